@@ -1,0 +1,101 @@
+"""Checks of the arguments that many public functions share."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError
+from posthoc._types import Array
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_level(value: Any, name: str = "alpha") -> float:
+    """A number strictly between 0 and 1."""
+    if not _is_number(value) or not 0 < value < 1:
+        raise InputError(
+            f"{name} must be a number strictly between 0 and 1, such as 0.05; got {value!r}"
+        )
+    return float(value)
+
+
+def check_proportion(value: Any, name: str) -> float:
+    """A number from 0 to 1, both included."""
+    if not _is_number(value) or not 0 <= value <= 1:
+        raise InputError(f"{name} must be a proportion from 0 to 1; got {value!r}")
+    return float(value)
+
+
+def check_positive(value: Any, name: str) -> float:
+    if not _is_number(value) or math.isnan(value) or value <= 0:
+        raise InputError(f"{name} must be a positive number; got {value!r}")
+    return float(value)
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    if not _is_number(value) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}")
+    return int(value)
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+    return value
+
+
+def as_floats(values: Any, name: str) -> Array:
+    """A float64 copy, with NaN for anything missing or masked."""
+    try:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            return np.array(values.to_numpy(dtype=float, na_value=np.nan), order="C")
+        if np.ma.isMaskedArray(values):
+            return np.array(np.ma.filled(values.astype(float), np.nan))
+        return np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}") from None
+
+
+def check_whole_numbers(values: Any, name: str) -> Array:
+    """An integer array of counts."""
+    found = as_floats(values, name)
+    for bad, fault in (
+        (~np.isfinite(found), "missing or infinite"),
+        (found < 0, "negative"),
+        (found != np.floor(found), "fractional"),
+        (found > 2**53, "too large"),
+    ):
+        if bad.any():
+            place = np.argwhere(np.atleast_1d(bad))[0, 0]
+            raise InputError(
+                f"{name} must be whole numbers, 0 or more, but entry {place} has the "
+                f"{fault} value {found[bad].flat[0]:g}"
+            )
+    return found.astype(np.int64)
+
+
+def check_weights(weights: Any, size: int, each: str) -> Array:
+    found = as_floats(weights, "weights")
+    if found.shape != (size,):
+        raise InputError(f"weights needs one value for each {each} ({size}); got {found.shape}")
+    if not np.isfinite(found).all() or (found < 0).any() or not found.any():
+        raise InputError("weights must be finite, not negative, and not all zero")
+    return found
+
+
+def seed_from(rng: Any) -> int:
+    """The integer seed that stands for `rng`, so that every run can be repeated."""
+    if isinstance(rng, numbers.Integral):
+        return check_count(rng, "rng (the seed)", 0)
+    try:
+        return int(np.random.default_rng(rng).integers(2**53))
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed, a numpy Generator or None; got {rng!r}") from None

@@ -1,0 +1,54 @@
+"""How the package speaks to its user: one error, one warning, and notes."""
+
+import importlib
+import inspect
+import logging
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from types import ModuleType
+from typing import Any
+
+note = logging.getLogger("posthoc").info
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names the place and the remedy."""
+
+    __module__ = "posthoc"
+
+
+class PosthocWarning(UserWarning):
+    """A result was computed, but there is something to know before relying on it."""
+
+    __module__ = "posthoc"
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("posthoc."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PosthocWarning, stacklevel=level)
+
+
+def examples(values: Iterable[Any], limit: int = 4) -> str:
+    """The first few values, quoted for a message."""
+    first = list(islice(values, limit + 1))
+    shown = [repr(v.item() if hasattr(v, "item") else v)[:60] for v in first[:limit]]
+    return ", ".join(shown) + (", …" if len(first) > limit else "")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{module} is not installed; it comes with the extra posthoc[{extra}]. "
+            f'In the project\'s folder, run: pip install ".[{extra}]"'
+        ) from error
