@@ -1,0 +1,226 @@
+"""The queries that every reference family answers."""
+
+import html
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_proportion
+from posthoc._errors import examples, warn
+from posthoc._types import Array
+from posthoc.families._bound import Bound, bound_table, make_bound
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._regions import Regions
+from posthoc.families._sets import Sets, locate, resolve, split_names
+from posthoc.kernels import _sets
+
+# Upper bounds on true nulls, and whether each is exactly V* (None: always).
+Answers: TypeAlias = tuple[Array, Array | None]
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """How a family was made, and what must hold for its level."""
+
+    alpha: float
+    method: str
+    assumption: str
+    seed: int | None = None
+    n_permutations: int | None = None
+    lambda_: float | None = None
+
+
+class ReferenceFamily(ABC):
+    """Regions R_k with caps ζ_k on their true nulls, all holding together at level α.
+
+    A family is immutable. Build one with `simes`, `calibrate`, `regional` and the like; the
+    classes' constructors are private.
+
+    A *set* is a boolean mask or an iterable of members: labels if the hypotheses have labels,
+    otherwise 0-based positions. A repeated member counts once, a label that several hypotheses
+    carry selects them all, and hypotheses without a p-value are left out.
+    """
+
+    def __init__(self, hypotheses: Hypotheses, guarantee: Guarantee) -> None:
+        self._hypotheses = hypotheses
+        self._guarantee = guarantee
+
+    @abstractmethod
+    def _max_false(self, sets: Sets) -> Answers:
+        """V* of each set."""
+
+    @abstractmethod
+    def _curve(self, order: Array) -> Answers:
+        """V* of every prefix of these distinct tested positions."""
+
+    @abstractmethod
+    def _constraints(self) -> tuple[Regions, Array]:
+        """The regions and their ζ."""
+
+    def _ranked_curve(self) -> Answers:
+        return self._curve(self._hypotheses.ranking)
+
+    def _relaxations(self, positions: Array) -> tuple[int, int]:
+        regions, zetas = self._constraints()
+        inside = regions.within(positions, self._hypotheses.n)
+        outside = len(positions) - len(np.unique(inside.covered))
+        return _sets.relaxations(inside.sizes, zetas, len(positions), outside)
+
+    @property
+    def alpha(self) -> float:
+        """The probability, at most, that any bound from this family is wrong."""
+        return self._guarantee.alpha
+
+    @property
+    def assumption(self) -> str:
+        """In plain words, what must hold for the guarantee."""
+        return self._guarantee.assumption
+
+    @property
+    def method(self) -> str:
+        """In plain words, how the family was made."""
+        return self._guarantee.method
+
+    @property
+    def seed(self) -> int | None:
+        """The value of `rng` that repeats the random draws, if there were any."""
+        return self._guarantee.seed
+
+    @property
+    def n_permutations(self) -> int | None:
+        """The number of null draws, the observed data among them, if there were any."""
+        return self._guarantee.n_permutations
+
+    @property
+    def m(self) -> int:
+        """The number of tested hypotheses."""
+        return self._hypotheses.m
+
+    @property
+    def labels(self) -> pd.Index | None:
+        """The label of every hypothesis, or None if members are positions."""
+        labels = self._hypotheses.labels
+        return None if labels is None else labels.copy()
+
+    @property
+    def pvalue(self) -> Any:
+        """The p-values, NaN where not tested: a Series if there are labels."""
+        return self._hypotheses.labelled(self._hypotheses.pvalues, "pvalue")
+
+    @property
+    def effect(self) -> Any:
+        """The effects, or None if they are not known."""
+        return self._hypotheses.labelled(self._hypotheses.effects, "effect")
+
+    def bound(self, S: Any) -> Bound:
+        """Bound the true and false discoveries in one set. An unknown member is an error.
+
+        >>> import posthoc as ph
+        >>> ph.simes([0.001, 0.02, 0.021, 0.7], alpha=0.05).bound([0, 1, 2])
+        Bound(size=3, max_false=1, min_true=2, max_fdp=0.3333, min_tdp=0.6667)
+        """
+        positions = locate(self._hypotheses, S)
+        max_false, tight = self._max_false(Sets.of_one(positions))
+        return make_bound(len(positions), int(max_false[0]), tight is None or bool(tight[0]))
+
+    def bounds(self, sets: Any) -> pd.DataFrame:
+        """Bound a mapping or a sequence of sets: one row each, in the order given.
+
+        Unknown members are left out and counted in the column `unmatched`.
+
+        >>> import posthoc as ph
+        >>> family = ph.simes({"ABL1": 0.001, "FYN": 0.002, "TP53": 0.7})
+        >>> family.bounds({"kinases": ["ABL1", "FYN", "SRC"]})[["size", "min_true", "unmatched"]]
+        ... # doctest: +NORMALIZE_WHITESPACE
+                 size  min_true  unmatched
+        set
+        kinases     2         2          1
+        """
+        names, listed = split_names(sets, "sets")
+        found = resolve(self._hypotheses, listed, by_position=getattr(sets, "by_position", False))
+        if found.unmatched.any() and len(found.members) == 0:
+            known = range(self._hypotheses.n) if self.labels is None else self.labels
+            warn(
+                "no member of any set matches a tested hypothesis: the sets hold "
+                f"{examples((x for s in listed for x in s), 3) or 'other names'} and the "
+                f"hypotheses are {examples(known, 3)}"
+            )
+        index = pd.Index(
+            range(len(found)) if names is None else names, name="set", tupleize_cols=False
+        )
+        table = bound_table(np.diff(found.offsets), *self._max_false(found), index)
+        table.insert(5, "unmatched", found.unmatched)
+        return table
+
+    def envelope(self, order: Any = None) -> pd.DataFrame:
+        """Bound every top-k list, k = 1…m: by p-value, or along the members in `order`.
+
+        Equal p-values keep the order they came in.
+
+        >>> import posthoc as ph
+        >>> ph.simes([0.7, 0.001, 0.02, 0.021]).envelope()["min_true"].tolist()
+        [1, 1, 2, 2]
+        """
+        if order is None:
+            max_false, tight = self._ranked_curve()
+        else:
+            max_false, tight = self._curve(locate(self._hypotheses, order, "order"))
+        stop = len(max_false) + 1
+        return bound_table(np.arange(1, stop), max_false, tight, pd.RangeIndex(1, stop, name="k"))
+
+    def select(self, max_fdp: float, order: Any = None, *, as_mask: bool = False) -> Any:
+        """The members of the longest top-k list whose FDP is at most `max_fdp`, best first.
+
+        Where labels repeat, a label names more than its hypothesis in the list; `as_mask=True`
+        then gives the list exactly, as a boolean mask.
+
+        >>> import posthoc as ph
+        >>> ph.simes([0.7, 0.001, 0.02, 0.021]).select(max_fdp=0.4).tolist()
+        [1, 2, 3]
+        """
+        max_fdp = check_proportion(max_fdp, "max_fdp")
+        hypotheses = self._hypotheses
+        ranked = hypotheses.ranking if order is None else locate(hypotheses, order, "order")
+        within = np.flatnonzero(self._curve(ranked)[0] / np.arange(1, len(ranked) + 1) <= max_fdp)
+        chosen = ranked[: within[-1] + 1 if len(within) else 0]
+        if as_mask:
+            return np.isin(np.arange(hypotheses.n), chosen)
+        return hypotheses.members(chosen)
+
+    def v_star(self, S: Any) -> int:
+        """V*(S): the most members of S that can be null while every region keeps its cap."""
+        return self.bound(S).max_false
+
+    def v_bar(self, S: Any) -> int:
+        """V̄(S) = min(|S|, min_k (|S ∖ R_k| + ζ_k)). Never below V*; equal for nested regions."""
+        return int(self._relaxations(locate(self._hypotheses, S))[0])
+
+    def v_tilde(self, S: Any) -> int:
+        """Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|). V* for disjoint regions."""
+        return int(self._relaxations(locate(self._hypotheses, S))[1])
+
+    def _facts(self) -> dict[str, str]:
+        """What a user should be told about this family."""
+        made = self._guarantee
+        level = f"alpha = {made.alpha:g}"
+        if made.lambda_ is not None:
+            level += f", lambda = {made.lambda_:.6g}"
+        facts = {"method": made.method, "level": level, "hypotheses": f"{self.m:,}"}
+        if made.n_permutations is not None:
+            seed = "" if made.seed is None else f" (seed {made.seed})"
+            facts["permutations"] = f"{made.n_permutations:,}{seed}"
+        return facts | {"assumption": made.assumption}
+
+    def __repr__(self) -> str:
+        lines = (f"  {name + ':':<14}{value}" for name, value in self._facts().items())
+        return "\n".join([type(self).__name__, *lines])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align:left">{html.escape(value)}</td></tr>'
+            for name, value in self._facts().items()
+        )
+        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"

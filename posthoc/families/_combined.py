@@ -1,0 +1,161 @@
+"""The union of two families."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from posthoc._checks import check_positive
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
+from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
+from posthoc.families._forest import Forest, Nesting
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._regions import Regions
+from posthoc.families._sets import Sets
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.kernels import _forest
+
+
+class CombinedFamily(ReferenceFamily):
+    """The regions of two families together, at the sum of their levels. Made by `combine`."""
+
+    def __init__(self, a: ReferenceFamily, b: ReferenceFamily, time_limit: float) -> None:
+        assumptions = dict.fromkeys([a.assumption, b.assumption])
+        random = a if a.n_permutations is not None else b
+        guarantee = Guarantee(
+            a.alpha + b.alpha,
+            f"{a.method} at alpha = {a.alpha:g}, combined with {b.method} at alpha = {b.alpha:g}",
+            "; and ".join(assumptions),
+            random.seed,
+            random.n_permutations,
+        )
+        super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
+        self._parts = a, b
+        self._time_limit = time_limit
+
+    def _constraints(self) -> tuple[Regions, Array]:
+        (first, zetas), (second, more) = (part._constraints() for part in self._parts)
+        return first.joined(second), np.concatenate([zetas, more])
+
+    @cached_property
+    def _nested_and_forest(self) -> tuple[Array, Forest] | None:
+        """The caps and the forest, where matroid intersection gives V* in closed form."""
+        for a, b in (self._parts, self._parts[::-1]):
+            if isinstance(a, ThresholdFamily) and isinstance(b, ForestFamily):
+                return a._caps, b._forest
+            if isinstance(a, ThresholdFamily) and isinstance(b, ThresholdFamily):
+                return a._caps, Forest.of_caps(b._caps)
+        return None
+
+    @cached_property
+    def _union(self) -> ReferenceFamily | None:
+        """The general route; None if a part has too many regions to list."""
+        if not _is_listable(self):
+            return None
+        regions, zetas = self._constraints()
+        binding = np.flatnonzero(zetas < regions.sizes)
+        regions, zetas = regions.take(binding), zetas[binding]
+        nesting = Nesting.find(regions, self._hypotheses.n)
+        return fixed_family(
+            self._hypotheses, self._guarantee, regions, zetas, nesting, self._time_limit
+        )
+
+    def _max_false(self, sets: Sets) -> Answers:
+        if self._nested_and_forest is not None:
+            caps, forest = self._nested_and_forest
+            owner = np.repeat(np.arange(len(sets)), np.diff(sets.offsets))
+            members = sets.members[np.lexsort((-caps[sets.members], owner))]
+            return _forest.combined_max_false(
+                forest.leaf[members], caps[members], sets.offsets, forest.parent, forest.zetas
+            ), None
+        answers = [part._max_false(sets) for part in self._parts]
+        return _best(answers, None if self._union is None else self._union._max_false(sets))
+
+    def _curve(self, order: Array) -> Answers:
+        if self._nested_and_forest is not None:
+            caps, forest = self._nested_and_forest
+            caps = caps[order]
+            return _forest.combined_curve(
+                forest.leaf[order], caps, _useful_levels(caps), forest.parent, forest.zetas
+            ), None
+        answers = [part._curve(order) for part in self._parts]
+        return _best(answers, None if self._union is None else self._union._curve(order))
+
+    def _relaxations(self, positions: Array) -> tuple[int, int]:
+        if _is_listable(self):
+            return super()._relaxations(positions)
+        (bar, tilde), (other_bar, other_tilde) = (p._relaxations(positions) for p in self._parts)
+        return min(bar, other_bar), min(tilde, other_tilde)
+
+
+def _best(parts: list[Answers], union: Answers | None) -> Answers:
+    """A solver that ran out of time must not leave the union worse than a part."""
+    least = np.minimum(parts[0][0], parts[1][0])
+    if union is None:
+        return least, least == 0
+    return np.minimum(least, union[0]), union[1]
+
+
+def _useful_levels(caps: Array) -> Array:
+    """The caps c whose term can be the least for some prefix of this order."""
+    levels, counts = np.unique(caps, return_counts=True)
+    found = np.cumsum(counts) - levels
+    if (caps[1:] < caps[:-1]).any():
+        return levels[found > 0]
+    # By rising p, a region matters only if it proves more discoveries than those inside it.
+    return levels[found > np.maximum.accumulate(np.append(0, found))[:-1]]
+
+
+def _is_listable(family: ReferenceFamily) -> bool:
+    if isinstance(family, CombinedFamily):
+        return all(map(_is_listable, family._parts))
+    return not isinstance(family, ClosedTestingFamily) or family.m <= MOST_ENUMERATED
+
+
+def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
+    fault = None
+    if a.n != b.n:
+        fault = f"one has {a.n:,} hypotheses and the other {b.n:,}"
+    elif (a.labels is None) != (b.labels is None):
+        fault = "one has labels and the other has none"
+    elif a.labels is not None and not a.labels.equals(b.labels):
+        fault = "their labels differ, or come in another order"
+    elif not np.array_equal(a.tested, b.tested):
+        fault = "their missing p-values differ"
+    elif a.geometry and b.geometry and not np.array_equal(a.geometry.voxels, b.geometry.voxels):
+        fault = "their masks differ"
+    if fault:
+        raise InputError(f"combine needs families over the same hypotheses, but {fault}")
+    known = {
+        name: getattr(b, name)
+        for name in ("pvalues", "effects", "geometry")
+        if getattr(a, name) is None
+    }
+    return replace(a, **known)
+
+
+def combine(
+    a: ReferenceFamily, b: ReferenceFamily, *, time_limit: float = TIME_LIMIT
+) -> CombinedFamily:
+    """The union of two families over the same hypotheses, at the sum of their levels.
+
+    It is never worse than either, and often better than both. For a threshold family (R_k, ζ_k)
+    and a forest F it is exact and quick: V*(S) = min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k))).
+    Other pairs go to the integer program, with `time_limit` seconds for each query. Both
+    assumptions must hold. Rankings use the p-values of `a`.
+
+    >>> import posthoc as ph
+    >>> p = [0.001, 0.5, 0.012, 0.02]
+    >>> both = combine(ph.simes(p, 0.025), ph.regional(p, [[2, 3]], 0.025, zeta="holm"))
+    >>> both.alpha, both.bound(range(4)).min_true
+    (0.05, 3)
+    """
+    for family in (a, b):
+        if not isinstance(family, ReferenceFamily):
+            raise InputError(f"combine needs two families; got {type(family).__name__}")
+    if a.alpha + b.alpha >= 1:
+        raise InputError(f"the levels add up to {a.alpha + b.alpha:g}, which guarantees nothing")
+    return CombinedFamily(a, b, check_positive(time_limit, "time_limit"))

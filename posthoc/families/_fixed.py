@@ -1,0 +1,123 @@
+"""Families of regions that were fixed in advance, each with the evaluator its structure allows."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from posthoc._types import Array
+from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._forest import Forest, Nesting, hierarchy
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._program import Program
+from posthoc.families._regions import Regions
+from posthoc.families._sets import Sets
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.kernels import _forest
+
+if TYPE_CHECKING:
+    import networkx
+
+TIME_LIMIT = 10.0
+
+
+class FixedFamily(ReferenceFamily):
+    """What the families of listed regions share."""
+
+    def __init__(
+        self, hypotheses: Hypotheses, guarantee: Guarantee, regions: Regions, zetas: Array
+    ) -> None:
+        super().__init__(hypotheses, guarantee)
+        self._regions = regions
+        self._zetas = zetas
+
+    @property
+    def zetas(self) -> Array:
+        """The cap on the true nulls of each region, in the order given."""
+        return self._zetas.copy()
+
+    def _constraints(self) -> tuple[Regions, Array]:
+        return self._regions, self._zetas
+
+
+class ForestFamily(FixedFamily):
+    """Regions that are pairwise nested or disjoint.
+
+    V*(node) = min(ζ, Σ V*(children) + the members of S in no child), in O(|S| × depth).
+    """
+
+    def __init__(
+        self,
+        hypotheses: Hypotheses,
+        guarantee: Guarantee,
+        regions: Regions,
+        zetas: Array,
+        nesting: Nesting,
+    ) -> None:
+        super().__init__(hypotheses, guarantee, regions, zetas)
+        self._forest = Forest.pruned(nesting, zetas)
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """The distinct regions, with an edge from each to its children.
+
+        A node is the region's name or number. It has `zeta`, `size` and `members`, which are
+        those in none of its children. `regional` takes the graph back.
+        """
+        return hierarchy(self._hypotheses, self._regions, self._zetas)
+
+    def _max_false(self, sets: Sets) -> Answers:
+        forest = self._forest
+        leaves = forest.leaf.take(sets.members)
+        return _forest.max_false(leaves, sets.offsets, forest.parent, forest.zetas), None
+
+    def _curve(self, order: Array) -> Answers:
+        forest = self._forest
+        return _forest.curve(forest.leaf.take(order), forest.parent, forest.zetas), None
+
+
+class PartitionFamily(ForestFamily):
+    """Disjoint regions: V*(S) = Σ min(|S ∩ R_k|, ζ_k) + the members of S in no region."""
+
+
+class OverlappingFamily(FixedFamily):
+    """Any regions, such as GO terms. V* is NP-hard, and is found by an integer program.
+
+    If the solver reaches its time limit, the answer is still a valid bound, and `tight` is False.
+    """
+
+    def __init__(
+        self,
+        hypotheses: Hypotheses,
+        guarantee: Guarantee,
+        regions: Regions,
+        zetas: Array,
+        time_limit: float,
+    ) -> None:
+        super().__init__(hypotheses, guarantee, regions, zetas)
+        self._time_limit = time_limit
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self._regions, self._zetas, self._hypotheses.n, self._time_limit)
+
+    def _max_false(self, sets: Sets) -> Answers:
+        return self._program.max_false(sets)
+
+    def _curve(self, order: Array) -> Answers:
+        return self._program.curve(order)
+
+
+def fixed_family(
+    hypotheses: Hypotheses,
+    guarantee: Guarantee,
+    regions: Regions,
+    zetas: Array,
+    nesting: Nesting | None,
+    time_limit: float,
+) -> ThresholdFamily | FixedFamily:
+    """The class with the fastest exact evaluator for these regions."""
+    if nesting is None:
+        return OverlappingFamily(hypotheses, guarantee, regions, zetas, time_limit)
+    if nesting.is_disjoint:
+        return PartitionFamily(hypotheses, guarantee, regions, zetas, nesting)
+    if nesting.is_chain:
+        return ThresholdFamily(hypotheses, guarantee, nesting.chain_caps(zetas), zetas, regions)
+    return ForestFamily(hypotheses, guarantee, regions, zetas, nesting)

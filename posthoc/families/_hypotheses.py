@@ -1,0 +1,125 @@
+"""The hypotheses of a study: their labels, p-values and effects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import as_floats
+from posthoc._errors import InputError, warn
+from posthoc._types import Array
+from posthoc.families._geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Hypotheses:
+    """`n` hypotheses, of which the `m` with a p-value are tested. Positions run over all `n`."""
+
+    n: int
+    labels: pd.Index | None = None
+    pvalues: Array | None = None
+    effects: Array | None = None
+    geometry: Geometry | None = None
+
+    @cached_property
+    def tested(self) -> Array:
+        return np.ones(self.n, bool) if self.pvalues is None else ~np.isnan(self.pvalues)
+
+    @cached_property
+    def m(self) -> int:
+        return int(np.count_nonzero(self.tested))
+
+    @property
+    def p(self) -> Array:
+        """The p-values, for a task that cannot do without them."""
+        if self.pvalues is None:
+            raise InputError(
+                "this family has no p-values to rank by: give order=, or build it with pvalues="
+            )
+        return self.pvalues
+
+    @cached_property
+    def ranking(self) -> Array:
+        """The tested positions by increasing p-value; ties keep the order they came in."""
+        order = np.argsort(self.p)[: self.m]
+        ranked = self.p[order]
+        rises = ranked[1:] != ranked[:-1]
+        if not rises.all():  # quicker than a stable sort
+            run = np.concatenate([[0], np.cumsum(rises)]) * self.n
+            order = np.sort(run + order) - run
+        return order
+
+    def of_tested(self, values: Array) -> Array:
+        return values if self.m == self.n else values[self.tested]
+
+    def members(self, positions: Array) -> Any:
+        """The hypotheses at these positions, as the user names them."""
+        return positions.copy() if self.labels is None else self.labels[positions]
+
+    def labelled(self, values: Array | None, name: str) -> Any:
+        """A copy of one value for each hypothesis: a Series if there are labels."""
+        if values is None:
+            return None
+        if self.labels is None:
+            return values.copy()
+        return pd.Series(values, index=self.labels, name=name, copy=True)
+
+    def place(self, position: int) -> str:
+        """Words that lead the user to one hypothesis."""
+        if self.labels is None:
+            return f"position {position}"
+        return repr(self.labels[position : position + 1].tolist()[0])
+
+
+def hypotheses_from(p: Any) -> Hypotheses:
+    """Check p-values, or take them from a test or a table with a `pvalue` column."""
+    known = getattr(p, "_hypotheses", None)
+    if isinstance(known, Hypotheses):
+        return known
+    effects = None
+    if isinstance(p, Mapping):
+        p = pd.Series(p)
+    elif not isinstance(p, pd.Series) and hasattr(p, "pvalue"):
+        p, effects = p.pvalue, getattr(p, "effect", None)
+    values = as_floats(p, "p")
+    if values.ndim != 1:
+        raise InputError(
+            f"p must be one-dimensional, a p-value for each hypothesis; got shape {values.shape}"
+        )
+    found = Hypotheses(
+        len(values),
+        p.index.copy() if isinstance(p, pd.Series) else None,
+        values,
+        None if effects is None else as_floats(effects, "effect"),
+    )
+    outside = np.flatnonzero((values < 0) | (values > 1))
+    if len(outside):
+        raise InputError(
+            f"p-values must lie in [0, 1], but p is {float(values[outside[0]])!r} at "
+            f"{found.place(outside[0])} ({len(outside):,} outside in all)"
+        )
+    return found
+
+
+def tested_hypotheses(p: Any, *, valid_alone: bool = True) -> Hypotheses:
+    """`hypotheses_from`, with the one warning about missing p-values.
+
+    `valid_alone` says that the method needs P(p <= t) <= t from each p-value.
+    """
+    found = hypotheses_from(p)
+    if found.m == 0:
+        raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
+    if found.m < found.n:
+        warn(
+            f"{found.n - found.m:,} of {found.n:,} hypotheses have no p-value (missing, or "
+            "constant data): they are not tested, and are left out of m and of every set"
+        )
+    if valid_alone and not getattr(p, "_superuniform", True):
+        warn(
+            "mid-p-values are not valid p-values on their own, so this method's guarantee does "
+            "not hold for them; use calibrate or a discrete procedure"
+        )
+    return found

@@ -1,0 +1,154 @@
+"""Ways to lay regions over the hypotheses."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import as_floats, check_count
+from posthoc._errors import InputError, warn
+from posthoc._types import Array
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._regions import Regions
+from posthoc.families._sets import PositionalSets, resolve, split_names, unknown_members
+
+
+class Intervals(list[range]):
+    """Ranges of positions, whatever labels the hypotheses have."""
+
+    by_position = True
+
+
+class GenomicRegions(dict[str, Any]):
+    """Named regions along chromosomes, with `weights` that split α by chromosome size."""
+
+    by_position: bool
+    weights: Array
+
+
+def dyadic_regions(m: int, leaf_size: int) -> list[range]:
+    """Intervals at every scale: runs of `leaf_size` positions, joined in pairs up to all m.
+
+    The largest come first. They are positions even if the hypotheses have labels.
+
+    >>> dyadic_regions(5, 2)
+    [range(0, 5), range(0, 4), range(4, 5), range(0, 2), range(2, 4)]
+    """
+    m, widths = check_count(m, "m"), [check_count(leaf_size, "leaf_size")]
+    while widths[-1] < m:
+        widths.append(2 * widths[-1])
+    regions = Intervals([range(m)])
+    for width in widths[-2::-1]:
+        regions += [range(start, min(start + width, m)) for start in range(0, m, width)]
+        if regions[-1].start % (2 * width) == 0:  # an only child is its parent again
+            regions.pop()
+    return regions
+
+
+def _groups(labels: pd.Series) -> Iterable[tuple[Any, Array]]:
+    codes, names = pd.factorize(labels)
+    order = np.argsort(codes, kind="stable")
+    ends = np.searchsorted(codes[order], np.arange(len(names) + 1))
+    return ((name, order[ends[c] : ends[c + 1]]) for c, name in enumerate(names.tolist()))
+
+
+def _series(values: Any, name: str) -> pd.Series:
+    if np.ndim(values) != 1:
+        raise InputError(f"{name} must hold one value for each hypothesis")
+    return pd.Series(values)
+
+
+def label_regions(labels: Any) -> dict[Any, Any]:
+    """One region for each distinct label; a hypothesis with a missing label is in none.
+
+    A Series gives members by its index, anything else by position.
+
+    >>> {name: members.tolist() for name, members in label_regions(["a", "b", None, "a"]).items()}
+    {'a': [0, 3], 'b': [1]}
+    """
+    groups = _groups(_series(labels, "labels"))
+    if isinstance(labels, pd.Series):
+        return {name: labels.index[members] for name, members in groups}
+    return PositionalSets(groups)
+
+
+def genomic_regions(chromosome: Any, position: Any, leaf_size: int = 10) -> GenomicRegions:
+    """`dyadic_regions` along each chromosome, by position; ties keep their order.
+
+    A hypothesis with no chromosome or position is in no region. Series give members by their
+    index, anything else by position. Passing the result's `weights` to `regional` gives each
+    chromosome a share of α in proportion to its size, spread evenly over its regions.
+
+    >>> list(genomic_regions(["1", "1", "1", "X"], [300, 100, 200, 50], leaf_size=2))
+    ['1:100-300', '1:100-200', '1:300-300', 'X:50-50']
+    """
+    index = chromosome.index if isinstance(chromosome, pd.Series) else None
+    if index is not None and isinstance(position, pd.Series) and not index.equals(position.index):
+        raise InputError("chromosome and position must have the same index")
+    chromosome, place = _series(chromosome, "chromosome"), as_floats(position, "position")
+    if place.shape != chromosome.shape:
+        raise InputError(f"position needs {len(chromosome):,} values; got shape {place.shape}")
+    regions, weights = GenomicRegions(), []
+    for name, members in _groups(chromosome.where(np.isfinite(place))):
+        members = members[np.argsort(place[members], kind="stable")]
+        intervals = dyadic_regions(len(members), leaf_size)
+        for interval in intervals:
+            inside = members[interval.start : interval.stop]
+            key = f"{name}:{place[inside[0]]:.15g}-{place[inside[-1]]:.15g}"
+            key += f" #{len(regions)}" if key in regions else ""
+            regions[key] = inside if index is None else index[inside]
+        weights += [len(members) / len(intervals)] * len(intervals)
+    regions.by_position, regions.weights = index is None, np.array(weights)
+    return regions
+
+
+def _hierarchy_regions(graph: Any) -> dict[Any, list[Any]]:
+    """A node holds its own `members` and those below it. A bare end node is a hypothesis."""
+    import networkx
+
+    if not networkx.is_directed_acyclic_graph(graph):
+        raise InputError("regions must be a DiGraph from parents to children, with no cycle")
+    held: dict[Any, list[Any]] = {}
+    bare = {n for n, own in graph.nodes(data="members") if own is None and not graph.out_degree(n)}
+    for node in reversed(list(networkx.topological_sort(graph))):
+        members = [node] if node in bare else list(graph.nodes[node].get("members", ()))
+        for child in graph.successors(node):
+            members += held[child]
+        held[node] = members if graph.out_degree(node) < 2 else list(dict.fromkeys(members))
+    return {node: held[node] for node in graph if node not in bare}
+
+
+def as_regions(regions: Any, hypotheses: Hypotheses, *, lenient: bool) -> Regions:
+    """Check the user's regions. If `lenient`, unknown labels are left out with a warning."""
+    if hasattr(regions, "nodes") and hasattr(regions, "edges"):
+        regions = _hierarchy_regions(regions)
+    names, listed = split_names(regions, "regions")
+    labels = hypotheses.labels
+    intervals = all(isinstance(r, range) and r.step == 1 for r in listed)
+    by_position = (
+        labels is None
+        or getattr(regions, "by_position", False)
+        or (intervals and labels.inferred_type == "string")
+    )
+    if intervals and by_position:
+        return _intervals(listed, names, hypotheses)
+    found = resolve(hypotheses, listed, by_position=by_position)
+    if found.unmatched.any():
+        k = int(np.argmax(found.unmatched > 0))
+        known = Hypotheses(hypotheses.n) if by_position else hypotheses
+        error = unknown_members(known, listed[k], f"region {names[k] if names else k!r}")
+        if by_position or not lenient or len(found.members) == 0:
+            raise error
+        warn(f"{found.unmatched.sum():,} members are left out of their regions: {error}")
+    return Regions(found.members, found.offsets[:-1], found.offsets[1:], names)
+
+
+def _intervals(ranges: list[range], names: list[Any] | None, hypotheses: Hypotheses) -> Regions:
+    ends = np.array([(r.start, r.stop) if r else (0, 0) for r in ranges], np.int64).reshape(-1, 2)
+    outside = np.flatnonzero((ends[:, 0] < 0) | (ends[:, 1] > hypotheses.n))
+    if len(outside):
+        raise unknown_members(Hypotheses(hypotheses.n), ranges[outside[0]], f"region {outside[0]}")
+    members = np.flatnonzero(hypotheses.tested)
+    start, stop = (np.searchsorted(members, end) for end in ends.T)
+    return Regions(members, start, stop, names)

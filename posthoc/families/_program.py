@@ -1,0 +1,113 @@
+"""V* for any regions, as an integer program."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.families._base import Answers
+from posthoc.families._regions import Regions
+from posthoc.families._sets import Sets
+
+
+@dataclass(frozen=True)
+class Solution:
+    upper: int  # always a valid bound
+    nulls: Array  # positions that can all be null together
+
+    @property
+    def tight(self) -> bool:
+        return self.upper == len(self.nulls)
+
+
+class Program:
+    """Maximise |A| over A ⊂ S with |A ∩ R_k| <= ζ_k for every k."""
+
+    def __init__(self, regions: Regions, zetas: Array, n: int, time_limit: float) -> None:
+        from scipy import sparse
+
+        binding = np.flatnonzero(zetas < regions.sizes)
+        regions, self._zetas = regions.take(binding), zetas[binding]
+        members, offsets = regions.flat(), np.concatenate([[0], np.cumsum(regions.sizes)])
+        ones = np.ones(len(members), np.int32)
+        # A column lists the regions of one hypothesis.
+        self._holds = sparse.csr_array((ones, members, offsets), (len(regions), n)).tocsc()
+        self.time_limit = time_limit
+
+    def _regions_of(self, i: int) -> Array:
+        return self._holds.indices[self._holds.indptr[i] : self._holds.indptr[i + 1]]
+
+    def max_false(self, sets: Sets) -> Answers:
+        solutions = [self._solve(sets[j], self.time_limit) for j in range(len(sets))]
+        upper = np.array([solution.upper for solution in solutions], np.int64)
+        return upper, np.array([solution.tight for solution in solutions], bool)
+
+    def curve(self, order: Array) -> Answers:
+        """The solver is called only where a greedy choice and V̄ disagree.
+
+        The time limit is for the whole curve.
+        """
+        deadline = time.monotonic() + self.time_limit
+        upper, tight = np.zeros(len(order), np.int64), np.zeros(len(order), bool)
+        excess, room = -self._zetas, self._zetas.copy()
+        bound = reached = found = 0
+        for at, i in enumerate(order):
+            mine = self._regions_of(i)
+            excess[mine] += 1
+            found = max(found, excess[mine].max(initial=0))
+            bound = min(bound + 1, at + 1 - found)
+            if room[mine].all():
+                room[mine] -= 1
+                reached += 1
+            if reached < bound and (left := deadline - time.monotonic()) > 0:
+                solution = self._solve(order[: at + 1], left)
+                bound = min(bound, solution.upper)
+                if len(solution.nulls) > reached:
+                    reached = len(solution.nulls)
+                    room = self._zetas - self._holds[:, solution.nulls].sum(axis=1)
+            upper[at], tight[at] = bound, reached == bound
+        return upper, tight
+
+    def _solve(self, positions: Array, time_limit: float) -> Solution:
+        holds = self._holds[:, positions]
+        inside = holds.sum(axis=1)
+        binding = np.flatnonzero(inside > self._zetas)
+        if len(binding) == 0:
+            return Solution(len(positions), positions)
+        holds, zetas = holds[binding].tocsc(), self._zetas[binding]
+        holds.sort_indices()
+        classes: dict[bytes, list[int]] = {}  # hypotheses in the same regions are interchangeable
+        for j, mine in enumerate(np.split(holds.indices, holds.indptr[1:-1])):
+            classes.setdefault(mine.tobytes(), []).append(j)
+        free, groups = classes.pop(b"", []), list(classes.values())
+        v_bar = len(positions) - int((inside[binding] - zetas).max())
+        upper, taken = _optimise(
+            holds[:, [group[0] for group in groups]], zetas, [len(g) for g in groups], time_limit
+        )
+        nulls = free + [
+            j for group, count in zip(groups, taken, strict=True) for j in group[:count]
+        ]
+        return Solution(min(v_bar, len(free) + min(upper, int(zetas.sum()))), positions[nulls])
+
+
+def _optimise(holds: Any, zetas: Array, sizes: list[int], time_limit: float) -> tuple[int, Array]:
+    """The solver's upper bound (never its best solution), and a choice that is feasible."""
+    from scipy import optimize
+
+    result = optimize.milp(
+        -np.ones(len(sizes)),
+        integrality=np.ones(len(sizes)),
+        bounds=optimize.Bounds(0, sizes),
+        constraints=optimize.LinearConstraint(holds, ub=zetas),
+        options={"time_limit": time_limit, "mip_rel_gap": 0},
+    )
+    taken = np.zeros(len(sizes), int) if result.x is None else np.rint(result.x).astype(int)
+    if (holds @ taken > zetas).any():
+        taken[:] = 0
+    dual = result.get("mip_dual_bound")
+    if result.status not in (0, 1) or dual is None or not math.isfinite(dual):
+        return sum(sizes), taken
+    return max(math.floor(-dual + 1e-4), int(taken.sum())), taken

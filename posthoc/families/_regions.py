@@ -1,0 +1,62 @@
+"""Regions in compact form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.kernels import _sets
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Region k holds the tested positions `members[start[k]:stop[k]]`.
+
+    Regions may share stretches of `members`, so intervals and nested sets take O(m + K) memory.
+    """
+
+    members: Array
+    start: Array
+    stop: Array
+    names: list[Any] | None = None
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, k: int) -> Array:
+        return self.members[self.start[k] : self.stop[k]]
+
+    @property
+    def sizes(self) -> Array:
+        return self.stop - self.start
+
+    @cached_property
+    def covered(self) -> Array:
+        """The positions that some region holds, possibly repeated."""
+        size = len(self.members) + 1
+        change = np.bincount(self.start, minlength=size) - np.bincount(self.stop, minlength=size)
+        return self.members[np.cumsum(change)[:-1] > 0]
+
+    def within(self, positions: Array, n: int) -> "Regions":
+        """Each region cut down to the given positions, out of `n`."""
+        chosen = np.zeros(n, bool)
+        chosen[positions] = True
+        count = _sets.running_count(self.members, chosen)
+        return Regions(self.members[chosen[self.members]], count[self.start], count[self.stop])
+
+    def take(self, which: Array) -> "Regions":
+        return Regions(self.members, self.start[which], self.stop[which])
+
+    def flat(self) -> Array:
+        """The members of every region, one region after another."""
+        return self.members[_sets.expand(self.start, self.stop)]
+
+    def joined(self, other: "Regions") -> "Regions":
+        shift = len(self.members)
+        return Regions(
+            np.concatenate([self.members, other.members]),
+            np.concatenate([self.start, other.start + shift]),
+            np.concatenate([self.stop, other.stop + shift]),
+        )

@@ -1,0 +1,185 @@
+"""From sets as users give them (labels, positions or masks) to positions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, examples
+from posthoc._types import Array
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.kernels import _sets
+
+
+class PositionalSets(dict[Any, Any]):
+    """Named sets whose members are positions, whatever labels the hypotheses have."""
+
+    by_position = True
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Distinct tested positions: set j is `members[offsets[j]:offsets[j + 1]]`."""
+
+    offsets: Array
+    members: Array
+    unmatched: Array
+
+    @classmethod
+    def of_one(cls, positions: Array) -> "Sets":
+        return cls(np.array([0, len(positions)]), positions, np.zeros(1, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, j: int) -> Array:
+        return self.members[self.offsets[j] : self.offsets[j + 1]]
+
+
+def split_names(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
+    """The names, if any, and the sets of a mapping or a sequence."""
+    if isinstance(sets, Mapping | pd.Series):
+        return list(sets.keys()), [members for _, members in sets.items()]
+    if isinstance(sets, Iterable) and not isinstance(sets, str | pd.DataFrame):
+        listed = list(sets)
+        if not any(isinstance(members, str) for members in listed):
+            return None, listed
+    raise InputError(f"{argument} must be a mapping or a sequence of sets, each a list or a mask")
+
+
+def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = False) -> Sets:
+    """Positions for many sets. Unknown members are left out and counted."""
+    if by_position or hypotheses.labels is None:
+        pieces = [s if _is_positions(s) else _positions(hypotheses, s) for s in sets]
+    else:
+        pieces = _label_positions(hypotheses, [_listed(s) for s in sets])
+    offsets = np.zeros(len(pieces) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)), out=offsets[1:])
+    members = np.concatenate([np.empty(0, np.int64), *pieces], dtype=np.int64, casting="unsafe")
+    complete = hypotheses.m == hypotheses.n
+    offsets, unmatched = _sets.clean(offsets, members, hypotheses.tested, complete)
+    return Sets(offsets, members[: offsets[-1]], unmatched)
+
+
+def locate(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
+    """Positions for one set, in the order given. An unknown member is an error."""
+    members = _listed(members)
+    found = resolve(hypotheses, [members])
+    if found.unmatched[0]:
+        raise unknown_members(hypotheses, members, argument)
+    return found.members
+
+
+def unknown_members(hypotheses: Hypotheses, members: Any, argument: str) -> InputError:
+    if hypotheses.labels is None:
+        strangers = (i for i in members if not 0 <= i < hypotheses.n)
+        known = f"positions run from 0 to {hypotheses.n - 1}"
+    else:
+        labels = set(hypotheses.labels)
+        strangers = (label for label in members if label not in labels)
+        known = f"members are labels, such as {examples(hypotheses.labels, 3)}"
+    return InputError(f"{argument} has unknown members: {examples(strangers)}; {known}")
+
+
+def _is_positions(members: Any) -> bool:
+    return type(members) is np.ndarray and members.dtype.kind in "iu" and members.ndim == 1
+
+
+def _listed(members: Any) -> Any:
+    """A set as something with a length; a lone string is one member."""
+    if isinstance(members, str):
+        return [members]
+    if isinstance(members, np.ndarray | pd.DataFrame) and members.ndim != 1:
+        raise InputError(f"a set must be one-dimensional; got shape {members.shape}")
+    if isinstance(members, np.ndarray | pd.Series | pd.Index | list):
+        return members
+    if not isinstance(members, Iterable):
+        raise InputError(f"a set must be a list of members or a boolean mask; got {members!r}")
+    return list(members)
+
+
+def _is_mask(members: Any) -> bool:
+    if getattr(members, "dtype", np.dtype(object)).kind == "b":
+        return True
+    return isinstance(next(iter(members), None), bool | np.bool_)
+
+
+def _masked(hypotheses: Hypotheses, mask: Any) -> Array:
+    if len(mask) != hypotheses.n:
+        raise InputError(
+            f"a boolean mask needs one entry for each of the {hypotheses.n:,} hypotheses; "
+            f"got {len(mask):,}"
+        )
+    if isinstance(mask, pd.Series):
+        mask = aligned(mask, hypotheses.labels, "the mask")
+    if pd.api.types.infer_dtype(mask, skipna=False) != "boolean" or np.any(pd.isna(mask)):
+        raise InputError("a boolean mask must hold only True and False, with nothing missing")
+    return np.flatnonzero(np.asarray(mask, dtype=bool))
+
+
+def aligned(values: pd.Series, labels: pd.Index | None, argument: str) -> pd.Series:
+    """A Series with a value for each hypothesis, put in the order of the labels."""
+    if labels is None or values.index.equals(labels):
+        return values
+    if values.index.is_unique and labels.isin(values.index).all():
+        return values.loc[labels]
+    if values.index.equals(pd.RangeIndex(len(labels))):
+        return values
+    raise InputError(
+        f"the index of {argument} ({examples(values.index, 3)}) does not match the labels of the "
+        f"hypotheses ({examples(labels, 3)}); give a plain array to match by position"
+    )
+
+
+def _positions(hypotheses: Hypotheses, members: Any) -> Array:
+    members = _listed(members)
+    if _is_mask(members):
+        return _masked(hypotheses, members)
+    if len(members) and pd.api.types.infer_dtype(members, skipna=False) != "integer":
+        raise InputError(
+            "these hypotheses have no labels, so members must be whole-number positions; "
+            f"got {examples(members)}"
+        )
+    return np.asarray(members, dtype=np.int64)
+
+
+_LOOKUPS: WeakKeyDictionary[Hypotheses, tuple[pd.Index, Array, Array]] = WeakKeyDictionary()
+
+
+def _lookup(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
+    """The distinct labels; label c is at `positions[offsets[c]:offsets[c + 1]]`."""
+    if hypotheses not in _LOOKUPS:
+        labels = pd.Index(np.asarray(hypotheses.labels, dtype=object), dtype=object)
+        codes, distinct = labels.factorize(use_na_sentinel=False)
+        offsets = np.concatenate([[0], np.cumsum(np.bincount(codes))])
+        _LOOKUPS[hypotheses] = distinct, offsets, np.argsort(codes, kind="stable")
+    return _LOOKUPS[hypotheses]
+
+
+def _label_positions(hypotheses: Hypotheses, sets: list[Any]) -> list[Array]:
+    """Positions for sets of labels or masks. Each unknown label gets its own negative number."""
+    is_mask = [_is_mask(s) for s in sets]
+    named = [[] if mask else s for s, mask in zip(sets, is_mask, strict=True)]
+    ends = np.cumsum([0, *map(len, named)])
+    positions = np.empty(0, np.int64)
+    if ends[-1]:
+        flat = np.fromiter((label for s in named for label in s), object, ends[-1])
+        distinct, offsets, holders = _lookup(hypotheses)
+        try:
+            codes = distinct.get_indexer(pd.Index(flat, dtype=object, tupleize_cols=False))
+            strangers = pd.factorize(flat[codes < 0], use_na_sentinel=False)[0]
+        except TypeError:
+            raise InputError(f"members must be labels; got {examples(flat, 2)}") from None
+        start = np.where(codes < 0, 0, offsets[codes])
+        stop = np.where(codes < 0, 1, offsets[codes + 1])
+        positions = holders[_sets.expand(start, stop)]
+        first = np.concatenate([[0], np.cumsum(stop - start)])
+        positions[first[:-1][codes < 0]] = -1 - strangers
+        ends = first[ends]
+    return [
+        _masked(hypotheses, s) if is_mask[j] else positions[ends[j] : ends[j + 1]]
+        for j, s in enumerate(sets)
+    ]

@@ -1,0 +1,89 @@
+"""Families of nested regions."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._forest import hierarchy
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._regions import Regions
+from posthoc.families._sets import Sets
+from posthoc.kernels import _nested
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class ThresholdFamily(ReferenceFamily):
+    """Nested regions, usually R_k = {p ≤ t_k} with ζ_k = k − 1.
+
+    V*(S) = min(|S|, min_k (ζ_k + |S ∖ R_k|)), found in O(|S|) however many hypotheses there are.
+    """
+
+    def __init__(
+        self,
+        hypotheses: Hypotheses,
+        guarantee: Guarantee,
+        caps: Array,
+        zetas: Array,
+        source: Array | Regions,
+    ) -> None:
+        """`source` is what the regions came from: thresholds on p, or fixed regions."""
+        super().__init__(hypotheses, guarantee)
+        self._caps = caps
+        self._zetas = zetas
+        self._source = source
+
+    @property
+    def thresholds(self) -> Array | None:
+        """The thresholds t_k, or None if the regions were fixed in advance."""
+        return None if isinstance(self._source, Regions) else self._source.copy()
+
+    @property
+    def lambda_(self) -> float | None:
+        """The calibrated λ, or None if the family was not calibrated."""
+        return self._guarantee.lambda_
+
+    @property
+    def zetas(self) -> Array:
+        """The cap on the true nulls of each region."""
+        return self._zetas.copy()
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """The distinct regions as a chain; see `ForestFamily.to_networkx`."""
+        return hierarchy(self._hypotheses, *self._constraints())
+
+    def _max_false(self, sets: Sets) -> Answers:
+        return _nested.max_false(self._caps.take(sets.members), sets.offsets), None
+
+    def _curve(self, order: Array) -> Answers:
+        return _nested.curve(self._caps.take(order)), None
+
+    def _ranked_curve(self) -> Answers:
+        if isinstance(self._source, Regions):
+            return super()._ranked_curve()
+        return _nested.curve(np.sort(self._caps)[: self.m]), None  # caps rise with p
+
+    def _constraints(self) -> tuple[Regions, Array]:
+        if isinstance(self._source, Regions):
+            return self._source, self._zetas
+        order = self._hypotheses.ranking
+        stop = np.searchsorted(self._caps[order], self._zetas, side="right")
+        return Regions(order, np.zeros_like(stop), stop), self._zetas
+
+
+def threshold_family(
+    hypotheses: Hypotheses,
+    guarantee: Guarantee,
+    thresholds: Array,
+    *,
+    strict: bool = False,
+    first_zeta: int = 0,
+) -> ThresholdFamily:
+    """The family {p <= t_k}, or {p < t_k} if `strict`, with ζ counting up from `first_zeta`."""
+    limits = np.nextafter(thresholds, -1) if strict else thresholds
+    caps = _nested.caps_from_thresholds(hypotheses.p, limits, first_zeta)
+    zetas = np.arange(first_zeta, first_zeta + len(thresholds))
+    return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)

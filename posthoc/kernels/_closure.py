@@ -1,0 +1,79 @@
+"""Kernels of closed testing by enumeration, and of the shortcut for Fisher's combination."""
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.kernels._jit import kernel
+
+
+@kernel
+def largest_unrejected(rejected: Array) -> Array:
+    """V* of every set, given as a bit mask, from whether closed testing rejects it."""
+    out = np.zeros(len(rejected), np.int8)
+    for mask in range(1, len(rejected)):
+        rest, size = mask, 0
+        while rest:
+            bit = rest & -rest
+            rest ^= bit
+            size += 1
+            out[mask] = max(out[mask], out[mask ^ bit])
+        if not rejected[mask]:
+            out[mask] = size
+    return out
+
+
+@kernel
+def _survives(scores: Array, critical: Array, chosen: Array, size: int) -> bool:
+    """Whether closure keeps the `size` weakest chosen hypotheses together.
+
+    `scores` are the values of −2 log p, rising; a set of s is rejected if their sum reaches
+    `critical[s - 1]`. The hardest supersets add the weakest hypotheses that remain.
+    """
+    total, end, taken = 0.0, 0, 0
+    while taken < size:
+        if chosen[end]:
+            total += scores[end]
+            taken += 1
+        end += 1
+    for i in range(len(scores)):
+        if total < critical[taken - 1]:
+            return True
+        if i >= end or not chosen[i]:
+            total += scores[i]
+            taken += 1
+    return total < critical[taken - 1]
+
+
+@kernel
+def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Array) -> Array:
+    """V* of each set of positions in `scores`, in O(m log |S|)."""
+    out = np.zeros(len(offsets) - 1, np.int64)
+    chosen = np.zeros(len(scores), np.bool_)
+    for j in range(len(out)):
+        here = ranks[offsets[j] : offsets[j + 1]]
+        for i in here:
+            chosen[i] = True
+        low, high = 0, len(here)
+        while low < high:
+            middle = (low + high + 1) // 2
+            if _survives(scores, critical, chosen, middle):
+                low = middle
+            else:
+                high = middle - 1
+        out[j] = low
+        for i in here:
+            chosen[i] = False
+    return out
+
+
+@kernel
+def fisher_curve(scores: Array, critical: Array, ranks: Array) -> Array:
+    """V* of every prefix, in O(m) each: it grows by one or not at all."""
+    out = np.zeros(len(ranks), np.int64)
+    chosen = np.zeros(len(scores), np.bool_)
+    nulls = 0
+    for at in range(len(ranks)):
+        chosen[ranks[at]] = True
+        nulls += _survives(scores, critical, chosen, nulls + 1)
+        out[at] = nulls
+    return out

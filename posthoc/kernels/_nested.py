@@ -1,0 +1,83 @@
+"""Kernels of nested families.
+
+A hypothesis's *cap* is the smallest ζ among the regions that hold it. The caps say everything:
+V(S) = min(|S|, min over c of c + #{i in S: cap_i > c}).
+"""
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.kernels._jit import kernel
+
+NO_CAP = 2**31 - 1
+
+
+@kernel
+def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
+    """Caps for the regions {p <= thresholds[k]} with ζ = first_zeta + k."""
+    caps = np.full(len(p), NO_CAP, np.int32)
+    size = len(thresholds)
+    top = thresholds[size - 1]
+    slope = size / top if 1e-290 < top < np.inf else 0.0
+    for i in range(len(p)):
+        if p[i] <= top:
+            k = min(int(p[i] * slope), size - 1)  # right at once when the thresholds are linear
+            if p[i] > thresholds[k] or (k > 0 and p[i] <= thresholds[k - 1]):
+                k, high = 0, size - 1
+                while k < high:
+                    middle = (k + high) // 2
+                    if p[i] <= thresholds[middle]:
+                        high = middle
+                    else:
+                        k = middle + 1
+            caps[i] = first_zeta + k
+    return caps
+
+
+@kernel
+def max_false(caps: Array, offsets: Array) -> Array:
+    """V* of each set, from its members' caps `caps[offsets[j]:offsets[j + 1]]`."""
+    out = np.empty(len(offsets) - 1, np.int64)
+    counts = np.zeros(1, np.int32)
+    for j in range(len(out)):
+        size = offsets[j + 1] - offsets[j]
+        if len(counts) < size:
+            counts = np.zeros(size, np.int32)
+        last = -1
+        for at in range(offsets[j], offsets[j + 1]):
+            if caps[at] < size:
+                counts[caps[at]] += 1
+                last = max(last, caps[at])
+        inside, found = 0, 0
+        for cap in range(last + 1):
+            inside += counts[cap]
+            counts[cap] = 0
+            found = max(found, inside - cap)
+        out[j] = size - found
+    return out
+
+
+@kernel
+def curve(caps: Array) -> Array:
+    """V* of every prefix, in any order and in nearly linear time.
+
+    A hypothesis can be counted as null if one of the seats 1…cap is free. It takes the highest,
+    found by union-find; this greedy choice is optimal, as in scheduling with deadlines.
+    """
+    size = len(caps)
+    free = np.arange(size + 1, dtype=np.int32)
+    out = np.empty(size, np.int64)
+    nulls = 0
+    for at in range(size):
+        if caps[at] >= size:
+            nulls += 1
+        else:
+            seat = caps[at]
+            while free[seat] != seat:
+                free[seat] = free[free[seat]]
+                seat = free[seat]
+            if seat > 0:
+                free[seat] = seat - 1
+                nulls += 1
+        out[at] = nulls
+    return out

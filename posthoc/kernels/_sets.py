@@ -1,0 +1,85 @@
+"""Kernels on sets of positions."""
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.kernels._jit import kernel
+
+
+@kernel
+def clean(offsets: Array, members: Array, tested: Array, complete: bool) -> tuple[Array, Array]:
+    """Drop repeated, unknown and untested members in place, keeping the order.
+
+    Set j is `members[offsets[j]:offsets[j + 1]]`. Returns the new offsets and the number of
+    distinct unknown members of each set. Repeats are found by hashing, so the cost does not
+    depend on the number of hypotheses. `complete` says that all of them are tested.
+    """
+    n_sets = len(offsets) - 1
+    kept = np.zeros(n_sets + 1, np.int64)
+    unknown = np.zeros(n_sets, np.int64)
+    keys, owner = np.zeros(1, np.int64), np.zeros(1, np.int32)
+    end = 0
+    for j in range(n_sets):
+        start, stop = offsets[j], offsets[j + 1]
+        rising = True
+        for at in range(start + 1, stop):
+            if members[at] <= members[at - 1]:
+                rising = False
+                break
+        bits = 12
+        if not rising:
+            while 1 << bits < 2 * (stop - start):
+                bits += 1
+            if len(keys) < 1 << bits:
+                keys, owner = np.zeros(1 << bits, np.int64), np.zeros(1 << bits, np.int32)
+        mask = (1 << bits) - 1
+        for at in range(start, stop):
+            i = members[at]
+            if not rising:
+                slot = (i * 0x1E3779B97F4A7C15 >> 30) & mask
+                while owner[slot] == j + 1 and keys[slot] != i:
+                    slot = (slot + 1) & mask
+                if owner[slot] == j + 1:
+                    continue
+                owner[slot], keys[slot] = j + 1, i
+            if i < 0 or i >= len(tested):
+                unknown[j] += 1
+            elif complete or tested[i]:
+                members[end] = i
+                end += 1
+        kept[j + 1] = end
+    return kept, unknown
+
+
+@kernel
+def running_count(members: Array, chosen: Array) -> Array:
+    """For every prefix of `members`, how many of them are chosen."""
+    count = np.zeros(len(members) + 1, np.int64)
+    for at in range(len(members)):
+        count[at + 1] = count[at] + chosen[members[at]]
+    return count
+
+
+@kernel
+def relaxations(inside: Array, zetas: Array, size: int, outside: int) -> tuple[int, int]:
+    """V̄ and Ṽ of a set with `inside[k]` members in region k and `outside` in none."""
+    best, total = size, outside
+    for k in range(len(zetas)):
+        best = min(best, size - inside[k] + zetas[k])
+        total += min(inside[k], zetas[k])
+    return best, min(total, size)
+
+
+@kernel
+def expand(start: Array, stop: Array) -> Array:
+    """The ranges `start[k]:stop[k]`, one after another."""
+    total = 0
+    for k in range(len(start)):
+        total += stop[k] - start[k]
+    out = np.empty(total, np.int64)
+    at = 0
+    for k in range(len(start)):
+        for i in range(start[k], stop[k]):
+            out[at] = i
+            at += 1
+    return out
