@@ -1,0 +1,1 @@
+"""Statistical tests and their null resampling. Use through `posthoc`."""

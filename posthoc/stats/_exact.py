@@ -1,0 +1,107 @@
+"""Fisher's exact test and the binomial test, on many tables at once."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_numbers
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._sets import aligned
+from posthoc.kernels import _discrete
+from posthoc.stats._supports import DiscreteTest, Supports, merged
+
+_SIDES = {"two-sided": _discrete.TWO_SIDED, "greater": _discrete.GREATER, "less": _discrete.LESS}
+
+
+def _exact(
+    seen: Array, laws: Array, is_binomial: bool, alternative: str, mid_p: bool
+) -> tuple[Array, Supports]:
+    """P-values and supports; tests with equal rows in `laws` share theirs."""
+    side = _SIDES[check_choice(alternative, "alternative", ALTERNATIVES)]
+    if len(seen) == 0:
+        raise InputError("there are no counts to test")
+    laws, which = np.unique(laws.astype(float), axis=0, return_inverse=True)
+    which = which.ravel()
+    first, sizes = _discrete.outcome_ranges(laws, is_binomial)
+    offsets = np.concatenate([[0], np.cumsum(sizes)])
+    points, cdf, place = _discrete.tails(laws, is_binomial, first, offsets, side, bool(mid_p))
+    points[offsets[:-1][sizes == 1]] = 1.0  # a single possible outcome is no evidence
+    supports, same = merged(offsets, points, cdf, which)
+    # An outcome whose probability underflows takes the p-value of the last one that does not.
+    outcome = np.clip(seen - first[which], 0, sizes[which] - 1)
+    return same[place[offsets[which] + outcome]], supports
+
+
+def fisher_exact(
+    tables: Any, alternative: str = "two-sided", *, mid_p: bool = False
+) -> DiscreteTest:
+    """Fisher's exact test of each 2 × 2 table, given its margins.
+
+    `tables` is m × 2 × 2, or m × 4 with rows (a, b, c, d); a DataFrame's index gives the labels.
+    "greater" means an odds ratio ad/bc above 1. A two-sided p-value sums the outcomes no likelier
+    than the one seen, within a relative 1e-7. With `mid_p`, outcomes as extreme as the one seen
+    count half. A table with an empty row or column has p = 1.
+
+    `statistic` is the odds ratio; `effect` is its logarithm after adding 1/2 to each cell.
+
+    >>> fisher_exact([[[3, 0], [0, 3]], [[1, 2], [2, 1]]]).pvalue.round(3).tolist()
+    [0.1, 1.0]
+    """
+    counts = check_whole_numbers(tables, "tables")
+    if counts.shape[1:] not in ((2, 2), (4,)):
+        raise InputError(f"tables must be m × 2 × 2 or m × 4; got shape {counts.shape}")
+    a, b, c, d = counts.reshape(-1, 4).T
+    # Rows and columns can swap roles, so more tables share a law if the margins are sorted.
+    draws, successes = np.minimum(a + b, a + c), np.maximum(a + b, a + c)
+    laws = np.column_stack([draws, successes, a + b + c + d - successes])
+    p, supports = _exact(a, laws, False, alternative, mid_p)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = (1.0 * a * d) / (1.0 * b * c)
+    effects = np.log((a + 0.5) * (d + 0.5) / ((b + 0.5) * (c + 0.5)))
+    labels = tables.index.copy() if isinstance(tables, pd.DataFrame) else None
+    name = f"Fisher exact test ({alternative}{', mid-p' if mid_p else ''})"
+    return DiscreteTest(Hypotheses(len(p), labels, p, effects), odds, supports, name)
+
+
+def binomial(
+    successes: Any,
+    trials: Any,
+    p: Any = 0.5,
+    alternative: str = "two-sided",
+    *,
+    mid_p: bool = False,
+) -> DiscreteTest:
+    """The exact binomial test of each count against the success probability p.
+
+    `trials` and `p` may be single numbers. Two-sided and mid-p-values are as in `fisher_exact`,
+    and no trials give a p-value of 1. `statistic` is the share of successes and `effect` that
+    share less p.
+
+    >>> binomial([5, 2], 5).pvalue.round(4).tolist()
+    [0.0625, 1.0]
+    """
+    labels = successes.index.copy() if isinstance(successes, pd.Series) else None
+    if isinstance(trials, pd.Series):
+        trials = aligned(trials, labels, "trials")
+    if isinstance(p, pd.Series):
+        p = aligned(p, labels, "p")
+    given = check_whole_numbers(successes, "successes"), check_whole_numbers(trials, "trials")
+    try:
+        x, n, chance = np.broadcast_arrays(np.atleast_1d(given[0]), given[1], as_floats(p, "p"))
+    except ValueError:
+        raise InputError("successes, trials and p must have the same length") from None
+    if x.ndim != 1:
+        raise InputError(f"successes must be one-dimensional; got shape {x.shape}")
+    if (x > n).any():
+        i = np.argmax(x > n)
+        raise InputError(f"successes cannot exceed trials, but entry {i} has {x[i]} of {n[i]}")
+    if not ((chance > 0) & (chance < 1)).all():
+        raise InputError("p, the success probability, must be strictly between 0 and 1")
+    pvalues, supports = _exact(x, np.column_stack([n, chance, 0 * n]), True, alternative, mid_p)
+    with np.errstate(invalid="ignore"):
+        share = x / n
+    name = f"binomial test ({alternative}{', mid-p' if mid_p else ''})"
+    return DiscreteTest(Hypotheses(len(x), labels, pvalues, share - chance), share, supports, name)

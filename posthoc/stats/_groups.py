@@ -1,0 +1,142 @@
+"""The groups of transformations that leave the null distribution as it is."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from posthoc._checks import as_floats
+from posthoc._errors import InputError
+from posthoc._types import Array
+
+
+class Group(Protocol):
+    """Transformations of the samples, one a row; the identity always comes first."""
+
+    def size(self) -> int: ...
+    def identity(self) -> Array: ...
+    def everything(self) -> Array: ...
+    def draw(self, rng: np.random.Generator, size: int) -> Array: ...
+    def check(self, given: Any) -> Array: ...
+    def ties_with_identity(self, draws: Array) -> int:
+        """How many draws give the observed p-values again, whatever the data."""
+
+
+def _as_rows(given: Any, n: int) -> Array:
+    rows = as_floats(given, "permutations")
+    if rows.ndim != 2 or rows.shape[1] != n or len(rows) == 0:
+        raise InputError(
+            f"permutations needs one row for each draw and {n} columns, one for each sample; "
+            f"got shape {rows.shape}"
+        )
+    return rows
+
+
+def _refuse_rows(bad: Array, fault: str) -> None:
+    if bad.any():
+        raise InputError(f"row {np.argmax(bad)} of permutations {fault}")
+
+
+@dataclass(frozen=True, eq=False)
+class SignFlips:
+    n: int
+    two_sided: bool
+
+    def size(self) -> int:
+        return 2**self.n
+
+    def identity(self) -> Array:
+        return np.ones((1, self.n), np.int8)
+
+    def everything(self) -> Array:
+        return np.array(list(itertools.product((1, -1), repeat=self.n)), np.int8)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        signs = 1 - 2 * rng.integers(2, size=(size - 1, self.n), dtype=np.int8)
+        return np.concatenate([self.identity(), signs])
+
+    def check(self, given: Any) -> Array:
+        rows = _as_rows(given, self.n)
+        _refuse_rows((np.abs(rows) != 1).any(axis=1), "must hold signs, 1 or -1")
+        _refuse_rows((rows[:1] != 1).any(axis=1), "must be the identity: all 1")
+        return rows.astype(np.int8)
+
+    def ties_with_identity(self, draws: Array) -> int:
+        sums = draws.sum(axis=1)
+        return int(((np.abs(sums) if self.two_sided else sums) == self.n).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Relabellings:
+    """Permutations within blocks: a row π gives sample i the label of sample π[i].
+
+    Samples with equal `codes` have equal labels, so only distinct arrangements are enumerated.
+    `mirrored` says that swapping the codes 0 and 1 gives the same p-values.
+    """
+
+    codes: Array
+    blocks: Array
+    mirrored: bool = False
+
+    def _block_samples(self) -> list[Array]:
+        return [np.flatnonzero(self.blocks == block) for block in np.unique(self.blocks)]
+
+    def size(self) -> int:
+        size = 1
+        for samples in self._block_samples():
+            left = len(samples)
+            for count in np.unique(self.codes[samples], return_counts=True)[1].tolist():
+                size, left = size * math.comb(left, count), left - count
+        return size
+
+    def identity(self) -> Array:
+        return np.arange(len(self.codes), dtype=np.int32)[None]
+
+    def everything(self) -> Array:
+        rows = self.identity()
+        for samples in self._block_samples():
+            ways = np.array(list(self._arrangements(samples)))
+            rows = np.repeat(rows, len(ways), axis=0)
+            rows[:, samples] = np.tile(ways, (len(rows) // len(ways), 1))
+        others = (self.codes[rows] != self.codes).any(axis=1)
+        return np.concatenate([self.identity(), rows[others]])
+
+    def _arrangements(self, samples: Array) -> Iterator[Array]:
+        """Each distinct way to deal these samples' labels out among them."""
+        codes = self.codes[samples]
+        kinds = [samples[codes == code] for code in np.unique(codes)]
+        pending = [(np.full(len(samples), -1), 0)]
+        while pending:
+            row, dealt = pending.pop()
+            if dealt == len(kinds):
+                yield row
+                continue
+            for seats in itertools.combinations(np.flatnonzero(row < 0), len(kinds[dealt])):
+                filled = row.copy()
+                filled[list(seats)] = kinds[dealt]
+                pending.append((filled, dealt + 1))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        rows = np.repeat(self.identity(), size, axis=0)
+        for samples in self._block_samples():
+            rows[1:, samples] = rng.permuted(rows[1:, samples], axis=1)
+        return rows
+
+    def check(self, given: Any) -> Array:
+        n = len(self.codes)
+        rows = _as_rows(given, n)
+        _refuse_rows(
+            (np.sort(rows, axis=1) != self.identity()).any(axis=1),
+            f"is not a permutation of the 0-based positions 0…{n - 1}",
+        )
+        _refuse_rows((rows[:1] != self.identity()).any(axis=1), "must be the identity: 0, 1, 2, …")
+        rows = rows.astype(np.int32)
+        _refuse_rows((self.blocks[rows] != self.blocks).any(axis=1), "moves labels between blocks")
+        return rows
+
+    def ties_with_identity(self, draws: Array) -> int:
+        same = (self.codes[draws] == self.codes).sum(axis=1)
+        return int(((same == len(self.codes)) | (self.mirrored & (same == 0))).sum())

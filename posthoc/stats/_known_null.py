@@ -1,0 +1,26 @@
+"""P-values whose joint null distribution can be simulated."""
+
+from typing import Any
+
+from posthoc._errors import InputError
+from posthoc.families._hypotheses import hypotheses_from
+from posthoc.stats._test import Sampler, TestResult
+
+
+def known_null(p: Any, sampler: Sampler) -> TestResult:
+    """Observed p-values with a way to draw them under the null, for Monte Carlo calibration.
+
+    `sampler(rng, size)` returns `size` × m null p-values, a column for each entry of `p`, and
+    takes all its randomness from the numpy Generator `rng`. The p-values of the true nulls must
+    have the same joint distribution as their columns, whichever other hypotheses are false.
+    Reference: Blanchard, Neuvial and Roquain (2021), section 5.
+
+    >>> import posthoc as ph
+    >>> test = known_null([1e-5, 0.3, 0.8], lambda rng, size: rng.random((size, 3)))
+    >>> ph.calibrate(test, rng=0).bound([0, 1, 2]).min_true
+    1
+    """
+    if not callable(sampler):
+        raise InputError(f"sampler must be a function of (rng, size); got {sampler!r}")
+    assumption = "the p-values of the true nulls have the joint distribution that the sampler draws"
+    return TestResult(hypotheses_from(p), None, sampler, "test with a known null", assumption)

@@ -1,0 +1,159 @@
+"""Correlation and linear models."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from posthoc._checks import ALTERNATIVES, as_floats, check_choice
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.kernels import _statistics
+from posthoc.stats._design import Model, build_model
+from posthoc.stats._groups import Relabellings
+from posthoc.stats._matrix import Matrix, as_matrix, sample_column
+from posthoc.stats._screen import Bins, Rows, ScoreGrid, Screen, direction, t_pvalue, tangent
+from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._two_sample import block_codes
+
+# Where the covariates leave less than this share of a permuted column, rounding could dominate
+# the score, and the screen leaves the p-value open.
+_LEAST_LEFT = 1e-4
+
+
+class ModelScreen(Screen):
+    """Freedman-Lane: the covariates' residuals are fitted on the design with its rows permuted.
+
+    The score is the partial correlation, from one matrix product for each basis vector.
+    """
+
+    def __init__(self, draws: Array, *, model: Model, alternative: str) -> None:
+        super().__init__(draws)
+        self.draws, self.model, self.alternative = draws, model, alternative
+
+    def prepare(self, values: Array) -> Array:
+        _statistics.rescale(values)
+        _statistics.standardise(values, True, values)
+        _statistics.residualise(values, self.model.basis[self.model.n_tested :])
+        explained = _statistics.standardise(values, False, values) < 1e-10
+        values[explained] = np.nan  # the covariates leave nothing to test
+        return values
+
+    def _test(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
+        q, df = self.model.n_tested, self.model.df
+        if q == 1:
+            return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), df, alternative)
+        f = ratio**2 * df / q
+        return f, special.fdtrc(q, df, f)
+
+    def exact(self, tile: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+        model = self.model
+        ratio = _statistics.regression(tile, model.basis, model.n_tested, self.draws, rows, columns)
+        return self._test(ratio, self.alternative)
+
+    def set_bins(self, size: int) -> Bins:
+        fold = self.alternative == "two-sided"
+
+        def limits(score: Array) -> tuple[Array, Array]:
+            p = self._test(tangent(score), "two-sided" if fold else "greater")[1]
+            return p, p
+
+        k, n = self.model.basis.shape
+        self.grid = ScoreGrid.build(size, limits, 4 * k * (n + 4) / _LEAST_LEFT, fold, np.float64)
+        return self.grid.bins
+
+    def screen(self, tile: Array, rows: Rows) -> Array:
+        draws, q = self.draws[rows], self.model.n_tested
+        parts = (vector[draws] @ tile.T for vector in self.model.basis)
+        if q == 1:
+            scores = direction(self.alternative) * next(parts)
+        else:
+            scores = np.sqrt(np.asarray(sum(next(parts) ** 2 for _ in range(q))))
+        if len(self.model.basis) == q:
+            return self.grid.place(scores)
+        left = 1 - np.asarray(sum(part**2 for part in parts))
+        bins = self.grid.place(scores, np.maximum(left, _LEAST_LEFT))
+        bins[left < _LEAST_LEFT] = 0
+        return bins
+
+
+def _fit(
+    matrix: Matrix, model: Model, blocks: Any, alternative: str, name: str, assumption: str
+) -> TestResult:
+    check_choice(alternative, "alternative", ALTERNATIVES)
+    if model.n_tested > 1 and alternative != "two-sided":
+        raise InputError("alternative must be two-sided for an F contrast, which has no direction")
+    two_groups = alternative == "two-sided" and model.row_codes.max() == 1
+    group = Relabellings(model.row_codes, block_codes(matrix, blocks), two_groups)
+    return run_test(
+        Permuted(matrix, group, partial(ModelScreen, model=model, alternative=alternative)),
+        model.effect_weights,
+        name=f"{name} ({alternative})",
+        assumption=assumption + ("" if blocks is None else " (all of this within each block)"),
+        alternative=alternative,
+        is_t=model.n_tested == 1,
+    )
+
+
+def correlation(
+    X: Any, y: Any, *, alternative: str = "two-sided", blocks: Any = None
+) -> TestResult:
+    """Test Pearson's correlation of every column of X with the variable y.
+
+    As in SciPy, `statistic` is r, and the p-value is that of t = r sqrt((n − 2)/(1 − r²)).
+    `effect` is r too. A calibration permutes y, so it assumes that the null columns are
+    independent of y, not just uncorrelated with it. X and `blocks` are as in `two_sample`.
+
+    >>> correlation([[1.0], [3.0], [2.0], [4.0]], [10, 20, 30, 40]).statistic.round(3).tolist()
+    [0.8]
+    """
+    matrix = as_matrix(X)
+    values = as_floats(sample_column(matrix, y, "y"), "y")
+    if len(values) < 3 or not np.isfinite(values).all() or np.ptp(values) == 0:
+        raise InputError("y must be finite and not constant, with at least 3 samples")
+    model = build_model(pd.DataFrame({"y": values - values.mean()}), "y")
+    assumption = (
+        "the samples are exchangeable, and the null hypotheses' data are independent of the "
+        "variable; hypotheses may be dependent in any way"
+    )
+    test = _fit(matrix, model, blocks, alternative, "Pearson correlation test", assumption)
+    r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(model.df)))
+    hypotheses = replace(test._hypotheses, effects=r)
+    return TestResult(hypotheses, r, test._null, test._name, test.assumption)
+
+
+def linear_model(
+    X: Any, design: Any, contrast: Any, *, alternative: str = "two-sided", blocks: Any = None
+) -> TestResult:
+    """Test a contrast in the least-squares fit of every column of X on the design.
+
+    A calibration permutes the residuals of the model without the contrast (Freedman-Lane). With
+    covariates its guarantee is asymptotic: close to α in large samples, not exact.
+
+    Parameters
+    ----------
+    X, alternative, blocks : as in `two_sample`
+    design : samples × variables. An intercept is added unless the columns already span one. A
+        text or categorical column becomes one indicator for each level but the first.
+    contrast : a column name, a list of names, a mapping from names to weights, a vector of
+        weights or a matrix of them. One row gives a t test, whose `effect` is the estimated
+        contrast; several give an F test, which has no effect.
+
+    >>> design = pd.DataFrame({"dose": [0, 0, 1, 1, 2, 2], "batch": list("ababab")})
+    >>> X = [[1.0], [2.1], [3.1], [4.0], [4.9], [6.2]]
+    >>> linear_model(X, design, "dose").effect.round(2).tolist()
+    [2.0]
+    """
+    matrix = as_matrix(X)
+    frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
+    model = build_model(frame, contrast)
+    assumption = (
+        "the linear model is right and its errors are exchangeable between samples; the "
+        "guarantee of Freedman-Lane permutation is asymptotic (approximate in small samples)"
+    )
+    name = f"linear model {'t' if model.n_tested == 1 else 'F'} test"
+    name += f" of {contrast}" if isinstance(contrast, str) else ""
+    return _fit(matrix, model, blocks, alternative, name, assumption)

@@ -1,0 +1,145 @@
+"""A data matrix, read a few columns at a time and never copied whole."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import as_floats
+from posthoc._errors import InputError, examples, warn
+from posthoc._types import Array
+from posthoc.families._geometry import Geometry
+
+_TILE_COLUMNS = 1024
+_TILE_VALUES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Samples × hypotheses: an array, a memory map or a sparse matrix."""
+
+    data: Any
+    samples: pd.Index | None = None
+    labels: pd.Index | None = None
+    geometry: Geometry | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape
+
+    def tiles(self, columns: Array) -> Iterator[Array]:
+        """Split rising column numbers into runs that fit in cache."""
+        width = max(16, min(_TILE_COLUMNS, _TILE_VALUES // self.shape[0]))
+        return (columns[at : at + width] for at in range(0, len(columns), width))
+
+    def read(self, columns: Array) -> Array:
+        """A fresh float64 array, hypotheses × samples, for rising column numbers."""
+        first, last = columns[0], columns[-1]
+        run = slice(first, last + 1) if last - first + 1 == len(columns) else columns
+        block = self.data[:, run]
+        block = block if isinstance(block, np.ndarray) else block.toarray()
+        return np.array(block.T, dtype=np.float64, order="C")
+
+    def check_finite(self, values: Array, columns: Array) -> None:
+        if np.isfinite(values).all():
+            return
+        j, i = np.argwhere(~np.isfinite(values))[0]
+        sample = i if self.samples is None else self.samples[i]
+        label = columns[j] if self.labels is None else self.labels[columns[j]]
+        raise InputError(
+            f"the matrix has a missing or infinite value ({values[j, i]}) for hypothesis "
+            f"{examples([label])} in sample {examples([sample])}; remove or impute such values"
+        )
+
+    def by_sample(self, values: Any, name: str) -> Any:
+        """A Series or DataFrame with a row for each sample, matched by name if both have names."""
+        if not isinstance(values, pd.Series | pd.DataFrame):
+            if np.ndim(values) not in (1, 2):
+                raise InputError(f"{name} must hold a value for each sample; got {values!r}")
+            values = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values)
+        elif self.samples is not None and _named(self.samples) and _named(values.index):
+            values = values.iloc[self._match(self.samples, values.index, name)]
+        elif _is_shuffled(values.index) != (
+            self.samples is not None and _is_shuffled(self.samples)
+        ):
+            raise InputError(
+                f"the rows of {name} and of X are numbered in different orders; give them the "
+                f"same index, or pass {name} as a plain array to match by position"
+            )
+        if len(values) != self.shape[0]:
+            hint = "; transpose X" if len(values) == self.shape[1] else ""
+            raise InputError(
+                f"{name} has {len(values):,} entries but X has {self.shape[0]:,} rows; "
+                f"X must be samples × hypotheses{hint}"
+            )
+        return values if self.samples is None else values.set_axis(self.samples)
+
+    def _match(self, samples: pd.Index, index: pd.Index, name: str) -> Array:
+        if not index.is_unique:
+            raise InputError(f"{name} repeats the samples {examples(index[index.duplicated()])}")
+        found = index.get_indexer(samples)
+        if (found < 0).any():
+            flipped = self.labels is not None and self.labels.isin(index).all()
+            raise InputError(
+                f"{name} lacks the samples {examples(samples[found < 0])}; it has "
+                f"{examples(index, 3)}"
+                + ("; X must be samples × hypotheses, so transpose it" if flipped else "")
+            )
+        if len(index) > len(samples):
+            warn(f"{name} has samples that X lacks: {examples(index.difference(samples))}")
+        return found
+
+
+def _named(index: pd.Index) -> bool:
+    return not index.equals(pd.RangeIndex(len(index)))
+
+
+def _is_shuffled(index: pd.Index) -> bool:
+    """Whether these are the row numbers 0…n − 1 in another order."""
+    return index.dtype.kind == "i" and _named(index) and not _named(index.sort_values())
+
+
+def as_matrix(X: Any) -> Matrix:
+    """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
+    if isinstance(X, Matrix):
+        return X
+    samples = labels = None
+    if isinstance(X, pd.DataFrame):
+        samples, labels = X.index, X.columns.copy()
+        plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in set(X.dtypes))
+        X = X.to_numpy() if plain else as_floats(X, "X")
+    elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
+        samples, labels, X = X.obs_names, X.var_names.copy(), X.X
+    sparse = sys.modules.get("scipy.sparse")  # not loaded unless the caller uses it
+    if sparse is not None and sparse.issparse(X):
+        X = X if X.format in ("csr", "csc") else X.tocsc()
+    elif isinstance(X, np.ndarray) and X.dtype.kind in "fiub" and not np.ma.isMaskedArray(X):
+        X = np.asarray(X)
+    else:
+        X = as_floats(X, "X")
+    if X.ndim != 2 or 0 in X.shape:
+        raise InputError(f"X must be a matrix, samples × hypotheses; got shape {X.shape}")
+    if samples is not None and not samples.is_unique:
+        raise InputError(f"X has repeated sample names: {examples(samples[samples.duplicated()])}")
+    return Matrix(X, samples, labels)
+
+
+def check_complete(values: pd.Series, name: str) -> None:
+    missing = values.isna().to_numpy()
+    if missing.any():
+        raise InputError(
+            f"{name} is missing for the samples {examples(values.index[missing])}; "
+            "fill it in or leave those samples out"
+        )
+
+
+def sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
+    """One complete value for each sample, in the matrix's order."""
+    column = matrix.by_sample(values, name)
+    if not isinstance(column, pd.Series):
+        raise InputError(f"{name} must be one-dimensional; got shape {column.shape}")
+    check_complete(column, name)
+    return column

@@ -1,0 +1,62 @@
+"""Testing means against zero, by sign flips."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import ALTERNATIVES, check_choice
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.kernels import _statistics
+from posthoc.stats._groups import SignFlips
+from posthoc.stats._matrix import as_matrix
+from posthoc.stats._product import ProductScreen, Tile
+from posthoc.stats._screen import t_limits, t_pvalue
+from posthoc.stats._test import Permuted, TestResult, run_test
+
+
+class SignScreen(ProductScreen):
+    centre = False
+
+    def __init__(self, draws: Array, *, alternative: str) -> None:
+        super().__init__(draws, alternative)
+        self.signs = draws
+
+    def weights(self) -> Array:
+        return self.signs / np.sqrt(self.n)
+
+    def limits(self, score: Array) -> tuple[Array, Array]:
+        df = self.n - 1
+        return t_limits(np.sqrt(df), (df, df), self.alternative)(score)
+
+    def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
+        t = _statistics.one_sample_t(tile.values, self.signs, rows, columns)
+        return t, t_pvalue(t, self.n - 1, self.alternative)
+
+
+def one_sample(X: Any, *, alternative: str = "two-sided") -> TestResult:
+    """Test the mean of every column of X against 0, with Student's t = sqrt(n) mean / sd.
+
+    For paired data, pass the differences. A calibration on this test flips the signs of whole
+    samples, so it assumes that they are independent and symmetric about 0 on the null hypotheses.
+    X is as in `two_sample`, and a constant column is not tested.
+
+    >>> one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
+    [0.074, 1.0]
+    """
+    check_choice(alternative, "alternative", ALTERNATIVES)
+    matrix = as_matrix(X)
+    n = matrix.shape[0]
+    if n < 2:
+        raise InputError("X has one row; a one-sample test needs at least 2 samples, one a row")
+    group = SignFlips(n, alternative == "two-sided")
+    return run_test(
+        Permuted(matrix, group, partial(SignScreen, alternative=alternative)),
+        np.full(n, 1 / n),
+        name=f"one-sample t test ({alternative})",
+        assumption="the samples (or paired differences) are independent, and symmetric about 0 "
+        "on the null hypotheses; hypotheses may be dependent in any way",
+        alternative=alternative,
+        is_t=True,
+    )

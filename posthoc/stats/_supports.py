@@ -1,0 +1,138 @@
+"""Discrete null distributions of p-values, and the test result that carries them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import as_floats
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._hypotheses import Hypotheses, hypotheses_from
+from posthoc.kernels import _discrete
+from posthoc.stats._test import TestResult
+
+SAME_POINT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Supports:
+    """Law u has the rising p-values `points[offsets[u]:offsets[u + 1]]`, with P(p <= each) in
+    `cdf`. Hypothesis i follows law `which[i]`.
+    """
+
+    offsets: Array
+    points: Array
+    cdf: Array
+    which: Array
+
+    @cached_property
+    def law(self) -> Array:
+        """The law that each point belongs to."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    @cached_property
+    def by_point(self) -> Array:
+        return np.argsort(self.points)
+
+    @cached_property
+    def superuniform(self) -> bool:
+        return bool((self.cdf <= self.points * (1 + 1e-9)).all())
+
+    def cdf_at(self, t: float) -> Array:
+        """F(t) for each law."""
+        reached = np.where(self.points <= t, self.cdf, 0)
+        return np.maximum.reduceat(reached, self.offsets[:-1])
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Array:
+        uniform = rng.random((size, len(self.which)))
+        return _discrete.draw(uniform, self.which, self.offsets, self.points, self.cdf)
+
+
+def merged(offsets: Array, points: Array, cdf: Array, which: Array) -> tuple[Supports, Array]:
+    """Supports in which points that differ only by rounding are one float, and that float for
+    each point given.
+    """
+    order = np.argsort(points)
+    same = np.empty(len(points))
+    same[order] = _discrete.merge_close(points[order], SAME_POINT)
+    last = np.append(same[1:] != same[:-1], True)
+    last[offsets[1:] - 1] = True
+    kept = np.concatenate([[0], np.cumsum(last)])[offsets]
+    return Supports(kept, same[last], cdf[last], which), same
+
+
+class DiscreteTest(TestResult):
+    """A test result whose p-values have known discrete null distributions."""
+
+    def __init__(
+        self, hypotheses: Hypotheses, statistic: Array | None, supports: Supports, name: str
+    ) -> None:
+        assumption = "the tests are independent, with the stated discrete null distributions"
+        super().__init__(hypotheses, statistic, supports, name, assumption)
+        self._supports = supports
+        self._superuniform = supports.superuniform
+
+    def null_distribution(self, position: int) -> tuple[Array, Array]:
+        """The values that one hypothesis's p-value can take, and P(p ≤ each) under its null."""
+        supports = self._supports
+        if not 0 <= position < len(supports.which):
+            raise InputError(
+                f"position must be from 0 to {len(supports.which) - 1}; got {position}"
+            )
+        law = supports.which[position]
+        part = slice(supports.offsets[law], supports.offsets[law + 1])
+        return supports.points[part].copy(), supports.cdf[part].copy()
+
+
+def discrete_test(p: Any, supports: Any, cdfs: Any = None) -> DiscreteTest:
+    """P-values of your own independent discrete tests, with their null distributions.
+
+    `supports[i]` lists, rising, the values that p-value i can take; the observed one must be
+    among them. `cdfs[i]` gives P(p ≤ each) under the null and ends at 1. By default it is the
+    support itself, which is right for ordinary exact tests but not for mid-p-values.
+
+    >>> import posthoc as ph
+    >>> test = discrete_test([0.04, 1.0], [[0.04, 1.0], [0.5, 1.0]])
+    >>> ph.reject(test, "tarone").rejected.tolist()
+    [True, False]
+    """
+    hypotheses = hypotheses_from(p)
+    cdfs = supports if cdfs is None else cdfs
+    if hypotheses.n == 0 or not len(supports) == len(cdfs) == hypotheses.n:
+        raise InputError(f"supports and cdfs need an entry for each of the {hypotheses.n} p-values")
+    laws: dict[bytes, tuple[int, Array, Array]] = {}
+    which, place = np.zeros((2, hypotheses.n), np.int64)
+    for i, (support, given) in enumerate(zip(supports, cdfs, strict=True)):
+        points, cdf = np.array([1.0]), np.array([1.0])
+        if hypotheses.tested[i]:
+            points, cdf = _checked_law(support, given, hypotheses.place(i))
+            place[i] = np.abs(points - hypotheses.p[i]).argmin()
+            if not np.isclose(points[place[i]], hypotheses.p[i], rtol=1e-9, atol=0):
+                raise InputError(
+                    f"the p-value {hypotheses.p[i]} at {hypotheses.place(i)} is not in its support"
+                )
+        which[i] = laws.setdefault(points.tobytes() + cdf.tobytes(), (len(laws), points, cdf))[0]
+    _, all_points, all_cdfs = zip(*laws.values(), strict=True)
+    offsets = np.cumsum([0, *map(len, all_points)])
+    found, same = merged(offsets, np.concatenate(all_points), np.concatenate(all_cdfs), which)
+    observed = np.where(hypotheses.tested, same[offsets[which] + place], np.nan)
+    return DiscreteTest(replace(hypotheses, pvalues=observed), None, found, "discrete tests")
+
+
+def _checked_law(support: Any, given: Any, place: str) -> tuple[Array, Array]:
+    points, cdf = as_floats(support, "supports"), as_floats(given, "cdfs")
+    for values in (points, cdf):
+        if (
+            values.ndim != 1
+            or values.shape != points.shape
+            or not ((values >= 0) & (values <= 1 + 1e-9)).all()
+            or (np.diff(values) < 0).any()
+        ):
+            raise InputError(
+                f"the support and cdf at {place} must be equally long and rise in [0, 1]"
+            )
+    if len(cdf) == 0 or cdf[-1] < 1 - 1e-9:
+        raise InputError(f"the null distribution at {place} must end at 1")
+    return np.minimum(points, 1), np.append(np.minimum(cdf[:-1], 1), 1.0)

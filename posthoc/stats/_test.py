@@ -1,0 +1,124 @@
+"""Test results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.stats._groups import Group
+from posthoc.stats._matrix import Matrix
+from posthoc.stats._screen import Screen, direction
+
+Sampler: TypeAlias = Callable[[np.random.Generator, int], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Permuted:
+    """A null that is reached by transforming the samples."""
+
+    matrix: Matrix
+    group: Group
+    screen: Callable[[Array], Screen]
+
+    def observe(self, values: Array) -> tuple[Array, Array]:
+        screen, size = self.screen(self.group.identity()), len(values)
+        return screen.exact(screen.prepare(values), np.zeros(size, np.int64), np.arange(size))
+
+    def check_unchanged(self, hypotheses: Hypotheses) -> None:
+        """The matrix is not copied, so make sure that it is still the one that was tested."""
+        columns = np.flatnonzero(hypotheses.tested)[:: max(1, hypotheses.m // 64)]
+        if not np.allclose(self.observe(self.matrix.read(columns))[1], hypotheses.p[columns]):
+            raise InputError(
+                "the test's p-values cannot be reproduced: X was changed after the test was "
+                "made, or the statistic is random; make the test again"
+            )
+
+
+class TestResult:
+    """Observed p-values, and a way to draw them again under the null for `calibrate`.
+
+    `pvalue`, `statistic` and `effect` are Series if the hypotheses have labels. A hypothesis
+    that could not be tested has NaN.
+    """
+
+    __test__ = False  # not for pytest to collect
+
+    def __init__(
+        self,
+        hypotheses: Hypotheses,
+        statistic: Array | None,
+        null: Permuted | Sampler,
+        name: str,
+        assumption: str,
+    ) -> None:
+        self._hypotheses = hypotheses
+        self._statistic = statistic
+        self._null = null
+        self._name = name
+        self._assumption = assumption
+
+    @property
+    def pvalue(self) -> Any:
+        return self._hypotheses.labelled(self._hypotheses.pvalues, "pvalue")
+
+    @property
+    def statistic(self) -> Any:
+        return self._hypotheses.labelled(self._statistic, "statistic")
+
+    @property
+    def effect(self) -> Any:
+        return self._hypotheses.labelled(self._hypotheses.effects, "effect")
+
+    @property
+    def assumption(self) -> str:
+        """What must hold for a calibration on this test."""
+        return self._assumption
+
+    def __repr__(self) -> str:
+        return f"<{self._name}: {self._hypotheses.m:,} hypotheses tested>"
+
+
+def run_test(
+    null: Permuted,
+    effect_weights: Array | None,
+    *,
+    name: str,
+    assumption: str,
+    alternative: str,
+    is_t: bool,
+) -> TestResult:
+    """Test every column. The effect is the weighted sum of a column's values."""
+    matrix = null.matrix
+    n = matrix.shape[1]
+    statistic, p, effects = np.full((3, n), np.nan)
+    for columns in matrix.tiles(np.arange(n)):
+        values = matrix.read(columns)
+        matrix.check_finite(values, columns)
+        steps = values - values[:, :1]
+        if effect_weights is not None:
+            total = round(effect_weights.sum(), 9)  # 0 for a contrast, 1 for a mean
+            effects[columns] = np.einsum("ji,i", steps, effect_weights) + total * values[:, 0]
+        varying = steps.any(axis=1)
+        if varying.any():
+            statistic[columns[varying]], p[columns[varying]] = null.observe(values[varying])
+    geometry = matrix.geometry
+    if geometry is not None:
+        shown = statistic if is_t else z_scores(p, effects, alternative)
+        geometry = replace(
+            geometry, statistic=shown, scale="t" if is_t else "z", alternative=alternative
+        )
+    known_effects = None if effect_weights is None else effects
+    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry)
+    return TestResult(hypotheses, statistic, null, name, assumption)
+
+
+def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
+    """The z statistics with these p-values; two-sided ones take the sign of the effect."""
+    if alternative != "two-sided":
+        return -direction(alternative) * special.ndtri(p)
+    return -special.ndtri(p / 2) * (1 if effects is None else np.where(effects < 0, -1, 1))

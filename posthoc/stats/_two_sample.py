@@ -1,0 +1,115 @@
+"""Comparing two groups."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import ALTERNATIVES, check_choice
+from posthoc._errors import InputError, examples
+from posthoc._types import Array
+from posthoc.stats._groups import Relabellings
+from posthoc.stats._matrix import Matrix, as_matrix, sample_column
+from posthoc.stats._screen import Screen
+from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._two_sample_screens import (
+    StudentScreen,
+    UserScreen,
+    UserStatistic,
+    WelchScreen,
+    WilcoxonScreen,
+)
+
+_STATISTICS: dict[str, tuple[Callable[..., Screen], str]] = {
+    "welch": (WelchScreen, "Welch test"),
+    "student": (StudentScreen, "Student test"),
+    "wilcoxon": (WilcoxonScreen, "Wilcoxon test"),
+}
+
+
+def two_sample(
+    X: Any,
+    groups: Any,
+    *,
+    statistic: str | Callable[..., Any] = "welch",
+    alternative: str = "two-sided",
+    reference: Any = None,
+    blocks: Any = None,
+) -> TestResult:
+    """Compare two groups in every column of X.
+
+    A calibration on this test assumes that, on the null hypotheses, the samples are exchangeable:
+    both groups have the same joint distribution, variances included. A column that is constant
+    over all samples is not tested. Reference: Blanchard, Neuvial and Roquain (2021), section 5.
+
+    Parameters
+    ----------
+    X : samples × hypotheses; an array (float32 and memory maps too), DataFrame, sparse matrix
+        or AnnData object. It is not copied, so leave it unchanged until you have calibrated.
+    groups : one of two levels for each sample. A Series is matched to X's rows by name.
+    statistic : "welch", "student", "wilcoxon", or a function `f(x, y)` of the other level's and
+        the reference's rows that returns a p-value for each column, or an object with `.pvalue`,
+        as SciPy's tests do. A one-sided `alternative` is passed on to it by keyword.
+    alternative : "two-sided", or "greater" or "less" for the other level against the reference
+    reference : the level that effects are measured from; by default the one that sorts first
+    blocks : a batch for each sample; labels are then permuted within batches only
+
+    >>> X = [[1.0, 5.0], [1.2, 4.0], [3.0, 4.5], [3.4, 4.7]]
+    >>> two_sample(X, ["control", "control", "treated", "treated"]).effect.round(2).tolist()
+    [2.1, 0.1]
+    """
+    check_choice(alternative, "alternative", ALTERNATIVES)
+    matrix = as_matrix(X)
+    in_first, comparison = two_levels(sample_column(matrix, groups, "groups"), reference)
+    n1, n0 = int(in_first.sum()), int((~in_first).sum())
+    if callable(statistic):
+        user = UserStatistic(statistic, alternative)
+        screen: Callable[[Array], Screen] = partial(UserScreen, in_first=in_first, statistic=user)
+        name = f"two-sample test {getattr(statistic, '__name__', 'of your own')}"
+    else:
+        kind, name = _STATISTICS[check_choice(statistic, "statistic", _STATISTICS)]
+        screen = partial(kind, in_first=in_first, alternative=alternative)
+        if (statistic == "welch" and min(n1, n0) < 2) or n1 + n0 < 3:
+            raise InputError(
+                f"groups has {n1} and {n0} samples, too few for the {name}; "
+                "give at least 2 samples in each group"
+            )
+    mirrored = alternative == "two-sided" and not callable(statistic)
+    group = Relabellings(in_first.astype(int), block_codes(matrix, blocks), mirrored)
+    within = "" if blocks is None else " within each block"
+    return run_test(
+        Permuted(matrix, group, screen),
+        np.where(in_first, 1 / n1, -1 / n0),
+        name=f"{name} of {comparison} ({alternative})",
+        assumption=f"on the null hypotheses the samples are exchangeable{within}: both groups have "
+        "the same distribution, variances included; hypotheses may be dependent in any way",
+        alternative=alternative,
+        is_t=statistic in ("welch", "student"),
+    )
+
+
+def two_levels(groups: pd.Series, reference: Any) -> tuple[Array, str]:
+    """Which samples are not at the reference level, and words for the comparison."""
+    found = groups.astype(object).unique().tolist()
+    if len(found) != 2:
+        raise InputError(
+            f"groups must have exactly two levels, but has {len(found)}: {examples(found, 6)}; "
+            "keep the samples of the two groups to compare"
+        )
+    if reference is None:
+        try:
+            reference = min(found)
+        except TypeError:
+            reference = min(found, key=str)
+    elif reference not in found:
+        raise InputError(f"reference {reference!r} is not a level of groups: {examples(found)}")
+    other = found[1 - found.index(reference)]
+    return (groups.astype(object) == other).to_numpy(dtype=bool), f"{other} − {reference}"
+
+
+def block_codes(matrix: Matrix, blocks: Any) -> Array:
+    if blocks is None:
+        return np.zeros(matrix.shape[0], int)
+    return pd.factorize(sample_column(matrix, blocks, "blocks"))[0]
