@@ -1,0 +1,1 @@
+"""From p-values or tests to reference families. Use through `posthoc`."""

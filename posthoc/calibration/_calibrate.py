@@ -1,0 +1,157 @@
+"""λ-calibration."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import check_count, check_level
+from posthoc._errors import warn
+from posthoc._progress import progress_bar
+from posthoc._types import Array
+from posthoc.calibration._nulls import NullDraws, check_test, null_draws
+from posthoc.calibration._pivots import allowed_below, pivot_quantile, safe_thresholds
+from posthoc.calibration._templates import Curves, LearnedTemplate, Template
+from posthoc.families._base import Guarantee
+from posthoc.families._hypotheses import tested_hypotheses
+from posthoc.families._threshold import ThresholdFamily, threshold_family
+from posthoc.stats._test import TestResult
+
+
+def calibrate(
+    test: TestResult,
+    alpha: float = 0.05,
+    *,
+    template: str | Template = "linear",
+    k_max: int | None = None,
+    n_permutations: int = 1000,
+    permutations: Any = None,
+    step_down: bool = True,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> ThresholdFamily:
+    """Fit thresholds to the dependence in the data: R_k = {p < t_k(λ)}, with ζ_k = k − 1.
+
+    Each of B draws from the null, the observed data among them, has the pivot
+    min_k t_k⁻¹(p_(k)); λ is the (⌊αB⌋ + 1)-th smallest. The guarantee rests on the test's
+    `assumption`, and on choosing α, the template and `k_max` before looking at the data.
+    Reference: Blanchard, Neuvial and Roquain (2021), section 5.
+
+    Parameters
+    ----------
+    test : from `two_sample`, `one_sample`, `correlation`, `linear_model`, `known_null`, or a
+        discrete test
+    template : "linear" (λk/m), "beta", a `ShiftedTemplate`, a `LearnedTemplate`, or your own
+        `Template`
+    k_max : the number of thresholds; by default m. The Beta template wants far fewer.
+    n_permutations : B. A group with no more elements than this is enumerated instead.
+    permutations : the draws themselves, one a row, the identity first. A row π relabels as
+        `groups[π]`; for `one_sample` it holds signs. They must be uniform draws or a whole group.
+    step_down : drop the hypotheses under t_1 and calibrate again, until no more drop
+    rng : a seed, a numpy Generator or None; the result's `seed` repeats the run
+    n_jobs : threads; by default one for each core. The result does not depend on it.
+    client : a Dask `distributed.Client` to run on instead
+    progress : show a bar on standard error
+
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, rng=0)
+    >>> family = calibrate(ph.two_sample(study.X, study.groups), alpha=0.1, rng=0)
+    >>> 0 < family.bound(study.is_signal).min_true <= int(study.is_signal.sum())
+    True
+    """
+    alpha, test = check_level(alpha), check_test(test, "calibrate")
+    hypotheses = tested_hypotheses(test, valid_alone=False)
+    curves = Curves.of(template, hypotheses.m, k_max)
+    draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client)
+    below = allowed_below(alpha, draws.size)
+    with progress_bar("Calibrating", hypotheses.m, progress) as advance:
+        lambda_, thresholds = _solve(draws, curves, hypotheses.p, below, step_down, advance)
+    if below < draws.ties:
+        warn(too_few_draws(draws, alpha))
+    elif not thresholds.any():
+        warn(
+            f"lambda is 0, so nothing can be discovered: more than {alpha:g} of the draws are "
+            "extreme for this template. Plan a smaller k_max, or the linear template"
+        )
+    steps = "step-down" if step_down else "single-step"
+    method = f"{steps} calibration of the {curves} on the {test._name}"
+    guarantee = Guarantee(alpha, method, test.assumption, draws.seed, draws.size, lambda_)
+    return threshold_family(hypotheses, guarantee, thresholds, strict=True)
+
+
+def _solve(
+    draws: NullDraws,
+    curves: Curves,
+    p: Array,
+    below: int,
+    step_down: bool,
+    advance: Callable[[int], None],
+) -> tuple[float, Array]:
+    columns = np.flatnonzero(~np.isnan(p))
+    # Hypotheses with p above `limit` are counted once; only the rest are counted in every step.
+    limit = 2 / curves.m if step_down else 0.0
+    settled = draws.histogram(columns[p[columns] >= limit], advance)
+    while True:
+        unsettled = columns[p[columns] < limit]
+        histogram = settled + draws.histogram(unsettled) if len(unsettled) else settled
+        lambda_ = pivot_quantile(draws, curves, columns, histogram, below)
+        thresholds = safe_thresholds(curves, lambda_)
+        kept = columns[p[columns] >= thresholds[0]]
+        if not step_down or len(kept) in (0, len(columns)):
+            return lambda_, thresholds
+        if thresholds[0] > limit:
+            limit = 2 * thresholds[0]
+            settled = draws.histogram(kept[p[kept] >= limit])
+        columns = kept
+
+
+def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:
+    """Why no discovery is possible, and the smallest level at which one would be."""
+    least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
+    if draws.complete:
+        cause = f"this design has only {draws.size:,} distinct permutations"
+    else:
+        cause = f"there are only {draws.size:,} permutations"
+    remedy = "more samples" if draws.complete else "more permutations"
+    smallest = (
+        f"the smallest {name} that could work is {least:g}" if least < 1 else "no level works"
+    )
+    return (
+        f"no discovery is possible at {name} = {level:g}, whatever the data: {cause}, of which "
+        f"{draws.ties:,} must give the observed p-values; {smallest}. Otherwise it takes {remedy}"
+    )
+
+
+def learn_template(
+    training: TestResult,
+    *,
+    k_max: int = 1000,
+    n_permutations: int = 1000,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    client: Any = None,
+) -> LearnedTemplate:
+    """Learn a template: t_k(λ) is the λ-quantile of the k-th smallest null p-value.
+
+    `training` must be a test on **separate** data, like the study's in dependence and in the
+    number of hypotheses. Learning on the study's own data voids the guarantee. The other
+    arguments are as in `calibrate`.
+
+    >>> import posthoc as ph
+    >>> pilot = ph.simulate.two_groups(m=300, signal=0, rng=1)
+    >>> learn_template(ph.two_sample(pilot.X, pilot.groups), k_max=50, rng=0).k_max
+    50
+    """
+    training = check_test(training, "learn_template")
+    hypotheses = tested_hypotheses(training, valid_alone=False)
+    k_max = min(check_count(k_max, "k_max"), hypotheses.m)
+    draws = null_draws(
+        training, check_count(n_permutations, "n_permutations", 2), None, rng, n_jobs, client
+    )
+    smallest = draws.smallest(np.flatnonzero(hypotheses.tested), k_max)
+    if draws.size > 1:
+        smallest = smallest[1:]  # the observed labels carry the training data's signal
+    return LearnedTemplate(np.ascontiguousarray(np.sort(smallest, axis=0).T), hypotheses.m)

@@ -1,0 +1,103 @@
+"""Closed testing, by shortcut or by enumeration."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import check_choice, check_level
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.calibration._inequalities import (
+    ANY_DEPENDENCE,
+    INDEPENDENCE,
+    POSITIVE_DEPENDENCE,
+    hommel_scales,
+    linear_thresholds,
+)
+from posthoc.families._base import Guarantee
+from posthoc.families._closed import (
+    ClosedTestingFamily,
+    EnumeratedClosure,
+    FisherClosure,
+    check_enumerable,
+)
+from posthoc.families._hypotheses import tested_hypotheses
+from posthoc.families._threshold import ThresholdFamily, threshold_family
+from posthoc.kernels import _simes, _zetas
+
+_ASSUMPTIONS = {
+    "simes": POSITIVE_DEPENDENCE,
+    "hommel": ANY_DEPENDENCE,
+    "bonferroni": ANY_DEPENDENCE,
+    "fisher": INDEPENDENCE,
+}
+
+
+def closed_testing(
+    p: Any, alpha: float = 0.05, local_test: str | Callable[[Array], Any] = "simes"
+) -> ThresholdFamily | ClosedTestingFamily:
+    """Closed testing: a set is rejected if the local test rejects it and all its supersets.
+
+    V(S) is the size of the largest subset of S that is not rejected. Reference: Durand (2025),
+    "Closed testing for post hoc inference".
+
+    Parameters
+    ----------
+    p : as in `simes`
+    local_test :
+        "simes", for independent or positively dependent p-values. This is all-resolutions
+        inference: the thresholds αk/h, where h is the size of the largest set not rejected.
+        "hommel", the same for any dependence, with αk/(h H_h).
+        "bonferroni", for any dependence; it finds just what Holm rejects.
+        "fisher", for independent p-values; it is strong on many weak signals.
+        A function from p-values to one p-value, for at most 20 hypotheses.
+
+    >>> closed_testing([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
+    3
+    """
+    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+    values = hypotheses.of_tested(hypotheses.p)
+    if callable(local_test):
+        check_enumerable(len(values), "closed testing with your own local test")
+        assumption = "the local test is valid for the intersection of the true nulls"
+        guarantee = Guarantee(alpha, "closed testing with a custom local test", assumption)
+        return EnumeratedClosure(hypotheses, guarantee, _enumerate(values, alpha, local_test))
+    assumption = _ASSUMPTIONS[check_choice(local_test, "local_test", _ASSUMPTIONS)]
+    guarantee = Guarantee(
+        alpha, f"closed testing with {local_test.title()} local tests", assumption
+    )
+    if local_test == "fisher":
+        return FisherClosure(hypotheses, guarantee)
+    if local_test == "bonferroni":
+        accepted = _zetas.holm(np.sort(values), alpha)
+        thresholds = np.array([alpha / accepted if accepted else 1.0])
+    elif scale := accepted_scale(values, alpha, local_test):
+        thresholds = linear_thresholds(alpha, len(values), scale)
+    else:
+        thresholds = np.ones(len(values))
+    return threshold_family(hypotheses, guarantee, thresholds)
+
+
+def accepted_scale(p: Array, alpha: float, local_test: str) -> float:
+    """h for the Simes test and h H_h for Hommel's, h being the largest size not rejected."""
+    scales = np.arange(1.0, len(p) + 1) if local_test == "simes" else hommel_scales(len(p))
+    h = _simes.largest_accepted(np.sort(p[p <= alpha]), scales, alpha)
+    return float(scales[h - 1]) if h else 0.0
+
+
+def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], Any]) -> Array:
+    """From the full set down, so that a set is tested only if all its supersets fell."""
+    masks, bits = np.arange(1 << len(p)), 1 << np.arange(len(p))
+    rejected, sizes = np.zeros(len(masks), bool), np.bitwise_count(masks)
+    for size in range(len(p), 0, -1):
+        level = masks[sizes == size]
+        for bit in bits:
+            level = level[(level & bit > 0) | rejected[level | bit]]
+        for mask in level:
+            result = local_test(p[mask & bits > 0])
+            value = np.asarray(getattr(result, "pvalue", result))
+            if value.size != 1 or value.dtype.kind not in "fiu" or not value >= 0:
+                raise InputError(f"local_test must return one p-value; got {result!r}")
+            rejected[mask] = value.item() <= alpha
+    return rejected

@@ -1,0 +1,82 @@
+"""Threshold families in closed form."""
+
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import check_count, check_level
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._base import Guarantee
+from posthoc.families._hypotheses import tested_hypotheses
+from posthoc.families._threshold import ThresholdFamily, threshold_family
+
+POSITIVE_DEPENDENCE = "the null p-values are valid, and independent or positively dependent (PRDS)"
+ANY_DEPENDENCE = "the null p-values are valid; any dependence between them is allowed"
+INDEPENDENCE = "the null p-values are valid and independent, of each other and of the rest"
+
+
+def linear_thresholds(alpha: float, m: int, scale: float) -> Array:
+    """αk / scale for k = 1…m, and exactly α where k is the scale."""
+    thresholds = np.arange(1.0, m + 1)
+    thresholds *= alpha
+    thresholds /= scale
+    if scale == int(scale) and scale <= m:
+        thresholds[int(scale) - 1] = alpha
+    return thresholds
+
+
+def hommel_scales(m: int) -> Array:
+    """s (1 + 1/2 + … + 1/s) for s = 1…m: the price of arbitrary dependence."""
+    sizes = np.arange(1.0, m + 1)
+    return sizes * np.cumsum(1 / sizes)
+
+
+def simes(p: Any, alpha: float = 0.05) -> ThresholdFamily:
+    """The Simes family: R_k = {p ≤ αk/m} holds at most k − 1 true nulls.
+
+    Assumes independent or positively dependent (PRDS) p-values. `closed_testing` is never worse
+    under the same assumption. Reference: Blanchard, Neuvial and Roquain (2021), section 4.
+
+    `p` is an array, a labelled Series or mapping, a test, or a table from `read_results`.
+
+    >>> simes([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
+    2
+    """
+    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+    thresholds = linear_thresholds(alpha, hypotheses.m, hypotheses.m)
+    return threshold_family(hypotheses, Guarantee(alpha, "Simes", POSITIVE_DEPENDENCE), thresholds)
+
+
+def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
+    """Hommel's inequality: R_k = {p ≤ αk/(m H_m)}, H_m = 1 + 1/2 + … + 1/m, with ζ_k = k − 1.
+
+    Holds under any dependence. Reference: Durand (2025), "Simes and Hommel inequalities".
+
+    >>> hommel([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
+    1
+    """
+    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+    thresholds = linear_thresholds(alpha, hypotheses.m, hommel_scales(hypotheses.m)[-1])
+    return threshold_family(hypotheses, Guarantee(alpha, "Hommel", ANY_DEPENDENCE), thresholds)
+
+
+def bonferroni(p: Any, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
+    """The k-Bonferroni family: the one region {p ≤ αk/m} holds at most k − 1 true nulls.
+
+    Holds under any dependence, for a k chosen before seeing the data. Reference: Blanchard,
+    Neuvial and Roquain (2021), equation (2).
+
+    >>> bonferroni([0.001, 0.02, 0.021, 0.7], k=2).bound([0, 1, 2]).min_true
+    2
+    """
+    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+    threshold = bonferroni_threshold(alpha, hypotheses.m, k)
+    guarantee = Guarantee(alpha, "Bonferroni" if k == 1 else f"{k}-Bonferroni", ANY_DEPENDENCE)
+    return threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
+
+
+def bonferroni_threshold(alpha: float, m: int, k: int) -> float:
+    if check_count(k, "k") > m:
+        raise InputError(f"k must be at most the number of tested hypotheses, {m}; got {k}")
+    return alpha if k == m else alpha * k / m

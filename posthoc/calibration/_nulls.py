@@ -1,0 +1,191 @@
+"""The B draws of the null, offered as histograms and tails. No B × m array is made."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import as_floats, check_count, seed_from
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.calibration._cluster import Cluster
+from posthoc.calibration._tasks import Collect, Count
+from posthoc.calibration._threads import Threads, count_jobs
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.kernels import _screen
+from posthoc.stats._screen import Bins
+from posthoc.stats._test import Permuted, Sampler, TestResult
+
+_MOST_BINS = 1024
+_MOST_CELLS = 1 << 24  # of one histogram
+_MOST_EXACT = 1 << 22  # exact p-values held at once
+_SAMPLED_BATCH = 1 << 20
+_SAMPLED_KEPT = 1 << 24
+
+
+def _ignore(done: int) -> None:
+    """Report no progress."""
+
+
+class NullDraws(ABC):
+    """The first draw is the observed data."""
+
+    size: int
+    bins: Bins
+    seed: int | None
+    ties: int = 1  # draws that equal the observed data, whatever the data
+    complete: bool = False  # the draws are the whole group
+
+    @abstractmethod
+    def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
+        """Draws × bins: counts of the p-values of these rising columns."""
+
+    @abstractmethod
+    def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
+        """Pairs of an index into `rows` and an exact p-value, as `Collect` gives."""
+
+    def tails(self, columns: Array, rows: Array, last: Array, counts: Array) -> Iterator[Array]:
+        """For each of the rising `rows`, its sorted exact p-values in the bins up to `last`.
+
+        `counts` says about how many each has, so that memory can be bounded.
+        """
+        batch = np.cumsum(counts) // _MOST_EXACT
+        for which in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batch)) + 1):
+            if len(which):
+                found = self._collect(columns, rows[which], last[which].astype(np.uint16))
+                owner, p = map(np.concatenate, zip(*found, strict=True))
+                ends = np.cumsum(np.bincount(owner, minlength=len(which)))
+                grouped = p[np.argsort(owner, kind="stable")]
+                yield from map(np.sort, np.split(grouped, ends[:-1]))
+
+    def smallest(self, columns: Array, k: int) -> Array:
+        """Draws × k: the k smallest p-values of each draw, sorted."""
+        histogram = self.histogram(columns)
+        sure = np.cumsum(histogram[:, 1:], axis=1) >= k
+        ceiling = np.where(sure[:, -1], self.bins.highest[1 + sure.argmax(axis=1)], 1.0)
+        last = np.searchsorted(self.bins.lowest, ceiling, side="right") - 1
+        rows = np.arange(self.size)
+        counts = np.cumsum(histogram, axis=1)[rows, last]
+        return np.array([p[:k].copy() for p in self.tails(columns, rows, last, counts)])
+
+
+def _bin_count(m: int, size: int) -> int:
+    return max(64, min(_MOST_BINS, m // 2, _MOST_CELLS // size))
+
+
+class PermutedDraws(NullDraws):
+    def __init__(self, null: Permuted, m: int, draws: Array, n_jobs: int, client: Any) -> None:
+        self.size = len(draws)
+        self.ties = null.group.ties_with_identity(draws)
+        screen = null.screen(draws)
+        self.bins = screen.set_bins(_bin_count(m, self.size))
+        self._runner = (
+            Threads(screen, null.matrix, n_jobs)
+            if client is None
+            else Cluster(screen, null.matrix, client)
+        )
+
+    def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
+        n_bins = len(self.bins.lowest)
+        if len(columns) == 0:
+            return np.zeros((self.size, n_bins), np.int32)
+        parts = self._runner.run(Count(n_bins), columns, advance)
+        total = np.require(next(parts), requirements="W")
+        for part in parts:
+            total += part
+        return total
+
+    def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
+        parts = self._runner.run(Collect(rows, last), columns, _ignore)
+        return (pair for part in parts for pair in part)
+
+
+class SampledDraws(NullDraws):
+    """Draws from a sampler. Batches that do not fit in memory are drawn again from their seed."""
+
+    def __init__(self, sampler: Sampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
+        self._sampler, self._hypotheses = sampler, hypotheses
+        self.size, self.seed = size, seed
+        self.bins = Bins.of_pvalues(_bin_count(hypotheses.m, size))
+        step = max(1, _SAMPLED_BATCH // hypotheses.n)
+        self._batches = [
+            range(1),
+            *(range(at, min(at + step, size)) for at in range(1, size, step)),
+        ]
+        self._kept = {0: hypotheses.p[None]}
+        self._checksums: dict[int, int] = {}
+
+    def _draw(self, batch: range) -> Array:
+        if batch.start in self._kept:
+            return self._kept[batch.start]
+        rng = np.random.default_rng([self.seed or 0, batch.start])
+        p = as_floats(self._sampler(rng, len(batch)), "the sampler's result")
+        shape = (len(batch), self._hypotheses.n)
+        if p.shape != shape:
+            raise InputError(f"sampler(rng, {len(batch)}) must give shape {shape}; got {p.shape}")
+        if not ((p >= 0) & (p <= 1))[:, self._hypotheses.tested].all():
+            raise InputError("sampler must give p-values in [0, 1], with none missing")
+        checksum = zlib.crc32(p.data)
+        if self._checksums.setdefault(batch.start, checksum) != checksum:
+            raise InputError("sampler must take all its randomness from the rng it is given")
+        if batch.stop * shape[1] <= _SAMPLED_KEPT:
+            self._kept[batch.start] = p
+        return p
+
+    def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
+        total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
+        for batch in self._batches if len(columns) else []:
+            bins = self.bins.place(self._draw(batch).take(columns, axis=1))
+            _screen.count(bins, total[batch.start : batch.stop])
+            advance(
+                len(columns) * batch.stop // self.size - len(columns) * batch.start // self.size
+            )
+        return total
+
+    def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
+        for batch in self._batches:
+            here = np.flatnonzero((rows >= batch.start) & (rows < batch.stop))
+            if len(here):
+                p = self._draw(batch)[rows[here] - batch.start].take(columns, axis=1)
+                i, j = _screen.up_to(self.bins.place(p), last[here])
+                yield here[i], p[i, j]
+
+
+def check_test(test: Any, needed_by: str) -> TestResult:
+    if not isinstance(test, TestResult):
+        raise InputError(
+            f"{needed_by} needs a test, such as two_sample(X, groups), and got "
+            f"{type(test).__name__}; for p-values alone use closed_testing, simes or known_null"
+        )
+    return test
+
+
+def null_draws(
+    test: TestResult,
+    n_permutations: int,
+    permutations: Any,
+    rng: Any,
+    n_jobs: int | None = None,
+    client: Any = None,
+) -> NullDraws:
+    """The given transformations; else the whole group if it is small enough; else a sample."""
+    size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
+    null, jobs = test._null, count_jobs(n_jobs)
+    if not isinstance(null, Permuted):
+        if permutations is not None or client is not None:
+            raise InputError("permutations= and client= apply only to tests on a data matrix")
+        return SampledDraws(null, test._hypotheses, size, seed)
+    null.check_unchanged(test._hypotheses)
+    complete = permutations is None and null.group.size() <= size
+    if permutations is not None:
+        rows = null.group.check(permutations)
+    elif complete:
+        rows = null.group.everything()
+    else:
+        rows = null.group.draw(np.random.default_rng(seed), size)
+    draws = PermutedDraws(null, test._hypotheses.m, rows, jobs, client)
+    draws.seed = None if complete or permutations is not None else seed
+    draws.complete = complete
+    return draws

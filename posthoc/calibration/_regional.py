@@ -1,0 +1,221 @@
+"""Families of fixed regions, with caps from the data or from the user."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import (
+    check_choice,
+    check_count,
+    check_level,
+    check_positive,
+    check_weights,
+    check_whole_numbers,
+)
+from posthoc._errors import InputError, examples, warn
+from posthoc._types import Array
+from posthoc.calibration._calibrate import too_few_draws
+from posthoc.calibration._inequalities import ANY_DEPENDENCE
+from posthoc.calibration._nulls import NullDraws, check_test, null_draws
+from posthoc.calibration._pivots import allowed_below, pivot_quantile, safe_thresholds
+from posthoc.calibration._templates import Curves
+from posthoc.families._base import Guarantee
+from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
+from posthoc.families._forest import Nesting
+from posthoc.families._hypotheses import Hypotheses, tested_hypotheses
+from posthoc.families._layouts import as_regions
+from posthoc.families._regions import Regions
+from posthoc.families._sets import aligned
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.kernels import _zetas
+
+_DKW_ASSUMPTION = (
+    "the null p-values are valid and independent, which DKW needs and which neighbouring genes "
+    "and voxels seldom are (independence is not needed for the Holm rule)"
+)
+_RULES = {"dkw": "DKW", "holm": "Holm", "markov": "Markov", "beta": "permutation Beta"}
+
+Rule = Callable[[Array, float], int]  # from a region's positions and level to its ζ
+
+
+def regional(
+    p: Any,
+    regions: Any,
+    alpha: float = 0.05,
+    zeta: str | Callable[[Array, float], float] = "dkw",
+    *,
+    weights: Any = None,
+    markov_t: float | None = None,
+    n_permutations: int = 1000,
+    permutations: Any = None,
+    rng: Any = None,
+    time_limit: float = TIME_LIMIT,
+) -> ThresholdFamily | FixedFamily:
+    """Bound the true nulls in each of K fixed regions at level α/K, and interpolate.
+
+    This finds weak signal that sits together. The regions must be chosen without the p-values.
+    Reference: Blanchard, Neuvial and Roquain (2021), sections 7 and 8.
+
+    Parameters
+    ----------
+    p : p-values or a test
+    regions : a sequence or mapping of sets, or a networkx DiGraph from parents to children. See
+        also `dyadic_regions`, `label_regions` and `genomic_regions`. K counts the distinct
+        non-empty ones. Nested, disjoint and forest structure is detected.
+    zeta : "dkw" (needs independent p-values), "holm" or "markov" (any dependence), "beta"
+        (permutation; `p` must be a test), or a function of a region's p-values and level that
+        returns an upper confidence bound on its true nulls
+    weights : each region's relative share of α; equal regions take the largest of theirs
+    markov_t : the Markov rule's cut-off, under every region's level; by default its square
+    n_permutations, permutations, rng : for the Beta rule, as in `calibrate`
+    time_limit : seconds for each query, if the regions overlap
+
+    >>> regional([0.001, 0.002, 0.9, 0.8], [[0, 1], [2, 3]], zeta="holm").zetas.tolist()
+    [0, 2]
+    """
+    alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
+    name = "custom" if callable(zeta) else _RULES[check_choice(zeta, "zeta", _RULES)]
+    hypotheses = tested_hypotheses(p, valid_alone=zeta != "beta")
+    laid = as_regions(regions, hypotheses, lenient=True)
+    nesting = Nesting.find(laid, hypotheses.n)
+    twin = _twins(laid) if nesting is None else nesting.twin
+    levels = _levels(alpha, twin, _in_region_order(weights, laid, "weights"))
+    used = np.flatnonzero(levels)
+    guarantee = Guarantee(alpha, f"the {name} rule on {len(used):,} regions", ANY_DEPENDENCE)
+    if zeta == "beta":
+        test = check_test(p, 'zeta="beta"')
+        draws = null_draws(test, n_permutations, permutations, rng)
+        if allowed_below(levels.max(), draws.size) < draws.ties:
+            warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
+        rule = _beta_rule(hypotheses.p, draws)
+        guarantee = Guarantee(alpha, guarantee.method, test.assumption, draws.seed, draws.size)
+    elif callable(zeta):
+        rule = _user_rule(hypotheses.p, zeta)
+        guarantee = replace(guarantee, assumption="the zeta rule is valid at the level it is given")
+    else:
+        rule = _closed_rule(hypotheses.p, zeta, levels[used], markov_t)
+        if zeta == "dkw":
+            guarantee = replace(guarantee, assumption=_DKW_ASSUMPTION)
+    zetas = laid.sizes
+    zetas[used] = [
+        rule(laid[k], level) for k, level in zip(used.tolist(), levels[used], strict=True)
+    ]
+    zetas = np.where(twin < 0, 0, zetas[twin])
+    return fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+
+
+def _twins(regions: Regions) -> Array:
+    """For each region, the first that equals it; -1 if it is empty."""
+    first: dict[bytes, int] = {b"": -1}
+    keys = (np.sort(regions[k]).tobytes() for k in range(len(regions)))
+    return np.array([first.setdefault(key, k) for k, key in enumerate(keys)])
+
+
+def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
+    """Values that are given by name follow the names of the regions."""
+    if regions.names is None or not isinstance(values, Mapping | pd.Series):
+        return values
+    absent = [name for name in regions.names if name not in values]
+    if absent:
+        raise InputError(f"{argument} has no value for the regions {examples(absent)}")
+    return [values[name] for name in regions.names]
+
+
+def _levels(alpha: float, twin: Array, weights: Any) -> Array:
+    """Each region's level: 0 for one that is empty or repeats another."""
+    given = np.ones(len(twin)) if weights is None else check_weights(weights, len(twin), "region")
+    shares = np.zeros(len(twin))
+    np.maximum.at(shares, twin[twin >= 0], given[twin >= 0])
+    if not shares.any():
+        raise InputError("regions holds no region with a tested hypothesis and a positive weight")
+    return alpha * shares / shares.sum()
+
+
+def _closed_rule(p: Array, name: str, levels: Array, markov_t: float | None) -> Rule:
+    if name == "markov":
+        if markov_t is not None and check_level(markov_t, "markov_t") >= levels.min():
+            raise InputError(f"markov_t must be under every region's level, {levels.min():g}")
+        return lambda members, level: _zetas.markov(p[members], level, markov_t or level**2)
+    if name == "dkw" and levels.max() >= 0.5:
+        raise InputError(
+            f"the DKW rule needs each region's level under 1/2, and it is {levels.max():g}; "
+            "lower alpha"
+        )
+    bound = _zetas.dkw if name == "dkw" else _zetas.holm
+
+    def rule(members: Array, level: float) -> int:
+        values = p.take(members)
+        values.sort()
+        return bound(values, level)
+
+    return rule
+
+
+def _user_rule(p: Array, function: Callable[[Array, float], float]) -> Rule:
+    def rule(members: Array, level: float) -> int:
+        bound = function(p[members], float(level))
+        if not isinstance(bound, numbers.Real) or not float(bound) >= 0:
+            raise InputError(f"zeta(p, level) must return a number, 0 or more; got {bound!r}")
+        return math.floor(min(float(bound), len(members)))
+
+    return rule
+
+
+def _beta_rule(p: Array, draws: NullDraws) -> Rule:
+    def rule(members: Array, level: float) -> int:
+        size, below = len(members), allowed_below(level, draws.size)
+        if below < draws.ties:
+            return size
+        columns, curves = np.sort(members), Curves.of("beta", size, None)
+        lambda_ = pivot_quantile(draws, curves, columns, draws.histogram(columns), below)
+        inside = np.searchsorted(np.sort(p[members]), safe_thresholds(curves, lambda_))
+        return int((size - inside + np.arange(size)).min())
+
+    return rule
+
+
+def reference_family(
+    regions: Any,
+    zetas: Any,
+    hypotheses: Any,
+    *,
+    alpha: float = 0.05,
+    pvalues: Any = None,
+    time_limit: float = TIME_LIMIT,
+) -> ThresholdFamily | FixedFamily:
+    """A family of your own: region k holds at most `zetas[k]` true nulls.
+
+    `hypotheses` is their number or their labels. You vouch that all the caps hold together with
+    probability 1 − `alpha`. `pvalues` serves only to rank, for `envelope`, `select` and plots.
+    `regions` and `time_limit` are as in `regional`.
+
+    >>> reference_family([[0, 1], [1, 2], [0, 2]], [1, 1, 1], 3).v_star([0, 1, 2])
+    1
+    """
+    alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
+    if np.ndim(hypotheses) == 0:
+        known = Hypotheses(check_count(hypotheses, "hypotheses"))
+    else:
+        known = Hypotheses(len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False))
+    if pvalues is not None:
+        if isinstance(pvalues, pd.Series):
+            pvalues = aligned(pvalues, known.labels, "pvalues")
+        ranked = tested_hypotheses(pvalues, valid_alone=False)
+        if ranked.n != known.n:
+            raise InputError(f"pvalues has {ranked.n:,} entries for {known.n:,} hypotheses")
+        known = replace(ranked, labels=known.labels)
+    laid = as_regions(regions, known, lenient=False)
+    caps = check_whole_numbers(_in_region_order(zetas, laid, "zetas"), "zetas")
+    if caps.shape != (len(laid),):
+        raise InputError(f"zetas needs one value for each region ({len(laid)}); got {caps.shape}")
+    guarantee = Guarantee(
+        alpha,
+        f"{len(laid):,} regions with given caps",
+        "the given caps all hold together at this level, which whoever made them vouches for",
+    )
+    return fixed_family(known, guarantee, laid, caps, Nesting.find(laid, known.n), time_limit)

@@ -1,0 +1,160 @@
+"""Templates: the curves of thresholds among which calibration chooses."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from scipy import special
+
+from posthoc._checks import check_choice, check_count
+from posthoc._errors import InputError
+from posthoc._types import Array
+
+
+@runtime_checkable
+class Template(Protocol):
+    """Curves t_k(λ), for ranks k = 1…m, that do not decrease in k or in λ, with t_k(0) = 0.
+
+    Any object with these two methods can be given to `calibrate`. Both work on whole arrays.
+    """
+
+    def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
+        """t_k(λ) for each rank in `k`."""
+
+    def inverse(self, p: Array, k: Array, m: int) -> Array:
+        """The largest λ with t_k(λ) ≤ p, for each pair of `p` and `k`."""
+
+
+@dataclass(frozen=True)
+class ShiftedTemplate:
+    """The template t_k(λ) = λ(k − δ)/(m − δ), which is empty for k ≤ δ.
+
+    It gives up all sets of at most δ hypotheses for more power on large ones, which suits
+    clusters in images. δ = 0 is the linear template.
+
+    >>> ShiftedTemplate(1).thresholds(0.1, np.arange(1, 4), 3).tolist()
+    [0.0, 0.05, 0.1]
+    """
+
+    delta: int
+
+    def __post_init__(self) -> None:
+        check_count(self.delta, "delta", 0)
+
+    def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
+        return lambda_ * np.maximum(k - self.delta, 0) / (m - self.delta)
+
+    def inverse(self, p: Array, k: Array, m: int) -> Array:
+        return np.where(
+            k > self.delta, p * (m - self.delta) / np.maximum(k - self.delta, 1), np.inf
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"shifted linear template (delta = {self.delta})" if self.delta else "linear template"
+        )
+
+
+class _BetaTemplate:
+    """t_k(λ) is the λ-quantile of the k-th smallest of m independent uniform p-values."""
+
+    def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
+        if lambda_ < 1e-290:  # λ has lost its precision to underflow
+            return np.zeros(len(k))
+        lambda_ = min(lambda_, 1.0)
+        t = special.betaincinv(k, m - k + 1, lambda_)
+        # The library's inverse can fail far in the tail; bisection on the logarithm cannot.
+        wrong = ~np.isclose(self.inverse(t, k, m), lambda_, rtol=1e-9, atol=0)
+        if wrong.any():
+            low, high = np.full(wrong.sum(), -745.0), np.zeros(wrong.sum())
+            for _ in range(60):
+                middle = (low + high) / 2
+                under = self.inverse(np.exp(middle), k[wrong], m) <= lambda_
+                low, high = np.where(under, middle, low), np.where(under, high, middle)
+            t[wrong] = np.exp(low)
+        return t
+
+    def inverse(self, p: Array, k: Array, m: int) -> Array:
+        return special.betainc(k, m - k + 1, p)
+
+    def __str__(self) -> str:
+        return "Beta template"
+
+
+class LearnedTemplate:
+    """Quantile curves of null p-values on separate training data. Made by `learn_template`.
+
+    `save` and `load` take it as they take a family.
+    """
+
+    def __init__(self, curves: Array, m: int) -> None:
+        """`curves[k - 1]` holds the k-th smallest p-value of each training draw, sorted."""
+        self._curves = curves
+        self._m = m
+
+    @property
+    def k_max(self) -> int:
+        """The number of ranks that were learned."""
+        return len(self._curves)
+
+    def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
+        size = self._curves.shape[1]
+        curve = min(int(np.ceil(lambda_ * size - 1e-7)), size)
+        return self._curves[k - 1, curve - 1] if curve > 0 else np.zeros(len(k))
+
+    def inverse(self, p: Array, k: Array, m: int) -> Array:
+        size = self._curves.shape[1]
+        low, high = np.zeros(len(p), int), np.full(len(p), size)
+        while (low < high).any():  # a binary search in each rank's own row
+            middle = (low + high) // 2
+            under = (low < high) & (self._curves[k - 1, np.minimum(middle, size - 1)] <= p)
+            low, high = np.where(under, middle + 1, low), np.where(under, high, middle)
+        return low / size
+
+    def __repr__(self) -> str:
+        return f"learned template ({self._curves.shape[1]:,} curves, trained on m = {self._m:,})"
+
+
+NAMED_TEMPLATES: dict[str, Template] = {"linear": ShiftedTemplate(0), "beta": _BetaTemplate()}
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A template fixed to m hypotheses and the ranks 1…k_max."""
+
+    template: Template
+    m: int
+    k_max: int
+
+    @classmethod
+    def of(cls, template: Any, m: int, k_max: int | None) -> "Curves":
+        if not isinstance(template, Template):
+            template = NAMED_TEMPLATES[check_choice(template, "template", NAMED_TEMPLATES)]
+        most = min(m, getattr(template, "k_max", m))
+        k_max = most if k_max is None else min(check_count(k_max, "k_max"), m)
+        if k_max > most:
+            raise InputError(f"k_max is {k_max}, but the template has only {most} ranks")
+        if isinstance(template, ShiftedTemplate) and template.delta >= k_max:
+            raise InputError(f"delta must be less than k_max and m, {k_max}; got {template.delta}")
+        return cls(template, m, k_max)
+
+    def at(self, lambda_: float) -> Array:
+        ranks = np.arange(1, self.k_max + 1)
+        t = np.array(self.template.thresholds(lambda_, ranks, self.m), dtype=float)
+        if t.shape != ranks.shape or not (t >= 0).all() or (t[1:] < t[:-1] * (1 - 1e-9)).any():
+            raise InputError(
+                "template.thresholds must give a threshold, 0 or more, for each rank, and must "
+                f"not decrease with the rank; at lambda = {lambda_:g} it does not"
+            )
+        return np.minimum.accumulate(t[::-1])[::-1].copy()
+
+    def inverse(self, p: Array, k: Array) -> Array:
+        found = np.asarray(self.template.inverse(p, k, self.m), dtype=float)
+        if found.shape != p.shape or not (found >= 0).all():
+            raise InputError("template.inverse must give a number, 0 or more, for each p-value")
+        return found
+
+    def __str__(self) -> str:
+        own = type(self.template).__module__ == __name__
+        name = str(self.template) if own else f"template {type(self.template).__name__}"
+        return name + (f" with k_max = {self.k_max}" if self.k_max < self.m else "")

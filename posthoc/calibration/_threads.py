@@ -1,0 +1,94 @@
+"""Running a pass on this machine's threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from posthoc._checks import check_count
+from posthoc._types import Array
+from posthoc.calibration._tasks import Task
+from posthoc.stats._matrix import Matrix
+from posthoc.stats._screen import Screen
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while any pass runs, since each worker has its own products.
+
+    The setting belongs to the process, so concurrent calls count themselves in and out.
+    """
+
+    def __init__(self) -> None:
+        self._limit: Any = None
+        self.reset()
+
+    def reset(self) -> None:
+        if self._limit is not None:
+            self._limit.restore_original_limits()
+        self._lock, self._users, self._limit = threading.Lock(), 0, None
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limit.restore_original_limits()
+                    self._limit = None
+
+
+_controller = cache(ThreadpoolController)
+single_blas_thread = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=single_blas_thread.reset)
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    if n_jobs is not None and n_jobs != -1:
+        return check_count(n_jobs, "n_jobs")
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """Workers take tiles from one queue. The pool lives for one pass, so a fork finds none."""
+
+    def __init__(self, screen: Screen, matrix: Matrix, n_jobs: int) -> None:
+        self._screen, self._matrix, self._n_jobs = screen, matrix, n_jobs
+
+    def run(self, task: Task, columns: Array, advance: Callable[[int], None]) -> Iterator[Any]:
+        """The task's result from each worker."""
+        pending = list(self._matrix.tiles(columns))[::-1]
+        n_jobs = min(self._n_jobs, len(pending))
+
+        def take() -> Iterator[Array]:
+            while True:
+                try:
+                    tile = pending.pop()
+                except IndexError:
+                    return
+                yield tile
+                advance(len(tile))
+
+        def work() -> Any:
+            try:
+                return task(self._screen, self._matrix, take())
+            finally:
+                pending.clear()  # after an error or Ctrl-C, the others stop with their tile
+
+        with single_blas_thread(), ThreadPoolExecutor(max(n_jobs - 1, 1)) as pool:
+            try:
+                others = [pool.submit(work) for _ in range(n_jobs - 1)]
+                return iter([work(), *(future.result() for future in others)])
+            finally:
+                pending.clear()
