@@ -1,0 +1,1 @@
+"""FWER and FDR procedures, and simultaneous intervals. Use through `posthoc`."""

@@ -1,0 +1,136 @@
+"""`reject` and `adjust`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_choice, check_level, check_weights
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.calibration._inequalities import bonferroni_threshold
+from posthoc.families._hypotheses import Hypotheses, tested_hypotheses
+from posthoc.families._sets import aligned
+from posthoc.procedures._classical import CLASSICAL
+from posthoc.procedures._discrete import DISCRETE
+from posthoc.procedures._laws import Laws
+from posthoc.procedures._procedure import Procedure
+from posthoc.procedures._stepwise import rejections
+
+PROCEDURES = CLASSICAL | DISCRETE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rejections:
+    """The outcome of a multiple testing procedure.
+
+    Attributes
+    ----------
+    rejected : a boolean for each hypothesis, in the order given; False where p is missing
+    critical_values : τ_1…τ_m, for the tested p-values in rising order
+    pvalue : what was compared with them: the p-values, divided by their weights if there are any
+    method, alpha : as asked
+    error_rate : what is held at α: "FWER", "k-FWER" with its k, "FDR", or "none"
+    assumption : what must hold for that
+    """
+
+    rejected: Any
+    critical_values: Array
+    pvalue: Any
+    method: str
+    alpha: float
+    error_rate: str
+    assumption: str
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.method} rejects {int(self.rejected.sum()):,} of {len(self.critical_values):,} "
+            f"at alpha = {self.alpha:g}\n  error rate: {self.error_rate}\n"
+            f"  assumption: {self.assumption}"
+        )
+
+
+def _prepare(
+    p: Any, method: str, given: dict[str, Any]
+) -> tuple[Procedure, Hypotheses, Array, Any]:
+    """The procedure, the hypotheses, the values to step through, and the checked options."""
+    procedure = PROCEDURES[check_choice(method, "method", PROCEDURES)]
+    for name in given.keys() - procedure.options.keys():
+        known = ", ".join(procedure.options) or "none"
+        raise InputError(f"{method} has no option {name!r}; its options: {known}")
+    options = {**procedure.options, **given}
+    if procedure.discrete:
+        options["laws"] = Laws(p, method)
+    hypotheses = tested_hypotheses(p, valid_alone=not procedure.discrete)
+    if "lambda_" in options:
+        check_level(options["lambda_"], "lambda_")
+    if "k" in options:
+        bonferroni_threshold(1, hypotheses.m, options["k"])
+    weights = options.pop("weights", None)
+    values = hypotheses.p if weights is None else _weighted(hypotheses, weights)
+    return procedure, hypotheses, values, options
+
+
+def _weighted(hypotheses: Hypotheses, weights: Any) -> Array:
+    """p / w, the weights being scaled to average 1 over the tested hypotheses."""
+    if isinstance(weights, pd.Series):
+        weights = aligned(weights, hypotheses.labels, "weights")
+    weights = check_weights(weights, hypotheses.n, "p-value")
+    if not weights[hypotheses.tested].any():
+        raise InputError("weights are zero for every tested hypothesis")
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        scaled = hypotheses.p / (weights / weights[hypotheses.tested].mean())
+    return np.where(hypotheses.p == 0, 0, scaled)
+
+
+def reject(p_or_test: Any, method: str, alpha: float = 0.05, **options: Any) -> Rejections:
+    """Run a procedure that controls the family-wise error rate or the false discovery rate.
+
+    FWER: "bonferroni" (option `k`), "sidak", "holm", "holm-sidak", "hochberg", "hommel".
+    FDR: "bh" (option `weights`, relative and fixed in advance), "by", "storey" (`lambda_`, 0.5),
+    "br" (`lambda_`, 0.05), "gbs".
+    For discrete tests, FWER: "tarone", "tarone-refined"; FDR: "dbh-su", "dbh-sd", "adbh-su",
+    "adbh-sd", "rbh", "dbr" (`lambda_`, 0.05); and "heyse", which has no guarantee.
+
+    References: Durand (2025); Döhler, Durand and Roquain (2017).
+
+    >>> reject([0.001, 0.02, 0.021, 0.7], "bh").rejected.tolist()
+    [True, True, True, False]
+    """
+    alpha = check_level(alpha)
+    procedure, hypotheses, values, options = _prepare(p_or_test, method, options)
+    critical = procedure.critical(np.sort(values)[: hypotheses.m], alpha, **options)
+    k = options.get("k", 1)
+    return Rejections(
+        hypotheses.labelled(rejections(values, critical, procedure.up), "rejected"),
+        critical,
+        hypotheses.labelled(values, "pvalue"),
+        method,
+        alpha,
+        procedure.error_rate if k == 1 else f"{k}-FWER",
+        procedure.assumption,
+    )
+
+
+def adjust(p: Any, method: str, **options: Any) -> Any:
+    """Adjusted p-values: the least α at which `reject` rejects each hypothesis, at most 1.
+
+    Labels and order are kept, and a missing p-value stays missing. "tarone", "tarone-refined",
+    "dbh-su", "adbh-su" and "rbh" have none, since a larger α can make them reject less.
+
+    >>> adjust([0.001, 0.02, 0.021, 0.7], "holm").round(3).tolist()
+    [0.004, 0.06, 0.06, 0.7]
+    """
+    procedure, hypotheses, values, options = _prepare(p, method, options)
+    if procedure.adjusted is None:
+        raise InputError(f"{method} has no adjusted p-values; use reject with a chosen alpha")
+    order = np.argsort(values)[: hypotheses.m]
+    least = procedure.adjusted(values.take(order), **options)
+    if procedure.up:
+        least = np.minimum.accumulate(least[::-1])[::-1]
+    else:
+        least = np.maximum.accumulate(least)
+    adjusted = np.full(hypotheses.n, np.nan)
+    adjusted[order] = np.minimum(least, 1)
+    return hypotheses.labelled(adjusted, method)

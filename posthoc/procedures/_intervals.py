@@ -1,0 +1,125 @@
+"""Simultaneous confidence intervals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from posthoc._checks import (
+    as_floats,
+    check_choice,
+    check_count,
+    check_level,
+    check_positive,
+    seed_from,
+)
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.calibration._pivots import allowed_below
+from posthoc.families._hypotheses import Hypotheses
+from posthoc.families._sets import aligned
+
+_BATCH_VALUES = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Intervals estimate ± critical_value × standard error that all cover with probability 1 − α.
+
+    `lower` and `upper` are Series if the estimate was. `seed` repeats a simulation.
+    """
+
+    lower: Any
+    upper: Any
+    critical_value: float
+    method: str
+    alpha: float
+    assumption: str
+    seed: int | None
+
+
+def simultaneous_intervals(
+    estimate: Any,
+    cov: Any,
+    alpha: float = 0.05,
+    method: str = "max-t",
+    df: float | None = None,
+    *,
+    n_draws: int = 100_000,
+    rng: Any = None,
+) -> Intervals:
+    """Confidence intervals that hold together, for a Gaussian estimate with covariance `cov`.
+
+    With `df`, `cov` is a known matrix times an independent variance estimate on `df` degrees of
+    freedom, as in a linear model.
+
+    "max-t" simulates the largest |t| `n_draws` times, and is the shortest. "scheffe" also covers
+    every linear combination: its critical value is sqrt(d F(d, df)), d being the rank of `cov`.
+    "bonferroni" uses only the variances.
+
+    >>> result = simultaneous_intervals([1.0, 3.0], [[1, 0], [0, 1]], method="bonferroni")
+    >>> result.lower.round(2).tolist()
+    [-1.24, 0.76]
+    """
+    alpha = check_level(alpha)
+    check_choice(method, "method", ("max-t", "scheffe", "bonferroni"))
+    df = np.inf if df is None else check_positive(df, "df")
+    labels = estimate.index if isinstance(estimate, pd.Series) else None
+    if labels is not None and isinstance(cov, pd.DataFrame):
+        cov = aligned(aligned(cov, labels, "cov").T, labels, "cov")
+    centre = as_floats(estimate, "estimate")
+    errors, root = _factor(centre, as_floats(cov, "cov"))
+    seed, rank = None, root.shape[1]
+    if method == "max-t":
+        seed = seed_from(rng)
+        critical = _max_t(root, alpha, df, check_count(n_draws, "n_draws"), seed)
+    elif method == "bonferroni":
+        critical = -special.stdtrit(df, alpha / (2 * len(centre)))
+    elif np.isinf(df):
+        critical = np.sqrt(special.chdtri(rank, alpha))
+    else:
+        critical = np.sqrt(rank * special.fdtri(rank, df, 1 - alpha))
+    variance = "known" if np.isinf(df) else f"known up to a variance estimated on {df:g} df"
+    named = Hypotheses(len(centre), labels)
+    return Intervals(
+        named.labelled(centre - critical * errors, "lower"),
+        named.labelled(centre + critical * errors, "upper"),
+        float(critical),
+        method,
+        alpha,
+        f"the estimate is unbiased and Gaussian, and its covariance is {variance}",
+        seed,
+    )
+
+
+def _factor(centre: Array, cov: Array) -> tuple[Array, Array]:
+    """The standard errors, and a d × rank square root of the correlation matrix."""
+    if centre.ndim != 1 or len(centre) == 0 or cov.shape != (len(centre),) * 2:
+        raise InputError(
+            f"estimate must have d values and cov be d × d; got {centre.shape} and {cov.shape}"
+        )
+    if not np.isfinite(centre).all() or not np.isfinite(cov).all() or (np.diag(cov) <= 0).any():
+        raise InputError("estimate and cov must be finite, and the variances in cov positive")
+    errors = np.sqrt(np.diag(cov))
+    correlation = cov / np.outer(errors, errors)
+    values, vectors = np.linalg.eigh(correlation)
+    if not np.allclose(correlation, correlation.T) or values[0] < -1e-8 * values[-1]:
+        raise InputError("cov must be symmetric and positive semi-definite")
+    kept = values > 1e-14 * len(values) * values[-1]
+    return errors, vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _max_t(root: Array, alpha: float, df: float, n_draws: int, seed: int) -> float:
+    beyond = allowed_below(alpha, n_draws + 1)  # the estimate's own maximum is one more draw
+    if beyond == 0:
+        raise InputError(f"n_draws is {n_draws}, too few for alpha = {alpha:g}")
+    rng, step = np.random.default_rng(seed), max(1, _BATCH_VALUES // len(root))
+    sizes = [min(step, n_draws - at) for at in range(0, n_draws, step)]
+    largest = np.concatenate(
+        [np.abs(rng.standard_normal((size, root.shape[1])) @ root.T).max(axis=1) for size in sizes]
+    )
+    if np.isfinite(df):
+        largest /= np.sqrt(rng.chisquare(df, n_draws) / df)
+    return float(np.sort(largest)[-beyond])

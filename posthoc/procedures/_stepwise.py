@@ -1,0 +1,56 @@
+"""The one step-up and the one step-down."""
+
+from typing import Any
+
+import numpy as np
+
+from posthoc._checks import as_floats
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._hypotheses import tested_hypotheses
+
+
+def rejections(p: Array, critical: Array, up: bool) -> Array:
+    """Which of the p-values are rejected; NaN never is."""
+    passes = np.sort(p)[: len(critical)] <= critical
+    if up:
+        count = len(passes) - np.argmax(passes[::-1]) if passes.any() else 0
+    else:
+        count = len(passes) if passes.all() else np.argmin(passes)
+    return p <= critical[count - 1] if count else np.zeros(len(p), bool)
+
+
+def check_critical_values(critical_values: Any, m: int) -> Array:
+    critical = as_floats(critical_values, "critical_values")
+    if critical.shape != (m,):
+        raise InputError(
+            f"critical_values needs one value for each tested hypothesis ({m:,}); "
+            f"got shape {critical.shape}"
+        )
+    if not (critical >= 0).all() or (critical[1:] < critical[:-1]).any():
+        raise InputError("critical_values must be 0 or more and must not decrease")
+    return critical
+
+
+def _step(p: Any, critical_values: Any, up: bool) -> Any:
+    hypotheses = tested_hypotheses(p, valid_alone=False)
+    critical = check_critical_values(critical_values, hypotheses.m)
+    return hypotheses.labelled(rejections(hypotheses.p, critical, up), "rejected")
+
+
+def step_up(p: Any, critical_values: Any) -> Any:
+    """Reject the k smallest p-values, for the last k with p_(k) ≤ τ_k. Returns booleans.
+
+    >>> step_up([0.04, 0.03], [0.025, 0.05]).tolist()
+    [True, True]
+    """
+    return _step(p, critical_values, True)
+
+
+def step_down(p: Any, critical_values: Any) -> Any:
+    """Reject the smallest p-values for as long as p_(k) ≤ τ_k. Returns booleans.
+
+    >>> step_down([0.04, 0.03], [0.025, 0.05]).tolist()
+    [False, False]
+    """
+    return _step(p, critical_values, False)
