@@ -1,0 +1,1 @@
+"""Reading and writing tables, sets and saved families. Use through `posthoc`."""

@@ -1,0 +1,108 @@
+"""Opening files, and writing them whole or not at all."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import secrets
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from posthoc._errors import InputError
+from posthoc._types import PathLike
+
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+class Source:
+    """A file that can be read more than once. "-" is standard input."""
+
+    def __init__(self, path: PathLike) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be a file name; got {type(path).__name__}")
+        self.path, self._held = Path(path), None
+        self.name = "standard input" if str(path) == "-" else str(path)
+        with self._errors():
+            if str(path) == "-":
+                self._held = sys.stdin.buffer.read()
+            elif not self.path.is_file():  # a pipe, or else an error to report
+                self._held = self.path.read_bytes()
+            self.size = self.path.stat().st_size if self._held is None else len(self._held)
+        with self.open() as (file, raw):
+            self.start: bytes = file.read(4096)
+            self.packed = file is not raw
+
+    @property
+    def suffix(self) -> str:
+        """The ending that tells the format: ".gmt" for "sets.GMT.gz"."""
+        return Path(self._unpacked_name).suffix.lower()
+
+    @property
+    def stem(self) -> str:
+        return Path(self._unpacked_name).stem
+
+    @property
+    def _unpacked_name(self) -> str:
+        packed = self.path.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz")
+        return self.path.stem if packed else Path(self.name).name
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError) as error:
+            raise self.error(f"the file is cut short or damaged ({error}); copy it again") from None
+        except OSError as error:
+            raise self.error(f"cannot be read: {error.strerror or error}") from None
+
+    @contextmanager
+    def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """The unpacked content, and the file as it is stored."""
+        with (
+            self._errors(),
+            self.path.open("rb") if self._held is None else io.BytesIO(self._held) as raw,
+        ):
+            magic = raw.read(5)
+            raw.seek(0)
+            unpack = next((f for start, f in _UNPACKERS.items() if magic.startswith(start)), None)
+            yield raw if unpack is None else unpack(raw), raw
+
+    def error(self, fault: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {fault}")
+
+
+def as_source(path: PathLike | Source) -> Source:
+    return path if isinstance(path, Source) else Source(path)
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    target = Path(path)
+    draft = None
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+            with target.open("wb") as file:
+                yield file
+            return
+        target = target.resolve()
+        draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        if draft is not None and draft.exists():
+            draft.unlink()

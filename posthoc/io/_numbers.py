@@ -1,0 +1,47 @@
+"""Numbers as people and programs write them."""
+
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    ["", ".", "-", "NA", "na", "N/A", "n/a", "#NA", "#N/A", "NaN", "nan", "NAN", "-nan", "<NA>"]
+) | {"NULL", "null", "None"}
+
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '\xa0\u202f]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '\xa0\u202f]\d{3})+(?:,\d*)?"),
+}
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """NaN for a missing value, None for anything that is not a number with this decimal mark."""
+    if cell in MISSING:
+        return float("nan")
+    cell = cell.replace("−", "-")
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^\d+\-{decimal}]", "", cell)
+    if decimal == ",":
+        if "." in cell:
+            return None
+        cell = cell.replace(",", ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell holds a number with either decimal mark."""
+    cell = cell.lstrip("< ")
+    return cell not in MISSING and any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def find_decimal(cells: Iterable[str]) -> tuple[str | None, str | None]:
+    """The decimal mark of the first cell that reads only one way, and else one that reads both."""
+    ambiguous = None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            point, comma = (parse_number(cell.lstrip("< "), mark) for mark in ".,")
+            if (point is None) != (comma is None):
+                return "," if point is None else ".", None
+            if point is not None and cell not in MISSING:
+                ambiguous = ambiguous or cell
+    return None, ambiguous

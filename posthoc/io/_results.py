@@ -1,0 +1,248 @@
+"""Reading tables of test results."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_count
+from posthoc._errors import examples, note, warn
+from posthoc._types import Array, PathLike
+from posthoc.io import _columns
+from posthoc.io._files import Source, as_source
+from posthoc.io._table import Columns, Table
+from posthoc.io._text import Format, Text
+
+ABSENT = "(not in the table)"
+MOST_HYPOTHESES = 200_000_000
+_SHEET_ROWS = 1 << 20
+_MONTH = r"(?:Jan|Feb|M[aä]r|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sept?|O[ck]t|Nov|De[cz])"
+_DATE = re.compile(
+    rf"^(?:\d\d?[-. ]+{_MONTH}(?:[-. ]\d+)?|{_MONTH}[- ]\d\d|\d{{4}}-\d\d-\d\d(?:[ T]00:00:00)?"
+    r"|\d\d?([/.])\d\d?\1\d{2,4})$",
+    re.M | re.I,
+)
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The columns that a result table is read from."""
+
+    p: int
+    effect: int | None
+    ids: list[int]  # several are joined by colons
+
+
+def open_results(path: PathLike | Source, format: Format, p_column: str | None) -> Table:
+    def is_header(names: list[str]) -> bool:
+        if p_column is None:
+            return _columns.names_pvalues(names)
+        return _columns.key(p_column) in map(_columns.key, names)
+
+    return Table(Text(as_source(path), format), format.decimal, is_header=is_header)
+
+
+def read_results(
+    path: PathLike,
+    *,
+    id_column: str | None = None,
+    p_column: str | None = None,
+    effect_column: str | None = None,
+    where: Mapping[str, str] | None = None,
+    n_tests: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Read a table of test results: the columns `pvalue` and, if there is one, `effect`.
+
+    The result can be given wherever p-values can. Tables from limma, DESeq2, edgeR, Seurat,
+    scanpy, PLINK, REGENIE and in GWAS-SSF need no options. Identifiers stay text. The columns
+    that were taken are in `attrs["columns"]`; an adjusted column is never one of them.
+
+    Parameters
+    ----------
+    path : a text table, gzipped or not, or a workbook; "-" is standard input
+    id_column, p_column, effect_column : names that override the choice
+    where : keep only the rows with these values, such as {"cluster": "3"}. Never filter by result.
+    n_tests : the number of tests that were made, if the table holds only some. The absent ones
+        are added with p = 1.
+    encoding, decimal, sheet : for a file that does not tell
+    progress : show a bar for a large file
+    """
+    table = open_results(path, Format(encoding, decimal, sheet), p_column)
+    chosen = choose_columns(table, id_column, p_column, effect_column)
+    return results_from(table, chosen, where or {}, n_tests, progress=progress)[0]
+
+
+def read_pvalues(path: PathLike, **options: Any) -> pd.Series:
+    """The raw p-values of a result table, by identifier. The options are `read_results`'s."""
+    return read_results(path, **options)["pvalue"]
+
+
+def choose_columns(
+    table: Table, id_column: str | None, p_column: str | None, effect_column: str | None
+) -> Chosen:
+    p, effect = _columns.find_p(table, p_column), _columns.find_effect(table, effect_column)
+    ids = [_columns.find_id(table, id_column, (p, effect))]
+    if ids == [None]:
+        ids = [_columns.named(table, keys) for keys in (_columns.CHROMOSOMES, _columns.POSITIONS)]
+    return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None])
+
+
+def results_from(
+    table: Table,
+    chosen: Chosen,
+    where: Mapping[str, str],
+    n_tests: int | None,
+    *,
+    place: Sequence[int] = (),
+    progress: bool = False,
+) -> tuple[pd.DataFrame, Array]:
+    """The results, and which of the table's rows they are.
+
+    `place` asks for a chromosome and a position column as well.
+    """
+    filters = _filters(table, where)
+    numbers = [j for j in (chosen.p, chosen.effect) if j is not None] + list(place[1:])
+    text = [*chosen.ids, *place[:1], *filters]
+    found = table.read(text, numbers, limits=chosen.p, progress=progress)
+    columns = {"pvalue": pvalues_from(table, chosen.p, found)}
+    taken = {"pvalue": table.header[chosen.p]}
+    if chosen.effect is not None:
+        columns["effect"], taken["effect"] = found.numbers[:, 1], table.header[chosen.effect]
+        if _columns.key(taken["effect"]) in _columns.RATIOS:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                columns["effect"] = np.log(columns["effect"])
+            taken["effect"] = f"log({taken['effect']})"
+    if place:
+        columns["chromosome"] = found.text[len(chosen.ids)]
+        columns["position"] = found.numbers[:, -1]
+    taken["id"] = ":".join(table.header[j] or "(row names)" for j in chosen.ids) or "(row numbers)"
+    words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
+    note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in taken.items()))
+
+    frame = pd.DataFrame(columns, index=_labels(table, chosen, found), copy=False)
+    kept = np.ones(len(frame), bool)
+    for (j, value), cells in zip(
+        filters.items(), found.text[len(text) - len(filters) :], strict=True
+    ):
+        kept &= cells == value
+        if not kept.any():
+            raise table.source.error(
+                f"no row has {table.header[j]} = {value!r} (--where); it has "
+                f"{examples(pd.unique(cells))}"
+            )
+    frame = frame if kept.all() else frame[kept]
+    if n_tests is None:
+        _warn_if_cut_down(table, frame["pvalue"].to_numpy(), chosen.p)
+    else:
+        frame = _with_absent(table, frame, n_tests)
+    frame.attrs["columns"] = taken
+    return frame, kept
+
+
+def pvalues_from(table: Table, column: int, found: Columns) -> Array:
+    name, p = table.header[column], found.numbers[:, 0]
+    minus_log = _columns.is_minus_log(name)
+    bad = np.flatnonzero(p < 0 if minus_log else (p < 0) | (p > 1))
+    if len(bad):
+        rule = "−log10 of a p-value cannot be negative" if minus_log else "p-values lie in [0, 1]"
+        raise table.source.error(
+            f"column {name!r} has {p[bad[0]]:g}, but {rule}; if this is the wrong column, name "
+            "the right one with --p-column",
+            found.lines[bad[0]],
+        )
+    if found.limits and minus_log:
+        raise table.source.error(f"{found.limits[0]!r} in {name!r} gives no upper limit on p")
+    if found.limits:
+        warn(
+            f"{table.source.name}: {len(found.limits):,} p-values are given as limits, such as "
+            f"{found.limits[0]!r}; each is taken at its limit, which is on the safe side"
+        )
+    return 10.0**-p if minus_log else p
+
+
+def _filters(table: Table, where: Mapping[str, str]) -> dict[int, str]:
+    filters = {table.find(name, "--where"): str(value) for name, value in where.items()}
+    j = _columns.named(table, ["test"])
+    terms = dict.fromkeys([] if j is None or j in filters else table.peek(j))
+    if j is not None and "ADD" in terms and len(terms) > 1:
+        warn(
+            f"{table.source.name}: column {table.header[j]} has the terms {examples(terms)}. Only "
+            "the rows with ADD, the variant's own effect, are read; choose others with --where"
+        )
+        filters[j] = "ADD"
+    return filters
+
+
+def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
+    if not chosen.ids:
+        return pd.Index(np.arange(1, len(found.lines) + 1).astype(str), dtype=object)
+    ids = found.text[0] if len(chosen.ids) == 1 else found.text[0] + ":" + found.text[1]
+    labels = pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
+    if len(ids) <= _SHEET_ROWS:
+        warn_of_dates(table.source, ids)
+        if not labels.is_unique:
+            repeated = labels[labels.duplicated()].unique()
+            note(
+                f"{table.source.name}: {len(repeated):,} names repeat ({examples(repeated, 2)}); "
+                "each row is a hypothesis, and a set holds all the rows of its names"
+            )
+    return labels
+
+
+def warn_of_dates(source: Source, names: Any) -> None:
+    text = "\n".join(names)
+    dates = [match.group() for match in _DATE.finditer(text)]
+    numbers = re.findall(r"^\d+$", text, re.M)
+    if 10 * len(numbers) < len(names):  # a date as its day number, among names that are not numbers
+        dates += [number for number in numbers if len(number) == 5 and "36900" < number < "50000"]
+    if dates:
+        warn(
+            f"{source.name}: {len(dates):,} names look like dates ({examples(dates, 3)}). "
+            "Spreadsheets do this to genes such as MARCH1 and SEPT2, which then match no set; "
+            "export the names again as text"
+        )
+
+
+def _warn_if_cut_down(table: Table, p: Array, p_column: int) -> None:
+    m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p)
+    if (m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5):
+        sign = f"its largest p-value is {largest:.3g}"
+    elif (tests := _bonferroni_factor(table, p_column)) > 1.05 * len(p):
+        sign = f"p_val_adj was made for about {tests:,.0f} tests and there are {len(p):,} rows"
+    else:
+        return
+    warn(
+        f"{table.source.name} looks cut down to its hits: {sign}. If so, every result from it is "
+        "wrong. Use the full table, or give the true number of tests with --n-tests"
+    )
+
+
+def _bonferroni_factor(table: Table, p_column: int) -> float:
+    """Seurat filters its table by default, but multiplies p by the number of all genes."""
+    j = _columns.named(table, ["pvaladj"])
+    if j is None:
+        return 0
+    pairs = pd.DataFrame(zip(table.peek(p_column), table.peek(j), strict=False))
+    p, adjusted = (pd.to_numeric(pairs[k].str.replace(",", "."), errors="coerce") for k in (0, 1))
+    ratios = (adjusted / p)[(p > 0) & (adjusted < 1)]
+    return float(ratios.min()) if len(ratios) else 0
+
+
+def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
+    m = int(frame["pvalue"].notna().sum())
+    if not m <= check_count(n_tests, "n_tests (--n-tests)") <= MOST_HYPOTHESES:
+        raise table.source.error(
+            f"--n-tests is {n_tests:,}, but must be from the table's {m:,} p-values up to "
+            f"{MOST_HYPOTHESES:,}"
+        )
+    if n_tests == m:
+        return frame
+    index = pd.Index([ABSENT] * (n_tests - m), dtype=object, name=frame.index.name)
+    return pd.concat([frame, pd.DataFrame({"pvalue": 1.0}, index=index)])

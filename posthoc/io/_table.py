@@ -1,0 +1,237 @@
+"""The one table reader, which every command and `read_*` function goes through."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import examples
+from posthoc._progress import progress_bar
+from posthoc._types import Array
+from posthoc.io._layout import Row, find_layout, is_comment, lines_of, split_rows
+from posthoc.io._numbers import MISSING, find_decimal, is_number, parse_number
+from posthoc.io._text import Text
+from posthoc.kernels._text import count_plain_lines
+
+FAST_FROM = 1 << 20  # characters in a block; below this the careful parser is quick enough
+_PROGRESS_FROM = 1 << 25  # stored bytes
+
+
+@dataclass
+class Columns:
+    text: list[Array]
+    numbers: Array  # rows × the columns asked for
+    lines: Array  # of each row, for messages
+    limits: list[str] = field(default_factory=list)  # cells such as "<2e-16"
+
+
+class Table:
+    """A delimited text file or a sheet. Columns are asked for by their place in `header`."""
+
+    def __init__(
+        self,
+        text: Text,
+        decimal: str | None = None,
+        *,
+        is_header: Callable[[list[str]], bool] = lambda names: False,
+        skip: int = 0,
+    ) -> None:
+        self.source, self._text, self.decimal = text.source, text, decimal
+        start = next(text.blocks(), "")
+        layout = find_layout(start, skip, is_header)
+        if layout is None:
+            raise self.source.error(
+                "no table was found: it needs a header and rows of cells, separated by tabs, "
+                "commas, semicolons or spaces"
+                if start.strip()
+                else "the file is empty"
+            )
+        self._layout, self.header = layout, layout.header
+        self._end = layout.margin + len(self.header)
+        self._width = len(layout.sample[0][1]) if layout.sample else self._end
+
+    def find(self, name: str, flag: str) -> int:
+        """The column with this name, in any letter case if none matches exactly."""
+        name = name.strip().lstrip("#")
+        found = [j for j, own in enumerate(self.header) if own == name]
+        found = found or [j for j, own in enumerate(self.header) if own.lower() == name.lower()]
+        if len(found) != 1:
+            raise self.source.error(
+                f"{flag} names {name!r}, but there is {'more than one' if found else 'no'} such "
+                f"column; the columns are {examples(self.header, 20)}"
+            )
+        return found[0]
+
+    def peek(self, column: int) -> list[str]:
+        """The column's first cells."""
+        at = self._layout.margin + column
+        return [cells[at] for _, cells in self._layout.sample if at < len(cells)]
+
+    def skip_rows(self, count: int) -> None:
+        """Pass over the first rows after the header."""
+        sample = self._layout.sample
+        if 0 < count <= len(sample):
+            self._layout = replace(
+                self._layout, header_line=sample[count - 1][0], sample=sample[count:]
+            )
+
+    def holds_numbers(self, column: int) -> bool:
+        return any(map(is_number, self.peek(column)))
+
+    def read(
+        self,
+        text: Sequence[int],
+        numbers: Sequence[int] = (),
+        *,
+        limits: int | None = None,
+        progress: bool = False,
+    ) -> Columns:
+        """Some columns as text and some as numbers. In column `limits`, "<x" reads as x."""
+        self._settle_decimal(numbers)
+        parts, cut_offs = [], list[str]()
+        shown = progress and self.source.size > _PROGRESS_FROM
+        with progress_bar("Reading", self.source.size, shown) as advance:
+            for first_line, block in self._body(advance):
+                part = self._read_plain(block, first_line, text, numbers)
+                if part is None:
+                    rows = list(self._rows(block, first_line))
+                    part = Columns(
+                        [np.array([cells[j] for _, cells in rows], object) for j in text],
+                        self._parse(rows, numbers, limits, cut_offs),
+                        np.array([line for line, _ in rows], np.int32),
+                    )
+                parts.append(part)
+        if not any(len(part.lines) for part in parts):
+            raise self.source.error("the table has a header but no rows")
+        return Columns(
+            [np.concatenate([part.text[j] for part in parts]) for j in range(len(text))],
+            np.concatenate([part.numbers for part in parts]),
+            np.concatenate([part.lines for part in parts]),
+            cut_offs,
+        )
+
+    def _body(self, advance: Callable[[int], None]) -> Iterator[tuple[int, str]]:
+        """Blocks of the lines after the header, with the number of their first line."""
+        line, held = self._layout.header_line + 1, ""
+        for number, block in enumerate(self._text.blocks(advance)):
+            if number == 0:
+                block = block[sum(map(len, islice(lines_of(block), line - 1))) :]
+            if not held and block.count('"') % 2:  # a quoted cell may go on in the next block
+                held = block
+                continue
+            block, held = held + block, ""
+            yield line, block
+            line += block.count("\n")
+        if held:
+            yield line, held
+
+    def _rows(self, block: str, first_line: int) -> Iterator[Row]:
+        margin, line = self._layout.margin, first_line - 1
+        lines = ("\n" if text.startswith("# ") else text for text in lines_of(block))
+        try:
+            for line, cells in split_rows(lines, self._layout.delimiter, first_line):
+                if is_comment(cells, self._width):
+                    continue
+                if len(cells) < self._end or any(cells[self._end :]) or any(cells[:margin]):
+                    raise self.source.error(
+                        f"the row has {len(cells)} cells ({examples(cells, 3)}) where the table "
+                        f"has {self._end} columns; the file may be cut short, or have a stray "
+                        "separator or a note that does not start with #",
+                        line,
+                    )
+                yield line, cells[margin : self._end]
+        except csv.Error as error:
+            raise self.source.error(f"a quoted cell is broken ({error})", line + 1) from None
+
+    def _settle_decimal(self, columns: Sequence[int]) -> None:
+        if self._text.is_workbook:  # its numbers are stored as numbers
+            self.decimal = self.decimal or find_decimal(self._peek_all(columns))[0] or "."
+        if self.decimal is not None or not columns:
+            return
+        self.decimal, ambiguous = find_decimal(self._peek_all(columns))
+        if self.decimal is None and ambiguous:
+            self.decimal = find_decimal(self._peek_all(range(len(self.header))))[0]
+        if (
+            self.decimal is None
+            and ambiguous
+            and ("," in ambiguous or self._layout.delimiter == ";")
+        ):
+            raise self.source.error(
+                f"{ambiguous!r} could have a decimal mark or a thousands separator; "
+                "say which mark is the decimal one with --decimal"
+            )
+
+    def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
+        return (cell for j in columns for cell in self.peek(j))
+
+    def _parse(
+        self, rows: list[Row], columns: Sequence[int], limits: int | None, cut_offs: list[str]
+    ) -> Array:
+        cells = [row[j] for _, row in rows for j in columns]
+        if self.decimal is None:  # the first rows had only whole numbers
+            self.decimal = find_decimal(cells)[0]
+        decimal, joined = self.decimal or ".", "\n".join(cells)
+        if cells and "_" not in joined and (decimal == "." or "." not in joined):
+            try:
+                plain = joined.replace(",", ".").split("\n") if decimal == "," else cells
+                return np.array(plain, dtype=float).reshape(len(rows), len(columns))
+            except ValueError:
+                pass
+        values = np.empty(len(cells))
+        for at, cell in enumerate(cells):
+            row, column = at // len(columns), columns[at % len(columns)]
+            if column == limits and cell.startswith("<") and cell not in MISSING:
+                cut_offs.append(cell)
+                cell = cell.lstrip("<= ")
+            value = parse_number(cell, decimal)
+            if value is None or (self.decimal is None and "," in cell):
+                mark = f"; the decimal mark is taken to be {decimal!r} (--decimal)"
+                raise self.source.error(
+                    f"{cell!r} in column {self.header[column]!r} is not a number"
+                    + (mark if is_number(cell) else "; write NA for a missing value"),
+                    rows[row][0],
+                )
+            values[at] = value
+        return values.reshape(len(rows), len(columns))
+
+    def _read_plain(
+        self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
+    ) -> Columns | None:
+        """The fast parser, for large blocks with nothing unusual in them; else None."""
+        delimiter, width = self._layout.delimiter, len(self.header)
+        if (
+            len(block) < FAST_FROM
+            or self.decimal == ","
+            or self._layout.margin
+            or width > 2000
+            or set(text) & set(numbers)
+            or "\xa0" in block
+        ):
+            return None
+        data = block.encode()
+        size = count_plain_lines(np.frombuffer(data, np.uint8), ord(delimiter), width)
+        if size < 0:
+            return None
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=None,
+                usecols=[*text, *numbers],
+                dtype=dict.fromkeys(text, object) | dict.fromkeys(numbers, float),
+                keep_default_na=False,
+                na_values=dict.fromkeys(numbers, MISSING),
+                float_precision="round_trip",  # the default drops digits after many leading zeros
+                low_memory=False,
+            )
+        except ValueError:
+            return None
+        values = frame[list(numbers)].to_numpy(dtype=float)
+        if len(frame) != size or (len(numbers) and np.isin(values, (0, 1)).all(axis=0).any()):
+            return None  # pandas reads a column of TRUE and FALSE as numbers
+        lines = np.arange(first_line, first_line + size, dtype=np.int32)
+        return Columns([frame[j].to_numpy() for j in text], values, lines)
