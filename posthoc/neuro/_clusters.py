@@ -1,0 +1,197 @@
+"""Cluster tables."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from posthoc._checks import as_floats, check_proportion
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily
+from posthoc.families._sets import PositionalSets
+from posthoc.kernels import _clusters
+from posthoc.neuro._atlas import as_atlas, atlas_regions
+from posthoc.neuro._tree import Landscape, Tree
+from posthoc.neuro._volumes import millimetres
+
+
+class Clusters(Mapping[str, Array]):
+    """A mapping from cluster names to positions, and their `table`.
+
+    The table is indexed by name. It has `Bound`'s fields, `volume_mm3`, `peak_statistic`, the
+    peak's `peak_x`, `peak_y` and `peak_z` in mm, with an atlas its `area`, and `threshold`. With
+    several thresholds, `parent` names the cluster that each lies in. On a graph, `peak` names the
+    peak's hypothesis in place of the volume and coordinates.
+    """
+
+    by_position = True
+
+    def __init__(self, sets: Mapping[str, Array], table: pd.DataFrame) -> None:
+        self._sets = sets
+        self.table = table
+
+    def __getitem__(self, name: str) -> Array:
+        return self._sets[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sets)
+
+    def __len__(self) -> int:
+        return len(self._sets)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return self.table._repr_html_()
+
+
+def describe(
+    family: ReferenceFamily, landscape: Landscape, sets: Mapping[str, Array], atlas: Any
+) -> pd.DataFrame:
+    """The bounds of these sets of positions, with their volumes and peaks."""
+    table = family.bounds(PositionalSets(sets)).drop(columns="unmatched")
+    heights, geometry = np.nan_to_num(landscape.heights, nan=-np.inf), landscape.geometry
+    peaks = np.array([s[np.argmax(heights[s])] if len(s) else 0 for s in sets.values()], np.int64)
+    empty = table["size"].to_numpy() == 0
+    if geometry is not None:
+        voxel = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)
+        table["volume_mm3"] = np.round(table["size"] * voxel, 6)
+    table["peak_statistic"] = np.where(empty, np.nan, landscape.statistic[peaks])
+    if geometry is None:
+        table["peak"] = np.asarray(family._hypotheses.members(peaks))
+        return table
+    points = millimetres(geometry, peaks)
+    for axis, values in zip("xyz", np.round(points, 4).T + 0.0, strict=True):
+        table[f"peak_{axis}"] = np.where(empty, np.nan, values)
+    if atlas is not None:
+        table["area"] = as_atlas(atlas)._areas_at(points)
+    return table
+
+
+def _thresholds(threshold: Any, alternative: str) -> Array:
+    levels = np.atleast_1d(as_floats(threshold, "threshold"))
+    if levels.ndim != 1 or len(levels) == 0 or not np.isfinite(levels).all():
+        raise InputError(f"threshold must be a number or a list of numbers; got {threshold!r}")
+    if alternative == "less":
+        levels = np.abs(levels)
+    if (levels < 0).any():
+        raise InputError(
+            'threshold must not be negative; negative clusters come with the alternative "less" '
+            'or "two-sided"'
+        )
+    return np.unique(levels)
+
+
+def clusters(
+    family: ReferenceFamily,
+    threshold: Any,
+    *,
+    connectivity: int = 26,
+    atlas: Any = None,
+    statistic: Any = None,
+    adjacency: Any = None,
+    alternative: str | None = None,
+) -> Clusters:
+    """The connected clusters strictly above a threshold, largest first, with their bounds.
+
+    The thresholds may be chosen after looking. Under a two-sided alternative, positive and
+    negative clusters stay apart.
+
+    Parameters
+    ----------
+    family : made from `statistic_map` or `subject_maps`, unless `adjacency` is given
+    threshold : on the scale of the map: t for t maps and t tests, otherwise z. Several drill down:
+        cluster "2.1" is the largest in cluster "2" at the next threshold.
+    connectivity : 6 (faces), 18 (and edges) or 26 (and corners) neighbours
+    atlas : from `read_atlas`, to name the area at each peak
+    statistic, adjacency, alternative : for a surface, sensors or any graph: a value for each
+        hypothesis, and a sparse matrix that is non-zero between neighbours
+
+    >>> import posthoc as ph
+    >>> family = ph.simes([1e-5, 1e-4, 0.6, 1e-3])
+    >>> chain = np.eye(4, k=1)
+    >>> found = clusters(family, 3, statistic=[4.4, 3.9, 0.5, 3.3], adjacency=chain)
+    >>> found.table["min_true"].to_dict()
+    {'1': 2, '2': 1}
+    """
+    landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
+    levels = _thresholds(threshold, landscape.alternative)
+    if statistic is None and (like_p := levels[(levels > 0) & (levels <= 0.1)]).size:
+        raise InputError(
+            f"the threshold {like_p[0]:g} looks like a p-value, but thresholds are z or t values; "
+            f"a one-sided p of {like_p[0]:g} is z = {-special.ndtri(like_p[0]):.2f}"
+        )
+    tree = Tree(landscape, levels[0])
+    paths: dict[tuple[int, ...], tuple[int, float]] = {}  # (2, 1) is cluster "2.1"
+    holder = np.zeros(len(tree.order), np.int64)
+    outer: list[tuple[int, ...]] = [()]
+    for level in levels:
+        children: Counter[tuple[int, ...]] = Counter()
+        for node in tree.cut(level):
+            parent = outer[holder[tree.start[node]]]
+            children[parent] += 1
+            holder[tree.start[node] : tree.start[node] + tree.size[node]] = len(outer)
+            outer.append((*parent, children[parent]))
+            paths[outer[-1]] = node, level
+    ordered = sorted(paths)
+    sets = {_name(path): np.sort(tree.members(paths[path][0])) for path in ordered}
+    table = describe(family, landscape, sets, atlas)
+    table["threshold"] = np.array([paths[path][1] for path in ordered], float)
+    if len(levels) > 1:
+        table["parent"] = [_name(path[:-1]) for path in ordered]
+    return Clusters(sets, table)
+
+
+def areas(family: ReferenceFamily, atlas: Any) -> Clusters:
+    """The areas of an atlas with their bounds, those with the most true discoveries first."""
+    sets = atlas_regions(atlas, family)
+    table = describe(family, Landscape.of(family, 26, None, None, None), sets, None)
+    table = table.sort_values("min_true", ascending=False, kind="stable")
+    return Clusters({name: sets[name] for name in table.index}, table)
+
+
+def _name(path: tuple[int, ...]) -> str:
+    return ".".join(map(str, path))
+
+
+class ClusterTree:
+    """Every supra-threshold cluster, at every threshold, with its bound.
+
+    Building it takes O(m log m); each call of `largest` is then nearly free. The arguments are
+    as in `clusters`.
+    """
+
+    def __init__(
+        self,
+        family: ReferenceFamily,
+        *,
+        connectivity: int = 26,
+        statistic: Any = None,
+        adjacency: Any = None,
+        alternative: str | None = None,
+    ) -> None:
+        self._family = family
+        self._landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
+        self._tree = tree = Tree(self._landscape, -np.inf)
+        tdp = (tree.size - tree.max_false(family)) / tree.size
+        tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
+        above = _clusters.best_above(tree.parent, tdp)
+        self._nodes = np.flatnonzero(tdp > above)  # those that are the answer for some proportion
+        self._tdp, self._above = tdp[self._nodes], above[self._nodes]
+
+    def largest(self, min_tdp: float, *, atlas: Any = None) -> Clusters:
+        """The largest clusters, over all thresholds, whose TDP is at least `min_tdp`.
+
+        A cluster's `threshold` is the least height in it.
+        """
+        least, tree = check_proportion(min_tdp, "min_tdp"), self._tree
+        nodes = tree.by_size(self._nodes[(self._tdp >= least) & (self._above < least)])
+        sets = {str(k): np.sort(tree.members(node)) for k, node in enumerate(nodes, 1)}
+        table = describe(self._family, self._landscape, sets, atlas)
+        table["threshold"] = tree.height[nodes]
+        return Clusters(sets, table)

@@ -1,0 +1,79 @@
+"""The names of an atlas's areas."""
+
+import csv
+from xml.etree import ElementTree
+
+from posthoc._types import PathLike
+from posthoc.io._columns import key
+from posthoc.io._files import Source
+from posthoc.io._layout import lines_of, split_rows
+from posthoc.io._text import Format, Text
+
+_NUMBERS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")
+_NAMES = ("name", "labelname", "region", "area", "roiname", "label")
+
+
+def read_labels(path: PathLike, n_maps: int) -> dict[int, str]:
+    """Names by the value in a label image; in a 4D atlas the first map has the value 1."""
+    source = Source(path)
+    text = "".join(Text(source, Format()).blocks())
+    if text.lstrip().startswith("<"):
+        return _fsl_labels(source, text, n_maps)
+    lines = [line for line in lines_of(text) if line.strip() and not line.lstrip().startswith("#")]
+    if not lines:
+        raise source.error("there are no labels in it")
+    pairs = _table_labels(lines)
+    if pairs is None:  # bare names, counted from 1, or from 0 if the background is listed
+        names = [line.strip() for line in lines]
+        pairs = list(enumerate(names, key(names[0]) not in ("background", "unknown")))
+    labels = {int(number): name for number, name in pairs}
+    if len(labels) < len(pairs):
+        raise source.error("it gives one number to several names")
+    if n_maps > 1 and sorted(labels) == list(range(n_maps)):
+        return {number + 1: name for number, name in labels.items()}
+    return labels
+
+
+def _table_labels(lines: list[str]) -> list[tuple[int, str]] | None:
+    """From numbered lines: a table with or without a header, or a FreeSurfer look-up table."""
+    for delimiter in "\t;, ":
+        try:
+            rows = [cells for _, cells in split_rows(lines, delimiter)]
+        except csv.Error:
+            continue
+        keys = [key(cell) for cell in rows[0]]
+        name = next((keys.index(k) for k in _NAMES if k in keys), None)
+        number = next(
+            (keys.index(k) for k in _NUMBERS if k in keys and keys.index(k) != name), None
+        )
+        if name is not None and number is not None:
+            rows = [
+                [cells[number], cells[name]] for cells in rows[1:] if len(cells) > max(number, name)
+            ]
+        if not all(len(cells) > 1 and cells[0].isdigit() for cells in rows):
+            continue
+        if delimiter != " ":
+            return [(int(cells[0]), next(filter(None, cells[1:]), "")) for cells in rows]
+        # Codes or colours follow the name if every line ends in numbers.
+        extra = min(_trailing_numbers(cells[2:]) for cells in rows)
+        pairs = [(int(cells[0]), " ".join(cells[1 : len(cells) - extra])) for cells in rows]
+        distinct = len({name for _, name in pairs}) == len(pairs) or extra > 2
+        return pairs if distinct else [(int(cells[0]), " ".join(cells[1:])) for cells in rows]
+    return None
+
+
+def _trailing_numbers(cells: list[str]) -> int:
+    return next((k for k, cell in enumerate(reversed(cells)) if not cell.isdigit()), len(cells))
+
+
+def _fsl_labels(source: Source, text: str, n_maps: int) -> dict[int, str]:
+    """A probabilistic atlas counts its maps from 0, and its summary image from 1."""
+    try:
+        root = ElementTree.fromstring(text.strip())
+        shift = n_maps > 1 or key(root.findtext("header/type", "")).startswith("probabili")
+        return {
+            int(label.attrib["index"]) + shift: (label.text or "").strip()
+            for label in root.iter("label")
+        }
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        raise source.error(f"this is not an FSL atlas description ({error})") from None

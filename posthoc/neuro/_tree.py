@@ -1,0 +1,121 @@
+"""All the supra-threshold clusters of a statistic on a grid or a graph."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import ALTERNATIVES, as_floats, check_choice
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily
+from posthoc.families._geometry import Geometry
+from posthoc.families._sets import aligned
+from posthoc.kernels import _clusters
+from posthoc.neuro._volumes import geometry_of
+from posthoc.stats._screen import direction
+
+_REACH = {6: 1, 18: 2, 26: 3}  # along how many axes a neighbour may differ
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A statistic over the hypotheses, and what makes two of them neighbours."""
+
+    statistic: Array
+    alternative: str
+    geometry: Geometry | None
+    neighbours: Any  # a connectivity on the grid, or a sparse adjacency
+
+    @classmethod
+    def of(
+        cls,
+        family: ReferenceFamily,
+        connectivity: int,
+        statistic: Any,
+        adjacency: Any,
+        alternative: str | None,
+    ) -> "Landscape":
+        geometry, neighbours = None, adjacency
+        if adjacency is None:
+            geometry, neighbours = geometry_of(family), connectivity
+            if connectivity not in _REACH:
+                raise InputError(f"connectivity must be 6, 18 or 26; got {connectivity!r}")
+            statistic = geometry.statistic if statistic is None else statistic
+            alternative = alternative or geometry.alternative
+        hypotheses = family._hypotheses
+        if isinstance(statistic, pd.Series):
+            statistic = aligned(statistic, hypotheses.labels, "statistic")
+        values, n = as_floats(statistic, "statistic"), hypotheses.n
+        if values.shape != (n,):
+            raise InputError(f"statistic needs a value for each of the {n:,} hypotheses")
+        if adjacency is not None and np.shape(adjacency) != (n, n):
+            raise InputError(f"adjacency must be {n} × {n}; got shape {np.shape(adjacency)}")
+        values[~hypotheses.tested] = np.nan
+        alternative = check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
+        return cls(values, alternative, geometry, neighbours)
+
+    @property
+    def heights(self) -> Array:
+        if self.alternative == "two-sided":
+            return np.abs(self.statistic)
+        return direction(self.alternative) * self.statistic
+
+    def edges(self, vertices: Array) -> tuple[Array, Array]:
+        """The neighbours among these positions, numbered as they come."""
+        if self.geometry is None:
+            from scipy import sparse
+
+            linked = sparse.csr_array(self.neighbours) != 0
+            linked = (linked + linked.T).tocsr()[vertices][:, vertices]
+            return linked.indptr.astype(np.int64), linked.indices.astype(np.int32)
+        padded = np.add(self.geometry.shape, 2)
+        strides = np.array([padded[1] * padded[2], padded[2], 1])
+        indices = np.unravel_index(self.geometry.voxels[vertices], self.geometry.shape)
+        moves = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+        moves = moves[np.isin(np.abs(moves).sum(axis=1), range(1, _REACH[self.neighbours] + 1))]
+        cells = (np.column_stack(indices) + 1) @ strides
+        return _clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
+
+
+class Tree:
+    """Node v is the cluster that the v-th highest vertex is in, at that vertex's height."""
+
+    def __init__(self, landscape: Landscape, above: float) -> None:
+        heights = landscape.heights
+        if landscape.alternative == "two-sided":
+            above = max(above, 0)  # a statistic of 0 belongs to neither side
+        vertices = np.flatnonzero(heights > above)
+        vertices = vertices[np.argsort(-heights[vertices], kind="stable")]
+        signs = (landscape.statistic[vertices] > 0) | (landscape.alternative != "two-sided")
+        self.parent, self.size, self._peak_rank = _clusters.merge_tree(
+            *landscape.edges(vertices), signs
+        )
+        self.height, self.peak = heights[vertices], vertices[self._peak_rank]
+        self.parent_height = np.where(self.parent < 0, -np.inf, self.height[self.parent])
+        self.start = _clusters.lay_out(self.parent, self.size)
+        self.order = np.empty_like(vertices)
+        self.order[self.start + self.size - 1] = vertices
+
+    def members(self, node: int) -> Array:
+        return self.order[self.start[node] : self.start[node] + self.size[node]]
+
+    def by_size(self, nodes: Array) -> Array:
+        """The largest first, and among equals the one with the higher peak."""
+        return nodes[np.lexsort((self._peak_rank[nodes], -self.size[nodes]))]
+
+    def cut(self, threshold: float) -> Array:
+        """The clusters of the vertices strictly above the threshold."""
+        return self.by_size(
+            np.flatnonzero((self.height > threshold) & (self.parent_height <= threshold))
+        )
+
+    def max_false(self, family: ReferenceFamily) -> Array:
+        """The bound of every node, from one envelope for each chain of nested nodes."""
+        heads = np.flatnonzero((self.parent < 0) | (self.start[self.parent] != self.start))
+        first = np.zeros(len(self.start), np.int64)
+        first[self.start[heads]] = np.cumsum(self.size[heads]) - self.size[heads]
+        curves = [family._curve(self.members(head))[0] for head in heads.tolist()]
+        return np.concatenate([np.empty(0, np.int64), *curves])[first[self.start] + self.size - 1]
