@@ -24,6 +24,7 @@ class Layout:
     header: list[str]
     header_line: int
     margin: int
+    commented: bool  # the header starts with #
     sample: list[Row]  # the first rows, whole
     score: tuple[bool, int]
 
@@ -109,12 +110,14 @@ def _layout(
     if not candidates:
         return None
     hinted = [candidate for candidate in candidates if is_header(candidate[1])]
-    at, names, _ = min(hinted, key=lambda c: c[2]) if hinted else _first_header(candidates)
+    at, names, commented = min(hinted, key=lambda c: c[2]) if hinted else _first_header(candidates)
     sample = [row for row in rows[at + 1 :] if not is_comment(row[1], width)]
     seen = [j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)]
     fitting = sum(len(cells) == width for _, cells in sample)
     header = names[seen[0] : seen[-1] + 1]
-    return Layout(delimiter, header, rows[at][0], seen[0], sample, (bool(hinted), fitting))
+    return Layout(
+        delimiter, header, rows[at][0], seen[0], commented, sample, (bool(hinted), fitting)
+    )
 
 
 def _names(cells: list[str], width: int, used: int, delimiter: str) -> list[str]:
@@ -149,4 +152,4 @@ def _single_column(
     line, header = rows[at]
     if any(mark in header[0] for mark in ",;"):
         return None
-    return Layout("\t", header, line, 0, sample, (is_header(header), len(sample) + 1))
+    return Layout("\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1))

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ _FEATURE_COUNTS = ["chr", "start", "end", "strand", "length"]
 
 def read_matrix(
     path: PathLike,
-    samples: Sequence[str] | None = None,
+    samples: Iterable[str] | None = None,
     *,
     samples_in: str | None = None,
     encoding: str | None = None,

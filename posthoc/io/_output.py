@@ -73,7 +73,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
-def _shown(name: str, cells: pd.Series) -> list[str]:
+def shown_cells(name: str, cells: pd.Series) -> list[str]:
     if name in ("max_fdp", "min_tdp") and cells.dtype.kind == "f":
         towards = np.ceil if name == "max_fdp" else np.floor  # rounding never adds a claim
         return [f"{value:.3f}" for value in towards(np.round(cells * 1000, 9)) / 1000]
@@ -86,7 +86,7 @@ def aligned_text(table: pd.DataFrame) -> str:
     """Columns for a terminal: text to the left, numbers to the right."""
     columns = []
     for name, cells in table.items():
-        shown = [printable(str(name)), *_shown(name, cells)]
+        shown = [printable(str(name)), *shown_cells(name, cells)]
         width = max(map(len, shown))
         pad = str.rjust if cells.dtype.kind in "fiu" else str.ljust
         columns.append([pad(cell, width) for cell in shown])

@@ -1,7 +1,7 @@
 """Reading tables of test results."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,17 +99,18 @@ def results_from(
     chosen: Chosen,
     where: Mapping[str, str],
     n_tests: int | None,
+    place: tuple[int | None, int] | None = None,
     *,
-    place: Sequence[int] = (),
     progress: bool = False,
 ) -> tuple[pd.DataFrame, Array]:
     """The results, and which of the table's rows they are.
 
-    `place` asks for a chromosome and a position column as well.
+    `place` asks for a chromosome column, if any, and a position column as well.
     """
     filters = _filters(table, where)
-    numbers = [j for j in (chosen.p, chosen.effect) if j is not None] + list(place[1:])
-    text = [*chosen.ids, *place[:1], *filters]
+    chromosome, position = place or (None, None)
+    numbers = [j for j in (chosen.p, chosen.effect, position) if j is not None]
+    text = [j for j in (*chosen.ids, chromosome, *filters) if j is not None]
     found = table.read(text, numbers, limits=chosen.p, progress=progress)
     columns = {"pvalue": pvalues_from(table, chosen.p, found)}
     taken = {"pvalue": table.header[chosen.p]}
@@ -119,10 +120,12 @@ def results_from(
             with np.errstate(divide="ignore", invalid="ignore"):
                 columns["effect"] = np.log(columns["effect"])
             taken["effect"] = f"log({taken['effect']})"
-    if place:
+    if chromosome is not None:
         columns["chromosome"] = found.text[len(chosen.ids)]
+    if position is not None:
         columns["position"] = found.numbers[:, -1]
-    taken["id"] = ":".join(table.header[j] or "(row names)" for j in chosen.ids) or "(row numbers)"
+    if chosen.ids:
+        taken["id"] = ":".join(table.header[j] or "the first column" for j in chosen.ids)
     words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
     note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in taken.items()))
 

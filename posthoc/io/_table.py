@@ -54,6 +54,11 @@ class Table:
         self._end = layout.margin + len(self.header)
         self._width = len(layout.sample[0][1]) if layout.sample else self._end
 
+    @property
+    def written_header(self) -> list[str]:
+        """The header with the # that some programs put before it."""
+        return ["#" * self._layout.commented + self.header[0], *self.header[1:]]
+
     def find(self, name: str, flag: str) -> int:
         """The column with this name, in any letter case if none matches exactly."""
         name = name.strip().lstrip("#")

@@ -1,0 +1,106 @@
+"""Pictures of bounds: along a ranking, and for named sets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from posthoc._checks import check_choice, check_count
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily
+from posthoc.plot._style import BLUE, PALE, axes, confidence, line_styles, named, plain
+
+_QUANTITIES = {
+    "min_true": "True discoveries, at least",
+    "max_false": "False discoveries, at most",
+    "max_fdp": "False discovery proportion, at most",
+    "min_tdp": "True discovery proportion, at least",
+}
+
+
+def zoom(curves: list[Array]) -> int:
+    """A list length a little past where these `min_true` curves have nearly stopped rising."""
+    settled = max(int(np.argmax(curve >= 0.98 * curve[-1])) + 1 for curve in curves)
+    return min(max(map(len, curves)), max(20, int(1.3 * settled)))
+
+
+def envelope(
+    families: Any,
+    what: str = "min_true",
+    *,
+    order: Any = None,
+    k_max: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The bound for every top-k list, for one family, a list of them, or a mapping by name.
+
+    `what` is "min_true", "max_fdp", "max_false" or "min_tdp". The lists follow the p-values, or
+    `order`. They run up to `k_max`; by default as far as the bounds still rise and differ.
+    """
+    check_choice(what, "what", _QUANTITIES)
+    drawn = named(families, ReferenceFamily, "families")
+    tables = [family.envelope(order) for _, family in drawn]
+    if any(table.empty for table in tables):
+        raise InputError("order holds no tested hypothesis")
+    if k_max is None:
+        k_max = zoom([table["min_true"].to_numpy() for table in tables])
+    k_max, ax = check_count(k_max, "k_max"), axes(ax)
+    one_level = len({family.alpha for _, family in drawn}) == 1
+    for (name, family), table, style in zip(drawn, tables, line_styles(), strict=False):
+        label = name if one_level else f"{name} (α = {family.alpha:g})"
+        ax.plot(table["size"].iloc[:k_max], table[what].iloc[:k_max], label=label, **style)
+    ax.set_xlabel("Length of the list" + (", smallest p-values first" if order is None else ""))
+    ax.set_ylabel(_QUANTITIES[what])
+    ax.set_xlim(0, k_max)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    if what in ("max_fdp", "min_tdp"):
+        ax.set_ylim(-0.02, 1.02)
+    else:
+        top = max(ax.get_ylim()[1], 1)
+        ax.set_ylim(-0.02 * top, top)
+        ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    title = confidence(drawn[0][1].alpha) if one_level else None
+    ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small")
+    return ax
+
+
+def envelope_figure(families: Any) -> Figure:
+    """The true discoveries and the FDP, side by side."""
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    envelope(families, "min_true", ax=left)
+    legend = envelope(families, "max_fdp", ax=right).get_legend()
+    if legend is not None:
+        legend.remove()
+    return figure
+
+
+def sets(
+    table: pd.DataFrame, *, top: int = 15, by: str = "min_true", ax: Axes | None = None
+) -> Axes:
+    """The best sets of a table from `bounds`, ranked by "min_true" or by "min_tdp"."""
+    check_choice(by, "by", ("min_true", "min_tdp"))
+    if not isinstance(table, pd.DataFrame) or by not in table or table.empty:
+        raise InputError("table must be what family.bounds(sets) returns, with at least one set")
+    best = table.sort_values([by, "min_tdp"], ascending=False, kind="stable")
+    best = best.head(check_count(top, "top"))
+    ax = axes(ax, (7, 1 + 0.27 * len(best)))
+    rows = np.arange(len(best))
+    if by == "min_tdp":
+        ax.barh(rows, 1, color=PALE, height=0.7)
+    bars = ax.barh(rows, best[by], color=BLUE, height=0.7)
+    counts = [f"{k:,} of {size:,}" for k, size in zip(best["min_true"], best["size"], strict=True)]
+    ax.bar_label(bars, counts, padding=3, fontsize="small")
+    ax.set_yticks(rows, [plain(name, 45) for name in best.index], fontsize="small")
+    ax.set_ylim(len(best) - 0.4, -0.6)
+    ax.set_xlim(0, 1.22 * max(best[by].max(), 1))
+    if by == "min_true":
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    else:
+        ax.set_xticks(np.linspace(0, 1, 6))
+    ax.set_xlabel(_QUANTITIES[by])
+    return ax

@@ -1,0 +1,74 @@
+"""Pictures of sorted p-values against thresholds."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from posthoc._checks import check_count
+from posthoc._errors import InputError
+from posthoc.calibration._nulls import check_test, null_draws
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.plot._style import GREY, VERMILION, axes, line_styles, named
+from posthoc.procedures._api import Rejections
+from posthoc.stats._test import TestResult
+
+
+def calibration(
+    test: TestResult,
+    family: ThresholdFamily,
+    *,
+    n_curves: int = 50,
+    k_max: int | None = None,
+    rng: Any = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Sorted p-values under a sample of permutations, the observed ones, and the thresholds.
+
+    About a share α of the permuted curves dip under the thresholds.
+    """
+    hypotheses = check_test(test, "plot.calibration")._hypotheses
+    thresholds = getattr(family, "thresholds", None)
+    if thresholds is None or family.m != hypotheses.m:
+        raise InputError("family must be a threshold family that was made from this test")
+    k = min(len(thresholds), hypotheses.m if k_max is None else check_count(k_max, "k_max"))
+    draws = null_draws(test, check_count(n_curves, "n_curves") + 1, None, rng)
+    curves, ranks = draws.smallest(np.flatnonzero(hypotheses.tested), k), np.arange(1, k + 1)
+    shown = np.unique(np.geomspace(1, k, 400).round().astype(int)) - 1
+    ax = axes(ax)
+    for at, curve in enumerate(curves[1:]):
+        label = None if at else f"{len(curves) - 1} permutations"
+        ax.plot(ranks[shown], curve[shown], color=GREY, linewidth=0.6, alpha=0.6, label=label)
+    ax.plot(ranks[shown], curves[0, shown], color="black", linewidth=1.8, label="Observed")
+    label = f"Thresholds (α = {family.alpha:g}"
+    label += ")" if family.lambda_ is None else f", λ = {family.lambda_:.3g})"
+    ax.plot(ranks[shown], thresholds[shown], "--", color=VERMILION, linewidth=2, label=label)
+    ax.set_xscale("log")
+    ax.set_yscale("log", nonpositive="mask")
+    ax.set(xlabel="Rank", ylabel="Sorted p-value")
+    ax.set_ylim(top=1)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def critical_values(results: Any, *, k_max: int | None = None, ax: Axes | None = None) -> Axes:
+    """Sorted p-values against the critical values of one result of `reject`, or of several.
+
+    Ranks run up to `k_max`; by default to twice the number of rejections.
+    """
+    drawn = named(results, Rejections, "results")
+    sorted_p = [np.sort(result.pvalue)[: len(result.critical_values)] for _, result in drawn]
+    if any(not np.array_equal(p, sorted_p[0]) for p in sorted_p):
+        raise InputError("results must come from the same p-values, with the same weights")
+    counts = [int(result.rejected.sum()) for _, result in drawn]
+    k = max(20, 2 * max(counts)) if k_max is None else check_count(k_max, "k_max")
+    p = sorted_p[0][:k]
+    ranks, ax = np.arange(1, len(p) + 1), axes(ax)
+    ax.scatter(ranks, p, s=9, color="black", linewidths=0, label="p-values", rasterized=k > 2000)
+    for (name, result), count, style in zip(drawn, counts, line_styles(), strict=False):
+        label = f"{name}: {count:,} rejected at α = {result.alpha:g}"
+        ax.plot(ranks, result.critical_values[:k], label=label, **style)
+    top = 1.7 * max(result.critical_values[len(p) - 1] for _, result in drawn) or 1
+    ax.set(xlabel="Rank", ylabel="Sorted p-value", xlim=(0, len(p) + 1), ylim=(-0.02 * top, top))
+    ax.legend(frameon=False, loc="upper left", fontsize="small")
+    return ax

@@ -1,0 +1,74 @@
+"""What the pictures share."""
+
+from collections.abc import Callable, Mapping
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from posthoc._errors import InputError
+from posthoc._types import Array, PathLike
+from posthoc.io._files import atomic_write
+
+# From the palette of Okabe and Ito.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+GREY, PALE = "#999999", "#DDDDDD"
+MINUS_LOG_P = r"$-\log_{10}$ p-value"
+
+
+def line_styles() -> Any:
+    colours = [BLUE, VERMILION, GREEN, PURPLE, ORANGE]
+    dashes = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+    return cycle({"color": c, "linestyle": d} for c, d in zip(colours, dashes, strict=True))
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(text: Any, most: int = 60) -> str:
+    """A user's text, shortened, that matplotlib will not take for a formula or a hidden label."""
+    text = str(text)
+    text = text if len(text) <= most else text[: most - 1] + "…"
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def named(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
+    """One item, several, or a mapping of them, each with its name or else its method."""
+    listed = list(items.values()) if isinstance(items, Mapping) else items
+    listed = listed if isinstance(listed, list | tuple) else [listed]
+    if not listed or not all(isinstance(item, kind) for item in listed):
+        raise InputError(f"{argument} must be a {kind.__name__}, or a list or mapping of them")
+    names = items if isinstance(items, Mapping) else [i.method.split(" on the ")[0] for i in listed]
+    return [(plain(name), item) for name, item in zip(names, listed, strict=True)]
+
+
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.6g}% confidence"
+
+
+def minus_log(p: Array) -> Array:
+    """−log10 p, with p = 0 drawn a little above the rest."""
+    smallest = np.min(p, initial=1, where=p > 0)
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log10(p), 1 - 1.05 * np.log10(smallest))
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    with atomic_write(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=200)
+
+
+def save_picture(draw: Callable[[Axes], Any], path: PathLike) -> None:
+    """Draw on one pair of axes, with no window, and save."""
+    figure = Figure(figsize=(6.5, 5), layout="constrained")
+    draw(figure.subplots())
+    save_figure(figure, path)

@@ -1,0 +1,31 @@
+"""How a family was made, in words fit for a paper."""
+
+from posthoc._version import __version__
+from posthoc.families._base import ReferenceFamily
+
+
+def methods_paragraph(family: ReferenceFamily) -> str:
+    """The method, level, assumption, permutations, seed and version, as a paragraph.
+
+    >>> import posthoc as ph
+    >>> methods_paragraph(ph.simes([0.01, 0.5]))[:52]
+    'Post hoc bounds on the number of true discoveries am'
+    """
+    sentences = [
+        f"Post hoc bounds on the number of true discoveries among {family.m:,} tested hypotheses "
+        f"were computed with posthoc {__version__}, using {family.method}."
+    ]
+    if family.n_permutations is not None:
+        seed = "" if family.seed is None else f" (random seed {family.seed})"
+        lambda_ = family._guarantee.lambda_
+        sentences.append(
+            f"The calibration used {family.n_permutations:,} permutations or null draws, the "
+            f"observed data among them{seed}"
+            + ("." if lambda_ is None else f", and gave λ = {lambda_:.4g}.")
+        )
+    sentences += [
+        f"With probability at least {100 * (1 - family.alpha):.6g}% (α = {family.alpha:g}), the "
+        "bounds hold for all sets at once, including those chosen after seeing the data.",
+        f"This assumes that {family.assumption}.",
+    ]
+    return " ".join(sentences)
