@@ -45,7 +45,9 @@ def simes(p: Any, alpha: float = 0.05) -> ThresholdFamily:
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
     thresholds = linear_thresholds(alpha, hypotheses.m, hypotheses.m)
-    return threshold_family(hypotheses, Guarantee(alpha, "Simes", POSITIVE_DEPENDENCE), thresholds)
+    return threshold_family(
+        hypotheses, Guarantee(alpha, "the Simes inequality", POSITIVE_DEPENDENCE), thresholds
+    )
 
 
 def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
@@ -58,7 +60,9 @@ def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
     thresholds = linear_thresholds(alpha, hypotheses.m, hommel_scales(hypotheses.m)[-1])
-    return threshold_family(hypotheses, Guarantee(alpha, "Hommel", ANY_DEPENDENCE), thresholds)
+    return threshold_family(
+        hypotheses, Guarantee(alpha, "Hommel's inequality", ANY_DEPENDENCE), thresholds
+    )
 
 
 def bonferroni(p: Any, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
@@ -72,7 +76,7 @@ def bonferroni(p: Any, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
-    guarantee = Guarantee(alpha, "Bonferroni" if k == 1 else f"{k}-Bonferroni", ANY_DEPENDENCE)
+    guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
     return threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
 
 

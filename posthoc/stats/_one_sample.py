@@ -1,19 +1,22 @@
 """Testing means against zero, by sign flips."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError
+from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.kernels import _statistics
 from posthoc.stats._groups import SignFlips
-from posthoc.stats._matrix import as_matrix
+from posthoc.stats._matrix import Matrix, as_matrix
 from posthoc.stats._product import ProductScreen, Tile
 from posthoc.stats._screen import t_limits, t_pvalue
 from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._two_sample import two_levels
 
 
 class SignScreen(ProductScreen):
@@ -45,8 +48,11 @@ def one_sample(X: Any, *, alternative: str = "two-sided") -> TestResult:
     >>> one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
     [0.074, 1.0]
     """
+    return _flip_test(as_matrix(X), alternative, "one-sample t test")
+
+
+def _flip_test(matrix: Matrix, alternative: str, name: str) -> TestResult:
     check_choice(alternative, "alternative", ALTERNATIVES)
-    matrix = as_matrix(X)
     n = matrix.shape[0]
     if n < 2:
         raise InputError("X has one row; a one-sample test needs at least 2 samples, one a row")
@@ -54,9 +60,32 @@ def one_sample(X: Any, *, alternative: str = "two-sided") -> TestResult:
     return run_test(
         Permuted(matrix, group, partial(SignScreen, alternative=alternative)),
         np.full(n, 1 / n),
-        name=f"one-sample t test ({alternative})",
+        name=f"{name} ({alternative})",
         assumption="the samples (or paired differences) are independent, and symmetric about 0 "
         "on the null hypotheses; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=True,
     )
+
+
+def paired(
+    matrix: Matrix, groups: pd.Series, pairs: pd.Series, reference: Any, alternative: str
+) -> TestResult:
+    """The one-sample test of the differences within pairs: the other level less the reference."""
+    in_first, comparison = two_levels(groups, reference)
+    codes, names = pd.factorize(pairs)
+    sides = [np.flatnonzero(side) for side in (in_first, ~in_first)]
+    counts = np.array([np.bincount(codes[side], minlength=len(names)) for side in sides])
+    if (counts != 1).any():
+        raise InputError(
+            f"the pairs {examples(names[(counts != 1).any(axis=0)])} do not have exactly one "
+            "sample in each group"
+        )
+    first, second = (side[np.argsort(codes[side])] for side in sides)
+    differences = np.empty((matrix.shape[1], len(names)))
+    for columns in matrix.tiles(np.arange(matrix.shape[1])):
+        values = matrix.read(columns)
+        matrix.check_finite(values, columns)
+        differences[columns] = values[:, first] - values[:, second]
+    data = replace(matrix, data=differences.T, samples=None)
+    return _flip_test(data, alternative, f"paired t test of {comparison}")

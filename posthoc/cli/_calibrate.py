@@ -1,0 +1,111 @@
+"""`posthoc calibrate`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from posthoc._checks import check_count, check_level
+from posthoc._errors import InputError, note, require
+from posthoc.calibration import _calibrate
+from posthoc.calibration._templates import NAMED_TEMPLATES, LearnedTemplate, ShiftedTemplate
+from posthoc.cli._command import describe, refuse
+from posthoc.cli._design import DesignOptions, make_test
+from posthoc.cli._options import FileOptions
+from posthoc.io._output import check_output
+from posthoc.io._saved import load, save
+
+
+def calibrate(
+    matrix: Annotated[
+        list[Path], Argument(help="A matrix (table, GCT or .npy), or subjects' NIfTI maps.")
+    ],
+    *,
+    output: Annotated[Path, Option("--output", "-o", help="The .posthoc file to write.")],
+    design: DesignOptions,
+    alpha: Annotated[float, Option(help="The level.")] = 0.05,
+    template: Annotated[
+        str, Option(help="linear, beta, shifted (with --delta), or a learned template's file.")
+    ] = "linear",
+    delta: Annotated[int | None, Option(help="The shift of the shifted template.")] = None,
+    k_max: Annotated[int | None, Option(help="The number of thresholds: all by default.")] = None,
+    n_permutations: Annotated[int, Option("--n-permutations", "-B", help="How many.")] = 1000,
+    step_down: Annotated[
+        bool,
+        Option("--step-down/--single-step", help="Calibrate again without the sure discoveries."),
+    ] = True,
+    seed: Annotated[int, Option(help="Of the permutations.")] = 0,
+    jobs: Annotated[int | None, Option(help="Threads: one for each core by default.")] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    learn_template: Annotated[
+        bool, Option("--learn-template", help="These are training data: save a template instead.")
+    ] = False,
+    files: FileOptions,
+) -> None:
+    """Calibrate bounds to the dependence in a data set, and save them.
+
+    Choose the level, the test and the template before looking at the results.
+    """
+    check_output(output, [""], [*matrix, design.samples, design.mask, template])
+    check_level(alpha, "--alpha")
+    check_count(seed, "--seed", 0)
+    check_count(n_permutations, "--n-permutations")
+    curves = _template(template, delta)
+    test = make_test(matrix, design, files)
+    with _client(scheduler) as client:
+        common: dict[str, Any] = {
+            "n_permutations": n_permutations, "rng": seed, "n_jobs": jobs, "client": client,
+        }  # fmt: skip
+        if learn_template:
+            learned = _calibrate.learn_template(
+                test, k_max=1000 if k_max is None else k_max, **common
+            )
+            save(learned, output)
+            note(f"saved the {learned} to {output}; use it only on other data")
+            return
+        family = _calibrate.calibrate(
+            test,
+            alpha,
+            template=curves,
+            k_max=k_max,
+            step_down=step_down,
+            progress=sys.stderr.isatty(),
+            **common,
+        )
+    save(family, output)
+    describe(family)
+    note(f"in all, {family.bound(family._hypotheses.tested)}\nsaved to {output}")
+
+
+def _template(name: str, delta: int | None) -> Any:
+    if name == "shifted":
+        if delta is None:
+            raise InputError("--template shifted needs --delta: the largest set size to give up")
+        return ShiftedTemplate(delta)
+    refuse("needs --template shifted", delta=delta)
+    if name in NAMED_TEMPLATES:
+        return name
+    learned = load(name) if Path(name).exists() else None
+    if not isinstance(learned, LearnedTemplate):
+        raise InputError(
+            "--template must be linear, beta, shifted, or a file made with --learn-template; "
+            f"got {name!r}"
+        )
+    return learned
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    distributed = require("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        yield client

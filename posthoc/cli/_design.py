@@ -1,0 +1,157 @@
+"""From `posthoc calibrate`'s files and design options to a test."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from typer import Option
+
+from posthoc._checks import check_choice
+from posthoc._errors import InputError, examples, note
+from posthoc.cli import _options as options
+from posthoc.cli._command import refuse
+from posthoc.io._matrices import open_sheet, read_matrix, samples_from
+from posthoc.neuro._images import subject_maps
+from posthoc.neuro._volumes import is_image
+from posthoc.stats._linear import correlation, linear_model
+from posthoc.stats._matrix import Matrix, as_matrix, check_complete
+from posthoc.stats._one_sample import one_sample, paired
+from posthoc.stats._test import TestResult
+from posthoc.stats._two_sample import two_levels, two_sample
+
+_STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    samples: Annotated[Path | None, Option(help="The sample sheet.")] = None
+    group: Annotated[str | None, Option(help="Its column with the groups to compare.")] = None
+    reference: Annotated[
+        str | None, Option(help="The level that effects are measured from: the first, sorted.")
+    ] = None
+    statistic: Annotated[
+        str | None,
+        Option(
+            help="welch (the default), student, wilcoxon; correlation for a numeric --group; "
+            "anova for more than two groups."
+        ),
+    ] = None
+    alternative: options.Alternative = None
+    pair: Annotated[str | None, Option(help="The column that pairs the samples.")] = None
+    block: Annotated[str | None, Option(help="Permute only within this column's levels.")] = None
+    covariate: Annotated[
+        list[str] | None, Option(help="Adjust for this column in a linear model. May be repeated.")
+    ] = None
+    factor: Annotated[
+        list[str] | None, Option(help="A covariate whose numbers are categories. May be repeated.")
+    ] = None
+    sample_column: Annotated[str | None, Option(help="The sheet's column of names.")] = None
+    samples_in: Annotated[
+        str | None, Option(help="rows or columns, where the sheet cannot tell.")
+    ] = None
+    mask: options.Mask = None
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys([*(self.covariate or []), *(self.factor or [])]))
+
+
+def make_test(paths: list[Path], design: DesignOptions, files: options.FileOptions) -> TestResult:
+    alternative = design.alternative or "two-sided"
+    if design.samples is None or design.group is None:
+        kept = ("alternative", "samples_in", "mask")
+        reason = "needs both --samples and --group; with neither, the test is one-sample"
+        refuse(reason, **{name: value for name, value in vars(design).items() if name not in kept})
+        note("with no --group, each mean is tested against 0")
+        return one_sample(_read_data(paths, None, design, files), alternative=alternative)
+    statistic = check_choice(design.statistic or "welch", "--statistic", _STATISTICS)
+    sheet = _read_sheet(design.samples, design, files)
+    X = _read_data(paths, sheet.index, design, files)
+    sheet = sheet.loc[X.samples]
+    for name, values in sheet.items():
+        check_complete(values, f"{design.samples}: the column {name!r}")
+    groups, blocks = sheet[design.group], None if design.block is None else sheet[design.block]
+    if statistic in ("correlation", "anova"):
+        refuse(f"does not apply to {statistic}", reference=design.reference, pair=design.pair)
+    if design.pair is not None:
+        refuse("cannot be used with --pair", block=design.block, covariate=design.covariates)
+        if design.statistic not in (None, "student"):
+            raise InputError("--pair gives a paired t test; for others, name the pairs in --block")
+        return paired(X, groups, sheet[design.pair], design.reference, alternative)
+    common: dict[str, Any] = {"alternative": alternative, "blocks": blocks}
+    if statistic == "correlation" and not design.covariates:
+        return correlation(X, groups, **common)
+    if statistic != "anova" and not design.covariates:
+        return two_sample(X, groups, statistic=statistic, reference=design.reference, **common)
+    if design.statistic in ("welch", "wilcoxon"):
+        raise InputError(f"--covariate fits a linear model, so it cannot be used with {statistic}")
+    if statistic not in ("correlation", "anova"):
+        groups, comparison = two_levels(groups, design.reference)
+        note(f"effects are {comparison}")
+    model = sheet[[name for name in design.covariates if name != design.group]].copy()
+    model.insert(0, design.group, groups)
+    return linear_model(X, model, design.group, **common)
+
+
+def _read_sheet(path: Path, design: DesignOptions, files: options.FileOptions) -> pd.DataFrame:
+    """The columns that the design names, under those names."""
+    flags = dict.fromkeys(design.covariates, "--covariate")
+    named = {"--group": design.group, "--pair": design.pair, "--block": design.block}
+    flags |= {name: flag for flag, name in named.items() if name is not None}
+    table = open_sheet(path, files.format, list(flags))
+    places = {name: table.find(name, flag) for name, flag in flags.items()}
+    numeric = [
+        name
+        for name in design.covariates
+        if name not in (design.factor or []) and table.holds_numbers(places[name])
+    ]
+    for name in design.covariates:
+        note(
+            f"covariate {name} is {'a number (see --factor)' if name in numeric else 'categorical'}"
+        )
+    if design.statistic == "correlation" and design.group is not None:
+        numeric.append(design.group)
+    sheet = samples_from(table, design.sample_column, [places[name] for name in numeric])
+    return sheet.iloc[:, list(places.values())].set_axis(list(places), axis=1)
+
+
+def _read_data(
+    paths: list[Path], samples: pd.Index | None, design: DesignOptions, files: options.FileOptions
+) -> Matrix:
+    if all(map(is_image, paths)):
+        refuse("does not apply to images", samples_in=design.samples_in)
+        maps = subject_maps(paths, design.mask)
+        return maps if samples is None else replace(maps, samples=_name_maps(paths, maps, samples))
+    refuse("applies only to images", mask=design.mask)
+    if len(paths) > 1:
+        raise InputError(
+            f"give one matrix, or several NIfTI images; got {examples(map(str, paths))}"
+        )
+    return as_matrix(read_matrix(paths[0], samples, samples_in=design.samples_in, **vars(files)))
+
+
+def _name_maps(paths: list[Path], maps: Matrix, samples: pd.Index) -> pd.Index:
+    """Files are matched to the sheet by name, and the maps of a 4D image by order."""
+    if len(paths) == maps.shape[0]:
+        names = [
+            next((n for n in (str(p), p.name, p.name.split(".nii")[0]) if n in samples), None)
+            for p in paths
+        ]
+        if None not in names and len(set(names)) == len(names):
+            return pd.Index(names)
+        if any(names):
+            unknown = [str(path) for path, name in zip(paths, names, strict=True) if name is None]
+            raise InputError(
+                f"the images {examples(unknown)} are missing from the sample sheet"
+                if unknown
+                else "several images match one row of the sample sheet; list their paths in it"
+            )
+        raise InputError(
+            f"the sample sheet ({examples(samples, 3)}) must name each image by its file name, "
+            f"such as {paths[0].name!r}; --sample-column picks its column"
+        )
+    if len(samples) != maps.shape[0]:
+        raise InputError(f"there are {maps.shape[0]} maps, but {len(samples)} samples in the sheet")
+    note("the maps of a 4D image are taken in the order of the sample sheet")
+    return samples

@@ -1,0 +1,53 @@
+"""`posthoc report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from posthoc._errors import note
+from posthoc.cli import _options as options
+from posthoc.cli._command import describe, refuse
+from posthoc.cli._regions import brain_results
+from posthoc.cli._sources import load_family, make_matcher, matched_sets, open_family
+from posthoc.io._archive import is_saved
+from posthoc.io._files import Source
+from posthoc.io._matching import text_labels
+from posthoc.io._output import check_output
+from posthoc.neuro._volumes import is_image
+
+
+def report(
+    source: Annotated[Path, Argument(help="A table of p-values, a brain map or a .posthoc file.")],
+    *,
+    output: Annotated[Path, Option("--output", "-o", help="The .html file to write.")],
+    sets: Annotated[Path | None, Option(help="Sets for the page's table.")] = None,
+    title: Annotated[str | None, Option(help="By default the source's name.")] = None,
+    method: options.MethodOptions,
+    names: options.NameOptions,
+    layout: options.RegionOptions,
+    brain: options.BrainOptions,
+    columns: options.TableOptions,
+    files: options.FileOptions,
+) -> None:
+    """Write one offline page on which a reader selects hypotheses and sees their bound."""
+    from posthoc.report._page import write_page
+
+    inputs = [source, sets, names.id_map, layout.regions, layout.positions]
+    check_output(output, (".html", ".htm"), [*inputs, brain.mask, brain.atlas, brain.labels])
+    opened, matcher, clusters = Source(source), make_matcher(names, files), None
+    if is_image(source) or (is_saved(opened) and load_family(opened)._hypotheses.geometry):
+        refuse("does not apply to brain maps", **vars(layout), **vars(columns))
+        family, clusters = brain_results(source, method, brain)
+    else:
+        unset = vars(options.BrainOptions())
+        refuse(
+            "applies only to brain maps", **{k: v for k, v in vars(brain).items() if v != unset[k]}
+        )
+        family = open_family(opened, method, layout, columns, files, matcher)
+        describe(family)
+    hypotheses = family._hypotheses
+    found = None if sets is None else matched_sets(sets, hypotheses, matcher, files)
+    aliases = None if names.id_map is None else matcher.aliases(text_labels(hypotheses))
+    write_page(family, output, found, clusters, title or f"Post hoc bounds: {opened.stem}", aliases)
+    note(f"saved to {output}")

@@ -1,0 +1,182 @@
+"""From a command's SOURCE and options to a family."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_choice, check_level
+from posthoc._errors import InputError, examples, note
+from posthoc.calibration._closed_testing import closed_testing
+from posthoc.calibration._inequalities import hommel, simes
+from posthoc.calibration._regional import regional
+from posthoc.cli._command import refuse
+from posthoc.cli._options import (
+    FileOptions,
+    MethodOptions,
+    NameOptions,
+    RegionOptions,
+    TableOptions,
+)
+from posthoc.families._base import ReferenceFamily
+from posthoc.families._combined import combine
+from posthoc.families._hypotheses import Hypotheses, hypotheses_from
+from posthoc.families._layouts import genomic_regions
+from posthoc.families._sets import PositionalSets
+from posthoc.io._archive import is_saved
+from posthoc.io._columns import find_id
+from posthoc.io._files import Source
+from posthoc.io._matching import Matcher, match_sets, read_id_map, text_labels
+from posthoc.io._numbers import MISSING
+from posthoc.io._results import choose_columns, open_results, results_from
+from posthoc.io._saved import load_from
+from posthoc.io._sets import read_sets
+from posthoc.io._table import Table
+from posthoc.io._text import Text
+
+_METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
+    "closed-simes": closed_testing,
+    "closed-hommel": partial(closed_testing, local_test="hommel"),
+    "simes": simes,
+    "hommel": hommel,
+}
+
+
+def load_family(source: Source) -> ReferenceFamily:
+    family = load_from(source)
+    if not isinstance(family, ReferenceFamily):
+        raise source.error("this is a learned template; give it to `posthoc calibrate --template`")
+    return family
+
+
+def build_family(data: Any, options: MethodOptions, regions: Any = None) -> ReferenceFamily:
+    """`data` is p-values or a saved family; `regions`, if any, are fixed regions over them."""
+    saved = data if isinstance(data, ReferenceFamily) else None
+    alpha = 0.05 if saved is None else saved.alpha
+    alpha = alpha if options.alpha is None else check_level(options.alpha, "--alpha")
+    method = _METHODS[check_choice(options.method or "closed-simes", "--method", _METHODS)]
+    if saved is not None:
+        refuse("does not apply to a saved file, whose method is fixed", method=options.method)
+    if regions is None:
+        refuse("needs fixed regions", zeta=options.zeta, combine=options.combine)
+        if saved is not None and alpha != saved.alpha:
+            raise InputError(
+                f"--alpha is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
+                "its level cannot be changed afterwards"
+            )
+        return saved or method(data, alpha)
+    zeta = check_choice(options.zeta or "dkw", "--zeta", ("dkw", "holm", "markov"))
+    fixed = partial(regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None))
+    if not options.combine:
+        refuse("applies to fixed regions only with --combine", method=options.method)
+        return fixed(alpha)
+    if saved is None:
+        return combine(method(data, alpha / 2), fixed(alpha / 2))
+    if alpha <= saved.alpha:
+        raise InputError(
+            f"the saved file uses the level {saved.alpha:g}; with --combine, give a larger total "
+            "in --alpha, and the regions get the rest"
+        )
+    return combine(saved, fixed(round(alpha - saved.alpha, 15)))
+
+
+def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
+    id_map = None
+    if names.id_map is None:
+        refuse("needs --id-map", id_map_from=names.id_map_from, id_map_to=names.id_map_to)
+    else:
+        id_map = read_id_map(names.id_map, names.id_map_from, names.id_map_to, files.format)
+    return Matcher(id_map, names.ignore_case, names.strip_version)
+
+
+def matched_sets(
+    path: Path, hypotheses: Hypotheses, matcher: Matcher, files: FileOptions
+) -> PositionalSets:
+    sets = read_sets(path, encoding=files.encoding, sheet=files.sheet)
+    return match_sets(hypotheses, sets, matcher, str(path))
+
+
+def open_family(
+    source: Source,
+    method: MethodOptions,
+    layout: RegionOptions,
+    columns: TableOptions,
+    files: FileOptions,
+    matcher: Matcher,
+) -> ReferenceFamily:
+    """The family of a table of p-values or a saved file."""
+    along = layout.position_column is not None
+    if along:
+        refuse("cannot be used with --position-column", regions=layout.regions)
+    else:
+        refuse(
+            "needs --position-column",
+            chromosome_column=layout.chromosome_column,
+            positions=layout.positions,
+            leaf_size=layout.leaf_size,
+        )
+    data: Any
+    if is_saved(source):
+        refuse("applies to tables, not to a saved file", **vars(columns))
+        if along and layout.positions is None:
+            raise InputError("a saved file has no position column; give a table with --positions")
+        data = load_family(source)
+    else:
+        table = open_results(source, files.format, columns.p_column)
+        chosen = choose_columns(table, columns.id_column, columns.p_column, columns.effect_column)
+        place = _place_columns(table, layout) if along and layout.positions is None else None
+        data = results_from(
+            table, chosen, columns.filters, columns.n_tests, place, progress=sys.stderr.isatty()
+        )[0]
+    regions: Any = None
+    if layout.regions is not None:
+        regions = matched_sets(layout.regions, hypotheses_from(data), matcher, files)
+    elif along:
+        places = data
+        if layout.positions is not None:
+            places = _read_places(layout.positions, layout, files, hypotheses_from(data))
+        regions = _regions_along(places, 10 if layout.leaf_size is None else layout.leaf_size)
+    return build_family(data, method, regions)
+
+
+def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
+    chromosome = layout.chromosome_column
+    return (
+        None if chromosome is None else table.find(chromosome, "--chromosome-column"),
+        table.find(layout.position_column or "", "--position-column"),
+    )
+
+
+def _read_places(
+    path: Path, layout: RegionOptions, files: FileOptions, hypotheses: Hypotheses
+) -> pd.DataFrame:
+    table = Table(Text(Source(path), files.format), files.decimal)
+    chromosome, position = _place_columns(table, layout)
+    ids = find_id(table, None, (chromosome, position)) or 0
+    found = table.read([ids] if chromosome is None else [ids, chromosome], [position])
+    places = pd.DataFrame({"id": found.text[0], "position": found.numbers[:, 0]})
+    if chromosome is not None:
+        places["chromosome"] = found.text[1]
+    places, labels = places.drop_duplicates().set_index("id"), text_labels(hypotheses)
+    if not places.index.is_unique:
+        repeated = places.index[places.index.duplicated()]
+        raise table.source.error(f"{examples(repeated)} have several positions; keep one for each")
+    if not places.index.isin(labels).any():
+        raise table.source.error(
+            f"its names ({examples(places.index, 3)}) match no hypothesis ({examples(labels, 3)})"
+        )
+    return places.reindex(labels)
+
+
+def _regions_along(places: pd.DataFrame, leaf_size: int) -> Any:
+    position = places["position"].to_numpy(dtype=float)
+    chromosome = np.full(len(places), "all", object)
+    if "chromosome" in places:
+        chromosome = places["chromosome"].mask(places["chromosome"].isin(MISSING)).to_numpy()
+    if unplaced := int((np.isnan(position) | pd.isna(chromosome)).sum()):
+        note(f"{unplaced:,} hypotheses have no position, and are in no region")
+    return genomic_regions(chromosome, position, leaf_size)
