@@ -1,5 +1,6 @@
 """The B draws of the null, offered as histograms and tails. No B × m array is made."""
 
+import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +21,7 @@ from posthoc.stats._test import Permuted, Sampler, TestResult
 
 _MOST_BINS = 1024
 _MOST_CELLS = 1 << 24  # of one histogram
-_MOST_EXACT = 1 << 22  # exact p-values held at once
+_MOST_EXACT = 1 << 22
 _SAMPLED_BATCH = 1 << 20
 _SAMPLED_KEPT = 1 << 24
 
@@ -37,6 +38,7 @@ class NullDraws(ABC):
     seed: int | None
     ties: int = 1  # draws that equal the observed data, whatever the data
     complete: bool = False  # the draws are the whole group
+    room: int  # for exact p-values at once
 
     @abstractmethod
     def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
@@ -51,7 +53,7 @@ class NullDraws(ABC):
 
         `counts` says about how many each has, so that memory can be bounded.
         """
-        batch = np.cumsum(counts) // _MOST_EXACT
+        batch = np.cumsum(counts) // self.room
         for which in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batch)) + 1):
             if len(which):
                 found = self._collect(columns, rows[which], last[which].astype(np.uint16))
@@ -79,6 +81,8 @@ class PermutedDraws(NullDraws):
     def __init__(self, null: Permuted, m: int, draws: Array, n_jobs: int, client: Any) -> None:
         self.size = len(draws)
         self.ties = null.group.ties_with_identity(draws)
+        # Small beside the matrix, yet enough that reading it again costs less than the p-values.
+        self.room = min(max(math.prod(null.matrix.shape) // 64, 1 << 17), _MOST_EXACT)
         screen = null.screen(draws)
         self.bins = screen.set_bins(_bin_count(m, self.size))
         self._runner = (
@@ -107,7 +111,7 @@ class SampledDraws(NullDraws):
 
     def __init__(self, sampler: Sampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
         self._sampler, self._hypotheses = sampler, hypotheses
-        self.size, self.seed = size, seed
+        self.size, self.seed, self.room = size, seed, _MOST_EXACT
         self.bins = Bins.of_pvalues(_bin_count(hypotheses.m, size))
         step = max(1, _SAMPLED_BATCH // hypotheses.n)
         self._batches = [

@@ -30,6 +30,7 @@ def is_saved(source: Source) -> bool:
 def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any]) -> None:
     """Arrays become `.npy` members and lists `.json` ones."""
     head = {"format": "posthoc", "version": FORMAT_VERSION, "written_by": __version__}
+    meta = meta | {"members": sorted(members)}  # so that a lost one is noticed
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, value in {"meta": head | meta, **members}.items():
             is_array = isinstance(value, np.ndarray)
@@ -64,7 +65,7 @@ class Archive:
             )
 
     def __contains__(self, name: str) -> bool:
-        return any(f"{name}.{kind}" in self._zip.NameToInfo for kind in ("npy", "json"))
+        return name in self.meta["members"]
 
     def listed(self, name: str) -> Any:
         return json.loads(self._zip.read(f"{name}.json"))

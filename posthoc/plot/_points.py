@@ -22,7 +22,6 @@ from posthoc.plot._style import (
     minus_log,
 )
 
-
 _SIDES = (-1, "Down", BLUE, 0.02, "left"), (1, "Up", VERMILION, 0.98, "right")
 
 

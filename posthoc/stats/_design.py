@@ -49,6 +49,8 @@ def build_model(design: pd.DataFrame, contrast: Any) -> Model:
     if not lengths.all() or np.linalg.matrix_rank(estimators / lengths, tol=1e-9) < len(C):
         raise InputError("contrast must have rows that are not zero and not linearly dependent")
     if np.abs((estimators / lengths).sum(axis=1)).max() > 1e-6 * np.sqrt(n):
+        if np.ptp(D, axis=0).all():  # no column is the intercept, so together they repeat it
+            _orthonormal(np.column_stack([np.ones(n), D]), ["(intercept)", *terms])
         raise InputError(
             "contrast tests the overall mean, which permuting samples cannot change; "
             "use one_sample for that"
@@ -99,7 +101,7 @@ def _orthonormal(D: Array, terms: list[Any]) -> Array:
     if len(redundant):
         raise InputError(
             f"design is rank-deficient: the column {terms[redundant[0]]!r} is constant or "
-            "follows from the columns before it; leave it out"
+            "follows from the intercept and the columns before it; leave it out"
         )
     return basis
 

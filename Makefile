@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint release-check benchmarks validity
+
+demo: .venv/.installed
+	$(BIN)/posthoc demo
+
+test: .venv/.installed-dev
+	$(BIN)/python -m pytest
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+release-check: .venv/.installed-dev
+	bash .ci/check-install wheel
+	bash .ci/check-install git
+
+# The peer is GPL and pins its own dependencies, so it is installed apart and only ever run.
+benchmarks: .venv/.installed-dev
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/peer sanssouci==0.1.5
+	PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.speed
+
+validity: .venv/.installed
+	$(BIN)/python -m benchmarks.validity
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed

@@ -1,0 +1,84 @@
+import io
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from typer.testing import CliRunner
+
+import posthoc as ph
+from posthoc.cli import _app
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    if "POSTHOC_REFERENCE_DIR" not in os.environ:
+        pytest.skip("POSTHOC_REFERENCE_DIR does not name the folder of reference data")
+    return Path(os.environ["POSTHOC_REFERENCE_DIR"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def expected(reference):
+    return lambda name: json.loads((reference / "expected" / f"{name}.json").read_text())
+
+
+@dataclass
+class Study:
+    folder: Path
+    X: pd.DataFrame
+    sheet: pd.DataFrame
+    permutations: np.ndarray
+
+
+def read_study(folder, matrix):
+    sheet = ph.read_samples(folder / "samples.tsv")
+    permutations = np.loadtxt(folder / "permutations.tsv", dtype=int)
+    return Study(folder, ph.read_matrix(folder / matrix, sheet.index), sheet, permutations)
+
+
+@pytest.fixture(scope="session")
+def leukemia(reference):
+    return read_study(reference / "data/leukemia", "expression.tsv.gz")
+
+
+@pytest.fixture(scope="session")
+def localizer(reference):
+    return read_study(reference / "data/localizer", "contrasts.tsv.gz")
+
+
+@dataclass
+class Outcome:
+    stdout: str
+    stderr: str
+
+    @property
+    def table(self):
+        return pd.read_csv(io.StringIO(self.stdout), sep="\t", dtype={"set": str, "parent": str})
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs the command in an empty folder. With `fails`, it must end in that one error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=None, stdin=None):
+        words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+        result = CliRunner().invoke(_app, words, input=stdin, catch_exceptions=False)
+        assert result.exit_code == (0 if fails is None else 2), result.stderr
+        if fails is not None:
+            assert result.stdout == ""
+            assert result.stderr.startswith("error: ") and result.stderr.count("\n") == 1
+            assert fails in result.stderr
+        return Outcome(result.stdout, result.stderr)
+
+    return run

@@ -1,0 +1,141 @@
+"""The definitions, written as plainly as possible. Fast paths are tested against these."""
+
+import math
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+
+
+def subsets(members):
+    members = sorted(members)
+    return [frozenset(c) for size in range(len(members) + 1) for c in combinations(members, size)]
+
+
+def v_star(S, family):
+    """`family` is a list of (region, zeta)."""
+    return max(len(A) for A in subsets(S) if all(len(A & R) <= zeta for R, zeta in family))
+
+
+def v_bar(S, family):
+    return min([len(S)] + [len(S - R) + zeta for R, zeta in family])
+
+
+def v_tilde(S, family):
+    outside = S.difference(*(R for R, _ in family))
+    return min(len(S), len(outside) + sum(min(len(S & R), zeta) for R, zeta in family))
+
+
+def threshold_regions(p, thresholds):
+    return [({i for i, x in enumerate(p) if x <= t}, k) for k, t in enumerate(thresholds)]
+
+
+def harmonic(s):
+    return sum(1 / k for k in range(1, s + 1))
+
+
+def fraction_of(alpha, k, scale):
+    return alpha if k == scale else alpha * k / scale
+
+
+def local_rejects(name, p, alpha):
+    p, s = sorted(p), len(p)
+    if name == "bonferroni":
+        return p[0] <= alpha / s
+    if name == "fisher":
+        return p[0] == 0 or (p[0] if s == 1 else stats.combine_pvalues(p).pvalue) <= alpha
+    scale = s if name == "simes" else s * harmonic(s)
+    return any(x <= fraction_of(alpha, k, scale) for k, x in enumerate(p, 1))
+
+
+def closure(name, p, alpha):
+    """(I, |I| - 1) for every intersection that closed testing rejects."""
+    sets = subsets(range(len(p)))[1:]
+    kept = [J for J in sets if not local_rejects(name, [p[i] for i in J], alpha)]
+    return [(J, len(J) - 1) for J in sets if not any(J <= K for K in kept)]
+
+
+def dkw_zeta(p, level):
+    c, p = math.sqrt(math.log(1 / level) / 2), np.asarray(p)
+    bounds = [
+        (c / (2 * (1 - t)) + math.sqrt(c**2 / (4 * (1 - t) ** 2) + (p > t).sum() / (1 - t))) ** 2
+        for t in [0, *p[p < 1]]
+    ]
+    return min(len(p), math.floor(min(bounds)))
+
+
+def linear_inverse(p, k, m):
+    return p * m / k
+
+
+def beta_inverse(p, k, m):
+    return stats.beta.cdf(p, k, m - k + 1)
+
+
+def calibrated_lambda(null_p, alpha, inverse=linear_inverse, k_max=None, step_down=False):
+    """`null_p` is B x m, with the observed p-values first."""
+    size, m = null_p.shape
+    kept = np.ones(m, bool)
+    while True:
+        ranked = np.sort(null_p[:, kept], axis=1)[:, :k_max]
+        pivots = inverse(ranked, np.arange(1, ranked.shape[1] + 1), m).min(axis=1)
+        lambda_ = np.sort(pivots)[math.floor(Fraction(str(alpha)) * size)]
+        still = kept & (inverse(null_p[0], np.ones(m, int), m) >= lambda_ * (1 - 1e-11))
+        if not step_down or not still.any() or (still == kept).all():
+            return lambda_
+        kept = still
+
+
+def step(p, critical, up):
+    ranked = sorted(p)
+    passes = [k for k in range(1, len(p) + 1) if ranked[k - 1] <= critical[k - 1]]
+    if not up:
+        passes = [k for at, k in enumerate(passes, 1) if k == at]
+    return [bool(passes) and x <= critical[passes[-1] - 1] for x in p]
+
+
+class Discrete:
+    """The null distribution functions of a discrete test, and the procedures on them."""
+
+    def __init__(self, test):
+        self.m = len(test.pvalue)
+        self.laws = [test.null_distribution(i) for i in range(self.m)]
+        self.support = sorted({t for points, _ in self.laws for t in points})
+
+    def F(self, t):
+        return np.array([cdf[points <= t].max(initial=0) for points, cdf in self.laws])
+
+    def odds(self, t, last):
+        pairs = zip(self.F(t), self.F(last), strict=True)
+        return np.array([0 if f == 0 else math.inf if g == 1 else f / (1 - g) for f, g in pairs])
+
+    def top(self, values, k):
+        return np.sort(values)[k - 1 :].sum()
+
+    def last(self, total, limit, until=1):
+        within = [t for t in self.support if t <= until and total(t) <= limit * (1 + 1e-12)]
+        return max(within, default=0)
+
+    def critical_value(self, method, k, alpha, lambda_=0.05):
+        first = k if method.startswith("a") else 1
+        if method == "heyse":
+            return self.last(lambda t: self.F(t).sum(), alpha * k)
+        if method == "dbr":
+            until = self.last(lambda t: self.F(t).max(), lambda_, lambda_ * (1 + 1e-12))
+            return self.last(lambda t: self.top(self.F(t), k), alpha * k * (1 - lambda_), until)
+        if method.endswith("sd"):
+            return self.last(lambda t: self.top(self.odds(t, t), first), alpha * k)
+        end = self.last(lambda t: self.odds(t, t).sum(), alpha * self.m)
+        if k == self.m:
+            return end
+        return self.last(lambda t: self.top(self.odds(t, end), first), alpha * k, end)
+
+    def fdr_bound(self, critical, up):
+        ranks = range(1, self.m + 1)
+        separate = np.max([self.F(critical[k - 1]) / k for k in ranks], axis=0).sum()
+        joint = max(
+            self.top(self.odds(critical[k - 1], critical[-1 if up else k - 1]), k) / k
+            for k in ranks
+        )
+        return min(separate, joint)

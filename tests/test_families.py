@@ -1,0 +1,184 @@
+"""Every family class against enumeration."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import posthoc as ph
+from tests import plain, strategies
+from tests.strategies import alphas, pvalues
+
+SHAPES = ["nested", "disjoint", "forest", "overlapping"]
+
+
+def check_queries(data, family, definition, p):
+    m = len(p)
+    sets = [frozenset(), *data.draw(st.lists(strategies.subsets(m), min_size=2, max_size=3))]
+    exact = [plain.v_star(S, definition) for S in sets]
+    assert family.bounds(sets)["max_false"].tolist() == exact
+    for S, value in zip(sets, exact, strict=True):
+        assert family.v_star(S) == value and family.bound(S).tight
+        assert value <= family.v_bar(S) == plain.v_bar(S, definition)
+        assert value <= family.v_tilde(S) == plain.v_tilde(S, definition)
+    by_p, shuffled = np.argsort(p, kind="stable"), data.draw(st.permutations(range(m)))
+    for order, envelope in ((by_p, family.envelope()), (shuffled, family.envelope(shuffled))):
+        repeated = [family.v_star(order[:k]) for k in range(1, m + 1)]
+        assert envelope["max_false"].tolist() == repeated
+    longest = max(k for k in range(m + 1) if family.v_star(by_p[:k]) <= 0.25 * k)
+    assert family.select(0.25).tolist() == by_p[:longest].tolist()
+
+
+def own_family(definition, p, **options):
+    return ph.reference_family(*zip(*definition, strict=True), len(p), pvalues=p, **options)
+
+
+@given(st.data(), pvalues(), alphas, st.booleans())
+def test_simes_and_hommel(data, p, alpha, any_dependence):
+    m = len(p)
+    scale = m * plain.harmonic(m) if any_dependence else m
+    thresholds = [plain.fraction_of(alpha, k, scale) for k in range(1, m + 1)]
+    family = (ph.hommel if any_dependence else ph.simes)(p, alpha)
+    check_queries(data, family, plain.threshold_regions(p, thresholds), p)
+
+
+@given(st.data(), pvalues(), alphas)
+def test_bonferroni(data, p, alpha):
+    k = data.draw(st.integers(1, len(p)))
+    region = {i for i, x in enumerate(p) if x <= plain.fraction_of(alpha, k, len(p))}
+    check_queries(data, ph.bonferroni(p, alpha, k), [(region, k - 1)], p)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@given(st.data(), pvalues())
+def test_own_regions(shape, data, p):
+    definition = data.draw(strategies.capped_regions(len(p), shape))
+    family = own_family(definition, p)
+    check_queries(data, family, definition, p)
+    S = data.draw(strategies.subsets(len(p)))
+    assert family.zetas.tolist() == [zeta for _, zeta in definition]
+    if shape == "nested":
+        assert family.v_bar(S) == family.v_star(S)
+    if shape == "disjoint":
+        assert family.v_tilde(S) == family.v_star(S)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@given(st.data(), pvalues(10), st.sampled_from(["simes", *SHAPES]))
+def test_combination(shape, data, p, other):
+    definition = data.draw(strategies.capped_regions(len(p), shape))
+    if other == "simes":
+        second = ph.simes(p, 0.5)
+        more = plain.threshold_regions(p, second.thresholds)
+    else:
+        more = data.draw(strategies.capped_regions(len(p), other))
+        second = own_family(more, p)
+    both = ph.combine(own_family(definition, p), second)
+    assert both.alpha == 0.05 + second.alpha
+    check_queries(data, both, definition + more, p)
+
+
+@pytest.mark.parametrize("name", ["simes", "hommel", "bonferroni", "fisher"])
+@given(st.data(), pvalues(8), alphas)
+def test_shortcut_and_enumeration_equal_full_closure(name, data, p, alpha):
+    definition = plain.closure(name, p, alpha)
+    shortcut = ph.closed_testing(p, alpha, name)
+    listed = ph.closed_testing(p, alpha, lambda x: float(not plain.local_rejects(name, x, alpha)))
+    check_queries(data, listed, definition, p)
+    sets = plain.subsets(range(len(p)))
+    assert shortcut.bounds(sets).equals(listed.bounds(sets))
+    assert shortcut.envelope().equals(listed.envelope())
+    rejected = {J for J, _ in definition}
+    minimal = {J for J in rejected if not any(K < J for K in rejected)}
+    assert set(map(frozenset, listed.minimal_rejected_sets())) == minimal
+    if name == "fisher":
+        check_queries(data, shortcut, definition, p)
+        assert shortcut.minimal_rejected_sets() == listed.minimal_rejected_sets()
+
+
+@given(pvalues(40), alphas)
+def test_closed_bonferroni_rejects_what_holm_does(p, alpha):
+    found = ph.closed_testing(p, alpha, "bonferroni").bounds([[i] for i in range(len(p))])
+    holm = plain.step(p, alpha / np.arange(len(p), 0, -1), up=False)
+    assert (found["min_true"] == 1).tolist() == holm
+
+
+def test_three_hypotheses_on_a_tie():
+    family = ph.closed_testing([0.5, 0.5, 1], 0.75)
+    assert family.bounds([[0], [1], [0, 1], [0, 1, 2]])["min_true"].tolist() == [0, 0, 1, 1]
+
+
+def test_enumeration_refuses_many_hypotheses_before_any_call():
+    with pytest.raises(ph.InputError, match="limited to 20"):
+        ph.closed_testing(np.full(21, 0.01), local_test=lambda p: 1 / 0)
+
+
+@pytest.mark.parametrize(
+    ("regions", "kind"),
+    [
+        ([[0], [0, 1], [0, 1, 2]], ph.ThresholdFamily),
+        ([[0], [1], [2, 3]], ph.PartitionFamily),
+        ([[0], [1], [0, 1, 2]], ph.ForestFamily),
+        ([[0, 1], [1, 2], [3]], ph.OverlappingFamily),
+    ],
+)
+def test_structure_is_detected(regions, kind):
+    assert type(ph.reference_family(regions, [0, 1, 1], 5)) is kind
+
+
+@pytest.mark.parametrize("branch", [[], [range(10_000, 10_002)]])
+def test_a_chain_ten_thousand_deep(branch):
+    regions = [range(k) for k in range(1, 10_001)] + branch
+    family = ph.reference_family(regions, [len(R) // 2 for R in regions], 10_002)
+    assert family.v_star(range(10_000)) == 5000
+    assert family.envelope(range(10_000))["max_false"].tolist() == [
+        k // 2 for k in range(1, 10_001)
+    ]
+    assert nx.dag_longest_path_length(family.to_networkx()) == 9999
+
+
+def test_a_solver_out_of_time_gives_a_valid_bound_marked_not_tight():
+    rng = np.random.default_rng(0)
+    regions = [rng.choice(400, 12, replace=False) for _ in range(900)]
+    nulls = rng.random(400) < 0.3
+    family = ph.reference_family(
+        regions, [nulls[R].sum() + 1 for R in regions], 400, time_limit=0.05
+    )
+    bound = family.bound(range(400))
+    assert not bound.tight and "tight=False" in repr(bound)
+    assert nulls.sum() <= bound.max_false <= family.v_bar(range(400))
+    envelope = family.envelope(range(400))
+    assert (envelope["max_false"] >= np.cumsum(nulls)).all() and not envelope["tight"].all()
+
+
+def test_large_closed_fisher_combines_as_the_better_part():
+    p = np.linspace(0.001, 0.3, 30)
+    fisher, simes = ph.closed_testing(p, 0.05, "fisher"), ph.simes(p, 0.05)
+    bound = ph.combine(fisher, simes).bound(range(30))
+    assert bound.max_false == min(fisher.v_star(range(30)), simes.v_star(range(30)))
+    assert not bound.tight
+
+
+def test_combination_certifies_more_than_either_part_at_the_full_level():
+    from scipy import special
+
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal(12_800)
+    z[:800] += 2
+    z[rng.choice(np.arange(800, 12_800), 200, replace=False)] += 4
+    p, regions = special.ndtr(-z), ph.dyadic_regions(12_800, 100)
+    top = np.argsort(p)[:1000]
+    both = ph.combine(ph.simes(p, 0.025), ph.regional(p, regions, 0.025)).bound(top).min_true
+    assert both > ph.simes(p, 0.05).bound(top).min_true
+    assert both > ph.regional(p, regions, 0.05).bound(top).min_true
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [([0.1], "2 hypotheses"), ({"a": 0.1, "b": 0.2}, "labels"), ([0.1, np.nan], "missing")],
+)
+@pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
+def test_combine_refuses_other_hypotheses(other, cause):
+    with pytest.raises(ph.InputError, match=cause):
+        ph.combine(ph.simes([0.1, 0.2]), ph.simes(other))

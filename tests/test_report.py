@@ -1,0 +1,175 @@
+"""The report, in headless Chromium."""
+
+import shutil
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import posthoc as ph
+
+ODD = ["</script><b>x", "<img src=x onerror=console.error(1)>", "=cmd()", "two words", "{{ 7 }}"]
+STUDY = ph.simulate.two_groups(4000, correlation=0.2, rng=0)
+X = pd.DataFrame(STUDY.X, columns=[*ODD, *(f"g{j}" for j in range(5, 4000))])
+TEST = ph.two_sample(X, STUDY.groups)
+FAMILY = ph.calibrate(TEST, 0.1, rng=3)
+SETS = {"noise": X.columns[500:900], ODD[0]: X.columns[:300], "mixed": X.columns[350:450]}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens the page. It must make no request and log no error."""
+    page, faults = browser.new_page(viewport={"width": 1200, "height": 900}, offline=True), []
+    local = ((tmp_path / "r.html").as_uri(), "data:", "blob:")
+    page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
+    page.on("console", lambda m: m.type != "error" or faults.append(m.text))
+    page.on("pageerror", lambda error: faults.append(error))
+
+    def visit(family=None, sets=None, **options):
+        if family is not None:
+            ph.report.write_report(family, tmp_path / "r.html", sets, **options)
+        page.goto(local[0])
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        return page
+
+    yield visit
+    page.close()
+    assert faults == []
+
+
+def check_answer(page, bound):
+    expect(page.locator("#size")).to_have_text(f"{bound.size:,}")
+    expect(page.locator("#min-true")).to_have_text(f"{bound.min_true:,}")
+    shown = float(page.inner_text("#max-fdp").rstrip("%")) / 100
+    assert -1e-12 <= shown - bound.max_fdp < 0.001
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.click("#download")
+    return pd.read_csv(download.value.path(), float_precision="round_trip")
+
+
+def test_dragging_the_cut_offs(visit):
+    page = visit(FAMILY)
+    first = page.input_value("#max-p")
+    for line, dx, dy in (("#cut-p", 0, 25), ("#cut-up", 170, 0)):
+        box = page.locator(line).bounding_box()
+        page.mouse.move(box["x"] + 7, box["y"] + 7)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 7 + dx, box["y"] + 7 + dy, steps=3)
+        max_p, least = (float(page.input_value(name)) for name in ("#max-p", "#min-effect"))
+        chosen = (TEST.pvalue <= max_p) & (TEST.effect.abs() >= least)
+        check_answer(page, FAMILY.bound(chosen))  # before the button is let go
+        page.mouse.up()
+    assert max_p > float(first) and least > 0.3
+    page.select_option("#side", "down")
+    check_answer(page, FAMILY.bound(chosen & (TEST.effect < 0)))
+
+
+@pytest.mark.parametrize("family", [FAMILY, ph.simes(TEST.pvalue[:500])], ids=["volcano", "ranked"])
+def test_the_lasso_and_the_download(visit, family):
+    page = visit(family)
+    box = page.locator("#points").bounding_box()
+    corners = [(0.6, 0.15), (0.95, 0.15), (0.95, 0.7), (0.6, 0.7), (0.6, 0.16)]
+    for at, (x, y) in enumerate(corners):
+        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"], steps=4)
+        if at == 0:
+            page.mouse.down()
+    page.mouse.up()
+    expect(page.locator("#source")).to_have_text("Inside the lasso")
+    table = downloaded(page)
+    names = table["id"].str.lstrip("'")
+    assert 20 < len(table) < 450 and table["pvalue"].tolist() == TEST.pvalue[names].tolist()
+    check_answer(page, family.bound(names))
+
+
+def test_pasted_names_stay_text(visit):
+    page = visit(FAMILY, SETS, title=ODD[0])
+    page.fill("#paste", "\n".join(ODD) + "\ng10, g11;g10 g3000\t<b>none")
+    check_answer(page, FAMILY.bound([*ODD, "g10", "g11", "g3000"]))
+    expect(page.locator("#unknown")).to_contain_text("<b>none")
+    assert "'=cmd()" in downloaded(page)["id"].tolist()
+    assert page.inner_text("h1") == ODD[0] and page.locator("main b, main img, h1 b").count() == 0
+    for words in (
+        "Welch",
+        "α = 0.1",
+        "1,000 permutations",
+        "seed 3",
+        "exchangeable",
+        ph.__version__,
+    ):
+        assert words in page.inner_text("#methods")
+
+
+@pytest.mark.parametrize("family", [ph.bonferroni(TEST, 0.1, k=9), ph.closed_testing(TEST)])
+def test_the_pages_count_equals_the_library(visit, family):
+    page, rng = visit(family), np.random.default_rng(0)
+    for size in (1, 30, 700):
+        names = rng.choice(X.columns[:1000], size, replace=False)
+        page.fill("#paste", "\n".join(names))
+        check_answer(page, family.bound(names))
+
+
+def test_sets_sort_search_and_light_up(visit):
+    page = visit(FAMILY, SETS)
+    names = page.locator("#sets td:first-child")
+    expect(names).to_have_text([ODD[0], "mixed", "noise"])
+    page.click("button[data-key=size]")
+    expect(names).to_have_text(["noise", ODD[0], "mixed"])
+    page.fill("#search", "MIX")
+    names.click()
+    check_answer(page, FAMILY.bound(SETS["mixed"]))
+    page.wait_for_function("document.getElementById('points').data[1].x.length === 100")
+    assert set(downloaded(page)["id"]) == set(SETS["mixed"])
+
+
+def test_other_families_show_what_was_precomputed(visit):
+    family = ph.regional(TEST, ph.dyadic_regions(4000, 100))
+    page = visit(family, SETS)
+    expect(page.locator("#precomputed")).to_be_visible()
+    expect(page.locator("#min-true")).to_have_text("–")
+    page.locator("#sets td").first.click()
+    check_answer(page, family.bound(SETS[ODD[0]]))
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.wait_for_function("document.documentElement.scrollWidth <= 380")
+
+
+def test_a_brain_map_from_the_command(visit, run):
+    z = np.random.default_rng(0).uniform(-2, 2, (9, 9, 9))
+    z[2:5, 2:5, 2:5] = 6
+    nib.Nifti1Image(z, np.eye(4)).to_filename("z.nii")
+    run("report z.nii -o r.html")
+    page = visit()
+    assert page.locator("#clusters td").all_inner_texts()[:4] == ["1", "27", "0", "27"]
+    assert page.evaluate("document.querySelector('#brain img').naturalWidth") > 500
+
+
+def test_symbols_can_be_pasted_with_an_id_map(visit, run):
+    Path("p.csv").write_text("id,p\na,0.001\nb,0.002\nc,0.9\n")
+    Path("map.csv").write_text("id,symbol\na,TP53\nc,TP53\n")
+    run("report p.csv --id-map map.csv -o r.html")
+    page = visit()
+    page.fill("#paste", "TP53")
+    check_answer(page, ph.Bound(2, 1, 1, 0.5, 0.5))
+
+
+def test_a_large_study_stays_small_enough_to_mail(tmp_path):
+    rng = np.random.default_rng(0)
+    names = pd.Index([f"ENSG{i:011}" for i in range(60_000)])
+    table = pd.DataFrame({"pvalue": rng.random(60_000), "effect": rng.normal(size=60_000)}, names)
+    sets = {f"GO:{k:07}": names[rng.integers(60_000, size=200)] for k in range(7000)}
+    ph.report.write_report(ph.simes(table), tmp_path / "r.html", sets)
+    assert (tmp_path / "r.html").stat().st_size < 15e6

@@ -1,0 +1,151 @@
+"""Large inputs, threads, forks, clusters and interruption."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from scipy import sparse
+from threadpoolctl import threadpool_info
+
+import posthoc as ph
+from posthoc.calibration._cluster import Cluster
+
+STUDY = ph.simulate.two_groups(6000, (9, 12), effect=2, rng=0)
+
+
+def lambda_of(X=STUDY.X, **options):
+    return ph.calibrate(
+        ph.two_sample(X, STUDY.groups), n_permutations=200, rng=0, **options
+    ).lambda_
+
+
+@pytest.mark.parametrize("form", ["float32", "memmap", "csr", "csc"])
+def test_input_is_read_a_tile_at_a_time(form, tmp_path):
+    rng, groups = np.random.default_rng(0), np.arange(100) % 2
+    dense = (rng.random((100, 100_000), np.float32) - 0.8).clip(0)
+    X = dense
+    if form == "memmap":
+        np.save(tmp_path / "X.npy", dense)
+        X = np.load(tmp_path / "X.npy", mmap_mode="r")
+    elif form != "float32":
+        X = sparse.csr_array(dense).asformat(form)
+    want = ph.calibrate(ph.two_sample(dense.astype(float), groups), n_permutations=100, rng=0)
+    tracemalloc.start()
+    found = ph.calibrate(ph.two_sample(X, groups), n_permutations=100, rng=0, n_jobs=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.lambda_ == want.lambda_ and peak < dense.nbytes / 2
+
+
+def test_threads_and_concurrent_calls_agree_and_restore_blas():
+    want, before = lambda_of(n_jobs=1), threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda jobs: lambda_of(n_jobs=jobs), [1, 2, 3, 2])) == [want] * 4
+    assert threadpool_info() == before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_after_a_fork():
+    want = lambda_of()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(lambda_of).get(120) == want
+
+
+def test_with_nowhere_to_write_a_cache(tmp_path):
+    """A file stands where each cache folder would be, which stops root too."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(ph.__file__).parent, tmp_path / "posthoc", ignore=ignore)
+    (tmp_path / "posthoc/kernels/__pycache__").touch()
+    (tmp_path / "home").touch()
+    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
+    code = "import posthoc as ph; print(ph.__file__, ph.simes([0.01]).bound([0]).min_true)"
+    out = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | blocked
+    )
+    assert out.decode().split() == [str(tmp_path / "posthoc/__init__.py"), "1"]
+
+
+@pytest.fixture
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c
+
+
+def test_a_cluster_gives_the_same_lambda_with_the_data_sent_once(client, monkeypatch, run):
+    sent, scatter = [], client.scatter
+    monkeypatch.setattr(
+        client, "scatter", lambda data, **k: sent.extend(data) or scatter(data, **k)
+    )
+    assert lambda_of(client=client) == lambda_of()
+    assert sum(part.data.size for part in sent if hasattr(part, "data")) == STUDY.X.size
+    assert lambda_of(sparse.csr_array(STUDY.X), client=client) == lambda_of()
+    np.save("X.npy", STUDY.X)
+    run("calibrate X.npy -o there.posthoc --scheduler", client.scheduler.address)
+    assert ph.load("there.posthoc").lambda_ == ph.calibrate(ph.one_sample(STUDY.X), rng=0).lambda_
+
+
+def test_a_worker_lost_midway(client, monkeypatch):
+    victims, run = list(client.run(os.getpid).values())[:1], Cluster.run
+
+    def run_and_kill(self, *arguments):
+        for result in run(self, *arguments):
+            if victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+            yield result
+
+    monkeypatch.setattr(Cluster, "run", run_and_kill)
+    assert lambda_of(client=client) == lambda_of() and not victims
+
+
+INTERRUPTED = """
+import os, signal, sys
+from posthoc.cli import main
+from posthoc.stats._product import ProductScreen
+
+screen, calls = ProductScreen.screen, []
+
+def interrupt(self, tile, rows):
+    calls.append(id(tile))
+    if len(calls) == 3:
+        os.kill(os.getpid(), signal.SIGINT)
+    return screen(self, tile, rows)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+ProductScreen.screen = interrupt
+try:
+    main()
+finally:
+    print(len(calls))
+"""
+
+
+def test_ctrl_c_stops_within_a_few_tiles_and_leaves_no_file(tmp_path):
+    np.save(tmp_path / "X.npy", ph.simulate.noise(20, 200_000, rng=0))
+    command = [
+        sys.executable,
+        "-c",
+        INTERRUPTED,
+        "calibrate",
+        "X.npy",
+        "--jobs",
+        "2",
+        "-o",
+        "f.posthoc",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 130 and "Traceback" not in done.stderr
+    assert int(done.stdout) < 100  # of about 1,600 batches
+    assert [path.name for path in tmp_path.iterdir()] == ["X.npy"]
