@@ -282,3 +282,19 @@ def test_a_plain_list_and_repeated_names(file):
             "A": ["x"],
             "A (2)": ["y"],
         }
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(allow_nan=False), st.integers(0, 17), st.sampled_from("efgE")),
+        min_size=1,
+    )
+)
+def test_numbers_are_read_to_the_bit(tmp_path_factory, numbers):
+    cells = ["0.5", *(f"{x:.{digits}{style}}" for x, digits, style in numbers)]
+    path = write(
+        tmp_path_factory.getbasetemp() / "x.csv", "id,x\n" + "".join(f"g,{c}\n" for c in cells)
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_table, "FAST_FROM", 0)
+        assert ph.read_matrix(path).loc["x"].tolist() == list(map(float, cells))

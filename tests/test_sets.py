@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import posthoc as ph
+from tests import strategies
 
 P = [0.001, 0.002, 0.9, 0.003]
 
@@ -113,3 +114,9 @@ def test_import_loads_no_heavy_library():
     heavy = "{'matplotlib', 'nilearn', 'networkx', 'dask', 'scipy.stats', 'plotly'}"
     code = f"import sys, posthoc, posthoc.cli; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@given(strategies.pvalues(), st.integers(0, 13))
+def test_the_top_k_are_the_first_of_the_ranking(p, k):
+    chosen = ph.simes(p)._hypotheses.top(k)
+    assert np.flatnonzero(chosen).tolist() == sorted(np.argsort(p, kind="stable")[:k])

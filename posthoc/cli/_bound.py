@@ -43,7 +43,7 @@ class Selection:
         hypotheses = family._hypotheses
         chosen = hypotheses.tested.copy()
         if self.top is not None:
-            chosen[hypotheses.ranking[check_count(self.top, "--top", 0) :]] = False
+            chosen &= hypotheses.top(check_count(self.top, "--top", 0))
         if self.max_p is not None:
             chosen &= hypotheses.p <= check_proportion(self.max_p, "--max-p")
         if self.max_q is not None and check_proportion(self.max_q, "--max-q") < 1:

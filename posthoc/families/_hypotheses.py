@@ -52,6 +52,15 @@ class Hypotheses:
             order = np.sort(run + order) - run
         return order
 
+    def top(self, k: int) -> Array:
+        """A mask of the first k of `ranking`, without sorting."""
+        if k >= self.m:
+            return self.tested
+        edge = np.partition(self.p, k)[k]
+        chosen = self.p < edge
+        chosen[np.flatnonzero(self.p == edge)[: k - np.count_nonzero(chosen)]] = True
+        return chosen
+
     def of_tested(self, values: Array) -> Array:
         return values if self.m == self.n else values[self.tested]
 

@@ -66,9 +66,7 @@ def read_matrix(
 
 def _read_table(text: Text, decimal: str | None, samples: pd.Index | None) -> pd.DataFrame:
     known = set() if samples is None else set(samples)
-    gct = re.search(
-        r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', next(text.blocks(), "")[: 1 << 16], re.M
-    )
+    gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.start[: 1 << 16], re.M)
     skip = 0 if gct is None else gct.string.count("\n", 0, gct.end())
     sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
     table = Table(

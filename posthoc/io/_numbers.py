@@ -2,6 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from posthoc._types import Array
 
 MISSING = frozenset(
     ["", ".", "-", "NA", "na", "N/A", "n/a", "#NA", "#N/A", "NaN", "nan", "NAN", "-nan", "<NA>"]
@@ -26,6 +31,19 @@ def parse_number(cell: str, decimal: str) -> float | None:
             return None
         cell = cell.replace(",", ".")
     return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def parse_plain(cells: list[str], decimal: str) -> Array | None:
+    """Many cells at once; None if any needs `parse_number`."""
+    joined = "\n".join(cells)
+    if "_" in joined or (decimal == "," and "." in joined):
+        return None
+    if decimal == "," and joined.count("\n") == len(cells) - 1:
+        cells = joined.replace(",", ".").split("\n")
+    for attempt in (cells, ("nan" if cell in MISSING else cell for cell in cells)):
+        with suppress(ValueError):
+            return np.fromiter(map(float, attempt), float, len(cells))
+    return None
 
 
 def is_number(cell: str) -> bool:

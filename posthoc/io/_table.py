@@ -1,23 +1,21 @@
 """The one table reader, which every command and `read_*` function goes through."""
 
 import csv
-import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
 from posthoc._errors import examples
 from posthoc._progress import progress_bar
 from posthoc._types import Array
+from posthoc.io._cells import Cells, cut_block
 from posthoc.io._layout import Row, find_layout, is_comment, lines_of, split_rows
-from posthoc.io._numbers import MISSING, find_decimal, is_number, parse_number
+from posthoc.io._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
 from posthoc.io._text import Text
-from posthoc.kernels._text import count_plain_lines
 
-FAST_FROM = 1 << 20  # characters in a block; below this the careful parser is quick enough
+FAST_FROM = 1 << 20  # characters in a block; below this the csv module is quick enough
 _PROGRESS_FROM = 1 << 25  # stored bytes
 
 
@@ -41,7 +39,7 @@ class Table:
         skip: int = 0,
     ) -> None:
         self.source, self._text, self.decimal = text.source, text, decimal
-        start = next(text.blocks(), "")
+        start = text.start
         layout = find_layout(start, skip, is_header)
         if layout is None:
             raise self.source.error(
@@ -101,15 +99,15 @@ class Table:
         shown = progress and self.source.size > _PROGRESS_FROM
         with progress_bar("Reading", self.source.size, shown) as advance:
             for first_line, block in self._body(advance):
-                part = self._read_plain(block, first_line, text, numbers)
-                if part is None:
-                    rows = list(self._rows(block, first_line))
-                    part = Columns(
-                        [np.array([cells[j] for _, cells in rows], object) for j in text],
-                        self._parse(rows, numbers, limits, cut_offs),
-                        np.array([line for line, _ in rows], np.int32),
+                found = self._cut_plain(block, first_line, text, numbers)
+                cells = found or self._cut_rows(block, first_line, text, numbers)
+                self._parse_rest(cells, limits, cut_offs)
+                values = cells.values.reshape(len(cells.lines), len(cells.columns))
+                parts.append(
+                    Columns(
+                        cells.text, values[:, np.searchsorted(cells.columns, numbers)], cells.lines
                     )
-                parts.append(part)
+                )
         if not any(len(part.lines) for part in parts):
             raise self.source.error("the table has a header but no rows")
         return Columns(
@@ -173,70 +171,41 @@ class Table:
     def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
         return (cell for j in columns for cell in self.peek(j))
 
-    def _parse(
-        self, rows: list[Row], columns: Sequence[int], limits: int | None, cut_offs: list[str]
-    ) -> Array:
-        cells = [row[j] for _, row in rows for j in columns]
+    def _cut_rows(
+        self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
+    ) -> Cells:
+        rows, columns = list(self._rows(block, first_line)), sorted(set(numbers))
+        rest = [row[j] for _, row in rows for j in columns]
+        words = [np.array([row[j] for _, row in rows], object) for j in text]
+        lines = np.array([line for line, _ in rows], np.int32)
+        return Cells(lines, words, columns, np.empty(len(rest)), np.arange(len(rest)), rest)
+
+    def _cut_plain(
+        self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
+    ) -> Cells | None:
+        if len(block) < FAST_FROM or self._layout.margin:
+            return None
+        shape = self._layout.delimiter, len(self.header)
+        return cut_block(block, first_line, *shape, text, numbers, self.decimal)
+
+    def _parse_rest(self, cells: Cells, limits: int | None, cut_offs: list[str]) -> None:
         if self.decimal is None:  # the first rows had only whole numbers
-            self.decimal = find_decimal(cells)[0]
-        decimal, joined = self.decimal or ".", "\n".join(cells)
-        if cells and "_" not in joined and (decimal == "." or "." not in joined):
-            try:
-                plain = joined.replace(",", ".").split("\n") if decimal == "," else cells
-                return np.array(plain, dtype=float).reshape(len(rows), len(columns))
-            except ValueError:
-                pass
-        values = np.empty(len(cells))
-        for at, cell in enumerate(cells):
-            row, column = at // len(columns), columns[at % len(columns)]
-            if column == limits and cell.startswith("<") and cell not in MISSING:
+            self.decimal = find_decimal(cells.rest)[0]
+        decimal = self.decimal or "."
+        if (plain := parse_plain(cells.rest, decimal)) is not None:
+            cells.values[cells.places] = plain
+            return
+        for place, cell in zip(cells.places.tolist(), cells.rest, strict=True):
+            row, at = divmod(place, len(cells.columns))
+            if cells.columns[at] == limits and cell.startswith("<") and cell not in MISSING:
                 cut_offs.append(cell)
                 cell = cell.lstrip("<= ")
             value = parse_number(cell, decimal)
             if value is None or (self.decimal is None and "," in cell):
                 mark = f"; the decimal mark is taken to be {decimal!r} (--decimal)"
                 raise self.source.error(
-                    f"{cell!r} in column {self.header[column]!r} is not a number"
+                    f"{cell!r} in column {self.header[cells.columns[at]]!r} is not a number"
                     + (mark if is_number(cell) else "; write NA for a missing value"),
-                    rows[row][0],
+                    cells.lines[row],
                 )
-            values[at] = value
-        return values.reshape(len(rows), len(columns))
-
-    def _read_plain(
-        self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
-    ) -> Columns | None:
-        """The fast parser, for large blocks with nothing unusual in them; else None."""
-        delimiter, width = self._layout.delimiter, len(self.header)
-        if (
-            len(block) < FAST_FROM
-            or self.decimal == ","
-            or self._layout.margin
-            or width > 2000
-            or set(text) & set(numbers)
-            or "\xa0" in block
-        ):
-            return None
-        data = block.encode()
-        size = count_plain_lines(np.frombuffer(data, np.uint8), ord(delimiter), width)
-        if size < 0:
-            return None
-        try:
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                sep=r"\s+" if delimiter == " " else delimiter,
-                header=None,
-                usecols=[*text, *numbers],
-                dtype=dict.fromkeys(text, object) | dict.fromkeys(numbers, float),
-                keep_default_na=False,
-                na_values=dict.fromkeys(numbers, MISSING),
-                float_precision="round_trip",  # the default drops digits after many leading zeros
-                low_memory=False,
-            )
-        except ValueError:
-            return None
-        values = frame[list(numbers)].to_numpy(dtype=float)
-        if len(frame) != size or (len(numbers) and np.isin(values, (0, 1)).all(axis=0).any()):
-            return None  # pandas reads a column of TRUE and FALSE as numbers
-        lines = np.arange(first_line, first_line + size, dtype=np.int32)
-        return Columns([frame[j].to_numpy() for j in text], values, lines)
+            cells.values[place] = value

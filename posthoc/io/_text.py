@@ -6,6 +6,7 @@ import datetime
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from posthoc._checks import check_choice
@@ -49,6 +50,11 @@ class Text:
         self.is_workbook = source.start.startswith(_WORKBOOKS)
         self._sheet = _sheet_text(source, format.sheet) if self.is_workbook else None
         self._encoding = _marked_encoding(source.start) or format.encoding
+
+    @cached_property
+    def start(self) -> str:
+        """The first lines, enough to tell the layout."""
+        return next(self.blocks(), "")
 
     def blocks(self, advance: Callable[[int], None] | None = None) -> Iterator[str]:
         """Runs of whole lines. `advance` is told of the stored bytes as they are read."""
