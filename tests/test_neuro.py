@@ -124,9 +124,11 @@ def two_areas():
         "Background\nLeft side\nRight\n",
         "1 Left side 2001\r\n2 Right 2002\r\n\r\n",
         "index\tname\tcolor\n1\tLeft side\t#fff\n2\tRight\t#000\n",
+        "My atlas\n\nindex\tname\n1.0\tLeft side\n2.0\tRight\n",
         "name,id\nRight,2\nLeft side,1\n",
         "# No. Label R G B A\n0  Unknown  0 0 0 0\n1  Left side  1 2 3 0\n2  Right  4 5 6 0\n",
-        '<?xml version="1.0" encoding="ISO-8859-1"?><atlas><header><type>Probabilistic</type></header>'
+        '<?xml version="1.0" encoding="ISO-8859-1"?>'
+        "<atlas><header><type>Probabilistic</type></header>"
         '<data><label index="0">Left side</label><label index="1">Right</label></data></atlas>',
     ],
 )

@@ -88,22 +88,37 @@ def test_a_gmt_in_every_form(form, file):
     ("header", "row", "name", "effect"),
     [
         ('"logFC" "AveExpr" "t" "P.Value" "adj.P.Val" "B"', '"g" 2 7 3 0.01 0.2 1', "g", 2),
-        ('"","baseMean","log2FoldChange","lfcSE","stat","pvalue","padj"', '"g",9,2,1,2,0.01,0.2', "g", 2),
+        (
+            '"","baseMean","log2FoldChange","lfcSE","stat","pvalue","padj"',
+            '"g",9,2,1,2,0.01,0.2',
+            "g",
+            2,
+        ),
         ("logFC\tlogCPM\tF\tPValue\tFDR", "7157\t2\t3\t4\t0.01\t0.2", "7157", 2),
         (",p_val,avg_log2FC,pct.1,pct.2,p_val_adj", "g,0.01,2,1,1,0.01", "g", 2),
         (",p_val,avg_log2FC,p_val_adj,cluster,gene", "g.1,0.01,2,1,3,g", "g", 2),
         (",names,scores,logfoldchanges,pvals,pvals_adj", "5,g,3,2,0.01,0.2", "g", 2),
         ("group,names,scores,logfoldchanges,pvals,pvals_adj", "B,g,3,2,0.01,0.2", "g", 2),
-        (" CHR  SNP  BP  A1  F_A  F_U  A2  CHISQ  P  OR ", "   1  rs1  5  A .1 .2  G  6.6  0.01  1 ", "rs1", 0),
+        (
+            " CHR  SNP  BP  A1  F_A  F_U  A2  CHISQ  P  OR ",
+            "   1  rs1  5  A .1 .2  G  6.6  0.01  1 ",
+            "rs1",
+            0,
+        ),
         ("#CHROM\tPOS\tID\tREF\tALT\tTEST\tBETA\tP", "X\t5\trs1\tA\tG\tADD\t2\t0.01", "rs1", 2),
         ("#CHROM\tPOS\tID\tOR\tNEG_LOG10_P", "1\t5\trs1\t1\t2", "rs1", 0),
-        ("CHROM GENPOS ID ALLELE0 TEST BETA SE CHISQ LOG10P EXTRA", "1 5 rs1 A ADD 2 1 6 2 NA", "rs1", 2),
+        (
+            "CHROM GENPOS ID ALLELE0 TEST BETA SE CHISQ LOG10P EXTRA",
+            "1 5 rs1 A ADD 2 1 6 2 NA",
+            "rs1",
+            2,
+        ),
         ("chromosome\tbase_pair_location\tbeta\tp_value\trsid", "1\t5\t2\t0.01\trs1", "rs1", 2),
         ("chromosome\tbase_pair_location\tbeta\tneg_log_10_p_value", "1\t5\t2\t2", "1:5", 2),
         (" Gene , LOGFC , p-Value ", "g,2,0.01", "g", 2),
         ("# gene\tlogFC\tp", "g\t2\t0.01", "g", 2),
     ],
-)  # fmt: skip
+)
 def test_known_layouts_need_no_flags(header, row, name, effect, file, parser):
     table = ph.read_results(file(f"{header}\n{row}\n{row}\n"))
     assert table.index.tolist() == [name] * 2 and table.values.tolist() == [[0.01, effect]] * 2
@@ -131,7 +146,7 @@ def test_plink_rows_for_covariates_are_not_the_variants(file):
 
 
 def test_a_table_cut_down_to_its_hits(file):
-    path = file("id,p\n" + "".join(f"g{i},0.00{i}\n" for i in range(10)))
+    path = file("id,p\n" + "".join(f"g{i},0.00{i}1\n" for i in range(10)))
     with pytest.warns(ph.PosthocWarning, match="--n-tests"):
         ph.read_pvalues(path)
     with warnings.catch_warnings(action="error"):
@@ -150,7 +165,10 @@ def test_names_that_became_dates(name, file):
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
-        *((f"id,{name}\na,0.1\n", {}, "adjusted") for name in ("padj", "FDR", "adj.P.Val", "qvalue")),
+        *(
+            (f"id,{name}\na,0.1\n", {}, "adjusted")
+            for name in ("padj", "FDR", "adj.P.Val", "qvalue")
+        ),
         ("id,p,padj\na,0.1,0.2\n", {"p_column": "padj"}, "adjusted"),
         ("id,p,pvalue\na,0.1,0.2\n", {}, "choose with --p-column"),
         ("id,score\na,0.1\n", {}, "--p-column"),
@@ -159,7 +177,7 @@ def test_names_that_became_dates(name, file):
         ("id,p\na,0.1\nb,small\n", {}, "line 3: 'small'"),
         ("id,p\na,TRUE\nb,FALSE\n", {}, "'TRUE'"),
         ("id,LOG10P\na,-3\n", {}, "cannot be negative"),
-        ("id;p\na;0,1\nb;0.5\n", {}, "line 3.*--decimal"),
+        ("id;LOG10P\na;0,1\nb;0.5\nc;1.234\n", {}, "line 4.*--decimal"),
         ("id;LOG10P\na;1,234\n", {}, "--decimal"),
         ("id,p,x\na,0.1,1\nb,0.2,1\nc,0.3,1\nd,0.", {}, "line 5.*cut short"),
         ("id p\na 0.1\nb 0.2\nc 1 0.3\nd 0.4\n", {}, "line 4"),
@@ -174,7 +192,7 @@ def test_names_that_became_dates(name, file):
         ("id,p\né,0.1\n", {"encoding": "ascii"}, "--encoding"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
-)  # fmt: skip
+)
 def test_faults_name_the_file_the_place_and_the_flag(content, options, cause, file, parser):
     with pytest.raises(ph.InputError, match=f"table.txt.*{cause}"):
         ph.read_results(file(content), **options)
@@ -219,6 +237,8 @@ def test_the_fast_parser_equals_the_careful_one(tmp_path_factory, delimiter, row
     "content",
     [
         "a\tb\ng1\t1.5\t2\ng2\t3\t4\n",
+        "a,b,id\n1.5,2,g1\n3,4,g2\n",
+        "id,a,b,remark\ng1,1.5,2,checked\ng2,3,4,\n",
         "id,symbol,a,b\ng1,TP53,1.5,2\ng2,FYN,3,4\n",
         '"","id","a","b"\n"1","g1",1.5,2\n"2","g2",3,4\n',
         "#1.2\n2\t2\nName\tDescription\ta\tb\ng1\t7157\t1.5\t2\ng2\t25\t3\t4\n",
@@ -298,3 +318,19 @@ def test_numbers_are_read_to_the_bit(tmp_path_factory, numbers):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_table, "FAST_FROM", 0)
         assert ph.read_matrix(path).loc["x"].tolist() == list(map(float, cells))
+
+
+def test_a_matrix_without_names_loses_no_sample(file):
+    assert ph.read_matrix(file("a,b\n1.5,2\n3,4\n")).index.tolist() == ["a", "b"]
+    assert ph.read_matrix(file("a,b\n1,2\n3,4\n"), ["a", "b"]).index.tolist() == ["a", "b"]
+
+
+def test_a_sheet_of_notes_and_mixed_decimal_marks(file):
+    assert ph.read_pvalues(file(forms.workbook([["Read me"]], RESULTS)))["007"] == 0.001
+    assert ph.read_pvalues(file("id;p\na;0,5\nb;1.5e-10\n")).tolist() == [0.5, 1.5e-10]
+
+
+@pytest.mark.parametrize(("row", "cause"), [("b,0.000", "look rounded"), ("Total,", "last row")])
+def test_rounded_pvalues_and_a_row_of_totals_warn(row, cause, file):
+    with pytest.warns(ph.PosthocWarning, match=cause):
+        ph.read_pvalues(file(f"id,p\na,0.512\n{row}\n"))

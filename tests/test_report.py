@@ -160,8 +160,10 @@ def test_a_brain_map_from_the_command(visit, run):
 def test_symbols_can_be_pasted_with_an_id_map(visit, run):
     Path("p.csv").write_text("id,p\na,0.001\nb,0.002\nc,0.9\n")
     Path("map.csv").write_text("id,symbol\na,TP53\nc,TP53\n")
-    run("report p.csv --id-map map.csv -o r.html")
+    Path("s.gmt").write_text("GO:1\t<b>cell death\tTP53\nGO:2\thttp://x.example\tTP53\n")
+    run("report p.csv --id-map map.csv --sets s.gmt -o r.html")
     page = visit()
+    expect(page.locator("#sets td:first-child")).to_have_text(["GO:1 <b>cell death", "GO:2"])
     page.fill("#paste", "TP53")
     check_answer(page, ph.Bound(2, 1, 1, 0.5, 0.5))
 

@@ -26,6 +26,9 @@ _SAMPLED_BATCH = 1 << 20
 _SAMPLED_KEPT = 1 << 24
 
 
+Tails = tuple[Array, Array, Array]  # an index into the rows, a rank in that row, and its p-value
+
+
 def _ignore(done: int) -> None:
     """Report no progress."""
 
@@ -48,8 +51,8 @@ class NullDraws(ABC):
     def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
         """Pairs of an index into `rows` and an exact p-value, as `Collect` gives."""
 
-    def tails(self, columns: Array, rows: Array, last: Array, counts: Array) -> Iterator[Array]:
-        """For each of the rising `rows`, its sorted exact p-values in the bins up to `last`.
+    def tails(self, columns: Array, rows: Array, last: Array, counts: Array) -> Iterator[Tails]:
+        """The exact p-values of the rising `rows` in their bins up to `last`, a batch at a time.
 
         `counts` says about how many each has, so that memory can be bounded.
         """
@@ -58,9 +61,12 @@ class NullDraws(ABC):
             if len(which):
                 found = self._collect(columns, rows[which], last[which].astype(np.uint16))
                 owner, p = map(np.concatenate, zip(*found, strict=True))
-                ends = np.cumsum(np.bincount(owner, minlength=len(which)))
-                grouped = p[np.argsort(owner, kind="stable")]
-                yield from map(np.sort, np.split(grouped, ends[:-1]))
+                sizes = np.bincount(owner, minlength=len(which))
+                starts, p = np.cumsum(sizes) - sizes, p[np.argsort(owner, kind="stable")]
+                for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
+                    p[start : start + size].sort()
+                ranks = np.arange(1, len(p) + 1) - np.repeat(starts, sizes)
+                yield np.repeat(which, sizes), ranks, p
 
     def smallest(self, columns: Array, k: int) -> Array:
         """Draws × k: the k smallest p-values of each draw, sorted."""
@@ -70,7 +76,9 @@ class NullDraws(ABC):
         last = np.searchsorted(self.bins.lowest, ceiling, side="right") - 1
         rows = np.arange(self.size)
         counts = np.cumsum(histogram, axis=1)[rows, last]
-        return np.array([p[:k].copy() for p in self.tails(columns, rows, last, counts)])
+        return np.concatenate(
+            [p[ranks <= k] for _, ranks, p in self.tails(columns, rows, last, counts)]
+        ).reshape(-1, k)
 
 
 def _bin_count(m: int, size: int) -> int:

@@ -88,11 +88,9 @@ def _evaluate(
         short = (seen <= head).sum(axis=1) - 1
         last = np.where(short < 0, last, np.minimum(last, short))
     pivots = np.full(len(rows), np.inf)
-    for i, p in enumerate(draws.tails(columns, rows, last, seen[each, last])):
-        p = p[: curves.k_max]
-        k = np.flatnonzero(p < thresholds[1 : len(p) + 1])
-        if len(k):
-            pivots[i] = curves.inverse(p[k], k + 1).min()
+    for owner, k, p in draws.tails(columns, rows, last, seen[each, last]):
+        under = (k <= curves.k_max) & (p < thresholds.take(k, mode="clip"))
+        np.minimum.at(pivots, owner[under], curves.inverse(p[under], k[under]))
     return last, pivots
 
 

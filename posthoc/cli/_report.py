@@ -9,11 +9,12 @@ from posthoc._errors import note
 from posthoc.cli import _options as options
 from posthoc.cli._command import describe, refuse
 from posthoc.cli._regions import brain_results
-from posthoc.cli._sources import load_family, make_matcher, matched_sets, open_family
+from posthoc.cli._sources import load_family, make_matcher, open_family
 from posthoc.io._archive import is_saved
 from posthoc.io._files import Source
-from posthoc.io._matching import text_labels
+from posthoc.io._matching import match_sets, text_labels
 from posthoc.io._output import check_output
+from posthoc.io._sets import read_described_sets
 from posthoc.neuro._volumes import is_image
 
 
@@ -47,7 +48,18 @@ def report(
         family = open_family(opened, method, layout, columns, files, matcher)
         describe(family)
     hypotheses = family._hypotheses
-    found = None if sets is None else matched_sets(sets, hypotheses, matcher, files)
+    found, descriptions = None, dict[str, str]()
+    if sets is not None:
+        listed, descriptions = read_described_sets(Source(sets), files.format)
+        found = match_sets(hypotheses, listed, matcher, str(sets))
     aliases = None if names.id_map is None else matcher.aliases(text_labels(hypotheses))
-    write_page(family, output, found, clusters, title or f"Post hoc bounds: {opened.stem}", aliases)
+    write_page(
+        family,
+        output,
+        found,
+        clusters,
+        title or f"Post hoc bounds: {opened.stem}",
+        aliases,
+        descriptions,
+    )
     note(f"saved to {output}")

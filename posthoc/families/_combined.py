@@ -18,6 +18,8 @@ from posthoc.families._sets import Sets
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.kernels import _forest
 
+_MOST_MEMBERSHIPS = 50_000_000
+
 
 class CombinedFamily(ReferenceFamily):
     """The regions of two families together, at the sum of their levels. Made by `combine`."""
@@ -52,12 +54,14 @@ class CombinedFamily(ReferenceFamily):
 
     @cached_property
     def _union(self) -> ReferenceFamily | None:
-        """The general route; None if a part has too many regions to list."""
+        """The general route; None if the regions are too many or too large to list."""
         if not _is_listable(self):
             return None
         regions, zetas = self._constraints()
         binding = np.flatnonzero(zetas < regions.sizes)
         regions, zetas = regions.take(binding), zetas[binding]
+        if regions.sizes.sum() > _MOST_MEMBERSHIPS:
+            return None
         nesting = Nesting.find(regions, self._hypotheses.n)
         return fixed_family(
             self._hypotheses, self._guarantee, regions, zetas, nesting, self._time_limit

@@ -12,9 +12,9 @@ from posthoc._checks import check_choice
 from posthoc._errors import examples, note, warn
 from posthoc._types import Array, PathLike
 from posthoc.io import _columns
+from posthoc.io._doubts import warn_of_odd_names
 from posthoc.io._files import Source
 from posthoc.io._numbers import MISSING, is_number
-from posthoc.io._results import warn_of_dates
 from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
 
@@ -60,7 +60,7 @@ def read_matrix(
         )
     if names is not None:
         check_samples(source, frame.index, names)
-    warn_of_dates(source, frame.columns)
+    warn_of_odd_names(source, frame.columns)
     return frame
 
 
@@ -72,29 +72,43 @@ def _read_table(text: Text, decimal: str | None, samples: pd.Index | None) -> pd
     table = Table(
         text, decimal, skip=skip, is_header=lambda names: 2 * len(known & set(names)) > len(names)
     )
-    keys = [_columns.key(name) for name in table.header]
-    ids = 0
-    if keys[0] == "" and _columns.counts_rows(table.peek(0)) and not table.holds_numbers(1):
-        ids = 1  # row numbers stand before the names
-    first = ids + 1
-    if gct is not None:
-        first = 2 if len(sizes) < 4 else 1 + sizes[2]
+    if gct is None:
+        ids, data = _split_columns(table, known)
+    else:
+        ids, data = [0], list(range(2 if len(sizes) < 4 else 1 + sizes[2], len(table.header)))
         table.skip_rows(0 if len(sizes) < 4 else sizes[3])
-    elif keys[1:6] == _FEATURE_COUNTS:
-        first = 6
-    while first < len(keys) and table.header[first] not in known and _is_annotation(table, first):
-        first += 1
-    if first >= len(keys):
-        raise text.source.error("no column of numbers was found after the column of names")
-    if first > ids + 1 and gct is None:
-        note(f"{text.source.name}: {examples(table.header[ids + 1 : first])} hold no samples")
-    found = table.read([ids], range(first, len(keys)))
+    if not data:
+        raise text.source.error("no column of numbers was found beside the column of names")
+    found = table.read(ids, data)
     if sizes and list(found.numbers.shape) != sizes[:2]:
         raise text.source.error(
             f"the GCT header announces {sizes[:2]} rows and columns, but there are "
             f"{list(found.numbers.shape)}; the file may be cut short"
         )
-    return pd.DataFrame(found.numbers, found.text[0], table.header[first:], copy=False)
+    names = found.text[0] if ids else np.arange(1, len(found.lines) + 1).astype(str)
+    return pd.DataFrame(found.numbers, names, [table.header[j] for j in data], copy=False)
+
+
+def _split_columns(table: Table, samples: set[str]) -> tuple[list[int], list[int]]:
+    """The column of names, if there is one, and the columns of data."""
+    header, first = table.header, table.peek(0)
+    keys = [_columns.key(name) for name in header]
+    text = [j for j, name in enumerate(header) if name not in samples and _is_annotation(table, j)]
+    if keys[1:6] == _FEATURE_COUNTS:
+        text = list(range(6))
+    if keys[0] == "" and _columns.counts_rows(first) and 1 in text:
+        ids, text = [1], [0, *text]  # row numbers stand before the names
+    elif header[0] in samples or (keys[0] and _are_measurements(first)):
+        ids = text[:1]
+    else:
+        ids = [0]
+    if ignored := [header[j] for j in text if j not in ids]:
+        note(f"{table.source.name}: the columns {examples(ignored)} are annotation, not data")
+    return ids, sorted(set(range(len(header))) - {*ids, *text})
+
+
+def _are_measurements(cells: list[str]) -> bool:
+    return all(map(is_number, cells)) and not all(cell.isdigit() for cell in cells)
 
 
 def _is_annotation(table: Table, column: int) -> bool:

@@ -1,6 +1,5 @@
 """Reading tables of test results."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from posthoc._checks import check_count
 from posthoc._errors import examples, note, warn
 from posthoc._types import Array, PathLike
-from posthoc.io import _columns
+from posthoc.io import _columns, _doubts
 from posthoc.io._files import Source, as_source
 from posthoc.io._table import Columns, Table
 from posthoc.io._text import Format, Text
@@ -19,12 +18,6 @@ from posthoc.io._text import Format, Text
 ABSENT = "(not in the table)"
 MOST_HYPOTHESES = 200_000_000
 _SHEET_ROWS = 1 << 20
-_MONTH = r"(?:Jan|Feb|M[aä]r|Mrz|Apr|Ma[yi]|Jun|Jul|Aug|Sept?|O[ck]t|Nov|De[cz])"
-_DATE = re.compile(
-    rf"^(?:\d\d?[-. ]+{_MONTH}(?:[-. ]\d+)?|{_MONTH}[- ]\d\d|\d{{4}}-\d\d-\d\d(?:[ T]00:00:00)?"
-    r"|\d\d?([/.])\d\d?\1\d{2,4})$",
-    re.M | re.I,
-)
 
 
 @dataclass(frozen=True)
@@ -142,7 +135,7 @@ def results_from(
             )
     frame = frame if kept.all() else frame[kept]
     if n_tests is None:
-        _warn_if_cut_down(table, frame["pvalue"].to_numpy(), chosen.p)
+        _doubts.warn_if_cut_down(table, frame["pvalue"].to_numpy(), chosen.p)
     else:
         frame = _with_absent(table, frame, n_tests)
     frame.attrs["columns"] = taken
@@ -167,7 +160,10 @@ def pvalues_from(table: Table, column: int, found: Columns) -> Array:
             f"{table.source.name}: {len(found.limits):,} p-values are given as limits, such as "
             f"{found.limits[0]!r}; each is taken at its limit, which is on the safe side"
         )
-    return 10.0**-p if minus_log else p
+    if minus_log:
+        return 10.0**-p
+    _doubts.warn_if_rounded(table.source, p)
+    return p
 
 
 def _filters(table: Table, where: Mapping[str, str]) -> dict[int, str]:
@@ -189,7 +185,7 @@ def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
     ids = found.text[0] if len(chosen.ids) == 1 else found.text[0] + ":" + found.text[1]
     labels = pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
     if len(ids) <= _SHEET_ROWS:
-        warn_of_dates(table.source, ids)
+        _doubts.warn_of_odd_names(table.source, ids)
         if not labels.is_unique:
             repeated = labels[labels.duplicated()].unique()
             note(
@@ -197,45 +193,6 @@ def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
                 "each row is a hypothesis, and a set holds all the rows of its names"
             )
     return labels
-
-
-def warn_of_dates(source: Source, names: Any) -> None:
-    text = "\n".join(names)
-    dates = [match.group() for match in _DATE.finditer(text)]
-    numbers = re.findall(r"^\d+$", text, re.M)
-    if 10 * len(numbers) < len(names):  # a date as its day number, among names that are not numbers
-        dates += [number for number in numbers if len(number) == 5 and "36900" < number < "50000"]
-    if dates:
-        warn(
-            f"{source.name}: {len(dates):,} names look like dates ({examples(dates, 3)}). "
-            "Spreadsheets do this to genes such as MARCH1 and SEPT2, which then match no set; "
-            "export the names again as text"
-        )
-
-
-def _warn_if_cut_down(table: Table, p: Array, p_column: int) -> None:
-    m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p)
-    if (m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5):
-        sign = f"its largest p-value is {largest:.3g}"
-    elif (tests := _bonferroni_factor(table, p_column)) > 1.05 * len(p):
-        sign = f"p_val_adj was made for about {tests:,.0f} tests and there are {len(p):,} rows"
-    else:
-        return
-    warn(
-        f"{table.source.name} looks cut down to its hits: {sign}. If so, every result from it is "
-        "wrong. Use the full table, or give the true number of tests with --n-tests"
-    )
-
-
-def _bonferroni_factor(table: Table, p_column: int) -> float:
-    """Seurat filters its table by default, but multiplies p by the number of all genes."""
-    j = _columns.named(table, ["pvaladj"])
-    if j is None:
-        return 0
-    pairs = pd.DataFrame(zip(table.peek(p_column), table.peek(j), strict=False))
-    p, adjusted = (pd.to_numeric(pairs[k].str.replace(",", "."), errors="coerce") for k in (0, 1))
-    ratios = (adjusted / p)[(p > 0) & (adjusted < 1)]
-    return float(ratios.min()) if len(ratios) else 0
 
 
 def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:

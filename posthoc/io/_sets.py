@@ -9,9 +9,9 @@ from typing import Any
 from posthoc._errors import examples, note, warn
 from posthoc._types import PathLike
 from posthoc.io._columns import key
+from posthoc.io._doubts import warn_of_odd_names
 from posthoc.io._files import Source
 from posthoc.io._layout import Row, lines_of
-from posthoc.io._results import warn_of_dates
 from posthoc.io._text import Format, Text
 
 _SET_NAMES = (
@@ -35,13 +35,21 @@ def read_sets(
     list, which is one set named after the file, or JSON (names to lists). Members stay text. A
     second set with the same name and other members is kept as "name (2)", with a warning.
     """
-    source = Source(path)
-    text = "".join(Text(source, Format(encoding, None, sheet)).blocks())
+    return read_described_sets(Source(path), Format(encoding, None, sheet))[0]
+
+
+def read_described_sets(
+    source: Source, format: Format
+) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """The sets, and the descriptions that a GMT file gives them."""
+    text, descriptions = "".join(Text(source, format).blocks()), {}
     if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
         found = _json_sets(source, text)
     else:
         rows = list(_rows(text, is_gmt=source.suffix == ".gmt"))
         found = _gmt_sets(source, rows) if source.suffix == ".gmt" else _table_sets(source, rows)
+        if source.suffix == ".gmt":
+            descriptions = {cells[0]: cells[1] for _, cells in rows if len(cells) > 1}
     sets: dict[str, list[str]] = {}
     repeated = []
     for name, members in found:
@@ -58,8 +66,8 @@ def read_sets(
             f"{source.name}: the set names {examples(dict.fromkeys(repeated))} are repeated; "
             'copies with other members are kept as "name (2)" and so on'
         )
-    warn_of_dates(source, list(dict.fromkeys(m for members in sets.values() for m in members)))
-    return sets
+    warn_of_odd_names(source, list(dict.fromkeys(m for members in sets.values() for m in members)))
+    return sets, descriptions
 
 
 def _rows(text: str, is_gmt: bool) -> Iterator[Row]:

@@ -49,6 +49,8 @@ class Table:
                 else "the file is empty"
             )
         self._layout, self.header = layout, layout.header
+        self._mark_is_given = decimal is not None
+        self._mixed = self._grouped = False
         self._end = layout.margin + len(self.header)
         self._width = len(layout.sample[0][1]) if layout.sample else self._end
 
@@ -200,12 +202,25 @@ class Table:
             if cells.columns[at] == limits and cell.startswith("<") and cell not in MISSING:
                 cut_offs.append(cell)
                 cell = cell.lstrip("<= ")
-            value = parse_number(cell, decimal)
-            if value is None or (self.decimal is None and "," in cell):
-                mark = f"; the decimal mark is taken to be {decimal!r} (--decimal)"
+            value = self._number(cell, decimal)
+            if value is None:
+                mark = " with a clear decimal mark; use one mark throughout, and --decimal"
                 raise self.source.error(
                     f"{cell!r} in column {self.header[cells.columns[at]]!r} is not a number"
                     + (mark if is_number(cell) else "; write NA for a missing value"),
                     cells.lines[row],
                 )
             cells.values[place] = value
+
+    def _number(self, cell: str, decimal: str) -> float | None:
+        """A cell that reads one way only is taken so. One that reads both needs a settled mark."""
+        value = parse_number(cell, decimal)
+        other = "," if decimal == "." else "."
+        if other not in cell or cell in MISSING or self._mark_is_given:
+            return value
+        otherwise = parse_number(cell, other)
+        self._mixed |= value is None
+        self._grouped |= value is not None and otherwise is not None
+        if self._grouped and (self._mixed or self.decimal is None):
+            return None
+        return otherwise if value is None else value

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, examples, warn
+from posthoc._errors import InputError, examples, note, warn
 from posthoc.io._files import Source
 
 BLOCK_BYTES = 1 << 23
@@ -153,6 +153,10 @@ def _sheet_text(source: Source, sheet: str | None) -> str:
     except python_calamine.CalamineError as error:
         raise source.error(f"this is not a workbook that can be read ({error})") from None
     filled = [name for name, found in sheets.items() if found.end is not None]
+    wide = [name for name in filled if sheets[name].width > 1]
+    if len(filled) > 1 and len(wide) == 1 and sheet is None:  # the others are notes
+        sheet = wide[0]
+        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see --sheet)")
     if len(filled) > 1 and sheet not in filled:
         raise source.error(
             f"the workbook has the sheets {examples(filled, 10)}; choose with --sheet"

@@ -1,6 +1,7 @@
 """The names of an atlas's areas."""
 
 import csv
+import re
 from xml.etree import ElementTree
 
 from posthoc._types import PathLike
@@ -9,6 +10,7 @@ from posthoc.io._files import Source
 from posthoc.io._layout import lines_of, split_rows
 from posthoc.io._text import Format, Text
 
+_NUMBERED = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')
 _NUMBERS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")
 _NAMES = ("name", "labelname", "region", "area", "roiname", "label")
 
@@ -22,7 +24,13 @@ def read_labels(path: PathLike, n_maps: int) -> dict[int, str]:
     lines = [line for line in lines_of(text) if line.strip() and not line.lstrip().startswith("#")]
     if not lines:
         raise source.error("there are no labels in it")
-    pairs = _table_labels(lines)
+    numbered = [at for at, line in enumerate(lines) if _NUMBERED.search(line)]
+    pairs = None
+    if 2 * len(numbered) >= len(lines):  # titles may come before the header or the first row
+        first = numbered[0]
+        pairs = _table_labels(lines[max(first - 1, 0) :]) or _table_labels(lines[first:])
+        if pairs is None:
+            raise source.error("every line must hold a number and a name, or none a number")
     if pairs is None:  # bare names, counted from 1, or from 0 if the background is listed
         names = [line.strip() for line in lines]
         pairs = list(enumerate(names, key(names[0]) not in ("background", "unknown")))
@@ -38,7 +46,9 @@ def _table_labels(lines: list[str]) -> list[tuple[int, str]] | None:
     """From numbered lines: a table with or without a header, or a FreeSurfer look-up table."""
     for delimiter in "\t;, ":
         try:
-            rows = [cells for _, cells in split_rows(lines, delimiter)]
+            rows = [
+                [c.removesuffix(".0") for c in cells] for _, cells in split_rows(lines, delimiter)
+            ]
         except csv.Error:
             continue
         keys = [key(cell) for cell in rows[0]]

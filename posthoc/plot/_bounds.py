@@ -64,7 +64,9 @@ def envelope(
         ax.set_ylim(-0.02 * top, top)
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     title = confidence(drawn[0][1].alpha) if one_level else None
-    ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small")
+    ax.legend(
+        title=title, frameon=False, fontsize="small", title_fontsize="small", alignment="left"
+    )
     return ax
 
 

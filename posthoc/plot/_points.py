@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
@@ -111,6 +112,7 @@ def positions(
         ax.text((low + high) / 2, level, text, ha="center", fontsize="small")
     _dots(ax, x, heights, "#444444", 7)
     ax.set(xlabel="Position", ylabel=MINUS_LOG_P, ylim=(0, 1.25 * top))
+    ax.xaxis.set_major_formatter(EngFormatter())
     claim = "True discoveries by region" if spans else "No region is shown to hold signal"
     ax.set_title(f"{claim}, with {confidence(family.alpha)}", fontsize="medium")
     return ax

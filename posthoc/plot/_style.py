@@ -1,5 +1,6 @@
 """What the pictures share."""
 
+import re
 from collections.abc import Callable, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -47,8 +48,17 @@ def named(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
     listed = listed if isinstance(listed, list | tuple) else [listed]
     if not listed or not all(isinstance(item, kind) for item in listed):
         raise InputError(f"{argument} must be a {kind.__name__}, or a list or mapping of them")
-    names = items if isinstance(items, Mapping) else [i.method.split(" on the ")[0] for i in listed]
+    names = items if isinstance(items, Mapping) else [_short(i.method) for i in listed]
     return [(plain(name), item) for name, item in zip(names, listed, strict=True)]
+
+
+def _short(method: str) -> str:
+    """A method's name, cut down for a legend."""
+    if " " not in method:
+        return method.upper() if re.fullmatch(r".?d?b[hry](-s.)?|gbs", method) else method.title()
+    name = re.sub(r" on the [^,]*| at alpha = [^,]*|\bthe ", "", method)
+    name = re.sub(r"^\S+ calibration of", "calibrated", name)
+    return name[0].upper() + name[1:]
 
 
 def confidence(alpha: float) -> str:

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,12 @@ def _sets(family: ReferenceFamily, sets: Any, ranks: Array) -> tuple[dict[str, A
     }, np.concatenate([np.empty(0, int), *steps])
 
 
-def page_data(family: ReferenceFamily, sets: Any, aliases: tuple[Array, Array] | None) -> str:
+def page_data(
+    family: ReferenceFamily,
+    sets: Any,
+    aliases: tuple[Array, Array] | None,
+    descriptions: dict[str, str],
+) -> str:
     """Gzip and base64 of a JSON header and the arrays it lists. Hypotheses come by rank.
 
     A nested family gives each hypothesis's cap, which is the number of its first region counted
@@ -41,6 +47,8 @@ def page_data(family: ReferenceFamily, sets: Any, aliases: tuple[Array, Array] |
     ranks = np.full(hypotheses.n, -1)
     ranks[order] = np.arange(len(order))
     table, members = _sets(family, sets, ranks)
+    described = (descriptions.get(name, "") for name in table["names"])
+    table["descriptions"] = ["" if re.match(r"https?:|na$", d, re.I) else d for d in described]
     arrays = {"p": hypotheses.p[order], "members": members}
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]

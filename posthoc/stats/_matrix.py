@@ -62,9 +62,7 @@ class Matrix:
             values = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values)
         elif self.samples is not None and _named(self.samples) and _named(values.index):
             values = values.iloc[self._match(self.samples, values.index, name)]
-        elif _is_shuffled(values.index) != (
-            self.samples is not None and _is_shuffled(self.samples)
-        ):
+        elif self.samples is not None and _is_shuffled(values.index) != _is_shuffled(self.samples):
             raise InputError(
                 f"the rows of {name} and of X are numbered in different orders; give them the "
                 f"same index, or pass {name} as a plain array to match by position"

@@ -115,7 +115,7 @@ function drawEnvelopes({ sizes, minTrue: least, zoom }) {
     Plotly.newPlot(
       byId(id),
       [{ x: sizes, y, text: texts, hoverinfo: "text", mode: "lines", line: { color: COLOURS.chosen } }],
-      layout({ xaxis: axis("Length of the list, smallest p-values first", { range: [0, zoom] }), yaxis }),
+      layout({ xaxis: axis("Length of the top list", { range: [0, zoom] }), yaxis }),
       toolbar("zoom2d", "autoScale2d", "resetScale2d", "toImage"),
     );
   return Promise.all([

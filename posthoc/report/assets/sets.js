@@ -8,7 +8,8 @@ function showSets(study, onChoose) {
     const size = study.sets.sizes[at];
     const least = study.sets.minTrue[at];
     const steps = study.members.subarray(end, (end += size));
-    return { name, size, minTrue: least, fdp: size ? (size - least) / size : 1, steps };
+    const description = study.sets.descriptions[at];
+    return { name, description, size, minTrue: least, fdp: size ? (size - least) / size : 1, steps };
   });
   if (!sets.length) return;
   byId("set-section").hidden = false;
@@ -26,6 +27,9 @@ function showSets(study, onChoose) {
     for (const text of [set.name, count(set.size), count(set.minTrue), fdpText(set.size, set.minTrue)]) {
       row.insertCell().textContent = text;
     }
+    if (set.description) {
+      row.cells[0].append(" ", Object.assign(document.createElement("span"), { textContent: set.description }));
+    }
     row.tabIndex = 0;
     row.addEventListener("click", () => choose(set, row));
     row.addEventListener("keydown", (event) => event.key === "Enter" && choose(set, row));
@@ -36,7 +40,7 @@ function showSets(study, onChoose) {
     const { key, direction } = view;
     const wanted = byId("search").value.trim().toLowerCase();
     const found = sets
-      .filter((set) => set.name.toLowerCase().includes(wanted))
+      .filter((set) => `${set.name} ${set.description}`.toLowerCase().includes(wanted))
       .sort((a, b) => direction * ((a[key] > b[key]) - (a[key] < b[key])));
     const shown = found.slice(0, view.rows);
     byId("sets").tBodies[0].replaceChildren(...shown.map(rowOf));
