@@ -39,7 +39,7 @@ def warn(message: str) -> None:
 def examples(values: Iterable[Any], limit: int = 4) -> str:
     """The first few values, quoted for a message."""
     first = list(islice(values, limit + 1))
-    shown = [repr(v.item() if hasattr(v, "item") else v)[:60] for v in first[:limit]]
+    shown = [repr(v.tolist() if hasattr(v, "tolist") else v)[:60] for v in first[:limit]]
     return ", ".join(shown) + (", …" if len(first) > limit else "")
 
 

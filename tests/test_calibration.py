@@ -75,6 +75,7 @@ def test_lambda_equals_the_plain_computation(design, seed, sizes, m, alternative
         ("linear", plain.linear_inverse, None),
         ("linear", plain.linear_inverse, 300),
         ("beta", plain.beta_inverse, 10),
+        ("beta", plain.beta_inverse, 400),
         (ph.ShiftedTemplate(delta), shifted, None),
     ):
         alpha, step_down = float(rng.choice([0.05, 0.1, 0.5])), bool(rng.integers(2))

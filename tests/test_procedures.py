@@ -70,6 +70,10 @@ def test_steps_and_adaptive_procedures_equal_their_definitions(p, alpha):
         assert result.rejected.tolist() == plain.step(p, critical, up=True)
 
 
+def test_nothing_to_adjust():
+    assert len(ph.adjust([], "bh")) == 0 and np.isnan(ph.adjust([np.nan], "holm")).all()
+
+
 def test_options():
     p = [0.03, 0.001, 0.0, 0.3]
     assert ph.reject(p, "bh", weights=[6, 0, 0, 2]).rejected.tolist() == [True, False, True, False]

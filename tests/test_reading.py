@@ -116,6 +116,7 @@ def test_a_gmt_in_every_form(form, file):
         ("chromosome\tbase_pair_location\tbeta\tp_value\trsid", "1\t5\t2\t0.01\trs1", "rs1", 2),
         ("chromosome\tbase_pair_location\tbeta\tneg_log_10_p_value", "1\t5\t2\t2", "1:5", 2),
         (" Gene , LOGFC , p-Value ", "g,2,0.01", "g", 2),
+        ("#ID\tBETA\tP", "P\t2\t0.01", "P", 2),
         ("# gene\tlogFC\tp", "g\t2\t0.01", "g", 2),
     ],
 )

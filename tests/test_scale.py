@@ -111,7 +111,7 @@ def test_a_worker_lost_midway(client, monkeypatch):
 
 
 INTERRUPTED = """
-import os, signal, sys
+import os, signal, time
 from posthoc.cli import main
 from posthoc.stats._product import ProductScreen
 
@@ -121,6 +121,7 @@ def interrupt(self, tile, rows):
     calls.append(id(tile))
     if len(calls) == 3:
         os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(0.05)  # so that a busy machine cannot run far ahead of the signal
     return screen(self, tile, rows)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)

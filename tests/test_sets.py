@@ -91,6 +91,7 @@ def test_sets_that_match_nothing_warn():
         (lambda: ph.simes(P).bound([4]), "unknown members: 4"),
         (lambda: ph.simes(P).bound([-1]), "unknown members: -1"),
         (lambda: ph.simes(P).bound([0.5]), "whole-number"),
+        (lambda: ph.simes(P).bound(np.where(P)), "np.where"),
         (lambda: ph.simes(P).bound([True]), "mask"),
         (lambda: ph.simes({"a": 0.1}).bound(["b"]), "unknown members: 'b'"),
         (lambda: ph.simes({"a": 0.1}).bounds(["a"]), "sequence of sets"),

@@ -114,6 +114,7 @@ def test_samples_are_matched_by_name_in_frames_and_anndata():
         (lambda: ph.two_sample(np.where(X > 2, np.nan, X), GROUPS), "missing or infinite"),
         (lambda: ph.two_sample(pd.DataFrame(X, ["s"] * 14), GROUPS), "repeated sample names"),
         (lambda: ph.two_sample(X, GROUPS, statistic=lambda x, y: x[0] * 9), "p-value in"),
+        (lambda: ph.two_sample(X, GROUPS, statistic=lambda x, y: 1, alternative="less"), "keyword"),
         (lambda: ph.correlation(X, np.ones(14)), "not constant"),
         (lambda: ph.linear_model(X, pd.DataFrame({"a": AGE, "b": 2 * AGE + 1}), "a"), "'b' is"),
         (

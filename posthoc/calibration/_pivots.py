@@ -18,7 +18,7 @@ from posthoc.kernels import _screen
 # Values this close, relatively, count as tied. Rounding in a statistic, a tail probability or a
 # template is far smaller, so it cannot turn a tie into a discovery.
 TIE = 1e-10
-_HEAD = 256
+_HEAD = 256  # the smallest p-values of an open draw, which are evaluated first
 
 
 def allowed_below(alpha: float, size: int) -> int:
@@ -102,7 +102,7 @@ def _generous(curves: Curves, lambda_: float) -> Array:
     """Thresholds that every p-value with a pivot under λ is under."""
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
-    return curves.at(lambda_) * (1 + 1e-6) + 1e-300
+    return curves.at_least(lambda_) * (1 + 1e-6) + 1e-300
 
 
 def _ceiling(draws: NullDraws, curves: Curves, histogram: Array, below: int) -> tuple[Array, float]:

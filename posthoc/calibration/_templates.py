@@ -1,6 +1,7 @@
 """Templates: the curves of thresholds among which calibration chooses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -139,7 +140,20 @@ class Curves:
         return cls(template, m, k_max)
 
     def at(self, lambda_: float) -> Array:
-        ranks = np.arange(1, self.k_max + 1)
+        return self._at(lambda_, np.arange(1, self.k_max + 1))
+
+    def at_least(self, lambda_: float) -> Array:
+        """Thresholds no lower than `at`'s, from far fewer evaluations of the template."""
+        ranks = self._sparse_ranks
+        return np.repeat(self._at(lambda_, ranks), np.diff(ranks, prepend=0))
+
+    @cached_property
+    def _sparse_ranks(self) -> Array:
+        """Ranks up to k_max, each under 1% above the last."""
+        steps = np.geomspace(1, self.k_max, 2 + int(128 * np.log(self.k_max)))
+        return np.unique(steps.round().astype(int))
+
+    def _at(self, lambda_: float, ranks: Array) -> Array:
         t = np.array(self.template.thresholds(lambda_, ranks, self.m), dtype=float)
         if t.shape != ranks.shape or not (t >= 0).all() or (t[1:] < t[:-1] * (1 - 1e-9)).any():
             raise InputError(

@@ -98,7 +98,10 @@ def _listed(members: Any) -> Any:
         return members
     if not isinstance(members, Iterable):
         raise InputError(f"a set must be a list of members or a boolean mask; got {members!r}")
-    return list(members)
+    listed = list(members)
+    if listed and isinstance(listed[0], np.ndarray):
+        raise InputError("a set must hold members, not arrays; give the mask, not np.where(mask)")
+    return listed
 
 
 def _is_mask(members: Any) -> bool:

@@ -1,6 +1,5 @@
 """Opening files, and writing them whole or not at all."""
 
-import bz2
 import gzip
 import io
 import lzma
@@ -16,7 +15,7 @@ from typing import IO, Any
 from posthoc._errors import InputError
 from posthoc._types import PathLike
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 
 
 class Source:
@@ -48,7 +47,7 @@ class Source:
 
     @property
     def _unpacked_name(self) -> str:
-        packed = self.path.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz")
+        packed = self.path.suffix.lower() in (".gz", ".bgz", ".xz")
         return self.path.stem if packed else Path(self.name).name
 
     @contextmanager

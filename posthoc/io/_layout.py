@@ -110,7 +110,8 @@ def _layout(
     if not candidates:
         return None
     hinted = [candidate for candidate in candidates if is_header(candidate[1])]
-    at, names, commented = min(hinted, key=lambda c: c[2]) if hinted else _first_header(candidates)
+    hinted.sort(key=lambda candidate: (any(map(is_number, candidate[1])), candidate[2]))
+    at, names, commented = hinted[0] if hinted else _first_header(candidates)
     sample = [row for row in rows[at + 1 :] if not is_comment(row[1], width)]
     seen = [j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)]
     fitting = sum(len(cells) == width for _, cells in sample)

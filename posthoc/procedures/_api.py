@@ -10,7 +10,7 @@ from posthoc._checks import check_choice, check_level, check_weights
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._inequalities import bonferroni_threshold
-from posthoc.families._hypotheses import Hypotheses, tested_hypotheses
+from posthoc.families._hypotheses import Hypotheses, hypotheses_from, tested_hypotheses
 from posthoc.families._sets import aligned
 from posthoc.procedures._classical import CLASSICAL
 from posthoc.procedures._discrete import DISCRETE
@@ -122,6 +122,9 @@ def adjust(p: Any, method: str, **options: Any) -> Any:
     >>> adjust([0.001, 0.02, 0.021, 0.7], "holm").round(3).tolist()
     [0.004, 0.06, 0.06, 0.7]
     """
+    given = hypotheses_from(p)
+    if given.m == 0:
+        return given.labelled(given.p, check_choice(method, "method", PROCEDURES))
     procedure, hypotheses, values, options = _prepare(p, method, options)
     if procedure.adjusted is None:
         raise InputError(f"{method} has no adjusted p-values; use reject with a chosen alpha")

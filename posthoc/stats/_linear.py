@@ -148,6 +148,7 @@ def linear_model(
     [2.0]
     """
     matrix = as_matrix(X)
+    design = pd.DataFrame(design) if isinstance(design, dict) else design
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
     model = build_model(frame, contrast)
     assumption = (

@@ -109,7 +109,14 @@ class UserStatistic:
 
     def __call__(self, first: Array, second: Array) -> tuple[Array, Array]:
         options = {} if self.alternative == "two-sided" else {"alternative": self.alternative}
-        result = self.function(first, second, **options)
+        try:
+            result = self.function(first, second, **options)
+        except TypeError as error:
+            if "'alternative'" not in str(error):
+                raise
+            raise InputError(
+                "statistic must take the keyword alternative, to be used with a one-sided one"
+            ) from error
         statistic, p = np.full(first.shape[1], np.nan), result
         if hasattr(result, "pvalue"):
             statistic, p = getattr(result, "statistic", statistic), result.pvalue
