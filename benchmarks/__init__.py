@@ -1,0 +1,1 @@
+"""Measurements, run by hand. See docs/speed.md and docs/validity.md."""
