@@ -33,6 +33,16 @@ def _ignore(done: int) -> None:
     """Report no progress."""
 
 
+def _sorted_tails(found: Iterable[tuple[Array, Array]], which: Array) -> Tails:
+    """Rank the p-values within each of the rows `which`."""
+    owner, p = map(np.concatenate, zip(*found, strict=True))
+    sizes = np.bincount(owner, minlength=len(which))
+    starts, p = np.cumsum(sizes) - sizes, p[np.argsort(owner, kind="stable")]
+    for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
+        p[start : start + size].sort()
+    return np.repeat(which, sizes), np.arange(1, len(p) + 1) - np.repeat(starts, sizes), p
+
+
 class NullDraws(ABC):
     """The first draw is the observed data."""
 
@@ -60,13 +70,7 @@ class NullDraws(ABC):
         for which in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batch)) + 1):
             if len(which):
                 found = self._collect(columns, rows[which], last[which].astype(np.uint16))
-                owner, p = map(np.concatenate, zip(*found, strict=True))
-                sizes = np.bincount(owner, minlength=len(which))
-                starts, p = np.cumsum(sizes) - sizes, p[np.argsort(owner, kind="stable")]
-                for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
-                    p[start : start + size].sort()
-                ranks = np.arange(1, len(p) + 1) - np.repeat(starts, sizes)
-                yield np.repeat(which, sizes), ranks, p
+                yield _sorted_tails(found, which)
 
     def smallest(self, columns: Array, k: int) -> Array:
         """Draws × k: the k smallest p-values of each draw, sorted."""

@@ -91,6 +91,7 @@ def _evaluate(
     for owner, k, p in draws.tails(columns, rows, last, seen[each, last]):
         under = (k <= curves.k_max) & (p < thresholds.take(k, mode="clip"))
         np.minimum.at(pivots, owner[under], curves.inverse(p[under], k[under]))
+        del owner, k, p, under  # or two batches would be held at once
     return last, pivots
 
 
