@@ -25,7 +25,7 @@ benchmarks: .venv/.installed-dev
 	PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.speed
 
 validity: .venv/.installed
-	$(BIN)/python -m benchmarks.validity
+	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,7 +1,8 @@
 """Discrete tests: `python -m benchmarks.discrete [--trials N]`.
 
 Reproduces three rows of the power table of Döhler, Durand and Roquain (2017), and shows what
-calibration gains over Simes on three data sets.
+calibration gains over Simes on three data sets. Exits with status 1 if a figure is beyond Monte
+Carlo error of the paper's. One is, at 10,000 trials: docs/validity.md has what is known of it.
 """
 
 import argparse
@@ -24,20 +25,30 @@ PAPER = {
 }
 
 
+def draw_tables(m: int, m3: int, m1: int, q: float, rng: np.random.Generator) -> Any:
+    """One trial: two groups of 25, which differ in the last m3 responses."""
+    first = np.repeat([0.01, 0.1], [m1, m - m1])
+    second = np.append(first[: m - m3], np.full(m3, q))
+    a, c = rng.binomial(25, first), rng.binomial(25, second)
+    return np.column_stack([a, 25 - a, c, 25 - c])
+
+
 def power(m: int, m3: int, m1: int, q: float, trials: int) -> tuple[Any, Any]:
     """The mean share of false nulls rejected, and the standard error of its gap to the paper's."""
     rng, shares = np.random.default_rng(0), []
-    first = np.repeat([0.01, 0.1], [m1, m - m1])
-    second = np.append(first[: m - m3], np.full(m3, q))
     for _ in range(trials):
-        a, c = rng.binomial(25, first), rng.binomial(25, second)
-        test = ph.fisher_exact(np.column_stack([a, 25 - a, c, 25 - c]))
+        test = ph.fisher_exact(draw_tables(m, m3, m1, q, rng))
         shares.append([ph.reject(test, method).rejected[-m3:].mean() for method in METHODS])
     return np.mean(shares, axis=0), np.std(shares, axis=0) * np.sqrt(1 / trials + 1 / PAPER_TRIALS)
 
 
-def agrees(found: Any, error: Any, paper: list[float]) -> bool:
-    return bool((np.abs(found - paper) <= 3.5 * error + 5e-5).all())  # the paper has 4 decimals
+def differing(found: Any, error: Any, paper: list[float]) -> list[str]:
+    """The methods whose power is beyond Monte Carlo error of the paper's."""
+    return [
+        f"{method} ({gap / se:+.1f} standard errors)"
+        for method, gap, se in zip(METHODS, found - paper, error, strict=True)
+        if abs(gap) > 3.5 * se + 5e-5  # the paper has 4 decimals
+    ]
 
 
 def gains() -> None:
@@ -58,13 +69,13 @@ def gains() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=PAPER_TRIALS)
-    trials, agreed = parser.parse_args().trials, True
+    trials, gaps = parser.parse_args().trials, []
     print("| m, m₃, m₁, q |", " | ".join(METHODS), "|\n|" + "---|" * 6)
     for setting, paper in PAPER.items():
         found, error = power(*setting, trials)
         cells = (f"{ours:.4f} ({theirs:.4f})" for ours, theirs in zip(found, paper, strict=True))
         print("|", ", ".join(map(str, setting)), "|", " | ".join(cells), "|")
-        agreed &= agrees(found, error, paper)
+        gaps += [f"{setting}: {gap}" for gap in differing(found, error, paper)]
     print()
     gains()
-    sys.exit(0 if agreed else "A figure differs from the paper's by more than Monte Carlo error.")
+    sys.exit("\n".join(["Beyond Monte Carlo error of the paper's:", *gaps]) if gaps else 0)

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,12 +45,13 @@ def two_groups(name: str, k_max: int) -> None:
     permutations = np.loadtxt(data_folder() / name / "permutations.tsv", dtype=int)
     run = partial(calibrated, X, groups, permutations=permutations)
     G, squares = groups[permutations].astype(float), X * X
-    single, products, one_thread, step_down, beta = best(
+    single, products, one_thread, step_down, beta, whole_beta = best(
         run,
         lambda: (G @ X, G @ squares),
         partial(run, n_jobs=1),
         partial(run, step_down=True),
         partial(run, template="beta", k_max=k_max),
+        partial(run, template="beta"),
     )
     permuted = partial(sanssouci.get_permuted_p_values, X, groups, 1000, sanssouci.row_welch_tests)
     peer = once(lambda: sanssouci.get_pivotal_stats(permuted()))
@@ -58,6 +60,7 @@ def two_groups(name: str, k_max: int) -> None:
     row("the same / the two bare matrix products", single, products, "aim 1.5")
     row("step-down / single step", step_down, single, "≤ 2")
     row(f"Beta template, k_max = {k_max} / single step", beta, single, "≤ 2")
+    row("Beta template, all m ranks / single step", whole_beta, single, "≤ 2")
     plain = [stats.ttest_ind(X[g == 1], X[g == 0], equal_var=False).pvalue for g in G]
     pivots = (np.sort(plain, axis=1) * X.shape[1] / np.arange(1, X.shape[1] + 1)).min(axis=1)
     np.testing.assert_allclose(run().lambda_, np.sort(pivots)[100], rtol=1e-10)
@@ -249,6 +252,7 @@ if __name__ == "__main__":
     known = {part.__name__: part for part in PARTS}
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(f"The parts are: {', '.join(known)}")
+    warnings.filterwarnings("ignore", "lambda is 0", ph.PosthocWarning)  # Beta on all m ranks
     print("| Measured / against | posthoc | Other | Ratio | Target |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:
         known[name]()

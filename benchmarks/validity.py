@@ -1,7 +1,7 @@
 """Error rates and power by simulation: `python -m benchmarks.validity [--studies N] [--seed S]`.
 
-Writes every figure to benchmarks/validity.tsv and prints the tables of docs/validity.md. Exits
-with status 1 if a rate is significantly above α where its assumption holds.
+Prints the tables of docs/validity.md, and writes every figure to the file that --output names.
+Exits with status 1 if a rate is significantly above α where its assumption holds.
 """
 
 import argparse
@@ -103,9 +103,8 @@ def outcome(result: Any, is_signal: Any) -> tuple[float, float]:
         error = result.bound(~is_signal).min_true > 0
         return error, result.bound(is_signal).min_true / signals
     false, true = (result.rejected & ~is_signal).sum(), (result.rejected & is_signal).sum()
-    return false > 0 if result.error_rate == "FWER" else false / max(
-        false + true, 1
-    ), true / signals
+    error = false > 0 if result.error_rate == "FWER" else false / max(false + true, 1)
+    return error, true / signals
 
 
 def simulate(
@@ -152,7 +151,8 @@ def run(job: tuple[int, int, int, int]) -> pd.DataFrame:
 
 def markdown(table: pd.DataFrame, cells: pd.Series) -> str:
     wide = table.assign(cell=cells).pivot(index="method", columns="setting", values="cell")
-    wide = wide.reindex(index=list(METHODS), columns=[s.name for s in SETTINGS]).fillna("")
+    settings = [setting.name for setting in SETTINGS if setting.name in wide.columns]
+    wide = wide.reindex(index=list(METHODS), columns=settings).fillna("")
     rows = [["", *wide.columns], ["---"] * (wide.shape[1] + 1), *wide.reset_index().to_numpy()]
     return "\n".join("| " + " | ".join(row) + " |" for row in rows)
 
@@ -164,22 +164,30 @@ def tables(table: pd.DataFrame) -> list[str]:
     errors = errors.where(worst["assumption_holds"], "(" + errors + ")")
     errors = errors.where(worst["error_low"] <= ALPHA, "**" + errors + "**")
     some = table[table["signal"] == 0.1]
-    return [markdown(worst, errors), markdown(some, (100 * some["power"]).map("{:.0f}".format))]
+    power = (100 * some["power"]).map("{:.0f}".format)
+    return [markdown(worst, errors), *([markdown(some, power)] if len(some) else [])]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=Path(__file__).with_suffix(".tsv"))
+    parser.add_argument("--setting", choices=[setting.name for setting in SETTINGS])
+    parser.add_argument("--signal", type=float, choices=SIGNALS)
+    parser.add_argument("--output", type=Path)
     given = parser.parse_args()
     data_folder()
-    jobs = [(w, s, given.studies, given.seed) for w in range(len(SETTINGS)) for s in range(3)]
+    jobs = [
+        (where, how_much, given.studies, given.seed)
+        for where, setting in enumerate(SETTINGS)
+        for how_much, signal in enumerate(SIGNALS)
+        if given.setting in (None, setting.name) and given.signal in (None, signal)
+    ]
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(run, jobs), ignore_index=True)
-    table.drop(columns="p_above_alpha").to_csv(
-        given.output, sep="\t", index=False, float_format="%.4g"
-    )
+    if given.output:
+        figures = table.drop(columns="p_above_alpha")
+        figures.to_csv(given.output, sep="\t", index=False, float_format="%.4g")
     print(*tables(table), sep="\n\n")
     if len(bad := violations(table)):
         sys.exit(f"Above alpha although the assumption holds:\n{bad}")

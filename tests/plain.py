@@ -1,6 +1,7 @@
 """The definitions, written as plainly as possible. Fast paths are tested against these."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 from itertools import combinations
 
@@ -139,3 +140,21 @@ class Discrete:
             for k in ranks
         )
         return min(separate, joint)
+
+
+def rational_dbh_su(pairs, n, alpha=Fraction(1, 20)):
+    """DBH-SU on two-sided Fisher tests of the successes in two groups of n, with no rounding."""
+    m, totals, laws = len(pairs), Counter(map(sum, pairs)), {}
+    for total in totals:
+        ways = [math.comb(n, a) * math.comb(n, total - a) for a in range(total + 1)]
+        laws[total] = [Fraction(sum(v for v in ways if v <= w), sum(ways)) for w in ways]
+    support = sorted({0}.union(*laws.values()) - {1})
+    F = {t: {s: max(p for p in [0, *laws[s]] if p <= t) for s in laws} for t in support}
+
+    def odds(t, last):
+        return sum(count * Fraction(F[t][s]) / (1 - F[last][s]) for s, count in totals.items())
+
+    last = max(t for t in support if odds(t, t) <= alpha * m)
+    least_rank = {t: math.ceil(odds(t, last) / alpha) for t in support if t <= last}
+    critical = [[t for t in least_rank if least_rank[t] <= k][-1] for k in range(1, m + 1)]
+    return step([laws[a + c][a] for a, c in pairs], critical, up=True)

@@ -1,8 +1,11 @@
 """A quick part of the simulation studies in benchmarks/."""
 
+import numpy as np
+
 import posthoc as ph
 from benchmarks import discrete, validity
 from benchmarks._settings import SETTINGS
+from tests import plain
 
 
 def test_no_method_errs_too_often():
@@ -27,4 +30,12 @@ def test_the_check_catches_a_family_that_is_too_liberal():
 
 def test_a_row_of_the_discrete_papers_power_table():
     setting = (800, 640, 32, 0.4)
-    assert discrete.agrees(*discrete.power(*setting, trials=200), discrete.PAPER[setting])
+    assert discrete.differing(*discrete.power(*setting, trials=200), discrete.PAPER[setting]) == []
+
+
+def test_dbh_su_on_that_row_is_what_fractions_give():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        tables = discrete.draw_tables(800, 640, 32, 0.4, rng)
+        found = ph.reject(ph.fisher_exact(tables), "dbh-su").rejected
+        assert found.tolist() == plain.rational_dbh_su(tables[:, [0, 2]].tolist(), 25)
