@@ -1,6 +1,7 @@
 """The ζ rules, and the ways to make regions."""
 
 import math
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -81,6 +82,29 @@ def test_regions_from_series_follow_labels_not_order():
     regions = ph.genomic_regions(table["chr"], table["start"], 1)
     assert [list(R) for R in regions.values()] == [["b"], ["a", "c"], ["a"], ["c"]]
     assert regions.weights == pytest.approx([1, 2 / 3, 2 / 3, 2 / 3])
+
+
+@given(st.lists(st.integers(0, 6), min_size=1, max_size=30), st.integers(1, 4))
+def test_genomic_regions_do_not_depend_on_the_order_of_rows(places, leaf_size):
+    table = pd.DataFrame({"chr": "1", "start": places})
+
+    def laid(table):
+        regions = ph.genomic_regions(table["chr"], table["start"], leaf_size)
+        return {name: set(R) for name, R in regions.items()}, regions.weights.tolist()
+
+    assert laid(table) == laid(table[::-1])
+    regions = list(laid(table)[0].values())
+    assert regions[0] == set(table.index)
+    assert all(a < b or b < a or not a & b for a, b in combinations(regions, 2))
+
+
+def test_intervals_on_sorted_pvalues_get_a_warning(recwarn):
+    p, regions = np.random.default_rng(0).random(200), ph.dyadic_regions(200, 50)
+    ph.regional(p, regions)
+    assert not recwarn
+    for ranked in (np.sort(p), np.sort(p)[::-1]):
+        with pytest.warns(ph.PosthocWarning, match="sorted order"):
+            ph.regional(ranked, regions)
 
 
 def test_a_hierarchy_goes_in_and_comes_back():

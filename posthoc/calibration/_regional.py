@@ -28,7 +28,7 @@ from posthoc.families._base import Guarantee
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
 from posthoc.families._forest import Nesting
 from posthoc.families._hypotheses import Hypotheses, tested_hypotheses
-from posthoc.families._layouts import as_regions
+from posthoc.families._layouts import Intervals, as_regions
 from posthoc.families._regions import Regions
 from posthoc.families._sets import aligned
 from posthoc.families._threshold import ThresholdFamily
@@ -82,6 +82,11 @@ def regional(
     name = "custom" if callable(zeta) else _RULES[check_choice(zeta, "zeta", _RULES)]
     hypotheses = tested_hypotheses(p, valid_alone=zeta != "beta")
     laid = as_regions(regions, hypotheses, lenient=True)
+    if isinstance(regions, Intervals) and len(regions) > 1 and _looks_sorted(hypotheses.p):
+        warn(
+            "the p-values are in sorted order, so dyadic_regions select on them and the bounds are "
+            "wrong; put the hypotheses in an order of their own, or use genomic_regions"
+        )
     nesting = Nesting.find(laid, hypotheses.n)
     twin = _twins(laid) if nesting is None else nesting.twin
     levels = _levels(alpha, twin, _in_region_order(weights, laid, "weights"))
@@ -107,6 +112,13 @@ def regional(
     ]
     zetas = np.where(twin < 0, 0, zetas[twin])
     return fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+
+
+def _looks_sorted(p: Array) -> bool:
+    """Whether the p-values nearly always rise, or fall, as in a table ranked by a statistic."""
+    steps = np.diff(p[:: 1 + len(p) // 10_000])
+    fewer, more = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
+    return more >= 20 * max(fewer, 1)
 
 
 def _twins(regions: Regions) -> Array:

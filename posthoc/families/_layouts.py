@@ -30,7 +30,8 @@ class GenomicRegions(dict[str, Any]):
 def dyadic_regions(m: int, leaf_size: int) -> list[range]:
     """Intervals at every scale: runs of `leaf_size` positions, joined in pairs up to all m.
 
-    The largest come first. They are positions even if the hypotheses have labels.
+    The largest come first. They are positions even if the hypotheses have labels, so the
+    hypotheses must be in an order of their own, not sorted by a result.
 
     >>> dyadic_regions(5, 2)
     [range(0, 5), range(0, 4), range(4, 5), range(0, 2), range(2, 4)]
@@ -73,8 +74,18 @@ def label_regions(labels: Any) -> dict[Any, Any]:
     return PositionalSets(groups)
 
 
+def _between_ties(intervals: list[range], places: Array) -> list[range]:
+    """Move each cut back to the first of equal places, and keep the distinct intervals.
+
+    Tables often come sorted by p-value, and a cut inside a tie would then select on it.
+    """
+    first = np.append(np.searchsorted(places, places), len(places)).tolist()
+    moved = (range(first[interval.start], first[interval.stop]) for interval in intervals)
+    return list(dict.fromkeys(interval for interval in moved if interval))
+
+
 def genomic_regions(chromosome: Any, position: Any, leaf_size: int = 10) -> GenomicRegions:
-    """`dyadic_regions` along each chromosome, by position; ties keep their order.
+    """`dyadic_regions` along each chromosome, by position. Equal positions are never parted.
 
     A hypothesis with no chromosome or position is in no region. Series give members by their
     index, anything else by position. Passing the result's `weights` to `regional` gives each
@@ -92,7 +103,7 @@ def genomic_regions(chromosome: Any, position: Any, leaf_size: int = 10) -> Geno
     regions, weights = GenomicRegions(), []
     for name, members in _groups(chromosome.where(np.isfinite(place))):
         members = members[np.argsort(place[members], kind="stable")]
-        intervals = dyadic_regions(len(members), leaf_size)
+        intervals = _between_ties(dyadic_regions(len(members), leaf_size), place[members])
         for interval in intervals:
             inside = members[interval.start : interval.stop]
             key = f"{name}:{place[inside[0]]:.15g}-{place[inside[-1]]:.15g}"
