@@ -237,3 +237,11 @@ def test_faults_in_the_data(run):
     SHEET.to_csv("sheet.csv")
     X.mask(X.abs() > 5).to_csv("X.tsv", sep="\t")
     run(CALIBRATE, "--group group", fails="missing or infinite value (nan) for hypothesis 'G")
+
+
+def test_fixed_regions_are_refused_on_a_table_of_hits(run):
+    Path("hits.tsv").write_text("SNP\tBP\tP\n" + "".join(f"rs{i}\t{i}\t0.01\n" for i in range(50)))
+    Path("regions.txt").write_text("".join(f"rs{i}\n" for i in range(50)))
+    assert run("bound hits.tsv --n-tests 5000").table["min_true"].tolist() == [0]
+    for flags in ("--position-column BP", "--regions regions.txt --zeta holm --combine"):
+        run("bound hits.tsv --n-tests 5000", flags, fails="only the hits")

@@ -27,7 +27,7 @@ from posthoc.calibration._templates import Curves
 from posthoc.families._base import Guarantee
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
 from posthoc.families._forest import Nesting
-from posthoc.families._hypotheses import Hypotheses, tested_hypotheses
+from posthoc.families._hypotheses import ABSENT, Hypotheses, tested_hypotheses
 from posthoc.families._layouts import Intervals, as_regions
 from posthoc.families._regions import Regions
 from posthoc.families._sets import aligned
@@ -81,12 +81,8 @@ def regional(
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
     name = "custom" if callable(zeta) else _RULES[check_choice(zeta, "zeta", _RULES)]
     hypotheses = tested_hypotheses(p, valid_alone=zeta != "beta")
+    _check_fixed_in_advance(regions, hypotheses)
     laid = as_regions(regions, hypotheses, lenient=True)
-    if isinstance(regions, Intervals) and len(regions) > 1 and _looks_sorted(hypotheses.p):
-        warn(
-            "the p-values are in sorted order, so dyadic_regions select on them and the bounds are "
-            "wrong; put the hypotheses in an order of their own, or use genomic_regions"
-        )
     nesting = Nesting.find(laid, hypotheses.n)
     twin = _twins(laid) if nesting is None else nesting.twin
     levels = _levels(alpha, twin, _in_region_order(weights, laid, "weights"))
@@ -112,6 +108,21 @@ def regional(
     ]
     zetas = np.where(twin < 0, 0, zetas[twin])
     return fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+
+
+def _check_fixed_in_advance(regions: Any, hypotheses: Hypotheses) -> None:
+    """Catch the ways in which a result table makes regions depend on the p-values."""
+    labels = hypotheses.labels
+    if labels is not None and labels.dtype.kind == "O" and ABSENT in labels.tolist():
+        raise InputError(
+            "fixed regions cannot be used with n_tests (--n-tests): the absent tests have no "
+            "place, so the regions would hold only the hits. Use the full table, or no regions"
+        )
+    if isinstance(regions, Intervals) and len(regions) > 1 and _looks_sorted(hypotheses.p):
+        warn(
+            "the p-values are in sorted order, so dyadic_regions select on them and the bounds are "
+            "wrong; put the hypotheses in an order of their own, or use genomic_regions"
+        )
 
 
 def _looks_sorted(p: Array) -> bool:

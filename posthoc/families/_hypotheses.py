@@ -13,6 +13,8 @@ from posthoc._errors import InputError, warn
 from posthoc._types import Array
 from posthoc.families._geometry import Geometry
 
+ABSENT = "(not in the table)"  # the label of the tests that a cut-down table lacks
+
 
 @dataclass(frozen=True, eq=False)
 class Hypotheses:

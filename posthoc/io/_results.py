@@ -10,12 +10,12 @@ import pandas as pd
 from posthoc._checks import check_count
 from posthoc._errors import examples, note, warn
 from posthoc._types import Array, PathLike
+from posthoc.families._hypotheses import ABSENT
 from posthoc.io import _columns, _doubts
 from posthoc.io._files import Source, as_source
 from posthoc.io._table import Columns, Table
 from posthoc.io._text import Format, Text
 
-ABSENT = "(not in the table)"
 MOST_HYPOTHESES = 200_000_000
 _SHEET_ROWS = 1 << 20
 
