@@ -5,9 +5,11 @@ Exits with status 1 if a rate is significantly above α where its assumption hol
 """
 
 import argparse
+import re
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -139,12 +141,12 @@ def violations(table: pd.DataFrame) -> pd.DataFrame:
     return covered[covered["p_above_alpha"] < 0.01 / max(len(covered), 1)]
 
 
-def run(job: tuple[int, int, int, int]) -> pd.DataFrame:
-    where, how_much, studies, seed = job
+def run(job: tuple[int, int], studies: int, seed: int, pattern: str) -> pd.DataFrame:
+    where, how_much = job
     setting = SETTINGS[where]
     # Counts do not depend on the setting, and a known null only on Gaussian correlation.
     skipped = (COUNTED if where else []) + (["known null, linear"] if where > 2 else [])
-    methods = {name: method for name, method in METHODS.items() if name not in skipped}
+    methods = {n: METHODS[n] for n in METHODS if n not in skipped and re.search(pattern, n)}
     with threadpool_limits(1):
         return simulate(setting, SIGNALS[how_much], methods, studies, [seed, where, how_much])
 
@@ -152,7 +154,7 @@ def run(job: tuple[int, int, int, int]) -> pd.DataFrame:
 def markdown(table: pd.DataFrame, cells: pd.Series) -> str:
     wide = table.assign(cell=cells).pivot(index="method", columns="setting", values="cell")
     settings = [setting.name for setting in SETTINGS if setting.name in wide.columns]
-    wide = wide.reindex(index=list(METHODS), columns=settings).fillna("")
+    wide = wide.reindex(index=[n for n in METHODS if n in wide.index], columns=settings).fillna("")
     rows = [["", *wide.columns], ["---"] * (wide.shape[1] + 1), *wide.reset_index().to_numpy()]
     return "\n".join("| " + " | ".join(row) + " |" for row in rows)
 
@@ -174,17 +176,19 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--setting", choices=[setting.name for setting in SETTINGS])
     parser.add_argument("--signal", type=float, choices=SIGNALS)
+    parser.add_argument("--methods", default="", help="a regular expression for their names")
     parser.add_argument("--output", type=Path)
     given = parser.parse_args()
     data_folder()
     jobs = [
-        (where, how_much, given.studies, given.seed)
+        (where, how_much)
         for where, setting in enumerate(SETTINGS)
         for how_much, signal in enumerate(SIGNALS)
         if given.setting in (None, setting.name) and given.signal in (None, signal)
     ]
     with ProcessPoolExecutor() as pool:
-        table = pd.concat(pool.map(run, jobs), ignore_index=True)
+        each = partial(run, studies=given.studies, seed=given.seed, pattern=given.methods)
+        table = pd.concat(pool.map(each, jobs), ignore_index=True)
     if given.output:
         figures = table.drop(columns="p_above_alpha")
         figures.to_csv(given.output, sep="\t", index=False, float_format="%.4g")
