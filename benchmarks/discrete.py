@@ -47,7 +47,7 @@ def differing(found: Any, error: Any, paper: list[float]) -> list[str]:
     return [
         f"{method} ({gap / se:+.1f} standard errors)"
         for method, gap, se in zip(METHODS, found - paper, error, strict=True)
-        if abs(gap) > 3.5 * se + 5e-5  # the paper has 4 decimals
+        if not abs(gap) <= 3.5 * se + 5e-5  # the paper has 4 decimals; NaN differs too
     ]
 
 
