@@ -26,6 +26,7 @@ benchmarks: .venv/.installed-dev
 
 validity: .venv/.installed
 	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv
+	$(BIN)/python -m benchmarks.doubts --output benchmarks/doubts.tsv
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

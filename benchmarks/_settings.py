@@ -103,6 +103,19 @@ class Study:
         X = self.X + covariate[:, None]
         return ph.linear_model(X, np.column_stack([self.groups, covariate]), [1, 0])
 
+    def in_batches(self) -> tuple[Any, Any, Any]:
+        """Data with a batch effect, the batches, and an age. Group and age go with the batch."""
+        batch = self.groups ^ (np.arange(len(self.X)) % 4 == 0)
+        return self.X + 3 * batch[:, None], batch, self.rng.normal(2 * batch)
+
+    def blocked(self) -> Any:
+        X, batch, _ = self.in_batches()
+        return ph.two_sample(X, self.groups, blocks=batch)
+
+    def blocked_model(self) -> Any:
+        X, batch, age = self.in_batches()
+        return ph.linear_model(X, np.column_stack([self.groups, age]), [1, 0], blocks=batch)
+
     def known_null(self) -> Any:
         """Gaussian scores with the setting's correlation."""
         shape = {"correlation": self.setting.correlation, "dependence": self.setting.dependence}

@@ -68,6 +68,12 @@ METHODS: dict[str, tuple[str, Make]] = {
     "sign flips, linear": ("symmetric", calibrated(Study.paired)),
     "correlation, linear": ("exchangeable", calibrated(Study.correlation)),
     "Freedman-Lane, linear": ("asymptotic", calibrated(Study.linear_model)),
+    "Welch in blocks, linear": ("exchangeable", calibrated(Study.blocked)),
+    "Freedman-Lane in blocks, linear": ("asymptotic", calibrated(Study.blocked_model)),
+    "model with blocks, closed Simes": (
+        "positive",
+        lambda s: ph.closed_testing(s.blocked_model(), ALPHA),
+    ),
     "known null, linear": ("own null", calibrated(Study.known_null)),
     "Fisher exact, linear": ("own null", calibrated(lambda s: s.fisher)),
     "regions, DKW": ("independent", regional("dkw")),

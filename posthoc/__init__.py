@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 from posthoc._errors import InputError, PosthocWarning
 from posthoc._version import __version__
+from posthoc.analysis._design import read_test
+from posthoc.analysis._sources import read_family
 from posthoc.calibration._calibrate import calibrate, learn_template
 from posthoc.calibration._closed_testing import closed_testing
 from posthoc.calibration._inequalities import bonferroni, hommel, simes
@@ -20,8 +22,8 @@ from posthoc.families._bound import Bound
 from posthoc.families._closed import ClosedTestingFamily
 from posthoc.families._combined import CombinedFamily, combine
 from posthoc.families._fixed import ForestFamily, OverlappingFamily, PartitionFamily
-from posthoc.families._layouts import dyadic_regions, genomic_regions, label_regions
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._layouts import dyadic_regions, genomic_regions, label_regions
 from posthoc.io._matrices import read_matrix, read_samples
 from posthoc.io._results import read_pvalues, read_results
 from posthoc.io._saved import load, save
@@ -82,11 +84,13 @@ __all__ = [
     "linear_model",
     "load",
     "one_sample",
+    "read_family",
     "read_matrix",
     "read_pvalues",
     "read_results",
     "read_samples",
     "read_sets",
+    "read_test",
     "reference_family",
     "regional",
     "reject",

@@ -129,7 +129,10 @@ def test_a_terminal_gets_an_aligned_table_with_its_brackets():
     reader, writer = pty.openpty()
     command = [sys.executable, "-m", "posthoc", "bound", "p.csv", "--sets", "sets.gmt"]
     subprocess.run(command, stdout=writer, stderr=subprocess.DEVNULL, check=True)
-    lines = os.read(reader, 4096).decode().splitlines()
+    shown = b""
+    while shown.count(b"\n") < 4:  # a terminal may hand over its text in parts
+        shown += os.read(reader, 4096)
+    lines = shown.decode().splitlines()
     assert len(set(map(len, lines))) == 1 and lines[3].startswith("[bold]x[/]  ")
 
 

@@ -148,7 +148,7 @@ def test_plink_rows_for_covariates_are_not_the_variants(file):
 
 def test_a_table_cut_down_to_its_hits(file):
     path = file("id,p\n" + "".join(f"g{i},0.00{i}1\n" for i in range(10)))
-    with pytest.warns(ph.PosthocWarning, match="--n-tests"):
+    with pytest.warns(ph.PosthocWarning, match="n_tests="):
         ph.read_pvalues(path)
     with warnings.catch_warnings(action="error"):
         p = ph.read_pvalues(path, n_tests=1000)
@@ -171,15 +171,15 @@ def test_names_that_became_dates(name, file):
             for name in ("padj", "FDR", "adj.P.Val", "qvalue")
         ),
         ("id,p,padj\na,0.1,0.2\n", {"p_column": "padj"}, "adjusted"),
-        ("id,p,pvalue\na,0.1,0.2\n", {}, "choose with --p-column"),
-        ("id,score\na,0.1\n", {}, "--p-column"),
-        ("id,p\na,0.1\n", {"id_column": "gene"}, "--id-column names 'gene'"),
+        ("id,p,pvalue\na,0.1,0.2\n", {}, "choose with p_column="),
+        ("id,score\na,0.1\n", {}, "p_column="),
+        ("id,p\na,0.1\n", {"id_column": "gene"}, "id_column= names 'gene'"),
         ("id,p\na,0.1\n\nb,1.5\n", {}, "line 4: column 'p' has 1.5"),
         ("id,p\na,0.1\nb,small\n", {}, "line 3: 'small'"),
         ("id,p\na,TRUE\nb,FALSE\n", {}, "'TRUE'"),
         ("id,LOG10P\na,-3\n", {}, "cannot be negative"),
-        ("id;LOG10P\na;0,1\nb;0.5\nc;1.234\n", {}, "line 4.*--decimal"),
-        ("id;LOG10P\na;1,234\n", {}, "--decimal"),
+        ("id;LOG10P\na;0,1\nb;0.5\nc;1.234\n", {}, "line 4.*decimal="),
+        ("id;LOG10P\na;1,234\n", {}, "decimal="),
         ("id,p,x\na,0.1,1\nb,0.2,1\nc,0.3,1\nd,0.", {}, "line 5.*cut short"),
         ("id p\na 0.1\nb 0.2\nc 1 0.3\nd 0.4\n", {}, "line 4"),
         ('id,p\na,0.1\nb,0.2\n"c,0.3\nd,0.4\n', {}, "line 4: a quoted cell"),
@@ -188,13 +188,13 @@ def test_names_that_became_dates(name, file):
         (b"\x89PNG\x00\x00\x01" * 9, {}, "not a text file"),
         (gzip.compress(b"id,p\n" + b"a,0.1\n" * 99)[:-9], {}, "cut short"),
         (forms.workbook(RESULTS)[:-40], {}, "not a workbook"),
-        (forms.workbook(RESULTS, SHEET), {}, "--sheet"),
-        ("id,p\na,0.1\nb,0.2\n", {"n_tests": 1}, "--n-tests"),
-        ("id,p\né,0.1\n", {"encoding": "ascii"}, "--encoding"),
+        (forms.workbook(RESULTS, SHEET), {}, "sheet="),
+        ("id,p\na,0.1\nb,0.2\n", {"n_tests": 1}, "n_tests="),
+        ("id,p\né,0.1\n", {"encoding": "ascii"}, "encoding="),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_faults_name_the_file_the_place_and_the_flag(content, options, cause, file, parser):
+def test_faults_name_the_file_the_place_and_the_keyword(content, options, cause, file, parser):
     with pytest.raises(ph.InputError, match=f"table.txt.*{cause}"):
         ph.read_results(file(content), **options)
 
@@ -269,7 +269,7 @@ def test_npy_is_mapped_in_either_orientation(tmp_path):
         ("id,a,a\ng,1,2\n", "'a' are repeated"),
         ("id,a,b,c\ng,1,2,3\n", "'c' are missing from the sample sheet"),
         ("id,x,y\ng,1,2\n", "no sample of the sheet"),
-        ("id,a,b\na,1,2\nb,3,4\n", "--samples-in"),
+        ("id,a,b\na,1,2\nb,3,4\n", "samples_in="),
         ("id,a,b\ng,1,2\nh,3,x\n", "line 3: 'x' in column 'b'"),
         ("#1.2\n3\t2\nName\tDescription\ta\tb\ng\tx\t1\t2\n", "cut short"),
     ],

@@ -11,6 +11,7 @@ import pytest
 
 import posthoc as ph
 from posthoc.io import _archive
+from tests import released
 
 FIXTURES = Path(__file__).parent / "fixtures"
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
@@ -118,7 +119,7 @@ def npy(array=None, shape=None):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 2}), "newer"),
+        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 3}), "newer"),
         ("meta.json", lambda old: json.dumps(json.loads(old) | {"n": 10**12}), "limit"),
         ("pvalues.npy", npy(shape=(10**12,)), "limit"),
         ("pvalues.npy", npy(np.array([print] * 6)), "damaged"),
@@ -137,3 +138,7 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatc
     with pytest.raises(ph.InputError, match="limit"):
         ph.save(forest(), path)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_program_for_the_last_release_gives_the_same_answers():
+    assert released.answers() == json.loads((FIXTURES / "v1/released.json").read_text())

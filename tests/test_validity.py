@@ -10,7 +10,7 @@ from tests import plain
 
 def test_no_method_errs_too_often():
     table = validity.simulate(SETTINGS[0], 0.1, validity.METHODS, studies=150, seed=0)
-    assert table["assumption_holds"].sum() == len(table) - 2  # Freedman-Lane and Heyse
+    assert table["assumption_holds"].sum() == len(table) - 3  # Freedman-Lane twice, and Heyse
     assert validity.violations(table).empty
 
 

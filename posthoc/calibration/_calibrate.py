@@ -14,9 +14,9 @@ from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below, pivot_quantile, safe_thresholds
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
 from posthoc.families._base import Guarantee
-from posthoc.families._hypotheses import tested_hypotheses
 from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.stats._test import TestResult
+from posthoc.hypotheses._hypotheses import tested_hypotheses
+from posthoc.stats._test import TestResult, wording_of
 
 
 def calibrate(
@@ -63,7 +63,7 @@ def calibrate(
     True
     """
     alpha, test = check_level(alpha), check_test(test, "calibrate")
-    hypotheses = tested_hypotheses(test, valid_alone=False)
+    hypotheses = tested_hypotheses(test, "permutation")
     curves = Curves.of(template, hypotheses.m, k_max)
     draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client)
     below = allowed_below(alpha, draws.size)
@@ -77,8 +77,9 @@ def calibrate(
             "extreme for this template. Plan a smaller k_max, or the linear template"
         )
     steps = "step-down" if step_down else "single-step"
-    method = f"{steps} calibration of the {curves} on the {test._name}"
-    guarantee = Guarantee(alpha, method, test.assumption, draws.seed, draws.size, lambda_)
+    name, assumption = wording_of(test)
+    method = f"{steps} calibration of the {curves} on the {name}"
+    guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_)
     return threshold_family(hypotheses, guarantee, thresholds, strict=True)
 
 
@@ -146,7 +147,7 @@ def learn_template(
     50
     """
     training = check_test(training, "learn_template")
-    hypotheses = tested_hypotheses(training, valid_alone=False)
+    hypotheses = tested_hypotheses(training, None)
     k_max = min(check_count(k_max, "k_max"), hypotheses.m)
     draws = null_draws(
         training, check_count(n_permutations, "n_permutations", 2), None, rng, n_jobs, client

@@ -8,6 +8,7 @@ import numpy as np
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.calibration._doubts import correlated_neighbours
 from posthoc.calibration._inequalities import (
     ANY_DEPENDENCE,
     INDEPENDENCE,
@@ -22,8 +23,8 @@ from posthoc.families._closed import (
     FisherClosure,
     check_enumerable,
 )
-from posthoc.families._hypotheses import tested_hypotheses
 from posthoc.families._threshold import ThresholdFamily, threshold_family
+from posthoc.hypotheses._hypotheses import tested_hypotheses
 from posthoc.kernels import _simes, _zetas
 
 _ASSUMPTIONS = {
@@ -68,7 +69,8 @@ def closed_testing(
         alpha, f"closed testing with {local_test.title()} local tests", assumption
     )
     if local_test == "fisher":
-        return FisherClosure(hypotheses, guarantee)
+        caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
+        return FisherClosure(hypotheses.doubted(*caveats), guarantee)
     if local_test == "bonferroni":
         accepted = _zetas.holm(np.sort(values), alpha)
         thresholds = np.array([alpha / accepted if accepted else 1.0])

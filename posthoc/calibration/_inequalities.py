@@ -8,8 +8,8 @@ from posthoc._checks import check_count, check_level
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Guarantee
-from posthoc.families._hypotheses import tested_hypotheses
 from posthoc.families._threshold import ThresholdFamily, threshold_family
+from posthoc.hypotheses._hypotheses import tested_hypotheses
 
 POSITIVE_DEPENDENCE = "the null p-values are valid, and independent or positively dependent (PRDS)"
 ANY_DEPENDENCE = "the null p-values are valid; any dependence between them is allowed"

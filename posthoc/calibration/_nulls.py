@@ -14,10 +14,10 @@ from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
 from posthoc.calibration._tasks import Collect, Count
 from posthoc.calibration._threads import Threads, count_jobs
-from posthoc.families._hypotheses import Hypotheses
+from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
 from posthoc.kernels import _screen
 from posthoc.stats._screen import Bins
-from posthoc.stats._test import Permuted, Sampler, TestResult
+from posthoc.stats._test import Permuted, Sampler, TestResult, null_of
 
 _MOST_BINS = 1024
 _MOST_CELLS = 1 << 24  # of one histogram
@@ -188,12 +188,12 @@ def null_draws(
 ) -> NullDraws:
     """The given transformations; else the whole group if it is small enough; else a sample."""
     size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
-    null, jobs = test._null, count_jobs(n_jobs)
+    null, hypotheses, jobs = null_of(test), hypotheses_from(test), count_jobs(n_jobs)
     if not isinstance(null, Permuted):
         if permutations is not None or client is not None:
             raise InputError("permutations= and client= apply only to tests on a data matrix")
-        return SampledDraws(null, test._hypotheses, size, seed)
-    null.check_unchanged(test._hypotheses)
+        return SampledDraws(null, hypotheses, size, seed)
+    null.check_unchanged(hypotheses)
     complete = permutations is None and null.group.size() <= size
     if permutations is not None:
         rows = null.group.check(permutations)
@@ -201,7 +201,7 @@ def null_draws(
         rows = null.group.everything()
     else:
         rows = null.group.draw(np.random.default_rng(seed), size)
-    draws = PermutedDraws(null, test._hypotheses.m, rows, jobs, client)
+    draws = PermutedDraws(null, hypotheses.m, rows, jobs, client)
     draws.seed = None if complete or permutations is not None else seed
     draws.complete = complete
     return draws

@@ -17,9 +17,10 @@ from posthoc._checks import (
     check_weights,
     check_whole_numbers,
 )
-from posthoc._errors import InputError, examples, warn
+from posthoc._errors import InputError, warn
 from posthoc._types import Array
 from posthoc.calibration._calibrate import too_few_draws
+from posthoc.calibration._doubts import correlated_neighbours, selected_regions
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below, pivot_quantile, safe_thresholds
@@ -27,12 +28,13 @@ from posthoc.calibration._templates import Curves
 from posthoc.families._base import Guarantee
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
 from posthoc.families._forest import Nesting
-from posthoc.families._hypotheses import ABSENT, Hypotheses, tested_hypotheses
-from posthoc.families._layouts import Intervals, as_regions
-from posthoc.families._regions import Regions
-from posthoc.families._sets import aligned
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._hypotheses import Hypotheses, tested_hypotheses
+from posthoc.hypotheses._layouts import as_regions
+from posthoc.hypotheses._regions import Regions
 from posthoc.kernels import _zetas
+from posthoc.stats._test import wording_of
 
 _DKW_ASSUMPTION = (
     "the null p-values are valid and independent, which DKW needs and which neighbouring genes "
@@ -80,8 +82,12 @@ def regional(
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
     name = "custom" if callable(zeta) else _RULES[check_choice(zeta, "zeta", _RULES)]
-    hypotheses = tested_hypotheses(p, valid_alone=zeta != "beta")
-    _check_fixed_in_advance(regions, hypotheses)
+    hypotheses = tested_hypotheses(p, "permutation" if zeta == "beta" else "alone")
+    if any(caveat.scope == "regions" for caveat in hypotheses.caveats):
+        raise InputError(
+            "fixed regions cannot be used with n_tests=: the absent tests have no place, so the "
+            "regions would hold only the hits. Use the full table, or no regions"
+        )
     laid = as_regions(regions, hypotheses, lenient=True)
     nesting = Nesting.find(laid, hypotheses.n)
     twin = _twins(laid) if nesting is None else nesting.twin
@@ -94,7 +100,7 @@ def regional(
         if allowed_below(levels.max(), draws.size) < draws.ties:
             warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
         rule = _beta_rule(hypotheses.p, draws)
-        guarantee = Guarantee(alpha, guarantee.method, test.assumption, draws.seed, draws.size)
+        guarantee = Guarantee(alpha, guarantee.method, wording_of(test)[1], draws.seed, draws.size)
     elif callable(zeta):
         rule = _user_rule(hypotheses.p, zeta)
         guarantee = replace(guarantee, assumption="the zeta rule is valid at the level it is given")
@@ -107,29 +113,11 @@ def regional(
         rule(laid[k], level) for k, level in zip(used.tolist(), levels[used], strict=True)
     ]
     zetas = np.where(twin < 0, 0, zetas[twin])
+    caveats = selected_regions(hypotheses, laid, zetas)
+    if zeta == "dkw":
+        caveats += correlated_neighbours(hypotheses, "the DKW rule", laid)
+    hypotheses = hypotheses.doubted(*caveats)
     return fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
-
-
-def _check_fixed_in_advance(regions: Any, hypotheses: Hypotheses) -> None:
-    """Catch the ways in which a result table makes regions depend on the p-values."""
-    labels = hypotheses.labels
-    if labels is not None and labels.dtype.kind == "O" and ABSENT in labels.tolist():
-        raise InputError(
-            "fixed regions cannot be used with n_tests (--n-tests): the absent tests have no "
-            "place, so the regions would hold only the hits. Use the full table, or no regions"
-        )
-    if isinstance(regions, Intervals) and len(regions) > 1 and _looks_sorted(hypotheses.p):
-        warn(
-            "the p-values are in sorted order, so dyadic_regions select on them and the bounds are "
-            "wrong; put the hypotheses in an order of their own, or use genomic_regions"
-        )
-
-
-def _looks_sorted(p: Array) -> bool:
-    """Whether the p-values nearly always rise, or fall, as in a table ranked by a statistic."""
-    steps = np.diff(p[:: 1 + len(p) // 10_000])
-    fewer, more = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
-    return more >= 20 * max(fewer, 1)
 
 
 def _twins(regions: Regions) -> Array:
@@ -141,12 +129,11 @@ def _twins(regions: Regions) -> Array:
 
 def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
     """Values that are given by name follow the names of the regions."""
-    if regions.names is None or not isinstance(values, Mapping | pd.Series):
-        return values
-    absent = [name for name in regions.names if name not in values]
-    if absent:
-        raise InputError(f"{argument} has no value for the regions {examples(absent)}")
-    return [values[name] for name in regions.names]
+    if regions.names is None:
+        return aligned(values, None, argument, "regions")
+    if isinstance(values, Mapping):
+        values = pd.Series(list(values.values()), pd.Index(list(values), tupleize_cols=False))
+    return aligned(values, pd.Index(regions.names, tupleize_cols=False), argument, "regions")
 
 
 def _levels(alpha: float, twin: Array, weights: Any) -> Array:
@@ -226,9 +213,7 @@ def reference_family(
     else:
         known = Hypotheses(len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False))
     if pvalues is not None:
-        if isinstance(pvalues, pd.Series):
-            pvalues = aligned(pvalues, known.labels, "pvalues")
-        ranked = tested_hypotheses(pvalues, valid_alone=False)
+        ranked = tested_hypotheses(aligned(pvalues, known.labels, "pvalues"), None)
         if ranked.n != known.n:
             raise InputError(f"pvalues has {ranked.n:,} entries for {known.n:,} hypotheses")
         known = replace(ranked, labels=known.labels)

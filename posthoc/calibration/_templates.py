@@ -10,6 +10,7 @@ from scipy import special
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.hypotheses._packing import Members, Meta, Packed, check
 
 
 @runtime_checkable
@@ -114,6 +115,16 @@ class LearnedTemplate:
 
     def __repr__(self) -> str:
         return f"learned template ({self._curves.shape[1]:,} curves, trained on m = {self._m:,})"
+
+
+def pack_template(template: LearnedTemplate) -> Packed:
+    return {"kind": "template", "m": template._m}, {"curves": template._curves}  # noqa: SLF001
+
+
+def unpack_template(meta: Meta, members: Members) -> LearnedTemplate:
+    curves = members.array("curves", np.float64, (None, None))
+    check(curves.size and ((curves >= 0) & (curves <= 1)).all(), "the template")
+    return LearnedTemplate(curves, int(meta["m"]))
 
 
 NAMED_TEMPLATES: dict[str, Template] = {"linear": ShiftedTemplate(0), "beta": _BetaTemplate()}

@@ -6,19 +6,21 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from typer import Argument, Option
+from typer import Argument
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._types import Array
-from posthoc.cli import _options as options
-from posthoc.cli._command import PICTURE_SUFFIXES, emit, refuse
+from posthoc.analysis import _options as options
+from posthoc.analysis._options import refuse
+from posthoc.cli import _command as command
+from posthoc.cli._command import PICTURE_SUFFIXES, emit
 from posthoc.io._columns import key
 from posthoc.io._files import Source
 from posthoc.io._output import TABLE_SUFFIXES, check_output
 from posthoc.io._results import Chosen, choose_columns, open_results, results_from
 from posthoc.io._table import Table
-from posthoc.io._text import Text
+from posthoc.io._text import Format, Text
 from posthoc.procedures import _api
 from posthoc.stats._exact import binomial, fisher_exact
 from posthoc.stats._supports import DiscreteTest
@@ -28,29 +30,25 @@ from posthoc.stats._supports import DiscreteTest
 class CountOptions:
     counts: Annotated[
         str | None,
-        Option(
-            help="Test these columns, joined by commas: a,b,c,d of a 2 x 2 table for Fisher's "
-            "test; successes,failures for the binomial test."
-        ),
+        "Test these columns, joined by commas: a,b,c,d of a 2 x 2 table for Fisher's "
+        "test; successes,failures for the binomial test.",
     ] = None
-    trials: Annotated[str | None, Option(help="The trials, if --counts names only successes.")] = (
-        None
-    )
-    probability: Annotated[float | None, Option(help="Of success, under the null: 0.5.")] = None
+    trials: Annotated[str | None, "The trials, if --counts names only successes."] = None
+    probability: Annotated[float | None, "Of success, under the null: 0.5."] = None
     alternative: options.Alternative = None
-    mid_p: Annotated[bool, Option("--mid-p", help="Use mid-p-values.")] = False
+    mid_p: Annotated[bool, "Use mid-p-values."] = False
 
 
 def adjust(
     table: Annotated[Path, Argument(help="A table of p-values or counts; - for standard input.")],
     *,
-    method: Annotated[str, Option(help=", ".join(_api.PROCEDURES) + ".")],
-    alpha: Annotated[float | None, Option(help="Add the decision at this level too.")] = None,
-    k: Annotated[int | None, Option("--k", help="For bonferroni: control the k-FWER.")] = None,
-    lambda_: Annotated[float | None, Option("--lambda", help="For storey, br and dbr.")] = None,
-    weight_column: Annotated[str | None, Option(help="For bh: weights fixed in advance.")] = None,
-    output: options.Output = None,
-    plot: options.Plot = None,
+    method: Annotated[str, ", ".join(_api.PROCEDURES) + "."],
+    alpha: Annotated[float | None, "Add the decision at this level too."] = None,
+    k: Annotated[int | None, "For bonferroni: control the k-FWER."] = None,
+    lambda_: Annotated[float | None, "For storey, br and dbr."] = None,
+    weight_column: Annotated[str | None, "For bh: weights fixed in advance."] = None,
+    output: command.Output = None,
+    plot: command.Plot = None,
     counted: CountOptions,
     columns: options.TableOptions,
     files: options.FileOptions,
@@ -67,7 +65,7 @@ def adjust(
         refuse("needs --counts", **vars(counted))
         if procedure.discrete:
             raise InputError(f"{method} needs the tests' null distributions; give --counts")
-        opened = open_results(table, files.format, columns.p_column)
+        opened = open_results(table, Format(**vars(files)), columns.p_column)
         chosen = choose_columns(opened, columns.id_column, columns.p_column, columns.effect_column)
         frame, kept = results_from(
             opened, Chosen(chosen.p, None, []), columns.filters, columns.n_tests
@@ -107,7 +105,9 @@ def _count_test(
         raise InputError("--counts must name four columns, or two, or one together with --trials")
     names += [] if counted.trials is None else [counted.trials]
     table = Table(
-        Text(source, files.format), files.decimal, is_header=lambda h: key(names[0]) in map(key, h)
+        Text(source, Format(**vars(files))),
+        files.decimal,
+        is_header=lambda h: key(names[0]) in map(key, h),
     )
     found = table.read([], [table.find(name, "--counts") for name in names])
     counts, alternative = found.numbers, counted.alternative or "two-sided"

@@ -6,15 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from posthoc._checks import check_count, check_level
 from posthoc._errors import InputError, note, require
+from posthoc.analysis._design import make_test
+from posthoc.analysis._options import DesignOptions, FileOptions, refuse
 from posthoc.calibration import _calibrate
 from posthoc.calibration._templates import NAMED_TEMPLATES, LearnedTemplate, ShiftedTemplate
-from posthoc.cli._command import describe, refuse
-from posthoc.cli._design import DesignOptions, make_test
-from posthoc.cli._options import FileOptions
+from posthoc.cli._command import describe
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._output import check_output
 from posthoc.io._saved import load, save
 
@@ -24,25 +25,23 @@ def calibrate(
         list[Path], Argument(help="A matrix (table, GCT or .npy), or subjects' NIfTI maps.")
     ],
     *,
-    output: Annotated[Path, Option("--output", "-o", help="The .posthoc file to write.")],
+    output: Annotated[Path, "The .posthoc file to write."],
     design: DesignOptions,
-    alpha: Annotated[float, Option(help="The level.")] = 0.05,
+    alpha: Annotated[float, "The level."] = 0.05,
     template: Annotated[
-        str, Option(help="linear, beta, shifted (with --delta), or a learned template's file.")
+        str, "linear, beta, shifted (with --delta), or a learned template's file."
     ] = "linear",
-    delta: Annotated[int | None, Option(help="The shift of the shifted template.")] = None,
-    k_max: Annotated[int | None, Option(help="The number of thresholds: all by default.")] = None,
-    n_permutations: Annotated[int, Option("--n-permutations", "-B", help="How many.")] = 1000,
+    delta: Annotated[int | None, "The shift of the shifted template."] = None,
+    k_max: Annotated[int | None, "The number of thresholds: all by default."] = None,
+    n_permutations: Annotated[int, "How many."] = 1000,
     step_down: Annotated[
         bool,
-        Option("--step-down/--single-step", help="Calibrate again without the sure discoveries."),
+        "Calibrate again without the sure discoveries.",
     ] = True,
-    seed: Annotated[int, Option(help="Of the permutations.")] = 0,
-    jobs: Annotated[int | None, Option(help="Threads: one for each core by default.")] = None,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
-    learn_template: Annotated[
-        bool, Option("--learn-template", help="These are training data: save a template instead.")
-    ] = False,
+    seed: Annotated[int, "Of the permutations."] = 0,
+    jobs: Annotated[int | None, "Threads: one for each core by default."] = None,
+    scheduler: Annotated[str | None, "The address of a Dask scheduler."] = None,
+    learn_template: Annotated[bool, "These are training data: save a template instead."] = False,
     files: FileOptions,
 ) -> None:
     """Calibrate bounds to the dependence in a data set, and save them.
@@ -77,7 +76,7 @@ def calibrate(
         )
     save(family, output)
     describe(family)
-    note(f"in all, {family.bound(family._hypotheses.tested)}\nsaved to {output}")
+    note(f"in all, {family.bound(hypotheses_from(family).tested)}\nsaved to {output}")
 
 
 def _template(name: str, delta: int | None) -> Any:

@@ -10,40 +10,52 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
 
-from posthoc._errors import InputError, MissingExtraError, note
+from posthoc._errors import InputError, MissingExtraError, PosthocWarning, note, warn
+from posthoc.cli._flags import as_option, with_flags
+from posthoc.families._access import facts_of
 from posthoc.families._base import ReferenceFamily
 from posthoc.io._output import aligned_text, printable, tab_separated, write_table
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
+Source = Annotated[
+    Path,
+    typer.Argument(help="A table of p-values, - for standard input, or a saved .posthoc file."),
+]
+Output = Annotated[Path | None, "Write the table here: .tsv, .csv or .json."]
+Plot = Annotated[Path | None, "Draw the picture here: .png, .svg or .pdf."]
+
+
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
-    """A parameter whose type is a dataclass becomes one option for each of its fields."""
-    parameters: list[inspect.Parameter] = []
-    groups = {}
-    for name, parameter in inspect.signature(function).parameters.items():
+    """A parameter whose type is a dataclass becomes one option for each of its fields.
+
+    Groups that have a field of the same name share its option.
+    """
+    parameters: dict[str, inspect.Parameter] = {}
+    own, groups = inspect.signature(function).parameters, {}
+    for name, parameter in own.items():
         if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
             fields = inspect.signature(parameter.annotation).parameters
             groups[name] = parameter.annotation, list(fields)
-            parameters += fields.values()
+            parameters |= {field: as_option(each) for field, each in fields.items()}
         else:
-            parameters.append(parameter)
+            parameters[name] = as_option(parameter)
 
     @functools.wraps(function)
     def command(**given: Any) -> None:
         with _reported():
             for name, (group, fields) in groups.items():
-                given[name] = group(**{field: given.pop(field) for field in fields})
-            function(**given)
+                given[name] = group(**{field: given[field] for field in fields})
+            function(**{name: given[name] for name in own})
 
-    command.__annotations__ = {p.name: p.annotation for p in parameters}
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
-    command.__signature__ = signature  # type: ignore[attr-defined]
+    command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+    command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
     return command
 
 
@@ -67,7 +79,7 @@ def _reported() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(action="always", category=PosthocWarning):
             warnings.showwarning = messages.warn
             yield
         sys.stdout.flush()
@@ -83,12 +95,14 @@ def _reported() -> Iterator[None]:
         logger.removeHandler(messages)
         with suppress(BrokenPipeError):
             for line in dict.fromkeys(messages.lines):
-                print(printable(line), file=sys.stderr)
+                print(printable(with_flags(line)), file=sys.stderr)
 
 
 def describe(family: ReferenceFamily) -> None:
-    for name, value in family._facts().items():
+    for name, value in facts_of(family).items():
         note(f"{name}: {value}")
+    for caveat in family.caveats:  # those of a saved file were not warned of in this run
+        warn(caveat)
 
 
 def emit(table: pd.DataFrame, output: Path | None) -> None:
@@ -99,10 +113,3 @@ def emit(table: pd.DataFrame, output: Path | None) -> None:
     else:
         sys.stdout.flush()
         sys.stdout.buffer.write(tab_separated(table).encode())
-
-
-def refuse(reason: str, **given: Any) -> None:
-    """Refuse options that would otherwise be ignored."""
-    for name, value in given.items():
-        if value is not None and value is not False and value != []:
-            raise InputError(f"--{name.rstrip('_').replace('_', '-')} {reason}")

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
-from typer import Option
 
 from posthoc._errors import note
 from posthoc.calibration._calibrate import calibrate
@@ -17,8 +16,8 @@ from posthoc.stats._two_sample import two_sample
 
 def demo(
     *,
-    plot: Annotated[Path, Option(help="Draw the envelopes here.")] = Path("posthoc-demo.png"),
-    seed: Annotated[int, Option(help="Of the study and of its permutations.")] = 0,
+    plot: Annotated[Path, "Draw the envelopes here."] = Path("posthoc-demo.png"),
+    seed: Annotated[int, "Of the study and of its permutations."] = 0,
 ) -> None:
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""
     from posthoc.plot._bounds import envelope_figure

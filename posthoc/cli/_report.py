@@ -3,27 +3,30 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from posthoc._errors import note
-from posthoc.cli import _options as options
-from posthoc.cli._command import describe, refuse
-from posthoc.cli._regions import brain_results
-from posthoc.cli._sources import load_family, make_matcher, open_family
+from posthoc.analysis import _options as options
+from posthoc.analysis._brain import brain_results
+from posthoc.analysis._options import refuse
+from posthoc.analysis._sources import load_family, make_matcher, open_family
+from posthoc.cli._command import describe
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._archive import is_saved
 from posthoc.io._files import Source
 from posthoc.io._matching import match_sets, text_labels
 from posthoc.io._output import check_output
 from posthoc.io._sets import read_described_sets
+from posthoc.io._text import Format
 from posthoc.neuro._volumes import is_image
 
 
 def report(
     source: Annotated[Path, Argument(help="A table of p-values, a brain map or a .posthoc file.")],
     *,
-    output: Annotated[Path, Option("--output", "-o", help="The .html file to write.")],
-    sets: Annotated[Path | None, Option(help="Sets for the page's table.")] = None,
-    title: Annotated[str | None, Option(help="By default the source's name.")] = None,
+    output: Annotated[Path, "The .html file to write."],
+    sets: Annotated[Path | None, "Sets for the page's table."] = None,
+    title: Annotated[str | None, "By default the source's name."] = None,
     method: options.MethodOptions,
     names: options.NameOptions,
     layout: options.RegionOptions,
@@ -37,20 +40,17 @@ def report(
     inputs = [source, sets, names.id_map, layout.regions, layout.positions]
     check_output(output, (".html", ".htm"), [*inputs, brain.mask, brain.atlas, brain.labels])
     opened, matcher, clusters = Source(source), make_matcher(names, files), None
-    if is_image(source) or (is_saved(opened) and load_family(opened)._hypotheses.geometry):
+    if is_image(source) or (is_saved(opened) and hypotheses_from(load_family(opened)).geometry):
         refuse("does not apply to brain maps", **vars(layout), **vars(columns))
         family, clusters = brain_results(source, method, brain)
     else:
-        unset = vars(options.BrainOptions())
-        refuse(
-            "applies only to brain maps", **{k: v for k, v in vars(brain).items() if v != unset[k]}
-        )
+        refuse("applies only to brain maps", **options.changed(brain))
         family = open_family(opened, method, layout, columns, files, matcher)
-        describe(family)
-    hypotheses = family._hypotheses
+    describe(family)
+    hypotheses = hypotheses_from(family)
     found, descriptions = None, dict[str, str]()
     if sets is not None:
-        listed, descriptions = read_described_sets(Source(sets), files.format)
+        listed, descriptions = read_described_sets(Source(sets), Format(**vars(files)))
         found = match_sets(hypotheses, listed, matcher, str(sets))
     aliases = None if names.id_map is None else matcher.aliases(text_labels(hypotheses))
     write_page(

@@ -1,1 +1,1 @@
-"""Reference families, and the sets and labels they are asked about. Use through `posthoc`."""
+"""Reference families. Use through `posthoc`."""

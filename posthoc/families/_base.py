@@ -12,9 +12,11 @@ from posthoc._checks import check_proportion
 from posthoc._errors import examples, warn
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._regions import Regions
-from posthoc.families._sets import Sets, locate, resolve, split_names
+from posthoc.hypotheses._caveats import with_caveats
+from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
+from posthoc.hypotheses._packing import Packed
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets, are_positions, locate, resolve, split_names
 from posthoc.kernels import _sets
 
 # Upper bounds on true nulls, and whether each is exactly V* (None: always).
@@ -33,7 +35,7 @@ class Guarantee:
     lambda_: float | None = None
 
 
-class ReferenceFamily(ABC):
+class ReferenceFamily(Carrier, ABC):
     """Regions R_k with caps ζ_k on their true nulls, all holding together at level α.
 
     A family is immutable. Build one with `simes`, `calibrate`, `regional` and the like; the
@@ -45,7 +47,7 @@ class ReferenceFamily(ABC):
     """
 
     def __init__(self, hypotheses: Hypotheses, guarantee: Guarantee) -> None:
-        self._hypotheses = hypotheses
+        super().__init__(hypotheses)
         self._guarantee = guarantee
 
     @abstractmethod
@@ -59,6 +61,10 @@ class ReferenceFamily(ABC):
     @abstractmethod
     def _constraints(self) -> tuple[Regions, Array]:
         """The regions and their ζ."""
+
+    @abstractmethod
+    def _pack(self) -> Packed:
+        """The `kind`, and what a saved file needs beside the hypotheses and the guarantee."""
 
     def _ranked_curve(self) -> Answers:
         return self._curve(self._hypotheses.ranking)
@@ -76,8 +82,8 @@ class ReferenceFamily(ABC):
 
     @property
     def assumption(self) -> str:
-        """In plain words, what must hold for the guarantee."""
-        return self._guarantee.assumption
+        """In plain words, what must hold for the guarantee, and any caveats."""
+        return with_caveats(self._guarantee.assumption, self._hypotheses.caveats)
 
     @property
     def method(self) -> str:
@@ -108,7 +114,7 @@ class ReferenceFamily(ABC):
     @property
     def pvalue(self) -> Any:
         """The p-values, NaN where not tested: a Series if there are labels."""
-        return self._hypotheses.labelled(self._hypotheses.pvalues, "pvalue")
+        return self._hypotheses.labelled_pvalues()
 
     @property
     def effect(self) -> Any:
@@ -140,7 +146,9 @@ class ReferenceFamily(ABC):
         kinases     2         2          1
         """
         names, listed = split_names(sets, "sets")
-        found = resolve(self._hypotheses, listed, by_position=getattr(sets, "by_position", False))
+        found = resolve(
+            self._hypotheses, listed, by_position=are_positions(self._hypotheses, sets, "sets")
+        )
         if found.unmatched.any() and len(found.members) == 0:
             known = range(self._hypotheses.n) if self.labels is None else self.labels
             warn(
@@ -212,7 +220,7 @@ class ReferenceFamily(ABC):
         if made.n_permutations is not None:
             seed = "" if made.seed is None else f" (seed {made.seed})"
             facts["permutations"] = f"{made.n_permutations:,}{seed}"
-        return facts | {"assumption": made.assumption}
+        return facts | {"assumption": self.assumption}
 
     def __repr__(self) -> str:
         lines = (f"  {name + ':':<14}{value}" for name, value in self._facts().items())

@@ -9,9 +9,10 @@ from scipy import special
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._regions import Regions
-from posthoc.families._sets import Sets
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._packing import Members, Packed
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets
 from posthoc.kernels import _closure
 
 MOST_ENUMERATED = 20
@@ -64,6 +65,16 @@ class EnumeratedClosure(ClosedTestingFamily):
         self._bits = np.zeros(hypotheses.n, np.int64)
         self._bits[hypotheses.tested] = 1 << np.arange(self.m)
 
+    def _pack(self) -> Packed:
+        return {"kind": "closed-table"}, {"rejected": self._table}
+
+    @staticmethod
+    def _unpack(
+        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+    ) -> ReferenceFamily:
+        rejected = members.array("rejected", np.bool_, (1 << min(hypotheses.m, 62),))
+        return EnumeratedClosure(hypotheses, guarantee, rejected)
+
     def _rejected(self) -> Array:
         return self._table
 
@@ -91,6 +102,15 @@ class FisherClosure(ClosedTestingFamily):
         self._critical[0] = scores[-1]  # so that a lone p = α is rejected, to the bit
         self._ranks = np.zeros(hypotheses.n, np.int64)
         self._ranks[weakest_first] = np.arange(self.m)
+
+    def _pack(self) -> Packed:
+        return {"kind": "closed-fisher"}, {}
+
+    @staticmethod
+    def _unpack(
+        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+    ) -> ReferenceFamily:
+        return FisherClosure(hypotheses, guarantee)
 
     def _rejected(self) -> Array:
         check_enumerable(self.m, "listing the rejected sets")

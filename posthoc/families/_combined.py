@@ -1,7 +1,7 @@
 """The union of two families."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
 from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._regions import Regions
-from posthoc.families._sets import Sets
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._caveats import merged
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._packing import Packed
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets
 from posthoc.kernels import _forest
 
 _MOST_MEMBERSHIPS = 50_000_000
@@ -25,7 +27,7 @@ class CombinedFamily(ReferenceFamily):
     """The regions of two families together, at the sum of their levels. Made by `combine`."""
 
     def __init__(self, a: ReferenceFamily, b: ReferenceFamily, time_limit: float) -> None:
-        assumptions = dict.fromkeys([a.assumption, b.assumption])
+        assumptions = dict.fromkeys([a._guarantee.assumption, b._guarantee.assumption])
         random = a if a.n_permutations is not None else b
         guarantee = Guarantee(
             a.alpha + b.alpha,
@@ -37,6 +39,9 @@ class CombinedFamily(ReferenceFamily):
         super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
         self._parts = a, b
         self._time_limit = time_limit
+
+    def _pack(self) -> Packed:
+        return {"kind": "combined", "time_limit": self._time_limit}, {}
 
     def _constraints(self) -> tuple[Regions, Array]:
         (first, zetas), (second, more) = (part._constraints() for part in self._parts)
@@ -138,7 +143,19 @@ def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
         for name in ("pvalues", "effects", "geometry")
         if getattr(a, name) is None
     }
-    return replace(a, **known)
+    return replace(a, caveats=merged(a.caveats, b.caveats), **known)
+
+
+def _check_same_order(a: Array | None, b: Array | None) -> None:
+    """Families may come from different tests, but not from one list of p-values in two orders."""
+    if a is None or b is None or a.shape != b.shape:
+        return
+    close = partial(np.allclose, rtol=1e-9, atol=0, equal_nan=True)
+    if not close(a, b) and close(np.sort(a), np.sort(b)):
+        raise InputError(
+            "combine needs families over the same hypotheses, but these have the same p-values in "
+            "another order; build both from the same array, or from a labelled Series"
+        )
 
 
 def combine(
@@ -162,4 +179,5 @@ def combine(
             raise InputError(f"combine needs two families; got {type(family).__name__}")
     if a.alpha + b.alpha >= 1:
         raise InputError(f"the levels add up to {a.alpha + b.alpha:g}, which guarantees nothing")
+    _check_same_order(a._hypotheses.pvalues, b._hypotheses.pvalues)
     return CombinedFamily(a, b, check_positive(time_limit, "time_limit"))

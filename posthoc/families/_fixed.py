@@ -3,14 +3,17 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._forest import Forest, Nesting, hierarchy
-from posthoc.families._hypotheses import Hypotheses
 from posthoc.families._program import Program
-from posthoc.families._regions import Regions
-from posthoc.families._sets import Sets
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._packing import Members, Packed, check
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets
 from posthoc.kernels import _forest
 
 if TYPE_CHECKING:
@@ -36,6 +39,19 @@ class FixedFamily(ReferenceFamily):
 
     def _constraints(self) -> tuple[Regions, Array]:
         return self._regions, self._zetas
+
+    def _pack(self) -> Packed:
+        return {"kind": "regions"}, self._regions.pack() | {"zetas": self._zetas}
+
+    @staticmethod
+    def _unpack(
+        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+    ) -> ReferenceFamily:
+        regions = Regions.unpack(members, hypotheses.n)
+        zetas = members.array("zetas", np.int64, (len(regions),))
+        check((zetas >= 0).all(), "zetas")
+        nesting = Nesting.find(regions, hypotheses.n)
+        return fixed_family(hypotheses, guarantee, regions, zetas, nesting, time_limit)
 
 
 class ForestFamily(FixedFamily):
@@ -93,6 +109,10 @@ class OverlappingFamily(FixedFamily):
     ) -> None:
         super().__init__(hypotheses, guarantee, regions, zetas)
         self._time_limit = time_limit
+
+    def _pack(self) -> Packed:
+        meta, members = super()._pack()
+        return meta | {"time_limit": self._time_limit}, members
 
     @cached_property
     def _program(self) -> Program:

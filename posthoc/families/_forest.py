@@ -7,8 +7,8 @@ import numpy as np
 
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._regions import Regions
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._regions import Regions
 from posthoc.kernels import _forest, _nested
 
 if TYPE_CHECKING:

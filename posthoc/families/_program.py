@@ -9,8 +9,8 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._base import Answers
-from posthoc.families._regions import Regions
-from posthoc.families._sets import Sets
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._forest import hierarchy
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._regions import Regions
-from posthoc.families._sets import Sets
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._packing import Members, Packed, check
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets
 from posthoc.kernels import _nested
 
 if TYPE_CHECKING:
@@ -54,6 +55,22 @@ class ThresholdFamily(ReferenceFamily):
     def to_networkx(self) -> "networkx.DiGraph":
         """The distinct regions as a chain; see `ForestFamily.to_networkx`."""
         return hierarchy(self._hypotheses, *self._constraints())
+
+    def _pack(self) -> Packed:
+        if isinstance(self._source, Regions):
+            return {"kind": "regions"}, self._source.pack() | {"zetas": self._zetas}
+        members = {"thresholds": self._source, "caps": self._caps, "zetas": self._zetas}
+        return {"kind": "threshold"}, members
+
+    @staticmethod
+    def _unpack(
+        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+    ) -> ReferenceFamily:
+        zetas = members.array("zetas", np.int64, (None,))
+        caps = members.array("caps", np.int32, (hypotheses.n,))
+        check((zetas >= 0).all() and (caps >= 0).all(), "the caps")
+        thresholds = members.array("thresholds", np.float64, zetas.shape)
+        return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)
 
     def _max_false(self, sets: Sets) -> Answers:
         return _nested.max_false(self._caps.take(sets.members), sets.offsets), None

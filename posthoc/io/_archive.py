@@ -1,5 +1,6 @@
 """The container of a saved file: a zip of `meta.json` and `.npy` arrays. Nothing is pickled."""
 
+import copy
 import io
 import json
 import math
@@ -15,9 +16,10 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
 from posthoc._version import __version__
+from posthoc.hypotheses._packing import check
 from posthoc.io._files import Source, atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 8 << 30
 _MOST_META_BYTES = 1 << 20
 
@@ -49,7 +51,7 @@ class Archive:
     """Reads members, checking what they declare before any memory is set aside for them."""
 
     def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
-        self._source, self._zip = source, archive
+        self._source, self._zip, self._prefix = source, archive, ""
         declared = sum(entry.file_size for entry in archive.infolist())
         if declared > MOST_BYTES or archive.getinfo("meta.json").file_size > _MOST_META_BYTES:
             raise source.error(
@@ -65,14 +67,20 @@ class Archive:
             )
 
     def __contains__(self, name: str) -> bool:
-        return name in self.meta["members"]
+        return self._prefix + name in self.meta["members"]
+
+    def under(self, prefix: str) -> "Archive":
+        """The members whose names start with `prefix`, without it."""
+        part = copy.copy(self)
+        part._prefix += prefix  # noqa: SLF001
+        return part
 
     def listed(self, name: str) -> Any:
-        return json.loads(self._zip.read(f"{name}.json"))
+        return json.loads(self._zip.read(f"{self._prefix}{name}.json"))
 
     def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
         """None in `shape` allows any length."""
-        entry = self._zip.getinfo(f"{name}.npy")
+        entry = self._zip.getinfo(f"{self._prefix}{name}.npy")
         with self._zip.open(entry) as member:
             check(np.lib.format.read_magic(member) == (1, 0), name)
             found, _, stored = np.lib.format.read_array_header_1_0(member)
@@ -87,11 +95,6 @@ class Archive:
             check(all(want in (None, got) for want, got in zip(shape, found, strict=True)), name)
             member.seek(0)
             return np.ascontiguousarray(np.load(member, allow_pickle=False), dtype=dtype)
-
-
-def check(condition: Any, what: str) -> None:
-    if not condition:
-        raise ValueError(f"{what} is not as it should be")
 
 
 @contextmanager

@@ -54,7 +54,7 @@ def find_p(table: Table, asked: str | None) -> int:
     header = table.header
     raw = [j for j, name in enumerate(header) if not _is_adjusted(name)]
     if asked is not None:
-        found = [table.find(asked, "--p-column")]
+        found = [table.find(asked, "p_column=")]
     else:
         found = (
             [j for j in raw if key(header[j]) in _RAW_P]
@@ -64,26 +64,26 @@ def find_p(table: Table, asked: str | None) -> int:
         )
     if not found:
         raise table.source.error(
-            f"no column of p-values was found among {examples(header, 20)}; name it with --p-column"
+            f"no column of p-values was found among {examples(header, 20)}; name it with p_column="
         )
     names = examples(header[j] for j in found)
     if found[0] not in raw:
         raise table.source.error(
             f"{names} holds adjusted p-values, and the methods need the raw ones: adjusting twice "
-            "gives wrong results. Export the raw p-values, or name their column with --p-column"
+            "gives wrong results. Export the raw p-values, or name their column with p_column="
         )
     if len(found) > 1:
-        raise table.source.error(f"{names} could each be the p-values; choose with --p-column")
+        raise table.source.error(f"{names} could each be the p-values; choose with p_column=")
     return found[0]
 
 
 def find_effect(table: Table, asked: str | None) -> int | None:
-    return named(table, _EFFECTS) if asked is None else table.find(asked, "--effect-column")
+    return named(table, _EFFECTS) if asked is None else table.find(asked, "effect_column=")
 
 
 def find_id(table: Table, asked: str | None, taken: Sequence[int | None] = ()) -> int | None:
     if asked is not None:
-        return table.find(asked, "--id-column")
+        return table.find(asked, "id_column=")
     known, first, cells = named(table, _IDS), key(table.header[0]), table.peek(0)
     if first in ("", "x", "unnamed0", "rownames", "row"):
         is_scanpy = known is not None and key(table.header[known]) == "names"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from posthoc._errors import examples, warn
 from posthoc._types import Array
+from posthoc.hypotheses._caveats import Caveats, doubt
 from posthoc.io import _columns
 from posthoc.io._files import Source
 from posthoc.io._table import Table
@@ -36,18 +37,19 @@ def warn_of_odd_names(source: Source, names: Any) -> None:
         )
 
 
-def warn_if_cut_down(table: Table, p: Array, p_column: int) -> None:
+def warn_if_cut_down(table: Table, p: Array, p_column: int) -> Caveats:
     m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p)
     if (m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5):
         sign = f"its largest p-value is {largest:.3g}"
     elif (tests := _bonferroni_factor(table, p_column)) > 1.05 * len(p):
         sign = f"p_val_adj was made for about {tests:,.0f} tests and there are {len(p):,} rows"
     else:
-        return
-    warn(
+        return ()
+    text = (
         f"{table.source.name} looks cut down to its hits: {sign}. If so, every result from it is "
-        "wrong. Use the full table, or give the true number of tests with --n-tests"
+        "wrong. Use the full table, or give the true number of tests with n_tests="
     )
+    return (doubt(text),)
 
 
 def _bonferroni_factor(table: Table, p_column: int) -> float:
@@ -61,11 +63,13 @@ def _bonferroni_factor(table: Table, p_column: int) -> float:
     return float(ratios.min()) if len(ratios) else 0
 
 
-def warn_if_rounded(source: Source, p: Array) -> None:
+def warn_if_rounded(source: Source, p: Array) -> Caveats:
     zeros = np.count_nonzero(p == 0)
     if zeros and np.array_equal(np.round(p, 6), p, equal_nan=True):
-        warn(
+        text = (
             f"{source.name}: the p-values look rounded, and {zeros:,} are 0. A 0 counts as a sure "
             "discovery, so bounds may claim too much; export more digits, or write a limit such "
             "as <0.001"
         )
+        return (doubt(text),)
+    return ()

@@ -9,8 +9,8 @@ import pandas as pd
 
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._types import Array, PathLike
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._sets import PositionalSets
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._sets import PositionalSets
 from posthoc.io import _columns
 from posthoc.io._files import Source
 from posthoc.io._table import Table
@@ -71,8 +71,8 @@ def read_id_map(
             "an id map needs two columns: the row's name, and its name in sets"
         )
     columns = [
-        first if from_column is None else table.find(from_column, "--id-map-from"),
-        first + 1 if to_column is None else table.find(to_column, "--id-map-to"),
+        first if from_column is None else table.find(from_column, "id_map_from="),
+        first + 1 if to_column is None else table.find(to_column, "id_map_to="),
     ]
     # The header counts as a pair too: it matches nothing, unless the file has no header.
     ids, names = (
@@ -117,9 +117,9 @@ def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> s
     if 2 * matched > len(members):
         return None
     for cause, case, version in (
-        ("letter case: add --ignore-case", True, matcher.strip_version),
-        ("Ensembl version suffixes: add --strip-version", matcher.ignore_case, True),
-        ("letter case and version suffixes: add --ignore-case --strip-version", True, True),
+        ("letter case: add ignore_case=True", True, matcher.strip_version),
+        ("Ensembl version suffixes: add strip_version=True", matcher.ignore_case, True),
+        ("letter case and version suffixes: add ignore_case=True strip_version=True", True, True),
     ):
         other = replace(matcher, ignore_case=case, strip_version=version)
         if sum(map(bool, other.positions(labels[:500_000], members).values())) > 1.5 * matched:
@@ -132,9 +132,9 @@ def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str 
     if matcher.id_map is not None and len(names) == 0:
         return (
             f". The id map starts from {examples(matcher.id_map[0], 3)}, but the hypotheses are "
-            f"{examples(labels, 3)}; name its columns with --id-map-from and --id-map-to"
+            f"{examples(labels, 3)}; name its columns with id_map_from= and id_map_to="
         )
     return (
         f". The sets have {examples(unmatched, 3)}; the hypotheses are {examples(names, 3)}. "
-        f"The likely cause is {fix or 'another type of identifier: translate with --id-map'}"
+        f"The likely cause is {fix or 'another type of identifier: translate with id_map='}"
     )

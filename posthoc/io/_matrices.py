@@ -44,7 +44,7 @@ def read_matrix(
     encoding, decimal, sheet : for a file that does not tell
     """
     if samples_in is not None:
-        check_choice(samples_in, "samples_in (--samples-in)", ("rows", "columns"))
+        check_choice(samples_in, "samples_in=", ("rows", "columns"))
     source = Source(path)
     names = None if samples is None else pd.Index([str(name) for name in samples])
     if source.start.startswith(b"\x93NUMPY"):
@@ -122,10 +122,10 @@ def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
         raise source.error(
             f"no sample of the sheet ({examples(samples, 3)}) is among the columns "
             f"({examples(frame.columns, 3)}) or the rows ({examples(frame.index, 3)}). Names are "
-            "matched as text, leading zeros included; --sample-column picks the sheet's column"
+            "matched as text, leading zeros included; sample_column= picks the sheet's column"
         )
     if in_rows == in_columns:
-        raise source.error("both rows and columns are named like the samples; use --samples-in")
+        raise source.error("both rows and columns are named like the samples; use samples_in=")
     return "rows" if in_rows > in_columns else "columns"
 
 
@@ -154,7 +154,7 @@ def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None
         raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
     if samples_in is None and samples is not None:
         if array.shape == (len(samples),) * 2:
-            raise source.error("the matrix is square, so say where the samples are: --samples-in")
+            raise source.error("the matrix is square, so say where the samples are: samples_in=")
         samples_in = "columns" if array.shape[1] == len(samples) else "rows"
     array = array.T if samples_in == "columns" else array
     if samples is not None and len(samples) != len(array):
@@ -194,7 +194,7 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
 
 def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]) -> pd.DataFrame:
     if sample_column is not None:
-        ids = table.find(sample_column, "--sample-column")
+        ids = table.find(sample_column, "sample_column=")
     elif table.header[0] == "" and not _columns.counts_rows(table.peek(0)):
         ids = 0
     else:
@@ -205,7 +205,7 @@ def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]
         if bad.any():
             raise table.source.error(
                 f"the sample {index[bad][0]!r} {fault}; every row needs a name of its own in "
-                f"column {table.header[ids]!r} (--sample-column)",
+                f"column {table.header[ids]!r} (sample_column=)",
                 found.lines[bad][0],
             )
     absent = MISSING - {"-", "None"}  # those two are levels too

@@ -10,13 +10,14 @@ import pandas as pd
 from posthoc._checks import check_count
 from posthoc._errors import examples, note, warn
 from posthoc._types import Array, PathLike
-from posthoc.families._hypotheses import ABSENT
+from posthoc.hypotheses._caveats import ABSENT_TESTS, as_records
+from posthoc.hypotheses._hypotheses import CAVEATS_KEY
+from posthoc.hypotheses._packing import MOST_HYPOTHESES
 from posthoc.io import _columns, _doubts
 from posthoc.io._files import Source, as_source
 from posthoc.io._table import Columns, Table
 from posthoc.io._text import Format, Text
 
-MOST_HYPOTHESES = 200_000_000
 _SHEET_ROWS = 1 << 20
 
 
@@ -130,14 +131,22 @@ def results_from(
         kept &= cells == value
         if not kept.any():
             raise table.source.error(
-                f"no row has {table.header[j]} = {value!r} (--where); it has "
+                f"no row has {table.header[j]} = {value!r} (where=); it has "
                 f"{examples(pd.unique(cells))}"
             )
     frame = frame if kept.all() else frame[kept]
+    p = frame["pvalue"].to_numpy()
+    caveats = (
+        () if _columns.is_minus_log(taken["pvalue"]) else _doubts.warn_if_rounded(table.source, p)
+    )
     if n_tests is None:
-        _doubts.warn_if_cut_down(table, frame["pvalue"].to_numpy(), chosen.p)
+        caveats += _doubts.warn_if_cut_down(table, p, chosen.p)
     else:
         frame = _with_absent(table, frame, n_tests)
+        caveats += (ABSENT_TESTS,) * (len(frame) > len(p))
+    frame = frame.copy(deep=False)  # pandas keeps the columns it has handed out, without attrs
+    if caveats:
+        frame.attrs[CAVEATS_KEY] = as_records(caveats)
     frame.attrs["columns"] = taken
     return frame, kept
 
@@ -150,7 +159,7 @@ def pvalues_from(table: Table, column: int, found: Columns) -> Array:
         rule = "−log10 of a p-value cannot be negative" if minus_log else "p-values lie in [0, 1]"
         raise table.source.error(
             f"column {name!r} has {p[bad[0]]:g}, but {rule}; if this is the wrong column, name "
-            "the right one with --p-column",
+            "the right one with p_column=",
             found.lines[bad[0]],
         )
     if found.limits and minus_log:
@@ -162,18 +171,17 @@ def pvalues_from(table: Table, column: int, found: Columns) -> Array:
         )
     if minus_log:
         return 10.0**-p
-    _doubts.warn_if_rounded(table.source, p)
     return p
 
 
 def _filters(table: Table, where: Mapping[str, str]) -> dict[int, str]:
-    filters = {table.find(name, "--where"): str(value) for name, value in where.items()}
+    filters = {table.find(name, "where="): str(value) for name, value in where.items()}
     j = _columns.named(table, ["test"])
     terms = dict.fromkeys([] if j is None or j in filters else table.peek(j))
     if j is not None and "ADD" in terms and len(terms) > 1:
         warn(
             f"{table.source.name}: column {table.header[j]} has the terms {examples(terms)}. Only "
-            "the rows with ADD, the variant's own effect, are read; choose others with --where"
+            "the rows with ADD, the variant's own effect, are read; choose others with where="
         )
         filters[j] = "ADD"
     return filters
@@ -197,12 +205,12 @@ def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
 
 def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
     m = int(frame["pvalue"].notna().sum())
-    if not m <= check_count(n_tests, "n_tests (--n-tests)") <= MOST_HYPOTHESES:
+    if not m <= check_count(n_tests, "n_tests=") <= MOST_HYPOTHESES:
         raise table.source.error(
-            f"--n-tests is {n_tests:,}, but must be from the table's {m:,} p-values up to "
+            f"n_tests= is {n_tests:,}, but must be from the table's {m:,} p-values up to "
             f"{MOST_HYPOTHESES:,}"
         )
     if n_tests == m:
         return frame
-    index = pd.Index([ABSENT] * (n_tests - m), dtype=object, name=frame.index.name)
+    index = pd.Index(["(not in the table)"] * (n_tests - m), dtype=object, name=frame.index.name)
     return pd.concat([frame, pd.DataFrame({"pvalue": 1.0}, index=index)])

@@ -167,7 +167,7 @@ class Table:
         ):
             raise self.source.error(
                 f"{ambiguous!r} could have a decimal mark or a thousands separator; "
-                "say which mark is the decimal one with --decimal"
+                "say which mark is the decimal one with decimal="
             )
 
     def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
@@ -204,7 +204,7 @@ class Table:
                 cell = cell.lstrip("<= ")
             value = self._number(cell, decimal)
             if value is None:
-                mark = " with a clear decimal mark; use one mark throughout, and --decimal"
+                mark = " with a clear decimal mark; use one mark throughout, and decimal="
                 raise self.source.error(
                     f"{cell!r} in column {self.header[cells.columns[at]]!r} is not a number"
                     + (mark if is_number(cell) else "; write NA for a missing value"),

@@ -35,11 +35,11 @@ class Format:
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
-            check_choice(self.decimal, "decimal (--decimal)", (".", ","))
+            check_choice(self.decimal, "decimal=", (".", ","))
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:
-            raise InputError(f"encoding (--encoding) {self.encoding!r} is not known") from None
+            raise InputError(f"encoding= {self.encoding!r} is not known") from None
 
 
 class Text:
@@ -97,14 +97,14 @@ class Text:
         if guess is None:
             raise self.source.error(
                 f"the text is not valid {self._encoding or 'UTF-8'}, or is cut short; name its "
-                "encoding with --encoding, or save it as UTF-8"
+                "encoding with encoding=, or save it as UTF-8"
             )
         self._encoding, decoder = guess, codecs.getincrementaldecoder(guess)()
         piece = decoder.decode(data)
         warn(
             f"{self.source.name} is not UTF-8, and is read as {guess}, which gives "
             f"{examples((word for word in piece.split() if not word.isascii()), 2)}; "
-            "if that is wrong, use --encoding"
+            "if that is wrong, use encoding="
         )
         return decoder, piece
 
@@ -156,10 +156,10 @@ def _sheet_text(source: Source, sheet: str | None) -> str:
     wide = [name for name in filled if sheets[name].width > 1]
     if len(filled) > 1 and len(wide) == 1 and sheet is None:  # the others are notes
         sheet = wide[0]
-        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see --sheet)")
+        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see sheet=)")
     if len(filled) > 1 and sheet not in filled:
         raise source.error(
-            f"the workbook has the sheets {examples(filled, 10)}; choose with --sheet"
+            f"the workbook has the sheets {examples(filled, 10)}; choose with sheet="
         )
     text = io.StringIO()
     if filled:

@@ -49,6 +49,17 @@ def standardise(values: Array, centre: bool, out: Array) -> Array:
 
 
 @kernel
+def centre_blocks(values: Array, blocks: Array, sizes: Array) -> None:
+    """Take each block's mean out of each row, in place. Sample i is in block `blocks[i]`."""
+    for j in range(len(values)):
+        sums = np.zeros(len(sizes))
+        for i in range(len(blocks)):
+            sums[blocks[i]] += values[j, i]
+        for i in range(len(blocks)):
+            values[j, i] -= sums[blocks[i]] / sizes[blocks[i]]
+
+
+@kernel
 def _moments(x: Array, samples: Array) -> tuple[float, float, float]:
     """A shift, the mean less the shift, and the sum of squares: exactly 0 if constant."""
     shift = x[samples[0]]

@@ -10,8 +10,8 @@ import numpy as np
 from posthoc._checks import check_level
 from posthoc._errors import InputError, examples, warn
 from posthoc._types import Array
-from posthoc.families._geometry import Geometry
-from posthoc.families._sets import PositionalSets
+from posthoc.hypotheses._hypotheses import Carrier, hypotheses_from
+from posthoc.hypotheses._sets import PositionalSets
 from posthoc.neuro._labels import read_labels
 from posthoc.neuro._volumes import Volume, millimetres
 
@@ -113,7 +113,7 @@ def atlas_regions(atlas: Any, source: Any) -> dict[str, Array]:
 
     `source` is a family, a test or a statistic map made from images.
     """
-    geometry: Geometry | None = getattr(getattr(source, "_hypotheses", None), "geometry", None)
+    geometry = hypotheses_from(source).geometry if isinstance(source, Carrier) else None
     if geometry is None:
         raise InputError("an atlas needs a family, test or map that was made from brain maps")
     regions = as_atlas(atlas)._members(millimetres(geometry, np.arange(len(geometry.voxels))))

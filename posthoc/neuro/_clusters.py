@@ -12,7 +12,8 @@ from posthoc._checks import as_floats, check_proportion
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._sets import PositionalSets
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.hypotheses._sets import PositionalSets
 from posthoc.kernels import _clusters
 from posthoc.neuro._atlas import as_atlas, atlas_regions
 from posthoc.neuro._tree import Landscape, Tree
@@ -63,7 +64,7 @@ def describe(
         table["volume_mm3"] = np.round(table["size"] * voxel, 6)
     table["peak_statistic"] = np.where(empty, np.nan, landscape.statistic[peaks])
     if geometry is None:
-        table["peak"] = np.asarray(family._hypotheses.members(peaks))
+        table["peak"] = np.asarray(hypotheses_from(family).members(peaks))
         return table
     points = millimetres(geometry, peaks)
     for axis, values in zip("xyz", np.round(points, 4).T + 0.0, strict=True):

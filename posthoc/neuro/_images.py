@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from posthoc._checks import ALTERNATIVES, check_choice, check_positive
-from posthoc._errors import InputError, note, warn
+from posthoc._errors import InputError, note
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._sets import resolve, split_names
+from posthoc.hypotheses._caveats import doubt
+from posthoc.hypotheses._hypotheses import Carrier, Hypotheses, hypotheses_from
+from posthoc.hypotheses._sets import resolve, split_names
 from posthoc.neuro._volumes import Volume, geometry_of, to_image
 from posthoc.stats._matrix import Matrix
 from posthoc.stats._screen import direction, t_pvalue
@@ -21,11 +22,8 @@ from posthoc.stats._test import z_scores
 _NIFTI_T_TEST = 3
 
 
-class StatisticMap:
+class StatisticMap(Carrier):
     """The p-values of a map's voxels, in the mask's C order, with where they lie."""
-
-    def __init__(self, hypotheses: Hypotheses) -> None:
-        self._hypotheses = hypotheses
 
     @property
     def pvalue(self) -> Array:
@@ -80,18 +78,20 @@ def statistic_map(
         p, statistic = 2 * special.ndtr(-np.abs(values)), values
     else:
         p, statistic = special.ndtr(-direction(alternative) * values), values
+    caveats = []
     if _looks_thresholded(values, kind):
-        warn(
+        text = (
             f"{volume.name} looks already thresholded: it has no weak voxels, or none of one sign. "
             "Bounds from such a map are wrong; use the unthresholded map and the analysis mask"
         )
+        caveats.append(doubt(text))
     geometry = replace(
         volume.geometry(inside),
         statistic=statistic,
         scale="t" if kind == "t" else "z",
         alternative=alternative,
     )
-    return StatisticMap(Hypotheses(len(p), None, p, None, geometry))
+    return StatisticMap(Hypotheses(len(p), None, p, None, geometry, tuple(caveats)))
 
 
 def _kind(volume: Volume, values: Array, kind: str | None, df: float | None) -> str:
@@ -105,20 +105,20 @@ def _kind(volume: Volume, values: Array, kind: str | None, df: float | None) -> 
             header["intent_code"] == _NIFTI_T_TEST or b"SPM{T" in bytes(header["descrip"])
         )
         if marked_t:
-            raise InputError(f"{volume.name} is marked as a t map; give --df, or --map-type z")
+            raise InputError(f'{volume.name} is marked as a t map; give df=, or kind="z"')
         if like_p:
             raise InputError(
-                f"{volume.name} lies between 0 and 1, as a p map does; say which with --map-type"
+                f"{volume.name} lies between 0 and 1, as a p map does; say which with kind="
             )
-    kind = check_choice(kind or ("z" if df is None else "t"), "kind (--map-type)", ("z", "t", "p"))
+    kind = check_choice(kind or ("z" if df is None else "t"), "kind=", ("z", "t", "p"))
     if (kind == "t") != (df is not None):
-        raise InputError("a t map needs its degrees of freedom (--df), and only a t map takes them")
+        raise InputError("a t map needs its degrees of freedom (df=), and only a t map takes them")
     if kind == "t":
         check_positive(df, "df")
     if kind == "p" and not like_p:
         raise InputError(
             f"{volume.name} runs from {finite.min():.3g} to {finite.max():.3g}, so it is not a map "
-            "of p-values in [0, 1]; for a z or t map use --map-type z or --df"
+            'of p-values in [0, 1]; for a z or t map use kind="z" or df='
         )
     if kind == "p" and np.mean(finite == 0) > 0.01:
         raise InputError(
@@ -169,7 +169,7 @@ def tdp_map(family: ReferenceFamily, sets: Any) -> Any:
     """
     geometry = geometry_of(family)
     listed = split_names(sets, "sets")[1]
-    found, table = resolve(family._hypotheses, listed), family.bounds(listed)
+    found, table = resolve(hypotheses_from(family), listed), family.bounds(listed)
     values, tdp = np.zeros(len(geometry.voxels)), table["min_tdp"].to_numpy()
     for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
         values[found[j]] = tdp[j]

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.families._access import curve_of
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._geometry import Geometry
-from posthoc.families._sets import aligned
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._geometry import Geometry
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.kernels import _clusters
 from posthoc.neuro._volumes import geometry_of
 from posthoc.stats._screen import direction
@@ -45,9 +46,8 @@ class Landscape:
                 raise InputError(f"connectivity must be 6, 18 or 26; got {connectivity!r}")
             statistic = geometry.statistic if statistic is None else statistic
             alternative = alternative or geometry.alternative
-        hypotheses = family._hypotheses
-        if isinstance(statistic, pd.Series):
-            statistic = aligned(statistic, hypotheses.labels, "statistic")
+        hypotheses = hypotheses_from(family)
+        statistic = aligned(statistic, hypotheses.labels, "statistic")
         values, n = as_floats(statistic, "statistic"), hypotheses.n
         if values.shape != (n,):
             raise InputError(f"statistic needs a value for each of the {n:,} hypotheses")
@@ -117,5 +117,5 @@ class Tree:
         heads = np.flatnonzero((self.parent < 0) | (self.start[self.parent] != self.start))
         first = np.zeros(len(self.start), np.int64)
         first[self.start[heads]] = np.cumsum(self.size[heads]) - self.size[heads]
-        curves = [family._curve(self.members(head))[0] for head in heads.tolist()]
+        curves = [curve_of(family, self.members(head)) for head in heads.tolist()]
         return np.concatenate([np.empty(0, np.int64), *curves])[first[self.start] + self.size - 1]

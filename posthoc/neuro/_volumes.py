@@ -12,7 +12,8 @@ import numpy as np
 from posthoc._errors import InputError, require
 from posthoc._types import Array, PathLike
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._geometry import Geometry
+from posthoc.hypotheses._geometry import Geometry
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._files import atomic_write
 
 
@@ -80,7 +81,7 @@ class Volume:
 
 
 def geometry_of(family: ReferenceFamily) -> Geometry:
-    geometry = family._hypotheses.geometry if isinstance(family, ReferenceFamily) else None
+    geometry = hypotheses_from(family).geometry if isinstance(family, ReferenceFamily) else None
     if geometry is None:
         raise InputError(
             "this needs a family made from brain maps (statistic_map or subject_maps); for other "

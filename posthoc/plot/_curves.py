@@ -9,6 +9,7 @@ from posthoc._checks import check_count
 from posthoc._errors import InputError
 from posthoc.calibration._nulls import check_test, null_draws
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.plot._style import GREY, VERMILION, axes, line_styles, named
 from posthoc.procedures._api import Rejections
 from posthoc.stats._test import TestResult
@@ -27,7 +28,7 @@ def calibration(
 
     About a share α of the permuted curves dip under the thresholds.
     """
-    hypotheses = check_test(test, "plot.calibration")._hypotheses
+    hypotheses = hypotheses_from(check_test(test, "plot.calibration"))
     thresholds = getattr(family, "thresholds", None)
     if thresholds is None or family.m != hypotheses.m:
         raise InputError("family must be a threshold family that was made from this test")

@@ -3,15 +3,17 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.families._access import constraints_of
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._sets import PositionalSets, aligned, locate
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.hypotheses._sets import PositionalSets, locate
 from posthoc.plot._style import (
     BLUE,
     GREY,
@@ -43,7 +45,7 @@ def volcano(
     The selection is the set `selection`, cut to p ≤ `max_p` and |effect| ≥ `min_effect`. With
     neither a set nor `max_p`, it is the longest top list with an FDP of at most 10%.
     """
-    hypotheses = family._hypotheses
+    hypotheses = hypotheses_from(family)
     if hypotheses.effects is None:
         raise InputError(
             "a volcano plot needs effects; build the family from a test or read_results"
@@ -85,13 +87,12 @@ def positions(
     chromosomes; by default it is their order. Up to `most` regions that do not overlap are
     shaded, those with the largest share of true discoveries first, each with its bound.
     """
-    hypotheses = family._hypotheses
-    if isinstance(position, pd.Series):
-        position = aligned(position, hypotheses.labels, "position")
+    hypotheses = hypotheses_from(family)
+    position = aligned(position, hypotheses.labels, "position")
     x = np.arange(hypotheses.n) if position is None else as_floats(position, "position")
     if x.shape != (hypotheses.n,):
         raise InputError(f"position needs a value for each of the {hypotheses.n:,} hypotheses")
-    regions, zetas = family._constraints()
+    regions, zetas = constraints_of(family)
     fixed = np.flatnonzero(zetas < regions.sizes)
     found = PositionalSets(
         (k, members) for k in fixed.tolist() if np.isfinite(x[members := regions[k]]).all()

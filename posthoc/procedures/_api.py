@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from posthoc._checks import check_choice, check_level, check_weights
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._inequalities import bonferroni_threshold
-from posthoc.families._hypotheses import Hypotheses, hypotheses_from, tested_hypotheses
-from posthoc.families._sets import aligned
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._caveats import with_caveats
+from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from, tested_hypotheses
 from posthoc.procedures._classical import CLASSICAL
 from posthoc.procedures._discrete import DISCRETE
 from posthoc.procedures._laws import Laws
@@ -62,7 +62,7 @@ def _prepare(
     options = {**procedure.options, **given}
     if procedure.discrete:
         options["laws"] = Laws(p, method)
-    hypotheses = tested_hypotheses(p, valid_alone=not procedure.discrete)
+    hypotheses = tested_hypotheses(p, None if procedure.discrete else "alone")
     if "lambda_" in options:
         check_level(options["lambda_"], "lambda_")
     if "k" in options:
@@ -74,9 +74,7 @@ def _prepare(
 
 def _weighted(hypotheses: Hypotheses, weights: Any) -> Array:
     """p / w, the weights being scaled to average 1 over the tested hypotheses."""
-    if isinstance(weights, pd.Series):
-        weights = aligned(weights, hypotheses.labels, "weights")
-    weights = check_weights(weights, hypotheses.n, "p-value")
+    weights = check_weights(aligned(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value")
     if not weights[hypotheses.tested].any():
         raise InputError("weights are zero for every tested hypothesis")
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -109,7 +107,7 @@ def reject(p_or_test: Any, method: str, alpha: float = 0.05, **options: Any) -> 
         method,
         alpha,
         procedure.error_rate if k == 1 else f"{k}-FWER",
-        procedure.assumption,
+        with_caveats(procedure.assumption, hypotheses.caveats),
     )
 
 

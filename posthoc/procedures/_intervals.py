@@ -18,8 +18,8 @@ from posthoc._checks import (
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._pivots import allowed_below
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._sets import aligned
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._hypotheses import Hypotheses
 
 _BATCH_VALUES = 1 << 21
 
@@ -67,7 +67,7 @@ def simultaneous_intervals(
     check_choice(method, "method", ("max-t", "scheffe", "bonferroni"))
     df = np.inf if df is None else check_positive(df, "df")
     labels = estimate.index if isinstance(estimate, pd.Series) else None
-    if labels is not None and isinstance(cov, pd.DataFrame):
+    if isinstance(cov, pd.DataFrame):
         cov = aligned(aligned(cov, labels, "cov").T, labels, "cov")
     centre = as_floats(estimate, "estimate")
     errors, root = _factor(centre, as_floats(cov, "cov"))

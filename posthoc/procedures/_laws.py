@@ -6,8 +6,9 @@ import numpy as np
 
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.kernels import _top_sums
-from posthoc.stats._supports import SAME_POINT, DiscreteTest
+from posthoc.stats._supports import SAME_POINT, DiscreteTest, supports_of
 
 
 def odds(f: Array, below: Array) -> Array:
@@ -25,11 +26,11 @@ class Laws:
                 f"{needed_by} needs each test's null distribution, which p-values alone do not "
                 "carry; pass the result of fisher_exact, binomial or discrete_test"
             )
-        self._supports = supports = test._supports
-        self.m = test._hypotheses.m
+        self._supports = supports = supports_of(test)
+        self.m = hypotheses_from(test).m
         self.points, self.cdf, self.law = supports.points, supports.cdf, supports.law
         self.starts, self.superuniform = supports.offsets[:-1], supports.superuniform
-        self.which = test._hypotheses.of_tested(supports.which)
+        self.which = hypotheses_from(test).of_tested(supports.which)
         self.counts = np.bincount(self.which, minlength=len(self.starts)).astype(float)
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._hypotheses import tested_hypotheses
+from posthoc.hypotheses._hypotheses import tested_hypotheses
 
 
 def rejections(p: Array, critical: Array, up: bool) -> Array:
@@ -33,7 +33,7 @@ def check_critical_values(critical_values: Any, m: int) -> Array:
 
 
 def _step(p: Any, critical_values: Any, up: bool) -> Any:
-    hypotheses = tested_hypotheses(p, valid_alone=False)
+    hypotheses = tested_hypotheses(p, None)
     critical = check_critical_values(critical_values, hypotheses.m)
     return hypotheses.labelled(rejections(hypotheses.p, critical, up), "rejected")
 

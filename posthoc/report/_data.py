@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
+from posthoc.families._access import caps_of
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._sets import resolve, split_names
-from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.hypotheses._sets import resolve_named
 from posthoc.io._matching import text_labels
 from posthoc.plot._bounds import zoom
 
@@ -20,8 +21,7 @@ _ENVELOPE_POINTS = 2000
 
 def _sets(family: ReferenceFamily, sets: Any, ranks: Array) -> tuple[dict[str, Any], Array]:
     """The table of sets, and their members as steps between rising ranks, which pack well."""
-    names, listed = split_names(sets, "sets")
-    found = resolve(family._hypotheses, listed, by_position=getattr(sets, "by_position", False))
+    names, found = resolve_named(hypotheses_from(family), sets)
     steps = [np.diff(np.sort(ranks[found[j]]), prepend=0) for j in range(len(found))]
     table = family.bounds(sets)
     return {
@@ -42,7 +42,7 @@ def page_data(
     A nested family gives each hypothesis's cap, which is the number of its first region counted
     from 0, so that the page finds a bound by counting integers.
     """
-    hypotheses = family._hypotheses
+    hypotheses = hypotheses_from(family)
     order = hypotheses.ranking
     ranks = np.full(hypotheses.n, -1)
     ranks[order] = np.arange(len(order))
@@ -52,8 +52,8 @@ def page_data(
     arrays = {"p": hypotheses.p[order], "members": members}
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
-    if isinstance(family, ThresholdFamily):
-        arrays["caps"] = family._caps[order]
+    if (caps := caps_of(family)) is not None:
+        arrays["caps"] = caps[order]
     least = family.envelope()["min_true"].to_numpy()
     shown = zoom([least])
     sizes = np.union1d(

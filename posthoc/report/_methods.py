@@ -1,6 +1,7 @@
 """How a family was made, in words fit for a paper."""
 
 from posthoc._version import __version__
+from posthoc.families._access import guarantee_of
 from posthoc.families._base import ReferenceFamily
 
 
@@ -17,7 +18,7 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     ]
     if family.n_permutations is not None:
         seed = "" if family.seed is None else f" (random seed {family.seed})"
-        lambda_ = family._guarantee.lambda_
+        lambda_ = guarantee_of(family).lambda_
         sentences.append(
             f"The calibration used {family.n_permutations:,} permutations or null draws, the "
             f"observed data among them{seed}"

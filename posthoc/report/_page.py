@@ -11,6 +11,7 @@ from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
 from posthoc.families._base import ReferenceFamily
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._files import atomic_write
 from posthoc.io._output import shown_cells
 from posthoc.neuro import Clusters, tdp_map
@@ -68,7 +69,7 @@ def write_page(
         family=family,
         confidence=f"{100 * (1 - family.alpha):.6g}%",
         live=isinstance(family, ThresholdFamily),
-        has_effects=family._hypotheses.effects is not None,
+        has_effects=hypotheses_from(family).effects is not None,
         methods=methods_paragraph(family),
         brain=None if clusters is None else _brain(family, clusters),
         data=page_data(family, sets, aliases, descriptions),
@@ -82,7 +83,7 @@ def write_page(
 
 def _brain(family: ReferenceFamily, clusters: Clusters) -> dict[str, Any]:
     table, picture = clusters.table.reset_index(), None
-    if family._hypotheses.geometry is not None:
+    if hypotheses_from(family).geometry is not None:
         content = io.BytesIO()
         brain_figure(tdp_map(family, clusters)).savefig(content, format="png", dpi=130)
         picture = base64.b64encode(content.getvalue()).decode()

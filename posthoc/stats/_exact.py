@@ -8,8 +8,8 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_numbers
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._sets import aligned
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.kernels import _discrete
 from posthoc.stats._supports import DiscreteTest, Supports, merged
 
@@ -84,10 +84,7 @@ def binomial(
     [0.0625, 1.0]
     """
     labels = successes.index.copy() if isinstance(successes, pd.Series) else None
-    if isinstance(trials, pd.Series):
-        trials = aligned(trials, labels, "trials")
-    if isinstance(p, pd.Series):
-        p = aligned(p, labels, "p")
+    trials, p = aligned(trials, labels, "trials"), aligned(p, labels, "p")
     given = check_whole_numbers(successes, "successes"), check_whole_numbers(trials, "trials")
     try:
         x, n, chance = np.broadcast_arrays(np.atleast_1d(given[0]), given[1], as_floats(p, "p"))

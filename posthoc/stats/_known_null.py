@@ -3,7 +3,7 @@
 from typing import Any
 
 from posthoc._errors import InputError
-from posthoc.families._hypotheses import hypotheses_from
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.stats._test import Sampler, TestResult
 
 

@@ -11,12 +11,15 @@ from scipy import special
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
+from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.kernels import _statistics
-from posthoc.stats._design import Model, build_model
+from posthoc.stats._design import Model, build_model, with_blocks
+from posthoc.stats._doubts import sparse_tails, unequal_spreads
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._matrix import Matrix, as_matrix, sample_column
 from posthoc.stats._screen import Bins, Rows, ScoreGrid, Screen, direction, t_pvalue, tangent
-from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._test import Permuted, TestResult, null_of, run_test, wording_of
 from posthoc.stats._two_sample import block_codes
 
 # Where the covariates leave less than this share of a permuted column, rounding could dominate
@@ -37,6 +40,8 @@ class ModelScreen(Screen):
     def prepare(self, values: Array) -> Array:
         _statistics.rescale(values)
         _statistics.standardise(values, True, values)
+        if (blocks := self.model.blocks).any():  # a draw keeps to them, so they stay out
+            _statistics.centre_blocks(values, blocks, np.bincount(blocks))
         _statistics.residualise(values, self.model.basis[self.model.n_tested :])
         explained = _statistics.standardise(values, False, values) < 1e-10
         values[explained] = np.nan  # the covariates leave nothing to test
@@ -81,20 +86,31 @@ class ModelScreen(Screen):
 
 
 def _fit(
-    matrix: Matrix, model: Model, blocks: Any, alternative: str, name: str, assumption: str
+    matrix: Matrix, model: Model, blocks: Array, alternative: str, name: str, assumption: str
 ) -> TestResult:
+    """Samples are permuted within `blocks`, whether the model has them or not."""
     check_choice(alternative, "alternative", ALTERNATIVES)
     if model.n_tested > 1 and alternative != "two-sided":
         raise InputError("alternative must be two-sided for an F contrast, which has no direction")
     two_groups = alternative == "two-sided" and model.row_codes.max() == 1
-    group = Relabellings(model.row_codes, block_codes(matrix, blocks), two_groups)
+    group = Relabellings(model.row_codes, blocks, two_groups)
+
+    def examine() -> Caveats:
+        caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
+        if model.groups is not None:
+            caveats += unequal_spreads(matrix, model.groups, model)
+        if model.effect_weights is not None:
+            caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
+        return caveats
+
     return run_test(
         Permuted(matrix, group, partial(ModelScreen, model=model, alternative=alternative)),
         model.effect_weights,
         name=f"{name} ({alternative})",
-        assumption=assumption + ("" if blocks is None else " (all of this within each block)"),
+        assumption=assumption + (" (all of this within each block)" if blocks.any() else ""),
         alternative=alternative,
         is_t=model.n_tested == 1,
+        examine=examine,
     )
 
 
@@ -119,10 +135,17 @@ def correlation(
         "the samples are exchangeable, and the null hypotheses' data are independent of the "
         "variable; hypotheses may be dependent in any way"
     )
-    test = _fit(matrix, model, blocks, alternative, "Pearson correlation test", assumption)
+    test = _fit(
+        matrix,
+        model,
+        block_codes(matrix, blocks),
+        alternative,
+        "Pearson correlation test",
+        assumption,
+    )
     r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(model.df)))
-    hypotheses = replace(test._hypotheses, effects=r)
-    return TestResult(hypotheses, r, test._null, test._name, test.assumption)
+    hypotheses = replace(hypotheses_from(test), effects=r)
+    return TestResult(hypotheses, r, null_of(test), *wording_of(test))
 
 
 def linear_model(
@@ -135,7 +158,9 @@ def linear_model(
 
     Parameters
     ----------
-    X, alternative, blocks : as in `two_sample`
+    X, alternative : as in `two_sample`
+    blocks : a batch or pair for each sample. Each gets a constant in the model, and samples are
+        permuted within them only.
     design : samples × variables. An intercept is added unless the columns already span one. A
         text or categorical column becomes one indicator for each level but the first.
     contrast : a column name, a list of names, a mapping from names to weights, a vector of
@@ -150,11 +175,11 @@ def linear_model(
     matrix = as_matrix(X)
     design = pd.DataFrame(design) if isinstance(design, dict) else design
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
-    model = build_model(frame, contrast)
+    model = with_blocks(build_model(frame, contrast), block_codes(matrix, blocks))
     assumption = (
         "the linear model is right and its errors are exchangeable between samples; the "
         "guarantee of Freedman-Lane permutation is asymptotic (approximate in small samples)"
     )
     name = f"linear model {'t' if model.n_tested == 1 else 'F'} test"
     name += f" of {contrast}" if isinstance(contrast, str) else ""
-    return _fit(matrix, model, blocks, alternative, name, assumption)
+    return _fit(matrix, model, model.blocks, alternative, name, assumption)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ import pandas as pd
 from posthoc._checks import as_floats
 from posthoc._errors import InputError, examples, warn
 from posthoc._types import Array
-from posthoc.families._geometry import Geometry
+from posthoc.hypotheses._alignment import aligned, is_numbering, is_resorted
+from posthoc.hypotheses._caveats import Caveats
+from posthoc.hypotheses._geometry import Geometry
 
 _TILE_COLUMNS = 1024
 _TILE_VALUES = 1 << 20
@@ -25,6 +28,7 @@ class Matrix:
     samples: pd.Index | None = None
     labels: pd.Index | None = None
     geometry: Geometry | None = None
+    caveats: Caveats = ()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,19 +58,22 @@ class Matrix:
             f"{examples([label])} in sample {examples([sample])}; remove or impute such values"
         )
 
+    @cached_property
+    def probe(self) -> Array:
+        """Columns from all over the matrix, as `read` gives them, for checks on the data."""
+        n, m = self.shape
+        size = min(m, max(64, min(512, (1 << 17) // n)))
+        values = self.read(np.linspace(0, m - 1, size).round().astype(int))
+        return values[np.isfinite(values).all(axis=1)]
+
     def by_sample(self, values: Any, name: str) -> Any:
         """A Series or DataFrame with a row for each sample, matched by name if both have names."""
-        if not isinstance(values, pd.Series | pd.DataFrame):
-            if np.ndim(values) not in (1, 2):
-                raise InputError(f"{name} must hold a value for each sample; got {values!r}")
+        if isinstance(values, pd.Series | pd.DataFrame):
+            values = self._matched(values, name)
+        elif np.ndim(values) in (1, 2):
             values = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values)
-        elif self.samples is not None and _named(self.samples) and _named(values.index):
-            values = values.iloc[self._match(self.samples, values.index, name)]
-        elif self.samples is not None and _is_shuffled(values.index) != _is_shuffled(self.samples):
-            raise InputError(
-                f"the rows of {name} and of X are numbered in different orders; give them the "
-                f"same index, or pass {name} as a plain array to match by position"
-            )
+        else:
+            raise InputError(f"{name} must hold a value for each sample; got {values!r}")
         if len(values) != self.shape[0]:
             hint = "; transpose X" if len(values) == self.shape[1] else ""
             raise InputError(
@@ -75,29 +82,34 @@ class Matrix:
             )
         return values if self.samples is None else values.set_axis(self.samples)
 
-    def _match(self, samples: pd.Index, index: pd.Index, name: str) -> Array:
-        if not index.is_unique:
-            raise InputError(f"{name} repeats the samples {examples(index[index.duplicated()])}")
-        found = index.get_indexer(samples)
-        if (found < 0).any():
-            flipped = self.labels is not None and self.labels.isin(index).all()
-            raise InputError(
-                f"{name} lacks the samples {examples(samples[found < 0])}; it has "
-                f"{examples(index, 3)}"
-                + ("; X must be samples × hypotheses, so transpose it" if flipped else "")
+    def _matched(self, values: Any, name: str) -> Any:
+        samples, index = self.samples, values.index
+        if samples is None:
+            return aligned(values, None, name, "samples")
+        if is_numbering(samples) or is_numbering(index):
+            # A default index may be there by accident, so it is not matched against another order.
+            numbers = all(
+                each.dtype.kind == "i" and is_numbering(each.sort_values())
+                for each in (samples, index)
             )
+            if numbers and is_resorted(samples) != is_resorted(index):
+                raise InputError(
+                    f"the rows of {name} and of X are numbered in different orders; give them the "
+                    f"same index, or pass {name} as a plain array to match by position"
+                )
+            return values if is_numbering(index) else aligned(values, None, name, "samples")
+        if (
+            not samples.isin(index).any()
+            and self.labels is not None
+            and self.labels.isin(index).all()
+        ):
+            raise InputError(
+                f"{name} names X's columns; X must be samples × hypotheses, so transpose it"
+            )
+        values = aligned(values, samples, name, "samples")
         if len(index) > len(samples):
             warn(f"{name} has samples that X lacks: {examples(index.difference(samples))}")
-        return found
-
-
-def _named(index: pd.Index) -> bool:
-    return not index.equals(pd.RangeIndex(len(index)))
-
-
-def _is_shuffled(index: pd.Index) -> bool:
-    """Whether these are the row numbers 0…n − 1 in another order."""
-    return index.dtype.kind == "i" and _named(index) and not _named(index.sort_values())
+        return values
 
 
 def as_matrix(X: Any) -> Matrix:

@@ -87,5 +87,5 @@ def paired(
         values = matrix.read(columns)
         matrix.check_finite(values, columns)
         differences[columns] = values[:, first] - values[:, second]
-    data = replace(matrix, data=differences.T, samples=None)
+    data = replace(matrix, data=differences.T, samples=pd.Index(names))
     return _flip_test(data, alternative, f"paired t test of {comparison}")

@@ -9,7 +9,9 @@ import numpy as np
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._hypotheses import Hypotheses, hypotheses_from
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._caveats import MID_P
+from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
 from posthoc.kernels import _discrete
 from posthoc.stats._test import TestResult
 
@@ -70,9 +72,10 @@ class DiscreteTest(TestResult):
         self, hypotheses: Hypotheses, statistic: Array | None, supports: Supports, name: str
     ) -> None:
         assumption = "the tests are independent, with the stated discrete null distributions"
+        if not supports.superuniform:
+            hypotheses = hypotheses.doubted(MID_P)
         super().__init__(hypotheses, statistic, supports, name, assumption)
         self._supports = supports
-        self._superuniform = supports.superuniform
 
     def null_distribution(self, position: int) -> tuple[Array, Array]:
         """The values that one hypothesis's p-value can take, and P(p ≤ each) under its null."""
@@ -84,6 +87,10 @@ class DiscreteTest(TestResult):
         law = supports.which[position]
         part = slice(supports.offsets[law], supports.offsets[law + 1])
         return supports.points[part].copy(), supports.cdf[part].copy()
+
+
+def supports_of(test: DiscreteTest) -> Supports:
+    return test._supports
 
 
 def discrete_test(p: Any, supports: Any, cdfs: Any = None) -> DiscreteTest:
@@ -99,7 +106,8 @@ def discrete_test(p: Any, supports: Any, cdfs: Any = None) -> DiscreteTest:
     [True, False]
     """
     hypotheses = hypotheses_from(p)
-    cdfs = supports if cdfs is None else cdfs
+    supports = aligned(supports, hypotheses.labels, "supports")
+    cdfs = supports if cdfs is None else aligned(cdfs, hypotheses.labels, "cdfs")
     if hypotheses.n == 0 or not len(supports) == len(cdfs) == hypotheses.n:
         raise InputError(f"supports and cdfs need an entry for each of the {hypotheses.n} p-values")
     laws: dict[bytes, tuple[int, Array, Array]] = {}

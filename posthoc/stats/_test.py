@@ -9,7 +9,9 @@ from scipy import special
 
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._hypotheses import Hypotheses
+from posthoc.hypotheses._caveats import Caveats, with_caveats
+from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
+from posthoc.stats._doubts import repeated_samples
 from posthoc.stats._groups import Group
 from posthoc.stats._matrix import Matrix
 from posthoc.stats._screen import Screen, direction
@@ -39,7 +41,7 @@ class Permuted:
             )
 
 
-class TestResult:
+class TestResult(Carrier):
     """Observed p-values, and a way to draw them again under the null for `calibrate`.
 
     `pvalue`, `statistic` and `effect` are Series if the hypotheses have labels. A hypothesis
@@ -56,7 +58,7 @@ class TestResult:
         name: str,
         assumption: str,
     ) -> None:
-        self._hypotheses = hypotheses
+        super().__init__(hypotheses)
         self._statistic = statistic
         self._null = null
         self._name = name
@@ -64,7 +66,7 @@ class TestResult:
 
     @property
     def pvalue(self) -> Any:
-        return self._hypotheses.labelled(self._hypotheses.pvalues, "pvalue")
+        return self._hypotheses.labelled_pvalues()
 
     @property
     def statistic(self) -> Any:
@@ -76,11 +78,20 @@ class TestResult:
 
     @property
     def assumption(self) -> str:
-        """What must hold for a calibration on this test."""
-        return self._assumption
+        """What must hold for a calibration on this test, and any caveats."""
+        return with_caveats(self._assumption, self._hypotheses.caveats)
 
     def __repr__(self) -> str:
         return f"<{self._name}: {self._hypotheses.m:,} hypotheses tested>"
+
+
+def null_of(test: TestResult) -> Permuted | Sampler:
+    return test._null
+
+
+def wording_of(test: TestResult) -> tuple[str, str]:
+    """The test's name, and its assumption without the caveats."""
+    return test._name, test._assumption
 
 
 def run_test(
@@ -91,8 +102,12 @@ def run_test(
     assumption: str,
     alternative: str,
     is_t: bool,
+    examine: Callable[[], Caveats] = tuple,
 ) -> TestResult:
-    """Test every column. The effect is the weighted sum of a column's values."""
+    """Test every column. The effect is the weighted sum of a column's values.
+
+    `examine` gives the caveats of this design, once the data are known to be usable.
+    """
     matrix = null.matrix
     n = matrix.shape[1]
     statistic, p, effects = np.full((3, n), np.nan)
@@ -113,7 +128,8 @@ def run_test(
             geometry, statistic=shown, scale="t" if is_t else "z", alternative=alternative
         )
     known_effects = None if effect_weights is None else effects
-    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry)
+    caveats = (*matrix.caveats, *repeated_samples(matrix), *examine())
+    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats)
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 

@@ -10,6 +10,9 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
+from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
+from posthoc.stats._design import group_model
+from posthoc.stats._doubts import sparse_tails, unequal_spreads
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._matrix import Matrix, as_matrix, sample_column
 from posthoc.stats._screen import Screen
@@ -53,8 +56,10 @@ def two_sample(
         the reference's rows that returns a p-value for each column, or an object with `.pvalue`,
         as SciPy's tests do. A one-sided `alternative` is passed on to it by keyword.
     alternative : "two-sided", or "greater" or "less" for the other level against the reference
-    reference : the level that effects are measured from; by default the one that sorts first
-    blocks : a batch for each sample; labels are then permuted within batches only
+    reference : the level that effects are measured from; by default the one that sorts first,
+        or the first of an ordered Categorical
+    blocks : a batch for each sample; labels are then permuted within batches only. The p-values
+        ignore the batches, so they serve `calibrate` alone; see `linear_model`.
 
     >>> X = [[1.0, 5.0], [1.2, 4.0], [3.0, 4.5], [3.4, 4.7]]
     >>> two_sample(X, ["control", "control", "treated", "treated"]).effect.round(2).tolist()
@@ -78,6 +83,16 @@ def two_sample(
             )
     mirrored = alternative == "two-sided" and not callable(statistic)
     group = Relabellings(in_first.astype(int), block_codes(matrix, blocks), mirrored)
+    model = group_model(in_first, group.blocks)
+
+    def examine() -> Caveats:
+        caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
+        if callable(statistic):
+            return caveats + unequal_spreads(matrix, in_first, model, welch=True)
+        df = None if statistic == "wilcoxon" else n1 + n0 - 2
+        caveats += sparse_tails(matrix, in_first.astype(float), alternative, df)
+        return caveats + unequal_spreads(matrix, in_first, model, welch=statistic == "welch")
+
     within = "" if blocks is None else " within each block"
     return run_test(
         Permuted(matrix, group, screen),
@@ -87,6 +102,7 @@ def two_sample(
         "the same distribution, variances included; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=statistic in ("welch", "student"),
+        examine=examine,
     )
 
 
@@ -98,7 +114,9 @@ def two_levels(groups: pd.Series, reference: Any) -> tuple[Array, str]:
             f"groups must have exactly two levels, but has {len(found)}: {examples(found, 6)}; "
             "keep the samples of the two groups to compare"
         )
-    if reference is None:
+    if reference is None and getattr(groups.dtype, "ordered", False):
+        reference = groups.min()
+    elif reference is None:
         try:
             reference = min(found)
         except TypeError:

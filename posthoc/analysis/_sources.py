@@ -1,4 +1,4 @@
-"""From a command's SOURCE and options to a family."""
+"""From a table of p-values or a saved file, and options, to a family."""
 
 import sys
 from collections.abc import Callable
@@ -11,22 +11,25 @@ import pandas as pd
 
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError, examples, note
-from posthoc.calibration._closed_testing import closed_testing
-from posthoc.calibration._inequalities import hommel, simes
-from posthoc.calibration._regional import regional
-from posthoc.cli._command import refuse
-from posthoc.cli._options import (
+from posthoc._types import PathLike
+from posthoc.analysis._options import (
     FileOptions,
     MethodOptions,
     NameOptions,
     RegionOptions,
     TableOptions,
+    check_keywords,
+    group_from,
+    refuse,
 )
+from posthoc.calibration._closed_testing import closed_testing
+from posthoc.calibration._inequalities import hommel, simes
+from posthoc.calibration._regional import regional
 from posthoc.families._base import ReferenceFamily
 from posthoc.families._combined import combine
-from posthoc.families._hypotheses import Hypotheses, hypotheses_from
-from posthoc.families._layouts import genomic_regions
-from posthoc.families._sets import PositionalSets
+from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
+from posthoc.hypotheses._layouts import genomic_regions
+from posthoc.hypotheses._sets import PositionalSets
 from posthoc.io._archive import is_saved
 from posthoc.io._columns import find_id
 from posthoc.io._files import Source
@@ -36,7 +39,7 @@ from posthoc.io._results import choose_columns, open_results, results_from
 from posthoc.io._saved import load_from
 from posthoc.io._sets import read_sets
 from posthoc.io._table import Table
-from posthoc.io._text import Text
+from posthoc.io._text import Format, Text
 
 _METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
     "closed-simes": closed_testing,
@@ -46,10 +49,29 @@ _METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
 }
 
 
+def read_family(source: PathLike, **options: Any) -> ReferenceFamily:
+    """Read a table of p-values or a saved file into a family, as `posthoc bound` does.
+
+    `options` are that command's flags for the method, the regions, the names, the columns and
+    the files, as keywords: `method`, `alpha`, `position_column`, `where` and so on.
+    """
+    groups = MethodOptions, RegionOptions, NameOptions, TableOptions, FileOptions
+    check_keywords(options, "read_family", *groups)
+    files = group_from(FileOptions, options)
+    return open_family(
+        Source(source),
+        group_from(MethodOptions, options),
+        group_from(RegionOptions, options),
+        group_from(TableOptions, options),
+        files,
+        make_matcher(group_from(NameOptions, options), files),
+    )
+
+
 def load_family(source: Source) -> ReferenceFamily:
     family = load_from(source)
     if not isinstance(family, ReferenceFamily):
-        raise source.error("this is a learned template; give it to `posthoc calibrate --template`")
+        raise source.error("this is a learned template; give it to calibrate as template=")
     return family
 
 
@@ -57,29 +79,29 @@ def build_family(data: Any, options: MethodOptions, regions: Any = None) -> Refe
     """`data` is p-values or a saved family; `regions`, if any, are fixed regions over them."""
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
-    alpha = alpha if options.alpha is None else check_level(options.alpha, "--alpha")
-    method = _METHODS[check_choice(options.method or "closed-simes", "--method", _METHODS)]
+    alpha = alpha if options.alpha is None else check_level(options.alpha, "alpha=")
+    method = _METHODS[check_choice(options.method or "closed-simes", "method=", _METHODS)]
     if saved is not None:
         refuse("does not apply to a saved file, whose method is fixed", method=options.method)
     if regions is None:
         refuse("needs fixed regions", zeta=options.zeta, combine=options.combine)
         if saved is not None and alpha != saved.alpha:
             raise InputError(
-                f"--alpha is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
+                f"alpha= is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
                 "its level cannot be changed afterwards"
             )
         return saved or method(data, alpha)
-    zeta = check_choice(options.zeta or "dkw", "--zeta", ("dkw", "holm", "markov"))
+    zeta = check_choice(options.zeta or "dkw", "zeta=", ("dkw", "holm", "markov"))
     fixed = partial(regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None))
     if not options.combine:
-        refuse("applies to fixed regions only with --combine", method=options.method)
+        refuse("applies to fixed regions only with combine=", method=options.method)
         return fixed(alpha)
     if saved is None:
         return combine(method(data, alpha / 2), fixed(alpha / 2))
     if alpha <= saved.alpha:
         raise InputError(
-            f"the saved file uses the level {saved.alpha:g}; with --combine, give a larger total "
-            "in --alpha, and the regions get the rest"
+            f"the saved file uses the level {saved.alpha:g}; with combine=, give a larger total "
+            "in alpha=, and the regions get the rest"
         )
     return combine(saved, fixed(round(alpha - saved.alpha, 15)))
 
@@ -87,9 +109,11 @@ def build_family(data: Any, options: MethodOptions, regions: Any = None) -> Refe
 def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
     id_map = None
     if names.id_map is None:
-        refuse("needs --id-map", id_map_from=names.id_map_from, id_map_to=names.id_map_to)
+        refuse("needs id_map=", id_map_from=names.id_map_from, id_map_to=names.id_map_to)
     else:
-        id_map = read_id_map(names.id_map, names.id_map_from, names.id_map_to, files.format)
+        id_map = read_id_map(
+            names.id_map, names.id_map_from, names.id_map_to, Format(**vars(files))
+        )
     return Matcher(id_map, names.ignore_case, names.strip_version)
 
 
@@ -111,10 +135,10 @@ def open_family(
     """The family of a table of p-values or a saved file."""
     along = layout.position_column is not None
     if along:
-        refuse("cannot be used with --position-column", regions=layout.regions)
+        refuse("cannot be used with position_column=", regions=layout.regions)
     else:
         refuse(
-            "needs --position-column",
+            "needs position_column=",
             chromosome_column=layout.chromosome_column,
             positions=layout.positions,
             leaf_size=layout.leaf_size,
@@ -123,10 +147,10 @@ def open_family(
     if is_saved(source):
         refuse("applies to tables, not to a saved file", **vars(columns))
         if along and layout.positions is None:
-            raise InputError("a saved file has no position column; give a table with --positions")
+            raise InputError("a saved file has no position column; give a table with positions=")
         data = load_family(source)
     else:
-        table = open_results(source, files.format, columns.p_column)
+        table = open_results(source, Format(**vars(files)), columns.p_column)
         chosen = choose_columns(table, columns.id_column, columns.p_column, columns.effect_column)
         place = _place_columns(table, layout) if along and layout.positions is None else None
         data = results_from(
@@ -146,15 +170,15 @@ def open_family(
 def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
     chromosome = layout.chromosome_column
     return (
-        None if chromosome is None else table.find(chromosome, "--chromosome-column"),
-        table.find(layout.position_column or "", "--position-column"),
+        None if chromosome is None else table.find(chromosome, "chromosome_column="),
+        table.find(layout.position_column or "", "position_column="),
     )
 
 
 def _read_places(
     path: Path, layout: RegionOptions, files: FileOptions, hypotheses: Hypotheses
 ) -> pd.DataFrame:
-    table = Table(Text(Source(path), files.format), files.decimal)
+    table = Table(Text(Source(path), Format(**vars(files))), files.decimal)
     chromosome, position = _place_columns(table, layout)
     ids = find_id(table, None, (chromosome, position)) or 0
     found = table.read([ids] if chromosome is None else [ids, chromosome], [position])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
+from posthoc.hypotheses._packing import Members, check, plain_labels, positions_in, restored_labels
 from posthoc.kernels import _sets
 
 
@@ -60,3 +61,16 @@ class Regions:
             np.concatenate([self.start, other.start + shift]),
             np.concatenate([self.stop, other.stop + shift]),
         )
+
+    def pack(self) -> dict[str, Any]:
+        names = {} if self.names is None else {"names": plain_labels(self.names)}
+        return {"members": self.members, "start": self.start, "stop": self.stop, **names}
+
+    @classmethod
+    def unpack(cls, saved: Members, n: int) -> "Regions":
+        members = positions_in(saved, "members", None, n)
+        start = positions_in(saved, "start", None, len(members) + 1)
+        stop = positions_in(saved, "stop", len(start), len(members) + 1)
+        names = restored_labels(saved.listed("names")) if "names" in saved else None
+        check((start <= stop).all() and (names is None or len(names) == len(start)), "the regions")
+        return cls(members, start, stop, names)

@@ -1,17 +1,19 @@
-"""From `posthoc calibrate`'s files and design options to a test."""
+"""From a study's files and its design to a test."""
 
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import pandas as pd
-from typer import Option
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note
-from posthoc.cli import _options as options
-from posthoc.cli._command import refuse
+from posthoc._types import PathLike
+from posthoc.analysis._options import DesignOptions, FileOptions, check_keywords, group_from, refuse
 from posthoc.io._matrices import open_sheet, read_matrix, samples_from
+from posthoc.io._text import Format
 from posthoc.neuro._images import subject_maps
 from posthoc.neuro._volumes import is_image
 from posthoc.stats._linear import correlation, linear_model
@@ -23,49 +25,35 @@ from posthoc.stats._two_sample import two_levels, two_sample
 _STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
 
 
-@dataclass(frozen=True)
-class DesignOptions:
-    samples: Annotated[Path | None, Option(help="The sample sheet.")] = None
-    group: Annotated[str | None, Option(help="Its column with the groups to compare.")] = None
-    reference: Annotated[
-        str | None, Option(help="The level that effects are measured from: the first, sorted.")
-    ] = None
-    statistic: Annotated[
-        str | None,
-        Option(
-            help="welch (the default), student, wilcoxon; correlation for a numeric --group; "
-            "anova for more than two groups."
-        ),
-    ] = None
-    alternative: options.Alternative = None
-    pair: Annotated[str | None, Option(help="The column that pairs the samples.")] = None
-    block: Annotated[str | None, Option(help="Permute only within this column's levels.")] = None
-    covariate: Annotated[
-        list[str] | None, Option(help="Adjust for this column in a linear model. May be repeated.")
-    ] = None
-    factor: Annotated[
-        list[str] | None, Option(help="A covariate whose numbers are categories. May be repeated.")
-    ] = None
-    sample_column: Annotated[str | None, Option(help="The sheet's column of names.")] = None
-    samples_in: Annotated[
-        str | None, Option(help="rows or columns, where the sheet cannot tell.")
-    ] = None
-    mask: options.Mask = None
+def read_test(data: PathLike | Sequence[PathLike], **options: Any) -> TestResult:
+    """Test a matrix or subjects' maps from their files, as `posthoc calibrate` does.
 
-    @property
-    def covariates(self) -> list[str]:
-        return list(dict.fromkeys([*(self.covariate or []), *(self.factor or [])]))
+    `options` are that command's flags for the design and the files, as keywords: `samples`,
+    `group`, `pair`, `covariate` and so on. Returns the test, ready for `calibrate`.
+    """
+    check_keywords(options, "read_test", DesignOptions, FileOptions)
+    design, files = group_from(DesignOptions, options), group_from(FileOptions, options)
+    return make_test(as_paths(data), design, files)
 
 
-def make_test(paths: list[Path], design: DesignOptions, files: options.FileOptions) -> TestResult:
+def as_paths(data: PathLike | Sequence[PathLike]) -> list[Path]:
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
+        raise InputError(f"data must be a file name or a list of them; got {type(data).__name__}")
+    if not paths:
+        raise InputError("data names no file")
+    return [Path(path) for path in paths]
+
+
+def make_test(paths: list[Path], design: DesignOptions, files: FileOptions) -> TestResult:
     alternative = design.alternative or "two-sided"
     if design.samples is None or design.group is None:
         kept = ("alternative", "samples_in", "mask")
-        reason = "needs both --samples and --group; with neither, the test is one-sample"
+        reason = "needs both samples= and group=; with neither, the test is one-sample"
         refuse(reason, **{name: value for name, value in vars(design).items() if name not in kept})
-        note("with no --group, each mean is tested against 0")
+        note("with no group=, each mean is tested against 0")
         return one_sample(_read_data(paths, None, design, files), alternative=alternative)
-    statistic = check_choice(design.statistic or "welch", "--statistic", _STATISTICS)
+    statistic = check_choice(design.statistic or "welch", "statistic=", _STATISTICS)
     sheet = _read_sheet(design.samples, design, files)
     X = _read_data(paths, sheet.index, design, files)
     sheet = sheet.loc[X.samples]
@@ -75,9 +63,9 @@ def make_test(paths: list[Path], design: DesignOptions, files: options.FileOptio
     if statistic in ("correlation", "anova"):
         refuse(f"does not apply to {statistic}", reference=design.reference, pair=design.pair)
     if design.pair is not None:
-        refuse("cannot be used with --pair", block=design.block, covariate=design.covariates)
+        refuse("cannot be used with pair=", block=design.block, covariate=design.covariates)
         if design.statistic not in (None, "student"):
-            raise InputError("--pair gives a paired t test; for others, name the pairs in --block")
+            raise InputError("pair= gives a paired t test; for others, name the pairs in block=")
         return paired(X, groups, sheet[design.pair], design.reference, alternative)
     common: dict[str, Any] = {"alternative": alternative, "blocks": blocks}
     if statistic == "correlation" and not design.covariates:
@@ -85,7 +73,7 @@ def make_test(paths: list[Path], design: DesignOptions, files: options.FileOptio
     if statistic != "anova" and not design.covariates:
         return two_sample(X, groups, statistic=statistic, reference=design.reference, **common)
     if design.statistic in ("welch", "wilcoxon"):
-        raise InputError(f"--covariate fits a linear model, so it cannot be used with {statistic}")
+        raise InputError(f"covariate= fits a linear model, so it cannot be used with {statistic}")
     if statistic not in ("correlation", "anova"):
         groups, comparison = two_levels(groups, design.reference)
         note(f"effects are {comparison}")
@@ -94,12 +82,12 @@ def make_test(paths: list[Path], design: DesignOptions, files: options.FileOptio
     return linear_model(X, model, design.group, **common)
 
 
-def _read_sheet(path: Path, design: DesignOptions, files: options.FileOptions) -> pd.DataFrame:
+def _read_sheet(path: Path, design: DesignOptions, files: FileOptions) -> pd.DataFrame:
     """The columns that the design names, under those names."""
-    flags = dict.fromkeys(design.covariates, "--covariate")
-    named = {"--group": design.group, "--pair": design.pair, "--block": design.block}
+    flags = dict.fromkeys(design.covariates, "covariate=")
+    named = {"group=": design.group, "pair=": design.pair, "block=": design.block}
     flags |= {name: flag for flag, name in named.items() if name is not None}
-    table = open_sheet(path, files.format, list(flags))
+    table = open_sheet(path, Format(**vars(files)), list(flags))
     places = {name: table.find(name, flag) for name, flag in flags.items()}
     numeric = [
         name
@@ -108,7 +96,7 @@ def _read_sheet(path: Path, design: DesignOptions, files: options.FileOptions) -
     ]
     for name in design.covariates:
         note(
-            f"covariate {name} is {'a number (see --factor)' if name in numeric else 'categorical'}"
+            f"covariate {name} is {'a number (see factor=)' if name in numeric else 'categorical'}"
         )
     if design.statistic == "correlation" and design.group is not None:
         numeric.append(design.group)
@@ -117,7 +105,7 @@ def _read_sheet(path: Path, design: DesignOptions, files: options.FileOptions) -
 
 
 def _read_data(
-    paths: list[Path], samples: pd.Index | None, design: DesignOptions, files: options.FileOptions
+    paths: list[Path], samples: pd.Index | None, design: DesignOptions, files: FileOptions
 ) -> Matrix:
     if all(map(is_image, paths)):
         refuse("does not apply to images", samples_in=design.samples_in)
@@ -149,7 +137,7 @@ def _name_maps(paths: list[Path], maps: Matrix, samples: pd.Index) -> pd.Index:
             )
         raise InputError(
             f"the sample sheet ({examples(samples, 3)}) must name each image by its file name, "
-            f"such as {paths[0].name!r}; --sample-column picks its column"
+            f"such as {paths[0].name!r}; sample_column= picks its column"
         )
     if len(samples) != maps.shape[0]:
         raise InputError(f"there are {maps.shape[0]} maps, but {len(samples)} samples in the sheet")

@@ -8,9 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, examples, note
 from posthoc._types import Array
-from posthoc.families._hypotheses import Hypotheses
+from posthoc.hypotheses._alignment import aligned, check_order
+from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.kernels import _sets
 
 
@@ -18,6 +19,12 @@ class PositionalSets(dict[Any, Any]):
     """Named sets whose members are positions, whatever labels the hypotheses have."""
 
     by_position = True
+
+
+class IndexedSets(dict[Any, Any]):
+    """Named sets whose members come from `index`, that of the Series they were made from."""
+
+    index: pd.Index = pd.RangeIndex(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,8 @@ def split_names(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
 
 def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = False) -> Sets:
     """Positions for many sets. Unknown members are left out and counted."""
+    if not by_position:
+        sets = [_indicators_as_mask(hypotheses, s) for s in sets]
     if by_position or hypotheses.labels is None:
         pieces = [s if _is_positions(s) else _positions(hypotheses, s) for s in sets]
     else:
@@ -62,6 +71,19 @@ def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = Fals
     complete = hypotheses.m == hypotheses.n
     offsets, unmatched = _sets.clean(offsets, members, hypotheses.tested, complete)
     return Sets(offsets, members[: offsets[-1]], unmatched)
+
+
+def resolve_named(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
+    """The names, if any, and the positions of a mapping or a sequence of sets."""
+    names, listed = split_names(sets, "sets")
+    return names, resolve(hypotheses, listed, by_position=are_positions(hypotheses, sets, "sets"))
+
+
+def are_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> bool:
+    """Whether `sets` says that it holds positions. Sets made from a Series hold its index."""
+    if hypotheses.labels is None and isinstance(sets, IndexedSets):
+        check_order(sets.index, argument)
+    return getattr(sets, "by_position", False)
 
 
 def locate(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
@@ -104,6 +126,22 @@ def _listed(members: Any) -> Any:
     return listed
 
 
+def _indicators_as_mask(hypotheses: Hypotheses, members: Any) -> Any:
+    """A 0 or 1 for each hypothesis is a mask: as members, it would name only two, many times."""
+    if not isinstance(members, np.ndarray | pd.Series | list | tuple):
+        return members
+    if getattr(members, "ndim", 1) != 1 or len(members) != hypotheses.n or hypotheses.n < 3:
+        return members
+    if pd.api.types.infer_dtype(members, skipna=False) not in ("integer", "floating"):
+        return members
+    values = members if isinstance(members, pd.Series) else np.asarray(members)
+    labels = hypotheses.labels
+    if not np.isin(values, (0, 1)).all() or (labels is not None and labels.isin((0, 1)).all()):
+        return members
+    note("a set with a 0 or 1 for each hypothesis is read as a mask")
+    return values == 1
+
+
 def _is_mask(members: Any) -> bool:
     if getattr(members, "dtype", np.dtype(object)).kind == "b":
         return True
@@ -116,25 +154,10 @@ def _masked(hypotheses: Hypotheses, mask: Any) -> Array:
             f"a boolean mask needs one entry for each of the {hypotheses.n:,} hypotheses; "
             f"got {len(mask):,}"
         )
-    if isinstance(mask, pd.Series):
-        mask = aligned(mask, hypotheses.labels, "the mask")
+    mask = aligned(mask, hypotheses.labels, "the mask")
     if pd.api.types.infer_dtype(mask, skipna=False) != "boolean" or np.any(pd.isna(mask)):
         raise InputError("a boolean mask must hold only True and False, with nothing missing")
     return np.flatnonzero(np.asarray(mask, dtype=bool))
-
-
-def aligned(values: pd.Series, labels: pd.Index | None, argument: str) -> pd.Series:
-    """A Series with a value for each hypothesis, put in the order of the labels."""
-    if labels is None or values.index.equals(labels):
-        return values
-    if values.index.is_unique and labels.isin(values.index).all():
-        return values.loc[labels]
-    if values.index.equals(pd.RangeIndex(len(labels))):
-        return values
-    raise InputError(
-        f"the index of {argument} ({examples(values.index, 3)}) does not match the labels of the "
-        f"hypotheses ({examples(labels, 3)}); give a plain array to match by position"
-    )
 
 
 def _positions(hypotheses: Hypotheses, members: Any) -> Array:

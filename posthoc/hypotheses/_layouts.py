@@ -9,9 +9,17 @@ import pandas as pd
 from posthoc._checks import as_floats, check_count
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.families._hypotheses import Hypotheses
-from posthoc.families._regions import Regions
-from posthoc.families._sets import PositionalSets, resolve, split_names, unknown_members
+from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import (
+    IndexedSets,
+    PositionalSets,
+    are_positions,
+    resolve,
+    split_names,
+    unknown_members,
+)
 
 
 class Intervals(list[range]):
@@ -20,7 +28,7 @@ class Intervals(list[range]):
     by_position = True
 
 
-class GenomicRegions(dict[str, Any]):
+class GenomicRegions(IndexedSets):
     """Named regions along chromosomes, with `weights` that split α by chromosome size."""
 
     by_position: bool
@@ -70,7 +78,9 @@ def label_regions(labels: Any) -> dict[Any, Any]:
     """
     groups = _groups(_series(labels, "labels"))
     if isinstance(labels, pd.Series):
-        return {name: labels.index[members] for name, members in groups}
+        regions = IndexedSets((name, labels.index[members]) for name, members in groups)
+        regions.index = labels.index
+        return regions
     return PositionalSets(groups)
 
 
@@ -95,8 +105,7 @@ def genomic_regions(chromosome: Any, position: Any, leaf_size: int = 10) -> Geno
     ['1:100-300', '1:100-200', '1:300-300', 'X:50-50']
     """
     index = chromosome.index if isinstance(chromosome, pd.Series) else None
-    if index is not None and isinstance(position, pd.Series) and not index.equals(position.index):
-        raise InputError("chromosome and position must have the same index")
+    position = aligned(position, index, "position")
     chromosome, place = _series(chromosome, "chromosome"), as_floats(position, "position")
     if place.shape != chromosome.shape:
         raise InputError(f"position needs {len(chromosome):,} values; got shape {place.shape}")
@@ -111,6 +120,8 @@ def genomic_regions(chromosome: Any, position: Any, leaf_size: int = 10) -> Geno
             regions[key] = inside if index is None else index[inside]
         weights += [len(members) / len(intervals)] * len(intervals)
     regions.by_position, regions.weights = index is None, np.array(weights)
+    if index is not None:
+        regions.index = index
     return regions
 
 
@@ -137,19 +148,15 @@ def as_regions(regions: Any, hypotheses: Hypotheses, *, lenient: bool) -> Region
     names, listed = split_names(regions, "regions")
     labels = hypotheses.labels
     intervals = all(isinstance(r, range) and r.step == 1 for r in listed)
-    by_position = (
-        labels is None
-        or getattr(regions, "by_position", False)
-        or (intervals and labels.inferred_type == "string")
-    )
-    if intervals and by_position:
+    by_position = are_positions(hypotheses, regions, "regions")
+    if intervals and (by_position or labels is None or labels.inferred_type == "string"):
         return _intervals(listed, names, hypotheses)
     found = resolve(hypotheses, listed, by_position=by_position)
     if found.unmatched.any():
         k = int(np.argmax(found.unmatched > 0))
         known = Hypotheses(hypotheses.n) if by_position else hypotheses
         error = unknown_members(known, listed[k], f"region {names[k] if names else k!r}")
-        if by_position or not lenient or len(found.members) == 0:
+        if by_position or labels is None or not lenient or len(found.members) == 0:
             raise error
         warn(f"{found.unmatched.sum():,} members are left out of their regions: {error}")
     return Regions(found.members, found.offsets[:-1], found.offsets[1:], names)

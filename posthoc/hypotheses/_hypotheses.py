@@ -1,7 +1,7 @@
-"""The hypotheses of a study: their labels, p-values and effects."""
+"""The hypotheses of a study: their labels, p-values, effects and caveats."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,18 @@ import pandas as pd
 from posthoc._checks import as_floats
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.families._geometry import Geometry
+from posthoc.hypotheses._caveats import (
+    Caveat,
+    Caveats,
+    Scope,
+    as_records,
+    for_method,
+    from_records,
+    merged,
+)
+from posthoc.hypotheses._geometry import Geometry
 
-ABSENT = "(not in the table)"  # the label of the tests that a cut-down table lacks
+CAVEATS_KEY = "caveats"  # in the `attrs` of a pandas object that holds p-values
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,7 @@ class Hypotheses:
     pvalues: Array | None = None
     effects: Array | None = None
     geometry: Geometry | None = None
+    caveats: Caveats = ()
 
     @cached_property
     def tested(self) -> Array:
@@ -78,6 +88,17 @@ class Hypotheses:
             return values.copy()
         return pd.Series(values, index=self.labels, name=name, copy=True)
 
+    def labelled_pvalues(self) -> Any:
+        """A copy of the p-values; a Series takes the caveats along."""
+        p = self.labelled(self.pvalues, "pvalue")
+        if self.caveats and isinstance(p, pd.Series):
+            p.attrs[CAVEATS_KEY] = as_records(self.caveats)
+        return p
+
+    def doubted(self, *caveats: Caveat) -> "Hypotheses":
+        """These hypotheses with more caveats."""
+        return replace(self, caveats=merged(self.caveats, caveats)) if caveats else self
+
     def place(self, position: int) -> str:
         """Words that lead the user to one hypothesis."""
         if self.labels is None:
@@ -85,11 +106,22 @@ class Hypotheses:
         return repr(self.labels[position : position + 1].tolist()[0])
 
 
+class Carrier:
+    """A public object that holds hypotheses. Other packages reach them by `hypotheses_from`."""
+
+    def __init__(self, hypotheses: Hypotheses) -> None:
+        self._hypotheses = hypotheses
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """The doubts that were warned of on the way to this result, each with its remedy."""
+        return tuple(caveat.text for caveat in self._hypotheses.caveats if caveat.applies)
+
+
 def hypotheses_from(p: Any) -> Hypotheses:
     """Check p-values, or take them from a test or a table with a `pvalue` column."""
-    known = getattr(p, "_hypotheses", None)
-    if isinstance(known, Hypotheses):
-        return known
+    if isinstance(p, Carrier):
+        return p._hypotheses  # noqa: SLF001
     effects = None
     if isinstance(p, Mapping):
         p = pd.Series(p)
@@ -105,6 +137,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
         p.index.copy() if isinstance(p, pd.Series) else None,
         values,
         None if effects is None else as_floats(effects, "effect"),
+        caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
     if len(outside):
@@ -115,10 +148,9 @@ def hypotheses_from(p: Any) -> Hypotheses:
     return found
 
 
-def tested_hypotheses(p: Any, *, valid_alone: bool = True) -> Hypotheses:
-    """`hypotheses_from`, with the one warning about missing p-values.
-
-    `valid_alone` says that the method needs P(p <= t) <= t from each p-value.
+def tested_hypotheses(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
+    """`hypotheses_from` for a method, warning of missing p-values and of the caveats that it
+    `relies_on`.
     """
     found = hypotheses_from(p)
     if found.m == 0:
@@ -128,9 +160,5 @@ def tested_hypotheses(p: Any, *, valid_alone: bool = True) -> Hypotheses:
             f"{found.n - found.m:,} of {found.n:,} hypotheses have no p-value (missing, or "
             "constant data): they are not tested, and are left out of m and of every set"
         )
-    if valid_alone and not getattr(p, "_superuniform", True):
-        warn(
-            "mid-p-values are not valid p-values on their own, so this method's guarantee does "
-            "not hold for them; use calibrate or a discrete procedure"
-        )
-    return found
+    caveats = for_method(found.caveats, relies_on)
+    return found if caveats == found.caveats else replace(found, caveats=caveats)

@@ -1,0 +1,1 @@
+"""From files and a design to a test or a family, as the commands do it. Use through `posthoc`."""

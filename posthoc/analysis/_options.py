@@ -1,0 +1,186 @@
+"""The choices of an analysis, in groups. A field is a keyword in Python and a flag in the command.
+
+The text beside each type is the flag's help. Nothing heavy is imported, so `--help` is quick.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from posthoc._errors import InputError
+
+Group = TypeVar("Group")
+Alternative = Annotated[str | None, "two-sided (the default), greater or less."]
+Mask = Annotated[Path | None, "The voxels to test; by default the finite non-zero ones."]
+
+
+def refuse(reason: str, **given: object) -> None:
+    """Refuse options that would otherwise be ignored."""
+    for name, value in given.items():
+        if value is not None and value is not False and value != []:
+            raise InputError(f"{name}= {reason}")
+
+
+def changed(options: Any) -> dict[str, Any]:
+    """The fields of a group that are not at their default."""
+    values = (
+        (field.name, getattr(options, field.name), field.default) for field in fields(options)
+    )
+    return {name: value for name, value, default in values if value != default}
+
+
+def group_from(group: type[Group], given: Mapping[str, Any]) -> Group:
+    """A group from those keywords that are its own. Paths may be text, and a list one item."""
+    own = {}
+    for name, annotation in group.__annotations__.items():
+        if (value := given.get(name)) is None:
+            continue
+        kinds = get_args(get_args(annotation)[0])
+        if Path in kinds:
+            value = Path(value)
+        elif list[str] in kinds and isinstance(value, Mapping):
+            value = [f"{key}={item}" for key, item in value.items()]
+        elif list[str] in kinds:
+            value = list(map(str, value if isinstance(value, list | tuple) else [value]))
+        own[name] = value
+    return group(**own)
+
+
+def check_keywords(given: Mapping[str, Any], function: str, *groups: type) -> None:
+    known = dict.fromkeys(name for group in groups for name in group.__annotations__)
+    for name in given.keys() - known:
+        raise InputError(f"{function} has no option {name!r}; its options: {', '.join(known)}")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    encoding: Annotated[str | None, "Of files that are not Unicode."] = None
+    decimal: Annotated[str | None, "The decimal mark, if unclear: . or ,"] = None
+    sheet: Annotated[str | None, "The sheet, in a workbook that has several."] = None
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    samples: Annotated[Path | None, "The sample sheet."] = None
+    group: Annotated[str | None, "Its column with the groups to compare."] = None
+    reference: Annotated[
+        str | None, "The level that effects are measured from: the first, sorted."
+    ] = None
+    statistic: Annotated[
+        str | None,
+        "welch (the default), student, wilcoxon; correlation for a numeric --group; "
+        "anova for more than two groups.",
+    ] = None
+    alternative: Alternative = None
+    pair: Annotated[str | None, "The column that pairs the samples."] = None
+    block: Annotated[str | None, "Permute only within this column's levels."] = None
+    covariate: Annotated[
+        list[str] | None, "Adjust for this column in a linear model. May be repeated."
+    ] = None
+    factor: Annotated[
+        list[str] | None, "A covariate whose numbers are categories. May be repeated."
+    ] = None
+    sample_column: Annotated[str | None, "The sheet's column of names."] = None
+    samples_in: Annotated[str | None, "rows or columns, where the sheet cannot tell."] = None
+    mask: Mask = None
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys([*(self.covariate or []), *(self.factor or [])]))
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    id_column: Annotated[str | None, "The column of names."] = None
+    p_column: Annotated[str | None, "The column of raw p-values."] = None
+    effect_column: Annotated[str | None, "The column of effects."] = None
+    where: Annotated[list[str] | None, "COLUMN=VALUE: read only these rows. May be repeated."] = (
+        None
+    )
+    n_tests: Annotated[
+        int | None, "The true number of tests; those not in the table count as p = 1."
+    ] = None
+
+    @property
+    def filters(self) -> dict[str, str]:
+        pairs = [text.partition("=") for text in self.where or []]
+        if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
+            raise InputError(f"where= takes COLUMN=VALUE, once for a column; got {self.where}")
+        return {column: value for column, _, value in pairs}
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    method: Annotated[str | None, "closed-simes (the default), closed-hommel, simes or hommel."] = (
+        None
+    )
+    alpha: Annotated[float | None, "The level: 0.05 by default. A saved file has its own."] = None
+    zeta: Annotated[
+        str | None,
+        "The rule for fixed regions: dkw (the default, which needs independence), holm "
+        "(recommended) or markov.",
+    ] = None
+    combine: Annotated[bool, "Use the regions together with the threshold family."] = False
+
+
+@dataclass(frozen=True)
+class RegionOptions:
+    regions: Annotated[
+        Path | None, "Fixed regions, chosen without the p-values, as a file of sets."
+    ] = None
+    position_column: Annotated[str | None, "Make regions at every scale along this column."] = None
+    chromosome_column: Annotated[str | None, "Keep those regions within these."] = None
+    positions: Annotated[Path | None, "The table with those two columns, if SOURCE lacks them."] = (
+        None
+    )
+    leaf_size: Annotated[int | None, "The size of the smallest regions: 10."] = None
+
+
+@dataclass(frozen=True)
+class NameOptions:
+    id_map: Annotated[Path | None, "A table from the rows' names to the names that sets use."] = (
+        None
+    )
+    id_map_from: Annotated[str | None, "Its column of row names: the first."] = None
+    id_map_to: Annotated[str | None, "Its column of names in sets: the second."] = None
+    ignore_case: Annotated[bool, "Match names in any case."] = False
+    strip_version: Annotated[bool, "Match ENSG00000141510.16 to ENSG00000141510."] = False
+
+
+@dataclass(frozen=True)
+class Selection:
+    top: Annotated[int | None, "Select the K smallest p-values."] = None
+    max_p: Annotated[float | None, "Select p-values up to this."] = None
+    max_q: Annotated[float | None, "Select what BH rejects at this level."] = None
+    max_fdp: Annotated[
+        float | None, "Select the longest top list with an FDP bound up to this."
+    ] = None
+    min_effect: Annotated[float | None, "Select absolute effects from this."] = None
+    side: Annotated[str | None, "Select effects that are up, or down."] = None
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{k.replace('_', '-')} {v}" for k, v in changed(self).items()) or "all"
+
+
+@dataclass(frozen=True)
+class BrainOptions:
+    mask: Mask = None
+    map_type: Annotated[str | None, "z (the default), t or p."] = None
+    df: Annotated[float | None, "The degrees of freedom of a t map."] = None
+    alternative: Alternative = None
+    threshold: Annotated[
+        list[str] | None, "Clusters above this z or t: 3.1 by default. Repeat it to drill down."
+    ] = None
+    connectivity: Annotated[int, "6, 18 or 26 neighbours."] = 26
+    min_tdp: Annotated[
+        float | None, "The largest clusters with at least this share of true voxels."
+    ] = None
+    atlas: Annotated[Path | None, "A label image or a 4D probabilistic atlas."] = None
+    labels: Annotated[Path | None, "The atlas's names: text, TSV, FreeSurfer LUT or FSL XML."] = (
+        None
+    )
+    atlas_threshold: Annotated[
+        float, "The probability from which a voxel is in an area of a 4D atlas."
+    ] = 0.25

@@ -1,0 +1,40 @@
+"""The hypotheses that a user's cut-offs select."""
+
+import numpy as np
+
+from posthoc._checks import check_choice, check_count, check_proportion
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.analysis._options import Selection, refuse
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.procedures._api import reject
+
+
+def selected(selection: Selection, family: ReferenceFamily) -> Array:
+    """The tested hypotheses that meet every condition."""
+    hypotheses = hypotheses_from(family)
+    chosen = hypotheses.tested.copy()
+    if selection.top is not None:
+        chosen &= hypotheses.top(check_count(selection.top, "top=", 0))
+    if selection.max_p is not None:
+        chosen &= hypotheses.p <= check_proportion(selection.max_p, "max_p=")
+    if selection.max_q is not None and check_proportion(selection.max_q, "max_q=") < 1:
+        p = hypotheses.of_tested(hypotheses.p)
+        chosen[hypotheses.tested] &= (
+            reject(p, "bh", selection.max_q).rejected if selection.max_q else p == 0
+        )
+    if selection.max_fdp is not None:
+        chosen &= family.select(check_proportion(selection.max_fdp, "max_fdp="), as_mask=True)
+    if hypotheses.effects is None:
+        reason = "needs effects, and the source has none; name them with effect_column="
+        refuse(reason, min_effect=selection.min_effect, side=selection.side)
+        return chosen
+    if selection.min_effect is not None:
+        if not selection.min_effect >= 0:
+            raise InputError("min_effect= is a size, 0 or more; choose a sign with side=")
+        chosen &= np.abs(hypotheses.effects) >= selection.min_effect
+    if selection.side is not None:
+        up = check_choice(selection.side, "side=", ("up", "down")) == "up"
+        chosen &= hypotheses.effects > 0 if up else hypotheses.effects < 0
+    return chosen

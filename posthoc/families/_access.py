@@ -1,0 +1,30 @@
+"""What the other packages may know of a family, beyond what users may."""
+
+from posthoc._types import Array
+from posthoc.families._base import Guarantee, ReferenceFamily
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._regions import Regions
+
+
+def guarantee_of(family: ReferenceFamily) -> Guarantee:
+    return family._guarantee
+
+
+def facts_of(family: ReferenceFamily) -> dict[str, str]:
+    """What a user should be told about the family."""
+    return family._facts()
+
+
+def constraints_of(family: ReferenceFamily) -> tuple[Regions, Array]:
+    """The regions and their ζ."""
+    return family._constraints()
+
+
+def curve_of(family: ReferenceFamily, order: Array) -> Array:
+    """V* of every prefix of these distinct tested positions."""
+    return family._curve(order)[0]
+
+
+def caps_of(family: ReferenceFamily) -> Array | None:
+    """If the regions are nested, the least ζ among those that hold each hypothesis."""
+    return family._caps if isinstance(family, ThresholdFamily) else None

@@ -1,0 +1,70 @@
+"""The one rule by which masks, regions, groups, weights and designs meet their rows.
+
+1. Values without an index are taken by position. The index 0, 1, 2, … is none, unless the labels
+   are those same numbers.
+2. Where both sides have names, they are matched by name, and a missing name is an error.
+3. Where only the values have names, they are taken by position, with a warning if their index
+   leaves the order in doubt.
+"""
+
+from typing import TypeVar
+
+import pandas as pd
+
+from posthoc._errors import InputError, examples, warn
+
+Values = TypeVar("Values")
+
+
+def is_numbering(index: pd.Index) -> bool:
+    """Whether this is the index that pandas gives by default."""
+    return index.equals(pd.RangeIndex(len(index)))
+
+
+def is_resorted(index: pd.Index) -> bool:
+    """Whether these look like row numbers after a sort."""
+    return index.dtype.kind in "iu" and not index.is_monotonic_increasing
+
+
+def aligned(
+    values: Values, labels: pd.Index | None, argument: str, rows: str = "hypotheses"
+) -> Values:
+    """A Series or DataFrame in the order of `labels`; anything else as it is.
+
+    `rows` says what the labels name, for messages.
+    """
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    index = values.index
+    if labels is None:
+        check_order(index, argument, rows)
+        return values
+    if index.equals(labels):
+        return values
+    if not index.is_unique:
+        raise InputError(
+            f"{argument} repeats the {rows} {examples(index[index.duplicated()])}, so it cannot "
+            "be matched to them; give a plain array to match by position"
+        )
+    found = index.get_indexer(labels)
+    if (found >= 0).all():
+        return values.iloc[found]
+    if is_numbering(index):
+        return values
+    raise InputError(
+        f"{argument} lacks the {rows} {examples(labels[found < 0])}, so its index "
+        f"({examples(index, 3)}) does not match; give a plain array to match by position"
+    )
+
+
+def check_order(index: pd.Index, argument: str, rows: str = "hypotheses") -> None:
+    """Warn if values with this index may not follow rows that have no labels.
+
+    Any names are a doubt for hypotheses, since result tables are sorted as a matter of course.
+    """
+    if is_resorted(index) or (rows == "hypotheses" and index.dtype.kind not in "iu"):
+        warn(
+            f"{argument} has an index of its own ({examples(index, 3)}), but the {rows} have no "
+            f"labels to match it with. If the two are not in the same order the result is wrong: "
+            f"keep the labels of the {rows}, or give {argument} as a plain array in their order"
+        )

@@ -1,0 +1,85 @@
+"""Doubts about p-values, which travel with them into families, files and reports."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, get_args
+
+from posthoc._errors import warn
+
+# What a caveat puts in doubt:
+#   "all"          every result. It is warned of once, where it is found.
+#   "alone"        methods that need P(p <= t) <= t from each p-value
+#   "permutation"  methods that permute the samples
+#   "regions"      fixed regions, which are refused
+#   "family"       the one family that it was found on
+Scope: TypeAlias = Literal["all", "alone", "permutation", "regions", "family"]
+SCOPES = get_args(Scope)
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """`text` gives the doubt and its remedy. `applies` says that the method in use is affected."""
+
+    text: str
+    scope: Scope = "all"
+    applies: bool = False
+
+
+Caveats: TypeAlias = tuple[Caveat, ...]
+
+MID_P = Caveat(
+    "mid-p-values are not valid p-values on their own, so only calibrate and the discrete "
+    "procedures hold their level on them",
+    "alone",
+)
+BLOCKS_IGNORED = Caveat(
+    "the p-values ignore the blocks, so they are not valid on their own and only calibrate holds "
+    "its level on them; for other methods use linear_model, which puts the blocks in the model",
+    "alone",
+)
+ABSENT_TESTS = Caveat(
+    "the tests that the table lacks count as p = 1, and have no name or place", "regions"
+)
+
+
+def doubt(text: str, scope: Scope = "all") -> Caveat:
+    """Warn now, and give the caveat that keeps the warning."""
+    warn(text)
+    return Caveat(text, scope, applies=True)
+
+
+def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
+    """The caveats that a new result inherits. Those that its method relies on are warned of."""
+    kept = []
+    for caveat in caveats:
+        if caveat.scope == relies_on:
+            kept.append(doubt(caveat.text, caveat.scope))
+        elif caveat.scope not in ("family", "permutation"):
+            kept.append(replace(caveat, applies=caveat.scope == "all"))
+    return tuple(kept)
+
+
+def merged(*groups: Iterable[Caveat]) -> Caveats:
+    """Each caveat once; it applies if it does in any group."""
+    found: dict[str, Caveat] = {}
+    for caveat in (caveat for group in groups for caveat in group):
+        if caveat.applies or caveat.text not in found:
+            found[caveat.text] = caveat
+    return tuple(found.values())
+
+
+def with_caveats(assumption: str, caveats: Caveats) -> str:
+    notes = (f"{'Caveat' if caveat.applies else 'Note'}: {caveat.text}" for caveat in caveats)
+    return ". ".join([assumption, *notes])
+
+
+def as_records(caveats: Iterable[Caveat]) -> list[dict[str, str | bool]]:
+    """As JSON holds them, for saved files and for the `attrs` of pandas objects."""
+    return [dict(vars(caveat)) for caveat in caveats]
+
+
+def from_records(records: Iterable[dict[str, str | bool]]) -> Caveats:
+    return tuple(
+        Caveat(str(each["text"]), SCOPES[SCOPES.index(each["scope"])], bool(each["applies"]))
+        for each in records
+    )

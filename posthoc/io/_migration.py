@@ -1,0 +1,26 @@
+"""From format version 1, which had no caveats, to the present one."""
+
+from posthoc.hypotheses._caveats import ABSENT_TESTS, BLOCKS_IGNORED, MID_P, Caveat, as_records
+from posthoc.hypotheses._packing import Members, Meta
+
+_BLOCKS_LEFT_OUT = Caveat(
+    "this file comes from a version of posthoc that left the blocks out of the linear model. "
+    "Unless they were a covariate too, its bounds may claim too much: calibrate again",
+    applies=True,
+)
+
+
+def migrated(meta: Meta, members: Members) -> Meta:
+    """The description with the caveats that its method, assumption and labels tell of."""
+    if meta["kind"] == "combined":
+        parts = [migrated(part, members.under(f"{k}/")) for k, part in enumerate(meta["parts"])]
+        return meta | {"parts": parts}
+    caveats = []
+    if "within each block" in meta["assumption"]:
+        is_model = meta["assumption"].startswith("the linear model")
+        caveats.append(_BLOCKS_LEFT_OUT if is_model else BLOCKS_IGNORED)
+    if ", mid-p)" in meta["method"]:
+        caveats.append(MID_P)
+    if "labels" in members and "(not in the table)" in members.listed("labels"):
+        caveats.append(ABSENT_TESTS)
+    return meta | {"caveats": as_records(caveats)}
