@@ -192,14 +192,14 @@ def gwas() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path, size = Path(folder) / "gwas.tsv", 10**6
         with path.open("w") as file:
-            file.write("#CHROM\tPOS\tID\tREF\tALT\tOBS_CT\tBETA\tSE\tP\n")
+            file.write("#CHROM\tPOS\tID\tREF\tALT\tTEST\tOBS_CT\tBETA\tSE\tP\n")
             for part in range(10):
                 values = zip(
                     RNG.normal(0, 0.02, size).tolist(), RNG.random(size).tolist(), strict=True
                 )
                 file.writelines(
                     f"{part + 1}\t{97 * i}\trs{part * size + i}\tA\tG"
-                    f"\t50000\t{b:.6g}\t0.02\t{p:.6g}\n"
+                    f"\tADD\t50000\t{b:.6g}\t0.02\t{p:.6g}\n"
                     for i, (b, p) in enumerate(values)
                 )
         arguments = ["bound", str(path), "--top", "1000"]

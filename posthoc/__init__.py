@@ -24,10 +24,11 @@ from posthoc.families._combined import CombinedFamily, combine
 from posthoc.families._fixed import ForestFamily, OverlappingFamily, PartitionFamily
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses._layouts import dyadic_regions, genomic_regions, label_regions
-from posthoc.io._matrices import read_matrix, read_samples
+from posthoc.io._matrices import read_matrix
 from posthoc.io._results import read_pvalues, read_results
 from posthoc.io._saved import load, save
 from posthoc.io._sets import read_sets
+from posthoc.io._sheets import read_samples
 from posthoc.procedures._api import Rejections, adjust, reject
 from posthoc.procedures._discrete import fdr_bound
 from posthoc.procedures._intervals import Intervals, simultaneous_intervals

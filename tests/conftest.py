@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import posthoc as ph
 from posthoc.cli import _app
+from tests.forms import write
 
 
 @pytest.fixture(autouse=True)
@@ -54,6 +55,11 @@ def leukemia(reference):
 @pytest.fixture(scope="session")
 def localizer(reference):
     return read_study(reference / "data/localizer", "contrasts.tsv.gz")
+
+
+@pytest.fixture
+def file(tmp_path):
+    return lambda content, name="table.txt": write(tmp_path / name, content)
 
 
 @dataclass

@@ -1,11 +1,14 @@
 """Rows of cells, saved in the ways that people save them."""
 
+import bz2
 import csv
 import gzip
 import io
 import re
 
 import openpyxl
+
+from posthoc.io._files import zstd
 
 NUMBER = re.compile(r"-?\d+\.\d+(e-?\d+)?")
 
@@ -64,6 +67,8 @@ FORMS = {
     "trailing separators": lambda rows: text([[*row, ""] for row in rows], ";"),
     "trailing tabs on data": lambda rows: text([rows[0], *([*row, ""] for row in rows[1:])]),
     "gzip": lambda rows: gzip.compress(text(rows).encode()),
+    "zstd": lambda rows: zstd.compress(text(rows).encode()),
+    "bzip2": lambda rows: bz2.compress(text(rows).encode()),
     "xlsx": workbook,
     "xlsx with a title": lambda rows: workbook([["Table 1"], [], *rows]),
 }

@@ -49,11 +49,6 @@ def parser(request, monkeypatch):
         monkeypatch.setattr(_table, "FAST_FROM", 0)
 
 
-@pytest.fixture
-def file(tmp_path):
-    return lambda content, name="table.txt": write(tmp_path / name, content)
-
-
 @each_form
 def test_results_in_every_form(form, file, parser):
     table = ph.read_results(file(FORMS[form](RESULTS)))

@@ -12,7 +12,8 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note
 from posthoc._types import PathLike
 from posthoc.analysis._options import DesignOptions, FileOptions, check_keywords, group_from, refuse
-from posthoc.io._matrices import open_sheet, read_matrix, samples_from
+from posthoc.io._matrices import read_matrix
+from posthoc.io._sheets import IN_ORDER, open_sheet, samples_from
 from posthoc.io._text import Format
 from posthoc.neuro._images import subject_maps
 from posthoc.neuro._volumes import is_image
@@ -56,7 +57,11 @@ def make_test(paths: list[Path], design: DesignOptions, files: FileOptions) -> T
     statistic = check_choice(design.statistic or "welch", "statistic=", _STATISTICS)
     sheet = _read_sheet(design.samples, design, files)
     X = _read_data(paths, sheet.index, design, files)
-    sheet = sheet.loc[X.samples]
+    sheet = (
+        X.by_sample(sheet, str(design.samples))
+        if sheet.index.name == IN_ORDER
+        else sheet.loc[X.samples]
+    )
     for name, values in sheet.items():
         check_complete(values, f"{design.samples}: the column {name!r}")
     groups, blocks = sheet[design.group], None if design.block is None else sheet[design.block]

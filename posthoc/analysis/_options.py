@@ -95,6 +95,10 @@ class TableOptions:
     id_column: Annotated[str | None, "The column of names."] = None
     p_column: Annotated[str | None, "The column of raw p-values."] = None
     effect_column: Annotated[str | None, "The column of effects."] = None
+    p_scale: Annotated[
+        str | None,
+        "Of the p-values, if its name does not say: raw, neg-log10, log10, neg-ln or ln.",
+    ] = None
     where: Annotated[list[str] | None, "COLUMN=VALUE: read only these rows. May be repeated."] = (
         None
     )
@@ -145,6 +149,11 @@ class NameOptions:
     id_map_from: Annotated[str | None, "Its column of row names: the first."] = None
     id_map_to: Annotated[str | None, "Its column of names in sets: the second."] = None
     ignore_case: Annotated[bool, "Match names in any case."] = False
+    sets_layout: Annotated[
+        str | None, "Of a file of sets, if unclear: gmt, gmx, rows, columns, pairs or list."
+    ] = None
+    set_column: Annotated[str | None, "In a table of sets, the column that names them."] = None
+    member_column: Annotated[str | None, "In a table of sets, the column of members."] = None
     strip_version: Annotated[bool, "Match ENSG00000141510.16 to ENSG00000141510."] = False
 
 

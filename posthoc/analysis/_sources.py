@@ -33,11 +33,11 @@ from posthoc.hypotheses._sets import PositionalSets
 from posthoc.io._archive import is_saved
 from posthoc.io._columns import find_id
 from posthoc.io._files import Source
-from posthoc.io._matching import Matcher, match_sets, read_id_map, text_labels
+from posthoc.io._matching import Matcher, read_id_map, read_matched_sets, text_labels
 from posthoc.io._numbers import MISSING
 from posthoc.io._results import choose_columns, open_results, results_from
 from posthoc.io._saved import load_from
-from posthoc.io._sets import read_sets
+from posthoc.io._set_layouts import Hints
 from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
 
@@ -114,14 +114,14 @@ def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
         id_map = read_id_map(
             names.id_map, names.id_map_from, names.id_map_to, Format(**vars(files))
         )
-    return Matcher(id_map, names.ignore_case, names.strip_version)
+    hints = Hints(names.sets_layout, names.set_column, names.member_column)
+    return Matcher(id_map, names.ignore_case, names.strip_version, hints)
 
 
 def matched_sets(
     path: Path, hypotheses: Hypotheses, matcher: Matcher, files: FileOptions
 ) -> PositionalSets:
-    sets = read_sets(path, encoding=files.encoding, sheet=files.sheet)
-    return match_sets(hypotheses, sets, matcher, str(path))
+    return read_matched_sets(path, hypotheses, matcher, Format(**vars(files)))
 
 
 def open_family(
@@ -151,7 +151,9 @@ def open_family(
         data = load_family(source)
     else:
         table = open_results(source, Format(**vars(files)), columns.p_column)
-        chosen = choose_columns(table, columns.id_column, columns.p_column, columns.effect_column)
+        chosen = choose_columns(
+            table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
+        )
         place = _place_columns(table, layout) if along and layout.positions is None else None
         data = results_from(
             table, chosen, columns.filters, columns.n_tests, place, progress=sys.stderr.isatty()

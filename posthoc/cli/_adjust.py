@@ -1,6 +1,6 @@
 """`posthoc adjust`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,10 +15,10 @@ from posthoc.analysis import _options as options
 from posthoc.analysis._options import refuse
 from posthoc.cli import _command as command
 from posthoc.cli._command import PICTURE_SUFFIXES, emit
-from posthoc.io._columns import key
 from posthoc.io._files import Source
+from posthoc.io._names import key
 from posthoc.io._output import TABLE_SUFFIXES, check_output
-from posthoc.io._results import Chosen, choose_columns, open_results, results_from
+from posthoc.io._results import choose_columns, open_results, results_from
 from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
 from posthoc.procedures import _api
@@ -66,9 +66,11 @@ def adjust(
         if procedure.discrete:
             raise InputError(f"{method} needs the tests' null distributions; give --counts")
         opened = open_results(table, Format(**vars(files)), columns.p_column)
-        chosen = choose_columns(opened, columns.id_column, columns.p_column, columns.effect_column)
+        chosen = choose_columns(
+            opened, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
+        )
         frame, kept = results_from(
-            opened, Chosen(chosen.p, None, []), columns.filters, columns.n_tests
+            opened, replace(chosen, effect=None), columns.filters, columns.n_tests
         )
         tested: Any = frame["pvalue"].to_numpy()
     else:

@@ -9,15 +9,13 @@ from posthoc._errors import note
 from posthoc.analysis import _options as options
 from posthoc.analysis._brain import brain_results
 from posthoc.analysis._options import refuse
-from posthoc.analysis._sources import load_family, make_matcher, open_family
+from posthoc.analysis._sources import load_family, make_matcher, matched_sets, open_family
 from posthoc.cli._command import describe
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._archive import is_saved
 from posthoc.io._files import Source
-from posthoc.io._matching import match_sets, text_labels
+from posthoc.io._matching import text_labels
 from posthoc.io._output import check_output
-from posthoc.io._sets import read_described_sets
-from posthoc.io._text import Format
 from posthoc.neuro._volumes import is_image
 
 
@@ -48,10 +46,7 @@ def report(
         family = open_family(opened, method, layout, columns, files, matcher)
     describe(family)
     hypotheses = hypotheses_from(family)
-    found, descriptions = None, dict[str, str]()
-    if sets is not None:
-        listed, descriptions = read_described_sets(Source(sets), Format(**vars(files)))
-        found = match_sets(hypotheses, listed, matcher, str(sets))
+    found = None if sets is None else matched_sets(sets, hypotheses, matcher, files)
     aliases = None if names.id_map is None else matcher.aliases(text_labels(hypotheses))
     write_page(
         family,
@@ -60,6 +55,5 @@ def report(
         clusters,
         title or f"Post hoc bounds: {opened.stem}",
         aliases,
-        descriptions,
     )
     note(f"saved to {output}")

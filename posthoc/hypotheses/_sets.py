@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -19,6 +20,7 @@ class PositionalSets(dict[Any, Any]):
     """Named sets whose members are positions, whatever labels the hypotheses have."""
 
     by_position = True
+    descriptions: Mapping[str, str] = MappingProxyType({})
 
 
 class IndexedSets(dict[Any, Any]):

@@ -1,55 +1,99 @@
-"""The cells of one block of a table, and the quick way to get them from a plain block."""
+"""The quick way through a block of a table: pandas reads it, if there is nothing unusual in it."""
 
+import io
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from posthoc._types import Array
-from posthoc.kernels._text import cut_plain, read_numbers
+from posthoc.io._numbers import MISSING, parse_plain
+
+_NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
+_MOST_COLUMNS = 5000  # pandas is slow on more
 
 
-@dataclass
-class Cells:
-    """`values` holds the number `columns` row by row, but for the cells `rest` at `places`."""
-
-    lines: Array
-    text: list[Array]
-    columns: list[int]
-    values: Array
-    places: Array
-    rest: list[str]
-
-
-def _strings(cut: Array) -> list[str]:
-    joined = str(cut.data, "utf-8")
-    cells = joined.split("\n")
-    cells.pop()
-    return cells if joined.isascii() else [cell.strip() for cell in cells]
-
-
-def cut_block(
+def read_plain(
     block: str,
-    first_line: int,
     delimiter: str,
     width: int,
     text: Sequence[int],
     numbers: Sequence[int],
     decimal: str | None,
-) -> Cells | None:
-    """None if the block has anything unusual: a comment, padding, a row of another length."""
-    data, cuts = np.frombuffer(block.encode(), np.uint8), []
-    for columns in (text, numbers):
-        out = np.empty(len(data) + 1, np.uint8)
-        size = cut_plain(data, ord(delimiter), np.isin(np.arange(width), columns), out)
-        if size < 0:
+) -> tuple[list[Array], Array] | None:
+    """The `text` columns, and rows × `numbers`; None if the careful reader must decide."""
+    data = block.encode()
+    if width > _MOST_COLUMNS or set(text) & set(numbers):
+        return None
+    if (ends := _cell_ends(data, delimiter, width)) is None:
+        return None
+    # pandas' quick parser rounds correctly on up to 15 digits and powers of ten within ±22.
+    cells = np.arange(0, len(ends), width)[:, None] + np.array(numbers, int)
+    start, stop = np.where(cells > 0, ends[cells - 1] + 1, 0), ends[cells]
+    unsure = stop - start > 15
+    is_quick = 10 * np.count_nonzero(unsure) <= unsure.size
+    frame = pd.read_csv(
+        io.BytesIO(data),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        header=None,
+        usecols=[*{*text, *numbers}],
+        dtype=dict.fromkeys(text, object),
+        keep_default_na=False,
+        na_values=dict.fromkeys(numbers, MISSING),
+        decimal=decimal or ".",
+        float_precision="high" if is_quick else "round_trip",
+        low_memory=False,
+    )
+    found = frame[list(numbers)]
+    if any(kind.kind not in ("fi" if decimal else "i") for kind in found.dtypes):
+        return None
+    values = found.to_numpy(float, copy=True)
+    if is_quick:
+        size = np.abs(values)
+        unsure |= (size > 1e22) | ((size < 1e-8) & ((size > 0) | (stop - start > 5)))
+        spans = zip(start[unsure].tolist(), stop[unsure].tolist(), strict=True)
+        again = parse_plain([data[a:b].decode().strip(' "\n') for a, b in spans], decimal or ".")
+        if again is None:
             return None
-        cuts.append(out[:size])
-    lines = np.arange(first_line, first_line + np.count_nonzero(data == 10), dtype=np.int32)
-    named, numbered = sorted(set(text)), sorted(set(numbers))
-    words = np.array(_strings(cuts[0]), object).reshape(len(lines), len(named))
-    values = np.empty(len(lines) * len(numbered))
-    left = np.empty(len(values), bool)
-    size = read_numbers(cuts[1], ord(decimal or "\0"), values, left)
-    texts = [words[:, named.index(j)] for j in text]
-    return Cells(lines, texts, numbered, values, np.flatnonzero(left), _strings(cuts[1][:size]))
+        values[unsure] = again
+    words = [frame[j] if block.isascii() else frame[j].str.strip() for j in text]
+    return [cells.to_numpy(object) for cells in words], values
+
+
+def _cell_ends(data: bytes, delimiter: str, width: int) -> Array | None:
+    """Where each cell ends, if every line is a row of `width` cells that need no trimming.
+
+    pandas would pad a short row, and cut a long one, without a word.
+    """
+    # The byte before the first is the last, a newline, as it is before every line.
+    byte, mark = np.frombuffer(data, np.uint8), ord(delimiter)
+    at = np.flatnonzero((byte <= _HASH) | (byte == mark))
+    kind = byte[at]
+    is_end, is_cut = kind == _NEWLINE, kind == mark
+    ends = at[is_end]
+    filled = np.diff(ends, prepend=-1) - 1
+    if (rest := at[~(is_end | is_cut)]).size:
+        own, before, after = byte[rest], byte[rest - 1], byte[rest + 1]
+        opens, closes = (np.isin(side, (mark, _NEWLINE)) for side in (before, after))
+        starts_row = (
+            np.isin(before, (mark, _NEWLINE, _QUOTE)) if mark == _SPACE else before == _NEWLINE
+        )
+        if ((own < _SPACE) | ((own == _HASH) & (starts_row | (before == _QUOTE)))).any():
+            return None
+        if ((own == _SPACE) & (opens | closes)).any():
+            return None
+        if (quotes := np.flatnonzero(own == _QUOTE)).size:
+            first, last = quotes[::2], quotes[1::2]
+            quoted = np.logical_xor.accumulate(kind == _QUOTE)
+            if not (opens[first].all() and closes[last].all()) or quoted[is_end].any():
+                return None
+            if (after[first] == _SPACE).any() or (before[last] == _SPACE).any():
+                return None
+            is_cut &= ~quoted
+            filled -= np.diff(np.searchsorted(rest[quotes], ends), prepend=0)
+    cuts = at[is_cut | is_end]
+    filled -= np.diff(np.flatnonzero(is_end[is_cut | is_end]), prepend=-1) - 1
+    if mark == _SPACE:  # a run of spaces ends one cell
+        cuts = cuts[~np.isin(byte[cuts - 1], (_SPACE, _NEWLINE))]
+    cells = np.diff(np.searchsorted(cuts, ends, "right"), prepend=0)
+    return cuts if (cells == width).all() and (filled > 0).all() else None

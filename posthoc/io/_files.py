@@ -1,5 +1,6 @@
 """Opening files, and writing them whole or not at all."""
 
+import bz2
 import gzip
 import io
 import lzma
@@ -15,7 +16,17 @@ from typing import IO, Any
 from posthoc._errors import InputError
 from posthoc._types import PathLike
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_UNPACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
+    b"BZh91": bz2.open,
+}
 
 
 class Source:
@@ -47,14 +58,14 @@ class Source:
 
     @property
     def _unpacked_name(self) -> str:
-        packed = self.path.suffix.lower() in (".gz", ".bgz", ".xz")
+        packed = self.path.suffix.lower() in (".gz", ".bgz", ".xz", ".zst", ".bz2")
         return self.path.stem if packed else Path(self.name).name
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
         try:
             yield
-        except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError) as error:
+        except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError) as error:
             raise self.error(f"the file is cut short or damaged ({error}); copy it again") from None
         except OSError as error:
             raise self.error(f"cannot be read: {error.strerror or error}") from None

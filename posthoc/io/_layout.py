@@ -52,6 +52,8 @@ def is_comment(cells: list[str], width: int) -> bool:
     """A line that starts with # and does not fill the table's columns as data would."""
     if not cells[0].startswith("#"):
         return False
+    if cells[0].startswith("#!{"):  # Perseus describes its columns in such rows
+        return True
     return len(cells) != width or cells[0].split(" ")[0].strip("#") == "" or not any(cells[1:])
 
 

@@ -1,8 +1,8 @@
 """Matching the members of sets from a file to the hypotheses, as text."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._sets import PositionalSets
 from posthoc.io import _columns
 from posthoc.io._files import Source
+from posthoc.io._set_layouts import Hints
+from posthoc.io._sets import DescribedSets, sets_from
 from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
 
@@ -26,8 +28,10 @@ class Matcher:
     id_map: tuple[Array, Array] | None = None
     ignore_case: bool = False
     strip_version: bool = False
+    hints: Hints = field(default_factory=Hints)  # for reading the sets
 
-    def keys(self, names: Iterable[str] | Array) -> Array:
+    def keys(self, names: Sequence[str] | Array) -> Array:
+        names = _without_point_zero(names)
         if self.strip_version:
             names = [_VERSION.sub(r"\1", name) for name in names]
         if self.ignore_case:
@@ -53,6 +57,13 @@ class Matcher:
         return {member: holders[code] for member, code in zip(members, codes, strict=True)}
 
 
+def _without_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
+    """pandas writes the id 7157 as 7157.0 in a column with a gap."""
+    if not any(name.endswith(".0") for name in names[:1000]):
+        return names
+    return [name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name for name in names]
+
+
 def text_labels(hypotheses: Hypotheses) -> Array:
     labels = pd.RangeIndex(hypotheses.n) if hypotheses.labels is None else hypotheses.labels
     if labels.inferred_type == "string":
@@ -65,7 +76,11 @@ def read_id_map(
 ) -> tuple[Array, Array]:
     """Pairs from the first two columns, or from the named ones."""
     table = Table(Text(Source(path), format))
-    first = int(table.header[0] == "" and _columns.counts_rows(table.peek(0)))
+    first = 0
+    if len(table.header) > 2 and None in (from_column, to_column):
+        first = _columns.count_row_numbers(table, 1 if from_column is None else None)
+    elif table.header[0] == "" and table.peek(0) == [str(k + 1) for k in range(len(table.peek(0)))]:
+        first = int(from_column is None)
     if len(table.header) < first + 2:
         raise table.source.error(
             "an id map needs two columns: the row's name, and its name in sets"
@@ -88,8 +103,21 @@ def read_id_map(
     return np.array([own for own, _ in pairs], object), np.array([n for _, n in pairs], object)
 
 
+def read_matched_sets(
+    path: PathLike, hypotheses: Hypotheses, matcher: Matcher, format: Format
+) -> PositionalSets:
+    """The sets of a file as positions. The hypotheses' names help to tell its layout."""
+    labels = text_labels(hypotheses)
+
+    def count_known(names: list[str]) -> int:
+        return sum(map(bool, matcher.positions(labels, names).values()))
+
+    sets = sets_from(Source(path), format, replace(matcher.hints, count_known=count_known))
+    return match_sets(hypotheses, sets, matcher, str(path))
+
+
 def match_sets(
-    hypotheses: Hypotheses, sets: Mapping[str, list[str]], matcher: Matcher, file: str
+    hypotheses: Hypotheses, sets: DescribedSets, matcher: Matcher, file: str
 ) -> PositionalSets:
     """The sets as positions. Says how well they match, and why if they match badly."""
     labels = text_labels(hypotheses)
@@ -102,14 +130,28 @@ def match_sets(
         fix = _fix(matcher, labels, members, matched)
         if matched == 0:
             raise InputError(summary + _both_sides(matcher, labels, unmatched, fix))
-        if fix or 4 * matched < min(len(members), len(labels)):
+        if _are_row_numbers(matcher, labels) and 2 * sum(map(str.isdigit, unmatched)) > len(
+            unmatched
+        ):
+            warn(
+                f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
+                "accident. If so, read the names from another column with id_column="
+            )
+        elif fix or 4 * matched < min(len(members), len(labels)):
             warn(summary + _both_sides(matcher, labels, unmatched, fix))
         else:
             note(f"{summary}; the others ({examples(unmatched, 2)}) are left out of their sets")
-    return PositionalSets(
+    found = PositionalSets(
         (name, np.array([i for member in members for i in holders[member]], np.int64))
         for name, members in sets.items()
     )
+    found.descriptions = sets.descriptions
+    return found
+
+
+def _are_row_numbers(matcher: Matcher, labels: Array) -> bool:
+    some = labels[:: 1 + len(labels) // 1000].tolist()
+    return matcher.id_map is None and _columns.are_row_numbers(some, len(labels))
 
 
 def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> str | None:

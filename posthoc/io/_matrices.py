@@ -2,8 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,16 @@ from posthoc._checks import check_choice
 from posthoc._errors import examples, note, warn
 from posthoc._types import Array, PathLike
 from posthoc.io import _columns
+from posthoc.io import _programs as known
 from posthoc.io._doubts import warn_of_odd_names
 from posthoc.io._files import Source
+from posthoc.io._names import key
 from posthoc.io._numbers import MISSING, is_number
+from posthoc.io._sheets import IN_ORDER, samples_of_files
 from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
 
-_SAMPLE_IDS = ("sample", "sampleid", "samplename", "samples", "id", "name", "run")
-_FEATURE_COUNTS = ["chr", "start", "end", "strand", "length"]
+_GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
 
 
 def read_matrix(
@@ -35,8 +37,8 @@ def read_matrix(
 
     Parameters
     ----------
-    path : a table whose first row and column hold names, a GCT file, or a `.npy` file, which is
-        memory-mapped and has no names
+    path : a table whose first row and column hold names, a GCT file, a GEO series matrix, or a
+        `.npy` file, which is memory-mapped and has no names
     samples : the names in the sample sheet. They settle which way the matrix lies, and every
         sample of the matrix must be among them. For `.npy` they name the samples, in order.
     samples_in : "rows" or "columns" of the file. Without this and `samples`, a table is taken to
@@ -46,10 +48,11 @@ def read_matrix(
     if samples_in is not None:
         check_choice(samples_in, "samples_in=", ("rows", "columns"))
     source = Source(path)
-    names = None if samples is None else pd.Index([str(name) for name in samples])
+    unnamed = isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER  # as from a CLS file
+    names = None if samples is None or unnamed else pd.Index([str(name) for name in samples])
     if source.start.startswith(b"\x93NUMPY"):
         return _read_array(source, names, samples_in)
-    frame = _read_table(Text(source, Format(encoding, decimal, sheet)), decimal, names)
+    frame = _read_table(Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in)
     if samples_in is None:
         samples_in = "columns" if names is None else _orientation(source, frame, names)
     frame = frame.T if samples_in == "columns" else frame
@@ -64,16 +67,21 @@ def read_matrix(
     return frame
 
 
-def _read_table(text: Text, decimal: str | None, samples: pd.Index | None) -> pd.DataFrame:
-    known = set() if samples is None else set(samples)
+def _read_table(
+    text: Text, decimal: str | None, samples: pd.Index | None, samples_in: str | None
+) -> pd.DataFrame:
+    listed = set() if samples is None else set(samples)
+    if "!series_matrix_table_begin" in text.start:
+        text.replace(_geo_table(text))
     gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.start[: 1 << 16], re.M)
     skip = 0 if gct is None else gct.string.count("\n", 0, gct.end())
     sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
     table = Table(
-        text, decimal, skip=skip, is_header=lambda names: 2 * len(known & set(names)) > len(names)
+        text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
     )
+    header = table.header if samples is None else _with_sample_names(table, samples)
     if gct is None:
-        ids, data = _split_columns(table, known)
+        ids, data = _split_columns(table, header, listed, samples_in)
     else:
         ids, data = [0], list(range(2 if len(sizes) < 4 else 1 + sizes[2], len(table.header)))
         table.skip_rows(0 if len(sizes) < 4 else sizes[3])
@@ -86,23 +94,53 @@ def _read_table(text: Text, decimal: str | None, samples: pd.Index | None) -> pd
             f"{list(found.numbers.shape)}; the file may be cut short"
         )
     names = found.text[0] if ids else np.arange(1, len(found.lines) + 1).astype(str)
-    return pd.DataFrame(found.numbers, names, [table.header[j] for j in data], copy=False)
+    return pd.DataFrame(found.numbers, names, [header[j] for j in data], copy=False)
 
 
-def _split_columns(table: Table, samples: set[str]) -> tuple[list[int], list[int]]:
+def _geo_table(text: Text) -> str:
+    """The table of a GEO series matrix, on the lines where it was."""
+    whole = "".join(text.blocks())
+    marks = list(_GEO_TABLE.finditer(whole))
+    if [mark[1] for mark in marks] != ["begin", "end"]:
+        raise text.source.error("the series matrix lacks its table's end; it may be cut short")
+    return "\n" * whole.count("\n", 0, marks[0].end()) + whole[marks[0].end() : marks[1].start()]
+
+
+def _with_sample_names(table: Table, samples: pd.Index) -> list[str]:
+    """The header, in which the path of each sample's reads gives way to its name."""
+    paths = [n for n in table.header if re.search(r"\.(bam|sam|cram)$", n) and n not in samples]
+    found = {p: n for p, n in zip(paths, samples_of_files(paths, samples), strict=True) if n}
+    if found:
+        path, name = next(iter(found.items()))
+        note(f"{table.source.name}: files are matched to samples by name, as {path!r} to {name!r}")
+    return [found.get(name, name) for name in table.header]
+
+
+def _split_columns(
+    table: Table, header: list[str], samples: set[str], samples_in: str | None
+) -> tuple[list[int], list[int]]:
     """The column of names, if there is one, and the columns of data."""
-    header, first = table.header, table.peek(0)
-    keys = [_columns.key(name) for name in header]
-    text = [j for j, name in enumerate(header) if name not in samples and _is_annotation(table, j)]
-    if keys[1:6] == _FEATURE_COUNTS:
-        text = list(range(6))
-    if keys[0] == "" and _columns.counts_rows(first) and 1 in text:
-        ids, text = [1], [0, *text]  # row numbers stand before the names
-    elif header[0] in samples or (keys[0] and _are_measurements(first)):
+    keys, others = (
+        [key(name) for name in header],
+        [j for j, n in enumerate(header) if n not in samples],
+    )
+    text = [j for j in others if _is_annotation(table, j)]
+    if samples_in != "rows" and (len(others) < len(header) or not samples):
+        about = (*known.ANNOTATION, *known.IDS, *known.SYMBOLS)
+        if not samples:  # nothing else tells a column of annotation from a sample of that name
+            others = list(takewhile(lambda j: j == 0 or j in text or keys[j] in about, others))
+        text = sorted({*text, *(j for j in others if keys[j] in about)})
+    names = [j for j in text if j and (keys[j] not in known.ANNOTATION or keys[j] in known.IDS)]
+    numbered = (
+        0 if header[0] in samples else _columns.count_row_numbers(table, next(iter(names), None))
+    )
+    if numbered and names and not samples.issuperset(table.peek(0)):
+        ids, text = names[:1], [*range(numbered), *text]
+    elif header[0] in samples or (keys[0] and _are_measurements(table.peek(0))):
         ids = text[:1]
     else:
         ids = [0]
-    if ignored := [header[j] for j in text if j not in ids]:
+    if ignored := [header[j] or "row numbers" for j in text if j not in ids]:
         note(f"{table.source.name}: the columns {examples(ignored)} are annotation, not data")
     return ids, sorted(set(range(len(header))) - {*ids, *text})
 
@@ -162,57 +200,3 @@ def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None
     if samples is not None:
         note(f"{source.name} has no names: its samples are taken in the order of the sheet")
     return pd.DataFrame(array, index=samples, copy=False)
-
-
-def read_samples(
-    path: PathLike,
-    *,
-    sample_column: str | None = None,
-    numeric: Sequence[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> pd.DataFrame:
-    """Read a sample sheet, indexed by sample name.
-
-    Everything stays text, so `01005` keeps its zero, except the columns named in `numeric`. Empty
-    cells and NA are missing. The names are in `sample_column`; by default in the column called
-    sample, or else the first.
-    """
-    table = open_sheet(path, Format(encoding, decimal, sheet), [sample_column, *numeric])
-    return samples_from(table, sample_column, [table.find(name, "numeric") for name in numeric])
-
-
-def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -> Table:
-    keys = {_columns.key(name) for name in expected if name} or set(_SAMPLE_IDS)
-    return Table(
-        Text(Source(path), format),
-        format.decimal,
-        is_header=lambda names: not keys.isdisjoint(map(_columns.key, names)),
-    )
-
-
-def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]) -> pd.DataFrame:
-    if sample_column is not None:
-        ids = table.find(sample_column, "sample_column=")
-    elif table.header[0] == "" and not _columns.counts_rows(table.peek(0)):
-        ids = 0
-    else:
-        ids = _columns.named(table, _SAMPLE_IDS) or 0
-    found = table.read(range(len(table.header)), numeric)
-    index = pd.Index(found.text[ids], name=table.header[ids] or None)
-    for bad, fault in ((index == "", "has no name"), (index.duplicated(), "is repeated")):
-        if bad.any():
-            raise table.source.error(
-                f"the sample {index[bad][0]!r} {fault}; every row needs a name of its own in "
-                f"column {table.header[ids]!r} (sample_column=)",
-                found.lines[bad][0],
-            )
-    absent = MISSING - {"-", "None"}  # those two are levels too
-    columns: list[Any] = [
-        np.array([None if cell in absent else cell for cell in cells], object)
-        for cells in found.text
-    ]
-    for at, j in enumerate(numeric):
-        columns[j] = found.numbers[:, at]
-    return pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(table.header, axis=1)

@@ -14,7 +14,10 @@ from posthoc.hypotheses._caveats import ABSENT_TESTS, as_records
 from posthoc.hypotheses._hypotheses import CAVEATS_KEY
 from posthoc.hypotheses._packing import MOST_HYPOTHESES
 from posthoc.io import _columns, _doubts
+from posthoc.io import _programs as known
 from posthoc.io._files import Source, as_source
+from posthoc.io._names import key
+from posthoc.io._scales import effects_from, p_scale_of, pvalues_from
 from posthoc.io._table import Columns, Table
 from posthoc.io._text import Format, Text
 
@@ -28,13 +31,14 @@ class Chosen:
     p: int
     effect: int | None
     ids: list[int]  # several are joined by colons
+    p_scale: str | None = None
 
 
 def open_results(path: PathLike | Source, format: Format, p_column: str | None) -> Table:
     def is_header(names: list[str]) -> bool:
         if p_column is None:
             return _columns.names_pvalues(names)
-        return _columns.key(p_column) in map(_columns.key, names)
+        return key(p_column) in map(key, names)
 
     return Table(Text(as_source(path), format), format.decimal, is_header=is_header)
 
@@ -45,6 +49,7 @@ def read_results(
     id_column: str | None = None,
     p_column: str | None = None,
     effect_column: str | None = None,
+    p_scale: str | None = None,
     where: Mapping[str, str] | None = None,
     n_tests: int | None = None,
     encoding: str | None = None,
@@ -54,14 +59,16 @@ def read_results(
 ) -> pd.DataFrame:
     """Read a table of test results: the columns `pvalue` and, if there is one, `effect`.
 
-    The result can be given wherever p-values can. Tables from limma, DESeq2, edgeR, Seurat,
-    scanpy, PLINK, REGENIE and in GWAS-SSF need no options. Identifiers stay text. The columns
-    that were taken are in `attrs["columns"]`; an adjusted column is never one of them.
+    The result can be given wherever p-values can. The tables of limma, DESeq2, PLINK and the
+    other programs in docs/input.md need no options. Identifiers stay text. The columns that were
+    taken are in `attrs["columns"]`; an adjusted column is never one of them.
 
     Parameters
     ----------
-    path : a text table, gzipped or not, or a workbook; "-" is standard input
+    path : a text table, compressed or not, a workbook or Parquet; "-" is standard input
     id_column, p_column, effect_column : names that override the choice
+    p_scale : "raw", "neg-log10", "log10", "neg-ln", "ln", "neg-log2" or "log2"; by default what
+        the column's name says
     where : keep only the rows with these values, such as {"cluster": "3"}. Never filter by result.
     n_tests : the number of tests that were made, if the table holds only some. The absent ones
         are added with p = 1.
@@ -69,7 +76,7 @@ def read_results(
     progress : show a bar for a large file
     """
     table = open_results(path, Format(encoding, decimal, sheet), p_column)
-    chosen = choose_columns(table, id_column, p_column, effect_column)
+    chosen = choose_columns(table, id_column, p_column, effect_column, p_scale)
     return results_from(table, chosen, where or {}, n_tests, progress=progress)[0]
 
 
@@ -79,13 +86,18 @@ def read_pvalues(path: PathLike, **options: Any) -> pd.Series:
 
 
 def choose_columns(
-    table: Table, id_column: str | None, p_column: str | None, effect_column: str | None
+    table: Table,
+    id_column: str | None,
+    p_column: str | None,
+    effect_column: str | None,
+    p_scale: str | None,
 ) -> Chosen:
-    p, effect = _columns.find_p(table, p_column), _columns.find_effect(table, effect_column)
+    p = _columns.find_p(table, p_column)
+    effect = _columns.find_effect(table, effect_column, p)
     ids = [_columns.find_id(table, id_column, (p, effect))]
     if ids == [None]:
-        ids = [_columns.named(table, keys) for keys in (_columns.CHROMOSOMES, _columns.POSITIONS)]
-    return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None])
+        ids = [_columns.named(table, keys) for keys in (known.CHROMOSOMES, known.POSITIONS)]
+    return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None], p_scale)
 
 
 def results_from(
@@ -101,106 +113,114 @@ def results_from(
 
     `place` asks for a chromosome column, if any, and a position column as well.
     """
-    filters = _filters(table, where)
+    filters = {table.find(name, "where="): str(value) for name, value in where.items()}
+    term = _columns.named(table, known.TERM_COLUMNS)
+    term = None if term in (*filters, *chosen.ids, chosen.p) else term
     chromosome, position = place or (None, None)
+    adjusted = [] if n_tests is not None else _columns.find_adjusted(table, chosen.p)
     numbers = [j for j in (chosen.p, chosen.effect, position) if j is not None]
-    text = [j for j in (*chosen.ids, chromosome, *filters) if j is not None]
-    found = table.read(text, numbers, limits=chosen.p, progress=progress)
-    columns = {"pvalue": pvalues_from(table, chosen.p, found)}
-    taken = {"pvalue": table.header[chosen.p]}
+    levels = [j for j in (chromosome, term, *filters) if j is not None]
+    found = table.read(
+        [*chosen.ids, *levels],
+        [*numbers, *adjusted],
+        limits=chosen.p,
+        optional=[j for j in adjusted if j not in numbers],
+        levels=levels,
+        progress=progress,
+    )
+    cells = dict(zip([*chosen.ids, *levels], found.text, strict=True))
+    labels = _labels(table, chosen, found)
+    kept = _kept_rows(table, cells, filters, term, labels)
+    rows = slice(None) if kept.all() else kept
+
+    scale, caveats = p_scale_of(table, chosen.p, found.numbers[:, 0], chosen.p_scale)
+    p, labels = pvalues_from(table, chosen.p, found, scale)[rows], labels[rows]
+    columns, taken = {"pvalue": p}, {"pvalue": table.header[chosen.p]}
     if chosen.effect is not None:
-        columns["effect"], taken["effect"] = found.numbers[:, 1], table.header[chosen.effect]
-        if _columns.key(taken["effect"]) in _columns.RATIOS:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                columns["effect"] = np.log(columns["effect"])
-            taken["effect"] = f"log({taken['effect']})"
+        columns["effect"], taken["effect"] = effects_from(
+            table, chosen.effect, found.numbers[rows, 1]
+        )
     if chromosome is not None:
-        columns["chromosome"] = found.text[len(chosen.ids)]
+        columns["chromosome"] = cells[chromosome][rows]
     if position is not None:
-        columns["position"] = found.numbers[:, -1]
+        columns["position"] = found.numbers[rows, len(numbers) - 1]
     if chosen.ids:
         taken["id"] = ":".join(table.header[j] or "the first column" for j in chosen.ids)
     words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
-    note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in taken.items()))
+    said = taken | ({} if scale == "raw" else {"pvalue": f"{taken['pvalue']} (as {scale})"})
+    note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
 
-    frame = pd.DataFrame(columns, index=_labels(table, chosen, found), copy=False)
-    kept = np.ones(len(frame), bool)
-    for (j, value), cells in zip(
-        filters.items(), found.text[len(text) - len(filters) :], strict=True
-    ):
-        kept &= cells == value
-        if not kept.any():
-            raise table.source.error(
-                f"no row has {table.header[j]} = {value!r} (where=); it has "
-                f"{examples(pd.unique(cells))}"
-            )
-    frame = frame if kept.all() else frame[kept]
-    p = frame["pvalue"].to_numpy()
-    caveats = (
-        () if _columns.is_minus_log(taken["pvalue"]) else _doubts.warn_if_rounded(table.source, p)
-    )
+    one_contrast = _check_names(table, labels) < len(labels) / 4
+    frame = pd.DataFrame(columns, index=labels, copy=False)
+    if scale == "raw":
+        caveats += _doubts.warn_if_rounded(table.source, p)
     if n_tests is None:
-        caveats += _doubts.warn_if_cut_down(table, p, chosen.p)
+        others = {
+            table.header[j]: found.numbers[rows, k] for k, j in enumerate(adjusted, len(numbers))
+        }
+        caveats += _doubts.warn_if_cut_down(table.source, p, others, one_contrast)
     else:
         frame = _with_absent(table, frame, n_tests)
         caveats += (ABSENT_TESTS,) * (len(frame) > len(p))
-    frame = frame.copy(deep=False)  # pandas keeps the columns it has handed out, without attrs
     if caveats:
         frame.attrs[CAVEATS_KEY] = as_records(caveats)
     frame.attrs["columns"] = taken
     return frame, kept
 
 
-def pvalues_from(table: Table, column: int, found: Columns) -> Array:
-    name, p = table.header[column], found.numbers[:, 0]
-    minus_log = _columns.is_minus_log(name)
-    bad = np.flatnonzero(p < 0 if minus_log else (p < 0) | (p > 1))
-    if len(bad):
-        rule = "−log10 of a p-value cannot be negative" if minus_log else "p-values lie in [0, 1]"
+def _kept_rows(
+    table: Table,
+    cells: dict[int, Array],
+    filters: dict[int, str],
+    term: int | None,
+    labels: pd.Index,
+) -> Array:
+    kept = np.ones(len(labels), bool)
+    for j, value in filters.items():
+        kept &= cells[j] == value
+        if not kept.any():
+            raise table.source.error(
+                f"no row has {table.header[j]} = {value!r} (where=); it has "
+                f"{examples(pd.unique(cells[j]))}"
+            )
+    if term is None or len(terms := pd.unique(cells[term][kept]).tolist()) == 1:
+        return kept
+    name, own = table.header[term], [each for each in known.GENETIC_TERMS if each in terms]
+    if len(own) == 1 or "ADD" in own:
+        warn(
+            f"{table.source.name}: column {name} has the terms {examples(terms)}. Only the rows "
+            f"with {own[0]}, the variant's own effect, are read; choose others with where="
+        )
+        return kept & (cells[term] == own[0])
+    if own or name == "TEST" or "(Intercept)" in terms or not labels[kept].is_unique:
+        example = own[0] if own else next(each for each in terms if each != "(Intercept)")
         raise table.source.error(
-            f"column {name!r} has {p[bad[0]]:g}, but {rule}; if this is the wrong column, name "
-            "the right one with p_column=",
-            found.lines[bad[0]],
+            f"column {name} has the terms {examples(terms, 8)}, which are tests of different "
+            f'things; choose one, as with where={{"{name}": "{example}"}}'
         )
-    if found.limits and minus_log:
-        raise table.source.error(f"{found.limits[0]!r} in {name!r} gives no upper limit on p")
-    if found.limits:
-        warn(
-            f"{table.source.name}: {len(found.limits):,} p-values are given as limits, such as "
-            f"{found.limits[0]!r}; each is taken at its limit, which is on the safe side"
-        )
-    if minus_log:
-        return 10.0**-p
-    return p
-
-
-def _filters(table: Table, where: Mapping[str, str]) -> dict[int, str]:
-    filters = {table.find(name, "where="): str(value) for name, value in where.items()}
-    j = _columns.named(table, ["test"])
-    terms = dict.fromkeys([] if j is None or j in filters else table.peek(j))
-    if j is not None and "ADD" in terms and len(terms) > 1:
-        warn(
-            f"{table.source.name}: column {table.header[j]} has the terms {examples(terms)}. Only "
-            "the rows with ADD, the variant's own effect, are read; choose others with where="
-        )
-        filters[j] = "ADD"
-    return filters
+    return kept
 
 
 def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
     if not chosen.ids:
         return pd.Index(np.arange(1, len(found.lines) + 1).astype(str), dtype=object)
     ids = found.text[0] if len(chosen.ids) == 1 else found.text[0] + ":" + found.text[1]
-    labels = pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
-    if len(ids) <= _SHEET_ROWS:
-        _doubts.warn_of_odd_names(table.source, ids)
-        if not labels.is_unique:
-            repeated = labels[labels.duplicated()].unique()
-            note(
-                f"{table.source.name}: {len(repeated):,} names repeat ({examples(repeated, 2)}); "
-                "each row is a hypothesis, and a set holds all the rows of its names"
-            )
-    return labels
+    return pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
+
+
+def _check_names(table: Table, labels: pd.Index) -> int:
+    """Tell of odd and repeated names, unless the table is huge. Gives the number of repeats."""
+    if len(labels) > _SHEET_ROWS:
+        return 0
+    _doubts.warn_of_odd_names(table.source, labels.to_numpy())
+    repeats = labels[labels.duplicated()]
+    if len(repeats):
+        note(
+            f"{table.source.name}: {repeats.nunique():,} names repeat "
+            f"({examples(repeats.unique(), 2)}); each row is a hypothesis, and a set holds all the "
+            "rows of its names"
+        )
+    return len(repeats)
 
 
 def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:

@@ -3,62 +3,70 @@
 import contextlib
 import csv
 import json
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 from typing import Any
 
-from posthoc._errors import examples, note, warn
+from posthoc._errors import examples, warn
 from posthoc._types import PathLike
-from posthoc.io._columns import key
 from posthoc.io._doubts import warn_of_odd_names
 from posthoc.io._files import Source
 from posthoc.io._layout import Row, lines_of
+from posthoc.io._set_layouts import Hints, Named, sets_in
 from posthoc.io._text import Format, Text
 
-_SET_NAMES = (
-    "set", "sets", "setname", "setid", "geneset", "gsname", "term", "termid", "pathway", "go",
-    "goid", "region", "category", "group", "source", "name",
-)  # fmt: skip
-_MEMBER_NAMES = (
-    "member", "members", "genesymbol", "symbol", "gene", "genes", "geneid", "genename", "probe",
-    "id", "entrez", "entrezid", "feature", "hypothesis", "snp", "target",
-)  # fmt: skip
 
-Named = Iterable[tuple[str, list[str]]]
+class DescribedSets(dict[str, list[str]]):
+    """Sets by name, with the `descriptions` that their file gives some of them."""
+
+    def __init__(self) -> None:
+        self.descriptions: dict[str, str] = {}
 
 
 def read_sets(
-    path: PathLike, *, encoding: str | None = None, sheet: str | None = None
+    path: PathLike,
+    *,
+    sets_layout: str | None = None,
+    set_column: str | None = None,
+    member_column: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> dict[str, list[str]]:
     """Read named sets of identifiers, in the file's order, for `bounds` or `regional`.
 
-    The file is a GMT (name, description, members), a table of two columns (set, member), a plain
-    list, which is one set named after the file, or JSON (names to lists). Members stay text. A
-    second set with the same name and other members is kept as "name (2)", with a warning.
+    Returns a dict of lists of text; its `descriptions` are those in the file. A second set with
+    the same name and other members is kept as "name (2)", with a warning.
+
+    Parameters
+    ----------
+    path : a table of sets, or JSON (names to lists)
+    sets_layout : needed only where the file leaves it unclear. "gmt": a row for each set, of its
+        name, description and members. "rows": the same without descriptions. "gmx" and "columns":
+        those two, with a column for each set. "pairs": rows of a set and a member, or of members
+        joined by commas. "list": one set, named after the file.
+    set_column, member_column : in a table of pairs, or a list with several columns
+    encoding, sheet : for a file that does not tell
     """
-    return read_described_sets(Source(path), Format(encoding, None, sheet))[0]
+    hints = Hints(sets_layout, set_column, member_column)
+    return sets_from(Source(path), Format(encoding, None, sheet), hints)
 
 
-def read_described_sets(
-    source: Source, format: Format
-) -> tuple[dict[str, list[str]], dict[str, str]]:
-    """The sets, and the descriptions that a GMT file gives them."""
-    text, descriptions = "".join(Text(source, format).blocks()), {}
+def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
+    text = "".join(Text(source, format).blocks())
     if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
         found = _json_sets(source, text)
     else:
-        rows = list(_rows(text, is_gmt=source.suffix == ".gmt"))
-        found = _gmt_sets(source, rows) if source.suffix == ".gmt" else _table_sets(source, rows)
-        if source.suffix == ".gmt":
-            descriptions = {cells[0]: cells[1] for _, cells in rows if len(cells) > 1}
-    sets: dict[str, list[str]] = {}
-    repeated = []
-    for name, members in found:
+        found = sets_in(source, list(_rows(text, is_gmt=source.suffix == ".gmt")), hints)
+    sets, repeated = DescribedSets(), list[str]()
+    for name, description, members in found:
         members, own, copy = list(dict.fromkeys(filter(None, members))), name, 1
         while own in sets and set(sets[own]) != set(members):
             copy += 1
             own = f"{name} ({copy})"
         repeated += [name] * (name in sets)
         sets.setdefault(own, members)
+        if description and description.lower() != "na" and not description.startswith("http"):
+            sets.descriptions[own] = description
     if not any(sets.values()):
         raise source.error("no set with members was found")
     if repeated:
@@ -67,7 +75,7 @@ def read_described_sets(
             'copies with other members are kept as "name (2)" and so on'
         )
     warn_of_odd_names(source, list(dict.fromkeys(m for members in sets.values() for m in members)))
-    return sets, descriptions
+    return sets
 
 
 def _rows(text: str, is_gmt: bool) -> Iterator[Row]:
@@ -82,7 +90,8 @@ def _rows(text: str, is_gmt: bool) -> Iterator[Row]:
     delimiter = max(shares, key=shares.__getitem__)
     if 2 * shares[delimiter] < len(sample):
         pairs = len(sample) > 1 and all(len(_split(line.strip(), " ")) == 2 for line in sample[1:])
-        delimiter = " " if is_gmt or pairs else "\t"
+        from_r = len(sample) > 1 and all(re.match(r'\s*"[^"]*" +\S', line) for line in sample[1:])
+        delimiter = " " if is_gmt or pairs or from_r else "\t"
     for number, line in lines:
         cells = _split(line.strip() if delimiter == " " else line, delimiter)
         while cells and not cells[-1]:
@@ -102,51 +111,6 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _without_title(source: Source, rows: list[Row]) -> list[Row]:
-    first = next((at for at, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
-    if first:
-        note(f"{source.name}: {rows[0][1][0]!r} has no members and is taken as a title")
-    return rows[first:]
-
-
-def _gmt_sets(source: Source, rows: list[Row]) -> Named:
-    for line, cells in _without_title(source, rows):
-        if not cells[0]:
-            raise source.error("the set has no name", line)
-        yield cells[0], cells[2:]
-
-
-def _table_sets(source: Source, rows: list[Row]) -> Named:
-    widths = [len(cells) for _, cells in rows]
-    if max(widths, default=1) == 1:
-        members = [cells[0] for _, cells in rows]
-        headed = bool(members) and key(members[0]) in (*_MEMBER_NAMES, "x")
-        return [(source.stem, members[headed:])]
-    rows = _without_title(source, rows)
-    keys = [key(name) for name in rows[0][1]]
-    name, member = (
-        next((keys.index(k) for k in known if k in keys), None)
-        for known in (_SET_NAMES, _MEMBER_NAMES)
-    )
-    if len(keys) == 2 and member is not None:
-        name, rows = 1 - member, rows[1:]
-    elif name is not None and member is not None:
-        rows = rows[1:]
-    elif max(widths) > 2:
-        note(f"{source.name} has more than two columns: read as GMT (name, description, members)")
-        return _gmt_sets(source, rows)
-    else:
-        name, member = 0, 1
-    row_names = all(len(cells) == len(keys) + 1 for _, cells in rows)  # as R writes them
-    sets: dict[str, list[str]] = {}
-    for line, cells in rows:
-        cells = cells[row_names:] + [""] * (len(keys) - len(cells))
-        if len(cells) > len(keys) or not cells[name]:
-            raise source.error(f"a set and one member are expected; got {examples(cells)}", line)
-        sets.setdefault(cells[name], []).append(cells[member])
-    return sets.items()
-
-
 class _Pairs(list[tuple[str, Any]]):
     """A JSON object, with its repeated keys."""
 
@@ -162,4 +126,4 @@ def _json_sets(source: Source, text: str) -> Named:
         members = [members] if isinstance(members, str) else members
         if not isinstance(members, list) or not all(isinstance(m, str) for m in members):
             raise source.error(f"the set {name!r} must be a list of names or numbers")
-        yield name.strip(), [member.strip() for member in members]
+        yield name.strip(), "", [member.strip() for member in members]

@@ -1,21 +1,25 @@
 """The one table reader, which every command and `read_*` function goes through."""
 
 import csv
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 
 from posthoc._errors import examples
 from posthoc._progress import progress_bar
 from posthoc._types import Array
-from posthoc.io._cells import Cells, cut_block
+from posthoc.io._cells import read_plain
 from posthoc.io._layout import Row, find_layout, is_comment, lines_of, split_rows
 from posthoc.io._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
 from posthoc.io._text import Text
 
-FAST_FROM = 1 << 20  # characters in a block; below this the csv module is quick enough
+FAST_FROM = 1 << 16  # characters in a block; below this the csv module is quick enough
+_AHEAD = 2  # blocks
 _PROGRESS_FROM = 1 << 25  # stored bytes
 
 
@@ -87,36 +91,41 @@ class Table:
     def holds_numbers(self, column: int) -> bool:
         return any(map(is_number, self.peek(column)))
 
+    def estimate_rows(self) -> int:
+        start = self._text.start
+        return round(start.count("\n") * max(1, self.source.size / len(start)))
+
     def read(
         self,
         text: Sequence[int],
         numbers: Sequence[int] = (),
         *,
         limits: int | None = None,
+        optional: Sequence[int] = (),
+        levels: Sequence[int] = (),
         progress: bool = False,
     ) -> Columns:
-        """Some columns as text and some as numbers. In column `limits`, "<x" reads as x."""
-        self._settle_decimal(numbers)
-        parts, cut_offs = [], list[str]()
-        shown = progress and self.source.size > _PROGRESS_FROM
+        """Some columns as text and some as numbers.
+
+        In column `limits`, "<x" reads as x; in the `optional` ones, what is no number as NaN. The
+        text columns in `levels` have few values, which are stored once.
+        """
+        self._settle_decimal([j for j in numbers if j not in optional])
+        self._limits, self._optional, self._cut_offs = limits, optional, list[str]()
+        parts, shown = [], progress and self.source.size > _PROGRESS_FROM
         with progress_bar("Reading", self.source.size, shown) as advance:
-            for first_line, block in self._body(advance):
-                found = self._cut_plain(block, first_line, text, numbers)
-                cells = found or self._cut_rows(block, first_line, text, numbers)
-                self._parse_rest(cells, limits, cut_offs)
-                values = cells.values.reshape(len(cells.lines), len(cells.columns))
-                parts.append(
-                    Columns(
-                        cells.text, values[:, np.searchsorted(cells.columns, numbers)], cells.lines
-                    )
-                )
+            for part in self._parts(self._body(advance), text, numbers):
+                for at in (at for at, j in enumerate(text) if j in levels):
+                    codes, values = pd.factorize(part.text[at])
+                    part.text[at] = values[codes]
+                parts.append(part)
         if not any(len(part.lines) for part in parts):
             raise self.source.error("the table has a header but no rows")
         return Columns(
             [np.concatenate([part.text[j] for part in parts]) for j in range(len(text))],
             np.concatenate([part.numbers for part in parts]),
             np.concatenate([part.lines for part in parts]),
-            cut_offs,
+            self._cut_offs,
         )
 
     def _body(self, advance: Callable[[int], None]) -> Iterator[tuple[int, str]]:
@@ -125,7 +134,9 @@ class Table:
         for number, block in enumerate(self._text.blocks(advance)):
             if number == 0:
                 block = block[sum(map(len, islice(lines_of(block), line - 1))) :]
-            if not held and block.count('"') % 2:  # a quoted cell may go on in the next block
+            if (
+                not held and '"' in block and block.count('"') % 2
+            ):  # a quoted cell may go on in the next block
                 held = block
                 continue
             block, held = held + block, ""
@@ -173,44 +184,60 @@ class Table:
     def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
         return (cell for j in columns for cell in self.peek(j))
 
-    def _cut_rows(
+    def _parts(
+        self, blocks: Iterator[tuple[int, str]], text: Sequence[int], numbers: Sequence[int]
+    ) -> Iterator[Columns]:
+        """The columns of each block in turn, while threads give the next ones to pandas."""
+
+        def quickly(block: str) -> tuple[list[Array], Array] | None:
+            if len(block) < max(FAST_FROM, 1) or self._layout.margin:
+                return None
+            shape = self._layout.delimiter, len(self.header)
+            return read_plain(block, *shape, text, numbers, self.decimal)
+
+        with ThreadPoolExecutor(_AHEAD) as pool:
+            started = ((line, block, pool.submit(quickly, block)) for line, block in blocks)
+            waiting = deque(islice(started, _AHEAD))
+            while waiting:
+                line, block, future = waiting.popleft()
+                waiting.extend(islice(started, 1))
+                if found := future.result():
+                    yield Columns(*found, np.arange(line, line + len(found[1]), dtype=np.int32))
+                else:
+                    yield self._read_carefully(block, line, text, numbers)
+
+    def _read_carefully(
         self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
-    ) -> Cells:
-        rows, columns = list(self._rows(block, first_line)), sorted(set(numbers))
-        rest = [row[j] for _, row in rows for j in columns]
-        words = [np.array([row[j] for _, row in rows], object) for j in text]
+    ) -> Columns:
+        rows = list(self._rows(block, first_line))
         lines = np.array([line for line, _ in rows], np.int32)
-        return Cells(lines, words, columns, np.empty(len(rest)), np.arange(len(rest)), rest)
+        values = self._parse([row[j] for _, row in rows for j in numbers], numbers, lines)
+        words = [np.array([row[j] for _, row in rows], object) for j in text]
+        return Columns(words, values.reshape(len(rows), len(numbers)), lines)
 
-    def _cut_plain(
-        self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
-    ) -> Cells | None:
-        if len(block) < FAST_FROM or self._layout.margin:
-            return None
-        shape = self._layout.delimiter, len(self.header)
-        return cut_block(block, first_line, *shape, text, numbers, self.decimal)
-
-    def _parse_rest(self, cells: Cells, limits: int | None, cut_offs: list[str]) -> None:
+    def _parse(self, cells: list[str], columns: Sequence[int], lines: Array) -> Array:
+        """The numbers of these `columns`, row by row."""
         if self.decimal is None:  # the first rows had only whole numbers
-            self.decimal = find_decimal(cells.rest)[0]
+            self.decimal = find_decimal(cells)[0]
         decimal = self.decimal or "."
-        if (plain := parse_plain(cells.rest, decimal)) is not None:
-            cells.values[cells.places] = plain
-            return
-        for place, cell in zip(cells.places.tolist(), cells.rest, strict=True):
-            row, at = divmod(place, len(cells.columns))
-            if cells.columns[at] == limits and cell.startswith("<") and cell not in MISSING:
-                cut_offs.append(cell)
+        if (plain := parse_plain(cells, decimal)) is not None:
+            return plain
+        values = np.full(len(cells), np.nan)
+        for place, cell in enumerate(cells):
+            row, at = divmod(place, len(columns))
+            if columns[at] == self._limits and cell.startswith("<") and cell not in MISSING:
+                self._cut_offs.append(cell)
                 cell = cell.lstrip("<= ")
-            value = self._number(cell, decimal)
-            if value is None:
+            if (value := self._number(cell, decimal)) is not None:
+                values[place] = value
+            elif columns[at] not in self._optional:
                 mark = " with a clear decimal mark; use one mark throughout, and decimal="
                 raise self.source.error(
-                    f"{cell!r} in column {self.header[cells.columns[at]]!r} is not a number"
+                    f"{cell!r} in column {self.header[columns[at]]!r} is not a number"
                     + (mark if is_number(cell) else "; write NA for a missing value"),
-                    cells.lines[row],
+                    lines[row],
                 )
-            cells.values[place] = value
+        return values
 
     def _number(self, cell: str, decimal: str) -> float | None:
         """A cell that reads one way only is taken so. One that reads both needs a settled mark."""

@@ -1,20 +1,19 @@
 """From bytes to text, whatever the encoding, the line ends or the workbook."""
 
 import codecs
-import csv
-import datetime
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._errors import InputError, examples, warn
+from posthoc.io._containers import stored_table
 from posthoc.io._files import Source
 
 BLOCK_BYTES = 1 << 23
 _LONGEST_LINE = 1 << 28
+_BINARY = "this is not a text file, a workbook or Parquet, but binary data of another kind"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
@@ -43,13 +41,19 @@ class Format:
 
 
 class Text:
-    """A file's text with plain line ends. A workbook's sheet reads as tab-separated text."""
+    """A file's text with plain line ends. A workbook or Parquet reads as tab-separated text."""
 
     def __init__(self, source: Source, format: Format) -> None:
         self.source = source
-        self.is_workbook = source.start.startswith(_WORKBOOKS)
-        self._sheet = _sheet_text(source, format.sheet) if self.is_workbook else None
+        self._sheet = stored_table(source, format.sheet)
+        self.is_workbook = self._sheet is not None
         self._encoding = _marked_encoding(source.start) or format.encoding
+        if not self.is_workbook and self._encoding is None and b"\0" in source.start:
+            raise source.error(_BINARY)
+
+    def replace(self, text: str) -> None:
+        """Read on as if the file held this text."""
+        self._sheet = self.start = text
 
     @cached_property
     def start(self) -> str:
@@ -64,7 +68,7 @@ class Text:
         newlines, rest = io.IncrementalNewlineDecoder(None, translate=True), ""
         for piece in self._pieces(advance):
             if "\0" in piece:
-                raise self.source.error("this is not a text file, a gzip of one, or a workbook")
+                raise self.source.error(_BINARY)
             block, newline, rest = (rest + newlines.decode(piece)).rpartition("\n")
             if newline:
                 yield block + newline
@@ -141,37 +145,3 @@ def _decodes(data: bytes, candidates: list[str]) -> str | None:
         except UnicodeError:
             continue
     return None
-
-
-def _sheet_text(source: Source, sheet: str | None) -> str:
-    import python_calamine
-
-    try:
-        with source.open() as (file, _):
-            book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    except python_calamine.CalamineError as error:
-        raise source.error(f"this is not a workbook that can be read ({error})") from None
-    filled = [name for name, found in sheets.items() if found.end is not None]
-    wide = [name for name in filled if sheets[name].width > 1]
-    if len(filled) > 1 and len(wide) == 1 and sheet is None:  # the others are notes
-        sheet = wide[0]
-        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see sheet=)")
-    if len(filled) > 1 and sheet not in filled:
-        raise source.error(
-            f"the workbook has the sheets {examples(filled, 10)}; choose with sheet="
-        )
-    text = io.StringIO()
-    if filled:
-        rows = sheets[sheet if sheet in filled else filled[0]].to_python(skip_empty_area=False)
-        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-        writer.writerows([_cell_text(cell) for cell in row] for row in rows)
-    return text.getvalue()
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
-        return str(int(cell))
-    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
-        return cell.date().isoformat()
-    return str(cell)

@@ -5,9 +5,9 @@ import re
 from xml.etree import ElementTree
 
 from posthoc._types import PathLike
-from posthoc.io._columns import key
 from posthoc.io._files import Source
 from posthoc.io._layout import lines_of, split_rows
+from posthoc.io._names import key
 from posthoc.io._text import Format, Text
 
 _NUMBERED = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')

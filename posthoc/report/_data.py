@@ -3,7 +3,6 @@
 import base64
 import gzip
 import json
-import re
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,6 @@ def page_data(
     family: ReferenceFamily,
     sets: Any,
     aliases: tuple[Array, Array] | None,
-    descriptions: dict[str, str],
 ) -> str:
     """Gzip and base64 of a JSON header and the arrays it lists. Hypotheses come by rank.
 
@@ -47,8 +45,8 @@ def page_data(
     ranks = np.full(hypotheses.n, -1)
     ranks[order] = np.arange(len(order))
     table, members = _sets(family, sets, ranks)
-    described = (descriptions.get(name, "") for name in table["names"])
-    table["descriptions"] = ["" if re.match(r"https?:|na$", d, re.I) else d for d in described]
+    descriptions = getattr(sets, "descriptions", {})
+    table["descriptions"] = [descriptions.get(name, "") for name in table["names"]]
     arrays = {"p": hypotheses.p[order], "members": members}
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]

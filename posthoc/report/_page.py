@@ -40,7 +40,7 @@ def write_report(
     """
     if not isinstance(family, ReferenceFamily):
         raise InputError(f"write_report needs a family; got {type(family).__name__}")
-    write_page(family, path, sets, clusters, title, None, {})
+    write_page(family, path, sets, clusters, title, None)
 
 
 def write_page(
@@ -50,7 +50,6 @@ def write_page(
     clusters: Clusters | None,
     title: str,
     aliases: tuple[Array, Array] | None,
-    descriptions: dict[str, str],
 ) -> None:
     """`aliases` are pairs of a position and another name by which it can be pasted."""
     if family.m > MOST_HYPOTHESES:
@@ -72,7 +71,7 @@ def write_page(
         has_effects=hypotheses_from(family).effects is not None,
         methods=methods_paragraph(family),
         brain=None if clusters is None else _brain(family, clusters),
-        data=page_data(family, sets, aliases, descriptions),
+        data=page_data(family, sets, aliases),
         style=(assets / "page.css").read_text("utf-8"),
         script="\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
         plotly=get_plotlyjs(),

@@ -1,0 +1,111 @@
+"""What is known of each program's output. To add one, add its entry here.
+
+Columns are given by key: the name in lower case, without spaces or punctuation. In each list the
+first that a table has is taken.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Program:
+    """A result table is this program's if it has all the `marks`."""
+
+    name: str
+    marks: str
+    p: str
+    effects: str = ""
+    ids: str = ""
+    log_scale: str | None = None  # of a logged p-value whose name does not give the base
+    one_contrast: bool = False  # all its p-values test the one effect
+
+
+PROGRAMS = [
+    Program("limma", "aveexpr adjpval", "pvalue", "logfc"),
+    Program("DESeq2", "basemean lfcse", "pvalue", "log2foldchange"),
+    Program("edgeR", "logcpm fdr", "pvalue", "logfc"),
+    Program("sleuth", "targetid qval", "pval", "b", "targetid"),
+    # Seurat makes repeated row names unique, and keeps the true ones in `gene`.
+    Program("Seurat", "pval cluster gene", "pval", "avglog2fc avglogfc", "gene"),
+    Program("scanpy", "names pvals", "pvals", "logfoldchanges", "names"),
+    Program("SAIGE", "markerid pvalue", "pvalue", "beta", "markerid", one_contrast=True),
+    Program(
+        "BOLT-LMM", "snp pboltlmminf", "pboltlmm pboltlmminf", "beta", "snp", one_contrast=True
+    ),
+    Program(
+        "METAL", "markername allele1 direction", "pvalue logp", "effect", "markername", "log10"
+    ),
+    Program("REGENIE", "genpos log10p", "log10p", "beta", "id"),
+    Program("PLINK 2", "chrom id obsct", "p log10p neglog10p", "beta or", "id"),
+    Program("PLINK", "chr snp", "p unadj", "beta or", "snp"),
+    Program("GWAS-SSF", "chromosome basepairlocation", "pvalue neglog10pvalue", "beta"),
+]
+
+# Names that mean the same in any table.
+RAW_P = "p pval pvals pvalue pvalues rawp praw punadj punc prt prz".split()
+EFFECTS = (
+    "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc logfoldchange lfc beta effect "
+    "effectsize estimate or oddsratio hazardratio coef difference logor loghr hr foldchange fc"
+).split()
+FOLD_CHANGES = "foldchange fc fold ratio".split()  # taken to log2, and other ratios to ln
+RATIOS = "or oddsratio hazardratio hr rr riskratio relativerisk expcoef expbeta".split()
+IDS = (
+    "id snp rsid variantid snpid markername markerid names gene genes geneid probe probeid feature "
+    "featureid name targetid idref ensembl ensemblgeneid entrezid entrez entrezgeneid rownames"
+).split()
+SYMBOLS = "symbol genesymbol genename genenames proteinids".split()  # often beside the true names
+UNNAMED = ["", *"x x1 1 unnamed0 unnamed01 unnamed1 row index level0".split()]
+CHROMOSOMES = "chromosome chr chrom".split()
+POSITIONS = "basepairlocation pos bp genpos position start".split()
+
+# Perseus names a p-value "-Log Student's T-test p-value A_B". Its base is 10, and its q-values
+# come from permutations, so they tell nothing of the number of tests.
+PERSEUS = r"(?i)(t-test|anova) [pq]-value"
+
+# Columns that say which term of a model a row tests, and the terms that are a variant's own.
+TERM_COLUMNS = "test term".split()
+GENETIC_TERMS = "ADD DOM REC HET HOM DOMDEV GENO_2DF GENO TREND ALLELIC".split()
+
+# Columns of numbers that stand beside the samples of a matrix.
+ANNOTATION = (
+    "chr start end strand length genelength effectivelength width gc entrezid entrez entrezgeneid"
+).split()
+SAMPLE_IDS = "sample sampleid samplename samples participantid id name run".split()
+
+# Columns of a table of sets: msigdbr's, BioMart's, clusterProfiler's, decoupler's, R's `stack`.
+SET_NAMES = (
+    "set sets setname setid geneset gsname term termid pathway go goid gotermaccession "
+    "goslimgoaaccession reactome reactomeid pathwayid region category group source name ind "
+    "gotermname name1006"
+).split()
+SET_MEMBERS = (
+    "member members genesymbol symbol gene genes geneid genename probe id entrez entrezid feature "
+    "hypothesis snp target ensemblgeneid genestableid hgncsymbol mgisymbol externalgenename "
+    "entrezgeneid entrezgene ensemblgene ensembl rsid values"
+).split()
+SET_DESCRIPTIONS = "description gsdescription gotermname name1006 termname".split()
+
+# How files that are not text begin.
+BINARY_FORMATS = {
+    b"X\n\0\0\0": "an R object (RDS); write it with write.csv",
+    b"RDX": "an R workspace (RData); write the table with write.csv",
+    b"\x89HDF": "an HDF5 file",
+    b"ARROW1": "an Arrow or Feather file; save it as Parquet",
+    b"\x80\x04\x95": "a Python pickle",
+    b"\x80\x05\x95": "a Python pickle",
+    b"\x93NUMPY": "a NumPy array",
+    b"MATLAB 5.0": "a MATLAB file",
+    b"MATLAB 7.3": "a MATLAB file",
+    b"SQLite format": "an SQLite database",
+    b"<stata_dta>": "a Stata file",
+    b"$FL2": "an SPSS file",
+    b"\x6c\x1b\x01": "a PLINK genotype file",
+    b"BAM\1": "a BAM file",
+    b"BCF\2": "a BCF file",
+    b"\x5c\x01\0\0": "a NIfTI or Analyze image",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a PNG picture",
+    b"\xff\xd8\xff": "a JPEG picture",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it",
+    b"Rar!\x1a": "a RAR archive; unpack it",
+}
