@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint release-check benchmarks validity
+.PHONY: demo test lint release-check benchmarks tightness validity
 
 demo: .venv/.installed
 	$(BIN)/posthoc demo
@@ -23,6 +23,9 @@ release-check: .venv/.installed-dev
 benchmarks: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/peer sanssouci==0.1.5
 	PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.speed
+
+tightness: .venv/.installed
+	$(BIN)/python -m benchmarks.tightness
 
 validity: .venv/.installed
 	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv

@@ -31,16 +31,17 @@ class Setting:
     dependence: str = "equicorrelated"
     sizes: tuple[int, int] = (15, 15)
     effect: float = 1.5
+    m: int = M
 
     def noise(self, rng: np.random.Generator) -> Any:
         n = sum(self.sizes)
-        if self.kind in ("leukemia", "localizer"):  # random samples, and a run of M hypotheses
+        if self.kind in ("leukemia", "localizer"):  # random samples, and a run of hypotheses
             X = real_noise(self.kind)
-            start = rng.integers(X.shape[1] - M)
-            return X[rng.permutation(len(X))[:n], start : start + M]
+            start = rng.integers(X.shape[1] - self.m)
+            return X[rng.permutation(len(X))[:n], start : start + self.m]
         df = 3 if self.kind == "heavy" else None
         X = ph.simulate.noise(
-            n, M, correlation=self.correlation, dependence=self.dependence, df=df, rng=rng
+            n, self.m, correlation=self.correlation, dependence=self.dependence, df=df, rng=rng
         )
         if self.kind == "unequal variances":
             X[: self.sizes[0]] *= 3
@@ -67,6 +68,8 @@ SETTINGS = [
     Setting("unequal variances", "unequal variances", sizes=(6, 24), effect=4),
     Setting("leukemia noise", "leukemia"),
     Setting("localizer noise", "localizer"),
+    Setting("leukemia noise, m = 10,000", "leukemia", m=10_000),
+    Setting("localizer noise, m = 10,000", "localizer", m=10_000),
 ]
 
 
@@ -76,7 +79,7 @@ class Study:
     def __init__(self, setting: Setting, signal: float, rng: np.random.Generator) -> None:
         self.setting, self.rng = setting, rng
         self.groups = np.repeat([0, 1], setting.sizes)
-        self.is_signal = np.arange(M) < signal * M
+        self.is_signal = np.arange(setting.m) < signal * setting.m
         self.X = setting.noise(rng) + setting.effect * np.outer(self.groups, self.is_signal)
 
     def two_sample(self, statistic: str) -> Any:

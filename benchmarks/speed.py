@@ -25,6 +25,7 @@ from benchmarks._measure import (
     read_study,
     row,
 )
+from benchmarks.products import products
 
 RNG = np.random.default_rng(0)
 
@@ -246,7 +247,7 @@ def report() -> None:
         print(f"| the same, from a new cut-off to its bound, worst of 5 | {wait:.0f} ms | | | |")
 
 
-PARTS = [calibration, scaling, start_up, queries, brain, discrete, gwas, report]
+PARTS = [products, calibration, scaling, start_up, queries, brain, discrete, gwas, report]
 
 if __name__ == "__main__":
     known = {part.__name__: part for part in PARTS}

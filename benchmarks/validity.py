@@ -60,12 +60,14 @@ METHODS: dict[str, tuple[str, Make]] = {
     "closed Fisher": ("independent", closed("fisher")),
     "Welch, linear, single step": ("exchangeable", calibrated(welch, step_down=False)),
     "Welch, linear": ("exchangeable", calibrated(welch)),
+    "Welch, balanced": ("exchangeable", calibrated(welch, template="balanced")),
     "Welch, Beta": ("exchangeable", calibrated(welch, template="beta", k_max=20)),
     "Welch, shifted": ("exchangeable", calibrated(welch, template=ph.ShiftedTemplate(3))),
     "Welch, learned": ("exchangeable", lambda s: calibrated(welch, template=learned(s.setting))(s)),
     "Student, linear": ("exchangeable", calibrated(lambda s: s.student)),
     "Wilcoxon, linear": ("exchangeable", calibrated(lambda s: s.two_sample("wilcoxon"))),
     "sign flips, linear": ("symmetric", calibrated(Study.paired)),
+    "sign flips, balanced": ("symmetric", calibrated(Study.paired, template="balanced")),
     "correlation, linear": ("exchangeable", calibrated(Study.correlation)),
     "Freedman-Lane, linear": ("asymptotic", calibrated(Study.linear_model)),
     "Welch in blocks, linear": ("exchangeable", calibrated(Study.blocked)),
@@ -99,6 +101,7 @@ for needs, test, names in (
 ):
     METHODS |= {f"`{name}`": (needs, procedure(name, test)) for name in names.split()}
 COUNTED = [name for name in METHODS if "Fisher exact" in name or name in list(METHODS)[-9:]]
+AT_SCALE = ["closed Simes", "Welch, linear", "Welch, balanced", "sign flips, balanced"]
 
 
 def outcome(result: Any, is_signal: Any) -> tuple[float, float]:
@@ -152,6 +155,8 @@ def run(job: tuple[int, int], studies: int, seed: int, pattern: str) -> pd.DataF
     setting = SETTINGS[where]
     # Counts do not depend on the setting, and a known null only on Gaussian correlation.
     skipped = (COUNTED if where else []) + (["known null, linear"] if where > 2 else [])
+    if setting.m > M:
+        skipped, studies = [name for name in METHODS if name not in AT_SCALE], max(studies // 4, 1)
     methods = {n: METHODS[n] for n in METHODS if n not in skipped and re.search(pattern, n)}
     with threadpool_limits(1):
         return simulate(setting, SIGNALS[how_much], methods, studies, [seed, where, how_much])

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Collection
 from typing import Any
 
@@ -99,3 +100,9 @@ def seed_from(rng: Any) -> int:
         return int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError):
         raise InputError(f"rng must be a seed, a numpy Generator or None; got {rng!r}") from None
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    if n_jobs is not None and n_jobs != -1:
+        return check_count(n_jobs, "n_jobs")
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

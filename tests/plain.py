@@ -70,6 +70,10 @@ def linear_inverse(p, k, m):
     return p * m / k
 
 
+def balanced_inverse(p, k, m):
+    return p * m * (k + 3) ** 2 / k**3
+
+
 def beta_inverse(p, k, m):
     return stats.beta.cdf(p, k, m - k + 1)
 

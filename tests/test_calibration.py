@@ -1,6 +1,7 @@
 """The tiled engine against the plain B x m computation, and the tie rules."""
 
 import itertools
+import warnings
 from functools import partial
 
 import numpy as np
@@ -74,14 +75,17 @@ def test_lambda_equals_the_plain_computation(design, seed, sizes, m, alternative
     for template, inverse, k_max in (
         ("linear", plain.linear_inverse, None),
         ("linear", plain.linear_inverse, 300),
+        ("balanced", plain.balanced_inverse, None),
         ("beta", plain.beta_inverse, 10),
         ("beta", plain.beta_inverse, 400),
         (ph.ShiftedTemplate(delta), shifted, None),
     ):
         alpha, step_down = float(rng.choice([0.05, 0.1, 0.5])), bool(rng.integers(2))
-        found = ph.calibrate(
-            test, alpha, template=template, k_max=k_max, permutations=rows, step_down=step_down
-        )
+        with pytest.MonkeyPatch.context() as patch:  # as large studies go, half of the time
+            patch.setattr(_pivots, "GUESS_FROM", rng.choice([0, 10**9]))
+            found = ph.calibrate(
+                test, alpha, template=template, k_max=k_max, permutations=rows, step_down=step_down
+            )
         want = plain.calibrated_lambda(null_p, alpha, inverse, k_max, step_down)
         assert found.lambda_ == pytest.approx(want, rel=1e-7, abs=1e-280)
 
@@ -100,7 +104,7 @@ def test_every_pvalue_lies_within_its_screened_bin(design, alternative, n, n1):
     assert (null_p <= bins.highest[placed])[known].all()
 
 
-@pytest.mark.parametrize("template", ["linear", "beta", ph.ShiftedTemplate(1)])
+@pytest.mark.parametrize("template", ["linear", "balanced", "beta", ph.ShiftedTemplate(1)])
 @pytest.mark.parametrize("design", ["welch", "student", "wilcoxon", "correlation", "signs"])
 @pytest.mark.parametrize("values", ["smooth", "tied", "offset"])
 def test_whole_group(template, design, values):
@@ -140,6 +144,44 @@ def test_step_down_gains_under_strong_signal():
     found = ph.calibrate(test, permutations=rows).lambda_
     assert found == plain.calibrated_lambda(null_p, 0.05, step_down=True)
     assert found > plain.calibrated_lambda(null_p, 0.05)
+
+
+@pytest.mark.parametrize("design", ["welch", "student", "signs", "t"])
+@pytest.mark.parametrize("alpha", [0.05, 0.5])
+def test_many_draws_with_a_guessed_cap_equal_the_plain_computation(design, alpha, monkeypatch):
+    monkeypatch.setattr(_pivots, "_GUESSED_DRAWS", 300)
+    test = study(design, np.random.default_rng(1), 60, 600, 25, "two-sided", False)[0]
+    null, rows = test._null, test._null.group.draw(np.random.default_rng(0), 2000)
+    screen, (i, j) = null.screen(rows), np.indices((2000, 600)).reshape(2, -1)
+    null_p = screen.exact(screen.prepare(null.matrix.read(np.arange(600))), i, j)[1].reshape(
+        2000, 600
+    )
+    want = plain.calibrated_lambda(null_p, alpha, plain.balanced_inverse, step_down=True)
+    found = ph.calibrate(test, alpha, template="balanced", permutations=rows)
+    assert found.lambda_ == pytest.approx(want, rel=1e-12)
+
+
+@pytest.mark.parametrize("guess", [0.0, 1e-3])
+def test_a_cap_that_is_guessed_too_low_changes_nothing(test, guess, monkeypatch):
+    want, caps = ph.calibrate(test, rng=0).lambda_, _pivots.Pivots._caps
+    monkeypatch.setattr(_pivots.Pivots, "_caps", lambda self: iter([(guess, False), *caps(self)]))
+    assert ph.calibrate(test, rng=0).lambda_ == want
+
+
+def test_a_step_down_that_drops_everything_ends_on_its_last_exact_step():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        null_p = np.vstack([np.geomspace(1e-4, 0.02, 12), rng.random((399, 12))])
+        test = ph.known_null(null_p[0], lambda rng, size, rest=null_p[1:]: rest)
+        want = plain.calibrated_lambda(null_p, 0.05, step_down=True)
+        assert ph.calibrate(test, n_permutations=400).lambda_ == pytest.approx(want)
+
+
+def test_the_beta_template_on_all_ranks_warns_before_it_starts(monkeypatch):
+    test = ph.one_sample(ph.simulate.noise(12, 2000, rng=0))
+    monkeypatch.setattr(_nulls.PermutedDraws, "histogram", lambda *a: pytest.fail("it started"))
+    with warnings.catch_warnings(action="error"), pytest.raises(ph.PosthocWarning, match="k_max="):
+        ph.calibrate(test, template="beta")
 
 
 def test_beta_near_one_claims_no_lone_null():

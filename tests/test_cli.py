@@ -51,6 +51,7 @@ def test_demo(run):
     ("flags", "test", "options"),
     [
         ("--group group", TEST, {}),
+        ("--group group --template balanced", TEST, {"template": "balanced"}),
         (
             "--group group --template beta --k-max 9 --single-step --jobs 1",
             TEST,

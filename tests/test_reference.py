@@ -71,6 +71,11 @@ def test_leukemia(leukemia, welch, gene_sets, expected, statistic):
     check_calibrations(test, leukemia.permutations, gene_sets, want[statistic])
 
 
+def test_the_balanced_template_on_leukemia(leukemia, welch):
+    family = ph.calibrate(welch, template="balanced", permutations=leukemia.permutations)
+    assert family.bound(leukemia.X.columns).min_true == 165
+
+
 def test_localizer(localizer, areas, expected):
     want, X = expected("localizer"), localizer.X
     test = ph.two_sample(X, localizer.sheet["hand"])

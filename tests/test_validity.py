@@ -30,7 +30,9 @@ def test_the_check_catches_a_family_that_is_too_liberal():
 
 def test_a_row_of_the_discrete_papers_power_table():
     setting = (800, 640, 32, 0.4)
-    assert discrete.differing(*discrete.power(*setting, trials=200), discrete.PAPER[setting]) == []
+    assert (
+        discrete.differing(*discrete.power(*setting, trials=200), discrete.expected(setting)) == []
+    )
 
 
 def test_dbh_su_on_that_row_is_what_fractions_give():

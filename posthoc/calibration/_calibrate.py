@@ -1,7 +1,6 @@
 """λ-calibration."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,16 @@ import numpy as np
 from posthoc._checks import check_count, check_level
 from posthoc._errors import warn
 from posthoc._progress import progress_bar
-from posthoc._types import Array
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
-from posthoc.calibration._pivots import allowed_below, pivot_quantile, safe_thresholds
+from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
 from posthoc.families._base import Guarantee
 from posthoc.families._threshold import ThresholdFamily, threshold_family
 from posthoc.hypotheses._hypotheses import tested_hypotheses
 from posthoc.stats._test import TestResult, wording_of
+
+_MOST_BETA_RANKS = 1000
 
 
 def calibrate(
@@ -44,7 +45,8 @@ def calibrate(
     ----------
     test : from `two_sample`, `one_sample`, `correlation`, `linear_model`, `known_null`, or a
         discrete test
-    template : "linear" (λk/m), "beta", a `ShiftedTemplate`, a `LearnedTemplate`, or your own
+    template : "linear" (λk/m); "balanced" (λk³/(m(k + 3)²)), which certifies more in long lists
+        and less in small sets; "beta"; a `ShiftedTemplate`, a `LearnedTemplate`, or your own
         `Template`
     k_max : the number of thresholds; by default m. The Beta template wants far fewer.
     n_permutations : B. A group with no more elements than this is enumerated instead.
@@ -65,10 +67,17 @@ def calibrate(
     alpha, test = check_level(alpha), check_test(test, "calibrate")
     hypotheses = tested_hypotheses(test, "permutation")
     curves = Curves.of(template, hypotheses.m, k_max)
+    if template == "beta" and k_max is None and hypotheses.m > _MOST_BETA_RANKS:
+        warn(
+            f"the Beta template on all {hypotheses.m:,} ranks is slow, and on correlated data "
+            "gives a lambda near 0, which discovers nothing. Plan a k_max= "
+            'of tens or hundreds, or template="balanced"'
+        )
     draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client)
     below = allowed_below(alpha, draws.size)
     with progress_bar("Calibrating", hypotheses.m, progress) as advance:
-        lambda_, thresholds = _solve(draws, curves, hypotheses.p, below, step_down, advance)
+        solver = Solver(draws, curves, hypotheses.p, step_down, advance)
+        lambda_, thresholds = solver.solve(below)
     if below < draws.ties:
         warn(too_few_draws(draws, alpha))
     elif not thresholds.any():
@@ -81,32 +90,6 @@ def calibrate(
     method = f"{steps} calibration of the {curves} on the {name}"
     guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_)
     return threshold_family(hypotheses, guarantee, thresholds, strict=True)
-
-
-def _solve(
-    draws: NullDraws,
-    curves: Curves,
-    p: Array,
-    below: int,
-    step_down: bool,
-    advance: Callable[[int], None],
-) -> tuple[float, Array]:
-    columns = np.flatnonzero(~np.isnan(p))
-    # Hypotheses with p above `limit` are counted once; only the rest are counted in every step.
-    limit = 2 / curves.m if step_down else 0.0
-    settled = draws.histogram(columns[p[columns] >= limit], advance)
-    while True:
-        unsettled = columns[p[columns] < limit]
-        histogram = settled + draws.histogram(unsettled) if len(unsettled) else settled
-        lambda_ = pivot_quantile(draws, curves, columns, histogram, below)
-        thresholds = safe_thresholds(curves, lambda_)
-        kept = columns[p[columns] >= thresholds[0]]
-        if not step_down or len(kept) in (0, len(columns)):
-            return lambda_, thresholds
-        if thresholds[0] > limit:
-            limit = 2 * thresholds[0]
-            settled = draws.histogram(kept[p[kept] >= limit])
-        columns = kept
 
 
 def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:

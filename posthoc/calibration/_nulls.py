@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._checks import as_floats, check_count, seed_from
+from posthoc._checks import as_floats, check_count, count_jobs, seed_from
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
-from posthoc.calibration._tasks import Collect, Count
-from posthoc.calibration._threads import Threads, count_jobs
+from posthoc.calibration._tasks import Collect, Count, Found
+from posthoc.calibration._threads import Threads
 from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
 from posthoc.kernels import _screen
 from posthoc.stats._screen import Bins
 from posthoc.stats._test import Permuted, Sampler, TestResult, null_of
 
 _MOST_BINS = 1024
-_MOST_CELLS = 1 << 24  # of one histogram
+
+_MOST_CELLS = 5 << 20  # of one histogram
 _MOST_EXACT = 1 << 22
 _SAMPLED_BATCH = 1 << 20
 _SAMPLED_KEPT = 1 << 24
@@ -33,14 +34,16 @@ def _ignore(done: int) -> None:
     """Report no progress."""
 
 
-def _sorted_tails(found: Iterable[tuple[Array, Array]], which: Array) -> Tails:
+def _ranked(found: Iterable[Found], which: Array) -> Tails:
     """Rank the p-values within each of the rows `which`."""
-    owner, p = map(np.concatenate, zip(*found, strict=True))
+    owners, values, counts = zip(*found, strict=True)
+    owner, p, skipped = np.concatenate(owners), np.concatenate(values), np.sum(counts, axis=0)
+    del owners, values
     sizes = np.bincount(owner, minlength=len(which))
     starts, p = np.cumsum(sizes) - sizes, p[np.argsort(owner, kind="stable")]
     for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
         p[start : start + size].sort()
-    return np.repeat(which, sizes), np.arange(1, len(p) + 1) - np.repeat(starts, sizes), p
+    return np.repeat(which, sizes), np.arange(1, len(p) + 1) + np.repeat(skipped - starts, sizes), p
 
 
 class NullDraws(ABC):
@@ -58,35 +61,41 @@ class NullDraws(ABC):
         """Draws × bins: counts of the p-values of these rising columns."""
 
     @abstractmethod
-    def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
-        """Pairs of an index into `rows` and an exact p-value, as `Collect` gives."""
+    def _collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+        """What the task finds in these columns, in parts."""
 
-    def tails(self, columns: Array, rows: Array, last: Array, counts: Array) -> Iterator[Tails]:
-        """The exact p-values of the rising `rows` in their bins up to `last`, a batch at a time.
+    def between(
+        self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
+    ) -> Iterator[Tails]:
+        """The exact p-values of each of the rising `rows` from its `low` to its `high`, with their
+        ranks. Others, whose ranks are not sure, may come along as infinite.
 
-        `counts` says about how many each has, so that memory can be bounded.
+        They come in batches, whose size the `histogram` of these columns bounds.
         """
-        batch = np.cumsum(counts) // self.room
-        for which in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(batch)) + 1):
-            if len(which):
-                found = self._collect(columns, rows[which], last[which].astype(np.uint16))
-                yield _sorted_tails(found, which)
+        first = np.searchsorted(self.bins.highest[1:], low) + 1
+        last = np.searchsorted(self.bins.lowest, high, side="right") - 1
+        seen, each = np.cumsum(histogram[rows], axis=1), np.arange(len(rows))
+        batch = np.cumsum(seen[each, last] - seen[each, first - 1] + seen[:, 0]) // self.room
+        for which in np.split(each, np.flatnonzero(np.diff(batch)) + 1):
+            window = first[which].astype(np.uint16), last[which].astype(np.uint16)
+            owner, k, p = _ranked(self._collect(columns, Collect(rows[which], *window)), which)
+            p[(p < low[owner]) | (p > high[owner])] = np.inf
+            yield owner, k, p
+            del owner, k, p  # or two batches would be held at once
 
     def smallest(self, columns: Array, k: int) -> Array:
         """Draws × k: the k smallest p-values of each draw, sorted."""
-        histogram = self.histogram(columns)
+        histogram, rows = self.histogram(columns), np.arange(self.size)
         sure = np.cumsum(histogram[:, 1:], axis=1) >= k
-        ceiling = np.where(sure[:, -1], self.bins.highest[1 + sure.argmax(axis=1)], 1.0)
-        last = np.searchsorted(self.bins.lowest, ceiling, side="right") - 1
-        rows = np.arange(self.size)
-        counts = np.cumsum(histogram, axis=1)[rows, last]
-        return np.concatenate(
-            [p[ranks <= k] for _, ranks, p in self.tails(columns, rows, last, counts)]
-        ).reshape(-1, k)
+        high = np.where(sure[:, -1], self.bins.highest[1 + sure.argmax(axis=1)], 1.0)
+        found = self.between(columns, histogram, rows, np.zeros(self.size), high)
+        return np.concatenate([p[ranks <= k] for _, ranks, p in found]).reshape(-1, k)
 
 
 def _bin_count(m: int, size: int) -> int:
-    return max(64, min(_MOST_BINS, m // 2, _MOST_CELLS // size))
+    return max(
+        64, min(_MOST_BINS, m // 2, max(_MOST_CELLS // size, min(512, 4 * _MOST_CELLS // size)))
+    )
 
 
 class PermutedDraws(NullDraws):
@@ -113,9 +122,8 @@ class PermutedDraws(NullDraws):
             total += part
         return total
 
-    def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
-        parts = self._runner.run(Collect(rows, last), columns, _ignore)
-        return (pair for part in parts for pair in part)
+    def _collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+        return self._runner.run(task, columns, _ignore)
 
 
 class SampledDraws(NullDraws):
@@ -160,13 +168,17 @@ class SampledDraws(NullDraws):
             )
         return total
 
-    def _collect(self, columns: Array, rows: Array, last: Array) -> Iterable[tuple[Array, Array]]:
+    def _collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+        rows = task.rows
         for batch in self._batches:
-            here = np.flatnonzero((rows >= batch.start) & (rows < batch.stop))
-            if len(here):
+            here = slice(*np.searchsorted(rows, [batch.start, batch.stop]))
+            if here.start < here.stop:
                 p = self._draw(batch)[rows[here] - batch.start].take(columns, axis=1)
-                i, j = _screen.up_to(self.bins.place(p), last[here])
-                yield here[i], p[i, j]
+                skipped = np.zeros(len(rows), np.int64)
+                i, j = _screen.within(
+                    self.bins.place(p), task.first[here], task.last[here], skipped[here]
+                )
+                yield i + here.start, p[i, j], skipped
 
 
 def check_test(test: Any, needed_by: str) -> TestResult:

@@ -1,10 +1,17 @@
 """One order statistic of the pivots, exactly, from histograms and a few exact p-values.
 
-The pivot of a draw is min over k of t_k⁻¹(p_(k)). Its histogram brackets it. Only draws whose
-bracket can hold the wanted order statistic are evaluated, and only in the bins that matter.
+The pivot of a draw is min over k of t_k⁻¹(p_(k)), and λ is the (below + 1)-th smallest pivot.
+
+1. `_caps` proposes a value that λ is likely, and at last sure, to be under.
+2. `_bracket` bounds every draw's pivot, cut off at that cap, from the histogram alone.
+3. `_close` evaluates the draws whose bounds can hold the wanted rank, in the bins that matter.
+
+That gives min(λ, cap), which is λ itself once it is under the cap.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -19,11 +26,18 @@ from posthoc.kernels import _screen
 # template is far smaller, so it cannot turn a tie into a discovery.
 TIE = 1e-10
 _HEAD = 256  # the smallest p-values of an open draw, which are evaluated first
+GUESS_FROM = 1 << 20  # draws × hypotheses; with fewer, the sure cap is cheap enough
+_GUESSED_DRAWS = 1500
 
 
 def allowed_below(alpha: float, size: int) -> int:
     """⌊αB⌋, where an α that is a fraction but for rounding counts as that fraction."""
     return min(math.floor(Fraction(alpha) * size * (1 + Fraction(1, 2**50))), size - 1)
+
+
+def first_threshold(curves: Curves, lambda_: float) -> float:
+    """t_1(λ), no higher than `safe_thresholds` gives it."""
+    return float(replace(curves, k_max=1).at(lambda_ * (1 - TIE))[0]) * (1 - 1e-8)
 
 
 def safe_thresholds(curves: Curves, lambda_: float) -> Array:
@@ -36,63 +50,159 @@ def safe_thresholds(curves: Curves, lambda_: float) -> Array:
     return thresholds
 
 
-def pivot_quantile(
-    draws: NullDraws, curves: Curves, columns: Array, histogram: Array, below: int
-) -> float:
-    """The (below + 1)-th smallest pivot over these columns, whose histogram is given."""
-    upper, ceiling = _ceiling(draws, curves, histogram, below)
-    if ceiling == 0:
-        return 0.0
-    cells = _screen.cells_below(histogram, draws.bins.lowest, _generous(curves, ceiling))
-    row, bin_, rank = cells.T
-    least = curves.inverse(draws.bins.lowest[bin_], rank)
-    lower = np.full(draws.size, np.inf)  # inf: not under the ceiling
-    np.minimum.at(lower, row, least)
-    floor = min(_ranked(lower, below), ceiling)
-    sure = (histogram[row, 0] == 0) & (upper[row] >= floor) & (least < upper[row])
-    np.minimum.at(upper, row[sure], curves.inverse(draws.bins.highest[bin_[sure]], rank[sure]))
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The places in the histogram that may give a pivot under the cap.
 
-    # Brackets are widest among the smallest p-values. Evaluating those first closes most draws.
-    for head in (_HEAD, None):
-        ceiling = _ranked(upper, below)
-        floor = min(_ranked(lower, below), ceiling)
-        rows = np.flatnonzero((lower < np.minimum(upper, ceiling)) & (upper >= floor))
-        if len(rows) == 0:
-            break
-        done = np.full(draws.size, -1)
-        done[rows], exact = _evaluate(draws, curves, columns, histogram, rows, ceiling, head)
-        upper[rows] = lower[rows] = np.minimum(upper[rows], exact)
-        rest = (done[row] >= 0) & (bin_ > done[row])
-        np.minimum.at(lower, row[rest], least[rest])
-    return _ranked(upper, below)
-
-
-def _evaluate(
-    draws: NullDraws,
-    curves: Curves,
-    columns: Array,
-    histogram: Array,
-    rows: Array,
-    ceiling: float,
-    head: int | None,
-) -> tuple[Array, Array]:
-    """For each of these draws, the last bin evaluated and the least pivot found up to there.
-
-    That is every bin that can give a pivot under the ceiling, or only about `head` p-values.
+    `rank` counts the draw's p-values up to the bin. `least` is the least pivot that the cell can
+    give, and infinite once it has been evaluated.
     """
-    thresholds = np.concatenate([[0], _generous(curves, ceiling)])
-    seen, each = np.cumsum(histogram[rows], axis=1), np.arange(len(rows))
-    matters = draws.bins.lowest < thresholds[np.minimum(seen, curves.k_max)]
-    last = (matters * np.arange(matters.shape[1])).max(axis=1)
-    if head is not None and head < curves.k_max and seen[each, last].sum() > len(columns):
-        short = (seen <= head).sum(axis=1) - 1
-        last = np.where(short < 0, last, np.minimum(last, short))
-    pivots = np.full(len(rows), np.inf)
-    for owner, k, p in draws.tails(columns, rows, last, seen[each, last]):
-        under = (k <= curves.k_max) & (p < thresholds.take(k, mode="clip"))
-        np.minimum.at(pivots, owner[under], curves.inverse(p[under], k[under]))
-        del owner, k, p, under  # or two batches would be held at once
-    return last, pivots
+
+    draw: Array
+    bin: Array
+    rank: Array
+    least: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """Invariant: lower[b] <= min(pivot of draw b, cap) <= upper[b], for every draw b.
+
+    Order statistics keep that order, so floor <= min(λ, cap) <= ceiling. Steps only narrow it.
+    """
+
+    lower: Array
+    upper: Array
+    below: int
+    cells: Cells
+
+    @property
+    def ceiling(self) -> float:
+        return _ranked(self.upper, self.below)
+
+    @property
+    def floor(self) -> float:
+        return min(_ranked(self.lower, self.below), self.ceiling)
+
+    @property
+    def is_open(self) -> Array:
+        """Whether each pivot is not known exactly, and may lie between floor and ceiling."""
+        return (self.lower < np.minimum(self.upper, self.ceiling)) & (self.upper >= self.floor)
+
+
+class Pivots:
+    """The pivots of all draws over these rising `columns`, whose `histogram` is draws × bins."""
+
+    def __init__(
+        self, draws: NullDraws, curves: Curves, columns: Array, histogram: Array, below: int
+    ) -> None:
+        self._draws, self._curves, self._columns = draws, curves, columns
+        self._histogram, self._below = histogram, below
+        self._attempts = self._caps()
+        self._start()
+
+    def floor(self) -> float:
+        """A value that λ is not under, at no cost in exact p-values."""
+        return self._now.floor
+
+    def quantile(self) -> float:
+        """λ."""
+        while True:
+            found = self._close(self._now)
+            if found < self._cap or self._is_sure:
+                return found
+            self._start()
+
+    def _start(self) -> None:
+        self._cap, self._is_sure = next(self._attempts)
+        self._now = self._bracket(self._cap)
+
+    def _caps(self) -> Iterator[tuple[float, bool]]:
+        """Rising caps, and whether λ is sure not to be above each. A low cap spares much work."""
+        histogram, below, bins = self._histogram, self._below, self._draws.bins
+        if len(histogram) * len(self._columns) >= GUESS_FROM:
+            some = histogram[:: 1 + len(histogram) // _GUESSED_DRAWS]
+            expected = (below + 1) * len(some) / len(histogram)
+            for slack in (0.15, 1.5):
+                rank = round(
+                    expected + 3 * math.sqrt(expected) + slack * min(expected, len(some) / 5)
+                )
+                if rank < len(some):
+                    yield self._likely_quantile(some, bins.lowest, rank), False
+        yield self._likely_quantile(histogram, bins.highest, below), True
+
+    def _likely_quantile(self, histogram: Array, edges: Array, rank: int) -> float:
+        """An order statistic of the pivots, if each draw's came from one likely cell, at `edges`.
+
+        With the bins' highest p-values, that is an upper bound.
+        """
+        pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
+        for _ in range(8):
+            bin_, k = _screen.closest_cells(histogram, edges, _generous(self._curves, guess))
+            some = k > 0
+            pivots[some] = np.minimum(
+                pivots[some], self._curves.inverse(edges[bin_[some]], k[some])
+            )
+            found = _ranked(pivots, rank)
+            if found > guess / 2 or found == 0:
+                break
+            guess = found
+        return found
+
+    def _ranks_needed(self, lambda_: float) -> Array:
+        """For each bin, how many p-values a draw needs up to there for a pivot under λ."""
+        curves = self._curves
+        under = np.searchsorted(_generous(curves, lambda_), self._draws.bins.lowest, side="right")
+        return np.where(under < curves.k_max, under + 1, np.iinfo(np.int64).max)
+
+    def _bracket(self, cap: float) -> Bracket:
+        curves, bins, histogram = self._curves, self._draws.bins, self._histogram
+        lower, upper = np.full((2, len(histogram)), cap)
+        rows = histogram if cap > 0 else histogram[:0]
+        draw, bin_, k = _screen.cells_reaching(rows, self._ranks_needed(cap), curves.k_max).T
+        cells = Cells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
+        np.minimum.at(lower, draw, cells.least)
+        # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the
+        # others, the cell with the least lower bound goes first, and settles most.
+        sure, bracket = histogram[draw, 0] == 0, Bracket(lower, upper, self._below, cells)
+        for chosen in (cells.least == lower[draw], True):
+            at = chosen & sure & (cells.least < upper[draw]) & (upper[draw] >= bracket.floor)
+            np.minimum.at(upper, draw[at], curves.inverse(bins.highest[bin_[at]], k[at]))
+        return bracket
+
+    def _close(self, bracket: Bracket) -> float:
+        """Bounds are widest among the smallest p-values, so evaluating those first closes most."""
+        lower, upper, cells = bracket.lower, bracket.upper, bracket.cells
+        for head in (_HEAD, None):
+            limits = np.where(bracket.is_open, np.minimum(upper, bracket.ceiling), 0)
+            matters = cells.least < limits[cells.draw]
+            if head and cells.rank[matters].sum() > len(self._columns):
+                matters &= cells.rank <= head
+            if matters.any():
+                rows, exact = self._evaluate(cells, matters, bracket.ceiling)
+                cells.least[matters] = np.inf
+                upper[rows] = lower[rows] = np.minimum(upper[rows], exact)
+                rest = np.isin(cells.draw, rows, kind="table") & (cells.least < upper[cells.draw])
+                np.minimum.at(lower, cells.draw[rest], cells.least[rest])
+        return bracket.ceiling
+
+    def _evaluate(self, cells: Cells, chosen: Array, ceiling: float) -> tuple[Array, Array]:
+        """The draws of the chosen cells, and the least pivot under the ceiling that these give.
+
+        A cell gives its pivot by a p-value between its bin's lowest and its rank's threshold.
+        """
+        curves, draw = self._curves, cells.draw[chosen]
+        rows, first = np.unique(draw, return_index=True)
+        last = np.append(first[1:], len(draw)) - 1
+        thresholds = np.concatenate([[0], _generous(curves, ceiling)])
+        low = self._draws.bins.lowest[cells.bin[chosen][first]]
+        high = thresholds[cells.rank[chosen][last]]
+        pivots = np.full(len(rows), np.inf)
+        for owner, k, p in self._draws.between(self._columns, self._histogram, rows, low, high):
+            under = (k <= curves.k_max) & (p < thresholds.take(k, mode="clip"))
+            np.minimum.at(pivots, owner[under], curves.inverse(p[under], k[under]))
+            del owner, k, p, under  # or two batches would be held at once
+        return rows, pivots
 
 
 def _ranked(values: Array, below: int) -> float:
@@ -104,19 +214,3 @@ def _generous(curves: Curves, lambda_: float) -> Array:
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
     return curves.at_least(lambda_) * (1 + 1e-6) + 1e-300
-
-
-def _ceiling(draws: NullDraws, curves: Curves, histogram: Array, below: int) -> tuple[Array, float]:
-    """Upper bounds on the pivots and on the wanted one, from one likely cell of each draw."""
-    upper = np.full(draws.size, np.inf)
-    guess = (below + 1) / draws.size
-    for _ in range(8):
-        bin_, rank = _screen.closest_cells(histogram, draws.bins.highest, _generous(curves, guess))
-        some = rank > 0
-        pivots = curves.inverse(draws.bins.highest[bin_[some]], rank[some])
-        upper[some] = np.minimum(upper[some], pivots)
-        ceiling = _ranked(upper, below)
-        if ceiling > guess / 2 or ceiling == 0:
-            break
-        guess = ceiling
-    return upper, ceiling

@@ -23,7 +23,7 @@ from posthoc.calibration._calibrate import too_few_draws
 from posthoc.calibration._doubts import correlated_neighbours, selected_regions
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
-from posthoc.calibration._pivots import allowed_below, pivot_quantile, safe_thresholds
+from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
 from posthoc.calibration._templates import Curves
 from posthoc.families._base import Guarantee
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
@@ -182,7 +182,7 @@ def _beta_rule(p: Array, draws: NullDraws) -> Rule:
         if below < draws.ties:
             return size
         columns, curves = np.sort(members), Curves.of("beta", size, None)
-        lambda_ = pivot_quantile(draws, curves, columns, draws.histogram(columns), below)
+        lambda_ = Pivots(draws, curves, columns, draws.histogram(columns), below).quantile()
         inside = np.searchsorted(np.sort(p[members]), safe_thresholds(curves, lambda_))
         return int((size - inside + np.arange(size)).min())
 

@@ -1,8 +1,9 @@
 """The two passes over the data. Threads and cluster workers both run exactly these."""
 
+# Draws are screened in batches of about this many scores, so that they stay in cache.
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,16 +12,16 @@ from posthoc.kernels import _screen
 from posthoc.stats._matrix import Matrix
 from posthoc.stats._screen import Screen
 
-# Draws are screened in batches of about this many scores, so that they stay in cache.
-_BATCH_SCORES = 1 << 17
+_BATCH_SCORES = 1 << 18
 
 
 class Task(Protocol):
     def __call__(self, screen: Screen, matrix: Matrix, tiles: Iterable[Array]) -> Any: ...
 
 
-def _batches(size: int, width: int) -> list[slice]:
-    step = max(1, _BATCH_SCORES // width)
+def _batches(size: int, width: int, n: int) -> list[slice]:
+    """With many samples, a product is efficient only on more draws."""
+    step = max(_BATCH_SCORES // width, min(n // 2, 512), 1)
     return [slice(at, at + step) for at in range(0, size, step)]
 
 
@@ -34,26 +35,34 @@ class Count:
         histogram = np.zeros((screen.n_draws, self.n_bins), np.int32)
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
-            for rows in _batches(screen.n_draws, len(columns)):
+            for rows in _batches(screen.n_draws, len(columns), matrix.shape[0]):
                 _screen.count(screen.screen(tile, rows), histogram[rows])
+            del tile  # before the next is made
         return histogram
+
+
+# For each p-value found, its place i in the task's rows; the p-values; and for each row, how many
+# were passed over because their bins come before its first.
+Found: TypeAlias = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Collect:
-    """The exact p-values of draw `rows[i]` in its bins up to `last[i]`, as pairs of i and p."""
+    """The exact p-values of draw `rows[i]` in bin 0, and in its bins `first[i]` to `last[i]`."""
 
     rows: Array
+    first: Array
     last: Array
 
-    def __call__(
-        self, screen: Screen, matrix: Matrix, tiles: Iterable[Array]
-    ) -> list[tuple[Array, Array]]:
-        found = []
+    def __call__(self, screen: Screen, matrix: Matrix, tiles: Iterable[Array]) -> Found:
+        owners, values = [np.empty(0, np.int64)], [np.empty(0)]
+        skipped = np.zeros(len(self.rows), np.int64)
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
-            for batch in _batches(len(self.rows), len(columns)):
-                rows = self.rows[batch]
-                i, j = _screen.up_to(screen.screen(tile, rows), self.last[batch])
-                found.append((i + batch.start, screen.exact(tile, rows[i], j)[1]))
-        return found
+            for batch in _batches(len(self.rows), len(columns), matrix.shape[0]):
+                rows, window = self.rows[batch], (self.first[batch], self.last[batch])
+                i, j = _screen.within(screen.screen(tile, rows), *window, skipped[batch])
+                owners.append(i + batch.start)
+                values.append(screen.exact(tile, rows[i], j)[1])
+            del tile
+        return np.concatenate(owners), np.concatenate(values), skipped

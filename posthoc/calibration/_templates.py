@@ -57,6 +57,22 @@ class ShiftedTemplate:
         )
 
 
+class _BalancedTemplate:
+    """t_k(λ) = λk³/(m(k + 3)²): about λ(k − 6)/m for large k, and λ/(16m) at k = 1.
+
+    The linear template spends most of α on k = 1, and the shifted one certifies no small set.
+    """
+
+    def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
+        return lambda_ * k * (k / (k + 3)) ** 2 / m
+
+    def inverse(self, p: Array, k: Array, m: int) -> Array:
+        return p * m / (k * (k / (k + 3)) ** 2)
+
+    def __str__(self) -> str:
+        return "balanced template"
+
+
 class _BetaTemplate:
     """t_k(λ) is the λ-quantile of the k-th smallest of m independent uniform p-values."""
 
@@ -127,7 +143,11 @@ def unpack_template(meta: Meta, members: Members) -> LearnedTemplate:
     return LearnedTemplate(curves, int(meta["m"]))
 
 
-NAMED_TEMPLATES: dict[str, Template] = {"linear": ShiftedTemplate(0), "beta": _BetaTemplate()}
+NAMED_TEMPLATES: dict[str, Template] = {
+    "linear": ShiftedTemplate(0),
+    "balanced": _BalancedTemplate(),
+    "beta": _BetaTemplate(),
+}
 
 
 @dataclass(frozen=True)

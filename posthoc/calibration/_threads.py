@@ -10,7 +10,6 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from posthoc._checks import check_count
 from posthoc._types import Array
 from posthoc.calibration._tasks import Task
 from posthoc.stats._matrix import Matrix
@@ -54,12 +53,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=single_blas_thread.reset)
 
 
-def count_jobs(n_jobs: int | None) -> int:
-    if n_jobs is not None and n_jobs != -1:
-        return check_count(n_jobs, "n_jobs")
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Threads:
     """Workers take tiles from one queue. The pool lives for one pass, so a fork finds none."""
 
@@ -68,7 +61,7 @@ class Threads:
 
     def run(self, task: Task, columns: Array, advance: Callable[[int], None]) -> Iterator[Any]:
         """The task's result from each worker."""
-        pending = list(self._matrix.tiles(columns))[::-1]
+        pending = list(self._matrix.tiles(columns, self._n_jobs))[::-1]
         n_jobs = min(self._n_jobs, len(pending))
 
         def take() -> Iterator[Array]:

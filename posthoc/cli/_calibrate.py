@@ -29,7 +29,7 @@ def calibrate(
     design: DesignOptions,
     alpha: Annotated[float, "The level."] = 0.05,
     template: Annotated[
-        str, "linear, beta, shifted (with --delta), or a learned template's file."
+        str, "linear, balanced, beta, shifted (with --delta), or a learned template's file."
     ] = "linear",
     delta: Annotated[int | None, "The shift of the shifted template."] = None,
     k_max: Annotated[int | None, "The number of thresholds: all by default."] = None,
@@ -90,8 +90,8 @@ def _template(name: str, delta: int | None) -> Any:
     learned = load(name) if Path(name).exists() else None
     if not isinstance(learned, LearnedTemplate):
         raise InputError(
-            "--template must be linear, beta, shifted, or a file made with --learn-template; "
-            f"got {name!r}"
+            "--template must be linear, balanced, beta, shifted, or a file made with "
+            f"--learn-template; got {name!r}"
         )
     return learned
 

@@ -96,7 +96,9 @@ def _as_text(columns: dict[str, Sequence[Any]]) -> str:
 
 def _cls_sheet(text: Text) -> str:
     """A CLS file gives each sample of the matrix, in order, a class or some numbers."""
-    rows = [re.split(r"[\s,;]+", line.strip(" \t,;")) for line in text.start.splitlines()]
+    rows = [
+        re.split(r"[\s,;]+", line.strip(" \t,;")) for line in "".join(text.blocks()).splitlines()
+    ]
     rows = [cells for cells in rows if cells != [""]]
     if rows and rows[0] == ["#numeric"]:
         pairs = zip(rows[1::2], rows[2::2], strict=False)
@@ -130,7 +132,7 @@ def _cls_sheet(text: Text) -> str:
 
 def _geo_sheet(text: Text) -> str:
     """The samples of a GEO series matrix, with each "name: value" characteristic as a column."""
-    lines = (line for line in text.start.splitlines() if line.startswith("!Sample_"))
+    lines = (line for line in "".join(text.blocks()).splitlines() if line.startswith("!Sample_"))
     found: dict[str, dict[int, str]] = {}
     for field, *cells in csv.reader(lines, delimiter="\t"):
         for at, cell in enumerate(cells):

@@ -33,7 +33,38 @@ def bin_scores(
 
 
 @kernel
+def bin_partial_scores(
+    parts: Array, q: int, least: Array, grid: Array, fold: bool, out: Array
+) -> None:
+    """Bin partial correlations, from `parts`: basis vectors × draws × hypotheses of products.
+
+    The first q vectors are tested. Where the others leave less than `least[0]` of a hypothesis's
+    length, the bin is 0. `grid` and `out` are as in `bin_scores`; `parts` is used up.
+    """
+    top, scale, first, last, floor = grid[0], grid[1], grid[2], grid[3], least[0]
+    left = np.empty(parts.shape[2], parts.dtype)
+    for b in range(parts.shape[1]):
+        scores = parts[0, b]
+        for j in range(len(left)):
+            left[j] = first
+        for k in range(1, len(parts)):
+            part = parts[k, b]
+            if k < q:
+                for j in range(len(left)):
+                    scores[j] = np.sqrt(scores[j] * scores[j] + part[j] * part[j])
+            else:
+                for j in range(len(left)):
+                    left[j] -= part[j] * part[j]
+        for j in range(len(left)):
+            score = (abs(scores[j]) if fold else scores[j]) / np.sqrt(left[j])
+            place = (top - score) * scale + first
+            place = place if place > first else first
+            out[b, j] = np.int32(place if place < last else last) * (left[j] >= floor)
+
+
+@kernel
 def count(bins: Array, histogram: Array) -> None:
+    """Add `bins`, draws × hypotheses, to `histogram`, draws × bins."""
     for b in range(bins.shape[0]):
         row, counts = bins[b], histogram[b]
         for j in range(len(row)):
@@ -41,23 +72,27 @@ def count(bins: Array, histogram: Array) -> None:
 
 
 @kernel
-def up_to(bins: Array, last: Array) -> tuple[Array, Array]:
-    """The rows and columns of the entries whose bin is at most `last[row]`."""
-    found = np.zeros(len(bins), np.int32)
-    size = 0
-    for b in range(bins.shape[0]):
-        row, limit, here = bins[b], last[b], 0
+def within(bins: Array, first: Array, last: Array, skipped: Array) -> tuple[Array, Array]:
+    """The rows and columns of the entries in bin 0, or in a bin from `first[row]` to `last[row]`.
+
+    `bins` is draws × hypotheses. The other entries before `first[row]` are added to `skipped[row]`.
+    """
+    found, size = np.zeros(len(bins), np.int64), 0
+    for b in range(len(bins)):
+        row, low, high, before, through = bins[b], first[b], last[b], 0, 0
         for j in range(len(row)):
-            here += row[j] <= limit
-        found[b] = here
-        size += here
+            before += (row[j] > 0) & (row[j] < low)
+            through += (row[j] == 0) | ((row[j] >= low) & (row[j] <= high))
+        skipped[b] += before
+        found[b] = through
+        size += through
     rows, columns = np.empty(size, np.int64), np.empty(size, np.int64)
     at = 0
-    for b in range(bins.shape[0]):
-        stop, j = at + found[b], 0
+    for b in range(len(bins)):
+        row, low, high, stop, j = bins[b], first[b], last[b], at + found[b], 0
         while at < stop:
             rows[at], columns[at] = b, j
-            at += bins[b, j] <= last[b]
+            at += (row[j] == 0) | ((row[j] >= low) & (row[j] <= high))
             j += 1
     return rows, columns
 
@@ -79,22 +114,25 @@ def closest_cells(histogram: Array, highest: Array, thresholds: Array) -> tuple[
 
 
 @kernel
-def cells_below(histogram: Array, lowest: Array, thresholds: Array) -> Array:
-    """Every (draw, bin, rank) at which a draw's p-values may be under the curve."""
-    cells = np.empty((0, 3), np.int64)
-    for _ in range(2):  # count, then fill
-        at = 0
-        for b in range(len(histogram)):
-            seen = 0
-            for j in range(histogram.shape[1]):
-                if seen >= len(thresholds):
-                    break
-                seen += histogram[b, j]
-                k = min(seen, len(thresholds))
-                if k > 0 and lowest[j] < thresholds[k - 1] and histogram[b, j] > 0:
-                    if len(cells):
-                        cells[at, 0], cells[at, 1], cells[at, 2] = b, j, k
-                    at += 1
-        if len(cells) == 0:
-            cells = np.empty((at, 3), np.int64)
+def cells_reaching(histogram: Array, needed: Array, k_max: int) -> Array:
+    """Rows of (draw, bin, rank) for each filled bin in which a draw's count reaches `needed[bin]`.
+
+    `histogram` is draws × bins. The rank is the count up to that bin, and at most `k_max`.
+    """
+    found, size = np.zeros(len(histogram), np.int64), 0
+    for b in range(len(histogram)):
+        counts, seen, here = histogram[b], 0, 0
+        for j in range(len(counts)):
+            seen += counts[j]
+            here += (seen >= needed[j]) & (counts[j] > 0)
+        found[b] = here
+        size += here
+    cells, at = np.empty((size, 3), np.int64), 0
+    for b in range(len(histogram)):
+        stop, seen, j = at + found[b], 0, 0
+        while at < stop:
+            seen += histogram[b, j]
+            cells[at, 0], cells[at, 1], cells[at, 2] = b, j, min(seen, k_max)
+            at += (seen >= needed[j]) & (histogram[b, j] > 0)
+            j += 1
     return cells

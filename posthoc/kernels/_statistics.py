@@ -14,41 +14,6 @@ from posthoc.kernels._jit import kernel
 
 
 @kernel
-def rescale(values: Array) -> None:
-    """Bring rows of extreme size near 1 by a power of two, so that squares cannot overflow."""
-    for j in range(len(values)):
-        largest = 0.0
-        for i in range(values.shape[1]):
-            largest = max(largest, abs(values[j, i]))
-        if largest > 1e100 or 0 < largest < 1e-100:
-            exponent = math.frexp(largest)[1]
-            for i in range(values.shape[1]):
-                values[j, i] = math.ldexp(values[j, i], -exponent)
-
-
-@kernel
-def standardise(values: Array, centre: bool, out: Array) -> Array:
-    """Write each row, centred if asked and of length 1, to `out`. Returns the lengths."""
-    n = values.shape[1]
-    lengths = np.empty(len(values))
-    for j in range(len(values)):
-        shift, mean = 0.0, 0.0
-        if centre:
-            shift = values[j, 0]  # taken off first, a large offset costs no precision
-            for i in range(n):
-                mean += values[j, i] - shift
-            mean /= n
-        squares = 0.0
-        for i in range(n):
-            squares += (values[j, i] - shift - mean) ** 2
-        lengths[j] = math.sqrt(squares)
-        factor = 1 / lengths[j] if squares > 0 else 0.0
-        for i in range(n):
-            out[j, i] = (values[j, i] - shift - mean) * factor
-    return lengths
-
-
-@kernel
 def centre_blocks(values: Array, blocks: Array, sizes: Array) -> None:
     """Take each block's mean out of each row, in place. Sample i is in block `blocks[i]`."""
     for j in range(len(values)):

@@ -1,6 +1,6 @@
 """Correlation and linear models."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,18 +13,27 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
 from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.kernels import _statistics
+from posthoc.kernels import _screen, _statistics
 from posthoc.stats._design import Model, build_model, with_blocks
 from posthoc.stats._doubts import sparse_tails, unequal_spreads
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._matrix import Matrix, as_matrix, sample_column
+from posthoc.stats._scaling import rescale, standardise
 from posthoc.stats._screen import Bins, Rows, ScoreGrid, Screen, direction, t_pvalue, tangent
 from posthoc.stats._test import Permuted, TestResult, null_of, run_test, wording_of
 from posthoc.stats._two_sample import block_codes
 
-# Where the covariates leave less than this share of a permuted column, rounding could dominate
-# the score, and the screen leaves the p-value open.
-_LEAST_LEFT = 1e-4
+# Where the covariates leave less than a least share of a permuted column, rounding could dominate
+# the score, and the screen leaves the p-value open. A large share allows float32.
+_LEAST_LEFT, _LEAST_LEFT_IN_FLOAT32 = 1e-4, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ModelTile:
+    """Hypotheses × samples: the covariates' residuals at length 1, exactly and for the screen."""
+
+    values: Array
+    unit: Array
 
 
 class ModelScreen(Screen):
@@ -36,16 +45,17 @@ class ModelScreen(Screen):
     def __init__(self, draws: Array, *, model: Model, alternative: str) -> None:
         super().__init__(draws)
         self.draws, self.model, self.alternative = draws, model, alternative
+        self.basis = model.basis
 
-    def prepare(self, values: Array) -> Array:
-        _statistics.rescale(values)
-        _statistics.standardise(values, True, values)
+    def prepare(self, values: Array) -> ModelTile:
+        rescale(values)
+        standardise(values, True, values)
         if (blocks := self.model.blocks).any():  # a draw keeps to them, so they stay out
             _statistics.centre_blocks(values, blocks, np.bincount(blocks))
         _statistics.residualise(values, self.model.basis[self.model.n_tested :])
-        explained = _statistics.standardise(values, False, values) < 1e-10
+        explained = standardise(values, False, values) < 1e-10
         values[explained] = np.nan  # the covariates leave nothing to test
-        return values
+        return ModelTile(values, values.astype(self.basis.dtype, copy=False))
 
     def _test(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
         q, df = self.model.n_tested, self.model.df
@@ -54,9 +64,11 @@ class ModelScreen(Screen):
         f = ratio**2 * df / q
         return f, special.fdtrc(q, df, f)
 
-    def exact(self, tile: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+    def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
         model = self.model
-        ratio = _statistics.regression(tile, model.basis, model.n_tested, self.draws, rows, columns)
+        ratio = _statistics.regression(
+            tile.values, model.basis, model.n_tested, self.draws, rows, columns
+        )
         return self._test(ratio, self.alternative)
 
     def set_bins(self, size: int) -> Bins:
@@ -66,23 +78,30 @@ class ModelScreen(Screen):
             p = self._test(tangent(score), "two-sided" if fold else "greater")[1]
             return p, p
 
-        k, n = self.model.basis.shape
-        self.grid = ScoreGrid.build(size, limits, 4 * k * (n + 4) / _LEAST_LEFT, fold, np.float64)
+        (k, n), q = self.model.basis.shape, self.model.n_tested
+        least, dtype = (1.0 if k == q else _LEAST_LEFT_IN_FLOAT32), None
+        if k > q and special.betainc((self.model.df + q) / 2, (k - q) / 2, least) > 1e-8:
+            least, dtype = _LEAST_LEFT, np.float64
+        # Each product is off by n + 4 roundoffs, and the share left by 2 sqrt(k) times that.
+        self.grid = ScoreGrid.build(size, limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype)
+        self.least = np.array([least], self.grid.dtype)
+        self.basis = self.model.basis.astype(self.grid.dtype)
+        self.basis[0] *= direction(self.alternative)
         return self.grid.bins
 
-    def screen(self, tile: Array, rows: Rows) -> Array:
-        draws, q = self.draws[rows], self.model.n_tested
-        parts = (vector[draws] @ tile.T for vector in self.model.basis)
-        if q == 1:
-            scores = direction(self.alternative) * next(parts)
-        else:
-            scores = np.sqrt(np.asarray(sum(next(parts) ** 2 for _ in range(q))))
-        if len(self.model.basis) == q:
-            return self.grid.place(scores)
-        left = 1 - np.asarray(sum(part**2 for part in parts))
-        bins = self.grid.place(scores, np.maximum(left, _LEAST_LEFT))
-        bins[left < _LEAST_LEFT] = 0
-        return bins
+    def screen(self, tile: ModelTile, rows: Rows) -> Array:
+        weights = self.basis.take(self.draws[rows], axis=1)
+        parts = weights.reshape(-1, weights.shape[2]) @ tile.unit.T
+        if len(weights) == 1:
+            return self.grid.place(parts)
+        parts, out = (
+            parts.reshape(len(weights), -1, len(tile.unit)),
+            np.empty((weights.shape[1], len(tile.unit)), np.uint16),
+        )
+        _screen.bin_partial_scores(
+            parts, self.model.n_tested, self.least, self.grid.grid, self.grid.fold, out
+        )
+        return out
 
 
 def _fit(

@@ -1,7 +1,8 @@
 """A data matrix, read a few columns at a time and never copied whole."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,15 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._checks import as_floats
+from posthoc._checks import as_floats, count_jobs
 from posthoc._errors import InputError, examples, warn
 from posthoc._types import Array
 from posthoc.hypotheses._alignment import aligned, is_numbering, is_resorted
 from posthoc.hypotheses._caveats import Caveats
 from posthoc.hypotheses._geometry import Geometry
 
-_TILE_COLUMNS = 1024
-_TILE_VALUES = 1 << 20
+_TILE_COLUMNS = 2048
+_TILE_VALUES = 1 << 17
+_THREADS_FROM = 1 << 22  # values
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +36,27 @@ class Matrix:
     def shape(self) -> tuple[int, int]:
         return self.data.shape
 
-    def tiles(self, columns: Array) -> Iterator[Array]:
-        """Split rising column numbers into runs that fit in cache."""
-        width = max(16, min(_TILE_COLUMNS, _TILE_VALUES // self.shape[0]))
+    def tiles(self, columns: Array, jobs: int = 1) -> Iterator[Array]:
+        """Split rising column numbers into runs that fit in cache, to share among `jobs`."""
+        fitting = _TILE_VALUES // self.shape[0]
+        width = max(16, min(_TILE_COLUMNS, fitting), min(2 * fitting, 512))  # products like width
+        if len(columns) > min(width, 1024):
+            width = -(-len(columns) // (jobs * -(-len(columns) // (jobs * width))))
         return (columns[at : at + width] for at in range(0, len(columns), width))
+
+    def for_each_tile(self, work: Callable[[Array, Array], None]) -> None:
+        """Call `work(columns, values)` on every tile; on all cores, if the matrix is large."""
+
+        def run(columns: Array) -> None:
+            work(columns, self.read(columns))
+
+        n, m = self.shape
+        if n * m < _THREADS_FROM:
+            for columns in self.tiles(np.arange(m)):
+                run(columns)
+            return
+        with ThreadPoolExecutor(min(count_jobs(None), 8)) as pool:
+            list(pool.map(run, self.tiles(np.arange(m))))  # an error cancels the rest
 
     def read(self, columns: Array) -> Array:
         """A fresh float64 array, hypotheses × samples, for rising column numbers."""

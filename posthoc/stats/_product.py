@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels import _statistics
+from posthoc.stats._scaling import rescale, standardise
 from posthoc.stats._screen import Bins, Rows, ScoreGrid, Screen, direction
 
 
@@ -25,6 +25,7 @@ class ProductScreen(Screen):
     """The score is (weights · unit) / sqrt(square_weights · unit²) − offset."""
 
     centre = True
+    exact_needs_lengths = False
 
     def __init__(self, draws: Array, alternative: str) -> None:
         super().__init__(draws)
@@ -48,7 +49,7 @@ class ProductScreen(Screen):
         return None
 
     def transform(self, values: Array) -> Array:
-        _statistics.rescale(values)
+        rescale(values)
         return values
 
     def set_bins(self, size: int) -> Bins:
@@ -61,8 +62,10 @@ class ProductScreen(Screen):
 
     def prepare(self, values: Array) -> Tile:
         values = self.transform(values)
+        if not len(self._weights) and not self.exact_needs_lengths:
+            return Tile(values, values[:0, 0], values[:0], None, None)  # there is no screen yet
         unit = np.empty(values.shape, self._weights.dtype)
-        lengths = _statistics.standardise(values, self.centre, unit)
+        lengths = standardise(values, self.centre, unit)
         squares = None if self._square_weights is None else unit * unit
         offsets = self.offsets(lengths)
         offsets = None if offsets is None else offsets.astype(unit.dtype)

@@ -94,7 +94,7 @@ class ScoreGrid:
         width = (top - bottom) / (size - 1)
         roundings += 16  # the binning's own arithmetic
         if dtype is None:
-            dtype = np.float32 if roundings * 2.0**-24 < width / 2 else np.float64
+            dtype = np.float32 if roundings * 2.0**-24 < (top - bottom) / 256 else np.float64
         margin = roundings * float(np.finfo(dtype).eps) / 2 + 1e-12
         edges = top - width * np.arange(size)
         floor = 0.0 if fold else -1.0

@@ -111,16 +111,20 @@ def run_test(
     matrix = null.matrix
     n = matrix.shape[1]
     statistic, p, effects = np.full((3, n), np.nan)
-    for columns in matrix.tiles(np.arange(n)):
-        values = matrix.read(columns)
+
+    def test_tile(columns: Array, values: Array) -> None:
         matrix.check_finite(values, columns)
         steps = values - values[:, :1]
         if effect_weights is not None:
             total = round(effect_weights.sum(), 9)  # 0 for a contrast, 1 for a mean
             effects[columns] = np.einsum("ji,i", steps, effect_weights) + total * values[:, 0]
         varying = steps.any(axis=1)
-        if varying.any():
-            statistic[columns[varying]], p[columns[varying]] = null.observe(values[varying])
+        if not varying.all():
+            columns, values = columns[varying], values[varying]
+        if len(columns):
+            statistic[columns], p[columns] = null.observe(values)
+
+    matrix.for_each_tile(test_tile)
     geometry = matrix.geometry
     if geometry is not None:
         shown = statistic if is_t else z_scores(p, effects, alternative)

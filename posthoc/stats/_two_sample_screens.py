@@ -80,6 +80,8 @@ class WelchScreen(StudentScreen):
 class WilcoxonScreen(_GroupScreen):
     """The normal approximation, with corrections for ties and continuity."""
 
+    exact_needs_lengths = True
+
     def transform(self, values: Array) -> Array:
         return _statistics.centred_ranks(values, np.argsort(values, axis=1))
 

@@ -1,0 +1,67 @@
+"""λ and its thresholds, in a single step or by stepping down."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.calibration._nulls import NullDraws
+from posthoc.calibration._pivots import Pivots, first_threshold, safe_thresholds
+from posthoc.calibration._templates import Curves
+
+
+class Solver:
+    """Hypotheses with p from `_limit` up are counted once, and only the rest in every step."""
+
+    def __init__(
+        self,
+        draws: NullDraws,
+        curves: Curves,
+        p: Array,
+        step_down: bool,
+        advance: Callable[[int], None],
+    ) -> None:
+        self._draws, self._curves, self._p, self._step_down = draws, curves, p, step_down
+        self._limit = 2 / curves.m if step_down else 0.0
+        self._settled = draws.histogram(np.flatnonzero(p >= self._limit), advance)
+
+    def solve(self, below: int) -> tuple[float, Array]:
+        """λ, with `below` pivots under it, and the thresholds.
+
+        Dropping hypotheses only raises λ. So steps may go by a floor on λ, which is cheap, and
+        still end where exact steps would; unless they drop everything, for then the answer is
+        that of the last exact step.
+        """
+        return self._steps(below, by_floors=True)
+
+    def _steps(self, below: int, *, by_floors: bool) -> tuple[float, Array]:
+        p, cut, hurried = self._p, 0.0, False
+        while True:
+            columns = np.flatnonzero(p >= cut)
+            pivots = Pivots(self._draws, self._curves, columns, self._histogram(cut), below)
+            if by_floors and self._step_down:
+                sure = first_threshold(self._curves, pivots.floor())
+                if 0 < np.count_nonzero(p[columns] >= sure) < len(columns):
+                    cut, hurried = sure, True
+                    continue
+            lambda_ = pivots.quantile()
+            thresholds = safe_thresholds(self._curves, lambda_)
+            kept = np.count_nonzero(p[columns] >= thresholds[0])
+            if kept == 0 and hurried:
+                return self._steps(below, by_floors=False)
+            if not self._step_down or kept in (0, len(columns)):
+                return lambda_, thresholds
+            cut = thresholds[0]
+
+    def _histogram(self, cut: float) -> Array:
+        """Of the hypotheses with p from `cut` up."""
+        p = self._p
+        if cut > self._limit:
+            self._limit = 2 * cut
+            self._settled = self._draws.histogram(np.flatnonzero(p >= self._limit))
+        unsettled = np.flatnonzero((p >= cut) & (p < self._limit))
+        if len(unsettled) == 0:
+            return self._settled
+        histogram = self._draws.histogram(unsettled)
+        histogram += self._settled
+        return histogram
