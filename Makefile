@@ -30,6 +30,7 @@ tightness: .venv/.installed
 validity: .venv/.installed
 	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv
 	$(BIN)/python -m benchmarks.doubts --output benchmarks/doubts.tsv
+	$(BIN)/python -m benchmarks.counts
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -15,12 +15,32 @@ M = 100
 
 
 @cache
-def real_noise(name: str) -> Any:
-    """The data less their group means, with unit variance, so that no signal is left."""
+def real_noise(name: str, scaled: bool = True) -> Any:
+    """The data less their group means, so that no signal is left.
+
+    They have unit variance if `scaled`, and else their own variance and overall mean.
+    """
     X, groups = read_study(name)
+    means = X.mean(axis=0)
     for level in (0, 1):
         X[groups == level] -= X[groups == level].mean(axis=0)
+    if not scaled:
+        return X + means
     return X[:, X.std(axis=0) > 0] / X.std(axis=0)[X.std(axis=0) > 0]
+
+
+def negative_binomial(depths: Any, m: int, rng: np.random.Generator) -> Any:
+    """Counts of m genes at these relative depths, with dispersions that fall with the mean."""
+    level = rng.lognormal(4, 1.5, m)
+    size = 1 / ((0.05 + 2 / level) * rng.lognormal(0, 0.5, m))
+    return rng.negative_binomial(size, size / (size + np.outer(depths, level)))
+
+
+def cell_counts(donors: int, each: int, m: int, rng: np.random.Generator) -> tuple[Any, Any]:
+    """Counts of cells whose donors differ at random, and each cell's donor."""
+    means = rng.lognormal(0, 1, m) * rng.lognormal(0, 0.3, (donors, m))
+    donor = np.repeat(range(donors), each)
+    return rng.poisson(means[donor]), donor
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from benchmarks._measure import (
     row,
 )
 from benchmarks.products import products
+from benchmarks.workflows import rna_seq
 
 RNG = np.random.default_rng(0)
 
@@ -247,7 +248,7 @@ def report() -> None:
         print(f"| the same, from a new cut-off to its bound, worst of 5 | {wait:.0f} ms | | | |")
 
 
-PARTS = [products, calibration, scaling, start_up, queries, brain, discrete, gwas, report]
+PARTS = [products, calibration, scaling, start_up, queries, brain, discrete, gwas, rna_seq, report]
 
 if __name__ == "__main__":
     known = {part.__name__: part for part in PARTS}

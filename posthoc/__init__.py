@@ -33,6 +33,7 @@ from posthoc.procedures._api import Rejections, adjust, reject
 from posthoc.procedures._discrete import fdr_bound
 from posthoc.procedures._intervals import Intervals, simultaneous_intervals
 from posthoc.procedures._stepwise import step_down, step_up
+from posthoc.stats._counts import log_cpm, pseudobulk
 from posthoc.stats._exact import binomial, fisher_exact
 from posthoc.stats._known_null import known_null
 from posthoc.stats._linear import correlation, linear_model
@@ -84,7 +85,9 @@ __all__ = [
     "learn_template",
     "linear_model",
     "load",
+    "log_cpm",
     "one_sample",
+    "pseudobulk",
     "read_family",
     "read_matrix",
     "read_pvalues",

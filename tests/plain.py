@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy import interpolate, optimize, special, stats
 
 
 def subsets(members):
@@ -90,6 +90,61 @@ def calibrated_lambda(null_p, alpha, inverse=linear_inverse, k_max=None, step_do
         if not step_down or not still.any() or (still == kept).all():
             return lambda_
         kept = still
+
+
+def log_cpm(y, min_samples):
+    """The genes kept, and their values."""
+    sizes = y.sum(axis=1)
+    least = min_samples if min_samples <= 10 else 10 + 0.7 * (min_samples - 10)
+    cut_off = Fraction(10) / Fraction(np.median(sizes))
+    kept = [
+        j
+        for j, gene in enumerate(y.T.tolist())
+        if sum(gene) >= 15
+        and sum(c >= cut_off * int(N) for c, N in zip(gene, sizes, strict=True)) >= least
+    ]
+    y = y[:, kept]
+    sizes, factors = y.sum(axis=1), []
+    quartiles = [np.quantile(row, 0.75) / row.sum() for row in y]
+    r = np.argmin(np.abs(quartiles - np.mean(quartiles)))
+    for own, N in zip(y, sizes, strict=True):
+        a, b = (row[(own > 0) & (y[r] > 0)] for row in (own, y[r]))
+        M, A = np.log2((a / N) / (b / sizes[r])), np.log2(a / N) + np.log2(b / sizes[r])
+        inside = np.ones(len(M), bool)
+        for values, trim in ((M, 0.3), (A, 0.05)):
+            cut, ranks = math.floor(trim * len(M)), stats.rankdata(values)
+            inside &= (cut + 1 <= ranks) & (ranks <= len(M) - cut)
+        weights = inside / (1 / a - 1 / N + 1 / b - 1 / sizes[r])
+        factors.append(2 ** (weights @ M / weights.sum()) if M.any() else 1)
+    L = (sizes * np.array(factors) / stats.gmean(factors))[:, None]
+    return kept, np.log2(1e6 * (y + 2 * L / L.mean()) / (L + 4 * L / L.mean()))
+
+
+def moderated_pvalues(X, design, q, blocks, trend, rows):
+    """Draws x hypotheses, for the first q columns of the design, with the prior held fixed."""
+    dummies = np.eye(blocks.max() + 1)[blocks]
+
+    def residuals(Y, columns):
+        D = np.column_stack([columns, dummies])
+        return Y - D @ np.linalg.lstsq(D, Y)[0]
+
+    d, mean = len(X) - design.shape[1] - dummies.shape[1], X.mean(axis=0)
+    e = np.log((residuals(X, design) ** 2).sum(axis=0) / d) - special.digamma(d / 2) + np.log(d / 2)
+    basis = np.ones((len(e), 1))
+    if trend:
+        knots = np.quantile(mean, [0, 1 / 3, 2 / 3, 1])
+        basis = interpolate.CubicSpline(knots, np.eye(4), bc_type="natural")(mean)
+    mu = basis @ np.linalg.lstsq(basis, e)[0]
+    excess = ((e - mu) ** 2).sum() / (len(e) - basis.shape[1]) - special.polygamma(1, d / 2)
+    d0 = 1e9
+    if excess > 0:
+        d0 = optimize.brentq(lambda x: special.polygamma(1, x / 2) - excess, 1e-3, 1e9)
+    prior, Y = np.exp(mu + special.digamma(d0 / 2) - np.log(d0 / 2)), residuals(X, design[:, q:])
+    found = []
+    for D in design[rows]:
+        full, null = ((residuals(Y, columns) ** 2).sum(axis=0) for columns in (D, D[:, q:]))
+        found.append(stats.f.sf((null - full) / q / ((full + d0 * prior) / (d + d0)), q, d + d0))
+    return np.array(found)
 
 
 def step(p, critical, up):

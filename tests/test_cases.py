@@ -64,3 +64,21 @@ def test_names_and_contrasts(case):
 )
 def test_matrices(case, matrix, sheet, said):
     assert said in case(f"calibrate {matrix} --samples {sheet} --group group -o f.posthoc").stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("01_counts_depth.csv --samples sheet10.csv", "warning: the data look like raw counts"),
+        ("01_counts_depth.csv --samples sheet10.csv --log-cpm", "at least 0 of 8"),
+        ("09_htseq.csv --samples sheet10.csv", "are dropped"),
+        ("09_htseq.csv --samples sheet10.csv", "at least 0 of 3"),
+        ("10_cells.csv --samples 10_cells_sheet.csv", "warning: 'donor' is nested in the group"),
+        ("10_cells.csv --samples 10_cells_sheet.csv --pseudobulk donor", "at least 0 of 6"),
+        ("08_low_counts.csv --samples sheet8.csv", "('low1', 'low2') constant in both groups"),
+        ("08_without_low.csv --samples sheet8.csv", "at least 2 of 3"),
+        ("15_proteins.csv --samples sheet8.csv --skip-missing", "1 of 2 hypotheses have a missing"),
+    ],
+)
+def test_counts_cells_and_gaps(case, arguments, said):
+    assert said in case(f"calibrate {arguments} --group group -o f.posthoc").stderr

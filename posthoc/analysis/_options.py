@@ -22,6 +22,13 @@ def refuse(reason: str, **given: object) -> None:
             raise InputError(f"{name}= {reason}")
 
 
+def conditions(texts: list[str] | None, option: str) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or []]
+    if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
+        raise InputError(f"{option} takes COLUMN=VALUE, once for a column; got {texts}")
+    return {column: value for column, _, value in pairs}
+
+
 def changed(options: Any) -> dict[str, Any]:
     """The fields of a group that are not at their default."""
     values = (
@@ -67,6 +74,9 @@ class DesignOptions:
     reference: Annotated[
         str | None, "The level that effects are measured from: the first, sorted."
     ] = None
+    compare: Annotated[str | None, "Of several groups, compare only this one with --reference."] = (
+        None
+    )
     statistic: Annotated[
         str | None,
         "welch (the default), student, wilcoxon; correlation for a numeric --group; "
@@ -81,6 +91,26 @@ class DesignOptions:
     factor: Annotated[
         list[str] | None, "A covariate whose numbers are categories. May be repeated."
     ] = None
+    log_cpm: Annotated[
+        bool, "The matrix holds counts: filter, normalise by TMM, take log2 CPM."
+    ] = False
+    min_samples: Annotated[
+        float | None, "For that filter: how many samples need reads. Half of them."
+    ] = None
+    moderate: Annotated[
+        str | None, "Borrow variance across rows in a linear model: constant or trend."
+    ] = None
+    pseudobulk: Annotated[
+        str | None,
+        "Merge the rows of each level of this column, such as a donor: sum counts, average other "
+        "values.",
+    ] = None
+    subset: Annotated[
+        list[str] | None, "COLUMN=VALUE: take only these samples. May be repeated."
+    ] = None
+    only_listed: Annotated[bool, "Leave out the samples that the sheet does not list."] = False
+    skip_missing: Annotated[bool, "Leave hypotheses with a missing value untested."] = False
+    layer: Annotated[str | None, "Of an .h5ad file: read this layer, or raw, instead of X."] = None
     sample_column: Annotated[str | None, "The sheet's column of names."] = None
     samples_in: Annotated[str | None, "rows or columns, where the sheet cannot tell."] = None
     mask: Mask = None
@@ -108,10 +138,7 @@ class TableOptions:
 
     @property
     def filters(self) -> dict[str, str]:
-        pairs = [text.partition("=") for text in self.where or []]
-        if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
-            raise InputError(f"where= takes COLUMN=VALUE, once for a column; got {self.where}")
-        return {column: value for column, _, value in pairs}
+        return conditions(self.where, "where=")
 
 
 @dataclass(frozen=True)

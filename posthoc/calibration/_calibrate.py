@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._checks import check_count, check_level
-from posthoc._errors import warn
+from posthoc._errors import examples, warn
 from posthoc._progress import progress_bar
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below
@@ -14,10 +14,14 @@ from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
 from posthoc.families._base import Guarantee
 from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.hypotheses._hypotheses import tested_hypotheses
-from posthoc.stats._test import TestResult, wording_of
+from posthoc.hypotheses._hypotheses import Hypotheses, tested_hypotheses
+from posthoc.stats._test import Permuted, TestResult, null_of, wording_of
 
 _MOST_BETA_RANKS = 1000
+_FEW_SAMPLES = (
+    'more samples, or a moderated linear model (moderate="trend") whose p-values go to closed '
+    'testing (method="closed-simes")'
+)
 
 
 def calibrate(
@@ -81,15 +85,28 @@ def calibrate(
     if below < draws.ties:
         warn(too_few_draws(draws, alpha))
     elif not thresholds.any():
-        warn(
-            f"lambda is 0, so nothing can be discovered: more than {alpha:g} of the draws are "
-            "extreme for this template. Plan a smaller k_max, or the linear template"
-        )
+        warn(f"lambda is 0, so nothing can be discovered: {_why_zero(test, hypotheses, alpha)}")
     steps = "step-down" if step_down else "single-step"
     name, assumption = wording_of(test)
     method = f"{steps} calibration of the {curves} on the {name}"
     guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_)
     return threshold_family(hypotheses, guarantee, thresholds, strict=True)
+
+
+def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
+    null = null_of(test)
+    rows = null.constant_in_groups(hypotheses) if isinstance(null, Permuted) else np.empty(0, int)
+    if len(rows):
+        return (
+            f"some permutations make {len(rows):,} hypotheses "
+            f"({examples(hypotheses.members(rows))}) constant in both groups, which gives p = 0. "
+            "Filter out rows with so few distinct values beforehand, as log_cpm does for low "
+            "counts, or use a moderated test"
+        )
+    return (
+        f"more than {alpha:g} of the draws are extreme for this template. Plan a smaller k_max=, "
+        "or the linear template"
+    )
 
 
 def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:
@@ -99,7 +116,7 @@ def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:
         cause = f"this design has only {draws.size:,} distinct permutations"
     else:
         cause = f"there are only {draws.size:,} permutations"
-    remedy = "more samples" if draws.complete else "more permutations"
+    remedy = _FEW_SAMPLES if draws.complete else "more permutations"
     smallest = (
         f"the smallest {name} that could work is {least:g}" if least < 1 else "no level works"
     )

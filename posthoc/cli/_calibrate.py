@@ -11,10 +11,12 @@ from typer import Argument
 from posthoc._checks import check_count, check_level
 from posthoc._errors import InputError, note, require
 from posthoc.analysis._design import make_test
-from posthoc.analysis._options import DesignOptions, FileOptions, refuse
+from posthoc.analysis._options import DesignOptions, FileOptions, MethodOptions, refuse
+from posthoc.analysis._sources import build_family
 from posthoc.calibration import _calibrate
 from posthoc.calibration._templates import NAMED_TEMPLATES, LearnedTemplate, ShiftedTemplate
 from posthoc.cli._command import describe
+from posthoc.families._base import ReferenceFamily
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._output import check_output
 from posthoc.io._saved import load, save
@@ -22,12 +24,20 @@ from posthoc.io._saved import load, save
 
 def calibrate(
     matrix: Annotated[
-        list[Path], Argument(help="A matrix (table, GCT or .npy), or subjects' NIfTI maps.")
+        list[Path],
+        Argument(
+            help="A matrix (table, GCT, .npy, .h5ad or Matrix Market), or subjects' NIfTI maps."
+        ),
     ],
     *,
     output: Annotated[Path, "The .posthoc file to write."],
     design: DesignOptions,
     alpha: Annotated[float, "The level."] = 0.05,
+    method: Annotated[
+        str | None,
+        "For designs too small to permute: bound the p-values by closed-simes, closed-hommel, "
+        "simes or hommel instead.",
+    ] = None,
     template: Annotated[
         str, "linear, balanced, beta, shifted (with --delta), or a learned template's file."
     ] = "linear",
@@ -53,6 +63,18 @@ def calibrate(
     check_count(seed, "--seed", 0)
     check_count(n_permutations, "--n-permutations")
     curves = _template(template, delta)
+    if method is not None:
+        refuse(
+            "applies to permutations, so not with --method",
+            template=template != "linear",
+            k_max=k_max,
+            scheduler=scheduler,
+            learn_template=learn_template,
+            n_permutations=n_permutations != 1000,
+        )
+        return _finish(
+            build_family(make_test(matrix, design, files), MethodOptions(method, alpha)), output
+        )
     test = make_test(matrix, design, files)
     with _client(scheduler) as client:
         common: dict[str, Any] = {
@@ -74,6 +96,10 @@ def calibrate(
             progress=sys.stderr.isatty(),
             **common,
         )
+    _finish(family, output)
+
+
+def _finish(family: ReferenceFamily, output: Path) -> None:
     save(family, output)
     describe(family)
     note(f"in all, {family.bound(hypotheses_from(family).tested)}\nsaved to {output}")

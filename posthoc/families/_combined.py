@@ -140,7 +140,7 @@ def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
         raise InputError(f"combine needs families over the same hypotheses, but {fault}")
     known = {
         name: getattr(b, name)
-        for name in ("pvalues", "effects", "geometry")
+        for name in ("pvalues", "effects", "geometry", "contrast")
         if getattr(a, name) is None
     }
     return replace(a, caveats=merged(a.caveats, b.caveats), **known)

@@ -35,6 +35,7 @@ class Hypotheses:
     effects: Array | None = None
     geometry: Geometry | None = None
     caveats: Caveats = ()
+    contrast: str | None = None  # what the effects are, such as "treated − control"
 
     @cached_property
     def tested(self) -> Array:

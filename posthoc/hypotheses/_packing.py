@@ -41,6 +41,7 @@ def positions_in(members: Members, name: str, size: int | None, stop: int) -> Ar
 
 def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
     meta: Meta = {"label_names": None, "geometry": None, "caveats": as_records(hypotheses.caveats)}
+    meta["contrast"] = hypotheses.contrast
     members: dict[str, Any] = {"pvalues": hypotheses.pvalues, "effects": hypotheses.effects}
     if hypotheses.labels is not None:
         members["labels"] = plain_labels(hypotheses.labels.tolist())
@@ -77,7 +78,8 @@ def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
         geometry = Geometry(
             shape, affine, voxels, grid["space"], statistic, grid["scale"], grid["alternative"]
         )
-    return Hypotheses(n, labels, pvalues, effects, geometry, from_records(meta["caveats"]))
+    caveats = from_records(meta["caveats"])
+    return Hypotheses(n, labels, pvalues, effects, geometry, caveats, meta["contrast"])
 
 
 def plain_labels(labels: list[Any]) -> list[Any]:

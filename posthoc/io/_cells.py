@@ -28,8 +28,7 @@ def read_plain(
     if (ends := _cell_ends(data, delimiter, width)) is None:
         return None
     # pandas' quick parser rounds correctly on up to 15 digits and powers of ten within ±22.
-    cells = np.arange(0, len(ends), width)[:, None] + np.array(numbers, int)
-    start, stop = np.where(cells > 0, ends[cells - 1] + 1, 0), ends[cells]
+    start, stop = (at.reshape(-1, width)[:, numbers] for at in (np.append(0, ends[:-1] + 1), ends))
     unsure = stop - start > 15
     is_quick = 10 * np.count_nonzero(unsure) <= unsure.size
     frame = pd.read_csv(
@@ -48,7 +47,7 @@ def read_plain(
     if any(kind.kind not in ("fi" if decimal else "i") for kind in found.dtypes):
         return None
     values = found.to_numpy(float, copy=True)
-    if is_quick:
+    if is_quick and any(kind.kind == "f" for kind in found.dtypes):
         size = np.abs(values)
         unsure |= (size > 1e22) | ((size < 1e-8) & ((size > 0) | (stop - start > 5)))
         spans = zip(start[unsure].tolist(), stop[unsure].tolist(), strict=True)
@@ -74,7 +73,7 @@ def _cell_ends(data: bytes, delimiter: str, width: int) -> Array | None:
     filled = np.diff(ends, prepend=-1) - 1
     if (rest := at[~(is_end | is_cut)]).size:
         own, before, after = byte[rest], byte[rest - 1], byte[rest + 1]
-        opens, closes = (np.isin(side, (mark, _NEWLINE)) for side in (before, after))
+        opens, closes = ((side == mark) | (side == _NEWLINE) for side in (before, after))
         starts_row = (
             np.isin(before, (mark, _NEWLINE, _QUOTE)) if mark == _SPACE else before == _NEWLINE
         )

@@ -20,12 +20,13 @@ _DATE = re.compile(
     r"|\d\d?([/.])\d\d?\1\d{2,4})$",
     re.M | re.I,
 )
+_ODD_START = re.compile(r"\n((?:\d|[JFMASONDjfmasond]\w\w\w?[- ]).*)")  # a quick first sieve
 
 
 def warn_of_odd_names(source: Source, names: Any) -> None:
     if len(names) and names[-1].lower() in ("total", "totals", "sum", "grand total"):
         warn(f"{source.name}: the last row is {names[-1]!r}; remove it if it is not a hypothesis")
-    text = "\n".join(names)
+    text = "\n".join(_ODD_START.findall("\n".join(["", *names])))
     dates = [match.group() for match in _DATE.finditer(text)]
     numbers = re.findall(r"^\d+$", text, re.M)
     if 10 * len(numbers) < len(names):  # a date as its day number, among names that are not numbers

@@ -69,6 +69,8 @@ def find_layout(text: str, skip: int, is_header: Callable[[list[str]], bool]) ->
     for delimiter in DELIMITERS:
         if delimiter == " " and any(layout.delimiter == "\t" for layout in found):
             break
+        if not any(delimiter in line or (delimiter == " " and "\t" in line) for line in lines):
+            continue
         rows = _lenient_rows(lines, delimiter, skip + 1)
         if rows and (layout := _layout(rows, delimiter, is_header)):
             found.append(layout)
@@ -146,6 +148,8 @@ def _single_column(
     lines: list[str], first_line: int, is_header: Callable[[list[str]], bool]
 ) -> Layout | None:
     """A name over a column of numbers, whose commas are decimal marks."""
+    if not any(is_number(line.strip(' "\t\n')) for line in lines[:: 1 + len(lines) // 100]):
+        return None
     rows = [row for row in _lenient_rows(lines, "\t", first_line) if row[1][0][:1] != "#"]
     at = next((i for i, (_, cells) in enumerate(rows) if is_header(cells[:1])), 0)
     sample = rows[at + 1 :]

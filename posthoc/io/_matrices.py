@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice
-from posthoc._errors import examples, note, warn
+from posthoc._errors import InputError, examples, note, warn
 from posthoc._types import Array, PathLike
 from posthoc.io import _columns
 from posthoc.io import _programs as known
@@ -29,6 +29,7 @@ def read_matrix(
     samples: Iterable[str] | None = None,
     *,
     samples_in: str | None = None,
+    only_listed: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -43,6 +44,7 @@ def read_matrix(
         sample of the matrix must be among them. For `.npy` they name the samples, in order.
     samples_in : "rows" or "columns" of the file. Without this and `samples`, a table is taken to
         have its samples in columns, as expression matrices do, and a `.npy` file in rows.
+    only_listed : leave out the samples that are not among `samples`, instead of refusing them
     encoding, decimal, sheet : for a file that does not tell
     """
     if samples_in is not None:
@@ -62,8 +64,15 @@ def read_matrix(
             f"the sample names {examples(repeated)} are repeated; make them distinct"
         )
     if names is not None:
-        check_samples(source, frame.index, names)
-    warn_of_odd_names(source, frame.columns)
+        listed = check_samples(source.name, frame.index, names, only_listed)
+        frame = frame if listed.all() else frame[listed]
+    if (summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
+        note(
+            f"{source.name}: {examples(frame.columns[summary])} count no gene's reads, and are "
+            "dropped"
+        )
+        frame = frame.loc[:, ~summary]
+    warn_of_odd_names(source, frame.columns.tolist())
     return frame
 
 
@@ -151,6 +160,7 @@ def _are_measurements(cells: list[str]) -> bool:
 
 def _is_annotation(table: Table, column: int) -> bool:
     cells = [cell for cell in table.peek(column) if cell not in MISSING]
+    cells = cells[:: 1 + len(cells) // 50]
     return 2 * sum(map(is_number, cells)) < len(cells)
 
 
@@ -167,16 +177,21 @@ def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
     return "rows" if in_rows > in_columns else "columns"
 
 
-def check_samples(source: Source, present: pd.Index, listed: pd.Index) -> None:
-    unknown, absent = present[~present.isin(listed)], listed[~listed.isin(present)]
-    if len(unknown):
+def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: bool) -> Array:
+    """Which of the samples in the file are in the sheet."""
+    is_listed = present.isin(listed)
+    unknown, absent = present[~is_listed], listed[~listed.isin(present)]
+    if len(unknown) and not (only_listed and is_listed.any()):
         unused = f" (which has the unmatched {examples(absent)})" if len(absent) else ""
-        raise source.error(
-            f"the samples {examples(unknown)} are missing from the sample sheet{unused}; "
-            "add them to it, or take them out of the matrix"
+        raise InputError(
+            f"{file}: the samples {examples(unknown)} are missing from the sample sheet{unused}; "
+            "add them to it, or leave them out with only_listed=True"
         )
+    if len(unknown):
+        note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")
     if len(absent):
-        warn(f"{source.name} lacks {len(absent)} samples of the sheet: {examples(absent)}")
+        warn(f"{file} lacks {len(absent)} samples of the sheet: {examples(absent)}")
+    return is_listed
 
 
 def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None) -> pd.DataFrame:

@@ -23,4 +23,4 @@ def migrated(meta: Meta, members: Members) -> Meta:
         caveats.append(MID_P)
     if "labels" in members and "(not in the table)" in members.listed("labels"):
         caveats.append(ABSENT_TESTS)
-    return meta | {"caveats": as_records(caveats)}
+    return meta | {"caveats": as_records(caveats), "contrast": None}

@@ -70,6 +70,15 @@ GENETIC_TERMS = "ADD DOM REC HET HOM DOMDEV GENO_2DF GENO TREND ALLELIC".split()
 ANNOTATION = (
     "chr start end strand length genelength effectivelength width gc entrezid entrez entrezgeneid"
 ).split()
+# The rows in which htseq-count and STAR count the reads that belong to no gene.
+SUMMARY_ROWS = [
+    *(
+        mark + row
+        for row in "no_feature ambiguous too_low_aQual not_aligned alignment_not_unique".split()
+        for mark in ("__", "")
+    ),
+    *"N_unmapped N_multimapping N_noFeature N_ambiguous".split(),
+]
 SAMPLE_IDS = "sample sampleid samplename samples participantid id name run".split()
 
 # Columns of a table of sets: msigdbr's, BioMart's, clusterProfiler's, decoupler's, R's `stack`.

@@ -19,6 +19,7 @@ from posthoc.io._numbers import MISSING, find_decimal, is_number, parse_number, 
 from posthoc.io._text import Text
 
 FAST_FROM = 1 << 16  # characters in a block; below this the csv module is quick enough
+_PIECE = 1 << 20  # characters that one thread takes at a time
 _AHEAD = 2  # blocks
 _PROGRESS_FROM = 1 << 25  # stored bytes
 
@@ -29,6 +30,17 @@ class Columns:
     numbers: Array  # rows × the columns asked for
     lines: Array  # of each row, for messages
     limits: list[str] = field(default_factory=list)  # cells such as "<2e-16"
+
+
+def _pieces(block: str, size: int) -> Iterator[str]:
+    """The block in runs of lines of about this size, never cut inside quotes."""
+    start, size = 0, len(block) // (1 + len(block) // size) + 1
+    while start < len(block):
+        stop = block.find("\n", start + size) + 1 or len(block)
+        if '"' in block and block.count('"', start, stop) % 2:
+            stop = len(block)
+        yield block[start:stop]
+        start = stop
 
 
 class Table:
@@ -140,8 +152,9 @@ class Table:
                 held = block
                 continue
             block, held = held + block, ""
-            yield line, block
-            line += block.count("\n")
+            for piece in _pieces(block, max(_PIECE, 20_000 * len(self.header))):
+                yield line, piece
+                line += piece.count("\n")
         if held:
             yield line, held
 

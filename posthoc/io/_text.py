@@ -58,6 +58,8 @@ class Text:
     @cached_property
     def start(self) -> str:
         """The first lines, enough to tell the layout."""
+        if self._sheet is None and self.source.size < BLOCK_BYTES // 8:
+            self._sheet = "".join(self.blocks())  # so that a small file is unpacked only once
         return next(self.blocks(), "")
 
     def blocks(self, advance: Callable[[int], None] | None = None) -> Iterator[str]:

@@ -122,11 +122,18 @@ def residualise(values: Array, basis: Array) -> None:
 
 @kernel
 def regression(
-    values: Array, basis: Array, n_tested: int, draws: Array, rows: Array, columns: Array
+    values: Array,
+    extra: Array,
+    basis: Array,
+    n_tested: int,
+    draws: Array,
+    rows: Array,
+    columns: Array,
 ) -> Array:
     """Explained over residual length, for unit rows of `values` on a permuted basis.
 
     The first `n_tested` basis vectors are under test. If there is one, the ratio is signed.
+    `extra[j]` is added to row j's residual sum of squares.
     """
     ratio = np.empty(len(rows))
     x = np.empty(values.shape[1])
@@ -138,7 +145,7 @@ def regression(
             weight = _project_out(x, basis, k, draws[rows[at]])
             if k < n_tested:
                 explained += weight * weight
-        left = 0.0
+        left = extra[columns[at]]
         for i in range(len(x)):
             left += x[i] * x[i]
         if left < 1e-24:  # a perfect fit, but for rounding

@@ -82,7 +82,8 @@ def with_blocks(model: Model, blocks: Array) -> Model:
     model = replace(model, basis=basis, effect_weights=weights, blocks=blocks)
     if model.df < 1:
         raise InputError(
-            "the design and the blocks leave no residual degrees of freedom; use fewer covariates"
+            "the design and the blocks leave no residual degrees of freedom; it takes more "
+            "samples, or fewer covariates"
         )
     return model
 
@@ -97,8 +98,8 @@ def build_model(design: pd.DataFrame, contrast: Any) -> Model:
         C = np.column_stack([np.zeros(len(C)), C])
     if D.shape[1] >= n:
         raise InputError(
-            f"design has {D.shape[1]} columns with the intercept, for {n} samples: no degrees of "
-            "freedom are left; use fewer covariates"
+            f"design has {D.shape[1]} columns with the intercept, for {n} samples: no residual "
+            "degrees of freedom are left; it takes replicates, or fewer covariates"
         )
     full = _orthonormal(D, terms)
     estimators = C @ np.linalg.solve(full.T @ D, full.T)  # Cβ = estimators @ y

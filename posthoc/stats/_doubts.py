@@ -1,5 +1,7 @@
 """Checks of the data behind a test. They warn, and never change the method."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -7,12 +9,14 @@ from scipy import special
 from posthoc._errors import examples
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import Caveat, Caveats, doubt
+from posthoc.stats._counts import are_counts
 from posthoc.stats._design import Model
 from posthoc.stats._matrix import Matrix
 
 _PLAIN_VARIANCE_RATIO = 1.6  # real studies with no fault lie between 0.8 and 1.35
 _CHANCE = 0.002  # for a difference in spread to count
 _MOST_GROUPS = 12
+_UNITS = r"donor|subject|patient|participant|individual|animal|mouse|orig.ident|^sample.?(id)?$"
 _PLAIN_INFLATION = 1.5  # of the share of null p-values under 0.05/m
 
 
@@ -30,7 +34,7 @@ def repeated_samples(matrix: Matrix) -> Caveats:
     copies = np.flatnonzero(pd.Index(prints).duplicated() & (prints != 0))
     surprise, enough = 0.0, np.log(1e4 * n * n)
     for columns in tiles:
-        values = matrix.read(columns)
+        values = np.nan_to_num(matrix.read(columns))
         surprise -= np.log((values == values[:, copies[:1]]).mean(axis=1)).sum()
         if surprise > enough:
             names = range(n) if matrix.samples is None else matrix.samples
@@ -47,11 +51,61 @@ def repeated_samples(matrix: Matrix) -> Caveats:
 
 def _fingerprints(values: Array, columns: Array) -> Array:
     """An integer for each sample, equal for equal samples."""
-    bits = (values + 0.0).view(np.uint64)  # -0.0 becomes 0.0
+    bits = (np.nan_to_num(values) + 0.0).view(np.uint64)  # -0.0 becomes 0.0
     bits ^= bits >> 32
     bits *= (2 * columns.astype(np.uint64) + 1)[:, None] * np.uint64(0x9E3779B97F4A7C15)
     bits ^= bits >> 29
     return bits.sum(axis=0)
+
+
+def raw_counts(matrix: Matrix) -> Caveats:
+    """Whole numbers whose totals differ, and that rise and fall together as depth makes them."""
+    n, values = matrix.shape[0], _varying(matrix.probe)
+    if not are_counts(matrix) or len(values) < 2:
+        return ()
+    scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
+    if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:
+        return ()
+    tiles = matrix.tiles(np.arange(matrix.shape[1]))
+    totals = np.sum([np.nansum(matrix.read(columns), axis=0) for columns in tiles], axis=0)
+    if totals.max() < 1.05 * totals.min():
+        return ()
+    text = (
+        f"the data look like raw counts, with totals from {totals.min():,.0f} to "
+        f"{totals.max():,.0f} a sample. Tested as they stand, a difference in depth counts as a "
+        "discovery: normalise them with log_cpm (log_cpm=True)"
+    )
+    return (doubt(text),)
+
+
+def nested_units(matrix: Matrix, groups: Array | None) -> Caveats:
+    """A column of the sheet, such as a donor, whose levels each give a group many samples."""
+    n = matrix.shape[0]
+    if matrix.sheet is None or groups is None or len(np.unique(groups)) > _MOST_GROUPS:
+        return ()
+    found = []
+    for name, values in matrix.sheet.items():
+        is_unit = bool(re.search(_UNITS, str(name), re.I))
+        units = pd.factorize(values)[0]
+        known = units >= 0
+        pairs, sizes = np.unique(units[known] * n + groups[known], return_counts=True)
+        if 2 * known.sum() < n:
+            continue
+        is_nested, each = len(pairs) == units.max() + 1, np.median(sizes)
+        several = np.unique(pairs % n, return_counts=True)[1].min() > 1
+        least = 10 if not is_nested else 2 if is_unit else 4
+        if each >= least and ((is_unit or several) if is_nested else (is_unit and several)):
+            found.append((is_unit, is_nested, len(pairs), str(name), each))
+    if not found:
+        return ()
+    _, is_nested, _, name, each = max(found)
+    text = (
+        f"{name!r} {'is nested in the group' if is_nested else 'repeats within the groups'}, with "
+        f"about {each:,.0f} rows each. Cells or replicates of one unit are not independent "
+        "samples, and its own effect would count as discoveries: merge them with "
+        f'pseudobulk="{name}"'
+    )
+    return (doubt(text),)
 
 
 def _varying(values: Array) -> Array:

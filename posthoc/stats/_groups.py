@@ -24,6 +24,9 @@ class Group(Protocol):
     def ties_with_identity(self, draws: Array) -> int:
         """How many draws give the observed p-values again, whatever the data."""
 
+    def can_make_constant(self, values: Array) -> Array:
+        """Whether some draw leaves each row of `values` with no variance to test against."""
+
 
 def _as_rows(given: Any, n: int) -> Array:
     rows = as_floats(given, "permutations")
@@ -67,6 +70,9 @@ class SignFlips:
     def ties_with_identity(self, draws: Array) -> int:
         sums = draws.sum(axis=1)
         return int(((np.abs(sums) if self.two_sided else sums) == self.n).sum())
+
+    def can_make_constant(self, values: Array) -> Array:
+        return np.ptp(np.abs(values), axis=1) == 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,3 +146,10 @@ class Relabellings:
     def ties_with_identity(self, draws: Array) -> int:
         same = (self.codes[draws] == self.codes).sum(axis=1)
         return int(((same == len(self.codes)) | (self.mirrored & (same == 0))).sum())
+
+    def can_make_constant(self, values: Array) -> Array:
+        low, high = (
+            (values == end(values, 1, keepdims=True)).sum(axis=1) for end in (np.min, np.max)
+        )
+        sizes = np.bincount(self.codes)
+        return (low + high == len(self.codes)) & np.isin(low, sizes if len(sizes) == 2 else [])

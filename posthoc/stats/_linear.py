@@ -1,111 +1,36 @@
 """Correlation and linear models."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
 from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.kernels import _screen, _statistics
 from posthoc.stats._design import Model, build_model, with_blocks
-from posthoc.stats._doubts import sparse_tails, unequal_spreads
+from posthoc.stats._doubts import nested_units, raw_counts, sparse_tails, unequal_spreads
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._matrix import Matrix, as_matrix, sample_column
-from posthoc.stats._scaling import rescale, standardise
-from posthoc.stats._screen import Bins, Rows, ScoreGrid, Screen, direction, t_pvalue, tangent
+from posthoc.stats._model_screen import ModelScreen
+from posthoc.stats._moderation import Prior, fit_prior
 from posthoc.stats._test import Permuted, TestResult, null_of, run_test, wording_of
 from posthoc.stats._two_sample import block_codes
 
-# Where the covariates leave less than a least share of a permuted column, rounding could dominate
-# the score, and the screen leaves the p-value open. A large share allows float32.
-_LEAST_LEFT, _LEAST_LEFT_IN_FLOAT32 = 1e-4, 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class ModelTile:
-    """Hypotheses × samples: the covariates' residuals at length 1, exactly and for the screen."""
-
-    values: Array
-    unit: Array
-
-
-class ModelScreen(Screen):
-    """Freedman-Lane: the covariates' residuals are fitted on the design with its rows permuted.
-
-    The score is the partial correlation, from one matrix product for each basis vector.
-    """
-
-    def __init__(self, draws: Array, *, model: Model, alternative: str) -> None:
-        super().__init__(draws)
-        self.draws, self.model, self.alternative = draws, model, alternative
-        self.basis = model.basis
-
-    def prepare(self, values: Array) -> ModelTile:
-        rescale(values)
-        standardise(values, True, values)
-        if (blocks := self.model.blocks).any():  # a draw keeps to them, so they stay out
-            _statistics.centre_blocks(values, blocks, np.bincount(blocks))
-        _statistics.residualise(values, self.model.basis[self.model.n_tested :])
-        explained = standardise(values, False, values) < 1e-10
-        values[explained] = np.nan  # the covariates leave nothing to test
-        return ModelTile(values, values.astype(self.basis.dtype, copy=False))
-
-    def _test(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
-        q, df = self.model.n_tested, self.model.df
-        if q == 1:
-            return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), df, alternative)
-        f = ratio**2 * df / q
-        return f, special.fdtrc(q, df, f)
-
-    def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        model = self.model
-        ratio = _statistics.regression(
-            tile.values, model.basis, model.n_tested, self.draws, rows, columns
-        )
-        return self._test(ratio, self.alternative)
-
-    def set_bins(self, size: int) -> Bins:
-        fold = self.alternative == "two-sided"
-
-        def limits(score: Array) -> tuple[Array, Array]:
-            p = self._test(tangent(score), "two-sided" if fold else "greater")[1]
-            return p, p
-
-        (k, n), q = self.model.basis.shape, self.model.n_tested
-        least, dtype = (1.0 if k == q else _LEAST_LEFT_IN_FLOAT32), None
-        if k > q and special.betainc((self.model.df + q) / 2, (k - q) / 2, least) > 1e-8:
-            least, dtype = _LEAST_LEFT, np.float64
-        # Each product is off by n + 4 roundoffs, and the share left by 2 sqrt(k) times that.
-        self.grid = ScoreGrid.build(size, limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype)
-        self.least = np.array([least], self.grid.dtype)
-        self.basis = self.model.basis.astype(self.grid.dtype)
-        self.basis[0] *= direction(self.alternative)
-        return self.grid.bins
-
-    def screen(self, tile: ModelTile, rows: Rows) -> Array:
-        weights = self.basis.take(self.draws[rows], axis=1)
-        parts = weights.reshape(-1, weights.shape[2]) @ tile.unit.T
-        if len(weights) == 1:
-            return self.grid.place(parts)
-        parts, out = (
-            parts.reshape(len(weights), -1, len(tile.unit)),
-            np.empty((weights.shape[1], len(tile.unit)), np.uint16),
-        )
-        _screen.bin_partial_scores(
-            parts, self.model.n_tested, self.least, self.grid.grid, self.grid.fold, out
-        )
-        return out
-
 
 def _fit(
-    matrix: Matrix, model: Model, blocks: Array, alternative: str, name: str, assumption: str
+    matrix: Matrix,
+    model: Model,
+    blocks: Array,
+    alternative: str,
+    name: str,
+    assumption: str,
+    contrast: str | None,
+    prior: Prior | None = None,
 ) -> TestResult:
     """Samples are permuted within `blocks`, whether the model has them or not."""
     check_choice(alternative, "alternative", ALTERNATIVES)
@@ -116,6 +41,7 @@ def _fit(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
+        caveats += raw_counts(matrix) + nested_units(matrix, model.groups)
         if model.groups is not None:
             caveats += unequal_spreads(matrix, model.groups, model)
         if model.effect_weights is not None:
@@ -123,29 +49,37 @@ def _fit(
         return caveats
 
     return run_test(
-        Permuted(matrix, group, partial(ModelScreen, model=model, alternative=alternative)),
+        Permuted(
+            matrix, group, partial(ModelScreen, model=model, alternative=alternative, prior=prior)
+        ),
         model.effect_weights,
         name=f"{name} ({alternative})",
         assumption=assumption + (" (all of this within each block)" if blocks.any() else ""),
         alternative=alternative,
         is_t=model.n_tested == 1,
+        contrast=contrast,
         examine=examine,
     )
 
 
 def correlation(
-    X: Any, y: Any, *, alternative: str = "two-sided", blocks: Any = None
+    X: Any,
+    y: Any,
+    *,
+    alternative: str = "two-sided",
+    blocks: Any = None,
+    skip_missing: bool = False,
 ) -> TestResult:
     """Test Pearson's correlation of every column of X with the variable y.
 
     As in SciPy, `statistic` is r, and the p-value is that of t = r sqrt((n − 2)/(1 − r²)).
     `effect` is r too. A calibration permutes y, so it assumes that the null columns are
-    independent of y, not just uncorrelated with it. X and `blocks` are as in `two_sample`.
+    independent of y, not just uncorrelated with it. The other arguments are as in `two_sample`.
 
     >>> correlation([[1.0], [3.0], [2.0], [4.0]], [10, 20, 30, 40]).statistic.round(3).tolist()
     [0.8]
     """
-    matrix = as_matrix(X)
+    matrix = as_matrix(X, skip_missing)
     values = as_floats(sample_column(matrix, y, "y"), "y")
     if len(values) < 3 or not np.isfinite(values).all() or np.ptp(values) == 0:
         raise InputError("y must be finite and not constant, with at least 3 samples")
@@ -161,6 +95,7 @@ def correlation(
         alternative,
         "Pearson correlation test",
         assumption,
+        "correlation",
     )
     r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(model.df)))
     hypotheses = replace(hypotheses_from(test), effects=r)
@@ -168,7 +103,14 @@ def correlation(
 
 
 def linear_model(
-    X: Any, design: Any, contrast: Any, *, alternative: str = "two-sided", blocks: Any = None
+    X: Any,
+    design: Any,
+    contrast: Any,
+    *,
+    alternative: str = "two-sided",
+    blocks: Any = None,
+    moderate: str | None = None,
+    skip_missing: bool = False,
 ) -> TestResult:
     """Test a contrast in the least-squares fit of every column of X on the design.
 
@@ -177,7 +119,7 @@ def linear_model(
 
     Parameters
     ----------
-    X, alternative : as in `two_sample`
+    X, alternative, skip_missing : as in `two_sample`
     blocks : a batch or pair for each sample. Each gets a constant in the model, and samples are
         permuted within them only.
     design : samples × variables. An intercept is added unless the columns already span one. A
@@ -185,20 +127,43 @@ def linear_model(
     contrast : a column name, a list of names, a mapping from names to weights, a vector of
         weights or a matrix of them. One row gives a t test, whose `effect` is the estimated
         contrast; several give an F test, which has no effect.
+    moderate : "constant" or "trend" shrinks each variance s², on d degrees of freedom, towards a
+        prior s₀² on d₀ that is fitted to all hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀.
+        With "trend", s₀² follows the mean, as it does in `log_cpm`. This gains much with few
+        samples. The p-values rest on normal errors. Reference: Smyth (2004).
 
     >>> design = pd.DataFrame({"dose": [0, 0, 1, 1, 2, 2], "batch": list("ababab")})
     >>> X = [[1.0], [2.1], [3.1], [4.0], [4.9], [6.2]]
     >>> linear_model(X, design, "dose").effect.round(2).tolist()
     [2.0]
     """
-    matrix = as_matrix(X)
+    matrix = as_matrix(X, skip_missing)
     design = pd.DataFrame(design) if isinstance(design, dict) else design
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
-    model = with_blocks(build_model(frame, contrast), block_codes(matrix, blocks))
+    about = contrast if isinstance(contrast, str) else None
+    return model_test(matrix, frame, contrast, alternative, blocks, moderate, about)
+
+
+def model_test(
+    matrix: Matrix,
+    design: pd.DataFrame,
+    contrast: Any,
+    alternative: str,
+    blocks: Any,
+    moderate: str | None,
+    effects_are: str | None,
+) -> TestResult:
+    """`linear_model` on a design that follows the matrix, with words for its effects."""
+    model, prior = with_blocks(build_model(design, contrast), block_codes(matrix, blocks)), None
     assumption = (
         "the linear model is right and its errors are exchangeable between samples; the "
         "guarantee of Freedman-Lane permutation is asymptotic (approximate in small samples)"
     )
     name = f"linear model {'t' if model.n_tested == 1 else 'F'} test"
     name += f" of {contrast}" if isinstance(contrast, str) else ""
-    return _fit(matrix, model, model.blocks, alternative, name, assumption)
+    if moderate is not None:
+        trend = check_choice(moderate, "moderate=", ("constant", "trend")) == "trend"
+        prior = fit_prior(matrix, model, trend=trend)
+        name = f"moderated {name}, with a {'trend in the' if trend else 'constant'} prior variance"
+        assumption += "; the prior on the variances is held fixed, which is approximate too"
+    return _fit(matrix, model, model.blocks, alternative, name, assumption, effects_are, prior)

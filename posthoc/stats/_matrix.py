@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,8 @@ class Matrix:
     labels: pd.Index | None = None
     geometry: Geometry | None = None
     caveats: Caveats = ()
+    sheet: pd.DataFrame | None = None  # all that is known of the samples, for checks
+    skip_missing: bool = False  # leave a column with a gap untested
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -66,16 +68,29 @@ class Matrix:
         block = block if isinstance(block, np.ndarray) else block.toarray()
         return np.array(block.T, dtype=np.float64, order="C")
 
-    def check_finite(self, values: Array, columns: Array) -> None:
-        if np.isfinite(values).all():
-            return
-        j, i = np.argwhere(~np.isfinite(values))[0]
-        sample = i if self.samples is None else self.samples[i]
-        label = columns[j] if self.labels is None else self.labels[columns[j]]
-        raise InputError(
-            f"the matrix has a missing or infinite value ({values[j, i]}) for hypothesis "
-            f"{examples([label])} in sample {examples([sample])}; remove or impute such values"
-        )
+    def place(self, column: int, row: int) -> str:
+        """Words that lead the user to one value."""
+        sample = row if self.samples is None else self.samples[row]
+        label = column if self.labels is None else self.labels[column]
+        return f"hypothesis {examples([label])} in sample {examples([sample])}"
+
+    def check_finite(self, values: Array, columns: Array) -> Array:
+        """Which of these columns are complete. Without `skip_missing`, all must be."""
+        complete = np.asarray(np.isfinite(values).all(axis=1))
+        if not (self.skip_missing or complete.all()):
+            j, i = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"the matrix has a missing or infinite value ({values[j, i]}) for "
+                f"{self.place(columns[j], i)}; impute such values, or leave their hypotheses "
+                "untested with skip_missing=True"
+            )
+        return complete
+
+    def take(self, rows: Array) -> "Matrix":
+        """These samples only."""
+        samples = None if self.samples is None else self.samples[rows]
+        sheet = None if self.sheet is None else self.sheet.iloc[rows]
+        return replace(self, data=self.data[rows], samples=samples, sheet=sheet)
 
     @cached_property
     def probe(self) -> Array:
@@ -131,17 +146,17 @@ class Matrix:
         return values
 
 
-def as_matrix(X: Any) -> Matrix:
+def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
     """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
     if isinstance(X, Matrix):
-        return X
-    samples = labels = None
+        return replace(X, skip_missing=True) if skip_missing else X
+    samples = labels = sheet = None
     if isinstance(X, pd.DataFrame):
         samples, labels = X.index, X.columns.copy()
-        plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in set(X.dtypes))
+        plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
         X = X.to_numpy() if plain else as_floats(X, "X")
     elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
-        samples, labels, X = X.obs_names, X.var_names.copy(), X.X
+        samples, labels, sheet, X = X.obs_names, X.var_names.copy(), getattr(X, "obs", None), X.X
     sparse = sys.modules.get("scipy.sparse")  # not loaded unless the caller uses it
     if sparse is not None and sparse.issparse(X):
         X = X if X.format in ("csr", "csc") else X.tocsc()
@@ -153,7 +168,7 @@ def as_matrix(X: Any) -> Matrix:
         raise InputError(f"X must be a matrix, samples × hypotheses; got shape {X.shape}")
     if samples is not None and not samples.is_unique:
         raise InputError(f"X has repeated sample names: {examples(samples[samples.duplicated()])}")
-    return Matrix(X, samples, labels)
+    return Matrix(X, samples, labels, sheet=sheet, skip_missing=skip_missing)
 
 
 def check_complete(values: pd.Series, name: str) -> None:

@@ -11,6 +11,7 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.kernels import _statistics
+from posthoc.stats._doubts import raw_counts
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._matrix import Matrix, as_matrix
 from posthoc.stats._product import ProductScreen, Tile
@@ -38,20 +39,20 @@ class SignScreen(ProductScreen):
         return t, t_pvalue(t, self.n - 1, self.alternative)
 
 
-def one_sample(X: Any, *, alternative: str = "two-sided") -> TestResult:
+def one_sample(X: Any, *, alternative: str = "two-sided", skip_missing: bool = False) -> TestResult:
     """Test the mean of every column of X against 0, with Student's t = sqrt(n) mean / sd.
 
     For paired data, pass the differences. A calibration on this test flips the signs of whole
     samples, so it assumes that they are independent and symmetric about 0 on the null hypotheses.
-    X is as in `two_sample`, and a constant column is not tested.
+    X and `skip_missing` are as in `two_sample`, and a constant column is not tested.
 
     >>> one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
     [0.074, 1.0]
     """
-    return _flip_test(as_matrix(X), alternative, "one-sample t test")
+    return _flip_test(as_matrix(X, skip_missing), alternative, "one-sample t test")
 
 
-def _flip_test(matrix: Matrix, alternative: str, name: str) -> TestResult:
+def _flip_test(matrix: Matrix, alternative: str, name: str, contrast: str = "mean") -> TestResult:
     check_choice(alternative, "alternative", ALTERNATIVES)
     n = matrix.shape[0]
     if n < 2:
@@ -65,14 +66,12 @@ def _flip_test(matrix: Matrix, alternative: str, name: str) -> TestResult:
         "on the null hypotheses; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=True,
+        contrast=contrast,
     )
 
 
-def paired(
-    matrix: Matrix, groups: pd.Series, pairs: pd.Series, reference: Any, alternative: str
-) -> TestResult:
-    """The one-sample test of the differences within pairs: the other level less the reference."""
-    in_first, comparison = two_levels(groups, reference)
+def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Index]:
+    """Each pair's sample in the one group and in the other, and the pairs' names."""
     codes, names = pd.factorize(pairs)
     sides = [np.flatnonzero(side) for side in (in_first, ~in_first)]
     counts = np.array([np.bincount(codes[side], minlength=len(names)) for side in sides])
@@ -82,10 +81,22 @@ def paired(
             "sample in each group"
         )
     first, second = (side[np.argsort(codes[side])] for side in sides)
+    return first, second, pd.Index(names)
+
+
+def paired(
+    matrix: Matrix, groups: pd.Series, pairs: pd.Series, reference: Any, alternative: str
+) -> TestResult:
+    """The one-sample test of the differences within pairs: the other level less the reference."""
+    in_first, comparison = two_levels(groups, reference)
+    first, second, names = check_pairs(in_first, pairs)
     differences = np.empty((matrix.shape[1], len(names)))
-    for columns in matrix.tiles(np.arange(matrix.shape[1])):
-        values = matrix.read(columns)
-        matrix.check_finite(values, columns)
+
+    def subtract(columns: Array, values: Array) -> None:
+        values[~matrix.check_finite(values, columns)] = np.nan
         differences[columns] = values[:, first] - values[:, second]
-    data = replace(matrix, data=differences.T, samples=pd.Index(names))
-    return _flip_test(data, alternative, f"paired t test of {comparison}")
+
+    matrix.for_each_tile(subtract)
+    caveats = matrix.caveats + raw_counts(matrix)
+    data = replace(matrix, data=differences.T, samples=names, caveats=caveats, sheet=None)
+    return _flip_test(data, alternative, f"paired t test of {comparison}", comparison)

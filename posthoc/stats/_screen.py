@@ -87,7 +87,7 @@ class ScoreGrid:
         widened by that much, and float32 is used only where this costs little.
         """
         trial = 1 - np.linspace(1, 0, 65) ** 2
-        trial = np.unique(np.concatenate([trial, np.geomspace(1e-3, 0.1, 16)]))
+        trial = np.unique(np.concatenate([trial, np.geomspace(1e-5, 0.1, 31)]))
         beyond = trial[limits(trial)[1] < _SMALLEST_BINNED_P]
         top = float(beyond[0]) if len(beyond) else 1.0
         bottom = 0.0 if fold else -top / 2

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from posthoc._errors import InputError
+from posthoc._errors import InputError, note
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import Caveats, with_caveats
 from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
@@ -30,6 +30,11 @@ class Permuted:
     def observe(self, values: Array) -> tuple[Array, Array]:
         screen, size = self.screen(self.group.identity()), len(values)
         return screen.exact(screen.prepare(values), np.zeros(size, np.int64), np.arange(size))
+
+    def constant_in_groups(self, hypotheses: Hypotheses) -> Array:
+        """The tested columns that some draw makes constant in each group, where p is 0."""
+        tiles = self.matrix.tiles(np.flatnonzero(hypotheses.tested))
+        return np.concatenate([c[self.group.can_make_constant(self.matrix.read(c))] for c in tiles])
 
     def check_unchanged(self, hypotheses: Hypotheses) -> None:
         """The matrix is not copied, so make sure that it is still the one that was tested."""
@@ -102,6 +107,7 @@ def run_test(
     assumption: str,
     alternative: str,
     is_t: bool,
+    contrast: str | None = None,
     examine: Callable[[], Caveats] = tuple,
 ) -> TestResult:
     """Test every column. The effect is the weighted sum of a column's values.
@@ -111,9 +117,12 @@ def run_test(
     matrix = null.matrix
     n = matrix.shape[1]
     statistic, p, effects = np.full((3, n), np.nan)
+    complete = np.ones(n, bool)
 
     def test_tile(columns: Array, values: Array) -> None:
-        matrix.check_finite(values, columns)
+        complete[columns] = usable = matrix.check_finite(values, columns)
+        if not usable.all():
+            columns, values = columns[usable], values[usable]
         steps = values - values[:, :1]
         if effect_weights is not None:
             total = round(effect_weights.sum(), 9)  # 0 for a contrast, 1 for a mean
@@ -125,6 +134,8 @@ def run_test(
             statistic[columns], p[columns] = null.observe(values)
 
     matrix.for_each_tile(test_tile)
+    if not complete.all():
+        note(f"{n - complete.sum():,} of {n:,} hypotheses have a missing value, and are not tested")
     geometry = matrix.geometry
     if geometry is not None:
         shown = statistic if is_t else z_scores(p, effects, alternative)
@@ -133,7 +144,7 @@ def run_test(
         )
     known_effects = None if effect_weights is None else effects
     caveats = (*matrix.caveats, *repeated_samples(matrix), *examine())
-    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats)
+    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats, contrast)
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 

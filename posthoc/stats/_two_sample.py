@@ -12,7 +12,7 @@ from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
 from posthoc.stats._design import group_model
-from posthoc.stats._doubts import sparse_tails, unequal_spreads
+from posthoc.stats._doubts import nested_units, raw_counts, sparse_tails, unequal_spreads
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._matrix import Matrix, as_matrix, sample_column
 from posthoc.stats._screen import Screen
@@ -40,6 +40,7 @@ def two_sample(
     alternative: str = "two-sided",
     reference: Any = None,
     blocks: Any = None,
+    skip_missing: bool = False,
 ) -> TestResult:
     """Compare two groups in every column of X.
 
@@ -60,13 +61,14 @@ def two_sample(
         or the first of an ordered Categorical
     blocks : a batch for each sample; labels are then permuted within batches only. The p-values
         ignore the batches, so they serve `calibrate` alone; see `linear_model`.
+    skip_missing : leave a column with a missing value untested, instead of refusing X
 
     >>> X = [[1.0, 5.0], [1.2, 4.0], [3.0, 4.5], [3.4, 4.7]]
     >>> two_sample(X, ["control", "control", "treated", "treated"]).effect.round(2).tolist()
     [2.1, 0.1]
     """
     check_choice(alternative, "alternative", ALTERNATIVES)
-    matrix = as_matrix(X)
+    matrix = as_matrix(X, skip_missing)
     in_first, comparison = two_levels(sample_column(matrix, groups, "groups"), reference)
     n1, n0 = int(in_first.sum()), int((~in_first).sum())
     if callable(statistic):
@@ -87,6 +89,7 @@ def two_sample(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
+        caveats += raw_counts(matrix) + nested_units(matrix, in_first)
         if callable(statistic):
             return caveats + unequal_spreads(matrix, in_first, model, welch=True)
         df = None if statistic == "wilcoxon" else n1 + n0 - 2
@@ -102,6 +105,7 @@ def two_sample(
         "the same distribution, variances included; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=statistic in ("welch", "student"),
+        contrast=comparison,
         examine=examine,
     )
 

@@ -1,0 +1,83 @@
+"""A prior on the residual variances, estimated from all hypotheses (Smyth 2004)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.stats._design import Model
+from posthoc.stats._matrix import Matrix
+
+_AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
+_FEW_HYPOTHESES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The variance is s₀² times `df` over a χ² on `df`; log s₀² is a curve in the mean."""
+
+    df: float
+    knots: Array
+    weights: Array
+
+    def squares(self, means: Array) -> Array:
+        """d₀s₀²: what the prior adds to the residual sum of squares at each mean."""
+        return self.df * np.exp((_spline(means, self.knots) * self.weights).sum(axis=1))
+
+
+def _spline(x: Array, knots: Array) -> Array:
+    """A basis of the natural cubic splines on these knots, a column for each; 1 if one knot."""
+    if len(knots) < 2:
+        return np.ones((len(x), 1))
+    x, knots = ((each - knots[0]) / (knots[-1] - knots[0]) for each in (x, knots))
+    cubes = np.maximum(x[:, None] - knots, 0) ** 3
+    bends = (cubes[:, :-1] - cubes[:, -1:]) / (1 - knots[:-1])
+    return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
+
+
+def fit_prior(matrix: Matrix, model: Model, *, trend: bool) -> Prior:
+    """Match the mean and the variance of log s² over the hypotheses that can be tested."""
+    means, variances = np.full((2, matrix.shape[1]), np.nan)
+
+    def measure(columns: Array, values: Array) -> None:
+        usable = matrix.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
+        columns, values = columns[usable], values[usable]
+        means[columns] = values.mean(axis=1)
+        variances[columns] = (model.residuals(values) ** 2).sum(axis=1) / model.df
+
+    matrix.for_each_tile(measure)
+    means, variances = means[~np.isnan(means)], variances[~np.isnan(means)]
+    if len(means) < 3 or not 0 < np.median(variances) < np.inf:
+        raise InputError(
+            "moderate= borrows variance from other hypotheses, so it needs at least 3 that vary, "
+            "most of them with some residual variance"
+        )
+    half = model.df / 2
+    logs = np.log(np.maximum(variances, 1e-5 * np.median(variances)))
+    logs += np.log(half) - special.digamma(half)
+    size = 1 + trend * sum(len(means) >= least for least in (3, 6, 30))
+    knots = np.unique(np.quantile(means, np.linspace(0, 1, size)))
+    basis = _spline(means, knots)
+    weights, _, rank, _ = np.linalg.lstsq(basis, logs)
+    spread = ((logs - basis @ weights) ** 2).sum() / (len(logs) - rank)
+    df = 2 * _inverse_trigamma(spread - float(special.polygamma(1, half)))
+    if len(logs) < _FEW_HYPOTHESES:  # the prior cannot be surer than the variances it came from
+        df = min(df, (len(logs) - rank) * model.df)
+    weights[0] += special.digamma(df / 2) - np.log(df / 2)
+    return Prior(df, knots, weights)
+
+
+def _inverse_trigamma(y: float) -> float:
+    """By Newton's method on 1/ψ′, which is nearly linear."""
+    if y < 2 / _AS_GOOD_AS_INFINITE:
+        return _AS_GOOD_AS_INFINITE / 2
+    x = 0.5 + 1 / y
+    for _ in range(100):
+        value = float(special.polygamma(1, x))
+        step = value * (1 - value / y) / float(special.polygamma(2, x))
+        x += step
+        if abs(step) < 1e-12 * x:
+            break
+    return x
