@@ -13,22 +13,12 @@ from scipy import ndimage, sparse, stats
 
 import posthoc as ph
 from posthoc import neuro
+from tests.maps import AFFINE, blobs, image
 from tests.strategies import seeds
-
-AFFINE = np.array([[-2.0, 0, 0, 10], [0, 2, 0, -20], [0, 0, 3, 0], [0, 0, 0, 1]])
-
-
-def image(data, affine=AFFINE):
-    return nib.Nifti1Image(np.asarray(data, np.float64), affine)
-
-
-def blobs():
-    z = np.random.default_rng(0).uniform(-2, 2, (10, 10, 10))
-    z[1:4, 1:4, 1:4], z[2, 2, 3], z[4:6, 1:3, 1:3] = 5, 8, -6
-    return z
 
 
 def family_of(z, **options):
+    options.setdefault("kind", "z")
     return ph.closed_testing(neuro.statistic_map(image(z), image(np.ones(z.shape)), **options))
 
 
@@ -70,7 +60,7 @@ def test_clusters_and_min_tdp_equal_a_search_over_all_thresholds(seed, connectiv
 def test_tdp_maps_equal_nilearns(thresholds):
     motor = nib.load(load_sample_motor_activation_image())
     mask = nib.Nifti1Image((motor.get_fdata() != 0).astype(np.int8), motor.affine)
-    family = ph.closed_testing(neuro.statistic_map(motor, mask, alternative="greater"))
+    family = ph.closed_testing(neuro.statistic_map(motor, mask, kind="z", alternative="greater"))
     found = neuro.tdp_map(family, neuro.clusters(family, thresholds, connectivity=6))
     want = cluster_level_inference(motor, mask, thresholds)
     np.testing.assert_allclose(found.get_fdata(), want.get_fdata(), atol=1e-12)
@@ -107,7 +97,7 @@ def test_t_maps_nan_background_and_a_trailing_axis():
 @pytest.mark.parametrize("z", [blobs() * (abs(blobs()) > 3), blobs().clip(0)])
 def test_a_thresholded_map_warns(z):
     with pytest.warns(ph.PosthocWarning, match="already thresholded"):
-        neuro.statistic_map(image(z))
+        neuro.statistic_map(image(z), kind="z")
 
 
 def two_areas():
@@ -204,3 +194,46 @@ def test_an_atlas_as_the_regions_of_a_family(run, files):
 )
 def test_bad_input_names_the_cause(run, files, arguments, cause):
     run("regions", arguments, fails=cause)
+
+
+def test_a_table_for_a_paper(run):
+    z = blobs()
+    z[1:4, 1:4, 1:4], z[1, 1, 1], z[3, 3, 3], z[1, 3, 3], z[8, 8, 8] = 5, 9, 8, 7, 3.2
+    z[2, 2, 1] = 3.15
+    image(z).to_filename("zstat.nii")
+    image(1 + (np.indices(z.shape)[0] > 2)).to_filename("atlas.nii")
+    Path("names.txt").write_text("A_1\nB&C\n")
+    command = "regions zstat.nii --threshold 3.1 --atlas atlas.nii --labels names.txt --peaks 3"
+    table = run(command, "--peak-distance 5 --shares --min-size 2 --cluster-map n.nii").table
+    assert table["sub_peaks"][0] == "8.00 at 4, -14, 9"  # the 7 is 4 mm from it
+    assert table["area_shares"].tolist() == ["67% A_1; 33% B&C", "100% B&C"]
+    assert np.bincount(np.ravel(nib.load("n.nii").dataobj)).tolist() == [965, 27, 8]
+    assert run(command, "--min-tdp 0.97").table["set"].tolist() == ["2"]
+    run(command, "--peak-distance 5 -o table.md")
+    rows = Path("table.md").read_text().splitlines()
+    assert rows[2] == "| 1 | 27 | 324 | 26 | 96.2% | 9.00 | 8 | -18 | 3 | A_1 | 67% A_1; 33% B&C |"
+    assert rows[3] == "|  |  |  |  |  | 8.00 | 4 | -14 | 9 | B&C |  |" and "α = 0.05" in rows[-1]
+    run(command, "-o table.tex")
+    assert (
+        r"96.2\% & 9.00 & 8 & $-$18 & 3 & A\_1 & 67\% A\_1; 33\% B\&C \\"
+        in Path("table.tex").read_text()
+    )
+    run(command, "--min-size 99 --shares -o none.md --plot none.png")
+    assert Path("none.md").read_text().count("\n| ") == 1
+
+
+def test_a_picture_keeps_signs_and_outer_clusters():
+    z = blobs()
+    z[6:10, 6:10, 5:10], z[8, 8, 8] = 3, 3.3
+    family = family_of(z)
+    found = neuro.clusters(family, [2.5, 3.2])
+    assert found.table.loc["1.1", "min_true"] == 0 < found.table.loc["1", "min_tdp"] < 1
+    figure = ph.plot.clusters(family, found, cuts=[6, 24]).figure
+    drawn = np.concatenate(
+        [i.get_array().compressed() for ax in figure.axes for i in ax.images[1:]]
+    )
+    assert (drawn == -1).sum() == 4 and np.isclose(
+        drawn, found.table.loc["1", "min_tdp"]
+    ).sum() == 16
+    assert {"1", "2", "3"} <= {text.get_text() for ax in figure.axes for text in ax.texts}
+    assert "α = 0.05" in figure.axes[0].child_axes[0].get_ylabel()

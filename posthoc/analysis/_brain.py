@@ -1,54 +1,128 @@
-"""From a brain map or a saved file, and options, to a family and its clusters."""
+"""From a brain map or a saved file, and options, to a family, its clusters and their tables."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from posthoc._errors import InputError, note
-from posthoc.analysis._options import BrainOptions, MethodOptions, refuse
+from posthoc.analysis._options import BrainOptions, MethodOptions, PaperOptions, refuse
 from posthoc.analysis._sources import build_family, load_family
+from posthoc.families._access import with_geometry
 from posthoc.families._base import ReferenceFamily
 from posthoc.io._files import Source
-from posthoc.neuro import _clusters, _images
-from posthoc.neuro._atlas import atlas_regions, read_atlas
-from posthoc.neuro._volumes import geometry_of, is_image
+from posthoc.neuro import _clusters, _paper
+from posthoc.neuro._atlas import Atlas, atlas_regions, read_atlas
+from posthoc.neuro._files import is_image
+from posthoc.neuro._images import StatisticMap, statistic_map
+from posthoc.neuro._meshes import with_meshes
+from posthoc.neuro._space import geometry_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DEFAULT_THRESHOLD = "3.1"
 
 
-def brain_results(
-    path: Path, method: MethodOptions, brain: BrainOptions
-) -> tuple[ReferenceFamily, _clusters.Clusters]:
-    """The family of a map or a saved file, and the clusters or areas that were asked for."""
-    atlas = None
-    if brain.atlas is None:
-        refuse("needs atlas=", labels=brain.labels, zeta=method.zeta, combine=method.combine)
-    else:
-        atlas = read_atlas(brain.atlas, brain.labels, threshold=brain.atlas_threshold)
-    data: ReferenceFamily | _images.StatisticMap
-    if is_image(path):
-        alternative = brain.alternative or "two-sided"
-        data = _images.statistic_map(
-            path, brain.mask, kind=brain.map_type, df=brain.df, alternative=alternative
+@dataclass(frozen=True)
+class BrainResults:
+    family: ReferenceFamily
+    clusters: _clusters.Clusters
+    atlas: Atlas | None  # for naming the clusters' places; None if the rows are its areas
+
+    def table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
+        table, found = self.clusters.table.copy(), (self.family, self.clusters)
+        words = {}
+        if paper.peaks is not None:
+            peaks = _paper.sub_peaks(*found, paper.peaks, distance=paper.peak_distance)
+            words["sub_peaks"] = _paper.peaks_in_words(peaks)
+        if shares and self.atlas is not None:
+            words["area_shares"] = _paper.shares_in_words(_paper.area_shares(*found, self.atlas))
+        for column, texts in words.items():
+            table[column] = [texts.get(name, "") for name in table.index]
+        return table.reset_index()
+
+    def cells(self, paper: PaperOptions) -> tuple[pd.DataFrame, str]:
+        """The table for a paper, and its caption."""
+        peaks = 1 if paper.peaks is None else paper.peaks
+        return _paper.paper_cells(
+            self.family, self.clusters, peaks, paper.peak_distance, self.atlas
         )
+
+    def figure(self, paper: PaperOptions) -> "Figure":
+        from posthoc.plot._brain import clusters_figure
+
+        cuts = None if paper.cuts is None else _numbers([str(paper.cuts)], "cuts=")
+        return clusters_figure(self.family, self.clusters, paper.display, paper.background, cuts)
+
+
+def brain_results(paths: list[Path], method: MethodOptions, brain: BrainOptions) -> BrainResults:
+    """The family of a map or a saved file, and the clusters or areas that were asked for."""
+    atlas = atlas_of(brain, method)
+    data: ReferenceFamily | StatisticMap
+    if len(paths) > 1 or is_image(paths[0]):
+        data = read_map(paths, brain)
     else:
-        fixed = {name: vars(brain)[name] for name in ("mask", "map_type", "df", "alternative")}
-        refuse("does not apply to a saved file, in which it is fixed", **fixed)
-        data = load_family(Source(path))
-    areas = atlas_regions(atlas, data) if method.zeta or method.combine else None
-    family = build_family(data, method, areas)
+        fixed = ("mask", "map_type", "df", "alternative", "sub_brick")
+        reason = "does not apply to a saved file, in which it is fixed"
+        refuse(reason, **{name: vars(brain)[name] for name in fixed})
+        data = load_family(Source(paths[0]))
+        if brain.mesh is not None:
+            data = with_geometry(data, with_meshes(geometry_of(data), brain.mesh))
+    return find_clusters(family_on(data, method, atlas), brain, atlas)
+
+
+def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
+    if brain.atlas is not None:
+        return read_atlas(brain.atlas, brain.labels, threshold=brain.atlas_threshold)
+    refuse("needs atlas=", labels=brain.labels, zeta=method.zeta, combine=method.combine)
+    return None
+
+
+def read_map(paths: list[Path], brain: BrainOptions) -> StatisticMap:
+    return statistic_map(
+        paths,
+        brain.mask,
+        kind=brain.map_type,
+        df=brain.df,
+        alternative=brain.alternative or "two-sided",
+        sub_brick=brain.sub_brick,
+        mesh=brain.mesh,
+    )
+
+
+def family_on(
+    data: ReferenceFamily | StatisticMap, method: MethodOptions, atlas: Atlas | None
+) -> ReferenceFamily:
+    is_regional = atlas is not None and (method.zeta or method.combine)
+    return build_family(data, method, atlas_regions(atlas, data) if atlas and is_regional else None)
+
+
+def find_clusters(
+    family: ReferenceFamily, brain: BrainOptions, atlas: Atlas | None
+) -> BrainResults:
     geometry = geometry_of(family)
     note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
-    if brain.min_tdp is not None:
-        refuse("cannot be used with min_tdp=, which tries them all", threshold=brain.threshold)
+    if brain.min_tdp is not None and not brain.threshold:
         tree = _clusters.ClusterTree(family, connectivity=brain.connectivity)
-        return family, tree.largest(brain.min_tdp, atlas=atlas)
-    if atlas is not None and not brain.threshold:
-        return family, _clusters.areas(family, atlas)
-    if not brain.threshold:
-        note(f"clusters are cut at {_DEFAULT_THRESHOLD}; any threshold= is as valid")
+        found = tree.largest(brain.min_tdp, atlas=atlas)
+    elif atlas is not None and not brain.threshold:
+        found, atlas = _clusters.areas(family, atlas), None
+    else:
+        if not brain.threshold:
+            note(f"clusters are cut at {_DEFAULT_THRESHOLD}; any threshold= is as valid")
+        levels = _numbers(brain.threshold or [_DEFAULT_THRESHOLD], "threshold=")
+        found = _clusters.clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
+    limits = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
+    kept = found.keep(**limits)
+    if len(kept) < len(found):
+        note(f"{len(found) - len(kept):,} of {len(found):,} rows fall short, and are left out")
+    return BrainResults(family, kept, atlas)
+
+
+def _numbers(texts: list[str], option: str) -> list[float]:
     try:
-        levels = [
-            float(t) for text in brain.threshold or [_DEFAULT_THRESHOLD] for t in text.split(",")
-        ]
+        return [float(part) for text in texts for part in text.strip("[()]").split(",")]
     except ValueError:
-        raise InputError(f"threshold= takes numbers, such as 3.1; got {brain.threshold}") from None
-    return family, _clusters.clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
+        raise InputError(f"{option} takes numbers, such as 3.1 or 3,4; got {texts}") from None

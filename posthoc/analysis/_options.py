@@ -12,7 +12,14 @@ from posthoc._errors import InputError
 
 Group = TypeVar("Group")
 Alternative = Annotated[str | None, "two-sided (the default), greater or less."]
-Mask = Annotated[Path | None, "The voxels to test; by default the finite non-zero ones."]
+Mask = Annotated[
+    list[Path] | None,
+    "The voxels to test; by default the finite non-zero ones. For two hemispheres, repeat it.",
+]
+Mesh = Annotated[
+    list[Path] | None, "Of maps on a surface: each hemisphere's mesh (repeat it), or fsaverage5."
+]
+SubBrick = Annotated[str | None, "Of a file with several maps: a number from 0, or a label."]
 
 
 def refuse(reason: str, **given: object) -> None:
@@ -46,6 +53,8 @@ def group_from(group: type[Group], given: Mapping[str, Any]) -> Group:
         kinds = get_args(get_args(annotation)[0])
         if Path in kinds:
             value = Path(value)
+        elif list[Path] in kinds:
+            value = list(map(Path, value if isinstance(value, list | tuple) else [value]))
         elif list[str] in kinds and isinstance(value, Mapping):
             value = [f"{key}={item}" for key, item in value.items()]
         elif list[str] in kinds:
@@ -114,6 +123,8 @@ class DesignOptions:
     sample_column: Annotated[str | None, "The sheet's column of names."] = None
     samples_in: Annotated[str | None, "rows or columns, where the sheet cannot tell."] = None
     mask: Mask = None
+    mesh: Mesh = None
+    sub_brick: SubBrick = None
 
     @property
     def covariates(self) -> list[str]:
@@ -203,20 +214,45 @@ class Selection:
 @dataclass(frozen=True)
 class BrainOptions:
     mask: Mask = None
-    map_type: Annotated[str | None, "z (the default), t or p."] = None
-    df: Annotated[float | None, "The degrees of freedom of a t map."] = None
+    mesh: Mesh = None
+    sub_brick: SubBrick = None
+    map_type: Annotated[
+        str | None,
+        "z, t, F, chi2, p, 1-p, logp (-log10 p) or signed-logp, if the file does not say.",
+    ] = None
+    df: Annotated[str | None, "The degrees of freedom of a t or chi2 map; for F two: 2,24."] = None
     alternative: Alternative = None
     threshold: Annotated[
         list[str] | None, "Clusters above this z or t: 3.1 by default. Repeat it to drill down."
     ] = None
     connectivity: Annotated[int, "6, 18 or 26 neighbours."] = 26
     min_tdp: Annotated[
-        float | None, "The largest clusters with at least this share of true voxels."
+        float | None,
+        "The largest clusters with at least this share of true voxels. With --threshold, only "
+        "those of its clusters that have it.",
     ] = None
-    atlas: Annotated[Path | None, "A label image or a 4D probabilistic atlas."] = None
+    min_size: Annotated[int | None, "Leave out clusters of fewer voxels."] = None
+    min_true: Annotated[int | None, "Leave out clusters with fewer true voxels certified."] = None
+    atlas: Annotated[
+        list[Path] | None,
+        "A label image, a 4D probabilistic atlas, or a surface atlas (repeat it for two sides).",
+    ] = None
     labels: Annotated[Path | None, "The atlas's names: text, TSV, FreeSurfer LUT or FSL XML."] = (
         None
     )
     atlas_threshold: Annotated[
         float, "The probability from which a voxel is in an area of a 4D atlas."
     ] = 0.25
+
+    @property
+    def files(self) -> list[Path | None]:
+        return [*(self.mask or []), *(self.mesh or []), *(self.atlas or []), self.labels]
+
+
+@dataclass(frozen=True)
+class PaperOptions:
+    peaks: Annotated[int | None, "List up to this many peaks of each cluster."] = None
+    peak_distance: Annotated[float, "The least distance between them, in mm."] = 8
+    display: Annotated[str | None, "glass (the default), slices, coronal or sagittal."] = None
+    background: Annotated[Path | None, "Draw slices on this anatomical image."] = None
+    cuts: Annotated[str | None, "The slices' positions in mm, such as -10,0,20."] = None

@@ -9,12 +9,12 @@ import pandas as pd
 from posthoc._errors import InputError, examples, note
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, FileOptions, conditions, refuse
+from posthoc.analysis._subjects import read_subject_maps
 from posthoc.io._matrices import check_samples, read_matrix
 from posthoc.io._sheets import IN_ORDER, open_sheet, samples_from
 from posthoc.io._single_cells import holds_cells, read_cells
 from posthoc.io._text import Format
-from posthoc.neuro._images import subject_maps
-from posthoc.neuro._volumes import is_image
+from posthoc.neuro._files import is_image
 from posthoc.stats._counts import are_counts, sum_rows
 from posthoc.stats._matrix import Matrix, as_matrix, check_complete
 
@@ -146,13 +146,10 @@ def _read_data(
 ) -> Matrix:
     if all(map(is_image, paths)):
         refuse("does not apply to images", samples_in=design.samples_in)
-        maps = subject_maps(paths, design.mask)
-        return maps if samples is None else replace(maps, samples=_name_maps(paths, maps, samples))
-    refuse("applies only to images", mask=design.mask)
+        return read_subject_maps(paths, samples, design)
+    refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
     if len(paths) > 1:
-        raise InputError(
-            f"give one matrix, or several NIfTI images; got {examples(map(str, paths))}"
-        )
+        raise InputError(f"give one matrix, or several images; got {examples(map(str, paths))}")
     if holds_cells(paths[0]):
         refuse("does not apply to this format", samples_in=design.samples_in)
         X = read_cells(paths[0], design.layer)
@@ -162,29 +159,3 @@ def _read_data(
     refuse("applies only to .h5ad files", layer=design.layer)
     options = {"samples_in": design.samples_in, "only_listed": design.only_listed, **vars(files)}
     return as_matrix(read_matrix(paths[0], samples, **options))
-
-
-def _name_maps(paths: list[Path], maps: Matrix, samples: pd.Index) -> pd.Index:
-    """Files are matched to the sheet by name, and the maps of a 4D image by order."""
-    if len(paths) == maps.shape[0]:
-        names = [
-            next((n for n in (str(p), p.name, p.name.split(".nii")[0]) if n in samples), None)
-            for p in paths
-        ]
-        if None not in names and len(set(names)) == len(names):
-            return pd.Index(names)
-        if any(names):
-            unknown = [str(path) for path, name in zip(paths, names, strict=True) if name is None]
-            raise InputError(
-                f"the images {examples(unknown)} are missing from the sample sheet"
-                if unknown
-                else "several images match one row of the sample sheet; list their paths in it"
-            )
-        raise InputError(
-            f"the sample sheet ({examples(samples, 3)}) must name each image by its file name, "
-            f"such as {paths[0].name!r}; sample_column= picks its column"
-        )
-    if len(samples) != maps.shape[0]:
-        raise InputError(f"there are {maps.shape[0]} maps, but {len(samples)} samples in the sheet")
-    note("the maps of a 4D image are taken in the order of the sample sheet")
-    return samples

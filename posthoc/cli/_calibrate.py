@@ -25,9 +25,7 @@ from posthoc.io._saved import load, save
 def calibrate(
     matrix: Annotated[
         list[Path],
-        Argument(
-            help="A matrix (table, GCT, .npy, .h5ad or Matrix Market), or subjects' NIfTI maps."
-        ),
+        Argument(help="A matrix (table, GCT, .npy, .h5ad or Matrix Market), or subjects' maps."),
     ],
     *,
     output: Annotated[Path, "The .posthoc file to write."],
@@ -58,7 +56,11 @@ def calibrate(
 
     Choose the level, the test and the template before looking at the results.
     """
-    check_output(output, [""], [*matrix, design.samples, design.mask, template])
+    check_output(
+        output,
+        [""],
+        [*matrix, design.samples, *(design.mask or []), *(design.mesh or []), template],
+    )
     check_level(alpha, "--alpha")
     check_count(seed, "--seed", 0)
     check_count(n_permutations, "--n-permutations")

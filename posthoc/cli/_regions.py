@@ -5,45 +5,69 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc._checks import check_choice
-from posthoc._errors import note
 from posthoc.analysis import _options as options
-from posthoc.analysis._brain import brain_results
 from posthoc.cli import _command as command
-from posthoc.cli._command import PICTURE_SUFFIXES, describe, emit
-from posthoc.io._output import TABLE_SUFFIXES, check_output
-from posthoc.neuro import _images
-from posthoc.neuro._volumes import write_image
 
 
 def regions(
-    map: Annotated[Path, Argument(help="An unthresholded z, t or p map, or a .posthoc file.")],
+    map: Annotated[
+        list[Path],
+        Argument(help="An unthresholded map, a left and a right surface, or a .posthoc file."),
+    ],
     *,
     brain: options.BrainOptions,
     method: options.MethodOptions,
-    output: command.Output = None,
-    tdp_map: Annotated[Path | None, "Write each region's TDP here, as NIfTI."] = None,
+    output: Annotated[
+        Path | None, "Write the table here: .tsv, .csv or .json; or for a paper, .md or .tex."
+    ] = None,
+    shares: Annotated[bool, "Add each cluster's share of the atlas's areas."] = False,
+    tdp_map: Annotated[Path | None, "Write each region's TDP here, in the map's format."] = None,
+    cluster_map: Annotated[Path | None, "Write each cluster's number here, likewise."] = None,
     plot: command.Plot = None,
-    display: Annotated[str, "The picture: glass or slices."] = "glass",
+    paper: options.PaperOptions,
 ) -> None:
     """Bound the active voxels in the clusters of a brain map, or in the areas of an atlas.
 
     --atlas alone gives a row for each area. With --zeta, its areas are the family's regions.
     """
-    inputs = [map, brain.mask, brain.atlas, brain.labels]
-    check_output(output, TABLE_SUFFIXES, inputs)
-    check_output(tdp_map, (".nii", ".nii.gz"), inputs)
-    check_output(plot, PICTURE_SUFFIXES, inputs)
-    check_choice(display, "--display", ("glass", "slices"))
-    family, found = brain_results(map, method, brain)
-    describe(family)
-    if not found:
+    from posthoc import neuro
+    from posthoc._errors import note
+    from posthoc.analysis._brain import brain_results
+    from posthoc.io._documents import DOCUMENT_FORMATS, as_document
+    from posthoc.io._files import write_text
+    from posthoc.io._output import TABLE_SUFFIXES, check_output
+    from posthoc.neuro._space import geometry_of
+    from posthoc.neuro._writing import IMAGE_SUFFIXES, image_paths, write_image
+
+    inputs = [*map, *brain.files, paper.background]
+    check_output(output, [*TABLE_SUFFIXES, *DOCUMENT_FORMATS], inputs)
+    check_output(tdp_map, IMAGE_SUFFIXES, inputs)
+    check_output(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
+    check_output(plot, command.PICTURE_SUFFIXES, inputs)
+    if plot is None:
+        options.refuse("needs plot=", background=paper.background, cuts=paper.cuts)
+    found = brain_results(map, method, brain)
+    if found.atlas is None:
+        options.refuse("needs atlas= with threshold= or min_tdp=", shares=shares)
+    geometry = geometry_of(found.family)
+    images = {neuro.tdp_map: tdp_map, neuro.cluster_map: cluster_map}
+    for target in (t for path in images.values() if path for t in image_paths(geometry, path)):
+        check_output(target, IMAGE_SUFFIXES, inputs)
+    table = found.table(paper, shares)
+    command.describe(found.family)
+    if not found.clusters:
         note("there is no such cluster")
-    if tdp_map is not None:
-        write_image(_images.tdp_map(family, found), tdp_map)
+    elif (empty := (table["min_true"] == 0).sum()) > 5:
+        note(f"{empty:,} of {len(table):,} rows have no discovery; min_true=1 leaves them out")
     if plot is not None:
-        from posthoc.plot._brain import brain_figure
         from posthoc.plot._style import save_figure
 
-        save_figure(brain_figure(_images.tdp_map(family, found), display), plot)
-    emit(found.table.reset_index(), output)
+        save_figure(found.figure(paper), plot)
+    for make, path in images.items():
+        if path is not None:
+            write_image(geometry, make(found.family, found.clusters), path)
+    if output is not None and (format := DOCUMENT_FORMATS.get(output.suffix.lower())):
+        cells, caption = found.cells(paper)
+        write_text(as_document(cells, format, caption), output)
+    else:
+        command.emit(table, output)

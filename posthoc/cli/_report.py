@@ -16,7 +16,7 @@ from posthoc.io._archive import is_saved
 from posthoc.io._files import Source
 from posthoc.io._matching import text_labels
 from posthoc.io._output import check_output
-from posthoc.neuro._volumes import is_image
+from posthoc.neuro._files import is_image
 
 
 def report(
@@ -36,11 +36,12 @@ def report(
     from posthoc.report._page import write_page
 
     inputs = [source, sets, names.id_map, layout.regions, layout.positions]
-    check_output(output, (".html", ".htm"), [*inputs, brain.mask, brain.atlas, brain.labels])
+    check_output(output, (".html", ".htm"), [*inputs, *brain.files])
     opened, matcher, clusters = Source(source), make_matcher(names, files), None
     if is_image(source) or (is_saved(opened) and hypotheses_from(load_family(opened)).geometry):
         refuse("does not apply to brain maps", **vars(layout), **vars(columns))
-        family, clusters = brain_results(source, method, brain)
+        results = brain_results([source], method, brain)
+        family, clusters = results.family, results.clusters
     else:
         refuse("applies only to brain maps", **options.changed(brain))
         family = open_family(opened, method, layout, columns, files, matcher)

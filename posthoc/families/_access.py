@@ -1,8 +1,12 @@
 """What the other packages may know of a family, beyond what users may."""
 
+from copy import copy
+from dataclasses import replace
+
 from posthoc._types import Array
 from posthoc.families._base import Guarantee, ReferenceFamily
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._regions import Regions
 
 
@@ -28,3 +32,10 @@ def curve_of(family: ReferenceFamily, order: Array) -> Array:
 def caps_of(family: ReferenceFamily) -> Array | None:
     """If the regions are nested, the least ζ among those that hold each hypothesis."""
     return family._caps if isinstance(family, ThresholdFamily) else None
+
+
+def with_geometry(family: ReferenceFamily, geometry: Geometry) -> ReferenceFamily:
+    """The same bounds, with more known of where the hypotheses lie."""
+    placed = copy(family)
+    placed._hypotheses = replace(family._hypotheses, geometry=geometry)
+    return placed

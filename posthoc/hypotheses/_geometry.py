@@ -1,18 +1,63 @@
 """Where the hypotheses of a brain map lie."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from posthoc._types import Array
 
+FORMATS = ("nifti", "gifti", "mgh", "cifti")
+MESH_SIZES = (642, 2562, 10242, 40962, 163842, 32492)  # fsaverage3 to 7, and fsLR 32k
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """One hemisphere's vertices, with their mesh if it is known."""
+
+    side: str  # "left", "right", or "" if nothing says
+    size: int
+    points: Array | None = None  # vertices × 3, in mm
+    faces: Array | None = None  # triangles × 3
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A voxel grid, the voxel of each hypothesis, and the map that clusters are cut from."""
+    """A grid and surfaces, the place of each hypothesis, and the map that clusters are cut from.
+
+    Places count the grid's voxels in C order, then each surface's vertices. Surfaces alone have a
+    grid of shape (0, 0, 0).
+    """
 
     shape: tuple[int, ...]
     affine: Array
-    voxels: Array  # flat C-order index of each hypothesis
+    voxels: Array  # the place of each hypothesis
     space: int = 2  # the NIfTI code of the coordinate system
     statistic: Array | None = None
     scale: str = "z"
     alternative: str = "two-sided"
+    surfaces: tuple[Surface, ...] = ()
+    format: str = "nifti"
+    rows: Array | None = None  # CIFTI only: the place of each of the file's rows,
+    structures: tuple[tuple[str, int], ...] = ()  # and its runs of rows, by name and length
+
+    @property
+    def n_voxels(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def n_places(self) -> int:
+        return self.n_voxels + sum(surface.size for surface in self.surfaces)
+
+    @property
+    def unit(self) -> str:
+        """What the hypotheses are called."""
+        if not self.surfaces:
+            return "voxels"
+        return "grayordinates" if self.n_voxels else "vertices"
+
+    def spans(self) -> Iterator[tuple[Surface, slice]]:
+        """Each surface, with its places."""
+        start = self.n_voxels
+        for surface in self.surfaces:
+            yield surface, slice(start, start + surface.size)
+            start += surface.size

@@ -9,10 +9,11 @@ import pandas as pd
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import as_records, from_records
-from posthoc.hypotheses._geometry import Geometry
+from posthoc.hypotheses._geometry import FORMATS, Geometry, Surface
 from posthoc.hypotheses._hypotheses import Hypotheses
 
 MOST_HYPOTHESES = 200_000_000
+_PLAIN_FIELDS = ("space", "scale", "alternative", "format")
 
 Meta: TypeAlias = dict[str, Any]  # what JSON can hold
 Packed: TypeAlias = tuple[Meta, dict[str, Any]]  # a description, and arrays or lists by name
@@ -47,14 +48,8 @@ def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
         members["labels"] = plain_labels(hypotheses.labels.tolist())
         meta["label_names"] = plain_labels(list(hypotheses.labels.names))
     if (geometry := hypotheses.geometry) is not None:
-        members |= {"voxels": geometry.voxels, "statistic": geometry.statistic}
-        meta["geometry"] = {
-            "shape": [int(size) for size in geometry.shape],
-            "affine": geometry.affine.tolist(),
-            "space": geometry.space,
-            "scale": geometry.scale,
-            "alternative": geometry.alternative,
-        }
+        meta["geometry"], arrays = _pack_geometry(geometry)
+        members |= arrays
     return meta, {name: member for name, member in members.items() if member is not None}
 
 
@@ -70,16 +65,51 @@ def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
         listed = restored_labels(members.listed("labels"))
         labels = pd.Index(listed, tupleize_cols=len(names) > 1).set_names(restored_labels(names))
         check(len(labels) == n, "labels")
-    if (grid := meta["geometry"]) is not None:
-        shape, affine = tuple(map(int, grid["shape"])), np.array(grid["affine"], float)
-        check(len(shape) == 3 and affine.shape == (4, 4), "the grid")
-        check(min(shape) > 0 and math.prod(shape) < 2**31, "the grid's size")
-        voxels = positions_in(members, "voxels", n, math.prod(shape))
-        geometry = Geometry(
-            shape, affine, voxels, grid["space"], statistic, grid["scale"], grid["alternative"]
-        )
+    if meta["geometry"] is not None:
+        geometry = _unpack_geometry(meta["geometry"], members, n, statistic)
     caveats = from_records(meta["caveats"])
     return Hypotheses(n, labels, pvalues, effects, geometry, caveats, meta["contrast"])
+
+
+def _pack_geometry(geometry: Geometry) -> Packed:
+    meta = {name: vars(geometry)[name] for name in _PLAIN_FIELDS} | {
+        "shape": [int(size) for size in geometry.shape],
+        "affine": geometry.affine.tolist(),
+        "surfaces": [[surface.side, surface.size] for surface in geometry.surfaces],
+        "structures": geometry.structures,
+    }
+    members = {"voxels": geometry.voxels, "statistic": geometry.statistic, "rows": geometry.rows}
+    for k, surface in enumerate(geometry.surfaces):
+        members |= {f"points{k}": surface.points, f"faces{k}": surface.faces}
+    return meta, members
+
+
+def _unpack_geometry(meta: Meta, members: Members, n: int, statistic: Array | None) -> Geometry:
+    shape, affine = tuple(map(int, meta["shape"])), np.array(meta["affine"], float)
+    check(len(shape) == 3 and affine.shape == (4, 4) and meta["format"] in FORMATS, "the grid")
+    surfaces = []
+    for k, (side, size) in enumerate(meta["surfaces"]):
+        points = faces = None
+        check(isinstance(size, int) and size > 0, "a surface's size")
+        if f"points{k}" in members:
+            points = members.array(f"points{k}", np.float64, (size, 3))
+            faces = members.array(f"faces{k}", np.int64, (None, 3))
+            check(((faces >= 0) & (faces < size)).all(), "a mesh")
+        surfaces.append(Surface(str(side), size, points, faces))
+    places = math.prod(shape) + sum(surface.size for surface in surfaces)
+    check(min(shape) >= 0 and 0 < places < 2**31, "the grid's size")
+    structures = tuple((str(name), int(count)) for name, count in meta["structures"])
+    n_rows = sum(count for _, count in structures)
+    return Geometry(
+        shape,
+        affine,
+        positions_in(members, "voxels", n, places),
+        statistic=statistic,
+        surfaces=tuple(surfaces),
+        rows=positions_in(members, "rows", n_rows, places) if meta["format"] == "cifti" else None,
+        structures=structures,
+        **{name: meta[name] for name in _PLAIN_FIELDS},
+    )
 
 
 def plain_labels(labels: list[Any]) -> list[Any]:

@@ -190,7 +190,7 @@ def _lookup(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
 def _label_positions(hypotheses: Hypotheses, sets: list[Any]) -> list[Array]:
     """Positions for sets of labels or masks. Each unknown label gets its own negative number."""
     is_mask = [_is_mask(s) for s in sets]
-    named = [[] if mask else s for s, mask in zip(sets, is_mask, strict=True)]
+    named: list[Any] = [[] if mask else s for s, mask in zip(sets, is_mask, strict=True)]
     ends = np.cumsum([0, *map(len, named)])
     positions = np.empty(0, np.int64)
     if ends[-1]:

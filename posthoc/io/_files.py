@@ -116,3 +116,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     finally:
         if draft is not None and draft.exists():
             draft.unlink()
+
+
+def write_text(text: str, path: PathLike) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode())

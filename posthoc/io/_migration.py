@@ -1,6 +1,7 @@
 """From format version 1, which had no caveats, to the present one."""
 
 from posthoc.hypotheses._caveats import ABSENT_TESTS, BLOCKS_IGNORED, MID_P, Caveat, as_records
+from posthoc.hypotheses._geometry import MESH_SIZES
 from posthoc.hypotheses._packing import Members, Meta
 
 _BLOCKS_LEFT_OUT = Caveat(
@@ -23,4 +24,14 @@ def migrated(meta: Meta, members: Members) -> Meta:
         caveats.append(MID_P)
     if "labels" in members and "(not in the table)" in members.listed("labels"):
         caveats.append(ABSENT_TESTS)
-    return meta | {"caveats": as_records(caveats), "contrast": None}
+    geometry = meta["geometry"] and _geometry(meta["geometry"])
+    return meta | {"caveats": as_records(caveats), "contrast": None, "geometry": geometry}
+
+
+def _geometry(grid: Meta) -> Meta:
+    """Version 1 knew grids only, and took a FreeSurfer surface for a line of voxels."""
+    size, *others = grid["shape"]
+    grid = grid | {"surfaces": [], "structures": [], "format": "nifti"}
+    if others == [1, 1] and size in MESH_SIZES:
+        return grid | {"shape": [0, 0, 0], "surfaces": [["", size]], "format": "mgh"}
+    return grid

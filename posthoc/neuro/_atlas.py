@@ -1,114 +1,199 @@
 """Atlases, and their areas on a map's voxels."""
 
-import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from posthoc._checks import check_level
 from posthoc._errors import InputError, examples, warn
-from posthoc._types import Array
+from posthoc._inputs import HasPValues
+from posthoc._types import Array, PathLike
+from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._hypotheses import Carrier, hypotheses_from
 from posthoc.hypotheses._sets import PositionalSets
-from posthoc.neuro._labels import read_labels
-from posthoc.neuro._volumes import Volume, millimetres
+from posthoc.neuro._files import Images, is_path, whole_images
+from posthoc.neuro._headers import ALIGNED
+from posthoc.neuro._labels import is_background, number_names, read_labels
+from posthoc.neuro._maps import Maps, extent, joined, read_maps
+from posthoc.neuro._space import millimetres, warn_if_unplaced, why_not_standard
 
 
 class Atlas:
-    """Named areas in world coordinates. Made by `read_atlas`."""
+    """Named areas, in world coordinates or on a mesh. Made by `read_atlas`."""
 
-    def __init__(self, volume: Volume, names: dict[int, str], cut_off: float) -> None:
-        self._volume, self._names, self._cut_off = volume, names, cut_off
+    def __init__(self, maps: Maps, names: dict[int, str], cut_off: float) -> None:
+        self._maps, self._names, self._cut_off = maps, names, cut_off
 
     @property
     def names(self) -> list[str]:
         return list(self._names.values())
 
-    def _sample(self, points: Array, k: int, order: int) -> Array:
+    def _sampler(self, geometry: Geometry, positions: Array | slice) -> Callable[[int], Array]:
+        """Gives a function from a map's number to its values at these hypotheses."""
+        layout, data = self._maps.layout, self._maps.data
+        if layout.surfaces or geometry.surfaces:
+            rows = _rows_of(self._maps, geometry)[geometry.voxels[positions]]
+            return lambda k: np.where(rows < 0, 0, np.nan_to_num(data[..., k].ravel()[rows]))
         from scipy.ndimage import map_coordinates
 
-        inverse = np.linalg.inv(self._volume.affine)
+        _check_space(self._maps, geometry)
+        inverse, order = np.linalg.inv(layout.affine), int(self._maps.count > 1)
+        points = millimetres(geometry, positions)
         places = np.round(inverse[:3, :3] @ points.T + inverse[:3, 3:], 6)
-        data = self._volume.data[..., k]
-        data = np.nan_to_num(data) if data.dtype.kind == "f" else data
-        return map_coordinates(data, places, float, order, mode="grid-constant")
-
-    def _members(self, points: Array) -> PositionalSets:
-        if self._volume.data.shape[3] == 1:
-            values = self._sample(points, 0, order=0)
-            return PositionalSets(
-                (name, np.flatnonzero(values == k)) for k, name in self._names.items()
-            )
-        return PositionalSets(
-            (name, np.flatnonzero(self._sample(points, k - 1, order=1) >= self._cut_off))
-            for k, name in self._names.items()
+        return lambda k: map_coordinates(
+            np.nan_to_num(data[..., k]), places, float, order, mode="grid-constant"
         )
 
-    def _areas_at(self, points: Array) -> list[str]:
-        """The area at each point, the likeliest if several; "" if there is none."""
-        if self._volume.data.shape[3] == 1:
-            values = self._sample(points, 0, order=0)
-        else:
-            chances = np.array([self._sample(points, k - 1, order=1) for k in self._names])
-            values = np.where(chances.max(axis=0) >= self._cut_off, chances.argmax(axis=0) + 1, 0)
-        return [self._names.get(int(value), "") for value in values]
+    def _members(self, geometry: Geometry) -> PositionalSets:
+        sample, names = self._sampler(geometry, slice(None)), self._names.items()
+        if self._maps.count == 1:
+            values = sample(0)
+            return PositionalSets((name, np.flatnonzero(values == k)) for k, name in names)
+        return PositionalSets(
+            (name, np.flatnonzero(sample(k - 1) >= self._cut_off)) for k, name in names
+        )
 
     def __repr__(self) -> str:
         return f"<atlas of {len(self._names)} areas: {examples(self.names, 3)}>"
 
 
-def read_atlas(image: Any, labels: Any = None, *, threshold: float = 0.25) -> Atlas:
+def areas_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
+    """The area of each of these hypotheses, the likeliest if several; "" if there is none."""
+    sample = atlas._sampler(geometry, positions)
+    if atlas._maps.count == 1:
+        values = sample(0)
+    else:
+        chances = np.array([sample(k - 1) for k in atlas._names])
+        values = np.where(chances.max(axis=0) >= atlas._cut_off, chances.argmax(axis=0) + 1, 0)
+    return [atlas._names.get(int(value), "") for value in values]
+
+
+def _check_space(atlas: Maps, geometry: Geometry) -> None:
+    layout = atlas.layout
+    same_grid = layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine)
+    is_standard = layout.space > ALIGNED or (layout.space == ALIGNED and not same_grid)
+    if is_standard and (why := why_not_standard(geometry)):
+        warn(
+            f"the map {why}, but {atlas.name} is not, so the areas may be wrong; bring both into "
+            "one space"
+        )
+
+
+def _rows_of(atlas: Maps, geometry: Geometry) -> Array:
+    """For each place of a geometry with surfaces, its row in the atlas, or -1."""
+    layout = atlas.layout
+    own = np.arange(layout.n_places)
+    if layout.rows is not None:
+        own = np.full(layout.n_places, -1)
+        own[layout.rows] = np.arange(len(layout.rows))
+    rows, pairs = np.full(geometry.n_places, -1), 0
+    if layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine, atol=1e-3):
+        rows[: geometry.n_voxels], pairs = own[: geometry.n_voxels], int(geometry.n_voxels > 0)
+    for (surface, span), (other, its) in product(geometry.spans(), layout.spans()):
+        alone = len(geometry.surfaces) == len(layout.surfaces) == 1
+        is_same = surface.side == other.side or (alone and not (surface.side and other.side))
+        if is_same and surface.size == other.size:
+            rows[span], pairs = own[its], pairs + 1
+    if not pairs:
+        raise InputError(
+            f"the atlas {atlas.name} ({extent(layout)}) does not lie where the map does "
+            f"({extent(geometry)}); a surface needs an atlas on its own mesh and hemisphere"
+        )
+    return rows
+
+
+def read_atlas(
+    image: Images,
+    labels: PathLike | Mapping[int, str] | Sequence[str] | None = None,
+    *,
+    threshold: float = 0.25,
+) -> Atlas:
     """Read a label image, or a 4D atlas with a map of probabilities for each area.
 
-    The atlas must be in the map's space, but may have another grid: labels are resampled by
-    nearest neighbour, probabilities linearly.
+    A volume must be in the map's space, but may have another grid: labels are resampled by
+    nearest neighbour, probabilities linearly. A surface atlas (.label.gii, .annot or .dlabel.nii;
+    one file, or a left and a right one) must be on the map's mesh, and has its own names.
 
     Parameters
     ----------
-    labels : a file (plain text, TSV, FreeSurfer LUT or FSL XML), a mapping from image values to
-        names, or a list of names for the values 1, 2, … (from 0 if it starts with "Background")
-    threshold : the probability from which a voxel belongs to an area of a 4D atlas, in which
-        areas may then overlap. An atlas in percent is recognised.
+    labels : path, mapping or list, optional
+        A file (plain text, TSV, FreeSurfer LUT or FSL XML), a mapping from image values to names,
+        or a list of names for the values 1, 2, … (from 0 if it starts with the background).
+    threshold : float
+        The probability from which a voxel belongs to an area of a 4D atlas, in which areas may
+        then overlap. An atlas in percent is recognised.
+
+    Returns
+    -------
+    Atlas
+        For `clusters`, `areas` and `atlas_regions`.
     """
-    volume, threshold = Volume.read(image, "atlas"), check_level(threshold, "threshold")
-    n_maps = volume.data.shape[3]
+    threshold = check_level(threshold, "threshold")
+    parts = [read_maps(each, "atlas") for each in whole_images(image)]
+    parts = [replace(part, areas=_named(part, labels)) for part in parts]
+    maps = joined(parts, "atlas")
+    warn_if_unplaced(maps.name, maps.layout)
+    names = maps.areas
+    if len(parts) == 2:  # the hemispheres' areas share their numbers
+        left, right = sorted(parts, key=lambda part: part.layout.surfaces[0].side)
+        shift = max(left.areas) + 1 - min(right.areas)
+        values = [
+            np.where(np.isin(part.single, list(part.areas)), part.single, 0)
+            for part in (left, right)
+        ]
+        maps = replace(
+            maps, data=np.append(values[0], (values[1] + shift) * (values[1] != 0))[:, None]
+        )
+        names = {k: f"left {name}" for k, name in left.areas.items()}
+        names |= {k + shift: f"right {name}" for k, name in right.areas.items()}
+    if maps.count > 1 and np.nanmax(maps.data) > 1.001:
+        threshold *= 100
+    counts = Counter(names.values())
+    unique = {k: name if counts[name] == 1 else f"{name} ({k})" for k, name in names.items()}
+    return Atlas(maps, unique, threshold)
+
+
+def _named(maps: Maps, labels: Any) -> dict[int, str]:
+    """The name of each value in a label image, or of each map of a 4D atlas, from 1."""
+    n_maps = maps.count
+    if n_maps > 1 and maps.areas:
+        raise InputError(f"{maps.name} holds {n_maps} maps of labels; give a file with one")
     if n_maps > 1:
         values = list(range(1, n_maps + 1))
-        threshold *= 100 if np.nanmax(volume.data) > 1.001 else 1
     else:
-        found = np.unique(volume.data[np.isfinite(volume.data) & (volume.data != 0)])
+        found = np.unique(maps.data[np.isfinite(maps.data) & (maps.data != 0)])
         if len(found) == 0 or (found != np.round(found)).any():
-            raise InputError(f"{volume.name} is not a label image: its areas must be whole numbers")
+            raise InputError(f"{maps.name} is not a label image: its areas must be whole numbers")
         values = found.astype(int).tolist()
     if labels is None:
-        return Atlas(volume, {value: str(value) for value in values}, threshold)
-    if isinstance(labels, str | os.PathLike):
-        given = read_labels(labels, n_maps)
+        own = {value: maps.areas.get(value, str(value)) for value in values}
+        return {value: name for value, name in own.items() if not is_background(name)} or own
+    if is_path(labels):
+        given = read_labels(labels, values, n_maps)
     elif isinstance(labels, Mapping):
         given = {int(value): str(name) for value, name in labels.items()}
     else:
-        given = dict(enumerate(map(str, labels), str(labels[0]).lower() != "background"))
+        given = number_names(list(map(str, labels)), values, "labels")
     unnamed = [value for value in values if value not in given]
     if len(unnamed) == len(values) or (n_maps > 1 and sorted(given.keys() - {0}) != values):
         raise InputError(
-            f"the labels ({len(given)}, numbered {examples(given)}) do not fit {volume.name}, "
+            f"the labels ({len(given)}, numbered {examples(given)}) do not fit {maps.name}, "
             f"which has {len(values)} areas, numbered {examples(values)}"
         )
     if unnamed:
-        warn(f"the labels lack the values {examples(unnamed)} of {volume.name}; are they its own?")
-    names = {value: given.get(value, str(value)) for value in values}
-    counts = Counter(names.values())
-    unique = {k: name if counts[name] == 1 else f"{name} ({k})" for k, name in names.items()}
-    return Atlas(volume, unique, threshold)
+        warn(f"the labels lack the values {examples(unnamed)} of {maps.name}; are they its own?")
+    return {value: given.get(value, str(value)) for value in values}
 
 
-def as_atlas(atlas: Any) -> Atlas:
+def as_atlas(atlas: Atlas | Images) -> Atlas:
     return atlas if isinstance(atlas, Atlas) else read_atlas(atlas)
 
 
-def atlas_regions(atlas: Any, source: Any) -> dict[str, Array]:
+def atlas_regions(atlas: Atlas | Images, source: HasPValues) -> dict[str, Array]:
     """Each area's hypotheses, by name, for `bounds`, `regional` or `tdp_map`.
 
     `source` is a family, a test or a statistic map made from images.
@@ -116,7 +201,7 @@ def atlas_regions(atlas: Any, source: Any) -> dict[str, Array]:
     geometry = hypotheses_from(source).geometry if isinstance(source, Carrier) else None
     if geometry is None:
         raise InputError("an atlas needs a family, test or map that was made from brain maps")
-    regions = as_atlas(atlas)._members(millimetres(geometry, np.arange(len(geometry.voxels))))
+    regions = as_atlas(atlas)._members(geometry)
     if not any(map(len, regions.values())):
         raise InputError("no area of the atlas lies in the mask; are both in the same space?")
     return regions

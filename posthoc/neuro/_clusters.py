@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from posthoc._checks import as_floats, check_proportion
+from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.hypotheses._sets import PositionalSets
 from posthoc.kernels import _clusters
-from posthoc.neuro._atlas import as_atlas, atlas_regions
+from posthoc.neuro._atlas import Atlas, areas_at, as_atlas, atlas_regions
+from posthoc.neuro._files import Images
+from posthoc.neuro._meshes import vertex_areas
+from posthoc.neuro._space import millimetres
 from posthoc.neuro._tree import Landscape, Tree
-from posthoc.neuro._volumes import millimetres
 
 
 class Clusters(Mapping[str, Array]):
@@ -26,7 +29,8 @@ class Clusters(Mapping[str, Array]):
     The table is indexed by name. It has `Bound`'s fields, `volume_mm3`, `peak_statistic`, the
     peak's `peak_x`, `peak_y` and `peak_z` in mm, with an atlas its `area`, and `threshold`. With
     several thresholds, `parent` names the cluster that each lies in. On a graph, `peak` names the
-    peak's hypothesis in place of the volume and coordinates.
+    peak's hypothesis in place of the volume and coordinates. A surface has `area_mm2`, and the
+    peak's `hemisphere` and `peak_vertex`.
     """
 
     by_position = True
@@ -44,6 +48,16 @@ class Clusters(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._sets)
 
+    def keep(self, *, min_size: int = 0, min_true: int = 0, min_tdp: float = 0) -> "Clusters":
+        """The clusters that reach all these limits, under the same names."""
+        table = self.table
+        table = table[
+            (table["size"] >= check_count(min_size, "min_size=", 0))
+            & (table["min_true"] >= check_count(min_true, "min_true=", 0))
+            & (table["min_tdp"] >= check_proportion(min_tdp, "min_tdp="))
+        ]
+        return Clusters({name: self._sets[name] for name in table.index}, table.copy())
+
     def __repr__(self) -> str:
         return repr(self.table)
 
@@ -60,8 +74,7 @@ def describe(
     peaks = np.array([s[np.argmax(heights[s])] if len(s) else 0 for s in sets.values()], np.int64)
     empty = table["size"].to_numpy() == 0
     if geometry is not None:
-        voxel = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)
-        table["volume_mm3"] = np.round(table["size"] * voxel, 6)
+        table = table.assign(**_extents(geometry, sets))
     table["peak_statistic"] = np.where(empty, np.nan, landscape.statistic[peaks])
     if geometry is None:
         table["peak"] = np.asarray(hypotheses_from(family).members(peaks))
@@ -69,9 +82,33 @@ def describe(
     points = millimetres(geometry, peaks)
     for axis, values in zip("xyz", np.round(points, 4).T + 0.0, strict=True):
         table[f"peak_{axis}"] = np.where(empty, np.nan, values)
+    if geometry.surfaces:
+        table = table.assign(**_vertices(geometry, peaks, empty))
     if atlas is not None:
-        table["area"] = as_atlas(atlas)._areas_at(points)
+        table["area"] = areas_at(as_atlas(atlas), geometry, peaks)
     return table
+
+
+def _extents(geometry: Geometry, sets: Mapping[str, Array]) -> dict[str, Array]:
+    """Each set's volume in the grid, and its area on the surfaces."""
+    places, found = [geometry.voxels[members] for members in sets.values()], {}
+    if geometry.n_voxels:
+        voxel = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)
+        counts = np.array([np.count_nonzero(own < geometry.n_voxels) for own in places])
+        found["volume_mm3"] = np.round(counts * voxel, 6)
+    if geometry.surfaces:
+        each = np.concatenate([np.zeros(geometry.n_voxels), *map(vertex_areas, geometry.surfaces)])
+        found["area_mm2"] = np.round([each[own].sum() for own in places], 6)
+    return found
+
+
+def _vertices(geometry: Geometry, peaks: Array, empty: Array) -> dict[str, Any]:
+    places = np.where(empty, -1, geometry.voxels[peaks])
+    sides, vertices = np.full(len(peaks), "", object), pd.array([None] * len(peaks), "Int64")
+    for surface, span in geometry.spans():
+        on_it = (places >= span.start) & (places < span.stop)
+        sides[on_it], vertices[on_it] = surface.side, places[on_it] - span.start
+    return {"hemisphere": sides, "peak_vertex": vertices}
 
 
 def _thresholds(threshold: Any, alternative: str) -> Array:
@@ -93,7 +130,7 @@ def clusters(
     threshold: Any,
     *,
     connectivity: int = 26,
-    atlas: Any = None,
+    atlas: Atlas | Images | None = None,
     statistic: Any = None,
     adjacency: Any = None,
     alternative: str | None = None,
@@ -110,8 +147,9 @@ def clusters(
         cluster "2.1" is the largest in cluster "2" at the next threshold.
     connectivity : 6 (faces), 18 (and edges) or 26 (and corners) neighbours
     atlas : from `read_atlas`, to name the area at each peak
-    statistic, adjacency, alternative : for a surface, sensors or any graph: a value for each
-        hypothesis, and a sparse matrix that is non-zero between neighbours
+    statistic, adjacency, alternative : for sensors or any graph: a value for each
+        hypothesis, a sparse matrix that is non-zero between neighbours, and the side if it is not
+        the one that the p-values test
 
     >>> import posthoc as ph
     >>> family = ph.simes([1e-5, 1e-4, 0.6, 1e-3])
@@ -148,7 +186,7 @@ def clusters(
     return Clusters(sets, table)
 
 
-def areas(family: ReferenceFamily, atlas: Any) -> Clusters:
+def areas(family: ReferenceFamily, atlas: Atlas | Images) -> Clusters:
     """The areas of an atlas with their bounds, those with the most true discoveries first."""
     sets = atlas_regions(atlas, family)
     table = describe(family, Landscape.of(family, 26, None, None, None), sets, None)
@@ -185,7 +223,7 @@ class ClusterTree:
         self._nodes = np.flatnonzero(tdp > above)  # those that are the answer for some proportion
         self._tdp, self._above = tdp[self._nodes], above[self._nodes]
 
-    def largest(self, min_tdp: float, *, atlas: Any = None) -> Clusters:
+    def largest(self, min_tdp: float, *, atlas: Atlas | Images | None = None) -> Clusters:
         """The largest clusters, over all thresholds, whose TDP is at least `min_tdp`.
 
         A cluster's `threshold` is the least height in it.

@@ -4,6 +4,7 @@ import csv
 import re
 from xml.etree import ElementTree
 
+from posthoc._errors import note, warn
 from posthoc._types import PathLike
 from posthoc.io._files import Source
 from posthoc.io._layout import lines_of, split_rows
@@ -13,10 +14,19 @@ from posthoc.io._text import Format, Text
 _NUMBERED = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')
 _NUMBERS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")
 _NAMES = ("name", "labelname", "region", "area", "roiname", "label")
+_BACKGROUND = ("background", "unknown", "none", "null", "na", "unlabeled", "unlabelled", "bg")
+_HEADING = re.compile(
+    r"^x$|^\W*(roi|area|region|parcel|structure|label|name)s?\W*$|(?<![a-z])(names?|labels|atlas)\W*$"
+    r"|^(roi|area|region|label).?(name|label)",
+    re.IGNORECASE,
+)
 
 
-def read_labels(path: PathLike, n_maps: int) -> dict[int, str]:
-    """Names by the value in a label image; in a 4D atlas the first map has the value 1."""
+def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str]:
+    """Names by the value in a label image; in a 4D atlas the first map has the value 1.
+
+    `values` are those that the atlas has.
+    """
     source = Source(path)
     text = "".join(Text(source, Format()).blocks())
     if text.lstrip().startswith("<"):
@@ -31,15 +41,35 @@ def read_labels(path: PathLike, n_maps: int) -> dict[int, str]:
         pairs = _table_labels(lines[max(first - 1, 0) :]) or _table_labels(lines[first:])
         if pairs is None:
             raise source.error("every line must hold a number and a name, or none a number")
-    if pairs is None:  # bare names, counted from 1, or from 0 if the background is listed
-        names = [line.strip() for line in lines]
-        pairs = list(enumerate(names, key(names[0]) not in ("background", "unknown")))
+    if pairs is None:
+        return number_names([line.strip(' \t\r\n",;') for line in lines], values, source.name)
     labels = {int(number): name for number, name in pairs}
     if len(labels) < len(pairs):
         raise source.error("it gives one number to several names")
     if n_maps > 1 and sorted(labels) == list(range(n_maps)):
         return {number + 1: name for number, name in labels.items()}
     return labels
+
+
+def is_background(name: str) -> bool:
+    return key(name) in _BACKGROUND or not any(map(str.isalnum, name))
+
+
+def number_names(names: list[str], values: list[int], source: str) -> dict[int, str]:
+    """Bare names count from 1. A header or the background may lead them, if there is room."""
+    last = max(values)
+    while len(names) > last and (is_background(names[0]) or _HEADING.search(names[0])):
+        note(f"{source}: {names[0]!r} is no area, so the name after it is the value 1's")
+        names = names[1:]
+    if names and key(names[0]) == "background":
+        names = names[1:]
+    if len(names) > last:
+        warn(
+            f"{source} lists {len(names)} names, but the atlas's values end at {last}. The first, "
+            f"{names[0]!r}, is taken for the value 1; if it is a heading or the background, every "
+            "name is shifted: put each value before its name"
+        )
+    return dict(enumerate(names, 1))
 
 
 def _table_labels(lines: list[str]) -> list[tuple[int, str]] | None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
-from posthoc._errors import InputError
+from posthoc._errors import InputError, note
 from posthoc._types import Array
 from posthoc.families._access import curve_of
 from posthoc.families._base import ReferenceFamily
@@ -15,7 +16,8 @@ from posthoc.hypotheses._alignment import aligned
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.kernels import _clusters
-from posthoc.neuro._volumes import geometry_of
+from posthoc.neuro._meshes import vertex_links
+from posthoc.neuro._space import geometry_of
 from posthoc.stats._screen import direction
 
 _REACH = {6: 1, 18: 2, 26: 3}  # along how many axes a neighbour may differ
@@ -54,7 +56,8 @@ class Landscape:
         if adjacency is not None and np.shape(adjacency) != (n, n):
             raise InputError(f"adjacency must be {n} × {n}; got shape {np.shape(adjacency)}")
         values[~hypotheses.tested] = np.nan
-        alternative = check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
+        alternative = alternative or _side_tested(values, hypotheses.pvalues)
+        check_choice(alternative, "alternative", ALTERNATIVES)
         return cls(values, alternative, geometry, neighbours)
 
     @property
@@ -66,18 +69,49 @@ class Landscape:
     def edges(self, vertices: Array) -> tuple[Array, Array]:
         """The neighbours among these positions, numbered as they come."""
         if self.geometry is None:
-            from scipy import sparse
-
             linked = sparse.csr_array(self.neighbours) != 0
             linked = (linked + linked.T).tocsr()[vertices][:, vertices]
-            return linked.indptr.astype(np.int64), linked.indices.astype(np.int32)
-        padded = np.add(self.geometry.shape, 2)
-        strides = np.array([padded[1] * padded[2], padded[2], 1])
-        indices = np.unravel_index(self.geometry.voxels[vertices], self.geometry.shape)
-        moves = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
-        moves = moves[np.isin(np.abs(moves).sum(axis=1), range(1, _REACH[self.neighbours] + 1))]
-        cells = (np.column_stack(indices) + 1) @ strides
-        return _clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
+        elif not self.geometry.surfaces:
+            return _grid_edges(self.geometry, vertices, self.neighbours)
+        else:
+            linked = _mesh_links(self.geometry, vertices, self.neighbours)
+        return linked.indptr.astype(np.int64), linked.indices.astype(np.int32)
+
+
+def _side_tested(statistic: Array, p: Array | None) -> str:
+    """The side that p-values test: on the other, they rise to 1 as the statistic grows."""
+    for alternative in ("greater", "less"):
+        heights = direction(alternative) * statistic
+        if p is not None and (wrong := heights < 0).any():
+            is_rising = p[np.nanargmin(heights)] >= np.median(p[wrong]) > 0.5
+            if is_rising and np.nanmax(heights) > 0 and p[np.nanargmax(heights)] < 0.5:
+                note(f"the p-values test one side ({alternative}), so clusters are on that side")
+                return alternative
+    return "two-sided"
+
+
+def _grid_edges(geometry: Geometry, vertices: Array, connectivity: int) -> tuple[Array, Array]:
+    padded = np.add(geometry.shape, 2)
+    strides = np.array([padded[1] * padded[2], padded[2], 1])
+    indices = np.unravel_index(geometry.voxels[vertices], geometry.shape)
+    moves = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
+    moves = moves[np.isin(np.abs(moves).sum(axis=1), range(1, _REACH[connectivity] + 1))]
+    cells = (np.column_stack(indices) + 1) @ strides
+    return _clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
+
+
+def _mesh_links(geometry: Geometry, vertices: Array, connectivity: int) -> sparse.csr_array:
+    """Along each surface's triangles, and within the grid. Nothing links one to another."""
+    places, pairs = geometry.voxels[vertices], [np.empty((2, 0), np.int64)]
+    for surface, span in geometry.spans():
+        own = np.flatnonzero((places >= span.start) & (places < span.stop))
+        at = places[own] - span.start
+        pairs.append(own[np.array(vertex_links(surface)[at][:, at].nonzero())])
+    if len(own := np.flatnonzero(places < geometry.n_voxels)):
+        offsets, earlier = _grid_edges(geometry, vertices[own], connectivity)
+        pairs.append(np.array([np.repeat(own, np.diff(offsets)), own[earlier]]))
+    ends = np.concatenate(pairs, axis=1)
+    return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(vertices),) * 2)
 
 
 class Tree:

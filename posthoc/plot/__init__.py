@@ -5,8 +5,17 @@ styles or position.
 """
 
 from posthoc.plot._bounds import envelope, sets
-from posthoc.plot._brain import brain
+from posthoc.plot._brain import brain, clusters
 from posthoc.plot._curves import calibration, critical_values
 from posthoc.plot._points import positions, volcano
 
-__all__ = ["brain", "calibration", "critical_values", "envelope", "positions", "sets", "volcano"]
+__all__ = [
+    "brain",
+    "calibration",
+    "clusters",
+    "critical_values",
+    "envelope",
+    "positions",
+    "sets",
+    "volcano",
+]

@@ -1,65 +1,191 @@
-"""Pictures of a map of true discovery proportions."""
+"""Pictures of true discovery proportions in the brain."""
 
-import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from posthoc._checks import check_choice
-from posthoc._errors import require
-from posthoc.neuro._volumes import Volume
+from posthoc._checks import as_floats, check_choice
+from posthoc._errors import InputError, warn
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._geometry import Geometry
+from posthoc.neuro._clusters import Clusters
+from posthoc.neuro._files import Image
+from posthoc.neuro._maps import read_maps
+from posthoc.neuro._space import geometry_of, why_not_standard
+from posthoc.neuro._tree import Landscape
+from posthoc.plot._brain_views import DISPLAYS, Painting, draw_surfaces, draw_volume
+from posthoc.plot._style import confidence
 
-_SIZE = (9, 3.2)
 _FILL = (0, 0, 0.97, 1)
+_MOST_NUMBERED = 12
+# Both sides grow darker with the proportion, and start well away from white.
+_BY_SIDE = ListedColormap(
+    np.vstack(
+        [
+            colormaps["Blues"](np.linspace(1, 0.4, 128)),
+            colormaps["YlOrRd"](np.linspace(0.3, 1, 128)),
+        ]
+    )
+)
 
 
 def brain(
-    image: Any, display: str = "glass", *, background: Any = None, ax: Axes | None = None
+    image: Image, display: str = "glass", *, background: Image | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A map from `neuro.tdp_map`, on a "glass" brain or on "slices". Needs the `neuro` extra.
+    """A volume from `neuro.tdp_map`, on a "glass" brain or on "slices". Needs the `neuro` extra.
 
     The glass brain and the default background are in MNI space. For another space, draw slices on
-    a `background` image of your own.
+    a `background` image of your own. An image has no signs, numbers or level; `clusters` has.
+
+    Returns the axes.
     """
-    check_choice(display, "display", ("glass", "slices"))
-    plotting, volume = require("nilearn.plotting", "neuro"), Volume.read(image, "image")
-    image = require("nibabel", "neuro").Nifti1Image(volume.single.astype(float), volume.affine)
+    check_choice(display, "display", DISPLAYS)
+    maps = read_maps(image, "image")
+    if maps.layout.surfaces:
+        raise InputError("brain draws volumes; for a surface use plot.clusters(family, clusters)")
+    shown = np.nan_to_num(maps.single) != 0
+    geometry = maps.geometry(shown)
+    painting = Painting(geometry, maps.single[shown].astype(float), colormaps["viridis"], 0, {})
+    return _draw(painting, "True discovery proportion,\nat least", display, background, None, ax)
+
+
+def clusters(
+    family: ReferenceFamily,
+    clusters: Clusters,
+    display: str | None = None,
+    *,
+    background: Image | None = None,
+    cuts: Sequence[float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Clusters or areas, coloured by their `min_tdp`: warm for activation, blue for deactivation.
+
+    Those with a discovery are drawn, and the first twelve numbered as in `neuro.cluster_map`. An
+    inner cluster shows on top of its parent if it has a discovery. Needs the `neuro` extra.
+
+    Parameters
+    ----------
+    display : {"glass", "slices", "coronal", "sagittal"}, optional
+        For a volume: a glass brain, unless `background` or `cuts` ask for axial slices. A surface
+        is drawn inflated, from both sides.
+    background : path or image, optional
+        For slices: an anatomical image in the map's space. By default the MNI template.
+    cuts : list of numbers, optional
+        For slices: their positions in mm. By default they pass through the first clusters' peaks.
+
+    Returns
+    -------
+    Axes
+    """
+    geometry = geometry_of(family)
+    is_sliced = background is not None or cuts is not None
+    display = check_choice(display or ("slices" if is_sliced else "glass"), "display=", DISPLAYS)
+    if is_sliced and (display == "glass" or not geometry.n_voxels):
+        raise InputError('background= and cuts= apply to slices of a volume: display="slices"')
+    places = None if cuts is None else np.atleast_1d(as_floats(cuts, "cuts="))
+    if places is not None and not (places.size and np.isfinite(places).all()):
+        raise InputError(f"cuts= takes positions in mm, such as -10,0,20; got {cuts!r}")
+    if not isinstance(clusters, Clusters):
+        raise InputError("clusters must come from neuro.clusters, neuro.areas or a ClusterTree")
+    label = (
+        f"True discovery proportion, at least\n({confidence(family.alpha)}, α = {family.alpha:g})"
+    )
+    return _draw(_painting(family, clusters), label, display, background, places, ax)
+
+
+def _painting(family: ReferenceFamily, clusters: Clusters) -> Painting:
+    geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
+    table = clusters.table.assign(number=range(1, len(clusters) + 1))
+    table = table[table["min_true"] > 0]
+    statistic, heights = landscape.statistic, np.nan_to_num(landscape.heights, nan=-np.inf)
+    signs: Array | None = None
+    if geometry.alternative != "two-sided":
+        signs = np.full(len(table), 1 if geometry.alternative == "greater" else -1)
+    elif (statistic < 0).any() and "threshold" in table:  # an area may hold both signs
+        signs = np.sign(table["peak_statistic"].to_numpy())
+    tdp = table["min_tdp"].to_numpy() * (1 if signs is None else signs)
+    values = np.zeros(len(statistic))
+    for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
+        values[clusters[table.index[j]]] = tdp[j]
+    numbered: dict[str, Array] = {}
+    for name, number in table["number"].items():
+        own = clusters[name][np.argsort(-heights[clusters[name]], kind="stable")]
+        text = name.partition(".")[0] if "threshold" in table else str(number)
+        if len(numbered) < _MOST_NUMBERED:
+            numbered.setdefault(text, own)
+    if signs is None:
+        return Painting(geometry, values, colormaps["viridis"], 0, numbered)
+    return Painting(geometry, values, _BY_SIDE, -1, numbered)
+
+
+def _rows(geometry: Geometry) -> int:
+    return bool(geometry.surfaces) + bool(geometry.n_voxels)
+
+
+def _size(geometry: Geometry) -> tuple[float, float]:
+    return 10, 1 + 2.2 * _rows(geometry)
+
+
+def _draw(
+    painting: Painting,
+    label: str,
+    display: str,
+    background: Image | None,
+    cuts: Array | None,
+    ax: Axes | None,
+) -> Axes:
+    geometry = painting.geometry
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=_SIZE).add_axes(_FILL)
-    figure = ax.figure
+        ax = pyplot.figure(figsize=_size(geometry)).add_axes(_FILL)
     ax.set_axis_off()
     left, bottom, width, height = ax.get_position().bounds
-    options = {
-        "figure": figure,
-        "axes": figure.add_axes((left, bottom, 0.9 * width, height)),
-        "cmap": "viridis",
-        "vmin": 0,
-        "vmax": 1,
-        "threshold": 1e-9,
-        "colorbar": False,
-        "resampling_interpolation": "nearest",
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # that an empty map is empty
-        if display == "glass":
-            plotting.plot_glass_brain(image, display_mode="lyrz", **options)
-        else:
-            options |= {} if background is None else {"bg_img": background}
-            cuts = 5 if np.any(volume.single) else [0]
-            plotting.plot_stat_map(image, display_mode="z", cut_coords=cuts, **options)
-    bar = ax.inset_axes((0.915, 0.15, 0.015, 0.7))
-    scale = ScalarMappable(Normalize(0, 1), "viridis")
-    figure.colorbar(scale, cax=bar, label="True discovery proportion,\nat least")
+    width, height = 0.89 * width, height / _rows(geometry)
+    if geometry.n_voxels:
+        if background is None and len(geometry.voxels) and (why := why_not_standard(geometry)):
+            warn(
+                f"the map {why}, but is drawn on the MNI template; give its anatomy as background="
+            )
+        canvas = ax.figure.add_axes((left, bottom, width, height))
+        draw_volume(painting, canvas, display, background, cuts)
+        bottom += height
+    if geometry.surfaces:
+        draw_surfaces(painting, ax.figure, (left, bottom, width, height))
+    _draw_scale(painting, ax, label)
     return ax
 
 
-def brain_figure(image: Any, display: str = "glass") -> Figure:
-    figure = Figure(figsize=_SIZE)
-    brain(image, display, ax=figure.add_axes(_FILL))
+def _draw_scale(painting: Painting, ax: Axes, label: str) -> None:
+    bar = ax.inset_axes((0.915, 0.13, 0.015, 0.74))
+    scale = ScalarMappable(Normalize(painting.lowest, 1), painting.colours)
+    ax.figure.colorbar(scale, cax=bar).set_label(label, fontsize=9)
+    if painting.lowest < 0:
+        ticks = np.linspace(-1, 1, 5)
+        bar.set_yticks(ticks, [f"{abs(tick):g}" for tick in ticks])
+        alternative = painting.geometry.alternative
+        bar.set_ylim(0 if alternative == "greater" else -1, 0 if alternative == "less" else 1)
+        words: dict[str, Any] = {"transform": bar.transAxes, "ha": "center", "fontsize": 9}
+        if alternative != "less":
+            bar.text(0.5, 1.04, "activation", va="bottom", **words)
+        if alternative != "greater":
+            bar.text(0.5, -0.04, "deactivation", va="top", **words)
+
+
+def clusters_figure(
+    family: ReferenceFamily,
+    found: Clusters,
+    display: str | None = None,
+    background: Image | None = None,
+    cuts: Sequence[float] | None = None,
+) -> Figure:
+    figure = Figure(figsize=_size(geometry_of(family)))
+    clusters(family, found, display, background=background, cuts=cuts, ax=figure.add_axes(_FILL))
     return figure

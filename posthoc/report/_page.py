@@ -14,8 +14,8 @@ from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.io._files import atomic_write
 from posthoc.io._output import shown_cells
-from posthoc.neuro import Clusters, tdp_map
-from posthoc.plot._brain import brain_figure
+from posthoc.neuro import Clusters
+from posthoc.plot._brain import clusters_figure
 from posthoc.report._data import page_data
 from posthoc.report._methods import methods_paragraph
 
@@ -84,7 +84,7 @@ def _brain(family: ReferenceFamily, clusters: Clusters) -> dict[str, Any]:
     table, picture = clusters.table.reset_index(), None
     if hypotheses_from(family).geometry is not None:
         content = io.BytesIO()
-        brain_figure(tdp_map(family, clusters)).savefig(content, format="png", dpi=130)
+        clusters_figure(family, clusters).savefig(content, format="png", dpi=130)
         picture = base64.b64encode(content.getvalue()).decode()
     rows = zip(*(shown_cells(name, cells) for name, cells in table.items()), strict=True)
     return {"columns": list(table.columns), "rows": list(rows), "picture": picture}

@@ -1,0 +1,121 @@
+"""What each package's headers, names and sidecars say that a map is."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from posthoc._errors import InputError
+from posthoc.neuro._files import stem
+from posthoc.neuro._maps import Maps
+
+# Besides the kinds that can be read, a clue may say:
+ESTIMATE, ADJUSTED, OTHER = "estimate", "adjusted", "other"
+SOME_P, T_OR_F = "some p", "t or F"  # what it is, but not on which scale
+
+_INTENTS = {3: "t", 4: "F", 5: "z", 6: "chi2", 22: "p", 24: "signed-logp"}
+# The intent "estimate", 1001, is no clue: FSL leaves it on z and t maps.
+
+_DESCRIPTIONS = {
+    r"SPM\{T(?:_\[([\d.]+)\])?": "t",
+    r"SPM\{F(?:_\[([\d.]+), *([\d.]+)\])?": "F",
+    r"^(?:SPM contrast|SPM ESS|spm_spm:|Contrast \d+:)": ESTIMATE,
+    r"^z_score of contrast": "z",  # nilearn, as are the next three
+    r"^stat of contrast": T_OR_F,
+    r"^p_value of contrast": "p",
+    r"^effect_(?:size|variance) of contrast": ESTIMATE,
+}
+
+
+def _word(pattern: str) -> str:
+    return rf"(?<![a-z])(?:{pattern})(?![a-z])"
+
+
+# On the lower-case name without its ending. The first of these that matches settles it.
+_DECISIVE_NAMES = {
+    # randomise, PALM, SnPM and the TFCE toolbox, NiMARE, AFNI, nilearn; then FreeSurfer
+    _word("corrp|[mc]*(?:fwe|fdr)(?:p|parap|q|z)?|p(?:fwe|fdr)|stat-q|logp_max"): ADJUSTED,
+    r"sig\.(?:cluster|voxel|masked)|^cache\.th": ADJUSTED,
+    _word("tfce|cluster[em]"): OTHER,  # these borrow from the neighbours
+    r"(?:^|_)vox_p_[tf]stat\d+$": "1-p",  # randomise
+    r"_p_[tf]stat|" + _word("uncp|uncparap|(?:neg_?|minus_?|m)?log_?p"): SOME_P,
+    _word("(?:neg_?|minus_?|m)?log_?10_?p(?:val(?:ue)?s?)?")
+    + r"|^lp[+-]?$|(?:^|\.)sig$": "signed-logp",
+    r"(?<![a-z0-9])(?:1|one)[-_]?(?:minus|m)[-_]?p|(?:^|_)1-p(?![a-z])": "1-p",
+    _word("stat-z"): "z",  # BIDS
+    _word("stat-t"): "t",
+    _word("stat-f"): "F",
+    _word("stat-p"): "p",
+    _word("stat-(?:effect|variance|beta|rsquare|errorts)"): ESTIMATE,
+}
+# Of these, all that match count.
+_NAMES = {
+    _word("zf?stat(?:istic)?s?|z[-_]?(?:map|score|val|value)s?|zscr|spmz") + r"|(?:^|[._])z$": "z",
+    _word("t[-_]?(?:stat|statistic|map|score|val|value)s?|sn?pmt") + r"|(?:^|[._])t$": "t",
+    _word("f[-_]?(?:stat|statistic|val|value)s?|f_map|sn?pmf") + r"|(?:^|\.)f$": "F",
+    _word("chi_?2|chi_?sq(?:uared?)?"): "chi2",
+    _word("p[-_]?(?:val|value|map)s?"): "p",
+}
+_ESTIMATES = (  # SPM, FSL, NIDM, FreeSurfer, nilearn, AFNI's labels
+    r"(?:^|_)[sw]*(?:con|beta|ess)_\d{4}|^resms$|(?:^|_)(?:(?:var)?cope\d*|pe\d+)$"
+    r"|^contrast(?:standarderror)?(?:_?\d+)?$|(?:^|\.)(?:gamma(?:var)?|beta|rvar|rstd|ces)$"
+    r"|effect_(?:size|variance)|_coef$|^set[ab](?:-set[ab])?_mean$"
+)
+_SIDECAR_KINDS = {"t": "t", "z": "z", "f": "F", "p": "p", "chi2": "chi2", "effect": ESTIMATE}
+
+
+@dataclass(frozen=True)
+class Clue:
+    kind: str | None  # None if it tells the degrees of freedom alone
+    source: str
+    df: tuple[float, ...] = ()
+    is_name: bool = False
+
+
+def clues_of(maps: Maps) -> list[Clue]:
+    """Of a file's first map, from the header, a JSON sidecar, the map's label, and the name."""
+    mark, found = maps.marks[0], []
+    if mark.is_statistic:
+        kind = _INTENTS.get(mark.intent, OTHER)
+        df = mark.parameters[: {"t": 1, "chi2": 1, "F": 2}.get(kind, 0)]
+        found.append(Clue(kind, mark.source, df if all(d > 0 for d in df) else ()))
+    for pattern, kind in _DESCRIPTIONS.items():
+        if match := re.search(pattern, mark.description):
+            df = tuple(float(number) for number in match.groups() if number)
+            found.append(Clue(kind, f"the description {mark.description!r}", df))
+    if maps.path is not None:
+        found += _sidecar(Path(maps.path).with_name(stem(maps.path) + ".json"))
+    in_label = list(_in_name(mark.label, f"the label {mark.label!r}"))
+    in_name = list(_in_name(stem(maps.path or ""), "the file's name"))
+    if mark.label and (in_label or mark.is_statistic):  # the file's name is of all its maps
+        in_name = [clue for clue in in_name if clue.kind == ADJUSTED]
+    return found + in_label + in_name
+
+
+def _in_name(name: str, source: str) -> Iterator[Clue]:
+    # BIDS labels are the user's own words, and AFNI's view is no part of the name.
+    name = re.sub(
+        r"(?:^|_)(?:sub|ses|task|contrast|acq)-[a-z0-9]+|\+(?:tlrc|orig)$", "", name.lower()
+    )
+    kinds = [kind for pattern, kind in _DECISIVE_NAMES.items() if re.search(pattern, name)][:1]
+    kinds = kinds or [kind for pattern, kind in _NAMES.items() if re.search(pattern, name)]
+    for kind in kinds or [ESTIMATE] * bool(re.search(_ESTIMATES, name)):
+        yield Clue(kind, source, is_name=True)
+
+
+def _sidecar(path: Path) -> list[Clue]:
+    if not path.is_file():
+        return []
+    try:
+        fields = {key.lower(): value for key, value in json.loads(path.read_bytes()).items()}
+        stated: Any = next(
+            (fields[k] for k in ("degreesoffreedom", "dof", "df") if fields.get(k)), []
+        )
+        df = tuple(map(float, stated if isinstance(stated, list) else [stated]))
+    except (OSError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}, the map's sidecar, cannot be read ({error})") from None
+    named = next((fields[k] for k in ("statistictype", "statistic", "stat") if k in fields), "")
+    kind = _SIDECAR_KINDS.get(str(named).lower())
+    return [Clue(kind, f"the sidecar {path.name}", df)] if kind or df else []

@@ -1,0 +1,95 @@
+"""What the names of brain-map files tell, and opening them."""
+
+import os
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+from xml.parsers.expat import ExpatError
+
+from posthoc._errors import InputError, require
+from posthoc._types import PathLike
+
+
+class LoadedImage(Protocol):
+    """An image of nibabel's: NIfTI, Analyze, AFNI, MGH, GIFTI or CIFTI."""
+
+    def to_filename(self, filename: Any) -> None: ...
+
+
+Image: TypeAlias = PathLike | LoadedImage
+Images: TypeAlias = Image | Sequence[Image]  # several: the two hemispheres, or subjects
+
+_ENDING = re.compile(
+    r"(\.(func|shape|label|dscalar|dtseries|dlabel))?"
+    r"\.(nii|img|hdr|mgz|mgh|gii|head|brik|annot)(\.gz|\.bz2)?$",
+    re.IGNORECASE,
+)
+_SIDE = re.compile(
+    r"hemi-([LR])(?![a-zA-Z])|(?<![a-zA-Z])([lr])h(?![a-zA-Z])|(?:^|[._])([LR])(?=\.|$)"
+)
+_SIDE_WORD = re.compile(r"(?:^|[._-])(l)eft$|(?:^|[._-])(r)ight$")  # may name a hand instead
+
+
+def is_path(image: object) -> bool:
+    return isinstance(image, str | os.PathLike)
+
+
+def is_image(path: Path) -> bool:
+    return _ENDING.search(path.name) is not None
+
+
+def stem(name: PathLike) -> str:
+    """The file's name without its folder and its format's ending."""
+    return _ENDING.sub("", Path(name).name)
+
+
+def side_in(name: PathLike, words: bool = False) -> str:
+    """The hemisphere that a name marks, or "". With `words`, a last "left" or "right" counts."""
+    match = _SIDE.search(stem(name)) or (_SIDE_WORD.search(stem(name)) if words else None)
+    return "" if match is None else {"l": "left", "r": "right"}["".join(match.groups("")).lower()]
+
+
+def without_side(name: str) -> str:
+    """What the names of one subject's two hemispheres share."""
+    return str(Path(name).parent / _SIDE_WORD.sub("", _SIDE.sub("", stem(name))))
+
+
+def listed(images: Any) -> list[Any]:
+    return [images] if is_path(images) or not hasattr(images, "__iter__") else list(images)
+
+
+def whole_images(images: Any) -> list[Any]:
+    """A header and its data file, .hdr and .img or .HEAD and .BRIK, are one image."""
+    kept = []
+    halves: dict[str, str] = {}
+    for image in listed(images):
+        match = is_path(image) and re.fullmatch(
+            r"(.*)\.(hdr|img|head|brik)(\.gz|\.bz2)?", str(Path(image).absolute()), re.IGNORECASE
+        )
+        if not match or halves.setdefault(match[1], match[2]) == match[2]:
+            kept.append(image)
+    return kept
+
+
+@contextmanager
+def reading(name: str, what: str = "an image") -> Iterator[None]:
+    """Turn nibabel's many errors into one that names the file."""
+    nibabel = require("nibabel", "neuro")
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        lacking = error.filename and Path(name).exists()
+        fault = f"its other half, {error.filename}, is missing" if lacking else None
+        raise InputError(f"{name}: {fault or 'there is no such file'}") from None
+    except (
+        OSError, EOFError, ValueError, AttributeError, LookupError, TypeError, zlib.error,
+        ExpatError, nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError,
+        nibabel.spatialimages.ImageDataError,
+    ) as error:  # fmt: skip
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{name} is cut short, damaged or not {what} ({cause})") from None

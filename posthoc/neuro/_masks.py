@@ -1,0 +1,56 @@
+"""Which places of a map are tested."""
+
+from typing import Any
+
+import numpy as np
+
+from posthoc._errors import InputError, note
+from posthoc._types import Array
+from posthoc.neuro._maps import Maps, read_hemispheres
+
+
+def with_values(maps: Maps, harmless: float = 0) -> Array:
+    """The places where every map has a finite value that is neither 0 nor its background.
+
+    A constant background up to `harmless` in size is kept, unless it comes from scaled integers.
+    """
+    usable = (np.isfinite(maps.data) & (maps.data != 0)).all(axis=-1)
+    if maps.layout.rows is not None:  # CIFTI holds no background
+        return usable
+    for k in range(maps.count):
+        data = maps.data[..., k]
+        value = _background(data)
+        if value and (maps.is_scaled or abs(value) > harmless) and (data[usable] != value).any():
+            usable &= data != value
+            note("a constant background is left out of the mask")
+    return usable
+
+
+def _background(data: Array) -> float | None:
+    """The value on most of a grid's border, or at a twentieth of a surface's vertices."""
+    if data.ndim == 3:
+        border = np.concatenate([np.moveaxis(data, k, 0)[[0, -1]].ravel() for k in range(3)])
+    values, counts = np.unique(border if data.ndim == 3 else data, return_counts=True)
+    k = counts.argmax()
+    if data.ndim == 3:
+        is_background = counts[k] > 0.5 * counts.sum()
+    else:  # and no other value is nearly as common, as it is among permutation p-values
+        is_background = counts[k] > max(0.05 * len(data), 20 * np.sort(counts)[-2:][0])
+    return float(values[k]) if is_background and np.isfinite(values[k]) else None
+
+
+def inside_of(maps: Maps, mask: Any, default: Array) -> Array:
+    unit = maps.layout.unit
+    if mask is None:
+        inside, origin = default, f"the finite non-zero {unit} of {maps.name}"
+    else:
+        given = read_hemispheres(mask, "mask", bool(maps.layout.surfaces))
+        maps.check_same_grid(given)
+        values = given.single
+        inside, origin = np.isfinite(values) & (values != 0), given.name
+        if given.is_scaled:
+            inside &= np.abs(values) > 1e-3 * np.nanmax(np.abs(values))
+    if not inside.any():
+        raise InputError(f"the mask is empty ({origin}); it must mark the {unit} to test")
+    note(f"mask: {np.count_nonzero(inside):,} {unit} ({origin})")
+    return inside

@@ -1,0 +1,114 @@
+"""The meshes of surfaces."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from posthoc._errors import InputError, require, warn
+from posthoc._types import Array
+from posthoc.hypotheses._geometry import Geometry, Surface
+from posthoc.neuro._files import is_path, listed, reading, side_in
+from posthoc.neuro._maps import extent, gifti_side
+
+_DISTORTED = re.compile("infl|spher|flat", re.IGNORECASE)
+
+
+def with_meshes(geometry: Geometry, mesh: Any) -> Geometry:
+    """`mesh` is "fsaverage5", or a file or GIFTI image for each of the geometry's surfaces."""
+    if mesh is None:
+        return geometry
+    if not geometry.surfaces:
+        raise InputError("mesh= applies to maps on a surface, and this is a volume")
+    given = listed(mesh)
+    if [str(each) for each in given if is_path(each)] == ["fsaverage5"]:
+        meshes = [_fsaverage5(side) for side in ("left", "right")]
+    else:
+        meshes = [_read_mesh(each) for each in given]
+    surfaces = []
+    for at, surface in enumerate(geometry.surfaces):
+        fitting = [each for each in meshes if surface.side and each.side == surface.side]
+        if not fitting and len(meshes) == len(geometry.surfaces):
+            fitting = [meshes[at]] * (not (surface.side and meshes[at].side))
+        if not fitting and not surface.side:
+            raise InputError(
+                "nothing says which hemisphere the map is of; put hemi-L or hemi-R in its name, "
+                "or give mesh= that hemisphere's file alone"
+            )
+        if len(fitting) != 1 or fitting[0].size != surface.size:
+            found = extent(replace(geometry, shape=(0, 0, 0), surfaces=tuple(meshes)))
+            raise InputError(f"the map has {extent(geometry)}, but mesh= gives {found}")
+        surfaces.append(replace(fitting[0], side=surface.side or fitting[0].side))
+    return replace(geometry, surfaces=tuple(surfaces))
+
+
+def _fsaverage5(side: str) -> Surface:
+    """Halfway between the white and the pial surface. These come with nilearn."""
+    files = require("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
+    white, pial = (_read_mesh(files[f"{layer}_{side}"]) for layer in ("white", "pial"))
+    return replace(white, side=side, points=(mesh_of(white)[0] + mesh_of(pial)[0]) / 2)
+
+
+def _read_mesh(mesh: Any) -> Surface:
+    nibabel = require("nibabel", "neuro")
+    name, side = (str(mesh), side_in(mesh, words=True)) if is_path(mesh) else ("mesh=", "")
+    shape = Path(name).name
+    with reading(name, "a GIFTI or FreeSurfer mesh"):
+        if is_path(mesh) and ".gii" not in name.lower():
+            points, faces, volume = _freesurfer(nibabel, name)
+            points = points + volume.get("cras", 0)
+        else:
+            image = nibabel.load(mesh) if is_path(mesh) else mesh
+            arrays = [image.get_arrays_from_intent(intent) for intent in ("pointset", "triangle")]
+            if not all(arrays):
+                raise InputError(f"{name} holds no mesh; give a .surf.gii or FreeSurfer surface")
+            points, faces = (each[0].data for each in arrays)
+            side = gifti_side(image) or side
+            shape += arrays[0][0].meta.get("GeometricType", "")
+        points, faces = np.array(points, float), np.array(faces, np.int64)
+        if (
+            {points.shape[1], faces.shape[1]} != {3}
+            or faces.min() < 0
+            or faces.max() >= len(points)
+        ):
+            raise ValueError("its triangles do not fit its vertices")
+    if _DISTORTED.search(shape):
+        warn(
+            f"{name} is inflated, spherical or flat, so areas and coordinates on it are not the "
+            "brain's; give the midthickness, white or pial surface"
+        )
+    return Surface(side, len(points), points, faces)
+
+
+def _freesurfer(nibabel: Any, name: str) -> tuple[Array, Array, dict[str, Any]]:
+    with warnings.catch_warnings(action="ignore"):  # that it tells of no volume
+        return nibabel.freesurfer.read_geometry(name, read_metadata=True)
+
+
+def mesh_of(surface: Surface) -> tuple[Array, Array]:
+    if surface.points is None or surface.faces is None:
+        raise InputError(
+            f"this map lies on a surface of {surface.size:,} vertices, so clusters need its mesh: "
+            'give mesh= a .surf.gii or FreeSurfer surface for each hemisphere, or mesh="fsaverage5"'
+        )
+    return surface.points, surface.faces
+
+
+def vertex_areas(surface: Surface) -> Array:
+    """A third of each triangle goes to each of its corners. In mm²."""
+    points, faces = mesh_of(surface)
+    a, b, c = points[faces.T]
+    thirds = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6
+    return np.bincount(faces.ravel(), np.repeat(thirds, 3), surface.size)
+
+
+def vertex_links(surface: Surface) -> sparse.csr_array:
+    """True between two vertices that share a triangle."""
+    faces = mesh_of(surface)[1]
+    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    links = sparse.csr_array((np.ones(faces.size), ends), shape=(surface.size,) * 2)
+    return (links + links.T) != 0

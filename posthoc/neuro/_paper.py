@@ -1,0 +1,169 @@
+"""Cluster tables for a paper: sub-peaks, shares of atlas areas, Markdown and LaTeX."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_choice, check_count, check_positive
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily
+from posthoc.io._documents import as_document, percent_down
+from posthoc.kernels._clusters import merge_tree
+from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
+from posthoc.neuro._clusters import Clusters
+from posthoc.neuro._files import Images
+from posthoc.neuro._space import geometry_of, millimetres
+from posthoc.neuro._tree import Landscape
+
+_LEAST_SHARE = 0.05  # of a cluster, for an area to be named in a table
+
+
+def sub_peaks(
+    family: ReferenceFamily,
+    clusters: Clusters,
+    n: int = 3,
+    *,
+    distance: float = 8,
+    atlas: Atlas | Images | None = None,
+) -> pd.DataFrame:
+    """Each cluster's `n` highest local maxima that lie `distance` mm or more apart.
+
+    A peak says where to look. The bound is of the cluster, not of any one voxel.
+
+    Returns
+    -------
+    DataFrame
+        A row for each peak, the cluster's own first: `set`, `statistic`, `x`, `y` and `z` in mm,
+        and with an atlas its `area`.
+    """
+    check_count(n, "the number of peaks")
+    check_positive(distance, "the distance between peaks")
+    geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
+    heights = np.nan_to_num(landscape.heights, nan=-np.inf)
+    names, found = [], []
+    for name, members in clusters.items():
+        ranked = members[np.argsort(-heights[members], kind="stable")]
+        if len(ranked) > 1:  # a local maximum joins no higher vertex
+            ranked = ranked[
+                merge_tree(*landscape.edges(ranked), np.ones(len(ranked), bool))[1] == 1
+            ]
+        points, is_free = millimetres(geometry, ranked), np.ones(len(ranked), bool)
+        for _ in range(n):
+            if is_free.any():
+                at = is_free.argmax()
+                is_free &= np.linalg.norm(points - points[at], axis=1) >= distance
+                names.append(name)
+                found.append(ranked[at])
+    peaks = np.array(found, np.int64)
+    table = pd.DataFrame({"set": names, "statistic": landscape.statistic[peaks]})
+    table[["x", "y", "z"]] = np.round(millimetres(geometry, peaks), 4) + 0.0
+    if atlas is not None:
+        table["area"] = areas_at(as_atlas(atlas), geometry, peaks)
+    return table
+
+
+def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Images) -> pd.DataFrame:
+    """How each cluster divides among the areas of an atlas. A voxel counts in its likeliest.
+
+    Returns
+    -------
+    DataFrame
+        `set`, `area` ("" for none), the `size` of their overlap and its `share` of the cluster,
+        largest first. A share says where the cluster lies, not where its true voxels do.
+    """
+    members = np.concatenate([np.empty(0, np.int64), *clusters.values()])
+    areas = iter(areas_at(as_atlas(atlas), geometry_of(family), members))
+    rows = [
+        (name, area, size, size / len(own))
+        for name, own in clusters.items()
+        for area, size in Counter(next(areas) for _ in own).most_common()
+    ]
+    return pd.DataFrame(rows, columns=["set", "area", "size", "share"])
+
+
+def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
+    """For each cluster, such as "41% Temporal_Sup_R; 20% Insula_R"."""
+    named = shares[shares["area"] != ""]
+    named = named[(named["share"] >= _LEAST_SHARE) | ~named["set"].duplicated()]
+    words = named["share"].map("{:.0%} ".format).astype(str) + named["area"]
+    return words.groupby(named["set"]).agg("; ".join).to_dict()
+
+
+def peaks_in_words(peaks: pd.DataFrame) -> dict[str, str]:
+    """For each cluster its further peaks, such as "5.21 at 58, -14, 4; …"."""
+    later = peaks[peaks["set"].duplicated()]
+    words = [f"{p.statistic:.2f} at {p.x:g}, {p.y:g}, {p.z:g}" for p in later.itertuples()]
+    return pd.Series(words, later["set"], object).groupby(level=0).agg("; ".join).to_dict()
+
+
+def paper_table(
+    family: ReferenceFamily,
+    clusters: Clusters,
+    format: str = "markdown",
+    *,
+    peaks: int = 1,
+    distance: float = 8,
+    atlas: Atlas | Images | None = None,
+) -> str:
+    """The clusters as a table with its caption, in "markdown" or "latex".
+
+    Proportions are rounded down. `peaks`, `distance` and `atlas` add rows of `sub_peaks`, and the
+    `area_shares` from 5%.
+    """
+    check_choice(format, "format", ("markdown", "latex"))
+    cells, caption = paper_cells(family, clusters, peaks, distance, atlas)
+    return as_document(cells, format, caption)
+
+
+def paper_cells(
+    family: ReferenceFamily, clusters: Clusters, peaks: int, distance: float, atlas: Any
+) -> tuple[pd.DataFrame, str]:
+    """The text of each cell, and the caption."""
+    geometry, table = geometry_of(family), clusters.table
+    atlas = None if atlas is None else as_atlas(atlas)
+    tops = sub_peaks(family, clusters, peaks, distance=distance, atlas=atlas)
+    cells = pd.DataFrame({"Cluster" if "threshold" in table else "Area": table.index}, table.index)
+    levels = table["threshold"].unique() if "threshold" in table else []
+    if len(levels) > 1:
+        cells["Threshold"] = table["threshold"].map("{:.3g}".format)
+    if "hemisphere" in table:
+        cells["Side"] = table["hemisphere"]
+    cells[geometry.unit.title()] = table["size"].map("{:,}".format)
+    for column, heading in (("volume_mm3", "mm³"), ("area_mm2", "mm²")):
+        if column in table:
+            cells[heading] = table[column].map("{:,.0f}".format)
+    cells["Active, at least"] = table["min_true"].map("{:,}".format)
+    cells["TDP, at least"] = list(map(percent_down, table["min_true"], table["size"]))
+    shown = _peak_cells(tops, geometry.scale)
+    cells = cells.join(shown).fillna("")
+    if atlas is not None:
+        words = shares_in_words(area_shares(family, clusters, atlas))
+        cells["Lies in"] = [words.get(name, "") for name in cells.index]
+    cells.loc[cells.index.duplicated(), ~cells.columns.isin(shown.columns)] = ""
+    height = {"two-sided": "|{}|", "greater": "{}", "less": "−{}"}[geometry.alternative]
+    which = (
+        f"Clusters of {height.format(geometry.scale)} > {levels[0]:.3g}. "
+        if len(levels) == 1
+        else ""
+    )
+    caption = (
+        f"{which}With {100 * (1 - family.alpha):.6g}% confidence (α = {family.alpha:g}), all rows "
+        f"at once hold at least this many active {geometry.unit}, by {family.method}. TDP is the "
+        "true discovery proportion, rounded down. Coordinates are in mm."
+    )
+    return cells.reset_index(drop=True), " ".join(
+        [caption, *(f"Caveat: {c}." for c in family.caveats)]
+    )
+
+
+def _peak_cells(peaks: pd.DataFrame, scale: str) -> pd.DataFrame:
+    def whole(values: Array) -> list[str]:
+        return [str(round(value)) for value in values]
+
+    cells = {f"Peak {scale}": [f"{value:.2f}" for value in peaks["statistic"]]}
+    cells |= {axis: whole(peaks[axis]) for axis in "xyz"}
+    if "area" in peaks:
+        cells["Peak in"] = peaks["area"].tolist()
+    return pd.DataFrame(cells, pd.Index(peaks["set"], dtype=object), dtype=object)

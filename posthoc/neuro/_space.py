@@ -1,0 +1,55 @@
+"""Where a family's hypotheses lie in the head."""
+
+import numpy as np
+
+from posthoc._errors import InputError, warn
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._geometry import Geometry
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.neuro._headers import SCANNER, TALAIRACH, UNKNOWN
+from posthoc.neuro._meshes import mesh_of
+
+_MNI_HEAD = np.array([[-90, -126, -72], [90, 90, 108]])  # the corners of the template's grid
+
+
+def geometry_of(family: ReferenceFamily) -> Geometry:
+    geometry = hypotheses_from(family).geometry if isinstance(family, ReferenceFamily) else None
+    if geometry is None:
+        raise InputError(
+            "this needs a family made from brain maps (statistic_map or subject_maps); for other "
+            "layouts, give clusters a statistic and an adjacency"
+        )
+    return geometry
+
+
+def millimetres(geometry: Geometry, positions: Array | slice = slice(None)) -> Array:
+    """The world coordinates of these hypotheses, one a row."""
+    places = geometry.voxels[positions]
+    points, in_grid = np.empty((len(places), 3)), places < geometry.n_voxels
+    if in_grid.any():
+        indices = np.column_stack(np.unravel_index(places[in_grid], geometry.shape))
+        points[in_grid] = indices @ geometry.affine[:3, :3].T + geometry.affine[:3, 3]
+    for surface, span in geometry.spans():
+        on_it = (places >= span.start) & (places < span.stop)
+        points[on_it] = mesh_of(surface)[0][places[on_it] - span.start]
+    return points
+
+
+def warn_if_unplaced(name: str, layout: Geometry) -> None:
+    if layout.space == UNKNOWN:
+        warn(
+            f"the header of {name} has no qform or sform, so its coordinates, its left and right, "
+            "and any atlas areas may be wrong; the counts in clusters are not affected"
+        )
+
+
+def why_not_standard(geometry: Geometry) -> str | None:
+    """What shows that a volume is not in MNI space, if anything does."""
+    if geometry.surfaces or geometry.space >= TALAIRACH:
+        return None
+    if geometry.space in (UNKNOWN, SCANNER):
+        return "is marked as in a subject's own space" if geometry.space else "has no known space"
+    points = millimetres(geometry, slice(None, None, 1 + len(geometry.voxels) // 5000))
+    outside = ((points < _MNI_HEAD[0] - 10) | (points > _MNI_HEAD[1] + 10)).any(axis=1)
+    return "lies partly outside the MNI template" if outside.mean() > 0.05 else None

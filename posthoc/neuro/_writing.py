@@ -1,0 +1,133 @@
+"""From bounds back to images, in the format that the maps came in."""
+
+import gzip
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from posthoc._errors import InputError, require
+from posthoc._inputs import SetsLike
+from posthoc._types import Array, PathLike
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._geometry import Geometry, Surface
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.hypotheses._sets import resolve, split_names
+from posthoc.io._files import atomic_write
+from posthoc.neuro._files import stem
+from posthoc.neuro._space import geometry_of
+
+ENDINGS = {
+    "nifti": (".nii.gz", ".nii"),
+    "gifti": (".func.gii", ".gii"),
+    "mgh": (".mgz", ".mgh"),
+    "cifti": (".dscalar.nii",),
+}
+IMAGE_SUFFIXES = (".nii", ".nii.gz", ".gii", ".mgz", ".mgh")
+
+
+def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Any:
+    """An image in which each voxel has its set's `min_tdp`, and other voxels 0.
+
+    `sets` is what `clusters`, `ClusterTree.largest` or `atlas_regions` gave. Where sets overlap,
+    the smallest shows, so a drill-down shows its innermost clusters.
+
+    Returns
+    -------
+    nibabel image
+        NIfTI for a volume, and otherwise the input's format. Two surface files give a dictionary
+        of a "left" and a "right" image.
+    """
+    geometry = geometry_of(family)
+    listed = split_names(sets, "sets")[1]
+    found, table = resolve(hypotheses_from(family), listed), family.bounds(listed)
+    values, tdp = np.zeros(len(geometry.voxels)), table["min_tdp"].to_numpy()
+    for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
+        values[found[j]] = tdp[j]
+    return to_image(geometry, values, "min_tdp")
+
+
+def cluster_map(family: ReferenceFamily, clusters: Mapping[str, Array]) -> Any:
+    """An image, as `tdp_map` gives, in which each voxel has its cluster's number.
+
+    Of a drill-down it shows the outer clusters. Areas are numbered from 1 in the table's order.
+    """
+    geometry = geometry_of(family)
+    values = np.zeros(len(geometry.voxels), np.int32)
+    is_numbered = all(name.replace(".", "").isdigit() for name in clusters)
+    for row, (name, members) in reversed(list(enumerate(clusters.items(), 1))):
+        values[members] = int(name.partition(".")[0]) if is_numbered else row
+    return to_image(geometry, values, "cluster")
+
+
+def by_place(geometry: Geometry, values: Array) -> Array:
+    spread = np.zeros(geometry.n_places, values.dtype)
+    spread[geometry.voxels] = values
+    return spread
+
+
+def to_volume(geometry: Geometry, values: Array) -> Any:
+    data = by_place(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
+    image = require("nibabel", "neuro").Nifti1Image(data, geometry.affine)
+    image.set_sform(geometry.affine, geometry.space or 2)
+    image.header.set_xyzt_units("mm")
+    return image
+
+
+def to_image(geometry: Geometry, values: Array, name: str) -> Any:
+    if geometry.format == "nifti":
+        return to_volume(geometry, values)
+    exact = by_place(geometry, values)
+    spread = exact.astype(np.float32)  # as these formats hold it; never rounded up
+    spread = np.where(spread > exact, np.nextafter(spread, np.float32(0)), spread)
+    if geometry.format == "cifti":
+        return _cifti(geometry, spread, name)
+    images = {s.side: _surface(geometry.format, s, spread[at], name) for s, at in geometry.spans()}
+    return images if len(images) > 1 else images.popitem()[1]
+
+
+def _surface(format: str, surface: Surface, values: Array, name: str) -> Any:
+    nibabel = require("nibabel", "neuro")
+    if format == "mgh":
+        return nibabel.MGHImage(values.reshape(-1, 1, 1), np.eye(4))
+    structure = {"AnatomicalStructurePrimary": f"Cortex{surface.side.title()}"}
+    meta = nibabel.gifti.GiftiMetaData(structure if surface.side else {})
+    array = nibabel.gifti.GiftiDataArray(values, meta={"Name": name})
+    return nibabel.GiftiImage(meta=meta, darrays=[array])
+
+
+def _cifti(geometry: Geometry, spread: Array, name: str) -> Any:
+    cifti, rows = require("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
+    names = np.array([name for name, count in geometry.structures for _ in range(count)])
+    voxel, vertex, sizes = np.full((len(rows), 3), -1), np.full(len(rows), -1), {}
+    grid = {}
+    if (in_grid := rows < geometry.n_voxels).any():
+        voxel[in_grid] = np.column_stack(np.unravel_index(rows[in_grid], geometry.shape))
+        grid = {"affine": geometry.affine, "volume_shape": geometry.shape}
+    for surface, span in geometry.spans():
+        on_it = (rows >= span.start) & (rows < span.stop)
+        vertex[on_it], sizes[names[on_it][0]] = rows[on_it] - span.start, surface.size
+    models = cifti.BrainModelAxis(names, voxel, vertex, nvertices=sizes, **grid)
+    image = cifti.Cifti2Image(spread[rows][None], (cifti.ScalarAxis([name]), models))
+    image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
+    return image
+
+
+def image_paths(geometry: Geometry, path: PathLike) -> list[Path]:
+    """Where an image of this geometry goes: two surfaces take hemi-L and hemi-R in the name."""
+    path, endings = Path(path), ENDINGS[geometry.format]
+    if not path.name.lower().endswith(endings):
+        raise InputError(f"{path}: for this map the name must end in {' or '.join(endings)}")
+    if geometry.format == "cifti" or len(geometry.surfaces) < 2:
+        return [path]
+    start = stem(path)
+    return [path.with_name(f"{start}_hemi-{side}{path.name[len(start) :]}") for side in "LR"]
+
+
+def write_image(geometry: Geometry, image: Any, path: PathLike) -> None:
+    images = image.values() if isinstance(image, dict) else [image]
+    for each, target in zip(images, image_paths(geometry, path), strict=True):
+        content, is_packed = each.to_bytes(), target.suffix.lower() in (".gz", ".mgz")
+        with atomic_write(target) as file:
+            file.write(gzip.compress(content, 6) if is_packed else content)

@@ -1,0 +1,149 @@
+"""Values and numbers on a glass brain, on slices and on surfaces, through nilearn."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+from matplotlib.patheffects import withStroke
+
+from posthoc._errors import InputError, require
+from posthoc._types import Array
+from posthoc.hypotheses._geometry import Geometry, Surface
+from posthoc.neuro._files import Image
+from posthoc.neuro._maps import read_maps
+from posthoc.neuro._meshes import mesh_of, vertex_links
+from posthoc.neuro._space import millimetres
+from posthoc.neuro._writing import by_place, to_volume
+
+DISPLAYS = {"glass": "lyrz", "slices": "z", "coronal": "y", "sagittal": "x"}
+_ACROSS = {"x": 0, "l": 0, "r": 0, "y": 1, "z": 2}  # the coordinate that a view looks along
+_NUMBER = {
+    "ha": "center", "va": "center", "fontsize": 9, "fontweight": "bold", "zorder": 1e6,
+    "path_effects": [withStroke(linewidth=2.5, foreground="white")],
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Painting:
+    """A value from `lowest` to 1 for each hypothesis; 0 is not painted."""
+
+    geometry: Geometry
+    values: Array
+    colours: Colormap
+    lowest: float
+    numbered: dict[str, Array]  # a number's text, and its cluster's positions from the peak down
+
+    @property
+    def options(self) -> dict[str, Any]:
+        scale = {"cmap": self.colours, "vmin": self.lowest, "vmax": 1}
+        return scale | {"threshold": 1e-9, "colorbar": False}
+
+
+def draw_volume(
+    painting: Painting, canvas: Axes, display: str, background: Image | None, cuts: Array | None
+) -> None:
+    plotting, geometry = require("nilearn.plotting", "neuro"), painting.geometry
+    image, mode = to_volume(geometry, painting.values), DISPLAYS[display]
+    in_grid = {
+        t: own[geometry.voxels[own] < geometry.n_voxels] for t, own in painting.numbered.items()
+    }
+    points = {text: millimetres(geometry, own) for text, own in in_grid.items() if len(own)}
+    options = painting.options | {
+        "figure": canvas.figure, "axes": canvas, "display_mode": mode,
+        "resampling_interpolation": "nearest", "symmetric_cbar": painting.lowest < 0,
+    }  # fmt: skip
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is empty
+        if display == "glass":
+            views = plotting.plot_glass_brain(image, plot_abs=False, **options)
+        else:
+            if background is not None:
+                options |= {"bg_img": _anatomy(background), "black_bg": False}
+            chosen = (
+                _cuts(painting, list(points.values()), _ACROSS[mode])
+                if cuts is None
+                else cuts.tolist()
+            )
+            try:
+                views = plotting.plot_stat_map(image, cut_coords=chosen, **options)
+            except ValueError as error:
+                raise InputError(f"cuts= {chosen} cannot be drawn: {error}") from None
+    thickness = np.abs(geometry.affine[:3, :3]).max() / 2
+    for view in views.axes.values():
+        across = _ACROSS[view.direction]
+        for text, own in points.items():
+            if display != "glass":
+                own = own[np.abs(own[:, across] - view.coord) <= thickness]
+            elif view.direction in "lr":
+                own = own[: int((own[0, 0] < 0) == (view.direction == "l"))]  # by the peak's side
+            if len(own):
+                beside = {"xytext": (5, 5), "textcoords": "offset points"}  # a small cluster shows
+                view.ax.annotate(text, np.delete(own[0], across), **beside, **_NUMBER)
+
+
+def _anatomy(background: Image) -> Any:
+    maps = read_maps(background, "background")
+    if maps.layout.surfaces:
+        raise InputError(f"background= must be a volume, and {maps.name} is a surface")
+    image = require("nibabel", "neuro").Nifti1Image
+    return image(np.nan_to_num(maps.single.astype(np.float32)), maps.layout.affine)
+
+
+def _cuts(painting: Painting, clusters: list[Array], across: int) -> list[float] | int:
+    """Through the first peaks that are not too close, or else as nilearn chooses."""
+    chosen: list[float] = []
+    for place in (points[0, across] for points in clusters):
+        if len(chosen) < 5 and all(abs(place - other) >= 4 for other in chosen):
+            chosen.append(float(place))
+    if len(chosen) >= 3:
+        return sorted(chosen)
+    return 5 if painting.values.any() else [0]
+
+
+def draw_surfaces(painting: Painting, figure: Any, box: tuple[float, float, float, float]) -> None:
+    plotting, geometry = require("nilearn.plotting", "neuro"), painting.geometry
+    values, (left, bottom, width, height) = by_place(geometry, painting.values), box
+    width /= 2 * len(geometry.surfaces)
+    for surface, span in geometry.spans():
+        points, normals, depth = _inflated(surface)
+        side = surface.side or ("left" if mesh_of(surface)[0][:, 0].mean() < 0 else "right")
+        side = "right" if side == "right" else "left"
+        for view in ("lateral", "medial") if side == "left" else ("medial", "lateral"):
+            ax = figure.add_axes((left, bottom, width, height), projection="3d")
+            left += width
+            with warnings.catch_warnings(action="ignore"):
+                plotting.plot_surf(
+                    (points, mesh_of(surface)[1]), values[span], 0.25 + 0.2 * (depth < 0), side,
+                    view, axes=ax, figure=figure, avg_method="median", **painting.options,
+                )  # fmt: skip
+            ax.set_box_aspect(None, zoom=1.35 if len(geometry.surfaces) > 1 else 1.2)
+            ax.patch.set_alpha(0)
+            for triangles in ax.collections:
+                triangles.set(rasterized=True, clip_on=False)
+            ax.text2D(0.5, 0.03, f"{side} {view}", transform=ax.transAxes, ha="center", fontsize=9)
+            facing = normals[:, 0] * (-1 if (side == "left") == (view == "lateral") else 1)
+            facing[points[:, 0] * np.sign(normals[:, 0]) < 0] = 0
+            for text, own in painting.numbered.items():
+                at = geometry.voxels[own] - span.start
+                at = at[(at >= 0) & (at < surface.size)]
+                if len(at := at[facing[at] > 0.3]):
+                    ax.text(*points[at[0]], text, **_NUMBER)
+
+
+def _inflated(surface: Surface) -> tuple[Array, Array, Array]:
+    """The smoothed, centred points; their outward normals; and how far out each had been."""
+    folded, faces = mesh_of(surface)
+    links = vertex_links(surface).astype(float)
+    degrees, points = np.maximum(links.sum(axis=1), 1)[:, None], folded
+    for _ in range(min(surface.size // 150, 400)):
+        points = links @ points / degrees
+    a, b, c = points[faces.T]
+    normals = np.zeros_like(points)
+    np.add.at(normals, faces, np.cross(b - a, c - a)[:, None])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1), 1e-12)[:, None]
+    centred = points - points.mean(axis=0)
+    normals *= np.sign(np.sum(normals * centred))
+    depth = np.sum((folded - points) * normals, axis=1)
+    return centred, normals, depth - np.median(depth)
