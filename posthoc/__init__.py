@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from posthoc._errors import InputError, PosthocWarning
 from posthoc._version import __version__
+from posthoc.analysis._analyze import Analysis, analyze
 from posthoc.analysis._design import read_test
 from posthoc.analysis._sources import read_family
 from posthoc.calibration._calibrate import calibrate, learn_template
@@ -32,9 +33,11 @@ from posthoc.io._sheets import read_samples
 from posthoc.procedures._api import Rejections, adjust, reject
 from posthoc.procedures._discrete import fdr_bound
 from posthoc.procedures._intervals import Intervals, simultaneous_intervals
+from posthoc.procedures._set_table import set_table
 from posthoc.procedures._stepwise import step_down, step_up
 from posthoc.stats._counts import log_cpm, pseudobulk
 from posthoc.stats._exact import binomial, fisher_exact
+from posthoc.stats._genes import one_per_gene
 from posthoc.stats._known_null import known_null
 from posthoc.stats._linear import correlation, linear_model
 from posthoc.stats._one_sample import one_sample
@@ -49,6 +52,7 @@ if TYPE_CHECKING:
     from posthoc import simulate as simulate
 
 __all__ = [
+    "Analysis",
     "Bound",
     "ClosedTestingFamily",
     "CombinedFamily",
@@ -68,6 +72,7 @@ __all__ = [
     "ThresholdFamily",
     "__version__",
     "adjust",
+    "analyze",
     "binomial",
     "bonferroni",
     "calibrate",
@@ -86,6 +91,7 @@ __all__ = [
     "linear_model",
     "load",
     "log_cpm",
+    "one_per_gene",
     "one_sample",
     "pseudobulk",
     "read_family",
@@ -99,6 +105,7 @@ __all__ = [
     "regional",
     "reject",
     "save",
+    "set_table",
     "simes",
     "simultaneous_intervals",
     "step_down",

@@ -4,7 +4,9 @@ import importlib
 import inspect
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from types import ModuleType
 from typing import Any
@@ -28,8 +30,44 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-def warn(message: str) -> None:
-    """Warn, pointing at the first caller outside the package."""
+_heard: ContextVar[tuple[list[str], bool] | None] = ContextVar("heard", default=None)
+_muted = ContextVar("muted", default=False)
+
+
+@contextmanager
+def listening(strict: bool) -> Iterator[list[str]]:
+    """Gives the list of warnings within. If `strict`, a doubt is an error instead."""
+    heard: list[str] = []
+    token = _heard.set((heard, strict))
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """For work that repeats what was already warned of."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
+def announce(message: str) -> None:
+    """A note that the command prints at once, since long work follows."""
+    note(message, extra={"at_once": True})
+
+
+def warn(message: str, *, is_doubt: bool = False) -> None:
+    """Warn, pointing at the first caller outside the package. A doubt is of a wrong result."""
+    if _muted.get():
+        return
+    heard, strict = _heard.get() or ([], False)
+    if strict and is_doubt:
+        raise InputError(f"{message}. To go on all the same, add accept_caveats=True")
+    heard.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("posthoc."):
         frame, level = frame.f_back, level + 1

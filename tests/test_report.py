@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import posthoc as ph
+from posthoc.report import _page
 
 ODD = ["</script><b>x", "<img src=x onerror=console.error(1)>", "=cmd()", "two words", "{{ 7 }}"]
 STUDY = ph.simulate.two_groups(4000, correlation=0.2, rng=0)
@@ -165,6 +166,9 @@ def test_symbols_can_be_pasted_with_an_id_map(visit, run):
     page = visit()
     expect(page.locator("#sets td:first-child")).to_have_text(["GO:1 <b>cell death", "GO:2"])
     page.fill("#paste", "TP53")
+    expect(page.locator("#members td")).to_have_text(
+        ["a", "TP53", "1.00e-3", "c", "TP53", "9.00e-1"]
+    )
     check_answer(page, ph.Bound(2, 1, 1, 0.5, 0.5))
 
 
@@ -175,3 +179,35 @@ def test_a_large_study_stays_small_enough_to_mail(tmp_path):
     sets = {f"GO:{k:07}": names[rng.integers(60_000, size=200)] for k in range(7000)}
     ph.report.write_report(ph.simes(table), tmp_path / "r.html", sets)
     assert (tmp_path / "r.html").stat().st_size < 15e6
+
+
+def test_the_list_the_labels_and_the_sets_follow_the_selection(visit):
+    page, table = visit(FAMILY, SETS), ph.set_table(FAMILY, SETS)
+    assert page.inner_text("#size") == str(len(FAMILY.select(0.1)))
+    page.fill("#max-p", "0.002")
+    chosen = TEST.pvalue[TEST.pvalue <= 0.002].sort_values().index
+    expect(page.locator("#members td:first-child")).to_have_text(list(chosen[:200]))
+    assert page.locator("#points .annotation-text").all_text_contents() == list(chosen[:8])
+    expect(page.locator("#points .xtitle")).to_have_text("Effect: 1 − 0")
+    part = FAMILY.bound(chosen.intersection(SETS["mixed"]))
+    cells = page.locator("#sets tbody tr", has_text="mixed").locator("td").all_inner_texts()
+    assert cells[6:] == [str(part.size), str(part.min_true)] and part.min_true > 0
+    assert float(cells[4].rstrip("%")) == pytest.approx(100 * table["tdp_estimate"]["mixed"])
+    assert float(cells[5]) == pytest.approx(table["p_any"]["mixed"], rel=0.05)
+    page.fill("#paste", "g360 g361")
+    page.check("#follow")
+    expect(page.locator("#sets td:first-child")).to_have_text(["mixed"])
+
+
+def test_the_page_of_a_huge_study_holds_its_best(visit, run, monkeypatch):
+    monkeypatch.setattr(_page, "MOST_HYPOTHESES", 3000)
+    monkeypatch.setattr(_page, "_HELD_OF_TOO_MANY", 1000)
+    ph.save(FAMILY, "fit.posthoc")
+    Path("s.gmt").write_text("S\tsome\t" + "\t".join(SETS["mixed"]) + "\n")
+    run("report fit.posthoc -o r.html", fails="holds up to 3,000")
+    run("analyze fit.posthoc --sets s.gmt -o out")
+    shutil.copy("out/report.html", "r.html")
+    page = visit()
+    expect(page.locator("#findings")).to_contain_text("of the 4,000 hypotheses")
+    page.locator("#sets td").first.click()
+    check_answer(page, FAMILY.bound(SETS["mixed"].intersection(TEST.pvalue.nsmallest(1000).index)))

@@ -64,13 +64,18 @@ def brain_results(paths: list[Path], method: MethodOptions, brain: BrainOptions)
     if len(paths) > 1 or is_image(paths[0]):
         data = read_map(paths, brain)
     else:
-        fixed = ("mask", "map_type", "df", "alternative", "sub_brick")
-        reason = "does not apply to a saved file, in which it is fixed"
-        refuse(reason, **{name: vars(brain)[name] for name in fixed})
-        data = load_family(Source(paths[0]))
-        if brain.mesh is not None:
-            data = with_geometry(data, with_meshes(geometry_of(data), brain.mesh))
-    return find_clusters(family_on(data, method, atlas), brain, atlas)
+        data = saved_map(load_family(Source(paths[0])), brain)
+    areas = atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
+    return find_clusters(build_family(data, method, areas), brain, atlas)
+
+
+def saved_map(family: ReferenceFamily, brain: BrainOptions) -> ReferenceFamily:
+    fixed = ("mask", "map_type", "df", "alternative", "sub_brick")
+    reason = "does not apply to a saved file, in which it is fixed"
+    refuse(reason, **{name: vars(brain)[name] for name in fixed})
+    if brain.mesh is None:
+        return family
+    return with_geometry(family, with_meshes(geometry_of(family), brain.mesh))
 
 
 def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
@@ -90,13 +95,6 @@ def read_map(paths: list[Path], brain: BrainOptions) -> StatisticMap:
         sub_brick=brain.sub_brick,
         mesh=brain.mesh,
     )
-
-
-def family_on(
-    data: ReferenceFamily | StatisticMap, method: MethodOptions, atlas: Atlas | None
-) -> ReferenceFamily:
-    is_regional = atlas is not None and (method.zeta or method.combine)
-    return build_family(data, method, atlas_regions(atlas, data) if atlas and is_regional else None)
 
 
 def find_clusters(

@@ -8,9 +8,20 @@ from typing import Any
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note
 from posthoc._types import PathLike
-from posthoc.analysis._options import DesignOptions, FileOptions, check_keywords, group_from, refuse
+from posthoc.analysis._options import (
+    DesignOptions,
+    FileOptions,
+    GeneOptions,
+    NameOptions,
+    check_keywords,
+    group_from,
+    refuse,
+)
+from posthoc.analysis._sources import make_matcher
 from posthoc.analysis._study import Study, read_study
+from posthoc.io._matching import Matcher
 from posthoc.stats._counts import normalised
+from posthoc.stats._genes import strongest_columns
 from posthoc.stats._linear import correlation, model_test
 from posthoc.stats._one_sample import check_pairs, one_sample, paired
 from posthoc.stats._test import TestResult
@@ -25,9 +36,9 @@ def read_test(data: PathLike | Sequence[PathLike], **options: Any) -> TestResult
     `options` are that command's flags for the design and the files, as keywords: `samples`,
     `group`, `pair`, `covariate` and so on. Returns the test, ready for `calibrate`.
     """
-    check_keywords(options, "read_test", DesignOptions, FileOptions)
-    design, files = group_from(DesignOptions, options), group_from(FileOptions, options)
-    return make_test(as_paths(data), design, files)
+    check_keywords(options, "read_test", DesignOptions, GeneOptions, FileOptions)
+    design, genes = group_from(DesignOptions, options), group_from(GeneOptions, options)
+    return make_test(as_paths(data), design, genes, group_from(FileOptions, options))
 
 
 def as_paths(data: PathLike | Sequence[PathLike]) -> list[Path]:
@@ -39,9 +50,14 @@ def as_paths(data: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(path) for path in paths]
 
 
-def make_test(paths: list[Path], design: DesignOptions, files: FileOptions) -> TestResult:
+def make_test(
+    paths: list[Path], design: DesignOptions, genes: GeneOptions, files: FileOptions
+) -> TestResult:
     check_design(design)
-    return test_of(read_study(paths, design, files), design)
+    if not genes.by_gene:
+        refuse("needs by_gene=True here", **vars(genes))
+    matcher = make_matcher(NameOptions(**vars(genes)), files)
+    return test_of(read_study(paths, design, files), design, matcher)
 
 
 def check_design(design: DesignOptions) -> None:
@@ -66,8 +82,12 @@ def check_design(design: DesignOptions) -> None:
         refuse(reason, covariate=design.covariates, moderate=design.moderate)
 
 
-def test_of(study: Study, design: DesignOptions) -> TestResult:
+def test_of(study: Study, design: DesignOptions, matcher: Matcher) -> TestResult:
     X, sheet, alternative = study.X, study.sheet, design.alternative or "two-sided"
+    if matcher.by_gene:
+        if X.labels is None:
+            raise InputError("by_gene= needs a matrix whose hypotheses have names")
+        X = strongest_columns(X, *matcher.genes(X.labels.astype(str).to_numpy(object)))
     if design.log_cpm:
         X = normalised(X, design.min_samples)
     if design.group is None:

@@ -6,7 +6,7 @@ The text beside each type is the flag's help. Nothing heavy is imported, so `--h
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_type_hints
 
 from posthoc._errors import InputError
 
@@ -19,6 +19,7 @@ Mask = Annotated[
 Mesh = Annotated[
     list[Path] | None, "Of maps on a surface: each hemisphere's mesh (repeat it), or fsaverage5."
 ]
+MinSize = Annotated[int | None, "Leave out sets or clusters with fewer members."]
 SubBrick = Annotated[str | None, "Of a file with several maps: a number from 0, or a label."]
 
 
@@ -47,7 +48,7 @@ def changed(options: Any) -> dict[str, Any]:
 def group_from(group: type[Group], given: Mapping[str, Any]) -> Group:
     """A group from those keywords that are its own. Paths may be text, and a list one item."""
     own = {}
-    for name, annotation in group.__annotations__.items():
+    for name, annotation in get_type_hints(group, include_extras=True).items():
         if (value := given.get(name)) is None:
             continue
         kinds = get_args(get_args(annotation)[0])
@@ -59,12 +60,14 @@ def group_from(group: type[Group], given: Mapping[str, Any]) -> Group:
             value = [f"{key}={item}" for key, item in value.items()]
         elif list[str] in kinds:
             value = list(map(str, value if isinstance(value, list | tuple) else [value]))
+        elif str in kinds and isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
         own[name] = value
     return group(**own)
 
 
 def check_keywords(given: Mapping[str, Any], function: str, *groups: type) -> None:
-    known = dict.fromkeys(name for group in groups for name in group.__annotations__)
+    known = dict.fromkeys(name for group in groups for name in get_type_hints(group))
     for name in given.keys() - known:
         raise InputError(f"{function} has no option {name!r}; its options: {', '.join(known)}")
 
@@ -132,6 +135,28 @@ class DesignOptions:
 
 
 @dataclass(frozen=True)
+class CalibrationOptions:
+    template: Annotated[
+        str | None,
+        "linear, balanced, beta, shifted (with --delta), or a learned template's file. In "
+        "calibrate, linear by default.",
+    ] = None
+    delta: Annotated[int | None, "The shift of the shifted template."] = None
+    k_max: Annotated[int | None, "The number of thresholds: all by default."] = None
+    n_permutations: Annotated[int | None, "How many: 1,000 in calibrate, 10,000 in analyze."] = None
+    step_down: Annotated[bool, "Calibrate again without the sure discoveries."] = True
+    seed: Annotated[int, "Of the permutations: 0 by default."] = 0
+    jobs: Annotated[int | None, "Threads: one for each core by default."] = None
+    scheduler: Annotated[str | None, "The address of a Dask scheduler."] = None
+
+    @property
+    def asked(self) -> dict[str, Any]:
+        """The choices that mean nothing without permutations."""
+        names = ("template", "delta", "k_max", "n_permutations", "scheduler")
+        return {name: vars(self)[name] for name in names}
+
+
+@dataclass(frozen=True)
 class TableOptions:
     id_column: Annotated[str | None, "The column of names."] = None
     p_column: Annotated[str | None, "The column of raw p-values."] = None
@@ -180,19 +205,34 @@ class RegionOptions:
 
 
 @dataclass(frozen=True)
-class NameOptions:
+class GeneOptions:
     id_map: Annotated[Path | None, "A table from the rows' names to the names that sets use."] = (
         None
     )
     id_map_from: Annotated[str | None, "Its column of row names: the first."] = None
     id_map_to: Annotated[str | None, "Its column of names in sets: the second."] = None
     ignore_case: Annotated[bool, "Match names in any case."] = False
+    strip_version: Annotated[bool, "Match ENSG00000141510.16 to ENSG00000141510."] = False
+    by_gene: Annotated[
+        bool, "Make one hypothesis of each gene: of the rows that share a name, or one in --id-map."
+    ] = False
+
+
+@dataclass(frozen=True)
+class NameOptions(GeneOptions):
     sets_layout: Annotated[
         str | None, "Of a file of sets, if unclear: gmt, gmx, rows, columns, pairs or list."
     ] = None
     set_column: Annotated[str | None, "In a table of sets, the column that names them."] = None
     member_column: Annotated[str | None, "In a table of sets, the column of members."] = None
-    strip_version: Annotated[bool, "Match ENSG00000141510.16 to ENSG00000141510."] = False
+
+
+@dataclass(frozen=True)
+class SetOptions:
+    sets: Annotated[Path | None, "Bound these sets: GMT, GMX, a table, a list or JSON."] = None
+    min_size: MinSize = None
+    max_size: Annotated[int | None, "Leave out sets with more members."] = None
+    rank_by: Annotated[str | None, "Put the best sets first: by min_tdp or min_true."] = None
 
 
 @dataclass(frozen=True)
@@ -231,7 +271,7 @@ class BrainOptions:
         "The largest clusters with at least this share of true voxels. With --threshold, only "
         "those of its clusters that have it.",
     ] = None
-    min_size: Annotated[int | None, "Leave out clusters of fewer voxels."] = None
+    min_size: MinSize = None
     min_true: Annotated[int | None, "Leave out clusters with fewer true voxels certified."] = None
     atlas: Annotated[
         list[Path] | None,
@@ -256,3 +296,40 @@ class PaperOptions:
     display: Annotated[str | None, "glass (the default), slices, coronal or sagittal."] = None
     background: Annotated[Path | None, "Draw slices on this anatomical image."] = None
     cuts: Annotated[str | None, "The slices' positions in mm, such as -10,0,20."] = None
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    method: Annotated[
+        str | None,
+        "calibrate (the default where there are 200 permutations), closed-simes (the default "
+        "elsewhere), closed-hommel, simes or hommel.",
+    ] = None
+    moderate: Annotated[
+        str | None, "trend (the default with too few permutations), constant or none."
+    ] = None
+    as_is: Annotated[bool, "Do not normalise a matrix of whole numbers as counts."] = False
+    accept_caveats: Annotated[bool, "Warn of a doubt and go on, instead of refusing."] = False
+    title: Annotated[str | None, "Of the report; by default the input's name."] = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that `analyze` is told. Groups share the fields that they name alike."""
+
+    design: DesignOptions
+    calibration: CalibrationOptions
+    method: MethodOptions
+    sets: SetOptions
+    selection: Selection
+    names: NameOptions
+    layout: RegionOptions
+    brain: BrainOptions
+    paper: PaperOptions
+    columns: TableOptions
+    files: FileOptions
+    plan: PlanOptions
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: v for group in vars(self).values() for name, v in changed(group).items()}

@@ -27,7 +27,7 @@ from posthoc.calibration._inequalities import hommel, simes
 from posthoc.calibration._regional import regional
 from posthoc.families._base import ReferenceFamily
 from posthoc.families._combined import combine
-from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
+from posthoc.hypotheses._hypotheses import Carrier, Hypotheses, hypotheses_from
 from posthoc.hypotheses._layouts import genomic_regions
 from posthoc.hypotheses._sets import PositionalSets
 from posthoc.io._archive import is_saved
@@ -40,6 +40,7 @@ from posthoc.io._saved import load_from
 from posthoc.io._set_layouts import Hints
 from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
+from posthoc.stats._genes import gene_pvalues
 
 _METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
     "closed-simes": closed_testing,
@@ -115,7 +116,7 @@ def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
             names.id_map, names.id_map_from, names.id_map_to, Format(**vars(files))
         )
     hints = Hints(names.sets_layout, names.set_column, names.member_column)
-    return Matcher(id_map, names.ignore_case, names.strip_version, hints)
+    return Matcher(id_map, names.ignore_case, names.strip_version, hints, names.by_gene)
 
 
 def matched_sets(
@@ -133,6 +134,11 @@ def open_family(
     matcher: Matcher,
 ) -> ReferenceFamily:
     """The family of a table of p-values or a saved file."""
+    data = read_tested(source, layout, columns, files, matcher)
+    return build_family(data, method, fixed_regions(data, layout, files, matcher))
+
+
+def _is_along(layout: RegionOptions) -> bool:
     along = layout.position_column is not None
     if along:
         refuse("cannot be used with position_column=", regions=layout.regions)
@@ -143,11 +149,21 @@ def open_family(
             positions=layout.positions,
             leaf_size=layout.leaf_size,
         )
-    data: Any
+    return along
+
+
+def read_tested(
+    source: Source,
+    layout: RegionOptions,
+    columns: TableOptions,
+    files: FileOptions,
+    matcher: Matcher,
+) -> Carrier | pd.DataFrame:
+    """A saved family, or a table's results with their positions if regions need those."""
+    along = _is_along(layout)
+    data: Carrier | pd.DataFrame
     if is_saved(source):
-        refuse("applies to tables, not to a saved file", **vars(columns))
-        if along and layout.positions is None:
-            raise InputError("a saved file has no position column; give a table with positions=")
+        refuse("applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene)
         data = load_family(source)
     else:
         table = open_results(source, Format(**vars(files)), columns.p_column)
@@ -158,15 +174,28 @@ def open_family(
         data = results_from(
             table, chosen, columns.filters, columns.n_tests, place, progress=sys.stderr.isatty()
         )[0]
-    regions: Any = None
-    if layout.regions is not None:
-        regions = matched_sets(layout.regions, hypotheses_from(data), matcher, files)
-    elif along:
-        places = data
-        if layout.positions is not None:
-            places = _read_places(layout.positions, layout, files, hypotheses_from(data))
-        regions = _regions_along(places, 10 if layout.leaf_size is None else layout.leaf_size)
-    return build_family(data, method, regions)
+        if matcher.by_gene:
+            reason = "cannot be used with by_gene="
+            refuse(reason, n_tests=columns.n_tests, position_column=layout.position_column)
+            rows = hypotheses_from(data)
+            data = Carrier(gene_pvalues(rows, *matcher.genes(text_labels(rows))))
+    return data
+
+
+def fixed_regions(
+    data: Carrier | pd.DataFrame, layout: RegionOptions, files: FileOptions, matcher: Matcher
+) -> Any:
+    """The regions that the options ask for, or None."""
+    if not _is_along(layout):
+        return layout.regions and matched_sets(
+            layout.regions, hypotheses_from(data), matcher, files
+        )
+    places = data
+    if layout.positions is not None:
+        places = _read_places(layout.positions, layout, files, hypotheses_from(data))
+    elif isinstance(data, Carrier):
+        raise InputError("this input has no position column; give a table with positions=")
+    return _regions_along(places, 10 if layout.leaf_size is None else layout.leaf_size)
 
 
 def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:

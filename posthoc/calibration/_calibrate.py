@@ -1,6 +1,7 @@
 """λ-calibration."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
-from posthoc.families._base import Guarantee
+from posthoc.families._access import estimate_of, remade_by
+from posthoc.families._base import ESTIMATE_LEVEL, Guarantee
 from posthoc.families._threshold import ThresholdFamily, threshold_family
 from posthoc.hypotheses._hypotheses import Hypotheses, tested_hypotheses
 from posthoc.stats._test import Permuted, TestResult, null_of, wording_of
 
 _MOST_BETA_RANKS = 1000
+_MOST_ESTIMATED = 25_000_000  # draws × hypotheses: a median needs fewer draws, and costs more
 _FEW_SAMPLES = (
     'more samples, or a moderated linear model (moderate="trend") whose p-values go to closed '
     'testing (method="closed-simes")'
@@ -90,7 +93,21 @@ def calibrate(
     name, assumption = wording_of(test)
     method = f"{steps} calibration of the {curves} on the {name}"
     guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_)
-    return threshold_family(hypotheses, guarantee, thresholds, strict=True)
+    remake = partial(
+        calibrate,
+        test,
+        template=template,
+        k_max=k_max,
+        n_permutations=min(n_permutations, max(1000, _MOST_ESTIMATED // hypotheses.m)),
+        permutations=None if permutations is None else np.array(permutations),
+        step_down=step_down,
+        rng=draws.seed or 0,
+        n_jobs=n_jobs,
+    )
+    family = threshold_family(hypotheses, guarantee, thresholds, strict=True)
+    if client is not None and alpha != ESTIMATE_LEVEL:
+        estimate_of(remade_by(partial(remake, client=client), family))  # while it is open
+    return remade_by(remake, family)
 
 
 def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:

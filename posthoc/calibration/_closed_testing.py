@@ -1,6 +1,7 @@
 """Closed testing, by shortcut or by enumeration."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from posthoc.calibration._inequalities import (
     hommel_scales,
     linear_thresholds,
 )
+from posthoc.families._access import remade_by
 from posthoc.families._base import Guarantee
 from posthoc.families._closed import (
     ClosedTestingFamily,
@@ -24,7 +26,7 @@ from posthoc.families._closed import (
     check_enumerable,
 )
 from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.hypotheses._hypotheses import tested_hypotheses
+from posthoc.hypotheses._hypotheses import Carrier, tested_hypotheses
 from posthoc.kernels import _simes, _zetas
 
 _ASSUMPTIONS = {
@@ -68,9 +70,10 @@ def closed_testing(
     guarantee = Guarantee(
         alpha, f"closed testing with {local_test.title()} local tests", assumption
     )
+    remake = partial(closed_testing, Carrier(hypotheses), local_test=local_test)
     if local_test == "fisher":
         caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
-        return FisherClosure(hypotheses.doubted(*caveats), guarantee)
+        return remade_by(remake, FisherClosure(hypotheses.doubted(*caveats), guarantee))
     if local_test == "bonferroni":
         accepted = _zetas.holm(np.sort(values), alpha)
         thresholds = np.array([alpha / accepted if accepted else 1.0])
@@ -78,7 +81,7 @@ def closed_testing(
         thresholds = linear_thresholds(alpha, len(values), scale)
     else:
         thresholds = np.ones(len(values))
-    return threshold_family(hypotheses, guarantee, thresholds)
+    return remade_by(remake, threshold_family(hypotheses, guarantee, thresholds))
 
 
 def accepted_scale(p: Array, alpha: float, local_test: str) -> float:

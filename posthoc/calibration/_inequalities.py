@@ -1,5 +1,6 @@
 """Threshold families in closed form."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from posthoc._checks import check_count, check_level
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.families._access import remade_by
 from posthoc.families._base import Guarantee
 from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.hypotheses._hypotheses import tested_hypotheses
+from posthoc.hypotheses._hypotheses import Carrier, tested_hypotheses
 
 POSITIVE_DEPENDENCE = "the null p-values are valid, and independent or positively dependent (PRDS)"
 ANY_DEPENDENCE = "the null p-values are valid; any dependence between them is allowed"
@@ -45,9 +47,9 @@ def simes(p: Any, alpha: float = 0.05) -> ThresholdFamily:
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
     thresholds = linear_thresholds(alpha, hypotheses.m, hypotheses.m)
-    return threshold_family(
-        hypotheses, Guarantee(alpha, "the Simes inequality", POSITIVE_DEPENDENCE), thresholds
-    )
+    guarantee = Guarantee(alpha, "the Simes inequality", POSITIVE_DEPENDENCE)
+    family = threshold_family(hypotheses, guarantee, thresholds)
+    return remade_by(partial(simes, Carrier(hypotheses)), family)
 
 
 def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
@@ -60,9 +62,9 @@ def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
     thresholds = linear_thresholds(alpha, hypotheses.m, hommel_scales(hypotheses.m)[-1])
-    return threshold_family(
-        hypotheses, Guarantee(alpha, "Hommel's inequality", ANY_DEPENDENCE), thresholds
-    )
+    guarantee = Guarantee(alpha, "Hommel's inequality", ANY_DEPENDENCE)
+    family = threshold_family(hypotheses, guarantee, thresholds)
+    return remade_by(partial(hommel, Carrier(hypotheses)), family)
 
 
 def bonferroni(p: Any, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
@@ -77,7 +79,8 @@ def bonferroni(p: Any, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
     guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
-    return threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
+    family = threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
+    return remade_by(partial(bonferroni, Carrier(hypotheses), k=k), family)
 
 
 def bonferroni_threshold(alpha: float, m: int, k: int) -> float:

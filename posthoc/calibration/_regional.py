@@ -25,6 +25,7 @@ from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
 from posthoc.calibration._templates import Curves
+from posthoc.families._access import remade_by
 from posthoc.families._base import Guarantee
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
 from posthoc.families._forest import Nesting
@@ -108,16 +109,30 @@ def regional(
         rule = _closed_rule(hypotheses.p, zeta, levels[used], markov_t)
         if zeta == "dkw":
             guarantee = replace(guarantee, assumption=_DKW_ASSUMPTION)
-    zetas = laid.sizes
-    zetas[used] = [
-        rule(laid[k], level) for k, level in zip(used.tolist(), levels[used], strict=True)
-    ]
-    zetas = np.where(twin < 0, 0, zetas[twin])
+    zetas = _zetas_by(rule, laid, twin, levels)
     caveats = selected_regions(hypotheses, laid, zetas)
     if zeta == "dkw":
         caveats += correlated_neighbours(hypotheses, "the DKW rule", laid)
     hypotheses = hypotheses.doubted(*caveats)
-    return fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+    family = fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+    if callable(zeta) or zeta == "beta":
+        return family
+
+    def remake(level: float) -> ThresholdFamily | FixedFamily:
+        scaled = levels / alpha * level
+        caps = _zetas_by(
+            _closed_rule(hypotheses.p, zeta, scaled[used], markov_t), laid, twin, scaled
+        )
+        made = replace(guarantee, alpha=level)
+        return fixed_family(hypotheses, made, laid, caps, nesting, time_limit)
+
+    return remade_by(remake, family)
+
+
+def _zetas_by(rule: Rule, regions: Regions, twin: Array, levels: Array) -> Array:
+    zetas, used = regions.sizes, np.flatnonzero(levels)
+    zetas[used] = [rule(regions[k], levels[k]) for k in used.tolist()]
+    return np.where(twin < 0, 0, zetas[twin])
 
 
 def _twins(regions: Regions) -> Array:

@@ -6,6 +6,7 @@ import typer
 
 from posthoc._version import __version__
 from posthoc.cli._adjust import adjust
+from posthoc.cli._analyze import analyze
 from posthoc.cli._bound import bound, envelope
 from posthoc.cli._calibrate import calibrate
 from posthoc.cli._command import as_command
@@ -22,7 +23,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _function in (demo, calibrate, bound, envelope, adjust, regions, report):
+for _function in (analyze, demo, calibrate, bound, envelope, adjust, regions, report):
     _app.command()(as_command(_function))
 
 

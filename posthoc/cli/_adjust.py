@@ -93,9 +93,9 @@ def adjust(
     note(repr(result).replace("\n  ", "\n"))
     if plot is not None:
         from posthoc.plot import critical_values
-        from posthoc.plot._style import save_picture
+        from posthoc.plot._style import figure_of, save_figure
 
-        save_picture(lambda ax: critical_values(result, ax=ax), plot)
+        save_figure(figure_of(lambda ax: critical_values(result, ax=ax)), plot)
     is_json = output is not None and output.suffix.lower() == ".json"
     emit(_extended(opened, kept, added, opened.decimal == "," and not is_json), output)
 

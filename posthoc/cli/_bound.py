@@ -3,29 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
-import pandas as pd
-
-from posthoc._types import Array
 from posthoc.analysis import _options as options
-from posthoc.analysis._selection import selected
-from posthoc.analysis._sources import make_matcher, matched_sets, open_family
 from posthoc.cli import _command as command
-from posthoc.cli._command import PICTURE_SUFFIXES, describe, emit
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import PositionalSets
-from posthoc.io._files import Source
-from posthoc.io._matching import text_labels
-from posthoc.io._output import TABLE_SUFFIXES, check_output, write_table
 
 
 def bound(
     source: command.Source,
     *,
-    sets: Annotated[
-        Path | None, "Bound these sets: GMT, a two-column table, a list or JSON."
-    ] = None,
+    named: options.SetOptions,
+    details: Annotated[
+        bool, "Add each set's description, estimate, p-value, and the members that carry its bound."
+    ] = False,
     selection: options.Selection,
     output: command.Output = None,
     members: Annotated[Path | None, "Write the selected hypotheses here."] = None,
@@ -41,38 +29,44 @@ def bound(
     A selection meets all the conditions given. With --sets, each set is cut down to it. The
     picture ranks the sets, or else is a volcano plot of the selection.
     """
-    inputs = [source, sets, names.id_map, layout.regions, layout.positions]
+    from posthoc.analysis import _tables
+    from posthoc.analysis._selection import selected
+    from posthoc.analysis._sources import make_matcher, matched_sets, open_family
+    from posthoc.hypotheses._hypotheses import hypotheses_from
+    from posthoc.hypotheses._sets import PositionalSets
+    from posthoc.io._files import Source
+    from posthoc.io._matching import Matcher
+    from posthoc.io._output import TABLE_SUFFIXES, check_output, write_table
+
+    inputs = [source, named.sets, names.id_map, layout.regions, layout.positions]
     check_output(output, TABLE_SUFFIXES, inputs)
     check_output(members, TABLE_SUFFIXES, [*inputs, output])
-    check_output(plot, PICTURE_SUFFIXES, inputs)
+    check_output(plot, command.PICTURE_SUFFIXES, inputs)
+    if named.sets is None:
+        options.refuse("needs sets=", **vars(named))
     matcher = make_matcher(names, files)
     family = open_family(Source(source), method, layout, columns, files, matcher)
-    chosen, hypotheses = selected(selection, family), hypotheses_from(family)
-    asked = PositionalSets({selection.name: np.flatnonzero(chosen)})
-    if sets is not None:
-        found = matched_sets(sets, hypotheses, matcher, files)
-        asked = PositionalSets((name, s[chosen[s]]) for name, s in found.items())
-    table = family.bounds(asked).drop(columns="unmatched")
-    describe(family)
+    chosen = selected(selection, family)
+    asked = PositionalSets({selection.name: chosen.nonzero()[0]})
+    if named.sets is not None:
+        found = matched_sets(named.sets, hypotheses_from(family), matcher, files)
+        asked = _tables.cut_down(found, chosen)
+    table = _tables.table_of_sets(family, asked, named, details, matcher)
+    command.describe(family)
     if plot is not None:
-        _draw(family, table if sets else None, chosen, plot)
+        from posthoc.plot import volcano
+        from posthoc.plot._bounds import sets_figure
+        from posthoc.plot._style import figure_of, save_figure
+
+        if named.sets is None:
+            shown = _tables.point_names(family, matcher)
+            save_figure(figure_of(lambda ax: volcano(family, chosen, names=shown, ax=ax)), plot)
+        else:
+            save_figure(sets_figure(table, named.rank_by or "min_true"), plot)
     if members is not None:
-        order = hypotheses.ranking[chosen[hypotheses.ranking]]
-        listed = pd.DataFrame({"id": text_labels(hypotheses)[order], "pvalue": hypotheses.p[order]})
-        if hypotheses.effects is not None:
-            listed["effect"] = hypotheses.effects[order]
+        listed = _tables.table_of_members(family, chosen, matcher if details else Matcher())
         write_table(listed, members)
-    emit(table.reset_index(), output)
-
-
-def _draw(family: ReferenceFamily, table: pd.DataFrame | None, chosen: Array, path: Path) -> None:
-    from posthoc import plot
-    from posthoc.plot._style import save_picture
-
-    if table is None:
-        save_picture(lambda ax: plot.volcano(family, chosen, ax=ax), path)
-    else:
-        save_picture(lambda ax: plot.sets(table, ax=ax), path)
+    command.emit(table.reset_index(), output)
 
 
 def envelope(
@@ -87,15 +81,19 @@ def envelope(
     files: options.FileOptions,
 ) -> None:
     """Bound every list of the k smallest p-values."""
+    from posthoc.analysis._sources import make_matcher, open_family
+    from posthoc.io._files import Source
+    from posthoc.io._output import TABLE_SUFFIXES, check_output
+
     inputs = [source, names.id_map, layout.regions, layout.positions]
     check_output(output, TABLE_SUFFIXES, inputs)
-    check_output(plot, PICTURE_SUFFIXES, inputs)
+    check_output(plot, command.PICTURE_SUFFIXES, inputs)
     family = open_family(Source(source), method, layout, columns, files, make_matcher(names, files))
     table = family.envelope()
-    describe(family)
+    command.describe(family)
     if plot is not None:
         from posthoc.plot._bounds import envelope_figure
         from posthoc.plot._style import save_figure
 
         save_figure(envelope_figure(family), plot)
-    emit(table, output)
+    command.emit(table, output)

@@ -16,7 +16,8 @@ import pandas as pd
 import typer
 
 from posthoc._errors import InputError, MissingExtraError, PosthocWarning, note, warn
-from posthoc.cli._flags import as_option, with_flags
+from posthoc.analysis._flags import with_flags
+from posthoc.cli._flags import KEYWORDS, as_option
 from posthoc.families._access import facts_of
 from posthoc.families._base import ReferenceFamily
 from posthoc.io._output import aligned_text, printable, tab_separated, write_table
@@ -37,26 +38,35 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
     Groups that have a field of the same name share its option.
     """
-    parameters: dict[str, inspect.Parameter] = {}
-    own, groups = inspect.signature(function).parameters, {}
-    for name, parameter in own.items():
-        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
-            fields = inspect.signature(parameter.annotation).parameters
-            groups[name] = parameter.annotation, list(fields)
-            parameters |= {field: as_option(each) for field, each in fields.items()}
-        else:
-            parameters[name] = as_option(parameter)
+    parameters = {each.name: as_option(each) for each in _leaves(function)}
 
     @functools.wraps(function)
     def command(**given: Any) -> None:
         with _reported():
-            for name, (group, fields) in groups.items():
-                given[name] = group(**{field: given[field] for field in fields})
-            function(**{name: given[name] for name in own})
+            _call(function, given)
 
     command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
     command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
     return command
+
+
+def _leaves(function: Any) -> Iterator[inspect.Parameter]:
+    for parameter in inspect.signature(function).parameters.values():
+        yield from _leaves(parameter.annotation) if _is_group(parameter) else [parameter]
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
+
+
+def _call(function: Any, given: dict[str, Any]) -> Any:
+    parameters = inspect.signature(function).parameters.items()
+    return function(
+        **{
+            name: _call(p.annotation, given) if _is_group(p) else given[name]
+            for name, p in parameters
+        }
+    )
 
 
 class _Messages(logging.Handler):
@@ -65,12 +75,30 @@ class _Messages(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[str] = []
+        self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.lines.append(record.getMessage())
+        if getattr(record, "at_once", False):
+            self.lines.insert(0, record.getMessage())
+            self.show()
+        else:
+            self.lines.append(record.getMessage())
 
     def warn(self, message: Any, *where: Any, **more: Any) -> None:
         self.lines.append(f"warning: {message}")
+
+    def show(self) -> None:
+        with suppress(BrokenPipeError):
+            for line in (line for line in self.lines if line not in self._shown):
+                self._shown.add(line)
+                print(printable(with_flags(line, KEYWORDS)), file=sys.stderr, flush=True)
+        self.lines = []
+
+
+def flush_messages() -> None:
+    for handler in logging.getLogger("posthoc").handlers:
+        if isinstance(handler, _Messages):
+            handler.show()
 
 
 @contextmanager
@@ -93,9 +121,7 @@ def _reported() -> Iterator[None]:
         raise typer.Exit(1) from None
     finally:
         logger.removeHandler(messages)
-        with suppress(BrokenPipeError):
-            for line in dict.fromkeys(messages.lines):
-                print(printable(with_flags(line)), file=sys.stderr)
+        messages.show()
 
 
 def describe(family: ReferenceFamily) -> None:

@@ -1,13 +1,20 @@
 """What the other packages may know of a family, beyond what users may."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._base import Guarantee, ReferenceFamily
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses._sets import Sets
+
+Family = TypeVar("Family", bound=ReferenceFamily)
 
 
 def guarantee_of(family: ReferenceFamily) -> Guarantee:
@@ -39,3 +46,19 @@ def with_geometry(family: ReferenceFamily, geometry: Geometry) -> ReferenceFamil
     placed = copy(family)
     placed._hypotheses = replace(family._hypotheses, geometry=geometry)
     return placed
+
+
+def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
+    """The family by the same method at α = 0.5, if that is known."""
+    return family._estimate
+
+
+def remade_by(remake: Callable[[float], ReferenceFamily], family: Family) -> Family:
+    """Tell a new family how it is made at another level."""
+    family._remake = remake
+    return family
+
+
+def least_true(family: ReferenceFamily, sets: Sets) -> Array:
+    """`min_true` of sets that are already resolved."""
+    return np.diff(sets.offsets) - family._max_false(sets)[0]

@@ -2,14 +2,16 @@
 
 import html
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_proportion
-from posthoc._errors import examples, warn
+from posthoc._errors import InputError, examples, note, unheard, warn
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
 from posthoc.hypotheses._caveats import with_caveats
@@ -21,6 +23,8 @@ from posthoc.kernels import _sets
 
 # Upper bounds on true nulls, and whether each is exactly V* (None: always).
 Answers: TypeAlias = tuple[Array, Array | None]
+
+ESTIMATE_LEVEL = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,25 @@ class ReferenceFamily(Carrier, ABC):
     def __init__(self, hypotheses: Hypotheses, guarantee: Guarantee) -> None:
         super().__init__(hypotheses)
         self._guarantee = guarantee
+        self._remake: Callable[[float], ReferenceFamily] | None = None  # at another level
+
+    @cached_property
+    def _estimate(self) -> "ReferenceFamily | None":
+        """The same method at α = 0.5. It is made on first use, as it may cost more than this."""
+        if self._remake is None:
+            return None
+        try:
+            with unheard():
+                estimate = self._remake(ESTIMATE_LEVEL)
+        except InputError as error:
+            note(f"there is no estimate of the true discovery proportion: {error}")
+            return None
+        estimate._remake = None
+        return estimate
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the estimate, and not the data that made it."""
+        return {"_estimate": self._estimate} | vars(self) | {"_remake": None}
 
     @abstractmethod
     def _max_false(self, sets: Sets) -> Answers:

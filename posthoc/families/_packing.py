@@ -1,12 +1,14 @@
 """Families as the parts of a saved file. Each class packs what is its own."""
 
 from dataclasses import asdict
+from typing import Any
 
 from posthoc.families._base import Guarantee, ReferenceFamily
 from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily
 from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._packing import (
     Members,
     Meta,
@@ -25,25 +27,45 @@ _UNPACKERS = {
 
 
 def pack(family: ReferenceFamily) -> Packed:
+    meta, members = _pack(family, with_hypotheses=True)
+    meta["estimate"] = None
+    if family._estimate is not None:
+        meta["estimate"], more = _pack(family._estimate, with_hypotheses=False)
+        members |= _under("estimate/", more)
+    return meta, members
+
+
+def _under(prefix: str, members: dict[str, Any]) -> dict[str, Any]:
+    return {prefix + name: member for name, member in members.items()}
+
+
+def _pack(family: ReferenceFamily, with_hypotheses: bool) -> Packed:
     own, members = family._pack()
     meta = asdict(family._guarantee) | {"n": family._hypotheses.n, "time_limit": None} | own
     if not isinstance(family, CombinedFamily):
-        shared, more = pack_hypotheses(family._hypotheses)
+        shared, more = pack_hypotheses(family._hypotheses) if with_hypotheses else ({}, {})
         return meta | shared, more | members
-    parts = [pack(part) for part in family._parts]
+    parts = [_pack(part, with_hypotheses) for part in family._parts]
     for k, (_, more) in enumerate(parts):
-        members |= {f"{k}/{name}": member for name, member in more.items()}
+        members |= _under(f"{k}/", more)
     return meta | {"parts": [part for part, _ in parts]}, members
 
 
 def unpack(meta: Meta, members: Members) -> ReferenceFamily:
+    family = _unpack(meta, members, None)
+    if meta.get("estimate") is not None:
+        family._estimate = _unpack(meta["estimate"], members.under("estimate/"), family._hypotheses)
+    return family
+
+
+def _unpack(meta: Meta, members: Members, known: Hypotheses | None) -> ReferenceFamily:
     time_limit = float(meta["time_limit"] or TIME_LIMIT)
     if meta["kind"] == "combined":
-        a, b = (unpack(part, members.under(f"{k}/")) for k, part in enumerate(meta["parts"]))
+        parts = enumerate(meta["parts"])
+        a, b = (_unpack(part, members.under(f"{k}/"), known) for k, part in parts)
         return CombinedFamily(a, b, time_limit)
     guarantee = Guarantee(**{name: meta[name] for name in Guarantee.__dataclass_fields__})
     check(0 < guarantee.alpha < 1, "the level")
     check(meta["kind"] in _UNPACKERS, "the kind of family")
-    return _UNPACKERS[meta["kind"]](
-        unpack_hypotheses(meta, members), guarantee, members, time_limit
-    )
+    hypotheses = known or unpack_hypotheses(meta, members)
+    return _UNPACKERS[meta["kind"]](hypotheses, guarantee, members, time_limit)

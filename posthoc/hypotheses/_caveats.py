@@ -44,7 +44,7 @@ ABSENT_TESTS = Caveat(
 
 def doubt(text: str, scope: Scope = "all") -> Caveat:
     """Warn now, and give the caveat that keeps the warning."""
-    warn(text)
+    warn(text, is_doubt=True)
     return Caveat(text, scope, applies=True)
 
 

@@ -124,6 +124,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
     if isinstance(p, Carrier):
         return p._hypotheses  # noqa: SLF001
     effects = None
+    contrast = p.attrs.get("columns", {}).get("effect") if isinstance(p, pd.DataFrame) else None
     if isinstance(p, Mapping):
         p = pd.Series(p)
     elif not isinstance(p, pd.Series) and hasattr(p, "pvalue"):
@@ -139,6 +140,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
         values,
         None if effects is None else as_floats(effects, "effect"),
         caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
+        contrast=contrast,
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
     if len(outside):

@@ -96,7 +96,8 @@ def find_effect(table: Table, asked: str | None, p: int) -> int | None:
             return None
         warn(
             f"{table.source.name}: the effects in {header[bare[0]]!r} may belong to another test "
-            f"than {header[p]!r}; name the right ones with effect_column="
+            f"than {header[p]!r}; name the right ones with effect_column=",
+            is_doubt=True,
         )
     return bare[0]
 

@@ -88,7 +88,7 @@ def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
     elif re.search(r"bonf|holm|sidak|fwe|^(?!.*benjamini).*hochberg|hommel", key(name)):
         ranked = False
     elif not re.search(r"fdr|bh|benjamini|^q", key(name)) and ranked:
-        ranked = bool((most < 0.55 * hommel_adjusted(least_p)).any())
+        ranked = bool((most < 0.55 * hommel_adjusted(least_p, least_p)).any())
     factors = np.where(adjusted < 1, ranks, 1) if ranked else 1
     if (low * factors <= 1.05 * rows * high).all():
         return 0

@@ -29,6 +29,12 @@ class Matcher:
     ignore_case: bool = False
     strip_version: bool = False
     hints: Hints = field(default_factory=Hints)  # for reading the sets
+    by_gene: bool = False  # the hypotheses are to be merged by the id map, and named as in sets
+
+    def genes(self, labels: Array) -> tuple[Array, Array]:
+        """Pairs of a position and its gene, before the hypotheses are merged."""
+        positions, names = replace(self, by_gene=False).aliases(labels)
+        return positions, Matcher(strip_version=self.strip_version).keys(names)
 
     def keys(self, names: Sequence[str] | Array) -> Array:
         names = _without_point_zero(names)
@@ -40,7 +46,7 @@ class Matcher:
 
     def aliases(self, labels: Array) -> tuple[Array, Array]:
         """Pairs of a position and a name by which sets know it."""
-        if self.id_map is None:
+        if self.id_map is None or self.by_gene:
             return np.arange(len(labels)), labels
         own = pd.DataFrame({"id": self.keys(labels), "position": np.arange(len(labels))})
         pairs = own.merge(pd.DataFrame({"id": self.keys(self.id_map[0]), "to": self.id_map[1]}))
@@ -135,7 +141,8 @@ def match_sets(
         ):
             warn(
                 f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
-                "accident. If so, read the names from another column with id_column="
+                "accident. If so, read the names from another column with id_column=",
+                is_doubt=True,
             )
         elif fix or 4 * matched < min(len(members), len(labels)):
             warn(summary + _both_sides(matcher, labels, unmatched, fix))
@@ -180,3 +187,14 @@ def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str 
         f". The sets have {examples(unmatched, 3)}; the hypotheses are {examples(names, 3)}. "
         f"The likely cause is {fix or 'another type of identifier: translate with id_map='}"
     )
+
+
+def with_symbols(hypotheses: Hypotheses, matcher: Matcher) -> tuple[Array, Array | None]:
+    """Each hypothesis's name, and what an id map calls it: "" if nothing, None with no map."""
+    labels = text_labels(hypotheses)
+    if matcher.id_map is None or matcher.by_gene:
+        return labels, None
+    symbols = np.full(len(labels), "", object)
+    for position, name in dict.fromkeys(zip(*matcher.aliases(labels), strict=True)):
+        symbols[position] += "/" * bool(symbols[position]) + name
+    return labels, symbols

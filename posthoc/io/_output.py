@@ -74,12 +74,13 @@ def printable(text: str) -> str:
 
 
 def shown_cells(name: str, cells: pd.Series) -> list[str]:
-    if name in ("max_fdp", "min_tdp") and cells.dtype.kind == "f":
+    if name in ("max_fdp", "min_tdp", "tdp_estimate") and cells.dtype.kind == "f":
         towards = np.ceil if name == "max_fdp" else np.floor  # rounding never adds a claim
         return [f"{value:.3f}" for value in towards(np.round(cells * 1000, 9)) / 1000]
     if cells.dtype.kind == "f":
         return [f"{value:.6g}" for value in cells]
-    return [printable(str(value)).replace("\n", " ") for value in cells]
+    texts = [printable(str(value)).replace("\n", " ") for value in cells]
+    return [f"{text[:59]}…" if name == "carriers" and len(text) > 60 else text for text in texts]
 
 
 def aligned_text(table: pd.DataFrame) -> str:

@@ -239,7 +239,9 @@ def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
     if suspect:
         warn(
             f"{source.name}: the second cells ({examples(seconds, 3)}) are read as descriptions, "
-            'but look like members. Say which they are with sets_layout="rows" or sets_layout="gmt"'
+            'but look like members. Say which they are with sets_layout="rows" or '
+            'sets_layout="gmt"',
+            is_doubt=True,
         )
 
 

@@ -124,7 +124,8 @@ def _cls_sheet(text: Text) -> str:
             warn(
                 f"{text.source.name}: the first label, {seen[0]}, is taken for the first class, "
                 f"{names[0]}, as GSEA does. If the numbers count the classes instead, the groups "
-                "are mixed up: write their names as the labels"
+                "are mixed up: write their names as the labels",
+                is_doubt=True,
             )
         labels = [names[seen.index(label)] for label in labels]
     return _as_text({IN_ORDER: range(1, len(labels) + 1), "class": labels})

@@ -36,8 +36,8 @@ def largest_accepted(small: Array, scales: Array, alpha: float) -> int:
 
 
 @kernel
-def hommel_adjusted(p: Array) -> Array:
-    """Hommel's adjusted p-values for sorted p, in O(m).
+def hommel_adjusted(p: Array, asked: Array) -> Array:
+    """Hommel's adjusted value of each of the sorted `asked`, among the sorted p-values `p`.
 
     The Simes p-value a_s of the s largest is s times the least slope from (m − s, 0) to a point
     (j, p_j), which is a vertex of their lower convex hull. The adjusted value of p is then the
@@ -62,9 +62,9 @@ def hommel_adjusted(p: Array) -> Array:
             vertex += 1
         j, s = hull[vertex], m - skipped
         simes[s - 1] = max(simes[s], p[j] * (s / (j + 1 - skipped)))
-    out, s = np.empty(m), m
-    for j in range(m):
-        while s > 0 and (s - 1) * p[j] >= simes[s - 1]:
+    out, s = np.empty(len(asked)), m
+    for j in range(len(asked)):
+        while s > 0 and (s - 1) * asked[j] >= simes[s - 1]:
             s -= 1
-        out[j] = min(s * p[j], simes[s - 1]) if s else simes[0]
+        out[j] = min(s * asked[j], simes[s - 1]) if s else simes[0]
     return out

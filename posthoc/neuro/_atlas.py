@@ -79,7 +79,8 @@ def _check_space(atlas: Maps, geometry: Geometry) -> None:
     if is_standard and (why := why_not_standard(geometry)):
         warn(
             f"the map {why}, but {atlas.name} is not, so the areas may be wrong; bring both into "
-            "one space"
+            "one space",
+            is_doubt=True,
         )
 
 

@@ -79,7 +79,8 @@ def _read_mesh(mesh: Any) -> Surface:
     if _DISTORTED.search(shape):
         warn(
             f"{name} is inflated, spherical or flat, so areas and coordinates on it are not the "
-            "brain's; give the midthickness, white or pial surface"
+            "brain's; give the midthickness, white or pial surface",
+            is_doubt=True,
         )
     return Surface(side, len(points), points, faces)
 

@@ -124,7 +124,11 @@ def paper_cells(
     geometry, table = geometry_of(family), clusters.table
     atlas = None if atlas is None else as_atlas(atlas)
     tops = sub_peaks(family, clusters, peaks, distance=distance, atlas=atlas)
-    cells = pd.DataFrame({"Cluster" if "threshold" in table else "Area": table.index}, table.index)
+    cells = pd.DataFrame({"Cluster": table.index}, table.index)
+    if "threshold" not in table:  # numbered as in the picture
+        cells = pd.DataFrame(
+            {"No.": range(1, len(table) + 1), "Area": table.index}, table.index, dtype=str
+        )
     levels = table["threshold"].unique() if "threshold" in table else []
     if len(levels) > 1:
         cells["Threshold"] = table["threshold"].map("{:.3g}".format)

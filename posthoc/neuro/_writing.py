@@ -1,7 +1,6 @@
 """From bounds back to images, in the format that the maps came in."""
 
 import gzip
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from posthoc.hypotheses._geometry import Geometry, Surface
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.hypotheses._sets import resolve, split_names
 from posthoc.io._files import atomic_write
+from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import stem
 from posthoc.neuro._space import geometry_of
 
@@ -48,14 +48,14 @@ def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Any:
     return to_image(geometry, values, "min_tdp")
 
 
-def cluster_map(family: ReferenceFamily, clusters: Mapping[str, Array]) -> Any:
+def cluster_map(family: ReferenceFamily, clusters: Clusters) -> Any:
     """An image, as `tdp_map` gives, in which each voxel has its cluster's number.
 
     Of a drill-down it shows the outer clusters. Areas are numbered from 1 in the table's order.
     """
     geometry = geometry_of(family)
     values = np.zeros(len(geometry.voxels), np.int32)
-    is_numbered = all(name.replace(".", "").isdigit() for name in clusters)
+    is_numbered = "threshold" in clusters.table
     for row, (name, members) in reversed(list(enumerate(clusters.items(), 1))):
         values[members] = int(name.partition(".")[0]) if is_numbered else row
     return to_image(geometry, values, "cluster")

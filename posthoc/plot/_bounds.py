@@ -12,13 +12,30 @@ from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
-from posthoc.plot._style import BLUE, PALE, axes, confidence, line_styles, named, plain
+from posthoc.plot._style import (
+    BLUE,
+    PALE_BLUE,
+    axes,
+    confidence,
+    figure_of,
+    line_styles,
+    named,
+    plain,
+)
 
 _QUANTITIES = {
     "min_true": "True discoveries, at least",
     "max_false": "False discoveries, at most",
     "max_fdp": "False discovery proportion, at most",
     "min_tdp": "True discovery proportion, at least",
+}
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 3,
+    "frameon": False,
+    "fontsize": "small",
 }
 
 
@@ -84,25 +101,46 @@ def envelope_figure(families: Any) -> Figure:
 def sets(
     table: pd.DataFrame, *, top: int = 15, by: str = "min_true", ax: Axes | None = None
 ) -> Axes:
-    """The best sets of a table from `bounds`, ranked by "min_true" or by "min_tdp"."""
+    """The best sets of a table from `bounds` or `set_table`, ranked by "min_true" or "min_tdp".
+
+    A `set_table` adds the descriptions, and each estimate as a pale bar. By proportion, a dashed
+    line is the estimate for all hypotheses, which a set that stands out passes. Returns the axes.
+    """
     check_choice(by, "by", ("min_true", "min_tdp"))
     if not isinstance(table, pd.DataFrame) or by not in table or table.empty:
         raise InputError("table must be what family.bounds(sets) returns, with at least one set")
-    best = table.sort_values([by, "min_tdp"], ascending=False, kind="stable")
+    best = table.sort_values([by, "min_tdp", "min_true"], ascending=False, kind="stable")
     best = best.head(check_count(top, "top"))
     ax = axes(ax, (7, 1 + 0.27 * len(best)))
     rows = np.arange(len(best))
-    if by == "min_tdp":
-        ax.barh(rows, 1, color=PALE, height=0.7)
-    bars = ax.barh(rows, best[by], color=BLUE, height=0.7)
-    counts = [f"{k:,} of {size:,}" for k, size in zip(best["min_true"], best["size"], strict=True)]
-    ax.bar_label(bars, counts, padding=3, fontsize="small")
-    ax.set_yticks(rows, [plain(name, 45) for name in best.index], fontsize="small")
+    ends = best[by].to_numpy()
+    if "tdp_estimate" in best and best["tdp_estimate"].notna().all():
+        estimates = best["tdp_estimate"] * (1 if by == "min_tdp" else best["size"])
+        ax.barh(rows, estimates, color=PALE_BLUE, height=0.7, label="Estimate")
+        ends = np.maximum(ends, estimates.to_numpy())
+    ax.barh(rows, best[by], color=BLUE, height=0.7, label="At least")
+    for row, end, k, size in zip(rows, ends, best["min_true"], best["size"], strict=True):
+        ax.annotate(f"{k:,} of {size:,}", (end, row), (3, 0), **_BESIDE)
+    if by == "min_tdp" and (overall := table.attrs.get("overall_estimate", np.nan)) >= 0:
+        ax.axvline(overall, color="black", linewidth=0.8, linestyle="--", label="All, estimated")
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(**_ABOVE)
+    described = best["description"] if "description" in best else [""] * len(best)
+    names = [
+        f"{plain(words, 55)} ({plain(name, 20)})" if words else plain(name, 45)
+        for name, words in zip(best.index, described, strict=True)
+    ]
+    ax.set_yticks(rows, names, fontsize="small")
     ax.set_ylim(len(best) - 0.4, -0.6)
-    ax.set_xlim(0, 1.22 * max(best[by].max(), 1))
+    ax.set_xlim(0, 1.25 * (max(ends.max(), 1) if by == "min_true" else ends.max() or 1))
     if by == "min_true":
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     else:
-        ax.set_xticks(np.linspace(0, 1, 6))
-    ax.set_xlabel(_QUANTITIES[by])
+        ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
+    ax.set_xlabel(_QUANTITIES[by].removesuffix(", at least" if ax.get_legend() else ""))
     return ax
+
+
+def sets_figure(table: pd.DataFrame, by: str) -> Figure:
+    is_described = "description" in table and table["description"].any()
+    return figure_of(lambda ax: sets(table, by=by, ax=ax), (9.5 if is_described else 6.5, 5))

@@ -8,6 +8,7 @@ from matplotlib.ticker import EngFormatter
 
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
+from posthoc._inputs import PerHypothesis
 from posthoc._types import Array
 from posthoc.families._access import constraints_of
 from posthoc.families._base import ReferenceFamily
@@ -22,13 +23,22 @@ from posthoc.plot._style import (
     VERMILION,
     axes,
     confidence,
+    effect_words,
     minus_log,
+    plain,
 )
 
 _SIDES = (-1, "Down", BLUE, 0.02, "left"), (1, "Up", VERMILION, 0.98, "right")
+_MOST_DOTS = 200_000
 
 
 def _dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
+    if len(x) > _MOST_DOTS:  # of dots that would cover each other, one is enough
+        seen = np.isfinite(x) & np.isfinite(y)
+        x, y = x[seen], y[seen]
+        across, up = (((v - v.min()) * (2000 / (np.ptp(v) or 1))).astype(int) for v in (x, y))
+        kept = np.unique(across * 2001 + up, return_index=True)[1]
+        x, y = x[kept], y[kept]
     ax.scatter(x, y, s=size, color=color, linewidths=0, rasterized=len(x) > 2000, **options)
 
 
@@ -38,12 +48,17 @@ def volcano(
     *,
     max_p: float | None = None,
     min_effect: float = 0.0,
+    n_labels: int = 10,
+    names: PerHypothesis | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Effects against p-values, with the bounds of a selection and of each side of it.
 
     The selection is the set `selection`, cut to p ≤ `max_p` and |effect| ≥ `min_effect`. With
-    neither a set nor `max_p`, it is the longest top list with an FDP of at most 10%.
+    neither a set nor `max_p`, it is the longest top list with an FDP of at most 10%. The
+    `n_labels` best selected points get their labels, or their `names`, such as gene symbols.
+
+    Returns the axes.
     """
     hypotheses = hypotheses_from(family)
     if hypotheses.effects is None:
@@ -73,9 +88,35 @@ def volcano(
     title = f"{family.bound(chosen)},\nwith {confidence(family.alpha)}"
     ax.set_title(title[0].upper() + title[1:], fontsize="medium")
     reach = 1.08 * np.max(np.abs(effects), initial=0, where=np.isfinite(effects)) or 1
-    ax.set(xlabel="Effect", ylabel=MINUS_LOG_P, xlim=(-reach, reach))
+    ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))
     ax.set_ylim(0, 1.2 * max(np.nanmax(heights), 1))
+    names = hypotheses.labels if names is None else aligned(names, hypotheses.labels, "names")
+    if names is not None:
+        if np.shape(names) != (hypotheses.n,):
+            raise InputError(f"names needs a value for each of the {hypotheses.n:,} hypotheses")
+        best = hypotheses.ranking[(chosen & np.isfinite(effects))[hypotheses.ranking]]
+        best = best[: check_count(n_labels, "n_labels", 0)]
+        _label(ax, effects[best], heights[best], np.asarray(names, object)[best])
     return ax
+
+
+def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
+    """In a margin on each side, so that no name covers a point; from the top down."""
+    texts, reach, top = [plain(name, 18) for name in names], ax.get_xlim()[1], ax.get_ylim()[1]
+    room = reach / (0.97 - 0.028 * max(map(len, texts), default=0))
+    ax.set_xlim(-room, room)
+    free = {-1: 0.86 * top, 1: 0.86 * top}
+    for across, up, text in zip(x, y, texts, strict=True):
+        side = 1 if across > 0 else -1
+        level = min(up + 0.05 * top, free[side])
+        free[side] = level - 0.037 * top
+        line = {"arrowstyle": "-", "linewidth": 0.4, "color": GREY, "relpos": (side < 0, 0.5)}
+        place: dict[str, Any] = {
+            "ha": "left" if side > 0 else "right",
+            "va": "center",
+            "fontsize": "x-small",
+        }
+        ax.annotate(text, (across, up), (side * reach, level), arrowprops=line, **place)
 
 
 def positions(

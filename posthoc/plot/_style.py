@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 
 from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
+from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.io._files import atomic_write
 
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
-GREY, PALE = "#999999", "#DDDDDD"
+GREY, PALE_BLUE = "#999999", "#B3D5E8"
 MINUS_LOG_P = r"$-\log_{10}$ p-value"
 
 
@@ -61,6 +62,10 @@ def _short(method: str) -> str:
     return name[0].upper() + name[1:]
 
 
+def effect_words(hypotheses: Hypotheses) -> str:
+    return "Effect" if hypotheses.contrast is None else f"Effect: {hypotheses.contrast}"
+
+
 def confidence(alpha: float) -> str:
     return f"{100 * (1 - alpha):.6g}% confidence"
 
@@ -77,8 +82,8 @@ def save_figure(figure: Figure, path: PathLike) -> None:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=200)
 
 
-def save_picture(draw: Callable[[Axes], Any], path: PathLike) -> None:
-    """Draw on one pair of axes, with no window, and save."""
-    figure = Figure(figsize=(6.5, 5), layout="constrained")
+def figure_of(draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)) -> Figure:
+    """Draw on one pair of axes, with no window."""
+    figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())
-    save_figure(figure, path)
+    return figure

@@ -98,7 +98,9 @@ CLASSICAL = {
         lambda p: _compound(p, remaining(p)),
     ),
     "hochberg": Procedure("FWER", POSITIVE_DEPENDENCE, True, _holm, lambda p: p * remaining(p)),
-    "hommel": Procedure("FWER", POSITIVE_DEPENDENCE, False, _hommel, _simes.hommel_adjusted),
+    "hommel": Procedure(
+        "FWER", POSITIVE_DEPENDENCE, False, _hommel, lambda p: _simes.hommel_adjusted(p, p)
+    ),
     "bh": Procedure(
         "FDR",
         POSITIVE_DEPENDENCE,

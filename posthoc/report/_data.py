@@ -6,47 +6,68 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from posthoc._inputs import SetsLike
 from posthoc._types import Array
 from posthoc.families._access import caps_of
 from posthoc.families._base import ReferenceFamily
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.hypotheses._sets import resolve_named
-from posthoc.io._matching import text_labels
+from posthoc.io._matching import Matcher, text_labels
 from posthoc.plot._bounds import zoom
+from posthoc.plot._style import effect_words
+from posthoc.procedures._set_table import table_by_position
 
 _ENVELOPE_POINTS = 2000
 
 
-def _sets(family: ReferenceFamily, sets: Any, ranks: Array) -> tuple[dict[str, Any], Array]:
+def _sets(
+    family: ReferenceFamily, sets: SetsLike, table: pd.DataFrame | None, ranks: Array
+) -> tuple[dict[str, Any], Array]:
     """The table of sets, and their members as steps between rising ranks, which pack well."""
+    sets = sets if hasattr(sets, "__len__") else list(sets)
     names, found = resolve_named(hypotheses_from(family), sets)
-    steps = [np.diff(np.sort(ranks[found[j]]), prepend=0) for j in range(len(found))]
-    table = family.bounds(sets)
-    return {
-        "names": [str(name) for name in names or range(len(found))],
-        "sizes": table["size"].tolist(),
-        "minTrue": table["min_true"].tolist(),
+    if not len(found):
+        return {"names": []}, np.empty(0, int)
+    table = table_by_position(family, sets) if table is None else table
+    numbers = {name: j for j, name in enumerate(names or range(len(found)))}
+    held = (ranks[found[numbers[name]]] for name in table.index)
+    steps = [np.diff(np.sort(own[own >= 0]), prepend=0) for own in held]
+    columns = {
+        "descriptions": table["description"],
+        "sizes": table["size"],
+        "minTrue": table["min_true"],
+        "estimates": (table["tdp_estimate"] * table["size"]).round(),
+        "pAny": table["p_any"],
+        "standsOut": table["stands_out"],
+    }
+    listed = {name: v.astype(object).where(v.notna(), None).tolist() for name, v in columns.items()}
+    overall = table.attrs["overall_estimate"]
+    return listed | {
+        "names": [str(name) for name in table.index],
+        "held": list(map(len, steps)),
+        "overall": None if np.isnan(overall) else overall,
     }, np.concatenate([np.empty(0, int), *steps])
 
 
 def page_data(
     family: ReferenceFamily,
-    sets: Any,
-    aliases: tuple[Array, Array] | None,
+    sets: SetsLike | None,
+    table: pd.DataFrame | None,
+    matcher: Matcher,
+    held: int,
 ) -> str:
-    """Gzip and base64 of a JSON header and the arrays it lists. Hypotheses come by rank.
+    """Gzip and base64 of a JSON header and the arrays it lists. The best `held` come by rank.
 
     A nested family gives each hypothesis's cap, which is the number of its first region counted
     from 0, so that the page finds a bound by counting integers.
     """
     hypotheses = hypotheses_from(family)
-    order = hypotheses.ranking
+    order = hypotheses.ranking[:held]
     ranks = np.full(hypotheses.n, -1)
     ranks[order] = np.arange(len(order))
-    table, members = _sets(family, sets, ranks)
-    descriptions = getattr(sets, "descriptions", {})
-    table["descriptions"] = [descriptions.get(name, "") for name in table["names"]]
+    rows, members = _sets(family, {} if sets is None else sets, table, ranks)
     arrays = {"p": hypotheses.p[order], "members": members}
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
@@ -57,14 +78,20 @@ def page_data(
     sizes = np.union1d(
         np.linspace(1, shown, _ENVELOPE_POINTS).round(), np.geomspace(1, len(least), 500).round()
     ).astype(int)
-    within = np.flatnonzero(least >= 0.9 * np.arange(1, len(least) + 1))
-    known = [] if aliases is None else zip(ranks[aliases[0]].tolist(), aliases[1], strict=True)
+    within = np.flatnonzero(least[:held] >= 0.9 * np.arange(1, held + 1))
+    labels = text_labels(hypotheses)
+    known: list[tuple[int, str]] = []
+    if matcher.id_map is not None and not matcher.by_gene:
+        positions, symbols = matcher.aliases(labels)
+        known = list(dict.fromkeys(zip(ranks[positions].tolist(), symbols, strict=True)))
     header = {
-        "names": text_labels(hypotheses)[order].tolist(),
+        "names": labels[order].tolist(),
+        "named": hypotheses.labels is not None,
+        "effectTitle": effect_words(hypotheses),
         "aliases": [pair for pair in known if pair[0] >= 0],
-        "sets": table,
+        "sets": rows,
         "envelope": {"sizes": sizes.tolist(), "minTrue": least[sizes - 1].tolist(), "zoom": shown},
-        "firstCut": float(f"{arrays['p'][within[-1]]:.2g}") if len(within) else 0.001,
+        "firstCut": _cut_after(arrays["p"], within[-1]) if len(within) else 0.001,
         "arrays": [[name, array.dtype.kind == "f", len(array)] for name, array in arrays.items()],
     }
     content = json.dumps(header).encode() + b"\n"
@@ -72,3 +99,12 @@ def page_data(
         a.astype("<f8" if a.dtype.kind == "f" else "<i4").tobytes() for a in arrays.values()
     )
     return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
+
+
+def _cut_after(p: Array, last: int) -> float:
+    """A short number from the p-value at `last` up to the next, so that it selects that list."""
+    following = p[last + 1] if last + 1 < len(p) else np.inf
+    for digits in range(2, 17):
+        if p[last] <= (cut := float(f"{min((p[last] + following) / 2, 1):.{digits}g}")) < following:
+            return cut
+    return float(p[last])

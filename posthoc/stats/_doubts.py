@@ -59,21 +59,28 @@ def _fingerprints(values: Array, columns: Array) -> Array:
 
 
 def raw_counts(matrix: Matrix) -> Caveats:
-    """Whole numbers whose totals differ, and that rise and fall together as depth makes them."""
+    """Counts whose totals differ, and that rise and fall together as depth makes them.
+
+    Estimated counts are fractional, and are known by their range. Normalised ones differ a little.
+    """
     n, values = matrix.shape[0], _varying(matrix.probe)
-    if not are_counts(matrix) or len(values) < 2:
+    if len(values) < 2 or values.min() < 0:
+        return ()
+    are_whole = are_counts(matrix)
+    if not are_whole and values.max() < max(1000, 50 * np.median(values)):
         return ()
     scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
     if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:
         return ()
     tiles = matrix.tiles(np.arange(matrix.shape[1]))
     totals = np.sum([np.nansum(matrix.read(columns), axis=0) for columns in tiles], axis=0)
-    if totals.max() < 1.05 * totals.min():
+    if totals.max() < (1.05 if are_whole else 1.4) * totals.min():
         return ()
     text = (
         f"the data look like raw counts, with totals from {totals.min():,.0f} to "
         f"{totals.max():,.0f} a sample. Tested as they stand, a difference in depth counts as a "
-        "discovery: normalise them with log_cpm (log_cpm=True)"
+        "discovery: "
+        f"{'' if are_whole else 'round and '}normalise them with log_cpm (log_cpm=True)"
     )
     return (doubt(text),)
 

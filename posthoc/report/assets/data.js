@@ -13,6 +13,7 @@ async function loadStudy() {
     const Kind = isFloat ? Float64Array : Int32Array;
     study[name] = new Kind(buffer.slice(at, (at += length * Kind.BYTES_PER_ELEMENT)));
   }
+  study.symbols = symbolsOf(study);
   return study;
 }
 
@@ -66,8 +67,9 @@ function nameFinder(study) {
 function selectionCsv(study, members) {
   // An apostrophe keeps a spreadsheet from running a name as a formula.
   const text = (name) => `"${name.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
+  const symbol = (i) => (study.symbols.size ? [text(study.symbols.get(i) ?? "")] : []);
   const rows = [...members]
     .sort((a, b) => a - b)
-    .map((i) => [text(study.names[i]), study.p[i], ...(study.effect ? [study.effect[i]] : [])]);
-  return [`id,pvalue${study.effect ? ",effect" : ""}`, ...rows, ""].join("\n");
+    .map((i) => [text(study.names[i]), study.p[i], ...(study.effect ? [study.effect[i]] : []), ...symbol(i)]);
+  return [`id,pvalue${study.effect ? ",effect" : ""}${study.symbols.size ? ",symbol" : ""}`, ...rows, ""].join("\n");
 }

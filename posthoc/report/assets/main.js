@@ -3,7 +3,9 @@
 async function main() {
   const study = await loadStudy();
   const findNames = nameFinder(study);
+  const listMembers = memberList(study);
   let selection = [];
+  let timer;
 
   function select(members, source, least = study.caps && minTrue(study.caps, members)) {
     const known = least !== undefined;
@@ -14,8 +16,15 @@ async function main() {
     byId("max-fdp").textContent = known ? fdpText(members.length, least) : "–";
     byId("unknown").textContent = "";
     byId("stage").classList.add("idle");
-    document.querySelector("tr.chosen")?.classList.remove("chosen");
-    lightUp(members);
+    clearTimeout(timer); // numbers change at once; the dots and tables follow when the pointer rests
+    timer = setTimeout(() => showSelection(source), 60);
+  }
+
+  function showSelection(source) {
+    const ranked = [...selection].sort((a, b) => a - b);
+    lightUp(ranked);
+    listMembers(ranked);
+    followSelection(ranked, source);
   }
 
   const cuts = () => ({
@@ -57,8 +66,9 @@ async function main() {
   for (const id of ["max-p", "min-effect", "side"]) byId(id)?.addEventListener("input", applyCuts);
   byId("paste").addEventListener("input", applyPaste);
   byId("download").addEventListener("click", download);
+  const followSelection = showSets(study, select);
   applyCuts();
-  showSets(study, select);
+  showSelection();
   await drawEnvelopes(study.envelope);
   document.body.dataset.ready = "true";
 }

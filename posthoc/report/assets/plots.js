@@ -21,6 +21,8 @@ const toolbar = (...buttons) => ({ ...CONFIG, modeBarButtons: [buttons] });
 // Plotly reads some tags in hover text.
 const asText = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+const shortName = (study, i) => (study.symbols.get(i) ?? study.names[i]).slice(0, 18);
+
 // A volcano plot, or without effects the ranked list. Gives a function that lights members up.
 async function drawPoints(study, onLasso) {
   const plot = byId("points");
@@ -28,6 +30,8 @@ async function drawPoints(study, onLasso) {
   const y = Array.from(study.p, (p) => Math.min(-Math.log10(p), ceiling));
   const x = Array.from(study.p, (_, i) => (study.effect ? study.effect[i] : i + 1));
   const reach = 1.08 * x.reduce((most, v) => (isFinite(v) ? Math.max(most, Math.abs(v)) : most), 0);
+  const longest = Math.max(...x.slice(0, 50).map((_, i) => shortName(study, i).length));
+  const room = (reach || 1) / (study.named ? 0.97 - 0.021 * longest : 1); // with margins for names
   const webgl = x.length > 3000 && document.createElement("canvas").getContext("webgl");
   const trace = (color, size) => ({
     type: webgl ? "scattergl" : "scatter",
@@ -36,7 +40,7 @@ async function drawPoints(study, onLasso) {
     unselected: { marker: { opacity: 1 } },
   });
   const hovertemplate = "%{text}<br>p = %{customdata:.3g}<extra></extra>";
-  const text = study.names.map(asText);
+  const text = study.names.map((name, i) => asText(study.symbols.has(i) ? `${study.symbols.get(i)} (${name})` : name));
   await Plotly.newPlot(
     plot,
     [
@@ -46,7 +50,7 @@ async function drawPoints(study, onLasso) {
     layout({
       dragmode: "lasso",
       xaxis: study.effect
-        ? axis("Effect", { range: [-reach || -1, reach || 1] })
+        ? axis(asText(study.effectTitle), { range: [-room, room] })
         : axis("Rank", { type: "log", dtick: 1, range: [-0.1, Math.log10(x.length) + 0.1] }),
       yaxis: axis("−log<sub>10</sub> p-value", { range: [0, 1.06 * Math.max(y[0], 3.5)] }),
     }),
@@ -57,14 +61,39 @@ async function drawPoints(study, onLasso) {
     onLasso(event.points.filter((point) => point.curveNumber === 0).map((point) => point.pointIndex));
   });
 
-  let timer; // numbers change at once; the dots follow when the pointer rests
   return (members) => {
-    clearTimeout(timer);
-    timer = setTimeout(() => {
-      const dots = { x: [members.map((i) => x[i])], y: [members.map((i) => y[i])] };
-      Plotly.update(plot, dots, { selections: [] }, [1]);
-    }, 60);
+    const dots = { x: [members.map((i) => x[i])], y: [members.map((i) => y[i])] };
+    const annotations = study.named ? topLabels(study, members, x, y, reach) : [];
+    Plotly.update(plot, dots, { selections: [], annotations }, [1]);
   };
+}
+
+// The names of the best members, each under the last one on its side: in a volcano's margins, or
+// beside the ranked list.
+function topLabels(study, members, x, y, reach) {
+  const line = Math.max(y[0], 3.5) / 30;
+  const free = { left: Infinity, right: Infinity };
+  return members.slice(0, 8).filter((i) => isFinite(x[i])).map((i) => {
+    const side = x[i] < 0 ? "left" : "right";
+    const level = Math.min(y[i], free[side]);
+    free[side] = level - line;
+    const place = study.effect
+      ? { x: x[i], ax: side === "left" ? -reach : reach, axref: "x" }
+      : { x: Math.log10(x[i]), ax: 40 };
+    return {
+      ...place,
+      y: y[i],
+      ay: level,
+      ayref: "y",
+      text: asText(shortName(study, i)),
+      xanchor: side === "left" ? "right" : "left",
+      font: { size: 11 },
+      arrowcolor: COLOURS.rest,
+      arrowhead: 0,
+      arrowwidth: 0.7,
+      standoff: 3,
+    };
+  });
 }
 
 // Lays the cut-off lines over the plot. Gives a function that moves them to the current cuts.

@@ -1,38 +1,67 @@
-// The table of precomputed sets.
+// The table of sets: each set's own bound, and that of its part in the selection.
 
 const PAGE_ROWS = 200;
 
-function showSets(study, onChoose) {
-  let end = 0;
-  const sets = study.sets.names.map((name, at) => {
-    const size = study.sets.sizes[at];
-    const least = study.sets.minTrue[at];
-    const steps = study.members.subarray(end, (end += size));
-    const description = study.sets.descriptions[at];
-    return { name, description, size, minTrue: least, fdp: size ? (size - least) / size : 1, steps };
-  });
-  if (!sets.length) return;
-  byId("set-section").hidden = false;
-  const view = { key: "minTrue", direction: -1, rows: PAGE_ROWS };
+// Rounded down, so that the text never claims more than the bound.
+const shareText = (part, size) => `${(Math.floor((1000 * part) / Math.max(size, 1)) / 10).toFixed(1)}%`;
 
-  function choose(set, row) {
+function setsOf({ sets, members: steps }) {
+  let end = 0;
+  return sets.names.map((name, at) => {
     let rank = 0;
-    onChoose(Array.from(set.steps, (step) => (rank += step)), `Set: ${set.name}`, set.minTrue);
-    row.classList.add("chosen");
+    const size = sets.sizes[at];
+    return {
+      name,
+      size,
+      description: sets.descriptions[at],
+      minTrue: sets.minTrue[at],
+      tdp: sets.minTrue[at] / Math.max(size, 1),
+      estimated: sets.estimates[at],
+      estimate: sets.estimates[at] / Math.max(size, 1),
+      pAny: sets.pAny[at],
+      standsOut: sets.standsOut[at],
+      members: steps.subarray(end, (end += sets.held[at])).map((step) => (rank += step)),
+    };
+  });
+}
+
+// Gives a function that tells the table what is selected.
+function showSets(study, onChoose) {
+  const sets = setsOf(study);
+  if (!sets.length) return () => {};
+  byId("set-section").hidden = false;
+  if (study.sets.overall !== null) {
+    const overall = `${(100 * study.sets.overall).toPrecision(2)}%`;
+    byId("overall").textContent = `The estimate is too high at most half the time. ★ The set stands out: its bound is above ${overall}, the estimate for all hypotheses.`;
+  }
+  const view = { key: "tdp", direction: -1, rows: PAGE_ROWS, chosen: null };
+
+  function choose(set) {
+    const isWhole = set.members.length === set.size;
+    onChoose(Array.from(set.members), `Set: ${set.name}`, isWhole ? set.minTrue : undefined);
+    view.chosen = set;
     byId("answer").scrollIntoView({ block: "nearest", behavior: "smooth" });
   }
 
   function rowOf(set) {
-    const row = document.createElement("tr");
-    for (const text of [set.name, count(set.size), count(set.minTrue), fdpText(set.size, set.minTrue)]) {
-      row.insertCell().textContent = text;
-    }
+    const row = rowOfTexts([
+      set.name,
+      count(set.size),
+      count(set.minTrue),
+      shareText(set.minTrue, set.size),
+      set.estimated === null ? "–" : shareText(set.estimated, set.size),
+      set.pAny === null ? "–" : set.pAny < 0.001 ? set.pAny.toExponential(1) : set.pAny.toPrecision(2),
+      count(set.selected),
+      set.selectedTrue === undefined ? "–" : count(set.selectedTrue),
+    ]);
     if (set.description) {
       row.cells[0].append(" ", Object.assign(document.createElement("span"), { textContent: set.description }));
     }
+    row.cells[3].classList.toggle("out", Boolean(set.standsOut));
+    row.classList.toggle("chosen", set === view.chosen);
     row.tabIndex = 0;
-    row.addEventListener("click", () => choose(set, row));
-    row.addEventListener("keydown", (event) => event.key === "Enter" && choose(set, row));
+    row.addEventListener("click", () => choose(set));
+    row.addEventListener("keydown", (event) => event.key === "Enter" && choose(set));
     return row;
   }
 
@@ -40,8 +69,9 @@ function showSets(study, onChoose) {
     const { key, direction } = view;
     const wanted = byId("search").value.trim().toLowerCase();
     const found = sets
+      .filter((set) => set.selected || !byId("follow").checked)
       .filter((set) => `${set.name} ${set.description}`.toLowerCase().includes(wanted))
-      .sort((a, b) => direction * ((a[key] > b[key]) - (a[key] < b[key])));
+      .sort((a, b) => direction * ((a[key] > b[key]) - (a[key] < b[key])) || b.minTrue - a.minTrue);
     const shown = found.slice(0, view.rows);
     byId("sets").tBodies[0].replaceChildren(...shown.map(rowOf));
     byId("set-count").textContent = `${count(shown.length)} of ${count(found.length)} sets. Click one to light up its members.`;
@@ -52,18 +82,34 @@ function showSets(study, onChoose) {
     }
   }
 
+  function sortBy(key, direction) {
+    Object.assign(view, { key, direction });
+    render();
+  }
+
   for (const button of byId("sets").querySelectorAll("th button")) {
-    button.addEventListener("click", () => {
-      const { key } = button.dataset;
-      view.direction = key === view.key ? -view.direction : key === "name" || key === "fdp" ? 1 : -1;
-      view.key = key;
-      render();
-    });
+    const { key } = button.dataset;
+    const first = key === "name" || key === "pAny" ? 1 : -1;
+    button.addEventListener("click", () => sortBy(key, key === view.key ? -view.direction : first));
   }
   byId("search").addEventListener("input", render);
+  byId("follow").addEventListener("change", ({ target }) => {
+    sortBy(!target.checked ? "tdp" : study.caps ? "selectedTrue" : "selected", -1);
+  });
   byId("more").addEventListener("click", () => {
     view.rows += 5 * PAGE_ROWS;
     render();
   });
-  render();
+
+  return (members, source) => {
+    const isSelected = new Uint8Array(study.p.length);
+    for (const i of members) isSelected[i] = 1;
+    for (const set of sets) {
+      const inside = set.members.filter((i) => isSelected[i]);
+      set.selected = inside.length;
+      set.selectedTrue = study.caps && minTrue(study.caps, inside);
+    }
+    if (source !== `Set: ${view.chosen?.name}`) view.chosen = null;
+    render();
+  };
 }

@@ -1,0 +1,86 @@
+"""From a test and options to a calibrated family."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from posthoc._checks import check_count, count_jobs
+from posthoc._errors import InputError, require
+from posthoc.analysis._options import CalibrationOptions, refuse
+from posthoc.calibration._calibrate import calibrate, learn_template
+from posthoc.calibration._templates import (
+    NAMED_TEMPLATES,
+    LearnedTemplate,
+    ShiftedTemplate,
+    Template,
+)
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.io._saved import load
+from posthoc.stats._test import TestResult
+
+
+def check_calibration(options: CalibrationOptions) -> None:
+    """Refuse what is wrong with the options, before any data are read."""
+    check_count(options.seed, "seed=", 0)
+    count_jobs(options.jobs)
+    if options.n_permutations is not None:
+        check_count(options.n_permutations, "n_permutations=")
+    _template(options)
+
+
+def calibrated(test: TestResult, alpha: float, options: CalibrationOptions) -> ThresholdFamily:
+    with _drawing(options) as drawing:
+        return calibrate(
+            test,
+            alpha,
+            template=_template(options),
+            k_max=options.k_max,
+            step_down=options.step_down,
+            progress=sys.stderr.isatty(),
+            **drawing,
+        )
+
+
+def learned(test: TestResult, options: CalibrationOptions) -> LearnedTemplate:
+    with _drawing(options) as drawing:
+        k_max = 1000 if options.k_max is None else options.k_max
+        return learn_template(test, k_max=k_max, **drawing)
+
+
+def _template(options: CalibrationOptions) -> str | Template:
+    name = options.template or "linear"
+    if name == "shifted":
+        if options.delta is None:
+            raise InputError('template="shifted" needs delta=, the largest set size to give up')
+        return ShiftedTemplate(options.delta)
+    refuse('needs template="shifted"', delta=options.delta)
+    if name in NAMED_TEMPLATES:
+        return name
+    saved = load(name) if Path(name).exists() else None
+    if not isinstance(saved, LearnedTemplate):
+        raise InputError(
+            "template= must be linear, balanced, beta, shifted, or a file made with "
+            f"learn_template=True; got {name!r}"
+        )
+    return saved
+
+
+@contextmanager
+def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
+    """The keywords that say how many draws are made, and where."""
+    size = options.n_permutations or 1000
+    keywords = {"n_permutations": size, "rng": options.seed, "n_jobs": options.jobs}
+    if (address := options.scheduler) is None:
+        yield keywords
+        return
+    distributed = require("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"scheduler= is {address}, where no Dask scheduler answers ({error})"
+        ) from None
+    with client:
+        yield keywords | {"client": client}

@@ -1,0 +1,72 @@
+"""A simulated study for newcomers."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import note
+from posthoc.calibration._calibrate import calibrate
+from posthoc.calibration._inequalities import simes
+from posthoc.io._files import write_text
+from posthoc.io._folders import whole_folder
+from posthoc.io._output import write_table
+from posthoc.simulate import Study, two_groups
+from posthoc.stats._two_sample import two_sample
+
+
+def _study(seed: int) -> Study:
+    return two_groups(m=5000, sizes=(30, 30), signal=0.08, effect=1.0, correlation=0.4, rng=seed)
+
+
+def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
+    """Simes and calibrated bounds of top lists beside the truth. Draws their envelopes."""
+    from posthoc.plot._bounds import envelope_figure
+    from posthoc.plot._style import save_figure
+
+    study = _study(seed)
+    test = two_sample(study.X, study.groups)
+    families = {"Simes": simes(test, 0.1), "Calibrated": calibrate(test, 0.1, rng=seed + 1)}
+    ranking, sizes = test.pvalue.argsort(), (50, 100, 200, 400, 800)
+    table = pd.DataFrame({"set": [f"top {k}" for k in sizes], "size": sizes})
+    for name, family in families.items():
+        table[f"{name.lower()}_min_true"] = [family.bound(ranking[:k]).min_true for k in sizes]
+    table["truth"] = [int(study.is_signal[ranking[:k]].sum()) for k in sizes]
+    save_figure(envelope_figure(families), plot)
+    note(
+        f"A simulated study: 5,000 correlated genes, {study.is_signal.sum()} of which truly differ "
+        "between two groups of 30.\nWith 90% confidence (alpha = 0.1), each list holds at least "
+        f"this many true discoveries.\nCalibration adapts to the correlation: lambda = "
+        f"{families['Calibrated'].lambda_:.3g}, where Simes uses 0.1.\nThe envelopes are in {plot}."
+    )
+    return table
+
+
+def write_study(folder: Path, seed: int) -> str:
+    """Write the study as a lab would have it, and give the command that analyses it."""
+    study, rng = _study(seed), np.random.default_rng(seed)
+    genes = np.array([f"gene{k}" for k in rng.permutation(len(study.is_signal)) + 1])
+    samples = [f"s{k + 1}" for k in range(len(study.X))]
+    values = study.X * rng.choice([-1, 1], len(genes)) + rng.normal(8, 1.5, len(genes))
+    matrix = pd.DataFrame(values.T.round(3), pd.Index(genes, name="gene"), samples)
+    groups = np.where(study.groups, "treated", "control")
+    lines = []
+    for k in range(40):
+        size = rng.integers(20, 120)
+        true = round(size * max(0.8 - 0.1 * k, 0.02))
+        members = np.append(
+            rng.choice(genes[study.is_signal], true, replace=False),
+            rng.choice(genes[~study.is_signal], size - true, replace=False),
+        )
+        lines.append(
+            "\t".join([f"set{k + 1}", f"simulated with {true} true genes", *members]) + "\n"
+        )
+    with whole_folder(folder, "", []) as draft:
+        write_table(matrix.reset_index(), draft / "expression.tsv")
+        write_table(pd.DataFrame({"sample": samples, "group": groups}), draft / "samples.tsv")
+        write_text("".join(lines), draft / "sets.gmt")
+    note(f"wrote a simulated study to {folder}; {study.is_signal.sum()} genes truly differ. Try:")
+    files = [str(folder / name) for name in ("expression.tsv", "samples.tsv", "sets.gmt")]
+    flags = ["--samples", files[1], "--group", "group", "--sets", files[2], "-o", "results"]
+    return shlex.join(["posthoc", "analyze", files[0], *flags])

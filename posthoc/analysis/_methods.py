@@ -1,0 +1,127 @@
+"""The methods text of an analysis: what was done, what to cite, and how to repeat it."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from posthoc.analysis._flags import flag_of, with_flags
+from posthoc.analysis._plan import Plan
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._hypotheses import hypotheses_from
+
+# Each is cited if the methods match its pattern.
+_REFERENCES = {
+    "": (
+        "Goeman JJ, Solari A (2011). Multiple testing for exploratory research. Statistical "
+        "Science 26(4):584-597."
+    ),
+    "calibration of|inequality": (
+        "Blanchard G, Neuvial P, Roquain E (2020). Post hoc confidence bounds on false positives "
+        "using reference families. Annals of Statistics 48(3):1281-1303."
+    ),
+    "closed testing|p_any": (
+        "Goeman JJ, Meijer RJ, Krebs TJP, Solari A (2019). Simultaneous control of all false "
+        "discovery proportions in large-scale multiple hypothesis testing. Biometrika "
+        "106(4):841-856."
+    ),
+    "rule on": (
+        "Durand G, Blanchard G, Neuvial P, Roquain E (2020). Post hoc false positive control for "
+        "structured hypotheses. Scandinavian Journal of Statistics 47(4):1114-1148."
+    ),
+    "p_any": (
+        "Ebrahimpoor M, Spitali P, Hettne K, Tsonaka R, Goeman J (2020). Simultaneous enrichment "
+        "analysis of all possible gene-sets: unifying self-contained and competitive methods. "
+        "Briefings in Bioinformatics 21(4):1302-1312."
+    ),
+    "voxels|vertices|grayord": (
+        "Rosenblatt JD, Finos L, Weeda WD, Solari A, Goeman JJ (2018). All-resolutions inference "
+        "for brain imaging. NeuroImage 181:786-796."
+    ),
+    "TMM": (
+        "Robinson MD, Oshlack A (2010). A scaling normalization method for differential expression "
+        "analysis of RNA-seq data. Genome Biology 11:R25."
+    ),
+    "moderated": (
+        "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "
+        "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
+        "Biology 3:Article 3."
+    ),
+    "Freedman-Lane": (
+        "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance "
+        "levels. Journal of Business and Economic Statistics 1(4):292-298."
+    ),
+}
+
+
+def methods_of(family: ReferenceFamily, plan: Plan) -> str:
+    """One paragraph, from the data's preparation to the guarantee."""
+    from posthoc.report._methods import methods_paragraph  # its package loads matplotlib
+
+    request, design, sentences = plan.request, plan.request.design, []
+    if design.pseudobulk is not None:
+        sentences.append(f"The rows of each {design.pseudobulk} were merged into one sample.")
+    if request.names.by_gene:
+        sentences.append(
+            "Each gene was represented by its row with the largest mean square over all samples."
+            if plan.test
+            else "Each gene's p-value was the Bonferroni combination of those of its rows."
+        )
+    if design.log_cpm:
+        sentences.append(
+            "Genes with few reads were filtered out without regard to the groups, and the counts "
+            "were normalised by TMM and taken to log2 counts per million."
+        )
+    if plan.test is not None:
+        terms = [name for name in (design.pair, design.block, *design.covariates) if name]
+        allowing = f", allowing for {', '.join(terms)}" if terms else ""
+        if terms or plan.test not in family.method:
+            sentences.append(f"P-values came from the {plan.test}{allowing}.")
+        if (contrast := hypotheses_from(family).contrast) and contrast not in plan.test:
+            sentences.append(f"Effects: {contrast}.")
+    sentences.append(methods_paragraph(family))
+    if plan.test is not None and family.n_permutations is None:
+        sentences.append("The p-values rest on normal errors, which few samples cannot confirm.")
+    if (geometry := hypotheses_from(family).geometry) is not None:
+        sentences.append(
+            f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative})."
+        )
+    if request.sets.sets is not None:
+        sentences.append(
+            "For each set, the estimate is its bound by the same method at α = 0.5, and p_any is "
+            "the smallest level at which closed Simes certifies a discovery in it. A set stands "
+            "out if its bound is above the estimate for all hypotheses."
+        )
+    return " ".join(sentences)
+
+
+def methods_text(
+    methods: str, findings: tuple[str, ...], plan: Plan, command: str, warnings: list[str]
+) -> str:
+    known = {name for group in vars(plan.request).values() for name in vars(group)}
+    caveats = [f"- {with_flags(text, known)}." for text in dict.fromkeys(warnings)]
+    sections: dict[str, Sequence[str]] = {
+        "Methods": [with_flags(methods, known)],
+        "Findings": findings,
+        "Caveats": caveats or ["None."],
+        "Plan": [with_flags(line, known) for line in plan.lines],
+        "To repeat this run, from the same folder": [command],
+        "References": sorted(text for key, text in _REFERENCES.items() if re.search(key, methods)),
+    }
+    return "\n".join(
+        "\n".join([title, "-" * len(title), *lines, ""]) for title, lines in sections.items()
+    )
+
+
+def command_line(paths: list[Path], folder: Path, plan: Plan) -> str:
+    """With every choice spelled out, so that it does not depend on a release's defaults."""
+    words = ["posthoc", "analyze", *map(str, paths)]
+    for name, value in plan.request.given.items():
+        if name == "step_down":
+            words.append("--single-step")
+        elif value is True:
+            words.append(flag_of(name))
+        else:
+            for item in value if isinstance(value, list) else [value]:
+                words += [flag_of(name), str(item)]
+    return shlex.join([*words, "-o", str(folder)])

@@ -1,0 +1,57 @@
+"""The tables of selected hypotheses and of sets, as the commands write them."""
+
+import numpy as np
+import pandas as pd
+
+from posthoc._types import Array
+from posthoc.analysis._options import SetOptions
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.hypotheses._sets import PositionalSets
+from posthoc.io._matching import Matcher, with_symbols
+from posthoc.procedures._set_table import check_limits, limited, table_by_position
+
+
+def cut_down(sets: PositionalSets, chosen: Array) -> PositionalSets:
+    """Each set's members that are selected."""
+    kept = PositionalSets((name, members[chosen[members]]) for name, members in sets.items())
+    kept.descriptions = sets.descriptions
+    return kept
+
+
+def table_of_sets(
+    family: ReferenceFamily,
+    sets: PositionalSets,
+    options: SetOptions,
+    details: bool,
+    matcher: Matcher,
+) -> pd.DataFrame:
+    """`bounds`, or with `details` the `set_table` with its carriers as text."""
+    limits = options.min_size or 0, options.max_size, options.rank_by
+    if not details:
+        check_limits(*limits)
+        return limited(family.bounds(sets), *limits).drop(columns="unmatched")
+    table = table_by_position(family, sets, *limits).drop(columns="unmatched")
+    names, symbols = with_symbols(hypotheses_from(family), matcher)
+
+    def named(at: int) -> str:
+        return f"{symbols[at]} ({names[at]})" if symbols is not None and symbols[at] else names[at]
+
+    table["carriers"] = ["; ".join(map(named, own)) for own in table["carriers"]]
+    return table
+
+
+def table_of_members(family: ReferenceFamily, chosen: Array, matcher: Matcher) -> pd.DataFrame:
+    """The selected hypotheses, best first."""
+    hypotheses = hypotheses_from(family)
+    order = hypotheses.ranking[chosen[hypotheses.ranking]]
+    names, symbols = with_symbols(hypotheses, matcher)
+    columns = {"id": names, "symbol": symbols, "pvalue": hypotheses.p, "effect": hypotheses.effects}
+    return pd.DataFrame({name: v[order] for name, v in columns.items() if v is not None})
+
+
+def point_names(family: ReferenceFamily, matcher: Matcher) -> Array | None:
+    """What a picture calls each hypothesis: its symbol, if it has one."""
+    hypotheses = hypotheses_from(family)
+    names, symbols = with_symbols(hypotheses, matcher)
+    return None if symbols is None else np.where(symbols == "", names, symbols)

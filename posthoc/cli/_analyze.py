@@ -1,0 +1,34 @@
+"""`posthoc analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from posthoc.analysis import _options as options
+
+
+def analyze(
+    input: Annotated[
+        list[Path],
+        Argument(
+            help="A matrix or counts (with --samples and --group), a table of results, a "
+            "statistic map, or subjects' maps."
+        ),
+    ],
+    *,
+    output: Annotated[Path, "The folder to write."],
+    request: options.Request,
+) -> None:
+    """Go from a study's files to a report, tables, figures and a methods text.
+
+    The method follows from the design and the flags, never from the results; the plan comes first.
+    Most studies need only --samples and --group, or for a brain map --mask.
+    """
+    from posthoc.analysis._analyze import run
+    from posthoc.cli._command import flush_messages
+    from posthoc.io._output import printable
+
+    analysis = run(input, output, request)
+    flush_messages()
+    print(printable(repr(analysis)))

@@ -1,0 +1,154 @@
+"""The table of named sets: bounds, an estimate, a p-value, and who carries the bound."""
+
+from bisect import bisect_left
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_choice, check_count
+from posthoc._errors import InputError, note, unheard
+from posthoc._inputs import SetsLike
+from posthoc._types import Array
+from posthoc.families._access import estimate_of, least_true
+from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
+from posthoc.hypotheses._sets import Sets, resolve_named
+from posthoc.kernels import _simes
+
+RANKINGS = ("min_tdp", "min_true")
+
+
+def set_table(
+    family: ReferenceFamily,
+    sets: SetsLike,
+    *,
+    min_size: int = 0,
+    max_size: int | None = None,
+    rank_by: str | None = None,
+) -> pd.DataFrame:
+    """Bound named sets, such as pathways, with all that a reader wants beside the bound.
+
+    Parameters
+    ----------
+    sets : mapping or sequence of sets
+        As in `ReferenceFamily.bounds`. Those from `read_sets` bring their descriptions.
+    min_size, max_size : int, optional
+        Leave out sets with fewer or more tested members. The bounds do not depend on this.
+    rank_by : {"min_tdp", "min_true"}, optional
+        Put the best sets first; by default they keep their order.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by set: its `description`, the columns of `bounds`, and
+
+        - `tdp_estimate`: `min_tdp` by the same method at α = 0.5, so too high at most half the
+          time, for all sets at once. NaN where the family cannot be made again at that level.
+        - `p_any`: the smallest α at which closed Simes certifies a discovery in the set, whatever
+          the family's own method. NaN if the p-values are not valid on their own.
+        - `stands_out`: whether `min_tdp` is above the estimate for all hypotheses, which is in
+          `attrs["overall_estimate"]`. It is a comparison, not a test of enrichment.
+        - `carriers`: the fewest best members that have the set's `min_true` among them.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> family = ph.closed_testing({"ABL1": 0.001, "FYN": 0.2, "TP53": 0.7, "MYC": 0.9})
+    >>> set_table(family, {"kinases": ["FYN", "ABL1"]}).iloc[0][["p_any", "carriers"]].tolist()
+    [np.float64(0.004), ['ABL1']]
+    """
+    if not isinstance(family, ReferenceFamily):
+        raise InputError(f"set_table needs a family; got {type(family).__name__}")
+    hypotheses = hypotheses_from(family)
+    table = table_by_position(family, sets, min_size, max_size, rank_by)
+    table["carriers"] = pd.Series(
+        [hypotheses.members(own).tolist() for own in table["carriers"]], table.index, object
+    )
+    return table
+
+
+def table_by_position(
+    family: ReferenceFamily,
+    sets: SetsLike,
+    min_size: int = 0,
+    max_size: int | None = None,
+    rank_by: str | None = None,
+) -> pd.DataFrame:
+    """`set_table`, with the carriers as positions."""
+    check_limits(min_size, max_size, rank_by)
+    sets = sets if hasattr(sets, "__len__") else list(sets)
+    hypotheses, table = hypotheses_from(family), family.bounds(sets)
+    with unheard():
+        found = resolve_named(hypotheses, sets)[1]
+    described = getattr(sets, "descriptions", {})
+    table.insert(0, "description", [described.get(name, "") for name in table.index])
+    estimate, overall = estimate_of(family), np.nan
+    table["tdp_estimate"] = np.nan
+    if estimate is not None:
+        overall = estimate.bound(hypotheses.tested).min_tdp
+        table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
+    ranked = _by_p(hypotheses, found)
+    table["p_any"] = _p_any(hypotheses, ranked)
+    table["stands_out"] = (
+        (table["min_tdp"] > overall).astype("boolean").mask(np.full(len(table), estimate is None))
+    )
+    carriers = [_carriers(family, ranked[j], least) for j, least in enumerate(table["min_true"])]
+    table["carriers"] = pd.Series(carriers, table.index, object)
+    table.attrs["overall_estimate"] = overall
+    return limited(table, min_size, max_size, rank_by)
+
+
+def check_limits(min_size: int, max_size: int | None, rank_by: str | None) -> None:
+    check_count(min_size, "min_size=", 0)
+    if max_size is not None:
+        check_count(max_size, "max_size=", min_size)
+    if rank_by is not None:
+        check_choice(rank_by, "rank_by=", RANKINGS)
+
+
+def limited(
+    table: pd.DataFrame, min_size: int, max_size: int | None, rank_by: str | None
+) -> pd.DataFrame:
+    """The rows of a table of bounds that are within the limits, in the order asked for."""
+    kept = table[table["size"].between(min_size, np.inf if max_size is None else max_size)]
+    if len(kept) < len(table):
+        note(f"{len(table) - len(kept):,} of {len(table):,} sets are outside the limits on size")
+    if rank_by is None:
+        return kept.copy()
+    keys = [
+        key for key in dict.fromkeys([rank_by, *RANKINGS, "tdp_estimate", "p_any"]) if key in kept
+    ]
+    return kept.sort_values(keys, ascending=[key == "p_any" for key in keys], kind="stable")
+
+
+def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
+    """The same sets, each from its smallest p-value up."""
+    if hypotheses.pvalues is None:
+        return sets
+    ranks = np.zeros(hypotheses.n, np.int64)
+    ranks[hypotheses.ranking] = np.arange(hypotheses.m)
+    keys = np.repeat(np.arange(len(sets)) * hypotheses.m, np.diff(sets.offsets))
+    members = hypotheses.ranking[np.sort(keys + ranks[sets.members]) - keys]
+    return Sets(sets.offsets, members, sets.unmatched)
+
+
+def _p_any(hypotheses: Hypotheses, ranked: Sets) -> Array:
+    """Closed Simes finds something in S just if it would reject the lone p-value min p_(k)/k."""
+    if hypotheses.pvalues is None or any(c.scope == "alone" for c in hypotheses.caveats):
+        note("there is no p_any, since it needs p-values that are valid on their own")
+        return np.full(len(ranked), np.nan)
+    sizes, starts, p = np.diff(ranked.offsets), ranked.offsets[:-1], hypotheses.p
+    ratios = p[ranked.members] / (np.arange(1, sizes.sum() + 1) - np.repeat(starts, sizes))
+    least = np.minimum.reduceat(ratios, starts[sizes > 0])
+    order, found = np.argsort(least), np.ones(len(ranked))
+    found[np.flatnonzero(sizes)[order]] = _simes.hommel_adjusted(
+        p[hypotheses.ranking], least[order]
+    )
+    return found
+
+
+def _carriers(family: ReferenceFamily, members: Array, least: int) -> Array:
+    def holds_all(size: int) -> bool:
+        return bool(least_true(family, Sets.of_one(members[:size]))[0] >= least)
+
+    return members[: least and bisect_left(range(len(members)), True, least, key=holds_all)]
