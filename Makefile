@@ -1,19 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint release-check benchmarks tightness validity
+.PHONY: demo test lint docs release-check benchmarks tightness validity
 
 demo: .venv/.installed
 	$(BIN)/posthoc demo
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 release-check: .venv/.installed-dev
 	bash .ci/check-install wheel

@@ -1,6 +1,5 @@
 """Speed and memory, as ratios measured in one run: `python -m benchmarks.speed [PART ...]`."""
 
-import os
 import shutil
 import sys
 import tempfile
@@ -25,6 +24,7 @@ from benchmarks._measure import (
     read_study,
     row,
 )
+from benchmarks.commands import analyze, start_up
 from benchmarks.products import products
 from benchmarks.workflows import rna_seq
 
@@ -46,10 +46,10 @@ def two_groups(name: str, k_max: int) -> None:
     X, groups = read_study(name)
     permutations = np.loadtxt(data_folder() / name / "permutations.tsv", dtype=int)
     run = partial(calibrated, X, groups, permutations=permutations)
-    G, squares = groups[permutations].astype(float), X * X
+    G, values, squares = (each.astype(np.float32) for each in (groups[permutations], X, X * X))
     single, products, one_thread, step_down, beta, whole_beta = best(
         run,
-        lambda: (G @ X, G @ squares),
+        lambda: (G @ values, G @ squares),
         partial(run, n_jobs=1),
         partial(run, step_down=True),
         partial(run, template="beta", k_max=k_max),
@@ -59,7 +59,7 @@ def two_groups(name: str, k_max: int) -> None:
     peer = once(lambda: sanssouci.get_pivotal_stats(permuted()))
     row(f"{name}, Welch, single step / sanssouci", single, peer, "≥ 30", faster=True)
     row("the same on one thread / sanssouci", one_thread, peer, "", faster=True)
-    row("the same / the two bare matrix products", single, products, "aim 1.5")
+    row("the same / its two float32 products", single, products, "")
     row("step-down / single step", step_down, single, "≤ 2")
     row(f"Beta template, k_max = {k_max} / single step", beta, single, "≤ 2")
     row("Beta template, all m ranks / single step", whole_beta, single, "≤ 2")
@@ -95,22 +95,6 @@ def scaling() -> None:
     memory_row(
         "the same, peak memory", peak_mib(f"ph.calibrate({test}, n_permutations=5000)"), "< 1 GiB"
     )
-
-
-def start_up() -> None:
-    data = data_folder() / "leukemia"
-    with tempfile.TemporaryDirectory() as folder:
-        command = partial(
-            python, "-m", "posthoc", "calibrate", data / "expression.tsv.gz",
-            "--samples", data / "samples.tsv", "--group", "group", "-o", f"{folder}/fit.posthoc",
-            env=os.environ | {"NUMBA_CACHE_DIR": folder},
-        )  # fmt: skip
-        first = once(command)
-        second, bare = best(
-            command, partial(python, "-c", "import numpy, scipy.special, pandas, numba")
-        )
-    row("`posthoc calibrate` on leukemia, first run (compiling) / bare imports", first, bare, "")
-    row("the same, later runs / bare imports", second, bare, "≤ 3")
 
 
 def many_sets(m: int) -> None:
@@ -160,7 +144,7 @@ def brain() -> None:
     )
 
     def family() -> Any:
-        return ph.closed_testing(ph.neuro.statistic_map(z, mask, alternative="greater"))
+        return ph.closed_testing(ph.neuro.statistic_map(z, mask, kind="z", alternative="greater"))
 
     peer, table, tree, query = best(
         lambda: cluster_level_inference(z, mask, [3.0, 4.0, 5.0]),
@@ -248,13 +232,25 @@ def report() -> None:
         print(f"| the same, from a new cut-off to its bound, worst of 5 | {wait:.0f} ms | | | |")
 
 
-PARTS = [products, calibration, scaling, start_up, queries, brain, discrete, gwas, rna_seq, report]
+PARTS = [
+    products,
+    calibration,
+    scaling,
+    start_up,
+    analyze,
+    queries,
+    brain,
+    discrete,
+    gwas,
+    rna_seq,
+    report,
+]
 
 if __name__ == "__main__":
     known = {part.__name__: part for part in PARTS}
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(f"The parts are: {', '.join(known)}")
-    warnings.filterwarnings("ignore", "lambda is 0", ph.PosthocWarning)  # Beta on all m ranks
+    warnings.filterwarnings("ignore", "lambda is 0|the Beta template on all", ph.PosthocWarning)
     print("| Measured / against | posthoc | Other | Ratio | Target |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or known:
         known[name]()

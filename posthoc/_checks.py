@@ -53,7 +53,7 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
-def as_floats(values: Any, name: str) -> Array:
+def as_floats(values: object, name: str) -> Array:
     """A float64 copy, with NaN for anything missing or masked."""
     try:
         if isinstance(values, pd.Series | pd.DataFrame):
@@ -65,7 +65,7 @@ def as_floats(values: Any, name: str) -> Array:
         raise InputError(f"{name} must hold numbers only: {error}") from None
 
 
-def check_whole_numbers(values: Any, name: str) -> Array:
+def check_whole_numbers(values: object, name: str) -> Array:
     """An integer array of counts."""
     found = as_floats(values, name)
     for bad, fault in (
@@ -83,7 +83,7 @@ def check_whole_numbers(values: Any, name: str) -> Array:
     return found.astype(np.int64)
 
 
-def check_weights(weights: Any, size: int, each: str) -> Array:
+def check_weights(weights: object, size: int, each: str) -> Array:
     found = as_floats(weights, "weights")
     if found.shape != (size,):
         raise InputError(f"weights needs one value for each {each} ({size}); got {found.shape}")

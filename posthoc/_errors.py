@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import logging
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -90,3 +91,8 @@ def require(module: str, extra: str) -> ModuleType:
             f"{module} is not installed; it comes with the extra posthoc[{extra}]. "
             f'In the project\'s folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would act on."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

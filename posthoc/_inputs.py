@@ -1,7 +1,7 @@
 """Names for what the public functions take and give."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
 import numpy as np
 import pandas as pd
@@ -9,29 +9,38 @@ from numpy.typing import ArrayLike
 
 from posthoc._types import Array
 
+if TYPE_CHECKING:
+    import networkx
+
 
 class HasPValues(Protocol):
     """A test, a family, a statistic map, or a result of SciPy's."""
 
     @property
-    def pvalue(self) -> ArrayLike | pd.Series: ...
+    def pvalue(self) -> ArrayLike | pd.Series | None: ...
 
 
 class Shaped(Protocol):
-    """A sparse matrix, an AnnData object, or what `subject_maps` and `read_matrix` give."""
+    """A sparse matrix, an AnnData object, or what `subject_maps` gives."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
 
 
-# What the public functions take.
+# What the public functions take. A mapping's keys are labels of any one kind.
 PValues: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | Mapping[Any, float] | HasPValues
 SetLike: TypeAlias = Iterable[Hashable] | Array | pd.Series  # members, or a boolean mask
 SetsLike: TypeAlias = Mapping[Any, SetLike] | Iterable[SetLike]
+RegionsLike: TypeAlias = Union[SetsLike, "networkx.DiGraph"]
 MatrixLike: TypeAlias = ArrayLike | pd.DataFrame | Shaped  # samples × hypotheses
 PerSample: TypeAlias = ArrayLike | Sequence[Hashable] | pd.Series
-PerHypothesis: TypeAlias = ArrayLike | pd.Series
+PerHypothesis: TypeAlias = ArrayLike | Sequence[Hashable] | pd.Series
+PerRegion: TypeAlias = ArrayLike | pd.Series | Mapping[Any, float]
+Design: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, PerSample]  # samples × variables
+Contrast: TypeAlias = str | Sequence[str] | Mapping[str, float] | ArrayLike
 Seed: TypeAlias = int | np.integer | np.random.Generator | None
+PValueResult: TypeAlias = ArrayLike | HasPValues  # of a test of the user's own
 
-# A value for each hypothesis, as the public functions give it: a Series if there are labels.
-Labelled: TypeAlias = Array | pd.Series
+# What they give: with labels a Series or an Index, and otherwise an array.
+Labelled: TypeAlias = Array | pd.Series  # a value for each hypothesis
+Members: TypeAlias = Array | pd.Index  # labels, or positions

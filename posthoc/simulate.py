@@ -1,12 +1,12 @@
 """Simulated studies with known truth."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from posthoc._checks import check_choice, check_count, check_positive, check_proportion, seed_from
 from posthoc._errors import InputError
+from posthoc._inputs import Seed
 from posthoc._types import Array
 
 __all__ = ["Study", "noise", "two_groups"]
@@ -29,13 +29,20 @@ def noise(
     correlation: float = 0.5,
     dependence: str = "equicorrelated",
     df: float | None = None,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Array:
     """n independent samples of m variables with mean 0.
 
     With "equicorrelated" dependence every pair has the given correlation; with "smooth", variables
     i and j have correlation^|i − j|. They are standard Gaussian, or with `df` multivariate t.
 
+    Returns
+    -------
+    array
+        n × m.
+
+    Examples
+    --------
     >>> noise(3, 5, rng=0).shape
     (3, 5)
     """
@@ -66,13 +73,20 @@ def two_groups(
     correlation: float = 0.5,
     dependence: str = "equicorrelated",
     df: float | None = None,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Study:
     """Two groups of samples that differ in a share `signal` of m correlated variables.
 
     Those variables come first, and are raised by `effect` in group 1. The other arguments are as
     in `noise`.
 
+    Returns
+    -------
+    Study
+        `X`, `groups`, and the truth as `is_signal`.
+
+    Examples
+    --------
     >>> study = two_groups(m=100, sizes=(5, 7), rng=0)
     >>> study.X.shape, int(study.is_signal.sum())
     ((12, 100), 10)

@@ -2,17 +2,20 @@ import io
 import json
 import os
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from typer.testing import CliRunner
+from typer import main, testing
 
 import posthoc as ph
 from posthoc.cli import _app
 from tests.forms import write
+
+built_once = cache(main.get_command)
 
 
 @pytest.fixture(autouse=True)
@@ -76,10 +79,11 @@ class Outcome:
 def run(tmp_path, monkeypatch):
     """Runs the command in an empty folder. With `fails`, it must end in that one error."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(testing, "_get_command", built_once)
 
     def run(*arguments, fails=None, stdin=None):
         words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
-        result = CliRunner().invoke(_app, words, input=stdin, catch_exceptions=False)
+        result = testing.CliRunner().invoke(_app, words, input=stdin, catch_exceptions=False)
         assert result.exit_code == (0 if fails is None else 2), result.stderr
         if fails is not None:
             assert result.stdout == ""

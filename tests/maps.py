@@ -6,7 +6,6 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from nilearn import datasets, surface
 
 AFFINE = np.array([[-2.0, 0, 0, 10], [0, 2, 0, -20], [0, 0, 3, 0], [0, 0, 0, 1]])
 
@@ -64,6 +63,8 @@ def afni(path, data, labels, stataux):
 @cache
 def mesh(side):
     """The file, points and faces of fsaverage5's pial surface."""
+    from nilearn import datasets, surface
+
     path = datasets.fetch_surf_fsaverage("fsaverage5")[f"pial_{side}"]
     loaded = surface.load_surf_mesh(path)
     return Path(path), loaded.coordinates.astype(float), loaded.faces
@@ -94,11 +95,16 @@ def mgh(path, values):
     nib.save(nib.MGHImage(np.asarray(values, np.float32).reshape(-1, 1, 1), np.eye(4)), path)
 
 
+@cache
+def _brain_models(size, shape):
+    kept, models = np.arange(size) % 50 > 0, nib.cifti2.BrainModelAxis.from_mask
+    axis = models(kept, "cortex_left") + models(kept, "cortex_right")
+    return axis + models(np.ones(shape), "thalamus_left", AFFINE)
+
+
 def cifti(path, left, right, voxels, names=None):
     """Without every 50th vertex, and with a block of voxels."""
-    kept, models = np.arange(len(left)) % 50 > 0, nib.cifti2.BrainModelAxis.from_mask
-    axis = models(kept, "cortex_left") + models(kept, "cortex_right")
-    axis += models(np.ones(voxels.shape), "thalamus_left", AFFINE)
+    kept, axis = np.arange(len(left)) % 50 > 0, _brain_models(len(left), voxels.shape)
     along = nib.cifti2.ScalarAxis(["map"])
     if names:
         along = nib.cifti2.LabelAxis(["map"], {k: (n, (0, 0, 0, 1)) for k, n in names.items()})

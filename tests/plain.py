@@ -75,7 +75,7 @@ def balanced_inverse(p, k, m):
 
 
 def beta_inverse(p, k, m):
-    return stats.beta.cdf(p, k, m - k + 1)
+    return special.betainc(k, m - k + 1, p)
 
 
 def calibrated_lambda(null_p, alpha, inverse=linear_inverse, k_max=None, step_down=False):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special
 
 import posthoc as ph
 from posthoc.calibration import _nulls, _pivots
@@ -22,11 +22,11 @@ ALTERNATIVES = ["two-sided", "greater", "less"]
 
 def mean_difference(x, y, alternative="two-sided"):
     z = x.mean(axis=0) - y.mean(axis=0)
-    return stats.norm.sf({"two-sided": abs(z), "greater": z, "less": -z}[alternative])
+    return special.ndtr(-{"two-sided": abs(z), "greater": z, "less": -z}[alternative])
 
 
 def study(design, rng, n, m, n1, alternative, ties):
-    """A test, its draws, and the B x m p-values from testing each transformed data set."""
+    """A test, its draws, and the B x m p-values from testing the transformed data side by side."""
     groups, y, covariate = np.arange(n) < n1, rng.standard_normal(n), rng.standard_normal(n)
     X = ph.simulate.noise(n, m, correlation=rng.choice([0, 0.6]), df=4, rng=rng)
     X[groups, : m // 4] += 4
@@ -35,10 +35,11 @@ def study(design, rng, n, m, n1, alternative, ties):
     rows = np.array([np.arange(n), *(rng.permutation(n) for _ in range(59))])
     if design == "signs":
         rows = np.where(rows % 2 == np.arange(n) % 2, 1, -1)
-        null_p = [ph.one_sample(X * row[:, None], alternative=alternative).pvalue for row in rows]
-        return ph.one_sample(X, alternative=alternative), rows, np.array(null_p)
+        make, copies = partial(ph.one_sample, alternative=alternative), X * rows[:, :, None]
+        return make(X), rows, make(np.hstack(copies)).pvalue.reshape(-1, m)
+    shuffled = X
     if design == "correlation":
-        make, labels = partial(ph.correlation, X, alternative=alternative), y
+        make = partial(ph.correlation, y=y, alternative=alternative)
     elif design in ("t", "F"):
         labels, nuisance = np.column_stack([groups, y, covariate]), np.column_stack([np.ones(n), y])
         if design == "t":
@@ -46,14 +47,13 @@ def study(design, rng, n, m, n1, alternative, ties):
         contrast, side = (
             ([1, 0, 0], alternative) if design == "t" else (np.eye(3)[::2], "two-sided")
         )
-        residuals = X - nuisance @ np.linalg.lstsq(nuisance, X)[0]
-        make = partial(ph.linear_model, residuals, contrast=contrast, alternative=side)
-        null_p = np.array([make(labels[row]).pvalue for row in rows])
-        return ph.linear_model(X, labels, contrast, alternative=side), rows, null_p
+        shuffled = X - nuisance @ np.linalg.lstsq(nuisance, X)[0]
+        make = partial(ph.linear_model, design=labels, contrast=contrast, alternative=side)
     else:
-        statistic, labels = mean_difference if design == "own" else design, groups
-        make = partial(ph.two_sample, X, statistic=statistic, alternative=alternative)
-    return make(labels), rows, np.array([make(labels[row]).pvalue for row in rows])
+        statistic = mean_difference if design == "own" else design
+        make = partial(ph.two_sample, groups=groups, statistic=statistic, alternative=alternative)
+    copies = shuffled[np.argsort(rows)]  # relabelling by a row moves the samples the other way
+    return make(X), rows, make(np.hstack(copies)).pvalue.reshape(-1, m)
 
 
 @pytest.mark.parametrize("design", DESIGNS)

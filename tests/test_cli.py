@@ -1,8 +1,10 @@
 """The commands, on small files."""
 
+import ast
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,8 +12,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from numba import njit
+from numba.core import event
+from typer.testing import CliRunner
 
 import posthoc as ph
+from posthoc.cli import _app, _command
+from posthoc.kernels import _jit, _zetas
+from posthoc.procedures._api import PROCEDURES
 
 STUDY = ph.simulate.two_groups(80, (8, 8), signal=0.25, effect=3, correlation=0.2, rng=0)
 SHEET = pd.DataFrame(
@@ -249,3 +257,61 @@ def test_fixed_regions_are_refused_on_a_table_of_hits(run):
     assert run("bound hits.tsv --n-tests 5000").table["min_true"].tolist() == [0]
     for flags in ("--position-column BP", "--regions regions.txt --zeta holm --combine"):
         run("bound hits.tsv --n-tests 5000", flags, fails="only the hits")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--help", "analyze"),
+        ("--version", ph.__version__),
+        ("adjust -h", "adbh-sd"),
+        ("bound --tpo", "--top"),
+    ],
+)
+def test_help_and_mistyped_flags_load_no_library(arguments, words):
+    command = [sys.executable, "-X", "importtime", "-m", "posthoc", *arguments.split()]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert words in done.stdout + done.stderr and "numpy" not in done.stderr
+
+
+def test_the_help_names_every_procedure(run):
+    assert ",".join(PROCEDURES) in "".join(run("adjust --help").stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("calibrate X.npy -B 1000000000 -o f.posthoc", "limit for this design is 10,000,000"),
+        ("bound p.csv --n-tests 200000000", "limit is 100,000,000"),
+        ("calibrate missing.csv -o /proc/f.posthoc", "cannot be written"),
+        ("analyze missing.csv -o /proc/out", "cannot be written"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_at_once(run, arguments, cause):
+    np.save("X.npy", ph.simulate.noise(40, 5, rng=0))
+    run(arguments, fails=cause)
+
+
+def test_running_out_of_memory_is_one_message(run, monkeypatch):
+    monkeypatch.setattr(ph.ReferenceFamily, "envelope", lambda self: np.empty(2**56))
+    result = CliRunner().invoke(_app, ["envelope", "p.csv"], catch_exceptions=False)
+    assert result.exit_code == 1 and result.stderr.count("\n") == 1
+    assert result.stderr.startswith("error: there is not enough memory")
+
+
+def test_library_errors_name_no_flag():
+    library = (path for path in Path(ph.__file__).parent.rglob("*.py") if "cli" not in path.parts)
+    for path in library:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            is_message = isinstance(node, ast.Raise) or getattr(
+                getattr(node, "func", 0), "id", 0
+            ) in ("warn", "doubt", "refuse", "note")
+            assert not (is_message and re.search(r" --[a-z]", ast.unparse(node))), path
+
+
+def test_only_a_terminal_is_told_of_compiling(capsys, monkeypatch):
+    for is_terminal in (False, True):
+        monkeypatch.setattr(sys.stderr, "isatty", lambda told=is_terminal: told)
+        with _command._reported(), event.install_listener("numba:compile", _jit._FirstCompile()):
+            njit(_zetas.holm.py_func)(np.ones(1), 0.05)
+        assert ("on first use only" in capsys.readouterr().err) == is_terminal

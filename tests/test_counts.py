@@ -160,7 +160,8 @@ def test_cells_are_not_samples(cells, run):
 
 
 def test_sparse_cells_are_never_made_dense():
-    y = sparse.random_array((20_000, 5000), density=0.002, format="csr", dtype=np.float32)
+    places = np.random.default_rng(0).integers([[20_000], [5000]], size=(2, 200_000))
+    y = sparse.csr_array((np.ones(200_000, np.float32), tuple(places)), (20_000, 5000))
     tracemalloc.start()
     ph.pseudobulk(y, np.arange(20_000) % 8)
     peak = tracemalloc.get_traced_memory()[1]
@@ -222,3 +223,11 @@ def test_airway_equals_edger_and_limma(reference):
         np.testing.assert_allclose(test.effect, want["effect"], rtol=0, atol=1e-6)
         np.testing.assert_allclose(test.pvalue, want[column], rtol=1e-5)
         assert ph.closed_testing(test).bound(want.index).min_true == bound
+
+
+def test_estimated_counts_of_unequal_depth_warn_and_tpm_does_not():
+    rng, groups = np.random.default_rng(0), np.arange(10) < 5
+    estimated = rng.lognormal(4, 2, 500) * rng.lognormal(0, 0.2, (10, 500)) * (1 + groups[:, None])
+    with pytest.warns(ph.PosthocWarning, match="round and normalise"):
+        ph.two_sample(estimated, groups)
+    assert not ph.two_sample(1e6 * estimated / estimated.sum(axis=1, keepdims=True), groups).caveats

@@ -1,6 +1,7 @@
 """The report, in headless Chromium."""
 
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import nibabel as nib
@@ -17,7 +18,17 @@ STUDY = ph.simulate.two_groups(4000, correlation=0.2, rng=0)
 X = pd.DataFrame(STUDY.X, columns=[*ODD, *(f"g{j}" for j in range(5, 4000))])
 TEST = ph.two_sample(X, STUDY.groups)
 FAMILY = ph.calibrate(TEST, 0.1, rng=3)
+FIRST = TEST.pvalue[:1000]
 SETS = {"noise": X.columns[500:900], ODD[0]: X.columns[:300], "mixed": X.columns[350:450]}
+PASTE = "(text) => { byId('paste').value = text; byId('paste').dispatchEvent(new Event('input')) }"
+RESET = """(first) => {
+  const values = { paste: "", search: "", side: 0, "min-effect": 0, "max-p": first };
+  for (const id in values) byId(id).value = values[id];
+  byId("follow").checked = false;
+  byId("follow").dispatchEvent(new Event("change"));
+  byId("max-p").dispatchEvent(new Event("input"));
+  scrollTo({ top: 0, behavior: "instant" });
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -29,25 +40,52 @@ def browser():
         yield playwright.chromium.launch(executable_path=program)
 
 
-@pytest.fixture
-def visit(browser, tmp_path):
-    """Opens the page. It must make no request and log no error."""
+@contextmanager
+def watched(browser, path):
+    """A tab that must make no request and log no error."""
     page, faults = browser.new_page(viewport={"width": 1200, "height": 900}, offline=True), []
-    local = ((tmp_path / "r.html").as_uri(), "data:", "blob:")
+    local = (path.as_uri(), "data:", "blob:")
     page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
     page.on("console", lambda m: m.type != "error" or faults.append(m.text))
     page.on("pageerror", lambda error: faults.append(error))
-
-    def visit(family=None, sets=None, **options):
-        if family is not None:
-            ph.report.write_report(family, tmp_path / "r.html", sets, **options)
-        page.goto(local[0])
-        page.wait_for_selector("body[data-ready]", timeout=120_000)
-        return page
-
-    yield visit
+    yield page
     page.close()
     assert faults == []
+
+
+def load(page, path):
+    page.goto(path.as_uri())
+    page.wait_for_selector("body[data-ready]", timeout=120_000)
+    return page
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens r.html, after writing it if there is a family."""
+
+    def visit(family=None, sets=None):
+        if family is not None:
+            ph.report.write_report(family, tmp_path / "r.html", sets)
+        return load(page, tmp_path / "r.html")
+
+    with watched(browser, tmp_path / "r.html") as page:
+        yield visit
+
+
+@pytest.fixture(scope="module")
+def shared_page(browser, tmp_path_factory):
+    path = tmp_path_factory.mktemp("page") / "r.html"
+    ph.report.write_report(FAMILY, path, SETS, title=ODD[0])
+    with watched(browser, path) as page:
+        yield load(page, path)
+
+
+@pytest.fixture
+def page(shared_page):
+    """The page of FAMILY and SETS. It is slow to load, so it is put back as it was instead."""
+    first = shared_page.input_value("#max-p")
+    yield shared_page
+    shared_page.evaluate(RESET, first)
 
 
 def check_answer(page, bound):
@@ -63,8 +101,7 @@ def downloaded(page):
     return pd.read_csv(download.value.path(), float_precision="round_trip")
 
 
-def test_dragging_the_cut_offs(visit):
-    page = visit(FAMILY)
+def test_dragging_the_cut_offs(page):
     first = page.input_value("#max-p")
     for line, dx, dy in (("#cut-p", 0, 25), ("#cut-up", 170, 0)):
         box = page.locator(line).bounding_box()
@@ -97,8 +134,7 @@ def test_the_lasso_and_the_download(visit, family):
     check_answer(page, family.bound(names))
 
 
-def test_pasted_names_stay_text(visit):
-    page = visit(FAMILY, SETS, title=ODD[0])
+def test_pasted_names_stay_text(page):
     page.fill("#paste", "\n".join(ODD) + "\ng10, g11;g10 g3000\t<b>none")
     check_answer(page, FAMILY.bound([*ODD, "g10", "g11", "g3000"]))
     expect(page.locator("#unknown")).to_contain_text("<b>none")
@@ -115,17 +151,16 @@ def test_pasted_names_stay_text(visit):
         assert words in page.inner_text("#methods")
 
 
-@pytest.mark.parametrize("family", [ph.bonferroni(TEST, 0.1, k=9), ph.closed_testing(TEST)])
+@pytest.mark.parametrize("family", [ph.bonferroni(FIRST, 0.1, k=9), ph.closed_testing(FIRST)])
 def test_the_pages_count_equals_the_library(visit, family):
     page, rng = visit(family), np.random.default_rng(0)
     for size in (1, 30, 700):
         names = rng.choice(X.columns[:1000], size, replace=False)
-        page.fill("#paste", "\n".join(names))
+        page.evaluate(PASTE, "\n".join(names))  # typing so many lines is slow
         check_answer(page, family.bound(names))
 
 
-def test_sets_sort_search_and_light_up(visit):
-    page = visit(FAMILY, SETS)
+def test_sets_sort_search_and_light_up(page):
     names = page.locator("#sets td:first-child")
     expect(names).to_have_text([ODD[0], "mixed", "noise"])
     page.click("button[data-key=size]")
@@ -138,7 +173,7 @@ def test_sets_sort_search_and_light_up(visit):
 
 
 def test_other_families_show_what_was_precomputed(visit):
-    family = ph.regional(TEST, ph.dyadic_regions(4000, 100))
+    family = ph.regional(FIRST, ph.dyadic_regions(1000, 100))
     page = visit(family, SETS)
     expect(page.locator("#precomputed")).to_be_visible()
     expect(page.locator("#min-true")).to_have_text("–")
@@ -181,8 +216,8 @@ def test_a_large_study_stays_small_enough_to_mail(tmp_path):
     assert (tmp_path / "r.html").stat().st_size < 15e6
 
 
-def test_the_list_the_labels_and_the_sets_follow_the_selection(visit):
-    page, table = visit(FAMILY, SETS), ph.set_table(FAMILY, SETS)
+def test_the_list_the_labels_and_the_sets_follow_the_selection(page):
+    table = ph.set_table(FAMILY, SETS)
     assert page.inner_text("#size") == str(len(FAMILY.select(0.1)))
     page.fill("#max-p", "0.002")
     chosen = TEST.pvalue[TEST.pvalue <= 0.002].sort_values().index

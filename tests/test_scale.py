@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from threadpoolctl import threadpool_info
 
 import posthoc as ph
 from posthoc.calibration._cluster import Cluster
+from posthoc.families import _interrupts
+from posthoc.kernels import _closure
 
 STUDY = ph.simulate.two_groups(6000, (9, 12), effect=2, rng=0)
 
@@ -28,22 +31,45 @@ def lambda_of(X=STUDY.X, **options):
     ).lambda_
 
 
+@cache
+def mostly_zeros():
+    return (np.random.default_rng(0).random((100, 100_000), np.float32) - 0.8).clip(0)
+
+
+def lambda_of_zeros(X, k_max):
+    test = ph.two_sample(X, np.arange(100) % 2)
+    return ph.calibrate(test, k_max=k_max, n_permutations=100, rng=0, n_jobs=2).lambda_
+
+
+@cache
+def lambda_in_double_precision():
+    return lambda_of_zeros(mostly_zeros().astype(float), 20)
+
+
+def traced(work, *arguments):
+    tracemalloc.start()
+    try:
+        return work(*arguments), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.mark.parametrize("form", ["float32", "memmap", "csr", "csc"])
 def test_input_is_read_a_tile_at_a_time(form, tmp_path):
-    rng, groups = np.random.default_rng(0), np.arange(100) % 2
-    dense = (rng.random((100, 100_000), np.float32) - 0.8).clip(0)
-    X = dense
+    X = dense = mostly_zeros()
     if form == "memmap":
         np.save(tmp_path / "X.npy", dense)
         X = np.load(tmp_path / "X.npy", mmap_mode="r")
     elif form != "float32":
         X = sparse.csr_array(dense).asformat(form)
-    want = ph.calibrate(ph.two_sample(dense.astype(float), groups), n_permutations=100, rng=0)
-    tracemalloc.start()
-    found = ph.calibrate(ph.two_sample(X, groups), n_permutations=100, rng=0, n_jobs=2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert found.lambda_ == want.lambda_ and peak < dense.nbytes / 2
+    found, peak = traced(lambda_of_zeros, X, 20)
+    assert found == lambda_in_double_precision() and peak < dense.nbytes / 2
+
+
+def test_cautious_p_values_are_evaluated_in_batches():
+    """Over all ranks, these data need the most exact p-values."""
+    found, peak = traced(lambda_of_zeros, mostly_zeros(), None)
+    assert 0.9 < found < 1 and peak < mostly_zeros().nbytes / 2
 
 
 def test_threads_and_concurrent_calls_agree_and_restore_blas():
@@ -150,3 +176,41 @@ def test_ctrl_c_stops_within_a_few_tiles_and_leaves_no_file(tmp_path):
     assert done.returncode == 130 and "Traceback" not in done.stderr
     assert int(done.stdout) < 100  # of about 1,600 batches
     assert [path.name for path in tmp_path.iterdir()] == ["X.npy"]
+
+
+def test_the_fisher_envelope_comes_in_parts_that_ctrl_c_can_stop(monkeypatch):
+    family = ph.closed_testing(np.random.default_rng(0).random(3000) ** 3, local_test="fisher")
+    sets = [range(k, 3000, 7) for k in range(7)]
+    whole, sizes, curve = (family.envelope(), family.bounds(sets)), [], _closure.fisher_curve
+    monkeypatch.setattr(_interrupts, "_STEPS_AT_ONCE", 3000 * 40)
+    monkeypatch.setattr(_closure, "fisher_curve", lambda *a: sizes.append(len(a[2])) or curve(*a))
+    assert family.envelope().equals(whole[0]) and family.bounds(sets).equals(whole[1])
+    assert sizes == [40] * 75
+
+
+SOLVING = """
+import os, signal, threading
+import numpy as np
+from scipy import optimize
+import posthoc as ph
+
+rng, solve = np.random.default_rng(0), optimize.milp
+regions = [rng.choice(3000, 40, replace=False) for _ in range(1500)]
+family = ph.reference_family(regions, [3] * 1500, 3000, time_limit=3000)
+
+def interrupted(*arguments, **options):
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    return solve(*arguments, **options)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+optimize.milp = interrupted
+try:
+    family.bound(range(3000))
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+def test_ctrl_c_stops_the_solver():
+    done = subprocess.run([sys.executable, "-c", SOLVING], capture_output=True, timeout=300)
+    assert (done.stdout, done.stderr, done.returncode) == (b"stopped\n", b"", 0)

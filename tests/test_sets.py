@@ -113,7 +113,7 @@ def test_printing_never_rounds_towards_a_claim():
 
 def test_import_loads_no_heavy_library():
     heavy = "{'matplotlib', 'nilearn', 'networkx', 'dask', 'scipy.stats', 'plotly'}"
-    code = f"import sys, posthoc, posthoc.cli; print(*{heavy} & set(sys.modules))"
+    code = f"import sys; from posthoc import *; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 

@@ -34,7 +34,6 @@ def files(run):
     for side, z in zip(SIDES, (left, right), strict=True):
         gifti(f"hemi-{side[0].upper()}_stat-z.func.gii", z)
         mgh(f"{side[0]}h.sig.mgh", -np.sign(z) * np.log10(2 * stats.norm.sf(np.abs(z))))
-    cifti("zstat1.dscalar.nii", left, right, blobs())
 
 
 @pytest.mark.parametrize("threshold", [0.5, 2, 3.1])
@@ -79,7 +78,8 @@ def test_tdp_maps_come_in_the_same_format(run, files, inputs, ending):
         assert len(values) == N and row.min_tdp - 1e-6 < values[row.peak_vertex] <= row.min_tdp
 
 
-def test_cifti_has_surfaces_and_voxels_and_survives_saving(run, files):
+def test_cifti_has_surfaces_and_voxels_and_survives_saving(run):
+    cifti("zstat1.dscalar.nii", *map(patches, SIDES), blobs())
     found = neuro.statistic_map("zstat1.dscalar.nii", mesh=[mesh(s)[0] for s in SIDES[::-1]])
     ph.save(ph.closed_testing(found), "fit.posthoc")
     cifti(

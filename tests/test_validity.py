@@ -1,31 +1,51 @@
 """A quick part of the simulation studies in benchmarks/."""
 
 import numpy as np
+import pytest
 
 import posthoc as ph
 from benchmarks import discrete, validity
-from benchmarks._settings import SETTINGS
+from benchmarks._settings import SETTINGS, Study
 from tests import plain
 
-
-def test_no_method_errs_too_often():
-    table = validity.simulate(SETTINGS[0], 0.1, validity.METHODS, studies=150, seed=0)
-    assert table["assumption_holds"].sum() == len(table) - 3  # Freedman-Lane twice, and Heyse
-    assert validity.violations(table).empty
+pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
 
 
-def test_the_check_catches_a_family_that_is_too_liberal():
-    def stretched(factor):
-        def make(study):
-            fit = ph.calibrate(study.welch, validity.ALPHA, n_permutations=100, rng=study.rng)
-            regions = [study.welch.pvalue < factor * t for t in fit.thresholds]
-            return ph.reference_family(regions, range(fit.m), fit.m, alpha=fit.alpha)
+def too_liberal(methods, setting, signal):
+    """Wald's sequential test of each method, of an error rate of 10% against one of 15%.
 
-        return "exchangeable", make
+    A rate of 15% passes once in 20 times, and one of 19% once in 1,000. A rate of 10% fails once in
+    10,000. Cautious methods pass after some 50 studies, so the time goes to those near the level.
+    """
+    rng, evidence, failed = np.random.default_rng(0), dict.fromkeys(methods, 0.0), []
+    while evidence:
+        study = Study(setting, signal, rng)
+        for name in list(evidence):
+            error = validity.outcome(methods[name][1](study), study.is_signal)[0]
+            evidence[name] += error * np.log(0.15 / 0.1) + (1 - error) * np.log(0.85 / 0.9)
+            if not np.log(0.05) < evidence[name] < np.log(1e4):
+                failed += [name] * bool(evidence.pop(name) > 0)
+    return failed
 
-    methods = {"as calibrated": stretched(1), "doubled": stretched(2)}
-    table = validity.simulate(SETTINGS[1], 0, methods, studies=500, seed=0)
-    assert validity.violations(table)["method"].tolist() == ["doubled"]
+
+@pytest.mark.parametrize("part", range(4))
+def test_no_method_errs_too_often(part):
+    covered = [item for item in validity.METHODS.items() if item[1][0] in SETTINGS[0].holds]
+    assert len(covered) == len(validity.METHODS) - 3  # Freedman-Lane twice, and Heyse
+    assert too_liberal(dict(covered[part::4]), SETTINGS[0], 0.1) == []
+
+
+def test_the_check_catches_a_method_that_errs_16_times_in_100():
+    def at(alpha):
+        return "valid", lambda s: ph.calibrate(s.welch, alpha, n_permutations=100, rng=s.rng)
+
+    assert too_liberal({"10%": at(0.1), "16%": at(0.16)}, SETTINGS[1], 0) == ["16%"]
+
+
+def test_the_full_study_reports_a_liberal_method():
+    methods = {f"{a}": ("valid", lambda s, a=a: ph.simes(s.student, a)) for a in (0.1, 0.4)}
+    table = validity.simulate(SETTINGS[0], 0, methods, studies=60, seed=0)
+    assert validity.violations(table)["method"].tolist() == ["0.4"]
 
 
 def test_a_row_of_the_discrete_papers_power_table():

@@ -16,7 +16,7 @@ from posthoc.analysis import _brain, _plan
 from posthoc.analysis._calibration import calibrated, check_calibration
 from posthoc.analysis._design import as_paths, check_design, test_of
 from posthoc.analysis._methods import command_line, methods_of, methods_text
-from posthoc.analysis._options import Request, check_keywords, group_from
+from posthoc.analysis._options import Option, Request, check_keywords, group_from
 from posthoc.analysis._results import Results, brain_results, list_results
 from posthoc.analysis._sources import (
     build_family,
@@ -72,7 +72,7 @@ class Analysis:
         return "\n".join([*self.findings, f"The results are in {self.folder}; open report.html."])
 
 
-def analyze(data: PathLike | Sequence[PathLike], output: PathLike, **options: Any) -> Analysis:
+def analyze(data: PathLike | Sequence[PathLike], output: PathLike, **options: Option) -> Analysis:
     """Choose a method for a study's files, run it, and write a folder of results.
 
     The method follows from the design and the options, never from the results. What other

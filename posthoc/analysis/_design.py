@@ -13,6 +13,7 @@ from posthoc.analysis._options import (
     FileOptions,
     GeneOptions,
     NameOptions,
+    Option,
     check_keywords,
     group_from,
     refuse,
@@ -30,7 +31,7 @@ from posthoc.stats._two_sample import two_levels, two_sample
 _STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
 
 
-def read_test(data: PathLike | Sequence[PathLike], **options: Any) -> TestResult:
+def read_test(data: PathLike | Sequence[PathLike], **options: Option) -> TestResult:
     """Test a matrix or subjects' maps from their files, as `posthoc calibrate` does.
 
     `options` are that command's flags for the design and the files, as keywords: `samples`,

@@ -3,14 +3,17 @@
 The text beside each type is the flag's help. Nothing heavy is imported, so `--help` is quick.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args, get_type_hints
+from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_type_hints
 
 from posthoc._errors import InputError
 
 Group = TypeVar("Group")
+# A flag's value as a keyword: a list for one that repeats, a mapping for COLUMN=VALUE.
+Option: TypeAlias = str | float | PathLike[str] | Sequence[object] | Mapping[str, object] | None
 Alternative = Annotated[str | None, "two-sided (the default), greater or less."]
 Mask = Annotated[
     list[Path] | None,
@@ -175,6 +178,32 @@ class TableOptions:
     @property
     def filters(self) -> dict[str, str]:
         return conditions(self.where, "where=")
+
+
+@dataclass(frozen=True)
+class CountOptions:
+    counts: Annotated[
+        str | None,
+        "Test these columns, joined by commas: a,b,c,d of a 2 x 2 table for Fisher's "
+        "test; successes,failures for the binomial test.",
+    ] = None
+    trials: Annotated[str | None, "The trials, if --counts names only successes."] = None
+    probability: Annotated[float | None, "Of success, under the null: 0.5."] = None
+    alternative: Alternative = None
+    mid_p: Annotated[bool, "Use mid-p-values."] = False
+
+
+@dataclass(frozen=True)
+class ProcedureOptions:
+    method: Annotated[
+        str,
+        "bonferroni, sidak, holm, holm-sidak, hochberg, hommel, bh, by, storey, br, gbs, tarone, "
+        "tarone-refined, heyse, dbh-su, adbh-su, dbh-sd, adbh-sd, rbh, dbr.",
+    ]
+    alpha: Annotated[float | None, "Add the decision at this level too."] = None
+    k: Annotated[int | None, "For bonferroni: control the k-FWER."] = None
+    lambda_: Annotated[float | None, "For storey, br and dbr."] = None
+    weight_column: Annotated[str | None, "For bh: weights fixed in advance."] = None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from posthoc.analysis._options import (
     FileOptions,
     MethodOptions,
     NameOptions,
+    Option,
     RegionOptions,
     TableOptions,
     check_keywords,
@@ -50,11 +51,16 @@ _METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
 }
 
 
-def read_family(source: PathLike, **options: Any) -> ReferenceFamily:
+def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
     """Read a table of p-values or a saved file into a family, as `posthoc bound` does.
 
     `options` are that command's flags for the method, the regions, the names, the columns and
     the files, as keywords: `method`, `alpha`, `position_column`, `where` and so on.
+
+    Returns
+    -------
+    ReferenceFamily
+        Ask it for the `bound` of any set.
     """
     groups = MethodOptions, RegionOptions, NameOptions, TableOptions, FileOptions
     check_keywords(options, "read_family", *groups)

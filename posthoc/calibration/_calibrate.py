@@ -2,22 +2,27 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._checks import check_count, check_level
 from posthoc._errors import examples, warn
+from posthoc._inputs import Seed
 from posthoc._progress import progress_bar
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
-from posthoc.families._access import estimate_of, remade_by
-from posthoc.families._base import ESTIMATE_LEVEL, Guarantee
+from posthoc.families._access import remade_by
+from posthoc.families._base import Guarantee
 from posthoc.families._threshold import ThresholdFamily, threshold_family
 from posthoc.hypotheses._hypotheses import Hypotheses, tested_hypotheses
 from posthoc.stats._test import Permuted, TestResult, null_of, wording_of
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _MOST_BETA_RANKS = 1000
 _MOST_ESTIMATED = 25_000_000  # draws × hypotheses: a median needs fewer draws, and costs more
@@ -34,11 +39,11 @@ def calibrate(
     template: str | Template = "linear",
     k_max: int | None = None,
     n_permutations: int = 1000,
-    permutations: Any = None,
+    permutations: ArrayLike | None = None,
     step_down: bool = True,
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = False,
 ) -> ThresholdFamily:
     """Fit thresholds to the dependence in the data: R_k = {p < t_k(λ)}, with ζ_k = k − 1.
@@ -50,21 +55,37 @@ def calibrate(
 
     Parameters
     ----------
-    test : from `two_sample`, `one_sample`, `correlation`, `linear_model`, `known_null`, or a
-        discrete test
-    template : "linear" (λk/m); "balanced" (λk³/(m(k + 3)²)), which certifies more in long lists
-        and less in small sets; "beta"; a `ShiftedTemplate`, a `LearnedTemplate`, or your own
-        `Template`
-    k_max : the number of thresholds; by default m. The Beta template wants far fewer.
-    n_permutations : B. A group with no more elements than this is enumerated instead.
-    permutations : the draws themselves, one a row, the identity first. A row π relabels as
-        `groups[π]`; for `one_sample` it holds signs. They must be uniform draws or a whole group.
-    step_down : drop the hypotheses under t_1 and calibrate again, until no more drop
-    rng : a seed, a numpy Generator or None; the result's `seed` repeats the run
-    n_jobs : threads; by default one for each core. The result does not depend on it.
-    client : a Dask `distributed.Client` to run on instead
-    progress : show a bar on standard error
+    test
+        From `two_sample`, `one_sample`, `correlation`, `linear_model`, `known_null`, or a discrete
+        test.
+    template
+        "linear" (λk/m); "balanced" (λk³/(m(k + 3)²)), which certifies more in long lists and less
+        in small sets; "beta"; a `ShiftedTemplate`, a `LearnedTemplate`, or your own `Template`.
+    k_max
+        The number of thresholds; by default m. The Beta template wants far fewer.
+    n_permutations
+        B. A group with no more elements than this is enumerated instead.
+    permutations
+        The draws themselves, one a row, the identity first. A row π relabels as `groups[π]`; for
+        `one_sample` it holds signs. They must be uniform draws or a whole group.
+    step_down
+        Drop the hypotheses under t_1 and calibrate again, until no more drop.
+    rng
+        A seed, a numpy Generator or None; the result's `seed` repeats the run.
+    n_jobs
+        threads; by default one for each core. The result does not depend on it.
+    client
+        A Dask `distributed.Client` to run on instead.
+    progress
+        Show a bar on standard error.
 
+    Returns
+    -------
+    ThresholdFamily
+        With its `lambda_` and `thresholds`. It holds on to X, for the estimate of `set_table`.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> study = ph.simulate.two_groups(m=500, rng=0)
     >>> family = calibrate(ph.two_sample(study.X, study.groups), alpha=0.1, rng=0)
@@ -104,10 +125,7 @@ def calibrate(
         rng=draws.seed or 0,
         n_jobs=n_jobs,
     )
-    family = threshold_family(hypotheses, guarantee, thresholds, strict=True)
-    if client is not None and alpha != ESTIMATE_LEVEL:
-        estimate_of(remade_by(partial(remake, client=client), family))  # while it is open
-    return remade_by(remake, family)
+    return remade_by(remake, threshold_family(hypotheses, guarantee, thresholds, strict=True))
 
 
 def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
@@ -148,9 +166,9 @@ def learn_template(
     *,
     k_max: int = 1000,
     n_permutations: int = 1000,
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
 ) -> LearnedTemplate:
     """Learn a template: t_k(λ) is the λ-quantile of the k-th smallest null p-value.
 
@@ -158,6 +176,13 @@ def learn_template(
     number of hypotheses. Learning on the study's own data voids the guarantee. The other
     arguments are as in `calibrate`.
 
+    Returns
+    -------
+    LearnedTemplate
+        For `calibrate` on other data; `save` keeps it.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> pilot = ph.simulate.two_groups(m=300, signal=0, rng=1)
     >>> learn_template(ph.two_sample(pilot.X, pilot.groups), k_max=50, rng=0).k_max

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
+from posthoc._inputs import PValueResult, PValues
 from posthoc._types import Array
 from posthoc.calibration._doubts import correlated_neighbours
 from posthoc.calibration._inequalities import (
@@ -38,7 +38,7 @@ _ASSUMPTIONS = {
 
 
 def closed_testing(
-    p: Any, alpha: float = 0.05, local_test: str | Callable[[Array], Any] = "simes"
+    p: PValues, alpha: float = 0.05, local_test: str | Callable[[Array], PValueResult] = "simes"
 ) -> ThresholdFamily | ClosedTestingFamily:
     """Closed testing: a set is rejected if the local test rejects it and all its supersets.
 
@@ -47,7 +47,8 @@ def closed_testing(
 
     Parameters
     ----------
-    p : as in `simes`
+    p
+        As in `simes`.
     local_test :
         "simes", for independent or positively dependent p-values. This is all-resolutions
         inference: the thresholds αk/h, where h is the size of the largest set not rejected.
@@ -56,6 +57,13 @@ def closed_testing(
         "fisher", for independent p-values; it is strong on many weak signals.
         A function from p-values to one p-value, for at most 20 hypotheses.
 
+    Returns
+    -------
+    ThresholdFamily or ClosedTestingFamily
+        The latter for "fisher" and for a function.
+
+    Examples
+    --------
     >>> closed_testing([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     3
     """
@@ -91,7 +99,7 @@ def accepted_scale(p: Array, alpha: float, local_test: str) -> float:
     return float(scales[h - 1]) if h else 0.0
 
 
-def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], Any]) -> Array:
+def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], PValueResult]) -> Array:
     """From the full set down, so that a set is tested only if all its supersets fell."""
     masks, bits = np.arange(1 << len(p)), 1 << np.arange(len(p))
     rejected, sizes = np.zeros(len(masks), bool), np.bitwise_count(masks)

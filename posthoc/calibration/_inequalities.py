@@ -1,12 +1,12 @@
 """Threshold families in closed form."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from posthoc._checks import check_count, check_level
 from posthoc._errors import InputError
+from posthoc._inputs import PValues
 from posthoc._types import Array
 from posthoc.families._access import remade_by
 from posthoc.families._base import Guarantee
@@ -34,7 +34,7 @@ def hommel_scales(m: int) -> Array:
     return sizes * np.cumsum(1 / sizes)
 
 
-def simes(p: Any, alpha: float = 0.05) -> ThresholdFamily:
+def simes(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     """The Simes family: R_k = {p ≤ αk/m} holds at most k − 1 true nulls.
 
     Assumes independent or positively dependent (PRDS) p-values. `closed_testing` is never worse
@@ -42,6 +42,13 @@ def simes(p: Any, alpha: float = 0.05) -> ThresholdFamily:
 
     `p` is an array, a labelled Series or mapping, a test, or a table from `read_results`.
 
+    Returns
+    -------
+    ThresholdFamily
+        Ask it for the `bound` of any set.
+
+    Examples
+    --------
     >>> simes([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     2
     """
@@ -52,11 +59,18 @@ def simes(p: Any, alpha: float = 0.05) -> ThresholdFamily:
     return remade_by(partial(simes, Carrier(hypotheses)), family)
 
 
-def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
+def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     """Hommel's inequality: R_k = {p ≤ αk/(m H_m)}, H_m = 1 + 1/2 + … + 1/m, with ζ_k = k − 1.
 
     Holds under any dependence. Reference: Durand (2025), "Simes and Hommel inequalities".
 
+    Returns
+    -------
+    ThresholdFamily
+        Ask it for the `bound` of any set.
+
+    Examples
+    --------
     >>> hommel([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     1
     """
@@ -67,12 +81,19 @@ def hommel(p: Any, alpha: float = 0.05) -> ThresholdFamily:
     return remade_by(partial(hommel, Carrier(hypotheses)), family)
 
 
-def bonferroni(p: Any, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
+def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     """The k-Bonferroni family: the one region {p ≤ αk/m} holds at most k − 1 true nulls.
 
     Holds under any dependence, for a k chosen before seeing the data. Reference: Blanchard,
     Neuvial and Roquain (2021), equation (2).
 
+    Returns
+    -------
+    ThresholdFamily
+        Ask it for the `bound` of any set.
+
+    Examples
+    --------
     >>> bonferroni([0.001, 0.02, 0.021, 0.7], k=2).bound([0, 1, 2]).min_true
     2
     """

@@ -4,12 +4,14 @@ import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._checks import as_floats, check_count, count_jobs, seed_from
 from posthoc._errors import InputError
+from posthoc._inputs import Seed
 from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
 from posthoc.calibration._tasks import Collect, Count, Found
@@ -19,8 +21,12 @@ from posthoc.kernels import _screen
 from posthoc.stats._screen import Bins
 from posthoc.stats._test import Permuted, Sampler, TestResult, null_of
 
-_MOST_BINS = 1024
+if TYPE_CHECKING:
+    from distributed import Client
 
+_MOST_DRAWS = 10_000_000
+_MOST_DRAWN = 500_000_000  # draws × samples, which are all held
+_MOST_BINS = 1024
 _MOST_CELLS = 5 << 20  # of one histogram
 _MOST_EXACT = 1 << 22
 _SAMPLED_BATCH = 1 << 20
@@ -99,7 +105,9 @@ def _bin_count(m: int, size: int) -> int:
 
 
 class PermutedDraws(NullDraws):
-    def __init__(self, null: Permuted, m: int, draws: Array, n_jobs: int, client: Any) -> None:
+    def __init__(
+        self, null: Permuted, m: int, draws: Array, n_jobs: int, client: "Client | None"
+    ) -> None:
         self.size = len(draws)
         self.ties = null.group.ties_with_identity(draws)
         # Small beside the matrix, yet enough that reading it again costs less than the p-values.
@@ -181,7 +189,7 @@ class SampledDraws(NullDraws):
                 yield i + here.start, p[i, j], skipped
 
 
-def check_test(test: Any, needed_by: str) -> TestResult:
+def check_test(test: object, needed_by: str) -> TestResult:
     if not isinstance(test, TestResult):
         raise InputError(
             f"{needed_by} needs a test, such as two_sample(X, groups), and got "
@@ -190,13 +198,21 @@ def check_test(test: Any, needed_by: str) -> TestResult:
     return test
 
 
+def _check_size(size: int, n_samples: int) -> None:
+    if size > (most := min(_MOST_DRAWS, _MOST_DRAWN // n_samples)):
+        raise InputError(
+            f"n_permutations= asks for {size:,} draws, and the limit for this design is {most:,}; "
+            "10,000 already keep the bounds steady from seed to seed"
+        )
+
+
 def null_draws(
     test: TestResult,
     n_permutations: int,
-    permutations: Any,
-    rng: Any,
+    permutations: ArrayLike | None,
+    rng: Seed,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
 ) -> NullDraws:
     """The given transformations; else the whole group if it is small enough; else a sample."""
     size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
@@ -204,9 +220,12 @@ def null_draws(
     if not isinstance(null, Permuted):
         if permutations is not None or client is not None:
             raise InputError("permutations= and client= apply only to tests on a data matrix")
+        _check_size(size, 1)
         return SampledDraws(null, hypotheses, size, seed)
     null.check_unchanged(hypotheses)
     complete = permutations is None and null.group.size() <= size
+    if permutations is None:
+        _check_size(min(size, null.group.size()), null.matrix.shape[0])
     if permutations is not None:
         rows = null.group.check(permutations)
     elif complete:

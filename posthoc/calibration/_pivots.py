@@ -159,7 +159,7 @@ class Pivots:
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
         lower, upper = np.full((2, len(histogram)), cap)
         rows = histogram if cap > 0 else histogram[:0]
-        draw, bin_, k = _screen.cells_reaching(rows, self._ranks_needed(cap), curves.k_max).T
+        draw, bin_, k = _screen.cells_reaching(rows, self._ranks_needed(cap), curves.k_max)
         cells = Cells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         np.minimum.at(lower, draw, cells.least)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the

@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from posthoc._checks import (
     check_choice,
@@ -18,6 +19,7 @@ from posthoc._checks import (
     check_whole_numbers,
 )
 from posthoc._errors import InputError, warn
+from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
 from posthoc._types import Array
 from posthoc.calibration._calibrate import too_few_draws
 from posthoc.calibration._doubts import correlated_neighbours, selected_regions
@@ -47,16 +49,16 @@ Rule = Callable[[Array, float], int]  # from a region's positions and level to i
 
 
 def regional(
-    p: Any,
-    regions: Any,
+    p: PValues,
+    regions: RegionsLike,
     alpha: float = 0.05,
     zeta: str | Callable[[Array, float], float] = "dkw",
     *,
-    weights: Any = None,
+    weights: PerRegion | None = None,
     markov_t: float | None = None,
     n_permutations: int = 1000,
-    permutations: Any = None,
-    rng: Any = None,
+    permutations: ArrayLike | None = None,
+    rng: Seed = None,
     time_limit: float = TIME_LIMIT,
 ) -> ThresholdFamily | FixedFamily:
     """Bound the true nulls in each of K fixed regions at level α/K, and interpolate.
@@ -66,18 +68,32 @@ def regional(
 
     Parameters
     ----------
-    p : p-values or a test
-    regions : a sequence or mapping of sets, or a networkx DiGraph from parents to children. See
-        also `dyadic_regions`, `label_regions` and `genomic_regions`. K counts the distinct
-        non-empty ones. Nested, disjoint and forest structure is detected.
-    zeta : "dkw" (needs independent p-values), "holm" or "markov" (any dependence), "beta"
+    p
+        P-values or a test.
+    regions
+        A sequence or mapping of sets, or a networkx DiGraph from parents to children. See also
+        `dyadic_regions`, `label_regions` and `genomic_regions`. K counts the distinct non-empty
+        ones. Nested, disjoint and forest structure is detected.
+    zeta
+        "dkw" (needs independent p-values), "holm" or "markov" (any dependence), "beta"
         (permutation; `p` must be a test), or a function of a region's p-values and level that
-        returns an upper confidence bound on its true nulls
-    weights : each region's relative share of α; equal regions take the largest of theirs
-    markov_t : the Markov rule's cut-off, under every region's level; by default its square
-    n_permutations, permutations, rng : for the Beta rule, as in `calibrate`
-    time_limit : seconds for each query, if the regions overlap
+        returns an upper confidence bound on its true nulls.
+    weights
+        Each region's relative share of α; equal regions take the largest of theirs.
+    markov_t
+        The Markov rule's cut-off, under every region's level; by default its square.
+    n_permutations, permutations, rng
+        For the Beta rule, as in `calibrate`.
+    time_limit
+        Seconds for each query, if the regions overlap.
 
+    Returns
+    -------
+    ReferenceFamily
+        Of the class that is quickest for these regions, with their `zetas`.
+
+    Examples
+    --------
     >>> regional([0.001, 0.002, 0.9, 0.8], [[0, 1], [2, 3]], zeta="holm").zetas.tolist()
     [0, 2]
     """
@@ -151,7 +167,7 @@ def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
     return aligned(values, pd.Index(regions.names, tupleize_cols=False), argument, "regions")
 
 
-def _levels(alpha: float, twin: Array, weights: Any) -> Array:
+def _levels(alpha: float, twin: Array, weights: PerRegion | None) -> Array:
     """Each region's level: 0 for one that is empty or repeats another."""
     given = np.ones(len(twin)) if weights is None else check_weights(weights, len(twin), "region")
     shares = np.zeros(len(twin))
@@ -205,12 +221,12 @@ def _beta_rule(p: Array, draws: NullDraws) -> Rule:
 
 
 def reference_family(
-    regions: Any,
-    zetas: Any,
-    hypotheses: Any,
+    regions: RegionsLike,
+    zetas: PerRegion,
+    hypotheses: int | Sequence[Hashable] | pd.Index,
     *,
     alpha: float = 0.05,
-    pvalues: Any = None,
+    pvalues: PValues | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> ThresholdFamily | FixedFamily:
     """A family of your own: region k holds at most `zetas[k]` true nulls.
@@ -219,11 +235,18 @@ def reference_family(
     probability 1 − `alpha`. `pvalues` serves only to rank, for `envelope`, `select` and plots.
     `regions` and `time_limit` are as in `regional`.
 
+    Returns
+    -------
+    ReferenceFamily
+        Of the class that is quickest for these regions.
+
+    Examples
+    --------
     >>> reference_family([[0, 1], [1, 2], [0, 2]], [1, 1, 1], 3).v_star([0, 1, 2])
     1
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
-    if np.ndim(hypotheses) == 0:
+    if isinstance(hypotheses, str) or not isinstance(hypotheses, Sized):
         known = Hypotheses(check_count(hypotheses, "hypotheses"))
     else:
         known = Hypotheses(len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False))

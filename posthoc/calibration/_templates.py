@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import special
@@ -34,6 +34,8 @@ class ShiftedTemplate:
     It gives up all sets of at most δ hypotheses for more power on large ones, which suits
     clusters in images. δ = 0 is the linear template.
 
+    Examples
+    --------
     >>> ShiftedTemplate(1).thresholds(0.1, np.arange(1, 4), 3).tolist()
     [0.0, 0.05, 0.1]
     """
@@ -159,7 +161,7 @@ class Curves:
     k_max: int
 
     @classmethod
-    def of(cls, template: Any, m: int, k_max: int | None) -> "Curves":
+    def of(cls, template: str | Template, m: int, k_max: int | None) -> "Curves":
         if not isinstance(template, Template):
             template = NAMED_TEMPLATES[check_choice(template, "template", NAMED_TEMPLATES)]
         most = min(m, getattr(template, "k_max", m))

@@ -1,5 +1,7 @@
 """The `posthoc` command: parse, call the library, print."""
 
+import sys
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -16,15 +18,25 @@ from posthoc.cli._report import report
 
 __all__ = ["main"]
 
-_app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _function in (analyze, demo, calibrate, bound, envelope, adjust, regions, report):
-    _app.command()(as_command(_function))
+_COMMANDS = {
+    f.__name__: f for f in (analyze, demo, calibrate, bound, envelope, adjust, regions, report)
+}
+
+
+def _application(names: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name in names:
+        app.command()(as_command(_COMMANDS[name]))
+    return app
+
+
+_app = _application(_COMMANDS)
 
 
 def _show_version(asked: bool) -> None:
@@ -43,4 +55,11 @@ def _posthoc(
 
 
 def main() -> None:
-    _app(prog_name="posthoc")
+    """Typer is slow to read its first option, so it is given no more than was asked for."""
+    first, *rest = sys.argv[1:] or [""]
+    if first == "--version":
+        print(f"posthoc {__version__}")
+    elif first in _COMMANDS:
+        _application([first])(rest, prog_name=f"posthoc {first}")
+    else:
+        _app(prog_name="posthoc")

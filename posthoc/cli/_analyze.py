@@ -25,9 +25,9 @@ def analyze(
     The method follows from the design and the flags, never from the results; the plan comes first.
     Most studies need only --samples and --group, or for a brain map --mask.
     """
+    from posthoc._errors import printable
     from posthoc.analysis._analyze import run
     from posthoc.cli._command import flush_messages
-    from posthoc.io._output import printable
 
     analysis = run(input, output, request)
     flush_messages()

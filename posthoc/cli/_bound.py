@@ -32,6 +32,7 @@ def bound(
     from posthoc.analysis import _tables
     from posthoc.analysis._selection import selected
     from posthoc.analysis._sources import make_matcher, matched_sets, open_family
+    from posthoc.cli import _printing
     from posthoc.hypotheses._hypotheses import hypotheses_from
     from posthoc.hypotheses._sets import PositionalSets
     from posthoc.io._files import Source
@@ -52,7 +53,7 @@ def bound(
         found = matched_sets(named.sets, hypotheses_from(family), matcher, files)
         asked = _tables.cut_down(found, chosen)
     table = _tables.table_of_sets(family, asked, named, details, matcher)
-    command.describe(family)
+    _printing.describe(family)
     if plot is not None:
         from posthoc.plot import volcano
         from posthoc.plot._bounds import sets_figure
@@ -66,7 +67,7 @@ def bound(
     if members is not None:
         listed = _tables.table_of_members(family, chosen, matcher if details else Matcher())
         write_table(listed, members)
-    command.emit(table.reset_index(), output)
+    _printing.emit(table.reset_index(), output)
 
 
 def envelope(
@@ -82,6 +83,7 @@ def envelope(
 ) -> None:
     """Bound every list of the k smallest p-values."""
     from posthoc.analysis._sources import make_matcher, open_family
+    from posthoc.cli import _printing
     from posthoc.io._files import Source
     from posthoc.io._output import TABLE_SUFFIXES, check_output
 
@@ -90,10 +92,10 @@ def envelope(
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     family = open_family(Source(source), method, layout, columns, files, make_matcher(names, files))
     table = family.envelope()
-    command.describe(family)
+    _printing.describe(family)
     if plot is not None:
         from posthoc.plot._bounds import envelope_figure
         from posthoc.plot._style import save_figure
 
         save_figure(envelope_figure(family), plot)
-    command.emit(table, output)
+    _printing.emit(table, output)

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument
 
 from posthoc.analysis import _options as options
-from posthoc.cli import _command as command
 
 
 def calibrate(
@@ -37,6 +36,7 @@ def calibrate(
     from posthoc.analysis._calibration import calibrated, check_calibration, learned
     from posthoc.analysis._design import make_test
     from posthoc.analysis._sources import build_family
+    from posthoc.cli import _printing
     from posthoc.hypotheses._hypotheses import hypotheses_from
     from posthoc.io._output import check_output
     from posthoc.io._saved import save
@@ -59,5 +59,5 @@ def calibrate(
         else build_family(test, options.MethodOptions(method, alpha))
     )
     save(family, output)
-    command.describe(family)
+    _printing.describe(family)
     note(f"in all, {family.bound(hypotheses_from(family).tested)}\nsaved to {output}")

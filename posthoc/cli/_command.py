@@ -1,4 +1,7 @@
-"""What every command does alike: option groups, messages, errors and output."""
+"""What every command does alike: option groups, messages and errors.
+
+A command imports the library inside its function, so that `--help` and a mistyped flag are quick.
+"""
 
 import functools
 import inspect
@@ -12,17 +15,17 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
-from posthoc._errors import InputError, MissingExtraError, PosthocWarning, note, warn
+from posthoc._errors import InputError, MissingExtraError, PosthocWarning, printable
 from posthoc.analysis._flags import with_flags
 from posthoc.cli._flags import KEYWORDS, as_option
-from posthoc.families._access import facts_of
-from posthoc.families._base import ReferenceFamily
-from posthoc.io._output import aligned_text, printable, tab_separated, write_table
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+_OUT_OF_MEMORY = (
+    "there is not enough memory for this. Fewer permutations, threads or tests need less, as does "
+    "a matrix in a .npy file"
+)
 
 
 Source = Annotated[
@@ -78,14 +81,18 @@ class _Messages(logging.Handler):
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if getattr(record, "at_once", False):
+        if getattr(record, "terminal_only", False):
+            if sys.stderr.isatty():
+                print(record.getMessage(), file=sys.stderr, flush=True)
+        elif getattr(record, "at_once", False):
             self.lines.insert(0, record.getMessage())
             self.show()
         else:
             self.lines.append(record.getMessage())
 
-    def warn(self, message: Any, *where: Any, **more: Any) -> None:
-        self.lines.append(f"warning: {message}")
+    def warn(self, message: object, *where: object, **more: object) -> None:
+        if not isinstance(message, DeprecationWarning):  # those are for programmers
+            self.lines.append(f"warning: {message}")
 
     def show(self) -> None:
         with suppress(BrokenPipeError):
@@ -114,6 +121,9 @@ def _reported() -> Iterator[None]:
     except (InputError, MissingExtraError) as error:
         messages.lines = [f"error: {error}"]
         raise typer.Exit(2) from None
+    except MemoryError:
+        messages.lines = [f"error: {_OUT_OF_MEMORY}"]
+        raise typer.Exit(1) from None
     except BrokenPipeError:  # the reader has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
@@ -122,20 +132,3 @@ def _reported() -> Iterator[None]:
     finally:
         logger.removeHandler(messages)
         messages.show()
-
-
-def describe(family: ReferenceFamily) -> None:
-    for name, value in facts_of(family).items():
-        note(f"{name}: {value}")
-    for caveat in family.caveats:  # those of a saved file were not warned of in this run
-        warn(caveat)
-
-
-def emit(table: pd.DataFrame, output: Path | None) -> None:
-    if output is not None:
-        write_table(table, output)
-    elif sys.stdout.isatty():
-        sys.stdout.write(aligned_text(table))
-    else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(tab_separated(table).encode())

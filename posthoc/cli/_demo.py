@@ -14,7 +14,8 @@ def demo(
 ) -> None:
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""
     from posthoc.analysis import _demo
-    from posthoc.cli._command import PICTURE_SUFFIXES, emit
+    from posthoc.cli._command import PICTURE_SUFFIXES
+    from posthoc.cli._printing import emit
     from posthoc.io._output import check_output
 
     if write is not None:

@@ -33,6 +33,7 @@ def regions(
     from posthoc import neuro
     from posthoc._errors import note
     from posthoc.analysis._brain import brain_results
+    from posthoc.cli import _printing
     from posthoc.io._documents import DOCUMENT_FORMATS, as_document
     from posthoc.io._files import write_text
     from posthoc.io._output import TABLE_SUFFIXES, check_output
@@ -54,7 +55,7 @@ def regions(
     for target in (t for path in images.values() if path for t in image_paths(geometry, path)):
         check_output(target, IMAGE_SUFFIXES, inputs)
     table = found.table(paper, shares)
-    command.describe(found.family)
+    _printing.describe(found.family)
     if not found.clusters:
         note("there is no such cluster")
     elif (empty := (table["min_true"] == 0).sum()) > 5:
@@ -70,4 +71,4 @@ def regions(
         cells, caption = found.cells(paper)
         write_text(as_document(cells, format, caption), output)
     else:
-        command.emit(table, output)
+        _printing.emit(table, output)

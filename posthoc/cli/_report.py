@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument
 
 from posthoc.analysis import _options as options
-from posthoc.cli import _command as command
 
 
 def report(
@@ -27,6 +26,7 @@ def report(
     from posthoc.analysis._brain import brain_results
     from posthoc.analysis._sources import load_family, make_matcher, matched_sets, open_family
     from posthoc.analysis._tables import table_of_sets
+    from posthoc.cli import _printing
     from posthoc.hypotheses._hypotheses import hypotheses_from
     from posthoc.io._archive import is_saved
     from posthoc.io._files import Source
@@ -47,7 +47,7 @@ def report(
             options.refuse("needs sets=", **vars(named))
         family = open_family(opened, method, layout, columns, files, matcher)
     check_size(family)
-    command.describe(family)
+    _printing.describe(family)
     sets = table = None
     if named.sets is not None:
         sets = matched_sets(named.sets, hypotheses_from(family), matcher, files)

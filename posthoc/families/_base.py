@@ -12,6 +12,7 @@ import pandas as pd
 
 from posthoc._checks import check_proportion
 from posthoc._errors import InputError, examples, note, unheard, warn
+from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
 from posthoc.hypotheses._caveats import with_caveats
@@ -135,18 +136,25 @@ class ReferenceFamily(Carrier, ABC):
         return None if labels is None else labels.copy()
 
     @property
-    def pvalue(self) -> Any:
+    def pvalue(self) -> Labelled:
         """The p-values, NaN where not tested: a Series if there are labels."""
         return self._hypotheses.labelled_pvalues()
 
     @property
-    def effect(self) -> Any:
+    def effect(self) -> Labelled:
         """The effects, or None if they are not known."""
         return self._hypotheses.labelled(self._hypotheses.effects, "effect")
 
-    def bound(self, S: Any) -> Bound:
+    def bound(self, S: SetLike) -> Bound:
         """Bound the true and false discoveries in one set. An unknown member is an error.
 
+        Returns
+        -------
+        Bound
+            `min_true` and `max_false`, and their proportions.
+
+        Examples
+        --------
         >>> import posthoc as ph
         >>> ph.simes([0.001, 0.02, 0.021, 0.7], alpha=0.05).bound([0, 1, 2])
         Bound(size=3, max_false=1, min_true=2, max_fdp=0.3333, min_tdp=0.6667)
@@ -155,11 +163,18 @@ class ReferenceFamily(Carrier, ABC):
         max_false, tight = self._max_false(Sets.of_one(positions))
         return make_bound(len(positions), int(max_false[0]), tight is None or bool(tight[0]))
 
-    def bounds(self, sets: Any) -> pd.DataFrame:
+    def bounds(self, sets: SetsLike) -> pd.DataFrame:
         """Bound a mapping or a sequence of sets: one row each, in the order given.
 
         Unknown members are left out and counted in the column `unmatched`.
 
+        Returns
+        -------
+        DataFrame
+            Indexed by set: `Bound`'s fields, and `unmatched`.
+
+        Examples
+        --------
         >>> import posthoc as ph
         >>> family = ph.simes({"ABL1": 0.001, "FYN": 0.002, "TP53": 0.7})
         >>> family.bounds({"kinases": ["ABL1", "FYN", "SRC"]})[["size", "min_true", "unmatched"]]
@@ -186,11 +201,18 @@ class ReferenceFamily(Carrier, ABC):
         table.insert(5, "unmatched", found.unmatched)
         return table
 
-    def envelope(self, order: Any = None) -> pd.DataFrame:
+    def envelope(self, order: SetLike | None = None) -> pd.DataFrame:
         """Bound every top-k list, k = 1…m: by p-value, or along the members in `order`.
 
         Equal p-values keep the order they came in.
 
+        Returns
+        -------
+        DataFrame
+            Indexed by k: `Bound`'s fields.
+
+        Examples
+        --------
         >>> import posthoc as ph
         >>> ph.simes([0.7, 0.001, 0.02, 0.021]).envelope()["min_true"].tolist()
         [1, 1, 2, 2]
@@ -202,12 +224,21 @@ class ReferenceFamily(Carrier, ABC):
         stop = len(max_false) + 1
         return bound_table(np.arange(1, stop), max_false, tight, pd.RangeIndex(1, stop, name="k"))
 
-    def select(self, max_fdp: float, order: Any = None, *, as_mask: bool = False) -> Any:
+    def select(
+        self, max_fdp: float, order: SetLike | None = None, *, as_mask: bool = False
+    ) -> Members:
         """The members of the longest top-k list whose FDP is at most `max_fdp`, best first.
 
         Where labels repeat, a label names more than its hypothesis in the list; `as_mask=True`
         then gives the list exactly, as a boolean mask.
 
+        Returns
+        -------
+        Index or array
+            Labels, or positions if there are none; or the mask.
+
+        Examples
+        --------
         >>> import posthoc as ph
         >>> ph.simes([0.7, 0.001, 0.02, 0.021]).select(max_fdp=0.4).tolist()
         [1, 2, 3]
@@ -221,15 +252,15 @@ class ReferenceFamily(Carrier, ABC):
             return np.isin(np.arange(hypotheses.n), chosen)
         return hypotheses.members(chosen)
 
-    def v_star(self, S: Any) -> int:
+    def v_star(self, S: SetLike) -> int:
         """V*(S): the most members of S that can be null while every region keeps its cap."""
         return self.bound(S).max_false
 
-    def v_bar(self, S: Any) -> int:
+    def v_bar(self, S: SetLike) -> int:
         """V̄(S) = min(|S|, min_k (|S ∖ R_k| + ζ_k)). Never below V*; equal for nested regions."""
         return int(self._relaxations(locate(self._hypotheses, S))[0])
 
-    def v_tilde(self, S: Any) -> int:
+    def v_tilde(self, S: SetLike) -> int:
         """Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|). V* for disjoint regions."""
         return int(self._relaxations(locate(self._hypotheses, S))[1])
 

@@ -14,11 +14,16 @@ class Bound:
 
     Attributes
     ----------
-    size : the number of tested hypotheses in the set
-    max_false : at most this many are true nulls (false discoveries)
-    min_true : at least this many are true discoveries
-    max_fdp, min_tdp : the same as proportions of `size`; both are 0 for the empty set
-    tight : False if a solver stopped early; the bound is then valid but may not be the best
+    size
+        The number of tested hypotheses in the set.
+    max_false
+        At most this many are true nulls (false discoveries).
+    min_true
+        At least this many are true discoveries.
+    max_fdp, min_tdp
+        The same as proportions of `size`; both are 0 for the empty set.
+    tight
+        False if a solver stopped early; the bound is then valid but may not be the best.
     """
 
     size: int

@@ -1,7 +1,7 @@
 """Closed testing as a reference family: (I, |I| − 1) for every rejected intersection I."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from scipy import special
@@ -9,6 +9,7 @@ from scipy import special
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._interrupts import in_parts
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._packing import Members, Packed
 from posthoc.hypotheses._regions import Regions
@@ -28,7 +29,7 @@ class ClosedTestingFamily(ReferenceFamily):
     @abstractmethod
     def _rejects_proper_subset(self) -> bool: ...
 
-    def minimal_rejected_sets(self) -> list[tuple[Any, ...]]:
+    def minimal_rejected_sets(self) -> list[tuple[Hashable, ...]]:
         """The rejected sets with no rejected subset, smallest first: each holds a discovery.
 
         They are listed by enumeration, so for at most 20 hypotheses.
@@ -130,11 +131,21 @@ class FisherClosure(ClosedTestingFamily):
         return bool(self._max_false(Sets.of_one(strongest))[0][0] < len(strongest))
 
     def _max_false(self, sets: Sets) -> Answers:
-        ranks = self._ranks[sets.members]
-        return _closure.fisher_max_false(self._scores, self._critical, sets.offsets, ranks), None
+        ranks, found = self._ranks[sets.members], np.empty(len(sets), np.int64)
+        for part in in_parts(len(sets), 20 * self.m):
+            offsets = sets.offsets[part.start : part.stop + 1]
+            found[part] = _closure.fisher_max_false(self._scores, self._critical, offsets, ranks)
+        return found, None
 
     def _curve(self, order: Array) -> Answers:
-        return _closure.fisher_curve(self._scores, self._critical, self._ranks[order]), None
+        ranks, chosen = self._ranks[order], np.zeros(self.m, bool)
+        found, nulls = np.empty(len(order), np.int64), 0
+        for part in in_parts(len(order), self.m):
+            found[part] = _closure.fisher_curve(
+                self._scores, self._critical, ranks[part], chosen, nulls
+            )
+            nulls = int(found[part][-1])
+        return found, None
 
 
 def check_enumerable(m: int, task: str) -> None:

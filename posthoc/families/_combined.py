@@ -12,6 +12,7 @@ from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
 from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
+from posthoc.families._interrupts import in_parts
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses._caveats import merged
 from posthoc.hypotheses._hypotheses import Hypotheses
@@ -92,9 +93,11 @@ class CombinedFamily(ReferenceFamily):
         if self._nested_and_forest is not None:
             caps, forest = self._nested_and_forest
             caps = caps[order]
-            return _forest.combined_curve(
-                forest.leaf[order], caps, _useful_levels(caps), forest.parent, forest.zetas
-            ), None
+            leaves, levels = forest.leaf[order], _useful_levels(caps)
+            found = _forest.curve(leaves, forest.parent, forest.zetas)
+            for part in in_parts(len(levels), 20 * len(order)):
+                _forest.lower_curve(found, leaves, caps, levels[part], forest.parent, forest.zetas)
+            return found, None
         answers = [part._curve(order) for part in self._parts]
         return _best(answers, None if self._union is None else self._union._curve(order))
 
@@ -173,6 +176,13 @@ def combine(
     Other pairs go to the integer program, with `time_limit` seconds for each query. Both
     assumptions must hold. Rankings use the p-values of `a`.
 
+    Returns
+    -------
+    CombinedFamily
+        Its bounds are never worse than either part's.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> p = [0.001, 0.5, 0.012, 0.02]
     >>> both = combine(ph.simes(p, 0.025), ph.regional(p, [[2, 3]], 0.025, zeta="holm"))

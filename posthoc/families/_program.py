@@ -3,14 +3,21 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._base import Answers
+from posthoc.families._interrupts import on_the_side
 from posthoc.hypotheses._regions import Regions
 from posthoc.hypotheses._sets import Sets
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+_SOLVED_AT_ONCE = 30  # variables
 
 
 @dataclass(frozen=True)
@@ -93,17 +100,23 @@ class Program:
         return Solution(min(v_bar, len(free) + min(upper, int(zetas.sum()))), positions[nulls])
 
 
-def _optimise(holds: Any, zetas: Array, sizes: list[int], time_limit: float) -> tuple[int, Array]:
+def _optimise(
+    holds: "csc_array", zetas: Array, sizes: list[int], time_limit: float
+) -> tuple[int, Array]:
     """The solver's upper bound (never its best solution), and a choice that is feasible."""
-    from scipy import optimize
+    from scipy import optimize, sparse
 
-    result = optimize.milp(
+    # Before SciPy 1.15, the solver takes 32-bit indices only.
+    parts = holds.data, holds.indices.astype(np.int32), holds.indptr.astype(np.int32)
+    solve = partial(
+        optimize.milp,
         -np.ones(len(sizes)),
         integrality=np.ones(len(sizes)),
         bounds=optimize.Bounds(0, sizes),
-        constraints=optimize.LinearConstraint(holds, ub=zetas),
+        constraints=optimize.LinearConstraint(sparse.csc_array(parts, holds.shape), ub=zetas),
         options={"time_limit": time_limit, "mip_rel_gap": 0},
     )
+    result = on_the_side(solve) if len(sizes) > _SOLVED_AT_ONCE else solve()
     taken = np.zeros(len(sizes), int) if result.x is None else np.rint(result.x).astype(int)
     if (holds @ taken > zetas).any():
         taken[:] = 0

@@ -10,6 +10,7 @@ import pandas as pd
 
 from posthoc._checks import as_floats
 from posthoc._errors import InputError, warn
+from posthoc._inputs import Labelled, Members
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import (
     Caveat,
@@ -77,11 +78,11 @@ class Hypotheses:
     def of_tested(self, values: Array) -> Array:
         return values if self.m == self.n else values[self.tested]
 
-    def members(self, positions: Array) -> Any:
+    def members(self, positions: Array) -> Members:
         """The hypotheses at these positions, as the user names them."""
         return positions.copy() if self.labels is None else self.labels[positions]
 
-    def labelled(self, values: Array | None, name: str) -> Any:
+    def labelled(self, values: Array | None, name: str) -> Labelled | None:
         """A copy of one value for each hypothesis: a Series if there are labels."""
         if values is None:
             return None
@@ -89,7 +90,7 @@ class Hypotheses:
             return values.copy()
         return pd.Series(values, index=self.labels, name=name, copy=True)
 
-    def labelled_pvalues(self) -> Any:
+    def labelled_pvalues(self) -> Labelled:
         """A copy of the p-values; a Series takes the caveats along."""
         p = self.labelled(self.pvalues, "pvalue")
         if self.caveats and isinstance(p, pd.Series):

@@ -1,6 +1,6 @@
 """Ways to lay regions over the hypotheses."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from posthoc._checks import as_floats, check_count
 from posthoc._errors import InputError, warn
+from posthoc._inputs import Labelled, PerHypothesis
 from posthoc._types import Array
 from posthoc.hypotheses._alignment import aligned
 from posthoc.hypotheses._hypotheses import Hypotheses
@@ -41,6 +42,13 @@ def dyadic_regions(m: int, leaf_size: int) -> list[range]:
     The largest come first. They are positions even if the hypotheses have labels, so the
     hypotheses must be in an order of their own, not sorted by a result.
 
+    Returns
+    -------
+    list of range
+        Ranges of positions, for `regional`.
+
+    Examples
+    --------
     >>> dyadic_regions(5, 2)
     [range(0, 5), range(0, 4), range(4, 5), range(0, 2), range(2, 4)]
     """
@@ -68,11 +76,18 @@ def _series(values: Any, name: str) -> pd.Series:
     return pd.Series(values)
 
 
-def label_regions(labels: Any) -> dict[Any, Any]:
+def label_regions(labels: PerHypothesis) -> dict[Hashable, Labelled]:
     """One region for each distinct label; a hypothesis with a missing label is in none.
 
     A Series gives members by its index, anything else by position.
 
+    Returns
+    -------
+    dict
+        The members of each region, by its label, for `regional`.
+
+    Examples
+    --------
     >>> {name: members.tolist() for name, members in label_regions(["a", "b", None, "a"]).items()}
     {'a': [0, 3], 'b': [1]}
     """
@@ -94,13 +109,22 @@ def _between_ties(intervals: list[range], places: Array) -> list[range]:
     return list(dict.fromkeys(interval for interval in moved if interval))
 
 
-def genomic_regions(chromosome: Any, position: Any, leaf_size: int = 10) -> GenomicRegions:
+def genomic_regions(
+    chromosome: PerHypothesis, position: PerHypothesis, leaf_size: int = 10
+) -> GenomicRegions:
     """`dyadic_regions` along each chromosome, by position. Equal positions are never parted.
 
     A hypothesis with no chromosome or position is in no region. Series give members by their
     index, anything else by position. Passing the result's `weights` to `regional` gives each
     chromosome a share of α in proportion to its size, spread evenly over its regions.
 
+    Returns
+    -------
+    mapping
+        The members of each region, by its name, for `regional`.
+
+    Examples
+    --------
     >>> list(genomic_regions(["1", "1", "1", "X"], [300, 100, 200, 50], leaf_size=2))
     ['1:100-300', '1:100-200', '1:300-300', 'X:50-50']
     """

@@ -91,6 +91,9 @@ def are_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> bool:
 def locate(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
     """Positions for one set, in the order given. An unknown member is an error."""
     members = _listed(members)
+    if _is_mask(members):
+        chosen = _masked(hypotheses, members)
+        return chosen[hypotheses.tested[chosen]]
     found = resolve(hypotheses, [members])
     if found.unmatched[0]:
         raise unknown_members(hypotheses, members, argument)

@@ -3,7 +3,6 @@
 import csv
 import datetime
 import io
-from typing import Any
 
 from posthoc._errors import examples, note, require
 from posthoc.hypotheses._alignment import is_numbering
@@ -66,7 +65,7 @@ def _sheet_text(source: Source, sheet: str | None) -> str:
     return text.getvalue()
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():

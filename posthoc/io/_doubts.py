@@ -2,7 +2,6 @@
 
 import re
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _DATE = re.compile(
 _ODD_START = re.compile(r"\n((?:\d|[JFMASONDjfmasond]\w\w\w?[- ]).*)")  # a quick first sieve
 
 
-def warn_of_odd_names(source: Source, names: Any) -> None:
+def warn_of_odd_names(source: Source, names: Array | list[str]) -> None:
     if len(names) and names[-1].lower() in ("total", "totals", "sum", "grand total"):
         warn(f"{source.name}: the last row is {names[-1]!r}; remove it if it is not a hypothesis")
     text = "\n".join(_ODD_START.findall("\n".join(["", *names])))

@@ -38,14 +38,24 @@ def read_matrix(
 
     Parameters
     ----------
-    path : a table whose first row and column hold names, a GCT file, a GEO series matrix, or a
-        `.npy` file, which is memory-mapped and has no names
-    samples : the names in the sample sheet. They settle which way the matrix lies, and every
-        sample of the matrix must be among them. For `.npy` they name the samples, in order.
-    samples_in : "rows" or "columns" of the file. Without this and `samples`, a table is taken to
-        have its samples in columns, as expression matrices do, and a `.npy` file in rows.
-    only_listed : leave out the samples that are not among `samples`, instead of refusing them
-    encoding, decimal, sheet : for a file that does not tell
+    path
+        A table whose first row and column hold names, a GCT file, a GEO series matrix, or a `.npy`
+        file, which is memory-mapped and has no names.
+    samples
+        The names in the sample sheet. They settle which way the matrix lies, and every sample of
+        the matrix must be among them. For `.npy` they name the samples, in order.
+    samples_in
+        "rows" or "columns" of the file. Without this and `samples`, a table is taken to have its
+        samples in columns, as expression matrices do, and a `.npy` file in rows.
+    only_listed
+        Leave out the samples that are not among `samples`, instead of refusing them.
+    encoding, decimal, sheet
+        For a file that does not tell.
+
+    Returns
+    -------
+    DataFrame
+        A row for each sample, and a column for each hypothesis.
     """
     if samples_in is not None:
         check_choice(samples_in, "samples_in=", ("rows", "columns"))

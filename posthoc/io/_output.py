@@ -2,15 +2,14 @@
 
 import gzip
 import json
-import re
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError
+from posthoc._errors import InputError, printable
 from posthoc._types import PathLike
 from posthoc.io._files import atomic_write
 from posthoc.io._numbers import is_number
@@ -38,16 +37,22 @@ def check_output(
             "it is a folder" if target.is_dir() else f"the folder {target.parent} does not exist"
         )
         raise InputError(f"{path}: cannot be written: {fault}")
+    if target.is_file() or not target.exists():  # a device or a pipe is written in place
+        try:
+            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def tab_separated(table: pd.DataFrame) -> str:
     return table.to_csv(sep="\t", index=False, na_rep="NA", lineterminator="\n")
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     """A spreadsheet runs text that starts like a formula; an apostrophe keeps it text."""
-    risky = isinstance(cell, str) and len(cell) > 1 and cell[0] in "=+-@\t\r"
-    return f"'{cell}" if risky and not is_number(cell) else cell
+    if isinstance(cell, str) and len(cell) > 1 and cell[0] in "=+-@\t\r" and not is_number(cell):
+        return f"'{cell}"
+    return cell
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
@@ -66,11 +71,6 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
         text = tab_separated(table)
     with atomic_write(path) as file:
         file.write(gzip.compress(text.encode()) if name.endswith(".gz") else text.encode())
-
-
-def printable(text: str) -> str:
-    """Without the control characters that a terminal would act on."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def shown_cells(name: str, cells: pd.Series) -> list[str]:

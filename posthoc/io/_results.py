@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_count
-from posthoc._errors import examples, note, warn
+from posthoc._errors import InputError, examples, note, warn
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses._caveats import ABSENT_TESTS, as_records
 from posthoc.hypotheses._hypotheses import CAVEATS_KEY
-from posthoc.hypotheses._packing import MOST_HYPOTHESES
 from posthoc.io import _columns, _doubts
 from posthoc.io import _programs as known
 from posthoc.io._files import Source, as_source
@@ -22,6 +21,7 @@ from posthoc.io._table import Columns, Table
 from posthoc.io._text import Format, Text
 
 _SHEET_ROWS = 1 << 20
+_MOST_TESTS = 100_000_000  # each absent test takes memory like a row
 
 
 @dataclass(frozen=True)
@@ -65,23 +65,54 @@ def read_results(
 
     Parameters
     ----------
-    path : a text table, compressed or not, a workbook or Parquet; "-" is standard input
-    id_column, p_column, effect_column : names that override the choice
-    p_scale : "raw", "neg-log10", "log10", "neg-ln", "ln", "neg-log2" or "log2"; by default what
-        the column's name says
-    where : keep only the rows with these values, such as {"cluster": "3"}. Never filter by result.
-    n_tests : the number of tests that were made, if the table holds only some. The absent ones
-        are added with p = 1.
-    encoding, decimal, sheet : for a file that does not tell
-    progress : show a bar for a large file
+    path
+        A text table, compressed or not, a workbook or Parquet; "-" is standard input.
+    id_column, p_column, effect_column
+        Names that override the choice.
+    p_scale
+        "raw", "neg-log10", "log10", "neg-ln", "ln", "neg-log2" or "log2"; by default what the
+        column's name says.
+    where
+        Keep only the rows with these values, such as {"cluster": "3"}. Never filter by result.
+    n_tests
+        The number of tests that were made, if the table holds only some. The absent ones are added
+        with p = 1.
+    encoding, decimal, sheet
+        For a file that does not tell.
+    progress
+        Show a bar for a large file.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by name. It stands for `p` in any family or procedure.
     """
     table = open_results(path, Format(encoding, decimal, sheet), p_column)
     chosen = choose_columns(table, id_column, p_column, effect_column, p_scale)
     return results_from(table, chosen, where or {}, n_tests, progress=progress)[0]
 
 
-def read_pvalues(path: PathLike, **options: Any) -> pd.Series:
-    """The raw p-values of a result table, by identifier. The options are `read_results`'s."""
+class _ResultOptions(TypedDict, total=False):
+    id_column: str | None
+    p_column: str | None
+    effect_column: str | None
+    p_scale: str | None
+    where: Mapping[str, str] | None
+    n_tests: int | None
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    progress: bool
+
+
+def read_pvalues(path: PathLike, **options: Unpack[_ResultOptions]) -> pd.Series:
+    """The raw p-values of a result table, by identifier. The options are `read_results`'s.
+
+    Returns
+    -------
+    Series
+        The p-values by name, NaN where one is missing.
+    """
     return read_results(path, **options)["pvalue"]
 
 
@@ -113,6 +144,8 @@ def results_from(
 
     `place` asks for a chromosome column, if any, and a position column as well.
     """
+    if n_tests is not None and check_count(n_tests, "n_tests=") > _MOST_TESTS:
+        raise InputError(f"n_tests= is {n_tests:,}, and the limit is {_MOST_TESTS:,}")
     filters = {table.find(name, "where="): str(value) for name, value in where.items()}
     term = _columns.named(table, known.TERM_COLUMNS)
     term = None if term in (*filters, *chosen.ids, chosen.p) else term
@@ -225,10 +258,9 @@ def _check_names(table: Table, labels: pd.Index) -> int:
 
 def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
     m = int(frame["pvalue"].notna().sum())
-    if not m <= check_count(n_tests, "n_tests=") <= MOST_HYPOTHESES:
+    if n_tests < m:
         raise table.source.error(
-            f"n_tests= is {n_tests:,}, but must be from the table's {m:,} p-values up to "
-            f"{MOST_HYPOTHESES:,}"
+            f"n_tests= is {n_tests:,}, but must be at least the table's {m:,} p-values"
         )
     if n_tests == m:
         return frame

@@ -27,8 +27,12 @@ def save(family: ReferenceFamily | LearnedTemplate, path: PathLike) -> None:
         raise InputError(f"save takes a family or a learned template; got {type(family).__name__}")
 
 
-def load(path: PathLike) -> Any:
-    """Read back the family or learned template that `save` or `posthoc calibrate` wrote."""
+def load(path: PathLike) -> ReferenceFamily | Any:
+    """Read back the family or learned template that `save` or `posthoc calibrate` wrote.
+
+    Returns the family, of the class it had, or a `LearnedTemplate`. The type says "or Any" so that
+    an editor offers a family's methods without demanding a check for a template.
+    """
     return load_from(Source(path))
 
 

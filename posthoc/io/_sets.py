@@ -39,13 +39,17 @@ def read_sets(
 
     Parameters
     ----------
-    path : a table of sets, or JSON (names to lists)
-    sets_layout : needed only where the file leaves it unclear. "gmt": a row for each set, of its
-        name, description and members. "rows": the same without descriptions. "gmx" and "columns":
-        those two, with a column for each set. "pairs": rows of a set and a member, or of members
-        joined by commas. "list": one set, named after the file.
-    set_column, member_column : in a table of pairs, or a list with several columns
-    encoding, sheet : for a file that does not tell
+    path
+        A table of sets, or JSON (names to lists).
+    sets_layout
+        needed only where the file leaves it unclear. "gmt": a row for each set, of its name,
+        description and members. "rows": the same without descriptions. "gmx" and "columns": those
+        two, with a column for each set. "pairs": rows of a set and a member, or of members joined
+        by commas. "list": one set, named after the file.
+    set_column, member_column
+        in a table of pairs, or a list with several columns.
+    encoding, sheet
+        For a file that does not tell.
     """
     hints = Hints(sets_layout, set_column, member_column)
     return sets_from(Source(path), Format(encoding, None, sheet), hints)

@@ -37,6 +37,11 @@ def read_samples(
     cells and NA are missing. The names are in `sample_column`; by default in the column called
     sample, or else the first. A GEO series matrix gives its samples' characteristics. A CLS file
     gives the column "class", numbered from 0 to follow the order of the matrix.
+
+    Returns
+    -------
+    DataFrame
+        A row for each sample.
     """
     table = open_sheet(path, Format(encoding, decimal, sheet), [sample_column, *numeric])
     return samples_from(table, sample_column, [table.find(name, "numeric") for name in numeric])

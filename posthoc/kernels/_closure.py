@@ -46,7 +46,7 @@ def _survives(scores: Array, critical: Array, chosen: Array, size: int) -> bool:
 
 @kernel
 def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Array) -> Array:
-    """V* of each set of positions in `scores`, in O(m log |S|)."""
+    """V* of each set of positions in `scores`, `ranks[offsets[j]:offsets[j + 1]]`: O(m log |S|)."""
     out = np.zeros(len(offsets) - 1, np.int64)
     chosen = np.zeros(len(scores), np.bool_)
     for j in range(len(out)):
@@ -67,13 +67,14 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
 
 
 @kernel
-def fisher_curve(scores: Array, critical: Array, ranks: Array) -> Array:
-    """V* of every prefix, in O(m) each: it grows by one or not at all."""
+def fisher_curve(scores: Array, critical: Array, ranks: Array, chosen: Array, nulls: int) -> Array:
+    """V* as each of the positions `ranks` in `scores` is added, in O(m) each.
+
+    It goes on from the positions that `chosen` marks, whose V* is `nulls`, and marks the new ones.
+    """
     out = np.zeros(len(ranks), np.int64)
-    chosen = np.zeros(len(scores), np.bool_)
-    nulls = 0
     for at in range(len(ranks)):
         chosen[ranks[at]] = True
-        nulls += _survives(scores, critical, chosen, nulls + 1)
+        nulls += _survives(scores, critical, chosen, nulls + 1)  # it grows by one or not at all
         out[at] = nulls
     return out

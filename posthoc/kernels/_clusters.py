@@ -1,4 +1,7 @@
-"""The tree of all supra-threshold clusters of a graph."""
+"""The tree of all supra-threshold clusters of a graph.
+
+`parent`, `size` and `values` have an entry for each node, and a child comes before its parent.
+"""
 
 import numpy as np
 
@@ -31,6 +34,8 @@ def merge_tree(offsets: Array, neighbours: Array, signs: Array) -> tuple[Array, 
 
     Node v is the component of vertex v just after it is added. Returns each node's parent (-1 for
     a root), size, and first vertex.
+
+    Vertex v's neighbours are `neighbours[offsets[v]:offsets[v + 1]]`, and `signs[v]` is its side.
     """
     n = len(signs)
     parent, size = np.full(n, -1, np.int64), np.ones(n, np.int64)

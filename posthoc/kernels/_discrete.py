@@ -48,7 +48,10 @@ def _walk(law: Array, binomial: bool, out: Array, first: int) -> tuple[int, int]
 
 @kernel
 def outcome_ranges(laws: Array, binomial: bool) -> tuple[Array, Array]:
-    """For each law, its first outcome that does not underflow, and how many there are."""
+    """For each law, its first outcome that does not underflow, and how many there are.
+
+    `laws` is laws × 3, as in `_ratio`.
+    """
     first, sizes = np.empty(len(laws), np.int64), np.empty(len(laws), np.int64)
     nothing = np.empty(0)
     for u in range(len(laws)):
@@ -64,6 +67,8 @@ def tails(
     """Each law's p-values from the most extreme outcome to the least, and P(p <= each).
 
     The third array gives each outcome's place in those two. Small terms are summed first.
+
+    Law u's outcomes count from `first[u]`, and fill `offsets[u]:offsets[u + 1]` of each result.
     """
     points, cdf = np.empty(offsets[-1]), np.empty(offsets[-1])
     place = np.empty(offsets[-1], np.int64)
@@ -106,7 +111,10 @@ def merge_close(points: Array, tolerance: float) -> Array:
 
 @kernel
 def draw(uniform: Array, which: Array, offsets: Array, points: Array, cdf: Array) -> Array:
-    """Null p-values by inversion: column i follows the law `which[i]`."""
+    """Null p-values by inversion: column i follows the law `which[i]`.
+
+    `uniform` is draws × tests. `offsets`, `points` and `cdf` are as in `tails`.
+    """
     out = np.empty(uniform.shape)
     for b in range(uniform.shape[0]):
         for i in range(uniform.shape[1]):

@@ -1,7 +1,9 @@
 """Kernels of forests: regions that are pairwise nested or disjoint.
 
 `leaf[i]` is the smallest region that holds hypothesis i and `parent[k]` the smallest that holds
-region k; both are -1 if there is none. Nothing recurses, so depth is no limit.
+region k; both are -1 if there is none. `zetas[k]` is region k's cap, and `room[k]` how many
+more nulls it can take. `leaves` and `caps` hold the leaf and the nested family's cap of each member
+of the sets asked about. Nothing recurses, so depth is no limit.
 """
 
 import numpy as np
@@ -18,6 +20,8 @@ def nest(
 
     `by_size` lists the regions from the largest down. `twin[k]` is the first region equal to
     region k, which alone is a node, or -1 if region k is empty.
+
+    Region k is `members[start[k]:stop[k]]`, of `n` hypotheses.
     """
     leaf = np.full(n, -1, np.int32)
     parent, twin = np.full(len(start), -1, np.int32), np.full(len(start), -1, np.int32)
@@ -38,7 +42,10 @@ def nest(
 
 @kernel
 def prune(leaf: Array, parent: Array, zetas: Array, top_down: Array) -> tuple[Array, Array]:
-    """`leaf` and `parent` without the regions whose ζ their own contents cannot exceed."""
+    """`leaf` and `parent` without the regions whose ζ their own contents cannot exceed.
+
+    `top_down` lists the regions, each after its parent.
+    """
     room = np.zeros(len(parent), np.int64)
     for k in leaf:
         if k >= 0:
@@ -65,6 +72,7 @@ def _admit(k: int, parent: Array, room: Array) -> int:
 
 @kernel
 def _restore(leaves: Array, parent: Array, zetas: Array, room: Array) -> None:
+    """Refill the `room` of these leaves and the regions above them."""
     for first in leaves:
         k = first
         while k >= 0 and room[k] != zetas[k]:
@@ -119,9 +127,10 @@ def combined_max_false(
 
 
 @kernel
-def combined_curve(leaves: Array, caps: Array, levels: Array, parent: Array, zetas: Array) -> Array:
-    """The same for every prefix: one forest curve for each cap c in `levels`."""
-    out = curve(leaves, parent, zetas)
+def lower_curve(
+    out: Array, leaves: Array, caps: Array, levels: Array, parent: Array, zetas: Array
+) -> None:
+    """The same for every prefix: lower the forest's curve `out` by each cap c in `levels`."""
     for level in levels:
         room = zetas.copy()
         total = np.int64(level)
@@ -129,4 +138,3 @@ def combined_curve(leaves: Array, caps: Array, levels: Array, parent: Array, zet
             if caps[at] > level:
                 total += _admit(leaves[at], parent, room)
             out[at] = min(out[at], total)
-    return out

@@ -12,16 +12,22 @@ from posthoc.kernels._jit import kernel
 NO_CAP = 2**31 - 1
 
 
-@kernel
 def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
-    """Caps for the regions {p <= thresholds[k]} with ζ = first_zeta + k."""
+    """The cap of each p-value, for the regions {p <= thresholds[k]} with ζ = first_zeta + k."""
     caps = np.full(len(p), NO_CAP, np.int32)
-    size = len(thresholds)
+    _fill_caps(p, thresholds, first_zeta, caps)
+    return caps
+
+
+@kernel
+def _fill_caps(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> None:
+    size = thresholds.shape[0]
     top = thresholds[size - 1]
     slope = size / top if 1e-290 < top < np.inf else 0.0
-    for i in range(len(p)):
+    for i in range(p.shape[0]):
         if p[i] <= top:
-            k = min(int(p[i] * slope), size - 1)  # right at once when the thresholds are linear
+            k = int(p[i] * slope)  # right at once when the thresholds are linear
+            k = k if k < size else size - 1
             if p[i] > thresholds[k] or (k > 0 and p[i] <= thresholds[k - 1]):
                 k, high = 0, size - 1
                 while k < high:
@@ -31,35 +37,35 @@ def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
                     else:
                         k = middle + 1
             caps[i] = first_zeta + k
-    return caps
 
 
-@kernel
 def max_false(caps: Array, offsets: Array) -> Array:
     """V* of each set, from its members' caps `caps[offsets[j]:offsets[j + 1]]`."""
     out = np.empty(len(offsets) - 1, np.int64)
-    counts = np.zeros(1, np.int32)
-    for j in range(len(out)):
-        size = offsets[j + 1] - offsets[j]
-        if len(counts) < size:
-            counts = np.zeros(size, np.int32)
-        last = -1
-        for at in range(offsets[j], offsets[j + 1]):
-            if caps[at] < size:
-                counts[caps[at]] += 1
-                last = max(last, caps[at])
-        inside, found = 0, 0
-        for cap in range(last + 1):
-            inside += counts[cap]
-            counts[cap] = 0
-            found = max(found, inside - cap)
-        out[j] = size - found
+    _max_false(caps, offsets, np.zeros(len(caps), np.int32), out)
     return out
 
 
 @kernel
+def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
+    """`counts` is scratch space of zeros, as long as the largest set."""
+    for j in range(out.shape[0]):
+        size, last = offsets[j + 1] - offsets[j], -1
+        for at in range(offsets[j], offsets[j + 1]):
+            if caps[at] < size:
+                counts[caps[at]] += 1
+                last = caps[at] if caps[at] > last else last
+        inside, found = 0, 0
+        for cap in range(last + 1):
+            inside += counts[cap]
+            counts[cap] = 0
+            found = inside - cap if inside - cap > found else found
+        out[j] = size - found
+
+
+@kernel
 def curve(caps: Array) -> Array:
-    """V* of every prefix, in any order and in nearly linear time.
+    """V* of every prefix of the hypotheses with these `caps`, in nearly linear time.
 
     A hypothesis can be counted as null if one of the seats 1…cap is free. It takes the highest,
     found by union-find; this greedy choice is optimal, as in scheduling with deadlines.

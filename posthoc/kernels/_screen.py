@@ -17,7 +17,8 @@ def bin_scores(
     """Bin `scores / sqrt(squares) - offsets`, with the absolute score if `fold`.
 
     `grid` holds, in the scores' own precision: the score at the top of bin 1, the bins to a
-    unit of score, 1, and the last bin.
+    unit of score, 1, and the last bin. `scores`, `squares` and `out` are draws × hypotheses, and
+    `offsets` has a value for each hypothesis.
     """
     top, scale, first, last = grid[0], grid[1], grid[2], grid[3]
     for b in range(scores.shape[0]):
@@ -66,73 +67,86 @@ def bin_partial_scores(
 def count(bins: Array, histogram: Array) -> None:
     """Add `bins`, draws × hypotheses, to `histogram`, draws × bins."""
     for b in range(bins.shape[0]):
-        row, counts = bins[b], histogram[b]
-        for j in range(len(row)):
-            counts[row[j]] += 1
+        for j in range(bins.shape[1]):
+            histogram[b, bins[b, j]] += 1
 
 
-@kernel
 def within(bins: Array, first: Array, last: Array, skipped: Array) -> tuple[Array, Array]:
     """The rows and columns of the entries in bin 0, or in a bin from `first[row]` to `last[row]`.
 
     `bins` is draws × hypotheses. The other entries before `first[row]` are added to `skipped[row]`.
     """
-    found, size = np.zeros(len(bins), np.int64), 0
-    for b in range(len(bins)):
-        row, low, high, before, through = bins[b], first[b], last[b], 0, 0
-        for j in range(len(row)):
-            before += (row[j] > 0) & (row[j] < low)
-            through += (row[j] == 0) | ((row[j] >= low) & (row[j] <= high))
-        skipped[b] += before
-        found[b] = through
-        size += through
-    rows, columns = np.empty(size, np.int64), np.empty(size, np.int64)
-    at = 0
-    for b in range(len(bins)):
-        row, low, high, stop, j = bins[b], first[b], last[b], at + found[b], 0
-        while at < stop:
-            rows[at], columns[at] = b, j
-            at += (row[j] == 0) | ((row[j] >= low) & (row[j] <= high))
-            j += 1
-    return rows, columns
+    places = np.empty(bins.size + 1, np.int64)  # only the part that is written takes memory
+    return np.divmod(places[: _within(bins, first, last, skipped, places)], bins.shape[1])
 
 
 @kernel
-def closest_cells(histogram: Array, highest: Array, thresholds: Array) -> tuple[Array, Array]:
-    """For each draw, the bin and rank at which its p-values are surely lowest for the curve."""
-    bins, ranks = np.zeros(len(histogram), np.int64), np.zeros(len(histogram), np.int64)
-    for b in range(len(histogram)):
-        seen, p, t = 0, np.inf, 1.0
-        for j in range(1, histogram.shape[1]):
-            seen += histogram[b, j]
-            k = min(seen, len(thresholds))
-            if k > 0 and (ranks[b] == 0 or highest[j] * t <= p * thresholds[k - 1]):
-                bins[b], ranks[b], p, t = j, k, highest[j], thresholds[k - 1]
-            if k == len(thresholds):
+def _within(bins: Array, first: Array, last: Array, skipped: Array, places: Array) -> int:
+    """Write those entries' flat places, and give their number. Counting first is the quicker."""
+    at, width = 0, bins.shape[1]
+    for b in range(bins.shape[0]):
+        low, high, before, stop = first[b], last[b], 0, at
+        for j in range(width):
+            before += (bins[b, j] > 0) & (bins[b, j] < low)
+            stop += (bins[b, j] == 0) | ((bins[b, j] >= low) & (bins[b, j] <= high))
+        skipped[b] += before
+        for j in range(width):
+            if at == stop:
                 break
+            places[at] = b * width + j
+            at += (bins[b, j] == 0) | ((bins[b, j] >= low) & (bins[b, j] <= high))
+    return at
+
+
+def closest_cells(histogram: Array, highest: Array, thresholds: Array) -> tuple[Array, Array]:
+    """For each draw, the bin and rank at which its p-values are surely lowest for the curve.
+
+    `histogram` is draws × bins, `highest` each bin's largest p-value, and `thresholds` are by rank.
+    """
+    bins, ranks = np.zeros((2, len(histogram)), np.int64)
+    _closest_cells(histogram, highest, thresholds, bins, ranks)
     return bins, ranks
 
 
 @kernel
-def cells_reaching(histogram: Array, needed: Array, k_max: int) -> Array:
-    """Rows of (draw, bin, rank) for each filled bin in which a draw's count reaches `needed[bin]`.
+def _closest_cells(
+    histogram: Array, highest: Array, thresholds: Array, bins: Array, ranks: Array
+) -> None:
+    k_max = thresholds.shape[0]
+    for b in range(histogram.shape[0]):
+        seen, p, t = 0, np.inf, 1.0
+        for j in range(1, histogram.shape[1]):
+            seen += histogram[b, j]
+            k = seen if seen < k_max else k_max
+            if k > 0 and (ranks[b] == 0 or highest[j] * t <= p * thresholds[k - 1]):
+                bins[b] = j
+                ranks[b] = k
+                p, t = highest[j], thresholds[k - 1]
+            if k == k_max:
+                break
+
+
+def cells_reaching(histogram: Array, needed: Array, k_max: int) -> tuple[Array, Array, Array]:
+    """The draw, bin and rank of each filled bin in which a draw's count reaches `needed[bin]`.
 
     `histogram` is draws × bins. The rank is the count up to that bin, and at most `k_max`.
     """
-    found, size = np.zeros(len(histogram), np.int64), 0
-    for b in range(len(histogram)):
-        counts, seen, here = histogram[b], 0, 0
-        for j in range(len(counts)):
-            seen += counts[j]
-            here += (seen >= needed[j]) & (counts[j] > 0)
-        found[b] = here
-        size += here
-    cells, at = np.empty((size, 3), np.int64), 0
-    for b in range(len(histogram)):
-        stop, seen, j = at + found[b], 0, 0
-        while at < stop:
+    places, counts = np.empty((2, histogram.size + 1), np.int64)
+    size = _cells_reaching(histogram, needed, places, counts)
+    draws, bins = np.divmod(places[:size], histogram.shape[1])
+    return draws, bins, np.minimum(counts[:size], k_max)
+
+
+@kernel
+def _cells_reaching(histogram: Array, needed: Array, places: Array, counts: Array) -> int:
+    """Write those cells' flat places and running counts, and give their number."""
+    at, width = 0, histogram.shape[1]
+    for b in range(histogram.shape[0]):
+        seen = 0
+        for j in range(width):
             seen += histogram[b, j]
-            cells[at, 0], cells[at, 1], cells[at, 2] = b, j, min(seen, k_max)
-            at += (seen >= needed[j]) & (histogram[b, j] > 0)
-            j += 1
-    return cells
+            if (seen >= needed[j]) & (histogram[b, j] > 0):
+                places[at] = b * width + j
+                counts[at] = seen
+                at += 1
+    return at

@@ -8,6 +8,7 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def _rejects(p: float, k: int, scale: float, alpha: float) -> bool:
+    """Whether p, as the k-th smallest of a set, rejects it. Exact where the threshold is α."""
     return k >= 1 and p <= (alpha if k == scale else alpha * k / scale)
 
 

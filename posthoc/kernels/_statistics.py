@@ -24,61 +24,71 @@ def centre_blocks(values: Array, blocks: Array, sizes: Array) -> None:
             values[j, i] -= sums[blocks[i]] / sizes[blocks[i]]
 
 
-@kernel
-def _moments(x: Array, samples: Array) -> tuple[float, float, float]:
-    """A shift, the mean less the shift, and the sum of squares: exactly 0 if constant."""
-    shift = x[samples[0]]
-    total, squares = 0.0, 0.0
-    for i in samples:
-        step = x[i] - shift
-        total += step
-        squares += step * step
-    mean = total / len(samples)
-    return shift, mean, max(squares - total * mean, 0.0)
-
-
-@kernel
 def two_sample_t(
     values: Array, split: Array, n1: int, pooled: bool, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
     """Student's or Welch's t and its degrees of freedom. `split` lists the first group first."""
+    first, second = np.empty((2, 3, len(rows)))
     n0 = split.shape[1] - n1
-    t, df = np.empty(len(rows)), np.full(len(rows), n1 + n0 - 2.0)
-    for at in range(len(rows)):
-        x = values[columns[at]]
-        shift1, mean1, squares1 = _moments(x, split[rows[at], :n1])
-        shift0, mean0, squares0 = _moments(x, split[rows[at], n1:])
+    _moments(values, split, 0, n1, rows, columns, first)
+    _moments(values, split, n1, n1 + n0, rows, columns, second)
+    df = np.full(len(rows), n1 + n0 - 2.0)
+    with np.errstate(all="ignore"):
         if pooled:
-            variance = (squares1 + squares0) / df[at] * (1 / n1 + 1 / n0)
+            variance = (first[2] + second[2]) / df * (1 / n1 + 1 / n0)
         else:
-            part1, part0 = squares1 / (n1 * (n1 - 1)), squares0 / (n0 * (n0 - 1))
+            part1, part0 = first[2] / (n1 * (n1 - 1)), second[2] / (n0 * (n0 - 1))
             variance = part1 + part0
-            if variance > 0:
-                share1, share0 = part1 / variance, part0 / variance
-                df[at] = 1 / (share1 * share1 / (n1 - 1) + share0 * share0 / (n0 - 1))
-        t[at] = ((shift1 - shift0) + (mean1 - mean0)) / math.sqrt(variance)
-    return t, df
+            spread = (part1 / variance) ** 2 / (n1 - 1) + (part0 / variance) ** 2 / (n0 - 1)
+            np.divide(1, spread, out=df, where=variance > 0)
+        return ((first[0] - second[0]) + (first[1] - second[1])) / np.sqrt(variance), df
 
 
 @kernel
-def one_sample_t(values: Array, signs: Array, rows: Array, columns: Array) -> Array:
-    n = values.shape[1]
-    t = np.empty(len(rows))
-    for at in range(len(rows)):
-        x, sign = values[columns[at]], signs[rows[at]]
-        shift = x[0] * sign[0]
-        total, squares = 0.0, 0.0
-        for i in range(n):
-            step = x[i] * sign[i] - shift
+def _moments(
+    values: Array, split: Array, start: int, stop: int, rows: Array, columns: Array, out: Array
+) -> None:
+    """Of the samples `split[row, start:stop]`. `out` is 3 × pairs, and gets a shift, the mean less
+    the shift, and the sum of squares, which is exactly 0 for a constant.
+    """
+    for at in range(rows.shape[0]):
+        b, j = rows[at], columns[at]
+        shift, total, squares = values[j, split[b, start]], 0.0, 0.0
+        for i in range(start, stop):
+            step = values[j, split[b, i]] - shift
             total += step
             squares += step * step
-        variance = max(squares - total * total / n, 0.0) / (n * (n - 1))
-        t[at] = (shift + total / n) / math.sqrt(variance)
+        mean = total / (stop - start)
+        squares -= total * mean
+        out[0, at] = shift
+        out[1, at] = mean
+        out[2, at] = 0.0 if squares < 0 else squares
+
+
+def one_sample_t(values: Array, signs: Array, rows: Array, columns: Array) -> Array:
+    """Student's t of the values times the `signs` of a draw."""
+    t = np.empty(len(rows))
+    _one_sample_t(values, signs, rows, columns, t)
     return t
 
 
 @kernel
+def _one_sample_t(values: Array, signs: Array, rows: Array, columns: Array, t: Array) -> None:
+    n = values.shape[1]
+    for at in range(rows.shape[0]):
+        b, j = rows[at], columns[at]
+        shift, total, squares = values[j, 0] * signs[b, 0], 0.0, 0.0
+        for i in range(n):
+            step = values[j, i] * signs[b, i] - shift
+            total += step
+            squares += step * step
+        squares -= total * total / n
+        t[at] = (shift + total / n) / math.sqrt((0.0 if squares < 0 else squares) / (n * (n - 1)))
+
+
+@kernel
 def group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
+    """The sum over the first group, which is the samples `split[row, :n1]`."""
     sums = np.zeros(len(rows))
     for at in range(len(rows)):
         for i in split[rows[at], :n1]:
@@ -103,6 +113,7 @@ def centred_ranks(values: Array, order: Array) -> Array:
 
 @kernel
 def _project_out(x: Array, basis: Array, k: int, samples: Array) -> float:
+    """Take `basis[k]`, permuted by `samples`, out of `x` in place, and give its weight."""
     weight = 0.0
     for i in range(len(x)):
         weight += basis[k, samples[i]] * x[i]

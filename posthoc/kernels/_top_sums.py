@@ -14,6 +14,7 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def _empty_tree(size: int) -> Array:
+    """Nodes × 2: node 1 is the root, node k has children 2k and 2k + 1, and slots are leaves."""
     leaves = 1
     while leaves < size:
         leaves *= 2
@@ -22,6 +23,7 @@ def _empty_tree(size: int) -> Array:
 
 @kernel
 def _set(tree: Array, slot: int, count: float, value: float) -> None:
+    """Put `count` tests of this value in a slot, and recompute the nodes above it."""
     node = len(tree) // 2 + slot
     tree[node, 0], tree[node, 1] = count, count * value
     while node > 1:
@@ -34,6 +36,7 @@ def _set(tree: Array, slot: int, count: float, value: float) -> None:
 def _apply(
     tree: Array, e: int, values: Array, counts: Array, previous: Array, slots: Array
 ) -> None:
+    """Carry out event e, whose tests now have `values[e]`."""
     if previous[e] >= 0:
         _set(tree, slots[previous[e]], 0.0, 0.0)
     _set(tree, slots[e], counts[e], values[e])
@@ -41,6 +44,7 @@ def _apply(
 
 @kernel
 def _top(tree: Array, wanted: float) -> float:
+    """The sum of the `wanted` largest values."""
     if tree[1, 0] <= wanted:
         return tree[1, 1]
     node, total = 1, 0.0

@@ -1,4 +1,4 @@
-"""The number of true nulls in a fixed region, bounded from its sorted p-values."""
+"""The number of true nulls in a fixed region, bounded from its sorted p-values `p`."""
 
 import math
 

@@ -198,6 +198,11 @@ def atlas_regions(atlas: Atlas | Images, source: HasPValues) -> dict[str, Array]
     """Each area's hypotheses, by name, for `bounds`, `regional` or `tdp_map`.
 
     `source` is a family, a test or a statistic map made from images.
+
+    Returns
+    -------
+    dict
+        An array of positions for each name.
     """
     geometry = hypotheses_from(source).geometry if isinstance(source, Carrier) else None
     if geometry is None:

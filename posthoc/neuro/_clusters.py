@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
+from posthoc._inputs import MatrixLike, PerHypothesis
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
 from posthoc.hypotheses._geometry import Geometry
@@ -66,7 +68,10 @@ class Clusters(Mapping[str, Array]):
 
 
 def describe(
-    family: ReferenceFamily, landscape: Landscape, sets: Mapping[str, Array], atlas: Any
+    family: ReferenceFamily,
+    landscape: Landscape,
+    sets: Mapping[str, Array],
+    atlas: Atlas | Images | None,
 ) -> pd.DataFrame:
     """The bounds of these sets of positions, with their volumes and peaks."""
     table = family.bounds(PositionalSets(sets)).drop(columns="unmatched")
@@ -111,7 +116,7 @@ def _vertices(geometry: Geometry, peaks: Array, empty: Array) -> dict[str, Any]:
     return {"hemisphere": sides, "peak_vertex": vertices}
 
 
-def _thresholds(threshold: Any, alternative: str) -> Array:
+def _thresholds(threshold: ArrayLike, alternative: str) -> Array:
     levels = np.atleast_1d(as_floats(threshold, "threshold"))
     if levels.ndim != 1 or len(levels) == 0 or not np.isfinite(levels).all():
         raise InputError(f"threshold must be a number or a list of numbers; got {threshold!r}")
@@ -127,12 +132,12 @@ def _thresholds(threshold: Any, alternative: str) -> Array:
 
 def clusters(
     family: ReferenceFamily,
-    threshold: Any,
+    threshold: ArrayLike,
     *,
     connectivity: int = 26,
     atlas: Atlas | Images | None = None,
-    statistic: Any = None,
-    adjacency: Any = None,
+    statistic: PerHypothesis | None = None,
+    adjacency: MatrixLike | None = None,
     alternative: str | None = None,
 ) -> Clusters:
     """The connected clusters strictly above a threshold, largest first, with their bounds.
@@ -142,15 +147,26 @@ def clusters(
 
     Parameters
     ----------
-    family : made from `statistic_map` or `subject_maps`, unless `adjacency` is given
-    threshold : on the scale of the map: t for t maps and t tests, otherwise z. Several drill down:
-        cluster "2.1" is the largest in cluster "2" at the next threshold.
-    connectivity : 6 (faces), 18 (and edges) or 26 (and corners) neighbours
-    atlas : from `read_atlas`, to name the area at each peak
-    statistic, adjacency, alternative : for sensors or any graph: a value for each
-        hypothesis, a sparse matrix that is non-zero between neighbours, and the side if it is not
-        the one that the p-values test
+    family
+        Made from `statistic_map` or `subject_maps`, unless `adjacency` is given.
+    threshold
+        On the scale of the map: t for t maps and t tests, otherwise z. Several drill down: cluster
+        "2.1" is the largest in cluster "2" at the next threshold.
+    connectivity
+        6 (faces), 18 (and edges) or 26 (and corners) neighbours.
+    atlas
+        From `read_atlas`, to name the area at each peak.
+    statistic, adjacency, alternative
+        For sensors or any graph: a value for each hypothesis, a sparse matrix that is non-zero
+        between neighbours, and the side if it is not the one that the p-values test.
 
+    Returns
+    -------
+    Clusters
+        Each cluster's positions by name, with their `table`.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> family = ph.simes([1e-5, 1e-4, 0.6, 1e-3])
     >>> chain = np.eye(4, k=1)
@@ -187,7 +203,13 @@ def clusters(
 
 
 def areas(family: ReferenceFamily, atlas: Atlas | Images) -> Clusters:
-    """The areas of an atlas with their bounds, those with the most true discoveries first."""
+    """The areas of an atlas with their bounds, those with the most true discoveries first.
+
+    Returns
+    -------
+    Clusters
+        Each area's positions by name, with their `table`.
+    """
     sets = atlas_regions(atlas, family)
     table = describe(family, Landscape.of(family, 26, None, None, None), sets, None)
     table = table.sort_values("min_true", ascending=False, kind="stable")
@@ -210,8 +232,8 @@ class ClusterTree:
         family: ReferenceFamily,
         *,
         connectivity: int = 26,
-        statistic: Any = None,
-        adjacency: Any = None,
+        statistic: PerHypothesis | None = None,
+        adjacency: MatrixLike | None = None,
         alternative: str | None = None,
     ) -> None:
         self._family = family
@@ -227,6 +249,11 @@ class ClusterTree:
         """The largest clusters, over all thresholds, whose TDP is at least `min_tdp`.
 
         A cluster's `threshold` is the least height in it.
+
+        Returns
+        -------
+        Clusters
+            Largest first, with their `table`.
         """
         least, tree = check_proportion(min_tdp, "min_tdp"), self._tree
         nodes = tree.by_size(self._nodes[(self._tdp >= least) & (self._above < least)])

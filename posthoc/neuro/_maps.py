@@ -11,7 +11,7 @@ import numpy as np
 from posthoc._errors import InputError, examples, require
 from posthoc._types import Array
 from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
-from posthoc.neuro._files import is_path, listed, reading, side_in
+from posthoc.neuro._files import Images, is_path, listed, reading, side_in
 from posthoc.neuro._headers import Mark, gifti_marks, space_of, volume_marks
 
 _NOWHERE = np.empty(0, np.int64)
@@ -113,7 +113,7 @@ def read_maps(image: Any, argument: str, as_surface: bool = False) -> Maps:
         return _volume(name, loaded, path, as_surface)
 
 
-def read_hemispheres(images: Any, argument: str, as_surface: bool = False) -> Maps:
+def read_hemispheres(images: Images, argument: str, as_surface: bool = False) -> Maps:
     """One image, or a left and a right surface as one."""
     return joined([read_maps(image, argument, as_surface) for image in listed(images)], argument)
 

@@ -1,11 +1,10 @@
 """Which places of a map are tested."""
 
-from typing import Any
-
 import numpy as np
 
 from posthoc._errors import InputError, note
 from posthoc._types import Array
+from posthoc.neuro._files import Images
 from posthoc.neuro._maps import Maps, read_hemispheres
 
 
@@ -39,7 +38,7 @@ def _background(data: Array) -> float | None:
     return float(values[k]) if is_background and np.isfinite(values[k]) else None
 
 
-def inside_of(maps: Maps, mask: Any, default: Array) -> Array:
+def inside_of(maps: Maps, mask: Images | None, default: Array) -> Array:
     unit = maps.layout.unit
     if mask is None:
         inside, origin = default, f"the finite non-zero {unit} of {maps.name}"

@@ -12,13 +12,13 @@ from scipy import sparse
 from posthoc._errors import InputError, require, warn
 from posthoc._types import Array
 from posthoc.hypotheses._geometry import Geometry, Surface
-from posthoc.neuro._files import is_path, listed, reading, side_in
+from posthoc.neuro._files import Images, is_path, listed, reading, side_in
 from posthoc.neuro._maps import extent, gifti_side
 
 _DISTORTED = re.compile("infl|spher|flat", re.IGNORECASE)
 
 
-def with_meshes(geometry: Geometry, mesh: Any) -> Geometry:
+def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
     """`mesh` is "fsaverage5", or a file or GIFTI image for each of the geometry's surfaces."""
     if mesh is None:
         return geometry

@@ -1,7 +1,6 @@
 """Cluster tables for a paper: sub-peaks, shares of atlas areas, Markdown and LaTeX."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -111,6 +110,11 @@ def paper_table(
 
     Proportions are rounded down. `peaks`, `distance` and `atlas` add rows of `sub_peaks`, and the
     `area_shares` from 5%.
+
+    Returns
+    -------
+    str
+        The text, to paste or to write to a file.
     """
     check_choice(format, "format", ("markdown", "latex"))
     cells, caption = paper_cells(family, clusters, peaks, distance, atlas)
@@ -118,7 +122,11 @@ def paper_table(
 
 
 def paper_cells(
-    family: ReferenceFamily, clusters: Clusters, peaks: int, distance: float, atlas: Any
+    family: ReferenceFamily,
+    clusters: Clusters,
+    peaks: int,
+    distance: float,
+    atlas: Atlas | Images | None,
 ) -> tuple[pd.DataFrame, str]:
     """The text of each cell, and the caption."""
     geometry, table = geometry_of(family), clusters.table

@@ -2,7 +2,7 @@
 
 import gzip
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import stem
 from posthoc.neuro._space import geometry_of
 
+if TYPE_CHECKING:
+    from nibabel import Cifti2Image, GiftiImage, MGHImage, Nifti1Image
+
+    Written: TypeAlias = (
+        Nifti1Image | Cifti2Image | GiftiImage | MGHImage | dict[str, GiftiImage | MGHImage]
+    )
+
 ENDINGS = {
     "nifti": (".nii.gz", ".nii"),
     "gifti": (".func.gii", ".gii"),
@@ -27,7 +34,7 @@ ENDINGS = {
 IMAGE_SUFFIXES = (".nii", ".nii.gz", ".gii", ".mgz", ".mgh")
 
 
-def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Any:
+def tdp_map(family: ReferenceFamily, sets: SetsLike) -> "Written":
     """An image in which each voxel has its set's `min_tdp`, and other voxels 0.
 
     `sets` is what `clusters`, `ClusterTree.largest` or `atlas_regions` gave. Where sets overlap,
@@ -48,10 +55,15 @@ def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Any:
     return to_image(geometry, values, "min_tdp")
 
 
-def cluster_map(family: ReferenceFamily, clusters: Clusters) -> Any:
+def cluster_map(family: ReferenceFamily, clusters: Clusters) -> "Written":
     """An image, as `tdp_map` gives, in which each voxel has its cluster's number.
 
     Of a drill-down it shows the outer clusters. Areas are numbered from 1 in the table's order.
+
+    Returns
+    -------
+    nibabel image
+        Or a dictionary of two, for two hemispheres.
     """
     geometry = geometry_of(family)
     values = np.zeros(len(geometry.voxels), np.int32)

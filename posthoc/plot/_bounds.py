@@ -1,5 +1,6 @@
 """Pictures of bounds: along a ranking, and for named sets."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
+from posthoc._inputs import SetLike
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
 from posthoc.plot._style import (
@@ -46,10 +48,10 @@ def zoom(curves: list[Array]) -> int:
 
 
 def envelope(
-    families: Any,
+    families: ReferenceFamily | Sequence[ReferenceFamily] | Mapping[str, ReferenceFamily],
     what: str = "min_true",
     *,
-    order: Any = None,
+    order: SetLike | None = None,
     k_max: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -57,6 +59,10 @@ def envelope(
 
     `what` is "min_true", "max_fdp", "max_false" or "min_tdp". The lists follow the p-values, or
     `order`. They run up to `k_max`; by default as far as the bounds still rise and differ.
+
+    Returns
+    -------
+    Axes
     """
     check_choice(what, "what", _QUANTITIES)
     drawn = named(families, ReferenceFamily, "families")
@@ -87,7 +93,9 @@ def envelope(
     return ax
 
 
-def envelope_figure(families: Any) -> Figure:
+def envelope_figure(
+    families: ReferenceFamily | Sequence[ReferenceFamily] | Mapping[str, ReferenceFamily],
+) -> Figure:
     """The true discoveries and the FDP, side by side."""
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -104,7 +112,11 @@ def sets(
     """The best sets of a table from `bounds` or `set_table`, ranked by "min_true" or "min_tdp".
 
     A `set_table` adds the descriptions, and each estimate as a pale bar. By proportion, a dashed
-    line is the estimate for all hypotheses, which a set that stands out passes. Returns the axes.
+    line is the estimate for all hypotheses, which a set that stands out passes.
+
+    Returns
+    -------
+    Axes
     """
     check_choice(by, "by", ("min_true", "min_tdp"))
     if not isinstance(table, pd.DataFrame) or by not in table or table.empty:

@@ -44,7 +44,9 @@ def brain(
     The glass brain and the default background are in MNI space. For another space, draw slices on
     a `background` image of your own. An image has no signs, numbers or level; `clusters` has.
 
-    Returns the axes.
+    Returns
+    -------
+    Axes
     """
     check_choice(display, "display", DISPLAYS)
     maps = read_maps(image, "image")

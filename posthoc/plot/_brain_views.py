@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +17,9 @@ from posthoc.neuro._maps import read_maps
 from posthoc.neuro._meshes import mesh_of, vertex_links
 from posthoc.neuro._space import millimetres
 from posthoc.neuro._writing import by_place, to_volume
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
 
 DISPLAYS = {"glass": "lyrz", "slices": "z", "coronal": "y", "sagittal": "x"}
 _ACROSS = {"x": 0, "l": 0, "r": 0, "y": 1, "z": 2}  # the coordinate that a view looks along
@@ -102,7 +105,9 @@ def _cuts(painting: Painting, clusters: list[Array], across: int) -> list[float]
     return 5 if painting.values.any() else [0]
 
 
-def draw_surfaces(painting: Painting, figure: Any, box: tuple[float, float, float, float]) -> None:
+def draw_surfaces(
+    painting: Painting, figure: "Figure | SubFigure", box: tuple[float, float, float, float]
+) -> None:
     plotting, geometry = require("nilearn.plotting", "neuro"), painting.geometry
     values, (left, bottom, width, height) = by_place(geometry, painting.values), box
     width /= 2 * len(geometry.surfaces)
@@ -111,7 +116,7 @@ def draw_surfaces(painting: Painting, figure: Any, box: tuple[float, float, floa
         side = surface.side or ("left" if mesh_of(surface)[0][:, 0].mean() < 0 else "right")
         side = "right" if side == "right" else "left"
         for view in ("lateral", "medial") if side == "left" else ("medial", "lateral"):
-            ax = figure.add_axes((left, bottom, width, height), projection="3d")
+            ax: Any = figure.add_axes((left, bottom, width, height), projection="3d")
             left += width
             with warnings.catch_warnings(action="ignore"):
                 plotting.plot_surf(

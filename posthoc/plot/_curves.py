@@ -1,12 +1,13 @@
 """Pictures of sorted p-values against thresholds."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from posthoc._checks import check_count
 from posthoc._errors import InputError
+from posthoc._inputs import Seed
 from posthoc.calibration._nulls import check_test, null_draws
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses._hypotheses import hypotheses_from
@@ -21,12 +22,16 @@ def calibration(
     *,
     n_curves: int = 50,
     k_max: int | None = None,
-    rng: Any = 0,
+    rng: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """Sorted p-values under a sample of permutations, the observed ones, and the thresholds.
 
     About a share α of the permuted curves dip under the thresholds.
+
+    Returns
+    -------
+    Axes
     """
     hypotheses = hypotheses_from(check_test(test, "plot.calibration"))
     thresholds = getattr(family, "thresholds", None)
@@ -52,10 +57,19 @@ def calibration(
     return ax
 
 
-def critical_values(results: Any, *, k_max: int | None = None, ax: Axes | None = None) -> Axes:
+def critical_values(
+    results: Rejections | Sequence[Rejections] | Mapping[str, Rejections],
+    *,
+    k_max: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Sorted p-values against the critical values of one result of `reject`, or of several.
 
     Ranks run up to `k_max`; by default to twice the number of rejections.
+
+    Returns
+    -------
+    Axes
     """
     drawn = named(results, Rejections, "results")
     sorted_p = [np.sort(result.pvalue)[: len(result.critical_values)] for _, result in drawn]

@@ -8,7 +8,7 @@ from matplotlib.ticker import EngFormatter
 
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
-from posthoc._inputs import PerHypothesis
+from posthoc._inputs import PerHypothesis, SetLike
 from posthoc._types import Array
 from posthoc.families._access import constraints_of
 from posthoc.families._base import ReferenceFamily
@@ -44,7 +44,7 @@ def _dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any)
 
 def volcano(
     family: ReferenceFamily,
-    selection: Any = None,
+    selection: SetLike | None = None,
     *,
     max_p: float | None = None,
     min_effect: float = 0.0,
@@ -58,7 +58,9 @@ def volcano(
     neither a set nor `max_p`, it is the longest top list with an FDP of at most 10%. The
     `n_labels` best selected points get their labels, or their `names`, such as gene symbols.
 
-    Returns the axes.
+    Returns
+    -------
+    Axes
     """
     hypotheses = hypotheses_from(family)
     if hypotheses.effects is None:
@@ -92,11 +94,12 @@ def volcano(
     ax.set_ylim(0, 1.2 * max(np.nanmax(heights), 1))
     names = hypotheses.labels if names is None else aligned(names, hypotheses.labels, "names")
     if names is not None:
-        if np.shape(names) != (hypotheses.n,):
+        texts = np.asarray(names, object)
+        if texts.shape != (hypotheses.n,):
             raise InputError(f"names needs a value for each of the {hypotheses.n:,} hypotheses")
         best = hypotheses.ranking[(chosen & np.isfinite(effects))[hypotheses.ranking]]
         best = best[: check_count(n_labels, "n_labels", 0)]
-        _label(ax, effects[best], heights[best], np.asarray(names, object)[best])
+        _label(ax, effects[best], heights[best], texts[best])
     return ax
 
 
@@ -120,13 +123,21 @@ def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
 
 
 def positions(
-    family: ReferenceFamily, position: Any = None, *, most: int = 8, ax: Axes | None = None
+    family: ReferenceFamily,
+    position: PerHypothesis | None = None,
+    *,
+    most: int = 8,
+    ax: Axes | None = None,
 ) -> Axes:
     """P-values along positions, with the regions of a `regional` family that hold signal.
 
     `position` has a number for each hypothesis, and NaN for those to leave out, such as other
     chromosomes; by default it is their order. Up to `most` regions that do not overlap are
     shaded, those with the largest share of true discoveries first, each with its bound.
+
+    Returns
+    -------
+    Axes
     """
     hypotheses = hypotheses_from(family)
     position = aligned(position, hypotheses.labels, "position")

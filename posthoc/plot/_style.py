@@ -1,7 +1,7 @@
 """What the pictures share."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ GREY, PALE_BLUE = "#999999", "#B3D5E8"
 MINUS_LOG_P = r"$-\log_{10}$ p-value"
 
 
-def line_styles() -> Any:
+def line_styles() -> Iterator[dict[str, Any]]:
     colours = [BLUE, VERMILION, GREEN, PURPLE, ORANGE]
     dashes = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
     return cycle({"color": c, "linestyle": d} for c, d in zip(colours, dashes, strict=True))
@@ -36,7 +36,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
     return ax
 
 
-def plain(text: Any, most: int = 60) -> str:
+def plain(text: object, most: int = 60) -> str:
     """A user's text, shortened, that matplotlib will not take for a formula or a hidden label."""
     text = str(text)
     text = text if len(text) <= most else text[: most - 1] + "…"

@@ -7,6 +7,7 @@ import numpy as np
 
 from posthoc._checks import check_choice, check_level, check_weights
 from posthoc._errors import InputError
+from posthoc._inputs import Labelled, PerHypothesis, PValues
 from posthoc._types import Array
 from posthoc.calibration._inequalities import bonferroni_threshold
 from posthoc.hypotheses._alignment import aligned
@@ -27,17 +28,23 @@ class Rejections:
 
     Attributes
     ----------
-    rejected : a boolean for each hypothesis, in the order given; False where p is missing
-    critical_values : τ_1…τ_m, for the tested p-values in rising order
-    pvalue : what was compared with them: the p-values, divided by their weights if there are any
-    method, alpha : as asked
-    error_rate : what is held at α: "FWER", "k-FWER" with its k, "FDR", or "none"
-    assumption : what must hold for that
+    rejected
+        A boolean for each hypothesis, in the order given; False where p is missing.
+    critical_values
+        τ_1…τ_m, for the tested p-values in rising order.
+    pvalue
+        What was compared with them: the p-values, divided by their weights if there are any.
+    method, alpha
+        As asked.
+    error_rate
+        What is held at α: "FWER", "k-FWER" with its k, "FDR", or "none".
+    assumption
+        What must hold for that.
     """
 
-    rejected: Any
+    rejected: Labelled
     critical_values: Array
-    pvalue: Any
+    pvalue: Labelled
     method: str
     alpha: float
     error_rate: str
@@ -52,7 +59,7 @@ class Rejections:
 
 
 def _prepare(
-    p: Any, method: str, given: dict[str, Any]
+    p: PValues, method: str, given: dict[str, Any]
 ) -> tuple[Procedure, Hypotheses, Array, Any]:
     """The procedure, the hypotheses, the values to step through, and the checked options."""
     procedure = PROCEDURES[check_choice(method, "method", PROCEDURES)]
@@ -72,7 +79,7 @@ def _prepare(
     return procedure, hypotheses, values, options
 
 
-def _weighted(hypotheses: Hypotheses, weights: Any) -> Array:
+def _weighted(hypotheses: Hypotheses, weights: PerHypothesis) -> Array:
     """p / w, the weights being scaled to average 1 over the tested hypotheses."""
     weights = check_weights(aligned(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value")
     if not weights[hypotheses.tested].any():
@@ -82,7 +89,9 @@ def _weighted(hypotheses: Hypotheses, weights: Any) -> Array:
     return np.where(hypotheses.p == 0, 0, scaled)
 
 
-def reject(p_or_test: Any, method: str, alpha: float = 0.05, **options: Any) -> Rejections:
+def reject(
+    p_or_test: PValues, method: str, alpha: float = 0.05, **options: float | PerHypothesis
+) -> Rejections:
     """Run a procedure that controls the family-wise error rate or the false discovery rate.
 
     FWER: "bonferroni" (option `k`), "sidak", "holm", "holm-sidak", "hochberg", "hommel".
@@ -93,6 +102,13 @@ def reject(p_or_test: Any, method: str, alpha: float = 0.05, **options: Any) -> 
 
     References: Durand (2025); Döhler, Durand and Roquain (2017).
 
+    Returns
+    -------
+    Rejections
+        Whether each hypothesis is `rejected`, the `critical_values`, and the `assumption`.
+
+    Examples
+    --------
     >>> reject([0.001, 0.02, 0.021, 0.7], "bh").rejected.tolist()
     [True, True, True, False]
     """
@@ -111,12 +127,19 @@ def reject(p_or_test: Any, method: str, alpha: float = 0.05, **options: Any) -> 
     )
 
 
-def adjust(p: Any, method: str, **options: Any) -> Any:
+def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelled:
     """Adjusted p-values: the least α at which `reject` rejects each hypothesis, at most 1.
 
     Labels and order are kept, and a missing p-value stays missing. "tarone", "tarone-refined",
     "dbh-su", "adbh-su" and "rbh" have none, since a larger α can make them reject less.
 
+    Returns
+    -------
+    Series or array
+        A value for each hypothesis, in the order given; a Series if there are labels.
+
+    Examples
+    --------
     >>> adjust([0.001, 0.02, 0.021, 0.7], "holm").round(3).tolist()
     [0.004, 0.06, 0.06, 0.7]
     """

@@ -5,9 +5,9 @@ of the tests' joint support, or 0 where no point qualifies.
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError
@@ -16,6 +16,7 @@ from posthoc.procedures._classical import ranks
 from posthoc.procedures._laws import Laws
 from posthoc.procedures._procedure import Procedure
 from posthoc.procedures._stepwise import check_critical_values
+from posthoc.stats._supports import DiscreteTest
 
 
 def _tarone(p: Array, alpha: float, laws: Laws, refined: bool) -> Array:
@@ -112,13 +113,20 @@ DISCRETE = {
 }
 
 
-def fdr_bound(test: Any, critical_values: Any, direction: str = "step-up") -> float:
+def fdr_bound(test: DiscreteTest, critical_values: ArrayLike, direction: str = "step-up") -> float:
     """An upper bound on the FDR of any critical values τ, for independent discrete tests.
 
     It is the smaller of Σ_i max_k F_i(τ_k)/k and max_k (1/k) Σ F_i(τ_k)/(1 − F_i(τ)), the last sum
     being over the m − k + 1 largest terms, with τ = τ_m for "step-up" and τ_k for "step-down".
     Reference: Döhler, Durand and Roquain (2017), Theorem 3.1.
 
+    Returns
+    -------
+    float
+        A number that the false discovery rate does not exceed.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> round(fdr_bound(ph.binomial([6, 3], 6), [0.025, 0.05]), 4)
     0.0161

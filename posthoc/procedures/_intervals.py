@@ -1,10 +1,10 @@
 """Simultaneous confidence intervals."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from posthoc._checks import (
@@ -16,6 +16,7 @@ from posthoc._checks import (
     seed_from,
 )
 from posthoc._errors import InputError
+from posthoc._inputs import Labelled, PerHypothesis, Seed
 from posthoc._types import Array
 from posthoc.calibration._pivots import allowed_below
 from posthoc.hypotheses._alignment import aligned
@@ -31,8 +32,8 @@ class Intervals:
     `lower` and `upper` are Series if the estimate was. `seed` repeats a simulation.
     """
 
-    lower: Any
-    upper: Any
+    lower: Labelled
+    upper: Labelled
     critical_value: float
     method: str
     alpha: float
@@ -41,14 +42,14 @@ class Intervals:
 
 
 def simultaneous_intervals(
-    estimate: Any,
-    cov: Any,
+    estimate: PerHypothesis,
+    cov: ArrayLike,
     alpha: float = 0.05,
     method: str = "max-t",
     df: float | None = None,
     *,
     n_draws: int = 100_000,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Intervals:
     """Confidence intervals that hold together, for a Gaussian estimate with covariance `cov`.
 
@@ -59,6 +60,13 @@ def simultaneous_intervals(
     every linear combination: its critical value is sqrt(d F(d, df)), d being the rank of `cov`.
     "bonferroni" uses only the variances.
 
+    Returns
+    -------
+    Intervals
+        Their `lower` and `upper` ends, and the `critical_value`.
+
+    Examples
+    --------
     >>> result = simultaneous_intervals([1.0, 3.0], [[1, 0], [0, 1]], method="bonferroni")
     >>> result.lower.round(2).tolist()
     [-1.24, 0.76]

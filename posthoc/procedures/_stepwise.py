@@ -1,11 +1,11 @@
 """The one step-up and the one step-down."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
+from posthoc._inputs import Labelled, PValues
 from posthoc._types import Array
 from posthoc.hypotheses._hypotheses import tested_hypotheses
 
@@ -20,7 +20,7 @@ def rejections(p: Array, critical: Array, up: bool) -> Array:
     return p <= critical[count - 1] if count else np.zeros(len(p), bool)
 
 
-def check_critical_values(critical_values: Any, m: int) -> Array:
+def check_critical_values(critical_values: ArrayLike, m: int) -> Array:
     critical = as_floats(critical_values, "critical_values")
     if critical.shape != (m,):
         raise InputError(
@@ -32,24 +32,28 @@ def check_critical_values(critical_values: Any, m: int) -> Array:
     return critical
 
 
-def _step(p: Any, critical_values: Any, up: bool) -> Any:
+def _step(p: PValues, critical_values: ArrayLike, up: bool) -> Labelled:
     hypotheses = tested_hypotheses(p, None)
     critical = check_critical_values(critical_values, hypotheses.m)
     return hypotheses.labelled(rejections(hypotheses.p, critical, up), "rejected")
 
 
-def step_up(p: Any, critical_values: Any) -> Any:
+def step_up(p: PValues, critical_values: ArrayLike) -> Labelled:
     """Reject the k smallest p-values, for the last k with p_(k) ≤ τ_k. Returns booleans.
 
+    Examples
+    --------
     >>> step_up([0.04, 0.03], [0.025, 0.05]).tolist()
     [True, True]
     """
     return _step(p, critical_values, True)
 
 
-def step_down(p: Any, critical_values: Any) -> Any:
+def step_down(p: PValues, critical_values: ArrayLike) -> Labelled:
     """Reject the smallest p-values for as long as p_(k) ≤ τ_k. Returns booleans.
 
+    Examples
+    --------
     >>> step_down([0.04, 0.03], [0.025, 0.05]).tolist()
     [False, False]
     """

@@ -8,6 +8,13 @@ from posthoc.families._base import ReferenceFamily
 def methods_paragraph(family: ReferenceFamily) -> str:
     """The method, level, assumption, permutations, seed and version, as a paragraph.
 
+    Returns
+    -------
+    str
+        With any caveats at its end.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> methods_paragraph(ph.simes([0.01, 0.5]))[:52]
     'Post hoc bounds on the number of true discoveries am'

@@ -26,13 +26,18 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
 
     Parameters
     ----------
-    counts : samples × genes of whole numbers; dense, sparse or an AnnData object
-    min_samples : half the samples by default. Past 10, only 70% of the excess counts.
+    counts
+        Samples × genes of whole numbers; dense, sparse or an AnnData object.
+    min_samples
+        half the samples by default. Past 10, only 70% of the excess counts.
 
     Returns
     -------
-    A DataFrame, samples × the genes kept. Its columns are their labels, or else their positions.
+    DataFrame
+        Samples × the genes kept. Its columns are their labels, or else their positions.
 
+    Examples
+    --------
     >>> log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
     {0: [19.8, 19.8], 1: [16.6, 16.6]}
     """
@@ -135,13 +140,18 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
 
     Parameters
     ----------
-    counts : cells × genes; a sparse matrix or an AnnData object is never made dense
-    by : the unit of each cell. A Series is matched to the cells by name.
+    counts
+        Cells × genes; a sparse matrix or an AnnData object is never made dense.
+    by
+        The unit of each cell. A Series is matched to the cells by name.
 
     Returns
     -------
-    A DataFrame, units × genes, ready for `log_cpm`. The units come in their order of appearance.
+    DataFrame
+        Units × genes, ready for `log_cpm`. The units come in their order of appearance.
 
+    Examples
+    --------
     >>> pseudobulk([[1, 0], [2, 5], [0, 1]], ["d1", "d1", "d2"]).to_dict("index")
     {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
     """

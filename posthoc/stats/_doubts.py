@@ -64,10 +64,10 @@ def raw_counts(matrix: Matrix) -> Caveats:
     Estimated counts are fractional, and are known by their range. Normalised ones differ a little.
     """
     n, values = matrix.shape[0], _varying(matrix.probe)
-    if len(values) < 2 or values.min() < 0:
+    if len(values) < 2 or matrix.probe.min() < 0:
         return ()
     are_whole = are_counts(matrix)
-    if not are_whole and values.max() < max(1000, 50 * np.median(values)):
+    if not are_whole and matrix.probe.max() < max(1000, 50 * np.median(matrix.probe)):
         return ()
     scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
     if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:

@@ -1,9 +1,8 @@
 """Fisher's exact test and the binomial test, on many tables at once."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_numbers
 from posthoc._errors import InputError
@@ -36,7 +35,7 @@ def _exact(
 
 
 def fisher_exact(
-    tables: Any, alternative: str = "two-sided", *, mid_p: bool = False
+    tables: ArrayLike, alternative: str = "two-sided", *, mid_p: bool = False
 ) -> DiscreteTest:
     """Fisher's exact test of each 2 × 2 table, given its margins.
 
@@ -47,6 +46,13 @@ def fisher_exact(
 
     `statistic` is the odds ratio; `effect` is its logarithm after adding 1/2 to each cell.
 
+    Returns
+    -------
+    DiscreteTest
+        The p-values with their null distributions, for `reject` or `calibrate`.
+
+    Examples
+    --------
     >>> fisher_exact([[[3, 0], [0, 3]], [[1, 2], [2, 1]]]).pvalue.round(3).tolist()
     [0.1, 1.0]
     """
@@ -67,9 +73,9 @@ def fisher_exact(
 
 
 def binomial(
-    successes: Any,
-    trials: Any,
-    p: Any = 0.5,
+    successes: ArrayLike,
+    trials: ArrayLike,
+    p: ArrayLike = 0.5,
     alternative: str = "two-sided",
     *,
     mid_p: bool = False,
@@ -80,6 +86,13 @@ def binomial(
     and no trials give a p-value of 1. `statistic` is the share of successes and `effect` that
     share less p.
 
+    Returns
+    -------
+    DiscreteTest
+        The p-values with their null distributions, for `reject` or `calibrate`.
+
+    Examples
+    --------
     >>> binomial([5, 2], 5).pvalue.round(4).tolist()
     [0.0625, 1.0]
     """

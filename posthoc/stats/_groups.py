@@ -4,9 +4,10 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
@@ -20,7 +21,7 @@ class Group(Protocol):
     def identity(self) -> Array: ...
     def everything(self) -> Array: ...
     def draw(self, rng: np.random.Generator, size: int) -> Array: ...
-    def check(self, given: Any) -> Array: ...
+    def check(self, given: ArrayLike) -> Array: ...
     def ties_with_identity(self, draws: Array) -> int:
         """How many draws give the observed p-values again, whatever the data."""
 
@@ -28,7 +29,7 @@ class Group(Protocol):
         """Whether some draw leaves each row of `values` with no variance to test against."""
 
 
-def _as_rows(given: Any, n: int) -> Array:
+def _as_rows(given: ArrayLike, n: int) -> Array:
     rows = as_floats(given, "permutations")
     if rows.ndim != 2 or rows.shape[1] != n or len(rows) == 0:
         raise InputError(
@@ -61,7 +62,7 @@ class SignFlips:
         signs = 1 - 2 * rng.integers(2, size=(size - 1, self.n), dtype=np.int8)
         return np.concatenate([self.identity(), signs])
 
-    def check(self, given: Any) -> Array:
+    def check(self, given: ArrayLike) -> Array:
         rows = _as_rows(given, self.n)
         _refuse_rows((np.abs(rows) != 1).any(axis=1), "must hold signs, 1 or -1")
         _refuse_rows((rows[:1] != 1).any(axis=1), "must be the identity: all 1")
@@ -131,7 +132,7 @@ class Relabellings:
             rows[1:, samples] = rng.permuted(rows[1:, samples], axis=1)
         return rows
 
-    def check(self, given: Any) -> Array:
+    def check(self, given: ArrayLike) -> Array:
         n = len(self.codes)
         rows = _as_rows(given, n)
         _refuse_rows(

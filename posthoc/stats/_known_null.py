@@ -1,13 +1,12 @@
 """P-values whose joint null distribution can be simulated."""
 
-from typing import Any
-
 from posthoc._errors import InputError
+from posthoc._inputs import PValues
 from posthoc.hypotheses._hypotheses import hypotheses_from
 from posthoc.stats._test import Sampler, TestResult
 
 
-def known_null(p: Any, sampler: Sampler) -> TestResult:
+def known_null(p: PValues, sampler: Sampler) -> TestResult:
     """Observed p-values with a way to draw them under the null, for Monte Carlo calibration.
 
     `sampler(rng, size)` returns `size` × m null p-values, a column for each entry of `p`, and
@@ -15,6 +14,13 @@ def known_null(p: Any, sampler: Sampler) -> TestResult:
     have the same joint distribution as their columns, whichever other hypotheses are false.
     Reference: Blanchard, Neuvial and Roquain (2021), section 5.
 
+    Returns
+    -------
+    TestResult
+        The p-values with their sampler, ready for `calibrate`.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> test = known_null([1e-5, 0.3, 0.8], lambda rng, size: rng.random((size, 3)))
     >>> ph.calibrate(test, rng=0).bound([0, 1, 2]).min_true

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
+from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
 from posthoc.hypotheses._hypotheses import hypotheses_from
@@ -63,11 +63,11 @@ def _fit(
 
 
 def correlation(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: PerSample,
     *,
     alternative: str = "two-sided",
-    blocks: Any = None,
+    blocks: PerSample | None = None,
     skip_missing: bool = False,
 ) -> TestResult:
     """Test Pearson's correlation of every column of X with the variable y.
@@ -76,6 +76,13 @@ def correlation(
     `effect` is r too. A calibration permutes y, so it assumes that the null columns are
     independent of y, not just uncorrelated with it. The other arguments are as in `two_sample`.
 
+    Returns
+    -------
+    TestResult
+        The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
+
+    Examples
+    --------
     >>> correlation([[1.0], [3.0], [2.0], [4.0]], [10, 20, 30, 40]).statistic.round(3).tolist()
     [0.8]
     """
@@ -103,12 +110,12 @@ def correlation(
 
 
 def linear_model(
-    X: Any,
-    design: Any,
-    contrast: Any,
+    X: MatrixLike,
+    design: Design,
+    contrast: Contrast,
     *,
     alternative: str = "two-sided",
-    blocks: Any = None,
+    blocks: PerSample | None = None,
     moderate: str | None = None,
     skip_missing: bool = False,
 ) -> TestResult:
@@ -119,19 +126,31 @@ def linear_model(
 
     Parameters
     ----------
-    X, alternative, skip_missing : as in `two_sample`
-    blocks : a batch or pair for each sample. Each gets a constant in the model, and samples are
-        permuted within them only.
-    design : samples × variables. An intercept is added unless the columns already span one. A
-        text or categorical column becomes one indicator for each level but the first.
-    contrast : a column name, a list of names, a mapping from names to weights, a vector of
-        weights or a matrix of them. One row gives a t test, whose `effect` is the estimated
-        contrast; several give an F test, which has no effect.
-    moderate : "constant" or "trend" shrinks each variance s², on d degrees of freedom, towards a
-        prior s₀² on d₀ that is fitted to all hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀.
-        With "trend", s₀² follows the mean, as it does in `log_cpm`. This gains much with few
-        samples. The p-values rest on normal errors. Reference: Smyth (2004).
+    X, alternative, skip_missing
+        As in `two_sample`.
+    blocks
+        A batch or pair for each sample. Each gets a constant in the model, and samples are permuted
+        within them only.
+    design
+        Samples × variables. An intercept is added unless the columns already span one. A text or
+        categorical column becomes one indicator for each level but the first.
+    contrast
+        A column name, a list of names, a mapping from names to weights, a vector of weights or a
+        matrix of them. One row gives a t test, whose `effect` is the estimated contrast; several
+        give an F test, which has no effect.
+    moderate
+        "constant" or "trend" shrinks each variance s², on d degrees of freedom, towards a prior s₀²
+        on d₀ that is fitted to all hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀. With "trend",
+        s₀² follows the mean, as it does in `log_cpm`. This gains much with few samples. The
+        p-values rest on normal errors. Reference: Smyth (2004).
 
+    Returns
+    -------
+    TestResult
+        The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
+
+    Examples
+    --------
     >>> design = pd.DataFrame({"dose": [0, 0, 1, 1, 2, 2], "batch": list("ababab")})
     >>> X = [[1.0], [2.1], [3.1], [4.0], [4.9], [6.2]]
     >>> linear_model(X, design, "dose").effect.round(2).tolist()
@@ -147,9 +166,9 @@ def linear_model(
 def model_test(
     matrix: Matrix,
     design: pd.DataFrame,
-    contrast: Any,
+    contrast: Contrast,
     alternative: str,
-    blocks: Any,
+    blocks: PerSample | None,
     moderate: str | None,
     effects_are: str | None,
 ) -> TestResult:

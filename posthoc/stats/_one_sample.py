@@ -1,14 +1,15 @@
 """Testing means against zero, by sign flips."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
+from posthoc._inputs import MatrixLike
 from posthoc._types import Array
 from posthoc.kernels import _statistics
 from posthoc.stats._doubts import raw_counts
@@ -39,13 +40,22 @@ class SignScreen(ProductScreen):
         return t, t_pvalue(t, self.n - 1, self.alternative)
 
 
-def one_sample(X: Any, *, alternative: str = "two-sided", skip_missing: bool = False) -> TestResult:
+def one_sample(
+    X: MatrixLike, *, alternative: str = "two-sided", skip_missing: bool = False
+) -> TestResult:
     """Test the mean of every column of X against 0, with Student's t = sqrt(n) mean / sd.
 
     For paired data, pass the differences. A calibration on this test flips the signs of whole
     samples, so it assumes that they are independent and symmetric about 0 on the null hypotheses.
     X and `skip_missing` are as in `two_sample`, and a constant column is not tested.
 
+    Returns
+    -------
+    TestResult
+        The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
+
+    Examples
+    --------
     >>> one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
     [0.074, 1.0]
     """
@@ -85,7 +95,7 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
 
 
 def paired(
-    matrix: Matrix, groups: pd.Series, pairs: pd.Series, reference: Any, alternative: str
+    matrix: Matrix, groups: pd.Series, pairs: pd.Series, reference: Hashable, alternative: str
 ) -> TestResult:
     """The one-sample test of the differences within pairs: the other level less the reference."""
     in_first, comparison = two_levels(groups, reference)

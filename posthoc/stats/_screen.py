@@ -120,7 +120,7 @@ def direction(alternative: str) -> int:
     return -1 if alternative == "less" else 1
 
 
-def t_pvalue(t: Array, df: Any, alternative: str) -> Array:
+def t_pvalue(t: Array, df: Array | float, alternative: str) -> Array:
     if alternative == "two-sided":
         return 2 * special.stdtr(df, -np.abs(t))
     return special.stdtr(df, -direction(alternative) * t)

@@ -1,13 +1,15 @@
 """Discrete null distributions of p-values, and the test result that carries them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
+from posthoc._inputs import PValues
 from posthoc._types import Array
 from posthoc.hypotheses._alignment import aligned
 from posthoc.hypotheses._caveats import MID_P
@@ -93,13 +95,22 @@ def supports_of(test: DiscreteTest) -> Supports:
     return test._supports
 
 
-def discrete_test(p: Any, supports: Any, cdfs: Any = None) -> DiscreteTest:
+def discrete_test(
+    p: PValues, supports: Collection[ArrayLike], cdfs: Collection[ArrayLike] | None = None
+) -> DiscreteTest:
     """P-values of your own independent discrete tests, with their null distributions.
 
     `supports[i]` lists, rising, the values that p-value i can take; the observed one must be
     among them. `cdfs[i]` gives P(p ≤ each) under the null and ends at 1. By default it is the
     support itself, which is right for ordinary exact tests but not for mid-p-values.
 
+    Returns
+    -------
+    DiscreteTest
+        The p-values with their null distributions, for `reject` or `calibrate`.
+
+    Examples
+    --------
     >>> import posthoc as ph
     >>> test = discrete_test([0.04, 1.0], [[0.04, 1.0], [0.5, 1.0]])
     >>> ph.reject(test, "tarone").rejected.tolist()
@@ -129,7 +140,7 @@ def discrete_test(p: Any, supports: Any, cdfs: Any = None) -> DiscreteTest:
     return DiscreteTest(replace(hypotheses, pvalues=observed), None, found, "discrete tests")
 
 
-def _checked_law(support: Any, given: Any, place: str) -> tuple[Array, Array]:
+def _checked_law(support: ArrayLike, given: ArrayLike | None, place: str) -> tuple[Array, Array]:
     points, cdf = as_floats(support, "supports"), as_floats(given, "cdfs")
     for values in (points, cdf):
         if (

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from posthoc._errors import InputError, note
+from posthoc._inputs import Labelled
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import Caveats, with_caveats
 from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
@@ -16,7 +18,7 @@ from posthoc.stats._groups import Group
 from posthoc.stats._matrix import Matrix
 from posthoc.stats._screen import Screen, direction
 
-Sampler: TypeAlias = Callable[[np.random.Generator, int], Any]
+Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +72,15 @@ class TestResult(Carrier):
         self._assumption = assumption
 
     @property
-    def pvalue(self) -> Any:
+    def pvalue(self) -> Labelled:
         return self._hypotheses.labelled_pvalues()
 
     @property
-    def statistic(self) -> Any:
+    def statistic(self) -> Labelled:
         return self._hypotheses.labelled(self._statistic, "statistic")
 
     @property
-    def effect(self) -> Any:
+    def effect(self) -> Labelled:
         return self._hypotheses.labelled(self._hypotheses.effects, "effect")
 
     @property

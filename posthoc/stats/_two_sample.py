@@ -1,14 +1,14 @@
 """Comparing two groups."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
+from posthoc._inputs import MatrixLike, PerSample, PValueResult
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
 from posthoc.stats._design import group_model
@@ -33,13 +33,13 @@ _STATISTICS: dict[str, tuple[Callable[..., Screen], str]] = {
 
 
 def two_sample(
-    X: Any,
-    groups: Any,
+    X: MatrixLike,
+    groups: PerSample,
     *,
-    statistic: str | Callable[..., Any] = "welch",
+    statistic: str | Callable[..., PValueResult] = "welch",
     alternative: str = "two-sided",
-    reference: Any = None,
-    blocks: Any = None,
+    reference: Hashable = None,
+    blocks: PerSample | None = None,
     skip_missing: bool = False,
 ) -> TestResult:
     """Compare two groups in every column of X.
@@ -50,19 +50,33 @@ def two_sample(
 
     Parameters
     ----------
-    X : samples × hypotheses; an array (float32 and memory maps too), DataFrame, sparse matrix
-        or AnnData object. It is not copied, so leave it unchanged until you have calibrated.
-    groups : one of two levels for each sample. A Series is matched to X's rows by name.
-    statistic : "welch", "student", "wilcoxon", or a function `f(x, y)` of the other level's and
-        the reference's rows that returns a p-value for each column, or an object with `.pvalue`,
-        as SciPy's tests do. A one-sided `alternative` is passed on to it by keyword.
-    alternative : "two-sided", or "greater" or "less" for the other level against the reference
-    reference : the level that effects are measured from; by default the one that sorts first,
-        or the first of an ordered Categorical
-    blocks : a batch for each sample; labels are then permuted within batches only. The p-values
-        ignore the batches, so they serve `calibrate` alone; see `linear_model`.
-    skip_missing : leave a column with a missing value untested, instead of refusing X
+    X
+        Samples × hypotheses; an array (float32 and memory maps too), DataFrame, sparse matrix or
+        AnnData object. It is not copied, so leave it unchanged until you have calibrated.
+    groups
+        One of two levels for each sample. A Series is matched to X's rows by name.
+    statistic
+        "welch", "student", "wilcoxon", or a function `f(x, y)` of the other level's and the
+        reference's rows that returns a p-value for each column, or an object with `.pvalue`, as
+        SciPy's tests do. A one-sided `alternative` is passed on to it by keyword.
+    alternative
+        "two-sided", or "greater" or "less" for the other level against the reference.
+    reference
+        The level that effects are measured from; by default the one that sorts first, or the first
+        of an ordered Categorical.
+    blocks
+        A batch for each sample; labels are then permuted within batches only. The p-values ignore
+        the batches, so they serve `calibrate` alone; see `linear_model`.
+    skip_missing
+        Leave a column with a missing value untested, instead of refusing X.
 
+    Returns
+    -------
+    TestResult
+        The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
+
+    Examples
+    --------
     >>> X = [[1.0, 5.0], [1.2, 4.0], [3.0, 4.5], [3.4, 4.7]]
     >>> two_sample(X, ["control", "control", "treated", "treated"]).effect.round(2).tolist()
     [2.1, 0.1]
@@ -110,7 +124,7 @@ def two_sample(
     )
 
 
-def two_levels(groups: pd.Series, reference: Any) -> tuple[Array, str]:
+def two_levels(groups: pd.Series, reference: Hashable) -> tuple[Array, str]:
     """Which samples are not at the reference level, and words for the comparison."""
     found = groups.astype(object).unique().tolist()
     if len(found) != 2:
@@ -131,7 +145,7 @@ def two_levels(groups: pd.Series, reference: Any) -> tuple[Array, str]:
     return (groups.astype(object) == other).to_numpy(dtype=bool), f"{other} − {reference}"
 
 
-def block_codes(matrix: Matrix, blocks: Any) -> Array:
+def block_codes(matrix: Matrix, blocks: PerSample | None) -> Array:
     if blocks is None:
         return np.zeros(matrix.shape[0], int)
     return pd.factorize(sample_column(matrix, blocks, "blocks"))[0]

@@ -1,0 +1,28 @@
+"""Showing a family's facts, and a table."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from posthoc._errors import note, warn
+from posthoc.families._access import facts_of
+from posthoc.families._base import ReferenceFamily
+from posthoc.io._output import aligned_text, tab_separated, write_table
+
+
+def describe(family: ReferenceFamily) -> None:
+    for name, value in facts_of(family).items():
+        note(f"{name}: {value}")
+    for caveat in family.caveats:  # those of a saved file were not warned of in this run
+        warn(caveat)
+
+
+def emit(table: pd.DataFrame, output: Path | None) -> None:
+    if output is not None:
+        write_table(table, output)
+    elif sys.stdout.isatty():
+        sys.stdout.write(aligned_text(table))
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(tab_separated(table).encode())
