@@ -293,3 +293,9 @@ def test_a_real_contrast_is_no_statistic_under_any_name(reference, run):
     for arguments in ([contrast], [contrast, "--map-type z"], ["map.nii.gz"]):
         run("regions", *arguments, fails="estimates")
     run("regions", contrast.with_name("TStatistic.nii.gz"), fails="--df")
+
+
+def test_a_sidecar_that_cannot_be_read_is_passed_over(run):
+    nifti("tstat.nii", null_t(), sidecar={"dof": "n/a"})
+    assert "tstat.json" in run("regions tstat.nii --df 5").stderr
+    run("regions tstat.nii", fails="--df")

@@ -142,3 +142,22 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatc
 
 def test_a_program_for_the_last_release_gives_the_same_answers():
     assert released.answers() == json.loads((FIXTURES / "v1/released.json").read_text())
+
+
+def test_version_2_files_still_open():
+    """The files and their answers are frozen: a later release must keep this test as it is."""
+    for name, want in json.loads((FIXTURES / "v2/answers.json").read_text()).items():
+        family = ph.load(FIXTURES / f"v2/{name}.posthoc")
+        table = ph.set_table(family, [np.ones(len(family.pvalue), bool)])
+        assert family.envelope()["min_true"].tolist() == want["min_true"]
+        assert [list(family.caveats), table["tdp_estimate"][0]] == want["doubts and estimate"]
+        if "areas" in want:
+            assert ph.neuro.clusters(family, 3).table["area_mm2"].tolist() == want["areas"]
+            assert ph.neuro.tdp_map(family, [[0]]).shape == (1, 13)
+
+
+def test_a_version_1_surface_is_no_longer_a_line_of_voxels():
+    family = ph.load(FIXTURES / "v1/surface.posthoc")
+    assert family.bound(range(642)).min_true == 10
+    with pytest.raises(ph.InputError, match="need its mesh"):
+        ph.neuro.clusters(family, 3)

@@ -130,3 +130,14 @@ def test_a_genes_column_depends_on_no_label_or_sign():
     assert kept.shape == (20, 100) and ph.one_per_gene(X[::-1] * signs, genes).equals(
         kept[::-1] * signs
     )
+
+
+def test_sets_that_hold_only_their_hits_do_not_stand_out(run):
+    Path("p.csv").write_text("id,p\na,1e-9\nb,1e-9\nc,0.9\nd,0.8\ne,0.7\n")
+    Path("s.gmt").write_text("S\tsome\ta\tb\tc\tx\n")
+    command = "bound p.csv --sets s.gmt --details"
+    assert run(command).table["stands_out"].tolist() == [True]
+    for flags in ("--top 2", "--n-tests 1000"):
+        outcome = run(command, flags)
+        assert outcome.table["stands_out"].isna().all() and outcome.table["min_true"][0] == 2
+    assert "not of the whole set" in outcome.stderr

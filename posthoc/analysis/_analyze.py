@@ -16,7 +16,7 @@ from posthoc.analysis import _brain, _plan
 from posthoc.analysis._calibration import calibrated, check_calibration
 from posthoc.analysis._design import as_paths, check_design, test_of
 from posthoc.analysis._methods import command_line, methods_of, methods_text
-from posthoc.analysis._options import Option, Request, check_keywords, group_from
+from posthoc.analysis._options import DesignOptions, Option, Request, check_keywords, group_from
 from posthoc.analysis._results import Results, brain_results, list_results
 from posthoc.analysis._sources import (
     build_family,
@@ -38,7 +38,7 @@ from posthoc.neuro._atlas import atlas_regions
 from posthoc.neuro._files import is_image, stem
 from posthoc.neuro._meshes import mesh_of
 from posthoc.procedures._set_table import check_limits
-from posthoc.stats._test import wording_of
+from posthoc.stats._test import TestResult, wording_of
 
 _OWN_FILES = (
     r"family\.posthoc|report\.html|methods\.txt|(bounds|selection|envelope|sets|clusters)\.tsv"
@@ -99,12 +99,7 @@ def analyze(data: PathLike | Sequence[PathLike], output: PathLike, **options: Op
 
 
 def run(paths: list[Path], folder: Path, request: Request) -> Analysis:
-    given = [
-        v
-        for value in request.given.values()
-        for v in (value if isinstance(value, list) else [value])
-    ]
-    inputs = [*paths, *(value for value in given if isinstance(value, Path))]
+    inputs = [*paths, *request.paths]
     with (
         listening(strict=not request.plan.accept_caveats) as heard,
         whole_folder(folder, _OWN_FILES, inputs) as draft,
@@ -136,17 +131,7 @@ def _prepare(paths: list[Path], request: Request, matcher: Matcher) -> tuple[_pl
     if request.method.alpha is not None:
         check_level(request.method.alpha, "alpha=")
     if kind in ("matrix", "subjects"):
-        check_calibration(request.calibration)
-        unmoderated: dict[str, Any] = (
-            {"moderate": None} if request.design.moderate == "none" else {}
-        )
-        check_design(replace(request.design, min_samples=None, **unmoderated))
-        study = read_study(paths, request.design, request.files)
-        plan = _plan.plan_for_study(request, study)
-        design = replace(plan.request.design, **unmoderated)
-        check_design(design)
-        test = test_of(study, design, matcher)
-        return replace(plan, test=wording_of(test)[0]), test
+        return _tested(paths, request, matcher)
     plan = _plan.plan_for_pvalues(request, kind)
     if source is None:
         return plan, _brain.read_map(paths, request.brain)
@@ -158,6 +143,24 @@ def _prepare(paths: list[Path], request: Request, matcher: Matcher) -> tuple[_pl
         if "p_column=" not in str(error) or request.columns.p_column:
             raise
         raise InputError(f"{error}. If it is a matrix, give samples= and group=") from None
+
+
+def _tested(paths: list[Path], request: Request, matcher: Matcher) -> tuple[_plan.Plan, TestResult]:
+    def as_run(design: DesignOptions) -> DesignOptions:
+        return replace(design, moderate=None) if design.moderate == "none" else design
+
+    check_calibration(request.calibration)
+    check_design(replace(as_run(request.design), min_samples=None))  # the plan may yet need it
+    study = read_study(paths, request.design, request.files)
+    plan = _plan.plan_for_study(request, study)
+    check_design(design := as_run(plan.request.design))
+    try:
+        test = test_of(study, design, matcher)
+    except InputError as error:
+        if request.design.moderate or not str(error).startswith("moderate="):
+            raise
+        raise InputError(f'{error}; moderate="none" tests each on its own') from None
+    return replace(plan, test=wording_of(test)[0]), test
 
 
 def _results(plan: _plan.Plan, data: Any, matcher: Matcher) -> Results:

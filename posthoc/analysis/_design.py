@@ -67,6 +67,7 @@ def check_design(design: DesignOptions) -> None:
     if not design.log_cpm:
         refuse("needs log_cpm=True", min_samples=design.min_samples)
     if design.group is None:
+        refuse("needs group=, its column with the groups to compare", samples=design.samples)
         kept = ("alternative", "samples_in", "mask", "mesh", "sub_brick", "skip_missing")
         reason = "needs both samples= and group=; with neither, the test is one-sample"
         refuse(reason, **{name: value for name, value in vars(design).items() if name not in kept})

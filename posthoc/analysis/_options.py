@@ -360,5 +360,11 @@ class Request:
     plan: PlanOptions
 
     @property
+    def paths(self) -> list[Path]:
+        """The files that the options name."""
+        lists = (value if isinstance(value, list) else [value] for value in self.given.values())
+        return [item for items in lists for item in items if isinstance(item, Path)]
+
+    @property
     def given(self) -> dict[str, Any]:
         return {name: v for group in vars(self).values() for name, v in changed(group).items()}

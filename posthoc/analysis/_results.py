@@ -100,11 +100,13 @@ def list_results(
         findings.append(f"In the longest top list with an FDP up to 10%, {family.bound(chosen)}.")
     table = None
     if sets is not None:
-        sets = _tables.cut_down(sets, chosen) if is_asked else sets
-        options = replace(request.sets, rank_by=request.sets.rank_by or "min_tdp")
+        sets = _tables.cut_down(family, sets, chosen) if is_asked else sets
+        ranking = "min_true" if is_asked or request.columns.n_tests else "min_tdp"
+        options = replace(request.sets, rank_by=request.sets.rank_by or ranking)
         table = _tables.table_of_sets(family, sets, options, True, matcher)
         tables["sets"] = table.reset_index()
         findings += _set_findings(table)
+        findings += ["Each set is cut down to the selection."] * is_asked
         if (repeats := _rows_sharing_a_gene(family, matcher)) > 0:
             note(
                 f"sets count rows, and {repeats:,} repeat another's gene; by_gene=True counts genes"

@@ -12,10 +12,11 @@ from posthoc.io._matching import Matcher, with_symbols
 from posthoc.procedures._set_table import check_limits, limited, table_by_position
 
 
-def cut_down(sets: PositionalSets, chosen: Array) -> PositionalSets:
+def cut_down(family: ReferenceFamily, sets: PositionalSets, chosen: Array) -> PositionalSets:
     """Each set's members that are selected."""
     kept = PositionalSets((name, members[chosen[members]]) for name, members in sets.items())
     kept.descriptions = sets.descriptions
+    kept.is_cut_down = not chosen[hypotheses_from(family).tested].all()
     return kept
 
 

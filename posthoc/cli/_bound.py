@@ -51,7 +51,7 @@ def bound(
     asked = PositionalSets({selection.name: chosen.nonzero()[0]})
     if named.sets is not None:
         found = matched_sets(named.sets, hypotheses_from(family), matcher, files)
-        asked = _tables.cut_down(found, chosen)
+        asked = _tables.cut_down(family, found, chosen)
     table = _tables.table_of_sets(family, asked, named, details, matcher)
     _printing.describe(family)
     if plot is not None:

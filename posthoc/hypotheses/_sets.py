@@ -21,6 +21,7 @@ class PositionalSets(dict[Any, Any]):
 
     by_position = True
     descriptions: Mapping[str, str] = MappingProxyType({})
+    is_cut_down = False  # to a selection
 
 
 class IndexedSets(dict[Any, Any]):

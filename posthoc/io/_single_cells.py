@@ -10,6 +10,7 @@ import pandas as pd
 
 from posthoc._errors import InputError, examples, note, require
 from posthoc.io._files import Source
+from posthoc.io._names import key
 from posthoc.io._text import Format, Text
 from posthoc.stats._matrix import Matrix, as_matrix
 
@@ -80,7 +81,9 @@ def _read_market(path: Path) -> Matrix:
             "barcodes"
         )
     matrix = as_matrix(data)
-    if genes.shape[1] > 2 and 0 < (is_gene := genes[2] == "Gene Expression").sum() < len(genes):
+    if genes.shape[1] > 2 and 0 < (is_gene := genes[2].map(key) == "geneexpression").sum() < len(
+        genes
+    ):
         note(f"{path}: {(~is_gene).sum():,} features that are not gene expression are left out")
         matrix, genes = as_matrix(matrix.data[:, np.flatnonzero(is_gene)]), genes[is_gene]
     return _named(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from posthoc._errors import InputError
+from posthoc._errors import warn
 from posthoc.neuro._files import stem
 from posthoc.neuro._maps import Maps
 
@@ -115,7 +115,9 @@ def _sidecar(path: Path) -> list[Clue]:
         )
         df = tuple(map(float, stated if isinstance(stated, list) else [stated]))
     except (OSError, ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{path}, the map's sidecar, cannot be read ({error})") from None
+        warn(f"{path}, the map's sidecar, cannot be read and is passed over ({error})")
+        return []
+    df = df if all(number > 0 for number in df) else ()
     named = next((fields[k] for k in ("statistictype", "statistic", "stat") if k in fields), "")
     kind = _SIDECAR_KINDS.get(str(named).lower())
     return [Clue(kind, f"the sidecar {path.name}", df)] if kind or df else []

@@ -119,8 +119,10 @@ def sets(
     Axes
     """
     check_choice(by, "by", ("min_true", "min_tdp"))
-    if not isinstance(table, pd.DataFrame) or by not in table or table.empty:
-        raise InputError("table must be what family.bounds(sets) returns, with at least one set")
+    if not isinstance(table, pd.DataFrame) or by not in table:
+        raise InputError("table must be what family.bounds(sets) or set_table returns")
+    if table.empty:
+        raise InputError("there is no set to draw: the table must have at least one set")
     best = table.sort_values([by, "min_tdp", "min_true"], ascending=False, kind="stable")
     best = best.head(check_count(top, "top"))
     ax = axes(ax, (7, 1 + 0.27 * len(best)))

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice, check_count
-from posthoc._errors import InputError, note, unheard
+from posthoc._errors import InputError, note, unheard, warn
 from posthoc._inputs import SetsLike
 from posthoc._types import Array
 from posthoc.families._access import estimate_of, least_true
 from posthoc.families._base import ReferenceFamily
+from posthoc.hypotheses._caveats import ABSENT_TESTS
 from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
 from posthoc.hypotheses._sets import Sets, resolve_named
 from posthoc.kernels import _simes
@@ -47,7 +48,8 @@ def set_table(
         - `p_any`: the smallest α at which closed Simes certifies a discovery in the set, whatever
           the family's own method. NaN if the p-values are not valid on their own.
         - `stands_out`: whether `min_tdp` is above the estimate for all hypotheses, which is in
-          `attrs["overall_estimate"]`. It is a comparison, not a test of enrichment.
+          `attrs["overall_estimate"]`. It is a comparison, not a test of enrichment. It is
+          missing without an estimate, and for a table that lacks tests.
         - `carriers`: the fewest best members that have the set's `min_true` among them.
 
     Examples
@@ -89,12 +91,12 @@ def table_by_position(
         table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
     ranked = _by_p(hypotheses, found)
     table["p_any"] = _p_any(hypotheses, ranked)
-    table["stands_out"] = (
-        (table["min_tdp"] > overall).astype("boolean").mask(np.full(len(table), estimate is None))
-    )
+    is_unknown = estimate is None or _are_partial(hypotheses, sets)
+    stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall
+    table["stands_out"] = pd.array(stands_out, "boolean")
     carriers = [_carriers(family, ranked[j], least) for j, least in enumerate(table["min_true"])]
     table["carriers"] = pd.Series(carriers, table.index, object)
-    table.attrs["overall_estimate"] = overall
+    table.attrs["overall_estimate"] = np.nan if is_unknown else overall
     return limited(table, min_size, max_size, rank_by)
 
 
@@ -119,6 +121,17 @@ def limited(
         key for key in dict.fromkeys([rank_by, *RANKINGS, "tdp_estimate", "p_any"]) if key in kept
     ]
     return kept.sort_values(keys, ascending=[key == "p_any" for key in keys], kind="stable")
+
+
+def _are_partial(hypotheses: Hypotheses, sets: SetsLike) -> bool:
+    """Whether the sets hold only their best members, whose share says nothing of the whole set."""
+    lacks_tests = any(caveat.text == ABSENT_TESTS.text for caveat in hypotheses.caveats)
+    if lacks_tests:
+        warn(
+            "the table lacks tests, so each set holds only its members in the table: sizes and "
+            "proportions are of those, and not of the whole set"
+        )
+    return lacks_tests or getattr(sets, "is_cut_down", False)
 
 
 def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
