@@ -1,6 +1,6 @@
 """Error rates and power by simulation: `python -m benchmarks.validity [--studies N] [--seed S]`.
 
-Prints the tables of docs/validity.md, and writes every figure to the file that --output names.
+Prints the error rates and the power, and writes every figure to the file that --output names.
 Exits with status 1 if a rate is significantly above α where its assumption holds.
 """
 
