@@ -9,7 +9,8 @@ import matplotlib
 import pytest
 import scipy.linalg  # noqa: F401  (it has a BLAS of its own to limit)
 from hypothesis import HealthCheck, settings
-from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
 from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
@@ -24,24 +25,24 @@ settings.register_profile("long", settings.get_profile("quick"), max_examples=30
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
-class OneCompilerAtATime(event.Listener):
-    """A worker waits while another compiles, and then finds the kernel in the cache."""
+def compile_once(kernel, signature, compile=Dispatcher.compile):
+    """A worker waits while another compiles the same file's kernels, and then finds them cached."""
+    path = kernel.py_func.__code__.co_filename
+    with global_compiler_lock:
+        if path in compiling or "kernels" not in Path(path).parts:
+            return compile(kernel, signature)
+        with Path(path).open() as source:
+            fcntl.flock(source, fcntl.LOCK_EX)
+            compiling.add(path)
+            try:
+                return compile(kernel, signature)
+            finally:
+                compiling.remove(path)
 
-    def __init__(self):
-        self.file, self.depth = Path(__file__).open(), 0  # noqa: SIM115
 
-    def on_start(self, started):
-        self.depth += 1
-        fcntl.flock(self.file, fcntl.LOCK_EX)
-
-    def on_end(self, ended):
-        self.depth -= 1
-        if self.depth == 0:
-            fcntl.flock(self.file, fcntl.LOCK_UN)
-
-
+compiling = set()
 if "PYTEST_XDIST_WORKER" in os.environ:
-    event.register("numba:compiler_lock", OneCompilerAtATime())
+    Dispatcher.compile = compile_once
     threadpool_limits(1)  # each worker has one core, and idle BLAS threads spin on the others
 
 
