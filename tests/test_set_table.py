@@ -141,3 +141,9 @@ def test_sets_that_hold_only_their_hits_do_not_stand_out(run):
         outcome = run(command, flags)
         assert outcome.table["stands_out"].isna().all() and outcome.table["min_true"][0] == 2
     assert "not of the whole set" in outcome.stderr
+
+
+def test_an_older_file_that_lacks_tests_warns_too():
+    old = ph.load(Path(__file__).parent / "fixtures/v1/cut-down.posthoc")
+    with pytest.warns(ph.PosthocWarning, match="not of the whole set"):
+        ph.set_table(old, [old.labels[:1]])

@@ -91,7 +91,7 @@ def table_by_position(
         table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
     ranked = _by_p(hypotheses, found)
     table["p_any"] = _p_any(hypotheses, ranked)
-    is_unknown = estimate is None or _are_partial(hypotheses, sets)
+    is_unknown = _are_partial(hypotheses, sets) or estimate is None
     stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall
     table["stands_out"] = pd.array(stands_out, "boolean")
     carriers = [_carriers(family, ranked[j], least) for j, least in enumerate(table["min_true"])]
