@@ -16,7 +16,14 @@ from posthoc.analysis import _brain, _plan
 from posthoc.analysis._calibration import calibrated, check_calibration
 from posthoc.analysis._design import as_paths, check_design, test_of
 from posthoc.analysis._methods import command_line, methods_of, methods_text
-from posthoc.analysis._options import DesignOptions, Option, Request, check_keywords, group_from
+from posthoc.analysis._options import (
+    DesignOptions,
+    Option,
+    Request,
+    check_keywords,
+    group_from,
+    refuse,
+)
 from posthoc.analysis._results import Results, brain_results, list_results
 from posthoc.analysis._sources import (
     build_family,
@@ -34,7 +41,6 @@ from posthoc.io._files import Source, write_text
 from posthoc.io._folders import whole_folder
 from posthoc.io._matching import Matcher
 from posthoc.io._saved import save
-from posthoc.neuro._atlas import atlas_regions
 from posthoc.neuro._files import is_image, stem
 from posthoc.neuro._meshes import mesh_of
 from posthoc.procedures._set_table import check_limits
@@ -135,8 +141,9 @@ def _prepare(paths: list[Path], request: Request, matcher: Matcher) -> tuple[_pl
     plan = _plan.plan_for_pvalues(request, kind)
     if source is None:
         return plan, _brain.read_map(paths, request.brain)
-    if saved is not None and is_brain:
-        return plan, _brain.saved_map(saved, request.brain)
+    if saved is not None:
+        refuse("applies to tables, not to a saved file", by_gene=matcher.by_gene)
+        return plan, _brain.saved_map(saved, request.brain) if is_brain else saved
     try:
         return plan, read_tested(source, request.layout, request.columns, request.files, matcher)
     except InputError as error:
@@ -175,7 +182,7 @@ def _results(plan: _plan.Plan, data: Any, matcher: Matcher) -> Results:
         for surface in hypotheses.geometry.surfaces:
             mesh_of(surface)
         atlas = _brain.atlas_of(request.brain, method)
-        regions = atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
+        regions = _brain.fixed_areas(atlas, data, method)
     _refuse_known_doubts(data, method.method)
     announce("\n  ".join(["Plan", *plan.lines]))
     if method.method == "calibrate":

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from posthoc._errors import InputError, note
+from posthoc._inputs import HasPValues
+from posthoc._types import Array
 from posthoc.analysis._options import BrainOptions, MethodOptions, PaperOptions, refuse
 from posthoc.analysis._sources import build_family, load_family
 from posthoc.families._access import with_geometry
@@ -65,7 +67,7 @@ def brain_results(paths: list[Path], method: MethodOptions, brain: BrainOptions)
         data = read_map(paths, brain)
     else:
         data = saved_map(load_family(Source(paths[0])), brain)
-    areas = atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
+    areas = fixed_areas(atlas, data, method)
     return find_clusters(build_family(data, method, areas), brain, atlas)
 
 
@@ -83,6 +85,13 @@ def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
         return read_atlas(brain.atlas, brain.labels, threshold=brain.atlas_threshold)
     refuse("needs atlas=", labels=brain.labels, zeta=method.zeta, combine=method.combine)
     return None
+
+
+def fixed_areas(
+    atlas: Atlas | None, data: HasPValues, method: MethodOptions
+) -> dict[str, Array] | None:
+    """The atlas's areas, if the method takes them as its regions."""
+    return atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
 
 
 def read_map(paths: list[Path], brain: BrainOptions) -> StatisticMap:
@@ -121,6 +130,6 @@ def find_clusters(
 
 def _numbers(texts: list[str], option: str) -> list[float]:
     try:
-        return [float(part) for text in texts for part in text.strip("[()]").split(",")]
+        return [float(part) for text in texts for part in text.split(",")]
     except ValueError:
         raise InputError(f"{option} takes numbers, such as 3.1 or 3,4; got {texts}") from None

@@ -10,6 +10,7 @@ import pandas as pd
 from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._sources import METHODS
 from posthoc.analysis._study import Study
 from posthoc.io._archive import is_saved
 from posthoc.io._files import Source
@@ -24,7 +25,7 @@ Kind: TypeAlias = Literal["matrix", "subjects", "table", "map", "saved"]
 _ENOUGH_PERMUTATIONS = 200
 _MOST_PERMUTATIONS = 10_000
 _LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
-_METHODS = ("calibrate", "closed-simes", "closed-hommel", "simes", "hommel")
+_METHODS = ("calibrate", *METHODS)
 _ONLY_REGIONS = "Method: the fixed regions alone, as asked (see combine=True)."
 
 

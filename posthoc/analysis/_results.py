@@ -119,7 +119,7 @@ def list_results(
 
 
 def _rows_sharing_a_gene(family: ReferenceFamily, matcher: Matcher) -> int:
-    if matcher.id_map is None or matcher.by_gene:
+    if not matcher.translates:
         return 0
     return int(
         pd.Index(matcher.aliases(text_labels(hypotheses_from(family)))[1]).duplicated().sum()

@@ -43,7 +43,7 @@ from posthoc.io._table import Table
 from posthoc.io._text import Format, Text
 from posthoc.stats._genes import gene_pvalues
 
-_METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
+METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
     "closed-simes": closed_testing,
     "closed-hommel": partial(closed_testing, local_test="hommel"),
     "simes": simes,
@@ -87,7 +87,7 @@ def build_family(data: Any, options: MethodOptions, regions: Any = None) -> Refe
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
     alpha = alpha if options.alpha is None else check_level(options.alpha, "alpha=")
-    method = _METHODS[check_choice(options.method or "closed-simes", "method=", _METHODS)]
+    method = METHODS[check_choice(options.method or "closed-simes", "method=", METHODS)]
     if saved is not None:
         refuse("does not apply to a saved file, whose method is fixed", method=options.method)
     if regions is None:

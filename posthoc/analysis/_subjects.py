@@ -69,8 +69,7 @@ def _names(files: list[str], samples: pd.Index, only_listed: bool) -> pd.Index:
     if not matched.is_unique:
         raise InputError(
             f"several images match {examples(matched[matched.duplicated()].unique())} in the "
-            "sample "
-            "sheet; give one map a subject, or list their paths in it"
+            "sample sheet; give one map a subject, or list their paths in it"
         )
     if len(absent := samples.difference(matched)):
         warn(f"the sample sheet lists {examples(absent)}, of which there is no image")

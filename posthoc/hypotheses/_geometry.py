@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from posthoc._types import Array
 
 FORMATS = ("nifti", "gifti", "mgh", "cifti")
@@ -61,3 +63,9 @@ class Geometry:
         for surface in self.surfaces:
             yield surface, slice(start, start + surface.size)
             start += surface.size
+
+    def on_surfaces(self, places: Array) -> Iterator[tuple[Surface, Array, Array]]:
+        """Each surface, which of these places are on it, and their vertices there."""
+        for surface, span in self.spans():
+            on_it = np.flatnonzero((places >= span.start) & (places < span.stop))
+            yield surface, on_it, places[on_it] - span.start

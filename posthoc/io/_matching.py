@@ -31,6 +31,11 @@ class Matcher:
     hints: Hints = field(default_factory=Hints)  # for reading the sets
     by_gene: bool = False  # the hypotheses are to be merged by the id map, and named as in sets
 
+    @property
+    def translates(self) -> bool:
+        """Whether sets know the hypotheses by other names than their own."""
+        return self.id_map is not None and not self.by_gene
+
     def genes(self, labels: Array) -> tuple[Array, Array]:
         """Pairs of a position and its gene, before the hypotheses are merged."""
         positions, names = replace(self, by_gene=False).aliases(labels)
@@ -192,7 +197,7 @@ def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str 
 def with_symbols(hypotheses: Hypotheses, matcher: Matcher) -> tuple[Array, Array | None]:
     """Each hypothesis's name, and what an id map calls it: "" if nothing, None with no map."""
     labels = text_labels(hypotheses)
-    if matcher.id_map is None or matcher.by_gene:
+    if not matcher.translates:
         return labels, None
     symbols = np.full(len(labels), "", object)
     for position, name in dict.fromkeys(zip(*matcher.aliases(labels), strict=True)):

@@ -15,6 +15,8 @@ from posthoc.neuro._maps import Maps
 ESTIMATE, ADJUSTED, OTHER = "estimate", "adjusted", "other"
 SOME_P, T_OR_F = "some p", "t or F"  # what it is, but not on which scale
 
+N_DF = {"t": 1, "chi2": 1, "F": 2}  # how many degrees of freedom each kind takes
+
 _INTENTS = {3: "t", 4: "F", 5: "z", 6: "chi2", 22: "p", 24: "signed-logp"}
 # The intent "estimate", 1001, is no clue: FSL leaves it on z and t maps.
 
@@ -79,7 +81,7 @@ def clues_of(maps: Maps) -> list[Clue]:
     mark, found = maps.marks[0], []
     if mark.is_statistic:
         kind = _INTENTS.get(mark.intent, OTHER)
-        df = mark.parameters[: {"t": 1, "chi2": 1, "F": 2}.get(kind, 0)]
+        df = mark.parameters[: N_DF.get(kind, 0)]
         found.append(Clue(kind, mark.source, df if all(d > 0 for d in df) else ()))
     for pattern, kind in _DESCRIPTIONS.items():
         if match := re.search(pattern, mark.description):

@@ -110,9 +110,8 @@ def _extents(geometry: Geometry, sets: Mapping[str, Array]) -> dict[str, Array]:
 def _vertices(geometry: Geometry, peaks: Array, empty: Array) -> dict[str, Any]:
     places = np.where(empty, -1, geometry.voxels[peaks])
     sides, vertices = np.full(len(peaks), "", object), pd.array([None] * len(peaks), "Int64")
-    for surface, span in geometry.spans():
-        on_it = (places >= span.start) & (places < span.stop)
-        sides[on_it], vertices[on_it] = surface.side, places[on_it] - span.start
+    for surface, on_it, own in geometry.on_surfaces(places):
+        sides[on_it], vertices[on_it] = surface.side, own
     return {"hemisphere": sides, "peak_vertex": vertices}
 
 

@@ -13,7 +13,7 @@ from posthoc.neuro._clues import clues_of
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import settle
 from posthoc.neuro._maps import Maps, joined, read_maps
-from posthoc.neuro._masks import inside_of, with_values
+from posthoc.neuro._masks import inside_of
 from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._pvalues import pvalues_of
 from posthoc.neuro._space import warn_if_unplaced
@@ -70,7 +70,7 @@ def statistic_map(
     parts = [_the_statistic(part, sub_brick) for part in parts]
     maps = joined(parts, "the statistic map")
     clues = [clue for part in parts for clue in clues_of(part)]
-    inside = inside_of(maps, mask, with_values(maps, harmless=1))
+    inside = inside_of([maps], mask, harmless=1)
     values = maps.single[inside]
     known = values[~np.isnan(values)].astype(float)
     if len(known) == 0:

@@ -9,7 +9,7 @@ from posthoc._checks import check_choice, check_positive
 from posthoc._errors import InputError, note, warn
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import Caveat, doubt
-from posthoc.neuro._clues import ADJUSTED, ESTIMATE, OTHER, SOME_P, T_OR_F, Clue
+from posthoc.neuro._clues import ADJUSTED, ESTIMATE, N_DF, OTHER, SOME_P, T_OR_F, Clue
 
 KINDS = {
     "z": "z values",
@@ -40,7 +40,6 @@ _FITS = {
     T_OR_F: ("t", "F"),
     "signed-logp": ("logp", "signed-logp"),
 }
-_N_DF = {"t": 1, "chi2": 1, "F": 2}
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: An
     if kind is not None:
         kind = check_choice("F" if kind == "f" else kind, "kind=", KINDS)
     elif stated:
-        fitting = (c.kind for c in told if c.kind in _N_DF)
+        fitting = (c.kind for c in told if c.kind in N_DF)
         kind = next(fitting, None) or ("t" if len(stated) == 1 else "F")
     if kind is None:
         kind, sources, caveats = _from_clues(name, values, told)
@@ -174,7 +173,7 @@ def _degrees(
     caveats: list[str],
 ) -> tuple[float, ...]:
     """The degrees of freedom. Adds to `sources` and `caveats`."""
-    needed = _N_DF.get(kind, 0)
+    needed = N_DF.get(kind, 0)
     known = [c for c in clues if needed and len(c.df) == needed and c.kind in (kind, None)]
     if not stated and known:
         stated = min(clue.df for clue in known)

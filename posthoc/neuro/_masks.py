@@ -1,5 +1,7 @@
 """Which places of a map are tested."""
 
+from functools import reduce
+
 import numpy as np
 
 from posthoc._errors import InputError, note
@@ -8,7 +10,7 @@ from posthoc.neuro._files import Images
 from posthoc.neuro._maps import Maps, read_hemispheres
 
 
-def with_values(maps: Maps, harmless: float = 0) -> Array:
+def _with_values(maps: Maps, harmless: float) -> Array:
     """The places where every map has a finite value that is neither 0 nor its background.
 
     A constant background up to `harmless` in size is kept, unless it comes from scaled integers.
@@ -38,10 +40,12 @@ def _background(data: Array) -> float | None:
     return float(values[k]) if is_background and np.isfinite(values[k]) else None
 
 
-def inside_of(maps: Maps, mask: Images | None, default: Array) -> Array:
-    unit = maps.layout.unit
+def inside_of(files: list[Maps], mask: Images | None, harmless: float = 0) -> Array:
+    """The mask of these files, which share a grid; by default the places where all have values."""
+    maps, unit = files[0], files[0].layout.unit
     if mask is None:
-        inside, origin = default, f"the finite non-zero {unit} of {maps.name}"
+        inside = reduce(np.logical_and, (_with_values(each, harmless) for each in files))
+        origin = f"the finite non-zero {unit} of {maps.name}"
     else:
         given = read_hemispheres(mask, "mask", bool(maps.layout.surfaces))
         maps.check_same_grid(given)

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -107,6 +108,7 @@ def vertex_areas(surface: Surface) -> Array:
     return np.bincount(faces.ravel(), np.repeat(thirds, 3), surface.size)
 
 
+@lru_cache(maxsize=2)  # sub-peaks ask for both hemispheres once for each cluster
 def vertex_links(surface: Surface) -> sparse.csr_array:
     """True between two vertices that share a triangle."""
     faces = mesh_of(surface)[1]

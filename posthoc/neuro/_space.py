@@ -30,9 +30,8 @@ def millimetres(geometry: Geometry, positions: Array | slice = slice(None)) -> A
     if in_grid.any():
         indices = np.column_stack(np.unravel_index(places[in_grid], geometry.shape))
         points[in_grid] = indices @ geometry.affine[:3, :3].T + geometry.affine[:3, 3]
-    for surface, span in geometry.spans():
-        on_it = (places >= span.start) & (places < span.stop)
-        points[on_it] = mesh_of(surface)[0][places[on_it] - span.start]
+    for surface, on_it, vertices in geometry.on_surfaces(places):
+        points[on_it] = mesh_of(surface)[0][vertices]
     return points
 
 

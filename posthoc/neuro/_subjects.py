@@ -7,7 +7,7 @@ from posthoc.hypotheses._caveats import Caveat, doubt
 from posthoc.neuro._clues import clues_of
 from posthoc.neuro._files import Images, whole_images, without_side
 from posthoc.neuro._maps import Maps, joined, read_maps
-from posthoc.neuro._masks import inside_of, with_values
+from posthoc.neuro._masks import inside_of
 from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._space import warn_if_unplaced
 from posthoc.stats._matrix import Matrix
@@ -44,12 +44,9 @@ def read_subjects(
         raise InputError("images is empty")
     files = _with_both_sides([_estimates(each, sub_brick) for each in files])
     first = files[0]
-    usable = np.ones(first.data.shape[:-1], bool)
     for each in files:
         first.check_same_grid(each)
-        if mask is None:
-            usable &= with_values(each)
-    inside = inside_of(first, mask, usable)
+    inside = inside_of(files, mask)
     data = np.concatenate([each.data[inside] for each in files], axis=1)
     note(f"{data.shape[1]:,} subjects' maps, from {len(files):,} image{'s' * (len(files) > 1)}")
     holes = ~np.isfinite(data).all(axis=1)

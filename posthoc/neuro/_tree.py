@@ -103,9 +103,7 @@ def _grid_edges(geometry: Geometry, vertices: Array, connectivity: int) -> tuple
 def _mesh_links(geometry: Geometry, vertices: Array, connectivity: int) -> sparse.csr_array:
     """Along each surface's triangles, and within the grid. Nothing links one to another."""
     places, pairs = geometry.voxels[vertices], [np.empty((2, 0), np.int64)]
-    for surface, span in geometry.spans():
-        own = np.flatnonzero((places >= span.start) & (places < span.stop))
-        at = places[own] - span.start
+    for surface, own, at in geometry.on_surfaces(places):
         pairs.append(own[np.array(vertex_links(surface)[at][:, at].nonzero())])
     if len(own := np.flatnonzero(places < geometry.n_voxels)):
         offsets, earlier = _grid_edges(geometry, vertices[own], connectivity)

@@ -117,9 +117,8 @@ def _cifti(geometry: Geometry, spread: Array, name: str) -> Any:
     if (in_grid := rows < geometry.n_voxels).any():
         voxel[in_grid] = np.column_stack(np.unravel_index(rows[in_grid], geometry.shape))
         grid = {"affine": geometry.affine, "volume_shape": geometry.shape}
-    for surface, span in geometry.spans():
-        on_it = (rows >= span.start) & (rows < span.stop)
-        vertex[on_it], sizes[names[on_it][0]] = rows[on_it] - span.start, surface.size
+    for surface, on_it, own in geometry.on_surfaces(rows):
+        vertex[on_it], sizes[names[on_it[0]]] = own, surface.size
     models = cifti.BrainModelAxis(names, voxel, vertex, nvertices=sizes, **grid)
     image = cifti.Cifti2Image(spread[rows][None], (cifti.ScalarAxis([name]), models))
     image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")

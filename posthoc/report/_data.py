@@ -81,7 +81,7 @@ def page_data(
     within = np.flatnonzero(least[:held] >= 0.9 * np.arange(1, held + 1))
     labels = text_labels(hypotheses)
     known: list[tuple[int, str]] = []
-    if matcher.id_map is not None and not matcher.by_gene:
+    if matcher.translates:
         positions, symbols = matcher.aliases(labels)
         known = list(dict.fromkeys(zip(ranks[positions].tolist(), symbols, strict=True)))
     header = {
