@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 import posthoc as ph
 from posthoc.cli import _app, _command
-from posthoc.kernels import _jit, _zetas
+from posthoc.kernels import _jit, zetas
 from posthoc.procedures._api import PROCEDURES
 
 STUDY = ph.simulate.two_groups(80, (8, 8), signal=0.25, effect=3, correlation=0.2, rng=0)
@@ -313,5 +313,5 @@ def test_only_a_terminal_is_told_of_compiling(capsys, monkeypatch):
     for is_terminal in (False, True):
         monkeypatch.setattr(sys.stderr, "isatty", lambda told=is_terminal: told)
         with _command._reported(), event.install_listener("numba:compile", _jit._FirstCompile()):
-            njit(_zetas.holm.py_func)(np.ones(1), 0.05)
+            njit(zetas.holm.py_func)(np.ones(1), 0.05)
         assert ("on first use only" in capsys.readouterr().err) == is_terminal

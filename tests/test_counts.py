@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import io, sparse
 
 import posthoc as ph
-from posthoc.stats import _counts
+from posthoc.samples import _counts
 from tests import plain
 from tests.strategies import seeds
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.io import _table, _text
+from posthoc.io.text import _decoding, _table
 from tests import forms
 from tests.forms import FORMS, write
 
@@ -205,7 +205,7 @@ def test_blocks_do_not_show(file, monkeypatch, parser):
     rows[-1][0] = "é"
     path = file(forms.text(rows, ",", "\r\n").encode("cp1252"))
     want = ph.read_pvalues(path)
-    monkeypatch.setattr(_text, "BLOCK_BYTES", 61)
+    monkeypatch.setattr(_decoding, "BLOCK_BYTES", 61)
     assert ph.read_pvalues(path).equals(want) and len(want) == 200
 
 

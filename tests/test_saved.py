@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import posthoc as ph
-from posthoc.io import _archive
+from posthoc.io.saved import _archive
 from tests import released
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_info
 import posthoc as ph
 from posthoc.calibration._cluster import Cluster
 from posthoc.families import _interrupts
-from posthoc.kernels import _closure
+from posthoc.kernels import closure
 
 STUDY = ph.simulate.two_groups(6000, (9, 12), effect=2, rng=0)
 
@@ -139,7 +139,7 @@ def test_a_worker_lost_midway(client, monkeypatch):
 INTERRUPTED = """
 import os, signal, time
 from posthoc.cli import main
-from posthoc.stats._product import ProductScreen
+from posthoc.stats.screens._product import ProductScreen
 
 screen, calls = ProductScreen.screen, []
 
@@ -181,9 +181,9 @@ def test_ctrl_c_stops_within_a_few_tiles_and_leaves_no_file(tmp_path):
 def test_the_fisher_envelope_comes_in_parts_that_ctrl_c_can_stop(monkeypatch):
     family = ph.closed_testing(np.random.default_rng(0).random(3000) ** 3, local_test="fisher")
     sets = [range(k, 3000, 7) for k in range(7)]
-    whole, sizes, curve = (family.envelope(), family.bounds(sets)), [], _closure.fisher_curve
+    whole, sizes, curve = (family.envelope(), family.bounds(sets)), [], closure.fisher_curve
     monkeypatch.setattr(_interrupts, "_STEPS_AT_ONCE", 3000 * 40)
-    monkeypatch.setattr(_closure, "fisher_curve", lambda *a: sizes.append(len(a[2])) or curve(*a))
+    monkeypatch.setattr(closure, "fisher_curve", lambda *a: sizes.append(len(a[2])) or curve(*a))
     assert family.envelope().equals(whole[0]) and family.bounds(sets).equals(whole[1])
     assert sizes == [40] * 75
 

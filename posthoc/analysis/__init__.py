@@ -1,1 +1,44 @@
 """From files and a design to a test or a family, as the commands do it. Use through `posthoc`."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.analysis._adjust import adjusted_table
+    from posthoc.analysis._analyze import Analysis, analyze, run
+    from posthoc.analysis._calibration import calibrated, check_calibration, learned
+    from posthoc.analysis._demo import compare_bounds, write_study
+    from posthoc.analysis._design import make_test, read_test
+    from posthoc.analysis._flags import flag_of, with_flags
+    from posthoc.analysis._options import (
+        BrainOptions,
+        CalibrationOptions,
+        CountOptions,
+        DesignOptions,
+        FileOptions,
+        GeneOptions,
+        MethodOptions,
+        NameOptions,
+        PaperOptions,
+        ProcedureOptions,
+        RegionOptions,
+        Request,
+        Selection,
+        SetOptions,
+        TableOptions,
+        changed,
+        refuse,
+    )
+    from posthoc.analysis._selection import selected
+    from posthoc.analysis._sources import (
+        build_family,
+        load_family,
+        make_matcher,
+        matched_sets,
+        open_family,
+        read_family,
+    )
+    from posthoc.analysis._tables import cut_down, point_names, table_of_members, table_of_sets
+else:
+    __getattr__ = on_first_use(__name__)

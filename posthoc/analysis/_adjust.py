@@ -10,30 +10,30 @@ import pandas as pd
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._types import Array
-from posthoc.analysis import _options as options
-from posthoc.analysis._options import refuse
-from posthoc.io._files import Source
-from posthoc.io._names import key
-from posthoc.io._results import choose_columns, open_results, results_from
-from posthoc.io._table import Table
-from posthoc.io._text import Format, Text
-from posthoc.procedures import _api
-from posthoc.stats._exact import binomial, fisher_exact
-from posthoc.stats._supports import DiscreteTest
+from posthoc.analysis._options import (
+    CountOptions,
+    FileOptions,
+    ProcedureOptions,
+    TableOptions,
+    refuse,
+)
+from posthoc.io import Format, Source, Table, Text, choose_columns, key, open_results, results_from
+from posthoc.procedures import PROCEDURES, Rejections, adjust, reject
+from posthoc.stats import DiscreteTest, binomial, fisher_exact
 
 
 def adjusted_table(
     table: Path,
-    asked: options.ProcedureOptions,
-    counted: options.CountOptions,
-    columns: options.TableOptions,
-    files: options.FileOptions,
+    asked: ProcedureOptions,
+    counted: CountOptions,
+    columns: TableOptions,
+    files: FileOptions,
     *,
     as_text: bool,
-) -> tuple[pd.DataFrame, _api.Rejections]:
+) -> tuple[pd.DataFrame, Rejections]:
     """The table with its new columns, and the decisions. `as_text` keeps a decimal comma."""
     method, alpha, weight_column = asked.method, asked.alpha, asked.weight_column
-    procedure = _api.PROCEDURES[check_choice(method, "method=", _api.PROCEDURES)]
+    procedure = PROCEDURES[check_choice(method, "method=", PROCEDURES)]
     added: dict[str, Array] = {}
     if counted.counts is None:
         refuse("needs counts=", **vars(counted))
@@ -58,9 +58,9 @@ def adjusted_table(
         refuse("cannot be used with weight_column=", n_tests=columns.n_tests)
         weights = opened.read([], [opened.find(weight_column, "weight_column=")])
         extra["weights"] = weights.numbers[kept, 0]
-    result = _api.reject(tested, method, 0.05 if alpha is None else alpha, **extra)
+    result = reject(tested, method, 0.05 if alpha is None else alpha, **extra)
     if procedure.adjusted is not None:
-        added[f"p_adjusted_{method}"] = _api.adjust(tested, method, **extra)
+        added[f"p_adjusted_{method}"] = adjust(tested, method, **extra)
     if procedure.adjusted is None or alpha is not None:
         added[f"rejected_{method}"] = (
             pd.Series(result.rejected, dtype=object).mask(np.isnan(result.pvalue)).to_numpy()
@@ -70,7 +70,7 @@ def adjusted_table(
 
 
 def _count_test(
-    source: Source, names: list[str], counted: options.CountOptions, files: options.FileOptions
+    source: Source, names: list[str], counted: CountOptions, files: FileOptions
 ) -> tuple[Table, DiscreteTest]:
     if len(names) not in ((2, 4) if counted.trials is None else (1,)):
         raise InputError("counts= must name four columns, or two, or one together with trials=")

@@ -34,17 +34,12 @@ from posthoc.analysis._sources import (
     read_tested,
 )
 from posthoc.analysis._study import read_study
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._caveats import for_method
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.io._files import Source, write_text
-from posthoc.io._folders import whole_folder
-from posthoc.io._matching import Matcher
-from posthoc.io._saved import save
-from posthoc.neuro._files import is_image, stem
-from posthoc.neuro._meshes import mesh_of
-from posthoc.procedures._set_table import check_limits
-from posthoc.stats._test import TestResult, wording_of
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import for_method, hypotheses_from
+from posthoc.io import Matcher, Source, save, whole_folder, write_text
+from posthoc.neuro._internal import is_image, mesh_of, stem
+from posthoc.procedures import check_limits
+from posthoc.stats import TestResult, wording_of
 
 _OWN_FILES = (
     r"family\.posthoc|report\.html|methods\.txt|(bounds|selection|envelope|sets|clusters)\.tsv"

@@ -11,15 +11,29 @@ from posthoc._inputs import HasPValues
 from posthoc._types import Array
 from posthoc.analysis._options import BrainOptions, MethodOptions, PaperOptions, refuse
 from posthoc.analysis._sources import build_family, load_family
-from posthoc.families._access import with_geometry
-from posthoc.families._base import ReferenceFamily
-from posthoc.io._files import Source
-from posthoc.neuro import _clusters, _paper
-from posthoc.neuro._atlas import Atlas, atlas_regions, read_atlas
-from posthoc.neuro._files import is_image
-from posthoc.neuro._images import StatisticMap, statistic_map
-from posthoc.neuro._meshes import with_meshes
-from posthoc.neuro._space import geometry_of
+from posthoc.families import ReferenceFamily, with_geometry
+from posthoc.io import Source
+from posthoc.neuro import (
+    Atlas,
+    Clusters,
+    ClusterTree,
+    area_shares,
+    areas,
+    atlas_regions,
+    clusters,
+    read_atlas,
+    statistic_map,
+    sub_peaks,
+)
+from posthoc.neuro._internal import (
+    StatisticMap,
+    geometry_of,
+    is_image,
+    paper_cells,
+    peaks_in_words,
+    shares_in_words,
+    with_meshes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,17 +44,17 @@ _DEFAULT_THRESHOLD = "3.1"
 @dataclass(frozen=True)
 class BrainResults:
     family: ReferenceFamily
-    clusters: _clusters.Clusters
+    clusters: Clusters
     atlas: Atlas | None  # for naming the clusters' places; None if the rows are its areas
 
     def table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
         table, found = self.clusters.table.copy(), (self.family, self.clusters)
         words = {}
         if paper.peaks is not None:
-            peaks = _paper.sub_peaks(*found, paper.peaks, distance=paper.peak_distance)
-            words["sub_peaks"] = _paper.peaks_in_words(peaks)
+            peaks = sub_peaks(*found, paper.peaks, distance=paper.peak_distance)
+            words["sub_peaks"] = peaks_in_words(peaks)
         if shares and self.atlas is not None:
-            words["area_shares"] = _paper.shares_in_words(_paper.area_shares(*found, self.atlas))
+            words["area_shares"] = shares_in_words(area_shares(*found, self.atlas))
         for column, texts in words.items():
             table[column] = [texts.get(name, "") for name in table.index]
         return table.reset_index()
@@ -48,12 +62,10 @@ class BrainResults:
     def cells(self, paper: PaperOptions) -> tuple[pd.DataFrame, str]:
         """The table for a paper, and its caption."""
         peaks = 1 if paper.peaks is None else paper.peaks
-        return _paper.paper_cells(
-            self.family, self.clusters, peaks, paper.peak_distance, self.atlas
-        )
+        return paper_cells(self.family, self.clusters, peaks, paper.peak_distance, self.atlas)
 
     def figure(self, paper: PaperOptions) -> "Figure":
-        from posthoc.plot._brain import clusters_figure
+        from posthoc.plot._internal import clusters_figure
 
         cuts = None if paper.cuts is None else _numbers([str(paper.cuts)], "cuts=")
         return clusters_figure(self.family, self.clusters, paper.display, paper.background, cuts)
@@ -67,8 +79,8 @@ def brain_results(paths: list[Path], method: MethodOptions, brain: BrainOptions)
         data = read_map(paths, brain)
     else:
         data = saved_map(load_family(Source(paths[0])), brain)
-    areas = fixed_areas(atlas, data, method)
-    return find_clusters(build_family(data, method, areas), brain, atlas)
+    regions = fixed_areas(atlas, data, method)
+    return find_clusters(build_family(data, method, regions), brain, atlas)
 
 
 def saved_map(family: ReferenceFamily, brain: BrainOptions) -> ReferenceFamily:
@@ -112,15 +124,15 @@ def find_clusters(
     geometry = geometry_of(family)
     note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
     if brain.min_tdp is not None and not brain.threshold:
-        tree = _clusters.ClusterTree(family, connectivity=brain.connectivity)
+        tree = ClusterTree(family, connectivity=brain.connectivity)
         found = tree.largest(brain.min_tdp, atlas=atlas)
     elif atlas is not None and not brain.threshold:
-        found, atlas = _clusters.areas(family, atlas), None
+        found, atlas = areas(family, atlas), None
     else:
         if not brain.threshold:
             note(f"clusters are cut at {_DEFAULT_THRESHOLD}; any threshold= is as valid")
         levels = _numbers(brain.threshold or [_DEFAULT_THRESHOLD], "threshold=")
-        found = _clusters.clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
+        found = clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
     limits = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
     kept = found.keep(**limits)
     if len(kept) < len(found):

@@ -9,16 +9,17 @@ from typing import Any
 from posthoc._checks import check_count, count_jobs
 from posthoc._errors import InputError, require
 from posthoc.analysis._options import CalibrationOptions, refuse
-from posthoc.calibration._calibrate import calibrate, learn_template
-from posthoc.calibration._templates import (
+from posthoc.calibration import (
     NAMED_TEMPLATES,
     LearnedTemplate,
     ShiftedTemplate,
     Template,
+    calibrate,
+    learn_template,
 )
-from posthoc.families._threshold import ThresholdFamily
-from posthoc.io._saved import load
-from posthoc.stats._test import TestResult
+from posthoc.families import ThresholdFamily
+from posthoc.io import load
+from posthoc.stats import TestResult
 
 
 def check_calibration(options: CalibrationOptions) -> None:

@@ -7,13 +7,10 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import note
-from posthoc.calibration._calibrate import calibrate
-from posthoc.calibration._inequalities import simes
-from posthoc.io._files import write_text
-from posthoc.io._folders import whole_folder
-from posthoc.io._output import write_table
+from posthoc.calibration import calibrate, simes
+from posthoc.io import whole_folder, write_table, write_text
 from posthoc.simulate import Study, two_groups
-from posthoc.stats._two_sample import two_sample
+from posthoc.stats import two_sample
 
 
 def _study(seed: int) -> Study:
@@ -22,8 +19,7 @@ def _study(seed: int) -> Study:
 
 def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
     """Simes and calibrated bounds of top lists beside the truth. Draws their envelopes."""
-    from posthoc.plot._bounds import envelope_figure
-    from posthoc.plot._style import save_figure
+    from posthoc.plot._internal import envelope_figure, save_figure
 
     study = _study(seed)
     test = two_sample(study.X, study.groups)

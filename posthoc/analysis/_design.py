@@ -20,13 +20,18 @@ from posthoc.analysis._options import (
 )
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis._study import Study, read_study
-from posthoc.io._matching import Matcher
-from posthoc.stats._counts import normalised
-from posthoc.stats._genes import strongest_columns
-from posthoc.stats._linear import correlation, model_test
-from posthoc.stats._one_sample import check_pairs, one_sample, paired
-from posthoc.stats._test import TestResult
-from posthoc.stats._two_sample import two_levels, two_sample
+from posthoc.io import Matcher
+from posthoc.samples import normalised, strongest_columns
+from posthoc.stats import (
+    TestResult,
+    check_pairs,
+    correlation,
+    model_test,
+    one_sample,
+    paired,
+    two_levels,
+    two_sample,
+)
 
 _STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
 

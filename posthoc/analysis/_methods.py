@@ -7,8 +7,8 @@ from pathlib import Path
 
 from posthoc.analysis._flags import flag_of, with_flags
 from posthoc.analysis._plan import Plan
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import hypotheses_from
 
 # Each is cited if the methods match its pattern.
 _REFERENCES = {
@@ -56,7 +56,7 @@ _REFERENCES = {
 
 def methods_of(family: ReferenceFamily, plan: Plan) -> str:
     """One paragraph, from the data's preparation to the guarantee."""
-    from posthoc.report._methods import methods_paragraph  # its package loads matplotlib
+    from posthoc.report import methods_paragraph
 
     request, design, sentences = plan.request, plan.request.design, []
     if design.pseudobulk is not None:

@@ -12,13 +12,10 @@ from posthoc._errors import InputError
 from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._sources import METHODS
 from posthoc.analysis._study import Study
-from posthoc.io._archive import is_saved
-from posthoc.io._files import Source
-from posthoc.io._single_cells import holds_cells
-from posthoc.neuro._files import is_image, whole_images
-from posthoc.neuro._maps import read_maps
-from posthoc.stats._counts import are_counts
-from posthoc.stats._groups import Relabellings
+from posthoc.io import Source, holds_cells, is_saved
+from posthoc.neuro._internal import is_image, read_maps, whole_images
+from posthoc.samples import are_counts
+from posthoc.stats import Relabellings
 
 Kind: TypeAlias = Literal["matrix", "subjects", "table", "map", "saved"]
 

@@ -15,20 +15,24 @@ from posthoc.analysis import _tables
 from posthoc.analysis._brain import BrainResults
 from posthoc.analysis._options import Request, Selection, changed
 from posthoc.analysis._selection import selected
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import PositionalSets
-from posthoc.io._documents import DOCUMENT_FORMATS, as_document, percent_down
-from posthoc.io._files import write_text
-from posthoc.io._matching import Matcher, text_labels
-from posthoc.io._output import write_table
-from posthoc.neuro._space import geometry_of
-from posthoc.neuro._writing import ENDINGS, cluster_map, tdp_map, write_image
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import PositionalSets, hypotheses_from
+from posthoc.io import (
+    DOCUMENT_FORMATS,
+    Matcher,
+    as_document,
+    percent_down,
+    text_labels,
+    write_table,
+    write_text,
+)
+from posthoc.neuro import cluster_map, tdp_map
+from posthoc.neuro._internal import ENDINGS, geometry_of, write_image
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from posthoc.report._page import Contents
+    from posthoc.report._internal import Contents
 
 Writer: TypeAlias = Callable[[Path], None]
 
@@ -48,8 +52,8 @@ class Results:
 
     def writers(self, title: str, methods: str) -> dict[str, Writer]:
         """What writes each file, by its name."""
-        from posthoc.plot._style import save_figure
-        from posthoc.report._page import write_page
+        from posthoc.plot._internal import save_figure
+        from posthoc.report._internal import write_page
 
         def save(draw: Callable[[], "Figure"], path: Path) -> None:
             save_figure(draw(), path)
@@ -76,9 +80,8 @@ def list_results(
 ) -> Results:
     """For genes, variants and whatever else has no place in a brain."""
     from posthoc.plot import volcano
-    from posthoc.plot._bounds import envelope_figure, sets_figure, zoom
-    from posthoc.plot._style import figure_of
-    from posthoc.report._page import Contents
+    from posthoc.plot._internal import envelope_figure, figure_of, sets_figure, zoom
+    from posthoc.report._internal import Contents
 
     is_asked = bool(changed(request.selection))
     chosen = selected(request.selection if is_asked else _DEFAULT_SELECTION, family)
@@ -155,7 +158,7 @@ def _set_findings(table: pd.DataFrame) -> list[str]:
 
 def brain_results(found: BrainResults, request: Request) -> Results:
     """The plain table has every row; the paper's, and the images, those with a discovery."""
-    from posthoc.report._page import Contents
+    from posthoc.report._internal import Contents
 
     family, geometry = found.family, geometry_of(found.family)
     paper = replace(request.paper, peaks=3 if request.paper.peaks is None else request.paper.peaks)

@@ -6,9 +6,9 @@ from posthoc._checks import check_choice, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.analysis._options import Selection, refuse
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.procedures._api import reject
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import hypotheses_from
+from posthoc.procedures import reject
 
 
 def selected(selection: Selection, family: ReferenceFamily) -> Array:

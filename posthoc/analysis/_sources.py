@@ -23,25 +23,28 @@ from posthoc.analysis._options import (
     group_from,
     refuse,
 )
-from posthoc.calibration._closed_testing import closed_testing
-from posthoc.calibration._inequalities import hommel, simes
-from posthoc.calibration._regional import regional
-from posthoc.families._base import ReferenceFamily
-from posthoc.families._combined import combine
-from posthoc.hypotheses._hypotheses import Carrier, Hypotheses, hypotheses_from
-from posthoc.hypotheses._layouts import genomic_regions
-from posthoc.hypotheses._sets import PositionalSets
-from posthoc.io._archive import is_saved
-from posthoc.io._columns import find_id
-from posthoc.io._files import Source
-from posthoc.io._matching import Matcher, read_id_map, read_matched_sets, text_labels
-from posthoc.io._numbers import MISSING
-from posthoc.io._results import choose_columns, open_results, results_from
-from posthoc.io._saved import load_from
-from posthoc.io._set_layouts import Hints
-from posthoc.io._table import Table
-from posthoc.io._text import Format, Text
-from posthoc.stats._genes import gene_pvalues
+from posthoc.calibration import closed_testing, hommel, regional, simes
+from posthoc.families import ReferenceFamily, combine
+from posthoc.hypotheses import Carrier, Hypotheses, PositionalSets, genomic_regions, hypotheses_from
+from posthoc.io import (
+    MISSING,
+    Format,
+    Hints,
+    Matcher,
+    Source,
+    Table,
+    Text,
+    choose_columns,
+    find_id,
+    is_saved,
+    load_from,
+    open_results,
+    read_id_map,
+    read_matched_sets,
+    results_from,
+    text_labels,
+)
+from posthoc.samples import gene_pvalues
 
 METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
     "closed-simes": closed_testing,

@@ -10,13 +10,18 @@ from posthoc._errors import InputError, examples, note
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, FileOptions, conditions, refuse
 from posthoc.analysis._subjects import read_subject_maps
-from posthoc.io._matrices import check_samples, read_matrix
-from posthoc.io._sheets import IN_ORDER, open_sheet, samples_from
-from posthoc.io._single_cells import holds_cells, read_cells
-from posthoc.io._text import Format
-from posthoc.neuro._files import is_image
-from posthoc.stats._counts import are_counts, sum_rows
-from posthoc.stats._matrix import Matrix, as_matrix, check_complete
+from posthoc.io import (
+    IN_ORDER,
+    Format,
+    check_samples,
+    holds_cells,
+    open_sheet,
+    read_cells,
+    read_matrix,
+    samples_from,
+)
+from posthoc.neuro._internal import is_image
+from posthoc.samples import Matrix, are_counts, as_matrix, check_complete, sum_rows
 
 
 @dataclass(frozen=True, eq=False)

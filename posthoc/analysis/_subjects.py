@@ -9,11 +9,10 @@ import pandas as pd
 
 from posthoc._errors import InputError, examples, note, warn
 from posthoc.analysis._options import DesignOptions
-from posthoc.hypotheses._caveats import doubt
-from posthoc.io._sheets import IN_ORDER, samples_of_files
-from posthoc.neuro._files import stem
-from posthoc.neuro._subjects import read_subjects
-from posthoc.stats._matrix import Matrix
+from posthoc.hypotheses import doubt
+from posthoc.io import IN_ORDER, samples_of_files
+from posthoc.neuro._internal import read_subjects, stem
+from posthoc.samples import Matrix
 
 _SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
 

@@ -5,11 +5,10 @@ import pandas as pd
 
 from posthoc._types import Array
 from posthoc.analysis._options import SetOptions
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import PositionalSets
-from posthoc.io._matching import Matcher, with_symbols
-from posthoc.procedures._set_table import check_limits, limited, table_by_position
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import PositionalSets, hypotheses_from
+from posthoc.io import Matcher, with_symbols
+from posthoc.procedures import check_limits, limited, table_by_position
 
 
 def cut_down(family: ReferenceFamily, sets: PositionalSets, chosen: Array) -> PositionalSets:

@@ -1,1 +1,33 @@
 """From p-values or tests to reference families. Use through `posthoc`."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.calibration._calibrate import calibrate, learn_template
+    from posthoc.calibration._closed_testing import accepted_scale, closed_testing
+    from posthoc.calibration._inequalities import (
+        ANY_DEPENDENCE,
+        INDEPENDENCE,
+        POSITIVE_DEPENDENCE,
+        bonferroni,
+        bonferroni_threshold,
+        hommel,
+        hommel_scales,
+        linear_thresholds,
+        simes,
+    )
+    from posthoc.calibration._nulls import check_test, null_draws
+    from posthoc.calibration._pivots import allowed_below
+    from posthoc.calibration._regional import reference_family, regional
+    from posthoc.calibration._templates import (
+        NAMED_TEMPLATES,
+        LearnedTemplate,
+        ShiftedTemplate,
+        Template,
+        pack_template,
+        unpack_template,
+    )
+else:
+    __getattr__ = on_first_use(__name__)

@@ -15,11 +15,9 @@ from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
-from posthoc.families._access import remade_by
-from posthoc.families._base import Guarantee
-from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.hypotheses._hypotheses import Hypotheses, tested_hypotheses
-from posthoc.stats._test import Permuted, TestResult, null_of, wording_of
+from posthoc.families import Guarantee, ThresholdFamily, remade_by, threshold_family
+from posthoc.hypotheses import Hypotheses, tested_hypotheses
+from posthoc.stats import Permuted, TestResult, null_of, wording_of
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValueResult, PValues
@@ -17,17 +18,17 @@ from posthoc.calibration._inequalities import (
     hommel_scales,
     linear_thresholds,
 )
-from posthoc.families._access import remade_by
-from posthoc.families._base import Guarantee
-from posthoc.families._closed import (
+from posthoc.families import (
     ClosedTestingFamily,
     EnumeratedClosure,
     FisherClosure,
+    Guarantee,
+    ThresholdFamily,
     check_enumerable,
+    remade_by,
+    threshold_family,
 )
-from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.hypotheses._hypotheses import Carrier, tested_hypotheses
-from posthoc.kernels import _simes, _zetas
+from posthoc.hypotheses import Carrier, tested_hypotheses
 
 _ASSUMPTIONS = {
     "simes": POSITIVE_DEPENDENCE,
@@ -83,7 +84,7 @@ def closed_testing(
         caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
         return remade_by(remake, FisherClosure(hypotheses.doubted(*caveats), guarantee))
     if local_test == "bonferroni":
-        accepted = _zetas.holm(np.sort(values), alpha)
+        accepted = kernels.zetas.holm(np.sort(values), alpha)
         thresholds = np.array([alpha / accepted if accepted else 1.0])
     elif scale := accepted_scale(values, alpha, local_test):
         thresholds = linear_thresholds(alpha, len(values), scale)
@@ -95,7 +96,7 @@ def closed_testing(
 def accepted_scale(p: Array, alpha: float, local_test: str) -> float:
     """h for the Simes test and h H_h for Hommel's, h being the largest size not rejected."""
     scales = np.arange(1.0, len(p) + 1) if local_test == "simes" else hommel_scales(len(p))
-    h = _simes.largest_accepted(np.sort(p[p <= alpha]), scales, alpha)
+    h = kernels.simes.largest_accepted(np.sort(p[p <= alpha]), scales, alpha)
     return float(scales[h - 1]) if h else 0.0
 
 

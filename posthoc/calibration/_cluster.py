@@ -10,8 +10,8 @@ from posthoc._errors import InputError, require
 from posthoc._types import Array
 from posthoc.calibration._tasks import Task
 from posthoc.calibration._threads import single_blas_thread
-from posthoc.stats._matrix import Matrix
-from posthoc.stats._screen import Screen
+from posthoc.samples import Matrix
+from posthoc.stats import Screen
 
 _CHUNK_VALUES = 1 << 23
 _ATTEMPTS = 5

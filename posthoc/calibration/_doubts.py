@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveats, doubt
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._regions import Regions
+from posthoc.hypotheses import Caveats, Hypotheses, Regions, doubt
 
 _MOST_JUDGED = 20_000  # p-values of one sequence
 _REGIONS_JUDGED = 32

@@ -8,10 +8,8 @@ from posthoc._checks import check_count, check_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._types import Array
-from posthoc.families._access import remade_by
-from posthoc.families._base import Guarantee
-from posthoc.families._threshold import ThresholdFamily, threshold_family
-from posthoc.hypotheses._hypotheses import Carrier, tested_hypotheses
+from posthoc.families import Guarantee, ThresholdFamily, remade_by, threshold_family
+from posthoc.hypotheses import Carrier, tested_hypotheses
 
 POSITIVE_DEPENDENCE = "the null p-values are valid, and independent or positively dependent (PRDS)"
 ANY_DEPENDENCE = "the null p-values are valid; any dependence between them is allowed"

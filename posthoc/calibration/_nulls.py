@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from posthoc import kernels
 from posthoc._checks import as_floats, check_count, count_jobs, seed_from
 from posthoc._errors import InputError
 from posthoc._inputs import Seed
@@ -16,10 +17,8 @@ from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
 from posthoc.calibration._tasks import Collect, Count, Found
 from posthoc.calibration._threads import Threads
-from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
-from posthoc.kernels import _screen
-from posthoc.stats._screen import Bins
-from posthoc.stats._test import Permuted, Sampler, TestResult, null_of
+from posthoc.hypotheses import Hypotheses, hypotheses_from
+from posthoc.stats import Bins, Permuted, Sampler, TestResult, null_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -170,7 +169,7 @@ class SampledDraws(NullDraws):
         total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
         for batch in self._batches if len(columns) else []:
             bins = self.bins.place(self._draw(batch).take(columns, axis=1))
-            _screen.count(bins, total[batch.start : batch.stop])
+            kernels.screen.count(bins, total[batch.start : batch.stop])
             advance(
                 len(columns) * batch.stop // self.size - len(columns) * batch.start // self.size
             )
@@ -183,7 +182,7 @@ class SampledDraws(NullDraws):
             if here.start < here.stop:
                 p = self._draw(batch)[rows[here] - batch.start].take(columns, axis=1)
                 skipped = np.zeros(len(rows), np.int64)
-                i, j = _screen.within(
+                i, j = kernels.screen.within(
                     self.bins.place(p), task.first[here], task.last[here], skipped[here]
                 )
                 yield i + here.start, p[i, j], skipped

@@ -16,11 +16,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._templates import Curves
-from posthoc.kernels import _screen
 
 # Values this close, relatively, count as tied. Rounding in a statistic, a tail probability or a
 # template is far smaller, so it cannot turn a tie into a discovery.
@@ -138,7 +138,7 @@ class Pivots:
         """
         pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
         for _ in range(8):
-            bin_, k = _screen.closest_cells(histogram, edges, _generous(self._curves, guess))
+            bin_, k = kernels.screen.closest_cells(histogram, edges, _generous(self._curves, guess))
             some = k > 0
             pivots[some] = np.minimum(
                 pivots[some], self._curves.inverse(edges[bin_[some]], k[some])
@@ -159,7 +159,7 @@ class Pivots:
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
         lower, upper = np.full((2, len(histogram)), cap)
         rows = histogram if cap > 0 else histogram[:0]
-        draw, bin_, k = _screen.cells_reaching(rows, self._ranks_needed(cap), curves.k_max)
+        draw, bin_, k = kernels.screen.cells_reaching(rows, self._ranks_needed(cap), curves.k_max)
         cells = Cells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         np.minimum.at(lower, draw, cells.least)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the

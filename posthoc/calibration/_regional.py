@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from posthoc import kernels
 from posthoc._checks import (
     check_choice,
     check_count,
@@ -27,17 +28,17 @@ from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
 from posthoc.calibration._templates import Curves
-from posthoc.families._access import remade_by
-from posthoc.families._base import Guarantee
-from posthoc.families._fixed import TIME_LIMIT, FixedFamily, fixed_family
-from posthoc.families._forest import Nesting
-from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._hypotheses import Hypotheses, tested_hypotheses
-from posthoc.hypotheses._layouts import as_regions
-from posthoc.hypotheses._regions import Regions
-from posthoc.kernels import _zetas
-from posthoc.stats._test import wording_of
+from posthoc.families import (
+    TIME_LIMIT,
+    FixedFamily,
+    Guarantee,
+    Nesting,
+    ThresholdFamily,
+    fixed_family,
+    remade_by,
+)
+from posthoc.hypotheses import Hypotheses, Regions, aligned, as_regions, tested_hypotheses
+from posthoc.stats import wording_of
 
 _DKW_ASSUMPTION = (
     "the null p-values are valid and independent, which DKW needs and which neighbouring genes "
@@ -181,13 +182,13 @@ def _closed_rule(p: Array, name: str, levels: Array, markov_t: float | None) -> 
     if name == "markov":
         if markov_t is not None and check_level(markov_t, "markov_t") >= levels.min():
             raise InputError(f"markov_t must be under every region's level, {levels.min():g}")
-        return lambda members, level: _zetas.markov(p[members], level, markov_t or level**2)
+        return lambda members, level: kernels.zetas.markov(p[members], level, markov_t or level**2)
     if name == "dkw" and levels.max() >= 0.5:
         raise InputError(
             f"the DKW rule needs each region's level under 1/2, and it is {levels.max():g}; "
             "lower alpha"
         )
-    bound = _zetas.dkw if name == "dkw" else _zetas.holm
+    bound = kernels.zetas.dkw if name == "dkw" else kernels.zetas.holm
 
     def rule(members: Array, level: float) -> int:
         values = p.take(members)

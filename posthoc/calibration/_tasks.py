@@ -7,10 +7,10 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._types import Array
-from posthoc.kernels import _screen
-from posthoc.stats._matrix import Matrix
-from posthoc.stats._screen import Screen
+from posthoc.samples import Matrix
+from posthoc.stats import Screen
 
 _BATCH_SCORES = 1 << 18
 
@@ -36,7 +36,7 @@ class Count:
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
             for rows in _batches(screen.n_draws, len(columns), matrix.shape[0]):
-                _screen.count(screen.screen(tile, rows), histogram[rows])
+                kernels.screen.count(screen.screen(tile, rows), histogram[rows])
             del tile  # before the next is made
         return histogram
 
@@ -61,7 +61,7 @@ class Collect:
             tile = screen.prepare(matrix.read(columns))
             for batch in _batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows, window = self.rows[batch], (self.first[batch], self.last[batch])
-                i, j = _screen.within(screen.screen(tile, rows), *window, skipped[batch])
+                i, j = kernels.screen.within(screen.screen(tile, rows), *window, skipped[batch])
                 owners.append(i + batch.start)
                 values.append(screen.exact(tile, rows[i], j)[1])
             del tile

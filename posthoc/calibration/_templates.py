@@ -10,7 +10,7 @@ from scipy import special
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses._packing import Members, Meta, Packed, check
+from posthoc.hypotheses import Members, Meta, Packed, check
 
 
 @runtime_checkable

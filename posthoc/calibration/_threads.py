@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from posthoc._types import Array
 from posthoc.calibration._tasks import Task
-from posthoc.stats._matrix import Matrix
-from posthoc.stats._screen import Screen
+from posthoc.samples import Matrix
+from posthoc.stats import Screen
 
 
 class _BlasLimit:

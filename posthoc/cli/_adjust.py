@@ -5,27 +5,27 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc.analysis import _options as options
+from posthoc.analysis import CountOptions, FileOptions, ProcedureOptions, TableOptions
 from posthoc.cli import _command as command
 
 
 def adjust(
     table: Annotated[Path, Argument(help="A table of p-values or counts; - for standard input.")],
     *,
-    procedure: options.ProcedureOptions,
+    procedure: ProcedureOptions,
     output: command.Output = None,
     plot: command.Plot = None,
-    counted: options.CountOptions,
-    columns: options.TableOptions,
-    files: options.FileOptions,
+    counted: CountOptions,
+    columns: TableOptions,
+    files: FileOptions,
 ) -> None:
     """Add adjusted p-values to a table, leaving the rest as it was.
 
     A method that has none adds its decision instead, at --alpha or 0.05.
     """
-    from posthoc.analysis._adjust import adjusted_table
+    from posthoc.analysis import adjusted_table
     from posthoc.cli._printing import emit
-    from posthoc.io._output import TABLE_SUFFIXES, check_output
+    from posthoc.io import TABLE_SUFFIXES, check_output
 
     check_output(output, TABLE_SUFFIXES, [table])
     check_output(plot, command.PICTURE_SUFFIXES, [table])
@@ -35,7 +35,7 @@ def adjust(
     )
     if plot is not None:
         from posthoc.plot import critical_values
-        from posthoc.plot._style import figure_of, save_figure
+        from posthoc.plot._internal import figure_of, save_figure
 
         save_figure(figure_of(lambda ax: critical_values(result, ax=ax)), plot)
     emit(extended, output)

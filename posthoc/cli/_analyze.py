@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc.analysis import _options as options
+from posthoc.analysis import Request
 
 
 def analyze(
@@ -18,7 +18,7 @@ def analyze(
     ],
     *,
     output: Annotated[Path, "The folder to write."],
-    request: options.Request,
+    request: Request,
 ) -> None:
     """Go from a study's files to a report, tables, figures and a methods text.
 
@@ -26,7 +26,7 @@ def analyze(
     Most studies need only --samples and --group, or for a brain map --mask.
     """
     from posthoc._errors import printable
-    from posthoc.analysis._analyze import run
+    from posthoc.analysis import run
     from posthoc.cli._command import flush_messages
 
     analysis = run(input, output, request)

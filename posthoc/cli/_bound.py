@@ -3,69 +3,81 @@
 from pathlib import Path
 from typing import Annotated
 
-from posthoc.analysis import _options as options
+from posthoc.analysis import (
+    FileOptions,
+    MethodOptions,
+    NameOptions,
+    RegionOptions,
+    Selection,
+    SetOptions,
+    TableOptions,
+    refuse,
+)
 from posthoc.cli import _command as command
 
 
 def bound(
     source: command.Source,
     *,
-    named: options.SetOptions,
+    named: SetOptions,
     details: Annotated[
         bool, "Add each set's description, estimate, p-value, and the members that carry its bound."
     ] = False,
-    selection: options.Selection,
+    selection: Selection,
     output: command.Output = None,
     members: Annotated[Path | None, "Write the selected hypotheses here."] = None,
     plot: command.Plot = None,
-    method: options.MethodOptions,
-    names: options.NameOptions,
-    layout: options.RegionOptions,
-    columns: options.TableOptions,
-    files: options.FileOptions,
+    method: MethodOptions,
+    names: NameOptions,
+    layout: RegionOptions,
+    columns: TableOptions,
+    files: FileOptions,
 ) -> None:
     """Bound the true discoveries in a selection, or in sets.
 
     A selection meets all the conditions given. With --sets, each set is cut down to it. The
     picture ranks the sets, or else is a volcano plot of the selection.
     """
-    from posthoc.analysis import _tables
-    from posthoc.analysis._selection import selected
-    from posthoc.analysis._sources import make_matcher, matched_sets, open_family
+    from posthoc.analysis import (
+        cut_down,
+        make_matcher,
+        matched_sets,
+        open_family,
+        point_names,
+        selected,
+        table_of_members,
+        table_of_sets,
+    )
     from posthoc.cli import _printing
-    from posthoc.hypotheses._hypotheses import hypotheses_from
-    from posthoc.hypotheses._sets import PositionalSets
-    from posthoc.io._files import Source
-    from posthoc.io._matching import Matcher
-    from posthoc.io._output import TABLE_SUFFIXES, check_output, write_table
+    from posthoc.hypotheses import PositionalSets, hypotheses_from
+    from posthoc.io import TABLE_SUFFIXES, Matcher, Source, check_output, write_table
 
     inputs = [source, named.sets, names.id_map, layout.regions, layout.positions]
     check_output(output, TABLE_SUFFIXES, inputs)
     check_output(members, TABLE_SUFFIXES, [*inputs, output])
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     if named.sets is None:
-        options.refuse("needs sets=", **vars(named))
+        refuse("needs sets=", **vars(named))
     matcher = make_matcher(names, files)
     family = open_family(Source(source), method, layout, columns, files, matcher)
     chosen = selected(selection, family)
     asked = PositionalSets({selection.name: chosen.nonzero()[0]})
     if named.sets is not None:
         found = matched_sets(named.sets, hypotheses_from(family), matcher, files)
-        asked = _tables.cut_down(family, found, chosen)
-    table = _tables.table_of_sets(family, asked, named, details, matcher)
+        asked = cut_down(family, found, chosen)
+    table = table_of_sets(family, asked, named, details, matcher)
     _printing.describe(family)
     if plot is not None:
         from posthoc.plot import volcano
-        from posthoc.plot._bounds import sets_figure
-        from posthoc.plot._style import figure_of, save_figure
+        from posthoc.plot._internal import figure_of, save_figure, sets_figure
 
         if named.sets is None:
-            shown = _tables.point_names(family, matcher)
+            shown = point_names(family, matcher)
             save_figure(figure_of(lambda ax: volcano(family, chosen, names=shown, ax=ax)), plot)
         else:
             save_figure(sets_figure(table, named.rank_by or "min_true"), plot)
     if members is not None:
-        listed = _tables.table_of_members(family, chosen, matcher if details else Matcher())
+        listed = table_of_members(family, chosen, matcher if details else Matcher())
         write_table(listed, members)
     _printing.emit(table.reset_index(), output)
 
@@ -75,17 +87,16 @@ def envelope(
     *,
     output: command.Output = None,
     plot: command.Plot = None,
-    method: options.MethodOptions,
-    names: options.NameOptions,
-    layout: options.RegionOptions,
-    columns: options.TableOptions,
-    files: options.FileOptions,
+    method: MethodOptions,
+    names: NameOptions,
+    layout: RegionOptions,
+    columns: TableOptions,
+    files: FileOptions,
 ) -> None:
     """Bound every list of the k smallest p-values."""
-    from posthoc.analysis._sources import make_matcher, open_family
+    from posthoc.analysis import make_matcher, open_family
     from posthoc.cli import _printing
-    from posthoc.io._files import Source
-    from posthoc.io._output import TABLE_SUFFIXES, check_output
+    from posthoc.io import TABLE_SUFFIXES, Source, check_output
 
     inputs = [source, names.id_map, layout.regions, layout.positions]
     check_output(output, TABLE_SUFFIXES, inputs)
@@ -94,8 +105,7 @@ def envelope(
     table = family.envelope()
     _printing.describe(family)
     if plot is not None:
-        from posthoc.plot._bounds import envelope_figure
-        from posthoc.plot._style import save_figure
+        from posthoc.plot._internal import envelope_figure, save_figure
 
         save_figure(envelope_figure(family), plot)
     _printing.emit(table, output)

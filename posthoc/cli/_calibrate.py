@@ -5,7 +5,14 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc.analysis import _options as options
+from posthoc.analysis import (
+    CalibrationOptions,
+    DesignOptions,
+    FileOptions,
+    GeneOptions,
+    MethodOptions,
+    refuse,
+)
 
 
 def calibrate(
@@ -15,17 +22,17 @@ def calibrate(
     ],
     *,
     output: Annotated[Path, "The .posthoc file to write."],
-    design: options.DesignOptions,
+    design: DesignOptions,
     alpha: Annotated[float, "The level."] = 0.05,
     method: Annotated[
         str | None,
         "For designs too small to permute: bound the p-values by closed-simes, closed-hommel, "
         "simes or hommel instead.",
     ] = None,
-    calibration: options.CalibrationOptions,
+    calibration: CalibrationOptions,
     learn_template: Annotated[bool, "These are training data: save a template instead."] = False,
-    genes: options.GeneOptions,
-    files: options.FileOptions,
+    genes: GeneOptions,
+    files: FileOptions,
 ) -> None:
     """Calibrate bounds to the dependence in a data set, and save them.
 
@@ -33,13 +40,10 @@ def calibrate(
     """
     from posthoc._checks import check_level
     from posthoc._errors import note
-    from posthoc.analysis._calibration import calibrated, check_calibration, learned
-    from posthoc.analysis._design import make_test
-    from posthoc.analysis._sources import build_family
+    from posthoc.analysis import build_family, calibrated, check_calibration, learned, make_test
     from posthoc.cli import _printing
-    from posthoc.hypotheses._hypotheses import hypotheses_from
-    from posthoc.io._output import check_output
-    from posthoc.io._saved import save
+    from posthoc.hypotheses import hypotheses_from
+    from posthoc.io import check_output, save
 
     inputs = [*matrix, design.samples, *(design.mask or []), *(design.mesh or []), genes.id_map]
     check_output(output, [""], [*inputs, calibration.template])
@@ -47,7 +51,7 @@ def calibrate(
     check_calibration(calibration)
     if method is not None:
         reason = "applies to permutations, so not with method="
-        options.refuse(reason, **calibration.asked, learn_template=learn_template)
+        refuse(reason, **calibration.asked, learn_template=learn_template)
     test = make_test(matrix, design, genes, files)
     if learn_template:
         save(template := learned(test, calibration), output)
@@ -56,7 +60,7 @@ def calibrate(
     family = (
         calibrated(test, alpha, calibration)
         if method is None
-        else build_family(test, options.MethodOptions(method, alpha))
+        else build_family(test, MethodOptions(method, alpha))
     )
     save(family, output)
     _printing.describe(family)

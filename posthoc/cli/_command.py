@@ -18,7 +18,7 @@ from typing import Annotated, Any
 import typer
 
 from posthoc._errors import InputError, MissingExtraError, PosthocWarning, printable
-from posthoc.analysis._flags import with_flags
+from posthoc.analysis import with_flags
 from posthoc.cli._flags import KEYWORDS, as_option
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")

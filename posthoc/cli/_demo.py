@@ -13,13 +13,13 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""
-    from posthoc.analysis import _demo
+    from posthoc.analysis import compare_bounds, write_study
     from posthoc.cli._command import PICTURE_SUFFIXES
     from posthoc.cli._printing import emit
-    from posthoc.io._output import check_output
+    from posthoc.io import check_output
 
     if write is not None:
-        print(_demo.write_study(write, seed))
+        print(write_study(write, seed))
     else:
         check_output(plot, PICTURE_SUFFIXES, [])
-        emit(_demo.compare_bounds(plot, seed), None)
+        emit(compare_bounds(plot, seed), None)

@@ -5,7 +5,7 @@ from typing import Annotated, get_args
 
 import typer
 
-from posthoc.analysis._flags import flag_of
+from posthoc.analysis import flag_of
 
 _SPELLINGS = {
     "output": ["--output", "-o"],

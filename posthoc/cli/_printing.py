@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from posthoc._errors import note, warn
-from posthoc.families._access import facts_of
-from posthoc.families._base import ReferenceFamily
-from posthoc.io._output import aligned_text, tab_separated, write_table
+from posthoc.families import ReferenceFamily, facts_of
+from posthoc.io import aligned_text, tab_separated, write_table
 
 
 def describe(family: ReferenceFamily) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc.analysis import _options as options
+from posthoc.analysis import BrainOptions, MethodOptions, PaperOptions, refuse
 from posthoc.cli import _command as command
 
 
@@ -15,8 +15,8 @@ def regions(
         Argument(help="An unthresholded map, a left and a right surface, or a .posthoc file."),
     ],
     *,
-    brain: options.BrainOptions,
-    method: options.MethodOptions,
+    brain: BrainOptions,
+    method: MethodOptions,
     output: Annotated[
         Path | None, "Write the table here: .tsv, .csv or .json; or for a paper, .md or .tex."
     ] = None,
@@ -24,7 +24,7 @@ def regions(
     tdp_map: Annotated[Path | None, "Write each region's TDP here, in the map's format."] = None,
     cluster_map: Annotated[Path | None, "Write each cluster's number here, likewise."] = None,
     plot: command.Plot = None,
-    paper: options.PaperOptions,
+    paper: PaperOptions,
 ) -> None:
     """Bound the active voxels in the clusters of a brain map, or in the areas of an atlas.
 
@@ -32,13 +32,10 @@ def regions(
     """
     from posthoc import neuro
     from posthoc._errors import note
-    from posthoc.analysis._brain import brain_results
+    from posthoc.analysis import brain_results
     from posthoc.cli import _printing
-    from posthoc.io._documents import DOCUMENT_FORMATS, as_document
-    from posthoc.io._files import write_text
-    from posthoc.io._output import TABLE_SUFFIXES, check_output
-    from posthoc.neuro._space import geometry_of
-    from posthoc.neuro._writing import IMAGE_SUFFIXES, image_paths, write_image
+    from posthoc.io import DOCUMENT_FORMATS, TABLE_SUFFIXES, as_document, check_output, write_text
+    from posthoc.neuro._internal import IMAGE_SUFFIXES, geometry_of, image_paths, write_image
 
     inputs = [*map, *brain.files, paper.background]
     check_output(output, [*TABLE_SUFFIXES, *DOCUMENT_FORMATS], inputs)
@@ -46,10 +43,10 @@ def regions(
     check_output(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
-        options.refuse("needs plot=", background=paper.background, cuts=paper.cuts)
+        refuse("needs plot=", background=paper.background, cuts=paper.cuts)
     found = brain_results(map, method, brain)
     if found.atlas is None:
-        options.refuse("needs atlas= with threshold= or min_tdp=", shares=shares)
+        refuse("needs atlas= with threshold= or min_tdp=", shares=shares)
     geometry = geometry_of(found.family)
     images = {neuro.tdp_map: tdp_map, neuro.cluster_map: cluster_map}
     for target in (t for path in images.values() if path for t in image_paths(geometry, path)):
@@ -61,7 +58,7 @@ def regions(
     elif (empty := (table["min_true"] == 0).sum()) > 5:
         note(f"{empty:,} of {len(table):,} rows have no discovery; min_true=1 leaves them out")
     if plot is not None:
-        from posthoc.plot._style import save_figure
+        from posthoc.plot._internal import save_figure
 
         save_figure(found.figure(paper), plot)
     for make, path in images.items():

@@ -1,1 +1,40 @@
 """Reference families. Use through `posthoc`."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.families._access import (
+        caps_of,
+        constraints_of,
+        curve_of,
+        estimate_of,
+        facts_of,
+        guarantee_of,
+        least_true,
+        remade_by,
+        with_geometry,
+    )
+    from posthoc.families._base import Guarantee, ReferenceFamily
+    from posthoc.families._bound import Bound
+    from posthoc.families._closed import (
+        ClosedTestingFamily,
+        EnumeratedClosure,
+        FisherClosure,
+        check_enumerable,
+    )
+    from posthoc.families._combined import CombinedFamily, combine
+    from posthoc.families._fixed import (
+        TIME_LIMIT,
+        FixedFamily,
+        ForestFamily,
+        OverlappingFamily,
+        PartitionFamily,
+        fixed_family,
+    )
+    from posthoc.families._forest import Nesting
+    from posthoc.families._packing import pack, unpack
+    from posthoc.families._threshold import ThresholdFamily, threshold_family
+else:
+    __getattr__ = on_first_use(__name__)

@@ -10,9 +10,7 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.families._base import Guarantee, ReferenceFamily
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets
+from posthoc.hypotheses import Geometry, Regions, Sets
 
 Family = TypeVar("Family", bound=ReferenceFamily)
 

@@ -10,17 +10,24 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from posthoc import kernels
 from posthoc._checks import check_proportion
 from posthoc._errors import InputError, examples, note, unheard, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
-from posthoc.hypotheses._caveats import with_caveats
-from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
-from posthoc.hypotheses._packing import Packed
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets, are_positions, locate, resolve, split_names
-from posthoc.kernels import _sets
+from posthoc.hypotheses import (
+    Carrier,
+    Hypotheses,
+    Packed,
+    Regions,
+    Sets,
+    are_positions,
+    locate,
+    resolve,
+    split_names,
+    with_caveats,
+)
 
 # Upper bounds on true nulls, and whether each is exactly V* (None: always).
 Answers: TypeAlias = tuple[Array, Array | None]
@@ -97,7 +104,7 @@ class ReferenceFamily(Carrier, ABC):
         regions, zetas = self._constraints()
         inside = regions.within(positions, self._hypotheses.n)
         outside = len(positions) - len(np.unique(inside.covered))
-        return _sets.relaxations(inside.sizes, zetas, len(positions), outside)
+        return kernels.sets.relaxations(inside.sizes, zetas, len(positions), outside)
 
     @property
     def alpha(self) -> float:

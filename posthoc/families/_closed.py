@@ -6,15 +6,12 @@ from collections.abc import Hashable
 import numpy as np
 from scipy import special
 
+from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._interrupts import in_parts
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._packing import Members, Packed
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets
-from posthoc.kernels import _closure
+from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets
 
 MOST_ENUMERATED = 20
 
@@ -62,7 +59,7 @@ class EnumeratedClosure(ClosedTestingFamily):
     def __init__(self, hypotheses: Hypotheses, guarantee: Guarantee, rejected: Array) -> None:
         super().__init__(hypotheses, guarantee)
         self._table = rejected
-        self._largest = _closure.largest_unrejected(rejected)
+        self._largest = kernels.closure.largest_unrejected(rejected)
         self._bits = np.zeros(hypotheses.n, np.int64)
         self._bits[hypotheses.tested] = 1 << np.arange(self.m)
 
@@ -134,14 +131,16 @@ class FisherClosure(ClosedTestingFamily):
         ranks, found = self._ranks[sets.members], np.empty(len(sets), np.int64)
         for part in in_parts(len(sets), 20 * self.m):
             offsets = sets.offsets[part.start : part.stop + 1]
-            found[part] = _closure.fisher_max_false(self._scores, self._critical, offsets, ranks)
+            found[part] = kernels.closure.fisher_max_false(
+                self._scores, self._critical, offsets, ranks
+            )
         return found, None
 
     def _curve(self, order: Array) -> Answers:
         ranks, chosen = self._ranks[order], np.zeros(self.m, bool)
         found, nulls = np.empty(len(order), np.int64), 0
         for part in in_parts(len(order), self.m):
-            found[part] = _closure.fisher_curve(
+            found[part] = kernels.closure.fisher_curve(
                 self._scores, self._critical, ranks[part], chosen, nulls
             )
             nulls = int(found[part][-1])

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._checks import check_positive
 from posthoc._errors import InputError
 from posthoc._types import Array
@@ -14,12 +15,7 @@ from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
 from posthoc.families._interrupts import in_parts
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._caveats import merged
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._packing import Packed
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets
-from posthoc.kernels import _forest
+from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
 
 _MOST_MEMBERSHIPS = 50_000_000
 
@@ -83,7 +79,7 @@ class CombinedFamily(ReferenceFamily):
             caps, forest = self._nested_and_forest
             owner = np.repeat(np.arange(len(sets)), np.diff(sets.offsets))
             members = sets.members[np.lexsort((-caps[sets.members], owner))]
-            return _forest.combined_max_false(
+            return kernels.forest.combined_max_false(
                 forest.leaf[members], caps[members], sets.offsets, forest.parent, forest.zetas
             ), None
         answers = [part._max_false(sets) for part in self._parts]
@@ -94,9 +90,11 @@ class CombinedFamily(ReferenceFamily):
             caps, forest = self._nested_and_forest
             caps = caps[order]
             leaves, levels = forest.leaf[order], _useful_levels(caps)
-            found = _forest.curve(leaves, forest.parent, forest.zetas)
+            found = kernels.forest.curve(leaves, forest.parent, forest.zetas)
             for part in in_parts(len(levels), 20 * len(order)):
-                _forest.lower_curve(found, leaves, caps, levels[part], forest.parent, forest.zetas)
+                kernels.forest.lower_curve(
+                    found, leaves, caps, levels[part], forest.parent, forest.zetas
+                )
             return found, None
         answers = [part._curve(order) for part in self._parts]
         return _best(answers, None if self._union is None else self._union._curve(order))

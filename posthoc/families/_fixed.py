@@ -5,16 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._forest import Forest, Nesting, hierarchy
 from posthoc.families._program import Program
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._packing import Members, Packed, check
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets
-from posthoc.kernels import _forest
+from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
 if TYPE_CHECKING:
     import networkx
@@ -82,11 +79,11 @@ class ForestFamily(FixedFamily):
     def _max_false(self, sets: Sets) -> Answers:
         forest = self._forest
         leaves = forest.leaf.take(sets.members)
-        return _forest.max_false(leaves, sets.offsets, forest.parent, forest.zetas), None
+        return kernels.forest.max_false(leaves, sets.offsets, forest.parent, forest.zetas), None
 
     def _curve(self, order: Array) -> Answers:
         forest = self._forest
-        return _forest.curve(forest.leaf.take(order), forest.parent, forest.zetas), None
+        return kernels.forest.curve(forest.leaf.take(order), forest.parent, forest.zetas), None
 
 
 class PartitionFamily(ForestFamily):

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._regions import Regions
-from posthoc.kernels import _forest, _nested
+from posthoc.hypotheses import Hypotheses, Regions
 
 if TYPE_CHECKING:
     import networkx
@@ -28,7 +27,7 @@ class Nesting:
     def find(cls, regions: Regions, n: int) -> "Nesting | None":
         """None if two regions overlap without one holding the other."""
         by_size = np.argsort(-regions.sizes, kind="stable")
-        found, leaf, parent, twin = _forest.nest(
+        found, leaf, parent, twin = kernels.forest.nest(
             regions.members, regions.start, regions.stop, by_size, n
         )
         return cls(leaf, parent, twin, by_size[twin[by_size] == by_size]) if found else None
@@ -49,9 +48,9 @@ class Nesting:
 
     def chain_caps(self, zetas: Array) -> Array:
         """The caps of `kernels._nested`, if the regions form a chain."""
-        caps = np.full(len(zetas) + 1, _nested.NO_CAP, np.int64)
+        caps = np.full(len(zetas) + 1, kernels.nested.NO_CAP, np.int64)
         least = np.minimum.accumulate(self.tightest(zetas)[self.nodes])
-        caps[self.nodes] = np.minimum(least, _nested.NO_CAP)
+        caps[self.nodes] = np.minimum(least, kernels.nested.NO_CAP)
         return caps[self.leaf].astype(np.int32)
 
 
@@ -66,7 +65,7 @@ class Forest:
     @classmethod
     def pruned(cls, nesting: Nesting, zetas: Array) -> "Forest":
         zetas = nesting.tightest(zetas)
-        return cls(*_forest.prune(nesting.leaf, nesting.parent, zetas, nesting.nodes), zetas)
+        return cls(*kernels.forest.prune(nesting.leaf, nesting.parent, zetas, nesting.nodes), zetas)
 
     @classmethod
     def of_caps(cls, caps: Array) -> "Forest":

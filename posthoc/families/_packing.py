@@ -8,8 +8,8 @@ from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._packing import (
+from posthoc.hypotheses import (
+    Hypotheses,
     Members,
     Meta,
     Packed,

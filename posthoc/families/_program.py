@@ -11,8 +11,7 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.families._base import Answers
 from posthoc.families._interrupts import on_the_side
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets
+from posthoc.hypotheses import Regions, Sets
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

@@ -4,14 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, Guarantee, ReferenceFamily
 from posthoc.families._forest import hierarchy
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._packing import Members, Packed, check
-from posthoc.hypotheses._regions import Regions
-from posthoc.hypotheses._sets import Sets
-from posthoc.kernels import _nested
+from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
 if TYPE_CHECKING:
     import networkx
@@ -73,15 +70,15 @@ class ThresholdFamily(ReferenceFamily):
         return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)
 
     def _max_false(self, sets: Sets) -> Answers:
-        return _nested.max_false(self._caps.take(sets.members), sets.offsets), None
+        return kernels.nested.max_false(self._caps.take(sets.members), sets.offsets), None
 
     def _curve(self, order: Array) -> Answers:
-        return _nested.curve(self._caps.take(order)), None
+        return kernels.nested.curve(self._caps.take(order)), None
 
     def _ranked_curve(self) -> Answers:
         if isinstance(self._source, Regions):
             return super()._ranked_curve()
-        return _nested.curve(np.sort(self._caps)[: self.m]), None  # caps rise with p
+        return kernels.nested.curve(np.sort(self._caps)[: self.m]), None  # caps rise with p
 
     def _constraints(self) -> tuple[Regions, Array]:
         if isinstance(self._source, Regions):
@@ -101,6 +98,6 @@ def threshold_family(
 ) -> ThresholdFamily:
     """The family {p <= t_k}, or {p < t_k} if `strict`, with ζ counting up from `first_zeta`."""
     limits = np.nextafter(thresholds, -1) if strict else thresholds
-    caps = _nested.caps_from_thresholds(hypotheses.p, limits, first_zeta)
+    caps = kernels.nested.caps_from_thresholds(hypotheses.p, limits, first_zeta)
     zetas = np.arange(first_zeta, first_zeta + len(thresholds))
     return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)

@@ -1,1 +1,55 @@
 """What is tested: labels, p-values and their caveats, geometry and sets. Use through `posthoc`."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.hypotheses._alignment import aligned, is_numbering, is_resorted
+    from posthoc.hypotheses._caveats import (
+        ABSENT_TESTS,
+        BLOCKS_IGNORED,
+        MID_P,
+        Caveat,
+        Caveats,
+        as_records,
+        doubt,
+        for_method,
+        merged,
+        with_caveats,
+    )
+    from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
+    from posthoc.hypotheses._hypotheses import (
+        CAVEATS_KEY,
+        Carrier,
+        Hypotheses,
+        hypotheses_from,
+        tested_hypotheses,
+    )
+    from posthoc.hypotheses._packing import (
+        MOST_HYPOTHESES,
+        Members,
+        Meta,
+        Packed,
+        check,
+        pack_hypotheses,
+        unpack_hypotheses,
+    )
+    from posthoc.hypotheses._region_builders import (
+        as_regions,
+        dyadic_regions,
+        genomic_regions,
+        label_regions,
+    )
+    from posthoc.hypotheses._regions import Regions
+    from posthoc.hypotheses._sets import (
+        PositionalSets,
+        Sets,
+        are_positions,
+        locate,
+        resolve,
+        resolve_named,
+        split_names,
+    )
+else:
+    __getattr__ = on_first_use(__name__)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._types import Array
 from posthoc.hypotheses._packing import Members, check, plain_labels, positions_in, restored_labels
-from posthoc.kernels import _sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Regions:
         """Each region cut down to the given positions, out of `n`."""
         chosen = np.zeros(n, bool)
         chosen[positions] = True
-        count = _sets.running_count(self.members, chosen)
+        count = kernels.sets.running_count(self.members, chosen)
         return Regions(self.members[chosen[self.members]], count[self.start], count[self.stop])
 
     def take(self, which: Array) -> "Regions":
@@ -52,7 +52,7 @@ class Regions:
 
     def flat(self) -> Array:
         """The members of every region, one region after another."""
-        return self.members[_sets.expand(self.start, self.stop)]
+        return self.members[kernels.sets.expand(self.start, self.stop)]
 
     def joined(self, other: "Regions") -> "Regions":
         shift = len(self.members)

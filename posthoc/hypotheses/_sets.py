@@ -9,11 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from posthoc import kernels
 from posthoc._errors import InputError, examples, note
 from posthoc._types import Array
 from posthoc.hypotheses._alignment import aligned, check_order
 from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.kernels import _sets
 
 
 class PositionalSets(dict[Any, Any]):
@@ -72,7 +72,7 @@ def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = Fals
     np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)), out=offsets[1:])
     members = np.concatenate([np.empty(0, np.int64), *pieces], dtype=np.int64, casting="unsafe")
     complete = hypotheses.m == hypotheses.n
-    offsets, unmatched = _sets.clean(offsets, members, hypotheses.tested, complete)
+    offsets, unmatched = kernels.sets.clean(offsets, members, hypotheses.tested, complete)
     return Sets(offsets, members[: offsets[-1]], unmatched)
 
 
@@ -207,7 +207,7 @@ def _label_positions(hypotheses: Hypotheses, sets: list[Any]) -> list[Array]:
             raise InputError(f"members must be labels; got {examples(flat, 2)}") from None
         start = np.where(codes < 0, 0, offsets[codes])
         stop = np.where(codes < 0, 1, offsets[codes + 1])
-        positions = holders[_sets.expand(start, stop)]
+        positions = holders[kernels.sets.expand(start, stop)]
         first = np.concatenate([[0], np.cumsum(stop - start)])
         positions[first[:-1][codes < 0]] = -1 - strangers
         ends = first[ends]

@@ -1,1 +1,53 @@
 """Reading and writing tables, sets and saved families. Use through `posthoc`."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.io._files import Source, atomic_write, write_text
+    from posthoc.io.matrices._matrices import check_samples, read_matrix
+    from posthoc.io.matrices._sheets import (
+        IN_ORDER,
+        open_sheet,
+        read_samples,
+        samples_from,
+        samples_of_files,
+    )
+    from posthoc.io.matrices._single_cells import holds_cells, read_cells
+    from posthoc.io.output._documents import DOCUMENT_FORMATS, as_document, percent_down
+    from posthoc.io.output._folders import whole_folder
+    from posthoc.io.output._tables import (
+        TABLE_SUFFIXES,
+        aligned_text,
+        check_output,
+        shown_cells,
+        tab_separated,
+        write_table,
+    )
+    from posthoc.io.results._results import (
+        choose_columns,
+        open_results,
+        read_pvalues,
+        read_results,
+        results_from,
+    )
+    from posthoc.io.saved._archive import is_saved
+    from posthoc.io.saved._saved import load, load_from, save
+    from posthoc.io.sets._arrangements import Hints
+    from posthoc.io.sets._matching import (
+        Matcher,
+        read_id_map,
+        read_matched_sets,
+        text_labels,
+        with_symbols,
+    )
+    from posthoc.io.sets._sets import read_sets
+    from posthoc.io.text._column_names import key
+    from posthoc.io.text._columns import find_id
+    from posthoc.io.text._decoding import Format, Text
+    from posthoc.io.text._numbers import MISSING
+    from posthoc.io.text._sniffing import lines_of, split_rows
+    from posthoc.io.text._table import Table
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,1 +1,22 @@
 """Compiled loops: arrays in, arrays out, no validation. Private."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.kernels import (
+        closure,
+        clusters,
+        discrete,
+        forest,
+        nested,
+        screen,
+        sets,
+        simes,
+        statistics,
+        top_sums,
+        zetas,
+    )
+else:
+    __getattr__ = on_first_use(__name__)

@@ -12,9 +12,7 @@ from posthoc._checks import check_level
 from posthoc._errors import InputError, examples, warn
 from posthoc._inputs import HasPValues
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._hypotheses import Carrier, hypotheses_from
-from posthoc.hypotheses._sets import PositionalSets
+from posthoc.hypotheses import Carrier, Geometry, PositionalSets, hypotheses_from
 from posthoc.neuro._files import Images, is_path, whole_images
 from posthoc.neuro._headers import ALIGNED
 from posthoc.neuro._labels import is_background, number_names, read_labels

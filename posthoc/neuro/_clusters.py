@@ -9,15 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from posthoc import kernels
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._inputs import MatrixLike, PerHypothesis
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import PositionalSets
-from posthoc.kernels import _clusters
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas, atlas_regions
 from posthoc.neuro._files import Images
 from posthoc.neuro._meshes import vertex_areas
@@ -240,7 +238,7 @@ class ClusterTree:
         self._tree = tree = Tree(self._landscape, -np.inf)
         tdp = (tree.size - tree.max_false(family)) / tree.size
         tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
-        above = _clusters.best_above(tree.parent, tdp)
+        above = kernels.clusters.best_above(tree.parent, tdp)
         self._nodes = np.flatnonzero(tdp > above)  # those that are the answer for some proportion
         self._tdp, self._above = tdp[self._nodes], above[self._nodes]
 

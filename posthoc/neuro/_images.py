@@ -8,7 +8,7 @@ import numpy as np
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._types import Array
-from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
+from posthoc.hypotheses import Carrier, Hypotheses
 from posthoc.neuro._clues import clues_of
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import settle

@@ -8,7 +8,7 @@ import numpy as np
 from posthoc._checks import check_choice, check_positive
 from posthoc._errors import InputError, note, warn
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveat, doubt
+from posthoc.hypotheses import Caveat, doubt
 from posthoc.neuro._clues import ADJUSTED, ESTIMATE, N_DF, OTHER, SOME_P, T_OR_F, Clue
 
 KINDS = {

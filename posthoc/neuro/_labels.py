@@ -6,10 +6,7 @@ from xml.etree import ElementTree
 
 from posthoc._errors import note, warn
 from posthoc._types import PathLike
-from posthoc.io._files import Source
-from posthoc.io._layout import lines_of, split_rows
-from posthoc.io._names import key
-from posthoc.io._text import Format, Text
+from posthoc.io import Format, Source, Text, key, lines_of, split_rows
 
 _NUMBERED = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')
 _NUMBERS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")

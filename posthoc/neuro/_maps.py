@@ -10,7 +10,7 @@ import numpy as np
 
 from posthoc._errors import InputError, examples, require
 from posthoc._types import Array
-from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
+from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
 from posthoc.neuro._files import Images, is_path, listed, reading, side_in
 from posthoc.neuro._headers import Mark, gifti_marks, space_of, volume_marks
 

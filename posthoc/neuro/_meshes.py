@@ -12,7 +12,7 @@ from scipy import sparse
 
 from posthoc._errors import InputError, require, warn
 from posthoc._types import Array
-from posthoc.hypotheses._geometry import Geometry, Surface
+from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._files import Images, is_path, listed, reading, side_in
 from posthoc.neuro._maps import extent, gifti_side
 

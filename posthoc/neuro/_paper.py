@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily
-from posthoc.io._documents import as_document, percent_down
-from posthoc.kernels._clusters import merge_tree
+from posthoc.families import ReferenceFamily
+from posthoc.io import as_document, percent_down
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
 from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import Images
@@ -46,7 +46,8 @@ def sub_peaks(
         ranked = members[np.argsort(-heights[members], kind="stable")]
         if len(ranked) > 1:  # a local maximum joins no higher vertex
             ranked = ranked[
-                merge_tree(*landscape.edges(ranked), np.ones(len(ranked), bool))[1] == 1
+                kernels.clusters.merge_tree(*landscape.edges(ranked), np.ones(len(ranked), bool))[1]
+                == 1
             ]
         points, is_free = millimetres(geometry, ranked), np.ones(len(ranked), bool)
         for _ in range(n):

@@ -5,10 +5,9 @@ from scipy import special
 
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveat, doubt
+from posthoc.hypotheses import Caveat, doubt
 from posthoc.neuro._kinds import Reading
-from posthoc.stats._screen import direction, t_pvalue
-from posthoc.stats._test import z_scores
+from posthoc.stats import direction, t_pvalue, z_scores
 
 
 def pvalues_of(

@@ -4,9 +4,8 @@ import numpy as np
 
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import Geometry, hypotheses_from
 from posthoc.neuro._headers import SCANNER, TALAIRACH, UNKNOWN
 from posthoc.neuro._meshes import mesh_of
 

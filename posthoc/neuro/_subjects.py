@@ -3,14 +3,14 @@
 import numpy as np
 
 from posthoc._errors import InputError, examples, note
-from posthoc.hypotheses._caveats import Caveat, doubt
+from posthoc.hypotheses import Caveat, doubt
 from posthoc.neuro._clues import clues_of
 from posthoc.neuro._files import Images, whole_images, without_side
 from posthoc.neuro._maps import Maps, joined, read_maps
 from posthoc.neuro._masks import inside_of
 from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._space import warn_if_unplaced
-from posthoc.stats._matrix import Matrix
+from posthoc.samples import Matrix
 
 
 def subject_maps(

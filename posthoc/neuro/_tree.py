@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from posthoc import kernels
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError, note
 from posthoc._types import Array
-from posthoc.families._access import curve_of
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.kernels import _clusters
+from posthoc.families import ReferenceFamily, curve_of
+from posthoc.hypotheses import Geometry, aligned, hypotheses_from
 from posthoc.neuro._meshes import vertex_links
 from posthoc.neuro._space import geometry_of
-from posthoc.stats._screen import direction
+from posthoc.stats import direction
 
 _REACH = {6: 1, 18: 2, 26: 3}  # along how many axes a neighbour may differ
 
@@ -97,7 +94,7 @@ def _grid_edges(geometry: Geometry, vertices: Array, connectivity: int) -> tuple
     moves = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
     moves = moves[np.isin(np.abs(moves).sum(axis=1), range(1, _REACH[connectivity] + 1))]
     cells = (np.column_stack(indices) + 1) @ strides
-    return _clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
+    return kernels.clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
 
 
 def _mesh_links(geometry: Geometry, vertices: Array, connectivity: int) -> sparse.csr_array:
@@ -122,12 +119,12 @@ class Tree:
         vertices = np.flatnonzero(heights > above)
         vertices = vertices[np.argsort(-heights[vertices], kind="stable")]
         signs = (landscape.statistic[vertices] > 0) | (landscape.alternative != "two-sided")
-        self.parent, self.size, self._peak_rank = _clusters.merge_tree(
+        self.parent, self.size, self._peak_rank = kernels.clusters.merge_tree(
             *landscape.edges(vertices), signs
         )
         self.height, self.peak = heights[vertices], vertices[self._peak_rank]
         self.parent_height = np.where(self.parent < 0, -np.inf, self.height[self.parent])
-        self.start = _clusters.lay_out(self.parent, self.size)
+        self.start = kernels.clusters.lay_out(self.parent, self.size)
         self.order = np.empty_like(vertices)
         self.order[self.start + self.size - 1] = vertices
 

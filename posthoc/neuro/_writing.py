@@ -9,11 +9,9 @@ import numpy as np
 from posthoc._errors import InputError, require
 from posthoc._inputs import SetsLike
 from posthoc._types import Array, PathLike
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._geometry import Geometry, Surface
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import resolve, split_names
-from posthoc.io._files import atomic_write
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import Geometry, Surface, hypotheses_from, resolve, split_names
+from posthoc.io import atomic_write
 from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import stem
 from posthoc.neuro._space import geometry_of

@@ -13,7 +13,7 @@ from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
 from posthoc._inputs import SetLike
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily
+from posthoc.families import ReferenceFamily
 from posthoc.plot._style import (
     BLUE,
     PALE_BLUE,

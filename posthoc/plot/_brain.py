@@ -13,13 +13,10 @@ from matplotlib.figure import Figure
 from posthoc._checks import as_floats, check_choice
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._geometry import Geometry
-from posthoc.neuro._clusters import Clusters
-from posthoc.neuro._files import Image
-from posthoc.neuro._maps import read_maps
-from posthoc.neuro._space import geometry_of, why_not_standard
-from posthoc.neuro._tree import Landscape
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import Geometry
+from posthoc.neuro import Clusters
+from posthoc.neuro._internal import Image, Landscape, geometry_of, read_maps, why_not_standard
 from posthoc.plot._brain_views import DISPLAYS, Painting, draw_surfaces, draw_volume
 from posthoc.plot._style import confidence
 

@@ -11,12 +11,16 @@ from matplotlib.patheffects import withStroke
 
 from posthoc._errors import InputError, require
 from posthoc._types import Array
-from posthoc.hypotheses._geometry import Geometry, Surface
-from posthoc.neuro._files import Image
-from posthoc.neuro._maps import read_maps
-from posthoc.neuro._meshes import mesh_of, vertex_links
-from posthoc.neuro._space import millimetres
-from posthoc.neuro._writing import by_place, to_volume
+from posthoc.hypotheses import Geometry, Surface
+from posthoc.neuro._internal import (
+    Image,
+    by_place,
+    mesh_of,
+    millimetres,
+    read_maps,
+    to_volume,
+    vertex_links,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure

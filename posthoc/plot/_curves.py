@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from posthoc._checks import check_count
 from posthoc._errors import InputError
 from posthoc._inputs import Seed
-from posthoc.calibration._nulls import check_test, null_draws
-from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.calibration import check_test, null_draws
+from posthoc.families import ThresholdFamily
+from posthoc.hypotheses import hypotheses_from
 from posthoc.plot._style import GREY, VERMILION, axes, line_styles, named
-from posthoc.procedures._api import Rejections
-from posthoc.stats._test import TestResult
+from posthoc.procedures import Rejections
+from posthoc.stats import TestResult
 
 
 def calibration(

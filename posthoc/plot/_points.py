@@ -10,11 +10,8 @@ from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._inputs import PerHypothesis, SetLike
 from posthoc._types import Array
-from posthoc.families._access import constraints_of
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import PositionalSets, locate
+from posthoc.families import ReferenceFamily, constraints_of
+from posthoc.hypotheses import PositionalSets, aligned, hypotheses_from, locate
 from posthoc.plot._style import (
     BLUE,
     GREY,

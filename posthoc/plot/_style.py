@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.io._files import atomic_write
+from posthoc.hypotheses import Hypotheses
+from posthoc.io import atomic_write
 
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"

@@ -9,10 +9,8 @@ from posthoc._checks import check_choice, check_level, check_weights
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PerHypothesis, PValues
 from posthoc._types import Array
-from posthoc.calibration._inequalities import bonferroni_threshold
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._caveats import with_caveats
-from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from, tested_hypotheses
+from posthoc.calibration import bonferroni_threshold
+from posthoc.hypotheses import Hypotheses, aligned, hypotheses_from, tested_hypotheses, with_caveats
 from posthoc.procedures._classical import CLASSICAL
 from posthoc.procedures._discrete import DISCRETE
 from posthoc.procedures._laws import Laws

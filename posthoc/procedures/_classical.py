@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._types import Array
-from posthoc.calibration._closed_testing import accepted_scale
-from posthoc.calibration._inequalities import (
+from posthoc.calibration import (
     ANY_DEPENDENCE,
     INDEPENDENCE,
     POSITIVE_DEPENDENCE,
+    accepted_scale,
     bonferroni_threshold,
     hommel_scales,
     linear_thresholds,
 )
-from posthoc.kernels import _simes
 from posthoc.procedures._procedure import Procedure
 
 
@@ -99,7 +99,7 @@ CLASSICAL = {
     ),
     "hochberg": Procedure("FWER", POSITIVE_DEPENDENCE, True, _holm, lambda p: p * remaining(p)),
     "hommel": Procedure(
-        "FWER", POSITIVE_DEPENDENCE, False, _hommel, lambda p: _simes.hommel_adjusted(p, p)
+        "FWER", POSITIVE_DEPENDENCE, False, _hommel, lambda p: kernels.simes.hommel_adjusted(p, p)
     ),
     "bh": Procedure(
         "FDR",

@@ -16,7 +16,7 @@ from posthoc.procedures._classical import ranks
 from posthoc.procedures._laws import Laws
 from posthoc.procedures._procedure import Procedure
 from posthoc.procedures._stepwise import check_critical_values
-from posthoc.stats._supports import DiscreteTest
+from posthoc.stats import DiscreteTest
 
 
 def _tarone(p: Array, alpha: float, laws: Laws, refined: bool) -> Array:

@@ -18,9 +18,8 @@ from posthoc._checks import (
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PerHypothesis, Seed
 from posthoc._types import Array
-from posthoc.calibration._pivots import allowed_below
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.calibration import allowed_below
+from posthoc.hypotheses import Hypotheses, aligned
 
 _BATCH_VALUES = 1 << 21
 

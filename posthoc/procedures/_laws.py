@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.kernels import _top_sums
-from posthoc.stats._supports import SAME_POINT, DiscreteTest, supports_of
+from posthoc.hypotheses import hypotheses_from
+from posthoc.stats import SAME_POINT, DiscreteTest, supports_of
 
 
 def odds(f: Array, below: Array) -> Array:
@@ -58,9 +58,13 @@ class Laws:
 
     def sums(self, values: Array, at: Array, adaptive: bool) -> Array:
         """Σ_i value_i(at[k]); if `adaptive`, of the m − k + 1 largest terms only."""
-        return _top_sums.sums_at(*self._events(values, at[-1]), at, self._top(len(at), adaptive))
+        return kernels.top_sums.sums_at(
+            *self._events(values, at[-1]), at, self._top(len(at), adaptive)
+        )
 
     def last_points(self, values: Array, limits: Array, adaptive: bool, until: float = 1) -> Array:
         """For each k, the largest support point up to `until` whose sum is within `limits[k]`."""
         top = self._top(len(limits), adaptive)
-        return _top_sums.last_times(*self._events(values, until), limits * (1 + SAME_POINT), top)
+        return kernels.top_sums.last_times(
+            *self._events(values, until), limits * (1 + SAME_POINT), top
+        )

@@ -5,16 +5,13 @@ from bisect import bisect_left
 import numpy as np
 import pandas as pd
 
+from posthoc import kernels
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError, note, unheard, warn
 from posthoc._inputs import SetsLike
 from posthoc._types import Array
-from posthoc.families._access import estimate_of, least_true
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._caveats import ABSENT_TESTS
-from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
-from posthoc.hypotheses._sets import Sets, resolve_named
-from posthoc.kernels import _simes
+from posthoc.families import ReferenceFamily, estimate_of, least_true
+from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
 
 RANKINGS = ("min_tdp", "min_true")
 
@@ -154,7 +151,7 @@ def _p_any(hypotheses: Hypotheses, ranked: Sets) -> Array:
     ratios = p[ranked.members] / (np.arange(1, sizes.sum() + 1) - np.repeat(starts, sizes))
     least = np.minimum.reduceat(ratios, starts[sizes > 0])
     order, found = np.argsort(least), np.ones(len(ranked))
-    found[np.flatnonzero(sizes)[order]] = _simes.hommel_adjusted(
+    found[np.flatnonzero(sizes)[order]] = kernels.simes.hommel_adjusted(
         p[hypotheses.ranking], least[order]
     )
     return found

@@ -7,7 +7,7 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PValues
 from posthoc._types import Array
-from posthoc.hypotheses._hypotheses import tested_hypotheses
+from posthoc.hypotheses import tested_hypotheses
 
 
 def rejections(p: Array, critical: Array, up: bool) -> Array:

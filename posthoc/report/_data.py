@@ -10,14 +10,11 @@ import pandas as pd
 
 from posthoc._inputs import SetsLike
 from posthoc._types import Array
-from posthoc.families._access import caps_of
-from posthoc.families._base import ReferenceFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.hypotheses._sets import resolve_named
-from posthoc.io._matching import Matcher, text_labels
-from posthoc.plot._bounds import zoom
-from posthoc.plot._style import effect_words
-from posthoc.procedures._set_table import table_by_position
+from posthoc.families import ReferenceFamily, caps_of
+from posthoc.hypotheses import hypotheses_from, resolve_named
+from posthoc.io import Matcher, text_labels
+from posthoc.plot._internal import effect_words, zoom
+from posthoc.procedures import table_by_position
 
 _ENVELOPE_POINTS = 2000
 

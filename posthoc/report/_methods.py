@@ -1,8 +1,7 @@
 """How a family was made, in words fit for a paper."""
 
 from posthoc._version import __version__
-from posthoc.families._access import guarantee_of
-from posthoc.families._base import ReferenceFamily
+from posthoc.families import ReferenceFamily, guarantee_of
 
 
 def methods_paragraph(family: ReferenceFamily) -> str:

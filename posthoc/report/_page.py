@@ -14,14 +14,11 @@ from matplotlib.figure import Figure
 from posthoc._errors import InputError
 from posthoc._inputs import SetsLike
 from posthoc._types import PathLike
-from posthoc.families._base import ReferenceFamily
-from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.io._files import write_text
-from posthoc.io._matching import Matcher
-from posthoc.io._output import shown_cells
+from posthoc.families import ReferenceFamily, ThresholdFamily
+from posthoc.hypotheses import hypotheses_from
+from posthoc.io import Matcher, shown_cells, write_text
 from posthoc.neuro import Clusters
-from posthoc.plot._brain import clusters_figure
+from posthoc.plot._internal import clusters_figure
 from posthoc.report._data import page_data
 from posthoc.report._methods import methods_paragraph
 

@@ -1,1 +1,18 @@
 """Statistical tests and their null resampling. Use through `posthoc`."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.stats._exact import binomial, fisher_exact
+    from posthoc.stats._groups import Relabellings
+    from posthoc.stats._known_null import known_null
+    from posthoc.stats._linear import correlation, linear_model, model_test
+    from posthoc.stats._one_sample import check_pairs, one_sample, paired
+    from posthoc.stats._supports import SAME_POINT, DiscreteTest, discrete_test, supports_of
+    from posthoc.stats._test import Permuted, Sampler, TestResult, null_of, wording_of, z_scores
+    from posthoc.stats._two_sample import two_levels, two_sample
+    from posthoc.stats.screens._base import Bins, Screen, direction, t_pvalue
+else:
+    __getattr__ = on_first_use(__name__)

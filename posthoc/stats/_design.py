@@ -1,7 +1,7 @@
 """Design matrices and contrasts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,66 +10,17 @@ import pandas as pd
 from posthoc._checks import as_floats
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
-from posthoc.stats._matrix import check_complete
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A linear model as orthonormal vectors over the samples, the tested ones first.
-
-    The constant of each block is left out: the data are centred within the blocks instead.
-    """
-
-    basis: Array
-    n_tested: int
-    effect_weights: Array | None
-    row_codes: Array  # equal for samples with equal rows in the design
-    blocks: Array  # the block of each sample, numbered from 0
-    groups: Array | None = None  # equal for samples that are equal in the tested columns
-
-    @property
-    def df(self) -> int:
-        return self.basis.shape[1] - len(self.basis) - int(self.blocks.max()) - 1
-
-    @property
-    def leverage(self) -> Array:
-        return (self.basis**2).sum(axis=0) + 1 / np.bincount(self.blocks)[self.blocks]
-
-    def residuals(self, values: Array) -> Array:
-        """Of each row of `values`."""
-        values = _centred(values, self.blocks)
-        return values - values @ self.basis.T @ self.basis
-
-
-def _centred(rows: Array, blocks: Array) -> Array:
-    """Each row less its mean in each block."""
-    sizes = np.bincount(blocks)
-    sums = np.add.reduceat(rows[:, np.argsort(blocks)], np.cumsum(sizes) - sizes, axis=1)
-    return rows - (sums / sizes)[:, blocks]
-
-
-def _row_space(rows: Array) -> Array:
-    """Orthonormal rows with the span of these, which are at most of length 1."""
-    if len(rows) == 0:
-        return rows
-    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions[sizes > 1e-8]
-
-
-def group_model(in_first: Array, blocks: Array) -> Model:
-    """Two groups and the blocks, for their residuals."""
-    basis = _row_space(_centred(in_first[None] / np.sqrt(len(blocks)), blocks))
-    return Model(basis, len(basis), None, in_first.astype(int), blocks)
+from posthoc.samples import Model, centred_in_blocks, check_complete, row_space
 
 
 def with_blocks(model: Model, blocks: Array) -> Model:
     """The model with a constant for each block. Covariates that these explain drop out."""
     if not blocks.any():
         return model
-    q, basis = model.n_tested, _centred(model.basis, blocks)
-    covariates = _row_space(basis[q:])
+    q, basis = model.n_tested, centred_in_blocks(model.basis, blocks)
+    covariates = row_space(basis[q:])
     own = basis[:q] - basis[:q] @ covariates.T @ covariates
-    tested, weights = _row_space(own), model.effect_weights
+    tested, weights = row_space(own), model.effect_weights
     if len(tested) < q:
         raise InputError(
             "the contrast does not vary within the blocks, so it cannot be told from them; if "

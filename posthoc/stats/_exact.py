@@ -4,15 +4,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from posthoc import kernels
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_numbers
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.kernels import _discrete
+from posthoc.hypotheses import Hypotheses, aligned
 from posthoc.stats._supports import DiscreteTest, Supports, merged
 
-_SIDES = {"two-sided": _discrete.TWO_SIDED, "greater": _discrete.GREATER, "less": _discrete.LESS}
+_SIDES = {
+    "two-sided": kernels.discrete.TWO_SIDED,
+    "greater": kernels.discrete.GREATER,
+    "less": kernels.discrete.LESS,
+}
 
 
 def _exact(
@@ -24,9 +27,11 @@ def _exact(
         raise InputError("there are no counts to test")
     laws, which = np.unique(laws.astype(float), axis=0, return_inverse=True)
     which = which.ravel()
-    first, sizes = _discrete.outcome_ranges(laws, is_binomial)
+    first, sizes = kernels.discrete.outcome_ranges(laws, is_binomial)
     offsets = np.concatenate([[0], np.cumsum(sizes)])
-    points, cdf, place = _discrete.tails(laws, is_binomial, first, offsets, side, bool(mid_p))
+    points, cdf, place = kernels.discrete.tails(
+        laws, is_binomial, first, offsets, side, bool(mid_p)
+    )
     points[offsets[:-1][sizes == 1]] = 1.0  # a single possible outcome is no evidence
     supports, same = merged(offsets, points, cdf, which)
     # An outcome whose probability underflows takes the p-value of the last one that does not.

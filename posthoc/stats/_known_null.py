@@ -2,7 +2,7 @@
 
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
-from posthoc.hypotheses._hypotheses import hypotheses_from
+from posthoc.hypotheses import hypotheses_from
 from posthoc.stats._test import Sampler, TestResult
 
 

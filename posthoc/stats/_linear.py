@@ -10,16 +10,23 @@ from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
-from posthoc.hypotheses._hypotheses import hypotheses_from
-from posthoc.stats._design import Model, build_model, with_blocks
-from posthoc.stats._doubts import nested_units, raw_counts, sparse_tails, unequal_spreads
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, hypotheses_from
+from posthoc.samples import (
+    Matrix,
+    Model,
+    as_matrix,
+    nested_units,
+    raw_counts,
+    sample_column,
+    unequal_spreads,
+)
+from posthoc.stats._design import build_model, with_blocks
 from posthoc.stats._groups import Relabellings
-from posthoc.stats._matrix import Matrix, as_matrix, sample_column
-from posthoc.stats._model_screen import ModelScreen
 from posthoc.stats._moderation import Prior, fit_prior
 from posthoc.stats._test import Permuted, TestResult, null_of, run_test, wording_of
+from posthoc.stats._ties import sparse_tails
 from posthoc.stats._two_sample import block_codes
+from posthoc.stats.screens._freedman_lane import ModelScreen
 
 
 def _fit(

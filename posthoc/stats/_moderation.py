@@ -7,8 +7,7 @@ from scipy import special
 
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.stats._design import Model
-from posthoc.stats._matrix import Matrix
+from posthoc.samples import Matrix, Model
 
 _AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
 _FEW_HYPOTHESES = 100

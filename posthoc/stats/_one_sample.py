@@ -11,33 +11,11 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
-from posthoc.kernels import _statistics
-from posthoc.stats._doubts import raw_counts
+from posthoc.samples import Matrix, as_matrix, raw_counts
 from posthoc.stats._groups import SignFlips
-from posthoc.stats._matrix import Matrix, as_matrix
-from posthoc.stats._product import ProductScreen, Tile
-from posthoc.stats._screen import t_limits, t_pvalue
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._two_sample import two_levels
-
-
-class SignScreen(ProductScreen):
-    centre = False
-
-    def __init__(self, draws: Array, *, alternative: str) -> None:
-        super().__init__(draws, alternative)
-        self.signs = draws
-
-    def weights(self) -> Array:
-        return self.signs / np.sqrt(self.n)
-
-    def limits(self, score: Array) -> tuple[Array, Array]:
-        df = self.n - 1
-        return t_limits(np.sqrt(df), (df, df), self.alternative)(score)
-
-    def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        t = _statistics.one_sample_t(tile.values, self.signs, rows, columns)
-        return t, t_pvalue(t, self.n - 1, self.alternative)
+from posthoc.stats.screens._signs import SignScreen
 
 
 def one_sample(

@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from posthoc import kernels
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._types import Array
-from posthoc.hypotheses._alignment import aligned
-from posthoc.hypotheses._caveats import MID_P
-from posthoc.hypotheses._hypotheses import Hypotheses, hypotheses_from
-from posthoc.kernels import _discrete
+from posthoc.hypotheses import MID_P, Hypotheses, aligned, hypotheses_from
 from posthoc.stats._test import TestResult
 
 SAME_POINT = 1e-12
@@ -51,7 +49,7 @@ class Supports:
 
     def __call__(self, rng: np.random.Generator, size: int) -> Array:
         uniform = rng.random((size, len(self.which)))
-        return _discrete.draw(uniform, self.which, self.offsets, self.points, self.cdf)
+        return kernels.discrete.draw(uniform, self.which, self.offsets, self.points, self.cdf)
 
 
 def merged(offsets: Array, points: Array, cdf: Array, which: Array) -> tuple[Supports, Array]:
@@ -60,7 +58,7 @@ def merged(offsets: Array, points: Array, cdf: Array, which: Array) -> tuple[Sup
     """
     order = np.argsort(points)
     same = np.empty(len(points))
-    same[order] = _discrete.merge_close(points[order], SAME_POINT)
+    same[order] = kernels.discrete.merge_close(points[order], SAME_POINT)
     last = np.append(same[1:] != same[:-1], True)
     last[offsets[1:] - 1] = True
     kept = np.concatenate([[0], np.cumsum(last)])[offsets]

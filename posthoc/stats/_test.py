@@ -11,12 +11,10 @@ from scipy import special
 from posthoc._errors import InputError, note
 from posthoc._inputs import Labelled
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveats, with_caveats
-from posthoc.hypotheses._hypotheses import Carrier, Hypotheses
-from posthoc.stats._doubts import repeated_samples
+from posthoc.hypotheses import Carrier, Caveats, Hypotheses, with_caveats
+from posthoc.samples import Matrix, repeated_samples
 from posthoc.stats._groups import Group
-from posthoc.stats._matrix import Matrix
-from posthoc.stats._screen import Screen, direction
+from posthoc.stats.screens._base import Screen, direction
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
 

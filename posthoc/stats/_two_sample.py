@@ -10,14 +10,21 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike, PerSample, PValueResult
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import BLOCKS_IGNORED, Caveats
-from posthoc.stats._design import group_model
-from posthoc.stats._doubts import nested_units, raw_counts, sparse_tails, unequal_spreads
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats
+from posthoc.samples import (
+    Matrix,
+    as_matrix,
+    group_model,
+    nested_units,
+    raw_counts,
+    sample_column,
+    unequal_spreads,
+)
 from posthoc.stats._groups import Relabellings
-from posthoc.stats._matrix import Matrix, as_matrix, sample_column
-from posthoc.stats._screen import Screen
 from posthoc.stats._test import Permuted, TestResult, run_test
-from posthoc.stats._two_sample_screens import (
+from posthoc.stats._ties import sparse_tails
+from posthoc.stats.screens._base import Screen
+from posthoc.stats.screens._two_sample import (
     StudentScreen,
     UserScreen,
     UserStatistic,

@@ -1,0 +1,35 @@
+"""A package's list of names, each imported when it is first asked for.
+
+A package lists what it offers as imports under `if TYPE_CHECKING:`, where editors and linters read
+them. The same lines serve at run time, so there is one list, and `--help` loads no NumPy.
+"""
+
+import ast
+import importlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+
+def on_first_use(name: str) -> Callable[[str], object]:
+    """The `__getattr__` of the module with this name."""
+    module = sys.modules[name]
+    source = ast.parse(Path(str(module.__file__)).read_bytes())
+    homes = {
+        alias.name: str(line.module)
+        for block in source.body
+        if isinstance(block, ast.If)
+        for line in block.body
+        if isinstance(line, ast.ImportFrom)
+        for alias in line.names
+    }
+
+    def find(wanted: str) -> object:
+        if wanted not in homes:
+            raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
+        if homes[wanted] == name:
+            return importlib.import_module(f"{name}.{wanted}")
+        vars(module)[wanted] = getattr(importlib.import_module(homes[wanted]), wanted)
+        return vars(module)[wanted]
+
+    return find

@@ -1,0 +1,227 @@
+"""Reading data matrices and sample sheets."""
+
+import io
+import re
+from collections.abc import Iterable
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_choice
+from posthoc._errors import InputError, examples, note, warn
+from posthoc._types import Array, PathLike
+from posthoc.io._files import Source
+from posthoc.io.matrices._sheets import IN_ORDER, samples_of_files
+from posthoc.io.text import _columns
+from posthoc.io.text import _programs as known
+from posthoc.io.text._column_names import key
+from posthoc.io.text._damage import warn_of_odd_names
+from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._table import Table
+
+_GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
+
+
+def read_matrix(
+    path: PathLike,
+    samples: Iterable[str] | None = None,
+    *,
+    samples_in: str | None = None,
+    only_listed: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a data matrix as samples × hypotheses, ready for `two_sample` and the like.
+
+    Parameters
+    ----------
+    path
+        A table whose first row and column hold names, a GCT file, a GEO series matrix, or a `.npy`
+        file, which is memory-mapped and has no names.
+    samples
+        The names in the sample sheet. They settle which way the matrix lies, and every sample of
+        the matrix must be among them. For `.npy` they name the samples, in order.
+    samples_in
+        "rows" or "columns" of the file. Without this and `samples`, a table is taken to have its
+        samples in columns, as expression matrices do, and a `.npy` file in rows.
+    only_listed
+        Leave out the samples that are not among `samples`, instead of refusing them.
+    encoding, decimal, sheet
+        For a file that does not tell.
+
+    Returns
+    -------
+    DataFrame
+        A row for each sample, and a column for each hypothesis.
+    """
+    if samples_in is not None:
+        check_choice(samples_in, "samples_in=", ("rows", "columns"))
+    source = Source(path)
+    unnamed = isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER  # as from a CLS file
+    names = None if samples is None or unnamed else pd.Index([str(name) for name in samples])
+    if source.start.startswith(b"\x93NUMPY"):
+        return _read_array(source, names, samples_in)
+    frame = _read_table(Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in)
+    if samples_in is None:
+        samples_in = "columns" if names is None else _orientation(source, frame, names)
+    frame = frame.T if samples_in == "columns" else frame
+    if not frame.index.is_unique:
+        repeated = frame.index[frame.index.duplicated()]
+        raise source.error(
+            f"the sample names {examples(repeated)} are repeated; make them distinct"
+        )
+    if names is not None:
+        listed = check_samples(source.name, frame.index, names, only_listed)
+        frame = frame if listed.all() else frame[listed]
+    if (summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
+        note(
+            f"{source.name}: {examples(frame.columns[summary])} count no gene's reads, and are "
+            "dropped"
+        )
+        frame = frame.loc[:, ~summary]
+    warn_of_odd_names(source, frame.columns.tolist())
+    return frame
+
+
+def _read_table(
+    text: Text, decimal: str | None, samples: pd.Index | None, samples_in: str | None
+) -> pd.DataFrame:
+    listed = set() if samples is None else set(samples)
+    if "!series_matrix_table_begin" in text.start:
+        text.replace(_geo_table(text))
+    gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.start[: 1 << 16], re.M)
+    skip = 0 if gct is None else gct.string.count("\n", 0, gct.end())
+    sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
+    table = Table(
+        text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
+    )
+    header = table.header if samples is None else _with_sample_names(table, samples)
+    if gct is None:
+        ids, data = _split_columns(table, header, listed, samples_in)
+    else:
+        ids, data = [0], list(range(2 if len(sizes) < 4 else 1 + sizes[2], len(table.header)))
+        table.skip_rows(0 if len(sizes) < 4 else sizes[3])
+    if not data:
+        raise text.source.error("no column of numbers was found beside the column of names")
+    found = table.read(ids, data)
+    if sizes and list(found.numbers.shape) != sizes[:2]:
+        raise text.source.error(
+            f"the GCT header announces {sizes[:2]} rows and columns, but there are "
+            f"{list(found.numbers.shape)}; the file may be cut short"
+        )
+    names = found.text[0] if ids else np.arange(1, len(found.lines) + 1).astype(str)
+    return pd.DataFrame(found.numbers, names, [header[j] for j in data], copy=False)
+
+
+def _geo_table(text: Text) -> str:
+    """The table of a GEO series matrix, on the lines where it was."""
+    whole = "".join(text.blocks())
+    marks = list(_GEO_TABLE.finditer(whole))
+    if [mark[1] for mark in marks] != ["begin", "end"]:
+        raise text.source.error("the series matrix lacks its table's end; it may be cut short")
+    return "\n" * whole.count("\n", 0, marks[0].end()) + whole[marks[0].end() : marks[1].start()]
+
+
+def _with_sample_names(table: Table, samples: pd.Index) -> list[str]:
+    """The header, in which the path of each sample's reads gives way to its name."""
+    paths = [n for n in table.header if re.search(r"\.(bam|sam|cram)$", n) and n not in samples]
+    found = {p: n for p, n in zip(paths, samples_of_files(paths, samples), strict=True) if n}
+    if found:
+        path, name = next(iter(found.items()))
+        note(f"{table.source.name}: files are matched to samples by name, as {path!r} to {name!r}")
+    return [found.get(name, name) for name in table.header]
+
+
+def _split_columns(
+    table: Table, header: list[str], samples: set[str], samples_in: str | None
+) -> tuple[list[int], list[int]]:
+    """The column of names, if there is one, and the columns of data."""
+    keys, others = (
+        [key(name) for name in header],
+        [j for j, n in enumerate(header) if n not in samples],
+    )
+    text = [j for j in others if _is_annotation(table, j)]
+    if samples_in != "rows" and (len(others) < len(header) or not samples):
+        about = (*known.ANNOTATION, *known.IDS, *known.SYMBOLS)
+        if not samples:  # nothing else tells a column of annotation from a sample of that name
+            others = list(takewhile(lambda j: j == 0 or j in text or keys[j] in about, others))
+        text = sorted({*text, *(j for j in others if keys[j] in about)})
+    names = [j for j in text if j and (keys[j] not in known.ANNOTATION or keys[j] in known.IDS)]
+    numbered = (
+        0 if header[0] in samples else _columns.count_row_numbers(table, next(iter(names), None))
+    )
+    if numbered and names and not samples.issuperset(table.peek(0)):
+        ids, text = names[:1], [*range(numbered), *text]
+    elif header[0] in samples or (keys[0] and _are_measurements(table.peek(0))):
+        ids = text[:1]
+    else:
+        ids = [0]
+    if ignored := [header[j] or "row numbers" for j in text if j not in ids]:
+        note(f"{table.source.name}: the columns {examples(ignored)} are annotation, not data")
+    return ids, sorted(set(range(len(header))) - {*ids, *text})
+
+
+def _are_measurements(cells: list[str]) -> bool:
+    return all(map(is_number, cells)) and not all(cell.isdigit() for cell in cells)
+
+
+def _is_annotation(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.peek(column) if cell not in MISSING]
+    cells = cells[:: 1 + len(cells) // 50]
+    return 2 * sum(map(is_number, cells)) < len(cells)
+
+
+def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
+    in_rows, in_columns = (axis.isin(samples).mean() for axis in frame.axes)
+    if in_rows == in_columns == 0:
+        raise source.error(
+            f"no sample of the sheet ({examples(samples, 3)}) is among the columns "
+            f"({examples(frame.columns, 3)}) or the rows ({examples(frame.index, 3)}). Names are "
+            "matched as text, leading zeros included; sample_column= picks the sheet's column"
+        )
+    if in_rows == in_columns:
+        raise source.error("both rows and columns are named like the samples; use samples_in=")
+    return "rows" if in_rows > in_columns else "columns"
+
+
+def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: bool) -> Array:
+    """Which of the samples in the file are in the sheet."""
+    is_listed = present.isin(listed)
+    unknown, absent = present[~is_listed], listed[~listed.isin(present)]
+    if len(unknown) and not (only_listed and is_listed.any()):
+        unused = f" (which has the unmatched {examples(absent)})" if len(absent) else ""
+        raise InputError(
+            f"{file}: the samples {examples(unknown)} are missing from the sample sheet{unused}; "
+            "add them to it, or leave them out with only_listed=True"
+        )
+    if len(unknown):
+        note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")
+    if len(absent):
+        warn(f"{file} lacks {len(absent)} samples of the sheet: {examples(absent)}")
+    return is_listed
+
+
+def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None) -> pd.DataFrame:
+    try:
+        if source.path.is_file() and not source.packed:
+            array: Array = np.load(source.path, mmap_mode="r", allow_pickle=False)
+        else:
+            with source.open() as (file, _):
+                array = np.load(io.BytesIO(file.read()), allow_pickle=False)
+    except ValueError as error:
+        raise source.error(f"the array is cut short or does not hold numbers ({error})") from None
+    if array.ndim != 2 or array.dtype.kind not in "fiub":
+        raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
+    if samples_in is None and samples is not None:
+        if array.shape == (len(samples),) * 2:
+            raise source.error("the matrix is square, so say where the samples are: samples_in=")
+        samples_in = "columns" if array.shape[1] == len(samples) else "rows"
+    array = array.T if samples_in == "columns" else array
+    if samples is not None and len(samples) != len(array):
+        raise source.error(f"the shape {array.shape} does not fit the {len(samples)} samples")
+    if samples is not None:
+        note(f"{source.name} has no names: its samples are taken in the order of the sheet")
+    return pd.DataFrame(array, index=samples, copy=False)

@@ -1,0 +1,166 @@
+"""Reading sample sheets, and matching file names to their samples."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import note, warn
+from posthoc._types import PathLike
+from posthoc.io._files import Source
+from posthoc.io.text import _columns
+from posthoc.io.text._column_names import key
+from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._numbers import MISSING
+from posthoc.io.text._programs import SAMPLE_IDS
+from posthoc.io.text._table import Table
+
+IN_ORDER = "(position)"  # heads the names of a sheet that has none, and follows the matrix
+
+
+def read_samples(
+    path: PathLike,
+    *,
+    sample_column: str | None = None,
+    numeric: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a sample sheet, indexed by sample name.
+
+    Everything stays text, so `01005` keeps its zero, except the columns named in `numeric`. Empty
+    cells and NA are missing. The names are in `sample_column`; by default in the column called
+    sample, or else the first. A GEO series matrix gives its samples' characteristics. A CLS file
+    gives the column "class", numbered from 0 to follow the order of the matrix.
+
+    Returns
+    -------
+    DataFrame
+        A row for each sample.
+    """
+    table = open_sheet(path, Format(encoding, decimal, sheet), [sample_column, *numeric])
+    return samples_from(table, sample_column, [table.find(name, "numeric") for name in numeric])
+
+
+def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -> Table:
+    keys = {key(name) for name in expected if name} or set(SAMPLE_IDS)
+    text = Text(Source(path), format)
+    if text.source.suffix == ".cls":
+        text.replace(_cls_sheet(text))
+        note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
+    elif text.start.startswith("!Series_"):
+        text.replace(_geo_sheet(text))
+    return Table(
+        text,
+        format.decimal,
+        is_header=lambda names: not keys.isdisjoint(map(key, names)),
+    )
+
+
+def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]) -> pd.DataFrame:
+    if sample_column is not None:
+        ids = table.find(sample_column, "sample_column=")
+    else:
+        ids = _columns.named(table, SAMPLE_IDS) or 0
+        if table.header[0] == "" and not _columns.are_row_numbers(
+            table.peek(0), table.estimate_rows()
+        ):
+            ids = 0
+    found = table.read(range(len(table.header)), numeric)
+    index = pd.Index(found.text[ids], name=table.header[ids] or None)
+    for bad, fault in ((index == "", "has no name"), (index.duplicated(), "is repeated")):
+        if bad.any():
+            raise table.source.error(
+                f"the sample {index[bad][0]!r} {fault}; every row needs a name of its own in "
+                f"column {table.header[ids]!r} (sample_column=)",
+                found.lines[bad][0],
+            )
+    absent = MISSING - {"-", "None"}  # those two are levels too
+    columns: list[Any] = [
+        np.array([None if cell in absent else cell for cell in cells], object)
+        for cells in found.text
+    ]
+    for at, j in enumerate(numeric):
+        columns[j] = found.numbers[:, at]
+    sheet = pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(table.header, axis=1)
+    return (
+        sheet.set_axis(pd.RangeIndex(len(sheet), name=IN_ORDER))
+        if index.name == IN_ORDER
+        else sheet
+    )
+
+
+def _as_text(columns: dict[str, Sequence[Any]]) -> str:
+    return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
+
+
+def _cls_sheet(text: Text) -> str:
+    """A CLS file gives each sample of the matrix, in order, a class or some numbers."""
+    rows = [
+        re.split(r"[\s,;]+", line.strip(" \t,;")) for line in "".join(text.blocks()).splitlines()
+    ]
+    rows = [cells for cells in rows if cells != [""]]
+    if rows and rows[0] == ["#numeric"]:
+        pairs = zip(rows[1::2], rows[2::2], strict=False)
+        columns = {" ".join(name).lstrip("# "): values for name, values in pairs}
+        sizes = set(map(len, columns.values()))
+        if len(sizes) != 1:
+            raise text.source.error("each variable of a CLS file needs a value for each sample")
+        return _as_text({IN_ORDER: range(1, sizes.pop() + 1), **columns})
+    if len(rows) < 3 or not rows[1][0].startswith("#"):
+        raise text.source.error(
+            "a CLS file has three lines: the counts, # and the classes, the labels"
+        )
+    names = " ".join(rows[1]).lstrip("#").split()
+    labels = [label for cells in rows[2:] for label in cells]
+    seen = list(dict.fromkeys(labels))
+    if rows[0][:2] != [str(len(labels)), str(len(names))] or len(seen) != len(names):
+        raise text.source.error(
+            f"the first line announces {' and '.join(rows[0][:2])} samples and classes, but there "
+            f"are {len(labels)} labels of {len(seen)} kinds, and {len(names)} names"
+        )
+    if set(seen) != set(names):
+        if all(map(str.isdigit, seen)) and seen != sorted(seen, key=int):
+            warn(
+                f"{text.source.name}: the first label, {seen[0]}, is taken for the first class, "
+                f"{names[0]}, as GSEA does. If the numbers count the classes instead, the groups "
+                "are mixed up: write their names as the labels",
+                is_doubt=True,
+            )
+        labels = [names[seen.index(label)] for label in labels]
+    return _as_text({IN_ORDER: range(1, len(labels) + 1), "class": labels})
+
+
+def _geo_sheet(text: Text) -> str:
+    """The samples of a GEO series matrix, with each "name: value" characteristic as a column."""
+    lines = (line for line in "".join(text.blocks()).splitlines() if line.startswith("!Sample_"))
+    found: dict[str, dict[int, str]] = {}
+    for field, *cells in csv.reader(lines, delimiter="\t"):
+        for at, cell in enumerate(cells):
+            name, colon, value = cell.partition(": ")
+            if not (colon and "characteristics" in field):
+                name, value = field.removeprefix("!Sample_"), cell
+            found.setdefault("sample" if name == "geo_accession" else name, {})[at] = value
+    return pd.DataFrame(found).to_csv(sep="\t", index=False, lineterminator="\n")
+
+
+def samples_of_files(files: Iterable[str], samples: pd.Index) -> list[str | None]:
+    """The sample that each file is named after: "s1" for "bam/s1.sorted.bam" or "s1/hits.bam".
+
+    The longest start of its name that ends at a dot, dash or underscore wins; then its folder.
+    """
+    known = set(samples)
+
+    def sample(file: str) -> str | None:
+        path = PurePosixPath(file.replace("\\", "/"))
+        ends = [match.start() for match in re.finditer(r"[._-]|Aligned", path.name)]
+        starts = (path.name[:end] for end in reversed(ends))
+        options = (file, path.name, *starts, *reversed(path.parts[:-1]))
+        return next((name for name in options if name in known), None)
+
+    return [sample(file) for file in files]

@@ -1,0 +1,114 @@
+"""Reading sparse matrices of cells: AnnData files and Matrix Market folders."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, examples, note, require
+from posthoc.io._files import Source
+from posthoc.io.text._column_names import key
+from posthoc.io.text._decoding import Format, Text
+from posthoc.samples import Matrix, as_matrix
+
+_MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.\w+)?", re.I)
+
+
+def holds_cells(path: Path) -> bool:
+    return path.suffix.lower() == ".h5ad" or path.is_dir() or bool(_MATRIX.fullmatch(path.name))
+
+
+def read_cells(path: Path, layer: str | None) -> Matrix:
+    """Cells × genes, as sparse as it is stored. An AnnData file's `obs` is the matrix's sheet."""
+    if path.suffix.lower() == ".h5ad":
+        return _read_anndata(path, layer)
+    if layer is not None:
+        raise InputError("layer= applies only to .h5ad files")
+    return _read_market(path)
+
+
+def _read_anndata(path: Path, layer: str | None) -> Matrix:
+    anndata = require("anndata", "cells")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of repeated names and old layouts
+            cells = anndata.read_h5ad(path)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        fault = (
+            f"is cut short, or not an AnnData file ({error})" if path.exists() else "does not exist"
+        )
+        raise InputError(f"{path} {fault}") from None
+    others = [*filter(None, cells.layers), *([] if cells.raw is None else ["raw"])]
+    data, genes = cells.X, cells.var_names
+    if layer in others and layer in cells.layers:
+        data = cells.layers[layer]
+    elif layer in others:
+        data, genes = cells.raw.X, cells.raw.var_names
+    elif layer is not None or data is None:
+        raise InputError(
+            f"{path}: layer= must be one of its layers: {examples(others, 10) or 'it has none'}"
+        )
+    elif others:
+        note(f"{path}: X is read; layer= can choose {examples(others, 10)} instead")
+    return _named(path, as_matrix(data), cells.obs_names, genes, cells.obs)
+
+
+def _read_market(path: Path) -> Matrix:
+    """The layout of Cell Ranger: matrix.mtx, genes × cells, beside features and barcodes."""
+    from scipy.io import mmread
+
+    if path.is_dir():
+        found = [each for each in path.iterdir() if _MATRIX.fullmatch(each.name)]
+        if len(found) != 1:
+            raise InputError(f"{path}: a folder must hold one .mtx file, and this has {len(found)}")
+        path = found[0]
+    genes, cells = (_beside(path, stems) for stems in (("features", "genes"), ("barcodes",)))
+    source = Source(path)
+    try:
+        with source.open() as (file, _):
+            data = mmread(file if source.packed or not path.is_file() else path)
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise source.error(f"it is cut short, or not in Matrix Market format ({error})") from None
+    if data.shape == (len(genes), len(cells)):
+        data = data.T
+    elif data.shape != (len(cells), len(genes)):
+        raise source.error(
+            f"its shape {data.shape} does not fit the {len(genes):,} features and {len(cells):,} "
+            "barcodes"
+        )
+    matrix = as_matrix(data)
+    if genes.shape[1] > 2 and 0 < (is_gene := genes[2].map(key) == "geneexpression").sum() < len(
+        genes
+    ):
+        note(f"{path}: {(~is_gene).sum():,} features that are not gene expression are left out")
+        matrix, genes = as_matrix(matrix.data[:, np.flatnonzero(is_gene)]), genes[is_gene]
+    return _named(
+        path, matrix, pd.Index(cells[0], name=None), pd.Index(genes[0]).rename(None), None
+    )
+
+
+def _beside(path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
+    """The table without a header that shares the matrix's folder and the start of its name."""
+    start = _MATRIX.sub(r"\1", path.name, count=1)
+    for pattern in (f"{prefix}{stem}.t*" for prefix in (start, "") for stem in stems):
+        for found in sorted(path.parent.glob(pattern))[:1]:
+            text = io.StringIO("".join(Text(Source(found), Format()).blocks()))
+            try:
+                return pd.read_csv(text, sep="\t", header=None, dtype=str, keep_default_na=False)
+            except ValueError as error:
+                raise InputError(
+                    f"{found}: this is no list of names ({str(error).strip()})"
+                ) from None
+    raise InputError(f"{path} has no {stems[0]}.tsv beside it")
+
+
+def _named(
+    path: Path, matrix: Matrix, cells: pd.Index, genes: pd.Index, sheet: pd.DataFrame | None
+) -> Matrix:
+    if not cells.is_unique:
+        raise InputError(f"{path}: the cells {examples(cells[cells.duplicated()])} are repeated")
+    return Matrix(matrix.data, cells.astype(object), genes.astype(object), sheet=sheet)

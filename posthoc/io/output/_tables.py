@@ -1,0 +1,94 @@
+"""Writing tables."""
+
+import gzip
+import json
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, printable
+from posthoc._types import PathLike
+from posthoc.io._files import atomic_write
+from posthoc.io.text._numbers import is_number
+
+TABLE_SUFFIXES = (".tsv", ".csv", ".json", ".txt", ".tsv.gz", ".csv.gz")
+
+
+def check_output(
+    path: PathLike | None, suffixes: Iterable[str], others: Iterable[PathLike | None]
+) -> None:
+    """Refuse, before any work is done, an output that is an input or cannot be written."""
+    if path is None:
+        return
+    target = Path(path)
+    for other in (Path(other) for other in others if other is not None):
+        linked = target.exists() and other.exists() and target.samefile(other)
+        if linked or target.resolve() == other.resolve():
+            raise InputError(
+                f"{path}: the output would replace the input {other}; name another file"
+            )
+    if not target.name.lower().endswith(tuple(suffixes)):
+        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
+    if target.is_dir() or not target.parent.is_dir():
+        fault = (
+            "it is a folder" if target.is_dir() else f"the folder {target.parent} does not exist"
+        )
+        raise InputError(f"{path}: cannot be written: {fault}")
+    if target.is_file() or not target.exists():  # a device or a pipe is written in place
+        try:
+            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def tab_separated(table: pd.DataFrame) -> str:
+    return table.to_csv(sep="\t", index=False, na_rep="NA", lineterminator="\n")
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet runs text that starts like a formula; an apostrophe keeps it text."""
+    if isinstance(cell, str) and len(cell) > 1 and cell[0] in "=+-@\t\r" and not is_number(cell):
+        return f"'{cell}"
+    return cell
+
+
+def write_table(table: pd.DataFrame, path: PathLike) -> None:
+    """Write in the format that the name's ending tells."""
+    name = Path(path).name.lower()
+    if name.endswith(".json"):
+        cells = table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
+        if not table.columns.is_unique:
+            raise InputError(f"{path}: JSON cannot hold repeated column names; write .tsv or .csv")
+        text = json.dumps(cells.to_dict("records"), indent=1, ensure_ascii=False) + "\n"
+    elif name.endswith((".csv", ".csv.gz")):
+        safe = table.apply(lambda cells: cells if cells.dtype.kind in "fiub" else cells.map(_inert))
+        safe = safe.rename(columns=_inert)
+        text = safe.to_csv(index=False, na_rep="NA", lineterminator="\n")
+    else:
+        text = tab_separated(table)
+    with atomic_write(path) as file:
+        file.write(gzip.compress(text.encode()) if name.endswith(".gz") else text.encode())
+
+
+def shown_cells(name: str, cells: pd.Series) -> list[str]:
+    if name in ("max_fdp", "min_tdp", "tdp_estimate") and cells.dtype.kind == "f":
+        towards = np.ceil if name == "max_fdp" else np.floor  # rounding never adds a claim
+        return [f"{value:.3f}" for value in towards(np.round(cells * 1000, 9)) / 1000]
+    if cells.dtype.kind == "f":
+        return [f"{value:.6g}" for value in cells]
+    texts = [printable(str(value)).replace("\n", " ") for value in cells]
+    return [f"{text[:59]}…" if name == "carriers" and len(text) > 60 else text for text in texts]
+
+
+def aligned_text(table: pd.DataFrame) -> str:
+    """Columns for a terminal: text to the left, numbers to the right."""
+    columns = []
+    for name, cells in table.items():
+        shown = [printable(str(name)), *shown_cells(name, cells)]
+        width = max(map(len, shown))
+        pad = str.rjust if cells.dtype.kind in "fiu" else str.ljust
+        columns.append([pad(cell, width) for cell in shown])
+    return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))

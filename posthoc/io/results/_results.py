@@ -1,0 +1,269 @@
+"""Reading tables of test results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_count
+from posthoc._errors import InputError, examples, note, warn
+from posthoc._types import Array, PathLike
+from posthoc.hypotheses import ABSENT_TESTS, CAVEATS_KEY, as_records
+from posthoc.io._files import Source, as_source
+from posthoc.io.results._doubts import warn_if_cut_down, warn_if_rounded
+from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
+from posthoc.io.text import _columns
+from posthoc.io.text import _programs as known
+from posthoc.io.text._column_names import key
+from posthoc.io.text._damage import warn_of_odd_names
+from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._table import Columns, Table
+
+_SHEET_ROWS = 1 << 20
+_MOST_TESTS = 100_000_000  # each absent test takes memory like a row
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The columns that a result table is read from."""
+
+    p: int
+    effect: int | None
+    ids: list[int]  # several are joined by colons
+    p_scale: str | None = None
+
+
+def open_results(path: PathLike | Source, format: Format, p_column: str | None) -> Table:
+    def is_header(names: list[str]) -> bool:
+        if p_column is None:
+            return _columns.names_pvalues(names)
+        return key(p_column) in map(key, names)
+
+    return Table(Text(as_source(path), format), format.decimal, is_header=is_header)
+
+
+def read_results(
+    path: PathLike,
+    *,
+    id_column: str | None = None,
+    p_column: str | None = None,
+    effect_column: str | None = None,
+    p_scale: str | None = None,
+    where: Mapping[str, str] | None = None,
+    n_tests: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Read a table of test results: the columns `pvalue` and, if there is one, `effect`.
+
+    The result can be given wherever p-values can. The tables of limma, DESeq2, PLINK and the
+    other programs in docs/input.md need no options. Identifiers stay text. The columns that were
+    taken are in `attrs["columns"]`; an adjusted column is never one of them.
+
+    Parameters
+    ----------
+    path
+        A text table, compressed or not, a workbook or Parquet; "-" is standard input.
+    id_column, p_column, effect_column
+        Names that override the choice.
+    p_scale
+        "raw", "neg-log10", "log10", "neg-ln", "ln", "neg-log2" or "log2"; by default what the
+        column's name says.
+    where
+        Keep only the rows with these values, such as {"cluster": "3"}. Never filter by result.
+    n_tests
+        The number of tests that were made, if the table holds only some. The absent ones are added
+        with p = 1.
+    encoding, decimal, sheet
+        For a file that does not tell.
+    progress
+        Show a bar for a large file.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by name. It stands for `p` in any family or procedure.
+    """
+    table = open_results(path, Format(encoding, decimal, sheet), p_column)
+    chosen = choose_columns(table, id_column, p_column, effect_column, p_scale)
+    return results_from(table, chosen, where or {}, n_tests, progress=progress)[0]
+
+
+class _ResultOptions(TypedDict, total=False):
+    id_column: str | None
+    p_column: str | None
+    effect_column: str | None
+    p_scale: str | None
+    where: Mapping[str, str] | None
+    n_tests: int | None
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    progress: bool
+
+
+def read_pvalues(path: PathLike, **options: Unpack[_ResultOptions]) -> pd.Series:
+    """The raw p-values of a result table, by identifier. The options are `read_results`'s.
+
+    Returns
+    -------
+    Series
+        The p-values by name, NaN where one is missing.
+    """
+    return read_results(path, **options)["pvalue"]
+
+
+def choose_columns(
+    table: Table,
+    id_column: str | None,
+    p_column: str | None,
+    effect_column: str | None,
+    p_scale: str | None,
+) -> Chosen:
+    p = _columns.find_p(table, p_column)
+    effect = _columns.find_effect(table, effect_column, p)
+    ids = [_columns.find_id(table, id_column, (p, effect))]
+    if ids == [None]:
+        ids = [_columns.named(table, keys) for keys in (known.CHROMOSOMES, known.POSITIONS)]
+    return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None], p_scale)
+
+
+def results_from(
+    table: Table,
+    chosen: Chosen,
+    where: Mapping[str, str],
+    n_tests: int | None,
+    place: tuple[int | None, int] | None = None,
+    *,
+    progress: bool = False,
+) -> tuple[pd.DataFrame, Array]:
+    """The results, and which of the table's rows they are.
+
+    `place` asks for a chromosome column, if any, and a position column as well.
+    """
+    if n_tests is not None and check_count(n_tests, "n_tests=") > _MOST_TESTS:
+        raise InputError(f"n_tests= is {n_tests:,}, and the limit is {_MOST_TESTS:,}")
+    filters = {table.find(name, "where="): str(value) for name, value in where.items()}
+    term = _columns.named(table, known.TERM_COLUMNS)
+    term = None if term in (*filters, *chosen.ids, chosen.p) else term
+    chromosome, position = place or (None, None)
+    adjusted = [] if n_tests is not None else _columns.find_adjusted(table, chosen.p)
+    numbers = [j for j in (chosen.p, chosen.effect, position) if j is not None]
+    levels = [j for j in (chromosome, term, *filters) if j is not None]
+    found = table.read(
+        [*chosen.ids, *levels],
+        [*numbers, *adjusted],
+        limits=chosen.p,
+        optional=[j for j in adjusted if j not in numbers],
+        levels=levels,
+        progress=progress,
+    )
+    cells = dict(zip([*chosen.ids, *levels], found.text, strict=True))
+    labels = _labels(table, chosen, found)
+    kept = _kept_rows(table, cells, filters, term, labels)
+    rows = slice(None) if kept.all() else kept
+
+    scale, caveats = p_scale_of(table, chosen.p, found.numbers[:, 0], chosen.p_scale)
+    p, labels = pvalues_from(table, chosen.p, found, scale)[rows], labels[rows]
+    columns, taken = {"pvalue": p}, {"pvalue": table.header[chosen.p]}
+    if chosen.effect is not None:
+        columns["effect"], taken["effect"] = effects_from(
+            table, chosen.effect, found.numbers[rows, 1]
+        )
+    if chromosome is not None:
+        columns["chromosome"] = cells[chromosome][rows]
+    if position is not None:
+        columns["position"] = found.numbers[rows, len(numbers) - 1]
+    if chosen.ids:
+        taken["id"] = ":".join(table.header[j] or "the first column" for j in chosen.ids)
+    words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
+    said = taken | ({} if scale == "raw" else {"pvalue": f"{taken['pvalue']} (as {scale})"})
+    note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
+
+    one_contrast = _check_names(table, labels) < len(labels) / 4
+    frame = pd.DataFrame(columns, index=labels, copy=False)
+    if scale == "raw":
+        caveats += warn_if_rounded(table.source, p)
+    if n_tests is None:
+        others = {
+            table.header[j]: found.numbers[rows, k] for k, j in enumerate(adjusted, len(numbers))
+        }
+        caveats += warn_if_cut_down(table.source, p, others, one_contrast)
+    else:
+        frame = _with_absent(table, frame, n_tests)
+        caveats += (ABSENT_TESTS,) * (len(frame) > len(p))
+    if caveats:
+        frame.attrs[CAVEATS_KEY] = as_records(caveats)
+    frame.attrs["columns"] = taken
+    return frame, kept
+
+
+def _kept_rows(
+    table: Table,
+    cells: dict[int, Array],
+    filters: dict[int, str],
+    term: int | None,
+    labels: pd.Index,
+) -> Array:
+    kept = np.ones(len(labels), bool)
+    for j, value in filters.items():
+        kept &= cells[j] == value
+        if not kept.any():
+            raise table.source.error(
+                f"no row has {table.header[j]} = {value!r} (where=); it has "
+                f"{examples(pd.unique(cells[j]))}"
+            )
+    if term is None or len(terms := pd.unique(cells[term][kept]).tolist()) == 1:
+        return kept
+    name, own = table.header[term], [each for each in known.GENETIC_TERMS if each in terms]
+    if len(own) == 1 or "ADD" in own:
+        warn(
+            f"{table.source.name}: column {name} has the terms {examples(terms)}. Only the rows "
+            f"with {own[0]}, the variant's own effect, are read; choose others with where="
+        )
+        return kept & (cells[term] == own[0])
+    if own or name == "TEST" or "(Intercept)" in terms or not labels[kept].is_unique:
+        example = own[0] if own else next(each for each in terms if each != "(Intercept)")
+        raise table.source.error(
+            f"column {name} has the terms {examples(terms, 8)}, which are tests of different "
+            f'things; choose one, as with where={{"{name}": "{example}"}}'
+        )
+    return kept
+
+
+def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
+    if not chosen.ids:
+        return pd.Index(np.arange(1, len(found.lines) + 1).astype(str), dtype=object)
+    ids = found.text[0] if len(chosen.ids) == 1 else found.text[0] + ":" + found.text[1]
+    return pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
+
+
+def _check_names(table: Table, labels: pd.Index) -> int:
+    """Tell of odd and repeated names, unless the table is huge. Gives the number of repeats."""
+    if len(labels) > _SHEET_ROWS:
+        return 0
+    warn_of_odd_names(table.source, labels.to_numpy())
+    repeats = labels[labels.duplicated()]
+    if len(repeats):
+        note(
+            f"{table.source.name}: {repeats.nunique():,} names repeat "
+            f"({examples(repeats.unique(), 2)}); each row is a hypothesis, and a set holds all the "
+            "rows of its names"
+        )
+    return len(repeats)
+
+
+def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
+    m = int(frame["pvalue"].notna().sum())
+    if n_tests < m:
+        raise table.source.error(
+            f"n_tests= is {n_tests:,}, but must be at least the table's {m:,} p-values"
+        )
+    if n_tests == m:
+        return frame
+    index = pd.Index(["(not in the table)"] * (n_tests - m), dtype=object, name=frame.index.name)
+    return pd.concat([frame, pd.DataFrame({"pvalue": 1.0}, index=index)])

@@ -1,0 +1,78 @@
+"""From the numbers in a result table to p-values, and to effects on the log scale."""
+
+import re
+
+import numpy as np
+
+from posthoc._checks import check_choice
+from posthoc._errors import note, warn
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, doubt
+from posthoc.io.text import _column_names, _columns
+from posthoc.io.text._programs import PERSEUS
+from posthoc.io.text._table import Columns, Table
+
+# The base, and the sign of the stored values.
+_LOG_SCALES = {
+    f"{prefix}{name}": (base, sign)
+    for name, base in {"log10": 10.0, "ln": np.e, "log2": 2.0}.items()
+    for prefix, sign in (("neg-", 1), ("", -1))
+}
+
+
+def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> tuple[str, Caveats]:
+    """The scale that was asked for, or else the one that the name and the sign tell."""
+    name = table.header[column]
+    if asked is not None:
+        return check_choice(asked, "p_scale=", ["raw", *_LOG_SCALES]), ()
+    base = _column_names.logged_base(name)
+    if base is None:
+        return "raw", ()
+    negated = _column_names.is_negated(name) or not (values < 0).any()
+    scale = "neg-" * negated + {"2": "log2", "e": "ln"}.get(base, "log10")
+    if base or _columns.program_of(table).log_scale or re.search(PERSEUS, name):
+        return scale, ()
+    text = (
+        f"{table.source.name}: {name!r} does not give the base of its logarithm, and is read as "
+        f'{scale}. Natural logarithms would then claim too much: say which with p_scale="{scale}" '
+        f'or p_scale="{"neg-" * negated}ln"'
+    )
+    return scale, (doubt(text),)
+
+
+def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array:
+    """From the first column of `found`."""
+    name, values = table.header[column], found.numbers[:, 0]
+    base, sign = _LOG_SCALES.get(scale, (None, 1))
+    bad = np.flatnonzero(sign * values < 0 if base else (values < 0) | (values > 1))
+    if len(bad):
+        rule = f"{scale} of a p-value cannot be {'negative' if sign > 0 else 'positive'}"
+        raise table.source.error(
+            f"column {name!r} has {values[bad[0]]:g}, but "
+            f"{rule if base else 'p-values lie in [0, 1]'}; name the right column with p_column=, "
+            "or its scale with p_scale=",
+            found.lines[bad[0]],
+        )
+    if found.limits and base and sign > 0:
+        raise table.source.error(f"{found.limits[0]!r} in {name!r} gives no upper limit on p")
+    if found.limits:
+        warn(
+            f"{table.source.name}: {len(found.limits):,} p-values are given as limits, such as "
+            f"{found.limits[0]!r}; each is taken at its limit, which is on the safe side"
+        )
+    return base ** (-sign * values) if base else values
+
+
+def effects_from(table: Table, column: int, values: Array) -> tuple[Array, str]:
+    """The effects, a ratio being logged, and words for what they are."""
+    name = table.header[column]
+    base = _column_names.ratio_base(name)
+    if base is None:
+        return values, name
+    signed = (values < 0).any()
+    if signed and (np.abs(values) < 1).any():
+        note(f"{table.source.name}: {name!r} has both signs, so it is taken as already logged")
+        return values, name
+    with np.errstate(divide="ignore"):  # some programs write a halving as -2
+        logs = (np.log2 if base == "2" else np.log)(np.abs(values))
+    return np.where(values < 0, -logs, logs), f"log{base.strip('e')}({name})"

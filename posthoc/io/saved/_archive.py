@@ -1,0 +1,116 @@
+"""The container of a saved file: a zip of `meta.json` and `.npy` arrays. Nothing is pickled."""
+
+import copy
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from posthoc._errors import InputError
+from posthoc._types import Array, PathLike
+from posthoc._version import __version__
+from posthoc.hypotheses import check
+from posthoc.io._files import Source, atomic_write
+
+FORMAT_VERSION = 2
+MOST_BYTES = 8 << 30
+_MOST_META_BYTES = 1 << 20
+
+
+def is_saved(source: Source) -> bool:
+    """By its name, or by its first member, which a workbook does not have."""
+    return source.suffix == ".posthoc" or source.start[30:39] == b"meta.json"
+
+
+def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any]) -> None:
+    """Arrays become `.npy` members and lists `.json` ones."""
+    head = {"format": "posthoc", "version": FORMAT_VERSION, "written_by": __version__}
+    meta = meta | {"members": sorted(members)}  # so that a lost one is noticed
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, value in {"meta": head | meta, **members}.items():
+            is_array = isinstance(value, np.ndarray)
+            entry = zipfile.ZipInfo(name + (".npy" if is_array else ".json"))
+            entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=name != "meta") as member:
+                if is_array:
+                    np.save(member, value, allow_pickle=False)
+                else:
+                    member.write(json.dumps(value).encode())
+        if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
+            raise InputError(f"{path}: the content passes the limit of {MOST_BYTES >> 30} GiB")
+
+
+class Archive:
+    """Reads members, checking what they declare before any memory is set aside for them."""
+
+    def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
+        self._source, self._zip, self._prefix = source, archive, ""
+        declared = sum(entry.file_size for entry in archive.infolist())
+        if declared > MOST_BYTES or archive.getinfo("meta.json").file_size > _MOST_META_BYTES:
+            raise source.error(
+                f"it declares {declared:,} bytes of content, which passes the limit "
+                f"({MOST_BYTES >> 30} GiB in all, 1 MiB of description)"
+            )
+        self.meta = self.listed("meta")
+        check(self.meta["format"] == "posthoc" and self.meta["version"] >= 1, "its format")
+        if self.meta["version"] > FORMAT_VERSION:
+            raise source.error(
+                f"it has format version {self.meta['version']}, from a newer posthoc; this one "
+                f"({__version__}) reads up to version {FORMAT_VERSION}. Upgrade posthoc"
+            )
+
+    def __contains__(self, name: str) -> bool:
+        return self._prefix + name in self.meta["members"]
+
+    def under(self, prefix: str) -> "Archive":
+        """The members whose names start with `prefix`, without it."""
+        part = copy.copy(self)
+        part._prefix += prefix  # noqa: SLF001
+        return part
+
+    def listed(self, name: str) -> Any:
+        return json.loads(self._zip.read(f"{self._prefix}{name}.json"))
+
+    def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
+        """None in `shape` allows any length."""
+        entry = self._zip.getinfo(f"{self._prefix}{name}.npy")
+        with self._zip.open(entry) as member:
+            check(np.lib.format.read_magic(member) == (1, 0), name)
+            found, _, stored = np.lib.format.read_array_header_1_0(member)
+            size = math.prod(found) * stored.itemsize
+            if size > MOST_BYTES:
+                raise self._source.error(
+                    f"{name} declares {size:,} bytes, which passes the limit of "
+                    f"{MOST_BYTES >> 30} GiB"
+                )
+            check(size == entry.file_size - member.tell(), f"the size of {name}")
+            check(len(found) == len(shape) and stored.kind == np.dtype(dtype).kind, name)
+            check(all(want in (None, got) for want, got in zip(shape, found, strict=True)), name)
+            member.seek(0)
+            return np.ascontiguousarray(np.load(member, allow_pickle=False), dtype=dtype)
+
+
+@contextmanager
+def open_archive(source: Source) -> Iterator[Archive]:
+    """Any fault found while reading becomes one error that names the file."""
+    try:
+        with source.open() as (file, _):
+            stream = io.BytesIO(file.read()) if source.packed else file
+            with zipfile.ZipFile(stream) as archive:
+                yield Archive(source, archive)
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, RuntimeError,
+        SyntaxError, TokenError,
+    ) as error:  # fmt: skip
+        raise source.error(
+            f"it is cut short, damaged, or not a saved posthoc file ({error}); make it again"
+        ) from None

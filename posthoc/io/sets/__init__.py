@@ -1,0 +1,1 @@
+"""Sets of hypotheses, and matching their members."""

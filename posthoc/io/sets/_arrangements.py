@@ -1,0 +1,288 @@
+"""The ways in which rows of cells hold sets, and how to tell which it is."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import TypeAlias
+
+from posthoc._checks import check_choice
+from posthoc._errors import InputError, examples, note, warn
+from posthoc.io._files import Source
+from posthoc.io.text import _programs as known
+from posthoc.io.text._column_names import is_pvalue, key, split_effect
+from posthoc.io.text._columns import are_row_numbers
+from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._sniffing import Row
+
+Named: TypeAlias = Iterable[tuple[str, str, list[str]]]  # a name, a description and the members
+Grid: TypeAlias = list[list[str]]
+
+_LAYOUTS = ("gmt", "gmx", "rows", "columns", "pairs", "list")
+_LIST_HEADERS = (*known.SET_MEMBERS, "x", "v1")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of the layout. `count_known` counts the names that are hypotheses."""
+
+    layout: str | None = None
+    set_column: str | None = None
+    member_column: str | None = None
+    count_known: Callable[[list[str]], int] | None = None
+
+    def share(self, cells: Iterable[str]) -> float:
+        """Of these cells, the share that name a hypothesis; 0 if that is not known."""
+        names = list(dict.fromkeys(filter(None, cells)))[:2000]
+        return self.count_known(names) / len(names) if self.count_known and names else 0.0
+
+
+def sets_in(source: Source, rows: list[Row], hints: Hints) -> Named:
+    layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.suffix)
+    if hints.layout is not None:
+        layout = check_choice(hints.layout, "sets_layout=", _LAYOUTS)
+    if not rows:
+        return []
+    rows = _without_title(source, rows)
+    if layout is None or layout in ("pairs", "list"):
+        rows = _without_row_numbers(rows)
+    grid = [cells for _, cells in rows]
+    if layout not in ("gmt", "gmx", "rows", "columns") and (
+        found := _by_header(source, grid, hints)
+    ):
+        return found
+    if layout is None:
+        layout = _find_layout(source, grid, hints)
+        if layout != "list":
+            note(f'{source.name} is read as sets_layout="{layout}"')
+    if layout == "list":
+        cells = grid[0] if len(grid) == 1 else _column(grid, 0)
+        headed = key(cells[0]) in _LIST_HEADERS or (cells[0] == "0" and not cells[-1].isdigit())
+        return [(source.stem, "", cells[headed:])]
+    if layout == "pairs":
+        swapped = hints.share(_column(grid, 0)) > 0.5 > hints.share(_column(grid, 1))
+        return _pairs(source, grid, int(swapped), 1 - swapped, None, hints)
+    if layout in ("gmx", "columns"):
+        columns = [list(cells) for cells in zip_longest(*grid, fillvalue="")]
+        rows = [(rows[0][0], _unpadded(cells)) for cells in columns if any(cells)]
+    for line, cells in rows:
+        if not cells[0]:
+            raise source.error("the set has no name", line)
+    if layout == "gmt" and hints.layout is None:
+        _check_descriptions(source, grid, hints)
+    first = 2 if layout in ("gmt", "gmx") else 1
+    members = _members([cells[first:] for _, cells in rows], hints)
+    return [(c[0], "".join(c[1:first]), m) for (_, c), m in zip(rows, members, strict=True)]
+
+
+def _column(grid: Grid, j: int) -> list[str]:
+    return [cells[j] if j < len(cells) else "" for cells in grid]
+
+
+def _unpadded(cells: list[str]) -> list[str]:
+    """A column without the NA with which R fills up a short one."""
+    while len(cells) > 1 and cells[-1] in ("", "NA"):
+        cells.pop()
+    return cells
+
+
+def _without_row_numbers(rows: list[Row]) -> list[Row]:
+    """R and pandas number the rows. Their header has no name there, or one cell too few."""
+    (line, head), body = rows[0], rows[1:]
+    if len(head) == 2 and not head[0] and key(head[1]) in ("x", "0", "v1"):
+        return [(line, ["x"]), *((n, cells[1:]) for n, cells in body if cells[1:])]
+    numbers = [cells[0] for _, cells in body]
+    if not body or not all(map(str.isdecimal, numbers)) or len(set(numbers)) < len(numbers):
+        return rows
+    width = max(len(cells) for _, cells in body)
+    is_short = len(head) == width - 1 and not head[0].isdecimal()
+    if width < 2:
+        return rows
+    if is_short:
+        head = ["", *head]
+    if key(head[0]) in known.UNNAMED and not head[0].isdecimal():
+        names_rows = width == 2 and key(head[-1]) in (*_LIST_HEADERS, "0")
+        if not (names_rows or are_row_numbers(numbers, 10 * len(numbers)) or _has_members(head)):
+            return [(line, ["id", *head[1:]]), *body]
+        head = ["", "x"] if len(head) == 2 else head
+    elif width > 2 or not head[0].isdecimal() or not _counts_rows([head[0], *numbers]):
+        return rows
+    return [(n, cells[1:]) for n, cells in [(line, head), *body] if cells[1:]]
+
+
+def _counts_rows(numbers: list[str]) -> bool:
+    return sorted(map(int, numbers)) in (list(range(k, len(numbers) + k)) for k in (0, 1))
+
+
+def _has_members(head: list[str]) -> bool:
+    return any(key(name) in known.SET_MEMBERS for name in head)
+
+
+def _without_title(source: Source, rows: list[Row]) -> list[Row]:
+    first = next((at for at, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
+    if first and key(rows[first - 1][1][0]) in _LIST_HEADERS and rows[first][1][0].isdecimal():
+        first -= 1  # R's header of a numbered list
+    if first:
+        note(f"{source.name}: {rows[0][1][0]!r} has no members and is taken as a title")
+    return rows[first:]
+
+
+def _holds_values(name: str, cells: list[str]) -> bool:
+    """Whether a column holds weights or results, and so names no sets."""
+    cells = [cell for cell in cells if cell not in MISSING]
+    named = is_pvalue(name) or split_effect(name, [*known.EFFECTS, "score", "weight", "rank"])
+    is_whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
+    numbers = sum(map(is_number, cells))
+    return 2 * numbers > len(cells) and bool(named or (numbers == len(cells) and not is_whole))
+
+
+def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
+    """The sets of a table whose header says what the columns are."""
+    head, body = grid[0], grid[1:]
+    if body and len(head) > 1 and all(len(cells) == len(head) + 1 for cells in body):
+        head = ["", *head]  # as R writes row names
+    keys = [key(name) for name in head]
+
+    def find(asked: str | None, option: str, usual: list[str]) -> list[int]:
+        if asked is not None and key(asked) not in keys:
+            raise source.error(
+                f"{option} names {asked!r}, but the columns are {examples(head, 20)}"
+            )
+        return [keys.index(k) for k in (usual if asked is None else [key(asked)]) if k in keys]
+
+    members = find(hints.member_column, "member_column=", known.SET_MEMBERS)
+    names = find(hints.set_column, "set_column=", known.SET_NAMES)
+    members = [j for j in members if hints.set_column is None or j not in names]
+    if not members and len(head) > 1 and (not head[0] or (names and len(head) == 2)):
+        members = [0 if not head[0] else 1 - names[0]]
+    if not members or not body or len(head) < 2:
+        return None
+    member = max(members, key=lambda j: hints.share(_column(body, j)))
+    held = head[member] or "the first column"
+    others = [j for j in range(len(head)) if j != member and head[j]]
+    others = [j for j in others if not _holds_values(head[j], _column(body, j))]
+    names = [j for j in names if j != member]
+    if not names and "id" in keys and "description" in keys and keys[member] != "id":
+        names = [keys.index("id")]  # as clusterProfiler writes its terms
+    if not names and len(head) == 2 and others not in ([j] for j in members if keys[j] != "id"):
+        names = others
+    if hints.layout == "list" or not (names or set(others) - set(members)):
+        note(f"{source.name}: one set, of the names in {held}")
+        return [(source.stem, "", _column(body, member))]
+    if not names:
+        raise source.error(
+            f"it is not clear which of {examples((head[j] for j in others), 8)} names the sets; "
+            'say so with set_column=, or read all the rows as one set with sets_layout="list"'
+        )
+    about = [j for j in find(None, "", known.SET_DESCRIPTIONS) if j != names[0]]
+    note(f"{source.name}: sets from {head[names[0]]}, members from {held}")
+    return _pairs(source, body, names[0], member, about[0] if about else None, hints, len(head))
+
+
+def _pairs(
+    source: Source,
+    grid: Grid,
+    name: int,
+    member: int,
+    about: int | None,
+    hints: Hints,
+    width: int = 3,
+) -> Named:
+    sets: dict[str, list[str]] = {}
+    for cells in grid:
+        if len(cells) > width:
+            raise source.error(f"a set and one member are expected; got {examples(cells)}")
+    names = _column(grid, name)
+    for set_name, cell in zip(names, _column(grid, member), strict=True):
+        sets.setdefault(set_name, []).append(cell)
+    if unplaced := sets.pop("", []):
+        note(f"{source.name}: {len(unplaced):,} rows name no set, such as {unplaced[0]!r}")
+    described = {} if about is None else dict(zip(names, _column(grid, about), strict=True))
+    members = _members(list(sets.values()), hints)
+    return [(k, described.get(k, ""), m) for k, m in zip(sets, members, strict=True)]
+
+
+def _members(sets: Grid, hints: Hints) -> Grid:
+    """Without weights, as in "TP53,1.0"; and apart, where one cell joins all of a set's."""
+    cells = [cell for members in sets for cell in members if cell]
+    if not any(re.search(r"[,;/|]", cell) for cell in cells[:1000]) or hints.share(cells) > 0.9:
+        return sets
+    weights = [re.fullmatch(r"(.+?), ?(-?[\d.]+(?:e-?\d+)?)", cell) for cell in cells]
+    if all(w and "," not in w[1] and ("." in w[2] or not w[1].isdigit()) for w in weights):
+        return [[cell.partition(",")[0] for cell in members] for members in sets]
+    if any(len(members) > 1 for members in sets):
+        return sets
+    mark = max(",;/|", key="".join(cells).count)
+    return [[part.strip() for cell in members for part in cell.split(mark)] for members in sets]
+
+
+def _describes(cells: list[str]) -> bool:
+    """Whether these cannot be members: they are NA, links, prose, or all the same."""
+    words = [c for c in cells if c]
+    prose = [c.lower() == "na" or c.startswith("http") or " " in c for c in words]
+    return 2 * sum(prose) > len(words) or (len(words) > 1 and len(set(words)) == 1)
+
+
+def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
+    """Warn if the second cells of a GMT file look like members, which would then be lost."""
+    seconds = _column(grid, 1)
+    if not all(seconds) or _describes(seconds) or seconds == _column(grid, 0):
+        return
+    if hints.count_known is None:
+        members = {cell for cells in grid for cell in cells[2:]}
+        shapes = {re.sub(r"[A-Z\d-]+", "A", cell) for cell in members if not cell.islower()}
+        suspect = all(
+            cell in members or re.sub(r"[A-Z\d-]+", "A", cell) in shapes for cell in seconds
+        )
+    else:
+        suspect = hints.share(seconds) > hints.share(c for cells in grid for c in cells[2:]) / 2
+    if suspect:
+        warn(
+            f"{source.name}: the second cells ({examples(seconds, 3)}) are read as descriptions, "
+            'but look like members. Say which they are with sets_layout="rows" or '
+            'sets_layout="gmt"',
+            is_doubt=True,
+        )
+
+
+def _find_layout(source: Source, grid: Grid, hints: Hints) -> str:
+    """Of rows without a known header. A layout is taken only if the others are ruled out."""
+    width, first, second = max(map(len, grid)), _column(grid, 0), _column(grid, 1)
+    if width == 1:
+        return "list"
+    is_known = hints.share(first[1:] or first) > 0.5
+    if len(grid) > 1 and all(_holds_values("", _column(grid[1:], j)) for j in range(1, width)):
+        return "list"
+    repeats = len(set(first)) < len(first)
+    if width == 2 or (width == 3 and repeats and all(map(is_number, _column(grid, 2)[1:]))):
+        if is_known and hints.share(second[1:]) > 0.5 and not repeats and not hints.share(grid[0]):
+            return "columns"
+        joined = any(re.search("[,;]", cell) for cell in second)
+        if is_known and 2 * len(set(second)) <= len(second) + 1 and all(second):
+            return "pairs"
+        if (
+            not is_known
+            and all(first)
+            and (repeats or joined or len(grid) < 3 or hints.share(second[:1]))
+        ):
+            return "pairs"
+        raise _unclear(source, "pairs", "columns", "list")
+    if len(grid) == 1 and second[0] and not _describes(second):
+        if is_known or hints.share(grid[0][2:]):
+            return "list" if is_known else "gmt"
+        raise _unclear(source, "list", "gmt", "rows")
+    rows_fit = all(cells[0] and all(cells[2:]) for cells in grid)
+    columns = [_unpadded(_column(grid, j)) for j in range(width)]
+    columns_fit = all(cells[0] and len(cells) > 1 and all(cells[2:]) for cells in columns)
+    if columns_fit and (
+        not rows_fit or is_known or (_describes(grid[1]) and not _describes(second))
+    ):
+        return "gmx" if _describes(grid[1]) else "columns"
+    if not is_known and (not columns_fit or _describes(second) or hints.share(grid[0][2:]) > 0.5):
+        return "gmt"
+    raise _unclear(source, "gmt", "rows", "gmx", "columns")
+
+
+def _unclear(source: Source, *layouts: str) -> InputError:
+    options = " or ".join(f'sets_layout="{layout}"' for layout in layouts)
+    return source.error(f"it is not clear how the sets are laid out; say so with {options}")

@@ -1,0 +1,204 @@
+"""Matching the members of sets from a file to the hypotheses, as text."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, examples, note, warn
+from posthoc._types import Array, PathLike
+from posthoc.hypotheses import Hypotheses, PositionalSets
+from posthoc.io._files import Source
+from posthoc.io.sets._arrangements import Hints
+from posthoc.io.sets._sets import DescribedSets, sets_from
+from posthoc.io.text import _columns
+from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._table import Table
+
+_VERSION = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", re.I)
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """How names are compared. `id_map` holds pairs of a hypothesis's name and its name in sets."""
+
+    id_map: tuple[Array, Array] | None = None
+    ignore_case: bool = False
+    strip_version: bool = False
+    hints: Hints = field(default_factory=Hints)  # for reading the sets
+    by_gene: bool = False  # the hypotheses are to be merged by the id map, and named as in sets
+
+    @property
+    def translates(self) -> bool:
+        """Whether sets know the hypotheses by other names than their own."""
+        return self.id_map is not None and not self.by_gene
+
+    def genes(self, labels: Array) -> tuple[Array, Array]:
+        """Pairs of a position and its gene, before the hypotheses are merged."""
+        positions, names = replace(self, by_gene=False).aliases(labels)
+        return positions, Matcher(strip_version=self.strip_version).keys(names)
+
+    def keys(self, names: Sequence[str] | Array) -> Array:
+        names = _without_point_zero(names)
+        if self.strip_version:
+            names = [_VERSION.sub(r"\1", name) for name in names]
+        if self.ignore_case:
+            names = [name.casefold() for name in names]
+        return np.asarray(names, dtype=object)
+
+    def aliases(self, labels: Array) -> tuple[Array, Array]:
+        """Pairs of a position and a name by which sets know it."""
+        if self.id_map is None or self.by_gene:
+            return np.arange(len(labels)), labels
+        own = pd.DataFrame({"id": self.keys(labels), "position": np.arange(len(labels))})
+        pairs = own.merge(pd.DataFrame({"id": self.keys(self.id_map[0]), "to": self.id_map[1]}))
+        return pairs["position"].to_numpy(), pairs["to"].to_numpy(dtype=object)
+
+    def positions(self, labels: Array, members: list[str]) -> dict[str, list[int]]:
+        """The positions of each of these distinct members."""
+        codes, wanted = pd.factorize(self.keys(members))
+        positions, names = self.aliases(labels)
+        found = pd.Index(wanted, dtype=object).get_indexer(pd.Index(self.keys(names), dtype=object))
+        holders: list[list[int]] = [[] for _ in wanted]
+        for code, position in zip(found[found >= 0], positions[found >= 0].tolist(), strict=True):
+            holders[code].append(position)
+        return {member: holders[code] for member, code in zip(members, codes, strict=True)}
+
+
+def _without_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
+    """pandas writes the id 7157 as 7157.0 in a column with a gap."""
+    if not any(name.endswith(".0") for name in names[:1000]):
+        return names
+    return [name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name for name in names]
+
+
+def text_labels(hypotheses: Hypotheses) -> Array:
+    labels = pd.RangeIndex(hypotheses.n) if hypotheses.labels is None else hypotheses.labels
+    if labels.inferred_type == "string":
+        return np.asarray(labels, dtype=object)
+    return np.array([str(label) for label in labels], dtype=object)
+
+
+def read_id_map(
+    path: PathLike, from_column: str | None, to_column: str | None, format: Format
+) -> tuple[Array, Array]:
+    """Pairs from the first two columns, or from the named ones."""
+    table = Table(Text(Source(path), format))
+    first = 0
+    if len(table.header) > 2 and None in (from_column, to_column):
+        first = _columns.count_row_numbers(table, 1 if from_column is None else None)
+    elif table.header[0] == "" and table.peek(0) == [str(k + 1) for k in range(len(table.peek(0)))]:
+        first = int(from_column is None)
+    if len(table.header) < first + 2:
+        raise table.source.error(
+            "an id map needs two columns: the row's name, and its name in sets"
+        )
+    columns = [
+        first if from_column is None else table.find(from_column, "id_map_from="),
+        first + 1 if to_column is None else table.find(to_column, "id_map_to="),
+    ]
+    # The header counts as a pair too: it matches nothing, unless the file has no header.
+    ids, names = (
+        np.append(cells, table.header[j])
+        for j, cells in zip(columns, table.read(columns).text, strict=True)
+    )
+    pairs = [
+        (own, name.strip())
+        for own, cell in zip(ids, names, strict=True)
+        for name in cell.split("///")  # Affymetrix lists a probe's genes this way
+        if name.strip() not in ("", "NA", "---")
+    ]
+    return np.array([own for own, _ in pairs], object), np.array([n for _, n in pairs], object)
+
+
+def read_matched_sets(
+    path: PathLike, hypotheses: Hypotheses, matcher: Matcher, format: Format
+) -> PositionalSets:
+    """The sets of a file as positions. The hypotheses' names help to tell its layout."""
+    labels = text_labels(hypotheses)
+
+    def count_known(names: list[str]) -> int:
+        return sum(map(bool, matcher.positions(labels, names).values()))
+
+    sets = sets_from(Source(path), format, replace(matcher.hints, count_known=count_known))
+    return match_sets(hypotheses, sets, matcher, str(path))
+
+
+def match_sets(
+    hypotheses: Hypotheses, sets: DescribedSets, matcher: Matcher, file: str
+) -> PositionalSets:
+    """The sets as positions. Says how well they match, and why if they match badly."""
+    labels = text_labels(hypotheses)
+    members = list(dict.fromkeys(member for members in sets.values() for member in members))
+    holders = matcher.positions(labels, members)
+    matched = sum(map(bool, holders.values()))
+    summary = f"{file}: {matched:,} of {len(members):,} distinct members match a hypothesis"
+    if matched < len(members):
+        unmatched = [member for member in members if not holders[member]]
+        fix = _fix(matcher, labels, members, matched)
+        if matched == 0:
+            raise InputError(summary + _both_sides(matcher, labels, unmatched, fix))
+        if _are_row_numbers(matcher, labels) and 2 * sum(map(str.isdigit, unmatched)) > len(
+            unmatched
+        ):
+            warn(
+                f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
+                "accident. If so, read the names from another column with id_column=",
+                is_doubt=True,
+            )
+        elif fix or 4 * matched < min(len(members), len(labels)):
+            warn(summary + _both_sides(matcher, labels, unmatched, fix))
+        else:
+            note(f"{summary}; the others ({examples(unmatched, 2)}) are left out of their sets")
+    found = PositionalSets(
+        (name, np.array([i for member in members for i in holders[member]], np.int64))
+        for name, members in sets.items()
+    )
+    found.descriptions = sets.descriptions
+    return found
+
+
+def _are_row_numbers(matcher: Matcher, labels: Array) -> bool:
+    some = labels[:: 1 + len(labels) // 1000].tolist()
+    return matcher.id_map is None and _columns.are_row_numbers(some, len(labels))
+
+
+def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> str | None:
+    """The flags that would make many more members match."""
+    if 2 * matched > len(members):
+        return None
+    for cause, case, version in (
+        ("letter case: add ignore_case=True", True, matcher.strip_version),
+        ("Ensembl version suffixes: add strip_version=True", matcher.ignore_case, True),
+        ("letter case and version suffixes: add ignore_case=True strip_version=True", True, True),
+    ):
+        other = replace(matcher, ignore_case=case, strip_version=version)
+        if sum(map(bool, other.positions(labels[:500_000], members).values())) > 1.5 * matched:
+            return cause
+    return None
+
+
+def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str | None) -> str:
+    names = matcher.aliases(labels)[1]
+    if matcher.id_map is not None and len(names) == 0:
+        return (
+            f". The id map starts from {examples(matcher.id_map[0], 3)}, but the hypotheses are "
+            f"{examples(labels, 3)}; name its columns with id_map_from= and id_map_to="
+        )
+    return (
+        f". The sets have {examples(unmatched, 3)}; the hypotheses are {examples(names, 3)}. "
+        f"The likely cause is {fix or 'another type of identifier: translate with id_map='}"
+    )
+
+
+def with_symbols(hypotheses: Hypotheses, matcher: Matcher) -> tuple[Array, Array | None]:
+    """Each hypothesis's name, and what an id map calls it: "" if nothing, None with no map."""
+    labels = text_labels(hypotheses)
+    if not matcher.translates:
+        return labels, None
+    symbols = np.full(len(labels), "", object)
+    for position, name in dict.fromkeys(zip(*matcher.aliases(labels), strict=True)):
+        symbols[position] += "/" * bool(symbols[position]) + name
+    return labels, symbols

@@ -1,0 +1,133 @@
+"""Reading sets of hypotheses."""
+
+import contextlib
+import csv
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from posthoc._errors import examples, warn
+from posthoc._types import PathLike
+from posthoc.io._files import Source
+from posthoc.io.sets._arrangements import Hints, Named, sets_in
+from posthoc.io.text._damage import warn_of_odd_names
+from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._sniffing import Row, lines_of
+
+
+class DescribedSets(dict[str, list[str]]):
+    """Sets by name, with the `descriptions` that their file gives some of them."""
+
+    def __init__(self) -> None:
+        self.descriptions: dict[str, str] = {}
+
+
+def read_sets(
+    path: PathLike,
+    *,
+    sets_layout: str | None = None,
+    set_column: str | None = None,
+    member_column: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> dict[str, list[str]]:
+    """Read named sets of identifiers, in the file's order, for `bounds` or `regional`.
+
+    Returns a dict of lists of text; its `descriptions` are those in the file. A second set with
+    the same name and other members is kept as "name (2)", with a warning.
+
+    Parameters
+    ----------
+    path
+        A table of sets, or JSON (names to lists).
+    sets_layout
+        needed only where the file leaves it unclear. "gmt": a row for each set, of its name,
+        description and members. "rows": the same without descriptions. "gmx" and "columns": those
+        two, with a column for each set. "pairs": rows of a set and a member, or of members joined
+        by commas. "list": one set, named after the file.
+    set_column, member_column
+        in a table of pairs, or a list with several columns.
+    encoding, sheet
+        For a file that does not tell.
+    """
+    hints = Hints(sets_layout, set_column, member_column)
+    return sets_from(Source(path), Format(encoding, None, sheet), hints)
+
+
+def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
+    text = "".join(Text(source, format).blocks())
+    if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
+        found = _json_sets(source, text)
+    else:
+        found = sets_in(source, list(_rows(text, is_gmt=source.suffix == ".gmt")), hints)
+    sets, repeated = DescribedSets(), list[str]()
+    for name, description, members in found:
+        members, own, copy = list(dict.fromkeys(filter(None, members))), name, 1
+        while own in sets and set(sets[own]) != set(members):
+            copy += 1
+            own = f"{name} ({copy})"
+        repeated += [name] * (name in sets)
+        sets.setdefault(own, members)
+        if description and description.lower() != "na" and not description.startswith("http"):
+            sets.descriptions[own] = description
+    if not any(sets.values()):
+        raise source.error("no set with members was found")
+    if repeated:
+        warn(
+            f"{source.name}: the set names {examples(dict.fromkeys(repeated))} are repeated; "
+            'copies with other members are kept as "name (2)" and so on'
+        )
+    warn_of_odd_names(source, list(dict.fromkeys(m for members in sets.values() for m in members)))
+    return sets
+
+
+def _rows(text: str, is_gmt: bool) -> Iterator[Row]:
+    """Lines are split one by one, since they differ in length and may hold stray quotes."""
+    lines = [
+        (number, line.rstrip("\n"))
+        for number, line in enumerate(lines_of(text), 1)
+        if line.strip() and not line.lstrip(' "').startswith(("#", "sep="))
+    ]
+    sample = [line for _, line in lines[:200]]
+    shares = {mark: sum(mark in line.strip() for line in sample) for mark in "\t;,"}
+    delimiter = max(shares, key=shares.__getitem__)
+    if 2 * shares[delimiter] < len(sample):
+        pairs = len(sample) > 1 and all(len(_split(line.strip(), " ")) == 2 for line in sample[1:])
+        from_r = len(sample) > 1 and all(re.match(r'\s*"[^"]*" +\S', line) for line in sample[1:])
+        delimiter = " " if is_gmt or pairs or from_r else "\t"
+    for number, line in lines:
+        cells = _split(line.strip() if delimiter == " " else line, delimiter)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    cells = line.split(delimiter)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):
+            padded = delimiter != " "
+            cells = next(
+                csv.reader([line], delimiter=delimiter, skipinitialspace=padded, strict=True)
+            )
+    return [cell.strip() for cell in cells]
+
+
+class _Pairs(list[tuple[str, Any]]):
+    """A JSON object, with its repeated keys."""
+
+
+def _json_sets(source: Source, text: str) -> Named:
+    try:
+        found = json.loads(text, object_pairs_hook=_Pairs, parse_int=str, parse_float=str)
+    except json.JSONDecodeError as error:
+        raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
+    for name, members in found if isinstance(found, _Pairs) else [(source.stem, found)]:
+        if isinstance(members, _Pairs):  # as MSigDB writes a set
+            members = dict(members).get("geneSymbols")
+        members = [members] if isinstance(members, str) else members
+        if not isinstance(members, list) or not all(isinstance(m, str) for m in members):
+            raise source.error(f"the set {name!r} must be a list of names or numbers")
+        yield name.strip(), "", [member.strip() for member in members]

@@ -1,0 +1,1 @@
+"""Tables of text: bytes, delimiters, numbers, and what columns are called."""

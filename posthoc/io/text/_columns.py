@@ -1,0 +1,176 @@
+"""Which columns of a table hold the p-values, the effects and the names."""
+
+from collections.abc import Sequence
+
+from posthoc._errors import examples, note, warn
+from posthoc.io.text import _column_names
+from posthoc.io.text import _programs as known
+from posthoc.io.text._column_names import key
+from posthoc.io.text._numbers import MISSING
+from posthoc.io.text._table import Table
+
+_MOST_GENES = 100_000  # numbers up to this may be those of the rows that a filter has left
+
+
+def named(table: Table, keys: Sequence[str]) -> int | None:
+    """The column with the earliest of these keys."""
+    header = [key(name) for name in table.header]
+    return next((header.index(k) for k in keys if k in header), None)
+
+
+def program_of(table: Table) -> known.Program:
+    keys = set(map(key, table.header))
+    found = (program for program in known.PROGRAMS if keys.issuperset(program.marks.split()))
+    return next(found, known.Program("", "", ""))
+
+
+def names_pvalues(header: list[str]) -> bool:
+    """Whether this looks like the header of a result table."""
+    own = {name for program in known.PROGRAMS for name in program.p.split()}
+    short = [name for name in header if len(name) < 20]
+    return any(
+        key(n) in own or _column_names.is_pvalue(n) or _column_names.is_adjusted(n) for n in short
+    )
+
+
+def find_p(table: Table, asked: str | None) -> int:
+    header = table.header
+    raw = [j for j, name in enumerate(header) if _column_names.is_pvalue(name)]
+    if asked is not None:
+        found = [table.find(asked, "p_column=")]
+    else:
+        logged = [j for j in raw if _column_names.logged_base(header[j]) is not None]
+        own = named(table, program_of(table).p.split())
+        found = (
+            [j for j in raw if key(header[j]) in known.RAW_P]
+            or ([] if own is None else [own])
+            or [j for j in logged if not _column_names.p_contrast(header[j])]
+            or [j for j in raw if j not in logged]
+            or logged
+            or [j for j, name in enumerate(header) if _column_names.is_adjusted(name)]
+        )
+    if not found:
+        raise table.source.error(
+            f"no column of p-values was found among {examples(header, 20)}; name it with p_column="
+        )
+    names = examples((header[j] for j in found), 8)
+    if _column_names.is_adjusted(header[found[0]]):
+        raise table.source.error(
+            f"{names} holds adjusted p-values, and the methods need the raw ones: adjusting twice "
+            "gives wrong results. Export the raw p-values, or name their column with p_column="
+        )
+    if len(found) > 1:
+        raise table.source.error(
+            f"{names} could each be the p-values, of different contrasts; choose with p_column="
+        )
+    if asked is None and (others := [header[j] for j in raw if j != found[0]]):
+        note(f"{table.source.name}: p_column= can choose {examples(others)} instead")
+    return found[0]
+
+
+def find_adjusted(table: Table, p: int) -> list[int]:
+    """The adjusted columns of this p-value that are on its own scale."""
+    contrast = (
+        _column_names.p_contrast(table.header[p])
+        if _column_names.is_pvalue(table.header[p])
+        else ""
+    )
+    return [
+        j
+        for j, name in enumerate(table.header)
+        if _column_names.is_adjusted(name) and _column_names.p_contrast(name) == contrast and j != p
+        if table.holds_numbers(j) and _column_names.logged_base(name) is None
+    ]
+
+
+def find_effect(table: Table, asked: str | None, p: int) -> int | None:
+    """The effect of the same contrast as the p-value in column `p`."""
+    if asked is not None:
+        return table.find(asked, "effect_column=")
+    header, program = table.header, program_of(table)
+    stems = [*program.effects.split(), *known.EFFECTS]
+    parts = (
+        (_column_names.split_effect(name, stems), j) for j, name in enumerate(header) if j != p
+    )
+    effects = sorted((*split, j) for split, j in parts if split and _holds_values(table, j))
+    contrast = "" if program.one_contrast else _column_names.p_contrast(header[p])
+    own = [j for _, of, j in effects if of == contrast]
+    bare = [j for _, of, j in effects if not of]
+    if own or not bare:
+        return own[0] if own else None
+    rivals = {
+        _column_names.p_contrast(name) for name in header if _column_names.is_pvalue(name)
+    } - {contrast}
+    if "" in rivals:
+        if any(of in rivals for _, of, _ in effects if of) or contrast.isdigit():
+            return None
+        warn(
+            f"{table.source.name}: the effects in {header[bare[0]]!r} may belong to another test "
+            f"than {header[p]!r}; name the right ones with effect_column=",
+            is_doubt=True,
+        )
+    return bare[0]
+
+
+def _holds_values(table: Table, column: int) -> bool:
+    return table.holds_numbers(column) or set(table.peek(column)) <= MISSING
+
+
+def are_row_numbers(cells: Sequence[str], rows: int) -> bool:
+    """Whether these could number the `rows` of a table, after a sort or a mild filter."""
+    cells = [cell.removesuffix(".0") for cell in cells if cell not in MISSING]
+    if not cells or not all(cell.isdecimal() and cell == str(int(cell)) for cell in cells):
+        return False
+    return "0" in cells or max(map(int, cells)) <= max(10 * rows, 100)
+
+
+def count_row_numbers(table: Table, rival: int | None) -> int:
+    """How many columns at the left only number the rows, as R and pandas write them.
+
+    Sparse numbers may be Entrez ids, or what a filter has left. `rival` is the column that would
+    name the rows in their place: it decides if it is called an id, and else the user is warned.
+    """
+    for j, name in enumerate(table.header[:-1]):
+        cells = table.peek(j)
+        if key(name) not in known.UNNAMED:
+            return j
+        if are_row_numbers(cells, table.estimate_rows()):
+            continue
+        if rival is None or rival <= j or not are_row_numbers(cells, _MOST_GENES // 10):
+            return j
+        if key(table.header[rival]) not in known.IDS:
+            warn(
+                f"{table.source.name}: the numbers in the first column ({examples(cells, 3)}) are "
+                f"taken as names. If they are row numbers, sets will match the wrong rows: name "
+                f"the column to use, such as {table.header[rival]!r}, or save without row numbers"
+            )
+            return j
+    return len(table.header) - 1
+
+
+def find_id(table: Table, asked: str | None, taken: Sequence[int | None] = ()) -> int | None:
+    if asked is not None:
+        return table.find(asked, "id_column=")
+    keys, own = [key(name) for name in table.header], program_of(table).ids.split()
+    listed = [keys.index(k) for k in (*own, *known.IDS, *known.SYMBOLS) if k in keys]
+    listed = [j for j in listed if _names_most_rows(table, j)]
+    best = listed[0] if listed else None
+    if best is not None and keys[best] in own and keys[0] in known.UNNAMED:
+        return best
+    first = count_row_numbers(table, best)
+    cells = table.peek(first)
+    if first in listed or (keys[first] in known.UNNAMED and first not in taken):
+        return first
+    placed = (*known.CHROMOSOMES, *known.POSITIONS, "group", "cluster")
+    if first in taken or keys[first] in placed or not _names_most_rows(table, first):
+        return 0 if best is None and first else best
+    if first:
+        is_text = not table.holds_numbers(first) and 2 * len(set(cells)) > len(cells)
+        return best if best is not None else first if is_text else 0
+    is_name = not table.holds_numbers(0) or (best is None and all(map(str.isdigit, cells)))
+    return 0 if is_name else best
+
+
+def _names_most_rows(table: Table, column: int) -> bool:
+    cells = table.peek(column)
+    return 10 * sum(cell in MISSING for cell in cells) <= 9 * len(cells)

@@ -1,0 +1,98 @@
+"""The quick way through a block of a table: pandas reads it, if there is nothing unusual in it."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from posthoc._types import Array
+from posthoc.io.text._numbers import MISSING, parse_plain
+
+_NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
+_MOST_COLUMNS = 5000  # pandas is slow on more
+
+
+def read_plain(
+    block: str,
+    delimiter: str,
+    width: int,
+    text: Sequence[int],
+    numbers: Sequence[int],
+    decimal: str | None,
+) -> tuple[list[Array], Array] | None:
+    """The `text` columns, and rows × `numbers`; None if the careful reader must decide."""
+    data = block.encode()
+    if width > _MOST_COLUMNS or set(text) & set(numbers):
+        return None
+    if (ends := _cell_ends(data, delimiter, width)) is None:
+        return None
+    # pandas' quick parser rounds correctly on up to 15 digits and powers of ten within ±22.
+    start, stop = (at.reshape(-1, width)[:, numbers] for at in (np.append(0, ends[:-1] + 1), ends))
+    unsure = stop - start > 15
+    is_quick = 10 * np.count_nonzero(unsure) <= unsure.size
+    frame = pd.read_csv(
+        io.BytesIO(data),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        header=None,
+        usecols=[*{*text, *numbers}],
+        dtype=dict.fromkeys(text, object),
+        keep_default_na=False,
+        na_values=dict.fromkeys(numbers, MISSING),
+        decimal=decimal or ".",
+        float_precision="high" if is_quick else "round_trip",
+        low_memory=False,
+    )
+    found = frame[list(numbers)]
+    if any(kind.kind not in ("fi" if decimal else "i") for kind in found.dtypes):
+        return None
+    values = found.to_numpy(float, copy=True)
+    if is_quick and any(kind.kind == "f" for kind in found.dtypes):
+        size = np.abs(values)
+        unsure |= (size > 1e22) | ((size < 1e-8) & ((size > 0) | (stop - start > 5)))
+        spans = zip(start[unsure].tolist(), stop[unsure].tolist(), strict=True)
+        again = parse_plain([data[a:b].decode().strip(' "\n') for a, b in spans], decimal or ".")
+        if again is None:
+            return None
+        values[unsure] = again
+    words = [frame[j] if block.isascii() else frame[j].str.strip() for j in text]
+    return [cells.to_numpy(object) for cells in words], values
+
+
+def _cell_ends(data: bytes, delimiter: str, width: int) -> Array | None:
+    """Where each cell ends, if every line is a row of `width` cells that need no trimming.
+
+    pandas would pad a short row, and cut a long one, without a word.
+    """
+    # The byte before the first is the last, a newline, as it is before every line.
+    byte, mark = np.frombuffer(data, np.uint8), ord(delimiter)
+    at = np.flatnonzero((byte <= _HASH) | (byte == mark))
+    kind = byte[at]
+    is_end, is_cut = kind == _NEWLINE, kind == mark
+    ends = at[is_end]
+    filled = np.diff(ends, prepend=-1) - 1
+    if (rest := at[~(is_end | is_cut)]).size:
+        own, before, after = byte[rest], byte[rest - 1], byte[rest + 1]
+        opens, closes = ((side == mark) | (side == _NEWLINE) for side in (before, after))
+        starts_row = (
+            np.isin(before, (mark, _NEWLINE, _QUOTE)) if mark == _SPACE else before == _NEWLINE
+        )
+        if ((own < _SPACE) | ((own == _HASH) & (starts_row | (before == _QUOTE)))).any():
+            return None
+        if ((own == _SPACE) & (opens | closes)).any():
+            return None
+        if (quotes := np.flatnonzero(own == _QUOTE)).size:
+            first, last = quotes[::2], quotes[1::2]
+            quoted = np.logical_xor.accumulate(kind == _QUOTE)
+            if not (opens[first].all() and closes[last].all()) or quoted[is_end].any():
+                return None
+            if (after[first] == _SPACE).any() or (before[last] == _SPACE).any():
+                return None
+            is_cut &= ~quoted
+            filled -= np.diff(np.searchsorted(rest[quotes], ends), prepend=0)
+    cuts = at[is_cut | is_end]
+    filled -= np.diff(np.flatnonzero(is_end[is_cut | is_end]), prepend=-1) - 1
+    if mark == _SPACE:  # a run of spaces ends one cell
+        cuts = cuts[~np.isin(byte[cuts - 1], (_SPACE, _NEWLINE))]
+    cells = np.diff(np.searchsorted(cuts, ends, "right"), prepend=0)
+    return cuts if (cells == width).all() and (filled > 0).all() else None

@@ -1,0 +1,162 @@
+"""Finding a table's delimiter and header from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from posthoc.io.text._numbers import is_number
+
+Row = tuple[int, list[str]]  # a line number, and the trimmed cells that end on that line
+
+DELIMITERS = "\t;,| "  # in order of preference; the space stands for any run of spaces
+_SAMPLE_LINES = 1000
+_SAMPLE_CHARACTERS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The table is in the cells `margin:margin + len(header)` of the lines after `header_line`."""
+
+    delimiter: str
+    header: list[str]
+    header_line: int
+    margin: int
+    commented: bool  # the header starts with #
+    sample: list[Row]  # the first rows, whole
+    score: tuple[bool, int]
+
+
+def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that are not empty. Raises `csv.Error` on a broken quote."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    else:  # spaces around a quoted cell are padding
+        padding = re.compile(rf'(?<=")[ ]+(?=[{delimiter}\n]|$)')
+        lines = (padding.sub("", line) if '" ' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    for raw in reader:
+        cells = [cell.strip() for cell in raw]
+        if any(cells):
+            yield first_line + reader.line_num - 1, cells
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Only a newline ends a line, unlike in `str.splitlines`."""
+    return (match.group() for match in re.finditer(r"[^\n]*\n", text))
+
+
+def is_comment(cells: list[str], width: int) -> bool:
+    """A line that starts with # and does not fill the table's columns as data would."""
+    if not cells[0].startswith("#"):
+        return False
+    if cells[0].startswith("#!{"):  # Perseus describes its columns in such rows
+        return True
+    return len(cells) != width or cells[0].split(" ")[0].strip("#") == "" or not any(cells[1:])
+
+
+def find_layout(text: str, skip: int, is_header: Callable[[list[str]], bool]) -> Layout | None:
+    """The reading under which most lines are rows of one table. `is_header` is a hint."""
+    lines, size = [], 0
+    for line in islice(lines_of(text), skip, None):
+        lines.append(line)
+        size += len(line) * (not line.startswith("#"))
+        if (len(lines) > 20 and size > _SAMPLE_CHARACTERS) or (size and len(lines) > _SAMPLE_LINES):
+            break
+    found: list[Layout] = []
+    for delimiter in DELIMITERS:
+        if delimiter == " " and any(layout.delimiter == "\t" for layout in found):
+            break
+        if not any(delimiter in line or (delimiter == " " and "\t" in line) for line in lines):
+            continue
+        rows = _lenient_rows(lines, delimiter, skip + 1)
+        if rows and (layout := _layout(rows, delimiter, is_header)):
+            found.append(layout)
+    if single := _single_column(lines, skip + 1, is_header):
+        found.append(single)
+    return max(found, key=lambda layout: layout.score, default=None)
+
+
+def _lenient_rows(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
+    """Rows for sniffing: a line with a broken quote, as a title may have, is passed over."""
+    rows: list[Row] = []
+    done = 0
+    while done < len(lines):
+        try:
+            rows += split_rows(lines[done:], delimiter, first_line + done)
+            break
+        except csv.Error:
+            done = max(done, rows[-1][0] + 1 - first_line if rows else 0) + 1
+    return rows
+
+
+def _layout(
+    rows: list[Row], delimiter: str, is_header: Callable[[list[str]], bool]
+) -> Layout | None:
+    body = [row for row in rows if not row[1][0].startswith("#")] or rows
+    widths = Counter(len(cells) for _, cells in reversed(body))
+    width = widths.most_common(1)[0][0]
+    full = [cells for _, cells in body if len(cells) == width][-len(body) // 2 :]
+    used = [j for j in range(width) if any(cells[j] for cells in full)]
+    if width < 2:
+        return None
+    candidates = []
+    for at, (_, cells) in enumerate(rows[:-1] or rows):
+        names = _names(cells, width, used[-1] + 1, delimiter)
+        filled = sum(map(bool, names))
+        titled = filled == 1 and bool(names[used[0]]) and len(used) > 1
+        if 2 * filled >= len(used) and not titled:
+            candidates.append((at, names, cells[0].startswith("#")))
+            if not cells[0].startswith("#") and any(map(is_number, cells)):
+                break  # the data have begun
+    if not candidates:
+        return None
+    hinted = [candidate for candidate in candidates if is_header(candidate[1])]
+    hinted.sort(key=lambda candidate: (any(map(is_number, candidate[1])), candidate[2]))
+    at, names, commented = hinted[0] if hinted else _first_header(candidates)
+    sample = [row for row in rows[at + 1 :] if not is_comment(row[1], width)]
+    seen = [j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)]
+    fitting = sum(len(cells) == width for _, cells in sample)
+    header = names[seen[0] : seen[-1] + 1]
+    return Layout(
+        delimiter, header, rows[at][0], seen[0], commented, sample, (bool(hinted), fitting)
+    )
+
+
+def _names(cells: list[str], width: int, used: int, delimiter: str) -> list[str]:
+    """These cells as the names of the table's columns; empty if they cannot be."""
+    if cells[0].startswith("#"):
+        cells = [cells[0].lstrip("# "), *cells[1:]]
+        cells = cells[1:] if delimiter == " " and not cells[0] else cells
+    filled = max((j + 1 for j, cell in enumerate(cells) if cell), default=0)
+    if filled == used - 1 and cells[0] and (used > 2 or len(cells) < width or filled < len(cells)):
+        return ["", *cells[:filled]]  # R leaves out the name of the row names
+    return cells[: max(filled, used)] if used <= len(cells) and filled <= width else []
+
+
+def _first_header(candidates: list[tuple[int, list[str], bool]]) -> tuple[int, list[str], bool]:
+    """The first line that is no comment, unless that is data and the comment before it is not."""
+    at = next((i for i, (_, _, commented) in enumerate(candidates) if not commented), 0)
+    names = candidates[at][1]
+    is_data = any(is_number(cell) and not cell.isdigit() for cell in names[1:])
+    return candidates[at - 1] if at > 0 and is_data else candidates[at]
+
+
+def _single_column(
+    lines: list[str], first_line: int, is_header: Callable[[list[str]], bool]
+) -> Layout | None:
+    """A name over a column of numbers, whose commas are decimal marks."""
+    if not any(is_number(line.strip(' "\t\n')) for line in lines[:: 1 + len(lines) // 100]):
+        return None
+    rows = [row for row in _lenient_rows(lines, "\t", first_line) if row[1][0][:1] != "#"]
+    at = next((i for i, (_, cells) in enumerate(rows) if is_header(cells[:1])), 0)
+    sample = rows[at + 1 :]
+    numbers = sum(is_number(cells[0]) for _, cells in sample)
+    if not sample or any(len(cells) > 1 for _, cells in rows) or 2 * numbers <= len(sample):
+        return None
+    line, header = rows[at]
+    if any(mark in header[0] for mark in ",;"):
+        return None
+    return Layout("\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1))

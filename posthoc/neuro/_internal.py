@@ -1,0 +1,25 @@
+"""What this package offers the others, beyond what it offers users."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.neuro._files import Image, is_image, stem, whole_images
+    from posthoc.neuro._images import StatisticMap
+    from posthoc.neuro._maps import read_maps
+    from posthoc.neuro._meshes import mesh_of, vertex_links, with_meshes
+    from posthoc.neuro._paper import paper_cells, peaks_in_words, shares_in_words
+    from posthoc.neuro._space import geometry_of, millimetres, why_not_standard
+    from posthoc.neuro._subjects import read_subjects
+    from posthoc.neuro._tree import Landscape
+    from posthoc.neuro._writing import (
+        ENDINGS,
+        IMAGE_SUFFIXES,
+        by_place,
+        image_paths,
+        to_volume,
+        write_image,
+    )
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,12 @@
+"""What this package offers the others, beyond what it offers users."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.plot._bounds import envelope_figure, sets_figure, zoom
+    from posthoc.plot._brain import clusters_figure
+    from posthoc.plot._style import effect_words, figure_of, save_figure
+else:
+    __getattr__ = on_first_use(__name__)

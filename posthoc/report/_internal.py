@@ -1,0 +1,10 @@
+"""What this package offers the others, beyond what it offers users."""
+
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.report._page import Contents, check_size, write_page
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,178 @@
+"""From read counts to values that a linear model can test."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import check_positive
+from posthoc._errors import InputError, examples, note
+from posthoc._inputs import MatrixLike, PerSample
+from posthoc._types import Array
+from posthoc.samples._matrix import Matrix, as_matrix, sample_column
+
+_LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
+_CHUNK_VALUES = 1 << 21  # of a sparse matrix, at once
+
+
+def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataFrame:
+    """Filter read counts, normalise them by TMM, and give log₂ counts per million.
+
+    A gene is kept if its total is at least 15, and in `min_samples` samples its share of the
+    library is that of 10 reads in the median library. The groups are not looked at. With L the
+    library size times its TMM factor, the result is log₂(10⁶ (y + c)/(L + 2c)), c = 2L/mean(L).
+    Reference: Robinson and Oshlack (2010).
+
+    Parameters
+    ----------
+    counts
+        Samples × genes of whole numbers; dense, sparse or an AnnData object.
+    min_samples
+        half the samples by default. Past 10, only 70% of the excess counts.
+
+    Returns
+    -------
+    DataFrame
+        Samples × the genes kept. Its columns are their labels, or else their positions.
+
+    Examples
+    --------
+    >>> log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
+    {0: [19.8, 19.8], 1: [16.6, 16.6]}
+    """
+    found = normalised(as_matrix(counts), min_samples)
+    return pd.DataFrame(found.data, found.samples, found.labels, copy=False)
+
+
+def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
+    n, m = matrix.shape
+    least = n / 2 if min_samples is None else check_positive(min_samples, "min_samples=")
+    if least > n:
+        raise InputError(f"min_samples= is {least:g}, but there are only {n} samples")
+    least = min(least, 10 + 0.7 * (least - 10))
+    if not isinstance(matrix.data, np.ndarray):
+        matrix = replace(matrix, data=matrix.data.tocsc())
+    sizes = _library_sizes(matrix, sum(counts.sum(axis=0) for counts in _count_tiles(matrix)))
+    cut_off = _LEAST_COUNT / np.median(sizes) * (1 - 1e-14)
+    enough = [
+        ((counts / sizes >= cut_off).sum(axis=1) >= least - 1e-14)
+        & (counts.sum(axis=1) >= _LEAST_TOTAL)
+        for counts in _count_tiles(matrix)
+    ]
+    kept = np.flatnonzero(np.concatenate(enough))
+    if len(kept) == 0:
+        raise InputError(
+            f"no gene has about {_LEAST_COUNT} reads in {least:g} samples. If the rows are cells, "
+            "sum them by donor first, with pseudobulk"
+        )
+    note(f"log CPM: {len(kept):,} of {m:,} genes have enough reads, and are kept")
+    counts = np.ascontiguousarray(matrix.read(kept).T)
+    sizes = _library_sizes(matrix, counts.sum(axis=1))
+    sizes = (sizes * _tmm_factors(counts, sizes))[:, None]
+    prior = _PRIOR_COUNT * sizes / sizes.mean()
+    values = np.log2(1e6 * (counts + prior) / (sizes + 2 * prior))
+    labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
+    return replace(matrix, data=values, labels=labels)
+
+
+def _count_tiles(matrix: Matrix) -> Iterator[Array]:
+    """Genes × samples, checked. With `skip_missing`, a gene with a gap has no reads."""
+    for columns in matrix.tiles(np.arange(matrix.shape[1])):
+        counts = matrix.read(columns)
+        counts[~matrix.check_finite(counts, columns)] = 0
+        for bad, fault in ((counts < 0, "negative"), (counts != np.floor(counts), "fractional")):
+            for j, i in np.argwhere(bad)[:1] if bad.any() else ():
+                raise InputError(
+                    f"counts must be whole numbers, 0 or more, but {matrix.place(columns[j], i)} "
+                    f"has the {fault} value {counts[j, i]:g}. Data that are already normalised are "
+                    "tested as they are; estimated counts can be rounded"
+                )
+        yield counts
+
+
+def _library_sizes(matrix: Matrix, totals: Array | float) -> Array:
+    sizes = np.asarray(totals)
+    if len(empty := np.flatnonzero(sizes == 0)):
+        names = empty if matrix.samples is None else matrix.samples[empty]
+        raise InputError(
+            f"the libraries of the samples {examples(names)} are empty; leave them out"
+        )
+    return sizes
+
+
+def _tmm_factors(counts: Array, sizes: Array) -> Array:
+    """Trimmed means of the log ratios to a typical sample, scaled to a geometric mean of 1."""
+    quartiles = np.quantile(counts, 0.75, axis=1) / sizes
+    typical = np.argmin(np.abs(quartiles - quartiles.mean()))
+    other, total, logs = counts[typical], sizes[typical], np.zeros(len(counts))
+    for i, (own, size) in enumerate(zip(counts, sizes, strict=True)):
+        both = (own > 0) & (other > 0)
+        y, reference = own[both], other[both]
+        ratios = np.log2((y / size) / (reference / total))
+        kept = _middle(ratios, 0.3) & _middle(np.log2(y / size) + np.log2(reference / total), 0.05)
+        if kept.any() and np.abs(ratios).max() > 1e-6:
+            variances = 1 / y - 1 / size + 1 / reference - 1 / total
+            logs[i] = np.average(ratios[kept], weights=1 / variances[kept])
+    return 2 ** (logs - logs.mean())
+
+
+def _middle(values: Array, trim: float) -> Array:
+    """Whether each value's mid-rank is left after this share is cut from each end."""
+    cut, kept = int(len(values) * trim), np.ones(len(values), bool)
+    for side in (values, -values) if cut else ():
+        edge = np.partition(side, cut)[cut]
+        rank = (np.count_nonzero(side < edge) + np.count_nonzero(side <= edge) + 1) / 2
+        kept &= side >= edge if rank >= cut + 1 else side > edge
+    return kept
+
+
+def are_counts(matrix: Matrix) -> bool:
+    """Whether the values look like counts: whole numbers, none negative."""
+    values = matrix.probe
+    return bool(values.size and values.min() >= 0 and (values == np.floor(values)).all())
+
+
+def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
+    """Sum the counts of the cells of each donor, or other unit that was sampled independently.
+
+    Cells of one donor are not independent samples, and testing them as such finds effects in noise.
+
+    Parameters
+    ----------
+    counts
+        Cells × genes; a sparse matrix or an AnnData object is never made dense.
+    by
+        The unit of each cell. A Series is matched to the cells by name.
+
+    Returns
+    -------
+    DataFrame
+        Units × genes, ready for `log_cpm`. The units come in their order of appearance.
+
+    Examples
+    --------
+    >>> pseudobulk([[1, 0], [2, 5], [0, 1]], ["d1", "d1", "d2"]).to_dict("index")
+    {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
+    """
+    matrix = as_matrix(counts)
+    codes, units = pd.factorize(sample_column(matrix, by, "by"))
+    return pd.DataFrame(sum_rows(matrix, codes), units, matrix.labels, copy=False)
+
+
+def sum_rows(matrix: Matrix, codes: Array) -> Array:
+    """The sums of the rows with the code 0, 1, …; those with the code -1 are left out."""
+    from scipy import sparse
+
+    data, (n, m), rows = matrix.data, matrix.shape, np.flatnonzero(codes >= 0)
+    members = sparse.csc_array((np.ones(len(rows)), (codes[rows], rows)), (codes.max() + 1, n))
+    sums = np.zeros((members.shape[0], m))
+    by_column = getattr(data, "format", None) == "csc"
+    length = m if by_column else n
+    step = max(1, length * _CHUNK_VALUES // max(data.size, 1))
+    for part in (slice(at, at + step) for at in range(0, length, step)):
+        found = members @ data[:, part] if by_column else members[:, part] @ data[part]
+        sums[:, part if by_column else slice(None)] += (
+            found.toarray() if sparse.issparse(found) else found
+        )
+    return sums

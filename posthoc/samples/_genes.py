@@ -1,0 +1,77 @@
+"""One hypothesis for each gene, where several probes or transcripts measure it."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, note
+from posthoc._inputs import MatrixLike
+from posthoc._types import Array
+from posthoc.hypotheses import Hypotheses
+from posthoc.samples._matrix import Matrix, as_matrix
+
+
+def one_per_gene(X: MatrixLike, genes: Mapping[Hashable, Hashable] | pd.Series) -> pd.DataFrame:
+    """Keep each gene's strongest column, so that three probes of it are not three discoveries.
+
+    The strongest has the largest mean square over all samples. That uses neither the groups nor
+    the signs, so every test stays valid. `genes` gives the gene of each of X's labels. Columns
+    with no gene, or with several, are left out.
+
+    Returns
+    -------
+    DataFrame
+        Samples × genes.
+
+    Examples
+    --------
+    >>> X = pd.DataFrame({"p1": [1.0, 2.0], "p2": [5.0, 6.0]})
+    >>> one_per_gene(X, {"p1": "ABL1", "p2": "ABL1"}).to_dict("list")
+    {'ABL1': [5.0, 6.0]}
+    """
+    matrix, known = as_matrix(X), pd.Series(genes, dtype=object).dropna()
+    labels = pd.RangeIndex(matrix.shape[1]) if matrix.labels is None else matrix.labels
+    pairs = pd.DataFrame({"id": labels}, dtype=object).reset_index()
+    pairs = pairs.merge(pd.DataFrame({"id": known.index.astype(object), "gene": known.to_numpy()}))
+    kept = strongest_columns(matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy())
+    return pd.DataFrame(kept.data, kept.samples, kept.labels)
+
+
+def _one_gene_each(n: int, positions: Array, genes: Array, how: str) -> pd.Series:
+    """The gene by position, of the hypotheses that have just one."""
+    pairs = pd.DataFrame({"position": positions, "gene": genes}).drop_duplicates()
+    found = pairs.drop_duplicates("position", keep=False).set_index("position")["gene"].sort_index()
+    if found.empty:
+        raise InputError("no hypothesis has one gene; the map must start from the rows' own names")
+    note(
+        f"{len(found):,} rows become {found.nunique():,} genes, each by {how}; {n - len(found):,} "
+        "rows with no gene, or with several, are left out"
+    )
+    return found
+
+
+def strongest_columns(matrix: Matrix, positions: Array, genes: Array) -> Matrix:
+    """`positions` and `genes` are pairs of a column and a gene that it measures."""
+    gene = _one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
+    tiles = matrix.tiles(gene.index.to_numpy())
+    strength = np.concatenate([np.square(matrix.read(tile)).mean(axis=1) for tile in tiles])
+    best = gene.iloc[np.argsort(-strength, kind="stable")].drop_duplicates().sort_index()
+    labels = pd.Index(best.to_numpy(), name="gene")
+    return replace(matrix, data=matrix.read(best.index.to_numpy()).T, labels=labels)
+
+
+def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
+    """Bonferroni within each gene, which holds however its rows depend on each other."""
+    gene = _one_gene_each(hypotheses.n, positions, genes, "its smallest p-value times its rows")
+    p = pd.Series(hypotheses.p[gene.index], gene.index)
+    counts = p.groupby(gene).transform("count")
+    best = gene.loc[p.sort_values(kind="stable").index].drop_duplicates().sort_index()
+    return replace(
+        hypotheses,
+        n=len(best),
+        labels=pd.Index(best.to_numpy(), name="gene"),
+        pvalues=np.minimum((p * counts).loc[best.index].to_numpy(), 1),
+        effects=None if hypotheses.effects is None else hypotheses.effects[best.index],
+    )

@@ -1,0 +1,187 @@
+"""A data matrix, read a few columns at a time and never copied whole."""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._checks import as_floats, count_jobs
+from posthoc._errors import InputError, examples, warn
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, Geometry, aligned, is_numbering, is_resorted
+
+_TILE_COLUMNS = 2048
+_TILE_VALUES = 1 << 17
+_THREADS_FROM = 1 << 22  # values
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Samples × hypotheses: an array, a memory map or a sparse matrix."""
+
+    data: Any
+    samples: pd.Index | None = None
+    labels: pd.Index | None = None
+    geometry: Geometry | None = None
+    caveats: Caveats = ()
+    sheet: pd.DataFrame | None = None  # all that is known of the samples, for checks
+    skip_missing: bool = False  # leave a column with a gap untested
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape
+
+    def tiles(self, columns: Array, jobs: int = 1) -> Iterator[Array]:
+        """Split rising column numbers into runs that fit in cache, to share among `jobs`."""
+        fitting = _TILE_VALUES // self.shape[0]
+        width = max(16, min(_TILE_COLUMNS, fitting), min(2 * fitting, 512))  # products like width
+        if len(columns) > min(width, 1024):
+            width = -(-len(columns) // (jobs * -(-len(columns) // (jobs * width))))
+        return (columns[at : at + width] for at in range(0, len(columns), width))
+
+    def for_each_tile(self, work: Callable[[Array, Array], None]) -> None:
+        """Call `work(columns, values)` on every tile; on all cores, if the matrix is large."""
+
+        def run(columns: Array) -> None:
+            work(columns, self.read(columns))
+
+        n, m = self.shape
+        if n * m < _THREADS_FROM:
+            for columns in self.tiles(np.arange(m)):
+                run(columns)
+            return
+        with ThreadPoolExecutor(min(count_jobs(None), 8)) as pool:
+            list(pool.map(run, self.tiles(np.arange(m))))  # an error cancels the rest
+
+    def read(self, columns: Array) -> Array:
+        """A fresh float64 array, hypotheses × samples, for rising column numbers."""
+        first, last = columns[0], columns[-1]
+        run = slice(first, last + 1) if last - first + 1 == len(columns) else columns
+        block = self.data[:, run]
+        block = block if isinstance(block, np.ndarray) else block.toarray()
+        return np.array(block.T, dtype=np.float64, order="C")
+
+    def place(self, column: int, row: int) -> str:
+        """Words that lead the user to one value."""
+        sample = row if self.samples is None else self.samples[row]
+        label = column if self.labels is None else self.labels[column]
+        return f"hypothesis {examples([label])} in sample {examples([sample])}"
+
+    def check_finite(self, values: Array, columns: Array) -> Array:
+        """Which of these columns are complete. Without `skip_missing`, all must be."""
+        complete = np.asarray(np.isfinite(values).all(axis=1))
+        if not (self.skip_missing or complete.all()):
+            j, i = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"the matrix has a missing or infinite value ({values[j, i]}) for "
+                f"{self.place(columns[j], i)}; impute such values, or leave their hypotheses "
+                "untested with skip_missing=True"
+            )
+        return complete
+
+    def take(self, rows: Array) -> "Matrix":
+        """These samples only."""
+        samples = None if self.samples is None else self.samples[rows]
+        sheet = None if self.sheet is None else self.sheet.iloc[rows]
+        return replace(self, data=self.data[rows], samples=samples, sheet=sheet)
+
+    @cached_property
+    def probe(self) -> Array:
+        """Columns from all over the matrix, as `read` gives them, for checks on the data."""
+        n, m = self.shape
+        size = min(m, max(64, min(512, (1 << 17) // n)))
+        values = self.read(np.linspace(0, m - 1, size).round().astype(int))
+        return values[np.isfinite(values).all(axis=1)]
+
+    def by_sample(self, values: Any, name: str) -> Any:
+        """A Series or DataFrame with a row for each sample, matched by name if both have names."""
+        if isinstance(values, pd.Series | pd.DataFrame):
+            values = self._matched(values, name)
+        elif np.ndim(values) in (1, 2):
+            values = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values)
+        else:
+            raise InputError(f"{name} must hold a value for each sample; got {values!r}")
+        if len(values) != self.shape[0]:
+            hint = "; transpose X" if len(values) == self.shape[1] else ""
+            raise InputError(
+                f"{name} has {len(values):,} entries but X has {self.shape[0]:,} rows; "
+                f"X must be samples × hypotheses{hint}"
+            )
+        return values if self.samples is None else values.set_axis(self.samples)
+
+    def _matched(self, values: Any, name: str) -> Any:
+        samples, index = self.samples, values.index
+        if samples is None:
+            return aligned(values, None, name, "samples")
+        if is_numbering(samples) or is_numbering(index):
+            # A default index may be there by accident, so it is not matched against another order.
+            numbers = all(
+                each.dtype.kind == "i" and is_numbering(each.sort_values())
+                for each in (samples, index)
+            )
+            if numbers and is_resorted(samples) != is_resorted(index):
+                raise InputError(
+                    f"the rows of {name} and of X are numbered in different orders; give them the "
+                    f"same index, or pass {name} as a plain array to match by position"
+                )
+            return values if is_numbering(index) else aligned(values, None, name, "samples")
+        if (
+            not samples.isin(index).any()
+            and self.labels is not None
+            and self.labels.isin(index).all()
+        ):
+            raise InputError(
+                f"{name} names X's columns; X must be samples × hypotheses, so transpose it"
+            )
+        values = aligned(values, samples, name, "samples")
+        if len(index) > len(samples):
+            warn(f"{name} has samples that X lacks: {examples(index.difference(samples))}")
+        return values
+
+
+def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
+    """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
+    if isinstance(X, Matrix):
+        return replace(X, skip_missing=True) if skip_missing else X
+    samples = labels = sheet = None
+    if isinstance(X, pd.DataFrame):
+        samples, labels = X.index, X.columns.copy()
+        plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
+        X = X.to_numpy() if plain else as_floats(X, "X")
+    elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
+        samples, labels, sheet, X = X.obs_names, X.var_names.copy(), getattr(X, "obs", None), X.X
+    sparse = sys.modules.get("scipy.sparse")  # not loaded unless the caller uses it
+    if sparse is not None and sparse.issparse(X):
+        X = X if X.format in ("csr", "csc") else X.tocsc()
+    elif isinstance(X, np.ndarray) and X.dtype.kind in "fiub" and not np.ma.isMaskedArray(X):
+        X = np.asarray(X)
+    else:
+        X = as_floats(X, "X")
+    if X.ndim != 2 or 0 in X.shape:
+        raise InputError(f"X must be a matrix, samples × hypotheses; got shape {X.shape}")
+    if samples is not None and not samples.is_unique:
+        raise InputError(f"X has repeated sample names: {examples(samples[samples.duplicated()])}")
+    return Matrix(X, samples, labels, sheet=sheet, skip_missing=skip_missing)
+
+
+def check_complete(values: pd.Series, name: str) -> None:
+    missing = values.isna().to_numpy()
+    if missing.any():
+        raise InputError(
+            f"{name} is missing for the samples {examples(values.index[missing])}; "
+            "fill it in or leave those samples out"
+        )
+
+
+def sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
+    """One complete value for each sample, in the matrix's order."""
+    column = matrix.by_sample(values, name)
+    if not isinstance(column, pd.Series):
+        raise InputError(f"{name} must be one-dimensional; got shape {column.shape}")
+    check_complete(column, name)
+    return column

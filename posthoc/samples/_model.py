@@ -1,0 +1,56 @@
+"""How the samples are laid out, as the tests and the checks on samples both see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from posthoc._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A linear model as orthonormal vectors over the samples, the tested ones first.
+
+    The constant of each block is left out: the data are centred within the blocks instead.
+    """
+
+    basis: Array
+    n_tested: int
+    effect_weights: Array | None
+    row_codes: Array  # equal for samples with equal rows in the design
+    blocks: Array  # the block of each sample, numbered from 0
+    groups: Array | None = None  # equal for samples that are equal in the tested columns
+
+    @property
+    def df(self) -> int:
+        return self.basis.shape[1] - len(self.basis) - int(self.blocks.max()) - 1
+
+    @property
+    def leverage(self) -> Array:
+        return (self.basis**2).sum(axis=0) + 1 / np.bincount(self.blocks)[self.blocks]
+
+    def residuals(self, values: Array) -> Array:
+        """Of each row of `values`."""
+        values = centred_in_blocks(values, self.blocks)
+        return values - values @ self.basis.T @ self.basis
+
+
+def centred_in_blocks(rows: Array, blocks: Array) -> Array:
+    """Each row less its mean in each block."""
+    sizes = np.bincount(blocks)
+    sums = np.add.reduceat(rows[:, np.argsort(blocks)], np.cumsum(sizes) - sizes, axis=1)
+    return rows - (sums / sizes)[:, blocks]
+
+
+def row_space(rows: Array) -> Array:
+    """Orthonormal rows with the span of these, which are at most of length 1."""
+    if len(rows) == 0:
+        return rows
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[sizes > 1e-8]
+
+
+def group_model(in_first: Array, blocks: Array) -> Model:
+    """Two groups and the blocks, for their residuals."""
+    basis = row_space(centred_in_blocks(in_first[None] / np.sqrt(len(blocks)), blocks))
+    return Model(basis, len(basis), None, in_first.astype(int), blocks)

@@ -1,0 +1,145 @@
+"""What a statistic offers the calibration engine: a quick screen, and exact p-values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from posthoc import kernels
+from posthoc._types import Array
+
+Rows: TypeAlias = slice | Array
+
+_SMALLEST_BINNED_P = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 means "could be anything"."""
+
+    lowest: Array
+    highest: Array
+
+    @classmethod
+    def between(cls, lowest: Array, highest: Array) -> "Bins":
+        """From the limits of bins 1, 2, …, of which the first and last are open-ended."""
+        lowest = np.concatenate([[0.0, 0.0], lowest[1:] * (1 - 1e-9)])
+        highest = np.concatenate([[1.0], highest[:-1] * (1 + 1e-9), [1.0]])
+        return cls(lowest, np.minimum(highest, 1.0))
+
+    @classmethod
+    def of_pvalues(cls, size: int) -> "Bins":
+        """Bins for p-values that are known exactly."""
+        edges = np.linspace(0, 1, size) ** 4
+        return cls.between(edges[:-1], edges[1:])
+
+    def place(self, p: Array) -> Array:
+        """The bin of each exact p-value."""
+        return np.maximum(np.searchsorted(self.lowest, p, side="right") - 1, 1).astype(np.uint16)
+
+
+class Screen(ABC):
+    """A statistic under a fixed list of draws from the null."""
+
+    def __init__(self, draws: Array) -> None:
+        self.n_draws = len(draws)
+
+    @abstractmethod
+    def prepare(self, values: Array) -> Any:
+        """Turn raw data, hypotheses × samples, into a tile for the methods below."""
+
+    @abstractmethod
+    def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """The statistic and p-value of hypothesis `columns[i]` under draw `rows[i]`."""
+
+    @abstractmethod
+    def set_bins(self, size: int) -> Bins:
+        """Get ready to screen into `size` bins, and say which p-values each can hold."""
+
+    @abstractmethod
+    def screen(self, tile: Any, rows: Rows) -> Array:
+        """The bin of every hypothesis of the tile under these draws."""
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreGrid:
+    """Even bins for a correlation-like score in [-1, 1] that rises with significance."""
+
+    bins: Bins
+    grid: Array
+    fold: bool
+
+    @classmethod
+    def build(
+        cls,
+        size: int,
+        limits: Callable[[Array], tuple[Array, Array]],
+        roundings: float,
+        fold: bool,
+        dtype: type | None = None,
+    ) -> "ScoreGrid":
+        """`limits` gives the least and greatest p-value of a score; `fold` drops its sign.
+
+        A computed score must be within `roundings` unit roundoffs of the true one. Bins are
+        widened by that much, and float32 is used only where this costs little.
+        """
+        trial = 1 - np.linspace(1, 0, 65) ** 2
+        trial = np.unique(np.concatenate([trial, np.geomspace(1e-5, 0.1, 31)]))
+        beyond = trial[limits(trial)[1] < _SMALLEST_BINNED_P]
+        top = float(beyond[0]) if len(beyond) else 1.0
+        bottom = 0.0 if fold else -top / 2
+        width = (top - bottom) / (size - 1)
+        roundings += 16  # the binning's own arithmetic
+        if dtype is None:
+            dtype = np.float32 if roundings * 2.0**-24 < (top - bottom) / 256 else np.float64
+        margin = roundings * float(np.finfo(dtype).eps) / 2 + 1e-12
+        edges = top - width * np.arange(size)
+        floor = 0.0 if fold else -1.0
+        lowest = limits(np.clip(edges[:-1] + margin, floor, 1))[0]
+        highest = limits(np.clip(edges[1:] - margin, floor, 1))[1]
+        grid: Array = np.array([top, 1 / width, 1, size - 1], dtype)
+        return cls(Bins.between(lowest, highest), grid, fold)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.grid.dtype
+
+    def place(
+        self, scores: Array, squares: Array | None = None, offsets: Array | None = None
+    ) -> Array:
+        out = np.empty(scores.shape, np.uint16)
+        kernels.screen.bin_scores(scores, squares, offsets, self.grid, self.fold, out)
+        return out
+
+
+def direction(alternative: str) -> int:
+    """The sign that makes a statistic rise with significance."""
+    return -1 if alternative == "less" else 1
+
+
+def t_pvalue(t: Array, df: Array | float, alternative: str) -> Array:
+    if alternative == "two-sided":
+        return 2 * special.stdtr(df, -np.abs(t))
+    return special.stdtr(df, -direction(alternative) * t)
+
+
+def tangent(score: Array) -> Array:
+    """r / sqrt(1 − r²): from a correlation to a t statistic, but for a factor."""
+    with np.errstate(divide="ignore"):
+        return score / np.sqrt((1 - score) * (1 + score))
+
+
+def t_limits(
+    factor: float, df: tuple[float, float], alternative: str
+) -> Callable[[Array], tuple[Array, Array]]:
+    """The range of p for t = factor × tangent(score), given the range of degrees of freedom."""
+    side = "two-sided" if alternative == "two-sided" else "greater"
+
+    def limits(score: Array) -> tuple[Array, Array]:
+        ends = [t_pvalue(factor * tangent(score), each, side) for each in set(df)]
+        return np.min(ends, axis=0), np.max(ends, axis=0)
+
+    return limits

@@ -1,0 +1,27 @@
+"""The one-sample statistic under sign flips."""
+
+import numpy as np
+
+from posthoc import kernels
+from posthoc._types import Array
+from posthoc.stats.screens._base import t_limits, t_pvalue
+from posthoc.stats.screens._product import ProductScreen, Tile
+
+
+class SignScreen(ProductScreen):
+    centre = False
+
+    def __init__(self, draws: Array, *, alternative: str) -> None:
+        super().__init__(draws, alternative)
+        self.signs = draws
+
+    def weights(self) -> Array:
+        return self.signs / np.sqrt(self.n)
+
+    def limits(self, score: Array) -> tuple[Array, Array]:
+        df = self.n - 1
+        return t_limits(np.sqrt(df), (df, df), self.alternative)(score)
+
+    def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
+        t = kernels.statistics.one_sample_t(tile.values, self.signs, rows, columns)
+        return t, t_pvalue(t, self.n - 1, self.alternative)
