@@ -45,6 +45,7 @@ nav:
       - input.md
       - file-format.md
       - speed.md
+      - upgrading.md
   - Change:
       - architecture.md
       - development.md

@@ -12,16 +12,40 @@ from itertools import islice
 from types import ModuleType
 from typing import Any
 
-note = logging.getLogger("posthoc").info
+from posthoc._remedies import Value, option, options_in, with_keywords
 
 
-class InputError(ValueError):
+class Spoken(Exception):
+    """An error or a warning. It reads with keywords, and keeps the options that it names."""
+
+    def __init__(self, message: object = "") -> None:
+        self.message = str(message)
+        super().__init__(with_keywords(self.message))
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The keywords that the message names, the one at fault or the first remedy first."""
+        return tuple(dict.fromkeys(each.name for each in options_in(self.message)))
+
+    @property
+    def remedy(self) -> dict[str, Value]:
+        """Those of the keywords for which the message advises a value, with the first of these."""
+        advised = [each for each in options_in(self.message) if each.value is not None]
+        return {name: next(v for n, v in advised if n == name) for name, _ in advised}
+
+
+def note(message: str, **how: bool) -> None:
+    """Log what was done. The command finds the message, and `how` to show it, on the record."""
+    logging.getLogger("posthoc").info(with_keywords(message), extra={"spoken": message, **how})
+
+
+class InputError(Spoken, ValueError):
     """An argument or a file cannot be used. The message names the place and the remedy."""
 
     __module__ = "posthoc"
 
 
-class PosthocWarning(UserWarning):
+class PosthocWarning(Spoken, UserWarning):
     """A result was computed, but there is something to know before relying on it."""
 
     __module__ = "posthoc"
@@ -58,7 +82,7 @@ def unheard() -> Iterator[None]:
 
 def announce(message: str) -> None:
     """A note that the command prints at once, since long work follows."""
-    note(message, extra={"at_once": True})
+    note(message, at_once=True)
 
 
 def warn(message: str, *, is_doubt: bool = False) -> None:
@@ -67,12 +91,12 @@ def warn(message: str, *, is_doubt: bool = False) -> None:
         return
     heard, strict = _heard.get() or ([], False)
     if strict and is_doubt:
-        raise InputError(f"{message}. To go on all the same, add accept_caveats=True")
+        raise InputError(f"{message}. To go on all the same, add {option('accept_caveats', True)}")
     heard.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("posthoc."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PosthocWarning, stacklevel=level)
+    warnings.warn(PosthocWarning(message), stacklevel=level)
 
 
 def examples(values: Iterable[Any], limit: int = 4) -> str:

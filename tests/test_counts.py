@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import io, sparse
 
 import posthoc as ph
-from posthoc.samples import _counts
+from posthoc.samples import _merging
 from tests import plain
 from tests.strategies import seeds
 
@@ -106,7 +106,7 @@ def test_raw_counts_of_unequal_depth_warn(make):
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array, sparse.csc_matrix, sparse.coo_array])
 def test_pseudobulk_sums_by_unit(form, monkeypatch):
-    monkeypatch.setattr(_counts, "_CHUNK_VALUES", 50)
+    monkeypatch.setattr(_merging, "_CHUNK_VALUES", 50)
     rng = np.random.default_rng(0)
     y, by = rng.poisson(0.5, (40, 30)).astype(np.uint8) * 80, rng.choice(list("xyz"), 40)
     assert ph.pseudobulk(form(y), by).equals(pd.DataFrame(y * 1.0).groupby(by, sort=False).sum())

@@ -42,14 +42,17 @@ def test_the_estimate_is_the_same_method_at_one_half_and_is_saved(name, tmp_path
     assert table["stands_out"].tolist()[::2] == [True, False]
 
 
-def test_there_is_no_estimate_from_an_older_file_or_changed_data():
-    old = ph.load(Path(__file__).parent / "fixtures/v1/calibrated.posthoc")
+def test_an_older_file_has_no_estimate_and_changing_the_data_changes_none():
+    table = ph.set_table(
+        ph.load(Path(__file__).parent / "fixtures/v1/calibrated.posthoc"), [["007"]]
+    )
+    assert (
+        table[["tdp_estimate", "stands_out"]].isna().all(axis=None) and table["p_any"].notna().all()
+    )
     X = STUDY.X.copy()
-    changed = ph.calibrate(ph.two_sample(X, STUDY.groups), rng=0)
+    family, same = (ph.calibrate(ph.two_sample(each, STUDY.groups), rng=0) for each in (X, STUDY.X))
     X[0] += 1
-    for table in (ph.set_table(old, [["007"]]), ph.set_table(changed, [[0]])):
-        assert table[["tdp_estimate", "stands_out"]].isna().all(axis=None)
-        assert table["p_any"].notna().all()
+    assert ph.set_table(family, SETS).equals(ph.set_table(same, SETS))
 
 
 @given(

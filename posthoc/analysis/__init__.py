@@ -7,10 +7,10 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.analysis._adjust import adjusted_table
     from posthoc.analysis._analyze import Analysis, analyze, run
+    from posthoc.analysis._brain import find_regions
     from posthoc.analysis._calibration import calibrated, check_calibration, learned
     from posthoc.analysis._demo import compare_bounds, write_study
     from posthoc.analysis._design import make_test, read_test
-    from posthoc.analysis._flags import flag_of, with_flags
     from posthoc.analysis._options import (
         BrainOptions,
         CalibrationOptions,

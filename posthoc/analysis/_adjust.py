@@ -9,6 +9,7 @@ import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import (
     CountOptions,
@@ -33,12 +34,14 @@ def adjusted_table(
 ) -> tuple[pd.DataFrame, Rejections]:
     """The table with its new columns, and the decisions. `as_text` keeps a decimal comma."""
     method, alpha, weight_column = asked.method, asked.alpha, asked.weight_column
-    procedure = PROCEDURES[check_choice(method, "method=", PROCEDURES)]
+    procedure = PROCEDURES[check_choice(method, option("method"), PROCEDURES)]
     added: dict[str, Array] = {}
     if counted.counts is None:
-        refuse("needs counts=", **vars(counted))
+        refuse(f"needs {option('counts')}", **vars(counted))
         if procedure.discrete:
-            raise InputError(f"{method} needs the tests' null distributions; give counts=")
+            raise InputError(
+                f"{method} needs the tests' null distributions; give {option('counts')}"
+            )
         opened = open_results(table, Format(**vars(files)), columns.p_column)
         chosen = choose_columns(
             opened, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
@@ -55,8 +58,8 @@ def adjusted_table(
         n: v for n, v in {"k": asked.k, "lambda_": asked.lambda_}.items() if v is not None
     }
     if weight_column is not None:
-        refuse("cannot be used with weight_column=", n_tests=columns.n_tests)
-        weights = opened.read([], [opened.find(weight_column, "weight_column=")])
+        refuse(f"cannot be used with {option('weight_column')}", n_tests=columns.n_tests)
+        weights = opened.read([], [opened.find(weight_column, option("weight_column"))])
         extra["weights"] = weights.numbers[kept, 0]
     result = reject(tested, method, 0.05 if alpha is None else alpha, **extra)
     if procedure.adjusted is not None:
@@ -73,14 +76,17 @@ def _count_test(
     source: Source, names: list[str], counted: CountOptions, files: FileOptions
 ) -> tuple[Table, DiscreteTest]:
     if len(names) not in ((2, 4) if counted.trials is None else (1,)):
-        raise InputError("counts= must name four columns, or two, or one together with trials=")
+        raise InputError(
+            f"{option('counts')} must name four columns, or two, or one together with "
+            f"{option('trials')}"
+        )
     names += [] if counted.trials is None else [counted.trials]
     table = Table(
         Text(source, Format(**vars(files))),
         files.decimal,
         is_header=lambda h: key(names[0]) in map(key, h),
     )
-    found = table.read([], [table.find(name, "counts=") for name in names])
+    found = table.read([], [table.find(name, option("counts")) for name in names])
     counts, alternative = found.numbers, counted.alternative or "two-sided"
     for row, j in np.argwhere(~((counts >= 0) & (counts == np.floor(counts))))[:1]:
         raise source.error(

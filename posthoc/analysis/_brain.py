@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from posthoc._errors import InputError, note
-from posthoc._inputs import HasPValues
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import BrainOptions, MethodOptions, PaperOptions, refuse
 from posthoc.analysis._sources import build_family, load_family
@@ -67,11 +67,11 @@ class BrainResults:
     def figure(self, paper: PaperOptions) -> "Figure":
         from posthoc.plot._internal import clusters_figure
 
-        cuts = None if paper.cuts is None else _numbers([str(paper.cuts)], "cuts=")
+        cuts = None if paper.cuts is None else _numbers([str(paper.cuts)], option("cuts"))
         return clusters_figure(self.family, self.clusters, paper.display, paper.background, cuts)
 
 
-def brain_results(paths: list[Path], method: MethodOptions, brain: BrainOptions) -> BrainResults:
+def find_regions(paths: list[Path], method: MethodOptions, brain: BrainOptions) -> BrainResults:
     """The family of a map or a saved file, and the clusters or areas that were asked for."""
     atlas = atlas_of(brain, method)
     data: ReferenceFamily | StatisticMap
@@ -95,13 +95,13 @@ def saved_map(family: ReferenceFamily, brain: BrainOptions) -> ReferenceFamily:
 def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
     if brain.atlas is not None:
         return read_atlas(brain.atlas, brain.labels, threshold=brain.atlas_threshold)
-    refuse("needs atlas=", labels=brain.labels, zeta=method.zeta, combine=method.combine)
+    refuse(
+        f"needs {option('atlas')}", labels=brain.labels, zeta=method.zeta, combine=method.combine
+    )
     return None
 
 
-def fixed_areas(
-    atlas: Atlas | None, data: HasPValues, method: MethodOptions
-) -> dict[str, Array] | None:
+def fixed_areas(atlas: Atlas | None, data: Any, method: MethodOptions) -> dict[str, Array] | None:
     """The atlas's areas, if the method takes them as its regions."""
     return atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
 
@@ -130,8 +130,8 @@ def find_clusters(
         found, atlas = areas(family, atlas), None
     else:
         if not brain.threshold:
-            note(f"clusters are cut at {_DEFAULT_THRESHOLD}; any threshold= is as valid")
-        levels = _numbers(brain.threshold or [_DEFAULT_THRESHOLD], "threshold=")
+            note(f"clusters are cut at {_DEFAULT_THRESHOLD}; any {option('threshold')} is as valid")
+        levels = _numbers(brain.threshold or [_DEFAULT_THRESHOLD], option("threshold"))
         found = clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
     limits = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
     kept = found.keep(**limits)
@@ -140,8 +140,8 @@ def find_clusters(
     return BrainResults(family, kept, atlas)
 
 
-def _numbers(texts: list[str], option: str) -> list[float]:
+def _numbers(texts: list[str], flag: str) -> list[float]:
     try:
         return [float(part) for text in texts for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} takes numbers, such as 3.1 or 3,4; got {texts}") from None
+        raise InputError(f"{flag} takes numbers, such as 3.1 or 3,4; got {texts}") from None

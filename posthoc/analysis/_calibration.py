@@ -8,6 +8,7 @@ from typing import Any
 
 from posthoc._checks import check_count, count_jobs
 from posthoc._errors import InputError, require
+from posthoc._remedies import option
 from posthoc.analysis._options import CalibrationOptions, refuse
 from posthoc.calibration import (
     NAMED_TEMPLATES,
@@ -24,10 +25,10 @@ from posthoc.stats import TestResult
 
 def check_calibration(options: CalibrationOptions) -> None:
     """Refuse what is wrong with the options, before any data are read."""
-    check_count(options.seed, "seed=", 0)
+    check_count(options.seed, option("seed"), 0)
     count_jobs(options.jobs)
     if options.n_permutations is not None:
-        check_count(options.n_permutations, "n_permutations=")
+        check_count(options.n_permutations, option("n_permutations"))
     _template(options)
 
 
@@ -54,16 +55,19 @@ def _template(options: CalibrationOptions) -> str | Template:
     name = options.template or "linear"
     if name == "shifted":
         if options.delta is None:
-            raise InputError('template="shifted" needs delta=, the largest set size to give up')
+            raise InputError(
+                f"{option('template', 'shifted')} needs {option('delta')}, the largest set size "
+                "to give up"
+            )
         return ShiftedTemplate(options.delta)
-    refuse('needs template="shifted"', delta=options.delta)
+    refuse(f"needs {option('template', 'shifted')}", delta=options.delta)
     if name in NAMED_TEMPLATES:
         return name
     saved = load(name) if Path(name).exists() else None
     if not isinstance(saved, LearnedTemplate):
         raise InputError(
-            "template= must be linear, balanced, beta, shifted, or a file made with "
-            f"learn_template=True; got {name!r}"
+            f"{option('template')} must be linear, balanced, beta, shifted, or a file made with "
+            f"{option('learn_template', True)}; got {name!r}"
         )
     return saved
 
@@ -81,7 +85,7 @@ def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"scheduler= is {address}, where no Dask scheduler answers ({error})"
+            f"{option('scheduler')} is {address}, where no Dask scheduler answers ({error})"
         ) from None
     with client:
         yield keywords | {"client": client}

@@ -58,7 +58,7 @@ def write_study(folder: Path, seed: int) -> str:
         lines.append(
             "\t".join([f"set{k + 1}", f"simulated with {true} true genes", *members]) + "\n"
         )
-    with whole_folder(folder, "", []) as draft:
+    with whole_folder(folder, lambda found: (), []) as draft:
         write_table(matrix.reset_index(), draft / "expression.tsv")
         write_table(pd.DataFrame({"sample": samples, "group": groups}), draft / "samples.tsv")
         write_text("".join(lines), draft / "sets.gmt")

@@ -2,22 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note
+from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.analysis._options import (
-    DesignOptions,
-    FileOptions,
-    GeneOptions,
-    NameOptions,
-    Option,
-    check_keywords,
-    group_from,
-    refuse,
-)
+from posthoc.analysis._keywords import Option, check_keywords, group_from
+from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis._study import Study, read_study
 from posthoc.io import Matcher
@@ -61,44 +55,63 @@ def make_test(
 ) -> TestResult:
     check_design(design)
     if not genes.by_gene:
-        refuse("needs by_gene=True here", **vars(genes))
+        refuse(f"needs {option('by_gene', True)} here", **vars(genes))
     matcher = make_matcher(NameOptions(**vars(genes)), files)
-    return test_of(read_study(paths, design, files), design, matcher)
+    return test_of(transformed(read_study(paths, design, files), design, matcher), design)
 
 
 def check_design(design: DesignOptions) -> None:
     """Refuse options that contradict each other, before any file is read."""
-    statistic = check_choice(design.statistic or "welch", "statistic=", _STATISTICS)
+    statistic = check_choice(design.statistic or "welch", option("statistic"), _STATISTICS)
     if not design.log_cpm:
-        refuse("needs log_cpm=True", min_samples=design.min_samples)
+        refuse(f"needs {option('log_cpm', True)}", min_samples=design.min_samples)
     if design.group is None:
-        refuse("needs group=, its column with the groups to compare", samples=design.samples)
+        refuse(
+            f"needs {option('group')}, its column with the groups to compare",
+            samples=design.samples,
+        )
         kept = ("alternative", "samples_in", "mask", "mesh", "sub_brick", "skip_missing")
-        reason = "needs both samples= and group=; with neither, the test is one-sample"
+        reason = (
+            f"needs both {option('samples')} and {option('group')}; with neither, the test is "
+            "one-sample"
+        )
         refuse(reason, **{name: value for name, value in vars(design).items() if name not in kept})
     if design.reference is None:
-        refuse("needs reference=, the group to compare it with", compare=design.compare)
+        refuse(f"needs {option('reference')}, the group to compare it with", compare=design.compare)
     if statistic in ("correlation", "anova"):
         refuse(f"does not apply to {statistic}", reference=design.reference, pair=design.pair)
     if design.pair is not None:
-        refuse("cannot be used with pair=", block=design.block, covariate=design.covariates)
+        refuse(
+            f"cannot be used with {option('pair')}", block=design.block, covariate=design.covariates
+        )
         if design.statistic not in (None, "student"):
-            raise InputError("pair= gives a paired t test; for others, name the pairs in block=")
+            raise InputError(
+                f"{option('pair')} gives a paired t test; for others, name the pairs in "
+                f"{option('block')}"
+            )
     if design.statistic in ("welch", "wilcoxon"):
         reason = f"fits a linear model, so it cannot be used with {statistic}"
         refuse(reason, covariate=design.covariates, moderate=design.moderate)
 
 
-def test_of(study: Study, design: DesignOptions, matcher: Matcher) -> TestResult:
-    X, sheet, alternative = study.X, study.sheet, design.alternative or "two-sided"
+def transformed(study: Study, design: DesignOptions, matcher: Matcher) -> Study:
+    """With the values that are tested. No step looks at the groups."""
+    X = study.X
     if matcher.by_gene:
         if X.labels is None:
-            raise InputError("by_gene= needs a matrix whose hypotheses have names")
+            raise InputError(f"{option('by_gene')} needs a matrix whose hypotheses have names")
         X = strongest_columns(X, *matcher.genes(X.labels.astype(str).to_numpy(object)))
     if design.log_cpm:
         X = normalised(X, design.min_samples)
+    return replace(study, X=X)
+
+
+def test_of(study: Study, design: DesignOptions) -> TestResult:
+    X, sheet, alternative = study.X, study.sheet, design.alternative or "two-sided"
     if design.group is None:
-        note(f"with no group=, the mean of the {X.shape[0]:,} samples is tested against 0")
+        note(
+            f"with no {option('group')}, the mean of the {X.shape[0]:,} samples is tested against 0"
+        )
         return one_sample(X, alternative=alternative)
     groups, statistic = sheet[design.group], design.statistic or "welch"
     blocks = None if (within := design.pair or design.block) is None else sheet[within]
@@ -110,9 +123,10 @@ def test_of(study: Study, design: DesignOptions, matcher: Matcher) -> TestResult
         comparison = design.group
     elif groups.nunique() > 2:
         raise InputError(
-            f"group= must have two levels, but has {groups.nunique()}: "
+            f"{option('group')} must have two levels, but has {groups.nunique()}: "
             f"{examples(groups.unique(), 6)}. "
-            'Pick two with compare= and reference=, or test them all with statistic="anova"'
+            f"Pick two with {option('compare')} and {option('reference')}, or test them all with "
+            f"{option('statistic', 'anova')}"
         )
     elif not is_model and design.pair is not None:
         return paired(X, groups, blocks, design.reference, alternative)

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from posthoc.analysis._flags import flag_of, with_flags
+from posthoc._remedies import flag_of, with_flags
 from posthoc.analysis._plan import Plan
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import hypotheses_from
@@ -58,20 +58,9 @@ def methods_of(family: ReferenceFamily, plan: Plan) -> str:
     """One paragraph, from the data's preparation to the guarantee."""
     from posthoc.report import methods_paragraph
 
-    request, design, sentences = plan.request, plan.request.design, []
-    if design.pseudobulk is not None:
-        sentences.append(f"The rows of each {design.pseudobulk} were merged into one sample.")
-    if request.names.by_gene:
-        sentences.append(
-            "Each gene was represented by its row with the largest mean square over all samples."
-            if plan.test
-            else "Each gene's p-value was the Bonferroni combination of those of its rows."
-        )
-    if design.log_cpm:
-        sentences.append(
-            "Genes with few reads were filtered out without regard to the groups, and the counts "
-            "were normalised by TMM and taken to log2 counts per million."
-        )
+    request, design, sentences = plan.request, plan.request.design, list(plan.done)
+    if request.names.by_gene and plan.test is None:
+        sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
     if plan.test is not None:
         terms = [name for name in (design.pair, design.block, *design.covariates) if name]
         allowing = f", allowing for {', '.join(terms)}" if terms else ""
@@ -98,13 +87,12 @@ def methods_of(family: ReferenceFamily, plan: Plan) -> str:
 def methods_text(
     methods: str, findings: tuple[str, ...], plan: Plan, command: str, warnings: list[str]
 ) -> str:
-    known = {name for group in vars(plan.request).values() for name in vars(group)}
-    caveats = [f"- {with_flags(text, known)}." for text in dict.fromkeys(warnings)]
+    caveats = [f"- {with_flags(text)}." for text in dict.fromkeys(warnings)]
     sections: dict[str, Sequence[str]] = {
-        "Methods": [with_flags(methods, known)],
+        "Methods": [methods],
         "Findings": findings,
         "Caveats": caveats or ["None."],
-        "Plan": [with_flags(line, known) for line in plan.lines],
+        "Plan": [with_flags(line) for line in plan.lines],
         "To repeat this run, from the same folder": [command],
         "References": sorted(text for key, text in _REFERENCES.items() if re.search(key, methods)),
     }
@@ -113,10 +101,10 @@ def methods_text(
     )
 
 
-def command_line(paths: list[Path], folder: Path, plan: Plan) -> str:
+def command_line(paths: list[Path], folder: Path, plan: Plan, family: ReferenceFamily) -> str:
     """With every choice spelled out, so that it does not depend on a release's defaults."""
     words = ["posthoc", "analyze", *map(str, paths)]
-    for name, value in plan.request.given.items():
+    for name, value in (plan.request.given | _defaults(plan, family)).items():
         if name == "step_down":
             words.append("--single-step")
         elif value is True:
@@ -125,3 +113,18 @@ def command_line(paths: list[Path], folder: Path, plan: Plan) -> str:
             for item in value if isinstance(value, list) else [value]:
                 words += [flag_of(name), str(item)]
     return shlex.join([*words, "-o", str(folder)])
+
+
+def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
+    """The choices that shape the result even where they were left as they are."""
+    request, design = plan.request, plan.request.design
+    found: dict[str, object] = {"alpha": family.alpha}
+    if plan.test is None:
+        return found
+    if request.method.method == "calibrate":
+        found["seed"] = request.calibration.seed
+    if design.group is not None:
+        is_pooled = design.pair or design.covariates or design.moderate not in (None, "none")
+        found["statistic"] = design.statistic or ("student" if is_pooled else "welch")
+        found["moderate"] = design.moderate or "none"
+    return found | {"alternative": design.alternative or "two-sided"}

@@ -3,17 +3,13 @@
 The text beside each type is the flag's help. Nothing heavy is imported, so `--help` is quick.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_type_hints
+from typing import Annotated, Any
 
 from posthoc._errors import InputError
+from posthoc._remedies import option
 
-Group = TypeVar("Group")
-# A flag's value as a keyword: a list for one that repeats, a mapping for COLUMN=VALUE.
-Option: TypeAlias = str | float | PathLike[str] | Sequence[object] | Mapping[str, object] | None
 Alternative = Annotated[str | None, "two-sided (the default), greater or less."]
 Mask = Annotated[
     list[Path] | None,
@@ -30,13 +26,13 @@ def refuse(reason: str, **given: object) -> None:
     """Refuse options that would otherwise be ignored."""
     for name, value in given.items():
         if value is not None and value is not False and value != []:
-            raise InputError(f"{name}= {reason}")
+            raise InputError(f"{option(name)} {reason}")
 
 
-def conditions(texts: list[str] | None, option: str) -> dict[str, str]:
+def conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
     pairs = [text.partition("=") for text in texts or []]
     if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
-        raise InputError(f"{option} takes COLUMN=VALUE, once for a column; got {texts}")
+        raise InputError(f"{flag} takes COLUMN=VALUE, once for a column; got {texts}")
     return {column: value for column, _, value in pairs}
 
 
@@ -46,33 +42,6 @@ def changed(options: Any) -> dict[str, Any]:
         (field.name, getattr(options, field.name), field.default) for field in fields(options)
     )
     return {name: value for name, value, default in values if value != default}
-
-
-def group_from(group: type[Group], given: Mapping[str, Any]) -> Group:
-    """A group from those keywords that are its own. Paths may be text, and a list one item."""
-    own = {}
-    for name, annotation in get_type_hints(group, include_extras=True).items():
-        if (value := given.get(name)) is None:
-            continue
-        kinds = get_args(get_args(annotation)[0])
-        if Path in kinds:
-            value = Path(value)
-        elif list[Path] in kinds:
-            value = list(map(Path, value if isinstance(value, list | tuple) else [value]))
-        elif list[str] in kinds and isinstance(value, Mapping):
-            value = [f"{key}={item}" for key, item in value.items()]
-        elif list[str] in kinds:
-            value = list(map(str, value if isinstance(value, list | tuple) else [value]))
-        elif str in kinds and isinstance(value, list | tuple):
-            value = ",".join(map(str, value))
-        own[name] = value
-    return group(**own)
-
-
-def check_keywords(given: Mapping[str, Any], function: str, *groups: type) -> None:
-    known = dict.fromkeys(name for group in groups for name in get_type_hints(group))
-    for name in given.keys() - known:
-        raise InputError(f"{function} has no option {name!r}; its options: {', '.join(known)}")
 
 
 @dataclass(frozen=True)
@@ -177,7 +146,7 @@ class TableOptions:
 
     @property
     def filters(self) -> dict[str, str]:
-        return conditions(self.where, "where=")
+        return conditions(self.where, option("where"))
 
 
 @dataclass(frozen=True)

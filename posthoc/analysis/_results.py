@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import note
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis import _tables
 from posthoc.analysis._brain import BrainResults
@@ -21,6 +22,7 @@ from posthoc.io import (
     DOCUMENT_FORMATS,
     Matcher,
     as_document,
+    for_spreadsheets,
     percent_down,
     text_labels,
     write_table,
@@ -59,7 +61,7 @@ class Results:
             save_figure(draw(), path)
 
         files: dict[str, Writer] = {
-            f"{n}.tsv": partial(write_table, t) for n, t in self.tables.items()
+            f"{n}.tsv": partial(write_table, for_spreadsheets(t)) for n, t in self.tables.items()
         }
         for name, draw in self.figures.items():
             files |= dict.fromkeys([f"{name}.png", f"{name}.pdf"], partial(save, draw))
@@ -112,7 +114,8 @@ def list_results(
         findings += ["Each set is cut down to the selection."] * is_asked
         if (repeats := _rows_sharing_a_gene(family, matcher)) > 0:
             note(
-                f"sets count rows, and {repeats:,} repeat another's gene; by_gene=True counts genes"
+                f"sets count rows, and {repeats:,} repeat another's gene; "
+                f"{option('by_gene', True)} counts genes"
             )
             findings.append("These count rows, such as probes; several may be of one gene.")
         if len(table):

@@ -4,6 +4,7 @@ import numpy as np
 
 from posthoc._checks import check_choice, check_count, check_proportion
 from posthoc._errors import InputError
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import Selection, refuse
 from posthoc.families import ReferenceFamily
@@ -16,25 +17,29 @@ def selected(selection: Selection, family: ReferenceFamily) -> Array:
     hypotheses = hypotheses_from(family)
     chosen = hypotheses.tested.copy()
     if selection.top is not None:
-        chosen &= hypotheses.top(check_count(selection.top, "top=", 0))
+        chosen &= hypotheses.top(check_count(selection.top, option("top"), 0))
     if selection.max_p is not None:
-        chosen &= hypotheses.p <= check_proportion(selection.max_p, "max_p=")
-    if selection.max_q is not None and check_proportion(selection.max_q, "max_q=") < 1:
+        chosen &= hypotheses.p <= check_proportion(selection.max_p, option("max_p"))
+    if selection.max_q is not None and check_proportion(selection.max_q, option("max_q")) < 1:
         p = hypotheses.of_tested(hypotheses.p)
         chosen[hypotheses.tested] &= (
             reject(p, "bh", selection.max_q).rejected if selection.max_q else p == 0
         )
     if selection.max_fdp is not None:
-        chosen &= family.select(check_proportion(selection.max_fdp, "max_fdp="), as_mask=True)
+        chosen &= family.select(
+            check_proportion(selection.max_fdp, option("max_fdp")), as_mask=True
+        )
     if hypotheses.effects is None:
-        reason = "needs effects, and the source has none; name them with effect_column="
+        reason = f"needs effects, and the source has none; name them with {option('effect_column')}"
         refuse(reason, min_effect=selection.min_effect, side=selection.side)
         return chosen
     if selection.min_effect is not None:
         if not selection.min_effect >= 0:
-            raise InputError("min_effect= is a size, 0 or more; choose a sign with side=")
+            raise InputError(
+                f"{option('min_effect')} is a size, 0 or more; choose a sign with {option('side')}"
+            )
         chosen &= np.abs(hypotheses.effects) >= selection.min_effect
     if selection.side is not None:
-        up = check_choice(selection.side, "side=", ("up", "down")) == "up"
+        up = check_choice(selection.side, option("side"), ("up", "down")) == "up"
         chosen &= hypotheses.effects > 0 if up else hypotheses.effects < 0
     return chosen

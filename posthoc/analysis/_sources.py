@@ -11,16 +11,15 @@ import pandas as pd
 
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError, examples, note
+from posthoc._remedies import option
 from posthoc._types import PathLike
+from posthoc.analysis._keywords import Option, check_keywords, group_from
 from posthoc.analysis._options import (
     FileOptions,
     MethodOptions,
     NameOptions,
-    Option,
     RegionOptions,
     TableOptions,
-    check_keywords,
-    group_from,
     refuse,
 )
 from posthoc.calibration import closed_testing, hommel, regional, simes
@@ -81,7 +80,9 @@ def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
 def load_family(source: Source) -> ReferenceFamily:
     family = load_from(source)
     if not isinstance(family, ReferenceFamily):
-        raise source.error("this is a learned template; give it to calibrate as template=")
+        raise source.error(
+            f"this is a learned template; give it to calibrate as {option('template')}"
+        )
     return family
 
 
@@ -89,29 +90,29 @@ def build_family(data: Any, options: MethodOptions, regions: Any = None) -> Refe
     """`data` is p-values or a saved family; `regions`, if any, are fixed regions over them."""
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
-    alpha = alpha if options.alpha is None else check_level(options.alpha, "alpha=")
-    method = METHODS[check_choice(options.method or "closed-simes", "method=", METHODS)]
+    alpha = alpha if options.alpha is None else check_level(options.alpha, option("alpha"))
+    method = METHODS[check_choice(options.method or "closed-simes", option("method"), METHODS)]
     if saved is not None:
         refuse("does not apply to a saved file, whose method is fixed", method=options.method)
     if regions is None:
         refuse("needs fixed regions", zeta=options.zeta, combine=options.combine)
         if saved is not None and alpha != saved.alpha:
             raise InputError(
-                f"alpha= is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
+                f"{option('alpha')} is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
                 "its level cannot be changed afterwards"
             )
         return saved or method(data, alpha)
-    zeta = check_choice(options.zeta or "dkw", "zeta=", ("dkw", "holm", "markov"))
+    zeta = check_choice(options.zeta or "dkw", option("zeta"), ("dkw", "holm", "markov"))
     fixed = partial(regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None))
     if not options.combine:
-        refuse("applies to fixed regions only with combine=", method=options.method)
+        refuse(f"applies to fixed regions only with {option('combine')}", method=options.method)
         return fixed(alpha)
     if saved is None:
         return combine(method(data, alpha / 2), fixed(alpha / 2))
     if alpha <= saved.alpha:
         raise InputError(
-            f"the saved file uses the level {saved.alpha:g}; with combine=, give a larger total "
-            "in alpha=, and the regions get the rest"
+            f"the saved file uses the level {saved.alpha:g}; with {option('combine')}, give a "
+            f"larger total in {option('alpha')}, and the regions get the rest"
         )
     return combine(saved, fixed(round(alpha - saved.alpha, 15)))
 
@@ -119,7 +120,9 @@ def build_family(data: Any, options: MethodOptions, regions: Any = None) -> Refe
 def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
     id_map = None
     if names.id_map is None:
-        refuse("needs id_map=", id_map_from=names.id_map_from, id_map_to=names.id_map_to)
+        refuse(
+            f"needs {option('id_map')}", id_map_from=names.id_map_from, id_map_to=names.id_map_to
+        )
     else:
         id_map = read_id_map(
             names.id_map, names.id_map_from, names.id_map_to, Format(**vars(files))
@@ -150,10 +153,10 @@ def open_family(
 def _is_along(layout: RegionOptions) -> bool:
     along = layout.position_column is not None
     if along:
-        refuse("cannot be used with position_column=", regions=layout.regions)
+        refuse(f"cannot be used with {option('position_column')}", regions=layout.regions)
     else:
         refuse(
-            "needs position_column=",
+            f"needs {option('position_column')}",
             chromosome_column=layout.chromosome_column,
             positions=layout.positions,
             leaf_size=layout.leaf_size,
@@ -184,7 +187,7 @@ def read_tested(
             table, chosen, columns.filters, columns.n_tests, place, progress=sys.stderr.isatty()
         )[0]
         if matcher.by_gene:
-            reason = "cannot be used with by_gene="
+            reason = f"cannot be used with {option('by_gene')}"
             refuse(reason, n_tests=columns.n_tests, position_column=layout.position_column)
             rows = hypotheses_from(data)
             data = Carrier(gene_pvalues(rows, *matcher.genes(text_labels(rows))))
@@ -203,15 +206,17 @@ def fixed_regions(
     if layout.positions is not None:
         places = _read_places(layout.positions, layout, files, hypotheses_from(data))
     elif isinstance(data, Carrier):
-        raise InputError("this input has no position column; give a table with positions=")
+        raise InputError(
+            f"this input has no position column; give a table with {option('positions')}"
+        )
     return _regions_along(places, 10 if layout.leaf_size is None else layout.leaf_size)
 
 
 def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
     chromosome = layout.chromosome_column
     return (
-        None if chromosome is None else table.find(chromosome, "chromosome_column="),
-        table.find(layout.position_column or "", "position_column="),
+        None if chromosome is None else table.find(chromosome, option("chromosome_column")),
+        table.find(layout.position_column or "", option("position_column")),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import InputError, examples, note
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, FileOptions, conditions, refuse
 from posthoc.analysis._subjects import read_subject_maps
@@ -21,7 +22,7 @@ from posthoc.io import (
     samples_from,
 )
 from posthoc.neuro._internal import is_image
-from posthoc.samples import Matrix, are_counts, as_matrix, check_complete, sum_rows
+from posthoc.samples import Matrix, are_counts, as_matrix, check_complete, merged_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +46,22 @@ def read_study(paths: list[Path], design: DesignOptions, files: FileOptions) -> 
     else:
         sheet = sheet.reindex(X.samples) if design.only_listed else sheet.loc[X.samples]
     rows = _chosen_rows(sheet, design)
-    sheet, used = (
-        sheet.iloc[rows],
-        [name for name, by in _columns(design).items() if by != "subset="],
-    )
+    X = replace(X, sheet=sheet)
+    used = [name for name, by in _columns(design).items() if by != option("subset")]
     for name in used:
-        check_complete(sheet[name], f"{design.samples or paths[0]}: the column {name!r}")
+        check_complete(sheet[name].iloc[rows], f"{design.samples or paths[0]}: the column {name!r}")
     if design.pseudobulk is not None:
-        return _merged(X, rows, sheet[used], design)
+        return _merged(X, rows, used, design)
     X = X if len(rows) == X.shape[0] else X.take(rows)
-    return Study(replace(X, sheet=sheet), sheet)
+    return Study(X, X.sheet)
 
 
 def _columns(design: DesignOptions) -> dict[str, str]:
     """The columns that the design names, each with the option that does."""
-    flags = dict.fromkeys(conditions(design.subset, "subset="), "subset=")
-    flags |= dict.fromkeys(design.covariates, "covariate=")
+    flags = dict.fromkeys(conditions(design.subset, option("subset")), option("subset"))
+    flags |= dict.fromkeys(design.covariates, option("covariate"))
     options = ("pseudobulk", "group", "pair", "block")
-    return flags | {name: f"{o}=" for o in options if (name := vars(design)[o]) is not None}
+    return flags | {name: option(o) for o in options if (name := vars(design)[o]) is not None}
 
 
 def _numeric(design: DesignOptions, holds_numbers: list[str]) -> list[str]:
@@ -71,7 +70,8 @@ def _numeric(design: DesignOptions, holds_numbers: list[str]) -> list[str]:
     ]
     for name in design.covariates:
         note(
-            f"covariate {name} is {'a number (see factor=)' if name in numeric else 'categorical'}"
+            f"covariate {name} is "
+            + (f"a number (see {option('factor')})" if name in numeric else "categorical")
         )
     return (
         numeric + [design.group] * (design.statistic == "correlation") if design.group else numeric
@@ -92,7 +92,9 @@ def _read_sheet(path: Path, design: DesignOptions, files: FileOptions) -> pd.Dat
 def _own_sheet(X: Matrix, design: DesignOptions) -> pd.DataFrame:
     """The `obs` of an AnnData file, with the design's categories as text."""
     if X.sheet is None:
-        raise InputError("group= needs samples=, the sheet that has that column")
+        raise InputError(
+            f"{option('group')} needs {option('samples')}, the sheet that has that column"
+        )
     sheet, flags = X.sheet.copy(), _columns(design)
     for name in (name for name in flags if name not in sheet):
         raise InputError(
@@ -109,7 +111,9 @@ def _chosen_rows(sheet: pd.DataFrame, design: DesignOptions) -> Array:
     chosen = (
         np.array(sheet.notna().any(axis=1)) if design.only_listed else np.ones(len(sheet), bool)
     )
-    wanted = [(name, [value]) for name, value in conditions(design.subset, "subset=").items()]
+    wanted = [
+        (name, [value]) for name, value in conditions(design.subset, option("subset")).items()
+    ]
     if design.compare is not None:
         wanted.append((str(design.group), [design.compare, str(design.reference)]))
     for name, values in wanted:
@@ -124,26 +128,26 @@ def _chosen_rows(sheet: pd.DataFrame, design: DesignOptions) -> Array:
     return np.flatnonzero(chosen)
 
 
-def _merged(X: Matrix, rows: Array, sheet: pd.DataFrame, design: DesignOptions) -> Study:
+def _merged(X: Matrix, rows: Array, used: list[str], design: DesignOptions) -> Study:
     """One sample for each unit in each group that it has rows in."""
+    assert X.sheet is not None
     keys = list(dict.fromkeys([design.pseudobulk, design.group]))
-    units = sheet.groupby(keys, sort=False)
-    for name in (name for name in sheet if name not in keys and units[name].nunique().max() > 1):
+    units = X.sheet.iloc[rows].groupby(keys, sort=False, observed=True)
+    for name in (name for name in used if name not in keys and units[name].nunique().max() > 1):
         raise InputError(
             f"{name!r} varies within a level of {keys[0]!r}, so those rows cannot be merged"
         )
-    codes = np.full(X.shape[0], -1)
+    codes, first = np.full(X.shape[0], -1), units.head(1)
     codes[rows] = units.ngroup()
-    data, merged, are_summed = sum_rows(X, codes), units.head(1), are_counts(X)
-    if not are_summed:
-        data /= np.bincount(codes[rows])[:, None]
-    names = merged[keys[0]]
+    names = first[keys[0]].astype(str)
     if not names.is_unique:
-        names = names + ", " + merged[keys[-1]].astype(str)
+        names = names + ", " + first[keys[-1]].astype(str)
+    X = merged_rows(
+        X, codes, pd.Index(names.to_numpy()), str(keys[0]), mean=not (are_summed := are_counts(X))
+    )
     how = "summed" if are_summed else "averaged, not being counts,"
-    note(f"{len(rows):,} rows are {how} by {keys[0]} into {len(merged):,} samples")
-    merged = merged.set_axis(pd.Index(names, name=None))
-    return Study(replace(X, data=data, samples=merged.index, sheet=None), merged)
+    note(f"{len(rows):,} rows are {how} by {keys[0]} into {len(names):,} samples")
+    return Study(X, X.sheet)
 
 
 def _read_data(

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from posthoc._errors import InputError, examples, note, warn
+from posthoc._remedies import option
 from posthoc.analysis._options import DesignOptions
 from posthoc.hypotheses import doubt
 from posthoc.io import IN_ORDER, samples_of_files
@@ -25,8 +26,8 @@ def read_subject_maps(paths: list[Path], samples: pd.Index | None, design: Desig
     if len(counts) > 1 and repeated and not (design.pair or design.block or design.pseudobulk):
         text = (
             f"{examples(repeated)} have several maps, which count as separate subjects, so the "
-            "bounds may claim too much; give one map each, or name the subjects in pair=, block= "
-            "or pseudobulk="
+            "bounds may claim too much; give one map each, or name the subjects in "
+            f"{option('pair')}, {option('block')} or {option('pseudobulk')}"
         )
         maps = replace(maps, caveats=(*maps.caveats, doubt(text)))
     if samples is None:
@@ -56,13 +57,14 @@ def _names(files: list[str], samples: pd.Index, only_listed: bool) -> pd.Index:
     if not any(names):
         raise InputError(
             f"the sample sheet ({examples(samples, 3)}) must name each image by its file name, "
-            f"such as {Path(files[0]).name!r}, or by its subject; sample_column= picks its column"
+            f"such as {Path(files[0]).name!r}, or by its subject; {option('sample_column')} picks "
+            "its column"
         )
     unknown = [file for file, name in zip(files, names, strict=True) if name is None]
     if unknown and not only_listed:
         raise InputError(
-            f"the images {examples(unknown)} are missing from the sample sheet; only_listed=True "
-            "leaves them out"
+            f"the images {examples(unknown)} are missing from the sample sheet; "
+            f"{option('only_listed', True)} leaves them out"
         )
     matched = pd.Index([name or file for file, name in zip(files, names, strict=True)])
     if not matched.is_unique:

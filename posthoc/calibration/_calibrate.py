@@ -1,7 +1,6 @@
 """λ-calibration."""
 
 import math
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +10,12 @@ from posthoc._checks import check_count, check_level
 from posthoc._errors import examples, warn
 from posthoc._inputs import Seed
 from posthoc._progress import progress_bar
+from posthoc._remedies import option
 from posthoc.calibration._nulls import NullDraws, check_test, null_draws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
-from posthoc.families import Guarantee, ThresholdFamily, remade_by, threshold_family
+from posthoc.families import Guarantee, ThresholdFamily, threshold_family, with_ladder
 from posthoc.hypotheses import Hypotheses, tested_hypotheses
 from posthoc.stats import Permuted, TestResult, null_of, wording_of
 
@@ -23,10 +23,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_BETA_RANKS = 1000
-_MOST_ESTIMATED = 25_000_000  # draws × hypotheses: a median needs fewer draws, and costs more
 _FEW_SAMPLES = (
-    'more samples, or a moderated linear model (moderate="trend") whose p-values go to closed '
-    'testing (method="closed-simes")'
+    f"more samples, or a moderated linear model ({option('moderate', 'trend')}) whose p-values go "
+    f"to closed testing ({option('method', 'closed-simes')})"
 )
 
 
@@ -80,7 +79,7 @@ def calibrate(
     Returns
     -------
     ThresholdFamily
-        With its `lambda_` and `thresholds`. It holds on to X, for the estimate of `set_table`.
+        With its `lambda_` and `thresholds`. It holds nothing of X, nor of the test.
 
     Examples
     --------
@@ -96,14 +95,15 @@ def calibrate(
     if template == "beta" and k_max is None and hypotheses.m > _MOST_BETA_RANKS:
         warn(
             f"the Beta template on all {hypotheses.m:,} ranks is slow, and on correlated data "
-            "gives a lambda near 0, which discovers nothing. Plan a k_max= "
-            'of tens or hundreds, or template="balanced"'
+            f"gives a lambda near 0, which discovers nothing. Plan a {option('k_max')} "
+            f"of tens or hundreds, or {option('template', 'balanced')}"
         )
     draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client)
     below = allowed_below(alpha, draws.size)
     with progress_bar("Calibrating", hypotheses.m, progress) as advance:
         solver = Solver(draws, curves, hypotheses.p, step_down, advance)
         lambda_, thresholds = solver.solve(below)
+        ladder = solver.ladder(alpha)
     if below < draws.ties:
         warn(too_few_draws(draws, alpha))
     elif not thresholds.any():
@@ -112,18 +112,8 @@ def calibrate(
     name, assumption = wording_of(test)
     method = f"{steps} calibration of the {curves} on the {name}"
     guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_)
-    remake = partial(
-        calibrate,
-        test,
-        template=template,
-        k_max=k_max,
-        n_permutations=min(n_permutations, max(1000, _MOST_ESTIMATED // hypotheses.m)),
-        permutations=None if permutations is None else np.array(permutations),
-        step_down=step_down,
-        rng=draws.seed or 0,
-        n_jobs=n_jobs,
-    )
-    return remade_by(remake, threshold_family(hypotheses, guarantee, thresholds, strict=True))
+    family = threshold_family(hypotheses, guarantee, thresholds, strict=True)
+    return with_ladder(family, ladder)
 
 
 def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
@@ -137,8 +127,8 @@ def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
             "counts, or use a moderated test"
         )
     return (
-        f"more than {alpha:g} of the draws are extreme for this template. Plan a smaller k_max=, "
-        "or the linear template"
+        f"more than {alpha:g} of the draws are extreme for this template. Plan a smaller "
+        f"{option('k_max')}, or the linear template"
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, Hypotheses, Regions, doubt
 
@@ -87,7 +88,7 @@ def correlated_neighbours(hypotheses: Hypotheses, method: str, regions: Regions 
         if _is_smooth(hypotheses.p[order[: 5 * _MOST_JUDGED]]) and not _is_ranked(
             hypotheses.p[order]
         ):
-            remedy = "closed Simes" if regions is None else 'Holm\'s rule, zeta="holm"'
+            remedy = "closed Simes" if regions is None else f"Holm's rule, {option('zeta', 'holm')}"
             text = (
                 f"neighbouring p-values are correlated, and {method} needs independence: its "
                 f"bounds may claim far too much. Use {remedy}"

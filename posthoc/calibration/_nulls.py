@@ -13,6 +13,7 @@ from posthoc import kernels
 from posthoc._checks import as_floats, check_count, count_jobs, seed_from
 from posthoc._errors import InputError
 from posthoc._inputs import Seed
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
 from posthoc.calibration._tasks import Collect, Count, Found
@@ -200,8 +201,8 @@ def check_test(test: object, needed_by: str) -> TestResult:
 def _check_size(size: int, n_samples: int) -> None:
     if size > (most := min(_MOST_DRAWS, _MOST_DRAWN // n_samples)):
         raise InputError(
-            f"n_permutations= asks for {size:,} draws, and the limit for this design is {most:,}; "
-            "10,000 already keep the bounds steady from seed to seed"
+            f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
+            f"is {most:,}; 10,000 already keep the bounds steady from seed to seed"
         )
 
 

@@ -21,6 +21,7 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._templates import Curves
+from posthoc.stats import Bins
 
 # Values this close, relatively, count as tied. Rounding in a statistic, a tail probability or a
 # template is far smaller, so it cannot turn a tie into a discovery.
@@ -128,38 +129,16 @@ class Pivots:
                     expected + 3 * math.sqrt(expected) + slack * min(expected, len(some) / 5)
                 )
                 if rank < len(some):
-                    yield self._likely_quantile(some, bins.lowest, rank), False
-        yield self._likely_quantile(histogram, bins.highest, below), True
-
-    def _likely_quantile(self, histogram: Array, edges: Array, rank: int) -> float:
-        """An order statistic of the pivots, if each draw's came from one likely cell, at `edges`.
-
-        With the bins' highest p-values, that is an upper bound.
-        """
-        pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
-        for _ in range(8):
-            bin_, k = kernels.screen.closest_cells(histogram, edges, _generous(self._curves, guess))
-            some = k > 0
-            pivots[some] = np.minimum(
-                pivots[some], self._curves.inverse(edges[bin_[some]], k[some])
-            )
-            found = _ranked(pivots, rank)
-            if found > guess / 2 or found == 0:
-                break
-            guess = found
-        return found
-
-    def _ranks_needed(self, lambda_: float) -> Array:
-        """For each bin, how many p-values a draw needs up to there for a pivot under λ."""
-        curves = self._curves
-        under = np.searchsorted(_generous(curves, lambda_), self._draws.bins.lowest, side="right")
-        return np.where(under < curves.k_max, under + 1, np.iinfo(np.int64).max)
+                    yield likely_quantile(self._curves, some, bins.lowest, rank), False
+        yield likely_quantile(self._curves, histogram, bins.highest, below), True
 
     def _bracket(self, cap: float) -> Bracket:
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
         lower, upper = np.full((2, len(histogram)), cap)
         rows = histogram if cap > 0 else histogram[:0]
-        draw, bin_, k = kernels.screen.cells_reaching(rows, self._ranks_needed(cap), curves.k_max)
+        draw, bin_, k = kernels.screen.cells_reaching(
+            rows, ranks_needed(curves, bins, cap), curves.k_max
+        )
         cells = Cells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         np.minimum.at(lower, draw, cells.least)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the
@@ -214,3 +193,26 @@ def _generous(curves: Curves, lambda_: float) -> Array:
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
     return curves.at_least(lambda_) * (1 + 1e-6) + 1e-300
+
+
+def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -> float:
+    """An order statistic of the pivots, if each draw's came from one likely cell, at `edges`.
+
+    With the bins' highest p-values, that is an upper bound.
+    """
+    pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
+    for _ in range(8):
+        bin_, k = kernels.screen.closest_cells(histogram, edges, _generous(curves, guess))
+        some = k > 0
+        pivots[some] = np.minimum(pivots[some], curves.inverse(edges[bin_[some]], k[some]))
+        found = _ranked(pivots, rank)
+        if found > guess / 2 or found == 0:
+            break
+        guess = found
+    return found
+
+
+def ranks_needed(curves: Curves, bins: Bins, lambda_: float) -> Array:
+    """For each bin, how many p-values a draw needs up to there for a pivot under λ."""
+    under = np.searchsorted(_generous(curves, lambda_), bins.lowest, side="right")
+    return np.where(under < curves.k_max, under + 1, np.iinfo(np.int64).max)

@@ -21,6 +21,7 @@ from posthoc._checks import (
 )
 from posthoc._errors import InputError, warn
 from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._calibrate import too_few_draws
 from posthoc.calibration._doubts import correlated_neighbours, selected_regions
@@ -103,8 +104,8 @@ def regional(
     hypotheses = tested_hypotheses(p, "permutation" if zeta == "beta" else "alone")
     if any(caveat.scope == "regions" for caveat in hypotheses.caveats):
         raise InputError(
-            "fixed regions cannot be used with n_tests=: the absent tests have no place, so the "
-            "regions would hold only the hits. Use the full table, or no regions"
+            f"fixed regions cannot be used with {option('n_tests')}: the absent tests have no "
+            "place, so the regions would hold only the hits. Use the full table, or no regions"
         )
     laid = as_regions(regions, hypotheses, lenient=True)
     nesting = Nesting.find(laid, hypotheses.n)
@@ -113,7 +114,7 @@ def regional(
     used = np.flatnonzero(levels)
     guarantee = Guarantee(alpha, f"the {name} rule on {len(used):,} regions", ANY_DEPENDENCE)
     if zeta == "beta":
-        test = check_test(p, 'zeta="beta"')
+        test = check_test(p, option("zeta", "beta"))
         draws = null_draws(test, n_permutations, permutations, rng)
         if allowed_below(levels.max(), draws.size) < draws.ties:
             warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))

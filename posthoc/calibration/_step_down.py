@@ -5,9 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from posthoc._types import Array
+from posthoc.calibration._floors import screened_floor
 from posthoc.calibration._nulls import NullDraws
-from posthoc.calibration._pivots import Pivots, first_threshold, safe_thresholds
+from posthoc.calibration._pivots import TIE, Pivots, allowed_below, first_threshold, safe_thresholds
 from posthoc.calibration._templates import Curves
+from posthoc.families import ESTIMATE_LEVEL, Ladder
+
+_ESTIMATED_LEVELS = (ESTIMATE_LEVEL / 2, ESTIMATE_LEVEL)  # half, as one of two combined families
 
 
 class Solver:
@@ -34,11 +38,27 @@ class Solver:
         """
         return self._steps(below, by_floors=True)
 
+    def ladder(self, alpha: float) -> Ladder:
+        """After `solve` at `alpha`: thresholds for the estimate, from the histogram alone.
+
+        A higher level would drop all that this one did, so the last step's counts serve it.
+        """
+        levels = [level for level in _ESTIMATED_LEVELS if level > alpha]
+        if alpha > ESTIMATE_LEVEL:
+            levels, self._counts = list(_ESTIMATED_LEVELS), self._histogram(0.0)
+        by_level = {}
+        for level in levels:
+            below = allowed_below(level, self._draws.size)
+            lambda_ = screened_floor(self._counts, self._draws.bins, self._curves, below)
+            by_level[level] = self._curves.sparse(lambda_ * (1 - TIE)) * (1 - 1e-8)
+        return Ladder(self._curves.sparse_ranks, by_level)
+
     def _steps(self, below: int, *, by_floors: bool) -> tuple[float, Array]:
         p, cut, hurried = self._p, 0.0, False
         while True:
             columns = np.flatnonzero(p >= cut)
-            pivots = Pivots(self._draws, self._curves, columns, self._histogram(cut), below)
+            self._counts = self._histogram(cut)
+            pivots = Pivots(self._draws, self._curves, columns, self._counts, below)
             if by_floors and self._step_down:
                 sure = first_threshold(self._curves, pivots.floor())
                 if 0 < np.count_nonzero(p[columns] >= sure) < len(columns):

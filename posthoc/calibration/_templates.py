@@ -177,11 +177,15 @@ class Curves:
 
     def at_least(self, lambda_: float) -> Array:
         """Thresholds no lower than `at`'s, from far fewer evaluations of the template."""
-        ranks = self._sparse_ranks
+        ranks = self.sparse_ranks
         return np.repeat(self._at(lambda_, ranks), np.diff(ranks, prepend=0))
 
+    def sparse(self, lambda_: float) -> Array:
+        """The thresholds at `sparse_ranks`."""
+        return self._at(lambda_, self.sparse_ranks)
+
     @cached_property
-    def _sparse_ranks(self) -> Array:
+    def sparse_ranks(self) -> Array:
         """Ranks up to k_max, each under 1% above the last."""
         steps = np.geomspace(1, self.k_max, 2 + int(128 * np.log(self.k_max)))
         return np.unique(steps.round().astype(int))

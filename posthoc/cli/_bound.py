@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from posthoc._remedies import option
 from posthoc.analysis import (
     FileOptions,
     MethodOptions,
@@ -57,7 +58,7 @@ def bound(
     check_output(members, TABLE_SUFFIXES, [*inputs, output])
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     if named.sets is None:
-        refuse("needs sets=", **vars(named))
+        refuse(f"needs {option('sets')}", **vars(named))
     matcher = make_matcher(names, files)
     family = open_family(Source(source), method, layout, columns, files, matcher)
     chosen = selected(selection, family)

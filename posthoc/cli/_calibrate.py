@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from posthoc._remedies import option
 from posthoc.analysis import (
     CalibrationOptions,
     DesignOptions,
@@ -47,10 +48,10 @@ def calibrate(
 
     inputs = [*matrix, design.samples, *(design.mask or []), *(design.mesh or []), genes.id_map]
     check_output(output, [""], [*inputs, calibration.template])
-    check_level(alpha, "alpha=")
+    check_level(alpha, option("alpha"))
     check_calibration(calibration)
     if method is not None:
-        reason = "applies to permutations, so not with method="
+        reason = f"applies to permutations, so not with {option('method')}"
         refuse(reason, **calibration.asked, learn_template=learn_template)
     test = make_test(matrix, design, genes, files)
     if learn_template:

@@ -17,9 +17,9 @@ from typing import Annotated, Any
 
 import typer
 
-from posthoc._errors import InputError, MissingExtraError, PosthocWarning, printable
-from posthoc.analysis import with_flags
-from posthoc.cli._flags import KEYWORDS, as_option
+from posthoc._errors import InputError, MissingExtraError, PosthocWarning, Spoken, printable
+from posthoc._remedies import with_flags
+from posthoc.cli._flags import as_option
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _OUT_OF_MEMORY = (
@@ -72,6 +72,10 @@ def _call(function: Any, given: dict[str, Any]) -> Any:
     )
 
 
+def _spoken(message: object) -> str:
+    return message.message if isinstance(message, Spoken) else str(message)
+
+
 class _Messages(logging.Handler):
     """Holds notes and warnings until the work is done, so that an error stands alone."""
 
@@ -81,24 +85,25 @@ class _Messages(logging.Handler):
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        message = getattr(record, "spoken", record.getMessage())
         if getattr(record, "terminal_only", False):
             if sys.stderr.isatty():
-                print(record.getMessage(), file=sys.stderr, flush=True)
+                print(message, file=sys.stderr, flush=True)
         elif getattr(record, "at_once", False):
-            self.lines.insert(0, record.getMessage())
+            self.lines.insert(0, message)
             self.show()
         else:
-            self.lines.append(record.getMessage())
+            self.lines.append(message)
 
     def warn(self, message: object, *where: object, **more: object) -> None:
         if not isinstance(message, DeprecationWarning):  # those are for programmers
-            self.lines.append(f"warning: {message}")
+            self.lines.append(f"warning: {_spoken(message)}")
 
     def show(self) -> None:
         with suppress(BrokenPipeError):
             for line in (line for line in self.lines if line not in self._shown):
                 self._shown.add(line)
-                print(printable(with_flags(line, KEYWORDS)), file=sys.stderr, flush=True)
+                print(printable(with_flags(line)), file=sys.stderr, flush=True)
         self.lines = []
 
 
@@ -119,7 +124,7 @@ def _reported() -> Iterator[None]:
             yield
         sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
-        messages.lines = [f"error: {error}"]
+        messages.lines = [f"error: {_spoken(error)}"]
         raise typer.Exit(2) from None
     except MemoryError:
         messages.lines = [f"error: {_OUT_OF_MEMORY}"]

@@ -5,14 +5,13 @@ from typing import Annotated, get_args
 
 import typer
 
-from posthoc.analysis import flag_of
+from posthoc._remedies import flag_of
 
 _SPELLINGS = {
     "output": ["--output", "-o"],
     "n_permutations": ["--n-permutations", "-B"],
     "step_down": ["--step-down/--single-step"],
 }
-KEYWORDS: set[str] = set()  # of all the options, for turning messages' keywords into flags
 
 
 def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
@@ -21,6 +20,5 @@ def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
     parameter = parameter.replace(kind=parameter.KEYWORD_ONLY)
     if not isinstance(about, str):
         return parameter
-    KEYWORDS.add(parameter.name)
-    option = typer.Option(*_SPELLINGS.get(parameter.name, [flag_of(parameter.name)]), help=about)
-    return parameter.replace(annotation=Annotated[kind, option])
+    flag = typer.Option(*_SPELLINGS.get(parameter.name, [flag_of(parameter.name)]), help=about)
+    return parameter.replace(annotation=Annotated[kind, flag])

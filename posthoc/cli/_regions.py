@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from posthoc._remedies import option
 from posthoc.analysis import BrainOptions, MethodOptions, PaperOptions, refuse
 from posthoc.cli import _command as command
 
@@ -32,7 +33,7 @@ def regions(
     """
     from posthoc import neuro
     from posthoc._errors import note
-    from posthoc.analysis import brain_results
+    from posthoc.analysis import find_regions
     from posthoc.cli import _printing
     from posthoc.io import DOCUMENT_FORMATS, TABLE_SUFFIXES, as_document, check_output, write_text
     from posthoc.neuro._internal import IMAGE_SUFFIXES, geometry_of, image_paths, write_image
@@ -43,10 +44,13 @@ def regions(
     check_output(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
-        refuse("needs plot=", background=paper.background, cuts=paper.cuts)
-    found = brain_results(map, method, brain)
+        refuse(f"needs {option('plot')}", background=paper.background, cuts=paper.cuts)
+    found = find_regions(map, method, brain)
     if found.atlas is None:
-        refuse("needs atlas= with threshold= or min_tdp=", shares=shares)
+        refuse(
+            f"needs {option('atlas')} with {option('threshold')} or {option('min_tdp')}",
+            shares=shares,
+        )
     geometry = geometry_of(found.family)
     images = {neuro.tdp_map: tdp_map, neuro.cluster_map: cluster_map}
     for target in (t for path in images.values() if path for t in image_paths(geometry, path)):
@@ -56,7 +60,10 @@ def regions(
     if not found.clusters:
         note("there is no such cluster")
     elif (empty := (table["min_true"] == 0).sum()) > 5:
-        note(f"{empty:,} of {len(table):,} rows have no discovery; min_true=1 leaves them out")
+        note(
+            f"{empty:,} of {len(table):,} rows have no discovery; {option('min_true', 1)} leaves "
+            "them out"
+        )
     if plot is not None:
         from posthoc.plot._internal import save_figure
 

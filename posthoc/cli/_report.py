@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from posthoc._remedies import option
 from posthoc.analysis import (
     BrainOptions,
     FileOptions,
@@ -34,7 +35,7 @@ def report(
     """Write one offline page on which a reader selects hypotheses and sees their bound."""
     from posthoc._errors import note
     from posthoc.analysis import (
-        brain_results,
+        find_regions,
         load_family,
         make_matcher,
         matched_sets,
@@ -52,12 +53,12 @@ def report(
     opened, matcher, clusters = Source(source), make_matcher(names, files), None
     if is_image(source) or (is_saved(opened) and hypotheses_from(load_family(opened)).geometry):
         refuse("does not apply to brain maps", **vars(layout), **vars(columns))
-        results = brain_results([source], method, brain)
+        results = find_regions([source], method, brain)
         family, clusters = results.family, results.clusters
     else:
         refuse("applies only to brain maps", **changed(brain) | {"min_size": None})
         if named.sets is None:
-            refuse("needs sets=", **vars(named))
+            refuse(f"needs {option('sets')}", **vars(named))
         family = open_family(opened, method, layout, columns, files, matcher)
     check_size(family)
     _printing.describe(family)

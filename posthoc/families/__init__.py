@@ -15,8 +15,9 @@ if TYPE_CHECKING:
         least_true,
         remade_by,
         with_geometry,
+        with_ladder,
     )
-    from posthoc.families._base import Guarantee, ReferenceFamily
+    from posthoc.families._base import ESTIMATE_LEVEL, Guarantee, ReferenceFamily
     from posthoc.families._bound import Bound
     from posthoc.families._closed import (
         ClosedTestingFamily,
@@ -35,6 +36,6 @@ if TYPE_CHECKING:
     )
     from posthoc.families._forest import Nesting
     from posthoc.families._packing import pack, unpack
-    from posthoc.families._threshold import ThresholdFamily, threshold_family
+    from posthoc.families._threshold import Ladder, ThresholdFamily, threshold_family
 else:
     __getattr__ = on_first_use(__name__)

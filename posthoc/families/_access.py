@@ -9,8 +9,8 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._base import Guarantee, ReferenceFamily
-from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Geometry, Regions, Sets
+from posthoc.families._threshold import Ladder, ThresholdFamily
+from posthoc.hypotheses import Geometry, Regions, Sets, with_caveats
 
 Family = TypeVar("Family", bound=ReferenceFamily)
 
@@ -20,8 +20,9 @@ def guarantee_of(family: ReferenceFamily) -> Guarantee:
 
 
 def facts_of(family: ReferenceFamily) -> dict[str, str]:
-    """What a user should be told about the family."""
-    return family._facts()
+    """What a user should be told about the family, as messages."""
+    assumption = with_caveats(family._guarantee.assumption, family._hypotheses.caveats, str)
+    return family._facts() | {"assumption": assumption}
 
 
 def constraints_of(family: ReferenceFamily) -> tuple[Regions, Array]:
@@ -54,6 +55,12 @@ def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
 def remade_by(remake: Callable[[float], ReferenceFamily], family: Family) -> Family:
     """Tell a new family how it is made at another level."""
     family._remake = remake
+    return family
+
+
+def with_ladder(family: ThresholdFamily, ladder: Ladder) -> ThresholdFamily:
+    """Give a new calibrated family its thresholds at other levels."""
+    family._ladder = ladder
     return family
 
 

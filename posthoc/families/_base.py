@@ -65,20 +65,23 @@ class ReferenceFamily(Carrier, ABC):
 
     @cached_property
     def _estimate(self) -> "ReferenceFamily | None":
-        """The same method at α = 0.5. It is made on first use, as it may cost more than this."""
-        if self._remake is None:
-            return None
+        """The same method at α = 0.5, from what the family holds; made on first use."""
         try:
             with unheard():
-                estimate = self._remake(ESTIMATE_LEVEL)
+                estimate = self._at_level(ESTIMATE_LEVEL)
         except InputError as error:
-            note(f"there is no estimate of the true discovery proportion: {error}")
+            note(f"there is no estimate of the true discovery proportion: {error.message}")
             return None
-        estimate._remake = None
+        if estimate is not None:
+            estimate._remake = estimate._estimate = None
         return estimate
 
+    def _at_level(self, alpha: float) -> "ReferenceFamily | None":
+        """The same method at another level, or less tight than that; None if it is not known."""
+        return None if self._remake is None else self._remake(alpha)
+
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has the estimate, and not the data that made it."""
+        """A copy has the estimate, and not the function that made it."""
         return {"_estimate": self._estimate} | vars(self) | {"_remake": None}
 
     @abstractmethod

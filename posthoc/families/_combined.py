@@ -36,11 +36,10 @@ class CombinedFamily(ReferenceFamily):
         super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
         self._parts = a, b
         self._time_limit = time_limit
-        first, second, share = a._remake, b._remake, a.alpha / guarantee.alpha
-        if first is not None and second is not None:
-            self._remake = lambda alpha: CombinedFamily(
-                first(alpha * share), second(alpha * (1 - share)), time_limit
-            )
+
+    def _at_level(self, alpha: float) -> ReferenceFamily | None:
+        a, b = (part._at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)
+        return None if a is None or b is None else CombinedFamily(a, b, self._time_limit)
 
     def _pack(self) -> Packed:
         return {"kind": "combined", "time_limit": self._time_limit}, {}

@@ -1,5 +1,6 @@
 """Families of nested regions."""
 
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,14 @@ from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
 if TYPE_CHECKING:
     import networkx
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """A calibration's thresholds at some `ranks`, by level. None is above the true one."""
+
+    ranks: Array
+    by_level: dict[float, Array]
 
 
 class ThresholdFamily(ReferenceFamily):
@@ -33,6 +42,19 @@ class ThresholdFamily(ReferenceFamily):
         self._caps = caps
         self._zetas = zetas
         self._source = source
+        self._ladder: Ladder | None = None
+
+    def _at_level(self, alpha: float) -> ReferenceFamily | None:
+        if self._ladder is None or isinstance(self._source, Regions):
+            return super()._at_level(alpha)
+        # Thresholds rise with the level and the rank, so each known one serves those above it.
+        thresholds = self._source * (self.alpha <= alpha)
+        for level, known in self._ladder.by_level.items():
+            if level <= alpha:
+                runs = np.diff(self._ladder.ranks, append=len(thresholds) + 1)
+                thresholds = np.maximum(thresholds, np.repeat(known, runs))
+        made = replace(self._guarantee, alpha=alpha, lambda_=None)
+        return threshold_family(self._hypotheses, made, thresholds, strict=True)
 
     @property
     def thresholds(self) -> Array | None:

@@ -6,6 +6,7 @@ from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
     from posthoc.hypotheses._alignment import aligned, is_numbering, is_resorted
+    from posthoc.hypotheses._attached import Attached
     from posthoc.hypotheses._caveats import (
         ABSENT_TESTS,
         BLOCKS_IGNORED,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
         CAVEATS_KEY,
         Carrier,
         Hypotheses,
+        doubts_of,
         hypotheses_from,
         tested_hypotheses,
     )

@@ -1,10 +1,11 @@
 """Doubts about p-values, which travel with them into families, files and reports."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 from posthoc._errors import warn
+from posthoc._remedies import with_keywords
 
 # What a caveat puts in doubt:
 #   "all"          every result. It is warned of once, where it is found.
@@ -18,7 +19,7 @@ SCOPES = get_args(Scope)
 
 @dataclass(frozen=True)
 class Caveat:
-    """`text` gives the doubt and its remedy. `applies` says that the method in use is affected."""
+    """`text` is the doubt with its remedy. `applies` says that the method in use is affected."""
 
     text: str
     scope: Scope = "all"
@@ -63,23 +64,30 @@ def merged(*groups: Iterable[Caveat]) -> Caveats:
     """Each caveat once; it applies if it does in any group."""
     found: dict[str, Caveat] = {}
     for caveat in (caveat for group in groups for caveat in group):
-        if caveat.applies or caveat.text not in found:
-            found[caveat.text] = caveat
+        text = with_keywords(caveat.text)  # older files have only this spelling
+        if caveat.applies or text not in found:
+            found[text] = caveat
     return tuple(found.values())
 
 
-def with_caveats(assumption: str, caveats: Caveats) -> str:
+def with_caveats(
+    assumption: str, caveats: Caveats, spell: Callable[[str], str] = with_keywords
+) -> str:
     notes = (f"{'Caveat' if caveat.applies else 'Note'}: {caveat.text}" for caveat in caveats)
-    return ". ".join([assumption, *notes])
+    return spell(". ".join([assumption, *notes]))
 
 
 def as_records(caveats: Iterable[Caveat]) -> list[dict[str, str | bool]]:
     """As JSON holds them, for saved files and for the `attrs` of pandas objects."""
-    return [dict(vars(caveat)) for caveat in caveats]
+    return [vars(c) | {"text": with_keywords(c.text), "message": c.text} for c in caveats]
 
 
 def from_records(records: Iterable[dict[str, str | bool]]) -> Caveats:
     return tuple(
-        Caveat(str(each["text"]), SCOPES[SCOPES.index(each["scope"])], bool(each["applies"]))
+        Caveat(
+            str(each.get("message", each["text"])),
+            SCOPES[SCOPES.index(each["scope"])],
+            bool(each["applies"]),
+        )
         for each in records
     )

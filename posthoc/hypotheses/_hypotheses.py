@@ -11,6 +11,7 @@ import pandas as pd
 from posthoc._checks import as_floats
 from posthoc._errors import InputError, warn
 from posthoc._inputs import Labelled, Members
+from posthoc._remedies import with_keywords
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import (
     Caveat,
@@ -117,7 +118,12 @@ class Carrier:
     @property
     def caveats(self) -> tuple[str, ...]:
         """The doubts that were warned of on the way to this result, each with its remedy."""
-        return tuple(caveat.text for caveat in self._hypotheses.caveats if caveat.applies)
+        return tuple(map(with_keywords, doubts_of(self)))
+
+
+def doubts_of(carrier: Carrier) -> list[str]:
+    """Its `caveats` as messages, whose options can still be spelled as flags."""
+    return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 
 
 def hypotheses_from(p: Any) -> Hypotheses:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         TABLE_SUFFIXES,
         aligned_text,
         check_output,
+        for_spreadsheets,
         shown_cells,
         tab_separated,
         write_table,

@@ -1,6 +1,7 @@
 """Opening files, and writing them whole or not at all."""
 
 import bz2
+import errno
 import gzip
 import io
 import lzma
@@ -90,6 +91,16 @@ def as_source(path: PathLike | Source) -> Source:
     return path if isinstance(path, Source) else Source(path)
 
 
+def real_path(path: Path) -> Path:
+    """With its links followed. It need not exist."""
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise InputError(f"{path}: its symbolic links lead in a circle") from None
+    return Path(os.path.realpath(path))
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete."""
@@ -100,7 +111,7 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
             with target.open("wb") as file:
                 yield file
             return
-        target = target.resolve()
+        target = real_path(target)
         draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
         with draft.open("xb") as file:
             yield file

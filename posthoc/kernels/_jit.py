@@ -37,7 +37,7 @@ class _FirstCompile(event.Listener):
         if not self.is_told and started.data["dispatcher"].__module__.startswith(__package__):
             self.is_told = True
             text = "compiling for this machine; this takes a few seconds, on first use only"
-            note(text, extra={"terminal_only": True})
+            note(text, terminal_only=True)
 
     def on_end(self, ended: event.Event) -> None:
         """There is nothing to add."""

@@ -150,3 +150,21 @@ def _cells_reaching(histogram: Array, needed: Array, places: Array, counts: Arra
                 counts[at] = seen
                 at += 1
     return at
+
+
+def reaching(histogram: Array, draws: Array, needed: Array) -> Array:
+    """Those of `draws` whose count up to some bin of `histogram`, draws × bins, is `needed`."""
+    found = np.zeros(len(draws), np.bool_)
+    _reaching(histogram, draws, needed, found)
+    return draws[found]
+
+
+@kernel
+def _reaching(histogram: Array, draws: Array, needed: Array, found: Array) -> None:
+    for at in range(draws.shape[0]):
+        seen = 0
+        for j in range(histogram.shape[1]):
+            seen += histogram[draws[at], j]
+            if seen >= needed[j]:
+                found[at] = True
+                break

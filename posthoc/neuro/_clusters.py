@@ -13,6 +13,7 @@ from posthoc import kernels
 from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._inputs import MatrixLike, PerHypothesis
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from
@@ -52,9 +53,9 @@ class Clusters(Mapping[str, Array]):
         """The clusters that reach all these limits, under the same names."""
         table = self.table
         table = table[
-            (table["size"] >= check_count(min_size, "min_size=", 0))
-            & (table["min_true"] >= check_count(min_true, "min_true=", 0))
-            & (table["min_tdp"] >= check_proportion(min_tdp, "min_tdp="))
+            (table["size"] >= check_count(min_size, option("min_size"), 0))
+            & (table["min_true"] >= check_count(min_true, option("min_true"), 0))
+            & (table["min_tdp"] >= check_proportion(min_tdp, option("min_tdp")))
         ]
         return Clusters({name: self._sets[name] for name in table.index}, table.copy())
 

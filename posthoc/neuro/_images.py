@@ -7,6 +7,7 @@ import numpy as np
 
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Carrier, Hypotheses
 from posthoc.neuro._clues import clues_of
@@ -78,7 +79,9 @@ def statistic_map(
     reading = settle(maps.name, known, list(dict.fromkeys(clues)), kind, df)
     if reading.kind in ("F", "chi2"):
         if alternative == "less":
-            raise InputError(f'{reading.kind} has no sign, so alternative="less" does not apply')
+            raise InputError(
+                f"{reading.kind} has no sign, so {option('alternative', 'less')} does not apply"
+            )
         alternative = "two-sided"  # its upper tail tests both directions
     p, statistic, caveats = pvalues_of(maps.name, values, reading, alternative)
     warn_if_unplaced(maps.name, maps.layout)
@@ -101,6 +104,7 @@ def _the_statistic(maps: Maps, sub_brick: int | str | None) -> Maps:
     if maps.count > 1:
         raise InputError(
             f"{maps.name} holds {maps.count} maps where one is needed. Pick one of {maps.contents} "
-            "with sub_brick=; subject maps go to `posthoc calibrate` or `subject_maps` first"
+            f"with {option('sub_brick')}; subject maps go to `posthoc calibrate` or "
+            "`subject_maps` first"
         )
     return maps

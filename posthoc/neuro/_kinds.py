@@ -7,6 +7,7 @@ import numpy as np
 
 from posthoc._checks import check_choice, check_positive
 from posthoc._errors import InputError, note, warn
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, doubt
 from posthoc.neuro._clues import ADJUSTED, ESTIMATE, N_DF, OTHER, SOME_P, T_OR_F, Clue
@@ -32,8 +33,8 @@ _REMEDIES = {
     ESTIMATE: "Give the z or t map of this contrast; subjects' estimates go to calibrate",
     ADJUSTED: "The bounds do their own correction: give the z, t or uncorrected p map",
     OTHER: "Give the z, t or uncorrected voxelwise p map",
-    SOME_P: "Say which with kind=: p, 1-p, logp (base 10) or signed-logp",
-    T_OR_F: "Give df=: one number for t, two for F",
+    SOME_P: f"Say which with {option('kind')}: p, 1-p, logp (base 10) or signed-logp",
+    T_OR_F: f"Give {option('df')}: one number for t, two for F",
 }
 _FITS = {
     SOME_P: ("p", "1-p", "logp", "signed-logp"),
@@ -55,7 +56,7 @@ def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: An
     clues = [clue for clue in clues if _is_possible(clue.kind, values)]
     told = [clue for clue in clues if clue.kind is not None]
     if kind is not None:
-        kind = check_choice("F" if kind == "f" else kind, "kind=", KINDS)
+        kind = check_choice("F" if kind == "f" else kind, option("kind"), KINDS)
     elif stated:
         fitting = (c.kind for c in told if c.kind in N_DF)
         kind = next(fitting, None) or ("t" if len(stated) == 1 else "F")
@@ -68,7 +69,7 @@ def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: An
         wanted = "of p-values in [0, 1]" if kind in ("p", "1-p") else f"of {KINDS[kind]}"
         raise InputError(
             f"{name} runs from {values.min():.3g} to {values.max():.3g}, so it is not a map "
-            f"{wanted}; kind= is one of {', '.join(KINDS)}"
+            f"{wanted}; {option('kind')} is one of {', '.join(KINDS)}"
         )
     if kind in ("z", "t") and _is_too_wide(values):
         text = f"half of {name} lies beyond ±{np.median(np.abs(values)):.3g}, as estimates do"
@@ -87,8 +88,12 @@ def _as_df(df: Any) -> tuple[float, ...]:
         try:
             df = [float(part) for part in df.split(",")]
         except ValueError:
-            raise InputError(f"df= takes a number, or two such as 2,24; got {df!r}") from None
-    return () if df is None else tuple(check_positive(d, "df=") for d in np.ravel(df).tolist())
+            raise InputError(
+                f"{option('df')} takes a number, or two such as 2,24; got {df!r}"
+            ) from None
+    return (
+        () if df is None else tuple(check_positive(d, option("df")) for d in np.ravel(df).tolist())
+    )
 
 
 def _shown(df: tuple[float, ...]) -> str:
@@ -136,14 +141,17 @@ def _from_clues(name: str, values: Array, told: list[Clue]) -> tuple[str, list[s
     if told and not ("z" in kinds and all(clue.is_name for clue in told)):
         raise InputError(
             f"it is unclear what {name} holds: {', but '.join(map(_says, told))}. Say which with "
-            "kind= and df="
+            f"{option('kind')} and {option('df')}"
         )
     if _is_possible("p", values):
-        raise InputError(f"{name} lies between 0 and 1, as a p map does; say which with kind=")
+        raise InputError(
+            f"{name} lies between 0 and 1, as a p map does; say which with {option('kind')}"
+        )
     text = (
         f"neither the header nor the name of {name} settles what it holds, so it is read as z. A t "
-        "map read so claims far too much: give df= for t, kind= for others, or confirm with "
-        'kind="z"'
+        f"map read so claims far too much: give {option('df')} for t, {option('kind')} for "
+        "others, or confirm with "
+        f"{option('kind', 'z')}"
     )
     return "z", [], [text]
 
@@ -179,16 +187,18 @@ def _degrees(
         stated = min(clue.df for clue in known)
         sources += [clue.source for clue in known if clue.df == stated]
     if stated and not needed:
-        raise InputError(f"only t, F and chi2 maps take df=, and {name} is read as {KINDS[kind]}")
+        raise InputError(
+            f"only t, F and chi2 maps take {option('df')}, and {name} is read as {KINDS[kind]}"
+        )
     if len(stated) != needed:
         how = "two numbers, as in 2,24" if needed == 2 else "one number"
         raise InputError(
             f"{name} holds {KINDS[kind]}, by {' and '.join(dict.fromkeys(sources))}; give their "
-            f"degrees of freedom as df= ({how}), or another kind="
+            f"degrees of freedom as {option('df')} ({how}), or another {option('kind')}"
         )
     for clue in (c for c in known if not np.allclose(c.df, stated, rtol=0, atol=0.051)):
         caveats.append(
             f"{name} is read on {_shown(stated)} degrees of freedom, but {clue.source} gives "
-            f"{_shown(clue.df)}; leave df= out to use those"
+            f"{_shown(clue.df)}; leave {option('df')} out to use those"
         )
     return stated

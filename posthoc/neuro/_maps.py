@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._errors import InputError, examples, require
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
 from posthoc.neuro._files import Images, is_path, listed, reading, side_in
@@ -57,7 +58,8 @@ class Maps:
             numbers = [k for k in range(self.count) if k == int(sub_brick)]
         if not numbers:
             raise InputError(
-                f"sub_brick= is {sub_brick!r}, but the maps of {self.name} are {self.contents}"
+                f"{option('sub_brick')} is {sub_brick!r}, but the maps of {self.name} are "
+                f"{self.contents}"
             )
         return self.take(numbers)
 
@@ -178,7 +180,7 @@ def _gifti(name: str, image: Any, path: str | None) -> Maps:
     mesh = [*image.get_arrays_from_intent("pointset"), *image.get_arrays_from_intent("triangle")]
     arrays = [array for array in image.darrays if not any(array is part for part in mesh)]
     if not arrays:
-        raise InputError(f"{name} holds no map of values; a mesh is given as mesh=")
+        raise InputError(f"{name} holds no map of values; a mesh is given as {option('mesh')}")
     data = np.column_stack([array.data for array in arrays])
     layout = _on_surface(len(data), gifti_side(image) or side_in(path or "", words=False), "gifti")
     areas = {int(k): str(label) for k, label in image.labeltable.get_labels_as_dict().items()}

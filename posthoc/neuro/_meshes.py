@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from posthoc._errors import InputError, require, warn
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._files import Images, is_path, listed, reading, side_in
@@ -24,7 +25,7 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
     if mesh is None:
         return geometry
     if not geometry.surfaces:
-        raise InputError("mesh= applies to maps on a surface, and this is a volume")
+        raise InputError(f"{option('mesh')} applies to maps on a surface, and this is a volume")
     given = listed(mesh)
     if [str(each) for each in given if is_path(each)] == ["fsaverage5"]:
         meshes = [_fsaverage5(side) for side in ("left", "right")]
@@ -38,11 +39,11 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
         if not fitting and not surface.side:
             raise InputError(
                 "nothing says which hemisphere the map is of; put hemi-L or hemi-R in its name, "
-                "or give mesh= that hemisphere's file alone"
+                f"or give {option('mesh')} that hemisphere's file alone"
             )
         if len(fitting) != 1 or fitting[0].size != surface.size:
             found = extent(replace(geometry, shape=(0, 0, 0), surfaces=tuple(meshes)))
-            raise InputError(f"the map has {extent(geometry)}, but mesh= gives {found}")
+            raise InputError(f"the map has {extent(geometry)}, but {option('mesh')} gives {found}")
         surfaces.append(replace(fitting[0], side=surface.side or fitting[0].side))
     return replace(geometry, surfaces=tuple(surfaces))
 
@@ -56,7 +57,7 @@ def _fsaverage5(side: str) -> Surface:
 
 def _read_mesh(mesh: Any) -> Surface:
     nibabel = require("nibabel", "neuro")
-    name, side = (str(mesh), side_in(mesh, words=True)) if is_path(mesh) else ("mesh=", "")
+    name, side = (str(mesh), side_in(mesh, words=True)) if is_path(mesh) else (option("mesh"), "")
     shape = Path(name).name
     with reading(name, "a GIFTI or FreeSurfer mesh"):
         if is_path(mesh) and ".gii" not in name.lower():
@@ -95,7 +96,8 @@ def mesh_of(surface: Surface) -> tuple[Array, Array]:
     if surface.points is None or surface.faces is None:
         raise InputError(
             f"this map lies on a surface of {surface.size:,} vertices, so clusters need its mesh: "
-            'give mesh= a .surf.gii or FreeSurfer surface for each hemisphere, or mesh="fsaverage5"'
+            f"give {option('mesh')} a .surf.gii or FreeSurfer surface for each hemisphere, or "
+            f"{option('mesh', 'fsaverage5')}"
         )
     return surface.points, surface.faces
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from posthoc._errors import InputError, examples, note
+from posthoc._remedies import option
 from posthoc.hypotheses import Caveat, doubt
 from posthoc.neuro._clues import clues_of
 from posthoc.neuro._files import Images, whole_images, without_side
@@ -67,7 +68,7 @@ def _estimates(maps: Maps, sub_brick: int | str | None) -> Maps:
     if len(others) > 1:
         raise InputError(
             f"{maps.name} holds estimates and statistics, which are not each a subject; pick one "
-            f"of {maps.contents} with sub_brick="
+            f"of {maps.contents} with {option('sub_brick')}"
         )
     note(f"of each file with statistics, the estimate is taken: sub-brick {others[0]}")
     return maps.take(others)
@@ -96,7 +97,8 @@ def _doubts(files: list[Maps]) -> tuple[Caveat, ...]:
     if len(several) > 2 and len(several) >= max(each.count for each in several) / 4:
         texts.append(
             f"{len(several)} files hold several maps, and each map counts as a subject. If they "
-            "are one subject's contrasts or runs, the bounds are wrong: pick one with sub_brick="
+            "are one subject's contrasts or runs, the bounds are wrong: pick one with "
+            f"{option('sub_brick')}"
         )
     kinds = {}
     for each in files:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from posthoc._checks import as_floats, check_choice
 from posthoc._errors import InputError, warn
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import Geometry
@@ -85,12 +86,17 @@ def clusters(
     """
     geometry = geometry_of(family)
     is_sliced = background is not None or cuts is not None
-    display = check_choice(display or ("slices" if is_sliced else "glass"), "display=", DISPLAYS)
+    display = check_choice(
+        display or ("slices" if is_sliced else "glass"), option("display"), DISPLAYS
+    )
     if is_sliced and (display == "glass" or not geometry.n_voxels):
-        raise InputError('background= and cuts= apply to slices of a volume: display="slices"')
-    places = None if cuts is None else np.atleast_1d(as_floats(cuts, "cuts="))
+        raise InputError(
+            f"{option('background')} and {option('cuts')} apply to slices of a volume: "
+            f"{option('display', 'slices')}"
+        )
+    places = None if cuts is None else np.atleast_1d(as_floats(cuts, option("cuts")))
     if places is not None and not (places.size and np.isfinite(places).all()):
-        raise InputError(f"cuts= takes positions in mm, such as -10,0,20; got {cuts!r}")
+        raise InputError(f"{option('cuts')} takes positions in mm, such as -10,0,20; got {cuts!r}")
     if not isinstance(clusters, Clusters):
         raise InputError("clusters must come from neuro.clusters, neuro.areas or a ClusterTree")
     label = (
@@ -151,7 +157,8 @@ def _draw(
     if geometry.n_voxels:
         if background is None and len(geometry.voxels) and (why := why_not_standard(geometry)):
             warn(
-                f"the map {why}, but is drawn on the MNI template; give its anatomy as background="
+                f"the map {why}, but is drawn on the MNI template; give its anatomy as "
+                f"{option('background')}"
             )
         canvas = ax.figure.add_axes((left, bottom, width, height))
         draw_volume(painting, canvas, display, background, cuts)

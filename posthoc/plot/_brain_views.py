@@ -10,6 +10,7 @@ from matplotlib.colors import Colormap
 from matplotlib.patheffects import withStroke
 
 from posthoc._errors import InputError, require
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._internal import (
@@ -76,7 +77,7 @@ def draw_volume(
             try:
                 views = plotting.plot_stat_map(image, cut_coords=chosen, **options)
             except ValueError as error:
-                raise InputError(f"cuts= {chosen} cannot be drawn: {error}") from None
+                raise InputError(f"{option('cuts')} {chosen} cannot be drawn: {error}") from None
     thickness = np.abs(geometry.affine[:3, :3]).max() / 2
     for view in views.axes.values():
         across = _ACROSS[view.direction]
@@ -93,7 +94,7 @@ def draw_volume(
 def _anatomy(background: Image) -> Any:
     maps = read_maps(background, "background")
     if maps.layout.surfaces:
-        raise InputError(f"background= must be a volume, and {maps.name} is a surface")
+        raise InputError(f"{option('background')} must be a volume, and {maps.name} is a surface")
     image = require("nibabel", "neuro").Nifti1Image
     return image(np.nan_to_num(maps.single.astype(np.float32)), maps.layout.affine)
 

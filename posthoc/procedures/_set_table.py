@@ -9,6 +9,7 @@ from posthoc import kernels
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError, note, unheard, warn
 from posthoc._inputs import SetsLike
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import ReferenceFamily, estimate_of, least_true
 from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
@@ -98,11 +99,11 @@ def table_by_position(
 
 
 def check_limits(min_size: int, max_size: int | None, rank_by: str | None) -> None:
-    check_count(min_size, "min_size=", 0)
+    check_count(min_size, option("min_size"), 0)
     if max_size is not None:
-        check_count(max_size, "max_size=", min_size)
+        check_count(max_size, option("max_size"), min_size)
     if rank_by is not None:
-        check_choice(rank_by, "rank_by=", RANKINGS)
+        check_choice(rank_by, option("rank_by"), RANKINGS)
 
 
 def limited(
@@ -122,7 +123,7 @@ def limited(
 
 def _are_partial(hypotheses: Hypotheses, sets: SetsLike) -> bool:
     """Whether the sets hold only their best members, whose share says nothing of the whole set."""
-    lacks_tests = any(caveat.text == ABSENT_TESTS.text for caveat in hypotheses.caveats)
+    lacks_tests = any(caveat.scope == ABSENT_TESTS.scope for caveat in hypotheses.caveats)
     if lacks_tests:
         warn(
             "the table lacks tests, so each set holds only its members in the table: sizes and "

@@ -8,12 +8,12 @@ import pandas as pd
 
 from posthoc._checks import check_positive
 from posthoc._errors import InputError, examples, note
-from posthoc._inputs import MatrixLike, PerSample
+from posthoc._inputs import MatrixLike
+from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, as_matrix, sample_column
+from posthoc.samples._matrix import Matrix, as_matrix
 
 _LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
-_CHUNK_VALUES = 1 << 21  # of a sparse matrix, at once
 
 
 def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataFrame:
@@ -41,15 +41,14 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
     >>> log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
     {0: [19.8, 19.8], 1: [16.6, 16.6]}
     """
-    found = normalised(as_matrix(counts), min_samples)
-    return pd.DataFrame(found.data, found.samples, found.labels, copy=False)
+    return normalised(as_matrix(counts), min_samples).as_frame()
 
 
 def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     n, m = matrix.shape
-    least = n / 2 if min_samples is None else check_positive(min_samples, "min_samples=")
+    least = n / 2 if min_samples is None else check_positive(min_samples, option("min_samples"))
     if least > n:
-        raise InputError(f"min_samples= is {least:g}, but there are only {n} samples")
+        raise InputError(f"{option('min_samples')} is {least:g}, but there are only {n} samples")
     least = min(least, 10 + 0.7 * (least - 10))
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
@@ -73,7 +72,11 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     prior = _PRIOR_COUNT * sizes / sizes.mean()
     values = np.log2(1e6 * (counts + prior) / (sizes + 2 * prior))
     labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
-    return replace(matrix, data=values, labels=labels)
+    step = (
+        "Genes with few reads were filtered out without regard to the groups, and the counts "
+        "were normalised by TMM and taken to log2 counts per million."
+    )
+    return matrix.after(step, data=values, labels=labels, kind="log")
 
 
 def _count_tiles(matrix: Matrix) -> Iterator[Array]:
@@ -131,48 +134,3 @@ def are_counts(matrix: Matrix) -> bool:
     """Whether the values look like counts: whole numbers, none negative."""
     values = matrix.probe
     return bool(values.size and values.min() >= 0 and (values == np.floor(values)).all())
-
-
-def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
-    """Sum the counts of the cells of each donor, or other unit that was sampled independently.
-
-    Cells of one donor are not independent samples, and testing them as such finds effects in noise.
-
-    Parameters
-    ----------
-    counts
-        Cells × genes; a sparse matrix or an AnnData object is never made dense.
-    by
-        The unit of each cell. A Series is matched to the cells by name.
-
-    Returns
-    -------
-    DataFrame
-        Units × genes, ready for `log_cpm`. The units come in their order of appearance.
-
-    Examples
-    --------
-    >>> pseudobulk([[1, 0], [2, 5], [0, 1]], ["d1", "d1", "d2"]).to_dict("index")
-    {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
-    """
-    matrix = as_matrix(counts)
-    codes, units = pd.factorize(sample_column(matrix, by, "by"))
-    return pd.DataFrame(sum_rows(matrix, codes), units, matrix.labels, copy=False)
-
-
-def sum_rows(matrix: Matrix, codes: Array) -> Array:
-    """The sums of the rows with the code 0, 1, …; those with the code -1 are left out."""
-    from scipy import sparse
-
-    data, (n, m), rows = matrix.data, matrix.shape, np.flatnonzero(codes >= 0)
-    members = sparse.csc_array((np.ones(len(rows)), (codes[rows], rows)), (codes.max() + 1, n))
-    sums = np.zeros((members.shape[0], m))
-    by_column = getattr(data, "format", None) == "csc"
-    length = m if by_column else n
-    step = max(1, length * _CHUNK_VALUES // max(data.size, 1))
-    for part in (slice(at, at + step) for at in range(0, length, step)):
-        found = members @ data[:, part] if by_column else members[:, part] @ data[part]
-        sums[:, part if by_column else slice(None)] += (
-            found.toarray() if sparse.issparse(found) else found
-        )
-    return sums

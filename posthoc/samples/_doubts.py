@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from posthoc._errors import examples
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats, doubt
 from posthoc.samples._counts import are_counts
@@ -17,6 +18,11 @@ _PLAIN_VARIANCE_RATIO = 1.6  # real studies with no fault lie between 0.8 and 1.
 _CHANCE = 0.002  # for a difference in spread to count
 _MOST_GROUPS = 12
 _UNITS = r"donor|subject|patient|participant|individual|animal|mouse|orig.ident|^sample.?(id)?$"
+
+
+def sample_doubts(matrix: Matrix, model: Model) -> Caveats:
+    """What every test asks of its samples, by whatever route they came."""
+    return repeated_samples(matrix) + raw_counts(matrix) + nested_units(matrix, model.groups)
 
 
 def repeated_samples(matrix: Matrix) -> Caveats:
@@ -79,7 +85,8 @@ def raw_counts(matrix: Matrix) -> Caveats:
         f"the data look like raw counts, with totals from {totals.min():,.0f} to "
         f"{totals.max():,.0f} a sample. Tested as they stand, a difference in depth counts as a "
         "discovery: "
-        f"{'' if are_whole else 'round and '}normalise them with log_cpm (log_cpm=True)"
+        f"{'' if are_whole else 'round and '}normalise them with log_cpm "
+        f"({option('log_cpm', True)})"
     )
     return (doubt(text),)
 
@@ -109,7 +116,7 @@ def nested_units(matrix: Matrix, groups: Array | None) -> Caveats:
         f"{name!r} {'is nested in the group' if is_nested else 'repeats within the groups'}, with "
         f"about {each:,.0f} rows each. Cells or replicates of one unit are not independent "
         "samples, and its own effect would count as discoveries: merge them with "
-        f'pseudobulk="{name}"'
+        f"{option('pseudobulk', name)}"
     )
     return (doubt(text),)
 

@@ -36,7 +36,7 @@ def one_per_gene(X: MatrixLike, genes: Mapping[Hashable, Hashable] | pd.Series) 
     pairs = pd.DataFrame({"id": labels}, dtype=object).reset_index()
     pairs = pairs.merge(pd.DataFrame({"id": known.index.astype(object), "gene": known.to_numpy()}))
     kept = strongest_columns(matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy())
-    return pd.DataFrame(kept.data, kept.samples, kept.labels)
+    return kept.as_frame()
 
 
 def _one_gene_each(n: int, positions: Array, genes: Array, how: str) -> pd.Series:
@@ -59,7 +59,8 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array) -> Matrix:
     strength = np.concatenate([np.square(matrix.read(tile)).mean(axis=1) for tile in tiles])
     best = gene.iloc[np.argsort(-strength, kind="stable")].drop_duplicates().sort_index()
     labels = pd.Index(best.to_numpy(), name="gene")
-    return replace(matrix, data=matrix.read(best.index.to_numpy()).T, labels=labels)
+    step = "Each gene was represented by its row with the largest mean square over all samples."
+    return matrix.after(step, data=matrix.read(best.index.to_numpy()).T, labels=labels)
 
 
 def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:

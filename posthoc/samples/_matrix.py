@@ -12,9 +12,11 @@ import pandas as pd
 
 from posthoc._checks import as_floats, count_jobs
 from posthoc._errors import InputError, examples, warn
+from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, Geometry, aligned, is_numbering, is_resorted
+from posthoc.hypotheses import Attached, Caveats, Geometry, aligned, is_numbering, is_resorted
 
+_DESCRIPTION = "samples"  # in the `attrs` of a DataFrame
 _TILE_COLUMNS = 2048
 _TILE_VALUES = 1 << 17
 _THREADS_FROM = 1 << 22  # values
@@ -22,7 +24,10 @@ _THREADS_FROM = 1 << 22  # values
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """Samples × hypotheses: an array, a memory map or a sparse matrix."""
+    """Samples × hypotheses, with all that is known of them. Every transform passes that on.
+
+    `data` is an array, a memory map or a sparse matrix.
+    """
 
     data: Any
     samples: pd.Index | None = None
@@ -31,6 +36,8 @@ class Matrix:
     caveats: Caveats = ()
     sheet: pd.DataFrame | None = None  # all that is known of the samples, for checks
     skip_missing: bool = False  # leave a column with a gap untested
+    kind: str | None = None  # what the values are, if the user, a reader or a transform has said
+    steps: tuple[str, ...] = ()  # what was done to them, as sentences of a methods text
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,7 +87,7 @@ class Matrix:
             raise InputError(
                 f"the matrix has a missing or infinite value ({values[j, i]}) for "
                 f"{self.place(columns[j], i)}; impute such values, or leave their hypotheses "
-                "untested with skip_missing=True"
+                f"untested with {option('skip_missing', True)}"
             )
         return complete
 
@@ -89,6 +96,18 @@ class Matrix:
         samples = None if self.samples is None else self.samples[rows]
         sheet = None if self.sheet is None else self.sheet.iloc[rows]
         return replace(self, data=self.data[rows], samples=samples, sheet=sheet)
+
+    def after(self, step: str, **changes: Any) -> "Matrix":
+        """With these changes, and the step that made them."""
+        return replace(self, steps=(*self.steps, step), **changes)
+
+    def as_frame(self) -> pd.DataFrame:
+        """A DataFrame from which `as_matrix` gets the description back."""
+        frame = pd.DataFrame(self.data, self.samples, self.labels, copy=False)
+        sheet = None if self.sheet is None else self.sheet.set_axis(frame.index)
+        described = replace(self, data=None, samples=frame.index, labels=frame.columns, sheet=sheet)
+        frame.attrs[_DESCRIPTION] = Attached.of(described, steps=" ".join(self.steps))
+        return frame
 
     @cached_property
     def probe(self) -> Array:
@@ -148,9 +167,10 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
     """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
     if isinstance(X, Matrix):
         return replace(X, skip_missing=True) if skip_missing else X
-    samples = labels = sheet = None
+    samples = labels = sheet = described = None
     if isinstance(X, pd.DataFrame):
         samples, labels = X.index, X.columns.copy()
+        described = getattr(X.attrs.get(_DESCRIPTION), "content", None)
         plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
         X = X.to_numpy() if plain else as_floats(X, "X")
     elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
@@ -166,7 +186,20 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
         raise InputError(f"X must be a matrix, samples × hypotheses; got shape {X.shape}")
     if samples is not None and not samples.is_unique:
         raise InputError(f"X has repeated sample names: {examples(samples[samples.duplicated()])}")
-    return Matrix(X, samples, labels, sheet=sheet, skip_missing=skip_missing)
+    matrix = Matrix(X, samples, labels, sheet=sheet, skip_missing=skip_missing)
+    return matrix if described is None else _described(matrix, described)
+
+
+def _described(matrix: Matrix, earlier: Any) -> Matrix:
+    """The frame may have been sorted or cut since, so its sheet and places go by name."""
+    sheet, geometry = earlier.sheet, earlier.geometry
+    if sheet is not None:
+        sheet = sheet.reindex(matrix.samples) if sheet.index.isin(matrix.samples).any() else None
+    if geometry is not None and earlier.labels.equals(matrix.labels):
+        matrix = replace(matrix, geometry=geometry, labels=None)
+    return replace(
+        matrix, sheet=sheet, caveats=earlier.caveats, kind=earlier.kind, steps=earlier.steps
+    )
 
 
 def check_complete(values: pd.Series, name: str) -> None:
@@ -185,3 +218,11 @@ def sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
         raise InputError(f"{name} must be one-dimensional; got shape {column.shape}")
     check_complete(column, name)
     return column
+
+
+def level_codes(values: pd.Series) -> Array:
+    """Equal numbers for equal values, from 0; -1 for a missing one."""
+    try:
+        return pd.factorize(values)[0]
+    except TypeError:  # lists and the like
+        return pd.factorize(values.astype(str))[0]

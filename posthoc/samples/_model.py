@@ -53,4 +53,4 @@ def row_space(rows: Array) -> Array:
 def group_model(in_first: Array, blocks: Array) -> Model:
     """Two groups and the blocks, for their residuals."""
     basis = row_space(centred_in_blocks(in_first[None] / np.sqrt(len(blocks)), blocks))
-    return Model(basis, len(basis), None, in_first.astype(int), blocks)
+    return Model(basis, len(basis), None, in_first.astype(int), blocks, in_first.astype(int))

@@ -9,17 +9,10 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, hypotheses_from
-from posthoc.samples import (
-    Matrix,
-    Model,
-    as_matrix,
-    nested_units,
-    raw_counts,
-    sample_column,
-    unequal_spreads,
-)
+from posthoc.samples import Matrix, Model, as_matrix, sample_column, sample_doubts, unequal_spreads
 from posthoc.stats._design import build_model, with_blocks
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._moderation import Prior, fit_prior
@@ -48,7 +41,7 @@ def _fit(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
-        caveats += raw_counts(matrix) + nested_units(matrix, model.groups)
+        caveats += sample_doubts(matrix, model)
         if model.groups is not None:
             caveats += unequal_spreads(matrix, model.groups, model)
         if model.effect_weights is not None:
@@ -188,7 +181,7 @@ def model_test(
     name = f"linear model {'t' if model.n_tested == 1 else 'F'} test"
     name += f" of {contrast}" if isinstance(contrast, str) else ""
     if moderate is not None:
-        trend = check_choice(moderate, "moderate=", ("constant", "trend")) == "trend"
+        trend = check_choice(moderate, option("moderate"), ("constant", "trend")) == "trend"
         prior = fit_prior(matrix, model, trend=trend)
         name = f"moderated {name}, with a {'trend in the' if trend else 'constant'} prior variance"
         assumption += "; the prior on the variances is held fixed, which is approximate too"

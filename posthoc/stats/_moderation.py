@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from posthoc._errors import InputError
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.samples import Matrix, Model
 
@@ -50,8 +51,8 @@ def fit_prior(matrix: Matrix, model: Model, *, trend: bool) -> Prior:
     means, variances = means[~np.isnan(means)], variances[~np.isnan(means)]
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
-            "moderate= borrows variance from other hypotheses, so it needs at least 3 that vary, "
-            "most of them with some residual variance"
+            f"{option('moderate')} borrows variance from other hypotheses, so it needs at least 3 "
+            "that vary, most of them with some residual variance"
         )
     half = model.df / 2
     logs = np.log(np.maximum(variances, 1e-5 * np.median(variances)))

@@ -1,6 +1,6 @@
 """Testing means against zero, by sign flips."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,8 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
-from posthoc.samples import Matrix, as_matrix, raw_counts
+from posthoc.hypotheses import Caveats
+from posthoc.samples import Matrix, as_matrix, group_model, repeated_samples, sample_doubts
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._two_sample import two_levels
@@ -37,10 +38,15 @@ def one_sample(
     >>> one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
     [0.074, 1.0]
     """
-    return _flip_test(as_matrix(X, skip_missing), alternative, "one-sample t test")
+    matrix = as_matrix(X, skip_missing)
+    return _flip_test(
+        matrix, alternative, "one-sample t test", "mean", partial(repeated_samples, matrix)
+    )
 
 
-def _flip_test(matrix: Matrix, alternative: str, name: str, contrast: str = "mean") -> TestResult:
+def _flip_test(
+    matrix: Matrix, alternative: str, name: str, contrast: str, examine: Callable[[], Caveats]
+) -> TestResult:
     check_choice(alternative, "alternative", ALTERNATIVES)
     n = matrix.shape[0]
     if n < 2:
@@ -55,6 +61,7 @@ def _flip_test(matrix: Matrix, alternative: str, name: str, contrast: str = "mea
         alternative=alternative,
         is_t=True,
         contrast=contrast,
+        examine=examine,
     )
 
 
@@ -85,6 +92,7 @@ def paired(
         differences[columns] = values[:, first] - values[:, second]
 
     matrix.for_each_tile(subtract)
-    caveats = matrix.caveats + raw_counts(matrix)
-    data = replace(matrix, data=differences.T, samples=names, caveats=caveats, sheet=None)
-    return _flip_test(data, alternative, f"paired t test of {comparison}", comparison)
+    data = replace(matrix, data=differences.T, samples=names, sheet=None)
+    # The samples are judged as they came, since their differences hide what they are.
+    examine = partial(sample_doubts, matrix, group_model(in_first, pd.factorize(pairs)[0]))
+    return _flip_test(data, alternative, f"paired t test of {comparison}", comparison, examine)

@@ -12,7 +12,7 @@ from posthoc._errors import InputError, note
 from posthoc._inputs import Labelled
 from posthoc._types import Array
 from posthoc.hypotheses import Carrier, Caveats, Hypotheses, with_caveats
-from posthoc.samples import Matrix, repeated_samples
+from posthoc.samples import Matrix
 from posthoc.stats._groups import Group
 from posthoc.stats.screens._base import Screen, direction
 
@@ -143,7 +143,7 @@ def run_test(
             geometry, statistic=shown, scale="t" if is_t else "z", alternative=alternative
         )
     known_effects = None if effect_weights is None else effects
-    caveats = (*matrix.caveats, *repeated_samples(matrix), *examine())
+    caveats = (*matrix.caveats, *examine())
     hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats, contrast)
     return TestResult(hypotheses, statistic, null, name, assumption)
 

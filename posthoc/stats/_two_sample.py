@@ -15,9 +15,8 @@ from posthoc.samples import (
     Matrix,
     as_matrix,
     group_model,
-    nested_units,
-    raw_counts,
     sample_column,
+    sample_doubts,
     unequal_spreads,
 )
 from posthoc.stats._groups import Relabellings
@@ -110,7 +109,7 @@ def two_sample(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
-        caveats += raw_counts(matrix) + nested_units(matrix, in_first)
+        caveats += sample_doubts(matrix, model)
         if callable(statistic):
             return caveats + unequal_spreads(matrix, in_first, model, welch=True)
         df = None if statistic == "wilcoxon" else n1 + n0 - 2

@@ -10,6 +10,7 @@ import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note, warn
+from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.io._files import Source
 from posthoc.io.matrices._sheets import IN_ORDER, samples_of_files
@@ -58,7 +59,7 @@ def read_matrix(
         A row for each sample, and a column for each hypothesis.
     """
     if samples_in is not None:
-        check_choice(samples_in, "samples_in=", ("rows", "columns"))
+        check_choice(samples_in, option("samples_in"), ("rows", "columns"))
     source = Source(path)
     unnamed = isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER  # as from a CLS file
     names = None if samples is None or unnamed else pd.Index([str(name) for name in samples])
@@ -180,10 +181,13 @@ def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
         raise source.error(
             f"no sample of the sheet ({examples(samples, 3)}) is among the columns "
             f"({examples(frame.columns, 3)}) or the rows ({examples(frame.index, 3)}). Names are "
-            "matched as text, leading zeros included; sample_column= picks the sheet's column"
+            f"matched as text, leading zeros included; {option('sample_column')} picks the "
+            "sheet's column"
         )
     if in_rows == in_columns:
-        raise source.error("both rows and columns are named like the samples; use samples_in=")
+        raise source.error(
+            f"both rows and columns are named like the samples; use {option('samples_in')}"
+        )
     return "rows" if in_rows > in_columns else "columns"
 
 
@@ -195,7 +199,7 @@ def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: b
         unused = f" (which has the unmatched {examples(absent)})" if len(absent) else ""
         raise InputError(
             f"{file}: the samples {examples(unknown)} are missing from the sample sheet{unused}; "
-            "add them to it, or leave them out with only_listed=True"
+            f"add them to it, or leave them out with {option('only_listed', True)}"
         )
     if len(unknown):
         note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")
@@ -217,7 +221,9 @@ def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None
         raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
     if samples_in is None and samples is not None:
         if array.shape == (len(samples),) * 2:
-            raise source.error("the matrix is square, so say where the samples are: samples_in=")
+            raise source.error(
+                f"the matrix is square, so say where the samples are: {option('samples_in')}"
+            )
         samples_in = "columns" if array.shape[1] == len(samples) else "rows"
     array = array.T if samples_in == "columns" else array
     if samples is not None and len(samples) != len(array):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import note, warn
+from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.io._files import Source
 from posthoc.io.text import _columns
@@ -64,7 +65,7 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
 
 def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]) -> pd.DataFrame:
     if sample_column is not None:
-        ids = table.find(sample_column, "sample_column=")
+        ids = table.find(sample_column, option("sample_column"))
     else:
         ids = _columns.named(table, SAMPLE_IDS) or 0
         if table.header[0] == "" and not _columns.are_row_numbers(
@@ -77,7 +78,7 @@ def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]
         if bad.any():
             raise table.source.error(
                 f"the sample {index[bad][0]!r} {fault}; every row needs a name of its own in "
-                f"column {table.header[ids]!r} (sample_column=)",
+                f"column {table.header[ids]!r} ({option('sample_column')})",
                 found.lines[bad][0],
             )
     absent = MISSING - {"-", "None"}  # those two are levels too

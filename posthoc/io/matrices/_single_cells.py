@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import InputError, examples, note, require
+from posthoc._remedies import option
 from posthoc.io._files import Source
 from posthoc.io.text._column_names import key
 from posthoc.io.text._decoding import Format, Text
@@ -26,7 +27,7 @@ def read_cells(path: Path, layer: str | None) -> Matrix:
     if path.suffix.lower() == ".h5ad":
         return _read_anndata(path, layer)
     if layer is not None:
-        raise InputError("layer= applies only to .h5ad files")
+        raise InputError(f"{option('layer')} applies only to .h5ad files")
     return _read_market(path)
 
 
@@ -48,10 +49,11 @@ def _read_anndata(path: Path, layer: str | None) -> Matrix:
         data, genes = cells.raw.X, cells.raw.var_names
     elif layer is not None or data is None:
         raise InputError(
-            f"{path}: layer= must be one of its layers: {examples(others, 10) or 'it has none'}"
+            f"{path}: {option('layer')} must be one of its layers: "
+            f"{examples(others, 10) or 'it has none'}"
         )
     elif others:
-        note(f"{path}: X is read; layer= can choose {examples(others, 10)} instead")
+        note(f"{path}: X is read; {option('layer')} can choose {examples(others, 10)} instead")
     return _named(path, as_matrix(data), cells.obs_names, genes, cells.obs)
 
 

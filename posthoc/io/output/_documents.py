@@ -30,7 +30,7 @@ def as_document(cells: pd.DataFrame, format: str, caption: str) -> str:
 
 def _markdown(rows: list[list[str]], right: list[bool], caption: str) -> str:
     def escaped(text: str) -> str:
-        return re.sub(r"([\\|*`<\[]|(?<!\w)_|_(?!\w))", r"\\\1", text)
+        return re.sub(r"([\\|*`<\[$~]|&(?=#?\w+;)|(?<!\w)_|_(?!\w))", r"\\\1", text)
 
     rows = [list(map(escaped, row)) for row in rows]
     rows.insert(1, ["---:" if is_right else ":---" for is_right in right])

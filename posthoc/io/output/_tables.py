@@ -11,7 +11,7 @@ import pandas as pd
 
 from posthoc._errors import InputError, printable
 from posthoc._types import PathLike
-from posthoc.io._files import atomic_write
+from posthoc.io._files import atomic_write, real_path
 from posthoc.io.text._numbers import is_number
 
 TABLE_SUFFIXES = (".tsv", ".csv", ".json", ".txt", ".tsv.gz", ".csv.gz")
@@ -26,7 +26,7 @@ def check_output(
     target = Path(path)
     for other in (Path(other) for other in others if other is not None):
         linked = target.exists() and other.exists() and target.samefile(other)
-        if linked or target.resolve() == other.resolve():
+        if linked or real_path(target) == real_path(other):
             raise InputError(
                 f"{path}: the output would replace the input {other}; name another file"
             )
@@ -39,7 +39,7 @@ def check_output(
         raise InputError(f"{path}: cannot be written: {fault}")
     if target.is_file() or not target.exists():  # a device or a pipe is written in place
         try:
-            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+            tempfile.TemporaryFile(dir=real_path(target).parent).close()
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
@@ -55,6 +55,14 @@ def _inert(cell: object) -> object:
     return cell
 
 
+def for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
+    """With no cell or heading that a spreadsheet would run."""
+    safe = table.copy()
+    for j in (j for j, kind in enumerate(table.dtypes) if kind.kind not in "fiub"):
+        safe.isetitem(j, table.iloc[:, j].map(_inert))
+    return safe.rename(columns=_inert)
+
+
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write in the format that the name's ending tells."""
     name = Path(path).name.lower()
@@ -64,9 +72,7 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
             raise InputError(f"{path}: JSON cannot hold repeated column names; write .tsv or .csv")
         text = json.dumps(cells.to_dict("records"), indent=1, ensure_ascii=False) + "\n"
     elif name.endswith((".csv", ".csv.gz")):
-        safe = table.apply(lambda cells: cells if cells.dtype.kind in "fiub" else cells.map(_inert))
-        safe = safe.rename(columns=_inert)
-        text = safe.to_csv(index=False, na_rep="NA", lineterminator="\n")
+        text = for_spreadsheets(table).to_csv(index=False, na_rep="NA", lineterminator="\n")
     else:
         text = tab_separated(table)
     with atomic_write(path) as file:

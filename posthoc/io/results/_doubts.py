@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from posthoc import kernels
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, doubt
 from posthoc.io._files import Source
@@ -27,7 +28,7 @@ def warn_if_cut_down(source: Source, p: Array, adjusted: dict[str, Array], ranke
         return ()
     text = (
         f"{source.name} looks cut down to its hits: {signs[0]}. If so, every result from it is "
-        "wrong. Use the full table, or give the true number of tests with n_tests="
+        f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
     )
     return (doubt(text),)
 

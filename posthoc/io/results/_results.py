@@ -9,6 +9,7 @@ import pandas as pd
 
 from posthoc._checks import check_count
 from posthoc._errors import InputError, examples, note, warn
+from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import ABSENT_TESTS, CAVEATS_KEY, as_records
 from posthoc.io._files import Source, as_source
@@ -145,9 +146,9 @@ def results_from(
 
     `place` asks for a chromosome column, if any, and a position column as well.
     """
-    if n_tests is not None and check_count(n_tests, "n_tests=") > _MOST_TESTS:
-        raise InputError(f"n_tests= is {n_tests:,}, and the limit is {_MOST_TESTS:,}")
-    filters = {table.find(name, "where="): str(value) for name, value in where.items()}
+    if n_tests is not None and check_count(n_tests, option("n_tests")) > _MOST_TESTS:
+        raise InputError(f"{option('n_tests')} is {n_tests:,}, and the limit is {_MOST_TESTS:,}")
+    filters = {table.find(name, option("where")): str(value) for name, value in where.items()}
     term = _columns.named(table, known.TERM_COLUMNS)
     term = None if term in (*filters, *chosen.ids, chosen.p) else term
     chromosome, position = place or (None, None)
@@ -214,7 +215,7 @@ def _kept_rows(
         kept &= cells[j] == value
         if not kept.any():
             raise table.source.error(
-                f"no row has {table.header[j]} = {value!r} (where=); it has "
+                f"no row has {table.header[j]} = {value!r} ({option('where')}); it has "
                 f"{examples(pd.unique(cells[j]))}"
             )
     if term is None or len(terms := pd.unique(cells[term][kept]).tolist()) == 1:
@@ -223,14 +224,15 @@ def _kept_rows(
     if len(own) == 1 or "ADD" in own:
         warn(
             f"{table.source.name}: column {name} has the terms {examples(terms)}. Only the rows "
-            f"with {own[0]}, the variant's own effect, are read; choose others with where="
+            f"with {own[0]}, the variant's own effect, are read; choose others with "
+            f"{option('where')}"
         )
         return kept & (cells[term] == own[0])
     if own or name == "TEST" or "(Intercept)" in terms or not labels[kept].is_unique:
         example = own[0] if own else next(each for each in terms if each != "(Intercept)")
         raise table.source.error(
             f"column {name} has the terms {examples(terms, 8)}, which are tests of different "
-            f'things; choose one, as with where={{"{name}": "{example}"}}'
+            f"things; choose one, as with {option('where', {name: example})}"
         )
     return kept
 
@@ -261,7 +263,7 @@ def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFram
     m = int(frame["pvalue"].notna().sum())
     if n_tests < m:
         raise table.source.error(
-            f"n_tests= is {n_tests:,}, but must be at least the table's {m:,} p-values"
+            f"{option('n_tests')} is {n_tests:,}, but must be at least the table's {m:,} p-values"
         )
     if n_tests == m:
         return frame

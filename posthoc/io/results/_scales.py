@@ -6,6 +6,7 @@ import numpy as np
 
 from posthoc._checks import check_choice
 from posthoc._errors import note, warn
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, doubt
 from posthoc.io.text import _column_names, _columns
@@ -24,7 +25,7 @@ def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> t
     """The scale that was asked for, or else the one that the name and the sign tell."""
     name = table.header[column]
     if asked is not None:
-        return check_choice(asked, "p_scale=", ["raw", *_LOG_SCALES]), ()
+        return check_choice(asked, option("p_scale"), ["raw", *_LOG_SCALES]), ()
     base = _column_names.logged_base(name)
     if base is None:
         return "raw", ()
@@ -34,8 +35,8 @@ def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> t
         return scale, ()
     text = (
         f"{table.source.name}: {name!r} does not give the base of its logarithm, and is read as "
-        f'{scale}. Natural logarithms would then claim too much: say which with p_scale="{scale}" '
-        f'or p_scale="{"neg-" * negated}ln"'
+        f"{scale}. Natural logarithms would then claim too much: say which with "
+        f"{option('p_scale', scale)} or {option('p_scale', 'neg-' * negated + 'ln')}"
     )
     return scale, (doubt(text),)
 
@@ -49,8 +50,8 @@ def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array
         rule = f"{scale} of a p-value cannot be {'negative' if sign > 0 else 'positive'}"
         raise table.source.error(
             f"column {name!r} has {values[bad[0]]:g}, but "
-            f"{rule if base else 'p-values lie in [0, 1]'}; name the right column with p_column=, "
-            "or its scale with p_scale=",
+            f"{rule if base else 'p-values lie in [0, 1]'}; name the right column with "
+            f"{option('p_column')}, or its scale with {option('p_scale')}",
             found.lines[bad[0]],
         )
     if found.limits and base and sign > 0:

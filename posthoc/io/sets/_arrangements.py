@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note, warn
+from posthoc._remedies import option
 from posthoc.io._files import Source
 from posthoc.io.text import _programs as known
 from posthoc.io.text._column_names import is_pvalue, key, split_effect
@@ -40,7 +41,7 @@ class Hints:
 def sets_in(source: Source, rows: list[Row], hints: Hints) -> Named:
     layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.suffix)
     if hints.layout is not None:
-        layout = check_choice(hints.layout, "sets_layout=", _LAYOUTS)
+        layout = check_choice(hints.layout, option("sets_layout"), _LAYOUTS)
     if not rows:
         return []
     rows = _without_title(source, rows)
@@ -54,7 +55,7 @@ def sets_in(source: Source, rows: list[Row], hints: Hints) -> Named:
     if layout is None:
         layout = _find_layout(source, grid, hints)
         if layout != "list":
-            note(f'{source.name} is read as sets_layout="{layout}"')
+            note(f"{source.name} is read as {option('sets_layout', layout)}")
     if layout == "list":
         cells = grid[0] if len(grid) == 1 else _column(grid, 0)
         headed = key(cells[0]) in _LIST_HEADERS or (cells[0] == "0" and not cells[-1].isdigit())
@@ -143,15 +144,13 @@ def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
         head = ["", *head]  # as R writes row names
     keys = [key(name) for name in head]
 
-    def find(asked: str | None, option: str, usual: list[str]) -> list[int]:
+    def find(asked: str | None, flag: str, usual: list[str]) -> list[int]:
         if asked is not None and key(asked) not in keys:
-            raise source.error(
-                f"{option} names {asked!r}, but the columns are {examples(head, 20)}"
-            )
+            raise source.error(f"{flag} names {asked!r}, but the columns are {examples(head, 20)}")
         return [keys.index(k) for k in (usual if asked is None else [key(asked)]) if k in keys]
 
-    members = find(hints.member_column, "member_column=", known.SET_MEMBERS)
-    names = find(hints.set_column, "set_column=", known.SET_NAMES)
+    members = find(hints.member_column, option("member_column"), known.SET_MEMBERS)
+    names = find(hints.set_column, option("set_column"), known.SET_NAMES)
     members = [j for j in members if hints.set_column is None or j not in names]
     if not members and len(head) > 1 and (not head[0] or (names and len(head) == 2)):
         members = [0 if not head[0] else 1 - names[0]]
@@ -172,7 +171,8 @@ def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
     if not names:
         raise source.error(
             f"it is not clear which of {examples((head[j] for j in others), 8)} names the sets; "
-            'say so with set_column=, or read all the rows as one set with sets_layout="list"'
+            f"say so with {option('set_column')}, or read all the rows as one set with "
+            f"{option('sets_layout', 'list')}"
         )
     about = [j for j in find(None, "", known.SET_DESCRIPTIONS) if j != names[0]]
     note(f"{source.name}: sets from {head[names[0]]}, members from {held}")
@@ -239,8 +239,8 @@ def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
     if suspect:
         warn(
             f"{source.name}: the second cells ({examples(seconds, 3)}) are read as descriptions, "
-            'but look like members. Say which they are with sets_layout="rows" or '
-            'sets_layout="gmt"',
+            f"but look like members. Say which they are with {option('sets_layout', 'rows')} or "
+            f"{option('sets_layout', 'gmt')}",
             is_doubt=True,
         )
 
@@ -284,5 +284,5 @@ def _find_layout(source: Source, grid: Grid, hints: Hints) -> str:
 
 
 def _unclear(source: Source, *layouts: str) -> InputError:
-    options = " or ".join(f'sets_layout="{layout}"' for layout in layouts)
+    options = " or ".join(option("sets_layout", layout) for layout in layouts)
     return source.error(f"it is not clear how the sets are laid out; say so with {options}")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import InputError, examples, note, warn
+from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Hypotheses, PositionalSets
 from posthoc.io._files import Source
@@ -96,8 +97,8 @@ def read_id_map(
             "an id map needs two columns: the row's name, and its name in sets"
         )
     columns = [
-        first if from_column is None else table.find(from_column, "id_map_from="),
-        first + 1 if to_column is None else table.find(to_column, "id_map_to="),
+        first if from_column is None else table.find(from_column, option("id_map_from")),
+        first + 1 if to_column is None else table.find(to_column, option("id_map_to")),
     ]
     # The header counts as a pair too: it matches nothing, unless the file has no header.
     ids, names = (
@@ -145,7 +146,7 @@ def match_sets(
         ):
             warn(
                 f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
-                "accident. If so, read the names from another column with id_column=",
+                f"accident. If so, read the names from another column with {option('id_column')}",
                 is_doubt=True,
             )
         elif fix or 4 * matched < min(len(members), len(labels)):
@@ -170,9 +171,18 @@ def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> s
     if 2 * matched > len(members):
         return None
     for cause, case, version in (
-        ("letter case: add ignore_case=True", True, matcher.strip_version),
-        ("Ensembl version suffixes: add strip_version=True", matcher.ignore_case, True),
-        ("letter case and version suffixes: add ignore_case=True strip_version=True", True, True),
+        (f"letter case: add {option('ignore_case', True)}", True, matcher.strip_version),
+        (
+            f"Ensembl version suffixes: add {option('strip_version', True)}",
+            matcher.ignore_case,
+            True,
+        ),
+        (
+            f"letter case and version suffixes: add {option('ignore_case', True)} "
+            f"{option('strip_version', True)}",
+            True,
+            True,
+        ),
     ):
         other = replace(matcher, ignore_case=case, strip_version=version)
         if sum(map(bool, other.positions(labels[:500_000], members).values())) > 1.5 * matched:
@@ -185,11 +195,13 @@ def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str 
     if matcher.id_map is not None and len(names) == 0:
         return (
             f". The id map starts from {examples(matcher.id_map[0], 3)}, but the hypotheses are "
-            f"{examples(labels, 3)}; name its columns with id_map_from= and id_map_to="
+            f"{examples(labels, 3)}; name its columns with {option('id_map_from')} and "
+            f"{option('id_map_to')}"
         )
     return (
         f". The sets have {examples(unmatched, 3)}; the hypotheses are {examples(names, 3)}. "
-        f"The likely cause is {fix or 'another type of identifier: translate with id_map='}"
+        "The likely cause is "
+        + (fix or f"another type of identifier: translate with {option('id_map')}")
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from posthoc._errors import examples, note, warn
+from posthoc._remedies import option
 from posthoc.io.text import _column_names
 from posthoc.io.text import _programs as known
 from posthoc.io.text._column_names import key
@@ -37,7 +38,7 @@ def find_p(table: Table, asked: str | None) -> int:
     header = table.header
     raw = [j for j, name in enumerate(header) if _column_names.is_pvalue(name)]
     if asked is not None:
-        found = [table.find(asked, "p_column=")]
+        found = [table.find(asked, option("p_column"))]
     else:
         logged = [j for j in raw if _column_names.logged_base(header[j]) is not None]
         own = named(table, program_of(table).p.split())
@@ -51,20 +52,23 @@ def find_p(table: Table, asked: str | None) -> int:
         )
     if not found:
         raise table.source.error(
-            f"no column of p-values was found among {examples(header, 20)}; name it with p_column="
+            f"no column of p-values was found among {examples(header, 20)}; name it with "
+            f"{option('p_column')}"
         )
     names = examples((header[j] for j in found), 8)
     if _column_names.is_adjusted(header[found[0]]):
         raise table.source.error(
             f"{names} holds adjusted p-values, and the methods need the raw ones: adjusting twice "
-            "gives wrong results. Export the raw p-values, or name their column with p_column="
+            "gives wrong results. Export the raw p-values, or name their column with "
+            f"{option('p_column')}"
         )
     if len(found) > 1:
         raise table.source.error(
-            f"{names} could each be the p-values, of different contrasts; choose with p_column="
+            f"{names} could each be the p-values, of different contrasts; choose with "
+            f"{option('p_column')}"
         )
     if asked is None and (others := [header[j] for j in raw if j != found[0]]):
-        note(f"{table.source.name}: p_column= can choose {examples(others)} instead")
+        note(f"{table.source.name}: {option('p_column')} can choose {examples(others)} instead")
     return found[0]
 
 
@@ -86,7 +90,7 @@ def find_adjusted(table: Table, p: int) -> list[int]:
 def find_effect(table: Table, asked: str | None, p: int) -> int | None:
     """The effect of the same contrast as the p-value in column `p`."""
     if asked is not None:
-        return table.find(asked, "effect_column=")
+        return table.find(asked, option("effect_column"))
     header, program = table.header, program_of(table)
     stems = [*program.effects.split(), *known.EFFECTS]
     parts = (
@@ -106,7 +110,7 @@ def find_effect(table: Table, asked: str | None, p: int) -> int | None:
             return None
         warn(
             f"{table.source.name}: the effects in {header[bare[0]]!r} may belong to another test "
-            f"than {header[p]!r}; name the right ones with effect_column=",
+            f"than {header[p]!r}; name the right ones with {option('effect_column')}",
             is_doubt=True,
         )
     return bare[0]
@@ -150,7 +154,7 @@ def count_row_numbers(table: Table, rival: int | None) -> int:
 
 def find_id(table: Table, asked: str | None, taken: Sequence[int | None] = ()) -> int | None:
     if asked is not None:
-        return table.find(asked, "id_column=")
+        return table.find(asked, option("id_column"))
     keys, own = [key(name) for name in table.header], program_of(table).ids.split()
     listed = [keys.index(k) for k in (*own, *known.IDS, *known.SYMBOLS) if k in keys]
     listed = [j for j in listed if _names_most_rows(table, j)]

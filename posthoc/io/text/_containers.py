@@ -5,6 +5,7 @@ import datetime
 import io
 
 from posthoc._errors import examples, note, require
+from posthoc._remedies import option
 from posthoc.hypotheses import is_numbering
 from posthoc.io._files import Source
 from posthoc.io.text._programs import BINARY_FORMATS
@@ -52,10 +53,10 @@ def _sheet_text(source: Source, sheet: str | None) -> str:
     wide = [name for name in filled if sheets[name].width > 1]
     if len(filled) > 1 and len(wide) == 1 and sheet is None:  # the others are notes
         sheet = wide[0]
-        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see sheet=)")
+        note(f"{source.name}: reading the sheet {sheet!r}, the only table (see {option('sheet')})")
     if len(filled) > 1 and sheet not in filled:
         raise source.error(
-            f"the workbook has the sheets {examples(filled, 10)}; choose with sheet="
+            f"the workbook has the sheets {examples(filled, 10)}; choose with {option('sheet')}"
         )
     text = io.StringIO()
     if filled:

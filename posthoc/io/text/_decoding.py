@@ -8,6 +8,7 @@ from functools import cached_property
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, warn
+from posthoc._remedies import option
 from posthoc.io._files import Source
 from posthoc.io.text._containers import stored_table
 
@@ -33,11 +34,11 @@ class Format:
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
-            check_choice(self.decimal, "decimal=", (".", ","))
+            check_choice(self.decimal, option("decimal"), (".", ","))
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:
-            raise InputError(f"encoding= {self.encoding!r} is not known") from None
+            raise InputError(f"{option('encoding')} {self.encoding!r} is not known") from None
 
 
 class Text:
@@ -103,14 +104,14 @@ class Text:
         if guess is None:
             raise self.source.error(
                 f"the text is not valid {self._encoding or 'UTF-8'}, or is cut short; name its "
-                "encoding with encoding=, or save it as UTF-8"
+                f"encoding with {option('encoding')}, or save it as UTF-8"
             )
         self._encoding, decoder = guess, codecs.getincrementaldecoder(guess)()
         piece = decoder.decode(data)
         warn(
             f"{self.source.name} is not UTF-8, and is read as {guess}, which gives "
             f"{examples((word for word in piece.split() if not word.isascii()), 2)}; "
-            "if that is wrong, use encoding="
+            f"if that is wrong, use {option('encoding')}"
         )
         return decoder, piece
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from posthoc._errors import examples
 from posthoc._progress import progress_bar
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.io.text._decoding import Text
 from posthoc.io.text._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
@@ -191,7 +192,7 @@ class Table:
         ):
             raise self.source.error(
                 f"{ambiguous!r} could have a decimal mark or a thousands separator; "
-                "say which mark is the decimal one with decimal="
+                f"say which mark is the decimal one with {option('decimal')}"
             )
 
     def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
@@ -244,7 +245,9 @@ class Table:
             if (value := self._number(cell, decimal)) is not None:
                 values[place] = value
             elif columns[at] not in self._optional:
-                mark = " with a clear decimal mark; use one mark throughout, and decimal="
+                mark = (
+                    f" with a clear decimal mark; use one mark throughout, and {option('decimal')}"
+                )
                 raise self.source.error(
                     f"{cell!r} in column {self.header[columns[at]]!r} is not a number"
                     + (mark if is_number(cell) else "; write NA for a missing value"),

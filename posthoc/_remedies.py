@@ -1,0 +1,63 @@
+"""The options that a message names, kept as data until the message is shown.
+
+Python's user reads `top=5` and the command's `--top 5`. A message is put together from `option(…)`
+and other text, such as the user's own names, and only the options are ever respelled.
+"""
+
+import json
+import shlex
+from typing import NamedTuple, TypeAlias
+
+# A noncharacter, which Unicode keeps for a program's own use, fences each option in a message.
+_FENCE = "\ufdd0"
+_RENAMED = {"kind": "map_type", "n_jobs": "jobs", "effects": "effect_map"}  # in the command
+
+Value: TypeAlias = str | float | dict[str, str] | None
+
+
+class Named(NamedTuple):
+    """An option, with the value that a remedy gives it; None if that is left to the user."""
+
+    name: str
+    value: Value = None
+
+    def as_keyword(self) -> str:
+        if isinstance(self.value, str | dict):
+            return f"{self.name}={json.dumps(self.value, ensure_ascii=False)}"
+        return f"{self.name}={'' if self.value is None else self.value}"
+
+    def as_flag(self) -> str:
+        flag = flag_of(_RENAMED.get(self.name, self.name))
+        if isinstance(self.value, dict):
+            return " ".join(shlex.join([flag, f"{k}={v}"]) for k, v in self.value.items())
+        is_bare = self.value is None or self.value is True
+        return flag if is_bare else shlex.join([flag, str(self.value)])
+
+
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.rstrip("_").replace("_", "-")
+
+
+def option(name: str, value: Value = None) -> str:
+    """What stands for an option in a message."""
+    return _FENCE + json.dumps([name, value]) + _FENCE
+
+
+def _parts(message: str) -> list[str | Named]:
+    pieces = message.split(_FENCE)
+    try:
+        return [Named(*json.loads(text)) if k % 2 else text for k, text in enumerate(pieces)]
+    except (ValueError, TypeError):  # a name of the user's holds the fence
+        return pieces[:]  # type: ignore[return-value]
+
+
+def options_in(message: str) -> tuple[Named, ...]:
+    return tuple(part for part in _parts(message) if isinstance(part, Named))
+
+
+def with_keywords(message: str) -> str:
+    return "".join(p.as_keyword() if isinstance(p, Named) else p for p in _parts(message))
+
+
+def with_flags(message: str) -> str:
+    return "".join(p.as_flag() if isinstance(p, Named) else p for p in _parts(message))

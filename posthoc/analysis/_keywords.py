@@ -1,0 +1,64 @@
+"""From a function's keywords to groups of options, each checked by its type."""
+
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, examples
+from posthoc._remedies import option
+
+Group = TypeVar("Group")
+# A flag's value as a keyword: a list for one that repeats, a mapping for COLUMN=VALUE.
+Option: TypeAlias = (
+    str | float | os.PathLike[str] | Sequence[object] | Mapping[str, object] | pd.DataFrame | None
+)
+
+
+def check_keywords(given: Mapping[str, Option], function: str, *groups: type) -> None:
+    known = dict.fromkeys(name for group in groups for name in get_type_hints(group))
+    for name in given.keys() - known:
+        raise InputError(f"{function} has no option {name!r}; its options: {', '.join(known)}")
+
+
+def group_from(group: type[Group], given: Mapping[str, Option]) -> Group:
+    """A group from those keywords that are its own. Paths may be text, and a list one item."""
+    own = {
+        name: _checked(name, given[name], get_args(kind) or (kind,))
+        for name, kind in get_type_hints(group).items()
+        if given.get(name) is not None
+    }
+    return group(**own)
+
+
+def _checked(name: str, value: Any, kinds: tuple[Any, ...]) -> Any:
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if bool in kinds:
+        _require(name, value, "True or False", np.isscalar(value) and value in (0, 1))
+        return bool(value)
+    if int in kinds or float in kinds:
+        _require(name, value, "a number", _is_number(value))
+        _require(name, value, "a whole number", float in kinds or value % 1 == 0)
+        return value
+    if Path in kinds or list[Path] in kinds:
+        are_paths = all(isinstance(item, str | os.PathLike) for item in items)
+        _require(name, value, "a file name", are_paths and (Path not in kinds or items == [value]))
+        return Path(value) if Path in kinds else list(map(Path, items))
+    if list[str] in kinds and isinstance(value, Mapping):
+        return [f"{key}={item}" for key, item in value.items()]
+    are_texts = all(isinstance(item, str | os.PathLike) or _is_number(item) for item in items)
+    _require(name, value, "text or a number", are_texts)
+    return list(map(str, items)) if list[str] in kinds else ",".join(map(str, items))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _require(name: str, value: object, wanted: str, fits: bool) -> None:
+    if not fits:
+        raise InputError(f"{option(name)} takes {wanted}; got {examples([value])}")

@@ -1,0 +1,66 @@
+"""What `analyze` asks of each kind of input."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import pandas as pd
+
+from posthoc._remedies import option
+from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._plan import Plan, check_method
+from posthoc.hypotheses import Carrier
+from posthoc.io import Matcher
+from posthoc.procedures import check_limits
+
+Tested: TypeAlias = Carrier | pd.DataFrame  # a test, a map, a saved family, or a table's results
+
+MAP_OPTIONS = {"map_type", "df"}  # of a statistic map alone
+_ALWAYS_USED = ("method", "alpha", "zeta", "combine", "accept_caveats", "title", "min_size")
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The plan, and what it works on."""
+
+    plan: Plan
+    tested: Tested
+
+
+class Input(ABC):
+    """Files of one kind, with the options that they were given with."""
+
+    what: str  # in a message
+    has_samples: ClassVar[bool] = False
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    @property
+    @abstractmethod
+    def is_brain(self) -> bool:
+        """Whether the hypotheses have places, so that the results are clusters."""
+
+    @abstractmethod
+    def own_options(self) -> Iterable[str]:
+        """Those of the options given that say how to read this kind."""
+
+    @abstractmethod
+    def prepare(self, matcher: Matcher) -> Prepared:
+        """Read the input, and plan its analysis."""
+
+    def check_request(self) -> None:
+        """Refuse, before any work, the options that would be ignored or contradict each other."""
+        request = self.request
+        for_lists = request.sets, request.selection, request.names, request.layout
+        groups = request.files, *((request.brain, request.paper) if self.is_brain else for_lists)
+        used = {name for group in groups for name in changed(group)} - MAP_OPTIONS
+        used |= {*_ALWAYS_USED, *self.own_options()}
+        refuse(
+            f"does not apply to {self.what}", **{n: True for n in request.given if n not in used}
+        )
+        if not self.is_brain and request.sets.sets is None:
+            refuse(f"needs {option('sets')}", **vars(request.sets))
+        check_limits(request.sets.min_size or 0, request.sets.max_size, request.sets.rank_by)
+        check_method(request, self.has_samples)

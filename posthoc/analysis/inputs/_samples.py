@@ -1,0 +1,61 @@
+"""The samples themselves: a matrix, or subjects' maps."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from posthoc._errors import InputError
+from posthoc._remedies import option
+from posthoc.analysis._calibration import check_calibration
+from posthoc.analysis._design import check_design, test_of, transformed
+from posthoc.analysis._options import DesignOptions, Request, changed
+from posthoc.analysis._plan import plan_for_study
+from posthoc.analysis._study import Study, read_study
+from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.io import Matcher
+from posthoc.neuro._internal import is_image
+from posthoc.stats import wording_of
+
+
+class SamplesInput(Input):
+    has_samples = True
+
+    def __init__(self, paths: list[Path], request: Request) -> None:
+        super().__init__(request)
+        self._paths = paths
+        self.what = "subjects' maps" if self.is_brain else "a matrix"
+
+    @property
+    def is_brain(self) -> bool:
+        return all(map(is_image, self._paths))
+
+    def own_options(self) -> Iterable[str]:
+        groups = self.request.design, self.request.calibration, self.request.plan
+        return [name for group in groups for name in changed(group)]
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        request = self.request
+        check_calibration(request.calibration)
+        check_design(replace(_as_run(request.design), min_samples=None))  # the plan may yet need it
+        return prepare_study(
+            read_study(self._paths, request.design, request.files), request, matcher
+        )
+
+
+def prepare_study(study: Study, request: Request, matcher: Matcher) -> Prepared:
+    """Plan for a study that has been read, and test it."""
+    plan = plan_for_study(request, study)
+    check_design(design := _as_run(plan.request.design))
+    study = transformed(study, design, matcher)
+    try:
+        test = test_of(study, design)
+    except InputError as error:
+        if request.design.moderate or error.options[:1] != ("moderate",):
+            raise
+        remedy = f"{option('moderate', 'none')} tests each on its own"
+        raise InputError(f"{error.message}; {remedy}") from None
+    return Prepared(replace(plan, test=wording_of(test)[0], done=study.X.steps), test)
+
+
+def _as_run(design: DesignOptions) -> DesignOptions:
+    return replace(design, moderate=None) if design.moderate == "none" else design

@@ -1,0 +1,35 @@
+"""A family that was saved."""
+
+from collections.abc import Iterable
+
+from posthoc._errors import warn
+from posthoc.analysis._brain import saved_map
+from posthoc.analysis._options import Request, refuse
+from posthoc.analysis._plan import Plan
+from posthoc.analysis._sources import load_family
+from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.hypotheses import doubts_of, hypotheses_from
+from posthoc.io import Matcher, Source
+
+
+class SavedInput(Input):
+    what = "a saved file"
+
+    def __init__(self, source: Source, request: Request) -> None:
+        super().__init__(request)
+        self._family = load_family(source)
+
+    @property
+    def is_brain(self) -> bool:
+        return hypotheses_from(self._family).geometry is not None
+
+    def own_options(self) -> Iterable[str]:
+        return ()
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        refuse("applies to tables, not to a saved file", by_gene=matcher.by_gene)
+        family = saved_map(self._family, self.request.brain) if self.is_brain else self._family
+        for caveat in doubts_of(family):
+            warn(caveat, is_doubt=True)
+        steps = ("Input: a saved family, whose method and level are fixed.",)
+        return Prepared(Plan(self.request, steps), family)

@@ -1,0 +1,24 @@
+"""What a table that we return knows, beyond its cells."""
+
+from typing import Generic, TypeVar
+
+Content = TypeVar("Content")
+
+
+class Attached(dict[str, str], Generic[Content]):
+    """An entry of a DataFrame's `attrs` that holds an immutable object.
+
+    pandas copies `attrs` at every step, compares them, and writes them as JSON. This is a small
+    dict for the last two, and is shared instead of copied.
+    """
+
+    content: Content | None = None
+
+    @classmethod
+    def of(cls, content: Content, **summary: str) -> "Attached[Content]":
+        attached: Attached[Content] = cls(summary)
+        attached.content = content
+        return attached
+
+    def __deepcopy__(self, memo: object) -> "Attached[Content]":
+        return self

@@ -1,0 +1,76 @@
+"""Merging the rows of each unit, such as the cells of a donor, into one sample."""
+
+import numpy as np
+import pandas as pd
+
+from posthoc._inputs import MatrixLike, PerSample
+from posthoc._types import Array
+from posthoc.samples._matrix import Matrix, as_matrix, level_codes, sample_column
+
+_CHUNK_VALUES = 1 << 21  # of a sparse matrix, at once
+
+
+def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
+    """Sum the counts of the cells of each donor, or other unit that was sampled independently.
+
+    Cells of one donor are not independent samples, and testing them as such finds effects in noise.
+
+    Parameters
+    ----------
+    counts
+        Cells × genes; a sparse matrix or an AnnData object is never made dense.
+    by
+        The unit of each cell. A Series is matched to the cells by name.
+
+    Returns
+    -------
+    DataFrame
+        Units × genes, ready for `log_cpm`. The units come in their order of appearance.
+
+    Examples
+    --------
+    >>> pseudobulk([[1, 0], [2, 5], [0, 1]], ["d1", "d1", "d2"]).to_dict("index")
+    {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
+    """
+    matrix = as_matrix(counts)
+    column = sample_column(matrix, by, "by")
+    codes, units = pd.factorize(column)
+    return merged_rows(
+        matrix, codes, pd.Index(units), str(column.name or "unit"), mean=False
+    ).as_frame()
+
+
+def merged_rows(matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mean: bool) -> Matrix:
+    """One sample for each code 0, 1, …; rows with the code -1 are left out."""
+    data = sum_rows(matrix, codes)
+    if mean:
+        data /= np.bincount(codes[codes >= 0])[:, None]
+    sheet = None if matrix.sheet is None else merged_sheet(matrix.sheet, codes).set_axis(names)
+    step = f"The rows of each {unit} were {'averaged' if mean else 'summed'} into one sample."
+    return matrix.after(step, data=data, samples=names, sheet=sheet)
+
+
+def merged_sheet(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
+    """A row for each code, with the columns that have one value in each."""
+    rows = np.flatnonzero(codes >= 0)
+    first = rows[np.unique(codes[rows], return_index=True)[1]]
+    levels = (level_codes(values) for _, values in sheet.items())
+    return sheet.iloc[first, [(own[rows] == own[first][codes[rows]]).all() for own in levels]]
+
+
+def sum_rows(matrix: Matrix, codes: Array) -> Array:
+    """The sums of the rows with the code 0, 1, …; those with the code -1 are left out."""
+    from scipy import sparse
+
+    data, (n, m), rows = matrix.data, matrix.shape, np.flatnonzero(codes >= 0)
+    members = sparse.csc_array((np.ones(len(rows)), (codes[rows], rows)), (codes.max() + 1, n))
+    sums = np.zeros((members.shape[0], m))
+    by_column = getattr(data, "format", None) == "csc"
+    length = m if by_column else n
+    step = max(1, length * _CHUNK_VALUES // max(data.size, 1))
+    for part in (slice(at, at + step) for at in range(0, length, step)):
+        found = members @ data[:, part] if by_column else members[:, part] @ data[part]
+        sums[:, part if by_column else slice(None)] += (
+            found.toarray() if sparse.issparse(found) else found
+        )
+    return sums
