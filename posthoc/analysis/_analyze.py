@@ -9,6 +9,7 @@ from typing import get_type_hints
 import pandas as pd
 
 from posthoc._errors import announce, listening
+from posthoc._inputs import RegionsLike
 from posthoc._progress import progress_bar
 from posthoc._remedies import with_keywords
 from posthoc._types import PathLike
@@ -120,15 +121,21 @@ def _results(prepared: Prepared, matcher: Matcher) -> Results:
             mesh_of(surface)
         atlas = atlas_of(request.brain, method)
         regions = fixed_areas(atlas, data, method)
-    if not isinstance(data, ReferenceFamily):  # the doubts that the method would raise too late
-        for_method(hypotheses.caveats, "permutation" if method.method == "calibrate" else "alone")
-    announce("\n  ".join(["Plan", *plan.lines]))
-    if method.method == "calibrate":
-        assert isinstance(data, TestResult)
-        alpha = 0.05 if method.alpha is None else method.alpha
-        data = calibrated(data, alpha / (1 if regions is None else 2), request.calibration)
-        method = replace(method, method=None, alpha=alpha)
-    family = build_family(data, method, regions)
+    family = planned_family(prepared, regions)
     if hypotheses.geometry is None:
         return list_results(family, request, sets, matcher)
     return brain_results(find_clusters(family, request.brain, atlas), request)
+
+
+def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:
+    plan, data = prepared.plan, prepared.tested
+    method = plan.request.method
+    if not isinstance(data, ReferenceFamily):  # the doubts that the method would raise too late
+        is_drawn = method.method == "calibrate"
+        for_method(hypotheses_from(data).caveats, "permutation" if is_drawn else "alone")
+    announce("\n  ".join(["Plan", *plan.lines]))
+    if isinstance(data, TestResult) and method.method == "calibrate":
+        alpha = 0.05 if method.alpha is None else method.alpha
+        data = calibrated(data, alpha / (1 if regions is None else 2), plan.request.calibration)
+        method = replace(method, method=None, alpha=alpha)
+    return build_family(data, method, regions)

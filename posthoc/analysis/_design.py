@@ -89,6 +89,16 @@ def check_design(design: DesignOptions) -> None:
                 f"{option('pair')} gives a paired t test; for others, name the pairs in "
                 f"{option('block')}"
             )
+    if check_choice(design.spreads or "equal", option("spreads"), ("equal", "unequal")) != "equal":
+        refuse(
+            f"cannot be used with {option('spreads', 'unequal')}, which is a test of its own for "
+            "two groups",
+            statistic=statistic != "welch",
+            pair=design.pair,
+            block=design.block,
+            covariate=design.covariates,
+            moderate=design.moderate,
+        )
     if design.statistic in ("welch", "wilcoxon"):
         reason = f"fits a linear model, so it cannot be used with {statistic}"
         refuse(reason, covariate=design.covariates, moderate=design.moderate)
@@ -100,7 +110,10 @@ def transformed(study: Study, design: DesignOptions, matcher: Matcher) -> Study:
     if matcher.by_gene:
         if X.labels is None:
             raise InputError(f"{option('by_gene')} needs a matrix whose hypotheses have names")
-        X = strongest_columns(X, *matcher.genes(X.labels.astype(str).to_numpy(object)))
+        is_moderated = design.moderate is not None or design.spreads == "unequal"
+        X = strongest_columns(
+            X, *matcher.genes(X.labels.astype(str).to_numpy(object)), is_moderated
+        )
     if design.log_cpm:
         X = normalised(X, design.min_samples)
     return replace(study, X=X)
@@ -131,7 +144,14 @@ def test_of(study: Study, design: DesignOptions) -> TestResult:
     elif not is_model and design.pair is not None:
         return paired(X, groups, blocks, design.reference, alternative)
     elif not is_model:
-        return two_sample(X, groups, statistic=statistic, reference=design.reference, **common)
+        return two_sample(
+            X,
+            groups,
+            statistic=statistic,
+            reference=design.reference,
+            spreads=design.spreads or "equal",
+            **common,
+        )
     else:
         groups, comparison = two_levels(groups, design.reference)
         note(f"effects are {comparison}")

@@ -47,6 +47,10 @@ _REFERENCES = {
         "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
         "Biology 3:Article 3."
     ),
+    "Smith's": (
+        "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference "
+        "for the general linear model. NeuroImage 92:381-397."
+    ),
     "Freedman-Lane": (
         "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance "
         "levels. Journal of Business and Economic Statistics 1(4):292-298."
@@ -69,8 +73,6 @@ def methods_of(family: ReferenceFamily, plan: Plan) -> str:
         if (contrast := hypotheses_from(family).contrast) and contrast not in plan.test:
             sentences.append(f"Effects: {contrast}.")
     sentences.append(methods_paragraph(family))
-    if plan.test is not None and family.n_permutations is None:
-        sentences.append("The p-values rest on normal errors, which few samples cannot confirm.")
     if (geometry := hypotheses_from(family).geometry) is not None:
         sentences.append(
             f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative})."

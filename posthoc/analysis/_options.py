@@ -82,7 +82,10 @@ class DesignOptions:
         float | None, "For that filter: how many samples need reads. Half of them."
     ] = None
     moderate: Annotated[
-        str | None, "Borrow variance across rows in a linear model: constant or trend."
+        str | None, "Borrow variance across rows in a linear model: constant, trend or cautious."
+    ] = None
+    spreads: Annotated[
+        str | None, "unequal: the two groups' variances may differ; the bootstrap then calibrates."
     ] = None
     pseudobulk: Annotated[
         str | None,
@@ -183,8 +186,8 @@ class MethodOptions:
     alpha: Annotated[float | None, "The level: 0.05 by default. A saved file has its own."] = None
     zeta: Annotated[
         str | None,
-        "The rule for fixed regions: dkw (the default, which needs independence), holm "
-        "(recommended) or markov.",
+        "The rule for fixed regions: holm (the default in analyze), dkw (the default elsewhere, "
+        "which needs independence) or markov.",
     ] = None
     combine: Annotated[bool, "Use the regions together with the threshold family."] = False
 
@@ -304,7 +307,7 @@ class PlanOptions:
         "elsewhere), closed-hommel, simes or hommel.",
     ] = None
     moderate: Annotated[
-        str | None, "trend (the default with too few permutations), constant or none."
+        str | None, "trend, cautious, constant or none; with too few permutations, the plan picks."
     ] = None
     as_is: Annotated[bool, "Do not normalise a matrix of whole numbers as counts."] = False
     accept_caveats: Annotated[bool, "Warn of a doubt and go on, instead of refusing."] = False

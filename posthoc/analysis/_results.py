@@ -16,7 +16,7 @@ from posthoc.analysis import _tables
 from posthoc.analysis._brain import BrainResults
 from posthoc.analysis._options import Request, Selection, changed
 from posthoc.analysis._selection import selected
-from posthoc.families import ReferenceFamily
+from posthoc.families import ReferenceFamily, confidence_of, route_of
 from posthoc.hypotheses import PositionalSets, hypotheses_from
 from posthoc.io import (
     DOCUMENT_FORMATS,
@@ -69,12 +69,18 @@ class Results:
         return files | self.others | {"report.html": partial(write_page, self.family, page)}
 
 
-def _in_all(family: ReferenceFamily, unit: str) -> str:
+def _in_all(family: ReferenceFamily, unit: str) -> list[str]:
+    """The headline, and what a reader must know to weigh it."""
     least = family.bound(hypotheses_from(family).tested).min_true
-    return (
-        f"With {100 * (1 - family.alpha):.6g}% confidence, at least {least:,} of the {family.m:,} "
-        f"{unit} are true discoveries."
+    headline = (
+        f"With {confidence_of(family)}, at least {least:,} of the {family.m:,} {unit} are true "
+        "discoveries."
     )
+    doubted = (
+        family.caveats
+        and "A doubt was accepted: if it is right, that does not hold. See the caveats."
+    )
+    return [line for line in (headline, route_of(family).evidence, doubted) if line]
 
 
 def list_results(
@@ -98,7 +104,7 @@ def list_results(
         names = _tables.point_names(family, matcher)
         draw = partial(figure_of, lambda ax: volcano(family, chosen, names=names, ax=ax))
         figures["volcano"] = cache(draw)
-    findings = [_in_all(family, "hypotheses")]
+    findings = _in_all(family, "hypotheses")
     if is_asked:
         findings.append(f"In the selection ({request.selection.name}), {family.bound(chosen)}.")
     elif chosen.any():
@@ -119,7 +125,7 @@ def list_results(
             )
             findings.append("These count rows, such as probes; several may be of one gene.")
         if len(table):
-            figures["sets"] = cache(partial(sets_figure, table, str(options.rank_by)))
+            figures["sets"] = cache(partial(sets_figure, family, table, str(options.rank_by)))
     page = Contents(sets=sets, table=table, matcher=matcher)
     return Results(family, tuple(findings), tables, dict(figures), page)
 
@@ -179,7 +185,7 @@ def brain_results(found: BrainResults, request: Request) -> Results:
         others[name + ENDINGS[geometry.format][0]] = partial(write_image, geometry, image)
     figure = cache(partial(found.figure, paper))
     findings = [
-        _in_all(family, geometry.unit),
+        *_in_all(family, geometry.unit),
         f"{len(real.clusters):,} of {len(found.clusters):,} {rows} hold a discovery"
         + (". The first:" if real.clusters else "."),
         *(

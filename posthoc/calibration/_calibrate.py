@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 _MOST_BETA_RANKS = 1000
 _FEW_SAMPLES = (
-    f"more samples, or a moderated linear model ({option('moderate', 'trend')}) whose p-values go "
-    f"to closed testing ({option('method', 'closed-simes')})"
+    f"more samples, or a moderated linear model ({option('moderate', 'cautious')}) whose p-values "
+    f"go to closed testing ({option('method', 'closed-simes')})"
 )
 
 
@@ -66,7 +66,8 @@ def calibrate(
         The draws themselves, one a row, the identity first. A row π relabels as `groups[π]`; for
         `one_sample` it holds signs. They must be uniform draws or a whole group.
     step_down
-        Drop the hypotheses under t_1 and calibrate again, until no more drop.
+        Drop the hypotheses under t_1 and calibrate again, until no more drop. The bootstrap
+        of `spreads="unequal"` always takes a single step.
     rng
         A seed, a numpy Generator or None; the result's `seed` repeats the run.
     n_jobs
@@ -99,6 +100,7 @@ def calibrate(
             f"of tens or hundreds, or {option('template', 'balanced')}"
         )
     draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client)
+    step_down = step_down and hypotheses.origin.test != "bootstrap"  # its proof is for one step
     below = allowed_below(alpha, draws.size)
     with progress_bar("Calibrating", hypotheses.m, progress) as advance:
         solver = Solver(draws, curves, hypotheses.p, step_down, advance)
@@ -111,7 +113,7 @@ def calibrate(
     steps = "step-down" if step_down else "single-step"
     name, assumption = wording_of(test)
     method = f"{steps} calibration of the {curves} on the {name}"
-    guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_)
+    guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_, "drawn")
     family = threshold_family(hypotheses, guarantee, thresholds, strict=True)
     return with_ladder(family, ladder)
 

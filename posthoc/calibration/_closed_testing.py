@@ -1,6 +1,7 @@
 """Closed testing, by shortcut or by enumeration."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -81,6 +82,7 @@ def closed_testing(
     )
     remake = partial(closed_testing, Carrier(hypotheses), local_test=local_test)
     if local_test == "fisher":
+        guarantee = replace(guarantee, way="independent")
         caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
         return remade_by(remake, FisherClosure(hypotheses.doubted(*caveats), guarantee))
     if local_test == "bonferroni":

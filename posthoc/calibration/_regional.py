@@ -119,14 +119,16 @@ def regional(
         if allowed_below(levels.max(), draws.size) < draws.ties:
             warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
         rule = _beta_rule(hypotheses.p, draws)
-        guarantee = Guarantee(alpha, guarantee.method, wording_of(test)[1], draws.seed, draws.size)
+        guarantee = Guarantee(
+            alpha, guarantee.method, wording_of(test)[1], draws.seed, draws.size, way="drawn"
+        )
     elif callable(zeta):
         rule = _user_rule(hypotheses.p, zeta)
         guarantee = replace(guarantee, assumption="the zeta rule is valid at the level it is given")
     else:
         rule = _closed_rule(hypotheses.p, zeta, levels[used], markov_t)
         if zeta == "dkw":
-            guarantee = replace(guarantee, assumption=_DKW_ASSUMPTION)
+            guarantee = replace(guarantee, assumption=_DKW_ASSUMPTION, way="independent")
     zetas = _zetas_by(rule, laid, twin, levels)
     caveats = selected_regions(hypotheses, laid, zetas)
     if zeta == "dkw":

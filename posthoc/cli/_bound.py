@@ -76,7 +76,7 @@ def bound(
             shown = point_names(family, matcher)
             save_figure(figure_of(lambda ax: volcano(family, chosen, names=shown, ax=ax)), plot)
         else:
-            save_figure(sets_figure(table, named.rank_by or "min_true"), plot)
+            save_figure(sets_figure(family, table, named.rank_by or "min_true"), plot)
     if members is not None:
         listed = table_of_members(family, chosen, matcher if details else Matcher())
         write_table(listed, members)

@@ -7,6 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.families._access import (
         caps_of,
+        confidence_of,
         constraints_of,
         curve_of,
         estimate_of,
@@ -14,10 +15,11 @@ if TYPE_CHECKING:
         guarantee_of,
         least_true,
         remade_by,
+        route_of,
         with_geometry,
         with_ladder,
     )
-    from posthoc.families._base import ESTIMATE_LEVEL, Guarantee, ReferenceFamily
+    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily
     from posthoc.families._bound import Bound
     from posthoc.families._closed import (
         ClosedTestingFamily,
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
         fixed_family,
     )
     from posthoc.families._forest import Nesting
+    from posthoc.families._guarantee import APPROXIMATE, AS_ITS_PVALUES, EXACT, Guarantee
     from posthoc.families._packing import pack, unpack
     from posthoc.families._threshold import Ladder, ThresholdFamily, threshold_family
 else:

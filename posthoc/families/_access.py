@@ -8,7 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families._base import Guarantee, ReferenceFamily
+from posthoc.families._base import ReferenceFamily
+from posthoc.families._guarantee import Guarantee, Route, confidence_words, percent
 from posthoc.families._threshold import Ladder, ThresholdFamily
 from posthoc.hypotheses import Geometry, Regions, Sets, with_caveats
 
@@ -67,3 +68,15 @@ def with_ladder(family: ThresholdFamily, ladder: Ladder) -> ThresholdFamily:
 def least_true(family: ReferenceFamily, sets: Sets) -> Array:
     """`min_true` of sets that are already resolved."""
     return np.diff(sets.offsets) - family._max_false(sets)[0]
+
+
+def route_of(family: ReferenceFamily) -> Route:
+    return family._route
+
+
+def confidence_of(family: ReferenceFamily) -> str:
+    """Such as "about 95% confidence". A route that errs too often is named, with its rate."""
+    words, route = confidence_words(family.alpha, family._route), family._route
+    if route.excess is None:
+        return words
+    return f"{words} ({route.name} erred in up to {percent(route.excess)} of real null studies)"

@@ -3,7 +3,6 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -16,6 +15,7 @@ from posthoc._errors import InputError, examples, note, unheard, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
+from posthoc.families._guarantee import Guarantee, Route
 from posthoc.hypotheses import (
     Carrier,
     Hypotheses,
@@ -33,18 +33,6 @@ from posthoc.hypotheses import (
 Answers: TypeAlias = tuple[Array, Array | None]
 
 ESTIMATE_LEVEL = 0.5
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    """How a family was made, and what must hold for its level."""
-
-    alpha: float
-    method: str
-    assumption: str
-    seed: int | None = None
-    n_permutations: int | None = None
-    lambda_: float | None = None
 
 
 class ReferenceFamily(Carrier, ABC):
@@ -118,6 +106,20 @@ class ReferenceFamily(Carrier, ABC):
     def assumption(self) -> str:
         """In plain words, what must hold for the guarantee, and any caveats."""
         return with_caveats(self._guarantee.assumption, self._hypotheses.caveats)
+
+    @property
+    def guarantee(self) -> str:
+        """How firm the level is.
+
+        "exact" rests on the design alone, or on exact discrete tests. "approximate" rests on a
+        large sample or a fitted prior: covariates, moderation, residuals or the bootstrap. "as
+        valid as its p-values" rests on the far tail of a model's p-values.
+        """
+        return self._route.firmness
+
+    @property
+    def _route(self) -> Route:
+        return Route(self._guarantee.way, self._hypotheses.origin)
 
     @property
     def method(self) -> str:
@@ -284,7 +286,7 @@ class ReferenceFamily(Carrier, ABC):
         if made.n_permutations is not None:
             seed = "" if made.seed is None else f" (seed {made.seed})"
             facts["permutations"] = f"{made.n_permutations:,}{seed}"
-        return facts | {"assumption": self.assumption}
+        return facts | {"guarantee": self.guarantee, "assumption": self.assumption}
 
     def __repr__(self) -> str:
         lines = (f"  {name + ':':<14}{value}" for name, value in self._facts().items())

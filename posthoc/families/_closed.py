@@ -9,7 +9,8 @@ from scipy import special
 from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._guarantee import Guarantee
 from posthoc.families._interrupts import in_parts
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets
 

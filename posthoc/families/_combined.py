@@ -9,10 +9,11 @@ from posthoc import kernels
 from posthoc._checks import check_positive
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
 from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
+from posthoc.families._guarantee import FIRMNESS, Guarantee, Route
 from posthoc.families._interrupts import in_parts
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
@@ -36,6 +37,12 @@ class CombinedFamily(ReferenceFamily):
         super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
         self._parts = a, b
         self._time_limit = time_limit
+
+    @property
+    def _route(self) -> Route:
+        """That of the weaker part."""
+        routes = (part._route for part in self._parts)
+        return max(routes, key=lambda route: (FIRMNESS.index(route.firmness), route.excess or 0))
 
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
         a, b = (part._at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)

@@ -7,8 +7,9 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.families._base import Answers, Guarantee, ReferenceFamily
+from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._forest import hierarchy
+from posthoc.families._guarantee import Guarantee
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
 if TYPE_CHECKING:

@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
     from posthoc.hypotheses._hypotheses import (
         CAVEATS_KEY,
+        ORIGIN_KEY,
         Carrier,
         Hypotheses,
         doubts_of,
         hypotheses_from,
         tested_hypotheses,
     )
+    from posthoc.hypotheses._origin import FEW_DEGREES, LAYOUTS, TESTS, Origin, layout_of
     from posthoc.hypotheses._packing import (
         MOST_HYPOTHESES,
         Members,

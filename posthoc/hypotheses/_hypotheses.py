@@ -1,7 +1,7 @@
 """The hypotheses of a study: their labels, p-values, effects and caveats."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,8 +23,9 @@ from posthoc.hypotheses._caveats import (
     merged,
 )
 from posthoc.hypotheses._geometry import Geometry
+from posthoc.hypotheses._origin import Origin
 
-CAVEATS_KEY = "caveats"  # in the `attrs` of a pandas object that holds p-values
+CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Hypotheses:
     geometry: Geometry | None = None
     caveats: Caveats = ()
     contrast: str | None = None  # what the effects are, such as "treated − control"
+    origin: Origin = field(default_factory=Origin)
 
     @cached_property
     def tested(self) -> Array:
@@ -96,6 +98,8 @@ class Hypotheses:
         p = self.labelled(self.pvalues, "pvalue")
         if self.caveats and isinstance(p, pd.Series):
             p.attrs[CAVEATS_KEY] = as_records(self.caveats)
+        if self.origin != Origin() and isinstance(p, pd.Series):
+            p.attrs[ORIGIN_KEY] = list(self.origin)
         return p
 
     def doubted(self, *caveats: Caveat) -> "Hypotheses":
@@ -148,6 +152,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
         None if effects is None else as_floats(effects, "effect"),
         caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
         contrast=contrast,
+        origin=Origin(*p.attrs.get(ORIGIN_KEY, ())) if isinstance(p, pd.Series) else Origin(),
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
     if len(outside):

@@ -11,6 +11,7 @@ from posthoc._types import Array
 from posthoc.hypotheses._caveats import as_records, from_records
 from posthoc.hypotheses._geometry import FORMATS, Geometry, Surface
 from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._origin import LAYOUTS, TESTS, Origin
 
 MOST_HYPOTHESES = 200_000_000
 _PLAIN_FIELDS = ("space", "scale", "alternative", "format")
@@ -42,7 +43,7 @@ def positions_in(members: Members, name: str, size: int | None, stop: int) -> Ar
 
 def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
     meta: Meta = {"label_names": None, "geometry": None, "caveats": as_records(hypotheses.caveats)}
-    meta["contrast"] = hypotheses.contrast
+    meta |= {"contrast": hypotheses.contrast, "origin": hypotheses.origin}
     members: dict[str, Any] = {"pvalues": hypotheses.pvalues, "effects": hypotheses.effects}
     if hypotheses.labels is not None:
         members["labels"] = plain_labels(hypotheses.labels.tolist())
@@ -68,7 +69,9 @@ def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
     if meta["geometry"] is not None:
         geometry = _unpack_geometry(meta["geometry"], members, n, statistic)
     caveats = from_records(meta["caveats"])
-    return Hypotheses(n, labels, pvalues, effects, geometry, caveats, meta["contrast"])
+    origin = Origin(*map(str, meta["origin"]))
+    check(origin.test in TESTS and origin.layout in ("", *LAYOUTS), "the origin")
+    return Hypotheses(n, labels, pvalues, effects, geometry, caveats, meta["contrast"], origin)
 
 
 def _pack_geometry(geometry: Geometry) -> Packed:

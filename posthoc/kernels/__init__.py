@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         discrete,
         forest,
         nested,
+        projections,
         screen,
         sets,
         simes,

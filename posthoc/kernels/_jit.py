@@ -11,7 +11,7 @@ from posthoc._errors import note
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **more: object) -> F:
     """Compile on first use, without the GIL, and cache on disk where there is room to write.
 
     `parallel=True` is never used: its default layer aborts under user threads, and its OpenMP
@@ -21,11 +21,16 @@ def kernel(function: F) -> F:
     Each way of making an array takes as long to compile as a small kernel. So the kernels that
     every calibration needs make none: a plain function beside each makes them, and it fills them.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **more}
     try:
         return cast(F, njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return cast(F, njit(**options)(function))
+
+
+def summing_kernel(function: F) -> F:
+    """A kernel whose sums may be regrouped for the vector unit: the same way in every call."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 class _FirstCompile(event.Listener):

@@ -64,6 +64,29 @@ def bin_partial_scores(
 
 
 @kernel
+def bin_resampled(
+    means: Array, squares: Array, extra: Array, factors: Array, grid: Array, fold: bool, out: Array
+) -> None:
+    """Bin u / sqrt(u² + D), with u the difference of two groups' `means` in a resample.
+
+    `means` is 2 × draws × hypotheses. D is `squares`, draws × hypotheses, less each squared mean
+    times `factors[0]` and `factors[1]`, plus each hypothesis's `extra`. Where D is under
+    `factors[2]` of `squares`, rounding could dominate it, and the bin is 0. `grid`, `fold` and
+    `out` are as in `bin_scores`.
+    """
+    top, scale, first, last = grid[0], grid[1], grid[2], grid[3]
+    f1, f0, least = factors[0], factors[1], factors[2]
+    for b in range(squares.shape[0]):
+        ones, others, own = means[0, b], means[1, b], squares[b]
+        for j in range(squares.shape[1]):
+            left = own[j] - f1 * ones[j] * ones[j] - f0 * others[j] * others[j] + extra[j]
+            u = ones[j] - others[j]
+            place = (top - (abs(u) if fold else u) / np.sqrt(u * u + left)) * scale + first
+            place = place if place > first else first
+            out[b, j] = np.int32(place if place < last else last) * (left > least * own[j])
+
+
+@kernel
 def count(bins: Array, histogram: Array) -> None:
     """Add `bins`, draws × hypotheses, to `histogram`, draws × bins."""
     for b in range(bins.shape[0]):

@@ -24,14 +24,20 @@ def centre_blocks(values: Array, blocks: Array, sizes: Array) -> None:
             values[j, i] -= sums[blocks[i]] / sizes[blocks[i]]
 
 
+def group_moments(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
+    """Groups × 3 × pairs, as `_moments` gives them. `split` lists the first group's n1 first."""
+    found = np.empty((2, 3, len(rows)))
+    _moments(values, split, 0, n1, rows, columns, found[0])
+    _moments(values, split, n1, split.shape[1], rows, columns, found[1])
+    return found
+
+
 def two_sample_t(
     values: Array, split: Array, n1: int, pooled: bool, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
     """Student's or Welch's t and its degrees of freedom. `split` lists the first group first."""
-    first, second = np.empty((2, 3, len(rows)))
+    first, second = group_moments(values, split, n1, rows, columns)
     n0 = split.shape[1] - n1
-    _moments(values, split, 0, n1, rows, columns, first)
-    _moments(values, split, n1, n1 + n0, rows, columns, second)
     df = np.full(len(rows), n1 + n0 - 2.0)
     with np.errstate(all="ignore"):
         if pooled:

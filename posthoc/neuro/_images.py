@@ -9,7 +9,7 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Carrier, Hypotheses
+from posthoc.hypotheses import Carrier, Hypotheses, Origin
 from posthoc.neuro._clues import clues_of
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import settle
@@ -91,7 +91,8 @@ def statistic_map(
         scale="t" if reading.kind == "t" else "z",
         alternative=alternative,
     )
-    return StatisticMap(Hypotheses(len(p), None, p, None, geometry, (*reading.caveats, *caveats)))
+    doubts = (*reading.caveats, *caveats)
+    return StatisticMap(Hypotheses(len(p), None, p, None, geometry, doubts, origin=Origin("map")))
 
 
 def _the_statistic(maps: Maps, sub_brick: int | str | None) -> Maps:

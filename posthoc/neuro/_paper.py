@@ -8,7 +8,7 @@ import pandas as pd
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily
+from posthoc.families import ReferenceFamily, confidence_of
 from posthoc.io import as_document, percent_down
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
 from posthoc.neuro._clusters import Clusters
@@ -162,7 +162,7 @@ def paper_cells(
         else ""
     )
     caption = (
-        f"{which}With {100 * (1 - family.alpha):.6g}% confidence (α = {family.alpha:g}), all rows "
+        f"{which}With {confidence_of(family)} (α = {family.alpha:g}), all rows "
         f"at once hold at least this many active {geometry.unit}, by {family.method}. TDP is the "
         "true discovery proportion, rounded down. Coordinates are in mm."
     )

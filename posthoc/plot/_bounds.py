@@ -72,9 +72,9 @@ def envelope(
     if k_max is None:
         k_max = zoom([table["min_true"].to_numpy() for table in tables])
     k_max, ax = check_count(k_max, "k_max"), axes(ax)
-    one_level = len({family.alpha for _, family in drawn}) == 1
+    one_level = len({confidence(family) for _, family in drawn}) == 1
     for (name, family), table, style in zip(drawn, tables, line_styles(), strict=False):
-        label = name if one_level else f"{name} (α = {family.alpha:g})"
+        label = name if one_level else f"{name} (α = {family.alpha:g}, {family.guarantee})"
         ax.plot(table["size"].iloc[:k_max], table[what].iloc[:k_max], label=label, **style)
     ax.set_xlabel("Length of the list" + (", smallest p-values first" if order is None else ""))
     ax.set_ylabel(_QUANTITIES[what])
@@ -86,7 +86,7 @@ def envelope(
         top = max(ax.get_ylim()[1], 1)
         ax.set_ylim(-0.02 * top, top)
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    title = confidence(drawn[0][1].alpha) if one_level else None
+    title = confidence(drawn[0][1], 45) if one_level else None
     ax.legend(
         title=title, frameon=False, fontsize="small", title_fontsize="small", alignment="left"
     )
@@ -155,6 +155,8 @@ def sets(
     return ax
 
 
-def sets_figure(table: pd.DataFrame, by: str) -> Figure:
+def sets_figure(family: ReferenceFamily, table: pd.DataFrame, by: str) -> Figure:
     is_described = "description" in table and table["description"].any()
-    return figure_of(lambda ax: sets(table, by=by, ax=ax), (9.5 if is_described else 6.5, 5))
+    figure = figure_of(lambda ax: sets(table, by=by, ax=ax), (9.5 if is_described else 6.5, 5))
+    figure.suptitle(f"With {confidence(family, 70)}", fontsize="medium")
+    return figure

@@ -99,10 +99,11 @@ def clusters(
         raise InputError(f"{option('cuts')} takes positions in mm, such as -10,0,20; got {cuts!r}")
     if not isinstance(clusters, Clusters):
         raise InputError("clusters must come from neuro.clusters, neuro.areas or a ClusterTree")
-    label = (
-        f"True discovery proportion, at least\n({confidence(family.alpha)}, α = {family.alpha:g})"
-    )
-    return _draw(_painting(family, clusters), label, display, background, places, ax)
+    label = f"True discovery proportion, at least\n(α = {family.alpha:g})"
+    ax = _draw(_painting(family, clusters), label, display, background, places, ax)
+    title = f"With {confidence(family, 130)}"
+    ax.text(0.01, 0.99, title, transform=ax.transAxes, va="top", fontsize=9)
+    return ax
 
 
 def _painting(family: ReferenceFamily, clusters: Clusters) -> Painting:

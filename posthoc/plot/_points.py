@@ -84,7 +84,7 @@ def volcano(
         text = f"{name}: {bound.size:,} selected\nat least {bound.min_true:,} true"
         ax.text(x, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
     _dots(ax, effects[chosen & (effects == 0)], heights[chosen & (effects == 0)], "black", 14)
-    title = f"{family.bound(chosen)},\nwith {confidence(family.alpha)}"
+    title = f"{family.bound(chosen)},\nwith {confidence(family)}"
     ax.set_title(title[0].upper() + title[1:], fontsize="medium")
     reach = 1.08 * np.max(np.abs(effects), initial=0, where=np.isfinite(effects)) or 1
     ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))
@@ -164,5 +164,5 @@ def positions(
     ax.set(xlabel="Position", ylabel=MINUS_LOG_P, ylim=(0, 1.25 * top))
     ax.xaxis.set_major_formatter(EngFormatter())
     claim = "True discoveries by region" if spans else "No region is shown to hold signal"
-    ax.set_title(f"{claim}, with {confidence(family.alpha)}", fontsize="medium")
+    ax.set_title(f"{claim}, with {confidence(family)}", fontsize="medium")
     return ax

@@ -1,6 +1,7 @@
 """What the pictures share."""
 
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 
 from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
+from posthoc.families import ReferenceFamily, confidence_of
 from posthoc.hypotheses import Hypotheses
 from posthoc.io import atomic_write
 
@@ -66,8 +68,9 @@ def effect_words(hypotheses: Hypotheses) -> str:
     return "Effect" if hypotheses.contrast is None else f"Effect: {hypotheses.contrast}"
 
 
-def confidence(alpha: float) -> str:
-    return f"{100 * (1 - alpha):.6g}% confidence"
+def confidence(family: ReferenceFamily, width: int = 60) -> str:
+    """The family's confidence in words, in lines of this width."""
+    return textwrap.fill(confidence_of(family), width)
 
 
 def minus_log(p: Array) -> Array:

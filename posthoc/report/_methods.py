@@ -1,7 +1,14 @@
 """How a family was made, in words fit for a paper."""
 
 from posthoc._version import __version__
-from posthoc.families import ReferenceFamily, guarantee_of
+from posthoc.families import (
+    APPROXIMATE,
+    AS_ITS_PVALUES,
+    EXACT,
+    ReferenceFamily,
+    guarantee_of,
+    route_of,
+)
 
 
 def methods_paragraph(family: ReferenceFamily) -> str:
@@ -30,9 +37,16 @@ def methods_paragraph(family: ReferenceFamily) -> str:
             f"observed data among them{seed}"
             + ("." if lambda_ is None else f", and gave λ = {lambda_:.4g}.")
         )
+    route, level = route_of(family), f"{100 * (1 - family.alpha):.6g}% (α = {family.alpha:g})"
+    holds = {
+        EXACT: f"With probability at least {level}",
+        APPROXIMATE: f"With probability about {level}",
+        AS_ITS_PVALUES: f"If the p-values are valid, then with probability at least {level}",
+    }[route.firmness]
     sentences += [
-        f"With probability at least {100 * (1 - family.alpha):.6g}% (α = {family.alpha:g}), the "
-        "bounds hold for all sets at once, including those chosen after seeing the data.",
+        f"{holds}, the bounds hold for all sets at once, including those chosen after seeing the "
+        f"data. This guarantee is {route.firmness}.",
+        *filter(None, [route.evidence]),
         f"This assumes that {family.assumption}.",
     ]
     return " ".join(sentences)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from posthoc._errors import InputError
 from posthoc._inputs import SetsLike
 from posthoc._types import PathLike
-from posthoc.families import ReferenceFamily, ThresholdFamily
+from posthoc.families import ReferenceFamily, ThresholdFamily, confidence_of, route_of
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher, shown_cells, write_text
 from posthoc.neuro import Clusters
@@ -93,7 +93,8 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
         contents=contents,
         family=family,
         held=held,
-        confidence=f"{100 * (1 - family.alpha):.6g}%",
+        confidence=confidence_of(family),
+        evidence=route_of(family).evidence,
         live=isinstance(family, ThresholdFamily),
         has_effects=hypotheses.effects is not None,
         has_names=hypotheses.geometry is None,

@@ -7,6 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.samples._counts import are_counts, log_cpm, normalised
     from posthoc.samples._doubts import (
+        broken_prior,
         repeated_samples,
         sample_doubts,
         unequal_spreads,

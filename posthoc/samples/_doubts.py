@@ -155,11 +155,29 @@ def unequal_spreads(matrix: Matrix, groups: Array, model: Model, *, welch: bool 
         t = gap / np.sqrt(noise * sum(1 / side.sum() for side in sides) + 1e-24)
         ratio, chance = max(ratio, 1 / ratio), 2 * special.stdtr(model.df - 1, -t)
         if ratio > _PLAIN_VARIANCE_RATIO and chance < _CHANCE / len(compared):
-            text = (
-                f"the groups' spreads differ: the typical variance is {ratio:.3g} times as large "
-                "in one. With unequal variances permutation does not hold its level, even for "
-                "equal group sizes. Transform the data to even the spreads, or bound Welch's "
-                "p-values by closed testing"
-            )
-            return (Caveat(text, "permutation") if welch else doubt(text),)
+            is_simple = len(levels) == 2 and not (model.has_covariates or model.blocks.any())
+            return _of_spreads(ratio, is_simple, welch)
     return ()
+
+
+def _of_spreads(ratio: float, is_simple: bool, welch: bool) -> Caveats:
+    """Welch's test is warned of once it is used, since the harm depends on the method."""
+    seen = f"the groups' spreads differ: the typical variance is {ratio:.3g} times as large in one"
+    remedy = f"Use {option('spreads', 'unequal')}" + (
+        "" if welch else ", with no other statistic or moderation"
+    )
+    remedy += "" if is_simple else ", on two groups at a time without covariates or blocks"
+    permuted = f"{seen}. Permutation then does not hold its level, even for equal sizes. {remedy}"
+    if not welch:
+        return (doubt(permuted),)
+    alone = f"{seen}. Skewed noise then makes Welch's p-values too small. {remedy}, and calibrate"
+    return Caveat(permuted, "permutation"), Caveat(alone, "alone")
+
+
+def broken_prior(matrix: Matrix) -> Caveats:
+    """For a moderated test."""
+    text = (
+        "each gene's row was picked by its mean square, which on these data picks by the variance. "
+        'That breaks the prior of a moderated test: pick with one_per_gene(…, by="mean")'
+    )
+    return (doubt(text),) if matrix.picked_by_spread else ()

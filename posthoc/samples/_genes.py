@@ -6,19 +6,27 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses
 from posthoc.samples._matrix import Matrix, as_matrix
 
+_MOST_PICKED_BY_SPREAD = 0.05  # of the genes
 
-def one_per_gene(X: MatrixLike, genes: Mapping[Hashable, Hashable] | pd.Series) -> pd.DataFrame:
+
+def one_per_gene(
+    X: MatrixLike, genes: Mapping[Hashable, Hashable] | pd.Series, *, by: str = "mean-square"
+) -> pd.DataFrame:
     """Keep each gene's strongest column, so that three probes of it are not three discoveries.
 
     The strongest has the largest mean square over all samples. That uses neither the groups nor
     the signs, so every test stays valid. `genes` gives the gene of each of X's labels. Columns
     with no gene, or with several, are left out.
+
+    Before a moderated test, use `by="mean"`: on centred data the mean square picks by the variance,
+    which breaks the prior.
 
     Returns
     -------
@@ -35,7 +43,8 @@ def one_per_gene(X: MatrixLike, genes: Mapping[Hashable, Hashable] | pd.Series) 
     labels = pd.RangeIndex(matrix.shape[1]) if matrix.labels is None else matrix.labels
     pairs = pd.DataFrame({"id": labels}, dtype=object).reset_index()
     pairs = pairs.merge(pd.DataFrame({"id": known.index.astype(object), "gene": known.to_numpy()}))
-    kept = strongest_columns(matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy())
+    by_mean = check_choice(by, "by", ("mean-square", "mean")) == "mean"
+    kept = strongest_columns(matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy(), by_mean)
     return kept.as_frame()
 
 
@@ -52,15 +61,25 @@ def _one_gene_each(n: int, positions: Array, genes: Array, how: str) -> pd.Serie
     return found
 
 
-def strongest_columns(matrix: Matrix, positions: Array, genes: Array) -> Matrix:
+def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: bool) -> Matrix:
     """`positions` and `genes` are pairs of a column and a gene that it measures."""
     gene = _one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
-    tiles = matrix.tiles(gene.index.to_numpy())
-    strength = np.concatenate([np.square(matrix.read(tile)).mean(axis=1) for tile in tiles])
-    best = gene.iloc[np.argsort(-strength, kind="stable")].drop_duplicates().sort_index()
-    labels = pd.Index(best.to_numpy(), name="gene")
-    step = "Each gene was represented by its row with the largest mean square over all samples."
-    return matrix.after(step, data=matrix.read(best.index.to_numpy()).T, labels=labels)
+    tiles = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
+    means, squares = np.hstack([(v.mean(axis=1), np.square(v).mean(axis=1)) for v in tiles])
+
+    def best_by(strength: Array) -> pd.Series:
+        return gene.iloc[np.argsort(-strength, kind="stable")].drop_duplicates().sort_index()
+
+    # The mean of a centred row is rounding error, which grows with the row's spread.
+    highest = best_by(np.where(np.abs(means) < 1e-6 * np.sqrt(squares), 0, means))
+    best = highest if by_mean else best_by(squares)
+    return matrix.after(
+        f"Each gene was represented by its row with the largest mean{'' if by_mean else ' square'} "
+        "over all samples.",
+        data=matrix.read(best.index.to_numpy()).T,
+        labels=pd.Index(best.to_numpy(), name="gene"),
+        picked_by_spread=bool((~best.index.isin(highest.index)).mean() > _MOST_PICKED_BY_SPREAD),
+    )
 
 
 def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:

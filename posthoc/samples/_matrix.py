@@ -38,6 +38,7 @@ class Matrix:
     skip_missing: bool = False  # leave a column with a gap untested
     kind: str | None = None  # what the values are, if the user, a reader or a transform has said
     steps: tuple[str, ...] = ()  # what was done to them, as sentences of a methods text
+    picked_by_spread: bool = False  # a step kept the hypotheses with the larger variance
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -198,7 +199,12 @@ def _described(matrix: Matrix, earlier: Any) -> Matrix:
     if geometry is not None and earlier.labels.equals(matrix.labels):
         matrix = replace(matrix, geometry=geometry, labels=None)
     return replace(
-        matrix, sheet=sheet, caveats=earlier.caveats, kind=earlier.kind, steps=earlier.steps
+        matrix,
+        sheet=sheet,
+        caveats=earlier.caveats,
+        kind=earlier.kind,
+        steps=earlier.steps,
+        picked_by_spread=earlier.picked_by_spread,
     )
 
 

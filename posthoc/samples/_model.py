@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posthoc._types import Array
+from posthoc.hypotheses import layout_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +21,35 @@ class Model:
     row_codes: Array  # equal for samples with equal rows in the design
     blocks: Array  # the block of each sample, numbered from 0
     groups: Array | None = None  # equal for samples that are equal in the tested columns
+    has_constant: bool = True  # False where the mean itself is tested, and is in the basis
 
     @property
     def df(self) -> int:
-        return self.basis.shape[1] - len(self.basis) - int(self.blocks.max()) - 1
+        return (
+            self.basis.shape[1] - len(self.basis) - self.has_constant * (int(self.blocks.max()) + 1)
+        )
+
+    @property
+    def has_covariates(self) -> bool:
+        return len(self.basis) > self.n_tested
+
+    @property
+    def layout(self) -> str:
+        """As `layout_of` names it. A variable of many values has no groups."""
+        if not self.has_constant:
+            return "one"
+        sizes = [] if self.groups is None else np.bincount(self.groups).tolist()
+        return layout_of(sizes if 2 * len(sizes) <= len(self.blocks) else [], self.df)
 
     @property
     def leverage(self) -> Array:
-        return (self.basis**2).sum(axis=0) + 1 / np.bincount(self.blocks)[self.blocks]
+        return (self.basis**2).sum(axis=0) + self.has_constant / np.bincount(self.blocks)[
+            self.blocks
+        ]
 
     def residuals(self, values: Array) -> Array:
         """Of each row of `values`."""
-        values = centred_in_blocks(values, self.blocks)
+        values = centred_in_blocks(values, self.blocks) if self.has_constant else values
         return values - values @ self.basis.T @ self.basis
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -154,3 +155,41 @@ class Relabellings:
         )
         sizes = np.bincount(self.codes)
         return (low + high == len(self.codes)) & np.isin(low, sizes if len(sizes) == 2 else [])
+
+
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """Draws with replacement within two groups. They form no group, and are never enumerated."""
+
+    in_first: Array
+
+    def size(self) -> int:
+        return sys.maxsize
+
+    def identity(self) -> Array:
+        return np.arange(len(self.in_first), dtype=np.int32)[None]
+
+    def everything(self) -> Array:
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        rows = np.repeat(self.identity(), size, axis=0)
+        for samples in map(np.flatnonzero, (self.in_first, ~self.in_first)):
+            rows[1:, samples] = rng.choice(samples, (size - 1, len(samples)))
+        return rows
+
+    def check(self, given: ArrayLike) -> Array:
+        rows = _as_rows(given, len(self.in_first))
+        _refuse_rows(
+            np.asarray(~np.isin(rows, self.identity()).all(axis=1)), "must hold 0-based positions"
+        )
+        _refuse_rows((rows[:1] != self.identity()).any(axis=1), "must be the identity: 0, 1, 2, …")
+        rows = rows.astype(np.int32)
+        _refuse_rows((self.in_first[rows] != self.in_first).any(axis=1), "mixes the groups")
+        return rows
+
+    def ties_with_identity(self, draws: Array) -> int:
+        return 1
+
+    def can_make_constant(self, values: Array) -> Array:
+        return np.zeros(len(values), bool)

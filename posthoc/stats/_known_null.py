@@ -1,8 +1,10 @@
 """P-values whose joint null distribution can be simulated."""
 
+from dataclasses import replace
+
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
-from posthoc.hypotheses import hypotheses_from
+from posthoc.hypotheses import Origin, hypotheses_from
 from posthoc.stats._test import Sampler, TestResult
 
 
@@ -29,4 +31,5 @@ def known_null(p: PValues, sampler: Sampler) -> TestResult:
     if not callable(sampler):
         raise InputError(f"sampler must be a function of (rng, size); got {sampler!r}")
     assumption = "the p-values of the true nulls have the joint distribution that the sampler draws"
-    return TestResult(hypotheses_from(p), None, sampler, "test with a known null", assumption)
+    hypotheses = replace(hypotheses_from(p), origin=Origin())
+    return TestResult(hypotheses, None, sampler, "test with a known null", assumption)

@@ -9,10 +9,17 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
-from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, hypotheses_from
-from posthoc.samples import Matrix, Model, as_matrix, sample_column, sample_doubts, unequal_spreads
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin, hypotheses_from
+from posthoc.samples import (
+    Matrix,
+    Model,
+    as_matrix,
+    broken_prior,
+    sample_column,
+    sample_doubts,
+    unequal_spreads,
+)
 from posthoc.stats._design import build_model, with_blocks
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._moderation import Prior, fit_prior
@@ -20,6 +27,7 @@ from posthoc.stats._test import Permuted, TestResult, null_of, run_test, wording
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats._two_sample import block_codes
 from posthoc.stats.screens._freedman_lane import ModelScreen
+from posthoc.stats.screens._smith import SmithScreen
 
 
 def _fit(
@@ -41,25 +49,32 @@ def _fit(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
-        caveats += sample_doubts(matrix, model)
+        caveats += sample_doubts(matrix, model) + (broken_prior(matrix) if prior else ())
         if model.groups is not None:
             caveats += unequal_spreads(matrix, model.groups, model)
         if model.effect_weights is not None:
             caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
         return caveats
 
+    # Freedman-Lane does not hold its level with a prior, and without covariates the two are one.
+    screen = SmithScreen if prior and model.has_covariates else ModelScreen
     return run_test(
-        Permuted(
-            matrix, group, partial(ModelScreen, model=model, alternative=alternative, prior=prior)
-        ),
+        Permuted(matrix, group, partial(screen, model=model, alternative=alternative, prior=prior)),
         model.effect_weights,
         name=f"{name} ({alternative})",
         assumption=assumption + (" (all of this within each block)" if blocks.any() else ""),
         alternative=alternative,
         is_t=model.n_tested == 1,
+        origin=model_origin(model, prior),
         contrast=contrast,
         examine=examine,
     )
+
+
+def model_origin(model: Model, prior: Prior | None) -> Origin:
+    if prior is not None:
+        return Origin("cautious" if prior.is_cautious else "moderated", model.layout)
+    return Origin("covariates" if model.has_covariates else "t", model.layout)
 
 
 def correlation(
@@ -121,8 +136,9 @@ def linear_model(
 ) -> TestResult:
     """Test a contrast in the least-squares fit of every column of X on the design.
 
-    A calibration permutes the residuals of the model without the contrast (Freedman-Lane). With
-    covariates its guarantee is asymptotic: close to α in large samples, not exact.
+    A calibration permutes the residuals of the model without the contrast (Freedman-Lane), or
+    with `moderate` the tested regressor (Smith). With covariates its guarantee is asymptotic: close
+    to α in large samples, not exact.
 
     Parameters
     ----------
@@ -142,7 +158,9 @@ def linear_model(
         "constant" or "trend" shrinks each variance s², on d degrees of freedom, towards a prior s₀²
         on d₀ that is fitted to all hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀. With "trend",
         s₀² follows the mean, as it does in `log_cpm`. This gains much with few samples. The
-        p-values rest on normal errors. Reference: Smyth (2004).
+        p-values rest on normal errors. "cautious" is "trend" referred to d + d₀/2 degrees of
+        freedom, which closed testing needs on real noise when d is under 6. Reference: Smyth
+        (2004).
 
     Returns
     -------
@@ -181,8 +199,6 @@ def model_test(
     name = f"linear model {'t' if model.n_tested == 1 else 'F'} test"
     name += f" of {contrast}" if isinstance(contrast, str) else ""
     if moderate is not None:
-        trend = check_choice(moderate, option("moderate"), ("constant", "trend")) == "trend"
-        prior = fit_prior(matrix, model, trend=trend)
-        name = f"moderated {name}, with a {'trend in the' if trend else 'constant'} prior variance"
-        assumption += "; the prior on the variances is held fixed, which is approximate too"
+        prior = fit_prior(matrix, model, moderate)
+        name, assumption = prior.worded(name, assumption.replace("Freedman-Lane", "Smith's"))
     return _fit(matrix, model, model.blocks, alternative, name, assumption, effects_are, prior)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -21,6 +22,26 @@ class Prior:
     df: float
     knots: Array
     weights: Array
+    kind: str
+
+    @property
+    def is_cautious(self) -> bool:
+        return self.kind == "cautious"
+
+    @property
+    def tail_df(self) -> float:
+        """What it adds to the degrees of freedom. Hypotheses that vary together tell less."""
+        return self.df / 2 if self.is_cautious else self.df
+
+    def worded(self, name: str, assumption: str) -> tuple[str, str]:
+        """A test's name and assumption, with this prior."""
+        shape = "constant" if self.kind == "constant" else "trend in the"
+        name = f"moderated {name}, with a {shape} prior variance"
+        name += " and cautious tails" * self.is_cautious
+        return (
+            name,
+            f"{assumption}; the prior on the variances is held fixed, which is approximate too",
+        )
 
     def squares(self, means: Array) -> Array:
         """d₀s₀²: what the prior adds to the residual sum of squares at each mean."""
@@ -37,8 +58,9 @@ def _spline(x: Array, knots: Array) -> Array:
     return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
 
 
-def fit_prior(matrix: Matrix, model: Model, *, trend: bool) -> Prior:
+def fit_prior(matrix: Matrix, model: Model, kind: str) -> Prior:
     """Match the mean and the variance of log s² over the hypotheses that can be tested."""
+    trend = check_choice(kind, option("moderate"), ("constant", "trend", "cautious")) != "constant"
     means, variances = np.full((2, matrix.shape[1]), np.nan)
 
     def measure(columns: Array, values: Array) -> None:
@@ -66,7 +88,7 @@ def fit_prior(matrix: Matrix, model: Model, *, trend: bool) -> Prior:
     if len(logs) < _FEW_HYPOTHESES:  # the prior cannot be surer than the variances it came from
         df = min(df, (len(logs) - rank) * model.df)
     weights[0] += special.digamma(df / 2) - np.log(df / 2)
-    return Prior(df, knots, weights)
+    return Prior(df, knots, weights, kind)
 
 
 def _inverse_trigamma(y: float) -> float:

@@ -11,7 +11,7 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats
+from posthoc.hypotheses import Caveats, Origin, layout_of
 from posthoc.samples import Matrix, as_matrix, group_model, repeated_samples, sample_doubts
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._test import Permuted, TestResult, run_test
@@ -40,12 +40,17 @@ def one_sample(
     """
     matrix = as_matrix(X, skip_missing)
     return _flip_test(
-        matrix, alternative, "one-sample t test", "mean", partial(repeated_samples, matrix)
+        matrix, alternative, "one-sample t test", "mean", "one", partial(repeated_samples, matrix)
     )
 
 
 def _flip_test(
-    matrix: Matrix, alternative: str, name: str, contrast: str, examine: Callable[[], Caveats]
+    matrix: Matrix,
+    alternative: str,
+    name: str,
+    contrast: str,
+    layout: str,
+    examine: Callable[[], Caveats],
 ) -> TestResult:
     check_choice(alternative, "alternative", ALTERNATIVES)
     n = matrix.shape[0]
@@ -60,6 +65,7 @@ def _flip_test(
         "on the null hypotheses; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=True,
+        origin=Origin("t", layout),
         contrast=contrast,
         examine=examine,
     )
@@ -95,4 +101,7 @@ def paired(
     data = replace(matrix, data=differences.T, samples=names, sheet=None)
     # The samples are judged as they came, since their differences hide what they are.
     examine = partial(sample_doubts, matrix, group_model(in_first, pd.factorize(pairs)[0]))
-    return _flip_test(data, alternative, f"paired t test of {comparison}", comparison, examine)
+    layout = layout_of([len(names)] * 2, len(names) - 1)
+    return _flip_test(
+        data, alternative, f"paired t test of {comparison}", comparison, layout, examine
+    )

@@ -12,7 +12,7 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._types import Array
-from posthoc.hypotheses import MID_P, Hypotheses, aligned, hypotheses_from
+from posthoc.hypotheses import MID_P, Hypotheses, Origin, aligned, hypotheses_from
 from posthoc.stats._test import TestResult
 
 SAME_POINT = 1e-12
@@ -72,6 +72,7 @@ class DiscreteTest(TestResult):
         self, hypotheses: Hypotheses, statistic: Array | None, supports: Supports, name: str
     ) -> None:
         assumption = "the tests are independent, with the stated discrete null distributions"
+        hypotheses = replace(hypotheses, origin=Origin("discrete"))
         if not supports.superuniform:
             hypotheses = hypotheses.doubted(MID_P)
         super().__init__(hypotheses, statistic, supports, name, assumption)

@@ -11,7 +11,7 @@ from scipy import special
 from posthoc._errors import InputError, note
 from posthoc._inputs import Labelled
 from posthoc._types import Array
-from posthoc.hypotheses import Carrier, Caveats, Hypotheses, with_caveats
+from posthoc.hypotheses import Carrier, Caveats, Hypotheses, Origin, with_caveats
 from posthoc.samples import Matrix
 from posthoc.stats._groups import Group
 from posthoc.stats.screens._base import Screen, direction
@@ -107,6 +107,7 @@ def run_test(
     assumption: str,
     alternative: str,
     is_t: bool,
+    origin: Origin,
     contrast: str | None = None,
     examine: Callable[[], Caveats] = tuple,
 ) -> TestResult:
@@ -144,7 +145,7 @@ def run_test(
         )
     known_effects = None if effect_weights is None else effects
     caveats = (*matrix.caveats, *examine())
-    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats, contrast)
+    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin)
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike, PerSample, PValueResult
+from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import BLOCKS_IGNORED, Caveats
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin
 from posthoc.samples import (
     Matrix,
     as_matrix,
@@ -22,6 +23,7 @@ from posthoc.samples import (
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._ties import sparse_tails
+from posthoc.stats._unequal_spreads import bootstrap_test
 from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._two_sample import (
     StudentScreen,
@@ -47,6 +49,7 @@ def two_sample(
     reference: Hashable = None,
     blocks: PerSample | None = None,
     skip_missing: bool = False,
+    spreads: str = "equal",
 ) -> TestResult:
     """Compare two groups in every column of X.
 
@@ -75,6 +78,11 @@ def two_sample(
         the batches, so they serve `calibrate` alone; see `linear_model`.
     skip_missing
         Leave a column with a missing value untested, instead of refusing X.
+    spreads
+        "unequal" allows the groups' variances to differ, under which permutation fails. Each
+        group's variance is then shrunk towards that group's median, on 4 degrees of freedom,
+        before Welch's test, and `calibrate` resamples the residuals within the groups. That
+        guarantee is approximate, and the bounds are lower.
 
     Returns
     -------
@@ -90,6 +98,10 @@ def two_sample(
     check_choice(alternative, "alternative", ALTERNATIVES)
     matrix = as_matrix(X, skip_missing)
     in_first, comparison = two_levels(sample_column(matrix, groups, "groups"), reference)
+    if check_choice(spreads, option("spreads"), ("equal", "unequal")) == "unequal":
+        if statistic != "welch" or blocks is not None:
+            raise InputError(f"{option('spreads', 'unequal')} is for Welch's test, without blocks")
+        return bootstrap_test(matrix, in_first, alternative, comparison)
     n1, n0 = int(in_first.sum()), int((~in_first).sum())
     if callable(statistic):
         user = UserStatistic(statistic, alternative)
@@ -125,6 +137,7 @@ def two_sample(
         "the same distribution, variances included; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=statistic in ("welch", "student"),
+        origin=Origin("t" if statistic in ("welch", "student") else "rank", model.layout),
         contrast=comparison,
         examine=examine,
     )

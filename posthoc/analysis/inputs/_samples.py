@@ -9,8 +9,8 @@ from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._design import check_design, test_of, transformed
 from posthoc.analysis._options import DesignOptions, Request, changed
-from posthoc.analysis._plan import plan_for_study
 from posthoc.analysis._study import Study, read_study
+from posthoc.analysis._study_plan import plan_for_study
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_image

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from posthoc._errors import warn
 from posthoc.analysis._brain import saved_map
 from posthoc.analysis._options import Request, refuse
-from posthoc.analysis._plan import Plan
+from posthoc.analysis._plan import Plan, with_rule
 from posthoc.analysis._sources import load_family
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.hypotheses import doubts_of, hypotheses_from
@@ -32,4 +32,4 @@ class SavedInput(Input):
         for caveat in doubts_of(family):
             warn(caveat, is_doubt=True)
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        return Prepared(Plan(self.request, steps), family)
+        return Prepared(with_rule(Plan(self.request, steps)), family)

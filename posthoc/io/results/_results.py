@@ -11,7 +11,7 @@ from posthoc._checks import check_count
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses import ABSENT_TESTS, CAVEATS_KEY, as_records
+from posthoc.hypotheses import ABSENT_TESTS, CAVEATS_KEY, ORIGIN_KEY, as_records
 from posthoc.io._files import Source, as_source
 from posthoc.io.results._doubts import warn_if_cut_down, warn_if_rounded
 from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
@@ -200,6 +200,8 @@ def results_from(
     if caveats:
         frame.attrs[CAVEATS_KEY] = as_records(caveats)
     frame.attrs["columns"] = taken
+    is_deseq2 = _columns.named(table, ["log2foldchange"]) is not None
+    frame.attrs[ORIGIN_KEY] = ["DESeq2" if is_deseq2 else "table"]
     return frame, kept
 
 

@@ -1,4 +1,4 @@
-"""From format version 1, which had no caveats, to the present one."""
+"""From earlier format versions to the present one. Their wording is all that tells of them."""
 
 from posthoc.hypotheses import (
     ABSENT_TESTS,
@@ -19,9 +19,36 @@ _BLOCKS_LEFT_OUT = Caveat(
 
 
 def migrated(meta: Meta, members: Members) -> Meta:
+    if meta["version"] == 1:
+        meta = _with_caveats(meta, members)
+    return _with_route(meta) if meta["version"] < 3 else meta
+
+
+def _with_route(meta: Meta) -> Meta:
+    """Version 3 keeps what the guarantee rests on."""
+    method, assumption = meta["method"], meta["assumption"]
+    way = "independent" if "DKW rule" in method or "Fisher local" in method else "closed"
+    test = "given"
+    if meta["n_permutations"] is not None:
+        way = "drawn"
+        if assumption.startswith("the linear model"):
+            test = "moderated" if "prior on the variances" in assumption else "covariates"
+        elif "discrete null" in assumption:
+            test = "discrete"
+        elif "sampler draws" not in assumption:
+            test = "t"
+    meta = meta | {"way": way, "origin": [test]}
+    if meta.get("estimate") is not None:
+        meta["estimate"] = _with_route(meta["estimate"])
+    return meta | ({"parts": list(map(_with_route, meta["parts"]))} if "parts" in meta else {})
+
+
+def _with_caveats(meta: Meta, members: Members) -> Meta:
     """The description with the caveats that its method, assumption and labels tell of."""
     if meta["kind"] == "combined":
-        parts = [migrated(part, members.under(f"{k}/")) for k, part in enumerate(meta["parts"])]
+        parts = [
+            _with_caveats(part, members.under(f"{k}/")) for k, part in enumerate(meta["parts"])
+        ]
         return meta | {"parts": parts}
     caveats = []
     if "within each block" in meta["assumption"]:

@@ -44,4 +44,4 @@ def load_from(source: Source) -> ReferenceFamily | LearnedTemplate:
             raise source.error(
                 f"it declares {meta['n']:,} hypotheses; the limit is {MOST_HYPOTHESES:,}"
             )
-        return unpack(migrated(meta, archive) if meta["version"] == 1 else meta, archive)
+        return unpack(migrated(meta, archive), archive)

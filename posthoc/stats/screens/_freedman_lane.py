@@ -43,15 +43,18 @@ class ModelScreen(Screen):
         self.draws, self.model, self.alternative = draws, model, alternative
         self.basis, self.prior = model.basis, prior
         self.df = model.df + (prior.df if prior else 0)
+        self.tail_df = model.df + (prior.tail_df if prior else 0)
 
     def prepare(self, values: Array) -> ModelTile:
         if self.prior is None:
             rescale(values)
         extra = self.prior.squares(values.mean(axis=1)) if self.prior else np.zeros(len(values))
-        lengths = standardise(values, True, values)
-        if (blocks := self.model.blocks).any():  # a draw keeps to them, so they stay out
+        lengths = standardise(values, self.model.has_constant, values)
+        if (
+            self.model.has_constant and (blocks := self.model.blocks).any()
+        ):  # a draw keeps to them, so they stay out
             kernels.statistics.centre_blocks(values, blocks, np.bincount(blocks))
-        kernels.statistics.residualise(values, self.model.basis[self.model.n_tested :])
+        self._take_out_covariates(values)
         left = standardise(values, False, values)
         values[left < 1e-10] = np.nan  # the covariates leave nothing to test
         if self.prior is None:
@@ -60,12 +63,20 @@ class ModelScreen(Screen):
         unit = (values / np.sqrt(1 + extra)[:, None]).astype(self.basis.dtype, copy=False)
         return ModelTile(values, unit, extra)
 
+    def _take_out_covariates(self, values: Array) -> None:
+        kernels.statistics.residualise(values, self.model.basis[self.model.n_tested :])
+
+    def _limits(self, score: Array) -> tuple[Array, Array]:
+        side = "two-sided" if self.alternative == "two-sided" else "greater"
+        p = self._test(tangent(score), side)[1]
+        return p, p
+
     def _test(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
         q, df = self.model.n_tested, self.df
         if q == 1:
-            return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), df, alternative)
+            return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), self.tail_df, alternative)
         f = ratio**2 * df / q
-        return f, special.fdtrc(q, df, f)
+        return f, special.fdtrc(q, self.tail_df, f)
 
     def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
         model = self.model
@@ -76,24 +87,25 @@ class ModelScreen(Screen):
 
     def set_bins(self, size: int) -> Bins:
         fold = self.alternative == "two-sided"
-
-        def limits(score: Array) -> tuple[Array, Array]:
-            p = self._test(tangent(score), "two-sided" if fold else "greater")[1]
-            return p, p
-
         (k, n), q = self.model.basis.shape, self.model.n_tested
         least, dtype = (1.0 if k == q else _LEAST_LEFT_IN_FLOAT32), None
         if k > q and special.betainc((self.model.df + q) / 2, (k - q) / 2, least) > 1e-8:
             least, dtype = _LEAST_LEFT, np.float64
         # Each product is off by n + 4 roundoffs, and the share left by 2 sqrt(k) times that.
-        self.grid = ScoreGrid.build(size, limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype)
+        self.grid = ScoreGrid.build(
+            size, self._limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype
+        )
         self.least = np.array([least], self.grid.dtype)
         self.basis = self.model.basis.astype(self.grid.dtype)
         self.basis[0] *= direction(self.alternative)
         return self.grid.bins
 
+    def _drawn(self, rows: Rows) -> Array:
+        """The vectors that the data are multiplied with: vectors × draws × samples."""
+        return self.basis.take(self.draws[rows], axis=1)
+
     def screen(self, tile: ModelTile, rows: Rows) -> Array:
-        weights = self.basis.take(self.draws[rows], axis=1)
+        weights = self._drawn(rows)
         parts = weights.reshape(-1, weights.shape[2]) @ tile.unit.T
         if len(weights) == 1:
             return self.grid.place(parts)

@@ -1,0 +1,59 @@
+"""Real noise, and null studies cut from it that go through the plan of `analyze`."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import numpy as np
+import pandas as pd
+
+import posthoc as ph
+from benchmarks._measure import data_folder
+from posthoc.analysis._analyze import planned_family
+from posthoc.analysis._keywords import group_from
+from posthoc.analysis._options import Request
+from posthoc.analysis._study import Study
+from posthoc.analysis.inputs._samples import prepare_study
+from posthoc.io import Matcher
+from posthoc.samples import Matrix, as_matrix
+
+SOURCES = ("yeast", "leukemia", "emotion")
+DRAWS = 400  # the level does not depend on their number
+
+
+@cache
+def noise(source: str) -> Matrix:
+    """Samples of one population: wild-type cultures, patients without BCR/ABL, or subjects."""
+    folder = data_folder() / source
+    if source == "emotion":
+        maps = ph.neuro.subject_maps(folder / "contrasts.nii.gz")
+        step = maps.shape[1] // 8000
+        geometry = replace(maps.geometry, voxels=maps.geometry.voxels[::step])
+        return Matrix(np.array(maps.data[:, ::step], float), geometry=geometry)
+    sheet = ph.read_samples(folder / "samples.tsv")
+    name, kept = {
+        "yeast": ("counts.tsv.gz", "strain == 'WT' and quality == 'good'"),
+        "leukemia": ("expression.tsv.gz", "group == 'NEG'"),
+    }[source]
+    X = ph.read_matrix(folder / name, sheet.index).loc[sheet.query(kept).index]
+    return replace(as_matrix(X), samples=None)
+
+
+def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
+    """The family that `analyze` gives for these samples, with every doubt accepted."""
+    groups = get_type_hints(Request)
+    request = Request(**{name: group_from(group, options) for name, group in groups.items()})
+    matcher = Matcher()
+    if options.get("by_gene"):  # three rows a gene
+        rows = X.labels.to_numpy(object)
+        matcher = Matcher(
+            (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
+        )
+    prepared = prepare_study(Study(replace(X, sheet=sheet), sheet), request, matcher)
+    fewer = prepared.plan.choosing("calibration", n_permutations=DRAWS, jobs=1)
+    regions = None
+    if request.layout.regions == Path("runs"):
+        n = len(prepared.tested.pvalue)
+        regions = [range(at, min(at + 200, n)) for at in range(0, n, 200)]
+    return planned_family(replace(prepared, plan=fewer), regions)

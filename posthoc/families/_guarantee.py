@@ -1,0 +1,132 @@
+"""How a family was made, how firm its level is, and the words that say so."""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Literal, TypeAlias, get_args
+
+from posthoc.hypotheses import LAYOUTS, TESTS, Origin
+
+Firmness: TypeAlias = Literal["exact", "approximate", "as valid as its p-values"]
+FIRMNESS: tuple[Firmness, ...] = get_args(Firmness)  # the firmest first
+EXACT, APPROXIMATE, AS_ITS_PVALUES = FIRMNESS
+
+# How the thresholds came about: by draws from the null, in closed form, or by a rule that needs
+# independent p-values.
+Way: TypeAlias = Literal["drawn", "closed", "independent"]
+
+MEASURED_AT = 0.05
+_SAMPLES = "Given the samples themselves, analyze permutes them, which is firmer."
+_PERMUTATION = "Permutation is firmer, where the design has enough of them."
+_FIRMER = {
+    "DESeq2": "The counts give a firmer answer: give them to analyze with their sample sheet.",
+    "given": _SAMPLES,
+    "table": _SAMPLES,
+    "map": "The subjects' maps give a firmer answer.",
+}
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """How a family was made, and what must hold for its level."""
+
+    alpha: float
+    method: str
+    assumption: str
+    seed: int | None = None
+    n_permutations: int | None = None
+    lambda_: float | None = None
+    way: Way = "closed"
+
+
+@dataclass(frozen=True)
+class Route:
+    """A way to thresholds on p-values of some origin. Error rates are measured route by route."""
+
+    way: Way
+    origin: Origin
+
+    @property
+    def firmness(self) -> Firmness:
+        test = self.origin.test
+        if test == "discrete":
+            return EXACT
+        if self.way != "drawn" or test == "given":
+            return AS_ITS_PVALUES
+        return EXACT if test in ("t", "rank") else APPROXIMATE
+
+    @property
+    def name(self) -> str:
+        if self.way == "independent":
+            return "rules that need independence"
+        way = "calibration of" if self.way == "drawn" else "closed forms on"
+        layout = f" with {LAYOUTS[self.origin.layout]}" if self.origin.layout else ""
+        return f"{way} {TESTS[self.origin.test]}{layout}"
+
+    @property
+    def allowed_rate(self) -> float:
+        """Above this, at α = 5%, a route is named in its headline."""
+        return MEASURED_AT * (2 if self.origin.layout == "two" else 1.5)
+
+    @property
+    def rates(self) -> tuple[float, float] | None:
+        """The least and the most that it erred, over the sources of real noise."""
+        key = ("", "") if self.way == "independent" else tuple(self.origin)
+        return _measured().get((self.way, *key))
+
+    @property
+    def excess(self) -> float | None:
+        """The rate, if it is too high to leave to the small print."""
+        is_high = self.firmness != EXACT and self.rates and self.rates[1] > self.allowed_rate
+        return self.rates[1] if self.rates and is_high else None
+
+    @property
+    def evidence(self) -> str | None:
+        """What was measured on real noise, and the firmer route if there is one."""
+        if self.firmness == EXACT:
+            return None
+        if self.rates is None:  # we cannot know what made them, so all that we tried counts
+            like = [r for (way, *_), r in _measured().items() if way == self.way]
+            low, high = min(r[0] for r in like), max(r[1] for r in like)
+            what = "closed forms" if self.way == "closed" else "calibrations"
+        else:
+            (low, high), what = self.rates, self.name
+        span = " to ".join(dict.fromkeys(map(percent, (low, high))))
+        line = f"On real data without effects, {what} erred in {span} of studies at α = 5%."
+        return " ".join(filter(None, [line, self._firmer]))
+
+    @property
+    def _firmer(self) -> str | None:
+        test, layout = self.origin
+        if self.way == "independent":
+            return "Holm's rule holds under any dependence."
+        if self.way == "drawn":
+            return "Without moderation or covariates it is exact." if test == "moderated" else None
+        if layout in ("two", "few") and test != "cautious":
+            return "The cautious test is firmer."
+        return _FIRMER.get(test, _PERMUTATION)
+
+
+def percent(rate: float) -> str:
+    return f"{round(100 * rate, 1):g}%" if rate < 0.1 else f"{rate:.0%}"
+
+
+@cache
+def _measured() -> dict[tuple[str, ...], tuple[float, float]]:
+    """The table that `benchmarks.routes` writes."""
+    text = (resources.files("posthoc.families") / "measured.tsv").read_text("utf-8")
+    return {
+        (row["way"], row["test"], row["layout"]): (float(row["least"]), float(row["most"]))
+        for row in csv.DictReader(text.splitlines(), delimiter="\t")
+    }
+
+
+def confidence_words(alpha: float, route: Route) -> str:
+    """What follows "with" wherever a bound is stated."""
+    level = f"{100 * (1 - alpha):.6g}% confidence"
+    return {
+        EXACT: level,
+        APPROXIMATE: f"about {level}",
+        AS_ITS_PVALUES: f"{level} if the p-values are valid",
+    }[route.firmness]

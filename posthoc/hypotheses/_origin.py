@@ -1,0 +1,46 @@
+"""Where p-values come from. It decides how firm a guarantee on them is."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Origin(NamedTuple):
+    """`test` is one of `TESTS`. `layout` is one of `LAYOUTS` for a test on samples, or else ""."""
+
+    test: str = "given"
+    layout: str = ""
+
+
+TESTS = {
+    "given": "p-values",
+    "table": "a program's p-values",
+    "DESeq2": "DESeq2's p-values",
+    "map": "a statistic map",
+    "discrete": "exact discrete tests",
+    "t": "plain t or F tests",
+    "rank": "rank tests",
+    "covariates": "tests with covariates",
+    "moderated": "moderated tests",
+    "cautious": "cautious tests",
+    "bootstrap": "the bootstrap within groups",
+}
+LAYOUTS = {
+    "two": "two against two",
+    "few": "under six residual degrees of freedom",
+    "unequal": "unequal groups",
+    "even": "groups of like size",
+    "one": "one group",
+}
+FEW_DEGREES = 6
+_UNEQUAL_FROM = 1.6  # the largest group over the smallest
+
+
+def layout_of(sizes: Sequence[int], df: int) -> str:
+    """From the sizes of the groups that are compared, and the residual degrees of freedom."""
+    if len(sizes) == 1:
+        return "one"
+    if list(sizes) == [2, 2]:
+        return "two"
+    if sizes and max(sizes) >= _UNEQUAL_FROM * min(sizes):
+        return "unequal"
+    return "few" if df < FEW_DEGREES else "even"

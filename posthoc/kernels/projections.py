@@ -1,0 +1,61 @@
+"""Projections of each hypothesis's values, for Smith's scheme. A row's result is its own alone."""
+
+import math
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.kernels._jit import summing_kernel
+
+
+@summing_kernel
+def take_out(values: Array, basis: Array) -> None:
+    """Take the orthonormal rows of `basis` out of each row of `values`, in place."""
+    for j in range(values.shape[0]):
+        for k in range(basis.shape[0]):
+            weight = 0.0
+            for i in range(values.shape[1]):
+                weight += basis[k, i] * values[j, i]
+            for i in range(values.shape[1]):
+                values[j, i] -= weight * basis[k, i]
+
+
+def explained(values: Array, extra: Array, weights: Array, rows: Array, columns: Array) -> Array:
+    """Explained over residual length, of hypothesis `columns[i]` under draw `rows[i]`.
+
+    `values` is hypotheses × samples with unit rows, and `extra` is added to each one's residual
+    sum of squares. `weights` is regressors × draws × samples, orthonormal in each draw. With one
+    regressor the ratio is signed.
+    """
+    ratio = np.empty(len(rows))
+    _explained(values, extra, weights, rows, columns, np.empty(values.shape[1]), ratio)
+    return ratio
+
+
+@summing_kernel
+def _explained(
+    values: Array, extra: Array, weights: Array, rows: Array, columns: Array, x: Array, out: Array
+) -> None:
+    """`x` is scratch space, a value for each sample."""
+    n = values.shape[1]
+    for at in range(rows.shape[0]):
+        b, j = rows[at], columns[at]
+        for i in range(n):
+            x[i] = values[j, i]
+        fitted, weight, left = 0.0, 0.0, 0.0
+        for k in range(weights.shape[0]):
+            weight = 0.0
+            for i in range(n):
+                weight += weights[k, b, i] * x[i]
+            for i in range(n):
+                x[i] -= weight * weights[k, b, i]
+            fitted += weight * weight
+        for i in range(n):
+            left += x[i] * x[i]
+        left += extra[j]
+        if left < 1e-24:  # a perfect fit, but for rounding
+            out[at] = np.inf if fitted > 1e-24 else 0.0
+        else:
+            out[at] = math.sqrt(fitted / left)
+        if weights.shape[0] == 1 and weight < 0:
+            out[at] = -out[at]

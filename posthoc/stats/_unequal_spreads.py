@@ -1,0 +1,68 @@
+"""Comparing two groups whose spreads may differ."""
+
+from functools import partial
+
+import numpy as np
+
+from posthoc._errors import InputError
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveat, Origin
+from posthoc.samples import Matrix, group_model, sample_doubts
+from posthoc.stats._groups import Resamples
+from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats.screens._bootstrap import BootstrapScreen
+
+_LEAST_SIZE = 3
+_NEEDS_DRAWS = Caveat(
+    "with unequal spreads, skewed noise makes Welch's p-values too small, so they are not valid "
+    "on their own and only calibrate holds its level on them",
+    "alone",
+)
+
+
+def bootstrap_test(
+    matrix: Matrix, in_first: Array, alternative: str, comparison: str
+) -> TestResult:
+    """Welch's test with each group's variance shrunk towards that group's median variance."""
+    sizes = [int(in_first.sum()), int((~in_first).sum())]
+    if min(sizes) < _LEAST_SIZE:
+        raise InputError(
+            f"{option('spreads')} resamples each group, which takes at least {_LEAST_SIZE} samples "
+            f"in each; they have {sizes[0]} and {sizes[1]}"
+        )
+    priors, model = (
+        _median_variances(matrix, in_first),
+        group_model(in_first, np.zeros(len(in_first), int)),
+    )
+    screen = partial(BootstrapScreen, in_first=in_first, priors=priors, alternative=alternative)
+    return run_test(
+        Permuted(matrix, Resamples(in_first), screen),
+        np.where(in_first, 1 / sizes[0], -1 / sizes[1]),
+        name=f"Welch test of {comparison} on shrunken variances, with the bootstrap within groups "
+        f"({alternative})",
+        assumption="the samples are independent, and each group's residuals stand for its errors, "
+        "which is approximate; the groups' spreads may differ, and hypotheses may be dependent in "
+        "any way",
+        alternative=alternative,
+        is_t=True,
+        origin=Origin("bootstrap", model.layout),
+        contrast=comparison,
+        examine=lambda: (*sample_doubts(matrix, model), _NEEDS_DRAWS),
+    )
+
+
+def _median_variances(matrix: Matrix, in_first: Array) -> Array:
+    """Of each group, over the hypotheses that can be tested."""
+    variances = np.full((2, matrix.shape[1]), np.nan)
+
+    def measure(columns: Array, values: Array) -> None:
+        usable = matrix.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
+        for k, group in enumerate((in_first, ~in_first)):
+            variances[k, columns[usable]] = values[usable][:, group].var(axis=1, ddof=1)
+
+    matrix.for_each_tile(measure)
+    variances = variances[:, ~np.isnan(variances[0])]
+    if not variances.size or not 0 < (priors := np.median(variances, axis=1)).sum() < np.inf:
+        raise InputError(f"{option('spreads')} needs hypotheses of which most vary within a group")
+    return priors

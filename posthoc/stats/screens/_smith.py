@@ -1,0 +1,64 @@
+"""A linear model's statistic when its tested regressors are permuted (Smith's scheme)."""
+
+import numpy as np
+
+from posthoc import kernels
+from posthoc._types import Array
+from posthoc.samples import Model
+from posthoc.stats._moderation import Prior
+from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, direction
+from posthoc.stats.screens._freedman_lane import ModelScreen, ModelTile
+
+
+class SmithScreen(ModelScreen):
+    """With R the projection off the covariates, the score is the correlation of R P R x with R y.
+
+    So each draw has one weight vector for each tested regressor, however many covariates there
+    are. A draw P is a permutation, or as int8 a row of signs. Reference: Winkler et al. (2014).
+    """
+
+    def __init__(
+        self, draws: Array, *, model: Model, alternative: str, prior: Prior | None
+    ) -> None:
+        super().__init__(draws, model=model, alternative=alternative, prior=prior)
+        q, n = model.n_tested, draws.shape[1]
+        tested, self._covariates = model.basis[:q], np.ascontiguousarray(model.basis[q:])
+        moved = tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
+        moved = moved.reshape(-1, n)
+        if model.has_constant and model.blocks.any():
+            kernels.statistics.centre_blocks(moved, model.blocks, np.bincount(model.blocks))
+        elif model.has_constant and draws.dtype == np.int8:
+            moved -= moved.mean(axis=1, keepdims=True)
+        self._take_out_covariates(moved)
+        self._weights = _orthonormal(moved.reshape(q, -1, n))
+
+    def _take_out_covariates(self, values: Array) -> None:
+        kernels.projections.take_out(values, self._covariates)
+
+    def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
+        ratio = kernels.projections.explained(tile.values, tile.extra, self._weights, rows, columns)
+        return self._test(ratio, self.alternative)
+
+    def set_bins(self, size: int) -> Bins:
+        q, _, n = self._weights.shape
+        fold = self.alternative == "two-sided"
+        self.grid = ScoreGrid.build(size, self._limits, 4 * np.sqrt(q) * (n + 4), fold)
+        self.basis = (direction(self.alternative) * self._weights).astype(self.grid.dtype)
+        self.least = np.zeros(1, self.grid.dtype)
+        return self.grid.bins
+
+    def _drawn(self, rows: Rows) -> Array:
+        return self.basis[:, rows]
+
+
+def _orthonormal(vectors: Array) -> Array:
+    """Gram-Schmidt on each draw of regressors × draws × samples, in place.
+
+    A regressor that a draw puts among the covariates tests nothing, and becomes 0.
+    """
+    for k, own in enumerate(vectors):
+        for earlier in vectors[:k]:
+            own -= np.vecdot(own, earlier)[:, None] * earlier
+        lengths = np.linalg.norm(own, axis=1, keepdims=True)
+        own *= np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 1e-6)
+    return vectors
