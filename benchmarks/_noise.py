@@ -16,7 +16,7 @@ from posthoc.analysis._options import Request
 from posthoc.analysis._study import Study
 from posthoc.analysis.inputs._samples import prepare_study
 from posthoc.io import Matcher
-from posthoc.samples import Matrix, as_matrix
+from posthoc.samples import Matrix, are_counts, as_matrix
 
 SOURCES = ("yeast", "leukemia", "emotion")
 DRAWS = 400  # the level does not depend on their number
@@ -50,7 +50,9 @@ def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
         matcher = Matcher(
             (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
         )
-    prepared = prepare_study(Study(replace(X, sheet=sheet), sheet), request, matcher)
+    prepared = prepare_study(
+        Study(replace(X, sheet=sheet), "counts" if are_counts(X) else None), request, matcher
+    )
     fewer = prepared.plan.choosing("calibration", n_permutations=DRAWS, jobs=1)
     regions = None
     if request.layout.regions == Path("runs"):

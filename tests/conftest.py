@@ -12,6 +12,7 @@ from matplotlib import pyplot
 from typer import main, testing
 
 import posthoc as ph
+from posthoc.analysis import _results
 from posthoc.cli import _app
 from tests.forms import write
 
@@ -73,6 +74,12 @@ class Outcome:
     @property
     def table(self):
         return pd.read_csv(io.StringIO(self.stdout), sep="\t", dtype={"set": str, "parent": str})
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Leaves out the figures and the page of `analyze`, which take most of the time."""
+    monkeypatch.setattr(_results.Results, "writers", lambda *given: {})
 
 
 @pytest.fixture

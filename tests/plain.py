@@ -141,7 +141,8 @@ def moderated_pvalues(X, design, q, blocks, trend, rows):
         d0 = optimize.brentq(lambda x: special.polygamma(1, x / 2) - excess, 1e-3, 1e9)
     prior, Y = np.exp(mu + special.digamma(d0 / 2) - np.log(d0 / 2)), residuals(X, design[:, q:])
     found = []
-    for D in design[rows]:
+    for tested in residuals(design[:, :q], design[:, q:])[rows]:  # Smith's scheme
+        D = np.column_stack([tested, design[:, q:]])
         full, null = ((residuals(Y, columns) ** 2).sum(axis=0) for columns in (D, D[:, q:]))
         found.append(stats.f.sf((null - full) / q / ((full + d0 * prior) / (d + d0)), q, d + d0))
     return np.array(found)
@@ -217,3 +218,25 @@ def rational_dbh_su(pairs, n, alpha=Fraction(1, 20)):
     least_rank = {t: math.ceil(odds(t, last) / alpha) for t in support if t <= last}
     critical = [[t for t in least_rank if least_rank[t] <= k][-1] for k in range(1, m + 1)]
     return step([laws[a + c][a] for a, c in pairs], critical, up=True)
+
+
+def bootstrap_pvalues(X, in_first, draws, alternative):
+    """Draws × hypotheses: Welch's test on shrunken variances; the first draw is the data."""
+    groups = in_first, ~in_first
+    priors = [np.median(X[group].var(axis=0, ddof=1)) for group in groups]
+    residuals = np.empty(X.shape)
+    for group in groups:
+        residuals[group] = (X[group] - X[group].mean(axis=0)) * np.sqrt(
+            group.sum() / (group.sum() - 1)
+        )
+    found = []
+    for data in [X, *(residuals[row] for row in draws[1:])]:
+        df = [group.sum() - 1 + 4 for group in groups]
+        parts = [
+            (data[group].var(axis=0) * group.sum() + 4 * prior) / own / group.sum()
+            for group, prior, own in zip(groups, priors, df, strict=True)
+        ]
+        t = (data[in_first].mean(axis=0) - data[~in_first].mean(axis=0)) / np.sqrt(sum(parts))
+        law = stats.t(sum(parts) ** 2 / (parts[0] ** 2 / df[0] + parts[1] ** 2 / df[1]))
+        found.append(2 * law.sf(abs(t)) if alternative == "two-sided" else law.cdf(t))
+    return np.array(found)

@@ -8,16 +8,10 @@ import pandas as pd
 import pytest
 
 import posthoc as ph
-from posthoc.analysis import _analyze, _results
+from posthoc.analysis import _analyze
 from tests.maps import blobs, gifti, nifti, patches
 
 DESIGN = "x.tsv --samples s.tsv --group g"
-
-
-@pytest.fixture
-def quick(monkeypatch):
-    """Leaves out the figures and the page, which take most of the time."""
-    monkeypatch.setattr(_results.Results, "writers", lambda *given: {})
 
 
 def write_study(size, counts=False, shuffle=None, spread=1):

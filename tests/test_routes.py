@@ -22,7 +22,7 @@ def cells(seed, has_donors, has_copy):
     effects = rng.lognormal(0, 0.4 * has_donors, (8, 150))[donor]
     counts = rng.poisson(rng.lognormal(4, 1, 150) * effects).astype(float)
     counts[2:4] = counts[:2] if has_copy else counts[2:4]
-    sheet = pd.DataFrame({"donor": donor, "library": library, "g": donor // 4}).astype(str)
+    sheet = pd.DataFrame({"who": donor, "library": library, "g": donor // 4}).astype(str)
     genes = pd.DataFrame(index=[f"g{j}" for j in range(150)])
     return anndata.AnnData(counts, sheet.add_prefix("c", axis=0), genes)
 
@@ -47,7 +47,7 @@ def test_every_route_raises_the_same_doubts(seed, has_donors, has_copy):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for test in routes(cells(seed, has_donors, has_copy), Path(folder)):
             assert any("identical" in text for text in test.caveats) == has_copy
-            assert has_copy or any("'donor'" in text for text in test.caveats) == has_donors
+            assert has_copy or any("'who'" in text for text in test.caveats) == has_donors
 
 
 def test_a_transform_keeps_the_sheet_and_stays_a_plain_table(tmp_path):
@@ -55,6 +55,6 @@ def test_a_transform_keeps_the_sheet_and_stays_a_plain_table(tmp_path):
     values = ph.log_cpm(data)
     with pytest.warns(ph.PosthocWarning, match="not independent") as caught:
         ph.two_sample(values, data.obs["g"])
-    assert caught[0].message.remedy == {"pseudobulk": "donor"}
+    assert caught[0].message.remedy == {"pseudobulk": "who"}
     values.to_parquet(tmp_path / "x.parquet")
     assert type(values) is pd.DataFrame and len(pd.concat([values, values])) == 96

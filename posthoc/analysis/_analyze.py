@@ -26,7 +26,7 @@ from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import for_method, hypotheses_from
-from posthoc.io import Matcher, save, whole_folder, write_text
+from posthoc.io import save, whole_folder, write_text
 from posthoc.neuro._internal import mesh_of, stem
 from posthoc.stats import TestResult
 
@@ -91,7 +91,7 @@ def run(paths: list[Path], folder: Path, request: Request) -> Analysis:
         matcher, given = make_matcher(request.names, request.files), open_input(paths, request)
         given.check_request()
         prepared = given.prepare(matcher)
-        plan, results = prepared.plan, _results(prepared, matcher)
+        plan, results = prepared.plan, _results(prepared)
         name = stem(paths[0]).partition(".")[0] if len(paths) == 1 else f"{len(paths)} maps"
         methods = methods_of(results.family, plan)
         writers = results.writers(request.plan.title or f"Post hoc bounds: {name}", methods)
@@ -107,8 +107,8 @@ def run(paths: list[Path], folder: Path, request: Request) -> Analysis:
     return Analysis(results.family, lines, results.findings, results.tables, folder)
 
 
-def _results(prepared: Prepared, matcher: Matcher) -> Results:
-    plan, data = prepared.plan, prepared.tested
+def _results(prepared: Prepared) -> Results:
+    plan, data, matcher = prepared.plan, prepared.tested, prepared.matcher
     request, hypotheses = plan.request, hypotheses_from(data)
     method, files = request.method, request.files
     atlas = sets = None

@@ -94,9 +94,15 @@ def saved_map(family: ReferenceFamily, brain: BrainOptions) -> ReferenceFamily:
 
 def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
     if brain.atlas is not None:
-        return read_atlas(brain.atlas, brain.labels, threshold=brain.atlas_threshold)
+        return read_atlas(
+            brain.atlas, brain.labels, threshold=brain.atlas_threshold, atlas_map=brain.atlas_map
+        )
     refuse(
-        f"needs {option('atlas')}", labels=brain.labels, zeta=method.zeta, combine=method.combine
+        f"needs {option('atlas')}",
+        labels=brain.labels,
+        atlas_map=brain.atlas_map,
+        zeta=method.zeta,
+        combine=method.combine,
     )
     return None
 
@@ -112,7 +118,7 @@ def read_map(paths: list[Path], brain: BrainOptions) -> StatisticMap:
         brain.mask,
         kind=brain.map_type,
         df=brain.df,
-        alternative=brain.alternative or "two-sided",
+        alternative=brain.alternative,
         sub_brick=brain.sub_brick,
         mesh=brain.mesh,
     )

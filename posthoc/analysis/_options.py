@@ -75,6 +75,11 @@ class DesignOptions:
     factor: Annotated[
         list[str] | None, "A covariate whose numbers are categories. May be repeated."
     ] = None
+    values: Annotated[
+        str | None,
+        "What the matrix holds: counts, estimated-counts, intensities (0 is missing), tpm or log.",
+    ] = None
+    null_value: Annotated[float | None, "For one group: test the mean against this, not 0."] = None
     log_cpm: Annotated[
         bool, "The matrix holds counts: filter, normalise by TMM, take log2 CPM."
     ] = False
@@ -97,12 +102,24 @@ class DesignOptions:
     ] = None
     only_listed: Annotated[bool, "Leave out the samples that the sheet does not list."] = False
     skip_missing: Annotated[bool, "Leave hypotheses with a missing value untested."] = False
+    skip_incomplete: Annotated[
+        bool, "Leave out samples with a gap in the design, and lone pairs."
+    ] = False
     layer: Annotated[str | None, "Of an .h5ad file: read this layer, or raw, instead of X."] = None
     sample_column: Annotated[str | None, "The sheet's column of names."] = None
     samples_in: Annotated[str | None, "rows or columns, where the sheet cannot tell."] = None
     mask: Mask = None
     mesh: Mesh = None
     sub_brick: SubBrick = None
+
+    @property
+    def compares(self) -> list[str]:
+        """The columns whose levels are compared; none for one group."""
+        return [] if self.group is None else [self.group]
+
+    @property
+    def normalises(self) -> bool:
+        return self.log_cpm or self.values in ("counts", "estimated-counts")
 
     @property
     def covariates(self) -> list[str]:
@@ -281,6 +298,9 @@ class BrainOptions:
     labels: Annotated[Path | None, "The atlas's names: text, TSV, FreeSurfer LUT or FSL XML."] = (
         None
     )
+    atlas_map: Annotated[
+        str | None, "Of an atlas with several maps of labels: a number or name."
+    ] = None
     atlas_threshold: Annotated[
         float, "The probability from which a voxel is in an area of a 4D atlas."
     ] = 0.25

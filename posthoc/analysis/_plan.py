@@ -53,7 +53,11 @@ def check_method(request: Request, has_samples: bool) -> None:
         reason = f"applies to fixed regions only with {option('combine')}"
         refuse(reason, method=request.method.method, **request.calibration.asked)
     if request.plan.as_is:
-        refuse(f"cannot be used with {option('as_is')}", log_cpm=request.design.log_cpm)
+        refuse(
+            f"cannot be used with {option('as_is')}",
+            log_cpm=request.design.log_cpm,
+            values=request.design.values,
+        )
 
 
 def plan_for_pvalues(request: Request, what: str) -> Plan:

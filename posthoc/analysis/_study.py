@@ -1,4 +1,4 @@
-"""From a study's files to its matrix and the sheet that follows it."""
+"""From a study's files to its samples: chosen, on their scale, and merged by unit."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,162 +9,152 @@ import pandas as pd
 from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import DesignOptions, FileOptions, conditions, refuse
-from posthoc.analysis._subjects import read_subject_maps
-from posthoc.io import (
-    IN_ORDER,
-    Format,
-    check_samples,
-    holds_cells,
-    open_sheet,
-    read_cells,
-    read_matrix,
-    samples_from,
+from posthoc.analysis._measurements import SAMPLE, read_measurements
+from posthoc.analysis._options import DesignOptions, FileOptions
+from posthoc.analysis._sheet import (
+    check_columns,
+    chosen_rows,
+    model_columns,
+    named_columns,
+    read_sheet,
+    typed_sheet,
 )
-from posthoc.neuro._internal import is_image
-from posthoc.samples import Matrix, are_counts, as_matrix, check_complete, merged_rows
+from posthoc.io import IN_ORDER, Matcher
+from posthoc.samples import (
+    COUNTED,
+    Matrix,
+    are_counts,
+    check_complete,
+    kind_of,
+    merged_rows,
+    on_their_scale,
+    point_mass,
+    with_parts,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`sheet` has a row for each sample of X, and the design's columns under the design's names."""
+    """X's sheet has the design's columns. `kind` is what its values came as, if that is settled."""
 
     X: Matrix
-    sheet: pd.DataFrame
+    kind: str | None = None
+
+    @property
+    def sheet(self) -> pd.DataFrame:
+        assert self.X.sheet is not None
+        return self.X.sheet
 
 
-def read_study(paths: list[Path], design: DesignOptions, files: FileOptions) -> Study:
-    sheet = None if design.samples is None else _read_sheet(design.samples, design, files)
-    X = _read_data(paths, None if sheet is None else sheet.index, design, files)
-    X = replace(X, skip_missing=design.skip_missing)
-    if design.group is None:
-        return Study(X, pd.DataFrame(index=range(X.shape[0])))
+def read_study(
+    paths: list[Path],
+    design: DesignOptions,
+    files: FileOptions,
+    matcher: Matcher,
+    *,
+    settle: bool = False,
+) -> Study:
+    """With `settle`, the values are taken for what they look like, unless the design says."""
+    sheet = None if design.samples is None else read_sheet(design.samples, design, files)
+    X = read_measurements(paths, None if sheet is None else sheet.index, design, files, matcher)
+    X, is_listed = _with_sheet(replace(X, skip_missing=design.skip_missing), sheet, design)
+    assert X.sheet is not None
+    rows = np.flatnonzero(chosen_rows(X.sheet, is_listed, design))
+    X, rows = _complete(X, rows, design, str(design.samples or paths[0]))
+    kind = design.values or (_settled_kind(X, design) if settle else None)
+    is_merged_in_place = design.pseudobulk is not None and (
+        kind in COUNTED or not isinstance(X.data, np.ndarray)
+    )
+    if len(rows) < X.shape[0] and not is_merged_in_place:  # a large matrix of cells is not copied
+        X, rows = X.take(rows), np.arange(len(rows))
+    if kind is not None:
+        X = on_their_scale(X, kind)
+    if design.pseudobulk is not None:
+        X = _merged(X, rows, design)
+    return Study(_whole_pairs(X, design), kind)
+
+
+def _settled_kind(X: Matrix, design: DesignOptions) -> str | None:
+    """None leaves the values as they are, and open to the checks."""
+    if design.log_cpm or not design.compares or (kind := kind_of(X)) == "tpm":
+        return None
+    return None if kind == "log" and point_mass(X) is None else kind
+
+
+def _with_sheet(
+    X: Matrix, sheet: pd.DataFrame | None, design: DesignOptions
+) -> tuple[Matrix, Array]:
+    """X with all that is known of its samples, and which of them the sheet lists."""
+    own, is_listed = X.sheet, np.ones(X.shape[0], bool)
     if sheet is None:
-        sheet = _own_sheet(X, design)
+        if design.compares and (own is None or X.samples is None):
+            raise InputError(
+                f"{option('group')} needs {option('samples')}, the sheet that has that column"
+            )
+        sheet = typed_sheet(pd.DataFrame(index=range(X.shape[0])) if own is None else own, design)
     elif sheet.index.name == IN_ORDER:
         sheet = X.by_sample(sheet, str(design.samples))
     else:
-        sheet = sheet.reindex(X.samples) if design.only_listed else sheet.loc[X.samples]
-    rows = _chosen_rows(sheet, design)
-    X = replace(X, sheet=sheet)
-    used = [name for name, by in _columns(design).items() if by != option("subset")]
-    for name in used:
-        check_complete(sheet[name].iloc[rows], f"{design.samples or paths[0]}: the column {name!r}")
-    if design.pseudobulk is not None:
-        return _merged(X, rows, used, design)
-    X = X if len(rows) == X.shape[0] else X.take(rows)
-    return Study(X, X.sheet)
+        assert X.samples is not None
+        is_listed, sheet = X.samples.isin(sheet.index), sheet.reindex(X.samples)
+    if own is not None:
+        sheet = sheet.assign(**{str(n): v.to_numpy() for n, v in own.items() if n not in sheet})
+    if X.samples is not None:
+        sheet = with_parts(sheet, X.samples, "name")
+        if design.pseudobulk == SAMPLE and SAMPLE not in sheet:
+            sheet[SAMPLE] = X.samples
+    check_columns(sheet, named_columns(design), "the sheet")
+    return replace(X, sheet=sheet), is_listed
 
 
-def _columns(design: DesignOptions) -> dict[str, str]:
-    """The columns that the design names, each with the option that does."""
-    flags = dict.fromkeys(conditions(design.subset, option("subset")), option("subset"))
-    flags |= dict.fromkeys(design.covariates, option("covariate"))
-    options = ("pseudobulk", "group", "pair", "block")
-    return flags | {name: option(o) for o in options if (name := vars(design)[o]) is not None}
-
-
-def _numeric(design: DesignOptions, holds_numbers: list[str]) -> list[str]:
-    numeric = [
-        n for n in design.covariates if n in holds_numbers and n not in (design.factor or [])
-    ]
-    for name in design.covariates:
-        note(
-            f"covariate {name} is "
-            + (f"a number (see {option('factor')})" if name in numeric else "categorical")
-        )
-    return (
-        numeric + [design.group] * (design.statistic == "correlation") if design.group else numeric
-    )
-
-
-def _read_sheet(path: Path, design: DesignOptions, files: FileOptions) -> pd.DataFrame:
-    flags = _columns(design)
-    table = open_sheet(path, Format(**vars(files)), list(flags))
-    places = {name: table.find(name, flag) for name, flag in flags.items()}
-    numeric = _numeric(design, [name for name, j in places.items() if table.holds_numbers(j)])
-    sheet = samples_from(table, design.sample_column, [places[name] for name in numeric])
-    others = {name: j for j, name in enumerate(sheet.columns) if j not in places.values()}
-    places = others | places
-    return sheet.iloc[:, list(places.values())].set_axis(list(places), axis=1)
-
-
-def _own_sheet(X: Matrix, design: DesignOptions) -> pd.DataFrame:
-    """The `obs` of an AnnData file, with the design's categories as text."""
-    if X.sheet is None:
-        raise InputError(
-            f"{option('group')} needs {option('samples')}, the sheet that has that column"
-        )
-    sheet, flags = X.sheet.copy(), _columns(design)
-    for name in (name for name in flags if name not in sheet):
-        raise InputError(
-            f"{flags[name]} names {name!r}, but obs has no such column; it has "
-            f"{examples(sheet, 20)}"
-        )
-    numeric = _numeric(design, [name for name in flags if sheet[name].dtype.kind in "fiu"])
-    for name in (name for name in flags if name not in numeric):
-        sheet[name] = sheet[name].astype(object).map(str, na_action="ignore")
-    return sheet
-
-
-def _chosen_rows(sheet: pd.DataFrame, design: DesignOptions) -> Array:
-    chosen = (
-        np.array(sheet.notna().any(axis=1)) if design.only_listed else np.ones(len(sheet), bool)
-    )
-    wanted = [
-        (name, [value]) for name, value in conditions(design.subset, option("subset")).items()
-    ]
-    if design.compare is not None:
-        wanted.append((str(design.group), [design.compare, str(design.reference)]))
-    for name, values in wanted:
-        levels = sheet[name][chosen].dropna().unique().tolist()
-        for value in (value for value in values if value not in levels):
-            raise InputError(
-                f"no sample has {name} = {value!r}; the levels are {examples(levels, 10)}"
-            )
-        chosen &= sheet[name].isin(values).to_numpy()
-    if wanted:
-        note(f"{chosen.sum():,} of {len(sheet):,} samples are taken")
-    return np.flatnonzero(chosen)
-
-
-def _merged(X: Matrix, rows: Array, used: list[str], design: DesignOptions) -> Study:
-    """One sample for each unit in each group that it has rows in."""
+def _complete(X: Matrix, rows: Array, design: DesignOptions, file: str) -> tuple[Matrix, Array]:
+    """The rows that have no gap in the design. Unless they may be skipped, all must."""
     assert X.sheet is not None
-    keys = list(dict.fromkeys([design.pseudobulk, design.group]))
-    units = X.sheet.iloc[rows].groupby(keys, sort=False, observed=True)
-    for name in (name for name in used if name not in keys and units[name].nunique().max() > 1):
-        raise InputError(
-            f"{name!r} varies within a level of {keys[0]!r}, so those rows cannot be merged"
-        )
-    codes, first = np.full(X.shape[0], -1), units.head(1)
-    codes[rows] = units.ngroup()
-    names = first[keys[0]].astype(str)
-    if not names.is_unique:
-        names = names + ", " + first[keys[-1]].astype(str)
-    X = merged_rows(
-        X, codes, pd.Index(names.to_numpy()), str(keys[0]), mean=not (are_summed := are_counts(X))
+    used = X.sheet[model_columns(design)].iloc[rows]
+    has_gap = used.isna().any(axis=1).to_numpy()
+    if not (design.skip_incomplete and has_gap.any()) or has_gap.all():
+        for name, values in used.items():
+            check_complete(
+                values, f"{file}: the column {name!r}", f" with {option('skip_incomplete', True)}"
+            )
+        return X, rows
+    text = (
+        f"{has_gap.sum():,} samples have a gap in the design, and are left out: "
+        f"{examples(used.index[has_gap])}"
     )
-    how = "summed" if are_summed else "averaged, not being counts,"
-    note(f"{len(rows):,} rows are {how} by {keys[0]} into {len(names):,} samples")
-    return Study(X, X.sheet)
+    return X.leaving_out(text), rows[~has_gap]
 
 
-def _read_data(
-    paths: list[Path], samples: pd.Index | None, design: DesignOptions, files: FileOptions
-) -> Matrix:
-    if all(map(is_image, paths)):
-        refuse("does not apply to images", samples_in=design.samples_in)
-        return read_subject_maps(paths, samples, design)
-    refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
-    if len(paths) > 1:
-        raise InputError(f"give one matrix, or several images; got {examples(map(str, paths))}")
-    if holds_cells(paths[0]):
-        refuse("does not apply to this format", samples_in=design.samples_in)
-        X = read_cells(paths[0], design.layer)
-        if samples is not None and X.samples is not None and samples.name != IN_ORDER:
-            check_samples(str(paths[0]), X.samples, samples, design.only_listed)
+def _whole_pairs(X: Matrix, design: DesignOptions) -> Matrix:
+    if design.pair is None or design.group is None or not design.skip_incomplete:
         return X
-    refuse("applies only to .h5ad files", layer=design.layer)
-    options = {"samples_in": design.samples_in, "only_listed": design.only_listed, **vars(files)}
-    return as_matrix(read_matrix(paths[0], samples, **options))
+    assert X.sheet is not None
+    is_whole = (X.sheet.groupby(design.pair)[design.group].transform("nunique") > 1).to_numpy()
+    if is_whole.all() or not is_whole.any():
+        return X
+    lone = X.sheet[design.pair][~is_whole].unique()
+    text = f"{len(lone):,} incomplete pairs are left out: {examples(lone)}"
+    return X.take(np.flatnonzero(is_whole)).leaving_out(text)
+
+
+def _merged(X: Matrix, rows: Array, design: DesignOptions) -> Matrix:
+    """One sample for each unit in each group that it has rows in. Numbers are averaged."""
+    assert X.sheet is not None
+    unit, sheet = str(design.pseudobulk), X.sheet.iloc[rows]
+    used = model_columns(design)
+    numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
+    keys = list(dict.fromkeys([unit, *(name for name in design.compares if name not in numeric)]))
+    units = sheet.groupby(keys, sort=False, observed=True)
+    for name in (n for n in used if n not in (*keys, *numeric) and units[n].nunique().max() > 1):
+        raise InputError(
+            f"{name!r} varies within a level of {unit!r}, so those rows cannot be merged"
+        )
+    codes, first = np.full(X.shape[0], -1), units.head(1)[keys].astype(str)
+    codes[rows] = units.ngroup()
+    names = first[unit] if first[unit].is_unique else first.agg(", ".join, axis=1)
+    are_summed = are_counts(X)
+    X = merged_rows(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
+    how = "summed" if are_summed else "averaged, not being counts,"
+    note(f"{len(rows):,} rows are {how} by {unit} into {len(names):,} samples")
+    assert X.sheet is not None
+    return replace(X, sheet=X.sheet.assign(**{n: units[n].mean().to_numpy() for n in numeric}))

@@ -11,12 +11,11 @@ from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in
 from posthoc.analysis._study import Study
 from posthoc.calibration import allowed_below
 from posthoc.hypotheses import FEW_DEGREES
-from posthoc.samples import are_counts, centred_in_blocks
+from posthoc.samples import COUNTED, VALUE_KINDS, centred_in_blocks, kind_of
 from posthoc.stats import Relabellings
 
 _ENOUGH_PERMUTATIONS = 200
 _MOST_PERMUTATIONS = 10_000
-_LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
 _VERY_UNEQUAL = 3  # the larger group over the smaller
 
 
@@ -38,16 +37,37 @@ class Room:
 
 
 def plan_for_study(request: Request, study: Study) -> Plan:
-    design, X = request.design, study.X
-    plan = Plan(request, (f"Input: {X.shape[0]:,} samples of {X.shape[1]:,} hypotheses.",))
-    is_counts = design.group is not None and X.geometry is None and are_counts(X)
-    if design.log_cpm or (
-        is_counts and not request.plan.as_is and X.probe.max() >= _LEAST_TOP_COUNT
-    ):
-        step, why = "Normalise: filter, TMM and log2 CPM", "the values are counts"
-        step = step_in_words(step, design.log_cpm, why, option("as_is", True))
-        plan = plan.adding(step).choosing("design", log_cpm=True)
-    return with_method(with_rule(plan), room_of(design, study))
+    n, m = study.X.shape
+    plan = Plan(request, (f"Input: {n:,} samples of {m:,} hypotheses.",))
+    within = request.design.pair or request.design.block
+    if within is None:
+        plan = plan.adding(f"Independent samples: {n:,} (see {option('pseudobulk')}).")
+    else:
+        levels = study.sheet[within].nunique()
+        plan = plan.adding(f"Independent samples: {n:,} within {levels:,} levels of {within}.")
+    return with_method(with_rule(_with_values(plan, study)), room_of(request.design, study))
+
+
+def _with_values(plan: Plan, study: Study) -> Plan:
+    design, kind = plan.request.design, study.kind or kind_of(study.X)
+    if design.log_cpm and kind not in COUNTED:
+        kind = "counts"
+    what = f"Values: {VALUE_KINDS[kind]}"
+    if study.kind in COUNTED or design.log_cpm:
+        what += "; filter, TMM and log2 CPM"
+        plan = plan.choosing("design", log_cpm=True)
+    elif study.kind in ("intensities", "tpm"):
+        what += "; taken to log2"
+    else:
+        what += "; tested as they are"
+    is_asked = design.values or design.log_cpm or plan.request.plan.as_is
+    plan = plan.adding(step_in_words(what, is_asked, "they look so", option("values")))
+    if study.kind is None and kind == "tpm" and not is_asked:
+        return plan.adding(
+            f"Such values are skewed; {option('values', 'tpm')} takes their logs, which usually "
+            "finds more."
+        )
+    return plan if study.kind in (None, *COUNTED) else plan.choosing("design", values=study.kind)
 
 
 def with_method(plan: Plan, room: Room) -> Plan:

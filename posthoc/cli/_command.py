@@ -90,7 +90,7 @@ class _Messages(logging.Handler):
             if sys.stderr.isatty():
                 print(message, file=sys.stderr, flush=True)
         elif getattr(record, "at_once", False):
-            self.lines.insert(0, message)
+            self.lines = [message, *(line for line in self.lines if line not in message)]
             self.show()
         else:
             self.lines.append(message)

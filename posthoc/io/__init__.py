@@ -7,6 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.io._files import Source, atomic_write, write_text
     from posthoc.io.matrices._matrices import check_samples, read_matrix
+    from posthoc.io.matrices._sample_files import read_sample_files, sample_files
     from posthoc.io.matrices._sheets import (
         IN_ORDER,
         open_sheet,
@@ -44,10 +45,10 @@ if TYPE_CHECKING:
         with_symbols,
     )
     from posthoc.io.sets._sets import read_sets
-    from posthoc.io.text._column_names import key
+    from posthoc.io.text._column_names import composed, key
     from posthoc.io.text._columns import find_id
     from posthoc.io.text._decoding import Format, Text
-    from posthoc.io.text._numbers import MISSING
+    from posthoc.io.text._numbers import MISSING, is_number
     from posthoc.io.text._sniffing import lines_of, split_rows
     from posthoc.io.text._table import Table
 else:

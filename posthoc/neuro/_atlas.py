@@ -11,6 +11,7 @@ import numpy as np
 from posthoc._checks import check_level
 from posthoc._errors import InputError, examples, warn
 from posthoc._inputs import HasPValues
+from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Carrier, Geometry, PositionalSets, hypotheses_from
 from posthoc.neuro._files import Images, is_path, whole_images
@@ -110,6 +111,7 @@ def read_atlas(
     labels: PathLike | Mapping[int, str] | Sequence[str] | None = None,
     *,
     threshold: float = 0.25,
+    atlas_map: int | str | None = None,
 ) -> Atlas:
     """Read a label image, or a 4D atlas with a map of probabilities for each area.
 
@@ -125,6 +127,8 @@ def read_atlas(
     threshold : float
         The probability from which a voxel belongs to an area of a 4D atlas, in which areas may
         then overlap. An atlas in percent is recognised.
+    atlas_map : int or str, optional
+        Which of several maps of labels: its number from 0, or its name.
 
     Returns
     -------
@@ -133,6 +137,7 @@ def read_atlas(
     """
     threshold = check_level(threshold, "threshold")
     parts = [read_maps(each, "atlas") for each in whole_images(image)]
+    parts = parts if atlas_map is None else [part.pick(atlas_map, "atlas_map") for part in parts]
     parts = [replace(part, areas=_named(part, labels)) for part in parts]
     maps = joined(parts, "atlas")
     warn_if_unplaced(maps.name, maps.layout)
@@ -160,7 +165,10 @@ def _named(maps: Maps, labels: Any) -> dict[int, str]:
     """The name of each value in a label image, or of each map of a 4D atlas, from 1."""
     n_maps = maps.count
     if n_maps > 1 and maps.areas:
-        raise InputError(f"{maps.name} holds {n_maps} maps of labels; give a file with one")
+        raise InputError(
+            f"{maps.name} holds {n_maps} maps of labels; pick one of {maps.contents} with "
+            f"{option('atlas_map')}"
+        )
     if n_maps > 1:
         values = list(range(1, n_maps + 1))
     else:

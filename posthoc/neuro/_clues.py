@@ -1,6 +1,7 @@
 """What each package's headers, names and sidecars say that a map is."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,10 +39,11 @@ def _word(pattern: str) -> str:
 # On the lower-case name without its ending. The first of these that matches settles it.
 _DECISIVE_NAMES = {
     # randomise, PALM, SnPM and the TFCE toolbox, NiMARE, AFNI, nilearn; then FreeSurfer
-    _word("corrp|[mc]*(?:fwe|fdr)(?:p|parap|q|z)?|p(?:fwe|fdr)|stat-q|logp_max"): ADJUSTED,
+    _word("corrp|[mc]*(?:fwe|fdr)(?:p|parap|q|z)?|l?p(?:fwe|fdr)|stat-q|logp_max"): ADJUSTED,
     r"sig\.(?:cluster|voxel|masked)|^cache\.th": ADJUSTED,
     _word("tfce|cluster[em]"): OTHER,  # these borrow from the neighbours
     r"(?:^|_)vox_p_[tf]stat\d+$": "1-p",  # randomise
+    r"[tf]stat_lp(?:-wb)?(?:_|$)": "logp",  # SwE
     r"_p_[tf]stat|" + _word("uncp|uncparap|(?:neg_?|minus_?|m)?log_?p"): SOME_P,
     _word("(?:neg_?|minus_?|m)?log_?10_?p(?:val(?:ue)?s?)?")
     + r"|^lp[+-]?$|(?:^|\.)sig$": "signed-logp",
@@ -54,10 +56,11 @@ _DECISIVE_NAMES = {
 }
 # Of these, all that match count.
 _NAMES = {
-    _word("zf?stat(?:istic)?s?|z[-_]?(?:map|score|val|value)s?|zscr|spmz") + r"|(?:^|[._])z$": "z",
+    _word("z[tfvg]?stat(?:istic)?s?|z[-_]?(?:map|score|val|value)s?|zscr|spmz")
+    + r"|(?:^|[._])z$": "z",
     _word("t[-_]?(?:stat|statistic|map|score|val|value)s?|sn?pmt") + r"|(?:^|[._])t$": "t",
     _word("f[-_]?(?:stat|statistic|val|value)s?|f_map|sn?pmf") + r"|(?:^|\.)f$": "F",
-    _word("chi_?2|chi_?sq(?:uared?)?"): "chi2",
+    _word("xfstat|chi_?2|chi_?sq(?:uared?)?"): "chi2",
     _word("p[-_]?(?:val|value|map)s?"): "p",
 }
 _ESTIMATES = (  # SPM, FSL, NIDM, FreeSurfer, nilearn, AFNI's labels
@@ -89,6 +92,7 @@ def clues_of(maps: Maps) -> list[Clue]:
             found.append(Clue(kind, f"the description {mark.description!r}", df))
     if maps.path is not None:
         found += _sidecar(Path(maps.path).with_name(stem(maps.path) + ".json"))
+        found += _feat_dof(Path(maps.path))
     in_label = list(_in_name(mark.label, f"the label {mark.label!r}"))
     in_name = list(_in_name(stem(maps.path or ""), "the file's name"))
     if mark.label and (in_label or mark.is_statistic):  # the file's name is of all its maps
@@ -123,3 +127,45 @@ def _sidecar(path: Path) -> list[Clue]:
     named = next((fields[k] for k in ("statistictype", "statistic", "stat") if k in fields), "")
     kind = _SIDECAR_KINDS.get(str(named).lower())
     return [Clue(kind, f"the sidecar {path.name}", df)] if kind or df else []
+
+
+def _feat_dof(path: Path) -> list[Clue]:
+    """FEAT writes the degrees of freedom of its t maps to a file beside them."""
+    beside = path.with_name("dof")
+    if not (re.fullmatch(r"tstat\d+", stem(path)) and beside.is_file()):
+        return []
+    try:
+        df = float(beside.read_text())
+    except (OSError, ValueError) as error:
+        warn(f"{beside} cannot be read and is passed over ({error})")
+        return []
+    return [Clue("t", "the file dof beside it", (df,))] if 0 < df < math.inf else []
+
+
+def is_of_f_test(maps: Maps) -> bool:
+    """Whether a z or p map has no direction. nilearn describes an F contrast by its matrix."""
+    name, path = stem(maps.path or ""), maps.path or ""
+    return bool(
+        re.search(r"of contrast .*\[\[[^\]]*\],?\s*\[", maps.marks[0].description, re.S)
+        or re.search(r"(?<![a-z])z?fstat", name.lower())
+        or (re.search("stat-[zp]", name) and Path(re.sub("stat-[zp]", "stat-F", path)).is_file())
+    )
+
+
+def side_of_pvalues(maps: Maps) -> str | None:
+    """The side that a p map tests, where its program writes one-sided p-values."""
+    name, description = stem(maps.path or "").lower(), maps.marks[0].description
+    if name == "lp-" or re.search(r"log10\(.*(-ve\)|\(negative\))", description):
+        return "less"
+    is_one_sided = (
+        re.search(r"^lp\+$|vox_p_tstat\d|tstat_lp", name)  # SnPM, randomise, SwE
+        or re.search(r"^(p_value|all) of contrast|log10\(.*\+ve\)", description)  # nilearn, SnPM
+    )
+    return "greater" if is_one_sided and not is_of_f_test(maps) else None
+
+
+def names_contrasts(maps: Maps) -> bool:
+    """Whether the maps of a file are labelled as the contrasts of one model are."""
+    labels = [mark.label for mark in maps.marks]
+    is_named = all(any(_in_name(label, "")) and "sub" not in label.lower() for label in labels)
+    return len(set(labels)) == len(labels) > 1 and is_named

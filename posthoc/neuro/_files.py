@@ -23,7 +23,7 @@ Image: TypeAlias = PathLike | LoadedImage
 Images: TypeAlias = Image | Sequence[Image]  # several: the two hemispheres, or subjects
 
 _ENDING = re.compile(
-    r"(\.(func|shape|label|dscalar|dtseries|dlabel))?"
+    r"(\.(func|shape|label|dscalar|dtseries|dlabel|pscalar|ptseries))?"
     r"\.(nii|img|hdr|mgz|mgh|gii|head|brik|annot)(\.gz|\.bz2)?$",
     re.IGNORECASE,
 )
@@ -39,6 +39,11 @@ def is_path(image: object) -> bool:
 
 def is_image(path: Path) -> bool:
     return _ENDING.search(path.name) is not None
+
+
+def is_parcellated(path: Path) -> bool:
+    """Whether it has a value for each parcel. Those are named hypotheses, with no clusters."""
+    return path.name.lower().endswith((".pscalar.nii", ".ptseries.nii"))
 
 
 def stem(name: PathLike) -> str:

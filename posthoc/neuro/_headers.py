@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+_NORMAL = 11  # the intent that Connectome Workbench gives every map
 _AFNI_EXTENSION = 4
 _AFNI_ATTRIBUTE = re.compile(r'atr_name\s*=\s*"(BRICK_LABS|BRICK_STATAUX)"[^>]*>(.*?)</', re.DOTALL)
 UNKNOWN, SCANNER, ALIGNED, TALAIRACH, MNI = range(5)  # NIfTI's codes of coordinate systems
@@ -19,10 +20,11 @@ class Mark:
     parameters: tuple[float, ...] = ()
     source: str = "the NIfTI intent"
     description: str = ""
+    areas: dict[int, str] | None = None  # in CIFTI, each map of labels has its own names
 
     @property
     def is_statistic(self) -> bool:
-        return 2 <= self.intent <= 24
+        return 2 <= self.intent <= 24 and self.intent != _NORMAL
 
 
 def volume_marks(header: Any, count: int) -> tuple[Mark, ...]:

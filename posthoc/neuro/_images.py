@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Carrier, Hypotheses, Origin
-from posthoc.neuro._clues import clues_of
+from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues
 from posthoc.neuro._files import Images, whole_images
-from posthoc.neuro._kinds import settle
+from posthoc.neuro._kinds import Reading, settle
 from posthoc.neuro._maps import Maps, joined, read_maps
-from posthoc.neuro._masks import inside_of
+from posthoc.neuro._masks import given_mask, said_mask, with_values
 from posthoc.neuro._meshes import with_meshes
-from posthoc.neuro._pvalues import pvalues_of
+from posthoc.neuro._plateaus import measured_places
+from posthoc.neuro._pvalues import Z_OF_F, as_pvalues, pvalues_of
 from posthoc.neuro._space import warn_if_unplaced
 
 
@@ -37,7 +40,7 @@ def statistic_map(
     *,
     kind: str | None = None,
     df: float | Sequence[float] | str | None = None,
-    alternative: str = "two-sided",
+    alternative: str | None = None,
     sub_brick: int | str | None = None,
     mesh: Images | None = None,
 ) -> StatisticMap:
@@ -47,14 +50,16 @@ def statistic_map(
     ----------
     image, mask : paths or nibabel images
         Volumes, surfaces or CIFTI files on one grid; or a left and a right surface each. The
-        default mask is the finite non-zero values.
+        default mask is the non-zero values. A mask on another grid is resampled, and a plateau is
+        left out.
     kind : {"z", "t", "F", "chi2", "p", "1-p", "logp", "signed-logp"}, optional
         By default it is settled from the header, a sidecar and the name. A map of which they say
         nothing is read as z, with a warning. "logp" is −log10 p.
     df : number or pair, optional
         The degrees of freedom, where the file does not give them. Alone, one means t and two F.
     alternative : {"two-sided", "greater", "less"}
-        For a map without signs it says how p was computed, which sets the z that clusters are
+        Two-sided by default, unless the map holds the one-sided p-values of a known program. For
+        a map without signs it says how p was computed, which sets the z that clusters are
         cut on.
     sub_brick : int or str, optional
         Which map of a file with several: its number from 0, or its label.
@@ -66,24 +71,29 @@ def statistic_map(
     StatisticMap
         The p-values with their places, for `closed_testing`, `simes` or `regional`.
     """
-    check_choice(alternative, "alternative", ALTERNATIVES)
+    check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
     parts = [read_maps(each, "image", mesh is not None) for each in whole_images(image)]
     parts = [_the_statistic(part, sub_brick) for part in parts]
     maps = joined(parts, "the statistic map")
     clues = [clue for part in parts for clue in clues_of(part)]
-    inside = inside_of([maps], mask, harmless=1)
-    values = maps.single[inside]
-    known = values[~np.isnan(values)].astype(float)
+    if mask is None:
+        inside = said_mask(with_values(maps, harmless=1) | np.isinf(maps.single), maps)
+    else:
+        inside = given_mask(maps, mask)
+    known = maps.single[inside & np.isfinite(maps.single)].astype(float)
     if len(known) == 0:
         raise InputError(f"{maps.name} has no value inside the mask")
     reading = settle(maps.name, known, list(dict.fromkeys(clues)), kind, df)
-    if reading.kind in ("F", "chi2"):
-        if alternative == "less":
-            raise InputError(
-                f"{reading.kind} has no sign, so {option('alternative', 'less')} does not apply"
-            )
-        alternative = "two-sided"  # its upper tail tests both directions
-    p, statistic, caveats = pvalues_of(maps.name, values, reading, alternative)
+    if reading.kind == "z" and is_of_f_test(maps):
+        reading = replace(reading, kind=Z_OF_F)
+    alternative = _alternative(maps, reading, alternative)
+    inside = measured_places(maps, inside, _heights(maps.single, reading))
+    p, statistic, caveats = pvalues_of(maps.name, maps.single[inside], reading, alternative)
+    hypotheses = Hypotheses(
+        len(p), None, p, caveats=(*reading.caveats, *caveats), origin=Origin("map")
+    )
+    if maps.parcels:
+        return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
     warn_if_unplaced(maps.name, maps.layout)
     geometry = replace(
         with_meshes(maps.geometry(inside), mesh),
@@ -91,8 +101,31 @@ def statistic_map(
         scale="t" if reading.kind == "t" else "z",
         alternative=alternative,
     )
-    doubts = (*reading.caveats, *caveats)
-    return StatisticMap(Hypotheses(len(p), None, p, None, geometry, doubts, origin=Origin("map")))
+    return StatisticMap(replace(hypotheses, geometry=geometry))
+
+
+def _alternative(maps: Maps, reading: Reading, asked: str | None) -> str:
+    if reading.kind in ("F", "chi2", Z_OF_F):
+        if asked == "less":
+            raise InputError(
+                f"{reading.kind} has no sign, so {option('alternative', 'less')} does not apply"
+            )
+        return "two-sided"  # its upper tail tests both directions
+    is_unsigned = reading.kind not in ("z", "t") and not (maps.single < 0).any()
+    if asked is None and is_unsigned and (side := side_of_pvalues(maps)):
+        note(f"the p-values of {maps.name} are one-sided ({side}), as its program writes them")
+        return side
+    return asked or "two-sided"
+
+
+def _heights(values: Array, reading: Reading) -> Array:
+    """The size of each place's statistic, roughly on the scale of z."""
+    values = values.astype(float)
+    if reading.kind in ("F", "chi2"):
+        return np.sqrt(np.maximum(values, 0) / (reading.df[0] if reading.kind == "chi2" else 1))
+    if reading.kind in ("z", "t", Z_OF_F):
+        return np.maximum(values, 0) if reading.kind == Z_OF_F else np.abs(values)
+    return -special.ndtri(np.clip(as_pvalues(values, reading.kind), 0, 1) / 2)
 
 
 def _the_statistic(maps: Maps, sub_brick: int | str | None) -> Maps:

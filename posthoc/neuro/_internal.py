@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.neuro._files import Image, is_image, stem, whole_images
+    from posthoc.neuro._files import Image, is_image, is_parcellated, stem, whole_images
     from posthoc.neuro._images import StatisticMap
     from posthoc.neuro._maps import read_maps
     from posthoc.neuro._meshes import mesh_of, vertex_links, with_meshes

@@ -40,12 +40,28 @@ def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str
             raise source.error("every line must hold a number and a name, or none a number")
     if pairs is None:
         return number_names([line.strip(' \t\r\n",;') for line in lines], values, source.name)
+    if n_maps == 1 and not {number for number, _ in pairs}.issuperset(values):
+        pairs = _by_codes(lines[numbered[0] :], pairs, values, source.name)
     labels = {int(number): name for number, name in pairs}
     if len(labels) < len(pairs):
         raise source.error("it gives one number to several names")
     if n_maps > 1 and sorted(labels) == list(range(n_maps)):
         return {number + 1: name for number, name in labels.items()}
     return labels
+
+
+def _by_codes(
+    lines: list[str], pairs: list[tuple[int, str]], values: list[int], file: str
+) -> list[tuple[int, str]]:
+    """AAL numbers its lines from 1, and gives the image's values after the names."""
+    codes = [re.search(r"[\s,;](\d+)\s*$", line) for line in lines]
+    known = [int(code[1]) for code in codes if code]
+    if len(known) != len(pairs) or not set(known).issuperset(values):
+        return pairs
+    note(f"{file}: the atlas's values are in the last column")
+    return [
+        (code, name.removesuffix(f" {code}")) for code, (_, name) in zip(known, pairs, strict=True)
+    ]
 
 
 def is_background(name: str) -> bool:

@@ -1,7 +1,8 @@
 """Images of every format as one thing: values by place, for each of the maps in a file."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
@@ -15,6 +16,8 @@ from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
 from posthoc.neuro._files import Images, is_path, listed, reading, side_in
 from posthoc.neuro._headers import Mark, gifti_marks, space_of, volume_marks
 
+_CIFTI_EXTENSION = 32
+_PART_VALUES = 1 << 22
 _NOWHERE = np.empty(0, np.int64)
 _SIDES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "left", "CIFTI_STRUCTURE_CORTEX_RIGHT": "right"}
 
@@ -30,6 +33,8 @@ class Maps:
     path: str | None = None
     is_scaled: bool = False  # stored as integers, in which 0 may not come back as 0
     areas: dict[int, str] = field(default_factory=dict)  # the names in a label file
+    parcels: tuple[str, ...] = ()  # the names of the rows, if each is a parcel
+    first: int = 0  # the number of the first map in its file
 
     @property
     def count(self) -> int:
@@ -49,16 +54,21 @@ class Maps:
 
     def take(self, numbers: Sequence[int]) -> "Maps":
         marks = tuple(self.marks[k] for k in numbers)
-        return replace(self, data=self.data[..., list(numbers)], marks=marks)
+        return replace(
+            self,
+            data=self.data[..., list(numbers)],
+            marks=marks,
+            areas=marks[0].areas or self.areas,
+        )
 
-    def pick(self, sub_brick: int | str) -> "Maps":
+    def pick(self, sub_brick: int | str, keyword: str = "sub_brick") -> "Maps":
         """The map with this number, counted from 0, or those with this label."""
         numbers = [k for k, mark in enumerate(self.marks) if mark.label and mark.label == sub_brick]
         if not numbers and (isinstance(sub_brick, Integral) or str(sub_brick).isdigit()):
             numbers = [k for k in range(self.count) if k == int(sub_brick)]
         if not numbers:
             raise InputError(
-                f"{option('sub_brick')} is {sub_brick!r}, but the maps of {self.name} are "
+                f"{option(keyword)} is {sub_brick!r}, but the maps of {self.name} are "
                 f"{self.contents}"
             )
         return self.take(numbers)
@@ -66,7 +76,7 @@ class Maps:
     def check_same_grid(self, other: "Maps") -> None:
         a, b = self.layout, other.layout
         same_rows = a.structures == b.structures and (a.rows is None or (a.rows == b.rows).all())
-        if not (same_surfaces(a, b) and same_rows):
+        if not (same_surfaces(a, b) and same_rows and self.parcels == other.parcels):
             raise InputError(
                 f"{other.name} ({extent(b)}) does not lie where {self.name} does "
                 f"({extent(a)}); give files of one hemisphere, mesh and format"
@@ -105,7 +115,7 @@ def read_maps(image: Any, argument: str, as_surface: bool = False) -> Maps:
     with reading(name):
         if is_path(image) and name.lower().endswith(".annot"):
             return _annotation(name, *nibabel.freesurfer.read_annot(name)[::2])
-        loaded = nibabel.load(image) if is_path(image) else image
+        loaded = _load(nibabel, name) if is_path(image) else image
         if isinstance(loaded, nibabel.GiftiImage):
             return replace(_gifti(name, loaded, path), path=path)
         if isinstance(loaded, nibabel.Cifti2Image):
@@ -113,6 +123,42 @@ def read_maps(image: Any, argument: str, as_surface: bool = False) -> Maps:
         if getattr(loaded, "affine", None) is None:
             raise InputError(f"{argument} must be a path or a nibabel image with an affine")
         return _volume(name, loaded, path, as_surface)
+
+
+def _load(nibabel: Any, path: str) -> Any:
+    try:
+        return nibabel.load(path)
+    except nibabel.spatialimages.HeaderDataError as error:
+        # Some CIFTI files have voxel sizes that nibabel refuses, and that mean nothing there.
+        with nibabel.openers.ImageOpener(path) as file:
+            header = nibabel.Nifti2Header.from_fileobj(file, check=False)
+            for cifti in (e for e in header.extensions if e.get_code() == _CIFTI_EXTENSION):
+                data = header.data_from_fileobj(file)
+                return nibabel.Cifti2Image(data.reshape(data.shape[4:]), cifti.get_content())
+        raise error
+
+
+def read_in_parts(image: Any, argument: str) -> Iterator[Maps]:
+    """The maps of a file, a few at a time if it is a large 4D volume of nothing but estimates."""
+    nibabel, name = require("nibabel", "neuro"), str(image)
+    if is_path(image) and name.lower().endswith((".nii", ".nii.gz")):
+        with reading(name):
+            loaded = _load(nibabel, name)
+            count, is_plain = (
+                loaded.shape[-1],
+                not loaded.header.extensions if len(loaded.shape) == 4 else False,
+            )
+            if is_plain and loaded.shape[1] > 1 and math.prod(loaded.shape) > _PART_VALUES:
+                loaded = nibabel.load(
+                    name, keep_file_open=True, mmap=False
+                )  # so gzip never starts over
+                step = max(1, _PART_VALUES // math.prod(loaded.shape[:3]))
+                for at in range(0, count, step):
+                    yield replace(
+                        _volume(name, loaded, name, False, np.s_[..., at : at + step]), first=at
+                    )
+                return
+    yield read_maps(image, argument)
 
 
 def read_hemispheres(images: Images, argument: str, as_surface: bool = False) -> Maps:
@@ -146,8 +192,8 @@ def _on_surface(size: int, side: str, format: str) -> Geometry:
     return Geometry((0, 0, 0), np.eye(4), _NOWHERE, surfaces=(Surface(side, size),), format=format)
 
 
-def _volume(name: str, image: Any, path: str | None, as_surface: bool) -> Maps:
-    data = np.asarray(image.dataobj)
+def _volume(name: str, image: Any, path: str | None, as_surface: bool, part: Any = None) -> Maps:
+    data = np.asarray(image.dataobj if part is None else image.dataobj[part])
     if (
         data.ndim < 3
         or sum(size > 1 for size in data.shape[3:]) > 1
@@ -196,8 +242,14 @@ def _annotation(name: str, labels: Array, names: list[bytes]) -> Maps:
 
 def _cifti(name: str, image: Any) -> Maps:
     along, models = (image.header.get_axis(k) for k in range(2))
+    marks = tuple(Mark(str(label)) for label in getattr(along, "name", [""] * len(along)))
+    if image.ndim == 2 and hasattr(models, "vertices") and not hasattr(along, "vertices"):
+        layout = replace(_on_surface(len(models), "", "cifti"), rows=np.arange(len(models)))
+        return Maps(
+            name, np.asarray(image.dataobj).T, layout, marks, parcels=tuple(map(str, models.name))
+        )
     if image.ndim != 2 or not hasattr(models, "volume_mask") or hasattr(along, "volume_mask"):
-        raise InputError(f"{name} is not a dense CIFTI map (.dscalar, .dtseries or .dlabel)")
+        raise InputError(f"{name} is not a CIFTI map (.dscalar, .dtseries, .dlabel or .pscalar)")
     shape = tuple(map(int, models.volume_shape or (0, 0, 0)))
     rows, start = np.empty(len(models), np.int64), int(np.prod(shape))
     surfaces, structures = [], []
@@ -215,7 +267,7 @@ def _cifti(name: str, image: Any) -> Maps:
         shape, affine, _NOWHERE, surfaces=tuple(surfaces), format="cifti", rows=rows,
         structures=tuple(structures),
     )  # fmt: skip
-    marks = tuple(Mark(str(label)) for label in getattr(along, "name", [""] * len(along)))
-    table = along.label[0] if hasattr(along, "label") else {}
-    areas = {int(k): str(label) for k, (label, _) in table.items()}
-    return Maps(name, np.asarray(image.dataobj).T, layout, marks, areas=areas)
+    tables = getattr(along, "label", [{}] * len(marks))
+    named = [{int(k): str(label) for k, (label, _) in table.items()} for table in tables]
+    marks = tuple(replace(mark, areas=own) for mark, own in zip(marks, named, strict=True))
+    return Maps(name, np.asarray(image.dataobj).T, layout, marks, areas=named[0])

@@ -1,16 +1,15 @@
 """Which places of a map are tested."""
 
-from functools import reduce
-
 import numpy as np
 
 from posthoc._errors import InputError, note
 from posthoc._types import Array
 from posthoc.neuro._files import Images
+from posthoc.neuro._headers import UNKNOWN
 from posthoc.neuro._maps import Maps, read_hemispheres
 
 
-def _with_values(maps: Maps, harmless: float) -> Array:
+def with_values(maps: Maps, harmless: float) -> Array:
     """The places where every map has a finite value that is neither 0 nor its background.
 
     A constant background up to `harmless` in size is kept, unless it comes from scaled integers.
@@ -40,19 +39,31 @@ def _background(data: Array) -> float | None:
     return float(values[k]) if is_background and np.isfinite(values[k]) else None
 
 
-def inside_of(files: list[Maps], mask: Images | None, harmless: float = 0) -> Array:
-    """The mask of these files, which share a grid; by default the places where all have values."""
-    maps, unit = files[0], files[0].layout.unit
-    if mask is None:
-        inside = reduce(np.logical_and, (_with_values(each, harmless) for each in files))
-        origin = f"the finite non-zero {unit} of {maps.name}"
-    else:
-        given = read_hemispheres(mask, "mask", bool(maps.layout.surfaces))
+def given_mask(maps: Maps, mask: Images) -> Array:
+    given = read_hemispheres(mask, "mask", bool(maps.layout.surfaces))
+    values = given.single
+    inside = np.isfinite(values) & (values != 0)
+    if given.is_scaled:
+        inside &= np.abs(values) > 1e-3 * np.nanmax(np.abs(values))
+    own, other = maps.layout, given.layout
+    is_same = own.shape == other.shape and np.allclose(own.affine, other.affine, atol=1e-3)
+    if is_same or own.surfaces or other.surfaces or UNKNOWN in (own.space, other.space):
         maps.check_same_grid(given)
-        values = given.single
-        inside, origin = np.isfinite(values) & (values != 0), given.name
-        if given.is_scaled:
-            inside &= np.abs(values) > 1e-3 * np.nanmax(np.abs(values))
+    else:
+        from scipy.ndimage import affine_transform
+
+        to_mask = np.round(np.linalg.inv(other.affine) @ own.affine, 9)
+        inside = affine_transform(
+            inside, to_mask, output_shape=own.shape, order=0, mode="grid-constant"
+        )
+        note(f"{given.name} is on another grid, and is resampled to the nearest voxel")
+    return said_mask(inside, maps, given.name)
+
+
+def said_mask(inside: Array, maps: Maps, origin: str | None = None) -> Array:
+    """The mask, once it is checked and told of. By default it is of the maps' own values."""
+    unit = "parcels" if maps.parcels else maps.layout.unit
+    origin = origin or f"the finite non-zero {unit} of {maps.name}"
     if not inside.any():
         raise InputError(f"the mask is empty ({origin}); it must mark the {unit} to test")
     note(f"mask: {np.count_nonzero(inside):,} {unit} ({origin})")

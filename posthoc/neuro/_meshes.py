@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from posthoc._errors import InputError, require, warn
+from posthoc._errors import InputError, note, require, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
@@ -31,6 +31,13 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
         meshes = [_fsaverage5(side) for side in ("left", "right")]
     else:
         meshes = [_read_mesh(each) for each in given]
+    both = sorted(meshes, key=lambda each: each.side)
+    is_whole = [(each.side, each.size) for each in geometry.surfaces] == [
+        ("", sum(m.size for m in both))
+    ]
+    if is_whole and [each.side for each in both] == ["left", "right"]:
+        note("the map has the vertices of both meshes, and is taken as left, then right")
+        return replace(geometry, surfaces=tuple(both))
     surfaces = []
     for at, surface in enumerate(geometry.surfaces):
         fitting = [each for each in meshes if surface.side and each.side == surface.side]

@@ -9,6 +9,8 @@ from posthoc.hypotheses import Caveat, doubt
 from posthoc.neuro._kinds import Reading
 from posthoc.stats import direction, t_pvalue, z_scores
 
+Z_OF_F = "the z of an F test"  # a kind of map that only its clues tell from other z maps
+
 
 def pvalues_of(
     name: str, stored: Array, reading: Reading, alternative: str
@@ -23,6 +25,12 @@ def pvalues_of(
         else:
             p = special.ndtr(-direction(alternative) * values)
         return p, values, _thresholded(name, _lacks_weak_scores(values))
+    if kind == Z_OF_F:  # a negative z is a small F, and no deactivation
+        return (
+            special.ndtr(-values),
+            np.maximum(values, 0),
+            _thresholded(name, _lacks_weak_scores(values)),
+        )
     if kind in ("F", "chi2"):
         tail = special.fdtrc if kind == "F" else special.chdtrc
         p = tail(*reading.df, np.maximum(values, 0))
@@ -37,10 +45,14 @@ def pvalues_of(
     return p, z, caveats
 
 
+def as_pvalues(values: Array, kind: str) -> Array:
+    if kind in ("p", "1-p"):
+        return values if kind == "p" else 1 - values
+    return 10 ** -np.abs(values)
+
+
 def _unscaled(name: str, stored: Array, kind: str) -> Array:
-    values = stored.astype(float)
-    p = {"p": values, "1-p": 1 - values}.get(kind)
-    p = 10 ** -np.abs(values) if p is None else p
+    p = as_pvalues(stored.astype(float), kind)
     zeros, tested = np.count_nonzero(p == 0), np.count_nonzero(~np.isnan(p))
     if zeros > {"p": 0.01}.get(kind, 0.25) * tested:
         raise InputError(

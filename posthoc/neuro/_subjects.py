@@ -1,16 +1,25 @@
 """From subjects' maps to a matrix."""
 
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from posthoc._errors import InputError, examples, note
+from posthoc._parallel import in_order
 from posthoc._remedies import option
 from posthoc.hypotheses import Caveat, doubt
-from posthoc.neuro._clues import clues_of
-from posthoc.neuro._files import Images, whole_images, without_side
-from posthoc.neuro._maps import Maps, joined, read_maps
-from posthoc.neuro._masks import inside_of
+from posthoc.neuro._clues import clues_of, names_contrasts
+from posthoc.neuro._files import Images, stem, whole_images, without_side
+from posthoc.neuro._maps import Maps, joined, read_in_parts, read_maps
 from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._space import warn_if_unplaced
+from posthoc.neuro._stack import Masked, Stack
 from posthoc.samples import Matrix
 
 
@@ -25,7 +34,9 @@ def subject_maps(
 
     A header and its data file count once, as do a subject's left and right surface. Of a file
     with one estimate and its statistics, the estimate is taken. The default mask is the places
-    that are finite and non-zero in every map. `sub_brick` and `mesh` are as in `statistic_map`.
+    that are finite and non-zero in every map. Within a mask, a place is not tested where some map
+    holds NaN, or a 0 or a plateau that stands for no data. `sub_brick` and `mesh` are as in
+    `statistic_map`.
 
     Returns
     -------
@@ -40,23 +51,57 @@ def read_subjects(
     images: Images, mask: Images | None, sub_brick: int | str | None, mesh: Images | None
 ) -> tuple[Matrix, list[str]]:
     """The matrix, and the names of the files that it has samples from."""
-    files = [read_maps(image, "images", mesh is not None) for image in whole_images(images)]
-    if not files:
-        raise InputError("images is empty")
-    files = _with_both_sides([_estimates(each, sub_brick) for each in files])
-    first = files[0]
-    for each in files:
-        first.check_same_grid(each)
-    inside = inside_of(files, mask)
-    data = np.concatenate([each.data[inside] for each in files], axis=1)
-    note(f"{data.shape[1]:,} subjects' maps, from {len(files):,} image{'s' * (len(files) > 1)}")
-    holes = ~np.isfinite(data).all(axis=1)
-    if holes.any():  # as constants they are not tested, which the family reports
-        note(f"{holes.sum():,} voxels in the mask have no value in some map, and are not tested")
-        data[holes] = 0
+    readers = _readers(whole_images(images), sub_brick, mesh is not None)
+    first = next(readers)()
+    stack = Stack(first, mask)
+
+    def work(read: Callable[[], Maps]) -> tuple[Maps, Masked]:
+        maps = read()
+        return replace(maps, data=np.empty((0, maps.count))), stack.masked(maps)
+
+    files: list[Maps] = []  # with their marks, and without their values
+    is_one_file = len(whole_images(images)) == 1
+    for maps, part in in_order(work, itertools.chain([lambda: first], readers)):
+        stack.add(part)
+        if not (is_one_file and files):
+            files.append(maps)
+    matrix, inside = stack.matrix()
+    _refuse_time_series(files)
+    note(f"{matrix.shape[0]:,} subjects' maps, from {len(files):,} image{'s' * (len(files) > 1)}")
+    matrix, names = replace(matrix, caveats=_doubts(files)), [each.name for each in files]
+    if first.parcels:
+        return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
     warn_if_unplaced(first.name, first.layout)
-    geometry = with_meshes(first.geometry(inside), mesh)
-    return Matrix(data.T, geometry=geometry, caveats=_doubts(files)), [each.name for each in files]
+    return replace(matrix, geometry=with_meshes(first.geometry(inside), mesh)), names
+
+
+def _readers(
+    images: list[Any], sub_brick: int | str | None, as_surface: bool
+) -> Iterator[Callable[[], Maps]]:
+    """What gives the maps in their order: of a file, of a part of it, or of two hemispheres."""
+
+    def read(image: Any) -> Maps:
+        return _estimates(read_maps(image, "images", as_surface), sub_brick)
+
+    if not images:
+        raise InputError("images is empty")
+    if len(images) == 1 and sub_brick is None and not as_surface:
+        yield from (partial(_estimates, part, None) for part in read_in_parts(images[0], "images"))
+    elif len((first := read(images[0])).layout.surfaces) == 1:
+        both = _with_both_sides([first, *map(read, images[1:])])
+        yield from (partial(replace, each) for each in both)
+    else:
+        yield lambda: first
+        yield from (partial(read, image) for image in images[1:])
+
+
+def _refuse_time_series(files: list[Maps]) -> None:
+    for each in files:
+        if each.count > 1 and re.search(r"(^|_)(bold|asl|dwi)$", stem(each.path or "")):
+            raise InputError(
+                f"{each.name} is a time series of one subject, whose volumes are no independent "
+                "samples. Fit each subject's model first, and give its contrast maps"
+            )
 
 
 def _estimates(maps: Maps, sub_brick: int | str | None) -> Maps:
@@ -93,6 +138,11 @@ def _with_both_sides(files: list[Maps]) -> list[Maps]:
 
 def _doubts(files: list[Maps]) -> tuple[Caveat, ...]:
     texts = []
+    if len(files) == 1 and names_contrasts(files[0]):
+        texts.append(
+            f"the maps of {files[0].name} are labelled as contrasts, but each counts as a subject. "
+            f"Pick one of {files[0].contents} with {option('sub_brick')}"
+        )
     several = [each for each in files if each.count > 1]
     if len(several) > 2 and len(several) >= max(each.count for each in several) / 4:
         texts.append(

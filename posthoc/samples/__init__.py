@@ -5,17 +5,28 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.samples._counts import are_counts, log_cpm, normalised
-    from posthoc.samples._doubts import (
-        broken_prior,
-        repeated_samples,
-        sample_doubts,
-        unequal_spreads,
+    from posthoc.samples._counts import log_cpm, normalised
+    from posthoc.samples._doubts import broken_prior, sample_doubts, unequal_spreads
+    from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
+    from posthoc.samples._matrix import (
+        Matrix,
+        as_matrix,
+        check_complete,
+        sample_column,
         varying_rows,
     )
-    from posthoc.samples._genes import gene_pvalues, one_per_gene, strongest_columns
-    from posthoc.samples._matrix import Matrix, as_matrix, check_complete, sample_column
     from posthoc.samples._merging import merged_rows, pseudobulk
-    from posthoc.samples._model import Model, centred_in_blocks, group_model, row_space
+    from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
+    from posthoc.samples._scales import less_null_value, on_their_scale
+    from posthoc.samples._transcripts import length_scaled, summed_by_gene
+    from posthoc.samples._units import with_parts
+    from posthoc.samples._values import (
+        COUNTED,
+        VALUE_KINDS,
+        are_counts,
+        kind_of,
+        one_signed,
+        point_mass,
+    )
 else:
     __getattr__ = on_first_use(__name__)

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_positive
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.hypotheses import doubt
 from posthoc.samples._matrix import Matrix, as_matrix
+from posthoc.samples._values import COUNTED, kind_of
 
+_LEAST_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
 _LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
 
 
@@ -27,7 +30,7 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
     Parameters
     ----------
     counts
-        Samples × genes of whole numbers; dense, sparse or an AnnData object.
+        Samples × genes of counts, whole or estimated; dense, sparse or an AnnData object.
     min_samples
         half the samples by default. Past 10, only 70% of the excess counts.
 
@@ -50,6 +53,11 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     if least > n:
         raise InputError(f"{option('min_samples')} is {least:g}, but there are only {n} samples")
     least = min(least, 10 + 0.7 * (least - 10))
+    if kind_of(matrix) == "intensities":
+        text = (
+            f"the values look like intensities, not counts; give {option('values', 'intensities')}"
+        )
+        matrix = replace(matrix, caveats=(*matrix.caveats, doubt(text)))
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
     sizes = _library_sizes(matrix, sum(counts.sum(axis=0) for counts in _count_tiles(matrix)))
@@ -65,7 +73,10 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
             f"no gene has about {_LEAST_COUNT} reads in {least:g} samples. If the rows are cells, "
             "sum them by donor first, with pseudobulk"
         )
-    note(f"log CPM: {len(kept):,} of {m:,} genes have enough reads, and are kept")
+    if len(kept) < m:
+        matrix = matrix.leaving_out(
+            f"{m - len(kept):,} of {m:,} genes have too few reads, and are left out"
+        )
     counts = np.ascontiguousarray(matrix.read(kept).T)
     sizes = _library_sizes(matrix, counts.sum(axis=1))
     sizes = (sizes * _tmm_factors(counts, sizes))[:, None]
@@ -81,15 +92,18 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
 
 def _count_tiles(matrix: Matrix) -> Iterator[Array]:
     """Genes × samples, checked. With `skip_missing`, a gene with a gap has no reads."""
+    may_be_estimated = matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _LEAST_TOP_ESTIMATE
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         counts = matrix.read(columns)
         counts[~matrix.check_finite(counts, columns)] = 0
-        for bad, fault in ((counts < 0, "negative"), (counts != np.floor(counts), "fractional")):
+        fractional = np.False_ if may_be_estimated else counts != np.floor(counts)
+        for bad, fault in ((counts < 0, "negative"), (fractional, "fractional")):
             for j, i in np.argwhere(bad)[:1] if bad.any() else ():
                 raise InputError(
                     f"counts must be whole numbers, 0 or more, but {matrix.place(columns[j], i)} "
                     f"has the {fault} value {counts[j, i]:g}. Data that are already normalised are "
-                    "tested as they are; estimated counts can be rounded"
+                    "tested as they are; for estimates, give "
+                    f"{option('values', 'estimated-counts')}"
                 )
         yield counts
 
@@ -128,9 +142,3 @@ def _middle(values: Array, trim: float) -> Array:
         rank = (np.count_nonzero(side < edge) + np.count_nonzero(side <= edge) + 1) / 2
         kept &= side >= edge if rank >= cut + 1 else side > edge
     return kept
-
-
-def are_counts(matrix: Matrix) -> bool:
-    """Whether the values look like counts: whole numbers, none negative."""
-    values = matrix.probe
-    return bool(values.size and values.min() >= 0 and (values == np.floor(values)).all())

@@ -1,7 +1,5 @@
 """Checks of the data behind a test. They warn, and never change the method."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -10,19 +8,20 @@ from posthoc._errors import examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats, doubt
-from posthoc.samples._counts import are_counts
-from posthoc.samples._matrix import Matrix
+from posthoc.samples._matrix import Matrix, varying_rows
 from posthoc.samples._model import Model
+from posthoc.samples._units import dependent_samples
+from posthoc.samples._values import point_mass_doubts, value_doubts
 
 _PLAIN_VARIANCE_RATIO = 1.6  # real studies with no fault lie between 0.8 and 1.35
 _CHANCE = 0.002  # for a difference in spread to count
 _MOST_GROUPS = 12
-_UNITS = r"donor|subject|patient|participant|individual|animal|mouse|orig.ident|^sample.?(id)?$"
 
 
 def sample_doubts(matrix: Matrix, model: Model) -> Caveats:
     """What every test asks of its samples, by whatever route they came."""
-    return repeated_samples(matrix) + raw_counts(matrix) + nested_units(matrix, model.groups)
+    values = value_doubts(matrix) if model.has_constant else point_mass_doubts(matrix)
+    return repeated_samples(matrix) + values + dependent_samples(matrix, model)
 
 
 def repeated_samples(matrix: Matrix) -> Caveats:
@@ -61,71 +60,6 @@ def _fingerprints(values: Array, columns: Array) -> Array:
     bits *= (2 * columns.astype(np.uint64) + 1)[:, None] * np.uint64(0x9E3779B97F4A7C15)
     bits ^= bits >> 29
     return bits.sum(axis=0)
-
-
-def raw_counts(matrix: Matrix) -> Caveats:
-    """Counts whose totals differ, and that rise and fall together as depth makes them.
-
-    Estimated counts are fractional, and are known by their range. Normalised ones differ a little.
-    """
-    n, values = matrix.shape[0], varying_rows(matrix.probe)
-    if len(values) < 2 or matrix.probe.min() < 0:
-        return ()
-    are_whole = are_counts(matrix)
-    if not are_whole and matrix.probe.max() < max(1000, 50 * np.median(matrix.probe)):
-        return ()
-    scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
-    if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:
-        return ()
-    tiles = matrix.tiles(np.arange(matrix.shape[1]))
-    totals = np.sum([np.nansum(matrix.read(columns), axis=0) for columns in tiles], axis=0)
-    if totals.max() < (1.05 if are_whole else 1.4) * totals.min():
-        return ()
-    text = (
-        f"the data look like raw counts, with totals from {totals.min():,.0f} to "
-        f"{totals.max():,.0f} a sample. Tested as they stand, a difference in depth counts as a "
-        "discovery: "
-        f"{'' if are_whole else 'round and '}normalise them with log_cpm "
-        f"({option('log_cpm', True)})"
-    )
-    return (doubt(text),)
-
-
-def nested_units(matrix: Matrix, groups: Array | None) -> Caveats:
-    """A column of the sheet, such as a donor, whose levels each give a group many samples."""
-    n = matrix.shape[0]
-    if matrix.sheet is None or groups is None or len(np.unique(groups)) > _MOST_GROUPS:
-        return ()
-    found = []
-    for name, values in matrix.sheet.items():
-        is_unit = bool(re.search(_UNITS, str(name), re.I))
-        units = pd.factorize(values)[0]
-        known = units >= 0
-        pairs, sizes = np.unique(units[known] * n + groups[known], return_counts=True)
-        if 2 * known.sum() < n:
-            continue
-        is_nested, each = len(pairs) == units.max() + 1, np.median(sizes)
-        several = np.unique(pairs % n, return_counts=True)[1].min() > 1
-        least = 10 if not is_nested else 2 if is_unit else 4
-        if each >= least and ((is_unit or several) if is_nested else (is_unit and several)):
-            found.append((is_unit, is_nested, len(pairs), str(name), each))
-    if not found:
-        return ()
-    _, is_nested, _, name, each = max(found)
-    text = (
-        f"{name!r} {'is nested in the group' if is_nested else 'repeats within the groups'}, with "
-        f"about {each:,.0f} rows each. Cells or replicates of one unit are not independent "
-        "samples, and its own effect would count as discoveries: merge them with "
-        f"{option('pseudobulk', name)}"
-    )
-    return (doubt(text),)
-
-
-def varying_rows(values: Array) -> Array:
-    """The rows that are not constant, on a scale where their powers cannot overflow."""
-    steps = values - values[:, :1]
-    size = np.abs(steps).max(axis=1)
-    return steps[size > 0] / size[size > 0, None]
 
 
 def unequal_spreads(matrix: Matrix, groups: Array, model: Model, *, welch: bool = False) -> Caveats:

@@ -48,22 +48,22 @@ def one_per_gene(
     return kept.as_frame()
 
 
-def _one_gene_each(n: int, positions: Array, genes: Array, how: str) -> pd.Series:
-    """The gene by position, of the hypotheses that have just one."""
+def one_gene_each(n: int, positions: Array, genes: Array, how: str) -> tuple[pd.Series, str]:
+    """The gene by position, of the hypotheses that have just one; and words for that."""
     pairs = pd.DataFrame({"position": positions, "gene": genes}).drop_duplicates()
     found = pairs.drop_duplicates("position", keep=False).set_index("position")["gene"].sort_index()
     if found.empty:
         raise InputError("no hypothesis has one gene; the map must start from the rows' own names")
-    note(
+    return found, (
         f"{len(found):,} rows become {found.nunique():,} genes, each by {how}; {n - len(found):,} "
         "rows with no gene, or with several, are left out"
     )
-    return found
 
 
 def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: bool) -> Matrix:
     """`positions` and `genes` are pairs of a column and a gene that it measures."""
-    gene = _one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
+    gene, said = one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
+    matrix = matrix.leaving_out(said)
     tiles = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
     means, squares = np.hstack([(v.mean(axis=1), np.square(v).mean(axis=1)) for v in tiles])
 
@@ -84,7 +84,10 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: b
 
 def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
     """Bonferroni within each gene, which holds however its rows depend on each other."""
-    gene = _one_gene_each(hypotheses.n, positions, genes, "its smallest p-value times its rows")
+    gene, said = one_gene_each(
+        hypotheses.n, positions, genes, "its smallest p-value times its rows"
+    )
+    note(said)
     p = pd.Series(hypotheses.p[gene.index], gene.index)
     counts = p.groupby(gene).transform("count")
     best = gene.loc[p.sort_values(kind="stable").index].drop_duplicates().sort_index()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats, count_jobs
-from posthoc._errors import InputError, examples, warn
+from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Attached, Caveats, Geometry, aligned, is_numbering, is_resorted
@@ -38,6 +38,8 @@ class Matrix:
     skip_missing: bool = False  # leave a column with a gap untested
     kind: str | None = None  # what the values are, if the user, a reader or a transform has said
     steps: tuple[str, ...] = ()  # what was done to them, as sentences of a methods text
+    left_out: tuple[str, ...] = ()  # how many hypotheses or samples were, and why, as sentences
+    is_by_gene: bool = False  # the hypotheses are already those of the id map
     picked_by_spread: bool = False  # a step kept the hypotheses with the larger variance
 
     @property
@@ -102,6 +104,11 @@ class Matrix:
         """With these changes, and the step that made them."""
         return replace(self, steps=(*self.steps, step), **changes)
 
+    def leaving_out(self, text: str, **changes: Any) -> "Matrix":
+        """With these changes, and a note of what they left out."""
+        note(text)
+        return replace(self, left_out=(*self.left_out, text), **changes)
+
     def as_frame(self) -> pd.DataFrame:
         """A DataFrame from which `as_matrix` gets the description back."""
         frame = pd.DataFrame(self.data, self.samples, self.labels, copy=False)
@@ -111,11 +118,24 @@ class Matrix:
         return frame
 
     @cached_property
-    def probe(self) -> Array:
+    def probe_with_gaps(self) -> Array:
         """Columns from all over the matrix, as `read` gives them, for checks on the data."""
         n, m = self.shape
         size = min(m, max(64, min(512, (1 << 17) // n)))
-        values = self.read(np.linspace(0, m - 1, size).round().astype(int))
+        return self.read(np.linspace(0, m - 1, size).round().astype(int))
+
+    @cached_property
+    def probe(self) -> Array:
+        """Those of them that are complete."""
+        return self.probe_with_gaps[np.isfinite(self.probe_with_gaps).all(axis=1)]
+
+    @cached_property
+    def filled_probe(self) -> Array:
+        """Like `probe`; but where most values are 0, as in cells, the columns with the fewest."""
+        if len(self.probe) == 0 or 2 * np.count_nonzero(self.probe) > self.probe.size:
+            return self.probe
+        filled = np.asarray((self.data != 0).sum(axis=0)).ravel()
+        values = self.read(np.sort(np.argsort(-filled, kind="stable")[: len(self.probe)]))
         return values[np.isfinite(values).all(axis=1)]
 
     def by_sample(self, values: Any, name: str) -> Any:
@@ -208,12 +228,12 @@ def _described(matrix: Matrix, earlier: Any) -> Matrix:
     )
 
 
-def check_complete(values: pd.Series, name: str) -> None:
+def check_complete(values: pd.Series, name: str, remedy: str = "") -> None:
     missing = values.isna().to_numpy()
     if missing.any():
         raise InputError(
             f"{name} is missing for the samples {examples(values.index[missing])}; "
-            "fill it in or leave those samples out"
+            f"fill it in, or leave those samples out{remedy}"
         )
 
 
@@ -232,3 +252,10 @@ def level_codes(values: pd.Series) -> Array:
         return pd.factorize(values)[0]
     except TypeError:  # lists and the like
         return pd.factorize(values.astype(str))[0]
+
+
+def varying_rows(values: Array) -> Array:
+    """The rows that are not constant, on a scale where their powers cannot overflow."""
+    steps = values - values[:, :1]
+    size = np.abs(steps).max(axis=1)
+    return steps[size > 0] / size[size > 0, None]

@@ -72,3 +72,9 @@ def group_model(in_first: Array, blocks: Array) -> Model:
     """Two groups and the blocks, for their residuals."""
     basis = row_space(centred_in_blocks(in_first[None] / np.sqrt(len(blocks)), blocks))
     return Model(basis, len(basis), None, in_first.astype(int), blocks, in_first.astype(int))
+
+
+def mean_model(n: int) -> Model:
+    """One group, whose mean is tested."""
+    zeros = np.zeros(n, np.int64)
+    return Model(np.full((1, n), n**-0.5), 1, np.full(n, 1 / n), zeros, zeros, zeros, False)

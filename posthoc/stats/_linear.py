@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
-from posthoc._errors import InputError
+from posthoc._errors import InputError, note
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
 from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin, hypotheses_from
@@ -50,6 +50,16 @@ def _fit(
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
         caveats += sample_doubts(matrix, model) + (broken_prior(matrix) if prior else ())
+        if (
+            model.n_tested > 1
+            and model.groups is not None
+            and (np.bincount(model.groups) == 1).any()
+            and model.groups.max() < len(blocks) / 2
+        ):
+            note(
+                "a level has one sample: any outlier that a permutation puts there looks like an "
+                "effect, which can cost most of the bounds. Consider leaving it out beforehand"
+            )
         if model.groups is not None:
             caveats += unequal_spreads(matrix, model.groups, model)
         if model.effect_weights is not None:

@@ -10,9 +10,18 @@ import pandas as pd
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, Origin, layout_of
-from posthoc.samples import Matrix, as_matrix, group_model, repeated_samples, sample_doubts
+from posthoc.samples import (
+    Matrix,
+    as_matrix,
+    group_model,
+    less_null_value,
+    mean_model,
+    one_signed,
+    sample_doubts,
+)
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._two_sample import two_levels
@@ -20,13 +29,18 @@ from posthoc.stats.screens._signs import SignScreen
 
 
 def one_sample(
-    X: MatrixLike, *, alternative: str = "two-sided", skip_missing: bool = False
+    X: MatrixLike,
+    *,
+    alternative: str = "two-sided",
+    skip_missing: bool = False,
+    null_value: float | None = None,
 ) -> TestResult:
     """Test the mean of every column of X against 0, with Student's t = sqrt(n) mean / sd.
 
     For paired data, pass the differences. A calibration on this test flips the signs of whole
     samples, so it assumes that they are independent and symmetric about 0 on the null hypotheses.
     X and `skip_missing` are as in `two_sample`, and a constant column is not tested.
+    `null_value` takes the place of 0, as 0.5 does for accuracies; effects are measured from it.
 
     Returns
     -------
@@ -39,9 +53,16 @@ def one_sample(
     [0.074, 1.0]
     """
     matrix = as_matrix(X, skip_missing)
-    return _flip_test(
-        matrix, alternative, "one-sample t test", "mean", "one", partial(repeated_samples, matrix)
-    )
+    data = less_null_value(matrix, null_value or 0)
+
+    def examine() -> Caveats:
+        doubts = sample_doubts(matrix, mean_model(matrix.shape[0]))
+        return doubts + (one_signed(matrix) if null_value is None else ())
+
+    name, effect = "one-sample t test", "mean"
+    if null_value:
+        name, effect = f"{name} against {null_value:g}", f"mean − {null_value:g}"
+    return _flip_test(data, alternative, name, effect, "one", examine)
 
 
 def _flip_test(
@@ -79,7 +100,8 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
     if (counts != 1).any():
         raise InputError(
             f"the pairs {examples(names[(counts != 1).any(axis=0)])} do not have exactly one "
-            "sample in each group"
+            f"sample in each group; leave them out with {option('skip_incomplete', True)}, or "
+            f"merge repeats with {option('pseudobulk')}"
         )
     first, second = (side[np.argsort(codes[side])] for side in sides)
     return first, second, pd.Index(names)

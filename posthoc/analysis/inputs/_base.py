@@ -26,6 +26,7 @@ class Prepared:
 
     plan: Plan
     tested: Tested
+    matcher: Matcher  # for the hypotheses as they now are
 
 
 class Input(ABC):

@@ -8,19 +8,23 @@ from posthoc.analysis._options import Request
 from posthoc.analysis._plan import plan_for_pvalues
 from posthoc.analysis.inputs._base import MAP_OPTIONS, Input, Prepared
 from posthoc.io import Matcher
+from posthoc.neuro._internal import is_parcellated
 
 
 class MapInput(Input):
     what = "a statistic map"
-    is_brain = True
 
     def __init__(self, paths: list[Path], request: Request) -> None:
         super().__init__(request)
         self._paths = paths
 
+    @property
+    def is_brain(self) -> bool:
+        return not is_parcellated(self._paths[0])
+
     def own_options(self) -> Iterable[str]:
-        return MAP_OPTIONS
+        return (*MAP_OPTIONS, "mask", "sub_brick", "alternative")
 
     def prepare(self, matcher: Matcher) -> Prepared:
         plan = plan_for_pvalues(self.request, "one statistic map")
-        return Prepared(plan, read_map(self._paths, self.request.brain))
+        return Prepared(plan, read_map(self._paths, self.request.brain), matcher)

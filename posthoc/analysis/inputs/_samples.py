@@ -12,9 +12,11 @@ from posthoc.analysis._options import DesignOptions, Request, changed
 from posthoc.analysis._study import Study, read_study
 from posthoc.analysis._study_plan import plan_for_study
 from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
-from posthoc.neuro._internal import is_image
-from posthoc.stats import wording_of
+from posthoc.neuro._internal import is_image, is_parcellated
+from posthoc.samples import Matrix
+from posthoc.stats import TestResult, wording_of
 
 
 class SamplesInput(Input):
@@ -27,7 +29,7 @@ class SamplesInput(Input):
 
     @property
     def is_brain(self) -> bool:
-        return all(map(is_image, self._paths))
+        return all(map(is_image, self._paths)) and not is_parcellated(self._paths[0])
 
     def own_options(self) -> Iterable[str]:
         groups = self.request.design, self.request.calibration, self.request.plan
@@ -37,9 +39,9 @@ class SamplesInput(Input):
         request = self.request
         check_calibration(request.calibration)
         check_design(replace(_as_run(request.design), min_samples=None))  # the plan may yet need it
-        return prepare_study(
-            read_study(self._paths, request.design, request.files), request, matcher
-        )
+        settle = not request.plan.as_is
+        study = read_study(self._paths, request.design, request.files, matcher, settle=settle)
+        return prepare_study(study, request, matcher)
 
 
 def prepare_study(study: Study, request: Request, matcher: Matcher) -> Prepared:
@@ -54,7 +56,19 @@ def prepare_study(study: Study, request: Request, matcher: Matcher) -> Prepared:
             raise
         remedy = f"{option('moderate', 'none')} tests each on its own"
         raise InputError(f"{error.message}; {remedy}") from None
-    return Prepared(replace(plan, test=wording_of(test)[0], done=study.X.steps), test)
+    plan = plan.adding(*_left_out(study.X, test))
+    plan = replace(plan, test=wording_of(test)[0], done=study.X.steps)
+    return Prepared(plan, test, replace(matcher, by_gene=True) if study.X.is_by_gene else matcher)
+
+
+def _left_out(X: Matrix, test: TestResult) -> list[str]:
+    said, hypotheses = list(X.left_out), hypotheses_from(test)
+    if (untested := hypotheses.n - hypotheses.m) > 0:
+        said.append(
+            f"In all, {untested:,} of {hypotheses.n:,} hypotheses are left untested, since they "
+            "have a missing value or never vary"
+        )
+    return [f"{text}." for text in said]
 
 
 def _as_run(design: DesignOptions) -> DesignOptions:

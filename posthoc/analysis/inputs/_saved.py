@@ -32,4 +32,4 @@ class SavedInput(Input):
         for caveat in doubts_of(family):
             warn(caveat, is_doubt=True)
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        return Prepared(with_rule(Plan(self.request, steps)), family)
+        return Prepared(with_rule(Plan(self.request, steps)), family, matcher)

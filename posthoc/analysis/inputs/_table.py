@@ -33,4 +33,4 @@ class TableInput(Input):
                 raise
             remedy = f"If it is a matrix, give {option('samples')} and {option('group')}"
             raise InputError(f"{error.message}. {remedy}") from None
-        return Prepared(plan_for_pvalues(request, "a table of results"), table)
+        return Prepared(plan_for_pvalues(request, "a table of results"), table, matcher)

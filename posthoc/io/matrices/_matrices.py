@@ -13,13 +13,15 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.io._files import Source
-from posthoc.io.matrices._sheets import IN_ORDER, samples_of_files
+from posthoc.io.matrices._proteins import read_proteins
+from posthoc.io.matrices._sample_names import with_sample_names
+from posthoc.io.matrices._sheets import IN_ORDER
 from posthoc.io.text import _columns
 from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import key
+from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
-from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._numbers import is_number
 from posthoc.io.text._table import Table
 
 _GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
@@ -62,13 +64,16 @@ def read_matrix(
         check_choice(samples_in, option("samples_in"), ("rows", "columns"))
     source = Source(path)
     unnamed = isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER  # as from a CLS file
-    names = None if samples is None or unnamed else pd.Index([str(name) for name in samples])
+    names = (
+        None if samples is None or unnamed else pd.Index([composed(str(name)) for name in samples])
+    )
     if source.start.startswith(b"\x93NUMPY"):
         return _read_array(source, names, samples_in)
     frame = _read_table(Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in)
     if samples_in is None:
         samples_in = "columns" if names is None else _orientation(source, frame, names)
     frame = frame.T if samples_in == "columns" else frame
+    frame.index = pd.Index([composed(str(name)) for name in frame.index], dtype=object)
     if not frame.index.is_unique:
         repeated = frame.index[frame.index.duplicated()]
         raise source.error(
@@ -99,7 +104,9 @@ def _read_table(
     table = Table(
         text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
     )
-    header = table.header if samples is None else _with_sample_names(table, samples)
+    header = with_sample_names(table, samples)
+    if gct is None and (proteins := read_proteins(table, header, listed)) is not None:
+        return proteins
     if gct is None:
         ids, data = _split_columns(table, header, listed, samples_in)
     else:
@@ -126,16 +133,6 @@ def _geo_table(text: Text) -> str:
     return "\n" * whole.count("\n", 0, marks[0].end()) + whole[marks[0].end() : marks[1].start()]
 
 
-def _with_sample_names(table: Table, samples: pd.Index) -> list[str]:
-    """The header, in which the path of each sample's reads gives way to its name."""
-    paths = [n for n in table.header if re.search(r"\.(bam|sam|cram)$", n) and n not in samples]
-    found = {p: n for p, n in zip(paths, samples_of_files(paths, samples), strict=True) if n}
-    if found:
-        path, name = next(iter(found.items()))
-        note(f"{table.source.name}: files are matched to samples by name, as {path!r} to {name!r}")
-    return [found.get(name, name) for name in table.header]
-
-
 def _split_columns(
     table: Table, header: list[str], samples: set[str], samples_in: str | None
 ) -> tuple[list[int], list[int]]:
@@ -144,7 +141,9 @@ def _split_columns(
         [key(name) for name in header],
         [j for j, n in enumerate(header) if n not in samples],
     )
-    text = [j for j in others if _is_annotation(table, j)]
+    text = [j for j in others if table.holds_text(j)]
+    if samples_in != "rows" and len(others) < len(header):  # a column of rare marks, as of decoys
+        text += [j for j in others if set(table.peek(j)) <= {""}]
     if samples_in != "rows" and (len(others) < len(header) or not samples):
         about = (*known.ANNOTATION, *known.IDS, *known.SYMBOLS)
         if not samples:  # nothing else tells a column of annotation from a sample of that name
@@ -157,7 +156,7 @@ def _split_columns(
     if numbered and names and not samples.issuperset(table.peek(0)):
         ids, text = names[:1], [*range(numbered), *text]
     elif header[0] in samples or (keys[0] and _are_measurements(table.peek(0))):
-        ids = text[:1]
+        ids = sorted(text, key=lambda j: -len(set(table.peek(j))))[:1]  # not a column of classes
     else:
         ids = [0]
     if ignored := [header[j] or "row numbers" for j in text if j not in ids]:
@@ -167,12 +166,6 @@ def _split_columns(
 
 def _are_measurements(cells: list[str]) -> bool:
     return all(map(is_number, cells)) and not all(cell.isdigit() for cell in cells)
-
-
-def _is_annotation(table: Table, column: int) -> bool:
-    cells = [cell for cell in table.peek(column) if cell not in MISSING]
-    cells = cells[:: 1 + len(cells) // 50]
-    return 2 * sum(map(is_number, cells)) < len(cells)
 
 
 def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:

@@ -14,9 +14,9 @@ from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.io._files import Source
 from posthoc.io.text import _columns
-from posthoc.io.text._column_names import key
+from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._decoding import Format, Text
-from posthoc.io.text._numbers import MISSING
+from posthoc.io.text._numbers import MISSING, is_number
 from posthoc.io.text._programs import SAMPLE_IDS
 from posthoc.io.text._table import Table
 
@@ -56,25 +56,49 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
         note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
     elif text.start.startswith("!Series_"):
         text.replace(_geo_sheet(text))
-    return Table(
-        text,
-        format.decimal,
-        is_header=lambda names: not keys.isdisjoint(map(key, names)),
+    table = Table(
+        text, format.decimal, is_header=lambda names: not keys.isdisjoint(map(key, names))
+    )
+    if _lacks_header(table):
+        note(f"{text.source.name} has no header, so its columns are numbered from 1")
+        table.name_columns()
+    return table
+
+
+def _lacks_header(table: Table) -> bool:
+    """Whether the first row is like the others: it holds a number, or a level of its column."""
+    if any(key(name) in ("", *SAMPLE_IDS, key(IN_ORDER)) for name in table.header):
+        return False
+    return any(
+        name in table.peek(j) or (is_number(name) and table.holds_numbers(j))
+        for j, name in enumerate(table.header)
     )
 
 
-def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]) -> pd.DataFrame:
+def _names_column(table: Table, design: Sequence[int]) -> int:
+    if table.header[0] == "" and not _columns.are_row_numbers(table.peek(0), table.estimate_rows()):
+        return 0
+    if (named := _columns.named(table, SAMPLE_IDS)) is not None:
+        return named
+    distinct = [len(set(table.peek(j))) == len(table.peek(j)) for j in range(len(table.header))]
+    return distinct.index(True) if any(distinct) and (0 in design or table.header[0] == "1") else 0
+
+
+def samples_from(
+    table: Table, sample_column: str | None, numeric: Sequence[int], design: Sequence[int] = ()
+) -> pd.DataFrame:
+    """Rows of one sample, such as its lanes, become one if they agree in the `design` columns."""
     if sample_column is not None:
         ids = table.find(sample_column, option("sample_column"))
     else:
-        ids = _columns.named(table, SAMPLE_IDS) or 0
-        if table.header[0] == "" and not _columns.are_row_numbers(
-            table.peek(0), table.estimate_rows()
-        ):
-            ids = 0
+        ids = _names_column(table, design)
     found = table.read(range(len(table.header)), numeric)
+    found.text = [np.array(list(map(composed, cells)), object) for cells in found.text]
     index = pd.Index(found.text[ids], name=table.header[ids] or None)
-    for bad, fault in ((index == "", "has no name"), (index.duplicated(), "is repeated")):
+    agrees = pd.MultiIndex.from_arrays([index, *(found.text[j] for j in design)]).duplicated()
+    is_repeated = index.duplicated() & ~(agrees & bool(design))
+    repeated = "is repeated" + " with another design" * bool(design)
+    for bad, fault in ((index == "", "has no name"), (is_repeated, repeated)):
         if bad.any():
             raise table.source.error(
                 f"the sample {index[bad][0]!r} {fault}; every row needs a name of its own in "
@@ -89,6 +113,12 @@ def samples_from(table: Table, sample_column: str | None, numeric: Sequence[int]
     for at, j in enumerate(numeric):
         columns[j] = found.numbers[:, at]
     sheet = pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(table.header, axis=1)
+    if not index.is_unique:
+        sheet = sheet[~index.duplicated()]
+        note(
+            f"{table.source.name}: {len(index):,} rows, such as lanes, describe {len(sheet):,} "
+            "samples"
+        )
     return (
         sheet.set_axis(pd.RangeIndex(len(sheet), name=IN_ORDER))
         if index.name == IN_ORDER

@@ -6,6 +6,7 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from posthoc._checks import check_count
 from posthoc._errors import InputError, examples, note, warn
@@ -20,6 +21,7 @@ from posthoc.io.text import _programs as known
 from posthoc.io.text._column_names import key
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._numbers import is_number, parse_number
 from posthoc.io.text._table import Columns, Table
 
 _SHEET_ROWS = 1 << 20
@@ -42,7 +44,35 @@ def open_results(path: PathLike | Source, format: Format, p_column: str | None) 
             return _columns.names_pvalues(names)
         return key(p_column) in map(key, names)
 
-    return Table(Text(as_source(path), format), format.decimal, is_header=is_header)
+    table = Table(Text(as_source(path), format), format.decimal, is_header=is_header)
+    is_data = any(is_number(name) and not name.isdigit() for name in table.header)
+    if is_data and not _columns.names_pvalues(table.header):
+        _name_columns(table, p_column)
+    return table
+
+
+def _name_columns(table: Table, p_column: str | None) -> None:
+    """Of a table without a header. Galaxy writes DESeq2's so, whose columns check each other."""
+    table.name_columns()
+    if p_column is not None:
+        note(f"{table.source.name} has no header, so its columns are numbered from 1")
+        return
+    if len(table.header) == len(known.GALAXY_DESEQ2):
+        cells = [[parse_number(cell, ".") for cell in table.peek(j)] for j in (2, 3, 4, 5)]
+        effect, error, z, p = np.array(cells, float)
+        with np.errstate(all="ignore"):
+            fits = np.isclose(effect / error, z, 0.01, 0.01) & np.isclose(
+                2 * special.ndtr(-abs(z)), p, 0.05, 1e-4
+            )
+        if fits.any() and fits[~np.isnan(p)].mean() > 0.9:
+            note(f"{table.source.name} has no header, and its columns are DESeq2's from Galaxy")
+            table.header = list(known.GALAXY_DESEQ2)
+            return
+    raise table.source.error(
+        "the table has no header. Give the number of its p-values' column, from 1, as "
+        f"{option('p_column')}, and any others as {option('effect_column')} and "
+        f"{option('id_column')}"
+    )
 
 
 def read_results(

@@ -1,6 +1,7 @@
 """What a column's name says: a p-value, its scale, an adjustment, a ratio, and the contrast."""
 
 import re
+import unicodedata
 
 from posthoc.io.text import _programs as known
 
@@ -85,3 +86,8 @@ def ratio_base(name: str) -> str | None:
     if split_effect(name, known.RATIOS):
         return "e"
     return "2" if split_effect(name, known.FOLD_CHANGES) else None
+
+
+def composed(text: str) -> str:
+    """In the one Unicode form, so that an é is equal however it was typed."""
+    return unicodedata.normalize("NFC", text)

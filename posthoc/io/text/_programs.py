@@ -41,6 +41,10 @@ PROGRAMS = [
     Program("GWAS-SSF", "chromosome basepairlocation", "pvalue neglog10pvalue", "beta"),
 ]
 
+GALAXY_DESEQ2 = (
+    "id baseMean log2FoldChange lfcSE stat pvalue padj".split()
+)  # written without a header
+
 # Names that mean the same in any table.
 RAW_P = "p pval pvals pvalue pvalues rawp praw punadj punc prt prz".split()
 EFFECTS = (
@@ -53,7 +57,9 @@ IDS = (
     "id snp rsid variantid snpid markername markerid names gene genes geneid probe probeid feature "
     "featureid name targetid idref ensembl ensemblgeneid entrezid entrez entrezgeneid rownames"
 ).split()
-SYMBOLS = "symbol genesymbol genename genenames proteinids".split()  # often beside the true names
+SYMBOLS = (
+    "symbol genesymbol genename genenames proteinids majorityproteinids".split()
+)  # often beside the true names
 UNNAMED = ["", *"x x1 1 unnamed0 unnamed01 unnamed1 row index level0".split()]
 CHROMOSOMES = "chromosome chr chrom".split()
 POSITIONS = "basepairlocation pos bp genpos position start".split()

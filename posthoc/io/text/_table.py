@@ -14,6 +14,7 @@ from posthoc._errors import examples
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.io.text._column_names import composed
 from posthoc.io.text._decoding import Text
 from posthoc.io.text._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
 from posthoc.io.text._plain_blocks import read_plain
@@ -66,6 +67,7 @@ class Table:
                 else "the file is empty"
             )
         self._layout, self.header = layout, layout.header
+        self._first_row: list[str] = []  # of a table without a header; its cells name columns too
         self._mark_is_given = decimal is not None
         self._mixed = self._grouped = False
         self._end = layout.margin + len(self.header)
@@ -78,15 +80,23 @@ class Table:
 
     def find(self, name: str, flag: str) -> int:
         """The column with this name, in any letter case if none matches exactly."""
-        name = name.strip().lstrip("#")
-        found = [j for j, own in enumerate(self.header) if own == name]
+        name = composed(name.strip().lstrip("#"))
+        found = [j for j, own in enumerate(self.header) if composed(own) == name]
         found = found or [j for j, own in enumerate(self.header) if own.lower() == name.lower()]
+        found = found or [j for j, own in enumerate(self._first_row) if own == name]
         if len(found) != 1:
             raise self.source.error(
                 f"{flag} names {name!r}, but there is {'more than one' if found else 'no'} such "
                 f"column; the columns are {examples(self.header, 20)}"
             )
         return found[0]
+
+    def name_columns(self, names: list[str] | None = None) -> None:
+        """Take the first row for data. The columns get these names, or else their numbers."""
+        layout, self._first_row = self._layout, self.header
+        self.header = names or [str(j + 1) for j in range(len(self.header))]
+        first = (layout.header_line, [""] * layout.margin + layout.header)
+        self._layout = replace(layout, header_line=first[0] - 1, sample=[first, *layout.sample])
 
     def peek(self, column: int) -> list[str]:
         """The column's first cells."""
@@ -103,6 +113,12 @@ class Table:
 
     def holds_numbers(self, column: int) -> bool:
         return any(map(is_number, self.peek(column)))
+
+    def holds_text(self, column: int) -> bool:
+        """Whether most of its first cells that are filled are no numbers."""
+        cells = [cell for cell in self.peek(column) if cell not in MISSING]
+        cells = cells[:: 1 + len(cells) // 50]
+        return 2 * sum(map(is_number, cells)) < len(cells)
 
     def estimate_rows(self) -> int:
         start = self._text.start

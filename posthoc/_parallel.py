@@ -1,0 +1,24 @@
+"""Work on all cores, in order, with few results held at once."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from posthoc._checks import count_jobs
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_MOST_THREADS = 8
+
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    jobs = min(count_jobs(None), _MOST_THREADS)
+    with ThreadPoolExecutor(jobs) as pool:
+        started = (pool.submit(work, item) for item in items)
+        waiting = deque(itertools.islice(started, jobs))
+        while waiting:
+            future = waiting.popleft()
+            waiting.extend(itertools.islice(started, 1))
+            yield future.result()

@@ -1,0 +1,142 @@
+"""From a study's files, of whatever format, to its matrix with named samples."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from posthoc._errors import InputError, examples, note, warn
+from posthoc._remedies import option
+from posthoc.analysis._options import DesignOptions, FileOptions, refuse
+from posthoc.io import (
+    IN_ORDER,
+    Format,
+    Matcher,
+    check_samples,
+    holds_cells,
+    read_cells,
+    read_matrix,
+    read_sample_files,
+    sample_files,
+    samples_of_files,
+)
+from posthoc.neuro._internal import is_image, read_subjects, stem
+from posthoc.samples import (
+    Matrix,
+    as_matrix,
+    length_scaled,
+    one_gene_each,
+    summed_by_gene,
+    with_parts,
+)
+
+SAMPLE = "sample"  # names the column of names, whatever its heading
+_SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
+
+
+def read_measurements(
+    paths: list[Path],
+    samples: pd.Index | None,
+    design: DesignOptions,
+    files: FileOptions,
+    matcher: Matcher,
+) -> Matrix:
+    """`samples` are the names in the sheet, if there is one."""
+    if all(map(is_image, paths)):
+        refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
+        return _named(
+            *read_subjects(paths, design.mask, design.sub_brick, design.mesh), samples, design
+        )
+    refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
+    if len(paths := sample_files(paths)) > 1:
+        refuse(
+            "does not apply to one file a sample", samples_in=design.samples_in, layer=design.layer
+        )
+        return _named(
+            _of_files(paths, design, files, matcher), list(map(str, paths)), samples, design
+        )
+    if holds_cells(paths[0]):
+        refuse("does not apply to this format", samples_in=design.samples_in)
+        X = read_cells(paths[0], design.layer)
+        if samples is not None and X.samples is not None and samples.name != IN_ORDER:
+            check_samples(str(paths[0]), X.samples, samples, design.only_listed)
+        return X
+    refuse("applies only to .h5ad files", layer=design.layer)
+    options = {"samples_in": design.samples_in, "only_listed": design.only_listed, **vars(files)}
+    return as_matrix(read_matrix(paths[0], samples, **options))
+
+
+def _of_files(
+    paths: list[Path], design: DesignOptions, files: FileOptions, matcher: Matcher
+) -> Matrix:
+    found = read_sample_files(paths, Format(**vars(files)))
+    values, X = found.values, Matrix(found.values[..., 0], labels=found.rows)
+    if values.shape[2] == 1:
+        return X
+    if found.are_transcripts and matcher.id_map is not None:
+        pairs = matcher.genes(found.rows.to_numpy(object))
+        gene, said = one_gene_each(len(found.rows), *pairs, "the sum of its transcripts")
+        codes, genes = pd.factorize(gene)
+        values = summed_by_gene(values[:, gene.index], codes)
+        X = X.leaving_out(said).after(
+            "Transcripts were summed by gene.", labels=genes.rename("gene"), is_by_gene=True
+        )
+    elif found.are_transcripts:
+        note(f"each transcript is a hypothesis; {option('id_map')} with their genes sums them")
+    if design.values == "counts":  # as for 3′ libraries, whose counts do not grow with length
+        return replace(X, data=values[..., 0])
+    step = "Estimated counts were scaled to each row's mean effective length (lengthScaledTPM)."
+    return X.after(step, data=length_scaled(values), kind="estimated-counts")
+
+
+def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: DesignOptions) -> Matrix:
+    """Files are matched to the sheet by name, and the maps of a 4D image by order."""
+    if len(files) == X.shape[0]:
+        X = replace(X, sheet=with_parts(pd.DataFrame(index=range(len(files))), files, "path"))
+    if samples is None:
+        return X
+    if len(files) == X.shape[0] and samples.name != IN_ORDER:
+        return replace(X, samples=_names(files, samples, design))
+    if len(samples) != X.shape[0]:
+        raise InputError(f"there are {X.shape[0]} maps, but {len(samples)} samples in the sheet")
+    note("the maps are taken in the order of the sample sheet")
+    return replace(X, samples=samples)
+
+
+def _subject(file: str) -> str | None:
+    found = _SUBJECT.findall(Path(file).as_posix())
+    return found[-1] if found else None
+
+
+def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Index:
+    """By the path, the name with any ending or none, its start, its folder or its BIDS subject."""
+    by_stem = {stem(name): name for name in samples if Path(name).name == name}
+    names = []
+    for file, start in zip(files, samples_of_files(files, samples), strict=True):
+        other_half = str(Path(file).with_suffix(".img" if file.endswith(".hdr") else ".hdr"))
+        subject = _subject(file)
+        options = (file, other_half, by_stem.get(stem(file)), start, f"sub-{subject}", subject)
+        names.append(next((name for name in options if name is not None and name in samples), None))
+    if not any(names):
+        raise InputError(
+            f"the sample sheet ({examples(samples, 3)}) must name each file by its name, "
+            f"such as {Path(files[0]).name!r}, or by its folder or subject; "
+            f"{option('sample_column')} picks its column"
+        )
+    unknown = [file for file, name in zip(files, names, strict=True) if name is None]
+    if unknown and not design.only_listed:
+        raise InputError(
+            f"the files {examples(unknown)} are missing from the sample sheet; "
+            f"{option('only_listed', True)} leaves them out"
+        )
+    matched = pd.Index([name or file for file, name in zip(files, names, strict=True)])
+    if not (matched.is_unique or design.pseudobulk):
+        raise InputError(
+            f"several files match {examples(matched[matched.duplicated()].unique())} in the "
+            "sample sheet; give one a sample, list their paths in it, or merge them with "
+            + option("pseudobulk", str(samples.name or SAMPLE))
+        )
+    if len(absent := samples.difference(matched)):
+        warn(f"the sample sheet lists {examples(absent)}, of which there is no file")
+    return matched

@@ -1,0 +1,56 @@
+"""The protein tables of MaxQuant and DIA-NN."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import note
+from posthoc.io.matrices._sample_names import intensity_columns
+from posthoc.io.text import _columns
+from posthoc.io.text import _programs as known
+from posthoc.io.text._column_names import key
+from posthoc.io.text._table import Table
+
+_IDS = "proteinids majorityproteinids proteingroup".split()
+_MARKS = "reverse decoy potentialcontaminant contaminant onlyidentifiedbysite".split()
+_NOT_SAMPLES = "nsequences nproteotypicsequences".split()  # DIA-NN's columns of numbers
+_NO_PROTEIN = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")
+
+
+def read_proteins(table: Table, header: list[str], samples: set[str]) -> pd.DataFrame | None:
+    """Proteins × samples, without decoys and contaminants; None for another kind of table."""
+    ids = _columns.named(table, _IDS)
+    if ids is None or not (data := _data_columns(table, header, samples)):
+        return None
+    marks = [j for j, name in enumerate(table.header) if key(name) in _MARKS]
+    found = table.read([ids, *marks], data)
+    is_false = np.array([bool(_NO_PROTEIN.match(name)) for name in found.text[0]])
+    for cells in found.text[1:]:
+        is_false |= cells == "+"
+    if is_false.any():
+        note(
+            f"{table.source.name}: {is_false.sum():,} decoys, contaminants and proteins known only "
+            "by a site are left out"
+        )
+    return pd.DataFrame(
+        found.numbers[~is_false], found.text[0][~is_false], [header[j] for j in data]
+    )
+
+
+def _data_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:
+    """All of one kind, so that a sample which the sheet lacks is noticed."""
+    listed = {own for own, name in zip(table.header, header, strict=True) if name in samples}
+    for columns in intensity_columns(table.header):
+        if not samples or listed & columns.keys():
+            return [j for j, name in enumerate(table.header) if name in columns]
+    return [
+        j
+        for j, name in enumerate(table.header)
+        if name in listed
+        or (
+            key(name) not in (*_IDS, *_NOT_SAMPLES, *known.UNNAMED, *known.ANNOTATION, "id")
+            and not table.holds_text(j)
+            and table.holds_numbers(j)
+        )
+    ]

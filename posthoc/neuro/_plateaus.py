@@ -1,0 +1,65 @@
+"""Values that fill a part of a map without measuring anything there."""
+
+import numpy as np
+
+from posthoc._errors import warn
+from posthoc._types import Array
+from posthoc.neuro._maps import Maps
+
+_LEAST_PLATEAU = 20  # times as many places as the next most common value has
+_LEAST_RISE = 0.5  # of a saturated peak's height, which many places beside it reach
+_LEAST_HIGH = 0.2  # the share of those
+
+
+def fill_values(values: Array) -> list[float]:
+    """The point masses among these values: 0 if it is one, and any other plateau."""
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    zeros, others = counts[distinct == 0].sum(), np.sort(counts[distinct != 0])
+    if len(others) < 20:  # classes or scores, of which 0 is one
+        return []
+    usual = others[-2]
+    is_continuous = len(others) > 0.9 * others[:-1].sum()
+    found = [0.0] * bool(zeros > (0 if is_continuous else 3 * usual))
+    if others[-1] >= (_LEAST_PLATEAU / 2 if is_continuous else _LEAST_PLATEAU) * usual:
+        found.append(float(distinct[(counts == others[-1]) & (distinct != 0)][0]))
+    return found
+
+
+def measured_places(maps: Maps, inside: Array, heights: Array) -> Array:
+    """Of a statistic map: the mask without its plateaus. `heights` rise with significance.
+
+    A program that cannot fit a voxel may write one value for all such, even an infinite one. A
+    peak that it clips looks the same, but the map rises towards it.
+    """
+    values = maps.single
+    plateaus = [value for value in fill_values(values[inside]) if value != 0]
+    kept = inside.copy()
+    for value in (*plateaus, np.inf, -np.inf):
+        flat = inside & (values == value)
+        if flat.any() and heights[flat].max() > 1:
+            kept[flat] = _are_peaks(flat, inside & np.isfinite(heights) & ~flat, heights)[flat]
+    if lost := np.count_nonzero(inside & ~kept):
+        value = values[inside & ~kept][0]
+        warn(
+            f"{lost:,} {maps.layout.unit} of {maps.name} hold one value, {value:.4g}, with no rise "
+            "towards it. Such a plateau is no data, as where the scans had no coverage, and is "
+            "left out"
+        )
+    return kept
+
+
+def _are_peaks(flat: Array, others: Array, heights: Array) -> Array:
+    """Which of the `flat` places are clipped peaks: none is higher, and the map comes close."""
+    own, top = heights[flat].max(), heights[others].max(initial=0)
+    if own < top:
+        return np.zeros_like(flat)
+    is_high = others & (heights > max(_LEAST_RISE * min(own, max(top, 5)), 2))
+    if flat.ndim != 3:  # with no neighbours at hand, more must be high than noise explains
+        is_near = is_high & (heights > 0.8 * min(own, max(top, 5)))
+        return flat & (is_near.sum() >= 0.1 * flat.sum())
+    from scipy import ndimage
+
+    parts, count = ndimage.label(flat)
+    beside = ndimage.grey_dilation(parts, footprint=ndimage.generate_binary_structure(3, 1))
+    rims, high = (np.bincount(beside[each], minlength=count + 1) for each in (others, is_high))
+    return (high > _LEAST_HIGH * rims)[parts]

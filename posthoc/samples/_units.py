@@ -1,0 +1,215 @@
+"""Samples that are not independent: several of one unit, or a series in time.
+
+A column of the sheet, the same crossed with the groups, or a part of the samples' names may be a
+unit. It is in doubt if the tested variable lies mostly between its levels, and the data agree: in
+the typical hypothesis its F statistic, beyond the model, is well above that of the F law.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, doubt
+from posthoc.samples._matrix import Matrix, level_codes, varying_rows
+from posthoc.samples._model import Model
+
+_TOKEN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
+_MOST_PARTS = 6
+_MOST_GROUPS = 12
+_PLAIN_RATIO = 1.35  # subtypes and ages of separate patients give 0.95 to 1.2
+_PLAIN_RATIO_OF_FEW = 4  # where there are too few ways to shuffle for a test
+_CHANCE = 0.004  # of a false alarm, over all candidates
+_MOST_SHUFFLES = 3000
+_PLAIN_LAG = 0.25  # correlation of each sample with the next
+
+
+def name_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
+    """The parts of the names that some share, alone and with all before them: `stem`1, 2, …"""
+    tokens = pd.DataFrame([_TOKEN.findall(str(name)) for name in names]).fillna("")
+    tokens = tokens.loc[:, tokens.nunique() > 1]
+    found: dict[bytes, pd.Series] = {}
+    start = None
+    for _, own in tokens.items():
+        start = own if start is None else start + "_" + own
+        for part in (start, own):
+            if not part.is_unique and len(found) < _MOST_PARTS:
+                found.setdefault(level_codes(part).tobytes(), part)
+    parts = {f"{stem}{k}": part for k, part in enumerate(found.values(), 1)}
+    return pd.DataFrame(parts, tokens.index)
+
+
+def with_parts(sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
+    """The sheet, with those parts as further columns."""
+    parts = name_parts(names, stem)
+    return sheet.assign(**{n: part.to_numpy() for n, part in parts.items() if n not in sheet})
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """`residuals` is samples × hypotheses; `basis` is samples × the model's orthonormal columns."""
+
+    residuals: Array
+    basis: Array
+    df: int
+
+    def gain(self, levels: Array) -> tuple[Array, int]:
+        """The sum of squares that a constant for each level adds to the model, and its degrees."""
+        from scipy import sparse
+
+        n, weights = len(levels), np.bincount(levels)[levels] ** -0.5
+        members = sparse.csc_array((weights, levels, np.arange(n + 1)))
+        sums = members @ self.residuals
+        # Where the levels overlap the model, what is left of them is shorter, and counts for more.
+        directions, overlaps, _ = np.linalg.svd(members @ self.basis, full_matrices=False)
+        is_new = overlaps < 1 - 1e-9
+        more = (1 / (1 - overlaps[is_new] ** 2) - 1) @ (directions[:, is_new].T @ sums) ** 2
+        return (sums**2).sum(axis=0) + more, len(sums) - int((~is_new).sum())
+
+    def median_f(self, levels: Array, beyond: tuple[Array | float, int]) -> tuple[float, int, int]:
+        """Over the hypotheses, with its degrees of freedom. The gain `beyond` is not counted."""
+        gain, df = self.gain(levels)
+        df1, df2 = df - beyond[1], self.df - df
+        if df1 < 1 or df2 < 2:
+            return 0.0, 1, 1
+        left = np.maximum(1 - gain, 1e-12)
+        return float(np.median((gain - beyond[0]) / left)) * df2 / df1, df1, df2
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    name: str
+    example: object
+    levels: Array  # of each sample, from 0
+    main: Array | None = None  # for a column crossed with the groups, its own levels
+
+
+def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
+    fit = _fit(matrix, model)
+    if fit is None:
+        return ()
+    few = model.groups is not None and model.groups.max() < min(_MOST_GROUPS, matrix.shape[0] / 2)
+    groups = model.groups if few and model.groups is not None else np.zeros(matrix.shape[0], int)
+    candidates = list(_candidates(matrix, model, groups))
+    chance = _CHANCE / max(len(candidates), 1)
+    found = [(c, r) for c in candidates if (r := _ratio(fit, c, groups, chance)) is not None]
+    if not found:
+        return _serial(fit, model)
+    # Merging by the coarsest unit mends the finer ones too.
+    unit, ratio = min(found, key=lambda each: each[0].levels.max())
+    count, is_part = int(unit.levels.max()) + 1, re.fullmatch(r"(name|path)\d", unit.name)
+    what = repr(unit.name) + (
+        f", the part {unit.example!r} of the {is_part[1]}s," if is_part else ""
+    )
+    how = "is nested in the group" if unit.main is None else "repeats within the groups"
+    text = (
+        f"{what} {how if groups.any() else 'repeats'}, with about "
+        f"{np.median(np.bincount(unit.levels)):,.0f} rows each, and its levels differ {ratio:.3g} "
+        "times as much as chance has it. Rows of one unit are not independent samples, and its "
+        f"own effect would count as discoveries: there are {count:,} samples, not "
+        f"{len(groups):,}. Merge them with {option('pseudobulk', unit.name)}"
+    )
+    return (doubt(text),)
+
+
+def _fit(matrix: Matrix, model: Model) -> _Fit | None:
+    residuals = model.residuals(varying_rows(matrix.filled_probe))
+    lengths = np.linalg.norm(residuals, axis=1)
+    if model.df < 3 or not (lengths > 1e-9).any():
+        return None
+    residuals = residuals[lengths > 1e-9] / lengths[lengths > 1e-9, None]
+    basis = model.basis.T
+    if model.has_constant:
+        in_block = model.blocks[:, None] == np.arange(model.blocks.max() + 1)
+        basis = np.hstack([basis, in_block / np.sqrt(in_block.sum(axis=0))])
+    return _Fit(np.ascontiguousarray(residuals.T), basis, model.df)
+
+
+def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candidate]:
+    n, sheet = matrix.shape[0], matrix.sheet
+    sheet = pd.DataFrame(index=range(n)) if sheet is None else sheet
+    if matrix.samples is not None and "name1" not in sheet:
+        sheet = with_parts(sheet, matrix.samples, "name")
+    seen = set()
+    for name, values in sheet.items():
+        own = level_codes(values)
+        if 2 * (own < 0).sum() > n:
+            continue
+        own = pd.factorize(np.where(own < 0, n + np.arange(n), own))[
+            0
+        ]  # a gap is a unit of its own
+        crossed = pd.factorize(own * n + groups)[0]
+        is_between = _lies_between(model, own)
+        levels = own if is_between else crossed
+        if levels.tobytes() not in seen and _could_be_units(levels, groups):
+            seen.add(levels.tobytes())
+            if is_between or groups.any():
+                yield _Candidate(str(name), values.iloc[0], levels, None if is_between else own)
+
+
+def _lies_between(model: Model, levels: Array) -> bool:
+    """Whether most of the tested variable does, and more than so many levels get by chance."""
+    sizes, tested = np.bincount(levels), model.basis[: model.n_tested]
+    share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
+    return bool(share > 0.5 and 1 - share < 0.7 * (1 - len(sizes) / len(levels)))
+
+
+def _could_be_units(levels: Array, groups: Array) -> bool:
+    """Some levels repeat, and none is most of its group, as a mark of quality is."""
+    sizes = np.bincount(levels)
+    return bool((sizes > 1).sum() > 1 and sizes @ sizes < 0.7 * (np.bincount(groups) ** 2).sum())
+
+
+def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> float | None:
+    """The median F over that of its law, if that is plainly high."""
+
+    def statistic(order: Array) -> tuple[float, int, int]:
+        main = candidate.main
+        return fit.median_f(
+            candidate.levels[order], (0.0, 0) if main is None else fit.gain(main[order])
+        )
+
+    order = np.arange(len(groups))
+    observed, df1, df2 = statistic(order)
+    ratio = observed / special.fdtri(df1, df2, 0.5)
+    if ratio < _PLAIN_RATIO:
+        return None
+    if special.fdtrc(df1, df2, observed) < chance / 4:  # even if all hypotheses were one
+        return ratio
+    # Hypotheses vary together, so the median is unsteady; shuffles within the groups show how much.
+    rng, members = np.random.default_rng(0), [order[groups == g] for g in np.unique(groups)]
+    shuffled = []
+    for done in range(1, min(round(1 / chance), _MOST_SHUFFLES)):
+        for own in members:
+            order[own] = rng.permutation(own)
+        shuffled.append(statistic(order)[0])
+        if shuffled[-1] > observed * (1 + 1e-9):
+            return None
+        if done == 100 and observed - np.mean(shuffled) > 8 * np.std(shuffled):
+            break
+    is_few = np.mean(np.array(shuffled) > observed * (1 - 1e-9)) > 0.02
+    return None if is_few and ratio < _PLAIN_RATIO_OF_FEW else ratio
+
+
+def _serial(fit: _Fit, model: Model) -> Caveats:
+    """Each sample resembles the next, and so does the tested variable."""
+    n, tested = len(fit.residuals), model.basis[0]
+    lag = float(np.median((fit.residuals[1:] * fit.residuals[:-1]).sum(axis=0)))
+    if lag < _PLAIN_LAG or tested[1:] @ tested[:-1] < 0.3:
+        return ()
+    rng = np.random.default_rng(0)
+    shuffles = (fit.residuals[rng.permutation(n)] for _ in range(40))
+    by_chance = [np.median((each[1:] * each[:-1]).sum(axis=0)) for each in shuffles]
+    if lag < np.mean(by_chance) + 4 * np.std(by_chance):
+        return ()
+    text = (
+        f"each sample resembles the next (correlation {lag:.2f}), as in a time series or repeats "
+        "of one unit. Such samples are not independent: give one for each subject, or name the "
+        f"subjects in the sheet and merge them with {option('pseudobulk')}"
+    )
+    return (doubt(text),)

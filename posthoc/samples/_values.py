@@ -1,0 +1,149 @@
+"""What the values are, judged by the values; and those among them that measure nothing."""
+
+import numpy as np
+from scipy import special
+
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, doubt
+from posthoc.samples._matrix import Matrix, varying_rows
+
+VALUE_KINDS = {
+    "counts": "counts",
+    "estimated-counts": "estimated counts",
+    "intensities": "intensities",
+    "tpm": "abundances that are not logged, such as TPM",
+    "log": "a log scale, or other measurements",
+}
+COUNTED = ("counts", "estimated-counts")
+
+_LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
+_LEAST_INTENSITY = 200  # counts have no gap between 0 and this
+_TYPICAL_INTENSITY = 1e5
+_CHANCE = 0.002
+_FAINT = 0.1  # of the typical magnitude
+
+
+def are_counts(matrix: Matrix) -> bool:
+    """Whether the values could be counts: whole numbers, none negative, and not of a brain."""
+    if matrix.kind is not None or matrix.geometry is not None:
+        return matrix.kind in COUNTED
+    values = matrix.probe
+    return bool(values.size and values.min() >= 0 and (values == np.floor(values)).all())
+
+
+def kind_of(matrix: Matrix) -> str:
+    """One of `VALUE_KINDS`: what is known of the values, or else what they look like."""
+    if matrix.kind is not None:
+        return matrix.kind
+    every = matrix.probe_with_gaps
+    positive = every[np.isfinite(every) & (every > 0)]
+    if matrix.geometry is not None or (every < 0).any() or not positive.size:
+        return "log"
+    has_gaps = (~(every > 0)).any(axis=1).mean() > 0.02
+    is_wide = positive.max() > max(1000, 20 * np.quantile(positive, 0.1))
+    if is_wide and (
+        np.median(positive) > _TYPICAL_INTENSITY
+        or (has_gaps and np.quantile(positive, 0.01) > _LEAST_INTENSITY)
+    ):
+        return "intensities"
+    whole = (positive == np.floor(positive)).mean()
+    if whole == 1:
+        return "counts" if positive.max() >= _LEAST_TOP_COUNT else "log"
+    if not is_wide:
+        return "log"
+    # A gene that shares no read with another keeps a whole count; rounding gives at most a tenth.
+    return "estimated-counts" if whole > 0.15 or _unequal_depth(matrix, 1.4) else "tpm"
+
+
+def _unequal_depth(matrix: Matrix, ratio: float) -> tuple[float, float] | None:
+    """The least and the largest total, if the values rise and fall together as depth makes them."""
+    n, values = matrix.shape[0], varying_rows(matrix.probe)
+    if len(values) < 2:
+        return None
+    scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
+    if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:
+        return None
+    tiles = matrix.tiles(np.arange(matrix.shape[1]))
+    totals = np.sum([np.nansum(matrix.read(columns), axis=0) for columns in tiles], axis=0)
+    return (totals.min(), totals.max()) if totals.max() >= ratio * totals.min() else None
+
+
+def point_mass(matrix: Matrix) -> float | None:
+    """A value that many entries share, far from all the others: it stands for "not measured"."""
+    every = matrix.probe_with_gaps
+    known = every[np.isfinite(every)]
+    if matrix.geometry is not None or not known.size:
+        return None
+    if (kind := kind_of(matrix)) != "log":
+        return 0.0 if kind == "intensities" and (known == 0).any() else None
+    for value in dict.fromkeys([known.min(), 0.0]):
+        others = np.ma.masked_invalid(np.where(every == value, np.nan, every))
+        if (known == value).sum() < max(3, 0.002 * known.size) or len(np.unique(known)) < 20:
+            continue
+        spread = np.ma.median(others.std(axis=1)[others.count(axis=1) > 1])
+        if np.quantile(np.abs(others.compressed() - value), 0.01) > 6 * spread > 0:
+            return float(value)
+    return None
+
+
+def point_mass_doubts(matrix: Matrix) -> Caveats:
+    if (value := point_mass(matrix)) is None or matrix.kind == "log":
+        return ()
+    kind = kind_of(matrix)
+    text = (
+        f"many values are exactly {value:g}, far from all others, as "
+        f"{'intensities that were' if kind == 'intensities' else 'those that were'} not measured "
+        f"are written. Tested as values, they give false discoveries: make them NaN, or give "
+        f"{option('values', kind)}"
+    )
+    return (doubt(text),)
+
+
+def value_doubts(matrix: Matrix) -> Caveats:
+    """Values that cannot be compared between samples as they stand."""
+    if found := point_mass_doubts(matrix):
+        return found
+    kind = kind_of(matrix)
+    if matrix.kind == "log" or not (are_counts(matrix) or kind in (*COUNTED, "intensities")):
+        return ()
+    totals = _unequal_depth(matrix, 1.05 if are_counts(matrix) else 1.4)
+    if totals is None:
+        return ()
+    what, remedy = "raw counts", f"with log_cpm ({option('log_cpm', True)})"
+    if kind == "intensities":
+        what, remedy = "raw intensities", f"and take logs ({option('values', kind)})"
+    text = (
+        f"the data look like {what}, with totals from {totals[0]:,.0f} to {totals[1]:,.0f} a "
+        "sample. Tested as they stand, a difference in depth counts as a discovery: normalise "
+        f"them {remedy}"
+    )
+    return (doubt(text),)
+
+
+def one_signed(matrix: Matrix) -> Caveats:
+    """For a test of the mean against 0: values that 0 is no null for."""
+    values = varying = (
+        matrix.probe[np.ptp(matrix.probe, axis=1) > 0] if len(matrix.probe) else matrix.probe
+    )
+    if len(varying) < 20 or values.min() < 0 < values.max():
+        return ()
+    text = (
+        f"all values lie on one side of 0, around {np.median(values):.3g}, as accuracies, ratios "
+        "and raw signal do, so every mean differs from 0 without any effect. Give what they are "
+        f"by chance as {option('null_value')}, such as 0.5 for an accuracy among two"
+    )
+    return (doubt(text),)
+
+
+def faint_columns(matrix: Matrix) -> Array:
+    """Of subjects' maps, the places whose values are tiny, as they are outside the brain."""
+    sizes = np.zeros(matrix.shape[1])
+    if matrix.geometry is None:
+        return sizes > 0
+
+    def measure(columns: Array, values: Array) -> None:
+        sizes[columns] = np.sort(np.abs(values), axis=1)[:, values.shape[1] // 2]
+
+    matrix.for_each_tile(measure)
+    return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))
