@@ -7,6 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
     from posthoc.calibration._closed_testing import accepted_scale, closed_testing
+    from posthoc.calibration._effect_bounds import effect_bounds, errors_of
     from posthoc.calibration._inequalities import (
         ANY_DEPENDENCE,
         INDEPENDENCE,

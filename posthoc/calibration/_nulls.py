@@ -213,8 +213,13 @@ def null_draws(
     rng: Seed,
     n_jobs: int | None = None,
     client: "Client | None" = None,
+    *,
+    of_errors: bool = False,
 ) -> NullDraws:
-    """The given transformations; else the whole group if it is small enough; else a sample."""
+    """The given transformations; else the whole group if it is small enough; else a sample.
+
+    With `of_errors` they act on the data less their fitted effects.
+    """
     size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
     null, hypotheses, jobs = null_of(test), hypotheses_from(test), count_jobs(n_jobs)
     if not isinstance(null, Permuted):
@@ -232,7 +237,7 @@ def null_draws(
         rows = null.group.everything()
     else:
         rows = null.group.draw(np.random.default_rng(seed), size)
-    draws = PermutedDraws(null, hypotheses.m, rows, jobs, client)
+    draws = PermutedDraws(null.of_errors() if of_errors else null, hypotheses.m, rows, jobs, client)
     draws.seed = None if complete or permutations is not None else seed
     draws.complete = complete
     return draws

@@ -6,6 +6,7 @@ from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
     from posthoc.families._access import (
+        bound_words,
         caps_of,
         confidence_of,
         constraints_of,
@@ -14,12 +15,11 @@ if TYPE_CHECKING:
         facts_of,
         guarantee_of,
         least_true,
-        remade_by,
         route_of,
         with_geometry,
         with_ladder,
     )
-    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily
+    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
     from posthoc.families._bound import Bound
     from posthoc.families._closed import (
         ClosedTestingFamily,
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         check_enumerable,
     )
     from posthoc.families._combined import CombinedFamily, combine
+    from posthoc.families._effects import EffectBounds, claim_words, pack_effects, unpack_effects
     from posthoc.families._fixed import (
         TIME_LIMIT,
         FixedFamily,

@@ -1,19 +1,20 @@
 """What the other packages may know of a family, beyond what users may."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
+from posthoc._inputs import SetLike
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
+from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee, Route, confidence_words, percent
 from posthoc.families._threshold import Ladder, ThresholdFamily
-from posthoc.hypotheses import Geometry, Regions, Sets, with_caveats
+from posthoc.hypotheses import Geometry, Regions, Sets, StandardErrors, with_caveats
 
-Family = TypeVar("Family", bound=ReferenceFamily)
+Bounds = TypeVar("Bounds", bound=ReferenceFamily | EffectBounds)
 
 
 def guarantee_of(family: ReferenceFamily) -> Guarantee:
@@ -41,22 +42,21 @@ def caps_of(family: ReferenceFamily) -> Array | None:
     return family._caps if isinstance(family, ThresholdFamily) else None
 
 
-def with_geometry(family: ReferenceFamily, geometry: Geometry) -> ReferenceFamily:
+def with_geometry(bounds: Bounds, geometry: Geometry) -> Bounds:
     """The same bounds, with more known of where the hypotheses lie."""
-    placed = copy(family)
-    placed._hypotheses = replace(family._hypotheses, geometry=geometry)
+    placed = copy(bounds)
+    placed._hypotheses = replace(bounds._hypotheses, geometry=geometry)
     return placed
+
+
+def parts_of_effects(effects: EffectBounds) -> tuple[StandardErrors, Array]:
+    """The errors, and the largest p-value in each region."""
+    return effects._errors, effects._limits(effects._thresholds)
 
 
 def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
     """The family by the same method at α = 0.5, if that is known."""
     return family._estimate
-
-
-def remade_by(remake: Callable[[float], ReferenceFamily], family: Family) -> Family:
-    """Tell a new family how it is made at another level."""
-    family._remake = remake
-    return family
 
 
 def with_ladder(family: ThresholdFamily, ladder: Ladder) -> ThresholdFamily:
@@ -80,3 +80,13 @@ def confidence_of(family: ReferenceFamily) -> str:
     if route.excess is None:
         return words
     return f"{words} ({route.name} erred in up to {percent(route.excess)} of real null studies)"
+
+
+def bound_words(family: ReferenceFamily, S: SetLike) -> str:
+    """A bound as a sentence that says what is certified."""
+    bound, claim = family.bound(S), family._guarantee.claim
+    return (
+        str(bound)
+        if claim is None
+        else f"at least {bound.min_true:,} of {bound.size:,} effects are {claim}"
+    )

@@ -4,7 +4,7 @@ import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -49,7 +49,7 @@ class ReferenceFamily(Carrier, ABC):
     def __init__(self, hypotheses: Hypotheses, guarantee: Guarantee) -> None:
         super().__init__(hypotheses)
         self._guarantee = guarantee
-        self._remake: Callable[[float], ReferenceFamily] | None = None  # at another level
+        self._remake: Callable[[float], ReferenceFamily | None] | None = None  # at another level
 
     @cached_property
     def _estimate(self) -> "ReferenceFamily | None":
@@ -298,3 +298,12 @@ class ReferenceFamily(Carrier, ABC):
             for name, value in self._facts().items()
         )
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+
+
+Family = TypeVar("Family", bound=ReferenceFamily)
+
+
+def remade_by(remake: Callable[[float], ReferenceFamily | None], family: Family) -> Family:
+    """Tell a new family how it is made at another level, from what it holds anyway."""
+    family._remake = remake
+    return family

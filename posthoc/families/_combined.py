@@ -33,6 +33,7 @@ class CombinedFamily(ReferenceFamily):
             "; and ".join(assumptions),
             random.seed,
             random.n_permutations,
+            claim=a._guarantee.claim,
         )
         super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
         self._parts = a, b
@@ -196,6 +197,10 @@ def combine(
     for family in (a, b):
         if not isinstance(family, ReferenceFamily):
             raise InputError(f"combine needs two families; got {type(family).__name__}")
+    if a._guarantee.claim != b._guarantee.claim:
+        raise InputError(
+            "combine needs two families that certify the same: sides and sizes differ here"
+        )
     if a.alpha + b.alpha >= 1:
         raise InputError(f"the levels add up to {a.alpha + b.alpha:g}, which guarantees nothing")
     _check_same_order(a._hypotheses.pvalues, b._hypotheses.pvalues)

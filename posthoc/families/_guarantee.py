@@ -6,15 +6,15 @@ from functools import cache
 from importlib import resources
 from typing import Literal, TypeAlias, get_args
 
-from posthoc.hypotheses import LAYOUTS, TESTS, Origin
+from posthoc.hypotheses import LAYOUTS, TESTS, Meta, Origin, check
 
 Firmness: TypeAlias = Literal["exact", "approximate", "as valid as its p-values"]
 FIRMNESS: tuple[Firmness, ...] = get_args(Firmness)  # the firmest first
 EXACT, APPROXIMATE, AS_ITS_PVALUES = FIRMNESS
 
-# How the thresholds came about: by draws from the null, in closed form, or by a rule that needs
-# independent p-values.
-Way: TypeAlias = Literal["drawn", "closed", "independent"]
+# How the thresholds came about: by draws from the null, by draws of the residuals, in closed form,
+# or by a rule that needs independent p-values.
+Way: TypeAlias = Literal["drawn", "residuals", "closed", "independent"]
 
 MEASURED_AT = 0.05
 _SAMPLES = "Given the samples themselves, analyze permutes them, which is firmer."
@@ -38,6 +38,7 @@ class Guarantee:
     n_permutations: int | None = None
     lambda_: float | None = None
     way: Way = "closed"
+    claim: str | None = None  # what a true discovery is, if more than not null, such as "up"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Route:
         test = self.origin.test
         if test == "discrete":
             return EXACT
+        if self.way == "residuals":
+            return APPROXIMATE
         if self.way != "drawn" or test == "given":
             return AS_ITS_PVALUES
         return EXACT if test in ("t", "rank") else APPROXIMATE
@@ -60,20 +63,27 @@ class Route:
     def name(self) -> str:
         if self.way == "independent":
             return "rules that need independence"
+        if self.way == "residuals":
+            return "calibrations on residuals"
         way = "calibration of" if self.way == "drawn" else "closed forms on"
         layout = f" with {LAYOUTS[self.origin.layout]}" if self.origin.layout else ""
         return f"{way} {TESTS[self.origin.test]}{layout}"
 
     @property
+    def key(self) -> tuple[str, str, str]:
+        """In the table of measured rates."""
+        is_any_test = self.way in ("independent", "residuals")
+        return (self.way, "", "") if is_any_test else (self.way, *self.origin)
+
+    @property
     def allowed_rate(self) -> float:
         """Above this, at α = 5%, a route is named in its headline."""
-        return MEASURED_AT * (2 if self.origin.layout == "two" else 1.5)
+        return MEASURED_AT * (2 if self.origin.layout in ("bare", "two") else 1.5)
 
     @property
     def rates(self) -> tuple[float, float] | None:
         """The least and the most that it erred, over the sources of real noise."""
-        key = ("", "") if self.way == "independent" else tuple(self.origin)
-        return _measured().get((self.way, *key))
+        return _measured().get(self.key)
 
     @property
     def excess(self) -> float | None:
@@ -87,7 +97,11 @@ class Route:
         if self.firmness == EXACT:
             return None
         if self.rates is None:  # we cannot know what made them, so all that we tried counts
-            like = [r for (way, *_), r in _measured().items() if way == self.way]
+            like = [
+                r
+                for (way, *_), r in _measured().items()
+                if (way == "closed") == (self.way == "closed") and way != "independent"
+            ]
             low, high = min(r[0] for r in like), max(r[1] for r in like)
             what = "closed forms" if self.way == "closed" else "calibrations"
         else:
@@ -101,9 +115,11 @@ class Route:
         test, layout = self.origin
         if self.way == "independent":
             return "Holm's rule holds under any dependence."
+        if self.way == "residuals":
+            return None
         if self.way == "drawn":
             return "Without moderation or covariates it is exact." if test == "moderated" else None
-        if layout in ("two", "few") and test != "cautious":
+        if layout in ("bare", "two", "few") and test != "cautious":
             return "The cautious test is firmer."
         return _FIRMER.get(test, _PERMUTATION)
 
@@ -130,3 +146,9 @@ def confidence_words(alpha: float, route: Route) -> str:
         APPROXIMATE: f"about {level}",
         AS_ITS_PVALUES: f"{level} if the p-values are valid",
     }[route.firmness]
+
+
+def unpack_guarantee(meta: Meta) -> Guarantee:
+    guarantee = Guarantee(**{name: meta[name] for name in Guarantee.__dataclass_fields__})
+    check(0 < guarantee.alpha < 1 and guarantee.way in get_args(Way), "the level")
+    return guarantee

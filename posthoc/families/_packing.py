@@ -1,13 +1,13 @@
 """Families as the parts of a saved file. Each class packs what is its own."""
 
 from dataclasses import asdict
-from typing import Any, get_args
+from typing import Any
 
 from posthoc.families._base import ReferenceFamily
 from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily
-from posthoc.families._guarantee import Guarantee, Way
+from posthoc.families._guarantee import unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
     Hypotheses,
@@ -65,9 +65,7 @@ def _unpack(meta: Meta, members: Members, known: Hypotheses | None) -> Reference
         parts = enumerate(meta["parts"])
         a, b = (_unpack(part, members.under(f"{k}/"), known) for k, part in parts)
         return CombinedFamily(a, b, time_limit)
-    guarantee = Guarantee(**{name: meta[name] for name in Guarantee.__dataclass_fields__})
-    check(0 < guarantee.alpha < 1, "the level")
-    check(guarantee.way in get_args(Way), "the way")
+    guarantee = unpack_guarantee(meta)
     check(meta["kind"] in _UNPACKERS, "the kind of family")
     hypotheses = known or unpack_hypotheses(meta, members)
     return _UNPACKERS[meta["kind"]](hypotheses, guarantee, members, time_limit)

@@ -23,6 +23,13 @@ class Ladder:
     ranks: Array
     by_level: dict[float, Array]
 
+    def at(self, alpha: float, thresholds: Array) -> Array:
+        """These, raised where possible: a threshold also serves higher levels and ranks."""
+        runs = np.diff(self.ranks, append=len(thresholds) + 1)
+        for known in (known for level, known in self.by_level.items() if level <= alpha):
+            thresholds = np.maximum(thresholds, np.repeat(known, runs))
+        return thresholds
+
 
 class ThresholdFamily(ReferenceFamily):
     """Nested regions, usually R_k = {p ≤ t_k} with ζ_k = k − 1.
@@ -48,12 +55,7 @@ class ThresholdFamily(ReferenceFamily):
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
         if self._ladder is None or isinstance(self._source, Regions):
             return super()._at_level(alpha)
-        # Thresholds rise with the level and the rank, so each known one serves those above it.
-        thresholds = self._source * (self.alpha <= alpha)
-        for level, known in self._ladder.by_level.items():
-            if level <= alpha:
-                runs = np.diff(self._ladder.ranks, append=len(thresholds) + 1)
-                thresholds = np.maximum(thresholds, np.repeat(known, runs))
+        thresholds = self._ladder.at(alpha, self._source * (self.alpha <= alpha))
         made = replace(self._guarantee, alpha=alpha, lambda_=None)
         return threshold_family(self._hypotheses, made, thresholds, strict=True)
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         CAVEATS_KEY,
         ORIGIN_KEY,
         Carrier,
+        Deferred,
         Hypotheses,
         doubts_of,
         hypotheses_from,
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
         label_regions,
     )
     from posthoc.hypotheses._regions import Regions
+    from posthoc.hypotheses._reported import Reported, table_errors
     from posthoc.hypotheses._sets import (
         PositionalSets,
         Sets,
@@ -54,6 +56,12 @@ if TYPE_CHECKING:
         resolve,
         resolve_named,
         split_names,
+    )
+    from posthoc.hypotheses._standard_errors import (
+        ERRORS_KEY,
+        StandardErrors,
+        critical_t,
+        two_sided,
     )
 else:
     __getattr__ = on_first_use(__name__)

@@ -1,7 +1,7 @@
 """The hypotheses of a study: their labels, p-values, effects and caveats."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from posthoc.hypotheses._caveats import (
 )
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._origin import Origin
+from posthoc.hypotheses._standard_errors import StandardErrors
 
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
 
@@ -40,6 +41,7 @@ class Hypotheses:
     caveats: Caveats = ()
     contrast: str | None = None  # what the effects are, such as "treated − control"
     origin: Origin = field(default_factory=Origin)
+    errors: StandardErrors | str | None = None  # or why there are none. No family keeps them.
 
     @cached_property
     def tested(self) -> Array:
@@ -113,6 +115,26 @@ class Hypotheses:
         return repr(self.labels[position : position + 1].tolist()[0])
 
 
+class Deferred(Hypotheses):
+    """Hypotheses whose p-values are worked out when first read, since most queries need none."""
+
+    _compute: Callable[[], Array]
+
+    @classmethod
+    def like(cls, known: Hypotheses, compute: Callable[[], Array]) -> "Deferred":
+        """The same ones are tested as in `known`."""
+        found = object.__new__(cls)
+        own = {
+            each.name: getattr(known, each.name) for each in fields(known) if each.name != "pvalues"
+        }
+        vars(found).update(own, tested=known.tested, _compute=compute)
+        return found
+
+    @cached_property
+    def pvalues(self) -> Array:
+        return np.where(self.tested, self._compute(), np.nan)
+
+
 class Carrier:
     """A public object that holds hypotheses. Other packages reach them by `hypotheses_from`."""
 
@@ -176,4 +198,5 @@ def tested_hypotheses(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
             "constant data): they are not tested, and are left out of m and of every set"
         )
     caveats = for_method(found.caveats, relies_on)
-    return found if caveats == found.caveats else replace(found, caveats=caveats)
+    is_same = caveats == found.caveats and found.errors is None
+    return found if is_same else replace(found, caveats=caveats, errors=None)

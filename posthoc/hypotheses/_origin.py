@@ -25,6 +25,7 @@ TESTS = {
     "bootstrap": "the bootstrap within groups",
 }
 LAYOUTS = {
+    "bare": "one residual degree of freedom",
     "two": "two against two",
     "few": "under six residual degrees of freedom",
     "unequal": "unequal groups",
@@ -39,6 +40,8 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
     """From the sizes of the groups that are compared, and the residual degrees of freedom."""
     if len(sizes) == 1:
         return "one"
+    if df < 2:
+        return "bare"
     if list(sizes) == [2, 2]:
         return "two"
     if sizes and max(sizes) >= _UNEQUAL_FROM * min(sizes):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         screen,
         sets,
         simes,
+        sizes,
         statistics,
         top_sums,
         zetas,

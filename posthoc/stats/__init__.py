@@ -11,7 +11,15 @@ if TYPE_CHECKING:
     from posthoc.stats._linear import correlation, linear_model, model_test
     from posthoc.stats._one_sample import check_pairs, one_sample, paired
     from posthoc.stats._supports import SAME_POINT, DiscreteTest, discrete_test, supports_of
-    from posthoc.stats._test import Permuted, Sampler, TestResult, null_of, wording_of, z_scores
+    from posthoc.stats._test import (
+        Permuted,
+        Sampler,
+        TestResult,
+        faint_of,
+        null_of,
+        wording_of,
+        z_scores,
+    )
     from posthoc.stats._two_sample import two_levels, two_sample
     from posthoc.stats.screens._base import Bins, Screen, direction, t_pvalue
 else:

@@ -31,5 +31,5 @@ def known_null(p: PValues, sampler: Sampler) -> TestResult:
     if not callable(sampler):
         raise InputError(f"sampler must be a function of (rng, size); got {sampler!r}")
     assumption = "the p-values of the true nulls have the joint distribution that the sampler draws"
-    hypotheses = replace(hypotheses_from(p), origin=Origin())
+    hypotheses = replace(hypotheses_from(p), origin=Origin(), errors=None)
     return TestResult(hypotheses, None, sampler, "test with a known null", assumption)

@@ -10,7 +10,7 @@ from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError, note
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
 from posthoc._types import Array
-from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin, hypotheses_from
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin, StandardErrors, hypotheses_from
 from posthoc.samples import (
     Matrix,
     Model,
@@ -129,8 +129,10 @@ def correlation(
         assumption,
         "correlation",
     )
+    why = "a correlation has no standard error that holds at every size; test a slope for sizes"
+    signs = StandardErrors.of_signs(np.asarray(test.statistic), model.df, why)
     r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(model.df)))
-    hypotheses = replace(hypotheses_from(test), effects=r)
+    hypotheses = replace(hypotheses_from(test), effects=r, errors=signs)
     return TestResult(hypotheses, r, null_of(test), *wording_of(test))
 
 

@@ -72,7 +72,9 @@ class DiscreteTest(TestResult):
         self, hypotheses: Hypotheses, statistic: Array | None, supports: Supports, name: str
     ) -> None:
         assumption = "the tests are independent, with the stated discrete null distributions"
-        hypotheses = replace(hypotheses, origin=Origin("discrete"))
+        hypotheses = replace(
+            hypotheses, origin=Origin("discrete"), errors="an exact test has no standard error"
+        )
         if not supports.superuniform:
             hypotheses = hypotheses.doubted(MID_P)
         super().__init__(hypotheses, statistic, supports, name, assumption)

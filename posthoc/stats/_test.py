@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -11,10 +12,19 @@ from scipy import special
 from posthoc._errors import InputError, note
 from posthoc._inputs import Labelled
 from posthoc._types import Array
-from posthoc.hypotheses import Carrier, Caveats, Hypotheses, Origin, with_caveats
-from posthoc.samples import Matrix
-from posthoc.stats._groups import Group
+from posthoc.hypotheses import (
+    Carrier,
+    Caveats,
+    Hypotheses,
+    Origin,
+    StandardErrors,
+    hypotheses_from,
+    with_caveats,
+)
+from posthoc.samples import Matrix, faint_columns
+from posthoc.stats._groups import Group, Resamples
 from posthoc.stats.screens._base import Screen, direction
+from posthoc.stats.screens._less_effects import LessEffects
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
 
@@ -26,10 +36,26 @@ class Permuted:
     matrix: Matrix
     group: Group
     screen: Callable[[Array], Screen]
+    weights: Array | None = None  # that sum a column's values to its effect
 
-    def observe(self, values: Array) -> tuple[Array, Array]:
-        screen, size = self.screen(self.group.identity()), len(values)
-        return screen.exact(screen.prepare(values), np.zeros(size, np.int64), np.arange(size))
+    def observe(self, values: Array) -> tuple[Array, Array, Array | float]:
+        screen = self.screen(self.group.identity())
+        return screen.observed(screen.prepare(values), len(values))
+
+    @cached_property
+    def faint(self) -> Array:
+        return faint_columns(self.matrix)
+
+    def of_errors(self) -> "Permuted":
+        """The two-sided test of the estimates' errors, whatever the true effects are.
+
+        The bootstrap resamples residuals already. A permutation needs the effects taken out.
+        """
+        screen: Callable[..., Screen] = self.screen
+        screen = partial(screen, alternative="two-sided")
+        if not isinstance(self.group, Resamples) and self.weights is not None:
+            screen = partial(LessEffects, screen=screen, weights=self.weights)
+        return replace(self, screen=screen)
 
     def constant_in_groups(self, hypotheses: Hypotheses) -> Array:
         """The tested columns that some draw makes constant in each group, where p is 0."""
@@ -110,14 +136,16 @@ def run_test(
     origin: Origin,
     contrast: str | None = None,
     examine: Callable[[], Caveats] = tuple,
+    no_errors: str = "an F test has no one effect, so no sign or size goes with its p-value",
 ) -> TestResult:
     """Test every column. The effect is the weighted sum of a column's values.
 
-    `examine` gives the caveats of this design, once the data are known to be usable.
+    `examine` gives the caveats of this design, once the data are known to be usable. `no_errors`
+    says why a statistic that is no t has no standard errors.
     """
     matrix = null.matrix
     n = matrix.shape[1]
-    statistic, p, effects = np.full((3, n), np.nan)
+    statistic, p, effects, df = (np.full(n, np.nan) for _ in range(4))
     complete = np.ones(n, bool)
 
     def test_tile(columns: Array, values: Array) -> None:
@@ -132,7 +160,7 @@ def run_test(
         if not varying.all():
             columns, values = columns[varying], values[varying]
         if len(columns):
-            statistic[columns], p[columns] = null.observe(values)
+            statistic[columns], p[columns], df[columns] = null.observe(values)
 
     matrix.for_each_tile(test_tile)
     if not complete.all():
@@ -143,10 +171,15 @@ def run_test(
         geometry = replace(
             geometry, statistic=shown, scale="t" if is_t else "z", alternative=alternative
         )
+    errors = StandardErrors.of(effects, statistic, df) if is_t else no_errors
     known_effects = None if effect_weights is None else effects
     caveats = (*matrix.caveats, *examine())
-    hypotheses = Hypotheses(n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin)
-    return TestResult(hypotheses, statistic, null, name, assumption)
+    hypotheses = Hypotheses(
+        n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin, errors
+    )
+    return TestResult(
+        hypotheses, statistic, replace(null, weights=effect_weights), name, assumption
+    )
 
 
 def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
@@ -154,3 +187,9 @@ def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
     if alternative != "two-sided":
         return -direction(alternative) * special.ndtri(p)
     return -special.ndtri(p / 2) * (1 if effects is None else np.where(effects < 0, -1, 1))
+
+
+def faint_of(test: TestResult) -> Array:
+    """Which hypotheses are places of subjects' maps with tiny values, as outside the brain."""
+    null = null_of(test)
+    return null.faint if isinstance(null, Permuted) else np.zeros(hypotheses_from(test).n, bool)

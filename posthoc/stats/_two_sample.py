@@ -140,6 +140,8 @@ def two_sample(
         origin=Origin("t" if statistic in ("welch", "student") else "rank", model.layout),
         contrast=comparison,
         examine=examine,
+        no_errors="the p-value of a rank test, or of a statistic of your own, does not go with the "
+        "difference of means. Use a t test",
     )
 
 

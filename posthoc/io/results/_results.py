@@ -12,7 +12,15 @@ from posthoc._checks import check_count
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses import ABSENT_TESTS, CAVEATS_KEY, ORIGIN_KEY, as_records
+from posthoc.hypotheses import (
+    ABSENT_TESTS,
+    CAVEATS_KEY,
+    ERRORS_KEY,
+    ORIGIN_KEY,
+    Attached,
+    Reported,
+    as_records,
+)
 from posthoc.io._files import Source, as_source
 from posthoc.io.results._doubts import warn_if_cut_down, warn_if_rounded
 from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
@@ -121,7 +129,7 @@ def read_results(
     """
     table = open_results(path, Format(encoding, decimal, sheet), p_column)
     chosen = choose_columns(table, id_column, p_column, effect_column, p_scale)
-    return results_from(table, chosen, where or {}, n_tests, progress=progress)[0]
+    return results_from(table, chosen, where or {}, n_tests, progress=progress, with_errors=True)[0]
 
 
 class _ResultOptions(TypedDict, total=False):
@@ -171,10 +179,12 @@ def results_from(
     place: tuple[int | None, int] | None = None,
     *,
     progress: bool = False,
+    with_errors: bool = False,
 ) -> tuple[pd.DataFrame, Array]:
     """The results, and which of the table's rows they are.
 
-    `place` asks for a chromosome column, if any, and a position column as well.
+    `place` asks for a chromosome column, if any, and a position column as well. `with_errors`
+    attaches what the table tells of its standard errors.
     """
     if n_tests is not None and check_count(n_tests, option("n_tests")) > _MOST_TESTS:
         raise InputError(f"{option('n_tests')} is {n_tests:,}, and the limit is {_MOST_TESTS:,}")
@@ -184,12 +194,18 @@ def results_from(
     chromosome, position = place or (None, None)
     adjusted = [] if n_tests is not None else _columns.find_adjusted(table, chosen.p)
     numbers = [j for j in (chosen.p, chosen.effect, position) if j is not None]
+    beside = {}
+    if with_errors and chosen.effect is not None:
+        for name, stems in (("se", known.STANDARD_ERRORS), ("t", known.WALD_STATISTICS)):
+            if (j := _columns.find_beside(table, chosen.effect, stems)) is not None:
+                beside[name] = j
+    optional = [*adjusted, *beside.values()]
     levels = [j for j in (chromosome, term, *filters) if j is not None]
     found = table.read(
         [*chosen.ids, *levels],
-        [*numbers, *adjusted],
+        [*numbers, *optional],
         limits=chosen.p,
-        optional=[j for j in adjusted if j not in numbers],
+        optional=[j for j in optional if j not in numbers],
         levels=levels,
         progress=progress,
     )
@@ -230,6 +246,19 @@ def results_from(
     if caveats:
         frame.attrs[CAVEATS_KEY] = as_records(caveats)
     frame.attrs["columns"] = taken
+    if with_errors and chosen.effect is not None:
+        told = {
+            name: found.numbers[rows, k]
+            for k, name in enumerate(beside, len(numbers) + len(adjusted))
+        }
+        test = None if "se" in told else _columns.other_test(table, chosen.p)
+        refusal = test and f"the table's p-values are {test}, so they do not go with its effects"
+        reported = Reported(
+            p.copy(), columns["effect"].copy(), told.get("se"), told.get("t"), refusal
+        )
+        frame.attrs[ERRORS_KEY] = Attached.of(
+            reported, **{n: table.header[j] for n, j in beside.items()}
+        )
     is_deseq2 = _columns.named(table, ["log2foldchange"]) is not None
     frame.attrs[ORIGIN_KEY] = ["DESeq2" if is_deseq2 else "table"]
     return frame, kept

@@ -5,21 +5,30 @@ from typing import Any
 from posthoc._errors import InputError
 from posthoc._types import PathLike
 from posthoc.calibration import LearnedTemplate, pack_template, unpack_template
-from posthoc.families import ReferenceFamily, pack, unpack
+from posthoc.families import (
+    EffectBounds,
+    ReferenceFamily,
+    pack,
+    pack_effects,
+    unpack,
+    unpack_effects,
+)
 from posthoc.hypotheses import MOST_HYPOTHESES
 from posthoc.io._files import Source
 from posthoc.io.saved._archive import open_archive, write_archive
 from posthoc.io.saved._migration import migrated
 
 
-def save(family: ReferenceFamily | LearnedTemplate, path: PathLike) -> None:
+def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLike) -> None:
     """Write a family, with its labels, p-values, effects, caveats, level and method, to one file.
 
     The file is written whole or not at all, and opens in every later release. A learned template
-    can be saved too. Labels must be text, numbers, or tuples of those.
+    and bounds on effects can be saved too. Labels must be text, numbers, or tuples of those.
     """
     if isinstance(family, LearnedTemplate):
         write_archive(path, *pack_template(family))
+    elif isinstance(family, EffectBounds):
+        write_archive(path, *pack_effects(family))
     elif isinstance(family, ReferenceFamily):
         write_archive(path, *pack(family))
     else:
@@ -29,13 +38,13 @@ def save(family: ReferenceFamily | LearnedTemplate, path: PathLike) -> None:
 def load(path: PathLike) -> ReferenceFamily | Any:
     """Read back the family or learned template that `save` or `posthoc calibrate` wrote.
 
-    Returns the family, of the class it had, or a `LearnedTemplate`. The type says "or Any" so that
-    an editor offers a family's methods without demanding a check for a template.
+    Returns the family, of the class it had, `EffectBounds` or a `LearnedTemplate`. The type says
+    "or Any" so that an editor offers a family's methods without demanding a check for a template.
     """
     return load_from(Source(path))
 
 
-def load_from(source: Source) -> ReferenceFamily | LearnedTemplate:
+def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplate:
     with open_archive(source) as archive:
         meta = archive.meta
         if meta["kind"] == "template":
@@ -44,4 +53,6 @@ def load_from(source: Source) -> ReferenceFamily | LearnedTemplate:
             raise source.error(
                 f"it declares {meta['n']:,} hypotheses; the limit is {MOST_HYPOTHESES:,}"
             )
+        if meta["kind"] == "effects":
+            return unpack_effects(meta, archive)
         return unpack(migrated(meta, archive), archive)

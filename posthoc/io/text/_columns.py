@@ -1,5 +1,6 @@
 """Which columns of a table hold the p-values, the effects and the names."""
 
+import re
 from collections.abc import Sequence
 
 from posthoc._errors import examples, note, warn
@@ -178,3 +179,25 @@ def find_id(table: Table, asked: str | None, taken: Sequence[int | None] = ()) -
 def _names_most_rows(table: Table, column: int) -> bool:
     cells = table.peek(column)
     return 10 * sum(cell in MISSING for cell in cells) <= 9 * len(cells)
+
+
+def find_beside(table: Table, effect: int, stems: list[str]) -> int | None:
+    """The column with the earliest of these stems that is of the same contrast as the effect."""
+    own = _column_names.split_effect(table.header[effect], known.EFFECTS)
+    contrasts = ("" if own is None else own[1], key(table.header[effect]))
+    parts = ((_column_names.split_effect(name, stems), j) for j, name in enumerate(table.header))
+    found = sorted(
+        (split[0], j)
+        for split, j in parts
+        if split and split[1] in contrasts and j != effect and table.holds_numbers(j)
+    )
+    return found[0][1] if found else None
+
+
+def other_test(table: Table, p: int) -> str | None:
+    """Words for the table's test, if its columns show that it is no Wald or t test."""
+    if re.search(known.OTHER_P, table.header[p]):
+        return f"those of {table.header[p]!r}"
+    keys = set(map(key, table.header))
+    found = (words for words, marks in known.OTHER_TESTS.items() if keys & set(marks.split()))
+    return next((f"of {words}" for words in found), None)

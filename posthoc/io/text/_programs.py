@@ -51,6 +51,16 @@ EFFECTS = (
     "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc logfoldchange lfc beta effect "
     "effectsize estimate or oddsratio hazardratio coef difference logor loghr hr foldchange fc"
 ).split()
+STANDARD_ERRORS = "lfcse se stderr stderror standarderror seb sebeta betase logorse".split()
+WALD_STATISTICS = "t stat tstat tstatistic tvalue z zstat zscore zvalue statistic".split()
+# Without a standard error, these columns show a test that is no Wald or t test of the effect.
+OTHER_TESTS = {
+    "an F test": "f fstat fvalue fstatistic",
+    "a likelihood ratio or χ² test": "lr chisq lrt",
+    "edgeR's test, which has no standard error": "logcpm",
+    "a rank test": "w u pct1 logfoldchanges avglog2fc avglogfc",
+}
+OTHER_P = r"(?i)wilcox|whitney|rank|kruskal|anova|lrt|fisher"
 FOLD_CHANGES = "foldchange fc fold ratio".split()  # taken to log2, and other ratios to ln
 RATIOS = "or oddsratio hazardratio hr rr riskratio relativerisk expcoef expbeta".split()
 IDS = (

@@ -44,6 +44,8 @@ class Bins:
 class Screen(ABC):
     """A statistic under a fixed list of draws from the null."""
 
+    tail_df: float = np.nan  # of a t statistic, where all hypotheses have the same
+
     def __init__(self, draws: Array) -> None:
         self.n_draws = len(draws)
 
@@ -54,6 +56,10 @@ class Screen(ABC):
     @abstractmethod
     def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The statistic and p-value of hypothesis `columns[i]` under draw `rows[i]`."""
+
+    def observed(self, tile: Any, size: int) -> tuple[Array, Array, Array | float]:
+        """Under the first draw, the statistic, p-value and degrees of freedom of all `size`."""
+        return *self.exact(tile, np.zeros(size, np.int64), np.arange(size)), self.tail_df
 
     @abstractmethod
     def set_bins(self, size: int) -> Bins:

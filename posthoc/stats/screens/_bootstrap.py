@@ -59,6 +59,10 @@ class BootstrapScreen(Screen):
         first, second = tile.moments
         return self._welch((first[:2] - second[:2]).sum(axis=0), tile.moments[:, 2])
 
+    def observed(self, tile: ResampledTile, size: int) -> tuple[Array, Array, Array]:
+        t, df = self.studentised(tile)
+        return t, t_pvalue(t, df, self._alternative), df
+
     def prepare(self, values: Array) -> ResampledTile:
         values, size = values.take(self._order, axis=1), len(values)
         own = np.arange(values.shape[1], dtype=np.uint32)[None]

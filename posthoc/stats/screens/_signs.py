@@ -13,7 +13,7 @@ class SignScreen(ProductScreen):
 
     def __init__(self, draws: Array, *, alternative: str) -> None:
         super().__init__(draws, alternative)
-        self.signs = draws
+        self.signs, self.tail_df = draws, self.n - 1
 
     def weights(self) -> Array:
         return self.signs / np.sqrt(self.n)

@@ -44,10 +44,16 @@ class StudentScreen(_GroupScreen):
         return np.sqrt(self.n - 2)
 
     def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
+        return self._test(tile, rows, columns)[:2]
+
+    def observed(self, tile: Tile, size: int) -> tuple[Array, Array, Array]:
+        return self._test(tile, np.zeros(size, np.int64), np.arange(size))
+
+    def _test(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
         t, df = kernels.statistics.two_sample_t(
             tile.values, self.split, self.n1, self.pooled, rows, columns
         )
-        return t, t_pvalue(t, df, self.alternative)
+        return t, t_pvalue(t, df, self.alternative), df
 
 
 class WelchScreen(StudentScreen):

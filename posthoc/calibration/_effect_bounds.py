@@ -1,0 +1,158 @@
+"""Thresholds that hold for the errors of all estimates, and so for signs and sizes."""
+
+from dataclasses import replace
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from posthoc._checks import check_choice, check_level
+from posthoc._errors import InputError, warn
+from posthoc._inputs import PValues, Seed
+from posthoc._progress import progress_bar
+from posthoc._remedies import option
+from posthoc.calibration._calibrate import too_few_draws
+from posthoc.calibration._inequalities import (
+    ANY_DEPENDENCE,
+    POSITIVE_DEPENDENCE,
+    hommel_scales,
+    linear_thresholds,
+)
+from posthoc.calibration._nulls import check_test, null_draws
+from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._step_down import Solver
+from posthoc.calibration._templates import Curves, Template
+from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee
+from posthoc.hypotheses import StandardErrors, hypotheses_from, table_errors, tested_hypotheses
+from posthoc.stats import TestResult, faint_of, wording_of
+
+_KEEPS_SHAPE = "the errors of the estimates keep their law whatever the true effects are"
+_NO_ERRORS = (
+    "it needs a t test, a table of results with effects, or a z or t map; a family or bare "
+    "p-values have no standard errors"
+)
+
+
+class _Drawing(TypedDict, total=False):
+    template: str | Template
+    k_max: int | None
+    n_permutations: int
+    permutations: ArrayLike | None
+    step_down: bool
+    rng: Seed
+    n_jobs: int | None
+    client: Any
+    progress: bool
+
+
+def effect_bounds(
+    p: PValues, alpha: float = 0.05, *, method: str = "simes", **calibration: Unpack[_Drawing]
+) -> EffectBounds:
+    """Certify the direction and the size of effects, for all sets, sizes and sides at once.
+
+    For every hypothesis, whatever its true effect θ, q = 2 P(T > |θ̂ − θ| / se) is a null p-value.
+    Single-step thresholds t_k for m nulls then hold on the q: fewer than k lie under t_k. A member
+    that is not beyond a size has a p-value for that size no smaller than its q, so the same
+    thresholds bound those that are. Closed testing and step-down would not hold here.
+
+    Parameters
+    ----------
+    p
+        A t test or t contrast; a table from `read_results`, or one with the columns `pvalue`,
+        `effect` and maybe `se` or `t`; or a statistic map. Rank tests, F tests and tests against a
+        threshold are refused. Of subjects' maps, the places whose values are under a tenth of the
+        typical size, as outside the brain, are in no claim.
+    method
+        "simes" (αk/m), "hommel" (for any dependence), or for a test "calibrate": on the data less
+        their fitted effects.
+    **calibration
+        For "calibrate", the keywords of `calibrate`. It always takes a single step.
+
+    Returns
+    -------
+    EffectBounds
+        Ask it for the family `beyond` a size, or the `size_of` a set.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, correlation=0, rng=0)
+    >>> effects = effect_bounds(ph.two_sample(study.X, study.groups))
+    >>> 0 < effects.beyond(1, "up").bound(range(500)).min_true <= 50
+    True
+    """
+    alpha = check_level(alpha)
+    check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
+    for name in calibration.keys() - (
+        _Drawing.__optional_keys__ if method == "calibrate" else set()
+    ):
+        raise InputError(f"effect_bounds has no option {name!r} with {option('method', method)}")
+    errors = errors_of(p)
+    if isinstance(errors, str):
+        raise InputError(f"no sign or size can be certified: {errors}")
+    if isinstance(p, TestResult):
+        errors = replace(errors, se=np.where(faint_of(p), np.inf, errors.se))
+    if method == "calibrate":
+        return _calibrated(check_test(p, option("method", method)), errors, alpha, **calibration)
+    hypotheses = tested_hypotheses(p)
+    m, name, assumption = hypotheses.m, "the Simes inequality", POSITIVE_DEPENDENCE
+    scale: float = m
+    if method == "hommel":
+        scale, name, assumption = hommel_scales(m)[-1], "Hommel's inequality", ANY_DEPENDENCE
+    made = Guarantee(alpha, name, f"{_KEEPS_SHAPE}, and {assumption}")
+    return EffectBounds(hypotheses, errors, made, linear_thresholds(alpha, m, scale), None)
+
+
+def errors_of(p: PValues) -> StandardErrors | str:
+    """The standard errors, or why there are none."""
+    if isinstance(p, pd.DataFrame) and "pvalue" in p:
+        return table_errors(p)
+    return hypotheses_from(p).errors or _NO_ERRORS
+
+
+def _calibrated(
+    test: TestResult,
+    errors: StandardErrors,
+    alpha: float,
+    *,
+    template: str | Template = "linear",
+    k_max: int | None = None,
+    n_permutations: int = 1000,
+    permutations: ArrayLike | None = None,
+    step_down: bool = False,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> EffectBounds:
+    if step_down:
+        raise InputError(
+            "step-down sets aside hypotheses whose errors still count for sizes; leave it out"
+        )
+    hypotheses = tested_hypotheses(test, "permutation")
+    curves = Curves.of(template, hypotheses.m, k_max)
+    draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client, of_errors=True)
+    with progress_bar("Calibrating sizes", hypotheses.m, progress) as advance:
+        solver = Solver(draws, curves, hypotheses.p, False, advance)
+        lambda_, thresholds = solver.solve(below := allowed_below(alpha, draws.size))
+    if below < draws.ties:  # the true errors are one of the draws, and might be the most extreme
+        warn(too_few_draws(draws, alpha))
+        lambda_, thresholds = 0.0, np.zeros_like(thresholds)
+    name, assumption = wording_of(test)
+    is_resampled = hypotheses.origin.test == "bootstrap"
+    method = (
+        f"single-step calibration of the {curves} on the {name}"
+        + ", less its fitted effects" * (not is_resampled)
+    )
+    made = Guarantee(
+        alpha,
+        method,
+        f"{_KEEPS_SHAPE}, and {assumption}",
+        draws.seed,
+        draws.size,
+        lambda_,
+        "drawn" if is_resampled else "residuals",
+    )
+    halves = solver.ladder(alpha).at(ESTIMATE_LEVEL, thresholds * (alpha <= ESTIMATE_LEVEL))
+    return EffectBounds(hypotheses, errors, made, thresholds, halves)

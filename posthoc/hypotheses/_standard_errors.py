@@ -1,0 +1,81 @@
+"""The standard errors of effects, from which their signs and sizes are bounded."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from posthoc._types import Array
+
+NORMAL_FROM = 1e7  # degrees of freedom
+ERRORS_KEY = "errors"  # in the `attrs` of a table of results
+
+
+@dataclass(frozen=True, eq=False)
+class StandardErrors:
+    """(estimate − truth) / `se` has a t law on `df`, which is one number or one for each.
+
+    An infinite `se` keeps a hypothesis out of every claim. With `no_size`, the estimates are
+    statistics with an `se` of 1, and certify signs alone; it says why.
+    """
+
+    estimates: Array
+    se: Array
+    df: Array
+    no_size: str | None = None
+
+    @classmethod
+    def of(cls, effects: Array, t: Array, df: ArrayLike) -> "StandardErrors":
+        with np.errstate(all="ignore"):
+            se = np.abs(effects / t)
+        return cls.checked(effects, np.where(effects == 0, np.inf, se), df)
+
+    @classmethod
+    def of_signs(cls, t: Array, df: ArrayLike, why: str) -> "StandardErrors":
+        limit = np.finfo(float).max
+        return replace(cls.checked(np.clip(t, -limit, limit), np.ones(len(t)), df), no_size=why)
+
+    @classmethod
+    def checked(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
+        """Whatever is missing gets an estimate of 0 and an infinite error."""
+        degrees = np.atleast_1d(np.array(df, float))
+        is_known = np.isfinite(estimates) & (se >= 0) & (degrees > 0)
+        known = degrees[is_known] if len(degrees) > 1 else degrees
+        if not len(known) or (known == known[0]).all():
+            degrees = known[:1] if len(known) else np.ones(1)
+        else:
+            degrees = np.where(is_known, degrees, known[0])
+        degrees = np.where(degrees >= NORMAL_FROM, np.inf, degrees)
+        return cls(np.where(is_known, estimates, 0), np.where(is_known, se, np.inf), degrees)
+
+    def take(self, positions: Array | slice) -> "StandardErrors":
+        df = self.df if len(self.df) == 1 else self.df[positions]
+        return replace(self, estimates=self.estimates[positions], se=self.se[positions], df=df)
+
+    def heights(self, side: str) -> Array:
+        """The estimates, turned so that the side claimed is positive."""
+        if side == "both":
+            return np.abs(self.estimates)
+        return self.estimates if side == "up" else -self.estimates
+
+    def scores(self, size: float, side: str) -> Array:
+        with np.errstate(all="ignore"):
+            return np.fmax((self.heights(side) - size) / self.se, 0)
+
+    def pvalues(self, size: float, side: str) -> Array:
+        """min(1, 2 P(T > (estimate − size) / se))."""
+        return two_sided(self.scores(size, side), self.df)
+
+
+def two_sided(t: Array, df: Array | float) -> Array:
+    if np.isinf(df).all():
+        return 2 * special.ndtr(-t)
+    return 2 * special.stdtr(df, -t)
+
+
+def critical_t(p: Array | float, df: Array | float) -> Array:
+    """The t with these two-sided p-values; infinite for 0."""
+    half = np.asarray(p, float) / 2
+    t = -special.ndtri(half) if np.isinf(df).all() else -special.stdtrit(np.minimum(df, 1e12), half)
+    return np.where(half > 0, t, np.inf)

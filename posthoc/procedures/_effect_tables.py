@@ -1,0 +1,56 @@
+"""Tables of certified signs and sizes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._inputs import SetLike
+from posthoc._types import Array
+from posthoc.families import EffectBounds, ReferenceFamily, least_true
+from posthoc.hypotheses import PositionalSets, Sets, hypotheses_from, locate, resolve_named
+
+_STEPS = 40
+
+
+def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
+    """The members certified `up`, `down` and on `both` sides, at round sizes up to the largest."""
+    members = locate(hypotheses_from(effects), S)
+    sets, levels = Sets.of_one(members), np.zeros(1)
+    largest = effects.size_of(PositionalSets(all=members), 1 / max(len(members), 1))["all"]
+    if largest > 0:
+        unit = 10.0 ** np.floor(np.log10(largest / _STEPS))
+        step = next(k * unit for k in (1, 2, 5, 10) if k * unit * _STEPS >= largest)
+        levels = np.array([float(f"{k * step:.6g}") for k in range(int(largest / step) + 2)])
+    counts = {
+        side: [least_true(effects.beyond(size, side), sets)[0] for size in levels]
+        for side in ("up", "down", "both")
+    }
+    return pd.DataFrame({"size": levels} | counts)
+
+
+def effects_of_sets(
+    effects: EffectBounds, sets: Mapping[Any, Array], beyond: ReferenceFamily | None
+) -> pd.DataFrame:
+    """For sets of positions: how many are certified up and down, and what half of each exceeds."""
+    positions = PositionalSets(sets)
+    names, found = resolve_named(hypotheses_from(effects), positions)
+    columns = {"size": np.diff(found.offsets)}
+    columns |= {
+        f"min_{side}": least_true(effects.beyond(0, side), found) for side in ("up", "down")
+    }
+    columns["size_of"] = (
+        effects.size_of(positions).to_numpy() if effects.has_sizes else np.full(len(found), np.nan)
+    )
+    if beyond is not None:
+        columns["min_beyond"] = least_true(beyond, found)
+    return pd.DataFrame(columns, pd.Index(names, name="set", tupleize_cols=False))
+
+
+def size_down(size: float) -> str:
+    """To three digits, never more than it is."""
+    if not size > 0:
+        return "0" if size == 0 else "–"
+    unit = 10.0 ** (np.floor(np.log10(size)) - 2)
+    return f"{np.floor(size / unit) * unit:.3g}"
