@@ -240,3 +240,12 @@ def bootstrap_pvalues(X, in_first, draws, alternative):
         law = stats.t(sum(parts) ** 2 / (parts[0] ** 2 / df[0] + parts[1] ** 2 / df[1]))
         found.append(2 * law.sf(abs(t)) if alternative == "two-sided" else law.cdf(t))
     return np.array(found)
+
+
+def beyond_pvalues(effects, se, df, size, side):
+    towards = {"up": effects, "down": -effects, "both": np.abs(effects)}[side]
+    return np.minimum(1, 2 * stats.t.sf((towards - size) / se, df))
+
+
+def least_by_thresholds(p, thresholds):
+    return max([0, *((p <= t).sum() - k for k, t in enumerate(thresholds))])

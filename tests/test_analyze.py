@@ -40,7 +40,8 @@ def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
     assert outcome.stderr.startswith("Plan\n") and "warning" not in outcome.stderr
     first, family = contents("results"), ph.load("results/family.posthoc")
     assert set(first) == {
-        "family.posthoc", "report.html", "methods.txt",
+        "family.posthoc", "effects.posthoc", "report.html", "methods.txt", "effects.tsv",
+        "effects.png", "effects.pdf", "set_effects.tsv",
         *(f"{name}.tsv" for name in ("bounds", "selection", "envelope", "sets")),
         *(f"{name}.{end}" for name in ("volcano", "envelope", "sets") for end in ("png", "pdf")),
     }  # fmt: skip
@@ -175,7 +176,8 @@ def test_the_real_studies(run, quick, reference):
     auditory = [data / "auditory/zstat.nii.gz", "--mask", data / "auditory/mask.nii.gz"]
     leukemia = [data / "leukemia/expression.tsv.gz", "--samples", data / "leukemia/samples.tsv"]
     for arguments, least, most in (
-        ([*airway, "--group dex --pair cell"], 2369, 2369),
+        ([*airway, "--group dex --pair cell"], 1482, 1482),
+        ([*airway, "--group dex --pair cell --moderate trend"], 2369, 2369),
         ([*auditory, "--alternative greater"], 10857, 10857),
         ([*leukemia, "--group group"], 135, 170),
     ):

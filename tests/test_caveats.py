@@ -205,7 +205,9 @@ def test_samples_that_are_alike_by_chance_or_in_part_are_not_copies():
 def test_unequal_spreads():
     spread = NOISE * np.where(BATCH, 3, 1)[:, None]
     welch = ph.two_sample(spread, BATCH)
-    assert ph.closed_testing(welch).caveats == ()
+    with warns('p-values too small. Use spreads="unequal"'):
+        ph.closed_testing(welch)
+    assert ph.calibrate(ph.two_sample(spread, BATCH, spreads="unequal"), rng=0).caveats == ()
     with warns("spreads differ"):
         assert "spreads differ" in ph.calibrate(welch, rng=0).assumption
     with warns("spreads differ"):

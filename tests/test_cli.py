@@ -244,7 +244,7 @@ def test_a_saved_level_cannot_be_changed(run):
 def test_faults_in_the_data(run):
     SHEET.iloc[1:].to_csv("sheet.csv")
     run(CALIBRATE, "--group group", fails="'000' are missing from the sample sheet")
-    pd.concat([SHEET, SHEET]).to_csv("sheet.csv")
+    pd.concat([SHEET, SHEET.assign(group="other")]).to_csv("sheet.csv")
     run(CALIBRATE, "--group group", fails="line 18: the sample '000' is repeated")
     SHEET.to_csv("sheet.csv")
     X.mask(X.abs() > 5).to_csv("X.tsv", sep="\t")

@@ -228,6 +228,6 @@ def test_airway_equals_edger_and_limma(reference):
 def test_estimated_counts_of_unequal_depth_warn_and_tpm_does_not():
     rng, groups = np.random.default_rng(0), np.arange(10) < 5
     estimated = rng.lognormal(4, 2, 500) * rng.lognormal(0, 0.2, (10, 500)) * (1 + groups[:, None])
-    with pytest.warns(ph.PosthocWarning, match="round and normalise"):
+    with pytest.warns(ph.PosthocWarning, match="raw counts.*log_cpm"):
         ph.two_sample(estimated, groups)
     assert not ph.two_sample(1e6 * estimated / estimated.sum(axis=1, keepdims=True), groups).caveats

@@ -236,16 +236,17 @@ def test_a_subject_counts_once(run, noise, form):
 @pytest.mark.parametrize(
     ("name", "maps", "words"),
     [
-        ("sub-{half}_run-{k}", 1, "several maps"),
+        ("sub-{half}_run-{k}", 1, "not independent"),
         ("s{k}", 2, "each map counts"),
         ("s{k}_{kind}1", 1, "different kinds"),
     ],
 )
 def test_a_subject_that_may_count_twice_is_warned_of(run, name, maps, words):
     rng = np.random.default_rng(0)
+    own = 3 * rng.normal(size=(4, *SHAPE, 1)) * ("half" in name)
     for k in range(8):
         stem = name.format(k=k, half=k // 2, kind=("cope", "zstat")[k % 2])
-        nifti(f"{stem}.nii", rng.normal(size=(*SHAPE, maps)))
+        nifti(f"{stem}.nii", own[k // 2] + rng.normal(size=(*SHAPE, maps)))
     run("calibrate", *Path().glob("*.nii"), "-o fit.posthoc")
     assert words in ph.load("fit.posthoc").caveats[0]
 

@@ -11,11 +11,14 @@ if TYPE_CHECKING:
     from posthoc.analysis._calibration import calibrated, check_calibration, learned
     from posthoc.analysis._demo import compare_bounds, write_study
     from posthoc.analysis._design import make_test, read_test
+    from posthoc.analysis._effects import filter_line
+    from posthoc.analysis._opening import check_side, open_family, read_family
     from posthoc.analysis._options import (
         BrainOptions,
         CalibrationOptions,
         CountOptions,
         DesignOptions,
+        EffectOptions,
         FileOptions,
         GeneOptions,
         MethodOptions,
@@ -31,14 +34,7 @@ if TYPE_CHECKING:
         refuse,
     )
     from posthoc.analysis._selection import selected
-    from posthoc.analysis._sources import (
-        build_family,
-        load_family,
-        make_matcher,
-        matched_sets,
-        open_family,
-        read_family,
-    )
+    from posthoc.analysis._sources import build_family, load_bounds, make_matcher, matched_sets
     from posthoc.analysis._tables import cut_down, point_names, table_of_members, table_of_sets
 else:
     __getattr__ = on_first_use(__name__)

@@ -14,17 +14,20 @@ from posthoc._progress import progress_bar
 from posthoc._remedies import with_keywords
 from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
+from posthoc.analysis._brain_results import brain_results
 from posthoc.analysis._calibration import calibrated
 from posthoc.analysis._design import as_paths
+from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import Option, check_keywords, group_from
+from posthoc.analysis._list_results import list_results
 from posthoc.analysis._methods import command_line, methods_of, methods_text
 from posthoc.analysis._options import Request
 from posthoc.analysis._ownership import METHODS_FILE, own_files, with_checksums
-from posthoc.analysis._results import Results, brain_results, list_results
+from posthoc.analysis._results import Certified, Results
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
-from posthoc.families import ReferenceFamily
+from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import for_method, hypotheses_from
 from posthoc.io import save, whole_folder, write_text
 from posthoc.neuro._internal import mesh_of, stem
@@ -44,6 +47,8 @@ class Analysis:
     tables : dict of DataFrame
         By the names of their files, without the ending.
     folder : Path
+    effects : EffectBounds or None
+        Bounds on signs and sizes, where the input has standard errors.
     """
 
     family: ReferenceFamily
@@ -51,6 +56,7 @@ class Analysis:
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
     folder: Path
+    effects: EffectBounds | None = None
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, f"The results are in {self.folder}; open report.html."])
@@ -93,18 +99,21 @@ def run(paths: list[Path], folder: Path, request: Request) -> Analysis:
         prepared = given.prepare(matcher)
         plan, results = prepared.plan, _results(prepared)
         name = stem(paths[0]).partition(".")[0] if len(paths) == 1 else f"{len(paths)} maps"
-        methods = methods_of(results.family, plan)
+        family, effects = results.certified.family, results.certified.effects
+        methods = methods_of(family, effects, plan)
         writers = results.writers(request.plan.title or f"Post hoc bounds: {name}", methods)
         with progress_bar("Writing", len(writers), sys.stderr.isatty()) as advance:
-            save(results.family, draft / "family.posthoc")
+            save(family, draft / "family.posthoc")
+            if effects is not None:
+                save(effects, draft / "effects.posthoc")
             for file, write in writers.items():
                 write(draft / file)
                 advance(1)
-        command = command_line(paths, folder, plan, results.family)
+        command = command_line(paths, folder, plan, family)
         text = methods_text(methods, results.findings, plan, command, heard)
         write_text(with_checksums(text, draft), draft / METHODS_FILE)
     lines = tuple(map(with_keywords, plan.lines))
-    return Analysis(results.family, lines, results.findings, results.tables, folder)
+    return Analysis(family, lines, results.findings, results.tables, folder, effects)
 
 
 def _results(prepared: Prepared) -> Results:
@@ -122,9 +131,12 @@ def _results(prepared: Prepared) -> Results:
         atlas = atlas_of(request.brain, method)
         regions = fixed_areas(atlas, data, method)
     family = planned_family(prepared, regions)
+    certified = Certified(
+        family, planned_effects(prepared, family.alpha), request, prepared.remarks
+    )
     if hypotheses.geometry is None:
-        return list_results(family, request, sets, matcher)
-    return brain_results(find_clusters(family, request.brain, atlas), request)
+        return list_results(certified, sets, matcher)
+    return brain_results(certified, find_clusters(family, request.brain, atlas))
 
 
 def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:

@@ -9,9 +9,16 @@ import pandas as pd
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import BrainOptions, MethodOptions, PaperOptions, refuse
-from posthoc.analysis._sources import build_family, load_family
-from posthoc.families import ReferenceFamily, with_geometry
+from posthoc.analysis._effects import beyond_family
+from posthoc.analysis._options import (
+    BrainOptions,
+    EffectOptions,
+    MethodOptions,
+    PaperOptions,
+    refuse,
+)
+from posthoc.analysis._sources import build_family, load_bounds
+from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
 from posthoc.io import Source
 from posthoc.neuro import (
     Atlas,
@@ -64,32 +71,42 @@ class BrainResults:
         peaks = 1 if paper.peaks is None else paper.peaks
         return paper_cells(self.family, self.clusters, peaks, paper.peak_distance, self.atlas)
 
-    def figure(self, paper: PaperOptions) -> "Figure":
+    def figure(self, paper: PaperOptions, effects: EffectBounds | None = None) -> "Figure":
         from posthoc.plot._internal import clusters_figure
 
         cuts = None if paper.cuts is None else _numbers([str(paper.cuts)], option("cuts"))
-        return clusters_figure(self.family, self.clusters, paper.display, paper.background, cuts)
+        return clusters_figure(
+            self.family, self.clusters, paper.display, paper.background, cuts, effects
+        )
 
 
-def find_regions(paths: list[Path], method: MethodOptions, brain: BrainOptions) -> BrainResults:
+def find_regions(
+    paths: list[Path], method: MethodOptions, brain: BrainOptions, asked: EffectOptions
+) -> BrainResults:
     """The family of a map or a saved file, and the clusters or areas that were asked for."""
     atlas = atlas_of(brain, method)
-    data: ReferenceFamily | StatisticMap
+    data: ReferenceFamily | EffectBounds | StatisticMap
     if len(paths) > 1 or is_image(paths[0]):
         data = read_map(paths, brain)
     else:
-        data = saved_map(load_family(Source(paths[0])), brain)
-    regions = fixed_areas(atlas, data, method)
-    return find_clusters(build_family(data, method, regions), brain, atlas)
+        data = saved_map(load_bounds(Source(paths[0])), brain)
+    if asked.beyond is None and not isinstance(data, EffectBounds):
+        refuse(f"needs {option('beyond')} here", side=asked.side)
+        family = build_family(data, method, fixed_areas(atlas, data, method))
+    else:
+        family, _ = beyond_family(data, method, asked)
+    return find_clusters(family, brain, atlas)
 
 
-def saved_map(family: ReferenceFamily, brain: BrainOptions) -> ReferenceFamily:
-    fixed = ("mask", "map_type", "df", "alternative", "sub_brick")
+def saved_map(
+    bounds: ReferenceFamily | EffectBounds, brain: BrainOptions
+) -> ReferenceFamily | EffectBounds:
+    fixed = ("mask", "map_type", "df", "alternative", "sub_brick", "effect_map")
     reason = "does not apply to a saved file, in which it is fixed"
     refuse(reason, **{name: vars(brain)[name] for name in fixed})
     if brain.mesh is None:
-        return family
-    return with_geometry(family, with_meshes(geometry_of(family), brain.mesh))
+        return bounds
+    return with_geometry(bounds, with_meshes(geometry_of(bounds), brain.mesh))
 
 
 def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
@@ -121,6 +138,7 @@ def read_map(paths: list[Path], brain: BrainOptions) -> StatisticMap:
         alternative=brain.alternative,
         sub_brick=brain.sub_brick,
         mesh=brain.mesh,
+        effects=brain.effect_map,
     )
 
 

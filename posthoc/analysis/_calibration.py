@@ -16,9 +16,10 @@ from posthoc.calibration import (
     ShiftedTemplate,
     Template,
     calibrate,
+    effect_bounds,
     learn_template,
 )
-from posthoc.families import ThresholdFamily
+from posthoc.families import EffectBounds, ThresholdFamily
 from posthoc.io import load
 from posthoc.stats import TestResult
 
@@ -89,3 +90,11 @@ def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
         ) from None
     with client:
         yield keywords | {"client": client}
+
+
+def calibrated_effects(test: TestResult, alpha: float, options: CalibrationOptions) -> EffectBounds:
+    with _drawing(options) as drawing:
+        drawing |= {"template": _template(options), "k_max": options.k_max}
+        return effect_bounds(
+            test, alpha, method="calibrate", progress=sys.stderr.isatty(), **drawing
+        )

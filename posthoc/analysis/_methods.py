@@ -7,7 +7,7 @@ from pathlib import Path
 
 from posthoc._remedies import flag_of, with_flags
 from posthoc.analysis._plan import Plan
-from posthoc.families import ReferenceFamily
+from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import hypotheses_from
 
 # Each is cited if the methods match its pattern.
@@ -58,9 +58,10 @@ _REFERENCES = {
 }
 
 
-def methods_of(family: ReferenceFamily, plan: Plan) -> str:
+def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan) -> str:
     """One paragraph, from the data's preparation to the guarantee."""
     from posthoc.report import methods_paragraph
+    from posthoc.report._internal import effects_paragraph
 
     request, design, sentences = plan.request, plan.request.design, list(plan.done)
     if request.names.by_gene and plan.test is None:
@@ -73,6 +74,8 @@ def methods_of(family: ReferenceFamily, plan: Plan) -> str:
         if (contrast := hypotheses_from(family).contrast) and contrast not in plan.test:
             sentences.append(f"Effects: {contrast}.")
     sentences.append(methods_paragraph(family))
+    if effects is not None and guarantee_of(family).claim is None:
+        sentences.append(effects_paragraph(effects))
     if (geometry := hypotheses_from(family).geometry) is not None:
         sentences.append(
             f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative})."

@@ -18,6 +18,7 @@ Mask = Annotated[
 Mesh = Annotated[
     list[Path] | None, "Of maps on a surface: each hemisphere's mesh (repeat it), or fsaverage5."
 ]
+Side = Annotated[str | None, "up or down: select these effects, and with --beyond certify them."]
 MinSize = Annotated[int | None, "Leave out sets or clusters with fewer members."]
 SubBrick = Annotated[str | None, "Of a file with several maps: a number from 0, or a label."]
 
@@ -262,11 +263,17 @@ class Selection:
         float | None, "Select the longest top list with an FDP bound up to this."
     ] = None
     min_effect: Annotated[float | None, "Select absolute effects from this."] = None
-    side: Annotated[str | None, "Select effects that are up, or down."] = None
+    side: Side = None
 
     @property
     def name(self) -> str:
         return ", ".join(f"{k.replace('_', '-')} {v}" for k, v in changed(self).items()) or "all"
+
+
+@dataclass(frozen=True)
+class EffectOptions:
+    beyond: Annotated[float | None, "Certify effects beyond this size; 0 for their signs."] = None
+    side: Side = None
 
 
 @dataclass(frozen=True)
@@ -280,6 +287,9 @@ class BrainOptions:
     ] = None
     df: Annotated[str | None, "The degrees of freedom of a t or chi2 map; for F two: 2,24."] = None
     alternative: Alternative = None
+    effect_map: Annotated[
+        list[Path] | None, "The estimates that go with a statistic map, for sizes."
+    ] = None
     threshold: Annotated[
         list[str] | None, "Clusters above this z or t: 3.1 by default. Repeat it to drill down."
     ] = None
@@ -307,7 +317,13 @@ class BrainOptions:
 
     @property
     def files(self) -> list[Path | None]:
-        return [*(self.mask or []), *(self.mesh or []), *(self.atlas or []), self.labels]
+        return [
+            *(self.mask or []),
+            *(self.mesh or []),
+            *(self.atlas or []),
+            *(self.effect_map or []),
+            self.labels,
+        ]
 
 
 @dataclass(frozen=True)
@@ -343,6 +359,7 @@ class Request:
     method: MethodOptions
     sets: SetOptions
     selection: Selection
+    effects: EffectOptions
     names: NameOptions
     layout: RegionOptions
     brain: BrainOptions

@@ -5,7 +5,7 @@ import html
 import re
 from pathlib import Path
 
-from posthoc.analysis._sources import load_family
+from posthoc.analysis._sources import load_bounds
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Source
 
@@ -71,7 +71,7 @@ def _of_old_release(folder: Path, text: str) -> list[Path]:
     family, page, methods = (folder / n for n in ("family.posthoc", "report.html", METHODS_FILE))
     written = _OLD_METHODS.fullmatch(text)
     try:
-        is_brain = hypotheses_from(load_family(Source(family))).geometry is not None
+        is_brain = hypotheses_from(load_bounds(Source(family))).geometry is not None
         shown = html.unescape(page.read_text("utf-8"))
     except (OSError, ValueError):
         return []

@@ -8,13 +8,12 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import Selection, refuse
 from posthoc.families import ReferenceFamily
-from posthoc.hypotheses import hypotheses_from
+from posthoc.hypotheses import Hypotheses
 from posthoc.procedures import reject
 
 
-def selected(selection: Selection, family: ReferenceFamily) -> Array:
-    """The tested hypotheses that meet every condition."""
-    hypotheses = hypotheses_from(family)
+def selected(selection: Selection, family: ReferenceFamily, hypotheses: Hypotheses) -> Array:
+    """The tested hypotheses that meet every condition, by the p-values of `hypotheses`."""
     chosen = hypotheses.tested.copy()
     if selection.top is not None:
         chosen &= hypotheses.top(check_count(selection.top, option("top"), 0))
@@ -39,7 +38,7 @@ def selected(selection: Selection, family: ReferenceFamily) -> Array:
                 f"{option('min_effect')} is a size, 0 or more; choose a sign with {option('side')}"
             )
         chosen &= np.abs(hypotheses.effects) >= selection.min_effect
-    if selection.side is not None:
+    if selection.side not in (None, "both"):
         up = check_choice(selection.side, option("side"), ("up", "down")) == "up"
         chosen &= hypotheses.effects > 0 if up else hypotheses.effects < 0
     return chosen

@@ -12,8 +12,6 @@ import pandas as pd
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
-from posthoc._types import PathLike
-from posthoc.analysis._keywords import Option, check_keywords, group_from
 from posthoc.analysis._options import (
     FileOptions,
     MethodOptions,
@@ -23,7 +21,7 @@ from posthoc.analysis._options import (
     refuse,
 )
 from posthoc.calibration import closed_testing, hommel, regional, simes
-from posthoc.families import ReferenceFamily, combine
+from posthoc.families import EffectBounds, ReferenceFamily, combine
 from posthoc.hypotheses import Carrier, Hypotheses, PositionalSets, genomic_regions, hypotheses_from
 from posthoc.io import (
     MISSING,
@@ -53,37 +51,13 @@ METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
 }
 
 
-def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
-    """Read a table of p-values or a saved file into a family, as `posthoc bound` does.
-
-    `options` are that command's flags for the method, the regions, the names, the columns and
-    the files, as keywords: `method`, `alpha`, `position_column`, `where` and so on.
-
-    Returns
-    -------
-    ReferenceFamily
-        Ask it for the `bound` of any set.
-    """
-    groups = MethodOptions, RegionOptions, NameOptions, TableOptions, FileOptions
-    check_keywords(options, "read_family", *groups)
-    files = group_from(FileOptions, options)
-    return open_family(
-        Source(source),
-        group_from(MethodOptions, options),
-        group_from(RegionOptions, options),
-        group_from(TableOptions, options),
-        files,
-        make_matcher(group_from(NameOptions, options), files),
-    )
-
-
-def load_family(source: Source) -> ReferenceFamily:
-    family = load_from(source)
-    if not isinstance(family, ReferenceFamily):
+def load_bounds(source: Source) -> ReferenceFamily | EffectBounds:
+    bounds = load_from(source)
+    if not isinstance(bounds, ReferenceFamily | EffectBounds):
         raise source.error(
             f"this is a learned template; give it to calibrate as {option('template')}"
         )
-    return family
+    return bounds
 
 
 def build_family(data: Any, options: MethodOptions, regions: Any = None) -> ReferenceFamily:
@@ -137,19 +111,6 @@ def matched_sets(
     return read_matched_sets(path, hypotheses, matcher, Format(**vars(files)))
 
 
-def open_family(
-    source: Source,
-    method: MethodOptions,
-    layout: RegionOptions,
-    columns: TableOptions,
-    files: FileOptions,
-    matcher: Matcher,
-) -> ReferenceFamily:
-    """The family of a table of p-values or a saved file."""
-    data = read_tested(source, layout, columns, files, matcher)
-    return build_family(data, method, fixed_regions(data, layout, files, matcher))
-
-
 def _is_along(layout: RegionOptions) -> bool:
     along = layout.position_column is not None
     if along:
@@ -170,13 +131,14 @@ def read_tested(
     columns: TableOptions,
     files: FileOptions,
     matcher: Matcher,
+    with_errors: bool = False,
 ) -> Carrier | pd.DataFrame:
     """A saved family, or a table's results with their positions if regions need those."""
     along = _is_along(layout)
     data: Carrier | pd.DataFrame
     if is_saved(source):
         refuse("applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene)
-        data = load_family(source)
+        data = load_bounds(source)
     else:
         table = open_results(source, Format(**vars(files)), columns.p_column)
         chosen = choose_columns(
@@ -184,7 +146,13 @@ def read_tested(
         )
         place = _place_columns(table, layout) if along and layout.positions is None else None
         data = results_from(
-            table, chosen, columns.filters, columns.n_tests, place, progress=sys.stderr.isatty()
+            table,
+            chosen,
+            columns.filters,
+            columns.n_tests,
+            place,
+            progress=sys.stderr.isatty(),
+            with_errors=with_errors,
         )[0]
         if matcher.by_gene:
             reason = f"cannot be used with {option('by_gene')}"

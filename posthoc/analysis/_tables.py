@@ -6,7 +6,7 @@ import pandas as pd
 from posthoc._types import Array
 from posthoc.analysis._options import SetOptions
 from posthoc.families import ReferenceFamily
-from posthoc.hypotheses import PositionalSets, hypotheses_from
+from posthoc.hypotheses import Hypotheses, PositionalSets, hypotheses_from
 from posthoc.io import Matcher, with_symbols
 from posthoc.procedures import check_limits, limited, table_by_position
 
@@ -41,9 +41,8 @@ def table_of_sets(
     return table
 
 
-def table_of_members(family: ReferenceFamily, chosen: Array, matcher: Matcher) -> pd.DataFrame:
+def table_of_members(hypotheses: Hypotheses, chosen: Array, matcher: Matcher) -> pd.DataFrame:
     """The selected hypotheses, best first."""
-    hypotheses = hypotheses_from(family)
     order = hypotheses.ranking[chosen[hypotheses.ranking]]
     names, symbols = with_symbols(hypotheses, matcher)
     columns = {"id": names, "symbol": symbols, "pvalue": hypotheses.p, "effect": hypotheses.effects}

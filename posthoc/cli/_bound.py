@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
+from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc.analysis import (
+    EffectOptions,
     FileOptions,
     MethodOptions,
     NameOptions,
@@ -25,6 +27,7 @@ def bound(
         bool, "Add each set's description, estimate, p-value, and the members that carry its bound."
     ] = False,
     selection: Selection,
+    effects: EffectOptions,
     output: command.Output = None,
     members: Annotated[Path | None, "Write the selected hypotheses here."] = None,
     plot: command.Plot = None,
@@ -41,6 +44,7 @@ def bound(
     """
     from posthoc.analysis import (
         cut_down,
+        filter_line,
         make_matcher,
         matched_sets,
         open_family,
@@ -50,6 +54,7 @@ def bound(
         table_of_sets,
     )
     from posthoc.cli import _printing
+    from posthoc.families import guarantee_of
     from posthoc.hypotheses import PositionalSets, hypotheses_from
     from posthoc.io import TABLE_SUFFIXES, Matcher, Source, check_output, write_table
 
@@ -60,14 +65,19 @@ def bound(
     if named.sets is None:
         refuse(f"needs {option('sets')}", **vars(named))
     matcher = make_matcher(names, files)
-    family = open_family(Source(source), method, layout, columns, files, matcher)
-    chosen = selected(selection, family)
+    family, own = open_family(Source(source), method, effects, layout, columns, files, matcher)
+    chosen = selected(selection, family, own)
     asked = PositionalSets({selection.name: chosen.nonzero()[0]})
     if named.sets is not None:
         found = matched_sets(named.sets, hypotheses_from(family), matcher, files)
         asked = cut_down(family, found, chosen)
     table = table_of_sets(family, asked, named, details, matcher)
     _printing.describe(family)
+    if guarantee_of(family).claim is None and (line := filter_line(selection, chosen, None)):
+        note(
+            f"{line.replace('That', 'the bound', 1)} For that, add "
+            f"{option('beyond', selection.min_effect or 0)}"
+        )
     if plot is not None:
         from posthoc.plot import volcano
         from posthoc.plot._internal import figure_of, save_figure, sets_figure
@@ -78,7 +88,7 @@ def bound(
         else:
             save_figure(sets_figure(family, table, named.rank_by or "min_true"), plot)
     if members is not None:
-        listed = table_of_members(family, chosen, matcher if details else Matcher())
+        listed = table_of_members(own, chosen, matcher if details else Matcher())
         write_table(listed, members)
     _printing.emit(table.reset_index(), output)
 
@@ -89,20 +99,24 @@ def envelope(
     output: command.Output = None,
     plot: command.Plot = None,
     method: MethodOptions,
+    effects: EffectOptions,
     names: NameOptions,
     layout: RegionOptions,
     columns: TableOptions,
     files: FileOptions,
 ) -> None:
     """Bound every list of the k smallest p-values."""
-    from posthoc.analysis import make_matcher, open_family
+    from posthoc.analysis import check_side, make_matcher, open_family
     from posthoc.cli import _printing
     from posthoc.io import TABLE_SUFFIXES, Source, check_output
 
     inputs = [source, names.id_map, layout.regions, layout.positions]
     check_output(output, TABLE_SUFFIXES, inputs)
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
-    family = open_family(Source(source), method, layout, columns, files, make_matcher(names, files))
+    family, _ = open_family(
+        Source(source), method, effects, layout, columns, files, make_matcher(names, files)
+    )
+    check_side(effects, family)
     table = family.envelope()
     _printing.describe(family)
     if plot is not None:

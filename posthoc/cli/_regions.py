@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from posthoc._remedies import option
-from posthoc.analysis import BrainOptions, MethodOptions, PaperOptions, refuse
+from posthoc.analysis import BrainOptions, EffectOptions, MethodOptions, PaperOptions, refuse
 from posthoc.cli import _command as command
 
 
@@ -18,6 +18,7 @@ def regions(
     *,
     brain: BrainOptions,
     method: MethodOptions,
+    effects: EffectOptions,
     output: Annotated[
         Path | None, "Write the table here: .tsv, .csv or .json; or for a paper, .md or .tex."
     ] = None,
@@ -45,7 +46,7 @@ def regions(
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
         refuse(f"needs {option('plot')}", background=paper.background, cuts=paper.cuts)
-    found = find_regions(map, method, brain)
+    found = find_regions(map, method, brain, effects)
     if found.atlas is None:
         refuse(
             f"needs {option('atlas')} with {option('threshold')} or {option('min_tdp')}",

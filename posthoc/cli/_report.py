@@ -8,6 +8,7 @@ from typer import Argument
 from posthoc._remedies import option
 from posthoc.analysis import (
     BrainOptions,
+    EffectOptions,
     FileOptions,
     MethodOptions,
     NameOptions,
@@ -36,7 +37,7 @@ def report(
     from posthoc._errors import note
     from posthoc.analysis import (
         find_regions,
-        load_family,
+        load_bounds,
         make_matcher,
         matched_sets,
         open_family,
@@ -51,15 +52,15 @@ def report(
     inputs = [source, named.sets, names.id_map, layout.regions, layout.positions, *brain.files]
     check_output(output, (".html", ".htm"), inputs)
     opened, matcher, clusters = Source(source), make_matcher(names, files), None
-    if is_image(source) or (is_saved(opened) and hypotheses_from(load_family(opened)).geometry):
+    if is_image(source) or (is_saved(opened) and hypotheses_from(load_bounds(opened)).geometry):
         refuse("does not apply to brain maps", **vars(layout), **vars(columns))
-        results = find_regions([source], method, brain)
+        results = find_regions([source], method, brain, EffectOptions())
         family, clusters = results.family, results.clusters
     else:
         refuse("applies only to brain maps", **changed(brain) | {"min_size": None})
         if named.sets is None:
             refuse(f"needs {option('sets')}", **vars(named))
-        family = open_family(opened, method, layout, columns, files, matcher)
+        family, _ = open_family(opened, method, EffectOptions(), layout, columns, files, matcher)
     check_size(family)
     _printing.describe(family)
     sets = table = None

@@ -11,11 +11,11 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Carrier, Hypotheses, Origin
+from posthoc.hypotheses import Carrier, Hypotheses, Origin, StandardErrors
 from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import Reading, settle
-from posthoc.neuro._maps import Maps, joined, read_maps
+from posthoc.neuro._maps import Maps, joined, read_hemispheres, read_maps
 from posthoc.neuro._masks import given_mask, said_mask, with_values
 from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._plateaus import measured_places
@@ -43,6 +43,7 @@ def statistic_map(
     alternative: str | None = None,
     sub_brick: int | str | None = None,
     mesh: Images | None = None,
+    effects: Images | None = None,
 ) -> StatisticMap:
     """Read an unthresholded statistic map.
 
@@ -65,6 +66,8 @@ def statistic_map(
         Which map of a file with several: its number from 0, or its label.
     mesh : paths, GIFTI images or "fsaverage5", optional
         The mesh of each hemisphere, which clusters on a surface need.
+    effects : paths or nibabel images, optional
+        The map of the contrast's estimates, with which `effect_bounds` certifies sizes too.
 
     Returns
     -------
@@ -87,10 +90,14 @@ def statistic_map(
     if reading.kind == "z" and is_of_f_test(maps):
         reading = replace(reading, kind=Z_OF_F)
     alternative = _alternative(maps, reading, alternative)
-    inside = measured_places(maps, inside, _heights(maps.single, reading))
+    inside, of_plateaus = measured_places(maps, inside, _heights(maps.single, reading))
     p, statistic, caveats = pvalues_of(maps.name, maps.single[inside], reading, alternative)
     hypotheses = Hypotheses(
-        len(p), None, p, caveats=(*reading.caveats, *caveats), origin=Origin("map")
+        len(p), None, p, caveats=(*reading.caveats, *of_plateaus, *caveats), origin=Origin("map")
+    )
+    estimates = None if effects is None else _estimates(maps, effects)[inside].astype(float)
+    hypotheses = replace(
+        hypotheses, effects=estimates, errors=_errors(statistic, reading, estimates)
     )
     if maps.parcels:
         return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
@@ -142,3 +149,32 @@ def _the_statistic(maps: Maps, sub_brick: int | str | None) -> Maps:
             "`subject_maps` first"
         )
     return maps
+
+
+def _estimates(maps: Maps, effects: Images) -> Array:
+    given = read_hemispheres(effects, "effects", bool(maps.layout.surfaces))
+    maps.check_same_grid(given)
+    return given.single
+
+
+def _errors(statistic: Array, reading: Reading, effects: Array | None) -> StandardErrors | str:
+    is_signed = reading.kind in ("z", "t") or (
+        reading.kind == "signed-logp" and (statistic < 0).any() and (statistic > 0).any()
+    )
+    if not is_signed:
+        why = "a map of F values or of p-values has no signs; give the z or t map"
+        if effects is not None:
+            raise InputError(f"{option('effects')} cannot be used: {why}")
+        return why
+    df = reading.df[0] if reading.kind == "t" else np.inf
+    if effects is None:
+        why = f"a statistic map tells only signs; give its map of effects as {option('effects')}"
+        return StandardErrors.of_signs(statistic, df, why)
+    if np.count_nonzero(statistic * effects < 0) > 0.01 * np.count_nonzero(statistic):
+        raise InputError(
+            f"{option('effects')} and the statistic differ in sign in many places, so they are not "
+            "of one contrast"
+        )
+    # An infinite statistic was at least as large as the others, and is known no better.
+    largest = np.abs(statistic[np.isfinite(statistic)]).max(initial=0)
+    return StandardErrors.of(effects, np.clip(statistic, -largest, largest), df)

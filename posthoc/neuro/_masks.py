@@ -56,6 +56,11 @@ def given_mask(maps: Maps, mask: Images) -> Array:
         inside = affine_transform(
             inside, to_mask, output_shape=own.shape, order=0, mode="grid-constant"
         )
+        if not (inside & with_values(maps, 0)).any():
+            raise InputError(
+                f"{given.name} is on another grid than {maps.name}, and covers none of its "
+                "values; are both in one space?"
+            )
         note(f"{given.name} is on another grid, and is resampled to the nearest voxel")
     return said_mask(inside, maps, given.name)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, confidence_of
+from posthoc.families import ReferenceFamily, confidence_of, guarantee_of
 from posthoc.io import as_document, percent_down
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
 from posthoc.neuro._clusters import Clusters
@@ -161,10 +161,11 @@ def paper_cells(
         if len(levels) == 1
         else ""
     )
+    claim = f", with effects that are {said}" if (said := guarantee_of(family).claim) else ""
     caption = (
         f"{which}With {confidence_of(family)} (α = {family.alpha:g}), all rows "
-        f"at once hold at least this many active {geometry.unit}, by {family.method}. TDP is the "
-        "true discovery proportion, rounded down. Coordinates are in mm."
+        f"at once hold at least this many active {geometry.unit}{claim}, by {family.method}. TDP "
+        "is the true discovery proportion, rounded down. Coordinates are in mm."
     )
     return cells.reset_index(drop=True), " ".join(
         [caption, *(f"Caveat: {c}." for c in family.caveats)]

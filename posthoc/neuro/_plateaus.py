@@ -3,10 +3,13 @@
 import numpy as np
 
 from posthoc._errors import warn
+from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.hypotheses import Caveats, doubt
 from posthoc.neuro._maps import Maps
 
 _LEAST_PLATEAU = 20  # times as many places as the next most common value has
+_LEAST_DOUBTED = 50  # places
 _LEAST_RISE = 0.5  # of a saturated peak's height, which many places beside it reach
 _LEAST_HIGH = 0.2  # the share of those
 
@@ -25,27 +28,45 @@ def fill_values(values: Array) -> list[float]:
     return found
 
 
-def measured_places(maps: Maps, inside: Array, heights: Array) -> Array:
+def measured_places(maps: Maps, inside: Array, heights: Array) -> tuple[Array, Caveats]:
     """Of a statistic map: the mask without its plateaus. `heights` rise with significance.
 
     A program that cannot fit a voxel may write one value for all such, even an infinite one. A
-    peak that it clips looks the same, but the map rises towards it.
+    peak that it clips looks the same, but the map rises towards it. Coverage is lost from the
+    edge of the mask, so a plateau that touches no edge stays in, and is warned of.
     """
-    values = maps.single
-    plateaus = [value for value in fill_values(values[inside]) if value != 0]
-    kept = inside.copy()
-    for value in (*plateaus, np.inf, -np.inf):
+    values, is_flat = maps.single, np.zeros_like(inside)
+    for value in (*filter(None, fill_values(values[inside])), np.inf, -np.inf):
         flat = inside & (values == value)
         if flat.any() and heights[flat].max() > 1:
-            kept[flat] = _are_peaks(flat, inside & np.isfinite(heights) & ~flat, heights)[flat]
-    if lost := np.count_nonzero(inside & ~kept):
-        value = values[inside & ~kept][0]
+            is_flat |= flat & ~_are_peaks(flat, inside & np.isfinite(heights) & ~flat, heights)
+    if not is_flat.any():
+        return inside, ()
+    count, value = np.count_nonzero(is_flat), values[is_flat][0]
+    seen = (
+        f"{count:,} {maps.layout.unit} of {maps.name} hold one value, {value:.4g}, with no rise "
+        "towards it"
+    )
+    if np.isinf(value) or _touches_edge(is_flat, inside):
         warn(
-            f"{lost:,} {maps.layout.unit} of {maps.name} hold one value, {value:.4g}, with no rise "
-            "towards it. Such a plateau is no data, as where the scans had no coverage, and is "
-            "left out"
+            f"{seen}. Such a plateau is no data, as where the scans had no coverage, and is left "
+            "out"
         )
-    return kept
+        return inside & ~is_flat, ()
+    text = (
+        f"{seen}. If that plateau is no data, it counts as false discoveries: leave it out of the "
+        f"{option('mask')}"
+    )
+    if count < _LEAST_DOUBTED:
+        warn(text)
+        return inside, ()
+    return inside, (doubt(text),)
+
+
+def _touches_edge(flat: Array, inside: Array) -> bool:
+    from scipy import ndimage
+
+    return flat.ndim != 3 or bool((flat & ~ndimage.binary_erosion(inside)).any())
 
 
 def _are_peaks(flat: Array, others: Array, heights: Array) -> Array:

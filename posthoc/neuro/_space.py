@@ -4,7 +4,7 @@ import numpy as np
 
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily
+from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import Geometry, hypotheses_from
 from posthoc.neuro._headers import SCANNER, TALAIRACH, UNKNOWN
 from posthoc.neuro._meshes import mesh_of
@@ -12,8 +12,12 @@ from posthoc.neuro._meshes import mesh_of
 _MNI_HEAD = np.array([[-90, -126, -72], [90, 90, 108]])  # the corners of the template's grid
 
 
-def geometry_of(family: ReferenceFamily) -> Geometry:
-    geometry = hypotheses_from(family).geometry if isinstance(family, ReferenceFamily) else None
+def geometry_of(family: ReferenceFamily | EffectBounds) -> Geometry:
+    geometry = (
+        hypotheses_from(family).geometry
+        if isinstance(family, ReferenceFamily | EffectBounds)
+        else None
+    )
     if geometry is None:
         raise InputError(
             "this needs a family made from brain maps (statistic_map or subject_maps); for other "

@@ -8,6 +8,7 @@ from posthoc.plot._bounds import envelope, sets
 from posthoc.plot._brain import brain, clusters
 from posthoc.plot._curves import calibration, critical_values
 from posthoc.plot._points import positions, volcano
+from posthoc.plot._sizes import sizes
 
 __all__ = [
     "brain",
@@ -17,5 +18,6 @@ __all__ = [
     "envelope",
     "positions",
     "sets",
+    "sizes",
     "volcano",
 ]

@@ -14,12 +14,13 @@ from posthoc._checks import as_floats, check_choice
 from posthoc._errors import InputError, warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily
+from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Geometry
 from posthoc.neuro import Clusters
 from posthoc.neuro._internal import Image, Landscape, geometry_of, read_maps, why_not_standard
 from posthoc.plot._brain_views import DISPLAYS, Painting, draw_surfaces, draw_volume
 from posthoc.plot._style import confidence
+from posthoc.procedures import effects_of_sets
 
 _FILL = (0, 0, 0.97, 1)
 _MOST_NUMBERED = 12
@@ -63,9 +64,10 @@ def clusters(
     *,
     background: Image | None = None,
     cuts: Sequence[float] | None = None,
+    effects: EffectBounds | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Clusters or areas, coloured by their `min_tdp`: warm for activation, blue for deactivation.
+    """Clusters or areas, coloured by their `min_tdp`: warm where the statistic is positive.
 
     Those with a discovery are drawn, and the first twelve numbered as in `neuro.cluster_map`. An
     inner cluster shows on top of its parent if it has a discovery. Needs the `neuro` extra.
@@ -79,6 +81,9 @@ def clusters(
         For slices: an anatomical image in the map's space. By default the MNI template.
     cuts : list of numbers, optional
         For slices: their positions in mm. By default they pass through the first clusters' peaks.
+    effects : EffectBounds, optional
+        A two-sided family certifies no direction. With these, each cluster is coloured by its share
+        that is certified to be activation, or deactivation.
 
     Returns
     -------
@@ -99,14 +104,21 @@ def clusters(
         raise InputError(f"{option('cuts')} takes positions in mm, such as -10,0,20; got {cuts!r}")
     if not isinstance(clusters, Clusters):
         raise InputError("clusters must come from neuro.clusters, neuro.areas or a ClusterTree")
-    label = f"True discovery proportion, at least\n(α = {family.alpha:g})"
-    ax = _draw(_painting(family, clusters), label, display, background, places, ax)
-    title = f"With {confidence(family, 130)}"
+    # A one-sided family certifies its side already.
+    effects = effects if geometry.alternative == "two-sided" else None
+    is_signed = effects is not None and "threshold" in clusters.table
+    claim = "with this sign" if is_signed else guarantee_of(family).claim
+    what = "True discovery proportion" if claim is None else f"Share {claim}"
+    label = f"{what}, at least\n(α = {family.alpha:g})"
+    ax = _draw(_painting(family, clusters, effects), label, display, background, places, ax)
+    title = f"With {confidence(effects.beyond() if effects and is_signed else family, 130)}"
     ax.text(0.01, 0.99, title, transform=ax.transAxes, va="top", fontsize=9)
     return ax
 
 
-def _painting(family: ReferenceFamily, clusters: Clusters) -> Painting:
+def _painting(
+    family: ReferenceFamily, clusters: Clusters, effects: EffectBounds | None
+) -> Painting:
     geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
     table = clusters.table.assign(number=range(1, len(clusters) + 1))
     table = table[table["min_true"] > 0]
@@ -117,6 +129,12 @@ def _painting(family: ReferenceFamily, clusters: Clusters) -> Painting:
     elif (statistic < 0).any() and "threshold" in table:  # an area may hold both signs
         signs = np.sign(table["peak_statistic"].to_numpy())
     tdp = table["min_tdp"].to_numpy() * (1 if signs is None else signs)
+    ends = ("activation", "deactivation")
+    if effects is not None and signs is not None:
+        sides = effects_of_sets(effects, {name: clusters[name] for name in table.index}, None)
+        tdp = (np.where(signs > 0, sides["min_up"], -sides["min_down"]) / sides["size"]).to_numpy()
+    elif geometry.alternative == "two-sided" and guarantee_of(family).claim is None:
+        ends = (f"{geometry.scale} > 0", f"{geometry.scale} < 0")
     values = np.zeros(len(statistic))
     for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
         values[clusters[table.index[j]]] = tdp[j]
@@ -128,7 +146,7 @@ def _painting(family: ReferenceFamily, clusters: Clusters) -> Painting:
             numbered.setdefault(text, own)
     if signs is None:
         return Painting(geometry, values, colormaps["viridis"], 0, numbered)
-    return Painting(geometry, values, _BY_SIDE, -1, numbered)
+    return Painting(geometry, values, _BY_SIDE, -1, numbered, ends)
 
 
 def _rows(geometry: Geometry) -> int:
@@ -181,9 +199,9 @@ def _draw_scale(painting: Painting, ax: Axes, label: str) -> None:
         bar.set_ylim(0 if alternative == "greater" else -1, 0 if alternative == "less" else 1)
         words: dict[str, Any] = {"transform": bar.transAxes, "ha": "center", "fontsize": 9}
         if alternative != "less":
-            bar.text(0.5, 1.04, "activation", va="bottom", **words)
+            bar.text(0.5, 1.04, painting.ends[0], va="bottom", **words)
         if alternative != "greater":
-            bar.text(0.5, -0.04, "deactivation", va="top", **words)
+            bar.text(0.5, -0.04, painting.ends[1], va="top", **words)
 
 
 def clusters_figure(
@@ -192,7 +210,16 @@ def clusters_figure(
     display: str | None = None,
     background: Image | None = None,
     cuts: Sequence[float] | None = None,
+    effects: EffectBounds | None = None,
 ) -> Figure:
     figure = Figure(figsize=_size(geometry_of(family)))
-    clusters(family, found, display, background=background, cuts=cuts, ax=figure.add_axes(_FILL))
+    clusters(
+        family,
+        found,
+        display,
+        background=background,
+        cuts=cuts,
+        effects=effects,
+        ax=figure.add_axes(_FILL),
+    )
     return figure

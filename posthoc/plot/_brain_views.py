@@ -43,6 +43,7 @@ class Painting:
     colours: Colormap
     lowest: float
     numbered: dict[str, Array]  # a number's text, and its cluster's positions from the peak down
+    ends: tuple[str, str] = ("", "")  # what the positive and the negative colours stand for
 
     @property
     def options(self) -> dict[str, Any]:

@@ -10,7 +10,14 @@ from posthoc._checks import as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._inputs import PerHypothesis, SetLike
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, constraints_of
+from posthoc.families import (
+    EffectBounds,
+    ReferenceFamily,
+    bound_words,
+    claim_words,
+    constraints_of,
+    guarantee_of,
+)
 from posthoc.hypotheses import PositionalSets, aligned, hypotheses_from, locate
 from posthoc.plot._style import (
     BLUE,
@@ -25,7 +32,7 @@ from posthoc.plot._style import (
     plain,
 )
 
-_SIDES = (-1, "Down", BLUE, 0.02, "left"), (1, "Up", VERMILION, 0.98, "right")
+_SIDES = (-1, "down", BLUE, 0.02, "left"), (1, "up", VERMILION, 0.98, "right")
 _MOST_DOTS = 200_000
 
 
@@ -47,6 +54,7 @@ def volcano(
     min_effect: float = 0.0,
     n_labels: int = 10,
     names: PerHypothesis | None = None,
+    effects: EffectBounds | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Effects against p-values, with the bounds of a selection and of each side of it.
@@ -54,6 +62,9 @@ def volcano(
     The selection is the set `selection`, cut to p ≤ `max_p` and |effect| ≥ `min_effect`. With
     neither a set nor `max_p`, it is the longest top list with an FDP of at most 10%. The
     `n_labels` best selected points get their labels, or their `names`, such as gene symbols.
+
+    A family certifies only that effects are not null. With `effects`, each side also says how many
+    are certified up or down, and by more than `min_effect`.
 
     Returns
     -------
@@ -64,7 +75,7 @@ def volcano(
         raise InputError(
             "a volcano plot needs effects; build the family from a test or read_results"
         )
-    effects, heights = hypotheses.effects, minus_log(hypotheses.p)
+    x, heights = hypotheses.effects, minus_log(hypotheses.p)
     if selection is None:
         selection = family.select(0.1, as_mask=True) if max_p is None else hypotheses.tested
     chosen = np.isin(np.arange(hypotheses.n), locate(hypotheses, selection, "selection"))
@@ -73,20 +84,23 @@ def volcano(
         chosen &= hypotheses.p <= check_proportion(max_p, "max_p")
         ax.axhline(minus_log(np.array([max_p]))[0], color="black", linewidth=0.6, linestyle="--")
     if min_effect > 0:
-        chosen &= np.abs(effects) >= min_effect
+        chosen &= np.abs(x) >= min_effect
         for edge in (-min_effect, min_effect):
             ax.axvline(edge, ymax=0.84, color="black", linewidth=0.6, linestyle="--")
-    _dots(ax, effects[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
-    for side, name, colour, x, align in _SIDES:
-        here = chosen & (side * effects > 0)
-        _dots(ax, effects[here], heights[here], colour, 14)
-        bound = family.bound(here)
-        text = f"{name}: {bound.size:,} selected\nat least {bound.min_true:,} true"
-        ax.text(x, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
-    _dots(ax, effects[chosen & (effects == 0)], heights[chosen & (effects == 0)], "black", 14)
-    title = f"{family.bound(chosen)},\nwith {confidence(family)}"
+    _dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
+    for side, name, colour, edge, align in _SIDES:
+        here = chosen & (side * x > 0)
+        _dots(ax, x[here], heights[here], colour, 14)
+        text = _side_text(family, effects, here, name, min_effect)
+        ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
+    _dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
+    if not chosen.any():  # an empty selection would say nothing
+        chosen_or_all, start = hypotheses.tested, "None is selected; in all,\n"
+    else:
+        chosen_or_all, start = chosen, ""
+    title = f"{start}{bound_words(family, chosen_or_all)},\nwith {confidence(family)}"
     ax.set_title(title[0].upper() + title[1:], fontsize="medium")
-    reach = 1.08 * np.max(np.abs(effects), initial=0, where=np.isfinite(effects)) or 1
+    reach = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
     ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))
     ax.set_ylim(0, 1.2 * max(np.nanmax(heights), 1))
     names = hypotheses.labels if names is None else aligned(names, hypotheses.labels, "names")
@@ -94,10 +108,25 @@ def volcano(
         texts = np.asarray(names, object)
         if texts.shape != (hypotheses.n,):
             raise InputError(f"names needs a value for each of the {hypotheses.n:,} hypotheses")
-        best = hypotheses.ranking[(chosen & np.isfinite(effects))[hypotheses.ranking]]
+        best = hypotheses.ranking[(chosen & np.isfinite(x))[hypotheses.ranking]]
         best = best[: check_count(n_labels, "n_labels", 0)]
-        _label(ax, effects[best], heights[best], texts[best])
+        _label(ax, x[best], heights[best], texts[best])
     return ax
+
+
+def _side_text(
+    family: ReferenceFamily, effects: EffectBounds | None, here: Array, side: str, size: float
+) -> str:
+    bound = family.bound(here)
+    lines = [f"{bound.size:,} selected {'above' if side == 'up' else 'below'} 0"]
+    if effects is None:
+        return "\n".join(
+            [*lines, f"at least {bound.min_true:,} {guarantee_of(family).claim or 'true'}"]
+        )
+    for beyond in dict.fromkeys([0, size if effects.has_sizes else 0]):
+        least = effects.beyond(beyond, side).bound(here).min_true
+        lines.append(f"at least {least:,} {claim_words(beyond, side)}")
+    return "\n".join(lines)
 
 
 def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
+    from posthoc.report._methods import effects_paragraph
     from posthoc.report._page import Contents, check_size, write_page
 else:
     __getattr__ = on_first_use(__name__)

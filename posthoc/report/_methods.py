@@ -5,7 +5,9 @@ from posthoc.families import (
     APPROXIMATE,
     AS_ITS_PVALUES,
     EXACT,
+    EffectBounds,
     ReferenceFamily,
+    confidence_of,
     guarantee_of,
     route_of,
 )
@@ -29,6 +31,8 @@ def methods_paragraph(family: ReferenceFamily) -> str:
         f"Post hoc bounds on the number of true discoveries among {family.m:,} tested hypotheses "
         f"were computed with posthoc {__version__}, using {family.method}."
     ]
+    if (claim := guarantee_of(family).claim) is not None:
+        sentences.append(f"A true discovery is here an effect that is {claim}.")
     if family.n_permutations is not None:
         seed = "" if family.seed is None else f" (random seed {family.seed})"
         lambda_ = guarantee_of(family).lambda_
@@ -50,3 +54,13 @@ def methods_paragraph(family: ReferenceFamily) -> str:
         f"This assumes that {family.assumption}.",
     ]
     return " ".join(sentences)
+
+
+def effects_paragraph(effects: EffectBounds) -> str:
+    """For bounds on effects that stand beside a family's."""
+    signs, what = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
+    return (
+        f"The {what} of effects were bounded by {effects.method}, for all sets, sizes and sides at "
+        f"once. That is a second guarantee, with {confidence_of(signs)}, and assumes that "
+        f"{guarantee_of(signs).assumption.partition(', and ')[0]}."
+    )

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from posthoc._errors import InputError
 from posthoc._inputs import SetsLike
 from posthoc._types import PathLike
-from posthoc.families import ReferenceFamily, ThresholdFamily, confidence_of, route_of
+from posthoc.families import EffectBounds, ReferenceFamily, ThresholdFamily, confidence_of, route_of
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher, shown_cells, write_text
 from posthoc.neuro import Clusters
@@ -39,6 +39,8 @@ class Contents:
     matcher: Matcher = field(default_factory=Matcher)  # for the hypotheses' other names
     cells: pd.DataFrame | None = None  # of a cluster table, as text
     caption: str = ""
+    effects: EffectBounds | None = None
+    sides: pd.DataFrame | None = None  # the `effects_of_sets` of the sets
     figure: Callable[[], Figure] | None = None
 
     def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":

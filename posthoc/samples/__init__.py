@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         COUNTED,
         VALUE_KINDS,
         are_counts,
+        faint_columns,
         kind_of,
         one_signed,
         point_mass,

@@ -94,6 +94,7 @@ def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypo
     return replace(
         hypotheses,
         n=len(best),
+        errors="each gene's p-value combines several rows, so it does not go with one effect",
         labels=pd.Index(best.to_numpy(), name="gene"),
         pvalues=np.minimum((p * counts).loc[best.index].to_numpy(), 1),
         effects=None if hypotheses.effects is None else hypotheses.effects[best.index],

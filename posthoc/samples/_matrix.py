@@ -131,11 +131,13 @@ class Matrix:
 
     @cached_property
     def filled_probe(self) -> Array:
-        """Like `probe`; but where most values are 0, as in cells, the columns with the fewest."""
+        """Like `probe`; but where most values are 0, as in cells, columns with fewer."""
         if len(self.probe) == 0 or 2 * np.count_nonzero(self.probe) > self.probe.size:
             return self.probe
-        filled = np.asarray((self.data != 0).sum(axis=0)).ravel()
-        values = self.read(np.sort(np.argsort(-filled, kind="stable")[: len(self.probe)]))
+        m, size = self.shape[1], len(self.probe)
+        tried = np.arange(0, m, max(1, m // (10 * size)))
+        filled = np.concatenate([np.count_nonzero(self.read(c), axis=1) for c in self.tiles(tried)])
+        values = self.read(np.sort(tried[np.argsort(-filled, kind="stable")[:size]]))
         return values[np.isfinite(values).all(axis=1)]
 
     def by_sample(self, values: Any, name: str) -> Any:

@@ -10,14 +10,24 @@ import pandas as pd
 from posthoc._remedies import option
 from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._plan import Plan, check_method
+from posthoc.families import EffectBounds
 from posthoc.hypotheses import Carrier
 from posthoc.io import Matcher
 from posthoc.procedures import check_limits
 
 Tested: TypeAlias = Carrier | pd.DataFrame  # a test, a map, a saved family, or a table's results
 
-MAP_OPTIONS = {"map_type", "df"}  # of a statistic map alone
-_ALWAYS_USED = ("method", "alpha", "zeta", "combine", "accept_caveats", "title", "min_size")
+MAP_OPTIONS = {"map_type", "df", "effect_map"}  # of a statistic map alone
+_ALWAYS_USED = (
+    "method",
+    "alpha",
+    "zeta",
+    "combine",
+    "accept_caveats",
+    "title",
+    "min_size",
+    "beyond",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,8 @@ class Prepared:
     plan: Plan
     tested: Tested
     matcher: Matcher  # for the hypotheses as they now are
+    effects: EffectBounds | None = None  # if the input is those
+    remarks: tuple[str, ...] = ()  # that belong beside the headline
 
 
 class Input(ABC):
@@ -55,7 +67,11 @@ class Input(ABC):
         """Refuse, before any work, the options that would be ignored or contradict each other."""
         request = self.request
         for_lists = request.sets, request.selection, request.names, request.layout
-        groups = request.files, *((request.brain, request.paper) if self.is_brain else for_lists)
+        groups = (
+            request.files,
+            request.effects,
+            *((request.brain, request.paper) if self.is_brain else for_lists),
+        )
         used = {name for group in groups for name in changed(group)} - MAP_OPTIONS
         used |= {*_ALWAYS_USED, *self.own_options()}
         refuse(
@@ -63,5 +79,7 @@ class Input(ABC):
         )
         if not self.is_brain and request.sets.sets is None:
             refuse(f"needs {option('sets')}", **vars(request.sets))
+        if self.is_brain and request.effects.beyond is None:
+            refuse(f"needs {option('beyond')} here", side=request.effects.side)
         check_limits(request.sets.min_size or 0, request.sets.max_size, request.sets.rank_by)
         check_method(request, self.has_samples)

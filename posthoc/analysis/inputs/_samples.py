@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
@@ -16,7 +18,7 @@ from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_image, is_parcellated
 from posthoc.samples import Matrix
-from posthoc.stats import TestResult, wording_of
+from posthoc.stats import TestResult, faint_of, wording_of
 
 
 class SamplesInput(Input):
@@ -58,7 +60,24 @@ def prepare_study(study: Study, request: Request, matcher: Matcher) -> Prepared:
         raise InputError(f"{error.message}; {remedy}") from None
     plan = plan.adding(*_left_out(study.X, test))
     plan = replace(plan, test=wording_of(test)[0], done=study.X.steps)
-    return Prepared(plan, test, replace(matcher, by_gene=True) if study.X.is_by_gene else matcher)
+    matcher = replace(matcher, by_gene=True) if study.X.is_by_gene else matcher
+    return Prepared(plan, test, matcher, remarks=_of_faint_places(test))
+
+
+def _of_faint_places(test: TestResult) -> tuple[str, ...]:
+    hypotheses = hypotheses_from(test)
+    if (faint := np.count_nonzero(faint_of(test))) < 0.01 * hypotheses.m:
+        return ()
+    text = (
+        f"{faint:,} places have tiny values, as outside the brain, and are in no claim of sign or "
+        "size."
+    )
+    if hypotheses.origin.layout == "one":
+        text += (
+            " Their noise is far from symmetric: with such places, tests of one group's mean "
+            "erred in most real null studies. Give a mask that leaves them out."
+        )
+    return (text,)
 
 
 def _left_out(X: Matrix, test: TestResult) -> list[str]:

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 from posthoc._errors import warn
 from posthoc.analysis._brain import saved_map
+from posthoc.analysis._effects import beyond_family
 from posthoc.analysis._options import Request, refuse
 from posthoc.analysis._plan import Plan, with_rule
-from posthoc.analysis._sources import load_family
+from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.families import EffectBounds
 from posthoc.hypotheses import doubts_of, hypotheses_from
 from posthoc.io import Matcher, Source
 
@@ -17,7 +19,7 @@ class SavedInput(Input):
 
     def __init__(self, source: Source, request: Request) -> None:
         super().__init__(request)
-        self._family = load_family(source)
+        self._family = load_bounds(source)
 
     @property
     def is_brain(self) -> bool:
@@ -31,5 +33,8 @@ class SavedInput(Input):
         family = saved_map(self._family, self.request.brain) if self.is_brain else self._family
         for caveat in doubts_of(family):
             warn(caveat, is_doubt=True)
+        effects, asked = None, self.request.effects
+        if isinstance(family, EffectBounds):
+            family, effects = beyond_family(family, self.request.method, asked)
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        return Prepared(with_rule(Plan(self.request, steps)), family, matcher)
+        return Prepared(with_rule(Plan(self.request, steps)), family, matcher, effects)

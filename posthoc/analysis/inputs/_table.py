@@ -26,7 +26,12 @@ class TableInput(Input):
         request = self.request
         try:
             table = read_tested(
-                self._source, request.layout, request.columns, request.files, matcher
+                self._source,
+                request.layout,
+                request.columns,
+                request.files,
+                matcher,
+                with_errors=True,
             )
         except InputError as error:
             if "p_column" not in error.options or request.columns.p_column:

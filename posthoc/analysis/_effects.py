@@ -1,0 +1,76 @@
+"""From options to bounds on signs and sizes."""
+
+from dataclasses import replace
+from typing import Any
+
+from posthoc._checks import check_choice
+from posthoc._errors import InputError, note, unheard
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.analysis._calibration import calibrated_effects
+from posthoc.analysis._options import EffectOptions, MethodOptions, Selection, refuse
+from posthoc.analysis._plan import has_only_regions
+from posthoc.analysis._sources import build_family
+from posthoc.analysis.inputs._base import Prepared
+from posthoc.calibration import effect_bounds, errors_of
+from posthoc.families import EffectBounds, ReferenceFamily, bound_words, claim_words
+from posthoc.hypotheses import Carrier, hypotheses_from
+from posthoc.stats import TestResult
+
+
+def beyond_family(
+    data: Any, method: MethodOptions, asked: EffectOptions
+) -> tuple[ReferenceFamily, EffectBounds]:
+    """For the commands whose one family is that of `--beyond`, or of a saved file of effects."""
+    refuse(f"cannot be used with {option('beyond')}", zeta=method.zeta, combine=method.combine)
+    if isinstance(data, EffectBounds):
+        effects = data
+        build_family(effects.beyond(), method)  # it refuses another method or level
+    elif isinstance(data, ReferenceFamily):
+        raise InputError(
+            f"a saved family has no standard errors, so {option('beyond')} needs the "
+            "effects.posthoc that analyze writes beside it"
+        )
+    else:
+        name = check_choice(
+            method.method or "simes",
+            f"with {option('beyond')}, {option('method')}",
+            ("simes", "hommel"),
+        )
+        effects = effect_bounds(data, 0.05 if method.alpha is None else method.alpha, method=name)
+    return effects.beyond(asked.beyond or 0, asked.side or "both"), effects
+
+
+def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
+    """Calibrated if the family is; None where the input has no standard errors."""
+    data, request = prepared.tested, prepared.plan.request
+    if prepared.effects is not None:
+        return prepared.effects
+    if isinstance(errors := errors_of(data), str):
+        if request.effects.beyond is not None:
+            raise InputError(f"{option('beyond')} cannot be used: {errors}")
+        note(f"no sign or size is certified: {errors}")
+        return None
+    with unheard():  # the family has warned of the same doubts
+        if isinstance(data, TestResult) and request.method.method == "calibrate":
+            return calibrated_effects(data, alpha, request.calibration)
+        is_any_dependence = "hommel" in (request.method.method or "") or has_only_regions(request)
+        carrier = (
+            data
+            if isinstance(data, TestResult)
+            else Carrier(replace(hypotheses_from(data), errors=errors))
+        )
+        return effect_bounds(carrier, alpha, method="hommel" if is_any_dependence else "simes")
+
+
+def filter_line(selection: Selection, chosen: Array, effects: EffectBounds | None) -> str | None:
+    """What a filter by effect or side does and does not certify."""
+    if not (selection.min_effect or selection.side):
+        return None
+    size, side = selection.min_effect or 0, selection.side or "both"
+    start = (
+        f"That certifies effects that are not zero, and not that they are {claim_words(size, side)}"
+    )
+    if effects is None or (size and not effects.has_sizes):
+        return f"{start}."
+    return f"{start}; for that, {bound_words(effects.beyond(size, side), chosen)}."

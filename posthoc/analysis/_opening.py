@@ -1,0 +1,72 @@
+"""The family that a command makes of a table of p-values or a saved file."""
+
+from posthoc._remedies import option
+from posthoc._types import PathLike
+from posthoc.analysis._effects import beyond_family
+from posthoc.analysis._keywords import Option, check_keywords, group_from
+from posthoc.analysis._options import (
+    EffectOptions,
+    FileOptions,
+    MethodOptions,
+    NameOptions,
+    RegionOptions,
+    TableOptions,
+    refuse,
+)
+from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, read_tested
+from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
+from posthoc.hypotheses import Hypotheses, hypotheses_from
+from posthoc.io import Matcher, Source
+
+
+def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
+    """Read a table of p-values or a saved file into a family, as `posthoc bound` does.
+
+    `options` are that command's flags for the method, the regions, the names, the columns and
+    the files, as keywords: `method`, `alpha`, `beyond`, `position_column`, `where` and so on.
+
+    Returns
+    -------
+    ReferenceFamily
+        Ask it for the `bound` of any set.
+    """
+    groups = MethodOptions, EffectOptions, RegionOptions, NameOptions, TableOptions, FileOptions
+    check_keywords(options, "read_family", *groups)
+    files = group_from(FileOptions, options)
+    asked = group_from(EffectOptions, options)
+    family, _ = open_family(
+        Source(source),
+        group_from(MethodOptions, options),
+        asked,
+        group_from(RegionOptions, options),
+        group_from(TableOptions, options),
+        files,
+        make_matcher(group_from(NameOptions, options), files),
+    )
+    check_side(asked, family)
+    return family
+
+
+def open_family(
+    source: Source,
+    method: MethodOptions,
+    asked: EffectOptions,
+    layout: RegionOptions,
+    columns: TableOptions,
+    files: FileOptions,
+    matcher: Matcher,
+) -> tuple[ReferenceFamily, Hypotheses]:
+    """The family, and the hypotheses with the source's own p-values, which selections go by."""
+    data = read_tested(source, layout, columns, files, matcher, asked.beyond is not None)
+    if asked.beyond is None and not isinstance(data, EffectBounds):
+        family = build_family(data, method, fixed_regions(data, layout, files, matcher))
+        return family, hypotheses_from(family)
+    refuse(f"cannot be used with {option('beyond')}", **vars(layout))
+    family, effects = beyond_family(data, method, asked)
+    return family, hypotheses_from(effects)
+
+
+def check_side(asked: EffectOptions, family: ReferenceFamily) -> None:
+    """For a command in which the side selects nothing."""
+    if guarantee_of(family).claim is None:
+        refuse(f"needs {option('beyond')} here", side=asked.side)

@@ -1,0 +1,51 @@
+"""The picture of certified counts against the size of effect."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from posthoc._errors import InputError
+from posthoc._inputs import SetLike
+from posthoc.families import EffectBounds
+from posthoc.hypotheses import hypotheses_from
+from posthoc.plot._style import BLUE, VERMILION, axes, confidence, effect_words, plain
+from posthoc.procedures import counts_by_size
+
+
+def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = None) -> Axes:
+    """How many of S, by default of all, are certified to be up, and down, by more than each size.
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(effects, EffectBounds):
+        raise InputError(f"effects must come from effect_bounds; got {type(effects).__name__}")
+    hypotheses = hypotheses_from(effects)
+    return draw_sizes(
+        effects, counts_by_size(effects, hypotheses.tested if S is None else S), axes(ax)
+    )
+
+
+def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
+    for side, colour, dashes in (("up", VERMILION, "-"), ("down", BLUE, "--")):
+        # Between two sizes, only the count at the larger is known to hold.
+        label = f"{side.title()}: {table[side].iloc[0]:,} at size 0"
+        ax.step(table["size"], table[side], dashes, where="pre", color=colour, label=label)
+    most = max(table[["up", "down"]].to_numpy().max(), 1)
+    if most > 50:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    words = effect_words(hypotheses_from(effects)).replace("Effect", "Size of effect", 1)
+    ax.set(
+        xlabel=plain(words, 80), ylabel="Effects beyond this size, at least", ylim=(0, 1.3 * most)
+    )
+    ax.set_xlim(left=0)
+    ax.set_title(
+        f"With {confidence(effects.beyond())},\nfor all sizes and both sides at once",
+        fontsize="medium",
+    )
+    ax.legend(frameon=False)
+    return ax
