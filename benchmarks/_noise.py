@@ -14,7 +14,7 @@ from posthoc.analysis._analyze import planned_family
 from posthoc.analysis._keywords import group_from
 from posthoc.analysis._options import Request
 from posthoc.analysis._study import Study
-from posthoc.analysis.inputs._samples import prepare_study
+from posthoc.analysis.inputs._samples import prepare_studies
 from posthoc.io import Matcher
 from posthoc.samples import Matrix, are_counts, as_matrix
 
@@ -50,8 +50,8 @@ def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
         matcher = Matcher(
             (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
         )
-    prepared = prepare_study(
-        Study(replace(X, sheet=sheet), "counts" if are_counts(X) else None), request, matcher
+    prepared = prepare_studies(
+        {"": Study(replace(X, sheet=sheet), "counts" if are_counts(X) else None)}, request, matcher
     )
     fewer = prepared.plan.choosing("calibration", n_permutations=DRAWS, jobs=1)
     regions = None

@@ -40,7 +40,9 @@ if TYPE_CHECKING:
         PartitionFamily,
         ReferenceFamily,
         ThresholdFamily,
+        by_contrast,
         combine,
+        overlap,
     )
     from posthoc.hypotheses import dyadic_regions, genomic_regions, label_regions
     from posthoc.io import (
@@ -71,6 +73,7 @@ if TYPE_CHECKING:
         correlation,
         discrete_test,
         fisher_exact,
+        joint,
         known_null,
         linear_model,
         one_sample,
@@ -102,6 +105,7 @@ __all__ = [
     "analyze",
     "binomial",
     "bonferroni",
+    "by_contrast",
     "calibrate",
     "closed_testing",
     "combine",
@@ -113,6 +117,7 @@ __all__ = [
     "fisher_exact",
     "genomic_regions",
     "hommel",
+    "joint",
     "known_null",
     "label_regions",
     "learn_template",
@@ -121,6 +126,7 @@ __all__ = [
     "log_cpm",
     "one_per_gene",
     "one_sample",
+    "overlap",
     "pseudobulk",
     "read_family",
     "read_matrix",

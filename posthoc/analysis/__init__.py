@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from posthoc.analysis._analyze import Analysis, analyze, run
     from posthoc.analysis._brain import find_regions
     from posthoc.analysis._calibration import calibrated, check_calibration, learned
+    from posthoc.analysis._data import Data
     from posthoc.analysis._demo import compare_bounds, write_study
     from posthoc.analysis._design import make_test, read_test
     from posthoc.analysis._effects import filter_line
@@ -35,6 +36,12 @@ if TYPE_CHECKING:
     )
     from posthoc.analysis._selection import selected
     from posthoc.analysis._sources import build_family, load_bounds, make_matcher, matched_sets
-    from posthoc.analysis._tables import cut_down, point_names, table_of_members, table_of_sets
+    from posthoc.analysis._tables import (
+        cut_down,
+        detailed_sets,
+        point_names,
+        table_of_members,
+        table_of_sets,
+    )
 else:
     __getattr__ = on_first_use(__name__)

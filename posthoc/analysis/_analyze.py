@@ -1,7 +1,7 @@
 """From a study's files to a folder of results."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_type_hints
@@ -16,8 +16,9 @@ from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
 from posthoc.analysis._brain_results import brain_results
 from posthoc.analysis._calibration import calibrated
-from posthoc.analysis._design import as_paths
+from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import planned_effects
+from posthoc.analysis._joint_results import joint_results
 from posthoc.analysis._keywords import Option, check_keywords, group_from
 from posthoc.analysis._list_results import list_results
 from posthoc.analysis._methods import command_line, methods_of, methods_text
@@ -28,9 +29,16 @@ from posthoc.analysis._sources import build_family, fixed_regions, make_matcher,
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.families import EffectBounds, ReferenceFamily
-from posthoc.hypotheses import for_method, hypotheses_from
-from posthoc.io import save, whole_folder, write_text
-from posthoc.neuro._internal import mesh_of, stem
+from posthoc.hypotheses import (
+    Hypotheses,
+    PositionalSets,
+    for_method,
+    hypotheses_from,
+    is_of_brain,
+    parts_of,
+)
+from posthoc.io import Matcher, whole_folder, write_text
+from posthoc.neuro._internal import mesh_of
 from posthoc.stats import TestResult
 
 
@@ -41,7 +49,8 @@ class Analysis:
     Attributes
     ----------
     family : ReferenceFamily
-        For further questions; it is also saved in the folder.
+        For further questions; it is also saved in the folder. With several contrasts it is the
+        joint one, which `by_contrast` takes apart.
     plan, findings : tuple of str
         The steps with their reasons, and the main results, in words.
     tables : dict of DataFrame
@@ -62,7 +71,7 @@ class Analysis:
         return "\n".join([*self.findings, f"The results are in {self.folder}; open report.html."])
 
 
-def analyze(data: PathLike | Sequence[PathLike], output: PathLike, **options: Option) -> Analysis:
+def analyze(data: DataLike, output: PathLike, **options: Option) -> Analysis:
     """Choose a method for a study's files, run it, and write a folder of results.
 
     The method follows from the design and the options, never from the results. What other
@@ -70,9 +79,10 @@ def analyze(data: PathLike | Sequence[PathLike], output: PathLike, **options: Op
 
     Parameters
     ----------
-    data : path or list of paths
-        A matrix or counts (with `samples=` and `group=`), a table of results, a statistic map,
-        subjects' maps, or a saved family.
+    data
+        The files of a matrix or counts (with `samples=`, and `group=` or `formula=`), of tables
+        of results, of a statistic map, of subjects' maps, or of a saved family. A matrix may also
+        be a DataFrame or an AnnData object, and results a DataFrame or a mapping of them.
     output : path
         The folder. It appears whole or not at all, and replaces only an earlier run's
         files, unedited.
@@ -85,58 +95,79 @@ def analyze(data: PathLike | Sequence[PathLike], output: PathLike, **options: Op
     """
     groups = get_type_hints(Request)
     check_keywords(options, "analyze", *groups.values())
+    given = as_data(data, options)
     request = Request(**{name: group_from(group, options) for name, group in groups.items()})
-    return run(as_paths(data), Path(output), request)
+    return run(given, Path(output), request)
 
 
-def run(paths: list[Path], folder: Path, request: Request) -> Analysis:
+def run(data: Data, folder: Path, request: Request) -> Analysis:
     with (
         listening(strict=not request.plan.accept_caveats) as heard,
-        whole_folder(folder, own_files, [*paths, *request.paths]) as draft,
+        whole_folder(folder, own_files, [*data.paths, *request.paths]) as draft,
     ):
-        matcher, given = make_matcher(request.names, request.files), open_input(paths, request)
+        matcher, given = make_matcher(request.names, request.files), open_input(data, request)
         given.check_request()
         prepared = given.prepare(matcher)
         plan, results = prepared.plan, _results(prepared)
-        name = stem(paths[0]).partition(".")[0] if len(paths) == 1 else f"{len(paths)} maps"
         family, effects = results.certified.family, results.certified.effects
         methods = methods_of(family, effects, plan)
-        writers = results.writers(request.plan.title or f"Post hoc bounds: {name}", methods)
+        title = request.plan.title or f"Post hoc bounds: {data.name}"
+        writers = results.saved() | results.writers(title, methods)
         with progress_bar("Writing", len(writers), sys.stderr.isatty()) as advance:
-            save(family, draft / "family.posthoc")
-            if effects is not None:
-                save(effects, draft / "effects.posthoc")
             for file, write in writers.items():
+                (draft / file).parent.mkdir(exist_ok=True)
                 write(draft / file)
                 advance(1)
-        command = command_line(paths, folder, plan, family)
+        command = command_line(data, folder, plan, family)
         text = methods_text(methods, results.findings, plan, command, heard)
         write_text(with_checksums(text, draft), draft / METHODS_FILE)
     lines = tuple(map(with_keywords, plan.lines))
-    return Analysis(family, lines, results.findings, results.tables, folder, effects)
+    return Analysis(family, lines, results.findings, results.all_tables, folder, effects)
 
 
 def _results(prepared: Prepared) -> Results:
-    plan, data, matcher = prepared.plan, prepared.tested, prepared.matcher
-    request, hypotheses = plan.request, hypotheses_from(data)
-    method, files = request.method, request.files
-    atlas = sets = None
-    if hypotheses.geometry is None:
-        regions = fixed_regions(data, request.layout, files, matcher)
-        if request.sets.sets is not None:
-            sets = matched_sets(request.sets.sets, hypotheses, matcher, files)
+    """Sets and atlases are read first, so that a fault in them costs no calibration."""
+    request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
+    hypotheses = hypotheses_from(data)
+    parts = parts_of(hypotheses) or {"": hypotheses}
+    atlas, sets = None, {}
+    if is_of_brain(hypotheses):
+        for geometry in filter(None, (part.geometry for part in parts.values())):
+            for surface in geometry.surfaces:
+                mesh_of(surface)
+        atlas = atlas_of(request.brain, request.method)
+        regions = fixed_areas(atlas, data, request.method)
     else:
-        for surface in hypotheses.geometry.surfaces:
-            mesh_of(surface)
-        atlas = atlas_of(request.brain, method)
-        regions = fixed_areas(atlas, data, method)
+        regions = fixed_regions(data, request.layout, request.files, matcher)
+        sets = _sets_of(parts, request, matcher)
     family = planned_family(prepared, regions)
-    certified = Certified(
-        family, planned_effects(prepared, family.alpha), request, prepared.remarks
-    )
-    if hypotheses.geometry is None:
-        return list_results(certified, sets, matcher)
-    return brain_results(certified, find_clusters(family, request.brain, atlas))
+    whole = Certified(family, planned_effects(prepared, family.alpha), request, prepared.remarks)
+
+    def results_of(name: str, certified: Certified) -> Results:
+        if is_of_brain(hypotheses):
+            return brain_results(certified, find_clusters(certified.family, request.brain, atlas))
+        return list_results(certified, sets.get(name), matcher)
+
+    found = results_of("", whole) if hypotheses.parts is None else joint_results(whole, results_of)
+    return found.with_samples(prepared.samples)
+
+
+def _sets_of(
+    parts: Mapping[str, Hypotheses], request: Request, matcher: Matcher
+) -> dict[str, PositionalSets]:
+    """For each contrast. One with the labels of the last has its positions too."""
+    found: dict[str, PositionalSets] = {}
+    if request.sets.sets is None:
+        return found
+    labels = sets = None
+    for name, part in parts.items():
+        if sets is None or labels is None or not labels.equals(part.labels):
+            labels, sets = (
+                part.labels,
+                matched_sets(request.sets.sets, part, matcher, request.files),
+            )
+        found[name] = sets
+    return found
 
 
 def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:

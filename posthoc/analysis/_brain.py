@@ -19,6 +19,7 @@ from posthoc.analysis._options import (
 )
 from posthoc.analysis._sources import build_family, load_bounds
 from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
+from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Source
 from posthoc.neuro import (
     Atlas,
@@ -45,14 +46,19 @@ from posthoc.neuro._internal import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DEFAULT_THRESHOLD = "3.1"
+DEFAULT_THRESHOLD = "3.1"
 
 
 @dataclass(frozen=True)
 class BrainResults:
     family: ReferenceFamily
     clusters: Clusters
-    atlas: Atlas | None  # for naming the clusters' places; None if the rows are its areas
+    any_atlas: Atlas | None
+
+    @property
+    def atlas(self) -> Atlas | None:
+        """For naming the clusters' places; None if the rows are its areas."""
+        return self.any_atlas if "threshold" in self.clusters.table else None
 
     def table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
         table, found = self.clusters.table.copy(), (self.family, self.clusters)
@@ -90,6 +96,8 @@ def find_regions(
         data = read_map(paths, brain)
     else:
         data = saved_map(load_bounds(Source(paths[0])), brain)
+        if hypotheses_from(data).parts is not None:
+            raise InputError(f"{paths[0]} holds several contrasts; analyze gives a file for each")
     if asked.beyond is None and not isinstance(data, EffectBounds):
         refuse(f"needs {option('beyond')} here", side=asked.side)
         family = build_family(data, method, fixed_areas(atlas, data, method))
@@ -151,11 +159,12 @@ def find_clusters(
         tree = ClusterTree(family, connectivity=brain.connectivity)
         found = tree.largest(brain.min_tdp, atlas=atlas)
     elif atlas is not None and not brain.threshold:
-        found, atlas = areas(family, atlas), None
+        found = areas(family, atlas)
+        found.table.attrs["connectivity"] = brain.connectivity
     else:
         if not brain.threshold:
-            note(f"clusters are cut at {_DEFAULT_THRESHOLD}; any {option('threshold')} is as valid")
-        levels = _numbers(brain.threshold or [_DEFAULT_THRESHOLD], option("threshold"))
+            note(f"clusters are cut at {DEFAULT_THRESHOLD}; any {option('threshold')} is as valid")
+        levels = _numbers(brain.threshold or [DEFAULT_THRESHOLD], option("threshold"))
         found = clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
     limits = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
     kept = found.keep(**limits)

@@ -13,7 +13,8 @@ from posthoc.procedures import effects_of_sets
 
 def brain_results(certified: Certified, found: BrainResults) -> Results:
     """The plain table has every row; the paper's, and the images, those with a discovery."""
-    from posthoc.report._internal import Contents
+    from posthoc.plot._internal import Picture
+    from posthoc.report._internal import Brain, Contents
 
     request, effects = certified.request, certified.effects
     family, geometry = found.family, geometry_of(found.family)
@@ -30,7 +31,7 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
     for name, make in (("tdp", tdp_map), ("clusters", cluster_map)):
         image = make(family, real.clusters)
         others[name + ENDINGS[geometry.format][0]] = partial(write_image, geometry, image)
-    figure = partial(found.figure, paper, effects)
+    figure = Picture(partial(found.figure, paper, effects))
     tables, figures = certified.size_results()
     tables["clusters"], sides = found.table(paper, shares=True), None
     if effects is not None:
@@ -50,12 +51,6 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
         ),
         *certified.of_effects(),
     ]
-    page = Contents(
-        sets=real.clusters,
-        cells=cells,
-        caption=caption,
-        figure=figure,
-        effects=effects,
-        sides=sides,
-    )
+    brain = Brain(found.clusters, found.any_atlas, paper.background)
+    page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure.png)
     return Results(certified, tuple(findings), tables, figures | {"clusters": figure}, page, others)

@@ -1,9 +1,7 @@
 """From a study's files and its design to a test."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,21 +9,32 @@ import pandas as pd
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
-from posthoc._types import PathLike
+from posthoc.analysis._contrasts import (
+    SUBSETS_APART,
+    formula_tests,
+    in_subset,
+    testable,
+    tests_a_mean,
+    usual_prior,
+)
+from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._keywords import Option, check_keywords, group_from
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sheet import near_twins
 from posthoc.analysis._sources import make_matcher
-from posthoc.analysis._study import Study, read_study
+from posthoc.analysis._study import Study, read_studies
 from posthoc.io import Matcher, composed, is_number, sample_files
 from posthoc.samples import COUNTED, VALUE_KINDS, normalised, strongest_columns
 from posthoc.stats import (
     TestResult,
     check_pairs,
+    contrast_texts,
     correlation,
+    joint_test,
     model_test,
     one_sample,
     paired,
+    parse_formula,
     two_levels,
     two_sample,
 )
@@ -36,37 +45,85 @@ _OF_GROUPS = (
 _STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
 
 
-def read_test(data: PathLike | Sequence[PathLike], **options: Option) -> TestResult:
-    """Test a matrix or subjects' maps from their files, as `posthoc calibrate` does.
+def read_test(data: DataLike, **options: Option) -> TestResult:
+    """Test a matrix or subjects' maps by a design, as `posthoc calibrate` does.
 
-    `options` are that command's flags for the design and the files, as keywords: `samples`,
-    `group`, `pair`, `covariate` and so on. Returns the test, ready for `calibrate`.
+    Parameters
+    ----------
+    data
+        Files; or a DataFrame, an array or an AnnData object, whose `obs` is then the sheet.
+    **options
+        That command's flags for the design and the files, as keywords: `samples` (a file or a
+        DataFrame), `group`, `pair`, `formula`, `contrast`, `per` and so on. With `formula` or
+        `per`, a table of genes gets a moderated test, unless `moderate="none"`.
+
+    Returns
+    -------
+    TestResult
+        Ready for `calibrate`. With several contrasts its hypotheses are the pairs (contrast,
+        label): see `by_contrast` and `overlap`.
+
+    Examples
+    --------
+    >>> sheet = pd.DataFrame({"dose": list("aabbcc")})
+    >>> X = pd.DataFrame({"ABL1": [1.0, 1.2, 3.1, 2.9, 0.9, 1.1]})
+    >>> test = read_test(X, samples=sheet, formula="~ dose", contrast="dose: b vs a")
+    >>> test.effect.round(2).to_dict()
+    {'ABL1': 1.9}
     """
     check_keywords(options, "read_test", DesignOptions, GeneOptions, FileOptions)
+    given = as_data(data, options)
     design, genes = group_from(DesignOptions, options), group_from(GeneOptions, options)
-    return make_test(as_paths(data), design, genes, group_from(FileOptions, options))
-
-
-def as_paths(data: PathLike | Sequence[PathLike]) -> list[Path]:
-    paths = [data] if isinstance(data, str | os.PathLike) else data
-    if not isinstance(paths, Sequence) or not all(isinstance(p, str | os.PathLike) for p in paths):
-        raise InputError(f"data must be a file name or a list of them; got {type(data).__name__}")
-    if not paths:
-        raise InputError("data names no file")
-    return [Path(path) for path in paths]
+    return make_test(given, design, genes, group_from(FileOptions, options))
 
 
 def make_test(
-    paths: list[Path], design: DesignOptions, genes: GeneOptions, files: FileOptions
+    data: Data, design: DesignOptions, genes: GeneOptions, files: FileOptions
 ) -> TestResult:
-    check_design(design)
-    if not genes.by_gene and len(sample_files(paths)) == 1:
+    check_design(as_run(design), data.sheet is not None)
+    if not genes.by_gene and (not data.paths or len(sample_files(data.paths)) == 1):
         refuse(f"needs {option('by_gene', True)} here", **vars(genes))
     matcher = make_matcher(NameOptions(**vars(genes)), files)
-    return test_of(transformed(read_study(paths, design, files, matcher), design, matcher), design)
+    studies = testable(read_studies(data, design, files, matcher), design)
+    if can_moderate(design) and (prior := usual_prior(next(iter(studies.values())), design)):
+        note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
+        design = replace(design, moderate=prior)
+    design = as_run(design)
+    return test_of_all({n: transformed(s, design, matcher) for n, s in studies.items()}, design)
 
 
-def check_design(design: DesignOptions) -> None:
+def as_run(design: DesignOptions) -> DesignOptions:
+    return replace(design, moderate=None) if design.moderate == "none" else design
+
+
+def can_moderate(design: DesignOptions) -> bool:
+    """Whether that is left open, and the test is a linear model's."""
+    is_open = design.moderate is None and design.spreads != "unequal"
+    is_model = design.group is not None or design.formula is not None
+    return is_open and is_model and design.statistic not in ("welch", "wilcoxon")
+
+
+def _check_formula(design: DesignOptions) -> None:
+    formula = parse_formula(str(design.formula))
+    contrast_texts(formula, design.contrast)
+    own = ("group", "reference", "compare", "statistic", "covariate")
+    refuse(
+        f"cannot be used with {option('formula')}, which with {option('contrast')} says all that",
+        **{name: vars(design)[name] for name in own},
+    )
+    refuse(
+        f"is a test of its own for two groups: give {option('group')}, not {option('formula')}",
+        spreads=design.spreads not in (None, "equal"),
+    )
+    if design.pair is not None:
+        refuse(f"cannot be used with {option('pair')}", block=design.block)
+    if not tests_a_mean(design):
+        refuse("applies only to the contrast Intercept", null_value=design.null_value)
+    for name in set(design.factor or []) - set(formula.variables):
+        raise InputError(f"{option('factor')} names {name!r}, which is not in the formula")
+
+
+def check_design(design: DesignOptions, has_sheet: bool = False) -> None:
     """Refuse options that contradict each other, before any file is read."""
     statistic = check_choice(design.statistic or "welch", option("statistic"), _STATISTICS)
     if design.values is not None:
@@ -75,11 +132,16 @@ def check_design(design: DesignOptions) -> None:
         refuse(f"cannot be used with {option('values', design.values)}", log_cpm=design.log_cpm)
     if not design.normalises:
         refuse(f"needs {option('log_cpm', True)}", min_samples=design.min_samples)
+    if design.formula is not None:
+        _check_formula(design)
+        return
+    refuse(f"needs {option('formula')}", contrast=design.contrast)
     if design.group is None:
-        if not (design.pseudobulk or design.subset):
+        if not (design.pseudobulk or design.subset or design.per):
             refuse(
-                f"needs {option('group')}, its column with the groups to compare",
-                samples=design.samples,
+                f"needs {option('group')}, its column with the groups to compare, or "
+                + option("formula"),
+                samples=design.samples or has_sheet,
             )
         reason = (
             f"needs both {option('samples')} and {option('group')}; with neither, the test is "
@@ -134,6 +196,22 @@ def transformed(study: Study, design: DesignOptions, matcher: Matcher) -> Study:
     if design.normalises:
         X = normalised(X, design.min_samples)
     return replace(study, X=X)
+
+
+def test_of_all(studies: Mapping[str, Study], design: DesignOptions) -> TestResult:
+    """One test, or the joint test of every contrast in every subset."""
+    tests, apart = {}, None
+    for level, study in studies.items():
+        with in_subset(level, design):
+            if design.formula is None:
+                own = {"": test_of(study, design)}
+            else:
+                own, apart = formula_tests(study, design)
+        for name, test in own.items():
+            tests[", ".join([level] * bool(design.per) + [name] * (len(own) > 1))] = test
+    if design.per is None and len(tests) == 1:
+        return tests[""]
+    return joint_test(tests, apart if design.per is None else SUBSETS_APART)
 
 
 def test_of(study: Study, design: DesignOptions) -> TestResult:

@@ -14,11 +14,17 @@ from posthoc.analysis._effects import filter_line
 from posthoc.analysis._options import Selection, changed
 from posthoc.analysis._results import NAMED, Certified, Results, sides_in_words
 from posthoc.analysis._selection import selected
-from posthoc.analysis._tables import cut_down, point_names, table_of_members, table_of_sets
+from posthoc.analysis._tables import (
+    cut_down,
+    detailed_sets,
+    point_names,
+    table_of_members,
+    with_named_carriers,
+)
 from posthoc.families import ReferenceFamily, bound_words, guarantee_of
 from posthoc.hypotheses import PositionalSets, hypotheses_from
 from posthoc.io import Matcher, text_labels
-from posthoc.procedures import effects_of_sets
+from posthoc.procedures import effects_of_sets, reading_order
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
 
@@ -28,7 +34,7 @@ _LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 
 def list_results(certified: Certified, sets: PositionalSets | None, matcher: Matcher) -> Results:
     from posthoc.plot import volcano
-    from posthoc.plot._internal import envelope_figure, figure_of, zoom
+    from posthoc.plot._internal import Picture, envelope_figure, figure_of, zoom
     from posthoc.report._internal import Contents
 
     family, effects, selection = certified.family, certified.effects, certified.request.selection
@@ -41,15 +47,14 @@ def list_results(certified: Certified, sets: PositionalSets | None, matcher: Mat
         "selection": table_of_members(hypotheses, chosen, matcher),
         "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
     }
-    figures["envelope"] = partial(envelope_figure, family)
+    figures["envelope"] = Picture(partial(envelope_figure, family))
     if hypotheses.effects is not None:
         shown: dict[str, Any] = {
             "names": point_names(family, matcher),
             "min_effect": selection.min_effect or 0,
         }
-        figures["volcano"] = partial(
-            figure_of, lambda ax: volcano(family, chosen, effects=effects, ax=ax, **shown)
-        )
+        draw = partial(volcano, family, chosen, effects=effects, **shown)
+        figures["volcano"] = Picture(partial(figure_of, lambda ax: draw(ax=ax)))
     findings = certified.headline("hypotheses")
     if is_asked:
         findings.append(f"In the selection ({selection.name}), {bound_words(family, chosen)}.")
@@ -67,7 +72,7 @@ def list_results(certified: Certified, sets: PositionalSets | None, matcher: Mat
 
 
 def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
-    from posthoc.plot._internal import sets_figure
+    from posthoc.plot._internal import Picture, sets_figure
 
     certified = results.certified
     family, request = certified.family, certified.request
@@ -75,14 +80,19 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     ranking = request.sets.rank_by or (
         "min_true" if is_cut or request.columns.n_tests else "min_tdp"
     )
-    table = table_of_sets(family, sets, replace(request.sets, rank_by=ranking), True, matcher)
-    tables, figures, sides = {"sets": table.reset_index()}, {}, None
+    table = detailed_sets(family, sets, replace(request.sets, rank_by=ranking))
+    order = reading_order(table, keep_order=request.sets.rank_by is not None)
+    leading = table.iloc[order.leading]
+    tables = {"sets": with_named_carriers(table, family, matcher).reset_index()}
+    figures, sides = {}, None
     if certified.effects is not None:
         sides = effects_of_sets(
             certified.effects, {name: sets[name] for name in table.index}, certified.beyond
         )
         tables["set_effects"] = sides.reset_index()
-    findings = _set_findings(table, sides) + ["Each set is cut down to the selection."] * is_cut
+    findings = (
+        _set_findings(table, leading, sides) + ["Each set is cut down to the selection."] * is_cut
+    )
     if (repeats := _rows_sharing_a_gene(family, matcher)) > 0:
         note(
             f"sets count rows, and {repeats:,} repeat another's gene; {option('by_gene', True)} "
@@ -90,13 +100,13 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
         )
         findings.append("These count rows, such as probes; several may be of one gene.")
     if len(table):
-        figures["sets"] = partial(sets_figure, family, table, ranking)
+        figures["sets"] = Picture(partial(sets_figure, family, leading, ranking, keep_order=True))
     return replace(
         results,
         findings=(*results.findings, *findings),
         tables=results.tables | tables,
         figures=results.figures | figures,
-        page=replace(results.page, sets=sets, table=table, sides=sides),
+        page=replace(results.page, sets=sets, table=table, order=order, sides=sides),
     )
 
 
@@ -120,7 +130,9 @@ def _main_bounds(family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array)
     return family.bounds(PositionalSets(sets)).drop(columns="unmatched").reset_index()
 
 
-def _set_findings(table: pd.DataFrame, sides: pd.DataFrame | None) -> list[str]:
+def _set_findings(
+    table: pd.DataFrame, leading: pd.DataFrame, sides: pd.DataFrame | None
+) -> list[str]:
     found = table[table["min_true"] > 0]
     line = f"{len(found):,} of {len(table):,} sets hold a discovery"
     if table["stands_out"].notna().any():
@@ -130,6 +142,6 @@ def _set_findings(table: pd.DataFrame, sides: pd.DataFrame | None) -> list[str]:
         *(
             f"  {f'{row.Index} {row.description}'.strip()}: at least {row.min_true:,} of "
             f"{row.size:,}{'' if sides is None else sides_in_words(sides.loc[row.Index])}"
-            for row in found.head(NAMED).itertuples()
+            for row in leading[leading["min_true"] > 0].head(NAMED).itertuples()
         ),
     ]

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from posthoc._checks import check_choice
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
+from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions, refuse
+from posthoc.hypotheses import is_numbering
 from posthoc.io import (
     IN_ORDER,
     Format,
@@ -21,7 +24,7 @@ from posthoc.io import (
     sample_files,
     samples_of_files,
 )
-from posthoc.neuro._internal import is_image, read_subjects, stem
+from posthoc.neuro._internal import read_subjects, stem
 from posthoc.samples import (
     Matrix,
     as_matrix,
@@ -36,19 +39,22 @@ _SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
 
 
 def read_measurements(
-    paths: list[Path],
+    data: Data,
     samples: pd.Index | None,
     design: DesignOptions,
     files: FileOptions,
     matcher: Matcher,
 ) -> Matrix:
     """`samples` are the names in the sheet, if there is one."""
-    if all(map(is_image, paths)):
+    paths = data.paths
+    if data.are_images:
         refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
         return _named(
             *read_subjects(paths, design.mask, design.sub_brick, design.mesh), samples, design
         )
     refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
+    if data.held is not None:
+        return _held(data, samples, design)
     if len(paths := sample_files(paths)) > 1:
         refuse(
             "does not apply to one file a sample", samples_in=design.samples_in, layer=design.layer
@@ -65,6 +71,42 @@ def read_measurements(
     refuse("applies only to .h5ad files", layer=design.layer)
     options = {"samples_in": design.samples_in, "only_listed": design.only_listed, **vars(files)}
     return as_matrix(read_matrix(paths[0], samples, **options))
+
+
+def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
+    if design.samples_in is not None:
+        check_choice(design.samples_in, option("samples_in"), ("rows", "columns"))
+    X = data.matrix(samples, design.samples_in)
+    if design.layer is not None:
+        layers = getattr(data.held, "layers", {})
+        if design.layer == "raw" and "raw" not in layers and getattr(data.held, "raw", None):
+            raw = data.held.raw
+            X = replace(X, data=as_matrix(raw.X).data, labels=raw.var_names.copy())
+        else:
+            names = [name for name in layers if name is not None]
+            X = replace(X, data=as_matrix(layers[_layer(design.layer, names)]).data)
+    if samples is None or samples.name == IN_ORDER:
+        return X
+    if X.samples is None or (
+        is_numbering(X.samples) and not samples.isin(X.samples.astype(str)).any()
+    ):
+        return _in_order(X, samples, "rows")
+    X = replace(X, samples=X.samples.astype(str))
+    check_samples("the matrix", X.samples, samples, design.only_listed)
+    return X
+
+
+def _layer(name: str, layers: list[str]) -> str:
+    if name not in layers:
+        raise InputError(f"there is no layer {name!r}; the layers: {examples(layers) or 'none'}")
+    return name
+
+
+def _in_order(X: Matrix, samples: pd.Index, what: str) -> Matrix:
+    if len(samples) != X.shape[0]:
+        raise InputError(f"there are {X.shape[0]} {what}, but {len(samples)} samples in the sheet")
+    note(f"the {what} are taken in the order of the sample sheet")
+    return replace(X, samples=samples)
 
 
 def _of_files(
@@ -98,10 +140,7 @@ def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: Design
         return X
     if len(files) == X.shape[0] and samples.name != IN_ORDER:
         return replace(X, samples=_names(files, samples, design))
-    if len(samples) != X.shape[0]:
-        raise InputError(f"there are {X.shape[0]} maps, but {len(samples)} samples in the sheet")
-    note("the maps are taken in the order of the sample sheet")
-    return replace(X, samples=samples)
+    return _in_order(X, samples, "maps")
 
 
 def _subject(file: str) -> str | None:

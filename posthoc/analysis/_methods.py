@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from posthoc._remedies import flag_of, with_flags
+from posthoc.analysis._brain import DEFAULT_THRESHOLD
+from posthoc.analysis._data import Data
 from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
-from posthoc.hypotheses import hypotheses_from
+from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
 
 # Each is cited if the methods match its pattern.
 _REFERENCES = {
@@ -66,20 +68,36 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
     request, design, sentences = plan.request, plan.request.design, list(plan.done)
     if request.names.by_gene and plan.test is None:
         sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
+    hypotheses = hypotheses_from(family)
+    parts = hypotheses.parts or {}
+    if design.formula is not None:
+        within = design.pair or design.block
+        sentences.append(
+            f"The model was {design.formula}"
+            + (f", with samples grouped by {within}." if within else ".")
+        )
+    if parts:
+        named = (
+            f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()
+        )
+        sentences.append(
+            f"One guarantee covers {len(parts)} contrasts"
+            + (f", for each level of {design.per}" if design.per else "")
+            + f": {'; '.join(named)}."
+        )
     if plan.test is not None:
         terms = [name for name in (design.pair, design.block, *design.covariates) if name]
+        terms = terms if design.formula is None else []
         allowing = f", allowing for {', '.join(terms)}" if terms else ""
         if terms or plan.test not in family.method:
             sentences.append(f"P-values came from the {plan.test}{allowing}.")
-        if (contrast := hypotheses_from(family).contrast) and contrast not in plan.test:
+        if (contrast := hypotheses.contrast) and contrast not in plan.test:
             sentences.append(f"Effects: {contrast}.")
     sentences.append(methods_paragraph(family))
     if effects is not None and guarantee_of(family).claim is None:
         sentences.append(effects_paragraph(effects))
-    if (geometry := hypotheses_from(family).geometry) is not None:
-        sentences.append(
-            f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative})."
-        )
+    if is_of_brain(hypotheses):
+        sentences += _of_brain(next(iter(parts.values()), hypotheses), plan)
     if request.sets.sets is not None:
         sentences.append(
             "For each set, the estimate is its bound by the same method at α = 0.5, and p_any is "
@@ -87,6 +105,27 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
             "out if its bound is above the estimate for all hypotheses."
         )
     return " ".join(sentences)
+
+
+def _of_brain(hypotheses: Hypotheses, plan: Plan) -> list[str]:
+    geometry, brain = hypotheses.geometry, plan.request.brain
+    assert geometry is not None
+    height, joined = geometry.height_words, geometry.neighbour_words(brain.connectivity)
+    if brain.threshold or (brain.min_tdp is None and brain.atlas is None):
+        levels = ", ".join(brain.threshold or [DEFAULT_THRESHOLD])
+        rows = f"Clusters were formed at {height} > {levels}, by {joined}"
+    elif brain.min_tdp is not None:
+        rows = (
+            f"Clusters were the largest, over all thresholds on {height}, with a true discovery "
+            f"proportion of at least {brain.min_tdp:g}, by {joined}"
+        )
+    else:
+        rows = "Bounds are given for the areas of an atlas"
+    return [
+        f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative}).",
+        *([f"The map held {geometry.source}."] if geometry.source else []),
+        f"{rows}.",
+    ]
 
 
 def methods_text(
@@ -106,10 +145,16 @@ def methods_text(
     )
 
 
-def command_line(paths: list[Path], folder: Path, plan: Plan, family: ReferenceFamily) -> str:
+def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) -> str:
     """With every choice spelled out, so that it does not depend on a release's defaults."""
-    words = ["posthoc", "analyze", *map(str, paths)]
-    for name, value in (plan.request.given | _defaults(plan, family)).items():
+    choices = plan.request.given | _defaults(plan, family)
+    if data.held is not None or data.sheet is not None:
+        keywords = ["samples=sheet"] * (data.sheet is not None)
+        keywords += [f"{name}={_plain(value)!r}" for name, value in choices.items()]
+        given = repr(_plain(data.paths)) if data.paths else "data"
+        return f"posthoc.analyze({', '.join([given, repr(str(folder)), *keywords])})"
+    words = ["posthoc", "analyze", *map(str, data.paths)]
+    for name, value in choices.items():
         if name == "step_down":
             words.append("--single-step")
         elif value is True:
@@ -118,6 +163,12 @@ def command_line(paths: list[Path], folder: Path, plan: Plan, family: ReferenceF
             for item in value if isinstance(value, list) else [value]:
                 words += [flag_of(name), str(item)]
     return shlex.join([*words, "-o", str(folder)])
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return str(value) if isinstance(value, Path) else value
 
 
 def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
@@ -131,5 +182,6 @@ def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
     if design.group is not None:
         is_pooled = design.pair or design.covariates or design.moderate not in (None, "none")
         found["statistic"] = design.statistic or ("student" if is_pooled else "welch")
+    if design.group is not None or design.formula is not None:
         found["moderate"] = design.moderate or "none"
     return found | {"alternative": design.alternative or "two-sided"}

@@ -56,6 +56,18 @@ class FileOptions:
 class DesignOptions:
     samples: Annotated[Path | None, "The sample sheet."] = None
     group: Annotated[str | None, "Its column with the groups to compare."] = None
+    formula: Annotated[
+        str | None, "In place of --group, a linear model of its columns: '~ sex * group + age'."
+    ] = None
+    contrast: Annotated[
+        list[str] | None,
+        "What to test in it: a term, Intercept, 'group: B vs A' or 'group: B vs A in sex=F'. "
+        "Repeat it for several under one guarantee.",
+    ] = None
+    per: Annotated[
+        str | None,
+        "Test each level of this column apart, such as a cell type, under one guarantee.",
+    ] = None
     reference: Annotated[
         str | None, "The level that effects are measured from: the first, sorted."
     ] = None
@@ -88,7 +100,7 @@ class DesignOptions:
         float | None, "For that filter: how many samples need reads. Half of them."
     ] = None
     moderate: Annotated[
-        str | None, "Borrow variance across rows in a linear model: constant, trend or cautious."
+        str | None, "Borrow variance across rows: constant, trend, cautious or none."
     ] = None
     spreads: Annotated[
         str | None, "unequal: the two groups' variances may differ; the bootstrap then calibrates."
@@ -112,11 +124,6 @@ class DesignOptions:
     mask: Mask = None
     mesh: Mesh = None
     sub_brick: SubBrick = None
-
-    @property
-    def compares(self) -> list[str]:
-        """The columns whose levels are compared; none for one group."""
-        return [] if self.group is None else [self.group]
 
     @property
     def normalises(self) -> bool:

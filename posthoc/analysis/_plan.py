@@ -52,12 +52,20 @@ def check_method(request: Request, has_samples: bool) -> None:
     if has_only_regions(request):
         reason = f"applies to fixed regions only with {option('combine')}"
         refuse(reason, method=request.method.method, **request.calibration.asked)
+    if len(request.design.contrast or []) > 1 or request.design.per:
+        refuse_regions(request)
     if request.plan.as_is:
         refuse(
             f"cannot be used with {option('as_is')}",
             log_cpm=request.design.log_cpm,
             values=request.design.values,
         )
+
+
+def refuse_regions(request: Request) -> None:
+    method = request.method
+    reason = "applies to one contrast at a time"
+    refuse(reason, **vars(request.layout), zeta=method.zeta, combine=method.combine)
 
 
 def plan_for_pvalues(request: Request, what: str) -> Plan:

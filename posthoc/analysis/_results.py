@@ -1,10 +1,10 @@
 """The tables, figures and findings that a family gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -18,16 +18,18 @@ from posthoc.families import (
     route_of,
 )
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import for_spreadsheets, write_table
+from posthoc.io import atomic_write, for_spreadsheets, save, write_table
 from posthoc.procedures import counts_by_size, size_down
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+    from posthoc.plot._internal import Picture
     from posthoc.report._internal import Contents
 
 Writer: TypeAlias = Callable[[Path], None]
 
+Item = TypeVar("Item")
+
+_FORMATS = ("png", "pdf")
 NAMED = 3  # sets or clusters in the findings
 
 
@@ -36,29 +38,63 @@ class Results:
     certified: "Certified"
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
-    figures: dict[str, Callable[[], "Figure"]]
+    figures: dict[str, "Picture"]
     page: "Contents"
     others: dict[str, Writer] = field(default_factory=dict)
+    parts: dict[str, "Results"] = field(default_factory=dict)  # of each contrast, by its folder
+
+    @property
+    def all_tables(self) -> dict[str, pd.DataFrame]:
+        """By the paths of their files, without the ending."""
+        return self.tables | _in_folders({n: part.tables for n, part in self.parts.items()})
+
+    def with_samples(self, subsets: Mapping[str, pd.DataFrame]) -> "Results":
+        """With the overview of the samples of each subset, or of all under ""."""
+        from posthoc.plot._internal import Picture, samples_figure
+
+        if not subsets:
+            return self
+        table = pd.concat(subsets, names=["subset", None]).reset_index(0)
+        table = table.drop(columns=["subset"] * ("" in subsets)).reset_index(drop=True)
+        picture = Picture(partial(samples_figure, subsets))
+        return replace(
+            self,
+            tables=self.tables | {"samples": table},
+            figures=self.figures | {"samples": picture},
+            page=replace(self.page, samples=picture.png),
+        )
+
+    def saved(self) -> dict[str, Writer]:
+        """What writes the families, by the files' paths."""
+        own = {"family": self.certified.family, "effects": self.certified.effects}
+        files: dict[str, Writer] = {
+            f"{name}.posthoc": partial(save, bounds) for name, bounds in own.items() if bounds
+        }
+        return files | _in_folders({name: part.saved() for name, part in self.parts.items()})
 
     def writers(self, title: str, methods: str) -> dict[str, Writer]:
-        """What writes each file, by its name."""
-        from posthoc.plot._internal import save_figure
+        """What writes each other file."""
         from posthoc.report._internal import write_page
 
-        drawn = cache(lambda draw: draw())
+        page = replace(self.page, title=title, findings=self.findings, methods=methods)
+        return self.files() | {"report.html": partial(write_page, self.certified.family, page)}
 
-        def save(draw: Callable[[], "Figure"], path: Path) -> None:
-            save_figure(drawn(draw), path)
-
+    def files(self) -> dict[str, Writer]:
         files: dict[str, Writer] = {
             f"{n}.tsv": partial(write_table, for_spreadsheets(t)) for n, t in self.tables.items()
         }
-        for name, draw in self.figures.items():
-            files |= dict.fromkeys([f"{name}.png", f"{name}.pdf"], partial(save, draw))
-        page = replace(self.page, title=title, findings=self.findings, methods=methods)
-        return (
-            files | self.others | {"report.html": partial(write_page, self.certified.family, page)}
-        )
+        for name, picture in self.figures.items():
+            files |= {f"{name}.{f}": partial(_write_picture, picture, f) for f in _FORMATS}
+        return files | self.others | _in_folders({n: p.files() for n, p in self.parts.items()})
+
+
+def _write_picture(picture: "Picture", format: str, path: Path) -> None:
+    with atomic_write(path) as file:
+        file.write(picture.as_file(format, _FORMATS))
+
+
+def _in_folders(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:
+    return {f"{folder}/{n}": item for folder, own in folders.items() for n, item in own.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +130,12 @@ class Certified:
             )
         return lines
 
+    def second_guarantee(self) -> list[str]:
+        if self.effects is None:
+            return []
+        confidence = confidence_of(self.effects.beyond())
+        return [f"The directions are a second guarantee, with {confidence}."]
+
     def of_effects(self) -> list[str]:
         if self.effects is None:
             return list(self.remarks)
@@ -106,16 +148,15 @@ class Certified:
         beyond = [] if self.beyond is None else [f"By the same, {bound_words(self.beyond, every)}."]
         return [line, *beyond, *self.remarks]
 
-    def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Callable[[], "Figure"]]]:
+    def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, "Picture"]]:
         """The table and the figure of counts against the size, if sizes are known."""
-        from posthoc.plot._internal import draw_sizes, figure_of
+        from posthoc.plot._internal import Picture, draw_sizes, figure_of
 
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}
         table = counts_by_size(effects, hypotheses_from(effects).tested)
-        return {"effects": table}, {
-            "effects": partial(figure_of, partial(draw_sizes, effects, table))
-        }
+        picture = Picture(partial(figure_of, partial(draw_sizes, effects, table)))
+        return {"effects": table}, {"effects": picture}
 
 
 def sides_in_words(row: pd.Series) -> str:

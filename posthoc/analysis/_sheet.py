@@ -12,14 +12,17 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._measurements import SAMPLE
 from posthoc.analysis._options import DesignOptions, FileOptions, conditions
-from posthoc.io import Format, composed, open_sheet, samples_from
+from posthoc.io import IN_ORDER, Format, composed, open_sheet, samples_from
+from posthoc.stats import INTERCEPT, compared_variables, contrast_texts, parse_formula
 
 
 def named_columns(design: DesignOptions) -> dict[str, str]:
     """The columns that the design names, each with the keyword that does."""
     names = dict.fromkeys(conditions(design.subset, option("subset")), "subset")
     names |= dict.fromkeys(design.covariates, "covariate")
-    keywords = ("pseudobulk", "group", "pair", "block")
+    if design.formula is not None:
+        names |= dict.fromkeys(parse_formula(design.formula).columns, "formula")
+    keywords = ("per", "pseudobulk", "group", "pair", "block")
     return names | {name: k for k in keywords if (name := vars(design)[k]) is not None}
 
 
@@ -27,7 +30,21 @@ def model_columns(design: DesignOptions) -> list[str]:
     return [name for name, keyword in named_columns(design).items() if keyword != "subset"]
 
 
+def compared_columns(design: DesignOptions) -> list[str]:
+    """Those whose values the test compares; none for one group."""
+    if design.formula is None:
+        return [] if design.group is None else [design.group]
+    formula = parse_formula(design.formula)
+    return [] if contrast_texts(formula, design.contrast) == [INTERCEPT] else formula.columns
+
+
 def _numeric(design: DesignOptions, holds_numbers: list[str]) -> list[str]:
+    if design.formula is not None:
+        formula = parse_formula(design.formula)
+        categories = {*formula.categories, *compared_variables(formula, design.contrast or [])}
+        units = design.per, design.pair, design.block, design.pseudobulk
+        categories |= {*(design.factor or []), *filter(None, units)}
+        return [n for n in formula.columns if n in holds_numbers and n not in categories]
     numeric = [
         n for n in design.covariates if n in holds_numbers and n not in (design.factor or [])
     ]
@@ -58,12 +75,26 @@ def _is_derived(column: str | None) -> bool:
     return bool(re.fullmatch(rf"(name|path)\d|{SAMPLE}", column or ""))
 
 
-def typed_sheet(sheet: pd.DataFrame, design: DesignOptions) -> pd.DataFrame:
+def given_sheet(sheet: pd.DataFrame, design: DesignOptions) -> pd.DataFrame:
+    """A DataFrame as `read_sheet` gives a file. Without names, it follows the samples' order."""
+    if (column := design.sample_column) is not None:
+        check_columns(sheet, {column: "sample_column"}, "the sheet")
+        sheet = sheet.set_index(column, drop=False)
+    if not sheet.index.is_unique:
+        repeated = examples(sheet.index[sheet.index.duplicated()])
+        raise InputError(f"the sample sheet has repeated names: {repeated}")
+    is_in_order = sheet.index.equals(pd.RangeIndex(len(sheet))) and design.sample_column is None
+    index = sheet.index.rename(IN_ORDER) if is_in_order else sheet.index.astype(str)
+    return typed_sheet(sheet.set_axis(index), design, "the sheet")
+
+
+def typed_sheet(sheet: pd.DataFrame, design: DesignOptions, what: str = "obs") -> pd.DataFrame:
     """A sheet that came as a DataFrame, such as an `obs`, with the design's categories as text."""
     named = {n: k for n, k in named_columns(design).items() if n in sheet or not _is_derived(n)}
-    check_columns(sheet, named, "obs")
+    check_columns(sheet, named, what)
     numeric = _numeric(design, [name for name in named if sheet[name].dtype.kind in "fiu"])
     sheet = sheet.copy()
+    sheet[numeric] = sheet[numeric].astype(float)
     for name in (name for name in named if name not in numeric):
         sheet[name] = sheet[name].astype(object).map(lambda v: composed(str(v)), na_action="ignore")
     return sheet

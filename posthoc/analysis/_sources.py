@@ -2,9 +2,10 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from posthoc.analysis._options import (
     refuse,
 )
 from posthoc.calibration import closed_testing, hommel, regional, simes
-from posthoc.families import EffectBounds, ReferenceFamily, combine
+from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, combine
 from posthoc.hypotheses import Carrier, Hypotheses, PositionalSets, genomic_regions, hypotheses_from
 from posthoc.io import (
     MISSING,
@@ -108,6 +109,11 @@ def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
 def matched_sets(
     path: Path, hypotheses: Hypotheses, matcher: Matcher, files: FileOptions
 ) -> PositionalSets:
+    if hypotheses.parts is not None:
+        raise InputError(
+            f"the file holds the contrasts {examples(hypotheses.parts, 10)}; pick one with "
+            f"{option('where', 'contrast=NAME')}, or give it to analyze"
+        )
     return read_matched_sets(path, hypotheses, matcher, Format(**vars(files)))
 
 
@@ -137,8 +143,12 @@ def read_tested(
     along = _is_along(layout)
     data: Carrier | pd.DataFrame
     if is_saved(source):
-        refuse("applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene)
         data = load_bounds(source)
+        if hypotheses_from(data).parts is not None and list(columns.filters) == ["contrast"]:
+            parts = by_contrast(cast(Any, data))
+            name = check_choice(columns.filters["contrast"], "the contrast", list(parts))
+            data, columns = parts[name], replace(columns, where=None)
+        refuse("applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene)
     else:
         table = open_results(source, Format(**vars(files)), columns.p_column)
         chosen = choose_columns(

@@ -1,7 +1,6 @@
 """From a study's files to its samples: chosen, on their scale, and merged by unit."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,16 +8,20 @@ import pandas as pd
 from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.analysis._data import Data
 from posthoc.analysis._measurements import SAMPLE, read_measurements
 from posthoc.analysis._options import DesignOptions, FileOptions
 from posthoc.analysis._sheet import (
     check_columns,
     chosen_rows,
+    compared_columns,
+    given_sheet,
     model_columns,
     named_columns,
     read_sheet,
     typed_sheet,
 )
+from posthoc.hypotheses import is_numbering
 from posthoc.io import IN_ORDER, Matcher
 from posthoc.samples import (
     COUNTED,
@@ -46,22 +49,54 @@ class Study:
         return self.X.sheet
 
 
-def read_study(
-    paths: list[Path],
+def read_studies(
+    data: Data,
     design: DesignOptions,
     files: FileOptions,
     matcher: Matcher,
     *,
     settle: bool = False,
-) -> Study:
-    """With `settle`, the values are taken for what they look like, unless the design says."""
+) -> dict[str, Study]:
+    """One for each level of `per`, or else the one under "".
+
+    With `settle`, the values are taken for what they look like, unless the design says.
+    """
     sheet = None if design.samples is None else read_sheet(design.samples, design, files)
-    X = read_measurements(paths, None if sheet is None else sheet.index, design, files, matcher)
+    sheet = sheet if data.sheet is None else given_sheet(data.sheet, design)
+    X = read_measurements(data, None if sheet is None else sheet.index, design, files, matcher)
+    if data.sheet is not None and sheet is not None and sheet.index.name == IN_ORDER:
+        _check_unnamed(X, sheet)
     X, is_listed = _with_sheet(replace(X, skip_missing=design.skip_missing), sheet, design)
     assert X.sheet is not None
     rows = np.flatnonzero(chosen_rows(X.sheet, is_listed, design))
-    X, rows = _complete(X, rows, design, str(design.samples or paths[0]))
+    X, rows = _complete(X, rows, design, str(design.samples or [*data.paths, "the sheet"][0]))
     kind = design.values or (_settled_kind(X, design) if settle else None)
+    if design.per is None:
+        return {"": _study_of(X, rows, kind, design)}
+    assert X.sheet is not None
+    levels = X.sheet[design.per].to_numpy()[rows]
+    return {
+        level: _study_of(X, rows[levels == level], kind, design) for level in sorted(set(levels))
+    }
+
+
+def _check_unnamed(X: Matrix, sheet: pd.DataFrame) -> None:
+    """A sheet without an index goes by order, unless one of its columns says otherwise."""
+    for name, values in sheet.items() if X.samples is not None else ():
+        names, own = values.astype(str).tolist(), pd.Index(X.samples).astype(str).tolist()
+        if (
+            names != own
+            and len(set(names) & set(own)) > len(own) / 2
+            and not is_numbering(X.samples)
+        ):
+            raise InputError(
+                f"the sheet's column {name!r} names the samples, in another order; make it the "
+                f"index, or give {option('sample_column', str(name))}"
+            )
+    note("the sample sheet has no names as its index, so it follows the order of the samples")
+
+
+def _study_of(X: Matrix, rows: Array, kind: str | None, design: DesignOptions) -> Study:
     is_merged_in_place = design.pseudobulk is not None and (
         kind in COUNTED or not isinstance(X.data, np.ndarray)
     )
@@ -76,7 +111,7 @@ def read_study(
 
 def _settled_kind(X: Matrix, design: DesignOptions) -> str | None:
     """None leaves the values as they are, and open to the checks."""
-    if design.log_cpm or not design.compares or (kind := kind_of(X)) == "tpm":
+    if design.log_cpm or not compared_columns(design) or (kind := kind_of(X)) == "tpm":
         return None
     return None if kind == "log" and point_mass(X) is None else kind
 
@@ -87,13 +122,14 @@ def _with_sheet(
     """X with all that is known of its samples, and which of them the sheet lists."""
     own, is_listed = X.sheet, np.ones(X.shape[0], bool)
     if sheet is None:
-        if design.compares and (own is None or X.samples is None):
+        needs = [k for k in named_columns(design).values() if k in ("group", "formula", "per")]
+        if needs and (own is None or X.samples is None):
             raise InputError(
-                f"{option('group')} needs {option('samples')}, the sheet that has that column"
+                f"{option(needs[-1])} needs {option('samples')}, the sheet that has that column"
             )
         sheet = typed_sheet(pd.DataFrame(index=range(X.shape[0])) if own is None else own, design)
     elif sheet.index.name == IN_ORDER:
-        sheet = X.by_sample(sheet, str(design.samples))
+        sheet = X.by_sample(sheet, str(design.samples or "the sheet"))
     else:
         assert X.samples is not None
         is_listed, sheet = X.samples.isin(sheet.index), sheet.reindex(X.samples)
@@ -143,7 +179,8 @@ def _merged(X: Matrix, rows: Array, design: DesignOptions) -> Matrix:
     unit, sheet = str(design.pseudobulk), X.sheet.iloc[rows]
     used = model_columns(design)
     numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
-    keys = list(dict.fromkeys([unit, *(name for name in design.compares if name not in numeric)]))
+    compared = [name for name in compared_columns(design) if name not in numeric]
+    keys = list(dict.fromkeys([unit, *compared]))
     units = sheet.groupby(keys, sort=False, observed=True)
     for name in (n for n in used if n not in (*keys, *numeric) and units[n].nunique().max() > 1):
         raise InputError(

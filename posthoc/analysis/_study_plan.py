@@ -1,18 +1,22 @@
 """The plan for a study of samples: its test, its method and its draws."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from posthoc._errors import InputError
 from posthoc._remedies import option
+from posthoc.analysis._contrasts import SUBSETS_APART, Modelled, tests_a_mean, usual_prior
+from posthoc.analysis._design import can_moderate
 from posthoc.analysis._options import DesignOptions, Request
 from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in_words, with_rule
 from posthoc.analysis._study import Study
 from posthoc.calibration import allowed_below
 from posthoc.hypotheses import FEW_DEGREES
 from posthoc.samples import COUNTED, VALUE_KINDS, centred_in_blocks, kind_of
-from posthoc.stats import Relabellings
+from posthoc.stats import Relabellings, arrangements, why_apart
 
 _ENOUGH_PERMUTATIONS = 200
 _MOST_PERMUTATIONS = 10_000
@@ -26,6 +30,8 @@ class Room:
     permutations: int  # that are distinct
     df: int  # residual
     sizes: tuple[int, ...] = ()  # of the groups compared; none for a number
+    prior: str | None = None  # the moderation that it gets however large it is
+    apart: str | None = None  # why its contrasts cannot be permuted together
 
     @property
     def is_small(self) -> bool:
@@ -36,16 +42,47 @@ class Room:
         return len(set(self.sizes)) > 1 and allowed_below(alpha, self.permutations) >= 1
 
 
-def plan_for_study(request: Request, study: Study) -> Plan:
-    n, m = study.X.shape
-    plan = Plan(request, (f"Input: {n:,} samples of {m:,} hypotheses.",))
-    within = request.design.pair or request.design.block
-    if within is None:
-        plan = plan.adding(f"Independent samples: {n:,} (see {option('pseudobulk')}).")
-    else:
+def plan_for_studies(request: Request, studies: Mapping[str, Study]) -> Plan:
+    """For one study, or for its subsets by their levels."""
+    design, first = request.design, next(iter(studies.values()))
+    n, m = sum(study.X.shape[0] for study in studies.values()), first.X.shape[1]
+    plan, rooms = Plan(request, (f"Input: {n:,} samples of {m:,} hypotheses.",)), []
+    for level, study in studies.items():
+        modelled = None if design.formula is None else Modelled.of(study, design)
+        lines = _samples_in_words(design, study, modelled)
+        if design.per is not None:
+            lines = [f"Where {design.per} is {level}:", *(f"  {line}" for line in lines)]
+        plan = plan.adding(*lines)
+        rooms.append(room_of(design, study) if modelled is None else _room_of_fits(modelled))
+    room = replace(rooms[0], prior=usual_prior(first, design))
+    if design.per is not None:
+        least = min(own.permutations for own in rooms), min(own.df for own in rooms)
+        room = Room(*least, prior=room.prior, apart=SUBSETS_APART)
+    return with_method(with_rule(_with_values(plan, first)), room)
+
+
+def _samples_in_words(design: DesignOptions, study: Study, modelled: Modelled | None) -> list[str]:
+    within = design.pair or design.block if modelled is None else modelled.subjects
+    line = f"Independent samples: {study.X.shape[0]:,} (see {option('pseudobulk')})."
+    if within is not None:
         levels = study.sheet[within].nunique()
-        plan = plan.adding(f"Independent samples: {n:,} within {levels:,} levels of {within}.")
-    return with_method(with_rule(_with_values(plan, study)), room_of(request.design, study))
+        line = f"Independent samples: {study.X.shape[0]:,} within {levels:,} levels of {within}."
+    if modelled is not None:
+        return [line, *modelled.lines()]
+    if design.per is None or design.group is None or design.statistic == "correlation":
+        return [line]
+    sizes = study.sheet[design.group].value_counts().sort_index().items()
+    return [line, f"Cells: {'; '.join(f'{design.group}={level}: {n:,}' for level, n in sizes)}."]
+
+
+def _room_of_fits(modelled: Modelled) -> Room:
+    """That of the contrast with the least."""
+    fits = modelled.fits
+    counts = list(map(arrangements, fits, modelled.groups))
+    model = fits[int(np.argmin(counts))].model
+    sizes = [] if model.groups is None or model.blocks.any() else np.bincount(model.groups).tolist()
+    df = min(fit.model.df for fit in fits)
+    return Room(min(counts), df, tuple(sizes) if len(sizes) == 2 else (), apart=why_apart(fits))
 
 
 def _with_values(plan: Plan, study: Study) -> Plan:
@@ -78,7 +115,12 @@ def with_method(plan: Plan, room: Room) -> Plan:
         "calibrate" if any(request.calibration.asked.values()) else None
     )
     method, reason = _method_for(request, room)
-    if (asked or method) != "calibrate" or (method == "calibrate" and room.is_small):
+    if asked == "calibrate" and room.apart is not None:
+        raise InputError(
+            f"{room.apart}, so they cannot be permuted together; leave out "
+            f"{option('method', 'calibrate')} and the options of permutations"
+        )
+    if (asked or method) != "calibrate" or (method == "calibrate" and room.is_small) or room.prior:
         plan = _with_test(plan, room, is_permuted=(asked or method) == "calibrate")
     elif _gains_by_moderation(request.design, room):
         plan = plan.adding(
@@ -92,6 +134,8 @@ def with_method(plan: Plan, room: Room) -> Plan:
 
 def _method_for(request: Request, room: Room) -> tuple[str, str]:
     """The method that the design calls for, and why."""
+    if room.apart is not None:
+        return "closed-simes", room.apart
     if request.design.spreads == "unequal":
         return "calibrate", "unequal spreads need the bootstrap"
     if not room.is_small:
@@ -102,24 +146,24 @@ def _method_for(request: Request, room: Room) -> tuple[str, str]:
     return "closed-simes", f"the design has only {room.permutations} distinct permutations"
 
 
-def _can_moderate(design: DesignOptions) -> bool:
-    is_open = design.moderate is None and design.spreads != "unequal"
-    return is_open and design.group is not None and design.statistic not in ("welch", "wilcoxon")
-
-
 def _gains_by_moderation(design: DesignOptions, room: Room) -> bool:
     is_welch = design.statistic in (None, "welch") and not (design.covariates or design.pair)
-    is_plain = design.moderate is None and design.spreads != "unequal" and len(room.sizes) == 2
+    is_plain = design.group is not None and can_moderate(replace(design, statistic=None))
+    is_plain &= len(room.sizes) == 2
     return is_welch and is_plain and max(room.sizes) >= _VERY_UNEQUAL * min(room.sizes)
 
 
 def _with_test(plan: Plan, room: Room, is_permuted: bool = False) -> Plan:
-    """Moderated, where the samples are few or a closed form needs the blocks in a model."""
+    """Moderated, where that is usual, the samples are few, or a closed form has blocks."""
     design = plan.request.design
-    if not (_can_moderate(design) and (room.is_small or design.block)):
+    is_needed = (room.is_small and not tests_a_mean(design)) or (design.block and design.group)
+    if not (can_moderate(design) and (room.prior or is_needed)):
         return plan
-    moderate, what = "trend", "with a trend"
-    why = "few samples estimate each variance badly" if room.is_small else "it models the blocks"
+    moderate = room.prior or "trend"
+    what = "with a trend" if moderate == "trend" else "with a constant prior"
+    why = "genes tell of each other's variance" if room.prior else "it models the blocks"
+    if room.is_small:
+        why = "few samples estimate each variance badly"
     if room.df < FEW_DEGREES and not is_permuted:
         moderate, what = "cautious", "with a trend and cautious tails"
         why = f"under {FEW_DEGREES} residual degrees of freedom, plain moderation errs too often"
@@ -143,7 +187,7 @@ def _with_draws(plan: Plan, room: Room) -> Plan:
         "fewer let the bounds vary with the seed",
     )
     step = step_in_words(f"{what}: {draws:,}", given.n_permutations, why, option("n_permutations"))
-    if room.permutations <= draws and not is_resampled:
+    if room.permutations <= draws and not is_resampled and plan.request.design.formula is None:
         step = f"Permutations: all {room.permutations:,}."
     return plan.adding(step).choosing("calibration", template=template, n_permutations=draws)
 

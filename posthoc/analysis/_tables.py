@@ -1,5 +1,7 @@
 """The tables of selected hypotheses and of sets, as the commands write them."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -27,18 +29,33 @@ def table_of_sets(
     matcher: Matcher,
 ) -> pd.DataFrame:
     """`bounds`, or with `details` the `set_table` with its carriers as text."""
-    limits = options.min_size or 0, options.max_size, options.rank_by
-    if not details:
-        check_limits(*limits)
-        return limited(family.bounds(sets), *limits).drop(columns="unmatched")
-    table = table_by_position(family, sets, *limits).drop(columns="unmatched")
+    if details:
+        return with_named_carriers(detailed_sets(family, sets, options), family, matcher)
+    check_limits(*_limits(options))
+    return limited(family.bounds(sets), *_limits(options)).drop(columns="unmatched")
+
+
+def _limits(options: SetOptions) -> tuple[int, int | None, str | None]:
+    return options.min_size or 0, options.max_size, options.rank_by
+
+
+def detailed_sets(
+    family: ReferenceFamily, sets: PositionalSets, options: SetOptions
+) -> pd.DataFrame:
+    """The `set_table`, with its carriers as positions."""
+    return table_by_position(family, sets, *_limits(options)).drop(columns="unmatched")
+
+
+def with_named_carriers(
+    table: pd.DataFrame, family: ReferenceFamily, matcher: Matcher
+) -> pd.DataFrame:
     names, symbols = with_symbols(hypotheses_from(family), matcher)
 
+    @cache
     def named(at: int) -> str:
         return f"{symbols[at]} ({names[at]})" if symbols is not None and symbols[at] else names[at]
 
-    table["carriers"] = ["; ".join(map(named, own)) for own in table["carriers"]]
-    return table
+    return table.assign(carriers=["; ".join(map(named, own.tolist())) for own in table["carriers"]])
 
 
 def table_of_members(hypotheses: Hypotheses, chosen: Array, matcher: Matcher) -> pd.DataFrame:

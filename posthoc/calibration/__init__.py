@@ -7,6 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
     from posthoc.calibration._closed_testing import accepted_scale, closed_testing
+    from posthoc.calibration._drawing import check_test, null_draws
     from posthoc.calibration._effect_bounds import effect_bounds, errors_of
     from posthoc.calibration._inequalities import (
         ANY_DEPENDENCE,
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
         linear_thresholds,
         simes,
     )
-    from posthoc.calibration._nulls import check_test, null_draws
     from posthoc.calibration._pivots import allowed_below
     from posthoc.calibration._regional import reference_family, regional
     from posthoc.calibration._templates import (

@@ -11,7 +11,8 @@ from posthoc._errors import examples, warn
 from posthoc._inputs import Seed
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
-from posthoc.calibration._nulls import NullDraws, check_test, null_draws
+from posthoc.calibration._drawing import check_test, null_draws
+from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template

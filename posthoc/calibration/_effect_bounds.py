@@ -13,13 +13,13 @@ from posthoc._inputs import PValues, Seed
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc.calibration._calibrate import too_few_draws
+from posthoc.calibration._drawing import check_test, null_draws
 from posthoc.calibration._inequalities import (
     ANY_DEPENDENCE,
     POSITIVE_DEPENDENCE,
     hommel_scales,
     linear_thresholds,
 )
-from posthoc.calibration._nulls import check_test, null_draws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, Template

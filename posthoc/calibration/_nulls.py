@@ -7,25 +7,20 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from posthoc import kernels
-from posthoc._checks import as_floats, check_count, count_jobs, seed_from
+from posthoc._checks import as_floats
 from posthoc._errors import InputError
-from posthoc._inputs import Seed
-from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
 from posthoc.calibration._tasks import Collect, Count, Found
 from posthoc.calibration._threads import Threads
-from posthoc.hypotheses import Hypotheses, hypotheses_from
-from posthoc.stats import Bins, Permuted, Sampler, TestResult, null_of
+from posthoc.hypotheses import Hypotheses
+from posthoc.stats import Bins, Permuted, Sampler
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_DRAWS = 10_000_000
-_MOST_DRAWN = 500_000_000  # draws × samples, which are all held
 _MOST_BINS = 1024
 _MOST_CELLS = 5 << 20  # of one histogram
 _MOST_EXACT = 1 << 22
@@ -36,7 +31,7 @@ _SAMPLED_KEPT = 1 << 24
 Tails = tuple[Array, Array, Array]  # an index into the rows, a rank in that row, and its p-value
 
 
-def _ignore(done: int) -> None:
+def ignore_progress(done: int) -> None:
     """Report no progress."""
 
 
@@ -63,11 +58,11 @@ class NullDraws(ABC):
     room: int  # for exact p-values at once
 
     @abstractmethod
-    def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
+    def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         """Draws × bins: counts of the p-values of these rising columns."""
 
     @abstractmethod
-    def _collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
         """What the task finds in these columns, in parts."""
 
     def between(
@@ -84,7 +79,7 @@ class NullDraws(ABC):
         batch = np.cumsum(seen[each, last] - seen[each, first - 1] + seen[:, 0]) // self.room
         for which in np.split(each, np.flatnonzero(np.diff(batch)) + 1):
             window = first[which].astype(np.uint16), last[which].astype(np.uint16)
-            owner, k, p = _ranked(self._collect(columns, Collect(rows[which], *window)), which)
+            owner, k, p = _ranked(self.collect(columns, Collect(rows[which], *window)), which)
             p[(p < low[owner]) | (p > high[owner])] = np.inf
             yield owner, k, p
             del owner, k, p  # or two batches would be held at once
@@ -120,7 +115,7 @@ class PermutedDraws(NullDraws):
             else Cluster(screen, null.matrix, client)
         )
 
-    def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
+    def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         n_bins = len(self.bins.lowest)
         if len(columns) == 0:
             return np.zeros((self.size, n_bins), np.int32)
@@ -130,8 +125,8 @@ class PermutedDraws(NullDraws):
             total += part
         return total
 
-    def _collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        return self._runner.run(task, columns, _ignore)
+    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+        return self._runner.run(task, columns, ignore_progress)
 
 
 class SampledDraws(NullDraws):
@@ -166,7 +161,7 @@ class SampledDraws(NullDraws):
             self._kept[batch.start] = p
         return p
 
-    def histogram(self, columns: Array, advance: Callable[[int], None] = _ignore) -> Array:
+    def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
         for batch in self._batches if len(columns) else []:
             bins = self.bins.place(self._draw(batch).take(columns, axis=1))
@@ -176,7 +171,7 @@ class SampledDraws(NullDraws):
             )
         return total
 
-    def _collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
         rows = task.rows
         for batch in self._batches:
             here = slice(*np.searchsorted(rows, [batch.start, batch.stop]))
@@ -187,57 +182,3 @@ class SampledDraws(NullDraws):
                     self.bins.place(p), task.first[here], task.last[here], skipped[here]
                 )
                 yield i + here.start, p[i, j], skipped
-
-
-def check_test(test: object, needed_by: str) -> TestResult:
-    if not isinstance(test, TestResult):
-        raise InputError(
-            f"{needed_by} needs a test, such as two_sample(X, groups), and got "
-            f"{type(test).__name__}; for p-values alone use closed_testing, simes or known_null"
-        )
-    return test
-
-
-def _check_size(size: int, n_samples: int) -> None:
-    if size > (most := min(_MOST_DRAWS, _MOST_DRAWN // n_samples)):
-        raise InputError(
-            f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
-            f"is {most:,}; 10,000 already keep the bounds steady from seed to seed"
-        )
-
-
-def null_draws(
-    test: TestResult,
-    n_permutations: int,
-    permutations: ArrayLike | None,
-    rng: Seed,
-    n_jobs: int | None = None,
-    client: "Client | None" = None,
-    *,
-    of_errors: bool = False,
-) -> NullDraws:
-    """The given transformations; else the whole group if it is small enough; else a sample.
-
-    With `of_errors` they act on the data less their fitted effects.
-    """
-    size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
-    null, hypotheses, jobs = null_of(test), hypotheses_from(test), count_jobs(n_jobs)
-    if not isinstance(null, Permuted):
-        if permutations is not None or client is not None:
-            raise InputError("permutations= and client= apply only to tests on a data matrix")
-        _check_size(size, 1)
-        return SampledDraws(null, hypotheses, size, seed)
-    null.check_unchanged(hypotheses)
-    complete = permutations is None and null.group.size() <= size
-    if permutations is None:
-        _check_size(min(size, null.group.size()), null.matrix.shape[0])
-    if permutations is not None:
-        rows = null.group.check(permutations)
-    elif complete:
-        rows = null.group.everything()
-    else:
-        rows = null.group.draw(np.random.default_rng(seed), size)
-    draws = PermutedDraws(null.of_errors() if of_errors else null, hypotheses.m, rows, jobs, client)
-    draws.seed = None if complete or permutations is not None else seed
-    draws.complete = complete
-    return draws

@@ -25,8 +25,9 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._calibrate import too_few_draws
 from posthoc.calibration._doubts import correlated_neighbours, selected_regions
+from posthoc.calibration._drawing import check_test, null_draws
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
-from posthoc.calibration._nulls import NullDraws, check_test, null_draws
+from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
 from posthoc.calibration._templates import Curves
 from posthoc.families import (

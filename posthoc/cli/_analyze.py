@@ -26,9 +26,9 @@ def analyze(
     Most studies need only --samples and --group, or for a brain map --mask.
     """
     from posthoc._errors import printable
-    from posthoc.analysis import run
+    from posthoc.analysis import Data, run
     from posthoc.cli._command import flush_messages
 
-    analysis = run(input, output, request)
+    analysis = run(Data(input), output, request)
     flush_messages()
     print(printable(repr(analysis)))

@@ -41,7 +41,14 @@ def calibrate(
     """
     from posthoc._checks import check_level
     from posthoc._errors import note
-    from posthoc.analysis import build_family, calibrated, check_calibration, learned, make_test
+    from posthoc.analysis import (
+        Data,
+        build_family,
+        calibrated,
+        check_calibration,
+        learned,
+        make_test,
+    )
     from posthoc.cli import _printing
     from posthoc.hypotheses import hypotheses_from
     from posthoc.io import check_output, save
@@ -53,7 +60,7 @@ def calibrate(
     if method is not None:
         reason = f"applies to permutations, so not with {option('method')}"
         refuse(reason, **calibration.asked, learn_template=learn_template)
-    test = make_test(matrix, design, genes, files)
+    test = make_test(Data(matrix), design, genes, files)
     if learn_template:
         save(template := learned(test, calibration), output)
         note(f"saved the {template} to {output}; use it only on other data")

@@ -36,26 +36,27 @@ def report(
     """Write one offline page on which a reader selects hypotheses and sees their bound."""
     from posthoc._errors import note
     from posthoc.analysis import (
+        detailed_sets,
         find_regions,
         load_bounds,
         make_matcher,
         matched_sets,
         open_family,
-        table_of_sets,
     )
     from posthoc.cli import _printing
     from posthoc.hypotheses import hypotheses_from
     from posthoc.io import Source, check_output, is_saved
     from posthoc.neuro._internal import is_image
-    from posthoc.report._internal import Contents, check_size, write_page
+    from posthoc.procedures import reading_order
+    from posthoc.report._internal import Brain, Contents, check_size, write_page
 
     inputs = [source, named.sets, names.id_map, layout.regions, layout.positions, *brain.files]
     check_output(output, (".html", ".htm"), inputs)
-    opened, matcher, clusters = Source(source), make_matcher(names, files), None
+    opened, matcher, clusters, atlas = Source(source), make_matcher(names, files), None, None
     if is_image(source) or (is_saved(opened) and hypotheses_from(load_bounds(opened)).geometry):
         refuse("does not apply to brain maps", **vars(layout), **vars(columns))
         results = find_regions([source], method, brain, EffectOptions())
-        family, clusters = results.family, results.clusters
+        family, clusters, atlas = results.family, results.clusters, results.any_atlas
     else:
         refuse("applies only to brain maps", **changed(brain) | {"min_size": None})
         if named.sets is None:
@@ -63,11 +64,14 @@ def report(
         family, _ = open_family(opened, method, EffectOptions(), layout, columns, files, matcher)
     check_size(family)
     _printing.describe(family)
-    sets = table = None
+    sets = table = order = None
     if named.sets is not None:
         sets = matched_sets(named.sets, hypotheses_from(family), matcher, files)
-        table = table_of_sets(family, sets, named, True, matcher)
+        table = detailed_sets(family, sets, named)
+        order = reading_order(table, keep_order=named.rank_by is not None)
     title = title or f"Post hoc bounds: {opened.stem}"
-    contents = Contents(title, sets=sets, table=table, matcher=matcher)
+    contents = Contents(
+        title, sets=sets, table=table, order=order, matcher=matcher, brain=Brain(atlas=atlas)
+    )
     write_page(family, contents.with_clusters(family, clusters), output)
     note(f"saved to {output}")

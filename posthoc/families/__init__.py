@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         facts_of,
         guarantee_of,
         least_true,
+        parts_of_effects,
         route_of,
         with_geometry,
         with_ladder,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         check_enumerable,
     )
     from posthoc.families._combined import CombinedFamily, combine
+    from posthoc.families._contrasts import by_contrast, overlap
     from posthoc.families._effects import EffectBounds, claim_words, pack_effects, unpack_effects
     from posthoc.families._fixed import (
         TIME_LIMIT,

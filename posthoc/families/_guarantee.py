@@ -39,6 +39,7 @@ class Guarantee:
     lambda_: float | None = None
     way: Way = "closed"
     claim: str | None = None  # what a true discovery is, if more than not null, such as "up"
+    among: int | None = None  # of one contrast in several, the hypotheses of them all
 
 
 @dataclass(frozen=True)

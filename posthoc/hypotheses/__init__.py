@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         merged,
         with_caveats,
     )
+    from posthoc.hypotheses._contrasts import is_of_brain, joined, parts_of, spans_of
     from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
     from posthoc.hypotheses._hypotheses import (
         CAVEATS_KEY,

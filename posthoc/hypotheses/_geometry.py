@@ -41,6 +41,7 @@ class Geometry:
     format: str = "nifti"
     rows: Array | None = None  # CIFTI only: the place of each of the file's rows,
     structures: tuple[tuple[str, int], ...] = ()  # and its runs of rows, by name and length
+    source: str = ""  # of a statistic map, its kind and degrees of freedom in words
 
     @property
     def n_voxels(self) -> int:
@@ -56,6 +57,16 @@ class Geometry:
         if not self.surfaces:
             return "voxels"
         return "grayordinates" if self.n_voxels else "vertices"
+
+    @property
+    def height_words(self) -> str:
+        """What clusters are cut on."""
+        forms = {"two-sided": "|{}|", "greater": "{}", "less": "−{}"}
+        return forms[self.alternative].format(self.scale)
+
+    def neighbour_words(self, connectivity: int) -> str:
+        ways = [f"{connectivity}-connectivity"] * bool(self.n_voxels)
+        return " and ".join(ways + ["the edges of the mesh"] * bool(self.surfaces))
 
     def spans(self) -> Iterator[tuple[Surface, slice]]:
         """Each surface, with its places."""

@@ -42,6 +42,7 @@ class Hypotheses:
     contrast: str | None = None  # what the effects are, such as "treated − control"
     origin: Origin = field(default_factory=Origin)
     errors: StandardErrors | str | None = None  # or why there are none. No family keeps them.
+    parts: "Mapping[str, Hypotheses] | None" = None  # the contrasts, if these are several in a row
 
     @cached_property
     def tested(self) -> Array:

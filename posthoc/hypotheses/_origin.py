@@ -47,3 +47,10 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
     if sizes and max(sizes) >= _UNEQUAL_FROM * min(sizes):
         return "unequal"
     return "few" if df < FEW_DEGREES else "even"
+
+
+def least_firm(origins: Sequence[Origin]) -> Origin:
+    """What a guarantee over several contrasts is named for."""
+    tests = "DESeq2 table given map bootstrap moderated cautious covariates rank t discrete".split()
+    layouts = ["bare", "two", "few", "unequal", "one", "even", ""]
+    return min(origins, key=lambda own: (tests.index(own.test), layouts.index(own.layout)))

@@ -9,6 +9,7 @@ import pandas as pd
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import as_records, from_records
+from posthoc.hypotheses._contrasts import joined, parts_of
 from posthoc.hypotheses._geometry import FORMATS, Geometry, Surface
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._origin import LAYOUTS, TESTS, Origin
@@ -42,6 +43,18 @@ def positions_in(members: Members, name: str, size: int | None, stop: int) -> Ar
 
 
 def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
+    if hypotheses.parts is None:
+        return _pack_one(hypotheses)
+    described = []
+    members: dict[str, Any] = {}
+    for k, (name, part) in enumerate(parts_of(hypotheses).items()):
+        meta, own = _pack_one(part)
+        described.append(meta | {"name": name, "n": part.n})
+        members |= {f"contrast{k}/{key}": member for key, member in own.items()}
+    return {"contrasts": described}, members
+
+
+def _pack_one(hypotheses: Hypotheses) -> Packed:
     meta: Meta = {"label_names": None, "geometry": None, "caveats": as_records(hypotheses.caveats)}
     meta |= {"contrast": hypotheses.contrast, "origin": hypotheses.origin}
     members: dict[str, Any] = {"pvalues": hypotheses.pvalues, "effects": hypotheses.effects}
@@ -55,6 +68,19 @@ def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
 
 
 def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
+    if "contrasts" not in meta:
+        return _unpack_one(meta, members)
+    described = meta["contrasts"]
+    check(described and sum(own["n"] for own in described) == meta["n"], "the contrasts")
+    parts = {
+        str(own["name"]): _unpack_one(own, members.under(f"contrast{k}/"))
+        for k, own in enumerate(described)
+    }
+    check(len(parts) == len(described), "the contrasts' names")
+    return joined(parts)
+
+
+def _unpack_one(meta: Meta, members: Members) -> Hypotheses:
     n, labels, geometry = meta["n"], None, None
     check(isinstance(n, int) and 0 < n <= MOST_HYPOTHESES, "the number of hypotheses")
     pvalues, effects, statistic = (
@@ -80,6 +106,7 @@ def _pack_geometry(geometry: Geometry) -> Packed:
         "affine": geometry.affine.tolist(),
         "surfaces": [[surface.side, surface.size] for surface in geometry.surfaces],
         "structures": geometry.structures,
+        "source": geometry.source,
     }
     members = {"voxels": geometry.voxels, "statistic": geometry.statistic, "rows": geometry.rows}
     for k, surface in enumerate(geometry.surfaces):
@@ -111,6 +138,7 @@ def _unpack_geometry(meta: Meta, members: Members, n: int, statistic: Array | No
         surfaces=tuple(surfaces),
         rows=positions_in(members, "rows", n_rows, places) if meta["format"] == "cifti" else None,
         structures=structures,
+        source=str(meta.get("source", "")),
         **{name: meta[name] for name in _PLAIN_FIELDS},
     )
 

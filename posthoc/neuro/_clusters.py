@@ -31,7 +31,7 @@ class Clusters(Mapping[str, Array]):
     peak's `peak_x`, `peak_y` and `peak_z` in mm, with an atlas its `area`, and `threshold`. With
     several thresholds, `parent` names the cluster that each lies in. On a graph, `peak` names the
     peak's hypothesis in place of the volume and coordinates. A surface has `area_mm2`, and the
-    peak's `hemisphere` and `peak_vertex`.
+    peak's `hemisphere` and `peak_vertex`. Its `attrs` say how the clusters were formed.
     """
 
     by_position = True
@@ -197,6 +197,7 @@ def clusters(
     table["threshold"] = np.array([paths[path][1] for path in ordered], float)
     if len(levels) > 1:
         table["parent"] = [_name(path[:-1]) for path in ordered]
+    table.attrs |= {"connectivity": connectivity, "threshold": float(levels[0])}
     return Clusters(sets, table)
 
 
@@ -234,7 +235,7 @@ class ClusterTree:
         adjacency: MatrixLike | None = None,
         alternative: str | None = None,
     ) -> None:
-        self._family = family
+        self._family, self._connectivity = family, connectivity
         self._landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
         self._tree = tree = Tree(self._landscape, -np.inf)
         tdp = (tree.size - tree.max_false(family)) / tree.size
@@ -258,4 +259,5 @@ class ClusterTree:
         sets = {str(k): np.sort(tree.members(node)) for k, node in enumerate(nodes, 1)}
         table = describe(self._family, self._landscape, sets, atlas)
         table["threshold"] = tree.height[nodes]
+        table.attrs |= {"connectivity": self._connectivity, "min_tdp": least}
         return Clusters(sets, table)

@@ -104,6 +104,7 @@ def statistic_map(
     warn_if_unplaced(maps.name, maps.layout)
     geometry = replace(
         with_meshes(maps.geometry(inside), mesh),
+        source=reading.words,
         statistic=statistic,
         scale="t" if reading.kind == "t" else "z",
         alternative=alternative,

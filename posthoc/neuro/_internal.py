@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
+    from posthoc.neuro._anatomy import anatomy_of, inflated, read_background
+    from posthoc.neuro._atlas import areas_at
+    from posthoc.neuro._blanks import blank_masks
     from posthoc.neuro._files import Image, is_image, is_parcellated, stem, whole_images
     from posthoc.neuro._images import StatisticMap
     from posthoc.neuro._maps import read_maps
-    from posthoc.neuro._meshes import mesh_of, vertex_links, with_meshes
+    from posthoc.neuro._meshes import mesh_of, with_meshes
     from posthoc.neuro._paper import paper_cells, peaks_in_words, shares_in_words
     from posthoc.neuro._space import geometry_of, millimetres, why_not_standard
     from posthoc.neuro._subjects import read_subjects
-    from posthoc.neuro._tree import Landscape
+    from posthoc.neuro._tree import Landscape, Tree
     from posthoc.neuro._writing import (
         ENDINGS,
         IMAGE_SUFFIXES,

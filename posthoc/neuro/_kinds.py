@@ -49,6 +49,11 @@ class Reading:
     df: tuple[float, ...]
     caveats: tuple[Caveat, ...]
 
+    @property
+    def words(self) -> str:
+        degrees = f" on {_shown(self.df)} degrees of freedom" if self.df else ""
+        return KINDS.get(self.kind, self.kind) + degrees
+
 
 def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: Any) -> Reading:
     """`values` are those in the mask, without NaN. `kind` and `df` are the user's, and win."""

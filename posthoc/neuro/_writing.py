@@ -93,11 +93,13 @@ def to_image(geometry: Geometry, values: Array, name: str) -> Any:
     spread = np.where(spread > exact, np.nextafter(spread, np.float32(0)), spread)
     if geometry.format == "cifti":
         return _cifti(geometry, spread, name)
-    images = {s.side: _surface(geometry.format, s, spread[at], name) for s, at in geometry.spans()}
+    images = {
+        s.side: surface_image(geometry.format, s, spread[at], name) for s, at in geometry.spans()
+    }
     return images if len(images) > 1 else images.popitem()[1]
 
 
-def _surface(format: str, surface: Surface, values: Array, name: str) -> Any:
+def surface_image(format: str, surface: Surface, values: Array, name: str) -> Any:
     nibabel = require("nibabel", "neuro")
     if format == "mgh":
         return nibabel.MGHImage(values.reshape(-1, 1, 1), np.eye(4))

@@ -1,5 +1,6 @@
 """Pictures of bounds: along a ranking, and for named sets."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,6 +32,8 @@ _QUANTITIES = {
     "max_fdp": "False discovery proportion, at most",
     "min_tdp": "True discovery proportion, at least",
 }
+_NAME_WIDTH = 70
+_LONGEST_NAME = 400  # beyond which it is a paragraph
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
 _ABOVE: dict[str, Any] = {
     "loc": "lower right",
@@ -125,7 +128,23 @@ def sets(
         raise InputError("there is no set to draw: the table must have at least one set")
     best = table.sort_values([by, "min_tdp", "min_true"], ascending=False, kind="stable")
     best = best.head(check_count(top, "top"))
-    ax = axes(ax, (7, 1 + 0.27 * len(best)))
+    return _draw_sets(best, by, axes(ax, (7, _height(_names(best)))))
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    """In full, on as many lines as it takes."""
+    described = table["description"] if "description" in table else [""] * len(table)
+    pairs = zip(table.index, described, strict=True)
+    names = (f"{words} ({name})" if words else str(name) for name, words in pairs)
+    return [plain(textwrap.fill(name, _NAME_WIDTH), _LONGEST_NAME) for name in names]
+
+
+def _height(names: list[str]) -> float:
+    lines = max(name.count("\n") + 1 for name in names)
+    return 1.2 + len(names) * max(0.27, 0.15 * lines)
+
+
+def _draw_sets(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
     rows = np.arange(len(best))
     ends = best[by].to_numpy()
     if "tdp_estimate" in best and best["tdp_estimate"].notna().all():
@@ -135,16 +154,11 @@ def sets(
     ax.barh(rows, best[by], color=BLUE, height=0.7, label="At least")
     for row, end, k, size in zip(rows, ends, best["min_true"], best["size"], strict=True):
         ax.annotate(f"{k:,} of {size:,}", (end, row), (3, 0), **_BESIDE)
-    if by == "min_tdp" and (overall := table.attrs.get("overall_estimate", np.nan)) >= 0:
+    if by == "min_tdp" and (overall := best.attrs.get("overall_estimate", np.nan)) >= 0:
         ax.axvline(overall, color="black", linewidth=0.8, linestyle="--", label="All, estimated")
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(**_ABOVE)
-    described = best["description"] if "description" in best else [""] * len(best)
-    names = [
-        f"{plain(words, 55)} ({plain(name, 20)})" if words else plain(name, 45)
-        for name, words in zip(best.index, described, strict=True)
-    ]
-    ax.set_yticks(rows, names, fontsize="small")
+    ax.set_yticks(rows, _names(best), fontsize="small")
     ax.set_ylim(len(best) - 0.4, -0.6)
     ax.set_xlim(0, 1.25 * (max(ends.max(), 1) if by == "min_true" else ends.max() or 1))
     if by == "min_true":
@@ -155,8 +169,17 @@ def sets(
     return ax
 
 
-def sets_figure(family: ReferenceFamily, table: pd.DataFrame, by: str) -> Figure:
-    is_described = "description" in table and table["description"].any()
-    figure = figure_of(lambda ax: sets(table, by=by, ax=ax), (9.5 if is_described else 6.5, 5))
+def sets_figure(
+    family: ReferenceFamily, table: pd.DataFrame, by: str, *, keep_order: bool = False
+) -> Figure:
+    """With `keep_order`, the table's first rows are drawn, and not its best `by` that column."""
+    if table.empty:
+        raise InputError("there is no set to draw: the table must have at least one set")
+    keys = [by, "min_tdp", "min_true"]
+    best = (table if keep_order else table.sort_values(keys, ascending=False, kind="stable"))[:15]
+    names = _names(best)
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    size = max(6.5, 4.6 + 0.07 * longest), max(3, _height(names))
+    figure = figure_of(lambda ax: _draw_sets(best, by, axes(ax)), size)
     figure.suptitle(f"With {confidence(family, 70)}", fontsize="medium")
     return figure

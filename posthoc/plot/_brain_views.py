@@ -12,15 +12,15 @@ from matplotlib.patheffects import withStroke
 from posthoc._errors import InputError, require
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Geometry, Surface
+from posthoc.hypotheses import Geometry
 from posthoc.neuro._internal import (
     Image,
     by_place,
+    inflated,
     mesh_of,
     millimetres,
-    read_maps,
+    read_background,
     to_volume,
-    vertex_links,
 )
 
 if TYPE_CHECKING:
@@ -93,11 +93,7 @@ def draw_volume(
 
 
 def _anatomy(background: Image) -> Any:
-    maps = read_maps(background, "background")
-    if maps.layout.surfaces:
-        raise InputError(f"{option('background')} must be a volume, and {maps.name} is a surface")
-    image = require("nibabel", "neuro").Nifti1Image
-    return image(np.nan_to_num(maps.single.astype(np.float32)), maps.layout.affine)
+    return require("nibabel", "neuro").Nifti1Image(*read_background(background))
 
 
 def _cuts(painting: Painting, clusters: list[Array], across: int) -> list[float] | int:
@@ -118,9 +114,8 @@ def draw_surfaces(
     values, (left, bottom, width, height) = by_place(geometry, painting.values), box
     width /= 2 * len(geometry.surfaces)
     for surface, span in geometry.spans():
-        points, normals, depth = _inflated(surface)
-        side = surface.side or ("left" if mesh_of(surface)[0][:, 0].mean() < 0 else "right")
-        side = "right" if side == "right" else "left"
+        shape = inflated(surface)
+        side, points, normals, depth = shape.side, shape.points, shape.normals, shape.depth
         for view in ("lateral", "medial") if side == "left" else ("medial", "lateral"):
             ax: Any = figure.add_axes((left, bottom, width, height), projection="3d")
             left += width
@@ -141,20 +136,3 @@ def draw_surfaces(
                 at = at[(at >= 0) & (at < surface.size)]
                 if len(at := at[facing[at] > 0.3]):
                     ax.text(*points[at[0]], text, **_NUMBER)
-
-
-def _inflated(surface: Surface) -> tuple[Array, Array, Array]:
-    """The smoothed, centred points; their outward normals; and how far out each had been."""
-    folded, faces = mesh_of(surface)
-    links = vertex_links(surface).astype(float)
-    degrees, points = np.maximum(links.sum(axis=1), 1)[:, None], folded
-    for _ in range(min(surface.size // 150, 400)):
-        points = links @ points / degrees
-    a, b, c = points[faces.T]
-    normals = np.zeros_like(points)
-    np.add.at(normals, faces, np.cross(b - a, c - a)[:, None])
-    normals /= np.maximum(np.linalg.norm(normals, axis=1), 1e-12)[:, None]
-    centred = points - points.mean(axis=0)
-    normals *= np.sign(np.sum(normals * centred))
-    depth = np.sum((folded - points) * normals, axis=1)
-    return centred, normals, depth - np.median(depth)

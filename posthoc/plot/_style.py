@@ -1,5 +1,6 @@
 """What the pictures share."""
 
+import io
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
@@ -20,6 +21,7 @@ from posthoc.io import atomic_write
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY, PALE_BLUE = "#999999", "#B3D5E8"
+_DPI = 200
 MINUS_LOG_P = r"$-\log_{10}$ p-value"
 
 
@@ -82,7 +84,29 @@ def minus_log(p: Array) -> Array:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     with atomic_write(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=200)
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DPI)
+
+
+class Picture:
+    """A figure that is drawn when first wanted, and once for all its formats."""
+
+    def __init__(self, draw: Callable[[], Figure]) -> None:
+        self._draw = draw
+        self._files: dict[str, bytes] = {}
+
+    def png(self) -> bytes:
+        return self.as_file("png")
+
+    def as_file(self, format: str, also: tuple[str, ...] = ()) -> bytes:
+        """The formats `also` wanted are made now, so that the figure need not be kept."""
+        if format not in self._files:
+            figure = self._draw()
+            for each in dict.fromkeys([format, *also]):
+                content = io.BytesIO()
+                figure.savefig(content, format=each, dpi=_DPI)
+                self._files[each] = content.getvalue()
+                figure.set_layout_engine(None)  # it is laid out now
+        return self._files[format]
 
 
 def figure_of(draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)) -> Figure:

@@ -11,7 +11,7 @@ from posthoc._errors import InputError, note, unheard, warn
 from posthoc._inputs import SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, estimate_of, least_true
+from posthoc.families import ReferenceFamily, estimate_of, guarantee_of, least_true
 from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
 
 RANKINGS = ("min_tdp", "min_true")
@@ -88,7 +88,7 @@ def table_by_position(
         overall = estimate.bound(hypotheses.tested).min_tdp
         table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
     ranked = _by_p(hypotheses, found)
-    table["p_any"] = _p_any(hypotheses, ranked)
+    table["p_any"] = _p_any(hypotheses, ranked, guarantee_of(family).among or hypotheses.m)
     is_unknown = _are_partial(hypotheses, sets) or estimate is None
     stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall
     table["stands_out"] = pd.array(stands_out, "boolean")
@@ -143,8 +143,11 @@ def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
     return Sets(sets.offsets, members, sets.unmatched)
 
 
-def _p_any(hypotheses: Hypotheses, ranked: Sets) -> Array:
-    """Closed Simes finds something in S just if it would reject the lone p-value min p_(k)/k."""
+def _p_any(hypotheses: Hypotheses, ranked: Sets, among: int) -> Array:
+    """Closed Simes finds something in S just if it would reject the lone p-value min p_(k)/k.
+
+    It is `among` this many hypotheses. Those of other contrasts count as 1, which is safe.
+    """
     if hypotheses.pvalues is None or any(c.scope == "alone" for c in hypotheses.caveats):
         note("there is no p_any, since it needs p-values that are valid on their own")
         return np.full(len(ranked), np.nan)
@@ -153,7 +156,7 @@ def _p_any(hypotheses: Hypotheses, ranked: Sets) -> Array:
     least = np.minimum.reduceat(ratios, starts[sizes > 0])
     order, found = np.argsort(least), np.ones(len(ranked))
     found[np.flatnonzero(sizes)[order]] = kernels.simes.hommel_adjusted(
-        p[hypotheses.ranking], least[order]
+        np.append(p[hypotheses.ranking], np.ones(among - hypotheses.m)), least[order]
     )
     return found
 

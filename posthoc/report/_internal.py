@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
+    from posthoc.report._contents import Brain, Contents, View
     from posthoc.report._methods import effects_paragraph
-    from posthoc.report._page import Contents, check_size, write_page
+    from posthoc.report._page import check_size, write_page
 else:
     __getattr__ = on_first_use(__name__)

@@ -1,59 +1,40 @@
 """Putting the page together."""
 
-import base64
-import io
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import replace
 from importlib import resources
+from typing import Any
 
 import jinja2
-import pandas as pd
-from matplotlib.figure import Figure
 
 from posthoc._errors import InputError
 from posthoc._inputs import SetsLike
 from posthoc._types import PathLike
-from posthoc.families import EffectBounds, ReferenceFamily, ThresholdFamily, confidence_of, route_of
-from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Matcher, shown_cells, write_text
+from posthoc.families import (
+    EffectBounds,
+    ReferenceFamily,
+    ThresholdFamily,
+    by_contrast,
+    confidence_of,
+    guarantee_of,
+    route_of,
+)
+from posthoc.hypotheses import Geometry, Hypotheses, hypotheses_from
+from posthoc.io import write_text
 from posthoc.neuro import Clusters
-from posthoc.plot._internal import clusters_figure
-from posthoc.report._data import page_data
-from posthoc.report._methods import methods_paragraph
+from posthoc.report._brain_data import brain_data
+from posthoc.report._contents import Contents, View
+from posthoc.report._list_data import list_data
+from posthoc.report._methods import effects_paragraph, methods_paragraph
+from posthoc.report._packing import as_text
 
 MOST_HYPOTHESES = 1_000_000
 _HELD_OF_TOO_MANY = 100_000
-_SCRIPTS = ("data.js", "plots.js", "members.js", "sets.js", "main.js")
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """What a page shows beside the family."""
-
-    title: str = "Post hoc report"
-    findings: tuple[str, ...] = ()
-    methods: str | None = None
-    sets: SetsLike | None = None
-    table: pd.DataFrame | None = None  # the `set_table` of those of the sets that are shown
-    matcher: Matcher = field(default_factory=Matcher)  # for the hypotheses' other names
-    cells: pd.DataFrame | None = None  # of a cluster table, as text
-    caption: str = ""
-    effects: EffectBounds | None = None
-    sides: pd.DataFrame | None = None  # the `effects_of_sets` of the sets
-    figure: Callable[[], Figure] | None = None
-
-    def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":
-        if clusters is None:
-            return self
-        cells = {name: shown_cells(name, own) for name, own in clusters.table.reset_index().items()}
-        is_brain = hypotheses_from(family).geometry is not None
-        return replace(
-            self,
-            sets=clusters if self.sets is None else self.sets,
-            cells=pd.DataFrame(cells),
-            figure=partial(clusters_figure, family, clusters) if is_brain else None,
-        )
+_SCRIPTS = (
+    *("data", "answer", "sizes"),
+    *("plots", "selecting", "members", "sets", "list"),
+    *("brain/tree", "brain/views", "brain/places", "brain/brain"),
+    "main",
+)
 
 
 def write_report(
@@ -63,18 +44,32 @@ def write_report(
     *,
     clusters: Clusters | None = None,
     title: str = "Post hoc report",
+    effects: EffectBounds | None = None,
 ) -> None:
     """Write one HTML file that works offline.
 
-    It has a volcano plot (without effects, the ranked list) to select from, the envelope, the
-    `set_table` of `sets`, and a methods paragraph. With a threshold family any selection gets its
-    bound at once; other families show their precomputed sets and envelope. `clusters`, from
-    `posthoc.neuro`, adds their table and a figure.
+    For a list it has a volcano plot (without effects, the ranked list) to select from, the
+    envelope, and the `set_table` of `sets`. For a brain it has slices or surfaces, with sliders for
+    the threshold and the TDP; `clusters`, from `posthoc.neuro`, adds their table and a figure. With
+    a threshold family any selection gets its bound at once; other families show what was worked out
+    beforehand. `effects`, of the same hypotheses, adds signs and sizes. Several contrasts get a
+    switch.
     """
     if not isinstance(family, ReferenceFamily):
         raise InputError(f"write_report needs a family; got {type(family).__name__}")
+    if effects is not None and not (
+        isinstance(effects, EffectBounds) and _are_same(*map(hypotheses_from, (family, effects)))
+    ):
+        raise InputError("effects must come from effect_bounds, on the family's own hypotheses")
     check_size(family)
-    write_page(family, Contents(title, sets=sets).with_clusters(family, clusters), path)
+    contents = Contents(title, sets=sets, effects=effects).with_clusters(family, clusters)
+    write_page(family, contents, path)
+
+
+def _are_same(ours: Hypotheses, theirs: Hypotheses) -> bool:
+    if ours.labels is None or theirs.labels is None:
+        return ours.n == theirs.n and ours.labels is theirs.labels
+    return bool(ours.labels.equals(theirs.labels))
 
 
 def check_size(family: ReferenceFamily) -> None:
@@ -86,31 +81,74 @@ def check_size(family: ReferenceFamily) -> None:
 
 
 def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> None:
-    from plotly.offline import get_plotlyjs
-
-    assets, hypotheses = resources.files("posthoc.report") / "assets", hypotheses_from(family)
-    held = family.m if family.m <= MOST_HYPOTHESES else _HELD_OF_TOO_MANY
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string((assets / "page.html").read_text("utf-8")).render(
+    if hypotheses_from(family).parts is not None and not contents.views:
+        contents = replace(contents, views=_views(family, contents))
+    views = contents.views or (View("", family, contents),)
+    shown = [_shown(view, is_huge=family.m > MOST_HYPOTHESES, among=len(views)) for view in views]
+    methods = [methods_paragraph(family)]
+    methods += [] if contents.effects is None else [effects_paragraph(contents.effects)]
+    assets = resources.files("posthoc.report") / "assets"
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("posthoc.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = environment.get_template("page.html").render(
         contents=contents,
         family=family,
-        held=held,
+        views=shown,
         confidence=confidence_of(family),
         evidence=route_of(family).evidence,
-        live=isinstance(family, ThresholdFamily),
-        has_effects=hypotheses.effects is not None,
-        has_names=hypotheses.geometry is None,
-        methods=contents.methods or methods_paragraph(family),
-        picture=None if contents.figure is None else _as_png(contents.figure()),
-        data=page_data(family, contents.sets, contents.table, contents.matcher, held),
+        methods=contents.methods or " ".join(methods),
+        samples=contents.samples and as_text(contents.samples()),
         style=(assets / "page.css").read_text("utf-8"),
-        script="\n".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
-        plotly=get_plotlyjs(),
+        script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
+        plotly=None if all(view["is_brain"] for view in shown) else _plotly(),
     )
     write_text(page, path)
 
 
-def _as_png(figure: Figure) -> str:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=130)
-    return base64.b64encode(content.getvalue()).decode()
+def _plotly() -> str:
+    from plotly.offline import get_plotlyjs
+
+    return get_plotlyjs()
+
+
+def _views(family: ReferenceFamily, contents: Contents) -> tuple[View, ...]:
+    effects = {} if contents.effects is None else by_contrast(contents.effects)
+    sets = contents.sets
+    sets = sets if sets is None or hasattr(sets, "__len__") else list(sets)
+    return tuple(
+        View(name, part, Contents(sets=sets, effects=effects.get(name), matcher=contents.matcher))
+        for name, part in by_contrast(family).items()
+    )
+
+
+def _shown(view: View, is_huge: bool, among: int) -> dict[str, Any]:
+    """What the templates know of a view, which is one `among` several."""
+    family, contents, hypotheses = view.family, view.contents, hypotheses_from(view.family)
+    claim, geometry = guarantee_of(family).claim, hypotheses.geometry
+    held = min(family.m, _HELD_OF_TOO_MANY // among) if is_huge else family.m
+    is_brain = geometry is not None and all(s.points is not None for s in geometry.surfaces)
+    shown = vars(view) | {
+        "held": held,
+        "is_brain": is_brain,
+        "is_live": isinstance(family, ThresholdFamily),
+        "has_effects": hypotheses.effects is not None,
+        "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
+        "second_confidence": contents.effects and confidence_of(contents.effects.beyond()),
+        "picture": contents.picture and as_text(contents.picture()),
+    }
+    if geometry is None or not is_brain:
+        return shown | {"data": list_data(family, contents, held)}
+    words = _brain_words(geometry, contents.brain.start["connectivity"])
+    return shown | words | {"data": None if is_huge else brain_data(family, contents)}
+
+
+def _brain_words(geometry: Geometry, connectivity: int) -> dict[str, str]:
+    joined = geometry.neighbour_words(connectivity)
+    return {
+        "scale": geometry.scale,
+        "height_words": geometry.height_words,
+        "neighbour_words": f"Clusters are joined by {joined}.",
+    }

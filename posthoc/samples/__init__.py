@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
+    from posthoc.samples._components import principal_components
     from posthoc.samples._counts import log_cpm, normalised
     from posthoc.samples._doubts import broken_prior, sample_doubts, unequal_spreads
     from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         kind_of,
         one_signed,
         point_mass,
+        value_doubts,
     )
 else:
     __getattr__ = on_first_use(__name__)

@@ -193,3 +193,44 @@ class Resamples:
 
     def can_make_constant(self, values: Array) -> Array:
         return np.zeros(len(values), bool)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockFlips:
+    """One sign for all the samples of a block. Draws that are given may also permute `within`."""
+
+    within: Relabellings
+    two_sided: bool
+
+    @property
+    def _flips(self) -> SignFlips:
+        return SignFlips(int(self.within.blocks.max()) + 1, self.two_sided)
+
+    def size(self) -> int:
+        return self._flips.size()
+
+    def identity(self) -> Array:
+        return self._flips.identity().take(self.within.blocks, axis=1)
+
+    def everything(self) -> Array:
+        return self._flips.everything().take(self.within.blocks, axis=1)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self._flips.draw(rng, size).take(self.within.blocks, axis=1)
+
+    def check(self, given: ArrayLike) -> Array:
+        blocks = self.within.blocks
+        rows = _as_rows(given, len(blocks))
+        if (np.abs(rows) != 1).any():
+            return self.within.check(rows)
+        signs = self._flips.check(rows[:, np.unique(blocks, return_index=True)[1]])
+        _refuse_rows((signs[:, blocks] != rows).any(axis=1), "must have one sign in each block")
+        return rows.astype(np.int8)
+
+    def ties_with_identity(self, draws: Array) -> int:
+        if draws.dtype != np.int8:
+            return self.within.ties_with_identity(draws)
+        return SignFlips(draws.shape[1], self.two_sided).ties_with_identity(draws)
+
+    def can_make_constant(self, values: Array) -> Array:
+        return np.zeros(len(values), bool)

@@ -49,22 +49,7 @@ def _fit(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
-        caveats += sample_doubts(matrix, model) + (broken_prior(matrix) if prior else ())
-        if (
-            model.n_tested > 1
-            and model.groups is not None
-            and (np.bincount(model.groups) == 1).any()
-            and model.groups.max() < len(blocks) / 2
-        ):
-            note(
-                "a level has one sample: any outlier that a permutation puts there looks like an "
-                "effect, which can cost most of the bounds. Consider leaving it out beforehand"
-            )
-        if model.groups is not None:
-            caveats += unequal_spreads(matrix, model.groups, model)
-        if model.effect_weights is not None:
-            caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
-        return caveats
+        return caveats + model_doubts(matrix, model, alternative, prior)
 
     # Freedman-Lane does not hold its level with a prior, and without covariates the two are one.
     screen = SmithScreen if prior and model.has_covariates else ModelScreen
@@ -79,6 +64,22 @@ def _fit(
         contrast=contrast,
         examine=examine,
     )
+
+
+def model_doubts(matrix: Matrix, model: Model, alternative: str, prior: Prior | None) -> Caveats:
+    caveats = sample_doubts(matrix, model) + (broken_prior(matrix) if prior else ())
+    if model.groups is None:
+        return caveats
+    sizes = np.bincount(model.groups)
+    if model.n_tested > 1 and sizes.min() == 1 and len(sizes) - 1 < matrix.shape[0] / 2:
+        note(
+            "a level has one sample: any outlier that a permutation puts there looks like an "
+            "effect, which can cost most of the bounds. Consider leaving it out beforehand"
+        )
+    caveats += unequal_spreads(matrix, model.groups, model)
+    if model.effect_weights is not None:
+        caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
+    return caveats
 
 
 def model_origin(model: Model, prior: Prior | None) -> Origin:

@@ -1,6 +1,6 @@
 """A prior on the residual variances, estimated from all hypotheses (Smyth 2004)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -42,6 +42,10 @@ class Prior:
             name,
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",
         )
+
+    def moved(self, by: float) -> "Prior":
+        """For the same data plus a constant."""
+        return replace(self, knots=self.knots + by)
 
     def squares(self, means: Array) -> Array:
         """d₀s₀²: what the prior adds to the residual sum of squares at each mean."""

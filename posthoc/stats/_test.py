@@ -72,6 +72,17 @@ class Permuted:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """The nulls of several contrasts. Those whose group is one object get the same draws.
+
+    `apart` says why they cannot be drawn together, if they cannot.
+    """
+
+    parts: tuple[Permuted, ...]
+    apart: str | None = None
+
+
 class TestResult(Carrier):
     """Observed p-values, and a way to draw them again under the null for `calibrate`.
 
@@ -85,7 +96,7 @@ class TestResult(Carrier):
         self,
         hypotheses: Hypotheses,
         statistic: Array | None,
-        null: Permuted | Sampler,
+        null: Permuted | Joint | Sampler,
         name: str,
         assumption: str,
     ) -> None:
@@ -116,7 +127,7 @@ class TestResult(Carrier):
         return f"<{self._name}: {self._hypotheses.m:,} hypotheses tested>"
 
 
-def null_of(test: TestResult) -> Permuted | Sampler:
+def null_of(test: TestResult) -> Permuted | Joint | Sampler:
     return test._null
 
 
@@ -168,8 +179,9 @@ def run_test(
     geometry = matrix.geometry
     if geometry is not None:
         shown = statistic if is_t else z_scores(p, effects, alternative)
+        scale, source = "t" if is_t else "z", _map_words(is_t, df)
         geometry = replace(
-            geometry, statistic=shown, scale="t" if is_t else "z", alternative=alternative
+            geometry, statistic=shown, scale=scale, alternative=alternative, source=source
         )
     errors = StandardErrors.of(effects, statistic, df) if is_t else no_errors
     known_effects = None if effect_weights is None else effects
@@ -179,6 +191,17 @@ def run_test(
     )
     return TestResult(
         hypotheses, statistic, replace(null, weights=effect_weights), name, assumption
+    )
+
+
+def _map_words(is_t: bool, df: Array) -> str:
+    known = df[np.isfinite(df)]
+    span = " to ".join(dict.fromkeys(f"{end(known):.4g}" for end in (np.min, np.max) if len(known)))
+    if is_t:
+        return f"t values on {span} degrees of freedom"
+    return (
+        "the z values of the test's p-values"
+        + f", on {span} residual degrees of freedom" * bool(span)
     )
 
 
@@ -192,4 +215,6 @@ def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
 def faint_of(test: TestResult) -> Array:
     """Which hypotheses are places of subjects' maps with tiny values, as outside the brain."""
     null = null_of(test)
+    if isinstance(null, Joint) and null.parts:
+        return np.concatenate([part.faint for part in null.parts])
     return null.faint if isinstance(null, Permuted) else np.zeros(hypotheses_from(test).n, bool)

@@ -1,8 +1,8 @@
 """What `analyze` asks of each kind of input."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar, TypeAlias
 
 import pandas as pd
@@ -39,6 +39,7 @@ class Prepared:
     matcher: Matcher  # for the hypotheses as they now are
     effects: EffectBounds | None = None  # if the input is those
     remarks: tuple[str, ...] = ()  # that belong beside the headline
+    samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
 
 
 class Input(ABC):

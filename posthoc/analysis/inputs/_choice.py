@@ -1,29 +1,45 @@
 """Telling which kind an input is."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
+
+from posthoc.analysis._data import Data
 from posthoc.analysis._options import BrainOptions, Request
 from posthoc.analysis.inputs._base import Input
 from posthoc.analysis.inputs._map import MapInput
 from posthoc.analysis.inputs._samples import SamplesInput
 from posthoc.analysis.inputs._saved import SavedInput
 from posthoc.analysis.inputs._table import TableInput
+from posthoc.analysis.inputs._tables import HeldTables, SeveralTables
 from posthoc.io import Source, holds_cells, is_saved
 from posthoc.neuro._internal import is_image, read_maps, whole_images
 
+_OF_SAMPLES = ("samples", "group", "formula", "samples_in")
 
-def open_input(paths: list[Path], request: Request) -> Input:
-    design, first = request.design, paths[0]
-    has_design = bool(design.samples or design.group or design.samples_in)
-    if all(map(is_image, paths)):
+
+def open_input(data: Data, request: Request) -> Input:
+    design, paths = request.design, data.paths
+    has_design = data.sheet is not None or any(vars(design)[name] for name in _OF_SAMPLES)
+    if data.held is not None:
+        is_table = isinstance(data.held, pd.DataFrame) and "pvalue" in data.held and not has_design
+        is_results = is_table or isinstance(data.held, Mapping)
+        return HeldTables(data.held, request) if is_results else SamplesInput(data, request)
+    if data.are_images:
         is_map = not has_design and _is_one_map(paths, request.brain)
-        return (MapInput if is_map else SamplesInput)(paths, request)
-    if has_design or len(paths) > 1 or holds_cells(first):
-        return SamplesInput(paths, request)
-    source = Source(first)
+        return MapInput(paths, request) if is_map else SamplesInput(data, request)
+    if has_design or holds_cells(paths[0]):
+        return SamplesInput(data, request)
+    if len(paths) > 1:
+        are_samples = design.values or design.null_value is not None or any(map(is_image, paths))
+        return SamplesInput(data, request) if are_samples else SeveralTables(paths, request)
+    source = Source(paths[0])
     if is_saved(source):
         return SavedInput(source, request)
-    return SamplesInput(paths, request) if source.suffix == ".npy" else TableInput(source, request)
+    if source.suffix == ".npy":
+        return SamplesInput(data, request)
+    return SeveralTables(paths, request) if design.per else TableInput(source, request)
 
 
 def _is_one_map(paths: list[Path], brain: BrainOptions) -> bool:

@@ -6,11 +6,11 @@ from posthoc._errors import warn
 from posthoc.analysis._brain import saved_map
 from posthoc.analysis._effects import beyond_family
 from posthoc.analysis._options import Request, refuse
-from posthoc.analysis._plan import Plan, with_rule
+from posthoc.analysis._plan import Plan, refuse_regions, with_rule
 from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import doubts_of, hypotheses_from
+from posthoc.hypotheses import doubts_of, hypotheses_from, is_of_brain
 from posthoc.io import Matcher, Source
 
 
@@ -23,7 +23,7 @@ class SavedInput(Input):
 
     @property
     def is_brain(self) -> bool:
-        return hypotheses_from(self._family).geometry is not None
+        return is_of_brain(hypotheses_from(self._family))
 
     def own_options(self) -> Iterable[str]:
         return ()
@@ -31,6 +31,8 @@ class SavedInput(Input):
     def prepare(self, matcher: Matcher) -> Prepared:
         refuse("applies to tables, not to a saved file", by_gene=matcher.by_gene)
         family = saved_map(self._family, self.request.brain) if self.is_brain else self._family
+        if hypotheses_from(family).parts is not None:
+            refuse_regions(self.request)
         for caveat in doubts_of(family):
             warn(caveat, is_doubt=True)
         effects, asked = None, self.request.effects

@@ -37,7 +37,7 @@ def _with_route(meta: Meta) -> Meta:
             test = "discrete"
         elif "sampler draws" not in assumption:
             test = "t"
-    meta = meta | {"way": way, "origin": [test], "claim": None}
+    meta = meta | {"way": way, "origin": [test], "claim": None, "among": None}
     if meta.get("estimate") is not None:
         meta["estimate"] = _with_route(meta["estimate"])
     return meta | ({"parts": list(map(_with_route, meta["parts"]))} if "parts" in meta else {})

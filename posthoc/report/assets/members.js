@@ -9,12 +9,6 @@ function symbolsOf(study) {
   return symbols;
 }
 
-function rowOfTexts(texts, kind = "td") {
-  const row = document.createElement("tr");
-  row.append(...texts.map((textContent) => Object.assign(document.createElement(kind), { textContent })));
-  return row;
-}
-
 // Gives a function that lists members, which come best first.
 function memberList(study) {
   const columns = [

@@ -2,13 +2,9 @@
 
 const PAGE_ROWS = 200;
 
-// Rounded down, so that the text never claims more than the bound.
-const shareText = (part, size) => `${(Math.floor((1000 * part) / Math.max(size, 1)) / 10).toFixed(1)}%`;
-
 function setsOf({ sets, members: steps }) {
   let end = 0;
-  return sets.names.map((name, at) => {
-    let rank = 0;
+  const found = sets.names.map((name, at) => {
     const size = sets.sizes[at];
     return {
       name,
@@ -20,9 +16,16 @@ function setsOf({ sets, members: steps }) {
       estimate: sets.estimates[at] / Math.max(size, 1),
       pAny: sets.pAny[at],
       standsOut: sets.standsOut[at],
-      members: steps.subarray(end, (end += sets.held[at])).map((step) => (rank += step)),
+      place: at, // they come in the order for reading
+      folded: [],
+      minUp: sets.minUp?.[at],
+      minDown: sets.minDown?.[at],
+      sizeOf: sets.sizeOf?.[at] ?? -1,
+      members: runningSums(steps.subarray(end, (end += sets.held[at]))),
     };
   });
+  found.forEach((set, at) => (set.under = found[sets.under[at]])?.folded.push(set));
+  return found;
 }
 
 // Gives a function that tells the table what is selected.
@@ -34,7 +37,7 @@ function showSets(study, onChoose) {
     const overall = `${(100 * study.sets.overall).toPrecision(2)}%`;
     byId("overall").textContent = `The estimate is too high at most half the time. ★ The set stands out: its bound is above ${overall}, the estimate for all hypotheses.`;
   }
-  const view = { key: "tdp", direction: -1, rows: PAGE_ROWS, chosen: null };
+  const view = { key: "place", direction: 1, rows: PAGE_ROWS, chosen: null };
 
   function choose(set) {
     const isWhole = set.members.length === set.size;
@@ -43,7 +46,7 @@ function showSets(study, onChoose) {
     byId("answer").scrollIntoView({ block: "nearest", behavior: "smooth" });
   }
 
-  function rowOf(set) {
+  function rowOf(set, isFolding) {
     const row = rowOfTexts([
       set.name,
       count(set.size),
@@ -53,16 +56,27 @@ function showSets(study, onChoose) {
       set.pAny === null ? "–" : set.pAny < 0.001 ? set.pAny.toExponential(1) : set.pAny.toPrecision(2),
       count(set.selected),
       set.selectedTrue === undefined ? "–" : count(set.selectedTrue),
+      ...(set.minUp === undefined ? [] : [count(set.minUp), count(set.minDown), sizeText(set.sizeOf)]),
     ]);
     if (set.description) {
       row.cells[0].append(" ", Object.assign(document.createElement("span"), { textContent: set.description }));
     }
     row.cells[3].classList.toggle("out", Boolean(set.standsOut));
     row.classList.toggle("chosen", set === view.chosen);
-    row.tabIndex = 0;
-    row.addEventListener("click", () => choose(set));
-    row.addEventListener("keydown", (event) => event.key === "Enter" && choose(set));
-    return row;
+    row.classList.toggle("folded", Boolean(isFolding && set.under));
+    if (isFolding && set.folded.length) row.cells[0].append(unfolder(set));
+    return clickable(row, () => choose(set));
+  }
+
+  function unfolder(set) {
+    const button = Object.assign(document.createElement("button"), { type: "button" });
+    button.textContent = `${set.isOpen ? "−" : "+"} ${set.folded.length} like it`;
+    button.addEventListener("click", (event) => {
+      event.stopPropagation();
+      set.isOpen = !set.isOpen;
+      render();
+    });
+    return button;
   }
 
   function render() {
@@ -72,10 +86,14 @@ function showSets(study, onChoose) {
       .filter((set) => set.selected || !byId("follow").checked)
       .filter((set) => `${set.name} ${set.description}`.toLowerCase().includes(wanted))
       .sort((a, b) => direction * ((a[key] > b[key]) - (a[key] < b[key])) || b.minTrue - a.minTrue);
-    const shown = found.slice(0, view.rows);
-    byId("sets").tBodies[0].replaceChildren(...shown.map(rowOf));
-    byId("set-count").textContent = `${count(shown.length)} of ${count(found.length)} sets. Click one to light up its members.`;
-    byId("more").hidden = shown.length === found.length;
+    // A search or another order shows every set.
+    const isFolding = key === "place" && !wanted && !byId("follow").checked;
+    const listed = isFolding ? found.flatMap((set) => (set.under ? [] : [set, ...(set.isOpen ? set.folded : [])])) : found;
+    const shown = listed.slice(0, view.rows);
+    byId("sets").tBodies[0].replaceChildren(...shown.map((set) => rowOf(set, isFolding)));
+    const order = isFolding ? ` ${study.sets.orderWords}` : "";
+    byId("set-count").textContent = `${count(shown.length)} of ${count(found.length)} sets.${order} Click one to light up its members.`;
+    byId("more").hidden = shown.length === listed.length;
     for (const button of byId("sets").querySelectorAll("th button")) {
       const order = direction > 0 ? "ascending" : "descending";
       button.parentNode.setAttribute("aria-sort", button.dataset.key === key ? order : "none");
@@ -89,12 +107,13 @@ function showSets(study, onChoose) {
 
   for (const button of byId("sets").querySelectorAll("th button")) {
     const { key } = button.dataset;
-    const first = key === "name" || key === "pAny" ? 1 : -1;
+    const first = key === "place" || key === "pAny" ? 1 : -1;
     button.addEventListener("click", () => sortBy(key, key === view.key ? -view.direction : first));
   }
   byId("search").addEventListener("input", render);
   byId("follow").addEventListener("change", ({ target }) => {
-    sortBy(!target.checked ? "tdp" : study.caps ? "selectedTrue" : "selected", -1);
+    if (target.checked) sortBy(study.caps ? "selectedTrue" : "selected", -1);
+    else sortBy("place", 1);
   });
   byId("more").addEventListener("click", () => {
     view.rows += 5 * PAGE_ROWS;

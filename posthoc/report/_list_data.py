@@ -1,36 +1,32 @@
-"""What the page's script is given."""
+"""What the page's script is given for a list of hypotheses."""
 
-import base64
-import gzip
-import json
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from posthoc._inputs import SetsLike
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, caps_of
+from posthoc.families import ReferenceFamily, caps_of, guarantee_of
 from posthoc.hypotheses import hypotheses_from, resolve_named
-from posthoc.io import Matcher, text_labels
+from posthoc.io import text_labels
 from posthoc.plot._internal import effect_words, zoom
-from posthoc.procedures import table_by_position
+from posthoc.procedures import reading_order, table_by_position
+from posthoc.report._contents import Contents
+from posthoc.report._packing import effect_arrays, packed, steps
 
 _ENVELOPE_POINTS = 2000
 
 
 def _sets(
-    family: ReferenceFamily, sets: SetsLike, table: pd.DataFrame | None, ranks: Array
+    family: ReferenceFamily, contents: Contents, ranks: Array
 ) -> tuple[dict[str, Any], Array]:
-    """The table of sets, and their members as steps between rising ranks, which pack well."""
+    """The table of sets in the order for reading, and their members' ranks."""
+    sets = {} if contents.sets is None else contents.sets
     sets = sets if hasattr(sets, "__len__") else list(sets)
     names, found = resolve_named(hypotheses_from(family), sets)
     if not len(found):
         return {"names": []}, np.empty(0, int)
-    table = table_by_position(family, sets) if table is None else table
-    numbers = {name: j for j, name in enumerate(names or range(len(found)))}
-    held = (ranks[found[numbers[name]]] for name in table.index)
-    steps = [np.diff(np.sort(own[own >= 0]), prepend=0) for own in held]
+    table = table_by_position(family, sets) if contents.table is None else contents.table
+    order, overall = contents.order or reading_order(table), table.attrs["overall_estimate"]
     columns = {
         "descriptions": table["description"],
         "sizes": table["size"],
@@ -39,33 +35,38 @@ def _sets(
         "pAny": table["p_any"],
         "standsOut": table["stands_out"],
     }
-    listed = {name: v.astype(object).where(v.notna(), None).tolist() for name, v in columns.items()}
-    overall = table.attrs["overall_estimate"]
+    if (sides := contents.sides) is not None:
+        columns |= {"minUp": sides["min_up"], "minDown": sides["min_down"]}
+        columns["sizeOf"] = sides["size_of"]
+    listed = {
+        name: values.astype(object).where(values.notna(), None).iloc[order.rows].tolist()
+        for name, values in columns.items()
+    }
+    numbers = {name: j for j, name in enumerate(names or range(len(found)))}
+    shown = table.index[order.rows].tolist()
+    members = [np.sort(own[own >= 0]) for own in (ranks[found[numbers[name]]] for name in shown)]
+    under = order.under[order.rows]
     return listed | {
-        "names": [str(name) for name in table.index],
-        "held": list(map(len, steps)),
+        "names": list(map(str, shown)),
+        "held": list(map(len, members)),
+        "under": np.where(under < 0, -1, np.argsort(order.rows)[under]).tolist(),
+        "orderWords": order.words,
         "overall": None if np.isnan(overall) else overall,
-    }, np.concatenate([np.empty(0, int), *steps])
+    }, steps(members)
 
 
-def page_data(
-    family: ReferenceFamily,
-    sets: SetsLike | None,
-    table: pd.DataFrame | None,
-    matcher: Matcher,
-    held: int,
-) -> str:
-    """Gzip and base64 of a JSON header and the arrays it lists. The best `held` come by rank.
+def list_data(family: ReferenceFamily, contents: Contents, held: int) -> str:
+    """The best `held` hypotheses, by rank.
 
     A nested family gives each hypothesis's cap, which is the number of its first region counted
     from 0, so that the page finds a bound by counting integers.
     """
-    hypotheses = hypotheses_from(family)
+    hypotheses, matcher = hypotheses_from(family), contents.matcher
     order = hypotheses.ranking[:held]
     ranks = np.full(hypotheses.n, -1)
     ranks[order] = np.arange(len(order))
-    rows, members = _sets(family, {} if sets is None else sets, table, ranks)
-    arrays = {"p": hypotheses.p[order], "members": members}
+    rows, members = _sets(family, contents, ranks)
+    arrays = {"p": hypotheses.p[order], "members": members} | effect_arrays(contents.effects, order)
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
     if (caps := caps_of(family)) is not None:
@@ -89,13 +90,9 @@ def page_data(
         "sets": rows,
         "envelope": {"sizes": sizes.tolist(), "minTrue": least[sizes - 1].tolist(), "zoom": shown},
         "firstCut": _cut_after(arrays["p"], within[-1]) if len(within) else 0.001,
-        "arrays": [[name, array.dtype.kind == "f", len(array)] for name, array in arrays.items()],
+        "hasClaim": guarantee_of(family).claim is not None,
     }
-    content = json.dumps(header).encode() + b"\n"
-    content += b"".join(
-        a.astype("<f8" if a.dtype.kind == "f" else "<i4").tobytes() for a in arrays.values()
-    )
-    return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
+    return packed(header, arrays)
 
 
 def _cut_after(p: Array, last: int) -> float:

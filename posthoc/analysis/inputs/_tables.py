@@ -1,0 +1,102 @@
+"""Tables of results for several contrasts, and tables that are already in memory."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from posthoc._errors import InputError, examples
+from posthoc._remedies import option
+from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
+from posthoc.analysis._sources import read_tested
+from posthoc.analysis.inputs._base import Input, Prepared, Tested
+from posthoc.hypotheses import hypotheses_from
+from posthoc.io import Format, Matcher, Source, is_saved, open_results
+from posthoc.stats import joint
+
+
+class SeveralTables(Input):
+    """Each file is a contrast, or each level of its column `per` is."""
+
+    what = "tables of results"
+    is_brain = False
+
+    def __init__(self, paths: list[Path], request: Request) -> None:
+        super().__init__(request)
+        self._paths = paths
+
+    def own_options(self) -> Iterable[str]:
+        return (*changed(self.request.columns), "per")
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        refuse_regions(self.request)
+        tables = {}
+        for name, path in zip(_names(self._paths), self._paths, strict=True):
+            try:
+                for level, table in self._read(Source(path), matcher).items():
+                    is_named = len(self._paths) > 1
+                    tables[", ".join(filter(None, [name * is_named, level]))] = table
+            except InputError as error:
+                if "p_column" not in error.options or self.request.columns.p_column:
+                    raise
+                raise InputError(
+                    f"{error.message}. If these are samples, give {option('samples')} and "
+                    + option("group")
+                ) from None
+        return _together(tables, self.request, matcher)
+
+    def _read(self, source: Source, matcher: Matcher) -> dict[str, Tested]:
+        request, per = self.request, self.request.design.per
+        if is_saved(source):
+            raise source.error("saved families have their own levels, and cannot be joined")
+        choices = {"": request.columns}
+        if per is not None:
+            table = open_results(source, Format(**vars(request.files)), request.columns.p_column)
+            j = table.find(per, option("per"))
+            if "" in (levels := sorted(set(table.read([j], []).text[0]))):
+                raise source.error(f"the column {per!r} has empty cells")
+            where = request.columns.where or []
+            choices = {v: replace(request.columns, where=[*where, f"{per}={v}"]) for v in levels}
+        return {
+            level: read_tested(source, request.layout, own, request.files, matcher, True)
+            for level, own in choices.items()
+        }
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """The shortest that tell the files apart."""
+    stems = [Source(path).stem for path in paths]
+    for names in (stems, [path.parent.name for path in paths], list(map(str, paths))):
+        if len(set(names)) == len({path.resolve() for path in paths}) == len(paths) and all(names):
+            return names
+    raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
+
+
+def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) -> Prepared:
+    plan = plan_for_pvalues(request, f"the results of {len(tables)} contrasts")
+    sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
+    return Prepared(plan.adding(*sizes), joint(tables), matcher)
+
+
+class HeldTables(Input):
+    """A DataFrame with a `pvalue` column, or a mapping from contrasts to such."""
+
+    what = "results that are already read"
+    is_brain = False
+
+    def __init__(self, held: pd.DataFrame | Mapping[str, Tested], request: Request) -> None:
+        super().__init__(request)
+        self._held = held
+
+    def own_options(self) -> Iterable[str]:
+        return ()
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        refuse(f"does not apply to {self.what}", by_gene=matcher.by_gene)
+        if isinstance(self._held, pd.DataFrame):
+            plan = plan_for_pvalues(self.request, "a table of results")
+            return Prepared(plan, self._held, matcher)
+        refuse_regions(self.request)
+        return _together(self._held, self.request, matcher)

@@ -1,0 +1,101 @@
+"""Choosing a test's draws: those given, its whole group, or a sample of it."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posthoc._checks import check_count, count_jobs, seed_from
+from posthoc._errors import InputError
+from posthoc._inputs import Seed
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.calibration._joint_draws import JointDraws
+from posthoc.calibration._nulls import NullDraws, PermutedDraws, SampledDraws
+from posthoc.hypotheses import hypotheses_from, parts_of, spans_of
+from posthoc.stats import Group, Joint, Permuted, TestResult, null_of
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_DRAWS = 10_000_000
+_MOST_DRAWN = 500_000_000  # draws × samples, which are all held
+
+
+def check_test(test: object, needed_by: str) -> TestResult:
+    if not isinstance(test, TestResult):
+        raise InputError(
+            f"{needed_by} needs a test, such as two_sample(X, groups), and got "
+            f"{type(test).__name__}; for p-values alone use closed_testing, simes or known_null"
+        )
+    if isinstance(null := null_of(test), Joint) and null.apart is not None:
+        raise InputError(
+            f"{null.apart}, so they cannot be permuted together; use closed testing "
+            f"({option('method', 'closed-simes')})"
+        )
+    return test
+
+
+def _check_size(size: int, n_samples: int) -> None:
+    if size > (most := min(_MOST_DRAWS, _MOST_DRAWN // n_samples)):
+        raise InputError(
+            f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
+            f"is {most:,}; 10,000 already keep the bounds steady from seed to seed"
+        )
+
+
+def null_draws(
+    test: TestResult,
+    n_permutations: int,
+    permutations: ArrayLike | None,
+    rng: Seed,
+    n_jobs: int | None = None,
+    client: "Client | None" = None,
+    *,
+    of_errors: bool = False,
+) -> NullDraws:
+    """The given transformations; else the whole group if it is small enough; else a sample.
+
+    With `of_errors` they act on the data less their fitted effects.
+    """
+    size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
+    null, hypotheses, jobs = null_of(test), hypotheses_from(test), count_jobs(n_jobs)
+    if not isinstance(null, Permuted | Joint):
+        if permutations is not None or client is not None:
+            raise InputError("permutations= and client= apply only to tests on a data matrix")
+        _check_size(size, 1)
+        return SampledDraws(null, hypotheses, size, seed)
+    nulls = null.parts if isinstance(null, Joint) else (null,)
+    for own, tested in zip(nulls, parts_of(hypotheses).values() or [hypotheses], strict=True):
+        own.check_unchanged(tested)
+    groups = list(dict.fromkeys(own.group for own in nulls))
+    whole = math.prod(group.size() for group in groups)
+    complete = permutations is None and whole <= size
+    if permutations is None:
+        _check_size(min(size, whole), max(own.matrix.shape[0] for own in nulls))
+        generator = np.random.default_rng(seed)
+        drawn = _everything(groups) if complete else [g.draw(generator, size) for g in groups]
+    elif len(groups) > 1:
+        raise InputError("permutations= cannot serve contrasts both within and between subjects")
+    else:
+        drawn = [groups[0].check(permutations)]
+    rows = dict(zip(groups, drawn, strict=True))
+    parts = [
+        PermutedDraws(
+            own.of_errors() if of_errors else own, hypotheses.m, rows[own.group], jobs, client
+        )
+        for own in nulls
+    ]
+    draws = JointDraws(parts, spans_of(hypotheses).values()) if hypotheses.parts else parts[0]
+    draws.seed = None if complete or permutations is not None else seed
+    draws.complete = complete
+    return draws
+
+
+def _everything(groups: Sequence[Group]) -> list[Array]:
+    """Each group's rows in every combination of them, the identities first."""
+    each = [group.everything() for group in groups]
+    picks = np.indices([len(rows) for rows in each]).reshape(len(each), -1)
+    return [rows[picked] for rows, picked in zip(each, picks, strict=True)]

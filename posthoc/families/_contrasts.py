@@ -1,0 +1,156 @@
+"""The views of a guarantee over several contrasts: each alone, and the overlap of two."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from posthoc._checks import check_choice
+from posthoc._errors import InputError, note
+from posthoc._types import Array
+from posthoc.families._base import ReferenceFamily, remade_by
+from posthoc.families._effects import EffectBounds
+from posthoc.families._guarantee import Guarantee
+from posthoc.families._threshold import ThresholdFamily
+from posthoc.hypotheses import Caveat, Hypotheses, Regions, parts_of, spans_of
+
+Joint = TypeVar("Joint", ReferenceFamily, EffectBounds)
+
+_LARGER_OF_TWO = Caveat(
+    "each p-value is the larger of two, in contrasts that may have been chosen after looking, so "
+    "only this family's own thresholds hold on them",
+    "alone",
+)
+
+
+def by_contrast(bounds: Joint) -> dict[str, Joint]:
+    """Each contrast of a joint family, or of joint bounds on effects, under its own labels.
+
+    They keep the joint thresholds, so whatever is picked from any of them holds at once.
+
+    Returns
+    -------
+    dict
+        From a contrast's name to a family, or to its `EffectBounds`.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> both = ph.joint({"liver": {"ABL1": 0.001, "FYN": 0.2}, "lung": {"ABL1": 0.004}})
+    >>> by_contrast(ph.simes(both))["lung"].bound(["ABL1"]).min_true
+    1
+    """
+    _check_joint(bounds)
+    parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
+    if isinstance(bounds, EffectBounds):
+        rest = _shared(bounds), bounds._thresholds, bounds._at_one_half
+        return {n: EffectBounds(parts[n], bounds._errors.take(spans[n]), *rest) for n in parts}
+    return {name: _part(bounds, parts[name], spans[name]) for name in parts}
+
+
+def _check_joint(bounds: object) -> None:
+    if not isinstance(bounds, ReferenceFamily | EffectBounds) or bounds._hypotheses.parts is None:
+        raise InputError("this needs a family or bounds on effects over several contrasts")
+
+
+def _shared(bounds: ReferenceFamily | EffectBounds) -> Guarantee:
+    hypotheses = bounds._hypotheses
+    method = f"{bounds.method}, for all {len(hypotheses.parts or ())} contrasts at once"
+    return replace(bounds._guarantee, method=method, among=hypotheses.m)
+
+
+def _with_thresholds(family: ReferenceFamily) -> ThresholdFamily:
+    if not isinstance(family, ThresholdFamily) or isinstance(family._source, Regions):
+        raise InputError(
+            "contrasts can be taken apart only in a family of thresholds: from calibrate, simes, "
+            "hommel or closed Simes"
+        )
+    return family
+
+
+def _part(family: ReferenceFamily, hypotheses: Hypotheses, span: slice) -> ReferenceFamily:
+    whole = _with_thresholds(family)
+    part = ThresholdFamily(
+        hypotheses, _shared(whole), whole._caps[span], whole._zetas, whole._source
+    )
+    return remade_by(partial(_part_at_level, whole, hypotheses, span), part)
+
+
+def _part_at_level(
+    whole: ReferenceFamily, hypotheses: Hypotheses, span: slice, alpha: float
+) -> ReferenceFamily | None:
+    other = whole._estimate  # a saved family has no other level
+    if other is None or other.alpha != alpha:
+        other = whole._at_level(alpha)
+    return other and _part(other, hypotheses, span)
+
+
+def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> ThresholdFamily:
+    """The family in which a true discovery has changed in both of two contrasts.
+
+    Its p-value is the larger of the two, under the joint thresholds: a member that is null in
+    either contrast has a null p-value at least as small. Given bounds on effects, a true discovery
+    has changed in the same direction in both. The pair may be chosen after looking.
+
+    Returns
+    -------
+    ThresholdFamily
+        Over the hypotheses that both contrasts have, matched by label.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> both = ph.joint({"liver": {"ABL1": 0.001, "FYN": 0.002}, "lung": {"ABL1": 0.004, "FYN": 1}})
+    >>> overlap(ph.simes(both), "liver", "lung").bound(["ABL1", "FYN"]).min_true
+    1
+    """
+    _check_joint(bounds)
+    parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
+    a, b = (parts[check_choice(name, "a contrast", list(parts))] for name in (first, second))
+    if first == second:
+        raise InputError(f"an overlap takes two contrasts; got {first!r} twice")
+    in_a, in_b = _common(a, b)
+    rows = spans[first].start + in_a, spans[second].start + in_b
+    if isinstance(bounds, EffectBounds):
+        families, what = [bounds.beyond(0, side) for side in ("up", "down")], "of one sign"
+    else:
+        families, what = [_with_thresholds(bounds)], bounds._guarantee.claim or "not zero"
+    # The worse of the two contrasts, on the better of the sides.
+    caps = np.min([np.maximum(*(f._caps[own] for own in rows)) for f in families], axis=0)
+    p = np.min([np.maximum(*(f._hypotheses.p[own] for own in rows)) for f in families], axis=0)
+    labels = None if a.labels is None else a.labels[in_a]
+    hypotheses = Hypotheses(len(p), labels, p, caveats=a.caveats, origin=a.origin)
+    if hypotheses.m == 0:
+        raise InputError(f"{first!r} and {second!r} have no tested hypothesis in common")
+    if a.geometry is not None and b.geometry is not None:
+        ours, theirs = a.geometry.statistic, b.geometry.statistic
+        assert ours is not None and theirs is not None
+        lower = np.copysign(np.minimum(np.abs(ours), np.abs(theirs)), ours)
+        hypotheses = replace(hypotheses, geometry=replace(a.geometry, statistic=lower))
+    made = replace(_shared(bounds), claim=f"{what} in both {first!r} and {second!r}")
+    zetas, thresholds = families[0]._zetas, families[0]._source
+    return ThresholdFamily(hypotheses.doubted(_LARGER_OF_TWO), made, caps, zetas, thresholds)
+
+
+def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
+    """The positions in each of the hypotheses that both have."""
+    are_of_samples = bool(a.origin.layout)  # rows of two tables are alike only by their names
+    if a.labels is not None and b.labels is not None:
+        if a.labels.equals(b.labels) and (are_of_samples or a.labels.is_unique):
+            return np.arange(a.n), np.arange(b.n)
+        ours, theirs = (np.flatnonzero(~own.duplicated(keep=False)) for own in (a.labels, b.labels))
+        if repeats := a.n + b.n - len(ours) - len(theirs):
+            note(f"{repeats:,} rows share a name with another, and are in no overlap")
+        found = b.labels[theirs].get_indexer(a.labels[ours])
+        return ours[found >= 0], theirs[found[found >= 0]]
+    if a.geometry is not None and b.geometry is not None:
+        is_same = a.geometry.shape == b.geometry.shape and all(
+            np.array_equal(vars(a.geometry)[name], vars(b.geometry)[name])
+            for name in ("voxels", "affine")
+        )
+    else:
+        is_same = a.labels is b.labels and a.n == b.n and a.origin.test not in ("table", "DESeq2")
+    if not is_same:
+        raise InputError("an overlap needs the hypotheses' names, or the same places in both")
+    return np.arange(a.n), np.arange(b.n)

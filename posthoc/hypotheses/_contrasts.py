@@ -1,0 +1,81 @@
+"""Several contrasts as one list of (contrast, hypothesis) pairs, and back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError
+from posthoc._types import Array
+from posthoc.hypotheses._caveats import merged
+from posthoc.hypotheses._hypotheses import Hypotheses
+from posthoc.hypotheses._origin import least_firm
+from posthoc.hypotheses._standard_errors import StandardErrors
+
+
+def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
+    if any(part.parts is not None for part in parts.values()):
+        raise InputError("these results hold several contrasts already; give each on its own")
+    own = list(parts.values())
+    effects = None
+    if any(part.effects is not None for part in own):
+        effects = np.concatenate([_effects(part) for part in own])
+    return Hypotheses(
+        sum(part.n for part in own),
+        _pairs(parts),
+        np.concatenate([part.p for part in own]),
+        effects,
+        caveats=merged(*(part.caveats for part in own)),
+        origin=least_firm([part.origin for part in own]),
+        errors=_errors(own),
+        parts={name: replace(part, pvalues=None, errors=None) for name, part in parts.items()},
+    )
+
+
+def _effects(part: Hypotheses) -> Array:
+    return np.full(part.n, np.nan) if part.effects is None else part.effects
+
+
+def _pairs(parts: Mapping[str, Hypotheses]) -> pd.MultiIndex:
+    first, *rest = (pd.RangeIndex(p.n) if p.labels is None else p.labels for p in parts.values())
+    codes, labels = first.to_flat_index().append([own.to_flat_index() for own in rest]).factorize()
+    owners = np.repeat(np.arange(len(parts)), [part.n for part in parts.values()])
+    return pd.MultiIndex([list(parts), labels], [owners, codes], names=["contrast", "hypothesis"])
+
+
+def _errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
+    """A contrast that has none, such as an F test, is in no claim of sign or size."""
+    known = [part.errors for part in parts if isinstance(part.errors, StandardErrors)]
+    if not known:
+        return parts[0].errors
+    columns = []
+    for part in parts:
+        errors = part.errors
+        if not isinstance(errors, StandardErrors):
+            errors = StandardErrors(np.zeros(part.n), np.full(part.n, np.inf), known[0].df[:1])
+        columns.append([errors.estimates, errors.se, np.broadcast_to(errors.df, part.n)])
+    no_size = next((errors.no_size for errors in known if errors.no_size), None)
+    return replace(StandardErrors.checked(*np.concatenate(columns, axis=1)), no_size=no_size)
+
+
+def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
+    """Each contrast's positions."""
+    spans, start = {}, 0
+    for name, part in (hypotheses.parts or {}).items():
+        spans[name], start = slice(start, start + part.n), start + part.n
+    return spans
+
+
+def parts_of(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
+    """Each contrast's own. A doubt about one is a doubt about the guarantee that they share."""
+    spans, caveats, origin = spans_of(hypotheses), hypotheses.caveats, hypotheses.origin
+    return {
+        name: replace(part, pvalues=hypotheses.p[spans[name]], caveats=caveats, origin=origin)
+        for name, part in (hypotheses.parts or {}).items()
+    }
+
+
+def is_of_brain(hypotheses: Hypotheses) -> bool:
+    """Whether they have places, or those of all their contrasts do."""
+    return all(own.geometry is not None for own in (hypotheses.parts or {"": hypotheses}).values())

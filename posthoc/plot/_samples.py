@@ -1,0 +1,79 @@
+"""The picture of the samples: their groups, depths and principal components."""
+
+import textwrap
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from posthoc._types import Array
+from posthoc.plot._style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, axes, plain
+
+_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "black")
+_MARKERS = "os^Dv"
+_ALL_NAMED = 12  # samples
+_MOST_NAMED = 6
+_ACROSS = 3  # subsets
+
+
+def samples_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
+    """Each table has `sample`, `group`, `pc1`, `pc2`, and for counts `depth`."""
+    groups = sorted({group for table in subsets.values() for group in table["group"]})
+    styles = dict(zip(groups, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
+    kinds = [_components] + [_depths] * ("depth" in next(iter(subsets.values())))
+    panels = [(draw, name) for name in subsets for draw in kinds]
+    columns = min(len(panels), _ACROSS + (len(kinds) > 1))
+    rows = -(-len(panels) // columns)
+    size = (max(6.5, 5 * min(columns, 2.4)), 3.8 if rows == 1 else 3 * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    for k, (draw, name) in enumerate(panels, 1):
+        ax = axes(figure.add_subplot(rows, columns, k))
+        draw(ax, subsets[name], styles)
+        ax.set_title(textwrap.fill(plain(name), 30), fontsize="medium")
+    return figure
+
+
+def _components(ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> None:
+    for group, own in table.groupby("group"):
+        colour, marker = styles[group]
+        label = f"{plain(group, 30)}: {len(own):,}"
+        ax.scatter(own["pc1"], own["pc2"], 28, colour, marker=marker, linewidths=0, label=label)
+    for row in table.iloc[_worth_naming(table)].itertuples():
+        beside: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(plain(row.sample, 20), (row.pc1, row.pc2), fontsize="x-small", **beside)
+    first, second = table.attrs["shares"]
+    ax.set(xlabel=f"Component 1 ({first:.0%})", ylabel=f"Component 2 ({second:.0%})")
+    ax.set(xticks=[], yticks=[])
+    ax.margins(0.13)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handletextpad": 0}
+    ax.legend(title="Samples", frameon=False, fontsize="small", title_fontsize="small", **place)
+
+
+def _worth_naming(table: pd.DataFrame) -> Array:
+    """All if they are few; otherwise those that lie far from the middle of their group."""
+    if len(table) <= _ALL_NAMED:
+        return np.arange(len(table))
+    scores = table[["pc1", "pc2"]]
+    distances = np.hypot(
+        *(scores - scores.groupby(table["group"]).transform("median")).to_numpy().T
+    )
+    farthest = np.argsort(-distances)[:_MOST_NAMED]
+    return farthest[distances[farthest] > 2.5 * np.median(distances)]
+
+
+def _depths(ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> None:
+    table = table.sort_values(["group", "depth"])
+    colours, places = [styles[group][0] for group in table["group"]], np.arange(len(table))
+    ax.vlines(places, 0, table["depth"], colours, linewidth=min(12, 130 / len(table)))
+    ax.axhline(table["depth"].median(), color=GREY, linewidth=0.8, linestyle="--")
+    is_named = (len(table) <= _ALL_NAMED) | (table["depth"] == table["depth"].min()).to_numpy()
+    names = [plain(name, 14) for name in table["sample"][is_named]]
+    ax.set_xticks(places[is_named], names, rotation=45, ha="right", fontsize="x-small")
+    ax.set(ylabel="Depth, in counts", ylim=(0, None), xlim=(-0.7, len(table) - 0.3))
+    ax.yaxis.set_major_locator(MaxNLocator(4))
+    ax.yaxis.set_major_formatter(EngFormatter())

@@ -1,0 +1,73 @@
+"""What a page shows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from posthoc._inputs import SetsLike
+from posthoc.families import EffectBounds, ReferenceFamily
+from posthoc.hypotheses import hypotheses_from
+from posthoc.io import Matcher, shown_cells
+from posthoc.neuro import Atlas, Clusters
+from posthoc.neuro._internal import Image
+from posthoc.procedures import ReadingOrder
+
+
+@dataclass(frozen=True, eq=False)
+class Brain:
+    """Exploring starts from how the `clusters` were formed."""
+
+    clusters: Clusters | None = None
+    atlas: Atlas | None = None
+    background: Image | None = None
+
+    @property
+    def start(self) -> dict[str, Any]:
+        usual = {"connectivity": 26, "threshold": 3.1, "min_tdp": None}
+        return usual | ({} if self.clusters is None else self.clusters.table.attrs)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What a page shows beside the family. A picture is a function that gives a PNG file."""
+
+    title: str = "Post hoc report"
+    findings: tuple[str, ...] = ()
+    methods: str | None = None
+    samples: Callable[[], bytes] | None = None
+    effects: EffectBounds | None = None
+    sets: SetsLike | None = None
+    table: pd.DataFrame | None = None  # the `table_by_position` of those sets that are shown
+    order: ReadingOrder | None = None  # of its rows
+    sides: pd.DataFrame | None = None  # and their `effects_of_sets`
+    matcher: Matcher = field(default_factory=Matcher)  # for the hypotheses' other names
+    brain: Brain = field(default_factory=Brain)
+    cells: pd.DataFrame | None = None  # of a cluster table, as text
+    caption: str = ""
+    picture: Callable[[], bytes] | None = None  # of the clusters
+    views: tuple["View", ...] = ()  # one for each contrast, if there are several
+    overlaps: pd.DataFrame | None = None  # of those, as text
+
+    def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":
+        from posthoc.plot._internal import Picture, clusters_figure
+
+        if clusters is None:
+            return self
+        cells = {name: shown_cells(name, own) for name, own in clusters.table.reset_index().items()}
+        shown = replace(self, cells=pd.DataFrame(cells))
+        if hypotheses_from(family).geometry is None:
+            return replace(shown, sets=clusters if self.sets is None else self.sets)
+        picture = Picture(partial(clusters_figure, family, clusters)).png
+        return replace(shown, brain=replace(self.brain, clusters=clusters), picture=picture)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One contrast, or the only one under no name."""
+
+    name: str
+    family: ReferenceFamily
+    contents: Contents

@@ -1,0 +1,54 @@
+"""How a page's data are embedded."""
+
+import base64
+import gzip
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.families import EffectBounds, caps_of, parts_of_effects
+
+_KEPT_TYPES = (np.float64, np.float32, np.uint8)
+
+
+def packed(header: dict[str, Any], arrays: Mapping[str, Array]) -> str:
+    """Gzip and base64 of a JSON header and the arrays that it lists. Integers become int32."""
+    typed = {
+        name: array.astype(array.dtype if array.dtype in _KEPT_TYPES else np.int32, copy=False)
+        for name, array in arrays.items()
+    }
+    listed = [[name, array.dtype.name, array.size] for name, array in typed.items()]
+    content = json.dumps(header | {"arrays": listed}).encode() + b"\n"
+    content += b"".join(a.astype(a.dtype.newbyteorder("<")).tobytes() for a in typed.values())
+    return as_text(gzip.compress(content, 1, mtime=0))  # floats hardly shrink with more effort
+
+
+def as_text(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def steps(runs: Iterable[Array]) -> Array:
+    """Each run as the steps between its numbers, which pack well where they rise."""
+    return np.concatenate([np.empty(0, int), *(np.diff(run, prepend=0) for run in runs)])
+
+
+def effect_arrays(effects: EffectBounds | None, order: Array) -> dict[str, Array]:
+    """For these hypotheses: their caps for each sign, and what bounds on sizes need."""
+    if effects is None:
+        return {}
+    up, down = (np.asarray(caps_of(effects.beyond(0, side))) for side in ("up", "down"))
+    arrays = {"capsUp": up[order], "capsDown": down[order]}
+    if not effects.has_sizes:
+        return arrays
+    errors, limits = parts_of_effects(effects)
+    # What is in no region at size 0 is in none at any size, and needs no numbers.
+    errors, matters = errors.take(order), np.minimum(up, down)[order] < len(limits)
+    return arrays | {
+        "estimates": np.where(matters, errors.estimates, 0),
+        "se": np.where(matters, errors.se, np.inf),
+        "df": errors.df if len(errors.df) == 1 else np.where(matters, errors.df, 1),
+        "limits": limits[: np.count_nonzero(matters)],
+    }

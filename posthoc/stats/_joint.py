@@ -1,0 +1,66 @@
+"""Several contrasts as one test."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError
+from posthoc._inputs import PValues
+from posthoc.hypotheses import Hypotheses, hypotheses_from, joined, table_errors
+from posthoc.stats._test import Joint, Permuted, TestResult, faint_of, null_of, wording_of
+
+_NO_ONE_DESIGN = "the contrasts share no one design"
+
+
+def joint(contrasts: Mapping[str, PValues]) -> TestResult:
+    """Put several tests or tables of results under one guarantee.
+
+    The hypotheses are the pairs (contrast, label). Give the result to `closed_testing`, `simes`,
+    `hommel` or `effect_bounds`, and then use `by_contrast` and `overlap`. It cannot be calibrated:
+    for that, give `read_test` a formula with several contrasts.
+
+    Returns
+    -------
+    TestResult
+        With a `pvalue` and an `effect` for each pair.
+
+    Examples
+    --------
+    >>> both = joint({"liver": {"ABL1": 0.001, "FYN": 0.2}, "lung": {"ABL1": 0.004}})
+    >>> both.pvalue["lung"].to_dict()
+    {'ABL1': 0.004}
+    """
+    if not isinstance(contrasts, Mapping) or not contrasts:
+        raise InputError("joint needs a mapping from the contrasts' names to their results")
+    parts = {str(name): _with_errors(results) for name, results in contrasts.items()}
+    if len(parts) < len(contrasts):
+        raise InputError("two contrasts have names that read the same")
+    name = f"results of {len(parts)} contrasts"
+    null = Joint((), _NO_ONE_DESIGN)
+    return TestResult(joined(parts), None, null, name, "each contrast's p-values are valid")
+
+
+def _with_errors(results: PValues) -> Hypotheses:
+    found = hypotheses_from(results)
+    if isinstance(results, pd.DataFrame) and "pvalue" in results:
+        return replace(found, errors=table_errors(results))
+    if isinstance(results, TestResult) and not isinstance(found.errors, str | None):
+        errors = replace(found.errors, se=np.where(faint_of(results), np.inf, found.errors.se))
+        return replace(found, errors=errors)
+    return found
+
+
+def joint_test(tests: Mapping[str, TestResult], apart: str | None) -> TestResult:
+    """Of tests on samples. `apart` says why they cannot be drawn together, if they cannot."""
+    nulls = tuple(null for test in tests.values() if isinstance(null := null_of(test), Permuted))
+    hypotheses = joined({name: hypotheses_from(test) for name, test in tests.items()})
+    if hypotheses.origin.test == "t" and apart is None and len({id(n.group) for n in nulls}) > 1:
+        # Draws within subjects and between them are independent, which the data need not be.
+        hypotheses = replace(hypotheses, origin=hypotheses.origin._replace(test="covariates"))
+    names, assumptions = zip(*map(wording_of, tests.values()), strict=True)
+    name = "; the ".join(dict.fromkeys(names))
+    statistic = np.concatenate([np.asarray(test.statistic) for test in tests.values()])
+    assumption = "; ".join(dict.fromkeys(part for own in assumptions for part in own.split("; ")))
+    return TestResult(hypotheses, statistic, Joint(nulls, apart), name, assumption)
