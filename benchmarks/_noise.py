@@ -11,6 +11,7 @@ import pandas as pd
 import posthoc as ph
 from benchmarks._measure import data_folder
 from posthoc.analysis._analyze import planned_family
+from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import group_from
 from posthoc.analysis._options import Request
 from posthoc.analysis._study import Study
@@ -41,7 +42,10 @@ def noise(source: str) -> Matrix:
 
 
 def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
-    """The family that `analyze` gives for these samples, with every doubt accepted."""
+    """The family that `analyze` gives for these samples, with every doubt accepted.
+
+    With `beyond`, it is the one for that size.
+    """
     groups = get_type_hints(Request)
     request = Request(**{name: group_from(group, options) for name, group in groups.items()})
     matcher = Matcher()
@@ -50,10 +54,13 @@ def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
         matcher = Matcher(
             (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
         )
-    prepared = prepare_studies(
-        {"": Study(replace(X, sheet=sheet), "counts" if are_counts(X) else None)}, request, matcher
-    )
+    X, kind = replace(X, sheet=sheet), "counts" if are_counts(X) else None
+    subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
+    studies = {level: Study(X.take(rows), kind) for level, rows in subsets.items()}
+    prepared = prepare_studies(studies, request, matcher)
     fewer = prepared.plan.choosing("calibration", n_permutations=DRAWS, jobs=1)
+    if "beyond" in options:
+        return planned_effects(replace(prepared, plan=fewer), 0.05).beyond(options["beyond"])
     regions = None
     if request.layout.regions == Path("runs"):
         n = len(prepared.tested.pvalue)

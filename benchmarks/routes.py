@@ -58,13 +58,14 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "spreads": {"spreads": "unequal"},
     "closed Simes": {"method": "closed-simes"},
     "sets": {"sets": "any"},
+    "signs": {"beyond": 0},
 }
 
 
 def settings() -> Iterator[tuple[str, str, str]]:
     for i, design in enumerate(DESIGNS):
         for j, name in enumerate(OPTIONS):
-            sources = SOURCES if name == "none" else [SOURCES[(i + j) % 3]]
+            sources = SOURCES if name in ("none", "signs") else [SOURCES[(i + j) % 3]]
             if design.endswith("maps"):
                 sources = ["emotion"] * (name != "by gene, centred")
             elif name == "by gene, centred":
@@ -105,16 +106,8 @@ def measure(setting: tuple[str, str, str], studies: int) -> dict[str, Any] | Non
             except ph.InputError:
                 return None
             errors += family.bound(np.ones(len(family.pvalue), bool)).min_true > 0
-    route = route_of(family)
-    test, layout = ("", "") if route.way == "independent" else route.origin
-    names = dict(zip(("source", "design", "options"), setting, strict=True))
-    return names | {
-        "way": route.way,
-        "test": test,
-        "layout": layout,
-        "studies": studies,
-        "errors": errors,
-    }
+    names = ("source", "design", "options", "way", "test", "layout", "studies", "errors")
+    return dict(zip(names, (*setting, *route_of(family).key, studies, errors), strict=True))
 
 
 def by_route(table: pd.DataFrame) -> pd.DataFrame:
@@ -141,14 +134,18 @@ def main() -> None:
         "--studies", type=int, default=100, help="four times as many without options"
     )
     parser.add_argument("--jobs", type=int)
-    given, listed = parser.parse_args(), list(settings())
+    parser.add_argument("--only", nargs="*", default=OPTIONS, help="options to measure again")
+    given = parser.parse_args()
+    listed = [setting for setting in settings() if setting[2] in given.only]
     sizes = [given.studies * (4 if name == "none" else 1) for _, _, name in listed]
     with ProcessPoolExecutor(given.jobs) as pool:
         rows = []
         for row in filter(None, pool.map(measure, listed, sizes)):
             print(*row.values(), sep="\t", flush=True)
             rows.append(row)
-    table = pd.DataFrame(rows)
+    kept = pd.read_csv(SETTINGS_FILE, sep="\t", keep_default_na=False)
+    kept = kept[kept["options"].isin(OPTIONS) & ~kept["options"].isin(given.only)]
+    table = pd.concat([kept, pd.DataFrame(rows)])
     table.to_csv(SETTINGS_FILE, sep="\t", index=False)
     routes = by_route(table)
     routes.to_csv(MEASURED_FILE, sep="\t", index=False)

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import shutil
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from playwright.sync_api import sync_playwright
 from typer import main, testing
 
 import posthoc as ph
 from posthoc.analysis import _results
 from posthoc.cli import _app
 from tests.forms import write
+from tests.pages import load, watched
 
 built_once = cache(main.get_command)
 
@@ -99,3 +102,25 @@ def run(tmp_path, monkeypatch):
         return Outcome(result.stdout, result.stderr)
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens r.html, after writing it if there is a family."""
+
+    def visit(family=None, sets=None, **options):
+        if family is not None:
+            ph.report.write_report(family, tmp_path / "r.html", sets, **options)
+        return load(page, tmp_path / "r.html")
+
+    with watched(browser, tmp_path / "r.html") as page:
+        yield visit

@@ -249,3 +249,19 @@ def beyond_pvalues(effects, se, df, size, side):
 
 def least_by_thresholds(p, thresholds):
     return max([0, *((p <= t).sum() - k for k, t in enumerate(thresholds))])
+
+
+def smith_pvalues(Y, tested, others, draws):
+    """Draws x hypotheses. Each draw moves the tested columns less the others, and fits again."""
+    left = tested - others @ np.linalg.lstsq(others, tested)[0] if others.size else tested
+
+    def unexplained(design):
+        return ((Y - design @ np.linalg.lstsq(design, Y)[0]) ** 2).sum(axis=0)
+
+    q, df = tested.shape[1], len(Y) - np.linalg.matrix_rank(np.hstack([tested, others]))
+    without, rows = unexplained(others) if others.size else (Y**2).sum(axis=0), []
+    for draw in draws:
+        moved = left * draw[:, None] if (np.abs(draw) == 1).all() else left[draw]
+        within = unexplained(np.hstack([moved, others]))
+        rows.append(stats.f.sf((without - within) / q / (within / df), q, df))
+    return np.array(rows)

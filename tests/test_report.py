@@ -1,17 +1,19 @@
 """The report, in headless Chromium."""
 
 import shutil
-from contextlib import contextmanager
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+from scipy import stats
 
 import posthoc as ph
+from posthoc.procedures import size_down
 from posthoc.report import _page
+from tests.pages import check_answer, check_sides, load, watched
 
 ODD = ["</script><b>x", "<img src=x onerror=console.error(1)>", "=cmd()", "two words", "{{ 7 }}"]
 STUDY = ph.simulate.two_groups(4000, correlation=0.2, rng=0)
@@ -32,47 +34,6 @@ RESET = """(first) => {
 
 
 @pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@contextmanager
-def watched(browser, path):
-    """A tab that must make no request and log no error."""
-    page, faults = browser.new_page(viewport={"width": 1200, "height": 900}, offline=True), []
-    local = (path.as_uri(), "data:", "blob:")
-    page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
-    page.on("console", lambda m: m.type != "error" or faults.append(m.text))
-    page.on("pageerror", lambda error: faults.append(error))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def load(page, path):
-    page.goto(path.as_uri())
-    page.wait_for_selector("body[data-ready]", timeout=120_000)
-    return page
-
-
-@pytest.fixture
-def visit(browser, tmp_path):
-    """Opens r.html, after writing it if there is a family."""
-
-    def visit(family=None, sets=None):
-        if family is not None:
-            ph.report.write_report(family, tmp_path / "r.html", sets)
-        return load(page, tmp_path / "r.html")
-
-    with watched(browser, tmp_path / "r.html") as page:
-        yield visit
-
-
-@pytest.fixture(scope="module")
 def shared_page(browser, tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "r.html"
     ph.report.write_report(FAMILY, path, SETS, title=ODD[0])
@@ -86,13 +47,6 @@ def page(shared_page):
     first = shared_page.input_value("#max-p")
     yield shared_page
     shared_page.evaluate(RESET, first)
-
-
-def check_answer(page, bound):
-    expect(page.locator("#size")).to_have_text(f"{bound.size:,}")
-    expect(page.locator("#min-true")).to_have_text(f"{bound.min_true:,}")
-    shown = float(page.inner_text("#max-fdp").rstrip("%")) / 100
-    assert -1e-12 <= shown - bound.max_fdp < 0.001
 
 
 def downloaded(page):
@@ -185,7 +139,7 @@ def test_other_families_show_what_was_precomputed(visit):
 
 def test_a_brain_map_from_the_command(visit, run):
     z = np.random.default_rng(0).uniform(-2, 2, (9, 9, 9))
-    z[2:5, 2:5, 2:5] = 6
+    z[2:5, 2:5, 2:5] = np.linspace(6, 7, 27).reshape(3, 3, 3)
     nib.Nifti1Image(z, np.eye(4)).to_filename("z.nii")
     run("report z.nii -o r.html")
     page = visit()
@@ -199,6 +153,7 @@ def test_symbols_can_be_pasted_with_an_id_map(visit, run):
     Path("s.gmt").write_text("GO:1\t<b>cell death\tTP53\nGO:2\thttp://x.example\tTP53\n")
     run("report p.csv --id-map map.csv --sets s.gmt -o r.html")
     page = visit()
+    page.fill("#search", "GO")
     expect(page.locator("#sets td:first-child")).to_have_text(["GO:1 <b>cell death", "GO:2"])
     page.fill("#paste", "TP53")
     expect(page.locator("#members td")).to_have_text(
@@ -246,3 +201,85 @@ def test_the_page_of_a_huge_study_holds_its_best(visit, run, monkeypatch):
     expect(page.locator("#findings")).to_contain_text("of the 4,000 hypotheses")
     page.locator("#sets td").first.click()
     check_answer(page, FAMILY.bound(SETS["mixed"].intersection(TEST.pvalue.nsmallest(1000).index)))
+
+
+TABLE = pd.DataFrame({"pvalue": TEST.pvalue, "effect": TEST.effect})
+
+
+@pytest.mark.parametrize(
+    "effects",
+    [
+        lambda: ph.effect_bounds(TEST, 0.1, method="calibrate", rng=0),  # Welch's own df for each
+        lambda: ph.effect_bounds(TABLE, 0.1),  # normal
+    ],
+    ids=["t", "z"],
+)
+def test_the_effect_cut_off_shows_both_bounds(visit, effects):
+    effects = effects()
+    page = visit(FAMILY, effects=effects)
+    expect(page.locator("#filter-line")).to_be_hidden()
+    page.fill("#max-p", "0.001")
+    for size, side in ((0, "both"), (0.15, "both"), (0.3, "up"), (0.05, "down")):
+        page.fill("#min-effect", str(size))
+        page.select_option("#side", side)
+        height = {"both": TEST.effect.abs(), "up": TEST.effect, "down": -TEST.effect}[side]
+        chosen = (TEST.pvalue <= 0.001) & (height >= size)
+        check_answer(page, FAMILY.bound(chosen))
+        least = effects.beyond(size, side).bound(chosen).min_true
+        expect(page.locator("#min-beyond")).to_have_text(str(least))
+        check_sides(page, effects, chosen)
+        assert least > 0 or side == "down"
+    expect(page.locator("#filter-line")).to_contain_text("not say that they are down by more")
+
+
+def test_the_pages_tails_equal_scipys(page):
+    cases = [[t, df] for t in (0.01, 1, 1.99, 2.01, 6, 30) for df in (1, 2.5, 30, 1e4, 9e6, np.inf)]
+    found = page.evaluate("(cases) => cases.map(([t, df]) => twoSided(t, df))", cases)
+    assert np.allclose(found, [2 * stats.t.sf(*case) for case in cases], rtol=5e-8, atol=0)
+
+
+def test_sets_lead_by_their_excess_and_fold_their_like(visit, run):
+    best = TEST.pvalue.nsmallest(60).index.difference(ODD, sort=False)
+    sets = {
+        "lone": best[:1],
+        "copy": [*best[:25], *X.columns[3000:3010]],
+        "leader": best[:30],
+        "other": [*best[35:50], *X.columns[3000:3020]],
+    }
+    long = "a very long name of a process " * 4 + "and its end"
+    Path("s.gmt").write_text(
+        "".join(f"{n}\t{long}\t" + "\t".join(s) + "\n" for n, s in sets.items())
+    )
+    found = ph.analyze(TABLE, "out", sets="s.gmt")
+    assert [line.split()[0] for line in found.findings if line[:2] == "  "] == ["leader", "other"]
+    assert len(found.tables["sets"]) == 4
+    shutil.copy("out/report.html", "r.html")
+    page = visit()
+    names = page.locator("#sets td:first-child")
+    expect(names).to_contain_text(["leader", "other"])
+    expect(names).to_have_count(2)
+    expect(names.first).to_contain_text(f"{long}+ 2 like it")
+    sides = found.tables["set_effects"].set_index("set").loc["leader"]
+    cells = page.locator("#sets tbody tr").first.locator("td").all_inner_texts()
+    assert cells[8:] == [f"{sides.min_up:.0f}", f"{sides.min_down:.0f}", size_down(sides.size_of)]
+    page.click("#sets td button")
+    expect(names).to_contain_text(["leader", "copy", "lone", "other"])
+
+
+def test_the_switch_between_contrasts_under_the_samples(visit, run):
+    sheet = pd.DataFrame({"g": STUDY.groups.astype(str), "age": np.sin(np.arange(len(X)))})
+    options = {"formula": "~ g + age", "contrast": ["age", "g"], "n_permutations": 200}
+    found = ph.analyze(X.iloc[:, :600], "out", samples=sheet, **options)
+    shutil.copy("out/report.html", "r.html")
+    page, names = visit(), X.columns[100:500]
+    assert (
+        page.locator("#samples img").bounding_box()["y"]
+        < page.locator("#findings").bounding_box()["y"]
+    )
+    for name in ("g", "age", "g"):
+        page.select_option("#contrast", name)
+        page.wait_for_selector("body[data-ready]")
+        page.evaluate(PASTE, "\n".join(names))
+        check_answer(page, ph.by_contrast(found.family)[name].bound(names))
+        check_sides(page, ph.by_contrast(found.effects)[name], names)
+    assert page.inner_text("#min-true") != "0"

@@ -90,26 +90,24 @@ def formula_tests(study: Study, design: DesignOptions) -> tuple[dict[str, TestRe
 
 
 @contextmanager
-def in_subset(level: str, design: DesignOptions) -> Iterator[None]:
+def in_subset(level: str, design: DesignOptions, remedy: str = "") -> Iterator[None]:
     """Tells an error which level of `per` it is about."""
     try:
         yield
     except InputError as error:
         if design.per is None:
             raise
-        raise InputError(
-            f"where {design.per} is {level!r}: {error.message}. "
-            f"{option('skip_incomplete', True)} leaves out the levels that cannot be tested"
-        ) from None
+        raise InputError(f"where {design.per} is {level!r}: {error.message}{remedy}") from None
 
 
 def testable(studies: Mapping[str, Study], design: DesignOptions) -> dict[str, Study]:
     """The subsets whose design can be tested. Unless they may be skipped, all must be."""
     kept = {}
     said: list[str] = []
+    remedy = f". With {option('skip_incomplete', True)}, such levels are left out"
     for level, study in studies.items():
         try:
-            with in_subset(level, design):
+            with in_subset(level, design, remedy):
                 _check_testable(study, design)
             kept[level] = study
         except InputError:
@@ -118,7 +116,7 @@ def testable(studies: Mapping[str, Study], design: DesignOptions) -> dict[str, S
             said.append(level)
     if said:
         level, study = next(iter(kept.items()))
-        text = f"These levels of {design.per} have too few samples, and are left out: "
+        text = f"These levels of {design.per} cannot be tested by this design, and are left out: "
         kept[level] = replace(study, X=study.X.leaving_out(text + examples(said, 50)))
     return kept
 

@@ -71,13 +71,19 @@ def read_studies(
     rows = np.flatnonzero(chosen_rows(X.sheet, is_listed, design))
     X, rows = _complete(X, rows, design, str(design.samples or [*data.paths, "the sheet"][0]))
     kind = design.values or (_settled_kind(X, design) if settle else None)
-    if design.per is None:
-        return {"": _study_of(X, rows, kind, design)}
     assert X.sheet is not None
-    levels = X.sheet[design.per].to_numpy()[rows]
-    return {
-        level: _study_of(X, rows[levels == level], kind, design) for level in sorted(set(levels))
+    levels = np.full(len(rows), "") if design.per is None else X.sheet[design.per].to_numpy()[rows]
+    studies = {
+        str(level): _study_of(X, rows[levels == level], kind, design) for level in np.unique(levels)
     }
+    # A cell's counts are as small as scores, and show what they are only once they are summed.
+    if (
+        settle
+        and not kind
+        and any(_settled_kind(s.X, design) == "counts" for s in studies.values())
+    ):
+        return {n: Study(on_their_scale(s.X, "counts"), "counts") for n, s in studies.items()}
+    return studies
 
 
 def _check_unnamed(X: Matrix, sheet: pd.DataFrame) -> None:

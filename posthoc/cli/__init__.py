@@ -13,6 +13,7 @@ from posthoc.cli._bound import bound, envelope
 from posthoc.cli._calibrate import calibrate
 from posthoc.cli._command import as_command
 from posthoc.cli._demo import demo
+from posthoc.cli._help import GroupedHelp
 from posthoc.cli._regions import regions
 from posthoc.cli._report import report
 
@@ -32,7 +33,7 @@ def _application(names: Iterable[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in names:
-        app.command()(as_command(_COMMANDS[name]))
+        app.command(cls=GroupedHelp if name == "analyze" else None)(as_command(_COMMANDS[name]))
     return app
 
 

@@ -12,8 +12,8 @@ def analyze(
     input: Annotated[
         list[Path],
         Argument(
-            help="A matrix or counts (with --samples and --group), a table of results, a "
-            "statistic map, or subjects' maps."
+            help="A matrix or counts, one or more tables of results, a statistic map, or "
+            "subjects' maps."
         ),
     ],
     *,
@@ -23,7 +23,6 @@ def analyze(
     """Go from a study's files to a report, tables, figures and a methods text.
 
     The method follows from the design and the flags, never from the results; the plan comes first.
-    Most studies need only --samples and --group, or for a brain map --mask.
     """
     from posthoc._errors import printable
     from posthoc.analysis import Data, run

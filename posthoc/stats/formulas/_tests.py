@@ -44,8 +44,9 @@ def contrast_tests(
             matrices[rows] = _means(matrix, fit.units, fit)
         if moderate is not None and rows not in priors:
             priors[rows] = fit_prior(matrices[rows], fit.model, moderate)
+        named = fit if len(fits) == 1 else replace(fit, name="each contrast")
         prior = priors.get(rows)
-        tests[fit.name] = _test(matrices[rows], fit, group, alternative, prior, null_value)
+        tests[fit.name] = _test(matrices[rows], named, group, alternative, prior, null_value)
     return tests
 
 
