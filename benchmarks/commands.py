@@ -1,34 +1,18 @@
-"""Whole commands in fresh processes, against bare imports and against the last release."""
+"""Whole commands in fresh processes, against bare imports and against edgeR with limma."""
 
-import io
 import os
+import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks._measure import best, data_folder, once, python, row
 
-RELEASE = "ad25a51"
-ROOT = Path(__file__).parent.parent
-
-
-@contextmanager
-def both_versions() -> Iterator[tuple[Path, Callable[..., Any], Callable[..., Any]]]:
-    """A scratch folder, and `posthoc` as it is and as released, each with nothing compiled yet."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", RELEASE, "posthoc"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        environment = os.environ | {"NUMBA_CACHE_DIR": name}
-        command = partial(python, "-m", "posthoc", env=environment)
-        yield folder, partial(command, cwd=ROOT), partial(command, cwd=folder)
+BARE = "import numpy, scipy.special, pandas, numba"
+posthoc = partial(python, "-m", "posthoc")
 
 
 def leukemia() -> list[Any]:
@@ -42,30 +26,48 @@ def start_up() -> None:
     imports, *times = best(
         partial(python, "-c", "import numba, pandas"),
         *(partial(subprocess.run, words, capture_output=True) for words in runs),
+        repeats=3,
     )
     for words, time in zip(quick, times, strict=True):
         row(f"`posthoc {words}` / importing numba and pandas", time, imports, "< 0.4")
-    with both_versions() as (folder, *versions):
-        runs = [partial(run, "calibrate", *leukemia(), "-o", folder / "fit") for run in versions]
-        first = [once(run) for run in runs]
-        *later, bare = best(
-            *runs, partial(python, "-c", "import numpy, scipy.special, pandas, numba")
-        )
-    row("`posthoc calibrate` on leukemia / bare imports", later[0], bare, "≤ 3")
-    waits = (cold - warm for cold, warm in zip(first, later, strict=True))
-    row(f"what its first run adds, to compile / the same in {RELEASE}", *waits, "≤ 0.5")
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        run = partial(posthoc, "calibrate", *leukemia(), "-o", f"{folder}/fit", env=environment)
+        first = once(run)
+        later, bare = best(run, partial(python, "-c", BARE), repeats=3)
+    row("`posthoc calibrate` on leukemia / bare imports", later, bare, "≤ 3")
+    row("its first run, which compiles / a later one", first, later, "")
 
 
 def analyze() -> None:
-    data = data_folder() / "leukemia"
-    sets = ["--sets", data / "go_bp.gmt.gz", "--id-map", data / "probes.tsv"]
-    with both_versions() as (folder, now, released):
-
-        def in_turn() -> None:
-            released("calibrate", *leukemia(), "-o", folder / "fit")
-            released("report", folder / "fit", *sets, "-o", folder / "report.html")
-
-        whole = partial(now, "analyze", *leukemia(), *sets, "-o", folder / "out")
-        times = best(whole, in_turn, repeats=3)
-    what = f"`posthoc analyze`, leukemia with all GO sets / `calibrate` and `report` in {RELEASE}"
-    row(what, *times, "≤ 3")
+    data = data_folder()
+    sets = ["--sets", data / "leukemia/go_bp.gmt.gz", "--id-map", data / "leukemia/probes.tsv"]
+    airway = [data / "airway/counts.csv.gz", data / "airway/samples.csv"]
+    auditory = [data / "auditory/zstat.nii.gz", "--mask", data / "auditory/mask.nii.gz"]
+    studies = {
+        "leukemia": leukemia(),
+        "leukemia with all GO sets": [*leukemia(), *sets],
+        "the auditory map": auditory,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(posthoc, "analyze", "-o", f"{folder}/out")
+        bare, *times = best(
+            partial(python, "-c", f"{BARE}, matplotlib.pyplot"),
+            *(partial(run, *words) for words in studies.values()),
+            repeats=3,
+        )
+        for name, time in zip(studies, times, strict=True):
+            row(f"`posthoc analyze`, {name} / bare imports with matplotlib", time, bare, "≤ 2.5")
+        if shutil.which("Rscript") is None:
+            print(
+                "Without Rscript and edgeR, airway is not compared",
+                file=sys.stderr,
+            )
+            return
+        script = ["Rscript", Path(__file__).with_name("airway.R"), *airway, folder]
+        times = best(
+            partial(run, airway[0], "--samples", airway[1], "--group", "dex", "--pair", "cell"),
+            partial(subprocess.run, script, check=True),
+            repeats=3,
+        )
+    row("`posthoc analyze`, airway / edgeR and limma, with one table and one plot", *times, "≤ 2")

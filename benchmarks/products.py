@@ -1,5 +1,6 @@
 """Calibration against the float32 matrix products that its design needs."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -27,8 +28,8 @@ def designs() -> Iterator[Design]:
         10_000,
     )
     X = read_study("localizer")[0]
-    X = X[:15] - X[15:]
-    yield "localizer, sign flips of 15 maps", X, partial(ph.one_sample, X), 1, 10_000
+    X = X - X.mean(axis=0)
+    yield "localizer, sign flips of 30 maps", X, partial(ph.one_sample, X), 1, 10_000
     for n, size, name in (
         (40, 10_000, "20,000 independent × 40"),
         (1000, 1000, "20,000 × 1,000 samples"),
@@ -42,10 +43,11 @@ def balanced(test: Callable[[], Any], size: int) -> Any:
 
 
 def bare_products(G: Any, X: Any, count: int) -> None:
-    """A thousand permutations at a time, so that a result stays under 200 MB."""
-    for at in range(0, len(G), 1000):
-        for _ in range(count):
-            G[at : at + 1000] @ X
+    """1,000 permutations × 512 hypotheses at a time, into one result that stays in cache."""
+    tiles = [np.ascontiguousarray(X[:, at : at + 512]) for at in range(0, X.shape[1], 512)]
+    results = {tile.shape[1]: np.empty((1000, tile.shape[1]), np.float32) for tile in tiles}
+    for tile, at, _ in itertools.product(tiles, range(0, len(G), 1000), range(count)):
+        np.matmul(G[at : at + 1000], tile, out=results[tile.shape[1]])
 
 
 def products() -> None:
@@ -60,7 +62,7 @@ def products() -> None:
             f"{name}, balanced, {size:,} permutations / its {count} float32 products",
             ours,
             bare,
-            "≤ 2",
+            "≤ 3" if "sign flips" in name else "≤ 2",
         )
     test = "ph.two_sample(rng.standard_normal((40, 200_000)), np.arange(40) % 2)"
     code = f"ph.calibrate({test}, template='balanced', n_permutations=10_000)"

@@ -65,7 +65,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
 def settings() -> Iterator[tuple[str, str, str]]:
     for i, design in enumerate(DESIGNS):
         for j, name in enumerate(OPTIONS):
-            sources = SOURCES if name in ("none", "signs") else [SOURCES[(i + j) % 3]]
+            sources = SOURCES if name == "none" else [SOURCES[(i + j) % 3]]
             if design.endswith("maps"):
                 sources = ["emotion"] * (name != "by gene, centred")
             elif name == "by gene, centred":

@@ -80,8 +80,11 @@ def _leukemia() -> tuple[pd.DataFrame, pd.DataFrame]:
 def proteins(scale: str, lost: float, rng: Rng) -> ph.TestResult:
     logs = rng.normal(23, 2, 800) + rng.normal(0, 0.4, (6, 800))
     values = logs if scale == "log" else (2**logs).round()
-    values[rng.random(values.shape) < lost] = 0
-    return ph.linear_model(values, np.arange(6)[:, None] < 3, [1], moderate="cautious")
+    is_lost = rng.random(values.shape) < lost
+    if lost:  # some are missed in a whole batch, which here is a group
+        is_lost[:3] |= rng.random(800) < 0.03
+    values[is_lost] = 0
+    return ph.linear_model(values, np.arange(6)[:, None] < 3, [1], moderate="trend")
 
 
 def sparse_logs(rng: Rng) -> ph.TestResult:

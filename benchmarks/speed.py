@@ -1,6 +1,5 @@
 """Speed and memory, as ratios measured in one run: `python -m benchmarks.speed [PART ...]`."""
 
-import shutil
 import sys
 import tempfile
 import tracemalloc
@@ -25,6 +24,9 @@ from benchmarks._measure import (
     row,
 )
 from benchmarks.commands import analyze, start_up
+from benchmarks.memory import large_studies
+from benchmarks.models import bootstrap, formulas, sizes
+from benchmarks.pages import brain_page, report
 from benchmarks.products import products
 from benchmarks.workflows import rna_seq
 
@@ -199,43 +201,13 @@ def gwas() -> None:
         memory_row("the same, peak memory", peak_mib(code), "< 3 GiB")
 
 
-_DRAG = """async () => {
-  const box = document.getElementById("max-p"), answers = [];
-  const frame = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
-  for (const cut of [0.001, 0.01, 0.05, 0.2, 1]) {
-    await new Promise((done) => setTimeout(done, 2000));
-    const start = performance.now();
-    box.value = cut;
-    box.dispatchEvent(new Event("input"));
-    await frame();
-    answers.push(performance.now() - start);
-  }
-  return Math.max(...answers);
-}"""
-
-
-def report() -> None:
-    from playwright.sync_api import sync_playwright
-
-    names = pd.Index([f"ENSG{i:011}" for i in range(60_000)])
-    table = pd.DataFrame({"pvalue": mixture(60_000), "effect": RNG.normal(size=60_000)}, names)
-    sets = {f"GO:{k:07}": names[RNG.integers(60_000, size=200)] for k in range(7000)}
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        path = Path(folder) / "report.html"
-        ph.report.write_report(ph.simes(table), path, sets)
-        size = path.stat().st_size / 1e6
-        print(f"| report, 60,000 hypotheses and 7,000 sets of 200 | {size:.1f} MB | | | < 15 MB |")
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]", timeout=120_000)
-        wait = page.evaluate(_DRAG)
-        print(f"| the same, from a new cut-off to its bound, worst of 5 | {wait:.0f} ms | | | |")
-
-
 PARTS = [
     products,
     calibration,
     scaling,
+    formulas,
+    bootstrap,
+    sizes,
     start_up,
     analyze,
     queries,
@@ -243,7 +215,9 @@ PARTS = [
     discrete,
     gwas,
     rna_seq,
+    large_studies,
     report,
+    brain_page,
 ]
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """From a study's files to a folder of results."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,9 +7,9 @@ from typing import get_type_hints
 
 import pandas as pd
 
+from posthoc._checks import count_jobs
 from posthoc._errors import announce, listening
 from posthoc._inputs import RegionsLike
-from posthoc._progress import progress_bar
 from posthoc._remedies import with_keywords
 from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
@@ -26,6 +25,7 @@ from posthoc.analysis._options import Request
 from posthoc.analysis._ownership import METHODS_FILE, own_files, with_checksums
 from posthoc.analysis._results import Certified, Results
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
+from posthoc.analysis._writing import write_files
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.families import EffectBounds, ReferenceFamily
@@ -100,7 +100,7 @@ def analyze(data: DataLike, output: PathLike, **options: Option) -> Analysis:
     return run(given, Path(output), request)
 
 
-def run(data: Data, folder: Path, request: Request) -> Analysis:
+def run(data: Data, folder: Path, request: Request, *, may_fork: bool = False) -> Analysis:
     with (
         listening(strict=not request.plan.accept_caveats) as heard,
         whole_folder(folder, own_files, [*data.paths, *request.paths]) as draft,
@@ -112,12 +112,9 @@ def run(data: Data, folder: Path, request: Request) -> Analysis:
         family, effects = results.certified.family, results.certified.effects
         methods = methods_of(family, effects, plan)
         title = request.plan.title or f"Post hoc bounds: {data.name}"
-        writers = results.saved() | results.writers(title, methods)
-        with progress_bar("Writing", len(writers), sys.stderr.isatty()) as advance:
-            for file, write in writers.items():
-                (draft / file).parent.mkdir(exist_ok=True)
-                write(draft / file)
-                advance(1)
+        saved = [{name: write} for name, write in results.saved().items()]
+        processes = count_jobs(request.calibration.jobs) if may_fork else 1
+        write_files([*results.writers(title, methods), *saved], draft, processes)
         command = command_line(data, folder, plan, family)
         text = methods_text(methods, results.findings, plan, command, heard)
         write_text(with_checksums(text, draft), draft / METHODS_FILE)

@@ -52,5 +52,5 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
         *certified.of_effects(),
     ]
     brain = Brain(found.clusters, found.any_atlas, paper.background)
-    page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure.png)
+    page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
     return Results(certified, tuple(findings), tables, figures | {"clusters": figure}, page, others)

@@ -22,7 +22,7 @@ from posthoc.analysis._tables import (
     with_named_carriers,
 )
 from posthoc.families import ReferenceFamily, bound_words, guarantee_of
-from posthoc.hypotheses import PositionalSets, hypotheses_from
+from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
 from posthoc.io import Matcher, text_labels
 from posthoc.procedures import effects_of_sets, reading_order
 
@@ -80,15 +80,14 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     ranking = request.sets.rank_by or (
         "min_true" if is_cut or request.columns.n_tests else "min_tdp"
     )
+    sets = ResolvedSets(hypotheses_from(family), sets)
     table = detailed_sets(family, sets, replace(request.sets, rank_by=ranking))
     order = reading_order(table, keep_order=request.sets.rank_by is not None)
     leading = table.iloc[order.leading]
     tables = {"sets": with_named_carriers(table, family, matcher).reset_index()}
     figures, sides = {}, None
     if certified.effects is not None:
-        sides = effects_of_sets(
-            certified.effects, {name: sets[name] for name in table.index}, certified.beyond
-        )
+        sides = effects_of_sets(certified.effects, sets, certified.beyond).loc[table.index]
         tables["set_effects"] = sides.reset_index()
     findings = (
         _set_findings(table, leading, sides) + ["Each set is cut down to the selection."] * is_cut

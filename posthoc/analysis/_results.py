@@ -29,7 +29,6 @@ Writer: TypeAlias = Callable[[Path], None]
 
 Item = TypeVar("Item")
 
-_FORMATS = ("png", "pdf")
 NAMED = 3  # sets or clusters in the findings
 
 
@@ -61,7 +60,7 @@ class Results:
             self,
             tables=self.tables | {"samples": table},
             figures=self.figures | {"samples": picture},
-            page=replace(self.page, samples=picture.png),
+            page=replace(self.page, samples=picture),
         )
 
     def saved(self) -> dict[str, Writer]:
@@ -72,25 +71,36 @@ class Results:
         }
         return files | _in_folders({name: part.saved() for name, part in self.parts.items()})
 
-    def writers(self, title: str, methods: str) -> dict[str, Writer]:
-        """What writes each other file."""
+    def writers(self, title: str, methods: str) -> list[dict[str, Writer]]:
+        """What writes each other file, in batches that share no work. The page's is the first."""
         from posthoc.report._internal import write_page
 
         page = replace(self.page, title=title, findings=self.findings, methods=methods)
-        return self.files() | {"report.html": partial(write_page, self.certified.family, page)}
-
-    def files(self) -> dict[str, Writer]:
-        files: dict[str, Writer] = {
-            f"{n}.tsv": partial(write_table, for_spreadsheets(t)) for n, t in self.tables.items()
+        first: dict[str, Writer] = {"report.html": partial(write_page, self.certified.family, page)}
+        figures = self.figures | _in_folders({n: part.figures for n, part in self.parts.items()})
+        batches = []
+        for name, picture in figures.items():
+            own: dict[str, Writer] = {
+                f"{name}.{f}": partial(_write_picture, picture, f) for f in picture.formats
+            }
+            if picture in page.pictures:
+                first |= own
+            else:
+                batches.append(own)
+        tables = {
+            f"{name}.tsv": partial(_write_table, table) for name, table in self.all_tables.items()
         }
-        for name, picture in self.figures.items():
-            files |= {f"{name}.{f}": partial(_write_picture, picture, f) for f in _FORMATS}
-        return files | self.others | _in_folders({n: p.files() for n, p in self.parts.items()})
+        others = self.others | _in_folders({n: part.others for n, part in self.parts.items()})
+        return [first, *batches, others | tables]
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    write_table(for_spreadsheets(table), path)
 
 
 def _write_picture(picture: "Picture", format: str, path: Path) -> None:
     with atomic_write(path) as file:
-        file.write(picture.as_file(format, _FORMATS))
+        file.write(picture.files[format])
 
 
 def _in_folders(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:

@@ -1,5 +1,7 @@
 """The `posthoc` command: parse, call the library, print."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterable
 from typing import Annotated
@@ -57,6 +59,10 @@ def _posthoc(
 
 def main() -> None:
     """Typer is slow to read its first option, so it is given no more than was asked for."""
+    # Imports make millions of lasting objects, which the collector would go over again and again,
+    # and once more at the end.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     first, *rest = sys.argv[1:] or [""]
     if first == "--version":
         print(f"posthoc {__version__}")

@@ -26,8 +26,8 @@ def analyze(
     """
     from posthoc._errors import printable
     from posthoc.analysis import Data, run
-    from posthoc.cli._command import flush_messages
+    from posthoc.cli._command import flush_messages, is_alone
 
-    analysis = run(Data(input), output, request)
+    analysis = run(Data(input), output, request, may_fork=is_alone())
     flush_messages()
     print(printable(repr(analysis)))

@@ -8,6 +8,7 @@ import inspect
 import logging
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -137,3 +138,8 @@ def _reported() -> Iterator[None]:
     finally:
         logger.removeHandler(messages)
         messages.show()
+
+
+def is_alone() -> bool:
+    """Whether the process runs no other thread, as it may if the command was called from Python."""
+    return threading.active_count() == 1

@@ -2,7 +2,7 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
@@ -22,9 +22,8 @@ from posthoc.hypotheses import (
     Packed,
     Regions,
     Sets,
-    are_positions,
     locate,
-    resolve,
+    resolve_named,
     split_names,
     with_caveats,
 )
@@ -195,11 +194,10 @@ class ReferenceFamily(Carrier, ABC):
         set
         kinases     2         2          1
         """
-        names, listed = split_names(sets, "sets")
-        found = resolve(
-            self._hypotheses, listed, by_position=are_positions(self._hypotheses, sets, "sets")
-        )
+        sets = list(sets) if isinstance(sets, Iterator) else sets
+        names, found = resolve_named(self._hypotheses, sets)
         if found.unmatched.any() and len(found.members) == 0:
+            listed = split_names(sets, "sets")[1]
             known = range(self._hypotheses.n) if self.labels is None else self.labels
             warn(
                 "no member of any set matches a tested hypothesis: the sets hold "

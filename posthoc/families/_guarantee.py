@@ -64,17 +64,18 @@ class Route:
     def name(self) -> str:
         if self.way == "independent":
             return "rules that need independence"
+        layout = f" with {LAYOUTS[self.key[2]]}" if self.key[2] else ""
         if self.way == "residuals":
-            return "calibrations on residuals"
+            return f"calibrations on residuals{layout}"
         way = "calibration of" if self.way == "drawn" else "closed forms on"
-        layout = f" with {LAYOUTS[self.origin.layout]}" if self.origin.layout else ""
         return f"{way} {TESTS[self.origin.test]}{layout}"
 
     @property
     def key(self) -> tuple[str, str, str]:
         """In the table of measured rates."""
-        is_any_test = self.way in ("independent", "residuals")
-        return (self.way, "", "") if is_any_test else (self.way, *self.origin)
+        if self.way == "residuals":  # a group of two has next to no residuals
+            return self.way, "", "lopsided" if self.origin.layout == "lopsided" else ""
+        return (self.way, "", "") if self.way == "independent" else (self.way, *self.origin)
 
     @property
     def allowed_rate(self) -> float:

@@ -51,8 +51,8 @@ if TYPE_CHECKING:
     from posthoc.hypotheses._reported import Reported, table_errors
     from posthoc.hypotheses._sets import (
         PositionalSets,
+        ResolvedSets,
         Sets,
-        are_positions,
         locate,
         resolve,
         resolve_named,

@@ -24,6 +24,15 @@ class PositionalSets(dict[Any, Any]):
     is_cut_down = False  # to a selection
 
 
+class ResolvedSets(PositionalSets):
+    """Positions that are resolved once for these `tested` hypotheses, and not to be changed."""
+
+    def __init__(self, hypotheses: Hypotheses, sets: PositionalSets) -> None:
+        self.tested, self.found = hypotheses.tested, resolve_named(hypotheses, sets)[1]
+        self.descriptions, self.is_cut_down = sets.descriptions, sets.is_cut_down
+        super().__init__((name, self.found[j]) for j, name in enumerate(sets))
+
+
 class IndexedSets(dict[Any, Any]):
     """Named sets whose members come from `index`, that of the Series they were made from."""
 
@@ -78,6 +87,8 @@ def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = Fals
 
 def resolve_named(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
     """The names, if any, and the positions of a mapping or a sequence of sets."""
+    if isinstance(sets, ResolvedSets) and np.array_equal(sets.tested, hypotheses.tested):
+        return list(sets), sets.found
     names, listed = split_names(sets, "sets")
     return names, resolve(hypotheses, listed, by_position=are_positions(hypotheses, sets, "sets"))
 

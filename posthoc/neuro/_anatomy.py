@@ -12,6 +12,7 @@ from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._files import Image
 from posthoc.neuro._maps import read_maps
 from posthoc.neuro._meshes import mesh_of, vertex_links
+from posthoc.neuro._nilearn import template_file
 from posthoc.neuro._space import why_not_standard
 
 _MOST_VOXELS = 1_500_000
@@ -34,7 +35,7 @@ def anatomy_of(geometry: Geometry, background: Image | None) -> tuple[Array, Arr
 
 @cache
 def _template() -> tuple[Array, Array]:
-    image = require("nibabel", "neuro").load(require("nilearn.datasets", "neuro").MNI152_FILE_PATH)
+    image = require("nibabel", "neuro").load(template_file())
     return _greys(image.dataobj.get_unscaled(), image.affine)
 
 

@@ -1,6 +1,8 @@
-"""Values and numbers on a glass brain, on slices and on surfaces, through nilearn."""
+"""Values and numbers on a glass brain, and through nilearn on slices and on surfaces."""
 
+import itertools
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,12 +24,12 @@ from posthoc.neuro._internal import (
     read_background,
     to_volume,
 )
+from posthoc.plot._glass import ACROSS, glass_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 DISPLAYS = {"glass": "lyrz", "slices": "z", "coronal": "y", "sagittal": "x"}
-_ACROSS = {"x": 0, "l": 0, "r": 0, "y": 1, "z": 2}  # the coordinate that a view looks along
 _NUMBER = {
     "ha": "center", "va": "center", "fontsize": 9, "fontweight": "bold", "zorder": 1e6,
     "path_effects": [withStroke(linewidth=2.5, foreground="white")],
@@ -54,42 +56,50 @@ class Painting:
 def draw_volume(
     painting: Painting, canvas: Axes, display: str, background: Image | None, cuts: Array | None
 ) -> None:
-    plotting, geometry = require("nilearn.plotting", "neuro"), painting.geometry
-    image, mode = to_volume(geometry, painting.values), DISPLAYS[display]
+    geometry = painting.geometry
     in_grid = {
         t: own[geometry.voxels[own] < geometry.n_voxels] for t, own in painting.numbered.items()
     }
     points = {text: millimetres(geometry, own) for text, own in in_grid.items() if len(own)}
-    options = painting.options | {
-        "figure": canvas.figure, "axes": canvas, "display_mode": mode,
-        "resampling_interpolation": "nearest", "symmetric_cbar": painting.lowest < 0,
-    }  # fmt: skip
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is empty
-        if display == "glass":
-            views = plotting.plot_glass_brain(image, plot_abs=False, **options)
-        else:
-            if background is not None:
-                options |= {"bg_img": _anatomy(background), "black_bg": False}
-            chosen = (
-                _cuts(painting, list(points.values()), _ACROSS[mode])
-                if cuts is None
-                else cuts.tolist()
-            )
-            try:
-                views = plotting.plot_stat_map(image, cut_coords=chosen, **options)
-            except ValueError as error:
-                raise InputError(f"{option('cuts')} {chosen} cannot be drawn: {error}") from None
-    thickness = np.abs(geometry.affine[:3, :3]).max() / 2
-    for view in views.axes.values():
-        across = _ACROSS[view.direction]
+    if display == "glass":
+        views = glass_views(geometry, painting.values, painting.colours, painting.lowest, canvas)
+        for (direction, ax), (text, own) in itertools.product(views.items(), points.items()):
+            if direction != ("r" if own[0, 0] < 0 else "l"):  # a peak shows on its own side
+                _number(ax, text, np.delete(own[0], ACROSS[direction]))
+        return
+    across, thickness = ACROSS[DISPLAYS[display]], np.abs(geometry.affine[:3, :3]).max() / 2
+    chosen = _cuts(painting, list(points.values()), across) if cuts is None else cuts.tolist()
+    for view in _slices(painting, canvas, DISPLAYS[display], background, chosen):
         for text, own in points.items():
-            if display != "glass":
-                own = own[np.abs(own[:, across] - view.coord) <= thickness]
-            elif view.direction in "lr":
-                own = own[: int((own[0, 0] < 0) == (view.direction == "l"))]  # by the peak's side
-            if len(own):
-                beside = {"xytext": (5, 5), "textcoords": "offset points"}  # a small cluster shows
-                view.ax.annotate(text, np.delete(own[0], across), **beside, **_NUMBER)
+            if len(own := own[np.abs(own[:, across] - view.coord) <= thickness]):
+                _number(view.ax, text, np.delete(own[0], across))
+
+
+def _number(ax: Axes, text: str, point: Any) -> None:
+    """Beside the point, so that a small cluster shows."""
+    style: dict[str, Any] = _NUMBER
+    ax.annotate(text, point, xytext=(5, 5), textcoords="offset points", **style)
+
+
+def _slices(
+    painting: Painting, canvas: Axes, mode: str, background: Image | None, cuts: list[float] | int
+) -> Iterable[Any]:
+    plotting = require("nilearn.plotting", "neuro")
+    options = painting.options | {
+        "figure": canvas.figure,
+        "axes": canvas,
+        "display_mode": mode,
+        "resampling_interpolation": "nearest",
+        "symmetric_cbar": painting.lowest < 0,
+    }
+    if background is not None:
+        options |= {"bg_img": _anatomy(background), "black_bg": False}
+    image = to_volume(painting.geometry, painting.values)
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is empty
+            return plotting.plot_stat_map(image, cut_coords=cuts, **options).axes.values()
+    except ValueError as error:
+        raise InputError(f"{option('cuts')} {cuts} cannot be drawn: {error}") from None
 
 
 def _anatomy(background: Image) -> Any:

@@ -3,13 +3,15 @@
 import io
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from posthoc._errors import InputError
@@ -22,7 +24,7 @@ from posthoc.io import atomic_write
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY, PALE_BLUE = "#999999", "#B3D5E8"
 _DPI = 200
-MINUS_LOG_P = r"$-\log_{10}$ p-value"
+MINUS_LOG_P = "−log₁₀ p-value"  # as a formula, it would start matplotlib's slow parser
 
 
 def line_styles() -> Iterator[dict[str, Any]]:
@@ -88,25 +90,25 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 
 
 class Picture:
-    """A figure that is drawn when first wanted, and once for all its formats."""
+    """A figure that is drawn when first wanted, once for all its `formats`, and not kept."""
 
-    def __init__(self, draw: Callable[[], Figure]) -> None:
-        self._draw = draw
-        self._files: dict[str, bytes] = {}
+    def __init__(self, draw: Callable[[], Figure], formats: Sequence[str] = ("png", "pdf")) -> None:
+        self._draw, self.formats = draw, formats
 
-    def png(self) -> bytes:
-        return self.as_file("png")
-
-    def as_file(self, format: str, also: tuple[str, ...] = ()) -> bytes:
-        """The formats `also` wanted are made now, so that the figure need not be kept."""
-        if format not in self._files:
-            figure = self._draw()
-            for each in dict.fromkeys([format, *also]):
-                content = io.BytesIO()
-                figure.savefig(content, format=each, dpi=_DPI)
-                self._files[each] = content.getvalue()
-                figure.set_layout_engine(None)  # it is laid out now
-        return self._files[format]
+    @cached_property
+    def files(self) -> dict[str, bytes]:
+        figure, files = self._draw(), {}
+        if (engine := figure.get_layout_engine()) is not None:
+            # Left to itself, each format would draw the whole figure once more for this.
+            figure.set_dpi(_DPI)
+            FigureCanvasAgg(figure)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        for format in self.formats:
+            quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
+            figure.savefig(content := io.BytesIO(), format=format, dpi=_DPI, **quick)
+            files[format] = content.getvalue()
+        return files
 
 
 def figure_of(draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)) -> Figure:

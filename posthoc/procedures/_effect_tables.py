@@ -34,7 +34,7 @@ def effects_of_sets(
     effects: EffectBounds, sets: Mapping[Any, Array], beyond: ReferenceFamily | None
 ) -> pd.DataFrame:
     """For sets of positions: how many are certified up and down, and what half of each exceeds."""
-    positions = PositionalSets(sets)
+    positions = sets if isinstance(sets, PositionalSets) else PositionalSets(sets)
     names, found = resolve_named(hypotheses_from(effects), positions)
     columns = {"size": np.diff(found.offsets)}
     columns |= {

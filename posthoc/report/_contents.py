@@ -1,6 +1,5 @@
 """What a page shows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,6 +12,7 @@ from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher, shown_cells
 from posthoc.neuro import Atlas, Clusters
 from posthoc.neuro._internal import Image
+from posthoc.plot._internal import Picture, clusters_figure
 from posthoc.procedures import ReadingOrder
 
 
@@ -32,12 +32,12 @@ class Brain:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What a page shows beside the family. A picture is a function that gives a PNG file."""
+    """What a page shows beside the family."""
 
     title: str = "Post hoc report"
     findings: tuple[str, ...] = ()
     methods: str | None = None
-    samples: Callable[[], bytes] | None = None
+    samples: Picture | None = None
     effects: EffectBounds | None = None
     sets: SetsLike | None = None
     table: pd.DataFrame | None = None  # the `table_by_position` of those sets that are shown
@@ -47,20 +47,23 @@ class Contents:
     brain: Brain = field(default_factory=Brain)
     cells: pd.DataFrame | None = None  # of a cluster table, as text
     caption: str = ""
-    picture: Callable[[], bytes] | None = None  # of the clusters
+    picture: Picture | None = None  # of the clusters
     views: tuple["View", ...] = ()  # one for each contrast, if there are several
     overlaps: pd.DataFrame | None = None  # of those, as text
 
-    def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":
-        from posthoc.plot._internal import Picture, clusters_figure
+    @property
+    def pictures(self) -> list[Picture]:
+        own = [self.samples, self.picture, *(view.contents.picture for view in self.views)]
+        return list(filter(None, own))
 
+    def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":
         if clusters is None:
             return self
         cells = {name: shown_cells(name, own) for name, own in clusters.table.reset_index().items()}
         shown = replace(self, cells=pd.DataFrame(cells))
         if hypotheses_from(family).geometry is None:
             return replace(shown, sets=clusters if self.sets is None else self.sets)
-        picture = Picture(partial(clusters_figure, family, clusters)).png
+        picture = Picture(partial(clusters_figure, family, clusters), ["png"])
         return replace(shown, brain=replace(self.brain, clusters=clusters), picture=picture)
 
 

@@ -100,7 +100,7 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
         confidence=confidence_of(family),
         evidence=route_of(family).evidence,
         methods=contents.methods or " ".join(methods),
-        samples=contents.samples and as_text(contents.samples()),
+        samples=contents.samples and as_text(contents.samples.files["png"]),
         style=(assets / "page.css").read_text("utf-8"),
         script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
         plotly=None if all(view["is_brain"] for view in shown) else _plotly(),
@@ -137,7 +137,7 @@ def _shown(view: View, is_huge: bool, among: int) -> dict[str, Any]:
         "has_effects": hypotheses.effects is not None,
         "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
         "second_confidence": contents.effects and confidence_of(contents.effects.beyond()),
-        "picture": contents.picture and as_text(contents.picture()),
+        "picture": contents.picture and as_text(contents.picture.files["png"]),
     }
     if geometry is None or not is_brain:
         return shown | {"data": list_data(family, contents, held)}

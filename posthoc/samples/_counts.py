@@ -77,11 +77,15 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         matrix = matrix.leaving_out(
             f"{m - len(kept):,} of {m:,} genes have too few reads, and are left out"
         )
-    counts = np.ascontiguousarray(matrix.read(kept).T)
+    counts = np.empty((matrix.shape[0], len(kept)))
+    for places in matrix.tiles(np.arange(len(kept))):
+        counts[:, places[0] : places[-1] + 1] = matrix.read(kept[places]).T
     sizes = _library_sizes(matrix, counts.sum(axis=1))
     sizes = (sizes * _tmm_factors(counts, sizes))[:, None]
     prior = _PRIOR_COUNT * sizes / sizes.mean()
-    values = np.log2(1e6 * (counts + prior) / (sizes + 2 * prior))
+    values = counts  # a row at a time, so that the matrix is not held again
+    for row, added, size in zip(values, prior, sizes, strict=True):
+        row[:] = np.log2(1e6 * (row + added) / (size + 2 * added))
     labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
     step = (
         "Genes with few reads were filtered out without regard to the groups, and the counts "
@@ -120,7 +124,7 @@ def _library_sizes(matrix: Matrix, totals: Array | float) -> Array:
 
 def _tmm_factors(counts: Array, sizes: Array) -> Array:
     """Trimmed means of the log ratios to a typical sample, scaled to a geometric mean of 1."""
-    quartiles = np.quantile(counts, 0.75, axis=1) / sizes
+    quartiles = np.array([np.quantile(row, 0.75) for row in counts]) / sizes
     typical = np.argmin(np.abs(quartiles - quartiles.mean()))
     other, total, logs = counts[typical], sizes[typical], np.zeros(len(counts))
     for i, (own, size) in enumerate(zip(counts, sizes, strict=True)):

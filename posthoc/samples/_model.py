@@ -37,7 +37,7 @@ class Model:
     def layout(self) -> str:
         """As `layout_of` names it. A variable of many values has no groups."""
         if not self.has_constant:
-            return "one"
+            return layout_of([len(self.blocks)], self.df)
         sizes = [] if self.groups is None else np.bincount(self.groups).tolist()
         return layout_of(sizes if 2 * len(sizes) <= len(self.blocks) else [], self.df)
 

@@ -62,7 +62,8 @@ def one_sample(
     name, effect = "one-sample t test", "mean"
     if null_value:
         name, effect = f"{name} against {null_value:g}", f"mean − {null_value:g}"
-    return _flip_test(data, alternative, name, effect, "one", examine)
+    n = matrix.shape[0]
+    return _flip_test(data, alternative, name, effect, layout_of([n], n - 1), examine)
 
 
 def _flip_test(

@@ -84,7 +84,7 @@ def _of_faint_places(test: TestResult) -> tuple[str, ...]:
         f"{faint:,} places have tiny values, as outside the brain, and are in no claim of sign or "
         "size."
     )
-    if hypotheses.origin.layout == "one":
+    if hypotheses.origin.layout in ("one", "scant"):
         text += (
             " Their noise is far from symmetric: with such places, tests of one group's mean "
             "erred in most real null studies. Give a mask that leaves them out."

@@ -33,11 +33,12 @@ def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any])
     """Arrays become `.npy` members and lists `.json` ones."""
     head = {"format": "posthoc", "version": FORMAT_VERSION, "written_by": __version__}
     meta = meta | {"members": sorted(members)}  # so that a lost one is noticed
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
         for name, value in {"meta": head | meta, **members}.items():
             is_array = isinstance(value, np.ndarray)
-            entry = zipfile.ZipInfo(name + (".npy" if is_array else ".json"))
-            entry.compress_type = zipfile.ZIP_DEFLATED
+            entry = name + (".npy" if is_array else ".json")
+            shrinks = not is_array or _shrinks(value)
+            archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
             with archive.open(entry, "w", force_zip64=name != "meta") as member:
                 if is_array:
                     np.save(member, value, allow_pickle=False)
@@ -45,6 +46,12 @@ def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any])
                     member.write(json.dumps(value).encode())
         if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
             raise InputError(f"{path}: the content passes the limit of {MOST_BYTES >> 30} GiB")
+
+
+def _shrinks(array: Array) -> bool:
+    """Measured numbers hardly do, and trying is most of the time that saving takes."""
+    middle = array.flat[array.size // 2 : array.size // 2 + 2048].tobytes()
+    return len(zlib.compress(middle, 1)) < 0.85 * len(middle)
 
 
 class Archive:

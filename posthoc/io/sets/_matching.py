@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -132,7 +133,7 @@ def match_sets(
 ) -> PositionalSets:
     """The sets as positions. Says how well they match, and why if they match badly."""
     labels = text_labels(hypotheses)
-    members = list(dict.fromkeys(member for members in sets.values() for member in members))
+    members = list(dict.fromkeys(chain.from_iterable(sets.values())))
     holders = matcher.positions(labels, members)
     matched = sum(map(bool, holders.values()))
     summary = f"{file}: {matched:,} of {len(members):,} distinct members match a hypothesis"
@@ -154,7 +155,7 @@ def match_sets(
         else:
             note(f"{summary}; the others ({examples(unmatched, 2)}) are left out of their sets")
     found = PositionalSets(
-        (name, np.array([i for member in members for i in holders[member]], np.int64))
+        (name, np.fromiter(chain.from_iterable(map(holders.__getitem__, members)), np.int64))
         for name, members in sets.items()
     )
     found.descriptions = sets.descriptions
@@ -185,7 +186,8 @@ def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> s
         ),
     ):
         other = replace(matcher, ignore_case=case, strip_version=version)
-        if sum(map(bool, other.positions(labels[:500_000], members).values())) > 1.5 * matched:
+        names = set(other.keys(other.aliases(labels[:500_000])[1]).tolist())
+        if sum(map(names.__contains__, other.keys(members).tolist())) > 1.5 * matched:
             return cause
     return None
 

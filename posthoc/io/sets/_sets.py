@@ -5,6 +5,7 @@ import csv
 import json
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from posthoc._errors import examples, warn
@@ -78,7 +79,7 @@ def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
             f"{source.name}: the set names {examples(dict.fromkeys(repeated))} are repeated; "
             'copies with other members are kept as "name (2)" and so on'
         )
-    warn_of_odd_names(source, list(dict.fromkeys(m for members in sets.values() for m in members)))
+    warn_of_odd_names(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
     return sets
 
 
@@ -112,7 +113,7 @@ def _split(line: str, delimiter: str) -> list[str]:
             cells = next(
                 csv.reader([line], delimiter=delimiter, skipinitialspace=padded, strict=True)
             )
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 class _Pairs(list[tuple[str, Any]]):

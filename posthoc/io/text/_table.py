@@ -141,19 +141,24 @@ class Table:
         """
         self._settle_decimal([j for j in numbers if j not in optional])
         self._limits, self._optional, self._cut_offs = limits, optional, list[str]()
+        # The numbers grow in place, since joining the parts at the end would hold them twice.
+        values = np.empty((0, len(numbers)))
         parts, shown = [], progress and self.source.size > _PROGRESS_FROM
         with progress_bar("Reading", self.source.size, shown) as advance:
             for part in self._parts(self._body(advance), text, numbers):
                 for at in (at for at, j in enumerate(text) if j in levels):
                     codes, values = pd.factorize(part.text[at])
                     part.text[at] = values[codes]
-                parts.append(part)
-        if not any(len(part.lines) for part in parts):
+                start = len(values)
+                values.resize((start + len(part.lines), len(numbers)), refcheck=False)
+                values[start:] = part.numbers
+                parts.append((part.text, part.lines))
+        if not len(values):
             raise self.source.error("the table has a header but no rows")
         return Columns(
-            [np.concatenate([part.text[j] for part in parts]) for j in range(len(text))],
-            np.concatenate([part.numbers for part in parts]),
-            np.concatenate([part.lines for part in parts]),
+            [np.concatenate([own[j] for own, _ in parts]) for j in range(len(text))],
+            values,
+            np.concatenate([lines for _, lines in parts]),
             self._cut_offs,
         )
 

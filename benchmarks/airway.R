@@ -1,0 +1,12 @@
+# The usual analysis of the airway counts, with its table and a volcano plot: counts, sheet, folder.
+suppressMessages(library(edgeR))
+given <- commandArgs(trailingOnly = TRUE)
+sheet <- read.csv(given[2], row.names = 1)
+counts <- DGEList(read.csv(given[1], row.names = 1)[, rownames(sheet)])
+design <- model.matrix(~ cell + dex, sheet)
+counts <- calcNormFactors(counts[filterByExpr(counts, design), , keep.lib.sizes = FALSE])
+fit <- eBayes(lmFit(voom(counts, design), design))
+write.csv(topTable(fit, ncol(design), number = Inf), file.path(given[3], "limma.csv"))
+pdf(file.path(given[3], "volcano.pdf"))
+volcanoplot(fit, ncol(design))
+invisible(dev.off())

@@ -1,0 +1,61 @@
+"""What covariates, several contrasts, the bootstrap and sizes add to the time."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import posthoc as ph
+from benchmarks._measure import best, data_folder, read_study, row
+
+
+def formulas() -> None:
+    rng = np.random.default_rng(0)
+    X, names = rng.standard_normal((300, 100_000), np.float32), [f"c{k}" for k in range(10)]
+    sheet = pd.DataFrame(rng.standard_normal((300, 10)), columns=names)
+    sheet["two"], sheet["five"] = list("ab" * 150), list("abcde" * 60)
+
+    def calibrated(formula: str, contrast: Any) -> Any:
+        test = ph.read_test(X, samples=sheet, formula=formula, contrast=contrast)
+        return ph.calibrate(test, rng=0)
+
+    against = [f"five: {level} vs a" for level in "bcde"]
+    ten, none, four, one = best(
+        partial(calibrated, " + ".join(["~ two", *names]), "two"),
+        partial(calibrated, "~ two", "two"),
+        partial(calibrated, "~ five", against),
+        partial(calibrated, "~ five", against[0]),
+        repeats=2,
+    )
+    row("a formula on 100,000 × 300, with ten covariates / with none", ten, none, "≤ 1.3")
+    row("the same, four contrasts / one", four, one, "≤ 4.8")
+
+
+def bootstrap() -> None:
+    X, groups = read_study("leukemia")
+    times = best(
+        lambda: ph.calibrate(ph.two_sample(X, groups, spreads="unequal"), rng=0),
+        lambda: ph.calibrate(ph.two_sample(X, groups), rng=0),
+    )
+    row("leukemia, the bootstrap for unequal spreads / Welch's permutation", *times, "≤ 3")
+
+
+def sizes() -> None:
+    rng, m = np.random.default_rng(0), 10**6
+    shifts = rng.normal(0, 2, m) * (rng.random(m) < 0.1)
+    test = ph.one_sample(rng.standard_normal((12, m)) + shifts)
+    effects, every = ph.effect_bounds(test), np.ones(m, bool)
+    times = best(lambda: effects.beyond(0.5).bound(every), partial(np.argsort, test.pvalue))
+    row("a new size and its bound, m = 10⁶ / `np.argsort(p)`", *times, "≤ 3")
+    folder = data_folder() / "leukemia"
+    test = ph.read_test(folder / "expression.tsv.gz", samples=folder / "samples.tsv", group="group")
+    effects, labels = ph.effect_bounds(test), test.pvalue.index
+    sets = {k: labels[rng.choice(len(labels), 100, replace=False)] for k in range(7000)}
+    family = effects.beyond()
+    times = best(partial(effects.size_of, sets, 0.01), partial(family.bounds, sets))
+    row("`size_of`, leukemia, 7,000 sets of 100 / `bounds`", *times, "≤ 10")
+    effects = ph.effect_bounds(ph.one_sample(rng.normal(2, 1, (12, 20_000)) + shifts[:20_000]))
+    sets = {k: rng.choice(20_000, 100, replace=False) for k in range(7000)}
+    times = best(partial(effects.size_of, sets), partial(effects.beyond().bounds, sets))
+    row("the same where every set has a size, by position", *times, "≤ 10")

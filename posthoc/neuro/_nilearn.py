@@ -1,0 +1,36 @@
+"""Nilearn's template and outlines, without the import of all scikit-learn that comes with them.
+
+That import takes longer than the rest of an analysis. Where nilearn no longer has these files in
+their places, it is asked in the usual way.
+"""
+
+import importlib.util
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from posthoc._errors import require
+
+
+def _file(path: str) -> Path | None:
+    found = importlib.util.find_spec("nilearn")
+    file = None if found is None or found.origin is None else Path(found.origin).parent / path
+    return file if file is not None and file.is_file() else None
+
+
+def template_file() -> Path:
+    """The MNI template."""
+    file = _file("datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
+    return file or require("nilearn.datasets", "neuro").MNI152_FILE_PATH
+
+
+@cache
+def glass_outlines() -> ModuleType:
+    """The module with `plot_brain_schematics`, which needs only matplotlib."""
+    file = _file("plotting/glass_brain.py")
+    spec = file and importlib.util.spec_from_file_location("glass_brain", file)
+    if not spec or spec.loader is None:
+        return require("nilearn.plotting.glass_brain", "neuro")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
