@@ -30,7 +30,12 @@ benchmarks: .venv/.installed-dev
 tightness: .venv/.installed
 	$(BIN)/python -m benchmarks.tightness
 
-validity: .venv/.installed
+validity: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.routes
+	$(BIN)/python -m benchmarks.designs
+	$(BIN)/python -m benchmarks.spreads
+	$(BIN)/python -m benchmarks.effects
+	$(BIN)/python -m benchmarks.samples
 	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv
 	$(BIN)/python -m benchmarks.doubts --output benchmarks/doubts.tsv
 	$(BIN)/python -m benchmarks.counts

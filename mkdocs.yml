@@ -26,6 +26,8 @@ nav:
   - Use:
       - analyze.md
       - bounds.md
+      - effects.md
+      - designs.md
       - gene-sets.md
       - rna-seq.md
       - brain-maps.md

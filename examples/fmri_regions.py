@@ -16,4 +16,6 @@ print(ph.neuro.paper_table(family, clusters.keep(min_true=1)))
 print("\nThe largest clusters that are at least 90% active:")
 print(ph.neuro.ClusterTree(family).largest(0.9).table[["size", "min_true", "threshold"]])
 
-ph.plot.clusters(family, clusters).figure.savefig("fmri_regions.png", dpi=120)
+# The signs are a second guarantee, without which the colours would claim no direction.
+signs = ph.effect_bounds(motor)
+ph.plot.clusters(family, clusters, effects=signs).figure.savefig("fmri_regions.png", dpi=120)

@@ -31,6 +31,7 @@ print(table.nlargest(6, "min_true"))
 figure, (left, right) = plt.subplots(
     1, 2, figsize=(11, 4.6), width_ratios=[3, 2], layout="constrained"
 )
-ph.plot.volcano(family, max_p=0.001, min_effect=0.6, ax=left)
+effects = ph.effect_bounds(test, alpha=0.1)  # for "up" and "down"
+ph.plot.volcano(family, max_p=0.001, min_effect=0.6, effects=effects, ax=left)
 ph.plot.sets(table, top=8, ax=right)
 figure.savefig("gene_sets.png", dpi=120)

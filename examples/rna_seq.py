@@ -17,7 +17,7 @@ counts = pd.DataFrame(rng.negative_binomial(40, 40 / (40 + means))).add_prefix("
 
 # Four pairs have only 16 permutations, so the moderated p-values go to closed testing.
 test = ph.linear_model(
-    ph.log_cpm(counts), sheet[["treated"]], "treated", blocks=sheet["donor"], moderate="trend"
+    ph.log_cpm(counts), sheet[["treated"]], "treated", blocks=sheet["donor"], moderate="cautious"
 )
 family = ph.closed_testing(test)
 

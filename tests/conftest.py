@@ -10,14 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from playwright.sync_api import sync_playwright
 from typer import main, testing
 
 import posthoc as ph
 from posthoc.analysis import _results
 from posthoc.cli import _app
 from tests.forms import write
-from tests.pages import load, watched
 
 built_once = cache(main.get_command)
 
@@ -106,6 +104,8 @@ def run(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright  # only the tests of pages need it
+
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if program is None:
         pytest.skip("Chromium is not on the PATH")
@@ -116,6 +116,7 @@ def browser():
 @pytest.fixture
 def visit(browser, tmp_path):
     """Opens r.html, after writing it if there is a family."""
+    from tests.pages import load, watched
 
     def visit(family=None, sets=None, **options):
         if family is not None:

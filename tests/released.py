@@ -1,8 +1,9 @@
-"""A program written against the release ad25a51. Run by that release, it printed the answers in
-fixtures/v1/released.json, which every later one must give too.
+"""Programs written against the releases ad25a51 and a5c3b83. Run by those, they printed the answers
+in fixtures/v1/released.json and v2/released.json, which every later release must give too.
 """
 
 import json
+import sys
 import warnings
 
 import numpy as np
@@ -47,6 +48,29 @@ def answers():
     return found | {"sorted": str(in_order), "bh": int(ph.reject(welch, "bh").rejected.sum())}
 
 
+def later_answers():
+    rng, groups = np.random.default_rng(0), np.arange(12) % 2
+    rates = rng.lognormal(4, 1, 300) * np.where(np.arange(300) < 40, 1 + 3 * groups[:, None], 1)
+    cells = pd.DataFrame(rng.poisson(rates.repeat(3, axis=0) / 3)).add_prefix("g")
+    X = ph.log_cpm(ph.pseudobulk(cells, np.arange(36) // 3))
+    genes = ph.one_per_gene(X, {name: f"G{k // 2}" for k, name in enumerate(X.columns)})
+    moderated = ph.linear_model(X, {"group": groups}, "group", moderate="trend")
+    paired = ph.linear_model(X, {"group": groups}, "group", blocks=np.arange(12) // 2)
+    families = {
+        "moderated": ph.closed_testing(moderated),
+        "drawn": ph.calibrate(moderated, template="balanced", n_permutations=300, rng=0),
+        "paired": ph.calibrate(paired, 0.1),
+        "genes": ph.calibrate(ph.two_sample(genes, groups), rng=0),
+    }
+    found = {}
+    for name, family in families.items():
+        row = ph.set_table(family, [family.labels[10:60]]).iloc[0]
+        numbers = getattr(family, "lambda_", None) or 0, row["p_any"], family.effect.iloc[0]
+        found[name] = [family.method, int(row["min_true"]), row["carriers"][:3]]
+        found[name] += [f"{number:.7g}" for number in numbers]
+    return found
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(answers(), indent=1))
+    print(json.dumps(later_answers() if "later" in sys.argv else answers(), indent=1))

@@ -29,6 +29,14 @@ def check_discrete_tests(made, printed, figure):
     assert {len(line.get_xdata()) > 20 for line in figure.axes[0].lines} == {True}
 
 
+def check_effect_sizes(made, printed, figure):
+    differ, twofold, truth = map(int, re.findall(r"(?:at least|in truth) (\d+)", printed))
+    assert 50 < twofold < truth < differ
+    size = float(printed.split()[-1])
+    assert 0.5 < size < np.median(np.abs(made["change"][made["picked"]]))
+    assert "up by more than 1" in texts(figure) and len(figure.axes[1].lines) == 2
+
+
 def check_envelopes(made, printed, figure):
     truth, *curves = (np.asarray(line.get_ydata()) for line in figure.axes[1].lines)
     assert 0 < curves[0][-1] < curves[1][-1] < curves[2][-1] and (curves[2] <= truth).all()

@@ -38,7 +38,7 @@ def test_envelopes_are_zoomed_and_drawn_on_the_given_axes(what):
 def test_volcano():
     up = (TEST.pvalue <= 0.01) & (TEST.effect >= 0.5)
     found = texts(ph.plot.volcano(FAMILY, max_p=0.01, min_effect=0.5))
-    assert f"Up: {up.sum()} selected\nat least {FAMILY.bound(up).min_true} true" in found
+    assert f"{up.sum()} selected above 0\nat least {FAMILY.bound(up).min_true} true" in found
     with pytest.raises(ph.InputError, match="effects"):
         ph.plot.volcano(ph.simes([0.1]))
 

@@ -161,3 +161,20 @@ def test_a_version_1_surface_is_no_longer_a_line_of_voxels():
     assert family.bound(range(642)).min_true == 10
     with pytest.raises(ph.InputError, match="need its mesh"):
         ph.neuro.clusters(family, 3)
+
+
+def test_version_3_files_still_open():
+    """The files and their answers are frozen: a later release must keep this test as it is."""
+    want = json.loads((FIXTURES / "v3/answers.json").read_text())
+    family, effects, part = (ph.load(FIXTURES / f"v3/{n}.posthoc") for n in want["files"])
+    every = family.labels.get_level_values(1).unique()
+    assert family.guarantee == effects.guarantee == "approximate"
+    assert family.envelope()["min_true"].tolist() == want["min_true"]
+    assert ph.by_contrast(effects)["age"].size_of(every[:4]) == pytest.approx(want["size_of"])
+    table = ph.set_table(part, [every])
+    assert table[["min_true", "tdp_estimate", "p_any"]].iloc[0].tolist() == pytest.approx(want["part"])
+
+
+def test_a_program_for_the_second_release_gives_the_same_answers():
+    want = json.loads((FIXTURES / "v2/released.json").read_text())
+    assert released.later_answers() == want

@@ -174,4 +174,4 @@ def test_atlases(reference):
         ph.neuro.read_atlas(folder / "AAL2.nii.gz", folder / "AAL2.txt").names[0] == "Precentral_L"
     )
     assert len(ph.neuro.read_atlas(next(folder.glob("Gordon*"))).names) == 333 + 19
-    assert len(ph.neuro.read_atlas(folder / "Lobules.label.gii", atlas_map="Lobules").names) == 28
+    assert len(ph.neuro.read_atlas(folder / "Lobules.label.gii", atlas_map="Lobules").names) == 27

@@ -147,8 +147,8 @@ class Table:
         with progress_bar("Reading", self.source.size, shown) as advance:
             for part in self._parts(self._body(advance), text, numbers):
                 for at in (at for at, j in enumerate(text) if j in levels):
-                    codes, values = pd.factorize(part.text[at])
-                    part.text[at] = values[codes]
+                    codes, distinct = pd.factorize(part.text[at])
+                    part.text[at] = distinct[codes]
                 start = len(values)
                 values.resize((start + len(part.lines), len(numbers)), refcheck=False)
                 values[start:] = part.numbers
