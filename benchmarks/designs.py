@@ -59,6 +59,7 @@ DESIGNS = {
     "group × time, 3 times": Design(TIMED, ("group:time",), TWO, 5, ("group", "time"), times=3),
     "the same, 6 subjects": Design(TIMED, ("group:time",), TWO, 3, ("group", "time"), times=3),
     "within, 3 times": Design(TIMED, ("time: t2 vs t0",), TWO, 5, ("group",), times=3),
+    "within, 6 subjects": Design(TIMED, ("time: t2 vs t0",), TWO, 3, ("group",), times=3),
     "between subjects": Design(TIMED, ("group",), TWO, 6, ("time",), times=2),
     "within and between": Design(TIMED, ("group", "group:time"), TWO, 6, ("time",), ("time",), 2),
     "per subset": Design("~ group", ("F", "M"), FOUR, 5, ("sex",), options={"per": "sex"}),
@@ -129,18 +130,19 @@ def measure(setting: tuple[str, str], studies: int) -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=200, help="for each source of noise")
+    parser.add_argument("--studies", type=int, default=150, help="for each source of noise")
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--only", nargs="*", default=DESIGNS, help="designs; no file is written")
+    parser.add_argument("--only", nargs="*", default=DESIGNS, help="designs to measure again")
     given, rows = parser.parse_args(), []
     settings = list(itertools.product(given.only, SOURCES))
     with ProcessPoolExecutor(given.jobs) as pool:
         for row in pool.map(measure, settings, itertools.repeat(given.studies)):
             print(*row.values(), sep="\t", flush=True)
             rows.append(row)
-    table = pd.DataFrame(rows)
-    if given.only is DESIGNS:
-        table.to_csv(FILE, sep="\t", index=False)
+    kept = pd.read_csv(FILE, sep="\t")
+    table = pd.concat([kept[~kept["design"].isin(given.only)], pd.DataFrame(rows)])
+    table = table.set_index("design").loc[list(DESIGNS)].reset_index()
+    table.to_csv(FILE, sep="\t", index=False)
     pooled = table.groupby("design", sort=False)[["errors", "studies"]].sum()
     rates = pooled["errors"] / pooled["studies"]
     print(rates.map("{:.1%}".format).to_string())

@@ -12,7 +12,8 @@ import posthoc as ph
 rng = np.random.default_rng(0)
 treated = np.arange(12) >= 6
 change = np.where(np.arange(5000) < 2000, rng.laplace(0.1, 0.6, 5000), 0)
-expression = pd.DataFrame(rng.normal(0, 0.3, (12, 5000)) + np.outer(treated, change))
+noise = rng.normal(size=(12, 5000)) * rng.lognormal(-1.2, 0.4, 5000)
+expression = pd.DataFrame(noise + np.outer(treated, change))
 expression = expression.add_prefix("gene")
 
 test = ph.linear_model(expression, {"treated": treated}, "treated", moderate="constant")

@@ -41,7 +41,8 @@ def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
     first, family = contents("results"), ph.load("results/family.posthoc")
     assert set(first) == {
         "family.posthoc", "effects.posthoc", "report.html", "methods.txt", "effects.tsv",
-        "effects.png", "effects.pdf", "set_effects.tsv", "samples.tsv", "samples.png", "samples.pdf",
+        "effects.png", "effects.pdf", "set_effects.tsv",
+        "samples.tsv", "samples.png", "samples.pdf",
         *(f"{name}.tsv" for name in ("bounds", "selection", "envelope", "sets")),
         *(f"{name}.{end}" for name in ("volcano", "envelope", "sets") for end in ("png", "pdf")),
     }  # fmt: skip

@@ -316,3 +316,26 @@ def test_joint_bounds_are_saved_whole_and_their_parts_too(tmp_path):
 def test_p_any_of_one_contrast_allows_for_the_others():
     family = ph.closed_testing(ph.joint({"a": [0.02, 0.9], "b": [0.8, 0.7]}))
     assert ph.set_table(ph.by_contrast(family)["a"], [[0]])["p_any"].item() == pytest.approx(0.08)
+
+
+@pytest.mark.parametrize("subjects", [4, 8])
+def test_a_contrast_of_two_times_in_three_is_their_paired_test(subjects):
+    sheet = repeated(3)[0][: 3 * subjects]
+    data = X[: len(sheet)]
+    test = tested("~ time", "time: t2 vs t0", data, sheet, pair="id")
+    want = ph.one_sample(data[2::3].to_numpy() - data[::3].to_numpy())
+    assert np.allclose(test.pvalue, want.pvalue) and np.allclose(test.effect, want.effect)
+    assert ph.calibrate(test, 0.2).lambda_ == pytest.approx(ph.calibrate(want, 0.2).lambda_)
+
+
+def test_a_slope_within_subjects_is_judged_by_their_own_slopes():
+    sheet = repeated(4)[0].assign(day=[0, 1, 3, 7] * 6)
+    slopes = [np.polyfit([0, 1, 3, 7], rows, 1)[0] for rows in Y.reshape(6, 4, -1)]
+    test, want = tested("~ day", sheet=sheet, block="id"), ph.one_sample(slopes)
+    assert np.allclose(test.pvalue, want.pvalue) and np.allclose(test.effect, want.effect)
+
+
+@pytest.mark.parametrize("contrast", ["dose: c vs a", "age"])
+def test_a_few_blocks_with_replicates_are_batches(contrast):
+    want = tested("~ batch + dose + age", contrast).pvalue
+    assert np.allclose(tested("~ dose + age", contrast, block="batch").pvalue, want)

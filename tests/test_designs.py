@@ -10,6 +10,7 @@ import pytest
 from scipy import sparse
 
 import posthoc as ph
+from benchmarks import designs
 
 RNG = np.random.default_rng(0)
 NAMES = [f"s{k}" for k in range(18)]
@@ -158,3 +159,9 @@ def test_emotion_as_typed_with_fewer_draws(reference, run, quick):
     assert ph.neuro.clusters(family, 3.1).table["min_true"].iloc[0] > 50
     both = ph.overlap(ph.load("out/family.posthoc"), "Intercept", "success")
     assert both.m == family.m and len(ph.neuro.clusters(both, 3.1)) > 0
+
+
+@pytest.mark.parametrize("name", ["group × time, 2 times", "within, 3 times", "the same, one real"])
+def test_designs_hold_their_level_on_real_noise(reference, name):
+    """A seeded part of `benchmarks.designs`. A rate of 25% would fail nineteen times in twenty."""
+    assert designs.measure((name, "leukemia"), 40)["errors"] <= 5

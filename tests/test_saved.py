@@ -172,7 +172,9 @@ def test_version_3_files_still_open():
     assert family.envelope()["min_true"].tolist() == want["min_true"]
     assert ph.by_contrast(effects)["age"].size_of(every[:4]) == pytest.approx(want["size_of"])
     table = ph.set_table(part, [every])
-    assert table[["min_true", "tdp_estimate", "p_any"]].iloc[0].tolist() == pytest.approx(want["part"])
+    assert table[["min_true", "tdp_estimate", "p_any"]].iloc[0].tolist() == pytest.approx(
+        want["part"]
+    )
 
 
 def test_a_program_for_the_second_release_gives_the_same_answers():

@@ -1,10 +1,14 @@
 """A glass brain: the strongest value along each line of sight, in nilearn's outlines."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import Colormap
+from matplotlib.patches import Patch
+from matplotlib.transforms import IdentityTransform
 
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry
@@ -26,7 +30,7 @@ def glass_views(
         share = width * own / sum(_WIDTHS.values())
         ax = views[direction] = canvas.figure.add_axes((left, bottom, share, 0.92 * height))
         left += share
-        x0, x1, y0, y1 = glass_outlines().plot_brain_schematics(ax, direction)
+        x0, x1, y0, y1 = _outline(ax, direction)
         axis = ACROSS[direction]
         is_seen = {"l": centres[0] < 0, "r": centres[0] >= 0}.get(direction)
         seen = volume if is_seen is None else volume[is_seen]
@@ -50,6 +54,17 @@ def glass_views(
         for letter, at in (("L", 0.1), ("R", 0.9)) if axis else ():
             ax.text(at, 0.97, letter, transform=ax.transAxes, ha="center", va="top", fontsize=11)
     return views
+
+
+def _outline(ax: Axes, direction: str) -> tuple[float, float, float, float]:
+    """Gives its bounds. Its hundreds of curves are gathered, and drawn far quicker as one."""
+    curves: list[Patch] = []
+    gatherer = SimpleNamespace(
+        get_facecolor=lambda: "white", transData=IdentityTransform(), add_patch=curves.append
+    )
+    bounds = glass_outlines().plot_brain_schematics(gatherer, direction, alpha=0.7)
+    ax.add_collection(PatchCollection(curves, match_original=True, zorder=1), autolim=False)
+    return bounds
 
 
 def _edges(centres: Array) -> tuple[float, float]:

@@ -86,7 +86,7 @@ def volcano(
     if min_effect > 0:
         chosen &= np.abs(x) >= min_effect
         for edge in (-min_effect, min_effect):
-            ax.axvline(edge, ymax=0.84, color="black", linewidth=0.6, linestyle="--")
+            ax.axvline(edge, ymax=0.8, color="black", linewidth=0.6, linestyle="--")
     _dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
     for side, name, colour, edge, align in _SIDES:
         here = chosen & (side * x > 0)
@@ -99,10 +99,12 @@ def volcano(
     else:
         chosen_or_all, start = chosen, ""
     title = f"{start}{bound_words(family, chosen_or_all)},\nwith {confidence(family)}"
+    if effects is not None:
+        title += f";\nsides and sizes apart, with {confidence(effects.beyond())}"
     ax.set_title(title[0].upper() + title[1:], fontsize="medium")
     reach = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
     ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))
-    ax.set_ylim(0, 1.2 * max(np.nanmax(heights), 1))
+    ax.set_ylim(0, 1.28 * max(np.nanmax(heights), 1))
     names = hypotheses.labels if names is None else aligned(names, hypotheses.labels, "names")
     if names is not None:
         texts = np.asarray(names, object)
@@ -134,7 +136,7 @@ def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
     texts, reach, top = [plain(name, 18) for name in names], ax.get_xlim()[1], ax.get_ylim()[1]
     room = reach / (0.97 - 0.028 * max(map(len, texts), default=0))
     ax.set_xlim(-room, room)
-    free = {-1: 0.86 * top, 1: 0.86 * top}
+    free = {-1: 0.81 * top, 1: 0.81 * top}
     for across, up, text in zip(x, y, texts, strict=True):
         side = 1 if across > 0 else -1
         level = min(up + 0.05 * top, free[side])

@@ -40,7 +40,8 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
         is_odd = is_whole & ((size < _SIZES[0]) | (size > _SIZES[1]))
         rows = np.lexsort((-excess * (least > 0), is_odd, least == 0))
         if is_whole:
-            words = f"Those of {_SIZES[0]} to {_SIZES[1]} that most exceed the whole lead. {words}"
+            sizes = f"{_SIZES[0]} to {_SIZES[1]}"
+            words = f"First come those of {sizes} that are furthest above the whole. {words}"
     return ReadingOrder(rows, _folded(table["carriers"].to_numpy(), rows), words)
 
 

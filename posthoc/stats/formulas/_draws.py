@@ -7,8 +7,6 @@ import numpy as np
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
 from posthoc.stats.formulas._fits import Fit, equal_rows
 
-_FLIPPED_FROM = 8  # subjects, which give 256 draws
-
 
 def groups_of(fits: Sequence[Fit], two_sided: bool) -> list[Group]:
     """For each contrast. Those on the same samples, or on the same subjects, get the same one."""
@@ -37,11 +35,8 @@ def _group(fits: Sequence[Fit], two_sided: bool) -> Group:
     tested = np.vstack([fit.model.basis[: fit.model.n_tested] for fit in fits])
     codes = equal_rows(tested.T)
     within = Relabellings(codes, blocks, two_sided and codes.max() == 1)
-    # With over two rows, a subject's are seldom exchangeable: near times are more alike. Swapping
-    # the two sides of the contrast in whole subjects does not need them to be.
-    if blocks.max() + 1 >= _FLIPPED_FROM and np.bincount(blocks).max() > 2:
-        return BlockFlips(within, two_sided)
-    return within
+    # Swapping a contrast's sides in whole subjects does not need a subject's rows to be alike.
+    return BlockFlips(within, two_sided) if any(fit.is_swapped for fit in fits) else within
 
 
 def arrangements(fit: Fit, group: Group) -> int:

@@ -12,6 +12,7 @@ from posthoc._types import Array
 from posthoc.samples import Model, centred_in_blocks, row_space
 from posthoc.stats.formulas._coding import Coded
 from posthoc.stats.formulas._formula import Term
+from posthoc.stats.formulas._subjects import MANY_SUBJECTS, are_subjects, with_subjects_error
 from posthoc.stats.formulas._texts import Asked, read_contrast
 
 
@@ -24,6 +25,7 @@ class Fit:
     model: Model
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
+    is_swapped: bool = False  # its draws must swap whole subjects, and not permute within them
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ def _fit(coded: Coded, text: str, asked: Asked, subjects: pd.Series | None) -> F
     blocks = pd.factorize(subjects)[0]
     within = replace(layout, blocks=blocks)
     if asked.tested and within.solved()[1] is not None:
-        return Fit(text, words, _model(coded, text, asked, within, tested))
+        return _within(coded, Fit(text, words, _model(coded, text, asked, within, tested)), tested)
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
     rows, units = _rows_taken(coded, asked, blocks), np.full(coded.n, -1)
     units[rows], names = pd.factorize(subjects[rows], sort=True)
@@ -91,6 +93,18 @@ def _fit(coded: Coded, text: str, asked: Asked, subjects: pd.Series | None) -> F
     what = f"the means of the {len(names):,} levels of {subjects.name}"
     model = _model(coded, text, asked, between, _means(tested, units), what)
     return Fit(text, words, model, units, pd.Index(names))
+
+
+def _within(coded: Coded, fit: Fit, tested: Array) -> Fit:
+    blocks, categories = fit.model.blocks, [coded.values[name] for name in coded.levels]
+    cells = equal_rows(np.hstack([tested, *categories]))
+    if np.bincount(blocks).max() <= 2 or not are_subjects(blocks, equal_rows(tested), cells):
+        return fit
+    model = with_subjects_error(fit.model)
+    if model.df < 1:
+        raise InputError(f"the contrast {fit.name!r} has too few subjects to estimate its error")
+    is_swapped = model is not fit.model or blocks.max() + 1 >= MANY_SUBJECTS
+    return replace(fit, model=model, is_swapped=is_swapped)
 
 
 def _rows_taken(coded: Coded, asked: Asked, blocks: Array) -> Array:

@@ -38,14 +38,16 @@ def contrast_tests(
             )
     tests, matrices, priors = {}, {b"": matrix}, {}
     for fit, group in zip(fits, groups_of(fits, alternative == "two-sided"), strict=True):
-        # Contrasts on the same rows share their residuals, and so their prior.
         rows = b"" if fit.units is None else fit.units.tobytes()
         if fit.units is not None and rows not in matrices:
             matrices[rows] = _means(matrix, fit.units, fit)
-        if moderate is not None and rows not in priors:
-            priors[rows] = fit_prior(matrices[rows], fit.model, moderate)
+        # Contrasts on the same rows share their residuals, and so their prior, unless each has
+        # an error of its own.
+        residuals = fit.name if fit.is_swapped else rows
+        if moderate is not None and residuals not in priors:
+            priors[residuals] = fit_prior(matrices[rows], fit.model, moderate)
         named = fit if len(fits) == 1 else replace(fit, name="each contrast")
-        prior = priors.get(rows)
+        prior = priors.get(residuals)
         tests[fit.name] = _test(matrices[rows], named, group, alternative, prior, null_value)
     return tests
 
