@@ -56,7 +56,7 @@ def products() -> None:
         ours, bare = best(
             partial(balanced, test, size),
             partial(bare_products, G, X.astype(np.float32), count),
-            repeats=5,
+            repeats=3,
         )
         row(
             f"{name}, balanced, {size:,} permutations / its {count} float32 products",

@@ -75,12 +75,12 @@ def calibration() -> None:
 
     two_groups("leukemia", 50)
     two_groups("localizer", 500)
-    X = RNG.standard_normal((30, 150_000))
+    X = RNG.standard_normal((30, 30_000))
     (ours,) = best(lambda: ph.calibrate(ph.one_sample(X), step_down=False, rng=0))
     peer = once(
         lambda: sanssouci.get_pivotal_stats(sanssouci.get_permuted_p_values_one_sample(X, 1000))
     )
-    row("one sample, 150,000 × 30 / sanssouci", ours, peer, "≥ 30", faster=True)
+    row("one sample, 30,000 × 30 / sanssouci", ours, peer, "≥ 30", faster=True)
 
 
 def scaling() -> None:
@@ -194,7 +194,7 @@ def gwas() -> None:
         options = "sep='\\t', usecols=['ID', 'BETA', 'P']"
         read = f"import pandas as pd; pd.read_csv({str(path)!r}, {options})"
         ours, peer = best(
-            partial(python, "-m", "posthoc", *arguments), partial(python, "-c", read), repeats=2
+            partial(python, "-m", "posthoc", *arguments), partial(python, "-c", read), repeats=1
         )
         row("`posthoc bound`, 10 million GWAS rows / `pandas.read_csv`", ours, peer, "≤ 2")
         code = f"from posthoc.cli import _app; _app({arguments}, standalone_mode=False)"

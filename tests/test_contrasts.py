@@ -60,6 +60,8 @@ MEAN_AGE = SHEET["age"].mean()
         ("group * age", "group in age=60", "group * age", {B: 1, f"{B}:age": 60}),
         ("group * age", "age", "group * age", {"age": 1, f"{B}:age": 0.5}),
         ("group + np.log(age)", "np.log(age)", "group + np.log(age)", {"np.log(age)": 1}),
+        ("age + I(age**2)", "I(age**2)", "age + I(age**2)", {"I(age ** 2)": 1}),
+        ("group + bs(age, df=4)", "group", "group + bs(age, df=4)", {B: 1}),
         ("age", "Intercept", "center(age)", {"Intercept": 1}),
         ("1", None, "1", {"Intercept": 1}),
     ],
@@ -228,6 +230,7 @@ NO_CELL = SHEET.assign(group=np.where(SHEET["sex"] == "F", "A", SHEET["group"]))
         ("~ group", ["group", "group "], {}, "the same text twice"),
         ("~ weight", None, {}, "no such column"),
         ("~ group + (1 | batch)", "group", {}, "no random effects"),
+        ("~", None, {}, "empty"),
         ("y ~ group", None, {}, "right-hand side"),
         ("~ 0 + age", None, {}, "no intercept"),
         ("~ np.log(age - 50)", None, {}, "not finite"),
@@ -280,6 +283,8 @@ def test_an_overlap_goes_by_name_and_by_direction():
     assert [same.bound([name]).min_true for name in "xyz"] == [1, 0, 0]
     with pytest.raises(ph.InputError, match="must be one of a, b"):
         ph.overlap(ph.simes(both), "a", "c")
+    with pytest.raises(ph.InputError, match="'Total' has no p-value"):
+        ph.joint({"a": a, "Total": [np.nan]})
 
 
 def test_overlaps_hold_their_level_where_each_gene_changes_in_one_contrast():
@@ -339,3 +344,9 @@ def test_a_slope_within_subjects_is_judged_by_their_own_slopes():
 def test_a_few_blocks_with_replicates_are_batches(contrast):
     want = tested("~ batch + dose + age", contrast).pvalue
     assert np.allclose(tested("~ dose + age", contrast, block="batch").pvalue, want)
+
+
+def test_a_mistyped_level_is_warned_of():
+    sheet = SHEET.assign(batch=["X", *SHEET["batch"][1:]])
+    with pytest.warns(ph.PosthocWarning, match="in batch, the levels 'X', 'x' differ only"):
+        tested("~ batch + group", "group", sheet=sheet)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc.analysis._options import DesignOptions
+from posthoc.analysis._sheet import warn_of_twins
 from posthoc.analysis._study import Study
 from posthoc.stats import (
     INTERCEPT,
@@ -84,7 +85,10 @@ def usual_prior(study: Study, design: DesignOptions) -> str | None:
 
 def formula_tests(study: Study, design: DesignOptions) -> tuple[dict[str, TestResult], str | None]:
     """Each contrast's test, and why they cannot be drawn together, if they cannot."""
-    fits, alternative = Modelled.of(study, design).fits, design.alternative or "two-sided"
+    modelled = Modelled.of(study, design)
+    fits, alternative = modelled.fits, design.alternative or "two-sided"
+    for name, levels in modelled.coded.levels.items():
+        warn_of_twins(name, levels)
     tests = contrast_tests(study.X, fits, alternative, design.moderate, design.null_value)
     return tests, why_apart(fits)
 
@@ -102,6 +106,7 @@ def in_subset(level: str, design: DesignOptions, remedy: str = "") -> Iterator[N
 
 def testable(studies: Mapping[str, Study], design: DesignOptions) -> dict[str, Study]:
     """The subsets whose design can be tested. Unless they may be skipped, all must be."""
+    warn_of_twins(str(design.per), studies)
     kept = {}
     said: list[str] = []
     remedy = f". With {option('skip_incomplete', True)}, such levels are left out"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc.analysis._contrasts import (
     SUBSETS_APART,
@@ -20,7 +20,7 @@ from posthoc.analysis._contrasts import (
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._keywords import Option, check_keywords, group_from
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
-from posthoc.analysis._sheet import near_twins
+from posthoc.analysis._sheet import near_twins, warn_of_twins
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis._study import Study, read_studies
 from posthoc.io import Matcher, composed, is_number, sample_files
@@ -177,6 +177,7 @@ def check_design(design: DesignOptions, has_sheet: bool = False) -> None:
             block=design.block,
             covariate=design.covariates,
             moderate=design.moderate,
+            per=design.per,
         )
     if design.statistic in ("welch", "wilcoxon"):
         reason = f"fits a linear model, so it cannot be used with {statistic}"
@@ -226,8 +227,8 @@ def test_of(study: Study, design: DesignOptions) -> TestResult:
     blocks = None if (within := design.pair or design.block) is None else sheet[within]
     is_model = statistic == "anova" or design.covariates or design.moderate is not None
     reference = design.reference and composed(design.reference)
-    for twins in near_twins(groups.unique())[: statistic == "anova"]:
-        warn(f"the levels {examples(twins)} differ only in letter case or spacing, and count apart")
+    if statistic == "anova":
+        warn_of_twins(design.group, groups.unique())
     common: dict[str, Any] = {"alternative": alternative, "blocks": blocks}
     if statistic in ("correlation", "anova"):
         if not is_model:

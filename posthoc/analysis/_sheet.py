@@ -137,3 +137,11 @@ def near_twins(levels: Iterable[object]) -> list[list[object]]:
         plain = re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", str(level)).casefold())
         alike.setdefault(plain, []).append(level)
     return [twins for twins in alike.values() if len(twins) > 1]
+
+
+def warn_of_twins(column: str, levels: Iterable[object]) -> None:
+    for twins in near_twins(levels):
+        warn(
+            f"in {column}, the levels {examples(twins)} differ only in letter case or spacing, and "
+            "count apart"
+        )

@@ -17,6 +17,8 @@ from posthoc.hypotheses._standard_errors import StandardErrors
 def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
     if any(part.parts is not None for part in parts.values()):
         raise InputError("these results hold several contrasts already; give each on its own")
+    for name in (name for name, part in parts.items() if part.m == 0):
+        raise InputError(f"the contrast {name!r} has no p-value at all; leave it out")
     own = list(parts.values())
     effects = None
     if any(part.effects is not None for part in own):

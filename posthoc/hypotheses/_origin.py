@@ -19,7 +19,7 @@ TESTS = {
     "discrete": "exact discrete tests",
     "t": "plain t or F tests",
     "rank": "rank tests",
-    "covariates": "tests with covariates",
+    "covariates": "covariate-adjusted tests",
     "moderated": "moderated tests",
     "cautious": "cautious tests",
     "bootstrap": "the bootstrap within groups",

@@ -125,8 +125,7 @@ class Coded:
             words = f"any {what} {' and '.join(asked.tested)}"
         else:
             *outer, inner = (self._one_in_words(asked, name) for name in asked.tested)
-            words = ", ".join([inner, *(f"and how that changes with {own}" for own in outer)])
-            words = f"the interaction: {words}" if outer else words
+            words = f"how {inner} changes with {' and with '.join(outer)}" if outer else inner
         crossed = (name for term in formula.terms if tested <= set(term) for name in term)
         conditions = dict(asked.conditions)
         for name in dict.fromkeys([*conditions, *crossed]):

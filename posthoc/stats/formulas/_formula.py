@@ -1,5 +1,6 @@
 """A formula, as its terms. Formulaic reads the text; the coding is our own."""
 
+import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from posthoc._types import Array
 
 Term: TypeAlias = tuple[str, ...]  # the variables that it multiplies
 
+_QUOTED = re.compile("`([^`]+)`")
 _AS_CATEGORY = re.compile(r"C\(\s*(?:`([^`]+)`|([^\s,()`]+))\s*\)")
 
 
@@ -43,6 +45,8 @@ class Formula:
 def parse_formula(text: str) -> Formula:
     import formulaic
 
+    if not text.strip(" ~"):
+        raise _unreadable(text, "It is empty")
     try:
         parsed = formulaic.Formula(text)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
@@ -61,12 +65,20 @@ def parse_formula(text: str) -> Formula:
                     raise _unreadable(text, "C(…) takes a column alone; the contrast names levels.")
                 categories.add(name := found[1] or found[2])
             elif kind == "PYTHON":
-                needed = formulaic.Formula(f"{{{name}}}").required_variables
-                computed[name] = tuple(sorted(map(str, needed)))
+                computed[name] = _columns_in(name)
             names += [name] * (kind != "LITERAL")
         terms[frozenset(names)] = tuple(dict.fromkeys(names))
     has_intercept = terms.pop(frozenset(), None) is not None
     return Formula(text, tuple(terms.values()), has_intercept, frozenset(categories), computed)
+
+
+def _columns_in(expression: str) -> tuple[str, ...]:
+    """The names in backticks, and the others that are no function or module."""
+    nodes = list(ast.walk(ast.parse(_QUOTED.sub("0", expression).strip(), mode="eval")))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    called += [node.value for node in nodes if isinstance(node, ast.Attribute)]
+    names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+    return tuple(dict.fromkeys([*_QUOTED.findall(expression), *names]))
 
 
 def _unreadable(text: str, reason: str) -> InputError:

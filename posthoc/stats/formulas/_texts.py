@@ -92,7 +92,10 @@ def _named(text: str, known: Sequence[str]) -> str | None:
     inner = re.fullmatch(r"C\((.*)\)", text)
     spellings = [text, *([inner[1].strip()] if inner else [])]
     spellings += [own[1:-1] for own in spellings if own[:1] in "`'\"" and own[:1] == own[-1:]]
-    return next((name for own in spellings for name in known if name == own), None)
+    found = [name for own in spellings for name in known if name == own]
+    # Formulaic respaces an expression, as in I(age ** 2).
+    found += [n for n in known if n.endswith(")") and n.replace(" ", "") == text.replace(" ", "")]
+    return next(iter(found), None)
 
 
 def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
