@@ -330,3 +330,11 @@ def test_a_sheet_of_notes_and_mixed_decimal_marks(file):
 def test_rounded_pvalues_and_a_row_of_totals_warn(row, cause, file):
     with pytest.warns(ph.PosthocWarning, match=cause):
         ph.read_pvalues(file(f"id,p\na,0.512\n{row}\n"))
+
+
+def test_three_decimals_throughout_take_the_quick_way(file, monkeypatch):
+    rows = "gene\ta\tb\n" + "".join(f"g{j}\t8.123\t7.{j % 1000:03}\n" for j in range(120_000))
+    with pytest.raises(ph.InputError, match="clear decimal mark"):
+        ph.read_matrix(file(rows + "last\t1,5\t2,5\n"))
+    monkeypatch.setattr(_table.Table, "_read_carefully", lambda *given: pytest.fail("it is slow"))
+    assert ph.read_matrix(file(rows))["g999"].tolist() == [8.123, 7.999]

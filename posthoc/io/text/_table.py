@@ -70,6 +70,8 @@ class Table:
         self._first_row: list[str] = []  # of a table without a header; its cells name columns too
         self._mark_is_given = decimal is not None
         self._mixed = self._grouped = False
+        self._likely: str | None = None
+        self._is_assumed = False
         self._end = layout.margin + len(self.header)
         self._width = len(layout.sample[0][1]) if layout.sample else self._end
 
@@ -215,6 +217,8 @@ class Table:
                 f"{ambiguous!r} could have a decimal mark or a thousands separator; "
                 f"say which mark is the decimal one with {option('decimal')}"
             )
+        # Values such as 8.123 may never settle it. A whole block of them is read with a point.
+        self._likely = "." if self.decimal is None and ambiguous else None
 
     def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
         return (cell for j in columns for cell in self.peek(j))
@@ -228,7 +232,7 @@ class Table:
             if len(block) < max(FAST_FROM, 1) or self._layout.margin:
                 return None
             shape = self._layout.delimiter, len(self.header)
-            return read_plain(block, *shape, text, numbers, self.decimal)
+            return read_plain(block, *shape, text, numbers, self.decimal or self._likely)
 
         with ThreadPoolExecutor(_AHEAD) as pool:
             started = ((line, block, pool.submit(quickly, block)) for line, block in blocks)
@@ -237,6 +241,8 @@ class Table:
                 line, block, future = waiting.popleft()
                 waiting.extend(islice(started, 1))
                 if found := future.result():
+                    if self.decimal is None and self._likely:
+                        self.decimal, self._is_assumed = self._likely, True
                     yield Columns(*found, np.arange(line, line + len(found[1]), dtype=np.int32))
                 else:
                     yield self._read_carefully(block, line, text, numbers)
@@ -282,6 +288,8 @@ class Table:
         other = "," if decimal == "." else "."
         if other not in cell or cell in MISSING or self._mark_is_given:
             return value
+        if self._is_assumed:  # this mark puts all that was read so far in doubt
+            return None
         otherwise = parse_number(cell, other)
         self._mixed |= value is None
         self._grouped |= value is not None and otherwise is not None
