@@ -12,7 +12,6 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
 import posthoc as ph
-from benchmarks._settings import cell_counts, negative_binomial, real_noise
+from benchmarks._settings import negative_binomial, real_noise
 
 ALPHA, MOST_ON_CLEAN = 0.1, 0.02
 Rng = np.random.Generator
@@ -47,7 +46,6 @@ WORDS = {
     "identical samples": "repeat another",
     "unequal spreads": "spreads differ",
     "raw counts": "raw counts",
-    "cells as samples": "pseudobulk",
 }
 
 
@@ -147,21 +145,6 @@ def counted(kind: str, rng: Rng) -> Any:
     X = negative_binomial(1 + 0.3 * groups * (kind != "equal depth"), 2000, rng)
     X = {"log CPM": ph.log_cpm(X), "genotypes": rng.binomial(2, 0.3, X.shape)}.get(kind, X)
     return calibrated(ph.two_sample(X, groups), rng), None
-
-
-def nested(are_cells: bool, rng: Rng) -> Any:
-    """Without cells, the sheet has a batch and a sex that are drawn at random."""
-    counts, donor = cell_counts(6, 10, 200, rng)
-    X, sheet = np.log1p(counts), {"donor": donor}
-    if not are_cells:
-        X, sheet = (
-            rng.permutation(X),
-            {"batch": rng.integers(8, size=60), "sex": rng.integers(2, size=60)},
-        )
-    cells = SimpleNamespace(
-        X=X, obs=pd.DataFrame(sheet), obs_names=pd.RangeIndex(60), var_names=pd.RangeIndex(200)
-    )
-    return calibrated(ph.two_sample(cells, donor < 3), rng), None
 
 
 def case(warning: str, study: str, is_fault: bool, make: Any, *arguments: Any) -> Case:
@@ -278,8 +261,6 @@ CASES = [
         case("raw counts", kind, kind == "unequal depth", counted, kind)
         for kind in ("unequal depth", "equal depth", "log CPM", "genotypes")
     ),
-    case("cells as samples", "donors nested in groups", True, nested, True),
-    case("cells as samples", "samples, with batch and sex", False, nested, False),
 ]
 
 

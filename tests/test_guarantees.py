@@ -13,6 +13,7 @@ from scipy import stats
 import posthoc as ph
 from benchmarks import routes, spreads
 from tests import plain
+from tests.maps import blobs, image
 from tests.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
@@ -188,3 +189,14 @@ def test_the_library_quotes_the_study():
     assert routes.by_route(table).equals(
         pd.read_csv(routes.MEASURED_FILE, sep="\t", keep_default_na=False)
     )
+
+
+def test_a_map_of_few_subjects_is_named_with_its_rate():
+    words = [
+        ph.report.methods_paragraph(ph.simes(ph.neuro.statistic_map(image(blobs()), df=df)))
+        for df in (3, 30)
+    ]
+    assert ["under six residual degrees of freedom erred" in text for text in words] == [
+        True,
+        False,
+    ]

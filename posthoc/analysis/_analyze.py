@@ -109,6 +109,7 @@ def run(data: Data, folder: Path, request: Request, *, may_fork: bool = False) -
         given.check_request()
         prepared = given.prepare(matcher)
         plan, results = prepared.plan, _results(prepared)
+        del prepared  # it holds the matrix, which the drawing should not be added to
         family, effects = results.certified.family, results.certified.effects
         methods = methods_of(family, effects, plan)
         title = request.plan.title or f"Post hoc bounds: {data.name}"

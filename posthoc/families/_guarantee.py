@@ -121,7 +121,7 @@ class Route:
             return None
         if self.way == "drawn":
             return "Without moderation or covariates it is exact." if test == "moderated" else None
-        if layout in ("bare", "two", "few") and test != "cautious":
+        if layout in ("bare", "two", "few") and test not in ("cautious", "map"):
             return "The cautious test is firmer."
         return _FIRMER.get(test, _PERMUTATION)
 

@@ -11,7 +11,7 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Carrier, Hypotheses, Origin, StandardErrors
+from posthoc.hypotheses import FEW_DEGREES, Carrier, Hypotheses, Origin, StandardErrors
 from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import Reading, settle
@@ -92,9 +92,9 @@ def statistic_map(
     alternative = _alternative(maps, reading, alternative)
     inside, of_plateaus = measured_places(maps, inside, _heights(maps.single, reading))
     p, statistic, caveats = pvalues_of(maps.name, maps.single[inside], reading, alternative)
-    hypotheses = Hypotheses(
-        len(p), None, p, caveats=(*reading.caveats, *of_plateaus, *caveats), origin=Origin("map")
-    )
+    is_few = reading.kind in ("t", "F") and reading.df[-1] < FEW_DEGREES
+    doubts, origin = (*reading.caveats, *of_plateaus, *caveats), Origin("map", "few" * is_few)
+    hypotheses = Hypotheses(len(p), None, p, caveats=doubts, origin=origin)
     estimates = None if effects is None else _estimates(maps, effects)[inside].astype(float)
     hypotheses = replace(
         hypotheses, effects=estimates, errors=_errors(statistic, reading, estimates)

@@ -176,7 +176,7 @@ class Table:
                 held = block
                 continue
             block, held = held + block, ""
-            for piece in _pieces(block, max(_PIECE, 20_000 * len(self.header))):
+            for piece in _pieces(block, max(_PIECE, 10_000 * len(self.header))):
                 yield line, piece
                 line += piece.count("\n")
         if held:
