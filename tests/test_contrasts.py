@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
+from posthoc.stats import null_of
 from tests import plain
 from tests.strategies import pvalues
 
@@ -350,3 +351,23 @@ def test_a_mistyped_level_is_warned_of():
     sheet = SHEET.assign(batch=["X", *SHEET["batch"][1:]])
     with pytest.warns(ph.PosthocWarning, match="in batch, the levels 'X', 'x' differ only"):
         tested("~ batch + group", "group", sheet=sheet)
+
+
+def test_a_firm_prior_keeps_lambda_exact():
+    rng = np.random.default_rng(3)
+    design = np.hstack([ONE, SHEET[["age"]].to_numpy(), dummies("group")])
+    noise = rng.normal(size=(24, 200))
+    fitted = design @ np.linalg.lstsq(design, noise)[0]
+    data = fitted + (noise - fitted) / np.linalg.norm(noise - fitted, axis=0) * np.sqrt(21)
+    data[:, :3] += 200 * dummies("group")  # all variances are equal, so the prior is as if known
+    test, draws = tested("~ age + group", "group", data, moderate="constant"), permutations(200)
+    null = null_of(test)
+    screen = null.screen(draws.astype(np.int32))
+    rows, columns = np.divmod(np.arange(200 * 200), 200)
+    null_p = screen.exact(screen.prepare(data.T.copy()), rows, columns)[1].reshape(200, 200)
+    bins = screen.set_bins(256)
+    placed = screen.screen(screen.prepare(data.T.copy()), slice(None))
+    assert screen.df > 1e6 and screen.grid.dtype == np.float32 and not placed[:, :3].any()
+    assert ((bins.lowest[placed] <= null_p) & (null_p <= bins.highest[placed])).all()
+    want = plain.calibrated_lambda(null_p, 0.1, step_down=False)
+    assert ph.calibrate(test, 0.1, permutations=draws, step_down=False).lambda_ == want

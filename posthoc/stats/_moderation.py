@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from posthoc import kernels
 from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import Matrix, Model
+from posthoc.samples import Matrix, Model, centred_in_blocks
 
 _AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
 _FEW_HYPOTHESES = 100
@@ -66,12 +67,19 @@ def fit_prior(matrix: Matrix, model: Model, kind: str) -> Prior:
     """Match the mean and the variance of log s² over the hypotheses that can be tested."""
     trend = check_choice(kind, option("moderate"), ("constant", "trend", "cautious")) != "constant"
     means, variances = np.full((2, matrix.shape[1]), np.nan)
+    fitted = np.ascontiguousarray(model.basis)
 
     def measure(columns: Array, values: Array) -> None:
         usable = matrix.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
         columns, values = columns[usable], values[usable]
         means[columns] = values.mean(axis=1)
-        variances[columns] = (model.residuals(values) ** 2).sum(axis=1) / model.df
+        # Not by `model.residuals`, whose BLAS threads would fight ours for the cores.
+        if model.blocks.any():
+            values = np.ascontiguousarray(centred_in_blocks(values, model.blocks))
+        elif model.has_constant:
+            values -= means[columns, None]
+        kernels.projections.take_out(values, fitted)
+        variances[columns] = np.einsum("ij,ij->i", values, values) / model.df
 
     matrix.for_each_tile(measure)
     means, variances = means[~np.isnan(means)], variances[~np.isnan(means)]

@@ -86,11 +86,13 @@ class ScoreGrid:
         roundings: float,
         fold: bool,
         dtype: type | None = None,
+        reach: float = 1.0,
     ) -> "ScoreGrid":
         """`limits` gives the least and greatest p-value of a score; `fold` drops its sign.
 
         A computed score must be within `roundings` unit roundoffs of the true one. Bins are
-        widened by that much, and float32 is used only where this costs little.
+        widened by that much, and float32 is used only where this costs little. If no score can
+        pass `reach`, its errors are smaller by that factor.
         """
         trial = 1 - np.linspace(1, 0, 65) ** 2
         trial = np.unique(np.concatenate([trial, np.geomspace(1e-5, 0.1, 31)]))
@@ -98,7 +100,7 @@ class ScoreGrid:
         top = float(beyond[0]) if len(beyond) else 1.0
         bottom = 0.0 if fold else -top / 2
         width = (top - bottom) / (size - 1)
-        roundings += 16  # the binning's own arithmetic
+        roundings = (roundings + 16) * max(reach, top)  # with the binning's own arithmetic
         if dtype is None:
             dtype = np.float32 if roundings * 2.0**-24 < (top - bottom) / 256 else np.float64
         margin = roundings * float(np.finfo(dtype).eps) / 2 + 1e-12

@@ -9,6 +9,8 @@ from posthoc.stats._moderation import Prior
 from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, direction
 from posthoc.stats.screens._freedman_lane import ModelScreen, ModelTile
 
+_LONGEST = 16  # times the usual length, beyond which a column is left to the exact statistic
+
 
 class SmithScreen(ModelScreen):
     """With R the projection off the covariates, the score is the correlation of R P R x with R y.
@@ -42,10 +44,19 @@ class SmithScreen(ModelScreen):
     def set_bins(self, size: int) -> Bins:
         q, _, n = self._weights.shape
         fold = self.alternative == "two-sided"
-        self.grid = ScoreGrid.build(size, self._limits, 4 * np.sqrt(q) * (n + 4), fold)
+        # A firm prior shortens every column to about sqrt(n / df), and its rounding errors with it.
+        self._reach = min(1.0, _LONGEST * np.sqrt(n / self.df))
+        roundings = 4 * np.sqrt(q) * (n + 4)
+        self.grid = ScoreGrid.build(size, self._limits, roundings, fold, reach=self._reach)
         self.basis = (direction(self.alternative) * self._weights).astype(self.grid.dtype)
         self.least = np.zeros(1, self.grid.dtype)
         return self.grid.bins
+
+    def screen(self, tile: ModelTile, rows: Rows) -> Array:
+        bins = super().screen(tile, rows)
+        if (is_long := 1 / np.sqrt(1 + tile.extra) > self._reach).any():
+            bins[:, is_long] = 0
+        return bins
 
     def _drawn(self, rows: Rows) -> Array:
         return self.basis[:, rows]
