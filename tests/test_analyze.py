@@ -1,6 +1,9 @@
 """`posthoc analyze`."""
 
+import os
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -185,3 +188,28 @@ def test_the_real_studies(run, quick, reference):
         outcome = run("analyze", *arguments, "-o out")
         found = ph.load("out/family.posthoc").envelope()["min_true"].iloc[-1]
         assert least <= found <= most and "warning" not in outcome.stderr
+
+
+FORKED = """
+import os, sys, time, warnings
+from pathlib import Path
+from posthoc.analysis._writing import write_files
+
+def write(path):
+    time.sleep(0.3)
+    if path.name == sys.argv[1]:
+        warnings.warn("of " + path.name)
+    path.write_text(str(os.getpid()))
+
+write_files([{f"in/{k}": write} for k in range(4)], Path(), 2)
+print(sum(file.read_text() == str(os.getpid()) for file in Path("in").iterdir()))
+"""
+
+
+@pytest.mark.parametrize("warned", ["none", "1"])
+def test_helpers_share_the_files_and_lose_no_warning(tmp_path, warned):
+    command = [sys.executable, "-c", FORKED, warned]
+    where = os.environ | {"PYTHONPATH": str(Path(ph.__file__).parent.parent)}
+    done = subprocess.run(command, cwd=tmp_path, env=where, capture_output=True, text=True)
+    assert sorted(path.name for path in (tmp_path / "in").iterdir()) == list("0123")
+    assert ("of 1" in done.stderr) == (warned == "1") and int(done.stdout) >= 1

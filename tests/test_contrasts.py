@@ -127,6 +127,13 @@ def test_lambda_equals_a_plain_version_alone_and_jointly():
         check_lambda(test, np.hstack([null_p[name] for name in names]), draws)
 
 
+def test_lambda_with_many_covariates():
+    draws, age = permutations(200), SHEET[["age"]].to_numpy()
+    others = np.hstack([ONE, dummies("sex", "dose", "batch"), age])
+    test = tested("~ group + sex + dose + batch + age", "group")
+    check_lambda(test, plain.smith_pvalues(Y, dummies("group"), others, draws), draws)
+
+
 def test_with_an_intercept_all_contrasts_get_the_same_signs():
     draws, age = signs(200), SHEET[["age"]].to_numpy() - MEAN_AGE
     null_p = [plain.smith_pvalues(Y, *own, draws) for own in ((ONE, age), (age, ONE))]

@@ -186,7 +186,10 @@ def _with_draws(plan: Plan, room: Room) -> Plan:
         "Resamples" if is_resampled else "Permutations",
         "fewer let the bounds vary with the seed",
     )
-    step = step_in_words(f"{what}: {draws:,}", given.n_permutations, why, option("n_permutations"))
+    most = "up to " * (plan.request.design.formula is not None)  # covariates change their number
+    step = step_in_words(
+        f"{what}: {most}{draws:,}", given.n_permutations, why, option("n_permutations")
+    )
     if room.permutations <= draws and not is_resampled and plan.request.design.formula is None:
         step = f"Permutations: all {room.permutations:,}."
     return plan.adding(step).choosing("calibration", template=template, n_permutations=draws)

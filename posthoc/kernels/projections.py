@@ -11,8 +11,19 @@ from posthoc.kernels._jit import summing_kernel
 @summing_kernel
 def take_out(values: Array, basis: Array) -> None:
     """Take the orthonormal rows of `basis` out of each row of `values`, in place."""
+    in_fours = basis.shape[0] - basis.shape[0] % 4
     for j in range(values.shape[0]):
-        for k in range(basis.shape[0]):
+        for k in range(0, in_fours, 4):  # four vectors to a pass over the row are quicker
+            a = b = c = d = 0.0
+            for i in range(values.shape[1]):
+                a += basis[k, i] * values[j, i]
+                b += basis[k + 1, i] * values[j, i]
+                c += basis[k + 2, i] * values[j, i]
+                d += basis[k + 3, i] * values[j, i]
+            for i in range(values.shape[1]):
+                first = a * basis[k, i] + b * basis[k + 1, i]
+                values[j, i] -= first + c * basis[k + 2, i] + d * basis[k + 3, i]
+        for k in range(in_fours, basis.shape[0]):
             weight = 0.0
             for i in range(values.shape[1]):
                 weight += basis[k, i] * values[j, i]

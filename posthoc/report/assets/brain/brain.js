@@ -231,7 +231,8 @@ function exploreBrain(study) {
   byId("radius").addEventListener("input", takeSphere);
   byId("cursor").addEventListener("change", goTo);
   for (const id of ["colour", "all-clusters"]) byId(id).addEventListener("change", update);
-  byId("area").append(...study.areas.map(({ name }) => new Option(name)));
+  const areaText = ({ name, minTrue: least, size }) => `${name}: ≥ ${count(least)} of ${count(size)}`;
+  byId("area").append(...study.areas.map((area) => new Option(areaText(area), area.name)));
   byId("area").addEventListener("change", takeArea);
   byId("area").closest("label").hidden = !study.areas.length;
   if (tree) {
