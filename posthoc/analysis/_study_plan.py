@@ -114,22 +114,23 @@ def with_method(plan: Plan, room: Room) -> Plan:
     asked = request.method.method or (
         "calibrate" if any(request.calibration.asked.values()) else None
     )
-    method, reason = _method_for(request, room)
+    usual, reason = _method_for(request, room)
+    method = asked or usual
     if asked == "calibrate" and room.apart is not None:
         raise InputError(
             f"{room.apart}, so they cannot be permuted together; leave out "
             f"{option('method', 'calibrate')} and the options of permutations"
         )
-    if (asked or method) != "calibrate" or (method == "calibrate" and room.is_small) or room.prior:
-        plan = _with_test(plan, room, is_permuted=(asked or method) == "calibrate")
+    if method != "calibrate" or (usual == "calibrate" and room.is_small) or room.prior:
+        plan = _with_test(plan, room, is_permuted=method == "calibrate")
     elif _gains_by_moderation(request.design, room):
         plan = plan.adding(
             f"With groups this unequal, {option('moderate', 'trend')} usually certifies much more "
             "than Welch's test. Choose it before you see a result."
         )
-    plan = plan.adding(step_in_words(f"Method: {asked or method}", asked, reason, option("method")))
-    plan = plan.choosing("method", method=asked or method)
-    return _with_draws(plan, room) if (asked or method) == "calibrate" else plan
+    plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
+    plan = plan.choosing("method", method=method)
+    return _with_draws(plan, room) if method == "calibrate" else plan
 
 
 def _method_for(request: Request, room: Room) -> tuple[str, str]:

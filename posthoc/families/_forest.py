@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
-    """How regions hold each other; the arrays are those of `kernels._forest`."""
+    """How regions hold each other; the arrays are those of `kernels.forest`."""
 
     leaf: Array
     parent: Array
@@ -47,7 +47,7 @@ class Nesting:
         return least
 
     def chain_caps(self, zetas: Array) -> Array:
-        """The caps of `kernels._nested`, if the regions form a chain."""
+        """The caps of `kernels.nested`, if the regions form a chain."""
         caps = np.full(len(zetas) + 1, kernels.nested.NO_CAP, np.int64)
         least = np.minimum.accumulate(self.tightest(zetas)[self.nodes])
         caps[self.nodes] = np.minimum(least, kernels.nested.NO_CAP)

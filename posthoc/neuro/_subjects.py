@@ -51,7 +51,8 @@ def read_subjects(
     images: Images, mask: Images | None, sub_brick: int | str | None, mesh: Images | None
 ) -> tuple[Matrix, list[str]]:
     """The matrix, and the names of the files that it has samples from."""
-    readers = _readers(whole_images(images), sub_brick, mesh is not None)
+    whole = whole_images(images)
+    readers = _readers(whole, sub_brick, mesh is not None)
     first = next(readers)()
     stack = Stack(first, mask)
 
@@ -60,7 +61,7 @@ def read_subjects(
         return replace(maps, data=np.empty((0, maps.count))), stack.masked(maps)
 
     files: list[Maps] = []  # with their marks, and without their values
-    is_one_file = len(whole_images(images)) == 1
+    is_one_file = len(whole) == 1
     for maps, part in in_order(work, itertools.chain([lambda: first], readers)):
         stack.add(part)
         if not (is_one_file and files):

@@ -43,7 +43,7 @@ class Laws:
         return odds(self.cdf, self._supports.cdf_at(last)[self.law])
 
     def _events(self, values: Array, until: float) -> tuple[Array, Array, Array, Array, Array]:
-        """The arguments of `kernels._top_sums` for the points up to `until`."""
+        """The arguments of `kernels.top_sums` for the points up to `until`."""
         order = self._supports.by_point
         order = order[(self.points[order] <= until) & (self.counts[self.law[order]] > 0)]
         event = np.full(len(self.points), -1)
