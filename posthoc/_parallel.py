@@ -13,8 +13,11 @@ Result = TypeVar("Result")
 _MOST_THREADS = 8
 
 
-def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    jobs = min(count_jobs(None), _MOST_THREADS)
+def in_order(
+    work: Callable[[Item], Result], items: Iterable[Item], jobs: int | None = None
+) -> Iterator[Result]:
+    """`jobs` items are worked on ahead of the one given; by default one for each core."""
+    jobs = jobs or min(count_jobs(None), _MOST_THREADS)
     with ThreadPoolExecutor(jobs) as pool:
         started = (pool.submit(work, item) for item in items)
         waiting = deque(itertools.islice(started, jobs))

@@ -17,8 +17,7 @@ def samples_table(raw: Matrix, tested: Study, design: DesignOptions) -> pd.DataF
     names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
     table = pd.DataFrame({"sample": pd.Index(names).astype(str), "group": _groups(tested, design)})
     if design.normalises:
-        tiles = raw.tiles(np.arange(raw.shape[1]))
-        table["depth"] = sum(np.nansum(raw.read(tile), axis=0) for tile in tiles)
+        table["depth"] = raw.totals()
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
     table.attrs["shares"] = shares.tolist()

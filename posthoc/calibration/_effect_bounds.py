@@ -1,6 +1,5 @@
 """Thresholds that hold for the errors of all estimates, and so for signs and sizes."""
 
-from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -25,7 +24,7 @@ from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves, Template
 from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee
 from posthoc.hypotheses import StandardErrors, hypotheses_from, table_errors, tested_hypotheses
-from posthoc.stats import TestResult, faint_of, wording_of
+from posthoc.stats import TestResult, without_faint, wording_of
 
 _KEEPS_SHAPE = "the errors of the estimates keep their law whatever the true effects are"
 _NO_ERRORS = (
@@ -92,7 +91,7 @@ def effect_bounds(
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
     if isinstance(p, TestResult):
-        errors = replace(errors, se=np.where(faint_of(p), np.inf, errors.se))
+        errors = without_faint(p, errors)
     if method == "calibrate":
         return _calibrated(check_test(p, option("method", method)), errors, alpha, **calibration)
     hypotheses = tested_hypotheses(p)

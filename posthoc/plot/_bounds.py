@@ -124,11 +124,17 @@ def sets(
     check_choice(by, "by", ("min_true", "min_tdp"))
     if not isinstance(table, pd.DataFrame) or by not in table:
         raise InputError("table must be what family.bounds(sets) or set_table returns")
+    best = _best_sets(table, by, top)
+    return _draw_sets(best, by, axes(ax, (7, _height(_names(best)))))
+
+
+def _best_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
+    """The `top` rows `by` this column, or else in the table's own order."""
     if table.empty:
         raise InputError("there is no set to draw: the table must have at least one set")
-    best = table.sort_values([by, "min_tdp", "min_true"], ascending=False, kind="stable")
-    best = best.head(check_count(top, "top"))
-    return _draw_sets(best, by, axes(ax, (7, _height(_names(best)))))
+    if by is not None:
+        table = table.sort_values([by, "min_tdp", "min_true"], ascending=False, kind="stable")
+    return table.head(check_count(top, "top"))
 
 
 def _names(table: pd.DataFrame) -> list[str]:
@@ -173,10 +179,7 @@ def sets_figure(
     family: ReferenceFamily, table: pd.DataFrame, by: str, *, keep_order: bool = False
 ) -> Figure:
     """With `keep_order`, the table's first rows are drawn, and not its best `by` that column."""
-    if table.empty:
-        raise InputError("there is no set to draw: the table must have at least one set")
-    keys = [by, "min_tdp", "min_true"]
-    best = (table if keep_order else table.sort_values(keys, ascending=False, kind="stable"))[:15]
+    best = _best_sets(table, None if keep_order else by, 15)
     names = _names(best)
     longest = max(len(line) for name in names for line in name.split("\n"))
     size = max(6.5, 4.6 + 0.07 * longest), max(3, _height(names))

@@ -100,6 +100,15 @@ class Matrix:
         sheet = None if self.sheet is None else self.sheet.iloc[rows]
         return replace(self, data=self.data[rows], samples=samples, sheet=sheet)
 
+    def can_be_tested(self, values: Array, columns: Array) -> Array:
+        """Which columns of a tile are complete and vary. Gaps are checked by `check_finite`."""
+        return self.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
+
+    def totals(self) -> Array:
+        """The sum of each sample's values, without its gaps."""
+        tiles = self.tiles(np.arange(self.shape[1]))
+        return np.sum([np.nansum(self.read(columns), axis=0) for columns in tiles], axis=0)
+
     def after(self, step: str, **changes: Any) -> "Matrix":
         """With these changes, and the step that made them."""
         return replace(self, steps=(*self.steps, step), **changes)

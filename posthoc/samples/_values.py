@@ -64,8 +64,7 @@ def _unequal_depth(matrix: Matrix, ratio: float) -> tuple[float, float] | None:
     scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
     if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:
         return None
-    tiles = matrix.tiles(np.arange(matrix.shape[1]))
-    totals = np.sum([np.nansum(matrix.read(columns), axis=0) for columns in tiles], axis=0)
+    totals = matrix.totals()
     return (totals.min(), totals.max()) if totals.max() >= ratio * totals.min() else None
 
 
@@ -123,10 +122,8 @@ def value_doubts(matrix: Matrix) -> Caveats:
 
 def one_signed(matrix: Matrix) -> Caveats:
     """For a test of the mean against 0: values that 0 is no null for."""
-    values = varying = (
-        matrix.probe[np.ptp(matrix.probe, axis=1) > 0] if len(matrix.probe) else matrix.probe
-    )
-    if len(varying) < 20 or values.min() < 0 < values.max():
+    values = matrix.probe[np.ptp(matrix.probe, axis=1) > 0] if len(matrix.probe) else matrix.probe
+    if len(values) < 20 or values.min() < 0 < values.max():
         return ()
     text = (
         f"all values lie on one side of 0, around {np.median(values):.3g}, as accuracies, ratios "

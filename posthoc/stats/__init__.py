@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         TestResult,
         faint_of,
         null_of,
+        without_faint,
         wording_of,
         z_scores,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc.hypotheses import Hypotheses, hypotheses_from, joined, table_errors
-from posthoc.stats._test import Joint, Permuted, TestResult, faint_of, null_of, wording_of
+from posthoc.stats._test import Joint, Permuted, TestResult, null_of, without_faint, wording_of
 
 _NO_ONE_DESIGN = "the contrasts share no one design"
 
@@ -47,8 +47,7 @@ def _with_errors(results: PValues) -> Hypotheses:
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
         return replace(found, errors=table_errors(results))
     if isinstance(results, TestResult) and not isinstance(found.errors, str | None):
-        errors = replace(found.errors, se=np.where(faint_of(results), np.inf, found.errors.se))
-        return replace(found, errors=errors)
+        return replace(found, errors=without_faint(results, found.errors))
     return found
 
 

@@ -70,7 +70,7 @@ def fit_prior(matrix: Matrix, model: Model, kind: str) -> Prior:
     fitted = np.ascontiguousarray(model.basis)
 
     def measure(columns: Array, values: Array) -> None:
-        usable = matrix.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
+        usable = matrix.can_be_tested(values, columns)
         columns, values = columns[usable], values[usable]
         means[columns] = values.mean(axis=1)
         # Not by `model.residuals`, whose BLAS threads would fight ours for the cores.

@@ -218,3 +218,8 @@ def faint_of(test: TestResult) -> Array:
     if isinstance(null, Joint) and null.parts:
         return np.concatenate([part.faint for part in null.parts])
     return null.faint if isinstance(null, Permuted) else np.zeros(hypotheses_from(test).n, bool)
+
+
+def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:
+    """The test's standard errors, with its faint places kept out of every claim."""
+    return replace(errors, se=np.where(faint_of(test), np.inf, errors.se))

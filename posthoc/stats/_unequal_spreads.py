@@ -57,7 +57,7 @@ def _median_variances(matrix: Matrix, in_first: Array) -> Array:
     variances = np.full((2, matrix.shape[1]), np.nan)
 
     def measure(columns: Array, values: Array) -> None:
-        usable = matrix.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
+        usable = matrix.can_be_tested(values, columns)
         for k, group in enumerate((in_first, ~in_first)):
             variances[k, columns[usable]] = values[usable][:, group].var(axis=1, ddof=1)
 

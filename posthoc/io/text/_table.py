@@ -1,9 +1,7 @@
 """The one table reader, which every command and `read_*` function goes through."""
 
 import csv
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -11,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import examples
+from posthoc._parallel import in_order
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -93,10 +92,10 @@ class Table:
             )
         return found[0]
 
-    def name_columns(self, names: list[str] | None = None) -> None:
-        """Take the first row for data. The columns get these names, or else their numbers."""
+    def name_columns(self) -> None:
+        """Take the first row for data. The columns are named by their numbers, from 1."""
         layout, self._first_row = self._layout, self.header
-        self.header = names or [str(j + 1) for j in range(len(self.header))]
+        self.header = [str(j + 1) for j in range(len(self.header))]
         first = (layout.header_line, [""] * layout.margin + layout.header)
         self._layout = replace(layout, header_line=first[0] - 1, sample=[first, *layout.sample])
 
@@ -228,24 +227,21 @@ class Table:
     ) -> Iterator[Columns]:
         """The columns of each block in turn, while threads give the next ones to pandas."""
 
-        def quickly(block: str) -> tuple[list[Array], Array] | None:
+        def quickly(numbered: tuple[int, str]) -> tuple[int, str, tuple[list[Array], Array] | None]:
+            line, block = numbered
             if len(block) < max(FAST_FROM, 1) or self._layout.margin:
-                return None
+                return line, block, None
             shape = self._layout.delimiter, len(self.header)
-            return read_plain(block, *shape, text, numbers, self.decimal or self._likely)
+            decimal = self.decimal or self._likely
+            return line, block, read_plain(block, *shape, text, numbers, decimal)
 
-        with ThreadPoolExecutor(_AHEAD) as pool:
-            started = ((line, block, pool.submit(quickly, block)) for line, block in blocks)
-            waiting = deque(islice(started, _AHEAD))
-            while waiting:
-                line, block, future = waiting.popleft()
-                waiting.extend(islice(started, 1))
-                if found := future.result():
-                    if self.decimal is None and self._likely:
-                        self.decimal, self._is_assumed = self._likely, True
-                    yield Columns(*found, np.arange(line, line + len(found[1]), dtype=np.int32))
-                else:
-                    yield self._read_carefully(block, line, text, numbers)
+        for line, block, found in in_order(quickly, blocks, _AHEAD):
+            if found:
+                if self.decimal is None and self._likely:
+                    self.decimal, self._is_assumed = self._likely, True
+                yield Columns(*found, np.arange(line, line + len(found[1]), dtype=np.int32))
+            else:
+                yield self._read_carefully(block, line, text, numbers)
 
     def _read_carefully(
         self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
