@@ -37,7 +37,7 @@ validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.samples
 	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv
-	$(BIN)/python -m benchmarks.doubts --output benchmarks/doubts.tsv
+	$(BIN)/python -m benchmarks.caveats --output benchmarks/caveats.tsv
 	$(BIN)/python -m benchmarks.counts
 
 $(BIN)/python:

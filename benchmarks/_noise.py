@@ -14,8 +14,8 @@ from posthoc.analysis._analyze import planned_family
 from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import group_from
 from posthoc.analysis._options import Request
-from posthoc.analysis._study import Study
 from posthoc.analysis.inputs._samples import prepare_studies
+from posthoc.analysis.study._reading import Study
 from posthoc.io import Matcher
 from posthoc.samples import Matrix, are_counts, as_matrix
 
@@ -42,7 +42,7 @@ def noise(source: str) -> Matrix:
 
 
 def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
-    """The family that `analyze` gives for these samples, with every doubt accepted.
+    """The family that `analyze` gives for these samples, with every caveat accepted.
 
     With `beyond`, it is the one for that size.
     """

@@ -113,8 +113,10 @@ def measure(setting: tuple[str, str, str], studies: int) -> dict[str, Any] | Non
 def by_route(table: pd.DataFrame) -> pd.DataFrame:
     """The least and the most over the sources. A setting that is plainly worse counts alone."""
     keys = ["way", "test", "layout"]
-    maps = table.query("way == 'closed' and test == 't' and layout in ('one', 'scant')")
-    layouts = maps["layout"].map({"one": "", "scant": "few"})
+    maps = table.query(
+        "way == 'closed' and test == 't' and layout in ('one group', 'one small group')"
+    )
+    layouts = maps["layout"].map({"one group": "", "one small group": "few residual df"})
     table = pd.concat([table, maps.assign(test="map", layout=layouts)])
     rows = []
     for key, own in table.groupby(keys):

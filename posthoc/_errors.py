@@ -61,7 +61,7 @@ _muted = ContextVar("muted", default=False)
 
 @contextmanager
 def listening(strict: bool) -> Iterator[list[str]]:
-    """Gives the list of warnings within. If `strict`, a doubt is an error instead."""
+    """Gives the list of warnings within. If `strict`, a caveat is an error instead."""
     heard: list[str] = []
     token = _heard.set((heard, strict))
     try:
@@ -85,12 +85,12 @@ def announce(message: str) -> None:
     note(message, at_once=True)
 
 
-def warn(message: str, *, is_doubt: bool = False) -> None:
-    """Warn, pointing at the first caller outside the package. A doubt is of a wrong result."""
+def warn(message: str, *, is_caveat: bool = False) -> None:
+    """Warn, pointing at the first caller outside the package. A caveat is of a wrong result."""
     if _muted.get():
         return
     heard, strict = _heard.get() or ([], False)
-    if strict and is_doubt:
+    if strict and is_caveat:
         raise InputError(f"{message}. To go on all the same, add {option('accept_caveats', True)}")
     heard.append(message)
     frame, level = inspect.currentframe(), 1

@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from typer import main, testing
 
 import posthoc as ph
-from posthoc.analysis import _results
+from posthoc.analysis.outputs import _results
 from posthoc.cli import _app
 from tests.forms import write
 

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from posthoc.analysis._calibration import calibrated, check_calibration, learned
     from posthoc.analysis._data import Data
     from posthoc.analysis._demo import compare_bounds, write_study
-    from posthoc.analysis._design import make_test, read_test
     from posthoc.analysis._effects import filter_line
     from posthoc.analysis._opening import check_side, open_family, read_family
     from posthoc.analysis._options import (
@@ -36,12 +35,13 @@ if TYPE_CHECKING:
     )
     from posthoc.analysis._selection import selected
     from posthoc.analysis._sources import build_family, load_bounds, make_matcher, matched_sets
-    from posthoc.analysis._tables import (
+    from posthoc.analysis.outputs._tables import (
         cut_down,
         detailed_sets,
         point_names,
         table_of_members,
         table_of_sets,
     )
+    from posthoc.analysis.study._test import make_test, read_test
 else:
     __getattr__ = on_first_use(__name__)

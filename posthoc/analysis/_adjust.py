@@ -88,7 +88,8 @@ def _count_test(
     )
     found = table.read([], [table.find(name, option("counts")) for name in names])
     counts, alternative = found.numbers, counted.alternative or "two-sided"
-    for row, j in np.argwhere(~((counts >= 0) & (counts == np.floor(counts))))[:1]:
+    if (is_bad := ~((counts >= 0) & (counts == np.floor(counts)))).any():
+        row, j = np.argwhere(is_bad)[0]
         raise source.error(
             f"column {names[j]!r} has {counts[row, j]:g}, but a count cannot be negative, "
             "fractional or missing",
@@ -98,8 +99,8 @@ def _count_test(
         refuse("applies only to the binomial test", probability=counted.probability)
         return table, fisher_exact(counts, alternative, mid_p=counted.mid_p)
     trials = counts.sum(axis=1) if counted.trials is None else counts[:, 1]
-    for line in found.lines[counts[:, 0] > trials][:1]:
-        raise source.error("there are more successes than trials", line)
+    if len(lines := found.lines[counts[:, 0] > trials]):
+        raise source.error("there are more successes than trials", lines[0])
     chance = 0.5 if counted.probability is None else counted.probability
     return table, binomial(counts[:, 0], trials, chance, alternative, mid_p=counted.mid_p)
 

@@ -13,21 +13,21 @@ from posthoc._inputs import RegionsLike
 from posthoc._remedies import with_keywords
 from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
-from posthoc.analysis._brain_results import brain_results
 from posthoc.analysis._calibration import calibrated
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import planned_effects
-from posthoc.analysis._joint_results import joint_results
 from posthoc.analysis._keywords import Option, check_keywords, group_from
-from posthoc.analysis._list_results import list_results
-from posthoc.analysis._methods import command_line, methods_of, methods_text
 from posthoc.analysis._options import Request
-from posthoc.analysis._ownership import METHODS_FILE, own_files, with_checksums
-from posthoc.analysis._results import Certified, Results
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
-from posthoc.analysis._writing import write_files
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
+from posthoc.analysis.outputs._brain_results import brain_results
+from posthoc.analysis.outputs._joint_results import joint_results
+from posthoc.analysis.outputs._list_results import list_results
+from posthoc.analysis.outputs._methods import command_line, methods_of, methods_text
+from posthoc.analysis.outputs._ownership import METHODS_FILE, own_files, with_checksums
+from posthoc.analysis.outputs._results import Certified, Results
+from posthoc.analysis.outputs._writing import write_files
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     Hypotheses,
@@ -75,7 +75,7 @@ def analyze(data: DataLike, output: PathLike, **options: Option) -> Analysis:
     """Choose a method for a study's files, run it, and write a folder of results.
 
     The method follows from the design and the options, never from the results. What other
-    functions warn of as a doubt is refused here, unless `accept_caveats=True`.
+    functions warn of as a caveat is refused here, unless `accept_caveats=True`.
 
     Parameters
     ----------
@@ -171,7 +171,7 @@ def _sets_of(
 def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:
     plan, data = prepared.plan, prepared.tested
     method = plan.request.method
-    if not isinstance(data, ReferenceFamily):  # the doubts that the method would raise too late
+    if not isinstance(data, ReferenceFamily):  # the caveats that the method would raise too late
         is_drawn = method.method == "calibrate"
         for_method(hypotheses_from(data).caveats, "permutation" if is_drawn else "alone")
     announce("\n  ".join(["Plan", *plan.lines]))

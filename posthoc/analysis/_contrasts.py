@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc.analysis._options import DesignOptions
-from posthoc.analysis._sheet import warn_of_twins
-from posthoc.analysis._study import Study
+from posthoc.analysis.study._reading import Study
+from posthoc.analysis.study._sheet import warn_of_twins
 from posthoc.stats import (
     INTERCEPT,
     Coded,

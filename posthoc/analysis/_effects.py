@@ -51,7 +51,7 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
             raise InputError(f"{option('beyond')} cannot be used: {errors}")
         note(f"no sign or size is certified: {errors}")
         return None
-    with unheard():  # the family has warned of the same doubts
+    with unheard():  # the family has warned of the same caveats
         if isinstance(data, TestResult) and request.method.method == "calibrate":
             return calibrated_effects(data, alpha, request.calibration)
         is_any_dependence = "hommel" in (request.method.method or "") or has_only_regions(request)

@@ -21,8 +21,8 @@ Option: TypeAlias = (
 
 def check_keywords(given: Mapping[str, Option], function: str, *groups: type) -> None:
     known = dict.fromkeys(name for group in groups for name in get_type_hints(group))
-    for name in given.keys() - known:
-        raise InputError(f"{function} has no option {name!r}; its options: {', '.join(known)}")
+    if odd := [name for name in given if name not in known]:
+        raise InputError(f"{function} has no option {odd[0]!r}; its options: {', '.join(known)}")
 
 
 def group_from(group: type[Group], given: Mapping[str, Option]) -> Group:

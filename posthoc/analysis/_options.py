@@ -353,7 +353,7 @@ class PlanOptions:
         str | None, "trend, cautious, constant or none; with too few permutations, the plan picks."
     ] = None
     as_is: Annotated[bool, "Do not normalise a matrix of whole numbers as counts."] = False
-    accept_caveats: Annotated[bool, "Warn of a doubt and go on, instead of refusing."] = False
+    accept_caveats: Annotated[bool, "Warn of a caveat and go on, instead of refusing."] = False
     title: Annotated[str | None, "Of the report; by default the input's name."] = None
 
 

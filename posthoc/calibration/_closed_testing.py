@@ -11,7 +11,7 @@ from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValueResult, PValues
 from posthoc._types import Array
-from posthoc.calibration._doubts import correlated_neighbours
+from posthoc.calibration._caveats import correlated_neighbours
 from posthoc.calibration._inequalities import (
     ANY_DEPENDENCE,
     INDEPENDENCE,
@@ -84,7 +84,7 @@ def closed_testing(
     if local_test == "fisher":
         guarantee = replace(guarantee, way="independent")
         caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
-        return remade_by(remake, FisherClosure(hypotheses.doubted(*caveats), guarantee))
+        return remade_by(remake, FisherClosure(hypotheses.with_caveats(*caveats), guarantee))
     if local_test == "bonferroni":
         accepted = kernels.zetas.holm(np.sort(values), alpha)
         thresholds = np.array([alpha / accepted if accepted else 1.0])

@@ -83,10 +83,9 @@ def effect_bounds(
     """
     alpha = check_level(alpha)
     check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
-    for name in calibration.keys() - (
-        _Drawing.__optional_keys__ if method == "calibrate" else set()
-    ):
-        raise InputError(f"effect_bounds has no option {name!r} with {option('method', method)}")
+    known = _Drawing.__optional_keys__ if method == "calibrate" else ()
+    if odd := [name for name in calibration if name not in known]:
+        raise InputError(f"effect_bounds has no option {odd[0]!r} with {option('method', method)}")
     errors = errors_of(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
@@ -140,10 +139,9 @@ def _calibrated(
         lambda_, thresholds = 0.0, np.zeros_like(thresholds)
     name, assumption = wording_of(test)
     is_resampled = hypotheses.origin.test == "bootstrap"
-    method = (
-        f"single-step calibration of the {curves} on the {name}"
-        + ", less its fitted effects" * (not is_resampled)
-    )
+    method = f"single-step calibration of the {curves} on the {name}"
+    if not is_resampled:
+        method += ", less its fitted effects"
     made = Guarantee(
         alpha,
         method,

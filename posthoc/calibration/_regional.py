@@ -24,7 +24,7 @@ from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._calibrate import too_few_draws
-from posthoc.calibration._doubts import correlated_neighbours, selected_regions
+from posthoc.calibration._caveats import correlated_neighbours, selected_regions
 from posthoc.calibration._drawing import check_test, null_draws
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws
@@ -134,7 +134,7 @@ def regional(
     caveats = selected_regions(hypotheses, laid, zetas)
     if zeta == "dkw":
         caveats += correlated_neighbours(hypotheses, "the DKW rule", laid)
-    hypotheses = hypotheses.doubted(*caveats)
+    hypotheses = hypotheses.with_caveats(*caveats)
     family = fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
     if callable(zeta) or zeta == "beta":
         return family

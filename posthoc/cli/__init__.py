@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import signal
 import sys
 from collections.abc import Iterable
 from typing import Annotated
@@ -13,7 +14,7 @@ from posthoc.cli._adjust import adjust
 from posthoc.cli._analyze import analyze
 from posthoc.cli._bound import bound, envelope
 from posthoc.cli._calibrate import calibrate
-from posthoc.cli._command import as_command
+from posthoc.cli._command import as_command, is_alone
 from posthoc.cli._demo import demo
 from posthoc.cli._help import GroupedHelp
 from posthoc.cli._regions import regions
@@ -63,6 +64,9 @@ def main() -> None:
     # and once more at the end.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
+    # A scheduler's SIGTERM then unwinds as Ctrl-C does, which leaves no draft and no helper.
+    if is_alone():
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     first, *rest = sys.argv[1:] or [""]
     if first == "--version":
         print(f"posthoc {__version__}")

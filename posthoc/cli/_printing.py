@@ -7,14 +7,14 @@ import pandas as pd
 
 from posthoc._errors import note, warn
 from posthoc.families import ReferenceFamily, facts_of
-from posthoc.hypotheses import doubts_of
+from posthoc.hypotheses import caveats_of
 from posthoc.io import aligned_text, tab_separated, write_table
 
 
 def describe(family: ReferenceFamily) -> None:
     for name, value in facts_of(family).items():
         note(f"{name}: {value}")
-    for caveat in doubts_of(family):  # those of a saved file were not warned of in this run
+    for caveat in caveats_of(family):  # those of a saved file were not warned of in this run
         warn(caveat)
 
 

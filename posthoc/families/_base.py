@@ -108,13 +108,13 @@ class ReferenceFamily(Carrier, ABC):
 
     @property
     def guarantee(self) -> str:
-        """How firm the level is.
+        """The kind of guarantee.
 
         "exact" rests on the design alone, or on exact discrete tests. "approximate" rests on a
         large sample or a fitted prior: covariates, moderation, residuals or the bootstrap. "as
         valid as its p-values" rests on the far tail of a model's p-values.
         """
-        return self._route.firmness
+        return self._route.kind
 
     @property
     def _route(self) -> Route:

@@ -13,7 +13,7 @@ from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
 from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
-from posthoc.families._guarantee import FIRMNESS, Guarantee, Route
+from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
 from posthoc.families._interrupts import in_parts
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
@@ -43,7 +43,7 @@ class CombinedFamily(ReferenceFamily):
     def _route(self) -> Route:
         """That of the weaker part."""
         routes = (part._route for part in self._parts)
-        return max(routes, key=lambda route: (FIRMNESS.index(route.firmness), route.excess or 0))
+        return max(routes, key=lambda route: (GUARANTEE_KINDS.index(route.kind), route.excess or 0))
 
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
         a, b = (part._at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)

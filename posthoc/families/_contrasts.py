@@ -130,7 +130,7 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
         hypotheses = replace(hypotheses, geometry=replace(a.geometry, statistic=lower))
     made = replace(_shared(bounds), claim=f"{what} in both {first!r} and {second!r}")
     zetas, thresholds = families[0]._zetas, families[0]._source
-    return ThresholdFamily(hypotheses.doubted(_LARGER_OF_TWO), made, caps, zetas, thresholds)
+    return ThresholdFamily(hypotheses.with_caveats(_LARGER_OF_TWO), made, caps, zetas, thresholds)
 
 
 def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:

@@ -86,8 +86,8 @@ class EffectBounds(Carrier):
 
     @property
     def guarantee(self) -> str:
-        """How firm the level is, as in `ReferenceFamily.guarantee`."""
-        return Route(self._guarantee.way, self._hypotheses.origin).firmness
+        """The kind of guarantee, as in `ReferenceFamily.guarantee`."""
+        return Route(self._guarantee.way, self._hypotheses.origin).kind
 
     @property
     def thresholds(self) -> Array:
@@ -129,7 +129,7 @@ class EffectBounds(Carrier):
         made = replace(
             self._guarantee, method=f"{self.method}, for effects that are {claim}", claim=claim
         )
-        known = self._hypotheses.doubted(SHIFTED)
+        known = self._hypotheses.with_caveats(SHIFTED)
         if known.geometry is not None:  # clusters are then cut on the side claimed
             alternative = {"both": "two-sided", "up": "greater", "down": "less"}[side]
             known = replace(known, geometry=replace(known.geometry, alternative=alternative))

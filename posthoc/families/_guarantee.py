@@ -1,4 +1,4 @@
-"""How a family was made, how firm its level is, and the words that say so."""
+"""How a family was made, what kind of guarantee it has, and the words that say so."""
 
 import csv
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from typing import Literal, TypeAlias, get_args
 
 from posthoc.hypotheses import LAYOUTS, TESTS, Meta, Origin, check
 
-Firmness: TypeAlias = Literal["exact", "approximate", "as valid as its p-values"]
-FIRMNESS: tuple[Firmness, ...] = get_args(Firmness)  # the firmest first
-EXACT, APPROXIMATE, AS_ITS_PVALUES = FIRMNESS
+GuaranteeKind: TypeAlias = Literal["exact", "approximate", "as valid as its p-values"]
+GUARANTEE_KINDS: tuple[GuaranteeKind, ...] = get_args(GuaranteeKind)  # the strongest first
+EXACT, APPROXIMATE, AS_ITS_PVALUES = GUARANTEE_KINDS
 
 # How the thresholds came about: by draws from the null, by draws of the residuals, in closed form,
 # or by a rule that needs independent p-values.
@@ -19,7 +19,7 @@ Way: TypeAlias = Literal["drawn", "residuals", "closed", "independent"]
 MEASURED_AT = 0.05
 _SAMPLES = "Given the samples themselves, analyze permutes them, which is firmer."
 _PERMUTATION = "Permutation is firmer, where the design has enough of them."
-_FIRMER = {
+_SAFER_ROUTES = {
     "DESeq2": "The counts give a firmer answer: give them to analyze with their sample sheet.",
     "given": _SAMPLES,
     "table": _SAMPLES,
@@ -50,7 +50,7 @@ class Route:
     origin: Origin
 
     @property
-    def firmness(self) -> Firmness:
+    def kind(self) -> GuaranteeKind:
         test = self.origin.test
         if test == "discrete":
             return EXACT
@@ -74,13 +74,19 @@ class Route:
     def key(self) -> tuple[str, str, str]:
         """In the table of measured rates."""
         if self.way == "residuals":  # a group of two has next to no residuals
-            return self.way, "", "lopsided" if self.origin.layout == "lopsided" else ""
+            return (
+                self.way,
+                "",
+                "two against many" if self.origin.layout == "two against many" else "",
+            )
         return (self.way, "", "") if self.way == "independent" else (self.way, *self.origin)
 
     @property
     def allowed_rate(self) -> float:
         """Above this, at α = 5%, a route is named in its headline."""
-        return MEASURED_AT * (2 if self.origin.layout in ("bare", "two") else 1.5)
+        return MEASURED_AT * (
+            2 if self.origin.layout in ("one residual df", "two against two") else 1.5
+        )
 
     @property
     def rates(self) -> tuple[float, float] | None:
@@ -90,13 +96,13 @@ class Route:
     @property
     def excess(self) -> float | None:
         """The rate, if it is too high to leave to the small print."""
-        is_high = self.firmness != EXACT and self.rates and self.rates[1] > self.allowed_rate
+        is_high = self.kind != EXACT and self.rates and self.rates[1] > self.allowed_rate
         return self.rates[1] if self.rates and is_high else None
 
     @property
     def evidence(self) -> str | None:
-        """What was measured on real noise, and the firmer route if there is one."""
-        if self.firmness == EXACT:
+        """What was measured on real noise, and the safer route if there is one."""
+        if self.kind == EXACT:
             return None
         if self.rates is None:  # we cannot know what made them, so all that we tried counts
             like = [
@@ -110,10 +116,10 @@ class Route:
             (low, high), what = self.rates, self.name
         span = " to ".join(dict.fromkeys(map(percent, (low, high))))
         line = f"On real data without effects, {what} erred in {span} of studies at α = 5%."
-        return " ".join(filter(None, [line, self._firmer]))
+        return " ".join(filter(None, [line, self._safer_route]))
 
     @property
-    def _firmer(self) -> str | None:
+    def _safer_route(self) -> str | None:
         test, layout = self.origin
         if self.way == "independent":
             return "Holm's rule holds under any dependence."
@@ -121,9 +127,12 @@ class Route:
             return None
         if self.way == "drawn":
             return "Without moderation or covariates it is exact." if test == "moderated" else None
-        if layout in ("bare", "two", "few") and test not in ("cautious", "map"):
+        if layout in ("one residual df", "two against two", "few residual df") and test not in (
+            "cautious",
+            "map",
+        ):
             return "The cautious test is firmer."
-        return _FIRMER.get(test, _PERMUTATION)
+        return _SAFER_ROUTES.get(test, _PERMUTATION)
 
 
 def percent(rate: float) -> str:
@@ -147,7 +156,7 @@ def confidence_words(alpha: float, route: Route) -> str:
         EXACT: level,
         APPROXIMATE: f"about {level}",
         AS_ITS_PVALUES: f"{level} if the p-values are valid",
-    }[route.firmness]
+    }[route.kind]
 
 
 def unpack_guarantee(meta: Meta) -> Guarantee:

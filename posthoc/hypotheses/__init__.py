@@ -14,9 +14,9 @@ if TYPE_CHECKING:
         Caveat,
         Caveats,
         as_records,
-        doubt,
         for_method,
         merged,
+        warned,
         with_caveats,
     )
     from posthoc.hypotheses._contrasts import is_of_brain, joined, parts_of, spans_of
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         Carrier,
         Deferred,
         Hypotheses,
-        doubts_of,
+        caveats_of,
         hypotheses_from,
         tested_hypotheses,
     )

@@ -60,7 +60,7 @@ def aligned(
 def check_order(index: pd.Index, argument: str, rows: str = "hypotheses") -> None:
     """Warn if values with this index may not follow rows that have no labels.
 
-    Any names are a doubt for hypotheses, since result tables are sorted as a matter of course.
+    Any names are a caveat for hypotheses, since result tables are sorted as a matter of course.
     """
     if is_resorted(index) or (rows == "hypotheses" and index.dtype.kind not in "iu"):
         warn(

@@ -1,4 +1,4 @@
-"""Doubts about p-values, which travel with them into families, files and reports."""
+"""Caveats about p-values, which travel with them into families, files and reports."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ SCOPES = get_args(Scope)
 
 @dataclass(frozen=True)
 class Caveat:
-    """`text` is the doubt with its remedy. `applies` says that the method in use is affected."""
+    """`text` is the warning with its remedy. `applies` says that the method in use is affected."""
 
     text: str
     scope: Scope = "all"
@@ -43,9 +43,9 @@ ABSENT_TESTS = Caveat(
 )
 
 
-def doubt(text: str, scope: Scope = "all") -> Caveat:
+def warned(text: str, scope: Scope = "all") -> Caveat:
     """Warn now, and give the caveat that keeps the warning."""
-    warn(text, is_doubt=True)
+    warn(text, is_caveat=True)
     return Caveat(text, scope, applies=True)
 
 
@@ -54,7 +54,7 @@ def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     kept = []
     for caveat in caveats:
         if caveat.scope == relies_on:
-            kept.append(doubt(caveat.text, caveat.scope))
+            kept.append(warned(caveat.text, caveat.scope))
         elif caveat.scope not in ("family", "permutation"):
             kept.append(replace(caveat, applies=caveat.scope == "all"))
     return tuple(kept)

@@ -10,15 +10,15 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import merged
 from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._origin import least_firm
+from posthoc.hypotheses._origin import weakest
 from posthoc.hypotheses._standard_errors import StandardErrors
 
 
 def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
     if any(part.parts is not None for part in parts.values()):
         raise InputError("these results hold several contrasts already; give each on its own")
-    for name in (name for name, part in parts.items() if part.m == 0):
-        raise InputError(f"the contrast {name!r} has no p-value at all; leave it out")
+    if empty := [name for name, part in parts.items() if part.m == 0]:
+        raise InputError(f"the contrast {empty[0]!r} has no p-value at all; leave it out")
     own = list(parts.values())
     effects = None
     if any(part.effects is not None for part in own):
@@ -29,7 +29,7 @@ def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
         np.concatenate([part.p for part in own]),
         effects,
         caveats=merged(*(part.caveats for part in own)),
-        origin=least_firm([part.origin for part in own]),
+        origin=weakest([part.origin for part in own]),
         errors=_errors(own),
         parts={name: replace(part, pvalues=None, errors=None) for name, part in parts.items()},
     )
@@ -70,7 +70,7 @@ def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
 
 
 def parts_of(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
-    """Each contrast's own. A doubt about one is a doubt about the guarantee that they share."""
+    """Each contrast's own. A caveat about one is a caveat about the guarantee that they share."""
     spans, caveats, origin = spans_of(hypotheses), hypotheses.caveats, hypotheses.origin
     return {
         name: replace(part, pvalues=hypotheses.p[spans[name]], caveats=caveats, origin=origin)

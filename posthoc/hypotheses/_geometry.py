@@ -65,8 +65,8 @@ class Geometry:
         return forms[self.alternative].format(self.scale)
 
     def neighbour_words(self, connectivity: int) -> str:
-        ways = [f"{connectivity}-connectivity"] * bool(self.n_voxels)
-        return " and ".join(ways + ["the edges of the mesh"] * bool(self.surfaces))
+        ways = [f"{connectivity}-connectivity"] if self.n_voxels else []
+        return " and ".join([*ways, "the edges of the mesh"] if self.surfaces else ways)
 
     def spans(self) -> Iterator[tuple[Surface, slice]]:
         """Each surface, with its places."""

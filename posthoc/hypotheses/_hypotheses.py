@@ -105,7 +105,7 @@ class Hypotheses:
             p.attrs[ORIGIN_KEY] = list(self.origin)
         return p
 
-    def doubted(self, *caveats: Caveat) -> "Hypotheses":
+    def with_caveats(self, *caveats: Caveat) -> "Hypotheses":
         """These hypotheses with more caveats."""
         return replace(self, caveats=merged(self.caveats, caveats)) if caveats else self
 
@@ -144,11 +144,11 @@ class Carrier:
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """The doubts that were warned of on the way to this result, each with its remedy."""
-        return tuple(map(with_keywords, doubts_of(self)))
+        """The caveats that were warned of on the way to this result, each with its remedy."""
+        return tuple(map(with_keywords, caveats_of(self)))
 
 
-def doubts_of(carrier: Carrier) -> list[str]:
+def caveats_of(carrier: Carrier) -> list[str]:
     """Its `caveats` as messages, whose options can still be spelled as flags."""
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 

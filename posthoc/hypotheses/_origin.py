@@ -1,4 +1,4 @@
-"""Where p-values come from. It decides how firm a guarantee on them is."""
+"""Where p-values come from. It decides what kind of guarantee they can have."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,15 +24,15 @@ TESTS = {
     "cautious": "cautious tests",
     "bootstrap": "the bootstrap within groups",
 }
-LAYOUTS = {
-    "bare": "one residual degree of freedom",
-    "two": "two against two",
-    "few": "under six residual degrees of freedom",
-    "lopsided": "two against many",
-    "scant": "one group of under seven",
-    "unequal": "unequal groups",
-    "even": "groups of like size",
-    "one": "one group",
+LAYOUTS = {  # from the least favourable to the most
+    "one residual df": "one residual degree of freedom",
+    "two against two": "two against two",
+    "two against many": "two against many",
+    "one small group": "one group of under seven",
+    "few residual df": "under six residual degrees of freedom",
+    "unequal groups": "unequal groups",
+    "one group": "one group",
+    "similar groups": "groups of like size",
 }
 FEW_DEGREES = 6
 _UNEQUAL_FROM = 1.6  # the largest group over the smallest
@@ -41,18 +41,18 @@ _UNEQUAL_FROM = 1.6  # the largest group over the smallest
 def layout_of(sizes: Sequence[int], df: int) -> str:
     """From the sizes of the groups that are compared, and the residual degrees of freedom."""
     if len(sizes) == 1:
-        return "scant" if df < FEW_DEGREES else "one"
+        return "one small group" if df < FEW_DEGREES else "one group"
     if df < 2:
-        return "bare"
+        return "one residual df"
     if list(sizes) == [2, 2]:
-        return "two"
+        return "two against two"
     if sizes and max(sizes) >= _UNEQUAL_FROM * min(sizes):
-        return "lopsided" if min(sizes) <= 2 else "unequal"
-    return "few" if df < FEW_DEGREES else "even"
+        return "two against many" if min(sizes) <= 2 else "unequal groups"
+    return "few residual df" if df < FEW_DEGREES else "similar groups"
 
 
-def least_firm(origins: Sequence[Origin]) -> Origin:
+def weakest(origins: Sequence[Origin]) -> Origin:
     """What a guarantee over several contrasts is named for."""
     tests = "DESeq2 table given map bootstrap moderated cautious covariates rank t discrete".split()
-    layouts = ["bare", "two", "lopsided", "scant", "few", "unequal", "one", "even", ""]
+    layouts = [*LAYOUTS, ""]
     return min(origins, key=lambda own: (tests.index(own.test), layouts.index(own.layout)))

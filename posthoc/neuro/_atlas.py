@@ -79,7 +79,7 @@ def _check_space(atlas: Maps, geometry: Geometry) -> None:
         warn(
             f"the map {why}, but {atlas.name} is not, so the areas may be wrong; bring both into "
             "one space",
-            is_doubt=True,
+            is_caveat=True,
         )
 
 

@@ -107,7 +107,9 @@ def _in_name(name: str, source: str) -> Iterator[Clue]:
     )
     kinds = [kind for pattern, kind in _DECISIVE_NAMES.items() if re.search(pattern, name)][:1]
     kinds = kinds or [kind for pattern, kind in _NAMES.items() if re.search(pattern, name)]
-    for kind in kinds or [ESTIMATE] * bool(re.search(_ESTIMATES, name)):
+    if not kinds and re.search(_ESTIMATES, name):
+        kinds = [ESTIMATE]
+    for kind in kinds:
         yield Clue(kind, source, is_name=True)
 
 

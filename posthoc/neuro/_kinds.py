@@ -9,7 +9,7 @@ from posthoc._checks import check_choice, check_positive
 from posthoc._errors import InputError, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, doubt
+from posthoc.hypotheses import Caveat, warned
 from posthoc.neuro._clues import ADJUSTED, ESTIMATE, N_DF, OTHER, SOME_P, T_OR_F, Clue
 
 KINDS = {
@@ -85,7 +85,7 @@ def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: An
     degrees = f" on {_shown(found)} degrees of freedom" if found else ""
     if sources:
         note(f"{name} holds {KINDS[kind]}{degrees}, from {' and '.join(dict.fromkeys(sources))}")
-    return Reading(kind, found, tuple(map(doubt, caveats)))
+    return Reading(kind, found, tuple(map(warned, caveats)))
 
 
 def _as_df(df: Any) -> tuple[float, ...]:
@@ -135,12 +135,12 @@ def _refusal(name: str, clue: Clue) -> InputError:
 
 
 def _from_clues(name: str, values: Array, told: list[Clue]) -> tuple[str, list[str], list[str]]:
-    """The kind, what it was concluded from, and the doubts."""
-    for clue in (clue for clue in told if clue.kind in (ADJUSTED, OTHER)):
-        raise _refusal(name, clue)
+    """The kind, what it was concluded from, and the caveats."""
+    if unusable := [clue for clue in told if clue.kind in (ADJUSTED, OTHER)]:
+        raise _refusal(name, unusable[0])
     kinds = [str(clue.kind) for clue in told if clue.kind in KINDS]
-    for kind in (kind for kind in kinds if all(_fits(clue, kind) for clue in told)):
-        return kind, [clue.source for clue in told], []
+    if agreed := [kind for kind in kinds if all(_fits(clue, kind) for clue in told)]:
+        return agreed[0], [clue.source for clue in told], []
     if told and not kinds:
         raise _refusal(name, told[0])
     if told and not ("z" in kinds and all(clue.is_name for clue in told)):
@@ -162,7 +162,7 @@ def _from_clues(name: str, values: Array, told: list[Clue]) -> tuple[str, list[s
 
 
 def _held_against(name: str, kind: str, told: list[Clue]) -> tuple[str, list[str]]:
-    """The kind that the user gave, and the doubts that the file raises of it."""
+    """The kind that the user gave, and the caveats that the file raises of it."""
     for clue in told:
         if clue.kind in (ADJUSTED, OTHER) and kind in _FITS[SOME_P]:
             raise _refusal(name, clue)

@@ -81,7 +81,7 @@ def number_names(names: list[str], values: list[int], source: str) -> dict[int, 
             f"{source} lists {len(names)} names, but the atlas's values end at {last}. The first, "
             f"{names[0]!r}, is taken for the value 1; if it is a heading or the background, every "
             "name is shifted: put each value before its name",
-            is_doubt=True,
+            is_caveat=True,
         )
     return dict(enumerate(names, 1))
 

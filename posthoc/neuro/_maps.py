@@ -102,7 +102,7 @@ def same_surfaces(a: Geometry, b: Geometry) -> bool:
 
 def extent(layout: Geometry) -> str:
     parts = [f"{s.size:,} {s.side} vertices".replace("  ", " ") for s in layout.surfaces]
-    return ", ".join(parts + ["a volume"] * bool(layout.n_voxels))
+    return ", ".join([*parts, "a volume"] if layout.n_voxels else parts)
 
 
 def read_maps(image: Any, argument: str, as_surface: bool = False) -> Maps:
@@ -132,9 +132,9 @@ def _load(nibabel: Any, path: str) -> Any:
         # Some CIFTI files have voxel sizes that nibabel refuses, and that mean nothing there.
         with nibabel.openers.ImageOpener(path) as file:
             header = nibabel.Nifti2Header.from_fileobj(file, check=False)
-            for cifti in (e for e in header.extensions if e.get_code() == _CIFTI_EXTENSION):
+            if cifti := [e for e in header.extensions if e.get_code() == _CIFTI_EXTENSION]:
                 data = header.data_from_fileobj(file)
-                return nibabel.Cifti2Image(data.reshape(data.shape[4:]), cifti.get_content())
+                return nibabel.Cifti2Image(data.reshape(data.shape[4:]), cifti[0].get_content())
         raise error
 
 

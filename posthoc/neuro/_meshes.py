@@ -42,7 +42,7 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
     for at, surface in enumerate(geometry.surfaces):
         fitting = [each for each in meshes if surface.side and each.side == surface.side]
         if not fitting and len(meshes) == len(geometry.surfaces):
-            fitting = [meshes[at]] * (not (surface.side and meshes[at].side))
+            fitting = [] if surface.side and meshes[at].side else [meshes[at]]
         if not fitting and not surface.side:
             raise InputError(
                 "nothing says which hemisphere the map is of; put hemi-L or hemi-R in its name, "
@@ -89,7 +89,7 @@ def _read_mesh(mesh: Any) -> Surface:
         warn(
             f"{name} is inflated, spherical or flat, so areas and coordinates on it are not the "
             "brain's; give the midthickness, white or pial surface",
-            is_doubt=True,
+            is_caveat=True,
         )
     return Surface(side, len(points), points, faces)
 

@@ -5,11 +5,11 @@ import numpy as np
 from posthoc._errors import warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, doubt
+from posthoc.hypotheses import Caveats, warned
 from posthoc.neuro._maps import Maps
 
 _LEAST_PLATEAU = 20  # times as many places as the next most common value has
-_LEAST_DOUBTED = 50  # places
+_LEAST_WARNED_OF = 50  # places
 _LEAST_RISE = 0.5  # of a saturated peak's height, which many places beside it reach
 _LEAST_HIGH = 0.2  # the share of those
 
@@ -22,7 +22,7 @@ def fill_values(values: Array) -> list[float]:
         return []
     usual = others[-2]
     is_continuous = len(others) > 0.9 * others[:-1].sum()
-    found = [0.0] * bool(zeros > (0 if is_continuous else 3 * usual))
+    found = [0.0] if zeros > (0 if is_continuous else 3 * usual) else []
     if others[-1] >= (_LEAST_PLATEAU / 2 if is_continuous else _LEAST_PLATEAU) * usual:
         found.append(float(distinct[(counts == others[-1]) & (distinct != 0)][0]))
     return found
@@ -57,10 +57,10 @@ def measured_places(maps: Maps, inside: Array, heights: Array) -> tuple[Array, C
         f"{seen}. If that plateau is no data, it counts as false discoveries: leave it out of the "
         f"{option('mask')}"
     )
-    if count < _LEAST_DOUBTED:
+    if count < _LEAST_WARNED_OF:
         warn(text)
         return inside, ()
-    return inside, (doubt(text),)
+    return inside, (warned(text),)
 
 
 def _touches_edge(flat: Array, inside: Array) -> bool:

@@ -43,7 +43,7 @@ def warn_if_unplaced(name: str, layout: Geometry) -> None:
         warn(
             f"the header of {name} has no qform or sform, so its coordinates, its left and right, "
             "and any atlas areas may be wrong; the counts in clusters are not affected",
-            is_doubt=True,
+            is_caveat=True,
         )
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from posthoc._errors import InputError, examples, note
 from posthoc._parallel import in_order
 from posthoc._remedies import option
-from posthoc.hypotheses import Caveat, doubt
+from posthoc.hypotheses import Caveat, warned
 from posthoc.neuro._clues import clues_of, names_contrasts
 from posthoc.neuro._files import Images, stem, whole_images, without_side
 from posthoc.neuro._maps import Maps, joined, read_in_parts, read_maps
@@ -68,7 +68,8 @@ def read_subjects(
             files.append(maps)
     matrix, inside = stack.matrix()
     _refuse_time_series(files)
-    note(f"{matrix.shape[0]:,} subjects' maps, from {len(files):,} image{'s' * (len(files) > 1)}")
+    images = "1 image" if len(files) == 1 else f"{len(files):,} images"
+    note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
     matrix, names = replace(matrix, caveats=_doubts(files)), [each.name for each in files]
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
@@ -161,4 +162,4 @@ def _doubts(files: list[Maps]) -> tuple[Caveat, ...]:
             f"the maps are of different kinds, such as {examples(kinds.values())}. If one subject "
             "is among them twice, the bounds are wrong: give one map a subject"
         )
-    return tuple(map(doubt, texts))
+    return tuple(map(warned, texts))

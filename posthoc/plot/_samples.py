@@ -25,7 +25,7 @@ def samples_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
     """Each table has `sample`, `group`, `pc1`, `pc2`, and for counts `depth`."""
     groups = sorted({group for table in subsets.values() for group in table["group"]})
     styles = dict(zip(groups, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
-    kinds = [_components] + [_depths] * ("depth" in next(iter(subsets.values())))
+    kinds = [_components, _depths] if "depth" in next(iter(subsets.values())) else [_components]
     panels = [(draw, name) for name in subsets for draw in kinds]
     columns = min(len(panels), _ACROSS + (len(kinds) > 1))
     rows = -(-len(panels) // columns)

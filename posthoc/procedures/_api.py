@@ -61,9 +61,9 @@ def _prepare(
 ) -> tuple[Procedure, Hypotheses, Array, Any]:
     """The procedure, the hypotheses, the values to step through, and the checked options."""
     procedure = PROCEDURES[check_choice(method, "method", PROCEDURES)]
-    for name in given.keys() - procedure.options.keys():
+    if unknown := [name for name in given if name not in procedure.options]:
         known = ", ".join(procedure.options) or "none"
-        raise InputError(f"{method} has no option {name!r}; its options: {known}")
+        raise InputError(f"{method} has no option {unknown[0]!r}; its options: {known}")
     options = {**procedure.options, **given}
     if procedure.discrete:
         options["laws"] = Laws(p, method)

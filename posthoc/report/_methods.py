@@ -46,10 +46,10 @@ def methods_paragraph(family: ReferenceFamily) -> str:
         EXACT: f"With probability at least {level}",
         APPROXIMATE: f"With probability about {level}",
         AS_ITS_PVALUES: f"If the p-values are valid, then with probability at least {level}",
-    }[route.firmness]
+    }[route.kind]
     sentences += [
         f"{holds}, the bounds hold for all sets at once, including those chosen after seeing the "
-        f"data. This guarantee is {route.firmness}.",
+        f"data. This guarantee is {route.kind}.",
         *filter(None, [route.evidence]),
         f"This assumes that {family.assumption}.",
     ]

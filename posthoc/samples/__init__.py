@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
+    from posthoc.samples._caveats import broken_prior, sample_caveats, unequal_spreads
     from posthoc.samples._components import principal_components
     from posthoc.samples._counts import log_cpm, normalised
-    from posthoc.samples._doubts import broken_prior, sample_doubts, unequal_spreads
     from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
     from posthoc.samples._matrix import (
         Matrix,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         kind_of,
         one_signed,
         point_mass,
-        value_doubts,
+        value_caveats,
     )
 else:
     __getattr__ = on_first_use(__name__)

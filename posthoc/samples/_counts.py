@@ -11,7 +11,7 @@ from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import doubt
+from posthoc.hypotheses import warned
 from posthoc.samples._matrix import Matrix, as_matrix
 from posthoc.samples._values import COUNTED, kind_of
 
@@ -57,7 +57,7 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         text = (
             f"the values look like intensities, not counts; give {option('values', 'intensities')}"
         )
-        matrix = replace(matrix, caveats=(*matrix.caveats, doubt(text)))
+        matrix = replace(matrix, caveats=(*matrix.caveats, warned(text)))
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
     sizes = _library_sizes(matrix, sum(counts.sum(axis=0) for counts in _count_tiles(matrix)))
@@ -102,7 +102,8 @@ def _count_tiles(matrix: Matrix) -> Iterator[Array]:
         counts[~matrix.check_finite(counts, columns)] = 0
         fractional = np.False_ if may_be_estimated else counts != np.floor(counts)
         for bad, fault in ((counts < 0, "negative"), (fractional, "fractional")):
-            for j, i in np.argwhere(bad)[:1] if bad.any() else ():
+            if bad.any():
+                j, i = np.argwhere(bad)[0]
                 raise InputError(
                     f"counts must be whole numbers, 0 or more, but {matrix.place(columns[j], i)} "
                     f"has the {fault} value {counts[j, i]:g}. Data that are already normalised are "

@@ -15,7 +15,7 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, doubt
+from posthoc.hypotheses import Caveats, warned
 from posthoc.samples._matrix import Matrix, level_codes, varying_rows
 from posthoc.samples._model import Model
 
@@ -114,7 +114,7 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         f"own effect would count as discoveries: there are {count:,} samples, not "
         f"{len(groups):,}. Merge them with {option('pseudobulk', unit.name)}"
     )
-    return (doubt(text),)
+    return (warned(text),)
 
 
 def _fit(matrix: Matrix, model: Model) -> _Fit | None:
@@ -212,4 +212,4 @@ def _serial(fit: _Fit, model: Model) -> Caveats:
         "of one unit. Such samples are not independent: give one for each subject, or name the "
         f"subjects in the sheet and merge them with {option('pseudobulk')}"
     )
-    return (doubt(text),)
+    return (warned(text),)

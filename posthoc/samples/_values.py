@@ -5,7 +5,7 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, doubt
+from posthoc.hypotheses import Caveats, warned
 from posthoc.samples._matrix import Matrix, varying_rows
 
 VALUE_KINDS = {
@@ -86,7 +86,7 @@ def point_mass(matrix: Matrix) -> float | None:
     return None
 
 
-def point_mass_doubts(matrix: Matrix) -> Caveats:
+def point_mass_caveats(matrix: Matrix) -> Caveats:
     if (value := point_mass(matrix)) is None or matrix.kind == "log":
         return ()
     kind = kind_of(matrix)
@@ -96,12 +96,12 @@ def point_mass_doubts(matrix: Matrix) -> Caveats:
         f"are written. Tested as values, they give false discoveries: make them NaN, or give "
         f"{option('values', kind)}"
     )
-    return (doubt(text),)
+    return (warned(text),)
 
 
-def value_doubts(matrix: Matrix) -> Caveats:
+def value_caveats(matrix: Matrix) -> Caveats:
     """Values that cannot be compared between samples as they stand."""
-    if found := point_mass_doubts(matrix):
+    if found := point_mass_caveats(matrix):
         return found
     kind = kind_of(matrix)
     if matrix.kind == "log" or not (are_counts(matrix) or kind in (*COUNTED, "intensities")):
@@ -117,7 +117,7 @@ def value_doubts(matrix: Matrix) -> Caveats:
         "sample. Tested as they stand, a difference in depth counts as a discovery: normalise "
         f"them {remedy}"
     )
-    return (doubt(text),)
+    return (warned(text),)
 
 
 def one_signed(matrix: Matrix) -> Caveats:
@@ -130,7 +130,7 @@ def one_signed(matrix: Matrix) -> Caveats:
         "and raw signal do, so every mean differs from 0 without any effect. Give what they are "
         f"by chance as {option('null_value')}, such as 0.5 for an accuracy among two"
     )
-    return (doubt(text),)
+    return (warned(text),)
 
 
 def faint_columns(matrix: Matrix) -> Array:

@@ -24,12 +24,12 @@ if TYPE_CHECKING:
         z_scores,
     )
     from posthoc.stats._two_sample import two_levels, two_sample
-    from posthoc.stats.formulas._coding import Coded
-    from posthoc.stats.formulas._draws import arrangements, draws_in_words, groups_of, why_apart
-    from posthoc.stats.formulas._fits import Fit, fit_contrasts
-    from posthoc.stats.formulas._formula import parse_formula
-    from posthoc.stats.formulas._tests import contrast_tests
-    from posthoc.stats.formulas._texts import INTERCEPT, compared_variables, contrast_texts
+    from posthoc.stats.design._coding import Coded
+    from posthoc.stats.design._contrasts import INTERCEPT, compared_variables, contrast_texts
+    from posthoc.stats.design._draws import arrangements, draws_in_words, groups_of, why_apart
+    from posthoc.stats.design._fits import Fit, fit_contrasts
+    from posthoc.stats.design._formula import parse_formula
+    from posthoc.stats.design._tests import contrast_tests
     from posthoc.stats.screens._base import Bins, Screen, direction, t_pvalue
 else:
     __getattr__ = on_first_use(__name__)

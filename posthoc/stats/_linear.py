@@ -16,8 +16,8 @@ from posthoc.samples import (
     Model,
     as_matrix,
     broken_prior,
+    sample_caveats,
     sample_column,
-    sample_doubts,
     unequal_spreads,
 )
 from posthoc.stats._design import build_model, with_blocks
@@ -49,7 +49,7 @@ def _fit(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
-        return caveats + model_doubts(matrix, model, alternative, prior)
+        return caveats + model_caveats(matrix, model, alternative, prior)
 
     # Freedman-Lane does not hold its level with a prior, and without covariates the two are one.
     screen = SmithScreen if prior and model.has_covariates else ModelScreen
@@ -66,8 +66,8 @@ def _fit(
     )
 
 
-def model_doubts(matrix: Matrix, model: Model, alternative: str, prior: Prior | None) -> Caveats:
-    caveats = sample_doubts(matrix, model) + (broken_prior(matrix) if prior else ())
+def model_caveats(matrix: Matrix, model: Model, alternative: str, prior: Prior | None) -> Caveats:
+    caveats = sample_caveats(matrix, model) + (broken_prior(matrix) if prior else ())
     if model.groups is None:
         return caveats
     sizes = np.bincount(model.groups)

@@ -38,7 +38,8 @@ class Prior:
         """A test's name and assumption, with this prior."""
         shape = "constant" if self.kind == "constant" else "trend in the"
         name = f"moderated {name}, with a {shape} prior variance"
-        name += " and cautious tails" * self.is_cautious
+        if self.is_cautious:
+            name += " and cautious tails"
         return (
             name,
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",

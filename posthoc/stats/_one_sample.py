@@ -20,7 +20,7 @@ from posthoc.samples import (
     less_null_value,
     mean_model,
     one_signed,
-    sample_doubts,
+    sample_caveats,
 )
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._test import Permuted, TestResult, run_test
@@ -56,8 +56,8 @@ def one_sample(
     data = less_null_value(matrix, null_value or 0)
 
     def examine() -> Caveats:
-        doubts = sample_doubts(matrix, mean_model(matrix.shape[0]))
-        return doubts + (one_signed(matrix) if null_value is None else ())
+        caveats = sample_caveats(matrix, mean_model(matrix.shape[0]))
+        return caveats + (one_signed(matrix) if null_value is None else ())
 
     name, effect = "one-sample t test", "mean"
     if null_value:
@@ -123,7 +123,7 @@ def paired(
     matrix.for_each_tile(subtract)
     data = replace(matrix, data=differences.T, samples=names, sheet=None)
     # The samples are judged as they came, since their differences hide what they are.
-    examine = partial(sample_doubts, matrix, group_model(in_first, pd.factorize(pairs)[0]))
+    examine = partial(sample_caveats, matrix, group_model(in_first, pd.factorize(pairs)[0]))
     layout = layout_of([len(names)] * 2, len(names) - 1)
     return _flip_test(
         data, alternative, f"paired t test of {comparison}", comparison, layout, examine

@@ -76,7 +76,7 @@ class DiscreteTest(TestResult):
             hypotheses, origin=Origin("discrete"), errors="an exact test has no standard error"
         )
         if not supports.superuniform:
-            hypotheses = hypotheses.doubted(MID_P)
+            hypotheses = hypotheses.with_caveats(MID_P)
         super().__init__(hypotheses, statistic, supports, name, assumption)
         self._supports = supports
 

@@ -199,10 +199,8 @@ def _map_words(is_t: bool, df: Array) -> str:
     span = " to ".join(dict.fromkeys(f"{end(known):.4g}" for end in (np.min, np.max) if len(known)))
     if is_t:
         return f"t values on {span} degrees of freedom"
-    return (
-        "the z values of the test's p-values"
-        + f", on {span} residual degrees of freedom" * bool(span)
-    )
+    words = "the z values of the test's p-values"
+    return f"{words}, on {span} residual degrees of freedom" if span else words
 
 
 def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:

@@ -16,8 +16,8 @@ from posthoc.samples import (
     Matrix,
     as_matrix,
     group_model,
+    sample_caveats,
     sample_column,
-    sample_doubts,
     unequal_spreads,
 )
 from posthoc.stats._groups import Relabellings
@@ -121,7 +121,7 @@ def two_sample(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
-        caveats += sample_doubts(matrix, model)
+        caveats += sample_caveats(matrix, model)
         if callable(statistic):
             return caveats + unequal_spreads(matrix, in_first, model, welch=True)
         df = None if statistic == "wilcoxon" else n1 + n0 - 2

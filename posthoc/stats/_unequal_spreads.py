@@ -8,7 +8,7 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Origin
-from posthoc.samples import Matrix, group_model, sample_doubts
+from posthoc.samples import Matrix, group_model, sample_caveats
 from posthoc.stats._groups import Resamples
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats.screens._bootstrap import BootstrapScreen
@@ -48,7 +48,7 @@ def bootstrap_test(
         is_t=True,
         origin=Origin("bootstrap", model.layout),
         contrast=comparison,
-        examine=lambda: (*sample_doubts(matrix, model), _NEEDS_DRAWS),
+        examine=lambda: (*sample_caveats(matrix, model), _NEEDS_DRAWS),
     )
 
 

@@ -10,12 +10,12 @@ from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._contrasts import in_subset, testable
 from posthoc.analysis._data import Data
-from posthoc.analysis._design import as_run, check_design, test_of_all, transformed
 from posthoc.analysis._options import Request, changed
-from posthoc.analysis._overview import samples_table
-from posthoc.analysis._study import Study, read_studies
-from posthoc.analysis._study_plan import plan_for_studies
 from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.analysis.study._overview import samples_table
+from posthoc.analysis.study._plan import plan_for_studies
+from posthoc.analysis.study._reading import Study, read_studies
+from posthoc.analysis.study._test import as_run, check_design, test_of_all, transformed
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
@@ -84,7 +84,7 @@ def _of_faint_places(test: TestResult) -> tuple[str, ...]:
         f"{faint:,} places have tiny values, as outside the brain, and are in no claim of sign or "
         "size."
     )
-    if hypotheses.origin.layout in ("one", "scant"):
+    if hypotheses.origin.layout in ("one group", "one small group"):
         text += (
             " Their noise is far from symmetric: with such places, tests of one group's mean "
             "erred in most real null studies. Give a mask that leaves them out."

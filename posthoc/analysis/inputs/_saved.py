@@ -10,7 +10,7 @@ from posthoc.analysis._plan import Plan, refuse_regions, with_rule
 from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import doubts_of, hypotheses_from, is_of_brain
+from posthoc.hypotheses import caveats_of, hypotheses_from, is_of_brain
 from posthoc.io import Matcher, Source
 
 
@@ -33,8 +33,8 @@ class SavedInput(Input):
         family = saved_map(self._family, self.request.brain) if self.is_brain else self._family
         if hypotheses_from(family).parts is not None:
             refuse_regions(self.request)
-        for caveat in doubts_of(family):
-            warn(caveat, is_doubt=True)
+        for caveat in caveats_of(family):
+            warn(caveat, is_caveat=True)
         effects, asked = None, self.request.effects
         if isinstance(family, EffectBounds):
             family, effects = beyond_family(family, self.request.method, asked)

@@ -97,7 +97,7 @@ def samples_from(
     index = pd.Index(found.text[ids], name=table.header[ids] or None)
     agrees = pd.MultiIndex.from_arrays([index, *(found.text[j] for j in design)]).duplicated()
     is_repeated = index.duplicated() & ~(agrees & bool(design))
-    repeated = "is repeated" + " with another design" * bool(design)
+    repeated = "is repeated with another design" if design else "is repeated"
     for bad, fault in ((index == "", "has no name"), (is_repeated, repeated)):
         if bad.any():
             raise table.source.error(
@@ -161,7 +161,7 @@ def _cls_sheet(text: Text) -> str:
                 f"{text.source.name}: the first label, {seen[0]}, is taken for the first class, "
                 f"{names[0]}, as GSEA does. If the numbers count the classes instead, the groups "
                 "are mixed up: write their names as the labels",
-                is_doubt=True,
+                is_caveat=True,
             )
         labels = [names[seen.index(label)] for label in labels]
     return _as_text({IN_ORDER: range(1, len(labels) + 1), "class": labels})

@@ -24,10 +24,8 @@ def whole_folder(path: Path, own_files: OwnFiles, inputs: Iterable[Path]) -> Ite
     A folder that is there is replaced only if all its files are among its `own_files`.
     """
     target = real_path(path)
-    for inside in (
-        each for each in (*inputs, Path.cwd()) if real_path(each).is_relative_to(target)
-    ):
-        raise InputError(f"{path}: the output would replace {inside}; name another folder")
+    if inside := [each for each in (*inputs, Path.cwd()) if real_path(each).is_relative_to(target)]:
+        raise InputError(f"{path}: the output would replace {inside[0]}; name another folder")
     with _writing(path):
         _clear_leftovers(target, own_files)
     _check_replaceable(path, own_files)

@@ -22,7 +22,7 @@ from posthoc.hypotheses import (
     as_records,
 )
 from posthoc.io._files import Source, as_source
-from posthoc.io.results._doubts import warn_if_cut_down, warn_if_rounded
+from posthoc.io.results._caveats import warn_if_cut_down, warn_if_rounded
 from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
 from posthoc.io.text import _columns
 from posthoc.io.text import _programs as known
@@ -242,7 +242,8 @@ def results_from(
         caveats += warn_if_cut_down(table.source, p, others, one_contrast)
     else:
         frame = _with_absent(table, frame, n_tests)
-        caveats += (ABSENT_TESTS,) * (len(frame) > len(p))
+        if len(frame) > len(p):
+            caveats += (ABSENT_TESTS,)
     if caveats:
         frame.attrs[CAVEATS_KEY] = as_records(caveats)
     frame.attrs["columns"] = taken

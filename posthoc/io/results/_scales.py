@@ -8,7 +8,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, doubt
+from posthoc.hypotheses import Caveats, warned
 from posthoc.io.text import _column_names, _columns
 from posthoc.io.text._programs import PERSEUS
 from posthoc.io.text._table import Columns, Table
@@ -30,15 +30,16 @@ def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> t
     if base is None:
         return "raw", ()
     negated = _column_names.is_negated(name) or not (values < 0).any()
-    scale = "neg-" * negated + {"2": "log2", "e": "ln"}.get(base, "log10")
+    sign = "neg-" if negated else ""
+    scale = sign + {"2": "log2", "e": "ln"}.get(base, "log10")
     if base or _columns.program_of(table).log_scale or re.search(PERSEUS, name):
         return scale, ()
     text = (
         f"{table.source.name}: {name!r} does not give the base of its logarithm, and is read as "
         f"{scale}. Natural logarithms would then claim too much: say which with "
-        f"{option('p_scale', scale)} or {option('p_scale', 'neg-' * negated + 'ln')}"
+        f"{option('p_scale', scale)} or {option('p_scale', sign + 'ln')}"
     )
-    return scale, (doubt(text),)
+    return scale, (warned(text),)
 
 
 def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array:

@@ -16,12 +16,35 @@ _BLOCKS_LEFT_OUT = Caveat(
     "Unless they were a covariate too, its bounds may claim too much: calibrate again",
     applies=True,
 )
+_LAYOUTS_OF_VERSION_3 = {
+    "bare": "one residual df",
+    "two": "two against two",
+    "few": "few residual df",
+    "lopsided": "two against many",
+    "scant": "one small group",
+    "unequal": "unequal groups",
+    "even": "similar groups",
+    "one": "one group",
+}
 
 
 def migrated(meta: Meta, members: Members) -> Meta:
     if meta["version"] == 1:
         meta = _with_caveats(meta, members)
-    return _with_route(meta) if meta["version"] < 3 else meta
+    if meta["version"] < 3:
+        return _with_route(meta)
+    return _with_layout_names(meta) if meta["version"] == 3 else meta
+
+
+def _with_layout_names(meta: Meta) -> Meta:
+    """Version 4 spells out the layout of the samples."""
+    meta = dict(meta)
+    if "origin" in meta:
+        test, layout = meta["origin"]
+        meta["origin"] = [test, _LAYOUTS_OF_VERSION_3.get(layout, layout)]
+    for key in meta.keys() & {"parts", "contrasts"}:
+        meta[key] = list(map(_with_layout_names, meta[key]))
+    return meta
 
 
 def _with_route(meta: Meta) -> Meta:

@@ -53,6 +53,7 @@ def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplat
             raise source.error(
                 f"it declares {meta['n']:,} hypotheses; the limit is {MOST_HYPOTHESES:,}"
             )
+        meta = migrated(meta, archive)
         if meta["kind"] == "effects":
             return unpack_effects(meta, archive)
-        return unpack(migrated(meta, archive), archive)
+        return unpack(meta, archive)

@@ -241,7 +241,7 @@ def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
             f"{source.name}: the second cells ({examples(seconds, 3)}) are read as descriptions, "
             f"but look like members. Say which they are with {option('sets_layout', 'rows')} or "
             f"{option('sets_layout', 'gmt')}",
-            is_doubt=True,
+            is_caveat=True,
         )
 
 

@@ -148,7 +148,7 @@ def match_sets(
             warn(
                 f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
                 f"accident. If so, read the names from another column with {option('id_column')}",
-                is_doubt=True,
+                is_caveat=True,
             )
         elif fix or 4 * matched < min(len(members), len(labels)):
             warn(summary + _both_sides(matcher, labels, unmatched, fix))
@@ -214,5 +214,5 @@ def with_symbols(hypotheses: Hypotheses, matcher: Matcher) -> tuple[Array, Array
         return labels, None
     symbols = np.full(len(labels), "", object)
     for position, name in dict.fromkeys(zip(*matcher.aliases(labels), strict=True)):
-        symbols[position] += "/" * bool(symbols[position]) + name
+        symbols[position] += f"/{name}" if symbols[position] else name
     return labels, symbols

@@ -68,7 +68,8 @@ def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
         while own in sets and set(sets[own]) != set(members):
             copy += 1
             own = f"{name} ({copy})"
-        repeated += [name] * (name in sets)
+        if name in sets:
+            repeated.append(name)
         sets.setdefault(own, members)
         if description and description.lower() != "na" and not description.startswith("http"):
             sets.descriptions[own] = description

@@ -112,7 +112,7 @@ def find_effect(table: Table, asked: str | None, p: int) -> int | None:
         warn(
             f"{table.source.name}: the effects in {header[bare[0]]!r} may belong to another test "
             f"than {header[p]!r}; name the right ones with {option('effect_column')}",
-            is_doubt=True,
+            is_caveat=True,
         )
     return bare[0]
 

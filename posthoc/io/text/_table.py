@@ -77,7 +77,8 @@ class Table:
     @property
     def written_header(self) -> list[str]:
         """The header with the # that some programs put before it."""
-        return ["#" * self._layout.commented + self.header[0], *self.header[1:]]
+        mark = "#" if self._layout.commented else ""
+        return [mark + self.header[0], *self.header[1:]]
 
     def find(self, name: str, flag: str) -> int:
         """The column with this name, in any letter case if none matches exactly."""

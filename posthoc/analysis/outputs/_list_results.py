@@ -1,0 +1,146 @@
+"""The results for genes, variants and whatever else has no place in a brain."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import note
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.analysis._effects import filter_line
+from posthoc.analysis._options import Selection, changed
+from posthoc.analysis._selection import selected
+from posthoc.analysis.outputs._results import NAMED, Certified, Results, sides_in_words
+from posthoc.analysis.outputs._tables import (
+    cut_down,
+    detailed_sets,
+    point_names,
+    table_of_members,
+    with_named_carriers,
+)
+from posthoc.families import ReferenceFamily, bound_words, guarantee_of
+from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
+from posthoc.io import Matcher, text_labels
+from posthoc.procedures import effects_of_sets, reading_order
+
+_DEFAULT_SELECTION = Selection(max_fdp=0.1)
+
+
+_LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
+
+
+def list_results(certified: Certified, sets: PositionalSets | None, matcher: Matcher) -> Results:
+    from posthoc.plot import volcano
+    from posthoc.plot._internal import Picture, envelope_figure, figure_of, zoom
+    from posthoc.report._internal import Contents
+
+    family, effects, selection = certified.family, certified.effects, certified.request.selection
+    hypotheses, is_asked = hypotheses_from(effects or family), bool(changed(selection))
+    chosen = selected(selection if is_asked else _DEFAULT_SELECTION, family, hypotheses)
+    envelope = family.envelope()
+    tables, figures = certified.size_results()
+    tables |= {
+        "bounds": _main_bounds(family, envelope, chosen),
+        "selection": table_of_members(hypotheses, chosen, matcher),
+        "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
+    }
+    figures["envelope"] = Picture(partial(envelope_figure, family))
+    if hypotheses.effects is not None:
+        shown: dict[str, Any] = {
+            "names": point_names(family, matcher),
+            "min_effect": selection.min_effect or 0,
+        }
+        draw = partial(volcano, family, chosen, effects=effects, **shown)
+        figures["volcano"] = Picture(partial(figure_of, lambda ax: draw(ax=ax)))
+    findings = certified.headline("hypotheses")
+    if is_asked:
+        findings.append(f"In the selection ({selection.name}), {bound_words(family, chosen)}.")
+        if guarantee_of(family).claim is None:
+            findings += filter(None, [filter_line(selection, chosen, effects)])
+    elif chosen.any():
+        findings.append(
+            f"In the longest top list with an FDP up to 10%, {bound_words(family, chosen)}."
+        )
+    page = Contents(matcher=matcher, effects=effects)
+    results = Results(certified, (*findings, *certified.of_effects()), tables, figures, page)
+    if sets is None:
+        return results
+    return _with_sets(results, cut_down(family, sets, chosen) if is_asked else sets, matcher)
+
+
+def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
+    from posthoc.plot._internal import Picture, sets_figure
+
+    certified = results.certified
+    family, request = certified.family, certified.request
+    is_cut = bool(changed(request.selection))
+    ranking = request.sets.rank_by or (
+        "min_true" if is_cut or request.columns.n_tests else "min_tdp"
+    )
+    sets = ResolvedSets(hypotheses_from(family), sets)
+    table = detailed_sets(family, sets, replace(request.sets, rank_by=ranking))
+    order = reading_order(table, keep_order=request.sets.rank_by is not None)
+    leading = table.iloc[order.leading]
+    tables = {"sets": with_named_carriers(table, family, matcher).reset_index()}
+    figures, sides = {}, None
+    if certified.effects is not None:
+        sides = effects_of_sets(certified.effects, sets, certified.beyond).loc[table.index]
+        tables["set_effects"] = sides.reset_index()
+    findings = _set_findings(table, leading, sides)
+    if is_cut:
+        findings.append("Each set is cut down to the selection.")
+    if (repeats := _rows_sharing_a_gene(family, matcher)) > 0:
+        note(
+            f"sets count rows, and {repeats:,} repeat another's gene; {option('by_gene', True)} "
+            "counts genes"
+        )
+        findings.append("These count rows, such as probes; several may be of one gene.")
+    if len(table):
+        figures["sets"] = Picture(partial(sets_figure, family, leading, ranking, keep_order=True))
+    return replace(
+        results,
+        findings=(*results.findings, *findings),
+        tables=results.tables | tables,
+        figures=results.figures | figures,
+        page=replace(results.page, sets=sets, table=table, order=order, sides=sides),
+    )
+
+
+def _rows_sharing_a_gene(family: ReferenceFamily, matcher: Matcher) -> int:
+    if not matcher.translates:
+        return 0
+    return int(
+        pd.Index(matcher.aliases(text_labels(hypotheses_from(family)))[1]).duplicated().sum()
+    )
+
+
+def _main_bounds(family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array) -> pd.DataFrame:
+    hypotheses = hypotheses_from(family)
+    sets = {"all": np.flatnonzero(hypotheses.tested), "selection": np.flatnonzero(chosen)}
+    if (effects := hypotheses.effects) is not None:
+        sets["selection, up"] = np.flatnonzero(chosen & (effects > 0))
+        sets["selection, down"] = np.flatnonzero(chosen & (effects < 0))
+    for fdp in _LIST_FDPS:
+        size = np.max(envelope["size"][envelope["max_fdp"] <= fdp].to_numpy(), initial=0)
+        sets[f"longest top list with FDP up to {fdp:.0%}"] = hypotheses.ranking[:size]
+    return family.bounds(PositionalSets(sets)).drop(columns="unmatched").reset_index()
+
+
+def _set_findings(
+    table: pd.DataFrame, leading: pd.DataFrame, sides: pd.DataFrame | None
+) -> list[str]:
+    found = table[table["min_true"] > 0]
+    line = f"{len(found):,} of {len(table):,} sets hold a discovery"
+    if table["stands_out"].notna().any():
+        line += f", and {table['stands_out'].sum():,} stand out from the whole"
+    return [
+        line + (". The first:" if len(found) else "."),
+        *(
+            f"  {f'{row.Index} {row.description}'.strip()}: at least {row.min_true:,} of "
+            f"{row.size:,}{'' if sides is None else sides_in_words(sides.loc[row.Index])}"
+            for row in leading[leading["min_true"] > 0].head(NAMED).itertuples()
+        ),
+    ]

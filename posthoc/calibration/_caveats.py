@@ -1,0 +1,118 @@
+"""What p-values show of a broken assumption: regions that select on them, and dependence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, Hypotheses, Regions, warned
+
+_MOST_JUDGED = 20_000  # p-values of one sequence
+_REGIONS_JUDGED = 32
+_STRETCHES = 10
+
+
+def selected_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> Caveats:
+    """Regions that are runs of the hypotheses as ranked by a result.
+
+    Strong signal can fill the top of a ranking honestly, so the smallest p-values are not judged.
+    """
+    sizes, p = regions.sizes, hypotheses.p
+    judged = np.flatnonzero((sizes > 5) & (sizes <= 0.9 * hypotheses.m))
+    if len(judged) == 0:
+        return ()
+    judged = judged[np.argsort(zetas[judged] / sizes[judged], kind="stable")]
+    judged = judged[
+        np.unique(np.geomspace(1, len(judged), _REGIONS_JUDGED).round().astype(int)) - 1
+    ]
+    inside, place = np.zeros(hypotheses.n, bool), np.zeros(hypotheses.n, np.int32)
+    for order, keys in _rankings(hypotheses):
+        place[order] = np.arange(len(order), dtype=np.int32)
+        for members in (regions[k] for k in judged):
+            some = members[:: 1 + len(members) // 500]
+            some = some[(p[some] > min(10 / hypotheses.m, 0.05)) & (place[some] + 1 < len(order))]
+            after = order[place[some] + 1]
+            after = after[keys[after] != keys[some]]  # ties keep the table's order
+            inside[members] = True
+            kept, share = np.count_nonzero(inside[after]), len(members) / hypotheses.m
+            inside[members] = False
+            misses = len(after) - kept - 1  # a run has to end
+            if share**kept < 1e-5 and misses <= 0.03 * (1 - share) * len(after):
+                text = (
+                    "the regions follow the hypotheses in sorted order of p-value or effect, so "
+                    "they select on the results and the bounds are wrong. Lay them on an order "
+                    "that was fixed in advance, and keep the labels of p-values and regions"
+                )
+                return (warned(text, "family"),)
+    return ()
+
+
+def _rankings(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]:
+    """Orders of the tested hypotheses that rest on the results, with the keys that sort them."""
+    yield hypotheses.ranking, hypotheses.p
+    tested = np.flatnonzero(hypotheses.tested)
+    if _is_ranked(hypotheses.of_tested(hypotheses.p)):
+        yield tested, np.arange(hypotheses.n)
+    if hypotheses.effects is not None:
+        for keys in (hypotheses.effects, np.abs(hypotheses.effects)):
+            known = tested[~np.isnan(keys[tested])]
+            if len(known) == len(tested):
+                yield tested[np.argsort(keys[tested])], keys
+
+
+def _is_ranked(p: Array) -> bool:
+    """Whether these p-values come sorted, by themselves or by an effect.
+
+    Signal hardly shapes the large p-values, so if their size depends on their place, a sort did it.
+    """
+    p = p[:: 1 + len(p) // _MOST_JUDGED]
+    steps = np.diff(p)
+    fewer, more = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
+    if more >= 20 * max(fewer, 1):
+        return True
+    large = p[(p > 0.3) & (p < 0.999)]
+    if len(large) < 4 * _STRETCHES or np.ptp(large) == 0:
+        return False
+    within = sum(part.var() * len(part) for part in np.array_split(large, _STRETCHES))
+    return bool(1 - within / (large.var() * len(large)) > 0.15 + 4 / np.sqrt(len(large)))
+
+
+def correlated_neighbours(hypotheses: Hypotheses, method: str, regions: Regions | None) -> Caveats:
+    """P-values that plainly resemble their neighbours, in the table or along the regions."""
+    orders = [np.flatnonzero(hypotheses.tested)]
+    if regions is not None:
+        largest = (regions[k] for k in np.argsort(-regions.sizes, kind="stable")[:2])
+        orders += [members for members in largest if (np.diff(members[:1000]) < 0).any()]
+    for order in orders:
+        if _is_smooth(hypotheses.p[order[: 5 * _MOST_JUDGED]]) and not _is_ranked(
+            hypotheses.p[order]
+        ):
+            remedy = "closed Simes" if regions is None else f"Holm's rule, {option('zeta', 'holm')}"
+            text = (
+                f"neighbouring p-values are correlated, and {method} needs independence: its "
+                f"bounds may claim far too much. Use {remedy}"
+            )
+            return (warned(text, "family"),)
+    return ()
+
+
+def _is_smooth(p: Array) -> bool:
+    """Signal that sits together makes neighbours alike too, but not in either of these ways:
+    among the large p-values, or with a likeness that is gone within three steps.
+    """
+    if len(p) < 20:
+        return False
+    large = (p > 0.2) & (p < 0.999)
+    both = large[1:] & large[:-1]
+    if both.sum() >= 15 and _correlation(p[1:][both], p[:-1][both]) > max(
+        0.12, 2.7 / np.sqrt(both.sum())
+    ):
+        return True
+    near, far = _correlation(p[1:], p[:-1]), _correlation(p[3:], p[:-3])
+    return near > max(0.1, 3 / np.sqrt(len(p)), 2 * far + 3 / np.sqrt(len(p)))
+
+
+def _correlation(x: Array, y: Array) -> float:
+    x, y = x - x.mean(), y - y.mean()
+    return float(x @ y / (np.sqrt((x @ x) * (y @ y)) + 1e-300))

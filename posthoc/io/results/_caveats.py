@@ -1,0 +1,89 @@
+"""Warnings about tables that can be read, but seem to have been damaged on their way."""
+
+import re
+from functools import reduce
+
+import numpy as np
+
+from posthoc import kernels
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, warned
+from posthoc.io._files import Source
+from posthoc.io.text._column_names import key
+from posthoc.io.text._programs import PERSEUS
+
+
+def warn_if_cut_down(source: Source, p: Array, adjusted: dict[str, Array], ranked: bool) -> Caveats:
+    """`ranked` says that the rows are of one contrast, so that their ranks mean something."""
+    m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p)
+    signs = [
+        f"{name} implies about {tests:,.0f} tests or more, and there are {len(p):,} rows"
+        for name, values in adjusted.items()
+        if (tests := _tests_implied(name, p, values, ranked))
+    ]
+    if (m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5):
+        signs.append(f"its largest p-value is {largest:.3g}")
+    if not signs:
+        return ()
+    text = (
+        f"{source.name} looks cut down to its hits: {signs[0]}. If so, every result from it is "
+        f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
+    )
+    return (warned(text),)
+
+
+def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
+    """The least number of tests that gives these adjusted p-values, or 0 if the rows could.
+
+    Among m tests, a family-wise method multiplies p by at most m, and BH the k-th p by at most
+    m/k. BY's values are BH's times 1 + 1/2 + … + 1/m.
+    """
+    rows, usable = len(p), (p >= 0) & (adjusted >= 0)
+    if not usable.any() or (adjusted[usable] > 1).any() or re.search(PERSEUS, name):
+        return 0
+    order = np.argsort(p[usable])
+    p, adjusted = p[usable][order], adjusted[usable][order]
+    p_error, error = _rounding(p), _rounding(adjusted)
+    high, least_p = p + p_error + 1e-300, np.maximum(p - p_error, 0)
+    low, most, ranks = adjusted - error, adjusted + error, np.arange(1, len(p) + 1)
+    if (low * ranks <= 1.05 * rows * high).all():
+        return 0
+    harmonic = np.log(rows) + 1
+    by = np.minimum.accumulate((least_p * len(p) * (1 / ranks).sum() / ranks)[::-1])[::-1]
+    if re.search(r"by$|yek", key(name)):
+        low, adjusted = low / harmonic, adjusted / harmonic
+    elif (most >= 0.95 * np.minimum(by, 1)).all() and (low * ranks <= harmonic * rows * high).all():
+        return 0  # BY under another name
+    elif re.search(r"bonf|holm|sidak|fwe|^(?!.*benjamini).*hochberg|hommel", key(name)):
+        ranked = False
+    elif not re.search(r"fdr|bh|benjamini|^q", key(name)) and ranked:
+        ranked = bool((most < 0.55 * kernels.simes.hommel_adjusted(least_p, least_p)).any())
+    factors = np.where(adjusted < 1, ranks, 1) if ranked else 1
+    if (low * factors <= 1.05 * rows * high).all():
+        return 0
+    return float(np.max(adjusted * factors / np.maximum(p, 1e-300), where=p > 0, initial=rows))
+
+
+def _rounding(values: Array) -> Array | float:
+    """How far these may be from what they were before they were printed."""
+    some = values[:: 1 + len(values) // 1000]
+    errors: list[Array | float] = [0.0]
+    for digits in (4, 3, 2, 1):
+        if len(values) > 20 and np.array_equal(np.round(some, digits), some):
+            errors.append(0.5 * 10.0**-digits)
+        if all(float(f"{value:.{digits}g}") == value for value in some):
+            errors.append(0.5 * 10.0 ** (1 - digits) * values)
+    return reduce(np.maximum, errors)
+
+
+def warn_if_rounded(source: Source, p: Array) -> Caveats:
+    zeros = np.count_nonzero(p == 0)
+    if zeros and np.array_equal(np.round(p, 6), p, equal_nan=True):
+        text = (
+            f"{source.name}: the p-values look rounded, and {zeros:,} are 0. A 0 counts as a sure "
+            "discovery, so bounds may claim too much; export more digits, or write a limit such "
+            "as <0.001"
+        )
+        return (warned(text),)
+    return ()

@@ -1,0 +1,149 @@
+"""A formula's design matrix, and each contrast as weights on its columns.
+
+Every level of a category has a column, so no level is a reference and no contrast depends on a
+coding. The matrix is then short of full rank, and a contrast must lie in the span of its rows.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.samples import check_complete
+from posthoc.stats.design._contrasts import Asked
+from posthoc.stats.design._formula import Formula, Term, evaluated
+
+_MOST_CELLS = 24  # that are listed as one crossing
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """`values` has samples × columns for each variable; a category's columns are its `levels`."""
+
+    formula: Formula
+    values: dict[str, Array]
+    levels: dict[str, list[str]]
+    n: int
+
+    @classmethod
+    def of(cls, formula: Formula, sheet: pd.DataFrame) -> "Coded":
+        """The sheet's categories are text, and its numbers are numbers."""
+        values, levels = {}, {}
+        for column in formula.columns:
+            check_complete(sheet[column], f"the column {column!r}")
+        for name in formula.variables:
+            if name in formula.computed:
+                values[name] = evaluated(name, sheet)
+            elif sheet[name].dtype.kind in "fiu":
+                values[name] = sheet[[name]].to_numpy(float)
+            else:
+                levels[name] = _in_order(sheet[name].unique().tolist())
+                values[name] = 1.0 * (sheet[[name]].to_numpy() == np.array(levels[name], object))
+            if not np.isfinite(values[name]).all():
+                raise InputError(f"the column {name!r} has an infinite value")
+            if not np.ptp(values[name], axis=0).any():
+                raise InputError(
+                    f"{name!r} is the same in all {len(sheet):,} samples; leave it out of "
+                    + option("formula")
+                )
+        return cls(formula, values, levels, len(sheet))
+
+    def columns(self, term: Term) -> Array:
+        """Samples × the products of the variables' columns, the last varying fastest."""
+        products = np.ones((self.n, 1))
+        for name in term:
+            products = (products[:, :, None] * self.values[name][:, None]).reshape(self.n, -1)
+        return products
+
+    def weights(self, asked: Asked, term: Term) -> Array:
+        """The contrast's rows × the columns of this term."""
+        rows = math.prod(len(self._differences(asked, name)) for name in asked.tested)
+        if not set(asked.tested) <= set(term):
+            return np.zeros((rows, math.prod(self.values[name].shape[1] for name in term)))
+        choices = itertools.product(*(self._differences(asked, name) for name in asked.tested))
+        found = []
+        for choice in choices:
+            own = dict(zip(asked.tested, choice, strict=True))
+            factors = [own[name] if name in own else self._held(asked, name) for name in term]
+            found.append(reduce(np.kron, factors))
+        return np.array(found)
+
+    def _differences(self, asked: Asked, name: str) -> Array:
+        """Rows of weights on a tested variable: its slopes, or each level less the reference."""
+        unit = np.eye(self.values[name].shape[1])
+        if name not in self.levels:
+            return unit
+        if asked.pair is None:
+            return unit[1:] - unit[0]
+        level, reference = map(self.levels[name].index, asked.pair)
+        return unit[[level]] - unit[reference]
+
+    def _held(self, asked: Asked, name: str) -> Array:
+        """Another variable is at its condition, or else its levels count alike, or at its mean."""
+        value = dict(asked.conditions).get(name)
+        if name not in self.levels:
+            return self.values[name].mean(axis=0) if value is None else np.array([float(value)])
+        levels = np.array(self.levels[name], object)
+        return np.full(len(levels), 1 / len(levels)) if value is None else 1.0 * (levels == value)
+
+    def meets(self, name: str, value: str) -> Array:
+        """Which samples have this level or value."""
+        if name in self.levels:
+            return self.values[name][:, self.levels[name].index(value)] > 0
+        return self.values[name][:, 0] == float(value)
+
+    def cells(self, term: Term) -> dict[str, int]:
+        """The number of samples in each crossing of these categories."""
+        named = ([f"{name}={level}" for level in self.levels[name]] for name in term)
+        sizes = self.columns(term).sum(axis=0).astype(int).tolist()
+        return dict(zip(map(", ".join, itertools.product(*named)), sizes, strict=True))
+
+    def cells_in_words(self) -> list[str]:
+        """Of all categories crossed, or where that is too many, of each largest term."""
+        crossings = [tuple(self.levels)] if self.levels else []
+        if math.prod(map(len, self.levels.values())) > _MOST_CELLS:
+            own = dict.fromkeys(tuple(n for n in t if n in self.levels) for t in self.formula.terms)
+            crossings = [term for term in own if term and not any(set(term) < set(t) for t in own)]
+        return [
+            "; ".join(f"{cell}: {size:,}" for cell, size in self.cells(term).items())
+            for term in crossings
+        ]
+
+    def in_words(self, asked: Asked) -> str:
+        """What the contrast's effect is."""
+        formula, tested = self.formula, set(asked.tested)
+        if not tested:
+            return "the mean" + f", with {', '.join(formula.variables)} centred" * bool(self.values)
+        if math.prod(len(self._differences(asked, name)) for name in tested) > 1:
+            what = "effect of" if len(tested) == 1 else "interaction of"
+            words = f"any {what} {' and '.join(asked.tested)}"
+        else:
+            *outer, inner = (self._one_in_words(asked, name) for name in asked.tested)
+            words = f"how {inner} changes with {' and with '.join(outer)}" if outer else inner
+        crossed = (name for term in formula.terms if tested <= set(term) for name in term)
+        conditions = dict(asked.conditions)
+        for name in dict.fromkeys([*conditions, *crossed]):
+            if name in conditions:
+                words += f", where {name} is {conditions[name]}"
+            elif name not in tested:
+                words += f", averaged over {name}" if name in self.levels else f", at mean {name}"
+        return words
+
+    def _one_in_words(self, asked: Asked, name: str) -> str:
+        if name not in self.levels:
+            return f"the slope on {name}" if name == asked.tested[-1] else f"each unit of {name}"
+        level, reference = asked.pair or self.levels[name][::-1]
+        return f"{name} {level} − {reference}"
+
+
+def _in_order(levels: list[str]) -> list[str]:
+    try:
+        return sorted(levels, key=lambda level: (float(level), level))
+    except ValueError:
+        return sorted(levels)

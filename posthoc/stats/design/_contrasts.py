@@ -1,0 +1,135 @@
+"""The text of a contrast. Names may hold anything, so it is matched against those that exist."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from posthoc._errors import InputError, examples
+from posthoc._remedies import option
+from posthoc.stats.design._formula import Formula, Term
+
+Levels: TypeAlias = Mapping[str, Sequence[str]]  # of each categorical variable
+Conditions: TypeAlias = tuple[tuple[str, str], ...]
+
+INTERCEPT = "Intercept"
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The variables `tested` are none for the intercept. `pair` is a level and its reference."""
+
+    tested: Term
+    pair: tuple[str, str] | None = None
+    conditions: Conditions = ()
+
+
+def contrast_texts(formula: Formula, given: Sequence[str] | None) -> list[str]:
+    """Those given; a formula of one term needs none."""
+    if not given and len(formula.terms) > 1:
+        raise InputError(
+            f"{option('formula')} has several terms, so say which to test with "
+            f"{option('contrast')}: {_forms(formula)}"
+        )
+    texts = [text.strip() for text in given or []]
+    if len(set(texts)) < len(texts):
+        raise InputError(f"{option('contrast')} has the same text twice: {examples(texts, 10)}")
+    return texts or [":".join(formula.terms[0]) if formula.terms else INTERCEPT]
+
+
+def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
+    """Those whose levels a contrast names. They are categories, even if they hold numbers."""
+    return {
+        name
+        for text in texts
+        for head, rest in _splits(text, ":")
+        if " vs " in rest and (name := _named(head, formula.variables))
+    }
+
+
+def read_contrast(text: str, formula: Formula, levels: Levels) -> Asked:
+    readings = set(_heads(text, formula, levels))
+    for head, tail in _splits(text, " in "):
+        readings |= {
+            replace(asked, conditions=conditions)
+            for asked in _heads(head, formula, levels)
+            for conditions in _conditions(tail, formula, levels)
+            if asked.tested and _are_distinct([*asked.tested, *(name for name, _ in conditions)])
+        }
+    if len(readings) == 1:
+        return readings.pop()
+    if readings:
+        raise InputError(f"the contrast {text!r} can be read in two ways; put its names in quotes")
+    known = [f"{name} has {examples(own, 8)}" for name, own in levels.items() if name in text]
+    raise InputError(
+        f"the contrast {text!r} does not fit {formula.text!r}"
+        + (f", in which {' and '.join(known)}" if known else "")
+        + f". It may be {_forms(formula)}"
+    )
+
+
+def _forms(formula: Formula) -> str:
+    terms = [INTERCEPT] * formula.has_intercept + [":".join(term) for term in formula.terms]
+    return (
+        f"a term ({', '.join(terms)}), two levels as in 'group: B vs A', or those under a "
+        "condition, as in 'group: B vs A in sex=F'"
+    )
+
+
+def _are_distinct(names: Sequence[str]) -> bool:
+    return len(set(names)) == len(names)
+
+
+def _splits(text: str, mark: str) -> Iterator[tuple[str, str]]:
+    """The text before and after each place where the pattern `mark` is."""
+    return ((text[: found.start()], text[found.end() :]) for found in re.finditer(mark, text))
+
+
+def _named(text: str, known: Sequence[str]) -> str | None:
+    """The known name that the text is, bare or in quotes or C(…)."""
+    text = unicodedata.normalize("NFC", text.strip())
+    inner = re.fullmatch(r"C\((.*)\)", text)
+    spellings = [text, *([inner[1].strip()] if inner else [])]
+    spellings += [own[1:-1] for own in spellings if own[:1] in "`'\"" and own[:1] == own[-1:]]
+    found = [name for own in spellings for name in known if name == own]
+    # Formulaic respaces an expression, as in I(age ** 2).
+    found += [n for n in known if n.endswith(")") and n.replace(" ", "") == text.replace(" ", "")]
+    return next(iter(found), None)
+
+
+def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
+    if name := _named(text, variables):
+        yield (name,)
+    for first, rest in _splits(text, ":"):
+        if name := _named(first, variables):
+            yield from ((name, *others) for others in _terms(rest, variables))
+
+
+def _heads(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+    if text.strip() == INTERCEPT and formula.has_intercept:
+        yield Asked(())
+    for tested in _terms(text, formula.variables):
+        if _are_distinct(tested) and any(set(tested) <= set(term) for term in formula.terms):
+            yield Asked(tested)
+    for head, rest in _splits(text, ":"):
+        if name := _named(head, list(levels)):
+            for sides in _splits(rest, r" vs\.? "):
+                level, reference = (_named(side, levels[name]) for side in sides)
+                if level is not None and reference is not None and level != reference:
+                    yield Asked((name,), (level, reference))
+
+
+def _conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
+    """One, or several joined by commas or by "and"."""
+    for head, value in _splits(text, "="):
+        name = _named(head, [name for name in formula.variables if name not in formula.computed])
+        if name is None:
+            continue
+        if name in levels and (level := _named(value, levels[name])) is not None:
+            yield ((name, level),)
+        elif name not in levels and re.fullmatch(r"\s*-?\d*\.?\d+\s*", value):
+            yield ((name, value.strip()),)
+    for first, rest in _splits(text, ",| and "):
+        for own in _conditions(first, formula, levels):
+            yield from (own + others for others in _conditions(rest, formula, levels))
