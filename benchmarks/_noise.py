@@ -14,7 +14,8 @@ from posthoc.analysis._analyze import planned_family
 from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import group_from
 from posthoc.analysis._options import Request
-from posthoc.analysis.inputs._samples import prepare_studies
+from posthoc.analysis.inputs._samples import prepare_study
+from posthoc.analysis.study._question import question_of
 from posthoc.analysis.study._reading import Study
 from posthoc.io import Matcher
 from posthoc.samples import Matrix, are_counts, as_matrix
@@ -56,8 +57,8 @@ def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
         )
     X, kind = replace(X, sheet=sheet), "counts" if are_counts(X) else None
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
-    studies = {level: Study(X.take(rows), kind) for level, rows in subsets.items()}
-    prepared = prepare_studies(studies, request, matcher)
+    study = Study({level: X.take(rows) for level, rows in subsets.items()}, kind)
+    prepared = prepare_study(study, question_of(request.design), request, matcher)
     fewer = prepared.plan.choosing("calibration", n_permutations=DRAWS, jobs=1)
     if "beyond" in options:
         return planned_effects(replace(prepared, plan=fewer), 0.05).beyond(options["beyond"])

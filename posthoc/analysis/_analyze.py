@@ -26,6 +26,7 @@ from posthoc.analysis.outputs._joint_results import joint_results
 from posthoc.analysis.outputs._list_results import list_results
 from posthoc.analysis.outputs._methods import command_line, methods_of, methods_text
 from posthoc.analysis.outputs._ownership import METHODS_FILE, own_files, with_checksums
+from posthoc.analysis.outputs._references import references
 from posthoc.analysis.outputs._results import Certified, Results
 from posthoc.analysis.outputs._writing import write_files
 from posthoc.families import EffectBounds, ReferenceFamily
@@ -117,7 +118,9 @@ def run(data: Data, folder: Path, request: Request, *, may_fork: bool = False) -
         processes = count_jobs(request.calibration.jobs) if may_fork else 1
         write_files([*results.writers(title, methods), *saved], draft, processes)
         command = command_line(data, folder, plan, family)
-        text = methods_text(methods, results.findings, plan, command, heard)
+        text = methods_text(
+            methods, results.findings, plan, command, heard, references(plan, family, effects)
+        )
         write_text(with_checksums(text, draft), draft / METHODS_FILE)
     lines = tuple(map(with_keywords, plan.lines))
     return Analysis(family, lines, results.findings, results.all_tables, folder, effects)
@@ -155,15 +158,12 @@ def _sets_of(
 ) -> dict[str, PositionalSets]:
     """For each contrast. One with the labels of the last has its positions too."""
     found: dict[str, PositionalSets] = {}
-    if request.sets.sets is None:
+    if (path := request.sets.sets) is None:
         return found
     labels = sets = None
     for name, part in parts.items():
         if sets is None or labels is None or not labels.equals(part.labels):
-            labels, sets = (
-                part.labels,
-                matched_sets(request.sets.sets, part, matcher, request.files),
-            )
+            labels, sets = part.labels, matched_sets(path, part, matcher, request.files)
         found[name] = sets
     return found
 

@@ -55,12 +55,9 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
         if isinstance(data, TestResult) and request.method.method == "calibrate":
             return calibrated_effects(data, alpha, request.calibration)
         is_any_dependence = "hommel" in (request.method.method or "") or has_only_regions(request)
-        carrier = (
-            data
-            if isinstance(data, TestResult)
-            else Carrier(replace(hypotheses_from(data), errors=errors))
-        )
-        return effect_bounds(carrier, alpha, method="hommel" if is_any_dependence else "simes")
+        if not isinstance(data, TestResult):
+            data = Carrier(replace(hypotheses_from(data), errors=errors))
+        return effect_bounds(data, alpha, method="hommel" if is_any_dependence else "simes")
 
 
 def filter_line(selection: Selection, chosen: Array, effects: EffectBounds | None) -> str | None:

@@ -1,5 +1,7 @@
 """The family that a command makes of a table of p-values or a saved file."""
 
+from typing import Any
+
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._effects import beyond_family
@@ -30,19 +32,12 @@ def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
     ReferenceFamily
         Ask it for the `bound` of any set.
     """
-    groups = MethodOptions, EffectOptions, RegionOptions, NameOptions, TableOptions, FileOptions
+    groups = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
     check_keywords(options, "read_family", *groups)
-    files = group_from(FileOptions, options)
-    asked = group_from(EffectOptions, options)
-    family, _ = open_family(
-        Source(source),
-        group_from(MethodOptions, options),
-        asked,
-        group_from(RegionOptions, options),
-        group_from(TableOptions, options),
-        files,
-        make_matcher(group_from(NameOptions, options), files),
-    )
+    given: list[Any] = [group_from(group, options) for group in groups]
+    method, asked, layout, columns, files, names = given
+    matcher = make_matcher(names, files)
+    family, _ = open_family(Source(source), method, asked, layout, columns, files, matcher)
     check_side(asked, family)
     return family
 

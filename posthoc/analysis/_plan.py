@@ -7,6 +7,7 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._options import Request, refuse
 from posthoc.analysis._sources import METHODS
+from posthoc.analysis.study._design import Design
 
 _METHODS = ("calibrate", *METHODS)
 ONLY_REGIONS = f"Method: the fixed regions alone, as asked (see {option('combine', True)})."
@@ -18,6 +19,7 @@ class Plan:
 
     request: Request
     steps: tuple[str, ...]
+    design: Design | None = None  # of a study of samples
     test: str | None = None  # its name, once it is made
     done: tuple[str, ...] = ()  # to the samples before the test, as sentences
 
@@ -31,10 +33,9 @@ class Plan:
 
     @property
     def lines(self) -> tuple[str, ...]:
-        return (
-            *self.steps,
-            *([] if self.test is None else [f"Each p-value is of the {self.test}."]),
-        )
+        if self.test is None:
+            return self.steps
+        return (*self.steps, f"Each p-value is of the {self.test}.")
 
 
 def check_method(request: Request, has_samples: bool) -> None:

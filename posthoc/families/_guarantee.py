@@ -17,6 +17,7 @@ EXACT, APPROXIMATE, AS_ITS_PVALUES = GUARANTEE_KINDS
 Way: TypeAlias = Literal["drawn", "residuals", "closed", "independent"]
 
 MEASURED_AT = 0.05
+_SMALL_LAYOUTS = ("one residual df", "two against two", "few residual df")
 _SAMPLES = "Given the samples themselves, analyze permutes them, which is firmer."
 _PERMUTATION = "Permutation is firmer, where the design has enough of them."
 _SAFER_ROUTES = {
@@ -74,19 +75,14 @@ class Route:
     def key(self) -> tuple[str, str, str]:
         """In the table of measured rates."""
         if self.way == "residuals":  # a group of two has next to no residuals
-            return (
-                self.way,
-                "",
-                "two against many" if self.origin.layout == "two against many" else "",
-            )
+            is_lopsided = self.origin.layout == "two against many"
+            return self.way, "", self.origin.layout if is_lopsided else ""
         return (self.way, "", "") if self.way == "independent" else (self.way, *self.origin)
 
     @property
     def allowed_rate(self) -> float:
         """Above this, at α = 5%, a route is named in its headline."""
-        return MEASURED_AT * (
-            2 if self.origin.layout in ("one residual df", "two against two") else 1.5
-        )
+        return MEASURED_AT * (2 if self.origin.layout in _SMALL_LAYOUTS[:2] else 1.5)
 
     @property
     def rates(self) -> tuple[float, float] | None:
@@ -127,10 +123,7 @@ class Route:
             return None
         if self.way == "drawn":
             return "Without moderation or covariates it is exact." if test == "moderated" else None
-        if layout in ("one residual df", "two against two", "few residual df") and test not in (
-            "cautious",
-            "map",
-        ):
+        if layout in _SMALL_LAYOUTS and test not in ("cautious", "map"):
             return "The cautious test is firmer."
         return _SAFER_ROUTES.get(test, _PERMUTATION)
 

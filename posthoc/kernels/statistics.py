@@ -129,15 +129,6 @@ def _project_out(x: Array, basis: Array, k: int, samples: Array) -> float:
 
 
 @kernel
-def residualise(values: Array, basis: Array) -> None:
-    """Take the orthonormal rows of `basis` out of each row of `values`, in place."""
-    samples = np.arange(values.shape[1])
-    for j in range(len(values)):
-        for k in range(len(basis)):
-            _project_out(values[j], basis, k, samples)
-
-
-@kernel
 def regression(
     values: Array,
     extra: Array,

@@ -93,9 +93,10 @@ def statistic_map(
     inside, of_plateaus = measured_places(maps, inside, _heights(maps.single, reading))
     p, statistic, caveats = pvalues_of(maps.name, maps.single[inside], reading, alternative)
     is_few = reading.kind in ("t", "F") and reading.df[-1] < FEW_DEGREES
-    caveats = (*reading.caveats, *of_plateaus, *caveats)
     origin = Origin("map", "few residual df" if is_few else "")
-    hypotheses = Hypotheses(len(p), None, p, caveats=caveats, origin=origin)
+    hypotheses = Hypotheses(
+        len(p), None, p, caveats=(*reading.caveats, *of_plateaus, *caveats), origin=origin
+    )
     estimates = None if effects is None else _estimates(maps, effects)[inside].astype(float)
     hypotheses = replace(
         hypotheses, effects=estimates, errors=_errors(statistic, reading, estimates)

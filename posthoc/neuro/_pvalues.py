@@ -34,9 +34,9 @@ def pvalues_of(
     if kind in ("F", "chi2"):
         tail = special.fdtrc if kind == "F" else special.chdtrc
         p = tail(*reading.df, np.maximum(values, 0))
-        return p, z_scores(p, None, alternative), _doubts(name, p)
+        return p, z_scores(p, None, alternative), _caveats(name, p)
     p = _unscaled(name, stored, kind)
-    caveats = _doubts(name, p)
+    caveats = _caveats(name, p)
     if not (kind == "signed-logp" and (values < 0).any() and (values > 0).any()):
         return p, z_scores(p, None, alternative), caveats
     z = z_scores(p, values, "two-sided")
@@ -97,7 +97,7 @@ def _lacks_weak_scores(values: Array) -> bool:
     return bool(np.abs(kept).min() > 1 or one_sign)
 
 
-def _doubts(name: str, p: Array) -> list[Caveat]:
+def _caveats(name: str, p: Array) -> list[Caveat]:
     kept = p[p < 1]
     if len(kept) >= 200 and 0.45 < kept.max() < 0.5001:
         text = (

@@ -70,7 +70,7 @@ def read_subjects(
     _refuse_time_series(files)
     images = "1 image" if len(files) == 1 else f"{len(files):,} images"
     note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
-    matrix, names = replace(matrix, caveats=_doubts(files)), [each.name for each in files]
+    matrix, names = replace(matrix, caveats=_caveats(files)), [each.name for each in files]
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
     warn_if_unplaced(first.name, first.layout)
@@ -138,7 +138,7 @@ def _with_both_sides(files: list[Maps]) -> list[Maps]:
     return [joined(own, "a subject's map") for own in subjects.values()]
 
 
-def _doubts(files: list[Maps]) -> tuple[Caveat, ...]:
+def _caveats(files: list[Maps]) -> tuple[Caveat, ...]:
     texts = []
     if len(files) == 1 and names_contrasts(files[0]):
         texts.append(

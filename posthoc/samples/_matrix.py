@@ -46,6 +46,11 @@ class Matrix:
     def shape(self) -> tuple[int, int]:
         return self.data.shape
 
+    @property
+    def described_by(self) -> pd.DataFrame:
+        """The sheet; without one, a table with no columns."""
+        return pd.DataFrame(index=range(self.shape[0])) if self.sheet is None else self.sheet
+
     def tiles(self, columns: Array, jobs: int = 1) -> Iterator[Array]:
         """Split rising column numbers into runs that fit in cache, to share among `jobs`."""
         fitting = _TILE_VALUES // self.shape[0]

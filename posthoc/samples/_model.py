@@ -25,9 +25,8 @@ class Model:
 
     @property
     def df(self) -> int:
-        return (
-            self.basis.shape[1] - len(self.basis) - self.has_constant * (int(self.blocks.max()) + 1)
-        )
+        constants = int(self.blocks.max()) + 1 if self.has_constant else 0
+        return self.basis.shape[1] - len(self.basis) - constants
 
     @property
     def has_covariates(self) -> bool:
@@ -35,17 +34,21 @@ class Model:
 
     @property
     def layout(self) -> str:
-        """As `layout_of` names it. A variable of many values has no groups."""
+        """As `layout_of` names it."""
         if not self.has_constant:
             return layout_of([len(self.blocks)], self.df)
+        return layout_of(self.group_sizes, self.df)
+
+    @property
+    def group_sizes(self) -> list[int]:
+        """Of the groups that are compared. A variable of many values has none."""
         sizes = [] if self.groups is None else np.bincount(self.groups).tolist()
-        return layout_of(sizes if 2 * len(sizes) <= len(self.blocks) else [], self.df)
+        return sizes if 2 * len(sizes) <= len(self.blocks) + 1 else []
 
     @property
     def leverage(self) -> Array:
-        return (self.basis**2).sum(axis=0) + self.has_constant / np.bincount(self.blocks)[
-            self.blocks
-        ]
+        of_constants = 1 / np.bincount(self.blocks)[self.blocks] if self.has_constant else 0
+        return (self.basis**2).sum(axis=0) + of_constants
 
     def residuals(self, values: Array) -> Array:
         """Of each row of `values`."""
@@ -74,7 +77,8 @@ def group_model(in_first: Array, blocks: Array) -> Model:
     return Model(basis, len(basis), None, in_first.astype(int), blocks, in_first.astype(int))
 
 
-def mean_model(n: int) -> Model:
-    """One group, whose mean is tested."""
-    zeros = np.zeros(n, np.int64)
-    return Model(np.full((1, n), n**-0.5), 1, np.full(n, 1 / n), zeros, zeros, zeros, False)
+def mean_model(n: int, covariates: Array | None = None) -> Model:
+    """One group, whose mean is tested. `covariates` are orthonormal, centred rows."""
+    zeros, rows = np.zeros(n, np.int64), np.full((1, n), n**-0.5)
+    rows = rows if covariates is None else np.vstack([rows, covariates])
+    return Model(rows, 1, np.full(n, 1 / n), zeros, zeros, has_constant=False)

@@ -131,8 +131,7 @@ def _fit(matrix: Matrix, model: Model) -> _Fit | None:
 
 
 def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candidate]:
-    n, sheet = matrix.shape[0], matrix.sheet
-    sheet = pd.DataFrame(index=range(n)) if sheet is None else sheet
+    n, sheet = matrix.shape[0], matrix.described_by
     if matrix.samples is not None and "name1" not in sheet:
         sheet = with_parts(sheet, matrix.samples, "name")
     seen = set()
@@ -140,9 +139,8 @@ def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candid
         own = level_codes(values)
         if 2 * (own < 0).sum() > n:
             continue
-        own = pd.factorize(np.where(own < 0, n + np.arange(n), own))[
-            0
-        ]  # a gap is a unit of its own
+        # A gap is a unit of its own.
+        own = pd.factorize(np.where(own < 0, n + np.arange(n), own))[0]
         crossed = pd.factorize(own * n + groups)[0]
         is_between = _lies_between(model, own)
         levels = own if is_between else crossed

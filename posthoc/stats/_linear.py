@@ -1,91 +1,20 @@
 """Correlation and linear models."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
-from posthoc._types import Array
-from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin, StandardErrors, hypotheses_from
-from posthoc.samples import (
-    Matrix,
-    Model,
-    as_matrix,
-    broken_prior,
-    sample_caveats,
-    sample_column,
-    unequal_spreads,
-)
-from posthoc.stats._design import build_model, with_blocks
+from posthoc.hypotheses import StandardErrors, hypotheses_from
+from posthoc.samples import as_matrix, sample_column
 from posthoc.stats._groups import Relabellings
-from posthoc.stats._moderation import Prior, fit_prior
-from posthoc.stats._test import Permuted, TestResult, null_of, run_test, wording_of
-from posthoc.stats._ties import sparse_tails
+from posthoc.stats._linear_tests import contrast_tests, in_blocks_words, linear_test
+from posthoc.stats._test import TestResult, null_of, wording_of
 from posthoc.stats._two_sample import block_codes
-from posthoc.stats.screens._freedman_lane import ModelScreen
-from posthoc.stats.screens._smith import SmithScreen
-
-
-def _fit(
-    matrix: Matrix,
-    model: Model,
-    blocks: Array,
-    alternative: str,
-    name: str,
-    assumption: str,
-    contrast: str | None,
-    prior: Prior | None = None,
-) -> TestResult:
-    """Samples are permuted within `blocks`, whether the model has them or not."""
-    check_choice(alternative, "alternative", ALTERNATIVES)
-    if model.n_tested > 1 and alternative != "two-sided":
-        raise InputError("alternative must be two-sided for an F contrast, which has no direction")
-    two_groups = alternative == "two-sided" and model.row_codes.max() == 1
-    group = Relabellings(model.row_codes, blocks, two_groups)
-
-    def examine() -> Caveats:
-        caveats: Caveats = (BLOCKS_IGNORED,) if (blocks != model.blocks).any() else ()
-        return caveats + model_caveats(matrix, model, alternative, prior)
-
-    # Freedman-Lane does not hold its level with a prior, and without covariates the two are one.
-    screen = SmithScreen if prior and model.has_covariates else ModelScreen
-    return run_test(
-        Permuted(matrix, group, partial(screen, model=model, alternative=alternative, prior=prior)),
-        model.effect_weights,
-        name=f"{name} ({alternative})",
-        assumption=assumption + (" (all of this within each block)" if blocks.any() else ""),
-        alternative=alternative,
-        is_t=model.n_tested == 1,
-        origin=model_origin(model, prior),
-        contrast=contrast,
-        examine=examine,
-    )
-
-
-def model_caveats(matrix: Matrix, model: Model, alternative: str, prior: Prior | None) -> Caveats:
-    caveats = sample_caveats(matrix, model) + (broken_prior(matrix) if prior else ())
-    if model.groups is None:
-        return caveats
-    sizes = np.bincount(model.groups)
-    if model.n_tested > 1 and sizes.min() == 1 and len(sizes) - 1 < matrix.shape[0] / 2:
-        note(
-            "a level has one sample: any outlier that a permutation puts there looks like an "
-            "effect, which can cost most of the bounds. Consider leaving it out beforehand"
-        )
-    caveats += unequal_spreads(matrix, model.groups, model)
-    if model.effect_weights is not None:
-        caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
-    return caveats
-
-
-def model_origin(model: Model, prior: Prior | None) -> Origin:
-    if prior is not None:
-        return Origin("cautious" if prior.is_cautious else "moderated", model.layout)
-    return Origin("covariates" if model.has_covariates else "t", model.layout)
+from posthoc.stats.design._columns import fit_columns
 
 
 def correlation(
@@ -116,23 +45,22 @@ def correlation(
     values = as_floats(sample_column(matrix, y, "y"), "y")
     if len(values) < 3 or not np.isfinite(values).all() or np.ptp(values) == 0:
         raise InputError("y must be finite and not constant, with at least 3 samples")
-    model = build_model(pd.DataFrame({"y": values - values.mean()}), "y")
+    check_choice(alternative, "alternative", ALTERNATIVES)
+    within = block_codes(matrix, blocks)  # they restrict the permutations, and are not in the fit
+    fit = fit_columns(pd.DataFrame({"y": values - values.mean()}), "y", 0 * within)
+    codes = fit.model.row_codes
+    group = Relabellings(codes, within, alternative == "two-sided" and codes.max() == 1)
     assumption = (
         "the samples are exchangeable, and the null hypotheses' data are independent of the "
-        "variable; hypotheses may be dependent in any way"
+        f"variable; hypotheses may be dependent in any way{in_blocks_words(within)}"
     )
-    test = _fit(
-        matrix,
-        model,
-        block_codes(matrix, blocks),
-        alternative,
-        "Pearson correlation test",
-        assumption,
-        "correlation",
+    wording = "Pearson correlation test", assumption
+    test = linear_test(
+        matrix, replace(fit, words="correlation"), group, alternative, wording=wording
     )
     why = "a correlation has no standard error that holds at every size; test a slope for sizes"
-    signs = StandardErrors.of_signs(np.asarray(test.statistic), model.df, why)
-    r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(model.df)))
+    signs = StandardErrors.of_signs(np.asarray(test.statistic), fit.model.df, why)
+    r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(fit.model.df)))
     hypotheses = replace(hypotheses_from(test), effects=r, errors=signs)
     return TestResult(hypotheses, r, null_of(test), *wording_of(test))
 
@@ -190,28 +118,5 @@ def linear_model(
     matrix = as_matrix(X, skip_missing)
     design = pd.DataFrame(design) if isinstance(design, dict) else design
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
-    about = contrast if isinstance(contrast, str) else None
-    return model_test(matrix, frame, contrast, alternative, blocks, moderate, about)
-
-
-def model_test(
-    matrix: Matrix,
-    design: pd.DataFrame,
-    contrast: Contrast,
-    alternative: str,
-    blocks: PerSample | None,
-    moderate: str | None,
-    effects_are: str | None,
-) -> TestResult:
-    """`linear_model` on a design that follows the matrix, with words for its effects."""
-    model, prior = with_blocks(build_model(design, contrast), block_codes(matrix, blocks)), None
-    assumption = (
-        "the linear model is right and its errors are exchangeable between samples; the "
-        "guarantee of Freedman-Lane permutation is asymptotic (approximate in small samples)"
-    )
-    name = f"linear model {'t' if model.n_tested == 1 else 'F'} test"
-    name += f" of {contrast}" if isinstance(contrast, str) else ""
-    if moderate is not None:
-        prior = fit_prior(matrix, model, moderate)
-        name, assumption = prior.worded(name, assumption.replace("Freedman-Lane", "Smith's"))
-    return _fit(matrix, model, model.blocks, alternative, name, assumption, effects_are, prior)
+    fit = fit_columns(frame, contrast, block_codes(matrix, blocks))
+    return contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

@@ -1,6 +1,6 @@
 """Testing means against zero, by sign flips."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +24,6 @@ from posthoc.samples import (
 )
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._test import Permuted, TestResult, run_test
-from posthoc.stats._two_sample import two_levels
 from posthoc.stats.screens._signs import SignScreen
 
 
@@ -109,10 +108,9 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
 
 
 def paired(
-    matrix: Matrix, groups: pd.Series, pairs: pd.Series, reference: Hashable, alternative: str
+    matrix: Matrix, in_first: Array, pairs: pd.Series, comparison: str, alternative: str
 ) -> TestResult:
     """The one-sample test of the differences within pairs: the other level less the reference."""
-    in_first, comparison = two_levels(groups, reference)
     first, second, names = check_pairs(in_first, pairs)
     differences = np.empty((matrix.shape[1], len(names)))
 

@@ -31,10 +31,8 @@ def bootstrap_test(
             f"{option('spreads')} resamples each group, which takes at least {_LEAST_SIZE} samples "
             f"in each; they have {sizes[0]} and {sizes[1]}"
         )
-    priors, model = (
-        _median_variances(matrix, in_first),
-        group_model(in_first, np.zeros(len(in_first), int)),
-    )
+    priors = _median_variances(matrix, in_first)
+    model = group_model(in_first, np.zeros(len(in_first), int))
     screen = partial(BootstrapScreen, in_first=in_first, priors=priors, alternative=alternative)
     return run_test(
         Permuted(matrix, Resamples(in_first), screen),

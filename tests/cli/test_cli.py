@@ -305,7 +305,7 @@ def test_library_errors_name_no_flag():
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             is_message = isinstance(node, ast.Raise) or getattr(
                 getattr(node, "func", 0), "id", 0
-            ) in ("warn", "doubt", "refuse", "note")
+            ) in ("warn", "warned", "refuse", "note")
             assert not (is_message and re.search(r" --[a-z]", ast.unparse(node))), path
 
 

@@ -119,7 +119,7 @@ def npy(array=None, shape=None):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 4}), "newer"),
+        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 5}), "newer"),
         ("meta.json", lambda old: json.dumps(json.loads(old) | {"n": 10**12}), "limit"),
         ("pvalues.npy", npy(shape=(10**12,)), "limit"),
         ("pvalues.npy", npy(np.array([print] * 6)), "damaged"),
@@ -150,7 +150,7 @@ def test_version_2_files_still_open():
         family = ph.load(FIXTURES / f"v2/{name}.posthoc")
         table = ph.set_table(family, [np.ones(len(family.pvalue), bool)])
         assert family.envelope()["min_true"].tolist() == want["min_true"]
-        assert [list(family.caveats), table["tdp_estimate"][0]] == want["caveats and estimate"]
+        assert [list(family.caveats), table["tdp_estimate"][0]] == want["doubts and estimate"]
         if "areas" in want:
             assert ph.neuro.clusters(family, 3).table["area_mm2"].tolist() == want["areas"]
             assert ph.neuro.tdp_map(family, [[0]]).shape == (1, 13)

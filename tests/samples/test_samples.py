@@ -131,7 +131,7 @@ def test_tpm_gets_a_note_and_one_flag_overrides_the_kind(run):
     assert 'values="tpm" takes their logs' in " ".join(analyze().plan)
     assert analyze(values="tpm").family.effect.abs().max() < 4
     write(values.round())
-    assert "TMM" in analyze().plan[2] and "TMM" not in analyze(values="log").plan[2]
+    assert "TMM" in " ".join(analyze().plan) and "TMM" not in " ".join(analyze(values="log").plan)
 
 
 def test_a_null_value_and_a_time_series():

@@ -18,16 +18,7 @@ from posthoc.procedures import check_limits
 Tested: TypeAlias = Carrier | pd.DataFrame  # a test, a map, a saved family, or a table's results
 
 MAP_OPTIONS = {"map_type", "df", "effect_map"}  # of a statistic map alone
-_ALWAYS_USED = (
-    "method",
-    "alpha",
-    "zeta",
-    "combine",
-    "accept_caveats",
-    "title",
-    "min_size",
-    "beyond",
-)
+_ALWAYS_USED = "method alpha zeta combine accept_caveats title min_size beyond".split()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +59,8 @@ class Input(ABC):
         """Refuse, before any work, the options that would be ignored or contradict each other."""
         request = self.request
         for_lists = request.sets, request.selection, request.names, request.layout
-        groups = (
-            request.files,
-            request.effects,
-            *((request.brain, request.paper) if self.is_brain else for_lists),
-        )
+        own = (request.brain, request.paper) if self.is_brain else for_lists
+        groups = (request.files, request.effects, *own)
         used = {name for group in groups for name in changed(group)} - MAP_OPTIONS
         used |= {*_ALWAYS_USED, *self.own_options()}
         refuse(

@@ -11,8 +11,7 @@ from posthoc.analysis.inputs._base import Input
 from posthoc.analysis.inputs._map import MapInput
 from posthoc.analysis.inputs._samples import SamplesInput
 from posthoc.analysis.inputs._saved import SavedInput
-from posthoc.analysis.inputs._table import TableInput
-from posthoc.analysis.inputs._tables import HeldTables, SeveralTables
+from posthoc.analysis.inputs._tables import HeldTables, TablesInput
 from posthoc.io import Source, holds_cells, is_saved
 from posthoc.neuro._internal import is_image, read_maps, whole_images
 
@@ -31,15 +30,12 @@ def open_input(data: Data, request: Request) -> Input:
         return MapInput(paths, request) if is_map else SamplesInput(data, request)
     if has_design or holds_cells(paths[0]):
         return SamplesInput(data, request)
-    if len(paths) > 1:
-        are_samples = design.values or design.null_value is not None or any(map(is_image, paths))
-        return SamplesInput(data, request) if are_samples else SeveralTables(paths, request)
-    source = Source(paths[0])
-    if is_saved(source):
-        return SavedInput(source, request)
-    if source.suffix == ".npy":
-        return SamplesInput(data, request)
-    return SeveralTables(paths, request) if design.per else TableInput(source, request)
+    sources = list(map(Source, paths))
+    if len(paths) == 1 and is_saved(sources[0]):
+        return SavedInput(sources[0], request)
+    has_values = design.values or design.null_value is not None or any(map(is_image, paths))
+    is_samples = has_values if len(paths) > 1 else sources[0].suffix == ".npy"
+    return SamplesInput(data, request) if is_samples else TablesInput(sources, request)
 
 
 def _is_one_map(paths: list[Path], brain: BrainOptions) -> bool:

@@ -8,17 +8,20 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
-from posthoc.analysis._contrasts import in_subset, testable
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import Request, changed
 from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.analysis.study._design import resolved
 from posthoc.analysis.study._overview import samples_table
-from posthoc.analysis.study._plan import plan_for_studies
-from posthoc.analysis.study._reading import Study, read_studies
-from posthoc.analysis.study._test import as_run, check_design, test_of_all, transformed
+from posthoc.analysis.study._plan import plan_for_study
+from posthoc.analysis.study._question import Question, question_of
+from posthoc.analysis.study._reading import Study, read_study
+from posthoc.analysis.study._test import run_design
+from posthoc.analysis.study._transform import transformed
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
+from posthoc.samples import Matrix
 from posthoc.stats import TestResult, faint_of, wording_of
 
 
@@ -43,36 +46,35 @@ class SamplesInput(Input):
     def prepare(self, matcher: Matcher) -> Prepared:
         request = self.request
         check_calibration(request.calibration)
-        # The plan may yet normalise, and then needs `min_samples`.
-        design = replace(as_run(request.design), min_samples=None)
-        check_design(design, self._data.sheet is not None)
+        question = question_of(request.design, self._data.sheet is not None)
         settle = not request.plan.as_is
-        studies = read_studies(self._data, request.design, request.files, matcher, settle=settle)
-        return prepare_studies(studies, request, matcher)
+        study = read_study(
+            self._data, question, request.design, request.files, matcher, settle=settle
+        )
+        return prepare_study(study, question, request, matcher)
 
 
-def prepare_studies(studies: dict[str, Study], request: Request, matcher: Matcher) -> Prepared:
-    """Plan for a study that has been read, or for its subsets, and test it."""
-    studies = testable(studies, request.design)
-    plan = plan_for_studies(request, studies)
-    check_design(design := as_run(plan.request.design))
-    overviews = {}
-    for level, study in studies.items():
-        with in_subset(level, design):
-            studies[level] = transformed(study, design, matcher)
-        overviews[level] = samples_table(study.X, studies[level], design)
+def prepare_study(study: Study, question: Question, request: Request, matcher: Matcher) -> Prepared:
+    """Resolve the design of a study that has been read, plan for it, and test it."""
+    design, samples = resolved(question, study.samples, request.design.skip_incomplete)
+    plan = plan_for_study(request, replace(study, samples=samples), design)
+    design, are_counts = plan.design or design, plan.request.design.normalises
+    values = transformed(samples, design, matcher, are_counts, request.design.min_samples)
     try:
-        test = test_of_all(studies, design)
+        test = run_design(design, values)
     except InputError as error:
-        if request.design.moderate or error.options[:1] != ("moderate",):
+        if question.moderate or error.options[:1] != ("moderate",):
             raise
         remedy = f"{option('moderate', 'none')} tests each on its own"
         raise InputError(f"{error.message}; {remedy}") from None
-    plan = plan.adding(*_left_out(studies, test))
-    done = tuple(dict.fromkeys(step for study in studies.values() for step in study.X.steps))
-    plan = replace(plan, test=wording_of(test)[0], done=done)
-    if any(study.X.is_by_gene for study in studies.values()):
+    done = tuple(dict.fromkeys(step for X in values.values() for step in X.steps))
+    plan = replace(plan.adding(*_left_out(values, test)), test=wording_of(test)[0], done=done)
+    if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
+    overviews = {
+        level: samples_table(X, samples[level] if are_counts else None, question)
+        for level, X in values.items()
+    }
     return Prepared(plan, test, matcher, remarks=_of_faint_places(test), samples=overviews)
 
 
@@ -92,9 +94,9 @@ def _of_faint_places(test: TestResult) -> tuple[str, ...]:
     return (text,)
 
 
-def _left_out(studies: dict[str, Study], test: TestResult) -> list[str]:
+def _left_out(values: dict[str, Matrix], test: TestResult) -> list[str]:
     hypotheses = hypotheses_from(test)
-    said = list(dict.fromkeys(text for study in studies.values() for text in study.X.left_out))
+    said = list(dict.fromkeys(text for X in values.values() for text in X.left_out))
     if (untested := hypotheses.n - hypotheses.m) > 0:
         said.append(
             f"In all, {untested:,} of {hypotheses.n:,} hypotheses are left untested, since they "

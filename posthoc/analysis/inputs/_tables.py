@@ -1,8 +1,7 @@
-"""Tables of results for several contrasts, and tables that are already in memory."""
+"""Tables of results, for one contrast or several, in files or already in memory."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 
@@ -17,34 +16,32 @@ from posthoc.io import Format, Matcher, Source, is_saved, open_results
 from posthoc.stats import joint
 
 
-class SeveralTables(Input):
+class TablesInput(Input):
     """Each file is a contrast, or each level of its column `per` is."""
 
-    what = "tables of results"
+    what = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
     is_brain = False
 
-    def __init__(self, paths: list[Path], request: Request) -> None:
+    def __init__(self, sources: list[Source], request: Request) -> None:
         super().__init__(request)
-        self._paths = paths
+        self._sources = sources
 
     def own_options(self) -> Iterable[str]:
         return (*changed(self.request.columns), "per")
 
     def prepare(self, matcher: Matcher) -> Prepared:
-        refuse_regions(self.request)
+        if len(self._sources) > 1 or self.request.design.per:
+            refuse_regions(self.request)
         tables = {}
-        for name, path in zip(_names(self._paths), self._paths, strict=True):
+        for name, source in zip(_names(self._sources), self._sources, strict=True):
             try:
-                for level, table in self._read(Source(path), matcher).items():
-                    is_named = len(self._paths) > 1
-                    tables[", ".join(filter(None, [name * is_named, level]))] = table
+                for level, table in self._read(source, matcher).items():
+                    tables[", ".join(filter(None, [name, level]))] = table
             except InputError as error:
                 if "p_column" not in error.options or self.request.columns.p_column:
                     raise
-                raise InputError(
-                    f"{error.message}. If these are samples, give {option('samples')} and "
-                    + option("group")
-                ) from None
+                remedy = f"If it is a matrix, give {option('samples')} and {option('group')}"
+                raise InputError(f"{error.message}. {remedy}") from None
         return _together(tables, self.request, matcher)
 
     def _read(self, source: Source, matcher: Matcher) -> dict[str, Tested]:
@@ -65,9 +62,11 @@ class SeveralTables(Input):
         }
 
 
-def _names(paths: list[Path]) -> list[str]:
-    """The shortest that tell the files apart."""
-    stems = [Source(path).stem for path in paths]
+def _names(sources: list[Source]) -> list[str]:
+    """The shortest that tell the files apart. One file needs none."""
+    if len(sources) == 1:
+        return [""]
+    stems, paths = [source.stem for source in sources], [source.path for source in sources]
     for names in (stems, [path.parent.name for path in paths], list(map(str, paths))):
         if len(set(names)) == len({path.resolve() for path in paths}) == len(paths) and all(names):
             return names
@@ -75,6 +74,8 @@ def _names(paths: list[Path]) -> list[str]:
 
 
 def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) -> Prepared:
+    if list(tables) == [""]:
+        return Prepared(plan_for_pvalues(request, "a table of results"), tables[""], matcher)
     plan = plan_for_pvalues(request, f"the results of {len(tables)} contrasts")
     sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
     return Prepared(plan.adding(*sizes), joint(tables), matcher)
@@ -96,7 +97,6 @@ class HeldTables(Input):
     def prepare(self, matcher: Matcher) -> Prepared:
         refuse(f"does not apply to {self.what}", by_gene=matcher.by_gene)
         if isinstance(self._held, pd.DataFrame):
-            plan = plan_for_pvalues(self.request, "a table of results")
-            return Prepared(plan, self._held, matcher)
+            return _together({"": self._held}, self.request, matcher)
         refuse_regions(self.request)
         return _together(self._held, self.request, matcher)

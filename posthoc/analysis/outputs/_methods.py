@@ -1,6 +1,5 @@
 """The methods text of an analysis: what was done, what to cite, and how to repeat it."""
 
-import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,85 +11,30 @@ from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
 
-# Each is cited if the methods match its pattern.
-_REFERENCES = {
-    "": (
-        "Goeman JJ, Solari A (2011). Multiple testing for exploratory research. Statistical "
-        "Science 26(4):584-597."
-    ),
-    "calibration of|inequality": (
-        "Blanchard G, Neuvial P, Roquain E (2020). Post hoc confidence bounds on false positives "
-        "using reference families. Annals of Statistics 48(3):1281-1303."
-    ),
-    "closed testing|p_any": (
-        "Goeman JJ, Meijer RJ, Krebs TJP, Solari A (2019). Simultaneous control of all false "
-        "discovery proportions in large-scale multiple hypothesis testing. Biometrika "
-        "106(4):841-856."
-    ),
-    "rule on": (
-        "Durand G, Blanchard G, Neuvial P, Roquain E (2020). Post hoc false positive control for "
-        "structured hypotheses. Scandinavian Journal of Statistics 47(4):1114-1148."
-    ),
-    "p_any": (
-        "Ebrahimpoor M, Spitali P, Hettne K, Tsonaka R, Goeman J (2020). Simultaneous enrichment "
-        "analysis of all possible gene-sets: unifying self-contained and competitive methods. "
-        "Briefings in Bioinformatics 21(4):1302-1312."
-    ),
-    "voxels|vertices|grayord": (
-        "Rosenblatt JD, Finos L, Weeda WD, Solari A, Goeman JJ (2018). All-resolutions inference "
-        "for brain imaging. NeuroImage 181:786-796."
-    ),
-    "TMM": (
-        "Robinson MD, Oshlack A (2010). A scaling normalization method for differential expression "
-        "analysis of RNA-seq data. Genome Biology 11:R25."
-    ),
-    "moderated": (
-        "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "
-        "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
-        "Biology 3:Article 3."
-    ),
-    "Smith's": (
-        "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference "
-        "for the general linear model. NeuroImage 92:381-397."
-    ),
-    "Freedman-Lane": (
-        "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance "
-        "levels. Journal of Business and Economic Statistics 1(4):292-298."
-    ),
-}
-
 
 def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan) -> str:
     """One paragraph, from the data's preparation to the guarantee."""
     from posthoc.report import methods_paragraph
     from posthoc.report._internal import effects_paragraph
 
-    request, design, sentences = plan.request, plan.request.design, list(plan.done)
-    if request.names.by_gene and plan.test is None:
+    request, design, sentences = plan.request, plan.design, list(plan.done)
+    if request.names.by_gene and design is None:
         sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
     hypotheses = hypotheses_from(family)
     parts = hypotheses.parts or {}
-    if design.formula is not None:
-        within = design.pair or design.block
-        sentences.append(
-            f"The model was {design.formula}"
-            + (f", with samples grouped by {within}." if within else ".")
-        )
+    if design is not None and design.statistic != "one-sample":
+        blocks = next(iter(design.subsets.values())).blocks
+        grouped = "" if blocks is None else f", allowing for {blocks.name}"
+        sentences.append(f"The model was {design.question.formula.text}{grouped}.")
     if parts:
         named = (
             f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()
         )
-        sentences.append(
-            f"One guarantee covers {len(parts)} contrasts"
-            + (f", for each level of {design.per}" if design.per else "")
-            + f": {'; '.join(named)}."
-        )
+        per = f", for each level of {design.question.per}" if design and design.question.per else ""
+        sentences.append(f"One guarantee covers {len(parts)} contrasts{per}: {'; '.join(named)}.")
     if plan.test is not None:
-        terms = [name for name in (design.pair, design.block, *design.covariates) if name]
-        terms = terms if design.formula is None else []
-        allowing = f", allowing for {', '.join(terms)}" if terms else ""
-        if terms or plan.test not in family.method:
-            sentences.append(f"P-values came from the {plan.test}{allowing}.")
+        if plan.test not in family.method:
+            sentences.append(f"P-values came from the {plan.test}.")
         if (contrast := hypotheses.contrast) and contrast not in plan.test:
             sentences.append(f"Effects: {contrast}.")
     sentences.append(methods_paragraph(family))
@@ -129,7 +73,12 @@ def _of_brain(hypotheses: Hypotheses, plan: Plan) -> list[str]:
 
 
 def methods_text(
-    methods: str, findings: tuple[str, ...], plan: Plan, command: str, warnings: list[str]
+    methods: str,
+    findings: tuple[str, ...],
+    plan: Plan,
+    command: str,
+    warnings: list[str],
+    references: list[str],
 ) -> str:
     caveats = [f"- {with_flags(text)}." for text in dict.fromkeys(warnings)]
     sections: dict[str, Sequence[str]] = {
@@ -138,7 +87,7 @@ def methods_text(
         "Caveats": caveats or ["None."],
         "Plan": [with_flags(line) for line in plan.lines],
         "To repeat this run, from the same folder": [command],
-        "References": sorted(text for key, text in _REFERENCES.items() if re.search(key, methods)),
+        "References": references,
     }
     return "\n".join(
         "\n".join([title, "-" * len(title), *lines, ""]) for title, lines in sections.items()
@@ -173,15 +122,9 @@ def _plain(value: object) -> object:
 
 def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
     """The choices that shape the result even where they were left as they are."""
-    request, design = plan.request, plan.request.design
     found: dict[str, object] = {"alpha": family.alpha}
-    if plan.test is None:
+    if plan.design is None:
         return found
-    if request.method.method == "calibrate":
-        found["seed"] = request.calibration.seed
-    if design.group is not None:
-        is_pooled = design.pair or design.covariates or design.moderate not in (None, "none")
-        found["statistic"] = design.statistic or ("student" if is_pooled else "welch")
-    if design.group is not None or design.formula is not None:
-        found["moderate"] = design.moderate or "none"
-    return found | {"alternative": design.alternative or "two-sided"}
+    if plan.request.method.method == "calibrate":
+        found["seed"] = plan.request.calibration.seed
+    return found | plan.design.choices

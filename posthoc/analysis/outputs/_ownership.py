@@ -14,13 +14,7 @@ _HEADING = "\nChecksums (SHA-256)\n-------------------\n"
 _MOST_METHODS_BYTES = 1 << 22
 
 # What the release 0.1.0 wrote, which has no checksums.
-_OLD_TABLES = {
-    "bounds": "set",
-    "selection": "id",
-    "envelope": "size",
-    "sets": "set",
-    "clusters": "set",
-}
+_OLD_FIRST_COLUMNS = {"selection": "id", "envelope": "size"}  # the other tables start with "set"
 _OLD_LISTS = r"(bounds|selection|envelope)\.tsv|(volcano|envelope)\.(png|pdf)"
 _OLD_SETS = r"|sets\.(tsv|png|pdf)"
 _OLD_BRAINS = (
@@ -100,5 +94,5 @@ def _looks_written(file: Path) -> bool:
     if file.suffix != ".tsv":
         return True
     rows = [line.split("\t") for line in file.read_bytes().decode(errors="replace").split("\n")]
-    is_headed = rows[0][0] == _OLD_TABLES[file.stem] and len(rows[0]) > 1
+    is_headed = rows[0][0] == _OLD_FIRST_COLUMNS.get(file.stem, "set") and len(rows[0]) > 1
     return is_headed and rows[-1] == [""] and len(set(map(len, rows[:-1]))) == 1

@@ -51,7 +51,7 @@ def _helped(
         for k in range(helpers):
             if k == 0:
                 taken, written = context.Value("i", 0), context.RawArray("b", len(batches))
-            helper = context.Process(target=_help, args=(batches, folder, taken, written))  # type: ignore[attr-defined]
+            helper = context.Process(target=_help, args=(batches, folder, taken, written))
             helper.start()
             running.append(helper)
 

@@ -11,13 +11,11 @@ from posthoc._types import Array
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions
 from posthoc.analysis.study._measurements import SAMPLE, read_measurements
+from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import (
     check_columns,
     chosen_rows,
-    compared_columns,
     given_sheet,
-    model_columns,
-    named_columns,
     read_sheet,
     typed_sheet,
 )
@@ -38,52 +36,47 @@ from posthoc.samples import (
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """X's sheet has the design's columns. `kind` is what its values came as, if that is settled."""
+    """The samples of each level of `per`, or all under "". Their sheets have the design's columns.
 
-    X: Matrix
+    `kind` is what the values came as, if that is settled.
+    """
+
+    samples: dict[str, Matrix]
     kind: str | None = None
 
-    @property
-    def sheet(self) -> pd.DataFrame:
-        assert self.X.sheet is not None
-        return self.X.sheet
 
-
-def read_studies(
+def read_study(
     data: Data,
-    design: DesignOptions,
+    question: Question,
+    options: DesignOptions,
     files: FileOptions,
     matcher: Matcher,
     *,
     settle: bool = False,
-) -> dict[str, Study]:
-    """One for each level of `per`, or else the one under "".
-
-    With `settle`, the values are taken for what they look like, unless the design says.
-    """
-    sheet = None if design.samples is None else read_sheet(design.samples, design, files)
-    sheet = sheet if data.sheet is None else given_sheet(data.sheet, design)
-    X = read_measurements(data, None if sheet is None else sheet.index, design, files, matcher)
+) -> Study:
+    """With `settle`, the values are taken for what they look like, unless the options say."""
+    path, column = options.samples, options.sample_column
+    sheet = None if path is None else read_sheet(path, question, column, files)
+    sheet = sheet if data.sheet is None else given_sheet(data.sheet, question, column)
+    X = read_measurements(data, None if sheet is None else sheet.index, options, files, matcher)
     if data.sheet is not None and sheet is not None and sheet.index.name == IN_ORDER:
         _check_unnamed(X, sheet)
-    X, is_listed = _with_sheet(replace(X, skip_missing=design.skip_missing), sheet, design)
-    assert X.sheet is not None
-    rows = np.flatnonzero(chosen_rows(X.sheet, is_listed, design))
-    X, rows = _complete(X, rows, design, str(design.samples or [*data.paths, "the sheet"][0]))
-    kind = design.values or (_settled_kind(X, design) if settle else None)
-    assert X.sheet is not None
-    levels = np.full(len(rows), "") if design.per is None else X.sheet[design.per].to_numpy()[rows]
-    studies = {
-        str(level): _study_of(X, rows[levels == level], kind, design) for level in np.unique(levels)
-    }
+    X = replace(X, skip_missing=options.skip_missing)
+    X, is_listed = _with_sheet(X, sheet, question, str(path or "the sheet"))
+    rows = np.flatnonzero(chosen_rows(X.described_by, is_listed, question))
+    file = str(path or [*data.paths, "the sheet"][0])
+    X, rows = _complete(X, rows, question, options.skip_incomplete, file)
+    settle = settle and not options.log_cpm and bool(question.compared)
+    kind = options.values or (_settled_kind(X) if settle else None)
+    per = question.per
+    levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
+    samples = {str(n): _samples_of(X, rows[levels == n], kind, question) for n in np.unique(levels)}
+    if question.are_pairs and options.skip_incomplete:
+        samples = {level: _whole_pairs(own, question) for level, own in samples.items()}
     # A cell's counts are as small as scores, and show what they are only once they are summed.
-    if (
-        settle
-        and not kind
-        and any(_settled_kind(s.X, design) == "counts" for s in studies.values())
-    ):
-        return {n: Study(on_their_scale(s.X, "counts"), "counts") for n, s in studies.items()}
-    return studies
+    if settle and not kind and any(_settled_kind(own) == "counts" for own in samples.values()):
+        return Study({n: on_their_scale(own, "counts") for n, own in samples.items()}, "counts")
+    return Study(samples, kind)
 
 
 def _check_unnamed(X: Matrix, sheet: pd.DataFrame) -> None:
@@ -102,40 +95,38 @@ def _check_unnamed(X: Matrix, sheet: pd.DataFrame) -> None:
     note("the sample sheet has no names as its index, so it follows the order of the samples")
 
 
-def _study_of(X: Matrix, rows: Array, kind: str | None, design: DesignOptions) -> Study:
-    is_merged_in_place = design.pseudobulk is not None and (
+def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
+    is_merged_in_place = question.unit is not None and (
         kind in COUNTED or not isinstance(X.data, np.ndarray)
     )
     if len(rows) < X.shape[0] and not is_merged_in_place:  # a large matrix of cells is not copied
         X, rows = X.take(rows), np.arange(len(rows))
     if kind is not None:
         X = on_their_scale(X, kind)
-    if design.pseudobulk is not None:
-        X = _merged(X, rows, design)
-    return Study(_whole_pairs(X, design), kind)
+    return X if question.unit is None else _merged(X, rows, question)
 
 
-def _settled_kind(X: Matrix, design: DesignOptions) -> str | None:
+def _settled_kind(X: Matrix) -> str | None:
     """None leaves the values as they are, and open to the checks."""
-    if design.log_cpm or not compared_columns(design) or (kind := kind_of(X)) == "tpm":
+    if (kind := kind_of(X)) == "tpm":
         return None
     return None if kind == "log" and point_mass(X) is None else kind
 
 
 def _with_sheet(
-    X: Matrix, sheet: pd.DataFrame | None, design: DesignOptions
+    X: Matrix, sheet: pd.DataFrame | None, question: Question, file: str
 ) -> tuple[Matrix, Array]:
     """X with all that is known of its samples, and which of them the sheet lists."""
     own, is_listed = X.sheet, np.ones(X.shape[0], bool)
     if sheet is None:
-        needs = [k for k in named_columns(design).values() if k in ("group", "formula", "per")]
+        needs = [k for k in question.columns.values() if k in ("group", "formula", "per")]
         if needs and (own is None or X.samples is None):
             raise InputError(
                 f"{option(needs[-1])} needs {option('samples')}, the sheet that has that column"
             )
-        sheet = typed_sheet(pd.DataFrame(index=range(X.shape[0])) if own is None else own, design)
+        sheet = typed_sheet(X.described_by, question)
     elif sheet.index.name == IN_ORDER:
-        sheet = X.by_sample(sheet, str(design.samples or "the sheet"))
+        sheet = X.by_sample(sheet, file)
     else:
         assert X.samples is not None
         is_listed, sheet = X.samples.isin(sheet.index), sheet.reindex(X.samples)
@@ -143,18 +134,19 @@ def _with_sheet(
         sheet = sheet.assign(**{str(n): v.to_numpy() for n, v in own.items() if n not in sheet})
     if X.samples is not None:
         sheet = with_parts(sheet, X.samples, "name")
-        if design.pseudobulk == SAMPLE and SAMPLE not in sheet:
+        if question.unit == SAMPLE and SAMPLE not in sheet:
             sheet[SAMPLE] = X.samples
-    check_columns(sheet, named_columns(design), "the sheet")
+    check_columns(sheet, question.columns, "the sheet")
     return replace(X, sheet=sheet), is_listed
 
 
-def _complete(X: Matrix, rows: Array, design: DesignOptions, file: str) -> tuple[Matrix, Array]:
+def _complete(
+    X: Matrix, rows: Array, question: Question, may_skip: bool, file: str
+) -> tuple[Matrix, Array]:
     """The rows that have no gap in the design. Unless they may be skipped, all must."""
-    assert X.sheet is not None
-    used = X.sheet[model_columns(design)].iloc[rows]
+    used = X.described_by[question.model_columns].iloc[rows]
     has_gap = used.isna().any(axis=1).to_numpy()
-    if not (design.skip_incomplete and has_gap.any()) or has_gap.all():
+    if not (may_skip and has_gap.any()) or has_gap.all():
         for name, values in used.items():
             check_complete(
                 values, f"{file}: the column {name!r}", f" with {option('skip_incomplete', True)}"
@@ -167,30 +159,28 @@ def _complete(X: Matrix, rows: Array, design: DesignOptions, file: str) -> tuple
     return X.leaving_out(text), rows[~has_gap]
 
 
-def _whole_pairs(X: Matrix, design: DesignOptions) -> Matrix:
-    if design.pair is None or design.group is None or not design.skip_incomplete:
-        return X
-    assert X.sheet is not None
-    is_whole = (X.sheet.groupby(design.pair)[design.group].transform("nunique") > 1).to_numpy()
+def _whole_pairs(X: Matrix, question: Question) -> Matrix:
+    pairs, groups = (X.described_by[name] for name in (question.blocks, question.group))
+    is_whole = (groups.groupby(pairs, observed=True).transform("nunique") > 1).to_numpy()
     if is_whole.all() or not is_whole.any():
         return X
-    lone = X.sheet[design.pair][~is_whole].unique()
+    lone = pairs[~is_whole].unique()
     text = f"{len(lone):,} incomplete pairs are left out: {examples(lone)}"
     return X.take(np.flatnonzero(is_whole)).leaving_out(text)
 
 
-def _merged(X: Matrix, rows: Array, design: DesignOptions) -> Matrix:
+def _merged(X: Matrix, rows: Array, question: Question) -> Matrix:
     """One sample for each unit in each group that it has rows in. Numbers are averaged."""
-    assert X.sheet is not None
-    unit, sheet = str(design.pseudobulk), X.sheet.iloc[rows]
-    used = model_columns(design)
+    unit, sheet = str(question.unit), X.described_by.iloc[rows]
+    used = question.model_columns
     numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
-    compared = [name for name in compared_columns(design) if name not in numeric]
+    compared = [name for name in question.compared if name not in numeric]
     keys = list(dict.fromkeys([unit, *compared]))
     units = sheet.groupby(keys, sort=False, observed=True)
-    for name in (n for n in used if n not in (*keys, *numeric) and units[n].nunique().max() > 1):
+    others = [name for name in used if name not in (*keys, *numeric)]
+    if mixed := [name for name in others if units[name].nunique().max() > 1]:
         raise InputError(
-            f"{name!r} varies within a level of {unit!r}, so those rows cannot be merged"
+            f"{mixed[0]!r} varies within a level of {unit!r}, so those rows cannot be merged"
         )
     codes, first = np.full(X.shape[0], -1), units.head(1)[keys].astype(str)
     codes[rows] = units.ngroup()
@@ -199,5 +189,6 @@ def _merged(X: Matrix, rows: Array, design: DesignOptions) -> Matrix:
     X = merged_rows(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
     how = "summed" if are_summed else "averaged, not being counts,"
     note(f"{len(rows):,} rows are {how} by {unit} into {len(names):,} samples")
-    assert X.sheet is not None
-    return replace(X, sheet=X.sheet.assign(**{n: units[n].mean().to_numpy() for n in numeric}))
+    return replace(
+        X, sheet=X.described_by.assign(**{n: units[n].mean().to_numpy() for n in numeric})
+    )

@@ -17,15 +17,10 @@ _BLOCKS_LEFT_OUT = Caveat(
     applies=True,
 )
 _LAYOUTS_OF_VERSION_3 = {
-    "bare": "one residual df",
-    "two": "two against two",
-    "few": "few residual df",
-    "lopsided": "two against many",
-    "scant": "one small group",
-    "unequal": "unequal groups",
-    "even": "similar groups",
-    "one": "one group",
-}
+    "bare": "one residual df", "two": "two against two", "few": "few residual df",
+    "lopsided": "two against many", "scant": "one small group", "unequal": "unequal groups",
+    "even": "similar groups", "one": "one group",
+}  # fmt: skip
 
 
 def migrated(meta: Meta, members: Members) -> Meta:

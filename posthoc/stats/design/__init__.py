@@ -1,1 +1,1 @@
-"""From a formula and the texts of contrasts to tests, drawn together by Smith's scheme."""
+"""From a formula or columns, and contrasts, to the models in which they are tested."""

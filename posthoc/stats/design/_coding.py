@@ -6,16 +6,17 @@ coding. The matrix is then short of full rank, and a contrast must lie in the sp
 
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
+from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import check_complete
 from posthoc.stats.design._contrasts import Asked
 from posthoc.stats.design._formula import Formula, Term, evaluated
 
@@ -32,25 +33,26 @@ class Coded:
     n: int
 
     @classmethod
-    def of(cls, formula: Formula, sheet: pd.DataFrame) -> "Coded":
-        """The sheet's categories are text, and its numbers are numbers."""
-        values, levels = {}, {}
-        for column in formula.columns:
-            check_complete(sheet[column], f"the column {column!r}")
+    def of(cls, formula: Formula, sheet: pd.DataFrame, levels: dict[str, list[str]]) -> "Coded":
+        """`levels` has each category's, in order. The other variables are numbers."""
+        if not formula.has_intercept and not any(set(t) <= set(levels) for t in formula.terms):
+            # The data are centred, so the model must hold a constant, as with any category.
+            raise InputError(
+                f"{option('formula')} has no intercept, which permutation needs; keep it"
+            )
+        values = {}
         for name in formula.variables:
             if name in formula.computed:
                 values[name] = evaluated(name, sheet)
-            elif sheet[name].dtype.kind in "fiu":
-                values[name] = sheet[[name]].to_numpy(float)
+            elif name in levels:
+                values[name] = indicators(sheet[name], levels[name])
             else:
-                levels[name] = _in_order(sheet[name].unique().tolist())
-                values[name] = 1.0 * (sheet[[name]].to_numpy() == np.array(levels[name], object))
+                values[name] = as_floats(sheet[[name]], f"the column {name!r}")
             if not np.isfinite(values[name]).all():
                 raise InputError(f"the column {name!r} has an infinite value")
             if not np.ptp(values[name], axis=0).any():
                 raise InputError(
-                    f"{name!r} is the same in all {len(sheet):,} samples; leave it out of "
-                    + option("formula")
+                    f"{name!r} is the same in all {len(sheet):,} samples; leave it out of the model"
                 )
         return cls(formula, values, levels, len(sheet))
 
@@ -119,7 +121,8 @@ class Coded:
         """What the contrast's effect is."""
         formula, tested = self.formula, set(asked.tested)
         if not tested:
-            return "the mean" + f", with {', '.join(formula.variables)} centred" * bool(self.values)
+            centred = ", ".join(formula.variables)
+            return f"the mean, with {centred} centred" if centred else "the mean"
         if math.prod(len(self._differences(asked, name)) for name in tested) > 1:
             what = "effect of" if len(tested) == 1 else "interaction of"
             words = f"any {what} {' and '.join(asked.tested)}"
@@ -142,8 +145,16 @@ class Coded:
         return f"{name} {level} − {reference}"
 
 
-def _in_order(levels: list[str]) -> list[str]:
-    try:
-        return sorted(levels, key=lambda level: (float(level), level))
-    except ValueError:
-        return sorted(levels)
+def indicators(values: pd.Series, levels: list[str]) -> Array:
+    """Samples × levels."""
+    codes = pd.Index(levels, dtype=object, tupleize_cols=False).get_indexer(values.astype(object))
+    return 1.0 * (codes[:, None] == np.arange(len(levels)))
+
+
+def level_order(values: pd.Series, as_numbers: bool) -> list[str]:
+    """The levels of a column of text, the reference first."""
+    levels = values.unique().tolist()
+    if as_numbers:
+        with suppress(ValueError):
+            return sorted(levels, key=lambda level: (float(level), level))
+    return sorted(levels)

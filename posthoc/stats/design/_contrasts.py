@@ -70,7 +70,9 @@ def read_contrast(text: str, formula: Formula, levels: Levels) -> Asked:
 
 
 def _forms(formula: Formula) -> str:
-    terms = [INTERCEPT] * formula.has_intercept + [":".join(term) for term in formula.terms]
+    terms = [":".join(term) for term in formula.terms]
+    if formula.has_intercept:
+        terms.insert(0, INTERCEPT)
     return (
         f"a term ({', '.join(terms)}), two levels as in 'group: B vs A', or those under a "
         "condition, as in 'group: B vs A in sex=F'"

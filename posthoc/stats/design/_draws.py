@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
-from posthoc.stats.design._fits import Fit, equal_rows
+from posthoc.stats.design._builder import equal_rows
+from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
 
 
 def groups_of(fits: Sequence[Fit], two_sided: bool) -> list[Group]:
@@ -33,7 +34,7 @@ def _group(fits: Sequence[Fit], two_sided: bool) -> Group:
     if not all(fit.model.has_constant for fit in fits):  # no permutation changes a mean
         return SignFlips(len(blocks), two_sided)
     tested = np.vstack([fit.model.basis[: fit.model.n_tested] for fit in fits])
-    codes = equal_rows(tested.T)
+    codes = fits[0].model.row_codes if fits[0].scheme == FREEDMAN_LANE else equal_rows(tested.T)
     within = Relabellings(codes, blocks, two_sided and codes.max() == 1)
     # Swapping a contrast's sides in whole subjects does not need a subject's rows to be alike.
     return BlockFlips(within, two_sided) if any(fit.is_swapped for fit in fits) else within
@@ -48,14 +49,13 @@ def arrangements(fit: Fit, group: Group) -> int:
         )
     if isinstance(group, SignFlips) or model.groups is None:
         return group.size()
-    return min(Relabellings(own, model.blocks).size() for own in (model.groups, model.row_codes))
+    tested = equal_rows(model.basis[: model.n_tested].T)
+    return min(Relabellings(own, model.blocks).size() for own in (model.groups, tested))
 
 
-def draws_in_words(fit: Fit, group: Group, subjects: str | None) -> str:
-    """What follows a contrast's own words, if there are subjects."""
-    if subjects is None:
-        return ""
+def draws_in_words(fit: Fit, group: Group, subjects: str) -> str:
+    """What follows a contrast's own words, if there are subjects or batches."""
     if fit.subjects is not None:
         return f"; tested between the {len(fit.subjects):,} levels of {subjects}, on their means"
-    whole = ", each of which is swapped whole" * isinstance(group, BlockFlips)
+    whole = ", each of which is swapped whole" if isinstance(group, BlockFlips) else ""
     return f"; tested within the levels of {subjects}{whole}"

@@ -1,6 +1,5 @@
 """The model in which each contrast is tested: on the samples, within subjects, or between them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +8,15 @@ import pandas as pd
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import Model, centred_in_blocks, row_space
+from posthoc.samples import Model, centred_in_blocks, mean_model
+from posthoc.stats.design._builder import DesignMatrix, equal_rows
 from posthoc.stats.design._coding import Coded
-from posthoc.stats.design._contrasts import Asked, read_contrast
-from posthoc.stats.design._formula import Term
+from posthoc.stats.design._contrasts import Asked
 from posthoc.stats.design._subjects import MANY_SUBJECTS, are_subjects, with_subjects_error
+
+# Freedman-Lane permutes whole rows of the design, and Smith's scheme the tested regressor alone.
+FREEDMAN_LANE = "Freedman-Lane"
+SMITH = "Smith"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,78 +24,52 @@ class Fit:
     """A contrast in its model. With `units`, the model is of the means of `subjects`."""
 
     name: str
-    words: str
+    words: str | None  # what its effects are
     model: Model
+    scheme: str
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
     is_swapped: bool = False  # its draws must swap whole subjects, and not permute within them
 
+    @property
+    def rows_key(self) -> bytes:
+        """Equal for the contrasts that are fitted to the same rows."""
+        return b"" if self.units is None else self.units.tobytes()
 
-@dataclass(frozen=True, eq=False)
-class _Layout:
-    """Each term's columns, and the contrast's weights on them, for samples in `blocks`."""
-
-    columns: dict[Term, Array]
-    weights: dict[Term, Array]
-    blocks: Array
-
-    def solved(self, without: Sequence[Term] = ()) -> tuple[Array, Array | None]:
-        """Orthonormal rows that span the centred design, and the contrast's estimators if any."""
-        terms = [term for term in self.columns if term not in without]
-        if not terms:
-            return np.empty((0, len(self.blocks))), None
-        design = np.hstack([self.columns[term] for term in terms]).T
-        centred = centred_in_blocks(design, self.blocks)
-        lengths, raw = (np.linalg.norm(each, axis=1) for each in (centred, design))
-        is_constant = lengths <= 1e-10 * raw
-        centred[is_constant] = 0
-        scales = np.where(is_constant, np.where(raw > 0, raw, 1), lengths)
-        left, sizes, right = np.linalg.svd(centred / scales[:, None], full_matrices=False)
-        rank = np.count_nonzero(sizes > 1e-9)
-        left, sizes, basis = left[:, :rank], sizes[:rank], right[:rank]
-        weights = np.hstack([self.weights[term] for term in terms]) / scales
-        outside = np.linalg.norm(weights - weights @ left @ left.T, axis=1)
-        is_estimable = (outside < 1e-7 * np.linalg.norm(weights, axis=1)).all()
-        return basis, (weights @ left / sizes) @ basis if is_estimable else None
+    def scheme_with(self, is_moderated: bool) -> str:
+        """Freedman-Lane does not hold its level with a prior. Without covariates, both are one."""
+        return SMITH if is_moderated and self.model.has_covariates else self.scheme
 
 
-def fit_contrasts(coded: Coded, texts: Sequence[str], subjects: pd.Series | None) -> list[Fit]:
-    _check_constant(coded)
-    return [
-        _fit(coded, text, read_contrast(text, coded.formula, coded.levels), subjects)
-        for text in texts
-    ]
-
-
-def _check_constant(coded: Coded) -> None:
-    """The data are centred, so the model must hold a constant, as it does with any category."""
-    formula = coded.formula
-    if not formula.has_intercept and not any(set(t) <= set(coded.levels) for t in formula.terms):
-        raise InputError(f"{option('formula')} has no intercept, which permutation needs; keep it")
-
-
-def _fit(coded: Coded, text: str, asked: Asked, subjects: pd.Series | None) -> Fit:
+def fit_contrast(
+    coded: Coded,
+    text: str,
+    asked: Asked,
+    blocks: pd.Series | None,
+    scheme: str,
+    may_be_subjects: bool,
+) -> Fit:
+    """Unless they `may_be_subjects`, the blocks are batches, with a constant for each."""
     terms, words = coded.formula.terms, coded.in_words(asked)
-    layout = _Layout(
+    design = DesignMatrix(
         {term: coded.columns(term) for term in terms},
         {term: coded.weights(asked, term) for term in terms},
-        np.zeros(coded.n, np.int64),
+        np.zeros(coded.n, np.int64) if blocks is None else pd.factorize(blocks)[0],
     )
     tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in asked.tested)])
-    if subjects is None:
-        return Fit(text, words, _model(coded, text, asked, layout, tested))
-    blocks = pd.factorize(subjects)[0]
-    within = replace(layout, blocks=blocks)
-    if asked.tested and within.solved()[1] is not None:
-        return _within(coded, Fit(text, words, _model(coded, text, asked, within, tested)), tested)
+    if blocks is None or not may_be_subjects:
+        return Fit(text, words, _model(coded, text, asked, design, tested), scheme)
+    if asked.tested and design.solved()[1] is not None:
+        within = Fit(text, words, _model(coded, text, asked, design, tested), scheme)
+        return _within(coded, within, tested)
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
-    rows, units = _rows_taken(coded, asked, blocks), np.full(coded.n, -1)
-    units[rows], names = pd.factorize(subjects[rows], sort=True)
-    columns = {term: _means(values, units) for term, values in layout.columns.items()}
-    between = _Layout(columns, layout.weights, np.zeros(len(names), np.int64))
-    what = f"the means of the {len(names):,} levels of {subjects.name}"
+    rows, units = _rows_taken(coded, asked, design.blocks), np.full(coded.n, -1)
+    units[rows], names = pd.factorize(blocks[rows].astype(object), sort=True)
+    columns = {term: _means(values, units) for term, values in design.columns.items()}
+    between = DesignMatrix(columns, design.weights, np.zeros(len(names), np.int64))
+    what = f"the means of the {len(names):,} levels of {blocks.name}"
     model = _model(coded, text, asked, between, _means(tested, units), what)
-    return Fit(text, words, model, units, pd.Index(names))
+    return Fit(text, words, model, scheme, units, pd.Index(names))
 
 
 def _within(coded: Coded, fit: Fit, tested: Array) -> Fit:
@@ -122,31 +99,15 @@ def _means(values: Array, units: Array) -> Array:
     return members @ values / members.sum(axis=1, keepdims=True)
 
 
-def equal_rows(values: Array) -> Array:
-    """Equal numbers for the rows that are equal but for rounding."""
-    scales = np.abs(values).max(axis=0, initial=1e-300)
-    return np.unique(np.round(values / scales, 9) + 0.0, axis=0, return_inverse=True)[1].ravel()
-
-
 def _model(
-    coded: Coded, text: str, asked: Asked, layout: _Layout, tested: Array, of: str = ""
+    coded: Coded, text: str, asked: Asked, design: DesignMatrix, tested: Array, of: str = ""
 ) -> Model:
     """`tested` has the columns of the tested variables, and `of` says what its rows are."""
-    (basis, estimators), n = layout.solved(), len(layout.blocks)
-    if not asked.tested:
-        rows = np.vstack([np.full(n, n**-0.5), basis])
-        model = Model(rows, 1, np.full(n, 1 / n), layout.blocks, layout.blocks, has_constant=False)
-    elif estimators is None:
-        cause = _why_confounded(coded, asked, layout)
-        raise InputError(
-            f"the contrast {text!r} cannot be estimated{f' from {of}' * bool(of)}: {cause}"
-        )
-    else:
-        own = estimators / np.linalg.norm(estimators, axis=1, keepdims=True)
-        own = own if len(own) == 1 else row_space(own)
-        rows = np.vstack([own, row_space(basis - basis @ own.T @ own)])
-        effect = estimators[0] if len(own) == 1 else None
-        model = Model(rows, len(own), effect, equal_rows(own.T), layout.blocks, equal_rows(tested))
+    n = len(tested)
+    model = design.model(tested) if asked.tested else mean_model(n, design.solved()[0])
+    if model is None:
+        cause, source = _why_confounded(coded, asked, design), f" from {of}" if of else ""
+        raise InputError(f"the contrast {text!r} cannot be estimated{source}: {cause}")
     if model.df < 1:
         raise InputError(
             f"for the contrast {text!r}, {coded.formula.text!r} leaves no residual degrees of "
@@ -155,10 +116,10 @@ def _model(
     return model
 
 
-def _why_confounded(coded: Coded, asked: Asked, layout: _Layout) -> str:
-    own = [term for term in layout.columns if layout.weights[term].any()]
+def _why_confounded(coded: Coded, asked: Asked, design: DesignMatrix) -> str:
+    own = [term for term in design.columns if design.weights[term].any()]
     for term in (term for term in own if set(term) <= set(coded.levels)):
-        is_needed = np.ravel(layout.weights[term].any(axis=0) & ~layout.columns[term].any(axis=0))
+        is_needed = np.ravel(design.weights[term].any(axis=0) & ~design.columns[term].any(axis=0))
         if empty := [
             cell for cell, is_so in zip(coded.cells(term), is_needed, strict=True) if is_so
         ]:
@@ -167,16 +128,21 @@ def _why_confounded(coded: Coded, asked: Asked, layout: _Layout) -> str:
                 f"{' and '.join(term)} are confounded. Name a level with 'in', or drop that term"
             )
     # Put the other terms back one at a time. Those that cannot go back are to blame.
-    blamed = [term for term in layout.columns if term not in own]
+    blamed = [term for term in design.columns if term not in own]
     for term in blamed.copy():
-        if layout.solved([other for other in blamed if other != term])[1] is not None:
+        if design.solved([other for other in blamed if other != term])[1] is not None:
             blamed.remove(term)
-    if layout.solved(blamed)[1] is None:
+    if design.solved(blamed)[1] is None:
         blamed = [term for term in own if set(term) != set(asked.tested)]
     name = ":".join(asked.tested)
     if not blamed:
+        if design.blocks.any():
+            return (
+                f"{name} does not vary within the blocks. If each block is one subject, merge "
+                f"its rows with {option('pseudobulk')}"
+            )
         return f"{name} does not vary enough there"
     return (
         f"{name} is confounded with {' and '.join(':'.join(term) for term in blamed)}. Leave "
-        f"that out of the formula; if it names subjects, give it as {option('block')}"
+        f"that out of the model; if it names subjects, give it as {option('block')}"
     )

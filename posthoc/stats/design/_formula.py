@@ -30,6 +30,12 @@ class Formula:
     categories: frozenset[str]  # the columns in C(…)
     computed: Mapping[str, tuple[str, ...]]
 
+    @classmethod
+    def of_columns(cls, columns: list[str]) -> "Formula":
+        """The sum of these columns, whatever their names hold."""
+        terms = tuple((name,) for name in dict.fromkeys(columns))
+        return cls(f"~ {' + '.join(columns) or 1}", terms, True, frozenset(), {})
+
     @property
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for term in self.terms for name in term))
@@ -66,7 +72,8 @@ def parse_formula(text: str) -> Formula:
                 categories.add(name := found[1] or found[2])
             elif kind == "PYTHON":
                 computed[name] = _columns_in(name)
-            names += [name] * (kind != "LITERAL")
+            if kind != "LITERAL":
+                names.append(name)
         terms[frozenset(names)] = tuple(dict.fromkeys(names))
     has_intercept = terms.pop(frozenset(), None) is not None
     return Formula(text, tuple(terms.values()), has_intercept, frozenset(categories), computed)

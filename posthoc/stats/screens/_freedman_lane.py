@@ -42,6 +42,7 @@ class ModelScreen(Screen):
         super().__init__(draws)
         self.draws, self.model, self.alternative = draws, model, alternative
         self.basis, self.prior = model.basis, prior
+        self._covariates = np.ascontiguousarray(model.basis[model.n_tested :])
         self.df = model.df + (prior.df if prior else 0)
         self.tail_df = model.df + (prior.tail_df if prior else 0)
 
@@ -50,11 +51,10 @@ class ModelScreen(Screen):
             rescale(values)
         extra = self.prior.squares(values.mean(axis=1)) if self.prior else np.zeros(len(values))
         lengths = standardise(values, self.model.has_constant, values)
-        if (
-            self.model.has_constant and (blocks := self.model.blocks).any()
-        ):  # a draw keeps to them, so they stay out
+        # A draw keeps to the blocks, so they stay out.
+        if self.model.has_constant and (blocks := self.model.blocks).any():
             kernels.statistics.centre_blocks(values, blocks, np.bincount(blocks))
-        self._take_out_covariates(values)
+        kernels.projections.take_out(values, self._covariates)
         left = standardise(values, False, values)
         values[left < 1e-10] = np.nan  # the covariates leave nothing to test
         if self.prior is None:
@@ -62,9 +62,6 @@ class ModelScreen(Screen):
         extra /= (lengths * np.maximum(left, 1e-10)) ** 2
         unit = (values / np.sqrt(1 + extra)[:, None]).astype(self.basis.dtype, copy=False)
         return ModelTile(values, unit, extra)
-
-    def _take_out_covariates(self, values: Array) -> None:
-        kernels.statistics.residualise(values, self.model.basis[self.model.n_tested :])
 
     def _limits(self, score: Array) -> tuple[Array, Array]:
         side = "two-sided" if self.alternative == "two-sided" else "greater"

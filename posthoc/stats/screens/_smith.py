@@ -24,18 +24,15 @@ class SmithScreen(ModelScreen):
     ) -> None:
         super().__init__(draws, model=model, alternative=alternative, prior=prior)
         q, n = model.n_tested, draws.shape[1]
-        tested, self._covariates = model.basis[:q], np.ascontiguousarray(model.basis[q:])
+        tested = model.basis[:q]
         moved = tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
         moved = moved.reshape(-1, n)
         if model.has_constant and model.blocks.any():
             kernels.statistics.centre_blocks(moved, model.blocks, np.bincount(model.blocks))
         elif model.has_constant and draws.dtype == np.int8:
             moved -= moved.mean(axis=1, keepdims=True)
-        self._take_out_covariates(moved)
+        kernels.projections.take_out(moved, self._covariates)
         self._weights = _orthonormal(moved.reshape(q, -1, n))
-
-    def _take_out_covariates(self, values: Array) -> None:
-        kernels.projections.take_out(values, self._covariates)
 
     def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
         ratio = kernels.projections.explained(tile.values, tile.extra, self._weights, rows, columns)

@@ -1,0 +1,185 @@
+"""A question resolved on a study's samples. The plan, the test and the methods all read this."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from posthoc._errors import InputError, examples, note
+from posthoc._remedies import option
+from posthoc.analysis.study._question import LINEAR_MODEL, Question
+from posthoc.analysis.study._sheet import near_twins, warn_of_twins
+from posthoc.io import composed, is_number
+from posthoc.samples import Matrix
+from posthoc.stats import (
+    Asked,
+    Coded,
+    Fit,
+    check_pairs,
+    fit_contrast,
+    level_order,
+    read_contrast,
+    why_apart,
+)
+
+_GENES_FROM = 100  # hypotheses, from which a prior on their variances is well known
+
+
+@dataclass(frozen=True, eq=False)
+class Subset:
+    """The model on the samples of one level of `per`, or on all of them."""
+
+    coded: Coded  # each category's first level is its reference
+    fits: tuple[Fit, ...]
+    blocks: pd.Series | None  # of each sample, its subject, pair or batch
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """All that is decided of the test. It holds no measured value."""
+
+    question: Question
+    subsets: Mapping[str, Subset]  # by the level of `per`, or the one under ""
+    prior: str | None  # the moderation: asked for, usual for the spelling, or planned
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [fit for subset in self.subsets.values() for fit in subset.fits]
+
+    @property
+    def statistic(self) -> str:
+        """The linear model, or else the plain test that the question allows."""
+        question = self.question
+        if self.prior or len(question.formula.terms) > 1 or question.statistic == "anova":
+            return LINEAR_MODEL
+        if question.spreads == "unequal":
+            return "bootstrap"
+        return "paired" if question.are_pairs else question.statistic or question.defaults.statistic
+
+    @property
+    def scheme(self) -> str | None:
+        """How covariates are permuted, where the test is a linear model's."""
+        if self.statistic != LINEAR_MODEL:
+            return None
+        return self.fits[0].scheme_with(is_moderated=self.prior is not None)
+
+    @property
+    def why_apart(self) -> str | None:
+        """Why no one permutation serves all the contrasts, if none does."""
+        return "the subsets share no one design" if self.question.per else why_apart(self.fits)
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """The options that repeat this test, whatever a later release would choose."""
+        question, found = self.question, {}
+        if question.group is not None:
+            is_pooled = self.statistic in (LINEAR_MODEL, "paired")
+            found["statistic"] = question.statistic or ("student" if is_pooled else "welch")
+        if self.statistic != "one-sample":
+            found["moderate"] = self.prior or "none"
+        return found | {"alternative": question.alternative}
+
+
+def resolved(
+    question: Question, samples: Mapping[str, Matrix], skip_incomplete: bool
+) -> tuple[Design, dict[str, Matrix]]:
+    """The design, and the subsets that it can test. Unless they may be skipped, all must be."""
+    warn_of_twins(str(question.per), samples)
+    subsets, skipped = {}, list[str]()
+    remedy = f". With {option('skip_incomplete', True)}, such levels are left out"
+    for level, X in samples.items():
+        try:
+            with in_subset(level, question, remedy):
+                subsets[level] = _subset(question, X.described_by)
+        except InputError:
+            if not skip_incomplete or len(skipped) == len(samples) - 1:
+                raise
+            skipped.append(level)
+    kept, first = {level: samples[level] for level in subsets}, next(iter(subsets))
+    if skipped:
+        text = f"These levels of {question.per} cannot be tested by this design, and are left out: "
+        kept[first] = kept[first].leaving_out(text + examples(skipped, 50))
+    return Design(question, subsets, _prior(question, kept[first])), kept
+
+
+@contextmanager
+def in_subset(level: str, question: Question, remedy: str = "") -> Iterator[None]:
+    """Tells an error which level of `per` it is about."""
+    try:
+        yield
+    except InputError as error:
+        if question.per is None:
+            raise
+        raise InputError(f"where {question.per} is {level!r}: {error.message}{remedy}") from None
+
+
+def _prior(question: Question, X: Matrix) -> str | None:
+    is_table = X.geometry is None and X.shape[1] >= _GENES_FROM
+    if question.is_prior_open and question.defaults.moderates_tables and is_table:
+        return "constant" if question.tests_a_mean else "trend"  # a trend would follow the mean
+    return None if question.moderate == "none" else question.moderate
+
+
+def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
+    formula, defaults, column = question.formula, question.defaults, question.blocks
+    levels = {
+        name: level_order(sheet[name], defaults.sorts_numbers)
+        for name in formula.variables
+        if name not in formula.computed and sheet[name].dtype.kind not in "fiu"
+    }
+    if (group := question.group) in levels and question.statistic != "anova":
+        levels[str(group)] = _reference_first(question, levels[str(group)], len(sheet))
+    for name, own in levels.items():
+        warn_of_twins(name, own)
+    # A donor with several merged samples is a subject, unless the formula says what it is.
+    unit = question.unit if defaults.blocks_may_be_subjects else None
+    if unit is not None and unit not in formula.columns and not sheet[unit].is_unique:
+        column = column or unit
+    coded, blocks = Coded.of(formula, sheet, levels), None if column is None else sheet[column]
+    if question.are_pairs:
+        check_pairs(coded.values[str(group)][:, 1] > 0, blocks)
+    fits = []
+    for text in question.contrasts:
+        asked = read_contrast(text, formula, levels) if group is None else Asked((group,))
+        fit = fit_contrast(
+            coded, text, asked, blocks, defaults.scheme, defaults.blocks_may_be_subjects
+        )
+        if len(levels.get(str(group), ())) == 2:
+            fit = replace(fit, words=" − ".join(reversed(levels[str(group)])))
+        fits.append(fit)
+    return Subset(coded, tuple(fits), blocks)
+
+
+def _reference_first(question: Question, levels: list[str], n: int) -> list[str]:
+    """The two levels of the group."""
+    if len(levels) != 2:
+        raise InputError(
+            f"{option('group')} must have two levels, but has {len(levels)}: "
+            f"{examples(levels, 6)}{_remedy_for_levels(levels, n) if len(levels) > 2 else ''}"
+        )
+    reference = composed(question.reference or levels[0])
+    if reference not in levels:
+        raise InputError(
+            f"{option('reference')} {reference!r} is not a level of {question.group}: "
+            f"{examples(levels)}"
+        )
+    levels = levels if reference == levels[0] else levels[::-1]
+    note(f"effects are {levels[1]} − {levels[0]}")
+    return levels
+
+
+def _remedy_for_levels(levels: list[str], n: int) -> str:
+    pick = (
+        f"ick two with {option('compare')} and {option('reference')}, or test them all with "
+        + option("statistic", "anova")
+    )
+    if twins := near_twins(levels):
+        return (
+            f". {examples(twins[0])} differ only in letter case or spacing; if they are one, mend "
+            f"the sheet. Otherwise p{pick}"
+        )
+    if all(map(is_number, levels)):
+        trend = f". They are numbers: test their trend with {option('statistic', 'correlation')}"
+        return f"{trend}. Or p{pick}" if 2 * len(levels) <= n else trend
+    return f". P{pick}"

@@ -1,0 +1,203 @@
+"""What the user asked of the samples, in one form whichever way it was spelled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from posthoc._checks import check_choice
+from posthoc._errors import InputError
+from posthoc._remedies import option
+from posthoc.analysis._options import DesignOptions, conditions, refuse
+from posthoc.samples import COUNTED, VALUE_KINDS
+from posthoc.stats import (
+    FREEDMAN_LANE,
+    INTERCEPT,
+    SMITH,
+    Formula,
+    compared_variables,
+    contrast_texts,
+    parse_formula,
+)
+
+LINEAR_MODEL = "linear model"
+
+
+@dataclass(frozen=True)
+class Defaults:
+    """What a spelling of the design means where the options are silent. These are released."""
+
+    statistic: str
+    moderates_tables: bool  # of 100 rows or more, however many samples there are
+    sorts_numbers: bool  # the levels "2" and "10" sort as numbers, and not as text
+    scheme: str  # of permutation, with covariates
+    blocks_may_be_subjects: bool  # and not just batches, with one pooled error
+
+
+# fmt: off
+SPELLINGS = {
+    #                      statistic     moderates  sorts numbers  scheme         subjects
+    "one group":  Defaults("one-sample", False,     False,         SMITH,         False),
+    "group":      Defaults("welch",      False,     False,         FREEDMAN_LANE, False),
+    "group, per": Defaults("welch",      True,      False,         FREEDMAN_LANE, False),
+    "formula":    Defaults(LINEAR_MODEL, True,      True,          SMITH,         True),
+}
+# fmt: on
+
+_STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
+_OF_GROUPS = "reference compare statistic pair block covariate factor log_cpm moderate spreads"
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """A model and its contrasts. `--group` and its covariates are a formula too."""
+
+    defaults: Defaults
+    formula: Formula
+    contrasts: tuple[str, ...]
+    group: str | None  # the compared column, where no contrast's text names it
+    reference: str | None
+    columns: Mapping[str, str]  # of the sheet, each with the keyword that names it
+    categories: frozenset[str]  # those of them that are no numbers, whatever they hold
+    taken: tuple[tuple[str, list[str]], ...]  # a sample must have one of these levels in each
+    blocks: str | None
+    are_pairs: bool
+    per: str | None
+    unit: str | None  # whose rows are merged
+    statistic: str | None
+    moderate: str | None
+    spreads: str | None
+    alternative: str
+    null_value: float | None
+
+    @property
+    def model_columns(self) -> list[str]:
+        return [name for name, keyword in self.columns.items() if keyword != "subset"]
+
+    @property
+    def compared(self) -> list[str]:
+        """The columns whose values the test compares; none for one group."""
+        if self.contrasts == (INTERCEPT,) and self.group is None:
+            return []
+        return self.formula.columns if self.group is None else [self.group]
+
+    @property
+    def tests_a_mean(self) -> bool:
+        return self.group is None and INTERCEPT in self.contrasts
+
+    @property
+    def is_prior_open(self) -> bool:
+        """Whether moderation is left to us, and the test can be a linear model's."""
+        is_open = self.moderate is None and self.spreads != "unequal"
+        statistic = self.statistic or ("student" if self.group else self.defaults.statistic)
+        return is_open and statistic not in ("one-sample", "welch", "wilcoxon")
+
+
+def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
+    """Refuses options that contradict each other, before any file is read."""
+    if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNTED:
+        refuse(f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm)
+    blocks, group = options.pair or options.block, options.group
+    categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
+    subset = conditions(options.subset, option("subset"))
+    columns = dict.fromkeys(subset, "subset") | dict.fromkeys(options.covariates, "covariate")
+    if options.formula is not None:
+        spelling, formula = "formula", parse_formula(options.formula)
+        contrasts = contrast_texts(formula, options.contrast)
+        _check_formula(options, formula, contrasts)
+        categories |= formula.categories | compared_variables(formula, contrasts)
+        columns |= dict.fromkeys(formula.columns, "formula")
+    else:
+        _check_group(options, has_sheet)
+        spelling = "one group" if group is None else "group, per" if options.per else "group"
+        formula = Formula.of_columns([] if group is None else [group, *options.covariates])
+        contrasts = [group or INTERCEPT]
+        if options.statistic != "correlation":
+            categories.add(group)
+    for keyword in ("per", "pseudobulk", "group", "pair", "block"):
+        if (name := vars(options)[keyword]) is not None:
+            columns[name] = keyword
+    taken = [(name, [value]) for name, value in subset.items()]
+    if options.compare is not None:
+        taken.append((str(group), [options.compare, str(options.reference)]))
+    return Question(
+        defaults=SPELLINGS[spelling],
+        formula=formula,
+        contrasts=tuple(contrasts),
+        group=group,
+        reference=options.reference,
+        columns=columns,
+        categories=frozenset(n for n in columns if n in categories or n not in formula.columns),
+        taken=tuple(taken),
+        blocks=blocks,
+        are_pairs=options.pair is not None and group is not None,
+        per=options.per,
+        unit=options.pseudobulk,
+        statistic=options.statistic,
+        moderate=options.moderate,
+        spreads=options.spreads,
+        alternative=options.alternative or "two-sided",
+        null_value=options.null_value,
+    )
+
+
+def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:
+    own = ("group", "reference", "compare", "statistic", "covariate")
+    refuse(
+        f"cannot be used with {option('formula')}, which with {option('contrast')} says all that",
+        **{name: vars(options)[name] for name in own},
+    )
+    refuse(
+        f"is a test of its own for two groups: give {option('group')}, not {option('formula')}",
+        spreads=options.spreads not in (None, "equal"),
+    )
+    if options.pair is not None:
+        refuse(f"cannot be used with {option('pair')}", block=options.block)
+    if INTERCEPT not in contrasts:
+        refuse("applies only to the contrast Intercept", null_value=options.null_value)
+    if absent := [name for name in options.factor or [] if name not in formula.variables]:
+        raise InputError(f"{option('factor')} names {absent[0]!r}, which is not in the formula")
+
+
+def _check_group(options: DesignOptions, has_sheet: bool) -> None:
+    statistic = check_choice(options.statistic or "welch", option("statistic"), _STATISTICS)
+    given = vars(options) | {"moderate": options.moderate not in (None, "none")}
+    refuse(f"needs {option('formula')}", contrast=options.contrast)
+    if options.group is None:
+        if not (options.pseudobulk or options.subset or options.per):
+            reason = f"needs {option('group')}, its column with the groups to compare, or "
+            refuse(reason + option("formula"), samples=options.samples or has_sheet)
+        reason = (
+            f"needs both {option('samples')} and {option('group')}; with neither, the test is "
+            "one-sample"
+        )
+        refuse(reason, **{name: given[name] for name in _OF_GROUPS.split()})
+    else:
+        reason = f"applies to one group, so not with {option('group')}"
+        refuse(reason, null_value=options.null_value)
+    if options.reference is None:
+        reason = f"needs {option('reference')}, the group to compare it with"
+        refuse(reason, compare=options.compare)
+    if statistic in ("correlation", "anova"):
+        if options.pair is not None:
+            raise InputError(
+                f"{option('pair')} does not apply to {statistic}; name the subjects with "
+                f"{option('block', options.pair)} instead"
+            )
+        refuse(f"does not apply to {statistic}", reference=options.reference)
+    if options.pair is not None:
+        reason = f"cannot be used with {option('pair')}"
+        refuse(reason, block=options.block, covariate=options.covariates)
+        if options.statistic not in (None, "student"):
+            raise InputError(
+                f"{option('pair')} gives a paired t test; for others, name the pairs in "
+                f"{option('block')}"
+            )
+    if check_choice(options.spreads or "equal", option("spreads"), ("equal", "unequal")) != "equal":
+        refuse(
+            f"cannot be used with {option('spreads', 'unequal')}, which is a test of its own for "
+            "two groups",
+            statistic=statistic != "welch",
+            **{name: given[name] for name in ("pair", "block", "covariate", "moderate", "per")},
+        )
+    if options.statistic in ("welch", "wilcoxon"):
+        reason = f"fits a linear model, so it cannot be used with {statistic}"
+        refuse(reason, covariate=options.covariates, moderate=given["moderate"])
