@@ -1,5 +1,5 @@
-"""Programs written against the releases ad25a51 and a5c3b83. Run by those, they printed the answers
-in fixtures/v1/released.json and v2/released.json, which every later release must give too.
+"""Programs written against the releases ad25a51, a5c3b83 and 696ce4e. Run by those, they printed
+the answers in fixtures/v1/released.json and so on, which every later release must give too.
 """
 
 import json
@@ -71,6 +71,38 @@ def later_answers():
     return found
 
 
+def answers_of_designs():
+    rng = np.random.default_rng(0)
+    sheet = pd.DataFrame({"g": list("ab" * 12), "dose": ["2", "10", "0"] * 8, "id": range(24)})
+    sheet = sheet.assign(age=rng.normal(50, 9, 24), pair=sheet["id"] // 2, site=sheet["id"] // 8)
+    X = rng.normal(8, 1, (24, 200)) + 2.5 * np.outer(sheet["g"] == "b", np.arange(200) < 40)
+    designs = [
+        {"group": "g", "reference": "b"},
+        {"group": "g", "pair": "pair"},
+        {"group": "g", "pair": "pair", "moderate": "trend"},
+        {"group": "g", "block": "site", "statistic": "student"},
+        {"group": "g", "covariate": ["age", "dose"], "block": "site"},
+        {"group": "g", "covariate": "age", "moderate": "constant", "alternative": "greater"},
+        {"group": "g", "spreads": "unequal"},
+        {"group": "dose", "statistic": "anova"},
+        {"group": "dose", "compare": "2", "reference": "0"},
+        {"group": "age", "statistic": "correlation", "block": "site"},
+        {"formula": "~ g * dose + np.log(age)", "contrast": ["g", "dose: 10 vs 2 in g=a"]},
+        {"formula": "~ g + age", "contrast": ["g", "age"], "block": "pair"},
+        {"formula": "~ age", "contrast": "Intercept", "null_value": 8},
+    ]
+    found = []
+    for design in designs:
+        test = ph.read_test(X, samples=sheet, **design)
+        family = ph.calibrate(test, n_permutations=200, rng=0)
+        numbers = [family.lambda_, np.asarray(test.pvalue)[3]]
+        numbers += [] if test.effect is None else [np.asarray(test.effect)[3]]
+        found.append([family.method, family.guarantee, *(f"{n:.7g}" for n in numbers)])
+        found[-1].append(int(family.envelope()["min_true"].iloc[-1]))
+    return found
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(later_answers() if "later" in sys.argv else answers(), indent=1))
+    program = {"1": answers, "2": later_answers, "3": answers_of_designs}[sys.argv[1]]
+    print(json.dumps(program(), indent=1))

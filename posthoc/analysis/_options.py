@@ -10,6 +10,8 @@ from typing import Annotated, Any
 from posthoc._errors import InputError
 from posthoc._remedies import option
 
+_MOST_SUBSETS = 200
+
 Alternative = Annotated[str | None, "two-sided (the default), greater or less."]
 Mask = Annotated[
     list[Path] | None,
@@ -35,6 +37,14 @@ def conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
     if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
         raise InputError(f"{flag} takes COLUMN=VALUE, once for a column; got {texts}")
     return {column: value for column, _, value in pairs}
+
+
+def check_subsets(column: str, count: int) -> None:
+    if count > _MOST_SUBSETS:
+        raise InputError(
+            f"{option('per')} names {column!r}, which has {count:,} levels, and the limit is "
+            f"{_MOST_SUBSETS}. It takes a column of subsets such as tissues, and not one of names"
+        )
 
 
 def changed(options: Any) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from posthoc.analysis._options import (
     NameOptions,
     RegionOptions,
     TableOptions,
+    check_subsets,
     refuse,
 )
 from posthoc.calibration import closed_testing, hommel, regional, simes
@@ -29,6 +30,7 @@ from posthoc.io import (
     Format,
     Hints,
     Matcher,
+    Rows,
     Source,
     Table,
     Text,
@@ -39,7 +41,6 @@ from posthoc.io import (
     open_results,
     read_id_map,
     read_matched_sets,
-    results_from,
     text_labels,
 )
 from posthoc.samples import gene_pvalues
@@ -140,36 +141,51 @@ def read_tested(
     with_errors: bool = False,
 ) -> Carrier | pd.DataFrame:
     """A saved family, or a table's results with their positions if regions need those."""
-    along = _is_along(layout)
-    data: Carrier | pd.DataFrame
-    if is_saved(source):
-        data = load_bounds(source)
-        if hypotheses_from(data).parts is not None and list(columns.filters) == ["contrast"]:
-            parts = by_contrast(cast(Any, data))
-            name = check_choice(columns.filters["contrast"], "the contrast", list(parts))
-            data, columns = parts[name], replace(columns, where=None)
-        refuse("applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene)
-    else:
-        table = open_results(source, Format(**vars(files)), columns.p_column)
-        chosen = choose_columns(
-            table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
-        )
-        place = _place_columns(table, layout) if along and layout.positions is None else None
-        data = results_from(
-            table,
-            chosen,
-            columns.filters,
-            columns.n_tests,
-            place,
-            progress=sys.stderr.isatty(),
-            with_errors=with_errors,
-        )[0]
-        if matcher.by_gene:
-            reason = f"cannot be used with {option('by_gene')}"
-            refuse(reason, n_tests=columns.n_tests, position_column=layout.position_column)
-            rows = hypotheses_from(data)
-            data = Carrier(gene_pvalues(rows, *matcher.genes(text_labels(rows))))
+    if not is_saved(source):
+        return read_tables(source, layout, columns, files, matcher, with_errors)[""]
+    _is_along(layout)
+    data = load_bounds(source)
+    if hypotheses_from(data).parts is not None and list(columns.filters) == ["contrast"]:
+        parts = by_contrast(cast(Any, data))
+        name = check_choice(columns.filters["contrast"], "the contrast", list(parts))
+        data, columns = parts[name], replace(columns, where=None)
+    refuse("applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene)
     return data
+
+
+def read_tables(
+    source: Source,
+    layout: RegionOptions,
+    columns: TableOptions,
+    files: FileOptions,
+    matcher: Matcher,
+    with_errors: bool,
+    per: str | None = None,
+) -> dict[str, Carrier | pd.DataFrame]:
+    """The results of each level of the column `per`, or all under "". The file is read once."""
+    along, where = _is_along(layout), columns.filters
+    table = open_results(source, Format(**vars(files)), columns.p_column)
+    if per is not None:
+        table.find(per, option("per"))
+    filters = [*where] if per is None else [*where, per]
+    chosen = choose_columns(
+        table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale, filters
+    )
+    place = _place_columns(table, layout) if along and layout.positions is None else None
+    rows = Rows(table, chosen, filters, columns.n_tests, place, sys.stderr.isatty(), with_errors)
+    choices = {"": where}
+    if per is not None:
+        check_subsets(per, len(levels := rows.levels_of(per, where)))
+        if "" in levels:
+            raise source.error(f"the column {per!r} has empty cells")
+        choices = {level: where | {per: level} for level in levels}
+    found = {level: rows.results(own)[0] for level, own in choices.items()}
+    if matcher.by_gene:
+        reason = f"cannot be used with {option('by_gene')}"
+        refuse(reason, n_tests=columns.n_tests, position_column=layout.position_column)
+        for level, own in zip(found, map(hypotheses_from, found.values()), strict=True):
+            found[level] = Carrier(gene_pvalues(own, *matcher.genes(text_labels(own))))
+    return found
 
 
 def fixed_regions(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from posthoc._checks import as_floats
 from posthoc._errors import note
@@ -20,6 +21,12 @@ from posthoc.hypotheses._standard_errors import (
 _TRIED = 2000  # rows
 _MOST_SOLVED = 200_000  # rows that each get their own degrees of freedom
 _SMALLEST_P = 1e-300
+_ENOUGH_UNCHANGED = 10  # rows
+_NOT_SIGNED = (
+    "the table's effects do not lie around 0 where p is near 1, so their signs are no directions, "
+    "as with odds ratios that are not logged, sizes without a sign, or one-sided p-values. Give "
+    "the two-sided test, and effects on a scale where 0 is no change"
+)
 _THRESHOLDED = (
     "the table's p-values do not go with its effects, as when they test against a threshold "
     "(treat, lfcThreshold) or by a likelihood ratio. Give the Wald or t test against 0"
@@ -81,6 +88,8 @@ def _errors_from(table: Reported) -> StandardErrors | str:
     tried = tried[:: 1 + len(tried) // _TRIED]
     if _tests_something_else(table, t, tried):
         return _THRESHOLDED
+    if fault := _lacks_signs(table, t, tried):
+        return fault
     if t is not None and len(tried := tried[np.isfinite(t[tried]) & (p[tried] < 0.5)]):
         t = np.abs(t)
         if (df := _degrees(t, p, tried)) is not None:
@@ -104,10 +113,27 @@ def _tests_something_else(table: Reported, t: Array | None, tried: Array) -> boo
         stated = table.t[tried]
         if ((stated == 0) & is_large).mean() > 0.05:
             return True
-        if table.se is None and 0.05 < (stated * effects < 0).mean() < 0.95:  # a χ², or the like
+        # A χ², as DESeq2's is after a likelihood-ratio test, is positive whatever the effect is.
+        if 0.05 < (stated * effects < 0).mean() < 0.95:
             return True
     # No t law has a heavier tail than that on one degree of freedom.
     return bool((p > 1.05 * two_sided(np.abs(t[tried]), 1.0) + 0.01).mean() > 0.2)
+
+
+def _lacks_signs(table: Reported, t: Array | None, tried: Array) -> str | None:
+    """Where nothing changed, an effect on a scale whose null is 0 is as often up as down."""
+    p, effects = table.p[tried], table.effects[tried]
+    unchanged = effects[p > 0.7]
+    fewer = min(int((unchanged > 0).sum()), int((unchanged < 0).sum()))
+    is_lopsided = fewer < 0.2 * len(unchanged) and special.bdtr(fewer, len(unchanged), 0.5) < 1e-3
+    # A table of hits alone has no such rows, so its effects or its statistics must show two signs.
+    is_unproven = len(unchanged) < _ENOUGH_UNCHANGED <= len(effects) / 2 and (effects > 0).all()
+    if is_lopsided or (is_unproven and t is None):
+        return _NOT_SIGNED
+    # Where p is tiny, the effect is far from 0 by its own standard error, even if it is shrunken.
+    if t is not None and (is_tail := p < 1e-5).sum() >= _ENOUGH_UNCHANGED:
+        return _THRESHOLDED if (np.abs(t[tried][is_tail]) < 1.5).mean() > 0.1 else None
+    return None
 
 
 def _degrees(t: Array, p: Array, tried: Array) -> Array | None:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         write_table,
     )
     from posthoc.io.results._results import (
+        Rows,
         choose_columns,
         open_results,
         read_pvalues,

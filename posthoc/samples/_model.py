@@ -22,6 +22,7 @@ class Model:
     blocks: Array  # the block of each sample, numbered from 0
     groups: Array | None = None  # equal for samples that are equal in the tested columns
     has_constant: bool = True  # False where the mean itself is tested, and is in the basis
+    is_slope: bool = False  # a number of over two values is tested, so `groups` are only its ties
 
     @property
     def df(self) -> int:
@@ -41,8 +42,8 @@ class Model:
 
     @property
     def group_sizes(self) -> list[int]:
-        """Of the groups that are compared. A variable of many values has none."""
-        sizes = [] if self.groups is None else np.bincount(self.groups).tolist()
+        """Of the groups that are compared. A number has none."""
+        sizes = [] if self.groups is None or self.is_slope else np.bincount(self.groups).tolist()
         return sizes if 2 * len(sizes) <= len(self.blocks) + 1 else []
 
     @property

@@ -56,7 +56,7 @@ def correlation(
     )
     wording = "Pearson correlation test", assumption
     test = linear_test(
-        matrix, replace(fit, words="correlation"), group, alternative, wording=wording
+        matrix, replace(fit, words="correlation"), group, alternative, None, None, wording
     )
     why = "a correlation has no standard error that holds at every size; test a slope for sizes"
     signs = StandardErrors.of_signs(np.asarray(test.statistic), fit.model.df, why)

@@ -22,6 +22,7 @@ from posthoc.samples import (
 )
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
 from posthoc.stats._moderation import Prior, fit_prior
+from posthoc.stats._pseudoreplication import averaged_subjects
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats.design._draws import groups_of
@@ -52,9 +53,9 @@ def contrast_tests(
         residuals = fit.name if fit.is_swapped else fit.rows_key
         if moderate is not None and residuals not in priors:
             priors[residuals] = fit_prior(rows, fit.model, moderate)
-        named = fit if len(fits) == 1 else replace(fit, name="each contrast")
         prior = priors.get(residuals)
-        tests[fit.name] = linear_test(rows, named, group, alternative, prior, null_value)
+        wording = _wording(fit, fit.name if len(fits) == 1 else "each contrast", group, prior)
+        tests[fit.name] = linear_test(rows, fit, group, alternative, prior, null_value, wording)
     return tests
 
 
@@ -73,25 +74,25 @@ def linear_test(
     fit: Fit,
     group: Group,
     alternative: str,
-    prior: Prior | None = None,
-    null_value: float | None = None,
-    wording: tuple[str, str] | None = None,
+    prior: Prior | None,
+    null_value: float | None,
+    wording: tuple[str, str],
 ) -> TestResult:
-    """`wording` is a name and an assumption in place of the model's own."""
+    """`wording` is the test's name and its assumption."""
     model, data, words = fit.model, matrix, fit.words
     if null_value and not model.has_constant:
         data, words = less_null_value(matrix, null_value), f"{words}, less {null_value:g}"
         prior = prior and prior.moved(-null_value)
 
     def examine() -> Caveats:
-        caveats = _model_caveats(matrix, model, alternative, prior)
+        caveats = averaged_subjects(matrix, fit) + _model_caveats(matrix, model, alternative, prior)
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)
         is_against_zero = not model.has_constant and null_value is None
         return caveats + (one_signed(matrix) if is_against_zero else ())
 
     scheme = fit.scheme_with(is_moderated=prior is not None)
-    name, assumption = wording or _wording(fit, group, prior)
+    name, assumption = wording
     screen = SmithScreen if scheme == SMITH else ModelScreen
     return run_test(
         Permuted(data, group, partial(screen, model=model, alternative=alternative, prior=prior)),
@@ -129,11 +130,11 @@ def _origin(model: Model, group: Group, prior: Prior | None) -> Origin:
     return Origin("covariates" if is_adjusted else "t", model.layout)
 
 
-def _wording(fit: Fit, group: Group, prior: Prior | None) -> tuple[str, str]:
+def _wording(fit: Fit, of: str, group: Group, prior: Prior | None) -> tuple[str, str]:
     """The test's name and its assumption."""
     name = f"linear model {'t' if fit.model.n_tested == 1 else 'F'} test"
-    if fit.name:
-        name += f" of {fit.name}"
+    if of:
+        name += f" of {of}"
     rows = "samples" if fit.subjects is None else "subjects' means"
     errors, within = f"exchangeable between {rows}", ""
     if fit.scheme == FREEDMAN_LANE:

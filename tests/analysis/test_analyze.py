@@ -4,6 +4,7 @@ import os
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -213,3 +214,29 @@ def test_helpers_share_the_files_and_lose_no_warning(tmp_path, warned):
     done = subprocess.run(command, cwd=tmp_path, env=where, capture_output=True, text=True)
     assert sorted(path.name for path in (tmp_path / "in").iterdir()) == list("0123")
     assert ("of 1" in done.stderr) == (warned == "1") and int(done.stdout) >= 1
+
+
+STARTED = """
+import os, signal, sys, time
+from pathlib import Path
+from posthoc.analysis.outputs._writing import write_files
+
+def write(path):
+    path.write_text(str(os.getpid()))
+    time.sleep(float(sys.argv[1]))
+
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+write_files([{str(k): write} for k in range(2)], Path(), 2)
+"""
+
+
+def test_helpers_work_where_sigchld_is_ignored_and_end_with_their_parent(tmp_path):
+    where = os.environ | {"PYTHONPATH": str(Path(ph.__file__).parent.parent)}
+    subprocess.run([sys.executable, "-c", STARTED, "0.2"], cwd=tmp_path, env=where, check=True)
+    (tmp_path / "1").unlink()
+    command = [sys.executable, "-c", STARTED, "600"]
+    with subprocess.Popen(command, cwd=tmp_path, env=where, stdout=subprocess.PIPE) as parent:
+        while not (tmp_path / "1").exists():
+            time.sleep(0.05)
+        parent.terminate()
+        assert parent.communicate(timeout=60)[0] == b""  # a live helper would keep the pipe open

@@ -180,3 +180,7 @@ def test_version_3_files_still_open():
 def test_a_program_for_the_second_release_gives_the_same_answers():
     want = json.loads((FIXTURES / "v2/released.json").read_text())
     assert released.later_answers() == want
+
+
+def test_a_program_for_the_third_release_gives_the_same_answers():
+    assert released.answers_of_designs() == json.loads((FIXTURES / "v3/released.json").read_text())

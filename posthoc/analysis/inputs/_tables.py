@@ -1,7 +1,6 @@
 """Tables of results, for one contrast or several, in files or already in memory."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 import pandas as pd
 
@@ -9,10 +8,10 @@ from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
-from posthoc.analysis._sources import read_tested
+from posthoc.analysis._sources import read_tables
 from posthoc.analysis.inputs._base import Input, Prepared, Tested
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Format, Matcher, Source, is_saved, open_results
+from posthoc.io import Matcher, Source, is_saved
 from posthoc.stats import joint
 
 
@@ -45,21 +44,18 @@ class TablesInput(Input):
         return _together(tables, self.request, matcher)
 
     def _read(self, source: Source, matcher: Matcher) -> dict[str, Tested]:
-        request, per = self.request, self.request.design.per
+        request = self.request
         if is_saved(source):
             raise source.error("saved families have their own levels, and cannot be joined")
-        choices = {"": request.columns}
-        if per is not None:
-            table = open_results(source, Format(**vars(request.files)), request.columns.p_column)
-            j = table.find(per, option("per"))
-            if "" in (levels := sorted(set(table.read([j], []).text[0]))):
-                raise source.error(f"the column {per!r} has empty cells")
-            where = request.columns.where or []
-            choices = {v: replace(request.columns, where=[*where, f"{per}={v}"]) for v in levels}
-        return {
-            level: read_tested(source, request.layout, own, request.files, matcher, True)
-            for level, own in choices.items()
-        }
+        return read_tables(
+            source,
+            request.layout,
+            request.columns,
+            request.files,
+            matcher,
+            True,
+            request.design.per,
+        )
 
 
 def _names(sources: list[Source]) -> list[str]:

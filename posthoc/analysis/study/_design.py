@@ -96,11 +96,30 @@ def resolved(
             if not skip_incomplete or len(skipped) == len(samples) - 1:
                 raise
             skipped.append(level)
+    _check_alike(question, subsets)
     kept, first = {level: samples[level] for level in subsets}, next(iter(subsets))
     if skipped:
         text = f"These levels of {question.per} cannot be tested by this design, and are left out: "
         kept[first] = kept[first].leaving_out(text + examples(skipped, 50))
     return Design(question, subsets, _prior(question, kept[first])), kept
+
+
+def _check_alike(question: Question, subsets: Mapping[str, Subset]) -> None:
+    """A contrast must compare the same levels in every subset, or its overlaps mean nothing."""
+    (first, model), *others = subsets.items()
+    for level, subset in others:
+        for ours, theirs in zip(model.fits, subset.fits, strict=True):
+            if ours.levels != theirs.levels:
+                name = next(
+                    name for name in ours.levels if ours.levels[name] != theirs.levels[name]
+                )
+                raise InputError(
+                    f"{name} has the levels {examples(ours.levels[name], 8)} where {question.per} "
+                    f"is {first!r}, but {examples(theirs.levels[name], 8)} where it is {level!r}, "
+                    f"so {ours.name!r} would be a different comparison in each. Name the levels, "
+                    f"with {option('compare')} and {option('reference')} or in a contrast's text; "
+                    f"{option('skip_incomplete', True)} leaves out the subsets that lack them"
+                )
 
 
 @contextmanager
@@ -165,7 +184,11 @@ def _reference_first(question: Question, levels: list[str], n: int) -> list[str]
             f"{examples(levels)}"
         )
     levels = levels if reference == levels[0] else levels[::-1]
-    note(f"effects are {levels[1]} − {levels[0]}")
+    said = f"effects are {levels[1]} − {levels[0]}"
+    is_unnatural = all(map(is_number, levels)) and level_order(pd.Series(levels), True) != levels
+    if is_unnatural and question.reference is None:
+        said += f", since levels sort as text; {option('reference', levels[1])} turns them round"
+    note(said)
     return levels
 
 

@@ -56,7 +56,7 @@ class Question:
     group: str | None  # the compared column, where no contrast's text names it
     reference: str | None
     columns: Mapping[str, str]  # of the sheet, each with the keyword that names it
-    categories: frozenset[str]  # those of them that are no numbers, whatever they hold
+    numbers: frozenset[str]  # those of them that are numbers, if they hold numbers
     taken: tuple[tuple[str, list[str]], ...]  # a sample must have one of these levels in each
     blocks: str | None
     are_pairs: bool
@@ -125,7 +125,7 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
         group=group,
         reference=options.reference,
         columns=columns,
-        categories=frozenset(n for n in columns if n in categories or n not in formula.columns),
+        numbers=frozenset(formula.columns) - categories,
         taken=tuple(taken),
         blocks=blocks,
         are_pairs=options.pair is not None and group is not None,

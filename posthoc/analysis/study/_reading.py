@@ -9,7 +9,7 @@ from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions
+from posthoc.analysis._options import DesignOptions, FileOptions, check_subsets
 from posthoc.analysis.study._measurements import SAMPLE, read_measurements
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import (
@@ -70,6 +70,7 @@ def read_study(
     kind = options.values or (_settled_kind(X) if settle else None)
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
+    check_subsets(str(per), len(set(levels)))
     samples = {str(n): _samples_of(X, rows[levels == n], kind, question) for n in np.unique(levels)}
     if question.are_pairs and options.skip_incomplete:
         samples = {level: _whole_pairs(own, question) for level, own in samples.items()}

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +17,7 @@ from posthoc.io import IN_ORDER, Format, composed, open_sheet, samples_from
 
 
 def _numeric(question: Question, holds_numbers: list[str]) -> list[str]:
-    numeric = [name for name in holds_numbers if name not in question.categories]
+    numeric = [name for name in holds_numbers if name in question.numbers]
     for name in (name for name, keyword in question.columns.items() if keyword == "covariate"):
         kind = f"a number (see {option('factor')})" if name in numeric else "categorical"
         note(f"covariate {name} is {kind}")
@@ -30,16 +30,36 @@ def read_sheet(
     path: Path, question: Question, sample_column: str | None, files: FileOptions
 ) -> pd.DataFrame:
     """With the design's columns under the design's names."""
-    named = dict(question.columns)
-    table = open_sheet(path, Format(**vars(files)), list(named))
-    if question.unit not in table.header and _is_derived(question.unit):
-        named.pop(str(question.unit))
+    table = open_sheet(path, Format(**vars(files)), list(question.columns))
+    named = _to_find(question, table.header)
     places = {name: table.find(name, option(keyword)) for name, keyword in named.items()}
     numeric = _numeric(question, [name for name, j in places.items() if table.holds_numbers(j)])
     sheet = samples_from(table, sample_column, [places[n] for n in numeric], list(places.values()))
     others = {name: j for j, name in enumerate(sheet.columns) if j not in places.values()}
     places = others | places
-    return sheet.iloc[:, list(places.values())].set_axis(list(places), axis=1)
+    sheet = sheet.iloc[:, list(places.values())].set_axis(list(places), axis=1)
+    return _with_crossing(sheet, question)
+
+
+def _to_find(question: Question, header: Collection[str]) -> dict[str, str]:
+    """The columns that the sheet itself must have, with the keywords that name them."""
+    named = dict(question.columns)
+    if question.unit not in header and _is_derived(question.unit):
+        del named[str(question.unit)]
+    if question.blocks is not None and question.blocks not in header:
+        keyword = named.pop(question.blocks, "block")
+        named = dict.fromkeys(question.blocks.split(":"), keyword) | named
+    return named
+
+
+def _with_crossing(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
+    """Blocks such as group:mouse are the mice within each group."""
+    name = question.blocks
+    if name is None or name in sheet:
+        return sheet
+    parts = sheet[name.split(":")]
+    crossed = parts.astype(str).agg(":".join, axis=1).where(parts.notna().all(axis=1))
+    return sheet.assign(**{name: crossed})
 
 
 def _is_derived(column: str | None) -> bool:
@@ -62,14 +82,21 @@ def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> 
 
 def typed_sheet(sheet: pd.DataFrame, question: Question, what: str = "obs") -> pd.DataFrame:
     """A sheet that came as a DataFrame, such as an `obs`, with the design's categories as text."""
-    named = {n: k for n, k in question.columns.items() if n in sheet or not _is_derived(n)}
+    named = _to_find(question, list(sheet))
     check_columns(sheet, named, what)
     numeric = _numeric(question, [name for name in named if sheet[name].dtype.kind in "fiu"])
     sheet = sheet.copy()
     sheet[numeric] = sheet[numeric].astype(float)
     for name in (name for name in named if name not in numeric):
-        sheet[name] = sheet[name].astype(object).map(lambda v: composed(str(v)), na_action="ignore")
-    return sheet
+        sheet[name] = _as_text(sheet[name])
+    return _with_crossing(sheet, question)
+
+
+def _as_text(values: pd.Series) -> pd.Series:
+    """An ordered Categorical keeps its order, since its first level is the reference."""
+    if getattr(values.dtype, "ordered", False):
+        return values.cat.rename_categories(lambda level: composed(str(level)))
+    return values.astype(object).map(lambda level: composed(str(level)), na_action="ignore")
 
 
 def check_columns(sheet: pd.DataFrame, named: Mapping[str, str], what: str) -> None:

@@ -12,7 +12,7 @@ from posthoc.io.text import _programs as known
 from posthoc.io.text._column_names import key
 from posthoc.io.text._table import Table
 
-_IDS = "proteinids majorityproteinids proteingroup".split()
+_IDS = "proteingroup proteinids majorityproteinids".split()  # DIA-NN's ids differ from its groups
 _MARKS = "reverse decoy potentialcontaminant contaminant onlyidentifiedbysite".split()
 _NOT_SAMPLES = "nsequences nproteotypicsequences".split()  # DIA-NN's columns of numbers
 _NO_PROTEIN = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")

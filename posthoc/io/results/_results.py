@@ -1,6 +1,6 @@
 """Reading tables of test results."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypedDict, Unpack
 
@@ -128,7 +128,7 @@ def read_results(
         Indexed by name. It stands for `p` in any family or procedure.
     """
     table = open_results(path, Format(encoding, decimal, sheet), p_column)
-    chosen = choose_columns(table, id_column, p_column, effect_column, p_scale)
+    chosen = choose_columns(table, id_column, p_column, effect_column, p_scale, where or ())
     return results_from(table, chosen, where or {}, n_tests, progress=progress, with_errors=True)[0]
 
 
@@ -162,10 +162,13 @@ def choose_columns(
     p_column: str | None,
     effect_column: str | None,
     p_scale: str | None,
+    filters: Iterable[str] = (),
 ) -> Chosen:
+    """The columns in `filters` pick rows, so they are not the rows' names."""
     p = _columns.find_p(table, p_column)
     effect = _columns.find_effect(table, effect_column, p)
-    ids = [_columns.find_id(table, id_column, (p, effect))]
+    picking = [table.find(name, option("where")) for name in filters]
+    ids = [_columns.find_id(table, id_column, (p, effect), picking)]
     if ids == [None]:
         ids = [_columns.named(table, keys) for keys in (known.CHROMOSOMES, known.POSITIONS)]
     return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None], p_scale)
@@ -186,83 +189,111 @@ def results_from(
     `place` asks for a chromosome column, if any, and a position column as well. `with_errors`
     attaches what the table tells of its standard errors.
     """
-    if n_tests is not None and check_count(n_tests, option("n_tests")) > _MOST_TESTS:
-        raise InputError(f"{option('n_tests')} is {n_tests:,}, and the limit is {_MOST_TESTS:,}")
-    filters = {table.find(name, option("where")): str(value) for name, value in where.items()}
-    term = _columns.named(table, known.TERM_COLUMNS)
-    term = None if term in (*filters, *chosen.ids, chosen.p) else term
-    chromosome, position = place or (None, None)
-    adjusted = [] if n_tests is not None else _columns.find_adjusted(table, chosen.p)
-    numbers = [j for j in (chosen.p, chosen.effect, position) if j is not None]
-    beside = {}
-    if with_errors and chosen.effect is not None:
-        for name, stems in (("se", known.STANDARD_ERRORS), ("t", known.WALD_STATISTICS)):
-            if (j := _columns.find_beside(table, chosen.effect, stems)) is not None:
-                beside[name] = j
-    optional = [*adjusted, *beside.values()]
-    levels = [j for j in (chromosome, term, *filters) if j is not None]
-    found = table.read(
-        [*chosen.ids, *levels],
-        [*numbers, *optional],
-        limits=chosen.p,
-        optional=[j for j in optional if j not in numbers],
-        levels=levels,
-        progress=progress,
-    )
-    cells = dict(zip([*chosen.ids, *levels], found.text, strict=True))
-    labels = _labels(table, chosen, found)
-    kept = _kept_rows(table, cells, filters, term, labels)
-    rows = slice(None) if kept.all() else kept
+    return Rows(table, chosen, where, n_tests, place, progress, with_errors).results(where)
 
-    scale, caveats = p_scale_of(table, chosen.p, found.numbers[:, 0], chosen.p_scale)
-    p, labels = pvalues_from(table, chosen.p, found, scale)[rows], labels[rows]
-    columns, taken = {"pvalue": p}, {"pvalue": table.header[chosen.p]}
-    if chosen.effect is not None:
-        columns["effect"], taken["effect"] = effects_from(
-            table, chosen.effect, found.numbers[rows, 1]
+
+class Rows:
+    """The columns of a result table, read once, from which `filters` then pick rows."""
+
+    def __init__(
+        self,
+        table: Table,
+        chosen: Chosen,
+        filters: Iterable[str],
+        n_tests: int | None,
+        place: tuple[int | None, int] | None,
+        progress: bool,
+        with_errors: bool,
+    ) -> None:
+        if n_tests is not None and check_count(n_tests, option("n_tests")) > _MOST_TESTS:
+            raise InputError(
+                f"{option('n_tests')} is {n_tests:,}, and the limit is {_MOST_TESTS:,}"
+            )
+        self._table, self._chosen, self._n_tests = table, chosen, n_tests
+        self._filters = {name: table.find(name, option("where")) for name in filters}
+        term = _columns.named(table, known.TERM_COLUMNS)
+        self._term = None if term in (*self._filters.values(), *chosen.ids, chosen.p) else term
+        self._chromosome = None if place is None else place[0]
+        self._position = None if place is None else place[1]
+        self._adjusted = [] if n_tests is not None else _columns.find_adjusted(table, chosen.p)
+        self._beside: dict[str, int] | None = None  # the standard errors and the statistics
+        if with_errors and chosen.effect is not None:
+            stems = {"se": known.STANDARD_ERRORS, "t": known.WALD_STATISTICS}
+            near = {n: _columns.find_beside(table, chosen.effect, own) for n, own in stems.items()}
+            self._beside = {name: j for name, j in near.items() if j is not None}
+        numbers = [j for j in (chosen.p, chosen.effect, self._position) if j is not None]
+        optional = [*self._adjusted, *(self._beside or {}).values()]
+        levels = [j for j in (self._chromosome, self._term) if j is not None]
+        levels += self._filters.values()
+        found = table.read(
+            [*chosen.ids, *levels],
+            [*numbers, *optional],
+            limits=chosen.p,
+            optional=[j for j in optional if j not in numbers],
+            levels=levels,
+            progress=progress,
         )
-    if chromosome is not None:
-        columns["chromosome"] = cells[chromosome][rows]
-    if position is not None:
-        columns["position"] = found.numbers[rows, len(numbers) - 1]
-    if chosen.ids:
-        taken["id"] = ":".join(table.header[j] or "the first column" for j in chosen.ids)
-    words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
-    said = taken | ({} if scale == "raw" else {"pvalue": f"{taken['pvalue']} (as {scale})"})
-    note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
+        self._cells = dict(zip([*chosen.ids, *levels], found.text, strict=True))
+        self._numbers = dict(zip([*numbers, *optional], found.numbers.T, strict=True))
+        self._labels = _labels(table, chosen, found)
+        self._scale, self._caveats = p_scale_of(
+            table, chosen.p, found.numbers[:, 0], chosen.p_scale
+        )
+        self._p = pvalues_from(table, chosen.p, found, self._scale)
 
-    one_contrast = _check_names(table, labels) < len(labels) / 4
-    frame = pd.DataFrame(columns, index=labels, copy=False)
-    if scale == "raw":
-        caveats += warn_if_rounded(table.source, p)
-    if n_tests is None:
-        others = {
-            table.header[j]: found.numbers[rows, k] for k, j in enumerate(adjusted, len(numbers))
-        }
-        caveats += warn_if_cut_down(table.source, p, others, one_contrast)
-    else:
-        frame = _with_absent(table, frame, n_tests)
-        if len(frame) > len(p):
+    def levels_of(self, name: str, where: Mapping[str, str]) -> list[str]:
+        """The values of one of the filters' columns, in the rows that `where` keeps."""
+        kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
+        return sorted(pd.unique(self._cells[self._filters[name]][kept]))
+
+    def _asked(self, where: Mapping[str, str]) -> dict[int, str]:
+        return {self._filters[name]: str(value) for name, value in where.items()}
+
+    def results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
+        table, chosen, header = self._table, self._chosen, self._table.header
+        kept = _kept_rows(table, self._cells, self._asked(where), self._term, self._labels)
+        rows = slice(None) if kept.all() else kept
+        p, labels = self._p[rows], self._labels[rows]
+        columns, taken = {"pvalue": p}, {"pvalue": header[chosen.p]}
+        if chosen.effect is not None:
+            effects = self._numbers[chosen.effect][rows]
+            columns["effect"], taken["effect"] = effects_from(table, chosen.effect, effects)
+        if self._chromosome is not None:
+            columns["chromosome"] = self._cells[self._chromosome][rows]
+        if self._position is not None:
+            columns["position"] = self._numbers[self._position][rows]
+        if chosen.ids:
+            taken["id"] = ":".join(header[j] or "the first column" for j in chosen.ids)
+        words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
+        scale = "" if self._scale == "raw" else f" (as {self._scale})"
+        said = taken | {"pvalue": taken["pvalue"] + scale}
+        note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
+        one_contrast = _check_names(table, labels) < len(labels) / 4
+        frame, caveats = pd.DataFrame(columns, index=labels, copy=False), self._caveats
+        if self._scale == "raw":
+            caveats += warn_if_rounded(table.source, p)
+        if self._n_tests is None:
+            others = {header[j]: self._numbers[j][rows] for j in self._adjusted}
+            caveats += warn_if_cut_down(table.source, p, others, one_contrast)
+        elif len(frame := _with_absent(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
-    if caveats:
-        frame.attrs[CAVEATS_KEY] = as_records(caveats)
-    frame.attrs["columns"] = taken
-    if with_errors and chosen.effect is not None:
-        told = {
-            name: found.numbers[rows, k]
-            for k, name in enumerate(beside, len(numbers) + len(adjusted))
-        }
-        test = None if "se" in told else _columns.other_test(table, chosen.p)
+        if caveats:
+            frame.attrs[CAVEATS_KEY] = as_records(caveats)
+        frame.attrs["columns"] = taken
+        if self._beside is not None:
+            frame.attrs[ERRORS_KEY] = self._errors(self._beside, p, columns["effect"], rows)
+        is_deseq2 = _columns.named(table, ["log2foldchange"]) is not None
+        frame.attrs[ORIGIN_KEY] = ["DESeq2" if is_deseq2 else "table"]
+        return frame, kept
+
+    def _errors(
+        self, beside: dict[str, int], p: Array, effects: Array, rows: Array | slice
+    ) -> Attached:
+        told = {name: self._numbers[j][rows] for name, j in beside.items()}
+        test = None if "se" in told else _columns.other_test(self._table, self._chosen.p)
         refusal = test and f"the table's p-values are {test}, so they do not go with its effects"
-        reported = Reported(
-            p.copy(), columns["effect"].copy(), told.get("se"), told.get("t"), refusal
-        )
-        frame.attrs[ERRORS_KEY] = Attached.of(
-            reported, **{n: table.header[j] for n, j in beside.items()}
-        )
-    is_deseq2 = _columns.named(table, ["log2foldchange"]) is not None
-    frame.attrs[ORIGIN_KEY] = ["DESeq2" if is_deseq2 else "table"]
-    return frame, kept
+        reported = Reported(p.copy(), effects.copy(), told.get("se"), told.get("t"), refusal)
+        return Attached.of(reported, **{n: self._table.header[j] for n, j in beside.items()})
 
 
 def _kept_rows(

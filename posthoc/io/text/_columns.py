@@ -153,7 +153,19 @@ def count_row_numbers(table: Table, rival: int | None) -> int:
     return len(table.header) - 1
 
 
-def find_id(table: Table, asked: str | None, taken: Sequence[int | None] = ()) -> int | None:
+def find_id(
+    table: Table, asked: str | None, taken: Sequence[int | None] = (), picking: Sequence[int] = ()
+) -> int | None:
+    """The columns in `picking` choose rows, and name them only if no other does."""
+    found = _find_id(table, asked, taken)
+    if asked is not None or found not in picking:
+        return found
+    free = [j for j in range(len(table.header)) if j not in (*taken, *picking)]
+    listed = [j for j in free if key(table.header[j]) in (*known.IDS, *known.SYMBOLS)]
+    return next(iter(listed or [j for j in free if table.holds_text(j)]), found)
+
+
+def _find_id(table: Table, asked: str | None, taken: Sequence[int | None]) -> int | None:
     if asked is not None:
         return table.find(asked, option("id_column"))
     keys, own = [key(name) for name in table.header], program_of(table).ids.split()

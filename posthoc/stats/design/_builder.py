@@ -50,7 +50,9 @@ class DesignMatrix:
         rows = np.vstack([own, row_space(basis - basis @ own.T @ own)])
         effect = estimators[0] if len(own) == 1 else None
         equal = equal_rows(np.hstack(list(self.columns.values())))
-        return Model(rows, len(own), effect, equal, self.blocks, equal_rows(tested))
+        is_slope = any(len(np.unique(column)) > 2 for column in tested.T)
+        groups = equal_rows(tested)
+        return Model(rows, len(own), effect, equal, self.blocks, groups, is_slope=is_slope)
 
 
 def equal_rows(values: Array) -> Array:

@@ -18,8 +18,10 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.stats.design._contrasts import Asked
-from posthoc.stats.design._formula import Formula, Term, evaluated
+from posthoc.stats.design._expressions import evaluated
+from posthoc.stats.design._formula import Formula, Term
 
+MOST_COLUMNS = 4000
 _MOST_CELLS = 24  # that are listed as one crossing
 
 
@@ -30,7 +32,11 @@ class Coded:
     formula: Formula
     values: dict[str, Array]
     levels: dict[str, list[str]]
-    n: int
+    sheet: pd.DataFrame  # the columns that the formula uses
+
+    @property
+    def n(self) -> int:
+        return len(self.sheet)
 
     @classmethod
     def of(cls, formula: Formula, sheet: pd.DataFrame, levels: dict[str, list[str]]) -> "Coded":
@@ -54,7 +60,14 @@ class Coded:
                 raise InputError(
                     f"{name!r} is the same in all {len(sheet):,} samples; leave it out of the model"
                 )
-        return cls(formula, values, levels, len(sheet))
+        widths = (math.prod(values[name].shape[1] for name in term) for term in formula.terms)
+        if (size := sum(widths)) > MOST_COLUMNS:
+            raise InputError(
+                f"the model {formula.text!r} has {size:,} columns, one for each level and crossing "
+                f"of levels, and the limit is {MOST_COLUMNS:,}. Cross fewer variables, and name "
+                f"subjects with {option('block')}"
+            )
+        return cls(formula, values, levels, sheet[formula.columns])
 
     def columns(self, term: Term) -> Array:
         """Samples × the products of the variables' columns, the last varying fastest."""
@@ -81,24 +94,31 @@ class Coded:
         unit = np.eye(self.values[name].shape[1])
         if name not in self.levels:
             return unit
-        if asked.pair is None:
+        if asked.sides is None:
             return unit[1:] - unit[0]
-        level, reference = map(self.levels[name].index, asked.pair)
-        return unit[[level]] - unit[reference]
+        own, others = (np.isin(self.levels[name], side) for side in asked.sides)
+        return (own / own.sum() - others / others.sum())[None]
 
     def _held(self, asked: Asked, name: str) -> Array:
         """Another variable is at its condition, or else its levels count alike, or at its mean."""
         value = dict(asked.conditions).get(name)
+        if name in self.formula.computed and self.is_conditioned(asked, name):
+            fixed = {n: v if n in self.levels else float(v) for n, v in asked.conditions}
+            return evaluated(name, self.sheet, self.sheet.assign(**fixed)).mean(axis=0)
         if name not in self.levels:
             return self.values[name].mean(axis=0) if value is None else np.array([float(value)])
         levels = np.array(self.levels[name], object)
         return np.full(len(levels), 1 / len(levels)) if value is None else 1.0 * (levels == value)
 
+    def is_conditioned(self, asked: Asked, name: str) -> bool:
+        """Whether a condition sets this variable, or a column that it is computed from."""
+        return not dict(asked.conditions).keys().isdisjoint(self.formula.columns_of(name))
+
     def meets(self, name: str, value: str) -> Array:
         """Which samples have this level or value."""
         if name in self.levels:
             return self.values[name][:, self.levels[name].index(value)] > 0
-        return self.values[name][:, 0] == float(value)
+        return (self.sheet[name] == float(value)).to_numpy()
 
     def cells(self, term: Term) -> dict[str, int]:
         """The number of samples in each crossing of these categories."""
@@ -129,20 +149,24 @@ class Coded:
         else:
             *outer, inner = (self._one_in_words(asked, name) for name in asked.tested)
             words = f"how {inner} changes with {' and with '.join(outer)}" if outer else inner
-        crossed = (name for term in formula.terms if tested <= set(term) for name in term)
-        conditions = dict(asked.conditions)
-        for name in dict.fromkeys([*conditions, *crossed]):
-            if name in conditions:
-                words += f", where {name} is {conditions[name]}"
-            elif name not in tested:
+        for name, value in asked.conditions:
+            words += f", where {name} is {value}"
+        for name in formula.crossed_with(asked.tested):
+            if not self.is_conditioned(asked, name):
                 words += f", averaged over {name}" if name in self.levels else f", at mean {name}"
+        # The slope on age is no slope at all beside age², unless that is said.
+        own = {column for name in tested for column in formula.columns_of(name)}
+        for name in formula.variables:
+            if name not in tested and own.intersection(formula.columns_of(name)):
+                words += f", with the term {name} held fixed"
         return words
 
     def _one_in_words(self, asked: Asked, name: str) -> str:
         if name not in self.levels:
             return f"the slope on {name}" if name == asked.tested[-1] else f"each unit of {name}"
-        level, reference = asked.pair or self.levels[name][::-1]
-        return f"{name} {level} − {reference}"
+        sides = asked.sides or [(level,) for level in self.levels[name][::-1]]
+        means = (s[0] if len(s) == 1 else f"({' + '.join(s)})/{len(s)}" for s in sides)
+        return f"{name} {' − '.join(means)}"
 
 
 def indicators(values: pd.Series, levels: list[str]) -> Array:
@@ -154,6 +178,8 @@ def indicators(values: pd.Series, levels: list[str]) -> Array:
 def level_order(values: pd.Series, as_numbers: bool) -> list[str]:
     """The levels of a column of text, the reference first."""
     levels = values.unique().tolist()
+    if getattr(values.dtype, "ordered", False):
+        return [level for level in values.cat.categories if level in levels]
     if as_numbers:
         with suppress(ValueError):
             return sorted(levels, key=lambda level: (float(level), level))

@@ -1,5 +1,6 @@
 """The text of a contrast. Names may hold anything, so it is matched against those that exist."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import TypeAlias
 
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
+from posthoc.stats.design._expressions import quoted_name
 from posthoc.stats.design._formula import Formula, Term
 
 Levels: TypeAlias = Mapping[str, Sequence[str]]  # of each categorical variable
@@ -18,10 +20,12 @@ INTERCEPT = "Intercept"
 
 @dataclass(frozen=True)
 class Asked:
-    """The variables `tested` are none for the intercept. `pair` is a level and its reference."""
+    """The variables `tested` are none for the intercept. `sides` has the levels whose means
+    are compared, the reference last.
+    """
 
     tested: Term
-    pair: tuple[str, str] | None = None
+    sides: tuple[Term, Term] | None = None
     conditions: Conditions = ()
 
 
@@ -74,8 +78,8 @@ def _forms(formula: Formula) -> str:
     if formula.has_intercept:
         terms.insert(0, INTERCEPT)
     return (
-        f"a term ({', '.join(terms)}), two levels as in 'group: B vs A', or those under a "
-        "condition, as in 'group: B vs A in sex=F'"
+        f"a term ({', '.join(terms)}), levels as in 'group: B vs A' or 'group: B + C vs A', or "
+        "those under a condition, as in 'group: B vs A in sex=F'"
     )
 
 
@@ -93,6 +97,7 @@ def _named(text: str, known: Sequence[str]) -> str | None:
     text = unicodedata.normalize("NFC", text.strip())
     inner = re.fullmatch(r"C\((.*)\)", text)
     spellings = [text, *([inner[1].strip()] if inner else [])]
+    spellings += list(filter(None, map(quoted_name, spellings)))
     spellings += [own[1:-1] for own in spellings if own[:1] in "`'\"" and own[:1] == own[-1:]]
     found = [name for own in spellings for name in known if name == own]
     # Formulaic respaces an expression, as in I(age ** 2).
@@ -117,15 +122,25 @@ def _heads(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
     for head, rest in _splits(text, ":"):
         if name := _named(head, list(levels)):
             for sides in _splits(rest, r" vs\.? "):
-                level, reference = (_named(side, levels[name]) for side in sides)
-                if level is not None and reference is not None and level != reference:
-                    yield Asked((name,), (level, reference))
+                for own, others in itertools.product(*(_sums(s, levels[name]) for s in sides)):
+                    if _are_distinct([*own, *others]):
+                        yield Asked((name,), (own, others))
+
+
+def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:
+    """One level, or several joined by +. A level's own name goes first, as "CD4+" may."""
+    if (level := _named(text, levels)) is not None:
+        yield (level,)
+        return
+    for first, rest in _splits(text, r"\+"):
+        if (level := _named(first, levels)) is not None:
+            yield from ((level, *others) for others in _sums(rest, levels))
 
 
 def _conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
     """One, or several joined by commas or by "and"."""
     for head, value in _splits(text, "="):
-        name = _named(head, [name for name in formula.variables if name not in formula.computed])
+        name = _named(head, formula.columns)
         if name is None:
             continue
         if name in levels and (level := _named(value, levels[name])) is not None:

@@ -1,6 +1,7 @@
 """The model in which each contrast is tested: on the samples, within subjects, or between them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import Model, centred_in_blocks, mean_model
+from posthoc.samples import Model, centred_in_blocks, mean_model, row_space
 from posthoc.stats.design._builder import DesignMatrix, equal_rows
 from posthoc.stats.design._coding import Coded
 from posthoc.stats.design._contrasts import Asked
@@ -17,6 +18,18 @@ from posthoc.stats.design._subjects import MANY_SUBJECTS, are_subjects, with_sub
 # Freedman-Lane permutes whole rows of the design, and Smith's scheme the tested regressor alone.
 FREEDMAN_LANE = "Freedman-Lane"
 SMITH = "Smith"
+_MOST_BLAMED = 40  # terms, each of which costs a solution of the model
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged:
+    """A category over whose levels a contrast is averaged."""
+
+    name: str
+    rows: Array | None  # orthonormal, for the contrast's variation between the levels
+    is_nested: bool  # it has no term of its own
+    crossing: str  # names its levels within those of the tested variable
+    formula_without: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +43,8 @@ class Fit:
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
     is_swapped: bool = False  # its draws must swap whole subjects, and not permute within them
+    averaged: tuple[Averaged, ...] = ()
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
 
     @property
     def rows_key(self) -> bytes:
@@ -50,6 +65,24 @@ def fit_contrast(
     may_be_subjects: bool,
 ) -> Fit:
     """Unless they `may_be_subjects`, the blocks are batches, with a constant for each."""
+    fit, design = _fit(coded, text, asked, blocks, scheme, may_be_subjects)
+    _check_conditions(coded, text, asked, fit)
+    named = asked.sides and [level for side in asked.sides[::-1] for level in side]
+    compared = {name: named or coded.levels[name] for name in asked.tested if name in coded.levels}
+    fit = replace(fit, levels=compared)
+    if fit.is_swapped:  # its error is between the subjects already
+        return fit
+    return replace(fit, averaged=tuple(_averaged(coded, asked, design, blocks is not None)))
+
+
+def _fit(
+    coded: Coded,
+    text: str,
+    asked: Asked,
+    blocks: pd.Series | None,
+    scheme: str,
+    may_be_subjects: bool,
+) -> tuple[Fit, DesignMatrix]:
     terms, words = coded.formula.terms, coded.in_words(asked)
     design = DesignMatrix(
         {term: coded.columns(term) for term in terms},
@@ -58,10 +91,10 @@ def fit_contrast(
     )
     tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in asked.tested)])
     if blocks is None or not may_be_subjects:
-        return Fit(text, words, _model(coded, text, asked, design, tested), scheme)
+        return Fit(text, words, _model(coded, text, asked, design, tested), scheme), design
     if asked.tested and design.solved()[1] is not None:
         within = Fit(text, words, _model(coded, text, asked, design, tested), scheme)
-        return _within(coded, within, tested)
+        return _within(coded, within, tested), design
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
     rows, units = _rows_taken(coded, asked, design.blocks), np.full(coded.n, -1)
     units[rows], names = pd.factorize(blocks[rows].astype(object), sort=True)
@@ -69,7 +102,43 @@ def fit_contrast(
     between = DesignMatrix(columns, design.weights, np.zeros(len(names), np.int64))
     what = f"the means of the {len(names):,} levels of {blocks.name}"
     model = _model(coded, text, asked, between, _means(tested, units), what)
-    return Fit(text, words, model, scheme, units, pd.Index(names))
+    return Fit(text, words, model, scheme, units, pd.Index(names)), between
+
+
+def _check_conditions(coded: Coded, text: str, asked: Asked, fit: Fit) -> None:
+    """A condition must change the contrast, or else the pooled effect would go under its words."""
+    formula, name = coded.formula, ":".join(asked.tested)
+    moving = {own for v in formula.crossed_with(asked.tested) for own in formula.columns_of(v)}
+    for column, value in asked.conditions:
+        is_only_there = fit.units is not None and coded.meets(column, value)[fit.units >= 0].all()
+        if column not in moving and not is_only_there:
+            alone = f", or take those samples alone with {option('subset', {column: value})}"
+            raise InputError(
+                f"the contrast {text!r} asks for the effect where {column} is {value}, but the "
+                f"model {formula.text!r} has no term {name}:{column}, so it has one effect for "
+                f"all. Add that term to {option('formula')}"
+                + (f"{alone} and leave {column} out" if column in coded.levels else "")
+            )
+
+
+def _averaged(
+    coded: Coded, asked: Asked, design: DesignMatrix, has_blocks: bool
+) -> Iterator[Averaged]:
+    formula = coded.formula
+    for name in formula.crossed_with(asked.tested):
+        if name not in coded.levels or coded.is_conditioned(asked, name):
+            continue
+        is_nested, levels, rows = (name,) not in formula.terms, coded.levels[name], None
+        # Where the subjects are named, or there are two levels, the category is no sample of units.
+        if asked.tested and not has_blocks and (is_nested or len(levels) > 2):
+            at = [replace(asked, conditions=(*asked.conditions, (name, v))) for v in levels]
+            each = {t: np.array([coded.weights(own, t) for own in at]) for t in formula.terms}
+            differences = {t: np.vstack(list(w[1:] - w[0])) for t, w in each.items()}
+            if (found := replace(design, weights=differences).solved()[1]) is not None:
+                rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
+        crossing = ":".join([*(v for v in asked.tested if v in coded.levels), name])
+        is_nested = is_nested or not asked.tested
+        yield Averaged(name, rows, is_nested, crossing, formula.without(name))
 
 
 def _within(coded: Coded, fit: Fit, tested: Array) -> Fit:
@@ -125,11 +194,12 @@ def _why_confounded(coded: Coded, asked: Asked, design: DesignMatrix) -> str:
         ]:
             return (
                 f"no sample has {examples(empty)}, so in {':'.join(term)} the terms "
-                f"{' and '.join(term)} are confounded. Name a level with 'in', or drop that term"
+                f"{' and '.join(term)} are confounded. Name a level with 'in', or drop that term; "
+                f"if it names subjects, give them as {option('block')}"
             )
     # Put the other terms back one at a time. Those that cannot go back are to blame.
     blamed = [term for term in design.columns if term not in own]
-    for term in blamed.copy():
+    for term in blamed.copy() if len(blamed) <= _MOST_BLAMED else ():
         if design.solved([other for other in blamed if other != term])[1] is not None:
             blamed.remove(term)
     if design.solved(blamed)[1] is None:

@@ -1,23 +1,21 @@
 """A formula, as its terms. Formulaic reads the text; the coding is our own."""
 
-import ast
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import TypeAlias
-
-import numpy as np
-import pandas as pd
+from typing import Any, TypeAlias
 
 from posthoc._errors import InputError
 from posthoc._remedies import option
-from posthoc._types import Array
+from posthoc.stats.design._expressions import columns_in, quoted_name
 
 Term: TypeAlias = tuple[str, ...]  # the variables that it multiplies
 
-_QUOTED = re.compile("`([^`]+)`")
-_AS_CATEGORY = re.compile(r"C\(\s*(?:`([^`]+)`|([^\s,()`]+))\s*\)")
+MOST_TERMS = 500
+_MOST_PRODUCTS = 20_000  # that are tried on the way to the terms
+_AS_CATEGORY = re.compile(r"C\(\s*(`[^`]+`|Q\([^()]+\)|[^\s,()`]+)\s*\)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +41,48 @@ class Formula:
     @property
     def columns(self) -> list[str]:
         """Those that the sheet must have."""
-        needed = (self.computed.get(name, (name,)) for name in self.variables)
+        needed = map(self.columns_of, self.variables)
         return list(dict.fromkeys(column for own in needed for column in own))
+
+    def columns_of(self, variable: str) -> tuple[str, ...]:
+        return self.computed.get(variable, (variable,))
+
+    def crossed_with(self, tested: Term) -> list[str]:
+        """The other variables on which the effect of these may depend."""
+        found = (name for term in self.terms if set(tested) <= set(term) for name in term)
+        return [name for name in dict.fromkeys(found) if name not in tested]
+
+    def without(self, variable: str) -> str:
+        """The text of this formula less the terms that have this variable."""
+        terms = (map(self._spelled, term) for term in self.terms if variable not in term)
+        return "~ " + (" + ".join(map(":".join, terms)) or "1")
+
+    def _spelled(self, variable: str) -> str:
+        if variable in self.computed:
+            return variable
+        name = variable if variable.isidentifier() else f"`{variable}`"
+        return f"C({name})" if variable in self.categories else name
 
 
 @cache
 def parse_formula(text: str) -> Formula:
     import formulaic
+    from formulaic.parser import DefaultFormulaParser
 
     if not text.strip(" ~"):
         raise _unreadable(text, "It is empty")
     try:
+        if _expanded_size(DefaultFormulaParser().get_ast(text)) > _MOST_PRODUCTS:
+            raise _too_large(text)
         parsed = formulaic.Formula(text)
+    except RecursionError:
+        raise _too_large(text) from None
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         raise _unreadable(text, str(error).partition("\n")[0]) from None
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise _unreadable(text, "It takes a right-hand side alone, such as ~ sex * group + age.")
+    if len(parsed) > MOST_TERMS + 1:  # with the intercept
+        raise _too_large(text)
     terms, categories, computed = {}, set(), {}
     for term in parsed:
         names = []
@@ -69,9 +93,11 @@ def parse_formula(text: str) -> Formula:
             if kind == "PYTHON" and name.startswith("C("):
                 if (found := _AS_CATEGORY.fullmatch(name)) is None:
                     raise _unreadable(text, "C(…) takes a column alone; the contrast names levels.")
-                categories.add(name := found[1] or found[2])
+                categories.add(name := quoted_name(found[1]) or found[1])
+            elif kind == "PYTHON" and (column := quoted_name(name)):
+                name = column
             elif kind == "PYTHON":
-                computed[name] = _columns_in(name)
+                computed[name] = columns_in(name)
             if kind != "LITERAL":
                 names.append(name)
         terms[frozenset(names)] = tuple(dict.fromkeys(names))
@@ -79,13 +105,26 @@ def parse_formula(text: str) -> Formula:
     return Formula(text, tuple(terms.values()), has_intercept, frozenset(categories), computed)
 
 
-def _columns_in(expression: str) -> tuple[str, ...]:
-    """The names in backticks, and the others that are no function or module."""
-    nodes = list(ast.walk(ast.parse(_QUOTED.sub("0", expression).strip(), mode="eval")))
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    called += [node.value for node in nodes if isinstance(node, ast.Attribute)]
-    names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
-    return tuple(dict.fromkeys([*_QUOTED.findall(expression), *names]))
+def _expanded_size(node: Any) -> int:
+    """At most how many terms a part of the formula has; or how long it takes to multiply out."""
+    if not hasattr(node, "operator"):
+        return 1
+    symbol, sizes = node.operator.symbol, list(map(_expanded_size, node.args))
+    if symbol in ("**", "^"):
+        power = str(getattr(node.args[1], "token", ""))
+        size = max(sizes[0], 2) ** min(int(power), 64) if power.isdecimal() else sizes[0]
+    elif symbol == "*":
+        size = math.prod(own + 1 for own in sizes) - 1
+    else:
+        size = math.prod(sizes) if symbol == ":" else sum(sizes)
+    return min(size, 10 * _MOST_PRODUCTS)
+
+
+def _too_large(text: str) -> InputError:
+    return InputError(
+        f"{option('formula')} multiplies out to more than {MOST_TERMS:,} terms, which is the "
+        f"limit: {text!r}. Join variables by + unless their interaction is wanted"
+    )
 
 
 def _unreadable(text: str, reason: str) -> InputError:
@@ -93,20 +132,3 @@ def _unreadable(text: str, reason: str) -> InputError:
     if "|" in text:
         hint = f" There are no random effects: name the subjects with {option('block')}."
     return InputError(f"{option('formula')} cannot be read: {text!r}. {reason.rstrip('.')}.{hint}")
-
-
-def evaluated(expression: str, sheet: pd.DataFrame) -> Array:
-    """Samples × the columns of a computed variable, such as np.log(age) or bs(age, df=3)."""
-    import formulaic
-
-    try:
-        with np.errstate(all="ignore"):
-            columns = formulaic.model_matrix(
-                f"0 + {{{expression}}}", sheet, context={}, na_action="ignore"
-            )
-        values = np.asarray(columns, float)
-    except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
-        raise InputError(f"in {option('formula')}, {expression} fails: {error}") from None
-    if not np.isfinite(values).all():
-        raise InputError(f"in {option('formula')}, {expression} is not finite for every sample")
-    return values
