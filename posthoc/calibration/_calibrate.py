@@ -1,6 +1,5 @@
 """λ-calibration."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,12 +8,9 @@ from numpy.typing import ArrayLike
 from posthoc._checks import check_count, check_level
 from posthoc._errors import examples, warn
 from posthoc._inputs import Seed
-from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test, null_draws
-from posthoc.calibration._nulls import NullDraws
-from posthoc.calibration._pivots import allowed_below
-from posthoc.calibration._step_down import Solver
+from posthoc.calibration._solution import Drawing, solve
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
 from posthoc.families import Guarantee, ThresholdFamily, threshold_family, with_ladder
 from posthoc.hypotheses import Hypotheses, tested_hypotheses
@@ -24,10 +20,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_BETA_RANKS = 1000
-_FEW_SAMPLES = (
-    f"more samples, or a moderated linear model ({option('moderate', 'cautious')}) whose p-values "
-    f"go to closed testing ({option('method', 'closed-simes')})"
-)
 
 
 def calibrate(
@@ -100,23 +92,19 @@ def calibrate(
             f"gives a lambda near 0, which discovers nothing. Plan a {option('k_max')} "
             f"of tens or hundreds, or {option('template', 'balanced')}"
         )
-    draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client)
     step_down = step_down and hypotheses.origin.test != "bootstrap"  # its proof is for one step
-    below = allowed_below(alpha, draws.size)
-    with progress_bar("Calibrating", hypotheses.m, progress) as advance:
-        solver = Solver(draws, curves, hypotheses.p, step_down, advance)
-        lambda_, thresholds = solver.solve(below)
-        ladder = solver.ladder(alpha)
-    if below < draws.ties:
-        warn(too_few_draws(draws, alpha))
-    elif not thresholds.any():
+    drawing = Drawing(n_permutations, permutations, rng, n_jobs, client, progress)
+    found = solve(test, alpha, curves, drawing, step_down=step_down)
+    if found.too_few:
+        warn(found.too_few)
+    elif not found.thresholds.any():
         warn(f"lambda is 0, so nothing can be discovered: {_why_zero(test, hypotheses, alpha)}")
     steps = "step-down" if step_down else "single-step"
     name, assumption = wording_of(test)
     method = f"{steps} calibration of the {curves} on the {name}"
-    guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, lambda_, "drawn")
-    family = threshold_family(hypotheses, guarantee, thresholds, strict=True)
-    return with_ladder(family, ladder)
+    guarantee = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
+    family = threshold_family(hypotheses, guarantee, found.thresholds, strict=True)
+    return with_ladder(family, found.ladder)
 
 
 def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
@@ -132,23 +120,6 @@ def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
     return (
         f"more than {alpha:g} of the draws are extreme for this template. Plan a smaller "
         f"{option('k_max')}, or the linear template"
-    )
-
-
-def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:
-    """Why no discovery is possible, and the smallest level at which one would be."""
-    least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
-    if draws.complete:
-        cause = f"this design has only {draws.size:,} distinct permutations"
-    else:
-        cause = f"there are only {draws.size:,} permutations"
-    remedy = _FEW_SAMPLES if draws.complete else "more permutations"
-    smallest = (
-        f"the smallest {name} that could work is {least:g}" if least < 1 else "no level works"
-    )
-    return (
-        f"no discovery is possible at {name} = {level:g}, whatever the data: {cause}, of which "
-        f"{draws.ties:,} must give the observed p-values; {smallest}. Otherwise it takes {remedy}"
     )
 
 

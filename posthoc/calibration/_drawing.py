@@ -1,7 +1,7 @@
 """Choosing a test's draws: those given, its whole group, or a sample of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,7 @@ from posthoc._types import Array
 from posthoc.calibration._joint_draws import JointDraws
 from posthoc.calibration._nulls import NullDraws, PermutedDraws, SampledDraws
 from posthoc.hypotheses import hypotheses_from, parts_of, spans_of
-from posthoc.stats import Group, Joint, Permuted, TestResult, null_of
+from posthoc.stats import Group, Joint, Permuted, TestResult, null_of, with_sign_flips
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,6 +44,27 @@ def _check_size(size: int, n_samples: int) -> None:
             f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
             f"is {most:,}; 10,000 already keep the bounds steady from seed to seed"
         )
+
+
+def all_draws(
+    test: TestResult,
+    n_permutations: int,
+    permutations: ArrayLike | None,
+    rng: Seed,
+    n_jobs: int | None = None,
+    client: "Client | None" = None,
+    *,
+    of_errors: bool = False,
+) -> Iterator[NullDraws]:
+    """The test's own draws, and then as many sign flips if its weights call for those too."""
+    seed = seed_from(rng)
+    draws = null_draws(
+        test, n_permutations, permutations, seed, n_jobs, client, of_errors=of_errors
+    )
+    size = n_permutations if permutations is None else draws.size
+    yield draws
+    if (flipped := with_sign_flips(test)) is not None:
+        yield null_draws(flipped, size, None, seed, n_jobs, client, of_errors=of_errors)
 
 
 def null_draws(

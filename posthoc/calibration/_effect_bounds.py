@@ -9,18 +9,15 @@ from numpy.typing import ArrayLike
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError, warn
 from posthoc._inputs import PValues, Seed
-from posthoc._progress import progress_bar
 from posthoc._remedies import option
-from posthoc.calibration._calibrate import too_few_draws
-from posthoc.calibration._drawing import check_test, null_draws
+from posthoc.calibration._drawing import check_test
 from posthoc.calibration._inequalities import (
     ANY_DEPENDENCE,
     POSITIVE_DEPENDENCE,
     hommel_scales,
     linear_thresholds,
 )
-from posthoc.calibration._pivots import allowed_below
-from posthoc.calibration._step_down import Solver
+from posthoc.calibration._solution import Drawing, solve
 from posthoc.calibration._templates import Curves, Template
 from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee
 from posthoc.hypotheses import StandardErrors, hypotheses_from, table_errors, tested_hypotheses
@@ -116,13 +113,8 @@ def _calibrated(
     *,
     template: str | Template = "linear",
     k_max: int | None = None,
-    n_permutations: int = 1000,
-    permutations: ArrayLike | None = None,
     step_down: bool = False,
-    rng: Seed = None,
-    n_jobs: int | None = None,
-    client: Any = None,
-    progress: bool = False,
+    **drawing: Any,
 ) -> EffectBounds:
     if step_down:
         raise InputError(
@@ -130,12 +122,10 @@ def _calibrated(
         )
     hypotheses = tested_hypotheses(test, "permutation")
     curves = Curves.of(template, hypotheses.m, k_max)
-    draws = null_draws(test, n_permutations, permutations, rng, n_jobs, client, of_errors=True)
-    with progress_bar("Calibrating sizes", hypotheses.m, progress) as advance:
-        solver = Solver(draws, curves, hypotheses.p, False, advance)
-        lambda_, thresholds = solver.solve(below := allowed_below(alpha, draws.size))
-    if below < draws.ties:  # the true errors are one of the draws, and might be the most extreme
-        warn(too_few_draws(draws, alpha))
+    found = solve(test, alpha, curves, Drawing(**drawing), of_errors=True)
+    lambda_, thresholds = found.lambda_, found.thresholds
+    if found.too_few:  # the true errors are one of the draws, and might be the most extreme
+        warn(found.too_few)
         lambda_, thresholds = 0.0, np.zeros_like(thresholds)
     name, assumption = wording_of(test)
     is_resampled = hypotheses.origin.test == "bootstrap"
@@ -146,10 +136,10 @@ def _calibrated(
         alpha,
         method,
         f"{_KEEPS_SHAPE}, and {assumption}",
-        draws.seed,
-        draws.size,
+        found.seed,
+        found.size,
         lambda_,
         "drawn" if is_resampled else "residuals",
     )
-    halves = solver.ladder(alpha).at(ESTIMATE_LEVEL, thresholds * (alpha <= ESTIMATE_LEVEL))
+    halves = found.ladder.at(ESTIMATE_LEVEL, thresholds * (alpha <= ESTIMATE_LEVEL))
     return EffectBounds(hypotheses, errors, made, thresholds, halves)

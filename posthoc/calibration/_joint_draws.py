@@ -7,7 +7,6 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.calibration._nulls import NullDraws, ignore_progress
 from posthoc.calibration._tasks import Collect, Found
-from posthoc.stats import Bins
 
 
 class JointDraws(NullDraws):
@@ -20,19 +19,8 @@ class JointDraws(NullDraws):
         self._parts, self._spans = parts, list(spans)
         self.size, self.room = parts[0].size, min(part.room for part in parts)
         self.ties = min(part.ties for part in parts)
-        common = parts[0].bins
-        lowest, highest = common.lowest.copy(), common.highest.copy()
-        self._places = []  # the common bin of each of a part's bins
-        for part in parts:
-            own = part.bins
-            is_same = np.array_equal(own.lowest, common.lowest)
-            places = np.arange(len(lowest)) if is_same else common.place(own.lowest).astype(int)
-            places[0] = 0
-            np.minimum.at(lowest, places, own.lowest)
-            np.maximum.at(highest, places, own.highest)
-            self._places.append(places)
-        highest[1:] = np.maximum.accumulate(highest[1:])
-        self.bins = Bins(lowest, highest)
+        # For each part, the common bin of each of its own.
+        self.bins, self._places = parts[0].bins.widened_to_hold([part.bins for part in parts])
 
     def _shares(self, columns: Array) -> Iterable[tuple[NullDraws, Array, Array]]:
         """Each part that has some of these columns, with its own numbers for them and its bins."""

@@ -23,12 +23,12 @@ from posthoc._errors import InputError, warn
 from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.calibration._calibrate import too_few_draws
 from posthoc.calibration._caveats import correlated_neighbours, selected_regions
-from posthoc.calibration._drawing import check_test, null_draws
+from posthoc.calibration._drawing import all_draws, check_test
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
+from posthoc.calibration._solution import too_few_draws
 from posthoc.calibration._templates import Curves
 from posthoc.families import (
     TIME_LIMIT,
@@ -116,10 +116,10 @@ def regional(
     guarantee = Guarantee(alpha, f"the {name} rule on {len(used):,} regions", ANY_DEPENDENCE)
     if zeta == "beta":
         test = check_test(p, option("zeta", "beta"))
-        draws = null_draws(test, n_permutations, permutations, rng)
+        draws, *others = all_draws(test, n_permutations, permutations, rng)
         if allowed_below(levels.max(), draws.size) < draws.ties:
             warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
-        rule = _beta_rule(hypotheses.p, draws)
+        rule = _largest([_beta_rule(hypotheses.p, own) for own in (draws, *others)])
         guarantee = Guarantee(
             alpha, guarantee.method, wording_of(test)[1], draws.seed, draws.size, way="drawn"
         )
@@ -210,6 +210,10 @@ def _user_rule(p: Array, function: Callable[[Array, float], float]) -> Rule:
         return math.floor(min(float(bound), len(members)))
 
     return rule
+
+
+def _largest(rules: list[Rule]) -> Rule:
+    return lambda members, level: max(rule(members, level) for rule in rules)
 
 
 def _beta_rule(p: Array, draws: NullDraws) -> Rule:

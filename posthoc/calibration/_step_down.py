@@ -38,8 +38,8 @@ class Solver:
         """
         return self._steps(below, by_floors=True)
 
-    def ladder(self, alpha: float) -> Ladder:
-        """After `solve` at `alpha`: thresholds for the estimate, from the histogram alone.
+    def ladder(self, alpha: float, parts: int) -> Ladder:
+        """After `solve` at `alpha / parts`: the estimate's thresholds, from the histogram alone.
 
         A higher level would drop all that this one did, so the last step's counts serve it.
         """
@@ -48,7 +48,7 @@ class Solver:
             levels, self._counts = list(_ESTIMATED_LEVELS), self._histogram(0.0)
         by_level = {}
         for level in levels:
-            below = allowed_below(level, self._draws.size)
+            below = allowed_below(level / parts, self._draws.size)
             lambda_ = screened_floor(self._counts, self._draws.bins, self._curves, below)
             by_level[level] = self._curves.sparse(lambda_ * (1 - TIE)) * (1 - 1e-8)
         return Ladder(self._curves.sparse_ranks, by_level)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         as_records,
         for_method,
         merged,
+        noted,
         warned,
         with_caveats,
     )
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         Hypotheses,
         caveats_of,
         hypotheses_from,
+        notes_of,
         tested_hypotheses,
     )
     from posthoc.hypotheses._origin import FEW_DEGREES, LAYOUTS, TESTS, Origin, layout_of

@@ -13,7 +13,8 @@ from posthoc._remedies import with_keywords
 #   "permutation"  methods that permute the samples
 #   "regions"      fixed regions, which are refused
 #   "family"       the one family that it was found on
-Scope: TypeAlias = Literal["all", "alone", "permutation", "regions", "family"]
+#   "reading"      no bound, but what a reader may make of it. It is never a ground for refusal.
+Scope: TypeAlias = Literal["all", "alone", "permutation", "regions", "family", "reading"]
 SCOPES = get_args(Scope)
 
 
@@ -49,6 +50,12 @@ def warned(text: str, scope: Scope = "all") -> Caveat:
     return Caveat(text, scope, applies=True)
 
 
+def noted(text: str) -> Caveat:
+    """Warn now of something that goes beside the result, and never stops it."""
+    warn(text)
+    return Caveat(text, "reading", applies=True)
+
+
 def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     """The caveats that a new result inherits. Those that its method relies on are warned of."""
     kept = []
@@ -56,7 +63,7 @@ def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
         if caveat.scope == relies_on:
             kept.append(warned(caveat.text, caveat.scope))
         elif caveat.scope not in ("family", "permutation"):
-            kept.append(replace(caveat, applies=caveat.scope == "all"))
+            kept.append(replace(caveat, applies=caveat.scope in ("all", "reading")))
     return tuple(kept)
 
 

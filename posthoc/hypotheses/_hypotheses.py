@@ -153,6 +153,11 @@ def caveats_of(carrier: Carrier) -> list[str]:
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 
 
+def notes_of(carrier: Carrier) -> list[str]:
+    """Those of its caveats that bear on the reading of a result, and not on its confidence."""
+    return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.scope == "reading"]
+
+
 def hypotheses_from(p: Any) -> Hypotheses:
     """Check p-values, or take them from a test or a table with a `pvalue` column."""
     if isinstance(p, Carrier):

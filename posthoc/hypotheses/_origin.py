@@ -22,6 +22,7 @@ TESTS = {
     "covariates": "covariate-adjusted tests",
     "moderated": "moderated tests",
     "cautious": "cautious tests",
+    "weighted": "weighted tests",
     "bootstrap": "the bootstrap within groups",
 }
 LAYOUTS = {  # from the least favourable to the most
@@ -53,6 +54,7 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
 
 def weakest(origins: Sequence[Origin]) -> Origin:
     """What a guarantee over several contrasts is named for."""
-    tests = "DESeq2 table given map bootstrap moderated cautious covariates rank t discrete".split()
+    closed = ["DESeq2", "table", "given", "map"]
+    tests = closed + "bootstrap weighted moderated cautious covariates rank t discrete".split()
     layouts = [*LAYOUTS, ""]
     return min(origins, key=lambda own: (tests.index(own.test), layouts.index(own.layout)))

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         clusters,
         discrete,
         forest,
+        gaps,
         nested,
         projections,
         screen,

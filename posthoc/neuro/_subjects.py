@@ -70,7 +70,8 @@ def read_subjects(
     _refuse_time_series(files)
     images = "1 image" if len(files) == 1 else f"{len(files):,} images"
     note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
-    matrix, names = replace(matrix, caveats=_caveats(files)), [each.name for each in files]
+    matrix, names = replace(matrix, is_masked=mask is not None), [each.name for each in files]
+    matrix = replace(matrix, caveats=_caveats(files))
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
     warn_if_unplaced(first.name, first.layout)

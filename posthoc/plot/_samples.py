@@ -22,12 +22,14 @@ _ACROSS = 3  # subsets
 
 
 def samples_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
-    """Each table has `sample`, `group`, `pc1`, `pc2`, and for counts `depth`."""
+    """Each table has `sample`, `group`, `pc1`, `pc2`, for counts `depth`, and maybe `weight`."""
     groups = sorted({group for table in subsets.values() for group in table["group"]})
     styles = dict(zip(groups, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
-    kinds = [_components, _depths] if "depth" in next(iter(subsets.values())) else [_components]
+    columns_known = {name for table in subsets.values() for name in table}
+    optional = {"depth": _depths, "weight": _weights}
+    kinds = [_components, *(draw for name, draw in optional.items() if name in columns_known)]
     panels = [(draw, name) for name in subsets for draw in kinds]
-    columns = min(len(panels), _ACROSS + (len(kinds) > 1))
+    columns = min(len(panels), 4 if len(kinds) == 2 else _ACROSS)
     rows = -(-len(panels) // columns)
     size = (max(6.5, 5 * min(columns, 2.4)), 3.8 if rows == 1 else 3 * rows)
     figure = Figure(figsize=size, layout="constrained")
@@ -67,13 +69,25 @@ def _worth_naming(table: pd.DataFrame) -> Array:
 
 
 def _depths(ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> None:
-    table = table.sort_values(["group", "depth"])
+    _bars(ax, table, styles, "depth", "Depth, in counts")
+    ax.yaxis.set_major_formatter(EngFormatter())
+
+
+def _weights(ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]]) -> None:
+    table = table if "weight" in table else table.assign(weight=1.0)
+    _bars(ax, table.dropna(subset="weight"), styles, "weight", "Weight: less for a noisy sample")
+
+
+def _bars(
+    ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]], column: str, label: str
+) -> None:
+    table = table.sort_values(["group", column])
+    heights = table[column]
     colours, places = [styles[group][0] for group in table["group"]], np.arange(len(table))
-    ax.vlines(places, 0, table["depth"], colours, linewidth=min(12, 130 / len(table)))
-    ax.axhline(table["depth"].median(), color=GREY, linewidth=0.8, linestyle="--")
-    is_named = (len(table) <= _ALL_NAMED) | (table["depth"] == table["depth"].min()).to_numpy()
+    ax.vlines(places, 0, heights, colours, linewidth=min(12, 130 / len(table)))
+    ax.axhline(heights.median(), color=GREY, linewidth=0.8, linestyle="--")
+    is_named = (len(table) <= _ALL_NAMED) | (places == heights.to_numpy().argmin())
     names = [plain(name, 14) for name in table["sample"][is_named]]
     ax.set_xticks(places[is_named], names, rotation=45, ha="right", fontsize="x-small")
-    ax.set(ylabel="Depth, in counts", ylim=(0, None), xlim=(-0.7, len(table) - 0.3))
+    ax.set(ylabel=label, ylim=(0, None), xlim=(-0.7, len(table) - 0.3))
     ax.yaxis.set_major_locator(MaxNLocator(4))
-    ax.yaxis.set_major_formatter(EngFormatter())

@@ -5,19 +5,23 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.samples._caveats import broken_prior, sample_caveats, unequal_spreads
+    from posthoc.samples._caveats import broken_prior, sample_caveats
     from posthoc.samples._components import principal_components
     from posthoc.samples._counts import log_cpm, normalised
+    from posthoc.samples._faint import faint_caveats, faint_columns, without_faint_places
     from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
+    from posthoc.samples._least_squares import LeastSquares, projected, row_bases, weighted_basis
     from posthoc.samples._matrix import (
         Matrix,
         as_matrix,
         check_complete,
+        is_varying,
         sample_column,
         varying_rows,
     )
     from posthoc.samples._merging import merged_rows, pseudobulk
     from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
+    from posthoc.samples._noise import noise_caveats, sample_weights, unequal_noise
     from posthoc.samples._scales import less_null_value, on_their_scale
     from posthoc.samples._transcripts import length_scaled, summed_by_gene
     from posthoc.samples._units import with_parts
@@ -25,7 +29,6 @@ if TYPE_CHECKING:
         COUNTED,
         VALUE_KINDS,
         are_counts,
-        faint_columns,
         kind_of,
         one_signed,
         point_mass,

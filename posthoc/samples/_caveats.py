@@ -2,20 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from posthoc._errors import examples
-from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warned
-from posthoc.samples._matrix import Matrix, varying_rows
+from posthoc.hypotheses import Caveats, warned
+from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._units import dependent_samples
 from posthoc.samples._values import point_mass_caveats, value_caveats
-
-_PLAIN_VARIANCE_RATIO = 1.6  # real studies with no fault lie between 0.8 and 1.35
-_CHANCE = 0.002  # for a difference in spread to count
-_MOST_GROUPS = 12
 
 
 def sample_caveats(matrix: Matrix, model: Model) -> Caveats:
@@ -60,52 +54,6 @@ def _fingerprints(values: Array, columns: Array) -> Array:
     bits *= (2 * columns.astype(np.uint64) + 1)[:, None] * np.uint64(0x9E3779B97F4A7C15)
     bits ^= bits >> 29
     return bits.sum(axis=0)
-
-
-def unequal_spreads(matrix: Matrix, groups: Array, model: Model, *, welch: bool = False) -> Caveats:
-    """A group whose residuals are plainly more, or less, spread than the others'.
-
-    The typical hypothesis must show it, and so must the samples, which are the independent units.
-    """
-    levels, free = np.unique(groups), 1 - model.leverage
-    if len(levels) > _MOST_GROUPS or model.df < 3:
-        return ()
-    known = free > 1e-6
-    squares = model.residuals(varying_rows(matrix.probe))[:, known] ** 2 / free[known]
-    squares = squares[squares.max(axis=1, initial=0) > 1e-20]
-    if len(squares) == 0:
-        return ()
-    spread = np.log((squares / squares.mean(axis=1, keepdims=True)).mean(axis=0) + 1e-12)
-    compared = levels[:1] if len(levels) == 2 else levels
-    for inside in (groups[known] == level for level in compared):
-        sides = inside, ~inside
-        if min(side.sum() for side in sides) < 2:
-            continue
-        ours, theirs = (squares[:, side].mean(axis=1) + 1e-20 for side in sides)
-        typical = special.fdtri(*(free[known][side].sum() for side in sides), 0.5)
-        ratio = float(np.median(ours / theirs) / typical)
-        gap = np.sign(ratio - 1) * (spread[inside].mean() - spread[~inside].mean())
-        noise = sum(spread[side].var() * side.sum() for side in sides) / (len(spread) - 2)
-        t = gap / np.sqrt(noise * sum(1 / side.sum() for side in sides) + 1e-24)
-        ratio, chance = max(ratio, 1 / ratio), 2 * special.stdtr(model.df - 1, -t)
-        if ratio > _PLAIN_VARIANCE_RATIO and chance < _CHANCE / len(compared):
-            is_simple = len(levels) == 2 and not (model.has_covariates or model.blocks.any())
-            return _of_spreads(ratio, is_simple, welch)
-    return ()
-
-
-def _of_spreads(ratio: float, is_simple: bool, welch: bool) -> Caveats:
-    """Welch's test is warned of once it is used, since the harm depends on the method."""
-    seen = f"the groups' spreads differ: the typical variance is {ratio:.3g} times as large in one"
-    remedy = f"Use {option('spreads', 'unequal')}" + (
-        "" if welch else ", with no other statistic or moderation"
-    )
-    remedy += "" if is_simple else ", on two groups at a time without covariates or blocks"
-    permuted = f"{seen}. Permutation then does not hold its level, even for equal sizes. {remedy}"
-    if not welch:
-        return (warned(permuted),)
-    alone = f"{seen}. Skewed noise then makes Welch's p-values too small. {remedy}, and calibrate"
-    return Caveat(permuted, "permutation"), Caveat(alone, "alone")
 
 
 def broken_prior(matrix: Matrix) -> Caveats:

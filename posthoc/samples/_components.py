@@ -3,7 +3,7 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix
+from posthoc.samples._matrix import Matrix, filled
 
 _MOST_VALUES = 1 << 21  # that are looked at
 _MOST_VARIABLE = 500  # hypotheses of a table, as is usual for genes
@@ -23,7 +23,7 @@ def principal_components(matrix: Matrix) -> tuple[Array, Array]:
         columns if matrix.geometry is None else columns[:: 1 + len(columns) // most]
     ):
         values = matrix.read(tile)
-        values = values[np.isfinite(values).all(axis=1)]
+        values = filled(values[matrix.enough_values(values)])
         kept = np.concatenate([kept, values - values.mean(axis=1, keepdims=True)])
         if len(kept) > most:
             kept = kept[np.argpartition(-np.linalg.norm(kept, axis=1), most)[:most]]

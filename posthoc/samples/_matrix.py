@@ -36,9 +36,11 @@ class Matrix:
     caveats: Caveats = ()
     sheet: pd.DataFrame | None = None  # all that is known of the samples, for checks
     skip_missing: bool = False  # leave a column with a gap untested
+    tests_gaps: bool = False  # test it on the samples that it has, if they are at least half
     kind: str | None = None  # what the values are, if the user, a reader or a transform has said
     steps: tuple[str, ...] = ()  # what was done to them, as sentences of a methods text
     left_out: tuple[str, ...] = ()  # how many hypotheses or samples were, and why, as sentences
+    is_masked: bool = False  # the places of subjects' maps were chosen, and are not just all
     is_by_gene: bool = False  # the hypotheses are already those of the id map
     picked_by_spread: bool = False  # a step kept the hypotheses with the larger variance
 
@@ -88,16 +90,28 @@ class Matrix:
         return f"hypothesis {examples([label])} in sample {examples([sample])}"
 
     def check_finite(self, values: Array, columns: Array) -> Array:
-        """Which of these columns are complete. Without `skip_missing`, all must be."""
-        complete = np.asarray(np.isfinite(values).all(axis=1))
-        if not (self.skip_missing or complete.all()):
-            j, i = np.argwhere(~np.isfinite(values))[0]
+        """Which of these columns have enough values. Gaps are refused unless allowed."""
+        is_bad = np.isinf(values) if self.tests_gaps else ~np.isfinite(values)
+        if not self.skip_missing and is_bad.any():
+            j, i = np.argwhere(is_bad)[0]
             raise InputError(
                 f"the matrix has a missing or infinite value ({values[j, i]}) for "
-                f"{self.place(columns[j], i)}; impute such values, or leave their hypotheses "
-                f"untested with {option('skip_missing', True)}"
+                f"{self.place(columns[j], i)}; leave such hypotheses untested with "
+                f"{option('skip_missing', True)}. analyze tests each row of a table on the values "
+                "it has"
             )
-        return complete
+        return self.enough_values(values)
+
+    def enough_values(self, values: Array) -> Array:
+        """The rule ignores which samples have the values, so permutation stays valid."""
+        known = np.isfinite(values)
+        if self.tests_gaps:
+            return (2 * known.sum(axis=1) >= self.shape[0]) & ~np.isinf(values).any(axis=1)
+        return np.asarray(known.all(axis=1))
+
+    def has_gaps(self) -> bool:
+        tiles = self.tiles(np.arange(self.shape[1]))
+        return any(np.isnan(self.read(columns)).any() for columns in tiles)
 
     def take(self, rows: Array) -> "Matrix":
         """These samples only."""
@@ -106,8 +120,8 @@ class Matrix:
         return replace(self, data=self.data[rows], samples=samples, sheet=sheet)
 
     def can_be_tested(self, values: Array, columns: Array) -> Array:
-        """Which columns of a tile are complete and vary. Gaps are checked by `check_finite`."""
-        return self.check_finite(values, columns) & (values != values[:, :1]).any(axis=1)
+        """Which columns of a tile pass `check_finite`, and vary."""
+        return self.check_finite(values, columns) & is_varying(values)
 
     def totals(self) -> Array:
         """The sum of each sample's values, without its gaps."""
@@ -140,8 +154,9 @@ class Matrix:
 
     @cached_property
     def probe(self) -> Array:
-        """Those of them that are complete."""
-        return self.probe_with_gaps[np.isfinite(self.probe_with_gaps).all(axis=1)]
+        """Those of them that have enough values, with any gap filled by its column's mean."""
+        values = self.probe_with_gaps[self.enough_values(self.probe_with_gaps)]
+        return filled(values) if self.tests_gaps else values
 
     @cached_property
     def filled_probe(self) -> Array:
@@ -150,8 +165,8 @@ class Matrix:
             return self.probe
         m, size = self.shape[1], len(self.probe)
         tried = np.arange(0, m, max(1, m // (10 * size)))
-        filled = np.concatenate([np.count_nonzero(self.read(c), axis=1) for c in self.tiles(tried)])
-        values = self.read(np.sort(tried[np.argsort(-filled, kind="stable")[:size]]))
+        counts = np.concatenate([np.count_nonzero(self.read(c), axis=1) for c in self.tiles(tried)])
+        values = self.read(np.sort(tried[np.argsort(-counts, kind="stable")[:size]]))
         return values[np.isfinite(values).all(axis=1)]
 
     def by_sample(self, values: Any, name: str) -> Any:
@@ -233,7 +248,7 @@ def _described(matrix: Matrix, earlier: Any) -> Matrix:
     if sheet is not None:
         sheet = sheet.reindex(matrix.samples) if sheet.index.isin(matrix.samples).any() else None
     if geometry is not None and earlier.labels.equals(matrix.labels):
-        matrix = replace(matrix, geometry=geometry, labels=None)
+        matrix = replace(matrix, geometry=geometry, labels=None, is_masked=earlier.is_masked)
     return replace(
         matrix,
         sheet=sheet,
@@ -268,6 +283,16 @@ def level_codes(values: pd.Series) -> Array:
         return pd.factorize(values)[0]
     except TypeError:  # lists and the like
         return pd.factorize(values.astype(str))[0]
+
+
+def filled(values: Array) -> Array:
+    """Each gap takes its row's mean. That serves checks and pictures, and never a test."""
+    return np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
+
+
+def is_varying(values: Array) -> Array:
+    """Whether each row has two different values."""
+    return np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
 
 
 def varying_rows(values: Array) -> Array:

@@ -22,6 +22,7 @@ class Model:
     blocks: Array  # the block of each sample, numbered from 0
     groups: Array | None = None  # equal for samples that are equal in the tested columns
     has_constant: bool = True  # False where the mean itself is tested, and is in the basis
+    swaps_subjects: bool = False  # draws must swap whole blocks, and not permute within them
     is_slope: bool = False  # a number of over two values is tested, so `groups` are only its ties
 
     @property
@@ -45,6 +46,26 @@ class Model:
         """Of the groups that are compared. A number has none."""
         sizes = [] if self.groups is None or self.is_slope else np.bincount(self.groups).tolist()
         return sizes if 2 * len(sizes) <= len(self.blocks) + 1 else []
+
+    @property
+    def has_subjects(self) -> bool:
+        """Whether each block gives one value of the contrast, as a pair does."""
+        return self.swaps_subjects or bool(
+            self.blocks.any() and np.bincount(self.blocks).max() <= 2
+        )
+
+    @property
+    def nuisance(self) -> Array:
+        """Orthonormal rows for what is not tested: each block's constant, and the covariates."""
+        blocks = np.arange(self.blocks.max() + 1 if self.has_constant else 0)
+        members = self.blocks == blocks[:, None]
+        constants = members / np.sqrt(members.sum(axis=1, keepdims=True))
+        return np.vstack([constants, self.basis[self.n_tested :]])
+
+    @property
+    def columns(self) -> Array:
+        """Orthonormal rows for the whole model, the tested ones last."""
+        return np.vstack([self.nuisance, self.basis[: self.n_tested]])
 
     @property
     def leverage(self) -> Array:

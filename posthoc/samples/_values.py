@@ -4,7 +4,6 @@ import numpy as np
 from scipy import special
 
 from posthoc._remedies import option
-from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warned
 from posthoc.samples._matrix import Matrix, varying_rows
 
@@ -21,7 +20,6 @@ _LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
 _LEAST_INTENSITY = 200  # counts have no gap between 0 and this
 _TYPICAL_INTENSITY = 1e5
 _CHANCE = 0.002
-_FAINT = 0.1  # of the typical magnitude
 
 
 def are_counts(matrix: Matrix) -> bool:
@@ -131,16 +129,3 @@ def one_signed(matrix: Matrix) -> Caveats:
         f"by chance as {option('null_value')}, such as 0.5 for an accuracy among two"
     )
     return (warned(text),)
-
-
-def faint_columns(matrix: Matrix) -> Array:
-    """Of subjects' maps, the places whose values are tiny, as they are outside the brain."""
-    sizes = np.zeros(matrix.shape[1])
-    if matrix.geometry is None:
-        return sizes > 0
-
-    def measure(columns: Array, values: Array) -> None:
-        sizes[columns] = np.sort(np.abs(values), axis=1)[:, values.shape[1] // 2]
-
-    matrix.for_each_tile(measure)
-    return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))

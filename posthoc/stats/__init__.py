@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from posthoc.stats._joint import joint, joint_test
     from posthoc.stats._known_null import known_null
     from posthoc.stats._linear import correlation, linear_model
-    from posthoc.stats._linear_tests import contrast_tests
+    from posthoc.stats._linear_tests import SPREADS, contrast_tests, rows_of
     from posthoc.stats._one_sample import check_pairs, one_sample, paired
     from posthoc.stats._supports import SAME_POINT, DiscreteTest, discrete_test, supports_of
     from posthoc.stats._test import (
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
         TestResult,
         faint_of,
         null_of,
+        sample_weights_of,
+        with_sign_flips,
         without_faint,
         wording_of,
         z_scores,
@@ -33,7 +35,13 @@ if TYPE_CHECKING:
         contrast_texts,
         read_contrast,
     )
-    from posthoc.stats.design._draws import arrangements, draws_in_words, groups_of, why_apart
+    from posthoc.stats.design._draws import (
+        arrangements,
+        draws_in_words,
+        groups_of,
+        mirror_images,
+        why_apart,
+    )
     from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, Fit, fit_contrast
     from posthoc.stats.design._formula import Formula, parse_formula
     from posthoc.stats.screens._base import Bins, Screen, direction, t_pvalue

@@ -1,6 +1,7 @@
 """Correlation and linear models."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,9 @@ from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
 from posthoc.hypotheses import StandardErrors, hypotheses_from
-from posthoc.samples import as_matrix, sample_column
+from posthoc.samples import as_matrix, sample_column, sample_weights
 from posthoc.stats._groups import Relabellings
-from posthoc.stats._linear_tests import contrast_tests, in_blocks_words, linear_test
+from posthoc.stats._linear_tests import contrast_tests, in_blocks_words, linear_test, with_spreads
 from posthoc.stats._test import TestResult, null_of, wording_of
 from posthoc.stats._two_sample import block_codes
 from posthoc.stats.design._columns import fit_columns
@@ -24,6 +25,7 @@ def correlation(
     alternative: str = "two-sided",
     blocks: PerSample | None = None,
     skip_missing: bool = False,
+    spreads: str = "equal",
 ) -> TestResult:
     """Test Pearson's correlation of every column of X with the variable y.
 
@@ -54,13 +56,14 @@ def correlation(
         "the samples are exchangeable, and the null hypotheses' data are independent of the "
         f"variable; hypotheses may be dependent in any way{in_blocks_words(within)}"
     )
-    wording = "Pearson correlation test", assumption
+    fit = with_spreads(replace(fit, words="correlation"), spreads)
+    weights = sample_weights(matrix, fit.model) if fit.is_weighted else None
     test = linear_test(
-        matrix, replace(fit, words="correlation"), group, alternative, None, None, wording
+        matrix, fit, group, alternative, ("Pearson correlation test", assumption), weights
     )
+    t, df = np.asarray(test.statistic), cast(StandardErrors, hypotheses_from(test).errors).df
     why = "a correlation has no standard error that holds at every size; test a slope for sizes"
-    signs = StandardErrors.of_signs(np.asarray(test.statistic), fit.model.df, why)
-    r = np.sin(np.arctan(np.asarray(test.statistic) / np.sqrt(fit.model.df)))
+    signs, r = StandardErrors.of_signs(t, df, why), np.sin(np.arctan(t / np.sqrt(df)))
     hypotheses = replace(hypotheses_from(test), effects=r, errors=signs)
     return TestResult(hypotheses, r, null_of(test), *wording_of(test))
 
@@ -74,6 +77,7 @@ def linear_model(
     blocks: PerSample | None = None,
     moderate: str | None = None,
     skip_missing: bool = False,
+    spreads: str = "equal",
 ) -> TestResult:
     """Test a contrast in the least-squares fit of every column of X on the design.
 
@@ -118,5 +122,5 @@ def linear_model(
     matrix = as_matrix(X, skip_missing)
     design = pd.DataFrame(design) if isinstance(design, dict) else design
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
-    fit = fit_columns(frame, contrast, block_codes(matrix, blocks))
+    fit = with_spreads(fit_columns(frame, contrast, block_codes(matrix, blocks)), spreads)
     return contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

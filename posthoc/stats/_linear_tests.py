@@ -1,8 +1,10 @@
 """The one fit: the tests of contrasts in linear models, however they were asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
@@ -13,22 +15,30 @@ from posthoc.samples import (
     Matrix,
     Model,
     broken_prior,
+    faint_caveats,
     less_null_value,
     merged_rows,
+    noise_caveats,
     one_signed,
     sample_caveats,
-    unequal_spreads,
+    sample_weights,
     value_caveats,
 )
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
-from posthoc.stats._moderation import Prior, fit_prior
+from posthoc.stats._moderation import Prior, fit_prior, residual_variances
 from posthoc.stats._pseudoreplication import averaged_subjects
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats.design._draws import groups_of
 from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, Fit
+from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._freedman_lane import ModelScreen
+from posthoc.stats.screens._gaps import GapScreen
 from posthoc.stats.screens._smith import SmithScreen
+from posthoc.stats.screens._weighted import Weighted, WeightedScreen
+
+SPREADS = ("equal", "unequal", "weighted")
+_FLIPS_FROM = 16  # samples in a contrast
 
 
 def contrast_tests(
@@ -45,21 +55,26 @@ def contrast_tests(
             f"{option('alternative')} must be two-sided for an F test, which has no direction; "
             "compare two levels, or leave it out"
         )
-    tests, priors = {}, {}
+    if matrix.tests_gaps:  # Freedman-Lane would move residuals into the gaps
+        fits = [replace(fit, scheme=SMITH) for fit in fits]
+    tests, priors = {}, dict[object, Prior]()
     for fit, group in zip(fits, groups_of(fits, alternative == "two-sided"), strict=True):
-        rows = _rows_of(fit, matrix)
+        rows = rows_of(fit, matrix)
+        weights = sample_weights(rows, fit.model) if fit.is_weighted else None
         # Contrasts on the same rows share their residuals, and so their prior, unless each has
-        # an error of its own.
-        residuals = fit.name if fit.is_swapped else fit.rows_key
+        # an error or weights of its own.
+        residuals = fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.rows_key
         if moderate is not None and residuals not in priors:
-            priors[residuals] = fit_prior(rows, fit.model, moderate)
-        prior = priors.get(residuals)
-        wording = _wording(fit, fit.name if len(fits) == 1 else "each contrast", group, prior)
-        tests[fit.name] = linear_test(rows, fit, group, alternative, prior, null_value, wording)
+            priors[residuals] = fit_prior(*residual_variances(rows, fit.model, weights), moderate)
+        prior, of = priors.get(residuals), fit.name if len(fits) == 1 else "each contrast"
+        wording = _wording(fit, of, group, prior)
+        tests[fit.name] = linear_test(
+            rows, fit, group, alternative, wording, weights, prior, null_value
+        )
     return tests
 
 
-def _rows_of(fit: Fit, matrix: Matrix) -> Matrix:
+def rows_of(fit: Fit, matrix: Matrix) -> Matrix:
     """The samples, or for a contrast between subjects their means."""
     if fit.units is None or fit.subjects is None:
         return matrix
@@ -74,40 +89,89 @@ def linear_test(
     fit: Fit,
     group: Group,
     alternative: str,
-    prior: Prior | None,
-    null_value: float | None,
     wording: tuple[str, str],
+    weights: Array | None,
+    prior: Prior | None = None,
+    null_value: float | None = None,
 ) -> TestResult:
-    """`wording` is the test's name and its assumption."""
-    model, data, words = fit.model, matrix, fit.words
+    """`wording` is the test's name and its assumption, and `weights` are the samples'."""
+    model, data, words, (name, assumption) = fit.model, matrix, fit.words, wording
     if null_value and not model.has_constant:
         data, words = less_null_value(matrix, null_value), f"{words}, less {null_value:g}"
         prior = prior and prior.moved(-null_value)
 
     def examine() -> Caveats:
-        caveats = averaged_subjects(matrix, fit) + _model_caveats(matrix, model, alternative, prior)
+        caveats = averaged_subjects(matrix, fit) + _model_caveats(matrix, fit, alternative, prior)
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)
-        is_against_zero = not model.has_constant and null_value is None
-        return caveats + (one_signed(matrix) if is_against_zero else ())
+        if not model.has_constant:
+            caveats += faint_caveats(matrix) + (one_signed(matrix) if null_value is None else ())
+        return caveats
 
-    scheme = fit.scheme_with(is_moderated=prior is not None)
-    name, assumption = wording
-    screen = SmithScreen if scheme == SMITH else ModelScreen
+    null = _null(data, fit, group, alternative, weights, prior)
+    if weights is not None:
+        name = f"{name}, by weighted least squares"
+        assumption += "; each sample's weight, the inverse of its noise, is held fixed"
+        if null.also_flips:
+            assumption += "; λ is the smaller of those from permutations and from sign flips"
+    if matrix.tests_gaps:
+        assumption += "; each hypothesis is tested on the samples that have a value for it"
     return run_test(
-        Permuted(data, group, partial(screen, model=model, alternative=alternative, prior=prior)),
-        model.effect_weights,
+        null,
+        null.weights,
         name=f"{name} ({alternative})",
         assumption=assumption,
         alternative=alternative,
         is_t=model.n_tested == 1,
-        origin=_origin(model, group, prior),
+        origin=_origin(fit, group, prior),
         contrast=words,
         examine=examine,
     )
 
 
-def _model_caveats(matrix: Matrix, model: Model, alternative: str, prior: Prior | None) -> Caveats:
+def _null(
+    matrix: Matrix, fit: Fit, group: Group, side: str, weights: Array | None, prior: Prior | None
+) -> Permuted:
+    model, effect = fit.model, fit.model.effect_weights
+    if weights is None and not matrix.tests_gaps:
+        is_smith = fit.scheme_with(is_moderated=prior is not None) == SMITH
+        plain = SmithScreen if is_smith else ModelScreen
+        return Permuted(
+            matrix, group, partial(plain, model=model, alternative=side, prior=prior), effect
+        )
+    weighted = Weighted.of(model, np.ones(matrix.shape[0]) if weights is None else weights)
+    screen: Callable[..., Screen] = WeightedScreen
+    if matrix.tests_gaps:
+        df = residual_variances(matrix, model, weights)[2].astype(int)
+        # Where the contrast cannot be estimated, its degrees of freedom went to the residuals.
+        least = max(df.min(initial=model.df) - model.n_tested, 1)
+        screen = partial(GapScreen, degrees=range(least, model.df + 1))
+    return Permuted(
+        matrix,
+        group,
+        partial(screen, model=weighted, alternative=side, prior=prior),
+        weighted.scaled.effect_weights,
+        regressor=None if effect is None else effect / (effect @ effect),
+        sample_weights=weights,
+        also_flips=weights is not None and isinstance(group, Relabellings) and _can_flip(model),
+    )
+
+
+def _can_flip(model: Model) -> bool:
+    """Whether enough samples enter the contrast. Flips of a few would cost half the bounds."""
+    if model.has_subjects:  # permuting within a pair flips it already
+        return False
+    tested, groups = model.basis[: model.n_tested], model.groups
+    enters = np.abs(tested).max(axis=0) > 1e-9
+    if model.n_tested == 1 and groups is not None and not model.is_slope:
+        # A group that is not compared enters through the covariates alone, and sums to 0.
+        is_compared = np.abs(np.bincount(groups, tested[0])) > 1e-9
+        enters &= is_compared[groups] if is_compared.any() else True
+    return int(enters.sum()) >= _FLIPS_FROM
+
+
+def _model_caveats(matrix: Matrix, fit: Fit, alternative: str, prior: Prior | None) -> Caveats:
+    model = fit.model
     caveats = sample_caveats(matrix, model) + (broken_prior(matrix) if prior else ())
     if model.groups is None:
         return caveats
@@ -116,13 +180,17 @@ def _model_caveats(matrix: Matrix, model: Model, alternative: str, prior: Prior 
             "a level has one sample: any outlier that a permutation puts there looks like an "
             "effect, which can cost most of the bounds. Consider leaving it out beforehand"
         )
-    caveats += unequal_spreads(matrix, model.groups, model)
+    if not fit.is_weighted:
+        caveats += noise_caveats(matrix, model)
     if model.effect_weights is not None:
         caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
     return caveats
 
 
-def _origin(model: Model, group: Group, prior: Prior | None) -> Origin:
+def _origin(fit: Fit, group: Group, prior: Prior | None) -> Origin:
+    model = fit.model
+    if fit.is_weighted:
+        return Origin("weighted", model.layout)
     if prior is not None:
         return Origin("cautious" if prior.is_cautious else "moderated", model.layout)
     # To a sign flip, the constant is a covariate too.
@@ -159,3 +227,9 @@ def _wording(fit: Fit, of: str, group: Group, prior: Prior | None) -> tuple[str,
 
 def in_blocks_words(blocks: Array) -> str:
     return " (all of this within each block)" if blocks.any() else ""
+
+
+def with_spreads(fit: Fit, spreads: str) -> Fit:
+    """Outside the bootstrap of two plain groups, "unequal" means weighted."""
+    is_equal = check_choice(spreads, option("spreads"), SPREADS) == "equal"
+    return fit if is_equal else fit.weighted()

@@ -10,7 +10,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import Matrix, Model, centred_in_blocks
+from posthoc.samples import LeastSquares, Matrix, Model, centred_in_blocks
 
 _AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
 _FEW_HYPOTHESES = 100
@@ -64,42 +64,56 @@ def _spline(x: Array, knots: Array) -> Array:
     return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
 
 
-def fit_prior(matrix: Matrix, model: Model, kind: str) -> Prior:
-    """Match the mean and the variance of log s² over the hypotheses that can be tested."""
-    trend = check_choice(kind, option("moderate"), ("constant", "trend", "cautious")) != "constant"
-    means, variances = np.full((2, matrix.shape[1]), np.nan)
-    fitted = np.ascontiguousarray(model.basis)
+def residual_variances(
+    matrix: Matrix, model: Model, weights: Array | None
+) -> tuple[Array, Array, Array]:
+    """The mean, the residual variance and its degrees of freedom of each testable hypothesis."""
+    means, squares, df = np.full((3, matrix.shape[1]), np.nan)
+    fitted, is_plain = np.ascontiguousarray(model.basis), weights is None and not matrix.tests_gaps
+    fit = None if is_plain else LeastSquares(model.columns, weights)
 
     def measure(columns: Array, values: Array) -> None:
         usable = matrix.can_be_tested(values, columns)
         columns, values = columns[usable], values[usable]
-        means[columns] = values.mean(axis=1)
-        # Not by `model.residuals`, whose BLAS threads would fight ours for the cores.
-        if model.blocks.any():
-            values = np.ascontiguousarray(centred_in_blocks(values, model.blocks))
-        elif model.has_constant:
+        means[columns], df[columns] = (
+            (np.mean if is_plain else np.nanmean)(values, axis=1),
+            model.df,
+        )
+        if model.has_constant:
             values -= means[columns, None]
-        kernels.projections.take_out(values, fitted)
-        variances[columns] = np.einsum("ij,ij->i", values, values) / model.df
+        if fit is not None:
+            values, free = fit.residuals(values)
+            df[columns] = free.sum(axis=1).round()
+        else:  # not by `model.residuals`, whose BLAS threads would fight ours for the cores
+            if model.blocks.any():
+                values = np.ascontiguousarray(centred_in_blocks(values, model.blocks))
+            kernels.projections.take_out(values, fitted)
+        squares[columns] = np.einsum("ij,ij->i", values, values)
 
     matrix.for_each_tile(measure)
-    means, variances = means[~np.isnan(means)], variances[~np.isnan(means)]
+    known = df >= 1
+    return means[known], squares[known] / df[known], df[known]
+
+
+def fit_prior(means: Array, variances: Array, degrees: Array, kind: str) -> Prior:
+    """Match the mean and the variance of log s² over the hypotheses."""
+    trend = check_choice(kind, option("moderate"), ("constant", "trend", "cautious")) != "constant"
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
             f"{option('moderate')} borrows variance from other hypotheses, so it needs at least 3 "
             "that vary, most of them with some residual variance"
         )
-    half = model.df / 2
+    halves, which = np.unique(degrees / 2, return_inverse=True)
     logs = np.log(np.maximum(variances, 1e-5 * np.median(variances)))
-    logs += np.log(half) - special.digamma(half)
+    logs += (np.log(halves) - special.digamma(halves))[which]
     size = 1 + trend * sum(len(means) >= least for least in (3, 6, 30))
     knots = np.unique(np.quantile(means, np.linspace(0, 1, size)))
     basis = _spline(means, knots)
     weights, _, rank, _ = np.linalg.lstsq(basis, logs)
     spread = ((logs - basis @ weights) ** 2).sum() / (len(logs) - rank)
-    df = 2 * _inverse_trigamma(spread - float(special.polygamma(1, half)))
+    df = 2 * _inverse_trigamma(spread - float(special.polygamma(1, halves)[which].mean()))
     if len(logs) < _FEW_HYPOTHESES:  # the prior cannot be surer than the variances it came from
-        df = min(df, (len(logs) - rank) * model.df)
+        df = min(df, (len(logs) - rank) * float(degrees.mean()))
     weights[0] += special.digamma(df / 2) - np.log(df / 2)
     return Prior(df, knots, weights, kind)
 

@@ -16,6 +16,7 @@ from posthoc.hypotheses import Caveats, Origin, layout_of
 from posthoc.samples import (
     Matrix,
     as_matrix,
+    faint_caveats,
     group_model,
     less_null_value,
     mean_model,
@@ -56,7 +57,7 @@ def one_sample(
 
     def examine() -> Caveats:
         caveats = sample_caveats(matrix, mean_model(matrix.shape[0]))
-        return caveats + (one_signed(matrix) if null_value is None else ())
+        return caveats + faint_caveats(matrix) + (one_signed(matrix) if null_value is None else ())
 
     name, effect = "one-sample t test", "mean"
     if null_value:

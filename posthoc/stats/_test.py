@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,10 @@ from posthoc.hypotheses import (
     hypotheses_from,
     with_caveats,
 )
-from posthoc.samples import Matrix, faint_columns
-from posthoc.stats._groups import Group, Resamples
+from posthoc.samples import Matrix, faint_columns, is_varying
+from posthoc.stats._groups import Group, Resamples, SignFlips
 from posthoc.stats.screens._base import Screen, direction
+from posthoc.stats.screens._gaps import GapScreen
 from posthoc.stats.screens._less_effects import LessEffects
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
@@ -37,10 +38,20 @@ class Permuted:
     group: Group
     screen: Callable[[Array], Screen]
     weights: Array | None = None  # that sum a column's values to its effect
+    regressor: Array | None = None  # what a unit of effect adds to them, if not like `weights`
+    sample_weights: Array | None = None
+    also_flips: bool = False  # a calibration must hold under sign flips too
 
     def observe(self, values: Array) -> tuple[Array, Array, Array | float]:
         screen = self.screen(self.group.identity())
         return screen.observed(screen.prepare(values), len(values))
+
+    def effects(self, values: Array) -> Array:
+        if self.matrix.tests_gaps:
+            return cast(GapScreen, self.screen(self.group.identity())).effects(values)
+        assert self.weights is not None
+        total = round(self.weights.sum(), 9)  # 0 for a contrast, 1 for a mean
+        return np.einsum("ji,i", values - values[:, :1], self.weights) + total * values[:, 0]
 
     @cached_property
     def faint(self) -> Array:
@@ -53,8 +64,11 @@ class Permuted:
         """
         screen: Callable[..., Screen] = self.screen
         screen = partial(screen, alternative="two-sided")
-        if not isinstance(self.group, Resamples) and self.weights is not None:
-            screen = partial(LessEffects, screen=screen, weights=self.weights)
+        if not isinstance(self.group, Resamples) and (weights := self.weights) is not None:
+            if self.matrix.tests_gaps:  # each hypothesis has its own weights then
+                return replace(self, screen=partial(screen, less_effects=True))
+            regressor = weights / (weights @ weights) if self.regressor is None else self.regressor
+            screen = partial(LessEffects, screen=screen, weights=weights, regressor=regressor)
         return replace(self, screen=screen)
 
     def constant_in_groups(self, hypotheses: Hypotheses) -> Array:
@@ -131,6 +145,30 @@ def null_of(test: TestResult) -> Permuted | Joint | Sampler:
     return test._null
 
 
+def _permuted_parts(test: TestResult) -> tuple[Permuted, ...]:
+    null = test._null
+    if isinstance(null, Joint):
+        return null.parts
+    return (null,) if isinstance(null, Permuted) else ()
+
+
+def with_sign_flips(test: TestResult) -> TestResult | None:
+    """The same test under sign flips, if its calibration must hold under those too."""
+    null, parts = test._null, _permuted_parts(test)
+    flips = {p.group: SignFlips(p.matrix.shape[0], True) for p in parts if p.also_flips}
+    if not flips:
+        return None
+    # Contrasts that share their permutations share their signs too.
+    parts = tuple(replace(p, group=flips.get(p.group, p.group), also_flips=False) for p in parts)
+    flipped = replace(null, parts=parts) if isinstance(null, Joint) else parts[0]
+    return TestResult(test._hypotheses, None, flipped, test._name, test._assumption)
+
+
+def sample_weights_of(test: TestResult) -> list[Array | None]:
+    """For each contrast, the weights of its rows; None if they count alike."""
+    return [part.sample_weights for part in _permuted_parts(test)]
+
+
 def wording_of(test: TestResult) -> tuple[str, str]:
     """The test's name, and its assumption without the caveats."""
     return test._name, test._assumption
@@ -154,7 +192,7 @@ def run_test(
     `examine` gives the caveats of this design, once the data are known to be usable. `no_errors`
     says why a statistic that is no t has no standard errors.
     """
-    matrix = null.matrix
+    matrix, null = null.matrix, replace(null, weights=effect_weights)
     n = matrix.shape[1]
     statistic, p, effects, df = (np.full(n, np.nan) for _ in range(4))
     complete = np.ones(n, bool)
@@ -163,11 +201,9 @@ def run_test(
         complete[columns] = usable = matrix.check_finite(values, columns)
         if not usable.all():
             columns, values = columns[usable], values[usable]
-        steps = values - values[:, :1]
-        if effect_weights is not None:
-            total = round(effect_weights.sum(), 9)  # 0 for a contrast, 1 for a mean
-            effects[columns] = np.einsum("ji,i", steps, effect_weights) + total * values[:, 0]
-        varying = steps.any(axis=1)
+        if effect_weights is not None and len(columns):
+            effects[columns] = null.effects(values)
+        varying = is_varying(values)
         if not varying.all():
             columns, values = columns[varying], values[varying]
         if len(columns):
@@ -175,7 +211,8 @@ def run_test(
 
     matrix.for_each_tile(test_tile)
     if not complete.all():
-        note(f"{n - complete.sum():,} of {n:,} hypotheses have a missing value, and are not tested")
+        lack = "values in under half the samples" if matrix.tests_gaps else "a missing value"
+        note(f"{n - complete.sum():,} of {n:,} hypotheses have {lack}, and are not tested")
     geometry = matrix.geometry
     if geometry is not None:
         shown = statistic if is_t else z_scores(p, effects, alternative)
@@ -189,9 +226,7 @@ def run_test(
     hypotheses = Hypotheses(
         n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin, errors
     )
-    return TestResult(
-        hypotheses, statistic, replace(null, weights=effect_weights), name, assumption
-    )
+    return TestResult(hypotheses, statistic, null, name, assumption)
 
 
 def _map_words(is_t: bool, df: Array) -> str:
@@ -212,10 +247,8 @@ def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
 
 def faint_of(test: TestResult) -> Array:
     """Which hypotheses are places of subjects' maps with tiny values, as outside the brain."""
-    null = null_of(test)
-    if isinstance(null, Joint) and null.parts:
-        return np.concatenate([part.faint for part in null.parts])
-    return null.faint if isinstance(null, Permuted) else np.zeros(hypotheses_from(test).n, bool)
+    faint = [part.faint for part in _permuted_parts(test)]
+    return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
 
 
 def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:

@@ -16,14 +16,16 @@ from posthoc.samples import (
     Matrix,
     as_matrix,
     group_model,
+    noise_caveats,
     sample_caveats,
     sample_column,
-    unequal_spreads,
 )
 from posthoc.stats._groups import Relabellings
+from posthoc.stats._linear_tests import SPREADS, contrast_tests
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats._unequal_spreads import bootstrap_test
+from posthoc.stats.design._columns import fit_columns
 from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._two_sample import (
     StudentScreen,
@@ -98,10 +100,14 @@ def two_sample(
     check_choice(alternative, "alternative", ALTERNATIVES)
     matrix = as_matrix(X, skip_missing)
     in_first, comparison = two_levels(sample_column(matrix, groups, "groups"), reference)
-    if check_choice(spreads, option("spreads"), ("equal", "unequal")) == "unequal":
-        if statistic != "welch" or blocks is not None:
-            raise InputError(f"{option('spreads', 'unequal')} is for Welch's test, without blocks")
-        return bootstrap_test(matrix, in_first, alternative, comparison)
+    if check_choice(spreads, option("spreads"), SPREADS) != "equal":
+        if statistic not in ("welch", "student"):
+            raise InputError(f"{option('spreads', spreads)} needs a t test, and no other statistic")
+        if spreads == "unequal" and statistic == "welch" and blocks is None:
+            return bootstrap_test(matrix, in_first, alternative, comparison)
+        design = pd.DataFrame({comparison: in_first})
+        fit = fit_columns(design, comparison, block_codes(matrix, blocks)).weighted()
+        return contrast_tests(matrix, [fit], alternative)[comparison]
     n1, n0 = int(in_first.sum()), int((~in_first).sum())
     if callable(statistic):
         user = UserStatistic(statistic, alternative)
@@ -122,11 +128,11 @@ def two_sample(
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
         caveats += sample_caveats(matrix, model)
-        if callable(statistic):
-            return caveats + unequal_spreads(matrix, in_first, model, welch=True)
-        df = None if statistic == "wilcoxon" else n1 + n0 - 2
-        caveats += sparse_tails(matrix, in_first.astype(float), alternative, df)
-        return caveats + unequal_spreads(matrix, in_first, model, welch=statistic == "welch")
+        if not callable(statistic):
+            df = None if statistic == "wilcoxon" else n1 + n0 - 2
+            caveats += sparse_tails(matrix, in_first.astype(float), alternative, df)
+        is_welch = callable(statistic) or statistic == "welch"
+        return caveats + noise_caveats(matrix, model, is_welch=is_welch)
 
     within = "" if blocks is None else " within each block"
     return run_test(

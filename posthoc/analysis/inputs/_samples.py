@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
@@ -18,11 +16,12 @@ from posthoc.analysis.study._question import Question, question_of
 from posthoc.analysis.study._reading import Study, read_study
 from posthoc.analysis.study._test import run_design
 from posthoc.analysis.study._transform import transformed
+from posthoc.analysis.study._weights import with_weights
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
 from posthoc.samples import Matrix
-from posthoc.stats import TestResult, faint_of, wording_of
+from posthoc.stats import TestResult, sample_weights_of, wording_of
 
 
 class SamplesInput(Input):
@@ -47,9 +46,8 @@ class SamplesInput(Input):
         request = self.request
         check_calibration(request.calibration)
         question = question_of(request.design, self._data.sheet is not None)
-        settle = not request.plan.as_is
         study = read_study(
-            self._data, question, request.design, request.files, matcher, settle=settle
+            self._data, question, request.design, request.files, matcher, request.plan
         )
         return prepare_study(study, question, request, matcher)
 
@@ -60,6 +58,8 @@ def prepare_study(study: Study, question: Question, request: Request, matcher: M
     plan = plan_for_study(request, replace(study, samples=samples), design)
     design, are_counts = plan.design or design, plan.request.design.normalises
     values = transformed(samples, design, matcher, are_counts, request.design.min_samples)
+    design, lines = with_weights(design, values)
+    plan = replace(plan.adding(*lines), design=design)
     try:
         test = run_design(design, values)
     except InputError as error:
@@ -71,27 +71,12 @@ def prepare_study(study: Study, question: Question, request: Request, matcher: M
     plan = replace(plan.adding(*_left_out(values, test)), test=wording_of(test)[0], done=done)
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
-    overviews = {
-        level: samples_table(X, samples[level] if are_counts else None, question)
-        for level, X in values.items()
-    }
-    return Prepared(plan, test, matcher, remarks=_of_faint_places(test), samples=overviews)
-
-
-def _of_faint_places(test: TestResult) -> tuple[str, ...]:
-    hypotheses = hypotheses_from(test)
-    if (faint := np.count_nonzero(faint_of(test))) < 0.01 * hypotheses.m:
-        return ()
-    text = (
-        f"{faint:,} places have tiny values, as outside the brain, and are in no claim of sign or "
-        "size."
-    )
-    if hypotheses.origin.layout in ("one group", "one small group"):
-        text += (
-            " Their noise is far from symmetric: with such places, tests of one group's mean "
-            "erred in most real null studies. Give a mask that leaves them out."
-        )
-    return (text,)
+    weights, overviews = iter(sample_weights_of(test)), {}
+    for level, subset in design.subsets.items():
+        own = {fit: next(weights) for fit in subset.fits}
+        counts = samples[level] if are_counts else None
+        overviews[level] = samples_table(values[level], counts, question, own)
+    return Prepared(plan, test, matcher, samples=overviews)
 
 
 def _left_out(values: dict[str, Matrix], test: TestResult) -> list[str]:

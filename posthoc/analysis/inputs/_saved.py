@@ -10,7 +10,7 @@ from posthoc.analysis._plan import Plan, refuse_regions, with_rule
 from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import caveats_of, hypotheses_from, is_of_brain
+from posthoc.hypotheses import caveats_of, hypotheses_from, is_of_brain, notes_of
 from posthoc.io import Matcher, Source
 
 
@@ -34,7 +34,7 @@ class SavedInput(Input):
         if hypotheses_from(family).parts is not None:
             refuse_regions(self.request)
         for caveat in caveats_of(family):
-            warn(caveat, is_caveat=True)
+            warn(caveat, is_caveat=caveat not in notes_of(family))
         effects, asked = None, self.request.effects
         if isinstance(family, EffectBounds):
             family, effects = beyond_family(family, self.request.method, asked)

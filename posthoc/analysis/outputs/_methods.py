@@ -26,6 +26,16 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         blocks = next(iter(design.subsets.values())).blocks
         grouped = "" if blocks is None else f", allowing for {blocks.name}"
         sentences.append(f"The model was {design.question.formula.text}{grouped}.")
+    if design is not None and design.is_weighted:
+        why = (
+            "A check of the residuals showed unequal noise, so samples"
+            if design.is_checked
+            else "Samples"
+        )
+        sentences.append(
+            f"{why} were weighted by the inverse of their variance over all hypotheses, estimated "
+            "without the tested variable."
+        )
     if parts:
         named = (
             f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()

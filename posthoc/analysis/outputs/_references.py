@@ -45,7 +45,8 @@ def references(plan: Plan, family: ReferenceFamily, effects: EffectBounds | None
         "sets": has_sets,
         "brain": is_of_brain(hypotheses),
         "TMM": request.design.normalises,
-        "moderation": hypotheses.origin.test in ("moderated", "cautious"),
+        "moderation": hypotheses.origin.test in ("moderated", "cautious")
+        or bool(plan.design and plan.design.prior),
     }
     if plan.design is not None and plan.design.scheme is not None:
         used[plan.design.scheme] = family.n_permutations is not None

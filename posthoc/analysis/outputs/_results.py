@@ -17,7 +17,7 @@ from posthoc.families import (
     guarantee_of,
     route_of,
 )
-from posthoc.hypotheses import hypotheses_from
+from posthoc.hypotheses import caveats_of, hypotheses_from, notes_of
 from posthoc.io import atomic_write, for_spreadsheets, save, write_table
 from posthoc.procedures import counts_by_size, size_down
 
@@ -134,7 +134,7 @@ class Certified:
             f"With {confidence_of(family)}, at least {least:,} of the {family.m:,} {unit} {what}."
         ]
         lines += filter(None, [route_of(family).evidence])
-        if family.caveats:
+        if set(caveats_of(family)) - set(notes_of(family)):
             lines.append(
                 "A caveat was accepted: if it is right, that does not hold. See the caveats."
             )

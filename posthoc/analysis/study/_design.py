@@ -13,6 +13,7 @@ from posthoc.analysis.study._sheet import near_twins, warn_of_twins
 from posthoc.io import composed, is_number
 from posthoc.samples import Matrix
 from posthoc.stats import (
+    SMITH,
     Asked,
     Coded,
     Fit,
@@ -42,16 +43,30 @@ class Design:
     question: Question
     subsets: Mapping[str, Subset]  # by the level of `per`, or the one under ""
     prior: str | None  # the moderation: asked for, usual for the spelling, or planned
+    has_gaps: bool = False  # each hypothesis is tested on the samples that have it
+    is_checked: bool = False  # the noise decided which contrasts are weighted
 
     @property
     def fits(self) -> list[Fit]:
         return [fit for subset in self.subsets.values() for fit in subset.fits]
+
+    def name_of(self, level: str, contrast: str) -> str:
+        """What a contrast of a subset is called among all."""
+        if self.question.per is None:
+            return contrast
+        return level if len(self.question.contrasts) == 1 else f"{level}, {contrast}"
+
+    @property
+    def is_weighted(self) -> bool:
+        return any(fit.is_weighted for fit in self.fits)
 
     @property
     def statistic(self) -> str:
         """The linear model, or else the plain test that the question allows."""
         question = self.question
         if self.prior or len(question.formula.terms) > 1 or question.statistic == "anova":
+            return LINEAR_MODEL
+        if (self.is_weighted or self.has_gaps) and question.statistic != "correlation":
             return LINEAR_MODEL
         if question.spreads == "unequal":
             return "bootstrap"
@@ -62,6 +77,8 @@ class Design:
         """How covariates are permuted, where the test is a linear model's."""
         if self.statistic != LINEAR_MODEL:
             return None
+        if self.is_weighted or self.has_gaps:
+            return SMITH
         return self.fits[0].scheme_with(is_moderated=self.prior is not None)
 
     @property
@@ -76,8 +93,10 @@ class Design:
         if question.group is not None:
             is_pooled = self.statistic in (LINEAR_MODEL, "paired")
             found["statistic"] = question.statistic or ("student" if is_pooled else "welch")
-        if self.statistic != "one-sample":
+        if question.defaults.statistic != "one-sample":
             found["moderate"] = self.prior or "none"
+        if all(fit.is_weighted for fit in self.fits):  # with only some, the check is made again
+            found["spreads"] = "weighted"
         return found | {"alternative": question.alternative}
 
 
@@ -166,7 +185,7 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
         )
         if len(levels.get(str(group), ())) == 2:
             fit = replace(fit, words=" − ".join(reversed(levels[str(group)])))
-        fits.append(fit)
+        fits.append(fit.weighted() if question.spreads == "weighted" else fit)
     return Subset(coded, tuple(fits), blocks)
 
 

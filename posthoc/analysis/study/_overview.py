@@ -1,15 +1,21 @@
 """The samples at a glance: their groups, their depth and their principal components."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from posthoc._types import Array
 from posthoc.analysis.study._question import Question
 from posthoc.samples import Matrix, principal_components
+from posthoc.stats import Fit
 
 _MOST_GROUPS = 12
 
 
-def samples_table(X: Matrix, counts: Matrix | None, question: Question) -> pd.DataFrame:
+def samples_table(
+    X: Matrix, counts: Matrix | None, question: Question, weights: Mapping[Fit, Array | None]
+) -> pd.DataFrame:
     """A row for each sample. `attrs["shares"]` has the components' shares of the variance."""
     names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
     table = pd.DataFrame(
@@ -17,6 +23,11 @@ def samples_table(X: Matrix, counts: Matrix | None, question: Question) -> pd.Da
     )
     if counts is not None:
         table["depth"] = counts.totals()
+    weighted = {fit: own for fit, own in weights.items() if own is not None}
+    for k, (fit, own) in enumerate(weighted.items()):
+        if fit.units is not None:  # a subject's rows have its weight
+            own = np.where(fit.units >= 0, own[fit.units], np.nan)
+        table[f"weight, {fit.name}" if k else "weight"] = own
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
     table.attrs["shares"] = shares.tolist()

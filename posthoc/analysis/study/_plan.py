@@ -9,11 +9,11 @@ from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import Study
 from posthoc.calibration import allowed_below
-from posthoc.hypotheses import FEW_DEGREES
 from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
-from posthoc.stats import arrangements, draws_in_words, groups_of
+from posthoc.stats import arrangements, draws_in_words, groups_of, mirror_images
 
-_ENOUGH_PERMUTATIONS = 200
+_FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
+_ENOUGH_UNDER_ALPHA = 2.5  # arrangements
 _MOST_PERMUTATIONS = 10_000
 _VERY_UNEQUAL = 3  # the larger group over the smaller
 
@@ -23,23 +23,22 @@ class DesignSize:
     """What the smallest contrast of a design leaves to test with."""
 
     permutations: int  # that are distinct
-    df: int  # residual
+    arrangements: int  # the same, with mirror images counted once if the test is two-sided
     groups: tuple[int, ...]  # the sizes of two groups, if those are what it compares
 
     @classmethod
     def of(cls, design: Design) -> "DesignSize":
-        counts = [
-            arrangements(fit, group)
-            for subset in design.subsets.values()
-            for fit, group in zip(subset.fits, groups_of(subset.fits, True), strict=True)
-        ]
-        sizes = design.fits[counts.index(min(counts))].model.group_sizes
-        df = min(fit.model.df for fit in design.fits)
-        return cls(min(counts), df, tuple(sizes) if len(sizes) == 2 else ())
+        found, is_two_sided = [], design.question.alternative == "two-sided"
+        for subset in design.subsets.values():
+            for fit, group in zip(subset.fits, groups_of(subset.fits, True), strict=True):
+                count, sizes = arrangements(fit, group), fit.model.group_sizes
+                alike = mirror_images(fit, group) if is_two_sided else 1
+                found.append(cls(count, count // alike, tuple(sizes) if len(sizes) == 2 else ()))
+        return min(found, key=lambda size: size.arrangements)
 
     @property
     def is_small(self) -> bool:
-        return self.permutations < _ENOUGH_PERMUTATIONS
+        return self.permutations < _FEW_PERMUTATIONS
 
 
 def plan_for_study(request: Request, study: Study, design: Design) -> Plan:
@@ -127,12 +126,22 @@ def _method_for(request: Request, design: Design, size: DesignSize) -> tuple[str
         return "closed-simes", design.why_apart
     if design.statistic == "bootstrap":
         return "calibrate", "unequal spreads need the bootstrap"
-    if not size.is_small:
-        return "calibrate", f"the design has {_ENOUGH_PERMUTATIONS} or more distinct permutations"
     alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else 1)
-    if len(set(size.groups)) > 1 and allowed_below(alpha, size.permutations) >= 1:
-        return "calibrate", "a small group against a larger one shows the skew of the noise"
-    return "closed-simes", f"the design has only {size.permutations} distinct permutations"
+    if size.arrangements * alpha >= _ENOUGH_UNDER_ALPHA * (1 - 1e-9):
+        return "calibrate", "the samples have enough arrangements to permute"
+    # With very few arrangements one of them sets λ, so permuting is only for want of better.
+    if allowed_below(alpha, size.arrangements) >= 1:
+        if size.groups and max(size.groups) >= 2 * min(size.groups):
+            return "calibrate", "a small group against a larger one shows the skew of the noise"
+        if not _can_be_cautious(design):
+            return "calibrate", "without the cautious test, the p-values alone err too often"
+    return "closed-simes", f"the samples have only {size.arrangements:,} distinct arrangements"
+
+
+def _can_be_cautious(design: Design) -> bool:
+    question = design.question
+    is_open = question.is_prior_open and (design.prior is not None or not question.tests_a_mean)
+    return is_open or design.prior == "cautious"
 
 
 def _gains_by_moderation(design: Design, size: DesignSize) -> bool:
@@ -152,9 +161,9 @@ def _with_prior(plan: Plan, design: Design, size: DesignSize, is_permuted: bool)
     why = "genes tell of each other's variance" if design.prior else "it models the blocks"
     if size.is_small:
         why = "few samples estimate each variance badly"
-    if size.df < FEW_DEGREES and not is_permuted:
+    if not is_permuted:
         prior, what = "cautious", "with a trend and cautious tails"
-        why = f"under {FEW_DEGREES} residual degrees of freedom, plain moderation errs too often"
+        why = "without permutations, plain moderation errs too often"
     step = step_in_words(f"Test: moderated, {what}", None, why, option("moderate"))
     return replace(plan.adding(step), design=replace(design, prior=prior))
 

@@ -12,6 +12,7 @@ from posthoc.stats import (
     FREEDMAN_LANE,
     INTERCEPT,
     SMITH,
+    SPREADS,
     Formula,
     compared_variables,
     contrast_texts,
@@ -64,7 +65,7 @@ class Question:
     unit: str | None  # whose rows are merged
     statistic: str | None
     moderate: str | None
-    spreads: str | None
+    spreads: str | None  # "unequal" is the bootstrap alone
     alternative: str
     null_value: float | None
 
@@ -84,11 +85,15 @@ class Question:
         return self.group is None and INTERCEPT in self.contrasts
 
     @property
+    def allows_a_model(self) -> bool:
+        """Whether a linear model may take the place of a plain test."""
+        return self.spreads != "unequal" and self.statistic not in ("welch", "wilcoxon")
+
+    @property
     def is_prior_open(self) -> bool:
         """Whether moderation is left to us, and the test can be a linear model's."""
-        is_open = self.moderate is None and self.spreads != "unequal"
-        statistic = self.statistic or ("student" if self.group else self.defaults.statistic)
-        return is_open and statistic not in ("one-sample", "welch", "wilcoxon")
+        is_one_group = self.defaults.statistic == "one-sample"
+        return self.moderate is None and self.allows_a_model and not is_one_group
 
 
 def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
@@ -115,6 +120,10 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
     for keyword in ("per", "pseudobulk", "group", "pair", "block"):
         if (name := vars(options)[keyword]) is not None:
             columns[name] = keyword
+    if (spreads := options.spreads) and check_choice(
+        spreads, option("spreads"), SPREADS
+    ) != "equal":
+        spreads = "unequal" if _is_bootstrap(options) else "weighted"
     taken = [(name, [value]) for name, value in subset.items()]
     if options.compare is not None:
         taken.append((str(group), [options.compare, str(options.reference)]))
@@ -133,7 +142,7 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
         unit=options.pseudobulk,
         statistic=options.statistic,
         moderate=options.moderate,
-        spreads=options.spreads,
+        spreads=spreads,
         alternative=options.alternative or "two-sided",
         null_value=options.null_value,
     )
@@ -144,10 +153,6 @@ def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str
     refuse(
         f"cannot be used with {option('formula')}, which with {option('contrast')} says all that",
         **{name: vars(options)[name] for name in own},
-    )
-    refuse(
-        f"is a test of its own for two groups: give {option('group')}, not {option('formula')}",
-        spreads=options.spreads not in (None, "equal"),
     )
     if options.pair is not None:
         refuse(f"cannot be used with {option('pair')}", block=options.block)
@@ -191,13 +196,16 @@ def _check_group(options: DesignOptions, has_sheet: bool) -> None:
                 f"{option('pair')} gives a paired t test; for others, name the pairs in "
                 f"{option('block')}"
             )
-    if check_choice(options.spreads or "equal", option("spreads"), ("equal", "unequal")) != "equal":
-        refuse(
-            f"cannot be used with {option('spreads', 'unequal')}, which is a test of its own for "
-            "two groups",
-            statistic=statistic != "welch",
-            **{name: given[name] for name in ("pair", "block", "covariate", "moderate", "per")},
-        )
+    is_weighted = options.spreads not in (None, "equal") and not _is_bootstrap(options)
     if options.statistic in ("welch", "wilcoxon"):
         reason = f"fits a linear model, so it cannot be used with {statistic}"
-        refuse(reason, covariate=options.covariates, moderate=given["moderate"])
+        refuse(
+            reason, covariate=options.covariates, moderate=given["moderate"], spreads=is_weighted
+        )
+
+
+def _is_bootstrap(options: DesignOptions) -> bool:
+    """Whether unequal spreads mean the bootstrap, as they do for two plain groups."""
+    is_plain = options.statistic in (None, "welch") and options.moderate in (None, "none")
+    others = options.formula, options.pair, options.block, options.covariates, options.per
+    return options.spreads == "unequal" and is_plain and not any(others)

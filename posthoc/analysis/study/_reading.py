@@ -9,7 +9,7 @@ from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, check_subsets
+from posthoc.analysis._options import DesignOptions, FileOptions, PlanOptions, check_subsets
 from posthoc.analysis.study._measurements import SAMPLE, read_measurements
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import (
@@ -31,6 +31,7 @@ from posthoc.samples import (
     on_their_scale,
     point_mass,
     with_parts,
+    without_faint_places,
 )
 
 
@@ -51,10 +52,11 @@ def read_study(
     options: DesignOptions,
     files: FileOptions,
     matcher: Matcher,
-    *,
-    settle: bool = False,
+    plan: PlanOptions | None = None,
 ) -> Study:
-    """With `settle`, the values are taken for what they look like, unless the options say."""
+    """With a `plan`, as in `analyze`, the values are taken for what they look like unless the
+    options say, and maps without a mask lose their faint places.
+    """
     path, column = options.samples, options.sample_column
     sheet = None if path is None else read_sheet(path, question, column, files)
     sheet = sheet if data.sheet is None else given_sheet(data.sheet, question, column)
@@ -66,7 +68,9 @@ def read_study(
     rows = np.flatnonzero(chosen_rows(X.described_by, is_listed, question))
     file = str(path or [*data.paths, "the sheet"][0])
     X, rows = _complete(X, rows, question, options.skip_incomplete, file)
-    settle = settle and not options.log_cpm and bool(question.compared)
+    if plan is not None and not X.is_masked:
+        X = without_faint_places(X)
+    settle = plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared)
     kind = options.values or (_settled_kind(X) if settle else None)
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]

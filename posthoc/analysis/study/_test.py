@@ -77,15 +77,11 @@ def make_test(
 
 def run_design(design: Design, values: Mapping[str, Matrix]) -> TestResult:
     """One test, or the joint test of every contrast in every subset."""
-    question, tests = design.question, {}
+    question, tests = design.question, dict[str, TestResult]()
     for level, subset in design.subsets.items():
         with in_subset(level, question):
             own = _tests_of(design, subset, values[level])
-        for contrast, test in own.items():
-            if question.per is None:
-                tests[contrast] = test
-            else:
-                tests[level if len(own) == 1 else f"{level}, {contrast}"] = test
+        tests |= {design.name_of(level, contrast): test for contrast, test in own.items()}
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values()))
     return joint_test(tests, design.why_apart)
@@ -105,7 +101,8 @@ def _tests_of(design: Design, subset: Subset, X: Matrix) -> dict[str, TestResult
     group = str(question.group)
     groups = X.described_by[group]
     if statistic == "correlation":
-        return {"": correlation(X, groups, alternative=alternative, blocks=blocks)}
+        spreads = "weighted" if subset.fits[0].is_weighted else "equal"
+        return {"": correlation(X, groups, alternative=alternative, blocks=blocks, spreads=spreads)}
     if statistic == "paired":
         in_first = subset.coded.values[group][:, 1] > 0
         return {"": paired(X, in_first, blocks, str(subset.fits[0].words), alternative)}

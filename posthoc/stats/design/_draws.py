@@ -1,9 +1,12 @@
 """The transformations of the samples under which several contrasts are drawn together."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
+from posthoc._types import Array
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
 from posthoc.stats.design._builder import equal_rows
 from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
@@ -37,20 +40,43 @@ def _group(fits: Sequence[Fit], two_sided: bool) -> Group:
     codes = fits[0].model.row_codes if fits[0].scheme == FREEDMAN_LANE else equal_rows(tested.T)
     within = Relabellings(codes, blocks, two_sided and codes.max() == 1)
     # Swapping a contrast's sides in whole subjects does not need a subject's rows to be alike.
-    return BlockFlips(within, two_sided) if any(fit.is_swapped for fit in fits) else within
+    return (
+        BlockFlips(within, two_sided) if any(fit.model.swaps_subjects for fit in fits) else within
+    )
 
 
 def arrangements(fit: Fit, group: Group) -> int:
     """How many draws differ for this contrast. Covariates that tell samples apart add none."""
     model = fit.model
     if isinstance(group, BlockFlips):  # only the subjects that have both sides count
-        return 2 ** len(
-            np.unique(model.blocks[np.abs(model.basis[: model.n_tested]).max(0) > 1e-9])
-        )
+        enters = np.abs(model.basis[: model.n_tested]).max(axis=0) > 1e-9
+        return 2 ** len(np.unique(model.blocks[enters]))
     if isinstance(group, SignFlips) or model.groups is None:
         return group.size()
-    tested = equal_rows(model.basis[: model.n_tested].T)
-    return min(Relabellings(own, model.blocks).size() for own in (model.groups, tested))
+    return Relabellings(_labels(fit), model.blocks).size()
+
+
+def _labels(fit: Fit) -> Array:
+    """Of each sample, its level or its weight in the contrast: whichever has fewer arrangements."""
+    model = fit.model
+    assert model.groups is not None
+    both = model.groups, equal_rows(model.basis[: model.n_tested].T)
+    return min(both, key=lambda own: Relabellings(own, model.blocks).size())
+
+
+def mirror_images(fit: Fit, group: Group) -> int:
+    """How many arrangements give the same two-sided p-values, as when equal groups swap."""
+    model = fit.model
+    if not isinstance(group, Relabellings):
+        return 2
+    labels = _labels(fit)
+    if model.is_slope or (model.n_tested == 1 and labels.max() > 1):
+        tested = model.basis[0]
+        up, down = (own[np.lexsort((own, model.blocks))] for own in (tested, -tested))
+        return 2 if np.allclose(up, down) else 1
+    # Levels can swap if they have as many samples in every block.
+    sizes = pd.crosstab(labels, model.blocks).value_counts()
+    return math.prod(map(math.factorial, sizes))
 
 
 def draws_in_words(fit: Fit, group: Group, subjects: str) -> str:

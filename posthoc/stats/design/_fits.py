@@ -42,7 +42,7 @@ class Fit:
     scheme: str
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
-    is_swapped: bool = False  # its draws must swap whole subjects, and not permute within them
+    is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
 
@@ -50,6 +50,10 @@ class Fit:
     def rows_key(self) -> bytes:
         """Equal for the contrasts that are fitted to the same rows."""
         return b"" if self.units is None else self.units.tobytes()
+
+    def weighted(self) -> "Fit":
+        """Freedman-Lane would move residuals away from their weights."""
+        return replace(self, is_weighted=True, scheme=SMITH)
 
     def scheme_with(self, is_moderated: bool) -> str:
         """Freedman-Lane does not hold its level with a prior. Without covariates, both are one."""
@@ -70,7 +74,7 @@ def fit_contrast(
     named = asked.sides and [level for side in asked.sides[::-1] for level in side]
     compared = {name: named or coded.levels[name] for name in asked.tested if name in coded.levels}
     fit = replace(fit, levels=compared)
-    if fit.is_swapped:  # its error is between the subjects already
+    if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
     return replace(fit, averaged=tuple(_averaged(coded, asked, design, blocks is not None)))
 
@@ -150,7 +154,7 @@ def _within(coded: Coded, fit: Fit, tested: Array) -> Fit:
     if model.df < 1:
         raise InputError(f"the contrast {fit.name!r} has too few subjects to estimate its error")
     is_swapped = model is not fit.model or blocks.max() + 1 >= MANY_SUBJECTS
-    return replace(fit, model=model, is_swapped=is_swapped)
+    return replace(fit, model=replace(model, swaps_subjects=is_swapped))
 
 
 def _rows_taken(coded: Coded, asked: Asked, blocks: Array) -> Array:

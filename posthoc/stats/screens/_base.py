@@ -1,7 +1,7 @@
 """What a statistic offers the calibration engine: a quick screen, and exact p-values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -35,6 +35,19 @@ class Bins:
         """Bins for p-values that are known exactly."""
         edges = np.linspace(0, 1, size) ** 4
         return cls.between(edges[:-1], edges[1:])
+
+    def widened_to_hold(self, others: Sequence["Bins"]) -> tuple["Bins", list[Array]]:
+        """Bins like these, of which one holds each bin of the others; and which one that is."""
+        lowest, highest, found = self.lowest.copy(), self.highest.copy(), []
+        for own in others:
+            is_same = np.array_equal(own.lowest, self.lowest)
+            places = np.arange(len(lowest)) if is_same else self.place(own.lowest).astype(int)
+            places[0] = 0
+            np.minimum.at(lowest, places, own.lowest)
+            np.maximum.at(highest, places, own.highest)
+            found.append(places)
+        highest[1:] = np.maximum.accumulate(highest[1:])
+        return Bins(lowest, highest), found
 
     def place(self, p: Array) -> Array:
         """The bin of each exact p-value."""

@@ -50,6 +50,7 @@ class ModelScreen(Screen):
         if self.prior is None:
             rescale(values)
         extra = self.prior.squares(values.mean(axis=1)) if self.prior else np.zeros(len(values))
+        self._weigh(values)
         lengths = standardise(values, self.model.has_constant, values)
         # A draw keeps to the blocks, so they stay out.
         if self.model.has_constant and (blocks := self.model.blocks).any():
@@ -62,6 +63,9 @@ class ModelScreen(Screen):
         extra /= (lengths * np.maximum(left, 1e-10)) ** 2
         unit = (values / np.sqrt(1 + extra)[:, None]).astype(self.basis.dtype, copy=False)
         return ModelTile(values, unit, extra)
+
+    def _weigh(self, values: Array) -> None:
+        """In place. Here all samples count alike."""
 
     def _limits(self, score: Array) -> tuple[Array, Array]:
         side = "two-sided" if self.alternative == "two-sided" else "greater"

@@ -12,15 +12,16 @@ from posthoc.stats.screens._base import Bins, Rows, Screen
 class LessEffects(Screen):
     """Takes each hypothesis's effect out of a tile before the screen within sees it."""
 
-    def __init__(self, draws: Array, *, screen: Callable[[Array], Screen], weights: Array) -> None:
-        """The effect is the sum of the values with these `weights`."""
+    def __init__(
+        self, draws: Array, *, screen: Callable[[Array], Screen], weights: Array, regressor: Array
+    ) -> None:
+        """The effect is the sum of the values with `weights`, and adds that much of `regressor`."""
         super().__init__(draws)
-        self._screen, self._weights = screen(draws), weights
+        self._screen, self._weights, self._regressor = screen(draws), weights, regressor
 
     def prepare(self, values: Array) -> Any:
-        weights = self._weights
-        effects = np.einsum("ji,i", values, weights)
-        return self._screen.prepare(values - effects[:, None] * (weights / (weights @ weights)))
+        effects = np.einsum("ji,i", values, self._weights)
+        return self._screen.prepare(values - effects[:, None] * self._regressor)
 
     def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
         statistic, p = self._screen.exact(tile, rows, columns)

@@ -24,15 +24,18 @@ class SmithScreen(ModelScreen):
     ) -> None:
         super().__init__(draws, model=model, alternative=alternative, prior=prior)
         q, n = model.n_tested, draws.shape[1]
-        tested = model.basis[:q]
-        moved = tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
-        moved = moved.reshape(-1, n)
+        moved = self._moved(draws).reshape(-1, n)
         if model.has_constant and model.blocks.any():
             kernels.statistics.centre_blocks(moved, model.blocks, np.bincount(model.blocks))
         elif model.has_constant and draws.dtype == np.int8:
             moved -= moved.mean(axis=1, keepdims=True)
         kernels.projections.take_out(moved, self._covariates)
         self._weights = _orthonormal(moved.reshape(q, -1, n))
+
+    def _moved(self, draws: Array) -> Array:
+        """Regressors × draws × samples."""
+        tested = self.model.basis[: self.model.n_tested]
+        return tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
 
     def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
         ratio = kernels.projections.explained(tile.values, tile.extra, self._weights, rows, columns)
@@ -41,8 +44,7 @@ class SmithScreen(ModelScreen):
     def set_bins(self, size: int) -> Bins:
         q, _, n = self._weights.shape
         fold = self.alternative == "two-sided"
-        # A firm prior shortens every column to about sqrt(n / df), and its rounding errors with it.
-        self._reach = min(1.0, _LONGEST * np.sqrt(n / self.df))
+        self._reach = score_reach(n, self.df)
         roundings = 4 * np.sqrt(q) * (n + 4)
         self.grid = ScoreGrid.build(size, self._limits, roundings, fold, reach=self._reach)
         self.basis = (direction(self.alternative) * self._weights).astype(self.grid.dtype)
@@ -57,6 +59,11 @@ class SmithScreen(ModelScreen):
 
     def _drawn(self, rows: Rows) -> Array:
         return self.basis[:, rows]
+
+
+def score_reach(n: int, df: float) -> float:
+    """A firm prior shortens every column to about sqrt(n / df), and its rounding errors with it."""
+    return min(1.0, _LONGEST * np.sqrt(n / df))
 
 
 def _orthonormal(vectors: Array) -> Array:

@@ -1,0 +1,106 @@
+"""λ and its thresholds for a test, under every kind of draw that the test needs."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from posthoc._inputs import Seed
+from posthoc._progress import progress_bar
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.calibration._drawing import all_draws
+from posthoc.calibration._nulls import NullDraws
+from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._step_down import Solver
+from posthoc.calibration._templates import Curves
+from posthoc.families import Ladder
+from posthoc.hypotheses import hypotheses_from
+from posthoc.stats import TestResult
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_FEW_SAMPLES = (
+    f"more samples, or a moderated linear model ({option('moderate', 'cautious')}) whose p-values "
+    f"go to closed testing ({option('method', 'closed-simes')})"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The keywords of `calibrate` that say which draws are made, and where."""
+
+    n_permutations: int = 1000
+    permutations: ArrayLike | None = None
+    rng: Seed = None
+    n_jobs: int | None = None
+    client: "Client | None" = None
+    progress: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    lambda_: float
+    thresholds: Array
+    ladder: Ladder
+    seed: int | None
+    size: int  # the number of draws
+    too_few: str | None  # why these allow no discovery, if they do not
+
+
+def solve(
+    test: TestResult,
+    alpha: float,
+    curves: Curves,
+    drawing: Drawing,
+    *,
+    step_down: bool = False,
+    of_errors: bool = False,
+    parts: int = 1,
+) -> Solution:
+    """At the level `alpha` over `parts`. With `of_errors`, on the data less their fitted effects.
+
+    A weighted test may be both permuted and flipped. The smaller λ then holds if either does.
+    """
+    hypotheses, found = hypotheses_from(test), []
+    title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / parts
+    chosen = drawing.n_permutations, drawing.permutations, drawing.rng
+    for draws in all_draws(test, *chosen, drawing.n_jobs, drawing.client, of_errors=of_errors):
+        with progress_bar(title, hypotheses.m, drawing.progress) as advance:
+            solver = Solver(draws, curves, hypotheses.p, step_down, advance)
+            lambda_, thresholds = solver.solve(below := allowed_below(level, draws.size))
+        too_few = too_few_draws(draws, level) if below < draws.ties else None
+        ladder = solver.ladder(alpha, parts)
+        found.append(Solution(lambda_, thresholds, ladder, draws.seed, draws.size, too_few))
+    least = min(found, key=lambda own: own.lambda_)
+    levels = {
+        level: np.min([own.ladder.by_level[level] for own in found], axis=0)
+        for level in least.ladder.by_level
+    }
+    return replace(
+        least,
+        ladder=replace(least.ladder, by_level=levels),
+        seed=next((own.seed for own in found if own.seed is not None), None),
+        size=found[0].size,
+        too_few=found[0].too_few,
+    )
+
+
+def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:
+    """Why no discovery is possible, and the smallest level at which one would be."""
+    least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
+    if draws.complete:
+        cause = f"this design has only {draws.size:,} distinct permutations"
+    else:
+        cause = f"there are only {draws.size:,} permutations"
+    remedy = _FEW_SAMPLES if draws.complete else "more permutations"
+    smallest = (
+        f"the smallest {name} that could work is {least:g}" if least < 1 else "no level works"
+    )
+    return (
+        f"no discovery is possible at {name} = {level:g}, whatever the data: {cause}, of which "
+        f"{draws.ties:,} must give the observed p-values; {smallest}. Otherwise it takes {remedy}"
+    )

@@ -1,0 +1,59 @@
+"""Places of subjects' maps whose values are tiny, as they are outside the brain.
+
+Their noise is far from symmetric, which breaks the sign flips that test a mean. Whether a place is
+faint depends on magnitudes alone, so leaving it out keeps a test exact.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, noted, warned
+from posthoc.samples._matrix import Matrix
+
+_FAINT = 0.1  # of the typical magnitude
+_HARMLESS_SHARE = 0.01
+
+
+def faint_columns(matrix: Matrix) -> Array:
+    """Of subjects' maps, the places whose values are tiny, as they are outside the brain."""
+    sizes = np.zeros(matrix.shape[1])
+    if matrix.geometry is None:
+        return sizes > 0
+
+    def measure(columns: Array, values: Array) -> None:
+        sizes[columns] = np.sort(np.abs(values), axis=1)[:, values.shape[1] // 2]
+
+    matrix.for_each_tile(measure)
+    return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))
+
+
+def without_faint_places(matrix: Matrix) -> Matrix:
+    is_faint, geometry = faint_columns(matrix), matrix.geometry
+    if geometry is None or not is_faint.any():
+        return matrix
+    text = (
+        f"{is_faint.sum():,} of {len(is_faint):,} {geometry.unit} are faint, as outside the brain, "
+        f"and are left out; {option('mask')} chooses them yourself"
+    )
+    step = (
+        f"No mask was given, so the {is_faint.sum():,} {geometry.unit} whose median magnitude was "
+        "under a tenth of the typical one were left out."
+    )
+    geometry = replace(geometry, voxels=geometry.voxels[~is_faint])
+    data = matrix.data[:, ~is_faint]
+    return matrix.leaving_out(text).after(step, data=data, geometry=geometry, is_masked=True)
+
+
+def faint_caveats(matrix: Matrix) -> Caveats:
+    """For a test of the mean. A mask is the user's own choice, so with one this never refuses."""
+    if (count := int(faint_columns(matrix).sum())) <= _HARMLESS_SHARE * matrix.shape[1]:
+        return ()
+    text = (
+        f"{count:,} of the {matrix.shape[1]:,} places are faint, as outside the brain. Their noise "
+        "is far from symmetric, and with such places a test of the mean erred in most real null "
+        f"studies. Give a {option('mask')} that leaves them out"
+    )
+    return (noted(text) if matrix.is_masked else warned(text),)

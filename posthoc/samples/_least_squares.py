@@ -1,0 +1,55 @@
+"""Weighted least squares of many rows on the same columns, each row on the samples that it has."""
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.samples._model import row_space
+
+
+def weighted_basis(columns: Array, weights: Array) -> Array:
+    """Orthonormal rows that span these orthonormal `columns`, each sample times √weight."""
+    return row_space(columns * np.sqrt(weights / weights.max()))
+
+
+def row_bases(columns: Array, roots: Array) -> Array:
+    """Rows × K × samples: for each row of `roots`, an orthonormal basis of `columns * roots`.
+
+    `columns` is K × samples, and `roots` has √weight, or 0 for a gap. Where the gaps make a column
+    follow from the others, its vector is 0.
+    """
+    bases = np.zeros((len(roots), *columns.shape))
+    for k, column in enumerate(columns):
+        own = roots * column
+        for _ in range(2 if k else 0):  # the second pass takes out the first one's rounding
+            own -= projected(own, bases[:, :k])
+        lengths = np.sqrt(np.einsum("ji,ji->j", own, own))[:, None]
+        np.divide(own, lengths, out=bases[:, k], where=lengths > 1e-7)
+    return bases
+
+
+def projected(values: Array, bases: Array) -> Array:
+    """Each row of `values` projected on its own basis."""
+    return np.einsum("jk,jki->ji", np.einsum("jki,ji->jk", bases, values), bases)
+
+
+class LeastSquares:
+    """The fit on `columns`, which are K × samples and orthonormal."""
+
+    def __init__(self, columns: Array, weights: Array | None = None) -> None:
+        self._columns = columns
+        self._roots = np.ones(columns.shape[1]) if weights is None else np.sqrt(weights)
+        self._basis = columns if weights is None else weighted_basis(columns, weights)
+
+    def residuals(self, values: Array) -> tuple[Array, Array]:
+        """The weighted residuals of rows × samples, and 1 less each one's leverage.
+
+        Both are 0 at a gap. The second sums to a row's residual degrees of freedom.
+        """
+        present = ~np.isnan(values)
+        if present.all():
+            scaled = values * self._roots
+            free = np.broadcast_to(1 - (self._basis**2).sum(axis=0), values.shape)
+            return scaled - scaled @ self._basis.T @ self._basis, free
+        roots = present * self._roots
+        scaled, bases = np.where(present, values, 0) * roots, row_bases(self._columns, roots)
+        return scaled - projected(scaled, bases), present - np.einsum("jki,jki->ji", bases, bases)

@@ -1,0 +1,176 @@
+"""Noise that differs between samples (heteroscedasticity): the check for it, and the weights.
+
+A t statistic is too large when the samples that weigh most in the contrast are the noisiest.
+Permutation does not see that, since it deals the noisy samples out at random.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.hypotheses import Caveat, Caveats, warned
+from posthoc.samples._least_squares import LeastSquares
+from posthoc.samples._matrix import Matrix
+from posthoc.samples._model import Model
+
+_MOST_INFLATION = 1.15
+_MOST_RATIO = 1.6
+_SHUFFLES = 60
+_MOST_GROUPS = 12
+_FEW_HYPOTHESES = 100  # under which both measures are unsteady, and must beat every shuffle too
+_LEAST_AVERAGED = 10  # hypotheses; with fewer, the weights are drawn towards equal ones
+_ROUNDS = 3
+
+
+def unequal_noise(matrix: Matrix, model: Model) -> str | None:
+    """What shows that the noise is unequal in a way that misleads this contrast, if it is.
+
+    Sign flips allow any noise, so a mean and a paired difference need no check.
+    """
+    if not model.has_constant or model.n_tested == 0 or model.df < 2:
+        return None
+    squares, known = _relative_squares(matrix, model)
+    if len(squares) == 0:
+        return None
+    tested, blocks = model.basis[: model.n_tested], model.blocks
+    shares, sides = (tested**2).mean(axis=0), _sides(model)
+    if model.has_subjects:  # each subject's own contrast takes the place of a sample
+        members = (
+            1.0 * (blocks == np.arange(blocks.max() + 1)[:, None]) * (known & (shares > 1e-12))
+        )
+        members = members[members.any(axis=1)]
+        squares, shares = squares @ members.T / members.sum(axis=1), members @ shares
+        sides, blocks = sides[members.argmax(axis=1)], np.zeros(len(members), int)
+    else:
+        squares, shares, sides, blocks = (
+            squares[:, known],
+            shares[known],
+            sides[known],
+            blocks[known],
+        )
+    if len(shares) < 3:
+        return None
+    orders = np.array(list(_orders(blocks)))
+    peaks = np.quantile(squares @ shares[orders].T, 0.95, axis=0)
+    levels = squares.mean(axis=0)
+    ratios = [_ratio(levels, shares[order], sides[order]) for order in orders[:1]]
+    is_steady = len(squares) >= _FEW_HYPOTHESES
+    if not is_steady:
+        ratios = [_ratio(levels, shares[order], sides[order]) for order in orders]
+    if ratios[0] > _MOST_RATIO and ratios[0] >= max(ratios):
+        return f"the variance is {ratios[0]:.3g} times as large on one side of the contrast"
+    inflation = peaks[0] / max(np.median(peaks[1:]), 1e-300)
+    if inflation > _MOST_INFLATION and (is_steady or peaks[0] >= peaks.max()):
+        return (
+            "the samples that weigh most in the contrast are the noisiest, which makes some "
+            f"squared statistics {inflation:.3g} times too large"
+        )
+    return None
+
+
+def _relative_squares(matrix: Matrix, model: Model) -> tuple[Array, Array]:
+    """The probe's e²/(1 − h), at mean 1 in each row; and which samples have a residual at all."""
+    values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
+    values = _on_one_scale(values[matrix.enough_values(values)], centre=True)
+    if matrix.tests_gaps:
+        residuals, free = LeastSquares(model.columns).residuals(values)
+    else:
+        residuals, free = model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
+    is_free = free > 1e-6
+    squares = np.divide(residuals**2, free, out=np.zeros(free.shape), where=is_free)
+    means = squares.sum(axis=1, keepdims=True) / np.maximum(is_free.sum(axis=1, keepdims=True), 1)
+    squares, is_free, means = (each[means[:, 0] > 1e-20] for each in (squares, is_free, means))
+    squares /= means
+    # A gap takes its sample's average, so that a sample with many gaps does not look quiet.
+    typical = squares.sum(axis=0) / np.maximum(is_free.sum(axis=0), 1)
+    return np.where(is_free, squares, typical), np.asarray(is_free.any(axis=0))
+
+
+def _on_one_scale(values: Array, centre: bool) -> Array:
+    """The rows that are not constant, near 1 so that their squares cannot overflow."""
+    if centre and len(values):
+        values = values - np.fmin.reduce(values, axis=1, keepdims=True)
+    sizes = np.fmax.reduce(np.abs(values), axis=1, initial=0)
+    return values[sizes > 0] / sizes[sizes > 0, None]
+
+
+def _sides(model: Model) -> Array:
+    """Numbers from 0 for the samples whose noise is compared; all 0 where there are no sides."""
+    groups = np.zeros(len(model.blocks), int) if model.groups is None else model.groups
+    if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
+        first = np.full(model.blocks.max() + 1, groups.max())
+        np.minimum.at(first, model.blocks, groups)
+        groups = first[model.blocks] * (not model.is_slope)
+    elif model.n_tested == 1:
+        return (model.basis[0] > 0).astype(int)
+    return groups if len(np.unique(groups)) <= _MOST_GROUPS else np.zeros_like(groups)
+
+
+def _orders(blocks: Array) -> Iterator[Array]:
+    """The samples as they are, and then shuffled within their blocks."""
+    rng, places = np.random.default_rng(0), np.argsort(blocks, kind="stable")
+    yield np.arange(len(blocks))
+    for _ in range(_SHUFFLES):
+        order = np.empty(len(blocks), int)
+        order[places] = np.lexsort((rng.random(len(blocks)), blocks))
+        yield order
+
+
+def _ratio(levels: Array, shares: Array, sides: Array) -> float:
+    """The largest ratio of the noise on one side to that on the others, weighted by `shares`."""
+    totals, weights = np.bincount(sides, shares * levels), np.bincount(sides, shares)
+    totals, weights = totals[weights > 1e-12], weights[weights > 1e-12]
+    if len(weights) < 2:
+        return 1.0
+    own = np.maximum(totals / weights, 1e-12)
+    others = np.maximum((totals.sum() - totals) / (weights.sum() - weights), 1e-12)
+    return float(np.maximum(own / others, others / own).max())
+
+
+def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
+    """For a test without weights. Welch's is warned of once it is used, for its own reason."""
+    if (seen := unequal_noise(matrix, model)) is None:
+        return ()
+    seen = f"the samples' spreads differ: {seen}"
+    remedy = f"Weight the samples by their noise with {option('spreads', 'weighted')}"
+    remedy += ", and leave out any Welch or rank statistic"
+    permuted = f"{seen}. Neither permutation nor the p-values then hold their level. {remedy}"
+    if not is_welch:
+        return (warned(permuted),)
+    alone = f"{seen}. Skewed noise then makes Welch's p-values too small. {remedy}"
+    return Caveat(permuted, "permutation"), Caveat(alone, "alone")
+
+
+def sample_weights(matrix: Matrix, model: Model) -> Array:
+    """The inverse of each sample's relative variance, at mean 1.
+
+    They come from the fit without the tested variable, so no permutation of it changes them.
+    Those from the full model's residuals would find more, and err twice as often as allowed.
+    """
+    weights = np.ones(matrix.shape[0])
+    for _ in range(_ROUNDS):
+        weights /= _relative_variances(matrix, model, weights)
+    return weights / weights.mean()
+
+
+def _relative_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
+    fit = LeastSquares(model.nuisance, weights)
+    (squares, freedom), count = np.zeros((2, len(weights))), 0
+    for columns in matrix.tiles(np.arange(matrix.shape[1])):
+        values = matrix.read(columns)
+        values = _on_one_scale(values[matrix.can_be_tested(values, columns)], model.has_constant)
+        residuals, free = fit.residuals(values)
+        residuals *= residuals
+        means = residuals.sum(axis=1) / (~np.isnan(values)).sum(axis=1)
+        varies = means > 1e-20
+        squares += np.divide(1, means, out=np.zeros(len(means)), where=varies) @ residuals
+        freedom += free.sum(axis=0, where=varies[:, None])
+        count += int(varies.sum())
+    is_known = freedom > 1e-6 * max(count, 1)  # a sample that the covariates fit exactly is not
+    if not is_known.any():
+        return np.ones(len(weights))
+    typical, lacking = squares.sum() / freedom.sum(), max(_LEAST_AVERAGED - count, 0)
+    own = np.divide(squares, freedom, out=np.full(len(weights), typical), where=is_known)
+    return np.maximum((count * own + lacking * typical) / (count + lacking), 1e-4 * typical)
