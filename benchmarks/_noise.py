@@ -1,5 +1,10 @@
 """Real noise, and null studies cut from it that go through the plan of `analyze`."""
 
+import warnings
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -7,6 +12,7 @@ from typing import Any, get_type_hints
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import posthoc as ph
 from benchmarks._measure import data_folder
@@ -14,41 +20,51 @@ from posthoc.analysis._analyze import planned_family
 from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import group_from
 from posthoc.analysis._options import Request
-from posthoc.analysis.inputs._samples import prepare_study
+from posthoc.analysis.inputs._base import Prepared
+from posthoc.analysis.inputs._samples import planned_test
 from posthoc.analysis.study._question import question_of
-from posthoc.analysis.study._reading import Study
+from posthoc.analysis.study._reading import Study, testing_gaps
+from posthoc.families import route_of
 from posthoc.io import Matcher
-from posthoc.samples import Matrix, are_counts, as_matrix
+from posthoc.samples import Matrix, are_counts, as_matrix, normalised, without_faint_places
 
-SOURCES = ("yeast", "leukemia", "emotion")
-DRAWS = 400  # the level does not depend on their number
+SOURCES = ("yeast", "leukemia", "emotion", "pickrell")
+DRAWS = 200  # the level does not depend on their number
+COLUMNS = 3000  # evenly spaced, of each source
+_GROUPS = get_type_hints(Request)
+_POPULATIONS = {
+    "yeast": ("counts.tsv.gz", "strain == 'WT' and quality == 'good'"),
+    "leukemia": ("expression.tsv.gz", "group == 'NEG'"),
+    "pickrell": ("counts.tsv.gz", "sex == 'female'"),
+}
 
 
 @cache
 def noise(source: str) -> Matrix:
-    """Samples of one population: wild-type cultures, patients without BCR/ABL, or subjects."""
+    """Samples of one population: wild-type cultures, patients without BCR/ABL, and so on."""
     folder = data_folder() / source
     if source == "emotion":
-        maps = ph.neuro.subject_maps(folder / "contrasts.nii.gz")
-        step = maps.shape[1] // 8000
+        maps = without_faint_places(ph.neuro.subject_maps(folder / "contrasts.nii.gz"))
+        step = maps.shape[1] // COLUMNS
         geometry = replace(maps.geometry, voxels=maps.geometry.voxels[::step])
-        return Matrix(np.array(maps.data[:, ::step], float), geometry=geometry)
-    sheet = ph.read_samples(folder / "samples.tsv")
-    name, kept = {
-        "yeast": ("counts.tsv.gz", "strain == 'WT' and quality == 'good'"),
-        "leukemia": ("expression.tsv.gz", "group == 'NEG'"),
-    }[source]
+        return Matrix(np.array(maps.data[:, ::step], float), geometry=geometry, is_masked=True)
+    sheet, (name, kept) = ph.read_samples(folder / "samples.tsv"), _POPULATIONS[source]
     X = ph.read_matrix(folder / name, sheet.index).loc[sheet.query(kept).index]
-    return replace(as_matrix(X), samples=None)
+    return replace(as_matrix(X.iloc[:, :: X.shape[1] // COLUMNS].copy()), samples=None)
 
 
-def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
-    """The family that `analyze` gives for these samples, with every caveat accepted.
+@cache
+def centred_noise(source: str) -> tuple[Matrix, np.ndarray]:
+    """The noise on its log scale, and the means that were taken off."""
+    X = noise(source)
+    X = normalised(X, None) if are_counts(X) else X
+    means = X.data.mean(axis=0)
+    return Matrix(X.data - means, geometry=X.geometry, kind="log", is_masked=True), means
 
-    With `beyond`, it is the one for that size.
-    """
-    groups = get_type_hints(Request)
-    request = Request(**{name: group_from(group, options) for name, group in groups.items()})
+
+def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Prepared:
+    """The plan and the test that `analyze` makes of these samples, with every caveat accepted."""
+    request = Request(**{name: group_from(group, options) for name, group in _GROUPS.items()})
     matcher = Matcher()
     if options.get("by_gene"):  # three rows a gene
         rows = X.labels.to_numpy(object)
@@ -56,14 +72,65 @@ def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
             (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
         )
     X, kind = replace(X, sheet=sheet), "counts" if are_counts(X) else None
+    question = question_of(request.design)
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
-    study = Study({level: X.take(rows) for level, rows in subsets.items()}, kind)
-    prepared = prepare_study(study, question_of(request.design), request, matcher)
-    fewer = prepared.plan.choosing("calibration", n_permutations=DRAWS, jobs=1)
+    samples = {level: X.take(rows) for level, rows in subsets.items()}
+    samples = testing_gaps(samples) if question.allows_a_model else samples
+    found = planned_test(Study(samples, kind), question, request, matcher)[0]
+    draws = DRAWS * len(found.plan.design.fits)
+    return replace(found, plan=found.plan.choosing("calibration", n_permutations=draws, jobs=1))
+
+
+def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
+    """The family that `analyze` gives. With `beyond`, it is the one for that size."""
+    found = prepared(X, sheet, **options)
     if "beyond" in options:
-        return planned_effects(replace(prepared, plan=fewer), 0.05).beyond(options["beyond"])
+        return planned_effects(found, 0.05).beyond(options["beyond"])
     regions = None
-    if request.layout.regions == Path("runs"):
-        n = len(prepared.tested.pvalue)
+    if found.plan.request.layout.regions == Path("runs"):
+        n = len(found.tested.pvalue)
         regions = [range(at, min(at + 200, n)) for at in range(0, n, 200)]
-    return planned_family(replace(prepared, plan=fewer), regions)
+    return planned_family(found, regions)
+
+
+def tally(
+    study: Callable[[np.random.Generator], tuple[Any, bool]], setting: object, studies: int
+) -> dict[str, Any] | None:
+    """The errors in so many studies, each a family and whether it errs. None if it is refused.
+
+    The choice of weights is part of a route, so all the studies count for the usual one.
+    """
+    rng, errors, keys = np.random.default_rng(zlib.crc32(repr(setting).encode())), 0, Counter()
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        for _ in range(studies):
+            try:
+                family, errs = study(rng)
+            except ph.InputError:
+                return None
+            errors += bool(errs)
+            keys[route_of(family).key] += 1
+    weighted = sum(count for key, count in keys.items() if key[1] == "weighted")
+    route = dict(zip(("way", "test", "layout"), keys.most_common(1)[0][0], strict=True))
+    return route | {"studies": studies, "weighted": weighted, "errors": errors}
+
+
+def claims_any(family: Any) -> tuple[Any, bool]:
+    return family, family.bound(np.ones(len(family.pvalue), bool)).min_true > 0
+
+
+def run_all(
+    measure: Callable[..., Any], settings: list, studies: list[int], file: Path
+) -> pd.DataFrame:
+    """Measures on all cores. Rows of `file` for other settings are kept."""
+    with ProcessPoolExecutor() as pool:
+        rows = []
+        for row in filter(None, pool.map(measure, settings, studies)):
+            print(*row.values(), sep="\t", flush=True)
+            rows.append(row)
+    table = pd.DataFrame(rows)
+    if file.exists():
+        table = pd.concat([pd.read_csv(file, sep="\t", keep_default_na=False), table])
+    keys = list(table.columns[: table.columns.get_loc("way")])
+    table = table.drop_duplicates(keys, keep="last")
+    table.to_csv(file, sep="\t", index=False)
+    return table

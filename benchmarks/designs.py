@@ -7,22 +7,17 @@ contrasts have them too. Writes designs.tsv, and fails above 1.5 α over the sou
 import argparse
 import itertools
 import sys
-import warnings
-import zlib
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from benchmarks._noise import SOURCES, noise, planned
-from posthoc.samples import Matrix, are_counts, normalised
+import posthoc as ph
+from benchmarks._noise import SOURCES, centred_noise, planned, run_all, tally
+from posthoc.samples import Matrix
 
 FILE = Path(__file__).with_name("designs.tsv")
-COLUMNS = 3000
 STRONG = 2  # standard deviations
 
 
@@ -37,6 +32,7 @@ class Design:
     strong: tuple[str, ...]  # variables with effects
     real: tuple[str, ...] = ()  # contrasts that test those
     times: int = 0  # rows a subject
+    overlap: bool = False  # the claims that count are those of a change in both contrasts
     options: dict[str, str] = field(default_factory=dict)
 
 
@@ -55,6 +51,7 @@ DESIGNS = {
     "a mean and a slope": Design("~ age", ("Intercept", "age"), TWO, 10, ()),
     "three against a control": Design("~ group + age", AGAINST_A, DOSES, 5, ("age",)),
     "the same, one real": Design("~ group", AGAINST_A[:2], DOSES, 4, ("group",), AGAINST_A[2:]),
+    "changed in both": Design("~ group", AGAINST_A[:2], DOSES, 5, (), overlap=True),
     "group × time, 2 times": Design(TIMED, ("group:time",), TWO, 6, ("group", "time"), times=2),
     "group × time, 3 times": Design(TIMED, ("group:time",), TWO, 5, ("group", "time"), times=3),
     "the same, 6 subjects": Design(TIMED, ("group:time",), TWO, 3, ("group", "time"), times=3),
@@ -62,19 +59,13 @@ DESIGNS = {
     "within, 6 subjects": Design(TIMED, ("time: t2 vs t0",), TWO, 3, ("group",), times=3),
     "between subjects": Design(TIMED, ("group",), TWO, 6, ("time",), times=2),
     "within and between": Design(TIMED, ("group", "group:time"), TWO, 6, ("time",), ("time",), 2),
+    "two of four groups, 3 each": Design("~ group", AGAINST_A[:1], DOSES, 3, ()),
+    "two means of levels": Design("~ group", ("group: B + C vs A",), DOSES, 4, ("group",)),
+    "three against a control, pooled": Design(
+        "~ group", AGAINST_A, DOSES, 5, (), options={"method": "calibrate"}
+    ),
     "per subset": Design("~ group", ("F", "M"), FOUR, 5, ("sex",), options={"per": "sex"}),
 }
-
-
-@cache
-def centred_noise(source: str) -> tuple[Matrix, np.ndarray]:
-    """The noise on its log scale, and the means that were taken off."""
-    X = noise(source)
-    X = normalised(X, None) if are_counts(X) else X
-    taken = slice(None, None, max(1, X.shape[1] // COLUMNS))
-    data = np.array(X.data[:, taken], float)
-    geometry = X.geometry and replace(X.geometry, voxels=X.geometry.voxels[taken])
-    return Matrix(data - data.mean(axis=0), geometry=geometry, kind="log"), data.mean(axis=0)
 
 
 def sheet_of(design: Design, rng: np.random.Generator) -> pd.DataFrame:
@@ -103,46 +94,40 @@ def study_of(source: str, design: Design, rng: np.random.Generator) -> tuple[Mat
             sheet[name] - sheet[name].mean() if name == "age" else sheet[name] == sheet[name].max()
         )
         data += STRONG * np.outer(values, spread * rng.normal(size=len(spread)))
+    if design.overlap:  # each hypothesis changes in one of the two contrasts, and none in both
+        is_first = np.arange(len(spread)) % 2 == 0
+        for level, changes in (("B", is_first), ("C", ~is_first)):
+            data += 2 * STRONG * np.outer(sheet["group"] == level, spread * changes)
     return replace(X, data=data + means), sheet
 
 
 def measure(setting: tuple[str, str], studies: int) -> dict[str, object]:
-    (name, source), errors = setting, 0
-    design, rng = DESIGNS[name], np.random.default_rng(zlib.crc32(repr(setting).encode()))
-    options = design.options or {"contrast": [*design.nulls, *design.real]}
-    options = options | {"formula": design.formula} | ({"block": "subject"} if design.times else {})
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        for _ in range(studies):
-            family = planned(*study_of(source, design, rng), **options)
-            is_null = np.ones(len(family.pvalue), bool)
-            if design.real:
-                is_null = family.labels.get_level_values(0).isin(design.nulls)
-            errors += family.bound(is_null).min_true > 0
-    method = "calibration" if family.lambda_ is not None else "closed Simes"
-    return {
-        "design": name,
-        "method": method,
-        "source": source,
-        "studies": studies,
-        "errors": errors,
-    }
+    name, source = setting
+    design = DESIGNS[name]
+    options = design.options | {"formula": design.formula}
+    if "per" not in options:
+        options["contrast"] = [*design.nulls, *design.real]
+    if design.times:
+        options["block"] = "subject"
+
+    def study(rng: np.random.Generator) -> tuple[object, bool]:
+        family = planned(*study_of(source, design, rng), **options)
+        asked = ph.overlap(family, *design.nulls) if design.overlap else family
+        is_null = np.ones(len(asked.pvalue), bool)
+        if design.real:
+            is_null = family.labels.get_level_values(0).isin(design.nulls)
+        return family, asked.bound(is_null).min_true > 0
+
+    return {"design": name, "source": source} | tally(study, setting, studies)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=150, help="for each source of noise")
-    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--studies", type=int, default=125, help="for each source of noise")
     parser.add_argument("--only", nargs="*", default=DESIGNS, help="designs to measure again")
-    given, rows = parser.parse_args(), []
+    given = parser.parse_args()
     settings = list(itertools.product(given.only, SOURCES))
-    with ProcessPoolExecutor(given.jobs) as pool:
-        for row in pool.map(measure, settings, itertools.repeat(given.studies)):
-            print(*row.values(), sep="\t", flush=True)
-            rows.append(row)
-    kept = pd.read_csv(FILE, sep="\t")
-    table = pd.concat([kept[~kept["design"].isin(given.only)], pd.DataFrame(rows)])
-    table = table.set_index("design").loc[list(DESIGNS)].reset_index()
-    table.to_csv(FILE, sep="\t", index=False)
+    table = run_all(measure, settings, [given.studies] * len(settings), FILE)
     pooled = table.groupby("design", sort=False)[["errors", "studies"]].sum()
     rates = pooled["errors"] / pooled["studies"]
     print(rates.map("{:.1%}".format).to_string())

@@ -1,16 +1,13 @@
 """How often each route of `analyze` claims a discovery in real data that hold no effect.
 
 Every design meets every option once, on the sources of noise in turn; without options it meets
-them all. Writes each setting to routes.tsv, and each route's range to the table that the library
-quotes. Fails if a route errs too often and is not named for it.
+them all. Writes each setting to routes.tsv. From that, designs.tsv and unequal.tsv, it writes each
+route's range to the table that the library quotes. Fails if an exact route errs too often.
 """
 
 import argparse
 import sys
-import warnings
-import zlib
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,11 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from threadpoolctl import threadpool_limits
 
 import posthoc as ph
-from benchmarks._noise import SOURCES, noise, planned
-from posthoc.families import route_of
+from benchmarks._noise import SOURCES, centred_noise, claims_any, noise, planned, run_all, tally
 
 SETTINGS_FILE = Path(__file__).with_name("routes.tsv")
 MEASURED_FILE = Path(ph.__file__).parent / "families/measured.tsv"
@@ -37,8 +32,18 @@ DESEQ2 = {
 }
 
 DESIGNS = [
-    *("2+2", "2+3", "2+4", "3+3", "4+4", "3+5", "2+6", "2+12", "5+5", "4+12", "10+10"),
-    *("2 pairs", "4 pairs", "7 pairs", "8 pairs", "4 maps", "7 maps", "12 maps"),
+    *("2+2", "2+3", "2+4", "3+3", "4+4", "3+5", "2+6", "2+12", "3+4", "5+5", "4+12", "10+10"),
+    *(
+        "2 pairs",
+        "4 pairs",
+        "6 pairs",
+        "7 pairs",
+        "8 pairs",
+        "4 maps",
+        "6 maps",
+        "7 maps",
+        "12 maps",
+    ),
 ]
 OPTIONS: dict[str, dict[str, Any]] = {
     "none": {},
@@ -56,18 +61,27 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "regions, combined": {"regions": "runs", "combine": True},
     "regions, DKW": {"regions": "runs", "zeta": "dkw"},
     "spreads": {"spreads": "unequal"},
+    "weighted": {"spreads": "weighted"},
+    "gaps at random": {},
+    "gaps where low": {},
     "closed Simes": {"method": "closed-simes"},
     "sets": {"sets": "any"},
     "signs": {"beyond": 0},
 }
+_ON_ALL_SOURCES = ("none",)
+GAPS = 0.2
 
 
 def settings() -> Iterator[tuple[str, str, str]]:
     for i, design in enumerate(DESIGNS):
         for j, name in enumerate(OPTIONS):
-            sources = SOURCES if name == "none" else [SOURCES[(i + j) % 3]]
+            sources = SOURCES if name in _ON_ALL_SOURCES else [SOURCES[(i + j) % len(SOURCES)]]
             if design.endswith("maps"):
-                sources = ["emotion"] * (name != "by gene, centred")
+                sources = (
+                    ["emotion"]
+                    if name != "by gene, centred" and not name.startswith("gaps")
+                    else []
+                )
             elif name == "by gene, centred":
                 sources = ["leukemia"]
             yield from ((source, design, name) for source in sources)
@@ -76,6 +90,9 @@ def settings() -> Iterator[tuple[str, str, str]]:
 def null_study(source: str, design: str, name: str, rng: np.random.Generator) -> Any:
     """Random samples in random groups. One group is centred maps with random signs."""
     X, options = noise(source), dict(OPTIONS[name])
+    if name.startswith("gaps"):
+        X, means = centred_noise(source)
+        X = replace(X, data=X.data + means)
     count, _, kind = design.partition(" ")
     sizes = (
         [int(count)] * (2 if kind == "pairs" else 1) if kind else list(map(int, count.split("+")))
@@ -93,21 +110,33 @@ def null_study(source: str, design: str, name: str, rng: np.random.Generator) ->
         sheet["pair"], options["pair"] = within.astype(str), "pair"
     if "block" in options:
         sheet["batch"] = (within % 2).astype(str)
-    return planned(X.take(rng.permutation(X.shape[0])[: len(groups)]), sheet, **options)
+    X = X.take(rng.permutation(X.shape[0])[: len(groups)])
+    if name.startswith("gaps"):
+        X = replace(X, data=with_gaps(X.data, name == "gaps where low", rng), geometry=None)
+    return planned(X, sheet, **options)
+
+
+def with_gaps(values: np.ndarray, where_low: bool, rng: np.random.Generator) -> np.ndarray:
+    """Where they are low, values go missing as under a soft limit of detection."""
+    keys = rng.normal(size=values.shape)
+    if where_low:
+        spreads = values.std(axis=0)
+        levels = stats.norm.ppf((stats.rankdata(values.mean(axis=0)) - 0.5) / values.shape[1])
+        keys = 0.5 * keys + (values - values.mean(axis=0)) / np.maximum(spreads, 1e-9) + levels
+    return np.where(keys < np.quantile(keys, GAPS), np.nan, values)
 
 
 def measure(setting: tuple[str, str, str], studies: int) -> dict[str, Any] | None:
     """None for options that the design refuses."""
-    rng, errors = np.random.default_rng(zlib.crc32(repr(setting).encode())), 0
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        for _ in range(studies):
-            try:
-                family = null_study(*setting, rng)
-            except ph.InputError:
-                return None
-            errors += family.bound(np.ones(len(family.pvalue), bool)).min_true > 0
-    names = ("source", "design", "options", "way", "test", "layout", "studies", "errors")
-    return dict(zip(names, (*setting, *route_of(family).key, studies, errors), strict=True))
+    found = tally(lambda rng: claims_any(null_study(*setting, rng)), setting, studies)
+    return found and dict(zip(("source", "design", "options"), setting, strict=True)) | found
+
+
+def all_studies() -> pd.DataFrame:
+    """The settings of this study, and of those on formulas and on unequal noise."""
+    files = (SETTINGS_FILE.with_name(f"{name}.tsv") for name in ("routes", "designs", "unequal"))
+    own, formulas, unequal = (pd.read_csv(f, sep="\t", keep_default_na=False) for f in files)
+    return pd.concat([own, formulas, unequal.assign(test="weighted")])
 
 
 def by_route(table: pd.DataFrame) -> pd.DataFrame:
@@ -131,26 +160,22 @@ def by_route(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame([*rows, DESEQ2]).round(3)
 
 
+def _studies(setting: tuple[str, str, str], usual: int) -> int:
+    """The plan's own routes get 500 studies over their sources."""
+    if setting[2] != "none":
+        return usual
+    return 500 if setting[1].endswith("maps") else 500 // len(SOURCES)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--studies", type=int, default=100, help="four times as many without options"
-    )
-    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--studies", type=int, default=50, help="for a design with an option")
     parser.add_argument("--only", nargs="*", default=OPTIONS, help="options to measure again")
     given = parser.parse_args()
     listed = [setting for setting in settings() if setting[2] in given.only]
-    sizes = [given.studies * (4 if name == "none" else 1) for _, _, name in listed]
-    with ProcessPoolExecutor(given.jobs) as pool:
-        rows = []
-        for row in filter(None, pool.map(measure, listed, sizes)):
-            print(*row.values(), sep="\t", flush=True)
-            rows.append(row)
-    kept = pd.read_csv(SETTINGS_FILE, sep="\t", keep_default_na=False)
-    kept = kept[kept["options"].isin(OPTIONS) & ~kept["options"].isin(given.only)]
-    table = pd.concat([kept, pd.DataFrame(rows)])
-    table.to_csv(SETTINGS_FILE, sep="\t", index=False)
-    routes = by_route(table)
+    sizes = [_studies(setting, given.studies) for setting in listed]
+    run_all(measure, listed, sizes, SETTINGS_FILE)
+    routes = by_route(all_studies())
     routes.to_csv(MEASURED_FILE, sep="\t", index=False)
     exact = routes.query("way == 'drawn' and test in ('t', 'rank') and most > 0.075")
     if len(exact):  # the others are named in their headlines

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from posthoc.analysis._effects import filter_line
     from posthoc.analysis._opening import check_side, open_family, read_family
     from posthoc.analysis._options import (
+        CALIBRATIONS,
         BrainOptions,
         CalibrationOptions,
         CountOptions,

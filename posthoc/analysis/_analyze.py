@@ -17,7 +17,7 @@ from posthoc.analysis._calibration import calibrated
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import Option, check_keywords, group_from
-from posthoc.analysis._options import Request
+from posthoc.analysis._options import CALIBRATIONS, Request
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
@@ -172,11 +172,13 @@ def planned_family(prepared: Prepared, regions: RegionsLike | None) -> Reference
     plan, data = prepared.plan, prepared.tested
     method = plan.request.method
     if not isinstance(data, ReferenceFamily):  # the caveats that the method would raise too late
-        is_drawn = method.method == "calibrate"
+        is_drawn = method.method in CALIBRATIONS
         for_method(hypotheses_from(data).caveats, "permutation" if is_drawn else "alone")
     announce("\n  ".join(["Plan", *plan.lines]))
-    if isinstance(data, TestResult) and method.method == "calibrate":
+    if isinstance(data, TestResult) and method.method in CALIBRATIONS:
         alpha = 0.05 if method.alpha is None else method.alpha
-        data = calibrated(data, alpha / (1 if regions is None else 2), plan.request.calibration)
+        data = calibrated(
+            data, alpha / (1 if regions is None else 2), plan.request.calibration, method.method
+        )
         method = replace(method, method=None, alpha=alpha)
     return build_family(data, method, regions)

@@ -9,7 +9,7 @@ from typing import Any
 from posthoc._checks import check_count, count_jobs
 from posthoc._errors import InputError, require
 from posthoc._remedies import option
-from posthoc.analysis._options import CalibrationOptions, refuse
+from posthoc.analysis._options import SPLIT, CalibrationOptions, refuse
 from posthoc.calibration import (
     NAMED_TEMPLATES,
     LearnedTemplate,
@@ -19,7 +19,7 @@ from posthoc.calibration import (
     effect_bounds,
     learn_template,
 )
-from posthoc.families import EffectBounds, ThresholdFamily
+from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.io import load
 from posthoc.stats import TestResult
 
@@ -33,7 +33,9 @@ def check_calibration(options: CalibrationOptions) -> None:
     _template(options)
 
 
-def calibrated(test: TestResult, alpha: float, options: CalibrationOptions) -> ThresholdFamily:
+def calibrated(
+    test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
+) -> ReferenceFamily:
     with _drawing(options) as drawing:
         return calibrate(
             test,
@@ -41,6 +43,7 @@ def calibrated(test: TestResult, alpha: float, options: CalibrationOptions) -> T
             template=_template(options),
             k_max=options.k_max,
             step_down=options.step_down,
+            split=method == SPLIT,
             progress=sys.stderr.isatty(),
             **drawing,
         )
@@ -92,9 +95,15 @@ def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
         yield keywords | {"client": client}
 
 
-def calibrated_effects(test: TestResult, alpha: float, options: CalibrationOptions) -> EffectBounds:
+def calibrated_effects(
+    test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
+) -> EffectBounds:
     with _drawing(options) as drawing:
-        drawing |= {"template": _template(options), "k_max": options.k_max}
+        drawing |= {
+            "template": _template(options),
+            "k_max": options.k_max,
+            "split": method == SPLIT,
+        }
         return effect_bounds(
             test, alpha, method="calibrate", progress=sys.stderr.isatty(), **drawing
         )

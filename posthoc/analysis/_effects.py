@@ -8,7 +8,7 @@ from posthoc._errors import InputError, note, unheard
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._calibration import calibrated_effects
-from posthoc.analysis._options import EffectOptions, MethodOptions, Selection, refuse
+from posthoc.analysis._options import CALIBRATIONS, EffectOptions, MethodOptions, Selection, refuse
 from posthoc.analysis._plan import has_only_regions
 from posthoc.analysis._sources import build_family
 from posthoc.analysis.inputs._base import Prepared
@@ -52,8 +52,8 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
         note(f"no sign or size is certified: {errors}")
         return None
     with unheard():  # the family has warned of the same caveats
-        if isinstance(data, TestResult) and request.method.method == "calibrate":
-            return calibrated_effects(data, alpha, request.calibration)
+        if isinstance(data, TestResult) and request.method.method in CALIBRATIONS:
+            return calibrated_effects(data, alpha, request.calibration, request.method.method)
         is_any_dependence = "hommel" in (request.method.method or "") or has_only_regions(request)
         if not isinstance(data, TestResult):
             data = Carrier(replace(hypotheses_from(data), errors=errors))

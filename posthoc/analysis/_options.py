@@ -10,6 +10,8 @@ from typing import Annotated, Any
 from posthoc._errors import InputError
 from posthoc._remedies import option
 
+SPLIT = "calibrate-split"
+CALIBRATIONS = ("calibrate", SPLIT)  # the methods that draw from the null
 _MOST_SUBSETS = 200
 
 Alternative = Annotated[str | None, "two-sided (the default), greater or less."]

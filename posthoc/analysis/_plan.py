@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
 from posthoc._remedies import option
-from posthoc.analysis._options import Request, refuse
+from posthoc.analysis._options import CALIBRATIONS, Request, refuse
 from posthoc.analysis._sources import METHODS
 from posthoc.analysis.study._design import Design
 
-_METHODS = ("calibrate", *METHODS)
+_METHODS = (*CALIBRATIONS, *METHODS)
 ONLY_REGIONS = f"Method: the fixed regions alone, as asked (see {option('combine', True)})."
 
 
@@ -43,11 +43,11 @@ def check_method(request: Request, has_samples: bool) -> None:
     if request.method.alpha is not None:
         check_level(request.method.alpha, option("alpha"))
     method = check_choice(request.method.method or "closed-simes", option("method"), _METHODS)
-    if method == "calibrate" and not has_samples:
+    if method in CALIBRATIONS and not has_samples:
         raise InputError(
-            f"{option('method', 'calibrate')} needs the samples: a matrix, or subjects' maps"
+            f"{option('method', method)} needs the samples: a matrix, or subjects' maps"
         )
-    if request.method.method not in (None, "calibrate"):
+    if request.method.method not in (None, *CALIBRATIONS):
         reason = f"applies to permutations, so not with this {option('method')}"
         refuse(reason, **request.calibration.asked)
     if has_only_regions(request):

@@ -1,6 +1,6 @@
 """λ-calibration."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,10 @@ from posthoc._errors import examples, warn
 from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test, null_draws
-from posthoc.calibration._solution import Drawing, solve
+from posthoc.calibration._solution import Drawing, Solution, solve
+from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
-from posthoc.families import Guarantee, ThresholdFamily, threshold_family, with_ladder
+from posthoc.families import Guarantee, SplitFamily, ThresholdFamily, threshold_family, with_ladder
 from posthoc.hypotheses import Hypotheses, tested_hypotheses
 from posthoc.stats import Permuted, TestResult, null_of, wording_of
 
@@ -31,11 +32,12 @@ def calibrate(
     n_permutations: int = 1000,
     permutations: ArrayLike | None = None,
     step_down: bool = True,
+    split: bool = False,
     rng: Seed = None,
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool = False,
-) -> ThresholdFamily:
+) -> ThresholdFamily | Any:
     """Fit thresholds to the dependence in the data: R_k = {p < t_k(λ)}, with ζ_k = k − 1.
 
     Each of B draws from the null, the observed data among them, has the pivot
@@ -61,6 +63,10 @@ def calibrate(
     step_down
         Drop the hypotheses under t_1 and calibrate again, until no more drop. The bootstrap
         of `spreads="unequal"` always takes a single step.
+    split
+        Calibrate each of c contrasts alone, at α/c. That usually certifies more than pooling
+        them, and it also serves contrasts on different samples. `by_contrast` then gives each
+        one's `lambda_` and `thresholds`.
     rng
         A seed, a numpy Generator or None; the result's `seed` repeats the run.
     n_jobs
@@ -83,7 +89,7 @@ def calibrate(
     >>> 0 < family.bound(study.is_signal).min_true <= int(study.is_signal.sum())
     True
     """
-    alpha, test = check_level(alpha), check_test(test, "calibrate")
+    alpha, test = check_level(alpha), check_test(test, "calibrate", split)
     hypotheses = tested_hypotheses(test, "permutation")
     curves = Curves.of(template, hypotheses.m, k_max)
     if template == "beta" and k_max is None and hypotheses.m > _MOST_BETA_RANKS:
@@ -94,15 +100,27 @@ def calibrate(
         )
     step_down = step_down and hypotheses.origin.test != "bootstrap"  # its proof is for one step
     drawing = Drawing(n_permutations, permutations, rng, n_jobs, client, progress)
+    steps = "step-down" if step_down else "single-step"
+    if split and contrasts_alone(test):
+        each = list(
+            solve_each(test, hypotheses, alpha, template, k_max, drawing, step_down=step_down)
+        )
+        start = f"{steps} calibration of the {each[0][1]}"
+        whole = split_guarantee(test, alpha, start, [own for _, _, own in each])
+        parts = [_family(part, of_part(whole, hypotheses, own), own) for part, _, own in each]
+        return SplitFamily(hypotheses, whole, parts)
     found = solve(test, alpha, curves, drawing, step_down=step_down)
     if found.too_few:
         warn(found.too_few)
     elif not found.thresholds.any():
         warn(f"lambda is 0, so nothing can be discovered: {_why_zero(test, hypotheses, alpha)}")
-    steps = "step-down" if step_down else "single-step"
     name, assumption = wording_of(test)
     method = f"{steps} calibration of the {curves} on the {name}"
     guarantee = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
+    return _family(hypotheses, guarantee, found)
+
+
+def _family(hypotheses: Hypotheses, guarantee: Guarantee, found: Solution) -> ThresholdFamily:
     family = threshold_family(hypotheses, guarantee, found.thresholds, strict=True)
     return with_ladder(family, found.ladder)
 

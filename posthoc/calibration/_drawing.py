@@ -24,17 +24,19 @@ _MOST_DRAWS = 10_000_000
 _MOST_DRAWN = 500_000_000  # draws × samples, which are all held
 
 
-def check_test(test: object, needed_by: str) -> TestResult:
+def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
     if not isinstance(test, TestResult):
         raise InputError(
             f"{needed_by} needs a test, such as two_sample(X, groups), and got "
             f"{type(test).__name__}; for p-values alone use closed_testing, simes or known_null"
         )
     if isinstance(null := null_of(test), Joint) and null.apart is not None:
-        raise InputError(
-            f"{null.apart}, so they cannot be permuted together; use closed testing "
-            f"({option('method', 'closed-simes')})"
-        )
+        if split and null.alone:
+            return test
+        remedy = f"closed testing ({option('method', 'closed-simes')})"
+        if null.alone:
+            remedy = f"split=True ({option('method', 'calibrate-split')}), or {remedy}"
+        raise InputError(f"{null.apart}, so they cannot be permuted together; use {remedy}")
     return test
 
 

@@ -1,5 +1,6 @@
 """Thresholds that hold for the errors of all estimates, and so for signs and sizes."""
 
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -17,10 +18,18 @@ from posthoc.calibration._inequalities import (
     hommel_scales,
     linear_thresholds,
 )
-from posthoc.calibration._solution import Drawing, solve
+from posthoc.calibration._solution import Drawing, Solution, solve
+from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
 from posthoc.calibration._templates import Curves, Template
-from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee
-from posthoc.hypotheses import StandardErrors, hypotheses_from, table_errors, tested_hypotheses
+from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee, SplitEffects
+from posthoc.hypotheses import (
+    Hypotheses,
+    StandardErrors,
+    hypotheses_from,
+    spans_of,
+    table_errors,
+    tested_hypotheses,
+)
 from posthoc.stats import TestResult, without_faint, wording_of
 
 _KEEPS_SHAPE = "the errors of the estimates keep their law whatever the true effects are"
@@ -36,6 +45,7 @@ class _Drawing(TypedDict, total=False):
     n_permutations: int
     permutations: ArrayLike | None
     step_down: bool
+    split: bool
     rng: Seed
     n_jobs: int | None
     client: Any
@@ -89,7 +99,8 @@ def effect_bounds(
     if isinstance(p, TestResult):
         errors = without_faint(p, errors)
     if method == "calibrate":
-        return _calibrated(check_test(p, option("method", method)), errors, alpha, **calibration)
+        test = check_test(p, option("method", method), calibration.get("split", False))
+        return _calibrated(test, errors, alpha, **calibration)
     hypotheses = tested_hypotheses(p)
     m, name, assumption = hypotheses.m, "the Simes inequality", POSITIVE_DEPENDENCE
     scale: float = m
@@ -114,6 +125,7 @@ def _calibrated(
     template: str | Template = "linear",
     k_max: int | None = None,
     step_down: bool = False,
+    split: bool = False,
     **drawing: Any,
 ) -> EffectBounds:
     if step_down:
@@ -121,25 +133,50 @@ def _calibrated(
             "step-down sets aside hypotheses whose errors still count for sizes; leave it out"
         )
     hypotheses = tested_hypotheses(test, "permutation")
+    if split and contrasts_alone(test):
+        return _split(test, hypotheses, errors, alpha, template, k_max, Drawing(**drawing))
     curves = Curves.of(template, hypotheses.m, k_max)
     found = solve(test, alpha, curves, Drawing(**drawing), of_errors=True)
-    lambda_, thresholds = found.lambda_, found.thresholds
-    if found.too_few:  # the true errors are one of the draws, and might be the most extreme
+    if found.too_few:
         warn(found.too_few)
-        lambda_, thresholds = 0.0, np.zeros_like(thresholds)
     name, assumption = wording_of(test)
-    is_resampled = hypotheses.origin.test == "bootstrap"
     method = f"single-step calibration of the {curves} on the {name}"
-    if not is_resampled:
-        method += ", less its fitted effects"
-    made = Guarantee(
-        alpha,
-        method,
-        f"{_KEEPS_SHAPE}, and {assumption}",
-        found.seed,
-        found.size,
-        lambda_,
-        "drawn" if is_resampled else "residuals",
-    )
-    halves = found.ladder.at(ESTIMATE_LEVEL, thresholds * (alpha <= ESTIMATE_LEVEL))
+    made = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
+    return _bounds(hypotheses, errors, _for_errors(made, hypotheses), found)
+
+
+def _split(
+    test: TestResult,
+    hypotheses: Hypotheses,
+    errors: StandardErrors,
+    alpha: float,
+    template: str | Template,
+    k_max: int | None,
+    drawing: Drawing,
+) -> EffectBounds:
+    each = list(solve_each(test, hypotheses, alpha, template, k_max, drawing, of_errors=True))
+    start = f"single-step calibration of the {each[0][1]}"
+    whole = split_guarantee(test, alpha, start, [own for _, _, own in each])
+    whole = _for_errors(whole, hypotheses)
+    parts = [
+        _bounds(part, errors.take(span), of_part(whole, hypotheses, own), own)
+        for (part, _, own), span in zip(each, spans_of(hypotheses).values(), strict=True)
+    ]
+    return SplitEffects(hypotheses, errors, whole, parts)
+
+
+def _for_errors(made: Guarantee, hypotheses: Hypotheses) -> Guarantee:
+    made = replace(made, assumption=f"{_KEEPS_SHAPE}, and {made.assumption}")
+    if hypotheses.origin.test == "bootstrap":  # it resamples residuals already
+        return made
+    return replace(made, method=f"{made.method}, less its fitted effects", way="residuals")
+
+
+def _bounds(
+    hypotheses: Hypotheses, errors: StandardErrors, made: Guarantee, found: Solution
+) -> EffectBounds:
+    thresholds = found.thresholds
+    if found.too_few:  # the true errors are one of the draws, and might be the most extreme
+        made, thresholds = replace(made, lambda_=0.0), np.zeros_like(thresholds)
+    halves = found.ladder.at(ESTIMATE_LEVEL, thresholds * (made.alpha <= ESTIMATE_LEVEL))
     return EffectBounds(hypotheses, errors, made, thresholds, halves)

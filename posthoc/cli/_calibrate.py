@@ -7,6 +7,7 @@ from typer import Argument
 
 from posthoc._remedies import option
 from posthoc.analysis import (
+    CALIBRATIONS,
     CalibrationOptions,
     DesignOptions,
     FileOptions,
@@ -57,7 +58,8 @@ def calibrate(
     check_output(output, [""], [*inputs, calibration.template])
     check_level(alpha, option("alpha"))
     check_calibration(calibration)
-    if method is not None:
+    is_drawn = method is None or method in CALIBRATIONS
+    if not is_drawn:
         reason = f"applies to permutations, so not with {option('method')}"
         refuse(reason, **calibration.asked, learn_template=learn_template)
     test = make_test(Data(matrix), design, genes, files)
@@ -66,8 +68,8 @@ def calibrate(
         note(f"saved the {template} to {output}; use it only on other data")
         return
     family = (
-        calibrated(test, alpha, calibration)
-        if method is None
+        calibrated(test, alpha, calibration, method)
+        if is_drawn
         else build_family(test, MethodOptions(method, alpha))
     )
     save(family, output)

@@ -42,6 +42,12 @@ if TYPE_CHECKING:
     from posthoc.families._forest import Nesting
     from posthoc.families._guarantee import APPROXIMATE, AS_ITS_PVALUES, EXACT, Guarantee
     from posthoc.families._packing import pack, unpack
+    from posthoc.families._split import SplitFamily
+    from posthoc.families._split_effects import (
+        SplitEffects,
+        pack_split_effects,
+        unpack_split_effects,
+    )
     from posthoc.families._threshold import Ladder, ThresholdFamily, threshold_family
 else:
     __getattr__ = on_first_use(__name__)

@@ -6,12 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily, remade_by
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee
+from posthoc.families._split import SplitFamily
+from posthoc.families._split_effects import SplitEffects
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Caveat, Hypotheses, Regions, parts_of, spans_of
 
@@ -27,7 +30,8 @@ _LARGER_OF_TWO = Caveat(
 def by_contrast(bounds: Joint) -> dict[str, Joint]:
     """Each contrast of a joint family, or of joint bounds on effects, under its own labels.
 
-    They keep the joint thresholds, so whatever is picked from any of them holds at once.
+    They keep the thresholds of the joint guarantee, so whatever is picked from any of them holds at
+    once.
 
     Returns
     -------
@@ -43,6 +47,8 @@ def by_contrast(bounds: Joint) -> dict[str, Joint]:
     """
     _check_joint(bounds)
     parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
+    if isinstance(bounds, SplitEffects):
+        return dict(zip(parts, bounds._parts, strict=True))
     if isinstance(bounds, EffectBounds):
         rest = _shared(bounds), bounds._thresholds, bounds._at_one_half
         return {n: EffectBounds(parts[n], bounds._errors.take(spans[n]), *rest) for n in parts}
@@ -70,11 +76,14 @@ def _with_thresholds(family: ReferenceFamily) -> ThresholdFamily:
 
 
 def _part(family: ReferenceFamily, hypotheses: Hypotheses, span: slice) -> ReferenceFamily:
-    whole = _with_thresholds(family)
-    part = ThresholdFamily(
-        hypotheses, _shared(whole), whole._caps[span], whole._zetas, whole._source
-    )
-    return remade_by(partial(_part_at_level, whole, hypotheses, span), part)
+    if isinstance(family, SplitFamily):
+        own = family._parts[family._starts.tolist().index(span.start)]
+        made, caps = own._guarantee, own._caps
+    else:
+        own = _with_thresholds(family)
+        made, caps = _shared(own), own._caps[span]
+    part = ThresholdFamily(hypotheses, made, caps, own._zetas, own._source)
+    return remade_by(partial(_part_at_level, family, hypotheses, span), part)
 
 
 def _part_at_level(
@@ -111,13 +120,13 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     if first == second:
         raise InputError(f"an overlap takes two contrasts; got {first!r} twice")
     in_a, in_b = _common(a, b)
-    rows = spans[first].start + in_a, spans[second].start + in_b
     if isinstance(bounds, EffectBounds):
         families, what = [bounds.beyond(0, side) for side in ("up", "down")], "of one sign"
     else:
-        families, what = [_with_thresholds(bounds)], bounds._guarantee.claim or "not zero"
+        families, what = [bounds], bounds._guarantee.claim or "not zero"  # type: ignore[list-item]
+    rows = spans[first].start + in_a, spans[second].start + in_b
     # The worse of the two contrasts, on the better of the sides.
-    caps = np.min([np.maximum(*(f._caps[own] for own in rows)) for f in families], axis=0)
+    caps = np.min([np.maximum(*(_caps(f)[own] for own in rows)) for f in families], axis=0)
     p = np.min([np.maximum(*(f._hypotheses.p[own] for own in rows)) for f in families], axis=0)
     labels = None if a.labels is None else a.labels[in_a]
     hypotheses = Hypotheses(len(p), labels, p, caveats=a.caveats, origin=a.origin)
@@ -129,8 +138,26 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
         lower = np.copysign(np.minimum(np.abs(ours), np.abs(theirs)), ours)
         hypotheses = replace(hypotheses, geometry=replace(a.geometry, statistic=lower))
     made = replace(_shared(bounds), claim=f"{what} in both {first!r} and {second!r}")
-    zetas, thresholds = families[0]._zetas, families[0]._source
-    return ThresholdFamily(hypotheses.with_caveats(_LARGER_OF_TWO), made, caps, zetas, thresholds)
+    hypotheses = hypotheses.with_caveats(_LARGER_OF_TWO)
+    if isinstance(families[0], SplitFamily):
+        return _twice_as_wide(hypotheses, made, caps)
+    return ThresholdFamily(hypotheses, made, caps, families[0]._zetas, families[0]._source)
+
+
+def _caps(family: ReferenceFamily) -> Array:
+    if isinstance(family, SplitFamily):
+        return np.concatenate([part._caps for part in family._parts])
+    return _with_thresholds(family)._caps
+
+
+def _twice_as_wide(hypotheses: Hypotheses, made: Guarantee, caps: Array) -> ThresholdFamily:
+    """Under split thresholds, each contrast can put k − 1 nulls into the k-th common region."""
+    is_capped = caps < hypotheses.n
+    caps = np.where(is_capped, 2 * caps, kernels.nested.NO_CAP).astype(np.int32)
+    order = np.argsort(caps, kind="stable")[: np.count_nonzero(is_capped)]
+    zetas = np.unique(np.append(0, caps[order])).astype(np.int64)
+    stops = np.searchsorted(caps[order], zetas, side="right")
+    return ThresholdFamily(hypotheses, made, caps, zetas, Regions(order, 0 * stops, stops))
 
 
 def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:

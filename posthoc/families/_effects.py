@@ -239,29 +239,31 @@ def claim_words(size: float, side: str) -> str:
 def pack_effects(effects: EffectBounds) -> Packed:
     meta, members = pack_hypotheses(effects._hypotheses)
     errors, own = effects._errors, {"kind": "effects", "n": effects._hypotheses.n}
-    members |= {
-        "estimates": errors.estimates,
-        "se": errors.se,
-        "df": errors.df,
-        "thresholds": effects._thresholds,
-    }
-    if effects._at_one_half is not None:
-        members["at_one_half"] = effects._at_one_half
-    return meta | asdict(effects._guarantee) | own | {"no_size": errors.no_size}, members
+    members |= {"estimates": errors.estimates, "se": errors.se, "df": errors.df}
+    meta |= asdict(effects._guarantee) | own | {"no_size": errors.no_size}
+    return meta, members | pack_thresholds(effects)
+
+
+def pack_thresholds(effects: EffectBounds) -> dict[str, Array]:
+    members = {"thresholds": effects._thresholds, "at_one_half": effects._at_one_half}
+    return {name: own for name, own in members.items() if own is not None}
 
 
 def unpack_effects(meta: Meta, members: Members) -> EffectBounds:
-    hypotheses = unpack_hypotheses(meta, members)
-    estimates, se = (
-        members.array(name, np.float64, (hypotheses.n,)) for name in ("estimates", "se")
-    )
-    df, thresholds = (members.array(name, np.float64, (None,)) for name in ("df", "thresholds"))
-    check(len(df) in (1, hypotheses.n) and (df > 0).all() and (se >= 0).all(), "the errors")
+    hypotheses, errors = unpack_hypotheses(meta, members), unpack_errors(meta, members)
+    return EffectBounds(hypotheses, errors, unpack_guarantee(meta), *unpack_thresholds(members))
+
+
+def unpack_errors(meta: Meta, members: Members) -> StandardErrors:
+    estimates, se = (members.array(name, np.float64, (meta["n"],)) for name in ("estimates", "se"))
+    df = members.array("df", np.float64, (None,))
+    check(len(df) in (1, meta["n"]) and (df > 0).all() and (se >= 0).all(), "the errors")
+    return StandardErrors(estimates, se, df, meta["no_size"])
+
+
+def unpack_thresholds(members: Members) -> tuple[Array, Array | None]:
+    thresholds = members.array("thresholds", np.float64, (None,))
     check(len(thresholds) and (np.diff(thresholds, prepend=0) >= 0).all(), "the thresholds")
-    halves = (
-        members.array("at_one_half", np.float64, thresholds.shape)
-        if "at_one_half" in members
-        else None
-    )
-    errors = StandardErrors(estimates, se, df, meta["no_size"])
-    return EffectBounds(hypotheses, errors, unpack_guarantee(meta), thresholds, halves)
+    if "at_one_half" not in members:
+        return thresholds, None
+    return thresholds, members.array("at_one_half", np.float64, thresholds.shape)

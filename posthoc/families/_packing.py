@@ -8,6 +8,7 @@ from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily
 from posthoc.families._guarantee import unpack_guarantee
+from posthoc.families._split import SplitFamily
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
     Hypotheses,
@@ -21,6 +22,7 @@ from posthoc.hypotheses import (
 
 _UNPACKERS = {
     "threshold": ThresholdFamily._unpack,
+    "split": SplitFamily._unpack,
     "regions": FixedFamily._unpack,
     "closed-fisher": FisherClosure._unpack,
     "closed-table": EnumeratedClosure._unpack,

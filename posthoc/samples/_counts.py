@@ -1,5 +1,6 @@
 """From read counts to values that a linear model can test."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -80,7 +81,11 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     counts = np.empty((matrix.shape[0], len(kept)))
     for places in matrix.tiles(np.arange(len(kept))):
         counts[:, places[0] : places[-1] + 1] = matrix.read(kept[places]).T
-    sizes = _library_sizes(matrix, counts.sum(axis=1))
+    cause = (
+        f"have no read in the {len(kept):,} genes that pass the filter for low counts; the counts "
+        f"are too sparse for it. Sum them by a coarser unit, or lower {option('min_samples')}"
+    )
+    sizes = _library_sizes(matrix, counts.sum(axis=1), cause)
     sizes = (sizes * _tmm_factors(counts, sizes))[:, None]
     prior = _PRIOR_COUNT * sizes / sizes.mean()
     values = counts  # a row at a time, so that the matrix is not held again
@@ -88,8 +93,9 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         row[:] = np.log2(1e6 * (row + added) / (size + 2 * added))
     labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
     step = (
-        "Genes with few reads were filtered out without regard to the groups, and the counts "
-        "were normalised by TMM and taken to log2 counts per million."
+        f"Genes were kept if they had about {_LEAST_COUNT} reads in at least "
+        f"{math.ceil(least - 1e-9)} samples, whichever those were. The counts were normalised by "
+        "TMM and taken to log2 counts per million."
     )
     return matrix.after(step, data=values, labels=labels, kind="log")
 
@@ -113,13 +119,13 @@ def _count_tiles(matrix: Matrix) -> Iterator[Array]:
         yield counts
 
 
-def _library_sizes(matrix: Matrix, totals: Array | float) -> Array:
+def _library_sizes(
+    matrix: Matrix, totals: Array | float, cause: str = "are empty; leave them out"
+) -> Array:
     sizes = np.asarray(totals)
     if len(empty := np.flatnonzero(sizes == 0)):
         names = empty if matrix.samples is None else matrix.samples[empty]
-        raise InputError(
-            f"the libraries of the samples {examples(names)} are empty; leave them out"
-        )
+        raise InputError(f"the libraries of the samples {examples(names)} {cause}")
     return sizes
 
 

@@ -1,6 +1,6 @@
 """One hypothesis for each gene, where several probes or transcripts measure it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from posthoc._errors import InputError, note
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses
-from posthoc.samples._matrix import Matrix, as_matrix
+from posthoc.samples._matrix import Matrix, as_matrix, filled
 
 _MOST_PICKED_BY_SPREAD = 0.05  # of the genes
 
@@ -64,7 +64,9 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: b
     """`positions` and `genes` are pairs of a column and a gene that it measures."""
     gene, said = one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
     matrix = matrix.leaving_out(said)
-    tiles = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
+    tiles: Iterable[Array] = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
+    if matrix.tests_gaps:  # a row with too few values has no strength
+        tiles = (_filled_or_missing(matrix, values) for values in tiles)
     means, squares = np.hstack([(v.mean(axis=1), np.square(v).mean(axis=1)) for v in tiles])
 
     def best_by(strength: Array) -> pd.Series:
@@ -80,6 +82,12 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: b
         labels=pd.Index(best.to_numpy(), name="gene"),
         picked_by_spread=bool((~best.index.isin(highest.index)).mean() > _MOST_PICKED_BY_SPREAD),
     )
+
+
+def _filled_or_missing(matrix: Matrix, values: Array) -> Array:
+    is_kept = matrix.enough_values(values)
+    values[is_kept] = filled(values[is_kept])
+    return values
 
 
 def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:

@@ -39,20 +39,32 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
     if kind == "intensities":
         np.log2(values, out=values)
         step = "The intensities were taken to log2"
-        if np.isfinite(values).all(axis=0).sum() >= _LEAST_TO_NORMALISE:
-            values -= _loadings(values[:, np.isfinite(values).all(axis=0)])[:, None]
+        if (steady := _most_complete(values)) is not None:
+            values -= _loadings(steady)[:, None]
             step += ", and each sample was centred on the hypotheses that vary least"
         matrix = matrix.after(f"{step}.")
     return replace(matrix, kind="log", skip_missing=True)
 
 
+def _most_complete(logs: Array) -> Array | None:
+    """The complete columns; or where many samples leave few of those, the nearly complete."""
+    shares = np.isfinite(logs).mean(axis=0)
+    if (shares == 1).sum() >= _LEAST_TO_NORMALISE:
+        return logs[:, shares == 1]
+    taken = (shares >= np.quantile(shares, 0.75)) & (shares >= 0.5)
+    is_enough = np.isfinite(logs[:, taken]).sum(axis=1).min() >= _LEAST_TO_NORMALISE
+    return logs[:, taken] if is_enough else None
+
+
 def _loadings(logs: Array) -> Array:
     """Each sample's level. Hypotheses that change vary most, so the steadier half gives it."""
-    logs = logs - logs.mean(axis=0)
-    levels = np.median(logs, axis=1)
+    logs = logs - np.nanmean(logs, axis=0)
+    levels = np.nanmedian(logs, axis=1)
     for _ in range(5):
-        spreads = (logs - levels[:, None]).var(axis=0)
-        levels = logs[:, spreads <= np.median(spreads)].mean(axis=1)
+        if np.isnan(logs).any():  # a column's mean is that of its own samples' levels too
+            logs -= np.nanmean(logs - levels[:, None], axis=0)
+        spreads = np.nanvar(logs - levels[:, None], axis=0)
+        levels = np.nanmean(logs[:, spreads <= np.median(spreads)], axis=1)
     return levels
 
 

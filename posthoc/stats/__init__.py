@@ -7,7 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.stats._exact import binomial, fisher_exact
     from posthoc.stats._groups import Group
-    from posthoc.stats._joint import joint, joint_test
+    from posthoc.stats._joint import joint, joint_test, joint_wording
     from posthoc.stats._known_null import known_null
     from posthoc.stats._linear import correlation, linear_model
     from posthoc.stats._linear_tests import SPREADS, contrast_tests, rows_of

@@ -1,6 +1,6 @@
 """Several contrasts as one test."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,15 @@ import pandas as pd
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc.hypotheses import Hypotheses, hypotheses_from, joined, table_errors
-from posthoc.stats._test import Joint, Permuted, TestResult, null_of, without_faint, wording_of
+from posthoc.stats._test import (
+    Joint,
+    Permuted,
+    TestResult,
+    null_of,
+    on_its_own,
+    without_faint,
+    wording_of,
+)
 
 _NO_ONE_DESIGN = "the contrasts share no one design"
 
@@ -18,8 +26,8 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
     """Put several tests or tables of results under one guarantee.
 
     The hypotheses are the pairs (contrast, label). Give the result to `closed_testing`, `simes`,
-    `hommel` or `effect_bounds`, and then use `by_contrast` and `overlap`. It cannot be calibrated:
-    for that, give `read_test` a formula with several contrasts.
+    `hommel` or `effect_bounds`, and then use `by_contrast` and `overlap`. If every part is a test,
+    `calibrate` takes it too, with `split=True`.
 
     Returns
     -------
@@ -38,7 +46,8 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
     if len(parts) < len(contrasts):
         raise InputError("two contrasts have names that read the same")
     name = f"results of {len(parts)} contrasts"
-    null = Joint((), _NO_ONE_DESIGN)
+    tests = [test for test in contrasts.values() if isinstance(test, TestResult)]
+    null = Joint((), _NO_ONE_DESIGN, tuple(tests) if len(tests) == len(parts) else ())
     return TestResult(joined(parts), None, null, name, "each contrast's p-values are valid")
 
 
@@ -58,8 +67,14 @@ def joint_test(tests: Mapping[str, TestResult], apart: str | None) -> TestResult
     if hypotheses.origin.test == "t" and apart is None and len({id(n.group) for n in nulls}) > 1:
         # Draws within subjects and between them are independent, which the data need not be.
         hypotheses = replace(hypotheses, origin=hypotheses.origin._replace(test="covariates"))
-    names, assumptions = zip(*map(wording_of, tests.values()), strict=True)
-    name = "; the ".join(dict.fromkeys(names))
+    name, assumption = joint_wording(tests.values())
     statistic = np.concatenate([np.asarray(test.statistic) for test in tests.values()])
-    assumption = "; ".join(dict.fromkeys(part for own in assumptions for part in own.split("; ")))
-    return TestResult(hypotheses, statistic, Joint(nulls, apart), name, assumption)
+    null = Joint(nulls, apart, tuple(map(on_its_own, tests.values())))
+    return TestResult(hypotheses, statistic, null, name, assumption)
+
+
+def joint_wording(tests: Iterable[TestResult]) -> tuple[str, str]:
+    """The names and the assumptions of these tests, each said once."""
+    names, assumptions = zip(*map(wording_of, tests), strict=True)
+    parts = (part for own in assumptions for part in own.split("; "))
+    return "; the ".join(dict.fromkeys(names)), "; ".join(dict.fromkeys(parts))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, note, unheard
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin
@@ -27,7 +27,7 @@ from posthoc.samples import (
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
 from posthoc.stats._moderation import Prior, fit_prior, residual_variances
 from posthoc.stats._pseudoreplication import averaged_subjects
-from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._test import Permuted, TestResult, run_test, with_own_draws
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats.design._draws import groups_of
 from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, Fit
@@ -67,10 +67,17 @@ def contrast_tests(
         if moderate is not None and residuals not in priors:
             priors[residuals] = fit_prior(*residual_variances(rows, fit.model, weights), moderate)
         prior, of = priors.get(residuals), fit.name if len(fits) == 1 else "each contrast"
-        wording = _wording(fit, of, group, prior)
-        tests[fit.name] = linear_test(
-            rows, fit, group, alternative, wording, weights, prior, null_value
+        fitted = partial(
+            linear_test, rows, fit, weights=weights, prior=prior, null_value=null_value
         )
+        test = fitted(group, alternative, _wording(fit, of, group, prior))
+        own = groups_of([fit], alternative == "two-sided")[0]
+        if type(own) is type(group):
+            tests[fit.name] = with_own_draws(test, own)
+        else:  # as for a slope beside a mean, which alone is permuted and not flipped
+            with unheard():
+                alone = fitted(own, alternative, _wording(fit, of, own, prior))
+            tests[fit.name] = with_own_draws(test, alone)
     return tests
 
 

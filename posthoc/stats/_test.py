@@ -95,6 +95,7 @@ class Joint:
 
     parts: tuple[Permuted, ...]
     apart: str | None = None
+    alone: tuple["TestResult", ...] = ()  # each contrast's test, with draws of its own
 
 
 class TestResult(Carrier):
@@ -119,6 +120,7 @@ class TestResult(Carrier):
         self._null = null
         self._name = name
         self._assumption = assumption
+        self._alone: TestResult | None = None  # with its own draws, where these are shared
 
     @property
     def pvalue(self) -> Labelled:
@@ -143,6 +145,19 @@ class TestResult(Carrier):
 
 def null_of(test: TestResult) -> Permuted | Joint | Sampler:
     return test._null
+
+
+def with_own_draws(test: TestResult, alone: TestResult | Group) -> TestResult:
+    """Tell a contrast's test how it is drawn when it shares its draws with no other."""
+    if not isinstance(alone, TestResult):
+        null = replace(cast(Permuted, test._null), group=alone)
+        alone = TestResult(test._hypotheses, test._statistic, null, test._name, test._assumption)
+    test._alone = alone
+    return test
+
+
+def on_its_own(test: TestResult) -> TestResult:
+    return test._alone or test
 
 
 def _permuted_parts(test: TestResult) -> tuple[Permuted, ...]:

@@ -31,6 +31,7 @@ class Prepared:
     effects: EffectBounds | None = None  # if the input is those
     remarks: tuple[str, ...] = ()  # that belong beside the headline
     samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
+    rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
 
 
 class Input(ABC):

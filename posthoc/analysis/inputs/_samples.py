@@ -14,6 +14,7 @@ from posthoc.analysis.study._overview import samples_table
 from posthoc.analysis.study._plan import plan_for_study
 from posthoc.analysis.study._question import Question, question_of
 from posthoc.analysis.study._reading import Study, read_study
+from posthoc.analysis.study._rows import row_facts
 from posthoc.analysis.study._test import run_design
 from posthoc.analysis.study._transform import transformed
 from posthoc.analysis.study._weights import with_weights
@@ -49,11 +50,14 @@ class SamplesInput(Input):
         study = read_study(
             self._data, question, request.design, request.files, matcher, request.plan
         )
-        return prepare_study(study, question, request, matcher)
+        prepared, samples, values = planned_test(study, question, request, matcher)
+        return _described(prepared, samples, values)
 
 
-def prepare_study(study: Study, question: Question, request: Request, matcher: Matcher) -> Prepared:
-    """Resolve the design of a study that has been read, plan for it, and test it."""
+def planned_test(
+    study: Study, question: Question, request: Request, matcher: Matcher
+) -> tuple[Prepared, dict[str, Matrix], dict[str, Matrix]]:
+    """The test of a study that has been read; its samples as they came, and as they were tested."""
     design, samples = resolved(question, study.samples, request.design.skip_incomplete)
     plan = plan_for_study(request, replace(study, samples=samples), design)
     design, are_counts = plan.design or design, plan.request.design.normalises
@@ -71,12 +75,21 @@ def prepare_study(study: Study, question: Question, request: Request, matcher: M
     plan = replace(plan.adding(*_left_out(values, test)), test=wording_of(test)[0], done=done)
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
-    weights, overviews = iter(sample_weights_of(test)), {}
+    return Prepared(plan, test, matcher), samples, values
+
+
+def _described(
+    prepared: Prepared, samples: dict[str, Matrix], values: dict[str, Matrix]
+) -> Prepared:
+    """With the overview of the samples, and what the results say of each row."""
+    design, are_counts = prepared.plan.design, prepared.plan.request.design.normalises
+    assert design is not None and isinstance(prepared.tested, TestResult)
+    weights, overviews = iter(sample_weights_of(prepared.tested)), {}
     for level, subset in design.subsets.items():
         own = {fit: next(weights) for fit in subset.fits}
         counts = samples[level] if are_counts else None
-        overviews[level] = samples_table(values[level], counts, question, own)
-    return Prepared(plan, test, matcher, samples=overviews)
+        overviews[level] = samples_table(values[level], counts, design.question, own)
+    return replace(prepared, samples=overviews, rows=row_facts(design, values))
 
 
 def _left_out(values: dict[str, Matrix], test: TestResult) -> list[str]:
@@ -85,6 +98,6 @@ def _left_out(values: dict[str, Matrix], test: TestResult) -> list[str]:
     if (untested := hypotheses.n - hypotheses.m) > 0:
         said.append(
             f"In all, {untested:,} of {hypotheses.n:,} hypotheses are left untested, since they "
-            "have a missing value or never vary"
+            "have too many missing values or never vary"
         )
     return [f"{text}." for text in said]

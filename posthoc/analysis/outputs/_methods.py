@@ -7,6 +7,7 @@ from pathlib import Path
 from posthoc._remedies import flag_of, with_flags
 from posthoc.analysis._brain import DEFAULT_THRESHOLD
 from posthoc.analysis._data import Data
+from posthoc.analysis._options import CALIBRATIONS
 from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
@@ -135,6 +136,6 @@ def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
     found: dict[str, object] = {"alpha": family.alpha}
     if plan.design is None:
         return found
-    if plan.request.method.method == "calibrate":
+    if plan.request.method.method in CALIBRATIONS:
         found["seed"] = plan.request.calibration.seed
     return found | plan.design.choices

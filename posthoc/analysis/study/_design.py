@@ -120,7 +120,8 @@ def resolved(
     if skipped:
         text = f"These levels of {question.per} cannot be tested by this design, and are left out: "
         kept[first] = kept[first].leaving_out(text + examples(skipped, 50))
-    return Design(question, subsets, _prior(question, kept[first])), kept
+    has_gaps = any(X.tests_gaps for X in kept.values())
+    return Design(question, subsets, _prior(question, kept[first]), has_gaps), kept
 
 
 def _check_alike(question: Question, subsets: Mapping[str, Subset]) -> None:
@@ -154,7 +155,8 @@ def in_subset(level: str, question: Question, remedy: str = "") -> Iterator[None
 
 def _prior(question: Question, X: Matrix) -> str | None:
     is_table = X.geometry is None and X.shape[1] >= _GENES_FROM
-    if question.is_prior_open and question.defaults.moderates_tables and is_table:
+    is_usual = question.defaults.moderates_tables or X.tests_gaps  # gaps leave a row few values
+    if question.is_prior_open and is_usual and is_table:
         return "constant" if question.tests_a_mean else "trend"  # a trend would follow the mean
     return None if question.moderate == "none" else question.moderate
 

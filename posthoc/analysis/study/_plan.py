@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 from posthoc._errors import InputError
 from posthoc._remedies import option
-from posthoc.analysis._options import Request, refuse
+from posthoc.analysis._options import CALIBRATIONS, SPLIT, Request, refuse
 from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in_words, with_rule
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import Study
 from posthoc.calibration import allowed_below
 from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
-from posthoc.stats import arrangements, draws_in_words, groups_of, mirror_images
+from posthoc.stats import Fit, arrangements, draws_in_words, groups_of, mirror_images
 
 _FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
 _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
@@ -20,21 +20,21 @@ _VERY_UNEQUAL = 3  # the larger group over the smaller
 
 @dataclass(frozen=True)
 class DesignSize:
-    """What the smallest contrast of a design leaves to test with."""
+    """What a contrast leaves to test with."""
 
     permutations: int  # that are distinct
     arrangements: int  # the same, with mirror images counted once if the test is two-sided
     groups: tuple[int, ...]  # the sizes of two groups, if those are what it compares
 
     @classmethod
-    def of(cls, design: Design) -> "DesignSize":
-        found, is_two_sided = [], design.question.alternative == "two-sided"
-        for subset in design.subsets.values():
-            for fit, group in zip(subset.fits, groups_of(subset.fits, True), strict=True):
-                count, sizes = arrangements(fit, group), fit.model.group_sizes
-                alike = mirror_images(fit, group) if is_two_sided else 1
-                found.append(cls(count, count // alike, tuple(sizes) if len(sizes) == 2 else ()))
-        return min(found, key=lambda size: size.arrangements)
+    def of(cls, fit: Fit, is_two_sided: bool) -> "DesignSize":
+        group, sizes = groups_of([fit], is_two_sided)[0], fit.model.group_sizes
+        count, alike = arrangements(fit, group), mirror_images(fit, group) if is_two_sided else 1
+        return cls(count, count // alike, tuple(sizes) if len(sizes) == 2 else ())
+
+    @property
+    def is_lopsided(self) -> bool:
+        return len(set(self.groups)) > 1
 
     @property
     def is_small(self) -> bool:
@@ -95,21 +95,36 @@ def _with_values(plan: Plan, study: Study) -> Plan:
 
 
 def _with_method(plan: Plan, design: Design) -> Plan:
-    request, size = plan.request, DesignSize.of(design)
+    request, is_two_sided = plan.request, design.question.alternative == "two-sided"
+    sizes = [DesignSize.of(fit, is_two_sided) for fit in design.fits]
+    size = min(sizes, key=lambda own: own.arrangements)
     if has_only_regions(request):
         return _with_prior(plan, design, size, is_permuted=False).adding(ONLY_REGIONS)
-    asked = request.method.method or (
-        "calibrate" if any(request.calibration.asked.values()) else None
-    )
-    usual, reason = _method_for(request, design, size)
-    method = asked or usual
+    drawn, asked = SPLIT if len(sizes) > 1 else "calibrate", request.method.method
+    if asked is None and any(request.calibration.asked.values()):
+        asked = drawn
+    alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
+    reasons = [_why_permute(design, own, alpha) for own in sizes]
+    reason = reasons[sizes.index(size)] or ""
+    if not all(reasons):
+        fewest = sizes[reasons.index(None)].arrangements
+        reason = f"the samples have only {fewest:,} distinct arrangements"
+    elif len(sizes) > 1:
+        reason = f"each of the {len(sizes)} contrasts can be permuted alone, at α/{len(sizes)}"
+    method = asked or (drawn if all(reasons) else "closed-simes")
+    is_permuted = method in CALIBRATIONS
     if asked == "calibrate" and design.why_apart is not None:
         raise InputError(
-            f"{design.why_apart}, so they cannot be permuted together; leave out "
-            f"{option('method', 'calibrate')} and the options of permutations"
+            f"{design.why_apart}, so they cannot be permuted together; calibrate each alone with "
+            + option("method", SPLIT)
         )
-    if method != "calibrate" or (usual == "calibrate" and size.is_small) or design.prior:
-        plan = _with_prior(plan, design, size, is_permuted=method == "calibrate")
+    if (
+        not is_permuted
+        or (size.is_small and (not asked or size.is_lopsided))
+        or design.prior
+        or design.has_gaps
+    ):
+        plan = _with_prior(plan, design, size, is_permuted)
     elif design.statistic == "welch" and _gains_by_moderation(design, size):
         plan = plan.adding(
             f"With groups this unequal, {option('moderate', 'trend')} usually certifies much more "
@@ -117,25 +132,23 @@ def _with_method(plan: Plan, design: Design) -> Plan:
         )
     plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
     plan = plan.choosing("method", method=method)
-    return _with_draws(plan, design, size) if method == "calibrate" else plan
+    return _with_draws(plan, design, size) if is_permuted else plan
 
 
-def _method_for(request: Request, design: Design, size: DesignSize) -> tuple[str, str]:
-    """The method that the design calls for, and why."""
-    if design.why_apart is not None:
-        return "closed-simes", design.why_apart
+def _why_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
+    """None if a closed form serves this contrast better."""
     if design.statistic == "bootstrap":
-        return "calibrate", "unequal spreads need the bootstrap"
-    alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else 1)
-    if size.arrangements * alpha >= _ENOUGH_UNDER_ALPHA * (1 - 1e-9):
-        return "calibrate", "the samples have enough arrangements to permute"
+        return "unequal spreads need the bootstrap"
+    if size.arrangements >= _ENOUGH_UNDER_ALPHA / alpha * (1 - 1e-9):
+        return "the samples have enough arrangements to permute"
     # With very few arrangements one of them sets λ, so permuting is only for want of better.
-    if allowed_below(alpha, size.arrangements) >= 1:
-        if size.groups and max(size.groups) >= 2 * min(size.groups):
-            return "calibrate", "a small group against a larger one shows the skew of the noise"
-        if not _can_be_cautious(design):
-            return "calibrate", "without the cautious test, the p-values alone err too often"
-    return "closed-simes", f"the samples have only {size.arrangements:,} distinct arrangements"
+    if allowed_below(alpha, size.arrangements) < 1:
+        return None
+    if size.groups and max(size.groups) >= 2 * min(size.groups):
+        return "a small group against a larger one shows the skew of the noise"
+    if not _can_be_cautious(design):
+        return "without the cautious test, the p-values alone err too often"
+    return None
 
 
 def _can_be_cautious(design: Design) -> bool:
@@ -152,14 +165,14 @@ def _gains_by_moderation(design: Design, size: DesignSize) -> bool:
 def _with_prior(plan: Plan, design: Design, size: DesignSize, is_permuted: bool) -> Plan:
     """Moderated, where that is usual, the samples are few, or a closed form has blocks."""
     question = design.question
-    has_batches = question.blocks and question.group and not question.are_pairs
+    has_batches = question.blocks and question.group and not question.are_pairs and not is_permuted
     is_needed = (size.is_small and not question.tests_a_mean) or has_batches
     if not (question.is_prior_open and (design.prior or is_needed)):
         return plan
     prior = design.prior or "trend"
     what = "with a trend" if prior == "trend" else "with a constant prior"
     why = "genes tell of each other's variance" if design.prior else "it models the blocks"
-    if size.is_small:
+    if size.is_small or design.has_gaps:
         why = "few samples estimate each variance badly"
     if not is_permuted:
         prior, what = "cautious", "with a trend and cautious tails"

@@ -55,7 +55,7 @@ def read_study(
     plan: PlanOptions | None = None,
 ) -> Study:
     """With a `plan`, as in `analyze`, the values are taken for what they look like unless the
-    options say, and maps without a mask lose their faint places.
+    options say, maps without a mask lose their faint places, and rows with gaps are tested.
     """
     path, column = options.samples, options.sample_column
     sheet = None if path is None else read_sheet(path, question, column, files)
@@ -81,7 +81,21 @@ def read_study(
     # A cell's counts are as small as scores, and show what they are only once they are summed.
     if settle and not kind and any(_settled_kind(own) == "counts" for own in samples.values()):
         return Study({n: on_their_scale(own, "counts") for n, own in samples.items()}, "counts")
+    may_have_gaps = not (options.skip_missing or options.log_cpm or kind in COUNTED)
+    if plan is not None and may_have_gaps and question.allows_a_model and not data.are_images:
+        samples = testing_gaps(samples)
     return Study(samples, kind)
+
+
+def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
+    """In a brain map a gap is no coverage, and stays untested."""
+    if not any(X.geometry is None and X.has_gaps() for X in samples.values()):
+        return samples
+    step = (
+        "Each hypothesis with values in at least half the samples was tested on the samples that "
+        "have one."
+    )
+    return {level: X.after(step, tests_gaps=True) for level, X in samples.items()}
 
 
 def _check_unnamed(X: Matrix, sheet: pd.DataFrame) -> None:

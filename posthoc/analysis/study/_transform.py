@@ -21,7 +21,10 @@ def transformed(
     for level, X in samples.items():
         with in_subset(level, design.question):
             X = _by_gene(X, design, matcher) if matcher.by_gene and not X.is_by_gene else X
-            values[level] = normalised(X, min_samples) if are_counts else X
+            # The filter uses the groups' sizes and not who is in them, so permutation stays exact.
+            smallest = min(fit.smallest_cell for fit in design.subsets[level].fits)
+            least = smallest if min_samples is None else min_samples
+            values[level] = normalised(X, least) if are_counts else X
     return values
 
 

@@ -8,10 +8,13 @@ from posthoc.calibration import LearnedTemplate, pack_template, unpack_template
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
+    SplitEffects,
     pack,
     pack_effects,
+    pack_split_effects,
     unpack,
     unpack_effects,
+    unpack_split_effects,
 )
 from posthoc.hypotheses import MOST_HYPOTHESES
 from posthoc.io._files import Source
@@ -27,6 +30,8 @@ def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLik
     """
     if isinstance(family, LearnedTemplate):
         write_archive(path, *pack_template(family))
+    elif isinstance(family, SplitEffects):
+        write_archive(path, *pack_split_effects(family))
     elif isinstance(family, EffectBounds):
         write_archive(path, *pack_effects(family))
     elif isinstance(family, ReferenceFamily):
@@ -54,6 +59,8 @@ def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplat
                 f"it declares {meta['n']:,} hypotheses; the limit is {MOST_HYPOTHESES:,}"
             )
         meta = migrated(meta, archive)
+        if meta["kind"] == "split-effects":
+            return unpack_split_effects(meta, archive)
         if meta["kind"] == "effects":
             return unpack_effects(meta, archive)
         return unpack(meta, archive)

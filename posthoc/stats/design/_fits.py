@@ -42,6 +42,7 @@ class Fit:
     scheme: str
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
+    smallest_cell: float = 0  # samples, among the groups that it compares; half of all for a slope
     is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
@@ -73,7 +74,7 @@ def fit_contrast(
     _check_conditions(coded, text, asked, fit)
     named = asked.sides and [level for side in asked.sides[::-1] for level in side]
     compared = {name: named or coded.levels[name] for name in asked.tested if name in coded.levels}
-    fit = replace(fit, levels=compared)
+    fit = replace(fit, levels=compared, smallest_cell=_smallest_cell(coded, asked, compared))
     if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
     return replace(fit, averaged=tuple(_averaged(coded, asked, design, blocks is not None)))
@@ -107,6 +108,19 @@ def _fit(
     what = f"the means of the {len(names):,} levels of {blocks.name}"
     model = _model(coded, text, asked, between, _means(tested, units), what)
     return Fit(text, words, model, scheme, units, pd.Index(names)), between
+
+
+def _smallest_cell(coded: Coded, asked: Asked, compared: Mapping[str, Sequence[str]]) -> float:
+    sheet, rows = coded.sheet, np.ones(coded.n, bool)
+    for name, levels in compared.items():
+        rows &= sheet[name].isin(levels).to_numpy()
+    for name, value in asked.conditions:
+        rows &= coded.meets(name, value) if name in coded.levels else True
+    # A number with two values, such as 0 and 1, stands for two groups.
+    names = [n for n in asked.tested if n in compared or (n in sheet and sheet[n].nunique() == 2)]
+    if not names or not rows.any():
+        return (int(rows.sum()) or coded.n) / 2
+    return int(sheet[rows].groupby(names, observed=True).size().min())
 
 
 def _check_conditions(coded: Coded, text: str, asked: Asked, fit: Fit) -> None:
