@@ -99,6 +99,12 @@ def warn(message: str, *, is_caveat: bool = False) -> None:
     warnings.warn(PosthocWarning(message), stacklevel=level)
 
 
+def warn_unless_planned(message: str) -> None:
+    """For what `analyze` states in its plan, and need not warn of as well."""
+    if _heard.get() is None:
+        warn(message)
+
+
 def examples(values: Iterable[Any], limit: int = 4) -> str:
     """The first few values, quoted for a message."""
     first = list(islice(values, limit + 1))

@@ -265,3 +265,58 @@ def smith_pvalues(Y, tested, others, draws):
         within = unexplained(np.hstack([moved, others]))
         rows.append(stats.f.sf((without - within) / q / (within / df), q, df))
     return np.array(rows)
+
+
+def weighted_fit(y, design, weights):
+    """The coefficients, the weighted residuals and the rank, on the samples that have a value."""
+    known = ~np.isnan(y)
+    roots = np.sqrt(weights[known])
+    scaled = design[known] * roots[:, None]
+    coefficients, _, rank, _ = np.linalg.lstsq(scaled, y[known] * roots, rcond=1e-9)
+    return coefficients, y[known] * roots - scaled @ coefficients, rank
+
+
+def sample_weights(Y, others):
+    """Three rounds on the fit without the tested variable, at mean 1."""
+    weights = np.ones(len(Y))
+    for _ in range(3):
+        squares, freedom = np.zeros((2, len(Y)))
+        for y in Y.T:
+            known, residuals = ~np.isnan(y), weighted_fit(y, others, weights)[1]
+            scaled = others[known] * np.sqrt(weights[known])[:, None]
+            squares[known] += residuals**2 / np.mean(residuals**2)
+            freedom[known] += 1 - np.diag(scaled @ np.linalg.pinv(scaled, 1e-9))
+        weights = weights / (squares / freedom)
+    return weights / weights.mean()
+
+
+def weighted_pvalues(Y, tested, others, weights, draws, prior=(0, 0)):
+    """Draws x hypotheses, each row on its own samples. `prior` is d0 and each s0²."""
+    q, (d0, s0), rows = tested.shape[1], prior, []
+    centred = {
+        is_flip: tested
+        - others @ np.column_stack([weighted_fit(x, others, w)[0] for x in tested.T])
+        for is_flip, w in ((True, weights), (False, np.ones(len(Y))))
+    }
+    for draw in draws:
+        is_flip = bool((np.abs(draw) == 1).all())
+        moved, row = centred[True] * draw[:, None] if is_flip else centred[False][draw], []
+        for y, own in zip(Y.T, np.broadcast_to(s0, Y.shape[1]), strict=True):
+            _, without, rank = weighted_fit(y, others, weights)
+            _, within, more = weighted_fit(y, np.hstack([moved, others]), weights)
+            df = len(within) - more
+            variance = (within @ within + d0 * own) / (df + d0)
+            f = (without @ without - within @ within) / q / variance
+            row.append(stats.f.sf(f, q, df + d0) if more == rank + q else 1.0)
+        rows.append(row)
+    return np.array(rows)
+
+
+def constant_prior(Y, design, weights):
+    """d0 and s0² by Smyth's moments, each row on its own degrees of freedom."""
+    fits = [weighted_fit(y, design, weights) for y in Y.T]
+    df = np.array([len(residuals) - rank for _, residuals, rank in fits])
+    logs = np.log([own[1] @ own[1] for own in fits] / df) - special.digamma(df / 2) + np.log(df / 2)
+    left = logs.var(ddof=1) - special.polygamma(1, df / 2).mean()
+    half = optimize.brentq(lambda x: special.polygamma(1, x) - left, 1e-3, 1e7, xtol=1e-13)
+    return 2 * half, np.exp(logs.mean() + special.digamma(half) - np.log(half))

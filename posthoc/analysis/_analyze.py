@@ -22,10 +22,11 @@ from posthoc.analysis._sources import build_family, fixed_regions, make_matcher,
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.outputs._brain_results import brain_results
+from posthoc.analysis.outputs._findings import caveat_lines
 from posthoc.analysis.outputs._joint_results import joint_results
 from posthoc.analysis.outputs._list_results import list_results
 from posthoc.analysis.outputs._methods import command_line, methods_of, methods_text
-from posthoc.analysis.outputs._ownership import METHODS_FILE, own_files, with_checksums
+from posthoc.analysis.outputs._ownership import METHODS_FILE, own_files, write_checksums
 from posthoc.analysis.outputs._references import references
 from posthoc.analysis.outputs._results import Certified, Results
 from posthoc.analysis.outputs._writing import write_files
@@ -108,7 +109,7 @@ def run(data: Data, folder: Path, request: Request, *, may_fork: bool = False) -
     ):
         matcher, given = make_matcher(request.names, request.files), open_input(data, request)
         given.check_request()
-        prepared = given.prepare(matcher)
+        prepared = _with_untested(given.prepare(matcher))
         plan, results = prepared.plan, _results(prepared)
         del prepared  # it holds the matrix, which the drawing should not be added to
         family, effects = results.certified.family, results.certified.effects
@@ -117,13 +118,23 @@ def run(data: Data, folder: Path, request: Request, *, may_fork: bool = False) -
         saved = [{name: write} for name, write in results.saved().items()]
         processes = count_jobs(request.calibration.jobs) if may_fork else 1
         write_files([*results.writers(title, methods), *saved], draft, processes)
+        findings = (*results.findings, *caveat_lines(family))
         command = command_line(data, folder, plan, family)
-        text = methods_text(
-            methods, results.findings, plan, command, heard, references(plan, family, effects)
-        )
-        write_text(with_checksums(text, draft), draft / METHODS_FILE)
+        cited = references(plan, family, effects)
+        text = methods_text(methods, findings, plan, command, heard, cited)
+        write_text(text, draft / METHODS_FILE)
+        write_checksums(draft)
     lines = tuple(map(with_keywords, plan.lines))
-    return Analysis(family, lines, results.findings, results.all_tables, folder, effects)
+    return Analysis(family, lines, findings, results.all_tables, folder, effects)
+
+
+def _with_untested(prepared: Prepared) -> Prepared:
+    hypotheses = hypotheses_from(prepared.tested)
+    if (untested := hypotheses.n - hypotheses.m) == 0:
+        return prepared
+    why = "too many missing values, or never vary" if prepared.plan.design else "no p-value"
+    line = f"Untested: {untested:,} of {hypotheses.n:,} hypotheses, which have {why}."
+    return replace(prepared, plan=prepared.plan.adding(line))
 
 
 def _results(prepared: Prepared) -> Results:
@@ -142,15 +153,17 @@ def _results(prepared: Prepared) -> Results:
         regions = fixed_regions(data, request.layout, request.files, matcher)
         sets = _sets_of(parts, request, matcher)
     family = planned_family(prepared, regions)
-    whole = Certified(family, planned_effects(prepared, family.alpha), request, prepared.remarks)
+    whole = Certified(family, planned_effects(prepared, family.alpha), request)
 
     def results_of(name: str, certified: Certified) -> Results:
+        facts = prepared.rows.get(name) if name else next(iter(prepared.rows.values()), None)
+        certified = replace(certified, facts=facts)
         if is_of_brain(hypotheses):
             return brain_results(certified, find_clusters(certified.family, request.brain, atlas))
         return list_results(certified, sets.get(name), matcher)
 
     found = results_of("", whole) if hypotheses.parts is None else joint_results(whole, results_of)
-    return found.with_samples(prepared.samples)
+    return found.with_samples(prepared.samples, prepared.suspects)
 
 
 def _sets_of(

@@ -70,4 +70,6 @@ def filter_line(selection: Selection, chosen: Array, effects: EffectBounds | Non
     )
     if effects is None or (size and not effects.has_sizes):
         return f"{start}."
-    return f"{start}; for that, {bound_words(effects.beyond(size, side), chosen)}."
+    if (beyond := effects.beyond(size, side)).bound(chosen).min_true == 0:
+        return f"{start}, which could not be certified for any of them."
+    return f"{start}; for that, {bound_words(beyond, chosen)}."

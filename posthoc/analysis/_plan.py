@@ -23,6 +23,8 @@ class Plan:
     test: str | None = None  # its name, once it is made
     done: tuple[str, ...] = ()  # to the samples before the test, as sentences
 
+    details: tuple[str, ...] = ()  # such as long lists of cells, which only the methods text has
+
     def adding(self, *steps: str) -> "Plan":
         return replace(self, steps=(*self.steps, *steps))
 
@@ -35,7 +37,7 @@ class Plan:
     def lines(self) -> tuple[str, ...]:
         if self.test is None:
             return self.steps
-        return (*self.steps, f"Each p-value is of the {self.test}.")
+        return (*self.steps, f"P-values: the {self.test}.")
 
 
 def check_method(request: Request, has_samples: bool) -> None:

@@ -74,12 +74,23 @@ def route_of(family: ReferenceFamily) -> Route:
     return family._route
 
 
+def level_words(family: ReferenceFamily) -> str:
+    """Such as "about 95% confidence"."""
+    return confidence_words(family.alpha, family._route)
+
+
+def excess_words(family: ReferenceFamily) -> str | None:
+    """The rate of a route that was measured to err too often."""
+    excess = family._route.excess
+    if excess is None:
+        return None
+    return f"this method erred in up to {percent(excess)} of such studies on real noise"
+
+
 def confidence_of(family: ReferenceFamily) -> str:
-    """Such as "about 95% confidence". A route that errs too often is named, with its rate."""
-    words, route = confidence_words(family.alpha, family._route), family._route
-    if route.excess is None:
-        return words
-    return f"{words} ({route.name} erred in up to {percent(route.excess)} of real null studies)"
+    """`level_words`, and `excess_words` if there are any."""
+    excess = excess_words(family)
+    return level_words(family) + (f" ({excess})" if excess else "")
 
 
 def bound_words(family: ReferenceFamily, S: SetLike) -> str:

@@ -18,13 +18,13 @@ Way: TypeAlias = Literal["drawn", "residuals", "closed", "independent"]
 
 MEASURED_AT = 0.05
 _SMALL_LAYOUTS = ("one residual df", "two against two", "few residual df")
-_SAMPLES = "Given the samples themselves, analyze permutes them, which is firmer."
-_PERMUTATION = "Permutation is firmer, where the design has enough of them."
+_SAMPLES = "Given the samples themselves, analyze permutes them, which is safer."
+_PERMUTATION = "Permutation is safer, where the design has enough of them."
 _SAFER_ROUTES = {
-    "DESeq2": "The counts give a firmer answer: give them to analyze with their sample sheet.",
+    "DESeq2": "The counts give a safer answer: give them to analyze with their sample sheet.",
     "given": _SAMPLES,
     "table": _SAMPLES,
-    "map": "The subjects' maps give a firmer answer.",
+    "map": "The subjects' maps give a safer answer.",
 }
 
 
@@ -100,18 +100,12 @@ class Route:
         """What was measured on real noise, and the safer route if there is one."""
         if self.kind == EXACT:
             return None
-        if self.rates is None:  # we cannot know what made them, so all that we tried counts
-            like = [
-                r
-                for (way, *_), r in _measured().items()
-                if (way == "closed") == (self.way == "closed") and way != "independent"
-            ]
-            low, high = min(r[0] for r in like), max(r[1] for r in like)
-            what = "closed forms" if self.way == "closed" else "calibrations"
-        else:
-            (low, high), what = self.rates, self.name
-        span = " to ".join(dict.fromkeys(map(percent, (low, high))))
-        line = f"On real data without effects, {what} erred in {span} of studies at α = 5%."
+        line = "On real data without effects, the error rate of this route has not been measured."
+        if self.rates is not None:
+            span = " to ".join(dict.fromkeys(map(percent, self.rates)))
+            line = (
+                f"On real data without effects, {self.name} erred in {span} of studies at α = 5%."
+            )
         return " ".join(filter(None, [line, self._safer_route]))
 
     @property
@@ -124,7 +118,7 @@ class Route:
         if self.way == "drawn":
             return "Without moderation or covariates it is exact." if test == "moderated" else None
         if layout in _SMALL_LAYOUTS and test not in ("cautious", "map"):
-            return "The cautious test is firmer."
+            return "The cautious test is safer."
         return _SAFER_ROUTES.get(test, _PERMUTATION)
 
 

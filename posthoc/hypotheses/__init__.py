@@ -66,5 +66,6 @@ if TYPE_CHECKING:
         critical_t,
         two_sided,
     )
+    from posthoc.hypotheses._wording import Wording, noun_for
 else:
     __getattr__ = on_first_use(__name__)

@@ -1,5 +1,6 @@
 """The hypotheses of a study: their labels, p-values, effects and caveats."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats
-from posthoc._errors import InputError, warn
+from posthoc._errors import InputError, warn_unless_planned
 from posthoc._inputs import Labelled, Members
 from posthoc._remedies import with_keywords
 from posthoc._types import Array
@@ -25,8 +26,12 @@ from posthoc.hypotheses._caveats import (
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._origin import Origin
 from posthoc.hypotheses._standard_errors import StandardErrors
+from posthoc.hypotheses._wording import Wording, noun_for
 
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
+_LOG2 = re.compile(
+    r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges"
+)  # the column of a table's effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ class Hypotheses:
     contrast: str | None = None  # what the effects are, such as "treated − control"
     origin: Origin = field(default_factory=Origin)
     errors: StandardErrors | str | None = None  # or why there are none. No family keeps them.
+    wording: Wording = field(default_factory=Wording)
     parts: "Mapping[str, Hypotheses] | None" = None  # the contrasts, if these are several in a row
 
     @cached_property
@@ -51,6 +57,14 @@ class Hypotheses:
     @cached_property
     def m(self) -> int:
         return int(np.count_nonzero(self.tested))
+
+    @property
+    def noun(self) -> str:
+        """What they are called, in the plural."""
+        if self.geometry is not None:
+            return self.geometry.unit
+        heading = None if self.labels is None else self.labels.name
+        return self.wording.noun or noun_for(heading, self.labels) or "features"
 
     @property
     def p(self) -> Array:
@@ -180,6 +194,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
         None if effects is None else as_floats(effects, "effect"),
         caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
         contrast=contrast,
+        wording=Wording(unit="log₂ fold change" if _LOG2.search(contrast or "") else None),
         origin=Origin(*p.attrs.get(ORIGIN_KEY, ())) if isinstance(p, pd.Series) else Origin(),
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
@@ -199,7 +214,7 @@ def tested_hypotheses(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
     if found.m == 0:
         raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
     if found.m < found.n:
-        warn(
+        warn_unless_planned(
             f"{found.n - found.m:,} of {found.n:,} hypotheses have no p-value (missing, or "
             "constant data): they are not tested, and are left out of m and of every set"
         )

@@ -13,6 +13,7 @@ from posthoc.hypotheses._contrasts import joined, parts_of
 from posthoc.hypotheses._geometry import FORMATS, Geometry, Surface
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._origin import LAYOUTS, TESTS, Origin
+from posthoc.hypotheses._wording import Wording
 
 MOST_HYPOTHESES = 200_000_000
 _PLAIN_FIELDS = ("space", "scale", "alternative", "format")
@@ -56,7 +57,11 @@ def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
 
 def _pack_one(hypotheses: Hypotheses) -> Packed:
     meta: Meta = {"label_names": None, "geometry": None, "caveats": as_records(hypotheses.caveats)}
-    meta |= {"contrast": hypotheses.contrast, "origin": hypotheses.origin}
+    meta |= {
+        "contrast": hypotheses.contrast,
+        "origin": hypotheses.origin,
+        "wording": hypotheses.wording,
+    }
     members: dict[str, Any] = {"pvalues": hypotheses.pvalues, "effects": hypotheses.effects}
     if hypotheses.labels is not None:
         members["labels"] = plain_labels(hypotheses.labels.tolist())
@@ -97,7 +102,10 @@ def _unpack_one(meta: Meta, members: Members) -> Hypotheses:
     caveats = from_records(meta["caveats"])
     origin = Origin(*map(str, meta["origin"]))
     check(origin.test in TESTS and origin.layout in ("", *LAYOUTS), "the origin")
-    return Hypotheses(n, labels, pvalues, effects, geometry, caveats, meta["contrast"], origin)
+    wording = Wording(*(words and str(words) for words in meta.get("wording", ())))
+    return Hypotheses(
+        n, labels, pvalues, effects, geometry, caveats, meta["contrast"], origin, wording=wording
+    )
 
 
 def _pack_geometry(geometry: Geometry) -> Packed:

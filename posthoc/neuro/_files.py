@@ -57,6 +57,12 @@ def side_in(name: PathLike, words: bool = False) -> str:
     return "" if match is None else {"l": "left", "r": "right"}["".join(match.groups("")).lower()]
 
 
+def side_of_map(path: PathLike) -> str:
+    """From its name, or else from a folder just above it, as in lh.glmdir/contrast/sig.mgh."""
+    names = [Path(path).name, *Path(path).parent.parts[:-3:-1]]
+    return next(filter(None, map(side_in, names)), "")
+
+
 def without_side(name: str) -> str:
     """What the names of one subject's two hemispheres share."""
     return str(Path(name).parent / _SIDE_WORD.sub("", _SIDE.sub("", stem(name))))

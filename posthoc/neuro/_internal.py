@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from posthoc.neuro._meshes import mesh_of, with_meshes
     from posthoc.neuro._nilearn import glass_outlines
     from posthoc.neuro._paper import paper_cells, peaks_in_words, shares_in_words
-    from posthoc.neuro._space import geometry_of, millimetres, why_not_standard
+    from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres, why_not_standard
     from posthoc.neuro._subjects import read_subjects
     from posthoc.neuro._tree import Landscape, Tree
     from posthoc.neuro._writing import (

@@ -13,7 +13,7 @@ from posthoc._errors import InputError, examples, require
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
-from posthoc.neuro._files import Images, is_path, listed, reading, side_in
+from posthoc.neuro._files import Images, is_path, listed, reading, side_in, side_of_map
 from posthoc.neuro._headers import Mark, gifti_marks, space_of, volume_marks
 
 _CIFTI_EXTENSION = 32
@@ -206,7 +206,7 @@ def _volume(name: str, image: Any, path: str | None, as_surface: bool, part: Any
     # FreeSurfer folds a long surface into the third axis, since NIfTI's axes are short.
     is_line = shape[0] == size and type(image).__name__ == "MGHImage"
     if is_line or (shape[1] == 1 and (as_surface or size in MESH_SIZES)):
-        layout = _on_surface(size, side_in(path or ""), "mgh")
+        layout = _on_surface(size, side_of_map(path or ""), "mgh")
         return Maps(name, data.reshape((size, -1), order="F"), layout, marks, path)
     layout = Geometry(shape, np.array(image.affine, float), _NOWHERE, space_of(image, path))
     is_scaled = data.dtype.kind == "f" and bool(getattr(image.dataobj, "inter", 0))
@@ -228,7 +228,7 @@ def _gifti(name: str, image: Any, path: str | None) -> Maps:
     if not arrays:
         raise InputError(f"{name} holds no map of values; a mesh is given as {option('mesh')}")
     data = np.column_stack([array.data for array in arrays])
-    layout = _on_surface(len(data), gifti_side(image) or side_in(path or "", words=False), "gifti")
+    layout = _on_surface(len(data), gifti_side(image) or side_of_map(path or ""), "gifti")
     areas = {int(k): str(label) for k, label in image.labeltable.get_labels_as_dict().items()}
     return Maps(name, data, layout, gifti_marks(arrays), areas=areas)
 

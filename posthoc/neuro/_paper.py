@@ -7,13 +7,12 @@ import pandas as pd
 
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
-from posthoc._types import Array
 from posthoc.families import ReferenceFamily, confidence_of, guarantee_of
 from posthoc.io import as_document, percent_down
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
 from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import Images
-from posthoc.neuro._space import geometry_of, millimetres
+from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres
 from posthoc.neuro._tree import Landscape
 
 _LEAST_SHARE = 0.05  # of a cluster, for an area to be named in a table
@@ -173,11 +172,8 @@ def paper_cells(
 
 
 def _peak_cells(peaks: pd.DataFrame, scale: str) -> pd.DataFrame:
-    def whole(values: Array) -> list[str]:
-        return [str(round(value)) for value in values]
-
     cells = {f"Peak {scale}": [f"{value:.2f}" for value in peaks["statistic"]]}
-    cells |= {axis: whole(peaks[axis]) for axis in "xyz"}
+    cells |= {axis: whole_millimetres(peaks[axis]) for axis in "xyz"}
     if "area" in peaks:
         cells["Peak in"] = peaks["area"].tolist()
     return pd.DataFrame(cells, pd.Index(peaks["set"], dtype=object), dtype=object)

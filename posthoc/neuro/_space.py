@@ -1,6 +1,7 @@
 """Where a family's hypotheses lie in the head."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
@@ -56,3 +57,8 @@ def why_not_standard(geometry: Geometry) -> str | None:
     points = millimetres(geometry, slice(None, None, 1 + len(geometry.voxels) // 5000))
     outside = ((points < _MNI_HEAD[0] - 10) | (points > _MNI_HEAD[1] + 10)).any(axis=1)
     return "lies partly outside the MNI template" if outside.mean() > 0.05 else None
+
+
+def whole_millimetres(values: ArrayLike) -> list[str]:
+    """A half goes up, as it does in the report's script, so that a peak reads alike everywhere."""
+    return [str(int(value)) for value in np.floor(np.round(np.asarray(values, float), 4) + 0.5)]

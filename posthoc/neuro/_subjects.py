@@ -22,6 +22,10 @@ from posthoc.neuro._space import warn_if_unplaced
 from posthoc.neuro._stack import Masked, Stack
 from posthoc.samples import Matrix
 
+_VARIANCES = re.compile(
+    r"varcope|variance|resms|sigmasq|gammavar|stderr|(?:^|[_.-])var\d*(?:$|[_.])"
+)
+
 
 def subject_maps(
     images: Images,
@@ -71,7 +75,7 @@ def read_subjects(
     images = "1 image" if len(files) == 1 else f"{len(files):,} images"
     note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
     matrix, names = replace(matrix, is_masked=mask is not None), [each.name for each in files]
-    matrix = replace(matrix, caveats=_caveats(files))
+    matrix = replace(matrix, caveats=_of_variances(files, matrix) + _caveats(files))
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
     warn_if_unplaced(first.name, first.layout)
@@ -137,6 +141,28 @@ def _with_both_sides(files: list[Maps]) -> list[Maps]:
             "differs only in the hemisphere"
         )
     return [joined(own, "a subject's map") for own in subjects.values()]
+
+
+def _of_variances(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
+    """Maps of variances among those of effects, by their names or by never being negative."""
+    names = [each.name for each in files if _VARIANCES.search(stem(each.path or "").lower())]
+    if not 0 < len(names) < len(files):
+        values = matrix.probe
+        is_positive, is_signed = (values >= 0).all(axis=0), (values < 0).mean(axis=0) > 0.15
+        if len(values) < 50 or not (is_positive.any() and is_signed.any()):
+            return ()
+        if not (is_positive | is_signed).all():  # subjects with strong effects shade into the rest
+            return ()
+        every = [each.name for each in files]
+        if len(files) < matrix.shape[0]:
+            every = [f"map {k + 1}" for k in range(matrix.shape[0])]
+        names = [name for name, is_so in zip(every, np.ravel(is_positive), strict=True) if is_so]
+    text = (
+        f"{len(names):,} of the maps look like variance maps ({examples(names, 3)}), and each "
+        "would count as a subject with a positive effect. Give only the maps of effects, one a "
+        "subject"
+    )
+    return (warned(text),)
 
 
 def _caveats(files: list[Maps]) -> tuple[Caveat, ...]:

@@ -21,6 +21,7 @@ from posthoc.plot._style import (
     axes,
     confidence,
     figure_of,
+    footnote,
     line_styles,
     named,
     plain,
@@ -184,5 +185,6 @@ def sets_figure(
     longest = max(len(line) for name in names for line in name.split("\n"))
     size = max(6.5, 4.6 + 0.07 * longest), max(3, _height(names))
     figure = figure_of(lambda ax: _draw_sets(best, by, axes(ax)), size)
-    figure.suptitle(f"With {confidence(family, 70)}", fontsize="medium")
+    figure.suptitle("True discoveries in the leading sets", fontsize="medium")
+    footnote(figure.axes[0], f"The bounds hold with {confidence(family, 70)}.")
     return figure

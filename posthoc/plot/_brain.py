@@ -111,7 +111,7 @@ def clusters(
     what = "True discovery proportion" if claim is None else f"Share {claim}"
     label = f"{what}, at least\n(α = {family.alpha:g})"
     ax = _draw(_painting(family, clusters, effects), label, display, background, places, ax)
-    title = f"With {confidence(effects.beyond() if effects and is_signed else family, 130)}"
+    title = f"With {confidence(effects.beyond() if effects and is_signed else family, 200)}"
     ax.text(0.01, 0.99, title, transform=ax.transAxes, va="top", fontsize=9)
     return ax
 

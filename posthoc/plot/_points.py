@@ -15,6 +15,7 @@ from posthoc.families import (
     ReferenceFamily,
     bound_words,
     claim_words,
+    confidence_of,
     constraints_of,
     guarantee_of,
 )
@@ -26,8 +27,8 @@ from posthoc.plot._style import (
     ORANGE,
     VERMILION,
     axes,
-    confidence,
     effect_words,
+    footnote,
     minus_log,
     plain,
 )
@@ -94,14 +95,19 @@ def volcano(
         text = _side_text(family, effects, here, name, min_effect)
         ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
     _dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
-    if not chosen.any():  # an empty selection would say nothing
-        chosen_or_all, start = hypotheses.tested, "None is selected; in all,\n"
-    else:
-        chosen_or_all, start = chosen, ""
-    title = f"{start}{bound_words(family, chosen_or_all)},\nwith {confidence(family)}"
-    if effects is not None:
-        title += f";\nsides and sizes apart, with {confidence(effects.beyond())}"
+    title = bound_words(family, chosen)
+    if family.bound(chosen).min_true == 0:
+        least = family.bound(hypotheses.tested).min_true
+        title = (
+            f"in all, {bound_words(family, hypotheses.tested)}"
+            if least
+            else "no discovery could be certified"
+        )
     ax.set_title(title[0].upper() + title[1:], fontsize="medium")
+    small = f"The bounds hold with {confidence_of(family)}."
+    if effects is not None:
+        small += f" Sides and sizes are a second guarantee, with {confidence_of(effects.beyond())}."
+    footnote(ax, small)
     reach = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
     ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))
     ax.set_ylim(0, 1.28 * max(np.nanmax(heights), 1))
@@ -121,14 +127,12 @@ def _side_text(
 ) -> str:
     bound = family.bound(here)
     lines = [f"{bound.size:,} selected {'above' if side == 'up' else 'below'} 0"]
-    if effects is None:
-        return "\n".join(
-            [*lines, f"at least {bound.min_true:,} {guarantee_of(family).claim or 'true'}"]
-        )
-    for beyond in dict.fromkeys([0, size if effects.has_sizes else 0]):
-        least = effects.beyond(beyond, side).bound(here).min_true
-        lines.append(f"at least {least:,} {claim_words(beyond, side)}")
-    return "\n".join(lines)
+    counts = {guarantee_of(family).claim or "true": bound.min_true}
+    if effects is not None:
+        sizes = dict.fromkeys([0, size if effects.has_sizes else 0])
+        counts = {claim_words(s, side): effects.beyond(s, side).bound(here).min_true for s in sizes}
+    lines += [f"at least {least:,} {claim}" for claim, least in counts.items() if least]
+    return "\n".join(lines) if bound.size else ""
 
 
 def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
@@ -195,5 +199,6 @@ def positions(
     ax.set(xlabel="Position", ylabel=MINUS_LOG_P, ylim=(0, 1.25 * top))
     ax.xaxis.set_major_formatter(EngFormatter())
     claim = "True discoveries by region" if spans else "No region is shown to hold signal"
-    ax.set_title(f"{claim}, with {confidence(family)}", fontsize="medium")
+    ax.set_title(claim, fontsize="medium")
+    footnote(ax, f"The bounds hold with {confidence_of(family)}.")
     return ax

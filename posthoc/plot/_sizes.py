@@ -8,7 +8,7 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._style import BLUE, VERMILION, axes, confidence, effect_words, plain
+from posthoc.plot._style import BLUE, VERMILION, axes, confidence, effect_words, footnote, plain
 from posthoc.procedures import counts_by_size
 
 
@@ -30,7 +30,11 @@ def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = 
 def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
     for side, colour, dashes in (("up", VERMILION, "-"), ("down", BLUE, "--")):
         # Between two sizes, only the count at the larger is known to hold.
-        label = f"{side.title()}: {table[side].iloc[0]:,} at size 0"
+        label = (
+            f"{side.title()}: {table[side].iloc[0]:,} at size 0"
+            if table[side].iloc[0]
+            else side.title()
+        )
         ax.step(table["size"], table[side], dashes, where="pre", color=colour, label=label)
     most = max(table[["up", "down"]].to_numpy().max(), 1)
     if most > 50:
@@ -38,14 +42,13 @@ def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
         ax.yaxis.set_major_formatter("{x:,.0f}")
     else:
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    words = effect_words(hypotheses_from(effects)).replace("Effect", "Size of effect", 1)
+    words = effect_words(hypotheses_from(effects)).replace("Effect", "effect", 1)
+    words = f"Size of {words}"
     ax.set(
         xlabel=plain(words, 80), ylabel="Effects beyond this size, at least", ylim=(0, 1.3 * most)
     )
     ax.set_xlim(left=0)
-    ax.set_title(
-        f"With {confidence(effects.beyond())},\nfor all sizes and both sides at once",
-        fontsize="medium",
-    )
+    ax.set_title("Effects that are certified to exceed each size", fontsize="medium")
+    footnote(ax, f"All sizes and both sides hold at once, with {confidence(effects.beyond())}.")
     ax.legend(frameon=False)
     return ax

@@ -69,7 +69,15 @@ def _short(method: str) -> str:
 
 
 def effect_words(hypotheses: Hypotheses) -> str:
-    return "Effect" if hypotheses.contrast is None else f"Effect: {hypotheses.contrast}"
+    unit, contrast = hypotheses.wording.unit or "Effect", hypotheses.contrast
+    return unit if contrast is None else f"{unit}: {contrast}"
+
+
+def footnote(ax: Axes, text: str) -> None:
+    """Small print under the axes, so that their title can stay one line."""
+    place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
+    style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": "x-small", "color": "#444444"}
+    ax.annotate(textwrap.fill(text, 100), (0.5, 0), (0, -5), **place, **style)
 
 
 def confidence(family: ReferenceFamily, width: int = 60) -> str:

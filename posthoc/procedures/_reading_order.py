@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from posthoc._types import Array
 
 _SIZES = 10, 500  # a smaller set is a gene or two, and a larger one says little
+_LEAST_CERTIFIED = 3  # a set with fewer only repeats those members
+QUALIFYING = (
+    f"{_SIZES[0]} to {_SIZES[1]} members, of which at least {_LEAST_CERTIFIED} are certified"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,31 +23,32 @@ class ReadingOrder:
 
     rows: Array
     under: Array
+    qualifies: Array
     words: str
 
     @property
     def leading(self) -> Array:
-        return self.rows[self.under[self.rows] < 0]
+        return self.rows[((self.under < 0) & self.qualifies)[self.rows]]
 
 
 def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOrder:
     """Of a `table_by_position`. No bound depends on it.
 
-    Sets are ranked by (min_true − size × the estimate for all hypotheses)/√size. One is folded
-    under the first better set that has over half of its carriers among its own.
+    Sets are ranked by the binomial tail of `min_true`, at the share that is certified among all
+    hypotheses. That is a score, and no p-value. A set is folded under the first better one that
+    has over half of its carriers among its own.
     """
     size, least = table["size"].to_numpy(), table["min_true"].to_numpy()
-    overall, rows = table.attrs["overall_estimate"], np.arange(len(table))
+    share, rows, qualifies = table.attrs["certified_share"], np.arange(len(table)), least > 0
     words = "Sets that rest on the same members are folded."
     if not keep_order:
-        is_whole = not np.isnan(overall)  # or a set holds only its hits, and has no known size
-        excess = (least - size * overall) / np.sqrt(np.maximum(size, 1)) if is_whole else least
-        is_odd = is_whole & ((size < _SIZES[0]) | (size > _SIZES[1]))
-        rows = np.lexsort((-excess * (least > 0), is_odd, least == 0))
-        if is_whole:
-            sizes = f"{_SIZES[0]} to {_SIZES[1]}"
-            words = f"First come those of {sizes} that are furthest above the whole. {words}"
-    return ReadingOrder(rows, _folded(table["carriers"].to_numpy(), rows), words)
+        qualifies, tail = least >= _LEAST_CERTIFIED, np.zeros(len(table))
+        if not np.isnan(share):  # or a set holds only its hits, and has no known size
+            qualifies &= (size >= _SIZES[0]) & (size <= _SIZES[1])
+            tail = special.bdtrc(least - 1, size, share)
+            words = f"First come those with {QUALIFYING}, the most enriched first. {words}"
+        rows = np.lexsort((-least, tail, ~qualifies, least == 0))
+    return ReadingOrder(rows, _folded(table["carriers"].to_numpy(), rows), qualifies, words)
 
 
 def _folded(carriers: Array, rows: Array) -> Array:

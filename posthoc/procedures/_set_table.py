@@ -96,12 +96,15 @@ def table_by_position(
         table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
     ranked = _by_p(hypotheses, found)
     table["p_any"] = _p_any(hypotheses, ranked, guarantee_of(family).among or hypotheses.m)
-    is_unknown = _are_partial(hypotheses, sets) or estimate is None
+    are_partial = _are_partial(hypotheses, sets)
+    is_unknown = are_partial or estimate is None
     stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall
     table["stands_out"] = pd.array(stands_out, "boolean")
     carriers = [_carriers(family, ranked[j], least) for j, least in enumerate(table["min_true"])]
     table["carriers"] = pd.Series(carriers, table.index, object)
     table.attrs["overall_estimate"] = np.nan if is_unknown else overall
+    share = family.bound(hypotheses.tested).min_tdp
+    table.attrs["certified_share"] = np.nan if are_partial else share
     return limited(table, min_size, max_size, rank_by)
 
 

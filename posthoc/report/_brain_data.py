@@ -62,6 +62,7 @@ def _grid(geometry: Geometry, brain: Brain) -> tuple[dict[str, Any], dict[str, A
     if len(voxels) == 0:
         return header, {}
     header["toVoxel"] = np.linalg.inv(geometry.affine).ravel().tolist()
+    header["isThin"] = _is_thin(voxels, geometry.shape)
     corners, arrays = _corners(np.unravel_index(voxels, geometry.shape), geometry.affine), {}
     if (anatomy := anatomy_of(geometry, brain.background)) is not None:
         arrays["anatomy"], affine = anatomy
@@ -71,6 +72,16 @@ def _grid(geometry: Geometry, brain: Brain) -> tuple[dict[str, Any], dict[str, A
             corners = np.vstack([corners, _corners(seen, affine)])
     box = corners.min(axis=0) - _MARGIN, corners.max(axis=0) + _MARGIN
     return header | {"box": np.array(box).tolist()}, arrays
+
+
+def _is_thin(voxels: Array, shape: tuple[int, ...]) -> bool:
+    """Whether few voxels have six neighbours, as in a skeleton, which the anatomy would hide."""
+    mask = np.zeros(shape, bool)
+    mask.flat[voxels] = True
+    inner = mask.copy()
+    for axis, by in itertools.product(range(3), (1, -1)):
+        inner &= np.roll(mask, by, axis)
+    return bool(inner.sum() < 0.25 * len(voxels))
 
 
 def _corners(indices: tuple[Array, ...], affine: Array) -> Array:

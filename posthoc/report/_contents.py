@@ -14,6 +14,7 @@ from posthoc.neuro import Atlas, Clusters
 from posthoc.neuro._internal import Image
 from posthoc.plot._internal import Picture, clusters_figure
 from posthoc.procedures import ReadingOrder
+from posthoc.report._samples_data import Samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Contents:
     title: str = "Post hoc report"
     findings: tuple[str, ...] = ()
     methods: str | None = None
-    samples: Picture | None = None
+    samples: Samples | None = None
     effects: EffectBounds | None = None
     sets: SetsLike | None = None
     table: pd.DataFrame | None = None  # the `table_by_position` of those sets that are shown
@@ -52,8 +53,14 @@ class Contents:
     overlaps: pd.DataFrame | None = None  # of those, as text
 
     @property
+    def rows_title(self) -> str:
+        """What the rows of `cells` are."""
+        clusters = self.brain.clusters
+        return "Clusters" if clusters is None or "threshold" in clusters.table else "Areas"
+
+    @property
     def pictures(self) -> list[Picture]:
-        own = [self.samples, self.picture, *(view.contents.picture for view in self.views)]
+        own = [self.picture, *(view.contents.picture for view in self.views)]
         return list(filter(None, own))
 
     def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":

@@ -8,6 +8,7 @@ import jinja2
 
 from posthoc._errors import InputError
 from posthoc._inputs import SetsLike
+from posthoc._remedies import with_flags, with_keywords
 from posthoc._types import PathLike
 from posthoc.families import (
     EffectBounds,
@@ -16,9 +17,8 @@ from posthoc.families import (
     by_contrast,
     confidence_of,
     guarantee_of,
-    route_of,
 )
-from posthoc.hypotheses import Geometry, Hypotheses, hypotheses_from
+from posthoc.hypotheses import Geometry, Hypotheses, caveats_of, hypotheses_from
 from posthoc.io import write_text
 from posthoc.neuro import Clusters
 from posthoc.report._brain_data import brain_data
@@ -26,13 +26,14 @@ from posthoc.report._contents import Contents, View
 from posthoc.report._list_data import list_data
 from posthoc.report._methods import effects_paragraph, methods_paragraph
 from posthoc.report._packing import as_text
+from posthoc.report._samples_data import samples_data
 
 MOST_HYPOTHESES = 1_000_000
 _HELD_OF_TOO_MANY = 100_000
 _SCRIPTS = (
-    *("data", "answer", "sizes"),
+    *("data", "answer", "sizes", "samples"),
     *("plots", "selecting", "members", "sets", "list"),
-    *("brain/tree", "brain/views", "brain/places", "brain/brain"),
+    *("brain/tree", "brain/views", "brain/slices", "brain/surfaces", "brain/places", "brain/brain"),
     "main",
 )
 
@@ -96,11 +97,15 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
     page = environment.get_template("page.html").render(
         contents=contents,
         family=family,
+        caveats=[
+            with_flags(text) if contents.findings else with_keywords(text)
+            for text in caveats_of(family)
+        ],
         views=shown,
         confidence=confidence_of(family),
-        evidence=route_of(family).evidence,
+        noun="tests" if contents.views else hypotheses_from(family).noun,
         methods=contents.methods or " ".join(methods),
-        samples=contents.samples and as_text(contents.samples.files["png"]),
+        samples=contents.samples and samples_data(contents.samples),
         style=(assets / "page.css").read_text("utf-8"),
         script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
         plotly=None if all(view["is_brain"] for view in shown) else _plotly(),

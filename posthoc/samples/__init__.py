@@ -5,19 +5,30 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
+    from posthoc.samples._causes import (
+        Probe,
+        Suspect,
+        depth_ratio,
+        is_shifted,
+        one_sided_share,
+        suspects,
+    )
     from posthoc.samples._caveats import broken_prior, sample_caveats
     from posthoc.samples._components import principal_components
     from posthoc.samples._counts import log_cpm, normalised
     from posthoc.samples._faint import faint_caveats, faint_columns, without_faint_places
     from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
+    from posthoc.samples._imputation import filled_by_group
     from posthoc.samples._least_squares import LeastSquares, projected, row_bases, weighted_basis
     from posthoc.samples._matrix import (
         Matrix,
         as_matrix,
         check_complete,
         is_varying,
+        level_codes,
         sample_column,
         varying_rows,
+        with_heading,
     )
     from posthoc.samples._merging import merged_rows, pseudobulk
     from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
@@ -27,9 +38,11 @@ if TYPE_CHECKING:
     from posthoc.samples._units import with_parts
     from posthoc.samples._values import (
         COUNTED,
+        LOG_FOLD_CHANGE,
         VALUE_KINDS,
         are_counts,
         kind_of,
+        looks_unlogged,
         one_signed,
         point_mass,
         value_caveats,

@@ -6,6 +6,7 @@ import pandas as pd
 from posthoc._errors import examples
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warned
+from posthoc.samples._imputation import filled_by_group
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._units import dependent_samples
@@ -15,6 +16,7 @@ from posthoc.samples._values import point_mass_caveats, value_caveats
 def sample_caveats(matrix: Matrix, model: Model) -> Caveats:
     """What every test asks of its samples, by whatever route they came."""
     values = value_caveats(matrix) if model.has_constant else point_mass_caveats(matrix)
+    values += filled_by_group(matrix, None if model.is_slope else model.groups)
     return repeated_samples(matrix) + values + dependent_samples(matrix, model)
 
 

@@ -14,7 +14,7 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import warned
 from posthoc.samples._matrix import Matrix, as_matrix
-from posthoc.samples._values import COUNTED, kind_of
+from posthoc.samples._values import COUNTED, LOG_FOLD_CHANGE, kind_of
 
 _LEAST_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
 _LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
@@ -62,7 +62,7 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
     sizes = _library_sizes(matrix, sum(counts.sum(axis=0) for counts in _count_tiles(matrix)))
-    cut_off = _LEAST_COUNT / np.median(sizes) * (1 - 1e-14)
+    depths, cut_off = sizes, _LEAST_COUNT / np.median(sizes) * (1 - 1e-14)
     enough = [
         ((counts / sizes >= cut_off).sum(axis=1) >= least - 1e-14)
         & (counts.sum(axis=1) >= _LEAST_TOTAL)
@@ -76,13 +76,13 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         )
     if len(kept) < m:
         matrix = matrix.leaving_out(
-            f"{m - len(kept):,} of {m:,} genes have too few reads, and are left out"
+            f"{m - len(kept):,} of {m:,} rows have too few reads, and are left out"
         )
     counts = np.empty((matrix.shape[0], len(kept)))
     for places in matrix.tiles(np.arange(len(kept))):
         counts[:, places[0] : places[-1] + 1] = matrix.read(kept[places]).T
     cause = (
-        f"have no read in the {len(kept):,} genes that pass the filter for low counts; the counts "
+        f"have no read in the {len(kept):,} rows that pass the filter for low counts; the counts "
         f"are too sparse for it. Sum them by a coarser unit, or lower {option('min_samples')}"
     )
     sizes = _library_sizes(matrix, counts.sum(axis=1), cause)
@@ -93,11 +93,20 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         row[:] = np.log2(1e6 * (row + added) / (size + 2 * added))
     labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
     step = (
-        f"Genes were kept if they had about {_LEAST_COUNT} reads in at least "
+        f"Rows were kept if they had about {_LEAST_COUNT} reads in at least "
         f"{math.ceil(least - 1e-9)} samples, whichever those were. The counts were normalised by "
-        "TMM and taken to log2 counts per million."
+        "TMM and taken to log2 counts per million, so effects are relative to the typical gene or "
+        "other row, which is assumed not to change."
     )
-    return matrix.after(step, data=values, labels=labels, kind="log")
+    return matrix.after(
+        step,
+        data=values,
+        labels=labels,
+        kind="log",
+        unit=LOG_FOLD_CHANGE,
+        depths=depths,
+        is_normalised=True,
+    )
 
 
 def _count_tiles(matrix: Matrix) -> Iterator[Array]:

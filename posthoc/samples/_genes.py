@@ -80,6 +80,7 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: b
         "over all samples.",
         data=matrix.read(best.index.to_numpy()).T,
         labels=pd.Index(best.to_numpy(), name="gene"),
+        heading="gene",
         picked_by_spread=bool((~best.index.isin(highest.index)).mean() > _MOST_PICKED_BY_SPREAD),
     )
 

@@ -38,6 +38,10 @@ class Matrix:
     skip_missing: bool = False  # leave a column with a gap untested
     tests_gaps: bool = False  # test it on the samples that it has, if they are at least half
     kind: str | None = None  # what the values are, if the user, a reader or a transform has said
+    heading: str | None = None  # of the hypotheses' names, such as "gene"
+    unit: str | None = None  # of a difference between values, if that is known
+    depths: Array | None = None  # of the libraries that the values were normalised from
+    is_normalised: bool = False  # by us, so that effects are relative to the typical hypothesis
     steps: tuple[str, ...] = ()  # what was done to them, as sentences of a methods text
     left_out: tuple[str, ...] = ()  # how many hypotheses or samples were, and why, as sentences
     is_masked: bool = False  # the places of subjects' maps were chosen, and are not just all
@@ -117,7 +121,8 @@ class Matrix:
         """These samples only."""
         samples = None if self.samples is None else self.samples[rows]
         sheet = None if self.sheet is None else self.sheet.iloc[rows]
-        return replace(self, data=self.data[rows], samples=samples, sheet=sheet)
+        depths = None if self.depths is None else self.depths[rows]
+        return replace(self, data=self.data[rows], samples=samples, sheet=sheet, depths=depths)
 
     def can_be_tested(self, values: Array, columns: Array) -> Array:
         """Which columns of a tile pass `check_finite`, and vary."""
@@ -141,7 +146,9 @@ class Matrix:
         """A DataFrame from which `as_matrix` gets the description back."""
         frame = pd.DataFrame(self.data, self.samples, self.labels, copy=False)
         sheet = None if self.sheet is None else self.sheet.set_axis(frame.index)
-        described = replace(self, data=None, samples=frame.index, labels=frame.columns, sheet=sheet)
+        described = replace(
+            self, data=None, samples=frame.index, labels=frame.columns, sheet=sheet, depths=None
+        )
         frame.attrs[_DESCRIPTION] = Attached.of(described, steps=" ".join(self.steps))
         return frame
 
@@ -255,8 +262,16 @@ def _described(matrix: Matrix, earlier: Any) -> Matrix:
         caveats=earlier.caveats,
         kind=earlier.kind,
         steps=earlier.steps,
+        heading=earlier.heading,
+        unit=earlier.unit,
         picked_by_spread=earlier.picked_by_spread,
     )
+
+
+def with_heading(frame: pd.DataFrame, heading: str) -> pd.DataFrame:
+    """The frame, from which `as_matrix` gets what its columns' names were headed by."""
+    frame.attrs[_DESCRIPTION] = Attached.of(Matrix(None, heading=heading), heading=heading)
+    return frame
 
 
 def check_complete(values: pd.Series, name: str, remedy: str = "") -> None:

@@ -9,7 +9,7 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.samples._matrix import Matrix
-from posthoc.samples._values import COUNTED, VALUE_KINDS, point_mass
+from posthoc.samples._values import COUNTED, LOG_FOLD_CHANGE, VALUE_KINDS, point_mass
 
 _LEAST_TO_NORMALISE = 30  # complete hypotheses
 
@@ -32,7 +32,10 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
         )
     if kind == "tpm":
         return matrix.after(
-            "The values were taken to log2(1 + value).", data=np.log2(1 + values), kind="log"
+            "The values were taken to log2(1 + value).",
+            data=np.log2(1 + values),
+            kind="log",
+            unit=LOG_FOLD_CHANGE,
         )
     values[values == (mass or 0)] = np.nan
     matrix = matrix.after(f"A value of {mass or 0:g} was taken as missing.", data=values)
@@ -42,7 +45,9 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
         if (steady := _most_complete(values)) is not None:
             values -= _loadings(steady)[:, None]
             step += ", and each sample was centred on the hypotheses that vary least"
-        matrix = matrix.after(f"{step}.")
+            step += ", so effects are relative to the typical one"
+            matrix = replace(matrix, is_normalised=True)
+        matrix = matrix.after(f"{step}.", unit=LOG_FOLD_CHANGE)
     return replace(matrix, kind="log", skip_missing=True)
 
 

@@ -22,6 +22,7 @@ from posthoc.samples._model import Model
 _TOKEN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
 _MOST_PARTS = 6
 _MOST_GROUPS = 12
+_FEW_BATCHES = 8
 _PLAIN_RATIO = 1.35  # subtypes and ages of separate patients give 0.95 to 1.2
 _PLAIN_RATIO_OF_FEW = 4  # where there are too few ways to shuffle for a test
 _CHANCE = 0.004  # of a false alarm, over all candidates
@@ -154,6 +155,8 @@ def _lies_between(model: Model, levels: Array) -> bool:
     """Whether most of the tested variable does, and more than so many levels get by chance."""
     sizes, tested = np.bincount(levels), model.basis[: model.n_tested]
     share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
+    if model.group_sizes and len(sizes) < _FEW_BATCHES and share < 0.95:
+        return False  # a few levels that hold both groups are batches, which a model can fit
     return bool(share > 0.5 and 1 - share < 0.7 * (1 - len(sizes) / len(levels)))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from posthoc._remedies import option
+from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warned
 from posthoc.samples._matrix import Matrix, varying_rows
 
@@ -14,6 +15,7 @@ VALUE_KINDS = {
     "tpm": "abundances that are not logged, such as TPM",
     "log": "a log scale, or other measurements",
 }
+LOG_FOLD_CHANGE = "log₂ fold change"
 COUNTED = ("counts", "estimated-counts")
 
 _LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
@@ -27,7 +29,29 @@ def are_counts(matrix: Matrix) -> bool:
     if matrix.kind is not None or matrix.geometry is not None:
         return matrix.kind in COUNTED
     values = matrix.probe
-    return bool(values.size and values.min() >= 0 and (values == np.floor(values)).all())
+    is_whole = values.size and values.min() >= 0 and (values == np.floor(values)).all()
+    return bool(is_whole) and not _are_percentages(values)
+
+
+def _are_percentages(values: Array) -> bool:
+    """Whole numbers that run up to 100 and stop. Counts thin out towards their largest instead."""
+    known = values[np.isfinite(values)]
+    if not known.size or not 50 < known.max() <= 100:
+        return False
+    if known.max() >= 95 and (known >= 80).mean() > 0.05 and np.quantile(known, 0.1) < 50:
+        return True
+    # Counts vary at least as much as Poisson's law has it, and shares near their ceiling far less.
+    high = values[np.nanmean(values, axis=1) > 0.7 * known.max()]
+    return len(high) >= 10 and np.median(np.nanvar(high, axis=1) / np.nanmean(high, axis=1)) < 0.5
+
+
+def looks_unlogged(matrix: Matrix) -> bool:
+    """Whether the values are positive, and spread in proportion to their level."""
+    values = matrix.probe[np.ptp(matrix.probe, axis=1) > 0] if len(matrix.probe) else matrix.probe
+    if matrix.unit or matrix.geometry is not None or len(values) < 20 or values.min() < 0:
+        return False
+    means, spreads = np.log(values.mean(axis=1)), np.log(values.std(axis=1))
+    return bool(values.max() > 50 and means.std() > 0.3 and np.corrcoef(means, spreads)[0, 1] > 0.7)
 
 
 def kind_of(matrix: Matrix) -> str:
@@ -47,7 +71,8 @@ def kind_of(matrix: Matrix) -> str:
         return "intensities"
     whole = (positive == np.floor(positive)).mean()
     if whole == 1:
-        return "counts" if positive.max() >= _LEAST_TOP_COUNT else "log"
+        is_count = positive.max() >= _LEAST_TOP_COUNT and not _are_percentages(matrix.probe)
+        return "counts" if is_count else "log"
     if not is_wide:
         return "log"
     # A gene that shares no read with another keeps a whole count; rounding gives at most a tenth.

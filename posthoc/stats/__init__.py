@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         Permuted,
         Sampler,
         TestResult,
-        faint_of,
+        described,
         null_of,
         sample_weights_of,
         with_sign_flips,

@@ -18,6 +18,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     Origin,
     StandardErrors,
+    Wording,
     hypotheses_from,
     with_caveats,
 )
@@ -50,7 +51,7 @@ class Permuted:
         if self.matrix.tests_gaps:
             return cast(GapScreen, self.screen(self.group.identity())).effects(values)
         assert self.weights is not None
-        total = round(self.weights.sum(), 9)  # 0 for a contrast, 1 for a mean
+        total = round(self.weights.sum(), 9)  # 0 for a difference, 1 for a mean
         return np.einsum("ji,i", values - values[:, :1], self.weights) + total * values[:, 0]
 
     @cached_property
@@ -153,6 +154,13 @@ def with_own_draws(test: TestResult, alone: TestResult | Group) -> TestResult:
         null = replace(cast(Permuted, test._null), group=alone)
         alone = TestResult(test._hypotheses, test._statistic, null, test._name, test._assumption)
     test._alone = alone
+    return test
+
+
+def described(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
+    """Give a new test its study's words, and more caveats."""
+    for own in filter(None, (test, test._alone)):
+        own._hypotheses = replace(own._hypotheses.with_caveats(*caveats), wording=wording)
     return test
 
 

@@ -231,3 +231,38 @@ def test_estimated_counts_of_unequal_depth_warn_and_tpm_does_not():
     with pytest.warns(ph.PosthocWarning, match="raw counts.*log_cpm"):
         ph.two_sample(estimated, groups)
     assert not ph.two_sample(1e6 * estimated / estimated.sum(axis=1, keepdims=True), groups).caveats
+
+
+@pytest.mark.parametrize(
+    ("sizes", "design", "least"),
+    [
+        ((3, 9), {"group": "g"}, 3),
+        ((3, 9), {"formula": "~ g"}, 3),
+        ((3, 3, 3, 3), {"group": "g", "statistic": "anova"}, 3),
+        ((2, 4, 3, 3), {"formula": "~ g", "contrast": "g: c vs b"}, 3),
+        ((6, 6), {"formula": "~ g * sex", "contrast": "g in sex=F"}, 3),
+        ((6, 6), {"formula": "~ g + age", "contrast": "age"}, 6),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
+def test_the_filter_takes_its_number_of_samples_from_the_design(sizes, design, least):
+    y = counts(np.random.default_rng(0), np.ones(12))
+    sheet = pd.DataFrame({"g": np.repeat(list("abcd")[: len(sizes)], sizes), "age": range(12)})
+    test = ph.read_test(y, samples=sheet.assign(sex=list("FM" * 6)), log_cpm=True, **design)
+    assert (
+        test.pvalue.index.tolist() == plain.log_cpm(y, least)[0] != plain.log_cpm(y, least + 1)[0]
+    )
+
+
+def test_genes_that_one_group_switches_on_are_found(reference, run, quick):
+    folder, design = (
+        reference / "cases/omics",
+        {"formula": "~ group", "contrast": "group: drug vs ctrl"},
+    )
+    found = ph.analyze(folder / "on_off4.csv", "out", samples=folder / "on_off4_s.csv", **design)
+    assert 48 <= found.tables["bounds"]["min_true"][0] <= 50
+    folder = reference / "data/pasilla"
+    found = ph.analyze(
+        folder / "counts.tsv.gz", "out", samples=folder / "samples.csv", group="condition"
+    )
+    assert found.tables["bounds"]["min_true"][0] == 167

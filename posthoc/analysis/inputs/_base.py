@@ -29,7 +29,7 @@ class Prepared:
     tested: Tested
     matcher: Matcher  # for the hypotheses as they now are
     effects: EffectBounds | None = None  # if the input is those
-    remarks: tuple[str, ...] = ()  # that belong beside the headline
+    suspects: tuple[str, ...] = ()  # columns of the sheet that may explain the differences
     samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
     rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
 

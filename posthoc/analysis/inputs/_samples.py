@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from posthoc._errors import InputError
+from posthoc._errors import InputError, warn
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._data import Data
@@ -18,10 +18,9 @@ from posthoc.analysis.study._rows import row_facts
 from posthoc.analysis.study._test import run_design
 from posthoc.analysis.study._transform import transformed
 from posthoc.analysis.study._weights import with_weights
-from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
-from posthoc.samples import Matrix
+from posthoc.samples import Matrix, looks_unlogged
 from posthoc.stats import TestResult, sample_weights_of, wording_of
 
 
@@ -50,14 +49,14 @@ class SamplesInput(Input):
         study = read_study(
             self._data, question, request.design, request.files, matcher, request.plan
         )
-        prepared, samples, values = planned_test(study, question, request, matcher)
-        return _described(prepared, samples, values)
+        prepared, values = planned_test(study, question, request, matcher)
+        return _described(prepared, values)
 
 
 def planned_test(
     study: Study, question: Question, request: Request, matcher: Matcher
-) -> tuple[Prepared, dict[str, Matrix], dict[str, Matrix]]:
-    """The test of a study that has been read; its samples as they came, and as they were tested."""
+) -> tuple[Prepared, dict[str, Matrix]]:
+    """The test of a study that has been read, and the values that it tested."""
     design, samples = resolved(question, study.samples, request.design.skip_incomplete)
     plan = plan_for_study(request, replace(study, samples=samples), design)
     design, are_counts = plan.design or design, plan.request.design.normalises
@@ -65,39 +64,38 @@ def planned_test(
     design, lines = with_weights(design, values)
     plan = replace(plan.adding(*lines), design=design)
     try:
-        test = run_design(design, values)
+        test, causes = run_design(design, values)
     except InputError as error:
         if question.moderate or error.options[:1] != ("moderate",):
             raise
         remedy = f"{option('moderate', 'none')} tests each on its own"
         raise InputError(f"{error.message}; {remedy}") from None
+    left_out = dict.fromkeys(f"{text}." for X in values.values() for text in X.left_out)
+    advice = dict.fromkeys(f"Advice: {text}." for own in causes for text in own.advice)
+    suspects = tuple(column for own in causes for column in own.columns)
     done = tuple(dict.fromkeys(step for X in values.values() for step in X.steps))
-    plan = replace(plan.adding(*_left_out(values, test)), test=wording_of(test)[0], done=done)
+    plan = replace(plan.adding(*left_out, *advice), test=wording_of(test)[0], done=done)
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
-    return Prepared(plan, test, matcher), samples, values
+    _check_scale(request, values)
+    return Prepared(plan, test, matcher, suspects=suspects), values
 
 
-def _described(
-    prepared: Prepared, samples: dict[str, Matrix], values: dict[str, Matrix]
-) -> Prepared:
+def _check_scale(request: Request, values: dict[str, Matrix]) -> None:
+    if (size := request.effects.beyond) and looks_unlogged(next(iter(values.values()))):
+        warn(
+            f"the values do not look logged, so a size of {size:g} is a difference in their own "
+            "units, and no fold change. For fold changes, take logarithms first, as "
+            f"{option('values', 'tpm')} does"
+        )
+
+
+def _described(prepared: Prepared, values: dict[str, Matrix]) -> Prepared:
     """With the overview of the samples, and what the results say of each row."""
-    design, are_counts = prepared.plan.design, prepared.plan.request.design.normalises
+    design = prepared.plan.design
     assert design is not None and isinstance(prepared.tested, TestResult)
     weights, overviews = iter(sample_weights_of(prepared.tested)), {}
     for level, subset in design.subsets.items():
         own = {fit: next(weights) for fit in subset.fits}
-        counts = samples[level] if are_counts else None
-        overviews[level] = samples_table(values[level], counts, design.question, own)
+        overviews[level] = samples_table(values[level], design.question, own)
     return replace(prepared, samples=overviews, rows=row_facts(design, values))
-
-
-def _left_out(values: dict[str, Matrix], test: TestResult) -> list[str]:
-    hypotheses = hypotheses_from(test)
-    said = list(dict.fromkeys(text for X in values.values() for text in X.left_out))
-    if (untested := hypotheses.n - hypotheses.m) > 0:
-        said.append(
-            f"In all, {untested:,} of {hypotheses.n:,} hypotheses are left untested, since they "
-            "have too many missing values or never vary"
-        )
-    return [f"{text}." for text in said]

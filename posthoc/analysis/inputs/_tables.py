@@ -1,6 +1,7 @@
 """Tables of results, for one contrast or several, in files or already in memory."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
 from posthoc.analysis._sources import read_tables
 from posthoc.analysis.inputs._base import Input, Prepared, Tested
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Matcher, Source, is_saved
+from posthoc.io import MEANS_KEY, Matcher, Source, is_saved
 from posthoc.stats import joint
 
 
@@ -69,12 +70,27 @@ def _names(sources: list[Source]) -> list[str]:
     raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
 
 
+def _means_of(table: Tested) -> pd.DataFrame | None:
+    """The program's own column of means, by the rows' names, if the table had one."""
+    means = getattr(getattr(table, "attrs", {}).get(MEANS_KEY), "content", None)
+    if means is None or not isinstance(table, pd.DataFrame):
+        return None
+    if not means.index.equals(table.index):  # it was sorted or cut since
+        means = means[~means.index.duplicated(keep=False)].reindex(table.index)
+    return pd.DataFrame({"mean": means.to_numpy()})
+
+
 def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) -> Prepared:
     if list(tables) == [""]:
-        return Prepared(plan_for_pvalues(request, "a table of results"), tables[""], matcher)
+        plan, means = plan_for_pvalues(request, "a table of results"), _means_of(tables[""])
+        return Prepared(plan, tables[""], matcher, rows={} if means is None else {"": means})
     plan = plan_for_pvalues(request, f"the results of {len(tables)} contrasts")
     sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
-    return Prepared(plan.adding(*sizes), joint(tables), matcher)
+    plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
+    means = {name: _means_of(table) for name, table in tables.items()}
+    return Prepared(
+        plan, joint(tables), matcher, rows={n: m for n, m in means.items() if m is not None}
+    )
 
 
 class HeldTables(Input):

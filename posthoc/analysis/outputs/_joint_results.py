@@ -2,17 +2,20 @@
 
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note
+from posthoc._errors import InputError, examples, note
+from posthoc.analysis.outputs._findings import NO_PROOF, headline, least_of, second_guarantee
 from posthoc.analysis.outputs._results import NAMED, Certified, Results
 from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, overlap, parts_of_effects
 from posthoc.hypotheses import hypotheses_from
+
+_MOST_LISTED = 6  # contrasts in the findings
 
 
 def joint_results(whole: Certified, results_of: Callable[[str, Certified], Results]) -> Results:
@@ -33,34 +36,36 @@ def joint_results(whole: Certified, results_of: Callable[[str, Certified], Resul
     for table in (contrasts, overlaps):
         for column in table.columns.intersection(["min_up", "min_down", "min_same_sign"]):
             table[column] = table[column].astype("Int64")
-    findings = (
-        *whole.headline("pairs of a contrast and a hypothesis"),
-        "All that is picked from any contrast holds at once:",
-        *map(_contrast_in_words, contrasts.itertuples()),
-        *map(_overlap_in_words, overlaps.nlargest(NAMED, "min_both").itertuples()),
-        *whole.second_guarantee(),
-        *whole.remarks,
-    )
+    findings = [headline(whole.family), *_contrast_lines(families, contrasts)]
+    found = overlaps[overlaps["min_both"] > 0].nlargest(NAMED, "min_both")
+    findings += map(_overlap_in_words, found.itertuples())
+    signs = contrasts[["min_up", "min_down"]].sum(axis=1)
+    if whole.effects is not None and signs.any():
+        findings.append(
+            second_guarantee(whole.effects, bool((signs > contrasts["min_true"]).any()))
+        )
+    results = {
+        name: own.tables["results"] for name, own in zip(families, parts.values(), strict=True)
+    }
     page = Contents(views=tuple(views), overlaps=_as_text(overlaps))
     tables = {"contrasts": contrasts, "overlaps": overlaps}
-    return Results(whole, findings, tables, {}, page, parts=parts)
+    tables["results"] = (
+        pd.concat(results, names=["contrast", None]).reset_index(0).reset_index(drop=True)
+    )
+    return Results(whole, tuple(findings), tables, {}, page, parts=parts)
 
 
 def _file_name(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_")[:50]
 
 
-def _least(family: ReferenceFamily) -> int:
-    return family.bound(hypotheses_from(family).tested).min_true
-
-
 def _counts(family: ReferenceFamily, effects: EffectBounds | None) -> dict[str, object]:
     sides = {
-        f"min_{side}": None if effects is None else _least(effects.beyond(0, side))
+        f"min_{side}": None if effects is None else least_of(effects.beyond(0, side))
         for side in ("up", "down")
     }
     about = {"effect": hypotheses_from(family).contrast or "", "size": family.m}
-    return about | {"min_true": _least(family)} | sides
+    return about | {"min_true": least_of(family)} | sides
 
 
 def _overlaps(whole: Certified, names: list[str], with_signs: set[str]) -> pd.DataFrame:
@@ -72,8 +77,8 @@ def _overlaps(whole: Certified, names: list[str], with_signs: set[str]) -> pd.Da
             note(f"there is no overlap of {' and '.join(map(repr, pair))}: {error.message}")
             continue
         is_signed = whole.effects is not None and set(pair) <= with_signs
-        same = _least(overlap(whole.effects, *pair)) if whole.effects and is_signed else None
-        rows.append((*pair, both.m, _least(both), same))
+        same = least_of(overlap(whole.effects, *pair)) if whole.effects and is_signed else None
+        rows.append((*pair, both.m, least_of(both), same))
     table = pd.DataFrame(rows, columns=["first", "second", "size", "min_both", "min_same_sign"])
     return table.astype({"size": int, "min_both": int})
 
@@ -85,13 +90,29 @@ def _as_text(overlaps: pd.DataFrame) -> pd.DataFrame:
     return overlaps.iloc[:, :2].join(counts).set_axis([*titles, last], axis=1)
 
 
-def _contrast_in_words(row: Any) -> str:
-    sides = "" if pd.isna(row.min_up) else f"; {row.min_up:,} up and {row.min_down:,} down"
-    return f"  {row.contrast}: at least {row.min_true:,} of {row.size:,}{sides}"
+def _contrast_lines(families: Mapping[str, ReferenceFamily], contrasts: pd.DataFrame) -> list[str]:
+    """The contrasts with the most discoveries; then those without any, in one line."""
+    found, lines = contrasts[contrasts["min_true"] > 0], []
+    shown = found.nlargest(_MOST_LISTED, "min_true").sort_index()
+    for row in shown.itertuples():
+        hypotheses = hypotheses_from(families[row.contrast])
+        verb = hypotheses.wording.differ or "are true discoveries"
+        counts = {"up": row.min_up, "down": row.min_down}
+        sides = [f"{n:,} {side}" for side, n in counts.items() if not pd.isna(n) and n]
+        lines.append(
+            f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.noun} {verb}"
+            + (f"; {' and '.join(sides)}" if sides else "")
+        )
+    if len(found) > len(shown):
+        lines.append(f"  {len(found) - len(shown)} more hold a discovery: see contrasts.tsv.")
+    if 0 < len(found) < len(contrasts):
+        empty = contrasts["contrast"][contrasts["min_true"] == 0]
+        lines.append(f"No discovery could be certified for {examples(empty, 6)}. {NO_PROOF}")
+    return lines
 
 
 def _overlap_in_words(row: Any) -> str:
     line = f"At least {row.min_both:,} changed in both {row.first!r} and {row.second!r}"
-    if pd.isna(row.min_same_sign):
+    if pd.isna(row.min_same_sign) or not row.min_same_sign:
         return f"{line}."
     return f"{line}; at least {row.min_same_sign:,} in the same direction."

@@ -13,7 +13,9 @@ from posthoc._types import Array
 from posthoc.analysis._effects import filter_line
 from posthoc.analysis._options import Selection, changed
 from posthoc.analysis._selection import selected
-from posthoc.analysis.outputs._results import NAMED, Certified, Results, sides_in_words
+from posthoc.analysis.outputs._findings import least_of, sides_in_words
+from posthoc.analysis.outputs._results import NAMED, Certified, Results
+from posthoc.analysis.outputs._results_table import results_table
 from posthoc.analysis.outputs._tables import (
     cut_down,
     detailed_sets,
@@ -24,7 +26,7 @@ from posthoc.analysis.outputs._tables import (
 from posthoc.families import ReferenceFamily, bound_words, guarantee_of
 from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
 from posthoc.io import Matcher, text_labels
-from posthoc.procedures import effects_of_sets, reading_order
+from posthoc.procedures import QUALIFYING, effects_of_sets, reading_order
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
 
@@ -55,20 +57,50 @@ def list_results(certified: Certified, sets: PositionalSets | None, matcher: Mat
         }
         draw = partial(volcano, family, chosen, effects=effects, **shown)
         figures["volcano"] = Picture(partial(figure_of, lambda ax: draw(ax=ax)))
-    findings = certified.headline("hypotheses")
-    if is_asked:
-        findings.append(f"In the selection ({selection.name}), {bound_words(family, chosen)}.")
-        if guarantee_of(family).claim is None:
+    tables["results"] = results_table(family, effects, chosen, certified.facts, matcher)
+    findings = certified.opening()
+    if least_of(family) and (
+        line := _selection_line(family, chosen, selection if is_asked else None)
+    ):
+        findings.append(line)
+        if is_asked and guarantee_of(family).claim is None and family.bound(chosen).min_true:
             findings += filter(None, [filter_line(selection, chosen, effects)])
-    elif chosen.any():
-        findings.append(
-            f"In the longest top list with an FDP up to 10%, {bound_words(family, chosen)}."
-        )
+    findings += _seen_in_one_group(tables["results"], hypotheses.noun)
     page = Contents(matcher=matcher, effects=effects)
-    results = Results(certified, (*findings, *certified.of_effects()), tables, figures, page)
+    results = Results(certified, tuple(findings), tables, figures, page)
     if sets is None:
         return results
     return _with_sets(results, cut_down(family, sets, chosen) if is_asked else sets, matcher)
+
+
+def _selection_line(family: ReferenceFamily, chosen: Array, asked: Selection | None) -> str | None:
+    bound, noun = family.bound(chosen), hypotheses_from(family).noun
+    if asked is not None and bound.min_true == 0:
+        return f"No discovery could be certified among the {bound.size:,} selected ({asked.name})."
+    if asked is not None:
+        return f"In the selection ({asked.name}), {bound_words(family, chosen)}."
+    if bound.min_true == 0:
+        return None
+    if bound.size == 1:
+        return "The one with the smallest p-value is a true discovery."
+    return (
+        f"Among the {bound.size:,} {noun} with the smallest p-values, at least {bound.min_true:,} "
+        "are true discoveries. That is the longest such list with a false discovery proportion of "
+        "10% or less."
+    )
+
+
+def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
+    if (
+        "only_in" not in results
+        or not (levels := results["only_in"][results["only_in"] != ""]).size
+    ):
+        return []
+    counts = " and ".join(f"{count:,} in {level}" for level, count in levels.value_counts().items())
+    return [
+        f"{len(levels):,} {noun} have values in only one group ({counts}). They cannot be tested, "
+        "and are marked in results.tsv."
+    ]
 
 
 def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
@@ -89,16 +121,18 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     if certified.effects is not None:
         sides = effects_of_sets(certified.effects, sets, certified.beyond).loc[table.index]
         tables["set_effects"] = sides.reset_index()
-    findings = _set_findings(table, leading, sides)
-    if is_cut:
+    findings = _set_findings(table, leading, sides, certified.unit) if least_of(family) else []
+    if is_cut and findings:
         findings.append("Each set is cut down to the selection.")
     if (repeats := _rows_sharing_a_gene(family, matcher)) > 0:
         note(
             f"sets count rows, and {repeats:,} repeat another's gene; {option('by_gene', True)} "
             "counts genes"
         )
-        findings.append("These count rows, such as probes; several may be of one gene.")
-    if len(table):
+        if len(leading) and findings:
+            noun = hypotheses_from(family).noun
+            findings.append(f"These count {noun}, of which several may be of one gene.")
+    if len(leading):
         figures["sets"] = Picture(partial(sets_figure, family, leading, ranking, keep_order=True))
     return replace(
         results,
@@ -130,17 +164,18 @@ def _main_bounds(family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array)
 
 
 def _set_findings(
-    table: pd.DataFrame, leading: pd.DataFrame, sides: pd.DataFrame | None
+    table: pd.DataFrame, leading: pd.DataFrame, sides: pd.DataFrame | None, unit: str | None
 ) -> list[str]:
-    found = table[table["min_true"] > 0]
-    line = f"{len(found):,} of {len(table):,} sets hold a discovery"
-    if table["stands_out"].notna().any():
-        line += f", and {table['stands_out'].sum():,} stand out from the whole"
+    if (found := int((table["min_true"] > 0).sum())) == 0:
+        return [f"No discovery could be certified in any of the {len(table):,} sets."]
+    line = f"{found:,} of {len(table):,} sets hold a discovery"
+    if leading.empty:
+        return [f"{line}, but none qualifies to be singled out, which takes {QUALIFYING}."]
     return [
-        line + (". The first:" if len(found) else "."),
+        f"{line}. These lead:",
         *(
             f"  {f'{row.Index} {row.description}'.strip()}: at least {row.min_true:,} of "
-            f"{row.size:,}{'' if sides is None else sides_in_words(sides.loc[row.Index])}"
-            for row in leading[leading["min_true"] > 0].head(NAMED).itertuples()
+            f"{row.size:,}{'' if sides is None else sides_in_words(sides.loc[row.Index], unit)}"
+            for row in leading.head(NAMED).itertuples()
         ),
     ]

@@ -97,11 +97,14 @@ def methods_text(
         "Findings": findings,
         "Caveats": caveats or ["None."],
         "Plan": [with_flags(line) for line in plan.lines],
+        "Sizes of the groups": plan.details,
         "To repeat this run, from the same folder": [command],
         "References": references,
     }
     return "\n".join(
-        "\n".join([title, "-" * len(title), *lines, ""]) for title, lines in sections.items()
+        "\n".join([title, "-" * len(title), *lines, ""])
+        for title, lines in sections.items()
+        if lines
     )
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from posthoc.analysis._sources import load_bounds
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Source
+from posthoc.io import Source, write_text
 
 METHODS_FILE = "methods.txt"
+_CHECKSUMS_FILE = "checksums.txt"
 _HEADING = "\nChecksums (SHA-256)\n-------------------\n"
 _MOST_METHODS_BYTES = 1 << 22
 
@@ -30,11 +31,11 @@ _OLD_METHODS = re.compile(
 _SLACK_SECONDS = 0.1  # between the times of files that were written, or copied, in one go
 
 
-def with_checksums(text: str, folder: Path) -> str:
-    """The methods text with a line for each file of the folder, and last for itself."""
+def write_checksums(folder: Path) -> None:
+    """A line for each file of the folder, as sha256sum reads them, and last one for those lines."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
-    text += _HEADING + "".join(f"{_digest(f)}  {f.relative_to(folder).as_posix()}\n" for f in files)
-    return text + _last_line(text)
+    text = "".join(f"{_digest(file)}  {file.relative_to(folder).as_posix()}\n" for file in files)
+    write_text(text + "# " + _last_line(text), folder / _CHECKSUMS_FILE)
 
 
 def _digest(path: Path) -> str:
@@ -47,17 +48,19 @@ def _last_line(text: str) -> str:
 
 
 def own_files(folder: Path) -> list[Path]:
-    methods = folder / METHODS_FILE
-    if not methods.is_file() or methods.stat().st_size > _MOST_METHODS_BYTES:
+    """Version 0.3.0 kept the checksums at the end of the methods text."""
+    listing = folder / _CHECKSUMS_FILE
+    listing, mark = (listing, "# ") if listing.is_file() else (folder / METHODS_FILE, "")
+    if not listing.is_file() or listing.stat().st_size > _MOST_METHODS_BYTES:
         return []
-    text = methods.read_bytes().decode(errors="replace")
-    if _HEADING not in text:
+    text = listing.read_bytes().decode(errors="replace")
+    if not mark and _HEADING not in text:
         return _of_old_release(folder, text)
     lines = (line.partition("  ") for line in text.rpartition(_HEADING)[2].split("\n"))
     listed = ((folder / name, digest) for digest, _, name in lines)
     own = [file for file, digest in listed if file.is_file() and _digest(file) == digest]
-    above = text[: -len(_last_line(""))]
-    return [*own, methods] if text == above + _last_line(above) else own
+    above = text[: -len(mark + _last_line(""))]
+    return [*own, listing] if text == above + mark + _last_line(above) else own
 
 
 def _of_old_release(folder: Path, text: str) -> list[Path]:

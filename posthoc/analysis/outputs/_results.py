@@ -1,6 +1,6 @@
 """The tables, figures and findings that a family gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -9,17 +9,15 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 import pandas as pd
 
 from posthoc.analysis._options import Request
+from posthoc.analysis.outputs._findings import headline, least_of, sign_lines, size_line
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
-    bound_words,
-    confidence_of,
     guarantee_of,
-    route_of,
 )
-from posthoc.hypotheses import caveats_of, hypotheses_from, notes_of
+from posthoc.hypotheses import hypotheses_from
 from posthoc.io import atomic_write, for_spreadsheets, save, write_table
-from posthoc.procedures import counts_by_size, size_down
+from posthoc.procedures import counts_by_size
 
 if TYPE_CHECKING:
     from posthoc.plot._internal import Picture
@@ -47,20 +45,24 @@ class Results:
         """By the paths of their files, without the ending."""
         return self.tables | _in_folders({n: part.tables for n, part in self.parts.items()})
 
-    def with_samples(self, subsets: Mapping[str, pd.DataFrame]) -> "Results":
+    def with_samples(
+        self, subsets: Mapping[str, pd.DataFrame], suspects: Sequence[str]
+    ) -> "Results":
         """With the overview of the samples of each subset, or of all under ""."""
         from posthoc.plot._internal import Picture, samples_figure
+        from posthoc.report._internal import Samples
 
         if not subsets:
             return self
-        table = pd.concat(subsets, names=["subset", None]).reset_index(0)
+        plain = {name: pd.DataFrame(dict(own.items())) for name, own in subsets.items()}
+        table = pd.concat(plain, names=["subset", None]).reset_index(0)
         table = (table.drop(columns="subset") if "" in subsets else table).reset_index(drop=True)
         picture = Picture(partial(samples_figure, subsets))
         return replace(
             self,
             tables=self.tables | {"samples": table},
             figures=self.figures | {"samples": picture},
-            page=replace(self.page, samples=picture),
+            page=replace(self.page, samples=Samples(subsets, suspects)),
         )
 
     def saved(self) -> dict[str, Writer]:
@@ -114,7 +116,7 @@ class Certified:
     family: ReferenceFamily
     effects: EffectBounds | None
     request: Request
-    remarks: tuple[str, ...] = ()
+    facts: pd.DataFrame | None = None  # of each hypothesis, for results.tsv
 
     @cached_property
     def beyond(self) -> ReferenceFamily | None:
@@ -124,39 +126,18 @@ class Certified:
             return None
         return self.effects.beyond(asked.beyond, asked.side or "both")
 
-    def headline(self, unit: str) -> list[str]:
-        """What holds of all hypotheses, and what a reader must know to weigh it."""
-        family, every = self.family, hypotheses_from(self.family).tested
-        claim = guarantee_of(family).claim
-        what = "are true discoveries" if claim is None else f"have effects that are {claim}"
-        least = family.bound(every).min_true
-        lines = [
-            f"With {confidence_of(family)}, at least {least:,} of the {family.m:,} {unit} {what}."
-        ]
-        lines += filter(None, [route_of(family).evidence])
-        if set(caveats_of(family)) - set(notes_of(family)):
-            lines.append(
-                "A caveat was accepted: if it is right, that does not hold. See the caveats."
-            )
+    @property
+    def unit(self) -> str | None:
+        return hypotheses_from(self.family).wording.unit
+
+    def opening(self) -> list[str]:
+        """What holds of all hypotheses: their number, their directions, and the size asked for."""
+        lines, asked = [headline(self.family)], self.request.effects
+        if guarantee_of(self.family).claim is None:
+            lines += sign_lines(self.family, self.effects)
+        if self.beyond is not None and (least_of(self.family) or least_of(self.beyond)):
+            lines.append(size_line(self.beyond, asked.beyond or 0, asked.side or "both"))
         return lines
-
-    def second_guarantee(self) -> list[str]:
-        if self.effects is None:
-            return []
-        confidence = confidence_of(self.effects.beyond())
-        return [f"The directions are a second guarantee, with {confidence}."]
-
-    def of_effects(self) -> list[str]:
-        if self.effects is None:
-            return list(self.remarks)
-        every, signs = hypotheses_from(self.family).tested, self.effects.beyond()
-        up, down = (self.effects.beyond(0, side).bound(every).min_true for side in ("up", "down"))
-        line = (
-            f"At least {up:,} are up and {down:,} down: a second guarantee, with "
-            f"{confidence_of(signs)}."
-        )
-        beyond = [] if self.beyond is None else [f"By the same, {bound_words(self.beyond, every)}."]
-        return [line, *beyond, *self.remarks]
 
     def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, "Picture"]]:
         """The table and the figure of counts against the size, if sizes are known."""
@@ -167,11 +148,3 @@ class Certified:
         table = counts_by_size(effects, hypotheses_from(effects).tested)
         picture = Picture(partial(figure_of, partial(draw_sizes, effects, table)))
         return {"effects": table}, {"effects": picture}
-
-
-def sides_in_words(row: pd.Series) -> str:
-    """Of a row of `effects_of_sets`."""
-    words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
-    if row["size_of"] > 0:
-        words.append(f"half exceed {size_down(row['size_of'])}")
-    return f"; {', '.join(words)}" if words else ""

@@ -170,6 +170,10 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
     }
     if (group := question.group) in levels and question.statistic != "anova":
         levels[str(group)] = _reference_first(question, levels[str(group)], len(sheet))
+    if question.block_levels is not None and len(set(question.block_levels)) * 4 <= len(sheet):
+        note(
+            f"{column} is read as randomise's exchangeability blocks, not as FEAT's variance groups"
+        )
     for name, own in levels.items():
         warn_of_twins(name, own)
     # A donor with several merged samples is a subject, unless the formula says what it is.
@@ -181,7 +185,7 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
         check_pairs(coded.values[str(group)][:, 1] > 0, blocks)
     fits = []
     for text in question.contrasts:
-        asked = read_contrast(text, formula, levels) if group is None else Asked((group,))
+        asked = _asked(question, text, levels)
         fit = fit_contrast(
             coded, text, asked, blocks, defaults.scheme, defaults.blocks_may_be_subjects
         )
@@ -189,6 +193,14 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
             fit = replace(fit, words=" − ".join(reversed(levels[str(group)])))
         fits.append(fit.weighted() if question.spreads == "weighted" else fit)
     return Subset(coded, tuple(fits), blocks)
+
+
+def _asked(question: Question, text: str, levels: Mapping[str, list[str]]) -> Asked:
+    if question.weights is not None:
+        return Asked.by_weights(question.formula.columns, question.weights[text].tolist())
+    if question.group is not None:
+        return Asked((question.group,))
+    return read_contrast(text, question.formula, levels)
 
 
 def _reference_first(question: Question, levels: list[str], n: int) -> list[str]:

@@ -1,5 +1,6 @@
 """The samples at a glance: their groups, their depth and their principal components."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
+from posthoc.hypotheses import Attached
 from posthoc.samples import Matrix, principal_components
 from posthoc.stats import Fit
 
@@ -14,15 +16,15 @@ _MOST_GROUPS = 12
 
 
 def samples_table(
-    X: Matrix, counts: Matrix | None, question: Question, weights: Mapping[Fit, Array | None]
+    X: Matrix, question: Question, weights: Mapping[Fit, Array | None]
 ) -> pd.DataFrame:
-    """A row for each sample. `attrs["shares"]` has the components' shares of the variance."""
+    """A row for each sample. Its `attrs` have the components' `shares`, and the whole `sheet`."""
     names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
     table = pd.DataFrame(
         {"sample": pd.Index(names).astype(str), "group": _groups(X.described_by, question)}
     )
-    if counts is not None:
-        table["depth"] = counts.totals()
+    if X.depths is not None:
+        table["depth"] = X.depths
     weighted = {fit: own for fit, own in weights.items() if own is not None}
     for k, (fit, own) in enumerate(weighted.items()):
         if fit.units is not None:  # a subject's rows have its weight
@@ -30,7 +32,9 @@ def samples_table(
         table[f"weight, {fit.name}" if k else "weight"] = own
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
-    table.attrs["shares"] = shares.tolist()
+    sheet = X.described_by
+    given = [name for name in sheet if not re.fullmatch(r"(name|path)\d", str(name))]
+    table.attrs = {"shares": shares.tolist(), "sheet": Attached.of(sheet[given])}
     return table
 
 

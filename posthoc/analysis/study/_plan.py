@@ -15,6 +15,7 @@ from posthoc.stats import Fit, arrangements, draws_in_words, groups_of, mirror_i
 _FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
 _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
 _MOST_PERMUTATIONS = 10_000
+_LONGEST_CELLS = 160  # characters; longer lists go to the methods text alone
 _VERY_UNEQUAL = 3  # the larger group over the smaller
 
 
@@ -45,27 +46,51 @@ def plan_for_study(request: Request, study: Study, design: Design) -> Plan:
     """The plan's `design` is this one, with the prior that the plan chose."""
     samples, per = study.samples.values(), design.question.per
     n, m = sum(X.shape[0] for X in samples), next(iter(samples)).shape[1]
-    plan = Plan(request, (f"Input: {n:,} samples of {m:,} hypotheses.",), design)
+    first, details = next(iter(design.subsets.values())), []
+    steps = [f"Input: {n:,} samples of {m:,} hypotheses.", _independence(first)]
+    if per is not None:
+        sizes = dict.fromkeys(f"{end(X.shape[0] for X in samples):,}" for end in (min, max))
+        steps[1] = f"Subsets: {len(samples)} levels of {per}, of {' to '.join(sizes)} samples each."
     for level, subset in design.subsets.items():
-        lines = _subset_in_words(subset)
-        if per is not None:
-            lines = [f"Where {per} is {level}:", *(f"  {line}" for line in lines)]
-        plan = plan.adding(*lines)
-    return _with_method(with_rule(_with_values(plan, study)), design)
+        where = "" if per is None else f" where {per} is {level}"
+        details += [f"Cells{where}: {cells}." for cells in subset.coded.cells_in_words()]
+    plan = _with_values(Plan(request, tuple(steps), design), study).adding(*_model_in_words(first))
+    if sum(map(len, details)) <= _LONGEST_CELLS:
+        plan = plan.adding(*details)
+    else:
+        plan = replace(plan, details=tuple(details))
+    if design.question.weights is not None:
+        plan = plan.adding(_sides_in_words(design.question.alternative))
+    return _with_method(with_rule(plan), design)
 
 
-def _subset_in_words(subset: Subset) -> list[str]:
-    coded, blocks = subset.coded, subset.blocks
-    lines = [f"Independent samples: {coded.n:,} (see {option('pseudobulk')})."]
-    if blocks is not None:
-        lines = [
-            f"Independent samples: {coded.n:,} within {blocks.nunique():,} levels of {blocks.name}."
-        ]
-    model = f"Model: {coded.formula.text}"
-    if numbers := [name for name in coded.formula.variables if name not in coded.levels]:
-        model += f", with {', '.join(numbers)} as numbers (see {option('factor')})"
-    lines += [f"{model}.", *(f"Cells: {cells}." for cells in coded.cells_in_words())]
-    for fit, group in zip(subset.fits, groups_of(subset.fits, True), strict=True):
+def _sides_in_words(alternative: str) -> str:
+    if alternative == "greater":
+        return "Sides: each contrast is one-sided, as in randomise."
+    return (
+        f"Sides: randomise's contrasts are one-sided, but here each is tested {alternative}, and "
+        f"the findings count each direction; {option('alternative', 'greater')} does as randomise."
+    )
+
+
+def _independence(subset: Subset) -> str:
+    n, blocks = subset.coded.n, subset.blocks
+    if blocks is None:
+        return f"Independent samples: {n:,} (see {option('pseudobulk')})."
+    return f"Independent samples: {n:,} within {blocks.nunique():,} levels of {blocks.name}."
+
+
+def _model_in_words(subset: Subset) -> list[str]:
+    formula, blocks, lines = subset.coded.formula, subset.blocks, []
+    numbers = [name for name in formula.variables if name not in subset.coded.levels]
+    if numbers and not formula.is_design_matrix:
+        lines.append(
+            f"Model: {formula.text}, with {', '.join(numbers)} as numbers (see {option('factor')})."
+        )
+    elif len(formula.terms) > 1:
+        lines.append(f"Model: {formula.text}.")
+    for fit in subset.fits:
+        group = groups_of([fit], True)[0]
         draws = "" if blocks is None else draws_in_words(fit, group, str(blocks.name))
         lines.append(f"Contrast {fit.name!r}: {fit.words}{draws}.")
     return lines
@@ -171,7 +196,7 @@ def _with_prior(plan: Plan, design: Design, size: DesignSize, is_permuted: bool)
         return plan
     prior = design.prior or "trend"
     what = "with a trend" if prior == "trend" else "with a constant prior"
-    why = "genes tell of each other's variance" if design.prior else "it models the blocks"
+    why = "the rows tell of each other's variance" if design.prior else "it models the blocks"
     if size.is_small or design.has_gaps:
         why = "few samples estimate each variance badly"
     if not is_permuted:

@@ -1,12 +1,14 @@
 """What the user asked of the samples, in one form whichever way it was spelled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._remedies import option
+from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, conditions, refuse
+from posthoc.io import read_fsl_blocks, read_fsl_contrasts
 from posthoc.samples import COUNTED, VALUE_KINDS
 from posthoc.stats import (
     FREEDMAN_LANE,
@@ -68,6 +70,18 @@ class Question:
     spreads: str | None  # "unequal" is the bootstrap alone
     alternative: str
     null_value: float | None
+    weights: Mapping[str, Array] | None = None  # of each contrast, on a design matrix's columns
+    block_levels: list[str] | None = None  # of each sample, where a file has them
+
+    @property
+    def takes_covariates(self) -> bool:
+        """Whether a further column goes in by its flag, and not by a formula."""
+        return self.group is not None and not self.are_pairs
+
+    @property
+    def tested_columns(self) -> set[str]:
+        texts = " ".join(self.contrasts)
+        return {name for name in self.formula.columns if self.weights or name in texts}
 
     @property
     def model_columns(self) -> list[str]:
@@ -101,10 +115,20 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
     if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNTED:
         refuse(f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm)
     blocks, group = options.pair or options.block, options.group
+    block_levels = read_fsl_blocks(blocks) if blocks and blocks.endswith(".grp") else None
+    if block_levels is not None and len(set(block_levels)) == 1:  # FSL writes 1s for no blocks
+        blocks = block_levels = None
     categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
     subset = conditions(options.subset, option("subset"))
     columns = dict.fromkeys(subset, "subset") | dict.fromkeys(options.covariates, "covariate")
-    if options.formula is not None:
+    weights = _fsl_contrasts(options)
+    if weights is not None:
+        names = [f"EV{k}" for k in range(1, len(next(iter(weights.values()))) + 1)]
+        spelling, contrasts = "formula", list(weights)
+        formula = replace(Formula.of_columns(names), is_design_matrix=True)
+        _check_formula(options, formula, contrasts)
+        columns |= dict.fromkeys(names, "contrast")
+    elif options.formula is not None:
         spelling, formula = "formula", parse_formula(options.formula)
         contrasts = contrast_texts(formula, options.contrast)
         _check_formula(options, formula, contrasts)
@@ -118,7 +142,7 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
         if options.statistic != "correlation":
             categories.add(group)
     for keyword in ("per", "pseudobulk", "group", "pair", "block"):
-        if (name := vars(options)[keyword]) is not None:
+        if (name := vars(options)[keyword]) is not None and (blocks or keyword != "block"):
             columns[name] = keyword
     if (spreads := options.spreads) and check_choice(
         spreads, option("spreads"), SPREADS
@@ -145,7 +169,22 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
         spreads=spreads,
         alternative=options.alternative or "two-sided",
         null_value=options.null_value,
+        weights=weights,
+        block_levels=block_levels,
     )
+
+
+def _fsl_contrasts(options: DesignOptions) -> dict[str, Array] | None:
+    """The rows of a design.con, if that is what the contrast names."""
+    texts = options.contrast or []
+    if not any(text.endswith(".con") for text in texts):
+        return None
+    if len(texts) > 1 or options.formula is not None or options.samples is None:
+        raise InputError(
+            f"a design.con stands alone as {option('contrast')}, with the design.mat as "
+            f"{option('samples')} and without {option('formula')}"
+        )
+    return read_fsl_contrasts(texts[0])
 
 
 def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:

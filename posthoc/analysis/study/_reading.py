@@ -26,7 +26,9 @@ from posthoc.samples import (
     Matrix,
     are_counts,
     check_complete,
+    filled_by_group,
     kind_of,
+    level_codes,
     merged_rows,
     on_their_scale,
     point_mass,
@@ -120,6 +122,9 @@ def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) ->
     )
     if len(rows) < X.shape[0] and not is_merged_in_place:  # a large matrix of cells is not copied
         X, rows = X.take(rows), np.arange(len(rows))
+    if kind in ("intensities", "tpm") and question.compared:  # their logs would hide it
+        groups = level_codes(X.described_by[question.compared[0]])
+        X = replace(X, caveats=X.caveats + filled_by_group(X, groups))
     if kind is not None:
         X = on_their_scale(X, kind)
     return X if question.unit is None else _merged(X, rows, question)

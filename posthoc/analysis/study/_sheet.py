@@ -31,6 +31,11 @@ def read_sheet(
 ) -> pd.DataFrame:
     """With the design's columns under the design's names."""
     table = open_sheet(path, Format(**vars(files)), list(question.columns))
+    if question.weights is not None and table.header[1:] != question.formula.columns:
+        raise table.source.error(
+            f"the contrasts have {len(question.formula.columns)} weights each, so this must be a "
+            f"design.mat of as many columns; it has {examples(table.header[1:], 8)}"
+        )
     named = _to_find(question, table.header)
     places = {name: table.find(name, option(keyword)) for name, keyword in named.items()}
     numeric = _numeric(question, [name for name, j in places.items() if table.holds_numbers(j)])
@@ -38,7 +43,7 @@ def read_sheet(
     others = {name: j for j, name in enumerate(sheet.columns) if j not in places.values()}
     places = others | places
     sheet = sheet.iloc[:, list(places.values())].set_axis(list(places), axis=1)
-    return _with_crossing(sheet, question)
+    return _with_blocks(sheet, question)
 
 
 def _to_find(question: Question, header: Collection[str]) -> dict[str, str]:
@@ -48,15 +53,20 @@ def _to_find(question: Question, header: Collection[str]) -> dict[str, str]:
         del named[str(question.unit)]
     if question.blocks is not None and question.blocks not in header:
         keyword = named.pop(question.blocks, "block")
-        named = dict.fromkeys(question.blocks.split(":"), keyword) | named
+        if question.block_levels is None:
+            named = dict.fromkeys(question.blocks.split(":"), keyword) | named
     return named
 
 
-def _with_crossing(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
-    """Blocks such as group:mouse are the mice within each group."""
+def _with_blocks(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
+    """Blocks that are no column: those of a file, or group:mouse for the mice within each group."""
     name = question.blocks
     if name is None or name in sheet:
         return sheet
+    if (levels := question.block_levels) is not None:
+        if len(levels) != len(sheet):
+            raise InputError(f"{name} has {len(levels)} rows, but there are {len(sheet)} samples")
+        return sheet.assign(**{name: levels})
     parts = sheet[name.split(":")]
     crossed = parts.astype(str).agg(":".join, axis=1).where(parts.notna().all(axis=1))
     return sheet.assign(**{name: crossed})
@@ -89,7 +99,7 @@ def typed_sheet(sheet: pd.DataFrame, question: Question, what: str = "obs") -> p
     sheet[numeric] = sheet[numeric].astype(float)
     for name in (name for name in named if name not in numeric):
         sheet[name] = _as_text(sheet[name])
-    return _with_crossing(sheet, question)
+    return _with_blocks(sheet, question)
 
 
 def _as_text(values: pd.Series) -> pd.Series:

@@ -8,16 +8,19 @@ from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._keywords import Option, check_keywords, group_from
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sources import make_matcher
+from posthoc.analysis.study._causes import OtherCauses, other_causes
 from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
 from posthoc.analysis.study._question import LINEAR_MODEL, question_of
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._transform import transformed
+from posthoc.analysis.study._words import wording_for
 from posthoc.io import sample_files
 from posthoc.samples import Matrix
 from posthoc.stats import (
     TestResult,
     contrast_tests,
     correlation,
+    described,
     joint_test,
     one_sample,
     paired,
@@ -72,19 +75,25 @@ def make_test(
     if design.prior and not question.moderate:
         note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
     values = transformed(samples, design, matcher, options.normalises, options.min_samples)
-    return run_design(design, values)
+    return run_design(design, values)[0]
 
 
-def run_design(design: Design, values: Mapping[str, Matrix]) -> TestResult:
-    """One test, or the joint test of every contrast in every subset."""
-    question, tests = design.question, dict[str, TestResult]()
+def run_design(
+    design: Design, values: Mapping[str, Matrix]
+) -> tuple[TestResult, list[OtherCauses]]:
+    """One test, or the joint test of all contrasts in all subsets; and their other causes."""
+    question, tests, causes = design.question, {}, []
     for level, subset in design.subsets.items():
         with in_subset(level, question):
-            own = _tests_of(design, subset, values[level])
-        tests |= {design.name_of(level, contrast): test for contrast, test in own.items()}
+            own = _tests_of(design, subset, X := values[level])
+        for fit, test in zip(subset.fits, own.values(), strict=True):
+            name = design.name_of(level, fit.name)
+            where = f"for {name!r}, " if len(design.fits) > 1 else ""
+            causes.append(other_causes(question, fit, X, where))
+            tests[name] = described(test, wording_for(design, fit, X), causes[-1].caveats)
     if question.per is None and len(tests) == 1:
-        return next(iter(tests.values()))
-    return joint_test(tests, design.why_apart)
+        return next(iter(tests.values())), causes
+    return joint_test(tests, design.why_apart), causes
 
 
 def _tests_of(design: Design, subset: Subset, X: Matrix) -> dict[str, TestResult]:

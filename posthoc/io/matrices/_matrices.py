@@ -13,6 +13,7 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.io._files import Source
+from posthoc.io.matrices._long_tables import read_long
 from posthoc.io.matrices._proteins import read_proteins
 from posthoc.io.matrices._sample_names import with_sample_names
 from posthoc.io.matrices._sheets import IN_ORDER
@@ -22,7 +23,9 @@ from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
+from posthoc.io.text._other_formats import SQUARE, is_symmetric
 from posthoc.io.text._table import Table
+from posthoc.samples import Matrix, with_heading
 
 _GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
 
@@ -42,7 +45,8 @@ def read_matrix(
     Parameters
     ----------
     path
-        A table whose first row and column hold names, a GCT file, a GEO series matrix, or a `.npy`
+        A table whose first row and column hold names, a long table with a row for each sample and
+        feature, a GCT file, a GEO series matrix, or a `.npy`
         file, which is memory-mapped and has no names.
     samples
         The names in the sample sheet. They settle which way the matrix lies, and every sample of
@@ -70,6 +74,13 @@ def read_matrix(
     if source.start.startswith(b"\x93NUMPY"):
         return _read_array(source, names, samples_in)
     frame = _read_table(Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in)
+    if isinstance(frame, Matrix):  # a long table
+        if names is not None:
+            frame = frame.take(
+                np.flatnonzero(check_samples(source.name, frame.samples, names, only_listed))
+            )
+        return frame.as_frame()
+    heading, frame.index.name = frame.index.name, None
     if samples_in is None:
         samples_in = "columns" if names is None else _orientation(source, frame, names)
     frame = frame.T if samples_in == "columns" else frame
@@ -89,12 +100,12 @@ def read_matrix(
         )
         frame = frame.loc[:, ~summary]
     warn_of_odd_names(source, frame.columns.tolist())
-    return frame
+    return with_heading(frame, heading) if heading and samples_in == "columns" else frame
 
 
 def _read_table(
     text: Text, decimal: str | None, samples: pd.Index | None, samples_in: str | None
-) -> pd.DataFrame:
+) -> pd.DataFrame | Matrix:
     listed = set() if samples is None else set(samples)
     if "!series_matrix_table_begin" in text.start:
         text.replace(_geo_table(text))
@@ -104,9 +115,11 @@ def _read_table(
     table = Table(
         text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
     )
+    if gct is None and (long := read_long(table)) is not None:
+        return long
     header = with_sample_names(table, samples)
     if gct is None and (proteins := read_proteins(table, header, listed)) is not None:
-        return proteins
+        return proteins.rename_axis("protein")
     if gct is None:
         ids, data = _split_columns(table, header, listed, samples_in)
     else:
@@ -121,7 +134,8 @@ def _read_table(
             f"{list(found.numbers.shape)}; the file may be cut short"
         )
     names = found.text[0] if ids else np.arange(1, len(found.lines) + 1).astype(str)
-    return pd.DataFrame(found.numbers, names, [header[j] for j in data], copy=False)
+    index = pd.Index(names, name=table.header[ids[0]] if ids else None)
+    return pd.DataFrame(found.numbers, index, [header[j] for j in data], copy=False)
 
 
 def _geo_table(text: Text) -> str:
@@ -210,6 +224,16 @@ def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None
                 array = np.load(io.BytesIO(file.read()), allow_pickle=False)
     except ValueError as error:
         raise source.error(f"the array is cut short or does not hold numbers ({error})") from None
+    if array.dtype.kind in "fiu" and array.ndim in (2, 3) and array.size:
+        first = (
+            array
+            if array.ndim == 2
+            else array[0]
+            if array.shape[1] == array.shape[2]
+            else array[..., 0]
+        )
+        if is_symmetric(first[:5, :5]):
+            raise source.error(f"this holds {SQUARE}")
     if array.ndim != 2 or array.dtype.kind not in "fiub":
         raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
     if samples_in is None and samples is not None:

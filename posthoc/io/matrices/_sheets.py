@@ -13,6 +13,7 @@ from posthoc._errors import note, warn
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.io._files import Source
+from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fsl
 from posthoc.io.text import _columns
 from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._decoding import Format, Text
@@ -37,7 +38,8 @@ def read_samples(
     Everything stays text, so `01005` keeps its zero, except the columns named in `numeric`. Empty
     cells and NA are missing. The names are in `sample_column`; by default in the column called
     sample, or else the first. A GEO series matrix gives its samples' characteristics. A CLS file
-    gives the column "class", numbered from 0 to follow the order of the matrix.
+    gives the column "class", numbered from 0 to follow the order of the matrix. FSL's design.mat
+    gives EV1, EV2 and so on in the same way, and FreeSurfer's FSGD file its Class and variables.
 
     Returns
     -------
@@ -54,6 +56,12 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
     if text.source.suffix == ".cls":
         text.replace(_cls_sheet(text))
         note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
+    elif is_fsl(text):
+        columns = fsl_columns(text)
+        text.replace(_as_text({IN_ORDER: range(1, len(columns["EV1"]) + 1), **columns}))
+        note(f"{text.source.name} has no names: it follows the order of the samples")
+    elif is_fsgd(text):
+        text.replace(fsgd_sheet(text).to_csv(sep="\t", index=False, lineterminator="\n"))
     elif text.start.startswith("!Series_"):
         text.replace(_geo_sheet(text))
     table = Table(
@@ -126,7 +134,7 @@ def samples_from(
     )
 
 
-def _as_text(columns: dict[str, Sequence[Any]]) -> str:
+def _as_text(columns: dict[str, Any]) -> str:
     return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 

@@ -32,6 +32,7 @@ from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number, parse_number
 from posthoc.io.text._table import Columns, Table
 
+MEANS_KEY = "means"  # in the `attrs` of a table of results
 _SHEET_ROWS = 1 << 20
 _MOST_TESTS = 100_000_000  # each absent test takes memory like a row
 
@@ -223,6 +224,8 @@ class Rows:
             self._beside = {name: j for name, j in near.items() if j is not None}
         numbers = [j for j in (chosen.p, chosen.effect, self._position) if j is not None]
         optional = [*self._adjusted, *(self._beside or {}).values()]
+        self._means = _columns.named(table, known.MEANS) if with_errors else None
+        optional += [] if self._means is None else [self._means]
         levels = [j for j in (self._chromosome, self._term) if j is not None]
         levels += self._filters.values()
         found = table.read(
@@ -282,6 +285,9 @@ class Rows:
         frame.attrs["columns"] = taken
         if self._beside is not None:
             frame.attrs[ERRORS_KEY] = self._errors(self._beside, p, columns["effect"], rows)
+        if self._means is not None:
+            means = pd.Series(self._numbers[self._means][rows], labels)
+            frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means])
         is_deseq2 = _columns.named(table, ["log2foldchange"]) is not None
         frame.attrs[ORIGIN_KEY] = ["DESeq2" if is_deseq2 else "table"]
         return frame, kept

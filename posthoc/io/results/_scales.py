@@ -68,6 +68,8 @@ def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array
 def effects_from(table: Table, column: int, values: Array) -> tuple[Array, str]:
     """The effects, a ratio being logged, and words for what they are."""
     name = table.header[column]
+    if (is_huge := np.abs(values) > 1e300).any():  # Cuffdiff writes the largest float for infinity
+        values = np.where(is_huge, np.copysign(np.inf, values), values)
     base = _column_names.ratio_base(name)
     if base is None:
         return values, name

@@ -51,6 +51,7 @@ EFFECTS = (
     "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc logfoldchange lfc beta effect "
     "effectsize estimate or oddsratio hazardratio coef difference logor loghr hr foldchange fc"
 ).split()
+MEANS = "aveexpr basemean logcpm".split()
 STANDARD_ERRORS = "lfcse se stderr stderror standarderror seb sebeta betase logorse".split()
 WALD_STATISTICS = "t stat tstat tstatistic tvalue z zstat zscore zvalue statistic".split()
 # Without a standard error, these columns show a test that is no Wald or t test of the effect.

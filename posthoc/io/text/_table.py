@@ -16,6 +16,7 @@ from posthoc._types import Array
 from posthoc.io.text._column_names import composed
 from posthoc.io.text._decoding import Text
 from posthoc.io.text._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
+from posthoc.io.text._other_formats import SQUARE, format_by_start, holds_square
 from posthoc.io.text._plain_blocks import read_plain
 from posthoc.io.text._sniffing import Row, find_layout, is_comment, lines_of, split_rows
 
@@ -57,7 +58,11 @@ class Table:
     ) -> None:
         self.source, self._text, self.decimal = text.source, text, decimal
         start = text.start
+        if known := format_by_start(start[:4096]):
+            raise self.source.error(f"this is {known}")
         layout = find_layout(start, skip, is_header)
+        if layout is not None and holds_square(layout):
+            raise self.source.error(f"this is {SQUARE}")
         if layout is None:
             raise self.source.error(
                 "no table was found: it needs a header and rows of cells, separated by tabs, "

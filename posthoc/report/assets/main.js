@@ -1,5 +1,11 @@
 // Shows one contrast at a time. Each has its markup and its data in a template.
 
+// The picture takes what the findings leave of the first screen.
+function fitToScreen() {
+  const room = innerHeight - (byId("picture").getBoundingClientRect().top + scrollY) - 8;
+  byId("picture").style.setProperty("--room", `${room < 260 ? 520 : Math.min(room, 520)}px`);
+}
+
 async function showView() {
   delete document.body.dataset.ready;
   const choice = byId("contrast");
@@ -10,6 +16,7 @@ async function showView() {
     byId("view").replaceChildren(template.content.cloneNode(true));
   }
   if (byId("data")) {
+    fitToScreen();
     const study = await loadStudy();
     await (study.brain ? exploreBrain(study) : exploreList(study));
   }
@@ -17,5 +24,6 @@ async function showView() {
   document.body.dataset.ready = "true";
 }
 
+if (byId("sample-data")) showSamples();
 byId("contrast")?.addEventListener("change", showView);
 showView();

@@ -54,6 +54,20 @@ class DesignMatrix:
         groups = equal_rows(tested)
         return Model(rows, len(own), effect, equal, self.blocks, groups, is_slope=is_slope)
 
+    def model_with_mean(self) -> Model | None:
+        """For a contrast that involves the mean itself, as one group's does. None if none can."""
+        design, weights = (np.hstack(list(own.values())) for own in (self.columns, self.weights))
+        constant = np.ones(len(design))
+        if not np.allclose(design @ np.linalg.lstsq(design, constant)[0], constant):
+            return None
+        estimator = weights[0] @ np.linalg.pinv(design, 1e-9)
+        if not np.allclose(estimator @ design, weights[0]):
+            return None
+        own = estimator[None] / np.linalg.norm(estimator)
+        basis = row_space(design.T / np.maximum(np.linalg.norm(design, axis=0), 1e-300)[:, None])
+        rows = np.vstack([own, row_space(basis - basis @ own.T @ own)])
+        return Model(rows, 1, estimator, self.blocks, self.blocks, has_constant=False)
+
 
 def equal_rows(values: Array) -> Array:
     """Equal numbers for the rows that are equal but for rounding."""

@@ -56,7 +56,7 @@ class Coded:
                 values[name] = as_floats(sheet[[name]], f"the column {name!r}")
             if not np.isfinite(values[name]).all():
                 raise InputError(f"the column {name!r} has an infinite value")
-            if not np.ptp(values[name], axis=0).any():
+            if not (formula.is_design_matrix or np.ptp(values[name], axis=0).any()):
                 raise InputError(
                     f"{name!r} is the same in all {len(sheet):,} samples; leave it out of the model"
                 )
@@ -78,6 +78,10 @@ class Coded:
 
     def weights(self, asked: Asked, term: Term) -> Array:
         """The contrast's rows × the columns of this term."""
+        if asked.weights is not None:
+            return np.array(
+                [[dict(zip(asked.tested, asked.weights, strict=True)).get(term[0], 0.0)]]
+            )
         rows = math.prod(len(self._differences(asked, name)) for name in asked.tested)
         if not set(asked.tested) <= set(term):
             return np.zeros((rows, math.prod(self.values[name].shape[1] for name in term)))
@@ -140,6 +144,13 @@ class Coded:
     def in_words(self, asked: Asked) -> str:
         """What the contrast's effect is."""
         formula, tested = self.formula, set(asked.tested)
+        if asked.weights is not None:
+            pairs = sorted(
+                zip(asked.weights, asked.tested, strict=True), key=lambda own: own[0] < 0
+            )
+            parts = (name if abs(w) == 1 else f"{abs(w):g} × {name}" for w, name in pairs)
+            signs = ("+" if w > 0 else "−" for w, _ in pairs)
+            return " ".join(map(" ".join, zip(signs, parts, strict=True))).removeprefix("+ ")
         if not tested:
             centred = ", ".join(formula.variables)
             return f"the mean, with {centred} centred" if centred else "the mean"

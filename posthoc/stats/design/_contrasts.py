@@ -27,6 +27,13 @@ class Asked:
     tested: Term
     sides: tuple[Term, Term] | None = None
     conditions: Conditions = ()
+    weights: tuple[float, ...] | None = None  # on the tested variables, in place of their slopes
+
+    @classmethod
+    def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "Asked":
+        """A row of FSL's design.con."""
+        used = {name: float(w) for name, w in zip(variables, weights, strict=True) if w}
+        return cls(tuple(used), weights=tuple(used.values()))
 
 
 def contrast_texts(formula: Formula, given: Sequence[str] | None) -> list[str]:

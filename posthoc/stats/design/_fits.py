@@ -42,6 +42,7 @@ class Fit:
     scheme: str
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
+    asked: Asked | None = None
     smallest_cell: float = 0  # samples, among the groups that it compares; half of all for a slope
     is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
@@ -74,7 +75,9 @@ def fit_contrast(
     _check_conditions(coded, text, asked, fit)
     named = asked.sides and [level for side in asked.sides[::-1] for level in side]
     compared = {name: named or coded.levels[name] for name in asked.tested if name in coded.levels}
-    fit = replace(fit, levels=compared, smallest_cell=_smallest_cell(coded, asked, compared))
+    fit = replace(
+        fit, asked=asked, levels=compared, smallest_cell=_smallest_cell(coded, asked, compared)
+    )
     if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
     return replace(fit, averaged=tuple(_averaged(coded, asked, design, blocks is not None)))
@@ -192,6 +195,8 @@ def _model(
     """`tested` has the columns of the tested variables, and `of` says what its rows are."""
     n = len(tested)
     model = design.model(tested) if asked.tested else mean_model(n, design.solved()[0])
+    if model is None and asked.weights is not None and not design.blocks.any():
+        model = design.model_with_mean()
     if model is None:
         cause, source = _why_confounded(coded, asked, design), f" from {of}" if of else ""
         raise InputError(f"the contrast {text!r} cannot be estimated{source}: {cause}")

@@ -27,6 +27,7 @@ class Formula:
     has_intercept: bool
     categories: frozenset[str]  # the columns in C(…)
     computed: Mapping[str, tuple[str, ...]]
+    is_design_matrix: bool = False  # its columns come coded, and may hold the constant
 
     @classmethod
     def of_columns(cls, columns: list[str]) -> "Formula":
@@ -56,6 +57,11 @@ class Formula:
         """The text of this formula less the terms that have this variable."""
         terms = (map(self._spelled, term) for term in self.terms if variable not in term)
         return "~ " + (" + ".join(map(":".join, terms)) or "1")
+
+    def plus(self, column: str, as_category: bool) -> str:
+        """The text of this formula with one more column."""
+        name = self._spelled(column)
+        return f"{self.without(column)} + {f'C({name})' if as_category else name}"
 
     def _spelled(self, variable: str) -> str:
         if variable in self.computed:

@@ -1,6 +1,7 @@
 // Ties the sliders, the views and the table of clusters to the one answer.
 
 const LISTED_CLUSTERS = 100;
+const MUTED = 0xa0a0a0;
 const RAMPS = { warm: [[190, 30, 20], [255, 140, 0], [255, 255, 140]], cool: [[30, 60, 200], [0, 160, 255], [190, 255, 255]] };
 
 // 256 colours as 0xBBGGRR, from the weakest.
@@ -36,7 +37,7 @@ function exploreBrain(study) {
   const clusterAt = new Int32Array(study.voxels.length);
   // `outer` has the clusters that were drilled into, and `by` names the slider in charge.
   const state = { by: brain.tdp === null ? "threshold" : "tdp", outer: [], clusters: [], selection: null, cursor: [0, 0, 0] };
-  const slices = brain.box && sliceViews(study, pick);
+  const slices = brain.box && sliceViews(study, pick, () => repaint());
   const views = [...(slices?.views ?? []), ...(brain.surfaces.length ? surfaceViews(study, pick) : [])];
   let timer;
 
@@ -56,7 +57,8 @@ function exploreBrain(study) {
     state.clusters.forEach(({ members, minTrue }, k) => {
       for (const i of members) {
         const share = byTdp ? minTrue / members.length : (study.heights[i] - floor) / (top - floor || 1);
-        colours[i] = (study.statistic[i] < 0 ? cool : warm)[Math.min(Math.max(Math.floor(255 * share), 0), 255)];
+        const colour = (study.statistic[i] < 0 ? cool : warm)[Math.min(Math.max(Math.floor(255 * share), 0), 255)];
+        colours[i] = minTrue ? colour : mixed(mixed(colour, MUTED), MUTED);
         clusterAt[i] = k;
       }
     });
@@ -136,7 +138,7 @@ function exploreBrain(study) {
 
   function moveTo(point, place) {
     Object.assign(state, { cursor: point, place });
-    views.forEach((view) => view.moveTo(point));
+    views.forEach((view) => view.moveTo(point, place));
     byId("cursor").value = pointText(point);
     const there = study.isTested[place] ? `${brain.scale} = ${study.statistic[place].toFixed(2)} ${areaAt(study, place)}` : "not tested";
     byId("under-cursor").textContent = there;

@@ -19,7 +19,7 @@ function vertexOf({ brain, voxels }, place) {
 }
 
 const pointAt = (study, place) => Array.from(study.points.subarray(3 * place, 3 * place + 3));
-const pointText = (point) => point.map((mm) => Math.round(mm) || 0).join(", ");
+const pointText = (point) => point.map((mm) => Math.round(Math.round(1e4 * mm) / 1e4) || 0).join(", ");
 const areaAt = (study, place) => study.areas[study.areaAt?.[place]]?.name ?? "";
 
 function inSphere({ points, isTested }, [x, y, z], radius) {

@@ -1,0 +1,127 @@
+"""The findings: what was compared and found, in the study's own words. No line says only 0."""
+
+import pandas as pd
+
+from posthoc._remedies import with_flags
+from posthoc.families import (
+    EffectBounds,
+    ReferenceFamily,
+    claim_words,
+    excess_words,
+    guarantee_of,
+    level_words,
+)
+from posthoc.hypotheses import caveats_of, hypotheses_from, notes_of
+from posthoc.procedures import size_down
+from posthoc.samples import LOG_FOLD_CHANGE
+
+NO_PROOF = "That does not show that there is none: the study may be too small to tell."
+TRUE_DISCOVERIES = "are true discoveries"
+
+
+def agreeing(count: int, phrase: str) -> str:
+    """The phrase, which starts with a plural verb, as it reads after this count."""
+    if count != 1:
+        return phrase
+    if phrase == TRUE_DISCOVERIES:
+        return "is a true discovery"
+    verb, *rest = phrase.split(" ")
+    return " ".join([{"are": "is", "have": "has"}.get(verb, f"{verb}s"), *rest])
+
+
+def least_of(family: ReferenceFamily) -> int:
+    return family.bound(hypotheses_from(family).tested).min_true
+
+
+def headline(family: ReferenceFamily) -> str:
+    hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
+    among, verb = f"the {family.m:,} {hypotheses.noun}", hypotheses.wording.differ
+    if hypotheses.parts is not None:
+        among, verb = f"the {family.m:,} tests in {len(hypotheses.parts)} contrasts", None
+    if claim is not None:
+        verb = f"have an effect that is {claim}"
+    if (least := least_of(family)) > 0:
+        found = f"at least {least:,} of {among} {agreeing(least, verb or TRUE_DISCOVERIES)}"
+        return " ".join(
+            filter(None, [f"With {level_words(family)}, {found}.", _warning_of(family)])
+        )
+    if verb is None:
+        return f"No discovery could be certified among {among}. {NO_PROOF}"
+    return f"None of {among} could be certified to {_infinitive(verb)}. {NO_PROOF}"
+
+
+def _infinitive(verb: str) -> str:
+    return f"be {verb.removeprefix('are ')}" if verb.startswith("are ") else verb
+
+
+def _warning_of(family: ReferenceFamily) -> str | None:
+    excess = excess_words(family)
+    return excess and f"Take care: {excess}."
+
+
+def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
+    """How many are certified on each side, and beyond twofold if that is known."""
+    if effects is None:
+        return []
+    wording = hypotheses_from(effects).wording
+    verbs = {
+        "up": wording.up or "have a positive effect",
+        "down": wording.down or "have a negative effect",
+    }
+    counts = {side: least_of(effects.beyond(0, side)) for side in verbs}
+    said = [
+        f"at least {count:,} {agreeing(count, verbs[side])}"
+        for side, count in counts.items()
+        if count
+    ]
+    if not said:
+        return []
+    outnumber = sum(counts.values()) > least_of(family)
+    line = f"{_capital(', and '.join(said))}. {second_guarantee(effects, outnumber)}"
+    is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
+    if is_log2 and (twofold := least_of(effects.beyond(1))):
+        return [
+            line,
+            f"At least {twofold:,} {agreeing(twofold, 'change')} more than twofold "
+            f"({LOG_FOLD_CHANGE} beyond ±1).",
+        ]
+    return [line]
+
+
+def second_guarantee(effects: EffectBounds, outnumber: bool) -> str:
+    signs = effects.beyond()
+    line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
+    if outnumber:
+        line += "; it has thresholds of its own, so its counts can exceed the number of discoveries"
+    return " ".join(filter(None, [f"{line}.", _warning_of(signs) if signs.lambda_ else None]))
+
+
+def size_line(beyond: ReferenceFamily, size: float, side: str) -> str:
+    """For the size that the user asked about, with its unit."""
+    unit = hypotheses_from(beyond).wording.unit
+    claim = claim_words(size, side)
+    if size:
+        claim += f" in {unit}" if unit else " in the units of the values"
+    if (least := least_of(beyond)) == 0:
+        return f"No effect could be certified to be {claim}."
+    return f"At least {least:,} {'effect is' if least == 1 else 'effects are'} {claim}."
+
+
+def caveat_lines(family: ReferenceFamily) -> list[str]:
+    notes, lines = notes_of(family), []
+    for text in caveats_of(family):
+        start = "Caveat" if text in notes else "Caveat, under which the confidence does not hold"
+        lines.append(f"{start}: {with_flags(text)}.")
+    return lines
+
+
+def sides_in_words(row: pd.Series, unit: str | None) -> str:
+    """Of a row of `effects_of_sets`."""
+    words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
+    if row["size_of"] > 0:
+        words.append(f"half exceed {size_down(row['size_of'])}{f' in {unit}' if unit else ''}")
+    return f"; {', '.join(words)}" if words else ""
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -1,0 +1,42 @@
+"""A contrast in the study's own words, for the findings."""
+
+from posthoc.analysis.study._design import Design
+from posthoc.hypotheses import Wording, noun_for
+from posthoc.samples import Matrix
+from posthoc.stats import Fit
+
+
+def wording_for(design: Design, fit: Fit, X: Matrix) -> Wording:
+    unit = None if design.statistic == "correlation" else X.unit
+    return Wording(noun_for(X.heading, X.labels), unit, *_verbs(design, fit))
+
+
+def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
+    """For a hypothesis that is not null, for one that is up, and for one that is down."""
+    asked = fit.asked
+    assert asked is not None
+    where = "".join(f" where {name} is {value}" for name, value in asked.conditions)
+    if not asked.tested:
+        null = f"{design.question.null_value or 0:g}"
+        return f"have a mean other than {null}", f"are above {null}", f"are below {null}"
+    name, levels = asked.tested[0], list(fit.levels.get(asked.tested[0], ()))
+    if fit.model.n_tested > 1:
+        if len(asked.tested) == 1 and levels:
+            return f"differ between the levels of {name}{where}", None, None
+        return f"depend on {':'.join(asked.tested)}{where}", None, None
+    if len(asked.tested) > 1 or asked.weights is not None:
+        effect = f"effect ({fit.words})"
+        return f"have an {effect}", "have a positive one", "have a negative one"
+    if not levels:
+        return f"change with {name}{where}", f"rise with {name}", f"fall with {name}"
+    sides = asked.sides or ((levels[1],), (levels[0],))
+    own, other = (_side(name, side) for side in sides)
+    higher, lower = (f"are {how} in {own} than in {other}" for how in ("higher", "lower"))
+    return f"differ between {own} and {other}{where}", higher, lower
+
+
+def _side(name: str, levels: tuple[str, ...]) -> str:
+    if len(levels) > 1:
+        return f"the mean of {' and '.join(levels)}"
+    # "2" or "B" says little without its column.
+    return levels[0] if len(levels[0]) > 1 and levels[0][0].isalpha() else f"{name} {levels[0]}"

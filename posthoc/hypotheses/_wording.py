@@ -1,0 +1,45 @@
+"""The study's own words for its hypotheses and their effects."""
+
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+
+class Wording(NamedTuple):
+    """Each is None where it is not known. The verbs follow a plural noun."""
+
+    noun: str | None = None  # "genes"
+    unit: str | None = None  # of an effect: "log₂ fold change"
+    differ: str | None = None  # "differ between treated and control"
+    up: str | None = None  # "are higher in treated than in control"
+    down: str | None = None
+
+
+_BY_HEADING = {
+    "transcript|isoform|targetid": "transcripts",
+    "probe|idref": "probes",
+    "gene|symbol|entrez": "genes",
+    "protein|uniprot": "proteins",
+    "peptide": "peptides",
+    "metabolite": "metabolites",
+    "taxon|taxa|^otu|^asv": "taxa",
+    "^snp|rsid|variant|^marker": "variants",
+}
+_BY_NAME = {
+    r"ENS[A-Z]*G\d{11}.*|FBgn\d{7}|WBGene\d+|AT[1-5CM]G\d{5}|Y[A-P][LR]\d{3}[CW].*": "genes",
+    r"ENS[A-Z]*T\d{11}.*|[NX][MR]_\d+.*": "transcripts",
+    r".+_at|ILMN_\d+|A_\d+_P\d+": "probes",
+    r"cg\d{8}": "CpG sites",
+    r"rs\d+": "variants",
+}
+
+
+def noun_for(heading: object, labels: pd.Index | None) -> str | None:
+    """What hypotheses are, if their names or the heading of those say so."""
+    names = [] if labels is None else [str(name) for name in labels[:: 1 + len(labels) // 100]]
+    for pattern, noun in _BY_NAME.items():
+        if sum(bool(re.fullmatch(pattern, name)) for name in names) > 0.7 * len(names):
+            return noun
+    key = re.sub(r"[\W_]", "", str(heading or "").lower())
+    return next((noun for pattern, noun in _BY_HEADING.items() if re.search(pattern, key)), None)

@@ -1,0 +1,91 @@
+"""The designs that FSL and FreeSurfer keep, as sample sheets and contrasts."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from posthoc._types import Array, PathLike
+from posthoc.io._files import Source
+from posthoc.io.text._decoding import Format, Text
+
+_VEST = re.compile(r"^\s*/Num(Waves|Points|Contrasts)\b", re.M)
+_FSGD = re.compile(r"(?im)^\s*GroupDescriptorFile\s")
+
+
+def is_fsl(text: Text) -> bool:
+    return bool(_VEST.search(text.start[:4096]))
+
+
+def is_fsgd(text: Text) -> bool:
+    return bool(_FSGD.search(text.start[:4096]))
+
+
+def _vest(text: Text) -> tuple[dict[str, str], Array]:
+    """FSL's text format: lines of /Name value, then /Matrix and the rows."""
+    head, mark, body = "".join(text.blocks()).partition("/Matrix")
+    fields = dict(re.findall(r"^\s*/(\w+)[ \t]*(.*?)\s*$", head, re.M))
+    try:
+        matrix = np.array([line.split() for line in body.splitlines() if line.strip()], float)
+    except ValueError:
+        matrix = np.empty(0)
+    if not mark or matrix.ndim != 2 or not np.isfinite(matrix).all():
+        raise text.source.error(
+            "an FSL design needs /Matrix, and then rows of as many numbers each"
+        )
+    rows = fields.get("NumPoints") or fields.get("NumContrasts") or str(len(matrix))
+    announced = [rows, fields.get("NumWaves", str(matrix.shape[1]))]
+    if announced != list(map(str, matrix.shape)):
+        raise text.source.error(
+            f"the header announces {' × '.join(announced)} numbers, but there are "
+            f"{matrix.shape[0]} × {matrix.shape[1]}; the file may be cut short"
+        )
+    return fields, matrix
+
+
+def fsl_columns(text: Text) -> dict[str, Array]:
+    """The explanatory variables of a design.mat, which FSL numbers from 1."""
+    return {f"EV{k}": column for k, column in enumerate(_vest(text)[1].T, 1)}
+
+
+def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
+    """Each row of a design.con under its name; one without is C1, C2 and so on, as in FEAT."""
+    fields, matrix = _vest(text := Text(Source(path), Format()))
+    names = [
+        fields.get(f"ContrastName{k}", "").strip('" ') or f"C{k}" for k in range(1, len(matrix) + 1)
+    ]
+    if empty := [name for name, row in zip(names, matrix, strict=True) if not row.any()]:
+        raise text.source.error(f"the contrast {empty[0]!r} has only zeros")
+    names = [f"{name} (C{k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
+    return dict(zip(names, matrix, strict=True))
+
+
+def read_fsl_blocks(path: PathLike) -> list[str]:
+    """Each sample's exchangeability block, from a design.grp."""
+    matrix = _vest(text := Text(Source(path), Format()))[1]
+    if matrix.shape[1] != 1:
+        raise text.source.error("a design.grp has one column; nested blocks are not read")
+    return [f"{value:g}" for value in matrix[:, 0]]
+
+
+def fsgd_sheet(text: Text) -> pd.DataFrame:
+    """A row for each Input line: the subject, its Class, and the Variables. Tags have any case."""
+    classes, variables, rows = set(), list[str](), []
+    for number, line in enumerate("".join(text.blocks()).splitlines(), 1):
+        tag, *cells = line.split() or ["#"]
+        if tag.lower() == "class" and cells:
+            classes.add(cells[0])
+        elif tag.lower() == "variables":
+            variables = cells
+        elif tag.lower() == "input":
+            rows.append((number, cells))
+    for number, cells in rows:
+        if len(cells) != 2 + len(variables) or cells[1] not in classes:
+            raise text.source.error(
+                f"an Input needs a subject, one of the classes {sorted(classes)}, and "
+                f"{len(variables)} variables",
+                number,
+            )
+    if not rows:
+        raise text.source.error("the group descriptor has no Input line")
+    return pd.DataFrame([cells for _, cells in rows], columns=["sample", "Class", *variables])

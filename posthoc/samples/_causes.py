@@ -1,0 +1,182 @@
+"""Other causes of a difference: a column of the sheet, the depth, and the normalisation.
+
+The differences are real and their bounds hold, so nothing here refuses or changes the method.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from posthoc._types import Array
+from posthoc.samples._matrix import Matrix, level_codes, varying_rows
+from posthoc.samples._model import Model, row_space
+
+_RELATED = 0.15, 0.95  # adjusted R² with the tested variable; above that, it is a subtype
+_CAUSE_FROM, _REMOVED_UNDER, _NOISE_FROM = 2, 0.4, 3  # the median F, over that of its law
+_SHUFFLES = 100
+_FEW_NUMBERS = 8  # distinct ones, which may stand for batches
+_LEAST_HYPOTHESES = 50
+_BATCH = re.compile(r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])")
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A column that goes with the tested variable by `r2`, and with the data by `ratio`."""
+
+    column: str
+    role: Literal["cause", "removed", "confounded", "noise"]
+    as_factor: bool  # it holds numbers, which are to be taken for levels
+    r2: float
+    ratio: float
+
+
+class Probe:
+    """Some hypotheses' residuals in a model, against which other columns are tried."""
+
+    def __init__(self, matrix: Matrix, model: Model) -> None:
+        self.model, self._columns = model, model.columns
+        values = varying_rows(matrix.filled_probe)
+        residuals = model.residuals(values)
+        lengths = np.linalg.norm(residuals, axis=1)
+        # Each row is in units of its own noise.
+        self.values, self.residuals = (
+            own[lengths > 1e-9] / lengths[lengths > 1e-9, None] for own in (values, residuals)
+        )
+
+    @property
+    def is_usable(self) -> bool:
+        return (
+            self.model.has_constant and len(self.values) >= _LEAST_HYPOTHESES and self.model.df > 2
+        )
+
+    def _new(self, rows: Array, known: Array) -> Array:
+        rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        return row_space(rows - rows @ known.T @ known)
+
+    def r_squared(self, rows: Array) -> float:
+        """Adjusted, of the tested variable on these rows, beyond the covariates."""
+        model = self.model
+        new, free = self._new(rows, model.nuisance), model.df + model.n_tested
+        plain = float(((model.basis[: model.n_tested] @ new.T) ** 2).sum()) / model.n_tested
+        return 1 - (1 - plain) * free / max(free - len(new), 1)
+
+    def ratio(self, rows: Array) -> float | None:
+        """The median F of these rows beyond the model, over that of its law."""
+        new = self._new(rows, self._columns)
+        if len(new) == 0 or (df := self.model.df - len(new)) < 2:
+            return None
+        gain = ((self.residuals @ new.T) ** 2).sum(axis=1)
+        median = np.median(gain / np.maximum(1 - gain, 1e-12)) * df / len(new)
+        return float(median / special.fdtri(len(new), df, 0.5))
+
+    def is_beyond_chance(self, rows: Array, ratio: float) -> bool:
+        """Hypotheses vary together, so the median is unsteady. Shuffles show how much."""
+        rng = np.random.default_rng(0)
+        for _ in range(_SHUFFLES):
+            other = self.ratio(rows[:, rng.permutation(rows.shape[1])]) or ratio
+            if other > ratio * (1 + 1e-9) if ratio > 1 else other < ratio * (1 - 1e-9) - 1e-6:
+                return False
+        return True
+
+
+def suspects(probe: Probe, sheet: pd.DataFrame) -> list[Suspect]:
+    """At most one for each column, the likeliest causes first."""
+    found, seen = [], set()
+    for name, values in sheet.items():
+        if (key := level_codes(values).tobytes()) in seen and not _is_numeric(values):
+            continue  # it repeats another column under other names
+        seen.add(key)
+        judged = (_judged(probe, str(name), *coding) for coding in _codings(values))
+        found += [suspect for suspect in judged if suspect is not None][:1]
+    return sorted(found, key=lambda own: (own.role == "noise", -own.r2))
+
+
+def _is_numeric(values: pd.Series) -> bool:
+    return _numbers(values) is not None
+
+
+def _numbers(values: pd.Series) -> Array | None:
+    try:
+        numbers = values.astype(object).where(values.notna()).to_numpy(float)
+    except (TypeError, ValueError):
+        return None
+    return None if np.isinf(numbers).any() else numbers
+
+
+def _codings(values: pd.Series) -> Iterator[tuple[Array, bool]]:
+    """A column as rows over the samples: as levels where they are few, and as a number."""
+    codes, numbers, n = level_codes(values), _numbers(values), len(values)
+    if 2 * (codes < 0).sum() > n or codes.max() < 1:
+        return
+    most = n / 2 if numbers is None else min(_FEW_NUMBERS, n / 3)
+    if codes.max() < most:
+        yield 1.0 * (codes == np.unique(codes)[:, None]), numbers is not None
+    if numbers is not None:
+        yield np.nan_to_num(numbers - np.nanmean(numbers))[None], False
+
+
+def _judged(probe: Probe, name: str, rows: Array, as_factor: bool) -> Suspect | None:
+    r2, ratio = probe.r_squared(rows), probe.ratio(rows)
+    if r2 > _RELATED[1]:  # the data cannot tell such a batch from a subtype, but its name can
+        return Suspect(name, "confounded", as_factor, r2, 1) if _BATCH.search(name) else None
+    if ratio is None:
+        return None
+    role: Literal["cause", "removed", "noise"]
+    if r2 >= _RELATED[0] and ratio > _CAUSE_FROM:
+        role = "cause"
+    elif r2 >= _RELATED[0] and ratio < _REMOVED_UNDER:
+        role = "removed"
+    elif r2 < _RELATED[0] and ratio > _NOISE_FROM:
+        role = "noise"
+    else:
+        return None
+    return (
+        Suspect(name, role, as_factor, r2, ratio) if probe.is_beyond_chance(rows, ratio) else None
+    )
+
+
+def _goes_with_tested(model: Model, values: Array) -> bool:
+    """Whether the tested variable explains over half of these values, and surely so."""
+    left, own = model.residuals(values[None])[0], model.basis[: model.n_tested] @ values
+    explained, unexplained = float(own @ own), max(float(left @ left), 1e-300)
+    f = explained / model.n_tested / (unexplained / model.df)
+    return explained > unexplained and special.fdtrc(model.n_tested, model.df, f) < 0.005
+
+
+def depth_ratio(probe: Probe, depths: Array) -> float | None:
+    """How many times as deep some libraries are, if that goes with the tested variable."""
+    model, logs = probe.model, np.log(np.maximum(depths, 1))
+    tested = model.basis[: model.n_tested]
+    ratio = float(np.exp(np.ptp(tested @ logs @ tested)))
+    if ratio > 2 and _goes_with_tested(model, logs):
+        return ratio
+    found = _judged(probe, "depth", (logs - logs.mean())[None], False)
+    return ratio if found is not None and found.role == "cause" and ratio > 1.5 else None
+
+
+def is_shifted(probe: Probe) -> bool:
+    """Whether the samples' overall levels go with the tested variable, by enough to matter."""
+    model = probe.model
+    levels = np.median(probe.values - probe.values.mean(axis=1, keepdims=True), axis=0)
+    typical_t = np.linalg.norm(model.basis[: model.n_tested] @ levels) * np.sqrt(model.df)
+    return bool(typical_t > 0.75 and _goes_with_tested(model, levels))
+
+
+def one_sided_share(probe: Probe) -> float | None:
+    """The share of clear changes, if they lie on one side and have pushed the rest to the other."""
+    if probe.model.n_tested != 1:
+        return None
+    t = probe.values @ probe.model.basis[0] * np.sqrt(probe.model.df)
+    for side in (t, -t):
+        is_clear = side > 4
+        is_lopsided = 0.1 <= is_clear.mean() < 0.9 and np.quantile(side, 0.95) > -1.5 * np.quantile(
+            side, 0.05
+        )
+        if is_lopsided and np.median(side[~is_clear]) < -0.5:
+            return float(is_clear.mean())
+    return None

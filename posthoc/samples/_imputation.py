@@ -1,0 +1,52 @@
+"""Gaps that were filled with their group's mean or median. That shrinks the noise, and not the
+difference, so it makes discoveries of nothing.
+"""
+
+import numpy as np
+
+from posthoc._types import Array
+from posthoc.hypotheses import Caveats, warned
+from posthoc.samples._matrix import Matrix
+
+_MOST_GROUPS = 12
+_LEAST_SHARE = 0.005  # of the values
+_NEIGHBOURS = (-3, -2, 2, 3)  # steps of the last digit from the centre, where only chance puts ties
+
+
+def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
+    values = matrix.probe_with_gaps[np.isfinite(matrix.probe_with_gaps).all(axis=1)]
+    if groups is None or not 0 < groups.max() < _MOST_GROUPS or len(np.unique(values)) < 100:
+        return ()
+    step = _last_digit(values)
+    for centre, name in ((np.mean, "mean"), (np.median, "median")):
+        seen = by_chance = 0.0
+        for own in (values[:, groups == level] for level in np.unique(groups)):
+            middle = centre(own, axis=1, keepdims=True)
+            # A floor, such as a limit of detection, is tied too, and is no filling.
+            is_inside = (own.min(axis=1) < middle[:, 0]) & (middle[:, 0] < own.max(axis=1))
+            gaps = (own - middle)[is_inside] / step
+            seen += _ties(gaps, 0, name)
+            by_chance += np.mean([_ties(gaps, offset, "mean") for offset in _NEIGHBOURS])
+        if seen > 3 * by_chance + 10 + _LEAST_SHARE * values.size:
+            text = (
+                f"about {(seen - by_chance) / values.size:.0%} of the values equal the {name} of "
+                "their group, as if gaps had been filled with it. That shrinks the noise and keeps "
+                "the difference, which makes false discoveries. Give the values with their gaps, "
+                "as NA: analyze tests each row on the samples that have it"
+            )
+            return (warned(text),)
+    return ()
+
+
+def _ties(gaps: Array, offset: int, centre: str) -> float:
+    counts = (np.abs(gaps - offset) <= 0.75).sum(axis=1)
+    own = 0 if centre == "mean" else 2 - gaps.shape[1] % 2  # a median is among its values
+    return float(np.maximum(counts - own, 0).sum())
+
+
+def _last_digit(values: Array) -> float:
+    """The step to which most values are rounded."""
+    for step in 10.0 ** -np.arange(7):
+        if (np.abs(values / step - np.round(values / step)) < 1e-3).mean() > 0.5:
+            return float(step)
+    return 1e-7 * float(np.median(np.abs(values)) or 1)
