@@ -64,14 +64,14 @@ def rich_sheet(source: str, n: int, design: str, rng: Rng) -> ph.TestResult:
 
 def real_sheet(rng: Rng) -> ph.TestResult:
     """Forty of the leukemia patients, with their own groups, sexes and ages."""
-    X, sheet = _leukemia()
+    X, sheet = leukemia()
     rows = rng.permutation(len(X))[:40]
     matrix = Matrix(X.to_numpy()[rows, ::8], X.index[rows], sheet=sheet.iloc[rows])
     return ph.two_sample(matrix, sheet["group"].iloc[rows])
 
 
 @cache
-def _leukemia() -> tuple[pd.DataFrame, pd.DataFrame]:
+def leukemia() -> tuple[pd.DataFrame, pd.DataFrame]:
     sheet = ph.read_samples(data_folder() / "leukemia/samples.tsv")
     X = ph.read_matrix(data_folder() / "leukemia/expression.tsv.gz", sheet.index)
     return X, sheet.loc[X.index]

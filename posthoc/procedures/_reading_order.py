@@ -46,7 +46,7 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
         if not np.isnan(share):  # or a set holds only its hits, and has no known size
             qualifies &= (size >= _SIZES[0]) & (size <= _SIZES[1])
             tail = special.bdtrc(least - 1, size, share)
-            words = f"First come those with {QUALIFYING}, the most enriched first. {words}"
+            words = f"First come those with {QUALIFYING}. {words}"
         rows = np.lexsort((-least, tail, ~qualifies, least == 0))
     return ReadingOrder(rows, _folded(table["carriers"].to_numpy(), rows), qualifies, words)
 

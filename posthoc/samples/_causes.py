@@ -18,7 +18,8 @@ from posthoc.samples._model import Model, row_space
 
 _RELATED = 0.15, 0.95  # adjusted R² with the tested variable; above that, it is a subtype
 _CAUSE_FROM, _REMOVED_UNDER, _NOISE_FROM = 2, 0.4, 3  # the median F, over that of its law
-_SHUFFLES = 100
+_SHUFFLES = 100  # for each column that is tried, since each is a chance to go wrong
+_MOST_SHUFFLES = 1000
 _FEW_NUMBERS = 8  # distinct ones, which may stand for batches
 _LEAST_HYPOTHESES = 50
 _BATCH = re.compile(r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])")
@@ -74,10 +75,10 @@ class Probe:
         median = np.median(gain / np.maximum(1 - gain, 1e-12)) * df / len(new)
         return float(median / special.fdtri(len(new), df, 0.5))
 
-    def is_beyond_chance(self, rows: Array, ratio: float) -> bool:
+    def is_beyond_chance(self, rows: Array, ratio: float, tried: int) -> bool:
         """Hypotheses vary together, so the median is unsteady. Shuffles show how much."""
         rng = np.random.default_rng(0)
-        for _ in range(_SHUFFLES):
+        for _ in range(min(_SHUFFLES * tried, _MOST_SHUFFLES)):
             other = self.ratio(rows[:, rng.permutation(rows.shape[1])]) or ratio
             if other > ratio * (1 + 1e-9) if ratio > 1 else other < ratio * (1 - 1e-9) - 1e-6:
                 return False
@@ -91,7 +92,7 @@ def suspects(probe: Probe, sheet: pd.DataFrame) -> list[Suspect]:
         if (key := level_codes(values).tobytes()) in seen and not _is_numeric(values):
             continue  # it repeats another column under other names
         seen.add(key)
-        judged = (_judged(probe, str(name), *coding) for coding in _codings(values))
+        judged = (_judged(probe, str(name), *coding, sheet.shape[1]) for coding in _codings(values))
         found += [suspect for suspect in judged if suspect is not None][:1]
     return sorted(found, key=lambda own: (own.role == "noise", -own.r2))
 
@@ -120,7 +121,9 @@ def _codings(values: pd.Series) -> Iterator[tuple[Array, bool]]:
         yield np.nan_to_num(numbers - np.nanmean(numbers))[None], False
 
 
-def _judged(probe: Probe, name: str, rows: Array, as_factor: bool) -> Suspect | None:
+def _judged(
+    probe: Probe, name: str, rows: Array, as_factor: bool, tried: int = 1
+) -> Suspect | None:
     r2, ratio = probe.r_squared(rows), probe.ratio(rows)
     if r2 > _RELATED[1]:  # the data cannot tell such a batch from a subtype, but its name can
         return Suspect(name, "confounded", as_factor, r2, 1) if _BATCH.search(name) else None
@@ -136,7 +139,9 @@ def _judged(probe: Probe, name: str, rows: Array, as_factor: bool) -> Suspect | 
     else:
         return None
     return (
-        Suspect(name, role, as_factor, r2, ratio) if probe.is_beyond_chance(rows, ratio) else None
+        Suspect(name, role, as_factor, r2, ratio)
+        if probe.is_beyond_chance(rows, ratio, tried)
+        else None
     )
 
 
@@ -164,7 +169,17 @@ def is_shifted(probe: Probe) -> bool:
     model = probe.model
     levels = np.median(probe.values - probe.values.mean(axis=1, keepdims=True), axis=0)
     typical_t = np.linalg.norm(model.basis[: model.n_tested] @ levels) * np.sqrt(model.df)
+    if model.n_tested == 1:  # real changes on one side move the median too, but not the mode
+        t = probe.values @ model.basis[0] * np.sqrt(model.df)
+        typical_t = min(typical_t, abs(_mode(t)))
     return bool(typical_t > 0.75 and _goes_with_tested(model, levels))
+
+
+def _mode(values: Array) -> float:
+    """The median of the shortest interval that holds half of the values."""
+    ordered, half = np.sort(values), len(values) // 2
+    start = int(np.argmin(ordered[half:] - ordered[: len(values) - half]))
+    return float(ordered[start + half // 2])
 
 
 def one_sided_share(probe: Probe) -> float | None:

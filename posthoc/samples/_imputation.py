@@ -10,6 +10,7 @@ from posthoc.samples._matrix import Matrix
 
 _MOST_GROUPS = 12
 _LEAST_SHARE = 0.005  # of the values
+_LEAST_RANGE = 12  # steps of the last digit
 _NEIGHBOURS = (-3, -2, 2, 3)  # steps of the last digit from the centre, where only chance puts ties
 
 
@@ -24,6 +25,8 @@ def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
             middle = centre(own, axis=1, keepdims=True)
             # A floor, such as a limit of detection, is tied too, and is no filling.
             is_inside = (own.min(axis=1) < middle[:, 0]) & (middle[:, 0] < own.max(axis=1))
+            # Small counts lie within a few steps of their centre, and so are tied with it anyway.
+            is_inside &= np.ptp(own, axis=1) > _LEAST_RANGE * step
             gaps = (own - middle)[is_inside] / step
             seen += _ties(gaps, 0, name)
             by_chance += np.mean([_ties(gaps, offset, "mean") for offset in _NEIGHBOURS])

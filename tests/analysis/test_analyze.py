@@ -45,7 +45,7 @@ def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
     first, family = contents("results"), ph.load("results/family.posthoc")
     assert set(first) == {
         "family.posthoc", "effects.posthoc", "report.html", "methods.txt", "effects.tsv",
-        "effects.png", "effects.pdf", "set_effects.tsv",
+        "effects.png", "effects.pdf", "set_effects.tsv", "results.tsv", "checksums.txt",
         "samples.tsv", "samples.png", "samples.pdf",
         *(f"{name}.tsv" for name in ("bounds", "selection", "envelope", "sets")),
         *(f"{name}.{end}" for name in ("volcano", "envelope", "sets") for end in ("png", "pdf")),
@@ -69,9 +69,10 @@ def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
         (10, False, {}, ["balanced template", "Welch"], 10_000),
         (5, False, {"sets": "sets.gmt"}, ["linear template"], 252),
         (4, False, {}, ["closed testing with Simes", "with a trend"], None),
-        (7, True, {"pair": "pair"}, ["TMM", "moderated", "allowing for pair"], None),
+        (6, True, {"pair": "pair"}, ["TMM", "cautious", "allowing for pair"], None),
+        (7, True, {"pair": "pair"}, ["TMM", "moderated", "allowing for pair"], 128),
         (8, True, {"pair": "pair"}, ["TMM", "paired t test"], 256),
-        (4, False, {"moderate": "none"}, ["Welch", "closed testing"], None),
+        (4, False, {"moderate": "none"}, ["Welch", "balanced"], 70),
         (4, False, {"method": "calibrate"}, ["Welch", "balanced"], 70),
         (6, False, {"method": "hommel", "block": "pair"}, ["Hommel", "moderated"], None),
         (
@@ -117,7 +118,7 @@ def test_a_caveat_is_refused_or_else_written_down(run, quick):
     )
     for arguments, words in (
         ("map.nii", "read as z"),
-        (DESIGN, "spread"),
+        (f"{DESIGN} --spreads equal", "spread"),
         ("hits.csv", "--n-tests"),
     ):
         assert "--accept-caveats" in run("analyze", arguments, "-o out", fails=words).stderr
@@ -169,7 +170,9 @@ def test_subjects_maps_and_surfaces(run):
     noise = np.random.default_rng(1).normal(size=(10, 10, 10, 9))
     nifti("all.nii", (blobs() * (abs(blobs()) > 3))[..., None] + noise)
     found = ph.analyze("all.nii", "out", threshold=5)
-    assert found.family.n_permutations == 512 and "  1: at least 27 of 27" in found.findings[2]
+    assert found.family.n_permutations == 512 and "Cluster 1: at least 27 of 27" in "\n".join(
+        found.findings
+    )
     assert {"tdp.nii.gz", "clusters.nii.gz", "clusters.tex", "clusters.pdf"} < set(contents("out"))
     gifti("lh.zstat.gii", patches("left"))
     run("analyze lh.zstat.gii -o out", fails="--mesh")

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -25,7 +26,10 @@ def analyze(reference, run):
 
 
 def least(outcome):
-    return re.search(r"at least ([\d,]+ of the [\d,]+)", outcome.stdout)[1]
+    found = re.search(
+        r"(?:at least ([\d,]+) of|None of|certified among) (the [\d,]+)", outcome.stdout
+    )
+    return f"{found[1] or 0} of {found[2]}"
 
 
 @pytest.mark.parametrize(
@@ -79,7 +83,7 @@ def test_refusals(analyze, folder, arguments, cause):
     ("folder", "arguments", "bound", "said"),
     [
         ("studies", "all_small.csv all_small_s.csv lineage", "10 of the 55", "samples: 128"),
-        ("studies", "maxquant_null.tsv s6.csv group", "0 of the 256", "Values: intensities"),
+        ("studies", "maxquant_null.tsv s6.csv group", "0 of the 649", "Values: intensities"),
         ("studies", "salmon_counts.tsv s6.csv group", "0 of the 388", "estimated counts"),
         (
             "studies",
@@ -97,7 +101,7 @@ def test_refusals(analyze, folder, arguments, cause):
         ("studies", "quant/rsem/* quant/samples.csv group", "0 of the 483", "estimated counts"),
         (
             "studies",
-            "quant/htseq/* quant/htseq_samples.csv group",
+            "quant/htseq/* quant/htseq_samples.csv group --spreads equal --accept-caveats",
             "31 of the 704",
             "Values: counts",
         ),
@@ -114,7 +118,7 @@ def test_refusals(analyze, folder, arguments, cause):
         ),
         (
             "studies",
-            "all_small.csv all_small_s.csv BT --statistic anova",
+            "all_small.csv all_small_s.csv BT --statistic anova --spreads equal --accept-caveats",
             "5 of the 55",
             "one sample",
         ),
@@ -157,7 +161,8 @@ def test_guarantees_names_and_directions(analyze):
         in analyze("studies", "yeast_mock22.csv yeast_mock22_s.csv group").stdout
     )
     said = analyze("studies", "deseq2_mock66.csv").stdout
-    assert "26%" in said.splitlines()[0] and "The counts give a firmer answer" in said
+    assert "26%" in said.splitlines()[0]
+    assert "The counts give a safer answer" in Path("out/methods.txt").read_text("utf-8")
     analyze("studies", "names_after_organism.csv lfq_s.csv g")
     assert ph.load("out/family.posthoc").labels[0] == "P0000"
     analyze("brains", "snpm/lP-.img")

@@ -259,7 +259,8 @@ def test_the_published_counts_and_the_commands(reference, run, quick):
         "subset": "quality=good",
         "reference": "WT",
     }
-    test = ph.read_test(yeast / "counts.tsv.gz", log_cpm=True, statistic="student", **good)
+    good |= {"log_cpm": True, "min_samples": 43}  # half of them, as for the published counts
+    test = ph.read_test(yeast / "counts.tsv.gz", statistic="student", **good)
     claims = [(0,), (0.5,), (1,), (1, "up"), (1, "down"), (2,)]
     assert [least(found.effects, *claim) for claim in claims] == [2233, 335, 97, 60, 24, 11]
     assert [least(ph.effect_bounds(test), *claim) for claim in claims] == [

@@ -129,7 +129,7 @@ def plan(sizes, **options):
         ((2, 4), {}, "cautious", None),
         ((2, 4), {"alpha": 0.1}, "trend in the prior variance (", 15),
         ((3, 3), {"moderate": "trend"}, "trend in the prior variance (", None),
-        ((4, 4), {}, "trend in the prior variance (", None),
+        ((4, 4), {}, "cautious", None),
         ((2, 12), {}, "trend in the prior variance (", 91),
         ((3, 3), {"spreads": "unequal"}, "bootstrap", 10_000),
     ],
@@ -156,16 +156,11 @@ def test_genes_are_picked_by_the_mean_before_a_moderated_test(run, quick):
     assert by_mean.to_numpy().tolist() == X.to_numpy()[:, ::4].tolist()
 
 
-def test_the_curated_yeast_study_has_a_way_on(run, quick, reference):
+def test_the_curated_yeast_study_runs_as_typed(run, quick, reference):
     folder = reference / "data/yeast"
     options = {"samples": folder / "samples.tsv", "group": "strain", "subset": {"quality": "good"}}
-    with pytest.raises(ph.InputError, match="spreads differ") as raised:
-        ph.analyze(folder / "counts.tsv.gz", "out", **options)
-    found = ph.analyze(
-        folder / "counts.tsv.gz", "out", spreads=raised.value.remedy["spreads"], **options
-    )
-    assert found.tables["bounds"]["min_true"][0] >= 4200
-    assert found.findings[0].startswith("With about 95% confidence, at least")
+    found = ph.analyze(folder / "counts.tsv.gz", "out", **options)
+    assert found.tables["bounds"]["min_true"][0] >= 4200 and not found.family.caveats
 
 
 @pytest.mark.parametrize(
@@ -185,8 +180,7 @@ def test_a_quick_part_of_the_study_of_routes(reference, setting):
 
 
 def test_the_library_quotes_the_study():
-    table = pd.read_csv(routes.SETTINGS_FILE, sep="\t", keep_default_na=False)
-    assert routes.by_route(table).equals(
+    assert routes.by_route(routes.all_studies()).equals(
         pd.read_csv(routes.MEASURED_FILE, sep="\t", keep_default_na=False)
     )
 

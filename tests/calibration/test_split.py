@@ -39,10 +39,12 @@ def test_each_part_is_its_own_calibration_at_a_share_of_alpha(contrasts, options
     effects = ph.by_contrast(ph.effect_bounds(test, 0.1, method="calibrate", split=True, rng=4))
     for name, part in ph.by_contrast(family).items():
         alone = read(name, **options)
-        assert part.lambda_ == ph.calibrate(alone, share, rng=4).lambda_ and part.alpha == 0.1
+        # A model with several contrasts is coded in another basis, which rounds differently.
+        assert part.lambda_ == pytest.approx(ph.calibrate(alone, share, rng=4).lambda_, rel=1e-12)
+        assert part.alpha == 0.1
         if alone.effect is not None:
             want = ph.effect_bounds(alone, share, method="calibrate", rng=4)
-            assert np.array_equal(effects[name].thresholds, want.thresholds)
+            assert np.allclose(effects[name].thresholds, want.thresholds, rtol=1e-12, atol=0)
 
 
 def uniform(m, rng, size):

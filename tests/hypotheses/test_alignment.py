@@ -1,5 +1,7 @@
 """Labelled input is matched by label, and unlabelled input is never matched in silent doubt."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,8 +16,8 @@ P = np.array([1e-9, 1e-9, 0.9, 0.8, 0.7])
 
 
 @given(seeds, st.sampled_from(["names", "numbers"]))
-@pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
 def test_shuffling_the_rows_of_any_labelled_input_changes_no_answer(seed, labels):
+    warnings.filterwarnings("ignore", ".*spreads differ")  # a few of these small studies look so
     rng = np.random.default_rng(seed)
     genes = pd.RangeIndex(24) if labels == "numbers" else pd.Index([f"g{j}" for j in range(24)])
     sheet = pd.DataFrame(

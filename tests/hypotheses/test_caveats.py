@@ -205,7 +205,7 @@ def test_samples_that_are_alike_by_chance_or_in_part_are_not_copies():
 def test_unequal_spreads():
     spread = NOISE * np.where(BATCH, 3, 1)[:, None]
     welch = ph.two_sample(spread, BATCH)
-    with warns('p-values too small. Use spreads="unequal"'):
+    with warns('p-values too small. Weight the samples by their noise with spreads="weighted"'):
         ph.closed_testing(welch)
     assert ph.calibrate(ph.two_sample(spread, BATCH, spreads="unequal"), rng=0).caveats == ()
     with warns("spreads differ"):

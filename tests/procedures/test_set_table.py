@@ -98,7 +98,7 @@ def test_limits_ranking_and_the_picture(file):
 def test_the_volcano_names_its_contrast_and_best_points():
     test = ph.two_sample(pd.DataFrame(STUDY.X).add_prefix("g"), np.where(STUDY.groups, "b", "a"))
     ax = ph.plot.volcano(ph.simes(test), n_labels=3, ax=pyplot.subplots()[1])
-    assert [text.get_text() for text in ax.texts[2:]] == test.pvalue.nsmallest(3).index.tolist()
+    assert [text.get_text() for text in ax.texts[-3:]] == test.pvalue.nsmallest(3).index.tolist()
     assert ax.get_xlabel() == "Effect: b − a"
 
 

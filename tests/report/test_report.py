@@ -198,7 +198,7 @@ def test_the_page_of_a_huge_study_holds_its_best(visit, run, monkeypatch):
     run("analyze fit.posthoc --sets s.gmt -o out")
     shutil.copy("out/report.html", "r.html")
     page = visit()
-    expect(page.locator("#findings")).to_contain_text("of the 4,000 hypotheses")
+    expect(page.locator("#findings")).to_contain_text("of the 4,000 features")
     page.locator("#sets td").first.click()
     check_answer(page, FAMILY.bound(SETS["mixed"].intersection(TEST.pvalue.nsmallest(1000).index)))
 
@@ -242,9 +242,9 @@ def test_sets_lead_by_their_excess_and_fold_their_like(visit, run):
     best = TEST.pvalue.nsmallest(60).index.difference(ODD, sort=False)
     sets = {
         "lone": best[:1],
-        "copy": [*best[:25], *X.columns[3000:3010]],
-        "leader": best[:30],
-        "other": [*best[35:50], *X.columns[3000:3020]],
+        "copy": [*best[:15], *X.columns[3000:3010]],
+        "leader": best[:20],
+        "other": [*best[20:50], *X.columns[3000:3020]],
     }
     long = "a very long name of a process " * 4 + "and its end"
     Path("s.gmt").write_text(
@@ -266,15 +266,14 @@ def test_sets_lead_by_their_excess_and_fold_their_like(visit, run):
     expect(names).to_contain_text(["leader", "copy", "lone", "other"])
 
 
-def test_the_switch_between_contrasts_under_the_samples(visit, run):
+def test_the_switch_between_contrasts_above_the_samples(visit, run):
     sheet = pd.DataFrame({"g": STUDY.groups.astype(str), "age": np.sin(np.arange(len(X)))})
     options = {"formula": "~ g + age", "contrast": ["age", "g"], "n_permutations": 200}
     found = ph.analyze(X.iloc[:, :600], "out", samples=sheet, **options)
     shutil.copy("out/report.html", "r.html")
     page, names = visit(), X.columns[100:500]
     assert (
-        page.locator("#samples img").bounding_box()["y"]
-        < page.locator("#findings").bounding_box()["y"]
+        page.locator("#samples").bounding_box()["y"] > page.locator("#findings").bounding_box()["y"]
     )
     for name in ("g", "age", "g"):
         page.select_option("#contrast", name)

@@ -112,7 +112,10 @@ def test_a_mark_for_missing_is_no_value(run, scale, missing):
     values = 2 ** (logs + 0.5 * TREATED[:, None]) if scale == "raw" else logs
     values[TREATED, 200:] = missing
     write(values)
-    found = analyze()
+    with_gaps = analyze()
+    assert (with_gaps.family.pvalue.iloc[200:] == 1).all() and 25 <= least(with_gaps) <= 30
+    assert any("100 features have values in only one group" in own for own in with_gaps.findings)
+    found = analyze(skip_missing=True)
     assert (
         found.family.m == 200 and 25 <= least(found) <= 30 and "100 of 300" in " ".join(found.plan)
     )

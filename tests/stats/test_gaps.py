@@ -99,7 +99,7 @@ def test_analyze_tests_gaps_marks_one_sided_rows_and_can_skip_them(run, quick):
     results = found.tables["results"].set_index("id")
     assert found.family.m == 199 and found.tables["bounds"]["min_true"][0] >= 2
     assert results["only_in"].loc[lambda own: own != ""].to_dict() == {"1": "b", "7": "a"}
-    assert "2 rows have values in only one group" in " ".join(found.findings)
+    assert "2 features have values in only one group" in " ".join(found.findings)
     skipped = ph.analyze(Y, "out", samples=sheet, group="g", skip_missing=True)
     assert skipped.family.m == (~np.isnan(Y).any(axis=0)).sum()
     with pytest.raises(ph.InputError, match="missing or infinite"):

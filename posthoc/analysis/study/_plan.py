@@ -201,7 +201,7 @@ def _with_prior(plan: Plan, design: Design, size: DesignSize, is_permuted: bool)
         why = "few samples estimate each variance badly"
     if not is_permuted:
         prior, what = "cautious", "with a trend and cautious tails"
-        why = "without permutations, plain moderation errs too often"
+        why = "plain moderation errs too often without permutations"
     step = step_in_words(f"Test: moderated, {what}", None, why, option("moderate"))
     return replace(plan.adding(step), design=replace(design, prior=prior))
 

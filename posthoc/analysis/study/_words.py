@@ -39,4 +39,5 @@ def _side(name: str, levels: tuple[str, ...]) -> str:
     if len(levels) > 1:
         return f"the mean of {' and '.join(levels)}"
     # "2" or "B" says little without its column.
-    return levels[0] if len(levels[0]) > 1 and levels[0][0].isalpha() else f"{name} {levels[0]}"
+    is_telling = len(levels[0]) > 1 and levels[0][0].isalpha()
+    return levels[0] if is_telling else f"{name} {levels[0]}"
