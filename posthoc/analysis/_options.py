@@ -14,17 +14,31 @@ SPLIT = "calibrate-split"
 CALIBRATIONS = ("calibrate", SPLIT)  # the methods that draw from the null
 _MOST_SUBSETS = 200
 
-Alternative = Annotated[str | None, "two-sided (the default), greater or less."]
+Alternative = Annotated[
+    str | None, "The side to test: two-sided, greater or less. Default: two-sided."
+]
 Mask = Annotated[
     list[Path] | None,
-    "The voxels to test; by default the finite non-zero ones. For two hemispheres, repeat it.",
+    "An image of the voxels to test. Repeat it for two hemispheres. Default: the finite, "
+    "non-zero voxels.",
 ]
 Mesh = Annotated[
-    list[Path] | None, "Of maps on a surface: each hemisphere's mesh (repeat it), or fsaverage5."
+    list[Path] | None,
+    "The mesh of maps on a surface, or fsaverage5. Repeat it for two hemispheres.",
 ]
-Side = Annotated[str | None, "up or down: select these effects, and with --beyond certify them."]
+Moderate = Annotated[
+    str | None,
+    "Let the rows share what they tell of the variance (empirical Bayes): constant, trend, "
+    "cautious or none. Default: trend with --formula or --per on a table of 100 rows or more. "
+    "Otherwise it is none, unless the plan of analyze finds the samples too few.",
+]
+Side = Annotated[
+    str | None, "Select only the effects that are up, or down. With --beyond, certify that side."
+]
 MinSize = Annotated[int | None, "Leave out sets or clusters with fewer members."]
-SubBrick = Annotated[str | None, "Of a file with several maps: a number from 0, or a label."]
+SubBrick = Annotated[
+    str | None, "The map to take from a file that holds several, as its number from 0 or its label."
+]
 
 
 def refuse(reason: str, **given: object) -> None:
@@ -59,80 +73,112 @@ def changed(options: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FileOptions:
-    encoding: Annotated[str | None, "Of files that are not Unicode."] = None
-    decimal: Annotated[str | None, "The decimal mark, if unclear: . or ,"] = None
-    sheet: Annotated[str | None, "The sheet, in a workbook that has several."] = None
+    encoding: Annotated[str | None, "The text encoding, for files that are not Unicode."] = None
+    decimal: Annotated[
+        str | None, "The decimal mark, a point or a comma, for a file that leaves it unclear."
+    ] = None
+    sheet: Annotated[str | None, "The sheet to read, in a workbook that has several."] = None
 
 
 @dataclass(frozen=True)
 class DesignOptions:
-    samples: Annotated[Path | None, "The sample sheet."] = None
-    group: Annotated[str | None, "Its column with the groups to compare."] = None
+    samples: Annotated[
+        Path | None,
+        "The sample sheet, with a row for each sample. FSL's design.mat and FreeSurfer's FSGD "
+        "files serve too.",
+    ] = None
+    group: Annotated[str | None, "The column of the sheet that holds the groups to compare."] = None
     formula: Annotated[
-        str | None, "In place of --group, a linear model of its columns: '~ sex * group + age'."
+        str | None,
+        "A linear model of the sheet's columns, such as '~ sex * group + age', in place of "
+        "--group. On a table of 100 rows or more, its tests are moderated unless you say "
+        "otherwise.",
     ] = None
     contrast: Annotated[
         list[str] | None,
-        "What to test in it: a term, Intercept, 'group: B vs A' or 'group: B vs A in sex=F'. "
-        "Repeat it for several under one guarantee.",
+        "What to test in the model: a term, Intercept, 'group: B vs A', 'group: B + C vs A', "
+        "'group: B vs A in sex=F', or FSL's design.con. Repeat it to put several under one "
+        "guarantee.",
     ] = None
     per: Annotated[
         str | None,
-        "Test each level of this column apart, such as a cell type, under one guarantee.",
+        "Test each level of this column separately, such as each cell type, under one guarantee.",
     ] = None
     reference: Annotated[
-        str | None, "The level that effects are measured from: the first, sorted."
+        str | None, "The group that effects are measured from. Default: the one that sorts first."
     ] = None
-    compare: Annotated[str | None, "Of several groups, compare only this one with --reference."] = (
-        None
-    )
+    compare: Annotated[
+        str | None, "Compare only this group with --reference, where there are more than two."
+    ] = None
     statistic: Annotated[
         str | None,
-        "welch (the default), student, wilcoxon; correlation for a numeric --group; "
-        "anova for more than two groups.",
+        "The test: welch, student or wilcoxon for two groups, anova for more, or correlation for a "
+        "numeric --group. Default: welch.",
     ] = None
     alternative: Alternative = None
-    pair: Annotated[str | None, "The column that pairs the samples."] = None
-    block: Annotated[str | None, "Permute only within this column's levels."] = None
+    pair: Annotated[str | None, "The column that pairs the samples, such as the donor."] = None
+    block: Annotated[
+        str | None,
+        "The column of batches or subjects, or FSL's design.grp. Samples are permuted only within "
+        "its levels.",
+    ] = None
     covariate: Annotated[
-        list[str] | None, "Adjust for this column in a linear model. May be repeated."
+        list[str] | None, "Adjust for this column in a linear model. You can repeat it."
     ] = None
     factor: Annotated[
-        list[str] | None, "A covariate whose numbers are categories. May be repeated."
+        list[str] | None,
+        "Adjust for this column, and take its numbers for categories. You can repeat it.",
     ] = None
     values: Annotated[
         str | None,
-        "What the matrix holds: counts, estimated-counts, intensities (0 is missing), tpm or log.",
+        "What the matrix holds: counts, estimated-counts, intensities (in which 0 is missing), tpm "
+        "or log. Default: analyze judges by the values, and calibrate tests them as they are.",
     ] = None
-    null_value: Annotated[float | None, "For one group: test the mean against this, not 0."] = None
+    null_value: Annotated[
+        float | None, "The value to test the mean of one group against. Default: 0."
+    ] = None
     log_cpm: Annotated[
-        bool, "The matrix holds counts: filter, normalise by TMM, take log2 CPM."
+        bool,
+        "Treat the matrix as read counts: filter it, normalise it by TMM, and take log2 counts per "
+        "million.",
     ] = False
     min_samples: Annotated[
-        float | None, "For that filter: how many samples need reads. Half of them."
+        float | None,
+        "Keep a gene only if at least this many samples have about 10 reads. Default: the size of "
+        "the smallest group.",
     ] = None
-    moderate: Annotated[
-        str | None, "Borrow variance across rows: constant, trend, cautious or none."
-    ] = None
+    moderate: Moderate = None
     spreads: Annotated[
-        str | None, "unequal: the two groups' variances may differ; the bootstrap then calibrates."
+        str | None,
+        "What to do about samples that differ in their noise: weighted gives the noisy ones less "
+        "weight, unequal calibrates two groups by the bootstrap, and equal does nothing. Default: "
+        "analyze checks the noise and weights if it must, and calibrate only warns.",
     ] = None
     pseudobulk: Annotated[
         str | None,
-        "Merge the rows of each level of this column, such as a donor: sum counts, average other "
-        "values.",
+        "Merge the samples that share a level of this column, such as the cells of a donor. Counts "
+        "are summed, and other values are averaged.",
     ] = None
     subset: Annotated[
-        list[str] | None, "COLUMN=VALUE: take only these samples. May be repeated."
+        list[str] | None,
+        "Take only the samples that have this value in this column. You can repeat it.",
     ] = None
     only_listed: Annotated[bool, "Leave out the samples that the sheet does not list."] = False
-    skip_missing: Annotated[bool, "Leave hypotheses with a missing value untested."] = False
+    skip_missing: Annotated[bool, "Do not test the rows that have a missing value."] = False
     skip_incomplete: Annotated[
-        bool, "Leave out samples with a gap in the design, and lone pairs."
+        bool,
+        "Leave out samples that lack a value in the design, and those that lack their partner.",
     ] = False
-    layer: Annotated[str | None, "Of an .h5ad file: read this layer, or raw, instead of X."] = None
-    sample_column: Annotated[str | None, "The sheet's column of names."] = None
-    samples_in: Annotated[str | None, "rows or columns, where the sheet cannot tell."] = None
+    layer: Annotated[str | None, "The layer of an .h5ad file to read, or raw. Default: X."] = None
+    sample_column: Annotated[
+        str | None,
+        "The column of the sheet that names the samples. Default: the one called sample, or else "
+        "the first.",
+    ] = None
+    samples_in: Annotated[
+        str | None,
+        "Whether the samples are the rows or the columns of the matrix, if the sheet cannot tell.",
+    ] = None
     mask: Mask = None
     mesh: Mesh = None
     sub_brick: SubBrick = None
@@ -150,16 +196,23 @@ class DesignOptions:
 class CalibrationOptions:
     template: Annotated[
         str | None,
-        "linear, balanced, beta, shifted (with --delta), or a learned template's file. In "
-        "calibrate, linear by default.",
+        "The shape of the thresholds: linear, balanced, beta, shifted (with --delta), or the file "
+        "of a learned template. Default: balanced in analyze without --sets, and otherwise linear.",
     ] = None
     delta: Annotated[int | None, "The shift of the shifted template."] = None
-    k_max: Annotated[int | None, "The number of thresholds: all by default."] = None
-    n_permutations: Annotated[int | None, "How many: 1,000 in calibrate, 10,000 in analyze."] = None
-    step_down: Annotated[bool, "Calibrate again without the sure discoveries."] = True
-    seed: Annotated[int, "Of the permutations: 0 by default."] = 0
-    jobs: Annotated[int | None, "Threads: one for each core by default."] = None
-    scheduler: Annotated[str | None, "The address of a Dask scheduler."] = None
+    k_max: Annotated[int | None, "The number of thresholds. Default: one for each hypothesis."] = (
+        None
+    )
+    n_permutations: Annotated[
+        int | None,
+        "The number of permutations. Default: 10,000 in analyze, and 1,000 in calibrate.",
+    ] = None
+    step_down: Annotated[
+        bool, "Whether to calibrate again without the sure discoveries. Default: step down."
+    ] = True
+    seed: Annotated[int, "The seed of the random permutations. Default: 0."] = 0
+    jobs: Annotated[int | None, "The number of threads. Default: one for each core."] = None
+    scheduler: Annotated[str | None, "The address of a Dask scheduler to calibrate on."] = None
 
     @property
     def asked(self) -> dict[str, Any]:
@@ -170,18 +223,22 @@ class CalibrationOptions:
 
 @dataclass(frozen=True)
 class TableOptions:
-    id_column: Annotated[str | None, "The column of names."] = None
-    p_column: Annotated[str | None, "The column of raw p-values."] = None
-    effect_column: Annotated[str | None, "The column of effects."] = None
+    id_column: Annotated[str | None, "The column of names. Default: it is recognised."] = None
+    p_column: Annotated[str | None, "The column of raw p-values. Default: it is recognised."] = None
+    effect_column: Annotated[str | None, "The column of effects. Default: it is recognised."] = None
     p_scale: Annotated[
         str | None,
-        "Of the p-values, if its name does not say: raw, neg-log10, log10, neg-ln or ln.",
+        "The scale of the p-values: raw, neg-log10, log10, neg-ln, ln, neg-log2 or log2. Default: "
+        "what the column's name says.",
     ] = None
-    where: Annotated[list[str] | None, "COLUMN=VALUE: read only these rows. May be repeated."] = (
-        None
-    )
+    where: Annotated[
+        list[str] | None,
+        "Read only the rows that have this value in this column. You can repeat it.",
+    ] = None
     n_tests: Annotated[
-        int | None, "The true number of tests; those not in the table count as p = 1."
+        int | None,
+        "The number of tests that were made, if the table holds only some. The others count as p = "
+        "1.",
     ] = None
 
     @property
@@ -193,11 +250,15 @@ class TableOptions:
 class CountOptions:
     counts: Annotated[
         str | None,
-        "Test these columns, joined by commas: a,b,c,d of a 2 x 2 table for Fisher's "
-        "test; successes,failures for the binomial test.",
+        "Test the counts in these columns, joined by commas. Four columns are a 2 x 2 table for "
+        "Fisher's test, and two are the successes and failures of a binomial test.",
     ] = None
-    trials: Annotated[str | None, "The trials, if --counts names only successes."] = None
-    probability: Annotated[float | None, "Of success, under the null: 0.5."] = None
+    trials: Annotated[str | None, "The column of trials, if --counts names only the successes."] = (
+        None
+    )
+    probability: Annotated[
+        float | None, "The probability of success under the null. Default: 0.5."
+    ] = None
     alternative: Alternative = None
     mid_p: Annotated[bool, "Use mid-p-values."] = False
 
@@ -206,82 +267,122 @@ class CountOptions:
 class ProcedureOptions:
     method: Annotated[
         str,
-        "bonferroni, sidak, holm, holm-sidak, hochberg, hommel, bh, by, storey, br, gbs, tarone, "
-        "tarone-refined, heyse, dbh-su, adbh-su, dbh-sd, adbh-sd, rbh, dbr.",
+        "The procedure: bonferroni, sidak, holm, holm-sidak, hochberg, hommel, bh, by, storey, br, "
+        "gbs, tarone, tarone-refined, heyse, dbh-su, adbh-su, dbh-sd, adbh-sd, rbh, dbr.",
     ]
     alpha: Annotated[float | None, "Add the decision at this level too."] = None
-    k: Annotated[int | None, "For bonferroni: control the k-FWER."] = None
-    lambda_: Annotated[float | None, "For storey, br and dbr."] = None
-    weight_column: Annotated[str | None, "For bh: weights fixed in advance."] = None
+    k: Annotated[
+        int | None, "Make bonferroni control the chance of this many errors or more (the k-FWER)."
+    ] = None
+    lambda_: Annotated[
+        float | None,
+        "The tuning parameter of storey, br and dbr. Default: 0.5 for storey, and 0.05 for the "
+        "others.",
+    ] = None
+    weight_column: Annotated[
+        str | None, "A column of weights for bh, which must have been fixed in advance."
+    ] = None
 
 
 @dataclass(frozen=True)
 class MethodOptions:
-    method: Annotated[str | None, "closed-simes (the default), closed-hommel, simes or hommel."] = (
-        None
-    )
-    alpha: Annotated[float | None, "The level: 0.05 by default. A saved file has its own."] = None
+    method: Annotated[
+        str | None,
+        "The method for a table or a map: closed-simes, closed-hommel, simes or hommel. Default: "
+        "closed-simes.",
+    ] = None
+    alpha: Annotated[
+        float | None, "The chance that any bound is wrong. Default: 0.05, or that of a saved file."
+    ] = None
     zeta: Annotated[
         str | None,
-        "The rule for fixed regions: holm (the default in analyze), dkw (the default elsewhere, "
-        "which needs independence) or markov.",
+        "The rule for fixed regions: holm, markov, or dkw, which needs independent p-values. "
+        "Default: holm in analyze, and dkw elsewhere.",
     ] = None
-    combine: Annotated[bool, "Use the regions together with the threshold family."] = False
+    combine: Annotated[
+        bool, "Use the fixed regions together with the thresholds, and split --alpha between them."
+    ] = False
 
 
 @dataclass(frozen=True)
 class RegionOptions:
     regions: Annotated[
-        Path | None, "Fixed regions, chosen without the p-values, as a file of sets."
+        Path | None,
+        "A file of sets to use as fixed regions. They must have been chosen without the p-values.",
     ] = None
-    position_column: Annotated[str | None, "Make regions at every scale along this column."] = None
-    chromosome_column: Annotated[str | None, "Keep those regions within these."] = None
-    positions: Annotated[Path | None, "The table with those two columns, if SOURCE lacks them."] = (
-        None
-    )
-    leaf_size: Annotated[int | None, "The size of the smallest regions: 10."] = None
+    position_column: Annotated[
+        str | None, "Make fixed regions of every length along this column of positions."
+    ] = None
+    chromosome_column: Annotated[
+        str | None, "Keep those regions within the levels of this column."
+    ] = None
+    positions: Annotated[
+        Path | None, "A table with those two columns, if the input lacks them."
+    ] = None
+    leaf_size: Annotated[int | None, "The size of the smallest regions. Default: 10."] = None
 
 
 @dataclass(frozen=True)
 class GeneOptions:
-    id_map: Annotated[Path | None, "A table from the rows' names to the names that sets use."] = (
-        None
-    )
-    id_map_from: Annotated[str | None, "Its column of row names: the first."] = None
-    id_map_to: Annotated[str | None, "Its column of names in sets: the second."] = None
-    ignore_case: Annotated[bool, "Match names in any case."] = False
-    strip_version: Annotated[bool, "Match ENSG00000141510.16 to ENSG00000141510."] = False
+    id_map: Annotated[
+        Path | None, "A table that translates the names of the rows to the names that the sets use."
+    ] = None
+    id_map_from: Annotated[
+        str | None, "The column of --id-map that holds the names of the rows. Default: the first."
+    ] = None
+    id_map_to: Annotated[
+        str | None, "The column of --id-map that holds the names in the sets. Default: the second."
+    ] = None
+    ignore_case: Annotated[bool, "Match names whatever their letter case."] = False
+    strip_version: Annotated[
+        bool, "Ignore the versions of names, so that ENSG00000141510.16 matches ENSG00000141510."
+    ] = False
     by_gene: Annotated[
-        bool, "Make one hypothesis of each gene: of the rows that share a name, or one in --id-map."
+        bool,
+        "Make one hypothesis of each gene, from the rows that share a name or a name in --id-map.",
     ] = False
 
 
 @dataclass(frozen=True)
 class NameOptions(GeneOptions):
     sets_layout: Annotated[
-        str | None, "Of a file of sets, if unclear: gmt, gmx, rows, columns, pairs or list."
+        str | None,
+        "The layout of the file of sets, if it is unclear: gmt, gmx, rows, columns, pairs or list.",
     ] = None
-    set_column: Annotated[str | None, "In a table of sets, the column that names them."] = None
-    member_column: Annotated[str | None, "In a table of sets, the column of members."] = None
+    set_column: Annotated[str | None, "The column that names the sets, in a table of sets."] = None
+    member_column: Annotated[
+        str | None, "The column that names the members, in a table of sets."
+    ] = None
 
 
 @dataclass(frozen=True)
 class SetOptions:
-    sets: Annotated[Path | None, "Bound these sets: GMT, GMX, a table, a list or JSON."] = None
+    sets: Annotated[
+        Path | None,
+        "Bound the sets in this file, such as pathways. It may be GMT, GMX, a table, a list or "
+        "JSON.",
+    ] = None
     min_size: MinSize = None
     max_size: Annotated[int | None, "Leave out sets with more members."] = None
-    rank_by: Annotated[str | None, "Put the best sets first: by min_tdp or min_true."] = None
+    rank_by: Annotated[str | None, "Put the best sets first, by min_tdp or by min_true."] = None
 
 
 @dataclass(frozen=True)
 class Selection:
-    top: Annotated[int | None, "Select the K smallest p-values."] = None
-    max_p: Annotated[float | None, "Select p-values up to this."] = None
-    max_q: Annotated[float | None, "Select what BH rejects at this level."] = None
-    max_fdp: Annotated[
-        float | None, "Select the longest top list with an FDP bound up to this."
+    top: Annotated[int | None, "Select this many of the smallest p-values."] = None
+    max_p: Annotated[float | None, "Select the p-values up to this."] = None
+    max_q: Annotated[
+        float | None, "Select what the Benjamini-Hochberg procedure rejects at this level."
     ] = None
-    min_effect: Annotated[float | None, "Select absolute effects from this."] = None
+    max_fdp: Annotated[
+        float | None,
+        "Select the longest top list whose false discovery proportion is at most this.",
+    ] = None
+    min_effect: Annotated[
+        float | None,
+        "Select the effects that are at least this large, up or down. To certify that size, add "
+        "--beyond.",
+    ] = None
     side: Side = None
 
     @property
@@ -291,7 +392,9 @@ class Selection:
 
 @dataclass(frozen=True)
 class EffectOptions:
-    beyond: Annotated[float | None, "Certify effects beyond this size; 0 for their signs."] = None
+    beyond: Annotated[
+        float | None, "Certify that effects are beyond this size. With 0, certify their signs."
+    ] = None
     side: Side = None
 
 
@@ -302,36 +405,46 @@ class BrainOptions:
     sub_brick: SubBrick = None
     map_type: Annotated[
         str | None,
-        "z, t, F, chi2, p, 1-p, logp (-log10 p) or signed-logp, if the file does not say.",
+        "What the map holds: z, t, F, chi2, p, 1-p, logp (-log10 p) or signed-logp. Default: what "
+        "the file says.",
     ] = None
-    df: Annotated[str | None, "The degrees of freedom of a t or chi2 map; for F two: 2,24."] = None
+    df: Annotated[
+        str | None, "The degrees of freedom of a t or chi2 map. An F map takes two, as in 2,24."
+    ] = None
     alternative: Alternative = None
     effect_map: Annotated[
-        list[Path] | None, "The estimates that go with a statistic map, for sizes."
+        list[Path] | None,
+        "The map of estimates that goes with a statistic map. It lets sizes be certified.",
     ] = None
     threshold: Annotated[
-        list[str] | None, "Clusters above this z or t: 3.1 by default. Repeat it to drill down."
+        list[str] | None, "Form clusters above this z or t. Repeat it to drill down. Default: 3.1."
     ] = None
-    connectivity: Annotated[int, "6, 18 or 26 neighbours."] = 26
+    connectivity: Annotated[
+        int, "The number of neighbours of a voxel: 6, 18 or 26. Default: 26."
+    ] = 26
     min_tdp: Annotated[
         float | None,
-        "The largest clusters with at least this share of true voxels. With --threshold, only "
-        "those of its clusters that have it.",
+        "Find the largest clusters that have at least this share of active voxels. With "
+        "--threshold, keep only those of its clusters that have it.",
     ] = None
     min_size: MinSize = None
-    min_true: Annotated[int | None, "Leave out clusters with fewer true voxels certified."] = None
-    atlas: Annotated[
-        list[Path] | None,
-        "A label image, a 4D probabilistic atlas, or a surface atlas (repeat it for two sides).",
-    ] = None
-    labels: Annotated[Path | None, "The atlas's names: text, TSV, FreeSurfer LUT or FSL XML."] = (
+    min_true: Annotated[int | None, "Leave out clusters in which fewer voxels are certified."] = (
         None
     )
+    atlas: Annotated[
+        list[Path] | None,
+        "An atlas: a label image, a 4D image of probabilities, or labels on a surface. Repeat it "
+        "for two hemispheres.",
+    ] = None
+    labels: Annotated[
+        Path | None,
+        "The names of the atlas's areas, as text, TSV, a FreeSurfer look-up table or FSL's XML.",
+    ] = None
     atlas_map: Annotated[
-        str | None, "Of an atlas with several maps of labels: a number or name."
+        str | None, "The map to take from an atlas that holds several, as its number or its name."
     ] = None
     atlas_threshold: Annotated[
-        float, "The probability from which a voxel is in an area of a 4D atlas."
+        float, "The probability from which a voxel is in an area of a 4D atlas. Default: 0.25."
     ] = 0.25
 
     @property
@@ -348,25 +461,34 @@ class BrainOptions:
 @dataclass(frozen=True)
 class PaperOptions:
     peaks: Annotated[int | None, "List up to this many peaks of each cluster."] = None
-    peak_distance: Annotated[float, "The least distance between them, in mm."] = 8
-    display: Annotated[str | None, "glass (the default), slices, coronal or sagittal."] = None
+    peak_distance: Annotated[
+        float, "The least distance between those peaks, in mm. Default: 8."
+    ] = 8
+    display: Annotated[
+        str | None, "How to draw a volume: glass, slices, coronal or sagittal. Default: glass."
+    ] = None
     background: Annotated[Path | None, "Draw slices on this anatomical image."] = None
-    cuts: Annotated[str | None, "The slices' positions in mm, such as -10,0,20."] = None
+    cuts: Annotated[str | None, "The positions of the slices in mm, such as -10,0,20."] = None
 
 
 @dataclass(frozen=True)
 class PlanOptions:
     method: Annotated[
         str | None,
-        "calibrate (the default where there are 200 permutations), closed-simes (the default "
-        "elsewhere), closed-hommel, simes or hommel.",
+        "The method: calibrate, calibrate-split (each contrast alone, at its share of --alpha), "
+        "closed-simes, closed-hommel, simes or hommel. Default: a calibration if the samples have "
+        "enough arrangements, and otherwise closed-simes.",
     ] = None
-    moderate: Annotated[
-        str | None, "trend, cautious, constant or none; with too few permutations, the plan picks."
-    ] = None
-    as_is: Annotated[bool, "Do not normalise a matrix of whole numbers as counts."] = False
-    accept_caveats: Annotated[bool, "Warn of a caveat and go on, instead of refusing."] = False
-    title: Annotated[str | None, "Of the report; by default the input's name."] = None
+    moderate: Moderate = None
+    as_is: Annotated[
+        bool, "Test the values as they are, even if they look like counts or intensities."
+    ] = False
+    accept_caveats: Annotated[
+        bool,
+        "Go on with a warning where a caveat would stop the run. The caveat is written into the "
+        "results.",
+    ] = False
+    title: Annotated[str | None, "The title of the report. Default: the name of the input."] = None
 
 
 @dataclass(frozen=True)

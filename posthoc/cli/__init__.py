@@ -16,7 +16,7 @@ from posthoc.cli._bound import bound, envelope
 from posthoc.cli._calibrate import calibrate
 from posthoc.cli._command import as_command, is_alone
 from posthoc.cli._demo import demo
-from posthoc.cli._help import GroupedHelp
+from posthoc.cli._help import GroupedHelp, PlainHelp
 from posthoc.cli._regions import regions
 from posthoc.cli._report import report
 
@@ -36,7 +36,9 @@ def _application(names: Iterable[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in names:
-        app.command(cls=GroupedHelp if name == "analyze" else None)(as_command(_COMMANDS[name]))
+        app.command(cls=GroupedHelp if name == "analyze" else PlainHelp)(
+            as_command(_COMMANDS[name])
+        )
     return app
 
 
@@ -55,7 +57,7 @@ def _posthoc(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """How many of the hypotheses you picked after seeing the data are real."""
+    """Find out how many of the hypotheses that you picked after seeing the data are real."""
 
 
 def main() -> None:

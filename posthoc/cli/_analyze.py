@@ -12,7 +12,7 @@ def analyze(
     input: Annotated[
         list[Path],
         Argument(
-            help="A matrix or counts, one or more tables of results, a statistic map, or "
+            help="The data: a matrix or counts, one or more tables of results, a statistic map, or "
             "subjects' maps."
         ),
     ],
@@ -22,7 +22,8 @@ def analyze(
 ) -> None:
     """Go from a study's files to a report, tables, figures and a methods text.
 
-    The method follows from the design and the flags, never from the results; the plan comes first.
+    The method follows from the design and the flags, never from the discoveries.
+    The plan is printed first.
     """
     from posthoc._errors import printable
     from posthoc.analysis import Data, run

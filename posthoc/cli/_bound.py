@@ -29,7 +29,7 @@ def bound(
     selection: Selection,
     effects: EffectOptions,
     output: command.Output = None,
-    members: Annotated[Path | None, "Write the selected hypotheses here."] = None,
+    members: Annotated[Path | None, "Write the selected hypotheses to this file."] = None,
     plot: command.Plot = None,
     method: MethodOptions,
     names: NameOptions,

@@ -25,14 +25,17 @@ def calibrate(
     *,
     output: Annotated[Path, "The .posthoc file to write."],
     design: DesignOptions,
-    alpha: Annotated[float, "The level."] = 0.05,
+    alpha: Annotated[float, "The chance that any bound is wrong. Default: 0.05."] = 0.05,
     method: Annotated[
         str | None,
-        "For designs too small to permute: bound the p-values by closed-simes, closed-hommel, "
-        "simes or hommel instead.",
+        "Use calibrate-split to calibrate each contrast alone, at its share of --alpha. For a "
+        "design that is too small to permute, use closed-simes, closed-hommel, simes or hommel. "
+        "Default: calibrate.",
     ] = None,
     calibration: CalibrationOptions,
-    learn_template: Annotated[bool, "These are training data: save a template instead."] = False,
+    learn_template: Annotated[
+        bool, "Take these for training data, and save a learned template instead."
+    ] = False,
     genes: GeneOptions,
     files: FileOptions,
 ) -> None:

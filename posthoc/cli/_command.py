@@ -33,8 +33,8 @@ Source = Annotated[
     Path,
     typer.Argument(help="A table of p-values, - for standard input, or a saved .posthoc file."),
 ]
-Output = Annotated[Path | None, "Write the table here: .tsv, .csv or .json."]
-Plot = Annotated[Path | None, "Draw the picture here: .png, .svg or .pdf."]
+Output = Annotated[Path | None, "Write the table to this .tsv, .csv or .json file."]
+Plot = Annotated[Path | None, "Draw the picture in this .png, .svg or .pdf file."]
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:

@@ -6,10 +6,13 @@ from typing import Annotated
 
 def demo(
     *,
-    plot: Annotated[Path, "Draw the envelopes here."] = Path("posthoc-demo.png"),
-    seed: Annotated[int, "Of the study and of its permutations."] = 0,
+    plot: Annotated[Path, "Draw the envelopes in this file. Default: posthoc-demo.png."] = Path(
+        "posthoc-demo.png"
+    ),
+    seed: Annotated[int, "The seed of the study and of its permutations. Default: 0."] = 0,
     write: Annotated[
-        Path | None, "Only write the study's files to this folder, to try analyze on."
+        Path | None,
+        "Only write the files of two simulated studies to this folder, to try analyze on.",
     ] = None,
 ) -> None:
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""

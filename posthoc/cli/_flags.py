@@ -1,7 +1,8 @@
 """From annotated parameters to the command's options."""
 
 import inspect
-from typing import Annotated, get_args
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -12,13 +13,33 @@ _SPELLINGS = {
     "n_permutations": ["--n-permutations", "-B"],
     "step_down": ["--step-down/--single-step"],
 }
+_COLUMNS = ("group", "per", "pair", "block", "covariate", "factor", "pseudobulk", "trials")
+_BY_TYPE = {Path: "FILE", int: "N", float: "NUMBER", str: "TEXT"}
 
 
 def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
     """A parameter annotated with its help becomes an option. Arguments stay as they are."""
     kind, about = get_args(parameter.annotation)
-    parameter = parameter.replace(kind=parameter.KEYWORD_ONLY)
+    name, parameter = parameter.name, parameter.replace(kind=parameter.KEYWORD_ONLY)
     if not isinstance(about, str):
         return parameter
-    flag = typer.Option(*_SPELLINGS.get(parameter.name, [flag_of(parameter.name)]), help=about)
+    flag = typer.Option(
+        *_SPELLINGS.get(name, [flag_of(name)]),
+        help=about,
+        metavar=_placeholder(name, kind),
+        show_default=False,  # the help says it, in words
+    )
     return parameter.replace(annotation=Annotated[kind, flag])
+
+
+def _placeholder(name: str, kind: Any) -> str | None:
+    """What the help shows for the option's value."""
+    if name in ("subset", "where"):
+        return "COLUMN=VALUE"
+    if name in _COLUMNS or name.endswith("_column"):
+        return "COLUMN"
+    if name in ("output", "write"):
+        return "PATH"
+    while get_args(kind):
+        kind = get_args(kind)[0]
+    return _BY_TYPE.get(kind)

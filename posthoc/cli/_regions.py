@@ -20,11 +20,16 @@ def regions(
     method: MethodOptions,
     effects: EffectOptions,
     output: Annotated[
-        Path | None, "Write the table here: .tsv, .csv or .json; or for a paper, .md or .tex."
+        Path | None,
+        "Write the table to this .tsv, .csv or .json file, or for a paper to a .md or .tex file.",
     ] = None,
     shares: Annotated[bool, "Add each cluster's share of the atlas's areas."] = False,
-    tdp_map: Annotated[Path | None, "Write each region's TDP here, in the map's format."] = None,
-    cluster_map: Annotated[Path | None, "Write each cluster's number here, likewise."] = None,
+    tdp_map: Annotated[
+        Path | None, "Write an image of each region's true discovery proportion to this file."
+    ] = None,
+    cluster_map: Annotated[
+        Path | None, "Write an image of the clusters' numbers to this file."
+    ] = None,
     plot: command.Plot = None,
     paper: PaperOptions,
 ) -> None:

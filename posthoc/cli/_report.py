@@ -25,7 +25,7 @@ def report(
     *,
     output: Annotated[Path, "The .html file to write."],
     named: SetOptions,
-    title: Annotated[str | None, "By default the source's name."] = None,
+    title: Annotated[str | None, "The title of the page. Default: the name of the source."] = None,
     method: MethodOptions,
     names: NameOptions,
     layout: RegionOptions,
