@@ -57,3 +57,9 @@ def pytest_sessionfinish(session):
     if os.environ.get("POSTHOC_FORBID_SKIPS") and reporter.stats.get("skipped"):
         reporter.write_line("\nTests were skipped, and POSTHOC_FORBID_SKIPS is set.", red=True)
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(autouse=True)
+def docstring_examples_run_in_an_empty_folder(request):
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))

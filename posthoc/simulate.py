@@ -31,10 +31,23 @@ def noise(
     df: float | None = None,
     rng: Seed = None,
 ) -> Array:
-    """n independent samples of m variables with mean 0.
+    """Draw independent samples of correlated variables with mean 0.
 
-    With "equicorrelated" dependence every pair has the given correlation; with "smooth", variables
-    i and j have correlation^|i − j|. They are standard Gaussian, or with `df` multivariate t.
+    Parameters
+    ----------
+    n
+        The number of samples.
+    m
+        The number of variables.
+    correlation
+        The correlation between variables.
+    dependence
+        With "equicorrelated", every pair has that correlation. With "smooth", variables i and j
+        have its power abs(i − j).
+    df
+        The degrees of freedom of multivariate t noise. By default the noise is standard Gaussian.
+    rng
+        A seed, a NumPy Generator, or None for a new seed.
 
     Returns
     -------
@@ -43,7 +56,8 @@ def noise(
 
     Examples
     --------
-    >>> noise(3, 5, rng=0).shape
+    >>> import posthoc as ph
+    >>> ph.simulate.noise(3, 5, rng=0).shape
     (3, 5)
     """
     shape = check_count(n, "n"), check_count(m, "m")
@@ -77,8 +91,25 @@ def two_groups(
 ) -> Study:
     """Two groups of samples that differ in a share `signal` of m correlated variables.
 
-    Those variables come first, and are raised by `effect` in group 1. The other arguments are as
-    in `noise`.
+    Parameters
+    ----------
+    m
+        The number of variables.
+    sizes
+        The sizes of the two groups.
+    signal
+        The share of the variables that differ. They come first.
+    effect
+        How much those are raised in group 1.
+    correlation
+        The correlation between variables.
+    dependence
+        With "equicorrelated", every pair has that correlation. With "smooth", variables i and j
+        have its power abs(i − j).
+    df
+        The degrees of freedom of multivariate t noise. By default the noise is standard Gaussian.
+    rng
+        A seed, a NumPy Generator, or None for a new seed.
 
     Returns
     -------
@@ -87,7 +118,8 @@ def two_groups(
 
     Examples
     --------
-    >>> study = two_groups(m=100, sizes=(5, 7), rng=0)
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=100, sizes=(5, 7), rng=0)
     >>> study.X.shape, int(study.is_signal.sum())
     ((12, 100), 10)
     """

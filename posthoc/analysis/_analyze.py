@@ -16,7 +16,7 @@ from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
 from posthoc.analysis._calibration import calibrated
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import planned_effects
-from posthoc.analysis._keywords import Option, check_keywords, group_from
+from posthoc.analysis._keywords import Option, check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import CALIBRATIONS, Request
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
 from posthoc.analysis.inputs._base import Prepared
@@ -73,27 +73,43 @@ class Analysis:
         return "\n".join([*self.findings, f"The results are in {self.folder}; open report.html."])
 
 
+@listing_keywords(*get_type_hints(Request).values())
 def analyze(data: DataLike, output: PathLike, **options: Option) -> Analysis:
     """Choose a method for a study's files, run it, and write a folder of results.
 
-    The method follows from the design and the options, never from the results. What other
-    functions warn of as a caveat is refused here, unless `accept_caveats=True`.
+    The method follows from the design, the options and a check of the noise, and never from the
+    discoveries. Input that would void the guarantee is refused, unless `accept_caveats=True`.
 
     Parameters
     ----------
     data
-        The files of a matrix or counts (with `samples=`, and `group=` or `formula=`), of tables
-        of results, of a statistic map, of subjects' maps, or of a saved family. A matrix may also
-        be a DataFrame or an AnnData object, and results a DataFrame or a mapping of them.
-    output : path
-        The folder. It appears whole or not at all, and replaces only an earlier run's
-        files, unedited.
+        The files of a matrix or counts (with `samples=`, and `group=` or `formula=`), of tables of
+        results, of a statistic map, of subjects' maps, or of a saved family. A matrix may also be a
+        DataFrame or an AnnData object, and results a DataFrame or a mapping of them.
+    output
+        The folder to write. It appears whole or not at all, and replaces only the unedited files of
+        an earlier run.
     **options
-        The flags of `posthoc analyze` as keywords, such as `pair="cell"` or `sets="go.gmt"`.
+        The flags of `posthoc analyze` as keywords, such as `pair="cell"` or `sets="go.gmt"`. They
+        are listed below.
 
     Returns
     -------
     Analysis
+        The `family`, the `effects`, the `plan`, the `findings` and the `tables`.
+
+    See Also
+    --------
+    read_test : Makes the test alone, from the same files.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
+    >>> table = pd.DataFrame({"pvalue": [1e-5, 1e-3, 0.9]}, ["ABL1", "FYN", "TP53"])
+    >>> result = ph.analyze(table, "results", alpha=0.1)
+    >>> result.family.bound(["ABL1", "TP53"]).min_true
+    1
     """
     groups = get_type_hints(Request)
     check_keywords(options, "analyze", *groups.values())

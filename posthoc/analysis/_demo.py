@@ -1,4 +1,4 @@
-"""A simulated study for newcomers."""
+"""Simulated studies for newcomers."""
 
 import shlex
 from pathlib import Path
@@ -62,7 +62,44 @@ def write_study(folder: Path, seed: int) -> str:
         write_table(matrix.reset_index(), draft / "expression.tsv")
         write_table(pd.DataFrame({"sample": samples, "group": groups}), draft / "samples.tsv")
         write_text("".join(lines), draft / "sets.gmt")
-    note(f"wrote a simulated study to {folder}; {study.is_signal.sum()} genes truly differ. Try:")
+        _write_rna_seq(draft / "rna-seq", rng)
+    note(f"{folder / 'rna-seq'} holds the simulated counts of the RNA-seq tutorial.")
+    note(
+        f"{folder} holds a simulated study, in which {study.is_signal.sum()} genes truly differ. "
+        "To analyse it, run:"
+    )
     files = [str(folder / name) for name in ("expression.tsv", "samples.tsv", "sets.gmt")]
     flags = ["--samples", files[1], "--group", "group", "--sets", files[2], "-o", "results"]
     return shlex.join(["posthoc", "analyze", files[0], *flags])
+
+
+def _write_rna_seq(folder: Path, rng: np.random.Generator) -> None:
+    """Counts of 6,000 genes in eight treated and eight control cultures, from two batches.
+
+    The first 600 genes change, and the first four of 30 pathways are rich in those.
+    """
+    genes = np.array([f"gene{k}" for k in rng.permutation(6000) + 1])
+    sheet = pd.DataFrame({"sample": [f"s{k + 1}" for k in range(16)]})
+    sheet["condition"], sheet["batch"] = np.repeat(["control", "treated"], 8), ["A", "B"] * 8
+    change = np.zeros(len(genes))
+    change[:600] = np.repeat([1, -1], 300) * (0.2 + rng.exponential(0.7, 600))
+    logs = rng.normal(7, 2, len(genes)) + rng.normal(0, 0.3, (16, 1))  # abundance and depth
+    logs += np.outer(sheet["condition"] == "treated", change)
+    logs += np.outer(sheet["batch"] == "B", rng.normal(0, 0.3, len(genes)))
+    shapes = rng.uniform(10, 40, len(genes))
+    counts = pd.DataFrame(
+        rng.poisson(2**logs * rng.gamma(shapes, 1 / shapes, logs.shape)).T, columns=sheet["sample"]
+    )
+    counts.insert(0, "gene", genes)
+    lines = []
+    for k in range(30):
+        size = rng.integers(30, 120)
+        changed = genes[:300] if k % 2 == 0 else genes[300:600]
+        true = round(size * (0.7 - 0.12 * k if k < 4 else 0.05))
+        members = [*rng.permutation(changed)[:true], *rng.permutation(genes[600:])[true:size]]
+        lines.append("\t".join([f"pathway{k + 1}", "(simulated)", *members]) + "\n")
+    folder.mkdir()
+    write_table(counts, folder / "counts.csv")
+    write_table(sheet, folder / "samples.csv")
+    write_table(pd.DataFrame({"gene": genes, "log2_fold_change": change}), folder / "truth.csv")
+    write_text("".join(lines), folder / "pathways.gmt")

@@ -1,8 +1,13 @@
 """From a function's keywords to groups of options, each checked by its type."""
 
+import difflib
+import inspect
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+import re
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
 
@@ -13,6 +18,7 @@ from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 
 Group = TypeVar("Group")
+Function = TypeVar("Function", bound=Callable[..., Any])
 # A flag's value as a keyword: a list for one that repeats, a mapping for COLUMN=VALUE.
 Option: TypeAlias = (
     str | float | os.PathLike[str] | Sequence[object] | Mapping[str, object] | pd.DataFrame | None
@@ -20,9 +26,35 @@ Option: TypeAlias = (
 
 
 def check_keywords(given: Mapping[str, Option], function: str, *groups: type) -> None:
-    known = dict.fromkeys(name for group in groups for name in get_type_hints(group))
-    if odd := [name for name in given if name not in known]:
-        raise InputError(f"{function} has no option {odd[0]!r}; its options: {', '.join(known)}")
+    known = _help_by_keyword(groups)
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"See help({function}) for them all"
+            raise InputError(f"{function} has no option {name!r}. {hint}")
+
+
+def _help_by_keyword(groups: Sequence[type]) -> dict[str, str]:
+    """Of a keyword that two groups share, the later help counts, as in the command."""
+    return {field.name: get_args(field.type)[1] for group in groups for field in fields(group)}
+
+
+def listing_keywords(*groups: type) -> Callable[[Function], Function]:
+    """Adds the options of these groups to a function's docstring, in the words of their flags."""
+    lines = ["Other Parameters", "----------------"]
+    for name, text in _help_by_keyword(groups).items():
+        text = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
+        text = text.replace("You can repeat it.", "It may be a list.").replace(
+            "Repeat it", "Give a list"
+        )
+        lines += [name, textwrap.indent(textwrap.fill(text, 88), "    ")]
+
+    def document(function: Function) -> Function:
+        listed = "\n".join(["", *lines, "", "Returns", ""])
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("\nReturns\n", listed)
+        return function
+
+    return document
 
 
 def group_from(group: type[Group], given: Mapping[str, Option]) -> Group:

@@ -5,7 +5,7 @@ from typing import Any
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._effects import beyond_family
-from posthoc.analysis._keywords import Option, check_keywords, group_from
+from posthoc.analysis._keywords import Option, check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import (
     EffectOptions,
     FileOptions,
@@ -20,21 +20,37 @@ from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from
 from posthoc.io import Matcher, Source
 
+_GROUPS = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
 
+
+@listing_keywords(*_GROUPS)
 def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
     """Read a table of p-values or a saved file into a family, as `posthoc bound` does.
 
-    `options` are that command's flags for the method, the regions, the names, the columns and
-    the files, as keywords: `method`, `alpha`, `beyond`, `position_column`, `where` and so on.
+    Parameters
+    ----------
+    source
+        A table of results, or a `.posthoc` file.
+    **options
+        That command's flags for the method, the regions, the names, the columns and the files, as
+        keywords. They are listed below.
 
     Returns
     -------
     ReferenceFamily
         Ask it for the `bound` of any set.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
+    >>> table = pd.DataFrame({"gene": ["ABL1", "FYN"], "logFC": [1.1, 0.1], "P.Value": [1e-4, 0.9]})
+    >>> table.to_csv("limma.csv", index=False)
+    >>> ph.read_family("limma.csv", alpha=0.1).bound(["ABL1", "FYN"]).min_true
+    1
     """
-    groups = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
-    check_keywords(options, "read_family", *groups)
-    given: list[Any] = [group_from(group, options) for group in groups]
+    check_keywords(options, "read_family", *_GROUPS)
+    given: list[Any] = [group_from(group, options) for group in _GROUPS]
     method, asked, layout, columns, files, names = given
     matcher = make_matcher(names, files)
     family, _ = open_family(Source(source), method, asked, layout, columns, files, matcher)

@@ -40,37 +40,40 @@ def calibrate(
 ) -> ThresholdFamily | Any:
     """Fit thresholds to the dependence in the data: R_k = {p < t_k(λ)}, with ζ_k = k − 1.
 
-    Each of B draws from the null, the observed data among them, has the pivot
-    min_k t_k⁻¹(p_(k)); λ is the (⌊αB⌋ + 1)-th smallest. The guarantee rests on the test's
-    `assumption`, and on choosing α, the template and `k_max` before looking at the data.
-    Reference: Blanchard, Neuvial and Roquain (2021), section 5.
+    Each of B draws from the null, the observed data among them, has the pivot min_k t_k⁻¹(p_(k)); λ
+    is the (⌊αB⌋ + 1)-th smallest. The guarantee rests on the test's `assumption`, and on choosing
+    α, the template and `k_max` before looking at the data.
 
     Parameters
     ----------
     test
-        From `two_sample`, `one_sample`, `correlation`, `linear_model`, `known_null`, or a discrete
-        test.
+        The result of `two_sample`, `one_sample`, `correlation`, `linear_model`, `read_test` or
+        `known_null`, or a discrete test.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
     template
-        "linear" (λk/m); "balanced" (λk³/(m(k + 3)²)), which certifies more in long lists and less
-        in small sets; "beta"; a `ShiftedTemplate`, a `LearnedTemplate`, or your own `Template`.
+        The shape of the thresholds. "linear" is λk/m. "balanced" is λk³/(m(k + 3)²), which
+        certifies more in long lists and less in small sets. It may also be "beta", a
+        `ShiftedTemplate`, a `LearnedTemplate`, or your own `Template`.
     k_max
-        The number of thresholds; by default m. The Beta template wants far fewer.
+        The number of thresholds, by default m. The Beta template needs far fewer.
     n_permutations
-        B. A group with no more elements than this is enumerated instead.
+        The number of draws, B. If the design has no more permutations than this, all of them are
+        used.
     permutations
         The draws themselves, one a row, the identity first. A row π relabels as `groups[π]`; for
         `one_sample` it holds signs. They must be uniform draws or a whole group.
     step_down
-        Drop the hypotheses under t_1 and calibrate again, until no more drop. The bootstrap
-        of `spreads="unequal"` always takes a single step.
+        Drop the hypotheses under t_1 and calibrate again, until no more drop. The bootstrap of
+        `spreads="unequal"` always takes a single step.
     split
-        Calibrate each of c contrasts alone, at α/c. That usually certifies more than pooling
-        them, and it also serves contrasts on different samples. `by_contrast` then gives each
-        one's `lambda_` and `thresholds`.
+        Calibrate each of c contrasts alone, at α/c. That usually certifies more than pooling them,
+        and it also serves contrasts on different samples. `by_contrast` then gives each one's
+        `lambda_` and `thresholds`.
     rng
-        A seed, a numpy Generator or None; the result's `seed` repeats the run.
+        A seed, a NumPy Generator or None. The result's `seed` repeats the run.
     n_jobs
-        threads; by default one for each core. The result does not depend on it.
+        The number of threads, by default one for each core. The result does not depend on it.
     client
         A Dask `distributed.Client` to run on instead.
     progress
@@ -81,11 +84,20 @@ def calibrate(
     ThresholdFamily
         With its `lambda_` and `thresholds`. It holds nothing of X, nor of the test.
 
+    See Also
+    --------
+    closed_testing : Needs only p-values.
+    effect_bounds : Certifies directions and sizes.
+
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), section 5.
+
     Examples
     --------
     >>> import posthoc as ph
     >>> study = ph.simulate.two_groups(m=500, rng=0)
-    >>> family = calibrate(ph.two_sample(study.X, study.groups), alpha=0.1, rng=0)
+    >>> family = ph.calibrate(ph.two_sample(study.X, study.groups), alpha=0.1, rng=0)
     >>> 0 < family.bound(study.is_signal).min_true <= int(study.is_signal.sum())
     True
     """
@@ -152,9 +164,23 @@ def learn_template(
 ) -> LearnedTemplate:
     """Learn a template: t_k(λ) is the λ-quantile of the k-th smallest null p-value.
 
-    `training` must be a test on **separate** data, like the study's in dependence and in the
-    number of hypotheses. Learning on the study's own data voids the guarantee. The other
-    arguments are as in `calibrate`.
+    Learning on the study's own data voids the guarantee.
+
+    Parameters
+    ----------
+    training
+        A test on **separate** data, which are like the study's in their dependence and their number
+        of hypotheses.
+    k_max
+        The number of thresholds.
+    n_permutations
+        The number of null draws to learn from.
+    rng
+        A seed, a NumPy Generator, or None for a new seed.
+    n_jobs
+        The number of threads, by default one for each core. The result does not depend on it.
+    client
+        A Dask `distributed.Client` to run on instead.
 
     Returns
     -------
@@ -165,7 +191,7 @@ def learn_template(
     --------
     >>> import posthoc as ph
     >>> pilot = ph.simulate.two_groups(m=300, signal=0, rng=1)
-    >>> learn_template(ph.two_sample(pilot.X, pilot.groups), k_max=50, rng=0).k_max
+    >>> ph.learn_template(ph.two_sample(pilot.X, pilot.groups), k_max=50, rng=0).k_max
     50
     """
     training = check_test(training, "learn_template")

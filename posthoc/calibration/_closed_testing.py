@@ -44,29 +44,39 @@ def closed_testing(
 ) -> ThresholdFamily | ClosedTestingFamily:
     """Closed testing: a set is rejected if the local test rejects it and all its supersets.
 
-    V(S) is the size of the largest subset of S that is not rejected. Reference: Durand (2025),
-    "Closed testing for post hoc inference".
+    V(S) is the size of the largest subset of S that is not rejected.
 
     Parameters
     ----------
     p
-        As in `simes`.
-    local_test :
-        "simes", for independent or positively dependent p-values. This is all-resolutions
-        inference: the thresholds αk/h, where h is the size of the largest set not rejected.
-        "hommel", the same for any dependence, with αk/(h H_h).
-        "bonferroni", for any dependence; it finds just what Holm rejects.
-        "fisher", for independent p-values; it is strong on many weak signals.
-        A function from p-values to one p-value, for at most 20 hypotheses.
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
+    local_test
+        "simes" needs independent or positively dependent p-values. It is all-resolutions inference,
+        with the thresholds αk/h, where h is the size of the largest set that is not rejected.
+        "hommel" holds under any dependence, with αk/(h H_h). "bonferroni" does too, and finds just
+        what Holm rejects. "fisher" needs independence, and is strong on many weak signals. For up
+        to 20 hypotheses it may be a function from p-values to one p-value.
 
     Returns
     -------
     ThresholdFamily or ClosedTestingFamily
         The latter for "fisher" and for a function.
 
+    See Also
+    --------
+    calibrate : Learns the dependence from the data, and usually certifies more.
+
+    References
+    ----------
+    Durand (2025), "Closed testing for post hoc inference".
+
     Examples
     --------
-    >>> closed_testing([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
+    >>> import posthoc as ph
+    >>> ph.closed_testing([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     3
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)

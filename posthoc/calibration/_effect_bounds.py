@@ -69,9 +69,11 @@ def effect_bounds(
         `effect` and maybe `se` or `t`; or a statistic map. Rank tests, F tests and tests against a
         threshold are refused. Of subjects' maps, the places whose values are under a tenth of the
         typical size, as outside the brain, are in no claim.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
     method
-        "simes" (αk/m), "hommel" (for any dependence), or for a test "calibrate": on the data less
-        their fitted effects.
+        "simes" uses the thresholds αk/m, and "hommel" those that hold under any dependence. For a
+        test, "calibrate" fits them to the data less their fitted effects.
     **calibration
         For "calibrate", the keywords of `calibrate`. It always takes a single step.
 
@@ -80,11 +82,15 @@ def effect_bounds(
     EffectBounds
         Ask it for the family `beyond` a size, or the `size_of` a set.
 
+    See Also
+    --------
+    posthoc.plot.sizes : Draws the certified count against the size.
+
     Examples
     --------
     >>> import posthoc as ph
     >>> study = ph.simulate.two_groups(m=500, effect=2, correlation=0, rng=0)
-    >>> effects = effect_bounds(ph.two_sample(study.X, study.groups))
+    >>> effects = ph.effect_bounds(ph.two_sample(study.X, study.groups))
     >>> 0 < effects.beyond(1, "up").bound(range(500)).min_true <= 50
     True
     """

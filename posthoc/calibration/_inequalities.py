@@ -35,19 +35,34 @@ def hommel_scales(m: int) -> Array:
 def simes(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     """The Simes family: R_k = {p ≤ αk/m} holds at most k − 1 true nulls.
 
-    Assumes independent or positively dependent (PRDS) p-values. `closed_testing` is never worse
-    under the same assumption. Reference: Blanchard, Neuvial and Roquain (2021), section 4.
+    It assumes independent or positively dependent (PRDS) p-values.
 
-    `p` is an array, a labelled Series or mapping, a test, or a table from `read_results`.
+    Parameters
+    ----------
+    p
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
 
     Returns
     -------
     ThresholdFamily
         Ask it for the `bound` of any set.
 
+    See Also
+    --------
+    closed_testing : Is never worse, under the same assumption.
+    hommel : Holds under any dependence.
+
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), section 4.
+
     Examples
     --------
-    >>> simes([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
+    >>> import posthoc as ph
+    >>> ph.simes([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     2
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
@@ -60,16 +75,33 @@ def simes(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
 def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     """Hommel's inequality: R_k = {p ≤ αk/(m H_m)}, H_m = 1 + 1/2 + … + 1/m, with ζ_k = k − 1.
 
-    Holds under any dependence. Reference: Durand (2025), "Simes and Hommel inequalities".
+    It holds under any dependence.
+
+    Parameters
+    ----------
+    p
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
 
     Returns
     -------
     ThresholdFamily
         Ask it for the `bound` of any set.
 
+    See Also
+    --------
+    closed_testing : Is never worse, with Hommel's local test.
+
+    References
+    ----------
+    Durand (2025), "Simes and Hommel inequalities".
+
     Examples
     --------
-    >>> hommel([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
+    >>> import posthoc as ph
+    >>> ph.hommel([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     1
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
@@ -82,17 +114,35 @@ def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
 def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     """The k-Bonferroni family: the one region {p ≤ αk/m} holds at most k − 1 true nulls.
 
-    Holds under any dependence, for a k chosen before seeing the data. Reference: Blanchard,
-    Neuvial and Roquain (2021), equation (2).
+    It holds under any dependence.
+
+    Parameters
+    ----------
+    p
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
+    k
+        The rank of the one threshold. Choose it before you see the data.
 
     Returns
     -------
     ThresholdFamily
         Ask it for the `bound` of any set.
 
+    See Also
+    --------
+    simes : Uses every rank at once.
+
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), equation (2).
+
     Examples
     --------
-    >>> bonferroni([0.001, 0.02, 0.021, 0.7], k=2).bound([0, 1, 2]).min_true
+    >>> import posthoc as ph
+    >>> ph.bonferroni([0.001, 0.02, 0.021, 0.7], k=2).bound([0, 1, 2]).min_true
     2
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)

@@ -67,37 +67,52 @@ def regional(
     """Bound the true nulls in each of K fixed regions at level α/K, and interpolate.
 
     This finds weak signal that sits together. The regions must be chosen without the p-values.
-    Reference: Blanchard, Neuvial and Roquain (2021), sections 7 and 8.
 
     Parameters
     ----------
     p
-        P-values or a test.
+        The raw p-values of all the tests, or a test.
     regions
         A sequence or mapping of sets, or a networkx DiGraph from parents to children. See also
         `dyadic_regions`, `label_regions` and `genomic_regions`. K counts the distinct non-empty
         ones. Nested, disjoint and forest structure is detected.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
     zeta
-        "dkw" (needs independent p-values), "holm" or "markov" (any dependence), "beta"
-        (permutation; `p` must be a test), or a function of a region's p-values and level that
-        returns an upper confidence bound on its true nulls.
+        The rule for a region's cap. "dkw" needs independent p-values, which real data seldom have.
+        "holm" and "markov" hold under any dependence. "beta" permutes, so `p` must be a test. It
+        may also be a function of a region's p-values and level that returns an upper confidence
+        bound on its true nulls.
     weights
         Each region's relative share of α; equal regions take the largest of theirs.
     markov_t
         The Markov rule's cut-off, under every region's level; by default its square.
-    n_permutations, permutations, rng
-        For the Beta rule, as in `calibrate`.
+    n_permutations
+        The number of draws for the Beta rule.
+    permutations
+        The draws themselves for the Beta rule, as in `calibrate`.
+    rng
+        A seed, a NumPy Generator, or None for a new seed.
     time_limit
-        Seconds for each query, if the regions overlap.
+        The seconds that the solver may take for each query, if the regions overlap.
 
     Returns
     -------
     ReferenceFamily
         Of the class that is quickest for these regions, with their `zetas`.
 
+    See Also
+    --------
+    combine : Joins it with a threshold family.
+
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), sections 7 and 8.
+
     Examples
     --------
-    >>> regional([0.001, 0.002, 0.9, 0.8], [[0, 1], [2, 3]], zeta="holm").zetas.tolist()
+    >>> import posthoc as ph
+    >>> ph.regional([0.001, 0.002, 0.9, 0.8], [[0, 1], [2, 3]], zeta="holm").zetas.tolist()
     [0, 2]
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
@@ -240,18 +255,36 @@ def reference_family(
 ) -> ThresholdFamily | FixedFamily:
     """A family of your own: region k holds at most `zetas[k]` true nulls.
 
-    `hypotheses` is their number or their labels. You vouch that all the caps hold together with
-    probability 1 − `alpha`. `pvalues` serves only to rank, for `envelope`, `select` and plots.
-    `regions` and `time_limit` are as in `regional`.
+    You vouch that all the caps hold together with probability 1 − `alpha`.
+
+    Parameters
+    ----------
+    regions
+        The regions, as in `regional`.
+    zetas
+        The most true nulls that each region holds.
+    hypotheses
+        The number of hypotheses, or their labels.
+    alpha
+        The level. All the bounds hold together with probability at least 1 − `alpha`.
+    pvalues
+        P-values that serve only to rank, for `envelope`, `select` and plots.
+    time_limit
+        The seconds that the solver may take for each query, if the regions overlap.
 
     Returns
     -------
     ReferenceFamily
         Of the class that is quickest for these regions.
 
+    See Also
+    --------
+    regional : Finds the caps from p-values.
+
     Examples
     --------
-    >>> reference_family([[0, 1], [1, 2], [0, 2]], [1, 1, 1], 3).v_star([0, 1, 2])
+    >>> import posthoc as ph
+    >>> ph.reference_family([[0, 1], [1, 2], [0, 2]], [1, 1, 1], 3).v_star([0, 1, 2])
     1
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")

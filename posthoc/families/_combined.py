@@ -176,21 +176,33 @@ def combine(
 ) -> CombinedFamily:
     """The union of two families over the same hypotheses, at the sum of their levels.
 
-    It is never worse than either, and often better than both. For a threshold family (R_k, ζ_k)
-    and a forest F it is exact and quick: V*(S) = min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k))).
-    Other pairs go to the integer program, with `time_limit` seconds for each query. Both
-    assumptions must hold. Rankings use the p-values of `a`.
+    It is never worse than either, and often better than both. For a threshold family (R_k, ζ_k) and
+    a forest F it is exact and quick: `V*(S) = min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k)))`. Other
+    pairs go to an integer program. The assumptions of both must hold.
+
+    Parameters
+    ----------
+    a
+        The first family. Rankings use its p-values.
+    b
+        The second family.
+    time_limit
+        The seconds that the integer program may take for each query.
 
     Returns
     -------
     CombinedFamily
         Its bounds are never worse than either part's.
 
+    See Also
+    --------
+    regional : Makes the usual partner of a threshold family.
+
     Examples
     --------
     >>> import posthoc as ph
     >>> p = [0.001, 0.5, 0.012, 0.02]
-    >>> both = combine(ph.simes(p, 0.025), ph.regional(p, [[2, 3]], 0.025, zeta="holm"))
+    >>> both = ph.combine(ph.simes(p, 0.025), ph.regional(p, [[2, 3]], 0.025, zeta="holm"))
     >>> both.alpha, both.bound(range(4)).min_true
     (0.05, 3)
     """

@@ -28,21 +28,31 @@ _LARGER_OF_TWO = Caveat(
 
 
 def by_contrast(bounds: Joint) -> dict[str, Joint]:
-    """Each contrast of a joint family, or of joint bounds on effects, under its own labels.
+    """Split bounds on several contrasts into those of each contrast.
 
-    They keep the thresholds of the joint guarantee, so whatever is picked from any of them holds at
-    once.
+    Each keeps its own labels and the thresholds of the joint guarantee, so whatever is picked from
+    any of them holds at once.
+
+    Parameters
+    ----------
+    bounds
+        A family or `EffectBounds` that was made from several contrasts.
 
     Returns
     -------
     dict
         From a contrast's name to a family, or to its `EffectBounds`.
 
+    See Also
+    --------
+    joint : Puts contrasts under one guarantee.
+    overlap : Bounds what changed in two of them.
+
     Examples
     --------
     >>> import posthoc as ph
     >>> both = ph.joint({"liver": {"ABL1": 0.001, "FYN": 0.2}, "lung": {"ABL1": 0.004}})
-    >>> by_contrast(ph.simes(both))["lung"].bound(["ABL1"]).min_true
+    >>> ph.by_contrast(ph.simes(both))["lung"].bound(["ABL1"]).min_true
     1
     """
     _check_joint(bounds)
@@ -98,20 +108,34 @@ def _part_at_level(
 def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> ThresholdFamily:
     """The family in which a true discovery has changed in both of two contrasts.
 
-    Its p-value is the larger of the two, under the joint thresholds: a member that is null in
-    either contrast has a null p-value at least as small. Given bounds on effects, a true discovery
-    has changed in the same direction in both. The pair may be chosen after looking.
+    Its p-value is the larger of the two, each against its own contrast's thresholds: a member that
+    is null in either contrast has a null p-value at least as small. The pair may be chosen after
+    looking.
+
+    Parameters
+    ----------
+    bounds
+        A family of several contrasts. Given their `EffectBounds`, a true discovery has changed in
+        the same direction in both.
+    first
+        The name of one contrast.
+    second
+        The name of another.
 
     Returns
     -------
     ThresholdFamily
         Over the hypotheses that both contrasts have, matched by label.
 
+    See Also
+    --------
+    by_contrast : Gives each contrast's own bounds.
+
     Examples
     --------
     >>> import posthoc as ph
     >>> both = ph.joint({"liver": {"ABL1": 0.001, "FYN": 0.002}, "lung": {"ABL1": 0.004, "FYN": 1}})
-    >>> overlap(ph.simes(both), "liver", "lung").bound(["ABL1", "FYN"]).min_true
+    >>> ph.overlap(ph.simes(both), "liver", "lung").bound(["ABL1", "FYN"]).min_true
     1
     """
     _check_joint(bounds)

@@ -39,17 +39,29 @@ class GenomicRegions(IndexedSets):
 def dyadic_regions(m: int, leaf_size: int) -> list[range]:
     """Intervals at every scale: runs of `leaf_size` positions, joined in pairs up to all m.
 
-    The largest come first. They are positions even if the hypotheses have labels, so the
-    hypotheses must be in an order of their own, not sorted by a result.
+    The largest come first. They are positions even if the hypotheses have labels, so the hypotheses
+    must be in an order of their own, not sorted by a result.
+
+    Parameters
+    ----------
+    m
+        The number of hypotheses.
+    leaf_size
+        The length of the shortest runs.
 
     Returns
     -------
     list of range
         Ranges of positions, for `regional`.
 
+    See Also
+    --------
+    genomic_regions : Does the same along each chromosome.
+
     Examples
     --------
-    >>> dyadic_regions(5, 2)
+    >>> import posthoc as ph
+    >>> ph.dyadic_regions(5, 2)
     [range(0, 5), range(0, 4), range(4, 5), range(0, 2), range(2, 4)]
     """
     m, widths = check_count(m, "m"), [check_count(leaf_size, "leaf_size")]
@@ -79,16 +91,26 @@ def _series(values: Any, name: str) -> pd.Series:
 def label_regions(labels: PerHypothesis) -> dict[Hashable, Labelled]:
     """One region for each distinct label; a hypothesis with a missing label is in none.
 
-    A Series gives members by its index, anything else by position.
+    Parameters
+    ----------
+    labels
+        A label for each hypothesis. A Series gives members by its index, and anything else by
+        position.
 
     Returns
     -------
     dict
         The members of each region, by its label, for `regional`.
 
+    See Also
+    --------
+    regional : Makes a family of the regions.
+
     Examples
     --------
-    >>> {name: members.tolist() for name, members in label_regions(["a", "b", None, "a"]).items()}
+    >>> import posthoc as ph
+    >>> regions = ph.label_regions(["a", "b", None, "a"])
+    >>> {name: members.tolist() for name, members in regions.items()}
     {'a': [0, 3], 'b': [1]}
     """
     groups = _groups(_series(labels, "labels"))
@@ -114,18 +136,32 @@ def genomic_regions(
 ) -> GenomicRegions:
     """`dyadic_regions` along each chromosome, by position. Equal positions are never parted.
 
-    A hypothesis with no chromosome or position is in no region. Series give members by their
-    index, anything else by position. Passing the result's `weights` to `regional` gives each
-    chromosome a share of α in proportion to its size, spread evenly over its regions.
+    A hypothesis with no chromosome or position is in no region. Series give members by their index,
+    anything else by position. Passing the result's `weights` to `regional` gives each chromosome a
+    share of α in proportion to its size, spread evenly over its regions.
+
+    Parameters
+    ----------
+    chromosome
+        The chromosome of each hypothesis.
+    position
+        Its position on that chromosome.
+    leaf_size
+        About how many hypotheses the smallest regions hold.
 
     Returns
     -------
     mapping
         The members of each region, by its name, for `regional`.
 
+    See Also
+    --------
+    regional : Makes a family of the regions.
+
     Examples
     --------
-    >>> list(genomic_regions(["1", "1", "1", "X"], [300, 100, 200, 50], leaf_size=2))
+    >>> import posthoc as ph
+    >>> list(ph.genomic_regions(["1", "1", "1", "X"], [300, 100, 200, 50], leaf_size=2))
     ['1:100-300', '1:100-200', '1:300-300', 'X:50-50']
     """
     index = chromosome.index if isinstance(chromosome, pd.Series) else None

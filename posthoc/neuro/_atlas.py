@@ -115,25 +115,38 @@ def read_atlas(
 ) -> Atlas:
     """Read a label image, or a 4D atlas with a map of probabilities for each area.
 
-    A volume must be in the map's space, but may have another grid: labels are resampled by
-    nearest neighbour, probabilities linearly. A surface atlas (.label.gii, .annot or .dlabel.nii;
-    one file, or a left and a right one) must be on the map's mesh, and has its own names.
+    A volume must be in the map's space, but may have another grid: labels are resampled by nearest
+    neighbour, probabilities linearly. A surface atlas (.label.gii, .annot or .dlabel.nii; one file,
+    or a left and a right one) must be on the map's mesh, and has its own names.
 
     Parameters
     ----------
-    labels : path, mapping or list, optional
+    image
+        The atlas, as a path or a nibabel image.
+    labels
         A file (plain text, TSV, FreeSurfer LUT or FSL XML), a mapping from image values to names,
         or a list of names for the values 1, 2, … (from 0 if it starts with the background).
-    threshold : float
-        The probability from which a voxel belongs to an area of a 4D atlas, in which areas may
-        then overlap. An atlas in percent is recognised.
-    atlas_map : int or str, optional
+    threshold
+        The probability from which a voxel belongs to an area of a 4D atlas, in which areas may then
+        overlap. An atlas in percent is recognised.
+    atlas_map
         Which of several maps of labels: its number from 0, or its name.
 
     Returns
     -------
     Atlas
         For `clusters`, `areas` and `atlas_regions`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> from nilearn.image import new_img_like
+    >>> image = load_sample_motor_activation_image()
+    >>> halves = np.ones((53, 63, 46), np.int16)
+    >>> halves[26:] = 2
+    >>> atlas = ph.neuro.read_atlas(new_img_like(image, halves), ["right", "left"])
     """
     threshold = check_level(threshold, "threshold")
     parts = [read_maps(each, "atlas") for each in whole_images(image)]
@@ -203,12 +216,31 @@ def as_atlas(atlas: Atlas | Images) -> Atlas:
 def atlas_regions(atlas: Atlas | Images, source: HasPValues) -> dict[str, Array]:
     """Each area's hypotheses, by name, for `bounds`, `regional` or `tdp_map`.
 
-    `source` is a family, a test or a statistic map made from images.
+    Parameters
+    ----------
+    atlas
+        An atlas from `read_atlas`.
+    source
+        A family, a test or a statistic map that was made from images.
 
     Returns
     -------
     dict
         An array of positions for each name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> from nilearn.image import new_img_like
+    >>> image = load_sample_motor_activation_image()
+    >>> halves = np.ones((53, 63, 46), np.int16)
+    >>> halves[26:] = 2
+    >>> atlas = ph.neuro.read_atlas(new_img_like(image, halves), ["right", "left"])
+    >>> family = ph.closed_testing(ph.neuro.statistic_map(image, kind="z"))
+    >>> list(ph.neuro.atlas_regions(atlas, family))
+    ['right', 'left']
     """
     geometry = hypotheses_from(source).geometry if isinstance(source, Carrier) else None
     if geometry is None:

@@ -140,8 +140,8 @@ def clusters(
 ) -> Clusters:
     """The connected clusters strictly above a threshold, largest first, with their bounds.
 
-    The thresholds may be chosen after looking. Under a two-sided alternative, positive and
-    negative clusters stay apart.
+    The thresholds may be chosen after looking. Under a two-sided alternative, positive and negative
+    clusters stay apart.
 
     Parameters
     ----------
@@ -154,21 +154,29 @@ def clusters(
         6 (faces), 18 (and edges) or 26 (and corners) neighbours.
     atlas
         From `read_atlas`, to name the area at each peak.
-    statistic, adjacency, alternative
-        For sensors or any graph: a value for each hypothesis, a sparse matrix that is non-zero
-        between neighbours, and the side if it is not the one that the p-values test.
+    statistic
+        For sensors or any other graph, a value for each hypothesis.
+    adjacency
+        For such a graph, a sparse matrix that is non-zero between neighbours.
+    alternative
+        For such a graph, the side to cluster on, if it is not the one that the p-values test.
 
     Returns
     -------
     Clusters
         Each cluster's positions by name, with their `table`.
 
+    See Also
+    --------
+    ClusterTree : Finds the largest clusters with a given proportion.
+
     Examples
     --------
+    >>> import numpy as np
     >>> import posthoc as ph
     >>> family = ph.simes([1e-5, 1e-4, 0.6, 1e-3])
     >>> chain = np.eye(4, k=1)
-    >>> found = clusters(family, 3, statistic=[4.4, 3.9, 0.5, 3.3], adjacency=chain)
+    >>> found = ph.neuro.clusters(family, 3, statistic=[4.4, 3.9, 0.5, 3.3], adjacency=chain)
     >>> found.table["min_true"].to_dict()
     {'1': 2, '2': 1}
     """
@@ -204,10 +212,31 @@ def clusters(
 def areas(family: ReferenceFamily, atlas: Atlas | Images) -> Clusters:
     """The areas of an atlas with their bounds, those with the most true discoveries first.
 
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    atlas
+        An atlas from `read_atlas`.
+
     Returns
     -------
     Clusters
         Each area's positions by name, with their `table`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> from nilearn.image import new_img_like
+    >>> image = load_sample_motor_activation_image()
+    >>> halves = np.ones((53, 63, 46), np.int16)
+    >>> halves[26:] = 2
+    >>> atlas = ph.neuro.read_atlas(new_img_like(image, halves), ["right", "left"])
+    >>> family = ph.closed_testing(ph.neuro.statistic_map(image, kind="z"))
+    >>> list(ph.neuro.areas(family, atlas).table.index)
+    ['right', 'left']
     """
     sets = atlas_regions(atlas, family)
     table = describe(family, Landscape.of(family, 26, None, None, None), sets, None)

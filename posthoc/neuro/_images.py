@@ -49,30 +49,44 @@ def statistic_map(
 
     Parameters
     ----------
-    image, mask : paths or nibabel images
-        Volumes, surfaces or CIFTI files on one grid; or a left and a right surface each. The
-        default mask is the non-zero values. A mask on another grid is resampled, and a plateau is
-        left out.
-    kind : {"z", "t", "F", "chi2", "p", "1-p", "logp", "signed-logp"}, optional
+    image
+        The map, as a path or a nibabel image: a volume, a surface or a CIFTI file, or a left and a
+        right surface.
+    mask
+        The places to test, by default the non-zero values. A mask on another grid is resampled, and
+        a plateau is left out.
+    kind
         By default it is settled from the header, a sidecar and the name. A map of which they say
         nothing is read as z, with a warning. "logp" is −log10 p.
-    df : number or pair, optional
+    df
         The degrees of freedom, where the file does not give them. Alone, one means t and two F.
-    alternative : {"two-sided", "greater", "less"}
-        Two-sided by default, unless the map holds the one-sided p-values of a known program. For
-        a map without signs it says how p was computed, which sets the z that clusters are
-        cut on.
-    sub_brick : int or str, optional
+    alternative
+        Two-sided by default, unless the map holds the one-sided p-values of a known program. For a
+        map without signs it says how p was computed, which sets the z that clusters are cut on.
+    sub_brick
         Which map of a file with several: its number from 0, or its label.
-    mesh : paths, GIFTI images or "fsaverage5", optional
+    mesh
         The mesh of each hemisphere, which clusters on a surface need.
-    effects : paths or nibabel images, optional
+    effects
         The map of the contrast's estimates, with which `effect_bounds` certifies sizes too.
 
     Returns
     -------
     StatisticMap
         The p-values with their places, for `closed_testing`, `simes` or `regional`.
+
+    See Also
+    --------
+    subject_maps : Reads the subjects' own maps, which can be calibrated.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> family.m
+    45448
     """
     check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
     parts = [read_maps(each, "image", mesh is not None) for each in whole_images(image)]

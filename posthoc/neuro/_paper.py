@@ -30,11 +30,35 @@ def sub_peaks(
 
     A peak says where to look. The bound is of the cluster, not of any one voxel.
 
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    clusters
+        The result of `neuro.clusters`, `neuro.areas` or `ClusterTree.largest`.
+    n
+        The most peaks to list for each cluster.
+    distance
+        The least distance between two peaks of a cluster, in mm.
+    atlas
+        An atlas from `read_atlas`.
+
     Returns
     -------
     DataFrame
         A row for each peak, the cluster's own first: `set`, `statistic`, `x`, `y` and `z` in mm,
         and with an atlas its `area`.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> found = ph.neuro.clusters(family, 3.1)
+    >>> peaks = ph.neuro.sub_peaks(family, found, n=2)
+    >>> list(peaks.columns)
+    ['set', 'statistic', 'x', 'y', 'z']
     """
     check_count(n, "the number of peaks")
     check_positive(distance, "the distance between peaks")
@@ -66,11 +90,34 @@ def sub_peaks(
 def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Images) -> pd.DataFrame:
     """How each cluster divides among the areas of an atlas. A voxel counts in its likeliest.
 
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    clusters
+        The result of `neuro.clusters`, `neuro.areas` or `ClusterTree.largest`.
+    atlas
+        An atlas from `read_atlas`.
+
     Returns
     -------
     DataFrame
         `set`, `area` ("" for none), the `size` of their overlap and its `share` of the cluster,
         largest first. A share says where the cluster lies, not where its true voxels do.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> from nilearn.image import new_img_like
+    >>> image = load_sample_motor_activation_image()
+    >>> halves = np.ones((53, 63, 46), np.int16)
+    >>> halves[26:] = 2
+    >>> atlas = ph.neuro.read_atlas(new_img_like(image, halves), ["right", "left"])
+    >>> family = ph.closed_testing(ph.neuro.statistic_map(image, kind="z"))
+    >>> ph.neuro.area_shares(family, ph.neuro.clusters(family, 3.1), atlas)["area"].iloc[0]
+    'right'
     """
     members = np.concatenate([np.empty(0, np.int64), *clusters.values()])
     areas = iter(areas_at(as_atlas(atlas), geometry_of(family), members))
@@ -108,13 +155,38 @@ def paper_table(
 ) -> str:
     """The clusters as a table with its caption, in "markdown" or "latex".
 
-    Proportions are rounded down. `peaks`, `distance` and `atlas` add rows of `sub_peaks`, and the
-    `area_shares` from 5%.
+    Proportions are rounded down.
+
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    clusters
+        The result of `neuro.clusters`, `neuro.areas` or `ClusterTree.largest`.
+    format
+        "markdown" or "latex".
+    peaks
+        The most peaks to list for each cluster.
+    distance
+        The least distance between two peaks of a cluster, in mm.
+    atlas
+        An atlas from `read_atlas`. It names each peak's area, and the areas that hold 5% of a
+        cluster.
 
     Returns
     -------
     str
         The text, to paste or to write to a file.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> found = ph.neuro.clusters(family, 3.1)
+    >>> _ = Path("clusters.md").write_text(ph.neuro.paper_table(family, found, peaks=3), "utf-8")
     """
     check_choice(format, "format", ("markdown", "latex"))
     cells, caption = paper_cells(family, clusters, peaks, distance, atlas)

@@ -36,17 +36,36 @@ def subject_maps(
 ) -> Matrix:
     """Read subjects' maps: one file that holds them all, or a list.
 
-    A header and its data file count once, as do a subject's left and right surface. Of a file
-    with one estimate and its statistics, the estimate is taken. The default mask is the places
-    that are finite and non-zero in every map. Within a mask, a place is not tested where some map
-    holds NaN, or a 0 or a plateau that stands for no data. `sub_brick` and `mesh` are as in
-    `statistic_map`.
+    A header and its data file count once, as do a subject's left and right surface. Of a file with
+    one estimate and its statistics, the estimate is taken.
+
+    Parameters
+    ----------
+    images
+        One file that holds all the maps, or a list of files or nibabel images.
+    mask
+        The places to test, by default those that are finite and non-zero in every map. Within a
+        mask, a place is not tested where some map holds NaN, or a 0 or a plateau that stands for no
+        data.
+    sub_brick
+        The map to take from a file with several, as its number from 0 or its label.
+    mesh
+        The mesh of each hemisphere, or "fsaverage5". Clusters on a surface need it.
 
     Returns
     -------
     Matrix
         It stands for X in `one_sample`, `two_sample` and so on. The family that is calibrated on
         it remembers where its hypotheses lie, also when saved.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import posthoc as ph
+    >>> import nibabel
+    >>> maps = nibabel.Nifti1Image(np.random.default_rng(0).normal(size=(5, 5, 5, 12)), np.eye(4))
+    >>> ph.calibrate(ph.one_sample(ph.neuro.subject_maps(maps)), rng=0).m
+    125
     """
     return read_subjects(images, mask, sub_brick, mesh)[0]
 

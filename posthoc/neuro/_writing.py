@@ -35,14 +35,29 @@ IMAGE_SUFFIXES = (".nii", ".nii.gz", ".gii", ".mgz", ".mgh")
 def tdp_map(family: ReferenceFamily, sets: SetsLike) -> "Written":
     """An image in which each voxel has its set's `min_tdp`, and other voxels 0.
 
-    `sets` is what `clusters`, `ClusterTree.largest` or `atlas_regions` gave. Where sets overlap,
-    the smallest shows, so a drill-down shows its innermost clusters.
+    Where sets overlap, the smallest shows, so a drill-down shows its innermost clusters.
+
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    sets
+        The result of `neuro.clusters`, `ClusterTree.largest` or `atlas_regions`.
 
     Returns
     -------
     nibabel image
         NIfTI for a volume, and otherwise the input's format. Two surface files give a dictionary
         of a "left" and a "right" image.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> found = ph.neuro.clusters(family, 3.1)
+    >>> ph.neuro.tdp_map(family, found).to_filename("tdp.nii.gz")
     """
     geometry = geometry_of(family)
     listed = split_names(sets, "sets")[1]
@@ -58,10 +73,26 @@ def cluster_map(family: ReferenceFamily, clusters: Clusters) -> "Written":
 
     Of a drill-down it shows the outer clusters. Areas are numbered from 1 in the table's order.
 
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    clusters
+        The result of `neuro.clusters`, `neuro.areas` or `ClusterTree.largest`.
+
     Returns
     -------
     nibabel image
         Or a dictionary of two, for two hemispheres.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> found = ph.neuro.clusters(family, 3.1)
+    >>> ph.neuro.cluster_map(family, found).to_filename("clusters.nii.gz")
     """
     geometry = geometry_of(family)
     values = np.zeros(len(geometry.voxels), np.int32)

@@ -59,14 +59,32 @@ def envelope(
     k_max: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The bound for every top-k list, for one family, a list of them, or a mapping by name.
+    """Draw the bound of every list of the k best hypotheses.
 
-    `what` is "min_true", "max_fdp", "max_false" or "min_tdp". The lists follow the p-values, or
-    `order`. They run up to `k_max`; by default as far as the bounds still rise and differ.
+    Parameters
+    ----------
+    families
+        One family, a list of them, or a mapping by name.
+    what
+        "min_true", "max_fdp", "max_false" or "min_tdp".
+    order
+        The order of the hypotheses, by default that of their p-values.
+    k_max
+        The longest list. By default it goes as far as the bounds still rise and differ.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ax = ph.plot.envelope({"Simes": ph.simes(test), "Calibrated": ph.calibrate(test, rng=0)})
     """
     check_choice(what, "what", _QUANTITIES)
     drawn = named(families, ReferenceFamily, "families")
@@ -118,9 +136,29 @@ def sets(
     A `set_table` adds the descriptions, and each estimate as a pale bar. By proportion, a dashed
     line is the estimate for all hypotheses, which a set that stands out passes.
 
+    Parameters
+    ----------
+    table
+        A table from `bounds` or `set_table`.
+    top
+        The number of sets to show.
+    by
+        "min_true" or "min_tdp".
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
+
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> sets = {"first": range(80), "last": range(420, 500)}
+    >>> ax = ph.plot.sets(ph.set_table(ph.simes(test), sets))
     """
     check_choice(by, "by", ("min_true", "min_tdp"))
     if not isinstance(table, pd.DataFrame) or by not in table:

@@ -40,12 +40,33 @@ def brain(
 ) -> Axes:
     """A volume from `neuro.tdp_map`, on a "glass" brain or on "slices". Needs the `neuro` extra.
 
-    The glass brain and the default background are in MNI space. For another space, draw slices on
-    a `background` image of your own. An image has no signs, numbers or level; `clusters` has.
+    The glass brain and the default background are in MNI space. An image has no signs, numbers or
+    level; `plot.clusters` shows those too.
+
+    Parameters
+    ----------
+    image
+        A volume from `neuro.tdp_map`.
+    display
+        "glass" or "slices".
+    background
+        An anatomical image to draw the slices on, for a map in another space.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> found = ph.neuro.clusters(family, 3.1)
+    >>> ax = ph.plot.brain(ph.neuro.tdp_map(family, found))
     """
     check_choice(display, "display", DISPLAYS)
     maps = read_maps(image, "image")
@@ -74,20 +95,36 @@ def clusters(
 
     Parameters
     ----------
-    display : {"glass", "slices", "coronal", "sagittal"}, optional
+    family
+        The family whose bounds are used.
+    clusters
+        The result of `neuro.clusters`, `neuro.areas` or `ClusterTree.largest`.
+    display
         For a volume: a glass brain, unless `background` or `cuts` ask for axial slices. A surface
         is drawn inflated, from both sides.
-    background : path or image, optional
+    background
         For slices: an anatomical image in the map's space. By default the MNI template.
-    cuts : list of numbers, optional
+    cuts
         For slices: their positions in mm. By default they pass through the first clusters' peaks.
-    effects : EffectBounds, optional
+    effects
         A two-sided family certifies no direction. With these, each cluster is coloured by its share
         that is certified to be activation, or deactivation.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> import posthoc as ph
+    >>> motor = ph.neuro.statistic_map(load_sample_motor_activation_image(), kind="z")
+    >>> family = ph.closed_testing(motor)
+    >>> found = ph.neuro.clusters(family, 3.1)
+    >>> ax = ph.plot.clusters(family, found)
     """
     geometry = geometry_of(family)
     is_sliced = background is not None or cuts is not None

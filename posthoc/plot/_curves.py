@@ -29,9 +29,32 @@ def calibration(
 
     About a share α of the permuted curves dip under the thresholds.
 
+    Parameters
+    ----------
+    test
+        The test that was calibrated.
+    family
+        The result of `calibrate`.
+    n_curves
+        The number of permutations to draw.
+    k_max
+        The last rank to show.
+    rng
+        A seed, a NumPy Generator, or None for a new seed.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
+
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ax = ph.plot.calibration(test, ph.calibrate(test, rng=0))
     """
     hypotheses = hypotheses_from(check_test(test, "plot.calibration"))
     thresholds = getattr(family, "thresholds", None)
@@ -65,11 +88,26 @@ def critical_values(
 ) -> Axes:
     """Sorted p-values against the critical values of one result of `reject`, or of several.
 
-    Ranks run up to `k_max`; by default to twice the number of rejections.
+    Parameters
+    ----------
+    results
+        One result of `reject`, or several.
+    k_max
+        The last rank to show, by default twice the number of rejections.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ax = ph.plot.critical_values([ph.reject(test, "bh"), ph.reject(test, "holm")])
     """
     drawn = named(results, Rejections, "results")
     sorted_p = [np.sort(result.pvalue)[: len(result.critical_values)] for _, result in drawn]

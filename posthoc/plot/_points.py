@@ -60,16 +60,40 @@ def volcano(
 ) -> Axes:
     """Effects against p-values, with the bounds of a selection and of each side of it.
 
-    The selection is the set `selection`, cut to p ≤ `max_p` and |effect| ≥ `min_effect`. With
-    neither a set nor `max_p`, it is the longest top list with an FDP of at most 10%. The
-    `n_labels` best selected points get their labels, or their `names`, such as gene symbols.
+    With neither a set nor `max_p`, the selection is the longest top list with an FDP of at most
+    10%.
 
-    A family certifies only that effects are not null. With `effects`, each side also says how many
-    are certified up or down, and by more than `min_effect`.
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    selection
+        The set to select.
+    max_p
+        Select only p-values up to this.
+    min_effect
+        Select only absolute effects from this.
+    n_labels
+        How many of the best selected points are named.
+    names
+        Names to show in place of the labels, such as gene symbols.
+    effects
+        Bounds on effects. A family certifies only that effects are not null; with these, each side
+        also says how many are certified up or down, and by more than `min_effect`.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ax = ph.plot.volcano(ph.closed_testing(test), max_p=0.001, min_effect=1)
     """
     hypotheses = hypotheses_from(family)
     if hypotheses.effects is None:
@@ -163,13 +187,30 @@ def positions(
 ) -> Axes:
     """P-values along positions, with the regions of a `regional` family that hold signal.
 
-    `position` has a number for each hypothesis, and NaN for those to leave out, such as other
-    chromosomes; by default it is their order. Up to `most` regions that do not overlap are
-    shaded, those with the largest share of true discoveries first, each with its bound.
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    position
+        A number for each hypothesis, by default their order. NaN leaves one out, such as those on
+        other chromosomes.
+    most
+        How many regions to shade. They do not overlap, and those with the largest share of true
+        discoveries come first.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
 
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ax = ph.plot.positions(ph.regional(test, ph.dyadic_regions(500, 25), zeta="holm"))
     """
     hypotheses = hypotheses_from(family)
     position = aligned(position, hypotheses.labels, "position")

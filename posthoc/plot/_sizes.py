@@ -15,9 +15,26 @@ from posthoc.procedures import counts_by_size
 def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = None) -> Axes:
     """How many of S, by default of all, are certified to be up, and down, by more than each size.
 
+    Parameters
+    ----------
+    effects
+        The result of `effect_bounds`.
+    S
+        The set to count in, by default all hypotheses.
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
+
     Returns
     -------
     Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ax = ph.plot.sizes(ph.effect_bounds(test))
     """
     if not isinstance(effects, EffectBounds):
         raise InputError(f"effects must come from effect_bounds; got {type(effects).__name__}")

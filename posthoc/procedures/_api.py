@@ -92,22 +92,39 @@ def reject(
 ) -> Rejections:
     """Run a procedure that controls the family-wise error rate or the false discovery rate.
 
-    FWER: "bonferroni" (option `k`), "sidak", "holm", "holm-sidak", "hochberg", "hommel".
-    FDR: "bh" (option `weights`, relative and fixed in advance), "by", "storey" (`lambda_`, 0.5),
-    "br" (`lambda_`, 0.05), "gbs".
-    For discrete tests, FWER: "tarone", "tarone-refined"; FDR: "dbh-su", "dbh-sd", "adbh-su",
-    "adbh-sd", "rbh", "dbr" (`lambda_`, 0.05); and "heyse", which has no guarantee.
-
-    References: Durand (2025); Döhler, Durand and Roquain (2017).
+    Parameters
+    ----------
+    p_or_test
+        The raw p-values of all the tests, or a test. The discrete methods need a discrete test.
+    method
+        For the family-wise error rate: "bonferroni", "sidak", "holm", "holm-sidak", "hochberg" or
+        "hommel". For the false discovery rate: "bh", "by", "storey", "br" or "gbs". For discrete
+        tests, "tarone" and "tarone-refined" control the first, and "dbh-su", "dbh-sd", "adbh-su",
+        "adbh-sd", "rbh" and "dbr" the second. "heyse" has no guarantee.
+    alpha
+        The level of the error rate.
+    **options
+        "bonferroni" takes `k`, for the k-FWER. "bh" takes relative `weights` that were fixed in
+        advance. "storey" takes `lambda_`, by default 0.5, and so do "br" and "dbr", by default
+        0.05.
 
     Returns
     -------
     Rejections
         Whether each hypothesis is `rejected`, the `critical_values`, and the `assumption`.
 
+    See Also
+    --------
+    adjust : Gives adjusted p-values.
+
+    References
+    ----------
+    Durand (2025); Döhler, Durand and Roquain (2017).
+
     Examples
     --------
-    >>> reject([0.001, 0.02, 0.021, 0.7], "bh").rejected.tolist()
+    >>> import posthoc as ph
+    >>> ph.reject([0.001, 0.02, 0.021, 0.7], "bh").rejected.tolist()
     [True, True, True, False]
     """
     alpha = check_level(alpha)
@@ -126,19 +143,35 @@ def reject(
 
 
 def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelled:
-    """Adjusted p-values: the least α at which `reject` rejects each hypothesis, at most 1.
+    """Adjust p-values for multiple testing.
 
-    Labels and order are kept, and a missing p-value stays missing. "tarone", "tarone-refined",
-    "dbh-su", "adbh-su" and "rbh" have none, since a larger α can make them reject less.
+    An adjusted p-value is the least α at which `reject` rejects the hypothesis. Labels and order
+    are kept, and a missing p-value stays missing.
+
+    Parameters
+    ----------
+    p
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    method
+        One of the methods of `reject`. "tarone", "tarone-refined", "dbh-su", "adbh-su" and "rbh"
+        have no adjusted p-values, since a larger α can make them reject less.
+    **options
+        The method's own options, as in `reject`.
 
     Returns
     -------
     Series or array
         A value for each hypothesis, in the order given; a Series if there are labels.
 
+    See Also
+    --------
+    reject : Gives the decisions at one level.
+
     Examples
     --------
-    >>> adjust([0.001, 0.02, 0.021, 0.7], "holm").round(3).tolist()
+    >>> import posthoc as ph
+    >>> ph.adjust([0.001, 0.02, 0.021, 0.7], "holm").round(3).tolist()
     [0.004, 0.06, 0.06, 0.7]
     """
     given = hypotheses_from(p)

@@ -118,17 +118,29 @@ def fdr_bound(test: DiscreteTest, critical_values: ArrayLike, direction: str = "
 
     It is the smaller of Σ_i max_k F_i(τ_k)/k and max_k (1/k) Σ F_i(τ_k)/(1 − F_i(τ)), the last sum
     being over the m − k + 1 largest terms, with τ = τ_m for "step-up" and τ_k for "step-down".
-    Reference: Döhler, Durand and Roquain (2017), Theorem 3.1.
+
+    Parameters
+    ----------
+    test
+        A discrete test.
+    critical_values
+        One value for each rank, from the smallest p-value on. They must not fall.
+    direction
+        Whether the critical values are used "step-up" or "step-down".
 
     Returns
     -------
     float
         A number that the false discovery rate does not exceed.
 
+    References
+    ----------
+    Döhler, Durand and Roquain (2017), Theorem 3.1.
+
     Examples
     --------
     >>> import posthoc as ph
-    >>> round(fdr_bound(ph.binomial([6, 3], 6), [0.025, 0.05]), 4)
+    >>> round(ph.fdr_bound(ph.binomial([6, 3], 6), [0.025, 0.05]), 4)
     0.0161
     """
     check_choice(direction, "direction", ("step-up", "step-down"))

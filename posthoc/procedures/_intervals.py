@@ -52,12 +52,25 @@ def simultaneous_intervals(
 ) -> Intervals:
     """Confidence intervals that hold together, for a Gaussian estimate with covariance `cov`.
 
-    With `df`, `cov` is a known matrix times an independent variance estimate on `df` degrees of
-    freedom, as in a linear model.
-
-    "max-t" simulates the largest |t| `n_draws` times, and is the shortest. "scheffe" also covers
-    every linear combination: its critical value is sqrt(d F(d, df)), d being the rank of `cov`.
-    "bonferroni" uses only the variances.
+    Parameters
+    ----------
+    estimate
+        The estimates.
+    cov
+        Their covariance matrix.
+    alpha
+        The level. All the intervals hold together with probability 1 − `alpha`.
+    method
+        "max-t" simulates the largest absolute t, and is the shortest. "scheffe" also covers every
+        linear combination: its critical value is sqrt(d F(d, df)), where d is the rank of `cov`.
+        "bonferroni" uses only the variances.
+    df
+        The degrees of freedom, if `cov` is a known matrix times an independent estimate of the
+        variance, as in a linear model.
+    n_draws
+        The number of simulations for "max-t".
+    rng
+        A seed, a NumPy Generator, or None for a new seed.
 
     Returns
     -------
@@ -66,7 +79,8 @@ def simultaneous_intervals(
 
     Examples
     --------
-    >>> result = simultaneous_intervals([1.0, 3.0], [[1, 0], [0, 1]], method="bonferroni")
+    >>> import posthoc as ph
+    >>> result = ph.simultaneous_intervals([1.0, 3.0], [[1, 0], [0, 1]], method="bonferroni")
     >>> result.lower.round(2).tolist()
     [-1.24, 0.76]
     """

@@ -36,12 +36,17 @@ def set_table(
 
     Parameters
     ----------
-    sets : mapping or sequence of sets
-        As in `ReferenceFamily.bounds`. Those from `read_sets` bring their descriptions.
-    min_size, max_size : int, optional
-        Leave out sets with fewer or more tested members. The bounds do not depend on this.
-    rank_by : {"min_tdp", "min_true"}, optional
-        Put the best sets first; by default they keep their order.
+    family
+        The family whose bounds are used.
+    sets
+        A mapping or sequence of sets, as in `ReferenceFamily.bounds`. Those from `read_sets` bring
+        their descriptions.
+    min_size
+        Leave out sets with fewer tested members. The bounds do not depend on this.
+    max_size
+        Leave out sets with more tested members.
+    rank_by
+        "min_tdp" or "min_true" puts the best sets first. By default they keep their order.
 
     Returns
     -------
@@ -57,11 +62,15 @@ def set_table(
           missing without an estimate, and for a table that lacks tests.
         - `carriers`: the fewest best members that have the set's `min_true` among them.
 
+    See Also
+    --------
+    posthoc.plot.sets : Draws the table.
+
     Examples
     --------
     >>> import posthoc as ph
     >>> family = ph.closed_testing({"ABL1": 0.001, "FYN": 0.2, "TP53": 0.7, "MYC": 0.9})
-    >>> set_table(family, {"kinases": ["FYN", "ABL1"]}).iloc[0][["p_any", "carriers"]].tolist()
+    >>> ph.set_table(family, {"kinases": ["FYN", "ABL1"]}).iloc[0][["p_any", "carriers"]].tolist()
     [np.float64(0.004), ['ABL1']]
     """
     if not isinstance(family, ReferenceFamily):

@@ -39,22 +39,58 @@ def _step(p: PValues, critical_values: ArrayLike, up: bool) -> Labelled:
 
 
 def step_up(p: PValues, critical_values: ArrayLike) -> Labelled:
-    """Reject the k smallest p-values, for the last k with p_(k) ≤ τ_k. Returns booleans.
+    """Reject the k smallest p-values, for the last k with p_(k) ≤ τ_k.
+
+    Parameters
+    ----------
+    p
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    critical_values
+        One value for each rank, from the smallest p-value on. They must not fall.
+
+    Returns
+    -------
+    Series or array
+        Whether each hypothesis is rejected.
+
+    See Also
+    --------
+    reject : Has the usual critical values.
 
     Examples
     --------
-    >>> step_up([0.04, 0.03], [0.025, 0.05]).tolist()
+    >>> import posthoc as ph
+    >>> ph.step_up([0.04, 0.03], [0.025, 0.05]).tolist()
     [True, True]
     """
     return _step(p, critical_values, True)
 
 
 def step_down(p: PValues, critical_values: ArrayLike) -> Labelled:
-    """Reject the smallest p-values for as long as p_(k) ≤ τ_k. Returns booleans.
+    """Reject the smallest p-values for as long as p_(k) ≤ τ_k.
+
+    Parameters
+    ----------
+    p
+        The raw p-values of all the tests: an array, a Series, a mapping, a test, or a table from
+        `read_results`.
+    critical_values
+        One value for each rank, from the smallest p-value on. They must not fall.
+
+    Returns
+    -------
+    Series or array
+        Whether each hypothesis is rejected.
+
+    See Also
+    --------
+    reject : Has the usual critical values.
 
     Examples
     --------
-    >>> step_down([0.04, 0.03], [0.025, 0.05]).tolist()
+    >>> import posthoc as ph
+    >>> ph.step_down([0.04, 0.03], [0.025, 0.05]).tolist()
     [False, False]
     """
     return _step(p, critical_values, False)

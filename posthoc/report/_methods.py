@@ -16,6 +16,11 @@ from posthoc.families import (
 def methods_paragraph(family: ReferenceFamily) -> str:
     """The method, level, assumption, permutations, seed and version, as a paragraph.
 
+    Parameters
+    ----------
+    family
+        The family to describe.
+
     Returns
     -------
     str
@@ -24,7 +29,7 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     Examples
     --------
     >>> import posthoc as ph
-    >>> methods_paragraph(ph.simes([0.01, 0.5]))[:52]
+    >>> ph.report.methods_paragraph(ph.simes([0.01, 0.5]))[:52]
     'Post hoc bounds on the number of true discoveries am'
     """
     sentences = [

@@ -49,12 +49,37 @@ def write_report(
 ) -> None:
     """Write one HTML file that works offline.
 
-    For a list it has a volcano plot (without effects, the ranked list) to select from, the
-    envelope, and the `set_table` of `sets`. For a brain it has slices or surfaces, with sliders for
-    the threshold and the TDP; `clusters`, from `posthoc.neuro`, adds their table and a figure. With
-    a threshold family any selection gets its bound at once; other families show what was worked out
-    beforehand. `effects`, of the same hypotheses, adds signs and sizes. Several contrasts get a
-    switch.
+    For a list, the page has a volcano plot to select from, and the envelope. For a brain it has
+    slices or surfaces, with sliders for the threshold and the TDP. With a threshold family any
+    selection gets its bound at once, and other families show what was worked out beforehand.
+    Several contrasts get a switch.
+
+    Parameters
+    ----------
+    family
+        The family whose bounds are used.
+    path
+        The file to write.
+    sets
+        Named sets, for a `set_table` on the page.
+    clusters
+        Clusters from `posthoc.neuro`, for their table and a figure.
+    title
+        The title of the page.
+    effects
+        Bounds on the effects of the same hypotheses, for signs and sizes.
+
+    Returns
+    -------
+    None
+        The result is the file.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> ph.report.write_report(ph.closed_testing(test), "report.html", {"first": range(80)})
     """
     if not isinstance(family, ReferenceFamily):
         raise InputError(f"write_report needs a family; got {type(family).__name__}")

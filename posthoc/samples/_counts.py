@@ -26,23 +26,34 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
     A gene is kept if its total is at least 15, and in `min_samples` samples its share of the
     library is that of 10 reads in the median library. The groups are not looked at. With L the
     library size times its TMM factor, the result is log₂(10⁶ (y + c)/(L + 2c)), c = 2L/mean(L).
-    Reference: Robinson and Oshlack (2010).
 
     Parameters
     ----------
     counts
-        Samples × genes of counts, whole or estimated; dense, sparse or an AnnData object.
+        The counts, whole or estimated, as samples × genes. They may be dense, sparse or an AnnData
+        object.
     min_samples
-        half the samples by default. Past 10, only 70% of the excess counts.
+        Keep a gene only if this many samples have about 10 reads. The default is half of the
+        samples; give the size of the smallest group if that is less. Past 10, only 70% of the
+        excess counts.
 
     Returns
     -------
     DataFrame
         Samples × the genes kept. Its columns are their labels, or else their positions.
 
+    See Also
+    --------
+    pseudobulk : Sums single cells first.
+
+    References
+    ----------
+    Robinson and Oshlack (2010).
+
     Examples
     --------
-    >>> log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
+    >>> import posthoc as ph
+    >>> ph.log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
     {0: [19.8, 19.8], 1: [16.6, 16.6]}
     """
     return normalised(as_matrix(counts), min_samples).as_frame()

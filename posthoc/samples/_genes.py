@@ -21,12 +21,20 @@ def one_per_gene(
 ) -> pd.DataFrame:
     """Keep each gene's strongest column, so that three probes of it are not three discoveries.
 
-    The strongest has the largest mean square over all samples. That uses neither the groups nor
-    the signs, so every test stays valid. `genes` gives the gene of each of X's labels. Columns
-    with no gene, or with several, are left out.
+    The choice uses neither the groups nor the signs, so every test stays valid. Columns with no
+    gene, or with several, are left out.
 
-    Before a moderated test, use `by="mean"`: on centred data the mean square picks by the variance,
-    which breaks the prior.
+    Parameters
+    ----------
+    X
+        The data, as samples × hypotheses. It may be an array, a DataFrame, a sparse matrix or an
+        AnnData object.
+    genes
+        The gene of each of X's labels.
+    by
+        "mean-square" keeps the column with the largest mean square over all samples. Before a
+        moderated test use "mean", since on centred data the mean square picks by the variance,
+        which breaks the prior.
 
     Returns
     -------
@@ -35,8 +43,10 @@ def one_per_gene(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
     >>> X = pd.DataFrame({"p1": [1.0, 2.0], "p2": [5.0, 6.0]})
-    >>> one_per_gene(X, {"p1": "ABL1", "p2": "ABL1"}).to_dict("list")
+    >>> ph.one_per_gene(X, {"p1": "ABL1", "p2": "ABL1"}).to_dict("list")
     {'ABL1': [5.0, 6.0]}
     """
     matrix, known = as_matrix(X), pd.Series(genes, dtype=object).dropna()

@@ -18,7 +18,7 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
     Parameters
     ----------
     counts
-        Cells × genes; a sparse matrix or an AnnData object is never made dense.
+        The counts, as cells × genes. A sparse matrix or an AnnData object is never made dense.
     by
         The unit of each cell. A Series is matched to the cells by name.
 
@@ -27,9 +27,14 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
     DataFrame
         Units × genes, ready for `log_cpm`. The units come in their order of appearance.
 
+    See Also
+    --------
+    log_cpm : Normalises the sums.
+
     Examples
     --------
-    >>> pseudobulk([[1, 0], [2, 5], [0, 1]], ["d1", "d1", "d2"]).to_dict("index")
+    >>> import posthoc as ph
+    >>> ph.pseudobulk([[1, 0], [2, 5], [0, 1]], ["d1", "d1", "d2"]).to_dict("index")
     {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
     """
     matrix = as_matrix(counts)

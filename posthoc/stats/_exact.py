@@ -44,21 +44,33 @@ def fisher_exact(
 ) -> DiscreteTest:
     """Fisher's exact test of each 2 × 2 table, given its margins.
 
-    `tables` is m × 2 × 2, or m × 4 with rows (a, b, c, d); a DataFrame's index gives the labels.
-    "greater" means an odds ratio ad/bc above 1. A two-sided p-value sums the outcomes no likelier
-    than the one seen, within a relative 1e-7. With `mid_p`, outcomes as extreme as the one seen
-    count half. A table with an empty row or column has p = 1.
+    A two-sided p-value sums the outcomes that are no likelier than the one seen, within a relative
+    1e-7. A table with an empty row or column has p = 1. The `statistic` is the odds ratio, and the
+    `effect` is its logarithm after adding 1/2 to each cell.
 
-    `statistic` is the odds ratio; `effect` is its logarithm after adding 1/2 to each cell.
+    Parameters
+    ----------
+    tables
+        An m × 2 × 2 array, or m rows of (a, b, c, d). A DataFrame's index gives the labels.
+    alternative
+        "two-sided", "greater" for an odds ratio ad/bc above 1, or "less".
+    mid_p
+        Whether outcomes as extreme as the one seen count half. Mid-p-values are not valid on their
+        own, so use them with `calibrate` or the discrete FDR methods.
 
     Returns
     -------
     DiscreteTest
         The p-values with their null distributions, for `reject` or `calibrate`.
 
+    See Also
+    --------
+    reject : Has procedures for discrete tests.
+
     Examples
     --------
-    >>> fisher_exact([[[3, 0], [0, 3]], [[1, 2], [2, 1]]]).pvalue.round(3).tolist()
+    >>> import posthoc as ph
+    >>> ph.fisher_exact([[[3, 0], [0, 3]], [[1, 2], [2, 1]]]).pvalue.round(3).tolist()
     [0.1, 1.0]
     """
     counts = check_whole_numbers(tables, "tables")
@@ -87,18 +99,36 @@ def binomial(
 ) -> DiscreteTest:
     """The exact binomial test of each count against the success probability p.
 
-    `trials` and `p` may be single numbers. Two-sided and mid-p-values are as in `fisher_exact`,
-    and no trials give a p-value of 1. `statistic` is the share of successes and `effect` that
-    share less p.
+    Two-sided p-values are as in `fisher_exact`, and a count with no trials has a p-value of 1. The
+    `statistic` is the share of successes, and the `effect` is that share less p.
+
+    Parameters
+    ----------
+    successes
+        The number of successes of each test.
+    trials
+        The number of trials of each test, or one number for all.
+    p
+        The probability of success under the null, for each test or for all.
+    alternative
+        The side that is tested: "two-sided", "greater" or "less".
+    mid_p
+        Whether outcomes as extreme as the one seen count half. Mid-p-values are not valid on their
+        own, so use them with `calibrate` or the discrete FDR methods.
 
     Returns
     -------
     DiscreteTest
         The p-values with their null distributions, for `reject` or `calibrate`.
 
+    See Also
+    --------
+    fisher_exact : Tests 2 × 2 tables.
+
     Examples
     --------
-    >>> binomial([5, 2], 5).pvalue.round(4).tolist()
+    >>> import posthoc as ph
+    >>> ph.binomial([5, 2], 5).pvalue.round(4).tolist()
     [0.0625, 1.0]
     """
     labels = successes.index.copy() if isinstance(successes, pd.Series) else None

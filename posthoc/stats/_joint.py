@@ -29,14 +29,25 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
     `hommel` or `effect_bounds`, and then use `by_contrast` and `overlap`. If every part is a test,
     `calibrate` takes it too, with `split=True`.
 
+    Parameters
+    ----------
+    contrasts
+        A mapping from each contrast's name to its test, its table of results or its p-values.
+
     Returns
     -------
     TestResult
         With a `pvalue` and an `effect` for each pair.
 
+    See Also
+    --------
+    by_contrast : Gives each contrast's bounds.
+    overlap : Bounds what changed in two of them.
+
     Examples
     --------
-    >>> both = joint({"liver": {"ABL1": 0.001, "FYN": 0.2}, "lung": {"ABL1": 0.004}})
+    >>> import posthoc as ph
+    >>> both = ph.joint({"liver": {"ABL1": 0.001, "FYN": 0.2}, "lung": {"ABL1": 0.004}})
     >>> both.pvalue["lung"].to_dict()
     {'ABL1': 0.004}
     """

@@ -11,20 +11,30 @@ from posthoc.stats._test import Sampler, TestResult
 def known_null(p: PValues, sampler: Sampler) -> TestResult:
     """Observed p-values with a way to draw them under the null, for Monte Carlo calibration.
 
-    `sampler(rng, size)` returns `size` × m null p-values, a column for each entry of `p`, and
-    takes all its randomness from the numpy Generator `rng`. The p-values of the true nulls must
-    have the same joint distribution as their columns, whichever other hypotheses are false.
-    Reference: Blanchard, Neuvial and Roquain (2021), section 5.
+    The p-values of the true nulls must have the same joint distribution as their columns in the
+    draws, whichever other hypotheses are false.
+
+    Parameters
+    ----------
+    p
+        The observed p-values.
+    sampler
+        A function `sampler(rng, size)` that returns `size` × m null p-values. It must take all its
+        randomness from the NumPy Generator `rng`.
 
     Returns
     -------
     TestResult
         The p-values with their sampler, ready for `calibrate`.
 
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), section 5.
+
     Examples
     --------
     >>> import posthoc as ph
-    >>> test = known_null([1e-5, 0.3, 0.8], lambda rng, size: rng.random((size, 3)))
+    >>> test = ph.known_null([1e-5, 0.3, 0.8], lambda rng, size: rng.random((size, 3)))
     >>> ph.calibrate(test, rng=0).bound([0, 1, 2]).min_true
     1
     """

@@ -29,18 +29,41 @@ def correlation(
 ) -> TestResult:
     """Test Pearson's correlation of every column of X with the variable y.
 
-    As in SciPy, `statistic` is r, and the p-value is that of t = r sqrt((n − 2)/(1 − r²)).
-    `effect` is r too. A calibration permutes y, so it assumes that the null columns are
-    independent of y, not just uncorrelated with it. The other arguments are as in `two_sample`.
+    As in SciPy, the `statistic` is r, and the p-value is that of t = r sqrt((n − 2)/(1 − r²)). The
+    `effect` is r too. A calibration permutes y, so it assumes that the null columns are independent
+    of y, and not just uncorrelated with it.
+
+    Parameters
+    ----------
+    X
+        The data, as samples × hypotheses. It may be an array, a DataFrame, a sparse matrix or an
+        AnnData object.
+    y
+        A number for each sample.
+    alternative
+        The side that is tested: "two-sided", "greater" or "less".
+    blocks
+        A batch for each sample, as in `two_sample`.
+    skip_missing
+        Whether to leave a column with a missing value untested, instead of refusing X.
+    spreads
+        "weighted" weights each sample by the inverse of its noise, as estimated from all the
+        hypotheses. Use it when some samples or groups are noisier than others. The guarantee is
+        then approximate.
 
     Returns
     -------
     TestResult
         The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
 
+    See Also
+    --------
+    linear_model : Gives a slope, and allows for covariates.
+
     Examples
     --------
-    >>> correlation([[1.0], [3.0], [2.0], [4.0]], [10, 20, 30, 40]).statistic.round(3).tolist()
+    >>> import posthoc as ph
+    >>> ph.correlation([[1.0], [3.0], [2.0], [4.0]], [10, 20, 30, 40]).statistic.round(3).tolist()
     [0.8]
     """
     matrix = as_matrix(X, skip_missing)
@@ -81,42 +104,61 @@ def linear_model(
 ) -> TestResult:
     """Test a contrast in the least-squares fit of every column of X on the design.
 
-    A calibration permutes the residuals of the model without the contrast (Freedman-Lane), or
-    with `moderate` the tested regressor (Smith). With covariates its guarantee is asymptotic: close
-    to α in large samples, not exact.
+    A calibration permutes the residuals of the model without the contrast (Freedman-Lane). With
+    `moderate` or weights it permutes the tested regressor (Smith). With covariates its guarantee is
+    asymptotic: the error rate is close to α in large samples.
 
     Parameters
     ----------
-    X, alternative, skip_missing
-        As in `two_sample`.
-    blocks
-        A batch or pair for each sample. Each gets a constant in the model, and samples are permuted
-        within them only.
+    X
+        The data, as samples × hypotheses. It may be an array, a DataFrame, a sparse matrix or an
+        AnnData object.
     design
-        Samples × variables. An intercept is added unless the columns already span one. A text or
-        categorical column becomes one indicator for each level but the first.
+        The variables of the model, with a row for each sample. An intercept is added unless the
+        columns already span one. A text or categorical column becomes one indicator for each level
+        but the first.
     contrast
         A column name, a list of names, a mapping from names to weights, a vector of weights or a
         matrix of them. One row gives a t test, whose `effect` is the estimated contrast; several
         give an F test, which has no effect.
+    alternative
+        The side that is tested: "two-sided", "greater" or "less".
+    blocks
+        A batch or pair for each sample. Each gets a constant in the model, and samples are permuted
+        within them only.
     moderate
-        "constant" or "trend" shrinks each variance s², on d degrees of freedom, towards a prior s₀²
-        on d₀ that is fitted to all hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀. With "trend",
-        s₀² follows the mean, as it does in `log_cpm`. This gains much with few samples. The
-        p-values rest on normal errors. "cautious" is "trend" referred to d + d₀/2 degrees of
-        freedom, which closed testing needs on real noise when d is under 6. Reference: Smyth
-        (2004).
+        Empirical Bayes moderation, which gains much with few samples. "constant" shrinks each
+        variance s², on d degrees of freedom, towards a prior s₀² on d₀ that is fitted to all
+        hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀. With "trend", s₀² follows the mean, as it
+        does after `log_cpm`. "cautious" is "trend" referred to d + d₀/2 degrees of freedom, which
+        closed testing needs on real noise.
+    skip_missing
+        Whether to leave a column with a missing value untested, instead of refusing X.
+    spreads
+        "weighted" weights each sample by the inverse of its noise, as estimated from all the
+        hypotheses. Use it when some samples or groups are noisier than others. The guarantee is
+        then approximate.
 
     Returns
     -------
     TestResult
         The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
 
+    See Also
+    --------
+    read_test : Takes a formula, and several contrasts.
+
+    References
+    ----------
+    Smyth (2004); Freedman and Lane (1983).
+
     Examples
     --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
     >>> design = pd.DataFrame({"dose": [0, 0, 1, 1, 2, 2], "batch": list("ababab")})
     >>> X = [[1.0], [2.1], [3.1], [4.0], [4.9], [6.2]]
-    >>> linear_model(X, design, "dose").effect.round(2).tolist()
+    >>> ph.linear_model(X, design, "dose").effect.round(2).tolist()
     [2.0]
     """
     matrix = as_matrix(X, skip_missing)

@@ -38,18 +38,35 @@ def one_sample(
     """Test the mean of every column of X against 0, with Student's t = sqrt(n) mean / sd.
 
     For paired data, pass the differences. A calibration on this test flips the signs of whole
-    samples, so it assumes that they are independent and symmetric about 0 on the null hypotheses.
-    X and `skip_missing` are as in `two_sample`, and a constant column is not tested.
-    `null_value` takes the place of 0, as 0.5 does for accuracies; effects are measured from it.
+    samples, so it assumes that they are independent and symmetric about 0 on the null hypotheses. A
+    constant column is not tested.
+
+    Parameters
+    ----------
+    X
+        The data, as samples × hypotheses. It may be an array, a DataFrame, a sparse matrix or an
+        AnnData object.
+    alternative
+        The side that is tested: "two-sided", "greater" or "less".
+    skip_missing
+        Whether to leave a column with a missing value untested, instead of refusing X.
+    null_value
+        The value that takes the place of 0, as 0.5 does for accuracies. Effects are measured from
+        it.
 
     Returns
     -------
     TestResult
         The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
 
+    See Also
+    --------
+    calibrate : Turns the test into bounds.
+
     Examples
     --------
-    >>> one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
+    >>> import posthoc as ph
+    >>> ph.one_sample([[1.0, -1.0], [2.0, 2.0], [3.0, -1.0]]).pvalue.round(3).tolist()
     [0.074, 1.0]
     """
     matrix = as_matrix(X, skip_missing)

@@ -99,11 +99,19 @@ def supports_of(test: DiscreteTest) -> Supports:
 def discrete_test(
     p: PValues, supports: Collection[ArrayLike], cdfs: Collection[ArrayLike] | None = None
 ) -> DiscreteTest:
-    """P-values of your own independent discrete tests, with their null distributions.
+    """Describe independent discrete tests of your own by their null distributions.
 
-    `supports[i]` lists, rising, the values that p-value i can take; the observed one must be
-    among them. `cdfs[i]` gives P(p ≤ each) under the null and ends at 1. By default it is the
-    support itself, which is right for ordinary exact tests but not for mid-p-values.
+    Parameters
+    ----------
+    p
+        The observed p-values.
+    supports
+        For each test, the values that its p-value can take, in rising order. The observed one must
+        be among them.
+    cdfs
+        For each test, the probability under the null of a p-value up to each of those values,
+        ending at 1. By default it is the support itself, which is right for ordinary exact tests
+        but not for mid-p-values.
 
     Returns
     -------
@@ -113,7 +121,7 @@ def discrete_test(
     Examples
     --------
     >>> import posthoc as ph
-    >>> test = discrete_test([0.04, 1.0], [[0.04, 1.0], [0.5, 1.0]])
+    >>> test = ph.discrete_test([0.04, 1.0], [[0.04, 1.0], [0.5, 1.0]])
     >>> ph.reject(test, "tarone").rejected.tolist()
     [True, False]
     """

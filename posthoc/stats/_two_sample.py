@@ -56,14 +56,15 @@ def two_sample(
     """Compare two groups in every column of X.
 
     A calibration on this test assumes that, on the null hypotheses, the samples are exchangeable:
-    both groups have the same joint distribution, variances included. A column that is constant
-    over all samples is not tested. Reference: Blanchard, Neuvial and Roquain (2021), section 5.
+    both groups have the same joint distribution, variances included. A column that is constant over
+    all samples is not tested.
 
     Parameters
     ----------
     X
-        Samples × hypotheses; an array (float32 and memory maps too), DataFrame, sparse matrix or
-        AnnData object. It is not copied, so leave it unchanged until you have calibrated.
+        The data, as samples × hypotheses: an array (float32 and memory maps too), a DataFrame, a
+        sparse matrix or an AnnData object. It is not copied, so leave it unchanged until you have
+        calibrated.
     groups
         One of two levels for each sample. A Series is matched to X's rows by name.
     statistic
@@ -81,20 +82,31 @@ def two_sample(
     skip_missing
         Leave a column with a missing value untested, instead of refusing X.
     spreads
-        "unequal" allows the groups' variances to differ, under which permutation fails. Each
-        group's variance is then shrunk towards that group's median, on 4 degrees of freedom,
-        before Welch's test, and `calibrate` resamples the residuals within the groups. That
-        guarantee is approximate, and the bounds are lower.
+        What to do if the groups' variances differ, under which plain permutation fails. "weighted"
+        weights each sample by the inverse of its noise, in a linear model. "unequal" shrinks each
+        group's variance towards that group's median, on 4 degrees of freedom, before Welch's test,
+        and `calibrate` then resamples the residuals within the groups. Both guarantees are
+        approximate, and the second certifies less.
 
     Returns
     -------
     TestResult
         The `pvalue`, `statistic` and `effect` of each hypothesis, ready for `calibrate`.
 
+    See Also
+    --------
+    linear_model : Allows for covariates, and moderates.
+    calibrate : Turns the test into bounds.
+
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), section 5.
+
     Examples
     --------
+    >>> import posthoc as ph
     >>> X = [[1.0, 5.0], [1.2, 4.0], [3.0, 4.5], [3.4, 4.7]]
-    >>> two_sample(X, ["control", "control", "treated", "treated"]).effect.round(2).tolist()
+    >>> ph.two_sample(X, ["control", "control", "treated", "treated"]).effect.round(2).tolist()
     [2.1, 0.1]
     """
     check_choice(alternative, "alternative", ALTERNATIVES)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc.analysis._data import Data, DataLike, as_data
-from posthoc.analysis._keywords import Option, check_keywords, group_from
+from posthoc.analysis._keywords import Option, check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis.study._causes import OtherCauses, other_causes
@@ -27,18 +27,22 @@ from posthoc.stats import (
     two_sample,
 )
 
+_GROUPS = DesignOptions, GeneOptions, FileOptions
 
+
+@listing_keywords(*_GROUPS)
 def read_test(data: DataLike, **options: Option) -> TestResult:
     """Test a matrix or subjects' maps by a design, as `posthoc calibrate` does.
 
     Parameters
     ----------
     data
-        Files; or a DataFrame, an array or an AnnData object, whose `obs` is then the sheet.
+        The files of a matrix or of subjects' maps. It may also be a DataFrame, an array, or an
+        AnnData object, whose `obs` is then the sheet.
     **options
-        That command's flags for the design and the files, as keywords: `samples` (a file or a
-        DataFrame), `group`, `pair`, `formula`, `contrast`, `per` and so on. With `formula` or
-        `per`, a table of genes gets a moderated test, unless `moderate="none"`.
+        That command's flags for the design and the files, as keywords. They are listed below, and
+        `samples` may be a DataFrame. With `formula` or `per`, a table of 100 rows or more gets a
+        moderated test, unless `moderate="none"`.
 
     Returns
     -------
@@ -46,16 +50,21 @@ def read_test(data: DataLike, **options: Option) -> TestResult:
         Ready for `calibrate`. With several contrasts its hypotheses are the pairs (contrast,
         label): see `by_contrast` and `overlap`.
 
+    See Also
+    --------
+    analyze : Chooses the method too, and writes the results.
+
     Examples
     --------
     >>> import pandas as pd
+    >>> import posthoc as ph
     >>> sheet = pd.DataFrame({"dose": list("aabbcc")})
     >>> X = pd.DataFrame({"ABL1": [1.0, 1.2, 3.1, 2.9, 0.9, 1.1]})
-    >>> test = read_test(X, samples=sheet, formula="~ dose", contrast="dose: b vs a")
+    >>> test = ph.read_test(X, samples=sheet, formula="~ dose", contrast="dose: b vs a")
     >>> test.effect.round(2).to_dict()
     {'ABL1': 1.9}
     """
-    check_keywords(options, "read_test", DesignOptions, GeneOptions, FileOptions)
+    check_keywords(options, "read_test", *_GROUPS)
     given = as_data(data, options)
     design, genes = group_from(DesignOptions, options), group_from(GeneOptions, options)
     return make_test(given, design, genes, group_from(FileOptions, options))

@@ -46,8 +46,8 @@ def read_matrix(
     ----------
     path
         A table whose first row and column hold names, a long table with a row for each sample and
-        feature, a GCT file, a GEO series matrix, or a `.npy`
-        file, which is memory-mapped and has no names.
+        feature, a GCT file, a GEO series matrix, or a `.npy` file, which is memory-mapped and has
+        no names.
     samples
         The names in the sample sheet. They settle which way the matrix lies, and every sample of
         the matrix must be among them. For `.npy` they name the samples, in order.
@@ -56,13 +56,29 @@ def read_matrix(
         samples in columns, as expression matrices do, and a `.npy` file in rows.
     only_listed
         Leave out the samples that are not among `samples`, instead of refusing them.
-    encoding, decimal, sheet
-        For a file that does not tell.
+    encoding
+        The text encoding, for a file that is not Unicode.
+    decimal
+        The decimal mark, "." or ",", for a file that leaves it unclear.
+    sheet
+        The sheet to read, in a workbook that has several.
 
     Returns
     -------
     DataFrame
         A row for each sample, and a column for each hypothesis.
+
+    See Also
+    --------
+    read_samples : Reads the sheet.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
+    >>> pd.DataFrame({"s1": [1.5, 2], "s2": [3, 4.5]}, ["ABL1", "FYN"]).to_csv("expression.csv")
+    >>> ph.read_matrix("expression.csv").loc["s2"].to_dict()
+    {'ABL1': 3.0, 'FYN': 4.5}
     """
     if samples_in is not None:
         check_choice(samples_in, option("samples_in"), ("rows", "columns"))

@@ -35,16 +35,38 @@ def read_samples(
 ) -> pd.DataFrame:
     """Read a sample sheet, indexed by sample name.
 
-    Everything stays text, so `01005` keeps its zero, except the columns named in `numeric`. Empty
-    cells and NA are missing. The names are in `sample_column`; by default in the column called
-    sample, or else the first. A GEO series matrix gives its samples' characteristics. A CLS file
-    gives the column "class", numbered from 0 to follow the order of the matrix. FSL's design.mat
-    gives EV1, EV2 and so on in the same way, and FreeSurfer's FSGD file its Class and variables.
+    Empty cells and NA are missing. A GEO series matrix gives its samples' characteristics, and
+    FreeSurfer's FSGD file its Class and variables. A CLS file gives the column "class", and FSL's
+    design.mat the columns EV1, EV2 and so on; these two have no names, and follow the order of the
+    matrix.
+
+    Parameters
+    ----------
+    path
+        The sheet.
+    sample_column
+        The column of names. By default it is the one called sample, or else the first.
+    numeric
+        The columns to read as numbers. All others stay text, so `01005` keeps its zero.
+    encoding
+        The text encoding, for a file that is not Unicode.
+    decimal
+        The decimal mark, "." or ",", for a file that leaves it unclear.
+    sheet
+        The sheet to read, in a workbook that has several.
 
     Returns
     -------
     DataFrame
         A row for each sample.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
+    >>> pd.DataFrame({"sample": ["s1", "s2"], "age": [31, 54]}).to_csv("samples.csv", index=False)
+    >>> ph.read_samples("samples.csv", numeric=["age"])["age"].to_dict()
+    {'s1': 31.0, 's2': 54.0}
     """
     table = open_sheet(path, Format(encoding, decimal, sheet), [sample_column, *numeric])
     return samples_from(table, sample_column, [table.find(name, "numeric") for name in numeric])

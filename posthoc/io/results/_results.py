@@ -100,16 +100,20 @@ def read_results(
 ) -> pd.DataFrame:
     """Read a table of test results: the columns `pvalue` and, if there is one, `effect`.
 
-    The result can be given wherever p-values can. The tables of limma, DESeq2, PLINK and the
-    other programs in docs/input.md need no options. Identifiers stay text. The columns that were
-    taken are in `attrs["columns"]`; an adjusted column is never one of them.
+    The result can be given wherever p-values can. The tables of limma, DESeq2, PLINK and many other
+    programs need no options. Identifiers stay text. The columns that were taken are in
+    `attrs["columns"]`, and an adjusted column is never one of them.
 
     Parameters
     ----------
     path
         A text table, compressed or not, a workbook or Parquet; "-" is standard input.
-    id_column, p_column, effect_column
-        Names that override the choice.
+    id_column
+        The column of names. By default it is recognised.
+    p_column
+        The column of raw p-values. By default it is recognised.
+    effect_column
+        The column of effects. By default it is recognised.
     p_scale
         "raw", "neg-log10", "log10", "neg-ln", "ln", "neg-log2" or "log2"; by default what the
         column's name says.
@@ -118,8 +122,12 @@ def read_results(
     n_tests
         The number of tests that were made, if the table holds only some. The absent ones are added
         with p = 1.
-    encoding, decimal, sheet
-        For a file that does not tell.
+    encoding
+        The text encoding, for a file that is not Unicode.
+    decimal
+        The decimal mark, "." or ",", for a file that leaves it unclear.
+    sheet
+        The sheet to read, in a workbook that has several.
     progress
         Show a bar for a large file.
 
@@ -127,6 +135,15 @@ def read_results(
     -------
     DataFrame
         Indexed by name. It stands for `p` in any family or procedure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
+    >>> table = pd.DataFrame({"gene": ["ABL1", "FYN"], "logFC": [1.1, 0.1], "P.Value": [1e-4, 0.9]})
+    >>> table.to_csv("limma.csv", index=False)
+    >>> ph.read_results("limma.csv").loc["ABL1"].to_dict()
+    {'pvalue': 0.0001, 'effect': 1.1}
     """
     table = open_results(path, Format(encoding, decimal, sheet), p_column)
     chosen = choose_columns(table, id_column, p_column, effect_column, p_scale, where or ())
@@ -147,12 +164,32 @@ class _ResultOptions(TypedDict, total=False):
 
 
 def read_pvalues(path: PathLike, **options: Unpack[_ResultOptions]) -> pd.Series:
-    """The raw p-values of a result table, by identifier. The options are `read_results`'s.
+    """Read the raw p-values of a table of results.
+
+    Parameters
+    ----------
+    path
+        The table, as in `read_results`.
+    **options
+        The keywords of `read_results`.
 
     Returns
     -------
     Series
         The p-values by name, NaN where one is missing.
+
+    See Also
+    --------
+    read_results : Reads the effects too.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import posthoc as ph
+    >>> table = pd.DataFrame({"gene": ["ABL1", "FYN"], "logFC": [1.1, 0.1], "P.Value": [1e-4, 0.9]})
+    >>> table.to_csv("limma.csv", index=False)
+    >>> ph.read_pvalues("limma.csv").to_dict()
+    {'ABL1': 0.0001, 'FYN': 0.9}
     """
     return read_results(path, **options)["pvalue"]
 

@@ -25,8 +25,31 @@ from posthoc.io.saved._migration import migrated
 def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLike) -> None:
     """Write a family, with its labels, p-values, effects, caveats, level and method, to one file.
 
-    The file is written whole or not at all, and opens in every later release. A learned template
-    and bounds on effects can be saved too. Labels must be text, numbers, or tuples of those.
+    The file is written whole or not at all, and opens in every later release.
+
+    Parameters
+    ----------
+    family
+        A family, bounds on effects, or a learned template. Its labels must be text, numbers, or
+        tuples of those.
+    path
+        The file to write, by custom with the ending `.posthoc`.
+
+    Returns
+    -------
+    None
+        The result is the file.
+
+    See Also
+    --------
+    load : Reads the file.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> ph.save(ph.simes({"ABL1": 0.001, "FYN": 0.7}, alpha=0.1), "fit.posthoc")
+    >>> ph.load("fit.posthoc").alpha
+    0.1
     """
     if isinstance(family, LearnedTemplate):
         write_archive(path, *pack_template(family))
@@ -41,10 +64,29 @@ def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLik
 
 
 def load(path: PathLike) -> ReferenceFamily | Any:
-    """Read back the family or learned template that `save` or `posthoc calibrate` wrote.
+    """Read back what `save`, `posthoc calibrate` or `posthoc analyze` wrote.
 
-    Returns the family, of the class it had, `EffectBounds` or a `LearnedTemplate`. The type says
-    "or Any" so that an editor offers a family's methods without demanding a check for a template.
+    Parameters
+    ----------
+    path
+        A `.posthoc` file of this release or of any earlier one.
+
+    Returns
+    -------
+    ReferenceFamily, EffectBounds or LearnedTemplate
+        Whichever was saved. The annotation allows any type, so that an editor offers a family's
+        methods without a check for the other two.
+
+    See Also
+    --------
+    save : Writes the file.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> ph.save(ph.simes({"ABL1": 0.001, "FYN": 0.7}), "fit.posthoc")
+    >>> ph.load("fit.posthoc").bound(["ABL1"]).min_true
+    1
     """
     return load_from(Source(path))
 

@@ -33,24 +33,44 @@ def read_sets(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> dict[str, list[str]]:
-    """Read named sets of identifiers, in the file's order, for `bounds` or `regional`.
+    r"""Read named sets of identifiers, in the file's order, for `bounds` or `regional`.
 
-    Returns a dict of lists of text; its `descriptions` are those in the file. A second set with
-    the same name and other members is kept as "name (2)", with a warning.
+    A second set with the same name and other members is kept as "name (2)", with a warning.
 
     Parameters
     ----------
     path
         A table of sets, or JSON (names to lists).
     sets_layout
-        needed only where the file leaves it unclear. "gmt": a row for each set, of its name,
-        description and members. "rows": the same without descriptions. "gmx" and "columns": those
-        two, with a column for each set. "pairs": rows of a set and a member, or of members joined
-        by commas. "list": one set, named after the file.
-    set_column, member_column
-        in a table of pairs, or a list with several columns.
-    encoding, sheet
-        For a file that does not tell.
+        The layout, where the file leaves it unclear. "gmt" has a row for each set, with its name,
+        description and members, and "rows" the same without descriptions. "gmx" and "columns" are
+        those two with a column for each set. "pairs" has rows of a set and a member, or members
+        joined by commas. "list" is one set, named after the file.
+    set_column
+        The column that names the sets, in a table of pairs.
+    member_column
+        The column of members, in a table of pairs or a list with several columns.
+    encoding
+        The text encoding, for a file that is not Unicode.
+    sheet
+        The sheet to read, in a workbook that has several.
+
+    Returns
+    -------
+    dict
+        A list of members for each set's name. Its `descriptions` are those in the file.
+
+    See Also
+    --------
+    set_table : Bounds the sets.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import posthoc as ph
+    >>> _ = Path("sets.gmt").write_text("kinases\tTyrosine kinases\tABL1\tFYN\n")
+    >>> ph.read_sets("sets.gmt")["kinases"]
+    ['ABL1', 'FYN']
     """
     hints = Hints(sets_layout, set_column, member_column)
     return sets_from(Source(path), Format(encoding, None, sheet), hints)
