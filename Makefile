@@ -31,13 +31,15 @@ tightness: .venv/.installed
 	$(BIN)/python -m benchmarks.tightness
 
 validity: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.routes
+	$(BIN)/python -m benchmarks.unequal
 	$(BIN)/python -m benchmarks.designs
+	$(BIN)/python -m benchmarks.routes
 	$(BIN)/python -m benchmarks.spreads
 	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.samples
-	$(BIN)/python -m benchmarks.validity --output benchmarks/validity.tsv
-	$(BIN)/python -m benchmarks.caveats --output benchmarks/caveats.tsv
+	$(BIN)/python -m benchmarks.causes
+	$(BIN)/python -m benchmarks.validity
+	$(BIN)/python -m benchmarks.caveats
 	$(BIN)/python -m benchmarks.counts
 
 $(BIN)/python:

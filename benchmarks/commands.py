@@ -58,6 +58,13 @@ def analyze() -> None:
         )
         for name, time in zip(studies, times, strict=True):
             row(f"`posthoc analyze`, {name} / bare imports with matplotlib", time, bare, "≤ 2.5")
+
+        def first_run() -> None:
+            with tempfile.TemporaryDirectory() as cache:
+                run(*leukemia(), env=os.environ | {"NUMBA_CACHE_DIR": cache})
+
+        times = best(first_run, partial(run, *leukemia()), repeats=2)
+        row("`posthoc analyze`, leukemia, a first run, which compiles / a later one", *times, "≤ 2")
         if shutil.which("Rscript") is None:
             print(
                 "Without Rscript and edgeR, airway is not compared",

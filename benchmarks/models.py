@@ -1,4 +1,4 @@
-"""What covariates, several contrasts, the bootstrap and sizes add to the time."""
+"""What covariates, contrasts, weights, gaps, the bootstrap and sizes add to the time."""
 
 from functools import partial
 from typing import Any
@@ -8,6 +8,8 @@ import pandas as pd
 
 import posthoc as ph
 from benchmarks._measure import best, data_folder, read_study, row
+from benchmarks._noise import prepared
+from posthoc.samples import Matrix, unequal_noise
 
 
 def formulas() -> None:
@@ -39,6 +41,51 @@ def bootstrap() -> None:
         lambda: ph.calibrate(ph.two_sample(X, groups), rng=0),
     )
     row("leukemia, the bootstrap for unequal spreads / Welch's permutation", *times, "≤ 3")
+
+
+def weights() -> None:
+    X, groups = read_study("leukemia")
+
+    def calibrated(**options: Any) -> Any:
+        return ph.calibrate(ph.two_sample(X, groups, **options), n_permutations=10_000, rng=0)
+
+    model = prepared(Matrix(X), pd.DataFrame({"g": groups}), group="g").plan.design.fits[0].model
+    plain, weighted, check = best(
+        calibrated,
+        partial(calibrated, spreads="weighted"),
+        lambda: unequal_noise(Matrix(X), model),
+        repeats=3,
+    )
+    row("leukemia, the check for unequal noise / a calibration", check, plain, "≤ 0.1")
+    row("leukemia, a weighted calibration / a plain one", weighted, plain, "≤ 2.2")
+
+
+def gaps() -> None:
+    rng = np.random.default_rng(0)
+    X, sheet = rng.normal(20, 1, (60, 10_000)), pd.DataFrame({"g": list("ab" * 30)})
+
+    def calibrated(values: Any) -> Any:
+        test = prepared(Matrix(values, kind="log"), sheet, formula="~ g", contrast="g").tested
+        return ph.calibrate(test, template="balanced", n_permutations=10_000, rng=0)
+
+    holed = np.where(rng.random(X.shape) < 0.2, np.nan, X)
+    times = best(partial(calibrated, holed), partial(calibrated, X), repeats=3)
+    row("10,000 × 60 with 20% gaps / without gaps", *times, "≤ 4")
+
+
+def subsets() -> None:
+    rng = np.random.default_rng(0)
+    tests = {
+        f"tissue {k}": ph.two_sample(rng.standard_normal((20, 5000)), np.arange(20) % 2)
+        for k in range(20)
+    }
+    calibrate = partial(ph.calibrate, template="balanced", n_permutations=10_000, rng=0)
+    times = best(
+        partial(calibrate, ph.joint(tests), split=True),
+        lambda: list(map(calibrate, tests.values())),
+        repeats=2,
+    )
+    row("20 subsets under one guarantee / 20 single calibrations", *times, "≤ 1.2")
 
 
 def sizes() -> None:

@@ -62,7 +62,7 @@ def products() -> None:
             f"{name}, balanced, {size:,} permutations / its {count} float32 products",
             ours,
             bare,
-            "≤ 3" if "sign flips" in name else "≤ 2",
+            "≤ 2.5" if count == 1 else "≤ 2",
         )
     test = "ph.two_sample(rng.standard_normal((40, 200_000)), np.arange(40) % 2)"
     code = f"ph.calibrate({test}, template='balanced', n_permutations=10_000)"

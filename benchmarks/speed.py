@@ -25,7 +25,7 @@ from benchmarks._measure import (
 )
 from benchmarks.commands import analyze, start_up
 from benchmarks.memory import large_studies
-from benchmarks.models import bootstrap, formulas, sizes
+from benchmarks.models import bootstrap, formulas, gaps, sizes, subsets, weights
 from benchmarks.pages import brain_page, report
 from benchmarks.products import products
 from benchmarks.workflows import rna_seq
@@ -206,6 +206,9 @@ PARTS = [
     calibration,
     scaling,
     formulas,
+    weights,
+    gaps,
+    subsets,
     bootstrap,
     sizes,
     start_up,

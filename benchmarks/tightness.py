@@ -4,8 +4,10 @@ The yardstick takes the α-quantile of each permuted p_(k) alone as its k-th thr
 a valid family, but no single-step threshold family can exceed it.
 """
 
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -85,7 +87,38 @@ def of_family(family: Any, sets: list[Any]) -> list[int]:
     return measures(lambda s: family.bound(s).min_true, curve, len(family.select(0)), sets)
 
 
+def whole_studies() -> Iterator[tuple[str, list[Path], dict[str, Any]]]:
+    """A name, the files and the design."""
+    for name, matrix, design in (
+        ("leukemia", "expression.tsv.gz", {"group": "group"}),
+        ("airway", "counts.csv.gz", {"group": "dex", "pair": "cell"}),
+        ("pasilla", "counts.tsv.gz", {"group": "condition"}),
+        ("yeast", "counts.tsv.gz", {"group": "strain", "subset": "quality=good"}),
+        ("pickrell", "counts.tsv.gz", {"group": "sex"}),
+        ("localizer", "contrasts.tsv.gz", {"group": "hand", "pair": "subject"}),
+    ):
+        folder = data_folder() / name
+        yield name, [folder / matrix], {"samples": next(folder.glob("samples.*"))} | design
+    yield "emotion", [data_folder() / "emotion/contrasts.nii.gz"], {}
+
+
+def against_benjamini_hochberg() -> None:
+    print("| Study | Tested | List with FDP ≤ 10% | Certified in all | BH at 5% |")
+    print("|---" * 5 + "|")
+    for name, files, design in whole_studies():
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+            family = ph.analyze(files, f"{folder}/out", **design).family
+            moderated = {"moderate": "trend" if "group" in design else "constant"}
+            test = ph.read_test(files, log_cpm="counts" in files[0].name, **design | moderated)
+            rejected = int(ph.reject(test, "bh").rejected.sum())
+        in_all = family.envelope()["min_true"].iloc[-1]
+        counts = family.m, len(family.select(0.1)), in_all, rejected
+        print(f"| {name} |", *(f"{count:,} |" for count in counts))
+    print()
+
+
 def main() -> None:
+    against_benjamini_hochberg()
     print("| Study | Method | Singles | List with FDP ≤ 10% | Top 300 | All | Sum over sets |")
     print("|---" * 7 + "|")
     for name, test, sets in studies():

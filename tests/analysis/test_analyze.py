@@ -1,5 +1,6 @@
 """`posthoc analyze`."""
 
+import hashlib
 import os
 import shlex
 import subprocess
@@ -243,3 +244,38 @@ def test_helpers_work_where_sigchld_is_ignored_and_end_with_their_parent(tmp_pat
             time.sleep(0.05)
         parent.terminate()
         assert parent.communicate(timeout=60)[0] == b""  # a live helper would keep the pipe open
+
+
+def test_a_folder_with_its_checksums_in_the_methods_text_is_replaced(run, quick):
+    """As version 0.3.0 wrote it."""
+    write_study(4)
+    Path("out").mkdir()
+    Path("out/bounds.tsv").write_text("set\n")
+    listed = f"{hashlib.sha256(Path('out/bounds.tsv').read_bytes()).hexdigest()}  bounds.tsv\n"
+    text = f"Methods\n\nChecksums (SHA-256)\n-------------------\n{listed}"
+    text += f"{hashlib.sha256(text.encode()).hexdigest()}  the text above\n"
+    Path("out/methods.txt").write_text("Edited. " + text)
+    run("analyze", DESIGN, "-o out", fails="methods.txt")
+    Path("out/methods.txt").write_text(text)
+    assert "replaced" in run("analyze", DESIGN, "-o out").stderr
+
+
+def test_results_list_every_hypothesis_as_the_library_tests_it(run):
+    write_study(10)
+    found = ph.analyze("x.tsv", "out", samples="s.tsv", group="g", n_permutations=200)
+    table = pd.read_csv("out/results.tsv", sep="\t", index_col="id")
+    family, X = found.family, ph.read_matrix("x.tsv")
+    test = ph.read_test("x.tsv", samples="s.tsv", group="g")
+    assert table["pvalue"].is_monotonic_increasing and len(table) == family.m
+    table = table.loc[family.labels]
+    assert np.allclose(table["effect"] / table["se"], test.statistic)
+    assert np.allclose(table["pvalue"], test.pvalue) and np.allclose(table["mean"], X.mean())
+    alone = [family.bound([name]).min_true == 1 for name in family.labels]
+    assert table["certified_alone"].tolist() == alone and any(alone)
+    assert set(table.index[table["in_selection"]]) == set(family.select(0.1))
+
+
+def test_a_mistyped_keyword_gets_a_suggestion_and_the_keywords_are_listed():
+    with pytest.raises(ph.InputError, match=r"'covariates'\. Did you mean 'covariate'\?$"):
+        ph.analyze("x.tsv", "out", covariates="age")
+    assert "\npseudobulk\n" in ph.analyze.__doc__ and "\npseudobulk\n" in ph.read_test.__doc__

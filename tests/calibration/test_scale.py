@@ -18,9 +18,12 @@ from scipy import sparse
 from threadpoolctl import threadpool_info
 
 import posthoc as ph
+from benchmarks._noise import prepared
 from posthoc.calibration._cluster import Cluster
 from posthoc.families import _interrupts
 from posthoc.kernels import closure
+from posthoc.samples import Matrix
+from tests.stats.test_gaps import with_gaps
 
 STUDY = ph.simulate.two_groups(6000, (9, 12), effect=2, rng=0)
 
@@ -214,3 +217,15 @@ except KeyboardInterrupt:
 def test_ctrl_c_stops_the_solver():
     done = subprocess.run([sys.executable, "-c", SOLVING], capture_output=True, timeout=300)
     assert (done.stdout, done.stderr, done.returncode) == (b"stopped\n", b"", 0)
+
+
+@pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
+def test_weights_gaps_and_split_contrasts_are_the_same_on_a_cluster(client):
+    Y, sheet = with_gaps(0, sizes=(9, 9), m=60)
+    options = {"formula": "~ g + age", "contrast": ["g", "age"], "spreads": "weighted"}
+    test = prepared(Matrix(Y), sheet, **options).tested
+    here, there = (
+        ph.by_contrast(ph.calibrate(test, 0.2, split=True, n_permutations=100, rng=0, client=own))
+        for own in (None, client)
+    )
+    assert [own.lambda_ for own in here.values()] == [own.lambda_ for own in there.values()]

@@ -184,3 +184,22 @@ def test_a_program_for_the_second_release_gives_the_same_answers():
 
 def test_a_program_for_the_third_release_gives_the_same_answers():
     assert released.answers_of_designs() == json.loads((FIXTURES / "v3/released.json").read_text())
+
+
+def answers_of_split(family, effects):
+    parts, sizes = ph.by_contrast(family), ph.by_contrast(effects)
+    labels = next(iter(parts.values())).labels
+    return {
+        "all": family.bound(family.labels).min_true,
+        "guarantee": family.guarantee,
+        "lambdas": [part.lambda_ for part in parts.values()],
+        "each": [part.bound(labels).min_true for part in parts.values()],
+        "both": ph.overlap(family, *parts).bound(labels).min_true,
+        "beyond 1": [own.beyond(1).bound(labels).min_true for own in sizes.values()],
+        "same direction": ph.overlap(effects, *parts).bound(labels).min_true,
+    }
+
+
+def test_files_of_version_4_open():
+    saved = (ph.load(FIXTURES / f"v4/{name}.posthoc") for name in ("split", "split-effects"))
+    assert answers_of_split(*saved) == json.loads((FIXTURES / "v4/answers.json").read_text())
