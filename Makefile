@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs release-check benchmarks tightness validity
+.PHONY: demo test lint docs tutorials release-check benchmarks tightness validity
 
 demo: .venv/.installed
 	$(BIN)/posthoc demo
@@ -16,7 +16,10 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 docs: .venv/.installed-dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
+
+tutorials: .venv/.installed-dev
+	$(BIN)/python -m tests.tutorials
 
 release-check: .venv/.installed-dev
 	bash .ci/check-install wheel

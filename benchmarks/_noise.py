@@ -40,11 +40,12 @@ _POPULATIONS = {
 
 
 @cache
-def noise(source: str) -> Matrix:
+def noise(source: str, with_faint_places: bool = False) -> Matrix:
     """Samples of one population: wild-type cultures, patients without BCR/ABL, and so on."""
     folder = data_folder() / source
     if source == "emotion":
-        maps = without_faint_places(ph.neuro.subject_maps(folder / "contrasts.nii.gz"))
+        maps = ph.neuro.subject_maps(folder / "contrasts.nii.gz")
+        maps = maps if with_faint_places else without_faint_places(maps)
         step = maps.shape[1] // COLUMNS
         geometry = replace(maps.geometry, voxels=maps.geometry.voxels[::step])
         return Matrix(np.array(maps.data[:, ::step], float), geometry=geometry, is_masked=True)

@@ -67,8 +67,18 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "closed Simes": {"method": "closed-simes"},
     "sets": {"sets": "any"},
     "signs": {"beyond": 0},
+    # As the library takes them, where unequal noise and faint voxels only get a warning.
+    "trend, unweighted": {"moderate": "trend", "spreads": "equal"},
+    "trend, unweighted, closed": {
+        "moderate": "trend",
+        "spreads": "equal",
+        "method": "closed-simes",
+    },
+    "plain, unweighted, closed": {"moderate": "none", "spreads": "equal", "method": "closed-simes"},
+    "faint voxels kept": {"method": "closed-simes"},
 }
-_ON_ALL_SOURCES = ("none",)
+_ON_ALL_SOURCES = ("none", *(name for name in OPTIONS if "unweighted" in name))
+_ENOUGH_FOR_A_RATE = 200  # studies
 GAPS = 0.2
 
 
@@ -84,12 +94,14 @@ def settings() -> Iterator[tuple[str, str, str]]:
                 )
             elif name == "by gene, centred":
                 sources = ["leukemia"]
+            elif name == "faint voxels kept":
+                sources = []
             yield from ((source, design, name) for source in sources)
 
 
 def null_study(source: str, design: str, name: str, rng: np.random.Generator) -> Any:
     """Random samples in random groups. One group is centred maps with random signs."""
-    X, options = noise(source), dict(OPTIONS[name])
+    X, options = noise(source, name == "faint voxels kept"), dict(OPTIONS[name])
     if name.startswith("gaps"):
         X, means = centred_noise(source)
         X = replace(X, data=X.data + means)
@@ -140,19 +152,22 @@ def all_studies() -> pd.DataFrame:
 
 
 def by_route(table: pd.DataFrame) -> pd.DataFrame:
-    """The least and the most over the sources. A setting that is plainly worse counts alone."""
-    keys = ["way", "test", "layout"]
-    maps = table.query(
-        "way == 'closed' and test == 't' and layout in ('one group', 'one small group')"
-    )
-    layouts = maps["layout"].map({"one group": "", "one small group": "few residual df"})
-    table = pd.concat([table, maps.assign(test="map", layout=layouts)])
+    """The least and the most of all studies pooled, and of each source that has enough of them.
+
+    A setting that is plainly worse counts alone. A statistic map may hold faint voxels unseen.
+    """
+    keys, is_faint = ["way", "test", "layout"], table["options"] == "faint voxels kept"
+    maps = table[is_faint].assign(test="map")
+    maps["layout"] = maps["layout"].map({"one group": "", "one small group": "few residual df"})
     rows = []
-    for key, own in table.groupby(keys):
-        pooled = own.groupby("source")[["errors", "studies"]].sum()
-        rates = (pooled["errors"] / pooled["studies"]).tolist()
+    for key, own in pd.concat([table[~is_faint], maps]).groupby(keys):
+        sources = own.groupby("source")[["errors", "studies"]].sum()
         worse = own[stats.binom.sf(own["errors"] - 1, own["studies"], 0.075) < 0.02]
-        rates += (worse["errors"] / worse["studies"]).tolist()
+        counted = pd.concat([sources[sources["studies"] >= _ENOUGH_FOR_A_RATE], worse])
+        rates = [
+            own["errors"].sum() / own["studies"].sum(),
+            *counted["errors"] / counted["studies"],
+        ]
         rows.append(
             dict(zip(keys, key, strict=True))
             | {"least": min(rates), "most": max(rates), "studies": own["studies"].sum()}
@@ -162,7 +177,7 @@ def by_route(table: pd.DataFrame) -> pd.DataFrame:
 
 def _studies(setting: tuple[str, str, str], usual: int) -> int:
     """The plan's own routes get 500 studies over their sources."""
-    if setting[2] != "none":
+    if setting[2] not in ("none", "faint voxels kept"):
         return usual
     return 500 if setting[1].endswith("maps") else 500 // len(SOURCES)
 

@@ -3,7 +3,6 @@
 import inspect
 import re
 import runpy
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,7 @@ from matplotlib import pyplot
 from matplotlib.text import Text
 
 import posthoc as ph
-
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+from tests.tutorials import PAGES, ROOT, pictures, with_real_output
 
 
 def texts(figure):
@@ -83,13 +80,25 @@ def test_an_example_prints_and_draws_what_it_says(path, tmp_path, monkeypatch, c
     assert (pyplot.imread(f"{path.stem}.png")[..., :3] < 0.9).any(axis=2).mean() > 0.02
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
+def test_a_page_shows_what_its_code_prints_and_its_links_lead_somewhere(
+    page, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8")
-    exec("\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)), {})
+    assert with_real_output(page) == text, "make tutorials writes the output anew"
+    assert all(source.exists() for _, source in pictures(page))
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("module", [ph, ph.plot, ph.neuro, ph.report, ph.simulate])
+def test_every_public_function_documents_its_parameters_and_has_an_example(module):
+    for function in filter(inspect.isfunction, (getattr(module, n) for n in module.__all__)):
+        text = inspect.getdoc(function)
+        assert all(f"\n{title}\n---" in text for title in ("Parameters", "Returns", "Examples"))
+        for name in inspect.signature(function).parameters:
+            assert re.search(rf"^\**{name}$", text, re.M), (function, name)
 
 
 def test_the_reference_names_everything_public():

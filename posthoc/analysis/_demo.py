@@ -97,7 +97,7 @@ def _write_rna_seq(folder: Path, rng: np.random.Generator) -> None:
         changed = genes[:300] if k % 2 == 0 else genes[300:600]
         true = round(size * (0.7 - 0.12 * k if k < 4 else 0.05))
         members = [*rng.permutation(changed)[:true], *rng.permutation(genes[600:])[true:size]]
-        lines.append("\t".join([f"pathway{k + 1}", "(simulated)", *members]) + "\n")
+        lines.append("\t".join([f"pathway{k + 1}", "", *members]) + "\n")
     folder.mkdir()
     write_table(counts, folder / "counts.csv")
     write_table(sheet, folder / "samples.csv")

@@ -37,6 +37,7 @@ LAYOUTS = {  # from the least favourable to the most
 }
 FEW_DEGREES = 6
 _UNEQUAL_FROM = 1.6  # the largest group over the smallest
+_LEAST_LARGER = 5  # two against four behave like three against three
 
 
 def layout_of(sizes: Sequence[int], df: int) -> str:
@@ -47,7 +48,7 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
         return "one residual df"
     if list(sizes) == [2, 2]:
         return "two against two"
-    if sizes and max(sizes) >= _UNEQUAL_FROM * min(sizes):
+    if sizes and max(sizes) >= max(_UNEQUAL_FROM * min(sizes), _LEAST_LARGER):
         return "two against many" if min(sizes) <= 2 else "unequal groups"
     return "few residual df" if df < FEW_DEGREES else "similar groups"
 

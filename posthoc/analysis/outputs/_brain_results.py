@@ -67,7 +67,11 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
         name = f"Cluster {row.Index}" if rows == "clusters" else row.Index
         peak = ", ".join(whole_millimetres([row.peak_x, row.peak_y, row.peak_z]))
         area = f" in {row.area}" if getattr(row, "area", "") else ""
-        signs = "" if sides is None else sides_in_words(sides.loc[row.Index], certified.unit)
+        signs = (
+            ""
+            if sides is None
+            else sides_in_words(sides.loc[row.Index], row.min_true, certified.unit)
+        )
         findings.append(
             f"  {name}: at least {row.min_true:,} of {row.size:,} {geometry.unit} "
             f"({percent_down(row.min_true, row.size)}), peak at {peak}{area}{signs}"

@@ -115,9 +115,11 @@ def caveat_lines(family: ReferenceFamily) -> list[str]:
     return lines
 
 
-def sides_in_words(row: pd.Series, unit: str | None) -> str:
-    """Of a row of `effects_of_sets`."""
+def sides_in_words(row: pd.Series, least: int, unit: str | None) -> str:
+    """Of a row of `effects_of_sets`, whose set has at least `least` true discoveries."""
     words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
+    if row["min_up"] + row["min_down"] > least:
+        words[-1] += " (more, since the second guarantee has thresholds of its own)"
     if row["size_of"] > 0:
         words.append(f"half exceed {size_down(row['size_of'])}{f' in {unit}' if unit else ''}")
     return f"; {', '.join(words)}" if words else ""

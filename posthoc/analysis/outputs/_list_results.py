@@ -171,11 +171,9 @@ def _set_findings(
     line = f"{found:,} of {len(table):,} sets hold a discovery"
     if leading.empty:
         return [f"{line}, but none qualifies to be singled out, which takes {QUALIFYING}."]
-    return [
-        f"{line}. These lead:",
-        *(
-            f"  {f'{row.Index} {row.description}'.strip()}: at least {row.min_true:,} of "
-            f"{row.size:,}{'' if sides is None else sides_in_words(sides.loc[row.Index], unit)}"
-            for row in leading.head(NAMED).itertuples()
-        ),
-    ]
+    lines = [f"{line}. These lead:"]
+    for row in leading.head(NAMED).itertuples():
+        name = f"{row.Index} {row.description}".strip()
+        signs = "" if sides is None else sides_in_words(sides.loc[row.Index], row.min_true, unit)
+        lines.append(f"  {name}: at least {row.min_true:,} of {row.size:,}{signs}")
+    return lines
