@@ -49,7 +49,11 @@ def weights() -> None:
     def calibrated(**options: Any) -> Any:
         return ph.calibrate(ph.two_sample(X, groups, **options), n_permutations=10_000, rng=0)
 
-    model = prepared(Matrix(X), pd.DataFrame({"g": groups}), group="g").plan.design.fits[0].model
+    model = (
+        prepared(Matrix(X), pd.DataFrame({"g": groups.astype(str)}), group="g")
+        .plan.design.fits[0]
+        .model
+    )
     plain, weighted, check = best(
         calibrated,
         partial(calibrated, spreads="weighted"),

@@ -163,11 +163,9 @@ def by_route(table: pd.DataFrame) -> pd.DataFrame:
     for key, own in pd.concat([table[~is_faint], maps]).groupby(keys):
         sources = own.groupby("source")[["errors", "studies"]].sum()
         worse = own[stats.binom.sf(own["errors"] - 1, own["studies"], 0.075) < 0.02]
-        counted = pd.concat([sources[sources["studies"] >= _ENOUGH_FOR_A_RATE], worse])
-        rates = [
-            own["errors"].sum() / own["studies"].sum(),
-            *counted["errors"] / counted["studies"],
-        ]
+        rates = [own["errors"].sum() / own["studies"].sum()]
+        for counted in (sources[sources["studies"] >= _ENOUGH_FOR_A_RATE], worse):
+            rates += (counted["errors"] / counted["studies"]).tolist()
         rows.append(
             dict(zip(keys, key, strict=True))
             | {"least": min(rates), "most": max(rates), "studies": own["studies"].sum()}
