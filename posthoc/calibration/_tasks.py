@@ -1,6 +1,5 @@
 """The two passes over the data. Threads and cluster workers both run exactly these."""
 
-# Draws are screened in batches of about this many scores, so that they stay in cache.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
@@ -12,7 +11,7 @@ from posthoc._types import Array
 from posthoc.samples import Matrix
 from posthoc.stats import Screen
 
-_BATCH_SCORES = 1 << 18
+_BATCH_SCORES = 1 << 18  # that are screened at once, so that they stay in cache
 
 
 class Task(Protocol):

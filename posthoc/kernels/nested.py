@@ -63,17 +63,20 @@ def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
         out[j] = size - found
 
 
-@kernel
 def curve(caps: Array) -> Array:
     """V* of every prefix of the hypotheses with these `caps`, in nearly linear time.
 
     A hypothesis can be counted as null if one of the seats 1…cap is free. It takes the highest,
     found by union-find; this greedy choice is optimal, as in scheduling with deadlines.
     """
-    size = len(caps)
-    free = np.arange(size + 1, dtype=np.int32)
-    out = np.empty(size, np.int64)
-    nulls = 0
+    out = np.empty(len(caps), np.int64)
+    _curve(caps, np.arange(len(caps) + 1, dtype=np.int32), out)
+    return out
+
+
+@kernel
+def _curve(caps: Array, free: Array, out: Array) -> None:
+    size, nulls = caps.shape[0], 0
     for at in range(size):
         if caps[at] >= size:
             nulls += 1
@@ -86,4 +89,3 @@ def curve(caps: Array) -> Array:
                 free[seat] = seat - 1
                 nulls += 1
         out[at] = nulls
-    return out

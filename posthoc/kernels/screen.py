@@ -9,6 +9,8 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
+_RUN = 32  # bins that are summed at once, to pass over those in which a count cannot be reached
+
 
 @kernel
 def bin_scores(
@@ -155,39 +157,64 @@ def cells_reaching(histogram: Array, needed: Array, k_max: int) -> tuple[Array, 
     `histogram` is draws × bins. The rank is the count up to that bin, and at most `k_max`.
     """
     places, counts = np.empty((2, histogram.size + 1), np.int64)
-    size = _cells_reaching(histogram, needed, places, counts)
+    size = _cells_reaching(histogram, needed, _least_of_runs(needed), places, counts)
     draws, bins = np.divmod(places[:size], histogram.shape[1])
     return draws, bins, np.minimum(counts[:size], k_max)
 
 
+def _least_of_runs(needed: Array) -> Array:
+    return np.minimum.reduceat(needed, np.arange(0, len(needed), _RUN))
+
+
 @kernel
-def _cells_reaching(histogram: Array, needed: Array, places: Array, counts: Array) -> int:
+def _sum_of_run(row: Array, start: int) -> int:
+    run, total = row[start : start + _RUN], 0
+    for j in range(run.shape[0]):
+        total += run[j]
+    return total
+
+
+@kernel
+def _cells_reaching(
+    histogram: Array, needed: Array, least: Array, places: Array, counts: Array
+) -> int:
     """Write those cells' flat places and running counts, and give their number."""
     at, width = 0, histogram.shape[1]
     for b in range(histogram.shape[0]):
-        seen = 0
-        for j in range(width):
-            seen += histogram[b, j]
-            if (seen >= needed[j]) & (histogram[b, j] > 0):
-                places[at] = b * width + j
-                counts[at] = seen
-                at += 1
+        row, after = histogram[b], 0
+        for start in range(0, width, _RUN):
+            seen = after
+            after += _sum_of_run(row, start)
+            if after < least[start // _RUN] or after == seen:
+                continue
+            for j in range(start, start + _RUN if start + _RUN < width else width):
+                seen += row[j]
+                if (seen >= needed[j]) & (row[j] > 0):
+                    places[at] = b * width + j
+                    counts[at] = seen
+                    at += 1
     return at
 
 
 def reaching(histogram: Array, draws: Array, needed: Array) -> Array:
     """Those of `draws` whose count up to some bin of `histogram`, draws × bins, is `needed`."""
     found = np.zeros(len(draws), np.bool_)
-    _reaching(histogram, draws, needed, found)
+    _reaching(histogram, draws, needed, _least_of_runs(needed), found)
     return draws[found]
 
 
 @kernel
-def _reaching(histogram: Array, draws: Array, needed: Array, found: Array) -> None:
+def _reaching(histogram: Array, draws: Array, needed: Array, least: Array, found: Array) -> None:
+    width = histogram.shape[1]
     for at in range(draws.shape[0]):
-        seen = 0
-        for j in range(histogram.shape[1]):
-            seen += histogram[draws[at], j]
-            if seen >= needed[j]:
-                found[at] = True
+        row, after = histogram[draws[at]], 0
+        for start in range(0, width, _RUN):
+            seen = after
+            after += _sum_of_run(row, start)
+            if after < least[start // _RUN]:
+                continue
+            for j in range(start, start + _RUN if start + _RUN < width else width):
+                seen += row[j]
+                found[at] |= seen >= needed[j]
+            if found[at]:
                 break

@@ -6,7 +6,6 @@ from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
 
-@kernel
 def clean(offsets: Array, members: Array, tested: Array, complete: bool) -> tuple[Array, Array]:
     """Drop repeated, unknown and untested members in place, keeping the order.
 
@@ -14,12 +13,26 @@ def clean(offsets: Array, members: Array, tested: Array, complete: bool) -> tupl
     distinct unknown members of each set. Repeats are found by hashing, so the cost does not
     depend on the number of hypotheses. `complete` says that all of them are tested.
     """
-    n_sets = len(offsets) - 1
-    kept = np.zeros(n_sets + 1, np.int64)
-    unknown = np.zeros(n_sets, np.int64)
-    keys, owner = np.zeros(1, np.int64), np.zeros(1, np.int32)
+    kept, unknown = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
+    slots = 1 << max(12, int(2 * np.diff(offsets).max(initial=0)).bit_length())
+    keys, owner = np.empty(slots, np.int64), np.zeros(slots, np.int32)  # unused pages cost nothing
+    _clean(offsets, members, tested, complete, keys, owner, kept, unknown)
+    return kept, unknown
+
+
+@kernel
+def _clean(
+    offsets: Array,
+    members: Array,
+    tested: Array,
+    complete: bool,
+    keys: Array,
+    owner: Array,
+    kept: Array,
+    unknown: Array,
+) -> None:
     end = 0
-    for j in range(n_sets):
+    for j in range(unknown.shape[0]):
         start, stop = offsets[j], offsets[j + 1]
         rising = True
         for at in range(start + 1, stop):
@@ -30,8 +43,6 @@ def clean(offsets: Array, members: Array, tested: Array, complete: bool) -> tupl
         if not rising:
             while 1 << bits < 2 * (stop - start):
                 bits += 1
-            if len(keys) < 1 << bits:
-                keys, owner = np.zeros(1 << bits, np.int64), np.zeros(1 << bits, np.int32)
         mask = (1 << bits) - 1
         for at in range(start, stop):
             i = members[at]
@@ -48,7 +59,6 @@ def clean(offsets: Array, members: Array, tested: Array, complete: bool) -> tupl
                 members[end] = i
                 end += 1
         kept[j + 1] = end
-    return kept, unknown
 
 
 @kernel

@@ -17,6 +17,27 @@ def _log_critical(table: Array, k: int, terms: Array, i: int) -> float:
 
 
 @kernel
+def _select(values: Array, size: int, rank: int) -> float:
+    """The value of this rank among the first `size`, which are reordered (Hoare's selection).
+
+    `np.partition` does the same, but takes seven seconds to compile.
+    """
+    low, high = 0, size - 1
+    while low < high:
+        pivot, i, j = values[(low + high) // 2], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while values[j] > pivot:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low = i if j < rank else low
+        high = j if rank < i else high
+    return float(values[rank])
+
+
 def certified_sizes(
     heights: Array,
     se: Array,
@@ -38,25 +59,45 @@ def certified_sizes(
     has none. That is repeated until no region has enough; each step gives a valid size.
     """
     found = np.full(len(needed), np.nan)
-    longest = np.max(offsets[1:] - offsets[:-1]) if len(needed) else 0
-    live, counts, limits = (
-        np.empty(longest, np.int64),
-        np.empty(longest + 1, np.int64),
-        np.empty(longest),
-    )
+    longest = int(np.diff(offsets).max(initial=0))
+    room = np.empty(longest, np.int64), np.empty(longest + 1, np.int64), np.empty(longest)
+    _certified_sizes(heights, se, terms, table, floor, offsets, members, needed, *room, found)
+    return found
+
+
+@kernel
+def _certified_sizes(
+    heights: Array,
+    se: Array,
+    terms: Array,
+    table: Array,
+    floor: float,
+    offsets: Array,
+    members: Array,
+    needed: Array,
+    live: Array,
+    counts: Array,
+    limits: Array,
+    found: Array,
+) -> None:
+    """`live`, `counts` and `limits` are scratch space, as long as the largest set."""
     is_shared = terms.shape[0] == 1
     for j in range(len(needed)):
         n, size = 0, 0.0
-        for i in members[offsets[j] : offsets[j + 1]]:
+        for at in range(offsets[j], offsets[j + 1]):
+            i = members[at]
             live[n] = i
             n += heights[i] > floor * se[i]
         for _ in range(_MOST_STEPS):
-            regions = min(n - needed[j] + 1, table.shape[0])
+            regions = n - needed[j] + 1
+            regions = regions if regions < table.shape[0] else table.shape[0]
             if regions <= 0 or needed[j] == 0:
                 break
-            counts[:regions] = 0
+            for k in range(regions):
+                counts[k] = 0
             kept = 0
-            for i in live[:n]:
+            for at in range(n):
+                i = live[at]
                 own = 0 if is_shared else i
                 score = np.log((heights[i] - size) / se[i]) if heights[i] > size else -np.inf
                 if score > _log_critical(table, regions - 1, terms, own):
@@ -82,6 +123,6 @@ def certified_sizes(
                 critical = np.exp(_log_critical(table, best, terms, 0 if is_shared else i))
                 limits[at] = heights[i] - critical * se[i]
             rank = n - needed[j] - best
-            found[j] = max(np.partition(limits[:n], rank)[rank], size)
+            limit = _select(limits, n, rank)
+            found[j] = limit if limit > size else size
             size = found[j] * (1 + 1e-12) + 1e-300
-    return found

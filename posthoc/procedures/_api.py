@@ -32,8 +32,10 @@ class Rejections:
         τ_1…τ_m, for the tested p-values in rising order.
     pvalue
         What was compared with them: the p-values, divided by their weights if there are any.
-    method, alpha
-        As asked.
+    method
+        The procedure that was asked for.
+    alpha
+        Its level.
     error_rate
         What is held at α: "FWER", "k-FWER" with its k, "FDR", or "none".
     assumption
