@@ -37,6 +37,7 @@ validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.unequal
 	$(BIN)/python -m benchmarks.designs
 	$(BIN)/python -m benchmarks.routes
+	$(BIN)/python -m benchmarks.skew
 	$(BIN)/python -m benchmarks.spreads
 	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.samples

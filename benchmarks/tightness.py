@@ -99,7 +99,13 @@ def whole_studies() -> Iterator[tuple[str, list[Path], dict[str, Any]]]:
     ):
         folder = data_folder() / name
         yield name, [folder / matrix], {"samples": next(folder.glob("samples.*"))} | design
-    yield "emotion", [data_folder() / "emotion/contrasts.nii.gz"], {}
+    folder = data_folder() / "emotion"
+    design = {"formula": "~ success", "contrast": "Intercept"}
+    yield (
+        "emotion",
+        [folder / "contrasts.nii.gz"],
+        {"samples": folder / "participants.tsv"} | design,
+    )
 
 
 def against_benjamini_hochberg() -> None:

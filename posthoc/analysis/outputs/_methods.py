@@ -12,6 +12,11 @@ from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
 
+_ON_SKEW = (  # by benchmarks/skew.py
+    "The test of a mean needs noise that is symmetric: on real maps that kept their skew, it erred "
+    "in 22% of studies without an effect."
+)
+
 
 def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan) -> str:
     """One paragraph, from the data's preparation to the guarantee."""
@@ -49,6 +54,8 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         if (contrast := hypotheses.contrast) and contrast not in plan.test:
             sentences.append(f"Effects: {contrast}.")
     sentences.append(methods_paragraph(family))
+    if design is not None and design.question.tests_a_mean:
+        sentences.append(_ON_SKEW)
     if effects is not None and guarantee_of(family).claim is None:
         sentences.append(effects_paragraph(effects))
     if is_of_brain(hypotheses):

@@ -18,7 +18,9 @@ def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
     where = "".join(f" where {name} is {value}" for name, value in asked.conditions)
     if not asked.tested:
         null = f"{design.question.null_value or 0:g}"
-        return f"have a mean other than {null}", f"are above {null}", f"are below {null}"
+        # Skew alone can pass for a mean, so the finding itself says what it rests on.
+        differ = f"have a mean other than {null}, assuming symmetric noise"
+        return differ, f"are above {null}", f"are below {null}"
     name, levels = asked.tested[0], list(fit.levels.get(asked.tested[0], ()))
     if fit.model.n_tested > 1:
         if len(asked.tested) == 1 and levels:
