@@ -17,7 +17,7 @@ project = "posthoc"
 release = posthoc.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 default_role = "literal"
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
+smartquotes_action = "D"  # dashes only, since quotes here are mostly Python's
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
@@ -27,7 +27,9 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 html_theme = "furo"
 html_title = f"posthoc {release}"
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a browser does not fetch it from a folder
 html_math_renderer = "mathml"
 
 
@@ -56,9 +58,17 @@ def _with_plain_bars(
             lines[at] = re.sub(r"`[^`]*`|\|", lambda m: r"\|" if m[0] == "|" else m[0], line)
 
 
+def _wrap_sentences(app: Any, page: nodes.document) -> None:
+    """Output in sentences is wrapped. A table, which is aligned by spaces, scrolls instead."""
+    for block in page.findall(nodes.literal_block):
+        if block.get("language") == "text" and not re.search(r"\S  +\S|\|", block.astext()):
+            block["classes"].append("sentences")
+
+
 def setup(app: Any) -> None:
     # Browsers draw MathML themselves, so no script has to be fetched.
     app.add_html_math_renderer("mathml", (_inline_math, None), (_block_math, None))
     app.connect("autodoc-process-signature", _without_private_constructors)
     app.connect("autodoc-process-docstring", _with_plain_bars)
+    app.connect("doctree-read", _wrap_sentences)
     write_pages(Path(app.srcdir) / "generated")
