@@ -44,8 +44,8 @@ def test_fsls_design_equals_its_formula(design):
 
 
 def test_fsls_groups_are_blocks(design, file):
-    blocks = file(vest(SHEET[["site"]].to_numpy()), "design.grp")
-    contrast = file(vest([[1, -1, 0]], "NumContrasts"), "one.con")
+    blocks = file(vest(SHEET[["site"]].to_numpy()), "design.GRP")
+    contrast = file(vest([[1, -1, 0]], "NumContrasts"), "one.CON")
     test = ph.read_test(X, samples=design["samples"], contrast=contrast, block=blocks)
     want = ph.read_test(
         X, samples=SHEET, formula="~ group + age", contrast="group: A vs B", block="site"

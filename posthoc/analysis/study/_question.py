@@ -115,7 +115,7 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
     if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNTED:
         refuse(f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm)
     blocks, group = options.pair or options.block, options.group
-    block_levels = read_fsl_blocks(blocks) if blocks and blocks.endswith(".grp") else None
+    block_levels = read_fsl_blocks(blocks) if blocks and blocks.lower().endswith(".grp") else None
     if block_levels is not None and len(set(block_levels)) == 1:  # FSL writes 1s for no blocks
         blocks = block_levels = None
     categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
@@ -177,7 +177,7 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
 def _fsl_contrasts(options: DesignOptions) -> dict[str, Array] | None:
     """The rows of a design.con, if that is what the contrast names."""
     texts = options.contrast or []
-    if not any(text.endswith(".con") for text in texts):
+    if not any(text.lower().endswith(".con") for text in texts):
         return None
     if len(texts) > 1 or options.formula is not None or options.samples is None:
         raise InputError(

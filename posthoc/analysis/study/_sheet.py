@@ -90,7 +90,9 @@ def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> 
     return typed_sheet(sheet.set_axis(index), question, "the sheet")
 
 
-def typed_sheet(sheet: pd.DataFrame, question: Question, what: str = "obs") -> pd.DataFrame:
+def typed_sheet(
+    sheet: pd.DataFrame, question: Question, what: str = "the data's own sheet"
+) -> pd.DataFrame:
     """A sheet that came as a DataFrame, such as an `obs`, with the design's categories as text."""
     named = _to_find(question, list(sheet))
     check_columns(sheet, named, what)
