@@ -91,7 +91,7 @@ def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> 
 
 
 def typed_sheet(
-    sheet: pd.DataFrame, question: Question, what: str = "the data's own sheet"
+    sheet: pd.DataFrame, question: Question, what: str = "the file's own sheet or obs"
 ) -> pd.DataFrame:
     """A sheet that came as a DataFrame, such as an `obs`, with the design's categories as text."""
     named = _to_find(question, list(sheet))
