@@ -131,3 +131,13 @@ def test_a_second_value_in_a_long_table_is_refused(file):
 def test_a_format_that_is_not_read_is_named(file, content, named):
     with pytest.raises(ph.InputError, match=named):
         ph.read_test(file(content, "data.txt"))
+
+
+def test_a_demeaned_design_gets_a_constant_and_the_plan_says_so(file, run, quick):
+    ages = file(vest((SHEET[["age"]] - SHEET["age"].mean()).to_numpy()), "d.mat")
+    slope = file(vest([[1]], "NumContrasts"), "d.con")
+    found = ph.analyze(
+        X + 50, "out", samples=ages, contrast=slope, spreads="equal", accept_caveats=True
+    )
+    assert np.allclose(found.family.pvalue, ph.correlation(X, SHEET["age"]).pvalue)
+    assert any("with a constant added" in line for line in found.plan)

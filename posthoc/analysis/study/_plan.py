@@ -83,7 +83,9 @@ def _independence(subset: Subset) -> str:
 def _model_in_words(subset: Subset) -> list[str]:
     formula, blocks, lines = subset.coded.formula, subset.blocks, []
     numbers = [name for name in formula.variables if name not in subset.coded.levels]
-    if numbers and not formula.is_design_matrix:
+    if formula.is_design_matrix:
+        lines.append(f"Model: {formula.text}, with a constant added unless they hold one.")
+    elif numbers:
         lines.append(
             f"Model: {formula.text}, with {', '.join(numbers)} as numbers (see {option('factor')})."
         )
