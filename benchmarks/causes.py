@@ -4,8 +4,6 @@ A check must speak on 90% of the faulty studies that claim a discovery, and on a
 clean ones; the command fails if one does not, beyond chance. The noise is real.
 """
 
-import argparse
-import sys
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
@@ -19,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import posthoc as ph
 from benchmarks._measure import data_folder
 from benchmarks._noise import noise
-from benchmarks.samples import Rng, leukemia, real
+from benchmarks.samples import Rng, leukemia, main, real
 
 Made = tuple[Any, pd.DataFrame, dict[str, Any]]  # the values, the sheet, and further options
 BATCH, DEPTH, SHIFT, ONE_SIDED = "batch", "sequencing depth", "is shifted", "on one side"
@@ -134,14 +132,5 @@ def measure(name: str, studies: int) -> dict[str, Any]:
     return {"study": name, "is_fault": words is not None} | counts
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=200)
-    studies = parser.parse_args().studies
-    table = pd.DataFrame(measure(name, studies) for name in CASES)
-    table.to_csv(sys.stdout, sep="\t", index=False)
-    sys.exit(not table["holds"].all())
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, CASES, measure, 200)

@@ -7,7 +7,7 @@ and on at most 2% of the clean ones; the command fails if one does not, beyond c
 import argparse
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import Any
 
@@ -157,14 +157,17 @@ def measure(name: str, studies: int) -> dict[str, Any]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=300)
+def main(
+    about: str | None, cases: Iterable[str], measure: Callable[[str, int], dict], studies: int
+) -> None:
+    """Prints a row for each case, and fails unless they all hold."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("--studies", type=int, default=studies)
     studies = parser.parse_args().studies
-    table = pd.DataFrame(measure(name, studies) for name in CASES)
+    table = pd.DataFrame(measure(name, studies) for name in cases)
     table.to_csv(sys.stdout, sep="\t", index=False)
     sys.exit(not table["holds"].all())
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, CASES, measure, 300)

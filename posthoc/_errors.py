@@ -105,6 +105,11 @@ def warn_unless_planned(message: str) -> None:
         warn(message)
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the other letters as they are."""
+    return text[0].upper() + text[1:]
+
+
 def examples(values: Iterable[Any], limit: int = 4) -> str:
     """The first few values, quoted for a message."""
     first = list(islice(values, limit + 1))

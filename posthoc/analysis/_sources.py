@@ -143,7 +143,7 @@ def read_tested(
     """A saved family, or a table's results with their positions if regions need those."""
     if not is_saved(source):
         return read_tables(source, layout, columns, files, matcher, with_errors)[""]
-    _is_along(layout)
+    _is_along(layout)  # for its refusal of options that do not go together
     data = load_bounds(source)
     if hypotheses_from(data).parts is not None and list(columns.filters) == ["contrast"]:
         parts = by_contrast(cast(Any, data))

@@ -66,6 +66,6 @@ if TYPE_CHECKING:
         critical_t,
         two_sided,
     )
-    from posthoc.hypotheses._wording import Wording, noun_for
+    from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, noun_for
 else:
     __getattr__ = on_first_use(__name__)

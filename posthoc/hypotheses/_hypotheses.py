@@ -26,12 +26,11 @@ from posthoc.hypotheses._caveats import (
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._origin import Origin
 from posthoc.hypotheses._standard_errors import StandardErrors
-from posthoc.hypotheses._wording import Wording, noun_for
+from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, noun_for
 
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
-_LOG2 = re.compile(
-    r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges"
-)  # the column of a table's effects
+# The heading of a table's effects, if those are log₂ fold changes.
+_LOG2 = re.compile(r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges")
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +193,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
         None if effects is None else as_floats(effects, "effect"),
         caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
         contrast=contrast,
-        wording=Wording(unit="log₂ fold change" if _LOG2.search(contrast or "") else None),
+        wording=Wording(unit=LOG_FOLD_CHANGE if _LOG2.search(contrast or "") else None),
         origin=Origin(*p.attrs.get(ORIGIN_KEY, ())) if isinstance(p, pd.Series) else Origin(),
     )
     outside = np.flatnonzero((values < 0) | (values > 1))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+LOG_FOLD_CHANGE = "log₂ fold change"
+
 
 class Wording(NamedTuple):
     """Each is None where it is not known. The verbs follow a plural noun."""

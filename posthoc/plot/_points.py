@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from posthoc._checks import as_floats, check_count, check_proportion
-from posthoc._errors import InputError
+from posthoc._errors import InputError, capitalised
 from posthoc._inputs import PerHypothesis, SetLike
 from posthoc._types import Array
 from posthoc.families import (
@@ -127,7 +127,7 @@ def volcano(
             if least
             else "no discovery could be certified"
         )
-    ax.set_title(title[0].upper() + title[1:], fontsize="medium")
+    ax.set_title(capitalised(title), fontsize="medium")
     small = f"The bounds hold with {confidence_of(family)}."
     if effects is not None:
         small += f" Sides and sizes are a second guarantee, with {confidence_of(effects.beyond())}."

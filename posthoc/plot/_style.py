@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from posthoc._errors import InputError
+from posthoc._errors import InputError, capitalised
 from posthoc._types import Array, PathLike
 from posthoc.families import ReferenceFamily, confidence_of
 from posthoc.hypotheses import Hypotheses
@@ -65,7 +65,7 @@ def _short(method: str) -> str:
         return method.upper() if re.fullmatch(r".?d?b[hry](-s.)?|gbs", method) else method.title()
     name = re.sub(r" on the [^,]*| at alpha = [^,]*|\bthe ", "", method)
     name = re.sub(r"^\S+ calibration of", "calibrated", name)
-    return name[0].upper() + name[1:]
+    return capitalised(name)
 
 
 def effect_words(hypotheses: Hypotheses) -> str:

@@ -35,10 +35,9 @@ if TYPE_CHECKING:
     from posthoc.samples._noise import noise_caveats, sample_weights, unequal_noise
     from posthoc.samples._scales import less_null_value, on_their_scale
     from posthoc.samples._transcripts import length_scaled, summed_by_gene
-    from posthoc.samples._units import with_parts
+    from posthoc.samples._units import is_name_part, with_parts
     from posthoc.samples._values import (
         COUNTED,
-        LOG_FOLD_CHANGE,
         VALUE_KINDS,
         are_counts,
         kind_of,

@@ -12,9 +12,9 @@ from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import warned
+from posthoc.hypotheses import LOG_FOLD_CHANGE, warned
 from posthoc.samples._matrix import Matrix, as_matrix
-from posthoc.samples._values import COUNTED, LOG_FOLD_CHANGE, kind_of
+from posthoc.samples._values import COUNTED, kind_of
 
 _LEAST_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
 _LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2

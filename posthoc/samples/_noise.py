@@ -55,10 +55,9 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
     orders = np.array(list(_orders(blocks)))
     peaks = np.quantile(squares @ shares[orders].T, 0.95, axis=0)
     levels = squares.mean(axis=0)
-    ratios = [_ratio(levels, shares[order], sides[order]) for order in orders[:1]]
     is_steady = len(squares) >= _FEW_HYPOTHESES
-    if not is_steady:
-        ratios = [_ratio(levels, shares[order], sides[order]) for order in orders]
+    tried = orders[:1] if is_steady else orders
+    ratios = [_ratio(levels, shares[order], sides[order]) for order in tried]
     if ratios[0] > _MOST_RATIO and ratios[0] >= max(ratios):
         return f"the variance is {ratios[0]:.3g} times as large on one side of the contrast"
     inflation = peaks[0] / max(np.median(peaks[1:]), 1e-300)

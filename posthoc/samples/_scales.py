@@ -8,8 +8,9 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.hypotheses import LOG_FOLD_CHANGE
 from posthoc.samples._matrix import Matrix
-from posthoc.samples._values import COUNTED, LOG_FOLD_CHANGE, VALUE_KINDS, point_mass
+from posthoc.samples._values import COUNTED, VALUE_KINDS, point_mass
 
 _LEAST_TO_NORMALISE = 30  # complete hypotheses
 

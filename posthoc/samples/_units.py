@@ -45,6 +45,11 @@ def name_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
     return pd.DataFrame(parts, tokens.index)
 
 
+def is_name_part(column: object) -> bool:
+    """Whether this column is one of those that `with_parts` adds, from names or paths."""
+    return bool(re.fullmatch(r"(name|path)\d", str(column)))
+
+
 def with_parts(sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
     """The sheet, with those parts as further columns."""
     parts = name_parts(names, stem)
@@ -103,9 +108,9 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         return _serial(fit, model)
     # Merging by the coarsest unit mends the finer ones too.
     unit, ratio = min(found, key=lambda each: each[0].levels.max())
-    count, is_part = int(unit.levels.max()) + 1, re.fullmatch(r"(name|path)\d", unit.name)
+    count, is_part = int(unit.levels.max()) + 1, is_name_part(unit.name)
     what = repr(unit.name) + (
-        f", the part {unit.example!r} of the {is_part[1]}s," if is_part else ""
+        f", the part {unit.example!r} of the {unit.name[:-1]}s," if is_part else ""
     )
     how = "is nested in the group" if unit.main is None else "repeats within the groups"
     text = (

@@ -6,7 +6,7 @@ from scipy import special
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warned
-from posthoc.samples._matrix import Matrix, varying_rows
+from posthoc.samples._matrix import Matrix, is_varying, varying_rows
 
 VALUE_KINDS = {
     "counts": "counts",
@@ -15,7 +15,6 @@ VALUE_KINDS = {
     "tpm": "abundances that are not logged, such as TPM",
     "log": "a log scale, or other measurements",
 }
-LOG_FOLD_CHANGE = "log₂ fold change"
 COUNTED = ("counts", "estimated-counts")
 
 _LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
@@ -47,7 +46,7 @@ def _are_percentages(values: Array) -> bool:
 
 def looks_unlogged(matrix: Matrix) -> bool:
     """Whether the values are positive, and spread in proportion to their level."""
-    values = matrix.probe[np.ptp(matrix.probe, axis=1) > 0] if len(matrix.probe) else matrix.probe
+    values = matrix.probe[is_varying(matrix.probe)]
     if matrix.unit or matrix.geometry is not None or len(values) < 20 or values.min() < 0:
         return False
     means, spreads = np.log(values.mean(axis=1)), np.log(values.std(axis=1))
@@ -145,7 +144,7 @@ def value_caveats(matrix: Matrix) -> Caveats:
 
 def one_signed(matrix: Matrix) -> Caveats:
     """For a test of the mean against 0: values that 0 is no null for."""
-    values = matrix.probe[np.ptp(matrix.probe, axis=1) > 0] if len(matrix.probe) else matrix.probe
+    values = matrix.probe[is_varying(matrix.probe)]
     if len(values) < 20 or values.min() < 0 < values.max():
         return ()
     text = (

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from posthoc._errors import capitalised
 from posthoc._remedies import with_flags
 from posthoc.families import (
     EffectBounds,
@@ -11,9 +12,8 @@ from posthoc.families import (
     guarantee_of,
     level_words,
 )
-from posthoc.hypotheses import caveats_of, hypotheses_from, notes_of
+from posthoc.hypotheses import LOG_FOLD_CHANGE, caveats_of, hypotheses_from, notes_of
 from posthoc.procedures import size_down
-from posthoc.samples import LOG_FOLD_CHANGE
 
 NO_PROOF = "That does not show that there is none: the study may be too small to tell."
 TRUE_DISCOVERIES = "are true discoveries"
@@ -77,7 +77,7 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
     if not said:
         return []
     outnumber = sum(counts.values()) > least_of(family)
-    line = f"{_capital(', and '.join(said))}. {second_guarantee(effects, outnumber)}"
+    line = f"{capitalised(', and '.join(said))}. {second_guarantee(effects, outnumber)}"
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
     if is_log2 and (twofold := least_of(effects.beyond(1))):
         return [
@@ -123,7 +123,3 @@ def sides_in_words(row: pd.Series, least: int, unit: str | None) -> str:
     if row["size_of"] > 0:
         words.append(f"half exceed {size_down(row['size_of'])}{f' in {unit}' if unit else ''}")
     return f"; {', '.join(words)}" if words else ""
-
-
-def _capital(text: str) -> str:
-    return text[0].upper() + text[1:]

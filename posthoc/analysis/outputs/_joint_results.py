@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from posthoc._errors import InputError, examples, note
-from posthoc.analysis.outputs._findings import NO_PROOF, headline, least_of, second_guarantee
+from posthoc.analysis.outputs._findings import (
+    NO_PROOF,
+    TRUE_DISCOVERIES,
+    headline,
+    least_of,
+    second_guarantee,
+)
 from posthoc.analysis.outputs._results import NAMED, Certified, Results
 from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, overlap, parts_of_effects
 from posthoc.hypotheses import hypotheses_from
@@ -96,7 +102,7 @@ def _contrast_lines(families: Mapping[str, ReferenceFamily], contrasts: pd.DataF
     shown = found.nlargest(_MOST_LISTED, "min_true").sort_index()
     for row in shown.itertuples():
         hypotheses = hypotheses_from(families[row.contrast])
-        verb = hypotheses.wording.differ or "are true discoveries"
+        verb = hypotheses.wording.differ or TRUE_DISCOVERIES
         counts = {"up": row.min_up, "down": row.min_down}
         sides = [f"{n:,} {side}" for side, n in counts.items() if not pd.isna(n) and n]
         lines.append(

@@ -1,6 +1,5 @@
 """What else could explain a study's differences, in words, with the model that would tell."""
 
-import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -15,6 +14,7 @@ from posthoc.samples import (
     Probe,
     Suspect,
     depth_ratio,
+    is_name_part,
     is_shifted,
     one_sided_share,
     suspects,
@@ -61,8 +61,7 @@ def _candidates(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
         [
             name
             for name in sheet
-            if (name not in question.columns or name in covariates)
-            and not re.fullmatch(r"(name|path)\d", str(name))
+            if (name not in question.columns or name in covariates) and not is_name_part(name)
         ]
     ]
 

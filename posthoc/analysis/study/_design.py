@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, capitalised, examples, note
 from posthoc._remedies import option
 from posthoc.analysis.study._question import LINEAR_MODEL, Question
 from posthoc.analysis.study._sheet import near_twins, warn_of_twins
@@ -227,15 +227,15 @@ def _reference_first(question: Question, levels: list[str], n: int) -> list[str]
 
 def _remedy_for_levels(levels: list[str], n: int) -> str:
     pick = (
-        f"ick two with {option('compare')} and {option('reference')}, or test them all with "
+        f"pick two with {option('compare')} and {option('reference')}, or test them all with "
         + option("statistic", "anova")
     )
     if twins := near_twins(levels):
         return (
             f". {examples(twins[0])} differ only in letter case or spacing; if they are one, mend "
-            f"the sheet. Otherwise p{pick}"
+            f"the sheet. Otherwise {pick}"
         )
     if all(map(is_number, levels)):
         trend = f". They are numbers: test their trend with {option('statistic', 'correlation')}"
-        return f"{trend}. Or p{pick}" if 2 * len(levels) <= n else trend
-    return f". P{pick}"
+        return f"{trend}. Or {pick}" if 2 * len(levels) <= n else trend
+    return f". {capitalised(pick)}"

@@ -1,6 +1,5 @@
 """The samples at a glance: their groups, their depth and their principal components."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
 from posthoc.hypotheses import Attached
-from posthoc.samples import Matrix, principal_components
+from posthoc.samples import Matrix, is_name_part, principal_components
 from posthoc.stats import Fit
 
 _MOST_GROUPS = 12
@@ -33,7 +32,7 @@ def samples_table(
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
     sheet = X.described_by
-    given = [name for name in sheet if not re.fullmatch(r"(name|path)\d", str(name))]
+    given = [name for name in sheet if not is_name_part(name)]
     table.attrs = {"shares": shares.tolist(), "sheet": Attached.of(sheet[given])}
     return table
 

@@ -14,6 +14,7 @@ from posthoc.analysis._options import FileOptions
 from posthoc.analysis.study._measurements import SAMPLE
 from posthoc.analysis.study._question import Question
 from posthoc.io import IN_ORDER, Format, composed, open_sheet, samples_from
+from posthoc.samples import is_name_part
 
 
 def _numeric(question: Question, holds_numbers: list[str]) -> list[str]:
@@ -74,7 +75,7 @@ def _with_blocks(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
 
 def _is_derived(column: str | None) -> bool:
     """Whether this is the samples' names, or a part of them or of their paths."""
-    return bool(re.fullmatch(rf"(name|path)\d|{SAMPLE}", column or ""))
+    return column == SAMPLE or is_name_part(column)
 
 
 def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> pd.DataFrame:

@@ -241,14 +241,10 @@ def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None
     except ValueError as error:
         raise source.error(f"the array is cut short or does not hold numbers ({error})") from None
     if array.dtype.kind in "fiu" and array.ndim in (2, 3) and array.size:
-        first = (
-            array
-            if array.ndim == 2
-            else array[0]
-            if array.shape[1] == array.shape[2]
-            else array[..., 0]
-        )
-        if is_symmetric(first[:5, :5]):
+        first = array
+        if array.ndim == 3:  # one matrix for each subject, along the first axis or the last
+            first = array[0] if array.shape[1] == array.shape[2] else array[..., 0]
+        if is_symmetric(first):
             raise source.error(f"this holds {SQUARE}")
     if array.ndim != 2 or array.dtype.kind not in "fiub":
         raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")

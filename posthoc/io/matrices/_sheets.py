@@ -83,7 +83,7 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
         text.replace(_as_text({IN_ORDER: range(1, len(columns["EV1"]) + 1), **columns}))
         note(f"{text.source.name} has no names: it follows the order of the samples")
     elif is_fsgd(text):
-        text.replace(fsgd_sheet(text).to_csv(sep="\t", index=False, lineterminator="\n"))
+        text.replace(_as_text(fsgd_sheet(text)))
     elif text.start.startswith("!Series_"):
         text.replace(_geo_sheet(text))
     table = Table(
@@ -156,7 +156,7 @@ def samples_from(
     )
 
 
-def _as_text(columns: dict[str, Any]) -> str:
+def _as_text(columns: dict[str, Any] | pd.DataFrame) -> str:
     return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 
