@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from posthoc.samples._caveats import broken_prior, sample_caveats
     from posthoc.samples._components import principal_components
     from posthoc.samples._counts import log_cpm, normalised
-    from posthoc.samples._faint import faint_caveats, faint_columns, without_faint_places
+    from posthoc.samples._faint import faint_caveats, without_faint_places
     from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
     from posthoc.samples._imputation import filled_by_group
     from posthoc.samples._least_squares import LeastSquares, projected, row_bases, weighted_basis

@@ -6,32 +6,15 @@ faint depends on magnitudes alone, so leaving it out keeps a test exact.
 
 from dataclasses import replace
 
-import numpy as np
-
 from posthoc._remedies import option
-from posthoc._types import Array
 from posthoc.hypotheses import Caveats, noted, warned
 from posthoc.samples._matrix import Matrix
 
-_FAINT = 0.1  # of the typical magnitude
 _HARMLESS_SHARE = 0.01
 
 
-def faint_columns(matrix: Matrix) -> Array:
-    """Of subjects' maps, the places whose values are tiny, as they are outside the brain."""
-    sizes = np.zeros(matrix.shape[1])
-    if matrix.geometry is None:
-        return sizes > 0
-
-    def measure(columns: Array, values: Array) -> None:
-        sizes[columns] = np.sort(np.abs(values), axis=1)[:, values.shape[1] // 2]
-
-    matrix.for_each_tile(measure)
-    return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))
-
-
 def without_faint_places(matrix: Matrix) -> Matrix:
-    is_faint, geometry = faint_columns(matrix), matrix.geometry
+    is_faint, geometry = matrix.is_faint, matrix.geometry
     if geometry is None or not is_faint.any():
         return matrix
     text = (
@@ -49,7 +32,7 @@ def without_faint_places(matrix: Matrix) -> Matrix:
 
 def faint_caveats(matrix: Matrix) -> Caveats:
     """For a test of the mean. A mask is the user's own choice, so with one this never refuses."""
-    if (count := int(faint_columns(matrix).sum())) <= _HARMLESS_SHARE * matrix.shape[1]:
+    if (count := int(matrix.is_faint.sum())) <= _HARMLESS_SHARE * matrix.shape[1]:
         return ()
     text = (
         f"{count:,} of the {matrix.shape[1]:,} places are faint, as outside the brain. Their noise "

@@ -17,6 +17,7 @@ from posthoc._types import Array
 from posthoc.hypotheses import Attached, Caveats, Geometry, aligned, is_numbering, is_resorted
 
 _DESCRIPTION = "samples"  # in the `attrs` of a DataFrame
+_FAINT = 0.1  # of the typical magnitude
 _TILE_COLUMNS = 2048
 _TILE_VALUES = 1 << 17
 _THREADS_FROM = 1 << 22  # values
@@ -112,6 +113,19 @@ class Matrix:
         if self.tests_gaps:
             return (2 * known.sum(axis=1) >= self.shape[0]) & ~np.isinf(values).any(axis=1)
         return np.asarray(known.all(axis=1))
+
+    @cached_property
+    def is_faint(self) -> Array:
+        """Of subjects' maps, the places whose values are tiny, as they are outside the brain."""
+        sizes = np.zeros(self.shape[1])
+        if self.geometry is None:
+            return sizes > 0
+
+        def measure(columns: Array, values: Array) -> None:
+            sizes[columns] = np.sort(np.abs(values), axis=1)[:, values.shape[1] // 2]
+
+        self.for_each_tile(measure)
+        return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))
 
     def has_gaps(self) -> bool:
         tiles = self.tiles(np.arange(self.shape[1]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -22,7 +22,7 @@ from posthoc.hypotheses import (
     hypotheses_from,
     with_caveats,
 )
-from posthoc.samples import Matrix, faint_columns, is_varying
+from posthoc.samples import Matrix, is_varying
 from posthoc.stats._groups import Group, Resamples, SignFlips
 from posthoc.stats.screens._base import Screen, direction
 from posthoc.stats.screens._gaps import GapScreen
@@ -53,10 +53,6 @@ class Permuted:
         assert self.weights is not None
         total = round(self.weights.sum(), 9)  # 0 for a difference, 1 for a mean
         return np.einsum("ji,i", values - values[:, :1], self.weights) + total * values[:, 0]
-
-    @cached_property
-    def faint(self) -> Array:
-        return faint_columns(self.matrix)
 
     def of_errors(self) -> "Permuted":
         """The two-sided test of the estimates' errors, whatever the true effects are.
@@ -270,7 +266,7 @@ def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
 
 def faint_of(test: TestResult) -> Array:
     """Which hypotheses are places of subjects' maps with tiny values, as outside the brain."""
-    faint = [part.faint for part in _permuted_parts(test)]
+    faint = [part.matrix.is_faint for part in _permuted_parts(test)]
     return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
 
 
