@@ -17,10 +17,12 @@ from threadpoolctl import threadpool_limits
 import posthoc as ph
 from benchmarks._measure import data_folder
 from posthoc.analysis._analyze import planned_family
+from posthoc.analysis._data import Data
 from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keywords import group_from
 from posthoc.analysis._options import Request
 from posthoc.analysis.inputs._base import Prepared
+from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.inputs._samples import planned_test
 from posthoc.analysis.study._question import question_of
 from posthoc.analysis.study._reading import Study, testing_gaps
@@ -63,10 +65,18 @@ def centred_noise(source: str) -> tuple[Matrix, np.ndarray]:
     return Matrix(X.data - means, geometry=X.geometry, kind="log", is_masked=True), means
 
 
+def _request(options: dict[str, Any]) -> Request:
+    return Request(**{name: group_from(group, options) for name, group in _GROUPS.items()})
+
+
+def planned_table(path: Path, **options: Any) -> Any:
+    """The family that `analyze` gives of a table of results."""
+    return planned_family(open_input(Data([path]), _request(options)).prepare(Matcher()), None)
+
+
 def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Prepared:
     """The plan and the test that `analyze` makes of these samples, with every caveat accepted."""
-    request = Request(**{name: group_from(group, options) for name, group in _GROUPS.items()})
-    matcher = Matcher()
+    request, matcher = _request(options), Matcher()
     if options.get("by_gene"):  # three rows a gene
         rows = X.labels.to_numpy(object)
         matcher = Matcher(
@@ -77,7 +87,7 @@ def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Prepared:
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
     samples = {level: X.take(rows) for level, rows in subsets.items()}
     samples = testing_gaps(samples) if question.allows_a_model else samples
-    found = planned_test(Study(samples, kind), question, request, matcher)[0]
+    found = planned_test(Study(samples, kind), question, request, matcher, described=False)
     draws = DRAWS * len(found.plan.design.fits)
     return replace(found, plan=found.plan.choosing("calibration", n_permutations=draws, jobs=1))
 

@@ -1,7 +1,7 @@
 """How often each route of `analyze` claims a discovery in real data that hold no effect.
 
 Every design meets every option once, on the sources of noise in turn; without options it meets
-them all. Writes each setting to routes.tsv. From that, designs.tsv and unequal.tsv, it writes each
+them all. Writes each setting to routes.tsv. From that and the other studies' files, it writes each
 route's range to the table that the library quotes. Fails if an exact route errs too often.
 """
 
@@ -21,35 +21,18 @@ from benchmarks._noise import SOURCES, centred_noise, claims_any, noise, planned
 
 SETTINGS_FILE = Path(__file__).with_name("routes.tsv")
 MEASURED_FILE = Path(ph.__file__).parent / "families/measured.tsv"
-# DESeq2's own p-values with closed Simes, in mock yeast studies of three or six a group.
-DESEQ2 = {
-    "way": "closed",
-    "test": "DESeq2",
-    "layout": "",
-    "least": 17 / 65,
-    "most": 17 / 65,
-    "studies": 65,
-}
 
 DESIGNS = [
     *("2+2", "2+3", "2+4", "3+3", "4+4", "3+5", "2+6", "2+12", "3+4", "5+5", "4+12", "10+10"),
-    *(
-        "2 pairs",
-        "4 pairs",
-        "6 pairs",
-        "7 pairs",
-        "8 pairs",
-        "4 maps",
-        "6 maps",
-        "7 maps",
-        "12 maps",
-    ),
+    *(f"{count} pairs" for count in range(2, 9)),
+    *(f"{count} maps" for count in (4, 6, 7, 12)),
 ]
 OPTIONS: dict[str, dict[str, Any]] = {
     "none": {},
     "trend": {"moderate": "trend"},
     "constant": {"moderate": "constant"},
     "cautious": {"moderate": "cautious"},
+    "capped, closed": {"moderate": "capped", "method": "closed-simes"},
     "not moderated": {"moderate": "none"},
     "wilcoxon": {"statistic": "wilcoxon"},
     "one side": {"alternative": "greater"},
@@ -145,10 +128,14 @@ def measure(setting: tuple[str, str, str], studies: int) -> dict[str, Any] | Non
 
 
 def all_studies() -> pd.DataFrame:
-    """The settings of this study, and of those on formulas and on unequal noise."""
-    files = (SETTINGS_FILE.with_name(f"{name}.tsv") for name in ("routes", "designs", "unequal"))
-    own, formulas, unequal = (pd.read_csv(f, sep="\t", keep_default_na=False) for f in files)
-    return pd.concat([own, formulas, unequal.assign(test="weighted")])
+    """The settings of this study, and of the others that go through the plan."""
+    tables = {
+        name: pd.read_csv(SETTINGS_FILE.with_name(f"{name}.tsv"), sep="\t", keep_default_na=False)
+        for name in ("routes", "designs", "unequal", "small", "subjects", "programs")
+    }
+    tables["unequal"]["test"] = "weighted"
+    tables["programs"] = tables["programs"].query("test != 'table'")  # voom is not any table
+    return pd.concat(tables.values())
 
 
 def by_route(table: pd.DataFrame) -> pd.DataFrame:
@@ -170,7 +157,7 @@ def by_route(table: pd.DataFrame) -> pd.DataFrame:
             dict(zip(keys, key, strict=True))
             | {"least": min(rates), "most": max(rates), "studies": own["studies"].sum()}
         )
-    return pd.DataFrame([*rows, DESEQ2]).round(3)
+    return pd.DataFrame(rows).round(3)
 
 
 def _studies(setting: tuple[str, str, str], usual: int) -> int:

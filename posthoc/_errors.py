@@ -36,6 +36,8 @@ class Spoken(Exception):
 
 def note(message: str, **how: bool) -> None:
     """Log what was done. The command finds the message, and `how` to show it, on the record."""
+    if _muted.get():
+        return
     logging.getLogger("posthoc").info(with_keywords(message), extra={"spoken": message, **how})
 
 
@@ -72,7 +74,7 @@ def listening(strict: bool) -> Iterator[list[str]]:
 
 @contextmanager
 def unheard() -> Iterator[None]:
-    """For work that repeats what was already warned of."""
+    """For work that repeats what was already noted or warned of."""
     token = _muted.set(True)
     try:
         yield

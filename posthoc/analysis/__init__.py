@@ -35,7 +35,13 @@ if TYPE_CHECKING:
         refuse,
     )
     from posthoc.analysis._selection import selected
-    from posthoc.analysis._sources import build_family, load_bounds, make_matcher, matched_sets
+    from posthoc.analysis._sources import (
+        build_family,
+        inequality_of,
+        load_bounds,
+        make_matcher,
+        matched_sets,
+    )
     from posthoc.analysis.outputs._tables import (
         cut_down,
         detailed_sets,

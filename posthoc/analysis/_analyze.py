@@ -209,5 +209,5 @@ def planned_family(prepared: Prepared, regions: RegionsLike | None) -> Reference
         data = calibrated(
             data, alpha / (1 if regions is None else 2), plan.request.calibration, method.method
         )
-        method = replace(method, method=None, alpha=alpha)
-    return build_family(data, method, regions)
+        method = replace(method, method=None, template=None, alpha=alpha)
+    return build_family(data, method, regions, plan.inequality)

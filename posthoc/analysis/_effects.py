@@ -10,9 +10,9 @@ from posthoc._types import Array
 from posthoc.analysis._calibration import calibrated_effects
 from posthoc.analysis._options import CALIBRATIONS, EffectOptions, MethodOptions, Selection, refuse
 from posthoc.analysis._plan import has_only_regions
-from posthoc.analysis._sources import build_family
+from posthoc.analysis._sources import build_family, inequality_of
 from posthoc.analysis.inputs._base import Prepared
-from posthoc.calibration import effect_bounds, errors_of
+from posthoc.calibration import HOMMEL, SIMES, effects_by, errors_of
 from posthoc.families import EffectBounds, ReferenceFamily, bound_words, claim_words
 from posthoc.hypotheses import Carrier, hypotheses_from
 from posthoc.stats import TestResult
@@ -37,7 +37,8 @@ def beyond_family(
             f"with {option('beyond')}, {option('method')}",
             ("simes", "hommel"),
         )
-        effects = effect_bounds(data, 0.05 if method.alpha is None else method.alpha, method=name)
+        inequality = inequality_of(replace(method, method=name)) or SIMES
+        effects = effects_by(inequality, data, 0.05 if method.alpha is None else method.alpha)
     return effects.beyond(asked.beyond or 0, asked.side or "both"), effects
 
 
@@ -54,10 +55,11 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
     with unheard():  # the family has warned of the same caveats
         if isinstance(data, TestResult) and request.method.method in CALIBRATIONS:
             return calibrated_effects(data, alpha, request.calibration, request.method.method)
-        is_any_dependence = "hommel" in (request.method.method or "") or has_only_regions(request)
+        is_any_dependence = request.method.method == "closed-hommel" or has_only_regions(request)
         if not isinstance(data, TestResult):
             data = Carrier(replace(hypotheses_from(data), errors=errors))
-        return effect_bounds(data, alpha, method="hommel" if is_any_dependence else "simes")
+        inequality = prepared.plan.inequality or (HOMMEL if is_any_dependence else SIMES)
+        return effects_by(inequality, data, alpha)
 
 
 def filter_line(selection: Selection, chosen: Array, effects: EffectBounds | None) -> str | None:

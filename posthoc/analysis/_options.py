@@ -29,11 +29,17 @@ Mesh = Annotated[
 Moderate = Annotated[
     str | None,
     "Let the rows share what they tell of the variance (empirical Bayes): constant, trend, "
-    "cautious or none. Default: trend with --formula or --per on a table of 100 rows or more. "
-    "Otherwise it is none, unless the plan of analyze finds the samples too few.",
+    "capped, cautious or none. Default: trend with --formula or --per on a table of 100 rows or "
+    "more. Otherwise it is none, unless the plan of analyze finds the samples too few.",
 ]
 Side = Annotated[
     str | None, "Select only the effects that are up, or down. With --beyond, certify that side."
+]
+Template = Annotated[
+    str | None,
+    "The shape of the thresholds: linear or balanced, and for a calibration also beta, shifted "
+    "(with --delta), or the file of a learned template. Default: linear, unless the plan of "
+    "analyze takes balanced.",
 ]
 MinSize = Annotated[int | None, "Leave out sets or clusters with fewer members."]
 SubBrick = Annotated[
@@ -151,8 +157,9 @@ class DesignOptions:
     spreads: Annotated[
         str | None,
         "What to do about samples that differ in their noise: weighted gives the noisy ones less "
-        "weight, unequal calibrates two groups by the bootstrap, and equal does nothing. Default: "
-        "analyze checks the noise and weights if it must, and calibrate only warns.",
+        "weight, unequal calibrates two groups by the bootstrap, and equal pools the variance of "
+        "all samples, as limma does. Default: analyze checks the noise and weights if it must, and "
+        "calibrate only warns.",
     ] = None
     pseudobulk: Annotated[
         str | None,
@@ -194,11 +201,7 @@ class DesignOptions:
 
 @dataclass(frozen=True)
 class CalibrationOptions:
-    template: Annotated[
-        str | None,
-        "The shape of the thresholds: linear, balanced, beta, shifted (with --delta), or the file "
-        "of a learned template. Default: balanced in analyze without --sets, and otherwise linear.",
-    ] = None
+    template: Template = None
     delta: Annotated[int | None, "The shift of the shifted template."] = None
     k_max: Annotated[int | None, "The number of thresholds. Default: one for each hypothesis."] = (
         None
@@ -217,7 +220,7 @@ class CalibrationOptions:
     @property
     def asked(self) -> dict[str, Any]:
         """The choices that mean nothing without permutations."""
-        names = ("template", "delta", "k_max", "n_permutations", "scheduler")
+        names = ("delta", "k_max", "n_permutations", "scheduler")
         return {name: vars(self)[name] for name in names}
 
 
@@ -302,6 +305,11 @@ class MethodOptions:
     combine: Annotated[
         bool, "Use the fixed regions together with the thresholds, and split --alpha between them."
     ] = False
+    template: Annotated[
+        str | None,
+        "With --method simes, the shape of the thresholds: linear, or balanced, which is safer "
+        "with few samples. Default: linear.",
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -477,8 +485,10 @@ class PlanOptions:
         str | None,
         "The method: calibrate, calibrate-split (each contrast alone, at its share of --alpha), "
         "closed-simes, closed-hommel, simes or hommel. Default: a calibration if the samples have "
-        "enough arrangements, and otherwise closed-simes.",
+        "enough arrangements, simes with the balanced template if they have too few, and "
+        "closed-simes for a map and for most tables.",
     ] = None
+    template: Template = None
     moderate: Moderate = None
     as_is: Annotated[
         bool, "Test the values as they are, even if they look like counts or intensities."

@@ -6,10 +6,12 @@ from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._options import CALIBRATIONS, Request, refuse
-from posthoc.analysis._sources import METHODS
+from posthoc.analysis._sources import CLOSED_FORMS, inequality_of
 from posthoc.analysis.study._design import Design
+from posthoc.calibration import TEMPERED, Inequality
+from posthoc.hypotheses import TESTS, Origin
 
-_METHODS = (*CALIBRATIONS, *METHODS)
+_METHODS = (*CALIBRATIONS, *CLOSED_FORMS)
 ONLY_REGIONS = f"Method: the fixed regions alone, as asked (see {option('combine', True)})."
 
 
@@ -22,7 +24,7 @@ class Plan:
     design: Design | None = None  # of a study of samples
     test: str | None = None  # its name, once it is made
     done: tuple[str, ...] = ()  # to the samples before the test, as sentences
-
+    inequality: Inequality | None = None  # whose thresholds it takes, if it takes a single step
     details: tuple[str, ...] = ()  # such as long lists of cells, which only the methods text has
 
     def adding(self, *steps: str) -> "Plan":
@@ -32,6 +34,10 @@ class Plan:
         """With these options of one of the request's groups filled in."""
         chosen = replace(getattr(self.request, group), **choices)
         return replace(self, request=replace(self.request, **{group: chosen}))
+
+    def with_closed_form(self, method: str, template: str | None = None) -> "Plan":
+        plan = self.choosing("method", method=method, template=template)
+        return replace(plan, inequality=inequality_of(plan.request.method))
 
     @property
     def lines(self) -> tuple[str, ...]:
@@ -49,12 +55,16 @@ def check_method(request: Request, has_samples: bool) -> None:
         raise InputError(
             f"{option('method', method)} needs the samples: a matrix, or subjects' maps"
         )
-    if request.method.method not in (None, *CALIBRATIONS):
+    is_closed_form = request.method.method in CLOSED_FORMS
+    if is_closed_form or not has_samples:
+        inequality_of(request.method)  # for its refusal of a template
+    if is_closed_form:
         reason = f"applies to permutations, so not with this {option('method')}"
         refuse(reason, **request.calibration.asked)
     if has_only_regions(request):
         reason = f"applies to fixed regions only with {option('combine')}"
-        refuse(reason, method=request.method.method, **request.calibration.asked)
+        given = {"method": request.method.method, "template": request.method.template}
+        refuse(reason, **given, **request.calibration.asked)
     if len(request.design.contrast or []) > 1 or request.design.per:
         refuse_regions(request)
     if request.plan.as_is:
@@ -71,14 +81,23 @@ def refuse_regions(request: Request) -> None:
     refuse(reason, **vars(request.layout), zeta=method.zeta, combine=method.combine)
 
 
-def plan_for_pvalues(request: Request, what: str) -> Plan:
-    plan = with_rule(Plan(request, (f"Input: {what}.",)))
+def plan_for_pvalues(request: Request, what: str, origin: Origin) -> Plan:
+    plan, asked = with_rule(Plan(request, (f"Input: {what}.",))), request.method.method
     if has_only_regions(request):
         return plan.adding(ONLY_REGIONS)
-    method, asked = request.method.method or "closed-simes", request.method.method
-    reason = "there are no samples to permute"
+    if asked is None and origin.fixes_dispersion:
+        reason = (
+            f"{TESTS[origin.test]} takes each dispersion as known, which makes the smallest "
+            "p-values too small"
+        )
+        return replace(plan, inequality=TEMPERED).adding(
+            step_in_words("Method: simes with tempered thresholds", None, reason, option("method")),
+            "Advice: the counts would certify more than this table. Give them to analyze, with "
+            f"their sheet as {option('samples')}.",
+        )
+    method, reason = asked or "closed-simes", "there are no samples to permute"
     step = step_in_words(f"Method: {method}", asked, reason, option("method"))
-    return plan.adding(step).choosing("method", method=method)
+    return plan.adding(step).with_closed_form(method, request.method.template)
 
 
 def with_rule(plan: Plan) -> Plan:

@@ -22,7 +22,7 @@ from posthoc.analysis._options import (
     check_subsets,
     refuse,
 )
-from posthoc.calibration import closed_testing, hommel, regional, simes
+from posthoc.calibration import HOMMEL, Inequality, closed_testing, regional, simes_with
 from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, combine
 from posthoc.hypotheses import Carrier, Hypotheses, PositionalSets, genomic_regions, hypotheses_from
 from posthoc.io import (
@@ -45,12 +45,17 @@ from posthoc.io import (
 )
 from posthoc.samples import gene_pvalues
 
-METHODS: dict[str, Callable[[Any, float], ReferenceFamily]] = {
-    "closed-simes": closed_testing,
-    "closed-hommel": partial(closed_testing, local_test="hommel"),
-    "simes": simes,
-    "hommel": hommel,
-}
+CLOSED_FORMS = ("closed-simes", "closed-hommel", "simes", "hommel")
+
+
+def inequality_of(options: MethodOptions) -> Inequality | None:
+    """The single-step thresholds that the options ask for; None for closed testing."""
+    method = check_choice(options.method or "closed-simes", option("method"), CLOSED_FORMS)
+    if method == "simes":
+        return simes_with(options.template or "linear")
+    reason = f"applies to permutations and to {option('method', 'simes')}, so not to this method"
+    refuse(reason, template=options.template)
+    return HOMMEL if method == "hommel" else None
 
 
 def load_bounds(source: Source) -> ReferenceFamily | EffectBounds:
@@ -62,12 +67,22 @@ def load_bounds(source: Source) -> ReferenceFamily | EffectBounds:
     return bounds
 
 
-def build_family(data: Any, options: MethodOptions, regions: Any = None) -> ReferenceFamily:
-    """`data` is p-values or a saved family; `regions`, if any, are fixed regions over them."""
+def build_family(
+    data: Any, options: MethodOptions, regions: Any = None, inequality: Inequality | None = None
+) -> ReferenceFamily:
+    """`data` is p-values or a saved family; `regions`, if any, are fixed regions over them.
+
+    An `inequality` that a plan chose takes the place of the options' method.
+    """
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
     alpha = alpha if options.alpha is None else check_level(options.alpha, option("alpha"))
-    method = METHODS[check_choice(options.method or "closed-simes", option("method"), METHODS)]
+    inequality = inequality or inequality_of(options)
+    method: Callable[[Any, float], ReferenceFamily] = closed_testing
+    if inequality is not None:
+        method = inequality.family
+    elif options.method == "closed-hommel":
+        method = partial(closed_testing, local_test="hommel")
     if saved is not None:
         refuse("does not apply to a saved file, whose method is fixed", method=options.method)
     if regions is None:

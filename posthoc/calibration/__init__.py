@@ -8,17 +8,22 @@ if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
     from posthoc.calibration._closed_testing import accepted_scale, closed_testing
     from posthoc.calibration._drawing import check_test, null_draws
-    from posthoc.calibration._effect_bounds import effect_bounds, errors_of
+    from posthoc.calibration._effect_bounds import effect_bounds, effects_by, errors_of
     from posthoc.calibration._inequalities import (
         ANY_DEPENDENCE,
+        HOMMEL,
         INDEPENDENCE,
         POSITIVE_DEPENDENCE,
+        SIMES,
+        TEMPERED,
+        Inequality,
         bonferroni,
         bonferroni_threshold,
         hommel,
         hommel_scales,
         linear_thresholds,
         simes,
+        simes_with,
     )
     from posthoc.calibration._pivots import allowed_below
     from posthoc.calibration._regional import reference_family, regional

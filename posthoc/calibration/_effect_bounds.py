@@ -12,12 +12,7 @@ from posthoc._errors import InputError, warn
 from posthoc._inputs import PValues, Seed
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test
-from posthoc.calibration._inequalities import (
-    ANY_DEPENDENCE,
-    POSITIVE_DEPENDENCE,
-    hommel_scales,
-    linear_thresholds,
-)
+from posthoc.calibration._inequalities import HOMMEL, Inequality, simes_with
 from posthoc.calibration._solution import Drawing, Solution, solve
 from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
 from posthoc.calibration._templates import Curves, Template
@@ -26,6 +21,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     StandardErrors,
     hypotheses_from,
+    parts_of,
     spans_of,
     table_errors,
     tested_hypotheses,
@@ -75,7 +71,8 @@ def effect_bounds(
         "simes" uses the thresholds αk/m, and "hommel" those that hold under any dependence. For a
         test, "calibrate" fits them to the data less their fitted effects.
     **calibration
-        For "calibrate", the keywords of `calibrate`. It always takes a single step.
+        For "calibrate", the keywords of `calibrate`. It always takes a single step. For "simes",
+        the `template` of `simes`.
 
     Returns
     -------
@@ -96,24 +93,41 @@ def effect_bounds(
     """
     alpha = check_level(alpha)
     check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
-    known = _Drawing.__optional_keys__ if method == "calibrate" else ()
+    known = {"calibrate": _Drawing.__optional_keys__, "simes": ["template"], "hommel": []}[method]
     if odd := [name for name in calibration if name not in known]:
         raise InputError(f"effect_bounds has no option {odd[0]!r} with {option('method', method)}")
+    if method == "calibrate":
+        errors = _required_errors(p)
+        test = check_test(p, option("method", method), calibration.get("split", False))
+        return _calibrated(test, errors, alpha, **calibration)
+    template = calibration.get("template", "linear")
+    return effects_by(HOMMEL if method == "hommel" else simes_with(template), p, alpha)
+
+
+def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
+    errors, hypotheses = _required_errors(p), tested_hypotheses(p)
+    whole = inequality.guarantee(check_level(alpha), hypotheses)
+    whole = replace(whole, assumption=f"{_KEEPS_SHAPE}, and {whole.assumption}")
+    count = inequality.splits(hypotheses)
+
+    def bounds(own: Hypotheses, span: slice, made: Guarantee) -> EffectBounds:
+        thresholds, halves = inequality.thresholds(alpha / max(count, 1), own.m), None
+        if inequality.way != "closed":
+            halves = inequality.thresholds(ESTIMATE_LEVEL / max(count, 1), own.m)
+        return EffectBounds(own, errors.take(span), made, thresholds, halves)
+
+    if not count:
+        return bounds(hypotheses, slice(None), whole)
+    made, spans = replace(whole, among=hypotheses.m), spans_of(hypotheses)
+    parts = [bounds(part, spans[name], made) for name, part in parts_of(hypotheses).items()]
+    return SplitEffects(hypotheses, errors, whole, parts)
+
+
+def _required_errors(p: PValues) -> StandardErrors:
     errors = errors_of(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
-    if isinstance(p, TestResult):
-        errors = without_faint(p, errors)
-    if method == "calibrate":
-        test = check_test(p, option("method", method), calibration.get("split", False))
-        return _calibrated(test, errors, alpha, **calibration)
-    hypotheses = tested_hypotheses(p)
-    m, name, assumption = hypotheses.m, "the Simes inequality", POSITIVE_DEPENDENCE
-    scale: float = m
-    if method == "hommel":
-        scale, name, assumption = hommel_scales(m)[-1], "Hommel's inequality", ANY_DEPENDENCE
-    made = Guarantee(alpha, name, f"{_KEEPS_SHAPE}, and {assumption}")
-    return EffectBounds(hypotheses, errors, made, linear_thresholds(alpha, m, scale), None)
+    return without_faint(p, errors) if isinstance(p, TestResult) else errors
 
 
 def errors_of(p: PValues) -> StandardErrors | str:

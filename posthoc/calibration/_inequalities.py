@@ -1,19 +1,39 @@
 """Threshold families in closed form."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from posthoc._checks import check_count, check_level
+from posthoc._checks import check_choice, check_count, check_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
+from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families import Guarantee, ThresholdFamily, remade_by, threshold_family
-from posthoc.hypotheses import Carrier, tested_hypotheses
+from posthoc.calibration._templates import NAMED_TEMPLATES
+from posthoc.families import (
+    Guarantee,
+    SplitFamily,
+    ThresholdFamily,
+    Way,
+    remade_by,
+    threshold_family,
+)
+from posthoc.hypotheses import (
+    Carrier,
+    Hypotheses,
+    critical_t,
+    parts_of,
+    tested_hypotheses,
+    two_sided,
+)
 
 POSITIVE_DEPENDENCE = "the null p-values are valid, and independent or positively dependent (PRDS)"
 ANY_DEPENDENCE = "the null p-values are valid; any dependence between them is allowed"
 INDEPENDENCE = "the null p-values are valid and independent, of each other and of the rest"
+_TEMPERED_DF = 12  # chosen on mock studies of real counts, with 3 to 15 samples a group
 
 
 def linear_thresholds(alpha: float, m: int, scale: float) -> Array:
@@ -32,7 +52,86 @@ def hommel_scales(m: int) -> Array:
     return sizes * np.cumsum(1 / sizes)
 
 
-def simes(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
+def _simes_thresholds(alpha: float, m: int) -> Array:
+    return linear_thresholds(alpha, m, m)
+
+
+def _hommel_thresholds(alpha: float, m: int) -> Array:
+    return linear_thresholds(alpha, m, hommel_scales(m)[-1])
+
+
+def _balanced_thresholds(alpha: float, m: int) -> Array:
+    """Each is under Simes's, so his inequality proves them. They spend little on the smallest
+    p-values, which are the ones that real noise makes too small.
+    """
+    return NAMED_TEMPLATES["balanced"].thresholds(alpha, np.arange(1.0, m + 1), m)
+
+
+def _tempered_thresholds(alpha: float, m: int) -> Array:
+    """The balanced ones for a z that is referred to a t law, mapped back to the p-values of z."""
+    return two_sided(critical_t(_balanced_thresholds(alpha, m), _TEMPERED_DF), np.inf)
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """Single-step thresholds for m nulls at a level. They bound counts, signs and sizes alike."""
+
+    name: str
+    thresholds: Callable[[float, int], Array]
+    assumption: str = POSITIVE_DEPENDENCE
+    way: Way = "closed"
+
+    def splits(self, hypotheses: Hypotheses) -> int:
+        """Among how many contrasts the level is split; 0 if their p-values are pooled.
+
+        Pooled, one contrast's discoveries would raise the thresholds of another's smallest
+        p-values, and those are what the balanced thresholds guard against.
+        """
+        return 0 if self.way == "closed" else len(hypotheses.parts or ())
+
+    def guarantee(self, alpha: float, hypotheses: Hypotheses) -> Guarantee:
+        method = self.name
+        if count := self.splits(hypotheses):
+            method += f", for each of the {count} contrasts at alpha/{count}"
+        return Guarantee(alpha, method, self.assumption, way=self.way)
+
+    def family(self, p: PValues, alpha: float) -> ThresholdFamily | Any:
+        alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+        whole, count = self.guarantee(alpha, hypotheses), self.splits(hypotheses)
+        if not count:
+            return self._family(hypotheses, whole, 1, alpha)
+        made = replace(whole, among=hypotheses.m)
+        parts = [self._family(part, made, count, alpha) for part in parts_of(hypotheses).values()]
+        return SplitFamily(hypotheses, whole, parts)
+
+    def _family(
+        self, hypotheses: Hypotheses, made: Guarantee, count: int, alpha: float
+    ) -> ThresholdFamily:
+        thresholds = self.thresholds(alpha / count, hypotheses.m)
+        family = threshold_family(hypotheses, replace(made, alpha=alpha), thresholds)
+        return remade_by(partial(self._family, hypotheses, made, count), family)
+
+
+SIMES = Inequality("the Simes inequality", _simes_thresholds)
+HOMMEL = Inequality("Hommel's inequality", _hommel_thresholds, ANY_DEPENDENCE)
+BALANCED = Inequality(
+    "the Simes inequality with the balanced thresholds", _balanced_thresholds, way="balanced"
+)
+TEMPERED = Inequality(
+    "the Simes inequality with the balanced thresholds, tempered by referring each p-value's z to "
+    f"a t law with {_TEMPERED_DF} degrees of freedom",
+    _tempered_thresholds,
+    way="tempered",
+)
+
+
+def simes_with(template: object) -> Inequality:
+    shapes = {"linear": SIMES, "balanced": BALANCED}
+    name = f"for the Simes inequality, {option('template')}"
+    return shapes[check_choice(str(template), name, shapes)]
+
+
+def simes(p: PValues, alpha: float = 0.05, *, template: str = "linear") -> ThresholdFamily:
     """The Simes family: R_k = {p ≤ αk/m} holds at most k − 1 true nulls.
 
     It assumes independent or positively dependent (PRDS) p-values.
@@ -44,6 +143,11 @@ def simes(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
         `read_results`.
     alpha
         The level. All the bounds hold together with probability at least 1 − `alpha`.
+    template
+        "balanced" lowers the thresholds to αk³/(m(k + 3)²). That guards against the smallest
+        p-values being too small, as they are with few samples of real noise, and costs little on
+        long lists. Each of c contrasts then gets its own thresholds at α/c, which `by_contrast`
+        gives.
 
     Returns
     -------
@@ -65,11 +169,7 @@ def simes(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     >>> ph.simes([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     2
     """
-    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
-    thresholds = linear_thresholds(alpha, hypotheses.m, hypotheses.m)
-    guarantee = Guarantee(alpha, "the Simes inequality", POSITIVE_DEPENDENCE)
-    family = threshold_family(hypotheses, guarantee, thresholds)
-    return remade_by(partial(simes, Carrier(hypotheses)), family)
+    return simes_with(template).family(p, alpha)
 
 
 def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
@@ -104,11 +204,7 @@ def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     >>> ph.hommel([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     1
     """
-    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
-    thresholds = linear_thresholds(alpha, hypotheses.m, hommel_scales(hypotheses.m)[-1])
-    guarantee = Guarantee(alpha, "Hommel's inequality", ANY_DEPENDENCE)
-    family = threshold_family(hypotheses, guarantee, thresholds)
-    return remade_by(partial(hommel, Carrier(hypotheses)), family)
+    return HOMMEL.family(p, alpha)
 
 
 def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _FEW_SAMPLES = (
-    f"more samples, or a moderated linear model ({option('moderate', 'cautious')}) whose p-values "
-    f"go to closed testing ({option('method', 'closed-simes')})"
+    f"more samples, or a moderated linear model ({option('moderate', 'capped')}) whose p-values "
+    f"go to the Simes inequality ({option('method', 'simes')} with "
+    f"{option('template', 'balanced')})"
 )
 
 

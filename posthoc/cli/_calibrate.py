@@ -29,7 +29,8 @@ def calibrate(
     method: Annotated[
         str | None,
         "Use calibrate-split to calibrate each contrast alone, at its share of --alpha. For a "
-        "design that is too small to permute, use closed-simes, closed-hommel, simes or hommel. "
+        "design that is too small to permute, use simes with --template balanced and --moderate "
+        "capped. The other closed forms are closed-simes, closed-hommel and hommel. "
         "Default: calibrate.",
     ] = None,
     calibration: CalibrationOptions,
@@ -50,6 +51,7 @@ def calibrate(
         build_family,
         calibrated,
         check_calibration,
+        inequality_of,
         learned,
         make_test,
     )
@@ -62,9 +64,11 @@ def calibrate(
     check_level(alpha, option("alpha"))
     check_calibration(calibration)
     is_drawn = method is None or method in CALIBRATIONS
+    closed_form = MethodOptions(method, alpha, template=calibration.template)
     if not is_drawn:
         reason = f"applies to permutations, so not with {option('method')}"
         refuse(reason, **calibration.asked, learn_template=learn_template)
+        inequality_of(closed_form)  # for its refusals, before the data are read
     test = make_test(Data(matrix), design, genes, files)
     if learn_template:
         save(template := learned(test, calibration), output)
@@ -73,7 +77,7 @@ def calibrate(
     family = (
         calibrated(test, alpha, calibration, method)
         if is_drawn
-        else build_family(test, MethodOptions(method, alpha))
+        else build_family(test, closed_form)
     )
     save(family, output)
     _printing.describe(family)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
         level_words,
         parts_of_effects,
         route_of,
+        second_confidence,
+        share_a_guarantee,
         with_geometry,
         with_ladder,
     )
@@ -42,7 +44,7 @@ if TYPE_CHECKING:
         fixed_family,
     )
     from posthoc.families._forest import Nesting
-    from posthoc.families._guarantee import APPROXIMATE, AS_ITS_PVALUES, EXACT, Guarantee
+    from posthoc.families._guarantee import APPROXIMATE, AS_ITS_PVALUES, EXACT, Guarantee, Way
     from posthoc.families._packing import pack, unpack
     from posthoc.families._split import SplitFamily
     from posthoc.families._split_effects import (

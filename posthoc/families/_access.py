@@ -54,6 +54,21 @@ def parts_of_effects(effects: EffectBounds) -> tuple[StandardErrors, Array]:
     return effects._errors, effects._limits(effects._thresholds)
 
 
+def share_a_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
+    """Whether one event bounds the discoveries, and their signs and sizes too.
+
+    That takes the same closed-form thresholds, and a two-sided test.
+    """
+    ours, theirs = family._guarantee, effects._guarantee
+    if ours.is_drawn or (ours.method, ours.alpha) != (theirs.method, theirs.alpha):
+        return False
+    some = np.flatnonzero(np.isfinite(effects._errors.se))
+    some = some[:: 1 + len(some) // 1000]
+    # One-sided p-values are half the two-sided ones, and a table's rounding costs less than that.
+    is_halved = family._hypotheses.p[some] < 0.6 * effects._errors.take(some).pvalues(0, "both")
+    return bool(is_halved.sum() <= 0.01 * len(some))
+
+
 def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
     """The family by the same method at α = 0.5, if that is known."""
     return family._estimate
@@ -91,6 +106,11 @@ def confidence_of(family: ReferenceFamily) -> str:
     """`level_words`, and `excess_words` if there are any."""
     excess = excess_words(family)
     return level_words(family) + (f" ({excess})" if excess else "")
+
+
+def second_confidence(family: ReferenceFamily, effects: EffectBounds) -> str | None:
+    """`confidence_of` the signs and sizes, if they are a second guarantee beside the family's."""
+    return None if share_a_guarantee(family, effects) else confidence_of(effects.beyond())
 
 
 def bound_words(family: ReferenceFamily, S: SetLike) -> str:

@@ -201,7 +201,7 @@ def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
             for name in ("voxels", "affine")
         )
     else:
-        is_same = a.labels is b.labels and a.n == b.n and a.origin.test not in ("table", "DESeq2")
+        is_same = a.labels is b.labels and a.n == b.n and not a.origin.is_table
     if not is_same:
         raise InputError("an overlap needs the hypotheses' names, or the same places in both")
     return np.arange(a.n), np.arange(b.n)

@@ -52,7 +52,8 @@ class EffectBounds(Carrier):
     """How many members of any set have an effect beyond any size, on either side.
 
     All sets, sizes and sides hold at once, with probability 1 − α. That is a guarantee of its own,
-    beside that of a family on the same data. Made by `effect_bounds`.
+    beside that of a calibration or of closed testing. It is the same guarantee as that of `simes`
+    or `hommel` with the same thresholds, if the test is two-sided. Made by `effect_bounds`.
     """
 
     def __init__(
@@ -158,11 +159,12 @@ class EffectBounds(Carrier):
     def _at_level(
         self, shifted: Hypotheses, made: Guarantee, size: float, side: str, alpha: float
     ) -> ThresholdFamily | None:
-        thresholds = self._thresholds * (alpha / self.alpha)
-        if made.lambda_ is not None:
-            if self._at_one_half is None or alpha != ESTIMATE_LEVEL:
-                return None
+        if self._at_one_half is not None and alpha == ESTIMATE_LEVEL:
             thresholds = self._at_one_half
+        elif made.way == "closed":  # these thresholds are proportional to the level
+            thresholds = self._thresholds * (alpha / self.alpha)
+        else:
+            return None
         return self._family(shifted, replace(made, alpha=alpha), thresholds, size, side)
 
     def _need_sizes(self) -> None:

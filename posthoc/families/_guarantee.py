@@ -12,19 +12,17 @@ GuaranteeKind: TypeAlias = Literal["exact", "approximate", "as valid as its p-va
 GUARANTEE_KINDS: tuple[GuaranteeKind, ...] = get_args(GuaranteeKind)  # the strongest first
 EXACT, APPROXIMATE, AS_ITS_PVALUES = GUARANTEE_KINDS
 
-# How the thresholds came about: by draws from the null, by draws of the residuals, in closed form,
-# or by a rule that needs independent p-values.
-Way: TypeAlias = Literal["drawn", "residuals", "closed", "independent"]
+# How the thresholds came about: by draws from the null, by draws of the residuals, in closed form
+# (as Simes's, or as the balanced or tempered ones under those), or by a rule that needs
+# independent p-values.
+Way: TypeAlias = Literal["drawn", "residuals", "closed", "balanced", "tempered", "independent"]
 
-MEASURED_AT = 0.05
-_SMALL_LAYOUTS = ("one residual df", "two against two", "few residual df")
-_SAMPLES = "Given the samples themselves, analyze permutes them, which is safer."
-_PERMUTATION = "Permutation is safer, where the design has enough of them."
-_SAFER_ROUTES = {
-    "DESeq2": "The counts give a safer answer: give them to analyze with their sample sheet.",
-    "given": _SAMPLES,
-    "table": _SAMPLES,
-    "map": "The subjects' maps give a safer answer.",
+_ALLOWED_RATE = 1.5 * 0.05  # rates are measured at α = 5%, and one above this is in the headline
+_WAYS_IN_WORDS = {
+    "drawn": "calibration of",
+    "closed": "closed forms on",
+    "balanced": "the balanced thresholds on",
+    "tempered": "the tempered thresholds on",
 }
 
 
@@ -41,6 +39,10 @@ class Guarantee:
     way: Way = "closed"
     claim: str | None = None  # what a true discovery is, if more than not null, such as "up"
     among: int | None = None  # of one contrast in several, the hypotheses of them all
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.way in ("drawn", "residuals")
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,7 @@ class Route:
         layout = f" with {LAYOUTS[self.key[2]]}" if self.key[2] else ""
         if self.way == "residuals":
             return f"calibrations on residuals{layout}"
-        way = "calibration of" if self.way == "drawn" else "closed forms on"
-        return f"{way} {TESTS[self.origin.test]}{layout}"
+        return f"{_WAYS_IN_WORDS[self.way]} {TESTS[self.origin.test]}{layout}"
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -80,11 +81,6 @@ class Route:
         return (self.way, "", "") if self.way == "independent" else (self.way, *self.origin)
 
     @property
-    def allowed_rate(self) -> float:
-        """Above this, at α = 5%, a route is named in its headline."""
-        return MEASURED_AT * (2 if self.origin.layout in _SMALL_LAYOUTS[:2] else 1.5)
-
-    @property
     def rates(self) -> tuple[float, float] | None:
         """The least and the most that it erred, over the sources of real noise."""
         return _measured().get(self.key)
@@ -92,7 +88,7 @@ class Route:
     @property
     def excess(self) -> float | None:
         """The rate, if it is too high to leave to the small print."""
-        is_high = self.kind != EXACT and self.rates and self.rates[1] > self.allowed_rate
+        is_high = self.kind != EXACT and self.rates and self.rates[1] > _ALLOWED_RATE
         return self.rates[1] if self.rates and is_high else None
 
     @property
@@ -110,16 +106,18 @@ class Route:
 
     @property
     def _safer_route(self) -> str | None:
-        test, layout = self.origin
+        test = self.origin.test
         if self.way == "independent":
             return "Holm's rule holds under any dependence."
-        if self.way == "residuals":
+        if self.way == "drawn" and test == "moderated":
+            return "Without moderation or covariates it is exact."
+        if self.way != "closed":
             return None
-        if self.way == "drawn":
-            return "Without moderation or covariates it is exact." if test == "moderated" else None
-        if layout in _SMALL_LAYOUTS and test not in ("cautious", "map"):
-            return "The cautious test is safer."
-        return _SAFER_ROUTES.get(test, _PERMUTATION)
+        if test == "map":
+            return "The subjects' maps give a safer answer."
+        if self.origin.is_table or test == "given":
+            return "The samples give a safer answer: give them to analyze with their sample sheet."
+        return "Permutation is safer, or with few samples the balanced thresholds on a capped test."
 
 
 def percent(rate: float) -> str:

@@ -1,4 +1,4 @@
-"""Several contrasts, each calibrated alone at α/c. By Bonferroni, they all hold at once."""
+"""Several contrasts, each with its own thresholds at α/c. By Bonferroni, they all hold at once."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -98,4 +98,5 @@ def unpack_calibrations(
     rows = members.array("calibrations", np.float64, (len(parts), 2))
     for own, (lambda_, size) in zip(parts.values(), rows.tolist(), strict=True):
         known = None if np.isnan(lambda_) else lambda_
-        yield own, replace(guarantee, lambda_=known, n_permutations=int(size), among=hypotheses.m)
+        draws = None if np.isnan(size) else int(size)
+        yield own, replace(guarantee, lambda_=known, n_permutations=draws, among=hypotheses.m)

@@ -1,4 +1,4 @@
-"""Bounds on the effects of several contrasts, each calibrated alone at α/c."""
+"""Bounds on the effects of several contrasts, each with its own thresholds at α/c."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -14,7 +14,8 @@ from posthoc._remedies import with_keywords
 #   "regions"      fixed regions, which are refused
 #   "family"       the one family that it was found on
 #   "reading"      no bound, but what a reader may make of it. It is never a ground for refusal.
-Scope: TypeAlias = Literal["all", "alone", "permutation", "regions", "family", "reading"]
+#   "limit"        nothing. It says how far a result reaches, and is a note and no warning.
+Scope: TypeAlias = Literal["all", "alone", "permutation", "regions", "family", "reading", "limit"]
 SCOPES = get_args(Scope)
 
 

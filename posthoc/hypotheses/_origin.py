@@ -10,11 +10,23 @@ class Origin(NamedTuple):
     test: str = "given"
     layout: str = ""
 
+    @property
+    def is_table(self) -> bool:
+        return self.test in _TABLES
+
+    @property
+    def fixes_dispersion(self) -> bool:
+        """Whether the program takes each gene's estimated dispersion for the true one."""
+        return self.test in _FIXED_DISPERSION
+
 
 TESTS = {
     "given": "p-values",
     "table": "a program's p-values",
-    "DESeq2": "DESeq2's p-values",
+    "DESeq2": "DESeq2's test",
+    "edgeR LR": "edgeR's likelihood-ratio test",
+    "edgeR exact": "edgeR's exact test",
+    "edgeR QL": "edgeR's quasi-likelihood test",
     "map": "a statistic map",
     "discrete": "exact discrete tests",
     "t": "plain t or F tests",
@@ -22,9 +34,12 @@ TESTS = {
     "covariates": "covariate-adjusted tests",
     "moderated": "moderated tests",
     "cautious": "cautious tests",
+    "capped": "capped tests",
     "weighted": "weighted tests",
     "bootstrap": "the bootstrap within groups",
 }
+_FIXED_DISPERSION = ("DESeq2", "edgeR LR", "edgeR exact")
+_TABLES = (*_FIXED_DISPERSION, "edgeR QL", "table")
 LAYOUTS = {  # from the least favourable to the most
     "one residual df": "one residual degree of freedom",
     "two against two": "two against two",
@@ -55,7 +70,7 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
 
 def weakest(origins: Sequence[Origin]) -> Origin:
     """What a guarantee over several contrasts is named for."""
-    closed = ["DESeq2", "table", "given", "map"]
-    tests = closed + "bootstrap weighted moderated cautious covariates rank t discrete".split()
+    tests = [*_TABLES, "given", "map"]
+    tests += "bootstrap weighted moderated capped cautious covariates rank t discrete".split()
     layouts = [*LAYOUTS, ""]
     return min(origins, key=lambda own: (tests.index(own.test), layouts.index(own.layout)))

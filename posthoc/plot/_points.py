@@ -18,6 +18,7 @@ from posthoc.families import (
     confidence_of,
     constraints_of,
     guarantee_of,
+    second_confidence,
 )
 from posthoc.hypotheses import PositionalSets, aligned, hypotheses_from, locate
 from posthoc.plot._style import (
@@ -129,8 +130,8 @@ def volcano(
         )
     ax.set_title(capitalised(title), fontsize="medium")
     small = f"The bounds hold with {confidence_of(family)}."
-    if effects is not None:
-        small += f" Sides and sizes are a second guarantee, with {confidence_of(effects.beyond())}."
+    if effects is not None and (second := second_confidence(family, effects)):
+        small += f" Sides and sizes are a second guarantee, with {second}."
     footnote(ax, small)
     reach = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
     ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))

@@ -10,6 +10,7 @@ from posthoc.families import (
     confidence_of,
     guarantee_of,
     route_of,
+    share_a_guarantee,
 )
 
 
@@ -61,11 +62,17 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     return " ".join(sentences)
 
 
-def effects_paragraph(effects: EffectBounds) -> str:
+def effects_paragraph(family: ReferenceFamily, effects: EffectBounds) -> str:
     """For bounds on effects that stand beside a family's."""
     signs, what = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
+    assumption = guarantee_of(signs).assumption.partition(", and ")[0]
+    if share_a_guarantee(family, effects):
+        return (
+            f"The same thresholds bound the {what} of effects under the same guarantee, for all "
+            f"sets, sizes and sides at once, assuming that {assumption}."
+        )
     return (
         f"The {what} of effects were bounded by {effects.method}, for all sets, sizes and sides at "
         f"once. That is a second guarantee, with {confidence_of(signs)}, and assumes that "
-        f"{guarantee_of(signs).assumption.partition(', and ')[0]}."
+        f"{assumption}."
     )

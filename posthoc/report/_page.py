@@ -17,6 +17,7 @@ from posthoc.families import (
     by_contrast,
     confidence_of,
     guarantee_of,
+    second_confidence,
 )
 from posthoc.hypotheses import Geometry, Hypotheses, caveats_of, hypotheses_from
 from posthoc.io import write_text
@@ -112,7 +113,7 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
     views = contents.views or (View("", family, contents),)
     shown = [_shown(view, is_huge=family.m > MOST_HYPOTHESES, among=len(views)) for view in views]
     methods = [methods_paragraph(family)]
-    methods += [] if contents.effects is None else [effects_paragraph(contents.effects)]
+    methods += [] if contents.effects is None else [effects_paragraph(family, contents.effects)]
     assets = resources.files("posthoc.report") / "assets"
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("posthoc.report", "assets"),
@@ -166,7 +167,7 @@ def _shown(view: View, is_huge: bool, among: int) -> dict[str, Any]:
         "is_live": isinstance(family, ThresholdFamily),
         "has_effects": hypotheses.effects is not None,
         "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
-        "second_confidence": contents.effects and confidence_of(contents.effects.beyond()),
+        "second_confidence": contents.effects and second_confidence(family, contents.effects),
         "picture": contents.picture and as_text(contents.picture.files["png"]),
     }
     if geometry is None or not is_brain:

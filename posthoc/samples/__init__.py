@@ -33,9 +33,15 @@ if TYPE_CHECKING:
     from posthoc.samples._merging import merged_rows, pseudobulk
     from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
     from posthoc.samples._noise import noise_caveats, sample_weights, unequal_noise
-    from posthoc.samples._scales import less_null_value, on_their_scale
+    from posthoc.samples._scales import less_null_value, on_their_scale, recentred
     from posthoc.samples._transcripts import length_scaled, summed_by_gene
-    from posthoc.samples._units import is_name_part, with_parts
+    from posthoc.samples._units import (
+        MANY_LEVELS,
+        for_these_levels,
+        is_name_part,
+        names_subjects,
+        with_parts,
+    )
     from posthoc.samples._values import (
         COUNTED,
         VALUE_KINDS,

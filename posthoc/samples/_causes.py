@@ -172,6 +172,9 @@ def is_shifted(probe: Probe) -> bool:
     if model.n_tested == 1:  # real changes on one side move the median too, but not the mode
         t = probe.values @ model.basis[0] * np.sqrt(model.df)
         typical_t = min(typical_t, abs(_mode(t)))
+        # Where most rows change by far more, as between cell types, no mode stands out.
+        if typical_t < 0.2 * np.ptp(np.quantile(t, [0.25, 0.75])):
+            return False
     return bool(typical_t > 0.75 and _goes_with_tested(model, levels))
 
 
@@ -189,9 +192,10 @@ def one_sided_share(probe: Probe) -> float | None:
     t = probe.values @ probe.model.basis[0] * np.sqrt(probe.model.df)
     for side in (t, -t):
         is_clear = side > 4
-        is_lopsided = 0.1 <= is_clear.mean() < 0.9 and np.quantile(side, 0.95) > -1.5 * np.quantile(
-            side, 0.05
-        )
-        if is_lopsided and np.median(side[~is_clear]) < -0.5:
+        # A spike-in has seven clear changes on one side for each on the other, and a strong but
+        # ordinary response has three for two.
+        are_many = 0.1 <= is_clear.mean() < 0.9 and is_clear.sum() > 2 * (side < -4).sum()
+        reach_further = np.quantile(side, 0.95) > -1.5 * np.quantile(side, 0.05)
+        if are_many and reach_further and np.median(side[~is_clear]) < -0.5:
             return float(is_clear.mean())
     return None

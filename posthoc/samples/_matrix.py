@@ -48,6 +48,7 @@ class Matrix:
     is_masked: bool = False  # the places of subjects' maps were chosen, and are not just all
     is_by_gene: bool = False  # the hypotheses are already those of the id map
     picked_by_spread: bool = False  # a step kept the hypotheses with the larger variance
+    is_noise_checked: bool = False  # a plan has dealt with unequal noise, so a test need not
 
     @property
     def shape(self) -> tuple[int, int]:

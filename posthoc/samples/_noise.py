@@ -130,7 +130,7 @@ def _ratio(levels: Array, shares: Array, sides: Array) -> float:
 
 def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
     """For a test without weights. Welch's is warned of once it is used, for its own reason."""
-    if (seen := unequal_noise(matrix, model)) is None:
+    if matrix.is_noise_checked or (seen := unequal_noise(matrix, model)) is None:
         return ()
     seen = f"the samples' spreads differ: {seen}"
     remedy = f"Weight the samples by their noise with {option('spreads', 'weighted')}"

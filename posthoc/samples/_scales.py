@@ -52,6 +52,14 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
     return replace(matrix, kind="log", skip_missing=True)
 
 
+def recentred(matrix: Matrix) -> Matrix:
+    """Logged intensities of which samples were taken, centred on what is steady among those."""
+    steady = _most_complete(matrix.data)
+    return (
+        matrix if steady is None else replace(matrix, data=matrix.data - _loadings(steady)[:, None])
+    )
+
+
 def _most_complete(logs: Array) -> Array | None:
     """The complete columns; or where many samples leave few of those, the nearly complete."""
     shares = np.isfinite(logs).mean(axis=0)

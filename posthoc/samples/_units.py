@@ -13,21 +13,40 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveat, Caveats, warned
 from posthoc.samples._matrix import Matrix, level_codes, varying_rows
-from posthoc.samples._model import Model
+from posthoc.samples._model import Model, centred_in_blocks
 
 _TOKEN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
 _MOST_PARTS = 6
 _MOST_GROUPS = 12
-_FEW_BATCHES = 8
+MANY_LEVELS = 8  # a column with fewer is more often a batch or a factor than a sample of subjects
+_SUBJECTS = re.compile(
+    r"(?i)(?:^|[\W_])(mouse|mice|rat|animal|donor|subj(ect)?|sub|patient|participant|individual"
+    r"|person|litter|cage|id)s?(?:$|[\W_\d]|id$)"
+)
 _PLAIN_RATIO = 1.35  # subtypes and ages of separate patients give 0.95 to 1.2
 _PLAIN_RATIO_OF_FEW = 4  # where there are too few ways to shuffle for a test
 _CHANCE = 0.004  # of a false alarm, over all candidates
 _MOST_SHUFFLES = 3000
 _PLAIN_LAG = 0.25  # correlation of each sample with the next
+
+
+def names_subjects(column: str) -> bool:
+    return _SUBJECTS.search(column) is not None
+
+
+def for_these_levels(column: str, count: int) -> Caveat:
+    """For a factor of the model, between whose levels the tested effect may vary."""
+    text = (
+        f"the result is an average over these {count} levels of {column}, and does not extend to "
+        "others that might have been chosen"
+    )
+    note(text)
+    return Caveat(text, "limit")
 
 
 def name_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
@@ -93,6 +112,7 @@ class _Candidate:
     example: object
     levels: Array  # of each sample, from 0
     main: Array | None = None  # for a column crossed with the groups, its own levels
+    factors: tuple[str, ...] = ()  # of the model, if its levels are only the cells of those
 
 
 def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
@@ -104,10 +124,14 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     candidates = list(_candidates(matrix, model, groups))
     chance = _CHANCE / max(len(candidates), 1)
     found = [(c, r) for c in candidates if (r := _ratio(fit, c, groups, chance)) is not None]
-    if not found:
+    units = [(candidate, ratio) for candidate, ratio in found if not candidate.factors]
+    if found and not units:
+        cells = matrix.described_by[list(found[0][0].factors)].drop_duplicates()
+        return (for_these_levels(" and ".join(cells), len(cells)),)
+    if not units:
         return _serial(fit, model)
     # Merging by the coarsest unit mends the finer ones too.
-    unit, ratio = min(found, key=lambda each: each[0].levels.max())
+    unit, ratio = min(units, key=lambda each: each[0].levels.max())
     count, is_part = int(unit.levels.max()) + 1, is_name_part(unit.name)
     what = repr(unit.name) + (
         f", the part {unit.example!r} of the {unit.name[:-1]}s," if is_part else ""
@@ -140,7 +164,7 @@ def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candid
     n, sheet = matrix.shape[0], matrix.described_by
     if matrix.samples is not None and "name1" not in sheet:
         sheet = with_parts(sheet, matrix.samples, "name")
-    seen = set()
+    seen, factors = set(), _factors(sheet, model, groups)
     for name, values in sheet.items():
         own = level_codes(values)
         if 2 * (own < 0).sum() > n:
@@ -150,17 +174,51 @@ def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candid
         crossed = pd.factorize(own * n + groups)[0]
         is_between = _lies_between(model, own)
         levels = own if is_between else crossed
-        if levels.tobytes() not in seen and _could_be_units(levels, groups):
-            seen.add(levels.tobytes())
-            if is_between or groups.any():
-                yield _Candidate(str(name), values.iloc[0], levels, None if is_between else own)
+        if not (_could_be_units(levels, groups) and (is_between or groups.any())):
+            continue
+        cells_of = () if names_subjects(str(name)) else _cells_of(levels, groups, factors)
+        if (key := (levels.tobytes(), cells_of)) not in seen:
+            seen.add(key)
+            main = None if is_between else own
+            yield _Candidate(str(name), values.iloc[0], levels, main, cells_of)
+
+
+def _factors(sheet: pd.DataFrame, model: Model, groups: Array) -> dict[str, Array]:
+    """The columns that the model fits level by level, and that are no subjects and not tested."""
+    found = {}
+    for name, values in sheet.items():
+        codes = level_codes(values)
+        if names_subjects(str(name)) or is_name_part(name) or not 0 < codes.max() < MANY_LEVELS - 1:
+            continue
+        members = 1.0 * (codes == np.arange(codes.max() + 1)[:, None])
+        is_fitted = np.abs(model.residuals(members)).max() < 1e-6
+        is_in_blocks = np.abs(centred_in_blocks(members, model.blocks)).max() < 1e-6
+        is_nested = _follows(groups, codes) or _follows(codes, groups)
+        if is_fitted and not is_in_blocks and not is_nested:
+            found[str(name)] = codes
+    return found
+
+
+def _follows(levels: Array, *columns: Array) -> bool:
+    """Whether samples that are equal in these columns have the same level."""
+    cells = pd.DataFrame(np.column_stack(columns))
+    return len(cells.drop_duplicates()) == len(cells.assign(level=levels).drop_duplicates())
+
+
+def _cells_of(levels: Array, groups: Array, factors: dict[str, Array]) -> tuple[str, ...]:
+    """The factors that give these levels when crossed with the groups, if each group has few."""
+    most = max(len(np.unique(levels[groups == group])) for group in np.unique(groups))
+    if most >= MANY_LEVELS or not _follows(levels, groups, *factors.values()):
+        return ()
+    alone = [name for name, codes in factors.items() if _follows(levels, groups, codes)]
+    return tuple(alone[:1] or factors)
 
 
 def _lies_between(model: Model, levels: Array) -> bool:
     """Whether most of the tested variable does, and more than so many levels get by chance."""
     sizes, tested = np.bincount(levels), model.basis[: model.n_tested]
     share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
-    if model.group_sizes and len(sizes) < _FEW_BATCHES and share < 0.95:
+    if model.group_sizes and len(sizes) < MANY_LEVELS and share < 0.95:
         return False  # a few levels that hold both groups are batches, which a model can fit
     return bool(share > 0.5 and 1 - share < 0.7 * (1 - len(sizes) / len(levels)))
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from posthoc.stats._known_null import known_null
     from posthoc.stats._linear import correlation, linear_model
     from posthoc.stats._linear_tests import SPREADS, contrast_tests, rows_of
+    from posthoc.stats._moderation import PRIORS
     from posthoc.stats._one_sample import check_pairs, one_sample, paired
     from posthoc.stats._supports import SAME_POINT, DiscreteTest, discrete_test, supports_of
     from posthoc.stats._test import (
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
         z_scores,
     )
     from posthoc.stats._two_sample import two_sample
+    from posthoc.stats.design._cells import compared_samples
     from posthoc.stats.design._coding import Coded, level_order
     from posthoc.stats.design._contrasts import (
         INTERCEPT,

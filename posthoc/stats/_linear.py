@@ -130,8 +130,9 @@ def linear_model(
         Empirical Bayes moderation, which gains much with few samples. "constant" shrinks each
         variance s², on d degrees of freedom, towards a prior s₀² on d₀ that is fitted to all
         hypotheses: to (d s² + d₀s₀²)/(d + d₀), on d + d₀. With "trend", s₀² follows the mean, as it
-        does after `log_cpm`. "cautious" is "trend" referred to d + d₀/2 degrees of freedom, which
-        closed testing needs on real noise.
+        does after `log_cpm`. "capped" is "trend" referred to d + min(d₀, 3d) degrees of freedom,
+        for `simes` with the balanced template where there are too few samples to permute.
+        "cautious" is "trend" referred to d + d₀/2, which closed testing needs on real noise.
     skip_missing
         Whether to leave a column with a missing value untested, instead of refusing X.
     spreads

@@ -47,8 +47,11 @@ def contrast_tests(
     alternative: str,
     moderate: str | None = None,
     null_value: float | None = None,
+    are_all: bool = True,
 ) -> dict[str, TestResult]:
-    """`null_value` is what an intercept is tested against."""
+    """`null_value` is what an intercept is tested against. Unless the `fits` `are_all` that were
+    asked for, a lone one is not named in its test's wording.
+    """
     check_choice(alternative, option("alternative"), ALTERNATIVES)
     if alternative != "two-sided" and any(fit.model.n_tested > 1 for fit in fits):
         raise InputError(
@@ -66,7 +69,8 @@ def contrast_tests(
         residuals = fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.rows_key
         if moderate is not None and residuals not in priors:
             priors[residuals] = fit_prior(*residual_variances(rows, fit.model, weights), moderate)
-        prior, of = priors.get(residuals), fit.name if len(fits) == 1 else "each contrast"
+        prior = priors.get(residuals)
+        of = fit.name if len(fits) == 1 and are_all else "each contrast"
         fitted = partial(
             linear_test, rows, fit, weights=weights, prior=prior, null_value=null_value
         )
@@ -199,7 +203,7 @@ def _origin(fit: Fit, group: Group, prior: Prior | None) -> Origin:
     if fit.is_weighted:
         return Origin("weighted", model.layout)
     if prior is not None:
-        return Origin("cautious" if prior.is_cautious else "moderated", model.layout)
+        return Origin(prior.test, model.layout)
     # To a sign flip, the constant is a covariate too.
     is_adjusted = model.has_covariates or (isinstance(group, SignFlips) and model.has_constant)
     return Origin("covariates" if is_adjusted else "t", model.layout)

@@ -1,6 +1,7 @@
 """A prior on the residual variances, estimated from all hypotheses (Smyth 2004)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,13 @@ from posthoc.samples import LeastSquares, Matrix, Model, centred_in_blocks
 
 _AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
 _FEW_HYPOTHESES = 100
+_CAP = 3  # times the residual degrees of freedom; chosen on real noise, where more errs too often
+PRIORS = {
+    "constant": "a constant prior variance",
+    "trend": "a trend in the prior variance",
+    "cautious": "a trend in the prior variance and cautious tails",
+    "capped": "a trend in the prior variance and capped degrees of freedom",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,22 +34,23 @@ class Prior:
     kind: str
 
     @property
-    def is_cautious(self) -> bool:
-        return self.kind == "cautious"
+    def test(self) -> str:
+        """As `Origin` names it."""
+        return self.kind if self.kind in ("cautious", "capped") else "moderated"
 
-    @property
-    def tail_df(self) -> float:
-        """What it adds to the degrees of freedom. Hypotheses that vary together tell less."""
-        return self.df / 2 if self.is_cautious else self.df
+    def tail_df(self, residual_df: Array | float) -> Any:
+        """The degrees of freedom of the law that the moderated statistic is referred to.
+
+        Hypotheses that vary together tell less of each other's variance than the prior assumes.
+        """
+        if self.kind == "capped":
+            return residual_df + np.minimum(self.df, _CAP * residual_df)
+        return residual_df + (self.df / 2 if self.kind == "cautious" else self.df)
 
     def worded(self, name: str, assumption: str) -> tuple[str, str]:
         """A test's name and assumption, with this prior."""
-        shape = "constant" if self.kind == "constant" else "trend in the"
-        name = f"moderated {name}, with a {shape} prior variance"
-        if self.is_cautious:
-            name += " and cautious tails"
         return (
-            name,
+            f"moderated {name}, with {PRIORS[self.kind]}",
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",
         )
 
@@ -97,7 +106,7 @@ def residual_variances(
 
 def fit_prior(means: Array, variances: Array, degrees: Array, kind: str) -> Prior:
     """Match the mean and the variance of log s² over the hypotheses."""
-    trend = check_choice(kind, option("moderate"), ("constant", "trend", "cautious")) != "constant"
+    trend = check_choice(kind, option("moderate"), PRIORS) != "constant"
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
             f"{option('moderate')} borrows variance from other hypotheses, so it needs at least 3 "

@@ -2,7 +2,8 @@
 
 In `~ group + group:mouse` or `~ donor * cond`, the model takes the differences between subjects
 out of the error. What is left is the error within a subject, so their own responses count as
-discoveries. The same formula is right for a fixed factor such as sex, so a name or the data decide.
+discoveries. The same formula is right for a fixed factor such as sex. So a term is taken for
+subjects only if its name says so, or if it is nested or has many levels and the data agree.
 """
 
 import re
@@ -12,28 +13,35 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc.hypotheses import Caveat, Caveats, warned
-from posthoc.samples import Matrix, Model, varying_rows
+from posthoc.samples import (
+    MANY_LEVELS,
+    Matrix,
+    Model,
+    for_these_levels,
+    names_subjects,
+    varying_rows,
+)
 from posthoc.stats.design._fits import Averaged, Fit
 
-_SUBJECTS = re.compile(
-    r"(?i)(?:^|[\W_])(mouse|mice|rat|animal|donor|subj(ect)?|sub|patient|participant|individual"
-    r"|person|litter|cage|id)s?(?:$|[\W_\d]|id$)"
-)
 _FIXED = re.compile(r"(?i)time|day|hour|week|visit|dose|sex|tissue|region|type|stage|treat|cond")
 _PLAIN_RATIO = 2  # a real interaction in a part of the hypotheses stays under this
 _CHANCE = 0.01
 
 
 def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
+    limits = []
     for over in fit.averaged:
-        if _SUBJECTS.search(over.name):
+        if names_subjects(over.name):
             return (_caveat(fit, over, "which seems to name subjects"),)
-        if over.rows is None or _FIXED.search(over.name):
+        if over.rows is None:
             continue
-        if ratio := _ratio(matrix, fit.model, over):
+        may_be_subjects = over.is_nested or over.n_levels >= MANY_LEVELS
+        is_open = may_be_subjects and not _FIXED.search(over.name)
+        if is_open and (ratio := _ratio(matrix, fit.model, over)):
             seen = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
             return (_caveat(fit, over, seen),)
-    return ()
+        limits.append(for_these_levels(over.name, over.n_levels))
+    return tuple(limits)
 
 
 def _ratio(matrix: Matrix, model: Model, over: Averaged) -> float | None:

@@ -18,7 +18,7 @@ from posthoc.procedures import check_limits
 Tested: TypeAlias = Carrier | pd.DataFrame  # a test, a map, a saved family, or a table's results
 
 MAP_OPTIONS = {"map_type", "df", "effect_map"}  # of a statistic map alone
-_ALWAYS_USED = "method alpha zeta combine accept_caveats title min_size beyond".split()
+_ALWAYS_USED = "method template alpha zeta combine accept_caveats title min_size beyond".split()
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from posthoc.analysis._brain import read_map
 from posthoc.analysis._options import Request
 from posthoc.analysis._plan import plan_for_pvalues
 from posthoc.analysis.inputs._base import MAP_OPTIONS, Input, Prepared
+from posthoc.hypotheses import Origin
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
 
@@ -26,5 +27,5 @@ class MapInput(Input):
         return (*MAP_OPTIONS, "mask", "sub_brick", "alternative")
 
     def prepare(self, matcher: Matcher) -> Prepared:
-        plan = plan_for_pvalues(self.request, "one statistic map")
+        plan = plan_for_pvalues(self.request, "one statistic map", Origin("map"))
         return Prepared(plan, read_map(self._paths, self.request.brain), matcher)

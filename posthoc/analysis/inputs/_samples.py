@@ -9,19 +9,21 @@ from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import Request, changed
 from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.analysis.study._compared import on_compared_samples
 from posthoc.analysis.study._design import resolved
-from posthoc.analysis.study._overview import samples_table
+from posthoc.analysis.study._overview import overviews
 from posthoc.analysis.study._plan import plan_for_study
 from posthoc.analysis.study._question import Question, question_of
 from posthoc.analysis.study._reading import Study, read_study
 from posthoc.analysis.study._rows import row_facts
 from posthoc.analysis.study._test import run_design
-from posthoc.analysis.study._transform import transformed
+from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._weights import with_weights
+from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
 from posthoc.samples import Matrix, looks_unlogged
-from posthoc.stats import TestResult, sample_weights_of, wording_of
+from posthoc.stats import sample_weights_of, wording_of
 
 
 class SamplesInput(Input):
@@ -49,19 +51,19 @@ class SamplesInput(Input):
         study = read_study(
             self._data, question, request.design, request.files, matcher, request.plan
         )
-        prepared, values = planned_test(study, question, request, matcher)
-        return _described(prepared, values)
+        return planned_test(study, question, request, matcher)
 
 
 def planned_test(
-    study: Study, question: Question, request: Request, matcher: Matcher
-) -> tuple[Prepared, dict[str, Matrix]]:
-    """The test of a study that has been read, and the values that it tested."""
+    study: Study, question: Question, request: Request, matcher: Matcher, described: bool = True
+) -> Prepared:
+    """The test of a study that has been read; if `described`, with its samples and rows too."""
     design, samples = resolved(question, study.samples, request.design.skip_incomplete)
+    design = on_compared_samples(design, shares_draws=request.method.method == "calibrate")
     plan = plan_for_study(request, replace(study, samples=samples), design)
     design, are_counts = plan.design or design, plan.request.design.normalises
-    values = transformed(samples, design, matcher, are_counts, request.design.min_samples)
-    design, lines = with_weights(design, values)
+    transform = Transform(design, matcher, are_counts, request.design.min_samples)
+    design, values, lines = with_weights(design, transform.by_contrast(samples))
     plan = replace(plan.adding(*lines), design=design)
     try:
         test, causes = run_design(design, values)
@@ -74,11 +76,18 @@ def planned_test(
     advice = dict.fromkeys(f"Advice: {text}." for own in causes for text in own.advice)
     suspects = tuple(column for own in causes for column in own.columns)
     done = tuple(dict.fromkeys(step for X in values.values() for step in X.steps))
-    plan = replace(plan.adding(*left_out, *advice), test=wording_of(test)[0], done=done)
+    limits = (
+        f"Scope: {own.text}." for own in hypotheses_from(test).caveats if own.scope == "limit"
+    )
+    plan = replace(plan.adding(*left_out, *limits, *advice), test=wording_of(test)[0], done=done)
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
     _check_scale(request, values)
-    return Prepared(plan, test, matcher, suspects=suspects), values
+    prepared = Prepared(plan, test, matcher, suspects=suspects)
+    if not described:
+        return prepared
+    shown = overviews(replace(transform, design=design), samples, values, sample_weights_of(test))
+    return replace(prepared, samples=shown, rows=row_facts(design, values))
 
 
 def _check_scale(request: Request, values: dict[str, Matrix]) -> None:
@@ -88,14 +97,3 @@ def _check_scale(request: Request, values: dict[str, Matrix]) -> None:
             "units, and no fold change. For fold changes, take logarithms first, as "
             f"{option('values', 'tpm')} does"
         )
-
-
-def _described(prepared: Prepared, values: dict[str, Matrix]) -> Prepared:
-    """With the overview of the samples, and what the results say of each row."""
-    design = prepared.plan.design
-    assert design is not None and isinstance(prepared.tested, TestResult)
-    weights, overviews = iter(sample_weights_of(prepared.tested)), {}
-    for level, subset in design.subsets.items():
-        own = {fit: next(weights) for fit in subset.fits}
-        overviews[level] = samples_table(values[level], design.question, own)
-    return replace(prepared, samples=overviews, rows=row_facts(design, values))

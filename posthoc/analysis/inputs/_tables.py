@@ -81,16 +81,15 @@ def _means_of(table: Tested) -> pd.DataFrame | None:
 
 
 def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) -> Prepared:
-    if list(tables) == [""]:
-        plan, means = plan_for_pvalues(request, "a table of results"), _means_of(tables[""])
-        return Prepared(plan, tables[""], matcher, rows={} if means is None else {"": means})
-    plan = plan_for_pvalues(request, f"the results of {len(tables)} contrasts")
-    sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
-    plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
+    is_one = list(tables) == [""]
+    tested = tables[""] if is_one else joint(tables)
+    what = "a table of results" if is_one else f"the results of {len(tables)} contrasts"
+    plan = plan_for_pvalues(request, what, hypotheses_from(tested).origin)
+    if not is_one:
+        sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
+        plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
     means = {name: _means_of(table) for name, table in tables.items()}
-    return Prepared(
-        plan, joint(tables), matcher, rows={n: m for n, m in means.items() if m is not None}
-    )
+    return Prepared(plan, tested, matcher, rows={n: m for n, m in means.items() if m is not None})
 
 
 class HeldTables(Input):

@@ -11,6 +11,7 @@ from posthoc.families import (
     excess_words,
     guarantee_of,
     level_words,
+    share_a_guarantee,
 )
 from posthoc.hypotheses import LOG_FOLD_CHANGE, caveats_of, hypotheses_from, notes_of
 from posthoc.procedures import size_down
@@ -77,7 +78,9 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
     if not said:
         return []
     outnumber = sum(counts.values()) > least_of(family)
-    line = f"{capitalised(', and '.join(said))}. {second_guarantee(effects, outnumber)}"
+    line = f"{capitalised(', and '.join(said))}."
+    if not share_a_guarantee(family, effects):
+        line += f" {second_guarantee(effects, outnumber)}"
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
     if is_log2 and (twofold := least_of(effects.beyond(1))):
         return [

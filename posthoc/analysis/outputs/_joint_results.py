@@ -18,7 +18,14 @@ from posthoc.analysis.outputs._findings import (
     second_guarantee,
 )
 from posthoc.analysis.outputs._results import NAMED, Certified, Results
-from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, overlap, parts_of_effects
+from posthoc.families import (
+    EffectBounds,
+    ReferenceFamily,
+    by_contrast,
+    overlap,
+    parts_of_effects,
+    share_a_guarantee,
+)
 from posthoc.hypotheses import hypotheses_from
 
 _MOST_LISTED = 6  # contrasts in the findings
@@ -46,7 +53,7 @@ def joint_results(whole: Certified, results_of: Callable[[str, Certified], Resul
     found = overlaps[overlaps["min_both"] > 0].nlargest(NAMED, "min_both")
     findings += map(_overlap_in_words, found.itertuples())
     signs = contrasts[["min_up", "min_down"]].sum(axis=1)
-    if whole.effects is not None and signs.any():
+    if whole.effects and signs.any() and not share_a_guarantee(whole.family, whole.effects):
         findings.append(
             second_guarantee(whole.effects, bool((signs > contrasts["min_true"]).any()))
         )

@@ -32,6 +32,11 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         blocks = next(iter(design.subsets.values())).blocks
         grouped = "" if blocks is None else f", allowing for {blocks.name}"
         sentences.append(f"The model was {design.question.formula.text}{grouped}.")
+    if design is not None and any(fit.samples is not None for fit in design.fits):
+        sentences.append(
+            "A contrast between some of the groups was filtered, normalised and tested on their "
+            "samples alone, unless those were too few."
+        )
     if design is not None and design.is_weighted:
         why = (
             "A check of the residuals showed unequal noise, so samples"
@@ -57,7 +62,7 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
     if design is not None and design.question.tests_a_mean:
         sentences.append(_ON_SKEW)
     if effects is not None and guarantee_of(family).claim is None:
-        sentences.append(effects_paragraph(effects))
+        sentences.append(effects_paragraph(family, effects))
     if is_of_brain(hypotheses):
         sentences += _of_brain(next(iter(parts.values()), hypotheses), plan)
     if request.sets.sets is not None:

@@ -34,9 +34,9 @@ _REFERENCES = {
 
 def references(plan: Plan, family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
     request, hypotheses = plan.request, hypotheses_from(family)
-    is_drawn, has_sets = guarantee_of(family).way != "closed", request.sets.sets is not None
-    # A saved family names no method in the request, and is a closed test unless it was drawn.
-    is_closed = (request.method.method or "closed").startswith("closed") and not is_drawn
+    way, has_sets = guarantee_of(family).way, request.sets.sets is not None
+    # A saved family names no method in the request, and is taken for a closed test if it may be.
+    is_closed = (request.method.method or "closed").startswith("closed") and way == "closed"
     used = {
         "post hoc": True,
         "thresholds": effects is not None or not is_closed,
@@ -45,7 +45,7 @@ def references(plan: Plan, family: ReferenceFamily, effects: EffectBounds | None
         "sets": has_sets,
         "brain": is_of_brain(hypotheses),
         "TMM": request.design.normalises,
-        "moderation": hypotheses.origin.test in ("moderated", "cautious")
+        "moderation": hypotheses.origin.test in ("moderated", "cautious", "capped")
         or bool(plan.design and plan.design.prior),
     }
     if plan.design is not None and plan.design.scheme is not None:

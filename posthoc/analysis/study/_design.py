@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -45,6 +45,27 @@ class Design:
     prior: str | None  # the moderation: asked for, usual for the spelling, or planned
     has_gaps: bool = False  # each hypothesis is tested on the samples that have it
     is_checked: bool = False  # the noise decided which contrasts are weighted
+    why_pooled: Mapping[str, str] = field(default_factory=dict)  # with cells that it leaves out
+
+    @property
+    def contrasts(self) -> list[tuple[str, Subset, Fit]]:
+        """Each with its name among all, and its subset."""
+        return [
+            (self.name_of(level, fit.name), subset, fit)
+            for level, subset in self.subsets.items()
+            for fit in subset.fits
+        ]
+
+    def by_samples(self, level: str) -> list[dict[str, Fit]]:
+        """A subset's contrasts by their names, in groups that are fitted to the same samples."""
+        groups: dict[bytes, dict[str, Fit]] = {}
+        for fit in self.subsets[level].fits:
+            groups.setdefault(fit.samples_key, {})[self.name_of(level, fit.name)] = fit
+        return list(groups.values())
+
+    def where(self, name: str) -> str:
+        """What starts a message about one contrast, if there are several."""
+        return f"for {name!r}, " if len(self.fits) > 1 else ""
 
     @property
     def fits(self) -> list[Fit]:
@@ -185,14 +206,19 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
         check_pairs(coded.values[str(group)][:, 1] > 0, blocks)
     fits = []
     for text in question.contrasts:
-        asked = _asked(question, text, levels)
-        fit = fit_contrast(
-            coded, text, asked, blocks, defaults.scheme, defaults.blocks_may_be_subjects
-        )
+        fit = fitted(question, coded, text, _asked(question, text, levels), blocks)
         if len(levels.get(str(group), ())) == 2:
             fit = replace(fit, words=" − ".join(reversed(levels[str(group)])))
-        fits.append(fit.weighted() if question.spreads == "weighted" else fit)
+        fits.append(fit)
     return Subset(coded, tuple(fits), blocks)
+
+
+def fitted(
+    question: Question, coded: Coded, text: str, asked: Asked, blocks: pd.Series | None
+) -> Fit:
+    defaults = question.defaults
+    fit = fit_contrast(coded, text, asked, blocks, defaults.scheme, defaults.blocks_may_be_subjects)
+    return fit.weighted() if question.spreads == "weighted" else fit
 
 
 def _asked(question: Question, text: str, levels: Mapping[str, list[str]]) -> Asked:

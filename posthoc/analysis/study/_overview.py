@@ -1,12 +1,14 @@
 """The samples at a glance: their groups, their depth and their principal components."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from posthoc._errors import unheard
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
+from posthoc.analysis.study._transform import Transform, samples_used
 from posthoc.hypotheses import Attached
 from posthoc.samples import Matrix, is_name_part, principal_components
 from posthoc.stats import Fit
@@ -14,9 +16,40 @@ from posthoc.stats import Fit
 _MOST_GROUPS = 12
 
 
-def samples_table(
-    X: Matrix, question: Question, weights: Mapping[Fit, Array | None]
-) -> pd.DataFrame:
+def overviews(
+    transform: Transform,
+    samples: Mapping[str, Matrix],
+    values: Mapping[str, Matrix],
+    weights: Sequence[Array | None],
+) -> dict[str, pd.DataFrame]:
+    """Of each subset, the samples that any contrast uses. `weights` are those of each contrast."""
+    design, found = transform.design, {}
+    of_fit = dict(zip(design.fits, weights, strict=True))
+    for level, subset in design.subsets.items():
+        first, *others = design.by_samples(level)
+        X, used = values[next(iter(first))], samples_used(subset.fits, subset.coded.n)
+        if others:  # no contrast has them all, so they are transformed once more to be shown
+            with unheard():
+                X = transform.of(samples[level], subset.fits)
+        own = {
+            fit.name: _of_samples(fit, of_rows, len(used))[used]
+            for fit in subset.fits
+            if (of_rows := of_fit[fit]) is not None
+        }
+        found[level] = _samples_table(X, design.question, own)
+    return found
+
+
+def _of_samples(fit: Fit, weights: Array, n: int) -> Array:
+    """The weight of each of the n samples, from those of a contrast's rows. NaN if it has none."""
+    if fit.units is not None:  # a subject's samples have its weight
+        weights = np.where(fit.units >= 0, weights[fit.units], np.nan)
+    found = np.full(n, np.nan)
+    found[samples_used([fit], n)] = weights
+    return found
+
+
+def _samples_table(X: Matrix, question: Question, weights: Mapping[str, Array]) -> pd.DataFrame:
     """A row for each sample. Its `attrs` have the components' `shares`, and the whole `sheet`."""
     names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
     table = pd.DataFrame(
@@ -24,11 +57,8 @@ def samples_table(
     )
     if X.depths is not None:
         table["depth"] = X.depths
-    weighted = {fit: own for fit, own in weights.items() if own is not None}
-    for k, (fit, own) in enumerate(weighted.items()):
-        if fit.units is not None:  # a subject's rows have its weight
-            own = np.where(fit.units >= 0, own[fit.units], np.nan)
-        table[f"weight, {fit.name}" if k else "weight"] = own
+    for k, (contrast, own) in enumerate(weights.items()):
+        table[f"weight, {contrast}" if k else "weight"] = own
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
     sheet = X.described_by

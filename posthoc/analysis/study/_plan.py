@@ -6,11 +6,12 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._options import CALIBRATIONS, SPLIT, Request, refuse
 from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in_words, with_rule
+from posthoc.analysis.study._compared import samples_in_words
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import Study
 from posthoc.calibration import allowed_below
 from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
-from posthoc.stats import Fit, arrangements, draws_in_words, groups_of, mirror_images
+from posthoc.stats import PRIORS, Fit, arrangements, draws_in_words, groups_of, mirror_images
 
 _FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
 _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
@@ -59,6 +60,7 @@ def plan_for_study(request: Request, study: Study, design: Design) -> Plan:
         plan = plan.adding(*details)
     else:
         plan = replace(plan, details=tuple(details))
+    plan = plan.adding(*samples_in_words(design))
     if design.question.weights is not None:
         plan = plan.adding(_sides_in_words(design.question.alternative))
     return _with_method(with_rule(plan), design)
@@ -126,40 +128,67 @@ def _with_method(plan: Plan, design: Design) -> Plan:
     sizes = [DesignSize.of(fit, is_two_sided) for fit in design.fits]
     size = min(sizes, key=lambda own: own.arrangements)
     if has_only_regions(request):
-        return _with_prior(plan, design, size, is_permuted=False).adding(ONLY_REGIONS)
+        return _with_prior(plan, design, size, "cautious").adding(ONLY_REGIONS)
     drawn, asked = SPLIT if len(sizes) > 1 else "calibrate", request.method.method
-    if asked is None and any(request.calibration.asked.values()):
-        asked = drawn
     alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
+    if asked is None and _asks_for_draws(request, allowed_below(alpha, size.arrangements) > 0):
+        asked = drawn
     reasons = [_why_permute(design, own, alpha) for own in sizes]
-    reason = reasons[sizes.index(size)] or ""
-    if not all(reasons):
-        fewest = sizes[reasons.index(None)].arrangements
-        reason = f"the samples have only {fewest:,} distinct arrangements"
-    elif len(sizes) > 1:
-        reason = f"each of the {len(sizes)} contrasts can be permuted alone, at α/{len(sizes)}"
-    method = asked or (drawn if all(reasons) else "closed-simes")
-    is_permuted = method in CALIBRATIONS
-    if asked == "calibrate" and design.why_apart is not None:
+    if asked in CALIBRATIONS or (asked is None and all(reasons)):
+        reason = str(reasons[0])
+        if len(sizes) > 1:
+            reason = f"each of the {len(sizes)} contrasts can be permuted alone, at α/{len(sizes)}"
+        step = step_in_words(f"Method: {asked or drawn}", asked, reason, option("method"))
+        return _calibrating(plan, design, size, asked or drawn, step)
+    return _in_closed_form(plan, design, size)
+
+
+def _asks_for_draws(request: Request, can_reach_alpha: bool) -> bool:
+    """Whether an option implies a calibration. Where that could find nothing, only those do that
+    the plan's own closed form would contradict.
+    """
+    given = request.calibration
+    if given.delta is not None or given.k_max is not None:
+        return True
+    if given.template not in (None, "balanced"):
+        return True
+    return can_reach_alpha and bool(given.template or given.n_permutations or given.scheduler)
+
+
+def _calibrating(plan: Plan, design: Design, size: DesignSize, method: str, step: str) -> Plan:
+    if method == "calibrate" and design.why_apart is not None:
         raise InputError(
             f"{design.why_apart}, so they cannot be permuted together; calibrate each alone with "
             + option("method", SPLIT)
         )
-    if (
-        not is_permuted
-        or (size.is_small and (not asked or size.is_lopsided))
-        or design.prior
-        or design.has_gaps
-    ):
-        plan = _with_prior(plan, design, size, is_permuted)
+    request = plan.request
+    is_asked = request.method.method is not None or _asks_for_draws(request, True)
+    needs_prior = size.is_small and (size.is_lopsided or not is_asked)
+    if needs_prior or design.prior or design.has_gaps:
+        plan = _with_prior(plan, design, size)
     elif design.statistic == "welch" and _gains_by_moderation(design, size):
         plan = plan.adding(
             f"With groups this unequal, {option('moderate', 'trend')} usually certifies much more "
             "than Welch's test. Choose it before you see a result."
         )
-    plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
-    plan = plan.choosing("method", method=method)
-    return _with_draws(plan, design, size) if is_permuted else plan
+    return _with_draws(plan.adding(step).choosing("method", method=method), design, size)
+
+
+def _in_closed_form(plan: Plan, design: Design, size: DesignSize) -> Plan:
+    given, draws = plan.request.method, plan.request.calibration.n_permutations
+    method, template = (given.method, given.template) if given.method else ("simes", "balanced")
+    # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
+    tails = "capped" if template == "balanced" and not given.combine else "cautious"
+    plan = _with_prior(plan, design, size, tails).with_closed_form(method, template)
+    what = f"Method: {method}" + (f" with the {template} template" if template else "")
+    reason = f"the samples have only {size.arrangements:,} distinct arrangements"
+    plan = plan.adding(step_in_words(what, given.method, reason, option("method")))
+    if draws is not None:
+        plan = plan.adding(
+            f"Permutations: none, in spite of {option('n_permutations')}, since so few "
+            "arrangements could certify nothing at this level."
+        )
+    return plan.choosing("calibration", n_permutations=None, scheduler=None)
 
 
 def _why_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
@@ -173,15 +202,15 @@ def _why_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
         return None
     if size.groups and max(size.groups) >= 2 * min(size.groups):
         return "a small group against a larger one shows the skew of the noise"
-    if not _can_be_cautious(design):
-        return "without the cautious test, the p-values alone err too often"
+    if not _can_be_capped(design):
+        return "without the capped test, the p-values alone err too often"
     return None
 
 
-def _can_be_cautious(design: Design) -> bool:
+def _can_be_capped(design: Design) -> bool:
     question = design.question
     is_open = question.is_prior_open and (design.prior is not None or not question.tests_a_mean)
-    return is_open or design.prior == "cautious"
+    return is_open or design.prior in ("capped", "cautious")
 
 
 def _gains_by_moderation(design: Design, size: DesignSize) -> bool:
@@ -189,22 +218,24 @@ def _gains_by_moderation(design: Design, size: DesignSize) -> bool:
     return is_open and max(size.groups) >= _VERY_UNEQUAL * min(size.groups)
 
 
-def _with_prior(plan: Plan, design: Design, size: DesignSize, is_permuted: bool) -> Plan:
-    """Moderated, where that is usual, the samples are few, or a closed form has blocks."""
+def _with_prior(plan: Plan, design: Design, size: DesignSize, tails: str | None = None) -> Plan:
+    """Moderated, where that is usual, the samples are few, or a closed form has blocks.
+
+    `tails` is the form of the test that a closed form needs; a calibration needs none.
+    """
     question = design.question
-    has_batches = question.blocks and question.group and not question.are_pairs and not is_permuted
-    is_needed = (size.is_small and not question.tests_a_mean) or has_batches
+    has_batches = question.blocks and question.group and not question.are_pairs
+    has_few = size.is_small or tails == "capped"
+    is_needed = (has_few and not question.tests_a_mean) or (has_batches and tails)
     if not (question.is_prior_open and (design.prior or is_needed)):
         return plan
-    prior = design.prior or "trend"
-    what = "with a trend" if prior == "trend" else "with a constant prior"
+    prior = tails or design.prior or "trend"
     why = "the rows tell of each other's variance" if design.prior else "it models the blocks"
     if size.is_small or design.has_gaps:
         why = "few samples estimate each variance badly"
-    if not is_permuted:
-        prior, what = "cautious", "with a trend and cautious tails"
+    if tails is not None:
         why = "plain moderation errs too often without permutations"
-    step = step_in_words(f"Test: moderated, {what}", None, why, option("moderate"))
+    step = step_in_words(f"Test: moderated, with {PRIORS[prior]}", None, why, option("moderate"))
     return replace(plan.adding(step), design=replace(design, prior=prior))
 
 

@@ -12,11 +12,12 @@ from posthoc.analysis.study._causes import OtherCauses, other_causes
 from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
 from posthoc.analysis.study._question import LINEAR_MODEL, question_of
 from posthoc.analysis.study._reading import read_study
-from posthoc.analysis.study._transform import transformed
+from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._words import wording_for
 from posthoc.io import sample_files
 from posthoc.samples import Matrix
 from posthoc.stats import (
+    Fit,
     TestResult,
     contrast_tests,
     correlation,
@@ -83,33 +84,35 @@ def make_test(
     design, samples = resolved(question, study.samples, options.skip_incomplete)
     if design.prior and not question.moderate:
         note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
-    values = transformed(samples, design, matcher, options.normalises, options.min_samples)
-    return run_design(design, values)[0]
+    transform = Transform(design, matcher, options.normalises, options.min_samples)
+    return run_design(design, transform.by_contrast(samples))[0]
 
 
 def run_design(
     design: Design, values: Mapping[str, Matrix]
 ) -> tuple[TestResult, list[OtherCauses]]:
     """One test, or the joint test of all contrasts in all subsets; and their other causes."""
-    question, tests, causes = design.question, {}, []
+    question, tests, causes = design.question, dict[str, TestResult](), []
     for level, subset in design.subsets.items():
-        with in_subset(level, question):
-            own = _tests_of(design, subset, X := values[level])
-        for fit, test in zip(subset.fits, own.values(), strict=True):
-            name = design.name_of(level, fit.name)
-            where = f"for {name!r}, " if len(design.fits) > 1 else ""
-            causes.append(other_causes(question, fit, X, where))
-            tests[name] = described(test, wording_for(design, fit, X), causes[-1].caveats)
+        for fits in design.by_samples(level):
+            with in_subset(level, question):
+                own = _tests_of(design, subset, list(fits.values()), values[next(iter(fits))])
+            tests |= dict(zip(fits, own.values(), strict=True))
+    for name, _, fit in design.contrasts:
+        X, test = values[name], tests.pop(name)  # which puts them in the order asked for
+        causes.append(other_causes(question, fit, X, design.where(name)))
+        tests[name] = described(test, wording_for(design, fit, X), causes[-1].caveats)
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values())), causes
     return joint_test(tests, design.why_apart), causes
 
 
-def _tests_of(design: Design, subset: Subset, X: Matrix) -> dict[str, TestResult]:
+def _tests_of(design: Design, subset: Subset, fits: list[Fit], X: Matrix) -> dict[str, TestResult]:
     question, statistic = design.question, design.statistic
     alternative, null_value, blocks = question.alternative, question.null_value, subset.blocks
     if statistic == LINEAR_MODEL:
-        return contrast_tests(X, subset.fits, alternative, design.prior, null_value)
+        are_all = len(fits) == len(subset.fits)
+        return contrast_tests(X, fits, alternative, design.prior, null_value, are_all)
     if statistic == "one-sample":
         note(
             f"with no {option('group')}, the mean of the {X.shape[0]:,} samples is tested against "
@@ -119,11 +122,11 @@ def _tests_of(design: Design, subset: Subset, X: Matrix) -> dict[str, TestResult
     group = str(question.group)
     groups = X.described_by[group]
     if statistic == "correlation":
-        spreads = "weighted" if subset.fits[0].is_weighted else "equal"
+        spreads = "weighted" if fits[0].is_weighted else "equal"
         return {"": correlation(X, groups, alternative=alternative, blocks=blocks, spreads=spreads)}
     if statistic == "paired":
         in_first = subset.coded.values[group][:, 1] > 0
-        return {"": paired(X, in_first, blocks, str(subset.fits[0].words), alternative)}
+        return {"": paired(X, in_first, blocks, str(fits[0].words), alternative)}
     test = two_sample(
         X,
         groups,

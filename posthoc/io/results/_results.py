@@ -325,8 +325,7 @@ class Rows:
         if self._means is not None:
             means = pd.Series(self._numbers[self._means][rows], labels)
             frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means])
-        is_deseq2 = _columns.named(table, ["log2foldchange"]) is not None
-        frame.attrs[ORIGIN_KEY] = ["DESeq2" if is_deseq2 else "table"]
+        frame.attrs[ORIGIN_KEY] = [_columns.origin_of(table)]
         return frame, kept
 
     def _errors(

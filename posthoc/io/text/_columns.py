@@ -26,6 +26,13 @@ def program_of(table: Table) -> known.Program:
     return next(found, known.Program("", "", ""))
 
 
+def origin_of(table: Table) -> str:
+    """The test behind the p-values, by the columns that only its program writes."""
+    keys = set(map(key, table.header))
+    found = (test for marks, test in known.ORIGINS.items() if keys.issuperset(marks.split()))
+    return next(found, "table")
+
+
 def names_pvalues(header: list[str]) -> bool:
     """Whether this looks like the header of a result table."""
     own = {name for program in known.PROGRAMS for name in program.p.split()}

@@ -41,6 +41,15 @@ PROGRAMS = [
     Program("GWAS-SSF", "chromosome basepairlocation", "pvalue neglog10pvalue", "beta"),
 ]
 
+# The test behind a table that has all these columns, as `Origin` names it. The first that fits.
+ORIGINS = {
+    "log2foldchange": "DESeq2",
+    "basemean lfcse": "DESeq2",
+    "logcpm lr": "edgeR LR",
+    "logcpm f": "edgeR QL",
+    "logcpm pvalue": "edgeR exact",
+}
+
 GALAXY_DESEQ2 = (
     "id baseMean log2FoldChange lfcSE stat pvalue padj".split()
 )  # written without a header

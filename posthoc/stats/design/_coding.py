@@ -7,7 +7,7 @@ coding. The matrix is then short of full rank, and a contrast must lie in the sp
 import itertools
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -68,6 +68,15 @@ class Coded:
                 f"subjects with {option('block')}"
             )
         return cls(formula, values, levels, sheet[formula.columns])
+
+    def take(self, rows: Array) -> "Coded":
+        """On these samples alone. Every level keeps its column, so a contrast keeps its meaning."""
+        sheet = self.sheet[rows]
+        values = {
+            name: evaluated(name, sheet) if name in self.formula.computed else own[rows]
+            for name, own in self.values.items()
+        }
+        return replace(self, values=values, sheet=sheet)
 
     def columns(self, term: Term) -> Array:
         """Samples × the products of the variables' columns, the last varying fastest."""

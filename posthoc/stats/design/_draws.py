@@ -27,6 +27,8 @@ def _rows_of(fit: Fit) -> object:
 
 def why_apart(fits: Sequence[Fit]) -> str | None:
     """Why no one permutation serves all, if none does."""
+    if len({fit.samples_key for fit in fits}) > 1:
+        return "the contrasts compare different samples"
     if len({_rows_of(fit) for fit in fits} - {None}) > 1:
         return "the contrasts are between different sets of subjects"
     return None

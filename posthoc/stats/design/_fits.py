@@ -26,6 +26,7 @@ class Averaged:
     """A category over whose levels a contrast is averaged."""
 
     name: str
+    n_levels: int
     rows: Array | None  # orthonormal, for the contrast's variation between the levels
     is_nested: bool  # it has no term of its own
     crossing: str  # names its levels within those of the tested variable
@@ -47,6 +48,12 @@ class Fit:
     is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
+    samples: Array | None = None  # a mask of those that it is fitted to, if not all
+
+    @property
+    def samples_key(self) -> bytes:
+        """Equal for the contrasts that are fitted to the same samples."""
+        return b"" if self.samples is None else self.samples.tobytes()
 
     @property
     def rows_key(self) -> bytes:
@@ -159,7 +166,7 @@ def _averaged(
                 rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
         crossing = ":".join([*(v for v in asked.tested if v in coded.levels), name])
         is_nested = is_nested or not asked.tested
-        yield Averaged(name, rows, is_nested, crossing, formula.without(name))
+        yield Averaged(name, len(levels), rows, is_nested, crossing, formula.without(name))
 
 
 def _within(coded: Coded, fit: Fit, tested: Array) -> Fit:

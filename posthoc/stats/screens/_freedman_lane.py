@@ -44,7 +44,7 @@ class ModelScreen(Screen):
         self.basis, self.prior = model.basis, prior
         self._covariates = np.ascontiguousarray(model.basis[model.n_tested :])
         self.df = model.df + (prior.df if prior else 0)
-        self.tail_df = model.df + (prior.tail_df if prior else 0)
+        self.tail_df = prior.tail_df(model.df) if prior else model.df
 
     def prepare(self, values: Array) -> ModelTile:
         if self.prior is None:

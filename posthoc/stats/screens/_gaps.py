@@ -99,7 +99,7 @@ class GapScreen(Screen):
 
     def _test(self, ratio: Array, df: Array | int, alternative: str) -> tuple[Array, Array]:
         q, prior = self._model.n_tested, self._prior
-        scale, tail = df + (prior.df if prior else 0), df + (prior.tail_df if prior else 0)
+        scale, tail = df + (prior.df if prior else 0), prior.tail_df(df) if prior else df
         if q == 1:
             return ratio * np.sqrt(scale), t_pvalue(ratio * np.sqrt(scale), tail, alternative)
         return ratio**2 * scale / q, special.fdtrc(q, tail, ratio**2 * scale / q)
@@ -112,7 +112,7 @@ class GapScreen(Screen):
     def observed(self, tile: GapTile, size: int) -> tuple[Array, Array, Array]:
         statistic, p = self.exact(tile, np.zeros(size, np.int64), np.arange(size))
         is_tested = (tile.df >= 1) & np.isfinite(tile.lengths)
-        df = tile.df + (self._prior.tail_df if self._prior else 0)
+        df = self._prior.tail_df(tile.df) if self._prior else tile.df
         statistic, p, df = (np.where(is_tested, own, np.nan) for own in (statistic, p, df))
         return statistic, p, df
 
