@@ -4,11 +4,16 @@ The real programs run, so this needs Rscript with those three packages. Each tab
 plan of `analyze`, and through closed Simes. Writes programs.tsv.
 """
 
+import argparse
+import itertools
 import subprocess
+import tempfile
 import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd

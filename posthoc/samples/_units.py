@@ -201,8 +201,7 @@ def _factors(sheet: pd.DataFrame, model: Model, groups: Array) -> dict[str, Arra
 
 def _follows(levels: Array, *columns: Array) -> bool:
     """Whether samples that are equal in these columns have the same level."""
-    cells = pd.DataFrame(np.column_stack(columns))
-    return len(cells.drop_duplicates()) == len(cells.assign(level=levels).drop_duplicates())
+    return len(set(zip(*columns, strict=True))) == len(set(zip(*columns, levels, strict=True)))
 
 
 def _cells_of(levels: Array, groups: Array, factors: dict[str, Array]) -> tuple[str, ...]:

@@ -1,10 +1,10 @@
 """The transformations of the samples under which several contrasts are drawn together."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from posthoc._types import Array
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
@@ -77,8 +77,9 @@ def mirror_images(fit: Fit, group: Group) -> int:
         up, down = (own[np.lexsort((own, model.blocks))] for own in (tested, -tested))
         return 2 if np.allclose(up, down) else 1
     # Levels can swap if they have as many samples in every block.
-    sizes = pd.crosstab(labels, model.blocks).value_counts()
-    return math.prod(map(math.factorial, sizes))
+    sizes = np.zeros((labels.max() + 1, model.blocks.max() + 1), int)
+    np.add.at(sizes, (labels, model.blocks), 1)
+    return math.prod(map(math.factorial, Counter(map(bytes, sizes)).values()))
 
 
 def draws_in_words(fit: Fit, group: Group, subjects: str) -> str:
