@@ -65,6 +65,20 @@ def centred_noise(source: str) -> tuple[Matrix, np.ndarray]:
     return Matrix(X.data - means, geometry=X.geometry, kind="log", is_masked=True), means
 
 
+@cache
+def residual_noise(source: str) -> tuple[np.ndarray, np.ndarray]:
+    """For designs of many samples: both populations less their own means, and the means."""
+    folder, (name, kept) = data_folder() / source, _POPULATIONS[source]
+    sheet = ph.read_samples(folder / "samples.tsv")
+    sheet = sheet.query("quality == 'good'") if "quality" in sheet else sheet
+    X = ph.read_matrix(folder / name, ph.read_samples(folder / "samples.tsv").index).loc[
+        sheet.index
+    ]
+    X = X.iloc[:, :: X.shape[1] // COLUMNS].copy()
+    X = ph.log_cpm(X) if name.startswith("counts") else X
+    return (X - X.groupby(sheet.eval(kept)).transform("mean")).to_numpy(), X.mean().to_numpy()
+
+
 def _request(options: dict[str, Any]) -> Request:
     return Request(**{name: group_from(group, options) for name, group in _GROUPS.items()})
 

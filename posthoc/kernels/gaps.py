@@ -13,6 +13,7 @@ def explained(
     extra: Array,
     roots: Array,
     bases: Array,
+    blocks: Array,
     regressors: Array,
     rows: Array,
     columns: Array,
@@ -21,11 +22,13 @@ def explained(
 
     `values` is hypotheses × samples: residuals on `bases`, hypotheses × covariates × samples.
     `roots` has each sample's √weight in each hypothesis, and `extra` is added to each one's
-    residual sum of squares. `regressors` is regressors × draws × samples, not yet weighted. With
+    residual sum of squares. `regressors` is regressors × draws × samples, not yet weighted. They
+    are centred within `blocks`, which has each sample's block from 0, unless it is empty. With
     one regressor the ratio is signed. Both are NaN where a regressor lies among the others.
     """
     found, scratch = np.empty((2, len(rows))), np.empty((len(regressors) + 1, values.shape[1]))
-    _explained(values, extra, roots, bases, regressors, rows, columns, scratch, found)
+    sums = np.empty((2, blocks.max(initial=-1) + 1))
+    _explained(values, extra, roots, bases, blocks, regressors, rows, columns, scratch, sums, found)
     return found[0], found[1]
 
 
@@ -35,13 +38,17 @@ def _explained(
     extra: Array,
     roots: Array,
     bases: Array,
+    blocks: Array,
     regressors: Array,
     rows: Array,
     columns: Array,
     scratch: Array,
+    sums: Array,
     out: Array,
 ) -> None:
-    """`scratch` has a row for each regressor, and a last one for the residuals."""
+    """`scratch` has a row for each regressor, and a last one for the residuals. `sums` is scratch
+    space too, two values for each block.
+    """
     q, n = regressors.shape[0], values.shape[1]
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]
@@ -51,6 +58,7 @@ def _explained(
         for k in range(q):
             for i in range(n):
                 scratch[k, i] = regressors[k, b, i] * roots[j, i]
+            _centre(scratch[k], roots[j], blocks, sums)
             for c in range(bases.shape[1]):
                 _take_out(scratch[k], bases[j, c])
             for earlier in range(k):
@@ -73,6 +81,19 @@ def _explained(
         ratio = math.sqrt(fitted / left) if left >= 1e-24 else np.inf if fitted > 1e-24 else 0.0
         out[0, at] = np.nan if is_lost else -ratio if q == 1 and weight < 0 else ratio
         out[1, at] = np.nan if is_lost else weight / length
+
+
+@kernel
+def _centre(x: Array, roots: Array, blocks: Array, sums: Array) -> None:
+    """Take each block's weighted mean out of `x`, which is already times `roots`, in place."""
+    for b in range(sums.shape[1]):
+        sums[0, b] = sums[1, b] = 0.0
+    for i in range(blocks.shape[0]):
+        sums[0, blocks[i]] += roots[i] * x[i]
+        sums[1, blocks[i]] += roots[i] * roots[i]
+    for i in range(blocks.shape[0]):
+        if roots[i] > 0:
+            x[i] -= roots[i] * sums[0, blocks[i]] / sums[1, blocks[i]]
 
 
 @summing_kernel

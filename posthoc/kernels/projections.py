@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import summing_kernel
+from posthoc.kernels._jit import kernel, summing_kernel
 
 
 @summing_kernel
@@ -29,6 +29,33 @@ def take_out(values: Array, basis: Array) -> None:
                 weight += basis[k, i] * values[j, i]
             for i in range(values.shape[1]):
                 values[j, i] -= weight * basis[k, i]
+
+
+def project_in_blocks(values: Array, vectors: Array, blocks: Array, out: Array, add: float) -> None:
+    """Add to `out` `add` times the projection of each row of `values` on a vector, block by block.
+
+    `vectors` has one row, or one for each row of `values`; it need not have length 1 in a block.
+    Sample i is in block `blocks[i]`, from 0. `out` may be `values` itself.
+    """
+    _project_in_blocks(values, vectors, blocks, np.empty((2, blocks.max() + 1)), out, add)
+
+
+@kernel
+def _project_in_blocks(
+    values: Array, vectors: Array, blocks: Array, sums: Array, out: Array, add: float
+) -> None:
+    """`sums` is scratch space, two values for each block."""
+    for j in range(values.shape[0]):
+        own = j if vectors.shape[0] > 1 else 0
+        for b in range(sums.shape[1]):
+            sums[0, b] = sums[1, b] = 0.0
+        for i in range(values.shape[1]):
+            sums[0, blocks[i]] += vectors[own, i] * values[j, i]
+            sums[1, blocks[i]] += vectors[own, i] * vectors[own, i]
+        for b in range(sums.shape[1]):
+            sums[0, b] = add * sums[0, b] / sums[1, b] if sums[1, b] > 0 else 0.0
+        for i in range(values.shape[1]):
+            out[j, i] += sums[0, blocks[i]] * vectors[own, i]
 
 
 def explained(values: Array, extra: Array, weights: Array, rows: Array, columns: Array) -> Array:

@@ -13,17 +13,6 @@ from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
 
-@kernel
-def centre_blocks(values: Array, blocks: Array, sizes: Array) -> None:
-    """Take each block's mean out of each row, in place. Sample i is in block `blocks[i]`."""
-    for j in range(len(values)):
-        sums = np.zeros(len(sizes))
-        for i in range(len(blocks)):
-            sums[blocks[i]] += values[j, i]
-        for i in range(len(blocks)):
-            values[j, i] -= sums[blocks[i]] / sizes[blocks[i]]
-
-
 def group_moments(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
     """Groups × 3 × pairs, as `_moments` gives them. `split` lists the first group's n1 first."""
     found = np.empty((2, 3, len(rows)))

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         Suspect,
         depth_ratio,
         is_shifted,
+        names_batches,
         one_sided_share,
         suspects,
     )
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from posthoc.samples._merging import merged_rows, pseudobulk
     from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
     from posthoc.samples._noise import noise_caveats, sample_weights, unequal_noise
+    from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import less_null_value, on_their_scale, recentred
     from posthoc.samples._transcripts import length_scaled, summed_by_gene
     from posthoc.samples._units import (
@@ -52,5 +54,6 @@ if TYPE_CHECKING:
         point_mass,
         value_caveats,
     )
+    from posthoc.samples._within import Within
 else:
     __getattr__ = on_first_use(__name__)

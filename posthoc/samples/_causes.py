@@ -15,6 +15,7 @@ from scipy import special
 from posthoc._types import Array
 from posthoc.samples._matrix import Matrix, level_codes, varying_rows
 from posthoc.samples._model import Model, row_space
+from posthoc.samples._ratio import MedianF
 
 _RELATED = 0.15, 0.95  # adjusted R² with the tested variable; above that, it is a subtype
 _CAUSE_FROM, _REMOVED_UNDER, _NOISE_FROM = 2, 0.4, 3  # the median F, over that of its law
@@ -23,6 +24,10 @@ _MOST_SHUFFLES = 1000
 _FEW_NUMBERS = 8  # distinct ones, which may stand for batches
 _LEAST_HYPOTHESES = 50
 _BATCH = re.compile(r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])")
+
+
+def names_batches(column: str) -> bool:
+    return _BATCH.search(column) is not None
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class Probe:
 
     def _new(self, rows: Array, known: Array) -> Array:
         rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        rows = self.model.centred(rows)
         return row_space(rows - rows @ known.T @ known)
 
     def r_squared(self, rows: Array) -> float:
@@ -72,8 +78,7 @@ class Probe:
         if len(new) == 0 or (df := self.model.df - len(new)) < 2:
             return None
         gain = ((self.residuals @ new.T) ** 2).sum(axis=1)
-        median = np.median(gain / np.maximum(1 - gain, 1e-12)) * df / len(new)
-        return float(median / special.fdtri(len(new), df, 0.5))
+        return MedianF.of(gain, len(new), 1 - gain, df).ratio
 
     def is_beyond_chance(self, rows: Array, ratio: float, tried: int) -> bool:
         """Hypotheses vary together, so the median is unsteady. Shuffles show how much."""
@@ -126,7 +131,7 @@ def _judged(
 ) -> Suspect | None:
     r2, ratio = probe.r_squared(rows), probe.ratio(rows)
     if r2 > _RELATED[1]:  # the data cannot tell such a batch from a subtype, but its name can
-        return Suspect(name, "confounded", as_factor, r2, 1) if _BATCH.search(name) else None
+        return Suspect(name, "confounded", as_factor, r2, 1) if names_batches(name) else None
     if ratio is None:
         return None
     role: Literal["cause", "removed", "noise"]

@@ -4,14 +4,16 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.samples._model import row_space
+from posthoc.samples._within import Within
 
 
-def weighted_basis(columns: Array, weights: Array) -> Array:
+def weighted_basis(columns: Array, weights: Array, within: Within) -> Array:
     """Orthonormal rows that span these orthonormal `columns`, each sample times √weight."""
-    return row_space(columns * np.sqrt(weights / weights.max()))
+    roots = np.sqrt(weights / weights.max())
+    return row_space(within.part(columns * roots, roots))
 
 
-def row_bases(columns: Array, roots: Array) -> Array:
+def row_bases(columns: Array, roots: Array, within: Within) -> Array:
     """Rows × K × samples: for each row of `roots`, an orthonormal basis of `columns * roots`.
 
     `columns` is K × samples, and `roots` has √weight, or 0 for a gap. Where the gaps make a column
@@ -20,6 +22,7 @@ def row_bases(columns: Array, roots: Array) -> Array:
     bases = np.zeros((len(roots), *columns.shape))
     for k, column in enumerate(columns):
         own = roots * column
+        within.keep(own, roots)
         for _ in range(2 if k else 0):  # the second pass takes out the first one's rounding
             own -= projected(own, bases[:, :k])
         lengths = np.sqrt(np.einsum("ji,ji->j", own, own))[:, None]
@@ -33,23 +36,26 @@ def projected(values: Array, bases: Array) -> Array:
 
 
 class LeastSquares:
-    """The fit on `columns`, which are K × samples and orthonormal."""
+    """The fit on the blocks, and on `columns`, which are K × samples and orthonormal."""
 
-    def __init__(self, columns: Array, weights: Array | None = None) -> None:
-        self._columns = columns
+    def __init__(self, columns: Array, within: Within, weights: Array | None = None) -> None:
+        self._columns, self._within = columns, within
         self._roots = np.ones(columns.shape[1]) if weights is None else np.sqrt(weights)
-        self._basis = columns if weights is None else weighted_basis(columns, weights)
+        self._basis = columns if weights is None else weighted_basis(columns, weights, within)
 
     def residuals(self, values: Array) -> tuple[Array, Array]:
         """The weighted residuals of rows × samples, and 1 less each one's leverage.
 
         Both are 0 at a gap. The second sums to a row's residual degrees of freedom.
         """
-        present = ~np.isnan(values)
+        within, present = self._within, self._within.present(values)
         if present.all():
-            scaled = values * self._roots
-            free = np.broadcast_to(1 - (self._basis**2).sum(axis=0), values.shape)
-            return scaled - scaled @ self._basis.T @ self._basis, free
+            scaled = within.part(values * self._roots, self._roots)
+            free = within.freedom(self._roots) - (self._basis**2).sum(axis=0)
+            residuals = scaled - scaled @ self._basis.T @ self._basis
+            return residuals, np.broadcast_to(free, values.shape)
         roots = present * self._roots
-        scaled, bases = np.where(present, values, 0) * roots, row_bases(self._columns, roots)
-        return scaled - projected(scaled, bases), present - np.einsum("jki,jki->ji", bases, bases)
+        scaled = within.part(np.where(present, values, 0) * roots, roots)
+        bases = row_bases(self._columns, roots, within)
+        free = within.freedom(roots) - np.einsum("jki,jki->ji", bases, bases)
+        return scaled - projected(scaled, bases), free

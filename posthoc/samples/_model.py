@@ -1,11 +1,13 @@
 """How the samples are laid out, as the tests and the checks on samples both see it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from posthoc._types import Array
 from posthoc.hypotheses import layout_of
+from posthoc.samples._within import Within
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +26,22 @@ class Model:
     has_constant: bool = True  # False where the mean itself is tested, and is in the basis
     swaps_subjects: bool = False  # draws must swap whole blocks, and not permute within them
     is_slope: bool = False  # a number of over two values is tested, so `groups` are only its ties
+    contrasts: Array | None = None  # of each subject, if the error is theirs alone: see `Within`
+    sphericity: float = 1  # Greenhouse and Geisser's ε, by which an F test's degrees are scaled
 
-    @property
+    @cached_property
+    def within(self) -> Within:
+        """What the blocks leave of the values. A lone constant is among the `nuisance` instead."""
+        if not (self.has_constant and self.blocks.any()):
+            return Within()
+        if self.contrasts is None:
+            return Within.of_blocks(self.blocks)
+        return Within(self.blocks, self.contrasts)
+
+    @cached_property
     def df(self) -> int:
-        constants = int(self.blocks.max()) + 1 if self.has_constant else 0
-        return self.basis.shape[1] - len(self.basis) - constants
+        left = self.within.freedom(np.ones(len(self.blocks))).sum()
+        return round(left) - len(self.nuisance) - self.n_tested
 
     @property
     def has_covariates(self) -> bool:
@@ -56,25 +69,30 @@ class Model:
 
     @property
     def nuisance(self) -> Array:
-        """Orthonormal rows for what is not tested: each block's constant, and the covariates."""
-        blocks = np.arange(self.blocks.max() + 1 if self.has_constant else 0)
-        members = self.blocks == blocks[:, None]
-        constants = members / np.sqrt(members.sum(axis=1, keepdims=True))
-        return np.vstack([constants, self.basis[self.n_tested :]])
+        """Orthonormal rows for what is not tested: the covariates, and a lone block's constant."""
+        n, covariates = len(self.blocks), self.basis[self.n_tested :]
+        if not self.has_constant or self.blocks.any():
+            return covariates
+        return np.vstack([np.full(n, n**-0.5), covariates])
 
     @property
     def columns(self) -> Array:
-        """Orthonormal rows for the whole model, the tested ones last."""
+        """The `nuisance`, and then the tested rows."""
         return np.vstack([self.nuisance, self.basis[: self.n_tested]])
 
     @property
     def leverage(self) -> Array:
-        of_constants = 1 / np.bincount(self.blocks)[self.blocks] if self.has_constant else 0
-        return (self.basis**2).sum(axis=0) + of_constants
+        return 1 - self.within.freedom(np.ones(len(self.blocks))) + (self.columns**2).sum(axis=0)
+
+    def centred(self, values: Array) -> Array:
+        """What the constants, or the subjects' own contrasts, leave of each row."""
+        if self.contrasts is not None:
+            return self.within.part(values)
+        return centred_in_blocks(values, self.blocks) if self.has_constant else values
 
     def residuals(self, values: Array) -> Array:
         """Of each row of `values`."""
-        values = centred_in_blocks(values, self.blocks) if self.has_constant else values
+        values = self.centred(values)
         return values - values @ self.basis.T @ self.basis
 
 

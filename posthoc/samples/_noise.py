@@ -37,12 +37,12 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
     tested, blocks = model.basis[: model.n_tested], model.blocks
     shares, sides = (tested**2).mean(axis=0), _sides(model)
     if model.has_subjects:  # each subject's own contrast takes the place of a sample
-        members = (
-            1.0 * (blocks == np.arange(blocks.max() + 1)[:, None]) * (known & (shares > 1e-12))
-        )
-        members = members[members.any(axis=1)]
-        squares, shares = squares @ members.T / members.sum(axis=1), members @ shares
-        sides, blocks = sides[members.argmax(axis=1)], np.zeros(len(members), int)
+        sums, enters = model.within.sums, known & (shares > 1e-12)
+        sizes = sums(1.0 * enters)
+        squares = sums(squares * enters)[:, sizes > 0] / sizes[sizes > 0]
+        shares = sums(shares * enters)[sizes > 0]
+        sides = sides[np.unique(blocks, return_index=True)[1]][sizes > 0]
+        blocks = np.zeros(len(shares), int)
     else:
         squares, shares, sides, blocks = (
             squares[:, known],
@@ -74,7 +74,7 @@ def _relative_squares(matrix: Matrix, model: Model) -> tuple[Array, Array]:
     values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
     values = _on_one_scale(values[matrix.enough_values(values)], centre=True)
     if matrix.tests_gaps:
-        residuals, free = LeastSquares(model.columns).residuals(values)
+        residuals, free = LeastSquares(model.columns, model.within).residuals(values)
     else:
         residuals, free = model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
     is_free = free > 1e-6
@@ -101,7 +101,7 @@ def _sides(model: Model) -> Array:
     if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
         first = np.full(model.blocks.max() + 1, groups.max())
         np.minimum.at(first, model.blocks, groups)
-        groups = first[model.blocks] * (not model.is_slope)
+        groups = np.zeros_like(groups) if model.is_slope else first[model.blocks]
     elif model.n_tested == 1:
         return (model.basis[0] > 0).astype(int)
     return groups if len(np.unique(groups)) <= _MOST_GROUPS else np.zeros_like(groups)
@@ -150,12 +150,12 @@ def sample_weights(matrix: Matrix, model: Model) -> Array:
     """
     weights = np.ones(matrix.shape[0])
     for _ in range(_ROUNDS):
-        weights /= _relative_variances(matrix, model, weights)
+        weights /= model.within.by_subject(_relative_variances(matrix, model, weights))
     return weights / weights.mean()
 
 
 def _relative_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
-    fit = LeastSquares(model.nuisance, weights)
+    fit = LeastSquares(model.nuisance, model.within, weights)
     (squares, freedom), count = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         values = matrix.read(columns)

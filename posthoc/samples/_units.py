@@ -16,9 +16,11 @@ from scipy import special
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warned
+from posthoc.hypotheses import Caveat, Caveats, noted, warned
 from posthoc.samples._matrix import Matrix, level_codes, varying_rows
-from posthoc.samples._model import Model, centred_in_blocks
+from posthoc.samples._merging import merged_sheet
+from posthoc.samples._model import Model, centred_in_blocks, row_space
+from posthoc.samples._ratio import MedianF
 
 _TOKEN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
 _MOST_PARTS = 6
@@ -33,6 +35,9 @@ _PLAIN_RATIO_OF_FEW = 4  # where there are too few ways to shuffle for a test
 _CHANCE = 0.004  # of a false alarm, over all candidates
 _MOST_SHUFFLES = 3000
 _PLAIN_LAG = 0.25  # correlation of each sample with the next
+_LARGEST_SET = 7  # samples that resemble each other
+_PLAIN_STEP = 0.2  # down from a sample's correlations with its own set; clean studies stay under it
+_MOST_COMPARED = 200  # samples, each with all the others
 
 
 def names_subjects(column: str) -> bool:
@@ -77,11 +82,10 @@ def with_parts(sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str) 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """`residuals` is samples × hypotheses; `basis` is samples × the model's orthonormal columns."""
+    """`residuals` is samples × hypotheses, each of length 1."""
 
     residuals: Array
-    basis: Array
-    df: int
+    model: Model
 
     def gain(self, levels: Array) -> tuple[Array, int]:
         """The sum of squares that a constant for each level adds to the model, and its degrees."""
@@ -91,19 +95,22 @@ class _Fit:
         members = sparse.csc_array((weights, levels, np.arange(n + 1)))
         sums = members @ self.residuals
         # Where the levels overlap the model, what is left of them is shorter, and counts for more.
-        directions, overlaps, _ = np.linalg.svd(members @ self.basis, full_matrices=False)
+        shared, blocks = members @ self.model.basis.T, self.model.blocks
+        if self.model.has_constant:
+            constants = np.bincount(blocks)[blocks] ** -0.5, blocks, np.arange(n + 1)
+            shared = np.hstack([shared, (members @ sparse.csr_array(constants)).toarray()])
+        directions, overlaps, _ = np.linalg.svd(shared, full_matrices=False)
         is_new = overlaps < 1 - 1e-9
         more = (1 / (1 - overlaps[is_new] ** 2) - 1) @ (directions[:, is_new].T @ sums) ** 2
         return (sums**2).sum(axis=0) + more, len(sums) - int((~is_new).sum())
 
-    def median_f(self, levels: Array, beyond: tuple[Array | float, int]) -> tuple[float, int, int]:
-        """Over the hypotheses, with its degrees of freedom. The gain `beyond` is not counted."""
+    def median_f(self, levels: Array, beyond: tuple[Array | float, int]) -> MedianF:
+        """The gain `beyond` is not counted."""
         gain, df = self.gain(levels)
-        df1, df2 = df - beyond[1], self.df - df
+        df1, df2 = df - beyond[1], self.model.df - df
         if df1 < 1 or df2 < 2:
-            return 0.0, 1, 1
-        left = np.maximum(1 - gain, 1e-12)
-        return float(np.median((gain - beyond[0]) / left)) * df2 / df1, df1, df2
+            return MedianF(0.0, 1, 1)
+        return MedianF.of(gain - beyond[0], df1, 1 - gain, df2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +123,8 @@ class _Candidate:
 
 
 def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
+    if model.contrasts is not None:
+        return dependent_samples(*_by_subject(matrix, model))
     fit = _fit(matrix, model)
     if fit is None:
         return ()
@@ -129,7 +138,7 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         cells = matrix.described_by[list(found[0][0].factors)].drop_duplicates()
         return (for_these_levels(" and ".join(cells), len(cells)),)
     if not units:
-        return _serial(fit, model)
+        return _serial(fit, model) or _alike_in_sets(fit, matrix.described_by)
     # Merging by the coarsest unit mends the finer ones too.
     unit, ratio = min(units, key=lambda each: each[0].levels.max())
     count, is_part = int(unit.levels.max()) + 1, is_name_part(unit.name)
@@ -147,17 +156,27 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     return (warned(text),)
 
 
+def _by_subject(matrix: Matrix, model: Model) -> tuple[Matrix, Model]:
+    """Each subject's first contrast as one sample, since only what subjects share can mislead."""
+    assert model.contrasts is not None
+    first, sums = model.contrasts[0], model.within.sums
+    has_one = sums(first**2) > 0
+    rows = sums(model.basis * first)[:, has_one]
+    tested = row_space(rows[: model.n_tested])[:1]
+    basis = np.vstack([tested, row_space(rows - rows @ tested.T @ tested)])
+    sheet = merged_sheet(matrix.described_by, model.blocks)[has_one]
+    values, zeros = sums(matrix.filled_probe * first)[:, has_one], np.zeros(has_one.sum(), int)
+    of_subjects = Model(basis, 1, None, zeros, zeros, has_constant=False)
+    return Matrix(values.T if len(values) else zeros[:, None], sheet=sheet), of_subjects
+
+
 def _fit(matrix: Matrix, model: Model) -> _Fit | None:
     residuals = model.residuals(varying_rows(matrix.filled_probe))
     lengths = np.linalg.norm(residuals, axis=1)
     if model.df < 3 or not (lengths > 1e-9).any():
         return None
     residuals = residuals[lengths > 1e-9] / lengths[lengths > 1e-9, None]
-    basis = model.basis.T
-    if model.has_constant:
-        in_block = model.blocks[:, None] == np.arange(model.blocks.max() + 1)
-        basis = np.hstack([basis, in_block / np.sqrt(in_block.sum(axis=0))])
-    return _Fit(np.ascontiguousarray(residuals.T), basis, model.df)
+    return _Fit(np.ascontiguousarray(residuals.T), model)
 
 
 def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candidate]:
@@ -231,15 +250,15 @@ def _could_be_units(levels: Array, groups: Array) -> bool:
 def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> float | None:
     """The median F over that of its law, if that is plainly high."""
 
-    def statistic(order: Array) -> tuple[float, int, int]:
+    def statistic(order: Array) -> MedianF:
         main = candidate.main
         return fit.median_f(
             candidate.levels[order], (0.0, 0) if main is None else fit.gain(main[order])
         )
 
     order = np.arange(len(groups))
-    observed, df1, df2 = statistic(order)
-    ratio = observed / special.fdtri(df1, df2, 0.5)
+    observed, df1, df2 = median = statistic(order)
+    ratio = median.ratio
     if ratio < _PLAIN_RATIO:
         return None
     if special.fdtrc(df1, df2, observed) < chance / 4:  # even if all hypotheses were one
@@ -250,7 +269,7 @@ def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> fl
     for done in range(1, min(round(1 / chance), _MOST_SHUFFLES)):
         for own in members:
             order[own] = rng.permutation(own)
-        shuffled.append(statistic(order)[0])
+        shuffled.append(statistic(order).value)
         if shuffled[-1] > observed * (1 + 1e-9):
             return None
         if done == 100 and observed - np.mean(shuffled) > 8 * np.std(shuffled):
@@ -276,3 +295,35 @@ def _serial(fit: _Fit, model: Model) -> Caveats:
         f"subjects in the sheet and merge them with {option('pseudobulk')}"
     )
     return (warned(text),)
+
+
+def _alike_in_sets(fit: _Fit, sheet: pd.DataFrame) -> Caveats:
+    """Each sample resembles a few others far more than the rest, and no column says why."""
+    model, (n, m) = fit.model, fit.residuals.shape
+    most = min(_LARGEST_SET - 1, model.df // 4)  # partners; there must be several sets
+    if model.blocks.any() or most < 1 or m < 50:
+        return ()
+    some, columns = np.arange(0, n, -(-n // _MOST_COMPARED)), model.columns
+    lengths = np.maximum(np.linalg.norm(fit.residuals, axis=1), 1e-9)
+    correlations = fit.residuals[some] @ fit.residuals.T / np.outer(lengths[some], lengths)
+    # The fit itself makes the residuals of one group correlate negatively.
+    free = np.sqrt(np.maximum(1 - model.leverage, 1e-9))
+    correlations += columns[:, some].T @ columns / np.outer(free[some], free)
+    correlations[np.arange(len(some)), some] = -np.inf
+    nearest = np.argsort(-correlations, axis=1)[:, : most + 1]
+    steps = np.median(-np.diff(np.take_along_axis(correlations, nearest, axis=1)), axis=0)
+    if steps.max() <= _PLAIN_STEP:
+        return ()
+    size = int(steps.argmax()) + 2
+    for _, values in sheet.items():  # the other checks have judged such a column
+        codes = level_codes(values)
+        is_shared = (codes[nearest[:, : size - 1]] == codes[some, None]).mean() > 0.9
+        if is_shared and len(np.unique(codes)) >= n / size / 2:
+            return ()
+    text = (
+        f"the samples come in {'pairs' if size == 2 else f'sets of {size}'} that resemble each "
+        "other, as those of one subject, litter or batch do. If they are of one subject, they are "
+        "not independent, and the bounds may claim too much: name the subjects with "
+        f"{option('block')}, or merge their samples with {option('pseudobulk')}"
+    )
+    return (noted(text),)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
+from posthoc.samples import Within
 
 
 class Group(Protocol):
@@ -90,7 +91,7 @@ class Relabellings:
     mirrored: bool = False
 
     def _block_samples(self) -> list[Array]:
-        return [np.flatnonzero(self.blocks == block) for block in np.unique(self.blocks)]
+        return Within(self.blocks).members
 
     def size(self) -> int:
         size = 1
@@ -146,7 +147,8 @@ class Relabellings:
         return rows
 
     def ties_with_identity(self, draws: Array) -> int:
-        same = (self.codes[draws] == self.codes).sum(axis=1)
+        parts = np.array_split(draws, 1 + draws.size // (1 << 22))  # to spare memory
+        same = np.concatenate([(self.codes[own] == self.codes).sum(axis=1) for own in parts])
         return int(((same == len(self.codes)) | (self.mirrored & (same == 0))).sum())
 
     def can_make_constant(self, values: Array) -> Array:

@@ -1,5 +1,6 @@
 """Correlation and linear models."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
@@ -80,6 +81,10 @@ def correlation(
         f"variable; hypotheses may be dependent in any way{in_blocks_words(within)}"
     )
     fit = with_spreads(replace(fit, words="correlation"), spreads)
+    if within.any():
+        with suppress(InputError):  # y need not vary within the blocks
+            in_blocks = fit_columns(pd.DataFrame({"y": values}), "y", within)
+            fit = replace(fit, unless_visits=in_blocks.unless_visits)
     weights = sample_weights(matrix, fit.model) if fit.is_weighted else None
     test = linear_test(
         matrix, fit, group, alternative, ("Pearson correlation test", assumption), weights

@@ -12,6 +12,7 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin
 from posthoc.samples import (
+    MANY_LEVELS,
     Matrix,
     Model,
     broken_prior,
@@ -25,12 +26,13 @@ from posthoc.samples import (
     value_caveats,
 )
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
-from posthoc.stats._moderation import Prior, fit_prior, residual_variances
-from posthoc.stats._pseudoreplication import averaged_subjects
+from posthoc.stats._moderation import Prior, prior_of, residual_variances
+from posthoc.stats._pseudoreplication import averaged_subjects, uncorrected_f, unlike_visits
 from posthoc.stats._test import Permuted, TestResult, run_test, with_own_draws
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats.design._draws import groups_of
 from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, Fit
+from posthoc.stats.design._subjects import sphericity_of
 from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._freedman_lane import ModelScreen
 from posthoc.stats.screens._gaps import GapScreen
@@ -63,12 +65,13 @@ def contrast_tests(
     tests, priors = {}, dict[object, Prior]()
     for fit, group in zip(fits, groups_of(fits, alternative == "two-sided"), strict=True):
         rows = rows_of(fit, matrix)
+        fit = _with_sphericity(rows, fit, moderate)
         weights = sample_weights(rows, fit.model) if fit.is_weighted else None
         # Contrasts on the same rows share their residuals, and so their prior, unless each has
         # an error or weights of its own.
         residuals = fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.rows_key
         if moderate is not None and residuals not in priors:
-            priors[residuals] = fit_prior(*residual_variances(rows, fit.model, weights), moderate)
+            priors[residuals] = prior_of(rows, fit.model, weights, moderate)
         prior = priors.get(residuals)
         of = fit.name if len(fits) == 1 and are_all else "each contrast"
         fitted = partial(
@@ -83,6 +86,17 @@ def contrast_tests(
                 alone = fitted(own, alternative, _wording(fit, of, own, prior))
             tests[fit.name] = with_own_draws(test, alone)
     return tests
+
+
+def _with_sphericity(matrix: Matrix, fit: Fit, moderate: str | None) -> Fit:
+    """An F test within subjects is corrected, unless it is one to calibrate: swapping many subjects
+    holds its level without that.
+    """
+    model = fit.model
+    is_for_closed_form = model.blocks.max() + 1 < MANY_LEVELS or moderate in ("capped", "cautious")
+    if not (model.swaps_subjects and model.n_tested > 1 and is_for_closed_form):
+        return fit
+    return replace(fit, model=replace(model, sphericity=sphericity_of(matrix, model)))
 
 
 def rows_of(fit: Fit, matrix: Matrix) -> Matrix:
@@ -112,7 +126,8 @@ def linear_test(
         prior = prior and prior.moved(-null_value)
 
     def examine() -> Caveats:
-        caveats = averaged_subjects(matrix, fit) + _model_caveats(matrix, fit, alternative, prior)
+        caveats = averaged_subjects(matrix, fit) + unlike_visits(matrix, fit)
+        caveats += _model_caveats(matrix, fit, alternative, prior) + uncorrected_f(matrix, model)
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)
         if not model.has_constant:
@@ -125,6 +140,8 @@ def linear_test(
         assumption += "; each sample's weight, the inverse of its noise, is held fixed"
         if null.also_flips:
             assumption += "; λ is the smaller of those from permutations and from sign flips"
+    if model.sphericity != 1:
+        name += f", corrected for sphericity by Greenhouse-Geisser (ε = {model.sphericity:.2f})"
     if matrix.tests_gaps:
         assumption += "; each hypothesis is tested on the samples that have a value for it"
     return run_test(

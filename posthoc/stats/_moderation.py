@@ -11,7 +11,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import LeastSquares, Matrix, Model, centred_in_blocks
+from posthoc.samples import LeastSquares, Matrix, Model
 
 _AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
 _FEW_HYPOTHESES = 100
@@ -79,7 +79,7 @@ def residual_variances(
     """The mean, the residual variance and its degrees of freedom of each testable hypothesis."""
     means, squares, df = np.full((3, matrix.shape[1]), np.nan)
     fitted, is_plain = np.ascontiguousarray(model.basis), weights is None and not matrix.tests_gaps
-    fit = None if is_plain else LeastSquares(model.columns, weights)
+    fit = None if is_plain else LeastSquares(model.columns, model.within, weights)
 
     def measure(columns: Array, values: Array) -> None:
         usable = matrix.can_be_tested(values, columns)
@@ -94,14 +94,22 @@ def residual_variances(
             values, free = fit.residuals(values)
             df[columns] = free.sum(axis=1).round()
         else:  # not by `model.residuals`, whose BLAS threads would fight ours for the cores
-            if model.blocks.any():
-                values = np.ascontiguousarray(centred_in_blocks(values, model.blocks))
+            model.within.keep(values)
             kernels.projections.take_out(values, fitted)
         squares[columns] = np.einsum("ij,ij->i", values, values)
 
     matrix.for_each_tile(measure)
     known = df >= 1
     return means[known], squares[known] / df[known], df[known]
+
+
+def prior_of(matrix: Matrix, model: Model, weights: Array | None, kind: str) -> Prior:
+    """Without sphericity, a sum of squares on d degrees of freedom varies like one on εd. The prior
+    is fitted on those, and given on the scale of d, as the statistic takes it.
+    """
+    means, variances, degrees = residual_variances(matrix, model, weights)
+    prior = fit_prior(means, variances, model.sphericity * degrees, kind)
+    return replace(prior, df=prior.df / model.sphericity)
 
 
 def fit_prior(means: Array, variances: Array, degrees: Array, kind: str) -> Prior:

@@ -9,23 +9,26 @@ subjects only if its name says so, or if it is nested or has many levels and the
 import re
 
 import numpy as np
-from scipy import special
 
 from posthoc._remedies import option
+from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats, warned
 from posthoc.samples import (
     MANY_LEVELS,
     Matrix,
+    MedianF,
     Model,
     for_these_levels,
     names_subjects,
     varying_rows,
 )
 from posthoc.stats.design._fits import Averaged, Fit
+from posthoc.stats.design._subjects import sphericity_of, with_subjects_error
 
 _FIXED = re.compile(r"(?i)time|day|hour|week|visit|dose|sex|tissue|region|type|stage|treat|cond")
 _PLAIN_RATIO = 2  # a real interaction in a part of the hypotheses stays under this
 _CHANCE = 0.01
+_LEAST_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 
 
 def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
@@ -40,26 +43,60 @@ def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
         if is_open and (ratio := _ratio(matrix, fit.model, over)):
             seen = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
             return (_caveat(fit, over, seen),)
-        limits.append(for_these_levels(over.name, over.n_levels))
+        if over.formula_without is not None:
+            limits.append(for_these_levels(over.name, over.n_levels))
     return tuple(limits)
 
 
 def _ratio(matrix: Matrix, model: Model, over: Averaged) -> float | None:
     """The median F of the contrast's variation between the levels, if that is plainly high."""
     assert over.rows is not None
-    values, df = varying_rows(matrix.filled_probe), len(over.rows)
-    errors = (model.residuals(values) ** 2).sum(axis=1) / model.df
-    if not (errors > 1e-20).any():
+    values = varying_rows(matrix.filled_probe)
+    return _plain_ratio(values @ over.rows.T, len(over.rows), model.residuals(values), model.df)
+
+
+def _plain_ratio(between: Array, df1: int, errors: Array, df2: int) -> float | None:
+    """Of the rows' sums of squares."""
+    between, errors = ((own**2).sum(axis=1) for own in (between, errors))
+    if not (varies := errors > 1e-20).any():
         return None
-    between = ((values @ over.rows.T) ** 2).sum(axis=1) / df
-    median = float(np.median(between[errors > 1e-20] / errors[errors > 1e-20]))
-    ratio = median / special.fdtri(df, model.df, 0.5)
-    # Hypotheses vary together, so their median is trusted only as far as ten of them would be.
-    is_sure = special.fdtrc(10 * df, 10 * model.df, ratio) < _CHANCE
-    return ratio if ratio > _PLAIN_RATIO and is_sure else None
+    median = MedianF.of(between[varies] / errors[varies], df1, np.ones(1), df2)
+    return median.ratio if median.ratio > _PLAIN_RATIO and median.chance < _CHANCE else None
+
+
+def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
+    """For blocks that hold each cell once, and whose samples are permuted as a batch's are."""
+    model = fit.unless_visits
+    if model is None or np.bincount(model.blocks).max() <= 2 or matrix.shape[1] < 20:
+        return ()
+    reduced = with_subjects_error(model)
+    if reduced is model:
+        is_unlike = model.n_tested > 1 and sphericity_of(matrix, model) < _LEAST_SPHERICITY
+    else:
+        values = varying_rows(matrix.filled_probe)
+        own, df = reduced.residuals(values), model.df - reduced.df
+        rest = model.residuals(values)
+        rest -= reduced.residuals(rest)
+        is_unlike = min(df, reduced.df) > 0 and bool(_plain_ratio(own, reduced.df, rest, df))
+    if not is_unlike:
+        return ()
+    text = (
+        "the samples within a block are not exchangeable: the blocks differ in their own effects, "
+        "or near visits are more alike than far ones. Those differences would count as "
+        f"discoveries. If the blocks are subjects, give the model as {option('formula')} and the "
+        f"subjects as {option('block')}, to analyze or to read_test"
+    )
+    return (warned(text),)
 
 
 def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
+    if over.formula_without is None:
+        return warned(
+            f"the contrast {fit.name!r} is averaged over {over.n_levels} of {over.name}, {seen}. "
+            "If they mark subjects, the subjects' own effects would count as discoveries "
+            "(pseudoreplication). Write each map's subject into a design.grp, and give that as "
+            + option("block")
+        )
     formula, nested = option("formula", over.formula_without), option("block", over.crossing)
     if over.is_nested:
         remedy = f"{formula} with {nested}, which also serves if they are numbered within groups"
@@ -73,3 +110,16 @@ def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
         f"within each {over.name}, and the subjects' own effects would count as discoveries "
         f"(pseudoreplication). Take {over.name} out of the model, and give {remedy}"
     )
+
+
+def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
+    """For an F test within many subjects, whose p-values are left as they are for a calibration."""
+    is_open = model.swaps_subjects and model.n_tested > 1 and model.sphericity == 1
+    if not is_open or sphericity_of(matrix, model) >= _LEAST_SPHERICITY:
+        return ()
+    text = (
+        "the F test assumes sphericity, but some of a subject's samples are more alike than "
+        "others, so its p-values are not valid on their own. Use calibrate, which swaps whole "
+        f"subjects, or {option('moderate', 'capped')}, which corrects them"
+    )
+    return (Caveat(text, "alone"),)

@@ -25,6 +25,7 @@ from posthoc.stats import (
 )
 
 _GENES_FROM = 100  # hypotheses, from which a prior on their variances is well known
+_LEAST_IN_A_GROUP = 4  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +192,7 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
     }
     if (group := question.group) in levels and question.statistic != "anova":
         levels[str(group)] = _reference_first(question, levels[str(group)], len(sheet))
-    if question.block_levels is not None and len(set(question.block_levels)) * 4 <= len(sheet):
+    if _may_be_variance_groups(question):
         note(
             f"{column} is read as randomise's exchangeability blocks, not as FEAT's variance groups"
         )
@@ -217,8 +218,24 @@ def fitted(
     question: Question, coded: Coded, text: str, asked: Asked, blocks: pd.Series | None
 ) -> Fit:
     defaults = question.defaults
-    fit = fit_contrast(coded, text, asked, blocks, defaults.scheme, defaults.blocks_may_be_subjects)
+    try:
+        fit = fit_contrast(
+            coded, text, asked, blocks, defaults.scheme, defaults.blocks_may_be_subjects
+        )
+    except InputError as error:
+        if not _may_be_variance_groups(question):
+            raise
+        raise InputError(
+            f"{error.message}. But {question.blocks} looks like FEAT's variance groups, which are "
+            f"no exchangeability blocks. If so, leave out {option('block')}"
+        ) from None
     return fit.weighted() if question.spreads == "weighted" else fit
+
+
+def _may_be_variance_groups(question: Question) -> bool:
+    """FEAT writes a design.grp too. Its groups are few and large, unlike subjects."""
+    levels = question.block_levels
+    return levels is not None and len(set(levels)) * _LEAST_IN_A_GROUP <= len(levels)
 
 
 def _asked(question: Question, text: str, levels: Mapping[str, list[str]]) -> Asked:

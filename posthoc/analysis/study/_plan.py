@@ -16,6 +16,7 @@ from posthoc.stats import PRIORS, Fit, arrangements, draws_in_words, groups_of, 
 _FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
 _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
 _MOST_PERMUTATIONS = 10_000
+_COUNTLESS = 10**15  # permutations; a count above this would overflow a float, and decides nothing
 _LONGEST_CELLS = 160  # characters; longer lists go to the methods text alone
 _VERY_UNEQUAL = 3  # the larger group over the smaller
 
@@ -32,7 +33,8 @@ class DesignSize:
     def of(cls, fit: Fit, is_two_sided: bool) -> "DesignSize":
         group, sizes = groups_of([fit], is_two_sided)[0], fit.model.group_sizes
         count, alike = arrangements(fit, group), mirror_images(fit, group) if is_two_sided else 1
-        return cls(count, count // alike, tuple(sizes) if len(sizes) == 2 else ())
+        counts = min(count, _COUNTLESS), min(count // alike, _COUNTLESS)
+        return cls(*counts, tuple(sizes) if len(sizes) == 2 else ())
 
     @property
     def is_lopsided(self) -> bool:
@@ -83,7 +85,7 @@ def _independence(subset: Subset) -> str:
 
 
 def _model_in_words(subset: Subset) -> list[str]:
-    formula, blocks, lines = subset.coded.formula, subset.blocks, []
+    formula, lines = subset.coded.formula, []
     numbers = [name for name in formula.variables if name not in subset.coded.levels]
     if formula.is_design_matrix:
         lines.append(f"Model: {formula.text}, with a constant added unless they hold one.")
@@ -94,9 +96,7 @@ def _model_in_words(subset: Subset) -> list[str]:
     elif len(formula.terms) > 1:
         lines.append(f"Model: {formula.text}.")
     for fit in subset.fits:
-        group = groups_of([fit], True)[0]
-        draws = "" if blocks is None else draws_in_words(fit, group, str(blocks.name))
-        lines.append(f"Contrast {fit.name!r}: {fit.words}{draws}.")
+        lines.append(f"Contrast {fit.name!r}: {fit.words}{draws_in_words(fit)}.")
     return lines
 
 

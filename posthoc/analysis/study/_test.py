@@ -10,6 +10,7 @@ from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, N
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis.study._causes import OtherCauses, other_causes
 from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
+from posthoc.analysis.study._misread import design_caveats
 from posthoc.analysis.study._question import LINEAR_MODEL, question_of
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._transform import Transform
@@ -98,10 +99,11 @@ def run_design(
             with in_subset(level, question):
                 own = _tests_of(design, subset, list(fits.values()), values[next(iter(fits))])
             tests |= dict(zip(fits, own.values(), strict=True))
-    for name, _, fit in design.contrasts:
+    for name, subset, fit in design.contrasts:
         X, test = values[name], tests.pop(name)  # which puts them in the order asked for
         causes.append(other_causes(question, fit, X, design.where(name)))
-        tests[name] = described(test, wording_for(design, fit, X), causes[-1].caveats)
+        caveats = design_caveats(question, subset, fit, design.where(name)) + causes[-1].caveats
+        tests[name] = described(test, wording_for(design, fit, X), caveats)
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values())), causes
     return joint_test(tests, design.why_apart), causes

@@ -28,6 +28,8 @@ def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
         return f"depend on {':'.join(asked.tested)}{where}", None, None
     if len(asked.tested) > 1 or asked.weights is not None:
         effect = f"effect ({fit.words})"
+        if not fit.model.has_constant:
+            effect += ", assuming symmetric noise"
         return f"have an {effect}", "have a positive one", "have a negative one"
     if not levels:
         return f"change with {name}{where}", f"rise with {name}", f"fall with {name}"

@@ -10,9 +10,10 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.samples import check_complete
-from posthoc.stats.design._builder import DesignMatrix
+from posthoc.stats.design._builder import DesignMatrix, equal_rows
 from posthoc.stats.design._coding import indicators
 from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
+from posthoc.stats.design._subjects import replicated_share
 
 
 def fit_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
@@ -41,7 +42,12 @@ def fit_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
             "leave no residual degrees of freedom; it takes replicates, or fewer covariates"
         )
     name = contrast if isinstance(contrast, str) else ""
-    return Fit(name, name or None, model, FREEDMAN_LANE)
+    factors = [column for column in columns if len(np.unique(column)) <= 2]
+    cells = equal_rows(np.column_stack([D[:, C.any(axis=0)], *factors]))
+    may_be_visits = blocks.any() and replicated_share(blocks, cells) == 0
+    return Fit(
+        name, name or None, model, FREEDMAN_LANE, unless_visits=model if may_be_visits else None
+    )
 
 
 def _code(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:

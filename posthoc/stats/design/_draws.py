@@ -82,9 +82,13 @@ def mirror_images(fit: Fit, group: Group) -> int:
     return math.prod(map(math.factorial, Counter(map(bytes, sizes)).values()))
 
 
-def draws_in_words(fit: Fit, group: Group, subjects: str) -> str:
+def draws_in_words(fit: Fit) -> str:
     """What follows a contrast's own words, if there are subjects or batches."""
+    if (subjects := fit.blocks_name) is None:
+        return ""
     if fit.subjects is not None:
         return f"; tested between the {len(fit.subjects):,} levels of {subjects}, on their means"
-    whole = ", each of which is swapped whole" if isinstance(group, BlockFlips) else ""
+    whole = (
+        ", taken for subjects that each give their own estimate" if fit.model.swaps_subjects else ""
+    )
     return f"; tested within the levels of {subjects}{whole}"

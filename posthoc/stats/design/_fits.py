@@ -9,11 +9,13 @@ import pandas as pd
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import Model, centred_in_blocks, mean_model, row_space
+from posthoc.samples import Model, Within, centred_in_blocks, mean_model, names_batches, row_space
 from posthoc.stats.design._builder import DesignMatrix, equal_rows
 from posthoc.stats.design._coding import Coded
 from posthoc.stats.design._contrasts import Asked
-from posthoc.stats.design._subjects import MANY_SUBJECTS, are_subjects, with_subjects_error
+from posthoc.stats.design._formula import Term
+from posthoc.stats.design._marks import Marks, with_marked_subjects
+from posthoc.stats.design._subjects import are_subjects, replicated_share, with_subjects_error
 
 # Freedman-Lane permutes whole rows of the design, and Smith's scheme the tested regressor alone.
 FREEDMAN_LANE = "Freedman-Lane"
@@ -30,7 +32,7 @@ class Averaged:
     rows: Array | None  # orthonormal, for the contrast's variation between the levels
     is_nested: bool  # it has no term of its own
     crossing: str  # names its levels within those of the tested variable
-    formula_without: str
+    formula_without: str | None  # None for the columns of a design matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,8 @@ class Fit:
     is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
+    blocks_name: str | None = None
+    unless_visits: Model | None = None  # with blocks that count as batches, but may be subjects
     samples: Array | None = None  # a mask of those that it is fitted to, if not all
 
     @property
@@ -78,13 +82,22 @@ def fit_contrast(
     may_be_subjects: bool,
 ) -> Fit:
     """Unless they `may_be_subjects`, the blocks are batches, with a constant for each."""
+    given = asked
+    if asked.weights is not None:
+        coded, asked, blocks = with_marked_subjects(coded, asked, blocks)
     fit, design = _fit(coded, text, asked, blocks, scheme, may_be_subjects)
     _check_conditions(coded, text, asked, fit)
     named = asked.sides and [level for side in asked.sides[::-1] for level in side]
     compared = {name: named or coded.levels[name] for name in asked.tested if name in coded.levels}
     fit = replace(
-        fit, asked=asked, levels=compared, smallest_cell=_smallest_cell(coded, asked, compared)
+        fit,
+        asked=given,
+        levels=compared,
+        smallest_cell=_smallest_cell(coded, asked, compared),
+        blocks_name=None if blocks is None else str(blocks.name),
     )
+    if asked.weights is not None and blocks is None:
+        return replace(fit, averaged=tuple(_averaged_marks(coded, asked, design)))
     if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
     return replace(fit, averaged=tuple(_averaged(coded, asked, design, blocks is not None)))
@@ -105,11 +118,11 @@ def _fit(
         np.zeros(coded.n, np.int64) if blocks is None else pd.factorize(blocks)[0],
     )
     tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in asked.tested)])
-    if blocks is None or not may_be_subjects:
+    if blocks is None:
         return Fit(text, words, _model(coded, text, asked, design, tested), scheme), design
-    if asked.tested and design.solved()[1] is not None:
+    if not may_be_subjects or (asked.tested and design.solved()[1] is not None):
         within = Fit(text, words, _model(coded, text, asked, design, tested), scheme)
-        return _within(coded, within, tested), design
+        return _within(coded, within, tested, str(blocks.name), may_be_subjects), design
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
     rows, units = _rows_taken(coded, asked, design.blocks), np.full(coded.n, -1)
     units[rows], names = pd.factorize(blocks[rows].astype(object), sort=True)
@@ -169,16 +182,46 @@ def _averaged(
         yield Averaged(name, len(levels), rows, is_nested, crossing, formula.without(name))
 
 
-def _within(coded: Coded, fit: Fit, tested: Array) -> Fit:
-    blocks, categories = fit.model.blocks, [coded.values[name] for name in coded.levels]
-    cells = equal_rows(np.hstack([tested, *categories]))
-    if np.bincount(blocks).max() <= 2 or not are_subjects(blocks, equal_rows(tested), cells):
+def _averaged_marks(coded: Coded, asked: Asked, design: DesignMatrix) -> Iterator[Averaged]:
+    """Marked cells that a contrast weighs alike may be subjects, with nothing to show it."""
+    if (marks := Marks.of(coded)) is None:
+        return
+    weights, differences = marks.weights(asked), []
+    for weight in np.unique(weights[weights != 0]):
+        first, *others = np.flatnonzero(weights == weight)
+        if len(others) >= 2:  # two cells a side are the usual factorial design
+            differences += [(marks.names[first], marks.names[k]) for k in others]
+    if not differences:
+        return
+    signs: dict[Term, Array] = {
+        (name,): np.array([[(name == a) - (name == b)] for a, b in differences], float)
+        for name in coded.values
+    }
+    if (found := replace(design, weights=signs).solved()[1]) is not None:
+        rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
+        yield Averaged("the design's columns", int((weights != 0).sum()), rows, True, "", None)
+
+
+def _within(coded: Coded, fit: Fit, tested: Array, name: str, may_be_subjects: bool) -> Fit:
+    blocks = fit.model.blocks
+    if (largest := np.bincount(blocks).max()) <= 2:
         return fit
+    # A number whose values repeat within a block is a factor too, as a dose or a day may be.
+    factors = [
+        v for n, v in coded.values.items() if n in coded.levels or 2 * len(np.unique(v)) <= largest
+    ]
+    cells = equal_rows(np.hstack([tested, *factors]))
+    known_name = None if coded.formula.is_design_matrix else name
+    if not (may_be_subjects and are_subjects(known_name, blocks, equal_rows(tested), cells)):
+        is_open = replicated_share(blocks, cells) == 0 and not names_batches(name)
+        return replace(fit, unless_visits=fit.model) if is_open else fit
     model = with_subjects_error(fit.model)
     if model.df < 1:
-        raise InputError(f"the contrast {fit.name!r} has too few subjects to estimate its error")
-    is_swapped = model is not fit.model or blocks.max() + 1 >= MANY_SUBJECTS
-    return replace(fit, model=replace(model, swaps_subjects=is_swapped))
+        raise InputError(
+            f"the contrast {fit.name!r} has too few subjects to estimate its error. If the levels "
+            f"of {name} are batches, put them in the model, and leave out {option('block')}"
+        )
+    return replace(fit, model=replace(model, swaps_subjects=True))
 
 
 def _rows_taken(coded: Coded, asked: Asked, blocks: Array) -> Array:
@@ -192,8 +235,8 @@ def _rows_taken(coded: Coded, asked: Asked, blocks: Array) -> Array:
 
 
 def _means(values: Array, units: Array) -> Array:
-    members = units == np.arange(units.max() + 1)[:, None]
-    return members @ values / members.sum(axis=1, keepdims=True)
+    taken = units >= 0
+    return (Within(units[taken]).sums(values[taken].T) / np.bincount(units[taken])).T
 
 
 def _model(

@@ -10,29 +10,81 @@ from dataclasses import replace
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples import Model, centred_in_blocks, row_space
+from posthoc.samples import (
+    MANY_LEVELS,
+    LeastSquares,
+    Matrix,
+    Model,
+    Within,
+    names_batches,
+    names_subjects,
+    row_space,
+)
 
-MANY_SUBJECTS = 8  # which give 256 ways to swap them
+
+def replicated_share(blocks: Array, cells: Array) -> float:
+    """The share of the samples whose block holds another sample of the same cell."""
+    _, sizes = np.unique(blocks * (cells.max() + 1) + cells, return_counts=True)
+    return float(sizes[sizes > 1].sum() / len(blocks))
 
 
-def are_subjects(blocks: Array, tested: Array, cells: Array) -> bool:
+def share_their_values(blocks: Array, tested: Array) -> bool:
+    """Whether the blocks have the same tested values, as visits on fixed days do."""
+    return bool(tested.max() < np.bincount(blocks).max())
+
+
+def are_subjects(name: str | None, blocks: Array, tested: Array, cells: Array) -> bool:
     """Whether blocks are many, or each has every cell at most once. Otherwise they are batches.
 
-    `tested` and `cells` number each row's tested values, and those with its other categories.
+    `tested` and `cells` number each row's tested values, and those with its other factors. `name`
+    is that of the blocks' column; a design matrix has none.
     """
-    if blocks.max() + 1 >= MANY_SUBJECTS:
+    if blocks.max() + 1 >= MANY_LEVELS:
         return True
-    is_once = len(np.unique(np.column_stack([blocks, cells]), axis=0)) == len(blocks)
-    return bool(is_once and tested.max() < np.bincount(blocks).max())
+    replicated = replicated_share(blocks, cells)
+    if name is not None and names_subjects(name):  # a visit or two may have been repeated
+        return replicated < 0.5
+    if replicated > 0 or share_their_values(blocks, tested):
+        return replicated == 0
+    # Visits on irregular days look just like the scores of separate people at a few sites. Only a
+    # name tells them apart, or else the number of rows.
+    return np.bincount(blocks).max() < MANY_LEVELS if name is None else not names_batches(name)
 
 
 def with_subjects_error(model: Model) -> Model:
-    """The same estimates. All but the subjects' own contrasts becomes a covariate."""
-    blocks, tested = model.blocks, model.basis[: model.n_tested]
-    own = np.vstack([row_space(tested * (blocks == block)) for block in range(blocks.max() + 1)])
-    fitted = row_space(model.basis @ own.T) @ own
-    residual = row_space(own - own @ fitted.T @ fitted)
-    if len(residual) == model.df:
+    """The same estimates, with each subject reduced to its own contrasts, such as its slope.
+
+    Where those are all that varies within the subjects, the model stays as it is.
+    """
+    tested, n = model.basis[: model.n_tested], len(model.blocks)
+    contrasts, kept = np.zeros((model.n_tested, n)), 0
+    for samples in Within(model.blocks).members:
+        own = row_space(tested[:, samples])
+        contrasts[: len(own), samples], kept = own, kept + len(own)
+    if kept == n - (model.blocks.max() + 1):
         return model
-    kept, within = np.vstack([tested, residual]), centred_in_blocks(np.eye(len(blocks)), blocks)
-    return replace(model, basis=np.vstack([tested, row_space(within - kept.T @ kept)]))
+    contrasts[np.abs(contrasts) < 1e-9] = 0  # a visit without weight may have a gap
+    contrasts = contrasts[contrasts.any(axis=1)]
+    covariates = row_space(Within(model.blocks, contrasts).part(model.basis[model.n_tested :]))
+    return replace(model, basis=np.vstack([tested, covariates]), contrasts=contrasts)
+
+
+def sphericity_of(matrix: Matrix, model: Model) -> float:
+    """Greenhouse and Geisser's ε for an F test within subjects, pooled over the hypotheses.
+
+    It is 1 if the tested contrasts have equal and uncorrelated errors, and at least 1/q. Their
+    covariance is summed over the subjects, so missed visits and irregular days need no care.
+    """
+    values = matrix.probe_with_gaps[matrix.enough_values(matrix.probe_with_gaps)]
+    values = values - np.nanmean(values, axis=1, keepdims=True)
+    residuals = LeastSquares(model.columns, model.within).residuals(values)[0]
+    lengths = np.linalg.norm(residuals, axis=1)
+    varies = lengths > 1e-9 * np.sqrt(np.nansum(values**2, axis=1))
+    if not varies.any():
+        return 1.0
+    residuals, q = residuals[varies] / lengths[varies, None], model.n_tested
+    errors = np.array([model.within.sums(residuals * own).ravel() for own in model.basis[:q]])
+    covariance = errors @ errors.T
+    return (
+        float(np.trace(covariance) ** 2 / (q * (covariance**2).sum())) if covariance.any() else 1.0
+    )

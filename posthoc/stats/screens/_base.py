@@ -14,6 +14,7 @@ from posthoc._types import Array
 Rows: TypeAlias = slice | Array
 
 _SMALLEST_BINNED_P = 1e-12
+_MOST_KEPT_BYTES = 1 << 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +146,27 @@ def t_pvalue(t: Array, df: Array | float, alternative: str) -> Array:
     if alternative == "two-sided":
         return 2 * special.stdtr(df, -np.abs(t))
     return special.stdtr(df, -direction(alternative) * t)
+
+
+def f_pvalue(f: Array, q: int, df: Array | float, sphericity: float) -> Array:
+    return special.fdtrc(sphericity * q, sphericity * df, f)
+
+
+class DrawnVectors:
+    """Vectors × draws × samples, made a few draws at a time, and kept unless they are too many."""
+
+    def __init__(self, make: Callable[[Rows], Array], n_draws: int, dtype: np.dtype[Any]) -> None:
+        self._make, self._dtype, self._kept = make, dtype, None
+        q, _, n = make(slice(1)).shape
+        if q * n_draws * n * dtype.itemsize <= _MOST_KEPT_BYTES:
+            self._kept, step = np.empty((q, n_draws, n), dtype), 1 + (1 << 20) // (q * n)
+            for rows in (slice(at, at + step) for at in range(0, n_draws, step)):
+                self._kept[:, rows] = make(rows)
+
+    def __getitem__(self, rows: Rows) -> Array:
+        if self._kept is None:
+            return self._make(rows).astype(self._dtype, copy=False)
+        return self._kept[:, rows]
 
 
 def tangent(score: Array) -> Array:

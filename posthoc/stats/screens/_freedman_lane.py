@@ -9,7 +9,16 @@ from posthoc import kernels
 from posthoc._types import Array
 from posthoc.samples import Model
 from posthoc.stats._moderation import Prior
-from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, Screen, direction, t_pvalue, tangent
+from posthoc.stats.screens._base import (
+    Bins,
+    Rows,
+    ScoreGrid,
+    Screen,
+    direction,
+    f_pvalue,
+    t_pvalue,
+    tangent,
+)
 from posthoc.stats.screens._scaling import rescale, standardise
 
 # Where the covariates leave less than a least share of a permuted column, rounding could dominate
@@ -36,12 +45,14 @@ class ModelScreen(Screen):
     prior is held fixed, which only scales each hypothesis's column.
     """
 
+    _roots: Array | None = None  # of the samples' weights, if they have any
+
     def __init__(
         self, draws: Array, *, model: Model, alternative: str, prior: Prior | None
     ) -> None:
         super().__init__(draws)
         self.draws, self.model, self.alternative = draws, model, alternative
-        self.basis, self.prior = model.basis, prior
+        self.prior, self.dtype = prior, model.basis.dtype  # the latter is the screen's
         self._covariates = np.ascontiguousarray(model.basis[model.n_tested :])
         self.df = model.df + (prior.df if prior else 0)
         self.tail_df = prior.tail_df(model.df) if prior else model.df
@@ -51,17 +62,15 @@ class ModelScreen(Screen):
             rescale(values)
         extra = self.prior.squares(values.mean(axis=1)) if self.prior else np.zeros(len(values))
         self._weigh(values)
-        lengths = standardise(values, self.model.has_constant, values)
-        # A draw keeps to the blocks, so they stay out.
-        if self.model.has_constant and (blocks := self.model.blocks).any():
-            kernels.statistics.centre_blocks(values, blocks, np.bincount(blocks))
+        lengths = standardise(values, self.model.has_constant and self._roots is None, values)
+        self.model.within.keep(values, self._roots)  # a draw keeps to the blocks, so they stay out
         kernels.projections.take_out(values, self._covariates)
         left = standardise(values, False, values)
         values[left < 1e-10] = np.nan  # the covariates leave nothing to test
         if self.prior is None:
-            return ModelTile(values, values.astype(self.basis.dtype, copy=False), extra)
+            return ModelTile(values, values.astype(self.dtype, copy=False), extra)
         extra /= (lengths * np.maximum(left, 1e-10)) ** 2
-        unit = (values / np.sqrt(1 + extra)[:, None]).astype(self.basis.dtype, copy=False)
+        unit = (values / np.sqrt(1 + extra)[:, None]).astype(self.dtype, copy=False)
         return ModelTile(values, unit, extra)
 
     def _weigh(self, values: Array) -> None:
@@ -77,7 +86,7 @@ class ModelScreen(Screen):
         if q == 1:
             return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), self.tail_df, alternative)
         f = ratio**2 * df / q
-        return f, special.fdtrc(q, self.tail_df, f)
+        return f, f_pvalue(f, q, self.tail_df, self.model.sphericity)
 
     def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
         model = self.model
@@ -96,7 +105,7 @@ class ModelScreen(Screen):
         self.grid = ScoreGrid.build(
             size, self._limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype
         )
-        self.least = np.array([least], self.grid.dtype)
+        self.dtype, self.least = self.grid.dtype, np.array([least], self.grid.dtype)
         self.basis = self.model.basis.astype(self.grid.dtype)
         self.basis[0] *= direction(self.alternative)
         return self.grid.bins

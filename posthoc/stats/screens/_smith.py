@@ -4,9 +4,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.samples import Model
-from posthoc.stats._moderation import Prior
-from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, direction
+from posthoc.stats.screens._base import Bins, DrawnVectors, Rows, ScoreGrid, direction
 from posthoc.stats.screens._freedman_lane import ModelScreen, ModelTile
 
 _LONGEST = 16  # times the usual length, beyond which a column is left to the exact statistic
@@ -19,36 +17,38 @@ class SmithScreen(ModelScreen):
     are. A draw P is a permutation, or as int8 a row of signs. Reference: Winkler et al. (2014).
     """
 
-    def __init__(
-        self, draws: Array, *, model: Model, alternative: str, prior: Prior | None
-    ) -> None:
-        super().__init__(draws, model=model, alternative=alternative, prior=prior)
-        q, n = model.n_tested, draws.shape[1]
-        moved = self._moved(draws).reshape(-1, n)
-        if model.has_constant and model.blocks.any():
-            kernels.statistics.centre_blocks(moved, model.blocks, np.bincount(model.blocks))
-        elif model.has_constant and draws.dtype == np.int8:
-            moved -= moved.mean(axis=1, keepdims=True)
-        kernels.projections.take_out(moved, self._covariates)
-        self._weights = _orthonormal(moved.reshape(q, -1, n))
-
     def _moved(self, draws: Array) -> Array:
         """Regressors × draws × samples."""
         tested = self.model.basis[: self.model.n_tested]
         return tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
 
+    def _weights(self, rows: Rows) -> Array:
+        """Regressors × these draws × samples, orthonormal in each draw."""
+        model, draws = self.model, self.draws[rows]
+        moved = np.ascontiguousarray(self._moved(draws)).reshape(-1, draws.shape[1])
+        model.within.keep(moved, self._roots)
+        if model.has_constant and not model.blocks.any() and draws.dtype == np.int8:
+            moved -= moved.mean(axis=1, keepdims=True)
+        kernels.projections.take_out(moved, self._covariates)
+        return _orthonormal(moved.reshape(model.n_tested, *draws.shape))
+
+    def _directed(self, rows: Rows) -> Array:
+        return direction(self.alternative) * self._weights(rows)
+
     def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        ratio = kernels.projections.explained(tile.values, tile.extra, self._weights, rows, columns)
+        rows, places = np.unique(rows, return_inverse=True)
+        weights = self._weights(rows)
+        ratio = kernels.projections.explained(tile.values, tile.extra, weights, places, columns)
         return self._test(ratio, self.alternative)
 
     def set_bins(self, size: int) -> Bins:
-        q, _, n = self._weights.shape
+        q, n = self.model.n_tested, self.draws.shape[1]
         fold = self.alternative == "two-sided"
         self._reach = score_reach(n, self.df)
         roundings = 4 * np.sqrt(q) * (n + 4)
         self.grid = ScoreGrid.build(size, self._limits, roundings, fold, reach=self._reach)
-        self.basis = (direction(self.alternative) * self._weights).astype(self.grid.dtype)
-        self.least = np.zeros(1, self.grid.dtype)
+        self._vectors = DrawnVectors(self._directed, self.n_draws, self.grid.dtype)
+        self.dtype, self.least = self.grid.dtype, np.zeros(1, self.grid.dtype)
         return self.grid.bins
 
     def screen(self, tile: ModelTile, rows: Rows) -> Array:
@@ -58,7 +58,7 @@ class SmithScreen(ModelScreen):
         return bins
 
     def _drawn(self, rows: Rows) -> Array:
-        return self.basis[:, rows]
+        return self._vectors[rows]
 
 
 def score_reach(n: int, df: float) -> float:

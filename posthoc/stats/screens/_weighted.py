@@ -16,14 +16,14 @@ class Weighted:
 
     model: Model
     weights: Array
-    scaled: Model  # of the values times √weight, with the constants among its covariates
+    scaled: Model  # of the values times √weight, with a lone constant among its covariates
     centred: Array  # the tested regressors less their weighted fit on the covariates
 
     @classmethod
     def of(cls, model: Model, weights: Array) -> "Weighted":
         roots, q = np.sqrt(weights), model.n_tested
-        covariates = weighted_basis(model.nuisance, weights)
-        tested = model.basis[:q] * roots
+        covariates = weighted_basis(model.nuisance, weights, model.within)
+        tested = model.within.part(model.basis[:q] * roots, roots)
         tested -= tested @ covariates.T @ covariates
         effect = None
         if model.effect_weights is not None:
@@ -31,7 +31,8 @@ class Weighted:
             effect *= np.linalg.norm(model.effect_weights)
         unit = tested / np.linalg.norm(tested, axis=1, keepdims=True)
         basis = np.vstack([unit if q == 1 else row_space(unit), covariates])
-        scaled = replace(model, basis=basis, effect_weights=effect, has_constant=False)
+        has_blocks = model.within.blocks is not None
+        scaled = replace(model, basis=basis, effect_weights=effect, has_constant=has_blocks)
         return cls(model, weights, scaled, tested / roots)
 
     def regressors(self, draws: Array) -> Array:
@@ -43,6 +44,8 @@ class Weighted:
 
 class WeightedScreen(SmithScreen):
     """A draw moves the tested regressors, and the weights stay with their samples."""
+
+    _roots: Array
 
     def __init__(
         self, draws: Array, *, model: Weighted, alternative: str, prior: Prior | None

@@ -1,0 +1,34 @@
+"""The one measure of the checks on samples: how much more a term explains than chance has it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from posthoc._types import Array
+
+_AS_IF_INDEPENDENT = 10  # hypotheses; they vary together, so their median is trusted no further
+
+
+class MedianF(NamedTuple):
+    """The median over hypotheses of an F statistic, with its degrees of freedom."""
+
+    value: float
+    df1: int
+    df2: int
+
+    @classmethod
+    def of(cls, explained: Array, df1: int, left: Array, df2: int) -> "MedianF":
+        """From each hypothesis's sums of squares, on a scale where they are near 1 or below."""
+        return cls(float(np.median(explained / np.maximum(left, 1e-12))) * df2 / df1, df1, df2)
+
+    @property
+    def ratio(self) -> float:
+        """Over the median of its law, so that it is near 1 for a term without an effect."""
+        return float(self.value / special.fdtri(self.df1, self.df2, 0.5))
+
+    @property
+    def chance(self) -> float:
+        """Roughly, of so high a ratio without an effect."""
+        df1, df2 = _AS_IF_INDEPENDENT * self.df1, _AS_IF_INDEPENDENT * self.df2
+        return float(special.fdtrc(df1, df2, self.ratio))
