@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import posthoc as ph
-from benchmarks._measure import best, data_folder, read_study, row
+from benchmarks._measure import best, data_folder, memory_row, peak_mib, read_study, row
 from benchmarks._noise import prepared
 from posthoc.samples import Matrix, unequal_noise
 
@@ -110,3 +110,33 @@ def sizes() -> None:
     sets = {k: rng.choice(20_000, 100, replace=False) for k in range(7000)}
     times = best(partial(effects.size_of, sets), partial(effects.beyond().bounds, sets))
     row("the same where every set has a size, by position", *times, "≤ 10")
+
+
+_COURSE = """
+import tempfile
+import pandas as pd
+def analyzed(count, visits, gaps, formula, contrast):
+    who, day = np.arange(count).repeat(visits), np.tile(np.arange(visits), count)
+    sheet = pd.DataFrame({"who": who, "day": day, "arm": np.where(who % 2, "a", "b")})
+    X = rng.normal(size=(len(who), 200)) + rng.normal(size=(count, 200))[who]
+    X[rng.random(X.shape) < gaps] = np.nan
+    with tempfile.TemporaryDirectory() as folder:
+        design = {"formula": formula, "contrast": contrast, "block": "who"}
+        ph.analyze(X, f"{folder}/out", samples=sheet, **design)
+"""
+
+
+def many_subjects() -> None:
+    """All of `analyze`, on 200 rows. Its source is text, since a fresh process runs it too."""
+    known = {"np": np, "ph": ph, "rng": np.random.default_rng(0)}
+    exec(_COURSE, known)
+    for what, design in {
+        "subjects at three visits, arm × day": (3, 0, "~ arm * day", "arm:day"),
+        "subjects at three visits, an F test": (3, 0, "~ C(day)", "day"),
+        "pairs with 2% gaps": (2, 0.02, "~ day", "day"),
+    }.items():
+        times = best(*(partial(known["analyzed"], n, *design) for n in (2000, 500)), repeats=2)
+        row(f"2,000 {what} / 500", *times, "≤ 5")
+        memory_row(
+            "the same, peak memory", peak_mib(f"{_COURSE}analyzed(2000, *{design})"), "< 1 GiB"
+        )

@@ -133,6 +133,7 @@ def all_studies() -> pd.DataFrame:
         name: pd.read_csv(SETTINGS_FILE.with_name(f"{name}.tsv"), sep="\t", keep_default_na=False)
         for name in ("routes", "designs", "unequal", "small", "subjects", "programs")
     }
+    tables["subjects"] = tables["subjects"].query("not stopped")
     tables["unequal"]["test"] = "weighted"
     tables["programs"] = tables["programs"].query("test != 'table'")  # voom is not any table
     return pd.concat(tables.values())

@@ -25,7 +25,7 @@ from benchmarks._measure import (
 )
 from benchmarks.commands import analyze, start_up
 from benchmarks.memory import large_studies
-from benchmarks.models import bootstrap, formulas, gaps, sizes, subsets, weights
+from benchmarks.models import bootstrap, formulas, gaps, many_subjects, sizes, subsets, weights
 from benchmarks.pages import brain_page, report
 from benchmarks.products import products
 from benchmarks.workflows import rna_seq
@@ -209,6 +209,7 @@ PARTS = [
     weights,
     gaps,
     subsets,
+    many_subjects,
     bootstrap,
     sizes,
     start_up,

@@ -3,7 +3,7 @@
 The noise is real. Each visit carries on from the last with a correlation of 0.7, and each subject
 has a slope of its own. For the power, a tenth of the hypotheses get an effect of four standard
 deviations from the first visit to the last. Writes subjects.tsv, and fails above 1.5 α for a t
-contrast or 2 α for an F test.
+contrast or 2 α for an F test, unless a caveat stops that design.
 """
 
 import argparse
@@ -23,7 +23,6 @@ FILE = Path(__file__).with_name("subjects.tsv")
 SOURCES = ("yeast", "leukemia", "pickrell")
 SUBJECTS = (3, 4, 6, 7, 8, 12)
 _CARRIED, _OWN_SLOPE, _EFFECT, _MISSED = 0.7, 1.5, 4, 0.15
-_FOR_POWER = 30  # studies
 
 
 @dataclass(frozen=True)
@@ -84,11 +83,12 @@ def _attended(sheet: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     while True:
         kept = pd.Series(rng.random(len(sheet)) > _MISSED)
         of_cells = kept.groupby([sheet["arm"], sheet["time"]]).sum()
-        if kept.groupby(sheet["who"]).sum().min() >= 3 and of_cells.min() >= 1:
+        has_error = (of_cells > 1).sum() >= 3
+        if kept.groupby(sheet["who"]).sum().min() >= 3 and of_cells.min() >= 1 and has_error:
             return kept.to_numpy()
 
 
-def measure(setting: tuple[str, int], studies: int) -> dict[str, Any]:
+def measure(setting: tuple[str, int], studies: int, for_power: int = 30) -> dict[str, Any]:
     name, subjects = setting
     course = COURSES[name]
     options = {"formula": course.formula, "contrast": course.contrast, "block": "who"}
@@ -105,9 +105,12 @@ def measure(setting: tuple[str, int], studies: int) -> dict[str, Any]:
         return found, False
 
     errors = tally(lambda rng: claims_any(family(0, rng)), setting, studies)
-    tally(with_effects, setting, min(studies, _FOR_POWER))
+    tally(with_effects, setting, for_power)
     about = {"source": "time courses", "design": name, "subjects": subjects}
-    return about | errors | {"power": round(float(np.mean(shares)), 2)}
+    is_stopped = any(
+        "single subject" in text for text in family(0, np.random.default_rng(0)).caveats
+    )
+    return about | errors | {"power": round(float(np.mean(shares)), 2), "stopped": is_stopped}
 
 
 def main() -> None:
@@ -118,7 +121,9 @@ def main() -> None:
     settings = list(itertools.product(given.only, SUBJECTS))
     table = run_all(measure, settings, [given.studies] * len(settings), FILE)
     limits = np.where(table["design"].str.startswith("F"), 0.1, 0.075)
-    if (is_high := table["errors"] / table["studies"] > limits).any():
+    if (
+        is_high := table["errors"] / table["studies"] > np.where(table["stopped"], 1, limits)
+    ).any():
         sys.exit(f"Too many errors:\n{table[is_high]}")
 
 

@@ -1,5 +1,6 @@
-"""Programs written against the releases ad25a51, a5c3b83 and 696ce4e. Run by those, they printed
-the answers in fixtures/v1/released.json and so on, which every later release must give too.
+"""Programs written against the releases ad25a51, a5c3b83, 696ce4e and c47215f. Run by those,
+they printed the answers in fixtures/v1/released.json and so on, which every later release must give
+too.
 """
 
 import json
@@ -102,7 +103,29 @@ def answers_of_designs():
     return found
 
 
+def answers_of_subjects():
+    rng, found = np.random.default_rng(0), []
+    sheet = pd.DataFrame({"id": np.arange(40) // 4, "time": list("wxyz" * 10)}).astype(str)
+    sheet["arm"], sheet["day"] = np.repeat(["a", "b"], 20), np.arange(40) % 4 + rng.random(40)
+    X = rng.normal(8, 1, (40, 150)) + np.outer(
+        sheet["day"] * (sheet["arm"] == "b"), np.arange(150) < 30
+    )
+    for formula, contrast in [
+        ("~ arm * day", "arm:day"),
+        ("~ arm * time", "arm:time"),
+        ("~ arm + day", "arm"),
+    ]:
+        for rows, spreads in [(slice(None), None), (slice(1, -1), "weighted")]:
+            design = {"formula": formula, "contrast": contrast, "block": "id", "spreads": spreads}
+            test = ph.read_test(X[rows], samples=sheet[rows].reset_index(drop=True), **design)
+            family = ph.calibrate(test, n_permutations=200, rng=0)
+            numbers = family.lambda_, test.pvalue[3], test.pvalue.sum()
+            found.append([family.method, *(f"{number:.7g}" for number in numbers)])
+    return found
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    program = {"1": answers, "2": later_answers, "3": answers_of_designs}[sys.argv[1]]
+    programs = answers, later_answers, answers_of_designs, answers_of_subjects
+    program = programs[int(sys.argv[1]) - 1]
     print(json.dumps(program(), indent=1))

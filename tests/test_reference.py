@@ -143,9 +143,7 @@ def test_four_pairs_are_too_few(reference, run):
         "calibrate", data / "counts.csv.gz", "--samples", data / "samples.csv",
         "--group dex --pair cell -o fit.posthoc",
     ).stderr  # fmt: skip
-    assert (
-        "could work is 0.125" in said and "at least 0 of" in said and "--moderate cautious" in said
-    )
+    assert "could work is 0.125" in said and "at least 0 of" in said and "--moderate capped" in said
 
 
 def discrete_test(reference, name):

@@ -12,6 +12,7 @@ from posthoc.samples import Matrix
 from posthoc.stats import Screen
 
 _BATCH_SCORES = 1 << 18  # that are screened at once, so that they stay in cache
+_BATCH_DRAWN = 1 << 21  # draws × samples, which a screen may have to make for each batch
 
 
 class Task(Protocol):
@@ -21,6 +22,7 @@ class Task(Protocol):
 def _batches(size: int, width: int, n: int) -> list[slice]:
     """With many samples, a product is efficient only on more draws."""
     step = max(_BATCH_SCORES // width, min(n // 2, 512), 1)
+    step = min(step, max(_BATCH_DRAWN // n, 64))
     return [slice(at, at + step) for at in range(0, size, step)]
 
 

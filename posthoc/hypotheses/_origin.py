@@ -43,6 +43,7 @@ _TABLES = (*_FIXED_DISPERSION, "edgeR QL", "table")
 LAYOUTS = {  # from the least favourable to the most
     "one residual df": "one residual degree of freedom",
     "two against two": "two against two",
+    "two against few": "two against three or four",
     "two against many": "two against many",
     "one small group": "one group of under seven",
     "few residual df": "under six residual degrees of freedom",
@@ -52,7 +53,7 @@ LAYOUTS = {  # from the least favourable to the most
 }
 FEW_DEGREES = 6
 _UNEQUAL_FROM = 1.6  # the largest group over the smallest
-_LEAST_LARGER = 5  # two against four behave like three against three
+_LEAST_LARGER = 5
 
 
 def layout_of(sizes: Sequence[int], df: int) -> str:
@@ -63,6 +64,8 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
         return "one residual df"
     if list(sizes) == [2, 2]:
         return "two against two"
+    if sorted(sizes) in ([2, 3], [2, 4]):
+        return "two against few"
     if sizes and max(sizes) >= max(_UNEQUAL_FROM * min(sizes), _LEAST_LARGER):
         return "two against many" if min(sizes) <= 2 else "unequal groups"
     return "few residual df" if df < FEW_DEGREES else "similar groups"

@@ -27,7 +27,12 @@ from posthoc.samples import (
 )
 from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
 from posthoc.stats._moderation import Prior, prior_of, residual_variances
-from posthoc.stats._pseudoreplication import averaged_subjects, uncorrected_f, unlike_visits
+from posthoc.stats._pseudoreplication import (
+    averaged_subjects,
+    lone_subject,
+    uncorrected_f,
+    unlike_visits,
+)
 from posthoc.stats._test import Permuted, TestResult, run_test, with_own_draws
 from posthoc.stats._ties import sparse_tails
 from posthoc.stats.design._draws import groups_of
@@ -126,7 +131,7 @@ def linear_test(
         prior = prior and prior.moved(-null_value)
 
     def examine() -> Caveats:
-        caveats = averaged_subjects(matrix, fit) + unlike_visits(matrix, fit)
+        caveats = averaged_subjects(matrix, fit) + unlike_visits(matrix, fit) + lone_subject(model)
         caveats += _model_caveats(matrix, fit, alternative, prior) + uncorrected_f(matrix, model)
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)

@@ -123,3 +123,19 @@ def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
         f"subjects, or {option('moderate', 'capped')}, which corrects them"
     )
     return (Caveat(text, "alone"),)
+
+
+def lone_subject(model: Model) -> Caveats:
+    """In an F test of few subjects, one that is fitted exactly has the others' error alone."""
+    if not (model.swaps_subjects and model.n_tested > 1 and model.blocks.max() + 1 < MANY_LEVELS):
+        return ()
+    sums = model.within.sums
+    enters = sums((model.basis[: model.n_tested] ** 2).sum(axis=0)) > 1e-9
+    if (sums(1 - model.leverage)[enters] > 1e-6).all():
+        return ()
+    text = (
+        "a group has a single subject, whose own course over time cannot be told from its group's. "
+        "An F test of so few subjects then errs twice as often as allowed. Test one contrast in "
+        "its place, such as the slope on time as a number"
+    )
+    return (warned(text),)

@@ -69,8 +69,8 @@ def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
     [
         (10, False, {}, ["balanced template", "Welch"], 10_000),
         (5, False, {"sets": "sets.gmt"}, ["linear template"], 252),
-        (4, False, {}, ["closed testing with Simes", "with a trend"], None),
-        (6, True, {"pair": "pair"}, ["TMM", "cautious", "allowing for pair"], None),
+        (4, False, {}, ["balanced thresholds", "with a trend"], None),
+        (6, True, {"pair": "pair"}, ["TMM", "capped", "allowing for pair"], None),
         (7, True, {"pair": "pair"}, ["TMM", "moderated", "allowing for pair"], 128),
         (8, True, {"pair": "pair"}, ["TMM", "paired t test"], 256),
         (4, False, {"moderate": "none"}, ["Welch", "balanced"], 70),
@@ -119,7 +119,7 @@ def test_a_caveat_is_refused_or_else_written_down(run, quick):
     )
     for arguments, words in (
         ("map.nii", "read as z"),
-        (f"{DESIGN} --spreads equal", "spread"),
+        (f"{DESIGN} --statistic welch", "spread"),
         ("hits.csv", "--n-tests"),
     ):
         assert "--accept-caveats" in run("analyze", arguments, "-o out", fails=words).stderr
@@ -185,8 +185,9 @@ def test_the_real_studies(run, quick, reference):
     auditory = [data / "auditory/zstat.nii.gz", "--mask", data / "auditory/mask.nii.gz"]
     leukemia = [data / "leukemia/expression.tsv.gz", "--samples", data / "leukemia/samples.tsv"]
     for arguments, least, most in (
-        ([*airway, "--group dex --pair cell"], 1482, 1482),
-        ([*airway, "--group dex --pair cell --moderate trend"], 2369, 2369),
+        ([*airway, "--group dex --pair cell"], 2227, 2227),
+        ([*airway, "--group dex --pair cell --method closed-simes"], 1482, 1482),
+        ([*airway, "--group dex --pair cell --method closed-simes --moderate trend"], 2369, 2369),
         ([*auditory, "--alternative greater"], 10857, 10857),
         ([*leukemia, "--group group"], 135, 170),
     ):

@@ -80,7 +80,7 @@ def test_frames_and_anndata_give_what_files_give(files, quick):
         ph.read_test(X, samples=shuffled.reset_index(), **options)
     with pytest.raises(ph.InputError, match="s0"):
         ph.read_test(X, samples=SHEET[1:], **options)
-    found = ph.analyze(X, "out", samples=SHEET, **options)
+    found = ph.analyze(X, "out", samples=SHEET, spreads="equal", **options)
     assert (
         np.allclose(found.family.pvalue, want)
         and "posthoc.analyze(data" in Path("out/methods.txt").read_text()
@@ -106,7 +106,7 @@ def test_per_cell_type(run, quick, design):
     found = ph.analyze(cell_study(), "out", skip_incomplete=True, **options)
     least = found.tables["contrasts"].set_index("contrast")["min_true"]
     assert least.index.tolist() == ["B", "T"] and least["B"] == 0 and least["T"] >= 14
-    assert "closed testing" in found.family.method and any("'rare'" in x for x in found.plan)
+    assert "balanced thresholds" in found.family.method and any("'rare'" in x for x in found.plan)
     with pytest.raises(ph.InputError, match="cannot be permuted together"):
         ph.analyze(cell_study(), "out", skip_incomplete=True, method="calibrate", **options)
 
@@ -146,7 +146,7 @@ def test_airway_as_typed(reference, run, quick):
     said = run(
         "analyze", folder / "counts.csv.gz", "--samples", folder / "samples.csv", *design, "-o o"
     )
-    assert "at least 1,482 of the 15,926" in said.stdout and "cautious" in said.stderr
+    assert "at least 2,227 of the 15,926" in said.stdout and "capped" in said.stderr
 
 
 def test_emotion_as_typed_with_fewer_draws(reference, run, quick):

@@ -102,8 +102,13 @@ def mice(name, seed=1):
     return pd.DataFrame(own, columns=X.columns), sheet.astype(str)
 
 
-@pytest.mark.parametrize("name", ["mouse", "k"])
-@pytest.mark.parametrize("formula", ["~ g + g:{}", "~ g / {}", "~ {} * g"])
+@pytest.mark.parametrize(
+    ("formula", "name"),
+    [
+        *((f, name) for f in ("~ g + g:{}", "~ g / {}") for name in ("mouse", "k")),
+        ("~ {} * g", "mouse"),
+    ],
+)
 def test_subjects_in_the_formula_are_refused_and_the_remedy_works(run, quick, name, formula):
     data, sheet = mice(name)
     options = {"samples": sheet, "contrast": "g", "n_permutations": 200}

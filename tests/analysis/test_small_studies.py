@@ -29,9 +29,10 @@ def balanced(alpha, m):
 
 
 def counts_of(sheet, changed, seed=0, m=600):
-    """The first 100 genes are four times as high in the `changed` samples."""
+    """Fifty genes are four times as high, and fifty a quarter as high, in the `changed` samples."""
     rng = np.random.default_rng(seed)
-    rates = rng.lognormal(5, 1, m) * rng.gamma(50, 1 / 50, (len(sheet), m))
+    shapes = rng.lognormal(4, 0.6, m)
+    rates = rng.lognormal(6, 0.7, m) * rng.gamma(shapes, 1 / shapes, (len(sheet), m))
     rates[np.asarray(changed), :50] *= 4
     rates[np.asarray(changed), 50:100] /= 4
     return pd.DataFrame(rng.poisson(rates), sheet.index).add_prefix("g")
@@ -110,8 +111,9 @@ def test_the_flags_repeat_the_plan_in_every_command(run):
     run(f"calibrate x.csv --samples s.csv --group g --log-cpm --moderate capped {flags} -o f")
     want = run("bound out/family.posthoc").table["min_true"][0]
     assert run("bound f").table["min_true"][0] == want
-    assert run(f"bound out/results.tsv {flags}").table["min_true"][0] == want
-    run("bound out/results.tsv --template balanced", fails="--method simes")
+    ph.load("f").pvalue.to_csv("p.csv")
+    assert run(f"bound p.csv {flags}").table["min_true"][0] == want
+    run("bound p.csv --template balanced", fails="--method simes")
 
 
 TISSUES = sheet_of(tissue=np.repeat(["liver", "brain"], 6), g=list("aaabbb" * 2))

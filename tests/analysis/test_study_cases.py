@@ -101,7 +101,7 @@ def test_refusals(analyze, folder, arguments, cause):
         ("studies", "quant/rsem/* quant/samples.csv group", "0 of the 483", "estimated counts"),
         (
             "studies",
-            "quant/htseq/* quant/htseq_samples.csv group --spreads equal --accept-caveats",
+            "quant/htseq/* quant/htseq_samples.csv group --spreads equal --method closed-simes",
             "31 of the 704",
             "Values: counts",
         ),
@@ -109,7 +109,7 @@ def test_refusals(analyze, folder, arguments, cause):
         ("studies", "mangled.csv mangled_s.csv group", "0 of the 388", "'X1.ctl' to '1-ctl'"),
         ("studies", "counts6.csv lanes_s.csv group", "0 of the 388", "describe 6 samples"),
         ("studies", "counts6.csv trinity_s.txt c", "0 of the 388", "no header"),
-        ("studies", "galaxy.tabular", "34 of the 400", "no header"),
+        ("studies", "galaxy.tabular --method closed-simes", "34 of the 400", "no header"),
         (
             "studies",
             "visits.csv visits_s.csv visit --statistic anova --block patient",
@@ -160,9 +160,10 @@ def test_guarantees_names_and_directions(analyze):
         "if the p-values are valid"
         in analyze("studies", "yeast_mock22.csv yeast_mock22_s.csv group").stdout
     )
-    said = analyze("studies", "deseq2_mock66.csv").stdout
-    assert "26%" in said.splitlines()[0]
-    assert "The counts give a safer answer" in Path("out/methods.txt").read_text("utf-8")
+    assert "No discovery" in analyze("studies", "deseq2_mock66.csv").stdout
+    said = analyze("studies", "deseq2_mock66.csv --method closed-simes").stdout
+    assert "Take care: this method erred in up to" in said.splitlines()[0]
+    assert "The samples give a safer answer" in Path("out/methods.txt").read_text("utf-8")
     analyze("studies", "names_after_organism.csv lfq_s.csv g")
     assert ph.load("out/family.posthoc").labels[0] == "P0000"
     analyze("brains", "snpm/lP-.img")

@@ -249,6 +249,7 @@ def test_the_published_counts_and_the_commands(reference, run, quick):
         "group": "dex",
         "pair": "cell",
         "reference": "untrt",
+        "method": "closed-simes",
     }
     found = ph.analyze(
         airway / "counts.csv.gz", "out", moderate="trend", min_effect=1, max_q=0.05, **design

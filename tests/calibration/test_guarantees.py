@@ -12,6 +12,7 @@ from scipy import stats
 
 import posthoc as ph
 from benchmarks import routes, spreads
+from posthoc.families import confidence_of
 from tests import plain
 from tests.maps import blobs, image
 from tests.strategies import seeds
@@ -125,11 +126,12 @@ def plan(sizes, **options):
 @pytest.mark.parametrize(
     ("sizes", "options", "test", "draws"),
     [
-        ((2, 2), {}, "cautious", None),
-        ((2, 4), {}, "cautious", None),
+        ((2, 2), {}, "capped", None),
+        ((2, 4), {}, "capped", None),
         ((2, 4), {"alpha": 0.1}, "trend in the prior variance (", 15),
         ((3, 3), {"moderate": "trend"}, "trend in the prior variance (", None),
-        ((4, 4), {}, "cautious", None),
+        ((4, 4), {}, "capped", None),
+        ((4, 4), {"method": "closed-simes"}, "cautious", None),
         ((2, 12), {}, "trend in the prior variance (", 91),
         ((3, 3), {"spreads": "unequal"}, "bootstrap", 10_000),
     ],
@@ -166,7 +168,7 @@ def test_the_curated_yeast_study_runs_as_typed(run, quick, reference):
 @pytest.mark.parametrize(
     "setting",
     [
-        ("yeast", "2+3", "none"),
+        ("yeast", "3+3", "none"),
         ("yeast", "4 pairs", "none"),
         ("leukemia", "2+12", "none"),
         ("leukemia", "3+3", "by gene, centred"),
@@ -177,6 +179,12 @@ def test_the_curated_yeast_study_runs_as_typed(run, quick, reference):
 def test_a_quick_part_of_the_study_of_routes(reference, setting):
     """Of 60 studies, a rate of 7.5% gives over 9 errors once in 90; one of 25% nearly always."""
     assert routes.measure(setting, 60)["errors"] <= 9
+
+
+def test_two_against_three_hold_over_all_sources_and_name_their_worst(reference, run, quick):
+    """Yeast cultures fall into two sets, with which one of the ten arrangements coincides."""
+    assert sum(routes.measure((own, "2+3", "none"), 15)["errors"] for own in routes.SOURCES) <= 9
+    assert "erred in up to" in confidence_of(plan((2, 3)).family)
 
 
 def test_the_library_quotes_the_study():

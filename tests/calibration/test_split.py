@@ -113,6 +113,6 @@ def test_analyze_plans_it_for_subsets_that_can_be_permuted(run):
     assert "calibrated alone" in found.family.method and "calibrate-split" in " ".join(found.plan)
     assert (found.tables["contrasts"]["min_up"] > 20).all()
     few = ph.analyze(X[:24], "out", **design | {"samples": SHEET[:24]})
-    assert "closed testing" in few.family.method and "cautious" in " ".join(few.plan)
+    assert "balanced thresholds" in few.family.method and "capped" in " ".join(few.plan)
     with pytest.raises(ph.InputError, match="split=True"):
         ph.calibrate(ph.read_test(X, **design))

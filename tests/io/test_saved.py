@@ -119,7 +119,7 @@ def npy(array=None, shape=None):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 5}), "newer"),
+        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 6}), "newer"),
         ("meta.json", lambda old: json.dumps(json.loads(old) | {"n": 10**12}), "limit"),
         ("pvalues.npy", npy(shape=(10**12,)), "limit"),
         ("pvalues.npy", npy(np.array([print] * 6)), "damaged"),
@@ -203,3 +203,12 @@ def answers_of_split(family, effects):
 def test_files_of_version_4_open():
     saved = (ph.load(FIXTURES / f"v4/{name}.posthoc") for name in ("split", "split-effects"))
     assert answers_of_split(*saved) == json.loads((FIXTURES / "v4/answers.json").read_text())
+
+
+def test_files_of_version_5_open():
+    saved = (ph.load(FIXTURES / f"v5/{name}.posthoc") for name in ("split", "split-effects"))
+    assert answers_of_split(*saved) == json.loads((FIXTURES / "v5/answers.json").read_text())
+
+
+def test_a_program_of_the_fourth_release_gives_its_answers():
+    assert released.answers_of_subjects() == json.loads((FIXTURES / "v4/released.json").read_text())

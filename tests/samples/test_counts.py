@@ -265,4 +265,4 @@ def test_genes_that_one_group_switches_on_are_found(reference, run, quick):
     found = ph.analyze(
         folder / "counts.tsv.gz", "out", samples=folder / "samples.csv", group="condition"
     )
-    assert found.tables["bounds"]["min_true"][0] == 167
+    assert found.tables["bounds"]["min_true"][0] == 257

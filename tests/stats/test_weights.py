@@ -139,11 +139,13 @@ def test_analyze_weights_by_itself_and_the_library_names_a_remedy(run, quick, de
     assert not mended.caveats and np.allclose(mended.pvalue, found.family.pvalue)
 
 
-@pytest.mark.parametrize("flag", [{"spreads": "equal"}, {"statistic": "welch"}])
-def test_a_flag_that_rules_weights_out_is_refused(run, quick, flag):
+def test_a_statistic_that_rules_weights_out_is_refused_unless_equal_spreads_are_asked(run, quick):
     Y, sheet = study(sizes=(10, 20))
     with pytest.raises(ph.InputError, match=r'spreads differ.*spreads="weighted"'):
-        ph.analyze(Y, "out", samples=sheet, group="g", **flag)
+        ph.analyze(Y, "out", samples=sheet, group="g", statistic="welch")
+    with pytest.warns(ph.PosthocWarning, match="spreads differ"):
+        found = ph.analyze(Y, "out", samples=sheet, group="g", statistic="welch", spreads="equal")
+    assert "under which the confidence does not hold" in found.findings[-1]
 
 
 @pytest.mark.filterwarnings("error::posthoc.PosthocWarning")

@@ -156,17 +156,19 @@ class DrawnVectors:
     """Vectors × draws × samples, made a few draws at a time, and kept unless they are too many."""
 
     def __init__(self, make: Callable[[Rows], Array], n_draws: int, dtype: np.dtype[Any]) -> None:
-        self._make, self._dtype, self._kept = make, dtype, None
         q, _, n = make(slice(1)).shape
-        if q * n_draws * n * dtype.itemsize <= _MOST_KEPT_BYTES:
-            self._kept, step = np.empty((q, n_draws, n), dtype), 1 + (1 << 20) // (q * n)
-            for rows in (slice(at, at + step) for at in range(0, n_draws, step)):
-                self._kept[:, rows] = make(rows)
+        is_kept = q * n_draws * n * dtype.itemsize <= _MOST_KEPT_BYTES
+        # `make` refers to the screen, and that cycle would keep the vectors alive after it.
+        self._make = None if is_kept else make
+        self._kept = np.empty((q, n_draws * is_kept, n), dtype)
+        step = 1 + (1 << 20) // (q * n)
+        for at in range(0, self._kept.shape[1], step):
+            self._kept[:, at : at + step] = make(slice(at, at + step))
 
     def __getitem__(self, rows: Rows) -> Array:
-        if self._kept is None:
-            return self._make(rows).astype(self._dtype, copy=False)
-        return self._kept[:, rows]
+        if self._make is None:
+            return self._kept[:, rows]
+        return self._make(rows).astype(self._kept.dtype, copy=False)
 
 
 def tangent(score: Array) -> Array:
