@@ -16,12 +16,16 @@ from threadpoolctl import threadpool_limits
 
 import posthoc as ph
 from benchmarks._measure import data_folder
-from benchmarks._noise import noise
+from benchmarks._noise import claims_any, noise, prepared
 from benchmarks.samples import Rng, leukemia, main, real
+from posthoc.analysis._analyze import planned_family
+from posthoc.samples import Matrix
 
 Made = tuple[Any, pd.DataFrame, dict[str, Any]]  # the values, the sheet, and further options
 BATCH, DEPTH, SHIFT, ONE_SIDED = "batch", "sequencing depth", "is shifted", "on one side"
-ANY_CAUSE = ("goes with what is tested", "is confounded", SHIFT, ONE_SIDED)
+FAR, SETS = "far from all the others", "resemble each other"
+ANY_CAUSE = ("goes with what is tested", "is confounded", "is nested in what", SHIFT, ONE_SIDED)
+SHARES = (0.05, 0.2, 0.5)  # of the rows that a fault affects
 
 
 def two_groups(n: int) -> pd.DataFrame:
@@ -39,6 +43,53 @@ def batches(treatment: str, source: str, rng: Rng) -> Made:
     if treatment == "a number":
         return X, sheet.assign(batch=batch), {"covariate": "batch"}
     return X, sheet.assign(batch=[f"b{own}" for own in batch]), {}
+
+
+def partial_batch(is_nested: bool, share: float, source: str, rng: Rng) -> Made:
+    """A batch that leans towards a group, or three cages in each, move some of the rows."""
+    X, sheet = real(source, 24, rng), two_groups(24)
+    batch = np.arange(24) // 4 if is_nested else np.repeat([0, 1, 0, 1], [10, 2, 2, 10])
+    is_moved = rng.random(X.shape[1]) < share
+    X += (rng.normal(0, 2.5, (6, X.shape[1])) * X.std(axis=0) * is_moved)[batch]
+    return X, sheet.assign(batch=[f"b{own}" for own in batch]), {}
+
+
+def detection_limit(is_filled: bool, share: float, rng: Rng) -> Made:
+    """One group has a higher limit, under which this share of its values lie."""
+    X = real("leukemia", 30, rng)
+    X = X / X.std(axis=0) * 0.5
+    X += rng.normal(20, 1.5, X.shape[1]) - X.mean(axis=0)
+    limits = np.quantile(X, [share / 10, share]).repeat(15)[:, None]
+    return (
+        np.where(limits > X, X.min() if is_filled else np.nan, X),
+        two_groups(30),
+        {"values": "log"},
+    )
+
+
+def sparse_depth(share: float, rng: Rng) -> Made:
+    """This share of the rows are sparse counts, and one group has twice the depth."""
+    is_sparse, depths = rng.random(600) < share, rng.lognormal(0, 0.4, 100) * np.repeat([1, 2], 50)
+    shapes, means = (
+        np.where(is_sparse, 0.5, 5),
+        np.where(is_sparse, 8, 30) * rng.lognormal(0, 0.7, 600),
+    )
+    rates = rng.gamma(shapes, means / shapes, (100, 600)) * depths[:, None]
+    return rng.poisson(rates), two_groups(100), {}
+
+
+def outlier(share: float, source: str, rng: Rng) -> Made:
+    """One sample is off in this share of the rows, so that it has thirty times the variance."""
+    X = real(source, 12, rng)
+    is_off = rng.random(X.shape[1]) < share
+    X[0] += rng.normal(0, np.sqrt(30 / share), X.shape[1]) * X.std(axis=0) * is_off
+    return X, two_groups(12), {}
+
+
+def unlisted_pairs(source: str, rng: Rng) -> Made:
+    """Two samples of each subject, with a correlation of 0.7, and no column that says so."""
+    X = real(source, 30, rng)
+    return np.sqrt(0.7) * X[:10].repeat(2, axis=0) + np.sqrt(0.3) * X[10:], two_groups(20), {}
 
 
 def loading(source: str, rng: Rng) -> Made:
@@ -102,6 +153,32 @@ CASES: dict[str, tuple[str | None, Callable[[Rng], Made]]] = {
         for source in ("leukemia", "yeast")
     },
     **{f"{own}, unequal loading": (SHIFT, partial(loading, own)) for own in ("leukemia", "yeast")},
+    **{
+        f"{source}, {what} in {share:.0%} of the rows": (
+            BATCH,
+            partial(partial_batch, what == "cages", share, source),
+        )
+        for what in ("a batch", "cages")
+        for share in SHARES
+        for source in ("leukemia", "yeast")
+    },
+    **{
+        f"{share:.0%} of one group's values {what}": (
+            "share of",
+            partial(detection_limit, what != "missing", share),
+        )
+        for what in ("missing", "at the floor")
+        for share in SHARES
+    },
+    **{
+        f"twice the depth, {share:.0%} of the rows sparse": (DEPTH, partial(sparse_depth, share))
+        for share in SHARES
+    },
+    **{
+        f"yeast, an outlier in {share:.0%} of the rows": (FAR, partial(outlier, share, "yeast"))
+        for share in SHARES
+    },
+    "leukemia, pairs that no column names": (SETS, partial(unlisted_pairs, "leukemia")),
     "yeast, a quarter of the genes up": (ONE_SIDED, quarter_up),
     "yeast, a tenth of the depth": (DEPTH, shallow),
     **{
@@ -115,22 +192,27 @@ CASES: dict[str, tuple[str | None, Callable[[Rng], Made]]] = {
 
 
 def measure(name: str, studies: int) -> dict[str, Any]:
-    """`of` counts the clean studies, or the faulty ones that claim a discovery."""
+    """`of` counts the clean studies, or the faulty ones that claim a discovery. An outlier seldom
+    leads to a claim, so all such studies count.
+    """
     (words, make), rng = CASES[name], np.random.default_rng(list(CASES).index(name))
-    spoke = []
+    spoke, hinted = [], []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for _ in range(studies):
             X, sheet, options = make(rng)
-            are_counts = np.asarray(X).min() >= 0 and np.asarray(X).max() > 100
-            test = ph.read_test(X, samples=sheet, group="group", log_cpm=are_counts, **options)
-            if words is None or ph.closed_testing(test).envelope()["min_true"].iloc[-1] > 0:
-                said = " ".join(test.caveats)
+            matrix = Matrix(np.asarray(X, float), kind=options.pop("values", None))
+            sheet = sheet.reset_index(drop=True).astype({"group": str})
+            found = prepared(matrix, sheet, group="group", **options)
+            said = " ".join(found.tested.caveats)
+            if words in (None, FAR) or claims_any(planned_family(found, None))[1]:
                 spoke.append(any(own in said for own in ([words] if words else ANY_CAUSE)))
+            hinted.append((FAR in said, SETS in said))
     wrong, allowed = (sum(spoke), 0.05) if words is None else (len(spoke) - sum(spoke), 0.1)
     holds = stats.binom.sf(wrong - 1, len(spoke), allowed) > 0.01
     counts = {"spoke": sum(spoke), "of": len(spoke), "holds": holds}
-    return {"study": name, "is_fault": words is not None} | counts
+    hints = dict(zip(("outliers", "sets"), np.sum(hinted, axis=0).tolist(), strict=True))
+    return {"study": name, "is_fault": words is not None} | counts | hints
 
 
 if __name__ == "__main__":
-    main(__doc__, CASES, measure, 200)
+    main(__doc__, CASES, measure, 100)

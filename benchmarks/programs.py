@@ -76,7 +76,7 @@ def measure(setting: tuple[str, int], studies: int, root: Path) -> list[dict[str
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=40, help="for each population and size")
+    parser.add_argument("--studies", type=int, default=25, help="for each population and size")
     parser.add_argument(
         "--tables", type=Path, help="a folder in which to keep the programs' tables"
     )

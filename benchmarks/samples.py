@@ -164,9 +164,12 @@ def main(
     parser = argparse.ArgumentParser(description=about)
     parser.add_argument("--studies", type=int, default=studies)
     studies = parser.parse_args().studies
-    table = pd.DataFrame(measure(name, studies) for name in cases)
-    table.to_csv(sys.stdout, sep="\t", index=False)
-    sys.exit(not table["holds"].all())
+    holds = True
+    for k, found in enumerate(measure(name, studies) for name in cases):
+        pd.DataFrame([found]).to_csv(sys.stdout, sep="\t", index=False, header=k == 0)
+        sys.stdout.flush()
+        holds &= found["holds"]
+    sys.exit(not holds)
 
 
 if __name__ == "__main__":

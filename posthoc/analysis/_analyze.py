@@ -41,6 +41,7 @@ from posthoc.hypotheses import (
 )
 from posthoc.io import Matcher, whole_folder, write_text
 from posthoc.neuro._internal import mesh_of
+from posthoc.samples import MUCH_UNTESTED
 from posthoc.stats import TestResult
 
 
@@ -150,6 +151,10 @@ def _with_untested(prepared: Prepared) -> Prepared:
         return prepared
     why = "too many missing values, or never vary" if prepared.plan.design else "no p-value"
     line = f"Untested: {untested:,} of {hypotheses.n:,} hypotheses, which have {why}."
+    if prepared.untested is None and untested >= MUCH_UNTESTED * hypotheses.n:
+        noun = "tests" if hypotheses.parts else hypotheses.noun
+        text = f"{untested:,} of {hypotheses.n:,} {noun} have {why}, and are not tested"
+        prepared = replace(prepared, untested=text)
     return replace(prepared, plan=prepared.plan.adding(line))
 
 
@@ -169,7 +174,7 @@ def _results(prepared: Prepared) -> Results:
         regions = fixed_regions(data, request.layout, request.files, matcher)
         sets = _sets_of(parts, request, matcher)
     family = planned_family(prepared, regions)
-    whole = Certified(family, planned_effects(prepared, family.alpha), request)
+    whole = Certified(family, planned_effects(prepared, family.alpha), request, prepared.untested)
 
     def results_of(name: str, certified: Certified) -> Results:
         facts = prepared.rows.get(name) if name else next(iter(prepared.rows.values()), None)

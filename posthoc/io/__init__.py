@@ -6,7 +6,7 @@ from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
     from posthoc.io._files import Source, atomic_write, write_text
-    from posthoc.io.matrices._designs import read_fsl_blocks, read_fsl_contrasts
+    from posthoc.io.matrices._designs import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
     from posthoc.io.matrices._matrices import check_samples, read_matrix
     from posthoc.io.matrices._sample_files import read_sample_files, sample_files
     from posthoc.io.matrices._sheets import (

@@ -14,7 +14,7 @@ from posthoc.neuro._files import Images
 from posthoc.neuro._maps import Maps
 from posthoc.neuro._masks import given_mask, said_mask, with_values
 from posthoc.neuro._plateaus import fill_values
-from posthoc.samples import Matrix
+from posthoc.samples import MUCH_UNTESTED, Matrix
 
 _MOST_LOST_QUIETLY = 0.25  # of the places
 
@@ -58,7 +58,7 @@ class Stack:
             else:
                 lacking[k] = is_void.sum()
             row[is_void] = np.nan
-        names = [f"map {maps.first + k} of {Path(maps.name).name}" for k in range(maps.count)]
+        names = [f"map {maps.first + k + 1} of {Path(maps.name).name}" for k in range(maps.count)]
         names = names if maps.count > 1 or maps.first else [maps.name]
         return Masked(names, values, n_values, lacking, None if self._has_mask else covered)
 
@@ -113,6 +113,8 @@ class Stack:
             "some map, or a 0 or a plateau that stands for none, and are not tested; the most are "
             "lacking in " + ", ".join(f"{names[k]} ({lacking[k]:,})" for k in worst)
         )
+        if lost >= MUCH_UNTESTED * total:
+            matrix = replace(matrix, untested=text)
         if lost > _MOST_LOST_QUIETLY * total:
             warn(text)
             return replace(matrix, left_out=(text,))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         names_batches,
         one_sided_share,
         suspects,
+        unequal_share,
     )
     from posthoc.samples._caveats import broken_prior, sample_caveats
     from posthoc.samples._components import principal_components
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from posthoc.samples._imputation import filled_by_group
     from posthoc.samples._least_squares import LeastSquares, projected, row_bases, weighted_basis
     from posthoc.samples._matrix import (
+        MUCH_UNTESTED,
         Matrix,
         as_matrix,
         check_complete,
@@ -33,7 +35,13 @@ if TYPE_CHECKING:
     )
     from posthoc.samples._merging import merged_rows, pseudobulk
     from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
-    from posthoc.samples._noise import noise_caveats, sample_weights, unequal_noise
+    from posthoc.samples._noise import (
+        is_beyond_chance,
+        noise_caveats,
+        sample_weights,
+        unequal_noise,
+    )
+    from posthoc.samples._outliers import far_samples
     from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import less_null_value, on_their_scale, recentred
     from posthoc.samples._transcripts import length_scaled, summed_by_gene

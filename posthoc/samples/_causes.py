@@ -1,4 +1,4 @@
-"""Other causes of a difference: a column of the sheet, the depth, and the normalisation.
+"""Other causes of a difference: a column of the sheet, the depth, gaps, and the normalisation.
 
 The differences are real and their bounds hold, so nothing here refuses or changes the method.
 """
@@ -13,16 +13,26 @@ import pandas as pd
 from scipy import special
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, level_codes, varying_rows
+from posthoc.samples._matrix import Matrix, filled, level_codes, varying_rows
 from posthoc.samples._model import Model, row_space
 from posthoc.samples._ratio import MedianF
 
 _RELATED = 0.15, 0.95  # adjusted R² with the tested variable; above that, it is a subtype
 _CAUSE_FROM, _REMOVED_UNDER, _NOISE_FROM = 2, 0.4, 3  # the median F, over that of its law
+_LEADING = 50  # rows
+# Their ratio at the median, where clean real contrasts gave at most 2.3; and in the upper sixth,
+# since a few false discoveries share those 50 places with rows that lead by chance.
+_LEADING_FROM = {0.5: 4, 0.85: 3}
 _SHUFFLES = 100  # for each column that is tried, since each is a chance to go wrong
 _MOST_SHUFFLES = 1000
 _FEW_NUMBERS = 8  # distinct ones, which may stand for batches
 _LEAST_HYPOTHESES = 50
+_SPARSE_FROM = 0.1  # the share of zeros; filtered counts of bulk RNA-seq have a twentieth at most
+# By how much the samples' shares may differ, among all rows and among the leading ones. A pull-down
+# differs by 0.12 in its gaps, but not in the rows that lead. A real response switches a few
+# percent of the genes on or off, so zeros must differ by more.
+_PLAIN_SHARE, _SOME_SHARE, _SOME_ZEROS = 0.15, 0.02, 0.05
+_MOST_COUNTED = 1 << 20  # values, for those shares
 _BATCH = re.compile(r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])")
 
 
@@ -35,24 +45,33 @@ class Suspect:
     """A column that goes with the tested variable by `r2`, and with the data by `ratio`."""
 
     column: str
-    role: Literal["cause", "removed", "confounded", "noise"]
+    role: Literal["cause", "removed", "confounded", "nested", "noise"]
     as_factor: bool  # it holds numbers, which are to be taken for levels
     r2: float
     ratio: float
+    in_leading: bool = False  # the ratio is that of the leading rows, and not of the typical one
 
 
 class Probe:
     """Some hypotheses' residuals in a model, against which other columns are tried."""
 
-    def __init__(self, matrix: Matrix, model: Model) -> None:
-        self.model, self._columns = model, model.columns
-        values = varying_rows(matrix.filled_probe)
+    def __init__(self, values: Array, model: Model) -> None:
+        self.model, self._columns, values = model, model.columns, varying_rows(values)
         residuals = model.residuals(values)
         lengths = np.linalg.norm(residuals, axis=1)
         # Each row is in units of its own noise.
         self.values, self.residuals = (
             own[lengths > 1e-9] / lengths[lengths > 1e-9, None] for own in (values, residuals)
         )
+
+    @classmethod
+    def of_leading(cls, matrix: Matrix, model: Model, ranking: Array) -> "Probe":
+        """The rows with the smallest p-values, which are the ones that users publish.
+
+        Choosing them does not bias a ratio, which concerns only the direction of their residuals.
+        """
+        columns = np.sort(ranking[:_LEADING])
+        return cls(filled(matrix.read(columns)) if len(columns) else matrix.probe[:0], model)
 
     @property
     def is_usable(self) -> bool:
@@ -72,33 +91,43 @@ class Probe:
         plain = float(((model.basis[: model.n_tested] @ new.T) ** 2).sum()) / model.n_tested
         return 1 - (1 - plain) * free / max(free - len(new), 1)
 
-    def ratio(self, rows: Array) -> float | None:
+    def ratio(self, rows: Array, quantile: float = 0.5) -> float | None:
         """The median F of these rows beyond the model, over that of its law."""
         new = self._new(rows, self._columns)
-        if len(new) == 0 or (df := self.model.df - len(new)) < 2:
+        if len(new) == 0 or len(self.values) == 0 or (df := self.model.df - len(new)) < 2:
             return None
         gain = ((self.residuals @ new.T) ** 2).sum(axis=1)
-        return MedianF.of(gain, len(new), 1 - gain, df).ratio
+        return MedianF.of(gain, len(new), 1 - gain, df, quantile).ratio
 
-    def is_beyond_chance(self, rows: Array, ratio: float, tried: int) -> bool:
+    def is_beyond_chance(
+        self, rows: Array, ratio: float, tried: int, quantile: float = 0.5
+    ) -> bool:
         """Hypotheses vary together, so the median is unsteady. Shuffles show how much."""
         rng = np.random.default_rng(0)
         for _ in range(min(_SHUFFLES * tried, _MOST_SHUFFLES)):
-            other = self.ratio(rows[:, rng.permutation(rows.shape[1])]) or ratio
-            if other > ratio * (1 + 1e-9) if ratio > 1 else other < ratio * (1 - 1e-9) - 1e-6:
+            other = self.ratio(rows[:, rng.permutation(rows.shape[1])], quantile) or ratio
+            if ratio > 1:
+                is_more_extreme = other > ratio * (1 + 1e-9)
+            else:
+                is_more_extreme = other < ratio * (1 - 1e-9) - 1e-6
+            if is_more_extreme:
                 return False
         return True
 
 
-def suspects(probe: Probe, sheet: pd.DataFrame) -> list[Suspect]:
+def suspects(probe: Probe, leading: Probe, sheet: pd.DataFrame) -> list[Suspect]:
     """At most one for each column, the likeliest causes first."""
     found, seen = [], set()
     for name, values in sheet.items():
         if (key := level_codes(values).tobytes()) in seen and not _is_numeric(values):
             continue  # it repeats another column under other names
         seen.add(key)
-        judged = (_judged(probe, str(name), *coding, sheet.shape[1]) for coding in _codings(values))
-        found += [suspect for suspect in judged if suspect is not None][:1]
+        judged = [
+            judge(own, str(name), *coding, sheet.shape[1])
+            for judge, own in ((_judged, probe), (_judged_leading, leading))
+            for coding in _codings(values)
+        ]
+        found += sorted(filter(None, judged), key=lambda own: own.role == "noise")[:1]
     return sorted(found, key=lambda own: (own.role == "noise", -own.r2))
 
 
@@ -150,23 +179,91 @@ def _judged(
     )
 
 
-def _goes_with_tested(model: Model, values: Array) -> bool:
-    """Whether the tested variable explains over half of these values, and surely so."""
+def _judged_leading(
+    leading: Probe, name: str, rows: Array, as_factor: bool, tried: int = 1
+) -> Suspect | None:
+    """A batch that moves a fifth of the rows leaves the typical row alone."""
+    r2 = leading.r_squared(rows)
+    for quantile, least in _LEADING_FROM.items() if r2 >= _RELATED[0] else ():
+        ratio = leading.ratio(rows, quantile) or 0
+        if ratio > least and leading.is_beyond_chance(rows, ratio, tried, quantile):
+            return Suspect(
+                name, "nested" if r2 > _RELATED[1] else "cause", as_factor, r2, ratio, True
+            )
+    return None
+
+
+def _goes_with_tested(model: Model, values: Array, least_share: float = 0.5) -> bool:
+    """Whether the tested variable explains over this share of these values, and surely so."""
     left, own = model.residuals(values[None])[0], model.basis[: model.n_tested] @ values
     explained, unexplained = float(own @ own), max(float(left @ left), 1e-300)
     f = explained / model.n_tested / (unexplained / model.df)
-    return explained > unexplained and special.fdtrc(model.n_tested, model.df, f) < 0.005
+    is_sure = special.fdtrc(model.n_tested, model.df, f) < 0.005
+    return bool(explained > least_share * (explained + unexplained) and is_sure)
 
 
-def depth_ratio(probe: Probe, depths: Array) -> float | None:
-    """How many times as deep some libraries are, if that goes with the tested variable."""
-    model, logs = probe.model, np.log(np.maximum(depths, 1))
+def _span(model: Model, values: Array) -> float:
+    """How far apart the tested variable puts the samples' fitted values."""
     tested = model.basis[: model.n_tested]
-    ratio = float(np.exp(np.ptp(tested @ logs @ tested)))
+    return float(np.ptp(tested @ values @ tested))
+
+
+def _explains_rows(values: Array, probe: Probe, leading: Probe) -> bool:
+    rows = (values - values.mean())[None]
+    judged = _judged(probe, "", rows, False), _judged_leading(leading, "", rows, False)
+    return any(own is not None and own.role == "cause" for own in judged)
+
+
+def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
+    """How many times as deep some libraries are, if that goes with the tested variable."""
+    if matrix.depths is None:
+        return None
+    model, logs = probe.model, np.log(np.maximum(matrix.depths, 1))
+    ratio = float(np.exp(_span(model, logs)))
+    # Among sparse counts any sure difference in depth misleads, since it decides what is 0.
+    is_sparse = _at_floor(matrix.probe).mean() > _SPARSE_FROM
+    if is_sparse and ratio > 1.25 and _goes_with_tested(model, logs, 0):
+        return ratio
     if ratio > 2 and _goes_with_tested(model, logs):
         return ratio
-    found = _judged(probe, "depth", (logs - logs.mean())[None], False)
-    return ratio if found is not None and found.role == "cause" and ratio > 1.5 else None
+    return ratio if ratio > 1.5 and _explains_rows(logs, probe, leading) else None
+
+
+def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, float] | None:
+    """What the samples lack unequally, if that goes with the tested variable; and by what share."""
+    if matrix.geometry is not None:
+        return None
+    some, leading = matrix.spread_columns(_MOST_COUNTED), ranking[:_LEADING]
+    columns = np.union1d(some, leading)
+    values = matrix.read(columns)
+    is_counted = np.isin(columns, some) & matrix.enough_values(values)
+    if not is_counted.any() or len(leading) == 0:
+        return None
+    floor = (
+        ("values at the floor", _SOME_SHARE) if matrix.depths is None else ("zeros", _SOME_ZEROS)
+    )
+    for what, least, lacks in (
+        ("missing values", _SOME_SHARE, np.isnan(values)),
+        (*floor, _at_floor(values)),
+    ):
+        shares, of_leading = (
+            lacks[rows].mean(axis=0) for rows in (is_counted, np.isin(columns, leading))
+        )
+        span = _span(model, shares)
+        is_plain = span > least and max(span, _span(model, of_leading)) > _PLAIN_SHARE
+        if is_plain and _goes_with_tested(model, shares, 0):
+            return what, span
+    return None
+
+
+def _at_floor(values: Array) -> Array:
+    """The least value of a row or of a sample, where several share it. Zero counts are such."""
+    found = np.zeros(values.shape, bool)
+    for axis in (0, 1):
+        least = np.fmin.reduce(values, axis=axis, keepdims=True, initial=np.inf)
+        is_least = values <= least + 1e-9 * np.abs(least)
+        found |= is_least & (is_least.sum(axis=axis, keepdims=True) > 1)
+    return found
 
 
 def is_shifted(probe: Probe) -> bool:

@@ -18,6 +18,7 @@ from posthoc.samples._values import COUNTED, kind_of
 
 _LEAST_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
 _LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
+_FEW_KEPT = 0.1  # of the rows; of a whole annotation, a quarter usually pass the filter
 
 
 def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataFrame:
@@ -86,9 +87,8 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
             "sum them by donor first, with pseudobulk"
         )
     if len(kept) < m:
-        matrix = matrix.leaving_out(
-            f"{m - len(kept):,} of {m:,} rows have too few reads, and are left out"
-        )
+        text = f"{m - len(kept):,} of {m:,} rows have too few reads, and are left out"
+        matrix = matrix.leaving_out(text, untested=text if len(kept) < _FEW_KEPT * m else None)
     counts = np.empty((matrix.shape[0], len(kept)))
     for places in matrix.tiles(np.arange(len(kept))):
         counts[:, places[0] : places[-1] + 1] = matrix.read(kept[places]).T

@@ -22,8 +22,8 @@ def without_faint_places(matrix: Matrix) -> Matrix:
         f"and are left out; {option('mask')} chooses them yourself"
     )
     step = (
-        f"No mask was given, so the {is_faint.sum():,} {geometry.unit} whose median magnitude was "
-        "under a tenth of the typical one were left out."
+        f"No mask was given, so the {is_faint.sum():,} {geometry.unit} whose magnitude was under a "
+        "tenth of the typical one in most maps of every group were left out."
     )
     geometry = replace(geometry, voxels=geometry.voxels[~is_faint])
     data = matrix.data[:, ~is_faint]

@@ -24,7 +24,9 @@ def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
         for own in (values[:, groups == level] for level in np.unique(groups)):
             middle = centre(own, axis=1, keepdims=True)
             # A floor, such as a limit of detection, is tied too, and is no filling.
-            is_inside = (own.min(axis=1) < middle[:, 0]) & (middle[:, 0] < own.max(axis=1))
+            # Counts of 0 differ by rounding once they are normalised, hence the margin.
+            margins = np.minimum(middle[:, 0] - own.min(axis=1), own.max(axis=1) - middle[:, 0])
+            is_inside = margins > _NEIGHBOURS[-1] * step
             # Small counts lie within a few steps of their centre, and so are tied with it anyway.
             is_inside &= np.ptp(own, axis=1) > _LEAST_RANGE * step
             gaps = (own - middle)[is_inside] / step

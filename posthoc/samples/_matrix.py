@@ -17,6 +17,7 @@ from posthoc._types import Array
 from posthoc.hypotheses import Attached, Caveats, Geometry, aligned, is_numbering, is_resorted
 
 _DESCRIPTION = "samples"  # in the `attrs` of a DataFrame
+MUCH_UNTESTED = 0.05  # of the hypotheses, from which the findings say so
 _FAINT = 0.1  # of the typical magnitude
 _TILE_COLUMNS = 2048
 _TILE_VALUES = 1 << 17
@@ -43,6 +44,9 @@ class Matrix:
     heading: str | None = None  # of the hypotheses' names, such as "gene"
     unit: str | None = None  # of a difference between values, if that is known
     depths: Array | None = None  # of the libraries that the values were normalised from
+    smallest_group: int | None = None  # that is compared, where a design is known
+    untested: str | None = None  # a sentence for the findings, if much is left out
+    lacks_rows: bool = False  # its gaps are rows that a long table does not have
     is_normalised: bool = False  # by us, so that effects are relative to the typical hypothesis
     steps: tuple[str, ...] = ()  # what was done to them, as sentences of a methods text
     left_out: tuple[str, ...] = ()  # how many hypotheses or samples were, and why, as sentences
@@ -119,13 +123,18 @@ class Matrix:
 
     @cached_property
     def is_faint(self) -> Array:
-        """Of subjects' maps, the places whose values are tiny, as they are outside the brain."""
-        sizes = np.zeros(self.shape[1])
+        """Of subjects' maps, the places whose values are tiny, as they are outside the brain.
+
+        A place stays if it is strong in as many maps as half the smallest group has. That uses the
+        groups' sizes and not who is in them, so permutation stays exact.
+        """
+        sizes, n = np.zeros(self.shape[1]), self.shape[0]
+        rank = n - (min(self.smallest_group or n, n) + 1) // 2
         if self.geometry is None:
             return sizes > 0
 
         def measure(columns: Array, values: Array) -> None:
-            sizes[columns] = np.sort(np.abs(values), axis=1)[:, values.shape[1] // 2]
+            sizes[columns] = np.sort(np.abs(values), axis=1)[:, rank]
 
         self.for_each_tile(measure)
         return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))
@@ -168,6 +177,11 @@ class Matrix:
         )
         frame.attrs[_DESCRIPTION] = Attached.of(described, steps=" ".join(self.steps))
         return frame
+
+    def spread_columns(self, most_values: int) -> Array:
+        """Evenly spaced columns that hold about so many values, or all of them."""
+        n, m = self.shape
+        return np.arange(0, m, -(-m // max(most_values // n, 64)))
 
     @cached_property
     def probe_with_gaps(self) -> Array:
@@ -282,6 +296,7 @@ def _described(matrix: Matrix, earlier: Any) -> Matrix:
         heading=earlier.heading,
         unit=earlier.unit,
         picked_by_spread=earlier.picked_by_spread,
+        lacks_rows=earlier.lacks_rows,
     )
 
 

@@ -5,6 +5,7 @@ Permutation does not see that, since it deals the noisy samples out at random.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,35 @@ from posthoc.samples._model import Model
 _MOST_INFLATION = 1.15
 _MOST_RATIO = 1.6
 _SHUFFLES = 60
+# For a warning: the shuffles, and the share of them that may be as extreme by one of two measures.
+_TRIED, _CHANCE = 99, 0.05
+_PLAIN_RATIO = 4  # twice the spread, which clean real studies of two or three a group seldom show
 _MOST_GROUPS = 12
 _FEW_HYPOTHESES = 100  # under which both measures are unsteady, and must beat every shuffle too
 _LEAST_AVERAGED = 10  # hypotheses; with fewer, the weights are drawn towards equal ones
 _ROUNDS = 3
+
+
+class _Spreads(NamedTuple):
+    """Hypotheses × units of relative squared residuals, with each unit's share of the contrast,
+    its side and its block. A unit is a sample, or a subject's own contrast.
+    """
+
+    squares: Array
+    shares: Array
+    sides: Array
+    blocks: Array
+
+    def ratio(self, order: Array | slice = slice(None)) -> float:
+        return _ratio(self.squares.mean(axis=0), self.shares[order], self.sides[order])
+
+    def peaks(self, orders: Array) -> Array:
+        """For each order of the shares, a high quantile of the contrast's relative variance."""
+        return np.quantile(self.squares @ self.shares[orders].T, 0.95, axis=0)
+
+    def inflation(self, orders: Array) -> float:
+        peaks = self.peaks(orders)
+        return float(peaks[0] / max(np.median(peaks[1:]), 1e-300))
 
 
 def unequal_noise(matrix: Matrix, model: Model) -> str | None:
@@ -31,37 +57,16 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
     """
     if not model.has_constant or model.n_tested == 0 or model.df < 2:
         return None
-    squares, known = _relative_squares(matrix, model)
-    if len(squares) == 0:
+    if (found := _spreads(*_residuals(_probe(matrix), model), model)) is None:
         return None
-    tested, blocks = model.basis[: model.n_tested], model.blocks
-    shares, sides = (tested**2).mean(axis=0), _sides(model)
-    if model.has_subjects:  # each subject's own contrast takes the place of a sample
-        sums, enters = model.within.sums, known & (shares > 1e-12)
-        sizes = sums(1.0 * enters)
-        squares = sums(squares * enters)[:, sizes > 0] / sizes[sizes > 0]
-        shares = sums(shares * enters)[sizes > 0]
-        sides = sides[np.unique(blocks, return_index=True)[1]][sizes > 0]
-        blocks = np.zeros(len(shares), int)
-    else:
-        squares, shares, sides, blocks = (
-            squares[:, known],
-            shares[known],
-            sides[known],
-            blocks[known],
-        )
-    if len(shares) < 3:
-        return None
-    orders = np.array(list(_orders(blocks)))
-    peaks = np.quantile(squares @ shares[orders].T, 0.95, axis=0)
-    levels = squares.mean(axis=0)
-    is_steady = len(squares) >= _FEW_HYPOTHESES
-    tried = orders[:1] if is_steady else orders
-    ratios = [_ratio(levels, shares[order], sides[order]) for order in tried]
-    if ratios[0] > _MOST_RATIO and ratios[0] >= max(ratios):
-        return f"the variance is {ratios[0]:.3g} times as large on one side of the contrast"
-    inflation = peaks[0] / max(np.median(peaks[1:]), 1e-300)
-    if inflation > _MOST_INFLATION and (is_steady or peaks[0] >= peaks.max()):
+    orders = np.array(list(_orders(found.blocks, _SHUFFLES)))
+    is_steady = len(found.squares) >= _FEW_HYPOTHESES
+    if (ratio := found.ratio()) > _MOST_RATIO and (
+        is_steady or ratio >= max(map(found.ratio, orders))
+    ):
+        return f"the variance is {ratio:.3g} times as large on one side of the contrast"
+    inflation = found.inflation(orders)
+    if inflation > _MOST_INFLATION and (is_steady or found.peaks(orders).argmax() == 0):
         return (
             "the samples that weigh most in the contrast are the noisiest, which makes some "
             f"squared statistics {inflation:.3g} times too large"
@@ -69,14 +74,67 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
     return None
 
 
-def _relative_squares(matrix: Matrix, model: Model) -> tuple[Array, Array]:
-    """The probe's e²/(1 − h), at mean 1 in each row; and which samples have a residual at all."""
+def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
+    """Whether unequal noise goes with the design, more than when the samples are dealt at random.
+
+    Real samples differ in their noise, so in a small study the noisy ones often fall on one side.
+    That is reason enough for weights, which cost little, but not for a warning.
+    """
+    values = _probe(matrix)
+    found = _spreads(*_residuals(values, model), model)
+    assert found is not None
+    if found.ratio() > _PLAIN_RATIO:
+        return True
+    orders = np.array(list(_orders(found.blocks if model.has_subjects else model.blocks, _TRIED)))
+    if model.has_subjects:
+        measures = np.column_stack([list(map(found.ratio, orders)), found.peaks(orders)])
+    else:  # fitted again, since the residuals of a small group are tied to each other
+        adjusted = LeastSquares(model.nuisance, model.within).residuals(values)[0]
+        adjusted[np.isnan(values)] = np.nan
+        refitted = (
+            _spreads(*_residuals(adjusted[:, own], model), model) or found for own in orders
+        )
+        same = np.arange(len(found.shares))[None]
+        measures = np.array([[own.ratio(), own.peaks(same)[0]] for own in refitted])
+    chances = (measures >= measures[0] * (1 - 1e-9)).mean(axis=0)
+    return bool(chances.min() <= _CHANCE)
+
+
+def _probe(matrix: Matrix) -> Array:
     values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
-    values = _on_one_scale(values[matrix.enough_values(values)], centre=True)
-    if matrix.tests_gaps:
-        residuals, free = LeastSquares(model.columns, model.within).residuals(values)
-    else:
-        residuals, free = model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
+    return _on_one_scale(values[matrix.enough_values(values)], centre=True)
+
+
+def _residuals(values: Array, model: Model) -> tuple[Array, Array]:
+    """With 1 less each one's leverage."""
+    if np.isnan(values).any():
+        return LeastSquares(model.columns, model.within).residuals(values)
+    return model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
+
+
+def _spreads(residuals: Array, free: Array, model: Model) -> _Spreads | None:
+    """None if there is too little to compare."""
+    squares, known = _relative_squares(residuals, free)
+    if len(squares) == 0:
+        return None
+    shares, sides, blocks = (
+        (model.basis[: model.n_tested] ** 2).mean(axis=0),
+        _sides(model),
+        model.blocks,
+    )
+    if model.has_subjects:
+        sums, enters = model.within.sums, known & (shares > 1e-12)
+        sizes = sums(1.0 * enters)
+        squares, shares = sums(squares * enters) / np.maximum(sizes, 1), sums(shares * enters)
+        sides, known = sides[np.unique(blocks, return_index=True)[1]], sizes > 0
+        blocks = np.zeros(len(shares), int)
+    if known.sum() < 3:
+        return None
+    return _Spreads(squares[:, known], shares[known], sides[known], blocks[known])
+
+
+def _relative_squares(residuals: Array, free: Array) -> tuple[Array, Array]:
+    """Their e²/(1 − h), at mean 1 in each row; and which samples have a residual at all."""
     is_free = free > 1e-6
     squares = np.divide(residuals**2, free, out=np.zeros(free.shape), where=is_free)
     means = squares.sum(axis=1, keepdims=True) / np.maximum(is_free.sum(axis=1, keepdims=True), 1)
@@ -107,11 +165,11 @@ def _sides(model: Model) -> Array:
     return groups if len(np.unique(groups)) <= _MOST_GROUPS else np.zeros_like(groups)
 
 
-def _orders(blocks: Array) -> Iterator[Array]:
+def _orders(blocks: Array, shuffles: int) -> Iterator[Array]:
     """The samples as they are, and then shuffled within their blocks."""
     rng, places = np.random.default_rng(0), np.argsort(blocks, kind="stable")
     yield np.arange(len(blocks))
-    for _ in range(_SHUFFLES):
+    for _ in range(shuffles):
         order = np.empty(len(blocks), int)
         order[places] = np.lexsort((rng.random(len(blocks)), blocks))
         yield order
@@ -131,6 +189,8 @@ def _ratio(levels: Array, shares: Array, sides: Array) -> float:
 def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
     """For a test without weights. Welch's is warned of once it is used, for its own reason."""
     if matrix.is_noise_checked or (seen := unequal_noise(matrix, model)) is None:
+        return ()
+    if not is_beyond_chance(matrix, model):
         return ()
     seen = f"the samples' spreads differ: {seen}"
     remedy = f"Weight the samples by their noise with {option('spreads', 'weighted')}"

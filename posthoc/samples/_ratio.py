@@ -11,21 +11,30 @@ _AS_IF_INDEPENDENT = 10  # hypotheses; they vary together, so their median is tr
 
 
 class MedianF(NamedTuple):
-    """The median over hypotheses of an F statistic, with its degrees of freedom."""
+    """The median over hypotheses of an F statistic, with its degrees of freedom.
+
+    Another `quantile` finds a term that acts on only a part of the hypotheses.
+    """
 
     value: float
     df1: int
     df2: int
+    quantile: float = 0.5
 
     @classmethod
-    def of(cls, explained: Array, df1: int, left: Array, df2: int) -> "MedianF":
+    def of(
+        cls, explained: Array, df1: int, left: Array, df2: int, quantile: float = 0.5
+    ) -> "MedianF":
         """From each hypothesis's sums of squares, on a scale where they are near 1 or below."""
-        return cls(float(np.median(explained / np.maximum(left, 1e-12))) * df2 / df1, df1, df2)
+        f = explained / np.maximum(left, 1e-12) * df2 / df1
+        return cls(
+            float(np.median(f) if quantile == 0.5 else np.quantile(f, quantile)), df1, df2, quantile
+        )
 
     @property
     def ratio(self) -> float:
-        """Over the median of its law, so that it is near 1 for a term without an effect."""
-        return float(self.value / special.fdtri(self.df1, self.df2, 0.5))
+        """Over the same of its law, so that it is near 1 for a term without an effect."""
+        return float(self.value / special.fdtri(self.df1, self.df2, self.quantile))
 
     @property
     def chance(self) -> float:

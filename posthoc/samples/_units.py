@@ -31,12 +31,15 @@ _SUBJECTS = re.compile(
     r"|person|litter|cage|id)s?(?:$|[\W_\d]|id$)"
 )
 _PLAIN_RATIO = 1.35  # subtypes and ages of separate patients give 0.95 to 1.2
-_PLAIN_RATIO_OF_FEW = 4  # where there are too few ways to shuffle for a test
+# Where there are too few ways to shuffle for a test. Among six clean samples one column in a
+# hundred reaches 4, so a column that is not named like a unit must do more.
+_PLAIN_RATIO_OF_FEW, _PLAIN_RATIO_OF_FEW_UNNAMED = 4, 10
 _CHANCE = 0.004  # of a false alarm, over all candidates
 _MOST_SHUFFLES = 3000
 _PLAIN_LAG = 0.25  # correlation of each sample with the next
 _LARGEST_SET = 7  # samples that resemble each other
 _PLAIN_STEP = 0.2  # down from a sample's correlations with its own set; clean studies stay under it
+_LEAST_DF_FOR_SETS = 8  # four against four often fall into pairs, by chance or by the day's work
 _MOST_COMPARED = 200  # samples, each with all the others
 
 
@@ -121,6 +124,15 @@ class _Candidate:
     main: Array | None = None  # for a column crossed with the groups, its own levels
     factors: tuple[str, ...] = ()  # of the model, if its levels are only the cells of those
 
+    @property
+    def is_named_like_unit(self) -> bool:
+        return names_subjects(self.name) or is_name_part(self.name)
+
+    @property
+    def is_measurement(self) -> bool:
+        """Most of its values occur once, as ages do. Two alike samples may share one by chance."""
+        return not self.is_named_like_unit and bool(np.median(np.bincount(self.levels)) < 2)
+
 
 def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     if model.contrasts is not None:
@@ -130,7 +142,7 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         return ()
     few = model.groups is not None and model.groups.max() < min(_MOST_GROUPS, matrix.shape[0] / 2)
     groups = model.groups if few and model.groups is not None else np.zeros(matrix.shape[0], int)
-    candidates = list(_candidates(matrix, model, groups))
+    candidates = [own for own in _candidates(matrix, model, groups) if not own.is_measurement]
     chance = _CHANCE / max(len(candidates), 1)
     found = [(c, r) for c in candidates if (r := _ratio(fit, c, groups, chance)) is not None]
     units = [(candidate, ratio) for candidate, ratio in found if not candidate.factors]
@@ -257,11 +269,12 @@ def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> fl
         )
 
     order = np.arange(len(groups))
-    observed, df1, df2 = median = statistic(order)
-    ratio = median.ratio
+    median = statistic(order)
+    observed, ratio = median.value, median.ratio
     if ratio < _PLAIN_RATIO:
         return None
-    if special.fdtrc(df1, df2, observed) < chance / 4:  # even if all hypotheses were one
+    chance_if_all_rows_were_one = special.fdtrc(median.df1, median.df2, observed)
+    if chance_if_all_rows_were_one < chance / 4:
         return ratio
     # Hypotheses vary together, so the median is unsteady; shuffles within the groups show how much.
     rng, members = np.random.default_rng(0), [order[groups == g] for g in np.unique(groups)]
@@ -274,8 +287,10 @@ def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> fl
             return None
         if done == 100 and observed - np.mean(shuffled) > 8 * np.std(shuffled):
             break
-    is_few = np.mean(np.array(shuffled) > observed * (1 - 1e-9)) > 0.02
-    return None if is_few and ratio < _PLAIN_RATIO_OF_FEW else ratio
+    tied = np.mean(np.array(shuffled) > observed * (1 - 1e-9))  # the least chance that can be shown
+    if candidate.is_named_like_unit:
+        return ratio if tied <= 0.02 or ratio >= _PLAIN_RATIO_OF_FEW else None
+    return ratio if tied <= _CHANCE / 2 or ratio >= _PLAIN_RATIO_OF_FEW_UNNAMED else None
 
 
 def _serial(fit: _Fit, model: Model) -> Caveats:
@@ -301,7 +316,7 @@ def _alike_in_sets(fit: _Fit, sheet: pd.DataFrame) -> Caveats:
     """Each sample resembles a few others far more than the rest, and no column says why."""
     model, (n, m) = fit.model, fit.residuals.shape
     most = min(_LARGEST_SET - 1, model.df // 4)  # partners; there must be several sets
-    if model.blocks.any() or most < 1 or m < 50:
+    if model.blocks.any() or model.df < _LEAST_DF_FOR_SETS or m < 50:
         return ()
     some, columns = np.arange(0, n, -(-n // _MOST_COMPARED)), model.columns
     lengths = np.maximum(np.linalg.norm(fit.residuals, axis=1), 1e-9)

@@ -75,7 +75,24 @@ def kind_of(matrix: Matrix) -> str:
     if not is_wide:
         return "log"
     # A gene that shares no read with another keeps a whole count; rounding gives at most a tenth.
-    return "estimated-counts" if whole > 0.15 or _unequal_depth(matrix, 1.4) else "tpm"
+    are_reads = whole > 0.15 or _unequal_depth(matrix, 1.4) or _are_scaled_counts(matrix)
+    return "estimated-counts" if are_reads else "tpm"
+
+
+def _are_scaled_counts(matrix: Matrix) -> bool:
+    """Counts over size factors, as DESeq2 normalises them. Their totals are library sizes, where
+    those of TPM are a million each.
+    """
+    totals, values = matrix.totals(), matrix.probe
+    if totals.max() < 1.01 * totals.min() or not (values == 0).any():
+        return False
+    reads = np.min(values, axis=0, where=values > 0, initial=np.inf)  # what one read became
+    multiples = (values / reads)[(values > 0) & (values < 20 * reads)]
+    are_multiples = (
+        multiples.size > 2 * len(reads) and (abs(multiples - multiples.round()) < 0.02).mean() > 0.9
+    )
+    # One read is a small fraction in CPM, and the totals of FPKM seldom pass a million.
+    return bool((are_multiples and np.median(reads) > 0.3) or np.median(totals) > 1.5e6)
 
 
 def _unequal_depth(matrix: Matrix, ratio: float) -> tuple[float, float] | None:

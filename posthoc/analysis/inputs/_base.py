@@ -30,6 +30,7 @@ class Prepared:
     matcher: Matcher  # for the hypotheses as they now are
     effects: EffectBounds | None = None  # if the input is those
     suspects: tuple[str, ...] = ()  # columns of the sheet that may explain the differences
+    untested: str | None = None  # a sentence for the findings, if much was left out
     samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
     rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
 

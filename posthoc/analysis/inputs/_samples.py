@@ -13,7 +13,7 @@ from posthoc.analysis.study._compared import on_compared_samples
 from posthoc.analysis.study._design import resolved
 from posthoc.analysis.study._overview import overviews
 from posthoc.analysis.study._plan import plan_for_study
-from posthoc.analysis.study._question import Question, question_of
+from posthoc.analysis.study._question import Question, question_of, with_file_covariates
 from posthoc.analysis.study._reading import Study, read_study
 from posthoc.analysis.study._rows import row_facts
 from posthoc.analysis.study._test import run_design
@@ -45,7 +45,7 @@ class SamplesInput(Input):
         return [name for group in groups for name in changed(group)]
 
     def prepare(self, matcher: Matcher) -> Prepared:
-        request = self.request
+        request = replace(self.request, design=with_file_covariates(self.request.design))
         check_calibration(request.calibration)
         question = question_of(request.design, self._data.sheet is not None)
         study = read_study(
@@ -83,10 +83,15 @@ def planned_test(
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
     _check_scale(request, values)
-    prepared = Prepared(plan, test, matcher, suspects=suspects)
+    untested = next((X.untested for X in values.values() if X.untested), None)
+    prepared = Prepared(plan, test, matcher, suspects=suspects, untested=untested)
     if not described:
         return prepared
-    shown = overviews(replace(transform, design=design), samples, values, sample_weights_of(test))
+    weights, named = (
+        sample_weights_of(test),
+        [*suspects, *(c for own in causes for c in own.advised)],
+    )
+    shown = overviews(replace(transform, design=design), samples, values, weights, named)
     return replace(prepared, samples=shown, rows=row_facts(design, values))
 
 

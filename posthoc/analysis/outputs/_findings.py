@@ -34,21 +34,29 @@ def least_of(family: ReferenceFamily) -> int:
     return family.bound(hypotheses_from(family).tested).min_true
 
 
-def headline(family: ReferenceFamily) -> str:
+def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
+    """`untested` says what was left out. That may be why nothing was found, so it comes first."""
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
     among, verb = f"the {family.m:,} {hypotheses.noun}", hypotheses.wording.differ
     if hypotheses.parts is not None:
         among, verb = f"the {family.m:,} tests in {len(hypotheses.parts)} contrasts", None
     if claim is not None:
         verb = f"have an effect that is {claim}"
+    left_out = [] if untested is None else [f"Another {untested}."]
     if (least := least_of(family)) > 0:
         found = f"at least {least:,} of {among} {agreeing(least, verb or TRUE_DISCOVERIES)}"
-        return " ".join(
-            filter(None, [f"With {level_words(family)}, {found}.", _warning_of(family)])
-        )
-    if verb is None:
-        return f"No discovery could be certified among {among}. {NO_PROOF}"
-    return f"None of {among} could be certified to {_infinitive(verb)}. {NO_PROOF}"
+        sentences = f"With {level_words(family)}, {found}.", _warning_of(family)
+        return [" ".join(filter(None, sentences)), *left_out]
+    none = f"No discovery could be certified among {among}."
+    if verb is not None:
+        none = f"None of {among} could be certified to {_infinitive(verb)}."
+    if left_out:
+        return [
+            none,
+            *left_out,
+            "An effect may lie among those, or the study may be too small to tell.",
+        ]
+    return [f"{none} {NO_PROOF}"]
 
 
 def _infinitive(verb: str) -> str:

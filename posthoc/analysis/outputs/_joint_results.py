@@ -49,7 +49,7 @@ def joint_results(whole: Certified, results_of: Callable[[str, Certified], Resul
     for table in (contrasts, overlaps):
         for column in table.columns.intersection(["min_up", "min_down", "min_same_sign"]):
             table[column] = table[column].astype("Int64")
-    findings = [headline(whole.family), *_contrast_lines(families, contrasts)]
+    findings = [*headline(whole.family, whole.untested), *_contrast_lines(families, contrasts)]
     found = overlaps[overlaps["min_both"] > 0].nlargest(NAMED, "min_both")
     findings += map(_overlap_in_words, found.itertuples())
     signs = contrasts[["min_up", "min_down"]].sum(axis=1)

@@ -47,6 +47,10 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
             f"{why} were weighted by the inverse of their variance over all hypotheses, estimated "
             "without the tested variable."
         )
+    if design is not None and design.has_gaps:
+        sentences.append(
+            "This assumes that whether a value is missing does not depend on the group."
+        )
     if parts:
         named = (
             f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()
@@ -107,7 +111,7 @@ def methods_text(
     sections: dict[str, Sequence[str]] = {
         "Methods": [methods],
         "Findings": findings,
-        "Caveats": caveats or ["None."],
+        "Caveats": [*caveats, _checked(plan, bool(caveats))],
         "Plan": [with_flags(line) for line in plan.lines],
         "Sizes of the groups": plan.details,
         "To repeat this run, from the same folder": [command],
@@ -117,6 +121,22 @@ def methods_text(
         "\n".join([title, "-" * len(title), *lines, ""])
         for title, lines in sections.items()
         if lines
+    )
+
+
+def _checked(plan: Plan, has_caveats: bool) -> str:
+    """What the checks cover, so that their silence is not taken for more than it is."""
+    end = "nothing else was found" if has_caveats else "nothing was found"
+    if plan.design is None:
+        return (
+            f"The input was checked for p-values that are cut down, rounded or misread, and {end}. "
+            "A fault in the study behind them, such as a batch or samples that are not "
+            "independent, cannot be seen from here."
+        )
+    return (
+        "The samples were checked for repeats, unequal noise, outliers, unequal depth or gaps, and "
+        f"columns of the sheet that could explain the differences, and {end}. A cause that the "
+        "sheet does not record cannot be seen."
     )
 
 

@@ -116,6 +116,7 @@ class Certified:
     family: ReferenceFamily
     effects: EffectBounds | None
     request: Request
+    untested: str | None = None  # a sentence on what was left out, if that is much
     facts: pd.DataFrame | None = None  # of each hypothesis, for results.tsv
 
     @cached_property
@@ -132,7 +133,7 @@ class Certified:
 
     def opening(self) -> list[str]:
         """What holds of all hypotheses: their number, their directions, and the size asked for."""
-        lines, asked = [headline(self.family)], self.request.effects
+        lines, asked = headline(self.family, self.untested), self.request.effects
         if guarantee_of(self.family).claim is None:
             lines += sign_lines(self.family, self.effects)
         if self.beyond is not None and (least_of(self.family) or least_of(self.beyond)):

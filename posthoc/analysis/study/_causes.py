@@ -2,26 +2,30 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from posthoc._errors import note
+from posthoc._errors import examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import Caveats, noted
+from posthoc.hypotheses import Caveats, hypotheses_from, noted
 from posthoc.samples import (
     Matrix,
     Probe,
     Suspect,
     depth_ratio,
+    far_samples,
     is_name_part,
     is_shifted,
     one_sided_share,
     suspects,
+    unequal_share,
 )
-from posthoc.stats import Fit, rows_of
+from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
 
 _MOST_NAMED = 3  # columns, for one contrast
+_LIGHT = 0.1  # of the mean weight
 
 
 @dataclass(frozen=True)
@@ -29,29 +33,61 @@ class OtherCauses:
     caveats: Caveats = ()
     advice: tuple[str, ...] = ()  # that only gains power
     columns: tuple[str, ...] = ()  # of the sheet, the likeliest cause first
+    advised: tuple[str, ...] = ()  # the columns that the advice names
 
 
-def other_causes(question: Question, fit: Fit, X: Matrix, where: str) -> OtherCauses:
-    """`where` starts each text, if the study has several contrasts."""
+def other_causes(
+    question: Question, fit: Fit, X: Matrix, test: TestResult, where: str
+) -> OtherCauses:
+    """`where` starts each text, if the study has several contrasts.
+
+    This looks at the results, which a caveat may do, since it changes no bound.
+    """
     rows = rows_of(fit, X)
-    probe = Probe(rows, fit.model)
+    probe, texts = Probe(rows.filled_probe, fit.model), _of_outliers(rows, fit, test)
     if not probe.is_usable:
-        return OtherCauses()
-    found = suspects(probe, _candidates(rows.described_by, question))
+        return OtherCauses(tuple(noted(where + text) for text in texts))
+    ranking = hypotheses_from(test).ranking
+    leading = Probe.of_leading(rows, fit.model, ranking)
+    found = suspects(probe, leading, _candidates(rows.described_by, question))
     causes = [own for own in found if own.role != "noise"][:_MOST_NAMED]
-    texts = [_of_column(own, question, fit) for own in causes]
-    texts += _of_depth(probe, X.depths if fit.units is None else None)
+    texts += [_of_column(own, question, fit) for own in causes]
+    if fit.units is None:
+        texts += _of_depth(probe, leading, X) or _of_shares(X, fit, ranking)
     texts += _of_normalisation(probe, X)
-    advice = [
+    noisy = [own for own in found if own.role == "noise"][:1]
+    advice = tuple(
         f"{where}{own.column} explains much of the noise, so a model with it would find more: "
         f"add {_model_with(own, question, fit)}"
-        for own in found
-        if own.role == "noise"
-    ][:1]
+        for own in noisy
+    )
     for text in advice:
         note(text)
     caveats = tuple(noted(where + text) for text in texts)
-    return OtherCauses(caveats, tuple(advice), tuple(own.column for own in causes))
+    return OtherCauses(
+        caveats, advice, *(tuple(own.column for own in each) for each in (causes, noisy))
+    )
+
+
+def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
+    names = np.arange(1, rows.shape[0] + 1) if rows.samples is None else rows.samples
+    (weights,), far = sample_weights_of(test), far_samples(rows, fit.model)
+    light = far[:0] if weights is None else np.setdiff1d(np.flatnonzero(weights < _LIGHT), far)
+    seen = []
+    for found, one, several in (
+        (far, "lies far from all the others", "lie far from all the others"),
+        (light, "has under a tenth of the usual weight", "have under a tenth of the usual weight"),
+    ):
+        if len(found):
+            noun, verb = ("sample", one) if len(found) == 1 else ("samples", several)
+            seen.append(f"the {noun} {examples(names[found])} {verb}")
+    if not seen:
+        return []
+    return [
+        f"{', and '.join(seen)}. Check for a failed or mislabelled sample. Leave one out only for "
+        "a reason that you would accept whatever the result: dropping samples to improve a result "
+        "voids the guarantee"
+    ]
 
 
 def _candidates(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
@@ -86,6 +122,14 @@ def _of_column(suspect: Suspect, question: Question, fit: Fit) -> str:
             f"{name} is confounded with what is tested, so any difference may be its own. No "
             f"model can tell the two apart: that takes samples of each kind within one {name}"
         )
+    rows = "leading rows" if suspect.in_leading else "data"
+    if suspect.role == "nested":
+        return (
+            f"{name} is nested in what is tested, and the leading rows vary {suspect.ratio:.3g} "
+            f"times as much by it as by chance. The differences may be those between levels of "
+            f"{name}. If those are what was sampled, as cages or litters are, merge their samples "
+            f"with {option('pseudobulk', name)}"
+        )
     related = f"{name} goes with what is tested (R² = {suspect.r2:.2f})"
     if suspect.role == "removed":
         return (
@@ -96,13 +140,25 @@ def _of_column(suspect: Suspect, question: Question, fit: Fit) -> str:
     if name in question.numbers:
         related = f"{name} is fitted as a number, but as levels it still goes with what is tested"
     return (
-        f"{related} and with the data, which vary {suspect.ratio:.3g} times as much by it as by "
+        f"{related} and with the {rows}, which vary {suspect.ratio:.3g} times as much by it as by "
         f"chance. The differences are real, but they may be those of {name}. To tell, give {remedy}"
     )
 
 
-def _of_depth(probe: Probe, depths: Array | None) -> list[str]:
-    if depths is None or (ratio := depth_ratio(probe, depths)) is None:
+def _of_shares(X: Matrix, fit: Fit, ranking: Array) -> list[str]:
+    if (found := unequal_share(X, fit.model, ranking)) is None:
+        return []
+    what, span = found
+    return [
+        f"the samples' share of {what} goes with what is tested, and differs by about {span:.0%} "
+        "of the rows. Rows near the limit of detection then differ by that alone, as when one "
+        "group was loaded or measured less well. To tell, keep only the rows that are well above "
+        "that limit in all samples, or put each sample's share in the sheet and the model"
+    ]
+
+
+def _of_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
+    if (ratio := depth_ratio(probe, leading, X)) is None:
         return []
     return [
         f"the sequencing depth goes with what is tested, and differs about {ratio:.2g}-fold. Rows "

@@ -1,5 +1,6 @@
 """From a study's files, of whatever format, to its matrix with named samples."""
 
+import itertools
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions, refuse
-from posthoc.hypotheses import is_numbering
+from posthoc.hypotheses import is_numbering, noted
 from posthoc.io import (
     IN_ORDER,
     Format,
@@ -140,7 +141,28 @@ def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: Design
         return X
     if len(files) == X.shape[0] and samples.name != IN_ORDER:
         return replace(X, samples=_names(files, samples, design))
+    if len(files) == X.shape[0] and (pair := _out_of_order(files)) is not None:
+        text = (
+            f"the design follows the order of the files, in which {pair[0]} comes before "
+            f"{pair[1]}, as the shell sorts them. If the design's rows follow the numbers, the "
+            "samples have the wrong labels: list the files in that order, or pad their numbers "
+            "with zeros"
+        )
+        X = replace(X, caveats=(*X.caveats, noted(text)))
     return _in_order(X, samples, "maps")
+
+
+def _out_of_order(files: list[str]) -> tuple[str, str] | None:
+    """Two files that are sorted as text, and so against their numbers, as sub-10 before sub-2."""
+
+    def as_numbers(file: str) -> list[str]:
+        return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", file)]
+
+    pairs = (
+        pair for pair in itertools.pairwise(files) if as_numbers(pair[0]) > as_numbers(pair[1])
+    )
+    as_text = (pair for pair in pairs if pair[0] < pair[1])
+    return next(as_text, None)
 
 
 def _subject(file: str) -> str | None:

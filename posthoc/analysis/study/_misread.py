@@ -14,6 +14,8 @@ _LARGE_BLOCK = 4  # samples; a subject seldom has as many that are alike in ever
 
 def design_caveats(question: Question, subset: Subset, fit: Fit, where: str) -> Caveats:
     texts = [*_numbered_subjects(question, subset), *_means_of_batches(subset, fit)]
+    if question.alternative == "two-sided":
+        texts += _repeated(subset, fit)
     return tuple(noted(where + text) for text in texts)
 
 
@@ -53,3 +55,19 @@ def _means_of_batches(subset: Subset, fit: Fit) -> list[str]:
         "about further sites or batches like these. If the samples are independent and the claim "
         f"is about these levels, leave out {option('block')}"
     ]
+
+
+def _repeated(subset: Subset, fit: Fit) -> list[str]:
+    for earlier in subset.fits[: subset.fits.index(fit)]:
+        ours, theirs = (own.model.basis[: own.model.n_tested] for own in (fit, earlier))
+        is_alike = (fit.samples_key, fit.rows_key) == (earlier.samples_key, earlier.rows_key)
+        if (
+            is_alike
+            and ours.shape == theirs.shape
+            and np.isclose(((ours @ theirs.T) ** 2).sum(), len(ours))
+        ):
+            return [
+                f"this is the same test as {earlier.name!r}, so the total counts each of its "
+                "discoveries twice. Give one of the two: the findings count each direction"
+            ]
+    return []

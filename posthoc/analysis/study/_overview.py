@@ -1,5 +1,6 @@
 """The samples at a glance: their groups, their depth and their principal components."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from posthoc._types import Array
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._transform import Transform, samples_used
 from posthoc.hypotheses import Attached
-from posthoc.samples import Matrix, is_name_part, principal_components
+from posthoc.samples import Matrix, is_name_part, level_codes, names_subjects, principal_components
 from posthoc.stats import Fit
 
 _MOST_GROUPS = 12
@@ -21,8 +22,10 @@ def overviews(
     samples: Mapping[str, Matrix],
     values: Mapping[str, Matrix],
     weights: Sequence[Array | None],
+    named: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
-    """Of each subset, the samples that any contrast uses. `weights` are those of each contrast."""
+    """Of each subset, the samples that any contrast uses. `weights` are those of each contrast, and
+    `named` the columns that a caveat or advice names."""
     design, found = transform.design, {}
     of_fit = dict(zip(design.fits, weights, strict=True))
     for level, subset in design.subsets.items():
@@ -36,7 +39,7 @@ def overviews(
             for fit in subset.fits
             if (of_rows := of_fit[fit]) is not None
         }
-        found[level] = _samples_table(X, design.question, own)
+        found[level] = _samples_table(X, design.question, own, named)
     return found
 
 
@@ -49,8 +52,10 @@ def _of_samples(fit: Fit, weights: Array, n: int) -> Array:
     return found
 
 
-def _samples_table(X: Matrix, question: Question, weights: Mapping[str, Array]) -> pd.DataFrame:
-    """A row for each sample. Its `attrs` have the components' `shares`, and the whole `sheet`."""
+def _samples_table(
+    X: Matrix, question: Question, weights: Mapping[str, Array], named: Sequence[str]
+) -> pd.DataFrame:
+    """A row for each sample. Its `attrs` have the components' `shares`, and a `sheet` to show."""
     names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
     table = pd.DataFrame(
         {"sample": pd.Index(names).astype(str), "group": _groups(X.described_by, question)}
@@ -61,16 +66,40 @@ def _samples_table(X: Matrix, question: Question, weights: Mapping[str, Array]) 
         table[f"weight, {contrast}" if k else "weight"] = own
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
-    sheet = X.described_by
-    given = [name for name in sheet if not is_name_part(name)]
-    table.attrs = {"shares": shares.tolist(), "sheet": Attached.of(sheet[given])}
+    table.attrs = {
+        "shares": shares.tolist(),
+        "sheet": Attached.of(_shown(X.described_by, question, named)),
+    }
     return table
+
+
+def _shown(sheet: pd.DataFrame, question: Question, named: Sequence[str]) -> pd.DataFrame:
+    """The report is made to be sent to others, so it gets no more of the sheet than it needs."""
+    shown = sheet[
+        [n for n in sheet if n in (*question.model_columns, *named) and not is_name_part(n)]
+    ]
+    numbered = {
+        name: (level_codes(values) + 1).astype(str)
+        for name, values in shown.items()
+        if _identifies(str(name), question)
+    }
+    return shown.assign(**numbered)
+
+
+def _identifies(column: str, question: Question) -> bool:
+    """Whether its labels may be those of people. The last word decides, as in patient_age."""
+    last_word = re.split(r"[\W_]+", column.strip("_ "))[-1]
+    is_subjects = names_subjects(last_word if column in question.numbers else column)
+    return column in (question.blocks, question.unit) or is_subjects
 
 
 def _groups(sheet: pd.DataFrame, question: Question) -> list[str]:
     """By the compared categories: those that a contrast names first, then others while few."""
     texts = " ".join(question.contrasts)
     columns = [name for name in question.compared if sheet[name].dtype.kind not in "fiu"]
+    columns = [
+        name for name in columns if name == question.group or not _identifies(name, question)
+    ]
     taken: list[str] = []
     for name in [name for name in columns if name in texts] or columns:
         if len(sheet[[*taken, name]].drop_duplicates()) <= _MOST_GROUPS:

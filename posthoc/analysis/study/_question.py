@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError
+from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, conditions, refuse
-from posthoc.io import read_fsl_blocks, read_fsl_contrasts
+from posthoc.io import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
 from posthoc.samples import COUNTED, VALUE_KINDS
 from posthoc.stats import (
     FREEDMAN_LANE,
@@ -45,6 +48,17 @@ SPELLINGS = {
 }
 # fmt: on
 
+_OTHER_CONTRAST_FILES = {
+    ".fts": (
+        "FSL's file of F tests, and those are not read. Give design.con for the t contrasts. For "
+        f"an F test, write the groups in a sample sheet, and give {option('formula', '~ group')}"
+    ),
+    ".mtx": (
+        "a contrast matrix of FreeSurfer, and those are not read. Name the contrast by the FSGD "
+        f"file's columns, as in {option('formula', '~ Class + Age')} with "
+        + option("contrast", "Class")
+    ),
+}
 _STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
 _OF_GROUPS = "reference compare statistic pair block covariate factor log_cpm moderate spreads"
 
@@ -177,6 +191,9 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
 def _fsl_contrasts(options: DesignOptions) -> dict[str, Array] | None:
     """The rows of a design.con, if that is what the contrast names."""
     texts = options.contrast or []
+    for text in texts:
+        if (other := _OTHER_CONTRAST_FILES.get(Path(text).suffix.lower())) is not None:
+            raise InputError(f"{option('contrast')} names {text}, which is {other}")
     if not any(text.lower().endswith(".con") for text in texts):
         return None
     if len(texts) > 1 or options.formula is not None or options.samples is None:
@@ -184,7 +201,41 @@ def _fsl_contrasts(options: DesignOptions) -> dict[str, Array] | None:
             f"a design.con stands alone as {option('contrast')}, with the design.mat as "
             f"{option('samples')} and without {option('formula')}"
         )
-    return read_fsl_contrasts(texts[0])
+    return _without_repeats(
+        read_fsl_contrasts(texts[0]), options.alternative in (None, "two-sided")
+    )
+
+
+def _without_repeats(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:
+    """FSL's tests are one-sided, so its users list each contrast and its mirror image. Two-sided,
+    those are one test, and the total would count each of its discoveries twice.
+    """
+    kept: dict[str, Array] = {}
+    for name, row in contrasts.items():
+        cosines = {n: row @ own / np.sqrt((row @ row) * (own @ own)) for n, own in kept.items()}
+        same = [n for n, c in cosines.items() if (abs(c) if is_two_sided else c) > 1 - 1e-9]
+        if same:
+            sides = "two-sided " if is_two_sided else ""
+            note(f"the contrast {name!r} is the same {sides}test as {same[0]!r}, and is left out")
+        else:
+            kept[name] = row
+    return kept
+
+
+def with_file_covariates(options: DesignOptions) -> DesignOptions:
+    """Like FreeSurfer, adjust for the variables of an FSGD file, unless a model is given."""
+    has_model = options.formula or options.covariates or options.pair or _is_bootstrap(options)
+    is_linear = options.statistic in (None, "student", "anova")
+    if has_model or not is_linear or options.group is None or options.samples is None:
+        return options
+    taken = (options.group, options.block, options.per, options.pseudobulk)
+    if not (variables := [name for name in fsgd_variables(options.samples) if name not in taken]):
+        return options
+    note(
+        f"the variables of {options.samples.name} are covariates, as in FreeSurfer; "
+        f"{option('formula', f'~ {options.group}')} in place of {option('group')} leaves them out"
+    )
+    return replace(options, covariate=variables)
 
 
 def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:

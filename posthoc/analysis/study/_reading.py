@@ -71,9 +71,11 @@ def read_study(
     file = str(path or [*data.paths, "the sheet"][0])
     X, rows = _complete(X, rows, question, options.skip_incomplete, file)
     if plan is not None and not X.is_masked:
-        X = without_faint_places(X)
+        X = without_faint_places(replace(X, smallest_group=_smallest_group(X, rows, question)))
     settle = plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared)
     kind = options.values or (_settled_kind(X) if settle else None)
+    if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
+        X = _with_absent_counts(X, is_asked=options.normalises)
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
     check_subsets(str(per), len(set(levels)))
@@ -87,6 +89,29 @@ def read_study(
     if plan is not None and may_have_gaps and question.allows_a_model and not data.are_images:
         samples = testing_gaps(samples)
     return Study(samples, kind)
+
+
+def _smallest_group(X: Matrix, rows: Array, question: Question) -> int | None:
+    """Of those that a contrast compares. The test of a mean needs symmetry in every place."""
+    if X.geometry is None or question.tests_a_mean:
+        return None
+    sheet = X.described_by.iloc[rows]
+    names = [name for name in question.compared if name in question.tested_columns]
+    sizes = [sheet[name].value_counts() for name in names]
+    # A number has many values, and a column that marks a subject has very few 1s.
+    return min((int(own.min()) for own in sizes if own.min() >= 3), default=None)
+
+
+def _with_absent_counts(X: Matrix, is_asked: bool) -> Matrix:
+    absent = int(np.isnan(X.data).sum())
+    if not is_asked:
+        raise InputError(
+            f"the long table has no row for {absent:,} pairs of a sample and a feature. If those "
+            f"are counts of 0, give {option('values', 'counts')}. If they were not measured, leave "
+            f"those features out with {option('skip_missing', True)}"
+        )
+    note(f"the {absent:,} counts that have no row in the long table are taken for 0")
+    return X.after("A count without a row in the table was 0.", data=np.nan_to_num(X.data))
 
 
 def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
@@ -172,9 +197,12 @@ def _complete(
     has_gap = used.isna().any(axis=1).to_numpy()
     if not (may_skip and has_gap.any()) or has_gap.all():
         for name, values in used.items():
-            check_complete(
-                values, f"{file}: the column {name!r}", f" with {option('skip_incomplete', True)}"
-            )
+            remedy = f" with {option('skip_incomplete', True)}"
+            if values.dtype.kind not in "fiu":
+                remedy += (
+                    ". If NA is the name of a level, spell it otherwise, since NA means missing"
+                )
+            check_complete(values, f"{file}: the column {name!r}", remedy)
         return X, rows
     text = (
         f"{has_gap.sum():,} samples have a gap in the design, and are left out: "

@@ -11,7 +11,7 @@ from posthoc.analysis._sources import make_matcher
 from posthoc.analysis.study._causes import OtherCauses, other_causes
 from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
 from posthoc.analysis.study._misread import design_caveats
-from posthoc.analysis.study._question import LINEAR_MODEL, question_of
+from posthoc.analysis.study._question import LINEAR_MODEL, question_of, with_file_covariates
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._words import wording_for
@@ -75,6 +75,7 @@ def read_test(data: DataLike, **options: Option) -> TestResult:
 def make_test(
     data: Data, options: DesignOptions, genes: GeneOptions, files: FileOptions
 ) -> TestResult:
+    options = with_file_covariates(options)
     question = question_of(options, data.sheet is not None)
     if not options.normalises:
         refuse(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
@@ -101,7 +102,7 @@ def run_design(
             tests |= dict(zip(fits, own.values(), strict=True))
     for name, subset, fit in design.contrasts:
         X, test = values[name], tests.pop(name)  # which puts them in the order asked for
-        causes.append(other_causes(question, fit, X, design.where(name)))
+        causes.append(other_causes(question, fit, X, test, design.where(name)))
         caveats = design_caveats(question, subset, fit, design.where(name)) + causes[-1].caveats
         tests[name] = described(test, wording_for(design, fit, X), caveats)
     if question.per is None and len(tests) == 1:

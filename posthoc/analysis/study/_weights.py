@@ -10,7 +10,7 @@ from posthoc._errors import warn
 from posthoc._remedies import option
 from posthoc.analysis.study._design import Design
 from posthoc.hypotheses import Caveat, Caveats
-from posthoc.samples import Matrix, unequal_noise
+from posthoc.samples import Matrix, is_beyond_chance, unequal_noise
 from posthoc.stats import rows_of
 
 
@@ -31,7 +31,15 @@ def with_weights(
         if (found := unequal_noise(rows_of(fit, values[name]), fit.model)) is not None
     }
     if question.spreads == "equal":
-        caveats = tuple(_despite(design.where(name), found) for name, found in seen.items())
+        caveats = tuple(
+            _despite(
+                design.where(name),
+                seen[name],
+                is_beyond_chance(rows_of(fit, values[name]), fit.model),
+            )
+            for name, _, fit in design.contrasts
+            if name in seen
+        )
         return design, _checked(values, caveats), ["Noise: the samples count alike, as asked."]
     subsets = {}
     for level, subset in design.subsets.items():
@@ -55,11 +63,11 @@ def _checked(values: Mapping[str, Matrix], caveats: Caveats) -> dict[str, Matrix
     return {name: new[X] for name, X in values.items()}
 
 
-def _despite(where: str, seen: str) -> Caveat:
+def _despite(where: str, seen: str, is_sure: bool) -> Caveat:
     """The user has asked for equal spreads, so this caveat does not stop the run."""
     text = (
         f"{where}the samples' spreads differ: {seen}. They count alike, as asked, so the bounds "
         f"may claim too much. Without {option('spreads', 'equal')} they are weighted by their noise"
     )
     warn(text)
-    return Caveat(text, applies=True)
+    return Caveat(text, "all" if is_sure else "reading", applies=True)

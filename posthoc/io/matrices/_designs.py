@@ -68,6 +68,17 @@ def read_fsl_blocks(path: PathLike) -> list[str]:
     return [f"{value:g}" for value in matrix[:, 0]]
 
 
+def fsgd_variables(path: PathLike) -> list[str]:
+    """The Variables of an FSGD file; none for any other sheet."""
+    source = Source(path)
+    if not source.path.is_file() or b"groupdescriptorfile" not in source.start.lower().replace(
+        b"\0", b""
+    ):
+        return []
+    text = Text(source, Format())
+    return fsgd_sheet(text).columns[2:].tolist() if is_fsgd(text) else []
+
+
 def fsgd_sheet(text: Text) -> pd.DataFrame:
     """A row for each Input line: the subject, its Class, and the Variables. Tags have any case."""
     classes, variables, rows = set(), list[str](), []

@@ -1,4 +1,6 @@
-"""Long tables, with a row for each sample and feature, as Olink writes them."""
+"""Long tables, with a row for each sample and feature, as Olink, Spectronaut and MSstats write
+them.
+"""
 
 import re
 
@@ -8,25 +10,32 @@ import pandas as pd
 from posthoc._errors import examples, note
 from posthoc.io.text import _columns
 from posthoc.io.text._column_names import composed
-from posthoc.io.text._numbers import MISSING
+from posthoc.io.text._numbers import MISSING, MISSING_LEVELS
 from posthoc.io.text._table import Table
 from posthoc.samples import Matrix
 
 # Columns by their keys. In each list the first that a table has is taken.
-_SAMPLES = "sampleid sample samplename participantid".split()
+_SAMPLES = "sampleid sample samplename participantid rfilename originalrun".split()
 _FEATURES = (
-    "olinkid assay featureid feature proteingroup protein geneid gene metabolite analyte taxon "
-    "probe uniprot"
+    "olinkid assay featureid feature proteingroup pgproteingroups protein geneid gene metabolite "
+    "analyte taxon probe uniprot"
 ).split()
-_VALUES = "npx value quantifiedvalue intensity abundance expression count counts".split()
+_VALUES = (
+    "npx value quantifiedvalue logintensities pgquantity intensity abundance expression count "
+    "counts"
+).split()
 _CONTROLS = {"sampletype": "SAMPLE", "assaytype": "ASSAY"}  # Olink's marks of what is no control
+_CONTROL_NAMES = re.compile(
+    r"(?i)control[_ ]?sample|sample[_ ]?control|(neg|negative|plate)[_ ]?(ctrl|control)"
+)
+_REPEATED_CONTROLS = re.compile(r"(?i)control|ctrl|^(NC|PC|SC|IPC)\b")
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "007" is a name
 
 
 def read_long(table: Table) -> Matrix | None:
     """Its sheet has the columns with one value a sample. None for another kind of table."""
     sample, feature, value = (
-        _columns.named(table, keys) for keys in (_SAMPLES, _FEATURES, _VALUES)
+        _filled_column(table, keys) for keys in (_SAMPLES, _FEATURES, _VALUES)
     )
     if sample is None or feature is None or value is None:
         return None
@@ -35,7 +44,10 @@ def read_long(table: Table) -> Matrix | None:
     cells = pd.DataFrame(dict(zip(others, found.text, strict=True)))
     if cells[sample].is_unique:  # a row for each sample, with columns that only look the part
         return None
+    is_npx = _columns.named(table, ["npx"]) == value  # those are on a log2 scale already
     kept = _without_controls(table, cells)
+    if is_npx:
+        kept &= ~_named_controls(table, cells[sample], cells.duplicated([sample, feature]))
     cells, values, lines = cells[kept], found.numbers[kept, 0], found.lines[kept]
     if (is_repeated := cells.duplicated([sample, feature]).to_numpy()).any():
         first = cells[is_repeated].iloc[0]
@@ -47,7 +59,7 @@ def read_long(table: Table) -> Matrix | None:
     (rows, samples), (columns, features) = (pd.factorize(cells[j]) for j in (sample, feature))
     data = np.full((len(samples), len(features)), np.nan)
     data[rows, columns] = values
-    named = _columns.named(table, ["assay"])  # Olink's protein, where the feature is its number
+    named = _filled_column(table, ["assay"])  # Olink's protein, where the feature is its number
     labels = cells.drop_duplicates(feature)[feature if named is None else named]
     note(
         f"{table.source.name} is a long table of {len(samples):,} samples ({table.header[sample]}) "
@@ -55,7 +67,6 @@ def read_long(table: Table) -> Matrix | None:
         f"{table.header[value]}"
     )
     index = pd.Index(list(map(composed, samples)), dtype=object)
-    is_npx = _columns.named(table, ["npx"]) == value  # those are on a log2 scale already
     return Matrix(
         data,
         index,
@@ -64,7 +75,24 @@ def read_long(table: Table) -> Matrix | None:
         kind="log" if is_npx else None,
         heading="protein" if is_npx else table.header[feature],
         unit="NPX (log₂)" if is_npx else None,
+        lacks_rows=len(values) < data.size and not np.isnan(values).any(),
     )
+
+
+def _filled_column(table: Table, keys: list[str]) -> int | None:
+    """The column with the earliest of these keys, unless it is empty and another is not."""
+    found = [j for key in keys if (j := _columns.named(table, [key])) is not None]
+    filled = [j for j in found if not set(table.peek(j)) <= MISSING]
+    return next(iter(filled or found[: len(keys) > 1]), None)
+
+
+def _named_controls(table: Table, samples: pd.Series, is_repeated: pd.Series) -> np.ndarray:
+    """Older Olink tables have no column for the kind of sample, and repeat a control's name."""
+    names = [name for name in samples.unique() if _CONTROL_NAMES.search(name)]
+    names += [name for name in samples[is_repeated].unique() if _REPEATED_CONTROLS.search(name)]
+    if names:
+        note(f"{table.source.name}: the controls {examples(dict.fromkeys(names))} are left out")
+    return samples.isin(names).to_numpy()
 
 
 def _without_controls(table: Table, cells: pd.DataFrame) -> np.ndarray:
@@ -82,7 +110,8 @@ def _without_controls(table: Table, cells: pd.DataFrame) -> np.ndarray:
 def _sheet(table: Table, cells: pd.DataFrame, sample: int) -> pd.DataFrame:
     is_own = cells.groupby(cells[sample].to_numpy()).nunique().max() == 1
     sheet = cells.loc[:, is_own].drop_duplicates(sample)
-    sheet = sheet.mask(sheet.isin(MISSING - {"-", "None"}))
+    sheet = sheet.mask(sheet.isin(MISSING_LEVELS))
+    sheet = sheet.loc[:, sheet.notna().any() | (sheet.columns == sample)]
     for j, column in sheet.items():
         written = column.dropna()
         if table.decimal == ",":

@@ -17,7 +17,7 @@ from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fs
 from posthoc.io.text import _columns
 from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._decoding import Format, Text
-from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._numbers import MISSING_LEVELS, is_number
 from posthoc.io.text._programs import SAMPLE_IDS
 from posthoc.io.text._table import Table
 
@@ -135,9 +135,8 @@ def samples_from(
                 f"column {table.header[ids]!r} ({option('sample_column')})",
                 found.lines[bad][0],
             )
-    absent = MISSING - {"-", "None"}  # those two are levels too
     columns: list[Any] = [
-        np.array([None if cell in absent else cell for cell in cells], object)
+        np.array([None if cell in MISSING_LEVELS else cell for cell in cells], object)
         for cells in found.text
     ]
     for at, j in enumerate(numeric):

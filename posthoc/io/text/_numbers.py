@@ -11,6 +11,7 @@ from posthoc._types import Array
 MISSING = frozenset(
     ["", ".", "-", "NA", "na", "N/A", "n/a", "#NA", "#N/A", "NaN", "nan", "NAN", "-nan", "<NA>"]
 ) | {"NULL", "null", "None"}
+MISSING_LEVELS = MISSING - {"-", "None", "null"}  # those name levels too, such as a genotype
 
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.ASCII)
 _GROUPED = {

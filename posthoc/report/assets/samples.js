@@ -1,4 +1,4 @@
-// The picture of the samples, coloured by any column of their sheet.
+// The picture of the samples, coloured by a column of the model or of a caveat.
 
 const LEVEL_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const NO_VALUE = "#b8bfc6";

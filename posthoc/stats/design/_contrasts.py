@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
-from posthoc.stats.design._expressions import quoted_name
+from posthoc.stats.design._expressions import quoted_name, with_powers
 from posthoc.stats.design._formula import Formula, Term
 
 Levels: TypeAlias = Mapping[str, Sequence[str]]  # of each categorical variable
@@ -108,7 +108,8 @@ def _named(text: str, known: Sequence[str]) -> str | None:
     spellings += [own[1:-1] for own in spellings if own[:1] in "`'\"" and own[:1] == own[-1:]]
     found = [name for own in spellings for name in known if name == own]
     # Formulaic respaces an expression, as in I(age ** 2).
-    found += [n for n in known if n.endswith(")") and n.replace(" ", "") == text.replace(" ", "")]
+    bare = with_powers(text).replace(" ", "")
+    found += [name for name in known if name.endswith(")") and name.replace(" ", "") == bare]
     return next(iter(found), None)
 
 

@@ -1,7 +1,15 @@
-"""The computed variables of a formula. They are Python, so only a listed part of it is let in."""
+"""The computed variables of a formula. They are Python, so only a listed part of it is let in.
+
+The text is parsed once. That tree is checked, and that very tree is evaluated here, node by node,
+so no text ever reaches `eval`.
+"""
 
 import ast
+import operator
 import re
+from collections.abc import Callable
+from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +24,24 @@ _OF_NUMPY = (
     "arcsin arcsinh floor ceil round minimum maximum clip where mean median std min max pi e"
 ).split()
 _BASES = ("poly", "bs", "cr", "cs", "cc")  # which make a column for each degree
+# fmt: off
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv, ast.Mod: operator.mod, ast.Pow: operator.pow,
+    ast.BitAnd: operator.and_, ast.BitOr: operator.or_, ast.Invert: operator.invert,
+    ast.USub: operator.neg, ast.UAdd: operator.pos,
+    ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Lt: operator.lt, ast.LtE: operator.le,
+    ast.Gt: operator.gt, ast.GtE: operator.ge,
+}
+# fmt: on
 _SYNTAX = (
-    *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Name),
-    *(ast.Constant, ast.List, ast.Tuple, ast.Load, ast.operator, ast.unaryop, ast.cmpop),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Name),
+    *(ast.Constant, ast.List, ast.Tuple, ast.Load, *_OPERATORS),
 )
 _MOST_DEGREES = 100
 _QUOTED = re.compile(r"`([^`]+)`|\bQ\(\s*(?:'([^']+)'|\"([^\"]+)\")\s*\)")
+# From the left, so that a backtick within quotes is text, and a quote within backticks a letter.
+_QUOTED_OR_TEXT = re.compile(rf"{_QUOTED.pattern}|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\"")
 
 
 def quoted_name(text: str) -> str | None:
@@ -30,21 +50,45 @@ def quoted_name(text: str) -> str | None:
     return found and found[found.lastindex or 0]
 
 
-def columns_in(expression: str) -> tuple[str, ...]:
-    """The columns that an expression uses. It is refused if it holds anything unlisted."""
-    quoted = [str(quoted_name(found[0])) for found in _QUOTED.finditer(expression)]
-    nodes = list(ast.walk(ast.parse(_QUOTED.sub("_quoted_", expression).strip(), mode="eval")))
-    for node in nodes:
+def with_powers(text: str) -> str:
+    """With ** for each ^ outside quotes. R means a power by it, and Python an exclusive or."""
+    return re.sub(rf"{_QUOTED_OR_TEXT.pattern}|\^", lambda m: "**" if m[0] == "^" else m[0], text)
+
+
+@cache
+def _checked_tree(expression: str) -> ast.expr:
+    """Its names are those of the columns. It is refused if it holds anything unlisted."""
+    stand_in, quoted = "_" * len(expression) + "{}", dict[str, str]()  # no name in it is as long
+
+    def named(found: re.Match[str]) -> str:
+        if (column := quoted_name(found[0])) is None:
+            return found[0]
+        quoted[name := stand_in.format(len(quoted))] = column
+        return name
+
+    try:
+        tree = ast.parse(_QUOTED_OR_TEXT.sub(named, expression).strip(), mode="eval").body
+    except SyntaxError:
+        raise InputError(f"in {option('formula')}, {expression} cannot be read") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    for node in ast.walk(tree):
         if fault := _fault_of(node):
             raise InputError(
                 f"{option('formula')} may not use {fault}, as in {expression}. It takes columns, "
                 f"arithmetic, comparisons, C, {', '.join(_TRANSFORMS)}, and np. before "
                 f"{', '.join(_OF_NUMPY)}. Compute anything else as a column of the sheet"
             )
+    return tree
+
+
+def columns_in(expression: str) -> tuple[str, ...]:
+    """The columns that an expression uses."""
+    nodes = list(ast.walk(_checked_tree(expression)))
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
     called += [node.value for node in nodes if isinstance(node, ast.Attribute)]
-    names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
-    return tuple(dict.fromkeys([*quoted, *(name for name in names if name != "_quoted_")]))
+    return tuple(dict.fromkeys(n.id for n in nodes if isinstance(n, ast.Name) and n not in called))
 
 
 def _fault_of(node: ast.AST) -> str | None:
@@ -58,16 +102,24 @@ def _fault_of(node: ast.AST) -> str | None:
         degrees = [*node.args[1:2], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
         if name in _BASES and not all(map(_is_small_number, degrees)):
             return f"{name} with other degrees than a number up to {_MOST_DEGREES}"
+    if isinstance(node, ast.keyword) and (node.arg or "_").startswith("_"):
+        return ast.unparse(node)
     if isinstance(node, ast.BinOp):
-        # Python would work on 9**9**9, or on a text times a billion, for hours.
         sides = node.left, node.right
         is_text = any(isinstance(getattr(side, "value", None), str | bytes) for side in sides)
         is_list = any(isinstance(side, ast.List | ast.Tuple) for side in sides)
-        is_bare = not any(isinstance(part, ast.Name) for part in ast.walk(node))
-        is_huge = isinstance(node.op, ast.Pow | ast.LShift) and is_bare
-        if is_text or is_list or (is_huge and not all(map(_is_small_number, sides))):
+        is_huge = (
+            isinstance(node.op, ast.Pow) and _is_constant(node.left) and _is_constant(node.right)
+        )
+        if is_text or is_list or (is_huge and not _is_small_number(node.right)):
             return ast.unparse(node)
     return None if isinstance(node, _SYNTAX) else ast.unparse(node) or type(node).__name__
+
+
+def _is_constant(node: ast.AST) -> bool:
+    """Whether it uses no column."""
+    called = [own.func for own in ast.walk(node) if isinstance(own, ast.Call)]
+    return not any(isinstance(own, ast.Name) and own not in called for own in ast.walk(node))
 
 
 def _is_small_number(node: ast.AST) -> bool:
@@ -76,22 +128,85 @@ def _is_small_number(node: ast.AST) -> bool:
     return isinstance(value, int | float) and value <= _MOST_DEGREES
 
 
+class _Evaluation:
+    """It keeps the knots, centres, scales and levels that its first sheet gave it."""
+
+    def __init__(self, tree: ast.expr) -> None:
+        self._tree, self._states = tree, dict[ast.AST, dict[str, Any]]()
+        self._levels: Array | None = None
+
+    def columns(self, sheet: pd.DataFrame) -> Array:
+        found = self._value(self._tree, sheet)
+        found = getattr(found, "__wrapped__", found)
+        if isinstance(found, dict):  # a basis of splines
+            found = np.column_stack([v for k, v in found.items() if not str(k).startswith("__")])
+        values = np.asarray(found)
+        if values.ndim == 0 or len(values) != len(sheet):
+            raise ValueError("it does not give a value for each sample")
+        if values.ndim == 1 and values.dtype.kind in "OUS":
+            self._levels = np.unique(values) if self._levels is None else self._levels
+            values = values[:, None] == self._levels
+        return values.astype(float).reshape(len(sheet), -1)
+
+    def _value(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
+        match node:
+            case ast.Constant(value):
+                return value
+            case ast.Name(column):
+                return sheet[column]
+            case ast.Attribute(attr=name):
+                return getattr(np, name)
+            case ast.List(items) | ast.Tuple(items):
+                return [self._value(item, sheet) for item in items]
+            case ast.UnaryOp(op, operand):
+                return _OPERATORS[type(op)](self._value(operand, sheet))
+            case ast.BinOp(left, op, right):
+                return _OPERATORS[type(op)](*(self._operand(own, sheet) for own in (left, right)))
+            case ast.Compare(left, ops, others):
+                sides = [self._value(own, sheet) for own in (left, *others)]
+                tests = (_OPERATORS[type(op)](*sides[k : k + 2]) for k, op in enumerate(ops))
+                return reduce(operator.and_, tests)
+        assert isinstance(node, ast.Call)
+        return self._call(node, sheet)
+
+    def _operand(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
+        """Floats overflow at once, where Python's own integers would grow for hours."""
+        value = self._value(node, sheet)
+        if isinstance(value, str | list):
+            raise TypeError("arithmetic takes numbers")
+        return np.float64(value) if type(value) is int else value
+
+    def _call(self, node: ast.Call, sheet: pd.DataFrame) -> Any:
+        from formulaic.transforms import TRANSFORMS
+
+        is_transform = isinstance(node.func, ast.Name)
+        function: Any = (
+            TRANSFORMS[ast.unparse(node.func)] if is_transform else self._value(node.func, sheet)
+        )
+        keywords = {str(own.arg): self._value(own.value, sheet) for own in node.keywords}
+        if getattr(function, "__is_stateful_transform__", False):
+            keywords["_state"] = self._states.setdefault(node, {})
+        return function(*(self._value(own, sheet) for own in node.args), **keywords)
+
+
 def evaluated(expression: str, sheet: pd.DataFrame, at: pd.DataFrame | None = None) -> Array:
     """Samples × the columns of a computed variable, such as np.log(age) or bs(age, df=3).
 
     For other values `at`, it keeps the knots, centres and scales that the sheet gave it.
     """
-    import formulaic
-
+    evaluation = _Evaluation(_checked_tree(expression))
     try:
         with np.errstate(all="ignore"):
-            columns = formulaic.model_matrix(
-                f"0 + {{{expression}}}", sheet, context={}, na_action="ignore"
-            )
-            if at is not None:
-                columns = columns.model_spec.get_model_matrix(at, context={})
-        values = np.asarray(columns, float)
-    except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
+            values = evaluation.columns(sheet)
+            values = values if at is None else evaluation.columns(at)
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(f"in {option('formula')}, {expression} fails: {error}") from None
     if not np.isfinite(values).all():
         where = "for every sample" if at is None else "under the contrast's condition"

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 from posthoc._errors import InputError
 from posthoc._remedies import option
-from posthoc.stats.design._expressions import columns_in, quoted_name
+from posthoc.stats.design._expressions import columns_in, quoted_name, with_powers
 
 Term: TypeAlias = tuple[str, ...]  # the variables that it multiplies
 
@@ -73,14 +73,14 @@ class Formula:
 @cache
 def parse_formula(text: str) -> Formula:
     import formulaic
-    from formulaic.parser import DefaultFormulaParser
 
     if not text.strip(" ~"):
         raise _unreadable(text, "It is empty")
     try:
-        if _expanded_size(DefaultFormulaParser().get_ast(text)) > _MOST_PRODUCTS:
+        parser = _parser()
+        if _expanded_size(parser.get_ast(with_powers(text))) > _MOST_PRODUCTS:
             raise _too_large(text)
-        parsed = formulaic.Formula(text)
+        parsed = formulaic.Formula(with_powers(text), _parser=parser)
     except RecursionError:
         raise _too_large(text) from None
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
@@ -111,14 +111,40 @@ def parse_formula(text: str) -> Formula:
     return Formula(text, tuple(terms.values()), has_intercept, frozenset(categories), computed)
 
 
+def _parser() -> Any:
+    """Formulaic's, but for powers: it would list all 46,656 products for the 63 terms of six
+    variables to the sixth. Here each step drops its repeats, which keeps the order of the terms.
+    """
+    from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+    from formulaic.parser.types import OrderedSet
+
+    def power(usual: Any, terms: Any, exponent: Any) -> Any:
+        usual(OrderedSet(), exponent)  # for its refusal of what is no positive integer
+        found = terms
+        for _ in range(min(int(str(next(iter(exponent)))), len(terms)) - 1):
+            found = OrderedSet(a * b for a in found for b in terms)
+        return found
+
+    class Resolver(DefaultOperatorResolver):
+        @property
+        def operators(self) -> list[Any]:
+            known = super().operators
+            for own in (own for own in known if own.symbol == "**"):
+                own._to_terms = partial(power, own._to_terms)  # noqa: SLF001
+            return known
+
+    return DefaultFormulaParser(operator_resolver=Resolver())
+
+
 def _expanded_size(node: Any) -> int:
     """At most how many terms a part of the formula has; or how long it takes to multiply out."""
     if not hasattr(node, "operator"):
         return 1
     symbol, sizes = node.operator.symbol, list(map(_expanded_size, node.args))
-    if symbol in ("**", "^"):
+    if symbol == "**":
         power = str(getattr(node.args[1], "token", ""))
-        size = max(sizes[0], 2) ** min(int(power), 64) if power.isdecimal() else sizes[0]
+        most = min(int(power), sizes[0], 64) if power.isdecimal() else 1
+        size = sum(math.comb(sizes[0], k) for k in range(1, most + 1))
     elif symbol == "*":
         size = math.prod(own + 1 for own in sizes) - 1
     else:

@@ -57,7 +57,7 @@ def with_marked_subjects(
     others = {name: own for name, own in coded.values.items() if name not in marks.names}
     cells = equal_rows(np.hstack([np.zeros((coded.n, 1)), *others.values()]))
     if blocks is not None:
-        are_marked = np.array_equal(pd.factorize(blocks)[0], pd.factorize(codes)[0])
+        are_marked: bool | np.bool = np.array_equal(pd.factorize(blocks)[0], pd.factorize(codes)[0])
     elif weights.any():
         # Cells of a factorial design are marked too, but nothing varies within those.
         has_visits = replicated_share(codes, cells) < 0.5 and are_subjects(
