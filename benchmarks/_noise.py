@@ -25,7 +25,7 @@ from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.inputs._samples import planned_test
 from posthoc.analysis.study._question import question_of
-from posthoc.analysis.study._reading import Study, testing_gaps
+from posthoc.analysis.study._reading import StudySamples, testing_gaps
 from posthoc.families import route_of
 from posthoc.io import Matcher
 from posthoc.samples import Matrix, are_counts, as_matrix, normalised, without_faint_places
@@ -101,7 +101,7 @@ def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Prepared:
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
     samples = {level: X.take(rows) for level, rows in subsets.items()}
     samples = testing_gaps(samples) if question.allows_a_model else samples
-    found = planned_test(Study(samples, kind), question, request, matcher, described=False)
+    found = planned_test(StudySamples(samples, kind), question, request, matcher, described=False)
     draws = DRAWS * len(found.plan.design.fits)
     return replace(found, plan=found.plan.choosing("calibration", n_permutations=draws, jobs=1))
 

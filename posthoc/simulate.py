@@ -1,5 +1,7 @@
 """Simulated studies with known truth."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice
+from posthoc._column_names import key
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -18,7 +19,7 @@ from posthoc.analysis._options import (
     TableOptions,
     refuse,
 )
-from posthoc.io import Format, Source, Table, Text, choose_columns, key, open_results, results_from
+from posthoc.io import Format, Source, Table, Text, choose_columns, open_results, results_from
 from posthoc.procedures import PROCEDURES, Rejections, adjust, reject
 from posthoc.stats import DiscreteTest, binomial, fisher_exact
 

@@ -1,14 +1,19 @@
-"""From a study's files to a folder of results."""
+"""From a study's data to its results."""
 
+from __future__ import annotations
+
+import base64
+import html
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import get_type_hints
+from typing import Any, Unpack, get_type_hints
 
 import pandas as pd
 
-from posthoc._checks import count_jobs
-from posthoc._errors import announce, listening
+from posthoc._checks import count_jobs, seed_from
+from posthoc._errors import InputError, announce, listening
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import with_keywords
 from posthoc._types import PathLike
@@ -16,20 +21,18 @@ from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
 from posthoc.analysis._calibration import calibrated
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import planned_effects
-from posthoc.analysis._keywords import Option, check_keywords, group_from, listing_keywords
-from posthoc.analysis._options import CALIBRATIONS, Request
+from posthoc.analysis._keyword_types import AnalyzeKeywords
+from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
+from posthoc.analysis._options import CALIBRATIONS, Request, refuse
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.outputs._brain_results import brain_results
-from posthoc.analysis.outputs._findings import caveat_lines
+from posthoc.analysis.outputs._folder import Outputs
 from posthoc.analysis.outputs._joint_results import joint_results
 from posthoc.analysis.outputs._list_results import list_results
-from posthoc.analysis.outputs._methods import command_line, methods_of, methods_text
-from posthoc.analysis.outputs._ownership import METHODS_FILE, own_files, write_checksums
-from posthoc.analysis.outputs._references import references
+from posthoc.analysis.outputs._ownership import own_files
 from posthoc.analysis.outputs._results import Certified, Results
-from posthoc.analysis.outputs._writing import write_files
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     Hypotheses,
@@ -39,7 +42,7 @@ from posthoc.hypotheses import (
     is_of_brain,
     parts_of,
 )
-from posthoc.io import Matcher, whole_folder, write_text
+from posthoc.io import Matcher, whole_folder
 from posthoc.neuro._internal import mesh_of
 from posthoc.samples import MUCH_UNTESTED
 from posthoc.stats import TestResult
@@ -52,13 +55,14 @@ class Analysis:
     Attributes
     ----------
     family : ReferenceFamily
-        For further questions; it is also saved in the folder. With several contrasts it is the
+        For further questions; it is also saved in any folder. With several contrasts it is the
         joint one, which `by_contrast` takes apart.
     plan, findings : tuple of str
         The steps with their reasons, and the main results, in words.
     tables : dict of DataFrame
         By the names of their files, without the ending.
-    folder : Path
+    folder : Path or None
+        Where `analyze` wrote the results, if it did.
     effects : EffectBounds or None
         Bounds on signs and sizes, where the input has standard errors.
     """
@@ -67,32 +71,71 @@ class Analysis:
     plan: tuple[str, ...]
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
-    folder: Path
+    folder: Path | None
     effects: EffectBounds | None = None
+    _outputs: Outputs | None = None
+
+    def write(self, folder: PathLike) -> None:
+        """Write the folder that `analyze` writes when it is given an `output`.
+
+        Parameters
+        ----------
+        folder
+            It appears whole or not at all, and replaces only the unedited files of an earlier run.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import posthoc as ph
+        >>> ph.analyze(pd.Series({"ABL1": 1e-5, "TP53": 0.9})).write("results")
+        """
+        if self._outputs is None:
+            raise InputError("a copy of an Analysis has no figures to write; run analyze again")
+        with whole_folder(Path(folder), own_files, self._outputs.inputs) as draft:
+            self._outputs.write(draft, Path(folder))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_outputs": None}  # which holds functions, and cannot be pickled
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, f"The results are in {self.folder}; open report.html."])
+        where = [f"The results are in {self.folder}; open report.html."] if self.folder else []
+        return "\n".join([*self.findings, *where])
+
+    def _repr_html_(self) -> str:
+        text = f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+        if self._outputs is None:
+            return text
+        content = base64.b64encode(self._outputs.results.main_figure.files["png"]).decode()
+        return (
+            f'{text}<img alt="The main figure" width="650" src="data:image/png;base64,{content}">'
+        )
 
 
 @listing_keywords(*get_type_hints(Request).values())
-def analyze(data: DataLike, output: PathLike, **options: Option) -> Analysis:
-    """Choose a method for a study's files, run it, and write a folder of results.
+def analyze(
+    data: DataLike, output: PathLike | None = None, **options: Unpack[AnalyzeKeywords]
+) -> Analysis:
+    """Choose a method for a study, run it, and if asked write a folder of results.
 
     The method follows from the design, the options and a check of the noise, and never from the
     discoveries. Input that would void the guarantee is refused, unless `accept_caveats=True`.
+    Files and objects get the same checks.
 
     Parameters
     ----------
     data
-        The files of a matrix or counts (with `samples=`, and `group=` or `formula=`), of tables of
-        results, of a statistic map, of subjects' maps, or of a saved family. A matrix may also be a
-        DataFrame or an AnnData object, and results a DataFrame or a mapping of them.
+        A matrix or counts (with `samples=`, and `group=` or `formula=`), a table of results, a
+        statistic map or subjects' maps. Each may be given as files, or as a DataFrame, an AnnData
+        object or nibabel images. It may also be a mapping from contrasts to their results, what
+        scanpy's `rank_genes_groups` stores, a fitted `SecondLevelModel` of nilearn, or a test, a
+        map or a family of posthoc's.
     output
         The folder to write. It appears whole or not at all, and replaces only the unedited files of
-        an earlier run.
+        an earlier run. Without it, nothing is drawn or written.
     **options
         The flags of `posthoc analyze` as keywords, such as `pair="cell"` or `sets="go.gmt"`. They
-        are listed below.
+        are listed below. An image, a DataFrame or a mapping may stand for a file, and `rng` and
+        `n_jobs` for `seed` and `jobs`.
 
     Returns
     -------
@@ -101,48 +144,51 @@ def analyze(data: DataLike, output: PathLike, **options: Option) -> Analysis:
 
     See Also
     --------
-    read_test : Makes the test alone, from the same files.
+    read_test : Makes the test alone, from the same data.
 
     Examples
     --------
     >>> import pandas as pd
     >>> import posthoc as ph
     >>> table = pd.DataFrame({"pvalue": [1e-5, 1e-3, 0.9]}, ["ABL1", "FYN", "TP53"])
-    >>> result = ph.analyze(table, "results", alpha=0.1)
+    >>> result = ph.analyze(table, alpha=0.1)
     >>> result.family.bound(["ABL1", "TP53"]).min_true
     1
     """
-    groups = get_type_hints(Request)
-    check_keywords(options, "analyze", *groups.values())
-    given = as_data(data, options)
-    request = Request(**{name: group_from(group, options) for name, group in groups.items()})
-    return run(given, Path(output), request)
+    groups, keywords = get_type_hints(Request), _as_flags(dict(options))
+    check_keywords(keywords, "analyze", *groups.values())
+    given = as_data(data, keywords)
+    request = Request(**{name: group_from(group, keywords) for name, group in groups.items()})
+    return run(given, None if output is None else Path(output), request)
 
 
-def run(data: Data, folder: Path, request: Request, *, may_fork: bool = False) -> Analysis:
+def _as_flags(options: dict[str, Any]) -> dict[str, Any]:
+    """With the command's names for two keywords that the rest of the library spells otherwise."""
+    for keyword, flag in (("rng", "seed"), ("n_jobs", "jobs")):
+        if (value := options.pop(keyword, None)) is not None:
+            refuse(f"means the same as {keyword}=; give one of them", **{flag: options.get(flag)})
+            options[flag] = seed_from(value) if keyword == "rng" else value
+    return options
+
+
+def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = False) -> Analysis:
+    inputs = [*data.paths, *request.paths]
     with (
         listening(strict=not request.plan.accept_caveats) as heard,
-        whole_folder(folder, own_files, [*data.paths, *request.paths]) as draft,
+        nullcontext() if folder is None else whole_folder(folder, own_files, inputs) as draft,
     ):
         matcher, given = make_matcher(request.names, request.files), open_input(data, request)
         given.check_request()
         prepared = _with_untested(given.prepare(matcher))
-        plan, results = prepared.plan, _results(prepared)
+        outputs = Outputs(
+            replace(data, held=None), prepared.plan, _results(prepared), inputs, heard
+        )
         del prepared  # it holds the matrix, which the drawing should not be added to
-        family, effects = results.certified.family, results.certified.effects
-        methods = methods_of(family, effects, plan)
-        title = request.plan.title or f"Post hoc bounds: {data.name}"
-        saved = [{name: write} for name, write in results.saved().items()]
-        processes = count_jobs(request.calibration.jobs) if may_fork else 1
-        write_files([*results.writers(title, methods), *saved], draft, processes)
-        findings = (*results.findings, *caveat_lines(family))
-        command = command_line(data, folder, plan, family)
-        cited = references(plan, family, effects)
-        text = methods_text(methods, findings, plan, command, heard, cited)
-        write_text(text, draft / METHODS_FILE)
-        write_checksums(draft)
-    lines = tuple(map(with_keywords, plan.lines))
-    return Analysis(family, lines, findings, results.all_tables, folder, effects)
+        if folder is not None and draft is not None:
+            outputs.write(draft, folder, count_jobs(request.calibration.jobs) if may_fork else 1)
+    results, lines = outputs.results, tuple(map(with_keywords, outputs.plan.lines))
+    family, effects = results.certified.family, results.certified.effects
+    return Analysis(family, lines, outputs.findings, results.all_tables, folder, effects, outputs)
 
 
 def _with_untested(prepared: Prepared) -> Prepared:

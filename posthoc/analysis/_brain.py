@@ -20,7 +20,7 @@ from posthoc.analysis._options import (
 from posthoc.analysis._sources import build_family, load_bounds
 from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Source
+from posthoc.io import Held, Source
 from posthoc.neuro import (
     Atlas,
     Clusters,
@@ -118,9 +118,17 @@ def saved_map(
 
 
 def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
+    if brain.atlas is not None and isinstance(read := brain.atlas[0], Atlas):
+        refuse(
+            "does not apply to an atlas that is already read",
+            labels=brain.labels,
+            atlas_map=brain.atlas_map,
+        )
+        return read
     if brain.atlas is not None:
+        labels = brain.labels.content if isinstance(brain.labels, Held) else brain.labels
         return read_atlas(
-            brain.atlas, brain.labels, threshold=brain.atlas_threshold, atlas_map=brain.atlas_map
+            brain.atlas, labels, threshold=brain.atlas_threshold, atlas_map=brain.atlas_map
         )
     refuse(
         f"needs {option('atlas')}",
@@ -137,9 +145,9 @@ def fixed_areas(atlas: Atlas | None, data: Any, method: MethodOptions) -> dict[s
     return atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
 
 
-def read_map(paths: list[Path], brain: BrainOptions) -> StatisticMap:
+def read_map(images: list[Any], brain: BrainOptions) -> StatisticMap:
     return statistic_map(
-        paths,
+        images,
         brain.mask,
         kind=brain.map_type,
         df=brain.df,

@@ -9,23 +9,29 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
 
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
+from posthoc.io import Held
+from posthoc.neuro import Atlas
+from posthoc.neuro._internal import is_loaded_image
 
 Group = TypeVar("Group")
 Function = TypeVar("Function", bound=Callable[..., Any])
-# A flag's value as a keyword: a list for one that repeats, a mapping for COLUMN=VALUE.
-Option: TypeAlias = (
-    str | float | os.PathLike[str] | Sequence[object] | Mapping[str, object] | pd.DataFrame | None
-)
+# What may stand for a file, where that is not just a DataFrame.
+_IMAGES = ("mask", "mesh", "atlas", "effect_map", "background")
+_OBJECTS: dict[str, tuple[str, tuple[type, ...]]] = {
+    "sets": ("a mapping", (Mapping, pd.DataFrame)),
+    "regions": ("a mapping", (Mapping, pd.DataFrame)),
+    "labels": ("names", (Mapping, list, tuple)),
+}
 
 
-def check_keywords(given: Mapping[str, Option], function: str, *groups: type) -> None:
+def check_keywords(given: Mapping[str, object], function: str, *groups: type) -> None:
     known = _help_by_keyword(groups)
     for name in given:
         if name not in known:
@@ -57,7 +63,7 @@ def listing_keywords(*groups: type) -> Callable[[Function], Function]:
     return document
 
 
-def group_from(group: type[Group], given: Mapping[str, Option]) -> Group:
+def group_from(group: type[Group], given: Mapping[str, object]) -> Group:
     """A group from those keywords that are its own. Paths may be text, and a list one item."""
     own = {
         name: _checked(name, given[name], get_args(kind) or (kind,))
@@ -76,15 +82,30 @@ def _checked(name: str, value: Any, kinds: tuple[Any, ...]) -> Any:
         _require(name, value, "a number", _is_number(value))
         _require(name, value, "a whole number", float in kinds or value % 1 == 0)
         return value
-    if Path in kinds or list[Path] in kinds:
-        are_paths = all(isinstance(item, str | os.PathLike) for item in items)
-        _require(name, value, "a file name", are_paths and (Path not in kinds or items == [value]))
-        return Path(value) if Path in kinds else list(map(Path, items))
+    if Path in kinds:
+        return _file_or_object(name, value)
+    if list[Path] in kinds:
+        return [_file_or_object(name, item) for item in items]
     if list[str] in kinds and isinstance(value, Mapping):
         return [f"{key}={item}" for key, item in value.items()]
     are_texts = all(isinstance(item, str | os.PathLike) or _is_number(item) for item in items)
     _require(name, value, "text or a number", are_texts)
     return list(map(str, items)) if list[str] in kinds else ",".join(map(str, items))
+
+
+def _file_or_object(name: str, value: Any) -> Any:
+    """An object goes on in the place of its file, to the same reader."""
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    if name in _IMAGES:
+        is_image = is_loaded_image(value) or (name == "atlas" and isinstance(value, Atlas))
+        _require(name, value, "a file name or an image", is_image)
+        return value
+    if name == "id_map" and isinstance(value, Mapping | pd.Series):
+        value = pd.DataFrame(list(value.items()), columns=["from", "to"])
+    wanted, kinds = _OBJECTS.get(name, ("a DataFrame", (pd.DataFrame,)))
+    _require(name, value, f"a file name or {wanted}", isinstance(value, kinds))
+    return Held(value, name)
 
 
 def _is_number(value: object) -> bool:

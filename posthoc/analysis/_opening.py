@@ -1,11 +1,16 @@
 """The family that a command makes of a table of p-values or a saved file."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import pandas as pd
 
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._effects import beyond_family
-from posthoc.analysis._keywords import Option, check_keywords, group_from, listing_keywords
+from posthoc.analysis._keyword_types import FamilyKeywords
+from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import (
     EffectOptions,
     FileOptions,
@@ -18,19 +23,21 @@ from posthoc.analysis._options import (
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, read_tested
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from
-from posthoc.io import Matcher, Source
+from posthoc.io import Held, Matcher, Source
 
 _GROUPS = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
 
 
 @listing_keywords(*_GROUPS)
-def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
+def read_family(
+    source: PathLike | pd.DataFrame, **options: Unpack[FamilyKeywords]
+) -> ReferenceFamily:
     """Read a table of p-values or a saved file into a family, as `posthoc bound` does.
 
     Parameters
     ----------
     source
-        A table of results, or a `.posthoc` file.
+        A table of results, as a file or a DataFrame, or a `.posthoc` file.
     **options
         That command's flags for the method, the regions, the names, the columns and the files, as
         keywords. They are listed below.
@@ -53,7 +60,8 @@ def read_family(source: PathLike, **options: Option) -> ReferenceFamily:
     given: list[Any] = [group_from(group, options) for group in _GROUPS]
     method, asked, layout, columns, files, names = given
     matcher = make_matcher(names, files)
-    family, _ = open_family(Source(source), method, asked, layout, columns, files, matcher)
+    opened = Held(source, "the DataFrame") if isinstance(source, pd.DataFrame) else Source(source)
+    family, _ = open_family(opened, method, asked, layout, columns, files, matcher)
     check_side(asked, family)
     return family
 

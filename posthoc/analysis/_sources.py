@@ -30,15 +30,16 @@ from posthoc.io import (
     Format,
     Hints,
     Matcher,
-    Rows,
+    ResultRows,
     Source,
     Table,
-    Text,
+    as_source,
     choose_columns,
     find_id,
     is_saved,
     load_from,
     open_results,
+    open_table,
     read_id_map,
     read_matched_sets,
     text_labels,
@@ -187,7 +188,9 @@ def read_tables(
         table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale, filters
     )
     place = _place_columns(table, layout) if along and layout.positions is None else None
-    rows = Rows(table, chosen, filters, columns.n_tests, place, sys.stderr.isatty(), with_errors)
+    rows = ResultRows(
+        table, chosen, filters, columns.n_tests, place, sys.stderr.isatty(), with_errors
+    )
     choices = {"": where}
     if per is not None:
         check_subsets(per, len(levels := rows.levels_of(per, where)))
@@ -232,7 +235,7 @@ def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int
 def _read_places(
     path: Path, layout: RegionOptions, files: FileOptions, hypotheses: Hypotheses
 ) -> pd.DataFrame:
-    table = Table(Text(Source(path), Format(**vars(files))), files.decimal)
+    table = open_table(as_source(path), Format(**vars(files)))
     chromosome, position = _place_columns(table, layout)
     ids = find_id(table, None, (chromosome, position)) or 0
     found = table.read([ids] if chromosome is None else [ids, chromosome], [position])

@@ -1,5 +1,7 @@
 """λ-calibration."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from posthoc._errors import examples, warn
 from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test, null_draws
-from posthoc.calibration._solution import Drawing, Solution, solve
+from posthoc.calibration._solution import DrawOptions, Solution, solve
 from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
 from posthoc.families import Guarantee, SplitFamily, ThresholdFamily, threshold_family, with_ladder
@@ -35,7 +37,7 @@ def calibrate(
     split: bool = False,
     rng: Seed = None,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: bool = False,
 ) -> ThresholdFamily | Any:
     """Fit thresholds to the dependence in the data: R_k = {p < t_k(λ)}, with ζ_k = k − 1.
@@ -111,7 +113,7 @@ def calibrate(
             f"of tens or hundreds, or {option('template', 'balanced')}"
         )
     step_down = step_down and hypotheses.origin.test != "bootstrap"  # its proof is for one step
-    drawing = Drawing(n_permutations, permutations, rng, n_jobs, client, progress)
+    drawing = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
     steps = "step-down" if step_down else "single-step"
     if split and contrasts_alone(test):
         each = list(
@@ -160,7 +162,7 @@ def learn_template(
     n_permutations: int = 1000,
     rng: Seed = None,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
 ) -> LearnedTemplate:
     """Learn a template: t_k(λ) is the λ-quantile of the k-th smallest null p-value.
 

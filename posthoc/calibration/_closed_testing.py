@@ -1,5 +1,7 @@
 """Closed testing, by shortcut or by enumeration."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -12,8 +12,7 @@ from posthoc._errors import InputError
 from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.calibration._joint_draws import JointDraws
-from posthoc.calibration._nulls import NullDraws, PermutedDraws, SampledDraws
+from posthoc.calibration._nulls import JointDraws, NullDraws, PermutedDraws, SampledDraws
 from posthoc.hypotheses import hypotheses_from, parts_of, spans_of
 from posthoc.stats import Group, Joint, Permuted, TestResult, null_of, with_sign_flips
 

@@ -1,5 +1,7 @@
 """Thresholds that hold for the errors of all estimates, and so for signs and sizes."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
@@ -13,7 +15,7 @@ from posthoc._inputs import PValues, Seed
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test
 from posthoc.calibration._inequalities import HOMMEL, Inequality, simes_with
-from posthoc.calibration._solution import Drawing, Solution, solve
+from posthoc.calibration._solution import DrawOptions, Solution, solve
 from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
 from posthoc.calibration._templates import Curves, Template
 from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee, SplitEffects
@@ -35,7 +37,7 @@ _NO_ERRORS = (
 )
 
 
-class _Drawing(TypedDict, total=False):
+class _CalibrationKeywords(TypedDict, total=False):
     template: str | Template
     k_max: int | None
     n_permutations: int
@@ -49,7 +51,11 @@ class _Drawing(TypedDict, total=False):
 
 
 def effect_bounds(
-    p: PValues, alpha: float = 0.05, *, method: str = "simes", **calibration: Unpack[_Drawing]
+    p: PValues,
+    alpha: float = 0.05,
+    *,
+    method: str = "simes",
+    **calibration: Unpack[_CalibrationKeywords],
 ) -> EffectBounds:
     """Certify the direction and the size of effects, for all sets, sizes and sides at once.
 
@@ -93,7 +99,11 @@ def effect_bounds(
     """
     alpha = check_level(alpha)
     check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
-    known = {"calibrate": _Drawing.__optional_keys__, "simes": ["template"], "hommel": []}[method]
+    known = {
+        "calibrate": _CalibrationKeywords.__optional_keys__,
+        "simes": ["template"],
+        "hommel": [],
+    }[method]
     if odd := [name for name in calibration if name not in known]:
         raise InputError(f"effect_bounds has no option {odd[0]!r} with {option('method', method)}")
     if method == "calibrate":
@@ -154,9 +164,9 @@ def _calibrated(
         )
     hypotheses = tested_hypotheses(test, "permutation")
     if split and contrasts_alone(test):
-        return _split(test, hypotheses, errors, alpha, template, k_max, Drawing(**drawing))
+        return _split(test, hypotheses, errors, alpha, template, k_max, DrawOptions(**drawing))
     curves = Curves.of(template, hypotheses.m, k_max)
-    found = solve(test, alpha, curves, Drawing(**drawing), of_errors=True)
+    found = solve(test, alpha, curves, DrawOptions(**drawing), of_errors=True)
     if found.too_few:
         warn(found.too_few)
     name, assumption = wording_of(test)
@@ -172,7 +182,7 @@ def _split(
     alpha: float,
     template: str | Template,
     k_max: int | None,
-    drawing: Drawing,
+    drawing: DrawOptions,
 ) -> EffectBounds:
     each = list(solve_each(test, hypotheses, alpha, template, k_max, drawing, of_errors=True))
     start = f"single-step calibration of the {each[0][1]}"

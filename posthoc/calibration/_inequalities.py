@@ -1,5 +1,7 @@
 """Threshold families in closed form."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,5 +1,7 @@
 """Families of fixed regions, with caps from the data or from the user."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Callable, Hashable, Mapping, Sequence, Sized

@@ -31,7 +31,7 @@ _FEW_SAMPLES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Drawing:
+class DrawOptions:
     """The keywords of `calibrate` that say which draws are made, and where."""
 
     n_permutations: int = 1000
@@ -56,7 +56,7 @@ def solve(
     test: TestResult,
     alpha: float,
     curves: Curves,
-    drawing: Drawing,
+    drawing: DrawOptions,
     *,
     step_down: bool = False,
     of_errors: bool = False,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from posthoc._checks import seed_from
 from posthoc._errors import warn
-from posthoc.calibration._solution import Drawing, Solution, solve
+from posthoc.calibration._solution import DrawOptions, Solution, solve
 from posthoc.calibration._templates import Curves, Template
 from posthoc.families import Guarantee
 from posthoc.hypotheses import Hypotheses, hypotheses_from, parts_of
@@ -27,7 +27,7 @@ def solve_each(
     alpha: float,
     template: str | Template,
     k_max: int | None,
-    drawing: Drawing,
+    drawing: DrawOptions,
     *,
     step_down: bool = False,
     of_errors: bool = False,

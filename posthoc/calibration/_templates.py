@@ -1,5 +1,7 @@
 """Templates: the curves of thresholds among which calibration chooses."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, runtime_checkable
@@ -161,7 +163,7 @@ class Curves:
     k_max: int
 
     @classmethod
-    def of(cls, template: str | Template, m: int, k_max: int | None) -> "Curves":
+    def of(cls, template: str | Template, m: int, k_max: int | None) -> Curves:
         if not isinstance(template, Template):
             template = NAMED_TEMPLATES[check_choice(template, "template", NAMED_TEMPLATES)]
         most = min(m, getattr(template, "k_max", m))

@@ -1,5 +1,7 @@
 """The queries that every reference family answers."""
 
+from __future__ import annotations
+
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -51,7 +53,7 @@ class ReferenceFamily(Carrier, ABC):
         self._remake: Callable[[float], ReferenceFamily | None] | None = None  # at another level
 
     @cached_property
-    def _estimate(self) -> "ReferenceFamily | None":
+    def _estimate(self) -> ReferenceFamily | None:
         """The same method at α = 0.5, from what the family holds; made on first use."""
         try:
             with unheard():
@@ -63,7 +65,7 @@ class ReferenceFamily(Carrier, ABC):
             estimate._remake = estimate._estimate = None
         return estimate
 
-    def _at_level(self, alpha: float) -> "ReferenceFamily | None":
+    def _at_level(self, alpha: float) -> ReferenceFamily | None:
         """The same method at another level, or less tight than that; None if it is not known."""
         return None if self._remake is None else self._remake(alpha)
 

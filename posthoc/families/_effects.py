@@ -1,5 +1,7 @@
 """Bounds on the signs and sizes of effects."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace

@@ -1,5 +1,7 @@
 """Families of regions that were fixed in advance, each with the evaluator its structure allows."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,7 +12,7 @@ from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._forest import Forest, Nesting, hierarchy
 from posthoc.families._guarantee import Guarantee
-from posthoc.families._program import Program
+from posthoc.families._program import IntegerProgram
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
@@ -69,7 +71,7 @@ class ForestFamily(FixedFamily):
         super().__init__(hypotheses, guarantee, regions, zetas)
         self._forest = Forest.pruned(nesting, zetas)
 
-    def to_networkx(self) -> "networkx.DiGraph":
+    def to_networkx(self) -> networkx.DiGraph:
         """The distinct regions, with an edge from each to its children.
 
         A node is the region's name or number. It has `zeta`, `size` and `members`, which are
@@ -113,8 +115,8 @@ class OverlappingFamily(FixedFamily):
         return meta | {"time_limit": self._time_limit}, members
 
     @cached_property
-    def _program(self) -> Program:
-        return Program(self._regions, self._zetas, self._hypotheses.n, self._time_limit)
+    def _program(self) -> IntegerProgram:
+        return IntegerProgram(self._regions, self._zetas, self._hypotheses.n, self._time_limit)
 
     def _max_false(self, sets: Sets) -> Answers:
         return self._program.max_false(sets)

@@ -20,7 +20,7 @@ _SOLVED_AT_ONCE = 30  # variables
 
 
 @dataclass(frozen=True)
-class Solution:
+class Optimum:
     upper: int  # always a valid bound
     nulls: Array  # positions that can all be null together
 
@@ -29,7 +29,7 @@ class Solution:
         return self.upper == len(self.nulls)
 
 
-class Program:
+class IntegerProgram:
     """Maximise |A| over A ⊂ S with |A ∩ R_k| <= ζ_k for every k."""
 
     def __init__(self, regions: Regions, zetas: Array, n: int, time_limit: float) -> None:
@@ -77,12 +77,12 @@ class Program:
             upper[at], tight[at] = bound, reached == bound
         return upper, tight
 
-    def _solve(self, positions: Array, time_limit: float) -> Solution:
+    def _solve(self, positions: Array, time_limit: float) -> Optimum:
         holds = self._holds[:, positions]
         inside = holds.sum(axis=1)
         binding = np.flatnonzero(inside > self._zetas)
         if len(binding) == 0:
-            return Solution(len(positions), positions)
+            return Optimum(len(positions), positions)
         holds, zetas = holds[binding].tocsc(), self._zetas[binding]
         holds.sort_indices()
         classes: dict[bytes, list[int]] = {}  # hypotheses in the same regions are interchangeable
@@ -96,7 +96,7 @@ class Program:
         nulls = free + [
             j for group, count in zip(groups, taken, strict=True) for j in group[:count]
         ]
-        return Solution(min(v_bar, len(free) + min(upper, int(zetas.sum()))), positions[nulls])
+        return Optimum(min(v_bar, len(free) + min(upper, int(zetas.sum()))), positions[nulls])
 
 
 def _optimise(

@@ -1,5 +1,7 @@
 """Families of nested regions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -74,7 +76,7 @@ class ThresholdFamily(ReferenceFamily):
         """The cap on the true nulls of each region."""
         return self._zetas.copy()
 
-    def to_networkx(self) -> "networkx.DiGraph":
+    def to_networkx(self) -> networkx.DiGraph:
         """The distinct regions as a chain; see `ForestFamily.to_networkx`."""
         return hierarchy(self._hypotheses, *self._constraints())
 

@@ -15,11 +15,14 @@ if TYPE_CHECKING:
         Caveats,
         as_records,
         for_method,
+        from_records,
         merged,
         noted,
+        warn_again,
         warned,
         with_caveats,
     )
+    from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_cut_down, warn_if_rounded
     from posthoc.hypotheses._contrasts import is_of_brain, joined, parts_of, spans_of
     from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
     from posthoc.hypotheses._hypotheses import (
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
         Deferred,
         Hypotheses,
         caveats_of,
+        checked_hypotheses,
         hypotheses_from,
         notes_of,
         tested_hypotheses,

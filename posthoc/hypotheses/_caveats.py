@@ -57,6 +57,13 @@ def noted(text: str) -> Caveat:
     return Caveat(text, "reading", applies=True)
 
 
+def warn_again(caveats: Caveats) -> None:
+    """Of those that were found earlier, and that no method would bring up."""
+    for caveat in caveats:
+        if caveat.scope in ("all", "reading"):
+            warn(caveat.text, is_caveat=caveat.scope == "all")
+
+
 def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     """The caveats that a new result inherits. Those that its method relies on are warned of."""
     kept = []

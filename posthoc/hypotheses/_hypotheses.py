@@ -23,6 +23,7 @@ from posthoc.hypotheses._caveats import (
     from_records,
     merged,
 )
+from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_altered
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._origin import Origin
 from posthoc.hypotheses._standard_errors import StandardErrors
@@ -112,9 +113,12 @@ class Hypotheses:
     def labelled_pvalues(self) -> Labelled:
         """A copy of the p-values; a Series takes the caveats along."""
         p = self.labelled(self.pvalues, "pvalue")
-        if self.caveats and isinstance(p, pd.Series):
+        if not isinstance(p, pd.Series):
+            return p
+        p.attrs[CHECKED_KEY] = len(p)
+        if self.caveats:
             p.attrs[CAVEATS_KEY] = as_records(self.caveats)
-        if self.origin != Origin() and isinstance(p, pd.Series):
+        if self.origin != Origin():
             p.attrs[ORIGIN_KEY] = list(self.origin)
         return p
 
@@ -205,11 +209,19 @@ def hypotheses_from(p: Any) -> Hypotheses:
     return found
 
 
+def checked_hypotheses(p: Any) -> Hypotheses:
+    """`hypotheses_from`, with a caveat for a pandas object of hits or of adjusted p-values."""
+    found = hypotheses_from(p)
+    if not isinstance(p, pd.Series | pd.DataFrame) or found.m == 0:
+        return found
+    return found.with_caveats(*warn_if_altered(p, found.p))
+
+
 def tested_hypotheses(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
     """`hypotheses_from` for a method, warning of missing p-values and of the caveats that it
     `relies_on`.
     """
-    found = hypotheses_from(p)
+    found = checked_hypotheses(p) if relies_on == "alone" else hypotheses_from(p)
     if found.m == 0:
         raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
     if found.m < found.n:

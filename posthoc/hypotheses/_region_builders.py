@@ -1,5 +1,7 @@
 """Ways to lay regions over the hypotheses."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from typing import Any
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.io._files import Source, atomic_write, write_text
+    from posthoc.io._files import Held, Source, as_source, atomic_write, write_text
     from posthoc.io.matrices._designs import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
-    from posthoc.io.matrices._matrices import check_samples, read_matrix
+    from posthoc.io.matrices._matrices import check_samples, read_matrix, without_summary_rows
     from posthoc.io.matrices._sample_files import read_sample_files, sample_files
     from posthoc.io.matrices._sheets import (
         IN_ORDER,
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     )
     from posthoc.io.results._results import (
         MEANS_KEY,
-        Rows,
+        ResultRows,
         choose_columns,
         open_results,
         read_pvalues,
@@ -48,11 +48,10 @@ if TYPE_CHECKING:
         with_symbols,
     )
     from posthoc.io.sets._sets import read_sets
-    from posthoc.io.text._column_names import composed, key
-    from posthoc.io.text._columns import find_id
+    from posthoc.io.text._columns import find_id, names_pvalues
     from posthoc.io.text._decoding import Format, Text
     from posthoc.io.text._numbers import MISSING, is_number
     from posthoc.io.text._sniffing import lines_of, split_rows
-    from posthoc.io.text._table import Table
+    from posthoc.io.text._table import Table, open_table
 else:
     __getattr__ = on_first_use(__name__)

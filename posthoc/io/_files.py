@@ -84,7 +84,19 @@ class Source:
             yield raw if unpack is None else unpack(raw), raw
 
     def error(self, fault: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {fault}")
+        place = "" if line is None else f", {'row' if isinstance(self, Held) else 'line'} {line}"
+        return InputError(f"{self.name}{place}: {fault}")
+
+
+class Held(Source):
+    """What the user passed in place of a file, such as a DataFrame. `name` is its keyword."""
+
+    def __init__(self, content: Any, name: str) -> None:
+        self.content, self.name, self.path = content, name, Path(name)
+        self.size, self.start, self.packed = 0, b"", False
+
+    def __repr__(self) -> str:
+        return self.name
 
 
 def as_source(path: PathLike | Source) -> Source:

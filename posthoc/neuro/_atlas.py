@@ -1,5 +1,7 @@
 """Atlases, and their areas on a map's voxels."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

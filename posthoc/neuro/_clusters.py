@@ -1,5 +1,7 @@
 """Cluster tables."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -49,7 +51,7 @@ class Clusters(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._sets)
 
-    def keep(self, *, min_size: int = 0, min_true: int = 0, min_tdp: float = 0) -> "Clusters":
+    def keep(self, *, min_size: int = 0, min_true: int = 0, min_tdp: float = 0) -> Clusters:
         """The clusters that reach all these limits, under the same names."""
         table = self.table
         table = table[

@@ -37,13 +37,20 @@ def is_path(image: object) -> bool:
     return isinstance(image, str | os.PathLike)
 
 
+def is_loaded_image(image: object) -> bool:
+    return type(image).__module__.startswith("nibabel.")
+
+
 def is_image(path: Path) -> bool:
     return _ENDING.search(path.name) is not None
 
 
-def is_parcellated(path: Path) -> bool:
+def is_parcellated(image: Any) -> bool:
     """Whether it has a value for each parcel. Those are named hypotheses, with no clusters."""
-    return path.name.lower().endswith((".pscalar.nii", ".ptseries.nii"))
+    if is_loaded_image(image):
+        axes = getattr(image.header, "matrix", ())  # which only CIFTI has
+        return any(axis.indices_map_to_data_type == "CIFTI_INDEX_TYPE_PARCELS" for axis in axes)
+    return str(image).lower().endswith((".pscalar.nii", ".ptseries.nii"))
 
 
 def stem(name: PathLike) -> str:

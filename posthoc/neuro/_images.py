@@ -1,5 +1,7 @@
 """From a statistic map to hypotheses."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

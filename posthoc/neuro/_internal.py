@@ -8,7 +8,15 @@ if TYPE_CHECKING:
     from posthoc.neuro._anatomy import anatomy_of, inflated, read_background
     from posthoc.neuro._atlas import areas_at
     from posthoc.neuro._blanks import blank_masks
-    from posthoc.neuro._files import Image, is_image, is_parcellated, stem, whole_images
+    from posthoc.neuro._files import (
+        Image,
+        Images,
+        is_image,
+        is_loaded_image,
+        is_parcellated,
+        stem,
+        whole_images,
+    )
     from posthoc.neuro._images import StatisticMap
     from posthoc.neuro._maps import read_maps
     from posthoc.neuro._meshes import mesh_of, with_meshes

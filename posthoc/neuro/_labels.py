@@ -4,9 +4,10 @@ import csv
 import re
 from xml.etree import ElementTree
 
+from posthoc._column_names import key
 from posthoc._errors import note, warn
 from posthoc._types import PathLike
-from posthoc.io import Format, Source, Text, key, lines_of, split_rows
+from posthoc.io import Format, Source, Text, lines_of, split_rows
 
 _NUMBERED = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')
 _NUMBERS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")

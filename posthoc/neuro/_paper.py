@@ -1,5 +1,7 @@
 """Cluster tables for a paper: sub-peaks, shares of atlas areas, Markdown and LaTeX."""
 
+from __future__ import annotations
+
 from collections import Counter
 
 import numpy as np

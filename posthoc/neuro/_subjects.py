@@ -1,5 +1,7 @@
 """From subjects' maps to a matrix."""
 
+from __future__ import annotations
+
 import itertools
 import re
 from collections.abc import Callable, Iterator

@@ -1,5 +1,7 @@
 """From bounds back to images, in the format that the maps came in."""
 
+from __future__ import annotations
+
 import gzip
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -32,7 +34,7 @@ ENDINGS = {
 IMAGE_SUFFIXES = (".nii", ".nii.gz", ".gii", ".mgz", ".mgh")
 
 
-def tdp_map(family: ReferenceFamily, sets: SetsLike) -> "Written":
+def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Written:
     """An image in which each voxel has its set's `min_tdp`, and other voxels 0.
 
     Where sets overlap, the smallest shows, so a drill-down shows its innermost clusters.
@@ -68,7 +70,7 @@ def tdp_map(family: ReferenceFamily, sets: SetsLike) -> "Written":
     return to_image(geometry, values, "min_tdp")
 
 
-def cluster_map(family: ReferenceFamily, clusters: Clusters) -> "Written":
+def cluster_map(family: ReferenceFamily, clusters: Clusters) -> Written:
     """An image, as `tdp_map` gives, in which each voxel has its cluster's number.
 
     Of a drill-down it shows the outer clusters. Areas are numbered from 1 in the table's order.
@@ -172,4 +174,4 @@ def write_image(geometry: Geometry, image: Any, path: PathLike) -> None:
     for each, target in zip(images, image_paths(geometry, path), strict=True):
         content, is_packed = each.to_bytes(), target.suffix.lower() in (".gz", ".mgz")
         with atomic_write(target) as file:
-            file.write(gzip.compress(content, 6) if is_packed else content)
+            file.write(gzip.compress(content, 6, mtime=0) if is_packed else content)

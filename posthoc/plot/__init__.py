@@ -4,11 +4,18 @@ No global style is changed. Colours are safe for colour-blind readers, and are b
 styles or position.
 """
 
-from posthoc.plot._bounds import envelope, sets
-from posthoc.plot._brain import brain, clusters
-from posthoc.plot._curves import calibration, critical_values
-from posthoc.plot._points import positions, volcano
-from posthoc.plot._sizes import sizes
+from typing import TYPE_CHECKING
+
+from posthoc._offers import on_first_use
+
+if TYPE_CHECKING:
+    from posthoc.plot._bounds import envelope, sets
+    from posthoc.plot._brain import brain, clusters
+    from posthoc.plot._curves import calibration, critical_values
+    from posthoc.plot._points import positions, volcano
+    from posthoc.plot._sizes import sizes
+else:
+    __getattr__ = on_first_use(__name__)
 
 __all__ = [
     "brain",
@@ -21,3 +28,7 @@ __all__ = [
     "sizes",
     "volcano",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

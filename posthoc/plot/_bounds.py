@@ -1,5 +1,7 @@
 """Pictures of bounds: along a ranking, and for named sets."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
 from posthoc._inputs import SetLike
-from posthoc._types import Array
 from posthoc.families import ReferenceFamily
+from posthoc.plot._picture import zoom
 from posthoc.plot._style import (
     BLUE,
     PALE_BLUE,
@@ -43,12 +45,6 @@ _ABOVE: dict[str, Any] = {
     "frameon": False,
     "fontsize": "small",
 }
-
-
-def zoom(curves: list[Array]) -> int:
-    """A list length a little past where these `min_true` curves have nearly stopped rising."""
-    settled = max(int(np.argmax(curve >= 0.98 * curve[-1])) + 1 for curve in curves)
-    return min(max(map(len, curves)), max(20, int(1.3 * settled)))
 
 
 def envelope(

@@ -1,5 +1,7 @@
 """Pictures of true discovery proportions in the brain."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

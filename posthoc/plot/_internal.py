@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.plot._bounds import envelope_figure, sets_figure, zoom
+    from posthoc.plot._bounds import envelope_figure, sets_figure
     from posthoc.plot._brain import clusters_figure
+    from posthoc.plot._picture import Picture, effect_words, zoom
+    from posthoc.plot._points import volcano
     from posthoc.plot._samples import samples_figure
     from posthoc.plot._sizes import draw_sizes
-    from posthoc.plot._style import Picture, effect_words, figure_of, save_figure
+    from posthoc.plot._style import figure_of, save_figure
 else:
     __getattr__ = on_first_use(__name__)

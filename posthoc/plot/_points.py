@@ -1,5 +1,7 @@
 """Pictures with a point for each hypothesis."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from posthoc.families import (
     second_confidence,
 )
 from posthoc.hypotheses import PositionalSets, aligned, hypotheses_from, locate
+from posthoc.plot._picture import effect_words
 from posthoc.plot._style import (
     BLUE,
     GREY,
@@ -28,7 +31,6 @@ from posthoc.plot._style import (
     ORANGE,
     VERMILION,
     axes,
-    effect_words,
     footnote,
     minus_log,
     plain,

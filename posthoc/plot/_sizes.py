@@ -1,5 +1,7 @@
 """The picture of certified counts against the size of effect."""
 
+from __future__ import annotations
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -8,7 +10,8 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._style import BLUE, VERMILION, axes, confidence, effect_words, footnote, plain
+from posthoc.plot._picture import effect_words
+from posthoc.plot._style import BLUE, VERMILION, axes, confidence, footnote, plain
 from posthoc.procedures import counts_by_size
 
 

@@ -1,29 +1,25 @@
 """What the pictures share."""
 
-import io
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from posthoc._errors import InputError, capitalised
 from posthoc._types import Array, PathLike
 from posthoc.families import ReferenceFamily, confidence_of
-from posthoc.hypotheses import Hypotheses
 from posthoc.io import atomic_write
+from posthoc.plot._picture import DPI
 
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY, PALE_BLUE = "#999999", "#B3D5E8"
-_DPI = 200
 MINUS_LOG_P = "−log₁₀ p-value"  # as a formula, it would start matplotlib's slow parser
 
 
@@ -68,11 +64,6 @@ def _short(method: str) -> str:
     return capitalised(name)
 
 
-def effect_words(hypotheses: Hypotheses) -> str:
-    unit, contrast = hypotheses.wording.unit or "Effect", hypotheses.contrast
-    return unit if contrast is None else f"{unit}: {contrast}"
-
-
 def footnote(ax: Axes, text: str) -> None:
     """Small print under the axes, so that their title can stay one line."""
     place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
@@ -94,29 +85,7 @@ def minus_log(p: Array) -> Array:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     with atomic_write(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DPI)
-
-
-class Picture:
-    """A figure that is drawn when first wanted, once for all its `formats`, and not kept."""
-
-    def __init__(self, draw: Callable[[], Figure], formats: Sequence[str] = ("png", "pdf")) -> None:
-        self._draw, self.formats = draw, formats
-
-    @cached_property
-    def files(self) -> dict[str, bytes]:
-        figure, files = self._draw(), {}
-        if (engine := figure.get_layout_engine()) is not None:
-            # Left to itself, each format would draw the whole figure once more for this.
-            figure.set_dpi(_DPI)
-            FigureCanvasAgg(figure)
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        for format in self.formats:
-            quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
-            figure.savefig(content := io.BytesIO(), format=format, dpi=_DPI, **quick)
-            files[format] = content.getvalue()
-        return files
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=DPI)
 
 
 def figure_of(draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)) -> Figure:

@@ -1,5 +1,7 @@
 """`reject` and `adjust`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -4,6 +4,8 @@ The FDR procedures are those of Döhler, Durand and Roquain (2017). Their critic
 of the tests' joint support, or 0 where no point qualifies.
 """
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np

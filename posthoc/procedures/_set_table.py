@@ -1,5 +1,7 @@
 """The table of named sets: bounds, an estimate, a p-value, and who carries the bound."""
 
+from __future__ import annotations
+
 from bisect import bisect_left
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The one step-up and the one step-down."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

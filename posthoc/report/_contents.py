@@ -1,7 +1,6 @@
 """What a page shows."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,7 +11,8 @@ from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher, shown_cells
 from posthoc.neuro import Atlas, Clusters
 from posthoc.neuro._internal import Image
-from posthoc.plot._internal import Picture, clusters_figure
+from posthoc.plot import _internal as drawing
+from posthoc.plot._internal import Picture
 from posthoc.procedures import ReadingOrder
 from posthoc.report._samples_data import Samples
 
@@ -70,7 +70,7 @@ class Contents:
         shown = replace(self, cells=pd.DataFrame(cells))
         if hypotheses_from(family).geometry is None:
             return replace(shown, sets=clusters if self.sets is None else self.sets)
-        picture = Picture(partial(clusters_figure, family, clusters), ["png"])
+        picture = Picture(lambda: drawing.clusters_figure(family, clusters), ["png"])
         return replace(shown, brain=replace(self.brain, clusters=clusters), picture=picture)
 
 

@@ -1,5 +1,7 @@
 """Putting the page together."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from importlib import resources
 from typing import Any

@@ -16,10 +16,17 @@ if TYPE_CHECKING:
         unequal_share,
     )
     from posthoc.samples._caveats import broken_prior, sample_caveats
-    from posthoc.samples._components import principal_components
     from posthoc.samples._counts import log_cpm, normalised
+    from posthoc.samples._distances import far_samples, principal_components
     from posthoc.samples._faint import faint_caveats, without_faint_places
-    from posthoc.samples._genes import gene_pvalues, one_gene_each, one_per_gene, strongest_columns
+    from posthoc.samples._genes import (
+        gene_pvalues,
+        length_scaled,
+        one_gene_each,
+        one_per_gene,
+        strongest_columns,
+        summed_by_gene,
+    )
     from posthoc.samples._imputation import filled_by_group
     from posthoc.samples._least_squares import LeastSquares, projected, row_bases, weighted_basis
     from posthoc.samples._matrix import (
@@ -41,10 +48,8 @@ if TYPE_CHECKING:
         sample_weights,
         unequal_noise,
     )
-    from posthoc.samples._outliers import far_samples
     from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import less_null_value, on_their_scale, recentred
-    from posthoc.samples._transcripts import length_scaled, summed_by_gene
     from posthoc.samples._units import (
         MANY_LEVELS,
         for_these_levels,

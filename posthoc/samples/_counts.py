@@ -1,5 +1,7 @@
 """From read counts to values that a linear model can test."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._checks import as_floats, count_jobs
+from posthoc._checks import as_floats, check_choice, count_jobs
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -25,7 +25,7 @@ _MOST_TILE_VALUES = 1 << 21  # with thousands of samples, reading the draws agai
 _THREADS_FROM = 1 << 22  # values
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Matrix:
     """Samples × hypotheses, with all that is known of them. Every transform passes that on.
 
@@ -54,6 +54,14 @@ class Matrix:
     is_by_gene: bool = False  # the hypotheses are already those of the id map
     picked_by_spread: bool = False  # a step kept the hypotheses with the larger variance
     is_noise_checked: bool = False  # a plan has dealt with unequal noise, so a test need not
+
+    def __repr__(self) -> str:
+        unit = "hypotheses" if self.geometry is None else self.geometry.unit
+        return (
+            "<no values>"
+            if self.data is None
+            else f"<{self.shape[0]:,} samples of {self.shape[1]:,} {unit}>"
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -109,8 +117,8 @@ class Matrix:
             raise InputError(
                 f"the matrix has a missing or infinite value ({values[j, i]}) for "
                 f"{self.place(columns[j], i)}; leave such hypotheses untested with "
-                f"{option('skip_missing', True)}. analyze tests each row of a table on the values "
-                "it has"
+                f"{option('skip_missing', True)}. analyze and read_test test each row of a table "
+                "on the values it has"
             )
         return self.enough_values(values)
 
@@ -208,7 +216,12 @@ class Matrix:
         return values[np.isfinite(values).all(axis=1)]
 
     def by_sample(self, values: Any, name: str) -> Any:
-        """A Series or DataFrame with a row for each sample, matched by name if both have names."""
+        """A Series or DataFrame with a row for each sample, matched by name if both have names.
+
+        A text is the key of a column of the sheet, which for an AnnData object is its `obs`.
+        """
+        if isinstance(values, str) and self.sheet is not None:
+            return self.sheet[check_choice(values, name, list(map(str, self.sheet)))]
         if isinstance(values, pd.Series | pd.DataFrame):
             values = self._matched(values, name)
         elif np.ndim(values) in (1, 2):

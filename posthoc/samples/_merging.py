@@ -1,5 +1,7 @@
 """Merging the rows of each unit, such as the cells of a donor, into one sample."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 

@@ -250,13 +250,22 @@ def _lies_between(model: Model, levels: Array) -> bool:
     share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
     if model.group_sizes and len(sizes) < MANY_LEVELS and share < 0.95:
         return False  # a few levels that hold both groups are batches, which a model can fit
-    return bool(share > 0.5 and 1 - share < 0.7 * (1 - len(sizes) / len(levels)))
+    is_mostly_between = share > 0.5
+    # Levels dealt at random leave this much within them, as the residual of any fit does. Samples
+    # that are dealt evenly stay near it, so 0.7 of it leaves room for chance.
+    within_by_chance = 1 - len(sizes) / len(levels)
+    is_beyond_chance = 1 - share < 0.7 * within_by_chance
+    return bool(is_mostly_between and is_beyond_chance)
 
 
 def _could_be_units(levels: Array, groups: Array) -> bool:
     """Some levels repeat, and none is most of its group, as a mark of quality is."""
     sizes = np.bincount(levels)
-    return bool((sizes > 1).sum() > 1 and sizes @ sizes < 0.7 * (np.bincount(groups) ** 2).sum())
+    has_repeats = (sizes > 1).sum() > 1
+    # Of the pairs of samples in a group, the share in one level. Two even levels give 0.5, and a
+    # level with five sixths of its group gives 0.72.
+    in_one_level = sizes @ sizes / (np.bincount(groups) ** 2).sum()
+    return bool(has_repeats and in_one_level < 0.7)
 
 
 def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> float | None:

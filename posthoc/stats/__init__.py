@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         Permuted,
         Sampler,
         TestResult,
+        count_draws,
         described,
         null_of,
         sample_weights_of,

@@ -1,5 +1,7 @@
 """Fisher's exact test and the binomial test, on many tables at once."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Several contrasts as one test."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -8,7 +10,7 @@ import pandas as pd
 
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
-from posthoc.hypotheses import Hypotheses, hypotheses_from, joined, table_errors
+from posthoc.hypotheses import Hypotheses, checked_hypotheses, hypotheses_from, joined, table_errors
 from posthoc.stats._test import (
     Joint,
     Permuted,
@@ -63,7 +65,7 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
 
 
 def _with_errors(results: PValues) -> Hypotheses:
-    found = hypotheses_from(results)
+    found = checked_hypotheses(results)
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
         return replace(found, errors=table_errors(results))
     if isinstance(results, TestResult) and not isinstance(found.errors, str | None):

@@ -1,5 +1,7 @@
 """P-values whose joint null distribution can be simulated."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from posthoc._errors import InputError

@@ -1,5 +1,7 @@
 """Correlation and linear models."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -9,7 +11,7 @@ import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
-from posthoc._inputs import Contrast, Design, MatrixLike, PerSample
+from posthoc._inputs import Contrast, DesignLike, MatrixLike, PerSample
 from posthoc.hypotheses import StandardErrors, hypotheses_from
 from posthoc.samples import as_matrix, sample_column, sample_weights
 from posthoc.stats._groups import Relabellings
@@ -98,7 +100,7 @@ def correlation(
 
 def linear_model(
     X: MatrixLike,
-    design: Design,
+    design: DesignLike,
     contrast: Contrast,
     *,
     alternative: str = "two-sided",
@@ -121,7 +123,7 @@ def linear_model(
     design
         The variables of the model, with a row for each sample. An intercept is added unless the
         columns already span one. A text or categorical column becomes one indicator for each level
-        but the first.
+        but the first. With an AnnData object it may be a list of keys of `obs`.
     contrast
         A column name, a list of names, a mapping from names to weights, a vector of weights or a
         matrix of them. One row gives a t test, whose `effect` is the estimated contrast; several
@@ -169,6 +171,13 @@ def linear_model(
     """
     matrix = as_matrix(X, skip_missing)
     design = pd.DataFrame(design) if isinstance(design, dict) else design
+    if (
+        isinstance(design, list)
+        and matrix.sheet is not None
+        and all(map(np.isscalar, design))
+        and set(design) <= set(matrix.sheet)
+    ):
+        design = matrix.sheet[design]
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
     fit = with_spreads(fit_columns(frame, contrast, block_codes(matrix, blocks)), spreads)
     return contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

@@ -1,5 +1,7 @@
 """Testing means against zero, by sign flips."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,5 +1,7 @@
 """Discrete null distributions of p-values, and the test result that carries them."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property

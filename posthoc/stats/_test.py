@@ -1,5 +1,7 @@
 """Test results."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -54,7 +56,7 @@ class Permuted:
         total = round(self.weights.sum(), 9)  # 0 for a difference, 1 for a mean
         return np.einsum("ji,i", values - values[:, :1], self.weights) + total * values[:, 0]
 
-    def of_errors(self) -> "Permuted":
+    def of_errors(self) -> Permuted:
         """The two-sided test of the estimates' errors, whatever the true effects are.
 
         The bootstrap resamples residuals already. A permutation needs the effects taken out.
@@ -92,7 +94,7 @@ class Joint:
 
     parts: tuple[Permuted, ...]
     apart: str | None = None
-    alone: tuple["TestResult", ...] = ()  # each contrast's test, with draws of its own
+    alone: tuple[TestResult, ...] = ()  # each contrast's test, with draws of its own
 
 
 class TestResult(Carrier):
@@ -273,3 +275,11 @@ def faint_of(test: TestResult) -> Array:
 def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:
     """The test's standard errors, with its faint places kept out of every claim."""
     return replace(errors, se=np.where(faint_of(test), np.inf, errors.se))
+
+
+def count_draws(test: TestResult) -> list[float]:
+    """For each contrast, the size of its group; none if there are only p-values."""
+    if isinstance(null := test._null, Joint):
+        counts = [count_draws(own) for own in null.alone]
+        return [own[0] for own in counts] if all(counts) else []
+    return [null.group.size() if isinstance(null, Permuted) else np.inf]

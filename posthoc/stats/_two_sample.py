@@ -1,5 +1,7 @@
 """Comparing two groups."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from functools import partial
 

@@ -64,7 +64,9 @@ def test_the_samples_come_first_under_a_caveat_and_start_on_its_column(visit, ru
     page = analyzed(visit, X + batches, samples=SHEET, group="group", n_permutations=200)
     assert page.locator("#samples").bounding_box()["y"] < page.locator("#stage").bounding_box()["y"]
     assert page.input_value("#sample-colour") == "batch"
-    for column in ("batch", "group", "age"):
+    offered = page.locator("#sample-colour option").all_inner_texts()
+    assert sorted(offered) == ["batch", "group"]  # the age is private
+    for column in offered:
         page.select_option("#sample-colour", column)
         fills = page.eval_on_selector_all(
             "#samples circle", "all => all.map(c => c.attributes.fill.value)"

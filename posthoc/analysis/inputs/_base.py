@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -36,10 +36,10 @@ class Prepared:
 
 
 class Input(ABC):
-    """Files of one kind, with the options that they were given with."""
+    """Data of one kind, with the options that they were given with."""
 
     what: str  # in a message
-    has_samples: ClassVar[bool] = False
+    has_samples = False
 
     def __init__(self, request: Request) -> None:
         self.request = request

@@ -1,45 +1,66 @@
 """Telling which kind an input is."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from posthoc._column_names import logged_base
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import BrainOptions, Request
+from posthoc.analysis._options import BrainOptions, Request, changed, refuse
+from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input
-from posthoc.analysis.inputs._map import MapInput
+from posthoc.analysis.inputs._ready import MapInput, ResultInput
 from posthoc.analysis.inputs._samples import SamplesInput
-from posthoc.analysis.inputs._saved import SavedInput
-from posthoc.analysis.inputs._tables import HeldTables, TablesInput
-from posthoc.io import Source, holds_cells, is_saved
+from posthoc.analysis.inputs._tables import TablesInput, held_tables, named_files
+from posthoc.hypotheses import Carrier
+from posthoc.io import Source, holds_cells, is_saved, names_pvalues
 from posthoc.neuro._internal import is_image, read_maps, whole_images
 
 _OF_SAMPLES = ("samples", "group", "formula", "samples_in")
+_WIDEST_TABLE = 1000  # columns; a wider DataFrame is a matrix
 
 
 def open_input(data: Data, request: Request) -> Input:
-    design, paths = request.design, data.paths
+    design, paths, held = request.design, data.paths, data.held
     has_design = data.sheet is not None or any(vars(design)[name] for name in _OF_SAMPLES)
-    if data.held is not None:
-        is_table = isinstance(data.held, pd.DataFrame) and "pvalue" in data.held and not has_design
-        is_results = is_table or isinstance(data.held, Mapping)
-        return HeldTables(data.held, request) if is_results else SamplesInput(data, request)
-    if data.are_images:
-        is_map = not has_design and _is_one_map(paths, request.brain)
-        return MapInput(paths, request) if is_map else SamplesInput(data, request)
-    if has_design or holds_cells(paths[0]):
+    if data.images:
+        is_map = not has_design and _is_one_map(data.images, request.brain)
+        return MapInput(data.images, request) if is_map else SamplesInput(data, request)
+    if isinstance(held, Carrier | Mapping):
+        refuse("needs the samples' values, and these are results", samples=data.sheet is not None)
+    if isinstance(held, Carrier):
+        return ResultInput(held, request, "one of posthoc's own results")
+    if isinstance(held, Mapping) or (not has_design and _are_results(held, request)):
+        return TablesInput(held_tables(held), request)
+    if held is not None or has_design or holds_cells(paths[0]):
         return SamplesInput(data, request)
     sources = list(map(Source, paths))
     if len(paths) == 1 and is_saved(sources[0]):
-        return SavedInput(sources[0], request)
+        return ResultInput(load_bounds(sources[0]), request, "a saved file")
     has_values = design.values or design.null_value is not None or any(map(is_image, paths))
     is_samples = has_values if len(paths) > 1 else sources[0].suffix == ".npy"
-    return SamplesInput(data, request) if is_samples else TablesInput(sources, request)
+    return SamplesInput(data, request) if is_samples else TablesInput(named_files(sources), request)
 
 
-def _is_one_map(paths: list[Path], brain: BrainOptions) -> bool:
-    if len(images := whole_images(paths)) > 2:
+def _are_results(held: Any, request: Request) -> bool:
+    """A DataFrame without a design may also be one group's matrix, with a gene such as PVALB."""
+    if not isinstance(held, pd.DataFrame):
+        return isinstance(held, pd.Series)
+    if "pvalue" in held or changed(request.columns):
+        return True
+    columns = held.items() if held.shape[1] <= _WIDEST_TABLE else ()
+    return any(
+        own.dtype.kind not in "fiu"
+        or logged_base(str(name)) is not None
+        or own.dropna().between(0, 1).mean() > 0.9
+        for name, own in columns
+        if names_pvalues([str(name)])
+    )
+
+
+def _is_one_map(given: list[Any], brain: BrainOptions) -> bool:
+    if len(images := whole_images(given)) > 2:
         return False
     if brain.map_type or brain.df or brain.sub_brick:
         return True

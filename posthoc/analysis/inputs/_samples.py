@@ -11,11 +11,10 @@ from posthoc.analysis._options import Request, changed
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.analysis.study._compared import on_compared_samples
 from posthoc.analysis.study._design import resolved
-from posthoc.analysis.study._overview import overviews
+from posthoc.analysis.study._overview import overviews, row_facts
 from posthoc.analysis.study._plan import plan_for_study
 from posthoc.analysis.study._question import Question, question_of, with_file_covariates
-from posthoc.analysis.study._reading import Study, read_study
-from posthoc.analysis.study._rows import row_facts
+from posthoc.analysis.study._reading import StudySamples, read_study
 from posthoc.analysis.study._test import run_design
 from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._weights import with_weights
@@ -36,9 +35,9 @@ class SamplesInput(Input):
 
     @property
     def is_brain(self) -> bool:
-        if not self._data.paths:
-            return getattr(self._data.held, "geometry", None) is not None
-        return self._data.are_images and not is_parcellated(self._data.paths[0])
+        if images := self._data.images:
+            return not is_parcellated(images[0])
+        return getattr(self._data.held, "geometry", None) is not None
 
     def own_options(self) -> Iterable[str]:
         groups = self.request.design, self.request.calibration, self.request.plan
@@ -55,7 +54,11 @@ class SamplesInput(Input):
 
 
 def planned_test(
-    study: Study, question: Question, request: Request, matcher: Matcher, described: bool = True
+    study: StudySamples,
+    question: Question,
+    request: Request,
+    matcher: Matcher,
+    described: bool = True,
 ) -> Prepared:
     """The test of a study that has been read; if `described`, with its samples and rows too."""
     design, samples = resolved(question, study.samples, request.design.skip_incomplete)
@@ -87,10 +90,8 @@ def planned_test(
     prepared = Prepared(plan, test, matcher, suspects=suspects, untested=untested)
     if not described:
         return prepared
-    weights, named = (
-        sample_weights_of(test),
-        [*suspects, *(c for own in causes for c in own.advised)],
-    )
+    weights = sample_weights_of(test)
+    named = [*suspects, *(column for own in causes for column in own.advised)]
     shown = overviews(replace(transform, design=design), samples, values, weights, named)
     return replace(prepared, samples=shown, rows=row_facts(design, values))
 

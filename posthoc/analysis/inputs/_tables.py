@@ -1,8 +1,11 @@
 """Tables of results, for one contrast or several, in files or already in memory."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from posthoc._errors import InputError, examples
@@ -11,20 +14,26 @@ from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
 from posthoc.analysis._sources import read_tables
 from posthoc.analysis.inputs._base import Input, Prepared, Tested
-from posthoc.hypotheses import hypotheses_from
-from posthoc.io import MEANS_KEY, Matcher, Source, is_saved
+from posthoc.hypotheses import Carrier, hypotheses_from, is_of_brain, warn_again
+from posthoc.io import MEANS_KEY, Held, Matcher, Source, is_saved, names_pvalues
 from posthoc.stats import joint
+
+_OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
 
 
 class TablesInput(Input):
-    """Each file is a contrast, or each level of its column `per` is."""
+    """Each source is a contrast, or each level of its column `per` is."""
 
     what = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
-    is_brain = False
 
-    def __init__(self, sources: list[Source], request: Request) -> None:
+    def __init__(self, sources: Mapping[str, Source | Carrier], request: Request) -> None:
         super().__init__(request)
         self._sources = sources
+
+    @property
+    def is_brain(self) -> bool:
+        first = next(iter(self._sources.values()))
+        return isinstance(first, Carrier) and is_of_brain(hypotheses_from(first))
 
     def own_options(self) -> Iterable[str]:
         return (*changed(self.request.columns), "per")
@@ -33,7 +42,7 @@ class TablesInput(Input):
         if len(self._sources) > 1 or self.request.design.per:
             refuse_regions(self.request)
         tables = {}
-        for name, source in zip(_names(self._sources), self._sources, strict=True):
+        for name, source in self._sources.items():
             try:
                 for level, table in self._read(source, matcher).items():
                     tables[", ".join(filter(None, [name, level]))] = table
@@ -44,8 +53,17 @@ class TablesInput(Input):
                 raise InputError(f"{error.message}. {remedy}") from None
         return _together(tables, self.request, matcher)
 
-    def _read(self, source: Source, matcher: Matcher) -> dict[str, Tested]:
+    def _read(self, source: Source | Carrier, matcher: Matcher) -> dict[str, Tested]:
         request = self.request
+        if isinstance(source, Carrier):
+            refuse(
+                "applies only to tables",
+                **vars(request.columns),
+                by_gene=matcher.by_gene,
+                per=request.design.per,
+            )
+            warn_again(hypotheses_from(source).caveats)
+            return {"": source}
         if is_saved(source):
             raise source.error("saved families have their own levels, and cannot be joined")
         return read_tables(
@@ -59,14 +77,38 @@ class TablesInput(Input):
         )
 
 
-def _names(sources: list[Source]) -> list[str]:
-    """The shortest that tell the files apart. One file needs none."""
+def held_tables(held: Any) -> dict[str, Source | Carrier]:
+    """One table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups stores."""
+    if isinstance(held, Mapping) and getattr(held.get("names"), "dtype", np.dtype(int)).names:
+        fields = [name for name in _OF_SCANPY if name in held]
+        held = {g: pd.DataFrame({n: held[n][g] for n in fields}) for g in held["names"].dtype.names}
+    if not isinstance(held, Mapping):
+        return {"": _held_table(held, f"the {type(held).__name__}")}
+    if len(set(map(str, held))) < len(held) or not held:
+        raise InputError("a mapping needs contrasts, with names that do not read the same")
+    return {str(name): _held_table(own, f"the table {name!r}") for name, own in held.items()}
+
+
+def _held_table(held: Any, name: str) -> Source | Carrier:
+    if isinstance(held, str | os.PathLike):
+        return Source(held)
+    if isinstance(held, pd.Series):
+        heading = str(held.name)
+        attrs, held = held.attrs, held.to_frame(heading if names_pvalues([heading]) else "pvalue")
+        held.attrs = attrs
+    if isinstance(held, pd.DataFrame):
+        return Held(held, name)
+    return held if isinstance(held, Carrier) else Carrier(hypotheses_from(held))
+
+
+def named_files(sources: list[Source]) -> dict[str, Source]:
+    """By the shortest names that tell the files apart. One file needs none."""
     if len(sources) == 1:
-        return [""]
+        return {"": sources[0]}
     stems, paths = [source.stem for source in sources], [source.path for source in sources]
     for names in (stems, [path.parent.name for path in paths], list(map(str, paths))):
         if len(set(names)) == len({path.resolve() for path in paths}) == len(paths) and all(names):
-            return names
+            return dict(zip(names, sources, strict=True))
     raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
 
 
@@ -90,24 +132,3 @@ def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) 
         plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
     means = {name: _means_of(table) for name, table in tables.items()}
     return Prepared(plan, tested, matcher, rows={n: m for n, m in means.items() if m is not None})
-
-
-class HeldTables(Input):
-    """A DataFrame with a `pvalue` column, or a mapping from contrasts to such."""
-
-    what = "results that are already read"
-    is_brain = False
-
-    def __init__(self, held: pd.DataFrame | Mapping[str, Tested], request: Request) -> None:
-        super().__init__(request)
-        self._held = held
-
-    def own_options(self) -> Iterable[str]:
-        return ()
-
-    def prepare(self, matcher: Matcher) -> Prepared:
-        refuse(f"does not apply to {self.what}", by_gene=matcher.by_gene)
-        if isinstance(self._held, pd.DataFrame):
-            return _together({"": self._held}, self.request, matcher)
-        refuse_regions(self.request)
-        return _together(self._held, self.request, matcher)

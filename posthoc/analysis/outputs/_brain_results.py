@@ -9,7 +9,7 @@ import pandas as pd
 from posthoc.analysis._brain import BrainResults
 from posthoc.analysis.outputs._findings import least_of, sides_in_words
 from posthoc.analysis.outputs._results import NAMED, Certified, Results, Writer
-from posthoc.analysis.outputs._results_table import results_table
+from posthoc.analysis.outputs._tables import results_table
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import DOCUMENT_FORMATS, as_document, percent_down, write_text
 from posthoc.neuro import cluster_map, tdp_map

@@ -1,7 +1,6 @@
 """The results for genes, variants and whatever else has no place in a brain."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,19 @@ from posthoc.analysis._options import Selection, changed
 from posthoc.analysis._selection import selected
 from posthoc.analysis.outputs._findings import least_of, sides_in_words
 from posthoc.analysis.outputs._results import NAMED, Certified, Results
-from posthoc.analysis.outputs._results_table import results_table
 from posthoc.analysis.outputs._tables import (
     cut_down,
     detailed_sets,
     point_names,
+    results_table,
     table_of_members,
     with_named_carriers,
 )
 from posthoc.families import ReferenceFamily, bound_words, guarantee_of
 from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
 from posthoc.io import Matcher, text_labels
+from posthoc.plot import _internal as drawing
+from posthoc.plot._internal import Picture, zoom
 from posthoc.procedures import QUALIFYING, effects_of_sets, reading_order
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
@@ -35,8 +36,6 @@ _LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 
 
 def list_results(certified: Certified, sets: PositionalSets | None, matcher: Matcher) -> Results:
-    from posthoc.plot import volcano
-    from posthoc.plot._internal import Picture, envelope_figure, figure_of, zoom
     from posthoc.report._internal import Contents
 
     family, effects, selection = certified.family, certified.effects, certified.request.selection
@@ -49,14 +48,14 @@ def list_results(certified: Certified, sets: PositionalSets | None, matcher: Mat
         "selection": table_of_members(hypotheses, chosen, matcher),
         "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
     }
-    figures["envelope"] = Picture(partial(envelope_figure, family))
+    figures["envelope"] = Picture(lambda: drawing.envelope_figure(family))
     if hypotheses.effects is not None:
-        shown: dict[str, Any] = {
-            "names": point_names(family, matcher),
-            "min_effect": selection.min_effect or 0,
-        }
-        draw = partial(volcano, family, chosen, effects=effects, **shown)
-        figures["volcano"] = Picture(partial(figure_of, lambda ax: draw(ax=ax)))
+
+        def volcano(ax: Any) -> None:
+            names, size = point_names(family, matcher), selection.min_effect or 0
+            drawing.volcano(family, chosen, effects=effects, names=names, min_effect=size, ax=ax)
+
+        figures["volcano"] = Picture(lambda: drawing.figure_of(volcano))
     tables["results"] = results_table(family, effects, chosen, certified.facts, matcher)
     findings = certified.opening()
     if least_of(family) and (
@@ -104,8 +103,6 @@ def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
 
 
 def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
-    from posthoc.plot._internal import Picture, sets_figure
-
     certified = results.certified
     family, request = certified.family, certified.request
     is_cut = bool(changed(request.selection))
@@ -133,7 +130,9 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
             noun = hypotheses_from(family).noun
             findings.append(f"These count {noun}, of which several may be of one gene.")
     if len(leading):
-        figures["sets"] = Picture(partial(sets_figure, family, leading, ranking, keep_order=True))
+        figures["sets"] = Picture(
+            lambda: drawing.sets_figure(family, leading, ranking, keep_order=True)
+        )
     return replace(
         results,
         findings=(*results.findings, *findings),

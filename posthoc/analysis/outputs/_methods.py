@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
 
 from posthoc._remedies import flag_of, with_flags
@@ -127,6 +128,11 @@ def methods_text(
 def _checked(plan: Plan, has_caveats: bool) -> str:
     """What the checks cover, so that their silence is not taken for more than it is."""
     end = "nothing else was found" if has_caveats else "nothing was found"
+    if plan.design is None and plan.test is not None:
+        return (
+            "The test came with its own checks of the samples. The other columns of their sheet "
+            "were not checked as causes of the differences."
+        )
     if plan.design is None:
         return (
             f"The input was checked for p-values that are cut down, rounded or misread, and {end}. "
@@ -143,9 +149,13 @@ def _checked(plan: Plan, has_caveats: bool) -> str:
 def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) -> str:
     """With every choice spelled out, so that it does not depend on a release's defaults."""
     choices = plan.request.given | _defaults(plan, family)
-    if data.held is not None or data.sheet is not None:
+    objects = [name for name, value in choices.items() if not _is_plain(value)]
+    if not data.paths or data.sheet is not None or objects:
         keywords = [] if data.sheet is None else ["samples=sheet"]
-        keywords += [f"{name}={_plain(value)!r}" for name, value in choices.items()]
+        keywords += [
+            f"{name}={name if name in objects else repr(_plain(value))}"
+            for name, value in choices.items()
+        ]
         given = repr(_plain(data.paths)) if data.paths else "data"
         return f"posthoc.analyze({', '.join([given, repr(str(folder)), *keywords])})"
     words = ["posthoc", "analyze", *map(str, data.paths)]
@@ -160,6 +170,12 @@ def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) 
     return shlex.join([*words, "-o", str(folder)])
 
 
+def _is_plain(value: object) -> bool:
+    """Whether a flag can say it, which it cannot of an image or a DataFrame."""
+    items = value if isinstance(value, list) else [value]
+    return all(isinstance(item, str | Real | Path) for item in items)
+
+
 def _plain(value: object) -> object:
     if isinstance(value, list):
         return list(map(_plain, value))
@@ -169,8 +185,6 @@ def _plain(value: object) -> object:
 def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
     """The choices that shape the result even where they were left as they are."""
     found: dict[str, object] = {"alpha": family.alpha}
-    if plan.design is None:
-        return found
     if plan.request.method.method in CALIBRATIONS:
         found["seed"] = plan.request.calibration.seed
-    return found | plan.design.choices
+    return found if plan.design is None else found | plan.design.choices

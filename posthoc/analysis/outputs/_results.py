@@ -17,10 +17,11 @@ from posthoc.families import (
 )
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import atomic_write, for_spreadsheets, save, write_table
+from posthoc.plot import _internal as drawing
+from posthoc.plot._internal import Picture
 from posthoc.procedures import counts_by_size
 
 if TYPE_CHECKING:
-    from posthoc.plot._internal import Picture
     from posthoc.report._internal import Contents
 
 Writer: TypeAlias = Callable[[Path], None]
@@ -35,7 +36,7 @@ class Results:
     certified: "Certified"
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
-    figures: dict[str, "Picture"]
+    figures: dict[str, Picture]
     page: "Contents"
     others: dict[str, Writer] = field(default_factory=dict)
     parts: dict[str, "Results"] = field(default_factory=dict)  # of each contrast, by its folder
@@ -45,11 +46,16 @@ class Results:
         """By the paths of their files, without the ending."""
         return self.tables | _in_folders({n: part.tables for n, part in self.parts.items()})
 
+    @property
+    def main_figure(self) -> Picture:
+        """With several contrasts, that of the first."""
+        own = [self.figures[n] for n in ("clusters", "volcano", "envelope") if n in self.figures]
+        return own[0] if own else next(iter(self.parts.values())).main_figure
+
     def with_samples(
         self, subsets: Mapping[str, pd.DataFrame], suspects: Sequence[str]
     ) -> "Results":
         """With the overview of the samples of each subset, or of all under ""."""
-        from posthoc.plot._internal import Picture, samples_figure
         from posthoc.report._internal import Samples
 
         if not subsets:
@@ -57,7 +63,7 @@ class Results:
         plain = {name: pd.DataFrame(dict(own.items())) for name, own in subsets.items()}
         table = pd.concat(plain, names=["subset", None]).reset_index(0)
         table = (table.drop(columns="subset") if "" in subsets else table).reset_index(drop=True)
-        picture = Picture(partial(samples_figure, subsets))
+        picture = Picture(lambda: drawing.samples_figure(subsets))
         return replace(
             self,
             tables=self.tables | {"samples": table},
@@ -100,7 +106,7 @@ def _write_table(table: pd.DataFrame, path: Path) -> None:
     write_table(for_spreadsheets(table), path)
 
 
-def _write_picture(picture: "Picture", format: str, path: Path) -> None:
+def _write_picture(picture: Picture, format: str, path: Path) -> None:
     with atomic_write(path) as file:
         file.write(picture.files[format])
 
@@ -140,12 +146,10 @@ class Certified:
             lines.append(size_line(self.beyond, asked.beyond or 0, asked.side or "both"))
         return lines
 
-    def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, "Picture"]]:
+    def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
         """The table and the figure of counts against the size, if sizes are known."""
-        from posthoc.plot._internal import Picture, draw_sizes, figure_of
-
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}
         table = counts_by_size(effects, hypotheses_from(effects).tested)
-        picture = Picture(partial(figure_of, partial(draw_sizes, effects, table)))
+        picture = Picture(lambda: drawing.figure_of(partial(drawing.draw_sizes, effects, table)))
         return {"effects": table}, {"effects": picture}

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from posthoc._column_names import composed
 from posthoc._errors import InputError, capitalised, examples, note
 from posthoc._remedies import option
 from posthoc.analysis.study._question import LINEAR_MODEL, Question
 from posthoc.analysis.study._sheet import near_twins, warn_of_twins
-from posthoc.io import composed, is_number
+from posthoc.io import is_number
 from posthoc.samples import Matrix
 from posthoc.stats import (
     SMITH,
@@ -86,9 +87,9 @@ class Design:
     def statistic(self) -> str:
         """The linear model, or else the plain test that the question allows."""
         question = self.question
-        if self.prior or len(question.formula.terms) > 1 or question.statistic == "anova":
+        if self.prior or len(question.formula.terms) > 1 or question.can.compares == "groups":
             return LINEAR_MODEL
-        if (self.is_weighted or self.has_gaps) and question.statistic != "correlation":
+        if (self.is_weighted or self.has_gaps) and question.can.compares != "a number":
             return LINEAR_MODEL
         if question.spreads == "unequal":
             return "bootstrap"
@@ -190,7 +191,7 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
         for name in formula.variables
         if name not in formula.computed and sheet[name].dtype.kind not in "fiu"
     }
-    if (group := question.group) in levels and question.statistic != "anova":
+    if (group := question.group) in levels and question.can.compares != "groups":
         levels[str(group)] = _reference_first(question, levels[str(group)], len(sheet))
     if _may_be_variance_groups(question):
         note(

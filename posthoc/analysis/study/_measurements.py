@@ -48,11 +48,12 @@ def read_measurements(
 ) -> Matrix:
     """`samples` are the names in the sheet, if there is one."""
     paths = data.paths
-    if data.are_images:
+    if data.images:
         refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
-        return _named(
-            *read_subjects(paths, design.mask, design.sub_brick, design.mesh), samples, design
-        )
+        X, names = read_subjects(data.images, design.mask, design.sub_brick, design.mesh)
+        # Images in memory are named by their files, if they were loaded from such.
+        held = [getattr(own, "get_filename", own.__str__)() for own in data.held or ()]
+        return _named(X, (held if all(held) else []) if held else names, samples, design)
     refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
     if data.held is not None:
         return _held(data, samples, design)
@@ -77,7 +78,7 @@ def read_measurements(
 def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
     if design.samples_in is not None:
         check_choice(design.samples_in, option("samples_in"), ("rows", "columns"))
-    X = data.matrix(samples, design.samples_in)
+    X = data.matrix(samples, design.samples_in, design.only_listed)
     if design.layer is not None:
         layers = getattr(data.held, "layers", {})
         if design.layer == "raw" and "raw" not in layers and getattr(data.held, "raw", None):

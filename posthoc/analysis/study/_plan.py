@@ -8,16 +8,27 @@ from posthoc.analysis._options import CALIBRATIONS, SPLIT, Request, refuse
 from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in_words, with_rule
 from posthoc.analysis.study._compared import samples_in_words
 from posthoc.analysis.study._design import Design, Subset
-from posthoc.analysis.study._reading import Study
+from posthoc.analysis.study._reading import StudySamples
 from posthoc.calibration import allowed_below
 from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
-from posthoc.stats import PRIORS, Fit, arrangements, draws_in_words, groups_of, mirror_images
+from posthoc.stats import (
+    PRIORS,
+    Fit,
+    TestResult,
+    arrangements,
+    count_draws,
+    draws_in_words,
+    groups_of,
+    mirror_images,
+    wording_of,
+)
 
 _FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
 _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
 _MOST_PERMUTATIONS = 10_000
 _COUNTLESS = 10**15  # permutations; a count above this would overflow a float, and decides nothing
 _LONGEST_CELLS = 160  # characters; longer lists go to the methods text alone
+_ENOUGH = "the samples have enough arrangements to permute"
 _VERY_UNEQUAL = 3  # the larger group over the smaller
 
 
@@ -45,7 +56,7 @@ class DesignSize:
         return self.permutations < _FEW_PERMUTATIONS
 
 
-def plan_for_study(request: Request, study: Study, design: Design) -> Plan:
+def plan_for_study(request: Request, study: StudySamples, design: Design) -> Plan:
     """The plan's `design` is this one, with the prior that the plan chose."""
     samples, per = study.samples.values(), design.question.per
     n, m = sum(X.shape[0] for X in samples), next(iter(samples)).shape[1]
@@ -66,6 +77,23 @@ def plan_for_study(request: Request, study: Study, design: Design) -> Plan:
     if design.question.weights is not None:
         plan = plan.adding(_sides_in_words(design.question.alternative))
     return _with_method(with_rule(plan), design)
+
+
+def plan_for_test(request: Request, test: TestResult) -> Plan:
+    """The test is the user's own, so only the method and its draws are left to choose."""
+    sizes, asked = count_draws(test), request.method.method
+    plan = with_rule(
+        Plan(request, ("Input: a test that was already made.",), test=wording_of(test)[0])
+    )
+    if has_only_regions(request):
+        return plan.adding(ONLY_REGIONS)
+    alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
+    has_enough = min(sizes) >= 2 * _ENOUGH_UNDER_ALPHA / alpha  # mirror images count once
+    if asked in CALIBRATIONS or (asked is None and (has_enough or _asks_for_draws(request, False))):
+        method, reason = asked or (SPLIT if len(sizes) > 1 else "calibrate"), _ENOUGH
+        plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
+        return _with_draws(plan.choosing("method", method=method), min(sizes))
+    return _with_closed_form(plan, "the samples have too few arrangements")
 
 
 def _sides_in_words(alternative: str) -> str:
@@ -100,7 +128,7 @@ def _model_in_words(subset: Subset) -> list[str]:
     return lines
 
 
-def _with_values(plan: Plan, study: Study) -> Plan:
+def _with_values(plan: Plan, study: StudySamples) -> Plan:
     given, kind = plan.request.design, study.kind or kind_of(next(iter(study.samples.values())))
     if given.log_cpm and kind not in COUNTED:
         kind = "counts"
@@ -171,17 +199,29 @@ def _calibrating(plan: Plan, design: Design, size: DesignSize, method: str, step
             f"With groups this unequal, {option('moderate', 'trend')} usually certifies much more "
             "than Welch's test. Choose it before you see a result."
         )
-    return _with_draws(plan.adding(step).choosing("method", method=method), design, size)
+    # Covariates change the number of distinct permutations.
+    is_counted = not any(fit.model.has_covariates for fit in design.fits) and len(design.fits) == 1
+    plan = plan.adding(step).choosing("method", method=method)
+    return _with_draws(plan, size.permutations, is_counted, design.statistic == "bootstrap")
 
 
 def _in_closed_form(plan: Plan, design: Design, size: DesignSize) -> Plan:
+    given = plan.request.method
+    # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
+    is_balanced = given.method is None or given.template == "balanced"
+    plan = _with_prior(
+        plan, design, size, "capped" if is_balanced and not given.combine else "cautious"
+    )
+    return _with_closed_form(
+        plan, f"the samples have only {size.arrangements:,} distinct arrangements"
+    )
+
+
+def _with_closed_form(plan: Plan, reason: str) -> Plan:
     given, draws = plan.request.method, plan.request.calibration.n_permutations
     method, template = (given.method, given.template) if given.method else ("simes", "balanced")
-    # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
-    tails = "capped" if template == "balanced" and not given.combine else "cautious"
-    plan = _with_prior(plan, design, size, tails).with_closed_form(method, template)
     what = f"Method: {method}" + (f" with the {template} template" if template else "")
-    reason = f"the samples have only {size.arrangements:,} distinct arrangements"
+    plan = plan.with_closed_form(method, template)
     plan = plan.adding(step_in_words(what, given.method, reason, option("method")))
     if draws is not None:
         plan = plan.adding(
@@ -196,7 +236,7 @@ def _why_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
     if design.statistic == "bootstrap":
         return "unequal spreads need the bootstrap"
     if size.arrangements >= _ENOUGH_UNDER_ALPHA / alpha * (1 - 1e-9):
-        return "the samples have enough arrangements to permute"
+        return _ENOUGH
     # With very few arrangements one of them sets λ, so permuting is only for want of better.
     if allowed_below(alpha, size.arrangements) < 1:
         return None
@@ -239,27 +279,21 @@ def _with_prior(plan: Plan, design: Design, size: DesignSize, tails: str | None 
     return replace(plan.adding(step), design=replace(design, prior=prior))
 
 
-def _with_draws(plan: Plan, design: Design, size: DesignSize) -> Plan:
+def _with_draws(
+    plan: Plan, size: float, is_counted: bool = False, is_bootstrap: bool = False
+) -> Plan:
     given, has_sets = plan.request.calibration, plan.request.sets.sets is not None
     template = given.template or ("linear" if has_sets else "balanced")
     why = "it is strongest on sets with few hits" if has_sets else "it is strongest on long lists"
     plan = plan.adding(
         step_in_words(f"Template: {template}", given.template, why, option("template"))
     )
-    draws, why = (
-        given.n_permutations or _MOST_PERMUTATIONS,
-        "fewer let the bounds vary with the seed",
-    )
-    # Covariates change the number of distinct permutations.
-    is_counted = not any(fit.model.has_covariates for fit in design.fits) and len(design.fits) == 1
-    what = (
-        f"Permutations: {draws:,}"
-        if size.permutations > draws
-        else f"Permutations: up to {draws:,}"
-    )
-    if design.statistic == "bootstrap":
+    draws = given.n_permutations or _MOST_PERMUTATIONS
+    what = f"Permutations: {draws:,}" if size > draws else f"Permutations: up to {draws:,}"
+    if is_bootstrap:
         what, is_counted = f"Resamples: {draws:,}", False
+    why = "fewer let the bounds vary with the seed"
     step = step_in_words(what, given.n_permutations, why, option("n_permutations"))
-    if size.permutations <= draws and is_counted:
-        step = f"Permutations: all {size.permutations:,}."
+    if size <= draws and is_counted:
+        step = f"Permutations: all {size:,}."
     return plan.adding(step).choosing("calibration", template=template, n_permutations=draws)

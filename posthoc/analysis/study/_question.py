@@ -11,6 +11,7 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, conditions, refuse
+from posthoc.analysis.study._statistics import BOOTSTRAP, LEFT_OPEN, STATISTICS, Statistic
 from posthoc.io import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
 from posthoc.samples import COUNTED, VALUE_KINDS
 from posthoc.stats import (
@@ -59,7 +60,6 @@ _OTHER_CONTRAST_FILES = {
         + option("contrast", "Class")
     ),
 }
-_STATISTICS = ("welch", "student", "wilcoxon", "correlation", "anova")
 _OF_GROUPS = "reference compare statistic pair block covariate factor log_cpm moderate spreads"
 
 
@@ -113,15 +113,15 @@ class Question:
         return self.group is None and INTERCEPT in self.contrasts
 
     @property
-    def allows_a_model(self) -> bool:
-        """Whether a linear model may take the place of a plain test."""
-        return self.spreads != "unequal" and self.statistic not in ("welch", "wilcoxon")
+    def can(self) -> Statistic:
+        """What the statistic that was asked for can do."""
+        return BOOTSTRAP if self.spreads == "unequal" else _named(self.statistic)
 
     @property
     def is_prior_open(self) -> bool:
         """Whether moderation is left to us, and the test can be a linear model's."""
         is_one_group = self.defaults.statistic == "one-sample"
-        return self.moderate is None and self.allows_a_model and not is_one_group
+        return self.moderate is None and self.can.moderation and not is_one_group
 
 
 def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
@@ -153,7 +153,7 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
         spelling = "one group" if group is None else "group, per" if options.per else "group"
         formula = Formula.of_columns([] if group is None else [group, *options.covariates])
         contrasts = [group or INTERCEPT]
-        if options.statistic != "correlation":
+        if _named(options.statistic).compares != "a number":
             categories.add(group)
     for keyword in ("per", "pseudobulk", "group", "pair", "block"):
         if (name := vars(options)[keyword]) is not None and (blocks or keyword != "block"):
@@ -225,7 +225,7 @@ def _without_repeats(contrasts: dict[str, Array], is_two_sided: bool) -> dict[st
 def with_file_covariates(options: DesignOptions) -> DesignOptions:
     """Like FreeSurfer, adjust for the variables of an FSGD file, unless a model is given."""
     has_model = options.formula or options.covariates or options.pair or _is_bootstrap(options)
-    is_linear = options.statistic in (None, "student", "anova")
+    is_linear = _named(options.statistic).covariates
     if has_model or not is_linear or options.group is None or options.samples is None:
         return options
     taken = (options.group, options.block, options.per, options.pseudobulk)
@@ -253,7 +253,7 @@ def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str
 
 
 def _check_group(options: DesignOptions, has_sheet: bool) -> None:
-    statistic = check_choice(options.statistic or "welch", option("statistic"), _STATISTICS)
+    statistic, can = options.statistic, _named(options.statistic)
     given = vars(options) | {"moderate": options.moderate not in (None, "none")}
     refuse(f"needs {option('formula')}", contrast=options.contrast)
     if options.group is None:
@@ -271,7 +271,7 @@ def _check_group(options: DesignOptions, has_sheet: bool) -> None:
     if options.reference is None:
         reason = f"needs {option('reference')}, the group to compare it with"
         refuse(reason, compare=options.compare)
-    if statistic in ("correlation", "anova"):
+    if can.compares != "two groups":
         if options.pair is not None:
             raise InputError(
                 f"{option('pair')} does not apply to {statistic}; name the subjects with "
@@ -287,11 +287,18 @@ def _check_group(options: DesignOptions, has_sheet: bool) -> None:
                 f"{option('block')}"
             )
     is_weighted = options.spreads not in (None, "equal") and not _is_bootstrap(options)
-    if options.statistic in ("welch", "wilcoxon"):
-        reason = f"fits a linear model, so it cannot be used with {statistic}"
-        refuse(
-            reason, covariate=options.covariates, moderate=given["moderate"], spreads=is_weighted
-        )
+    refuse(
+        f"fits a linear model, so it cannot be used with {statistic}",
+        covariate=bool(options.covariates) and not can.covariates,
+        moderate=given["moderate"] and not can.moderation,
+        spreads=is_weighted and not can.weights,
+    )
+
+
+def _named(statistic: str | None) -> Statistic:
+    if statistic is None:
+        return LEFT_OPEN
+    return STATISTICS[check_choice(statistic, option("statistic"), list(STATISTICS))]
 
 
 def _is_bootstrap(options: DesignOptions) -> bool:

@@ -38,7 +38,7 @@ from posthoc.samples import (
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudySamples:
     """The samples of each level of `per`, or all under "". Their sheets have the design's columns.
 
     `kind` is what the values came as, if that is settled.
@@ -55,9 +55,11 @@ def read_study(
     files: FileOptions,
     matcher: Matcher,
     plan: PlanOptions | None = None,
-) -> Study:
+    tests_gaps: bool = False,
+) -> StudySamples:
     """With a `plan`, as in `analyze`, the values are taken for what they look like unless the
     options say, maps without a mask lose their faint places, and rows with gaps are tested.
+    `tests_gaps` asks for the last alone.
     """
     path, column = options.samples, options.sample_column
     sheet = None if path is None else read_sheet(path, question, column, files)
@@ -84,11 +86,15 @@ def read_study(
         samples = {level: _whole_pairs(own, question) for level, own in samples.items()}
     # A cell's counts are as small as scores, and show what they are only once they are summed.
     if settle and not kind and any(_settled_kind(own) == "counts" for own in samples.values()):
-        return Study({n: on_their_scale(own, "counts") for n, own in samples.items()}, "counts")
+        return StudySamples(
+            {n: on_their_scale(own, "counts") for n, own in samples.items()}, "counts"
+        )
     may_have_gaps = not (options.skip_missing or options.log_cpm or kind in COUNTED)
-    if plan is not None and may_have_gaps and question.allows_a_model and not data.are_images:
+    # A test that was released with such rows left out, as intensities are, still leaves them out.
+    is_open = plan is not None or (tests_gaps and not any(X.skip_missing for X in samples.values()))
+    if is_open and may_have_gaps and question.can.gaps and not data.images:
         samples = testing_gaps(samples)
-    return Study(samples, kind)
+    return StudySamples(samples, kind)
 
 
 def _smallest_group(X: Matrix, rows: Array, question: Question) -> int | None:

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from posthoc._column_names import composed
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import FileOptions
 from posthoc.analysis.study._measurements import SAMPLE
 from posthoc.analysis.study._question import Question
-from posthoc.io import IN_ORDER, Format, composed, open_sheet, samples_from
+from posthoc.io import IN_ORDER, Format, open_sheet, samples_from
 from posthoc.samples import is_name_part
 
 
@@ -22,7 +23,7 @@ def _numeric(question: Question, holds_numbers: list[str]) -> list[str]:
     for name in (name for name, keyword in question.columns.items() if keyword == "covariate"):
         kind = f"a number (see {option('factor')})" if name in numeric else "categorical"
         note(f"covariate {name} is {kind}")
-    if question.statistic == "correlation" and question.group not in numeric:
+    if question.can.compares == "a number" and question.group not in numeric:
         numeric.append(str(question.group))  # so that its text is refused
     return numeric
 

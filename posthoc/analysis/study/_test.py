@@ -1,11 +1,15 @@
 """From a study's samples and its design to a test."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import Unpack
 
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc.analysis._data import Data, DataLike, as_data
-from posthoc.analysis._keywords import Option, check_keywords, group_from, listing_keywords
+from posthoc.analysis._keyword_types import TestKeywords
+from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis.study._causes import OtherCauses, other_causes
@@ -13,6 +17,7 @@ from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
 from posthoc.analysis.study._misread import design_caveats
 from posthoc.analysis.study._question import LINEAR_MODEL, question_of, with_file_covariates
 from posthoc.analysis.study._reading import read_study
+from posthoc.analysis.study._statistics import BOOTSTRAP, STATISTICS
 from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._words import wording_for
 from posthoc.io import sample_files
@@ -26,25 +31,25 @@ from posthoc.stats import (
     joint_test,
     one_sample,
     paired,
-    two_sample,
 )
 
 _GROUPS = DesignOptions, GeneOptions, FileOptions
 
 
 @listing_keywords(*_GROUPS)
-def read_test(data: DataLike, **options: Option) -> TestResult:
+def read_test(data: DataLike, **options: Unpack[TestKeywords]) -> TestResult:
     """Test a matrix or subjects' maps by a design, as `posthoc calibrate` does.
 
     Parameters
     ----------
     data
-        The files of a matrix or of subjects' maps. It may also be a DataFrame, an array, or an
-        AnnData object, whose `obs` is then the sheet.
+        The files of a matrix or of subjects' maps. It may also be images, a DataFrame, an array or
+        an AnnData object, whose `obs` is then the sheet.
     **options
         That command's flags for the design and the files, as keywords. They are listed below, and
         `samples` may be a DataFrame. With `formula` or `per`, a table of 100 rows or more gets a
-        moderated test, unless `moderate="none"`.
+        moderated test, unless `moderate="none"`. A row with gaps is tested on the values that it
+        has, if those are at least half.
 
     Returns
     -------
@@ -67,13 +72,17 @@ def read_test(data: DataLike, **options: Option) -> TestResult:
     {'ABL1': 1.9}
     """
     check_keywords(options, "read_test", *_GROUPS)
-    given = as_data(data, options)
-    design, genes = group_from(DesignOptions, options), group_from(GeneOptions, options)
-    return make_test(given, design, genes, group_from(FileOptions, options))
+    given = as_data(data, rest := dict(options))
+    design, genes = group_from(DesignOptions, rest), group_from(GeneOptions, rest)
+    return make_test(given, design, genes, group_from(FileOptions, rest), tests_gaps=True)
 
 
 def make_test(
-    data: Data, options: DesignOptions, genes: GeneOptions, files: FileOptions
+    data: Data,
+    options: DesignOptions,
+    genes: GeneOptions,
+    files: FileOptions,
+    tests_gaps: bool = False,
 ) -> TestResult:
     options = with_file_covariates(options)
     question = question_of(options, data.sheet is not None)
@@ -82,7 +91,7 @@ def make_test(
     if not genes.by_gene and (not data.paths or len(sample_files(data.paths)) == 1):
         refuse(f"needs {option('by_gene', True)} here", **vars(genes))
     matcher = make_matcher(NameOptions(**vars(genes)), files)
-    study = read_study(data, question, options, files, matcher)
+    study = read_study(data, question, options, files, matcher, None, tests_gaps)
     design, samples = resolved(question, study.samples, options.skip_incomplete)
     if design.prior and not question.moderate:
         note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
@@ -130,13 +139,7 @@ def _tests_of(design: Design, subset: Subset, fits: list[Fit], X: Matrix) -> dic
     if statistic == "paired":
         in_first = subset.coded.values[group][:, 1] > 0
         return {"": paired(X, in_first, blocks, str(fits[0].words), alternative)}
-    test = two_sample(
-        X,
-        groups,
-        statistic="welch" if statistic == "bootstrap" else statistic,
-        alternative=alternative,
-        reference=subset.coded.levels[group][0],
-        blocks=blocks,
-        spreads="unequal" if statistic == "bootstrap" else "equal",
-    )
-    return {"": test}
+    run = (BOOTSTRAP if statistic == "bootstrap" else STATISTICS[statistic]).test
+    assert run is not None
+    reference = subset.coded.levels[group][0]
+    return {"": run(X, groups, alternative=alternative, reference=reference, blocks=blocks)}

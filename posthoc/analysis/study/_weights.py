@@ -23,7 +23,7 @@ def with_weights(
     question = design.question
     if question.spreads == "weighted":
         return design, dict(values), ["Noise: the samples are weighted by it, as asked."]
-    if question.spreads != "equal" and not question.allows_a_model:
+    if question.spreads != "equal" and not question.can.weights:
         return design, dict(values), []  # the test itself warns, if the noise is unequal
     seen = {
         name: found

@@ -7,9 +7,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import composed
 from posthoc._errors import examples, note
 from posthoc.io.text import _columns
-from posthoc.io.text._column_names import composed
 from posthoc.io.text._numbers import MISSING, MISSING_LEVELS
 from posthoc.io.text._table import Table
 from posthoc.samples import Matrix

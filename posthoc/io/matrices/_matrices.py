@@ -1,30 +1,32 @@
 """Reading data matrices and sample sheets."""
 
+from __future__ import annotations
+
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
+from posthoc import _programs as known
 from posthoc._checks import check_choice
+from posthoc._column_names import composed, key
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
-from posthoc.io._files import Source
+from posthoc.io._files import Held, Source, as_source
 from posthoc.io.matrices._long_tables import read_long
 from posthoc.io.matrices._proteins import read_proteins
 from posthoc.io.matrices._sample_names import with_sample_names
 from posthoc.io.matrices._sheets import IN_ORDER
 from posthoc.io.text import _columns
-from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._other_formats import SQUARE, is_symmetric
-from posthoc.io.text._table import Table
+from posthoc.io.text._table import HeldTable, Table
 from posthoc.samples import Matrix, with_heading
 
 _GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
@@ -82,14 +84,19 @@ def read_matrix(
     """
     if samples_in is not None:
         check_choice(samples_in, option("samples_in"), ("rows", "columns"))
-    source = Source(path)
+    source = as_source(path)
     unnamed = isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER  # as from a CLS file
     names = (
         None if samples is None or unnamed else pd.Index([composed(str(name)) for name in samples])
     )
     if source.start.startswith(b"\x93NUMPY"):
         return _read_array(source, names, samples_in)
-    frame = _read_table(Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in)
+    if isinstance(source, Held):
+        frame = _matrix_in(HeldTable(source), names, samples_in)
+    else:
+        frame = _read_table(
+            Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in
+        )
     if isinstance(frame, Matrix):  # a long table
         if names is not None:
             frame = frame.take(
@@ -109,14 +116,16 @@ def read_matrix(
     if names is not None:
         listed = check_samples(source.name, frame.index, names, only_listed)
         frame = frame if listed.all() else frame[listed]
-    if (summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
-        note(
-            f"{source.name}: {examples(frame.columns[summary])} count no gene's reads, and are "
-            "dropped"
-        )
-        frame = frame.loc[:, ~summary]
+    frame = without_summary_rows(frame, source.name)
     warn_of_odd_names(source, frame.columns.tolist())
     return with_heading(frame, heading) if heading and samples_in == "columns" else frame
+
+
+def without_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    if not (summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
+        return frame
+    note(f"{source}: {examples(frame.columns[summary])} count no gene's reads, and are dropped")
+    return frame.loc[:, ~summary]
 
 
 def _read_table(
@@ -131,21 +140,29 @@ def _read_table(
     table = Table(
         text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
     )
-    if gct is None and (long := read_long(table)) is not None:
+    return _matrix_in(table, samples, samples_in, sizes)
+
+
+def _matrix_in(
+    table: Table, samples: pd.Index | None, samples_in: str | None, sizes: Sequence[int] = ()
+) -> pd.DataFrame | Matrix:
+    """`sizes` are those that the header of a GCT file announces."""
+    listed = set() if samples is None else set(samples)
+    if not sizes and (long := read_long(table)) is not None:
         return long
     header = with_sample_names(table, samples)
-    if gct is None and (proteins := read_proteins(table, header, listed)) is not None:
+    if not sizes and (proteins := read_proteins(table, header, listed)) is not None:
         return proteins.rename_axis("protein")
-    if gct is None:
+    if not sizes:
         ids, data = _split_columns(table, header, listed, samples_in)
     else:
         ids, data = [0], list(range(2 if len(sizes) < 4 else 1 + sizes[2], len(table.header)))
         table.skip_rows(0 if len(sizes) < 4 else sizes[3])
     if not data:
-        raise text.source.error("no column of numbers was found beside the column of names")
+        raise table.source.error("no column of numbers was found beside the column of names")
     found = table.read(ids, data)
     if sizes and list(found.numbers.shape) != sizes[:2]:
-        raise text.source.error(
+        raise table.source.error(
             f"the GCT header announces {sizes[:2]} rows and columns, but there are "
             f"{list(found.numbers.shape)}; the file may be cut short"
         )

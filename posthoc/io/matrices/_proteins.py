@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from posthoc import _programs as known
+from posthoc._column_names import key
 from posthoc._errors import note
 from posthoc.io.matrices._sample_names import intensity_columns
 from posthoc.io.text import _columns
-from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import key
 from posthoc.io.text._table import Table
 
 _IDS = "proteingroup proteinids majorityproteinids".split()  # DIA-NN's ids differ from its groups

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from posthoc import _programs as known
+from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note
 from posthoc._types import Array
 from posthoc.io._files import Source
-from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import key
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._table import Table

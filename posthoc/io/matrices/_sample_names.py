@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from posthoc._column_names import composed
 from posthoc._errors import note
 from posthoc.io.matrices._sheets import samples_of_files
-from posthoc.io.text._column_names import composed
 from posthoc.io.text._table import Table
 
 _RUN_FILE = re.compile(r"\.(bam|sam|cram|raw|d|dia|mzml|wiff)$", re.I)

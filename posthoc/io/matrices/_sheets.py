@@ -1,5 +1,7 @@
 """Reading sample sheets, and matching file names to their samples."""
 
+from __future__ import annotations
+
 import csv
 import re
 from collections.abc import Iterable, Sequence
@@ -9,16 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import composed, key
 from posthoc._errors import note, warn
+from posthoc._programs import SAMPLE_IDS
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.io._files import Source
 from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fsl
 from posthoc.io.text import _columns
-from posthoc.io.text._column_names import composed, key
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import MISSING_LEVELS, is_number
-from posthoc.io.text._programs import SAMPLE_IDS
 from posthoc.io.text._table import Table
 
 IN_ORDER = "(position)"  # heads the names of a sheet that has none, and follows the matrix

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note, require
 from posthoc._remedies import option
 from posthoc.io._files import Source
-from posthoc.io.text._column_names import key
 from posthoc.io.text._decoding import Format, Text
 from posthoc.samples import Matrix, as_matrix
 

@@ -1,5 +1,7 @@
 """Reading tables of test results."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypedDict, Unpack
@@ -8,29 +10,34 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from posthoc import _programs as known
 from posthoc._checks import check_count
+from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import (
     ABSENT_TESTS,
     CAVEATS_KEY,
+    CHECKED_KEY,
     ERRORS_KEY,
     ORIGIN_KEY,
     Attached,
     Reported,
     as_records,
+    from_records,
+    merged,
+    warn_again,
+    warn_if_cut_down,
+    warn_if_rounded,
 )
 from posthoc.io._files import Source, as_source
-from posthoc.io.results._caveats import warn_if_cut_down, warn_if_rounded
 from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
 from posthoc.io.text import _columns
-from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import key
 from posthoc.io.text._damage import warn_of_odd_names
-from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._decoding import Format
 from posthoc.io.text._numbers import is_number, parse_number
-from posthoc.io.text._table import Columns, Table
+from posthoc.io.text._table import Columns, HeldTable, Table, open_table
 
 MEANS_KEY = "means"  # in the `attrs` of a table of results
 _SHEET_ROWS = 1 << 20
@@ -53,9 +60,9 @@ def open_results(path: PathLike | Source, format: Format, p_column: str | None) 
             return _columns.names_pvalues(names)
         return key(p_column) in map(key, names)
 
-    table = Table(Text(as_source(path), format), format.decimal, is_header=is_header)
+    table = open_table(as_source(path), format, is_header=is_header)
     is_data = any(is_number(name) and not name.isdigit() for name in table.header)
-    if is_data and not _columns.names_pvalues(table.header):
+    if is_data and not isinstance(table, HeldTable) and not _columns.names_pvalues(table.header):
         _name_columns(table, p_column)
     return table
 
@@ -203,6 +210,8 @@ def choose_columns(
     filters: Iterable[str] = (),
 ) -> Chosen:
     """The columns in `filters` pick rows, so they are not the rows' names."""
+    if isinstance(table, HeldTable) and "pvalue" in table.frame:  # as `read_results` calls it
+        p_column = p_column or "pvalue"
     p = _columns.find_p(table, p_column)
     effect = _columns.find_effect(table, effect_column, p)
     picking = [table.find(name, option("where")) for name in filters]
@@ -227,10 +236,10 @@ def results_from(
     `place` asks for a chromosome column, if any, and a position column as well. `with_errors`
     attaches what the table tells of its standard errors.
     """
-    return Rows(table, chosen, where, n_tests, place, progress, with_errors).results(where)
+    return ResultRows(table, chosen, where, n_tests, place, progress, with_errors).results(where)
 
 
-class Rows:
+class ResultRows:
     """The columns of a result table, read once, from which `filters` then pick rows."""
 
     def __init__(
@@ -309,23 +318,30 @@ class Rows:
         said = taken | {"pvalue": taken["pvalue"] + scale}
         note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
         one_contrast = _check_names(table, labels) < len(labels) / 4
-        frame, caveats = pd.DataFrame(columns, index=labels, copy=False), self._caveats
+        earlier = table.frame.attrs if isinstance(table, HeldTable) else {}
+        frame = pd.DataFrame(columns, index=labels, copy=False)
+        warn_again(inherited := from_records(earlier.get(CAVEATS_KEY, ())))
+        caveats = self._caveats + inherited
         if self._scale == "raw":
-            caveats += warn_if_rounded(table.source, p)
+            caveats += warn_if_rounded(table.source.name, p)
         if self._n_tests is None:
             others = {header[j]: self._numbers[j][rows] for j in self._adjusted}
-            caveats += warn_if_cut_down(table.source, p, others, one_contrast)
+            caveats += warn_if_cut_down(table.source.name, p, others, one_contrast)
         elif len(frame := _with_absent(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
         if caveats:
-            frame.attrs[CAVEATS_KEY] = as_records(caveats)
-        frame.attrs["columns"] = taken
+            frame.attrs[CAVEATS_KEY] = as_records(merged(caveats))
+        frame.attrs["columns"], frame.attrs[CHECKED_KEY] = taken, len(frame)
         if self._beside is not None:
             frame.attrs[ERRORS_KEY] = self._errors(self._beside, p, columns["effect"], rows)
         if self._means is not None:
             means = pd.Series(self._numbers[self._means][rows], labels)
             frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means])
         frame.attrs[ORIGIN_KEY] = [_columns.origin_of(table)]
+        # A frame from `read_results` has lost the columns that told these, and remembers them.
+        remembered = ["columns", ORIGIN_KEY, MEANS_KEY, *([] if self._beside else [ERRORS_KEY])]
+        if header[chosen.p] == "pvalue" and ORIGIN_KEY in earlier:
+            frame.attrs |= {name: earlier[name] for name in remembered if name in earlier}
         return frame, kept
 
     def _errors(
@@ -373,6 +389,8 @@ def _kept_rows(
 
 
 def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
+    if isinstance(table, HeldTable) and chosen.ids in ([], [0] * table.has_index):
+        return table.frame.index  # the user's own labels, which need not be text
     if not chosen.ids:
         return pd.Index(np.arange(1, len(found.lines) + 1).astype(str), dtype=object)
     ids = found.text[0] if len(chosen.ids) == 1 else found.text[0] + ":" + found.text[1]
@@ -383,7 +401,8 @@ def _check_names(table: Table, labels: pd.Index) -> int:
     """Tell of odd and repeated names, unless the table is huge. Gives the number of repeats."""
     if len(labels) > _SHEET_ROWS:
         return 0
-    warn_of_odd_names(table.source, labels.to_numpy())
+    if labels.inferred_type == "string":
+        warn_of_odd_names(table.source, labels.to_numpy())
     repeats = labels[labels.duplicated()]
     if len(repeats):
         note(

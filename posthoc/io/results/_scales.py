@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
+from posthoc import _column_names
 from posthoc._checks import check_choice
 from posthoc._errors import note, warn
+from posthoc._programs import PERSEUS
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warned
-from posthoc.io.text import _column_names, _columns
-from posthoc.io.text._programs import PERSEUS
+from posthoc.io.text import _columns
 from posthoc.io.text._table import Columns, Table
 
 # The base, and the sign of the stored values.

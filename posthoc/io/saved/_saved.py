@@ -1,5 +1,7 @@
 """Saving and loading families and learned templates. The layout is in docs/file-format.md."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from posthoc._errors import InputError

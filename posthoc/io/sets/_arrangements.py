@@ -3,15 +3,16 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from typing import TypeAlias
 
+from posthoc import _programs as known
 from posthoc._checks import check_choice
+from posthoc._column_names import is_pvalue, key, split_effect
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc.io._files import Source
-from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import is_pvalue, key, split_effect
 from posthoc.io.text._columns import are_row_numbers
 from posthoc.io.text._numbers import MISSING, is_number
 from posthoc.io.text._sniffing import Row
@@ -137,35 +138,66 @@ def _holds_values(name: str, cells: list[str]) -> bool:
     return 2 * numbers > len(cells) and bool(named or (numbers == len(cells) and not is_whole))
 
 
+@dataclass(frozen=True)
+class _Headed:
+    """A table of sets whose first row may say what the columns are."""
+
+    source: Source
+    head: list[str]
+    body: Grid
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key(name) for name in self.head]
+
+    def find(self, usual: list[str], asked: str | None = None, keyword: str = "") -> list[int]:
+        if asked is not None and key(asked) not in self.keys:
+            raise self.source.error(
+                f"{option(keyword)} names {asked!r}, but the columns are {examples(self.head, 20)}"
+            )
+        wanted = usual if asked is None else [key(asked)]
+        return [self.keys.index(k) for k in wanted if k in self.keys]
+
+    def of_members(self, hints: Hints, names: list[int]) -> list[int]:
+        """The columns that may hold the members."""
+        members = self.find(known.SET_MEMBERS, hints.member_column, "member_column")
+        if hints.set_column is not None:
+            members = [j for j in members if j not in names]
+        if members:
+            return members
+        if not self.head[0]:  # row names
+            return [0]
+        return [1 - names[0]] if names and len(self.head) == 2 else []
+
+    def of_text(self, member: int) -> list[int]:
+        """The other columns, without those of weights or results."""
+        named = [j for j, name in enumerate(self.head) if j != member and name]
+        return [j for j in named if not _holds_values(self.head[j], _column(self.body, j))]
+
+    def of_unusual_names(self, member: int, members: list[int]) -> list[int]:
+        """The column that names the sets, where none has a usual heading for that."""
+        if {"id", "description"} <= set(self.keys) and self.keys[member] != "id":
+            return [self.keys.index("id")]  # as clusterProfiler writes its terms
+        others = self.of_text(member)
+        is_other_name_of_member = any(j in members and self.keys[j] != "id" for j in others)
+        return others if len(self.head) == 2 and not is_other_name_of_member else []
+
+
 def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
     """The sets of a table whose header says what the columns are."""
     head, body = grid[0], grid[1:]
     if body and len(head) > 1 and all(len(cells) == len(head) + 1 for cells in body):
         head = ["", *head]  # as R writes row names
-    keys = [key(name) for name in head]
-
-    def find(asked: str | None, flag: str, usual: list[str]) -> list[int]:
-        if asked is not None and key(asked) not in keys:
-            raise source.error(f"{flag} names {asked!r}, but the columns are {examples(head, 20)}")
-        return [keys.index(k) for k in (usual if asked is None else [key(asked)]) if k in keys]
-
-    members = find(hints.member_column, option("member_column"), known.SET_MEMBERS)
-    names = find(hints.set_column, option("set_column"), known.SET_NAMES)
-    members = [j for j in members if hints.set_column is None or j not in names]
-    if not members and len(head) > 1 and (not head[0] or (names and len(head) == 2)):
-        members = [0 if not head[0] else 1 - names[0]]
+    table = _Headed(source, head, body)
+    names = table.find(known.SET_NAMES, hints.set_column, "set_column")
+    members = table.of_members(hints, names)
     if not members or not body or len(head) < 2:
         return None
     member = max(members, key=lambda j: hints.share(_column(body, j)))
-    held = head[member] or "the first column"
-    others = [j for j in range(len(head)) if j != member and head[j]]
-    others = [j for j in others if not _holds_values(head[j], _column(body, j))]
-    names = [j for j in names if j != member]
-    if not names and "id" in keys and "description" in keys and keys[member] != "id":
-        names = [keys.index("id")]  # as clusterProfiler writes its terms
-    if not names and len(head) == 2 and others not in ([j] for j in members if keys[j] != "id"):
-        names = others
-    if hints.layout == "list" or not (names or set(others) - set(members)):
+    held, others = head[member] or "the first column", table.of_text(member)
+    names = [j for j in names if j != member] or table.of_unusual_names(member, members)
+    has_only_members = not names and set(others) <= set(members)
+    if hints.layout == "list" or has_only_members:
         note(f"{source.name}: one set, of the names in {held}")
         return [(source.stem, "", _column(body, member))]
     if not names:
@@ -174,9 +206,9 @@ def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
             f"say so with {option('set_column')}, or read all the rows as one set with "
             f"{option('sets_layout', 'list')}"
         )
-    about = [j for j in find(None, "", known.SET_DESCRIPTIONS) if j != names[0]]
+    about = next((j for j in table.find(known.SET_DESCRIPTIONS) if j != names[0]), None)
     note(f"{source.name}: sets from {head[names[0]]}, members from {held}")
-    return _pairs(source, body, names[0], member, about[0] if about else None, hints, len(head))
+    return _pairs(source, body, names[0], member, about, hints, len(head))
 
 
 def _pairs(
@@ -247,38 +279,59 @@ def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
 
 def _find_layout(source: Source, grid: Grid, hints: Hints) -> str:
     """Of rows without a known header. A layout is taken only if the others are ruled out."""
-    width, first, second = max(map(len, grid)), _column(grid, 0), _column(grid, 1)
-    if width == 1:
+    width, first = max(map(len, grid)), _column(grid, 0)
+    are_results = len(grid) > 1 and all(
+        _holds_values("", _column(grid[1:], j)) for j in range(1, width)
+    )
+    if width == 1 or are_results:
         return "list"
-    is_known = hints.share(first[1:] or first) > 0.5
-    if len(grid) > 1 and all(_holds_values("", _column(grid[1:], j)) for j in range(1, width)):
+    starts_with_members = hints.share(first[1:] or first) > 0.5
+    has_weights = width == 3 and _repeats(first) and all(map(is_number, _column(grid, 2)[1:]))
+    if width == 2 or has_weights:
+        return _of_two_columns(source, grid, hints, starts_with_members)
+    if len(grid) > 1 or not grid[0][1] or _describes(grid[0][1:2]):
+        return _of_many_columns(source, grid, hints, starts_with_members)
+    if starts_with_members:  # of the one row
         return "list"
-    repeats = len(set(first)) < len(first)
-    if width == 2 or (width == 3 and repeats and all(map(is_number, _column(grid, 2)[1:]))):
-        if is_known and hints.share(second[1:]) > 0.5 and not repeats and not hints.share(grid[0]):
+    if hints.share(grid[0][2:]):
+        return "gmt"
+    raise _unclear(source, "list", "gmt", "rows")
+
+
+def _repeats(cells: list[str]) -> bool:
+    return len(set(cells)) < len(cells)
+
+
+def _of_two_columns(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
+    first, second = _column(grid, 0), _column(grid, 1)
+    if starts_with_members:
+        has_titles = not hints.share(grid[0])
+        if hints.share(second[1:]) > 0.5 and has_titles and not _repeats(first):
             return "columns"
-        joined = any(re.search("[,;]", cell) for cell in second)
-        if is_known and 2 * len(set(second)) <= len(second) + 1 and all(second):
+        second_names_sets = all(second) and 2 * len(set(second)) <= len(second) + 1
+        if second_names_sets:
             return "pairs"
-        if (
-            not is_known
-            and all(first)
-            and (repeats or joined or len(grid) < 3 or hints.share(second[:1]))
-        ):
+    elif all(first):
+        are_joined = any(re.search("[,;]", cell) for cell in second)
+        if _repeats(first) or are_joined or len(grid) < 3 or hints.share(second[:1]):
             return "pairs"
-        raise _unclear(source, "pairs", "columns", "list")
-    if len(grid) == 1 and second[0] and not _describes(second):
-        if is_known or hints.share(grid[0][2:]):
-            return "list" if is_known else "gmt"
-        raise _unclear(source, "list", "gmt", "rows")
+    raise _unclear(source, "pairs", "columns", "list")
+
+
+def _of_many_columns(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
+    """A set has a name, and no gap among its members."""
+    columns = [_unpadded(_column(grid, j)) for j in range(max(map(len, grid)))]
     rows_fit = all(cells[0] and all(cells[2:]) for cells in grid)
-    columns = [_unpadded(_column(grid, j)) for j in range(width)]
     columns_fit = all(cells[0] and len(cells) > 1 and all(cells[2:]) for cells in columns)
-    if columns_fit and (
-        not rows_fit or is_known or (_describes(grid[1]) and not _describes(second))
-    ):
-        return "gmx" if _describes(grid[1]) else "columns"
-    if not is_known and (not columns_fit or _describes(second) or hints.share(grid[0][2:]) > 0.5):
+    row_describes = len(grid) > 1 and _describes(grid[1])
+    column_describes = _describes(_column(grid, 1))
+    favours_columns = (
+        not rows_fit or starts_with_members or (row_describes and not column_describes)
+    )
+    if columns_fit and favours_columns:
+        return "gmx" if row_describes else "columns"
+    favours_rows = not columns_fit or column_describes or hints.share(grid[0][2:]) > 0.5
+    if favours_rows and not starts_with_members:
         return "gmt"
     raise _unclear(source, "gmt", "rows", "gmx", "columns")
 

@@ -12,12 +12,12 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Hypotheses, PositionalSets
-from posthoc.io._files import Source
+from posthoc.io._files import Source, as_source
 from posthoc.io.sets._arrangements import Hints
 from posthoc.io.sets._sets import DescribedSets, sets_from
 from posthoc.io.text import _columns
-from posthoc.io.text._decoding import Format, Text
-from posthoc.io.text._table import Table
+from posthoc.io.text._decoding import Format
+from posthoc.io.text._table import open_table
 
 _VERSION = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", re.I)
 
@@ -84,10 +84,10 @@ def text_labels(hypotheses: Hypotheses) -> Array:
 
 
 def read_id_map(
-    path: PathLike, from_column: str | None, to_column: str | None, format: Format
+    path: PathLike | Source, from_column: str | None, to_column: str | None, format: Format
 ) -> tuple[Array, Array]:
     """Pairs from the first two columns, or from the named ones."""
-    table = Table(Text(Source(path), format))
+    table = open_table(as_source(path), replace(format, decimal=None))
     first = 0
     if len(table.header) > 2 and None in (from_column, to_column):
         first = _columns.count_row_numbers(table, 1 if from_column is None else None)
@@ -116,7 +116,7 @@ def read_id_map(
 
 
 def read_matched_sets(
-    path: PathLike, hypotheses: Hypotheses, matcher: Matcher, format: Format
+    path: PathLike | Source, hypotheses: Hypotheses, matcher: Matcher, format: Format
 ) -> PositionalSets:
     """The sets of a file as positions. The hypotheses' names help to tell its layout."""
     labels = text_labels(hypotheses)
@@ -124,7 +124,7 @@ def read_matched_sets(
     def count_known(names: list[str]) -> int:
         return sum(map(bool, matcher.positions(labels, names).values()))
 
-    sets = sets_from(Source(path), format, replace(matcher.hints, count_known=count_known))
+    sets = sets_from(as_source(path), format, replace(matcher.hints, count_known=count_known))
     return match_sets(hypotheses, sets, matcher, str(path))
 
 

@@ -1,20 +1,23 @@
 """Reading sets of hypotheses."""
 
+from __future__ import annotations
+
 import contextlib
 import csv
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
 from posthoc._errors import examples, warn
 from posthoc._types import PathLike
-from posthoc.io._files import Source
+from posthoc.io._files import Held, Source
 from posthoc.io.sets._arrangements import Hints, Named, sets_in
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._sniffing import Row, lines_of
+from posthoc.io.text._table import HeldTable
 
 
 class DescribedSets(dict[str, list[str]]):
@@ -77,11 +80,7 @@ def read_sets(
 
 
 def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
-    text = "".join(Text(source, format).blocks())
-    if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
-        found = _json_sets(source, text)
-    else:
-        found = sets_in(source, list(_rows(text, is_gmt=source.suffix == ".gmt")), hints)
+    found = _held_sets(source, hints) if isinstance(source, Held) else _read(source, format, hints)
     sets, repeated = DescribedSets(), list[str]()
     for name, description, members in found:
         members, own, copy = list(dict.fromkeys(filter(None, members))), name, 1
@@ -102,6 +101,28 @@ def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
         )
     warn_of_odd_names(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
     return sets
+
+
+def _read(source: Source, format: Format, hints: Hints) -> Named:
+    text = "".join(Text(source, format).blocks())
+    if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
+        return _json_sets(source, text)
+    return sets_in(source, list(_rows(text, is_gmt=source.suffix == ".gmt")), hints)
+
+
+def _held_sets(source: Held, hints: Hints) -> Named:
+    """A mapping from names to members, or a DataFrame that is laid out like a file."""
+    if not isinstance(sets := source.content, Mapping):
+        table = HeldTable(source)
+        rows = [
+            table.header,
+            *map(list, zip(*table.read(range(len(table.header))).text, strict=True)),
+        ]
+        return sets_in(source, list(enumerate(rows)), hints)
+    if any(isinstance(own, str) or not isinstance(own, Iterable) for own in sets.values()):
+        raise source.error("each set must be a list of names")
+    about = getattr(sets, "descriptions", {})
+    return [(str(name), about.get(name, ""), list(map(str, own))) for name, own in sets.items()]
 
 
 def _rows(text: str, is_gmt: bool) -> Iterator[Row]:

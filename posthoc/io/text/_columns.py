@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from posthoc import _column_names
+from posthoc import _programs as known
+from posthoc._column_names import key
 from posthoc._errors import examples, note, warn
 from posthoc._remedies import option
-from posthoc.io.text import _column_names
-from posthoc.io.text import _programs as known
-from posthoc.io.text._column_names import key
 from posthoc.io.text._numbers import MISSING
 from posthoc.io.text._table import Table
 

@@ -5,10 +5,10 @@ import datetime
 import io
 
 from posthoc._errors import examples, note, require
+from posthoc._programs import BINARY_FORMATS
 from posthoc._remedies import option
 from posthoc.hypotheses import is_numbering
 from posthoc.io._files import Source
-from posthoc.io.text._programs import BINARY_FORMATS
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -4,17 +4,20 @@ import csv
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import composed
 from posthoc._errors import examples
 from posthoc._parallel import in_order
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.io.text._column_names import composed
-from posthoc.io.text._decoding import Text
+from posthoc.hypotheses import is_numbering
+from posthoc.io._files import Held, Source
+from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
 from posthoc.io.text._other_formats import SQUARE, format_by_start, holds_square
 from posthoc.io.text._plain_blocks import read_plain
@@ -23,6 +26,7 @@ from posthoc.io.text._sniffing import Row, find_layout, is_comment, lines_of, sp
 FAST_FROM = 1 << 16  # characters in a block; below this the csv module is quick enough
 _PIECE = 1 << 20  # characters that one thread takes at a time
 _AHEAD = 2  # blocks
+_PEEKED = 1000  # rows of a DataFrame, by which its columns are recognised
 _PROGRESS_FROM = 1 << 25  # stored bytes
 
 
@@ -298,3 +302,48 @@ class Table:
         if self._grouped and (self._mixed or self.decimal is None):
             return None
         return otherwise if value is None else value
+
+
+class HeldTable(Table):
+    """A DataFrame, as a table. Its index is the first column, unless that only numbers the rows."""
+
+    def __init__(self, source: Held) -> None:
+        frame = self.frame = source.content
+        if frame.empty:
+            raise source.error("the table has no rows")
+        self.source, self.decimal, self._mark_is_given = source, ".", True
+        self._columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
+        self.header, self._first_row = list(map(str, frame.columns)), []
+        self.has_index = frame.index.name is not None or not is_numbering(frame.index)
+        if self.has_index:
+            self._columns.insert(0, frame.index.to_flat_index().to_series())
+            self.header.insert(0, str(frame.index.name or ""))
+
+    def peek(self, column: int) -> list[str]:
+        return _as_text(self._columns[column].iloc[:_PEEKED]).tolist()
+
+    def estimate_rows(self) -> int:
+        return len(self.frame)
+
+    def read(self, text: Sequence[int], numbers: Sequence[int] = (), **how: Any) -> Columns:
+        self._limits, self._optional = how.get("limits"), how.get("optional", ())
+        self._cut_offs, rows = [], np.arange(1, len(self.frame) + 1)
+        values = np.empty((len(rows), len(numbers)))
+        for at, j in enumerate(numbers):
+            if (column := self._columns[j]).dtype.kind in "fiu":
+                values[:, at] = column.to_numpy(float, na_value=np.nan)
+            else:
+                values[:, at] = self._parse(_as_text(column).tolist(), [j], rows)
+        return Columns([_as_text(self._columns[j]) for j in text], values, rows, self._cut_offs)
+
+
+def _as_text(column: pd.Series) -> Array:
+    cells = np.array(list(map(str, column.tolist())), object)
+    cells[column.isna().to_numpy()] = ""
+    return cells
+
+
+def open_table(source: Source, format: Format, **layout: Any) -> Table:
+    if isinstance(source, Held):
+        return HeldTable(source)
+    return Table(Text(source, format), format.decimal, **layout)

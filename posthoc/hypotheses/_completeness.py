@@ -1,20 +1,44 @@
-"""Warnings about tables that can be read, but seem to have been damaged on their way."""
+"""Warnings about p-values that seem to have been cut down, rounded or adjusted on their way."""
 
 import re
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 
 from posthoc import kernels
+from posthoc._column_names import is_adjusted, key, p_contrast
+from posthoc._programs import PERSEUS
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
-from posthoc.io._files import Source
-from posthoc.io.text._column_names import key
-from posthoc.io.text._programs import PERSEUS
+from posthoc.hypotheses._caveats import Caveats, warned
+
+CHECKED_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
 
 
-def warn_if_cut_down(source: Source, p: Array, adjusted: dict[str, Array], ranked: bool) -> Caveats:
+def warn_if_altered(given: pd.Series | pd.DataFrame, p: Array) -> Caveats:
+    """For the p-values that a method is handed, unless a reader or a test vouches for them."""
+    name = str(given.name) if isinstance(given, pd.Series) else "pvalue"
+    if is_adjusted(name):
+        text = (
+            f"the Series {name!r} holds adjusted p-values, and the methods need the raw ones: "
+            "adjusting twice gives wrong results"
+        )
+        return (warned(text),)
+    if given.attrs.get(CHECKED_KEY) == len(p):
+        return ()
+    adjusted = {
+        str(name): column.to_numpy(float, na_value=np.nan)
+        for name, column in (given.items() if isinstance(given, pd.DataFrame) else ())
+        if is_adjusted(str(name)) and not p_contrast(str(name)) and column.dtype.kind == "f"
+    }
+    source = f"the {type(given).__name__}"
+    return warn_if_cut_down(source, p, adjusted, given.index.is_unique, " in analyze")
+
+
+def warn_if_cut_down(
+    source: str, p: Array, adjusted: dict[str, Array], ranked: bool, where: str = ""
+) -> Caveats:
     """`ranked` says that the rows are of one contrast, so that their ranks mean something."""
     m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p)
     signs = [
@@ -27,8 +51,9 @@ def warn_if_cut_down(source: Source, p: Array, adjusted: dict[str, Array], ranke
     if not signs:
         return ()
     text = (
-        f"{source.name} looks cut down to its hits: {signs[0]}. If so, every result from it is "
+        f"{source} looks cut down to its hits: {signs[0]}. If so, every result from it is "
         f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
+        + where
     )
     return (warned(text),)
 
@@ -77,11 +102,11 @@ def _rounding(values: Array) -> Array | float:
     return reduce(np.maximum, errors)
 
 
-def warn_if_rounded(source: Source, p: Array) -> Caveats:
+def warn_if_rounded(source: str, p: Array) -> Caveats:
     zeros = np.count_nonzero(p == 0)
     if zeros and np.array_equal(np.round(p, 6), p, equal_nan=True):
         text = (
-            f"{source.name}: the p-values look rounded, and {zeros:,} are 0. A 0 counts as a sure "
+            f"{source}: the p-values look rounded, and {zeros:,} are 0. A 0 counts as a sure "
             "discovery, so bounds may claim too much; export more digits, or write a limit such "
             "as <0.001"
         )

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from posthoc.io.text import _programs as known
+from posthoc import _programs as known
 
 _P = r"p ?(?:val(?:ue)?s?)?"
 _LOG = re.compile(

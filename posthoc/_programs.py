@@ -43,7 +43,7 @@ PROGRAMS = [
 
 # The test behind a table that has all these columns, as `Origin` names it. The first that fits.
 ORIGINS = {
-    "testid teststat": "table",  # Cuffdiff, whose log2(fold_change) has the key of DESeq2's
+    "testid": "table",  # Cuffdiff, whose log2(fold_change) has the key of DESeq2's
     "log2foldchange": "DESeq2",
     "basemean lfcse": "DESeq2",
     "logcpm lr": "edgeR LR",

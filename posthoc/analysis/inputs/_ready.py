@@ -1,0 +1,85 @@
+"""Input that has been tested already: a statistic map, a test, or a family."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from posthoc._errors import warn
+from posthoc.analysis._brain import read_map, saved_map
+from posthoc.analysis._calibration import check_calibration
+from posthoc.analysis._effects import beyond_family
+from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._plan import Plan, plan_for_pvalues, refuse_regions, with_rule
+from posthoc.analysis.inputs._base import MAP_OPTIONS, Input, Prepared
+from posthoc.analysis.study._plan import plan_for_test
+from posthoc.families import EffectBounds, ReferenceFamily
+from posthoc.hypotheses import (
+    Carrier,
+    Origin,
+    caveats_of,
+    hypotheses_from,
+    is_of_brain,
+    notes_of,
+    warn_again,
+)
+from posthoc.io import Matcher
+from posthoc.neuro._internal import is_parcellated
+from posthoc.stats import TestResult, count_draws
+
+
+class MapInput(Input):
+    what = "a statistic map"
+
+    def __init__(self, images: list[Any], request: Request) -> None:
+        super().__init__(request)
+        self._images = images
+
+    @property
+    def is_brain(self) -> bool:
+        return not is_parcellated(self._images[0])
+
+    def own_options(self) -> Iterable[str]:
+        return (*MAP_OPTIONS, "mask", "sub_brick", "alternative")
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        plan = plan_for_pvalues(self.request, "one statistic map", Origin("map"))
+        return Prepared(plan, read_map(self._images, self.request.brain), matcher)
+
+
+class ResultInput(Input):
+    """One of our own objects, or a family from a saved file."""
+
+    def __init__(self, result: Carrier, request: Request, what: str) -> None:
+        super().__init__(request)
+        self._result, self.what = result, what
+        self.has_samples = isinstance(result, TestResult) and bool(count_draws(result))
+
+    @property
+    def is_brain(self) -> bool:
+        return is_of_brain(hypotheses_from(self._result))
+
+    def own_options(self) -> Iterable[str]:
+        return changed(self.request.calibration) if self.has_samples else ()
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        refuse(f"applies to tables, not to {self.what}", by_gene=matcher.by_gene)
+        request, result, hypotheses = self.request, self._result, hypotheses_from(self._result)
+        if hypotheses.parts is not None:
+            refuse_regions(request)
+        if isinstance(result, ReferenceFamily | EffectBounds):
+            return self._as_it_is(result, matcher)
+        warn_again(hypotheses.caveats)
+        refuse(f"does not apply to {self.what}, which has its own", mesh=request.brain.mesh)
+        if isinstance(result, TestResult) and self.has_samples:
+            check_calibration(request.calibration)
+            return Prepared(plan_for_test(request, result), result, matcher)
+        return Prepared(plan_for_pvalues(request, self.what, hypotheses.origin), result, matcher)
+
+    def _as_it_is(self, family: ReferenceFamily | EffectBounds, matcher: Matcher) -> Prepared:
+        family = saved_map(family, self.request.brain) if self.is_brain else family
+        for caveat in caveats_of(family):
+            warn(caveat, is_caveat=caveat not in notes_of(family))
+        effects, asked = None, self.request.effects
+        if isinstance(family, EffectBounds):
+            family, effects = beyond_family(family, self.request.method, asked)
+        steps = ("Input: a saved family, whose method and level are fixed.",)
+        return Prepared(with_rule(Plan(self.request, steps)), family, matcher, effects)

@@ -1,0 +1,43 @@
+"""The folder of an analysis, which may be written at once or later."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from posthoc.analysis._data import Data
+from posthoc.analysis._plan import Plan
+from posthoc.analysis.outputs._findings import caveat_lines
+from posthoc.analysis.outputs._methods import command_line, methods_of, methods_text
+from posthoc.analysis.outputs._ownership import METHODS_FILE, write_checksums
+from posthoc.analysis.outputs._references import references
+from posthoc.analysis.outputs._results import Results
+from posthoc.analysis.outputs._writing import write_files
+from posthoc.io import write_text
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    data: Data  # without what it held
+    plan: Plan
+    results: Results
+    inputs: list[Path]  # which the folder may not replace
+    warnings: list[str]
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        return (*self.results.findings, *caveat_lines(self.results.certified.family))
+
+    def write(self, draft: Path, folder: Path, processes: int = 1) -> None:
+        """Into the `draft` that becomes the `folder`."""
+        plan, results = self.plan, self.results
+        family, effects = results.certified.family, results.certified.effects
+        methods = methods_of(family, effects, plan)
+        title = plan.request.plan.title or f"Post hoc bounds: {self.data.name}"
+        saved = [{name: write} for name, write in results.saved().items()]
+        write_files([*results.writers(title, methods), *saved], draft, processes)
+        command, cited = (
+            command_line(self.data, folder, plan, family),
+            references(plan, family, effects),
+        )
+        text = methods_text(methods, self.findings, plan, command, self.warnings, cited)
+        write_text(text, draft / METHODS_FILE)
+        write_checksums(draft)

@@ -1,0 +1,37 @@
+"""The statistics that can be asked for, and what each can do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+from posthoc.stats import TestResult, two_sample
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """`test` takes X and the groups, with the keywords `alternative`, `reference` and `blocks`.
+
+    A statistic gives way to the linear model only for what it is marked with here, and only one
+    that is a special case of that model may be so marked. Without the mark, an option that asks for
+    such a thing is refused, and the plan does not choose it.
+    """
+
+    test: Callable[..., TestResult] | None = None  # None if a linear model or a slope does it
+    compares: Literal["two groups", "groups", "a number"] = "two groups"
+    covariates: bool = False
+    moderation: bool = False
+    weights: bool = False
+    gaps: bool = False
+
+
+_ALL: dict[str, Any] = dict.fromkeys(("covariates", "moderation", "weights", "gaps"), True)
+STATISTICS = {
+    "welch": Statistic(partial(two_sample, statistic="welch")),
+    "student": Statistic(partial(two_sample, statistic="student"), **_ALL),
+    "wilcoxon": Statistic(partial(two_sample, statistic="wilcoxon")),
+    "correlation": Statistic(compares="a number", **_ALL),
+    "anova": Statistic(compares="groups", **_ALL),
+}
+LEFT_OPEN = Statistic(**_ALL)  # where none is named, the design chooses
+BOOTSTRAP = Statistic(partial(two_sample, statistic="welch", spreads="unequal"))
