@@ -32,16 +32,20 @@ benchmarks: .venv/.installed-dev
 
 tightness: .venv/.installed
 	$(BIN)/python -m benchmarks.tightness
+	$(BIN)/python -m benchmarks.published
 
 validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.unequal
 	$(BIN)/python -m benchmarks.designs
+	$(BIN)/python -m benchmarks.small
+	$(BIN)/python -m benchmarks.subjects
+	$(BIN)/python -m benchmarks.programs
 	$(BIN)/python -m benchmarks.routes
-	$(BIN)/python -m benchmarks.skew
 	$(BIN)/python -m benchmarks.spreads
 	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.samples
 	$(BIN)/python -m benchmarks.causes
+	$(BIN)/python -m benchmarks.alarms
 	$(BIN)/python -m benchmarks.validity
 	$(BIN)/python -m benchmarks.caveats
 	$(BIN)/python -m benchmarks.counts

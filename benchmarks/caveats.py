@@ -282,10 +282,11 @@ def simulate(number: int, studies: int, seed: int) -> dict[str, Any]:
 
 
 def too_noisy(table: pd.DataFrame) -> pd.DataFrame:
-    # Samples do differ in their noise, and that warning is right whenever they happen to lie so.
-    clean = table[~table["is_fault"] & (table["warning"] != "unequal spreads")]
+    clean = table[~table["is_fault"]]
+    # Real samples do differ in their noise, and now and then the noisy ones fall on one side.
+    allowed = np.where(clean["warning"] == "unequal spreads", 0.1, MOST_ON_CLEAN)
     count = (clean["warned"] * clean["studies"]).round()
-    return clean[stats.binom.sf(count - 1, clean["studies"], MOST_ON_CLEAN) < 0.01]
+    return clean[stats.binom.sf(count - 1, clean["studies"], allowed) < 0.01]
 
 
 def main() -> None:

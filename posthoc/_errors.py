@@ -126,7 +126,7 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"{module} is not installed; it comes with the extra posthoc[{extra}]. "
-            f'In the project\'s folder, run: pip install ".[{extra}]"'
+            f'To add it, run: pip install "posthoc[{extra}]"'
         ) from error
 
 

@@ -15,9 +15,12 @@ from typer import main, testing
 import posthoc as ph
 from posthoc.analysis.outputs import _results
 from posthoc.cli import _app
+from posthoc.plot._picture import Picture
 from tests.forms import write
 
 built_once = cache(main.get_command)
+pyplot.imsave(_blank := io.BytesIO(), np.zeros((1, 1)), format="png")
+BLANK = _blank.getvalue()
 
 
 @pytest.fixture(autouse=True)
@@ -75,6 +78,14 @@ class Outcome:
     @property
     def table(self):
         return pd.read_csv(io.StringIO(self.stdout), sep="\t", dtype={"set": str, "parent": str})
+
+
+@pytest.fixture(autouse=True)
+def blank_figures(request, monkeypatch):
+    """A folder's figures are drawn only for a test that is marked as looking at them."""
+    if request.node.get_closest_marker("draws") is None:
+        blank = property(lambda picture: dict.fromkeys(picture.formats, BLANK))
+        monkeypatch.setattr(Picture, "files", blank)
 
 
 @pytest.fixture

@@ -223,11 +223,11 @@ def _results(prepared: Prepared) -> Results:
     whole = Certified(family, planned_effects(prepared, family.alpha), request, prepared.untested)
 
     def results_of(name: str, certified: Certified) -> Results:
-        facts = prepared.rows.get(name) if name else next(iter(prepared.rows.values()), None)
-        certified = replace(certified, facts=facts)
+        key = name or next(iter(prepared.rows), "")  # the only contrast has no name here
+        certified = replace(certified, facts=prepared.rows.get(key))
         if is_of_brain(hypotheses):
             return brain_results(certified, find_clusters(certified.family, request.brain, atlas))
-        return list_results(certified, sets.get(name), matcher)
+        return list_results(certified, sets.get(name), matcher, prepared.values.get(key))
 
     found = results_of("", whole) if hypotheses.parts is None else joint_results(whole, results_of)
     return found.with_samples(prepared.samples, prepared.suspects)

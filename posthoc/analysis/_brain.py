@@ -31,12 +31,12 @@ from posthoc.neuro import (
     clusters,
     read_atlas,
     statistic_map,
-    sub_peaks,
 )
 from posthoc.neuro._internal import (
     StatisticMap,
     geometry_of,
     is_image,
+    listed_peaks,
     paper_cells,
     peaks_in_words,
     shares_in_words,
@@ -64,7 +64,7 @@ class BrainResults:
         table, found = self.clusters.table.copy(), (self.family, self.clusters)
         words = {}
         if paper.peaks is not None:
-            peaks = sub_peaks(*found, paper.peaks, distance=paper.peak_distance)
+            peaks = listed_peaks(*found, paper.peaks, paper.peak_distance, None)
             words["sub_peaks"] = peaks_in_words(peaks)
         if shares and self.atlas is not None:
             words["area_shares"] = shares_in_words(area_shares(*found, self.atlas))
@@ -72,10 +72,12 @@ class BrainResults:
             table[column] = [texts.get(name, "") for name in table.index]
         return table.reset_index()
 
-    def cells(self, paper: PaperOptions) -> tuple[pd.DataFrame, str]:
+    def cells(self, paper: PaperOptions, with_p: bool = False) -> tuple[pd.DataFrame, str]:
         """The table for a paper, and its caption."""
         peaks = 1 if paper.peaks is None else paper.peaks
-        return paper_cells(self.family, self.clusters, peaks, paper.peak_distance, self.atlas)
+        return paper_cells(
+            self.family, self.clusters, peaks, paper.peak_distance, self.atlas, with_p
+        )
 
     def figure(self, paper: PaperOptions, effects: EffectBounds | None = None) -> "Figure":
         from posthoc.plot._internal import clusters_figure

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note, unheard
 from posthoc._remedies import option
@@ -62,8 +64,10 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
         return effects_by(inequality, data, alpha)
 
 
-def filter_line(selection: Selection, chosen: Array, effects: EffectBounds | None) -> str | None:
-    """What a filter by effect or side does and does not certify."""
+def filter_line(
+    selection: Selection, chosen: Array, effects: EffectBounds | None, most: float = np.inf
+) -> str | None:
+    """What a filter by effect or side does and does not certify, of `most` discoveries."""
     if not (selection.min_effect or selection.side):
         return None
     size, side = selection.min_effect or 0, selection.side or "both"
@@ -72,6 +76,8 @@ def filter_line(selection: Selection, chosen: Array, effects: EffectBounds | Non
     )
     if effects is None or (size and not effects.has_sizes):
         return f"{start}."
-    if (beyond := effects.beyond(size, side)).bound(chosen).min_true == 0:
+    if (least := (beyond := effects.beyond(size, side)).bound(chosen).min_true) == 0:
         return f"{start}, which could not be certified for any of them."
+    if least > most:
+        return f"{start}; that holds of at least as many."
     return f"{start}; for that, {bound_words(beyond, chosen)}."

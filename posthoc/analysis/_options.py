@@ -102,8 +102,8 @@ class DesignOptions:
     ] = None
     contrast: Annotated[
         list[str] | None,
-        "What to test in the model: a term, Intercept, 'group: B vs A', 'group: B + C vs A', "
-        "'group: B vs A in sex=F', or FSL's design.con. Repeat it to put several under one "
+        "What to test in the model: a term, Intercept, 'B - A', 'group: B vs A', 'group: B + C vs "
+        "A', 'group: B vs A in sex=F', or FSL's design.con. Repeat it to put several under one "
         "guarantee.",
     ] = None
     per: Annotated[

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import signal
 import sys
 from collections.abc import Iterable
@@ -60,6 +61,18 @@ def _posthoc(
     """Find out how many of the hypotheses that you picked after seeing the data are real."""
 
 
+def _write_any_letter() -> None:
+    """Windows redirects output in a code page, which has no α. Our files are UTF-8 anyway."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() not in (
+            "utf-8",
+            "utf8",
+        ):
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
+
+
 def main() -> None:
     """Typer is slow to read its first option, so it is given no more than was asked for."""
     # Imports make millions of lasting objects, which the collector would go over again and again,
@@ -69,6 +82,7 @@ def main() -> None:
     # A scheduler's SIGTERM then unwinds as Ctrl-C does, which leaves no draft and no helper.
     if is_alone():
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    _write_any_letter()
     first, *rest = sys.argv[1:] or [""]
     if first == "--version":
         print(f"posthoc {__version__}")

@@ -4,9 +4,11 @@ A command imports the library inside its function, so that `--help` and a mistyp
 """
 
 import functools
+import glob
 import inspect
 import logging
 import os
+import re
 import sys
 import threading
 import warnings
@@ -47,11 +49,23 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def command(**given: Any) -> None:
         with _reported():
-            _call(function, given)
+            _call(function, {name: _expanded(value) for name, value in given.items()})
 
     command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
     command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
     return command
+
+
+def _expanded(value: Any) -> Any:
+    """The shells of Windows leave sub-* to the program. Only lists of files are expanded."""
+    if not isinstance(value, list) or not all(isinstance(item, Path) for item in value):
+        return value
+    found = []
+    for path in value:
+        is_pattern = not os.path.lexists(path) and re.search(r"[*?[]", str(path))
+        matches = sorted(glob.glob(str(path))) if is_pattern else []  # noqa: PTH207
+        found += list(map(Path, matches)) or [path]
+    return found
 
 
 def _leaves(function: Any) -> Iterator[inspect.Parameter]:

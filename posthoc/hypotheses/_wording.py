@@ -21,8 +21,8 @@ class Wording(NamedTuple):
 _BY_HEADING = {
     "transcript|isoform|targetid": "transcripts",
     "probe|idref": "probes",
+    "protein|uniprot|^pg": "proteins",
     "gene|symbol|entrez": "genes",
-    "protein|uniprot": "proteins",
     "peptide": "peptides",
     "metabolite": "metabolites",
     "taxon|taxa|^otu|^asv": "taxa",
@@ -31,6 +31,9 @@ _BY_HEADING = {
 _BY_NAME = {
     r"ENS[A-Z]*G\d{11}.*|FBgn\d{7}|WBGene\d+|AT[1-5CM]G\d{5}|Y[A-P][LR]\d{3}[CW].*": "genes",
     r"ENS[A-Z]*T\d{11}.*|[NX][MR]_\d+.*": "transcripts",
+    # UniProt's accessions, alone or as the first of a group, and Ensembl's and RefSeq's
+    r"(sp\||tr\|)?([OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d([A-Z][A-Z\d]{2}\d){1,2})([-;|_].*)?": "proteins",
+    r"ENS[A-Z]*P\d{11}.*|[NX]P_\d+.*": "proteins",
     r".+_at|ILMN_\d+|A_\d+_P\d+": "probes",
     r"cg\d{8}": "CpG sites",
     r"rs\d+": "variants",

@@ -21,7 +21,13 @@ if TYPE_CHECKING:
     from posthoc.neuro._maps import read_maps
     from posthoc.neuro._meshes import mesh_of, with_meshes
     from posthoc.neuro._nilearn import glass_outlines
-    from posthoc.neuro._paper import paper_cells, peaks_in_words, shares_in_words
+    from posthoc.neuro._paper import (
+        listed_peaks,
+        paper_cells,
+        peak_pvalues,
+        peaks_in_words,
+        shares_in_words,
+    )
     from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres, why_not_standard
     from posthoc.neuro._subjects import read_subjects
     from posthoc.neuro._tree import Landscape, Tree
@@ -30,6 +36,7 @@ if TYPE_CHECKING:
         IMAGE_SUFFIXES,
         by_place,
         image_paths,
+        to_image,
         to_volume,
         write_image,
     )

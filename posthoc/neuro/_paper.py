@@ -10,6 +10,7 @@ import pandas as pd
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
 from posthoc.families import ReferenceFamily, confidence_of, guarantee_of
+from posthoc.hypotheses import hypotheses_from
 from posthoc.io import as_document, percent_down
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
 from posthoc.neuro._clusters import Clusters
@@ -18,6 +19,7 @@ from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres
 from posthoc.neuro._tree import Landscape
 
 _LEAST_SHARE = 0.05  # of a cluster, for an area to be named in a table
+_LEAST_PEAK = 3.1  # the usual threshold of clusters
 
 
 def sub_peaks(
@@ -62,6 +64,16 @@ def sub_peaks(
     >>> list(peaks.columns)
     ['set', 'statistic', 'x', 'y', 'z']
     """
+    return _peaks(family, clusters, n, distance, atlas).drop(columns=["pvalue", "height"])
+
+
+def _peaks(
+    family: ReferenceFamily,
+    clusters: Clusters,
+    n: int,
+    distance: float,
+    atlas: Atlas | Images | None,
+) -> pd.DataFrame:
     check_count(n, "the number of peaks")
     check_positive(distance, "the distance between peaks")
     geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
@@ -86,7 +98,24 @@ def sub_peaks(
     table[["x", "y", "z"]] = np.round(millimetres(geometry, peaks), 4) + 0.0
     if atlas is not None:
         table["area"] = areas_at(as_atlas(atlas), geometry, peaks)
-    return table
+    return table.assign(pvalue=hypotheses_from(family).p[peaks], height=heights[peaks])
+
+
+def listed_peaks(
+    family: ReferenceFamily, clusters: Clusters, n: int, distance: float, atlas: Atlas | None
+) -> pd.DataFrame:
+    """An area has local maxima in its noise too, so its further peaks must be of some height."""
+    peaks = _peaks(family, clusters, n, distance, atlas)
+    if "threshold" in clusters.table:
+        return peaks
+    return peaks[~peaks["set"].duplicated() | (peaks["height"] > _LEAST_PEAK)]
+
+
+def peak_pvalues(family: ReferenceFamily, clusters: Clusters) -> list[float]:
+    """Uncorrected, of each cluster's highest place; NaN for an empty area."""
+    p = hypotheses_from(family).p
+    heights = np.nan_to_num(Landscape.of(family, 26, None, None, None).heights, nan=-np.inf)
+    return [p[own[heights[own].argmax()]] if len(own) else np.nan for own in clusters.values()]
 
 
 def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Images) -> pd.DataFrame:
@@ -201,11 +230,12 @@ def paper_cells(
     peaks: int,
     distance: float,
     atlas: Atlas | Images | None,
+    with_p: bool = False,
 ) -> tuple[pd.DataFrame, str]:
     """The text of each cell, and the caption."""
     geometry, table = geometry_of(family), clusters.table
     atlas = None if atlas is None else as_atlas(atlas)
-    tops = sub_peaks(family, clusters, peaks, distance=distance, atlas=atlas)
+    tops = listed_peaks(family, clusters, peaks, distance, atlas)
     cells = pd.DataFrame({"Cluster": table.index}, table.index)
     if "threshold" not in table:  # numbered as in the picture
         cells = pd.DataFrame(
@@ -222,7 +252,7 @@ def paper_cells(
             cells[heading] = table[column].map("{:,.0f}".format)
     cells["Active, at least"] = table["min_true"].map("{:,}".format)
     cells["TDP, at least"] = list(map(percent_down, table["min_true"], table["size"]))
-    shown = _peak_cells(tops, geometry.scale)
+    shown = _peak_cells(tops, geometry.scale, with_p)
     cells = cells.join(shown).fillna("")
     if atlas is not None:
         words = shares_in_words(area_shares(family, clusters, atlas))
@@ -240,13 +270,17 @@ def paper_cells(
         f"at once hold at least this many active {geometry.unit}{claim}, by {family.method}. TDP "
         "is the true discovery proportion, rounded down. Coordinates are in mm."
     )
+    if with_p:
+        caption += " A peak's p-value is not corrected for the number of tests."
     return cells.reset_index(drop=True), " ".join(
         [caption, *(f"Caveat: {c}." for c in family.caveats)]
     )
 
 
-def _peak_cells(peaks: pd.DataFrame, scale: str) -> pd.DataFrame:
+def _peak_cells(peaks: pd.DataFrame, scale: str, with_p: bool) -> pd.DataFrame:
     cells = {f"Peak {scale}": [f"{value:.2f}" for value in peaks["statistic"]]}
+    if with_p:
+        cells["Peak p"] = [f"{value:.1e}" for value in peaks["pvalue"]]
     cells |= {axis: whole_millimetres(peaks[axis]) for axis in "xyz"}
     if "area" in peaks:
         cells["Peak in"] = peaks["area"].tolist()

@@ -22,10 +22,11 @@ from posthoc.neuro import Clusters
 from posthoc.neuro._internal import Image, Landscape, geometry_of, read_maps, why_not_standard
 from posthoc.plot._brain_views import DISPLAYS, Painting, draw_surfaces, draw_volume
 from posthoc.plot._style import confidence
-from posthoc.procedures import effects_of_sets
+from posthoc.procedures import as_shown, effects_of_sets
 
 _FILL = (0, 0, 0.97, 1)
 _MOST_NUMBERED = 12
+_PALEST = 1e-6  # 0 is not painted
 # Both sides grow darker with the proportion, and start well away from white.
 _BY_SIDE = ListedColormap(
     np.vstack(
@@ -171,7 +172,11 @@ def _painting(
     ends = ("activation", "deactivation")
     if effects is not None and signs is not None:
         sides = effects_of_sets(effects, {name: clusters[name] for name in table.index}, None)
-        tdp = (np.where(signs > 0, sides["min_up"], -sides["min_down"]) / sides["size"]).to_numpy()
+        sides = as_shown(sides, table["min_true"])
+        shares = (
+            np.where(signs > 0, sides["min_up"], sides["min_down"]) / sides["size"]
+        ).to_numpy()
+        tdp = signs * np.maximum(shares, _PALEST)  # a cluster without a certified sign is drawn too
     elif geometry.alternative == "two-sided" and guarantee_of(family).claim is None:
         ends = (f"{geometry.scale} > 0", f"{geometry.scale} < 0")
     values = np.zeros(len(statistic))
@@ -184,7 +189,9 @@ def _painting(
         if len(numbered) < _MOST_NUMBERED:
             numbered.setdefault(text, own)
     if signs is None:
-        return Painting(geometry, values, colormaps["viridis"], 0, numbered)
+        # Areas are large and their shares small, so the colours end at the largest tenth reached.
+        highest = 1 if "threshold" in table else np.ceil(10 * tdp.max(initial=0.01)) / 10
+        return Painting(geometry, values, colormaps["viridis"], 0, numbered, highest=highest)
     return Painting(geometry, values, _BY_SIDE, -1, numbered, ends)
 
 
@@ -229,7 +236,7 @@ def _draw(
 
 def _draw_scale(painting: Painting, ax: Axes, label: str) -> None:
     bar = ax.inset_axes((0.915, 0.13, 0.015, 0.74))
-    scale = ScalarMappable(Normalize(painting.lowest, 1), painting.colours)
+    scale = ScalarMappable(Normalize(painting.lowest, painting.highest), painting.colours)
     ax.figure.colorbar(scale, cax=bar).set_label(label, fontsize=9)
     if painting.lowest < 0:
         ticks = np.linspace(-1, 1, 5)

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Annotation
 
 from posthoc._errors import InputError, require
 from posthoc._remedies import option
@@ -34,11 +35,17 @@ _NUMBER = {
     "ha": "center", "va": "center", "fontsize": 9, "fontweight": "bold", "zorder": 1e6,
     "path_effects": [withStroke(linewidth=2.5, foreground="white")],
 }  # fmt: skip
+_APART = 13  # mm between numbers, which is about their size
+_OFFSETS = [
+    np.array([x, y]) * reach
+    for reach in (5, 12, 20, 28)
+    for x, y in ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.4), (0, -1.4), (1.4, 0), (-1.4, 0))
+]
 
 
 @dataclass(frozen=True, eq=False)
 class Painting:
-    """A value from `lowest` to 1 for each hypothesis; 0 is not painted."""
+    """A value from `lowest` to `highest` for each hypothesis; 0 is not painted."""
 
     geometry: Geometry
     values: Array
@@ -46,10 +53,11 @@ class Painting:
     lowest: float
     numbered: dict[str, Array]  # a number's text, and its cluster's positions from the peak down
     ends: tuple[str, str] = ("", "")  # what the positive and the negative colours stand for
+    highest: float = 1
 
     @property
     def options(self) -> dict[str, Any]:
-        scale = {"cmap": self.colours, "vmin": self.lowest, "vmax": 1}
+        scale = {"cmap": self.colours, "vmin": self.lowest, "vmax": self.highest}
         return scale | {"threshold": 1e-9, "colorbar": False}
 
 
@@ -62,7 +70,9 @@ def draw_volume(
     }
     points = {text: millimetres(geometry, own) for text, own in in_grid.items() if len(own)}
     if display == "glass":
-        views = glass_views(geometry, painting.values, painting.colours, painting.lowest, canvas)
+        views = glass_views(
+            geometry, painting.values, painting.colours, (painting.lowest, painting.highest), canvas
+        )
         for (direction, ax), (text, own) in itertools.product(views.items(), points.items()):
             if direction != ("r" if own[0, 0] < 0 else "l"):  # a peak shows on its own side
                 _number(ax, text, np.delete(own[0], ACROSS[direction]))
@@ -75,10 +85,17 @@ def draw_volume(
                 _number(view.ax, text, np.delete(own[0], across))
 
 
-def _number(ax: Axes, text: str, point: Any) -> None:
-    """Beside the point, so that a small cluster shows."""
+def _number(ax: Axes, text: str, point: Array) -> None:
+    """Beside the point, so that a small cluster shows; farther off if another number is there."""
+    taken = [own.xyann for own in ax.texts if isinstance(own, Annotation)]
+    places = [point + offset for offset in _OFFSETS]
+    is_free = [all(np.hypot(*(place - other)) >= _APART for other in taken) for place in places]
+    choice = int(np.argmax(is_free))
+    line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0} if choice else None
     style: dict[str, Any] = _NUMBER
-    ax.annotate(text, point, xytext=(5, 5), textcoords="offset points", **style)
+    ax.annotate(
+        text, tuple(point), tuple(places[choice]), arrowprops=line, annotation_clip=False, **style
+    )
 
 
 def _slices(

@@ -19,7 +19,7 @@ _WIDTHS = {"l": 200, "y": 160, "r": 200, "z": 160}  # mm
 
 
 def glass_views(
-    geometry: Geometry, values: Array, colours: Colormap, lowest: float, canvas: Axes
+    geometry: Geometry, values: Array, colours: Colormap, ends: tuple[float, float], canvas: Axes
 ) -> dict[str, Axes]:
     """Each hemisphere from its side, and both from behind and from above, in mm."""
     left, bottom, width, height = canvas.get_position().bounds
@@ -41,8 +41,8 @@ def glass_views(
             ax.imshow(
                 shown.T,
                 colours,
-                vmin=lowest,
-                vmax=1,
+                vmin=ends[0],
+                vmax=ends[1],
                 origin="lower",
                 extent=(*edges[0], *edges[1]),
                 interpolation="nearest",

@@ -7,6 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.plot._bounds import envelope_figure, sets_figure
     from posthoc.plot._brain import clusters_figure
+    from posthoc.plot._heatmap import heatmap_figure
     from posthoc.plot._picture import Picture, effect_words, zoom
     from posthoc.plot._points import volcano
     from posthoc.plot._samples import samples_figure

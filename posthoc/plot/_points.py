@@ -35,6 +35,7 @@ from posthoc.plot._style import (
     minus_log,
     plain,
 )
+from posthoc.procedures import within_discoveries
 
 _SIDES = (-1, "down", BLUE, 0.02, "left"), (1, "up", VERMILION, 0.98, "right")
 _MOST_DOTS = 200_000
@@ -116,10 +117,12 @@ def volcano(
         for edge in (-min_effect, min_effect):
             ax.axvline(edge, ymax=0.8, color="black", linewidth=0.6, linestyle="--")
     _dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
-    for side, name, colour, edge, align in _SIDES:
+    for (side, name, colour, edge, align), most in zip(
+        _SIDES, _signs(family, effects, chosen), strict=True
+    ):
         here = chosen & (side * x > 0)
         _dots(ax, x[here], heights[here], colour, 14)
-        text = _side_text(family, effects, here, name, min_effect)
+        text = _side_text(family, effects, here, name, min_effect, most)
         ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
     _dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
     title = bound_words(family, chosen)
@@ -149,15 +152,31 @@ def volcano(
     return ax
 
 
+def _signs(family: ReferenceFamily, effects: EffectBounds | None, chosen: Array) -> tuple[int, int]:
+    """How many to show as down and as up, at most."""
+    if effects is None:
+        return 0, 0
+    down, up = (effects.beyond(0, side).bound(chosen).min_true for side in ("down", "up"))
+    return within_discoveries(down, up, family.bound(chosen).min_true)
+
+
 def _side_text(
-    family: ReferenceFamily, effects: EffectBounds | None, here: Array, side: str, size: float
+    family: ReferenceFamily,
+    effects: EffectBounds | None,
+    here: Array,
+    side: str,
+    size: float,
+    most: int,
 ) -> str:
     bound = family.bound(here)
     lines = [f"{bound.size:,} selected {'above' if side == 'up' else 'below'} 0"]
     counts = {guarantee_of(family).claim or "true": bound.min_true}
     if effects is not None:
         sizes = dict.fromkeys([0, size if effects.has_sizes else 0])
-        counts = {claim_words(s, side): effects.beyond(s, side).bound(here).min_true for s in sizes}
+        counts = {
+            claim_words(s, side): min(effects.beyond(s, side).bound(here).min_true, most)
+            for s in sizes
+        }
     lines += [f"at least {least:,} {claim}" for claim, least in counts.items() if least]
     return "\n".join(lines) if bound.size else ""
 

@@ -123,7 +123,7 @@ def reject(
 
     References
     ----------
-    Durand (2025); Döhler, Durand and Roquain (2017).
+    Durand (2025); Döhler, Durand and Roquain (2018).
 
     Examples
     --------

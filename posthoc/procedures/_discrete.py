@@ -1,6 +1,6 @@
 """Procedures that use the null distributions of discrete tests.
 
-The FDR procedures are those of Döhler, Durand and Roquain (2017). Their critical values are points
+The FDR procedures are those of Döhler, Durand and Roquain (2018). Their critical values are points
 of the tests' joint support, or 0 where no point qualifies.
 """
 
@@ -137,7 +137,7 @@ def fdr_bound(test: DiscreteTest, critical_values: ArrayLike, direction: str = "
 
     References
     ----------
-    Döhler, Durand and Roquain (2017), Theorem 3.1.
+    Döhler, Durand and Roquain (2018).
 
     Examples
     --------

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import posthoc as ph
-from posthoc.analysis import _analyze
+from posthoc.analysis.outputs import _folder
 from tests.maps import blobs, gifti, nifti, patches
 
 DESIGN = "x.tsv --samples s.tsv --group g"
@@ -40,6 +40,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
+@pytest.mark.draws
 def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
     outcome = run(*shlex.split(run("demo --write demo").stdout)[1:], "-B 500")
     assert outcome.stderr.startswith("Plan\n") and "warning" not in outcome.stderr
@@ -47,7 +48,7 @@ def test_the_demo_files_give_a_whole_folder_and_a_command_that_repeats_it(run):
     assert set(first) == {
         "family.posthoc", "effects.posthoc", "report.html", "methods.txt", "effects.tsv",
         "effects.png", "effects.pdf", "set_effects.tsv", "results.tsv", "checksums.txt",
-        "samples.tsv", "samples.png", "samples.pdf",
+        "samples.tsv", "samples.png", "samples.pdf", "values.tsv.gz", "heatmap.png", "heatmap.pdf",
         *(f"{name}.tsv" for name in ("bounds", "selection", "envelope", "sets")),
         *(f"{name}.{end}" for name in ("volcano", "envelope", "sets") for end in ("png", "pdf")),
     }  # fmt: skip
@@ -161,12 +162,13 @@ def test_an_interrupted_run_leaves_the_earlier_folder(run, quick, monkeypatch):
     def interrupt(*given):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_analyze, "methods_text", interrupt)
+    monkeypatch.setattr(_folder, "methods_text", interrupt)
     with pytest.raises(KeyboardInterrupt):
         ph.analyze("x.tsv", "out", samples="s.tsv", group="g", alpha=0.2)
     assert contents("out") == before and not list(Path().glob(".out*"))
 
 
+@pytest.mark.draws
 def test_subjects_maps_and_surfaces(run):
     noise = np.random.default_rng(1).normal(size=(10, 10, 10, 9))
     nifti("all.nii", (blobs() * (abs(blobs()) > 3))[..., None] + noise)

@@ -259,4 +259,4 @@ def test_the_reference_tables_without_signs(reference, run, quick, name):
 def test_the_finding_on_a_mean_names_its_assumption(run, quick):
     found = ph.analyze(X + (np.arange(120) < 20), "out", n_permutations=200)
     assert found.findings[0].endswith("have a mean other than 0, assuming symmetric noise.")
-    assert "kept their skew" in Path("out/methods.txt").read_text("utf-8")
+    assert "assumes symmetric noise" in Path("out/methods.txt").read_text("utf-8")

@@ -246,6 +246,7 @@ class TestImages:
         effects = model.compute_contrast("age", output_type="effect_size").get_fdata()
         assert np.allclose(found["effect"], effects[:8].ravel(), atol=1e-6)
 
+    @pytest.mark.draws
     def test_the_folder_is_the_same_later(self, images):
         options = {"mask": images["mask"], **QUICK}
         ph.analyze(images["maps"], "out", **options)

@@ -107,7 +107,12 @@ def test_clicks_drilling_spheres_areas_and_files(visit, run):
     page.check("#all-clusters")
     shown = check_table(page, clusters)
     assert shown["Area of the peak"].tolist() == clusters.table["area"].tolist()
-    assert shown["Up, at least"].tolist() == found.tables["cluster_effects"]["min_up"].tolist()
+    assert (
+        shown["Up, at least"].tolist()
+        == np.minimum(
+            found.tables["cluster_effects"]["min_up"], found.tables["clusters"]["min_true"]
+        ).tolist()
+    )
 
     # The table moves the view, and a click at the cursor there gives the same cluster back.
     page.locator("#live tbody tr").nth(1).click()
@@ -162,3 +167,14 @@ def test_the_auditory_page_is_small_enough_to_mail(reference, visit, run):
     page.check("#all-clusters")
     page.fill("#threshold", "3.2")
     check_table(page, neuro.clusters(family, 3.2))
+
+
+def test_the_sliders_and_the_drill_are_on_the_first_screen(visit, reference, run):
+    data = reference / "data/auditory"
+    run("analyze", data / "zstat.nii.gz", "--atlas", data / "aal.nii.gz", "-o out")
+    shutil.copy("out/report.html", "r.html")
+    page = visit()
+    page.set_viewport_size({"width": 1366, "height": 768})
+    for name in ("#threshold-slider", "#tdp-slider", "#drill", "#slices"):
+        box = page.locator(name).bounding_box()
+        assert box["y"] + box["height"] <= 768

@@ -65,8 +65,8 @@ def test_the_samples_come_first_under_a_caveat_and_start_on_its_column(visit, ru
     assert page.locator("#samples").bounding_box()["y"] < page.locator("#stage").bounding_box()["y"]
     assert page.input_value("#sample-colour") == "batch"
     offered = page.locator("#sample-colour option").all_inner_texts()
-    assert sorted(offered) == ["batch", "group"]  # the age is private
-    for column in offered:
+    assert sorted(offered) == ["(compared groups)", "batch", "group"]  # the age is private
+    for column in ("batch", "group"):
         page.select_option("#sample-colour", column)
         fills = page.eval_on_selector_all(
             "#samples circle", "all => all.map(c => c.attributes.fill.value)"

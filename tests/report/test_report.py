@@ -137,6 +137,7 @@ def test_other_families_show_what_was_precomputed(visit):
     page.wait_for_function("document.documentElement.scrollWidth <= 380")
 
 
+@pytest.mark.draws
 def test_a_brain_map_from_the_command(visit, run):
     z = np.random.default_rng(0).uniform(-2, 2, (9, 9, 9))
     z[2:5, 2:5, 2:5] = np.linspace(6, 7, 27).reshape(3, 3, 3)
@@ -226,7 +227,9 @@ def test_the_effect_cut_off_shows_both_bounds(visit, effects):
         chosen = (TEST.pvalue <= 0.001) & (height >= size)
         check_answer(page, FAMILY.bound(chosen))
         least = effects.beyond(size, side).bound(chosen).min_true
-        expect(page.locator("#min-beyond")).to_have_text(str(least))
+        expect(page.locator("#min-beyond")).to_have_text(
+            str(min(least, FAMILY.bound(chosen).min_true))
+        )
         check_sides(page, effects, chosen)
         assert least > 0 or side == "down"
     expect(page.locator("#filter-line")).to_contain_text("not say that they are down by more")

@@ -102,8 +102,9 @@ def test_analyze_tests_gaps_marks_one_sided_rows_and_can_skip_them(run, quick):
     assert "2 features have values in only one group" in " ".join(found.findings)
     skipped = ph.analyze(Y, "out", samples=sheet, group="g", skip_missing=True)
     assert skipped.family.m == (~np.isnan(Y).any(axis=0)).sum()
+    assert np.isfinite(ph.read_test(Y, samples=sheet, group="g").pvalue).sum() == 199
     with pytest.raises(ph.InputError, match="missing or infinite"):
-        ph.read_test(Y, samples=sheet, group="g")
+        ph.read_test(Y, samples=sheet, group="g", statistic="welch")
 
 
 def test_loadings_are_taken_out_where_no_protein_is_complete(run, quick):

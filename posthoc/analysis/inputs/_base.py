@@ -10,6 +10,7 @@ import pandas as pd
 from posthoc._remedies import option
 from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._plan import Plan, check_method
+from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import Carrier
 from posthoc.io import Matcher
@@ -33,6 +34,7 @@ class Prepared:
     untested: str | None = None  # a sentence for the findings, if much was left out
     samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
     rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
+    values: Mapping[str, TestedValues] = field(default_factory=dict)  # by contrast
 
 
 class Input(ABC):

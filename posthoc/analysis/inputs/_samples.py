@@ -11,7 +11,7 @@ from posthoc.analysis._options import Request, changed
 from posthoc.analysis.inputs._base import Input, Prepared
 from posthoc.analysis.study._compared import on_compared_samples
 from posthoc.analysis.study._design import resolved
-from posthoc.analysis.study._overview import overviews, row_facts
+from posthoc.analysis.study._overview import TestedValues, overviews, row_facts
 from posthoc.analysis.study._plan import plan_for_study
 from posthoc.analysis.study._question import Question, question_of, with_file_covariates
 from posthoc.analysis.study._reading import StudySamples, read_study
@@ -93,7 +93,8 @@ def planned_test(
     weights = sample_weights_of(test)
     named = [*suspects, *(column for own in causes for column in own.advised)]
     shown = overviews(replace(transform, design=design), samples, values, weights, named)
-    return replace(prepared, samples=shown, rows=row_facts(design, values))
+    tested = {name: TestedValues.of(X, question) for name, X in values.items()}
+    return replace(prepared, samples=shown, rows=row_facts(design, values), values=tested)
 
 
 def _check_scale(request: Request, values: dict[str, Matrix]) -> None:

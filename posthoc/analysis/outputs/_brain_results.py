@@ -1,31 +1,36 @@
 """The results for a brain: clusters or areas, their images and their tables."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from posthoc.analysis._brain import BrainResults
+from posthoc.analysis._brain import DEFAULT_THRESHOLD, BrainResults
 from posthoc.analysis.outputs._findings import least_of, sides_in_words
 from posthoc.analysis.outputs._results import NAMED, Certified, Results, Writer
 from posthoc.analysis.outputs._tables import results_table
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import DOCUMENT_FORMATS, as_document, percent_down, write_text
-from posthoc.neuro import cluster_map, tdp_map
+from posthoc.neuro import Clusters, cluster_map, clusters, tdp_map
 from posthoc.neuro._internal import (
     ENDINGS,
     geometry_of,
     millimetres,
+    peak_pvalues,
+    to_image,
     whole_millimetres,
     write_image,
 )
-from posthoc.procedures import effects_of_sets
+from posthoc.plot._internal import Picture
+from posthoc.procedures import as_shown, effects_of_sets
 
 
 def brain_results(certified: Certified, found: BrainResults) -> Results:
     """The plain table has every row; the paper's, and the images, those with a discovery."""
-    from posthoc.plot._internal import Picture
     from posthoc.report._internal import Brain, Contents
 
     request, effects = certified.request, certified.effects
@@ -33,19 +38,18 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
     paper = replace(request.paper, peaks=3 if request.paper.peaks is None else request.paper.peaks)
     real = replace(found, clusters=found.clusters.keep(min_true=1))
     rows = "clusters" if "threshold" in found.clusters.table else "areas"
-    cells, caption = real.cells(paper)
+    cells, caption = real.cells(paper, with_p=True)
     if empty := len(found.clusters) - len(real.clusters):
         caption += f" Not listed: {empty:,} {rows} without a discovery."
     others: dict[str, Writer] = {
         f"clusters{ending}": partial(write_text, as_document(cells, format, caption))
         for ending, format in DOCUMENT_FORMATS.items()
     }
-    for name, make in (("tdp", tdp_map), ("clusters", cluster_map)):
-        image = make(family, real.clusters)
-        others[name + ENDINGS[geometry.format][0]] = partial(write_image, geometry, image)
+    others |= _images(certified, real)
     figure = Picture(partial(found.figure, paper, effects))
     tables, figures = certified.size_results()
-    tables["clusters"], sides = found.table(paper, shares=True), None
+    tables["clusters"] = found.table(paper, shares=True)
+    tables["clusters"]["peak_pvalue"] = peak_pvalues(family, found.clusters)
     if effects is not None:
         sides = effects_of_sets(effects, found.clusters, certified.beyond)
         tables["cluster_effects"] = sides.reset_index()
@@ -56,26 +60,52 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
     places.insert(0, "id", np.arange(len(places)))
     tables["results"] = results_table(family, effects, in_real, certified.facts, places)
     findings = certified.opening()
-    if real.clusters:
-        findings.append(
-            f"{len(real.clusters):,} of {len(found.clusters):,} {rows} hold a discovery. These "
-            "lead:"
-        )
-    elif least_of(family):
-        findings.append(f"No discovery could be certified within any one of the {rows}.")
-    for row in real.clusters.table.head(NAMED).itertuples():
-        name = f"Cluster {row.Index}" if rows == "clusters" else row.Index
-        peak = ", ".join(whole_millimetres([row.peak_x, row.peak_y, row.peak_z]))
-        area = f" in {row.area}" if getattr(row, "area", "") else ""
-        signs = (
-            ""
-            if sides is None
-            else sides_in_words(sides.loc[row.Index], row.min_true, certified.unit)
-        )
-        findings.append(
-            f"  {name}: at least {row.min_true:,} of {row.size:,} {geometry.unit} "
-            f"({percent_down(row.min_true, row.size)}), peak at {peak}{area}{signs}"
-        )
+    if rows == "areas" and least_of(family):  # a reader looks for the clusters first
+        level, joined = float(DEFAULT_THRESHOLD), request.brain.connectivity
+        strongest = clusters(family, level, connectivity=joined, atlas=found.any_atlas)
+        findings += _leading(certified, strongest, f"clusters above {level:g}")
+    findings += _leading(certified, found.clusters, rows) if least_of(family) else []
     brain = Brain(found.clusters, found.any_atlas, paper.background)
     page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
     return Results(certified, tuple(findings), tables, figures | {"clusters": figure}, page, others)
+
+
+def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
+    """Each is made only when it is written. A place that was not tested holds 0."""
+    family, geometry = real.family, geometry_of(real.family)
+    makers: dict[str, Callable[[], Any]] = {
+        "tdp": partial(tdp_map, family, real.clusters),
+        "clusters": partial(cluster_map, family, real.clusters),
+    }
+    hypotheses = hypotheses_from(certified.effects or family)
+    for name, values in (("stat", geometry.statistic), ("effect", hypotheses.effects)):
+        if values is not None:
+            makers[name] = partial(to_image, geometry, np.where(hypotheses.tested, values, 0), name)
+
+    def write(make: Callable[[], Any], path: Path) -> None:
+        write_image(geometry, make(), path)
+
+    return {
+        name + ENDINGS[geometry.format][0]: partial(write, make) for name, make in makers.items()
+    }
+
+
+def _leading(certified: Certified, found: Clusters, rows: str) -> list[str]:
+    """The findings on the first few clusters or areas that hold a discovery."""
+    if not (real := found.keep(min_true=1)):
+        return [f"No discovery could be certified within any one of the {rows}."]
+    lines = [f"{len(real):,} of {len(found):,} {rows} hold a discovery. These lead:"]
+    table, sides, unit = real.table.head(NAMED), None, geometry_of(certified.family).unit
+    if certified.effects is not None:
+        sides = effects_of_sets(certified.effects, {name: real[name] for name in table.index}, None)
+        sides = as_shown(sides, table["min_true"])
+    for row in table.itertuples():
+        name = f"Cluster {row.Index}" if "threshold" in table else row.Index
+        peak = ", ".join(whole_millimetres([row.peak_x, row.peak_y, row.peak_z]))
+        area = f" in {row.area}" if getattr(row, "area", "") else ""
+        signs = "." if sides is None else sides_in_words(sides.loc[row.Index], certified.unit)
+        lines.append(
+            f"  {name}: at least {row.min_true:,} of {row.size:,} {unit} "
+            f"({percent_down(row.min_true, row.size)}), peak at {peak}{area}{signs}"
+        )
+    return lines

@@ -14,7 +14,7 @@ from posthoc.families import (
     share_a_guarantee,
 )
 from posthoc.hypotheses import LOG_FOLD_CHANGE, caveats_of, hypotheses_from, notes_of
-from posthoc.procedures import size_down
+from posthoc.procedures import size_down, within_discoveries
 
 NO_PROOF = "That does not show that there is none: the study may be too small to tell."
 TRUE_DISCOVERIES = "are true discoveries"
@@ -77,7 +77,8 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
         "up": wording.up or "have a positive effect",
         "down": wording.down or "have a negative effect",
     }
-    counts = {side: least_of(effects.beyond(0, side)) for side in verbs}
+    least, (up, down) = least_of(family), (least_of(effects.beyond(0, side)) for side in verbs)
+    counts = dict(zip(verbs, within_discoveries(up, down, least), strict=True))
     said = [
         f"at least {count:,} {agreeing(count, verbs[side])}"
         for side, count in counts.items()
@@ -85,12 +86,11 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
     ]
     if not said:
         return []
-    outnumber = sum(counts.values()) > least_of(family)
     line = f"{capitalised(', and '.join(said))}."
     if not share_a_guarantee(family, effects):
-        line += f" {second_guarantee(effects, outnumber)}"
+        line += f" {second_guarantee(effects)}"
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
-    if is_log2 and (twofold := least_of(effects.beyond(1))):
+    if is_log2 and (twofold := min(least_of(effects.beyond(1)), least)):
         return [
             line,
             f"At least {twofold:,} {agreeing(twofold, 'change')} more than twofold "
@@ -99,21 +99,19 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
     return [line]
 
 
-def second_guarantee(effects: EffectBounds, outnumber: bool) -> str:
+def second_guarantee(effects: EffectBounds) -> str:
     signs = effects.beyond()
     line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
-    if outnumber:
-        line += "; it has thresholds of its own, so its counts can exceed the number of discoveries"
     return " ".join(filter(None, [f"{line}.", _warning_of(signs) if signs.lambda_ else None]))
 
 
-def size_line(beyond: ReferenceFamily, size: float, side: str) -> str:
+def size_line(beyond: ReferenceFamily, size: float, side: str, most: int) -> str:
     """For the size that the user asked about, with its unit."""
     unit = hypotheses_from(beyond).wording.unit
     claim = claim_words(size, side)
     if size:
         claim += f" in {unit}" if unit else " in the units of the values"
-    if (least := least_of(beyond)) == 0:
+    if (least := min(least_of(beyond), most)) == 0:
         return f"No effect could be certified to be {claim}."
     return f"At least {least:,} {'effect is' if least == 1 else 'effects are'} {claim}."
 
@@ -126,11 +124,11 @@ def caveat_lines(family: ReferenceFamily) -> list[str]:
     return lines
 
 
-def sides_in_words(row: pd.Series, least: int, unit: str | None) -> str:
-    """Of a row of `effects_of_sets`, whose set has at least `least` true discoveries."""
+def sides_in_words(row: pd.Series, unit: str | None) -> str:
+    """What follows a set's bound, from its row of `as_shown`."""
     words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
-    if row["min_up"] + row["min_down"] > least:
-        words[-1] += " (more, since the second guarantee has thresholds of its own)"
-    if row["size_of"] > 0:
-        words.append(f"half exceed {size_down(row['size_of'])}{f' in {unit}' if unit else ''}")
-    return f"; {', '.join(words)}" if words else ""
+    signs = f"; {' and '.join(words)}." if words else "."
+    if not row["size_of"] > 0:
+        return signs
+    size = size_down(row["size_of"]) + (f" in {unit}" if unit else "")
+    return f"{signs} At least half of the {row['size']:,.0f} change by more than {size}."

@@ -27,6 +27,7 @@ from posthoc.families import (
     share_a_guarantee,
 )
 from posthoc.hypotheses import hypotheses_from
+from posthoc.procedures import within_discoveries
 
 _MOST_LISTED = 6  # contrasts in the findings
 
@@ -49,18 +50,23 @@ def joint_results(whole: Certified, results_of: Callable[[str, Certified], Resul
     for table in (contrasts, overlaps):
         for column in table.columns.intersection(["min_up", "min_down", "min_same_sign"]):
             table[column] = table[column].astype("Int64")
-    findings = [*headline(whole.family, whole.untested), *_contrast_lines(families, contrasts)]
-    found = overlaps[overlaps["min_both"] > 0].nlargest(NAMED, "min_both")
+    # The tables keep the full counts of signs; what is read shows no more than the discoveries.
+    up, down = within_discoveries(
+        *(contrasts[n].fillna(0) for n in ("min_up", "min_down", "min_true"))
+    )
+    shown = overlaps.assign(
+        min_same_sign=overlaps["min_same_sign"].clip(upper=overlaps["min_both"])
+    )
+    findings = headline(whole.family, whole.untested)
+    findings += _contrast_lines(families, contrasts.assign(min_up=up, min_down=down))
+    found = shown[shown["min_both"] > 0].nlargest(NAMED, "min_both")
     findings += map(_overlap_in_words, found.itertuples())
-    signs = contrasts[["min_up", "min_down"]].sum(axis=1)
-    if whole.effects and signs.any() and not share_a_guarantee(whole.family, whole.effects):
-        findings.append(
-            second_guarantee(whole.effects, bool((signs > contrasts["min_true"]).any()))
-        )
+    if whole.effects and (up + down).any() and not share_a_guarantee(whole.family, whole.effects):
+        findings.append(second_guarantee(whole.effects))
     results = {
         name: own.tables["results"] for name, own in zip(families, parts.values(), strict=True)
     }
-    page = Contents(views=tuple(views), overlaps=_as_text(overlaps))
+    page = Contents(views=tuple(views), overlaps=_as_text(shown))
     tables = {"contrasts": contrasts, "overlaps": overlaps}
     tables["results"] = (
         pd.concat(results, names=["contrast", None]).reset_index(0).reset_index(drop=True)
@@ -111,7 +117,7 @@ def _contrast_lines(families: Mapping[str, ReferenceFamily], contrasts: pd.DataF
         hypotheses = hypotheses_from(families[row.contrast])
         verb = hypotheses.wording.differ or TRUE_DISCOVERIES
         counts = {"up": row.min_up, "down": row.min_down}
-        sides = [f"{n:,} {side}" for side, n in counts.items() if not pd.isna(n) and n]
+        sides = [f"{n:,} {side}" for side, n in counts.items() if n]
         lines.append(
             f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.noun} {verb}"
             + (f"; {' and '.join(sides)}" if sides else "")

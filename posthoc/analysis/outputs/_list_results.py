@@ -12,8 +12,8 @@ from posthoc._types import Array
 from posthoc.analysis._effects import filter_line
 from posthoc.analysis._options import Selection, changed
 from posthoc.analysis._selection import selected
-from posthoc.analysis.outputs._findings import least_of, sides_in_words
-from posthoc.analysis.outputs._results import NAMED, Certified, Results
+from posthoc.analysis.outputs._findings import TRUE_DISCOVERIES, agreeing, least_of, sides_in_words
+from posthoc.analysis.outputs._results import NAMED, Certified, Results, Writer
 from posthoc.analysis.outputs._tables import (
     cut_down,
     detailed_sets,
@@ -22,20 +22,22 @@ from posthoc.analysis.outputs._tables import (
     table_of_members,
     with_named_carriers,
 )
+from posthoc.analysis.outputs._values import value_results
+from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import ReferenceFamily, bound_words, guarantee_of
 from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
 from posthoc.io import Matcher, text_labels
 from posthoc.plot import _internal as drawing
 from posthoc.plot._internal import Picture, zoom
-from posthoc.procedures import QUALIFYING, effects_of_sets, reading_order
+from posthoc.procedures import QUALIFYING, adjust, as_shown, effects_of_sets, reading_order
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
-
-
 _LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 
 
-def list_results(certified: Certified, sets: PositionalSets | None, matcher: Matcher) -> Results:
+def list_results(
+    certified: Certified, sets: PositionalSets | None, matcher: Matcher, values: TestedValues | None
+) -> Results:
     from posthoc.report._internal import Contents
 
     family, effects, selection = certified.family, certified.effects, certified.request.selection
@@ -56,37 +58,54 @@ def list_results(certified: Certified, sets: PositionalSets | None, matcher: Mat
             drawing.volcano(family, chosen, effects=effects, names=names, min_effect=size, ax=ax)
 
         figures["volcano"] = Picture(lambda: drawing.figure_of(volcano))
-    tables["results"] = results_table(family, effects, chosen, certified.facts, matcher)
+    table = results_table(family, effects, chosen, certified.facts, matcher)
+    tables["results"] = table.assign(p_bh=_benjamini_hochberg(table["pvalue"]))
+    others: dict[str, Writer] = {}
+    if values is not None:
+        others, pictures = value_results(values, family, chosen, matcher)
+        figures |= pictures
     findings = certified.opening()
-    if least_of(family) and (
-        line := _selection_line(family, chosen, selection if is_asked else None)
-    ):
-        findings.append(line)
-        if is_asked and guarantee_of(family).claim is None and family.bound(chosen).min_true:
-            findings += filter(None, [filter_line(selection, chosen, effects)])
+    if least_of(family) and not is_asked:
+        findings.append(_longest_list_line(family))
+    elif least_of(family):
+        findings.append(_selection_line(family, chosen, selection))
+        if guarantee_of(family).claim is None and (least := family.bound(chosen).min_true):
+            findings += filter(None, [filter_line(selection, chosen, effects, least)])
     findings += _seen_in_one_group(tables["results"], hypotheses.noun)
     page = Contents(matcher=matcher, effects=effects)
-    results = Results(certified, tuple(findings), tables, figures, page)
+    results = Results(certified, tuple(findings), tables, figures, page, others)
     if sets is None:
         return results
     return _with_sets(results, cut_down(family, sets, chosen) if is_asked else sets, matcher)
 
 
-def _selection_line(family: ReferenceFamily, chosen: Array, asked: Selection | None) -> str | None:
-    bound, noun = family.bound(chosen), hypotheses_from(family).noun
-    if asked is not None and bound.min_true == 0:
+def _benjamini_hochberg(p: pd.Series) -> pd.Series:
+    """Within the one contrast, as limma and DESeq2 give it."""
+    tested = p.dropna()
+    return pd.Series(adjust(tested.to_numpy(), "bh") if len(tested) else [], tested.index, float)
+
+
+def _selection_line(family: ReferenceFamily, chosen: Array, asked: Selection) -> str:
+    if (bound := family.bound(chosen)).min_true == 0:
         return f"No discovery could be certified among the {bound.size:,} selected ({asked.name})."
-    if asked is not None:
-        return f"In the selection ({asked.name}), {bound_words(family, chosen)}."
-    if bound.min_true == 0:
-        return None
-    if bound.size == 1:
-        return "The one with the smallest p-value is a true discovery."
-    return (
-        f"Among the {bound.size:,} {noun} with the smallest p-values, at least {bound.min_true:,} "
-        "are true discoveries. That is the longest such list with a false discovery proportion of "
-        "10% or less."
-    )
+    return f"In the selection ({asked.name}), {bound_words(family, chosen)}."
+
+
+def _longest_list_line(family: ReferenceFamily) -> str:
+    none = "No list of the smallest p-values has a false discovery proportion of {:.0%} or less."
+    for fdp in (0.1, 0.2, 0.5):
+        bound = family.bound(family.select(fdp, as_mask=True))
+        if bound.size == 1 and fdp == 0.1:
+            return "The one with the smallest p-value is a true discovery."
+        if bound.min_true > 0:
+            among = (
+                f"Among the {bound.size:,} {hypotheses_from(family).noun} with the smallest "
+                f"p-values, at least {bound.min_true:,} "
+                f"{agreeing(bound.min_true, TRUE_DISCOVERIES)}. That is the longest such list with "
+                f"a false discovery proportion of {fdp:.0%} or less."
+            )
+            return among if fdp == 0.1 else f"{none.format(0.1)} {among}"
+    return none.format(0.5)
 
 
 def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
@@ -118,6 +137,7 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     if certified.effects is not None:
         sides = effects_of_sets(certified.effects, sets, certified.beyond).loc[table.index]
         tables["set_effects"] = sides.reset_index()
+        sides = as_shown(sides, table["min_true"])
     findings = _set_findings(table, leading, sides, certified.unit) if least_of(family) else []
     if is_cut and findings:
         findings.append("Each set is cut down to the selection.")
@@ -173,6 +193,6 @@ def _set_findings(
     lines = [f"{line}. These lead:"]
     for row in leading.head(NAMED).itertuples():
         name = f"{row.Index} {row.description}".strip()
-        signs = "" if sides is None else sides_in_words(sides.loc[row.Index], row.min_true, unit)
+        signs = "." if sides is None else sides_in_words(sides.loc[row.Index], unit)
         lines.append(f"  {name}: at least {row.min_true:,} of {row.size:,}{signs}")
     return lines

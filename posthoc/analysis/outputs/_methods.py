@@ -13,10 +13,7 @@ from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
 
-_ON_SKEW = (  # by benchmarks/skew.py
-    "The test of a mean needs noise that is symmetric: on real maps that kept their skew, it erred "
-    "in 22% of studies without an effect."
-)
+_ON_SKEW = "The test of a mean assumes symmetric noise."
 
 
 def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan) -> str:

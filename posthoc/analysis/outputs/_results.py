@@ -142,8 +142,8 @@ class Certified:
         lines, asked = headline(self.family, self.untested), self.request.effects
         if guarantee_of(self.family).claim is None:
             lines += sign_lines(self.family, self.effects)
-        if self.beyond is not None and (least_of(self.family) or least_of(self.beyond)):
-            lines.append(size_line(self.beyond, asked.beyond or 0, asked.side or "both"))
+        if self.beyond is not None and (least := least_of(self.family)):
+            lines.append(size_line(self.beyond, asked.beyond or 0, asked.side or "both", least))
         return lines
 
     def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,23 @@ from posthoc.samples import Matrix, is_name_part, level_codes, names_subjects, p
 from posthoc.stats import Fit
 
 _MOST_GROUPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class TestedValues:
+    """The values of one contrast, with the name and the group of each of its samples."""
+
+    matrix: Matrix
+    samples: list[str]
+    groups: list[str]
+
+    @classmethod
+    def of(cls, X: Matrix, question: Question) -> "TestedValues":
+        return cls(X, _names(X).tolist(), _groups(X.described_by, question))
+
+
+def _names(X: Matrix) -> pd.Index:
+    return pd.Index(np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples).astype(str)
 
 
 def overviews(
@@ -57,10 +75,7 @@ def _samples_table(
     X: Matrix, question: Question, weights: Mapping[str, Array], named: Sequence[str]
 ) -> pd.DataFrame:
     """A row for each sample. Its `attrs` have the components' `shares`, and a `sheet` to show."""
-    names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
-    table = pd.DataFrame(
-        {"sample": pd.Index(names).astype(str), "group": _groups(X.described_by, question)}
-    )
+    table = pd.DataFrame({"sample": _names(X), "group": _groups(X.described_by, question)})
     if X.depths is not None:
         table["depth"] = X.depths
     for k, (contrast, own) in enumerate(weights.items()):
@@ -96,13 +111,13 @@ def _identifies(column: str, question: Question) -> bool:
 
 def _groups(sheet: pd.DataFrame, question: Question) -> list[str]:
     """By the compared categories: those that a contrast names first, then others while few."""
-    texts = " ".join(question.contrasts)
+    tested = question.tested_in(sheet)
     columns = [name for name in question.compared if sheet[name].dtype.kind not in "fiu"]
     columns = [
         name for name in columns if name == question.group or not _identifies(name, question)
     ]
     taken: list[str] = []
-    for name in [name for name in columns if name in texts] or columns:
+    for name in [name for name in columns if name in tested] or columns:
         if len(sheet[[*taken, name]].drop_duplicates()) <= _MOST_GROUPS:
             taken.append(name)
     return [", ".join(map(str, row)) or "all" for row in sheet[taken].to_numpy()]

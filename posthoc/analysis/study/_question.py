@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
@@ -96,6 +97,15 @@ class Question:
     def tested_columns(self) -> set[str]:
         texts = " ".join(self.contrasts)
         return {name for name in self.formula.columns if self.weights or name in texts}
+
+    def tested_in(self, sheet: pd.DataFrame) -> list[str]:
+        """The columns that a contrast names, or else whose levels it does, as 'B - A' does."""
+        texts = " ".join(self.contrasts)
+        return [name for name in self.compared if name in self.tested_columns] or [
+            name
+            for name in self.compared
+            if sum(str(level) in texts for level in sheet[name].unique()) > 1
+        ]
 
     @property
     def model_columns(self) -> list[str]:

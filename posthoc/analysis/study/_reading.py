@@ -102,8 +102,7 @@ def _smallest_group(X: Matrix, rows: Array, question: Question) -> int | None:
     if X.geometry is None or question.tests_a_mean:
         return None
     sheet = X.described_by.iloc[rows]
-    names = [name for name in question.compared if name in question.tested_columns]
-    sizes = [sheet[name].value_counts() for name in names]
+    sizes = [sheet[name].value_counts() for name in question.tested_in(sheet)]
     # A number has many values, and a column that marks a subject has very few 1s.
     return min((int(own.min()) for own in sizes if own.min() >= 3), default=None)
 

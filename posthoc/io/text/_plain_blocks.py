@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from posthoc._types import Array
-from posthoc.io.text._numbers import MISSING, parse_plain
+from posthoc.io.text._numbers import MISSING
 
 _NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
+_LONGEST_NUMBER = 100  # characters, with any padding
+_AS_PYTHON_WRITES = bytes.maketrans(b',"', b". ")
 _MOST_COLUMNS = 5000  # pandas is slow on more
 
 
@@ -27,10 +29,6 @@ def read_plain(
         return None
     if (ends := _cell_ends(data, delimiter, width)) is None:
         return None
-    # pandas' quick parser rounds correctly on up to 15 digits and powers of ten within ±22.
-    start, stop = (at.reshape(-1, width)[:, numbers] for at in (np.append(0, ends[:-1] + 1), ends))
-    unsure = stop - start > 15
-    is_quick = 10 * np.count_nonzero(unsure) <= unsure.size
     frame = pd.read_csv(
         io.BytesIO(data),
         sep=r"\s+" if delimiter == " " else delimiter,
@@ -40,23 +38,34 @@ def read_plain(
         keep_default_na=False,
         na_values=dict.fromkeys(numbers, MISSING),
         decimal=decimal or ".",
-        float_precision="high" if is_quick else "round_trip",
         low_memory=False,
     )
     found = frame[list(numbers)]
     if any(kind.kind not in ("fi" if decimal else "i") for kind in found.dtypes):
         return None
     values = found.to_numpy(float, copy=True)
-    if is_quick and any(kind.kind == "f" for kind in found.dtypes):
-        size = np.abs(values)
-        unsure |= (size > 1e22) | ((size < 1e-8) & ((size > 0) | (stop - start > 5)))
-        spans = zip(start[unsure].tolist(), stop[unsure].tolist(), strict=True)
-        again = parse_plain([data[a:b].decode().strip(' "\n') for a, b in spans], decimal or ".")
-        if again is None:
+    if any(kind.kind == "f" for kind in found.dtypes):
+        # pandas' parser rounds correctly on up to 15 digits and powers of ten within ±22.
+        start, stop = (
+            at.reshape(-1, width)[:, numbers] for at in (np.append(0, ends[:-1] + 1), ends)
+        )
+        size, length = np.abs(values), stop - start
+        is_tiny = (size < 1e-8) & ((size > 0) | (length > 5))
+        unsure = ((length > 15) | (size > 1e22) | is_tiny) & ~np.isnan(values)
+        if length[unsure].max(initial=0) > _LONGEST_NUMBER:
             return None
-        values[unsure] = again
+        values[unsure] = _exactly(data, start[unsure], length[unsure])
     words = [frame[j] if block.isascii() else frame[j].str.strip() for j in text]
     return [cells.to_numpy(object) for cells in words], values
+
+
+def _exactly(data: bytes, start: Array, length: Array) -> Array:
+    """The correctly rounded values of cells that are known to be numbers."""
+    longest = int(length.max(initial=1))
+    padded = np.frombuffer(data.translate(_AS_PYTHON_WRITES) + b" " * longest, np.uint8)
+    cells = np.lib.stride_tricks.sliding_window_view(padded, longest)[start]
+    cells[np.arange(longest) >= length[:, None]] = 0
+    return cells.view(f"S{longest}").ravel().astype(float)
 
 
 def _cell_ends(data: bytes, delimiter: str, width: int) -> Array | None:

@@ -15,7 +15,8 @@ function showAnswer(study, source, members, least) {
   byId("size").textContent = count(members.length);
   byId("min-true").textContent = known ? count(least) : "–";
   byId("max-fdp").textContent = known ? fdpText(members.length, least) : "–";
-  if (study.capsUp) showSides(study, members);
+  study.shownLeast = least ?? Infinity; // for the counts of sizes, which follow later
+  if (study.capsUp) showSides(study, members, least);
 }
 
 function rowOfTexts(texts, kind = "td") {

@@ -89,13 +89,20 @@ function sizeText(size) {
   return String(Number((Math.floor(size / unit) * unit).toPrecision(3)));
 }
 
+// The counts up and down, cut down in proportion until they add up to at most the discoveries.
+function signsWithin(study, members, least = Infinity) {
+  const signs = [study.capsUp, study.capsDown].map((caps) => minTrue(caps, members));
+  const total = signs[0] + signs[1];
+  return total > least ? signs.map((own) => Math.floor((own * least) / total)) : signs;
+}
+
 // The answer's lines on effects, but for the size of half, which is slower.
-function showSides(study, members) {
-  byId("min-up").textContent = count(minTrue(study.capsUp, members));
-  byId("min-down").textContent = count(minTrue(study.capsDown, members));
+function showSides(study, members, least) {
+  [byId("min-up").textContent, byId("min-down").textContent] = signsWithin(study, members, least).map(count);
   if (study.se) byId("size-of").textContent = "…";
 }
 
 function showSizeOfHalf(study, members) {
-  if (study.se) byId("size-of").textContent = sizeText(sizeOfHalf(study, members));
+  const areHalfTrue = 2 * study.shownLeast >= members.length;
+  if (study.se) byId("size-of").textContent = sizeText(areHalfTrue ? sizeOfHalf(study, members) : null);
 }

@@ -70,6 +70,10 @@ def read_contrast(text: str, formula: Formula, levels: Levels) -> Asked:
         }
     if len(readings) == 1:
         return readings.pop()
+    if len({asked.tested for asked in readings}) > 1 and "-" in text:
+        raise InputError(
+            f"the levels of {text!r} belong to several factors; name one, as in 'group: B vs A'"
+        )
     if readings:
         raise InputError(f"the contrast {text!r} can be read in two ways; put its names in quotes")
     known = [f"{name} has {examples(own, 8)}" for name, own in levels.items() if name in text]
@@ -85,8 +89,8 @@ def _forms(formula: Formula) -> str:
     if formula.has_intercept:
         terms.insert(0, INTERCEPT)
     return (
-        f"a term ({', '.join(terms)}), levels as in 'group: B vs A' or 'group: B + C vs A', or "
-        "those under a condition, as in 'group: B vs A in sex=F'"
+        f"a term ({', '.join(terms)}), levels as in 'B - A', 'group: B vs A' or 'group: B + C vs "
+        "A', or those under a condition, as in 'group: B vs A in sex=F'"
     )
 
 
@@ -121,7 +125,21 @@ def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
             yield from ((name, *others) for others in _terms(rest, variables))
 
 
-def _heads(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+def _heads(text: str, formula: Formula, levels: Levels) -> list[Asked]:
+    return list(_own_heads(text, formula, levels)) or list(_differences(text, levels))
+
+
+def _differences(text: str, levels: Levels) -> Iterator[Asked]:
+    """limma's B - A, or groupB - groupA, of two levels of one factor."""
+    for name, own in levels.items():
+        spellings = {name + level: level for level in own} | {level: level for level in own}
+        for sides in _splits(text.strip().removeprefix(f"{name}:"), "[-−]"):
+            first, second = (_named(side, list(spellings)) for side in sides)
+            if first and second and spellings[first] != spellings[second]:
+                yield Asked((name,), ((spellings[first],), (spellings[second],)))
+
+
+def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
     if text.strip() == INTERCEPT and formula.has_intercept:
         yield Asked(())
     for tested in _terms(text, formula.variables):

@@ -73,7 +73,7 @@ function exploreBrain(study) {
       count(members.length),
       count(least),
       shareText(least, members.length),
-      ...(study.capsUp ? [study.capsUp, study.capsDown].map((caps) => count(minTrue(caps, members))) : []),
+      ...(study.capsUp ? signsWithin(study, members, least).map(count) : []),
       study.statistic[peak]?.toFixed(2) ?? "",
       peak < 0 ? "" : pointText(pointAt(study, peak)),
       ...(study.areaAt ? [areaAt(study, peak)] : []),

@@ -1,0 +1,63 @@
+"""The values that were tested: as a table, and the leading ones as a heat map."""
+
+import gzip
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import capitalised, note
+from posthoc._types import Array
+from posthoc.analysis.outputs._results import Writer
+from posthoc.analysis.outputs._tables import point_names
+from posthoc.analysis.study._overview import TestedValues
+from posthoc.families import ReferenceFamily, bound_words, confidence_of
+from posthoc.hypotheses import hypotheses_from
+from posthoc.io import Matcher, atomic_write, for_spreadsheets, tab_separated, text_labels
+from posthoc.plot import _internal as drawing
+from posthoc.plot._internal import Picture
+
+_MOST_WRITTEN = 10_000_000  # values; more would take longer to write than to analyse
+_MOST_DRAWN = 40  # rows, whose names can still be read
+
+
+def value_results(
+    values: TestedValues, family: ReferenceFamily, chosen: Array, matcher: Matcher
+) -> tuple[dict[str, Writer], dict[str, Picture]]:
+    """These copy what they need, since the user's matrix may change before they are written."""
+    X, hypotheses = values.matrix, hypotheses_from(family)
+    ids, writers = text_labels(hypotheses), dict[str, Writer]()
+    if X.shape[0] * X.shape[1] <= _MOST_WRITTEN:
+        tested = np.flatnonzero(hypotheses.tested)
+        writers["values.tsv.gz"] = partial(_write, ids[tested], values.samples, X.read(tested))
+    else:
+        note(f"values.tsv.gz is left out, since there are over {_MOST_WRITTEN:,} values")
+    leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MOST_DRAWN])
+    if len(leading) == 0:
+        return writers, {}
+    names = point_names(family, matcher)
+    rows = pd.DataFrame(X.read(leading), (ids if names is None else names)[leading], values.samples)
+    words = bound_words(family, np.isin(np.arange(hypotheses.n), leading))
+    title = f"The leading selected {hypotheses.noun}\n{capitalised(words)}"
+    small = f"The bound holds with {confidence_of(family)}."
+    return writers, {
+        "heatmap": Picture(lambda: drawing.heatmap_figure(rows, values.groups, title, small))
+    }
+
+
+def _write(ids: Array, samples: list[str], values: Array, path: Path) -> None:
+    """Row by row to nine digits, which is several times quicker than pandas."""
+    head = tab_separated(for_spreadsheets(pd.DataFrame(columns=["id", *samples])))
+    names = for_spreadsheets(pd.DataFrame({"id": ids}))["id"]
+    numbers = "\t%.9g" * len(samples) + "\n"
+    with atomic_write(path) as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+        lines = (
+            _quoted(name) + (numbers % tuple(row.tolist())).replace("nan", "NA")
+            for name, row in zip(names, values, strict=True)
+        )
+        packed.write((head + "".join(lines)).encode())
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if set(name) & set('\t\n\r"') else name
