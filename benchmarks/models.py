@@ -113,16 +113,14 @@ def sizes() -> None:
 
 
 _COURSE = """
-import tempfile
 import pandas as pd
 def analyzed(count, visits, gaps, formula, contrast):
     who, day = np.arange(count).repeat(visits), np.tile(np.arange(visits), count)
     sheet = pd.DataFrame({"who": who, "day": day, "arm": np.where(who % 2, "a", "b")})
     X = rng.normal(size=(len(who), 200)) + rng.normal(size=(count, 200))[who]
     X[rng.random(X.shape) < gaps] = np.nan
-    with tempfile.TemporaryDirectory() as folder:
-        design = {"formula": formula, "contrast": contrast, "block": "who"}
-        ph.analyze(X, f"{folder}/out", samples=sheet, **design)
+    design = {"formula": formula, "contrast": contrast, "block": "who"}
+    ph.analyze(X, samples=sheet, **design)
 """
 
 

@@ -6,7 +6,6 @@ rules certifies, and what limma rejects at an FDR of 5%. Fails if a count is off
 
 import shlex
 import sys
-import tempfile
 import warnings
 from typing import Any
 
@@ -28,10 +27,7 @@ def analysis_of(study: str, arguments: str) -> ph.Analysis:
     for flag, value in zip(words[::2], words[1::2], strict=True):
         name = flag.removeprefix("--")
         options[name] = [*options.get(name, []), value] if name == "contrast" else value
-    with tempfile.TemporaryDirectory() as output:
-        return ph.analyze(
-            folder / "counts.csv.gz", f"{output}/out", samples=folder / "samples.csv", **options
-        )
+    return ph.analyze(folder / "counts.csv.gz", samples=folder / "samples.csv", **options)
 
 
 def families_of(analysis: ph.Analysis) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from benchmarks.memory import large_studies
 from benchmarks.models import bootstrap, formulas, gaps, many_subjects, sizes, subsets, weights
 from benchmarks.pages import brain_page, report
 from benchmarks.products import products
-from benchmarks.workflows import rna_seq
+from benchmarks.workflows import in_memory, rna_seq
 
 RNG = np.random.default_rng(0)
 
@@ -214,6 +214,7 @@ PARTS = [
     sizes,
     start_up,
     analyze,
+    in_memory,
     queries,
     brain,
     discrete,

@@ -4,7 +4,6 @@ The yardstick takes the α-quantile of each permuted p_(k) alone as its k-th thr
 a valid family, but no single-step threshold family can exceed it.
 """
 
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -112,8 +111,8 @@ def against_benjamini_hochberg() -> None:
     print("| Study | Tested | List with FDP ≤ 10% | Certified in all | BH at 5% |")
     print("|---" * 5 + "|")
     for name, files, design in whole_studies():
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-            family = ph.analyze(files, f"{folder}/out", **design).family
+        with warnings.catch_warnings(action="ignore"):
+            family = ph.analyze(files, **design).family
             moderated = {"moderate": "trend" if "group" in design else "constant"}
             test = ph.read_test(files, log_cpm="counts" in files[0].name, **design | moderated)
             rejected = int(ph.reject(test, "bh").rejected.sum())

@@ -12,6 +12,20 @@ import posthoc as ph
 from benchmarks._measure import best, data_folder, row
 
 
+def in_memory() -> None:
+    folder = data_folder() / "leukemia"
+    sheet = ph.read_samples(folder / "samples.tsv")
+    X = ph.read_matrix(folder / "expression.tsv.gz", sheet.index)
+
+    def calibrations() -> None:
+        test, drawing = ph.two_sample(X, sheet["group"]), {"n_permutations": 10_000, "rng": 0}
+        ph.calibrate(test, template="balanced", **drawing)
+        ph.effect_bounds(test, method="calibrate", template="balanced", **drawing)
+
+    ours, bare = best(partial(ph.analyze, X, samples=sheet, group="group"), calibrations)
+    row("`analyze` of leukemia in memory / its test and two calibrations", ours, bare, "≤ 1.3")
+
+
 def rna_seq() -> None:
     folder = data_folder() / "airway"
 

@@ -114,6 +114,15 @@ def test_a_table_that_was_read_keeps_its_program_and_its_errors():
     assert outcome(ph.read_results(path)) == outcome(path)
 
 
+def test_the_number_of_tests_mends_a_table_that_was_read_with_a_caveat():
+    NOISE[NOISE < 0.05].to_frame("pvalue").to_csv("hits.csv")
+    with pytest.warns(ph.PosthocWarning, match="cut down"):
+        hits = ph.read_results("hits.csv")
+    assert "cut down" in outcome(hits)
+    assert outcome(hits, n_tests=4000) == outcome("hits.csv", n_tests=4000)
+    assert outcome(NOISE.to_dict()) == outcome(NOISE)
+
+
 def test_options_for_tables_and_the_users_own_labels():
     table = pd.DataFrame({"mine": NOISE.to_numpy() ** 9, "delta": RNG.normal(size=4000)})
     found = ph.analyze(table.set_axis(7 * table.index), p_column="mine", effect_column="delta")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,8 @@ def held_tables(held: Any) -> dict[str, Source | Carrier]:
     if isinstance(held, Mapping) and getattr(held.get("names"), "dtype", np.dtype(int)).names:
         fields = [name for name in _OF_SCANPY if name in held]
         held = {g: pd.DataFrame({n: held[n][g] for n in fields}) for g in held["names"].dtype.names}
+    if isinstance(held, Mapping) and held and all(isinstance(own, Real) for own in held.values()):
+        held = pd.Series(held)  # p-values by name
     if not isinstance(held, Mapping):
         return {"": _held_table(held, f"the {type(held).__name__}")}
     if len(set(map(str, held))) < len(held) or not held:

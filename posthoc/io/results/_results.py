@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from posthoc import _programs as known
 from posthoc._checks import check_count
 from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note, warn
-from posthoc._remedies import option
+from posthoc._remedies import Named, option, options_in
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import (
     ABSENT_TESTS,
@@ -23,6 +23,7 @@ from posthoc.hypotheses import (
     ERRORS_KEY,
     ORIGIN_KEY,
     Attached,
+    Caveats,
     Reported,
     as_records,
     from_records,
@@ -320,13 +321,15 @@ class ResultRows:
         one_contrast = _check_names(table, labels) < len(labels) / 4
         earlier = table.frame.attrs if isinstance(table, HeldTable) else {}
         frame = pd.DataFrame(columns, index=labels, copy=False)
-        warn_again(inherited := from_records(earlier.get(CAVEATS_KEY, ())))
-        caveats = self._caveats + inherited
-        if self._scale == "raw":
+        caveats = self._caveats + self._inherited(earlier)
+        is_checked = earlier.get(CHECKED_KEY) == len(p)
+        if self._scale == "raw" and not is_checked:
             caveats += warn_if_rounded(table.source.name, p)
         if self._n_tests is None:
             others = {header[j]: self._numbers[j][rows] for j in self._adjusted}
-            caveats += warn_if_cut_down(table.source.name, p, others, one_contrast)
+            caveats += (
+                () if is_checked else warn_if_cut_down(table.source.name, p, others, one_contrast)
+            )
         elif len(frame := _with_absent(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
         if caveats:
@@ -343,6 +346,14 @@ class ResultRows:
         if header[chosen.p] == "pvalue" and ORIGIN_KEY in earlier:
             frame.attrs |= {name: earlier[name] for name in remembered if name in earlier}
         return frame, kept
+
+    def _inherited(self, attrs: dict[Any, Any]) -> Caveats:
+        """A DataFrame's earlier caveats, but for one that the number of tests now mends."""
+        caveats = from_records(attrs.get(CAVEATS_KEY, ()))
+        if self._n_tests is not None:
+            caveats = tuple(own for own in caveats if Named("n_tests") not in options_in(own.text))
+        warn_again(caveats)
+        return caveats
 
     def _errors(
         self, beside: dict[str, int], p: Array, effects: Array, rows: Array | slice
