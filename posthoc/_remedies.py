@@ -55,6 +55,14 @@ def options_in(message: str) -> tuple[Named, ...]:
     return tuple(part for part in _parts(message) if isinstance(part, Named))
 
 
+def as_in_analyze(message: str) -> str:
+    """With the names that `analyze` shares with the command, such as map_type for kind."""
+    parts = _parts(message)
+    return "".join(
+        p if isinstance(p, str) else option(_RENAMED.get(p.name, p.name), p.value) for p in parts
+    )
+
+
 def with_keywords(message: str) -> str:
     return "".join(p.as_keyword() if isinstance(p, Named) else p for p in _parts(message))
 

@@ -15,7 +15,7 @@ import pandas as pd
 from posthoc._checks import count_jobs, seed_from
 from posthoc._errors import InputError, announce, listening
 from posthoc._inputs import RegionsLike
-from posthoc._remedies import with_keywords
+from posthoc._remedies import as_in_analyze, with_keywords
 from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
 from posthoc.analysis._calibration import calibrated
@@ -159,7 +159,10 @@ def analyze(
     check_keywords(keywords, "analyze", *groups.values())
     given = as_data(data, keywords)
     request = Request(**{name: group_from(group, keywords) for name, group in groups.items()})
-    return run(given, None if output is None else Path(output), request)
+    try:
+        return run(given, None if output is None else Path(output), request)
+    except InputError as error:
+        raise InputError(as_in_analyze(error.message)) from None
 
 
 def _as_flags(options: dict[str, Any]) -> dict[str, Any]:

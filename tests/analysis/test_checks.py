@@ -163,6 +163,12 @@ def test_olinks_controls_and_an_empty_column(run, quick, rng):
     assert "'CONTROL' are left out" in said and "12 samples of 30" in said
 
 
+def test_a_long_tables_row_of_totals_is_no_sample(file):
+    path = file("sample,gene,count\na,x,1\na,y,2\nb,x,3\nb,y,4\nTotal,,10\n")
+    with pytest.raises(ph.InputError, match="line 6: the row has no gene"):
+        ph.read_matrix(path)
+
+
 class TestFormulas:
     @pytest.fixture
     def study(self, rng):

@@ -130,6 +130,26 @@ def test_options_for_tables_and_the_users_own_labels():
     assert found.tables["results"]["effect"].notna().all()
 
 
+def test_a_long_heading_of_p_values_makes_a_table():
+    table = pd.DataFrame({"logFC.treated_vs_control": 1.0, "P.Value.treated_vs_control": NOISE})
+    assert ph.analyze(table).family.m == ph.analyze(NOISE.to_numpy()).family.m == 4000
+
+
+@pytest.mark.parametrize(
+    ("sizes", "moderate", "method"),
+    [
+        ((2, 12), None, "calibrate"),
+        ((3, 3), None, "closed-simes"),
+        ((4, 4), "capped", "simes with"),
+    ],
+)
+def test_the_method_for_a_small_test_of_ones_own(sizes, moderate, method):
+    sheet = pd.DataFrame({"g": np.repeat(["a", "b"], sizes)})
+    values = np.random.default_rng(0).normal(size=(len(sheet), 200))
+    test = ph.read_test(values, samples=sheet, group="g", moderate=moderate)
+    assert f"Method: {method}" in " ".join(ph.analyze(test, accept_caveats=True).plan)
+
+
 def test_a_gene_called_pvalb_does_not_make_a_table():
     assert ph.analyze(X.rename(columns={"g0": "PVALB"}), **QUICK).family.m == 200
 
@@ -140,6 +160,7 @@ def test_scanpys_results():
     for group in "TB":
         pd.DataFrame(fields).to_csv(f"{group}.csv", index=False)
     assert outcome(stored | {"params": {}}) == outcome(["T.csv", "B.csv"])
+    assert outcome(anndata.AnnData(X, uns={"rank_genes_groups": stored})) == outcome(stored)
 
 
 class TestMatrices:
@@ -239,6 +260,7 @@ class TestImages:
         assert repr(maps) == "<16 samples of 648 voxels>"
 
     def test_a_statistic_map(self, images):
+        assert 'map_type="z"' in outcome(images["zmap"])
         expected = outcome("zmap.nii", map_type="z")
         assert outcome(images["zmap"], map_type="z") == expected
         assert outcome(ph.neuro.statistic_map(images["zmap"], kind="z")) == expected

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from posthoc._column_names import logged_base
+from posthoc._column_names import is_adjusted, is_pvalue, logged_base
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import BrainOptions, Request, changed, refuse
 from posthoc.analysis._sources import load_bounds
@@ -24,6 +24,8 @@ _WIDEST_TABLE = 1000  # columns; a wider DataFrame is a matrix
 def open_input(data: Data, request: Request) -> Input:
     design, paths, held = request.design, data.paths, data.held
     has_design = data.sheet is not None or any(vars(design)[name] for name in _OF_SAMPLES)
+    if not has_design and not changed(design):  # an AnnData object that scanpy has tested
+        held = getattr(held, "uns", {}).get("rank_genes_groups") or held
     if data.images:
         is_map = not has_design and _is_one_map(data.images, request.brain)
         return MapInput(data.images, request) if is_map else SamplesInput(data, request)
@@ -46,7 +48,7 @@ def open_input(data: Data, request: Request) -> Input:
 def _are_results(held: Any, request: Request) -> bool:
     """A DataFrame without a design may also be one group's matrix, with a gene such as PVALB."""
     if not isinstance(held, pd.DataFrame):
-        return isinstance(held, pd.Series)
+        return len(getattr(held, "shape", ())) == 1
     if "pvalue" in held or changed(request.columns):
         return True
     columns = held.items() if held.shape[1] <= _WIDEST_TABLE else ()
@@ -55,7 +57,7 @@ def _are_results(held: Any, request: Request) -> bool:
         or logged_base(str(name)) is not None
         or own.dropna().between(0, 1).mean() > 0.9
         for name, own in columns
-        if names_pvalues([str(name)])
+        if is_pvalue(str(name)) or is_adjusted(str(name)) or names_pvalues([str(name)])
     )
 
 

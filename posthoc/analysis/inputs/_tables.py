@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import is_adjusted, is_pvalue
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc.analysis._options import Request, changed, refuse
@@ -16,7 +17,8 @@ from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
 from posthoc.analysis._sources import read_tables
 from posthoc.analysis.inputs._base import Input, Prepared, Tested
 from posthoc.hypotheses import Carrier, hypotheses_from, is_of_brain, warn_again
-from posthoc.io import MEANS_KEY, Held, Matcher, Source, is_saved, names_pvalues
+from posthoc.io import MEANS_KEY, Held, Matcher, Source, is_saved
+from posthoc.neuro._internal import is_loaded_image
 from posthoc.stats import joint
 
 _OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
@@ -95,9 +97,16 @@ def held_tables(held: Any) -> dict[str, Source | Carrier]:
 def _held_table(held: Any, name: str) -> Source | Carrier:
     if isinstance(held, str | os.PathLike):
         return Source(held)
+    if is_loaded_image(held):
+        raise InputError(f"{name} is an image; read each map with neuro.statistic_map first")
+    if isinstance(held, np.ndarray) and held.ndim == 1 and held.dtype.kind == "f":
+        held = pd.Series(held)
     if isinstance(held, pd.Series):
         heading = str(held.name)
-        attrs, held = held.attrs, held.to_frame(heading if names_pvalues([heading]) else "pvalue")
+        attrs, held = (
+            held.attrs,
+            held.to_frame(heading if is_pvalue(heading) or is_adjusted(heading) else "pvalue"),
+        )
         held.attrs = attrs
     if isinstance(held, pd.DataFrame):
         return Held(held, name)

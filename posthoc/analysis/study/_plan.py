@@ -10,6 +10,7 @@ from posthoc.analysis.study._compared import samples_in_words
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import StudySamples
 from posthoc.calibration import allowed_below
+from posthoc.hypotheses import hypotheses_from
 from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
 from posthoc.stats import (
     PRIORS,
@@ -28,6 +29,7 @@ _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
 _MOST_PERMUTATIONS = 10_000
 _COUNTLESS = 10**15  # permutations; a count above this would overflow a float, and decides nothing
 _LONGEST_CELLS = 160  # characters; longer lists go to the methods text alone
+_BALANCED = "simes", "balanced"
 _ENOUGH = "the samples have enough arrangements to permute"
 _VERY_UNEQUAL = 3  # the larger group over the smaller
 
@@ -88,12 +90,15 @@ def plan_for_test(request: Request, test: TestResult) -> Plan:
     if has_only_regions(request):
         return plan.adding(ONLY_REGIONS)
     alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
-    has_enough = min(sizes) >= 2 * _ENOUGH_UNDER_ALPHA / alpha  # mirror images count once
+    # Only the capped test is safe without permutations, so any other is permuted if it can be.
+    is_capped = hypotheses_from(test).origin.test == "capped"
+    has_enough = min(sizes) >= 2 * (_ENOUGH_UNDER_ALPHA if is_capped else 1) / alpha  # with mirrors
     if asked in CALIBRATIONS or (asked is None and (has_enough or _asks_for_draws(request, False))):
         method, reason = asked or (SPLIT if len(sizes) > 1 else "calibrate"), _ENOUGH
         plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
         return _with_draws(plan.choosing("method", method=method), min(sizes))
-    return _with_closed_form(plan, "the samples have too few arrangements")
+    usual = _BALANCED if is_capped else ("closed-simes", None)
+    return _with_closed_form(plan, "the samples have too few arrangements", usual)
 
 
 def _sides_in_words(alternative: str) -> str:
@@ -217,9 +222,9 @@ def _in_closed_form(plan: Plan, design: Design, size: DesignSize) -> Plan:
     )
 
 
-def _with_closed_form(plan: Plan, reason: str) -> Plan:
+def _with_closed_form(plan: Plan, reason: str, usual: tuple[str, str | None] = _BALANCED) -> Plan:
     given, draws = plan.request.method, plan.request.calibration.n_permutations
-    method, template = (given.method, given.template) if given.method else ("simes", "balanced")
+    method, template = (given.method, given.template) if given.method else usual
     what = f"Method: {method}" + (f" with the {template} template" if template else "")
     plan = plan.with_closed_form(method, template)
     plan = plan.adding(step_in_words(what, given.method, reason, option("method")))

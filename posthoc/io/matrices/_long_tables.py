@@ -49,6 +49,12 @@ def read_long(table: Table) -> Matrix | None:
     if is_npx:
         kept &= ~_named_controls(table, cells[sample], cells.duplicated([sample, feature]))
     cells, values, lines = cells[kept], found.numbers[kept, 0], found.lines[kept]
+    for j in (sample, feature):
+        if (is_unnamed := (cells[j] == "").to_numpy()).any():
+            raise table.source.error(
+                f"the row has no {table.header[j]}; if it is a total or a line of units, remove it",
+                lines[is_unnamed][0],
+            )
     if (is_repeated := cells.duplicated([sample, feature]).to_numpy()).any():
         first = cells[is_repeated].iloc[0]
         raise table.source.error(
