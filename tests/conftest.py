@@ -81,11 +81,12 @@ class Outcome:
 
 
 @pytest.fixture(autouse=True)
-def blank_figures(request, monkeypatch):
+def blank_figures(request):
     """A folder's figures are drawn only for a test that is marked as looking at them."""
-    if request.node.get_closest_marker("draws") is None:
-        blank = property(lambda picture: dict.fromkeys(picture.formats, BLANK))
-        monkeypatch.setattr(Picture, "files", blank)
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("draws") is None:
+            patch.setattr(Picture, "files", property(lambda own: dict.fromkeys(own.formats, BLANK)))
+        yield
 
 
 @pytest.fixture
