@@ -1,7 +1,8 @@
 """How often the checks for other causes speak: `python -m benchmarks.causes`.
 
 A check must speak on 90% of the faulty studies that claim a discovery, and on at most 5% of the
-clean ones; the command fails if one does not, beyond chance. The noise is real.
+clean ones; the hint of unnamed sets on 70%. The command fails if one does not, beyond chance. The
+noise is real.
 """
 
 import warnings
@@ -69,13 +70,11 @@ def detection_limit(is_filled: bool, share: float, rng: Rng) -> Made:
 
 def sparse_depth(share: float, rng: Rng) -> Made:
     """This share of the rows are sparse counts, and one group has twice the depth."""
-    is_sparse, depths = rng.random(600) < share, rng.lognormal(0, 0.4, 100) * np.repeat([1, 2], 50)
-    shapes, means = (
-        np.where(is_sparse, 0.5, 5),
-        np.where(is_sparse, 8, 30) * rng.lognormal(0, 0.7, 600),
-    )
-    rates = rng.gamma(shapes, means / shapes, (100, 600)) * depths[:, None]
-    return rng.poisson(rates), two_groups(100), {}
+    is_sparse, depths = rng.random(600) < share, rng.lognormal(0, 0.4, 200) * np.repeat([1, 2], 100)
+    shapes = np.where(is_sparse, 0.3, 5)
+    means = np.where(is_sparse, 60, 100) * rng.lognormal(0, 0.5, 600)
+    counts = rng.poisson(rng.gamma(shapes, means / shapes, (200, 600)) * depths[:, None])
+    return counts, two_groups(200), {}
 
 
 def outlier(share: float, source: str, rng: Rng) -> Made:
@@ -172,7 +171,7 @@ CASES: dict[str, tuple[str | None, Callable[[Rng], Made]]] = {
     },
     **{
         f"twice the depth, {share:.0%} of the rows sparse": (DEPTH, partial(sparse_depth, share))
-        for share in SHARES
+        for share in (*SHARES, 1)
     },
     **{
         f"yeast, an outlier in {share:.0%} of the rows": (FAR, partial(outlier, share, "yeast"))
@@ -208,6 +207,8 @@ def measure(name: str, studies: int) -> dict[str, Any]:
                 spoke.append(any(own in said for own in ([words] if words else ANY_CAUSE)))
             hinted.append((FAR in said, SETS in said))
     wrong, allowed = (sum(spoke), 0.05) if words is None else (len(spoke) - sum(spoke), 0.1)
+    if words == SETS:  # without a column to go by, that is only a hint
+        allowed = 0.3
     holds = stats.binom.sf(wrong - 1, len(spoke), allowed) > 0.01
     counts = {"spoke": sum(spoke), "of": len(spoke), "holds": holds}
     hints = dict(zip(("outliers", "sets"), np.sum(hinted, axis=0).tolist(), strict=True))

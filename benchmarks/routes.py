@@ -59,6 +59,13 @@ OPTIONS: dict[str, dict[str, Any]] = {
     },
     "plain, unweighted, closed": {"moderate": "none", "spreads": "equal", "method": "closed-simes"},
     "faint voxels kept": {"method": "closed-simes"},
+    # What the plan of 0.4.0 took for small designs, and its saved files still quote.
+    "cautious, closed": {"moderate": "cautious", "method": "closed-simes"},
+    "cautious, weighted, closed": {
+        "moderate": "cautious",
+        "spreads": "weighted",
+        "method": "closed-simes",
+    },
 }
 _ON_ALL_SOURCES = ("none", *(name for name in OPTIONS if "unweighted" in name))
 _ENOUGH_FOR_A_RATE = 200  # studies
@@ -139,6 +146,10 @@ def all_studies() -> pd.DataFrame:
     return pd.concat(tables.values())
 
 
+def _plainly_worse(table: pd.DataFrame) -> pd.DataFrame:
+    return table[stats.binom.sf(table["errors"] - 1, table["studies"], 0.075) < 0.02]
+
+
 def by_route(table: pd.DataFrame) -> pd.DataFrame:
     """The least and the most of all studies pooled, and of each source that has enough of them.
 
@@ -150,7 +161,7 @@ def by_route(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for key, own in pd.concat([table[~is_faint], maps]).groupby(keys):
         sources = own.groupby("source")[["errors", "studies"]].sum()
-        worse = own[stats.binom.sf(own["errors"] - 1, own["studies"], 0.075) < 0.02]
+        worse = _plainly_worse(own)
         rates = [own["errors"].sum() / own["studies"].sum()]
         for counted in (sources[sources["studies"] >= _ENOUGH_FOR_A_RATE], worse):
             rates += (counted["errors"] / counted["studies"]).tolist()
@@ -175,7 +186,11 @@ def main() -> None:
     given = parser.parse_args()
     listed = [setting for setting in settings() if setting[2] in given.only]
     sizes = [_studies(setting, given.studies) for setting in listed]
-    run_all(measure, listed, sizes, SETTINGS_FILE)
+    table = run_all(measure, listed, sizes, SETTINGS_FILE)
+    # Among hundreds of settings some look bad by chance, and their rates would be quoted.
+    doubtful = _plainly_worse(table).query("studies < 200 and way != 'independent'")
+    again = list(doubtful[["source", "design", "options"]].itertuples(index=False, name=None))
+    run_all(measure, again, [300] * len(again), SETTINGS_FILE)
     routes = by_route(all_studies())
     routes.to_csv(MEASURED_FILE, sep="\t", index=False)
     exact = routes.query("way == 'drawn' and test in ('t', 'rank') and most > 0.075")

@@ -220,11 +220,9 @@ def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
         return None
     model, logs = probe.model, np.log(np.maximum(matrix.depths, 1))
     ratio = float(np.exp(_span(model, logs)))
-    # Among sparse counts any sure difference in depth misleads, since it decides what is 0.
+    # Among sparse counts even a small difference in depth misleads, since it decides what is 0.
     is_sparse = _at_floor(matrix.probe).mean() > _SPARSE_FROM
-    if is_sparse and ratio > 1.25 and _goes_with_tested(model, logs, 0):
-        return ratio
-    if ratio > 2 and _goes_with_tested(model, logs):
+    if ratio > (1.25 if is_sparse else 1.6) and _goes_with_tested(model, logs, 0):
         return ratio
     return ratio if ratio > 1.5 and _explains_rows(logs, probe, leading) else None
 

@@ -161,7 +161,7 @@ def _with_method(plan: Plan, design: Design) -> Plan:
     sizes = [DesignSize.of(fit, is_two_sided) for fit in design.fits]
     size = min(sizes, key=lambda own: own.arrangements)
     if has_only_regions(request):
-        return _with_prior(plan, design, size, "cautious").adding(ONLY_REGIONS)
+        return _with_prior(plan, design, size, _safest_prior(design)).adding(ONLY_REGIONS)
     drawn, asked = SPLIT if len(sizes) > 1 else "calibrate", request.method.method
     alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
     if asked is None and _asks_for_draws(request, allowed_below(alpha, size.arrangements) > 0):
@@ -213,13 +213,16 @@ def _calibrating(plan: Plan, design: Design, size: DesignSize, method: str, step
 def _in_closed_form(plan: Plan, design: Design, size: DesignSize) -> Plan:
     given = plan.request.method
     # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
-    is_balanced = given.method is None or given.template == "balanced"
-    plan = _with_prior(
-        plan, design, size, "capped" if is_balanced and not given.combine else "cautious"
-    )
+    is_balanced = (given.method is None or given.template == "balanced") and not given.combine
+    plan = _with_prior(plan, design, size, "capped" if is_balanced else _safest_prior(design))
     return _with_closed_form(
         plan, f"the samples have only {size.arrangements:,} distinct arrangements"
     )
+
+
+def _safest_prior(design: Design) -> str:
+    """For the smallest p-values. With one residual degree of freedom, the cap is the stricter."""
+    return "capped" if min(fit.model.df for fit in design.fits) < 2 else "cautious"
 
 
 def _with_closed_form(plan: Plan, reason: str, usual: tuple[str, str | None] = _BALANCED) -> Plan:
