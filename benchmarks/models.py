@@ -133,7 +133,7 @@ def many_subjects() -> None:
         "subjects at three visits, an F test": (3, 0, "~ C(day)", "day"),
         "pairs with 2% gaps": (2, 0.02, "~ day", "day"),
     }.items():
-        times = best(*(partial(known["analyzed"], n, *design) for n in (2000, 500)), repeats=2)
+        times = best(*(partial(known["analyzed"], n, *design) for n in (2000, 500)), repeats=5)
         row(f"2,000 {what} / 500", *times, "≤ 5")
         memory_row(
             "the same, peak memory", peak_mib(f"{_COURSE}analyzed(2000, *{design})"), "< 1 GiB"
