@@ -44,6 +44,7 @@ compiling = set()
 if "PYTEST_XDIST_WORKER" in os.environ:
     Dispatcher.compile = compile_once
     threadpool_limits(1)  # each worker has one core, and idle BLAS threads spin on the others
+    os.sched_getaffinity = lambda process: {0}  # n_jobs is 1 too, unless a test asks for more
 
 
 def pytest_collection_finish():

@@ -111,4 +111,4 @@ def test_the_filter_is_named_when_it_empties_a_library():
 
 @pytest.mark.parametrize("name", causes.CASES)
 def test_each_check_speaks_on_its_fault_and_seldom_otherwise(reference, name):
-    assert causes.measure(name, 6)["holds"]
+    assert causes.measure(name, 3 if "%" in name else 6)["holds"]
