@@ -18,7 +18,7 @@ X = pd.DataFrame(RNG.normal(size=(24, 400))).add_prefix("g")
 X.iloc[12:, :30] += 3
 PIXELS = """(selector) => [...document.querySelectorAll(selector)].flatMap((canvas) =>
   [...new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
-    .data.buffer)].map((pixel) => pixel & 0xffffff))"""
+    .data.buffer)].map((pixel) => pixel & 0xffffff)).join(" ")"""
 
 
 def analyzed(visit, *data, **options):
@@ -29,7 +29,9 @@ def analyzed(visit, *data, **options):
 
 def colours(page, selector="#slices canvas"):
     """Red, green and blue of every pixel."""
-    pixels = np.array(page.evaluate(PIXELS, selector))
+    pixels = np.array(
+        page.evaluate(PIXELS, selector).split(), int
+    )  # a list is sent far more slowly
     return pixels & 255, pixels >> 8 & 255, pixels >> 16
 
 
