@@ -112,4 +112,4 @@ def test_the_reference_names_everything_public():
 def test_public_functions_name_their_types():
     for module in [ph, ph.plot, ph.neuro, ph.report, ph.simulate]:
         for function in filter(inspect.isfunction, (getattr(module, n) for n in module.__all__)):
-            assert Any not in function.__annotations__.values(), function
+            assert not [own for own in function.__annotations__.values() if own in (Any, "Any")]
