@@ -26,6 +26,7 @@ class Plan:
     done: tuple[str, ...] = ()  # to the samples before the test, as sentences
     inequality: Inequality | None = None  # whose thresholds it takes, if it takes a single step
     details: tuple[str, ...] = ()  # such as long lists of cells, which only the methods text has
+    is_ready: bool = False  # the input is a family, on which nothing is checked again
 
     def adding(self, *steps: str) -> "Plan":
         return replace(self, steps=(*self.steps, *steps))

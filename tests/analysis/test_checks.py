@@ -231,3 +231,14 @@ def readable(path):
             return "".join(archive.read(name).decode("latin-1") for name in archive.namelist())
     content = path.read_bytes()
     return (gzip.decompress(content) if path.suffix == ".gz" else content).decode("latin-1")
+
+
+def test_a_sheet_may_come_through_a_pipe(run, quick, rng):
+    pd.DataFrame(rng.normal(size=(60, 24))).add_prefix("s").add_prefix("g", axis=0).to_csv("x.csv")
+    sheet = TWO.add_prefix("s", axis=0).to_csv(index_label="sample")
+    assert "24 samples" in run("analyze x.csv --samples - --group group -o out", stdin=sheet).stderr
+
+
+def test_a_family_is_not_said_to_have_been_checked(tmp_path):
+    ph.analyze(ph.simes([1e-6, 0.5]), tmp_path / "out")
+    assert "Nothing was checked again" in (tmp_path / "out/methods.txt").read_text("utf-8")

@@ -82,4 +82,6 @@ class ResultInput(Input):
         if isinstance(family, EffectBounds):
             family, effects = beyond_family(family, self.request.method, asked)
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        return Prepared(with_rule(Plan(self.request, steps)), family, matcher, effects)
+        return Prepared(
+            with_rule(Plan(self.request, steps, is_ready=True)), family, matcher, effects
+        )

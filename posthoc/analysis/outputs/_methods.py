@@ -125,6 +125,8 @@ def methods_text(
 def _checked(plan: Plan, has_caveats: bool) -> str:
     """What the checks cover, so that their silence is not taken for more than it is."""
     end = "nothing else was found" if has_caveats else "nothing was found"
+    if plan.is_ready:
+        return "The family came with its caveats, if it has any. Nothing was checked again."
     if plan.design is None and plan.test is not None:
         return (
             "The test came with its own checks of the samples. The other columns of their sheet "

@@ -1,6 +1,7 @@
 """The designs that FSL and FreeSurfer keep, as sample sheets and contrasts."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -70,10 +71,10 @@ def read_fsl_blocks(path: PathLike) -> list[str]:
 
 def fsgd_variables(path: PathLike) -> list[str]:
     """The Variables of an FSGD file; none for any other sheet."""
+    if not Path(path).is_file():  # a pipe can be read only once
+        return []
     source = Source(path)
-    if not source.path.is_file() or b"groupdescriptorfile" not in source.start.lower().replace(
-        b"\0", b""
-    ):
+    if b"groupdescriptorfile" not in source.start.lower().replace(b"\0", b""):
         return []
     text = Text(source, Format())
     return fsgd_sheet(text).columns[2:].tolist() if is_fsgd(text) else []
