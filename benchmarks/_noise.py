@@ -1,5 +1,6 @@
 """Real noise, and null studies cut from it that go through the plan of `analyze`."""
 
+import sys
 import warnings
 import zlib
 from collections import Counter
@@ -159,3 +160,9 @@ def run_all(
     table = table.drop_duplicates(keys, keep="last")
     table.to_csv(file, sep="\t", index=False)
     return table
+
+
+def exit_if_above(table: pd.DataFrame, limits: np.ndarray) -> None:
+    """Fails the benchmark if a setting errs more often than its limit."""
+    if (is_high := table["errors"] / table["studies"] > limits).any():
+        sys.exit(f"Too many errors:\n{table[is_high]}")

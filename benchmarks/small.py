@@ -7,7 +7,6 @@ its claim is wrong. Writes small.tsv, and fails above 1.5 α; for two against tw
 """
 
 import argparse
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -24,6 +23,7 @@ from benchmarks._noise import (
     SOURCES,
     centred_noise,
     claims_any,
+    exit_if_above,
     planned,
     prepared,
     run_all,
@@ -101,8 +101,7 @@ def main() -> None:
         return
     table = run_all(measure, list(SETTINGS), [given.studies] * len(SETTINGS), FILE)
     limits = np.where(table["design"].str.startswith("2+2"), 0.1, 0.075)
-    if (is_high := table["errors"] / table["studies"] > limits).any():
-        sys.exit(f"Too many errors: {', '.join(table['design'][is_high])}")
+    exit_if_above(table, limits)
 
 
 if __name__ == "__main__":

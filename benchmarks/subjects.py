@@ -8,7 +8,6 @@ contrast or 2 α for an F test, unless a caveat stops that design.
 
 import argparse
 import itertools
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks._noise import claims_any, planned, residual_noise, run_all, tally
+from benchmarks._noise import claims_any, exit_if_above, planned, residual_noise, run_all, tally
 from posthoc.samples import Matrix
 
 FILE = Path(__file__).with_name("subjects.tsv")
@@ -121,10 +120,7 @@ def main() -> None:
     settings = list(itertools.product(given.only, SUBJECTS))
     table = run_all(measure, settings, [given.studies] * len(settings), FILE)
     limits = np.where(table["design"].str.startswith("F"), 0.1, 0.075)
-    if (
-        is_high := table["errors"] / table["studies"] > np.where(table["stopped"], 1, limits)
-    ).any():
-        sys.exit(f"Too many errors:\n{table[is_high]}")
+    exit_if_above(table, np.where(table["stopped"], 1, limits))
 
 
 if __name__ == "__main__":

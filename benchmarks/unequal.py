@@ -5,7 +5,6 @@ Writes unequal.tsv, and fails above 2.5 α; for emotion's real score, above 1.5 
 """
 
 import argparse
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,7 +15,15 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._measure import data_folder
-from benchmarks._noise import centred_noise, claims_any, noise, planned, run_all, tally
+from benchmarks._noise import (
+    centred_noise,
+    claims_any,
+    exit_if_above,
+    noise,
+    planned,
+    run_all,
+    tally,
+)
 from posthoc.samples import Matrix
 
 FILE = Path(__file__).with_name("unequal.tsv")
@@ -138,8 +145,7 @@ def main() -> None:
         return
     table = run_all(measure, list(SETTINGS), [given.studies] * len(SETTINGS), FILE)
     limits = np.where(table["design"].str.contains("real score"), 0.075, 0.125)
-    if (is_high := table["errors"] / table["studies"] > limits).any():
-        sys.exit(f"Too many errors: {', '.join(table['design'][is_high])}")
+    exit_if_above(table, limits)
 
 
 if __name__ == "__main__":

@@ -60,11 +60,12 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
     places.insert(0, "id", np.arange(len(places)))
     tables["results"] = results_table(family, effects, in_real, certified.facts, places)
     findings = certified.opening()
-    if rows == "areas" and least_of(family):  # a reader looks for the clusters first
+    has_any = least_of(family) > 0
+    if rows == "areas" and has_any:  # a reader looks for the clusters first
         level, joined = float(DEFAULT_THRESHOLD), request.brain.connectivity
         strongest = clusters(family, level, connectivity=joined, atlas=found.any_atlas)
         findings += _leading(certified, strongest, f"clusters above {level:g}")
-    findings += _leading(certified, found.clusters, rows) if least_of(family) else []
+    findings += _leading(certified, found.clusters, rows) if has_any else []
     brain = Brain(found.clusters, found.any_atlas, paper.background)
     page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
     return Results(certified, tuple(findings), tables, figures | {"clusters": figure}, page, others)

@@ -25,7 +25,7 @@ from posthoc.io import (
     sample_files,
     samples_of_files,
 )
-from posthoc.neuro._internal import read_subjects, stem
+from posthoc.neuro._internal import is_loaded_image, read_subjects, stem
 from posthoc.samples import (
     Matrix,
     as_matrix,
@@ -51,9 +51,12 @@ def read_measurements(
     if data.images:
         refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
         X, names = read_subjects(data.images, design.mask, design.sub_brick, design.mesh)
-        # Images in memory are named by their files, if they were loaded from such.
-        held = [getattr(own, "get_filename", own.__str__)() for own in data.held or ()]
-        return _named(X, (held if all(held) else []) if held else names, samples, design)
+        if data.held is not None:  # images are named by their files, if all came from such
+            files_of = [
+                own.get_filename() if is_loaded_image(own) else str(own) for own in data.held
+            ]
+            names = files_of if all(files_of) else []
+        return _named(X, names, samples, design)
     refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
     if data.held is not None:
         return _held(data, samples, design)

@@ -89,7 +89,7 @@ def plan_for_test(request: Request, test: TestResult) -> Plan:
     )
     if has_only_regions(request):
         return plan.adding(ONLY_REGIONS)
-    alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
+    alpha = _share_of_alpha(request, len(sizes))
     # Only the capped test is safe without permutations, so any other is permuted if it can be.
     is_capped = hypotheses_from(test).origin.test == "capped"
     has_enough = min(sizes) >= 2 * (_ENOUGH_UNDER_ALPHA if is_capped else 1) / alpha  # with mirrors
@@ -99,6 +99,11 @@ def plan_for_test(request: Request, test: TestResult) -> Plan:
         return _with_draws(plan.choosing("method", method=method), min(sizes))
     usual = _BALANCED if is_capped else ("closed-simes", None)
     return _with_closed_form(plan, "the samples have too few arrangements", usual)
+
+
+def _share_of_alpha(request: Request, contrasts: int) -> float:
+    """The level of one calibration, beside fixed regions or other contrasts."""
+    return (request.method.alpha or 0.05) / (2 if request.method.combine else contrasts)
 
 
 def _sides_in_words(alternative: str) -> str:
@@ -163,7 +168,7 @@ def _with_method(plan: Plan, design: Design) -> Plan:
     if has_only_regions(request):
         return _with_prior(plan, design, size, _safest_prior(design)).adding(ONLY_REGIONS)
     drawn, asked = SPLIT if len(sizes) > 1 else "calibrate", request.method.method
-    alpha = (request.method.alpha or 0.05) / (2 if request.method.combine else len(sizes))
+    alpha = _share_of_alpha(request, len(sizes))
     if asked is None and _asks_for_draws(request, allowed_below(alpha, size.arrangements) > 0):
         asked = drawn
     reasons = [_why_permute(design, own, alpha) for own in sizes]
