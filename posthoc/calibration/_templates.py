@@ -14,6 +14,10 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses import Members, Meta, Packed, check
 
+REGIONAL_CEILING = 0.05  # no threshold inside a region is above this
+_FAR_TAIL = 1e-100  # SciPy's incomplete beta function was seen to fail from about 1e-250 down
+_LAST_RANKS = 40  # and only for these ranks
+
 
 @runtime_checkable
 class Template(Protocol):
@@ -77,6 +81,19 @@ class _BalancedTemplate:
         return "balanced template"
 
 
+class RegionalTemplate:
+    """t_k(λ) = min(0.05, λk³/(500(k + 10)²)), inside a region of any size.
+
+    The constants were chosen on eleven real contrasts, and did as well on eight others.
+    """
+
+    def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
+        return np.minimum(lambda_ * k * (k / (k + 10)) ** 2 / 500, REGIONAL_CEILING)
+
+    def inverse(self, p: Array, k: Array, m: int) -> Array:
+        return np.where(p < REGIONAL_CEILING, p * 500 / (k * (k / (k + 10)) ** 2), np.inf)
+
+
 class _BetaTemplate:
     """t_k(λ) is the λ-quantile of the k-th smallest of m independent uniform p-values."""
 
@@ -97,10 +114,25 @@ class _BetaTemplate:
         return t
 
     def inverse(self, p: Array, k: Array, m: int) -> Array:
-        return special.betainc(k, m - k + 1, p)
+        found = special.betainc(k, m - k + 1, p)
+        # For the last few ranks, SciPy sums binomial terms from p^k up. That power underflows long
+        # before the sum does, so the far tail is summed again on the log scale.
+        again = (found < _FAR_TAIL) & (m - k < _LAST_RANKS) & (p > 0)
+        if again.any():
+            found[again] = _binomial_tail(k[again], m, p[again])
+        return found
 
     def __str__(self) -> str:
         return "Beta template"
+
+
+def _binomial_tail(k: Array, m: int, p: Array) -> Array:
+    """Return P(Binomial(m, p) ≥ k) for each pair of `k` and `p`, where m − k < `_LAST_RANKS`."""
+    failures = np.arange(min(_LAST_RANKS, m))
+    log_choose = np.append(0, np.cumsum(np.log((m - failures[:-1]) / failures[1:])))
+    log_terms = log_choose + (m - failures) * np.log(p)[:, None] + failures * np.log1p(-p)[:, None]
+    log_terms[failures > (m - k)[:, None]] = -np.inf
+    return np.exp(special.logsumexp(log_terms, axis=1))
 
 
 class LearnedTemplate:

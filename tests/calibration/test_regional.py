@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import posthoc as ph
+from posthoc.calibration._templates import Curves
 from tests import plain, strategies
 
 
@@ -134,3 +135,20 @@ def test_a_hierarchy_goes_in_and_comes_back():
 def test_bad_input_names_the_cause(options, cause):
     with pytest.raises(ph.InputError, match=cause):
         ph.regional([0.1, 0.2], **{"regions": [[0, 1]]} | options)
+
+
+@pytest.mark.parametrize("m", [100, 500, 2000, 5030])
+@pytest.mark.parametrize("exponent", [150, 250, 270, 285])
+def test_beta_thresholds_are_right_in_the_far_tail(m, exponent):
+    thresholds = Curves.of("beta", m, None).at(10.0**-exponent)
+    for k in [m // 2, *range(m - 45, m + 1)]:
+        log_terms = stats.binom.logpmf(np.arange(k, m + 1), m, thresholds[k - 1])
+        assert special.logsumexp(log_terms) == pytest.approx(-exponent * math.log(10), abs=1e-7)
+
+
+def test_the_beta_rule_works_on_the_postcentral_gyrus(localizer):
+    area = ph.read_sets(localizer.folder / "harvard_oxford.gmt")["Postcentral Gyrus"]
+    test = ph.two_sample(localizer.X, localizer.sheet["hand"])
+    # At this level λ is about 1e-270.
+    family = ph.regional(test, [area], 0.05 / 48, "beta", rng=0)
+    assert 0 <= family.bound(area).min_true < len(area) / 2
