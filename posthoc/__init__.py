@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     )
     from posthoc.families import (
         Bound,
+        CalibratedRegionFamily,
         ClosedTestingFamily,
         CombinedFamily,
         EffectBounds,
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "Bound",
+    "CalibratedRegionFamily",
     "ClosedTestingFamily",
     "CombinedFamily",
     "DiscreteTest",

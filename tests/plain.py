@@ -320,3 +320,27 @@ def constant_prior(Y, design, weights):
     left = logs.var(ddof=1) - special.polygamma(1, df / 2).mean()
     half = optimize.brentq(lambda x: special.polygamma(1, x) - left, 1e-3, 1e7, xtol=1e-13)
     return 2 * half, np.exp(logs.mean() + special.digamma(half) - np.log(half))
+
+
+def regional_thresholds(lambda_, size):
+    return [min(0.05, lambda_ * k**3 / (500 * (k + 10) ** 2)) for k in range(1, size + 1)]
+
+
+def regional_lambda(null_p, regions, alpha):
+    """One λ for the thresholds inside all the regions, from draws × hypotheses of p-values."""
+
+    def pivot(p):
+        ranked = (enumerate(sorted(p[i] for i in R), 1) for R in regions)
+        terms = (x * 500 * (k + 10) ** 2 / k**3 for own in ranked for k, x in own if x < 0.05)
+        return min(terms, default=math.inf)
+
+    return sorted(map(pivot, null_p))[math.floor(Fraction(str(alpha)) * len(null_p))]
+
+
+def regional_family(p, regions, lambda_):
+    """The regions R_{a,k} with their ζ. A p-value within rounding of a threshold is outside it."""
+    return [
+        (frozenset(i for i in R if p[i] < t * (1 - 1e-10)), k)
+        for R in regions
+        for k, t in enumerate(regional_thresholds(lambda_, len(R)))
+    ]

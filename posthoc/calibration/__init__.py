@@ -6,6 +6,7 @@ from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
+    from posthoc.calibration._calibrated_regions import regional_effects
     from posthoc.calibration._closed_testing import accepted_scale, closed_testing
     from posthoc.calibration._drawing import check_test, null_draws
     from posthoc.calibration._effect_bounds import effect_bounds, effects_by, errors_of
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
         simes_with,
     )
     from posthoc.calibration._pivots import allowed_below
-    from posthoc.calibration._regional import reference_family, regional
+    from posthoc.calibration._regional import CALIBRATED, reference_family, regional
     from posthoc.calibration._templates import (
         NAMED_TEMPLATES,
         LearnedTemplate,
@@ -35,5 +36,6 @@ if TYPE_CHECKING:
         pack_template,
         unpack_template,
     )
+    from posthoc.calibration._zeta_rules import ZETA_RULES
 else:
     __getattr__ = on_first_use(__name__)

@@ -4,13 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from posthoc._errors import examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, Hypotheses, Regions, warned
+from posthoc.hypotheses import Caveats, Hypotheses, Regions, noted, warned
 
 _MOST_JUDGED = 20_000  # p-values of one sequence
 _REGIONS_JUDGED = 32
 _STRETCHES = 10
+# A region looks like a list of hits if nine tenths of it lie within this share of a ranking, or
+# make up this share of everything ranked that high. In seven real contrasts, no GO or Hallmark set
+# of ten or more lay within the top quarter, and no set or brain area filled a tenth.
+_HITS_TOP_SHARE = 0.1
+_HITS_FILL = 0.25
+_HITS_BY_CHANCE = 1e-6  # the most that any of the regions may do so, if members were independent
 
 
 def selected_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> Caveats:
@@ -116,3 +123,48 @@ def _is_smooth(p: Array) -> bool:
 def _correlation(x: Array, y: Array) -> float:
     x, y = x - x.mean(), y - y.mean()
     return float(x @ y / (np.sqrt((x @ x) * (y @ y)) + 1e-300))
+
+
+def lists_of_hits(hypotheses: Hypotheses, regions: Regions) -> Caveats:
+    """Warn of regions that lie almost wholly at the top of a ranking by p-value or by effect.
+
+    Strong signal can do that honestly, so this is a hint, and it never stops a run.
+    """
+    p = np.nan_to_num(hypotheses.p, nan=np.inf)
+    is_like_hits = _lie_at_the_top(hypotheses, regions, p)
+    if hypotheses.effects is not None:
+        by_effect = -np.abs(np.where(hypotheses.tested, np.nan_to_num(hypotheses.effects), 0))
+        is_like_hits |= _lie_at_the_top(hypotheses, regions, by_effect)
+    if not is_like_hits.any():
+        return ()
+    names = [regions.names[k] if regions.names else k for k in np.flatnonzero(is_like_hits)]
+    which = f"the regions {examples(names)} look like lists"
+    if len(names) == 1:
+        which = f"the region {examples(names)} looks like a list"
+    text = (
+        f"{which} of hits, since nearly all the members are among this study's strongest results. "
+        "If a region was chosen from these results, all the bounds may claim far too much. Leave "
+        f"it out of the regions, and bound it as one of the {option('sets')}, which may be anything"
+    )
+    return (noted(text),)
+
+
+def _lie_at_the_top(hypotheses: Hypotheses, regions: Regions, keys: Array) -> Array:
+    """Return a mask of the regions whose members nearly all have very small `keys`."""
+    sizes, members, m = regions.sizes, regions.flat(), hypotheses.m
+    if len(members) == 0:
+        return np.zeros(len(regions), bool)
+    ranks = np.minimum(np.searchsorted(np.sort(keys), keys, side="right"), m)
+    numbers = np.repeat(np.arange(len(regions)), sizes)
+    in_order = np.sort(numbers * (m + 1) + ranks[members]) % (m + 1)
+    # The weakest tenth is set aside, as a list of hits often has a few favourites added.
+    kept = sizes - sizes // 10
+    last_rank = in_order[np.maximum(np.cumsum(sizes) - sizes + kept - 1, 0)]
+    top_share = last_rank / m
+    is_unlikely = top_share**kept * len(regions) < _HITS_BY_CHANCE
+    fills_the_top = (sizes >= 5) & (kept >= _HITS_FILL * last_rank) & (top_share <= 0.5)
+    if hypotheses.geometry is not None:  # neighbours are alike, so a whole area can be at the top
+        return is_unlikely & fills_the_top & (top_share <= 0.25)
+    significant = np.bincount(numbers, hypotheses.p[members] <= 0.05, len(regions))
+    is_cut_off = (sizes >= 10) & (top_share <= _HITS_TOP_SHARE) & (significant >= kept)
+    return is_unlikely & (fills_the_top | is_cut_off)

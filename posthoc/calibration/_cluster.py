@@ -18,9 +18,9 @@ _ATTEMPTS = 5
 _WORKER_WAIT_SECONDS = 60
 
 
-def _work(task: Task, screen: Screen, matrix: Matrix, columns: Array) -> Any:
+def _work(task: Task, screen: Screen, matrix: Matrix, columns: Array, start: int) -> Any:
     with single_blas_thread():
-        return task(screen, matrix, matrix.tiles(columns))
+        return task(screen, matrix, matrix.tiles(columns), start)
 
 
 class Cluster:
@@ -56,8 +56,8 @@ class Cluster:
             futures: dict[Any, int] = {}
             try:
                 for chunk, local in left.items():
-                    inputs = self._remote(None), self._remote(chunk)
-                    futures[self._client.submit(_work, task, *inputs, local, pure=False)] = chunk
+                    inputs = self._remote(None), self._remote(chunk), local, chunk * self._width
+                    futures[self._client.submit(_work, task, *inputs, pure=False)] = chunk
                 for future in self._dask.as_completed(list(futures), loop=self._client.loop):
                     chunk = futures.pop(future)
                     try:

@@ -107,7 +107,7 @@ def effect_bounds(
     if odd := [name for name in calibration if name not in known]:
         raise InputError(f"effect_bounds has no option {odd[0]!r} with {option('method', method)}")
     if method == "calibrate":
-        errors = _required_errors(p)
+        errors = required_errors(p)
         test = check_test(p, option("method", method), calibration.get("split", False))
         return _calibrated(test, errors, alpha, **calibration)
     template = calibration.get("template", "linear")
@@ -115,7 +115,7 @@ def effect_bounds(
 
 
 def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
-    errors, hypotheses = _required_errors(p), tested_hypotheses(p)
+    errors, hypotheses = required_errors(p), tested_hypotheses(p)
     whole = inequality.guarantee(check_level(alpha), hypotheses)
     whole = replace(whole, assumption=f"{_KEEPS_SHAPE}, and {whole.assumption}")
     count = inequality.splits(hypotheses)
@@ -133,7 +133,7 @@ def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds
     return SplitEffects(hypotheses, errors, whole, parts)
 
 
-def _required_errors(p: PValues) -> StandardErrors:
+def required_errors(p: PValues) -> StandardErrors:
     errors = errors_of(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
@@ -172,7 +172,7 @@ def _calibrated(
     name, assumption = wording_of(test)
     method = f"single-step calibration of the {curves} on the {name}"
     made = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
-    return _bounds(hypotheses, errors, _for_errors(made, hypotheses), found)
+    return bounds_on_errors(hypotheses, errors, for_errors(made, hypotheses), found)
 
 
 def _split(
@@ -187,26 +187,31 @@ def _split(
     each = list(solve_each(test, hypotheses, alpha, template, k_max, drawing, of_errors=True))
     start = f"single-step calibration of the {each[0][1]}"
     whole = split_guarantee(test, alpha, start, [own for _, _, own in each])
-    whole = _for_errors(whole, hypotheses)
+    whole = for_errors(whole, hypotheses)
     parts = [
-        _bounds(part, errors.take(span), of_part(whole, hypotheses, own), own)
+        bounds_on_errors(part, errors.take(span), of_part(whole, hypotheses, own), own)
         for (part, _, own), span in zip(each, spans_of(hypotheses).values(), strict=True)
     ]
     return SplitEffects(hypotheses, errors, whole, parts)
 
 
-def _for_errors(made: Guarantee, hypotheses: Hypotheses) -> Guarantee:
+def for_errors(made: Guarantee, hypotheses: Hypotheses) -> Guarantee:
     made = replace(made, assumption=f"{_KEEPS_SHAPE}, and {made.assumption}")
     if hypotheses.origin.test == "bootstrap":  # it resamples residuals already
         return made
     return replace(made, method=f"{made.method}, less its fitted effects", way="residuals")
 
 
-def _bounds(
-    hypotheses: Hypotheses, errors: StandardErrors, made: Guarantee, found: Solution
+def bounds_on_errors(
+    hypotheses: Hypotheses,
+    errors: StandardErrors,
+    made: Guarantee,
+    found: Solution,
+    estimate_level: float = ESTIMATE_LEVEL,
 ) -> EffectBounds:
+    """Return the bounds on effects that a calibration on the errors gives."""
     thresholds = found.thresholds
     if found.too_few:  # the true errors are one of the draws, and might be the most extreme
         made, thresholds = replace(made, lambda_=0.0), np.zeros_like(thresholds)
-    halves = found.ladder.at(ESTIMATE_LEVEL, thresholds * (made.alpha <= ESTIMATE_LEVEL))
+    halves = found.ladder.at(estimate_level, thresholds * (made.alpha <= estimate_level))
     return EffectBounds(hypotheses, errors, made, thresholds, halves)

@@ -1,5 +1,6 @@
 """The B draws of the null, offered as histograms and tails. No B × m array is made."""
 
+import itertools
 import math
 import zlib
 from abc import ABC, abstractmethod
@@ -13,7 +14,7 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
-from posthoc.calibration._tasks import Collect, Count, Found
+from posthoc.calibration._tasks import Collect, Count, Found, Locate, Located
 from posthoc.calibration._threads import Threads
 from posthoc.hypotheses import Hypotheses
 from posthoc.stats import Bins, Permuted, Sampler
@@ -47,32 +48,46 @@ def _ranked(found: Iterable[Found], which: Array) -> Tails:
     return np.repeat(which, sizes), np.arange(1, len(p) + 1) + np.repeat(skipped - starts, sizes), p
 
 
-class NullDraws(ABC):
-    """The first draw is the observed data."""
+class RankedDraws(ABC):
+    """The sorted p-values of each draw, as `Pivots` reads them. The first is the observed data."""
 
     size: int
     bins: Bins
     seed: int | None
     ties: int = 1  # draws that equal the observed data, whatever the data
     complete: bool = False  # the draws are the whole group
-    room: int  # for exact p-values at once
 
     @abstractmethod
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         """Draws × bins: counts of the p-values of these rising columns."""
 
     @abstractmethod
+    def between(
+        self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
+    ) -> Iterator[Tails]:
+        """Yield the exact p-values of each of the rising `rows` from its `low` to its `high`, with
+        their ranks. Others, whose ranks are not sure, may come along as infinite.
+
+        They come in batches, whose size the `histogram` of these columns bounds.
+        """
+
+
+class NullDraws(RankedDraws):
+    """The draws of one test, in which each p-value belongs to a hypothesis."""
+
+    room: int  # for exact p-values at once
+
+    @abstractmethod
     def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
         """What the task finds in these columns, in parts."""
+
+    @abstractmethod
+    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
+        """Yield what the task finds in these columns, in parts."""
 
     def between(
         self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
     ) -> Iterator[Tails]:
-        """The exact p-values of each of the rising `rows` from its `low` to its `high`, with their
-        ranks. Others, whose ranks are not sure, may come along as infinite.
-
-        They come in batches, whose size the `histogram` of these columns bounds.
-        """
         first = np.searchsorted(self.bins.highest[1:], low) + 1
         last = np.searchsorted(self.bins.lowest, high, side="right") - 1
         seen, each = np.cumsum(histogram[rows], axis=1), np.arange(len(rows))
@@ -128,6 +143,9 @@ class PermutedDraws(NullDraws):
     def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
         return self._runner.run(task, columns, ignore_progress)
 
+    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
+        return itertools.chain.from_iterable(self._runner.run(task, columns, ignore_progress))
+
 
 class SampledDraws(NullDraws):
     """Draws from a sampler. Batches that do not fit in memory are drawn again from their seed."""
@@ -172,16 +190,24 @@ class SampledDraws(NullDraws):
         return total
 
     def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        rows = task.rows
+        for here, p in self._values(task.rows, columns):
+            skipped = np.zeros(len(task.rows), np.int64)
+            i, j = kernels.screen.within(
+                self.bins.place(p), task.first[here], task.last[here], skipped[here]
+            )
+            yield i + here.start, p[i, j], skipped
+
+    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
+        for here, p in self._values(task.rows, columns):
+            i, j, bins = kernels.screen.up_to(self.bins.place(p), task.last[here])
+            yield i + here.start, columns[j].astype(np.int32), p[i, j] if task.exact else bins
+
+    def _values(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield runs of the rising `rows`, each with its p-values, as rows × columns."""
         for batch in self._batches:
-            here = slice(*np.searchsorted(rows, [batch.start, batch.stop]))
+            here = slice(*np.searchsorted(rows, [batch.start, batch.stop]).tolist())
             if here.start < here.stop:
-                p = self._draw(batch)[rows[here] - batch.start].take(columns, axis=1)
-                skipped = np.zeros(len(rows), np.int64)
-                i, j = kernels.screen.within(
-                    self.bins.place(p), task.first[here], task.last[here], skipped[here]
-                )
-                yield i + here.start, p[i, j], skipped
+                yield here, self._draw(batch)[rows[here] - batch.start].take(columns, axis=1)
 
 
 class JointDraws(NullDraws):
@@ -197,16 +223,18 @@ class JointDraws(NullDraws):
         # For each part, the common bin of each of its own.
         self.bins, self._places = parts[0].bins.widened_to_hold([part.bins for part in parts])
 
-    def _shares(self, columns: Array) -> Iterable[tuple[NullDraws, Array, Array]]:
-        """Each part that has some of these columns, with its own numbers for them and its bins."""
+    def _shares(self, columns: Array) -> Iterable[tuple[NullDraws, Array, Array, int]]:
+        """Yield each part that has some of these columns, its own numbers for them, the common bin
+        of each of its bins, and its first column.
+        """
         for part, span, places in zip(self._parts, self._spans, self._places, strict=True):
             own = columns[slice(*np.searchsorted(columns, [span.start, span.stop]))]
             if len(own):
-                yield part, own - span.start, places
+                yield part, own - span.start, places, span.start
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
-        for part, own, places in self._shares(columns):
+        for part, own, places, _ in self._shares(columns):
             counts = part.histogram(own, advance)
             filled, starts = np.unique(places, return_index=True)
             if len(filled) == total.shape[1] == len(places):
@@ -216,7 +244,13 @@ class JointDraws(NullDraws):
         return total
 
     def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        for part, own, places in self._shares(columns):
+        for part, own, places, _ in self._shares(columns):
             first = np.searchsorted(places, task.first).astype(np.uint16)
             last = (np.searchsorted(places, task.last, side="right") - 1).astype(np.uint16)
             yield from part.collect(own, Collect(task.rows, first, last))
+
+    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
+        for part, own, places, start in self._shares(columns):
+            last = (np.searchsorted(places, task.last, side="right") - 1).astype(np.uint16)
+            for i, j, values in part.locate(own, Locate(task.rows, last, task.exact)):
+                yield i, j + start, values if task.exact else places[values]

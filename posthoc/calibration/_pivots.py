@@ -19,7 +19,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.calibration._nulls import NullDraws
+from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._templates import Curves
 from posthoc.stats import Bins
 
@@ -95,7 +95,7 @@ class Pivots:
     """The pivots of all draws over these rising `columns`, whose `histogram` is draws × bins."""
 
     def __init__(
-        self, draws: NullDraws, curves: Curves, columns: Array, histogram: Array, below: int
+        self, draws: RankedDraws, curves: Curves, columns: Array, histogram: Array, below: int
     ) -> None:
         self._draws, self._curves, self._columns = draws, curves, columns
         self._histogram, self._below = histogram, below

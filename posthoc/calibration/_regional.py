@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from posthoc import kernels
 from posthoc._checks import (
     check_choice,
     check_count,
@@ -25,15 +22,15 @@ from posthoc._errors import InputError, warn
 from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.calibration._calibrated_regions import calibrate_regions
 from posthoc.calibration._caveats import correlated_neighbours, selected_regions
 from posthoc.calibration._drawing import all_draws, check_test
-from posthoc.calibration._inequalities import ANY_DEPENDENCE
-from posthoc.calibration._nulls import NullDraws
-from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
-from posthoc.calibration._solution import too_few_draws
-from posthoc.calibration._templates import Curves
+from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._solution import DrawOptions, too_few_draws
+from posthoc.calibration._zeta_rules import ZETA_RULES, RuleInput, ZetaFunction, custom_rule
 from posthoc.families import (
     TIME_LIMIT,
+    CalibratedRegionFamily,
     FixedFamily,
     Guarantee,
     Nesting,
@@ -44,13 +41,10 @@ from posthoc.families import (
 from posthoc.hypotheses import Hypotheses, Regions, aligned, as_regions, tested_hypotheses
 from posthoc.stats import wording_of
 
-_DKW_ASSUMPTION = (
-    "the null p-values are valid and independent, which DKW needs and which neighbouring genes "
-    "and voxels seldom are (independence is not needed for the Holm rule)"
-)
-_RULES = {"dkw": "DKW", "holm": "Holm", "markov": "Markov", "beta": "permutation Beta"}
+if TYPE_CHECKING:
+    from distributed import Client
 
-Rule = Callable[[Array, float], int]  # from a region's positions and level to its ζ
+CALIBRATED = "calibrated"  # it takes all the regions together, so it is none of the `ZETA_RULES`
 
 
 def regional(
@@ -65,10 +59,17 @@ def regional(
     permutations: ArrayLike | None = None,
     rng: Seed = None,
     time_limit: float = TIME_LIMIT,
-) -> ThresholdFamily | FixedFamily:
-    """Bound the true nulls in each of K fixed regions at level α/K, and interpolate.
+    n_jobs: int | None = None,
+    client: Client | None = None,
+    progress: bool = False,
+) -> ThresholdFamily | FixedFamily | CalibratedRegionFamily:
+    """Bound the true nulls inside fixed regions, such as pathways or brain areas, and interpolate.
 
     This finds weak signal that sits together. The regions must be chosen without the p-values.
+
+    With `zeta="calibrated"`, every region gets the thresholds t_k = min(0.05, λk³/(500(k + 10)²)),
+    and one λ is calibrated for them all. That holds for any dependence and any overlap, and it is
+    the rule that helps on real data. The other rules bound each of K regions at level α/K.
 
     Parameters
     ----------
@@ -81,27 +82,36 @@ def regional(
     alpha
         The level. All the bounds hold together with probability at least 1 − `alpha`.
     zeta
-        The rule for a region's cap. "dkw" needs independent p-values, which real data seldom have.
-        "holm" and "markov" hold under any dependence. "beta" permutes, so `p` must be a test. It
+        The rule. "calibrated" and "beta" permute, so `p` must be a test. "dkw" needs independent
+        p-values, which real data seldom have. "holm" and "markov" hold under any dependence. It
         may also be a function of a region's p-values and level that returns an upper confidence
         bound on its true nulls.
     weights
-        Each region's relative share of α; equal regions take the largest of theirs.
+        Each region's relative share of α; equal regions take the largest of theirs. Calibrated
+        regions take no weights.
     markov_t
         The Markov rule's cut-off, under every region's level; by default its square.
     n_permutations
-        The number of draws for the Beta rule.
+        The number of draws, for a rule that permutes.
     permutations
-        The draws themselves for the Beta rule, as in `calibrate`.
+        The draws themselves, as in `calibrate`.
     rng
         A seed, a NumPy Generator, or None for a new seed.
     time_limit
-        The seconds that the solver may take for each query, if the regions overlap.
+        The seconds that the solver may take for each query, if the regions overlap. Calibrated
+        regions need no solver.
+    n_jobs
+        The number of threads, by default one for each core. The result does not depend on it.
+    client
+        A Dask `distributed.Client` to permute on instead.
+    progress
+        Show a bar on standard error while the regions are calibrated.
 
     Returns
     -------
     ReferenceFamily
-        Of the class that is quickest for these regions, with their `zetas`.
+        A `CalibratedRegionFamily` with its `lambda_`. For the other rules it is of the class that
+        is quickest for these regions, and has their `zetas`.
 
     See Also
     --------
@@ -116,58 +126,71 @@ def regional(
     >>> import posthoc as ph
     >>> ph.regional([0.001, 0.002, 0.9, 0.8], [[0, 1], [2, 3]], zeta="holm").zetas.tolist()
     [0, 2]
+    >>> study = ph.simulate.two_groups(m=2000, signal=0.025, effect=0.8, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> regions = [range(start, start + 100) for start in range(0, 2000, 100)]
+    >>> family = ph.regional(test, regions, zeta="calibrated", rng=0)
+    >>> 0 < family.bound(range(100)).min_true <= 50
+    True
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
-    name = "custom" if callable(zeta) else _RULES[check_choice(zeta, "zeta", _RULES)]
-    hypotheses = tested_hypotheses(p, "permutation" if zeta == "beta" else "alone")
+    drawing = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
+    if not callable(zeta) and check_choice(zeta, "zeta", [*ZETA_RULES, CALIBRATED]) == CALIBRATED:
+        if weights is not None:
+            raise InputError("calibrated regions share one lambda, so they take no weights")
+        test = check_test(p, option("zeta", CALIBRATED))
+        return calibrate_regions(test, *_laid_out(test, regions, True), alpha, drawing)
+    rule = custom_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]
+    hypotheses, laid = _laid_out(p, regions, rule.permutes)
+    nesting = Nesting.find(laid, hypotheses.n)
+    twin = _twins(laid) if nesting is None else nesting.twin
+    levels = _levels(alpha, twin, _in_region_order(weights, laid, "weights"))
+    used = np.flatnonzero(levels)
+    given = RuleInput(hypotheses.p, levels[used], markov_t)
+    method = f"the {rule.title} rule on {len(used):,} regions"
+    if rule.assumption is None:
+        test = check_test(p, option("zeta", str(zeta)))
+        draws, *others = all_draws(test, n_permutations, permutations, rng, n_jobs, client)
+        if allowed_below(levels.max(), draws.size) < draws.ties:
+            warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
+        given = replace(given, draws=(draws, *others))
+        assumption = wording_of(test)[1]
+        guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, way="drawn")
+    elif rule.needs_independence:
+        guarantee = Guarantee(alpha, method, rule.assumption, way="independent")
+    else:
+        guarantee = Guarantee(alpha, method, rule.assumption)
+    zetas = _zetas_by(rule.prepare(given), laid, twin, levels)
+    caveats = selected_regions(hypotheses, laid, zetas)
+    if rule.needs_independence:
+        caveats += correlated_neighbours(hypotheses, f"the {rule.title} rule", laid)
+    hypotheses = hypotheses.with_caveats(*caveats)
+    family = fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+    if callable(zeta) or rule.permutes:  # a family keeps neither the user's function nor the draws
+        return family
+
+    def remake(level: float) -> ThresholdFamily | FixedFamily:
+        scaled = levels / alpha * level
+        again = _zetas_by(rule.prepare(replace(given, levels=scaled[used])), laid, twin, scaled)
+        made = replace(guarantee, alpha=level)
+        return fixed_family(hypotheses, made, laid, again, nesting, time_limit)
+
+    return remade_by(remake, family)
+
+
+def _laid_out(p: PValues, regions: RegionsLike, permutes: bool) -> tuple[Hypotheses, Regions]:
+    """Check the p-values and the regions, and return the regions as positions among them."""
+    hypotheses = tested_hypotheses(p, "permutation" if permutes else "alone")
     if any(caveat.scope == "regions" for caveat in hypotheses.caveats):
         raise InputError(
             f"fixed regions cannot be used with {option('n_tests')}: the absent tests have no "
             "place, so the regions would hold only the hits. Use the full table, or no regions"
         )
-    laid = as_regions(regions, hypotheses, lenient=True)
-    nesting = Nesting.find(laid, hypotheses.n)
-    twin = _twins(laid) if nesting is None else nesting.twin
-    levels = _levels(alpha, twin, _in_region_order(weights, laid, "weights"))
-    used = np.flatnonzero(levels)
-    guarantee = Guarantee(alpha, f"the {name} rule on {len(used):,} regions", ANY_DEPENDENCE)
-    if zeta == "beta":
-        test = check_test(p, option("zeta", "beta"))
-        draws, *others = all_draws(test, n_permutations, permutations, rng)
-        if allowed_below(levels.max(), draws.size) < draws.ties:
-            warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
-        rule = _largest([_beta_rule(hypotheses.p, own) for own in (draws, *others)])
-        guarantee = Guarantee(
-            alpha, guarantee.method, wording_of(test)[1], draws.seed, draws.size, way="drawn"
-        )
-    elif callable(zeta):
-        rule = _user_rule(hypotheses.p, zeta)
-        guarantee = replace(guarantee, assumption="the zeta rule is valid at the level it is given")
-    else:
-        rule = _closed_rule(hypotheses.p, zeta, levels[used], markov_t)
-        if zeta == "dkw":
-            guarantee = replace(guarantee, assumption=_DKW_ASSUMPTION, way="independent")
-    zetas = _zetas_by(rule, laid, twin, levels)
-    caveats = selected_regions(hypotheses, laid, zetas)
-    if zeta == "dkw":
-        caveats += correlated_neighbours(hypotheses, "the DKW rule", laid)
-    hypotheses = hypotheses.with_caveats(*caveats)
-    family = fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
-    if callable(zeta) or zeta == "beta":
-        return family
-
-    def remake(level: float) -> ThresholdFamily | FixedFamily:
-        scaled = levels / alpha * level
-        caps = _zetas_by(
-            _closed_rule(hypotheses.p, zeta, scaled[used], markov_t), laid, twin, scaled
-        )
-        made = replace(guarantee, alpha=level)
-        return fixed_family(hypotheses, made, laid, caps, nesting, time_limit)
-
-    return remade_by(remake, family)
+    return hypotheses, as_regions(regions, hypotheses, lenient=True)
 
 
-def _zetas_by(rule: Rule, regions: Regions, twin: Array, levels: Array) -> Array:
+def _zetas_by(rule: ZetaFunction, regions: Regions, twin: Array, levels: Array) -> Array:
+    """Return each region's ζ. A region at level 0 gets its size, or the ζ of its twin."""
     zetas, used = regions.sizes, np.flatnonzero(levels)
     zetas[used] = [rule(regions[k], levels[k]) for k in used.tolist()]
     return np.where(twin < 0, 0, zetas[twin])
@@ -197,53 +220,6 @@ def _levels(alpha: float, twin: Array, weights: PerRegion | None) -> Array:
     if not shares.any():
         raise InputError("regions holds no region with a tested hypothesis and a positive weight")
     return alpha * shares / shares.sum()
-
-
-def _closed_rule(p: Array, name: str, levels: Array, markov_t: float | None) -> Rule:
-    if name == "markov":
-        if markov_t is not None and check_level(markov_t, "markov_t") >= levels.min():
-            raise InputError(f"markov_t must be under every region's level, {levels.min():g}")
-        return lambda members, level: kernels.zetas.markov(p[members], level, markov_t or level**2)
-    if name == "dkw" and levels.max() >= 0.5:
-        raise InputError(
-            f"the DKW rule needs each region's level under 1/2, and it is {levels.max():g}; "
-            "lower alpha"
-        )
-    bound = kernels.zetas.dkw if name == "dkw" else kernels.zetas.holm
-
-    def rule(members: Array, level: float) -> int:
-        values = p.take(members)
-        values.sort()
-        return bound(values, level)
-
-    return rule
-
-
-def _user_rule(p: Array, function: Callable[[Array, float], float]) -> Rule:
-    def rule(members: Array, level: float) -> int:
-        bound = function(p[members], float(level))
-        if not isinstance(bound, numbers.Real) or not float(bound) >= 0:
-            raise InputError(f"zeta(p, level) must return a number, 0 or more; got {bound!r}")
-        return math.floor(min(float(bound), len(members)))
-
-    return rule
-
-
-def _largest(rules: list[Rule]) -> Rule:
-    return lambda members, level: max(rule(members, level) for rule in rules)
-
-
-def _beta_rule(p: Array, draws: NullDraws) -> Rule:
-    def rule(members: Array, level: float) -> int:
-        size, below = len(members), allowed_below(level, draws.size)
-        if below < draws.ties:
-            return size
-        columns, curves = np.sort(members), Curves.of("beta", size, None)
-        lambda_ = Pivots(draws, curves, columns, draws.histogram(columns), below).quantile()
-        inside = np.searchsorted(np.sort(p[members]), safe_thresholds(curves, lambda_))
-        return int((size - inside + np.arange(size)).min())
-
-    return rule
 
 
 def reference_family(

@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from posthoc._checks import count_jobs
 from posthoc._inputs import Seed
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._drawing import all_draws
-from posthoc.calibration._nulls import NullDraws
+from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._region_draws import RegionDraws
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves
 from posthoc.families import Ladder
-from posthoc.hypotheses import hypotheses_from
+from posthoc.hypotheses import Regions, hypotheses_from
 from posthoc.stats import TestResult
 
 if TYPE_CHECKING:
@@ -61,15 +63,22 @@ def solve(
     step_down: bool = False,
     of_errors: bool = False,
     parts: int = 1,
+    regions: Regions | None = None,
 ) -> Solution:
-    """At the level `alpha` over `parts`. With `of_errors`, on the data less their fitted effects.
+    """Find λ and its thresholds at the level `alpha` / `parts`.
+
+    With `of_errors`, the draws are of the data less their fitted effects. With `regions`, the
+    thresholds are to hold inside each of those, and not among all hypotheses.
 
     A weighted test may be both permuted and flipped. The smaller λ then holds if either does.
     """
     hypotheses, found = hypotheses_from(test), []
     title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / parts
     chosen = drawing.n_permutations, drawing.permutations, drawing.rng
-    for draws in all_draws(test, *chosen, drawing.n_jobs, drawing.client, of_errors=of_errors):
+    for drawn in all_draws(test, *chosen, drawing.n_jobs, drawing.client, of_errors=of_errors):
+        draws: RankedDraws = drawn
+        if regions is not None:
+            draws = RegionDraws(drawn, regions, hypotheses.n, count_jobs(drawing.n_jobs))
         with progress_bar(title, hypotheses.m, drawing.progress) as advance:
             solver = Solver(draws, curves, hypotheses.p, step_down, advance)
             lambda_, thresholds = solver.solve(below := allowed_below(level, draws.size))
@@ -90,7 +99,7 @@ def solve(
     )
 
 
-def too_few_draws(draws: NullDraws, level: float, name: str = "alpha") -> str:
+def too_few_draws(draws: RankedDraws, level: float, name: str = "alpha") -> str:
     """Why no discovery is possible, and the smallest level at which one would be."""
     least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
     if draws.complete:

@@ -6,7 +6,7 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.calibration._floors import screened_floor
-from posthoc.calibration._nulls import NullDraws
+from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import TIE, Pivots, allowed_below, first_threshold, safe_thresholds
 from posthoc.calibration._templates import Curves
 from posthoc.families import ESTIMATE_LEVEL, Ladder
@@ -19,7 +19,7 @@ class Solver:
 
     def __init__(
         self,
-        draws: NullDraws,
+        draws: RankedDraws,
         curves: Curves,
         p: Array,
         step_down: bool,

@@ -1,4 +1,4 @@
-"""The two passes over the data. Threads and cluster workers both run exactly these."""
+"""The passes over the data. Threads and cluster workers both run exactly these."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +16,11 @@ _BATCH_DRAWN = 1 << 21  # draws × samples, which a screen may have to make for 
 
 
 class Task(Protocol):
-    def __call__(self, screen: Screen, matrix: Matrix, tiles: Iterable[Array]) -> Any: ...
+    """A pass over some tiles of columns. `matrix` starts at the column `start` of the study."""
+
+    def __call__(
+        self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
+    ) -> Any: ...
 
 
 def _batches(size: int, width: int, n: int) -> list[slice]:
@@ -32,7 +36,9 @@ class Count:
 
     n_bins: int
 
-    def __call__(self, screen: Screen, matrix: Matrix, tiles: Iterable[Array]) -> Array:
+    def __call__(
+        self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
+    ) -> Array:
         histogram = np.zeros((screen.n_draws, self.n_bins), np.int32)
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
@@ -55,7 +61,9 @@ class Collect:
     first: Array
     last: Array
 
-    def __call__(self, screen: Screen, matrix: Matrix, tiles: Iterable[Array]) -> Found:
+    def __call__(
+        self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
+    ) -> Found:
         owners, values = [np.empty(0, np.int64)], [np.empty(0)]
         skipped = np.zeros(len(self.rows), np.int64)
         for columns in tiles:
@@ -67,3 +75,33 @@ class Collect:
                 values.append(screen.exact(tile, rows[i], j)[1])
             del tile
         return np.concatenate(owners), np.concatenate(values), skipped
+
+
+# For each small p-value found: its place in the task's rows, its column, and its bin or its value.
+Located: TypeAlias = tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Locate:
+    """The hypotheses in the bins up to `last[i]` of draw `rows[i]`.
+
+    They come with their p-values if `exact`, and otherwise with their bins.
+    """
+
+    rows: Array
+    last: Array
+    exact: bool
+
+    def __call__(
+        self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
+    ) -> list[Located]:
+        found = []
+        for columns in tiles:
+            tile = screen.prepare(matrix.read(columns))
+            for batch in _batches(len(self.rows), len(columns), matrix.shape[0]):
+                rows = self.rows[batch]
+                i, j, bins = kernels.screen.up_to(screen.screen(tile, rows), self.last[batch])
+                values = screen.exact(tile, rows[i], j.astype(np.int64))[1] if self.exact else bins
+                found.append((i + batch.start, (columns + start).astype(np.int32)[j], values))
+            del tile
+        return found

@@ -7,14 +7,17 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.families._access import (
         bound_words,
+        calibrated_regions_of,
         caps_of,
         confidence_of,
         constraints_of,
+        counting_arrays,
         curve_of,
         estimate_of,
         excess_words,
         facts_of,
         guarantee_of,
+        has_quick_curves,
         least_true,
         level_words,
         parts_of_effects,
@@ -26,6 +29,10 @@ if TYPE_CHECKING:
     )
     from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
     from posthoc.families._bound import Bound
+    from posthoc.families._calibrated_regions import (
+        CalibratedRegionFamily,
+        calibrated_region_family,
+    )
     from posthoc.families._closed import (
         ClosedTestingFamily,
         EnumeratedClosure,
@@ -46,6 +53,11 @@ if TYPE_CHECKING:
     from posthoc.families._forest import Nesting
     from posthoc.families._guarantee import APPROXIMATE, AS_ITS_PVALUES, EXACT, Guarantee, Way
     from posthoc.families._packing import pack, unpack
+    from posthoc.families._regional_effects import (
+        RegionalEffects,
+        pack_regional_effects,
+        unpack_regional_effects,
+    )
     from posthoc.families._split import SplitFamily
     from posthoc.families._split_effects import (
         SplitEffects,

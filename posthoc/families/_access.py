@@ -6,9 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._inputs import SetLike
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
+from posthoc.families._calibrated_regions import CalibratedRegionFamily
+from posthoc.families._combined import CombinedFamily
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee, Route, confidence_words, percent
 from posthoc.families._threshold import Ladder, ThresholdFamily
@@ -40,6 +43,40 @@ def curve_of(family: ReferenceFamily, order: Array) -> Array:
 def caps_of(family: ReferenceFamily) -> Array | None:
     """If the regions are nested, the least ζ among those that hold each hypothesis."""
     return family._caps if isinstance(family, ThresholdFamily) else None
+
+
+def calibrated_regions_of(family: ReferenceFamily) -> CalibratedRegionFamily | None:
+    """Return the family, or its part beside a nested family, if that is of calibrated regions."""
+    if isinstance(family, CombinedFamily):
+        return family._calibrated_regions
+    return family if isinstance(family, CalibratedRegionFamily) else None
+
+
+def has_quick_curves(family: ReferenceFamily) -> bool:
+    """Return whether the family is made of thresholds, so that an envelope costs one bound."""
+    return isinstance(family, ThresholdFamily) or calibrated_regions_of(family) is not None
+
+
+def counting_arrays(family: ReferenceFamily, order: Array) -> dict[str, Array]:
+    """Return what a page needs to bound any set of the hypotheses in `order`, by counting.
+
+    That is their `caps`. With calibrated regions it is also their `regionCaps`, the `owners` of
+    their disjoint parts, and their `holders`, of which each hypothesis has `holderCounts`. The
+    family must have `has_quick_curves`.
+    """
+    parts = family._parts if isinstance(family, CombinedFamily) else (family,)
+    nested = [part._caps[order] for part in parts if isinstance(part, ThresholdFamily)]
+    arrays = {"caps": nested[0] if nested else np.full(len(order), kernels.nested.NO_CAP)}
+    if (regional := calibrated_regions_of(family)) is None:
+        return arrays
+    holders, first = regional._holders
+    listed = Regions(holders, first[order], first[order + 1])
+    return arrays | {
+        "regionCaps": regional._caps[order],
+        "owners": regional._owners[order],
+        "holders": listed.flat(),
+        "holderCounts": listed.sizes,
+    }
 
 
 def with_geometry(bounds: Bounds, geometry: Geometry) -> Bounds:

@@ -5,16 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from posthoc import kernels
 from posthoc._checks import check_positive
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
 from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
 from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
-from posthoc.families._interrupts import in_parts
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
 
@@ -25,16 +24,7 @@ class CombinedFamily(ReferenceFamily):
     """The regions of two families together, at the sum of their levels. Made by `combine`."""
 
     def __init__(self, a: ReferenceFamily, b: ReferenceFamily, time_limit: float) -> None:
-        assumptions = dict.fromkeys([a._guarantee.assumption, b._guarantee.assumption])
-        random = a if a.n_permutations is not None else b
-        guarantee = Guarantee(
-            a.alpha + b.alpha,
-            f"{a.method} at alpha = {a.alpha:g}, combined with {b.method} at alpha = {b.alpha:g}",
-            "; and ".join(assumptions),
-            random.seed,
-            random.n_permutations,
-            claim=a._guarantee.claim,
-        )
+        guarantee = combined_guarantee(a._guarantee, b._guarantee)
         super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
         self._parts = a, b
         self._time_limit = time_limit
@@ -46,6 +36,8 @@ class CombinedFamily(ReferenceFamily):
         return max(routes, key=lambda route: (GUARANTEE_KINDS.index(route.kind), route.excess or 0))
 
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
+        if self._remake is not None:
+            return self._remake(alpha)
         a, b = (part._at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)
         return None if a is None or b is None else CombinedFamily(a, b, self._time_limit)
 
@@ -60,11 +52,19 @@ class CombinedFamily(ReferenceFamily):
     def _nested_and_forest(self) -> tuple[Array, Forest] | None:
         """The caps and the forest, where matroid intersection gives V* in closed form."""
         for a, b in (self._parts, self._parts[::-1]):
-            if isinstance(a, ThresholdFamily) and isinstance(b, ForestFamily):
+            if not isinstance(a, ThresholdFamily):
+                continue
+            if isinstance(b, ForestFamily | CalibratedRegionFamily):
                 return a._caps, b._forest
-            if isinstance(a, ThresholdFamily) and isinstance(b, ThresholdFamily):
+            if isinstance(b, ThresholdFamily):
                 return a._caps, Forest.of_caps(b._caps)
         return None
+
+    @cached_property
+    def _calibrated_regions(self) -> CalibratedRegionFamily | None:
+        """The part that is a family of calibrated regions, if the other one is nested."""
+        found = [part for part in self._parts if isinstance(part, CalibratedRegionFamily)]
+        return found[0] if found and self._nested_and_forest is not None else None
 
     @cached_property
     def _union(self) -> ReferenceFamily | None:
@@ -84,25 +84,16 @@ class CombinedFamily(ReferenceFamily):
     def _max_false(self, sets: Sets) -> Answers:
         if self._nested_and_forest is not None:
             caps, forest = self._nested_and_forest
-            owner = np.repeat(np.arange(len(sets)), np.diff(sets.offsets))
-            members = sets.members[np.lexsort((-caps[sets.members], owner))]
-            return kernels.forest.combined_max_false(
-                forest.leaf[members], caps[members], sets.offsets, forest.parent, forest.zetas
-            ), None
+            found, regions = forest.union_max_false(caps, sets), self._calibrated_regions
+            return (found, None) if regions is None else regions._with_overlaps(found, sets)
         answers = [part._max_false(sets) for part in self._parts]
         return _best(answers, None if self._union is None else self._union._max_false(sets))
 
     def _curve(self, order: Array) -> Answers:
         if self._nested_and_forest is not None:
             caps, forest = self._nested_and_forest
-            caps = caps[order]
-            leaves, levels = forest.leaf[order], _useful_levels(caps)
-            found = kernels.forest.curve(leaves, forest.parent, forest.zetas)
-            for part in in_parts(len(levels), 20 * len(order)):
-                kernels.forest.lower_curve(
-                    found, leaves, caps, levels[part], forest.parent, forest.zetas
-                )
-            return found, None
+            found, regions = forest.union_curve(caps, order), self._calibrated_regions
+            return (found, None) if regions is None else regions._curve_with_overlaps(found, order)
         answers = [part._curve(order) for part in self._parts]
         return _best(answers, None if self._union is None else self._union._curve(order))
 
@@ -121,14 +112,23 @@ def _best(parts: list[Answers], union: Answers | None) -> Answers:
     return np.minimum(least, union[0]), union[1]
 
 
-def _useful_levels(caps: Array) -> Array:
-    """The caps c whose term can be the least for some prefix of this order."""
-    levels, counts = np.unique(caps, return_counts=True)
-    found = np.cumsum(counts) - levels
-    if (caps[1:] < caps[:-1]).any():
-        return levels[found > 0]
-    # By rising p, a region matters only if it proves more discoveries than those inside it.
-    return levels[found > np.maximum.accumulate(np.append(0, found))[:-1]]
+def combined_guarantee(a: Guarantee, b: Guarantee) -> Guarantee:
+    """Return the guarantee that both of these hold, at the sum of their levels."""
+    random = a if a.n_permutations is not None else b
+    return Guarantee(
+        a.alpha + b.alpha,
+        f"{a.method} at alpha = {a.alpha:g}, combined with {b.method} at alpha = {b.alpha:g}",
+        _joined_assumptions(a.assumption, b.assumption),
+        random.seed,
+        random.n_permutations,
+        claim=a.claim,
+    )
+
+
+def _joined_assumptions(first: str, second: str) -> str:
+    """Return both assumptions in one sentence, or one of them if it starts with the other."""
+    shorter, longer = sorted([first, second], key=len)
+    return longer if longer.startswith(shorter) else f"{first}; and {second}"
 
 
 def _is_listable(family: ReferenceFamily) -> bool:
@@ -138,6 +138,8 @@ def _is_listable(family: ReferenceFamily) -> bool:
 
 
 def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
+    if a is b:
+        return a
     fault = None
     if a.n != b.n:
         fault = f"one has {a.n:,} hypotheses and the other {b.n:,}"
@@ -177,8 +179,9 @@ def combine(
     """The union of two families over the same hypotheses, at the sum of their levels.
 
     It is never worse than either, and often better than both. For a threshold family (R_k, ζ_k) and
-    a forest F it is exact and quick: `V*(S) = min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k)))`. Other
-    pairs go to an integer program. The assumptions of both must hold.
+    a forest F it is exact and quick: `V*(S) = min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k)))`. With
+    calibrated regions that overlap it is as quick, but may not be `tight`. Other pairs go to an
+    integer program. The assumptions of both must hold.
 
     Parameters
     ----------

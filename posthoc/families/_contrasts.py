@@ -147,7 +147,7 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     if isinstance(bounds, EffectBounds):
         families, what = [bounds.beyond(0, side) for side in ("up", "down")], "of one sign"
     else:
-        families, what = [bounds], bounds._guarantee.claim or "not zero"  # type: ignore[list-item]
+        families, what = [bounds], bounds._guarantee.claim or "not zero"
     rows = spans[first].start + in_a, spans[second].start + in_b
     # The worse of the two contrasts, on the better of the sides.
     caps = np.min([np.maximum(*(_caps(f)[own] for own in rows)) for f in families], axis=0)
@@ -165,7 +165,8 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     hypotheses = hypotheses.with_caveats(_LARGER_OF_TWO)
     if isinstance(families[0], SplitFamily):
         return _twice_as_wide(hypotheses, made, caps)
-    return ThresholdFamily(hypotheses, made, caps, families[0]._zetas, families[0]._source)
+    first_family = _with_thresholds(families[0])
+    return ThresholdFamily(hypotheses, made, caps, first_family._zetas, first_family._source)
 
 
 def _caps(family: ReferenceFamily) -> Array:

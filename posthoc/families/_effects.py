@@ -17,7 +17,7 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike, SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, remade_by
+from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
 from posthoc.families._critical import critical_series
 from posthoc.families._guarantee import Guarantee, Route, unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
@@ -102,7 +102,7 @@ class EffectBounds(Carrier):
         """False if only signs can be certified, as from a statistic map alone."""
         return self._errors.no_size is None
 
-    def beyond(self, size: float = 0, side: str = "both") -> ThresholdFamily:
+    def beyond(self, size: float = 0, side: str = "both") -> ReferenceFamily:
         """The family in which a true discovery is an effect beyond `size` on this `side`.
 
         Its p-values are min(1, 2 P(T > (θ̂ − size)/se)) for "up", the same with −θ̂ for "down", and
@@ -110,8 +110,9 @@ class EffectBounds(Carrier):
 
         Returns
         -------
-        ThresholdFamily
-            Sets, envelopes, clusters and figures take it like any other.
+        ReferenceFamily
+            A `ThresholdFamily`, or with calibrated regions a `CombinedFamily`. Sets, envelopes,
+            clusters and figures take it like any other.
 
         Examples
         --------
@@ -121,6 +122,15 @@ class EffectBounds(Carrier):
         >>> [effects.beyond(size).bound([0, 1, 2]).min_true for size in (0, 1)]
         [2, 1]
         """
+        return self._beyond(size, side)
+
+    def _beyond(self, size: float, side: str) -> ThresholdFamily:
+        shifted, made = self._shifted(size, side), self._claiming(size, side)
+        family = self._family(shifted, made, self._thresholds, size, side)
+        return remade_by(partial(self._at_level, shifted, made, size, side), family)
+
+    def _shifted(self, size: float, side: str) -> Hypotheses:
+        """Check a size and a side, and return the hypotheses with their p-values for those."""
         check_choice(side, option("side"), SIDES)
         if isinstance(size, bool) or not isinstance(size, numbers.Real) or not 0 <= size < np.inf:
             raise InputError(
@@ -128,31 +138,38 @@ class EffectBounds(Carrier):
             )
         if size > 0:
             self._need_sizes()
-        claim = claim_words(size, side)
-        made = replace(
-            self._guarantee, method=f"{self.method}, for effects that are {claim}", claim=claim
-        )
         known = self._hypotheses.with_caveats(SHIFTED)
         if known.geometry is not None:  # clusters are then cut on the side claimed
             alternative = {"both": "two-sided", "up": "greater", "down": "less"}[side]
             known = replace(known, geometry=replace(known.geometry, alternative=alternative))
-        shifted = Deferred.like(known, partial(self._errors.pvalues, size, side))
-        family = self._family(shifted, made, self._thresholds, size, side)
-        return remade_by(partial(self._at_level, shifted, made, size, side), family)
+        return Deferred.like(known, partial(self._errors.pvalues, size, side))
+
+    def _claiming(self, size: float, side: str) -> Guarantee:
+        """Return the guarantee of the family for this size and side."""
+        claim = claim_words(size, side)
+        method = f"{self.method}, for effects that are {claim}"
+        return replace(self._guarantee, method=method, claim=claim)
 
     def _family(
         self, shifted: Hypotheses, made: Guarantee, thresholds: Array, size: float, side: str
     ) -> ThresholdFamily:
-        """Only the p-values that may lie between the first and last threshold are worked out."""
+        caps = self._caps(thresholds, size, side)
+        return ThresholdFamily(shifted, made, caps, np.arange(len(thresholds)), thresholds)
+
+    def _caps(self, thresholds: Array, size: float, side: str) -> Array:
+        """Return each hypothesis's cap, by its p-value for this size and side.
+
+        Only the p-values that may lie between the first and last threshold are worked out.
+        """
         errors, scores = self._errors, self._errors.scores(size, side)
         least = critical_t(min(thresholds[-1], 1), errors.df.max()) * (1 - 1e-6) - 1e-6
         sure = critical_t(min(thresholds[0], 1), errors.df.min()) * (1 + 1e-6) + 1e-6
-        inside = np.flatnonzero((scores >= least) & shifted.tested)
+        inside = np.flatnonzero((scores >= least) & self._hypotheses.tested)
         p, is_open = np.zeros(len(inside)), ~(scores[inside] > sure)
         p[is_open] = two_sided(scores[inside[is_open]], errors.take(inside[is_open]).df)
         caps = np.full(len(scores), kernels.nested.NO_CAP, np.int32)
         caps[inside] = kernels.nested.caps_from_thresholds(p, self._limits(thresholds), 0)
-        return ThresholdFamily(shifted, made, caps, np.arange(len(thresholds)), thresholds)
+        return caps
 
     def _limits(self, thresholds: Array) -> Array:
         """The largest p-value in each region. Calibrated regions are open."""
@@ -209,12 +226,16 @@ class EffectBounds(Carrier):
         return pd.Series(self._sizes(found, share, side), index, name="size_of")
 
     def _sizes(self, sets: Sets, share: float, side: str) -> Array:
+        """Return the largest size that this share of each set exceeds, or NaN."""
+        return self._sizes_of_counts(sets, members_needed(sets, share), side)
+
+    def _sizes_of_counts(self, sets: Sets, needed: Array, side: str) -> Array:
+        """Return the largest size that `needed[j]` members of set j exceed, or NaN."""
         errors, sizes = self._errors, np.diff(sets.offsets)
         ranks = min(max(sizes.max(initial=1), 1), len(self._thresholds))
         if (series := self._series) is None or len(series[1]) < ranks:
             self._series = series = critical_series(self._thresholds[:ranks], errors.df)
         floor = critical_t(min(self._thresholds[ranks - 1], 1), errors.df.max()) * (1 - 1e-6)
-        needed = np.ceil(share * sizes * (1 - 1e-12)).astype(np.int64)
         found = kernels.sizes.certified_sizes(
             errors.heights(side),
             errors.se,
@@ -231,6 +252,11 @@ class EffectBounds(Carrier):
         return "\n".join(
             ["EffectBounds", *(f"  {name + ':':<14}{text}" for name, text in facts.items())]
         )
+
+
+def members_needed(sets: Sets, share: float) -> Array:
+    """Return how many members make up this share of each set."""
+    return np.ceil(share * np.diff(sets.offsets) * (1 - 1e-12)).astype(np.int64)
 
 
 def claim_words(size: float, side: str) -> str:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._forest import Forest, Nesting, hierarchy
@@ -80,13 +79,10 @@ class ForestFamily(FixedFamily):
         return hierarchy(self._hypotheses, self._regions, self._zetas)
 
     def _max_false(self, sets: Sets) -> Answers:
-        forest = self._forest
-        leaves = forest.leaf.take(sets.members)
-        return kernels.forest.max_false(leaves, sets.offsets, forest.parent, forest.zetas), None
+        return self._forest.max_false(sets), None
 
     def _curve(self, order: Array) -> Answers:
-        forest = self._forest
-        return kernels.forest.curve(forest.leaf.take(order), forest.parent, forest.zetas), None
+        return self._forest.curve(order), None
 
 
 class PartitionFamily(ForestFamily):

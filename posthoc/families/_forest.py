@@ -1,6 +1,7 @@
 """Families whose regions are pairwise nested or disjoint."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, Regions
+from posthoc.hypotheses import Hypotheses, Regions, Sets
 
 if TYPE_CHECKING:
     import networkx
@@ -56,25 +57,75 @@ class Nesting:
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """A forest without its slack regions, ready for the kernels."""
+    """A forest without its slack regions. The arrays are those of `kernels.forest`."""
 
     leaf: Array
     parent: Array
     zetas: Array
+    top_down: Array  # the regions, each after its parent
 
     @classmethod
     def pruned(cls, nesting: Nesting, zetas: Array) -> "Forest":
-        zetas = nesting.tightest(zetas)
-        return cls(*kernels.forest.prune(nesting.leaf, nesting.parent, zetas, nesting.nodes), zetas)
+        zetas, nodes = nesting.tightest(zetas), nesting.nodes
+        leaf, parent = kernels.forest.prune(nesting.leaf, nesting.parent, zetas, nodes)
+        return cls(leaf, parent, zetas, nodes)
+
+    @classmethod
+    def of_chains(cls, members: Array, chains: Array, caps: Array) -> "Forest":
+        """Make a forest of disjoint nested families, with a region for each cap in each.
+
+        `members` come chain by chain, and within a chain by rising cap. `chains` has the chain of
+        each of them, and `caps` has the cap of every hypothesis.
+        """
+        levels = caps[members].astype(np.int64)
+        is_first = (np.diff(chains, prepend=-1) != 0) | (np.diff(levels, prepend=-1) != 0)
+        leaf = np.full(len(caps), -1, np.int32)
+        leaf[members] = np.cumsum(is_first) - 1
+        nodes = np.arange(np.count_nonzero(is_first), dtype=np.int32)
+        is_root = np.diff(chains[is_first], append=-1) != 0
+        parent = np.where(is_root, -1, nodes + 1).astype(np.int32)
+        nesting = Nesting(leaf, parent, nodes, np.arange(len(nodes))[::-1].copy())
+        return cls.pruned(nesting, levels[is_first])
 
     @classmethod
     def of_caps(cls, caps: Array) -> "Forest":
-        """A nested family as a chain."""
-        levels, leaf = np.unique(caps, return_inverse=True)
-        nodes = np.arange(len(levels), dtype=np.int32)
-        parent = np.append(nodes[1:], -1).astype(np.int32)
-        chain = Nesting(leaf.astype(np.int32), parent, nodes, np.arange(len(levels))[::-1].copy())
-        return cls.pruned(chain, levels.astype(np.int64))
+        """Make a forest of one chain from the caps of a nested family."""
+        return cls.of_chains(np.argsort(caps), np.zeros(len(caps), np.int64), caps)
+
+    def max_false(self, sets: Sets) -> Array:
+        """Return V* of each set."""
+        leaves = self.leaf.take(sets.members)
+        return kernels.forest.max_false(leaves, sets.offsets, self.parent, self.zetas)
+
+    def curve(self, order: Array) -> Array:
+        """Return V* of every prefix of these positions."""
+        return kernels.forest.curve(self.leaf.take(order), self.parent, self.zetas)
+
+    def union_max_false(self, caps: Array, sets: Sets) -> Array:
+        """Return V* of each set under this forest and the nested family with these caps.
+
+        The forest admits nulls from the highest cap down, and the nested family bounds those. By
+        matroid intersection that equals min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k))).
+        """
+        leaves, member_caps = self.leaf.take(sets.members), caps.take(sets.members)
+        inside = np.flatnonzero(leaves >= 0)  # the forest admits all the others
+        offsets = np.searchsorted(inside, sets.offsets)
+        set_numbers = np.repeat(np.arange(len(sets)), np.diff(offsets))
+        inside = inside[np.argsort((set_numbers << 32) - member_caps[inside])]
+        is_admitted = kernels.forest.admitted(leaves[inside], offsets, self.parent, self.zetas)
+        refused = np.sort(inside[~is_admitted])
+        offsets = sets.offsets - np.searchsorted(refused, sets.offsets)
+        return kernels.nested.max_false(np.delete(member_caps, refused), offsets)
+
+    def union_curve(self, caps: Array, order: Array) -> Array:
+        """Return `union_max_false` of every prefix of these positions, in nearly linear time."""
+        return kernels.forest.union_curve(
+            self.leaf.take(order), caps.take(order), self.parent, self.zetas, *self._preorder
+        )
+
+    @cached_property
+    def _preorder(self) -> tuple[Array, Array]:
+        return kernels.forest.preorder(self.parent, self.top_down)
 
 
 def hierarchy(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> "networkx.DiGraph":

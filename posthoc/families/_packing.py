@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from posthoc.families._base import ReferenceFamily
+from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._fixed import TIME_LIMIT, FixedFamily
@@ -24,6 +25,7 @@ _UNPACKERS = {
     "threshold": ThresholdFamily._unpack,
     "split": SplitFamily._unpack,
     "regions": FixedFamily._unpack,
+    "calibrated-regions": CalibratedRegionFamily._unpack,
     "closed-fisher": FisherClosure._unpack,
     "closed-table": EnumeratedClosure._unpack,
 }

@@ -46,7 +46,7 @@ class SplitEffects(EffectBounds):
         self._parts = tuple(parts)
 
     def beyond(self, size: float = 0, side: str = "both") -> Any:
-        parts = [part.beyond(size, side) for part in self._parts]
+        parts = [part._beyond(size, side) for part in self._parts]
         shifted = Deferred.like(
             self._hypotheses.with_caveats(SHIFTED), lambda: self._errors.pvalues(size, side)
         )

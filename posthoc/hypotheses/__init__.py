@@ -53,7 +53,7 @@ if TYPE_CHECKING:
         genomic_regions,
         label_regions,
     )
-    from posthoc.hypotheses._regions import Regions
+    from posthoc.hypotheses._regions import Holders, Regions
     from posthoc.hypotheses._reported import Reported, table_errors
     from posthoc.hypotheses._sets import (
         PositionalSets,

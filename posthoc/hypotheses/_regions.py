@@ -2,13 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.hypotheses._packing import Members, check, plain_labels, positions_in, restored_labels
+
+
+class Holders(NamedTuple):
+    """The reverse index of some regions: hypothesis i is in `regions[first[i]:first[i + 1]]`."""
+
+    regions: Array
+    first: Array
+
+    @property
+    def counts(self) -> Array:
+        """The number of regions that hold each hypothesis."""
+        return np.diff(self.first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +34,12 @@ class Regions:
     start: Array
     stop: Array
     names: list[Any] | None = None
+
+    @classmethod
+    def of_sizes(cls, members: Array, sizes: Array) -> "Regions":
+        """Make regions of these sizes from their members, one region after another."""
+        stop = np.cumsum(sizes)
+        return cls(members, stop - sizes, stop)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -53,6 +71,18 @@ class Regions:
     def flat(self) -> Array:
         """The members of every region, one region after another."""
         return self.members[kernels.sets.expand(self.start, self.stop)]
+
+    def inverted(self, n: int) -> "Holders":
+        """Return the regions that hold each of `n` hypotheses, in rising order."""
+        order, first = kernels.sets.counting_order(self.flat(), n)
+        numbers = np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
+        return Holders(numbers[order], first)
+
+    def maximal(self, n: int) -> "Regions":
+        """Return the distinct non-empty regions that lie in no other, over `n` hypotheses."""
+        is_kept = kernels.regions.maximal(self.members, self.start, self.stop, *self.inverted(n))
+        kept = self.take(np.flatnonzero(is_kept))
+        return Regions.of_sizes(kept.flat(), kept.sizes)
 
     def joined(self, other: "Regions") -> "Regions":
         shift = len(self.members)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         gaps,
         nested,
         projections,
+        regions,
         screen,
         sets,
         simes,

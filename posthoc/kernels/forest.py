@@ -11,6 +11,8 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
+_NO_NULL = 2**62  # the key of a slot whose hypothesis is not counted as null
+
 
 @kernel
 def nest(
@@ -106,35 +108,168 @@ def max_false(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Arr
 
 
 @kernel
-def combined_max_false(
-    leaves: Array, caps: Array, offsets: Array, parent: Array, zetas: Array
-) -> Array:
-    """V* under a forest and a nested family: min(V_F(S), min_c (c + V_F({i in S: cap_i > c}))).
-
-    Each set's members must come by falling cap; one pass then gives every term.
-    """
+def admitted(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Array:
+    """Return a mask of the members that each set admits as nulls, taking them in their order."""
     room = zetas.copy()
-    out = np.zeros(len(offsets) - 1, np.int64)
-    for j in range(len(out)):
-        nulls, best = 0, offsets[j + 1] - offsets[j]
+    out = np.zeros(len(leaves), np.bool_)
+    for j in range(len(offsets) - 1):
         for at in range(offsets[j], offsets[j + 1]):
-            if at == offsets[j] or caps[at] != caps[at - 1]:
-                best = min(best, caps[at] + nulls)
-            nulls += _admit(leaves[at], parent, room)
-        out[j] = min(best, nulls)
+            out[at] = _admit(leaves[at], parent, room) == 1
         _restore(leaves[offsets[j] : offsets[j + 1]], parent, zetas, room)
     return out
 
 
+def preorder(parent: Array, top_down: Array) -> tuple[Array, Array]:
+    """Number the regions so that those within region k are `first[k]` to `last[k]`; return both.
+
+    `top_down` lists the regions, each after its parent.
+    """
+    first, sizes = np.zeros(len(parent), np.int64), np.ones(len(parent), np.int64)
+    _preorder(parent, top_down.astype(np.int64), np.zeros(len(parent) + 1, np.int64), first, sizes)
+    return first, first + sizes - 1
+
+
 @kernel
-def lower_curve(
-    out: Array, leaves: Array, caps: Array, levels: Array, parent: Array, zetas: Array
+def _preorder(parent: Array, top_down: Array, unused: Array, first: Array, sizes: Array) -> None:
+    """`unused[k]` is the next number within region k. Its extra last entry serves the roots."""
+    for k in top_down[::-1]:
+        if parent[k] >= 0:
+            sizes[parent[k]] += sizes[k]
+    for k in top_down:
+        first[k] = unused[parent[k]]
+        unused[parent[k]] += sizes[k]
+        unused[k] = first[k] + 1
+
+
+def union_curve(
+    leaves: Array, caps: Array, parent: Array, zetas: Array, first: Array, last: Array
+) -> Array:
+    """Return V* of every prefix under a forest and a nested family together.
+
+    Of the largest sets of nulls that the forest allows in a prefix, the kernel keeps the one with
+    the highest caps. The nested family's bound on that set is V* of the union. A new hypothesis
+    joins the set, or replaces the member of least cap in the smallest full region around it. Each
+    step takes O(depth + log m). `first` and `last` come from `preorder`.
+    """
+    size = len(leaves)
+    caps = np.minimum(caps, size).astype(np.int64)  # a higher cap cannot bind
+    # Slots hold the hypotheses in the forest's preorder, so that a region is one run of slots.
+    inside = np.flatnonzero(leaves >= 0)
+    holder = inside[np.argsort(first[leaves[inside]])]
+    slots, numbers = np.zeros(size, np.int64), first[leaves[holder]]
+    slots[holder] = np.arange(len(holder))
+    lowest = np.full(2 * len(holder), _NO_NULL)
+    # Leaf c of this tree holds the number of nulls with the cap c, less 1 if c > 0.
+    width = 1 << int(caps[caps < size].max(initial=0)).bit_length()
+    sums, peaks = np.full((2, 2 * width), -1, np.int64)
+    sums[width] = peaks[width] = 0
+    out = np.empty(size, np.int64)
+    forest = parent, zetas.copy(), first, last
+    _union_curve(leaves, caps, *forest, slots, holder, numbers, lowest, sums, peaks, out)
+    return out
+
+
+@kernel
+def _union_curve(
+    leaves: Array,
+    caps: Array,
+    parent: Array,
+    room: Array,
+    first: Array,
+    last: Array,
+    slots: Array,
+    holder: Array,
+    numbers: Array,
+    lowest: Array,
+    sums: Array,
+    peaks: Array,
+    out: Array,
 ) -> None:
-    """The same for every prefix: lower the forest's curve `out` by each cap c in `levels`."""
-    for level in levels:
-        room = zetas.copy()
-        total = np.int64(level)
-        for at in range(len(leaves)):
-            if caps[at] > level:
-                total += _admit(leaves[at], parent, room)
-            out[at] = min(out[at], total)
+    size, nulls = len(leaves), 0
+    for node in range(len(sums) // 2 - 1, 0, -1):
+        _join_children(node, sums, peaks)
+    for at in range(size):
+        full = leaves[at]
+        while full >= 0 and room[full] > 0:
+            full = parent[full]
+        is_admitted = full < 0
+        if is_admitted:
+            nulls += 1
+        else:
+            low, high = _count_under(numbers, first[full]), _count_under(numbers, last[full] + 1)
+            key = _least_key(lowest, low, high)
+            is_admitted = key != _NO_NULL and key // size < caps[at]
+            if is_admitted:
+                old = holder[key % size]
+                _change_room(leaves[old], full, parent, room, 1)
+                _set_key(lowest, slots[old], _NO_NULL)
+                _count_cap(caps[old], size, -1, sums, peaks)
+        if is_admitted:
+            _count_cap(caps[at], size, 1, sums, peaks)
+            if leaves[at] >= 0:
+                _change_room(leaves[at], full, parent, room, -1)
+                _set_key(lowest, slots[at], caps[at] * size + slots[at])
+        out[at] = nulls - peaks[1]
+
+
+@kernel
+def _change_room(k: int, stop: int, parent: Array, room: Array, change: int) -> None:
+    """Add `change` to the room of region k and of those above it, up to but not in `stop`."""
+    while k != stop:
+        room[k] += change
+        k = parent[k]
+
+
+@kernel
+def _count_under(rising: Array, value: int) -> int:
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        if rising[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _least_key(tree: Array, low: int, high: int) -> int:
+    """Return the least key in the slots `low:high` of a segment tree of minima."""
+    least, low, high = _NO_NULL, low + len(tree) // 2, high + len(tree) // 2
+    while low < high:
+        if low % 2:
+            least = tree[low] if tree[low] < least else least
+        if high % 2:
+            least = tree[high - 1] if tree[high - 1] < least else least
+        low, high = (low + 1) // 2, high // 2
+    return least
+
+
+@kernel
+def _set_key(tree: Array, slot: int, key: int) -> None:
+    node = slot + len(tree) // 2
+    while node > 0 and tree[node] != key:
+        tree[node] = key
+        key = tree[node ^ 1] if tree[node ^ 1] < key else key
+        node //= 2
+
+
+@kernel
+def _count_cap(cap: int, size: int, change: int, sums: Array, peaks: Array) -> None:
+    """Change the count of nulls with this cap. `peaks[1]` is then max_c (#{cap ≤ c} − c)."""
+    if cap < size:
+        node = cap + len(sums) // 2
+        sums[node] += change
+        peaks[node] = sums[node]
+        while node > 1:
+            node //= 2
+            _join_children(node, sums, peaks)
+
+
+@kernel
+def _join_children(node: int, sums: Array, peaks: Array) -> None:
+    """Set a node's sum, and its largest sum of a prefix, from those of its two children."""
+    left, right = 2 * node, 2 * node + 1
+    sums[node] = sums[left] + sums[right]
+    further = sums[left] + peaks[right]
+    peaks[node] = further if further > peaks[left] else peaks[left]

@@ -123,6 +123,30 @@ def _within(bins: Array, first: Array, last: Array, skipped: Array, places: Arra
     return at
 
 
+def up_to(bins: Array, last: Array) -> tuple[Array, Array, Array]:
+    """Return the rows, the columns and the bins of the entries in a bin up to `last[row]`.
+
+    `bins` is draws × hypotheses.
+    """
+    rows, columns = np.empty((2, bins.size + 1), np.int32)  # only the part written takes memory
+    size = _up_to(bins, last, rows, columns)
+    rows, columns = rows[:size].copy(), columns[:size].copy()
+    return rows, columns, bins[rows, columns]
+
+
+@kernel
+def _up_to(bins: Array, last: Array, rows: Array, columns: Array) -> int:
+    at = 0
+    for b in range(bins.shape[0]):
+        start, high = at, last[b]
+        for j in range(bins.shape[1]):
+            columns[at] = j  # always written, and kept only if it counts, which spares a branch
+            at += bins[b, j] <= high
+        for k in range(start, at):
+            rows[k] = b
+    return at
+
+
 def closest_cells(histogram: Array, highest: Array, thresholds: Array) -> tuple[Array, Array]:
     """For each draw, the bin and rank at which its p-values are surely lowest for the curve.
 

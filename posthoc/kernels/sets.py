@@ -93,3 +93,22 @@ def expand(start: Array, stop: Array) -> Array:
             out[at] = i
             at += 1
     return out
+
+
+def counting_order(keys: Array, size: int) -> tuple[Array, Array]:
+    """Return the stable order of whole-number `keys` under `size`, and where each key starts in it.
+
+    The starts have `size` + 1 entries. The time is linear, where a general sort is not.
+    """
+    starts = np.zeros(size + 1, np.int64)
+    np.cumsum(np.bincount(keys, minlength=size), out=starts[1:])
+    order = np.empty(len(keys), np.int64)
+    _counting_order(keys.astype(np.int64, copy=False), starts.copy(), order)
+    return order, starts
+
+
+@kernel
+def _counting_order(keys: Array, places: Array, order: Array) -> None:
+    for at in range(len(keys)):
+        order[places[keys[at]]] = at
+        places[keys[at]] += 1

@@ -119,7 +119,11 @@ def npy(array=None, shape=None):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("meta.json", lambda old: json.dumps(json.loads(old) | {"version": 6}), "newer"),
+        (
+            "meta.json",
+            lambda old: json.dumps(json.loads(old) | {"version": _archive.FORMAT_VERSION + 1}),
+            "newer",
+        ),
         ("meta.json", lambda old: json.dumps(json.loads(old) | {"n": 10**12}), "limit"),
         ("pvalues.npy", npy(shape=(10**12,)), "limit"),
         ("pvalues.npy", npy(np.array([print] * 6)), "damaged"),

@@ -19,7 +19,7 @@ from posthoc._version import __version__
 from posthoc.hypotheses import check
 from posthoc.io._files import Source, atomic_write
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MOST_BYTES = 8 << 30
 _MOST_META_BYTES = 1 << 20
 

@@ -10,12 +10,15 @@ from posthoc.calibration import LearnedTemplate, pack_template, unpack_template
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
+    RegionalEffects,
     SplitEffects,
     pack,
     pack_effects,
+    pack_regional_effects,
     pack_split_effects,
     unpack,
     unpack_effects,
+    unpack_regional_effects,
     unpack_split_effects,
 )
 from posthoc.hypotheses import MOST_HYPOTHESES
@@ -57,6 +60,8 @@ def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLik
         write_archive(path, *pack_template(family))
     elif isinstance(family, SplitEffects):
         write_archive(path, *pack_split_effects(family))
+    elif isinstance(family, RegionalEffects):
+        write_archive(path, *pack_regional_effects(family))
     elif isinstance(family, EffectBounds):
         write_archive(path, *pack_effects(family))
     elif isinstance(family, ReferenceFamily):
@@ -105,6 +110,8 @@ def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplat
         meta = migrated(meta, archive)
         if meta["kind"] == "split-effects":
             return unpack_split_effects(meta, archive)
+        if meta["kind"] == "regional-effects":
+            return unpack_regional_effects(meta, archive)
         if meta["kind"] == "effects":
             return unpack_effects(meta, archive)
         return unpack(meta, archive)
