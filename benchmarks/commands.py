@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks._measure import best, data_folder, once, python, row
+from benchmarks._measure import best, data_folder, memory_row, once, peak_mib, python, row
 
 BARE = "import numpy, scipy.special, pandas, numba"
 posthoc = partial(python, "-m", "posthoc")
@@ -37,6 +37,20 @@ def start_up() -> None:
         later, bare = best(run, partial(python, "-c", BARE), repeats=3)
     row("`posthoc calibrate` on leukemia / bare imports", later, bare, "≤ 3")
     row("its first run, which compiles / a later one", first, later, "")
+
+
+def regions() -> None:
+    data = data_folder() / "leukemia"
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["analyze", *leukemia(), "--id-map", data / "probes.tsv", "-o", f"{folder}/out"]
+        runs = [[*words, flag, data / "go_bp.gmt.gz"] for flag in ("--regions", "--sets")]
+        times = best(*(partial(posthoc, *run) for run in runs), repeats=3)
+        what = "`posthoc analyze --regions`, leukemia with all GO sets"
+        row(f"{what} / `--sets`", *times, "≤ 2")
+        code = (
+            f"from posthoc.cli import _app\n_app({list(map(str, runs[0]))}, standalone_mode=False)"
+        )
+        memory_row(what, peak_mib(code), "< 1,024")
 
 
 def analyze() -> None:

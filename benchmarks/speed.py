@@ -23,7 +23,7 @@ from benchmarks._measure import (
     read_study,
     row,
 )
-from benchmarks.commands import analyze, start_up
+from benchmarks.commands import analyze, regions, start_up
 from benchmarks.memory import large_studies
 from benchmarks.models import bootstrap, formulas, gaps, many_subjects, sizes, subsets, weights
 from benchmarks.pages import brain_page, report
@@ -214,6 +214,7 @@ PARTS = [
     sizes,
     start_up,
     analyze,
+    regions,
     in_memory,
     queries,
     brain,

@@ -18,12 +18,13 @@ from posthoc._inputs import RegionsLike
 from posthoc._remedies import as_in_analyze, with_keywords
 from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
-from posthoc.analysis._calibration import calibrated
+from posthoc.analysis._calibration import calibrated, calibrated_with_regions
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import planned_effects
 from posthoc.analysis._keyword_types import AnalyzeKeywords
 from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import CALIBRATIONS, Request, refuse
+from posthoc.analysis._plan import without_large_regions
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.analysis.inputs._choice import open_input
@@ -33,6 +34,7 @@ from posthoc.analysis.outputs._joint_results import joint_results
 from posthoc.analysis.outputs._list_results import list_results
 from posthoc.analysis.outputs._ownership import own_files
 from posthoc.analysis.outputs._results import Certified, Results
+from posthoc.calibration import CALIBRATED
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     Hypotheses,
@@ -212,7 +214,8 @@ def _results(prepared: Prepared) -> Results:
     request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
     hypotheses = hypotheses_from(data)
     parts = parts_of(hypotheses) or {"": hypotheses}
-    atlas, sets = None, {}
+    atlas, sets = None, dict[str, PositionalSets]()
+    regions: Any
     if is_of_brain(hypotheses):
         for geometry in filter(None, (part.geometry for part in parts.values())):
             for surface in geometry.surfaces:
@@ -221,9 +224,14 @@ def _results(prepared: Prepared) -> Results:
         regions = fixed_areas(atlas, data, request.method)
     else:
         regions = fixed_regions(data, request.layout, request.files, matcher)
-        sets = _sets_of(parts, request, matcher)
+        # Regions that are the sets too are read once, as a pipe must be.
+        are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
+        sets = {"": regions} if are_sets else _sets_of(parts, request, matcher)
+        if request.method.zeta == CALIBRATED:
+            regions = without_large_regions(regions, hypotheses)
     family = planned_family(prepared, regions)
-    whole = Certified(family, planned_effects(prepared, family.alpha), request, prepared.untested)
+    effects = planned_effects(prepared, family.alpha, regions)
+    whole = Certified(family, effects, request, prepared.untested)
 
     def results_of(name: str, certified: Certified) -> Results:
         key = name or next(iter(prepared.rows), "")  # the only contrast has no name here
@@ -260,6 +268,8 @@ def planned_family(prepared: Prepared, regions: RegionsLike | None) -> Reference
     announce("\n  ".join(["Plan", *plan.lines]))
     if isinstance(data, TestResult) and method.method in CALIBRATIONS:
         alpha = 0.05 if method.alpha is None else method.alpha
+        if regions is not None and method.zeta == CALIBRATED:
+            return calibrated_with_regions(data, regions, alpha, plan.request.calibration)
         data = calibrated(
             data, alpha / (1 if regions is None else 2), plan.request.calibration, method.method
         )

@@ -8,9 +8,11 @@ from typing import Any
 
 from posthoc._checks import check_count, count_jobs
 from posthoc._errors import InputError, require
+from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
 from posthoc.analysis._options import SPLIT, CalibrationOptions, refuse
 from posthoc.calibration import (
+    CALIBRATED,
     NAMED_TEMPLATES,
     LearnedTemplate,
     ShiftedTemplate,
@@ -18,8 +20,10 @@ from posthoc.calibration import (
     calibrate,
     effect_bounds,
     learn_template,
+    regional,
+    regional_effects,
 )
-from posthoc.families import EffectBounds, ReferenceFamily
+from posthoc.families import EffectBounds, ReferenceFamily, combine
 from posthoc.io import load
 from posthoc.stats import TestResult
 
@@ -107,3 +111,23 @@ def calibrated_effects(
         return effect_bounds(
             test, alpha, method="calibrate", progress=sys.stderr.isatty(), **drawing
         )
+
+
+def calibrated_with_regions(
+    test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
+) -> ReferenceFamily:
+    """Return the union of the template's family and the calibrated regions, at α/2 each."""
+    overall = calibrated(test, alpha / 2, options, None)
+    with _drawing(options) as drawing:
+        is_shown = sys.stderr.isatty()
+        within = regional(test, regions, alpha / 2, CALIBRATED, progress=is_shown, **drawing)
+    return combine(overall, within)
+
+
+def effects_with_regions(
+    test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
+) -> EffectBounds:
+    """Return the bounds on signs and sizes that go with `calibrated_with_regions`."""
+    with _drawing(options) as drawing:
+        drawing["progress"] = sys.stderr.isatty()
+        return regional_effects(test, regions, alpha, _template(options), options.k_max, **drawing)

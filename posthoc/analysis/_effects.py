@@ -7,14 +7,15 @@ import numpy as np
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note, unheard
+from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._calibration import calibrated_effects
+from posthoc.analysis._calibration import calibrated_effects, effects_with_regions
 from posthoc.analysis._options import CALIBRATIONS, EffectOptions, MethodOptions, Selection, refuse
 from posthoc.analysis._plan import has_only_regions
 from posthoc.analysis._sources import build_family, inequality_of
 from posthoc.analysis.inputs._base import Prepared
-from posthoc.calibration import HOMMEL, SIMES, effects_by, errors_of
+from posthoc.calibration import CALIBRATED, HOMMEL, SIMES, effects_by, errors_of
 from posthoc.families import EffectBounds, ReferenceFamily, bound_words, claim_words
 from posthoc.hypotheses import Carrier, hypotheses_from
 from posthoc.stats import TestResult
@@ -44,7 +45,9 @@ def beyond_family(
     return effects.beyond(asked.beyond or 0, asked.side or "both"), effects
 
 
-def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
+def planned_effects(
+    prepared: Prepared, alpha: float, regions: RegionsLike | None = None
+) -> EffectBounds | None:
     """Calibrated if the family is; None where the input has no standard errors."""
     data, request = prepared.tested, prepared.plan.request
     if prepared.effects is not None:
@@ -55,6 +58,8 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
         note(f"no sign or size is certified: {errors}")
         return None
     with unheard():  # the family has warned of the same caveats
+        if isinstance(data, TestResult) and regions and request.method.zeta == CALIBRATED:
+            return effects_with_regions(data, regions, alpha, request.calibration)
         if isinstance(data, TestResult) and request.method.method in CALIBRATIONS:
             return calibrated_effects(data, alpha, request.calibration, request.method.method)
         is_any_dependence = request.method.method == "closed-hommel" or has_only_regions(request)

@@ -299,8 +299,9 @@ class MethodOptions:
     ] = None
     zeta: Annotated[
         str | None,
-        "The rule for fixed regions: holm, markov, or dkw, which needs independent p-values. "
-        "Default: holm in analyze, and dkw elsewhere.",
+        "The rule for fixed regions: holm, markov, dkw, which needs independent p-values, or in "
+        "analyze calibrated, which permutes the samples. Default: in analyze, calibrated for "
+        "--regions and otherwise holm; elsewhere dkw.",
     ] = None
     combine: Annotated[
         bool, "Use the fixed regions together with the thresholds, and split --alpha between them."
@@ -316,7 +317,9 @@ class MethodOptions:
 class RegionOptions:
     regions: Annotated[
         Path | None,
-        "A file of sets to use as fixed regions. They must have been chosen without the p-values.",
+        "A file of sets to use as fixed regions, such as a whole collection of pathways. They must "
+        "have been chosen without the p-values. Given the samples, analyze calibrates them "
+        "together, which usually certifies more in them than --sets does.",
     ] = None
     position_column: Annotated[
         str | None, "Make fixed regions of every length along this column of positions."

@@ -2,16 +2,22 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from posthoc._checks import check_choice, check_level
-from posthoc._errors import InputError
+from posthoc._errors import InputError, note
+from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
 from posthoc.analysis._options import CALIBRATIONS, Request, refuse
-from posthoc.analysis._sources import CLOSED_FORMS, inequality_of
+from posthoc.analysis._sources import CLOSED_FORMS, UNPERMUTED_RULES, inequality_of
 from posthoc.analysis.study._design import Design
-from posthoc.calibration import TEMPERED, Inequality
-from posthoc.hypotheses import TESTS, Origin
+from posthoc.calibration import CALIBRATED, TEMPERED, Inequality
+from posthoc.hypotheses import TESTS, Hypotheses, Origin, PositionalSets, resolve_named
 
 _METHODS = (*CALIBRATIONS, *CLOSED_FORMS)
+NO_SAMPLES = "there are no samples to permute"
+# The largest regions set λ for all. On real pathways, larger ones cost more than they gained.
+MAX_REGION_SIZE = 500
 ONLY_REGIONS = f"Method: the fixed regions alone, as asked (see {option('combine', True)})."
 
 
@@ -62,6 +68,8 @@ def check_method(request: Request, has_samples: bool) -> None:
     if is_closed_form:
         reason = f"applies to permutations, so not with this {option('method')}"
         refuse(reason, **request.calibration.asked)
+    if request.method.zeta is not None:
+        check_choice(request.method.zeta, option("zeta"), [*UNPERMUTED_RULES, CALIBRATED])
     if has_only_regions(request):
         reason = f"applies to fixed regions only with {option('combine')}"
         given = {"method": request.method.method, "template": request.method.template}
@@ -77,13 +85,19 @@ def check_method(request: Request, has_samples: bool) -> None:
 
 
 def refuse_regions(request: Request) -> None:
-    method = request.method
+    """Refuse the fixed regions of several contrasts, unless they can be taken as plain sets."""
+    method, layout = request.method, request.layout
+    if method.zeta is None and not method.combine:
+        layout = replace(layout, regions=None)
     reason = "applies to one contrast at a time"
-    refuse(reason, **vars(request.layout), zeta=method.zeta, combine=method.combine)
+    refuse(reason, **vars(layout), zeta=method.zeta, combine=method.combine)
 
 
 def plan_for_pvalues(request: Request, what: str, origin: Origin) -> Plan:
-    plan, asked = with_rule(Plan(request, (f"Input: {what}.",))), request.method.method
+    plan, asked = (
+        with_regions(Plan(request, (f"Input: {what}.",)), NO_SAMPLES),
+        request.method.method,
+    )
     if has_only_regions(request):
         return plan.adding(ONLY_REGIONS)
     if asked is None and origin.fixes_dispersion:
@@ -96,13 +110,76 @@ def plan_for_pvalues(request: Request, what: str, origin: Origin) -> Plan:
             "Advice: the counts would certify more than this table. Give them to analyze, with "
             f"their sheet as {option('samples')}.",
         )
-    method, reason = asked or "closed-simes", "there are no samples to permute"
+    method, reason = asked or "closed-simes", NO_SAMPLES
     step = step_in_words(f"Method: {method}", asked, reason, option("method"))
     return plan.adding(step).with_closed_form(method, request.method.template)
 
 
-def with_rule(plan: Plan) -> Plan:
-    """With the rule for fixed regions, if there are any."""
+def may_calibrate_regions(request: Request) -> bool:
+    """Return whether calibrated regions were asked for, or are the plan's first choice."""
+    zeta = request.method.zeta
+    return zeta == CALIBRATED or (zeta is None and request.layout.regions is not None)
+
+
+def with_regions(plan: Plan, obstacle: str | None) -> Plan:
+    """Add what is done with the fixed regions, if there are any.
+
+    `obstacle` says why this input cannot be calibrated at α/2, and is None if it can.
+    """
+    request = plan.request
+    if not may_calibrate_regions(request):
+        return _with_rule(plan)
+    if obstacle is None:
+        return _with_calibrated_regions(plan)
+    if request.method.zeta is not None:
+        raise InputError(
+            f"{option('zeta', CALIBRATED)} cannot be used, since {obstacle}. Leave it out, and the "
+            "regions are bounded by the thresholds for all hypotheses"
+        )
+    if request.method.combine:
+        return _with_rule(plan)
+    outcome = "they are not used" if request.sets.sets else f"they are bounded as {option('sets')}"
+    plan = plan.adding(f"Regions: not calibrated, since {obstacle}; {outcome}.")
+    return _with_regions_as_sets(plan).choosing("layout", regions=None)
+
+
+def _with_regions_as_sets(plan: Plan) -> Plan:
+    """Put the regions in the table of sets, unless other sets were given for it."""
+    return plan.choosing("sets", sets=plan.request.sets.sets or plan.request.layout.regions)
+
+
+def _with_calibrated_regions(plan: Plan) -> Plan:
+    request = plan.request
+    if not (request.layout.regions or request.layout.position_column or request.brain.atlas):
+        refuse("needs fixed regions", zeta=request.method.zeta)
+    what = "Regions: taken as fixed in advance, and calibrated together at α/2 beside the template"
+    reason = "that usually certifies more in them"
+    plan = plan.adding(step_in_words(what, request.method.zeta, reason, option("zeta")))
+    if not request.brain.atlas:
+        plan = plan.adding(
+            f"Large regions: any with over {MAX_REGION_SIZE} members is left to the template, "
+            "unless most are that large."
+        )
+    return _with_regions_as_sets(plan).choosing("method", zeta=CALIBRATED, combine=True)
+
+
+def without_large_regions(regions: RegionsLike, hypotheses: Hypotheses) -> RegionsLike:
+    """Return the regions of up to `MAX_REGION_SIZE` tested members, or all if most are larger."""
+    names, found = resolve_named(hypotheses, regions)
+    sizes = np.diff(found.offsets)
+    is_large = sizes > MAX_REGION_SIZE
+    if not is_large.any() or 2 * np.count_nonzero(is_large) > np.count_nonzero(sizes):
+        return regions
+    note(
+        f"{np.count_nonzero(is_large):,} of {len(sizes):,} regions have over {MAX_REGION_SIZE} "
+        "members, and are left to the template"
+    )
+    names = names or list(range(len(sizes)))
+    return PositionalSets((names[k], found[k]) for k in np.flatnonzero(~is_large).tolist())
+
+
+def _with_rule(plan: Plan) -> Plan:
+    """Add the rule that bounds each fixed region on its own, if there are any."""
     layout, method = plan.request.layout, plan.request.method
     if not (layout.regions or layout.position_column or method.zeta or method.combine):
         return plan
@@ -114,7 +191,8 @@ def with_rule(plan: Plan) -> Plan:
 
 def has_only_regions(request: Request) -> bool:
     layout, method = request.layout, request.method
-    return bool(layout.regions or layout.position_column or method.zeta) and not method.combine
+    has_regions = bool(layout.regions or layout.position_column or method.zeta)
+    return has_regions and not method.combine and not may_calibrate_regions(request)
 
 
 def step_in_words(what: str, asked: object, reason: str, flag: str) -> str:

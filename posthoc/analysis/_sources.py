@@ -22,7 +22,15 @@ from posthoc.analysis._options import (
     check_subsets,
     refuse,
 )
-from posthoc.calibration import HOMMEL, Inequality, closed_testing, regional, simes_with
+from posthoc.calibration import (
+    CALIBRATED,
+    HOMMEL,
+    ZETA_RULES,
+    Inequality,
+    closed_testing,
+    regional,
+    simes_with,
+)
 from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, combine
 from posthoc.hypotheses import Carrier, Hypotheses, PositionalSets, genomic_regions, hypotheses_from
 from posthoc.io import (
@@ -47,6 +55,7 @@ from posthoc.io import (
 from posthoc.samples import gene_pvalues
 
 CLOSED_FORMS = ("closed-simes", "closed-hommel", "simes", "hommel")
+UNPERMUTED_RULES = [name for name, rule in ZETA_RULES.items() if not rule.permutes]
 
 
 def inequality_of(options: MethodOptions) -> Inequality | None:
@@ -94,7 +103,12 @@ def build_family(
                 "its level cannot be changed afterwards"
             )
         return saved or method(data, alpha)
-    zeta = check_choice(options.zeta or "dkw", option("zeta"), ("dkw", "holm", "markov"))
+    if options.zeta == CALIBRATED:
+        raise InputError(
+            f"{option('zeta', CALIBRATED)} permutes the samples, so it needs analyze with a matrix "
+            "or with subjects' maps"
+        )
+    zeta = check_choice(options.zeta or "dkw", option("zeta"), UNPERMUTED_RULES)
     fixed = partial(regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None))
     if not options.combine:
         refuse(f"applies to fixed regions only with {option('combine')}", method=options.method)

@@ -15,10 +15,10 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import (
     ReferenceFamily,
-    caps_of,
     curve_of,
     estimate_of,
     guarantee_of,
+    has_quick_curves,
     least_true,
 )
 from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
@@ -186,7 +186,7 @@ def _carriers(family: ReferenceFamily, members: Array, least: int) -> Array:
     def holds_all(size: int) -> bool:
         return bool(least_true(family, Sets.of_one(members[:size]))[0] >= least)
 
-    if least and caps_of(family) is not None:  # all its top lists at once cost no more than one
+    if least and has_quick_curves(family):  # all its top lists at once cost no more than one
         found = np.arange(1, len(members) + 1) - curve_of(family, members)
         return members[: np.searchsorted(found, least) + 1]
     return members[: least and bisect_left(range(len(members)), True, least, key=holds_all)]

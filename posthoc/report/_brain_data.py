@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, caps_of, least_true
+from posthoc.families import ReferenceFamily, counting_arrays, has_quick_curves, least_true
 from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from, resolve_named
 from posthoc.neuro import atlas_regions
 from posthoc.neuro._internal import (
@@ -36,11 +36,12 @@ def brain_data(family: ReferenceFamily, contents: Contents) -> str:
     } | effect_arrays(contents.effects, np.arange(hypotheses.n))
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects.astype(np.float32)
-    if (caps := caps_of(family)) is not None:
+    if has_quick_curves(family):
         # The page cuts the library's own tree, so it cannot find other clusters or bounds.
         tree = Tree(landscape, -np.inf)
         arrays |= {name: vars(tree)[name] for name in ("parent", "size", "start", "order")}
-        arrays |= {"caps": caps, "maxFalse": tree.max_false(family)}
+        arrays |= counting_arrays(family, np.arange(hypotheses.n))
+        arrays["maxFalse"] = tree.max_false(family)
     header = {
         "alternative": geometry.alternative,
         "scale": geometry.scale,
@@ -109,7 +110,7 @@ def _areas(family: ReferenceFamily, contents: Contents) -> tuple[dict[str, Any],
     """An atlas's areas, then the user's sets; and the clusters, if the page cannot find them."""
     hypotheses, brain, arrays = hypotheses_from(family), contents.brain, {}
     in_atlas = {} if brain.atlas is None else atlas_regions(brain.atlas, family)
-    rows = brain.clusters if brain.clusters is not None and caps_of(family) is None else {}
+    rows = brain.clusters if brain.clusters is not None and not has_quick_curves(family) else {}
     if brain.atlas is not None:
         numbers = {name: k for k, name in enumerate(in_atlas)}
         at = areas_at(brain.atlas, geometry_of(family), np.arange(hypotheses.n))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, caps_of, guarantee_of
+from posthoc.families import ReferenceFamily, counting_arrays, guarantee_of, has_quick_curves
 from posthoc.hypotheses import hypotheses_from, resolve_named
 from posthoc.io import text_labels
 from posthoc.plot._internal import effect_words, zoom
@@ -69,8 +69,8 @@ def list_data(family: ReferenceFamily, contents: Contents, held: int) -> str:
     arrays = {"p": hypotheses.p[order], "members": members} | effect_arrays(contents.effects, order)
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
-    if (caps := caps_of(family)) is not None:
-        arrays["caps"] = caps[order]
+    if has_quick_curves(family):
+        arrays |= counting_arrays(family, order)
     least = family.envelope()["min_true"].to_numpy()
     shown = zoom([least])
     sizes = np.union1d(

@@ -7,6 +7,7 @@ from posthoc.families import (
     EXACT,
     EffectBounds,
     ReferenceFamily,
+    calibrated_regions_of,
     confidence_of,
     guarantee_of,
     route_of,
@@ -46,6 +47,12 @@ def methods_paragraph(family: ReferenceFamily) -> str:
             f"The calibration used {family.n_permutations:,} permutations or null draws, the "
             f"observed data among them{seed}"
             + ("." if lambda_ is None else f", and gave λ = {lambda_:.4g}.")
+        )
+    if (regional := calibrated_regions_of(family)) is not None:
+        sentences.append(
+            "The regions were taken as fixed in advance. Inside each, the thresholds were "
+            "min(0.05, λk³/(500(k + 10)²))"
+            + ("." if regional.lambda_ is None else f", with λ = {regional.lambda_:.4g} for all.")
         )
     route, level = route_of(family), f"{100 * (1 - family.alpha):.6g}% (α = {family.alpha:g})"
     holds = {

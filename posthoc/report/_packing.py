@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families import EffectBounds, caps_of, parts_of_effects
+from posthoc.families import EffectBounds, calibrated_regions_of, counting_arrays, parts_of_effects
 
 _KEPT_TYPES = (np.float64, np.float32, np.uint8)
 
@@ -39,13 +39,19 @@ def effect_arrays(effects: EffectBounds | None, order: Array) -> dict[str, Array
     """For these hypotheses: their caps for each sign, and what bounds on sizes need."""
     if effects is None:
         return {}
-    up, down = (np.asarray(caps_of(effects.beyond(0, side))) for side in ("up", "down"))
-    arrays = {"capsUp": up[order], "capsDown": down[order]}
+    up, down = (counting_arrays(effects.beyond(0, side), order) for side in ("up", "down"))
+    arrays = {f"{name}Up": array for name, array in up.items()}
+    arrays |= {f"{name}Down": array for name, array in down.items()}
     if not effects.has_sizes:
         return arrays
     errors, limits = parts_of_effects(effects)
     # What is in no region at size 0 is in none at any size, and needs no numbers.
-    errors, matters = errors.take(order), np.minimum(up, down)[order] < len(limits)
+    errors, matters = errors.take(order), np.minimum(up["caps"], down["caps"]) < len(limits)
+    if (regional := calibrated_regions_of(signs := effects.beyond())) is not None:
+        both = counting_arrays(signs, order)
+        arrays |= {f"{name}Both": array for name, array in both.items()}
+        arrays["regionLimits"] = np.nextafter(regional.thresholds, -1)
+        matters |= both["holderCounts"] > 0
     return arrays | {
         "estimates": np.where(matters, errors.estimates, 0),
         "se": np.where(matters, errors.se, np.inf),

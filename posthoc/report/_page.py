@@ -15,10 +15,10 @@ from posthoc._types import PathLike
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
-    ThresholdFamily,
     by_contrast,
     confidence_of,
     guarantee_of,
+    has_quick_curves,
     second_confidence,
 )
 from posthoc.hypotheses import Geometry, Hypotheses, caveats_of, hypotheses_from
@@ -34,7 +34,7 @@ from posthoc.report._samples_data import samples_data
 MOST_HYPOTHESES = 1_000_000
 _HELD_OF_TOO_MANY = 100_000
 _SCRIPTS = (
-    *("data", "answer", "sizes", "samples"),
+    *("data", "counting", "answer", "sizes", "samples"),
     *("plots", "selecting", "members", "sets", "list"),
     *("brain/tree", "brain/views", "brain/slices", "brain/surfaces", "brain/places", "brain/brain"),
     "main",
@@ -166,7 +166,7 @@ def _shown(view: View, is_huge: bool, among: int) -> dict[str, Any]:
     shown = vars(view) | {
         "held": held,
         "is_brain": is_brain,
-        "is_live": isinstance(family, ThresholdFamily),
+        "is_live": has_quick_curves(family),
         "has_effects": hypotheses.effects is not None,
         "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
         "second_confidence": contents.effects and second_confidence(family, contents.effects),

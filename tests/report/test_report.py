@@ -285,3 +285,15 @@ def test_the_switch_between_contrasts_above_the_samples(visit, run):
         check_answer(page, ph.by_contrast(found.family)[name].bound(names))
         check_sides(page, ph.by_contrast(found.effects)[name], names)
     assert page.inner_text("#min-true") != "0"
+
+
+def test_calibrated_regions_are_live_with_the_librarys_bounds(visit):
+    regions = {f"set{k}": X.columns[70 * k : 70 * k + 150] for k in range(30)}
+    with pytest.warns(ph.PosthocWarning, match="lists of hits"):  # the first are all signal
+        found = ph.analyze(TEST, regions=regions, n_permutations=400)
+    page = visit(found.family, regions, effects=found.effects)
+    assert found.family.bound(X.columns[:400]).min_true > 400 - found.family.v_bar(X.columns[:400])
+    for names in (X.columns[5:150], X.columns[5:400], X.columns[5:900:3], X.columns[100:330]):
+        page.evaluate(PASTE, " ".join(names))
+        check_answer(page, found.family.bound(names))
+        check_sides(page, found.effects, names)

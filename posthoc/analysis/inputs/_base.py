@@ -9,7 +9,7 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc.analysis._options import Request, changed, refuse
-from posthoc.analysis._plan import Plan, check_method
+from posthoc.analysis._plan import Plan, check_method, may_calibrate_regions
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import Carrier
@@ -70,7 +70,8 @@ class Input(ABC):
         refuse(
             f"does not apply to {self.what}", **{n: True for n in request.given if n not in used}
         )
-        if not self.is_brain and request.sets.sets is None:
+        are_sets = request.layout.regions is not None and may_calibrate_regions(request)
+        if not self.is_brain and request.sets.sets is None and not are_sets:
             refuse(f"needs {option('sets')}", **vars(request.sets))
         if self.is_brain and request.effects.beyond is None:
             refuse(f"needs {option('beyond')} here", side=request.effects.side)

@@ -8,7 +8,7 @@ from posthoc.analysis._brain import read_map, saved_map
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._effects import beyond_family
 from posthoc.analysis._options import Request, changed, refuse
-from posthoc.analysis._plan import Plan, plan_for_pvalues, refuse_regions, with_rule
+from posthoc.analysis._plan import NO_SAMPLES, Plan, plan_for_pvalues, refuse_regions, with_regions
 from posthoc.analysis.inputs._base import MAP_OPTIONS, Input, Prepared
 from posthoc.analysis.study._plan import plan_for_test
 from posthoc.families import EffectBounds, ReferenceFamily
@@ -82,6 +82,5 @@ class ResultInput(Input):
         if isinstance(family, EffectBounds):
             family, effects = beyond_family(family, self.request.method, asked)
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        return Prepared(
-            with_rule(Plan(self.request, steps, is_ready=True)), family, matcher, effects
-        )
+        plan = with_regions(Plan(self.request, steps, is_ready=True), NO_SAMPLES)
+        return Prepared(plan, family, matcher, effects)

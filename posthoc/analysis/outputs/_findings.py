@@ -7,10 +7,12 @@ from posthoc._remedies import with_flags
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
+    calibrated_regions_of,
     claim_words,
     excess_words,
     guarantee_of,
     level_words,
+    route_of,
     share_a_guarantee,
 )
 from posthoc.hypotheses import LOG_FOLD_CHANGE, caveats_of, hypotheses_from, notes_of
@@ -102,7 +104,18 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
 def second_guarantee(effects: EffectBounds) -> str:
     signs = effects.beyond()
     line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
-    return " ".join(filter(None, [f"{line}.", _warning_of(signs) if signs.lambda_ else None]))
+    is_calibrated = route_of(signs).way in ("drawn", "residuals")
+    return " ".join(filter(None, [f"{line}.", _warning_of(signs) if is_calibrated else None]))
+
+
+def fixed_regions_lines(family: ReferenceFamily) -> list[str]:
+    """Return the sentence on what calibrated regions rest on, if the family has such."""
+    if calibrated_regions_of(family) is None:
+        return []
+    return [
+        "The regions were taken as fixed in advance. These bounds do not hold if any region was "
+        "chosen after looking at this study's results."
+    ]
 
 
 def size_line(beyond: ReferenceFamily, size: float, side: str, most: int) -> str:

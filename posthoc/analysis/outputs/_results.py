@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 import pandas as pd
 
 from posthoc.analysis._options import Request
-from posthoc.analysis.outputs._findings import headline, least_of, sign_lines, size_line
+from posthoc.analysis.outputs._findings import (
+    fixed_regions_lines,
+    headline,
+    least_of,
+    sign_lines,
+    size_line,
+)
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
@@ -144,7 +150,7 @@ class Certified:
             lines += sign_lines(self.family, self.effects)
         if self.beyond is not None and (least := least_of(self.family)):
             lines.append(size_line(self.beyond, asked.beyond or 0, asked.side or "both", least))
-        return lines
+        return lines + fixed_regions_lines(self.family)
 
     def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
         """The table and the figure of counts against the size, if sizes are known."""

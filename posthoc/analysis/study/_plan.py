@@ -1,15 +1,17 @@
 """The plan for a study of samples: its test, its method and its draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from posthoc._errors import InputError
 from posthoc._remedies import option
-from posthoc.analysis._options import CALIBRATIONS, SPLIT, Request, refuse
-from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in_words, with_rule
+from posthoc.analysis._options import CALIBRATIONS, SPLIT, RegionOptions, Request, refuse
+from posthoc.analysis._plan import ONLY_REGIONS, Plan, has_only_regions, step_in_words, with_regions
 from posthoc.analysis.study._compared import samples_in_words
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import StudySamples
-from posthoc.calibration import allowed_below
+from posthoc.calibration import CALIBRATED, allowed_below
 from posthoc.hypotheses import hypotheses_from
 from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
 from posthoc.stats import (
@@ -78,27 +80,61 @@ def plan_for_study(request: Request, study: StudySamples, design: Design) -> Pla
     plan = plan.adding(*samples_in_words(design))
     if design.question.weights is not None:
         plan = plan.adding(_sides_in_words(design.question.alternative))
-    return _with_method(with_rule(plan), design)
+    return _with_method(plan, design)
 
 
 def plan_for_test(request: Request, test: TestResult) -> Plan:
     """The test is the user's own, so only the method and its draws are left to choose."""
     sizes, asked = count_draws(test), request.method.method
-    plan = with_rule(
-        Plan(request, ("Input: a test that was already made.",), test=wording_of(test)[0])
-    )
-    if has_only_regions(request):
-        return plan.adding(ONLY_REGIONS)
-    alpha = _share_of_alpha(request, len(sizes))
+    plan = Plan(request, ("Input: a test that was already made.",), test=wording_of(test)[0])
     # Only the capped test is safe without permutations, so any other is permuted if it can be.
     is_capped = hypotheses_from(test).origin.test == "capped"
-    has_enough = min(sizes) >= 2 * (_ENOUGH_UNDER_ALPHA if is_capped else 1) / alpha  # with mirrors
-    if asked in CALIBRATIONS or (asked is None and (has_enough or _asks_for_draws(request, False))):
+    distinct = min(min(sizes), _COUNTLESS) / 2  # a draw and its mirror image count once
+
+    def has_enough(alpha: float) -> bool:
+        return distinct >= (_ENOUGH_UNDER_ALPHA if is_capped else 1) / alpha
+
+    plan = _with_regions(plan, len(sizes), int(distinct), has_enough)
+    request = plan.request
+    if has_only_regions(request):
+        return plan.adding(ONLY_REGIONS)
+    is_enough = has_enough(_share_of_alpha(request, len(sizes)))
+    is_drawn = is_enough or _asks_for_draws(request, False) or request.method.zeta == CALIBRATED
+    if asked in CALIBRATIONS or (asked is None and is_drawn):
         method, reason = asked or (SPLIT if len(sizes) > 1 else "calibrate"), _ENOUGH
         plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
         return _with_draws(plan.choosing("method", method=method), min(sizes))
     usual = _BALANCED if is_capped else ("closed-simes", None)
     return _with_closed_form(plan, "the samples have too few arrangements", usual)
+
+
+def _with_regions(
+    plan: Plan, contrasts: int, arrangements: int, would_permute: Callable[[float], object]
+) -> Plan:
+    """Add what is done with fixed regions, or mention them where given sets could be such.
+
+    `would_permute` tells whether the plan itself would calibrate this study at a level.
+    """
+    request = plan.request
+    method, level = request.method, (request.method.alpha or 0.05) / 2
+    draws = min(arrangements, request.calibration.n_permutations or _MOST_PERMUTATIONS)
+    is_asked = method.method in CALIBRATIONS or method.zeta == CALIBRATED
+    obstacle = None
+    if contrasts > 1:
+        obstacle = "that serves one contrast at a time"
+    elif method.method not in (None, *CALIBRATIONS):
+        obstacle = f"{option('method', method.method)} does not permute"
+    elif allowed_below(level, draws) == 0 or not (is_asked or would_permute(level)):
+        count = f"{draws:,} {'distinct arrangements' if draws == arrangements else 'permutations'}"
+        obstacle = f"{count} are too few at α/2"
+    plan = with_regions(plan, obstacle)
+    if obstacle is None and request.sets.sets and request.layout == RegionOptions():
+        return plan.adding(
+            "Sets: they may have been chosen after looking. If they were all fixed in advance, as "
+            f"a whole collection of pathways is, {option('regions')} usually certifies more in "
+            "them. Choose it before you see a result."
+        )
+    return plan
 
 
 def _share_of_alpha(request: Request, contrasts: int) -> float:
@@ -162,9 +198,11 @@ def _with_values(plan: Plan, study: StudySamples) -> Plan:
 
 
 def _with_method(plan: Plan, design: Design) -> Plan:
-    request, is_two_sided = plan.request, design.question.alternative == "two-sided"
+    is_two_sided = design.question.alternative == "two-sided"
     sizes = [DesignSize.of(fit, is_two_sided) for fit in design.fits]
     size = min(sizes, key=lambda own: own.arrangements)
+    plan = _with_regions(plan, len(sizes), size.arrangements, partial(_why_permute, design, size))
+    request = plan.request
     if has_only_regions(request):
         return _with_prior(plan, design, size, _safest_prior(design)).adding(ONLY_REGIONS)
     drawn, asked = SPLIT if len(sizes) > 1 else "calibrate", request.method.method
@@ -172,6 +210,8 @@ def _with_method(plan: Plan, design: Design) -> Plan:
     if asked is None and _asks_for_draws(request, allowed_below(alpha, size.arrangements) > 0):
         asked = drawn
     reasons = [_why_permute(design, own, alpha) for own in sizes]
+    if request.method.zeta == CALIBRATED:
+        reasons = [reasons[0] or "the regions need permutations"]
     if asked in CALIBRATIONS or (asked is None and all(reasons)):
         reason = str(reasons[0])
         if len(sizes) > 1:
@@ -295,7 +335,9 @@ def _with_prior(plan: Plan, design: Design, size: DesignSize, tails: str | None 
 def _with_draws(
     plan: Plan, size: float, is_counted: bool = False, is_bootstrap: bool = False
 ) -> Plan:
-    given, has_sets = plan.request.calibration, plan.request.sets.sets is not None
+    request = plan.request
+    given = request.calibration
+    has_sets = request.sets.sets is not None and request.method.zeta != CALIBRATED
     template = given.template or ("linear" if has_sets else "balanced")
     why = "it is strongest on sets with few hits" if has_sets else "it is strongest on long lists"
     plan = plan.adding(

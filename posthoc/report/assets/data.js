@@ -22,18 +22,6 @@ async function loadStudy() {
     const Kind = KINDS[kind];
     study[name] = new Kind(buffer.slice(at, (at += length * Kind.BYTES_PER_ELEMENT)));
   }
+  for (const side of ["", "Up", "Down", "Both"]) attachRegions(study, side);
   return study;
-}
-
-// The least number of true discoveries: the largest excess of #{cap <= c} over c.
-function minTrue(caps, members) {
-  const counts = new Int32Array(members.length);
-  for (const i of members) if (caps[i] < counts.length) counts[caps[i]]++;
-  let inside = 0;
-  let found = 0;
-  for (let cap = 0; cap < counts.length; cap++) {
-    inside += counts[cap];
-    found = Math.max(found, inside - cap);
-  }
-  return found;
 }

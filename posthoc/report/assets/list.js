@@ -29,7 +29,9 @@ async function exploreList(study) {
     byId("filter-line").textContent = `True discoveries are effects that are not zero; that count does not say that they are ${claim}.`;
     if (!byId("min-beyond")) return;
     byId("claim").textContent = claim[0].toUpperCase() + claim.slice(1);
-    byId("min-beyond").textContent = study.se ? count(Math.min(minBeyond(study, members, minEffect, side), study.shownLeast)) : "–";
+    const signs = !minEffect && study.capsBoth && [study.capsDown, study.capsBoth, study.capsUp][side + 1];
+    const least = signs ? minTrue(signs, members) : study.se && minBeyond(study, members, minEffect, side);
+    byId("min-beyond").textContent = study.se ? count(Math.min(least, study.shownLeast)) : "–";
   }
 
   function showSelection(source) {

@@ -48,22 +48,32 @@ function twoSided(t, df) {
   return df === Infinity ? normalTails(t) : incompleteBeta(df / 2, 0.5, df / (df + t * t), (t * t) / (df + t * t));
 }
 
+// The number of the first limit that p is within, or the number of limits if there is none.
+function capOf(p, limits) {
+  let [low, high] = [0, limits.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (p <= limits[middle]) high = middle;
+    else low = middle + 1;
+  }
+  return low < limits.length ? low : Infinity;
+}
+
 // The least number of members beyond a size. The side is 1 for up, -1 for down and 0 for both.
-function minBeyond({ estimates, se, df, limits }, members, size, side) {
-  const caps = [];
+// Calibrated regions count one at a time here, as they do in the library's `size_of`.
+function minBeyond({ estimates, se, df, limits, regionLimits, capsBoth }, members, size, side) {
+  const [found, pvalues] = [[], []];
   for (const i of members) {
     const score = ((side ? side * estimates[i] : Math.abs(estimates[i])) - size) / se[i];
     if (!(score > 0)) continue;
-    const p = SAFETY * twoSided(score, df[df.length > 1 ? i : 0]);
-    let [low, high] = [0, limits.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (p <= limits[middle]) high = middle;
-      else low = middle + 1;
-    }
-    if (low < limits.length) caps.push(low);
+    found.push(i);
+    pvalues.push(SAFETY * twoSided(score, df[df.length > 1 ? i : 0]));
   }
-  return minTrue(caps, [...caps.keys()]);
+  const numbers = [...found.keys()];
+  const least = nestedMinTrue(pvalues.map((p) => capOf(p, limits)), numbers);
+  if (!regionLimits) return least;
+  const regions = { caps: pvalues.map((p) => capOf(p, regionLimits)), holdersOf: (k) => capsBoth.regions.holdersOf(found[k]) };
+  return Math.max(least, minTrueByOneRegion(regions, numbers));
 }
 
 // The largest size that half of the members are certified to exceed; null if there is none.
