@@ -33,6 +33,7 @@ benchmarks: .venv/.installed-dev
 tightness: .venv/.installed
 	$(BIN)/python -m benchmarks.tightness
 	$(BIN)/python -m benchmarks.published
+	$(BIN)/python -m benchmarks.pathways
 
 validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.unequal

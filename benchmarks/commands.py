@@ -50,7 +50,7 @@ def regions() -> None:
         code = (
             f"from posthoc.cli import _app\n_app({list(map(str, runs[0]))}, standalone_mode=False)"
         )
-        memory_row(what, peak_mib(code), "< 1,024")
+        memory_row("the same, peak memory", peak_mib(code), "< 1 GiB")
 
 
 def analyze() -> None:

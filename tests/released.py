@@ -1,6 +1,6 @@
-"""Programs written against the releases ad25a51, a5c3b83, 696ce4e and c47215f. Run by those,
-they printed the answers in fixtures/v1/released.json and so on, which every later release must give
-too.
+"""Programs written against the releases ad25a51, a5c3b83, 696ce4e, c47215f and da9b90c. Run by
+those, they printed the answers in fixtures/v1/released.json and so on, which every later release
+must give too.
 """
 
 import json
@@ -124,8 +124,27 @@ def answers_of_subjects():
     return found
 
 
+def answers_of_plans():
+    rng, found = np.random.default_rng(0), []
+    X = pd.DataFrame(rng.normal(8, 1, (16, 300))).add_prefix("g")
+    sheet = pd.DataFrame({"g": list("ab" * 8), "age": rng.normal(size=16)})
+    X.iloc[1::2, :40] += 3
+    sets = {"first": list(X.columns[:60]), "second": list(X.columns[60:200])}
+    for rows, options in [
+        (16, {"group": "g", "sets": sets}),
+        (6, {"group": "g"}),
+        (16, {"formula": "~ g + age", "contrast": ["g", "age"]}),
+        (16, {"group": "g", "regions": sets, "zeta": "holm", "combine": True}),
+    ]:
+        result = ph.analyze(X[:rows], samples=sheet[:rows], **options)
+        family, up = result.family, result.effects.beyond(1, "up")
+        counts = [own.envelope()["min_true"].iloc[[9, 49, 299]].tolist() for own in (family, up)]
+        found.append([family.method, family.assumption, family.guarantee, *counts])
+    return found
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    programs = answers, later_answers, answers_of_designs, answers_of_subjects
+    programs = answers, later_answers, answers_of_designs, answers_of_subjects, answers_of_plans
     program = programs[int(sys.argv[1]) - 1]
     print(json.dumps(program(), indent=1))

@@ -229,6 +229,8 @@ def _results(prepared: Prepared) -> Results:
         sets = {"": regions} if are_sets else _sets_of(parts, request, matcher)
         if request.method.zeta == CALIBRATED:
             regions = without_large_regions(regions, hypotheses)
+        elif request.method.zeta is None:  # the plan lays no regions along the positions
+            regions = None
     family = planned_family(prepared, regions)
     effects = planned_effects(prepared, family.alpha, regions)
     whole = Certified(family, effects, request, prepared.untested)

@@ -300,8 +300,8 @@ class MethodOptions:
     zeta: Annotated[
         str | None,
         "The rule for fixed regions: holm, markov, dkw, which needs independent p-values, or in "
-        "analyze calibrated, which permutes the samples. Default: in analyze, calibrated for "
-        "--regions and otherwise holm; elsewhere dkw.",
+        "analyze calibrated, which permutes the samples. Default: dkw, but the plan of analyze "
+        "takes calibrated for --regions where it can permute, and otherwise needs no rule.",
     ] = None
     combine: Annotated[
         bool, "Use the fixed regions together with the thresholds, and split --alpha between them."

@@ -127,6 +127,11 @@ def with_regions(plan: Plan, obstacle: str | None) -> Plan:
     `obstacle` says why this input cannot be calibrated at α/2, and is None if it can.
     """
     request = plan.request
+    if request.layout.position_column and not _asks_for_a_rule(request):
+        return plan.adding(
+            "Regions: none are laid along the positions, since on real data they certify less "
+            f"than thresholds do (see {option('zeta')})."
+        )
     if not may_calibrate_regions(request):
         return _with_rule(plan)
     if obstacle is None:
@@ -189,10 +194,15 @@ def _with_rule(plan: Plan) -> Plan:
     return plan.adding(step).choosing("method", zeta=zeta) if has_regions else plan
 
 
+def _asks_for_a_rule(request: Request) -> bool:
+    """Return whether an option was given that means nothing without fixed regions."""
+    return bool(request.method.zeta or request.method.combine or request.layout.leaf_size)
+
+
 def has_only_regions(request: Request) -> bool:
-    layout, method = request.layout, request.method
-    has_regions = bool(layout.regions or layout.position_column or method.zeta)
-    return has_regions and not method.combine and not may_calibrate_regions(request)
+    """Return whether the family is of fixed regions alone, with no thresholds beside them."""
+    is_combined = request.method.combine or may_calibrate_regions(request)
+    return _asks_for_a_rule(request) and not is_combined
 
 
 def step_in_words(what: str, asked: object, reason: str, flag: str) -> str:

@@ -126,7 +126,7 @@ def test_the_findings_show_no_more_signs_than_discoveries():
     p = pd.DataFrame({"pvalue": np.r_[np.full(60, 1e-12), RNG.random(200)]})
     p["logFC"] = stats.norm.isf(p["pvalue"] / 2) * np.r_[np.ones(60), np.resize([1, -1], 200)]
     # The regions certify far fewer than the thresholds of the signs do.
-    options = {"regions": {"some": range(29)}, "sets": {"set": range(50)}}
+    options = {"regions": {"some": range(29)}, "zeta": "holm", "sets": {"set": range(50)}}
     found = ph.analyze(p, **options)
     assert found.effects.beyond(0, "up").bound(p.index).min_true >= 60
     counts = re.findall(r"[Aa]t least (\d+)|(\d+) up", " ".join(found.findings))

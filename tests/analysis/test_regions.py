@@ -140,3 +140,12 @@ def test_hallmark_pathways_gain_on_real_studies(reference):
         )
         sums = [own.tables["sets"]["min_true"].sum() for own in (by_sets, found)]
         assert sums[1] >= gain * sums[0] and not found.family.caveats
+
+
+def test_positions_alone_leave_a_table_its_closed_test(reference):
+    path, along = reference / "data/gwas/heart_rate.tsv.gz", {"position_column": "POS"}
+    everything = np.ones(147_849, bool)
+    found = ph.analyze(path, chromosome_column="CHR", **along)
+    assert found.family.bound(everything).min_true == 97
+    by_holm = ph.analyze(path, chromosome_column="CHR", zeta="holm", **along)
+    assert by_holm.family.bound(everything).min_true == 80

@@ -216,3 +216,24 @@ def test_files_of_version_5_open():
 
 def test_a_program_of_the_fourth_release_gives_its_answers():
     assert released.answers_of_subjects() == json.loads((FIXTURES / "v4/released.json").read_text())
+
+
+def answers_of_regions(family, effects):
+    sets = [range(start, start + 60) for start in (0, 20, 100)] + [range(300)]
+    table = ph.set_table(family, sets)
+    return {
+        "method": family.method,
+        "min_true": table["min_true"].tolist(),
+        "estimates": table["tdp_estimate"].round(6).tolist(),
+        "up": effects.beyond(0.2, "up").bounds(sets)["min_true"].tolist(),
+        "size": round(effects.size_of(range(60), 0.25), 6),
+    }
+
+
+def test_files_of_version_6_open():
+    saved = (ph.load(FIXTURES / f"v6/{name}.posthoc") for name in ("regions", "regional-effects"))
+    assert answers_of_regions(*saved) == json.loads((FIXTURES / "v6/answers.json").read_text())
+
+
+def test_a_program_of_the_fifth_release_gives_its_answers():
+    assert released.answers_of_plans() == json.loads((FIXTURES / "v5/released.json").read_text())
