@@ -43,6 +43,7 @@ validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.programs
 	$(BIN)/python -m benchmarks.routes
 	$(BIN)/python -m benchmarks.regions
+	$(BIN)/python -m benchmarks.own_tests
 	$(BIN)/python -m benchmarks.spreads
 	$(BIN)/python -m benchmarks.effects
 	$(BIN)/python -m benchmarks.samples

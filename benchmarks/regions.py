@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks._noise import centred_noise, exit_if_above, prepared, run_all, tally
 from posthoc.analysis._analyze import planned_family
-from posthoc.analysis._effects import planned_effects
+from posthoc.analysis._effects import effects_beside
 from posthoc.hypotheses import PositionalSets
 
 FILE = Path(__file__).with_name("regions.tsv")
@@ -71,7 +71,8 @@ def study(
         is_low = data - np.outer(groups, truth * X.data.std(axis=0)) < means
         data[rng.random(data.shape) < np.where(is_low, 0.15, 0.05)] = np.nan
     found = prepared(replace(X, data=data), sheet, regions={"": []}, **options)
-    family, effects = planned_family(found, regions), planned_effects(found, 0.05, regions)
+    family = planned_family(found, regions)
+    effects = effects_beside(family, found, regions)
     assert "fixed regions" in family.method and "fixed regions" in effects.method
     wrong_signs = (
         effects.beyond(0, side).bound(is_wrong).min_true

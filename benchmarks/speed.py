@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 import posthoc as ph
 from benchmarks._measure import (
@@ -24,6 +24,7 @@ from benchmarks._measure import (
     row,
 )
 from benchmarks.commands import analyze, regions, start_up
+from benchmarks.engine import evaluators, mixture, stored
 from benchmarks.memory import large_studies
 from benchmarks.models import bootstrap, formulas, gaps, many_subjects, sizes, subsets, weights
 from benchmarks.pages import brain_page, report
@@ -31,11 +32,6 @@ from benchmarks.products import products
 from benchmarks.workflows import in_memory, rna_seq
 
 RNG = np.random.default_rng(0)
-
-
-def mixture(m: int) -> Any:
-    """One-sided p-values with signal in the first tenth."""
-    return special.ndtr(RNG.standard_normal(m) - 3 * (np.arange(m) < m // 10))
 
 
 def calibrated(X: Any, groups: Any, **options: Any) -> Any:
@@ -217,6 +213,8 @@ PARTS = [
     regions,
     in_memory,
     queries,
+    evaluators,
+    stored,
     brain,
     discrete,
     gwas,

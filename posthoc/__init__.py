@@ -78,6 +78,7 @@ if TYPE_CHECKING:
         known_null,
         linear_model,
         one_sample,
+        stored_null,
         two_sample,
     )
 
@@ -146,6 +147,7 @@ __all__ = [
     "simultaneous_intervals",
     "step_down",
     "step_up",
+    "stored_null",
     "two_sample",
 ]
 

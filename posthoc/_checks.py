@@ -13,6 +13,9 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 
 ALTERNATIVES = ("two-sided", "greater", "less")
+# A share that is asked for may be off by this much, as 1 − 0.9 is from 0.1. Two ratios of counts
+# that differ are further apart.
+SHARE_ROUNDING = 1e-15
 
 
 def _is_number(value: Any) -> bool:

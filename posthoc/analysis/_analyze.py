@@ -20,7 +20,7 @@ from posthoc._types import PathLike
 from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
 from posthoc.analysis._calibration import calibrated, calibrated_with_regions
 from posthoc.analysis._data import Data, DataLike, as_data
-from posthoc.analysis._effects import planned_effects
+from posthoc.analysis._effects import effects_beside
 from posthoc.analysis._keyword_types import AnalyzeKeywords
 from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import CALIBRATIONS, Request, refuse
@@ -223,7 +223,8 @@ def _results(prepared: Prepared) -> Results:
         atlas = atlas_of(request.brain, request.method)
         regions = fixed_areas(atlas, data, request.method)
     else:
-        regions = fixed_regions(data, request.layout, request.files, matcher)
+        placed = data if prepared.table is None else prepared.table
+        regions = fixed_regions(placed, request.layout, request.files, matcher)
         # Regions that are the sets too are read once, as a pipe must be.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
         sets = {"": regions} if are_sets else _sets_of(parts, request, matcher)
@@ -232,7 +233,7 @@ def _results(prepared: Prepared) -> Results:
         elif request.method.zeta is None:  # the plan lays no regions along the positions
             regions = None
     family = planned_family(prepared, regions)
-    effects = planned_effects(prepared, family.alpha, regions)
+    effects = effects_beside(family, prepared, regions)
     whole = Certified(family, effects, request, prepared.untested)
 
     def results_of(name: str, certified: Certified) -> Results:

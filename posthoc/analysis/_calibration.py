@@ -24,6 +24,7 @@ from posthoc.calibration import (
     regional_effects,
 )
 from posthoc.families import EffectBounds, ReferenceFamily, combine
+from posthoc.hypotheses import hypotheses_from
 from posthoc.io import load
 from posthoc.stats import TestResult
 
@@ -125,9 +126,12 @@ def calibrated_with_regions(
 
 
 def effects_with_regions(
-    test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
+    test: TestResult, regions: RegionsLike, family: ReferenceFamily, options: CalibrationOptions
 ) -> EffectBounds:
-    """Return the bounds on signs and sizes that go with `calibrated_with_regions`."""
+    """Return the bounds on signs and sizes for the `family` of `calibrated_with_regions`."""
+    template, caveats = _template(options), hypotheses_from(family).caveats
     with _drawing(options) as drawing:
         drawing["progress"] = sys.stderr.isatty()
-        return regional_effects(test, regions, alpha, _template(options), options.k_max, **drawing)
+        return regional_effects(
+            test, regions, family.alpha, template, options.k_max, caveats, **drawing
+        )

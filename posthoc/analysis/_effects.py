@@ -45,10 +45,11 @@ def beyond_family(
     return effects.beyond(asked.beyond or 0, asked.side or "both"), effects
 
 
-def planned_effects(
-    prepared: Prepared, alpha: float, regions: RegionsLike | None = None
-) -> EffectBounds | None:
-    """Calibrated if the family is; None where the input has no standard errors."""
+def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
+    """Return the bounds on signs and sizes, or None if the input has no standard errors.
+
+    They are calibrated if the family is.
+    """
     data, request = prepared.tested, prepared.plan.request
     if prepared.effects is not None:
         return prepared.effects
@@ -58,8 +59,6 @@ def planned_effects(
         note(f"no sign or size is certified: {errors}")
         return None
     with unheard():  # the family has warned of the same caveats
-        if isinstance(data, TestResult) and regions and request.method.zeta == CALIBRATED:
-            return effects_with_regions(data, regions, alpha, request.calibration)
         if isinstance(data, TestResult) and request.method.method in CALIBRATIONS:
             return calibrated_effects(data, alpha, request.calibration, request.method.method)
         is_any_dependence = request.method.method == "closed-hommel" or has_only_regions(request)
@@ -67,6 +66,18 @@ def planned_effects(
             data = Carrier(replace(hypotheses_from(data), errors=errors))
         inequality = prepared.plan.inequality or (HOMMEL if is_any_dependence else SIMES)
         return effects_by(inequality, data, alpha)
+
+
+def effects_beside(
+    family: ReferenceFamily, prepared: Prepared, regions: RegionsLike | None
+) -> EffectBounds | None:
+    """Return the `planned_effects` at the family's level, with its calibrated regions if any."""
+    data, request = prepared.tested, prepared.plan.request
+    if request.method.zeta != CALIBRATED or isinstance(errors_of(data), str):
+        return planned_effects(prepared, family.alpha)
+    assert regions is not None and isinstance(data, TestResult)
+    with unheard():  # the family has warned of the same caveats
+        return effects_with_regions(data, regions, family, request.calibration)
 
 
 def filter_line(

@@ -122,6 +122,7 @@ class AnalyzeKeywords(TestKeywords, FamilyKeywords, total=False):
     display: str | None
     background: Images | None
     cuts: Numbers | None
+    null_pvalues: TableLike | Iterable[Any] | None
     as_is: bool
     accept_caveats: bool
     title: str | None

@@ -6,7 +6,7 @@ import numbers
 import os
 import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
@@ -27,6 +27,7 @@ _IMAGES = ("mask", "mesh", "atlas", "effect_map", "background")
 _OBJECTS: dict[str, tuple[str, tuple[type, ...]]] = {
     "sets": ("a mapping", (Mapping, pd.DataFrame)),
     "regions": ("a mapping", (Mapping, pd.DataFrame)),
+    "null_pvalues": ("rows of p-values", (Iterable,)),
     "labels": ("names", (Mapping, list, tuple)),
 }
 

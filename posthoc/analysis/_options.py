@@ -493,6 +493,11 @@ class PlanOptions:
     ] = None
     template: Template = None
     moderate: Moderate = None
+    null_pvalues: Annotated[
+        Path | None,
+        "The p-values of the table's own test under permutations, as a .npy file or a table with a "
+        "row or a column for each permutation. The table is then calibrated on all of them.",
+    ] = None
     as_is: Annotated[
         bool, "Test the values as they are, even if they look like counts or intensities."
     ] = False

@@ -53,17 +53,18 @@ class Plan:
         return (*self.steps, f"P-values: the {self.test}.")
 
 
-def check_method(request: Request, has_samples: bool) -> None:
+def check_method(request: Request, can_permute: bool) -> None:
     """Refuse a method that the input or the other options rule out."""
     if request.method.alpha is not None:
         check_level(request.method.alpha, option("alpha"))
     method = check_choice(request.method.method or "closed-simes", option("method"), _METHODS)
-    if method in CALIBRATIONS and not has_samples:
+    if method in CALIBRATIONS and not can_permute:
         raise InputError(
-            f"{option('method', method)} needs the samples: a matrix, or subjects' maps"
+            f"{option('method', method)} needs the samples: a matrix, or subjects' maps. A "
+            f"table needs its permuted p-values as {option('null_pvalues')}"
         )
     is_closed_form = request.method.method in CLOSED_FORMS
-    if is_closed_form or not has_samples:
+    if is_closed_form or not can_permute:
         inequality_of(request.method)  # for its refusal of a template
     if is_closed_form:
         reason = f"applies to permutations, so not with this {option('method')}"
@@ -89,8 +90,8 @@ def refuse_regions(request: Request) -> None:
     method, layout = request.method, request.layout
     if method.zeta is None and not method.combine:
         layout = replace(layout, regions=None)
-    reason = "applies to one contrast at a time"
-    refuse(reason, **vars(layout), zeta=method.zeta, combine=method.combine)
+    reason = "applies to one contrast at a time; leave it out, or analyse each contrast alone"
+    refuse(reason, zeta=method.zeta, combine=method.combine, **vars(layout))
 
 
 def plan_for_pvalues(request: Request, what: str, origin: Origin) -> Plan:
@@ -142,9 +143,11 @@ def with_regions(plan: Plan, obstacle: str | None) -> Plan:
             "regions are bounded by the thresholds for all hypotheses"
         )
     if request.method.combine:
+        if request.sets.sets is None:
+            refuse(f"needs {option('sets')}", **vars(request.sets))
         return _with_rule(plan)
-    outcome = "they are not used" if request.sets.sets else f"they are bounded as {option('sets')}"
-    plan = plan.adding(f"Regions: not calibrated, since {obstacle}; {outcome}.")
+    outcome = "they are not used" if request.sets.sets else "they are bounded like any sets"
+    plan = plan.adding(f"Regions: {outcome}. They cannot be calibrated, since {obstacle}.")
     return _with_regions_as_sets(plan).choosing("layout", regions=None)
 
 

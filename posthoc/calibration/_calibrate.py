@@ -49,8 +49,8 @@ def calibrate(
     Parameters
     ----------
     test
-        The result of `two_sample`, `one_sample`, `correlation`, `linear_model`, `read_test` or
-        `known_null`, or a discrete test.
+        The result of `two_sample`, `one_sample`, `correlation`, `linear_model`, `read_test`,
+        `stored_null` or `known_null`, or a discrete test.
     alpha
         The level. All the bounds hold together with probability at least 1 − `alpha`.
     template
@@ -61,7 +61,7 @@ def calibrate(
         The number of thresholds, by default m. The Beta template needs far fewer.
     n_permutations
         The number of draws, B. If the design has no more permutations than this, all of them are
-        used.
+        used. So are all the draws of `stored_null`.
     permutations
         The draws themselves, one a row, the identity first. A row π relabels as `groups[π]`; for
         `one_sample` it holds signs. They must be uniform draws or a whole group.

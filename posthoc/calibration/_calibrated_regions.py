@@ -9,8 +9,13 @@ from posthoc import kernels
 from posthoc._errors import InputError, warn
 from posthoc._inputs import RegionsLike
 from posthoc._types import Array
-from posthoc.calibration._caveats import lists_of_hits, selected_regions
-from posthoc.calibration._effect_bounds import bounds_on_errors, for_errors, required_errors
+from posthoc.calibration._caveats import chosen_regions
+from posthoc.calibration._effect_bounds import (
+    bounds_on_errors,
+    for_errors,
+    required_errors,
+    solve_on_errors,
+)
 from posthoc.calibration._solution import DrawOptions, Solution, solve
 from posthoc.calibration._templates import Curves, RegionalTemplate, Template
 from posthoc.families import (
@@ -48,7 +53,7 @@ def _caveats(hypotheses: Hypotheses, regions: Regions, thresholds: Array) -> Cav
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, thresholds, 0)
     offsets = np.append(0, np.cumsum(regions.sizes))
     zetas = kernels.nested.max_false(caps[regions.flat()], offsets)
-    return selected_regions(hypotheses, regions, zetas) or lists_of_hits(hypotheses, regions)
+    return chosen_regions(hypotheses, regions, zetas)
 
 
 def regional_effects(
@@ -57,27 +62,22 @@ def regional_effects(
     alpha: float,
     template: str | Template,
     k_max: int | None,
+    caveats: Caveats = (),
     **keywords: Any,
 ) -> RegionalEffects:
     """Return bounds on signs and sizes, by the template and by the regions at α/2 each.
 
-    The `keywords` are the fields of `DrawOptions`.
+    `caveats` are those of the regions' own family. The `keywords` are the fields of `DrawOptions`.
     """
-    errors, hypotheses = required_errors(test), tested_hypotheses(test, "permutation")
+    errors = required_errors(test)
+    hypotheses = tested_hypotheses(test, "permutation").with_caveats(*caveats)
     drawing, level = DrawOptions(**keywords), alpha / 2
-    curves = Curves.of(template, hypotheses.m, k_max)
-    found = solve(test, level, curves, drawing, of_errors=True)
-    name, assumption = wording_of(test)
-    method = f"single-step calibration of the {curves} on the {name}"
-    made = Guarantee(level, method, assumption, found.seed, found.size, found.lambda_, "drawn")
+    outer = solve_on_errors(test, level, Curves.of(template, hypotheses.m, k_max), drawing)
     laid = as_regions(regions, hypotheses, lenient=True)
-    maximal, inner, found_within = _solve_within(test, hypotheses, laid, level, drawing, True)
-    overall, within = (
-        bounds_on_errors(
-            hypotheses, errors, for_errors(guarantee, hypotheses), solution, ESTIMATE_LEVEL / 2
-        )
-        for guarantee, solution in ((made, found), (inner, found_within))
-    )
+    maximal, made, found = _solve_within(test, hypotheses, laid, level, drawing, of_errors=True)
+    overall = bounds_on_errors(hypotheses, errors, *outer, ESTIMATE_LEVEL / 2)
+    made = for_errors(made, hypotheses)
+    within = bounds_on_errors(hypotheses, errors, made, found, ESTIMATE_LEVEL / 2)
     return RegionalEffects(overall, within, maximal)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from posthoc._errors import examples
+from posthoc._errors import examples, unheard
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, Hypotheses, Regions, noted, warned
@@ -125,28 +125,38 @@ def _correlation(x: Array, y: Array) -> float:
     return float(x @ y / (np.sqrt((x @ x) * (y @ y)) + 1e-300))
 
 
-def lists_of_hits(hypotheses: Hypotheses, regions: Regions) -> Caveats:
-    """Warn of regions that lie almost wholly at the top of a ranking by p-value or by effect.
+def chosen_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> Caveats:
+    """Warn of regions that seem to have been chosen from the results.
 
-    Strong signal can do that honestly, so this is a hint, and it never stops a run.
+    Strong signal can put a region at the top honestly, so that alone is a hint and never stops a
+    run. A region that also follows the ranking through weaker results was surely chosen.
     """
+    text = _lists_of_hits(hypotheses, regions)
+    if text is None:
+        return selected_regions(hypotheses, regions, zetas)
+    with unheard():
+        is_sure = bool(selected_regions(hypotheses, regions, zetas))
+    return (warned(text, "family") if is_sure else noted(text),)
+
+
+def _lists_of_hits(hypotheses: Hypotheses, regions: Regions) -> str | None:
+    """Return a message on the regions that lie at the top of a ranking by p-value or by effect."""
     p = np.nan_to_num(hypotheses.p, nan=np.inf)
     is_like_hits = _lie_at_the_top(hypotheses, regions, p)
     if hypotheses.effects is not None:
         by_effect = -np.abs(np.where(hypotheses.tested, np.nan_to_num(hypotheses.effects), 0))
         is_like_hits |= _lie_at_the_top(hypotheses, regions, by_effect)
     if not is_like_hits.any():
-        return ()
+        return None
     names = [regions.names[k] if regions.names else k for k in np.flatnonzero(is_like_hits)]
     which = f"the regions {examples(names)} look like lists"
     if len(names) == 1:
         which = f"the region {examples(names)} looks like a list"
-    text = (
-        f"{which} of hits, since nearly all the members are among this study's strongest results. "
+    return (
+        f"{which} of hits, since most of the members are among this study's strongest results. "
         "If a region was chosen from these results, all the bounds may claim far too much. Leave "
-        f"it out of the regions, and bound it as one of the {option('sets')}, which may be anything"
+        f"it out of the regions, and give it to {option('sets')} instead, which takes any set"
     )
-    return (noted(text),)
 
 
 def _lie_at_the_top(hypotheses: Hypotheses, regions: Regions, keys: Array) -> Array:
@@ -157,14 +167,24 @@ def _lie_at_the_top(hypotheses: Hypotheses, regions: Regions, keys: Array) -> Ar
     ranks = np.minimum(np.searchsorted(np.sort(keys), keys, side="right"), m)
     numbers = np.repeat(np.arange(len(regions)), sizes)
     in_order = np.sort(numbers * (m + 1) + ranks[members]) % (m + 1)
-    # The weakest tenth is set aside, as a list of hits often has a few favourites added.
+
+    def at_the_top(kept: Array) -> tuple[Array, Array, Array]:
+        """Return, for the `kept` best members of each region, the share of the ranking that they
+        lie within, the share of that which they make up, and whether chance cannot explain it.
+        """
+        last_rank = in_order[np.maximum(np.cumsum(sizes) - sizes + kept - 1, 0)]
+        is_unlikely = (last_rank / m) ** kept * len(regions) < _HITS_BY_CHANCE
+        return last_rank / m, kept / last_rank, is_unlikely
+
+    # The weakest members are set aside, as a list of hits often has some favourites added.
     kept = sizes - sizes // 10
-    last_rank = in_order[np.maximum(np.cumsum(sizes) - sizes + kept - 1, 0)]
-    top_share = last_rank / m
-    is_unlikely = top_share**kept * len(regions) < _HITS_BY_CHANCE
-    fills_the_top = (sizes >= 5) & (kept >= _HITS_FILL * last_rank) & (top_share <= 0.5)
+    top_share, fill, is_unlikely = at_the_top(kept)
+    least_fill = np.where(sizes >= 5, _HITS_FILL, 1)
+    fills_the_top = is_unlikely & (sizes >= 3) & (fill >= least_fill) & (top_share <= 0.5)
     if hypotheses.geometry is not None:  # neighbours are alike, so a whole area can be at the top
-        return is_unlikely & fills_the_top & (top_share <= 0.25)
+        return fills_the_top & (top_share <= 0.25)
     significant = np.bincount(numbers, hypotheses.p[members] <= 0.05, len(regions))
-    is_cut_off = (sizes >= 10) & (top_share <= _HITS_TOP_SHARE) & (significant >= kept)
-    return is_unlikely & (fills_the_top | is_cut_off)
+    is_cut_off = is_unlikely & (top_share <= _HITS_TOP_SHARE) & (significant >= kept)
+    top_share, fill, is_unlikely = at_the_top(sizes - sizes // 3)
+    is_padded = is_unlikely & (top_share <= _HITS_TOP_SHARE) & (fill >= 2 * _HITS_FILL)
+    return fills_the_top | ((sizes >= 10) & (is_cut_off | is_padded))

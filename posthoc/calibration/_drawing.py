@@ -12,9 +12,10 @@ from posthoc._errors import InputError
 from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.calibration._nulls import JointDraws, NullDraws, PermutedDraws, SampledDraws
+from posthoc.calibration._explicit_draws import SampledDraws, StoredDraws
+from posthoc.calibration._nulls import JointDraws, NullDraws, PermutedDraws
 from posthoc.hypotheses import hypotheses_from, parts_of, spans_of
-from posthoc.stats import Group, Joint, Permuted, TestResult, null_of, with_sign_flips
+from posthoc.stats import Group, Joint, Permuted, Stored, TestResult, null_of, with_sign_flips
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -27,7 +28,8 @@ def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
     if not isinstance(test, TestResult):
         raise InputError(
             f"{needed_by} needs a test, such as two_sample(X, groups), and got "
-            f"{type(test).__name__}; for p-values alone use closed_testing, simes or known_null"
+            f"{type(test).__name__}; for p-values alone use closed_testing or simes, and with "
+            "their permuted p-values use stored_null"
         )
     if isinstance(null := null_of(test), Joint) and null.apart is not None:
         if split and null.alone:
@@ -87,6 +89,8 @@ def null_draws(
     if not isinstance(null, Permuted | Joint):
         if permutations is not None or client is not None:
             raise InputError("permutations= and client= apply only to tests on a data matrix")
+        if isinstance(null, Stored):
+            return StoredDraws(null, hypotheses, jobs)
         _check_size(size, 1)
         return SampledDraws(null, hypotheses, size, seed)
     nulls = null.parts if isinstance(null, Joint) else (null,)

@@ -166,13 +166,21 @@ def _calibrated(
     if split and contrasts_alone(test):
         return _split(test, hypotheses, errors, alpha, template, k_max, DrawOptions(**drawing))
     curves = Curves.of(template, hypotheses.m, k_max)
-    found = solve(test, alpha, curves, DrawOptions(**drawing), of_errors=True)
+    made, found = solve_on_errors(test, alpha, curves, DrawOptions(**drawing))
+    return bounds_on_errors(hypotheses, errors, made, found)
+
+
+def solve_on_errors(
+    test: TestResult, alpha: float, curves: Curves, drawing: DrawOptions
+) -> tuple[Guarantee, Solution]:
+    """Calibrate a template in a single step on the data less their fitted effects."""
+    found = solve(test, alpha, curves, drawing, of_errors=True)
     if found.too_few:
         warn(found.too_few)
     name, assumption = wording_of(test)
     method = f"single-step calibration of the {curves} on the {name}"
     made = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
-    return bounds_on_errors(hypotheses, errors, for_errors(made, hypotheses), found)
+    return for_errors(made, hypotheses_from(test)), found
 
 
 def _split(

@@ -2,31 +2,24 @@
 
 import itertools
 import math
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from posthoc import kernels
-from posthoc._checks import as_floats
-from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._cluster import Cluster
 from posthoc.calibration._tasks import Collect, Count, Found, Locate, Located
 from posthoc.calibration._threads import Threads
-from posthoc.hypotheses import Hypotheses
-from posthoc.stats import Bins, Permuted, Sampler
+from posthoc.stats import Bins, Permuted
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_BINS = 1024
 _MOST_CELLS = 5 << 20  # of one histogram
-_MOST_EXACT = 1 << 22
-_SAMPLED_BATCH = 1 << 20
-_SAMPLED_KEPT = 1 << 24
+MAX_EXACT = 1 << 22
 
 
 Tails = tuple[Array, Array, Array]  # an index into the rows, a rank in that row, and its p-value
@@ -108,7 +101,8 @@ class NullDraws(RankedDraws):
         return np.concatenate([p[ranks <= k] for _, ranks, p in found]).reshape(-1, k)
 
 
-def _bin_count(m: int, size: int) -> int:
+def bin_count(m: int, size: int) -> int:
+    """Return the number of bins for a histogram of m hypotheses under `size` draws."""
     return max(
         64, min(_MOST_BINS, m // 2, max(_MOST_CELLS // size, min(512, 4 * _MOST_CELLS // size)))
     )
@@ -121,9 +115,9 @@ class PermutedDraws(NullDraws):
         self.size = len(draws)
         self.ties = null.group.ties_with_identity(draws)
         # Small beside the matrix, yet enough that reading it again costs less than the p-values.
-        self.room = min(max(math.prod(null.matrix.shape) // 64, 1 << 17), _MOST_EXACT)
+        self.room = min(max(math.prod(null.matrix.shape) // 64, 1 << 17), MAX_EXACT)
         screen = null.screen(draws)
-        self.bins = screen.set_bins(_bin_count(m, self.size))
+        self.bins = screen.set_bins(bin_count(m, self.size))
         self._runner = (
             Threads(screen, null.matrix, n_jobs)
             if client is None
@@ -145,69 +139,6 @@ class PermutedDraws(NullDraws):
 
     def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
         return itertools.chain.from_iterable(self._runner.run(task, columns, ignore_progress))
-
-
-class SampledDraws(NullDraws):
-    """Draws from a sampler. Batches that do not fit in memory are drawn again from their seed."""
-
-    def __init__(self, sampler: Sampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
-        self._sampler, self._hypotheses = sampler, hypotheses
-        self.size, self.seed, self.room = size, seed, _MOST_EXACT
-        self.bins = Bins.of_pvalues(_bin_count(hypotheses.m, size))
-        step = max(1, _SAMPLED_BATCH // hypotheses.n)
-        self._batches = [
-            range(1),
-            *(range(at, min(at + step, size)) for at in range(1, size, step)),
-        ]
-        self._kept = {0: hypotheses.p[None]}
-        self._checksums: dict[int, int] = {}
-
-    def _draw(self, batch: range) -> Array:
-        if batch.start in self._kept:
-            return self._kept[batch.start]
-        rng = np.random.default_rng([self.seed or 0, batch.start])
-        p = as_floats(self._sampler(rng, len(batch)), "the sampler's result")
-        shape = (len(batch), self._hypotheses.n)
-        if p.shape != shape:
-            raise InputError(f"sampler(rng, {len(batch)}) must give shape {shape}; got {p.shape}")
-        if not ((p >= 0) & (p <= 1))[:, self._hypotheses.tested].all():
-            raise InputError("sampler must give p-values in [0, 1], with none missing")
-        checksum = zlib.crc32(p.data)
-        if self._checksums.setdefault(batch.start, checksum) != checksum:
-            raise InputError("sampler must take all its randomness from the rng it is given")
-        if batch.stop * shape[1] <= _SAMPLED_KEPT:
-            self._kept[batch.start] = p
-        return p
-
-    def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
-        total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
-        for batch in self._batches if len(columns) else []:
-            bins = self.bins.place(self._draw(batch).take(columns, axis=1))
-            kernels.screen.count(bins, total[batch.start : batch.stop])
-            advance(
-                len(columns) * batch.stop // self.size - len(columns) * batch.start // self.size
-            )
-        return total
-
-    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        for here, p in self._values(task.rows, columns):
-            skipped = np.zeros(len(task.rows), np.int64)
-            i, j = kernels.screen.within(
-                self.bins.place(p), task.first[here], task.last[here], skipped[here]
-            )
-            yield i + here.start, p[i, j], skipped
-
-    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
-        for here, p in self._values(task.rows, columns):
-            i, j, bins = kernels.screen.up_to(self.bins.place(p), task.last[here])
-            yield i + here.start, columns[j].astype(np.int32), p[i, j] if task.exact else bins
-
-    def _values(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
-        """Yield runs of the rising `rows`, each with its p-values, as rows × columns."""
-        for batch in self._batches:
-            here = slice(*np.searchsorted(rows, [batch.start, batch.stop]).tolist())
-            if here.start < here.stop:
-                yield here, self._draw(batch)[rows[here] - batch.start].take(columns, axis=1)
 
 
 class JointDraws(NullDraws):

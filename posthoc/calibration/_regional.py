@@ -136,8 +136,8 @@ def regional(
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
     drawing = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
     if not callable(zeta) and check_choice(zeta, "zeta", [*ZETA_RULES, CALIBRATED]) == CALIBRATED:
-        if weights is not None:
-            raise InputError("calibrated regions share one lambda, so they take no weights")
+        if weights is not None or markov_t is not None:
+            raise InputError("calibrated regions share one lambda, and take no weights or markov_t")
         test = check_test(p, option("zeta", CALIBRATED))
         return calibrate_regions(test, *_laid_out(test, regions, True), alpha, drawing)
     rule = custom_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]

@@ -25,7 +25,9 @@ _GROUPS = {
         "values as_is log_cpm min_samples layer samples_in sample_column only_listed skip_missing "
         "skip_incomplete"
     ),
-    "Reading a table of results": "id_column p_column effect_column p_scale where n_tests",
+    "Reading a table of results": (
+        "id_column p_column effect_column p_scale where n_tests null_pvalues"
+    ),
     "Reading any table": "encoding decimal sheet",
     "Sets and names": (
         "max_size rank_by id_map id_map_from id_map_to by_gene ignore_case strip_version "

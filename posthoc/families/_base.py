@@ -11,12 +11,12 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from posthoc import kernels
-from posthoc._checks import check_proportion
+from posthoc._checks import SHARE_ROUNDING, check_choice, check_proportion
 from posthoc._errors import InputError, examples, note, unheard, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
+from posthoc.families._counters import Counter, counter_of, v_bar, v_tilde
 from posthoc.families._guarantee import Guarantee, Route
 from posthoc.hypotheses import (
     Carrier,
@@ -34,6 +34,8 @@ from posthoc.hypotheses import (
 Answers: TypeAlias = tuple[Array, Array | None]
 
 ESTIMATE_LEVEL = 0.5
+_COUNTING_EVALUATORS = {"v_bar": v_bar, "v_tilde": v_tilde}
+_EVALUATORS = ("v_star", *_COUNTING_EVALUATORS)
 
 
 class ReferenceFamily(Carrier, ABC):
@@ -89,14 +91,22 @@ class ReferenceFamily(Carrier, ABC):
     def _pack(self) -> Packed:
         """The `kind`, and what a saved file needs beside the hypotheses and the guarantee."""
 
+    def _ranked(self, order: SetLike | None) -> Array:
+        """Return the positions of the members in `order`, or else all by rising p-value."""
+        hypotheses = self._hypotheses
+        return hypotheses.ranking if order is None else locate(hypotheses, order, "order")
+
     def _ranked_curve(self) -> Answers:
         return self._curve(self._hypotheses.ranking)
 
-    def _relaxations(self, positions: Array) -> tuple[int, int]:
-        regions, zetas = self._constraints()
-        inside = regions.within(positions, self._hypotheses.n)
-        outside = len(positions) - len(np.unique(inside.covered))
-        return kernels.sets.relaxations(inside.sizes, zetas, len(positions), outside)
+    @cached_property
+    def _counters(self) -> tuple[Counter, ...]:
+        """What counts a set's members in the regions, for V̄ and Ṽ."""
+        return (counter_of(*self._constraints(), self._hypotheses.n),)
+
+    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
+        """Return V̄ or Ṽ of each set, or with `prefixes` of every prefix of the one set."""
+        return _COUNTING_EVALUATORS[evaluator](self._counters, sets, prefixes)
 
     @property
     def alpha(self) -> float:
@@ -161,6 +171,11 @@ class ReferenceFamily(Carrier, ABC):
     def bound(self, S: SetLike) -> Bound:
         """Bound the true and false discoveries in one set. An unknown member is an error.
 
+        Parameters
+        ----------
+        S
+            The set: its members, or a boolean mask.
+
         Returns
         -------
         Bound
@@ -176,10 +191,18 @@ class ReferenceFamily(Carrier, ABC):
         max_false, tight = self._max_false(Sets.of_one(positions))
         return make_bound(len(positions), int(max_false[0]), tight is None or bool(tight[0]))
 
-    def bounds(self, sets: SetsLike) -> pd.DataFrame:
+    def bounds(self, sets: SetsLike, *, evaluator: str = "v_star") -> pd.DataFrame:
         """Bound a mapping or a sequence of sets: one row each, in the order given.
 
         Unknown members are left out and counted in the column `unmatched`.
+
+        Parameters
+        ----------
+        sets
+            A mapping from names to sets, or a sequence of sets.
+        evaluator
+            The bound on false discoveries: "v_star", which is the best, "v_bar" or "v_tilde". See
+            the methods of those names. All three hold together.
 
         Returns
         -------
@@ -196,6 +219,7 @@ class ReferenceFamily(Carrier, ABC):
         set
         kinases     2         2          1
         """
+        check_choice(evaluator, "evaluator", _EVALUATORS)
         sets = list(sets) if isinstance(sets, Iterator) else sets
         names, found = resolve_named(self._hypotheses, sets)
         if found.unmatched.any() and len(found.members) == 0:
@@ -209,14 +233,25 @@ class ReferenceFamily(Carrier, ABC):
         index = pd.Index(
             range(len(found)) if names is None else names, name="set", tupleize_cols=False
         )
-        table = bound_table(np.diff(found.offsets), *self._max_false(found), index)
+        if evaluator == "v_star":
+            max_false, tight = self._max_false(found)
+        else:
+            max_false, tight = self._by_counts(evaluator, found), None
+        table = bound_table(np.diff(found.offsets), max_false, tight, index)
         table.insert(5, "unmatched", found.unmatched)
         return table
 
-    def envelope(self, order: SetLike | None = None) -> pd.DataFrame:
+    def envelope(self, order: SetLike | None = None, *, evaluator: str = "v_star") -> pd.DataFrame:
         """Bound every top-k list, k = 1…m: by p-value, or along the members in `order`.
 
         Equal p-values keep the order they came in.
+
+        Parameters
+        ----------
+        order
+            Members in the order in which they join the list. It need not name them all.
+        evaluator
+            "v_star", "v_bar" or "v_tilde", as in `bounds`.
 
         Returns
         -------
@@ -229,10 +264,13 @@ class ReferenceFamily(Carrier, ABC):
         >>> ph.simes([0.7, 0.001, 0.02, 0.021]).envelope()["min_true"].tolist()
         [1, 1, 2, 2]
         """
-        if order is None:
+        if check_choice(evaluator, "evaluator", _EVALUATORS) != "v_star":
+            ranked = Sets.of_one(self._ranked(order))
+            max_false, tight = self._by_counts(evaluator, ranked, prefixes=True), None
+        elif order is None:
             max_false, tight = self._ranked_curve()
         else:
-            max_false, tight = self._curve(locate(self._hypotheses, order, "order"))
+            max_false, tight = self._curve(self._ranked(order))
         stop = len(max_false) + 1
         return bound_table(np.arange(1, stop), max_false, tight, pd.RangeIndex(1, stop, name="k"))
 
@@ -243,6 +281,15 @@ class ReferenceFamily(Carrier, ABC):
 
         Where labels repeat, a label names more than its hypothesis in the list; `as_mask=True`
         then gives the list exactly, as a boolean mask.
+
+        Parameters
+        ----------
+        max_fdp
+            The largest false discovery proportion to accept, from 0 to 1.
+        order
+            Members in the order in which they join the list, by default that of their p-values.
+        as_mask
+            Return a boolean mask over all the hypotheses.
 
         Returns
         -------
@@ -256,25 +303,89 @@ class ReferenceFamily(Carrier, ABC):
         [1, 2, 3]
         """
         max_fdp = check_proportion(max_fdp, "max_fdp")
-        hypotheses = self._hypotheses
-        ranked = hypotheses.ranking if order is None else locate(hypotheses, order, "order")
-        within = np.flatnonzero(self._curve(ranked)[0] / np.arange(1, len(ranked) + 1) <= max_fdp)
+        hypotheses, ranked = self._hypotheses, self._ranked(order)
+        fdp = self._curve(ranked)[0] / np.arange(1, len(ranked) + 1)
+        within = np.flatnonzero(fdp <= max_fdp + SHARE_ROUNDING)
         chosen = ranked[: within[-1] + 1 if len(within) else 0]
         if as_mask:
             return np.isin(np.arange(hypotheses.n), chosen)
         return hypotheses.members(chosen)
 
     def v_star(self, S: SetLike) -> int:
-        """V*(S): the most members of S that can be null while every region keeps its cap."""
+        """Return V*(S), the most members of S that can be null while every region keeps its ζ.
+
+        No valid bound that uses only the family is lower. It is the `max_false` of `bound`.
+
+        Parameters
+        ----------
+        S
+            The set: its members, or a boolean mask.
+
+        Returns
+        -------
+        int
+            An upper bound on the false discoveries in S.
+
+        Examples
+        --------
+        Any two of these three hypotheses hold at most one null, so all three do.
+
+        >>> import posthoc as ph
+        >>> family = ph.reference_family([[0, 1], [1, 2], [0, 2]], [1, 1, 1], 3)
+        >>> family.v_star([0, 1, 2]), family.v_bar([0, 1, 2]), family.v_tilde([0, 1, 2])
+        (1, 2, 3)
+        """
         return self.bound(S).max_false
 
     def v_bar(self, S: SetLike) -> int:
-        """V̄(S) = min(|S|, min_k (|S ∖ R_k| + ζ_k)). Never below V*; equal for nested regions."""
-        return int(self._relaxations(locate(self._hypotheses, S))[0])
+        """Return V̄(S) = min(|S|, min_k (|S ∖ R_k| + ζ_k)), the bound from the best single region.
+
+        It is never below V*, and equals it if the regions are nested.
+
+        Parameters
+        ----------
+        S
+            The set: its members, or a boolean mask.
+
+        Returns
+        -------
+        int
+            An upper bound on the false discoveries in S.
+
+        Examples
+        --------
+        The first region holds at most one null, and both members outside it may be null.
+
+        >>> import posthoc as ph
+        >>> ph.reference_family([[0, 1, 2], [3, 4]], [1, 1], 5).v_bar(range(5))
+        3
+        """
+        return int(self._by_counts("v_bar", Sets.of_one(locate(self._hypotheses, S)))[0])
 
     def v_tilde(self, S: SetLike) -> int:
-        """Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|). V* for disjoint regions."""
-        return int(self._relaxations(locate(self._hypotheses, S))[1])
+        """Return Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|), the sum over the regions.
+
+        It is never below V*, and equals it if the regions are disjoint.
+
+        Parameters
+        ----------
+        S
+            The set: its members, or a boolean mask.
+
+        Returns
+        -------
+        int
+            An upper bound on the false discoveries in S.
+
+        Examples
+        --------
+        Each of the two regions holds at most one null.
+
+        >>> import posthoc as ph
+        >>> ph.reference_family([[0, 1, 2], [3, 4]], [1, 1], 5).v_tilde(range(5))
+        2
+        """
+        return int(self._by_counts("v_tilde", Sets.of_one(locate(self._hypotheses, S)))[0])
 
     def _facts(self) -> dict[str, str]:
         """What a user should be told about this family."""

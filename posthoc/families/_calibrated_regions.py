@@ -9,6 +9,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._counters import Counter, RegionCounter, last_of_each
 from posthoc.families._forest import Forest
 from posthoc.families._guarantee import Guarantee
 from posthoc.hypotheses import Holders, Hypotheses, Members, Packed, Regions, Sets, check
@@ -76,8 +77,7 @@ class CalibratedRegionFamily(ReferenceFamily):
         """Lower the bounds that rest on `_forest` to V̄, and say which of them are surely V*."""
         if self._are_disjoint:
             return by_forest, None
-        sizes, ends = np.diff(sets.offsets), sets.offsets[1:]
-        proved = np.where(sizes > 0, np.append(0, self._proved_by_one_region(sets))[ends], 0)
+        sizes, proved = np.diff(sets.offsets), last_of_each(self._proved_by_one_region(sets), sets)
         shared = np.diff(kernels.sets.running_count(sets.members, self._is_shared)[sets.offsets])
         return _lowered(by_forest, sizes, proved, shared)
 
@@ -94,6 +94,10 @@ class CalibratedRegionFamily(ReferenceFamily):
         return kernels.regions.best_region_curves(
             sets.members, sets.offsets, self._caps, *self._holders, self._regions.start
         )
+
+    @cached_property
+    def _counters(self) -> tuple[Counter, ...]:
+        return (RegionCounter.of(*self._constraints(), self._hypotheses.n),)
 
     def _constraints(self) -> tuple[Regions, Array]:
         """Return the regions R_{a,k} that hold more than k − 1 hypotheses, and their ζ."""

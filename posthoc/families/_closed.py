@@ -10,6 +10,7 @@ from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._counters import sizes_of
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._interrupts import in_parts
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets
@@ -46,12 +47,20 @@ class ClosedTestingFamily(ReferenceFamily):
         members = np.flatnonzero(self._hypotheses.tested)[np.nonzero(holds)[1]]
         return Regions(members, np.cumsum(sizes) - sizes, np.cumsum(sizes)), sizes - 1
 
-    def _relaxations(self, positions: Array) -> tuple[int, int]:
-        """Over all rejected intersections. If there is one, the set of all hypotheses is too."""
-        size = len(positions)
-        rejected = self._max_false(Sets.of_one(positions))[0][0] < size
-        alone = rejected and size == self.m and (size <= 2 or not self._rejects_proper_subset())
-        return size - int(rejected), size - int(alone)
+    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
+        """Return V̄ or Ṽ over all the rejected intersections, without listing them.
+
+        One region proves one discovery at most. The sum in Ṽ stays under |S| only if the set of all
+        hypotheses is the one region, or if there are just two hypotheses.
+        """
+        sizes = sizes_of(sets, prefixes)
+        is_rejected = (self._curve(sets.members) if prefixes else self._max_false(sets))[0] < sizes
+        if evaluator == "v_bar":
+            return sizes - is_rejected
+        is_whole = is_rejected & (sizes == self.m)
+        if is_whole.any() and self.m > 2 and self._rejects_proper_subset():
+            return sizes
+        return sizes - is_whole
 
 
 class EnumeratedClosure(ClosedTestingFamily):

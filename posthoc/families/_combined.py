@@ -11,6 +11,7 @@ from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
+from posthoc.families._counters import Counter
 from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
 from posthoc.families._forest import Forest, Nesting
 from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
@@ -97,11 +98,15 @@ class CombinedFamily(ReferenceFamily):
         answers = [part._curve(order) for part in self._parts]
         return _best(answers, None if self._union is None else self._union._curve(order))
 
-    def _relaxations(self, positions: Array) -> tuple[int, int]:
-        if _is_listable(self):
-            return super()._relaxations(positions)
-        (bar, tilde), (other_bar, other_tilde) = (p._relaxations(positions) for p in self._parts)
-        return min(bar, other_bar), min(tilde, other_tilde)
+    @cached_property
+    def _counters(self) -> tuple[Counter, ...]:
+        return tuple(counter for part in self._parts for counter in part._counters)
+
+    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
+        if evaluator == "v_tilde" and _is_listable(self):
+            return super()._by_counts(evaluator, sets, prefixes)
+        # That is V̄ of the union. For Ṽ it is the best that can be done without the regions.
+        return np.minimum(*(part._by_counts(evaluator, sets, prefixes) for part in self._parts))
 
 
 def _best(parts: list[Answers], union: Answers | None) -> Answers:

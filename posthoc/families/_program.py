@@ -1,4 +1,8 @@
-"""V* for any regions, as an integer program."""
+"""V* for any regions, as an integer program.
+
+The solver has a time limit, so what it proves depends on the machine's load. Where it does not
+finish, a bound that takes a fixed number of steps stands beside it, and the better one is given.
+"""
 
 import math
 import time
@@ -8,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers
 from posthoc.families._interrupts import on_the_side
@@ -17,6 +22,9 @@ if TYPE_CHECKING:
     from scipy.sparse import csc_array
 
 _SOLVED_AT_ONCE = 30  # variables
+_DUAL_STEPS = 1000
+_CHECKPOINT_RATIO = 1.25  # between the prefixes of an envelope that get weights of their own
+_ROUNDING = 1e-6  # far more than a sum of weights can be off by
 
 
 @dataclass(frozen=True)
@@ -47,35 +55,75 @@ class IntegerProgram:
         return self._holds.indices[self._holds.indptr[i] : self._holds.indptr[i + 1]]
 
     def max_false(self, sets: Sets) -> Answers:
-        solutions = [self._solve(sets[j], self.time_limit) for j in range(len(sets))]
+        solutions = [self._optimum(sets[j]) for j in range(len(sets))]
         upper = np.array([solution.upper for solution in solutions], np.int64)
         return upper, np.array([solution.tight for solution in solutions], bool)
 
     def curve(self, order: Array) -> Answers:
-        """The solver is called only where a greedy choice and V̄ disagree.
+        """Return a bound for every prefix, and whether it is V*.
 
-        The time limit is for the whole curve.
+        The time limit is for the whole curve. The whole list is solved first, so that the curve
+        ends at its `bound`. After that the solver is called only where a greedy choice of nulls
+        falls short of the bound.
         """
         deadline = time.monotonic() + self.time_limit
-        upper, tight = np.zeros(len(order), np.int64), np.zeros(len(order), bool)
+        whole = self._optimum(order)
+        upper, reached = np.zeros((2, len(order)), np.int64)
         excess, room = -self._zetas, self._zetas.copy()
-        bound = reached = found = 0
+        bound = nulls = found = 0
         for at, i in enumerate(order):
             mine = self._regions_of(i)
             excess[mine] += 1
             found = max(found, excess[mine].max(initial=0))
-            bound = min(bound + 1, at + 1 - found)
+            bound = min(bound + 1, at + 1 - found, whole.upper)
             if room[mine].all():
                 room[mine] -= 1
-                reached += 1
-            if reached < bound and (left := deadline - time.monotonic()) > 0:
+                nulls += 1
+            if nulls < bound and (left := deadline - time.monotonic()) > 0:
                 solution = self._solve(order[: at + 1], left)
                 bound = min(bound, solution.upper)
-                if len(solution.nulls) > reached:
-                    reached = len(solution.nulls)
+                if len(solution.nulls) > nulls:
+                    nulls = len(solution.nulls)
                     room = self._zetas - self._holds[:, solution.nulls].sum(axis=1)
-            upper[at], tight[at] = bound, reached == bound
-        return upper, tight
+            upper[at], reached[at] = bound, nulls
+        reached = np.maximum(reached, np.cumsum(np.isin(order, whole.nulls)))
+        if (reached < upper).any():
+            upper = self._lowered_by_weights(upper, order)
+        return upper, reached == upper
+
+    def _lowered_by_weights(self, upper: Array, order: Array) -> Array:
+        """Lower the bounds of all prefixes by the weights that suit some of them."""
+        sizes, length = np.arange(1, len(order) + 1), len(order)
+        while length > 0:
+            upper = np.minimum(upper, sizes - self._proved_by_weights(order, length))
+            length = int(length / _CHECKPOINT_RATIO)
+        # A list holds no more nulls than a longer one, and one more member adds at most one.
+        upper = np.minimum.accumulate(upper[::-1])[::-1]
+        return sizes + np.minimum.accumulate(upper - sizes)
+
+    def _proved_by_weights(self, order: Array, length: int) -> Array:
+        """Return the discoveries in every prefix, by weights made for the prefix of this length."""
+        holds = self._holds[:, np.sort(order[:length])].tocsr()
+        binding = np.flatnonzero(np.diff(holds.indptr) > self._zetas)
+        holds, zetas = holds[binding], self._zetas[binding]
+        regions = holds.indices.astype(np.int64), holds.indptr.astype(np.int64), zetas, length
+        proved, of_order = np.zeros(len(order), np.int64), self._holds[:, order].tocsr()[binding]
+        for weights in (
+            kernels.covering.greedy_weights(*regions),
+            on_the_side(partial(kernels.covering.dual_weights, *regions, _DUAL_STEPS)),
+        ):
+            running = np.cumsum(np.minimum(weights @ of_order, 1)) - weights @ zetas
+            rounding = _ROUNDING * (1 + np.abs(running))
+            proved = np.maximum(proved, np.ceil(running - rounding).astype(np.int64))
+        return proved
+
+    def _optimum(self, positions: Array) -> Optimum:
+        """Return the solver's answer, and if that is not exact, improve it by weights."""
+        solution = self._solve(positions, self.time_limit)
+        if solution.tight:
+            return solution
+        proved = int(self._proved_by_weights(positions, len(positions))[-1])
+        return Optimum(min(solution.upper, len(positions) - proved), solution.nulls)
 
     def _solve(self, positions: Array, time_limit: float) -> Optimum:
         holds = self._holds[:, positions]

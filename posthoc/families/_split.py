@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._counters import Counter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check, parts_of
@@ -41,6 +43,11 @@ class SplitFamily(ReferenceFamily):
         for caps, seen in self._shares(order):
             total += np.append(0, kernels.nested.curve(caps))[seen[1:]]
         return total, None
+
+    @cached_property
+    def _counters(self) -> tuple[Counter, ...]:
+        starts = self._starts.tolist()
+        return tuple(part._counter(start) for part, start in zip(self._parts, starts, strict=False))
 
     def _constraints(self) -> tuple[Regions, Array]:
         members, starts, stops, zetas, at = [], [], [], [], 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._counters import Counter, ThresholdCounter, counter_of
 from posthoc.families._forest import hierarchy
 from posthoc.families._guarantee import Guarantee
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
@@ -106,6 +108,21 @@ class ThresholdFamily(ReferenceFamily):
         if isinstance(self._source, Regions):
             return super()._ranked_curve()
         return kernels.nested.curve(np.sort(self._caps)[: self.m]), None  # caps rise with p
+
+    @cached_property
+    def _counters(self) -> tuple[Counter, ...]:
+        if isinstance(self._source, Regions):
+            return (counter_of(self._source, self._zetas, self._hypotheses.n),)
+        return (self._counter(),)
+
+    def _counter(self, start: int | None = None) -> ThresholdCounter:
+        """Return the counter of a family of thresholds, whose hypotheses begin at `start`."""
+        return ThresholdCounter(self._caps, int(self._zetas[0]), int(self._zetas[-1]), start)
+
+    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
+        if evaluator == "v_bar":  # which is V* for nested regions, however deep they are
+            return (self._curve(sets.members) if prefixes else self._max_false(sets))[0]
+        return super()._by_counts(evaluator, sets, prefixes)
 
     def _constraints(self) -> tuple[Regions, Array]:
         if isinstance(self._source, Regions):

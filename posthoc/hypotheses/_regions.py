@@ -1,7 +1,6 @@
 """Regions in compact form."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,20 +49,6 @@ class Regions:
     @property
     def sizes(self) -> Array:
         return self.stop - self.start
-
-    @cached_property
-    def covered(self) -> Array:
-        """The positions that some region holds, possibly repeated."""
-        size = len(self.members) + 1
-        change = np.bincount(self.start, minlength=size) - np.bincount(self.stop, minlength=size)
-        return self.members[np.cumsum(change)[:-1] > 0]
-
-    def within(self, positions: Array, n: int) -> "Regions":
-        """Each region cut down to the given positions, out of `n`."""
-        chosen = np.zeros(n, bool)
-        chosen[positions] = True
-        count = kernels.sets.running_count(self.members, chosen)
-        return Regions(self.members[chosen[self.members]], count[self.start], count[self.stop])
 
     def take(self, which: Array) -> "Regions":
         return Regions(self.members, self.start[which], self.stop[which])

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from posthoc.io._files import Held, Source, as_source, atomic_write, write_text
     from posthoc.io.matrices._designs import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
     from posthoc.io.matrices._matrices import check_samples, read_matrix, without_summary_rows
+    from posthoc.io.matrices._null_pvalues import read_null_pvalues
     from posthoc.io.matrices._sample_files import read_sample_files, sample_files
     from posthoc.io.matrices._sheets import (
         IN_ORDER,

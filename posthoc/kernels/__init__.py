@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from posthoc.kernels import (
         closure,
         clusters,
+        counts,
+        covering,
         discrete,
         forest,
         gaps,

@@ -10,8 +10,10 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
+from posthoc.kernels.sets import counting_order
 
-_NO_NULL = 2**62  # the key of a slot whose hypothesis is not counted as null
+# The key of a null holds its cap above its slot. This one is for a slot that holds no null.
+_NO_NULL = 2**63 - 1
 
 
 @kernel
@@ -155,8 +157,8 @@ def union_curve(
     caps = np.minimum(caps, size).astype(np.int64)  # a higher cap cannot bind
     # Slots hold the hypotheses in the forest's preorder, so that a region is one run of slots.
     inside = np.flatnonzero(leaves >= 0)
-    holder = inside[np.argsort(first[leaves[inside]])]
-    slots, numbers = np.zeros(size, np.int64), first[leaves[holder]]
+    order, starts = counting_order(first[leaves[inside]], len(parent))
+    holder, slots = inside[order], np.zeros(size, np.int64)
     slots[holder] = np.arange(len(holder))
     lowest = np.full(2 * len(holder), _NO_NULL)
     # Leaf c of this tree holds the number of nulls with the cap c, less 1 if c > 0.
@@ -164,8 +166,8 @@ def union_curve(
     sums, peaks = np.full((2, 2 * width), -1, np.int64)
     sums[width] = peaks[width] = 0
     out = np.empty(size, np.int64)
-    forest = parent, zetas.copy(), first, last
-    _union_curve(leaves, caps, *forest, slots, holder, numbers, lowest, sums, peaks, out)
+    forest = parent, zetas.copy(), starts[first], starts[last + 1]
+    _union_curve(leaves, caps, *forest, slots, holder, lowest, sums, peaks, out)
     return out
 
 
@@ -175,16 +177,16 @@ def _union_curve(
     caps: Array,
     parent: Array,
     room: Array,
-    first: Array,
-    last: Array,
+    start: Array,
+    stop: Array,
     slots: Array,
     holder: Array,
-    numbers: Array,
     lowest: Array,
     sums: Array,
     peaks: Array,
     out: Array,
 ) -> None:
+    """Region k has the slots `start[k]:stop[k]`. The tree `lowest` has a key for each null."""
     size, nulls = len(leaves), 0
     for node in range(len(sums) // 2 - 1, 0, -1):
         _join_children(node, sums, peaks)
@@ -196,11 +198,10 @@ def _union_curve(
         if is_admitted:
             nulls += 1
         else:
-            low, high = _count_under(numbers, first[full]), _count_under(numbers, last[full] + 1)
-            key = _least_key(lowest, low, high)
-            is_admitted = key != _NO_NULL and key // size < caps[at]
+            key = _least_key(lowest, start[full], stop[full])
+            is_admitted = key >> 32 < caps[at]
             if is_admitted:
-                old = holder[key % size]
+                old = holder[key & 0xFFFFFFFF]
                 _change_room(leaves[old], full, parent, room, 1)
                 _set_key(lowest, slots[old], _NO_NULL)
                 _count_cap(caps[old], size, -1, sums, peaks)
@@ -208,7 +209,7 @@ def _union_curve(
             _count_cap(caps[at], size, 1, sums, peaks)
             if leaves[at] >= 0:
                 _change_room(leaves[at], full, parent, room, -1)
-                _set_key(lowest, slots[at], caps[at] * size + slots[at])
+                _set_key(lowest, slots[at], (caps[at] << 32) + slots[at])
         out[at] = nulls - peaks[1]
 
 
@@ -218,18 +219,6 @@ def _change_room(k: int, stop: int, parent: Array, room: Array, change: int) -> 
     while k != stop:
         room[k] += change
         k = parent[k]
-
-
-@kernel
-def _count_under(rising: Array, value: int) -> int:
-    low, high = 0, len(rising)
-    while low < high:
-        middle = (low + high) // 2
-        if rising[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 @kernel

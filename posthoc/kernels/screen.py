@@ -89,6 +89,24 @@ def bin_resampled(
 
 
 @kernel
+def take_pvalues(stored: Array, rows: Array, columns: Array, out: Array) -> None:
+    """Copy these rows and columns of `stored` to `out`, with 1 for a missing p-value."""
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            p = stored[rows[i], columns[j]]
+            out[i, j] = p if p == p else 1.0
+
+
+@kernel
+def bin_pvalues(p: Array, n_bins: int, out: Array) -> None:
+    """Bin p-values, draws × hypotheses, evenly by their fourth roots, into bins 1 and up."""
+    for b in range(p.shape[0]):
+        for j in range(p.shape[1]):
+            place = np.int32(np.sqrt(np.sqrt(p[b, j])) * (n_bins - 1)) + 1
+            out[b, j] = place if place < n_bins else n_bins - 1
+
+
+@kernel
 def count(bins: Array, histogram: Array) -> None:
     """Add `bins`, draws × hypotheses, to `histogram`, draws × bins."""
     for b in range(bins.shape[0]):

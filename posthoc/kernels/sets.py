@@ -71,16 +71,6 @@ def running_count(members: Array, chosen: Array) -> Array:
 
 
 @kernel
-def relaxations(inside: Array, zetas: Array, size: int, outside: int) -> tuple[int, int]:
-    """V̄ and Ṽ of a set with `inside[k]` members in region k and `outside` in none."""
-    best, total = size, outside
-    for k in range(len(zetas)):
-        best = min(best, size - inside[k] + zetas[k])
-        total += min(inside[k], zetas[k])
-    return best, min(total, size)
-
-
-@kernel
 def expand(start: Array, stop: Array) -> Array:
     """The ranges `start[k]:stop[k]`, one after another."""
     total = 0

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from posthoc import kernels
-from posthoc._checks import as_floats, check_count, check_proportion
+from posthoc._checks import SHARE_ROUNDING, as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._inputs import MatrixLike, PerHypothesis
 from posthoc._remedies import option
@@ -57,7 +57,7 @@ class Clusters(Mapping[str, Array]):
         table = table[
             (table["size"] >= check_count(min_size, option("min_size"), 0))
             & (table["min_true"] >= check_count(min_true, option("min_true"), 0))
-            & (table["min_tdp"] >= check_proportion(min_tdp, option("min_tdp")))
+            & (table["min_tdp"] >= check_proportion(min_tdp, option("min_tdp")) - SHARE_ROUNDING)
         ]
         return Clusters({name: self._sets[name] for name in table.index}, table.copy())
 
@@ -286,7 +286,8 @@ class ClusterTree:
             Largest first, with their `table`.
         """
         least, tree = check_proportion(min_tdp, "min_tdp"), self._tree
-        nodes = tree.by_size(self._nodes[(self._tdp >= least) & (self._above < least)])
+        edge = least - SHARE_ROUNDING
+        nodes = tree.by_size(self._nodes[(self._tdp >= edge) & (self._above < edge)])
         sets = {str(k): np.sort(tree.members(node)) for k, node in enumerate(nodes, 1)}
         table = describe(self._family, self._landscape, sets, atlas)
         table["threshold"] = tree.height[nodes]

@@ -53,6 +53,7 @@ def envelope(
     *,
     order: SetLike | None = None,
     k_max: int | None = None,
+    evaluator: str = "v_star",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the bound of every list of the k best hypotheses.
@@ -67,6 +68,8 @@ def envelope(
         The order of the hypotheses, by default that of their p-values.
     k_max
         The longest list. By default it goes as far as the bounds still rise and differ.
+    evaluator
+        "v_star", "v_bar" or "v_tilde", as in `ReferenceFamily.envelope`.
     ax
         The matplotlib axes to draw on. By default a new figure is made.
 
@@ -84,7 +87,7 @@ def envelope(
     """
     check_choice(what, "what", _QUANTITIES)
     drawn = named(families, ReferenceFamily, "families")
-    tables = [family.envelope(order) for _, family in drawn]
+    tables = [family.envelope(order, evaluator=evaluator) for _, family in drawn]
     if any(table.empty for table in tables):
         raise InputError("order holds no tested hypothesis")
     if k_max is None:

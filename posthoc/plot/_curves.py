@@ -57,9 +57,9 @@ def calibration(
     >>> ax = ph.plot.calibration(test, ph.calibrate(test, rng=0))
     """
     hypotheses = hypotheses_from(check_test(test, "plot.calibration"))
-    thresholds = getattr(family, "thresholds", None)
+    thresholds = family.thresholds if isinstance(family, ThresholdFamily) else None
     if thresholds is None or family.m != hypotheses.m:
-        raise InputError("family must be a threshold family that was made from this test")
+        raise InputError("family must be a family of thresholds on all the hypotheses of this test")
     k = min(len(thresholds), hypotheses.m if k_max is None else check_count(k_max, "k_max"))
     draws = null_draws(test, check_count(n_curves, "n_curves") + 1, None, rng)
     curves, ranks = draws.smallest(np.flatnonzero(hypotheses.tested), k), np.arange(1, k + 1)

@@ -76,7 +76,7 @@ def list_data(family: ReferenceFamily, contents: Contents, held: int) -> str:
     sizes = np.union1d(
         np.linspace(1, shown, _ENVELOPE_POINTS).round(), np.geomspace(1, len(least), 500).round()
     ).astype(int)
-    within = np.flatnonzero(least[:held] >= 0.9 * np.arange(1, held + 1))
+    within = np.flatnonzero(10 * least[:held] >= 9 * np.arange(1, held + 1))
     labels = text_labels(hypotheses)
     known: list[tuple[int, str]] = []
     if matcher.translates:

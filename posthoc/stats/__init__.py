@@ -8,19 +8,23 @@ if TYPE_CHECKING:
     from posthoc.stats._exact import binomial, fisher_exact
     from posthoc.stats._groups import Group
     from posthoc.stats._joint import joint, joint_test, joint_wording
-    from posthoc.stats._known_null import known_null
+    from posthoc.stats._known_null import RepeatCheck, known_null
     from posthoc.stats._linear import correlation, linear_model
     from posthoc.stats._linear_tests import SPREADS, contrast_tests, rows_of
     from posthoc.stats._moderation import PRIORS
     from posthoc.stats._one_sample import check_pairs, one_sample, paired
+    from posthoc.stats._stored_null import stored_null
+    from posthoc.stats._stored_rows import block_slices
     from posthoc.stats._supports import SAME_POINT, DiscreteTest, discrete_test, supports_of
     from posthoc.stats._test import (
         Joint,
         Permuted,
         Sampler,
+        Stored,
         TestResult,
         count_draws,
         described,
+        has_stored_draws,
         null_of,
         sample_weights_of,
         with_sign_flips,

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
-from posthoc.hypotheses import Origin, hypotheses_from
+from posthoc._types import Array
+from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from
+from posthoc.stats._stored_checks import ENOUGH_DISTINCT, are_continuous, fingerprints, probe_of
 from posthoc.stats._test import Sampler, TestResult
 
 
@@ -22,12 +26,16 @@ def known_null(p: PValues, sampler: Sampler) -> TestResult:
         The observed p-values.
     sampler
         A function `sampler(rng, size)` that returns `size` × m null p-values. It must take all its
-        randomness from the NumPy Generator `rng`.
+        randomness from the NumPy Generator `rng`. A calibration refuses one that repeats itself.
 
     Returns
     -------
     TestResult
         The p-values with their sampler, ready for `calibrate`.
+
+    See Also
+    --------
+    stored_null : Takes null p-values that are already computed.
 
     References
     ----------
@@ -45,3 +53,49 @@ def known_null(p: PValues, sampler: Sampler) -> TestResult:
     assumption = "the p-values of the true nulls have the joint distribution that the sampler draws"
     hypotheses = replace(hypotheses_from(p), origin=Origin(), errors=None)
     return TestResult(hypotheses, None, sampler, "test with a known null", assumption)
+
+
+class RepeatCheck:
+    """Refuses a sampler whose draws are the same few rows again and again.
+
+    The observed p-values then count for much less than one draw among the distinct rows, and λ is
+    too high. A sampler of a small group repeats itself too, but it also gives the observed row.
+    """
+
+    def __init__(self, hypotheses: Hypotheses, n_batches: int) -> None:
+        tested = np.flatnonzero(hypotheses.tested)
+        self._columns, self._n_batches = tested[probe_of(len(tested))], n_batches
+        self._observed = hypotheses.p[self._columns]
+        self._batches: list[Array] = []
+        self._is_judged = hypotheses.origin.test != "discrete"  # those samplers are our own
+        self._are_continuous, self._has_observed = True, False
+
+    def add(self, batch: Array) -> None:
+        """Take note of a new batch, draws × hypotheses, and judge them all after the last."""
+        if not self._is_judged:
+            return
+        probe = batch[:, self._columns]
+        self._batches.append(fingerprints(probe))
+        self._are_continuous &= are_continuous(probe[0])
+        self._has_observed |= bool(np.isclose(probe, self._observed, 1e-6, 0).all(axis=1).any())
+        if len(self._batches) == self._n_batches and (self._restarts() or self._has_few_rows()):
+            rows = np.concatenate(self._batches)
+            raise InputError(
+                f"the sampler repeats itself: its {len(rows):,} draws hold only "
+                f"{len(np.unique(rows)):,} distinct rows, so the bounds would claim too much. It "
+                "must draw anew from the rng it is given. For p-values that are already computed, "
+                "use stored_null(p, draws)"
+            )
+
+    def _restarts(self) -> bool:
+        """Return whether every batch begins as the first does, as when a matrix is sliced."""
+        first, *later = self._batches
+        is_same = all(np.array_equal(batch, first[: len(batch)]) for batch in later)
+        varies = self._are_continuous or len(np.unique(first)) > 1
+        return is_same and varies and sum(map(len, later)) > 1
+
+    def _has_few_rows(self) -> bool:
+        rows = np.concatenate(self._batches)
+        distinct = len(np.unique(rows))
+        is_few = distinct < ENOUGH_DISTINCT and len(rows) >= 5 * distinct
+        return is_few and self._are_continuous and not self._has_observed

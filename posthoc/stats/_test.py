@@ -97,6 +97,22 @@ class Joint:
     alone: tuple[TestResult, ...] = ()  # each contrast's test, with draws of its own
 
 
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A null that is given as p-values: `values` is draws × hypotheses, and may have gaps.
+
+    Draw b is the row `rows[b]` of `values`, or the observed p-values where that is -1.
+    """
+
+    values: Array
+    rows: Array
+
+    @property
+    def size(self) -> int:
+        """The number of draws, the observed p-values among them."""
+        return len(self.rows)
+
+
 class TestResult(Carrier):
     """Observed p-values, and a way to draw them again under the null for `calibrate`.
 
@@ -110,7 +126,7 @@ class TestResult(Carrier):
         self,
         hypotheses: Hypotheses,
         statistic: Array | None,
-        null: Permuted | Joint | Sampler,
+        null: Permuted | Joint | Stored | Sampler,
         name: str,
         assumption: str,
     ) -> None:
@@ -142,7 +158,7 @@ class TestResult(Carrier):
         return f"<{self._name}: {self._hypotheses.m:,} hypotheses tested>"
 
 
-def null_of(test: TestResult) -> Permuted | Joint | Sampler:
+def null_of(test: TestResult) -> Permuted | Joint | Stored | Sampler:
     return test._null
 
 
@@ -282,4 +298,16 @@ def count_draws(test: TestResult) -> list[float]:
     if isinstance(null := test._null, Joint):
         counts = [count_draws(own) for own in null.alone]
         return [own[0] for own in counts] if all(counts) else []
+    if isinstance(null, Stored):
+        return [null.size]
     return [null.group.size() if isinstance(null, Permuted) else np.inf]
+
+
+def has_stored_draws(test: TestResult) -> bool:
+    """Return whether the test, or the test of any of its contrasts, comes from `stored_null`."""
+    null = test._null
+    return (
+        any(map(has_stored_draws, null.alone))
+        if isinstance(null, Joint)
+        else isinstance(null, Stored)
+    )

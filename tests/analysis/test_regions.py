@@ -149,3 +149,42 @@ def test_positions_alone_leave_a_table_its_closed_test(reference):
     assert found.family.bound(everything).min_true == 97
     by_holm = ph.analyze(path, chromosome_column="CHR", zeta="holm", **along)
     assert by_holm.family.bound(everything).min_true == 80
+
+
+def test_the_caveat_on_a_list_of_hits_reaches_the_signs_and_their_file(tmp_path):
+    X, sheet = study()
+    hits = ph.two_sample(X.iloc[:, 100:], sheet["g"]).pvalue.nsmallest(60).index
+    found = analyzed(regions=REGIONS | {"mine": hits[::2]}, output=tmp_path / "out")
+    for bounds in (found.family, found.effects, ph.load(tmp_path / "out/effects.posthoc").beyond()):
+        assert "'mine' looks like a list of hits" in bounds.caveats[0]
+    assert "sets=regions, regions=regions" in (tmp_path / "out/methods.txt").read_text()
+    ranked = ph.two_sample(X, sheet["g"]).pvalue.nsmallest(150).index
+    with pytest.raises(ph.InputError, match=r"'mine' looks like a list of hits.*sets="):
+        analyzed(regions=REGIONS | {"mine": ranked})
+
+
+def test_a_saved_family_takes_regions_at_another_level_by_holms_rule():
+    saved, regions = analyzed().family, {"first": GENES[:100]}
+    assert ph.analyze(saved, regions=regions).family.method == saved.method
+    assert "Holm rule" in ph.analyze(saved, regions=regions, alpha=0.1).family.method
+    with pytest.raises(ph.InputError, match="min_size= needs sets="):
+        ph.analyze(saved.pvalue, regions=regions, combine=True, min_size=5)
+
+
+def test_the_picture_of_a_calibration_is_refused_for_thresholds_inside_regions():
+    X, sheet = study()
+    test = ph.two_sample(X, sheet["g"])
+    with pytest.raises(ph.InputError, match="thresholds"):
+        ph.plot.calibration(test, ph.regional(test, REGIONS, zeta="calibrated", rng=0))
+
+
+def test_real_pathways_get_no_caveat(leukemia):
+    found = ph.analyze(
+        leukemia.X,
+        samples=leukemia.sheet,
+        group="group",
+        regions=leukemia.folder / "go_bp.gmt.gz",
+        id_map=leukemia.folder / "probes.tsv",
+        n_permutations=200,
+    )
+    assert "fixed regions" in found.family.method and not found.family.caveats

@@ -70,6 +70,10 @@ def test_bounds_are_v_star_or_between_it_and_v_bar(shape, is_combined, data):
     assert shape == "overlapping" or "tight" not in table
     for S, found in zip(prefixes, table["max_false"], strict=True):
         assert plain.v_star(S, regions) <= found <= plain.v_bar(S, regions) == family.v_bar(S)
+        assert family.v_tilde(S) >= plain.v_star(S, regions)
+        if shape == "disjoint" and not is_combined:  # a level that binds nothing is no region
+            binding = {R: min(z for Q, z in regions if Q == R) for R, z in regions if len(R) > z}
+            assert family.v_tilde(S) == plain.v_tilde(S, list(binding.items()))
         assert found == plain.v_star(S, regions) or not family.bound(S).tight
 
 
@@ -190,17 +194,15 @@ def test_a_list_of_hits_gets_a_caveat(kind):
     p, effect, regions = test.pvalue, test.effect, {k: range(k, 4000, 40) for k in range(40)}
     assert not ph.regional(test, regions, zeta="calibrated", n_permutations=100, rng=0).caveats
     regions["mine"] = {
-        "top": np.argsort(p)[:8],
+        "top": np.argsort(p)[:4],
         "up": np.flatnonzero((p < 0.02) & (effect > 0)),
         "large": np.argsort(-np.abs(effect))[:100],
         "some": rng.choice(np.flatnonzero(p < 0.05), 20, replace=False),
-        "padded": [*np.argsort(p)[:50], *range(4)],
+        "padded": [*np.argsort(p)[:50], *range(20)],
         "within a pathway": np.flatnonzero(p[:400] < 0.05),
     }[kind]
     family = ph.regional(test, regions, zeta="calibrated", n_permutations=100, rng=0)
-    assert (
-        "'mine' looks like a list of hits" in family.caveats[0] or "select on" in family.caveats[0]
-    )
+    assert "'mine' looks like a list of hits" in family.caveats[0]
 
 
 @pytest.mark.parametrize(

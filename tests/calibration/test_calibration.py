@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import posthoc as ph
-from posthoc.calibration import _nulls, _pivots
+from posthoc.calibration import _explicit_draws, _nulls, _pivots
 from tests import plain
 from tests.strategies import seeds
 
@@ -235,9 +235,9 @@ def test_a_group_too_small_names_the_smallest_level(alternative, least):
 
 @pytest.mark.parametrize("kept", [0, 1 << 24])
 def test_known_null_equals_the_plain_computation(monkeypatch, kept):
-    monkeypatch.setattr(_nulls, "_SAMPLED_KEPT", kept)
-    monkeypatch.setattr(_nulls, "_SAMPLED_BATCH", 20_000)
-    monkeypatch.setattr(_nulls, "_MOST_EXACT", 100)
+    monkeypatch.setattr(_explicit_draws, "_SAMPLED_KEPT", kept)
+    monkeypatch.setattr(_explicit_draws, "_SAMPLED_BATCH", 20_000)
+    monkeypatch.setattr(_explicit_draws, "MAX_EXACT", 100)
     p, drawn = np.random.default_rng(0).random(400) ** 6, {}
 
     def sampler(rng, size):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import posthoc as ph
+from posthoc.families import _program
 from tests import plain, strategies
 from tests.strategies import alphas, pvalues
 
@@ -26,6 +27,12 @@ def check_queries(data, family, definition, p):
     for order, envelope in ((by_p, family.envelope()), (shuffled, family.envelope(shuffled))):
         repeated = [family.v_star(order[:k]) for k in range(1, m + 1)]
         assert envelope["max_false"].tolist() == repeated
+    for name, by_definition in (("v_bar", plain.v_bar), ("v_tilde", plain.v_tilde)):
+        want = [by_definition(S, definition) for S in sets]
+        assert family.bounds(sets, evaluator=name)["max_false"].tolist() == want
+        for order, given_order in ((by_p, None), (shuffled[: m - 1], shuffled[: m - 1])):
+            want = [by_definition(frozenset(order[: k + 1]), definition) for k in range(len(order))]
+            assert family.envelope(given_order, evaluator=name)["max_false"].tolist() == want
     longest = max(k for k in range(m + 1) if family.v_star(by_p[:k]) <= 0.25 * k)
     assert family.select(0.25).tolist() == by_p[:longest].tolist()
 
@@ -182,3 +189,86 @@ def test_combination_certifies_more_than_either_part_at_the_full_level():
 def test_combine_refuses_other_hypotheses(other, cause):
     with pytest.raises(ph.InputError, match=cause):
         ph.combine(ph.simes([0.1, 0.2]), ph.simes(other))
+
+
+@given(st.data(), pvalues(5), pvalues(5))
+def test_split_contrasts(data, first, second):
+    def uniform(m):
+        return lambda rng, size: rng.random((size, m))
+
+    tests = {"a": ph.known_null(first, uniform(len(first)))}
+    tests["b"] = ph.known_null(second, uniform(len(second)))
+    family = ph.calibrate(ph.joint(tests), 0.5, split=True, n_permutations=40, rng=0)
+    definition, start = [], 0
+    for p, part in zip((first, second), ph.by_contrast(family).values(), strict=True):
+        regions = plain.threshold_regions(p, np.nextafter(part.thresholds, -1))
+        definition += [({i + start for i in R}, zeta) for R, zeta in regions]
+        start += len(p)
+    order = data.draw(st.permutations(range(start)))
+    for name in ("v_star", "v_bar", "v_tilde"):
+        want = [getattr(plain, name)(frozenset(order[: k + 1]), definition) for k in range(start)]
+        found = family.envelope(family.labels[order], evaluator=name)
+        assert found["max_false"].tolist() == want
+        sets = [family.labels[order[: k + 1]] for k in range(start)]
+        assert family.bounds(sets, evaluator=name)["max_false"].tolist() == want
+
+
+@given(strategies.seeds, st.integers(1, 150), st.integers(1, 150))
+def test_long_envelopes_of_thresholds_and_of_their_union_with_a_forest(seed, m, k_max):
+    rng = np.random.default_rng(seed)
+    p, order = rng.random(m).round(3) ** rng.choice([1, 4, 30]), rng.permutation(m)
+    test = ph.known_null(p, lambda rng, size: rng.random((size, m)))
+    nested = ph.calibrate(test, 0.5, k_max=k_max, n_permutations=20, rng=0)
+    regions = ph.dyadic_regions(m, 4)
+    forest = ph.reference_family(regions, [rng.integers(len(R) + 1) for R in regions], m, pvalues=p)
+    prefixes = [order[: k + 1] for k in range(m)]
+    for family in (nested, forest, ph.combine(nested, forest)):
+        for name in ("v_star", "v_bar", "v_tilde"):
+            each = family.bounds(prefixes, evaluator=name)["max_false"].tolist()
+            assert family.envelope(order, evaluator=name)["max_false"].tolist() == each
+
+
+def test_an_unknown_evaluator_is_refused():
+    with pytest.raises(ph.InputError, match="v_star, v_bar, v_tilde"):
+        ph.simes([0.1]).envelope(evaluator="v")
+
+
+def test_a_share_that_is_off_by_rounding_selects_the_same_list():
+    family = ph.simes([1e-9] * 9 + [1] * 11)
+    assert len(family.select(1 - 0.9)) == len(family.select(0.1)) == 10
+    assert len(family.select(0.1 - 1e-9)) == 9
+
+
+@given(st.data(), pvalues(10))
+def test_a_solver_without_time_leaves_a_valid_bound(data, p):
+    definition = data.draw(strategies.capped_regions(len(p), "overlapping"))
+    family, order = own_family(definition, p), data.draw(st.permutations(range(len(p))))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_program, "_optimise", no_answer)
+        table, whole = family.envelope(order), family.bound(order)
+    assert table["max_false"].iloc[-1] <= whole.max_false
+    for k, row in table.iterrows():
+        S = frozenset(order[:k])
+        assert plain.v_star(S, definition) <= row["max_false"] <= plain.v_bar(S, definition)
+        assert row["max_false"] == plain.v_star(S, definition) or not row.get("tight", True)
+
+
+def no_answer(holds, zetas, sizes, time_limit):
+    return sum(sizes), np.zeros(len(sizes), int)
+
+
+def test_overlapping_regions_keep_most_of_their_discoveries_on_a_busy_machine(monkeypatch):
+    from scipy import optimize
+
+    rng = np.random.default_rng(0)
+    is_null, regions = rng.random(1500) < 0.8, [rng.choice(1500, 40, False) for _ in range(600)]
+    zetas = [is_null[R].sum() + 2 for R in regions]
+    holds = np.array([np.isin(np.arange(1500), R) for R in regions], float)
+    relaxed = 1500 + optimize.linprog(-np.ones(1500), holds, zetas, bounds=(0, 1)).fun
+    monkeypatch.setattr(_program, "_optimise", no_answer)
+    family = ph.reference_family(regions, zetas, 1500, time_limit=1e-9)
+    found = family.bound(range(1500)).min_true
+    assert 0.98 * relaxed <= found <= np.ceil(relaxed) and found > 5 * (
+        1500 - family.v_bar(range(1500))
+    )
+    assert family.envelope(rng.permutation(1500))["min_true"].iloc[-1] == found

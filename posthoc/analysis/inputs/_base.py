@@ -35,13 +35,14 @@ class Prepared:
     samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
     rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
     values: Mapping[str, TestedValues] = field(default_factory=dict)  # by contrast
+    table: Tested | None = None  # that the test was made from, with any positions
 
 
 class Input(ABC):
     """Data of one kind, with the options that they were given with."""
 
     what: str  # in a message
-    has_samples = False
+    can_permute = False
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -76,4 +77,4 @@ class Input(ABC):
         if self.is_brain and request.effects.beyond is None:
             refuse(f"needs {option('beyond')} here", side=request.effects.side)
         check_limits(request.sets.min_size or 0, request.sets.max_size, request.sets.rank_by)
-        check_method(request, self.has_samples)
+        check_method(request, self.can_permute)

@@ -51,14 +51,14 @@ class ResultInput(Input):
     def __init__(self, result: Carrier, request: Request, what: str) -> None:
         super().__init__(request)
         self._result, self.what = result, what
-        self.has_samples = isinstance(result, TestResult) and bool(count_draws(result))
+        self.can_permute = isinstance(result, TestResult) and bool(count_draws(result))
 
     @property
     def is_brain(self) -> bool:
         return is_of_brain(hypotheses_from(self._result))
 
     def own_options(self) -> Iterable[str]:
-        return changed(self.request.calibration) if self.has_samples else ()
+        return changed(self.request.calibration) if self.can_permute else ()
 
     def prepare(self, matcher: Matcher) -> Prepared:
         refuse(f"applies to tables, not to {self.what}", by_gene=matcher.by_gene)
@@ -69,7 +69,7 @@ class ResultInput(Input):
             return self._as_it_is(result, matcher)
         warn_again(hypotheses.caveats)
         refuse(f"does not apply to {self.what}, which has its own", mesh=request.brain.mesh)
-        if isinstance(result, TestResult) and self.has_samples:
+        if isinstance(result, TestResult) and self.can_permute:
             check_calibration(request.calibration)
             return Prepared(plan_for_test(request, result), result, matcher)
         return Prepared(plan_for_pvalues(request, self.what, hypotheses.origin), result, matcher)
@@ -82,5 +82,10 @@ class ResultInput(Input):
         if isinstance(family, EffectBounds):
             family, effects = beyond_family(family, self.request.method, asked)
         steps = ("Input: a saved family, whose method and level are fixed.",)
-        plan = with_regions(Plan(self.request, steps, is_ready=True), NO_SAMPLES)
+        plan, method = Plan(self.request, steps, is_ready=True), self.request.method
+        layout = self.request.layout
+        is_rule_open = method.zeta is None and (layout.regions or layout.position_column)
+        if is_rule_open and method.alpha not in (None, family.alpha):
+            plan = plan.choosing("method", zeta="holm")  # only a new family can have another level
+        plan = with_regions(plan, NO_SAMPLES)
         return Prepared(plan, family, matcher, effects)

@@ -26,7 +26,7 @@ from posthoc.stats import sample_weights_of, wording_of
 
 
 class SamplesInput(Input):
-    has_samples = True
+    can_permute = True
 
     def __init__(self, data: Data, request: Request) -> None:
         super().__init__(request)
@@ -41,7 +41,7 @@ class SamplesInput(Input):
 
     def own_options(self) -> Iterable[str]:
         groups = self.request.design, self.request.calibration, self.request.plan
-        return [name for group in groups for name in changed(group)]
+        return [name for group in groups for name in changed(group) if name != "null_pvalues"]
 
     def prepare(self, matcher: Matcher) -> Prepared:
         request = replace(self.request, design=with_file_covariates(self.request.design))

@@ -12,14 +12,25 @@ import pandas as pd
 from posthoc._column_names import is_adjusted, is_pvalue
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
+from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
 from posthoc.analysis._sources import read_tables
 from posthoc.analysis.inputs._base import Input, Prepared, Tested
+from posthoc.analysis.study._plan import plan_for_test
 from posthoc.hypotheses import Carrier, hypotheses_from, is_of_brain, warn_again
-from posthoc.io import MEANS_KEY, Held, Matcher, Source, is_saved
+from posthoc.io import (
+    MEANS_KEY,
+    Format,
+    Held,
+    Matcher,
+    Source,
+    as_source,
+    is_saved,
+    read_null_pvalues,
+)
 from posthoc.neuro._internal import is_loaded_image
-from posthoc.stats import joint
+from posthoc.stats import joint, stored_null
 
 _OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
 
@@ -32,6 +43,7 @@ class TablesInput(Input):
     def __init__(self, sources: Mapping[str, Source | Carrier], request: Request) -> None:
         super().__init__(request)
         self._sources = sources
+        self.can_permute = request.plan.null_pvalues is not None
 
     @property
     def is_brain(self) -> bool:
@@ -39,7 +51,8 @@ class TablesInput(Input):
         return isinstance(first, Carrier) and is_of_brain(hypotheses_from(first))
 
     def own_options(self) -> Iterable[str]:
-        return (*changed(self.request.columns), "per")
+        calibration = changed(self.request.calibration) if self.can_permute else ()
+        return (*changed(self.request.columns), "per", "null_pvalues", *calibration)
 
     def prepare(self, matcher: Matcher) -> Prepared:
         if len(self._sources) > 1 or self.request.design.per:
@@ -54,6 +67,8 @@ class TablesInput(Input):
                     raise
                 remedy = f"If it is a matrix, give {option('samples')} and {option('group')}"
                 raise InputError(f"{error.message}. {remedy}") from None
+        if (null_pvalues := self.request.plan.null_pvalues) is not None:
+            return _with_stored_draws(tables, as_source(null_pvalues), self.request, matcher)
         return _together(tables, self.request, matcher)
 
     def _read(self, source: Source | Carrier, matcher: Matcher) -> dict[str, Tested]:
@@ -144,3 +159,23 @@ def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) 
         plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
     means = {name: _means_of(table) for name, table in tables.items()}
     return Prepared(plan, tested, matcher, rows={n: m for n, m in means.items() if m is not None})
+
+
+def _with_stored_draws(
+    tables: Mapping[str, Tested], source: Source, request: Request, matcher: Matcher
+) -> Prepared:
+    """Return the plan and the test of one table with its permuted p-values."""
+    if list(tables) != [""]:
+        raise InputError(f"{option('null_pvalues')} applies to one contrast at a time")
+    reason = f"cannot be used with {option('null_pvalues')}"
+    refuse(reason, by_gene=matcher.by_gene, n_tests=request.columns.n_tests)
+    check_calibration(request.calibration)
+    table, draws = tables[""], read_null_pvalues(source, Format(**vars(request.files)))
+    try:
+        test = stored_null(table, draws)
+    except InputError as error:
+        raise source.error(error.message) from None
+    plan = plan_for_test(request, test, "a table of results, with its permuted p-values")
+    means = _means_of(table)
+    rows = {} if means is None else {"": means}
+    return Prepared(plan, test, matcher, rows=rows, table=table)

@@ -12,7 +12,6 @@ from posthoc.families import (
     excess_words,
     guarantee_of,
     level_words,
-    route_of,
     share_a_guarantee,
 )
 from posthoc.hypotheses import LOG_FOLD_CHANGE, caveats_of, hypotheses_from, notes_of
@@ -104,7 +103,7 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
 def second_guarantee(effects: EffectBounds) -> str:
     signs = effects.beyond()
     line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
-    is_calibrated = route_of(signs).way in ("drawn", "residuals")
+    is_calibrated = signs.n_permutations is not None
     return " ".join(filter(None, [f"{line}.", _warning_of(signs) if is_calibrated else None]))
 
 

@@ -12,6 +12,7 @@ from posthoc.analysis._options import CALIBRATIONS
 from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
+from posthoc.io import Held
 
 _ON_SKEW = "The test of a mean assumes symmetric noise."
 
@@ -127,6 +128,12 @@ def _checked(plan: Plan, has_caveats: bool) -> str:
     end = "nothing else was found" if has_caveats else "nothing was found"
     if plan.is_ready:
         return "The family came with its caveats, if it has any. Nothing was checked again."
+    if plan.request.plan.null_pvalues is not None:
+        return (
+            "The table was checked for p-values that are cut down, rounded or misread, and the "
+            f"draws for gaps, repeats and a remaining effect, and {end}. Whether the permutations "
+            "suit the design cannot be seen from here."
+        )
     if plan.design is None and plan.test is not None:
         return (
             "The test came with its own checks of the samples. The other columns of their sheet "
@@ -152,7 +159,7 @@ def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) 
     if not data.paths or data.sheet is not None or objects:
         keywords = [] if data.sheet is None else ["samples=sheet"]
         keywords += [
-            f"{name}={name if name in objects else repr(_plain(value))}"
+            f"{name}={_variable(name, value) if name in objects else repr(_plain(value))}"
             for name, value in choices.items()
         ]
         given = repr(_plain(data.paths)) if data.paths else "data"
@@ -167,6 +174,11 @@ def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) 
             for item in value if isinstance(value, list) else [value]:
                 words += [flag_of(name), str(item)]
     return shlex.join([*words, "-o", str(folder)])
+
+
+def _variable(keyword: str, value: object) -> str:
+    """Return the name that stands for an object in a call: the keyword that it was given by."""
+    return value.name if isinstance(value, Held) else keyword
 
 
 def _is_plain(value: object) -> bool:

@@ -22,6 +22,7 @@ from posthoc.stats import (
     count_draws,
     draws_in_words,
     groups_of,
+    has_stored_draws,
     mirror_images,
     wording_of,
 )
@@ -83,17 +84,25 @@ def plan_for_study(request: Request, study: StudySamples, design: Design) -> Pla
     return _with_method(plan, design)
 
 
-def plan_for_test(request: Request, test: TestResult) -> Plan:
-    """The test is the user's own, so only the method and its draws are left to choose."""
-    sizes, asked = count_draws(test), request.method.method
-    plan = Plan(request, ("Input: a test that was already made.",), test=wording_of(test)[0])
+def plan_for_test(
+    request: Request, test: TestResult, what: str = "a test that was already made"
+) -> Plan:
+    """Return the plan for a user's own test, where only the method and its draws are left open."""
+    sizes, asked, is_stored = count_draws(test), request.method.method, has_stored_draws(test)
+    plan = Plan(request, (f"Input: {what}.",), test=wording_of(test)[0])
     # Only the capped test is safe without permutations, so any other is permuted if it can be.
     is_capped = hypotheses_from(test).origin.test == "capped"
-    distinct = min(min(sizes), _COUNTLESS) / 2  # a draw and its mirror image count once
+    # In a whole group, a draw and its mirror image count once.
+    distinct = min(min(sizes), _COUNTLESS) / (1 if is_stored else 2)
 
     def has_enough(alpha: float) -> bool:
-        return distinct >= (_ENOUGH_UNDER_ALPHA if is_capped else 1) / alpha
+        """Stored p-values may be valid only by their draws, so nothing else is planned for them."""
+        return is_stored or distinct >= (_ENOUGH_UNDER_ALPHA if is_capped else 1) / alpha
 
+    if is_stored:
+        given = request.calibration
+        reason = "does not apply to stored permutations, which are all used as they are"
+        refuse(reason, n_permutations=given.n_permutations, scheduler=given.scheduler)
     plan = _with_regions(plan, len(sizes), int(distinct), has_enough)
     request = plan.request
     if has_only_regions(request):
@@ -101,9 +110,14 @@ def plan_for_test(request: Request, test: TestResult) -> Plan:
     is_enough = has_enough(_share_of_alpha(request, len(sizes)))
     is_drawn = is_enough or _asks_for_draws(request, False) or request.method.zeta == CALIBRATED
     if asked in CALIBRATIONS or (asked is None and is_drawn):
-        method, reason = asked or (SPLIT if len(sizes) > 1 else "calibrate"), _ENOUGH
+        method = asked or (SPLIT if len(sizes) > 1 else "calibrate")
+        reason = "the permuted p-values are given" if is_stored else _ENOUGH
         plan = plan.adding(step_in_words(f"Method: {method}", asked, reason, option("method")))
-        return _with_draws(plan.choosing("method", method=method), min(sizes))
+        plan = plan.choosing("method", method=method)
+        if is_stored:
+            step = f"Permutations: all {min(sizes):,}, the observed p-values among them."
+            return _with_template(plan).adding(step)
+        return _with_draws(plan, min(sizes))
     usual = _BALANCED if is_capped else ("closed-simes", None)
     return _with_closed_form(plan, "the samples have too few arrangements", usual)
 
@@ -332,17 +346,21 @@ def _with_prior(plan: Plan, design: Design, size: DesignSize, tails: str | None 
     return replace(plan.adding(step), design=replace(design, prior=prior))
 
 
+def _with_template(plan: Plan) -> Plan:
+    request = plan.request
+    asked = request.calibration.template
+    has_sets = request.sets.sets is not None and request.method.zeta != CALIBRATED
+    template = asked or ("linear" if has_sets else "balanced")
+    why = "it is strongest on sets with few hits" if has_sets else "it is strongest on long lists"
+    step = step_in_words(f"Template: {template}", asked, why, option("template"))
+    return plan.adding(step).choosing("calibration", template=template)
+
+
 def _with_draws(
     plan: Plan, size: float, is_counted: bool = False, is_bootstrap: bool = False
 ) -> Plan:
-    request = plan.request
-    given = request.calibration
-    has_sets = request.sets.sets is not None and request.method.zeta != CALIBRATED
-    template = given.template or ("linear" if has_sets else "balanced")
-    why = "it is strongest on sets with few hits" if has_sets else "it is strongest on long lists"
-    plan = plan.adding(
-        step_in_words(f"Template: {template}", given.template, why, option("template"))
-    )
+    """Add the template and the number of draws, for a design with `size` permutations."""
+    plan, given = _with_template(plan), plan.request.calibration
     draws = given.n_permutations or _MOST_PERMUTATIONS
     what = f"Permutations: {draws:,}" if size > draws else f"Permutations: up to {draws:,}"
     if is_bootstrap:
@@ -351,4 +369,4 @@ def _with_draws(
     step = step_in_words(what, given.n_permutations, why, option("n_permutations"))
     if size <= draws and is_counted:
         step = f"Permutations: all {size:,}."
-    return plan.adding(step).choosing("calibration", template=template, n_permutations=draws)
+    return plan.adding(step).choosing("calibration", n_permutations=draws)

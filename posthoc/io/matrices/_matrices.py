@@ -248,15 +248,19 @@ def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: b
     return is_listed
 
 
-def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None) -> pd.DataFrame:
+def load_array(source: Source) -> Array:
+    """Return the array in a `.npy` file, memory-mapped if it is a plain file."""
     try:
         if source.path.is_file() and not source.packed:
-            array: Array = np.load(source.path, mmap_mode="r", allow_pickle=False)
-        else:
-            with source.open() as (file, _):
-                array = np.load(io.BytesIO(file.read()), allow_pickle=False)
+            return np.load(source.path, mmap_mode="r", allow_pickle=False)
+        with source.open() as (file, _):
+            return np.load(io.BytesIO(file.read()), allow_pickle=False)
     except ValueError as error:
         raise source.error(f"the array is cut short or does not hold numbers ({error})") from None
+
+
+def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None) -> pd.DataFrame:
+    array = load_array(source)
     if array.dtype.kind in "fiu" and array.ndim in (2, 3) and array.size:
         first = array
         if array.ndim == 3:  # one matrix for each subject, along the first axis or the last

@@ -33,7 +33,7 @@ class Bins:
 
     @classmethod
     def of_pvalues(cls, size: int) -> "Bins":
-        """Bins for p-values that are known exactly."""
+        """Bins for p-values that are known exactly, as `kernels.screen.bin_pvalues` fills them."""
         edges = np.linspace(0, 1, size) ** 4
         return cls.between(edges[:-1], edges[1:])
 

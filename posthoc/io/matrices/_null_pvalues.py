@@ -1,0 +1,36 @@
+"""Reading a matrix of permuted p-values, in either orientation and with or without names."""
+
+from typing import Any
+
+import pandas as pd
+
+from posthoc.io._files import Held, Source
+from posthoc.io.matrices._matrices import load_array
+from posthoc.io.text._decoding import Format
+from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._table import open_table
+
+
+def read_null_pvalues(source: Source, format: Format) -> Any:
+    """Return what `stored_null` takes: a memory map of a `.npy` file, or a table's DataFrame."""
+    if isinstance(source, Held):
+        return source.content
+    if source.start.startswith(b"\x93NUMPY"):
+        return load_array(source)
+    table = open_table(source, format)
+    has_header = not _are_values(table.header[1:] or table.header)
+    if not has_header:
+        table.name_columns()
+    # Row numbers and numeric names are whole numbers, which statistics and p-values are not.
+    has_names = len(table.header) > 1 and not _are_values(table.peek(0))
+    columns = list(range(has_names, len(table.header)))
+    found = table.read([0] if has_names else [], columns)
+    index = found.text[0] if has_names else None
+    return pd.DataFrame(found.numbers, index, table.header[has_names:] if has_header else None)
+
+
+def _are_values(cells: list[str]) -> bool:
+    """Return whether these cells are measured numbers, and not names or a numbering."""
+    filled = [cell for cell in cells if cell not in MISSING]
+    are_whole = all(cell.isdigit() for cell in filled) and not set(filled) <= {"0", "1"}
+    return all(map(is_number, filled)) and not are_whole

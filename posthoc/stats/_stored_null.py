@@ -1,0 +1,131 @@
+"""A test from p-values that the user has permuted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from posthoc._errors import InputError, note
+from posthoc._inputs import PValues
+from posthoc._parallel import in_order
+from posthoc._types import Array
+from posthoc.hypotheses import Hypotheses, Origin, checked_hypotheses
+from posthoc.stats import _stored_checks as checks
+from posthoc.stats._stored_rows import as_rows, block_slices
+from posthoc.stats._test import Stored, TestResult
+
+_ASSUMPTION = (
+    "the stored p-values come from random permutations, or other transformations, under which the "
+    "joint distribution of the true nulls' p-values is that of the observed ones"
+)
+_NO_ERRORS = "stored p-values come without the data, which signs and sizes would be calibrated on"
+
+
+def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues]) -> TestResult:
+    """Make a test from observed p-values, and from the same test's p-values under permutations.
+
+    This lets `calibrate`, `regional` and `analyze` serve any model, such as Cox's or a mixed one.
+    They use every draw, whatever `n_permutations` says. Each draw must apply **one** permutation to
+    all the hypotheses, and must compute its p-values just as the observed ones were computed.
+
+    A missing p-value stands for a fit that failed, and counts as 1, in a draw and in `p` alike.
+
+    Parameters
+    ----------
+    p
+        The observed p-values of all the tests. Any other statistic can be given through a fixed
+        decreasing function of it, such as its normal tail.
+    draws
+        The p-values under each permutation: an array, a memory map, a DataFrame, or any iterable of
+        rows, which is asked for each row once. A matrix may have a permutation in each row or in
+        each column, if its names or its shape tell which. Hypotheses are matched by name where both
+        sides have names. If the first draw is the observed p-values, it counts once. An array is
+        not copied, so leave it unchanged.
+
+    Returns
+    -------
+    TestResult
+        The p-values with their draws, ready for `calibrate`.
+
+    See Also
+    --------
+    known_null : Takes a function that simulates the null.
+
+    References
+    ----------
+    Blanchard, Neuvial and Roquain (2021), section 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import posthoc as ph
+    >>> from scipy import stats
+    >>> study, rng = ph.simulate.two_groups(m=300, effect=2, rng=0), np.random.default_rng(0)
+    >>> def pvalues(groups):
+    ...     return stats.kruskal(study.X[groups == 0], study.X[groups == 1]).pvalue
+    >>> draws = (pvalues(rng.permutation(study.groups)) for _ in range(39))
+    >>> family = ph.calibrate(ph.stored_null(pvalues(study.groups), draws))
+    >>> family.n_permutations, family.bound(study.is_signal).min_true > 20
+    (40, True)
+    """
+    given = checked_hypotheses(p)
+    if given.m == 0:
+        raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
+    if given.parts is not None:
+        raise InputError(
+            "stored_null takes one contrast at a time; put its tests together with joint"
+        )
+    if any(caveat.scope == "regions" for caveat in given.caveats):
+        raise InputError("permuted p-values need the full table, and this one lacks some tests")
+    if given.m < given.n:
+        note(f"{given.n - given.m:,} missing p-values count as 1, as fits that failed")
+    observed = np.nan_to_num(given.p, nan=1)
+    hypotheses = replace(given, pvalues=observed, origin=Origin(), errors=_NO_ERRORS)
+    values, is_matched = as_rows(draws, hypotheses)
+    _check_range(values)
+    columns = checks.probe_of(hypotheses.n)
+    probe = values[:, columns].astype(float)
+    is_observed = _are_observed(values, probe, columns, hypotheses)
+    if is_observed.all():
+        raise InputError("the draws hold no permutation other than the observed p-values")
+    caveats = (
+        *checks.check_order(values, probe, hypotheses, is_matched or bool(is_observed.any())),
+        *checks.check_gaps(probe, given.p[columns]),
+        *checks.check_level_of_draws(probe, given.p[columns]),
+        *checks.check_repeats(probe, is_observed),
+        *checks.check_effect_is_gone(values, hypotheses),
+    )
+    # A draw that is the observed row must tie with it exactly, however it was rounded when stored.
+    rows = np.where(is_observed, -1, np.arange(len(values)))
+    stored = Stored(values, rows if is_observed[0] else np.append(-1, rows))
+    name = "test with stored permutations"
+    return TestResult(hypotheses.with_caveats(*caveats), None, stored, name, _ASSUMPTION)
+
+
+def _check_range(values: Array) -> None:
+    """Refuse draws, as draws × hypotheses, that hold anything but p-values and gaps."""
+    if len(values) == 0:
+        raise InputError("the draws are empty; a generator can be used only once")
+
+    def extremes(block: tuple[slice, slice]) -> tuple[float, float]:
+        return np.fmin.reduce(values[block], axis=None), np.fmax.reduce(values[block], axis=None)
+
+    for lowest, highest in in_order(extremes, block_slices(values, *values.shape)):
+        if lowest < 0 or highest > 1:
+            outside = lowest if lowest < 0 else highest
+            raise InputError(
+                f"the draws must be p-values from 0 to 1, but they hold {outside:g}. "
+                "Turn statistics into p-values, in the same way as for the observed ones"
+            )
+
+
+def _are_observed(values: Array, probe: Array, columns: Array, hypotheses: Hypotheses) -> Array:
+    """Return a mask of the draws that are the observed p-values. `probe` has their `columns`."""
+    is_observed = checks.same_rows(probe, hypotheses.p[columns])
+    for row in np.flatnonzero(is_observed) if len(columns) < hypotheses.n else ():
+        is_observed[row] = checks.same_rows(values[row : row + 1], hypotheses.p)[0]
+    return is_observed
