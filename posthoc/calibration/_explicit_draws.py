@@ -92,6 +92,7 @@ class StoredDraws(ExplicitDraws):
     def __init__(self, stored: Stored, hypotheses: Hypotheses, n_jobs: int) -> None:
         super().__init__(hypotheses.m, stored.size, None, n_jobs)
         self._stored, self._observed = stored, hypotheses.p
+        self._distinct_observed = np.unique(hypotheses.p)
         self.ties = int(np.count_nonzero(stored.rows < 0))
 
     def _blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
@@ -101,6 +102,12 @@ class StoredDraws(ExplicitDraws):
     def _values(self, rows: Array, columns: Array) -> Array:
         places, p = self._stored.rows[rows], np.empty((len(rows), len(columns)))
         kernels.screen.take_pvalues(self._stored.values, np.maximum(places, 0), columns, p)
+        if self._stored.tolerance is not None:
+            (relative, absolute), seen = self._stored.tolerance, self._distinct_observed
+            nearest = seen[
+                np.minimum(np.searchsorted(seen, (p - absolute) / (1 + relative)), len(seen) - 1)
+            ]
+            p = np.where(nearest * (1 + relative) + absolute >= p, np.minimum(nearest, p), p)
         if (places < 0).any():
             p[places < 0] = self._observed[columns]
         return p

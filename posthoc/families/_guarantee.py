@@ -59,9 +59,16 @@ class Route:
             return EXACT
         if self.way == "residuals":
             return APPROXIMATE
-        if self.way != "drawn" or test == "given":
+        if self.way != "drawn" or test in ("given", "stored"):
             return AS_ITS_PVALUES
         return EXACT if test in ("t", "rank") else APPROXIMATE
+
+    @property
+    def condition(self) -> str:
+        """What a guarantee that is as valid as its p-values rests on."""
+        if self.way == "drawn" and self.origin.test == "stored":
+            return "the permutations suit the design"
+        return "the p-values are valid"
 
     @property
     def name(self) -> str:
@@ -140,7 +147,7 @@ def confidence_words(alpha: float, route: Route) -> str:
     return {
         EXACT: level,
         APPROXIMATE: f"about {level}",
-        AS_ITS_PVALUES: f"{level} if the p-values are valid",
+        AS_ITS_PVALUES: f"{level} if {route.condition}",
     }[route.kind]
 
 

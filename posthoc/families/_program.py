@@ -62,12 +62,12 @@ class IntegerProgram:
     def curve(self, order: Array) -> Answers:
         """Return a bound for every prefix, and whether it is V*.
 
-        The time limit is for the whole curve. The whole list is solved first, so that the curve
-        ends at its `bound`. After that the solver is called only where a greedy choice of nulls
-        falls short of the bound.
+        The whole list is solved first, so that the curve ends at its `bound`. The shorter lists
+        then share one more time limit. The solver is called for those only where a greedy choice
+        of nulls falls short of the bound.
         """
-        deadline = time.monotonic() + self.time_limit
         whole = self._optimum(order)
+        deadline = time.monotonic() + self.time_limit
         upper, reached = np.zeros((2, len(order)), np.int64)
         excess, room = -self._zetas, self._zetas.copy()
         bound = nulls = found = 0

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.hypotheses._alignment import aligned, is_numbering, is_resorted
+    from posthoc.hypotheses._alignment import aligned, are_row_numbers, is_numbering, is_resorted
     from posthoc.hypotheses._attached import Attached
     from posthoc.hypotheses._caveats import (
         ABSENT_TESTS,
@@ -22,7 +22,12 @@ if TYPE_CHECKING:
         warned,
         with_caveats,
     )
-    from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_cut_down, warn_if_rounded
+    from posthoc.hypotheses._completeness import (
+        CHECKED_KEY,
+        lacks_small_effects,
+        warn_if_cut_down,
+        warn_if_rounded,
+    )
     from posthoc.hypotheses._contrasts import is_of_brain, joined, parts_of, spans_of
     from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
     from posthoc.hypotheses._hypotheses import (

@@ -15,6 +15,8 @@ from posthoc._errors import InputError, examples, warn
 
 Values = TypeVar("Values")
 
+_MAX_THINNING = 4  # a filter for low counts keeps a quarter of the rows or more
+
 
 def is_numbering(index: pd.Index) -> bool:
     """Whether this is the index that pandas gives by default."""
@@ -68,3 +70,17 @@ def check_order(index: pd.Index, argument: str, rows: str = "hypotheses") -> Non
             f"labels to match it with. If the two are not in the same order the result is wrong: "
             f"keep the labels of the {rows}, or give {argument} as a plain array in their order"
         )
+
+
+def are_row_numbers(labels: pd.Index) -> bool:
+    """Return whether labels only number the rows, perhaps after a sort or a filter.
+
+    Numeric names, such as Entrez ids, are far sparser. Labels with a heading are names.
+    """
+    if labels.name not in (None, "", "index") or labels.nlevels > 1 or len(labels) == 0:
+        return False
+    if labels.dtype.kind not in "iu":
+        if not all(isinstance(label, str) and label.isdecimal() for label in labels):
+            return False
+        labels = pd.Index(list(map(float, labels)))
+    return bool(labels.is_unique and labels.max() <= _MAX_THINNING * len(labels))

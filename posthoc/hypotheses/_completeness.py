@@ -112,3 +112,12 @@ def warn_if_rounded(source: str, p: Array) -> Caveats:
         )
         return (warned(text),)
     return ()
+
+
+def lacks_small_effects(effects: Array | None) -> bool:
+    """Return whether effects of both signs leave a hole around 0, as a cut by fold change does."""
+    known = np.empty(0) if effects is None else effects[np.isfinite(effects)]
+    if len(np.unique(known)) < 20 or min((known > 0).mean(), (known < 0).mean()) < 0.05:
+        return False
+    # Without a cut, the smallest size is about the median over the number of rows.
+    return bool(np.abs(known).min() > max(0.1, 10 / len(known)) * np.median(np.abs(known)))

@@ -22,6 +22,7 @@ class Origin(NamedTuple):
 
 TESTS = {
     "given": "p-values",
+    "stored": "a test with stored permutations",
     "table": "a program's p-values",
     "DESeq2": "DESeq2's test",
     "edgeR LR": "edgeR's likelihood-ratio test",
@@ -73,7 +74,7 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
 
 def weakest(origins: Sequence[Origin]) -> Origin:
     """What a guarantee over several contrasts is named for."""
-    tests = [*_TABLES, "given", "map"]
+    tests = [*_TABLES, "given", "stored", "map"]
     tests += "bootstrap weighted moderated capped cautious covariates rank t discrete".split()
     layouts = [*LAYOUTS, ""]
     return min(origins, key=lambda own: (tests.index(own.test), layouts.index(own.layout)))

@@ -154,7 +154,10 @@ def union_curve(
     step takes O(depth + log m). `first` and `last` come from `preorder`.
     """
     size = len(leaves)
-    caps = np.minimum(caps, size).astype(np.int64)  # a higher cap cannot bind
+    # A cap c binds only if over c hypotheses have one up to c. All higher caps count as `size`.
+    counts = np.bincount(caps[caps < size]).cumsum()
+    highest = int(np.flatnonzero(counts > np.arange(len(counts))).max(initial=-1))
+    caps = np.where(caps > highest, np.int64(size), caps)
     # Slots hold the hypotheses in the forest's preorder, so that a region is one run of slots.
     inside = np.flatnonzero(leaves >= 0)
     order, starts = counting_order(first[leaves[inside]], len(parent))
@@ -162,7 +165,7 @@ def union_curve(
     slots[holder] = np.arange(len(holder))
     lowest = np.full(2 * len(holder), _NO_NULL)
     # Leaf c of this tree holds the number of nulls with the cap c, less 1 if c > 0.
-    width = 1 << int(caps[caps < size].max(initial=0)).bit_length()
+    width = 1 << max(highest, 0).bit_length()
     sums, peaks = np.full((2, 2 * width), -1, np.int64)
     sums[width] = peaks[width] = 0
     out = np.empty(size, np.int64)

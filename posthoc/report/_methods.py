@@ -58,7 +58,7 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     holds = {
         EXACT: f"With probability at least {level}",
         APPROXIMATE: f"With probability about {level}",
-        AS_ITS_PVALUES: f"If the p-values are valid, then with probability at least {level}",
+        AS_ITS_PVALUES: f"If {route.condition}, then with probability at least {level}",
     }[route.kind]
     sentences += [
         f"{holds}, the bounds hold for all sets at once, including those chosen after seeing the "

@@ -10,7 +10,13 @@ from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from
-from posthoc.stats._stored_checks import ENOUGH_DISTINCT, are_continuous, fingerprints, probe_of
+from posthoc.stats._stored_checks import (
+    ENOUGH_DISTINCT,
+    are_continuous,
+    fingerprints,
+    probe_of,
+    same_rows,
+)
 from posthoc.stats._test import Sampler, TestResult
 
 
@@ -77,7 +83,7 @@ class RepeatCheck:
         probe = batch[:, self._columns]
         self._batches.append(fingerprints(probe))
         self._are_continuous &= are_continuous(probe[0])
-        self._has_observed |= bool(np.isclose(probe, self._observed, 1e-6, 0).all(axis=1).any())
+        self._has_observed |= bool(same_rows(probe, self._observed).any())
         if len(self._batches) == self._n_batches and (self._restarts() or self._has_few_rows()):
             rows = np.concatenate(self._batches)
             raise InputError(

@@ -9,7 +9,15 @@ import numpy as np
 
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, Hypotheses, noted, warned
+from posthoc.hypotheses import (
+    Caveats,
+    Hypotheses,
+    are_row_numbers,
+    is_resorted,
+    lacks_small_effects,
+    noted,
+    warned,
+)
 
 _PROBED = 1000
 _SAME_ROW = 0.01  # the relative difference that rounding to three digits can make
@@ -62,14 +70,24 @@ def check_order(values: Array, probe: Array, hypotheses: Hypotheses, is_matched:
             "the first draw holds the observed p-values in another order, so the hypotheses are "
             "not in the same order in both. Sort them alike, or name the hypotheses in the draws"
         )
-    if (np.diff(p) >= 0).all():
+    if _is_sorted_by_results(hypotheses):
         text = (
-            "the observed p-values are sorted, and the draws have no names to match them by. If "
-            "the draws are in another order, the bounds are wrong. Give both in their original "
+            "the observed p-values have been sorted, and the draws have no names to match them by. "
+            "If the draws are in another order, the bounds are wrong. Give both in their original "
             "order, or name the hypotheses in the draws"
         )
         return (warned(text),)
     return ()
+
+
+def _is_sorted_by_results(hypotheses: Hypotheses) -> bool:
+    """Return whether the rows follow their p-values or effects, or have shuffled row numbers."""
+    effects, labels = hypotheses.effects, hypotheses.labels
+    for keys in [hypotheses.p, *([] if effects is None else [effects, np.abs(effects)])]:
+        steps = np.diff(keys[~np.isnan(keys)])
+        if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+            return True
+    return labels is not None and are_row_numbers(labels) and is_resorted(labels.astype(int))
 
 
 def check_gaps(probe: Array, observed: Array) -> Caveats:
@@ -79,19 +97,26 @@ def check_gaps(probe: Array, observed: Array) -> Caveats:
     `observed` has NaN where the observed fit failed.
     """
     is_missing, is_known = np.isnan(probe), ~np.isnan(observed)
-    empty = np.flatnonzero(is_missing[:, is_known].all(axis=1))
-    if len(empty) and np.count_nonzero(is_known) >= 10:
+    is_empty = is_missing[:, is_known].all(axis=1) & (np.count_nonzero(is_known) >= 10)
+    if are_continuous(observed):  # a matrix is often filled with 0 or 1 before the draws are made
+        filled = np.nan_to_num(probe, nan=1)
+        is_empty |= (filled == 0).all(axis=1) | (filled == 1).all(axis=1)
+    if is_empty.any():
         raise InputError(
-            f"the draws {examples(empty + 1)} (counted from 1) hold no p-value, as when a job has "
-            "stopped. A gap counts as p = 1, so they would raise the bounds. Compute them again"
+            f"the draws {examples(np.flatnonzero(is_empty) + 1)} (counted from 1) are empty or "
+            "constant, as when a job has stopped. They would make the bounds wrong. Compute them "
+            "again"
         )
     # The observed row is one more draw, so it should not have far fewer gaps than any of them.
     shares, share = is_missing.mean(axis=1), 1 - is_known.mean()
-    if len(probe) >= 19 and np.mean(shares > share + 0.1 + 2 / len(observed)) > 0.5:
+    has_many = shares > share + 0.1 + 2 / len(observed)
+    are_some_cut_short = len(observed) >= 20 and np.mean(shares > share + 0.5) > 0.05
+    if len(probe) >= 19 and (has_many.mean() > 0.5 or are_some_cut_short):
         text = (
-            f"the draws lack {np.median(shares):.0%} of their p-values, and the observed ones only "
-            f"{share:.0%}. A gap counts as p = 1, so the bounds may claim too much unless those "
-            "fits truly failed. Compute every p-value in every draw"
+            f"{np.count_nonzero(has_many):,} draws lack {np.median(shares[has_many]):.0%} of their "
+            f"p-values, and the observed ones only {share:.0%}. A gap counts as p = 1, so the "
+            "bounds may claim too much unless those fits truly failed. Compute every p-value in "
+            "every draw"
         )
         return (warned(text),)
     return ()
@@ -114,6 +139,26 @@ def check_level_of_draws(probe: Array, observed: Array) -> Caveats:
     return ()
 
 
+def check_completeness(probe: Array, hypotheses: Hypotheses) -> Caveats:
+    """Warn if the hypotheses were picked by their results, which the draws were not."""
+    p = hypotheses.p
+    lacks_large = np.count_nonzero((p > 0.4) & (p < 0.6)) >= 30 and p.max() < 0.9
+    if lacks_large and np.mean((probe > 0.9).any(axis=1)) > 0.99:
+        sign = f"the largest observed p-value is {p.max():.2g}, where the draws reach 1"
+    elif p.max() <= (0.5 if len(p) >= 50 else 0.1) and len(p) >= 10:
+        sign = f"the largest observed p-value is {p.max():.2g}"
+    elif lacks_small_effects(hypotheses.effects):
+        sign = "no effect is near 0"
+    else:
+        return ()
+    text = (
+        f"the hypotheses seem to have been chosen by their results: {sign}. The draws were not "
+        "chosen so, and the bounds would claim far too much. Give all the tests, computed in the "
+        "same way in both"
+    )
+    return (warned(text),)
+
+
 def check_repeats(probe: Array, is_observed: Array) -> Caveats:
     """Warn of rows that repeat, unless they look like fair draws from a small group.
 
@@ -122,19 +167,21 @@ def check_repeats(probe: Array, is_observed: Array) -> Caveats:
     rows = fingerprints(np.nan_to_num(probe, nan=1))
     distinct = len(np.unique(rows))
     repeats = len(rows) - distinct
-    if repeats <= _MANY_REPEATS * len(rows) or not are_continuous(probe[-1]):
+    if repeats <= _MANY_REPEATS * len(rows) or not are_continuous(probe[len(probe) // 2]):
         return ()
     pairs = np.column_stack([rows[:-1], rows[1:]])
     in_runs = len(pairs) - len(np.unique(pairs, axis=0)) + np.count_nonzero(np.diff(rows) == 0)
     by_chance = len(rows) * min(1, len(rows) / distinct**2 + 1 / distinct)
-    if is_observed[1:].any() and in_runs < max(repeats / 2, 2 * by_chance):
+    # In fair draws from a small group, the observed row comes up about as often as any other.
+    recurs = np.count_nonzero(is_observed[1:]) >= max(len(rows) / distinct / 10, 1)
+    if recurs and in_runs < max(repeats / 2, 2 * by_chance):
         return ()
     text = (
         f"only {distinct:,} of the {len(rows):,} draws are distinct. If they repeat because "
         "several workers had the same seed, or a matrix was reused, the bounds may claim too much. "
         "Give each draw a permutation of its own"
     )
-    is_serious = distinct < ENOUGH_DISTINCT and not is_observed.any()
+    is_serious = distinct < ENOUGH_DISTINCT and not recurs
     return (warned(text) if is_serious else noted(text),)
 
 
@@ -151,3 +198,32 @@ def check_effect_is_gone(values: Array, hypotheses: Hypotheses) -> Caveats:
         "labels alone, and do not resample whole cases"
     )
     return (noted(text),)
+
+
+def rounding_of(values: Array) -> tuple[float, float]:
+    """Return the relative and the absolute error that storage may have left in these p-values."""
+    some = np.unique(values[values > 0])
+    some = some[:: 1 + len(some) // 200]
+    relative = 2.0**-23 * np.array_equal(some, some.astype(np.float32))
+    absolute = 0.0
+    for digits in range(8, 1, -1):
+        if all(float(f"{value:.{digits}g}") == value for value in some):
+            relative = 0.6 * 10.0 ** (1 - digits)
+        if np.array_equal(some.round(digits), some):
+            absolute = 0.6 * 10.0**-digits
+    return relative, absolute
+
+
+def tie_tolerance(probe: Array, observed: Array) -> tuple[float, float] | None:
+    """Return how far above an observed p-value a draw may be and still tie with it, if at all.
+
+    The p-values of a discrete test tie often. If the draws and the observed ones were rounded
+    differently, a tie could turn into a discovery.
+    """
+    known = probe[~np.isnan(probe)]
+    if 2 * len(np.unique(known)) > len(known):
+        return None
+    of_draws, of_observed = rounding_of(known), rounding_of(observed)
+    if of_draws == of_observed or np.isin(observed, known).all():
+        return None
+    return max(of_draws[0], of_observed[0]), max(of_draws[1], of_observed[1])

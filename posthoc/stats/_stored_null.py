@@ -13,7 +13,7 @@ from posthoc._errors import InputError, note
 from posthoc._inputs import PValues
 from posthoc._parallel import in_order
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, Origin, checked_hypotheses
+from posthoc.hypotheses import Hypotheses, Origin, checked_hypotheses, warn_if_rounded
 from posthoc.stats import _stored_checks as checks
 from posthoc.stats._stored_rows import as_rows, block_slices
 from posthoc.stats._test import Stored, TestResult
@@ -84,7 +84,7 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     if given.m < given.n:
         note(f"{given.n - given.m:,} missing p-values count as 1, as fits that failed")
     observed = np.nan_to_num(given.p, nan=1)
-    hypotheses = replace(given, pvalues=observed, origin=Origin(), errors=_NO_ERRORS)
+    hypotheses = replace(given, pvalues=observed, origin=Origin("stored"), errors=_NO_ERRORS)
     values, is_matched = as_rows(draws, hypotheses)
     _check_range(values)
     columns = checks.probe_of(hypotheses.n)
@@ -96,12 +96,15 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
         *checks.check_order(values, probe, hypotheses, is_matched or bool(is_observed.any())),
         *checks.check_gaps(probe, given.p[columns]),
         *checks.check_level_of_draws(probe, given.p[columns]),
+        *(() if given.caveats else checks.check_completeness(probe, hypotheses)),
+        *(() if given.caveats or (probe == 0).any() else warn_if_rounded("p", observed)),
         *checks.check_repeats(probe, is_observed),
         *checks.check_effect_is_gone(values, hypotheses),
     )
     # A draw that is the observed row must tie with it exactly, however it was rounded when stored.
     rows = np.where(is_observed, -1, np.arange(len(values)))
-    stored = Stored(values, rows if is_observed[0] else np.append(-1, rows))
+    rows = rows if is_observed[0] else np.append(-1, rows)
+    stored = Stored(values, rows, checks.tie_tolerance(probe, observed))
     name = "test with stored permutations"
     return TestResult(hypotheses.with_caveats(*caveats), None, stored, name, _ASSUMPTION)
 

@@ -67,7 +67,7 @@ def _turned_by_shape(values: Array, hypotheses: Hypotheses) -> Array:
     if is_first[0] == is_first[1]:
         raise InputError(
             f"the draws are {n:,} × {n:,}, so a permutation could be a row or a column. Name the "
-            "hypotheses in them, or add the observed p-values as the first permutation"
+            "hypotheses in both, or add the observed p-values as the first permutation"
         )
     return values if is_first[0] else values.T
 
@@ -110,7 +110,9 @@ def _places_by_name(axis: pd.Index, labels: pd.Index | None) -> Array | None:
 
 def _from_frame(frame: pd.DataFrame, hypotheses: Hypotheses) -> tuple[Array, bool]:
     labels, n = hypotheses.labels, hypotheses.n
-    for turned in (frame, frame.T):
+    names = pd.Index([] if labels is None else list(map(str, labels)))
+    # The axis with the most of the hypotheses' names goes first, since one may match by chance.
+    for turned in sorted((frame, frame.T), key=lambda own: -names.isin(own.columns.map(str)).sum()):
         is_named = _has_names(turned.columns) or turned.shape[0] != turned.shape[1] == n
         if is_named and (places := _places_by_name(turned.columns, labels)) is not None:
             return as_floats(turned.iloc[:, places], "the draws"), True
@@ -127,9 +129,9 @@ def _from_frame(frame: pd.DataFrame, hypotheses: Hypotheses) -> tuple[Array, boo
 
 def _from_iterable(draws: Iterable[Any], hypotheses: Hypotheses) -> tuple[Array, bool]:
     """Ask for each row once. A calibration reads them several times, so they must be kept."""
-    count, are_named = 0, True
+    count, are_named, rows = 0, True, _in_one_order(draws)
     with tempfile.SpooledTemporaryFile(_MAX_HELD_BYTES) as file:
-        for count, given in enumerate(draws, 1):
+        for count, given in enumerate(rows, 1):
             row, is_named = _one_row(given, hypotheses, count)
             file.write(row.data)
             are_named &= is_named
@@ -141,10 +143,25 @@ def _from_iterable(draws: Iterable[Any], hypotheses: Hypotheses) -> tuple[Array,
         return np.frombuffer(file.read()).reshape(shape), are_named
 
 
-def _one_row(given: Any, hypotheses: Hypotheses, number: int) -> tuple[Array, bool]:
+def _in_one_order(draws: Iterable[Any]) -> Iterator[Any]:
+    """Yield the p-values of each draw. Those with names follow the order of the first such draw."""
+    first = None
+    for given in draws:
+        row = pd.Series(given) if isinstance(given, dict) else given
+        row = row if isinstance(row, pd.Series) else getattr(row, "pvalue", row)
+        if isinstance(row, pd.Series) and row.index.is_unique:
+            first = row.index if first is None else first
+            if (
+                len(row) == len(first)
+                and not row.index.equals(first)
+                and row.index.isin(first).all()
+            ):
+                row = row.reindex(first)
+        yield row
+
+
+def _one_row(row: Any, hypotheses: Hypotheses, number: int) -> tuple[Array, bool]:
     """Return one draw in the order of the hypotheses, and whether names settled that."""
-    row = pd.Series(given) if isinstance(given, dict) else given
-    row = row if isinstance(row, pd.Series) else getattr(row, "pvalue", row)
     values, labels = as_floats(row, f"draw {number:,}"), hypotheses.labels
     if isinstance(row, pd.Series) and labels is not None:
         if row.index.equals(labels):

@@ -101,11 +101,14 @@ class Joint:
 class Stored:
     """A null that is given as p-values: `values` is draws × hypotheses, and may have gaps.
 
-    Draw b is the row `rows[b]` of `values`, or the observed p-values where that is -1.
+    Draw b is the row `rows[b]` of `values`, or the observed p-values where that is -1. A
+    value that is above an observed one by no more than the relative and absolute `tolerance` ties
+    with it.
     """
 
     values: Array
     rows: Array
+    tolerance: tuple[float, float] | None
 
     @property
     def size(self) -> int:

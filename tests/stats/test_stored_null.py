@@ -89,6 +89,45 @@ def test_at_most_alpha_of_a_whole_group_has_a_discovery_though_it_was_stored_as_
     assert claims == 6  # 7 are allowed, but each split ties with its mirror image
 
 
+@pytest.mark.parametrize(
+    "stored",
+    [
+        lambda p: p.astype(np.float32),
+        np.vectorize(lambda p: float(f"{p:.4g}")),
+        lambda p: p.round(4),
+    ],
+)
+def test_rounded_draws_of_a_discrete_test_keep_their_ties(stored):
+    noise = ph.simulate.noise(10, 200, rng=0)
+    ranks = stats.rankdata(noise, axis=0)
+    sums = np.array(
+        [ranks[list(first)].sum(axis=0) for first in itertools.combinations(range(10), 5)]
+    )
+    p = stats.rankdata(-np.abs(sums - 27.5), "max", axis=0) / 252
+    claims = [
+        sum(
+            ph.calibrate(ph.stored_null(p[k], np.delete(draws, k, axis=0)))
+            .bound(range(200))
+            .min_true
+            > 0
+            for k in range(0, 126)
+        )
+        for draws in (p, stored(p))
+    ]
+    assert claims[1] <= claims[0] <= 6
+
+
+def test_named_rows_of_unnamed_hypotheses_follow_one_order():
+    rows = (dict(row.sort_values()) if k else dict(row) for k, row in FRAME.iterrows())
+    assert ph.calibrate(ph.stored_null(P.to_numpy(), rows)).lambda_ == pytest.approx(WANT.lambda_)
+
+
+def test_a_mapping_of_stored_tests_keeps_their_draws():
+    found = ph.analyze({name: ph.stored_null(P, DRAWS) for name in "ab"})
+    assert "calibration" in found.family.method
+    assert "if the permutations suit the design" in found.findings[0]
+
+
 def with_gaps(rows, columns=slice(None)):
     values = DRAWS.copy()
     values[rows, columns] = np.nan
@@ -109,6 +148,7 @@ def with_gaps(rows, columns=slice(None)):
         (np.sort(DRAWS, axis=1), "each draw is sorted"),
         (np.vstack([P[::-1], DRAWS]), "in another order"),
         (with_gaps([4, 5]), "draws 5, 6"),
+        (np.vstack([DRAWS, np.ones((9, 300))]), "empty or constant"),
         (iter([]), "empty"),
         ([P], "no permutation other"),
         ("draws.npy", "an iterable of rows"),
@@ -117,6 +157,10 @@ def with_gaps(rows, columns=slice(None)):
 def test_what_cannot_be_permuted_pvalues_is_refused(draws, cause):
     with pytest.raises(ph.InputError, match=cause):
         ph.stored_null(P, draws)
+
+
+TABLE = pd.DataFrame({"pvalue": P, "effect": WELCH.effect})
+IS_LARGE = WELCH.effect.abs() > 0.3
 
 
 def resampled_cases():
@@ -133,7 +177,13 @@ def resampled_cases():
         (P, list(resampled_cases()), "still hold the effect"),
         (P, stats.false_discovery_control(DRAWS, axis=1), "adjusted for multiple testing"),
         (P, with_gaps(slice(None), slice(100, None)), "lack 67% of their p-values"),
-        (P.sort_values(), DRAWS, "observed p-values are sorted"),
+        (P.sort_values(), DRAWS, "have been sorted"),
+        (P.reset_index(drop=True).sample(frac=1, random_state=0), DRAWS, "have been sorted"),
+        (P, np.vstack([P, np.tile(DRAWS[:5], (40, 1))]), "only 6 of the 201"),
+        (P, with_gaps(slice(150, None), slice(10, None)), "49 draws lack 97%"),
+        (P[P < 0.05].to_numpy(), DRAWS[:, P < 0.05], "chosen by their results"),
+        (TABLE[IS_LARGE], DRAWS[:, IS_LARGE], "no effect is near 0"),
+        (P.round(2).to_numpy(), DRAWS, "look rounded"),
     ],
 )
 def test_doubtful_draws_get_a_caveat(p, draws, cause):

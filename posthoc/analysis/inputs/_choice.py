@@ -16,6 +16,7 @@ from posthoc.analysis.inputs._tables import TablesInput, held_tables, named_file
 from posthoc.hypotheses import Carrier
 from posthoc.io import Source, holds_cells, is_saved, names_pvalues
 from posthoc.neuro._internal import is_image, read_maps, whole_images
+from posthoc.stats import TestResult, has_stored_draws, joint
 
 _OF_SAMPLES = ("samples", "group", "formula", "samples_in")
 _WIDEST_TABLE = 1000  # columns; a wider DataFrame is a matrix
@@ -31,6 +32,8 @@ def open_input(data: Data, request: Request) -> Input:
         return MapInput(data.images, request) if is_map else SamplesInput(data, request)
     if isinstance(held, Carrier | Mapping):
         refuse("needs the samples' values, and these are results", samples=data.sheet is not None)
+    if isinstance(held, Mapping) and held and all(map(_is_stored_test, held.values())):
+        held = joint(held)
     if isinstance(held, Carrier):
         return ResultInput(held, request, "one of posthoc's own results")
     if isinstance(held, Mapping) or (not has_design and _are_results(held, request)):
@@ -43,6 +46,10 @@ def open_input(data: Data, request: Request) -> Input:
     has_values = design.values or design.null_value is not None or any(map(is_image, paths))
     is_samples = has_values if len(paths) > 1 else sources[0].suffix == ".npy"
     return SamplesInput(data, request) if is_samples else TablesInput(named_files(sources), request)
+
+
+def _is_stored_test(held: object) -> bool:
+    return isinstance(held, TestResult) and has_stored_draws(held)
 
 
 def _are_results(held: Any, request: Request) -> bool:

@@ -11,7 +11,7 @@ from posthoc.analysis._data import Data
 from posthoc.analysis._options import CALIBRATIONS
 from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
-from posthoc.hypotheses import Hypotheses, hypotheses_from, is_of_brain
+from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from, is_of_brain
 from posthoc.io import Held
 
 _ON_SKEW = "The test of a mean assumes symmetric noise."
@@ -102,6 +102,7 @@ def methods_text(
     methods: str,
     findings: tuple[str, ...],
     plan: Plan,
+    origin: Origin,
     command: str,
     warnings: list[str],
     references: list[str],
@@ -110,7 +111,7 @@ def methods_text(
     sections: dict[str, Sequence[str]] = {
         "Methods": [methods],
         "Findings": findings,
-        "Caveats": [*caveats, _checked(plan, bool(caveats))],
+        "Caveats": [*caveats, _checked(plan, origin, bool(caveats))],
         "Plan": [with_flags(line) for line in plan.lines],
         "Sizes of the groups": plan.details,
         "To repeat this run, from the same folder": [command],
@@ -123,16 +124,16 @@ def methods_text(
     )
 
 
-def _checked(plan: Plan, has_caveats: bool) -> str:
+def _checked(plan: Plan, origin: Origin, has_caveats: bool) -> str:
     """What the checks cover, so that their silence is not taken for more than it is."""
     end = "nothing else was found" if has_caveats else "nothing was found"
     if plan.is_ready:
         return "The family came with its caveats, if it has any. Nothing was checked again."
-    if plan.request.plan.null_pvalues is not None:
+    if origin.test == "stored":
         return (
-            "The table was checked for p-values that are cut down, rounded or misread, and the "
-            f"draws for gaps, repeats and a remaining effect, and {end}. Whether the permutations "
-            "suit the design cannot be seen from here."
+            "The p-values were checked for signs of a selection, and the draws for gaps, repeats "
+            f"and a remaining effect, and {end}. Whether the permutations suit the design cannot "
+            "be seen from here."
         )
     if plan.design is None and plan.test is not None:
         return (

@@ -17,6 +17,8 @@ def read_null_pvalues(source: Source, format: Format) -> Any:
         return source.content
     if source.start.startswith(b"\x93NUMPY"):
         return load_array(source)
+    if source.suffix == ".npz":
+        raise source.error("this is an archive of arrays; save the one matrix with numpy.save")
     table = open_table(source, format)
     has_header = not _are_values(table.header[1:] or table.header)
     if not has_header:
