@@ -142,6 +142,11 @@ def all_studies() -> pd.DataFrame:
     }
     tables["subjects"] = tables["subjects"].query("not stopped")
     tables["unequal"]["test"] = "weighted"
+    # In a small group the check of the noise is close to chance, so both outcomes share the rate.
+    small = tables["unequal"].query("layout.str.contains('against')")
+    tables["small groups"] = small.assign(
+        test=small["way"].map({"drawn": "moderated", "balanced": "capped"})
+    )
     tables["programs"] = tables["programs"].query("test != 'table'")  # voom is not any table
     return pd.concat(tables.values())
 

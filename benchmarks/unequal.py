@@ -1,6 +1,7 @@
 """How often `analyze` errs on real noise that differs between the samples, by its own plan.
 
-Writes unequal.tsv, and fails above 2.5 α; for emotion's real score, above 1.5 α. With
+Writes unequal.tsv, and fails above 2.5 α; for emotion's real score, above 1.5 α. Small groups
+whose spread differs in a part of the genes have no limit, since the headline warns of them. With
 `--spreads equal` it only prints how often the same studies err without the check and its weights.
 """
 
@@ -95,6 +96,15 @@ def arms(contrast: str, rng: Generator) -> Study:
     return X, sheet, {"formula": "~ arm * time", "contrast": contrast, "block": "subject"}
 
 
+def small_arm(source: str, larger: int, rng: Generator) -> Study:
+    """Two subjects against more, measured twice. A tenth of their genes have 3 times the spread."""
+    sizes = [4, 2 * larger]
+    sheet = pd.DataFrame({"arm": np.repeat(["a", "b"], sizes), "time": ["t0", "t1"] * (2 + larger)})
+    sheet["subject"] = (sheet.index // 2).astype(str)
+    X = spread(source, np.repeat([3, 1], sizes), rng, share=0.1)
+    return X, sheet, {"formula": "~ arm * time", "contrast": "arm:time", "block": "subject"}
+
+
 def three_groups(rng: Generator) -> Study:
     sheet = pd.DataFrame({"g": np.repeat(list("abc"), [6, 12, 12])})
     return spread("pickrell", np.repeat([2, 1, 1], [6, 12, 12]), rng), sheet, {"formula": "~ g"}
@@ -124,6 +134,22 @@ SETTINGS: dict[tuple[str, str], Callable[[Generator], Study]] = {
     ("leukemia", "arm × time, the small arm × 2"): partial(arms, "arm:time"),
     ("leukemia", "between arms, the small one × 2"): partial(arms, "arm"),
 }
+# No check can see the spread of single genes in a small group. The headline gives these rates.
+SMALL_GROUPS: dict[tuple[str, str], Callable[[Generator], Study]] = {
+    **{
+        ("leukemia", f"arm × time, 2 against {n}, × 3 in a tenth"): partial(
+            small_arm, "leukemia", n
+        )
+        for n in (4, 6)
+    },
+    **{
+        ("leukemia", f"{a} against {b}, × 3 in a tenth"): partial(
+            groups, "leukemia", (a, b), 3, share=0.1
+        )
+        for a, b in [(2, 4), (2, 6), (2, 12), (3, 4), (3, 6), (3, 12), (4, 5), (4, 12), (7, 21)]
+    },
+}
+SETTINGS |= SMALL_GROUPS
 
 
 def measure(setting: tuple[str, str], studies: int, spreads: str | None = None) -> dict[str, Any]:
@@ -138,12 +164,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=500)
     parser.add_argument("--spreads", choices=["equal"])
+    parser.add_argument("--small-groups", action="store_true", help="measure only those again")
     given = parser.parse_args()
     if given.spreads:
         for setting in SETTINGS:
             print(*measure(setting, given.studies, given.spreads).values(), sep="\t", flush=True)
         return
-    table = run_all(measure, list(SETTINGS), [given.studies] * len(SETTINGS), FILE)
+    settings = list(SMALL_GROUPS if given.small_groups else SETTINGS)
+    table = run_all(measure, settings, [given.studies] * len(settings), FILE)
+    table = table[~table["design"].isin([design for _, design in SMALL_GROUPS])]
     limits = np.where(table["design"].str.contains("real score"), 0.075, 0.125)
     exit_if_above(table, limits)
 

@@ -5,14 +5,17 @@ import inspect
 import logging
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from itertools import islice
 from types import ModuleType
 from typing import Any
 
 from posthoc._remedies import Value, option, options_in, with_keywords
+
+_OWN_FRAMES = ("posthoc.", "contextlib")  # a warning points at the first caller outside these
 
 
 class Spoken(Exception):
@@ -38,6 +41,9 @@ def note(message: str, **how: bool) -> None:
     """Log what was done. The command finds the message, and `how` to show it, on the record."""
     if _muted.get():
         return
+    if (pending := _pending.get()) is not None:
+        pending.append(partial(note, message, **how))
+        return
     logging.getLogger("posthoc").info(with_keywords(message), extra={"spoken": message, **how})
 
 
@@ -59,6 +65,7 @@ class MissingExtraError(ImportError):
 
 _heard: ContextVar[tuple[list[str], bool] | None] = ContextVar("heard", default=None)
 _muted = ContextVar("muted", default=False)
+_pending: ContextVar[list[Callable[[], None]] | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
@@ -82,6 +89,19 @@ def unheard() -> Iterator[None]:
         _muted.reset(token)
 
 
+@contextmanager
+def silent_on_failure() -> Iterator[None]:
+    """Hold back the notes and warnings of an attempt, and give them only if it succeeds."""
+    pending: list[Callable[[], None]] = []
+    token = _pending.set(pending)
+    try:
+        yield
+    finally:
+        _pending.reset(token)
+    for give in pending:
+        give()
+
+
 def announce(message: str) -> None:
     """A note that the command prints at once, since long work follows."""
     note(message, at_once=True)
@@ -91,12 +111,15 @@ def warn(message: str, *, is_caveat: bool = False) -> None:
     """Warn, pointing at the first caller outside the package. A caveat is of a wrong result."""
     if _muted.get():
         return
+    if (pending := _pending.get()) is not None:
+        pending.append(partial(warn, message, is_caveat=is_caveat))
+        return
     heard, strict = _heard.get() or ([], False)
     if strict and is_caveat:
         raise InputError(f"{message}. To go on all the same, add {option('accept_caveats', True)}")
     heard.append(message)
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("posthoc."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(PosthocWarning(message), stacklevel=level)
 

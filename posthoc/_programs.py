@@ -49,6 +49,11 @@ ORIGINS = {
     "logcpm lr": "edgeR LR",
     "logcpm f": "edgeR QL",
     "logcpm pvalue": "edgeR exact",
+    "pvals pvalsadj scores": "cells",  # scanpy
+    "pvals logfoldchanges": "cells",
+    "pval pct1 pct2": "cells",  # Seurat
+    "pval pvaladj avglog2fc": "cells",
+    "pval pvaladj avglogfc": "cells",
 }
 
 GALAXY_DESEQ2 = (
@@ -60,6 +65,10 @@ RAW_P = "p pval pvals pvalue pvalues rawp praw punadj punc prt prz".split()
 EFFECTS = (
     "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc logfoldchange lfc beta effect "
     "effectsize estimate or oddsratio hazardratio coef difference logor loghr hr foldchange fc"
+).split()
+ONLY_IN_RESULTS = (
+    "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc foldchange aveexpr basemean "
+    "lfcse"
 ).split()
 MEANS = "aveexpr basemean logcpm".split()
 STANDARD_ERRORS = "lfcse se stderr stderror standarderror seb sebeta betase logorse".split()
@@ -88,6 +97,9 @@ POSITIONS = "basepairlocation pos bp genpos position start".split()
 # Perseus names a p-value "-Log Student's T-test p-value A_B". Its base is 10, and its q-values
 # come from permutations, so they tell nothing of the number of tests.
 PERSEUS = r"(?i)(t-test|anova) [pq]-value"
+
+# Columns that say which contrast a row is of, in MSstats's table and those like it.
+CONTRASTS = "label contrast comparison coef coefficient".split()
 
 # Columns that say which term of a model a row tests, and the terms that are a variant's own.
 TERM_COLUMNS = "test term".split()

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, note, require
+from posthoc._errors import InputError, examples, note
 from posthoc._inputs import HasPValues, MatrixLike
+from posthoc._remedies import option
 from posthoc._types import PathLike
+from posthoc.analysis._nilearn import inputs_of_model, is_nilearn_model
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import Carrier
-from posthoc.io import Held, read_matrix, without_summary_rows
-from posthoc.neuro._internal import Images, is_image, is_loaded_image, stem
+from posthoc.io import Held, has_column_of_names, read_matrix, without_summary_rows
+from posthoc.neuro._internal import Images, is_image, is_loaded_image, listed, stem
 from posthoc.samples import Matrix, as_matrix
-from posthoc.stats import INTERCEPT
 
 DataLike: TypeAlias = (
     PathLike
@@ -36,6 +38,7 @@ class Data:
     paths: list[Path]
     held: Any = None
     sheet: pd.DataFrame | None = None
+    steps: tuple[str, ...] = ()  # what was done to them already, as sentences of a methods text
 
     @property
     def images(self) -> list[Any]:
@@ -52,10 +55,12 @@ class Data:
             return f"{len(self.paths)} {'maps' if self.images else 'files'}"
         return "the data"
 
-    def matrix(self, samples: pd.Index | None, samples_in: str | None, only_listed: bool) -> Matrix:
+    def matrix(
+        self, samples: pd.Index | None, samples_in: str | None, only_listed: bool, layer: str | None
+    ) -> Matrix:
         """What is held. A DataFrame is turned if the sheet's `samples` name its columns."""
         held = self.held
-        if isinstance(held, pd.DataFrame) and _has_text(held):  # names, or a long table
+        if isinstance(held, pd.DataFrame) and has_column_of_names(held):  # or a long table
             source: Any = Held(held, "the DataFrame")
             held = read_matrix(source, samples, samples_in=samples_in, only_listed=only_listed)
         elif isinstance(held, pd.DataFrame):
@@ -65,17 +70,23 @@ class Data:
             held = without_summary_rows(
                 held.T if samples_in == "columns" else held, "the DataFrame"
             )
+        elif hasattr(held, "layers") and held.X is None:  # as scanpy's aggregate leaves it
+            return _from_layer(held, layer)
         elif samples_in == "columns":
             raise InputError("an array must be samples × hypotheses; transpose it")
         return as_matrix(held)
 
 
-def _has_text(frame: pd.DataFrame) -> bool:
-    others = frame.head(100).select_dtypes(exclude=["number", "bool"])
-    return any(
-        pd.to_numeric(own.dropna().astype(object), errors="coerce").isna().any()
-        for _, own in others.items()
-    )
+def _from_layer(cells: Any, layer: str | None) -> Matrix:
+    """Return a layer of an AnnData object that has no X."""
+    names = [name for name in cells.layers if name is not None]
+    if layer not in names:
+        raise InputError(
+            f"the AnnData object has no X; pick one of its layers {examples(names)} with "
+            + option("layer")
+        )
+    values = as_matrix(cells.layers[layer]).data
+    return Matrix(values, cells.obs_names, cells.var_names.copy(), sheet=cells.obs)
 
 
 def _names_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
@@ -88,16 +99,19 @@ def _names_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
 
 def as_data(data: Any, options: dict[str, Any]) -> Data:
     """Takes a sheet that is a DataFrame out of the `options`."""
-    if type(data).__module__.startswith("nilearn.glm"):
-        data = _inputs_of_model(data, options)
+    steps: tuple[str, ...] = ()
+    if (vector := _as_vector(options.get("contrast"))) is not None:
+        options["contrast"] = vector
+    if is_nilearn_model(data):
+        data, steps = inputs_of_model(data, options)
     sheet = options.pop("samples") if isinstance(options.get("samples"), pd.DataFrame) else None
     items = [data] if isinstance(data, str) or not isinstance(data, Sequence) else list(data)
     if not items:
         raise InputError("data names no file")
     if all(isinstance(item, str | os.PathLike) for item in items):
-        return Data([Path(path) for path in items], None, sheet)
+        return Data([Path(path) for path in items], None, sheet, steps)
     if any(map(is_loaded_image, items)):
-        return Data([], items, sheet)
+        return Data([], listed(items), sheet, steps)
     if hasattr(data, "shape") or isinstance(data, Mapping | Carrier):
         return Data([], data, sheet)
     raise InputError(
@@ -106,28 +120,20 @@ def as_data(data: Any, options: dict[str, Any]) -> Data:
     )
 
 
-def _inputs_of_model(model: Any, options: dict[str, Any]) -> Any:
-    """The maps of nilearn's second-level model. Its design and its mask go into the `options`."""
-    maps = getattr(model, "second_level_input_", None)
-    maps = maps if isinstance(maps, list) else [maps]
-    if not all(is_loaded_image(own) or isinstance(own, str | os.PathLike) for own in maps):
+def _as_vector(contrast: object) -> str | None:
+    """Return a vector of weights as the text that the command takes, or None for anything else."""
+    if not isinstance(contrast, list | tuple | np.ndarray):
+        return None
+    try:
+        weights = np.array(contrast)
+    except ValueError:  # rows of unequal length
+        return None
+    if weights.dtype.kind not in "fiu" or weights.size == 0:
+        return None
+    if weights.ndim > 1 and len(weights) > 1:
         raise InputError(
-            f"this {type(model).__name__} does not hold one map for each subject. Pass a list of "
-            "the subjects' effect maps, from compute_contrast(..., output_type='effect_size'), or "
-            "one z map"
+            f"{option('contrast')} has several rows, which may mean an F test or several tests. "
+            "For several tests, give each as text, as in ['1 -1 0', '0 1 -1']. For an F test, name "
+            f"a factor of {option('formula')}"
         )
-    design = model.design_matrix_.reset_index(drop=True)
-    varying = design.loc[:, design.nunique() > 1]
-    options.setdefault("mask", model.masker_.mask_img_)
-    if not varying.empty:
-        options.setdefault("samples", varying)
-        # Our formulas have an intercept, so they are the same model only if this one has.
-        if varying.shape[1] < design.shape[1] and not options.get("group"):
-            options.setdefault("formula", "~ " + " + ".join(f"`{name}`" for name in varying))
-    if isinstance(options.get("contrast"), str) and options["contrast"] in design.columns.drop(
-        varying.columns
-    ):
-        options["contrast"] = None if varying.empty else INTERCEPT
-    if model.smoothing_fwhm:
-        return require("nilearn.image", "neuro").smooth_img(maps, model.smoothing_fwhm)
-    return maps
+    return f"[{', '.join(f'{weight:.12g}' for weight in weights.ravel())}]"

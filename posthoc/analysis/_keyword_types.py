@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypedDict
 import pandas as pd
 
 from posthoc._inputs import Seed
-from posthoc._types import PathLike
+from posthoc._types import Array, PathLike
 from posthoc.neuro import Atlas
 from posthoc.neuro._internal import Images
 
@@ -36,7 +36,7 @@ class TestKeywords(_ReadingKeywords, total=False):
     samples: TableLike | None
     group: str | None
     formula: str | None
-    contrast: PathLike | Sequence[str] | None
+    contrast: PathLike | Sequence[str] | Sequence[float] | Array | None
     per: str | None
     reference: str | float | None
     compare: str | float | None

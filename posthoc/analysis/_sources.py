@@ -43,6 +43,7 @@ from posthoc.io import (
     Table,
     as_source,
     choose_columns,
+    contrast_column,
     find_id,
     is_saved,
     load_from,
@@ -191,12 +192,20 @@ def read_tables(
     matcher: Matcher,
     with_errors: bool,
     per: str | None = None,
+    splits_contrasts: bool = False,
 ) -> dict[str, Carrier | pd.DataFrame]:
-    """The results of each level of the column `per`, or all under "". The file is read once."""
+    """Return the results of each level of the column `per`, or all under "".
+
+    With `splits_contrasts`, a column that is headed like contrasts serves as `per` if the names
+    repeat between its levels. The file is read once.
+    """
     along, where = _is_along(layout), columns.filters
     table = open_results(source, Format(**vars(files)), columns.p_column)
     if per is not None:
         table.find(per, option("per"))
+    is_guessed = splits_contrasts and per is None
+    if is_guessed:
+        per = contrast_column(table, [*where, columns.id_column])
     filters = [*where] if per is None else [*where, per]
     chosen = choose_columns(
         table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale, filters
@@ -206,6 +215,10 @@ def read_tables(
         table, chosen, filters, columns.n_tests, place, sys.stderr.isatty(), with_errors
     )
     choices = {"": where}
+    if is_guessed and per is not None and rows.repeats_names_between(per, where):
+        note(f"{source.name}: each level of {per} is a contrast (see {option('where')})")
+    elif is_guessed:
+        per = None
     if per is not None:
         check_subsets(per, len(levels := rows.levels_of(per, where)))
         if "" in levels:

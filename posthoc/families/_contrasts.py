@@ -9,6 +9,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
+from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily, remade_by
 from posthoc.families._effects import EffectBounds
@@ -16,10 +17,20 @@ from posthoc.families._guarantee import Guarantee
 from posthoc.families._split import SplitFamily
 from posthoc.families._split_effects import SplitEffects
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Caveat, Hypotheses, Regions, parts_of, spans_of
+from posthoc.hypotheses import (
+    Caveat,
+    Hypotheses,
+    Regions,
+    are_row_numbers,
+    is_resorted,
+    is_sorted,
+    parts_of,
+    spans_of,
+)
 
 Joint = TypeVar("Joint", ReferenceFamily, EffectBounds)
 
+_MIN_SORTED = 10  # rows; fewer may follow their p-values by chance
 _LARGER_OF_TWO = Caveat(
     "each p-value is the larger of two, in contrasts that may have been chosen after looking, so "
     "only this family's own thresholds hold on them",
@@ -185,9 +196,28 @@ def _twice_as_wide(hypotheses: Hypotheses, made: Guarantee, caps: Array) -> Thre
     return ThresholdFamily(hypotheses, made, caps, zetas, Regions(order, 0 * stops, stops))
 
 
+def _is_numbered_by_chance(hypotheses: Hypotheses) -> bool:
+    """Return whether results have no names, and their row numbers may not follow the hypotheses.
+
+    Programs sort and filter their tables. Plain p-values are trusted unless they are sorted.
+    """
+    labels = hypotheses.labels
+    if hypotheses.geometry is not None or not (labels is None or are_row_numbers(labels)):
+        return False
+    if hypotheses.origin.is_table:
+        return True
+    kept_its_numbers = labels is not None and is_resorted(labels)
+    return not kept_its_numbers and hypotheses.n >= _MIN_SORTED and is_sorted(hypotheses)
+
+
 def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
     """The positions in each of the hypotheses that both have."""
     are_of_samples = bool(a.origin.layout)  # rows of two tables are alike only by their names
+    if not are_of_samples and (_is_numbered_by_chance(a) or _is_numbered_by_chance(b)):
+        raise InputError(
+            "an overlap needs the hypotheses' names, and these results only number their rows. "
+            f"Give the names as the index, or their column as {option('id_column')}"
+        )
     if a.labels is not None and b.labels is not None:
         if a.labels.equals(b.labels) and (are_of_samples or a.labels.is_unique):
             return np.arange(a.n), np.arange(b.n)

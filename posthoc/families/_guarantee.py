@@ -68,6 +68,8 @@ class Route:
         """What a guarantee that is as valid as its p-values rests on."""
         if self.way == "drawn" and self.origin.test == "stored":
             return "the permutations suit the design"
+        if self.origin.test == "cells":
+            return "the p-values are valid and each cell counts as a sample"
         return "the p-values are valid"
 
     @property
@@ -90,7 +92,9 @@ class Route:
     @property
     def rates(self) -> tuple[float, float] | None:
         """The least and the most that it erred, over the sources of real noise."""
-        return _measured().get(self.key)
+        way, test, layout = self.key
+        wider = "unequal groups" if layout == "a few against more" else layout
+        return _measured().get(self.key) or _measured().get((way, test, wider))
 
     @property
     def excess(self) -> float | None:

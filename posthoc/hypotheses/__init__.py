@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     )
     from posthoc.hypotheses._completeness import (
         CHECKED_KEY,
+        has_only_small_pvalues,
         lacks_small_effects,
+        warn_if_cut_by_effect,
         warn_if_cut_down,
         warn_if_rounded,
     )
@@ -39,10 +41,18 @@ if TYPE_CHECKING:
         caveats_of,
         checked_hypotheses,
         hypotheses_from,
+        is_sorted,
         notes_of,
         tested_hypotheses,
     )
-    from posthoc.hypotheses._origin import FEW_DEGREES, LAYOUTS, TESTS, Origin, layout_of
+    from posthoc.hypotheses._origin import (
+        FEW_DEGREES,
+        LAYOUTS,
+        TESTS,
+        Origin,
+        layout_of,
+        test_of_columns,
+    )
     from posthoc.hypotheses._packing import (
         MOST_HYPOTHESES,
         Members,

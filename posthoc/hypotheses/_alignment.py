@@ -11,7 +11,9 @@ from typing import TypeVar
 
 import pandas as pd
 
+from posthoc._column_names import key
 from posthoc._errors import InputError, examples, warn
+from posthoc._programs import UNNAMED
 
 Values = TypeVar("Values")
 
@@ -77,7 +79,7 @@ def are_row_numbers(labels: pd.Index) -> bool:
 
     Numeric names, such as Entrez ids, are far sparser. Labels with a heading are names.
     """
-    if labels.name not in (None, "", "index") or labels.nlevels > 1 or len(labels) == 0:
+    if key(str(labels.name or "")) not in UNNAMED or labels.nlevels > 1 or len(labels) == 0:
         return False
     if labels.dtype.kind not in "iu":
         if not all(isinstance(label, str) and label.isdecimal() for label in labels):

@@ -11,7 +11,7 @@ from posthoc._column_names import is_adjusted, key, p_contrast
 from posthoc._programs import PERSEUS
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveats, warned
+from posthoc.hypotheses._caveats import Caveats, noted, warned
 
 CHECKED_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
 
@@ -40,14 +40,13 @@ def warn_if_cut_down(
     source: str, p: Array, adjusted: dict[str, Array], ranked: bool, where: str = ""
 ) -> Caveats:
     """`ranked` says that the rows are of one contrast, so that their ranks mean something."""
-    m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p)
     signs = [
         f"{name} implies about {tests:,.0f} tests or more, and there are {len(p):,} rows"
         for name, values in adjusted.items()
         if (tests := _tests_implied(name, p, values, ranked))
     ]
-    if (m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5):
-        signs.append(f"its largest p-value is {largest:.3g}")
+    if has_only_small_pvalues(p):
+        signs.append(f"its largest p-value is {np.nanmax(p):.3g}")
     if not signs:
         return ()
     text = (
@@ -56,6 +55,28 @@ def warn_if_cut_down(
         + where
     )
     return (warned(text),)
+
+
+def has_only_small_pvalues(p: Array) -> bool:
+    """Return whether the largest p-value is too small for any null hypothesis to be left."""
+    m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p, initial=0)
+    return bool((m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5))
+
+
+def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
+    """Warn of a table that holds only the rows with large effects."""
+    if not lacks_small_effects(np.where(np.isnan(p), np.nan, effects)):
+        return ()
+    # Fold changes that are written as -2 for one half leave a hole too, with p near 1 at its edge.
+    at_edge = np.argsort(np.where(np.isnan(p), np.inf, np.abs(effects)))[:5]
+    if np.median(p[at_edge]) > 0.7:
+        return ()
+    text = (
+        f"{source} may have been cut down to its large effects, since none is near 0. If so, the "
+        "bounds claim too much. Use the full table, or give the true number of tests with "
+        + option("n_tests")
+    )
+    return (noted(text),)
 
 
 def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:

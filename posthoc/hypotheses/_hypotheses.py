@@ -25,10 +25,11 @@ from posthoc.hypotheses._caveats import (
 )
 from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_altered
 from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._origin import Origin
+from posthoc.hypotheses._origin import Origin, test_of_columns
 from posthoc.hypotheses._standard_errors import StandardErrors
 from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, noun_for
 
+_MAX_COUNTED = 500_000  # labels; a GWAS has more, and counting them would be slow
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
 # The heading of a table's effects, if those are log₂ fold changes.
 _LOG2 = re.compile(r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges")
@@ -64,6 +65,8 @@ class Hypotheses:
         if self.geometry is not None:
             return self.geometry.unit
         heading = None if self.labels is None else self.labels.name
+        if self.labels is not None and _repeat_often(self.labels):
+            return "tests"  # there are far fewer genes than rows
         return self.wording.noun or noun_for(heading, self.labels) or "features"
 
     @property
@@ -98,6 +101,11 @@ class Hypotheses:
     def of_tested(self, values: Array) -> Array:
         return values if self.m == self.n else values[self.tested]
 
+    @property
+    def side(self) -> str | None:
+        """The side that a one-sided test speaks of, "up" or "down", and otherwise None."""
+        return {"greater": "up", "less": "down"}.get(self.wording.alternative or "")
+
     def members(self, positions: Array) -> Members:
         """The hypotheses at these positions, as the user names them."""
         return positions.copy() if self.labels is None else self.labels[positions]
@@ -131,6 +139,14 @@ class Hypotheses:
         if self.labels is None:
             return f"position {position}"
         return repr(self.labels[position : position + 1].tolist()[0])
+
+
+def _repeat_often(labels: pd.Index) -> bool:
+    """Return whether a quarter of the labels repeat another, in a table of modest size."""
+    if len(labels) > _MAX_COUNTED or labels.is_unique:
+        return False
+    # The commonest label is left out, since it may stand for all the rows without a name.
+    return bool(4 * (labels.value_counts().iloc[1:] - 1).sum() >= len(labels))
 
 
 class Deferred(Hypotheses):
@@ -179,7 +195,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
     """Check p-values, or take them from a test or a table with a `pvalue` column."""
     if isinstance(p, Carrier):
         return p._hypotheses  # noqa: SLF001
-    effects = None
+    effects, origin = None, _origin_of(p)
     contrast = p.attrs.get("columns", {}).get("effect") if isinstance(p, pd.DataFrame) else None
     if isinstance(p, Mapping):
         p = pd.Series(p)
@@ -198,7 +214,7 @@ def hypotheses_from(p: Any) -> Hypotheses:
         caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
         contrast=contrast,
         wording=Wording(unit=LOG_FOLD_CHANGE if _LOG2.search(contrast or "") else None),
-        origin=Origin(*p.attrs.get(ORIGIN_KEY, ())) if isinstance(p, pd.Series) else Origin(),
+        origin=origin,
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
     if len(outside):
@@ -207,6 +223,26 @@ def hypotheses_from(p: Any) -> Hypotheses:
             f"{found.place(outside[0])} ({len(outside):,} outside in all)"
         )
     return found
+
+
+def _origin_of(p: Any) -> Origin:
+    """Return the origin that a pandas object remembers, or that its columns show."""
+    if not isinstance(p, pd.Series | pd.DataFrame):
+        return Origin()
+    if ORIGIN_KEY in p.attrs or isinstance(p, pd.Series):
+        return Origin(*p.attrs.get(ORIGIN_KEY, ()))
+    test = test_of_columns(p.columns)
+    return Origin() if test == "table" else Origin(test)
+
+
+def is_sorted(hypotheses: Hypotheses) -> bool:
+    """Return whether the rows follow their p-values, their effects or the sizes of those."""
+    effects = hypotheses.effects
+    for keys in [hypotheses.p, *([] if effects is None else [effects, np.abs(effects)])]:
+        steps = np.diff(keys[~np.isnan(keys)])
+        if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+            return True
+    return False
 
 
 def checked_hypotheses(p: Any) -> Hypotheses:

@@ -1,7 +1,10 @@
 """Where p-values come from. It decides what kind of guarantee they can have."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+from posthoc._column_names import key
+from posthoc._programs import ORIGINS
 
 
 class Origin(NamedTuple):
@@ -28,6 +31,7 @@ TESTS = {
     "edgeR LR": "edgeR's likelihood-ratio test",
     "edgeR exact": "edgeR's exact test",
     "edgeR QL": "edgeR's quasi-likelihood test",
+    "cells": "tests of single cells",
     "map": "a statistic map",
     "discrete": "exact discrete tests",
     "t": "plain t or F tests",
@@ -40,12 +44,13 @@ TESTS = {
     "bootstrap": "the bootstrap within groups",
 }
 _FIXED_DISPERSION = ("DESeq2", "edgeR LR", "edgeR exact")
-_TABLES = (*_FIXED_DISPERSION, "edgeR QL", "table")
+_TABLES = (*_FIXED_DISPERSION, "cells", "edgeR QL", "table")
 LAYOUTS = {  # from the least favourable to the most
     "one residual df": "one residual degree of freedom",
     "two against two": "two against two",
     "two against few": "two against three or four",
     "two against many": "two against many",
+    "a few against more": "three or four against more",
     "one small group": "one group of under seven",
     "few residual df": "under six residual degrees of freedom",
     "unequal groups": "unequal groups",
@@ -55,6 +60,13 @@ LAYOUTS = {  # from the least favourable to the most
 FEW_DEGREES = 6
 _UNEQUAL_FROM = 1.6  # the largest group over the smallest
 _LEAST_LARGER = 5
+
+
+def test_of_columns(headings: Iterable[object]) -> str:
+    """Return the test behind a table, by the columns that only its program writes."""
+    keys = {key(str(heading)) for heading in headings}
+    found = (test for marks, test in ORIGINS.items() if keys.issuperset(marks.split()))
+    return next(found, "table")
 
 
 def layout_of(sizes: Sequence[int], df: int) -> str:
@@ -67,6 +79,8 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
         return "two against two"
     if sorted(sizes) in ([2, 3], [2, 4]):
         return "two against few"
+    if len(sizes) == 2 and min(sizes) in (3, 4) and max(sizes) >= _LEAST_LARGER:
+        return "a few against more"
     if sizes and max(sizes) >= max(_UNEQUAL_FROM * min(sizes), _LEAST_LARGER):
         return "two against many" if min(sizes) <= 2 else "unequal groups"
     return "few residual df" if df < FEW_DEGREES else "similar groups"

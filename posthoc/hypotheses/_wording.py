@@ -16,6 +16,7 @@ class Wording(NamedTuple):
     differ: str | None = None  # "differ between treated and control"
     up: str | None = None  # "are higher in treated than in control"
     down: str | None = None
+    alternative: str | None = None  # of a test that has signs, if it is "greater" or "less"
 
 
 _BY_HEADING = {

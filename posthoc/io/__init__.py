@@ -6,13 +6,25 @@ from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
     from posthoc.io._files import Held, Source, as_source, atomic_write, write_text
-    from posthoc.io.matrices._designs import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
-    from posthoc.io.matrices._matrices import check_samples, read_matrix, without_summary_rows
+    from posthoc.io.matrices._designs import (
+        fsgd_variables,
+        read_fsl_blocks,
+        read_fsl_contrasts,
+        read_plain_contrasts,
+    )
+    from posthoc.io.matrices._matrices import (
+        check_samples,
+        has_column_of_names,
+        read_matrix,
+        without_summary_rows,
+    )
     from posthoc.io.matrices._null_pvalues import read_null_pvalues
     from posthoc.io.matrices._sample_files import read_sample_files, sample_files
     from posthoc.io.matrices._sheets import (
         IN_ORDER,
+        UnmatchedSamples,
         open_sheet,
+        read_design,
         read_samples,
         samples_from,
         samples_of_files,
@@ -49,7 +61,7 @@ if TYPE_CHECKING:
         with_symbols,
     )
     from posthoc.io.sets._sets import read_sets
-    from posthoc.io.text._columns import find_id, names_pvalues
+    from posthoc.io.text._columns import contrast_column, find_id, names_pvalues
     from posthoc.io.text._decoding import Format, Text
     from posthoc.io.text._numbers import MISSING, is_number
     from posthoc.io.text._sniffing import lines_of, split_rows

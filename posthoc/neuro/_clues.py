@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from posthoc._errors import warn
 from posthoc.neuro._files import stem
 from posthoc.neuro._maps import Maps
+from posthoc.neuro._roughness import has_sharp_troughs
 
 # Besides the kinds that can be read, a clue may say:
 ESTIMATE, ADJUSTED, OTHER = "estimate", "adjusted", "other"
@@ -67,6 +68,10 @@ _ESTIMATES = (  # SPM, FSL, NIDM, FreeSurfer, nilearn, AFNI's labels
     r"(?:^|_)[sw]*(?:con|beta|ess)_\d{4}|^resms$|(?:^|_)(?:(?:var)?cope\d*|pe\d+)$"
     r"|^contrast(?:standarderror)?(?:_?\d+)?$|(?:^|\.)(?:gamma(?:var)?|beta|rvar|rstd|ces)$"
     r"|effect_(?:size|variance)|_coef$|^set[ab](?:-set[ab])?_mean$"
+)
+_F_CONTRASTS = (
+    r"(?i)effects?[\W_]?of[\W_]?interest|omnibus|anova|main[\W_]?effect"
+    r"|(?<![a-z])(?:eoi|f[\W_]?(?:test|con(?:trast)?))(?![a-z])"
 )
 _SIDECAR_KINDS = {"t": "t", "z": "z", "f": "F", "p": "p", "chi2": "chi2", "effect": ESTIMATE}
 
@@ -152,6 +157,34 @@ def is_of_f_test(maps: Maps) -> bool:
         or re.search(r"(?<![a-z])z?fstat", name.lower())
         or (re.search("stat-[zp]", name) and Path(re.sub("stat-[zp]", "stat-F", path)).is_file())
     )
+
+
+def why_may_be_of_f_test(maps: Maps) -> str | None:
+    """Return what suggests that a z map is of an F test, where nothing proves it."""
+    if re.search(r"of contrast .*\[\[", maps.marks[0].description):  # the header cuts it short
+        return "its header describes the contrast as a matrix"
+    if re.search(_F_CONTRASTS, f"{stem(maps.path or '')} {maps.marks[0].label}"):
+        return "it is named like one"
+    if has_sharp_troughs(maps.single):
+        return "its low values are much rougher than its high ones"
+    return None
+
+
+def are_of_one_model(paths: Sequence[str]) -> bool:
+    """Return whether files are named as one model's contrasts are, and not as subjects' maps."""
+    names, folders = [stem(path).lower() for path in paths], {Path(path).parent for path in paths}
+    if len(set(names)) < 2 or len(folders) > 1:
+        return False
+    subjects = {tuple(re.findall(r"(?:^|_)sub-([a-z0-9]+)", name)) for name in names}
+    contrasts = {tuple(re.findall(r"(?:^|_)contrast-([a-z0-9]+)", name)) for name in names}
+    if len(subjects) == 1 and len(contrasts) == len(names):  # BIDS
+        return True
+    if all(re.fullmatch(r"(?:z|t|zf|f)stat[1-9]\d*|spm[tf]_\d{4}", name) for name in names):
+        return True
+    # Users do number their subjects' estimates so, and only the model's own files settle it.
+    are_estimates = all(re.fullmatch(r"(?:cope|pe)\d+|(?:con|beta)_\d{4}", name) for name in names)
+    folder = folders.pop()
+    return are_estimates and any((folder / name).is_file() for name in ("SPM.mat", "dof"))
 
 
 def side_of_pvalues(maps: Maps) -> str | None:

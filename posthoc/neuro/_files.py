@@ -11,6 +11,7 @@ from xml.parsers.expat import ExpatError
 
 from posthoc._errors import InputError, require
 from posthoc._types import PathLike
+from posthoc.neuro._surface_images import as_gifti, is_surface_image
 
 
 class LoadedImage(Protocol):
@@ -38,7 +39,7 @@ def is_path(image: object) -> bool:
 
 
 def is_loaded_image(image: object) -> bool:
-    return type(image).__module__.startswith("nibabel.")
+    return type(image).__module__.startswith("nibabel.") or is_surface_image(image)
 
 
 def is_image(path: Path) -> bool:
@@ -76,7 +77,10 @@ def without_side(name: str) -> str:
 
 
 def listed(images: Any) -> list[Any]:
-    return [images] if is_path(images) or not hasattr(images, "__iter__") else list(images)
+    """Return one image or several as a list. Nilearn's surface images become GIFTI images."""
+    is_one = is_path(images) or is_surface_image(images) or not hasattr(images, "__iter__")
+    found = [images] if is_one else list(images)
+    return as_gifti(found) if found and all(map(is_surface_image, found)) else found
 
 
 def whole_images(images: Any) -> list[Any]:

@@ -13,8 +13,8 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import FEW_DEGREES, Carrier, Hypotheses, Origin, StandardErrors
-from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues
+from posthoc.hypotheses import FEW_DEGREES, Carrier, Hypotheses, Origin, StandardErrors, Wording
+from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues, why_may_be_of_f_test
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import Reading, settle
 from posthoc.neuro._maps import Maps, joined, read_hemispheres, read_maps
@@ -23,6 +23,7 @@ from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._plateaus import measured_places
 from posthoc.neuro._pvalues import Z_OF_F, as_pvalues, pvalues_of
 from posthoc.neuro._space import warn_if_unplaced
+from posthoc.neuro._surface_images import own_meshes
 
 
 class StatisticMap(Carrier):
@@ -91,7 +92,9 @@ def statistic_map(
     45448
     """
     check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
-    parts = [read_maps(each, "image", mesh is not None) for each in whole_images(image)]
+    images = whole_images(image)
+    mesh = own_meshes(images) if mesh is None else mesh
+    parts = [read_maps(each, "image", mesh is not None) for each in images]
     parts = [_the_statistic(part, sub_brick) for part in parts]
     maps = joined(parts, "the statistic map")
     clues = [clue for part in parts for clue in clues_of(part)]
@@ -114,9 +117,16 @@ def statistic_map(
         len(p), None, p, caveats=(*reading.caveats, *of_plateaus, *caveats), origin=origin
     )
     estimates = None if effects is None else _estimates(maps, effects)[inside].astype(float)
-    hypotheses = replace(
-        hypotheses, effects=estimates, errors=_errors(statistic, reading, estimates)
-    )
+    errors = _errors(statistic, reading, estimates)
+    # Two-sided p-values hold for the z of an F test too, but its signs would be wrong.
+    if reading.kind == "z" and estimates is None and (clue := why_may_be_of_f_test(maps)):
+        errors = (
+            f"{maps.name} may be of an F test, which has no direction, since {clue}. If it is of "
+            f"a t test, give its map of effects as {option('effects')}"
+        )
+    hypotheses = replace(hypotheses, effects=estimates, errors=errors)
+    if not isinstance(errors, str) and alternative != "two-sided":
+        hypotheses = replace(hypotheses, wording=Wording(alternative=alternative))
     if maps.parcels:
         return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
     warn_if_unplaced(maps.name, maps.layout)

@@ -8,18 +8,21 @@ if TYPE_CHECKING:
     from posthoc.neuro._anatomy import anatomy_of, inflated, read_background
     from posthoc.neuro._atlas import areas_at
     from posthoc.neuro._blanks import blank_masks
+    from posthoc.neuro._clues import are_of_one_model
     from posthoc.neuro._files import (
         Image,
         Images,
         is_image,
         is_loaded_image,
         is_parcellated,
+        listed,
         stem,
         whole_images,
     )
     from posthoc.neuro._images import StatisticMap
     from posthoc.neuro._maps import read_maps
     from posthoc.neuro._meshes import mesh_of, with_meshes
+    from posthoc.neuro._models import as_fitted, effect_maps, needs_first_level_contrast
     from posthoc.neuro._nilearn import glass_outlines
     from posthoc.neuro._paper import (
         listed_peaks,

@@ -16,12 +16,13 @@ from posthoc._errors import InputError, examples, note
 from posthoc._parallel import in_order
 from posthoc._remedies import option
 from posthoc.hypotheses import Caveat, warned
-from posthoc.neuro._clues import clues_of, names_contrasts
+from posthoc.neuro._clues import are_of_one_model, clues_of, names_contrasts
 from posthoc.neuro._files import Images, stem, whole_images, without_side
 from posthoc.neuro._maps import Maps, joined, read_in_parts, read_maps
 from posthoc.neuro._meshes import with_meshes
 from posthoc.neuro._space import warn_if_unplaced
 from posthoc.neuro._stack import Masked, Stack
+from posthoc.neuro._surface_images import own_meshes
 from posthoc.samples import Matrix
 
 _VARIANCES = re.compile(
@@ -73,10 +74,18 @@ def subject_maps(
 
 
 def read_subjects(
-    images: Images, mask: Images | None, sub_brick: int | str | None, mesh: Images | None
+    images: Images,
+    mask: Images | None,
+    sub_brick: int | str | None,
+    mesh: Images | None,
+    are_subjects: bool = False,
 ) -> tuple[Matrix, list[str]]:
-    """The matrix, and the names of the files that it has samples from."""
+    """Return the matrix, and the names of the files that it has samples from.
+
+    `are_subjects` says that the user has shown each map to be a subject's, whatever its name.
+    """
     whole = whole_images(images)
+    mesh = own_meshes(whole) if mesh is None else mesh
     readers = _readers(whole, sub_brick, mesh is not None)
     first = next(readers)()
     stack = Stack(first, mask)
@@ -97,6 +106,8 @@ def read_subjects(
     note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
     matrix, names = replace(matrix, is_masked=mask is not None), [each.name for each in files]
     matrix = replace(matrix, caveats=_of_variances(files, matrix) + _caveats(files))
+    if not are_subjects:
+        matrix = replace(matrix, caveats=matrix.caveats + _of_one_model(files))
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
     warn_if_unplaced(first.name, first.layout)
@@ -182,6 +193,19 @@ def _of_variances(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
         f"{len(names):,} of the maps look like variance maps ({examples(names, 3)}), and each "
         "would count as a subject with a positive effect. Give only the maps of effects, one a "
         "subject"
+    )
+    return (warned(text),)
+
+
+def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
+    paths = [each.path for each in files if each.path]
+    if len(paths) < len(files) or not are_of_one_model(paths):
+        return ()
+    text = (
+        f"the files {examples(map(stem, paths), 3)} are named like the contrasts of one model, "
+        "but each would count as a subject. If they are statistic maps of contrasts, give analyze "
+        f"{option('map_type', 'z')}, or their own kind. If they are subjects' maps, give "
+        f"{option('null_value', '0')} to test their mean"
     )
     return (warned(text),)
 

@@ -17,7 +17,7 @@ from posthoc._errors import InputError, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
-from posthoc.hypotheses import Geometry
+from posthoc.hypotheses import Geometry, hypotheses_from
 from posthoc.neuro import Clusters
 from posthoc.neuro._internal import Image, Landscape, geometry_of, read_maps, why_not_standard
 from posthoc.plot._brain_views import DISPLAYS, Painting, draw_surfaces, draw_volume
@@ -172,7 +172,7 @@ def _painting(
     ends = ("activation", "deactivation")
     if effects is not None and signs is not None:
         sides = effects_of_sets(effects, {name: clusters[name] for name in table.index}, None)
-        sides = as_shown(sides, table["min_true"])
+        sides = as_shown(sides, table["min_true"], hypotheses_from(family).side)
         shares = (
             np.where(signs > 0, sides["min_up"], sides["min_down"]) / sides["size"]
         ).to_numpy()

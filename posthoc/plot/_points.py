@@ -157,7 +157,8 @@ def _signs(family: ReferenceFamily, effects: EffectBounds | None, chosen: Array)
     if effects is None:
         return 0, 0
     down, up = (effects.beyond(0, side).bound(chosen).min_true for side in ("down", "up"))
-    return within_discoveries(down, up, family.bound(chosen).min_true)
+    least, side = family.bound(chosen).min_true, hypotheses_from(family).side
+    return within_discoveries(up, down, least, side)[::-1]
 
 
 def _side_text(

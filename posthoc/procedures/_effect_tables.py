@@ -48,19 +48,21 @@ def effects_of_sets(
     return pd.DataFrame(columns, pd.Index(names, name="set", tupleize_cols=False))
 
 
-def within_discoveries(up: Any, down: Any, least: Any) -> tuple[Any, Any]:
-    """Counts of signs, cut down in proportion until they add up to at most `least`.
+def within_discoveries(up: Any, down: Any, least: Any, side: str | None) -> tuple[Any, Any]:
+    """Return counts of signs, cut down in proportion until they add up to at most `least`.
 
     Signs have thresholds of their own, and may outnumber the discoveries. That is valid but reads
-    as a fault, and a lower count is valid too.
+    as a fault, and a lower count is valid too. The discoveries of a one-sided test are all on its
+    `side`, so the other gets 0.
     """
+    up, down = up * (side != "down"), down * (side != "up")
     total = np.maximum(np.maximum(up + down, least), 1)
     return up * least // total, down * least // total
 
 
-def as_shown(sides: pd.DataFrame, least: pd.Series) -> pd.DataFrame:
+def as_shown(sides: pd.DataFrame, least: pd.Series, side: str | None) -> pd.DataFrame:
     """`effects_of_sets` for a reader, with no claim beyond the `least` discoveries of each set."""
-    up, down = within_discoveries(sides["min_up"], sides["min_down"], least.to_numpy())
+    up, down = within_discoveries(sides["min_up"], sides["min_down"], least.to_numpy(), side)
     size_of = sides["size_of"].where(2 * least.to_numpy() >= sides["size"])
     return sides.assign(min_up=up, min_down=down, size_of=size_of)
 

@@ -106,7 +106,7 @@ def table_by_position(
         overall = estimate.bound(hypotheses.tested).min_tdp
         table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
     ranked = _by_p(hypotheses, found)
-    table["p_any"] = _p_any(hypotheses, ranked, guarantee_of(family).among or hypotheses.m)
+    table["p_any"] = _p_any(family, ranked)
     are_partial = _are_partial(hypotheses, sets)
     is_unknown = are_partial or estimate is None
     stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall
@@ -164,12 +164,15 @@ def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
     return Sets(sets.offsets, members, sets.unmatched)
 
 
-def _p_any(hypotheses: Hypotheses, ranked: Sets, among: int) -> Array:
+def _p_any(family: ReferenceFamily, ranked: Sets) -> Array:
     """Closed Simes finds something in S just if it would reject the lone p-value min p_(k)/k.
 
-    It is `among` this many hypotheses. Those of other contrasts count as 1, which is safe.
+    The p-values of other contrasts under the same guarantee count as 1, which is safe.
     """
-    if hypotheses.pvalues is None or any(c.scope == "alone" for c in hypotheses.caveats):
+    hypotheses, guarantee = hypotheses_from(family), guarantee_of(family)
+    among = guarantee.among or hypotheses.m
+    are_doubted = guarantee.way == "tempered" or any(c.scope == "alone" for c in hypotheses.caveats)
+    if hypotheses.pvalues is None or are_doubted:
         note("there is no p_any, since it needs p-values that are valid on their own")
         return np.full(len(ranked), np.nan)
     sizes, starts, p = np.diff(ranked.offsets), ranked.offsets[:-1], hypotheses.p

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     )
     from posthoc.samples._caveats import broken_prior, sample_caveats
     from posthoc.samples._counts import log_cpm, normalised
-    from posthoc.samples._distances import far_samples, principal_components
+    from posthoc.samples._distances import far_blocks, far_samples, principal_components
     from posthoc.samples._faint import faint_caveats, without_faint_places
     from posthoc.samples._genes import (
         gene_pvalues,
@@ -48,12 +48,15 @@ if TYPE_CHECKING:
         sample_weights,
         unequal_noise,
     )
+    from posthoc.samples._prefitted import lost_directions
     from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import less_null_value, on_their_scale, recentred
     from posthoc.samples._units import (
         MANY_LEVELS,
         for_these_levels,
         is_name_part,
+        names_cell_types,
+        names_samples,
         names_subjects,
         with_parts,
     )
@@ -63,6 +66,7 @@ if TYPE_CHECKING:
         are_counts,
         kind_of,
         looks_unlogged,
+        may_be_counts,
         one_signed,
         point_mass,
         value_caveats,

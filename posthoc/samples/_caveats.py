@@ -9,15 +9,20 @@ from posthoc.hypotheses import Caveats, warned
 from posthoc.samples._imputation import filled_by_group
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
+from posthoc.samples._prefitted import prefitted_caveats
 from posthoc.samples._units import dependent_samples
 from posthoc.samples._values import point_mass_caveats, value_caveats
 
 
-def sample_caveats(matrix: Matrix, model: Model) -> Caveats:
-    """What every test asks of its samples, by whatever route they came."""
+def sample_caveats(matrix: Matrix, model: Model, fitted: Model | None = None) -> Caveats:
+    """Run the checks that every test makes of its samples, by whatever route they came.
+
+    `fitted` is the model that the statistic allows for, if that is less than `model`.
+    """
     values = value_caveats(matrix) if model.has_constant else point_mass_caveats(matrix)
     values += filled_by_group(matrix, None if model.is_slope else model.groups)
-    return repeated_samples(matrix) + values + dependent_samples(matrix, model)
+    rank = repeated_samples(matrix) or prefitted_caveats(matrix, fitted or model)
+    return rank + values + dependent_samples(matrix, model)
 
 
 def repeated_samples(matrix: Matrix) -> Caveats:

@@ -4,11 +4,14 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.samples._matrix import Matrix, filled, varying_rows
-from posthoc.samples._model import Model
+from posthoc.samples._model import Model, centred_in_blocks
+from posthoc.samples._within import Within
 
 # In squared distance, which a sample with 13 times the others' variance reaches. The farthest in
 # fourteen ordinary studies was under 7.
 _FAR = 7
+_FAR_BLOCK = 7  # times the usual variance within a block
+_LEAST_BLOCKS = 3
 _MOST_COMPARED = 200  # samples, with which each is compared
 _LEAST_SAMPLES, _LEAST_ROWS = 5, 50
 
@@ -29,6 +32,22 @@ def far_samples(matrix: Matrix, model: Model) -> Array:
     nearest = distances.min(axis=1)
     # A sample that the model fits exactly, as a group's only one, may be far for a good reason.
     return np.flatnonzero((nearest > _FAR * np.median(nearest)) & (model.leverage < 1 - 1e-6))
+
+
+def far_blocks(matrix: Matrix, model: Model) -> Array:
+    """Return the blocks, such as pairs, whose samples differ far more than those of the others.
+
+    Subjects differ from each other so much that such a sample need not be far from all the rest.
+    """
+    sizes, values = np.bincount(model.blocks), varying_rows(matrix.filled_probe)
+    has_several = sizes > 1
+    if has_several.sum() < _LEAST_BLOCKS or len(values) < _LEAST_ROWS or not model.has_constant:
+        return np.empty(0, int)
+    # The fit is left out, since one far block would spread through it into all the residuals.
+    squares = Within(model.blocks).sums(centred_in_blocks(values, model.blocks) ** 2)
+    variances = squares[:, has_several] / (sizes[has_several] - 1)
+    typical = np.median(variances, axis=0)
+    return np.flatnonzero(has_several)[typical > _FAR_BLOCK * np.median(typical)]
 
 
 _MOST_VALUES = 1 << 21  # that are looked at

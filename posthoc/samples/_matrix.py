@@ -44,6 +44,7 @@ class Matrix:
     heading: str | None = None  # of the hypotheses' names, such as "gene"
     unit: str | None = None  # of a difference between values, if that is known
     depths: Array | None = None  # of the libraries that the values were normalised from
+    lost_directions: Array | None = None  # found on all samples, before any were left out
     smallest_group: int | None = None  # that is compared, where a design is known
     untested: str | None = None  # a sentence for the findings, if much is left out
     lacks_rows: bool = False  # its gaps are rows that a long table does not have
@@ -156,7 +157,15 @@ class Matrix:
         samples = None if self.samples is None else self.samples[rows]
         sheet = None if self.sheet is None else self.sheet.iloc[rows]
         depths = None if self.depths is None else self.depths[rows]
-        return replace(self, data=self.data[rows], samples=samples, sheet=sheet, depths=depths)
+        lost = None if self.lost_directions is None else self.lost_directions[:, rows]
+        return replace(
+            self,
+            data=self.data[rows],
+            samples=samples,
+            sheet=sheet,
+            depths=depths,
+            lost_directions=lost,
+        )
 
     def can_be_tested(self, values: Array, columns: Array) -> Array:
         """Which columns of a tile pass `check_finite`, and vary."""
@@ -181,7 +190,13 @@ class Matrix:
         frame = pd.DataFrame(self.data, self.samples, self.labels, copy=False)
         sheet = None if self.sheet is None else self.sheet.set_axis(frame.index)
         described = replace(
-            self, data=None, samples=frame.index, labels=frame.columns, sheet=sheet, depths=None
+            self,
+            data=None,
+            samples=frame.index,
+            labels=frame.columns,
+            sheet=sheet,
+            depths=None,
+            lost_directions=None,
         )
         frame.attrs[_DESCRIPTION] = Attached.of(described, steps=" ".join(self.steps))
         return frame

@@ -9,6 +9,8 @@ from posthoc._types import Array
 from posthoc.hypotheses import layout_of
 from posthoc.samples._within import Within
 
+_SMALL_ARM = 5  # subjects; with fewer, an arm's own spread decides the error rate
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -27,6 +29,7 @@ class Model:
     swaps_subjects: bool = False  # draws must swap whole blocks, and not permute within them
     is_slope: bool = False  # a number of over two values is tested, so `groups` are only its ties
     contrasts: Array | None = None  # of each subject, if the error is theirs alone: see `Within`
+    arm_sizes: tuple[int, ...] = ()  # in subjects, where a contrast within them differs by arm
     sphericity: float = 1  # Greenhouse and Geisser's ε, by which an F test's degrees are scaled
 
     @cached_property
@@ -52,6 +55,8 @@ class Model:
         """As `layout_of` names it."""
         if not self.has_constant:
             return layout_of([len(self.blocks)], self.df)
+        if self.arm_sizes and 2 <= min(self.arm_sizes) < min(max(self.arm_sizes), _SMALL_ARM):
+            return layout_of([min(self.arm_sizes), max(self.arm_sizes)], self.df)
         return layout_of(self.group_sizes, self.df)
 
     @property

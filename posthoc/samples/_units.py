@@ -30,6 +30,10 @@ _SUBJECTS = re.compile(
     r"(?i)(?:^|[\W_])(mouse|mice|rat|animal|donor|subj(ect)?|sub|patient|participant|individual"
     r"|person|litter|cage|id)s?(?:$|[\W_\d]|id$)"
 )
+_CELL_TYPES = re.compile(
+    r"(?i)(?:cell[\W_]?(?:type|class|state)|cluster|leiden|louvain|annotation)"
+)
+_SAMPLES = re.compile(r"(?i)sample|specimen|replicate|orig\.ident")
 _PLAIN_RATIO = 1.35  # subtypes and ages of separate patients give 0.95 to 1.2
 # Where there are too few ways to shuffle for a test. Among six clean samples one column in a
 # hundred reaches 4, so a column that is not named like a unit must do more.
@@ -44,7 +48,18 @@ _MOST_COMPARED = 200  # samples, each with all the others
 
 
 def names_subjects(column: str) -> bool:
-    return _SUBJECTS.search(column) is not None
+    """Return whether a column is named like subjects. A cluster_id is not, for all its ending."""
+    return _SUBJECTS.search(re.sub(rf"{_CELL_TYPES.pattern}[\W_]*id", "", column)) is not None
+
+
+def names_cell_types(column: str) -> bool:
+    """Return whether a column is named like the types or clusters of single cells."""
+    return _CELL_TYPES.search(column) is not None and not names_samples(column)
+
+
+def names_samples(column: str) -> bool:
+    """Return whether a column is named like what was sampled: subjects, or their specimens."""
+    return names_subjects(column) or _SAMPLES.search(column) is not None
 
 
 def for_these_levels(column: str, count: int) -> Caveat:
@@ -153,6 +168,10 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         return _serial(fit, model) or _alike_in_sets(fit, matrix.described_by)
     # Merging by the coarsest unit mends the finer ones too.
     unit, ratio = min(units, key=lambda each: each[0].levels.max())
+    if unit.main is not None and not unit.is_named_like_unit:  # these may be types of cells
+        donors = _column_of_donors(matrix.described_by)
+        if donors is not None or names_cell_types(unit.name):
+            return (_of_cells(unit.name, donors, len(groups)),)
     count, is_part = int(unit.levels.max()) + 1, is_name_part(unit.name)
     what = repr(unit.name) + (
         f", the part {unit.example!r} of the {unit.name[:-1]}s," if is_part else ""
@@ -166,6 +185,24 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         f"{len(groups):,}. Merge them with {option('pseudobulk', unit.name)}"
     )
     return (warned(text),)
+
+
+def _column_of_donors(sheet: pd.DataFrame) -> str | None:
+    """Return the first column that is named like subjects or samples, and whose levels repeat."""
+    for name, values in sheet.items():
+        if names_samples(str(name)) and 1 < level_codes(values).max() + 1 <= len(values) / 2:
+            return str(name)
+    return None
+
+
+def _of_cells(types: str, donors: str | None, rows: int) -> Caveat:
+    """Warn of rows that are cells. Merging them by type would leave each donor in every sample."""
+    merge = option("pseudobulk", donors) if donors else f"{option('pseudobulk')} by their donor"
+    return warned(
+        f"the {rows:,} rows are not independent samples: the tested effect varies between the "
+        f"levels of {types!r} far more than chance has it, as it does among the cells of a few "
+        f"donors. Merge them with {merge}, and add {option('per', types)} to test each level alone"
+    )
 
 
 def _by_subject(matrix: Matrix, model: Model) -> tuple[Matrix, Model]:

@@ -5,7 +5,7 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveats, noted, warned
 from posthoc.samples._matrix import Matrix, is_varying, varying_rows
 
 VALUE_KINDS = {
@@ -18,15 +18,34 @@ VALUE_KINDS = {
 COUNTED = ("counts", "estimated-counts")
 
 _LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
+_MIN_GENES = 200  # a smaller table is more often of volumes, scores or cell types
 _LEAST_INTENSITY = 200  # counts have no gap between 0 and this
 _TYPICAL_INTENSITY = 1e5
 _CHANCE = 0.002
 
 
 def are_counts(matrix: Matrix) -> bool:
-    """Whether the values could be counts: whole numbers, none negative, and not of a brain."""
+    """Return whether the values are known to be counts, or are whole numbers as counts are.
+
+    In a small table, they must also reach down to small numbers, which volumes in mm³ do not.
+    """
     if matrix.kind is not None or matrix.geometry is not None:
         return matrix.kind in COUNTED
+    return may_be_counts(matrix) and (_has_many_rows(matrix) or _has_small_values(matrix))
+
+
+def _has_small_values(matrix: Matrix) -> bool:
+    return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _LEAST_TOP_COUNT)
+
+
+def _has_many_rows(matrix: Matrix) -> bool:
+    """Return whether the rows are enough to be a library's genes, and to normalise on."""
+    m = matrix.shape[1]
+    return m >= _MIN_GENES or (2 * m >= _MIN_GENES and _has_small_values(matrix))
+
+
+def may_be_counts(matrix: Matrix) -> bool:
+    """Return whether the values are whole numbers, none negative, and no percentages."""
     values = matrix.probe
     is_whole = values.size and values.min() >= 0 and (values == np.floor(values)).all()
     return bool(is_whole) and not _are_percentages(values)
@@ -68,6 +87,9 @@ def kind_of(matrix: Matrix) -> str:
         or (has_gaps and np.quantile(positive, 0.01) > _LEAST_INTENSITY)
     ):
         return "intensities"
+    if not _has_many_rows(matrix):
+        has_fractions = (positive != np.floor(positive)).any()
+        return "tpm" if is_wide and has_fractions and _has_small_values(matrix) else "log"
     whole = (positive == np.floor(positive)).mean()
     if whole == 1:
         is_count = positive.max() >= _LEAST_TOP_COUNT and not _are_percentages(matrix.probe)
@@ -156,7 +178,9 @@ def value_caveats(matrix: Matrix) -> Caveats:
         "sample. Tested as they stand, a difference in depth counts as a discovery: normalise "
         f"them {remedy}"
     )
-    return (warned(text),)
+    is_sure = matrix.kind is not None or kind == "intensities"
+    is_sure = is_sure or (_has_many_rows(matrix) and _has_small_values(matrix))
+    return (warned(text) if is_sure else noted(text),)
 
 
 def one_signed(matrix: Matrix) -> Caveats:

@@ -33,6 +33,13 @@ if TYPE_CHECKING:
         z_scores,
     )
     from posthoc.stats._two_sample import two_sample
+    from posthoc.stats.design._arithmetic import (
+        check_vector,
+        vector_in,
+        weights_in,
+        weights_on_columns,
+    )
+    from posthoc.stats.design._builder import holds_a_constant
     from posthoc.stats.design._cells import compared_samples
     from posthoc.stats.design._coding import Coded, level_order
     from posthoc.stats.design._contrasts import (

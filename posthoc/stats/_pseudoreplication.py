@@ -90,6 +90,12 @@ def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
 
 
 def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
+    if over.is_tested:
+        return warned(
+            f"the contrast {fit.name!r} is averaged over levels of {over.name}, {seen}. Their own "
+            "effects would count as discoveries (pseudoreplication). Give each one's group a "
+            f"column in the sheet, test that column, and add {option('block', over.name)}"
+        )
     if over.formula_without is None:
         return warned(
             f"the contrast {fit.name!r} is averaged over {over.n_levels} of {over.name}, {seen}. "

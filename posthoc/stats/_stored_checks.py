@@ -14,6 +14,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     are_row_numbers,
     is_resorted,
+    is_sorted,
     lacks_small_effects,
     noted,
     warned,
@@ -82,11 +83,9 @@ def check_order(values: Array, probe: Array, hypotheses: Hypotheses, is_matched:
 
 def _is_sorted_by_results(hypotheses: Hypotheses) -> bool:
     """Return whether the rows follow their p-values or effects, or have shuffled row numbers."""
-    effects, labels = hypotheses.effects, hypotheses.labels
-    for keys in [hypotheses.p, *([] if effects is None else [effects, np.abs(effects)])]:
-        steps = np.diff(keys[~np.isnan(keys)])
-        if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
-            return True
+    labels = hypotheses.labels
+    if is_sorted(hypotheses):
+        return True
     return labels is not None and are_row_numbers(labels) and is_resorted(labels.astype(int))
 
 

@@ -266,6 +266,8 @@ def run_test(
     hypotheses = Hypotheses(
         n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin, errors
     )
+    if is_t and alternative != "two-sided":
+        hypotheses = replace(hypotheses, wording=Wording(alternative=alternative))
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 

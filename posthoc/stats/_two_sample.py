@@ -37,6 +37,7 @@ from posthoc.stats.screens._two_sample import (
     WilcoxonScreen,
 )
 
+_MIN_SHARE_WITHIN = 0.97  # of the groups' variance, for blocks to count as balanced
 _STATISTICS: dict[str, tuple[Callable[..., Screen], str]] = {
     "welch": (WelchScreen, "Welch test"),
     "student": (StudentScreen, "Student test"),
@@ -141,7 +142,10 @@ def two_sample(
 
     def examine() -> Caveats:
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
-        caveats += sample_caveats(matrix, model)
+        # The statistic ignores the blocks, which matters where they hold the groups unevenly.
+        pooled = group_model(in_first, 0 * group.blocks)
+        is_even = ((pooled.basis @ model.basis.T) ** 2).sum() > _MIN_SHARE_WITHIN
+        caveats += sample_caveats(matrix, model, None if is_even else pooled)
         if not callable(statistic):
             df = None if statistic == "wilcoxon" else n1 + n0 - 2
             caveats += sparse_tails(matrix, in_first.astype(float), alternative, df)

@@ -3,22 +3,25 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from posthoc._column_names import is_adjusted, is_pvalue, logged_base
+from posthoc._column_names import is_adjusted, is_pvalue, key, logged_base
+from posthoc._programs import ONLY_IN_RESULTS
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import BrainOptions, Request, changed, refuse
 from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input
-from posthoc.analysis.inputs._ready import MapInput, ResultInput
+from posthoc.analysis.inputs._ready import MapInput, MapsInput, ResultInput
 from posthoc.analysis.inputs._samples import SamplesInput
 from posthoc.analysis.inputs._tables import TablesInput, held_tables, named_files
 from posthoc.hypotheses import Carrier
 from posthoc.io import Source, holds_cells, is_saved, names_pvalues
-from posthoc.neuro._internal import is_image, read_maps, whole_images
+from posthoc.neuro._internal import are_of_one_model, is_image, read_maps, whole_images
 from posthoc.stats import TestResult, has_stored_draws, joint
 
 _OF_SAMPLES = ("samples", "group", "formula", "samples_in")
+_WIDEST_UNKNOWN_TABLE, _MIN_UNKNOWN_ROWS, _ROWS_LOOKED_AT = 50, 50, 5000
 _WIDEST_TABLE = 1000  # columns; a wider DataFrame is a matrix
 
 
@@ -27,6 +30,8 @@ def open_input(data: Data, request: Request) -> Input:
     has_design = data.sheet is not None or any(vars(design)[name] for name in _OF_SAMPLES)
     if not has_design and not changed(design):  # an AnnData object that scanpy has tested
         held = getattr(held, "uns", {}).get("rank_genes_groups") or held
+    if data.images and not has_design and _are_contrast_maps(data, request.brain):
+        return MapsInput(data.paths, request)
     if data.images:
         is_map = not has_design and _is_one_map(data.images, request.brain)
         return MapInput(data.images, request) if is_map else SamplesInput(data, request)
@@ -59,13 +64,38 @@ def _are_results(held: Any, request: Request) -> bool:
     if "pvalue" in held or changed(request.columns):
         return True
     columns = held.items() if held.shape[1] <= _WIDEST_TABLE else ()
-    return any(
+    return _has_unknown_pvalues(held) or any(
         own.dtype.kind not in "fiu"
         or logged_base(str(name)) is not None
         or own.dropna().between(0, 1).mean() > 0.9
         for name, own in columns
         if is_pvalue(str(name)) or is_adjusted(str(name)) or names_pvalues([str(name)])
     )
+
+
+def _has_unknown_pvalues(frame: pd.DataFrame) -> bool:
+    """Return whether a DataFrame looks like results, though no heading is that of p-values.
+
+    It has a column that only results have, or one of probabilities that fall as another grows.
+    """
+    if frame.shape[1] > _WIDEST_UNKNOWN_TABLE:
+        return False
+    if any(key(str(name)) in ONLY_IN_RESULTS for name in frame):
+        return True
+    numbers = frame.select_dtypes("number").head(_ROWS_LOOKED_AT)
+    are_shares = (numbers.min() >= 0) & (numbers.max() <= 1) & (numbers.nunique() > 20)
+    if not are_shares.any() or len(frame) < _MIN_UNKNOWN_ROWS:
+        return False
+    are_signed = (numbers.min() < 0) & (numbers.max() > 0)
+    ranks = numbers.abs().corr(method="spearman").to_numpy()
+    return bool((ranks[np.ix_(are_shares, are_signed)] < -0.5).any())
+
+
+def _are_contrast_maps(data: Data, brain: BrainOptions) -> bool:
+    """Return whether these are the statistic maps of several contrasts, each in a file."""
+    if not (brain.map_type or brain.df) or len(paths := whole_images(data.paths)) < 2:
+        return False
+    return len(paths) > 2 or are_of_one_model(list(map(str, paths)))
 
 
 def _is_one_map(given: list[Any], brain: BrainOptions) -> bool:

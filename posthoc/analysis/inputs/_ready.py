@@ -22,8 +22,8 @@ from posthoc.hypotheses import (
     warn_again,
 )
 from posthoc.io import Matcher
-from posthoc.neuro._internal import is_parcellated
-from posthoc.stats import TestResult, count_draws
+from posthoc.neuro._internal import is_parcellated, stem, whole_images
+from posthoc.stats import TestResult, count_draws, joint
 
 
 class MapInput(Input):
@@ -43,6 +43,26 @@ class MapInput(Input):
     def prepare(self, matcher: Matcher) -> Prepared:
         plan = plan_for_pvalues(self.request, "one statistic map", Origin("map"))
         return Prepared(plan, read_map(self._images, self.request.brain), matcher)
+
+
+class MapsInput(MapInput):
+    """The statistic maps of several contrasts, each in a file of its own."""
+
+    what = "statistic maps"
+
+    def own_options(self) -> Iterable[str]:
+        return (name for name in super().own_options() if name != "effect_map")
+
+    def prepare(self, matcher: Matcher) -> Prepared:
+        refuse_regions(self.request)
+        paths = whole_images(self._images)
+        are_stems = len(set(map(stem, paths))) == len(paths)
+        maps = {
+            stem(path) if are_stems else str(path): read_map([path], self.request.brain)
+            for path in paths
+        }
+        what = f"the statistic maps of {len(maps)} contrasts"
+        return Prepared(plan_for_pvalues(self.request, what, Origin("map")), joint(maps), matcher)
 
 
 class ResultInput(Input):

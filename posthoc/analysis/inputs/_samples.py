@@ -13,7 +13,7 @@ from posthoc.analysis.study._compared import on_compared_samples
 from posthoc.analysis.study._design import resolved
 from posthoc.analysis.study._overview import TestedValues, overviews, row_facts
 from posthoc.analysis.study._plan import plan_for_study
-from posthoc.analysis.study._question import Question, question_of, with_file_covariates
+from posthoc.analysis.study._question import Question, read_question, with_file_covariates
 from posthoc.analysis.study._reading import StudySamples, read_study
 from posthoc.analysis.study._test import run_design
 from posthoc.analysis.study._transform import Transform
@@ -46,10 +46,8 @@ class SamplesInput(Input):
     def prepare(self, matcher: Matcher) -> Prepared:
         request = replace(self.request, design=with_file_covariates(self.request.design))
         check_calibration(request.calibration)
-        question = question_of(request.design, self._data.sheet is not None)
-        study = read_study(
-            self._data, question, request.design, request.files, matcher, request.plan
-        )
+        data, question = read_question(self._data, request.design, request.files)
+        study = read_study(data, question, request.design, request.files, matcher, request.plan)
         return planned_test(study, question, request, matcher)
 
 

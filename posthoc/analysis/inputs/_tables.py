@@ -92,7 +92,14 @@ class TablesInput(Input):
             matcher,
             True,
             request.design.per,
+            splits_contrasts=self._may_split(),
         )
+
+    def _may_split(self) -> bool:
+        """Return whether no option needs the table to be one contrast."""
+        request = self.request
+        rules = request.method.zeta, request.method.combine, request.layout.position_column
+        return not any([*rules, request.plan.null_pvalues is not None, request.columns.n_tests])
 
 
 def held_tables(held: Any) -> dict[str, Source | Carrier]:

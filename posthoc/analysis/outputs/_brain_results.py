@@ -99,7 +99,7 @@ def _leading(certified: Certified, found: Clusters, rows: str) -> list[str]:
     table, sides, unit = real.table.head(NAMED), None, geometry_of(certified.family).unit
     if certified.effects is not None:
         sides = effects_of_sets(certified.effects, {name: real[name] for name in table.index}, None)
-        sides = as_shown(sides, table["min_true"])
+        sides = as_shown(sides, table["min_true"], hypotheses_from(certified.family).side)
     for row in table.itertuples():
         name = f"Cluster {row.Index}" if "threshold" in table else row.Index
         peak = ", ".join(whole_millimetres([row.peak_x, row.peak_y, row.peak_z]))

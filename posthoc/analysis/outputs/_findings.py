@@ -14,11 +14,12 @@ from posthoc.families import (
     level_words,
     share_a_guarantee,
 )
-from posthoc.hypotheses import LOG_FOLD_CHANGE, caveats_of, hypotheses_from, notes_of
+from posthoc.hypotheses import LOG_FOLD_CHANGE, Hypotheses, caveats_of, hypotheses_from, notes_of
 from posthoc.procedures import size_down, within_discoveries
 
 NO_PROOF = "That does not show that there is none: the study may be too small to tell."
 TRUE_DISCOVERIES = "are true discoveries"
+_SIDES = {"up": "have a positive effect", "down": "have a negative effect"}
 
 
 def agreeing(count: int, phrase: str) -> str:
@@ -31,6 +32,11 @@ def agreeing(count: int, phrase: str) -> str:
     return " ".join([{"are": "is", "have": "has"}.get(verb, f"{verb}s"), *rest])
 
 
+def discovery_verb(hypotheses: Hypotheses) -> str | None:
+    """Return what a true discovery does, such as "differ between B and A", if that is known."""
+    return hypotheses.wording.differ or _SIDES.get(hypotheses.side or "")
+
+
 def least_of(family: ReferenceFamily) -> int:
     return family.bound(hypotheses_from(family).tested).min_true
 
@@ -38,7 +44,7 @@ def least_of(family: ReferenceFamily) -> int:
 def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
     """`untested` says what was left out. That may be why nothing was found, so it comes first."""
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
-    among, verb = f"the {family.m:,} {hypotheses.noun}", hypotheses.wording.differ
+    among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb(hypotheses)
     if hypotheses.parts is not None:
         among, verb = f"the {family.m:,} tests in {len(hypotheses.parts)} contrasts", None
     if claim is not None:
@@ -46,7 +52,10 @@ def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
     left_out = [] if untested is None else [f"Another {untested}."]
     if (least := least_of(family)) > 0:
         found = f"at least {least:,} of {among} {agreeing(least, verb or TRUE_DISCOVERIES)}"
-        sentences = f"With {level_words(family)}, {found}.", _warning_of(family)
+        # A permutation test is exact for a difference of any kind, and not for its direction.
+        sides = {part.side for part in (hypotheses.parts or {"": hypotheses}).values()}
+        about = "about " if sides != {None} and family.guarantee == "exact" else ""
+        sentences = f"With {about}{level_words(family)}, {found}.", _warning_of(family)
         return [" ".join(filter(None, sentences)), *left_out]
     none = f"No discovery could be certified among {among}."
     if verb is not None:
@@ -74,30 +83,29 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
     if effects is None:
         return []
     wording = hypotheses_from(effects).wording
-    verbs = {
-        "up": wording.up or "have a positive effect",
-        "down": wording.down or "have a negative effect",
-    }
+    verbs = {"up": wording.up or _SIDES["up"], "down": wording.down or _SIDES["down"]}
     least, (up, down) = least_of(family), (least_of(effects.beyond(0, side)) for side in verbs)
-    counts = dict(zip(verbs, within_discoveries(up, down, least), strict=True))
+    side = hypotheses_from(family).side
+    counts = dict(zip(verbs, within_discoveries(up, down, least, side), strict=True))
     said = [
-        f"at least {count:,} {agreeing(count, verbs[side])}"
-        for side, count in counts.items()
+        f"at least {count:,} {agreeing(count, verbs[name])}"
+        for name, count in counts.items()
         if count
     ]
     if not said:
         return []
-    line = f"{capitalised(', and '.join(said))}."
-    if not share_a_guarantee(family, effects):
-        line += f" {second_guarantee(effects)}"
+    # The headline of a one-sided test has said the direction.
+    lines = [] if side else [f"{capitalised(', and '.join(said))}."]
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
-    if is_log2 and (twofold := min(least_of(effects.beyond(1)), least)):
-        return [
-            line,
+    if is_log2 and (twofold := min(least_of(effects.beyond(1, side or "both")), least)):
+        limit = {"up": "above 1", "down": "below −1", None: "beyond ±1"}[side]
+        lines.append(
             f"At least {twofold:,} {agreeing(twofold, 'change')} more than twofold "
-            f"({LOG_FOLD_CHANGE} beyond ±1).",
-        ]
-    return [line]
+            f"({LOG_FOLD_CHANGE} {limit})."
+        )
+    if lines and not share_a_guarantee(family, effects):
+        lines[0] += f" {second_guarantee(effects)}"
+    return lines
 
 
 def second_guarantee(effects: EffectBounds) -> str:

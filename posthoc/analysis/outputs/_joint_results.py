@@ -13,14 +13,14 @@ from posthoc._errors import InputError, examples, note
 from posthoc.analysis.outputs._findings import (
     NO_PROOF,
     TRUE_DISCOVERIES,
+    agreeing,
+    discovery_verb,
     headline,
     least_of,
     second_guarantee,
 )
 from posthoc.analysis.outputs._results import NAMED, Certified, Results
 from posthoc.families import (
-    EffectBounds,
-    ReferenceFamily,
     by_contrast,
     overlap,
     parts_of_effects,
@@ -44,21 +44,31 @@ def joint_results(whole: Certified, results_of: Callable[[str, Certified], Resul
         folder = f"{k}_{_file_name(name)}"
         certified = Certified(family, effects.get(name), whole.request)
         parts[folder] = own = results_of(name, certified)
-        rows.append({"contrast": name, "folder": folder} | _counts(family, effects.get(name)))
+        rows.append({"contrast": name, "folder": folder} | _counts(certified))
         views.append(View(name, family, replace(own.page, findings=own.findings)))
     contrasts, overlaps = pd.DataFrame(rows), _overlaps(whole, list(families), set(effects))
     for table in (contrasts, overlaps):
-        for column in table.columns.intersection(["min_up", "min_down", "min_same_sign"]):
+        for column in table.columns.intersection(
+            ["min_up", "min_down", "min_beyond", "min_same_sign"]
+        ):
             table[column] = table[column].astype("Int64")
     # The tables keep the full counts of signs; what is read shows no more than the discoveries.
-    up, down = within_discoveries(
-        *(contrasts[n].fillna(0) for n in ("min_up", "min_down", "min_true"))
+    counts = contrasts[["min_up", "min_down", "min_true"]].fillna(0).to_numpy(int)
+    sides = [hypotheses_from(family).side for family in families.values()]
+    up, down = np.transpose(
+        [
+            within_discoveries(row[0], row[1], row[2], side)
+            for row, side in zip(counts, sides, strict=True)
+        ]
     )
     shown = overlaps.assign(
         min_same_sign=overlaps["min_same_sign"].clip(upper=overlaps["min_both"])
     )
     findings = headline(whole.family, whole.untested)
-    findings += _contrast_lines(families, contrasts.assign(min_up=up, min_down=down))
+    findings += _contrast_lines(
+        {name: part.certified for name, part in zip(families, parts.values(), strict=True)},
+        contrasts.assign(min_up=up, min_down=down),
+    )
     found = shown[shown["min_both"] > 0].nlargest(NAMED, "min_both")
     findings += map(_overlap_in_words, found.itertuples())
     if whole.effects and (up + down).any() and not share_a_guarantee(whole.family, whole.effects):
@@ -78,11 +88,14 @@ def _file_name(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_")[:50]
 
 
-def _counts(family: ReferenceFamily, effects: EffectBounds | None) -> dict[str, object]:
+def _counts(certified: Certified) -> dict[str, object]:
+    family, effects = certified.family, certified.effects
     sides = {
         f"min_{side}": None if effects is None else least_of(effects.beyond(0, side))
         for side in ("up", "down")
     }
+    if certified.request.effects.beyond is not None:
+        sides["min_beyond"] = None if certified.beyond is None else least_of(certified.beyond)
     about = {"effect": hypotheses_from(family).contrast or "", "size": family.m}
     return about | {"min_true": least_of(family)} | sides
 
@@ -109,18 +122,19 @@ def _as_text(overlaps: pd.DataFrame) -> pd.DataFrame:
     return overlaps.iloc[:, :2].join(counts).set_axis([*titles, last], axis=1)
 
 
-def _contrast_lines(families: Mapping[str, ReferenceFamily], contrasts: pd.DataFrame) -> list[str]:
+def _contrast_lines(parts: Mapping[str, Certified], contrasts: pd.DataFrame) -> list[str]:
     """The contrasts with the most discoveries; then those without any, in one line."""
     found, lines = contrasts[contrasts["min_true"] > 0], []
     shown = found.nlargest(_MOST_LISTED, "min_true").sort_index()
     for row in shown.itertuples():
-        hypotheses = hypotheses_from(families[row.contrast])
-        verb = hypotheses.wording.differ or TRUE_DISCOVERIES
-        counts = {"up": row.min_up, "down": row.min_down}
+        hypotheses = hypotheses_from(parts[row.contrast].family)
+        verb = agreeing(row.min_true, discovery_verb(hypotheses) or TRUE_DISCOVERIES)
+        counts = {} if hypotheses.side else {"up": row.min_up, "down": row.min_down}
         sides = [f"{n:,} {side}" for side, n in counts.items() if n]
         lines.append(
             f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.noun} {verb}"
             + (f"; {' and '.join(sides)}" if sides else "")
+            + "".join(f". {line}" for line in parts[row.contrast].size_lines())
         )
     if len(found) > len(shown):
         lines.append(f"  {len(found) - len(shown)} more hold a discovery: see contrasts.tsv.")

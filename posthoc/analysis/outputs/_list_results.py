@@ -137,7 +137,7 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     if certified.effects is not None:
         sides = effects_of_sets(certified.effects, sets, certified.beyond).loc[table.index]
         tables["set_effects"] = sides.reset_index()
-        sides = as_shown(sides, table["min_true"])
+        sides = as_shown(sides, table["min_true"], hypotheses_from(family).side)
     findings = _set_findings(table, leading, sides, certified.unit) if least_of(family) else []
     if is_cut and findings:
         findings.append("Each set is cut down to the selection.")

@@ -10,6 +10,7 @@ from posthoc.analysis._brain import DEFAULT_THRESHOLD
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import CALIBRATIONS
 from posthoc.analysis._plan import Plan
+from posthoc.analysis.study._design import Design
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from, is_of_brain
 from posthoc.io import Held
@@ -47,9 +48,7 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
             "without the tested variable."
         )
     if design is not None and design.has_gaps:
-        sentences.append(
-            "This assumes that whether a value is missing does not depend on the group."
-        )
+        sentences += _of_gaps(design)
     if parts:
         named = (
             f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()
@@ -70,11 +69,31 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         sentences += _of_brain(next(iter(parts.values()), hypotheses), plan)
     if request.sets.sets is not None:
         sentences.append(
-            "For each set, the estimate is its bound by the same method at α = 0.5, and p_any is "
-            "the smallest level at which closed Simes certifies a discovery in it. A set stands "
+            "For each set, the estimate is its bound by the same method at α = 0.5. Where p_any is "
+            "given, it is the smallest level at which closed Simes certifies a discovery in it. A "
+            "set stands "
             "out if its bound is above the estimate for all hypotheses."
         )
     return " ".join(sentences)
+
+
+def _of_gaps(design: Design) -> list[str]:
+    """Return the sentences on how hypotheses with missing values were tested."""
+    sentences = []
+    if any(fit.units is None for fit in design.fits):
+        sentences.append(
+            "Each hypothesis with values in at least half the samples was tested on the samples "
+            "that have one."
+        )
+    if any(fit.units is not None for fit in design.fits):
+        sentences.append(
+            "In a contrast between subjects, each hypothesis was tested on the subjects that have "
+            "all its values, if those are at least half."
+        )
+    return [
+        *sentences,
+        "This assumes that whether a value is missing does not depend on the group.",
+    ]
 
 
 def _of_brain(hypotheses: Hypotheses, plan: Plan) -> list[str]:

@@ -145,12 +145,17 @@ class Certified:
 
     def opening(self) -> list[str]:
         """What holds of all hypotheses: their number, their directions, and the size asked for."""
-        lines, asked = headline(self.family, self.untested), self.request.effects
+        lines = headline(self.family, self.untested)
         if guarantee_of(self.family).claim is None:
             lines += sign_lines(self.family, self.effects)
-        if self.beyond is not None and (least := least_of(self.family)):
-            lines.append(size_line(self.beyond, asked.beyond or 0, asked.side or "both", least))
-        return lines + fixed_regions_lines(self.family)
+        return lines + self.size_lines() + fixed_regions_lines(self.family)
+
+    def size_lines(self) -> list[str]:
+        """Return the sentence on the size that was asked for, if any."""
+        asked, least = self.request.effects, least_of(self.family)
+        if self.beyond is None or least == 0:
+            return []
+        return [size_line(self.beyond, asked.beyond or 0, asked.side or "both", least)]
 
     def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
         """The table and the figure of counts against the size, if sizes are known."""

@@ -9,12 +9,20 @@ from posthoc._errors import examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import Caveats, hypotheses_from, noted
+from posthoc.hypotheses import (
+    Caveats,
+    Hypotheses,
+    has_only_small_pvalues,
+    hypotheses_from,
+    lacks_small_effects,
+    noted,
+)
 from posthoc.samples import (
     Matrix,
     Probe,
     Suspect,
     depth_ratio,
+    far_blocks,
     far_samples,
     is_name_part,
     is_shifted,
@@ -25,6 +33,7 @@ from posthoc.samples import (
 from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
 
 _MOST_NAMED = 3  # columns, for one contrast
+_MIN_SELECTED = 20  # rows; a smaller panel may well change as a whole
 _LIGHT = 0.1  # of the mean weight
 
 
@@ -45,6 +54,8 @@ def other_causes(
     """
     rows = rows_of(fit, X)
     probe, texts = Probe(rows.filled_probe, fit.model), _of_outliers(rows, fit, test)
+    if X.geometry is None and question.alternative == "two-sided":
+        texts += _of_selection(hypotheses_from(test))
     if not probe.is_usable:
         return OtherCauses(tuple(noted(where + text) for text in texts))
     ranking = hypotheses_from(test).ranking
@@ -81,12 +92,36 @@ def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
         if len(found):
             noun, verb = ("sample", one) if len(found) == 1 else ("samples", several)
             seen.append(f"the {noun} {examples(names[found])} {verb}")
+    pairs = far_blocks(rows, fit.model)
+    if len(pairs) and not np.isin(fit.model.blocks[far], pairs).any():
+        members = examples(names[fit.model.blocks == pairs[0]])
+        others = f", as do those of {len(pairs) - 1} more" if len(pairs) > 1 else ""
+        seen.append(
+            f"the samples {members} of one {fit.blocks_name or 'block'} differ from each other "
+            f"far more than is usual{others}"
+        )
     if not seen:
         return []
     return [
         f"{', and '.join(seen)}. Check for a failed or mislabelled sample. Leave one out only for "
         "a reason that you would accept whatever the result: dropping samples to improve a result "
         "voids the guarantee"
+    ]
+
+
+def _of_selection(hypotheses: Hypotheses) -> list[str]:
+    """Return a warning if the matrix seems to hold only the rows that differ most."""
+    p, effects = hypotheses.p[hypotheses.tested], hypotheses.effects
+    if lacks_small_effects(effects):
+        sign = "no effect is near 0"
+    elif has_only_small_pvalues(p) and len(p) >= _MIN_SELECTED:
+        sign = f"the largest p-value is {p.max():.2g}"
+    else:
+        return []
+    return [
+        f"the rows may have been chosen by their differences, since {sign}. If so, noise has been "
+        "selected too, and the bounds claim far too much. Give the whole matrix, and choose "
+        f"afterwards with {option('min_effect')} or {option('sets')}"
     ]
 
 

@@ -17,6 +17,7 @@ from posthoc.io import (
     IN_ORDER,
     Format,
     Matcher,
+    UnmatchedSamples,
     check_samples,
     holds_cells,
     read_cells,
@@ -50,7 +51,11 @@ def read_measurements(
     paths = data.paths
     if data.images:
         refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
-        X, names = read_subjects(data.images, design.mask, design.sub_brick, design.mesh)
+        are_subjects = samples is not None or design.null_value is not None
+        X, names = read_subjects(
+            data.images, design.mask, design.sub_brick, design.mesh, are_subjects
+        )
+        X = replace(X, steps=(*data.steps, *X.steps))
         if data.held is not None:  # images are named by their files, if all came from such
             files_of = [
                 own.get_filename() if is_loaded_image(own) else str(own) for own in data.held
@@ -81,7 +86,7 @@ def read_measurements(
 def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
     if design.samples_in is not None:
         check_choice(design.samples_in, option("samples_in"), ("rows", "columns"))
-    X = data.matrix(samples, design.samples_in, design.only_listed)
+    X = data.matrix(samples, design.samples_in, design.only_listed, design.layer)
     if design.layer is not None:
         layers = getattr(data.held, "layers", {})
         if design.layer == "raw" and "raw" not in layers and getattr(data.held, "raw", None):
@@ -111,7 +116,7 @@ def _in_order(X: Matrix, samples: pd.Index, what: str) -> Matrix:
     if len(samples) != X.shape[0]:
         raise InputError(f"there are {X.shape[0]} {what}, but {len(samples)} samples in the sheet")
     note(f"the {what} are taken in the order of the sample sheet")
-    return replace(X, samples=samples)
+    return X if samples.name == IN_ORDER else replace(X, samples=samples)
 
 
 def _of_files(
@@ -141,10 +146,12 @@ def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: Design
     """Files are matched to the sheet by name, and the maps of a 4D image by order."""
     if len(files) == X.shape[0]:
         X = replace(X, sheet=with_parts(pd.DataFrame(index=range(len(files))), files, "path"))
+    if samples is not None and len(files) == X.shape[0] and samples.name != IN_ORDER:
+        return replace(X, samples=_names(files, samples, design))
+    if len(files) == X.shape[0]:
+        X = replace(X, samples=_short_names(files))
     if samples is None:
         return X
-    if len(files) == X.shape[0] and samples.name != IN_ORDER:
-        return replace(X, samples=_names(files, samples, design))
     if len(files) == X.shape[0] and (pair := _out_of_order(files)) is not None:
         text = (
             f"the design follows the order of the files, in which {pair[0]} comes before "
@@ -154,6 +161,15 @@ def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: Design
         )
         X = replace(X, caveats=(*X.caveats, noted(text)))
     return _in_order(X, samples, "maps")
+
+
+def _short_names(files: list[str]) -> pd.Index | None:
+    """Return the files' names, with as many of their folders as it takes to tell them apart."""
+    paths = [Path(file).parts for file in files]
+    for depth in range(1, max(map(len, paths)) + 1):
+        if (names := pd.Index([Path(*parts[-depth:]).as_posix() for parts in paths])).is_unique:
+            return names
+    return None
 
 
 def _out_of_order(files: list[str]) -> tuple[str, str] | None:
@@ -174,6 +190,21 @@ def _subject(file: str) -> str | None:
     return found[-1] if found else None
 
 
+def _possible_names(files: list[str]) -> list[pd.Index]:
+    """Return the usual ways in which a sheet may name these files, each as a list."""
+    paths, subjects = list(map(Path, files)), list(map(_subject, files))
+    spellings = [
+        files,
+        [path.name for path in paths],
+        list(map(stem, files)),
+        [path.name.partition(".")[0] for path in paths],
+        [path.parent.name for path in paths],
+        [f"sub-{subject}" for subject in subjects],
+        list(map(str, subjects)),
+    ]
+    return [names for names in map(pd.Index, spellings) if names.is_unique]
+
+
 def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Index:
     """By the path, the name with any ending or none, its start, its folder or its BIDS subject."""
     by_stem = {stem(name): name for name in samples if Path(name).name == name}
@@ -184,16 +215,18 @@ def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Ind
         options = (file, other_half, by_stem.get(stem(file)), start, f"sub-{subject}", subject)
         names.append(next((name for name in options if name is not None and name in samples), None))
     if not any(names):
-        raise InputError(
+        raise UnmatchedSamples.among(
             f"the sample sheet ({examples(samples, 3)}) must name each file by its name, "
             f"such as {Path(files[0]).name!r}, or by its folder or subject; "
-            f"{option('sample_column')} picks its column"
+            f"{option('sample_column')} picks its column",
+            _possible_names(files),
         )
     unknown = [file for file, name in zip(files, names, strict=True) if name is None]
     if unknown and not design.only_listed:
-        raise InputError(
+        raise UnmatchedSamples.among(
             f"the files {examples(unknown)} are missing from the sample sheet; "
-            f"{option('only_listed', True)} leaves them out"
+            f"{option('only_listed', True)} leaves them out",
+            _possible_names(files),
         )
     matched = pd.Index([name or file for file, name in zip(files, names, strict=True)])
     if not (matched.is_unique or design.pseudobulk):

@@ -13,7 +13,7 @@ from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import StudySamples
 from posthoc.calibration import CALIBRATED, allowed_below
 from posthoc.hypotheses import hypotheses_from
-from posthoc.samples import COUNTED, VALUE_KINDS, kind_of
+from posthoc.samples import COUNTED, VALUE_KINDS, kind_of, may_be_counts
 from posthoc.stats import (
     PRIORS,
     Fit,
@@ -79,7 +79,7 @@ def plan_for_study(request: Request, study: StudySamples, design: Design) -> Pla
     else:
         plan = replace(plan, details=tuple(details))
     plan = plan.adding(*samples_in_words(design))
-    if design.question.weights is not None:
+    if design.question.has_contrast_file:
         plan = plan.adding(_sides_in_words(design.question.alternative))
     return _with_method(plan, design)
 
@@ -203,7 +203,14 @@ def _with_values(plan: Plan, study: StudySamples) -> Plan:
         )
     is_asked = given.values or given.log_cpm or plan.request.plan.as_is
     plan = plan.adding(step_in_words(what, is_asked, "they look so", option("values")))
-    if study.kind is None and kind == "tpm" and not is_asked:
+    is_open = study.kind is None and not is_asked
+    first = next(iter(study.samples.values()))
+    if is_open and first.geometry is None and kind == "log" and may_be_counts(first):
+        return plan.adding(
+            f"They are whole numbers. If they count reads, {option('values', 'counts')} allows for "
+            "the sequencing depth."
+        )
+    if is_open and kind == "tpm":
         return plan.adding(
             f"Such values are skewed; {option('values', 'tpm')} takes their logs, which usually "
             "finds more."

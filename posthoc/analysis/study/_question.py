@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import DesignOptions, conditions, refuse
+from posthoc.analysis._data import Data
+from posthoc.analysis._options import DesignOptions, FileOptions, conditions, refuse
+from posthoc.analysis.study._design_matrix import CodedDesign, coded_design
 from posthoc.analysis.study._statistics import BOOTSTRAP, LEFT_OPEN, STATISTICS, Statistic
-from posthoc.io import fsgd_variables, read_fsl_blocks, read_fsl_contrasts
+from posthoc.io import fsgd_variables, read_fsl_blocks
 from posthoc.samples import COUNTED, VALUE_KINDS
 from posthoc.stats import (
     FREEDMAN_LANE,
@@ -50,17 +50,6 @@ SPELLINGS = {
 }
 # fmt: on
 
-_OTHER_CONTRAST_FILES = {
-    ".fts": (
-        "FSL's file of F tests, and those are not read. Give design.con for the t contrasts. For "
-        f"an F test, write the groups in a sample sheet, and give {option('formula', '~ group')}"
-    ),
-    ".mtx": (
-        "a contrast matrix of FreeSurfer, and those are not read. Name the contrast by the FSGD "
-        f"file's columns, as in {option('formula', '~ Class + Age')} with "
-        + option("contrast", "Class")
-    ),
-}
 _OF_GROUPS = "reference compare statistic pair block covariate factor log_cpm moderate spreads"
 
 
@@ -86,6 +75,7 @@ class Question:
     alternative: str
     null_value: float | None
     weights: Mapping[str, Array] | None = None  # of each contrast, on a design matrix's columns
+    has_contrast_file: bool = False  # of FSL or PALM, whose own tests are one-sided
     block_levels: list[str] | None = None  # of each sample, where a file has them
 
     @property
@@ -134,8 +124,18 @@ class Question:
         return self.moderate is None and self.can.moderation and not is_one_group
 
 
-def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
-    """Refuses options that contradict each other, before any file is read."""
+def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tuple[Data, Question]:
+    """Return the question, and the data with their design matrix if that had to be read for it."""
+    coded = coded_design(options, data.sheet, files)
+    if coded is not None and coded.sheet is not None:
+        data = replace(data, sheet=coded.sheet)
+    return data, question_of(options, data.sheet is not None, coded)
+
+
+def question_of(
+    options: DesignOptions, has_sheet: bool = False, coded: CodedDesign | None = None
+) -> Question:
+    """Return what the options ask, and refuse those that contradict each other."""
     if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNTED:
         refuse(f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm)
     blocks, group = options.pair or options.block, options.group
@@ -145,10 +145,8 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
     categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
     subset = conditions(options.subset, option("subset"))
     columns = dict.fromkeys(subset, "subset") | dict.fromkeys(options.covariates, "covariate")
-    weights = _fsl_contrasts(options)
-    if weights is not None:
-        names = [f"EV{k}" for k in range(1, len(next(iter(weights.values()))) + 1)]
-        spelling, contrasts = "formula", list(weights)
+    if coded is not None:
+        spelling, contrasts, names = "formula", list(coded.weights), coded.columns
         formula = replace(Formula.of_columns(names), is_design_matrix=True)
         _check_formula(options, formula, contrasts)
         columns |= dict.fromkeys(names, "contrast")
@@ -193,43 +191,10 @@ def question_of(options: DesignOptions, has_sheet: bool = False) -> Question:
         spreads=spreads,
         alternative=options.alternative or "two-sided",
         null_value=options.null_value,
-        weights=weights,
+        weights=None if coded is None else coded.weights,
+        has_contrast_file=coded is not None and coded.is_from_file,
         block_levels=block_levels,
     )
-
-
-def _fsl_contrasts(options: DesignOptions) -> dict[str, Array] | None:
-    """The rows of a design.con, if that is what the contrast names."""
-    texts = options.contrast or []
-    for text in texts:
-        if (other := _OTHER_CONTRAST_FILES.get(Path(text).suffix.lower())) is not None:
-            raise InputError(f"{option('contrast')} names {text}, which is {other}")
-    if not any(text.lower().endswith(".con") for text in texts):
-        return None
-    if len(texts) > 1 or options.formula is not None or options.samples is None:
-        raise InputError(
-            f"a design.con stands alone as {option('contrast')}, with the design.mat as "
-            f"{option('samples')} and without {option('formula')}"
-        )
-    return _without_repeats(
-        read_fsl_contrasts(texts[0]), options.alternative in (None, "two-sided")
-    )
-
-
-def _without_repeats(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:
-    """FSL's tests are one-sided, so its users list each contrast and its mirror image. Two-sided,
-    those are one test, and the total would count each of its discoveries twice.
-    """
-    kept: dict[str, Array] = {}
-    for name, row in contrasts.items():
-        cosines = {n: row @ own / np.sqrt((row @ row) * (own @ own)) for n, own in kept.items()}
-        same = [n for n, c in cosines.items() if (abs(c) if is_two_sided else c) > 1 - 1e-9]
-        if same:
-            sides = "two-sided " if is_two_sided else ""
-            note(f"the contrast {name!r} is the same {sides}test as {same[0]!r}, and is left out")
-        else:
-            kept[name] = row
-    return kept
 
 
 def with_file_covariates(options: DesignOptions) -> DesignOptions:

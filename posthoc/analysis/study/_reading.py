@@ -10,26 +10,25 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions, PlanOptions, check_subsets
-from posthoc.analysis.study._measurements import SAMPLE, read_measurements
+from posthoc.analysis.study._matching import read_with_sheet
+from posthoc.analysis.study._measurements import SAMPLE
+from posthoc.analysis.study._pseudobulk import merged_by_unit
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import (
     check_columns,
     chosen_rows,
-    given_sheet,
-    read_sheet,
     typed_sheet,
 )
-from posthoc.hypotheses import is_numbering
 from posthoc.io import IN_ORDER, Matcher
 from posthoc.samples import (
     COUNTED,
     Matrix,
-    are_counts,
     check_complete,
     filled_by_group,
+    is_name_part,
     kind_of,
     level_codes,
-    merged_rows,
+    lost_directions,
     on_their_scale,
     point_mass,
     with_parts,
@@ -61,12 +60,8 @@ def read_study(
     options say, maps without a mask lose their faint places, and rows with gaps are tested.
     `tests_gaps` asks for the last alone.
     """
-    path, column = options.samples, options.sample_column
-    sheet = None if path is None else read_sheet(path, question, column, files)
-    sheet = sheet if data.sheet is None else given_sheet(data.sheet, question, column)
-    X = read_measurements(data, None if sheet is None else sheet.index, options, files, matcher)
-    if data.sheet is not None and sheet is not None and sheet.index.name == IN_ORDER:
-        _check_unnamed(X, sheet)
+    path = options.samples
+    X, sheet = read_with_sheet(data, question, options, files, matcher)
     X = replace(X, skip_missing=options.skip_missing)
     X, is_listed = _with_sheet(X, sheet, question, str(path or "the sheet"))
     rows = np.flatnonzero(chosen_rows(X.described_by, is_listed, question))
@@ -78,6 +73,8 @@ def read_study(
     kind = options.values or (_settled_kind(X) if settle else None)
     if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
         X = _with_absent_counts(X, is_asked=options.normalises)
+    if kind in (None, "log") and len(lost := lost_directions(X)):  # it shows only in all samples
+        X = replace(X, lost_directions=lost)
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
     check_subsets(str(per), len(set(levels)))
@@ -123,27 +120,7 @@ def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
     """In a brain map a gap is no coverage, and stays untested."""
     if not any(X.geometry is None and X.has_gaps() for X in samples.values()):
         return samples
-    step = (
-        "Each hypothesis with values in at least half the samples was tested on the samples that "
-        "have one."
-    )
-    return {level: X.after(step, tests_gaps=True) for level, X in samples.items()}
-
-
-def _check_unnamed(X: Matrix, sheet: pd.DataFrame) -> None:
-    """A sheet without an index goes by order, unless one of its columns says otherwise."""
-    for name, values in sheet.items() if X.samples is not None else ():
-        names, own = values.astype(str).tolist(), pd.Index(X.samples).astype(str).tolist()
-        if (
-            names != own
-            and len(set(names) & set(own)) > len(own) / 2
-            and not is_numbering(X.samples)
-        ):
-            raise InputError(
-                f"the sheet's column {name!r} names the samples, in another order; make it the "
-                f"index, or give {option('sample_column', str(name))}"
-            )
-    note("the sample sheet has no names as its index, so it follows the order of the samples")
+    return {level: replace(X, tests_gaps=True) for level, X in samples.items()}
 
 
 def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
@@ -157,7 +134,7 @@ def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) ->
         X = replace(X, caveats=X.caveats + filled_by_group(X, groups))
     if kind is not None:
         X = on_their_scale(X, kind)
-    return X if question.unit is None else _merged(X, rows, question)
+    return X if question.unit is None else merged_by_unit(X, rows, question)
 
 
 def _settled_kind(X: Matrix) -> str | None:
@@ -174,7 +151,7 @@ def _with_sheet(
     own, is_listed = X.sheet, np.ones(X.shape[0], bool)
     if sheet is None:
         needs = [k for k in question.columns.values() if k in ("group", "formula", "per")]
-        if needs and (own is None or X.samples is None):
+        if needs and (own is None or X.samples is None or all(map(is_name_part, own))):
             raise InputError(
                 f"{option(needs[-1])} needs {option('samples')}, the sheet that has that column"
             )
@@ -190,6 +167,9 @@ def _with_sheet(
         sheet = with_parts(sheet, X.samples, "name")
         if question.unit == SAMPLE and SAMPLE not in sheet:
             sheet[SAMPLE] = X.samples
+    else:  # numbered once, so that a sample keeps its number in any part of the study
+        X = replace(X, samples=pd.RangeIndex(1, X.shape[0] + 1))
+        sheet = sheet.set_axis(X.samples)
     check_columns(sheet, question.columns, "the sheet")
     return replace(X, sheet=sheet), is_listed
 
@@ -224,28 +204,3 @@ def _whole_pairs(X: Matrix, question: Question) -> Matrix:
     lone = pairs[~is_whole].unique()
     text = f"{len(lone):,} incomplete pairs are left out: {examples(lone)}"
     return X.take(np.flatnonzero(is_whole)).leaving_out(text)
-
-
-def _merged(X: Matrix, rows: Array, question: Question) -> Matrix:
-    """One sample for each unit in each group that it has rows in. Numbers are averaged."""
-    unit, sheet = str(question.unit), X.described_by.iloc[rows]
-    used = question.model_columns
-    numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
-    compared = [name for name in question.compared if name not in numeric]
-    keys = list(dict.fromkeys([unit, *compared]))
-    units = sheet.groupby(keys, sort=False, observed=True)
-    others = [name for name in used if name not in (*keys, *numeric)]
-    if mixed := [name for name in others if units[name].nunique().max() > 1]:
-        raise InputError(
-            f"{mixed[0]!r} varies within a level of {unit!r}, so those rows cannot be merged"
-        )
-    codes, first = np.full(X.shape[0], -1), units.head(1)[keys].astype(str)
-    codes[rows] = units.ngroup()
-    names = first[unit] if first[unit].is_unique else first.agg(", ".join, axis=1)
-    are_summed = are_counts(X)
-    X = merged_rows(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
-    how = "summed" if are_summed else "averaged, not being counts,"
-    note(f"{len(rows):,} rows are {how} by {unit} into {len(names):,} samples")
-    return replace(
-        X, sheet=X.described_by.assign(**{n: units[n].mean().to_numpy() for n in numeric})
-    )

@@ -99,6 +99,8 @@ def typed_sheet(
     named = _to_find(question, list(sheet))
     check_columns(sheet, named, what)
     numeric = _numeric(question, [name for name in named if sheet[name].dtype.kind in "fiu"])
+    if question.weights is not None:  # a design matrix may code its groups as True and False
+        numeric = question.formula.columns
     sheet = sheet.copy()
     sheet[numeric] = sheet[numeric].astype(float)
     for name in (name for name in named if name not in numeric):

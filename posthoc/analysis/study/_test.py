@@ -14,8 +14,9 @@ from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, N
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis.study._causes import OtherCauses, other_causes
 from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
+from posthoc.analysis.study._estimated import estimated_covariates
 from posthoc.analysis.study._misread import design_caveats
-from posthoc.analysis.study._question import LINEAR_MODEL, question_of, with_file_covariates
+from posthoc.analysis.study._question import LINEAR_MODEL, read_question, with_file_covariates
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._statistics import BOOTSTRAP, STATISTICS
 from posthoc.analysis.study._transform import Transform
@@ -85,7 +86,7 @@ def make_test(
     tests_gaps: bool = False,
 ) -> TestResult:
     options = with_file_covariates(options)
-    question = question_of(options, data.sheet is not None)
+    data, question = read_question(data, options, files)
     if not options.normalises:
         refuse(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
     if not genes.by_gene and (not data.paths or len(sample_files(data.paths)) == 1):
@@ -113,6 +114,7 @@ def run_design(
         X, test = values[name], tests.pop(name)  # which puts them in the order asked for
         causes.append(other_causes(question, fit, X, test, design.where(name)))
         caveats = design_caveats(question, subset, fit, design.where(name)) + causes[-1].caveats
+        caveats += estimated_covariates(subset, fit, X, design.where(name))
         tests[name] = described(test, wording_for(design, fit, X), caveats)
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values())), causes

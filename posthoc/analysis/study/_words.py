@@ -3,19 +3,48 @@
 from posthoc.analysis.study._design import Design
 from posthoc.hypotheses import Wording, noun_for
 from posthoc.samples import Matrix
-from posthoc.stats import Fit
+from posthoc.stats import Asked, Fit
 
 
 def wording_for(design: Design, fit: Fit, X: Matrix) -> Wording:
     unit = None if design.statistic == "correlation" else X.unit
-    return Wording(noun_for(X.heading, X.labels), unit, *_verbs(design, fit))
+    (differ, up, down), alternative = _verbs(design, fit), design.question.alternative
+    if alternative == "two-sided" or up is None or down is None:
+        return Wording(noun_for(X.heading, X.labels), unit, differ, up, down)
+    one_sided = _one_sided(fit, up if alternative == "greater" else down, alternative)
+    return Wording(noun_for(X.heading, X.labels), unit, one_sided, up, down, alternative)
+
+
+def _one_sided(fit: Fit, verb: str, alternative: str) -> str:
+    """Return what a one-sided test finds, from the verb for its side."""
+    assert fit.asked is not None
+    if _is_weighted_sum(fit.asked):
+        verb = (
+            f"have a {'positive' if alternative == 'greater' else 'negative'} effect ({fit.words})"
+        )
+    elif fit.asked.tested:
+        verb += _conditions(fit)
+    return verb if fit.model.has_constant else f"{verb}, assuming symmetric noise"
+
+
+def _is_weighted_sum(asked: Asked) -> bool:
+    """Return whether the contrast is more than a difference of means or a slope."""
+    return len(asked.tested) > 1 or asked.weights is not None or asked.level_weights is not None
+
+
+def _conditions(fit: Fit) -> str:
+    """Return the words for where the effect is taken, if it depends on that."""
+    assert fit.asked is not None
+    given = (f" where {name} is {value}" for name, value in fit.asked.conditions)
+    means = (f" where {name} is at its mean of {mean:.4g}" for name, mean in fit.held_at.items())
+    return "".join([*given, *means])
 
 
 def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
     """For a hypothesis that is not null, for one that is up, and for one that is down."""
     asked = fit.asked
     assert asked is not None
-    where = "".join(f" where {name} is {value}" for name, value in asked.conditions)
+    where = _conditions(fit)
     if not asked.tested:
         null = f"{design.question.null_value or 0:g}"
         # Skew alone can pass for a mean, so the finding itself says what it rests on.
@@ -26,7 +55,7 @@ def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
         if len(asked.tested) == 1 and levels:
             return f"differ between the levels of {name}{where}", None, None
         return f"depend on {':'.join(asked.tested)}{where}", None, None
-    if len(asked.tested) > 1 or asked.weights is not None:
+    if _is_weighted_sum(asked):
         effect = f"effect ({fit.words})"
         if not fit.model.has_constant:
             effect += ", assuming symmetric noise"

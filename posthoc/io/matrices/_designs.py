@@ -61,6 +61,27 @@ def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
     return dict(zip(names, matrix, strict=True))
 
 
+def plain_matrix(text: Text) -> Array | None:
+    """Return the rows of a file that holds only numbers, as PALM's CSV files do, or else None."""
+    if re.search(r"[^-+.,\deE\s]", text.start[:4096]):
+        return None
+    lines = (line.strip(" \t,") for line in "".join(text.blocks()).splitlines())
+    try:
+        matrix = np.array([re.split(r"\s*,\s*|\s+", line) for line in lines if line], float)
+    except ValueError:
+        return None
+    return matrix if matrix.ndim == 2 and np.isfinite(matrix).all() else None
+
+
+def read_plain_contrasts(path: PathLike) -> dict[str, Array]:
+    """Return each row of PALM's file of contrasts, as C1, C2 and so on."""
+    if (matrix := plain_matrix(text := Text(Source(path), Format()))) is None:
+        raise text.source.error(
+            "a file of contrasts needs a row of weights for each, all as long, and no header"
+        )
+    return {f"C{k}": row for k, row in enumerate(matrix, 1)}
+
+
 def read_fsl_blocks(path: PathLike) -> list[str]:
     """Each sample's exchangeability block, from a design.grp."""
     matrix = _vest(text := Text(Source(path), Format()))[1]

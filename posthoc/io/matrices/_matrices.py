@@ -13,14 +13,14 @@ import pandas as pd
 from posthoc import _programs as known
 from posthoc._checks import check_choice
 from posthoc._column_names import composed, key
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._errors import examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.io._files import Held, Source, as_source
 from posthoc.io.matrices._long_tables import read_long
 from posthoc.io.matrices._proteins import read_proteins
 from posthoc.io.matrices._sample_names import with_sample_names
-from posthoc.io.matrices._sheets import IN_ORDER
+from posthoc.io.matrices._sheets import IN_ORDER, UnmatchedSamples
 from posthoc.io.text import _columns
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
@@ -29,6 +29,7 @@ from posthoc.io.text._other_formats import SQUARE, is_symmetric
 from posthoc.io.text._table import HeldTable, Table
 from posthoc.samples import Matrix, with_heading
 
+_ID_KEYS = {*known.IDS, *known.SAMPLE_IDS} - {"run"}  # headings of names, even if they are numbers
 _GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
 
 
@@ -121,6 +122,18 @@ def read_matrix(
     return with_heading(frame, heading) if heading and samples_in == "columns" else frame
 
 
+def has_column_of_names(frame: pd.DataFrame) -> bool:
+    """Return whether a DataFrame holds more than values: text, or a first column of ids."""
+    others = frame.head(100).select_dtypes(exclude=["number", "bool"])
+    has_text = any(
+        pd.to_numeric(column.dropna().astype(object), errors="coerce").isna().any()
+        for _, column in others.items()
+    )
+    if has_text or frame.shape[1] < 2 or frame.dtypes.iloc[0].kind not in "iu":
+        return has_text
+    return key(str(frame.columns[0])) in {*_ID_KEYS, "unnamed0", "index", "level0"}
+
+
 def without_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     if not (summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
         return frame
@@ -202,6 +215,10 @@ def _split_columns(
     )
     if numbered and names and not samples.issuperset(table.peek(0)):
         ids, text = names[:1], [*range(numbered), *text]
+    elif numbered and (numbered > 1 or keys[numbered] in _ID_KEYS) and not names:
+        # Of several columns of numbers, the last is the oldest: each save or reset adds one before.
+        ids = [numbered if keys[numbered] in _ID_KEYS else numbered - 1]
+        text = sorted({*range(numbered), *text})
     elif header[0] in samples or (keys[0] and _are_measurements(table.peek(0))):
         ids = sorted(text, key=lambda j: -len(set(table.peek(j))))[:1]  # not a column of classes
     else:
@@ -218,11 +235,12 @@ def _are_measurements(cells: list[str]) -> bool:
 def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
     in_rows, in_columns = (axis.isin(samples).mean() for axis in frame.axes)
     if in_rows == in_columns == 0:
-        raise source.error(
-            f"no sample of the sheet ({examples(samples, 3)}) is among the columns "
+        raise UnmatchedSamples.among(
+            f"{source.name}: no sample of the sheet ({examples(samples, 3)}) is among the columns "
             f"({examples(frame.columns, 3)}) or the rows ({examples(frame.index, 3)}). Names are "
             f"matched as text, leading zeros included; {option('sample_column')} picks the "
-            "sheet's column"
+            "sheet's column",
+            frame.axes,
         )
     if in_rows == in_columns:
         raise source.error(
@@ -237,9 +255,10 @@ def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: b
     unknown, absent = present[~is_listed], listed[~listed.isin(present)]
     if len(unknown) and not (only_listed and is_listed.any()):
         unused = f" (which has the unmatched {examples(absent)})" if len(absent) else ""
-        raise InputError(
+        raise UnmatchedSamples.among(
             f"{file}: the samples {examples(unknown)} are missing from the sample sheet{unused}; "
-            f"add them to it, or leave them out with {option('only_listed', True)}"
+            f"add them to it, or leave them out with {option('only_listed', True)}",
+            [present],
         )
     if len(unknown):
         note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")

@@ -5,25 +5,39 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from posthoc._column_names import composed, key
-from posthoc._errors import note, warn
+from posthoc._errors import InputError, note, warn
 from posthoc._programs import SAMPLE_IDS
 from posthoc._remedies import option
 from posthoc._types import PathLike
+from posthoc.hypotheses import are_row_numbers
 from posthoc.io._files import Source
-from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fsl
+from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fsl, plain_matrix
 from posthoc.io.text import _columns
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import MISSING_LEVELS, is_number
 from posthoc.io.text._table import Table
 
 IN_ORDER = "(position)"  # heads the names of a sheet that has none, and follows the matrix
+
+
+class UnmatchedSamples(InputError):
+    """The sheet does not name the samples. Each of `names` is a list that may be theirs."""
+
+    names: Sequence[pd.Index] = ()
+
+    @classmethod
+    def among(cls, message: str, names: Sequence[pd.Index]) -> UnmatchedSamples:
+        """Return the error, with the lists of names that the data offer."""
+        error = cls(message)
+        error.names = names
+        return error
 
 
 def read_samples(
@@ -95,6 +109,30 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
         note(f"{text.source.name} has no header, so its columns are numbered from 1")
         table.name_columns()
     return table
+
+
+def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd.DataFrame:
+    """Read a sheet that may be a design matrix, with every column of numbers as such.
+
+    Its index is the samples' names if a column is headed so. FSL's and PALM's files have no
+    headings, and get the columns EV1, EV2 and so on.
+    """
+    if Path(path).is_file() and (matrix := plain_matrix(Text(Source(path), format))) is not None:
+        return pd.DataFrame(matrix, columns=[f"EV{k + 1}" for k in range(matrix.shape[1])])
+    table = open_sheet(path, format, [])
+    everything = range(len(table.header))
+    names = _columns.named(table, [key(sample_column or IN_ORDER), "", *SAMPLE_IDS[:-1]])
+    numeric = [j for j in everything if j != names and table.holds_numbers(j)]
+    found = table.read(everything, numeric)
+    columns = dict(zip(everything, found.text, strict=True))
+    columns |= dict(zip(numeric, found.numbers.T, strict=True))
+    sheet = pd.DataFrame(columns).set_axis(table.header, axis=1)
+    if names is None or sample_column is not None:
+        return sheet
+    index = pd.Index(found.text[names])
+    sheet = sheet.drop(columns=table.header[names])
+    only_numbers = table.header[names] in ("", IN_ORDER) and are_row_numbers(index)
+    return sheet if only_numbers else sheet.set_axis(index.rename(table.header[names] or None))
 
 
 def _lacks_header(table: Table) -> bool:

@@ -13,7 +13,7 @@ from scipy import special
 from posthoc import _programs as known
 from posthoc._checks import check_count
 from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._errors import InputError, examples, note, unheard, warn
 from posthoc._remedies import Named, option, options_in
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import (
@@ -28,7 +28,10 @@ from posthoc.hypotheses import (
     as_records,
     from_records,
     merged,
+    noted,
+    test_of_columns,
     warn_again,
+    warn_if_cut_by_effect,
     warn_if_cut_down,
     warn_if_rounded,
 )
@@ -41,6 +44,12 @@ from posthoc.io.text._numbers import is_number, parse_number
 from posthoc.io.text._table import Columns, HeldTable, Table, open_table
 
 MEANS_KEY = "means"  # in the `attrs` of a table of results
+_OF_CELLS = (
+    "scanpy and Seurat test each cell as an independent sample. Cells of one donor are not, so "
+    "differences between donors count as discoveries; to compare conditions, give the counts to "
+    f"analyze with {option('pseudobulk')}. Clusters that were made from the same data differ by "
+    "construction, so no bound holds for their markers"
+)
 _SHEET_ROWS = 1 << 20
 _MOST_TESTS = 100_000_000  # each absent test takes memory like a row
 
@@ -219,6 +228,9 @@ def choose_columns(
     ids = [_columns.find_id(table, id_column, (p, effect), picking)]
     if ids == [None]:
         ids = [_columns.named(table, keys) for keys in (known.CHROMOSOMES, known.POSITIONS)]
+    if id_column is None and (None in ids or _columns.only_numbers_rows(table, ids[0] or 0)):
+        words = _columns.find_distinct_text(table, (p, effect, *picking))
+        ids = ids if words is None else [words]
     return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None], p_scale)
 
 
@@ -296,6 +308,15 @@ class ResultRows:
         kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
         return sorted(pd.unique(self._cells[self._filters[name]][kept]))
 
+    def repeats_names_between(self, name: str, where: Mapping[str, str]) -> bool:
+        """Return whether many names repeat, and a filter's column tells those rows apart."""
+        with unheard():
+            kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
+        labels, levels = self._labels[kept], self._cells[self._filters[name]][kept]
+        repeats = labels.duplicated().sum()
+        left = pd.MultiIndex.from_arrays([labels, levels]).duplicated().sum()
+        return bool(4 * repeats >= len(labels) and 2 * left < repeats and "" not in levels)
+
     def _asked(self, where: Mapping[str, str]) -> dict[int, str]:
         return {self._filters[name]: str(value) for name, value in where.items()}
 
@@ -327,11 +348,15 @@ class ResultRows:
             caveats += warn_if_rounded(table.source.name, p)
         if self._n_tests is None:
             others = {header[j]: self._numbers[j][rows] for j in self._adjusted}
-            caveats += (
-                () if is_checked else warn_if_cut_down(table.source.name, p, others, one_contrast)
-            )
+            if not is_checked:
+                cut = warn_if_cut_down(table.source.name, p, others, one_contrast)
+                if not cut and "effect" in columns:
+                    cut = warn_if_cut_by_effect(table.source.name, p, columns["effect"])
+                caveats += cut
         elif len(frame := _with_absent(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
+        if (test := test_of_columns(header)) == "cells":
+            caveats += (noted(_OF_CELLS),)
         if caveats:
             frame.attrs[CAVEATS_KEY] = as_records(merged(caveats))
         frame.attrs["columns"], frame.attrs[CHECKED_KEY] = taken, len(frame)
@@ -340,7 +365,7 @@ class ResultRows:
         if self._means is not None:
             means = pd.Series(self._numbers[self._means][rows], labels)
             frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means])
-        frame.attrs[ORIGIN_KEY] = [_columns.origin_of(table)]
+        frame.attrs[ORIGIN_KEY] = [test]
         # A frame from `read_results` has lost the columns that told these, and remembers them.
         remembered = ["columns", ORIGIN_KEY, MEANS_KEY, *([] if self._beside else [ERRORS_KEY])]
         if header[chosen.p] == "pvalue" and ORIGIN_KEY in earlier:

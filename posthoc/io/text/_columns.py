@@ -11,6 +11,8 @@ from posthoc._remedies import option
 from posthoc.io.text._numbers import MISSING
 from posthoc.io.text._table import Table
 
+_MAX_THINNING = 4  # a filter for low counts keeps a quarter of the rows or more
+_MIN_DISTINCT_WORDS = 4  # fewer may be categories, such as up and down
 _MOST_GENES = 100_000  # numbers up to this may be those of the rows that a filter has left
 
 
@@ -24,13 +26,6 @@ def program_of(table: Table) -> known.Program:
     keys = set(map(key, table.header))
     found = (program for program in known.PROGRAMS if keys.issuperset(program.marks.split()))
     return next(found, known.Program("", "", ""))
-
-
-def origin_of(table: Table) -> str:
-    """The test behind the p-values, by the columns that only its program writes."""
-    keys = set(map(key, table.header))
-    found = (test for marks, test in known.ORIGINS.items() if keys.issuperset(marks.split()))
-    return next(found, "table")
 
 
 def names_pvalues(header: list[str]) -> bool:
@@ -182,17 +177,49 @@ def _find_id(table: Table, asked: str | None, taken: Sequence[int | None]) -> in
     if best is not None and keys[best] in own and keys[0] in known.UNNAMED:
         return best
     first = count_row_numbers(table, best)
+    # Without other names, the last column of numbers serves. It is the oldest, since each save and
+    # each reset of an index adds one before it.
     cells = table.peek(first)
     if first in listed or (keys[first] in known.UNNAMED and first not in taken):
         return first
     placed = (*known.CHROMOSOMES, *known.POSITIONS, "group", "cluster")
     if first in taken or keys[first] in placed or not _names_most_rows(table, first):
-        return 0 if best is None and first else best
+        return first - 1 if best is None and first else best
     if first:
         is_text = not table.holds_numbers(first) and 2 * len(set(cells)) > len(cells)
-        return best if best is not None else first if is_text else 0
+        return best if best is not None else first if is_text else first - 1
     is_name = not table.holds_numbers(0) or (best is None and all(map(str.isdigit, cells)))
     return 0 if is_name else best
+
+
+def contrast_column(table: Table, taken: Sequence[str | None]) -> str | None:
+    """Return the heading of a column whose few levels may each be a contrast, if there is one."""
+    column = named(table, known.CONTRASTS)
+    if column is None or key(table.header[column]) in {key(name or "") for name in taken}:
+        return None
+    cells = table.peek(column)
+    return table.header[column] if 2 * len(set(cells)) <= len(cells) else None
+
+
+def only_numbers_rows(table: Table, column: int) -> bool:
+    """Return whether a column has no heading, and numbers that are too dense to be ids."""
+    if key(table.header[column]) not in known.UNNAMED:
+        return False
+    cells = table.peek(column)
+    if not are_row_numbers(cells, table.estimate_rows()):
+        return False
+    largest = max(float(cell) for cell in cells if cell not in MISSING)
+    return largest <= _MAX_THINNING * table.estimate_rows()
+
+
+def find_distinct_text(table: Table, taken: Sequence[int | None]) -> int | None:
+    """Return the first column of words that nearly all differ, whatever its heading."""
+    for column in range(len(table.header)):
+        cells = table.peek(column)
+        words = {cell for cell in cells if cell[:1].isalpha() and cell not in MISSING}
+        if column not in taken and len(words) >= max(0.9 * len(cells), _MIN_DISTINCT_WORDS):
+            return column
+    return None
 
 
 def _names_most_rows(table: Table, column: int) -> bool:

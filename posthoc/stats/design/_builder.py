@@ -57,8 +57,7 @@ class DesignMatrix:
     def model_with_mean(self) -> Model | None:
         """For a contrast that involves the mean itself, as one group's does. None if none can."""
         design, weights = (np.hstack(list(own.values())) for own in (self.columns, self.weights))
-        constant = np.ones(len(design))
-        if not np.allclose(design @ np.linalg.lstsq(design, constant)[0], constant):
+        if not holds_a_constant(design):
             return None
         estimator = weights[0] @ np.linalg.pinv(design, 1e-9)
         if not np.allclose(estimator @ design, weights[0]):
@@ -67,6 +66,14 @@ class DesignMatrix:
         basis = row_space(design.T / np.maximum(np.linalg.norm(design, axis=0), 1e-300)[:, None])
         rows = np.vstack([own, row_space(basis - basis @ own.T @ own)])
         return Model(rows, 1, estimator, self.blocks, self.blocks, has_constant=False)
+
+
+def holds_a_constant(design: Array) -> bool:
+    """Return whether some weighted sum of the columns of samples × columns is 1 throughout."""
+    if design.size == 0 or not np.isfinite(design).all():
+        return False
+    ones = np.ones(len(design))
+    return bool(np.allclose(design @ np.linalg.lstsq(design, ones)[0], ones))
 
 
 def equal_rows(values: Array) -> Array:

@@ -17,6 +17,8 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.stats.design._arithmetic import sum_in_words
+from posthoc.stats.design._builder import holds_a_constant
 from posthoc.stats.design._contrasts import Asked
 from posthoc.stats.design._expressions import evaluated
 from posthoc.stats.design._formula import Formula, Term
@@ -41,11 +43,6 @@ class Coded:
     @classmethod
     def of(cls, formula: Formula, sheet: pd.DataFrame, levels: dict[str, list[str]]) -> "Coded":
         """`levels` has each category's, in order. The other variables are numbers."""
-        if not formula.has_intercept and not any(set(t) <= set(levels) for t in formula.terms):
-            # The data are centred, so the model must hold a constant, as with any category.
-            raise InputError(
-                f"{option('formula')} has no intercept, which permutation needs; keep it"
-            )
         values = {}
         for name in formula.variables:
             if name in formula.computed:
@@ -67,7 +64,16 @@ class Coded:
                 f"of levels, and the limit is {MOST_COLUMNS:,}. Cross fewer variables, and name "
                 f"subjects with {option('block')}"
             )
-        return cls(formula, values, levels, sheet[formula.columns])
+        coded = cls(formula, values, levels, sheet[formula.columns])
+        # The data are centred, so the model must hold a constant, as any category does.
+        columns = (coded.columns(term) for term in formula.terms)
+        if not formula.has_intercept and not holds_a_constant(
+            np.hstack([np.empty((coded.n, 0)), *columns])
+        ):
+            raise InputError(
+                f"{option('formula')} has no intercept, which permutation needs; keep it"
+            )
+        return coded
 
     def take(self, rows: Array) -> "Coded":
         """On these samples alone. Every level keeps its column, so a contrast keeps its meaning."""
@@ -88,9 +94,8 @@ class Coded:
     def weights(self, asked: Asked, term: Term) -> Array:
         """The contrast's rows × the columns of this term."""
         if asked.weights is not None:
-            return np.array(
-                [[dict(zip(asked.tested, asked.weights, strict=True)).get(term[0], 0.0)]]
-            )
+            weight = dict(zip(asked.tested, asked.weights, strict=True)).get(term[0], 0.0)
+            return np.full((1, math.prod(self.values[name].shape[1] for name in term)), weight)
         rows = math.prod(len(self._differences(asked, name)) for name in asked.tested)
         if not set(asked.tested) <= set(term):
             return np.zeros((rows, math.prod(self.values[name].shape[1] for name in term)))
@@ -109,8 +114,8 @@ class Coded:
             return unit
         if asked.sides is None:
             return unit[1:] - unit[0]
-        own, others = (np.isin(self.levels[name], side) for side in asked.sides)
-        return (own / own.sum() - others / others.sum())[None]
+        weights = asked.weight_of_level
+        return np.array([[weights.get(level, 0.0) for level in self.levels[name]]])
 
     def _held(self, asked: Asked, name: str) -> Array:
         """Another variable is at its condition, or else its levels count alike, or at its mean."""
@@ -150,16 +155,20 @@ class Coded:
             for term in crossings
         ]
 
+    def held_at_means(self, asked: Asked) -> dict[str, float]:
+        """Return the numbers on which the effect depends and that no condition sets, with means."""
+        return {
+            name: float(self.values[name].mean())
+            for name in self.formula.crossed_with(asked.tested)
+            if asked.tested and name not in self.levels and self.values[name].shape[1] == 1
+            if not self.is_conditioned(asked, name)
+        }
+
     def in_words(self, asked: Asked) -> str:
         """What the contrast's effect is."""
-        formula, tested = self.formula, set(asked.tested)
+        formula, tested, means = self.formula, set(asked.tested), self.held_at_means(asked)
         if asked.weights is not None:
-            pairs = sorted(
-                zip(asked.weights, asked.tested, strict=True), key=lambda own: own[0] < 0
-            )
-            parts = (name if abs(w) == 1 else f"{abs(w):g} × {name}" for w, name in pairs)
-            signs = ("+" if w > 0 else "−" for w, _ in pairs)
-            return " ".join(map(" ".join, zip(signs, parts, strict=True))).removeprefix("+ ")
+            return sum_in_words(asked.weights, asked.tested)
         if not tested:
             centred = ", ".join(formula.variables)
             return f"the mean, with {centred} centred" if centred else "the mean"
@@ -174,6 +183,7 @@ class Coded:
         for name in formula.crossed_with(asked.tested):
             if not self.is_conditioned(asked, name):
                 words += f", averaged over {name}" if name in self.levels else f", at mean {name}"
+                words += f" ({means[name]:.4g})" if name in means else ""
         # The slope on age is no slope at all beside age², unless that is said.
         own = {column for name in tested for column in formula.columns_of(name)}
         for name in formula.variables:
@@ -184,6 +194,8 @@ class Coded:
     def _one_in_words(self, asked: Asked, name: str) -> str:
         if name not in self.levels:
             return f"the slope on {name}" if name == asked.tested[-1] else f"each unit of {name}"
+        if asked.level_weights is not None:
+            return f"{name} {sum_in_words(asked.level_weights, list(asked.weight_of_level))}"
         sides = asked.sides or [(level,) for level in self.levels[name][::-1]]
         means = (s[0] if len(s) == 1 else f"({' + '.join(s)})/{len(s)}" for s in sides)
         return f"{name} {' − '.join(means)}"

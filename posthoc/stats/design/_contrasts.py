@@ -1,6 +1,7 @@
 """The text of a contrast. Names may hold anything, so it is matched against those that exist."""
 
 import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +10,7 @@ from typing import TypeAlias
 
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
+from posthoc.stats.design._arithmetic import check_vector, vector_in, weights_in
 from posthoc.stats.design._expressions import quoted_name, with_powers
 from posthoc.stats.design._formula import Formula, Term
 
@@ -28,12 +30,33 @@ class Asked:
     sides: tuple[Term, Term] | None = None
     conditions: Conditions = ()
     weights: tuple[float, ...] | None = None  # on the tested variables, in place of their slopes
+    level_weights: tuple[float, ...] | None = None  # on the levels of both sides, unless means
 
     @classmethod
     def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "Asked":
         """A row of FSL's design.con."""
         used = {name: float(w) for name, w in zip(variables, weights, strict=True) if w}
         return cls(tuple(used), weights=tuple(used.values()))
+
+    @classmethod
+    def by_levels(cls, factor: str, weights: Mapping[str, float]) -> "Asked":
+        """Return the contrast that gives these weights, which add up to 0, to a factor's levels."""
+        gains = tuple(level for level, weight in weights.items() if weight > 0)
+        losses = tuple(level for level, weight in weights.items() if weight < 0)
+        ordered = tuple(weights[level] for level in (*gains, *losses))
+        of_means = cls((factor,), (gains, losses))
+        if all(math.isclose(weights[name], own) for name, own in of_means.weight_of_level.items()):
+            return of_means
+        return replace(of_means, level_weights=ordered)
+
+    @property
+    def weight_of_level(self) -> dict[str, float]:
+        """The weight of each level on the two sides; empty if the contrast names none."""
+        if self.sides is None:
+            return {}
+        gains, losses = self.sides
+        of_means = [1 / len(gains)] * len(gains) + [-1 / len(losses)] * len(losses)
+        return dict(zip((*gains, *losses), self.level_weights or of_means, strict=True))
 
 
 def contrast_texts(formula: Formula, given: Sequence[str] | None) -> list[str]:
@@ -90,7 +113,8 @@ def _forms(formula: Formula) -> str:
         terms.insert(0, INTERCEPT)
     return (
         f"a term ({', '.join(terms)}), levels as in 'B - A', 'group: B vs A' or 'group: B + C vs "
-        "A', or those under a condition, as in 'group: B vs A in sex=F'"
+        "A', arithmetic as in '(A - B) - (C - D)', or those "
+        "under a condition, as in 'group: B vs A in sex=F'"
     )
 
 
@@ -126,7 +150,95 @@ def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
 
 
 def _heads(text: str, formula: Formula, levels: Levels) -> list[Asked]:
-    return list(_own_heads(text, formula, levels)) or list(_differences(text, levels))
+    return (
+        list(_own_heads(text, formula, levels))
+        or list(_differences(text, levels))
+        or list(_sums_of_levels(text, formula, levels))
+        or list(_sums_of_slopes(text, formula, levels))
+        or list(_vectors(text, formula, levels))
+    )
+
+
+def _sums_of_levels(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+    """Yield the readings as arithmetic on one factor's levels, as makeContrasts takes it."""
+    for factor, own in levels.items():
+        spellings = {factor + level: level for level in own} | {level: level for level in own}
+        found = weights_in(text.strip().removeprefix(f"{factor}:"), list(spellings))
+        if found is None:
+            continue
+        weights = dict.fromkeys((spellings[name] for name in found), 0.0)
+        for name, weight in found.items():
+            weights[spellings[name]] += weight
+        # Beside an intercept, R's coefficient groupB is B less the reference.
+        are_coefficients = formula.has_intercept and set(found).isdisjoint(own)
+        if are_coefficients and own[0] not in weights and _is_coded_as_in_r(factor, formula, own):
+            weights[own[0]] = -sum(weights.values())
+        yield _level_contrast(text, factor, weights)
+
+
+def _is_coded_as_in_r(factor: str, formula: Formula, levels: Sequence[str]) -> bool:
+    """Return whether R's coefficients of a factor are surely the contrasts that ours are."""
+    # R sorts without regard to case. An order that is not the sorted one was given by the user.
+    sorts_otherwise = list(levels) == sorted(levels) != sorted(levels, key=str.casefold)
+    return not sorts_otherwise and not formula.crossed_with((factor,))
+
+
+def _level_contrast(text: str, factor: str, weights: Mapping[str, float]) -> Asked:
+    total, size = sum(weights.values()), sum(map(abs, weights.values()))
+    if size == 0 or abs(total) > 1e-9 * size:
+        raise InputError(
+            f"the weights of the contrast {text!r} add up to {total:.3g}, so it does not compare "
+            f"the levels of {factor} with each other. Make them add up to 0, as in 'B - A' or "
+            "'(A + B)/2 - C'"
+        )
+    return Asked.by_levels(factor, {level: w for level, w in weights.items() if abs(w) > 1e-12})
+
+
+def _slopes(formula: Formula, levels: Levels) -> list[str]:
+    """Return the variables that are one column of numbers each, and in no interaction."""
+    plain = (name for name in formula.variables if name not in (*levels, *formula.computed))
+    return [name for name in plain if not formula.crossed_with((name,))]
+
+
+def _sums_of_slopes(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+    """Yield the reading as arithmetic on numeric columns, such as patients - controls."""
+    if (weights := weights_in(text, _slopes(formula, levels))) is not None:
+        yield Asked.by_weights(list(weights), list(weights.values()))
+
+
+def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+    """Yield the reading as a weight for each column that R's model.matrix would make."""
+    if (vector := vector_in(text)) is None:
+        return
+    slopes = _slopes(formula, levels)
+    if not all(
+        name in slopes or (name in levels and _is_coded_as_in_r(name, formula, levels[name]))
+        for name in formula.variables
+    ):
+        raise InputError(
+            f"programs differ in the columns that they make of {formula.text!r}, so the weights "
+            f"{text!r} are not safe to read. Name the levels instead, as in '(A - B) - (C - D)'"
+        )
+    columns = [(INTERCEPT, "")] * formula.has_intercept
+    for name in formula.variables:  # without an intercept, the first factor keeps all its levels
+        has_constant = formula.has_intercept or any(level for _, level in columns)
+        kept = [""] if name in slopes else levels[name][1 if has_constant else 0 :]
+        columns += [(name, level) for level in kept]
+    check_vector(text, vector, ["".join(column) for column in columns])
+    used = {column: weight for column, weight in zip(columns, vector, strict=True) if weight}
+    names = list(dict.fromkeys(name for name, _ in used))
+    if set(names) <= set(slopes):
+        yield Asked.by_weights(names, list(used.values()))
+    elif len(names) == 1 and names[0] in levels:
+        weights, reference = {level: w for (_, level), w in used.items()}, levels[names[0]][0]
+        if (names[0], reference) not in columns:
+            weights[reference] = -sum(weights.values())
+        yield _level_contrast(text, names[0], weights)
+    else:
+        raise InputError(
+            f"the contrast {text!r} weighs {' and '.join(names)}. It may weigh the levels of one "
+            f"factor, or columns of numbers; {INTERCEPT!r} tests the mean"
+        )
 
 
 def _differences(text: str, levels: Levels) -> Iterator[Asked]:

@@ -33,6 +33,7 @@ class Averaged:
     is_nested: bool  # it has no term of its own
     crossing: str  # names its levels within those of the tested variable
     formula_without: str | None  # None for the columns of a design matrix
+    is_tested: bool = False  # its levels are the very ones that the contrast weighs
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,7 @@ class Fit:
     is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
+    held_at: Mapping[str, float] = field(default_factory=dict)  # the means of crossed numbers
     blocks_name: str | None = None
     unless_visits: Model | None = None  # with blocks that count as batches, but may be subjects
     samples: Array | None = None  # a mask of those that it is fitted to, if not all
@@ -93,6 +95,8 @@ def fit_contrast(
         fit,
         asked=given,
         levels=compared,
+        held_at=coded.held_at_means(asked),
+        model=replace(fit.model, arm_sizes=_arm_sizes(coded, asked, fit)),
         smallest_cell=_smallest_cell(coded, asked, compared),
         blocks_name=None if blocks is None else str(blocks.name),
     )
@@ -100,7 +104,26 @@ def fit_contrast(
         return replace(fit, averaged=tuple(_averaged_marks(coded, asked, design)))
     if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
-    return replace(fit, averaged=tuple(_averaged(coded, asked, design, blocks is not None)))
+    averaged = list(_averaged(coded, asked, design, blocks is not None))
+    if blocks is None:
+        averaged += _averaged_levels(coded, asked, design)
+    return replace(fit, averaged=tuple(averaged))
+
+
+def _arm_sizes(coded: Coded, asked: Asked, fit: Fit) -> tuple[int, ...]:
+    """Return the number of subjects in each arm, for a contrast such as arm:time within them."""
+    blocks = fit.model.blocks
+    if not fit.model.has_subjects:
+        return ()
+    arms = [
+        coded.values[name]
+        for name in asked.tested
+        if not (np.abs(centred_in_blocks(coded.values[name].T, blocks)) > 1e-9).any()
+    ]
+    if not arms:
+        return ()
+    first_rows = np.unique(blocks, return_index=True)[1]
+    return tuple(np.bincount(equal_rows(np.hstack(arms)[first_rows])).tolist())
 
 
 def _fit(
@@ -180,6 +203,21 @@ def _averaged(
         crossing = ":".join([*(v for v in asked.tested if v in coded.levels), name])
         is_nested = is_nested or not asked.tested
         yield Averaged(name, len(levels), rows, is_nested, crossing, formula.without(name))
+
+
+def _averaged_levels(coded: Coded, asked: Asked, design: DesignMatrix) -> Iterator[Averaged]:
+    """Yield the tested factor if the contrast averages its levels, since those may be subjects."""
+    weights = asked.weight_of_level
+    alike = [[n for n in weights if weights[n] == weight] for weight in set(weights.values())]
+    pairs = [(first, other) for first, *others in alike for other in others]
+    if not pairs:
+        return
+    name, rows = asked.tested[0], None
+    differences = [replace(asked, sides=((a,), (b,)), level_weights=None) for a, b in pairs]
+    each = {t: np.vstack([coded.weights(own, t) for own in differences]) for t in design.columns}
+    if (found := replace(design, weights=each).solved()[1]) is not None:
+        rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
+    yield Averaged(name, max(map(len, alike)), rows, False, "", None, is_tested=True)
 
 
 def _averaged_marks(coded: Coded, asked: Asked, design: DesignMatrix) -> Iterator[Averaged]:

@@ -30,6 +30,8 @@ class Marks:
     @classmethod
     def of(cls, coded: Coded) -> "Marks | None":
         """They must cover the samples, but for one subject that a constant may stand for."""
+        if coded.levels or any(len(term) > 1 for term in coded.formula.terms):
+            return None
         marked = {n: v[:, 0] > 0 for n, v in coded.values.items() if np.isin(v, (0, 1)).all()}
         names, codes = list[str](), np.full(coded.n, -1)
         for name in sorted(marked, key=lambda name: marked[name].sum()):

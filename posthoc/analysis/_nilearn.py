@@ -1,0 +1,109 @@
+"""A fitted second-level model of nilearn, as the maps and options that mean the same here."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, examples, note
+from posthoc._remedies import option
+from posthoc.neuro._internal import as_fitted, effect_maps, needs_first_level_contrast
+from posthoc.stats import INTERCEPT, holds_a_constant, vector_in, weights_in
+
+
+def is_nilearn_model(data: object) -> bool:
+    """Return whether this is one of nilearn's models, without importing nilearn."""
+    return type(data).__module__.startswith("nilearn.glm")
+
+
+def inputs_of_model(model: Any, options: dict[str, Any]) -> tuple[list[Any], tuple[str, ...]]:
+    """Return the model's maps, and what was done to them. Its design and mask go into `options`."""
+    if getattr(model, "second_level_input_", None) is None:
+        raise InputError(
+            f"this {type(model).__name__} does not hold one map for each subject. Pass a fitted "
+            "SecondLevelModel, a list of the subjects' effect maps from compute_contrast(..., "
+            "output_type='effect_size'), or one z map"
+        )
+    design = model.design_matrix_.reset_index(drop=True).rename(columns=str)
+    first_level = None
+    if needs_first_level_contrast(model):
+        first_level = _first_level_contrast(design, options)
+    maps, steps = as_fitted(model, effect_maps(model, first_level))
+    options.setdefault("mask", model.masker_.mask_img_)
+    _add_design(design, options)
+    return maps, steps
+
+
+def _texts(contrast: object) -> list[str]:
+    if contrast is None:
+        return []
+    return list(map(str, contrast if isinstance(contrast, list | tuple) else [contrast]))
+
+
+def _first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> str | None:
+    """Take the subjects' own contrast out of the options. One group needs no other contrast."""
+    if (picked := options.pop("sub_brick", None)) is not None:
+        return str(picked)
+    texts = _texts(options.get("contrast"))
+    if design.shape[1] == 1 and len(texts) == 1 and not _is_on_columns(texts[0], design):
+        return None if texts == [INTERCEPT] else str(options.pop("contrast"))
+    return None
+
+
+def _is_on_columns(text: str, design: pd.DataFrame) -> bool:
+    """Return whether a contrast is written as nilearn's are, on the columns of the design."""
+    return text in design or bool(vector_in(text) or weights_in(text, list(design)))
+
+
+def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
+    """Put the design into the options, as a sheet with a formula or as a design matrix."""
+    varying = design.loc[:, design.nunique() > 1]
+    constants, texts = design.columns.drop(varying.columns), _texts(options.get("contrast"))
+    # With centred covariates, nilearn's constant is the mean that we call Intercept.
+    are_centred = np.allclose(
+        varying.mean(), 0, atol=1e-6 * varying.std().to_numpy().max(initial=0)
+    )
+    if are_centred and (design[constants] == 1).all(axis=None):
+        texts = [INTERCEPT if text in constants else text for text in texts]
+        options["contrast"] = texts or None
+    if varying.empty and texts in ([], [INTERCEPT], ["[1]"]):
+        options["contrast"] = None
+    elif options.get("formula") is not None or options.get("samples") is not None:
+        options.setdefault("samples", varying)  # the user's own model takes the place of nilearn's
+        note(f"the design is the one given, and not the model's own: {examples(design, 8)}")
+    elif options.get("group") is not None:
+        options["samples"] = varying
+        _keep_covariates(varying, options)
+    elif not holds_a_constant(design.to_numpy(float)):
+        raise InputError(
+            f"the model's columns {examples(design, 8)} hold no constant, which permutation needs. "
+            "Add a column of ones and fit it again"
+        )
+    elif len(constants) and not any(
+        text not in varying and _is_on_columns(text, design) for text in texts
+    ):
+        options["samples"] = varying
+        options["formula"] = "~ " + " + ".join(f"`{name}`" for name in varying)
+    elif texts:
+        options["samples"] = design
+    else:
+        raise InputError(
+            f"the model has the columns {examples(design, 8)}, so say what to test with "
+            f"{option('contrast')}, as you would in nilearn"
+        )
+
+
+def _keep_covariates(varying: pd.DataFrame, options: dict[str, Any]) -> None:
+    """With `group`, make the other columns covariates, but for those that add nothing."""
+    named = [options.get(keyword) for keyword in ("group", "pair", "block", "per")]
+    kept = [str(name) for name in (*named, *_texts(options.get("factor"))) if name in varying]
+    covariates = _texts(options.get("covariate"))
+
+    def rank(columns: list[str]) -> int:
+        return int(np.linalg.matrix_rank(np.corrcoef(varying[columns].T.astype(float)), 1e-9))
+
+    for name in varying.columns.drop(kept):
+        if name not in covariates and (not kept or rank([*kept, name]) > rank(kept)):
+            covariates.append(name)
+            kept.append(name)
+    options["covariate"] = covariates or None

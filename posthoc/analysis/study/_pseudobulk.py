@@ -1,0 +1,87 @@
+"""Merge the rows of each unit, such as the cells of a donor, into one sample."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from posthoc._errors import InputError, note
+from posthoc._remedies import option
+from posthoc._types import Array
+from posthoc.analysis.study._question import Question
+from posthoc.hypotheses import Caveats, warned
+from posthoc.samples import (
+    Matrix,
+    are_counts,
+    is_name_part,
+    merged_rows,
+    names_batches,
+    names_cell_types,
+    names_samples,
+)
+
+
+def merged_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
+    """Return one sample for each unit in each group that it has rows in. Numbers are averaged."""
+    unit, sheet = str(question.unit), X.described_by.iloc[rows]
+    used = question.model_columns
+    numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
+    compared = [name for name in question.compared if name not in numeric]
+    keys = list(dict.fromkeys([unit, *compared]))
+    units = sheet.groupby(keys, sort=False, observed=True)
+    others = [name for name in used if name not in (*keys, *numeric)]
+    if mixed := [name for name in others if units[name].nunique().max() > 1]:
+        raise InputError(
+            f"{mixed[0]!r} varies within a level of {unit!r}, so those rows cannot be merged"
+        )
+    codes, first = np.full(X.shape[0], -1), units.head(1)[keys].astype(str)
+    codes[rows] = units.ngroup()
+    names = first[unit] if first[unit].is_unique else first.agg(", ".join, axis=1)
+    X = replace(X, caveats=X.caveats + _check_unit(sheet, unit, compared, codes[rows]))
+    are_summed = are_counts(X)
+    X = merged_rows(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
+    how = "summed" if are_summed else "averaged, not being counts,"
+    note(f"{len(rows):,} rows are {how} by {unit} into {len(names):,} samples")
+    return replace(
+        X, sheet=X.described_by.assign(**{n: units[n].mean().to_numpy() for n in numeric})
+    )
+
+
+def _check_unit(sheet: pd.DataFrame, unit: str, compared: list[str], codes: Array) -> Caveats:
+    """Warn if the merged samples share their donors, as the cell types of one study do."""
+    if names_samples(unit) or is_name_part(unit):
+        return ()
+    donors = _merged_away(sheet.drop(columns=unit), compared, codes)
+    if donors is None and not names_cell_types(unit):
+        return ()
+    cause = f"{unit} seems to name types of cells, and not what was sampled"
+    if donors is not None:
+        cause = f"the levels of {unit} hold rows of the same levels of {donors}"
+    merge = option("pseudobulk", donors) if donors else f"{option('pseudobulk')} by the donor"
+    text = (
+        f"{cause}, so the merged samples are not independent, and differences between donors "
+        f"would count as discoveries. Give {merge} instead, and {option('per', unit)} to test each "
+        f"level of {unit}"
+    )
+    return (warned(text),)
+
+
+def _merged_away(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str | None:
+    """Return a column of donors whose rows are spread over several merged samples, if there is one.
+
+    It is named like donors, or else each of its levels lies in one group, and each group has some.
+    """
+    groups = sheet.groupby(compared, observed=True).ngroup().to_numpy() if compared else 0 * codes
+    found = []
+    for name, values in sheet.drop(columns=compared, errors="ignore").items():
+        if values.dtype.kind == "f" or is_name_part(name) or names_cell_types(str(name)):
+            continue
+        levels = pd.factorize(values.astype(str))[0]
+        table = pd.DataFrame({"level": levels, "group": groups, "sample": codes}).drop_duplicates()
+        is_shared = table.groupby(["level", "group"]).size().median() > 1
+        is_nested = table.groupby("level")["group"].nunique().max() == 1 and groups.any()
+        has_several = table.groupby("group")["level"].nunique().min() > 1
+        is_unit = is_nested and has_several and not names_batches(str(name))
+        if is_shared and (names_samples(str(name)) or (is_unit and values.dtype.kind not in "iu")):
+            found.append(str(name))
+    return next(iter(sorted(found, key=names_samples, reverse=True)), None)

@@ -1,0 +1,43 @@
+"""Nilearn's surface images, as the GIFTI images that the rest of the package reads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from posthoc._errors import InputError, require
+
+
+def is_surface_image(image: object) -> bool:
+    """Return whether this is a `SurfaceImage` of nilearn, without importing nilearn."""
+    return any(
+        kind.__name__ == "SurfaceImage" and kind.__module__.startswith("nilearn.")
+        for kind in type(image).__mro__
+    )
+
+
+def as_gifti(images: Sequence[Any]) -> list[Any]:
+    """Return one GIFTI image for each hemisphere, with the maps of all the images and the mesh."""
+    gifti, first = require("nibabel.gifti", "neuro"), images[0]
+    sizes = [{side: len(part) for side, part in own.data.parts.items()} for own in images]
+    if any(own != sizes[0] for own in sizes):
+        raise InputError("the surface images differ in their hemispheres or their vertices")
+    hemispheres = []
+    for side in sorted(first.data.parts):
+        values = np.column_stack([own.data.parts[side] for own in images]).astype(np.float32)
+        mesh = first.mesh.parts[side]
+        arrays = [gifti.GiftiDataArray(np.ascontiguousarray(one)) for one in values.T]
+        arrays.append(gifti.GiftiDataArray(np.asarray(mesh.coordinates, np.float32), "pointset"))
+        arrays.append(gifti.GiftiDataArray(np.asarray(mesh.faces, np.int32), "triangle"))
+        meta = gifti.GiftiMetaData(AnatomicalStructurePrimary=f"Cortex{side.capitalize()}")
+        hemispheres.append(gifti.GiftiImage(meta=meta, darrays=arrays))
+    return hemispheres
+
+
+def own_meshes(images: Sequence[Any]) -> list[Any] | None:
+    """Return the images themselves if each is a loaded GIFTI image that carries its mesh."""
+    have_meshes = [
+        hasattr(image, "darrays") and bool(image.get_arrays_from_intent("triangle"))
+        for image in images
+    ]
+    return list(images) if 0 < len(images) <= 2 and all(have_meshes) else None

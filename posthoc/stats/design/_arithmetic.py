@@ -1,0 +1,110 @@
+"""Contrasts as arithmetic on names, such as (A - B) - (C - D), or as vectors of weights.
+
+Formulaic parses the arithmetic. Names may hold any sign, so each is replaced by a placeholder
+first, and no text is ever evaluated as Python.
+"""
+
+import re
+from collections.abc import Sequence
+
+from posthoc._errors import InputError, examples
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_VECTOR = re.compile(rf"(?:c?\(|\[)?\s*((?:[-+]?{_NUMBER}(?:\s*,\s*|\s+|(?=[\])]|$)))+)[\])]?")
+_MAX_LENGTH = 2000  # characters; formulaic's parser is recursive
+
+
+def vector_in(text: str) -> list[float] | None:
+    """Return the weights in a text such as "1 -1 0", "[1, -1, 0]" or "c(1, -1, 0)", or None."""
+    found = _VECTOR.fullmatch(text.strip().replace("−", "-")) if len(text) < _MAX_LENGTH else None
+    return found and [float(number) for number in re.findall(rf"[-+]?{_NUMBER}", found[1])]
+
+
+def weights_in(text: str, names: Sequence[str]) -> dict[str, float] | None:
+    """Return the weight of each name in a linear expression, or None if the text is no such thing.
+
+    A name that is a number must stand in quotes or backticks, to tell it from a factor.
+    """
+    if not names or len(text) > _MAX_LENGTH:
+        return None
+    used: list[str] = []
+
+    def placeholder(found: re.Match[str]) -> str:
+        name = found[0] if found[0] in names else found[0][1:-1]
+        if name not in used:
+            used.append(name)
+        return f" v{used.index(name)} "
+
+    if "\0" in text:
+        return None
+    pattern = _pattern_of(names)
+    if label := re.match(r"\s*[\w.]+\s*=", text):  # as in makeContrasts(Name = B - A)
+        text = text if pattern.match(text.strip()) else text[label.end() :]
+    outside = pattern.sub(" ", text).replace("−", "-")
+    if not re.fullmatch(r"[-+*/()\s\d.]*", outside):
+        return None
+    expression = pattern.sub(placeholder, text).replace("−", "-")
+    weights = _parsed(expression, [f"v{k}" for k in range(len(used))]) if used else None
+    if weights is None:
+        return None
+    if not any(weights):
+        raise InputError(f"the weights of the contrast {text.strip()!r} are all 0")
+    return {name: weight for name, weight in zip(used, weights, strict=True) if weight}
+
+
+def _pattern_of(names: Sequence[str]) -> re.Pattern[str]:
+    """Return a pattern for any of the names, the longest first, bare or in quotes."""
+    longest_first = sorted(filter(None, names), key=len, reverse=True)
+    every = "|".join(map(re.escape, longest_first))
+    bare = [re.escape(name) for name in longest_first if not re.fullmatch(_NUMBER, name)]
+    quoted = [f"{mark}(?:{every}){mark}" for mark in "`'\""]
+    return re.compile("|".join([*quoted, *(rf"(?<![\w.]){name}(?![\w.])" for name in bare)]))
+
+
+def _parsed(expression: str, variables: list[str]) -> list[float] | None:
+    from formulaic.errors import FormulaicError
+    from formulaic.utils.constraints import LinearConstraints
+
+    try:
+        parsed = LinearConstraints.from_spec(expression, variable_names=variables)
+    except (FormulaicError, RuntimeError, ArithmeticError, ValueError, TypeError, SyntaxError):
+        return None
+    if parsed.constraint_values.any():  # a constant was added
+        return None
+    return [round(float(weight), 12) for weight in parsed.constraint_matrix[0]]
+
+
+def weights_on_columns(text: str, columns: Sequence[str]) -> list[float]:
+    """Return a weight for each column of a design matrix, from a name, arithmetic or a vector."""
+    if text in columns:
+        return [float(name == text) for name in columns]
+    if (vector := vector_in(text)) is not None:
+        check_vector(text, vector, columns)
+        return vector
+    if (weights := weights_in(text, columns)) is not None:
+        return [weights.get(name, 0.0) for name in columns]
+    raise InputError(
+        f"the contrast {text!r} does not fit the design's columns {examples(columns, 12)}. It may "
+        "be one of them, arithmetic on them such as (A + B)/2 - C, or a weight for each"
+    )
+
+
+def check_vector(text: str, vector: Sequence[float], columns: Sequence[str]) -> None:
+    """Refuse a vector that is all 0, or that does not have a weight for each column."""
+    if len(vector) != len(columns):
+        raise InputError(
+            f"the contrast {text!r} has {len(vector)} weights, but the design has {len(columns)} "
+            f"columns: {examples(columns, 12)}"
+        )
+    if not any(vector):
+        raise InputError(f"the weights of the contrast {text!r} are all 0")
+
+
+def sum_in_words(weights: Sequence[float], names: Sequence[str]) -> str:
+    """Return a weighted sum as it is written, such as "A + 0.5 × B − C", with its gains first."""
+    pairs = sorted(zip(weights, names, strict=True), key=lambda pair: pair[0] < 0)
+    terms = (
+        f"{'+' if weight > 0 else '−'} {'' if abs(weight) == 1 else f'{abs(weight):g} × '}{name}"
+        for weight, name in pairs
+    )
+    return " ".join(terms).removeprefix("+ ")
