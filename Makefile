@@ -49,6 +49,7 @@ validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.samples
 	$(BIN)/python -m benchmarks.causes
 	$(BIN)/python -m benchmarks.alarms
+	$(BIN)/python -m benchmarks.prefitted
 	$(BIN)/python -m benchmarks.validity
 	$(BIN)/python -m benchmarks.caveats
 	$(BIN)/python -m benchmarks.counts

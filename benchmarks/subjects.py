@@ -87,18 +87,20 @@ def _attended(sheet: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
             return kept.to_numpy()
 
 
-def measure(setting: tuple[str, int], studies: int, for_power: int = 30) -> dict[str, Any]:
+def measure(
+    setting: tuple[str, int], studies: int, for_power: int = 30, effect: float = _EFFECT
+) -> dict[str, Any]:
     name, subjects = setting
     course = COURSES[name]
     options = {"formula": course.formula, "contrast": course.contrast, "block": "who"}
 
-    def family(effect: float, rng: np.random.Generator) -> Any:
-        return planned(*study_of(course, subjects, effect, rng), **options)
+    def family(size: float, rng: np.random.Generator) -> Any:
+        return planned(*study_of(course, subjects, size, rng), **options)
 
     shares = []
 
     def with_effects(rng: np.random.Generator) -> tuple[Any, bool]:
-        found = family(_EFFECT, rng)
+        found = family(effect, rng)
         bound = found.bound(np.arange(len(found.pvalue)) % 10 == 0)
         shares.append(bound.min_tdp)
         return found, False

@@ -109,7 +109,7 @@ GENETIC_TERMS = "ADD DOM REC HET HOM DOMDEV GENO_2DF GENO TREND ALLELIC".split()
 ANNOTATION = (
     "chr start end strand length genelength effectivelength width gc entrezid entrez entrezgeneid"
 ).split()
-# The rows in which htseq-count and STAR count the reads that belong to no gene.
+# The rows in which htseq-count, STAR and samtools count the reads that belong to no gene.
 SUMMARY_ROWS = [
     *(
         mark + row
@@ -117,6 +117,7 @@ SUMMARY_ROWS = [
         for mark in ("__", "")
     ),
     *"N_unmapped N_multimapping N_noFeature N_ambiguous".split(),
+    "*",  # samtools idxstats
 ]
 SAMPLE_IDS = "sample sampleid samplename samples participantid id name run".split()
 

@@ -184,6 +184,9 @@ def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = F
     ):
         matcher, given = make_matcher(request.names, request.files), open_input(data, request)
         given.check_request()
+        has_sets = request.sets.sets is not None or request.layout.regions is not None
+        if has_sets and matcher.id_map is None and not matcher.by_gene:
+            matcher = replace(matcher, annotations=pd.DataFrame())
         prepared = _with_untested(given.prepare(matcher))
         outputs = Outputs(
             replace(data, held=None), prepared.plan, _results(prepared), inputs, heard
@@ -241,7 +244,11 @@ def _results(prepared: Prepared) -> Results:
         certified = replace(certified, facts=prepared.rows.get(key))
         if is_of_brain(hypotheses):
             return brain_results(certified, find_clusters(certified.family, request.brain, atlas))
-        return list_results(certified, sets.get(name), matcher, prepared.values.get(key))
+        own = sets.get(name)
+        names = (
+            matcher if own is None or own.id_map is None else replace(matcher, id_map=own.id_map)
+        )
+        return list_results(certified, own, names, prepared.values.get(key))
 
     found = results_of("", whole) if hypotheses.parts is None else joint_results(whole, results_of)
     return found.with_samples(prepared.samples, prepared.suspects)

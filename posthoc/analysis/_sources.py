@@ -211,8 +211,9 @@ def read_tables(
         table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale, filters
     )
     place = _place_columns(table, layout) if along and layout.positions is None else None
+    progress, with_annotations = sys.stderr.isatty(), matcher.annotations is not None
     rows = ResultRows(
-        table, chosen, filters, columns.n_tests, place, sys.stderr.isatty(), with_errors
+        table, chosen, filters, columns.n_tests, place, progress, with_errors, with_annotations
     )
     choices = {"": where}
     if is_guessed and per is not None and rows.repeats_names_between(per, where):

@@ -22,6 +22,7 @@ class PositionalSets(dict[Any, Any]):
     by_position = True
     descriptions: Mapping[str, str] = MappingProxyType({})
     is_cut_down = False  # to a selection
+    id_map: tuple[Array, Array] | None = None  # by which the members of a file were matched
 
 
 class ResolvedSets(PositionalSets):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         samples_from,
         samples_of_files,
     )
-    from posthoc.io.matrices._single_cells import holds_cells, read_cells
+    from posthoc.io.matrices._single_cells import count_layers, holds_cells, read_cells
     from posthoc.io.output._documents import DOCUMENT_FORMATS, as_document, percent_down
     from posthoc.io.output._folders import whole_folder
     from posthoc.io.output._tables import (
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
         write_table,
     )
     from posthoc.io.results._results import (
+        ANNOTATIONS_KEY,
         MEANS_KEY,
         ResultRows,
         choose_columns,

@@ -21,8 +21,8 @@ def geometry_of(family: ReferenceFamily | EffectBounds) -> Geometry:
     )
     if geometry is None:
         raise InputError(
-            "this needs a family made from brain maps (statistic_map or subject_maps); for other "
-            "layouts, give clusters a statistic and an adjacency"
+            "this needs a brain: a family made from brain maps, by statistic_map or subject_maps. "
+            "On any other layout, the clusters' own table has their bounds"
         )
     return geometry
 

@@ -39,6 +39,11 @@ class Landscape:
         alternative: str | None,
     ) -> "Landscape":
         geometry, neighbours = None, adjacency
+        if adjacency is None and hypotheses_from(family).geometry is None:
+            raise InputError(
+                "this needs a family made from brain maps (statistic_map or subject_maps); for "
+                "other layouts, give clusters a statistic and an adjacency"
+            )
         if adjacency is None:
             geometry, neighbours = geometry_of(family), connectivity
             if connectivity not in _REACH:

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
         is_varying,
         level_codes,
         sample_column,
+        text_columns,
         varying_rows,
         with_heading,
     )

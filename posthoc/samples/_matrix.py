@@ -42,6 +42,8 @@ class Matrix:
     tests_gaps: bool = False  # test it on the samples that it has, if they are at least half
     kind: str | None = None  # what the values are, if the user, a reader or a transform has said
     heading: str | None = None  # of the hypotheses' names, such as "gene"
+    annotations: pd.DataFrame | None = None  # other names of the hypotheses, by their labels
+    count_layers: tuple[str, ...] = ()  # that the source has beside these values
     unit: str | None = None  # of a difference between values, if that is known
     depths: Array | None = None  # of the libraries that the values were normalised from
     lost_directions: Array | None = None  # found on all samples, before any were left out
@@ -118,8 +120,8 @@ class Matrix:
             raise InputError(
                 f"the matrix has a missing or infinite value ({values[j, i]}) for "
                 f"{self.place(columns[j], i)}; leave such hypotheses untested with "
-                f"{option('skip_missing', True)}. analyze and read_test test each row of a table "
-                "on the values it has"
+                f"{option('skip_missing', True)}. Only the linear models of analyze and read_test "
+                "can test a row with gaps, and not one of counts or of a brain map"
             )
         return self.enough_values(values)
 
@@ -285,13 +287,14 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
     """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
     if isinstance(X, Matrix):
         return replace(X, skip_missing=True) if skip_missing else X
-    samples = labels = sheet = described = None
+    samples = labels = sheet = described = annotations = None
     if isinstance(X, pd.DataFrame):
         samples, labels = X.index, X.columns.copy()
         described = getattr(X.attrs.get(_DESCRIPTION), "content", None)
         plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
         X = X.to_numpy() if plain else as_floats(X, "X")
     elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
+        annotations = text_columns(getattr(X, "var", None))
         samples, labels, sheet, X = X.obs_names, X.var_names.copy(), getattr(X, "obs", None), X.X
     sparse = sys.modules.get("scipy.sparse")  # not loaded unless the caller uses it
     if sparse is not None and sparse.issparse(X):
@@ -304,8 +307,18 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
         raise InputError(f"X must be a matrix, samples × hypotheses; got shape {X.shape}")
     if samples is not None and not samples.is_unique:
         raise InputError(f"X has repeated sample names: {examples(samples[samples.duplicated()])}")
-    matrix = Matrix(X, samples, labels, sheet=sheet, skip_missing=skip_missing)
+    matrix = Matrix(
+        X, samples, labels, sheet=sheet, skip_missing=skip_missing, annotations=annotations
+    )
     return matrix if described is None else _described(matrix, described)
+
+
+def text_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Return the columns of an AnnData object's `var` that may hold other names of the genes."""
+    if not isinstance(genes, pd.DataFrame):
+        return None
+    text = genes.select_dtypes(exclude=["number", "bool"])
+    return text.loc[:, [2 * level_codes(own).max() > len(text) for _, own in text.items()]]
 
 
 def _described(matrix: Matrix, earlier: Any) -> Matrix:
@@ -322,15 +335,19 @@ def _described(matrix: Matrix, earlier: Any) -> Matrix:
         kind=earlier.kind,
         steps=earlier.steps,
         heading=earlier.heading,
+        annotations=earlier.annotations,
         unit=earlier.unit,
         picked_by_spread=earlier.picked_by_spread,
         lacks_rows=earlier.lacks_rows,
     )
 
 
-def with_heading(frame: pd.DataFrame, heading: str) -> pd.DataFrame:
-    """The frame, from which `as_matrix` gets what its columns' names were headed by."""
-    frame.attrs[_DESCRIPTION] = Attached.of(Matrix(None, heading=heading), heading=heading)
+def with_heading(
+    frame: pd.DataFrame, heading: str | None, annotations: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Return the frame, from which `as_matrix` gets its columns' heading and other names."""
+    described = Matrix(None, heading=heading, annotations=annotations)
+    frame.attrs[_DESCRIPTION] = Attached.of(described, heading=heading or "")
     return frame
 
 

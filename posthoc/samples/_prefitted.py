@@ -44,7 +44,7 @@ def lost_directions(matrix: Matrix) -> Array:
     lost = int(drops.argmax()) + 1
     is_lost = drops.max() > _MIN_DROP and sizes[lost - 1] < _MAX_LOST_SIZE * np.median(sizes[lost:])
     # With most directions gone, it is the rows that repeat each other, as after a smoothing.
-    return vectors[:, : lost if is_lost and 3 * lost <= 2 * n else 0].T
+    return vectors[:, : lost if is_lost and 2 * lost <= n else 0].T
 
 
 def _complete_rows(matrix: Matrix) -> Array:

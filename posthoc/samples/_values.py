@@ -34,6 +34,21 @@ def are_counts(matrix: Matrix) -> bool:
     return may_be_counts(matrix) and (_has_many_rows(matrix) or _has_small_values(matrix))
 
 
+def _vary_as_counts(matrix: Matrix) -> bool:
+    """Return whether large whole numbers follow their totals as counts do, and sizes do not.
+
+    They then have little more than Poisson's noise, or totals that differ twofold.
+    """
+    if matrix.geometry is not None or not may_be_counts(matrix):
+        return False
+    values = matrix.probe[matrix.probe.any(axis=1)]
+    totals = values.sum(axis=0)
+    if len(values) < 2 or totals.max() >= 2 * totals.min():
+        return len(values) >= 2
+    expected = np.outer(values.sum(axis=1), totals) / totals.sum()
+    return bool(np.median(((values - expected) ** 2 / expected).mean(axis=1)) < 3)
+
+
 def _has_small_values(matrix: Matrix) -> bool:
     return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _LEAST_TOP_COUNT)
 
@@ -165,9 +180,10 @@ def value_caveats(matrix: Matrix) -> Caveats:
     if found := point_mass_caveats(matrix):
         return found
     kind = kind_of(matrix)
-    if matrix.kind == "log" or not (are_counts(matrix) or kind in (*COUNTED, "intensities")):
+    are_whole = are_counts(matrix) or (matrix.kind is None and _vary_as_counts(matrix))
+    if matrix.kind == "log" or not (are_whole or kind in (*COUNTED, "intensities")):
         return ()
-    totals = _unequal_depth(matrix, 1.05 if are_counts(matrix) else 1.4)
+    totals = _unequal_depth(matrix, 1.05 if are_whole else 1.4)
     if totals is None:
         return ()
     what, remedy = "raw counts", f"with log_cpm ({option('log_cpm', True)})"

@@ -72,12 +72,13 @@ def test_frames_and_anndata_give_what_files_give(files, quick):
         (X, {"samples": "s.csv"}),
         ("x.csv", {"samples": shuffled}),
         (X, {"samples": shuffled.reset_index(), "sample_column": "index"}),
+        (X, {"samples": shuffled.reset_index()}),
         (X.to_numpy(), {"samples": SHEET}),
         (cells, {"layer": "kept"}),
     ]:
         assert np.allclose(ph.read_test(data, **options, **more).pvalue, want)
-    with pytest.raises(ph.InputError, match="names the samples, in another order"):
-        ph.read_test(X, samples=shuffled.reset_index(), **options)
+    with pytest.raises(ph.InputError, match="missing from the sample sheet"):
+        ph.read_test(X, samples=shuffled.reset_index().replace({"s0": "S0"}), **options)
     with pytest.raises(ph.InputError, match="s0"):
         ph.read_test(X, samples=SHEET[1:], **options)
     found = ph.analyze(X, "out", samples=SHEET, spreads="equal", **options)

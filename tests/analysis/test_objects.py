@@ -19,6 +19,7 @@ from scipy import stats
 import posthoc as ph
 from posthoc.analysis import _keyword_types, _opening, _options
 from posthoc.analysis.study import _statistics, _test
+from posthoc.hypotheses import are_row_numbers
 from posthoc.io import Format, Source, open_results
 
 PROGRAMS = sorted((Path(__file__).parents[1] / "fixtures/programs").glob("*"))
@@ -46,6 +47,12 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def without_row_numbers(table):
+    """Rows without names are counted from 1 in a file, and from 0 in a DataFrame."""
+    is_numbered = "id" in table and are_row_numbers(pd.Index(table["id"].astype(str)).rename(None))
+    return table.drop(columns="id") if is_numbered else table
+
+
 def outcome(data, source="", **options):
     """The refusal, or else the bounds, the effects and the caveats; without the source's name."""
 
@@ -58,8 +65,7 @@ def outcome(data, source="", **options):
         except ph.InputError as error:
             return plain(str(error))
     tables = {
-        name: table.drop(columns="id", errors="ignore").round(8).to_csv()
-        for name, table in found.tables.items()
+        name: without_row_numbers(table).round(8).to_csv() for name, table in found.tables.items()
     }
     return [plain(line) for line in found.findings], tables, list(map(plain, found.family.caveats))
 

@@ -117,7 +117,8 @@ class TestTables:
 
 @given(st.integers(0, 2000), st.integers(0, 2000), st.integers(0, 2000))
 def test_signs_are_cut_down_only_where_they_outnumber_the_discoveries(up, down, least):
-    shown = within_discoveries(up, down, least)
+    assert within_discoveries(up, down, least, "down") == (0, min(down, least))
+    shown = within_discoveries(up, down, least, None)
     assert shown[0] <= up and shown[1] <= down and sum(shown) <= least
     assert shown == (up, down) or least - 1 <= sum(shown) < up + down
 

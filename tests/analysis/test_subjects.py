@@ -234,8 +234,9 @@ def test_feats_variance_groups_are_named(reference, run, tmp_path, monkeypatch):
 )
 def test_time_courses_hold_their_level_on_real_noise(reference, setting):
     """A seeded part of `benchmarks.subjects`. A rate of 25% would fail nineteen times in twenty."""
-    found = subjects.measure(setting, 40, for_power=2)
-    assert found["errors"] <= 5 and found["power"] >= (0 if "arm" in setting[0] else 0.3)
+    # Three subjects an arm show only a large difference between their courses.
+    found = subjects.measure(setting, 40, for_power=2, effect=12 if "arm" in setting[0] else 4)
+    assert found["errors"] <= 5 and found["power"] >= 0.3
 
 
 def test_an_f_test_with_a_lone_subject_stops_and_its_slope_runs(run):

@@ -186,6 +186,8 @@ def test_the_list_the_labels_and_the_sets_follow_the_selection(page):
     assert float(cells[4].rstrip("%")) == pytest.approx(100 * table["tdp_estimate"]["mixed"])
     assert float(cells[5]) == pytest.approx(table["p_any"]["mixed"], rel=0.05)
     page.fill("#paste", "g360 g361")
+    # The tables follow a moment later, and move the checkbox as they shrink.
+    expect(page.locator("#members td:first-child")).to_have_count(2)
     page.check("#follow")
     expect(page.locator("#sets td:first-child")).to_have_text(["mixed"])
 

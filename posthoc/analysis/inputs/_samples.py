@@ -83,6 +83,7 @@ def planned_test(
     plan = replace(plan.adding(*left_out, *limits, *advice), test=wording_of(test)[0], done=done)
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
+    matcher = matcher.with_annotations(next(iter(values.values())).annotations)
     _check_scale(request, values)
     untested = next((X.untested for X in values.values() if X.untested), None)
     prepared = Prepared(plan, test, matcher, suspects=suspects, untested=untested)

@@ -20,6 +20,7 @@ from posthoc.analysis.inputs._base import Input, Prepared, Tested
 from posthoc.analysis.study._plan import plan_for_test
 from posthoc.hypotheses import Carrier, hypotheses_from, is_of_brain, warn_again
 from posthoc.io import (
+    ANNOTATIONS_KEY,
     MEANS_KEY,
     Format,
     Held,
@@ -67,6 +68,7 @@ class TablesInput(Input):
                     raise
                 remedy = f"If it is a matrix, give {option('samples')} and {option('group')}"
                 raise InputError(f"{error.message}. {remedy}") from None
+        matcher = matcher.with_annotations(_annotations_of(tables.values()))
         if (null_pvalues := self.request.plan.null_pvalues) is not None:
             return _with_stored_draws(tables, as_source(null_pvalues), self.request, matcher)
         return _together(tables, self.request, matcher)
@@ -144,6 +146,13 @@ def named_files(sources: list[Source]) -> dict[str, Source]:
         if len(set(names)) == len({path.resolve() for path in paths}) == len(paths) and all(names):
             return dict(zip(names, sources, strict=True))
     raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
+
+
+def _annotations_of(tables: Iterable[Tested]) -> pd.DataFrame | None:
+    """Return the columns of other names that the tables had, by the rows' labels."""
+    found = [getattr(table, "attrs", {}).get(ANNOTATIONS_KEY) for table in tables]
+    frames = [own.content for own in found if own is not None]
+    return pd.concat(frames) if frames else None
 
 
 def _means_of(table: Tested) -> pd.DataFrame | None:

@@ -1,5 +1,6 @@
 """What else could explain a study's differences, in words, with the model that would tell."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,8 @@ from posthoc.samples import (
     far_samples,
     is_name_part,
     is_shifted,
+    level_codes,
+    names_samples,
     one_sided_share,
     suspects,
     unequal_share,
@@ -34,6 +37,11 @@ from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
 
 _MOST_NAMED = 3  # columns, for one contrast
 _MIN_SELECTED = 20  # rows; a smaller panel may well change as a whole
+_OF_TIME = re.compile(r"(?i)order|run|inject|day|date|time|week|year|(?<![a-z])age")
+_OF_NUMBERS = re.compile(r"(?i)tube|number|index|library|barcode|(?<![a-z])(no|nr|num)(?![a-z])")
+_OF_SIZES = re.compile(r"(?i)(size|norm\w*|scal\w*)[\W_]?factor|lib\w*[\W_]?size")
+_MAX_SERIAL_SPAN = 1.5  # times the number of samples, which allows for a few that failed
+_MIN_SIZE_CORRELATION = 0.98
 _LIGHT = 0.1  # of the mean weight
 
 
@@ -60,7 +68,7 @@ def other_causes(
         return OtherCauses(tuple(noted(where + text) for text in texts))
     ranking = hypotheses_from(test).ranking
     leading = Probe.of_leading(rows, fit.model, ranking)
-    found = suspects(probe, leading, _candidates(rows.described_by, question))
+    found = suspects(probe, leading, _candidates(rows, question))
     causes = [own for own in found if own.role != "noise"][:_MOST_NAMED]
     texts += [_of_column(own, question, fit) for own in causes]
     if fit.units is None:
@@ -112,7 +120,9 @@ def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
 def _of_selection(hypotheses: Hypotheses) -> list[str]:
     """Return a warning if the matrix seems to hold only the rows that differ most."""
     p, effects = hypotheses.p[hypotheses.tested], hypotheses.effects
-    if lacks_small_effects(effects):
+    sizes = np.empty(0) if effects is None else np.abs(effects[hypotheses.tested])
+    are_all_large = len(sizes) >= _MIN_SELECTED and 2 * sizes.min() > np.median(sizes)
+    if lacks_small_effects(effects) or are_all_large:
         sign = "no effect is near 0"
     elif has_only_small_pvalues(p) and len(p) >= _MIN_SELECTED:
         sign = f"the largest p-value is {p.max():.2g}"
@@ -125,16 +135,59 @@ def _of_selection(hypotheses: Hypotheses) -> list[str]:
     ]
 
 
-def _candidates(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
-    """A covariate that is a number stays, since its levels may differ by more than a line."""
-    covariates = question.numbers - question.tested_columns
-    return sheet[
-        [
-            name
-            for name in sheet
-            if (name not in question.columns or name in covariates) and not is_name_part(name)
-        ]
+def _candidates(X: Matrix, question: Question) -> pd.DataFrame:
+    """Return the columns of the sheet that could be other causes.
+
+    A covariate that is a number stays, since its levels may differ by more than a line.
+    """
+    sheet, covariates = X.described_by, question.numbers - question.tested_columns
+    factors = [
+        n for n in question.formula.columns if n in sheet and sheet[n].dtype.kind not in "fiu"
     ]
+    cells = sheet.groupby(factors, observed=True).ngroup().to_numpy() if len(factors) > 1 else None
+
+    def is_candidate(name: str) -> bool:
+        if name in question.columns or is_name_part(name):
+            return name in covariates
+        values = sheet[name]
+        # The cells of the model's own factors are no other cause, and merging them leaves no error.
+        are_cells = cells is not None and np.array_equal(
+            level_codes(values), pd.factorize(cells)[0]
+        )
+        return not (are_cells or _only_numbers_samples(values) or _is_size_factor(values, X))
+
+    return sheet[list(filter(is_candidate, sheet))]
+
+
+def _as_numbers(values: pd.Series) -> Array | None:
+    numbers = pd.to_numeric(values.astype(str), errors="coerce").to_numpy(float)
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def _only_numbers_samples(values: pd.Series) -> bool:
+    """Return whether a column gives each sample a serial number, as that of its tube.
+
+    Those are dealt out group by group, so a slope on them would take away the effect itself. The
+    order of the runs is kept, since instruments drift.
+    """
+    numbers, name = _as_numbers(values), str(values.name)
+    if numbers is None or (numbers % 1).any() or len(set(numbers)) < len(numbers):
+        return False
+    if _OF_TIME.search(name):
+        return False
+    is_named = names_samples(name) or _OF_NUMBERS.search(name) is not None
+    return is_named or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
+
+
+def _is_size_factor(values: pd.Series, X: Matrix) -> bool:
+    """Return whether a column restates the library sizes, which have a check of their own."""
+    if (numbers := _as_numbers(values)) is None or X.depths is None or np.ptp(numbers) == 0:
+        return False
+    if _OF_SIZES.search(str(values.name)):
+        return True
+    return bool(
+        np.ptp(X.depths) > 0 and np.corrcoef(numbers, X.depths)[0, 1] > _MIN_SIZE_CORRELATION
+    )
 
 
 def _model_with(suspect: Suspect, question: Question, fit: Fit) -> str:

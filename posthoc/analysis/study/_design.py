@@ -107,7 +107,7 @@ class Design:
     @property
     def why_apart(self) -> str | None:
         """Why no one permutation serves all the contrasts, if none does."""
-        return "the subsets share no one design" if self.question.per else why_apart(self.fits)
+        return "the subsets share no one design" if len(self.subsets) > 1 else why_apart(self.fits)
 
     @property
     def choices(self) -> dict[str, str]:

@@ -19,6 +19,7 @@ from posthoc.io import (
     Matcher,
     UnmatchedSamples,
     check_samples,
+    count_layers,
     holds_cells,
     read_cells,
     read_matrix,
@@ -95,6 +96,8 @@ def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix
         else:
             names = [name for name in layers if name is not None]
             X = replace(X, data=as_matrix(layers[_layer(design.layer, names)]).data)
+    elif hasattr(data.held, "layers"):
+        X = replace(X, count_layers=count_layers(data.held))
     if samples is None or samples.name == IN_ORDER:
         return X
     if X.samples is None or (

@@ -205,6 +205,11 @@ def _with_values(plan: Plan, study: StudySamples) -> Plan:
     plan = plan.adding(step_in_words(what, is_asked, "they look so", option("values")))
     is_open = study.kind is None and not is_asked
     first = next(iter(study.samples.values()))
+    if first.count_layers and kind not in COUNTED and given.pseudobulk:
+        return plan.adding(
+            "Layer: X holds no counts, so it was averaged. The usual pseudobulk sums the counts, "
+            f"which {option('layer', first.count_layers[0])} does."
+        )
     if is_open and first.geometry is None and kind == "log" and may_be_counts(first):
         return plan.adding(
             f"They are whole numbers. If they count reads, {option('values', 'counts')} allows for "

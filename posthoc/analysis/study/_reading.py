@@ -35,6 +35,9 @@ from posthoc.samples import (
     without_faint_places,
 )
 
+_FAR_FROM_ZERO = 20  # reads, in every other sample of a row
+_MAX_BESIDE_MANY = 0.2  # of the missing counts; a few genes are truly off in one group
+
 
 @dataclass(frozen=True, eq=False)
 class StudySamples:
@@ -73,6 +76,8 @@ def read_study(
     kind = options.values or (_settled_kind(X) if settle else None)
     if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
         X = _with_absent_counts(X, is_asked=options.normalises)
+    elif not options.skip_missing and (kind in COUNTED or options.log_cpm):
+        X = _with_missing_counts(X, is_asked=options.normalises)
     if kind in (None, "log") and len(lost := lost_directions(X)):  # it shows only in all samples
         X = replace(X, lost_directions=lost)
     per = question.per
@@ -114,6 +119,29 @@ def _with_absent_counts(X: Matrix, is_asked: bool) -> Matrix:
         )
     note(f"the {absent:,} counts that have no row in the long table are taken for 0")
     return X.after("A count without a row in the table was 0.", data=np.nan_to_num(X.data))
+
+
+def _with_missing_counts(X: Matrix, is_asked: bool) -> Matrix:
+    """Return counts with 0 for NA, where a join of the samples' files has left NA for no reads."""
+    if not isinstance(X.data, np.ndarray) or X.data.dtype.kind != "f" or not X.has_gaps():
+        return X
+    missing = int(np.isnan(X.data).sum())
+    leave_out = f"leave those rows out with {option('skip_missing', True)}"
+    is_missing = np.isnan(X.data)
+    lowest = np.min(X.data, axis=0, where=~is_missing, initial=np.inf)
+    beside_many = is_missing[:, np.isfinite(lowest) & (lowest > _FAR_FROM_ZERO)].sum()
+    if beside_many > _MAX_BESIDE_MANY * missing:
+        raise InputError(
+            f"{missing:,} counts are missing, often in rows with many reads, so NA does not seem "
+            f"to mean 0. Fill them in, or {leave_out}"
+        )
+    if not is_asked:
+        raise InputError(
+            f"{missing:,} counts are missing. If NA means that there was no read, give "
+            f"{option('values', 'counts')}. If they were not measured, {leave_out}"
+        )
+    note(f"the {missing:,} missing counts lie among small ones, and are taken for 0")
+    return X.after("A missing count was taken for 0.", data=np.nan_to_num(X.data))
 
 
 def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:

@@ -16,6 +16,7 @@ from posthoc._column_names import composed, key
 from posthoc._errors import examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
+from posthoc.hypotheses import Attached
 from posthoc.io._files import Held, Source, as_source
 from posthoc.io.matrices._long_tables import read_long
 from posthoc.io.matrices._proteins import read_proteins
@@ -30,6 +31,7 @@ from posthoc.io.text._table import HeldTable, Table
 from posthoc.samples import Matrix, with_heading
 
 _ID_KEYS = {*known.IDS, *known.SAMPLE_IDS} - {"run"}  # headings of names, even if they are numbers
+_ANNOTATIONS = "annotations"  # in the `attrs` of a frame that was just read
 _GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
 
 
@@ -105,6 +107,7 @@ def read_matrix(
             )
         return frame.as_frame()
     heading, frame.index.name = frame.index.name, None
+    annotations = getattr(frame.attrs.pop(_ANNOTATIONS, None), "content", None)
     if samples_in is None:
         samples_in = "columns" if names is None else _orientation(source, frame, names)
     frame = frame.T if samples_in == "columns" else frame
@@ -119,7 +122,8 @@ def read_matrix(
         frame = frame if listed.all() else frame[listed]
     frame = without_summary_rows(frame, source.name)
     warn_of_odd_names(source, frame.columns.tolist())
-    return with_heading(frame, heading) if heading and samples_in == "columns" else frame
+    is_described = samples_in == "columns" and (heading or annotations is not None)
+    return with_heading(frame, heading or None, annotations) if is_described else frame
 
 
 def has_column_of_names(frame: pd.DataFrame) -> bool:
@@ -165,7 +169,8 @@ def _matrix_in(
         return long
     header = with_sample_names(table, samples)
     if not sizes and (proteins := read_proteins(table, header, listed)) is not None:
-        return proteins.rename_axis("protein")
+        values, annotations = proteins
+        return _annotated(values.rename_axis("protein"), annotations)
     if not sizes:
         ids, data = _split_columns(table, header, listed, samples_in)
     else:
@@ -173,7 +178,8 @@ def _matrix_in(
         table.skip_rows(0 if len(sizes) < 4 else sizes[3])
     if not data:
         raise table.source.error("no column of numbers was found beside the column of names")
-    found = table.read(ids, data)
+    others = _columns.annotation_columns(table, {*ids, *data}) if ids else []
+    found = table.read([*ids, *others], data)
     if sizes and list(found.numbers.shape) != sizes[:2]:
         raise table.source.error(
             f"the GCT header announces {sizes[:2]} rows and columns, but there are "
@@ -181,7 +187,18 @@ def _matrix_in(
         )
     names = found.text[0] if ids else np.arange(1, len(found.lines) + 1).astype(str)
     index = pd.Index(names, name=table.header[ids[0]] if ids else None)
-    return pd.DataFrame(found.numbers, index, [header[j] for j in data], copy=False)
+    annotations = {
+        header[j]: cells for j, cells in zip(others, found.text[len(ids) :], strict=True)
+    }
+    frame = pd.DataFrame(found.numbers, index, [header[j] for j in data], copy=False)
+    return _annotated(frame, pd.DataFrame(annotations, index))
+
+
+def _annotated(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame, with any columns of other names attached until its orientation is known."""
+    if len(annotations.columns):
+        frame.attrs[_ANNOTATIONS] = Attached.of(annotations)
+    return frame
 
 
 def _geo_table(text: Text) -> str:

@@ -18,24 +18,31 @@ _NOT_SAMPLES = "nsequences nproteotypicsequences".split()  # DIA-NN's columns of
 _NO_PROTEIN = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")
 
 
-def read_proteins(table: Table, header: list[str], samples: set[str]) -> pd.DataFrame | None:
-    """Proteins × samples, without decoys and contaminants; None for another kind of table."""
+def read_proteins(
+    table: Table, header: list[str], samples: set[str]
+) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """Return proteins × samples without decoys and contaminants, and the proteins' other names.
+
+    Return None for another kind of table.
+    """
     ids = _columns.named(table, _IDS)
     if ids is None or not (data := _data_columns(table, header, samples)):
         return None
     marks = [j for j, name in enumerate(table.header) if key(name) in _MARKS]
-    found = table.read([ids, *marks], data)
+    others = _columns.annotation_columns(table, {ids, *marks, *data})
+    found = table.read([ids, *others, *marks], data)
     is_false = np.array([bool(_NO_PROTEIN.match(name)) for name in found.text[0]])
-    for cells in found.text[1:]:
+    for cells in found.text[1 + len(others) :]:
         is_false |= cells == "+"
     if is_false.any():
         note(
             f"{table.source.name}: {is_false.sum():,} decoys, contaminants and proteins known only "
             "by a site are left out"
         )
-    return pd.DataFrame(
-        found.numbers[~is_false], found.text[0][~is_false], [header[j] for j in data]
-    )
+    labels = found.text[0][~is_false]
+    annotations = {header[j]: found.text[k][~is_false] for k, j in enumerate(others, 1)}
+    values = pd.DataFrame(found.numbers[~is_false], labels, [header[j] for j in data])
+    return values, pd.DataFrame(annotations, labels)
 
 
 def _data_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:

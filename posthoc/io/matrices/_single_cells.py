@@ -3,7 +3,9 @@
 import io
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from posthoc._errors import InputError, examples, note, require
 from posthoc._remedies import option
 from posthoc.io._files import Source
 from posthoc.io.text._decoding import Format, Text
-from posthoc.samples import Matrix, as_matrix
+from posthoc.samples import Matrix, as_matrix, may_be_counts, text_columns
 
 _MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.\w+)?", re.I)
 
@@ -54,7 +56,18 @@ def _read_anndata(path: Path, layer: str | None) -> Matrix:
         )
     elif others:
         note(f"{path}: X is read; {option('layer')} can choose {examples(others, 10)} instead")
-    return _named(path, as_matrix(data), cells.obs_names, genes, cells.obs)
+    matrix = _named(path, as_matrix(data), cells.obs_names, genes, cells.obs)
+    unread = count_layers(cells) if layer is None else ()
+    return replace(matrix, annotations=text_columns(cells.var), count_layers=unread)
+
+
+def count_layers(cells: Any) -> tuple[str, ...]:
+    """Return the layers of an AnnData object that hold counts, with "raw" if that does."""
+    layers = {name: cells.layers[name] for name in cells.layers if name is not None}
+    if cells.raw is not None:
+        layers.setdefault("raw", cells.raw.X)
+    # A few cells are enough to tell, and a large matrix is then not read whole.
+    return tuple(name for name, own in layers.items() if may_be_counts(as_matrix(own[:50])))
 
 
 def _read_market(path: Path) -> Matrix:

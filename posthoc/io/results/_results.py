@@ -43,7 +43,7 @@ from posthoc.io.text._decoding import Format
 from posthoc.io.text._numbers import is_number, parse_number
 from posthoc.io.text._table import Columns, HeldTable, Table, open_table
 
-MEANS_KEY = "means"  # in the `attrs` of a table of results
+MEANS_KEY, ANNOTATIONS_KEY = "means", "annotations"  # in the `attrs` of a table of results
 _OF_CELLS = (
     "scanpy and Seurat test each cell as an independent sample. Cells of one donor are not, so "
     "differences between donors count as discoveries; to compare conditions, give the counts to "
@@ -223,6 +223,7 @@ def choose_columns(
     if isinstance(table, HeldTable) and "pvalue" in table.frame:  # as `read_results` calls it
         p_column = p_column or "pvalue"
     p = _columns.find_p(table, p_column)
+    _columns.skip_units(table, p)
     effect = _columns.find_effect(table, effect_column, p)
     picking = [table.find(name, option("where")) for name in filters]
     ids = [_columns.find_id(table, id_column, (p, effect), picking)]
@@ -264,6 +265,7 @@ class ResultRows:
         place: tuple[int | None, int] | None,
         progress: bool,
         with_errors: bool,
+        with_annotations: bool = False,
     ) -> None:
         if n_tests is not None and check_count(n_tests, option("n_tests")) > _MOST_TESTS:
             raise InputError(
@@ -287,15 +289,18 @@ class ResultRows:
         optional += [] if self._means is None else [self._means]
         levels = [j for j in (self._chromosome, self._term) if j is not None]
         levels += self._filters.values()
+        taken = {*chosen.ids, *levels, *numbers, *optional}
+        self._annotations = _columns.annotation_columns(table, taken) if with_annotations else []
+        text = [*chosen.ids, *levels, *self._annotations]
         found = table.read(
-            [*chosen.ids, *levels],
+            text,
             [*numbers, *optional],
             limits=chosen.p,
             optional=[j for j in optional if j not in numbers],
             levels=levels,
             progress=progress,
         )
-        self._cells = dict(zip([*chosen.ids, *levels], found.text, strict=True))
+        self._cells = dict(zip(text, found.text, strict=True))
         self._numbers = dict(zip([*numbers, *optional], found.numbers.T, strict=True))
         self._labels = _labels(table, chosen, found)
         self._scale, self._caveats = p_scale_of(
@@ -365,6 +370,11 @@ class ResultRows:
         if self._means is not None:
             means = pd.Series(self._numbers[self._means][rows], labels)
             frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means])
+        if self._annotations:
+            names = pd.DataFrame(
+                {header[j]: self._cells[j][rows] for j in self._annotations}, labels
+            )
+            frame.attrs[ANNOTATIONS_KEY] = Attached.of(names, columns=", ".join(names))
         frame.attrs[ORIGIN_KEY] = [test]
         # A frame from `read_results` has lost the columns that told these, and remembers them.
         remembered = ["columns", ORIGIN_KEY, MEANS_KEY, *([] if self._beside else [ERRORS_KEY])]

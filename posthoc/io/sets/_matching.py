@@ -15,10 +15,12 @@ from posthoc.hypotheses import Hypotheses, PositionalSets
 from posthoc.io._files import Source, as_source
 from posthoc.io.sets._arrangements import Hints
 from posthoc.io.sets._sets import DescribedSets, sets_from
+from posthoc.io.sets._symbols import other_names
 from posthoc.io.text import _columns
 from posthoc.io.text._decoding import Format
 from posthoc.io.text._table import open_table
 
+_MIN_GAIN = 3  # times as many members, for other names to take the place of the labels
 _VERSION = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", re.I)
 
 
@@ -31,6 +33,15 @@ class Matcher:
     strip_version: bool = False
     hints: Hints = field(default_factory=Hints)  # for reading the sets
     by_gene: bool = False  # the hypotheses are to be merged by the id map, and named as in sets
+    # Columns of other names, by label. Unless this is None, sets that do not match the labels are
+    # tried on these columns, and on the parts of the labels.
+    annotations: pd.DataFrame | None = field(default=None, compare=False)
+
+    def with_annotations(self, annotations: pd.DataFrame | None) -> "Matcher":
+        """Return this matcher with the input's columns of other names, if it looks for such."""
+        if self.annotations is None or annotations is None:
+            return self
+        return replace(self, annotations=annotations)
 
     @property
     def translates(self) -> bool:
@@ -121,11 +132,49 @@ def read_matched_sets(
     """The sets of a file as positions. The hypotheses' names help to tell its layout."""
     labels = text_labels(hypotheses)
 
+    others = {}
+    if matcher.annotations is not None:
+        maps = other_names(labels, matcher.annotations)
+        others = {source: replace(matcher, id_map=id_map) for source, id_map in maps.items()}
+
     def count_known(names: list[str]) -> int:
-        return sum(map(bool, matcher.positions(labels, names).values()))
+        return max(_count_matched(own, labels, names) for own in (matcher, *others.values()))
 
     sets = sets_from(as_source(path), format, replace(matcher.hints, count_known=count_known))
-    return match_sets(hypotheses, sets, matcher, str(path))
+    if others:
+        members = list(dict.fromkeys(chain.from_iterable(sets.values())))
+        matcher = _best_matcher(matcher, others, labels, members, str(path))
+    found = match_sets(hypotheses, sets, matcher, str(path))
+    found.id_map = matcher.id_map
+    return found
+
+
+def _count_matched(matcher: Matcher, labels: Array, members: list[str]) -> int:
+    return sum(map(bool, matcher.positions(labels, members).values()))
+
+
+def _best_matcher(
+    own: Matcher, others: dict[str, Matcher], labels: Array, members: list[str], file: str
+) -> Matcher:
+    """Return the matcher of the labels, unless far more members match one of the other names."""
+    pairs = {
+        source: {
+            (name, at) for name, found in other.positions(labels, members).items() for at in found
+        }
+        for source, other in others.items()
+    }
+    counts = {source: len({name for name, _ in found}) for source, found in pairs.items()}
+    best = max(counts, key=counts.__getitem__)
+    if counts[best] <= _MIN_GAIN * _count_matched(own, labels, members):
+        return own
+    for source, found in pairs.items():
+        if 2 * counts[source] > counts[best] and 2 * len(found & pairs[best]) < len(found):
+            raise InputError(
+                f"{file}: the members match both {best} and {source}, which name different rows "
+                f"so. Give the right names as {option('id_map')}"
+            )
+    note(f"{file}: the members are matched to {best} (see {option('id_map')})")
+    return others[best]
 
 
 def match_sets(

@@ -1,17 +1,19 @@
 """Which columns of a table hold the p-values, the effects and the names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from posthoc import _column_names
 from posthoc import _programs as known
 from posthoc._column_names import key
 from posthoc._errors import examples, note, warn
 from posthoc._remedies import option
-from posthoc.io.text._numbers import MISSING
+from posthoc.io.text._numbers import MISSING, is_number
 from posthoc.io.text._table import Table
 
 _MAX_THINNING = 4  # a filter for low counts keeps a quarter of the rows or more
+_NO_UNIT = ("", "-", "1", "1.0")  # how a row of units marks a number that has none
+_MAX_ANNOTATIONS = 6  # columns that are kept
 _MIN_DISTINCT_WORDS = 4  # fewer may be categories, such as up and down
 _MOST_GENES = 100_000  # numbers up to this may be those of the rows that a filter has left
 
@@ -190,6 +192,37 @@ def _find_id(table: Table, asked: str | None, taken: Sequence[int | None]) -> in
         return best if best is not None else first if is_text else first - 1
     is_name = not table.holds_numbers(0) or (best is None and all(map(str.isdigit, cells)))
     return 0 if is_name else best
+
+
+def annotation_columns(table: Table, taken: Collection[int | None]) -> list[int]:
+    """Return the columns that may hold other names of the rows, those headed like genes first."""
+    found = []
+    for column in (j for j in range(len(table.header)) if j not in taken):
+        heading, cells = key(table.header[column]), set(table.peek(column))
+        is_headed = re.search(r"gene|symbol|entrez|hgnc", heading) and "length" not in heading
+        if is_headed and (table.holds_text(column) or re.search(r"entrez|geneid", heading)):
+            found.append((0, column))
+        elif table.holds_text(column) and 2 * len(cells) > len(table.peek(column)):
+            found.append((1, column))
+    return [column for _, column in sorted(found)[:_MAX_ANNOTATIONS]]
+
+
+def skip_units(table: Table, p: int) -> None:
+    """Pass over a first row that gives the columns' units, as some spreadsheets have."""
+    firsts = {}  # of the columns that hold numbers in their other rows
+    for column in range(len(table.header)):
+        first, *others = table.peek(column)[:20] or [""]
+        others = [cell for cell in others if cell not in MISSING]
+        if others and all(is_number(cell.lstrip("<")) for cell in others):
+            firsts[column] = first
+    words = [cell for cell in firsts.values() if cell not in MISSING and not is_number(cell)]
+    numbers = [
+        j for j, cell in firsts.items() if is_number(cell.lstrip("<")) and cell not in _NO_UNIT
+    ]
+    is_unnamed = table.peek(0)[:1] == [""] and firsts.get(p) in _NO_UNIT
+    if p in firsts and not numbers and (words or is_unnamed):
+        table.skip_rows(1)
+        note(f"{table.source.name}: the row under the header holds units, and is set aside")
 
 
 def contrast_column(table: Table, taken: Sequence[str | None]) -> str | None:

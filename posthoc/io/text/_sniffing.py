@@ -26,7 +26,7 @@ class Layout:
     margin: int
     commented: bool  # the header starts with #
     sample: list[Row]  # the first rows, whole
-    score: tuple[bool, int]
+    score: tuple[bool, int, bool]  # a known header; rows that fit it; a header that was split
 
 
 def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -120,9 +120,8 @@ def _layout(
     seen = [j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)]
     fitting = sum(len(cells) == width for _, cells in sample)
     header = names[seen[0] : seen[-1] + 1]
-    return Layout(
-        delimiter, header, rows[at][0], seen[0], commented, sample, (bool(hinted), fitting)
-    )
+    score = bool(hinted), fitting, sum(map(bool, header)) > 1
+    return Layout(delimiter, header, rows[at][0], seen[0], commented, sample, score)
 
 
 def _names(cells: list[str], width: int, used: int, delimiter: str) -> list[str]:
@@ -159,4 +158,4 @@ def _single_column(
     line, header = rows[at]
     if any(mark in header[0] for mark in ",;"):
         return None
-    return Layout("\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1))
+    return Layout("\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1, False))

@@ -322,6 +322,10 @@ class HeldTable(Table):
     def peek(self, column: int) -> list[str]:
         return _as_text(self._columns[column].iloc[:_PEEKED]).tolist()
 
+    def skip_rows(self, count: int) -> None:
+        self.frame = self.frame.iloc[count:]
+        self._columns = [column.iloc[count:] for column in self._columns]
+
     def estimate_rows(self) -> int:
         return len(self.frame)
 

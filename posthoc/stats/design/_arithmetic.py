@@ -35,8 +35,6 @@ def weights_in(text: str, names: Sequence[str]) -> dict[str, float] | None:
             used.append(name)
         return f" v{used.index(name)} "
 
-    if "\0" in text:
-        return None
     pattern = _pattern_of(names)
     if label := re.match(r"\s*[\w.]+\s*=", text):  # as in makeContrasts(Name = B - A)
         text = text if pattern.match(text.strip()) else text[label.end() :]
@@ -56,7 +54,8 @@ def _pattern_of(names: Sequence[str]) -> re.Pattern[str]:
     """Return a pattern for any of the names, the longest first, bare or in quotes."""
     longest_first = sorted(filter(None, names), key=len, reverse=True)
     every = "|".join(map(re.escape, longest_first))
-    bare = [re.escape(name) for name in longest_first if not re.fullmatch(_NUMBER, name)]
+    words = (name for name in longest_first if re.search(r"\w", name))
+    bare = [re.escape(name) for name in words if not re.fullmatch(rf"\W*{_NUMBER}\W*", name)]
     quoted = [f"{mark}(?:{every}){mark}" for mark in "`'\""]
     return re.compile("|".join([*quoted, *(rf"(?<![\w.]){name}(?![\w.])" for name in bare)]))
 

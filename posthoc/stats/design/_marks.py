@@ -15,7 +15,7 @@ from posthoc.stats.design._builder import equal_rows
 from posthoc.stats.design._coding import Coded
 from posthoc.stats.design._contrasts import Asked
 from posthoc.stats.design._formula import Formula
-from posthoc.stats.design._subjects import are_subjects, replicated_share
+from posthoc.stats.design._subjects import are_subjects, replicated_share, share_their_values
 
 MARKED = "the design's columns of subjects"  # names the blocks that they make
 
@@ -65,7 +65,13 @@ def with_marked_subjects(
         has_visits = replicated_share(codes, cells) < 0.5 and are_subjects(
             None, codes, cells, cells
         )
-        are_many = np.bincount(equal_rows(weights[weights != 0, None])).max() >= MANY_LEVELS
+        most_alike = np.bincount(equal_rows(weights[weights != 0, None])).max()
+        are_many = most_alike >= MANY_LEVELS
+        # A covariate such as age varies within cells as irregular days do within subjects. Only
+        # several numbered columns of one weight are then taken for subjects.
+        is_regular = share_their_values(codes, cells)
+        are_several = most_alike > 2 and _are_numbered(marks.names)
+        has_visits = has_visits and (is_regular or are_several)
         are_marked = are_many or (has_visits and np.count_nonzero(weights) > 2)
     else:  # the test of a paired difference is right as it is
         has_visits = replicated_share(codes, cells) == 0 and int(np.bincount(codes).max()) > 2
@@ -82,6 +88,11 @@ def with_marked_subjects(
     varying = {n: v for n, v in others.items() if centred_in_blocks(v.T, codes).any() or n in kept}
     asked = Asked.by_weights([*merged, *kept], [*merged.values(), *kept.values()])
     return _with_columns(coded, columns | varying), asked, blocks
+
+
+def _are_numbered(names: list[str]) -> bool:
+    """Return whether columns are named as subjects are, such as EV3 or sub-01, and not by words."""
+    return all(name[-1:].isdecimal() for name in names)
 
 
 def _between(marks: Marks, weights: Array) -> tuple[dict[str, Array], dict[str, float]]:
