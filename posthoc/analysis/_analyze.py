@@ -227,10 +227,10 @@ def _results(prepared: Prepared) -> Results:
         regions = fixed_areas(atlas, data, request.method)
     else:
         placed = data if prepared.table is None else prepared.table
-        regions = fixed_regions(placed, request.layout, request.files, matcher)
+        regions = fixed_regions(placed, request.layout, request.files, _matcher_of(prepared, ""))
         # Regions that are the sets too are read once, as a pipe must be.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
-        sets = {"": regions} if are_sets else _sets_of(parts, request, matcher)
+        sets = {"": regions} if are_sets else _sets_of(parts, prepared)
         if request.method.zeta == CALIBRATED:
             regions = without_large_regions(regions, hypotheses)
         elif request.method.zeta is None:  # the plan lays no regions along the positions
@@ -254,18 +254,23 @@ def _results(prepared: Prepared) -> Results:
     return found.with_samples(prepared.samples, prepared.suspects)
 
 
-def _sets_of(
-    parts: Mapping[str, Hypotheses], request: Request, matcher: Matcher
-) -> dict[str, PositionalSets]:
-    """For each contrast. One with the labels of the last has its positions too."""
-    found: dict[str, PositionalSets] = {}
+def _matcher_of(prepared: Prepared, contrast: str) -> Matcher:
+    return prepared.matcher.with_annotations(prepared.annotations.get(contrast))
+
+
+def _sets_of(parts: Mapping[str, Hypotheses], prepared: Prepared) -> dict[str, PositionalSets]:
+    """Return the sets for each contrast. One with the labels of the last has its positions too."""
+    request, found = prepared.plan.request, dict[str, PositionalSets]()
     if (path := request.sets.sets) is None:
         return found
     labels = sets = None
     for name, part in parts.items():
-        if sets is None or labels is None or not labels.equals(part.labels):
-            labels, sets = part.labels, matched_sets(path, part, matcher, request.files)
-        found[name] = sets
+        # Each table has annotations of its own, so what those matched holds for it alone.
+        by_annotations = sets is not None and sets.id_map is not prepared.matcher.id_map
+        is_same = labels is not None and labels.equals(part.labels)
+        if sets is None or not is_same or (by_annotations and prepared.annotations):
+            sets = matched_sets(path, part, _matcher_of(prepared, name), request.files)
+        labels, found[name] = part.labels, sets
     return found
 
 

@@ -9,14 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note
 from posthoc._inputs import HasPValues, MatrixLike
+from posthoc._programs import ANNOTATION
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._nilearn import inputs_of_model, is_nilearn_model
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import Carrier
-from posthoc.io import Held, has_column_of_names, read_matrix, without_summary_rows
+from posthoc.hypotheses import Carrier, as_names
+from posthoc.io import IN_ORDER, Held, has_column_of_names, read_matrix, without_summary_rows
 from posthoc.neuro._internal import Images, is_image, is_loaded_image, listed, stem
 from posthoc.samples import Matrix, as_matrix
 
@@ -39,6 +41,7 @@ class Data:
     held: Any = None
     sheet: pd.DataFrame | None = None
     steps: tuple[str, ...] = ()  # what was done to them already, as sentences of a methods text
+    is_model: bool = False  # they are the maps of a model that nilearn has fitted
 
     @property
     def images(self) -> list[Any]:
@@ -61,12 +64,20 @@ class Data:
         """What is held. A DataFrame is turned if the sheet's `samples` name its columns."""
         held = self.held
         if isinstance(held, pd.DataFrame) and has_column_of_names(held):  # or a long table
+            is_in_order = samples is not None and samples.name == IN_ORDER
+            if is_in_order and samples_in is None and samples is not None:
+                samples_in = "rows" if len(held) == len(samples) != held.shape[1] - 1 else None
             source: Any = Held(held, "the DataFrame")
             held = read_matrix(source, samples, samples_in=samples_in, only_listed=only_listed)
         elif isinstance(held, pd.DataFrame):
-            if samples_in is None and samples is not None and _names_columns(held, samples):
-                note("the sample sheet names the DataFrame's columns, so those are the samples")
+            if (
+                samples_in is None
+                and samples is not None
+                and _has_samples_in_columns(held, samples)
+            ):
+                note("only the DataFrame's columns fit the sample sheet, so those are the samples")
                 samples_in = "columns"
+                held = _without_annotation(held, samples)
             held = without_summary_rows(
                 held.T if samples_in == "columns" else held, "the DataFrame"
             )
@@ -89,12 +100,21 @@ def _from_layer(cells: Any, layer: str | None) -> Matrix:
     return Matrix(values, cells.obs_names, cells.var_names.copy(), sheet=cells.obs)
 
 
-def _names_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
-    names = samples.astype(str)
-    in_rows, in_columns = (
-        own.astype(str).isin(names).any() for own in (frame.index, frame.columns)
-    )
-    return bool(in_columns and not in_rows)
+def _has_samples_in_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
+    """Return whether only the columns fit the sheet: by their names, or else by their number."""
+    if samples.name != IN_ORDER:
+        in_rows, in_columns = (as_names(own).isin(as_names(samples)).mean() for own in frame.axes)
+        if in_columns or in_rows:
+            return bool(in_columns > in_rows and (in_columns > 0.5 or not in_rows))
+    return len(samples) == frame.shape[1] != len(frame)
+
+
+def _without_annotation(frame: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
+    """Return genes × samples without the columns of numbers that describe genes, such as Length."""
+    about = [name for name in frame if key(str(name)) in ANNOTATION and name not in samples]
+    if about:
+        note(f"the DataFrame: the columns {examples(about)} are annotation, not data")
+    return frame.drop(columns=about) if about else frame
 
 
 def as_data(data: Any, options: dict[str, Any]) -> Data:
@@ -102,16 +122,16 @@ def as_data(data: Any, options: dict[str, Any]) -> Data:
     steps: tuple[str, ...] = ()
     if (vector := _as_vector(options.get("contrast"))) is not None:
         options["contrast"] = vector
-    if is_nilearn_model(data):
+    if is_model := is_nilearn_model(data):
         data, steps = inputs_of_model(data, options)
     sheet = options.pop("samples") if isinstance(options.get("samples"), pd.DataFrame) else None
     items = [data] if isinstance(data, str) or not isinstance(data, Sequence) else list(data)
     if not items:
         raise InputError("data names no file")
     if all(isinstance(item, str | os.PathLike) for item in items):
-        return Data([Path(path) for path in items], None, sheet, steps)
+        return Data([Path(path) for path in items], None, sheet, steps, is_model)
     if any(map(is_loaded_image, items)):
-        return Data([], listed(items), sheet, steps)
+        return Data([], listed(items), sheet, steps, is_model)
     if hasattr(data, "shape") or isinstance(data, Mapping | Carrier):
         return Data([], data, sheet)
     raise InputError(

@@ -40,13 +40,15 @@ def _texts(contrast: object) -> list[str]:
     return list(map(str, contrast if isinstance(contrast, list | tuple) else [contrast]))
 
 
-def _first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> str | None:
+def _first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> Any:
     """Take the subjects' own contrast out of the options. One group needs no other contrast."""
     if (picked := options.pop("sub_brick", None)) is not None:
-        return str(picked)
+        return picked
     texts = _texts(options.get("contrast"))
-    if design.shape[1] == 1 and len(texts) == 1 and not _is_on_columns(texts[0], design):
-        return None if texts == [INTERCEPT] else str(options.pop("contrast"))
+    is_open = design.shape[1] == 1 and len(texts) == 1 and texts != [INTERCEPT]
+    if is_open and not _is_on_columns(texts[0], design):
+        del options["contrast"]
+        return texts[0]
     return None
 
 
@@ -63,10 +65,11 @@ def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
     are_centred = np.allclose(
         varying.mean(), 0, atol=1e-6 * varying.std().to_numpy().max(initial=0)
     )
-    if are_centred and (design[constants] == 1).all(axis=None):
+    are_ones = bool((design[constants] == 1).all(axis=None))
+    if are_centred and are_ones and all(text in design for text in texts):
         texts = [INTERCEPT if text in constants else text for text in texts]
         options["contrast"] = texts or None
-    if varying.empty and texts in ([], [INTERCEPT], ["[1]"]):
+    if varying.empty and are_ones and texts in ([], [INTERCEPT], ["[1]"]):
         options["contrast"] = None
     elif options.get("formula") is not None or options.get("samples") is not None:
         options.setdefault("samples", varying)  # the user's own model takes the place of nilearn's
@@ -79,8 +82,10 @@ def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
             f"the model's columns {examples(design, 8)} hold no constant, which permutation needs. "
             "Add a column of ones and fit it again"
         )
-    elif len(constants) and not any(
-        text not in varying and _is_on_columns(text, design) for text in texts
+    elif (
+        len(constants)
+        and not varying.empty
+        and not any(text not in varying and _is_on_columns(text, design) for text in texts)
     ):
         options["samples"] = varying
         options["formula"] = "~ " + " + ".join(f"`{name}`" for name in varying)
@@ -102,8 +107,24 @@ def _keep_covariates(varying: pd.DataFrame, options: dict[str, Any]) -> None:
     def rank(columns: list[str]) -> int:
         return int(np.linalg.matrix_rank(np.corrcoef(varying[columns].T.astype(float)), 1e-9))
 
+    group = options["group"]
+    if group in varying and _is_one_of_many_cells(varying, group):
+        raise InputError(
+            f"{group} is one of several groups in the model's columns, so it does not say what to "
+            f"compare it with. Give that as {option('contrast')}, such as '{group} - other'"
+        )
     for name in varying.columns.drop(kept):
         if name not in covariates and (not kept or rank([*kept, name]) > rank(kept)):
             covariates.append(name)
             kept.append(name)
+    if covariates and options.get("statistic") == "wilcoxon":
+        raise InputError(f"a rank test cannot allow for the model's columns {examples(covariates)}")
     options["covariate"] = covariates or None
+
+
+def _is_one_of_many_cells(varying: pd.DataFrame, group: str) -> bool:
+    """Return whether a column follows from the others, though none is just its opposite."""
+    own, others = varying[group].astype(float), varying.drop(columns=group).astype(float)
+    design = np.column_stack([np.ones(len(own)), others])
+    follows = np.allclose(design @ np.linalg.lstsq(design, own)[0], own)
+    return follows and not np.isclose(others.corrwith(own).abs(), 1).any()

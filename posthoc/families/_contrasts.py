@@ -22,6 +22,7 @@ from posthoc.hypotheses import (
     Hypotheses,
     Regions,
     are_row_numbers,
+    is_counter,
     is_resorted,
     is_sorted,
     parts_of,
@@ -202,8 +203,10 @@ def _is_numbered_by_chance(hypotheses: Hypotheses) -> bool:
     Programs sort and filter their tables. Plain p-values are trusted unless they are sorted.
     """
     labels = hypotheses.labels
-    if hypotheses.geometry is not None or not (labels is None or are_row_numbers(labels)):
+    if hypotheses.geometry is not None:
         return False
+    if labels is not None and not are_row_numbers(labels):
+        return hypotheses.n >= _MIN_SORTED and is_counter(labels) and is_sorted(hypotheses)
     if hypotheses.origin.is_table:
         return True
     kept_its_numbers = labels is not None and is_resorted(labels)

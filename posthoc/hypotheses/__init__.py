@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.hypotheses._alignment import aligned, are_row_numbers, is_numbering, is_resorted
+    from posthoc.hypotheses._alignment import (
+        aligned,
+        are_row_numbers,
+        as_names,
+        is_counter,
+        is_numbering,
+        is_resorted,
+    )
     from posthoc.hypotheses._attached import Attached
     from posthoc.hypotheses._caveats import (
         ABSENT_TESTS,

@@ -25,6 +25,21 @@ def is_numbering(index: pd.Index) -> bool:
     return index.equals(pd.RangeIndex(len(index)))
 
 
+def as_names(values: pd.Index | pd.Series) -> pd.Index:
+    """Return names as text. Whole numbers lose the .0 that pandas gives them beside a gap."""
+    if values.dtype.kind == "f" and not (values.to_numpy() % 1).any():
+        return pd.Index([f"{value:.0f}" for value in values], dtype=object)
+    return pd.Index(list(map(str, values)), dtype=object)
+
+
+def is_counter(labels: pd.Index) -> bool:
+    """Return whether labels count up from 0 or from 1, whatever their heading."""
+    if len(labels) < 2 or str(labels[0]) not in ("0", "1"):
+        return False
+    start = int(labels[0])
+    return all(str(label) == str(k) for k, label in enumerate(labels, start))
+
+
 def is_resorted(index: pd.Index) -> bool:
     """Whether these look like row numbers after a sort."""
     return index.dtype.kind in "iu" and not index.is_monotonic_increasing

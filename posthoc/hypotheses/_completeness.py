@@ -14,6 +14,7 @@ from posthoc._types import Array
 from posthoc.hypotheses._caveats import Caveats, noted, warned
 
 CHECKED_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
+_MAX_OUT_OF_ORDER = 0.25  # of the rows; ties among rounded p-values put a few out of order
 
 
 def warn_if_altered(given: pd.Series | pd.DataFrame, p: Array) -> Caveats:
@@ -93,6 +94,8 @@ def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
     p_error, error = _rounding(p), _rounding(adjusted)
     high, least_p = p + p_error + 1e-300, np.maximum(p - p_error, 0)
     low, most, ranks = adjusted - error, adjusted + error, np.arange(1, len(p) + 1)
+    # Within one contrast, adjusted p-values rise with the raw ones.
+    ranked = ranked and bool(np.mean(most < np.maximum.accumulate(low)) < _MAX_OUT_OF_ORDER)
     if (low * ranks <= 1.05 * rows * high).all():
         return 0
     harmonic = np.log(rows) + 1

@@ -163,7 +163,10 @@ def why_may_be_of_f_test(maps: Maps) -> str | None:
     """Return what suggests that a z map is of an F test, where nothing proves it."""
     if re.search(r"of contrast .*\[\[", maps.marks[0].description):  # the header cuts it short
         return "its header describes the contrast as a matrix"
-    if re.search(_F_CONTRASTS, f"{stem(maps.path or '')} {maps.marks[0].label}"):
+    name = f"{stem(maps.path or '')} {maps.marks[0].label}"
+    if re.search(r"(?<![a-z])zstat\d", name):  # FSL calls those of F tests zfstat
+        return None
+    if re.search(_F_CONTRASTS, name):
         return "it is named like one"
     if has_sharp_troughs(maps.single):
         return "its low values are much rougher than its high ones"
@@ -177,7 +180,7 @@ def are_of_one_model(paths: Sequence[str]) -> bool:
         return False
     subjects = {tuple(re.findall(r"(?:^|_)sub-([a-z0-9]+)", name)) for name in names}
     contrasts = {tuple(re.findall(r"(?:^|_)contrast-([a-z0-9]+)", name)) for name in names}
-    if len(subjects) == 1 and len(contrasts) == len(names):  # BIDS
+    if len(subjects) == 1 and len(contrasts) == len(names) > 1:  # BIDS
         return True
     if all(re.fullmatch(r"(?:z|t|zf|f)stat[1-9]\d*|spm[tf]_\d{4}", name) for name in names):
         return True

@@ -15,7 +15,7 @@ from posthoc.neuro._surface_images import is_surface_image
 _CLIFF = 0.1  # of the median size; measured values come nearer to 0 than this
 
 
-def effect_maps(model: Any, first_level_contrast: str | None) -> list[Any]:
+def effect_maps(model: Any, first_level_contrast: Any) -> list[Any]:
     """Return one map for each row of the model's design, from any input that nilearn fits."""
     given = model.second_level_input_
     if isinstance(given, pd.DataFrame):

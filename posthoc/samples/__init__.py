@@ -49,7 +49,7 @@ if TYPE_CHECKING:
         sample_weights,
         unequal_noise,
     )
-    from posthoc.samples._prefitted import lost_directions
+    from posthoc.samples._prefitted import lost_rank
     from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import less_null_value, on_their_scale, recentred
     from posthoc.samples._units import (

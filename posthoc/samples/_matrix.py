@@ -25,6 +25,14 @@ _MOST_TILE_VALUES = 1 << 21  # with thousands of samples, reading the draws agai
 _THREADS_FROM = 1 << 22  # values
 
 
+@dataclass(frozen=True, eq=False)
+class LostRank:
+    """Orthonormal rows, directions × samples, along which no hypothesis varies."""
+
+    directions: Array
+    is_exact: bool  # and not only nearly so
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Matrix:
     """Samples × hypotheses, with all that is known of them. Every transform passes that on.
@@ -46,7 +54,7 @@ class Matrix:
     count_layers: tuple[str, ...] = ()  # that the source has beside these values
     unit: str | None = None  # of a difference between values, if that is known
     depths: Array | None = None  # of the libraries that the values were normalised from
-    lost_directions: Array | None = None  # found on all samples, before any were left out
+    lost_rank: LostRank | None = None  # found on all samples, before any were left out
     smallest_group: int | None = None  # that is compared, where a design is known
     untested: str | None = None  # a sentence for the findings, if much is left out
     lacks_rows: bool = False  # its gaps are rows that a long table does not have
@@ -159,14 +167,16 @@ class Matrix:
         samples = None if self.samples is None else self.samples[rows]
         sheet = None if self.sheet is None else self.sheet.iloc[rows]
         depths = None if self.depths is None else self.depths[rows]
-        lost = None if self.lost_directions is None else self.lost_directions[:, rows]
+        lost = self.lost_rank and replace(
+            self.lost_rank, directions=self.lost_rank.directions[:, rows]
+        )
         return replace(
             self,
             data=self.data[rows],
             samples=samples,
             sheet=sheet,
             depths=depths,
-            lost_directions=lost,
+            lost_rank=lost,
         )
 
     def can_be_tested(self, values: Array, columns: Array) -> Array:
@@ -198,7 +208,7 @@ class Matrix:
             labels=frame.columns,
             sheet=sheet,
             depths=None,
-            lost_directions=None,
+            lost_rank=None,
         )
         frame.attrs[_DESCRIPTION] = Attached.of(described, steps=" ".join(self.steps))
         return frame

@@ -54,7 +54,7 @@ def merged_rows(matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mea
         data /= np.bincount(codes[codes >= 0])[:, None]
     sheet = None if matrix.sheet is None else merged_sheet(matrix.sheet, codes).set_axis(names)
     step = f"The rows of each {unit} were {'averaged' if mean else 'summed'} into one sample."
-    return matrix.after(step, data=data, samples=names, sheet=sheet, lost_directions=None)
+    return matrix.after(step, data=data, samples=names, sheet=sheet, depths=None, lost_rank=None)
 
 
 def merged_sheet(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:

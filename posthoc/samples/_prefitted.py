@@ -11,40 +11,49 @@ import pandas as pd
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, noted, warned
-from posthoc.samples._matrix import Matrix, is_varying, level_codes
+from posthoc.samples._matrix import LostRank, Matrix, is_varying, level_codes
 from posthoc.samples._model import Model, row_space
 
 # Of the median singular value. The least is under 0.005 after removeBatchEffect or surrogate
 # variables, with values rounded to three decimals, and over 0.1 in real studies without them.
 _MAX_LOST_SIZE = 0.02
+_MAX_FADED_SIZE = 0.1  # what a later normalisation, or rounding to one decimal, leaves of it
 _MIN_DROP = 5  # between the kept and the lost singular values; smooth data fade out gradually
-_ROWS_PER_SAMPLE = 4  # with fewer, the least singular value is small by chance
+_ROWS_PER_SAMPLE = 2  # with fewer, the least singular value is small by chance
 _MIN_ROWS, _MAX_SAMPLES = 30, 1000
+_MAX_VALUES = 1 << 23  # that are read in search of complete rows
 _MAX_INFLATION = 1.03  # of a statistic's variance; that raises a tail of 1e-5 by a third
 _TOLERANCE = 0.02  # the share of a direction that rounding may leave outside a space
 
 
-def lost_directions(matrix: Matrix) -> Array:
-    """Return orthonormal rows, directions × samples, along which no hypothesis varies."""
+def lost_rank(matrix: Matrix) -> LostRank | None:
+    """Return the directions over the samples along which no hypothesis varies, if there are any."""
     n, values = matrix.shape[0], _complete_rows(matrix)
     if n < 4 or len(values) < max(_ROWS_PER_SAMPLE * n, _MIN_ROWS):
-        return np.empty((0, n))
+        return None
     values = values - values.mean(axis=1, keepdims=True)
     values -= values.mean(axis=0)  # the samples may have been centred again after the fit
     spreads = values.std(axis=1)
     values /= np.maximum(spreads, np.median(spreads))[:, None] + 1e-300
     # Rounding or a shared constant can make samples equal, and other checks speak of that.
     if len(np.unique(values[:200].round(6), axis=1).T) < n:
-        return np.empty((0, n))
+        return None
     # The constant is lost by the centring above, so it is given an ordinary variance.
     gram = values.T @ values
     variances, vectors = np.linalg.eigh(gram + np.trace(gram) / n**2)
     sizes = np.sqrt(np.maximum(variances, 1e-12 * variances[-1]))
     drops = sizes[1:] / sizes[:-1]
     lost = int(drops.argmax()) + 1
-    is_lost = drops.max() > _MIN_DROP and sizes[lost - 1] < _MAX_LOST_SIZE * np.median(sizes[lost:])
+    size, directions = sizes[lost - 1] / np.median(sizes[lost:]), vectors[:, :lost].T
     # With most directions gone, it is the rows that repeat each other, as after a smoothing.
-    return vectors[:, : lost if is_lost and 2 * lost <= n else 0].T
+    if drops.max() < _MIN_DROP or size > _MAX_FADED_SIZE or 2 * lost > n:
+        return None
+    # Technical replicates are nearly equal too, and another check speaks of those.
+    projection = np.abs(directions.T @ directions)
+    np.fill_diagonal(projection, 0)
+    if size > _MAX_LOST_SIZE and projection.max() > 0.3:
+        return None
+    return LostRank(directions, bool(size < _MAX_LOST_SIZE))
 
 
 def _complete_rows(matrix: Matrix) -> Array:
@@ -53,10 +62,10 @@ def _complete_rows(matrix: Matrix) -> Array:
     if n > _MAX_SAMPLES or m < _ROWS_PER_SAMPLE * n or not isinstance(matrix.data, np.ndarray):
         return np.empty((0, n))
     values = matrix.probe_with_gaps
-    wanted = 2 * _ROWS_PER_SAMPLE * n
+    wanted = 4 * _ROWS_PER_SAMPLE * n
     is_usable = np.isfinite(values).all(axis=1) & is_varying(values)
     if is_usable.sum() < wanted and len(values) < m:
-        size = min(m, round(wanted / max(is_usable.mean(), 0.1)))
+        size = min(m, round(wanted / max(is_usable.mean(), 0.02)), _MAX_VALUES // n)
         values = matrix.read(np.linspace(0, m - 1, size).round().astype(int))
         is_usable = np.isfinite(values).all(axis=1) & is_varying(values)
     values = values[is_usable]
@@ -65,9 +74,9 @@ def _complete_rows(matrix: Matrix) -> Array:
 
 def prefitted_caveats(matrix: Matrix, model: Model) -> Caveats:
     """Warn if the samples have lost rank that the model does not account for."""
-    lost = matrix.lost_directions
-    if lost is None or lost.shape[1] != matrix.shape[0]:
-        lost = lost_directions(matrix)
+    if (rank := matrix.lost_rank or lost_rank(matrix)) is None:
+        return ()
+    lost = rank.directions
     unexplained = _directions(model.residuals(lost))
     if len(unexplained) == 0:
         return ()
@@ -75,7 +84,9 @@ def prefitted_caveats(matrix: Matrix, model: Model) -> Caveats:
     tested = model.basis[: model.n_tested]
     shortfall = model.df / max(model.df - len(unexplained), 1e-9)
     # A fit that protected the groups leaves the lost directions at right angles to them.
-    with_groups = model.has_constant and ((lost @ tested.T) ** 2).sum() < 1e-4
+    with_groups = model.has_constant and ((lost @ tested.T) ** 2).sum() < (
+        1e-4 if rank.is_exact else 2e-3
+    )
     if not model.has_constant:
         is_harmful = shortfall > _MAX_INFLATION
     elif columns:
@@ -85,6 +96,7 @@ def prefitted_caveats(matrix: Matrix, model: Model) -> Caveats:
         is_harmful = inflation > _MAX_INFLATION
     else:  # a fit that never saw the groups treats every permutation alike
         is_harmful = with_groups
+    is_harmful = is_harmful and (rank.is_exact or bool(columns))
     count = len(unexplained)
     text = (
         f"the samples have lost {count} {'degree' if count == 1 else 'degrees'} of freedom, as "

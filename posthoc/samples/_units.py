@@ -190,7 +190,10 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
 def _column_of_donors(sheet: pd.DataFrame) -> str | None:
     """Return the first column that is named like subjects or samples, and whose levels repeat."""
     for name, values in sheet.items():
-        if names_samples(str(name)) and 1 < level_codes(values).max() + 1 <= len(values) / 2:
+        is_named = names_samples(str(name)) and not re.search(
+            r"(?i)lane|batch|run|plate", str(name)
+        )
+        if is_named and 1 < level_codes(values).max() + 1 <= len(values) / 2:
             return str(name)
     return None
 

@@ -90,9 +90,18 @@ def test_refusals(contrast, cause):
         ph.read_test(X, samples=SHEET, formula="~ 0 + group + age", contrast=contrast)
 
 
+def test_weights_by_position_need_an_order_that_all_programs_share():
+    renamed = SHEET["group"].replace({"A": "WT", "B": "WT_drug", "C": "WT2"})
+    for groups in (renamed, pd.Categorical(SHEET["group"], list("CABD"))):
+        with pytest.raises(ph.InputError, match=r"ame the levels"):
+            ph.read_test(
+                X, samples=SHEET.assign(g=groups), formula="~ 0 + g", contrast=[-1, 1, 0, 0]
+            )
+
+
 def test_a_sheet_of_numbers_is_not_taken_for_a_design_matrix():
     with pytest.raises(ph.InputError, match="needs formula="):
-        ph.read_test(X, samples=SHEET[["age"]].assign(score=np.arange(15) ** 2), contrast="age")
+        ph.read_test(X, samples=SHEET[["age"]].assign(visit=1), contrast="age")
 
 
 def test_levels_that_are_subjects_are_not_averaged():

@@ -52,6 +52,16 @@ def test_two_columns_of_symbols_that_disagree_are_asked_about():
         ph.analyze(table.rename(index="P{}".format), sets=SETS)
 
 
+def test_annotations_belong_to_their_own_rows():
+    p = np.r_[np.full(30, 1e-9), RNG.random(270)]
+    table = pd.DataFrame({"ID": [f"rs{k}" for k in range(300)], "pvalue": p, "near_gene": SYMBOLS})
+    unnamed = table.assign(ID=table["ID"].mask((p < 1e-8) | (table.index == 100), "."))
+    assert bounds_of_sets(unnamed)["still"] == 0
+    other = table.assign(near_gene=np.roll(SYMBOLS, -100), pvalue=RNG.random(300))
+    found = ph.analyze({"a": table, "b": other}, sets=SETS).tables["1_a/sets"].set_index("set")
+    assert found["min_true"].to_dict() == {"changed": 30, "still": 0}
+
+
 def test_na_among_counts(run):
     with_unmapped = COUNTS.assign(**{"*": 10**6}).T
     with_unmapped.where(with_unmapped > 0).to_csv("x.csv")
@@ -76,6 +86,36 @@ def test_no_advice_to_fit_tube_numbers_size_factors_or_the_models_own_cells():
     assert not any(name in said for name in ("tube", "sizeFactor", "cell"))
 
 
+def test_numbered_columns_meet_numbered_samples_only_in_their_order(tmp_path):
+    COUNTS.T.set_axis(range(12), axis=1).to_csv(path := tmp_path / "x.csv")
+    assert ph.read_matrix(path, SHEET["sample"]).equals(COUNTS.astype(float).rename_axis(None))
+    with pytest.raises(ph.InputError, match="no sample of the sheet"):
+        ph.read_matrix(path, SHEET["sample"][::-1])
+
+
+def test_maxquants_sums_over_experiments_are_no_samples(tmp_path):
+    names = [f"Reporter intensity corrected {k}{run}" for run in ("", " a", " b") for k in (1, 2)]
+    table = pd.DataFrame(RNG.random((5, 6)), pd.Index(list("pqrst"), name="Protein IDs"), names)
+    table.to_csv(path := tmp_path / "proteinGroups.txt", sep="\t")
+    assert ph.read_matrix(path, names[2:]).index.tolist() == names[2:]
+
+
+def test_stacked_contrasts_without_names_are_not_taken_for_hits():
+    p = RNG.random((8, 150)) ** np.arange(1, 9)[:, None]
+    adjusted = stats.false_discovery_control(p, axis=1)
+    assert (
+        ph.analyze(pd.DataFrame({"pvalue": p.ravel(), "padj": adjusted.ravel()})).family.m == 1200
+    )
+
+
+def test_zeros_are_judged_on_all_the_samples():
+    values = RNG.normal(8, 0.2, (18, 400))
+    values[6:, :200] = RNG.uniform(0, 8, (12, 200))
+    values[:6, :4] = 0  # these genes are off in the strain of the first two groups
+    sheet = pd.DataFrame({"g": np.repeat(list("abcdef"), 3)})
+    assert ph.analyze(values, samples=sheet, formula="~ g", contrast="b - a").family.m == 396
+
+
 def test_per_with_one_level():
     sheet = SHEET.assign(tissue="liver")
     found = ph.analyze(COUNTS, samples=sheet, group="g", per="tissue", **QUICK)
@@ -96,6 +136,8 @@ def test_a_row_of_units_is_set_aside(tmp_path, units, is_file):
 def test_a_first_row_that_failed_is_no_row_of_units(tmp_path):
     rows = ["gene,logFC,pvalue", "g0,NA,NA", *(f"g{k},{k},0.{k}" for k in range(1, 9))]
     (path := Path(tmp_path, "t.csv")).write_text("\n".join(rows))
+    assert len(ph.read_results(path)) == 9
+    path.write_text("\n".join(["snp,chr,p", "rs0,X,1", *(f"rs{k},{k},0.{k}" for k in range(1, 9))]))
     assert len(ph.read_results(path)) == 9
 
 

@@ -7,7 +7,7 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import ndimage, stats
+from scipy import ndimage, sparse, stats
 
 import posthoc as ph
 
@@ -46,6 +46,24 @@ def test_counts_are_assumed_only_of_many_rows(genes, is_normalised):
     assert "TMM" in " ".join(asked.plan) and not asked.family.caveats
 
 
+def test_a_small_table_whose_depth_goes_with_the_groups_is_asked_about():
+    means = RNG.uniform(300, 3000, 80) * (1 + 0.5 * IS_TREATED)
+    counts, options = RNG.negative_binomial(50, 50 / (50 + means)), {"samples": SHEET, "group": "g"}
+    with pytest.raises(ph.InputError, match="whole numbers"):
+        ph.analyze(counts, **options)
+    assert ph.analyze(counts, values="counts", **options, **QUICK).findings[0].startswith("None")
+    for answer in ({"values": "log"}, {"as_is": True}):
+        assert "at least" in ph.analyze(counts, **answer, **options, **QUICK).findings[0]
+
+
+def test_lanes_are_no_donors():
+    sheet = SHEET.assign(
+        library=np.arange(20) // 2, lane_id=list("12") * 10, tech_replicate=[1, 2] * 10
+    )
+    X = RNG.normal(size=(20, 50))
+    assert not ph.read_test(X, samples=sheet, group="g", pseudobulk="library").caveats
+
+
 def test_the_maps_of_one_model_are_not_subjects(run):
     for k in range(1, 7):
         values = RNG.normal(size=(8, 8, 8))
@@ -69,7 +87,7 @@ def test_the_maps_of_one_model_are_not_subjects(run):
     ],
 )
 def test_a_map_that_may_be_of_an_f_test_has_no_signs(run, name, description, is_smooth, is_of_f):
-    t = ndimage.gaussian_filter(RNG.normal(size=(24, 24, 24)), 1.5 * is_smooth)
+    t = ndimage.gaussian_filter(RNG.normal(size=(24, 24, 24)), 1.5 * is_smooth, mode="wrap")
     t = t / t.std()
     t[:4, :4, :4] -= 8
     save_map(stats.norm.isf(2 * stats.norm.sf(abs(t))) if is_of_f else t, name, description)
@@ -131,6 +149,12 @@ def test_cells_are_merged_by_their_donors(donors, types):
     assert (
         len(ph.analyze(study, group="cond", pseudobulk=donors, per=types).tables["contrasts"]) == 3
     )
+
+
+def test_cells_without_a_column_of_donors():
+    values = sparse.random_array((200, 100), density=0.3, rng=0).tocsr()
+    test = ph.read_test(anndata.AnnData(values, {"cond": list("AB") * 100}), group="cond")
+    assert any("look like single cells" in text for text in test.caveats)
 
 
 def test_scanpys_results_speak_of_cells():

@@ -114,6 +114,84 @@ def test_numbered_samples_meet_the_column_of_names_and_no_other():
         assert np.allclose(ph.read_test(X, samples=in_order, group="arm").effect, want)
 
 
+def test_a_column_that_matches_nothing_leaves_the_index_to_match():
+    X, want = pd.DataFrame(VALUES), VALUES[3:].mean(axis=0) - VALUES[:3].mean(axis=0)
+    named = SHEET.assign(name=list("pqrstu"))[::-1]
+    off_by_one = SHEET.assign(id=[6, 5, 4, 3, 2, 1])
+    for sheet in (named, off_by_one):
+        assert np.allclose(
+            ph.read_test(X, samples=sheet, group="arm", only_listed=True).effect, want
+        )
+
+
+@pytest.mark.parametrize("rows", ["samples", "genes"])
+def test_names_that_differ_are_not_matched_by_position_in_silence(rows):
+    X = pd.DataFrame(VALUES, NAMES["text"][0]).add_prefix("g")
+    X, options = X if rows == "samples" else X.T, {"group": "arm"}
+    alike = SHEET.assign(sample=[f"mouse_{k}" for k in range(6)])
+    assert not ph.read_test(X, samples=alike, **options).caveats
+    with pytest.raises(ph.InputError, match="another order"):
+        ph.read_test(X, samples=alike[::-1].reset_index(drop=True), **options)
+    with pytest.warns(ph.PosthocWarning, match="matched by position"):
+        ph.read_test(X, samples=SHEET.assign(sample=list("pqrstu")), **options)
+
+
+def test_subjects_with_small_numbers():
+    want, X = VALUES[3:].mean(axis=0) - VALUES[:3].mean(axis=0), pd.DataFrame(VALUES, range(1, 7))
+    sheet, X = SHEET.assign(mouse=range(1, 7))[::-1].reset_index(drop=True), X.add_prefix("g")
+    for data in (X, X.T, X.rename_axis("mouse").reset_index()):
+        assert np.allclose(ph.read_test(data, samples=sheet, group="arm").effect, want)
+    with pytest.raises(ph.InputError, match="different orders"):
+        ph.read_test(X, samples=sheet.assign(id=range(1, 7)), group="arm")
+
+
+def test_a_counter_called_id_is_no_name():
+    tables = {"a": results(range(50)), "b": results(range(50, 100))}
+    tables = {
+        n: t.assign(gene=[f"g{k}" for k in range(300)]).sort_values("P.Value")
+        for n, t in tables.items()
+    }
+    tables = {
+        name: table.reset_index(drop=True).assign(id=range(1, 301))
+        for name, table in tables.items()
+    }
+    assert ph.analyze(tables).tables["overlaps"]["min_both"].tolist() == [0]
+    assert (
+        ph.analyze({n: t.drop(columns="gene") for n, t in tables.items()}).tables["overlaps"].empty
+    )
+
+
+def test_no_other_column_stands_in_by_chance(tmp_path):
+    samples = NAMES["text"][0]
+    pd.DataFrame(VALUES, range(1, 7)).T.add_prefix("g", axis=0).to_csv(tmp_path / "numbered.csv")
+    pd.DataFrame(VALUES, samples).T.add_prefix("g", axis=0).to_csv(tmp_path / "named.csv")
+    sheet = SHEET.assign(sample=["typo", *samples[1:]], order=range(6, 0, -1), twin=samples[::-1])
+    sheet.to_csv(tmp_path / "s.csv", index=False)
+    for matrix in ("numbered.csv", "named.csv"):
+        with pytest.raises(ph.InputError, match="sample"):
+            ph.read_test(tmp_path / matrix, samples=tmp_path / "s.csv", group="arm")
+
+
+@pytest.mark.parametrize("heading", ["", "subject"])
+def test_a_design_matrix_is_matched_by_its_numbers(tmp_path, heading):
+    names, want = (
+        range(101, 107) if heading else range(1, 7),
+        VALUES[3:].mean(0) - VALUES[:3].mean(0),
+    )
+    pd.DataFrame(VALUES, names).T.add_prefix("g", axis=0).to_csv(tmp_path / "x.csv")
+    design = pd.get_dummies(SHEET["arm"], dtype=int).set_axis(pd.Index(names, name=heading))
+    design[::-1].to_csv(tmp_path / "d.csv")
+    test = ph.read_test(tmp_path / "x.csv", samples=tmp_path / "d.csv", contrast="trt - ctl")
+    assert np.allclose(test.effect, want)
+
+
+def test_entrez_ids_stay_though_the_first_are_dense(tmp_path):
+    ids = np.r_[1:4001, np.arange(1000) * 500 + 5000]
+    table = pd.DataFrame({"pvalue": RNG.random(5000), "about": [f"kinase {k}" for k in ids]}, ids)
+    table.to_csv(tmp_path / "t.csv")
+    assert ph.read_results(tmp_path / "t.csv").index.tolist() == list(map(str, ids))
+
+
 def test_the_one_column_that_matches_names_the_samples(run):
     samples = NAMES["text"][0]
     pd.DataFrame(VALUES, samples).T.add_prefix("g", axis=0).to_csv("x.csv")

@@ -71,6 +71,13 @@ def test_effects_and_statistics_are_nilearns(design, contrast, width):
     check_equal(ph.read_test(model, contrast=contrast), model, contrast)
 
 
+def test_analyze_keeps_the_models_estimates_too():
+    model = fit(DESIGNS["covariate"])
+    found = ph.analyze(model, contrast="intercept", n_permutations=100).tables["results"]
+    theirs = flat(model.compute_contrast("intercept", output_type="effect_size"))
+    assert np.allclose(found.sort_values("id")["effect"], theirs, atol=1e-4)
+
+
 def test_the_maskers_own_smoothing_is_kept_and_told(tmp_path):
     model = fit(ONE_GROUP, mask_img=NiftiMasker(MASK, smoothing_fwhm=8).fit())
     check_equal(ph.read_test(model), model, None)
@@ -99,6 +106,8 @@ def test_what_cannot_mean_the_same_is_refused():
         ph.analyze(fit(pd.DataFrame({"age": AGE})), contrast="age")
     with pytest.raises(ph.InputError, match="may mean an F test"):
         ph.analyze(fit(DESIGNS["groups"]), contrast=np.eye(3)[:2])
+    with pytest.raises(ph.InputError, match="one of several groups"):
+        ph.analyze(fit(pd.get_dummies(np.resize(list("abc"), 16), dtype=float)), group="a")
     with pytest.raises(ph.InputError, match="say what to test"):
         ph.analyze(fit(DESIGNS["groups"]))
 

@@ -34,6 +34,19 @@ def test_several_columns_and_a_later_centring():
         ph.analyze(values, **TWO)
 
 
+def test_a_fit_still_shows_after_coarse_rounding_and_among_gaps():
+    values = regressed_out(VALUES, SHEET["group"], BATCH)
+    for own in (values.round(1), np.where(RNG.random(values.shape) < 0.1, np.nan, values)):
+        with pytest.raises(ph.InputError, match="batch was regressed out"):
+            ph.analyze(own, **TWO)
+
+
+def test_hits_with_a_few_other_rows():
+    change = np.abs(VALUES[:6].mean(axis=0) - VALUES[6:12].mean(axis=0))
+    with pytest.warns(ph.PosthocWarning, match="chosen by their differences"):
+        ph.analyze(VALUES[:, np.argsort(-change)[[*range(100), -1, -2, -3]]], **TWO)
+
+
 def test_welchs_test_is_not_mended_by_uneven_blocks():
     values = regressed_out(VALUES[:12], SHEET["group"][:12], BATCH[:12])
     with pytest.raises(ph.InputError, match="lost 1 degree"):

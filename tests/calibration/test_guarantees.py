@@ -141,9 +141,10 @@ def test_the_rule_for_small_designs(run, quick, sizes, options, test, draws):
     assert test in found.plan[-1] and found.family.n_permutations == draws
 
 
-def test_regions_take_holms_rule_and_unequal_groups_get_advice(run, quick):
+def test_regions_are_calibrated_and_unequal_groups_get_advice(run, quick):
     Path("r.txt").write_text("g1\ng2\n")
-    assert "Holm rule" in plan((5, 5), regions="r.txt").family.method
+    assert "Holm rule" in plan((5, 5), regions="r.txt", zeta="holm").family.method
+    assert "inside one fixed region" in plan((5, 5), regions="r.txt").family.method
     assert 'moderate="trend" usually certifies much more' in " ".join(plan((4, 14)).plan)
     assert "DKW" in ph.read_family("out/family.posthoc", regions="r.txt").method
 

@@ -35,6 +35,7 @@ class Prepared:
     samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
     rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
     values: Mapping[str, TestedValues] = field(default_factory=dict)  # by contrast
+    annotations: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of each table's rows
     table: Tested | None = None  # that the test was made from, with any positions
 
 

@@ -1,6 +1,7 @@
 """Telling which kind an input is."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,8 @@ def _are_contrast_maps(data: Data, brain: BrainOptions) -> bool:
 
 
 def _is_one_map(given: list[Any], brain: BrainOptions) -> bool:
-    if len(images := whole_images(given)) > 2:
+    images = whole_images(given)
+    if len(images) > 2 or are_of_one_model([str(own) for own in images if isinstance(own, Path)]):
         return False
     if brain.map_type or brain.df or brain.sub_brick:
         return True

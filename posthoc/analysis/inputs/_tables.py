@@ -68,7 +68,6 @@ class TablesInput(Input):
                     raise
                 remedy = f"If it is a matrix, give {option('samples')} and {option('group')}"
                 raise InputError(f"{error.message}. {remedy}") from None
-        matcher = matcher.with_annotations(_annotations_of(tables.values()))
         if (null_pvalues := self.request.plan.null_pvalues) is not None:
             return _with_stored_draws(tables, as_source(null_pvalues), self.request, matcher)
         return _together(tables, self.request, matcher)
@@ -148,11 +147,10 @@ def named_files(sources: list[Source]) -> dict[str, Source]:
     raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
 
 
-def _annotations_of(tables: Iterable[Tested]) -> pd.DataFrame | None:
-    """Return the columns of other names that the tables had, by the rows' labels."""
-    found = [getattr(table, "attrs", {}).get(ANNOTATIONS_KEY) for table in tables]
-    frames = [own.content for own in found if own is not None]
-    return pd.concat(frames) if frames else None
+def _annotations_of(tables: Mapping[str, Tested]) -> dict[str, pd.DataFrame]:
+    """Return each table's columns of other names, by its rows' labels, if it had any."""
+    found = {name: getattr(own, "attrs", {}).get(ANNOTATIONS_KEY) for name, own in tables.items()}
+    return {name: own.content for name, own in found.items() if own is not None}
 
 
 def _means_of(table: Tested) -> pd.DataFrame | None:
@@ -174,7 +172,8 @@ def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) 
         sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
         plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
     means = {name: _means_of(table) for name, table in tables.items()}
-    return Prepared(plan, tested, matcher, rows={n: m for n, m in means.items() if m is not None})
+    rows = {name: own for name, own in means.items() if own is not None}
+    return Prepared(plan, tested, matcher, rows=rows, annotations=_annotations_of(tables))
 
 
 def _with_stored_draws(
@@ -194,4 +193,6 @@ def _with_stored_draws(
     plan = plan_for_test(request, test, "a table of results, with its permuted p-values")
     means = _means_of(table)
     rows = {} if means is None else {"": means}
-    return Prepared(plan, test, matcher, rows=rows, table=table)
+    return Prepared(
+        plan, test, matcher, rows=rows, table=table, annotations=_annotations_of(tables)
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import key
 from posthoc._errors import examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -17,6 +18,7 @@ from posthoc.hypotheses import (
     hypotheses_from,
     lacks_small_effects,
     noted,
+    warned,
 )
 from posthoc.samples import (
     Matrix,
@@ -28,7 +30,7 @@ from posthoc.samples import (
     is_name_part,
     is_shifted,
     level_codes,
-    names_samples,
+    may_be_counts,
     one_sided_share,
     suspects,
     unequal_share,
@@ -38,10 +40,14 @@ from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
 _MOST_NAMED = 3  # columns, for one contrast
 _MIN_SELECTED = 20  # rows; a smaller panel may well change as a whole
 _OF_TIME = re.compile(r"(?i)order|run|inject|day|date|time|week|year|(?<![a-z])age")
-_OF_NUMBERS = re.compile(r"(?i)tube|number|index|library|barcode|(?<![a-z])(no|nr|num)(?![a-z])")
+_OF_NUMBERS = re.compile(r"(sample|tube|lib|library|barcode|animal)?(id|no|nr|num|number|index)?")
 _OF_SIZES = re.compile(r"(?i)(size|norm\w*|scal\w*)[\W_]?factor|lib\w*[\W_]?size")
 _MAX_SERIAL_SPAN = 1.5  # times the number of samples, which allows for a few that failed
 _MIN_SIZE_CORRELATION = 0.98
+_MANY_SELECTED = 40
+_MIN_CELLS = 100
+_BARCODE = re.compile(r"[ACGT]{12}")
+_MIN_TOP_COUNT = 30  # genotypes and scores are whole numbers too
 _LIGHT = 0.1  # of the mean weight
 
 
@@ -62,8 +68,8 @@ def other_causes(
     """
     rows = rows_of(fit, X)
     probe, texts = Probe(rows.filled_probe, fit.model), _of_outliers(rows, fit, test)
-    if X.geometry is None and question.alternative == "two-sided":
-        texts += _of_selection(hypotheses_from(test))
+    if X.geometry is None:
+        texts += _of_selection(hypotheses_from(test)) + _of_cells(rows)
     if not probe.is_usable:
         return OtherCauses(tuple(noted(where + text) for text in texts))
     ranking = hypotheses_from(test).ranking
@@ -82,7 +88,7 @@ def other_causes(
     )
     for text in advice:
         note(text)
-    caveats = tuple(noted(where + text) for text in texts)
+    caveats = _of_small_counts(probe, X, where) + tuple(noted(where + text) for text in texts)
     return OtherCauses(
         caveats, advice, *(tuple(own.column for own in each) for each in (causes, noisy))
     )
@@ -120,11 +126,12 @@ def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
 def _of_selection(hypotheses: Hypotheses) -> list[str]:
     """Return a warning if the matrix seems to hold only the rows that differ most."""
     p, effects = hypotheses.p[hypotheses.tested], hypotheses.effects
-    sizes = np.empty(0) if effects is None else np.abs(effects[hypotheses.tested])
-    are_all_large = len(sizes) >= _MIN_SELECTED and 2 * sizes.min() > np.median(sizes)
-    if lacks_small_effects(effects) or are_all_large:
-        sign = "no effect is near 0"
-    elif has_only_small_pvalues(p) and len(p) >= _MIN_SELECTED:
+    effects = None if effects is None else effects[hypotheses.tested]
+    if len(p) < _MIN_SELECTED or (effects is not None and _is_one_shift(effects)):
+        return []
+    if effects is not None and (lacks_small_effects(effects) or _are_all_large(effects)):
+        sign = "hardly any effect is near 0"
+    elif has_only_small_pvalues(p):
         sign = f"the largest p-value is {p.max():.2g}"
     else:
         return []
@@ -132,6 +139,33 @@ def _of_selection(hypotheses: Hypotheses) -> list[str]:
         f"the rows may have been chosen by their differences, since {sign}. If so, noise has been "
         "selected too, and the bounds claim far too much. Give the whole matrix, and choose "
         f"afterwards with {option('min_effect')} or {option('sets')}"
+    ]
+
+
+def _are_all_large(effects: Array) -> bool:
+    """Return whether the smallest effects are half the median. A few rows may have been added."""
+    sizes = np.abs(effects)
+    smallest = np.quantile(sizes, 0.05 if len(sizes) >= _MANY_SELECTED else 0)
+    return bool(2 * smallest > np.median(sizes))
+
+
+def _is_one_shift(effects: Array) -> bool:
+    """Return whether effects of one sign lie evenly about their median, where a cut skews them."""
+    low, median, high = np.quantile(effects * np.sign(np.median(effects)), [0.05, 0.5, 0.95])
+    return bool(low > 0 and median - low > 0.7 * (high - median))
+
+
+def _of_cells(X: Matrix) -> list[str]:
+    """Return a warning if the samples look like single cells, which no column can show."""
+    if X.shape[0] < _MIN_CELLS or 2 * np.count_nonzero(X.probe) > X.probe.size:
+        return []
+    has_barcodes = X.samples is not None and _BARCODE.search(str(X.samples[0]))
+    if isinstance(X.data, np.ndarray) and not has_barcodes:
+        return []
+    return [
+        "the samples look like single cells, and each counts as independent. Cells of one donor "
+        "are not, so differences between donors would count as discoveries. Give each cell's donor "
+        f"a column, and merge them with {option('pseudobulk')}"
     ]
 
 
@@ -175,7 +209,7 @@ def _only_numbers_samples(values: pd.Series) -> bool:
         return False
     if _OF_TIME.search(name):
         return False
-    is_named = names_samples(name) or _OF_NUMBERS.search(name) is not None
+    is_named = _OF_NUMBERS.fullmatch(key(name)) is not None
     return is_named or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
 
 
@@ -254,6 +288,20 @@ def _of_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
         "tell, subsample all libraries to one depth, or put the log depth in the sheet and the "
         "model"
     ]
+
+
+def _of_small_counts(probe: Probe, X: Matrix, where: str) -> Caveats:
+    """Ask about a table that is too small to be taken for counts, where the answer matters."""
+    is_open = X.kind is None and X.geometry is None and may_be_counts(X)
+    if not (is_open and X.probe.max() >= _MIN_TOP_COUNT and is_shifted(probe)):
+        return ()
+    text = (
+        f"{where}the values are whole numbers, and nearly all rows are shifted with what is "
+        "tested. If they are counts, that is the depth and no discovery: give "
+        f"{option('values', 'counts')}. If they are measurements, such as volumes, give "
+        + option("values", "log")
+    )
+    return (warned(text),)
 
 
 def _of_normalisation(probe: Probe, X: Matrix) -> list[str]:

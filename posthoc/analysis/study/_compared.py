@@ -6,8 +6,11 @@ the cells of a study is too small for some contrasts. No weights on the samples 
 
 from dataclasses import replace
 
+import numpy as np
+
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
+from posthoc._types import Array
 from posthoc.analysis._options import SPLIT
 from posthoc.analysis.study._design import Design, Subset, fitted
 from posthoc.analysis.study._question import Question
@@ -52,7 +55,17 @@ def _narrowed(question: Question, subset: Subset, fit: Fit) -> Fit | str:
         return "the compared ones share no block"
     if own.model.df < min(_LEAST_DF, fit.model.df):
         return "the compared ones alone would leave one residual degree of freedom"
+    if question.keeps_estimates and not _has_same_estimate(own, fit, rows):
+        return "the covariates are fitted to all of them in nilearn's model"
     return replace(own, samples=rows)
+
+
+def _has_same_estimate(narrowed: Fit, whole: Fit, rows: Array) -> bool:
+    """Return whether the fit on these rows alone gives the same effects as that on all."""
+    ours, theirs = narrowed.model.effect_weights, whole.model.effect_weights
+    if ours is None or theirs is None or whole.units is not None:
+        return True
+    return bool(np.allclose(ours, theirs[rows]))
 
 
 def samples_in_words(design: Design) -> list[str]:

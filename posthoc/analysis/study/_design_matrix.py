@@ -4,12 +4,14 @@ FSL, PALM and nilearn all give a design so. The weights may be a file, a vector,
 the columns' names, and they all take one path from here on.
 """
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -28,6 +30,8 @@ _OTHER_CONTRAST_FILES = {
         + option("contrast", "Class")
     ),
 }
+_CONSTANT = re.compile(r"(?i)intercept|const|mean|ones|^ev\d")
+_IDS = re.compile(r"(sample|subject|subj|sub|participant|patient|unnamed0)?(id|number|label)?")
 _CONTRAST_FILES = (".con", ".csv", ".txt")  # FSL's, and PALM's
 
 
@@ -96,7 +100,7 @@ def _design_columns(sheet: pd.DataFrame, options: DesignOptions, is_sure: bool) 
     """
     named = (options.block, options.pair, options.per, options.pseudobulk, options.sample_column)
     others = {*named, *conditions(options.subset, option("subset"))}
-    kept = sheet[[name for name in sheet if name not in others]]
+    kept = sheet[[name for name in sheet if name not in others and not _are_ids(sheet[name])]]
     # One column of distinct text is the samples' names.
     text = [name for name, values in kept.items() if values.dtype.kind not in "fiub"]
     numbers = kept.drop(columns=text)
@@ -107,10 +111,21 @@ def _design_columns(sheet: pd.DataFrame, options: DesignOptions, is_sure: bool) 
                 f"numbers, but its columns {examples(text)} hold text"
             )
         return None
-    values = numbers.dropna().to_numpy(float)
-    if not is_sure and not holds_a_constant(values):
-        return None
-    return list(numbers)
+    if is_sure:
+        return list(numbers)
+    # A column that happens to be constant, as the visit may be, shows nothing by itself.
+    texts = options.contrast or []
+    are_plain = all(text in numbers and numbers[text].nunique() > 1 for text in texts)
+    telling = [
+        n for n, v in numbers.items() if v.nunique() > 1 or _CONSTANT.search(n) or not are_plain
+    ]
+    return list(numbers) if holds_a_constant(numbers[telling].dropna().to_numpy(float)) else None
+
+
+def _are_ids(values: pd.Series) -> bool:
+    """Return whether a column of numbers names the samples, and is no regressor."""
+    is_named = _IDS.fullmatch(key(str(values.name))) is not None
+    return is_named and values.dtype.kind in "fiu" and values.is_unique and not (values % 1).any()
 
 
 def _without_repeats(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:

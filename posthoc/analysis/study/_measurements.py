@@ -12,7 +12,7 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions, refuse
-from posthoc.hypotheses import is_numbering, noted
+from posthoc.hypotheses import as_names, is_numbering, noted
 from posthoc.io import (
     IN_ORDER,
     Format,
@@ -62,7 +62,9 @@ def read_measurements(
                 own.get_filename() if is_loaded_image(own) else str(own) for own in data.held
             ]
             names = files_of if all(files_of) else []
-        return _named(X, names, samples, design)
+        named = _named(X, names, samples, design)
+        # A fitted model has paired its maps with its design, whatever their order.
+        return replace(named, caveats=X.caveats) if data.is_model else named
     refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
     if data.held is not None:
         return _held(data, samples, design)
@@ -104,7 +106,7 @@ def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix
         is_numbering(X.samples) and not samples.isin(X.samples.astype(str)).any()
     ):
         return _in_order(X, samples, "rows")
-    X = replace(X, samples=X.samples.astype(str))
+    X = replace(X, samples=as_names(X.samples))
     check_samples("the matrix", X.samples, samples, design.only_listed)
     return X
 
@@ -215,7 +217,9 @@ def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Ind
     for file, start in zip(files, samples_of_files(files, samples), strict=True):
         other_half = str(Path(file).with_suffix(".img" if file.endswith(".hdr") else ".hdr"))
         subject = _subject(file)
+        options: tuple[str | None, ...]
         options = (file, other_half, by_stem.get(stem(file)), start, f"sub-{subject}", subject)
+        options += (subject and subject.lstrip("0"),)
         names.append(next((name for name in options if name is not None and name in samples), None))
     if not any(names):
         raise UnmatchedSamples.among(

@@ -1,5 +1,6 @@
 """Merge the rows of each unit, such as the cells of a donor, into one sample."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -82,6 +83,9 @@ def _merged_away(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str 
         is_nested = table.groupby("level")["group"].nunique().max() == 1 and groups.any()
         has_several = table.groupby("group")["level"].nunique().min() > 1
         is_unit = is_nested and has_several and not names_batches(str(name))
-        if is_shared and (names_samples(str(name)) or (is_unit and values.dtype.kind not in "iu")):
+        # A name that only ends in id, or speaks of replicates, may be that of lanes or of wells.
+        is_named = names_samples(re.sub(r"(?i)replicate|(?<![a-z])id\b", "", str(name)))
+        is_label = values.dtype.kind not in "iu" or names_samples(str(name))
+        if is_shared and (is_named or (is_unit and is_label)):
             found.append(str(name))
     return next(iter(sorted(found, key=names_samples, reverse=True)), None)

@@ -76,6 +76,7 @@ class Question:
     null_value: float | None
     weights: Mapping[str, Array] | None = None  # of each contrast, on a design matrix's columns
     has_contrast_file: bool = False  # of FSL or PALM, whose own tests are one-sided
+    keeps_estimates: bool = False  # of another library's model, which uses all the samples
     block_levels: list[str] | None = None  # of each sample, where a file has them
 
     @property
@@ -129,7 +130,8 @@ def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tup
     coded = coded_design(options, data.sheet, files)
     if coded is not None and coded.sheet is not None:
         data = replace(data, sheet=coded.sheet)
-    return data, question_of(options, data.sheet is not None, coded)
+    question = question_of(options, data.sheet is not None, coded)
+    return data, replace(question, keeps_estimates=data.is_model)
 
 
 def question_of(

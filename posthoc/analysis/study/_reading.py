@@ -28,7 +28,8 @@ from posthoc.samples import (
     is_name_part,
     kind_of,
     level_codes,
-    lost_directions,
+    lost_rank,
+    may_be_counts,
     on_their_scale,
     point_mass,
     with_parts,
@@ -77,9 +78,9 @@ def read_study(
     if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
         X = _with_absent_counts(X, is_asked=options.normalises)
     elif not options.skip_missing and (kind in COUNTED or options.log_cpm):
-        X = _with_missing_counts(X, is_asked=options.normalises)
-    if kind in (None, "log") and len(lost := lost_directions(X)):  # it shows only in all samples
-        X = replace(X, lost_directions=lost)
+        X = _with_missing_counts(X, is_asked=options.values in COUNTED)
+    if kind in (None, "log"):  # it shows only while all the samples are there
+        X = replace(X, lost_rank=lost_rank(X))
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
     check_subsets(str(per), len(set(levels)))
@@ -91,6 +92,8 @@ def read_study(
         return StudySamples(
             {n: on_their_scale(own, "counts") for n, own in samples.items()}, "counts"
         )
+    if plan is not None and not kind and (settle or plan.as_is):
+        samples = {level: _settled_as_log(own, plan.as_is) for level, own in samples.items()}
     may_have_gaps = not (options.skip_missing or options.log_cpm or kind in COUNTED)
     # A test that was released with such rows left out, as intensities are, still leaves them out.
     is_open = plan is not None or (tests_gaps and not any(X.skip_missing for X in samples.values()))
@@ -170,6 +173,12 @@ def _settled_kind(X: Matrix) -> str | None:
     if (kind := kind_of(X)) == "tpm":
         return None
     return None if kind == "log" and point_mass(X) is None else kind
+
+
+def _settled_as_log(X: Matrix, as_is: bool) -> Matrix:
+    """Mark plain measurements as such, so that no contrast judges them again on a few samples."""
+    is_plain = kind_of(X) == "log" and (as_is or not may_be_counts(X)) and point_mass(X) is None
+    return replace(X, kind="log") if is_plain and X.geometry is None else X
 
 
 def _with_sheet(

@@ -14,8 +14,10 @@ from posthoc._types import Array
 from posthoc.analysis._options import FileOptions
 from posthoc.analysis.study._measurements import SAMPLE
 from posthoc.analysis.study._question import Question
+from posthoc.hypotheses import as_names
 from posthoc.io import IN_ORDER, Format, open_sheet, samples_from
 from posthoc.samples import is_name_part
+from posthoc.stats import vector_in
 
 
 def _numeric(question: Question, holds_numbers: list[str]) -> list[str]:
@@ -84,11 +86,19 @@ def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> 
     if column is not None:
         check_columns(sheet, {column: "sample_column"}, "the sheet")
         sheet = sheet.set_index(column, drop=False)
+    if sheet.index.nlevels > 1:
+        raise InputError(
+            "the sample sheet has a MultiIndex; make its levels columns with reset_index()"
+        )
     if not sheet.index.is_unique:
         repeated = examples(sheet.index[sheet.index.duplicated()])
         raise InputError(f"the sample sheet has repeated names: {repeated}")
     is_in_order = sheet.index.equals(pd.RangeIndex(len(sheet))) and column is None
-    index = sheet.index.rename(IN_ORDER) if is_in_order else sheet.index.astype(str)
+    index = (
+        sheet.index.rename(IN_ORDER)
+        if is_in_order
+        else as_names(sheet.index).rename(sheet.index.name)
+    )
     return typed_sheet(sheet.set_axis(index), question, "the sheet")
 
 
@@ -104,8 +114,23 @@ def typed_sheet(
     sheet = sheet.copy()
     sheet[numeric] = sheet[numeric].astype(float)
     for name in (name for name in named if name not in numeric):
+        _check_order_is_clear(sheet[name], question)
         sheet[name] = _as_text(sheet[name])
     return _with_blocks(sheet, question)
+
+
+def _check_order_is_clear(values: pd.Series, question: Question) -> None:
+    """Refuse weights by position on a Categorical whose categories are not sorted, as ours are."""
+    if not isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.ordered:
+        return
+    levels = list(map(str, values.dtype.categories))
+    coefficients = [f"{values.name}{level}" for level in levels]
+    by_position = [text for text in question.contrasts if vector_in(text) or text in coefficients]
+    if by_position and levels != sorted(levels) and values.name in question.formula.columns:
+        raise InputError(
+            f"the contrast {by_position[0]!r} depends on the order of the levels of {values.name}, "
+            "which is a Categorical without one. Make it ordered, or name the levels, as in 'B - A'"
+        )
 
 
 def _as_text(values: pd.Series) -> pd.Series:

@@ -28,7 +28,7 @@ from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._other_formats import SQUARE, is_symmetric
 from posthoc.io.text._table import HeldTable, Table
-from posthoc.samples import Matrix, with_heading
+from posthoc.samples import Matrix, names_subjects, with_heading
 
 _ID_KEYS = {*known.IDS, *known.SAMPLE_IDS} - {"run"}  # headings of names, even if they are numbers
 _ANNOTATIONS = "annotations"  # in the `attrs` of a frame that was just read
@@ -135,7 +135,16 @@ def has_column_of_names(frame: pd.DataFrame) -> bool:
     )
     if has_text or frame.shape[1] < 2 or frame.dtypes.iloc[0].kind not in "iu":
         return has_text
-    return key(str(frame.columns[0])) in {*_ID_KEYS, "unnamed0", "index", "level0"}
+    heading = str(frame.columns[0])
+    is_of_subjects = names_subjects(heading) and not any(map(str.isdigit, heading))
+    # The other columns of a table of counts by subject are named so too.
+    is_alone = not names_subjects(str(frame.columns[1])) and frame.iloc[:, 0].is_unique
+    return (is_of_subjects and is_alone) or key(heading) in {
+        *_ID_KEYS,
+        "unnamed0",
+        "index",
+        "level0",
+    }
 
 
 def without_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:

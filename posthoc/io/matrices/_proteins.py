@@ -50,7 +50,10 @@ def _data_columns(table: Table, header: list[str], samples: set[str]) -> list[in
     listed = {own for own, name in zip(table.header, header, strict=True) if name in samples}
     for columns in intensity_columns(table.header):
         if not samples or listed & columns.keys():
-            return [j for j, name in enumerate(table.header) if name in columns]
+            # With labels, MaxQuant also writes each channel's sum over the experiments.
+            sums = {own.partition(" ")[0] for own in columns.values() if re.match(r"\d+ ", own)}
+            kept = {name for name, own in columns.items() if own not in sums or name in listed}
+            return [j for j, name in enumerate(table.header) if name in kept]
     return [
         j
         for j, name in enumerate(table.header)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ def with_sample_names(table: Table, samples: pd.Index | None) -> list[str]:
     header = list(map(composed, table.header))
     if samples is None:
         return header
-    for match in (_by_file, _by_prefix, _by_r_names):
+    for match in (_by_file, _by_prefix, _by_r_names, partial(_by_number, listed=samples)):
         wanted = samples.difference(header)
         found = match([name for name in header if name not in samples], wanted)
         if found:
@@ -53,6 +54,19 @@ def _by_r_names(names: list[str], samples: pd.Index) -> dict[str, str]:
     altered.index = [re.sub(r"[^\w.]", ".", name) for name in altered.index]
     altered = altered[~altered.index.duplicated(keep=False)]
     return {name: altered[name] for name in names if name in altered.index}
+
+
+def _by_number(names: list[str], samples: pd.Index, listed: pd.Index) -> dict[str, str]:
+    """Match the columns 1, 2, 3 to Sample1, Sample2, Sample3, if the sheet has that order too.
+
+    The numbers may be names or positions, and only then do both readings agree.
+    """
+    numbers = [name for name in names if name.isdecimal()]
+    if len(samples) < len(listed) or len(numbers) != len(listed) or len(numbers) < 3:
+        return {}
+    stem = listed[0].removesuffix(numbers[0])
+    is_same = all(name == stem + number for name, number in zip(listed, numbers, strict=True))
+    return dict(zip(numbers, listed, strict=True)) if is_same else {}
 
 
 def intensity_columns(header: list[str]) -> Iterator[dict[str, str]]:

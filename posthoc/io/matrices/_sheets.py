@@ -16,7 +16,6 @@ from posthoc._errors import InputError, note, warn
 from posthoc._programs import SAMPLE_IDS
 from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.hypotheses import are_row_numbers
 from posthoc.io._files import Source
 from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fsl, plain_matrix
 from posthoc.io.text import _columns
@@ -114,8 +113,8 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
 def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd.DataFrame:
     """Read a sheet that may be a design matrix, with every column of numbers as such.
 
-    Its index is the samples' names if a column is headed so. FSL's and PALM's files have no
-    headings, and get the columns EV1, EV2 and so on.
+    A column that is headed like names stays text. FSL's and PALM's files have no headings, and get
+    the columns EV1, EV2 and so on.
     """
     if Path(path).is_file() and (matrix := plain_matrix(Text(Source(path), format))) is not None:
         return pd.DataFrame(matrix, columns=[f"EV{k + 1}" for k in range(matrix.shape[1])])
@@ -127,12 +126,7 @@ def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd
     columns = dict(zip(everything, found.text, strict=True))
     columns |= dict(zip(numeric, found.numbers.T, strict=True))
     sheet = pd.DataFrame(columns).set_axis(table.header, axis=1)
-    if names is None or sample_column is not None:
-        return sheet
-    index = pd.Index(found.text[names])
-    sheet = sheet.drop(columns=table.header[names])
-    only_numbers = table.header[names] in ("", IN_ORDER) and are_row_numbers(index)
-    return sheet if only_numbers else sheet.set_axis(index.rename(table.header[names] or None))
+    return sheet.drop(columns=IN_ORDER, errors="ignore").rename(columns={"": "sample"})
 
 
 def _lacks_header(table: Table) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -25,8 +25,10 @@ from posthoc.hypotheses import (
     Attached,
     Caveats,
     Reported,
+    are_row_numbers,
     as_records,
     from_records,
+    is_counter,
     merged,
     noted,
     test_of_columns,
@@ -62,6 +64,7 @@ class Chosen:
     effect: int | None
     ids: list[int]  # several are joined by colons
     p_scale: str | None = None
+    spare_id: int | None = None  # names the rows if `ids` turns out only to number them
 
 
 def open_results(path: PathLike | Source, format: Format, p_column: str | None) -> Table:
@@ -229,10 +232,12 @@ def choose_columns(
     ids = [_columns.find_id(table, id_column, (p, effect), picking)]
     if ids == [None]:
         ids = [_columns.named(table, keys) for keys in (known.CHROMOSOMES, known.POSITIONS)]
-    if id_column is None and (None in ids or _columns.only_numbers_rows(table, ids[0] or 0)):
+    found, words = [] if None in ids else [j for j in ids if j is not None], None
+    if id_column is None and (not found or _columns.may_number_rows(table, found[0])):
         words = _columns.find_distinct_text(table, (p, effect, *picking))
-        ids = ids if words is None else [words]
-    return Chosen(p, effect, [] if None in ids else [j for j in ids if j is not None], p_scale)
+    if not found and words is not None:
+        return Chosen(p, effect, [words], p_scale)
+    return Chosen(p, effect, found, p_scale, words)
 
 
 def results_from(
@@ -291,7 +296,9 @@ class ResultRows:
         levels += self._filters.values()
         taken = {*chosen.ids, *levels, *numbers, *optional}
         self._annotations = _columns.annotation_columns(table, taken) if with_annotations else []
+        spare = [] if chosen.spare_id is None else [chosen.spare_id]
         text = [*chosen.ids, *levels, *self._annotations]
+        text += [j for j in spare if j not in text]
         found = table.read(
             text,
             [*numbers, *optional],
@@ -303,6 +310,10 @@ class ResultRows:
         self._cells = dict(zip(text, found.text, strict=True))
         self._numbers = dict(zip([*numbers, *optional], found.numbers.T, strict=True))
         self._labels = _labels(table, chosen, found)
+        # Only the whole column tells Entrez ids from row numbers, since the first are as dense.
+        if spare and (are_row_numbers(self._labels) or is_counter(self._labels)):
+            self._chosen = replace(chosen, ids=spare)
+            self._labels = pd.Index(self._cells[spare[0]], object, name=table.header[spare[0]])
         self._scale, self._caveats = p_scale_of(
             table, chosen.p, found.numbers[:, 0], chosen.p_scale
         )

@@ -21,6 +21,7 @@ from posthoc.io.text._decoding import Format
 from posthoc.io.text._table import open_table
 
 _MIN_GAIN = 3  # times as many members, for other names to take the place of the labels
+_MAX_TRIED_AT_ONCE = 30_000  # rows; with more, other names are built only if the labels fail
 _VERSION = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", re.I)
 
 
@@ -132,21 +133,29 @@ def read_matched_sets(
     """The sets of a file as positions. The hypotheses' names help to tell its layout."""
     labels = text_labels(hypotheses)
 
-    others = {}
-    if matcher.annotations is not None:
-        maps = other_names(labels, matcher.annotations)
-        others = {source: replace(matcher, id_map=id_map) for source, id_map in maps.items()}
+    others: dict[str, Matcher] = {}
+    if matcher.annotations is not None and len(labels) <= _MAX_TRIED_AT_ONCE:
+        others = _other_matchers(matcher, labels)
 
     def count_known(names: list[str]) -> int:
         return max(_count_matched(own, labels, names) for own in (matcher, *others.values()))
 
     sets = sets_from(as_source(path), format, replace(matcher.hints, count_known=count_known))
-    if others:
+    if matcher.annotations is not None:
         members = list(dict.fromkeys(chain.from_iterable(sets.values())))
-        matcher = _best_matcher(matcher, others, labels, members, str(path))
+        is_poor = _MIN_GAIN * _count_matched(matcher, labels, members) < len(members)
+        if is_poor and (others := others or _other_matchers(matcher, labels)):
+            matcher = _best_matcher(matcher, others, labels, members, str(path))
     found = match_sets(hypotheses, sets, matcher, str(path))
     found.id_map = matcher.id_map
     return found
+
+
+def _other_matchers(matcher: Matcher, labels: Array) -> dict[str, Matcher]:
+    """Return a matcher for each list of other names, under the words for where it came from."""
+    assert matcher.annotations is not None
+    maps = other_names(labels, matcher.annotations)
+    return {source: replace(matcher, id_map=id_map) for source, id_map in maps.items()}
 
 
 def _count_matched(matcher: Matcher, labels: Array, members: list[str]) -> int:

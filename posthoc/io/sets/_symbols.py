@@ -38,6 +38,10 @@ def _parts(label: str) -> list[str]:
 
 def _pairs(cells: pd.Series) -> IdMap:
     """Return the pairs of a label and each name in its cell, which may list several genes."""
+    if not cells.index.is_unique:
+        # An id map cannot tell apart the rows of one label, such as the "." of unnamed variants.
+        is_one = cells.astype(str).groupby(level=0, observed=True).transform("nunique") == 1
+        cells = cells[is_one.to_numpy()]
     names = cells.dropna().astype(str).str.split(_BETWEEN_GENES).explode()
     names = names[~names.isin(("", "NA", "---", "-", "."))]
     pairs = pd.DataFrame({"label": list(map(str, names.index)), "name": names.to_numpy(object)})

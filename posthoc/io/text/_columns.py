@@ -11,7 +11,6 @@ from posthoc._remedies import option
 from posthoc.io.text._numbers import MISSING, is_number
 from posthoc.io.text._table import Table
 
-_MAX_THINNING = 4  # a filter for low counts keeps a quarter of the rows or more
 _NO_UNIT = ("", "-", "1", "1.0")  # how a row of units marks a number that has none
 _MAX_ANNOTATIONS = 6  # columns that are kept
 _MIN_DISTINCT_WORDS = 4  # fewer may be categories, such as up and down
@@ -220,7 +219,11 @@ def skip_units(table: Table, p: int) -> None:
         j for j, cell in firsts.items() if is_number(cell.lstrip("<")) and cell not in _NO_UNIT
     ]
     is_unnamed = table.peek(0)[:1] == [""] and firsts.get(p) in _NO_UNIT
-    if p in firsts and not numbers and (words or is_unnamed):
+    names = (
+        table.peek(j)[0] for j in range(len(table.header)) if j not in firsts and table.peek(j)
+    )
+    is_tested = is_number(firsts.get(p, "")) and any(name not in MISSING for name in names)
+    if p in firsts and not (numbers or is_tested) and (words or is_unnamed):
         table.skip_rows(1)
         note(f"{table.source.name}: the row under the header holds units, and is set aside")
 
@@ -231,18 +234,14 @@ def contrast_column(table: Table, taken: Sequence[str | None]) -> str | None:
     if column is None or key(table.header[column]) in {key(name or "") for name in taken}:
         return None
     cells = table.peek(column)
-    return table.header[column] if 2 * len(set(cells)) <= len(cells) else None
+    has_few_levels = table.holds_text(column) and 2 * len(set(cells)) <= len(cells)
+    return table.header[column] if has_few_levels else None
 
 
-def only_numbers_rows(table: Table, column: int) -> bool:
-    """Return whether a column has no heading, and numbers that are too dense to be ids."""
-    if key(table.header[column]) not in known.UNNAMED:
-        return False
-    cells = table.peek(column)
-    if not are_row_numbers(cells, table.estimate_rows()):
-        return False
-    largest = max(float(cell) for cell in cells if cell not in MISSING)
-    return largest <= _MAX_THINNING * table.estimate_rows()
+def may_number_rows(table: Table, column: int) -> bool:
+    """Return whether a column's heading says little, and its first numbers could be the rows'."""
+    is_unnamed = key(table.header[column]) in (*known.UNNAMED, "id")
+    return is_unnamed and are_row_numbers(table.peek(column), table.estimate_rows())
 
 
 def find_distinct_text(table: Table, taken: Sequence[int | None]) -> int | None:

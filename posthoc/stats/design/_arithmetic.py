@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from posthoc._errors import InputError, examples
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _VECTOR = re.compile(rf"(?:c?\(|\[)?\s*((?:[-+]?{_NUMBER}(?:\s*,\s*|\s+|(?=[\])]|$)))+)[\])]?")
 _MAX_LENGTH = 2000  # characters; formulaic's parser is recursive
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 from posthoc._errors import InputError, examples
@@ -178,9 +179,15 @@ def _sums_of_levels(text: str, formula: Formula, levels: Levels) -> Iterator[Ask
 
 def _is_coded_as_in_r(factor: str, formula: Formula, levels: Sequence[str]) -> bool:
     """Return whether R's coefficients of a factor are surely the contrasts that ours are."""
-    # R sorts without regard to case. An order that is not the sorted one was given by the user.
-    sorts_otherwise = list(levels) == sorted(levels) != sorted(levels, key=str.casefold)
+    # R sorts by the locale, which ignores case, and either ignores signs or puts them first. An
+    # order that is not the sorted one was given by the user.
+    orders = (sorted(levels, key=partial(_sort_key, sign)) for sign in ("", " "))
+    sorts_otherwise = list(levels) == sorted(levels) and any(own != list(levels) for own in orders)
     return not sorts_otherwise and not formula.crossed_with((factor,))
+
+
+def _sort_key(sign: str, level: str) -> str:
+    return re.sub(r"[\W_]", sign, level.casefold())
 
 
 def _level_contrast(text: str, factor: str, weights: Mapping[str, float]) -> Asked:
