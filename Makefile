@@ -42,6 +42,7 @@ validity: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.subjects
 	$(BIN)/python -m benchmarks.programs
 	$(BIN)/python -m benchmarks.routes
+	$(BIN)/python -m benchmarks.corrected
 	$(BIN)/python -m benchmarks.regions
 	$(BIN)/python -m benchmarks.own_tests
 	$(BIN)/python -m benchmarks.spreads

@@ -17,7 +17,7 @@ from posthoc._errors import InputError, announce, listening
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import as_in_analyze, with_keywords
 from posthoc._types import PathLike
-from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas
+from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas, with_corrected_pvalues
 from posthoc.analysis._calibration import calibrated, calibrated_with_regions
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import effects_beside
@@ -25,8 +25,15 @@ from posthoc.analysis._keyword_types import AnalyzeKeywords
 from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import CALIBRATIONS, Request, refuse
 from posthoc.analysis._plan import without_large_regions
-from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, matched_sets
-from posthoc.analysis.inputs._base import Prepared
+from posthoc.analysis._sources import (
+    build_family,
+    fixed_regions,
+    make_matcher,
+    matched_sets,
+    places_of,
+    regions_along,
+)
+from posthoc.analysis.inputs._base import Prepared, Tested
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.outputs._brain_results import brain_results
 from posthoc.analysis.outputs._folder import Outputs
@@ -34,7 +41,7 @@ from posthoc.analysis.outputs._joint_results import joint_results
 from posthoc.analysis.outputs._list_results import list_results
 from posthoc.analysis.outputs._ownership import own_files
 from posthoc.analysis.outputs._results import Certified, Results
-from posthoc.calibration import CALIBRATED
+from posthoc.calibration import CALIBRATED, contrasts_alone
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     Hypotheses,
@@ -217,7 +224,7 @@ def _results(prepared: Prepared) -> Results:
     request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
     hypotheses = hypotheses_from(data)
     parts = parts_of(hypotheses) or {"": hypotheses}
-    atlas, sets = None, dict[str, PositionalSets]()
+    atlas, places, sets = None, None, dict[str, PositionalSets]()
     regions: Any
     if is_of_brain(hypotheses):
         for geometry in filter(None, (part.geometry for part in parts.values())):
@@ -227,23 +234,32 @@ def _results(prepared: Prepared) -> Results:
         regions = fixed_areas(atlas, data, request.method)
     else:
         placed = data if prepared.table is None else prepared.table
-        regions = fixed_regions(placed, request.layout, request.files, _matcher_of(prepared, ""))
+        if (places := places_of(placed, request.layout, request.files)) is None:
+            regions = fixed_regions(
+                placed, request.layout, request.files, _matcher_of(prepared, "")
+            )
+        else:  # without a rule, the positions serve only the figure
+            regions = None if request.method.zeta is None else regions_along(places, request.layout)
         # Regions that are the sets too are read once, as a pipe must be.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
         sets = {"": regions} if are_sets else _sets_of(parts, prepared)
         if request.method.zeta == CALIBRATED:
             regions = without_large_regions(regions, hypotheses)
-        elif request.method.zeta is None:  # the plan lays no regions along the positions
+        elif request.method.zeta is None:
             regions = None
     family = planned_family(prepared, regions)
     effects = effects_beside(family, prepared, regions)
-    whole = Certified(family, effects, request, prepared.untested)
+    whole = Certified(family, effects, request, prepared.untested, places=places)
 
     def results_of(name: str, certified: Certified) -> Results:
         key = name or next(iter(prepared.rows), "")  # the only contrast has no name here
         certified = replace(certified, facts=prepared.rows.get(key))
         if is_of_brain(hypotheses):
-            return brain_results(certified, find_clusters(certified.family, request.brain, atlas))
+            found = find_clusters(certified.family, request.brain, atlas)
+            test = _test_of(data, name)
+            return brain_results(
+                certified, with_corrected_pvalues(found, test, request.calibration)
+            )
         own = sets.get(name)
         names = (
             matcher if own is None or own.id_map is None else replace(matcher, id_map=own.id_map)
@@ -252,6 +268,16 @@ def _results(prepared: Prepared) -> Results:
 
     found = results_of("", whole) if hypotheses.parts is None else joint_results(whole, results_of)
     return found.with_samples(prepared.samples, prepared.suspects)
+
+
+def _test_of(data: Tested, contrast: str) -> TestResult | None:
+    """Return the test of one contrast, or of the only one under "", if the input has such."""
+    if not isinstance(data, TestResult):
+        return None
+    names, alone = list(hypotheses_from(data).parts or ()), contrasts_alone(data)
+    if not names:
+        return data
+    return alone[names.index(contrast)] if alone else None
 
 
 def _matcher_of(prepared: Prepared, contrast: str) -> Matcher:

@@ -1,6 +1,6 @@
 """From a brain map or a saved file, and options, to a family, its clusters and their tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +9,11 @@ import pandas as pd
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
+from posthoc.analysis._calibration import draws_of
 from posthoc.analysis._effects import beyond_family
 from posthoc.analysis._options import (
     BrainOptions,
+    CalibrationOptions,
     EffectOptions,
     MethodOptions,
     PaperOptions,
@@ -34,6 +36,7 @@ from posthoc.neuro import (
 )
 from posthoc.neuro._internal import (
     StatisticMap,
+    corrected_pvalues,
     geometry_of,
     is_image,
     listed_peaks,
@@ -42,6 +45,7 @@ from posthoc.neuro._internal import (
     shares_in_words,
     with_meshes,
 )
+from posthoc.stats import TestResult, count_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -181,6 +185,21 @@ def find_clusters(
     if len(kept) < len(found):
         note(f"{len(found) - len(kept):,} of {len(found):,} rows fall short, and are left out")
     return BrainResults(family, kept, atlas)
+
+
+def with_corrected_pvalues(
+    found: BrainResults, test: TestResult | None, options: CalibrationOptions
+) -> BrainResults:
+    """Add the usual corrected p-values to a table of clusters, if the subjects can be permuted."""
+    if test is None or "threshold" not in found.clusters.table or not count_draws(test):
+        return found
+    # A rank test cuts its clusters by the signs of means, and the bootstrap is no permutation.
+    if hypotheses_from(test).origin.test in ("rank", "bootstrap"):
+        return found
+    with draws_of(test, options) as draws:
+        columns = corrected_pvalues(found.family, found.clusters, draws)
+    table = found.clusters.table.assign(**columns)
+    return replace(found, clusters=Clusters(found.clusters, table))
 
 
 def _numbers(texts: list[str], flag: str) -> list[float]:

@@ -15,8 +15,10 @@ from posthoc.calibration import (
     CALIBRATED,
     NAMED_TEMPLATES,
     LearnedTemplate,
+    NullDraws,
     ShiftedTemplate,
     Template,
+    all_draws,
     calibrate,
     effect_bounds,
     learn_template,
@@ -98,6 +100,14 @@ def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
         ) from None
     with client:
         yield keywords | {"client": client}
+
+
+@contextmanager
+def draws_of(test: TestResult, options: CalibrationOptions) -> Iterator[Iterator[NullDraws]]:
+    """Give the draws that a calibration with these options makes, or by default 10,000."""
+    with _drawing(options) as drawing:
+        size, client = options.n_permutations or 10_000, drawing.get("client")
+        yield all_draws(test, size, None, options.seed, options.jobs, client)
 
 
 def calibrated_effects(

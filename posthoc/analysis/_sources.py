@@ -237,19 +237,30 @@ def read_tables(
 def fixed_regions(
     data: Carrier | pd.DataFrame, layout: RegionOptions, files: FileOptions, matcher: Matcher
 ) -> Any:
-    """The regions that the options ask for, or None."""
+    """Return the regions that the options ask for, or None."""
+    if (places := places_of(data, layout, files)) is not None:
+        return regions_along(places, layout)
+    return layout.regions and matched_sets(layout.regions, hypotheses_from(data), matcher, files)
+
+
+def places_of(
+    data: Carrier | pd.DataFrame, layout: RegionOptions, files: FileOptions
+) -> pd.DataFrame | None:
+    """Return each hypothesis's chromosome and position, if the options name their columns."""
     if not _is_along(layout):
-        return layout.regions and matched_sets(
-            layout.regions, hypotheses_from(data), matcher, files
-        )
-    places = data
+        return None
     if layout.positions is not None:
         places = _read_places(layout.positions, layout, files, hypotheses_from(data))
     elif isinstance(data, Carrier):
         raise InputError(
             f"this input has no position column; give a table with {option('positions')}"
         )
-    return _regions_along(places, 10 if layout.leaf_size is None else layout.leaf_size)
+    else:
+        places = data
+    chromosome = np.full(len(places), "", object)
+    if "chromosome" in places:
+        chromosome = places["chromosome"].mask(places["chromosome"].isin(MISSING)).to_numpy()
+    return pd.DataFrame({"chromosome": chromosome, "position": places["position"].to_numpy(float)})
 
 
 def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
@@ -281,11 +292,11 @@ def _read_places(
     return places.reindex(labels)
 
 
-def _regions_along(places: pd.DataFrame, leaf_size: int) -> Any:
-    position = places["position"].to_numpy(dtype=float)
-    chromosome = np.full(len(places), "all", object)
-    if "chromosome" in places:
-        chromosome = places["chromosome"].mask(places["chromosome"].isin(MISSING)).to_numpy()
-    if unplaced := int((np.isnan(position) | pd.isna(chromosome)).sum()):
+def regions_along(places: pd.DataFrame, layout: RegionOptions) -> Any:
+    """Return the tree of regions along the chromosomes of `places_of`."""
+    if unplaced := int(places.isna().any(axis=1).sum()):
         note(f"{unplaced:,} hypotheses have no position, and are in no region")
-    return genomic_regions(chromosome, position, leaf_size)
+    chromosome, position = (places[name].to_numpy() for name in ("chromosome", "position"))
+    return genomic_regions(
+        chromosome, position, 10 if layout.leaf_size is None else layout.leaf_size
+    )

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
     from posthoc.calibration._calibrated_regions import regional_effects
     from posthoc.calibration._closed_testing import accepted_scale, closed_testing
-    from posthoc.calibration._drawing import check_test, null_draws
+    from posthoc.calibration._drawing import all_draws, check_test, null_draws
     from posthoc.calibration._effect_bounds import effect_bounds, effects_by, errors_of
     from posthoc.calibration._inequalities import (
         ANY_DEPENDENCE,
@@ -26,8 +26,11 @@ if TYPE_CHECKING:
         simes,
         simes_with,
     )
+    from posthoc.calibration._nulls import NullDraws
     from posthoc.calibration._pivots import allowed_below
     from posthoc.calibration._regional import CALIBRATED, reference_family, regional
+    from posthoc.calibration._split import contrasts_alone
+    from posthoc.calibration._tasks import Locate
     from posthoc.calibration._templates import (
         NAMED_TEMPLATES,
         LearnedTemplate,

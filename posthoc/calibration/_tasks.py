@@ -85,12 +85,13 @@ Located: TypeAlias = tuple[Array, Array, Array]
 class Locate:
     """The hypotheses in the bins up to `last[i]` of draw `rows[i]`.
 
-    They come with their p-values if `exact`, and otherwise with their bins.
+    They come with their bins, or if `exact` with their p-values, or `as_statistic` with that.
     """
 
     rows: Array
     last: Array
     exact: bool
+    as_statistic: bool = False
 
     def __call__(
         self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
@@ -101,7 +102,11 @@ class Locate:
             for batch in _batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows = self.rows[batch]
                 i, j, bins = kernels.screen.up_to(screen.screen(tile, rows), self.last[batch])
-                values = screen.exact(tile, rows[i], j.astype(np.int64))[1] if self.exact else bins
+                values = bins
+                if self.as_statistic:
+                    values = screen.statistics(tile, rows[i], j.astype(np.int64))
+                elif self.exact:
+                    values = screen.exact(tile, rows[i], j.astype(np.int64))[1]
                 found.append((i + batch.start, (columns + start).astype(np.int32)[j], values))
             del tile
         return found

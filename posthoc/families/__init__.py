@@ -51,7 +51,14 @@ if TYPE_CHECKING:
         fixed_family,
     )
     from posthoc.families._forest import Nesting
-    from posthoc.families._guarantee import APPROXIMATE, AS_ITS_PVALUES, EXACT, Guarantee, Way
+    from posthoc.families._guarantee import (
+        APPROXIMATE,
+        AS_ITS_PVALUES,
+        EXACT,
+        Guarantee,
+        Route,
+        Way,
+    )
     from posthoc.families._packing import pack, unpack
     from posthoc.families._regional_effects import (
         RegionalEffects,

@@ -105,6 +105,11 @@ class Route:
     @property
     def evidence(self) -> str | None:
         """What was measured on real noise, and the safer route if there is one."""
+        return self.measured and " ".join(filter(None, [self.measured, self.advice]))
+
+    @property
+    def measured(self) -> str | None:
+        """The sentence on its error rate on real noise. An exact route needs none."""
         if self.kind == EXACT:
             return None
         line = "On real data without effects, the error rate of this route has not been measured."
@@ -113,11 +118,14 @@ class Route:
             line = (
                 f"On real data without effects, {self.name} erred in {span} of studies at α = 5%."
             )
-        return " ".join(filter(None, [line, self._safer_route]))
+        return line
 
     @property
-    def _safer_route(self) -> str | None:
+    def advice(self) -> str | None:
+        """The sentence on a safer route, if there is one."""
         test = self.origin.test
+        if self.kind == EXACT:
+            return None
         if self.way == "independent":
             return "Holm's rule holds under any dependence."
         if self.way == "drawn" and test == "moderated":

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
         Carrier,
         Deferred,
         Hypotheses,
+        caveat_findings,
         caveats_of,
         checked_hypotheses,
         hypotheses_from,

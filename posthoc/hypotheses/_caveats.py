@@ -1,5 +1,6 @@
 """Caveats about p-values, which travel with them into families, files and reports."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
@@ -26,6 +27,11 @@ class Caveat:
     text: str
     scope: Scope = "all"
     applies: bool = False
+
+    @property
+    def finding(self) -> str:
+        """What was found. Every text says that first, and gives its advice after a full stop."""
+        return with_keywords(re.split(r"\. (?=[A-Z])", self.text)[0])
 
 
 Caveats: TypeAlias = tuple[Caveat, ...]

@@ -186,6 +186,11 @@ def caveats_of(carrier: Carrier) -> list[str]:
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 
 
+def caveat_findings(carrier: Carrier) -> list[str]:
+    """Return what each of its caveats found, without the advice, for a caption or a paper."""
+    return [caveat.finding for caveat in hypotheses_from(carrier).caveats if caveat.applies]
+
+
 def notes_of(carrier: Carrier) -> list[str]:
     """Those of its caveats that bear on the reading of a result, and not on its confidence."""
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.scope == "reading"]

@@ -93,3 +93,39 @@ def best_above(parent: Array, values: Array) -> Array:
         if parent[v] >= 0:
             best[v] = max(best[parent[v]], values[parent[v]])
     return best
+
+
+@kernel
+def largest_sizes(
+    starts: Array, vertices: Array, signs: Array, offsets: Array, neighbours: Array
+) -> Array:
+    """Return the size of the largest cluster of one sign in each of several images.
+
+    Image b has the vertices `vertices[starts[b]:starts[b + 1]]`, with their `signs`. Vertex v's
+    neighbours are `neighbours[offsets[v]:offsets[v + 1]]`; each edge need be listed only once.
+    """
+    largest = np.zeros(len(starts) - 1, np.int64)
+    entry = np.full(len(offsets) - 1, -1, np.int64)  # of each vertex, its latest place in the list
+    link, size = np.arange(len(vertices)), np.ones(len(vertices), np.int64)
+    for b in range(len(largest)):
+        for at in range(starts[b], starts[b + 1]):
+            entry[vertices[at]] = at
+        for at in range(starts[b], starts[b + 1]):
+            root = at
+            while link[root] != root:
+                root = link[root]
+            for k in range(offsets[vertices[at]], offsets[vertices[at] + 1]):
+                other = entry[neighbours[k]]
+                if other < starts[b] or signs[other] != signs[at]:  # an earlier image left it
+                    continue
+                while link[other] != other:
+                    link[other] = link[link[other]]
+                    other = link[other]
+                if other != root:
+                    if size[other] > size[root]:
+                        root, other = other, root
+                    link[other] = root
+                    size[root] += size[other]
+            if size[root] > largest[b]:
+                largest[b] = size[root]
+    return largest

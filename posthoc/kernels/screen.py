@@ -10,6 +10,7 @@ from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
 _RUN = 32  # bins that are summed at once, to pass over those in which a count cannot be reached
+_LONG_RUN = 64  # hypotheses that are passed over at once if none has a small p-value
 
 
 @kernel
@@ -157,9 +158,15 @@ def _up_to(bins: Array, last: Array, rows: Array, columns: Array) -> int:
     at = 0
     for b in range(bins.shape[0]):
         start, high = at, last[b]
-        for j in range(bins.shape[1]):
-            columns[at] = j  # always written, and kept only if it counts, which spares a branch
-            at += bins[b, j] <= high
+        for first in range(0, bins.shape[1], _LONG_RUN):
+            run, lowest = bins[b, first : first + _LONG_RUN], np.uint16(65535)
+            for j in range(run.shape[0]):
+                lowest = run[j] if run[j] < lowest else lowest
+            if lowest > high:  # most runs hold no entry at all, and this test is vectorised
+                continue
+            for j in range(run.shape[0]):
+                columns[at] = first + j  # always written, and kept only if it counts: no branch
+                at += run[j] <= high
         for k in range(start, at):
             rows[k] = b
     return at

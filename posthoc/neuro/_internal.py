@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from posthoc.neuro._atlas import areas_at
     from posthoc.neuro._blanks import blank_masks
     from posthoc.neuro._clues import are_of_one_model
+    from posthoc.neuro._corrected import corrected_pvalues
     from posthoc.neuro._files import (
         Image,
         Images,

@@ -10,7 +10,7 @@ import pandas as pd
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
 from posthoc.families import ReferenceFamily, confidence_of, guarantee_of
-from posthoc.hypotheses import hypotheses_from
+from posthoc.hypotheses import caveat_findings, hypotheses_from
 from posthoc.io import as_document, percent_down
 from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
 from posthoc.neuro._clusters import Clusters
@@ -20,6 +20,18 @@ from posthoc.neuro._tree import Landscape
 
 _LEAST_SHARE = 0.05  # of a cluster, for an area to be named in a table
 _LEAST_PEAK = 3.1  # the usual threshold of clusters
+_CORRECTED = {  # each column's heading, and what it claims
+    "p_cluster_fwer": (
+        "Cluster p (FWER)",
+        "is the permutation p-value of the cluster's extent, corrected over this map. It says only "
+        "that some part of the cluster is active, and holds for a threshold fixed in advance.",
+    ),
+    "p_peak_fwer": (
+        "Peak p (FWER)",
+        "is the permutation p-value of the cluster's highest peak, corrected over this map. It "
+        "speaks of that peak alone. Each corrected column is a test of its own, beside the bounds.",
+    ),
+}
 
 
 def sub_peaks(
@@ -252,6 +264,11 @@ def paper_cells(
             cells[heading] = table[column].map("{:,.0f}".format)
     cells["Active, at least"] = table["min_true"].map("{:,}".format)
     cells["TDP, at least"] = list(map(percent_down, table["min_true"], table["size"]))
+    corrected = {
+        name: own for name, own in _CORRECTED.items() if name in table and table[name].notna().any()
+    }
+    for name, (heading, _) in corrected.items():
+        cells[heading] = [_p_text(value) for value in table[name]]
     shown = _peak_cells(tops, geometry.scale, with_p)
     cells = cells.join(shown).fillna("")
     if atlas is not None:
@@ -271,9 +288,19 @@ def paper_cells(
         "is the true discovery proportion, rounded down. Coordinates are in mm."
     )
     if with_p:
-        caption += " A peak's p-value is not corrected for the number of tests."
-    return cells.reset_index(drop=True), " ".join(
-        [caption, *(f"Caveat: {c}." for c in family.caveats)]
+        caption += " Peak p is not corrected for the number of tests."
+    sentences = [caption, *(f"{heading} {claim}" for heading, claim in corrected.values())]
+    sentences += [f"Caveat: {finding}." for finding in caveat_findings(family)]
+    return cells.reset_index(drop=True), " ".join(sentences)
+
+
+def _p_text(p: float) -> str:
+    """Return a p-value to two significant digits, rounded up."""
+    if np.isnan(p):
+        return "–"
+    unit = 10.0 ** (np.floor(np.log10(p)) - 1)
+    return np.format_float_positional(
+        np.ceil(p / unit - 1e-9) * unit, 2, fractional=False, trim="-"
     )
 
 

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.plot._bounds import envelope, sets
     from posthoc.plot._brain import brain, clusters
     from posthoc.plot._curves import calibration, critical_values
-    from posthoc.plot._points import positions, volcano
+    from posthoc.plot._envelope import envelope
+    from posthoc.plot._points import volcano
+    from posthoc.plot._positions import positions
+    from posthoc.plot._sets import sets
     from posthoc.plot._sizes import sizes
 else:
     __getattr__ = on_first_use(__name__)

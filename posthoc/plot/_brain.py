@@ -27,15 +27,18 @@ from posthoc.procedures import as_shown, effects_of_sets
 _FILL = (0, 0, 0.97, 1)
 _MOST_NUMBERED = 12
 _PALEST = 1e-6  # 0 is not painted
-# Both sides grow darker with the proportion, and start well away from white.
-_BY_SIDE = ListedColormap(
-    np.vstack(
-        [
-            colormaps["Blues"](np.linspace(1, 0.4, 128)),
-            colormaps["YlOrRd"](np.linspace(0.3, 1, 128)),
-        ]
-    )
-)
+_SHARES = np.linspace(0, 1, 128)
+
+
+def _fading(name: str) -> Array:
+    """Return colours for proportions from 0 to 1, in which a small one is pale and see-through."""
+    colours = colormaps[name](0.2 + 0.8 * _SHARES)
+    colours[:, 3] = 0.45 + 0.55 * np.minimum(_SHARES / 0.7, 1)
+    return colours
+
+
+_BY_SIDE = ListedColormap(np.vstack([_fading("Blues")[::-1], _fading("OrRd")]))
+_UNSIGNED = ListedColormap(_fading("Purples"))
 
 
 def brain(
@@ -191,7 +194,7 @@ def _painting(
     if signs is None:
         # Areas are large and their shares small, so the colours end at the largest tenth reached.
         highest = 1 if "threshold" in table else np.ceil(10 * tdp.max(initial=0.01)) / 10
-        return Painting(geometry, values, colormaps["viridis"], 0, numbered, highest=highest)
+        return Painting(geometry, values, _UNSIGNED, 0, numbered, highest=highest)
     return Painting(geometry, values, _BY_SIDE, -1, numbered, ends)
 
 

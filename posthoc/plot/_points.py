@@ -1,4 +1,4 @@
-"""Pictures with a point for each hypothesis."""
+"""The volcano plot, with a point for each hypothesis."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
 
-from posthoc._checks import as_floats, check_count, check_proportion
+from posthoc._checks import check_count, check_proportion
 from posthoc._errors import InputError, capitalised
 from posthoc._inputs import PerHypothesis, SetLike
 from posthoc._types import Array
@@ -18,17 +17,15 @@ from posthoc.families import (
     bound_words,
     claim_words,
     confidence_of,
-    constraints_of,
     guarantee_of,
     second_confidence,
 )
-from posthoc.hypotheses import PositionalSets, aligned, hypotheses_from, locate
+from posthoc.hypotheses import aligned, hypotheses_from, locate
 from posthoc.plot._picture import effect_words
 from posthoc.plot._style import (
     BLUE,
     GREY,
     MINUS_LOG_P,
-    ORANGE,
     VERMILION,
     axes,
     footnote,
@@ -41,7 +38,7 @@ _SIDES = (-1, "down", BLUE, 0.02, "left"), (1, "up", VERMILION, 0.98, "right")
 _MOST_DOTS = 200_000
 
 
-def _dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
+def dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
     if len(x) > _MOST_DOTS:  # of dots that would cover each other, one is enough
         seen = np.isfinite(x) & np.isfinite(y)
         x, y = x[seen], y[seen]
@@ -116,15 +113,15 @@ def volcano(
         chosen &= np.abs(x) >= min_effect
         for edge in (-min_effect, min_effect):
             ax.axvline(edge, ymax=0.8, color="black", linewidth=0.6, linestyle="--")
-    _dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
+    dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
     for (side, name, colour, edge, align), most in zip(
         _SIDES, _signs(family, effects, chosen), strict=True
     ):
         here = chosen & (side * x > 0)
-        _dots(ax, x[here], heights[here], colour, 14)
+        dots(ax, x[here], heights[here], colour, 14)
         text = _side_text(family, effects, here, name, min_effect, most)
         ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
-    _dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
+    dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
     title = bound_words(family, chosen)
     if family.bound(chosen).min_true == 0:
         least = family.bound(hypotheses.tested).min_true
@@ -199,70 +196,3 @@ def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
             "fontsize": "x-small",
         }
         ax.annotate(text, (across, up), (side * reach, level), arrowprops=line, **place)
-
-
-def positions(
-    family: ReferenceFamily,
-    position: PerHypothesis | None = None,
-    *,
-    most: int = 8,
-    ax: Axes | None = None,
-) -> Axes:
-    """P-values along positions, with the regions of a `regional` family that hold signal.
-
-    Parameters
-    ----------
-    family
-        The family whose bounds are used.
-    position
-        A number for each hypothesis, by default their order. NaN leaves one out, such as those on
-        other chromosomes.
-    most
-        How many regions to shade. They do not overlap, and those with the largest share of true
-        discoveries come first.
-    ax
-        The matplotlib axes to draw on. By default a new figure is made.
-
-    Returns
-    -------
-    Axes
-        The matplotlib axes that were drawn on.
-
-    Examples
-    --------
-    >>> import posthoc as ph
-    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
-    >>> test = ph.two_sample(study.X, study.groups)
-    >>> ax = ph.plot.positions(ph.regional(test, ph.dyadic_regions(500, 25), zeta="holm"))
-    """
-    hypotheses = hypotheses_from(family)
-    position = aligned(position, hypotheses.labels, "position")
-    x = np.arange(hypotheses.n) if position is None else as_floats(position, "position")
-    if x.shape != (hypotheses.n,):
-        raise InputError(f"position needs a value for each of the {hypotheses.n:,} hypotheses")
-    regions, zetas = constraints_of(family)
-    fixed = np.flatnonzero(zetas < regions.sizes)
-    found = PositionalSets(
-        (k, members) for k in fixed.tolist() if np.isfinite(x[members := regions[k]]).all()
-    )
-    table = family.bounds(found).sort_values(["min_tdp", "min_true"], ascending=False)
-    ax, heights = axes(ax, (8, 3.6)), minus_log(hypotheses.p)
-    top = max(np.max(heights, initial=1, where=np.isfinite(x + heights)), 1)
-    spans: list[tuple[float, float, str]] = []
-    for k, size, least in zip(table.index, table["size"], table["min_true"], strict=True):
-        low, high = x[found[k]].min(), x[found[k]].max()
-        if all(high < start or low > stop for start, stop, _ in spans):
-            spans.append((low, high, f"≥ {least:,} of {size:,}"))
-        if len(spans) == check_count(most, "most"):
-            break
-    for at, (low, high, text) in enumerate(sorted(spans)):
-        ax.axvspan(low, high, ymax=0.86, color=ORANGE, alpha=0.3, linewidth=0.5)
-        level = top * (1.11 + 0.07 * (at % 2))
-        ax.text((low + high) / 2, level, text, ha="center", fontsize="small")
-    _dots(ax, x, heights, "#444444", 7)
-    ax.set(xlabel="Position", ylabel=MINUS_LOG_P, ylim=(0, 1.25 * top))
-    ax.xaxis.set_major_formatter(EngFormatter())
-    claim = "True discoveries by region" if spans else "No region is shown to hold signal"
-    ax.set_title(claim, fontsize="medium")
-    footnote(ax, f"The bounds hold with {confidence_of(family)}.")
-    return ax

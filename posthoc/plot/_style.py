@@ -21,12 +21,19 @@ from posthoc.plot._picture import DPI
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY, PALE_BLUE = "#999999", "#B3D5E8"
 MINUS_LOG_P = "−log₁₀ p-value"  # as a formula, it would start matplotlib's slow parser
+QUANTITIES = {
+    "min_true": "True discoveries, at least",
+    "max_false": "False discoveries, at most",
+    "max_fdp": "False discovery proportion, at most",
+    "min_tdp": "True discovery proportion, at least",
+}
 
 
 def line_styles() -> Iterator[dict[str, Any]]:
-    colours = [BLUE, VERMILION, GREEN, PURPLE, ORANGE]
+    """Yield a colour and a dash for each curve. No pair of them comes twice in the first 30."""
+    colours = [BLUE, VERMILION, GREEN, PURPLE, ORANGE, "black"]
     dashes = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
-    return cycle({"color": c, "linestyle": d} for c, d in zip(colours, dashes, strict=True))
+    return ({"color": c, "linestyle": d} for c, d in zip(cycle(colours), cycle(dashes)))
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
@@ -59,16 +66,16 @@ def _short(method: str) -> str:
     """A method's name, cut down for a legend."""
     if " " not in method:
         return method.upper() if re.fullmatch(r".?d?b[hry](-s.)?|gbs", method) else method.title()
-    name = re.sub(r" on the [^,]*| at alpha = [^,]*|\bthe ", "", method)
+    name = re.sub(r" on the [^,]*(, (?!combined)[^,]*)*| at alpha = [^,]*|\bthe ", "", method)
     name = re.sub(r"^\S+ calibration of", "calibrated", name)
     return capitalised(name)
 
 
-def footnote(ax: Axes, text: str) -> None:
+def footnote(ax: Axes, text: str, width: int = 100) -> None:
     """Small print under the axes, so that their title can stay one line."""
     place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
     style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": "x-small", "color": "#444444"}
-    ax.annotate(textwrap.fill(text, 100), (0.5, 0), (0, -5), **place, **style)
+    ax.annotate(textwrap.fill(text, width), (0.5, 0), (0, -5), **place, **style)
 
 
 def confidence(family: ReferenceFamily, width: int = 60) -> str:

@@ -32,10 +32,10 @@ class ReadingOrder:
 
 
 def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOrder:
-    """Of a `table_by_position`. No bound depends on it.
+    """Return the order in which to show the rows of a `table_by_position`.
 
-    Sets are ranked by the binomial tail of `min_true`, at the share that is certified among all
-    hypotheses. That is a score, and no p-value. A set is folded under the first better one that
+    Sets are ranked by the binomial tail of `min_true`, at the share that random sets of their size
+    get. That is a score, and no p-value. A set is folded under the first better one that
     has over half of its carriers among its own.
     """
     size, least = table["size"].to_numpy(), table["min_true"].to_numpy()
@@ -45,7 +45,9 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
         qualifies, tail = least >= _LEAST_CERTIFIED, np.zeros(len(table))
         if not np.isnan(share):  # or a set holds only its hits, and has no known size
             qualifies &= (size >= _SIZES[0]) & (size <= _SIZES[1])
-            tail = special.bdtrc(least - 1, size, share)
+            # Random sets may get nothing at all, which would make every tail 0.
+            by_chance = np.maximum(table["random_tdp"].to_numpy(), share / 10)
+            tail = special.bdtrc(least - 1, size, by_chance)
             words = f"First come those with {QUALIFYING}. {words}"
         rows = np.lexsort((-least, tail, ~qualifies, least == 0))
     return ReadingOrder(rows, _folded(table["carriers"].to_numpy(), rows), qualifies, words)

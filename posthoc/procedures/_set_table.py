@@ -22,6 +22,7 @@ from posthoc.families import (
     least_true,
 )
 from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
+from posthoc.procedures._random_sets import random_tdp
 
 RANKINGS = ("min_tdp", "min_true")
 
@@ -63,6 +64,8 @@ def set_table(
           `attrs["overall_estimate"]`. It is a comparison, not a test of enrichment. It is
           missing without an estimate, and for a table that lacks tests.
         - `carriers`: the fewest best members that have the set's `min_true` among them.
+        - `random_tdp`: the mean `min_tdp` of random sets of the same size, from a fixed seed. It is
+          the yardstick for a set's own `min_tdp`, and no test. NaN for a table that lacks tests.
 
     See Also
     --------
@@ -113,6 +116,7 @@ def table_by_position(
     table["stands_out"] = pd.array(stands_out, "boolean")
     carriers = [_carriers(family, ranked[j], least) for j, least in enumerate(table["min_true"])]
     table["carriers"] = pd.Series(carriers, table.index, object)
+    table["random_tdp"] = np.nan if are_partial else random_tdp(family, table["size"].to_numpy())
     table.attrs["overall_estimate"] = np.nan if is_unknown else overall
     share = family.bound(hypotheses.tested).min_tdp
     table.attrs["certified_share"] = np.nan if are_partial else share

@@ -32,6 +32,7 @@ def _sets(
         "sizes": table["size"],
         "minTrue": table["min_true"],
         "estimates": (table["tdp_estimate"] * table["size"]).round(),
+        "random": table["random_tdp"].round(5),
         "pAny": table["p_any"],
         "standsOut": table["stands_out"],
     }

@@ -13,6 +13,7 @@ from posthoc.families import (
     route_of,
     share_a_guarantee,
 )
+from posthoc.hypotheses import hypotheses_from
 
 
 def methods_paragraph(family: ReferenceFamily) -> str:
@@ -63,9 +64,11 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     sentences += [
         f"{holds}, the bounds hold for all sets at once, including those chosen after seeing the "
         f"data. This guarantee is {route.kind}.",
-        *filter(None, [route.evidence]),
-        f"This assumes that {family.assumption}.",
+        *filter(None, [route.measured]),
+        f"This assumes that {guarantee_of(family).assumption}.",
     ]
+    for caveat in hypotheses_from(family).caveats:
+        sentences.append(f"{'Caveat' if caveat.applies else 'Note'}: {caveat.finding}.")
     return " ".join(sentences)
 
 

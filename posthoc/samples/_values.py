@@ -13,7 +13,7 @@ VALUE_KINDS = {
     "estimated-counts": "estimated counts",
     "intensities": "intensities",
     "tpm": "abundances that are not logged, such as TPM",
-    "log": "a log scale, or other measurements",
+    "log": "measurements, or their logarithms",
 }
 COUNTED = ("counts", "estimated-counts")
 

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from posthoc.analysis._brain import DEFAULT_THRESHOLD, BrainResults
-from posthoc.analysis.outputs._findings import least_of, sides_in_words
+from posthoc.analysis.outputs._findings import agreeing, least_of, sides_in_words
 from posthoc.analysis.outputs._results import NAMED, Certified, Results, Writer
 from posthoc.analysis.outputs._tables import results_table
+from posthoc.families import confidence_of
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import DOCUMENT_FORMATS, as_document, percent_down, write_text
 from posthoc.neuro import Clusters, cluster_map, clusters, tdp_map
@@ -28,6 +29,8 @@ from posthoc.neuro._internal import (
 from posthoc.plot._internal import Picture
 from posthoc.procedures import as_shown, effects_of_sets
 
+_CORRECTED = ["p_cluster_fwer", "p_peak_fwer"]
+
 
 def brain_results(certified: Certified, found: BrainResults) -> Results:
     """The plain table has every row; the paper's, and the images, those with a discovery."""
@@ -38,18 +41,23 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
     paper = replace(request.paper, peaks=3 if request.paper.peaks is None else request.paper.peaks)
     real = replace(found, clusters=found.clusters.keep(min_true=1))
     rows = "clusters" if "threshold" in found.clusters.table else "areas"
-    cells, caption = real.cells(paper, with_p=True)
-    if empty := len(found.clusters) - len(real.clusters):
-        caption += f" Not listed: {empty:,} {rows} without a discovery."
+    listed = replace(found, clusters=_for_a_paper(found.clusters, family.alpha))
+    cells, caption = listed.cells(paper, with_p=True)
+    if empty := len(found.clusters) - len(listed.clusters):
+        caption += f" Not listed: {empty:,} {rows if empty > 1 else rows[:-1]} without a discovery."
     others: dict[str, Writer] = {
         f"clusters{ending}": partial(write_text, as_document(cells, format, caption))
         for ending, format in DOCUMENT_FORMATS.items()
     }
     others |= _images(certified, real)
-    figure = Picture(partial(found.figure, paper, effects))
+    # The figure shows signs only where that leaves it with the confidence of its table.
+    is_alike = effects is not None and confidence_of(effects.beyond()) == confidence_of(family)
+    figure = Picture(partial(found.figure, paper, effects if is_alike else None))
     tables, figures = certified.size_results()
     tables["clusters"] = found.table(paper, shares=True)
     tables["clusters"]["peak_pvalue"] = peak_pvalues(family, found.clusters)
+    for name in tables["clusters"].columns.intersection(_CORRECTED):  # the new columns come last
+        tables["clusters"][name] = tables["clusters"].pop(name)
     if effects is not None:
         sides = effects_of_sets(effects, found.clusters, certified.beyond)
         tables["cluster_effects"] = sides.reset_index()
@@ -66,9 +74,23 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
         strongest = clusters(family, level, connectivity=joined, atlas=found.any_atlas)
         findings += _leading(certified, strongest, f"clusters above {level:g}")
     findings += _leading(certified, found.clusters, rows) if has_any else []
+    if by_extent := int((listed.clusters.table["min_true"] == 0).sum()):
+        findings.append(
+            f"{by_extent:,} {'cluster' if by_extent == 1 else 'clusters'} without a certified "
+            f"discovery {agreeing(by_extent, 'are')} significant by the usual permutation test of "
+            "extent or peak, which is a separate test; see clusters.tsv."
+        )
     brain = Brain(found.clusters, found.any_atlas, paper.background)
     page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
     return Results(certified, tuple(findings), tables, figures | {"clusters": figure}, page, others)
+
+
+def _for_a_paper(found: Clusters, alpha: float) -> Clusters:
+    """Return the clusters that hold a discovery, or that a corrected p-value calls significant."""
+    table = found.table
+    is_significant = (table[table.columns.intersection(_CORRECTED)] <= alpha).any(axis=1)
+    table = table[(table["min_true"] > 0) | is_significant]
+    return Clusters({name: found[name] for name in table.index}, table)
 
 
 def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:

@@ -46,7 +46,10 @@ def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
     among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb(hypotheses)
     if hypotheses.parts is not None:
-        among, verb = f"the {family.m:,} tests in {len(hypotheses.parts)} contrasts", None
+        count = (
+            "one contrast" if len(hypotheses.parts) == 1 else f"{len(hypotheses.parts)} contrasts"
+        )
+        among, verb = f"the {family.m:,} tests in {count}", None
     if claim is not None:
         verb = f"have an effect that is {claim}"
     left_out = [] if untested is None else [f"Another {untested}."]

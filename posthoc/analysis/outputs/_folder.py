@@ -11,7 +11,7 @@ from posthoc.analysis.outputs._ownership import METHODS_FILE, write_checksums
 from posthoc.analysis.outputs._references import references
 from posthoc.analysis.outputs._results import Results
 from posthoc.analysis.outputs._writing import write_files
-from posthoc.hypotheses import hypotheses_from
+from posthoc.families import route_of
 from posthoc.io import write_text
 
 
@@ -39,7 +39,7 @@ class Outputs:
             command_line(self.data, folder, plan, family),
             references(plan, family, effects),
         )
-        origin = hypotheses_from(family).origin
-        text = methods_text(methods, self.findings, plan, origin, command, self.warnings, cited)
+        route = route_of(family)
+        text = methods_text(methods, self.findings, plan, route, command, self.warnings, cited)
         write_text(text, draft / METHODS_FILE)
         write_checksums(draft)

@@ -134,7 +134,8 @@ def _contrast_lines(parts: Mapping[str, Certified], contrasts: pd.DataFrame) -> 
         lines.append(
             f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.noun} {verb}"
             + (f"; {' and '.join(sides)}" if sides else "")
-            + "".join(f". {line}" for line in parts[row.contrast].size_lines())
+            + "."
+            + "".join(f" {line}" for line in parts[row.contrast].size_lines())
         )
     if len(found) > len(shown):
         lines.append(f"  {len(found) - len(shown)} more hold a discovery: see contrasts.tsv.")

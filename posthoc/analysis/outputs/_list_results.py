@@ -1,6 +1,7 @@
 """The results for genes, variants and whatever else has no place in a brain."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ from posthoc.plot._internal import Picture, zoom
 from posthoc.procedures import QUALIFYING, adjust, as_shown, effects_of_sets, reading_order
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
+_TINY_LIST = 0.05  # of the certified discoveries
 _LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 
 
@@ -50,7 +52,9 @@ def list_results(
         "selection": table_of_members(hypotheses, chosen, matcher),
         "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
     }
-    figures["envelope"] = Picture(lambda: drawing.envelope_figure(family))
+    figures["envelope"] = Picture(lambda: drawing.envelope_figure(family, chosen))
+    if certified.places is not None:
+        figures["positions"] = Picture(partial(_positions_figure, family, certified.places))
     if hypotheses.effects is not None:
 
         def volcano(ax: Any) -> None:
@@ -66,7 +70,7 @@ def list_results(
         figures |= pictures
     findings = certified.opening()
     if least_of(family) and not is_asked:
-        findings.append(_longest_list_line(family))
+        findings += _longest_list_lines(family)
     elif least_of(family):
         findings.append(_selection_line(family, chosen, selection))
         if guarantee_of(family).claim is None and (least := family.bound(chosen).min_true):
@@ -77,6 +81,13 @@ def list_results(
     if sets is None:
         return results
     return _with_sets(results, cut_down(family, sets, chosen) if is_asked else sets, matcher)
+
+
+def _positions_figure(family: ReferenceFamily, places: pd.DataFrame) -> Any:
+    position, chromosome = (places[name].to_numpy() for name in ("position", "chromosome"))
+    return drawing.figure_of(
+        lambda ax: drawing.positions(family, position, chromosome=chromosome, ax=ax), (10, 4.2)
+    )
 
 
 def _benjamini_hochberg(p: pd.Series) -> pd.Series:
@@ -91,21 +102,28 @@ def _selection_line(family: ReferenceFamily, chosen: Array, asked: Selection) ->
     return f"In the selection ({asked.name}), {bound_words(family, chosen)}."
 
 
-def _longest_list_line(family: ReferenceFamily) -> str:
+def _longest_list_lines(family: ReferenceFamily) -> list[str]:
+    """Return the sentences on the longest top list that is mostly true, and on a longer if that
+    holds only a small part of what is certified.
+    """
+    lines, enough = list[str](), _TINY_LIST * least_of(family)
     none = "No list of the smallest p-values has a false discovery proportion of {:.0%} or less."
     for fdp in (0.1, 0.2, 0.5):
         bound = family.bound(family.select(fdp, as_mask=True))
+        # A list that is still tiny is passed over, once a first one has been given.
+        if bound.min_true == 0 or (lines and bound.min_true < enough and fdp < 0.5):
+            continue
+        line = (
+            f"Among the {bound.size:,} {hypotheses_from(family).noun} with the smallest p-values, "
+            f"at least {bound.min_true:,} {agreeing(bound.min_true, TRUE_DISCOVERIES)}. That is "
+            f"the longest such list with a false discovery proportion of {fdp:.0%} or less."
+        )
         if bound.size == 1 and fdp == 0.1:
-            return "The one with the smallest p-value is a true discovery."
-        if bound.min_true > 0:
-            among = (
-                f"Among the {bound.size:,} {hypotheses_from(family).noun} with the smallest "
-                f"p-values, at least {bound.min_true:,} "
-                f"{agreeing(bound.min_true, TRUE_DISCOVERIES)}. That is the longest such list with "
-                f"a false discovery proportion of {fdp:.0%} or less."
-            )
-            return among if fdp == 0.1 else f"{none.format(0.1)} {among}"
-    return none.format(0.5)
+            line = "The one with the smallest p-value is a true discovery."
+        lines.append(line if lines or fdp == 0.1 else f"{none.format(0.1)} {line}")
+        if bound.min_true >= enough:
+            break
+    return lines or [none.format(0.5)]
 
 
 def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
@@ -148,10 +166,13 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
         )
         if len(leading) and findings:
             noun = hypotheses_from(family).noun
-            findings.append(f"These count {noun}, of which several may be of one gene.")
+            findings.append(f"The sets count {noun}, and some genes have several.")
     if len(leading):
+        drawn = leading if sides is None else leading.join(sides[["min_up", "min_down"]])
         figures["sets"] = Picture(
-            lambda: drawing.sets_figure(family, leading, ranking, keep_order=True)
+            lambda: drawing.sets_figure(
+                family, drawn, ranking, keep_order=True, effects=certified.effects
+            )
         )
     return replace(
         results,
@@ -194,5 +215,17 @@ def _set_findings(
     for row in leading.head(NAMED).itertuples():
         name = f"{row.Index} {row.description}".strip()
         signs = "." if sides is None else sides_in_words(sides.loc[row.Index], unit)
-        lines.append(f"  {name}: at least {row.min_true:,} of {row.size:,}{signs}")
+        line = f"  {name}: at least {row.min_true:,} of {row.size:,}{signs}"
+        if not np.isnan(row.random_tdp):
+            line += (
+                f" Its bound is {_percent(row.min_tdp)}, where random sets of its size get "
+                f"{_percent(row.random_tdp)}."
+            )
+        lines.append(line)
     return lines
+
+
+def _percent(share: float) -> str:
+    """Return a share in whole percent, rounded down, or in tenths of one if it is under 10%."""
+    tenths = int(1000 * share + 1e-9)
+    return f"{tenths // 10}%" if tenths >= 100 else f"{tenths / 10:g}%" if tenths else "under 0.1%"

@@ -11,10 +11,11 @@ from posthoc.analysis._data import Data
 from posthoc.analysis._options import CALIBRATIONS
 from posthoc.analysis._plan import Plan
 from posthoc.analysis.study._design import Design
-from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
+from posthoc.families import EffectBounds, ReferenceFamily, Route, guarantee_of
 from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from, is_of_brain
 from posthoc.io import Held
 
+_MAX_COUNTED_LEVELS = 8
 _ON_SKEW = "The test of a mean assumes symmetric noise."
 
 
@@ -24,6 +25,8 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
     from posthoc.report._internal import effects_paragraph
 
     request, design, sentences = plan.request, plan.design, list(plan.done)
+    if design is not None:
+        sentences.insert(0, _of_samples(design, is_of_brain(hypotheses_from(family))))
     if request.names.by_gene and design is None:
         sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
     hypotheses = hypotheses_from(family)
@@ -32,11 +35,12 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         blocks = next(iter(design.subsets.values())).blocks
         grouped = "" if blocks is None else f", allowing for {blocks.name}"
         sentences.append(f"The model was {design.question.formula.text}{grouped}.")
-    if design is not None and any(fit.samples is not None for fit in design.fits):
-        sentences.append(
-            "A contrast between some of the groups was filtered, normalised and tested on their "
-            "samples alone, unless those were too few."
-        )
+    for name, _, fit in () if design is None else design.contrasts:
+        if fit.samples is not None:
+            sentences.append(
+                f"The contrast {name!r} was filtered, normalised and tested on the "
+                f"{fit.samples.sum():,} samples that it compares."
+            )
     if design is not None and design.is_weighted:
         why = (
             "A check of the residuals showed unequal noise, so samples"
@@ -54,12 +58,13 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
             f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()
         )
         per = f", for each level of {design.question.per}" if design and design.question.per else ""
-        sentences.append(f"One guarantee covers {len(parts)} contrasts{per}: {'; '.join(named)}.")
+        count = "one contrast" if len(parts) == 1 else f"{len(parts)} contrasts"
+        sentences.append(f"One guarantee covers {count}{per}: {'; '.join(named)}.")
     if plan.test is not None:
         if plan.test not in family.method:
             sentences.append(f"P-values came from the {plan.test}.")
         if (contrast := hypotheses.contrast) and contrast not in plan.test:
-            sentences.append(f"Effects: {contrast}.")
+            sentences.append(f"The effect was {'the mean' if contrast == 'mean' else contrast}.")
     sentences.append(methods_paragraph(family))
     if design is not None and design.question.tests_a_mean:
         sentences.append(_ON_SKEW)
@@ -69,12 +74,28 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         sentences += _of_brain(next(iter(parts.values()), hypotheses), plan)
     if request.sets.sets is not None:
         sentences.append(
-            "For each set, the estimate is its bound by the same method at α = 0.5. Where p_any is "
-            "given, it is the smallest level at which closed Simes certifies a discovery in it. A "
-            "set stands "
-            "out if its bound is above the estimate for all hypotheses."
+            "Each set's bound was compared with the mean bound of random sets of its size, which "
+            "is a description and no test of enrichment."
         )
     return " ".join(sentences)
+
+
+def _of_samples(design: Design, are_maps: bool) -> str:
+    """Return the sentence on how many samples there were, and of which groups and subjects."""
+    subsets = list(design.subsets.values())
+    n = sum(subset.coded.n for subset in subsets)
+    words = f"The analysis used {n:,} {'maps' if are_maps else 'samples'}"
+    if len(subsets) > 1:
+        return f"{words}, in {len(subsets)} levels of {design.question.per}."
+    sheet, blocks = subsets[0].coded.sheet, subsets[0].blocks
+    if blocks is not None:
+        words += f" from {blocks.nunique():,} levels of {blocks.name}"
+    counts = [
+        f"{name}: " + ", ".join(f"{(sheet[name] == level).sum():,} {level}" for level in levels)
+        for name, levels in subsets[0].coded.levels.items()
+        if len(levels) <= _MAX_COUNTED_LEVELS
+    ]
+    return f"{words} ({'; '.join(counts)})." if counts else f"{words}."
 
 
 def _of_gaps(design: Design) -> list[str]:
@@ -121,7 +142,7 @@ def methods_text(
     methods: str,
     findings: tuple[str, ...],
     plan: Plan,
-    origin: Origin,
+    route: Route,
     command: str,
     warnings: list[str],
     references: list[str],
@@ -130,7 +151,8 @@ def methods_text(
     sections: dict[str, Sequence[str]] = {
         "Methods": [methods],
         "Findings": findings,
-        "Caveats": [*caveats, _checked(plan, origin, bool(caveats))],
+        "Caveats": [*caveats, _checked(plan, route.origin, bool(caveats))],
+        "Advice": [route.advice] if route.advice else [],
         "Plan": [with_flags(line) for line in plan.lines],
         "Sizes of the groups": plan.details,
         "To repeat this run, from the same folder": [command],

@@ -130,6 +130,7 @@ class Certified:
     request: Request
     untested: str | None = None  # a sentence on what was left out, if that is much
     facts: pd.DataFrame | None = None  # of each hypothesis, for results.tsv
+    places: pd.DataFrame | None = None  # the chromosome and the position of each hypothesis
 
     @cached_property
     def beyond(self) -> ReferenceFamily | None:

@@ -36,7 +36,8 @@ def table_of_sets(
 ) -> pd.DataFrame:
     """`bounds`, or with `details` the `set_table` with its carriers as text."""
     if details:
-        return with_named_carriers(detailed_sets(family, sets, options), family, matcher)
+        table = detailed_sets(family, sets, options).drop(columns="random_tdp")  # as released
+        return with_named_carriers(table, family, matcher)
     check_limits(*_limits(options))
     return limited(family.bounds(sets), *_limits(options)).drop(columns="unmatched")
 

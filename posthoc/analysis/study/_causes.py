@@ -69,7 +69,7 @@ def other_causes(
     rows = rows_of(fit, X)
     probe, texts = Probe(rows.filled_probe, fit.model), _of_outliers(rows, fit, test)
     if X.geometry is None:
-        texts += _of_selection(hypotheses_from(test)) + _of_cells(rows)
+        texts += _of_selection(rows, fit, hypotheses_from(test)) + _of_cells(rows)
     if not probe.is_usable:
         return OtherCauses(tuple(noted(where + text) for text in texts))
     ranking = hypotheses_from(test).ranking
@@ -123,10 +123,11 @@ def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
     ]
 
 
-def _of_selection(hypotheses: Hypotheses) -> list[str]:
+def _of_selection(X: Matrix, fit: Fit, hypotheses: Hypotheses) -> list[str]:
     """Return a warning if the matrix seems to hold only the rows that differ most."""
-    p, effects = hypotheses.p[hypotheses.tested], hypotheses.effects
-    effects = None if effects is None else effects[hypotheses.tested]
+    # Rows are chosen by their plain differences, which a weighted test does not report.
+    p, weights = hypotheses.p[hypotheses.tested], fit.model.effect_weights
+    effects = None if weights is None or len(X.probe) < _MIN_SELECTED else X.probe @ weights
     if len(p) < _MIN_SELECTED or (effects is not None and _is_one_shift(effects)):
         return []
     if effects is not None and (lacks_small_effects(effects) or _are_all_large(effects)):
@@ -151,8 +152,8 @@ def _are_all_large(effects: Array) -> bool:
 
 def _is_one_shift(effects: Array) -> bool:
     """Return whether effects of one sign lie evenly about their median, where a cut skews them."""
-    low, median, high = np.quantile(effects * np.sign(np.median(effects)), [0.05, 0.5, 0.95])
-    return bool(low > 0 and median - low > 0.7 * (high - median))
+    low, median, high = np.quantile(effects * np.sign(np.median(effects)), [0, 0.5, 0.95])
+    return bool(low > 0 and median - low > high - median)
 
 
 def _of_cells(X: Matrix) -> list[str]:

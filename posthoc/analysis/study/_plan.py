@@ -192,6 +192,9 @@ def _with_values(plan: Plan, study: StudySamples) -> Plan:
     given, kind = plan.request.design, study.kind or kind_of(next(iter(study.samples.values())))
     if given.log_cpm and kind not in COUNTED:
         kind = "counts"
+    if next(iter(study.samples.values())).geometry is not None and kind == "log" and not study.kind:
+        refuse(f"needs {option('log_cpm', True)}", min_samples=given.min_samples)
+        return plan.adding("Values: the maps are tested as they are.")
     what = f"Values: {VALUE_KINDS[kind]}"
     if study.kind in COUNTED or given.log_cpm:
         what += "; filter, TMM and log2 CPM"

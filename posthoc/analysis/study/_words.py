@@ -54,23 +54,24 @@ def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
     if fit.model.n_tested > 1:
         if len(asked.tested) == 1 and levels:
             return f"differ between the levels of {name}{where}", None, None
-        return f"depend on {':'.join(asked.tested)}{where}", None, None
+        if len(asked.tested) > 1:
+            return f"show an interaction of {' and '.join(asked.tested)}{where}", None, None
+        return f"depend on {name}{where}", None, None
     if _is_weighted_sum(asked):
         effect = f"effect ({fit.words})"
         if not fit.model.has_constant:
             effect += ", assuming symmetric noise"
-        return f"have an {effect}", "have a positive one", "have a negative one"
+        return f"have an {effect}", "have a positive effect", "have a negative effect"
     if not levels:
         return f"change with {name}{where}", f"rise with {name}", f"fall with {name}"
     sides = asked.sides or ((levels[1],), (levels[0],))
-    own, other = (_side(name, side) for side in sides)
+    # "2" or "B" says little without its column, and then both sides get it.
+    is_telling = all(len(level) > 1 and level[0].isalpha() for side in sides for level in side)
+    own, other = (_side("" if is_telling else f"{name} ", side) for side in sides)
     higher, lower = (f"are {how} in {own} than in {other}" for how in ("higher", "lower"))
-    return f"differ between {own} and {other}{where}", higher, lower
+    comma = "," if len(sides[0]) > 1 else ""
+    return f"differ between {own}{comma} and {other}{where}", higher, lower
 
 
-def _side(name: str, levels: tuple[str, ...]) -> str:
-    if len(levels) > 1:
-        return f"the mean of {' and '.join(levels)}"
-    # "2" or "B" says little without its column.
-    is_telling = len(levels[0]) > 1 and levels[0][0].isalpha()
-    return levels[0] if is_telling else f"{name} {levels[0]}"
+def _side(prefix: str, levels: tuple[str, ...]) -> str:
+    return f"{'the mean of ' if len(levels) > 1 else ''}{prefix}{' and '.join(levels)}"

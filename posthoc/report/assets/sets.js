@@ -14,6 +14,7 @@ function setsOf({ sets, members: steps }) {
       tdp: sets.minTrue[at] / Math.max(size, 1),
       estimated: sets.estimates[at],
       estimate: sets.estimates[at] / Math.max(size, 1),
+      random: sets.random[at],
       pAny: sets.pAny[at],
       standsOut: sets.standsOut[at],
       place: at, // they come in the order for reading
@@ -28,15 +29,41 @@ function setsOf({ sets, members: steps }) {
   return found;
 }
 
+// The set's bound as a bar, with its parts that are up and down, and a mark for random sets.
+function barOf(set, longest) {
+  const bar = Object.assign(document.createElement("div"), { className: "bar" });
+  const add = (className, start, share) => {
+    const part = Object.assign(document.createElement("i"), { className });
+    const [left, right] = [start, start + share].map((end) => Math.min((100 * end) / longest, 100));
+    Object.assign(part.style, { left: `${left}%`, width: `${right - left}%` });
+    bar.append(part);
+  };
+  const [up, down] = [set.minUp, set.minDown].map((least) => (least ?? 0) / Math.max(set.size, 1));
+  add("whole", 0, set.tdp);
+  add("up", 0, up);
+  add("down", up, down);
+  if (set.random !== null) {
+    add("random", set.random, 0);
+    bar.title = `Random sets of this size get ${(100 * set.random).toPrecision(2)}%.`;
+  }
+  return bar;
+}
+
 // Gives a function that tells the table what is selected.
 function showSets(study, onChoose) {
   const sets = setsOf(study);
   if (!sets.length) return () => {};
   byId("set-section").hidden = false;
+  const notes = [];
+  if (sets[0].random !== null) notes.push("On each bar, the black mark is the mean bound of random sets of that size.");
+  if (sets[0].minUp !== undefined) notes.push("Red is certified up, and blue down.");
   if (study.sets.overall !== null) {
     const overall = `${(100 * study.sets.overall).toPrecision(2)}%`;
-    byId("overall").textContent = `The estimate is too high at most half the time. ★ The set stands out: its bound is above ${overall}, the estimate for all hypotheses.`;
+    notes.push(`The estimate is too high at most half the time. ★ The set's bound is above ${overall}, the estimate for all hypotheses.`);
   }
+  byId("overall").textContent = notes.join(" ");
+  // The bars end at the largest share of a set that is not tiny.
+  const longest = sets.reduce((most, set) => Math.max(most, set.size < 10 ? 0 : set.tdp, set.random ?? 0), 0.01);
   const view = { key: "place", direction: 1, rows: PAGE_ROWS, chosen: null };
 
   function choose(set) {
@@ -61,6 +88,7 @@ function showSets(study, onChoose) {
     if (set.description) {
       row.cells[0].append(" ", Object.assign(document.createElement("span"), { textContent: set.description }));
     }
+    row.cells[3].append(barOf(set, longest));
     row.cells[3].classList.toggle("out", Boolean(set.standsOut));
     row.classList.toggle("chosen", set === view.chosen);
     row.classList.toggle("folded", Boolean(isFolding && set.under));

@@ -71,6 +71,10 @@ class Screen(ABC):
     def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The statistic and p-value of hypothesis `columns[i]` under draw `rows[i]`."""
 
+    def statistics(self, tile: Any, rows: Array, columns: Array) -> Array:
+        """Return the statistics of `exact` alone. Their p-values often cost more than they do."""
+        return self.exact(tile, rows, columns)[0]
+
     def observed(self, tile: Any, size: int) -> tuple[Array, Array, Array | float]:
         """Under the first draw, the statistic, p-value and degrees of freedom of all `size`."""
         return *self.exact(tile, np.zeros(size, np.int64), np.arange(size)), self.tail_df

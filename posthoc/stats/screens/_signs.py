@@ -22,6 +22,9 @@ class SignScreen(ProductScreen):
         df = self.n - 1
         return t_limits(np.sqrt(df), (df, df), self.alternative)(score)
 
+    def statistics(self, tile: Tile, rows: Array, columns: Array) -> Array:
+        return kernels.statistics.one_sample_t(tile.values, self.signs, rows, columns)
+
     def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        t = kernels.statistics.one_sample_t(tile.values, self.signs, rows, columns)
+        t = self.statistics(tile, rows, columns)
         return t, t_pvalue(t, self.n - 1, self.alternative)

@@ -49,10 +49,16 @@ class StudentScreen(_GroupScreen):
     def observed(self, tile: Tile, size: int) -> tuple[Array, Array, Array]:
         return self._test(tile, np.zeros(size, np.int64), np.arange(size))
 
-    def _test(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-        t, df = kernels.statistics.two_sample_t(
+    def statistics(self, tile: Tile, rows: Array, columns: Array) -> Array:
+        return self._t_and_df(tile, rows, columns)[0]
+
+    def _t_and_df(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
+        return kernels.statistics.two_sample_t(
             tile.values, self.split, self.n1, self.pooled, rows, columns
         )
+
+    def _test(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+        t, df = self._t_and_df(tile, rows, columns)
         return t, t_pvalue(t, df, self.alternative), df
 
 

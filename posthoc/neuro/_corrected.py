@@ -1,0 +1,103 @@
+"""The usual corrected p-values of clusters, by their extent and by their peak.
+
+These are the permutation tests of FSL's randomise. They stand beside our bounds for comparison.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from posthoc import kernels
+from posthoc._parallel import in_order
+from posthoc._types import Array
+from posthoc.calibration import Locate, NullDraws
+from posthoc.families import ReferenceFamily
+from posthoc.hypotheses import hypotheses_from
+from posthoc.neuro._clusters import Clusters
+from posthoc.neuro._tree import Landscape
+from posthoc.stats import direction, z_scores
+
+_MAX_LOCATED = 1 << 20  # places above the threshold, that one batch of draws is expected to hold
+_TIE = 1 - 1e-9  # a draw that equals the data may differ from it by rounding
+_LOWEST_PEAK = 2.3  # without a fixed threshold; nearly every draw has a higher peak than this
+
+
+def corrected_pvalues(
+    family: ReferenceFamily, clusters: Clusters, all_draws: Iterable[NullDraws]
+) -> pd.DataFrame:
+    """Return `p_cluster_fwer` and `p_peak_fwer` for each cluster.
+
+    Each is the share of the draws, the observed data among them, whose largest cluster or highest
+    place reaches the cluster's own. A test that has two kinds of draws gets the larger share. The
+    extent has no p-value if the threshold was chosen from the data.
+    """
+    table = clusters.table
+    landscape = Landscape.of(family, table.attrs["connectivity"], None, None, None)
+    peaks = table["peak_statistic"].abs().to_numpy()
+    is_fixed = table.attrs.get("min_tdp") is None
+    levels = np.unique(table["threshold"]) if is_fixed else np.empty(0)
+    floor = levels[0] if len(levels) else max(peaks.min(initial=np.inf) * _TIE, _LOWEST_PEAK)
+    by_extent, by_peak = np.zeros((2, len(table)))
+    for draws in all_draws if len(table) else ():
+        highest, largest = _null_maxima(family, landscape, draws, floor, levels)
+        by_peak = np.maximum(by_peak, _share_reaching(highest, peaks * _TIE))
+        for level, sizes in zip(levels, largest, strict=True):
+            shares = _share_reaching(sizes, table["size"].to_numpy())
+            by_extent = np.maximum(by_extent, np.where(table["threshold"] == level, shares, 0))
+    columns = {
+        "p_cluster_fwer": by_extent if is_fixed else np.nan,
+        "p_peak_fwer": np.where(peaks > floor, by_peak, np.nan),
+    }
+    return pd.DataFrame(columns, table.index)
+
+
+def _share_reaching(maxima: Array, observed: Array) -> Array:
+    return (len(maxima) - np.searchsorted(np.sort(maxima), observed)) / len(maxima)
+
+
+def _null_maxima(
+    family: ReferenceFamily, landscape: Landscape, draws: NullDraws, floor: float, levels: Array
+) -> tuple[Array, Array]:
+    """Return each draw's highest place above `floor`, and levels × draws of its largest cluster."""
+    n = len(landscape.statistic)
+    offsets, neighbours = landscape.edges(np.arange(n))
+    highest, largest = np.zeros(draws.size), np.zeros((len(levels), draws.size), np.int64)
+
+    def measure(batch: tuple[Array, tuple[Array, Array, Array]]) -> None:
+        rows, (draw, place, statistic) = batch
+        heights = np.abs(statistic)
+        if landscape.alternative != "two-sided":
+            heights = direction(landscape.alternative) * statistic
+        np.maximum.at(highest[rows[0] : rows[-1] + 1], draw, heights)
+        for k, level in enumerate(levels):
+            kept = np.flatnonzero(heights > level)
+            order, starts = kernels.sets.counting_order(draw[kept], len(rows))
+            kept = kept[order]
+            largest[k, rows] = kernels.clusters.largest_sizes(
+                starts, place[kept], statistic[kept] > 0, offsets, neighbours
+            )
+
+    # The clusters of one batch are measured while the next is screened.
+    for _ in in_order(measure, _above(family, landscape, draws, floor), 2):
+        pass
+    return highest, largest
+
+
+def _above(
+    family: ReferenceFamily, landscape: Landscape, draws: NullDraws, floor: float
+) -> Iterator[tuple[Array, tuple[Array, Array, Array]]]:
+    """Yield batches of draws, with the draw, place and statistic of all that may pass `floor`."""
+    hypotheses = hypotheses_from(family)
+    is_t = landscape.geometry is not None and landscape.geometry.scale == "t"
+    # The draws are screened by their p-values. An observed place under the floor has a p-value
+    # that no place above it can pass, whatever the degrees of freedom are.
+    cut = np.min(hypotheses.p, where=landscape.heights <= floor, initial=1)
+    last = np.searchsorted(draws.bins.lowest, cut, side="right") - 1
+    columns = np.flatnonzero(hypotheses.tested)
+    step = max(1, int(_MAX_LOCATED / max(cut * len(columns), 1)))
+    for start in range(0, draws.size, step):
+        rows = np.arange(start, min(start + step, draws.size))
+        task = Locate(rows, np.full(len(rows), last, np.uint16), exact=True, as_statistic=is_t)
+        draw, place, values = map(np.concatenate, zip(*draws.locate(columns, task), strict=True))
+        yield rows, (draw, place, values if is_t else z_scores(values, None, "two-sided"))

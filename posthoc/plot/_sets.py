@@ -1,0 +1,161 @@
+"""The picture of named sets, such as pathways, with their bounds."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from posthoc._checks import check_choice, check_count
+from posthoc._errors import InputError
+from posthoc.families import EffectBounds, ReferenceFamily, second_confidence
+from posthoc.plot._style import (
+    BLUE,
+    GREY,
+    QUANTITIES,
+    VERMILION,
+    axes,
+    confidence,
+    figure_of,
+    footnote,
+    plain,
+)
+
+_PALE = "#E3E3E3"
+_NAME_WIDTH = 70
+_LONGEST_NAME = 400  # beyond which it is a paragraph
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 3,
+    "frameon": False,
+    "fontsize": "small",
+}
+
+
+def sets(
+    table: pd.DataFrame, *, top: int = 15, by: str = "min_true", ax: Axes | None = None
+) -> Axes:
+    """Draw the best sets of a table from `bounds` or `set_table`, with a bar for each bound.
+
+    A `set_table` adds the descriptions, each estimate as a pale bar, and a mark for what random
+    sets of the same size get. Columns `min_up` and `min_down` colour those parts of each bar.
+
+    Parameters
+    ----------
+    table
+        A table from `bounds` or `set_table`.
+    top
+        The number of sets to show.
+    by
+        "min_true" or "min_tdp".
+    ax
+        The matplotlib axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The matplotlib axes that were drawn on.
+
+    Examples
+    --------
+    >>> import posthoc as ph
+    >>> study = ph.simulate.two_groups(m=500, effect=2, rng=0)
+    >>> test = ph.two_sample(study.X, study.groups)
+    >>> sets = {"first": range(80), "last": range(420, 500)}
+    >>> ax = ph.plot.sets(ph.set_table(ph.simes(test), sets))
+    """
+    check_choice(by, "by", ("min_true", "min_tdp"))
+    if not isinstance(table, pd.DataFrame) or by not in table:
+        raise InputError("table must be what family.bounds(sets) or set_table returns")
+    best = _best_sets(table, by, top)
+    return _draw_sets(best, by, axes(ax, (7, _height(_names(best)))))
+
+
+def _best_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
+    """The `top` rows `by` this column, or else in the table's own order."""
+    if table.empty:
+        raise InputError("there is no set to draw: the table must have at least one set")
+    if by is not None:
+        table = table.sort_values([by, "min_tdp", "min_true"], ascending=False, kind="stable")
+    return table.head(check_count(top, "top"))
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    """In full, on as many lines as it takes."""
+    described = table["description"] if "description" in table else [""] * len(table)
+    pairs = zip(table.index, described, strict=True)
+    names = (f"{words} ({name})" if words else str(name) for name, words in pairs)
+    return [plain(textwrap.fill(name, _NAME_WIDTH), _LONGEST_NAME) for name in names]
+
+
+def _height(names: list[str]) -> float:
+    lines = max(name.count("\n") + 1 for name in names)
+    return 1.2 + len(names) * max(0.27, 0.15 * lines)
+
+
+def _draw_sets(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
+    rows = np.arange(len(best))
+    ends = best[by].to_numpy()
+    if "tdp_estimate" in best and best["tdp_estimate"].notna().all():
+        estimates = best["tdp_estimate"] * (1 if by == "min_tdp" else best["size"])
+        ax.barh(rows, estimates, color=_PALE, height=0.7, label="Estimate")
+        ends = np.maximum(ends, estimates.to_numpy())
+    has_signs = "min_up" in best and (best["min_up"] + best["min_down"]).any()
+    ax.barh(rows, best[by], color=GREY if has_signs else BLUE, height=0.7, label="At least")
+    unit = 1 / np.maximum(best["size"], 1) if by == "min_tdp" else 1
+    if has_signs:
+        up, down = best["min_up"] * unit, best["min_down"] * unit
+        ax.barh(rows, up, color=VERMILION, height=0.7, label="Of those, up")
+        ax.barh(rows, down, left=up, color=BLUE, height=0.7, label="Of those, down")
+    if "random_tdp" in best and best["random_tdp"].notna().all():
+        by_chance = best["random_tdp"] * best["size"] * unit
+        label = "Random sets of that size"
+        ax.vlines(
+            by_chance, rows - 0.45, rows + 0.45, "black", linewidth=1.5, label=label, clip_on=False
+        )
+        ends = np.maximum(ends, by_chance.to_numpy())
+    for row, end, k, size in zip(rows, ends, best["min_true"], best["size"], strict=True):
+        ax.annotate(f"{k:,} of {size:,}", (end, row), (3, 0), **_BESIDE)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(**_ABOVE)
+    ax.set_yticks(rows, _names(best), fontsize="small")
+    ax.set_ylim(len(best) - 0.4, -0.6)
+    ax.set_xlim(0, 1.25 * (max(ends.max(), 1) if by == "min_true" else ends.max() or 1))
+    if by == "min_true":
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    else:
+        ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
+    ax.set_xlabel(QUANTITIES[by].removesuffix(", at least" if ax.get_legend() else ""))
+    return ax
+
+
+def sets_figure(
+    family: ReferenceFamily,
+    table: pd.DataFrame,
+    by: str,
+    *,
+    keep_order: bool = False,
+    effects: EffectBounds | None = None,
+) -> Figure:
+    """Return the figure of the best sets `by` a column, or with `keep_order` of the first rows.
+
+    `effects` are the bounds that any signs in the table came from.
+    """
+    best = _best_sets(table, None if keep_order else by, 15)
+    names = _names(best)
+    longest = max(len(line) for name in names for line in name.split("\n"))
+    size = max(6.5, 4.6 + 0.07 * longest), max(3, _height(names)) + 0.4
+    figure = figure_of(lambda ax: _draw_sets(best, by, axes(ax)), size)
+    figure.suptitle("True discoveries in the leading sets", fontsize="medium")
+    words = f"The bounds hold with {confidence(family, 70)}."
+    if effects is not None and (second := second_confidence(family, effects)):
+        words += f" The directions are a second guarantee, with {second}."
+    footnote(figure.axes[0], words, 70)
+    return figure
