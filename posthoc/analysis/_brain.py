@@ -177,7 +177,10 @@ def find_clusters(
         found.table.attrs["connectivity"] = brain.connectivity
     else:
         if not brain.threshold:
-            note(f"clusters are cut at {DEFAULT_THRESHOLD}; any {option('threshold')} is as valid")
+            note(
+                f"clusters are cut at {DEFAULT_THRESHOLD}; the bounds are as valid at any "
+                f"{option('threshold')}"
+            )
         levels = _numbers(brain.threshold or [DEFAULT_THRESHOLD], option("threshold"))
         found = clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
     limits = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}

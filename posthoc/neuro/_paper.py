@@ -284,8 +284,9 @@ def paper_cells(
     claim = f", with effects that are {said}" if (said := guarantee_of(family).claim) else ""
     caption = (
         f"{which}With {confidence_of(family)} (α = {family.alpha:g}), all rows "
-        f"at once hold at least this many active {geometry.unit}{claim}, by {family.method}. TDP "
-        "is the true discovery proportion, rounded down. Coordinates are in mm."
+        f"at once hold at least the stated number of active {geometry.unit}{claim}, by "
+        f"{family.method}. TDP is the true discovery proportion, rounded down. Coordinates are "
+        "in mm."
     )
     if with_p:
         caption += " Peak p is not corrected for the number of tests."

@@ -155,6 +155,8 @@ def clusters(
     label = f"{what}, at least\n(α = {family.alpha:g})"
     ax = _draw(_painting(family, clusters, effects), label, display, background, places, ax)
     title = f"With {confidence(effects.beyond() if effects and is_signed else family, 200)}"
+    if "parent" in clusters.table:
+        title += "\nAn outer cluster's share counts the inner clusters that are drawn on top of it."
     ax.text(0.01, 0.99, title, transform=ax.transAxes, va="top", fontsize=9)
     return ax
 

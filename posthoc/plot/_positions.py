@@ -90,9 +90,12 @@ def positions(
     shaded = _best_stretches(family, axis, most)
     _shade(ax, axis, shaded, max(heights.max(), 1))
     _name_the_axis(ax, axis)
-    claim = (
-        "True discoveries in each shaded stretch" if shaded else "No region is shown to hold signal"
-    )
+    if shaded:
+        claim = "True discoveries in each shaded stretch"
+    elif least := family.bound(axis.members).min_true:
+        claim = f"True discoveries: at least {least:,} in all, and no stretch stands out"
+    else:
+        claim = "No region is shown to hold signal"
     ax.set_title(claim, fontsize="medium")
     footnote(ax, f"The bounds hold with {confidence_of(family)}.")
     return ax
@@ -151,7 +154,7 @@ def _best_stretches(family: ReferenceFamily, axis: _Axis, most: int) -> list[tup
 
 
 def _fixed_stretches(family: ReferenceFamily, axis: _Axis) -> list[slice]:
-    """Return the family's regions that hold a discovery, and are unbroken along the axis."""
+    """Return the family's regions that hold a discovery and lie together, as stretches."""
     if isinstance(family, ThresholdFamily):  # its regions are top lists, which lie anywhere
         return []
     regions, zetas = constraints_of(family)
@@ -160,8 +163,9 @@ def _fixed_stretches(family: ReferenceFamily, axis: _Axis) -> list[slice]:
     found = []
     for k in np.flatnonzero(zetas < regions.sizes).tolist():
         first, last = ranks[regions[k]].min(), ranks[regions[k]].max()
-        is_unbroken = first >= 0 and last - first + 1 == regions.sizes[k]
-        if is_unbroken and axis.chromosomes[first] == axis.chromosomes[last]:
+        # A stretch may hold others too, since it is bounded anew as it is shaded.
+        is_compact = first >= 0 and last - first + 1 <= 2 * regions.sizes[k]
+        if is_compact and axis.chromosomes[first] == axis.chromosomes[last]:
             found.append(axis.stretch(first, last))
     return found
 
@@ -216,7 +220,8 @@ def _name_the_axis(ax: Axes, axis: _Axis) -> None:
         ax.set_xlabel(
             f"Position on chromosome {plain(axis.names[0])}" if axis.names[0] else "Position"
         )
-        ax.xaxis.set_major_formatter(EngFormatter())
+        if np.abs(axis.x).max() >= 10_000:  # below that, 0.5 would be shown as "500 m"
+            ax.xaxis.set_major_formatter(EngFormatter())
         return
     starts = np.searchsorted(axis.chromosomes, np.arange(len(axis.names)))
     middles = (axis.x[starts] + np.maximum.reduceat(axis.x, starts)) / 2

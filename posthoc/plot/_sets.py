@@ -112,8 +112,8 @@ def _draw_sets(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
     unit = 1 / np.maximum(best["size"], 1) if by == "min_tdp" else 1
     if has_signs:
         up, down = best["min_up"] * unit, best["min_down"] * unit
-        ax.barh(rows, up, color=VERMILION, height=0.7, label="Of those, up")
-        ax.barh(rows, down, left=up, color=BLUE, height=0.7, label="Of those, down")
+        ax.barh(rows, up, color=VERMILION, height=0.7, label="At least, up")
+        ax.barh(rows, down, left=up, color=BLUE, height=0.7, label="At least, down")
     if "random_tdp" in best and best["random_tdp"].notna().all():
         by_chance = best["random_tdp"] * best["size"] * unit
         label = "Random sets of that size"
@@ -121,13 +121,16 @@ def _draw_sets(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
             by_chance, rows - 0.45, rows + 0.45, "black", linewidth=1.5, label=label, clip_on=False
         )
         ends = np.maximum(ends, by_chance.to_numpy())
+    # Beside an estimate or a mark, a bare count would be read as theirs.
+    words = "bound: " if (ends > best[by].to_numpy()).any() else ""
     for row, end, k, size in zip(rows, ends, best["min_true"], best["size"], strict=True):
-        ax.annotate(f"{k:,} of {size:,}", (end, row), (3, 0), **_BESIDE)
+        ax.annotate(f"{words}{k:,} of {size:,}", (end, row), (3, 0), **_BESIDE)
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(**_ABOVE)
     ax.set_yticks(rows, _names(best), fontsize="small")
     ax.set_ylim(len(best) - 0.4, -0.6)
-    ax.set_xlim(0, 1.25 * (max(ends.max(), 1) if by == "min_true" else ends.max() or 1))
+    room = 1.4 if words else 1.25
+    ax.set_xlim(0, room * (max(ends.max(), 1) if by == "min_true" else ends.max() or 1))
     if by == "min_true":
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     else:

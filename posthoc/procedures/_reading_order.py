@@ -11,7 +11,8 @@ from posthoc._types import Array
 _SIZES = 10, 500  # a smaller set is a gene or two, and a larger one says little
 _LEAST_CERTIFIED = 3  # a set with fewer only repeats those members
 QUALIFYING = (
-    f"{_SIZES[0]} to {_SIZES[1]} members, of which at least {_LEAST_CERTIFIED} are certified"
+    f"{_SIZES[0]} to {_SIZES[1]} members, of which at least {_LEAST_CERTIFIED} are certified, and "
+    "a bound no lower than that of random sets"
 )
 
 
@@ -45,6 +46,7 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
         qualifies, tail = least >= _LEAST_CERTIFIED, np.zeros(len(table))
         if not np.isnan(share):  # or a set holds only its hits, and has no known size
             qualifies &= (size >= _SIZES[0]) & (size <= _SIZES[1])
+            qualifies &= ~(table["min_tdp"] < table["random_tdp"]).to_numpy()
             # Random sets may get nothing at all, which would make every tail 0.
             by_chance = np.maximum(table["random_tdp"].to_numpy(), share / 10)
             tail = special.bdtrc(least - 1, size, by_chance)

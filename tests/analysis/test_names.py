@@ -219,3 +219,20 @@ def test_an_outlier_has_one_name(tmp_path, with_age, are_files):
         ph.read_test(maps, **options)
     name = "'conh.nii'" if are_files else "8"
     assert any(f"the sample {name} lies far" in str(own.message) for own in said)
+
+
+def test_numbers_in_another_order_do_not_reorder_unnamed_rows():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 40))).add_prefix("g")
+    sheet = pd.DataFrame({"id": np.roll(np.arange(12), 5), "group": ["a", "b"] * 6})
+    with pytest.raises(ph.InputError, match="numbers in another order"):
+        ph.analyze(X, samples=sheet, group="group")
+
+
+@pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
+def test_a_covariate_never_becomes_the_samples_names(tmp_path):
+    rng = np.random.default_rng(0)
+    ages = np.arange(12) + 31.25
+    pd.DataFrame({"g": ["a", "b"] * 6, "age": ages}).to_csv(tmp_path / "s.csv", index=False)
+    X = rng.normal(size=(12, 40))
+    ph.analyze(X, tmp_path / "out", samples=tmp_path / "s.csv", formula="~ g + age", contrast="g")
+    assert "31.25" not in (tmp_path / "out/samples.tsv").read_text("utf-8")

@@ -97,3 +97,9 @@ def test_each_contrast_has_its_own_and_a_chosen_threshold_has_no_extent():
         nibabel.Nifti1Image(np.moveaxis(values, 0, -1), np.eye(4)), min_tdp=0.8
     ).tables["clusters"]
     assert largest["p_cluster_fwer"].isna().all() and largest["p_peak_fwer"].min() < 0.01
+
+
+def test_several_thresholds_give_no_count_of_significant_clusters(tmp_path):
+    ph.analyze(study(8)[1], tmp_path / "out", threshold=[1.5, 2.5], n_permutations=256)
+    assert "significant by" not in (tmp_path / "out/methods.txt").read_text("utf-8")
+    assert "choice among thresholds" in (tmp_path / "out/clusters.md").read_text("utf-8")

@@ -114,3 +114,19 @@ def test_a_weak_cluster_is_paler_than_a_strong_one():
         return opacity * (1 - np.mean(colour))
 
     assert 0.03 < darkness(0.05) < darkness(0.9) / 4 and darkness(-0.05) < darkness(-0.9) / 4
+
+
+def test_a_region_with_a_stray_member_is_still_shaded():
+    p = np.r_[np.full(100, 1e-9), np.linspace(0.01, 1, 900)]
+    places = np.arange(1000.0)
+    places[[99, 105]] = places[[105, 99]]
+    ax = ph.plot.positions(ph.regional(p, {"a": range(100)}, zeta="holm"), places)
+    assert "≥ 100 of 106" in [text.get_text() for text in ax.texts]
+
+
+def test_a_set_that_gets_less_than_random_sets_does_not_lead():
+    sets = {"depleted": [*range(8), *range(60, 300), *range(360, 600)], "rich": range(300, 400)}
+    p = pd.Series(np.where(np.arange(3000) % 300 < 60, 1e-9, 0.5), map("g{}".format, range(3000)))
+    named = {name: [f"g{k}" for k in members] for name, members in sets.items()}
+    findings = " ".join(ph.analyze(p, sets=named).findings)
+    assert "2 of 2 sets" in findings and "rich:" in findings and "depleted" not in findings

@@ -45,6 +45,10 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
     cells, caption = listed.cells(paper, with_p=True)
     if empty := len(found.clusters) - len(listed.clusters):
         caption += f" Not listed: {empty:,} {rows if empty > 1 else rows[:-1]} without a discovery."
+    if request.brain.min_size:
+        caption += f" Rows of fewer than {request.brain.min_size:,} {geometry.unit} are left out."
+    if "parent" in found.clusters.table and "p_cluster_fwer" in found.clusters.table:
+        caption += " The p-values of extent are not corrected for the choice among thresholds."
     others: dict[str, Writer] = {
         f"clusters{ending}": partial(write_text, as_document(cells, format, caption))
         for ending, format in DOCUMENT_FORMATS.items()
@@ -74,12 +78,7 @@ def brain_results(certified: Certified, found: BrainResults) -> Results:
         strongest = clusters(family, level, connectivity=joined, atlas=found.any_atlas)
         findings += _leading(certified, strongest, f"clusters above {level:g}")
     findings += _leading(certified, found.clusters, rows) if has_any else []
-    if by_extent := int((listed.clusters.table["min_true"] == 0).sum()):
-        findings.append(
-            f"{by_extent:,} {'cluster' if by_extent == 1 else 'clusters'} without a certified "
-            f"discovery {agreeing(by_extent, 'are')} significant by the usual permutation test of "
-            "extent or peak, which is a separate test; see clusters.tsv."
-        )
+    findings += _significant_by_extent(found.clusters, family.alpha)
     brain = Brain(found.clusters, found.any_atlas, paper.background)
     page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
     return Results(certified, tuple(findings), tables, figures | {"clusters": figure}, page, others)
@@ -91,6 +90,24 @@ def _for_a_paper(found: Clusters, alpha: float) -> Clusters:
     is_significant = (table[table.columns.intersection(_CORRECTED)] <= alpha).any(axis=1)
     table = table[(table["min_true"] > 0) | is_significant]
     return Clusters({name: found[name] for name in table.index}, table)
+
+
+def _significant_by_extent(found: Clusters, alpha: float) -> list[str]:
+    """Return the sentence on clusters that only the test of cluster extent finds.
+
+    That test holds for one threshold. With several, a count would pick the best of them.
+    """
+    table = found.table
+    if "p_cluster_fwer" not in table or "parent" in table:
+        return []
+    count = int(((table["min_true"] == 0) & (table["p_cluster_fwer"] <= alpha)).sum())
+    if count == 0:
+        return []
+    return [
+        f"{count:,} {'cluster' if count == 1 else 'clusters'} without a certified discovery "
+        f"{agreeing(count, 'are')} significant by the usual permutation test of extent. That is a "
+        "separate test, which holds for this one map and a threshold fixed in advance."
+    ]
 
 
 def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
@@ -115,6 +132,11 @@ def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
 
 def _leading(certified: Certified, found: Clusters, rows: str) -> list[str]:
     """The findings on the first few clusters or areas that hold a discovery."""
+    if "parent" in found.table and found.keep(min_true=1):  # count each blob once
+        outer = found.table[found.table["parent"] == ""]
+        found = (
+            Clusters({name: found[name] for name in outer.index}, outer) if len(outer) else found
+        )
     if not (real := found.keep(min_true=1)):
         return [f"No discovery could be certified within any one of the {rows}."]
     lines = [f"{len(real):,} of {len(found):,} {rows} hold a discovery. These lead:"]

@@ -53,7 +53,9 @@ def list_results(
         "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
     }
     figures["envelope"] = Picture(lambda: drawing.envelope_figure(family, chosen))
-    if certified.places is not None:
+    if certified.places is not None and certified.places.dropna().empty:
+        note("no hypothesis has a position, so there is no figure of positions")
+    elif certified.places is not None:
         figures["positions"] = Picture(partial(_positions_figure, family, certified.places))
     if hypotheses.effects is not None:
 
@@ -219,13 +221,19 @@ def _set_findings(
         if not np.isnan(row.random_tdp):
             line += (
                 f" Its bound is {_percent(row.min_tdp)}, where random sets of its size get "
-                f"{_percent(row.random_tdp)}."
+                f"{_percent(row.random_tdp, round_up=True)}."
             )
         lines.append(line)
     return lines
 
 
-def _percent(share: float) -> str:
-    """Return a share in whole percent, rounded down, or in tenths of one if it is under 10%."""
-    tenths = int(1000 * share + 1e-9)
-    return f"{tenths // 10}%" if tenths >= 100 else f"{tenths / 10:g}%" if tenths else "under 0.1%"
+def _percent(share: float, round_up: bool = False) -> str:
+    """Return a share in whole percent, or in tenths of one if it is under 10%.
+
+    A bound is rounded down and the share that it is compared with up, so that neither flatters.
+    """
+    if share < 0.001:
+        return "under 0.1%"
+    steps = 100 if share >= 0.1 else 1000
+    count = np.ceil(steps * share - 1e-9) if round_up else np.floor(steps * share + 1e-9)
+    return f"{100 * count / steps:g}%"

@@ -37,8 +37,9 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
         sentences.append(f"The model was {design.question.formula.text}{grouped}.")
     for name, _, fit in () if design is None else design.contrasts:
         if fit.samples is not None:
+            steps = "tested" if is_of_brain(hypotheses) else "filtered, normalised and tested"
             sentences.append(
-                f"The contrast {name!r} was filtered, normalised and tested on the "
+                f"The contrast {name!r} was {steps} on the "
                 f"{fit.samples.sum():,} samples that it compares."
             )
     if design is not None and design.is_weighted:
@@ -71,8 +72,13 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
     if effects is not None and guarantee_of(family).claim is None:
         sentences.append(effects_paragraph(family, effects))
     if is_of_brain(hypotheses):
-        sentences += _of_brain(next(iter(parts.values()), hypotheses), plan)
-    if request.sets.sets is not None:
+        sentences += _of_brain(list(parts.values()) or [hypotheses], plan)
+        if plan.test is not None and family.n_permutations:
+            sentences.append(
+                "Any corrected p-values of clusters and peaks came from separate permutation tests "
+                "of the largest extent and the highest peak, within each map and threshold."
+            )
+    if request.sets.sets is not None and not request.columns.n_tests:
         sentences.append(
             "Each set's bound was compared with the mean bound of random sets of its size, which "
             "is a description and no test of enrichment."
@@ -117,10 +123,13 @@ def _of_gaps(design: Design) -> list[str]:
     ]
 
 
-def _of_brain(hypotheses: Hypotheses, plan: Plan) -> list[str]:
-    geometry, brain = hypotheses.geometry, plan.request.brain
-    assert geometry is not None
-    height, joined = geometry.height_words, geometry.neighbour_words(brain.connectivity)
+def _of_brain(maps: list[Hypotheses], plan: Plan) -> list[str]:
+    """Return the sentences on the maps of all contrasts, and on how their rows were formed."""
+    geometries = [own.geometry for own in maps if own.geometry is not None]
+    geometry, brain = geometries[0], plan.request.brain
+    height = " or ".join(dict.fromkeys(own.height_words for own in geometries))
+    joined = geometry.neighbour_words(brain.connectivity)
+    sources = "; or ".join(dict.fromkeys(own.source for own in geometries if own.source))
     if brain.threshold or (brain.min_tdp is None and brain.atlas is None):
         levels = ", ".join(brain.threshold or [DEFAULT_THRESHOLD])
         rows = f"Clusters were formed at {height} > {levels}, by {joined}"
@@ -133,8 +142,9 @@ def _of_brain(hypotheses: Hypotheses, plan: Plan) -> list[str]:
         rows = "Bounds are given for the areas of an atlas"
     return [
         f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative}).",
-        *([f"The map held {geometry.source}."] if geometry.source else []),
+        *([f"{'The' if len(maps) == 1 else 'Each'} map held {sources}."] if sources else []),
         f"{rows}.",
+        *([f"Those smaller than {brain.min_size:,} were left out."] if brain.min_size else []),
     ]
 
 

@@ -52,7 +52,17 @@ def read_with_sheet(
     else:
         X, sheet = _read_by_names(sheet_by, read_by)
     _check_is_no_counter(sheet)
+    took_the_names = X.samples is sheet.index  # the data had none, and follow the sheet's order
+    if took_the_names and _is_named_by_a_covariate(sheet):
+        # Such values are data about people, and must not be written out as the samples' names.
+        return replace(X, samples=None), sheet.set_axis(pd.RangeIndex(len(sheet), name=IN_ORDER))
     return X, sheet
+
+
+def _is_named_by_a_covariate(sheet: pd.DataFrame) -> bool:
+    """Return whether the sheet's index was taken from a column that the model reads as numbers."""
+    column = sheet.index.name
+    return column in sheet and _is_numeric(sheet[column]) and not names_samples(str(column))
 
 
 def _read_by_names(
@@ -129,7 +139,10 @@ def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
     if len(set(ours)) == len(ours) and set(ours) == set(theirs):
         if ours == theirs:
             return ()
-        raise InputError(f"{mismatch}, whose numbers come in another order. Name them alike")
+        raise InputError(
+            f"{mismatch}, whose numbers come in another order. Name them alike, or leave that "
+            "column out of the sheet to match by position"
+        )
     text = (
         f"{mismatch}, so the two were matched by position. If either has been sorted, the samples "
         "have the wrong labels: name them alike"
@@ -182,7 +195,15 @@ def _usual_column(sheet: pd.DataFrame, held: object) -> str | None:
         return column
     numbers = set(as_names(held.index))
     if is_numbering(held.index):
-        return column if names == numbers and column in headed else None
+        if names != numbers or column not in headed:
+            return None
+        if not as_names(sheet[column]).equals(as_names(held.index)):
+            raise InputError(
+                f"the data only number their rows, and the sheet's column {column!r} has those "
+                f"numbers in another order. Give {option('sample_column', column)} to match by "
+                "it, or leave it out of the sheet to match by position"
+            )
+        return column
     return column if names >= numbers else None
 
 
