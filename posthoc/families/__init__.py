@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         CalibratedRegionFamily,
         calibrated_region_family,
     )
+    from posthoc.families._choice import fixed_family
     from posthoc.families._closed import (
         ClosedTestingFamily,
         EnumeratedClosure,
@@ -42,15 +43,8 @@ if TYPE_CHECKING:
     from posthoc.families._combined import CombinedFamily, combine
     from posthoc.families._contrasts import by_contrast, overlap
     from posthoc.families._effects import EffectBounds, claim_words, pack_effects, unpack_effects
-    from posthoc.families._fixed import (
-        TIME_LIMIT,
-        FixedFamily,
-        ForestFamily,
-        OverlappingFamily,
-        PartitionFamily,
-        fixed_family,
-    )
-    from posthoc.families._forest import Nesting
+    from posthoc.families._fixed import TIME_LIMIT, FixedFamily
+    from posthoc.families._forest import ForestFamily, PartitionFamily
     from posthoc.families._guarantee import (
         APPROXIMATE,
         AS_ITS_PVALUES,
@@ -59,6 +53,8 @@ if TYPE_CHECKING:
         Route,
         Way,
     )
+    from posthoc.families._nesting import Nesting
+    from posthoc.families._overlapping import OverlappingFamily
     from posthoc.families._packing import pack, unpack
     from posthoc.families._regional_effects import (
         RegionalEffects,

@@ -10,8 +10,8 @@ from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._counters import Counter, RegionCounter, last_of_each
-from posthoc.families._forest import Forest
 from posthoc.families._guarantee import Guarantee
+from posthoc.families._nesting import Forest
 from posthoc.hypotheses import Holders, Hypotheses, Members, Packed, Regions, Sets, check
 
 

@@ -10,11 +10,13 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
+from posthoc.families._choice import fixed_family
 from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
 from posthoc.families._counters import Counter
-from posthoc.families._fixed import TIME_LIMIT, ForestFamily, fixed_family
-from posthoc.families._forest import Forest, Nesting
+from posthoc.families._fixed import TIME_LIMIT
+from posthoc.families._forest import ForestFamily
 from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
+from posthoc.families._nesting import Forest, Nesting
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.families._forest import Nesting
+from posthoc.families._nesting import Nesting
 from posthoc.hypotheses import Holders, Regions, Sets
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 from posthoc.families._base import ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
+from posthoc.families._choice import unpack_fixed
 from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
-from posthoc.families._fixed import TIME_LIMIT, FixedFamily
+from posthoc.families._fixed import TIME_LIMIT
 from posthoc.families._guarantee import unpack_guarantee
 from posthoc.families._split import SplitFamily
 from posthoc.families._threshold import ThresholdFamily
@@ -24,7 +25,7 @@ from posthoc.hypotheses import (
 _UNPACKERS = {
     "threshold": ThresholdFamily._unpack,
     "split": SplitFamily._unpack,
-    "regions": FixedFamily._unpack,
+    "regions": unpack_fixed,
     "calibrated-regions": CalibratedRegionFamily._unpack,
     "closed-fisher": FisherClosure._unpack,
     "closed-table": EnumeratedClosure._unpack,

@@ -12,8 +12,8 @@ from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._counters import Counter, ThresholdCounter, counter_of
-from posthoc.families._forest import hierarchy
 from posthoc.families._guarantee import Guarantee
+from posthoc.families._nesting import hierarchy
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
 if TYPE_CHECKING:

@@ -1,0 +1,44 @@
+"""The family of regions that overlap freely, which is evaluated by an integer program."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from posthoc._types import Array
+from posthoc.families._base import Answers
+from posthoc.families._fixed import FixedFamily
+from posthoc.families._guarantee import Guarantee
+from posthoc.families._program import IntegerProgram
+from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets
+
+
+class OverlappingFamily(FixedFamily):
+    """Any regions, such as GO terms. V* is NP-hard, and is found by an integer program.
+
+    If the solver reaches its time limit, the answer is still a valid bound, and `tight` is False.
+    """
+
+    def __init__(
+        self,
+        hypotheses: Hypotheses,
+        guarantee: Guarantee,
+        regions: Regions,
+        zetas: Array,
+        time_limit: float,
+    ) -> None:
+        super().__init__(hypotheses, guarantee, regions, zetas)
+        self._time_limit = time_limit
+
+    def _pack(self) -> Packed:
+        meta, members = super()._pack()
+        return meta | {"time_limit": self._time_limit}, members
+
+    @cached_property
+    def _program(self) -> IntegerProgram:
+        return IntegerProgram(self._regions, self._zetas, self._hypotheses.n, self._time_limit)
+
+    def _max_false(self, sets: Sets) -> Answers:
+        return self._program.max_false(sets)
+
+    def _curve(self, order: Array) -> Answers:
+        return self._program.curve(order)
