@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from posthoc.analysis._calibration import calibrated, check_calibration, learned
     from posthoc.analysis._data import Data
     from posthoc.analysis._demo import compare_bounds, write_study
-    from posthoc.analysis._effects import filter_line
+    from posthoc.analysis._effects import filter_limit
     from posthoc.analysis._opening import check_side, open_family, read_family
     from posthoc.analysis._options import (
         CALIBRATIONS,
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         ProcedureOptions,
         RegionOptions,
         Request,
+        Section,
         Selection,
         SetOptions,
         TableOptions,

@@ -80,16 +80,21 @@ def effects_beside(
         return effects_with_regions(data, regions, family, request.calibration)
 
 
+def filter_limit(selection: Selection) -> str | None:
+    """Return the words on what a bound certifies after a filter by effect or side, if any."""
+    if not (selection.min_effect or selection.side):
+        return None
+    claim = claim_words(selection.min_effect or 0, selection.side or "both")
+    return f"certifies effects that are not zero, and not that they are {claim}"
+
+
 def filter_line(
     selection: Selection, chosen: Array, effects: EffectBounds | None, most: float = np.inf
 ) -> str | None:
     """What a filter by effect or side does and does not certify, of `most` discoveries."""
-    if not (selection.min_effect or selection.side):
+    if (limit := filter_limit(selection)) is None:
         return None
-    size, side = selection.min_effect or 0, selection.side or "both"
-    start = (
-        f"That certifies effects that are not zero, and not that they are {claim_words(size, side)}"
-    )
+    size, side, start = selection.min_effect or 0, selection.side or "both", f"That {limit}"
     if effects is None or (size and not effects.has_sizes):
         return f"{start}."
     if (least := (beyond := effects.beyond(size, side)).bound(chosen).min_true) == 0:

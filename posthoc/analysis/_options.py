@@ -1,11 +1,13 @@
 """The choices of an analysis, in groups. A field is a keyword in Python and a flag in the command.
 
-The text beside each type is the flag's help. Nothing heavy is imported, so `--help` is quick.
+Each type is annotated with the flag's help, its `Section` in that help and, for a few, the inputs
+that it applies to. Nothing heavy is imported, so `--help` is quick.
 """
 
 from dataclasses import dataclass, fields
+from enum import Enum, auto
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from posthoc._errors import InputError
 from posthoc._remedies import option
@@ -14,36 +16,74 @@ SPLIT = "calibrate-split"
 CALIBRATIONS = ("calibrate", SPLIT)  # the methods that draw from the null
 _MOST_SUBSETS = 200
 
+
+class Section(Enum):
+    """The heading under which `posthoc analyze --help` lists an option, in the order shown."""
+
+    USUAL = "Usual options"
+    DESIGN = "The design"
+    METHOD = "The test and the method"
+    REPORT = "What to report"
+    MATRIX = "Reading a matrix"
+    RESULTS = "Reading a table of results"
+    TABLES = "Reading any table"
+    SETS = "Sets and names"
+    MAP = "Reading a brain map"
+    CLUSTERS = "Clusters and atlases"
+    REGIONS = "Fixed regions"
+
+
+class AppliesTo(Enum):
+    """The inputs that an option applies to, where they are not those of the rest of its group."""
+
+    ANY_INPUT = auto()
+    STATISTIC_MAP = auto()
+
+
 Alternative = Annotated[
-    str | None, "The side to test: two-sided, greater or less. Default: two-sided."
+    str | None, "The side to test: two-sided, greater or less. Default: two-sided.", Section.DESIGN
 ]
 Mask = Annotated[
     list[Path] | None,
     "An image of the voxels to test. Repeat it for two hemispheres. Default: the finite, "
     "non-zero voxels.",
+    Section.USUAL,
 ]
 Mesh = Annotated[
     list[Path] | None,
     "The mesh of maps on a surface, or fsaverage5. Repeat it for two hemispheres.",
+    Section.MAP,
 ]
 Moderate = Annotated[
     str | None,
     "Let the rows share what they tell of the variance (empirical Bayes): constant, trend, "
     "capped, cautious or none. Default: trend with --formula or --per on a table of 100 rows or "
     "more. Otherwise it is none, unless the plan of analyze finds the samples too few.",
+    Section.METHOD,
 ]
 Side = Annotated[
-    str | None, "Select only the effects that are up, or down. With --beyond, certify that side."
+    str | None,
+    "Select only the effects that are up, or down. With --beyond, certify that side.",
+    Section.REPORT,
 ]
 Template = Annotated[
     str | None,
     "The shape of the thresholds: linear or balanced, and for a calibration also beta, shifted "
     "(with --delta), or the file of a learned template. Default: linear, unless the plan of "
     "analyze takes balanced.",
+    Section.METHOD,
+    AppliesTo.ANY_INPUT,
 ]
-MinSize = Annotated[int | None, "Leave out sets or clusters with fewer members."]
+MinSize = Annotated[
+    int | None,
+    "Leave out sets or clusters with fewer members.",
+    Section.REPORT,
+    AppliesTo.ANY_INPUT,
+]
 SubBrick = Annotated[
-    str | None, "The map to take from a file that holds several, as its number from 0 or its label."
+    str | None,
+    "The map to take from a file that holds several, as its number from 0 or its label.",
+    Section.MAP,
 ]
 
 
@@ -79,11 +119,17 @@ def changed(options: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FileOptions:
-    encoding: Annotated[str | None, "The text encoding, for files that are not Unicode."] = None
-    decimal: Annotated[
-        str | None, "The decimal mark, a point or a comma, for a file that leaves it unclear."
+    encoding: Annotated[
+        str | None, "The text encoding, for files that are not Unicode.", Section.TABLES
     ] = None
-    sheet: Annotated[str | None, "The sheet to read, in a workbook that has several."] = None
+    decimal: Annotated[
+        str | None,
+        "The decimal mark, a point or a comma, for a file that leaves it unclear.",
+        Section.TABLES,
+    ] = None
+    sheet: Annotated[
+        str | None, "The sheet to read, in a workbook that has several.", Section.TABLES
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -92,66 +138,86 @@ class DesignOptions:
         Path | None,
         "The sample sheet, with a row for each sample. FSL's design.mat and FreeSurfer's FSGD "
         "files serve too.",
+        Section.USUAL,
     ] = None
-    group: Annotated[str | None, "The column of the sheet that holds the groups to compare."] = None
+    group: Annotated[
+        str | None, "The column of the sheet that holds the groups to compare.", Section.USUAL
+    ] = None
     formula: Annotated[
         str | None,
         "A linear model of the sheet's columns, such as '~ sex * group + age', in place of "
         "--group. On a table of 100 rows or more, its tests are moderated unless you say "
         "otherwise.",
+        Section.USUAL,
     ] = None
     contrast: Annotated[
         list[str] | None,
         "What to test in the model: a term, Intercept, 'B - A', 'group: B vs A', 'group: B + C vs "
         "A', 'group: B vs A in sex=F', or FSL's design.con. Repeat it to put several under one "
         "guarantee.",
+        Section.USUAL,
     ] = None
     per: Annotated[
         str | None,
         "Test each level of this column separately, such as each cell type, under one guarantee.",
+        Section.DESIGN,
     ] = None
     reference: Annotated[
-        str | None, "The group that effects are measured from. Default: the one that sorts first."
+        str | None,
+        "The group that effects are measured from. Default: the one that sorts first.",
+        Section.USUAL,
     ] = None
     compare: Annotated[
-        str | None, "Compare only this group with --reference, where there are more than two."
+        str | None,
+        "Compare only this group with --reference, where there are more than two.",
+        Section.DESIGN,
     ] = None
     statistic: Annotated[
         str | None,
         "The test: welch, student or wilcoxon for two groups, anova for more, or correlation for a "
         "numeric --group. Default: welch.",
+        Section.METHOD,
     ] = None
     alternative: Alternative = None
-    pair: Annotated[str | None, "The column that pairs the samples, such as the donor."] = None
+    pair: Annotated[
+        str | None, "The column that pairs the samples, such as the donor.", Section.USUAL
+    ] = None
     block: Annotated[
         str | None,
         "The column of batches or subjects, or FSL's design.grp. Samples are permuted only within "
         "its levels.",
+        Section.DESIGN,
     ] = None
     covariate: Annotated[
-        list[str] | None, "Adjust for this column in a linear model. You can repeat it."
+        list[str] | None,
+        "Adjust for this column in a linear model. You can repeat it.",
+        Section.DESIGN,
     ] = None
     factor: Annotated[
         list[str] | None,
         "Adjust for this column, and take its numbers for categories. You can repeat it.",
+        Section.DESIGN,
     ] = None
     values: Annotated[
         str | None,
         "What the matrix holds: counts, estimated-counts, intensities (in which 0 is missing), tpm "
         "or log. Default: analyze judges by the values, and calibrate tests them as they are.",
+        Section.MATRIX,
     ] = None
     null_value: Annotated[
-        float | None, "The value to test the mean of one group against. Default: 0."
+        float | None, "The value to test the mean of one group against. Default: 0.", Section.DESIGN
     ] = None
     log_cpm: Annotated[
         bool,
         "Treat the matrix as read counts: filter it, normalise it by TMM, and take log2 counts per "
         "million.",
+        Section.MATRIX,
     ] = False
     min_samples: Annotated[
         float | None,
         "Keep a gene only if at least this many samples have about 10 reads. Default: the size of "
         "the smallest group.",
+        Section.MATRIX,
     ] = None
     moderate: Moderate = None
     spreads: Annotated[
@@ -160,31 +226,43 @@ class DesignOptions:
         "weight, unequal calibrates two groups by the bootstrap, and equal pools the variance of "
         "all samples, as limma does. Default: analyze checks the noise and weights if it must, and "
         "calibrate only warns.",
+        Section.METHOD,
     ] = None
     pseudobulk: Annotated[
         str | None,
         "Merge the samples that share a level of this column, such as the cells of a donor. Counts "
         "are summed, and other values are averaged.",
+        Section.DESIGN,
     ] = None
     subset: Annotated[
         list[str] | None,
         "Take only the samples that have this value in this column. You can repeat it.",
+        Section.DESIGN,
     ] = None
-    only_listed: Annotated[bool, "Leave out the samples that the sheet does not list."] = False
-    skip_missing: Annotated[bool, "Do not test the rows that have a missing value."] = False
+    only_listed: Annotated[
+        bool, "Leave out the samples that the sheet does not list.", Section.MATRIX
+    ] = False
+    skip_missing: Annotated[
+        bool, "Do not test the rows that have a missing value.", Section.MATRIX
+    ] = False
     skip_incomplete: Annotated[
         bool,
         "Leave out samples that lack a value in the design, and those that lack their partner.",
+        Section.MATRIX,
     ] = False
-    layer: Annotated[str | None, "The layer of an .h5ad file to read, or raw. Default: X."] = None
+    layer: Annotated[
+        str | None, "The layer of an .h5ad file to read, or raw. Default: X.", Section.MATRIX
+    ] = None
     sample_column: Annotated[
         str | None,
         "The column of the sheet that names the samples. Default: the one called sample, or else "
         "the first.",
+        Section.MATRIX,
     ] = None
     samples_in: Annotated[
         str | None,
         "Whether the samples are the rows or the columns of the matrix, if the sheet cannot tell.",
+        Section.MATRIX,
     ] = None
     mask: Mask = None
     mesh: Mesh = None
@@ -202,20 +280,27 @@ class DesignOptions:
 @dataclass(frozen=True)
 class CalibrationOptions:
     template: Template = None
-    delta: Annotated[int | None, "The shift of the shifted template."] = None
-    k_max: Annotated[int | None, "The number of thresholds. Default: one for each hypothesis."] = (
-        None
-    )
+    delta: Annotated[int | None, "The shift of the shifted template.", Section.METHOD] = None
+    k_max: Annotated[
+        int | None, "The number of thresholds. Default: one for each hypothesis.", Section.METHOD
+    ] = None
     n_permutations: Annotated[
         int | None,
         "The number of permutations. Default: 10,000 in analyze, and 1,000 in calibrate.",
+        Section.METHOD,
     ] = None
     step_down: Annotated[
-        bool, "Whether to calibrate again without the sure discoveries. Default: step down."
+        bool,
+        "Whether to calibrate again without the sure discoveries. Default: step down.",
+        Section.METHOD,
     ] = True
-    seed: Annotated[int, "The seed of the random permutations. Default: 0."] = 0
-    jobs: Annotated[int | None, "The number of threads. Default: one for each core."] = None
-    scheduler: Annotated[str | None, "The address of a Dask scheduler to calibrate on."] = None
+    seed: Annotated[int, "The seed of the random permutations. Default: 0.", Section.METHOD] = 0
+    jobs: Annotated[
+        int | None, "The number of threads. Default: one for each core.", Section.METHOD
+    ] = None
+    scheduler: Annotated[
+        str | None, "The address of a Dask scheduler to calibrate on.", Section.METHOD
+    ] = None
 
     @property
     def asked(self) -> dict[str, Any]:
@@ -226,22 +311,31 @@ class CalibrationOptions:
 
 @dataclass(frozen=True)
 class TableOptions:
-    id_column: Annotated[str | None, "The column of names. Default: it is recognised."] = None
-    p_column: Annotated[str | None, "The column of raw p-values. Default: it is recognised."] = None
-    effect_column: Annotated[str | None, "The column of effects. Default: it is recognised."] = None
+    id_column: Annotated[
+        str | None, "The column of names. Default: it is recognised.", Section.RESULTS
+    ] = None
+    p_column: Annotated[
+        str | None, "The column of raw p-values. Default: it is recognised.", Section.RESULTS
+    ] = None
+    effect_column: Annotated[
+        str | None, "The column of effects. Default: it is recognised.", Section.RESULTS
+    ] = None
     p_scale: Annotated[
         str | None,
         "The scale of the p-values: raw, neg-log10, log10, neg-ln, ln, neg-log2 or log2. Default: "
         "what the column's name says.",
+        Section.RESULTS,
     ] = None
     where: Annotated[
         list[str] | None,
         "Read only the rows that have this value in this column. You can repeat it.",
+        Section.RESULTS,
     ] = None
     n_tests: Annotated[
         int | None,
         "The number of tests that were made, if the table holds only some. The others count as p = "
         "1.",
+        Section.RESULTS,
     ] = None
 
     @property
@@ -293,23 +387,35 @@ class MethodOptions:
         str | None,
         "The method for a table or a map: closed-simes, closed-hommel, simes or hommel. Default: "
         "closed-simes.",
+        Section.METHOD,
+        AppliesTo.ANY_INPUT,
     ] = None
     alpha: Annotated[
-        float | None, "The chance that any bound is wrong. Default: 0.05, or that of a saved file."
+        float | None,
+        "The chance that any bound is wrong. Default: 0.05, or that of a saved file.",
+        Section.USUAL,
+        AppliesTo.ANY_INPUT,
     ] = None
     zeta: Annotated[
         str | None,
         "The rule for fixed regions: holm, markov, dkw, which needs independent p-values, or in "
         "analyze calibrated, which permutes the samples. Default: dkw, but the plan of analyze "
         "takes calibrated for --regions where it can permute, and otherwise needs no rule.",
+        Section.REGIONS,
+        AppliesTo.ANY_INPUT,
     ] = None
     combine: Annotated[
-        bool, "Use the fixed regions together with the thresholds, and split --alpha between them."
+        bool,
+        "Use the fixed regions together with the thresholds, and split --alpha between them.",
+        Section.REGIONS,
+        AppliesTo.ANY_INPUT,
     ] = False
     template: Annotated[
         str | None,
         "With --method simes, the shape of the thresholds: linear, or balanced, which is safer "
         "with few samples. Default: linear.",
+        Section.METHOD,
+        AppliesTo.ANY_INPUT,
     ] = None
 
 
@@ -320,37 +426,51 @@ class RegionOptions:
         "A file of sets to use as fixed regions, such as a whole collection of pathways. They must "
         "have been chosen without the p-values. Given the samples, analyze calibrates them "
         "together, which usually certifies more in them than --sets does.",
+        Section.REGIONS,
     ] = None
     position_column: Annotated[
-        str | None, "Make fixed regions of every length along this column of positions."
+        str | None,
+        "Make fixed regions of every length along this column of positions.",
+        Section.REGIONS,
     ] = None
     chromosome_column: Annotated[
-        str | None, "Keep those regions within the levels of this column."
+        str | None, "Keep those regions within the levels of this column.", Section.REGIONS
     ] = None
     positions: Annotated[
-        Path | None, "A table with those two columns, if the input lacks them."
+        Path | None, "A table with those two columns, if the input lacks them.", Section.REGIONS
     ] = None
-    leaf_size: Annotated[int | None, "The size of the smallest regions. Default: 10."] = None
+    leaf_size: Annotated[
+        int | None, "The size of the smallest regions. Default: 10.", Section.REGIONS
+    ] = None
 
 
 @dataclass(frozen=True)
 class GeneOptions:
     id_map: Annotated[
-        Path | None, "A table that translates the names of the rows to the names that the sets use."
+        Path | None,
+        "A table that translates the names of the rows to the names that the sets use.",
+        Section.SETS,
     ] = None
     id_map_from: Annotated[
-        str | None, "The column of --id-map that holds the names of the rows. Default: the first."
+        str | None,
+        "The column of --id-map that holds the names of the rows. Default: the first.",
+        Section.SETS,
     ] = None
     id_map_to: Annotated[
-        str | None, "The column of --id-map that holds the names in the sets. Default: the second."
+        str | None,
+        "The column of --id-map that holds the names in the sets. Default: the second.",
+        Section.SETS,
     ] = None
-    ignore_case: Annotated[bool, "Match names whatever their letter case."] = False
+    ignore_case: Annotated[bool, "Match names whatever their letter case.", Section.SETS] = False
     strip_version: Annotated[
-        bool, "Ignore the versions of names, so that ENSG00000141510.16 matches ENSG00000141510."
+        bool,
+        "Ignore the versions of names, so that ENSG00000141510.16 matches ENSG00000141510.",
+        Section.SETS,
     ] = False
     by_gene: Annotated[
         bool,
         "Make one hypothesis of each gene, from the rows that share a name or a name in --id-map.",
+        Section.SETS,
     ] = False
 
 
@@ -359,10 +479,13 @@ class NameOptions(GeneOptions):
     sets_layout: Annotated[
         str | None,
         "The layout of the file of sets, if it is unclear: gmt, gmx, rows, columns, pairs or list.",
+        Section.SETS,
     ] = None
-    set_column: Annotated[str | None, "The column that names the sets, in a table of sets."] = None
+    set_column: Annotated[
+        str | None, "The column that names the sets, in a table of sets.", Section.SETS
+    ] = None
     member_column: Annotated[
-        str | None, "The column that names the members, in a table of sets."
+        str | None, "The column that names the members, in a table of sets.", Section.SETS
     ] = None
 
 
@@ -372,27 +495,34 @@ class SetOptions:
         Path | None,
         "Bound the sets in this file, such as pathways. It may be GMT, GMX, a table, a list or "
         "JSON.",
+        Section.USUAL,
     ] = None
     min_size: MinSize = None
-    max_size: Annotated[int | None, "Leave out sets with more members."] = None
-    rank_by: Annotated[str | None, "Put the best sets first, by min_tdp or by min_true."] = None
+    max_size: Annotated[int | None, "Leave out sets with more members.", Section.SETS] = None
+    rank_by: Annotated[
+        str | None, "Put the best sets first, by min_tdp or by min_true.", Section.SETS
+    ] = None
 
 
 @dataclass(frozen=True)
 class Selection:
-    top: Annotated[int | None, "Select this many of the smallest p-values."] = None
-    max_p: Annotated[float | None, "Select the p-values up to this."] = None
+    top: Annotated[int | None, "Select this many of the smallest p-values.", Section.REPORT] = None
+    max_p: Annotated[float | None, "Select the p-values up to this.", Section.REPORT] = None
     max_q: Annotated[
-        float | None, "Select what the Benjamini-Hochberg procedure rejects at this level."
+        float | None,
+        "Select what the Benjamini-Hochberg procedure rejects at this level.",
+        Section.REPORT,
     ] = None
     max_fdp: Annotated[
         float | None,
         "Select the longest top list whose false discovery proportion is at most this.",
+        Section.REPORT,
     ] = None
     min_effect: Annotated[
         float | None,
         "Select the effects that are at least this large, up or down. To certify that size, add "
         "--beyond.",
+        Section.REPORT,
     ] = None
     side: Side = None
 
@@ -404,7 +534,10 @@ class Selection:
 @dataclass(frozen=True)
 class EffectOptions:
     beyond: Annotated[
-        float | None, "Certify that effects are beyond this size. With 0, certify their signs."
+        float | None,
+        "Certify that effects are beyond this size. With 0, certify their signs.",
+        Section.REPORT,
+        AppliesTo.ANY_INPUT,
     ] = None
     side: Side = None
 
@@ -418,44 +551,60 @@ class BrainOptions:
         str | None,
         "What the map holds: z, t, F, chi2, p, 1-p, logp (-log10 p) or signed-logp. Default: what "
         "the file says.",
+        Section.MAP,
+        AppliesTo.STATISTIC_MAP,
     ] = None
     df: Annotated[
-        str | None, "The degrees of freedom of a t or chi2 map. An F map takes two, as in 2,24."
+        str | None,
+        "The degrees of freedom of a t or chi2 map. An F map takes two, as in 2,24.",
+        Section.MAP,
+        AppliesTo.STATISTIC_MAP,
     ] = None
     alternative: Alternative = None
     effect_map: Annotated[
         list[Path] | None,
         "The map of estimates that goes with a statistic map. It lets sizes be certified.",
+        Section.MAP,
+        AppliesTo.STATISTIC_MAP,
     ] = None
     threshold: Annotated[
-        list[str] | None, "Form clusters above this z or t. Repeat it to drill down. Default: 3.1."
+        list[str] | None,
+        "Form clusters above this z or t. Repeat it to drill down. Default: 3.1.",
+        Section.CLUSTERS,
     ] = None
     connectivity: Annotated[
-        int, "The number of neighbours of a voxel: 6, 18 or 26. Default: 26."
+        int, "The number of neighbours of a voxel: 6, 18 or 26. Default: 26.", Section.CLUSTERS
     ] = 26
     min_tdp: Annotated[
         float | None,
         "Find the largest clusters that have at least this share of active voxels. With "
         "--threshold, keep only those of its clusters that have it.",
+        Section.CLUSTERS,
     ] = None
     min_size: MinSize = None
-    min_true: Annotated[int | None, "Leave out clusters in which fewer voxels are certified."] = (
-        None
-    )
+    min_true: Annotated[
+        int | None, "Leave out clusters in which fewer voxels are certified.", Section.CLUSTERS
+    ] = None
     atlas: Annotated[
         list[Path] | None,
         "An atlas: a label image, a 4D image of probabilities, or labels on a surface. Repeat it "
         "for two hemispheres.",
+        Section.CLUSTERS,
     ] = None
     labels: Annotated[
         Path | None,
         "The names of the atlas's areas, as text, TSV, a FreeSurfer look-up table or FSL's XML.",
+        Section.CLUSTERS,
     ] = None
     atlas_map: Annotated[
-        str | None, "The map to take from an atlas that holds several, as its number or its name."
+        str | None,
+        "The map to take from an atlas that holds several, as its number or its name.",
+        Section.CLUSTERS,
     ] = None
     atlas_threshold: Annotated[
-        float, "The probability from which a voxel is in an area of a 4D atlas. Default: 0.25."
+        float,
+        "The probability from which a voxel is in an area of a 4D atlas. Default: 0.25.",
+        Section.CLUSTERS,
     ] = 0.25
 
     @property
@@ -471,15 +620,23 @@ class BrainOptions:
 
 @dataclass(frozen=True)
 class PaperOptions:
-    peaks: Annotated[int | None, "List up to this many peaks of each cluster."] = None
+    peaks: Annotated[
+        int | None, "List up to this many peaks of each cluster.", Section.CLUSTERS
+    ] = None
     peak_distance: Annotated[
-        float, "The least distance between those peaks, in mm. Default: 8."
+        float, "The least distance between those peaks, in mm. Default: 8.", Section.CLUSTERS
     ] = 8
     display: Annotated[
-        str | None, "How to draw a volume: glass, slices, coronal or sagittal. Default: glass."
+        str | None,
+        "How to draw a volume: glass, slices, coronal or sagittal. Default: glass.",
+        Section.CLUSTERS,
     ] = None
-    background: Annotated[Path | None, "Draw slices on this anatomical image."] = None
-    cuts: Annotated[str | None, "The positions of the slices in mm, such as -10,0,20."] = None
+    background: Annotated[
+        Path | None, "Draw slices on this anatomical image.", Section.CLUSTERS
+    ] = None
+    cuts: Annotated[
+        str | None, "The positions of the slices in mm, such as -10,0,20.", Section.CLUSTERS
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -490,6 +647,8 @@ class PlanOptions:
         "closed-simes, closed-hommel, simes or hommel. Default: a calibration if the samples have "
         "enough arrangements, simes with the balanced template if they have too few, and "
         "closed-simes for a map and for most tables.",
+        Section.METHOD,
+        AppliesTo.ANY_INPUT,
     ] = None
     template: Template = None
     moderate: Moderate = None
@@ -497,16 +656,26 @@ class PlanOptions:
         Path | None,
         "The p-values of the table's own test under permutations, as a .npy file or a table with a "
         "row or a column for each permutation. The table is then calibrated on all of them.",
+        Section.RESULTS,
     ] = None
     as_is: Annotated[
-        bool, "Test the values as they are, even if they look like counts or intensities."
+        bool,
+        "Test the values as they are, even if they look like counts or intensities.",
+        Section.MATRIX,
     ] = False
     accept_caveats: Annotated[
         bool,
         "Go on with a warning where a caveat would stop the run. The caveat is written into the "
         "results.",
+        Section.METHOD,
+        AppliesTo.ANY_INPUT,
     ] = False
-    title: Annotated[str | None, "The title of the report. Default: the name of the input."] = None
+    title: Annotated[
+        str | None,
+        "The title of the report. Default: the name of the input.",
+        Section.REPORT,
+        AppliesTo.ANY_INPUT,
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -536,3 +705,11 @@ class Request:
     @property
     def given(self) -> dict[str, Any]:
         return {name: v for group in vars(self).values() for name, v in changed(group).items()}
+
+
+def options_for(inputs: AppliesTo) -> set[str]:
+    """Return the names of the options of `analyze` that are marked as applying to these inputs."""
+    groups: list[Any] = [group.type for group in fields(Request)]
+    return {
+        field.name for group in groups for field in fields(group) if inputs in get_args(field.type)
+    }

@@ -7,9 +7,14 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
     from posthoc.calibration._calibrated_regions import regional_effects
-    from posthoc.calibration._closed_testing import accepted_scale, closed_testing
+    from posthoc.calibration._closed_testing import accepted_scale, closed_testing, simes_scales
     from posthoc.calibration._drawing import all_draws, check_test, null_draws
-    from posthoc.calibration._effect_bounds import effect_bounds, effects_by, errors_of
+    from posthoc.calibration._effect_bounds import (
+        ERRORS_KEEP_THEIR_LAW,
+        effect_bounds,
+        effects_by,
+        errors_of,
+    )
     from posthoc.calibration._inequalities import (
         ANY_DEPENDENCE,
         HOMMEL,

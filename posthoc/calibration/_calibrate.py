@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,36 @@ if TYPE_CHECKING:
 _MOST_BETA_RANKS = 1000
 
 
+class _CalibrateKeywords(TypedDict, total=False):
+    """The keywords of `calibrate` that have no bearing on the type of its result."""
+
+    template: str | Template
+    k_max: int | None
+    n_permutations: int
+    permutations: ArrayLike | None
+    step_down: bool
+    rng: Seed
+    n_jobs: int | None
+    client: Client | None
+    progress: bool
+
+
+@overload
+def calibrate(
+    test: TestResult,
+    alpha: float = ...,
+    *,
+    split: Literal[False] = ...,
+    **options: Unpack[_CalibrateKeywords],
+) -> ThresholdFamily: ...
+
+
+@overload
+def calibrate(
+    test: TestResult, alpha: float = ..., *, split: bool, **options: Unpack[_CalibrateKeywords]
+) -> ThresholdFamily | SplitFamily: ...
+
+
 def calibrate(
     test: TestResult,
     alpha: float = 0.05,
@@ -39,7 +69,7 @@ def calibrate(
     n_jobs: int | None = None,
     client: Client | None = None,
     progress: bool = False,
-) -> ThresholdFamily | Any:
+) -> ThresholdFamily | SplitFamily:
     """Fit thresholds to the dependence in the data: R_k = {p < t_k(λ)}, with ζ_k = k − 1.
 
     Each of B draws from the null, the observed data among them, has the pivot min_k t_k⁻¹(p_(k)); λ

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -31,13 +32,63 @@ from posthoc.families import (
     remade_by,
     threshold_family,
 )
-from posthoc.hypotheses import Carrier, tested_hypotheses
+from posthoc.hypotheses import Carrier, Hypotheses, tested_hypotheses
 
-_ASSUMPTIONS = {
-    "simes": POSITIVE_DEPENDENCE,
-    "hommel": ANY_DEPENDENCE,
-    "bonferroni": ANY_DEPENDENCE,
-    "fisher": INDEPENDENCE,
+Closure: TypeAlias = ThresholdFamily | ClosedTestingFamily
+
+
+@dataclass(frozen=True)
+class LocalTest:
+    """A test of an intersection of hypotheses: what it assumes, and the shortcut to its closure."""
+
+    assumption: str
+    closure: Callable[[Hypotheses, Guarantee], Closure]
+
+
+def accepted_scale(p: Array, alpha: float, scales: Array) -> float:
+    """Return `scales[h - 1]`, where h is the size of the largest set that is not rejected.
+
+    A set of size s is tested with the thresholds αk / `scales[s - 1]`. The result is 0 if h is 0.
+    """
+    h = kernels.simes.largest_accepted(np.sort(p[p <= alpha]), scales, alpha)
+    return float(scales[h - 1]) if h else 0.0
+
+
+def simes_scales(m: int) -> Array:
+    """Return the divisor of α in Simes's test, for each size of a set from 1 to `m`."""
+    return np.arange(1.0, m + 1)
+
+
+def _linear_closure(
+    scales: Callable[[int], Array], hypotheses: Hypotheses, guarantee: Guarantee
+) -> Closure:
+    """Return the closure of a test with linear thresholds, such as Simes's or Hommel's."""
+    p, alpha = hypotheses.of_tested(hypotheses.p), guarantee.alpha
+    scale = accepted_scale(p, alpha, scales(len(p)))
+    # If every set is rejected, every hypothesis is a discovery.
+    thresholds = linear_thresholds(alpha, len(p), scale) if scale else np.ones(len(p))
+    return threshold_family(hypotheses, guarantee, thresholds)
+
+
+def _bonferroni_closure(hypotheses: Hypotheses, guarantee: Guarantee) -> Closure:
+    """Return the closure of Bonferroni's test, which has the one last threshold of Holm's."""
+    p, alpha = hypotheses.of_tested(hypotheses.p), guarantee.alpha
+    accepted = kernels.zetas.holm(np.sort(p), alpha)
+    thresholds = np.array([alpha / accepted if accepted else 1.0])
+    return threshold_family(hypotheses, guarantee, thresholds)
+
+
+def _fisher_closure(hypotheses: Hypotheses, guarantee: Guarantee) -> Closure:
+    """Return the closure of Fisher's combination test, with a caveat if neighbours correlate."""
+    caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
+    return FisherClosure(hypotheses.with_caveats(*caveats), replace(guarantee, way="independent"))
+
+
+LOCAL_TESTS = {
+    "simes": LocalTest(POSITIVE_DEPENDENCE, partial(_linear_closure, simes_scales)),
+    "hommel": LocalTest(ANY_DEPENDENCE, partial(_linear_closure, hommel_scales)),
+    "bonferroni": LocalTest(ANY_DEPENDENCE, _bonferroni_closure),
+    "fisher": LocalTest(INDEPENDENCE, _fisher_closure),
 }
 
 
@@ -82,36 +133,16 @@ def closed_testing(
     3
     """
     alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
-    values = hypotheses.of_tested(hypotheses.p)
     if callable(local_test):
+        values = hypotheses.of_tested(hypotheses.p)
         check_enumerable(len(values), "closed testing with your own local test")
         assumption = "the local test is valid for the intersection of the true nulls"
         guarantee = Guarantee(alpha, "closed testing with a custom local test", assumption)
         return EnumeratedClosure(hypotheses, guarantee, _enumerate(values, alpha, local_test))
-    assumption = _ASSUMPTIONS[check_choice(local_test, "local_test", _ASSUMPTIONS)]
-    guarantee = Guarantee(
-        alpha, f"closed testing with {local_test.title()} local tests", assumption
-    )
+    test = LOCAL_TESTS[check_choice(local_test, "local_test", LOCAL_TESTS)]
+    method = f"closed testing with {local_test.title()} local tests"
     remake = partial(closed_testing, Carrier(hypotheses), local_test=local_test)
-    if local_test == "fisher":
-        guarantee = replace(guarantee, way="independent")
-        caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
-        return remade_by(remake, FisherClosure(hypotheses.with_caveats(*caveats), guarantee))
-    if local_test == "bonferroni":
-        accepted = kernels.zetas.holm(np.sort(values), alpha)
-        thresholds = np.array([alpha / accepted if accepted else 1.0])
-    elif scale := accepted_scale(values, alpha, local_test):
-        thresholds = linear_thresholds(alpha, len(values), scale)
-    else:
-        thresholds = np.ones(len(values))
-    return remade_by(remake, threshold_family(hypotheses, guarantee, thresholds))
-
-
-def accepted_scale(p: Array, alpha: float, local_test: str) -> float:
-    """h for the Simes test and h H_h for Hommel's, h being the largest size not rejected."""
-    scales = np.arange(1.0, len(p) + 1) if local_test == "simes" else hommel_scales(len(p))
-    h = kernels.simes.largest_accepted(np.sort(p[p <= alpha]), scales, alpha)
-    return float(scales[h - 1]) if h else 0.0
+    return remade_by(remake, test.closure(hypotheses, Guarantee(alpha, method, test.assumption)))
 
 
 def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], PValueResult]) -> Array:

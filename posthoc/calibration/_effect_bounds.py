@@ -30,7 +30,7 @@ from posthoc.hypotheses import (
 )
 from posthoc.stats import TestResult, without_faint, wording_of
 
-_KEEPS_SHAPE = "the errors of the estimates keep their law whatever the true effects are"
+ERRORS_KEEP_THEIR_LAW = "the errors of the estimates keep their law whatever the true effects are"
 _NO_ERRORS = (
     "it needs a t test, a table of results with effects, or a z or t map; a family or bare "
     "p-values have no standard errors"
@@ -117,7 +117,7 @@ def effect_bounds(
 def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
     errors, hypotheses = required_errors(p), tested_hypotheses(p)
     whole = inequality.guarantee(check_level(alpha), hypotheses)
-    whole = replace(whole, assumption=f"{_KEEPS_SHAPE}, and {whole.assumption}")
+    whole = replace(whole, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {whole.assumption}")
     count = inequality.splits(hypotheses)
 
     def bounds(own: Hypotheses, span: slice, made: Guarantee) -> EffectBounds:
@@ -204,7 +204,7 @@ def _split(
 
 
 def for_errors(made: Guarantee, hypotheses: Hypotheses) -> Guarantee:
-    made = replace(made, assumption=f"{_KEEPS_SHAPE}, and {made.assumption}")
+    made = replace(made, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {made.assumption}")
     if hypotheses.origin.test == "bootstrap":  # it resamples residuals already
         return made
     return replace(made, method=f"{made.method}, less its fitted effects", way="residuals")

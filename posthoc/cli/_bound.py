@@ -44,7 +44,7 @@ def bound(
     """
     from posthoc.analysis import (
         cut_down,
-        filter_line,
+        filter_limit,
         make_matcher,
         matched_sets,
         open_family,
@@ -73,11 +73,8 @@ def bound(
         asked = cut_down(family, found, chosen)
     table = table_of_sets(family, asked, named, details, matcher)
     _printing.describe(family)
-    if guarantee_of(family).claim is None and (line := filter_line(selection, chosen, None)):
-        note(
-            f"{line.replace('That', 'the bound', 1)} For that, add "
-            f"{option('beyond', selection.min_effect or 0)}"
-        )
+    if guarantee_of(family).claim is None and (limit := filter_limit(selection)):
+        note(f"the bound {limit}. For that, add {option('beyond', selection.min_effect or 0)}")
     if plot is not None:
         from posthoc.plot import volcano
         from posthoc.plot._internal import figure_of, save_figure, sets_figure

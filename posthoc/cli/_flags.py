@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 from posthoc._remedies import flag_of
+from posthoc.analysis import Section
 
 _SPELLINGS = {
     "output": ["--output", "-o"],
@@ -19,7 +20,7 @@ _BY_TYPE = {Path: "FILE", int: "N", float: "NUMBER", str: "TEXT"}
 
 def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
     """A parameter annotated with its help becomes an option. Arguments stay as they are."""
-    kind, about = get_args(parameter.annotation)
+    kind, about, *marks = get_args(parameter.annotation)
     name, parameter = parameter.name, parameter.replace(kind=parameter.KEYWORD_ONLY)
     if not isinstance(about, str):
         return parameter
@@ -27,6 +28,7 @@ def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
         *_SPELLINGS.get(name, [flag_of(name)]),
         help=about,
         metavar=_placeholder(name, kind),
+        rich_help_panel=next((mark.value for mark in marks if isinstance(mark, Section)), None),
         show_default=False,  # the help says it, in words
     )
     return parameter.replace(annotation=Annotated[kind, flag])

@@ -12,6 +12,7 @@ from posthoc.calibration import (
     bonferroni_threshold,
     hommel_scales,
     linear_thresholds,
+    simes_scales,
 )
 from posthoc.procedures._procedure import Procedure
 
@@ -41,7 +42,7 @@ def _holm(p: Array, alpha: float) -> Array:
 
 
 def _hommel(p: Array, alpha: float) -> Array:
-    return np.full(len(p), alpha / max(accepted_scale(p, alpha, "simes"), 1))
+    return np.full(len(p), alpha / max(accepted_scale(p, alpha, simes_scales(len(p))), 1))
 
 
 def _storey_nulls(p: Array, lambda_: float) -> float:

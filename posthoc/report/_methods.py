@@ -1,6 +1,7 @@
 """How a family was made, in words fit for a paper."""
 
 from posthoc._version import __version__
+from posthoc.calibration import ERRORS_KEEP_THEIR_LAW
 from posthoc.families import (
     APPROXIMATE,
     AS_ITS_PVALUES,
@@ -75,14 +76,13 @@ def methods_paragraph(family: ReferenceFamily) -> str:
 def effects_paragraph(family: ReferenceFamily, effects: EffectBounds) -> str:
     """For bounds on effects that stand beside a family's."""
     signs, what = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
-    assumption = guarantee_of(signs).assumption.partition(", and ")[0]
     if share_a_guarantee(family, effects):
         return (
             f"The same thresholds bound the {what} of effects under the same guarantee, for all "
-            f"sets, sizes and sides at once, assuming that {assumption}."
+            f"sets, sizes and sides at once, assuming that {ERRORS_KEEP_THEIR_LAW}."
         )
     return (
         f"The {what} of effects were bounded by {effects.method}, for all sets, sizes and sides at "
         f"once. That is a second guarantee, with {confidence_of(signs)}, and assumes that "
-        f"{assumption}."
+        f"{ERRORS_KEEP_THEIR_LAW}."
     )

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from posthoc._remedies import option
-from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._options import AppliesTo, Request, changed, options_for, refuse
 from posthoc.analysis._plan import Plan, check_method, may_calibrate_regions
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
@@ -18,8 +18,7 @@ from posthoc.procedures import check_limits
 
 Tested: TypeAlias = Carrier | pd.DataFrame  # a test, a map, a saved family, or a table's results
 
-MAP_OPTIONS = {"map_type", "df", "effect_map"}  # of a statistic map alone
-_ALWAYS_USED = "method template alpha zeta combine accept_caveats title min_size beyond".split()
+MAP_OPTIONS = options_for(AppliesTo.STATISTIC_MAP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ class Input(ABC):
         own = (request.brain, request.paper) if self.is_brain else for_lists
         groups = (request.files, request.effects, *own)
         used = {name for group in groups for name in changed(group)} - MAP_OPTIONS
-        used |= {*_ALWAYS_USED, *self.own_options()}
+        used |= {*options_for(AppliesTo.ANY_INPUT), *self.own_options()}
         refuse(
             f"does not apply to {self.what}", **{n: True for n in request.given if n not in used}
         )
