@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import posthoc as ph
 from benchmarks._settings import negative_binomial, real_noise
 
-ALPHA, MOST_ON_CLEAN = 0.1, 0.02
+ALPHA, MAX_ON_CLEAN = 0.1, 0.02
 Rng = np.random.Generator
 
 
@@ -284,7 +284,7 @@ def simulate(number: int, studies: int, seed: int) -> dict[str, Any]:
 def too_noisy(table: pd.DataFrame) -> pd.DataFrame:
     clean = table[~table["is_fault"]]
     # Real samples do differ in their noise, and now and then the noisy ones fall on one side.
-    allowed = np.where(clean["warning"] == "unequal spreads", 0.1, MOST_ON_CLEAN)
+    allowed = np.where(clean["warning"] == "unequal spreads", 0.1, MAX_ON_CLEAN)
     count = (clean["warned"] * clean["studies"]).round()
     return clean[stats.binom.sf(count - 1, clean["studies"], allowed) < 0.01]
 

@@ -18,7 +18,7 @@ from posthoc._remedies import Value, option, options_in, with_keywords
 _OWN_FRAMES = ("posthoc.", "contextlib")  # a warning points at the first caller outside these
 
 
-class Spoken(Exception):
+class OptionMessage(Exception):
     """An error or a warning. It reads with keywords, and keeps the options that it names."""
 
     def __init__(self, message: object = "") -> None:
@@ -47,13 +47,13 @@ def note(message: str, **how: bool) -> None:
     logging.getLogger("posthoc").info(with_keywords(message), extra={"spoken": message, **how})
 
 
-class InputError(Spoken, ValueError):
+class InputError(OptionMessage, ValueError):
     """An argument or a file cannot be used. The message names the place and the remedy."""
 
     __module__ = "posthoc"
 
 
-class PosthocWarning(Spoken, UserWarning):
+class PosthocWarning(OptionMessage, UserWarning):
     """A result was computed, but there is something to know before relying on it."""
 
     __module__ = "posthoc"
@@ -80,7 +80,7 @@ def listening(strict: bool) -> Iterator[list[str]]:
 
 
 @contextmanager
-def unheard() -> Iterator[None]:
+def muted() -> Iterator[None]:
     """For work that repeats what was already noted or warned of."""
     token = _muted.set(True)
     try:

@@ -10,14 +10,14 @@ from posthoc._checks import count_jobs
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_MOST_THREADS = 8
+_MAX_THREADS = 8
 
 
 def in_order(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int | None = None
 ) -> Iterator[Result]:
     """`jobs` items are worked on ahead of the one given; by default one for each core."""
-    jobs = jobs or min(count_jobs(None), _MOST_THREADS)
+    jobs = jobs or min(count_jobs(None), _MAX_THREADS)
     with ThreadPoolExecutor(jobs) as pool:
         started = (pool.submit(work, item) for item in items)
         waiting = deque(itertools.islice(started, jobs))

@@ -22,7 +22,7 @@ from posthoc.analysis._options import (
 from posthoc.analysis._sources import build_family, load_bounds
 from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Held, Source
+from posthoc.io import InMemorySource, Source
 from posthoc.neuro import (
     Atlas,
     Clusters,
@@ -132,7 +132,7 @@ def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
         )
         return read
     if brain.atlas is not None:
-        labels = brain.labels.content if isinstance(brain.labels, Held) else brain.labels
+        labels = brain.labels.content if isinstance(brain.labels, InMemorySource) else brain.labels
         return read_atlas(
             brain.atlas, labels, threshold=brain.atlas_threshold, atlas_map=brain.atlas_map
         )

@@ -17,8 +17,14 @@ from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._nilearn import inputs_of_model, is_nilearn_model
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import Carrier, as_names
-from posthoc.io import IN_ORDER, Held, has_column_of_names, read_matrix, without_summary_rows
+from posthoc.hypotheses import HasHypotheses, as_names
+from posthoc.io import (
+    IN_ORDER,
+    InMemorySource,
+    has_column_of_names,
+    read_matrix,
+    without_summary_rows,
+)
 from posthoc.neuro._internal import Images, is_image, is_loaded_image, listed, stem
 from posthoc.samples import Matrix, as_matrix
 
@@ -67,7 +73,7 @@ class Data:
             is_in_order = samples is not None and samples.name == IN_ORDER
             if is_in_order and samples_in is None and samples is not None:
                 samples_in = "rows" if len(held) == len(samples) != held.shape[1] - 1 else None
-            source: Any = Held(held, "the DataFrame")
+            source: Any = InMemorySource(held, "the DataFrame")
             held = read_matrix(source, samples, samples_in=samples_in, only_listed=only_listed)
         elif isinstance(held, pd.DataFrame):
             if (
@@ -132,7 +138,7 @@ def as_data(data: Any, options: dict[str, Any]) -> Data:
         return Data([Path(path) for path in items], None, sheet, steps, is_model)
     if any(map(is_loaded_image, items)):
         return Data([], listed(items), sheet, steps, is_model)
-    if hasattr(data, "shape") or isinstance(data, Mapping | Carrier):
+    if hasattr(data, "shape") or isinstance(data, Mapping | HasHypotheses):
         return Data([], data, sheet)
     raise InputError(
         "data must be a file name, a DataFrame, an array, an AnnData object, an image, a list of "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, note, unheard
+from posthoc._errors import InputError, muted, note
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -17,7 +17,7 @@ from posthoc.analysis._sources import build_family, inequality_of
 from posthoc.analysis.inputs._base import Prepared
 from posthoc.calibration import CALIBRATED, HOMMEL, SIMES, effects_by, errors_of
 from posthoc.families import EffectBounds, ReferenceFamily, bound_words, claim_words
-from posthoc.hypotheses import Carrier, hypotheses_from
+from posthoc.hypotheses import HasHypotheses, hypotheses_from
 from posthoc.stats import TestResult
 
 
@@ -58,12 +58,12 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
             raise InputError(f"{option('beyond')} cannot be used: {errors}")
         note(f"no sign or size is certified: {errors}")
         return None
-    with unheard():  # the family has warned of the same caveats
+    with muted():  # the family has warned of the same caveats
         if isinstance(data, TestResult) and request.method.method in CALIBRATIONS:
             return calibrated_effects(data, alpha, request.calibration, request.method.method)
         is_any_dependence = request.method.method == "closed-hommel" or has_only_regions(request)
         if not isinstance(data, TestResult):
-            data = Carrier(replace(hypotheses_from(data), errors=errors))
+            data = HasHypotheses(replace(hypotheses_from(data), errors=errors))
         inequality = prepared.plan.inequality or (HOMMEL if is_any_dependence else SIMES)
         return effects_by(inequality, data, alpha)
 
@@ -76,7 +76,7 @@ def effects_beside(
     if request.method.zeta != CALIBRATED or isinstance(errors_of(data), str):
         return planned_effects(prepared, family.alpha)
     assert regions is not None and isinstance(data, TestResult)
-    with unheard():  # the family has warned of the same caveats
+    with muted():  # the family has warned of the same caveats
         return effects_with_regions(data, regions, family, request.calibration)
 
 

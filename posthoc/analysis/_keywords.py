@@ -16,7 +16,7 @@ import pandas as pd
 
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
-from posthoc.io import Held
+from posthoc.io import InMemorySource
 from posthoc.neuro import Atlas
 from posthoc.neuro._internal import is_loaded_image
 
@@ -106,7 +106,7 @@ def _file_or_object(name: str, value: Any) -> Any:
         value = pd.DataFrame(list(value.items()), columns=["from", "to"])
     wanted, kinds = _OBJECTS.get(name, ("a DataFrame", (pd.DataFrame,)))
     _require(name, value, f"a file name or {wanted}", isinstance(value, kinds))
-    return Held(value, name)
+    return InMemorySource(value, name)
 
 
 def _is_number(value: object) -> bool:

@@ -23,7 +23,7 @@ from posthoc.analysis._options import (
 from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, read_tested
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from
-from posthoc.io import Held, Matcher, Source
+from posthoc.io import InMemorySource, Matcher, Source
 
 _GROUPS = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
 
@@ -60,7 +60,11 @@ def read_family(
     given: list[Any] = [group_from(group, options) for group in _GROUPS]
     method, asked, layout, columns, files, names = given
     matcher = make_matcher(names, files)
-    opened = Held(source, "the DataFrame") if isinstance(source, pd.DataFrame) else Source(source)
+    opened = (
+        InMemorySource(source, "the DataFrame")
+        if isinstance(source, pd.DataFrame)
+        else Source(source)
+    )
     family, _ = open_family(opened, method, asked, layout, columns, files, matcher)
     check_side(asked, family)
     return family

@@ -14,7 +14,7 @@ from posthoc._remedies import option
 
 SPLIT = "calibrate-split"
 CALIBRATIONS = ("calibrate", SPLIT)  # the methods that draw from the null
-_MOST_SUBSETS = 200
+_MAX_SUBSETS = 200
 
 
 class Section(Enum):
@@ -102,10 +102,10 @@ def conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
 
 
 def check_subsets(column: str, count: int) -> None:
-    if count > _MOST_SUBSETS:
+    if count > _MAX_SUBSETS:
         raise InputError(
             f"{option('per')} names {column!r}, which has {count:,} levels, and the limit is "
-            f"{_MOST_SUBSETS}. It takes a column of subsets such as tissues, and not one of names"
+            f"{_MAX_SUBSETS}. It takes a column of subsets such as tissues, and not one of names"
         )
 
 

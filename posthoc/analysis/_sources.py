@@ -32,7 +32,13 @@ from posthoc.calibration import (
     simes_with,
 )
 from posthoc.families import EffectBounds, ReferenceFamily, by_contrast, combine
-from posthoc.hypotheses import Carrier, Hypotheses, PositionalSets, genomic_regions, hypotheses_from
+from posthoc.hypotheses import (
+    HasHypotheses,
+    Hypotheses,
+    PositionalSets,
+    genomic_regions,
+    hypotheses_from,
+)
 from posthoc.io import (
     MISSING,
     Format,
@@ -170,7 +176,7 @@ def read_tested(
     files: FileOptions,
     matcher: Matcher,
     with_errors: bool = False,
-) -> Carrier | pd.DataFrame:
+) -> HasHypotheses | pd.DataFrame:
     """A saved family, or a table's results with their positions if regions need those."""
     if not is_saved(source):
         return read_tables(source, layout, columns, files, matcher, with_errors)[""]
@@ -193,7 +199,7 @@ def read_tables(
     with_errors: bool,
     per: str | None = None,
     splits_contrasts: bool = False,
-) -> dict[str, Carrier | pd.DataFrame]:
+) -> dict[str, HasHypotheses | pd.DataFrame]:
     """Return the results of each level of the column `per`, or all under "".
 
     With `splits_contrasts`, a column that is headed like contrasts serves as `per` if the names
@@ -230,12 +236,12 @@ def read_tables(
         reason = f"cannot be used with {option('by_gene')}"
         refuse(reason, n_tests=columns.n_tests, position_column=layout.position_column)
         for level, own in zip(found, map(hypotheses_from, found.values()), strict=True):
-            found[level] = Carrier(gene_pvalues(own, *matcher.genes(text_labels(own))))
+            found[level] = HasHypotheses(gene_pvalues(own, *matcher.genes(text_labels(own))))
     return found
 
 
 def fixed_regions(
-    data: Carrier | pd.DataFrame, layout: RegionOptions, files: FileOptions, matcher: Matcher
+    data: HasHypotheses | pd.DataFrame, layout: RegionOptions, files: FileOptions, matcher: Matcher
 ) -> Any:
     """Return the regions that the options ask for, or None."""
     if (places := places_of(data, layout, files)) is not None:
@@ -244,14 +250,14 @@ def fixed_regions(
 
 
 def places_of(
-    data: Carrier | pd.DataFrame, layout: RegionOptions, files: FileOptions
+    data: HasHypotheses | pd.DataFrame, layout: RegionOptions, files: FileOptions
 ) -> pd.DataFrame | None:
     """Return each hypothesis's chromosome and position, if the options name their columns."""
     if not _is_along(layout):
         return None
     if layout.positions is not None:
         places = _read_places(layout.positions, layout, files, hypotheses_from(data))
-    elif isinstance(data, Carrier):
+    elif isinstance(data, HasHypotheses):
         raise InputError(
             f"this input has no position column; give a table with {option('positions')}"
         )

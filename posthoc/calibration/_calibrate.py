@@ -15,14 +15,20 @@ from posthoc.calibration._drawing import check_test, null_draws
 from posthoc.calibration._solution import DrawOptions, Solution, solve
 from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
 from posthoc.calibration._templates import Curves, LearnedTemplate, Template
-from posthoc.families import Guarantee, SplitFamily, ThresholdFamily, threshold_family, with_ladder
+from posthoc.families import (
+    Guarantee,
+    SplitFamily,
+    ThresholdFamily,
+    threshold_family,
+    with_other_levels,
+)
 from posthoc.hypotheses import Hypotheses, tested_hypotheses
 from posthoc.stats import Permuted, TestResult, null_of, wording_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_BETA_RANKS = 1000
+_MAX_BETA_RANKS = 1000
 
 
 class _CalibrateKeywords(TypedDict, total=False):
@@ -136,7 +142,7 @@ def calibrate(
     alpha, test = check_level(alpha), check_test(test, "calibrate", split)
     hypotheses = tested_hypotheses(test, "permutation")
     curves = Curves.of(template, hypotheses.m, k_max)
-    if template == "beta" and k_max is None and hypotheses.m > _MOST_BETA_RANKS:
+    if template == "beta" and k_max is None and hypotheses.m > _MAX_BETA_RANKS:
         warn(
             f"the Beta template on all {hypotheses.m:,} ranks is slow, and on correlated data "
             f"gives a lambda near 0, which discovers nothing. Plan a {option('k_max')} "
@@ -166,7 +172,7 @@ def calibrate(
 
 def _family(hypotheses: Hypotheses, guarantee: Guarantee, found: Solution) -> ThresholdFamily:
     family = threshold_family(hypotheses, guarantee, found.thresholds, strict=True)
-    return with_ladder(family, found.ladder)
+    return with_other_levels(family, found.other_levels)
 
 
 def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:

@@ -37,12 +37,16 @@ def calibrate_regions(
 ) -> CalibratedRegionFamily:
     """Return the family with calibrated thresholds inside each of the regions."""
     maximal, guarantee, found = _solve_within(test, hypotheses, regions, alpha, drawing)
-    holders, ladder, thresholds = maximal.inverted(hypotheses.n), found.ladder, found.thresholds
+    holders, other_levels, thresholds = (
+        maximal.inverted(hypotheses.n),
+        found.other_levels,
+        found.thresholds,
+    )
     hypotheses = hypotheses.with_caveats(*_caveats(hypotheses, regions, thresholds))
 
     def at_level(level: float) -> CalibratedRegionFamily:
         made = replace(guarantee, alpha=level, lambda_=None)
-        raised = ladder.at(level, thresholds * (alpha <= level))
+        raised = other_levels.at(level, thresholds * (alpha <= level))
         return calibrated_region_family(hypotheses, made, holders, raised)
 
     return remade_by(at_level, calibrated_region_family(hypotheses, guarantee, holders, thresholds))

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from posthoc._errors import examples, unheard
+from posthoc._errors import examples, muted
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, Hypotheses, Regions, noted, warned
+from posthoc.hypotheses import Caveats, Hypotheses, Regions, warn_and_keep, warn_without_stopping
 
-_MOST_JUDGED = 20_000  # p-values of one sequence
+_MAX_JUDGED = 20_000  # p-values of one sequence
 _REGIONS_JUDGED = 32
 _STRETCHES = 10
 # A region looks like a list of hits if nine tenths of it lie within this share of a ranking, or
@@ -51,7 +51,7 @@ def selected_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> 
                     "they select on the results and the bounds are wrong. Lay them on an order "
                     "that was fixed in advance, and keep the labels of p-values and regions"
                 )
-                return (warned(text, "family"),)
+                return (warn_and_keep(text, "family"),)
     return ()
 
 
@@ -73,7 +73,7 @@ def _is_ranked(p: Array) -> bool:
 
     Signal hardly shapes the large p-values, so if their size depends on their place, a sort did it.
     """
-    p = p[:: 1 + len(p) // _MOST_JUDGED]
+    p = p[:: 1 + len(p) // _MAX_JUDGED]
     steps = np.diff(p)
     fewer, more = sorted([int((steps > 0).sum()), int((steps < 0).sum())])
     if more >= 20 * max(fewer, 1):
@@ -92,7 +92,7 @@ def correlated_neighbours(hypotheses: Hypotheses, method: str, regions: Regions 
         largest = (regions[k] for k in np.argsort(-regions.sizes, kind="stable")[:2])
         orders += [members for members in largest if (np.diff(members[:1000]) < 0).any()]
     for order in orders:
-        if _is_smooth(hypotheses.p[order[: 5 * _MOST_JUDGED]]) and not _is_ranked(
+        if _is_smooth(hypotheses.p[order[: 5 * _MAX_JUDGED]]) and not _is_ranked(
             hypotheses.p[order]
         ):
             remedy = "closed Simes" if regions is None else f"Holm's rule, {option('zeta', 'holm')}"
@@ -100,7 +100,7 @@ def correlated_neighbours(hypotheses: Hypotheses, method: str, regions: Regions 
                 f"neighbouring p-values are correlated, and {method} needs independence: its "
                 f"bounds may claim far too much. Use {remedy}"
             )
-            return (warned(text, "family"),)
+            return (warn_and_keep(text, "family"),)
     return ()
 
 
@@ -134,9 +134,9 @@ def chosen_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> Ca
     text = _lists_of_hits(hypotheses, regions)
     if text is None:
         return selected_regions(hypotheses, regions, zetas)
-    with unheard():
+    with muted():
         is_sure = bool(selected_regions(hypotheses, regions, zetas))
-    return (warned(text, "family") if is_sure else noted(text),)
+    return (warn_and_keep(text, "family") if is_sure else warn_without_stopping(text),)
 
 
 def _lists_of_hits(hypotheses: Hypotheses, regions: Regions) -> str | None:

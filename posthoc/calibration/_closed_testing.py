@@ -32,7 +32,7 @@ from posthoc.families import (
     remade_by,
     threshold_family,
 )
-from posthoc.hypotheses import Carrier, Hypotheses, tested_hypotheses
+from posthoc.hypotheses import HasHypotheses, Hypotheses, tested_hypotheses
 
 Closure: TypeAlias = ThresholdFamily | ClosedTestingFamily
 
@@ -141,7 +141,7 @@ def closed_testing(
         return EnumeratedClosure(hypotheses, guarantee, _enumerate(values, alpha, local_test))
     test = LOCAL_TESTS[check_choice(local_test, "local_test", LOCAL_TESTS)]
     method = f"closed testing with {local_test.title()} local tests"
-    remake = partial(closed_testing, Carrier(hypotheses), local_test=local_test)
+    remake = partial(closed_testing, HasHypotheses(hypotheses), local_test=local_test)
     return remade_by(remake, test.closure(hypotheses, Guarantee(alpha, method, test.assumption)))
 
 

@@ -20,8 +20,8 @@ from posthoc.stats import Group, Joint, Permuted, Stored, TestResult, null_of, w
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_DRAWS = 10_000_000
-_MOST_DRAWN = 500_000_000  # draws × samples, which are all held
+_MAX_DRAWS = 10_000_000
+_MAX_DRAWN = 500_000_000  # draws × samples, which are all held
 
 
 def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
@@ -42,7 +42,7 @@ def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
 
 
 def _check_size(size: int, n_samples: int) -> None:
-    if size > (most := min(_MOST_DRAWS, _MOST_DRAWN // n_samples)):
+    if size > (most := min(_MAX_DRAWS, _MAX_DRAWN // n_samples)):
         raise InputError(
             f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
             f"is {most:,}; 10,000 already keep the bounds steady from seed to seed"

@@ -221,5 +221,5 @@ def bounds_on_errors(
     thresholds = found.thresholds
     if found.too_few:  # the true errors are one of the draws, and might be the most extreme
         made, thresholds = replace(made, lambda_=0.0), np.zeros_like(thresholds)
-    halves = found.ladder.at(estimate_level, thresholds * (made.alpha <= estimate_level))
+    halves = found.other_levels.at(estimate_level, thresholds * (made.alpha <= estimate_level))
     return EffectBounds(hypotheses, errors, made, thresholds, halves)

@@ -9,7 +9,7 @@ from posthoc.calibration._templates import Curves
 from posthoc.stats import Bins
 
 _GUESSED_DRAWS = 1000
-_MOST_TRIES = 12
+_MAX_TRIES = 12
 
 
 def screened_floor(histogram: Array, bins: Bins, curves: Curves, below: int) -> float:
@@ -18,7 +18,7 @@ def screened_floor(histogram: Array, bins: Bins, curves: Curves, below: int) -> 
     rank = below * len(some) // len(histogram)
     guess = likely_quantile(curves, some, bins.lowest, rank)
     suspects = np.arange(len(histogram))
-    for tries in range(_MOST_TRIES if 0 < guess < np.inf else 0):
+    for tries in range(_MAX_TRIES if 0 < guess < np.inf else 0):
         guess *= 1 - min(0.012 * 2**tries, 0.9)
         # A draw that cannot reach under one guess cannot reach under a lower one.
         suspects = kernels.screen.reaching(histogram, suspects, ranks_needed(curves, bins, guess))

@@ -17,14 +17,14 @@ from posthoc._types import Array
 from posthoc.calibration._templates import NAMED_TEMPLATES
 from posthoc.families import (
     Guarantee,
+    MethodKind,
     SplitFamily,
     ThresholdFamily,
-    Way,
     remade_by,
     threshold_family,
 )
 from posthoc.hypotheses import (
-    Carrier,
+    HasHypotheses,
     Hypotheses,
     critical_t,
     parts_of,
@@ -81,7 +81,7 @@ class Inequality:
     name: str
     thresholds: Callable[[float, int], Array]
     assumption: str = POSITIVE_DEPENDENCE
-    way: Way = "closed"
+    way: MethodKind = "closed"
 
     def splits(self, hypotheses: Hypotheses) -> int:
         """Among how many contrasts the level is split; 0 if their p-values are pooled.
@@ -247,7 +247,7 @@ def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
     guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
     family = threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
-    return remade_by(partial(bonferroni, Carrier(hypotheses), k=k), family)
+    return remade_by(partial(bonferroni, HasHypotheses(hypotheses), k=k), family)
 
 
 def bonferroni_threshold(alpha: float, m: int, k: int) -> float:

@@ -17,8 +17,8 @@ from posthoc.stats import Bins, Permuted
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_BINS = 1024
-_MOST_CELLS = 5 << 20  # of one histogram
+_MAX_BINS = 1024
+_MAX_CELLS = 5 << 20  # of one histogram
 MAX_EXACT = 1 << 22
 
 
@@ -104,7 +104,7 @@ class NullDraws(RankedDraws):
 def bin_count(m: int, size: int) -> int:
     """Return the number of bins for a histogram of m hypotheses under `size` draws."""
     return max(
-        64, min(_MOST_BINS, m // 2, max(_MOST_CELLS // size, min(512, 4 * _MOST_CELLS // size)))
+        64, min(_MAX_BINS, m // 2, max(_MAX_CELLS // size, min(512, 4 * _MAX_CELLS // size)))
     )
 
 

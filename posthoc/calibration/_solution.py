@@ -18,7 +18,7 @@ from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._region_draws import RegionDraws
 from posthoc.calibration._step_down import Solver
 from posthoc.calibration._templates import Curves
-from posthoc.families import Ladder
+from posthoc.families import ThresholdsByLevel
 from posthoc.hypotheses import Regions, hypotheses_from
 from posthoc.stats import TestResult
 
@@ -48,7 +48,7 @@ class DrawOptions:
 class Solution:
     lambda_: float
     thresholds: Array
-    ladder: Ladder
+    other_levels: ThresholdsByLevel
     seed: int | None
     size: int  # the number of draws
     too_few: str | None  # why these allow no discovery, if they do not
@@ -83,16 +83,16 @@ def solve(
             solver = Solver(draws, curves, hypotheses.p, step_down, advance)
             lambda_, thresholds = solver.solve(below := allowed_below(level, draws.size))
         too_few = too_few_draws(draws, level) if below < draws.ties else None
-        ladder = solver.ladder(alpha, parts)
-        found.append(Solution(lambda_, thresholds, ladder, draws.seed, draws.size, too_few))
+        other_levels = solver.other_levels(alpha, parts)
+        found.append(Solution(lambda_, thresholds, other_levels, draws.seed, draws.size, too_few))
     least = min(found, key=lambda own: own.lambda_)
     levels = {
-        level: np.min([own.ladder.by_level[level] for own in found], axis=0)
-        for level in least.ladder.by_level
+        level: np.min([own.other_levels.by_level[level] for own in found], axis=0)
+        for level in least.other_levels.by_level
     }
     return replace(
         least,
-        ladder=replace(least.ladder, by_level=levels),
+        other_levels=replace(least.other_levels, by_level=levels),
         seed=next((own.seed for own in found if own.seed is not None), None),
         size=found[0].size,
         too_few=found[0].too_few,

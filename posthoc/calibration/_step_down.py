@@ -9,7 +9,7 @@ from posthoc.calibration._floors import screened_floor
 from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import TIE, Pivots, allowed_below, first_threshold, safe_thresholds
 from posthoc.calibration._templates import Curves
-from posthoc.families import ESTIMATE_LEVEL, Ladder
+from posthoc.families import ESTIMATE_LEVEL, ThresholdsByLevel
 
 _ESTIMATED_LEVELS = (ESTIMATE_LEVEL / 2, ESTIMATE_LEVEL)  # half, as one of two combined families
 
@@ -38,7 +38,7 @@ class Solver:
         """
         return self._steps(below, by_floors=True)
 
-    def ladder(self, alpha: float, parts: int) -> Ladder:
+    def other_levels(self, alpha: float, parts: int) -> ThresholdsByLevel:
         """After `solve` at `alpha / parts`: the estimate's thresholds, from the histogram alone.
 
         A higher level would drop all that this one did, so the last step's counts serve it.
@@ -51,7 +51,7 @@ class Solver:
             below = allowed_below(level / parts, self._draws.size)
             lambda_ = screened_floor(self._counts, self._draws.bins, self._curves, below)
             by_level[level] = self._curves.sparse(lambda_ * (1 - TIE)) * (1 - 1e-8)
-        return Ladder(self._curves.sparse_ranks, by_level)
+        return ThresholdsByLevel(self._curves.sparse_ranks, by_level)
 
     def _steps(self, below: int, *, by_floors: bool) -> tuple[float, Array]:
         p, cut, hurried = self._p, 0.0, False

@@ -20,7 +20,7 @@ from typing import Annotated, Any
 
 import typer
 
-from posthoc._errors import InputError, MissingExtraError, PosthocWarning, Spoken, printable
+from posthoc._errors import InputError, MissingExtraError, OptionMessage, PosthocWarning, printable
 from posthoc._remedies import with_flags
 from posthoc.cli._flags import as_option
 
@@ -87,8 +87,8 @@ def _call(function: Any, given: dict[str, Any]) -> Any:
     )
 
 
-def _spoken(message: object) -> str:
-    return message.message if isinstance(message, Spoken) else str(message)
+def _with_option_marks(message: object) -> str:
+    return message.message if isinstance(message, OptionMessage) else str(message)
 
 
 class _Messages(logging.Handler):

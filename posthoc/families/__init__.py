@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         second_confidence,
         share_a_guarantee,
         with_geometry,
-        with_ladder,
+        with_other_levels,
     )
     from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
     from posthoc.families._bound import Bound
@@ -50,8 +50,8 @@ if TYPE_CHECKING:
         AS_ITS_PVALUES,
         EXACT,
         Guarantee,
+        MethodKind,
         Route,
-        Way,
     )
     from posthoc.families._nesting import Nesting
     from posthoc.families._overlapping import OverlappingFamily
@@ -67,6 +67,6 @@ if TYPE_CHECKING:
         pack_split_effects,
         unpack_split_effects,
     )
-    from posthoc.families._threshold import Ladder, ThresholdFamily, threshold_family
+    from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel, threshold_family
 else:
     __getattr__ = on_first_use(__name__)

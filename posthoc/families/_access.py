@@ -14,7 +14,7 @@ from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee, Route, confidence_words, percent
-from posthoc.families._threshold import Ladder, ThresholdFamily
+from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel
 from posthoc.hypotheses import Geometry, Regions, Sets, StandardErrors, with_caveats
 
 Bounds = TypeVar("Bounds", bound=ReferenceFamily | EffectBounds)
@@ -111,9 +111,9 @@ def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
     return family._estimate
 
 
-def with_ladder(family: ThresholdFamily, ladder: Ladder) -> ThresholdFamily:
+def with_other_levels(family: ThresholdFamily, other_levels: ThresholdsByLevel) -> ThresholdFamily:
     """Give a new calibrated family its thresholds at other levels."""
-    family._ladder = ladder
+    family._other_levels = other_levels
     return family
 
 

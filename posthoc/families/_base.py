@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import SHARE_ROUNDING, check_choice, check_proportion
-from posthoc._errors import InputError, examples, note, unheard, warn
+from posthoc._errors import InputError, examples, muted, note, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
 from posthoc.families._counters import Counter, counter_of, v_bar, v_tilde
 from posthoc.families._guarantee import Guarantee, Route
 from posthoc.hypotheses import (
-    Carrier,
+    HasHypotheses,
     Hypotheses,
     Packed,
     Regions,
@@ -38,7 +38,7 @@ _COUNTING_EVALUATORS = {"v_bar": v_bar, "v_tilde": v_tilde}
 _EVALUATORS = ("v_star", *_COUNTING_EVALUATORS)
 
 
-class ReferenceFamily(Carrier, ABC):
+class ReferenceFamily(HasHypotheses, ABC):
     """Regions R_k with caps ζ_k on their true nulls, all holding together at level α.
 
     A family is immutable. Build one with `simes`, `calibrate`, `regional` and the like; the
@@ -58,7 +58,7 @@ class ReferenceFamily(Carrier, ABC):
     def _estimate(self) -> ReferenceFamily | None:
         """The same method at α = 0.5, from what the family holds; made on first use."""
         try:
-            with unheard():
+            with muted():
                 estimate = self._at_level(ESTIMATE_LEVEL)
         except InputError as error:
             note(f"there is no estimate of the true discovery proportion: {error.message}")

@@ -15,7 +15,7 @@ from posthoc.families._guarantee import Guarantee
 from posthoc.families._interrupts import in_parts
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets
 
-MOST_ENUMERATED = 20
+MAX_ENUMERATED = 20
 
 
 class ClosedTestingFamily(ReferenceFamily):
@@ -158,9 +158,9 @@ class FisherClosure(ClosedTestingFamily):
 
 
 def check_enumerable(m: int, task: str) -> None:
-    if m > MOST_ENUMERATED:
+    if m > MAX_ENUMERATED:
         raise InputError(
-            f"{task} takes all 2^m intersections, so m is limited to {MOST_ENUMERATED}, and here "
+            f"{task} takes all 2^m intersections, so m is limited to {MAX_ENUMERATED}, and here "
             f"m = {m:,}; bounds from the local tests simes, hommel, bonferroni and fisher have "
             "no limit"
         )

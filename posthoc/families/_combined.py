@@ -11,7 +11,7 @@ from posthoc._types import Array
 from posthoc.families._base import Answers, ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._choice import fixed_family
-from posthoc.families._closed import MOST_ENUMERATED, ClosedTestingFamily
+from posthoc.families._closed import MAX_ENUMERATED, ClosedTestingFamily
 from posthoc.families._counters import Counter
 from posthoc.families._fixed import TIME_LIMIT
 from posthoc.families._forest import ForestFamily
@@ -20,7 +20,7 @@ from posthoc.families._nesting import Forest, Nesting
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
 
-_MOST_MEMBERSHIPS = 50_000_000
+_MAX_MEMBERSHIPS = 50_000_000
 
 
 class CombinedFamily(ReferenceFamily):
@@ -77,7 +77,7 @@ class CombinedFamily(ReferenceFamily):
         regions, zetas = self._constraints()
         binding = np.flatnonzero(zetas < regions.sizes)
         regions, zetas = regions.take(binding), zetas[binding]
-        if regions.sizes.sum() > _MOST_MEMBERSHIPS:
+        if regions.sizes.sum() > _MAX_MEMBERSHIPS:
             return None
         nesting = Nesting.find(regions, self._hypotheses.n)
         return fixed_family(
@@ -141,7 +141,7 @@ def _joined_assumptions(first: str, second: str) -> str:
 def _is_listable(family: ReferenceFamily) -> bool:
     if isinstance(family, CombinedFamily):
         return all(map(_is_listable, family._parts))
-    return not isinstance(family, ClosedTestingFamily) or family.m <= MOST_ENUMERATED
+    return not isinstance(family, ClosedTestingFamily) or family.m <= MAX_ENUMERATED
 
 
 def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:

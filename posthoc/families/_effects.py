@@ -22,9 +22,9 @@ from posthoc.families._critical import critical_series
 from posthoc.families._guarantee import Guarantee, Route, unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
-    Carrier,
     Caveat,
     Deferred,
+    HasHypotheses,
     Hypotheses,
     Members,
     Meta,
@@ -50,7 +50,7 @@ SHIFTED = Caveat(
 )
 
 
-class EffectBounds(Carrier):
+class EffectBounds(HasHypotheses):
     """How many members of any set have an effect beyond any size, on either side.
 
     All sets, sizes and sides hold at once, with probability 1 − α. That is a guarantee of its own,

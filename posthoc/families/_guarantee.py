@@ -15,10 +15,12 @@ EXACT, APPROXIMATE, AS_ITS_PVALUES = GUARANTEE_KINDS
 # How the thresholds came about: by draws from the null, by draws of the residuals, in closed form
 # (as Simes's, or as the balanced or tempered ones under those), or by a rule that needs
 # independent p-values.
-Way: TypeAlias = Literal["drawn", "residuals", "closed", "balanced", "tempered", "independent"]
+MethodKind: TypeAlias = Literal[
+    "drawn", "residuals", "closed", "balanced", "tempered", "independent"
+]
 
 _ALLOWED_RATE = 1.5 * 0.05  # rates are measured at α = 5%, and one above this is in the headline
-_WAYS_IN_WORDS = {
+_METHOD_KINDS_IN_WORDS = {
     "drawn": "calibration of",
     "closed": "closed forms on",
     "balanced": "the balanced thresholds on",
@@ -36,7 +38,7 @@ class Guarantee:
     seed: int | None = None
     n_permutations: int | None = None
     lambda_: float | None = None
-    way: Way = "closed"
+    way: MethodKind = "closed"
     claim: str | None = None  # what a true discovery is, if more than not null, such as "up"
     among: int | None = None  # of one contrast in several, the hypotheses of them all
 
@@ -49,7 +51,7 @@ class Guarantee:
 class Route:
     """A way to thresholds on p-values of some origin. Error rates are measured route by route."""
 
-    way: Way
+    way: MethodKind
     origin: Origin
 
     @property
@@ -165,5 +167,5 @@ def confidence_words(alpha: float, route: Route) -> str:
 
 def unpack_guarantee(meta: Meta) -> Guarantee:
     guarantee = Guarantee(**{name: meta[name] for name in Guarantee.__dataclass_fields__})
-    check(0 < guarantee.alpha < 1 and guarantee.way in get_args(Way), "the level")
+    check(0 < guarantee.alpha < 1 and guarantee.way in get_args(MethodKind), "the level")
     return guarantee

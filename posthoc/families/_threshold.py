@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class ThresholdsByLevel:
     """A calibration's thresholds at some `ranks`, by level. None is above the true one."""
 
     ranks: Array
@@ -54,12 +54,12 @@ class ThresholdFamily(ReferenceFamily):
         self._caps = caps
         self._zetas = zetas
         self._source = source
-        self._ladder: Ladder | None = None
+        self._other_levels: ThresholdsByLevel | None = None
 
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
-        if self._ladder is None or isinstance(self._source, Regions):
+        if self._other_levels is None or isinstance(self._source, Regions):
             return super()._at_level(alpha)
-        thresholds = self._ladder.at(alpha, self._source * (self.alpha <= alpha))
+        thresholds = self._other_levels.at(alpha, self._source * (self.alpha <= alpha))
         made = replace(self._guarantee, alpha=alpha, lambda_=None)
         return threshold_family(self._hypotheses, made, thresholds, strict=True)
 

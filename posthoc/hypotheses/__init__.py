@@ -24,9 +24,9 @@ if TYPE_CHECKING:
         for_method,
         from_records,
         merged,
-        noted,
         warn_again,
-        warned,
+        warn_and_keep,
+        warn_without_stopping,
         with_caveats,
     )
     from posthoc.hypotheses._completeness import (
@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     from posthoc.hypotheses._hypotheses import (
         CAVEATS_KEY,
         ORIGIN_KEY,
-        Carrier,
         Deferred,
+        HasHypotheses,
         Hypotheses,
         caveat_findings,
         caveats_of,
@@ -62,7 +62,7 @@ if TYPE_CHECKING:
         test_of_columns,
     )
     from posthoc.hypotheses._packing import (
-        MOST_HYPOTHESES,
+        MAX_HYPOTHESES,
         Members,
         Meta,
         Packed,

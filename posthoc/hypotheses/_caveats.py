@@ -51,13 +51,13 @@ ABSENT_TESTS = Caveat(
 )
 
 
-def warned(text: str, scope: Scope = "all") -> Caveat:
+def warn_and_keep(text: str, scope: Scope = "all") -> Caveat:
     """Warn now, and give the caveat that keeps the warning."""
     warn(text, is_caveat=True)
     return Caveat(text, scope, applies=True)
 
 
-def noted(text: str) -> Caveat:
+def warn_without_stopping(text: str) -> Caveat:
     """Warn now of something that goes beside the result, and never stops it."""
     warn(text)
     return Caveat(text, "reading", applies=True)
@@ -75,7 +75,7 @@ def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     kept = []
     for caveat in caveats:
         if caveat.scope == relies_on:
-            kept.append(warned(caveat.text, caveat.scope))
+            kept.append(warn_and_keep(caveat.text, caveat.scope))
         elif caveat.scope not in ("family", "permutation"):
             kept.append(replace(caveat, applies=caveat.scope in ("all", "reading")))
     return tuple(kept)

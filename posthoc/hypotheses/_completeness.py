@@ -11,7 +11,7 @@ from posthoc._column_names import is_adjusted, key, p_contrast
 from posthoc._programs import PERSEUS
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveats, noted, warned
+from posthoc.hypotheses._caveats import Caveats, warn_and_keep, warn_without_stopping
 
 CHECKED_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
 _MAX_OUT_OF_ORDER = 0.25  # of the rows; ties among rounded p-values put a few out of order
@@ -25,7 +25,7 @@ def warn_if_altered(given: pd.Series | pd.DataFrame, p: Array) -> Caveats:
             f"the Series {name!r} holds adjusted p-values, and the methods need the raw ones: "
             "adjusting twice gives wrong results"
         )
-        return (warned(text),)
+        return (warn_and_keep(text),)
     if given.attrs.get(CHECKED_KEY) == len(p):
         return ()
     adjusted = {
@@ -55,7 +55,7 @@ def warn_if_cut_down(
         f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
         + where
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def has_only_small_pvalues(p: Array) -> bool:
@@ -77,7 +77,7 @@ def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
         "bounds claim too much. Use the full table, or give the true number of tests with "
         + option("n_tests")
     )
-    return (noted(text),)
+    return (warn_without_stopping(text),)
 
 
 def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
@@ -134,7 +134,7 @@ def warn_if_rounded(source: str, p: Array) -> Caveats:
             "discovery, so bounds may claim too much; export more digits, or write a limit such "
             "as <0.001"
         )
-        return (warned(text),)
+        return (warn_and_keep(text),)
     return ()
 
 

@@ -169,7 +169,7 @@ class Deferred(Hypotheses):
         return np.where(self.tested, self._compute(), np.nan)
 
 
-class Carrier:
+class HasHypotheses:
     """A public object that holds hypotheses. Other packages reach them by `hypotheses_from`."""
 
     def __init__(self, hypotheses: Hypotheses) -> None:
@@ -181,24 +181,24 @@ class Carrier:
         return tuple(map(with_keywords, caveats_of(self)))
 
 
-def caveats_of(carrier: Carrier) -> list[str]:
+def caveats_of(carrier: HasHypotheses) -> list[str]:
     """Its `caveats` as messages, whose options can still be spelled as flags."""
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 
 
-def caveat_findings(carrier: Carrier) -> list[str]:
+def caveat_findings(carrier: HasHypotheses) -> list[str]:
     """Return what each of its caveats found, without the advice, for a caption or a paper."""
     return [caveat.finding for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 
 
-def notes_of(carrier: Carrier) -> list[str]:
+def notes_of(carrier: HasHypotheses) -> list[str]:
     """Those of its caveats that bear on the reading of a result, and not on its confidence."""
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.scope == "reading"]
 
 
 def hypotheses_from(p: Any) -> Hypotheses:
     """Check p-values, or take them from a test or a table with a `pvalue` column."""
-    if isinstance(p, Carrier):
+    if isinstance(p, HasHypotheses):
         return p._hypotheses  # noqa: SLF001
     effects, origin = None, _origin_of(p)
     contrast = p.attrs.get("columns", {}).get("effect") if isinstance(p, pd.DataFrame) else None

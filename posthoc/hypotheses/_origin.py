@@ -59,7 +59,7 @@ LAYOUTS = {  # from the least favourable to the most
 }
 FEW_DEGREES = 6
 _UNEQUAL_FROM = 1.6  # the largest group over the smallest
-_LEAST_LARGER = 5
+_MIN_LARGER = 5
 
 
 def test_of_columns(headings: Iterable[object]) -> str:
@@ -79,9 +79,9 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
         return "two against two"
     if sorted(sizes) in ([2, 3], [2, 4]):
         return "two against few"
-    if len(sizes) == 2 and min(sizes) in (3, 4) and max(sizes) >= _LEAST_LARGER:
+    if len(sizes) == 2 and min(sizes) in (3, 4) and max(sizes) >= _MIN_LARGER:
         return "a few against more"
-    if sizes and max(sizes) >= max(_UNEQUAL_FROM * min(sizes), _LEAST_LARGER):
+    if sizes and max(sizes) >= max(_UNEQUAL_FROM * min(sizes), _MIN_LARGER):
         return "two against many" if min(sizes) <= 2 else "unequal groups"
     return "few residual df" if df < FEW_DEGREES else "similar groups"
 

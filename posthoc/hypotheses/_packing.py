@@ -15,7 +15,7 @@ from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._origin import LAYOUTS, TESTS, Origin
 from posthoc.hypotheses._wording import Wording
 
-MOST_HYPOTHESES = 200_000_000
+MAX_HYPOTHESES = 200_000_000
 _PLAIN_FIELDS = ("space", "scale", "alternative", "format")
 
 Meta: TypeAlias = dict[str, Any]  # what JSON can hold
@@ -87,7 +87,7 @@ def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
 
 def _unpack_one(meta: Meta, members: Members) -> Hypotheses:
     n, labels, geometry = meta["n"], None, None
-    check(isinstance(n, int) and 0 < n <= MOST_HYPOTHESES, "the number of hypotheses")
+    check(isinstance(n, int) and 0 < n <= MAX_HYPOTHESES, "the number of hypotheses")
     pvalues, effects, statistic = (
         members.array(name, np.float64, (n,)) if name in members else None
         for name in ("pvalues", "effects", "statistic")

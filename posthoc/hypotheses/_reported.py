@@ -19,7 +19,7 @@ from posthoc.hypotheses._standard_errors import (
 )
 
 _TRIED = 2000  # rows
-_MOST_SOLVED = 200_000  # rows that each get their own degrees of freedom
+_MAX_SOLVED = 200_000  # rows that each get their own degrees of freedom
 _SMALLEST_P = 1e-300
 _ENOUGH_UNCHANGED = 10  # rows
 _NOT_SIGNED = (
@@ -149,7 +149,7 @@ def _degrees(t: Array, p: Array, tried: Array) -> Array | None:
     if fits_one and (not is_full or np.quantile(misfit, 0.95) < 1e-6):
         return common
     is_possible = p[tried] >= 0.999 * two_sided(t[tried], np.inf)
-    if is_possible.mean() < 0.98 or len(t) > _MOST_SOLVED:
+    if is_possible.mean() < 0.98 or len(t) > _MAX_SOLVED:
         return common if fits_one else None
     return _solved(t, p)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.io._files import Held, Source, as_source, atomic_write, write_text
+    from posthoc.io._files import InMemorySource, Source, as_source, atomic_write, write_text
     from posthoc.io.matrices._designs import (
         fsgd_variables,
         read_fsl_blocks,

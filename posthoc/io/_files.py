@@ -88,7 +88,7 @@ class Source:
         return InputError(f"{self.name}{place}: {fault}")
 
 
-class Held(Source):
+class InMemorySource(Source):
     """What the user passed in place of a file, such as a DataFrame. `name` is its keyword."""
 
     def __init__(self, content: Any, name: str) -> None:

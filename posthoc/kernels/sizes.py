@@ -5,7 +5,7 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 
 
 @kernel
@@ -88,7 +88,7 @@ def _certified_sizes(
             i = members[at]
             live[n] = i
             n += heights[i] > floor * se[i]
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             regions = n - needed[j] + 1
             regions = regions if regions < table.shape[0] else table.shape[0]
             if regions <= 0 or needed[j] == 0:

@@ -15,7 +15,7 @@ from posthoc.neuro._meshes import mesh_of, vertex_links
 from posthoc.neuro._nilearn import template_file
 from posthoc.neuro._space import why_not_standard
 
-_MOST_VOXELS = 1_500_000
+_MAX_VOXELS = 1_500_000
 
 
 def read_background(background: Image) -> tuple[Array, Array]:
@@ -40,7 +40,7 @@ def _template() -> tuple[Array, Array]:
 
 
 def _greys(values: Array, affine: Array) -> tuple[Array, Array]:
-    step = int(np.ceil((values.size / _MOST_VOXELS) ** (1 / 3)))
+    step = int(np.ceil((values.size / _MAX_VOXELS) ** (1 / 3)))
     values = values[::step, ::step, ::step].astype(np.float32)
     low, high = np.percentile(values[::2, ::2, ::2], [1, 99.5])
     greys = np.clip((values - low) * (215 / (high - low or 1)), 0, 255)

@@ -15,7 +15,7 @@ from posthoc._errors import InputError, examples, warn
 from posthoc._inputs import HasPValues
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses import Carrier, Geometry, PositionalSets, hypotheses_from
+from posthoc.hypotheses import Geometry, HasHypotheses, PositionalSets, hypotheses_from
 from posthoc.neuro._files import Images, is_path, whole_images
 from posthoc.neuro._headers import ALIGNED
 from posthoc.neuro._labels import is_background, number_names, read_labels
@@ -244,7 +244,7 @@ def atlas_regions(atlas: Atlas | Images, source: HasPValues) -> dict[str, Array]
     >>> list(ph.neuro.atlas_regions(atlas, family))
     ['right', 'left']
     """
-    geometry = hypotheses_from(source).geometry if isinstance(source, Carrier) else None
+    geometry = hypotheses_from(source).geometry if isinstance(source, HasHypotheses) else None
     if geometry is None:
         raise InputError("an atlas needs a family, test or map that was made from brain maps")
     regions = as_atlas(atlas)._members(geometry)

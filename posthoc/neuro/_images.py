@@ -13,7 +13,14 @@ from posthoc._checks import ALTERNATIVES, check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import FEW_DEGREES, Carrier, Hypotheses, Origin, StandardErrors, Wording
+from posthoc.hypotheses import (
+    FEW_DEGREES,
+    HasHypotheses,
+    Hypotheses,
+    Origin,
+    StandardErrors,
+    Wording,
+)
 from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues, why_may_be_of_f_test
 from posthoc.neuro._files import Images, whole_images
 from posthoc.neuro._kinds import Reading, settle
@@ -26,7 +33,7 @@ from posthoc.neuro._space import warn_if_unplaced
 from posthoc.neuro._surface_images import own_meshes
 
 
-class StatisticMap(Carrier):
+class StatisticMap(HasHypotheses):
     """The p-values of a map's voxels, in the mask's C order, with where they lie."""
 
     @property

@@ -9,7 +9,7 @@ from posthoc._checks import check_choice, check_positive
 from posthoc._errors import InputError, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, warned
+from posthoc.hypotheses import Caveat, warn_and_keep
 from posthoc.neuro._clues import ADJUSTED, ESTIMATE, N_DF, OTHER, SOME_P, T_OR_F, Clue
 
 KINDS = {
@@ -85,7 +85,7 @@ def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: An
     degrees = f" on {_shown(found)} degrees of freedom" if found else ""
     if sources:
         note(f"{name} holds {KINDS[kind]}{degrees}, from {' and '.join(dict.fromkeys(sources))}")
-    return Reading(kind, found, tuple(map(warned, caveats)))
+    return Reading(kind, found, tuple(map(warn_and_keep, caveats)))
 
 
 def _as_df(df: Any) -> tuple[float, ...]:

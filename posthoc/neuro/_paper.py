@@ -18,8 +18,8 @@ from posthoc.neuro._files import Images
 from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres
 from posthoc.neuro._tree import Landscape
 
-_LEAST_SHARE = 0.05  # of a cluster, for an area to be named in a table
-_LEAST_PEAK = 3.1  # the usual threshold of clusters
+_MIN_SHARE = 0.05  # of a cluster, for an area to be named in a table
+_MIN_PEAK = 3.1  # the usual threshold of clusters
 _CORRECTED = {  # each column's heading, and what it claims
     "p_cluster_fwer": (
         "Cluster p (FWER)",
@@ -120,7 +120,7 @@ def listed_peaks(
     peaks = _peaks(family, clusters, n, distance, atlas)
     if "threshold" in clusters.table:
         return peaks
-    return peaks[~peaks["set"].duplicated() | (peaks["height"] > _LEAST_PEAK)]
+    return peaks[~peaks["set"].duplicated() | (peaks["height"] > _MIN_PEAK)]
 
 
 def peak_pvalues(family: ReferenceFamily, clusters: Clusters) -> list[float]:
@@ -175,7 +175,7 @@ def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Imag
 def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
     """For each cluster, such as "41% Temporal_Sup_R; 20% Insula_R"."""
     named = shares[shares["area"] != ""]
-    named = named[(named["share"] >= _LEAST_SHARE) | ~named["set"].duplicated()]
+    named = named[(named["share"] >= _MIN_SHARE) | ~named["set"].duplicated()]
     words = named["share"].map("{:.0%} ".format).astype(str) + named["area"]
     return words.groupby(named["set"]).agg("; ".join).to_dict()
 

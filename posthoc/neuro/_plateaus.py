@@ -5,13 +5,13 @@ import numpy as np
 from posthoc._errors import warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.neuro._maps import Maps
 
-_LEAST_PLATEAU = 20  # times as many places as the next most common value has
-_LEAST_WARNED_OF = 50  # places
-_LEAST_RISE = 0.5  # of a saturated peak's height, which many places beside it reach
-_LEAST_HIGH = 0.2  # the share of those
+_MIN_PLATEAU = 20  # times as many places as the next most common value has
+_MIN_WARNED_OF = 50  # places
+_MIN_RISE = 0.5  # of a saturated peak's height, which many places beside it reach
+_MIN_HIGH = 0.2  # the share of those
 
 
 def fill_values(values: Array) -> list[float]:
@@ -23,7 +23,7 @@ def fill_values(values: Array) -> list[float]:
     usual = others[-2]
     is_continuous = len(others) > 0.9 * others[:-1].sum()
     found = [0.0] if zeros > (0 if is_continuous else 3 * usual) else []
-    if others[-1] >= (_LEAST_PLATEAU / 2 if is_continuous else _LEAST_PLATEAU) * usual:
+    if others[-1] >= (_MIN_PLATEAU / 2 if is_continuous else _MIN_PLATEAU) * usual:
         found.append(float(distinct[(counts == others[-1]) & (distinct != 0)][0]))
     return found
 
@@ -57,10 +57,10 @@ def measured_places(maps: Maps, inside: Array, heights: Array) -> tuple[Array, C
         f"{seen}. If that plateau is no data, it counts as false discoveries: leave it out of the "
         f"{option('mask')}"
     )
-    if count < _LEAST_WARNED_OF:
+    if count < _MIN_WARNED_OF:
         warn(text)
         return inside, ()
-    return inside, (warned(text),)
+    return inside, (warn_and_keep(text),)
 
 
 def _touches_edge(flat: Array, inside: Array) -> bool:
@@ -74,7 +74,7 @@ def _are_peaks(flat: Array, others: Array, heights: Array) -> Array:
     own, top = heights[flat].max(), heights[others].max(initial=0)
     if own < top:
         return np.zeros_like(flat)
-    is_high = others & (heights > max(_LEAST_RISE * min(own, max(top, 5)), 2))
+    is_high = others & (heights > max(_MIN_RISE * min(own, max(top, 5)), 2))
     if flat.ndim != 3:  # with no neighbours at hand, more must be high than noise explains
         is_near = is_high & (heights > 0.8 * min(own, max(top, 5)))
         return flat & (is_near.sum() >= 0.1 * flat.sum())
@@ -83,4 +83,4 @@ def _are_peaks(flat: Array, others: Array, heights: Array) -> Array:
     parts, count = ndimage.label(flat)
     beside = ndimage.grey_dilation(parts, footprint=ndimage.generate_binary_structure(3, 1))
     rims, high = (np.bincount(beside[each], minlength=count + 1) for each in (others, is_high))
-    return (high > _LEAST_HIGH * rims)[parts]
+    return (high > _MIN_HIGH * rims)[parts]

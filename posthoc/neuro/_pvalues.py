@@ -5,7 +5,7 @@ from scipy import special
 
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, warned
+from posthoc.hypotheses import Caveat, warn_and_keep
 from posthoc.neuro._kinds import Reading
 from posthoc.stats import direction, t_pvalue, z_scores
 
@@ -104,7 +104,7 @@ def _caveats(name: str, p: Array) -> list[Caveat]:
             f"the p-values of {name} stop at 0.5, as the smaller of two tails does. Such p-values "
             "are half what they should be: double them, or use the z or t map"
         )
-        return [warned(text)]
+        return [warn_and_keep(text)]
     return _thresholded(name, len(p) > 100 if len(kept) < 10 else bool(kept.max() < 0.2))
 
 
@@ -113,4 +113,4 @@ def _thresholded(name: str, looks_so: bool) -> list[Caveat]:
         f"{name} looks already thresholded: it has no weak voxels, or none of one sign. "
         "Bounds from such a map are wrong; use the unthresholded map and the analysis mask"
     )
-    return [warned(text)] if looks_so else []
+    return [warn_and_keep(text)] if looks_so else []

@@ -16,7 +16,7 @@ from posthoc.neuro._masks import given_mask, said_mask, with_values
 from posthoc.neuro._plateaus import fill_values
 from posthoc.samples import MUCH_UNTESTED, Matrix
 
-_MOST_LOST_QUIETLY = 0.25  # of the places
+_MAX_LOST_QUIETLY = 0.25  # of the places
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class Stack:
         )
         if lost >= MUCH_UNTESTED * total:
             matrix = replace(matrix, untested=text)
-        if lost > _MOST_LOST_QUIETLY * total:
+        if lost > _MAX_LOST_QUIETLY * total:
             warn(text)
             return replace(matrix, left_out=(text,))
         return matrix.leaving_out(text)

@@ -15,7 +15,7 @@ import pandas as pd
 from posthoc._errors import InputError, examples, note
 from posthoc._parallel import in_order
 from posthoc._remedies import option
-from posthoc.hypotheses import Caveat, warned
+from posthoc.hypotheses import Caveat, warn_and_keep
 from posthoc.neuro._clues import are_of_one_model, clues_of, names_contrasts
 from posthoc.neuro._files import Images, stem, whole_images, without_side
 from posthoc.neuro._maps import Maps, joined, read_in_parts, read_maps
@@ -194,7 +194,7 @@ def _of_variances(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
         "would count as a subject with a positive effect. Give only the maps of effects, one a "
         "subject"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
@@ -207,7 +207,7 @@ def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
         f"{option('map_type', 'z')}, or their own kind. If they are subjects' maps, give "
         f"{option('null_value', '0')} to test their mean"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _caveats(files: list[Maps]) -> tuple[Caveat, ...]:
@@ -234,4 +234,4 @@ def _caveats(files: list[Maps]) -> tuple[Caveat, ...]:
             f"the maps are of different kinds, such as {examples(kinds.values())}. If one subject "
             "is among them twice, the bounds are wrong: give one map a subject"
         )
-    return tuple(map(warned, texts))
+    return tuple(map(warn_and_keep, texts))

@@ -25,7 +25,7 @@ from posthoc.plot._style import confidence
 from posthoc.procedures import as_shown, effects_of_sets
 
 _FILL = (0, 0, 0.97, 1)
-_MOST_NUMBERED = 12
+_MAX_NUMBERED = 12
 _PALEST = 1e-6  # 0 is not painted
 _SHARES = np.linspace(0, 1, 128)
 
@@ -191,7 +191,7 @@ def _painting(
     for name, number in table["number"].items():
         own = clusters[name][np.argsort(-heights[clusters[name]], kind="stable")]
         text = name.partition(".")[0] if "threshold" in table else str(number)
-        if len(numbered) < _MOST_NUMBERED:
+        if len(numbered) < _MAX_NUMBERED:
             numbered.setdefault(text, own)
     if signs is None:
         # Areas are large and their shares small, so the colours end at the largest tenth reached.

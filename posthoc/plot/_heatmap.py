@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from posthoc._types import Array
 from posthoc.plot._style import GREY, footnote, plain
 
-_MOST_NAMED = 40  # samples
+_MAX_NAMED = 40  # samples
 _REACH = 2.5  # standard deviations, at which the colours end
 
 
@@ -24,7 +24,7 @@ def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, small: str
     )
     figure.colorbar(image, shrink=min(1, 20 / m), label="Standard deviations\nfrom the row's mean")
     ax.set_yticks(range(m), [plain(name, 25) for name in rows.index[order]], fontsize="x-small")
-    named = [plain(name, 15) for name in rows.columns] if n <= _MOST_NAMED else []
+    named = [plain(name, 15) for name in rows.columns] if n <= _MAX_NAMED else []
     ax.set_xticks(range(len(named)), named, fontsize="x-small", rotation=90)
     ax.tick_params(length=0)
     names, sizes = np.unique(groups, return_counts=True)

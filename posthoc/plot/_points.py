@@ -35,11 +35,11 @@ from posthoc.plot._style import (
 from posthoc.procedures import within_discoveries
 
 _SIDES = (-1, "down", BLUE, 0.02, "left"), (1, "up", VERMILION, 0.98, "right")
-_MOST_DOTS = 200_000
+_MAX_DOTS = 200_000
 
 
 def dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
-    if len(x) > _MOST_DOTS:  # of dots that would cover each other, one is enough
+    if len(x) > _MAX_DOTS:  # of dots that would cover each other, one is enough
         seen = np.isfinite(x) & np.isfinite(y)
         x, y = x[seen], y[seen]
         across, up = (((v - v.min()) * (2000 / (np.ptp(v) or 1))).astype(int) for v in (x, y))

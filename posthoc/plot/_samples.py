@@ -17,7 +17,7 @@ from posthoc.plot._style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, ax
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "black")
 _MARKERS = "os^Dv"
 _ALL_NAMED = 12  # samples
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 _ACROSS = 3  # subsets
 
 
@@ -64,7 +64,7 @@ def _worth_naming(table: pd.DataFrame) -> Array:
     distances = np.hypot(
         *(scores - scores.groupby(table["group"]).transform("median")).to_numpy().T
     )
-    farthest = np.argsort(-distances)[:_MOST_NAMED]
+    farthest = np.argsort(-distances)[:_MAX_NAMED]
     return farthest[distances[farthest] > 2.5 * np.median(distances)]
 
 

@@ -9,9 +9,9 @@ from scipy import special
 from posthoc._types import Array
 
 _SIZES = 10, 500  # a smaller set is a gene or two, and a larger one says little
-_LEAST_CERTIFIED = 3  # a set with fewer only repeats those members
+_MIN_CERTIFIED = 3  # a set with fewer only repeats those members
 QUALIFYING = (
-    f"{_SIZES[0]} to {_SIZES[1]} members, of which at least {_LEAST_CERTIFIED} are certified, and "
+    f"{_SIZES[0]} to {_SIZES[1]} members, of which at least {_MIN_CERTIFIED} are certified, and "
     "a bound no lower than that of random sets"
 )
 
@@ -43,7 +43,7 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
     share, rows, qualifies = table.attrs["certified_share"], np.arange(len(table)), least > 0
     words = "Sets that rest on the same members are folded."
     if not keep_order:
-        qualifies, tail = least >= _LEAST_CERTIFIED, np.zeros(len(table))
+        qualifies, tail = least >= _MIN_CERTIFIED, np.zeros(len(table))
         if not np.isnan(share):  # or a set holds only its hits, and has no known size
             qualifies &= (size >= _SIZES[0]) & (size <= _SIZES[1])
             qualifies &= ~(table["min_tdp"] < table["random_tdp"]).to_numpy()

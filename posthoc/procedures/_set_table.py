@@ -9,7 +9,7 @@ import pandas as pd
 
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count
-from posthoc._errors import InputError, note, unheard, warn
+from posthoc._errors import InputError, muted, note, warn
 from posthoc._inputs import SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -99,7 +99,7 @@ def table_by_position(
     check_limits(min_size, max_size, rank_by)
     sets = sets if hasattr(sets, "__len__") else list(sets)
     hypotheses, table = hypotheses_from(family), family.bounds(sets)
-    with unheard():
+    with muted():
         found = resolve_named(hypotheses, sets)[1]
     described = getattr(sets, "descriptions", {})
     table.insert(0, "description", [described.get(name, "") for name in table.index])

@@ -31,7 +31,7 @@ from posthoc.report._methods import effects_paragraph, methods_paragraph
 from posthoc.report._packing import as_text
 from posthoc.report._samples_data import samples_data
 
-MOST_HYPOTHESES = 1_000_000
+MAX_HYPOTHESES = 1_000_000
 _HELD_OF_TOO_MANY = 100_000
 _SCRIPTS = (
     *("data", "counting", "answer", "sizes", "samples"),
@@ -102,9 +102,9 @@ def _are_same(ours: Hypotheses, theirs: Hypotheses) -> bool:
 
 
 def check_size(family: ReferenceFamily) -> None:
-    if family.m > MOST_HYPOTHESES:
+    if family.m > MAX_HYPOTHESES:
         raise InputError(
-            f"a report holds up to {MOST_HYPOTHESES:,} hypotheses, and there are {family.m:,}; "
+            f"a report holds up to {MAX_HYPOTHESES:,} hypotheses, and there are {family.m:,}; "
             "use bound and envelope instead, or analyze, whose page holds the best of them"
         )
 
@@ -113,7 +113,7 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
     if hypotheses_from(family).parts is not None and not contents.views:
         contents = replace(contents, views=_views(family, contents))
     views = contents.views or (View("", family, contents),)
-    shown = [_shown(view, is_huge=family.m > MOST_HYPOTHESES, among=len(views)) for view in views]
+    shown = [_shown(view, is_huge=family.m > MAX_HYPOTHESES, among=len(views)) for view in views]
     methods = [methods_paragraph(family)]
     methods += [] if contents.effects is None else [effects_paragraph(family, contents.effects)]
     assets = resources.files("posthoc.report") / "assets"

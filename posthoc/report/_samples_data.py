@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-_MOST_LEVELS = 24  # of a column that colours the picture; with more it only names the samples
+_MAX_LEVELS = 24  # of a column that colours the picture; with more it only names the samples
 _FEW_NUMBERS = 6  # that are coloured as levels
 
 
@@ -50,6 +50,6 @@ def _colouring(values: pd.Series) -> dict[str, Any] | None:
     is_number = numbers.count() == values.count() and numbers.abs().max() < float("inf")
     if is_number and texts.nunique() > _FEW_NUMBERS:
         return {"numbers": numbers.astype(object).where(numbers.notna(), None).tolist()}
-    if texts.nunique() > _MOST_LEVELS or texts.count() == 0:
+    if texts.nunique() > _MAX_LEVELS or texts.count() == 0:
         return None
     return {"levels": texts.where(texts.notna(), None).tolist()}

@@ -24,15 +24,15 @@ _LEADING = 50  # rows
 # since a few false discoveries share those 50 places with rows that lead by chance.
 _LEADING_FROM = {0.5: 4, 0.85: 3}
 _SHUFFLES = 100  # for each column that is tried, since each is a chance to go wrong
-_MOST_SHUFFLES = 1000
+_MAX_SHUFFLES = 1000
 _FEW_NUMBERS = 8  # distinct ones, which may stand for batches
-_LEAST_HYPOTHESES = 50
+_MIN_HYPOTHESES = 50
 _SPARSE_FROM = 0.1  # the share of zeros; filtered counts of bulk RNA-seq have a twentieth at most
 # By how much the samples' shares may differ, among all rows and among the leading ones. A pull-down
 # differs by 0.12 in its gaps, but not in the rows that lead. A real response switches a few
 # percent of the genes on or off, so zeros must differ by more.
 _PLAIN_SHARE, _SOME_SHARE, _SOME_ZEROS = 0.15, 0.02, 0.05
-_MOST_COUNTED = 1 << 20  # values, for those shares
+_MAX_COUNTED = 1 << 20  # values, for those shares
 _BATCH = re.compile(r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])")
 
 
@@ -75,9 +75,7 @@ class Probe:
 
     @property
     def is_usable(self) -> bool:
-        return (
-            self.model.has_constant and len(self.values) >= _LEAST_HYPOTHESES and self.model.df > 2
-        )
+        return self.model.has_constant and len(self.values) >= _MIN_HYPOTHESES and self.model.df > 2
 
     def _new(self, rows: Array, known: Array) -> Array:
         rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
@@ -104,7 +102,7 @@ class Probe:
     ) -> bool:
         """Hypotheses vary together, so the median is unsteady. Shuffles show how much."""
         rng = np.random.default_rng(0)
-        for _ in range(min(_SHUFFLES * tried, _MOST_SHUFFLES)):
+        for _ in range(min(_SHUFFLES * tried, _MAX_SHUFFLES)):
             other = self.ratio(rows[:, rng.permutation(rows.shape[1])], quantile) or ratio
             if ratio > 1:
                 is_more_extreme = other > ratio * (1 + 1e-9)
@@ -231,7 +229,7 @@ def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, fl
     """What the samples lack unequally, if that goes with the tested variable; and by what share."""
     if matrix.geometry is not None:
         return None
-    some, leading = matrix.spread_columns(_MOST_COUNTED), ranking[:_LEADING]
+    some, leading = matrix.spread_columns(_MAX_COUNTED), ranking[:_LEADING]
     columns = np.union1d(some, leading)
     values = matrix.read(columns)
     is_counted = np.isin(columns, some) & matrix.enough_values(values)

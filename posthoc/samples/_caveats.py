@@ -5,7 +5,7 @@ import pandas as pd
 
 from posthoc._errors import examples
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.samples._imputation import filled_by_group
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
@@ -45,7 +45,7 @@ def repeated_samples(matrix: Matrix) -> Caveats:
             names = range(n) if matrix.samples is None else matrix.samples
             pair = (names[i] for i in np.flatnonzero(prints == prints[copies[0]])[:2])
             return (
-                warned(
+                warn_and_keep(
                     f"{len(copies):,} of {n:,} samples repeat another in every value, such as the "
                     f"identical {examples(pair)}. A sample given twice makes noise look like "
                     "signal: keep one of each"
@@ -69,4 +69,4 @@ def broken_prior(matrix: Matrix) -> Caveats:
         "each gene's row was picked by its mean square, which on these data picks by the variance. "
         'That breaks the prior of a moderated test: pick with one_per_gene(…, by="mean")'
     )
-    return (warned(text),) if matrix.picked_by_spread else ()
+    return (warn_and_keep(text),) if matrix.picked_by_spread else ()

@@ -14,12 +14,12 @@ from posthoc._errors import InputError, examples
 from posthoc._inputs import MatrixLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import LOG_FOLD_CHANGE, warned
+from posthoc.hypotheses import LOG_FOLD_CHANGE, warn_and_keep
 from posthoc.samples._matrix import Matrix, as_matrix
 from posthoc.samples._values import COUNTED, kind_of
 
-_LEAST_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
-_LEAST_COUNT, _LEAST_TOTAL, _PRIOR_COUNT = 10, 15, 2
+_MIN_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
+_MIN_COUNT, _MIN_TOTAL, _PRIOR_COUNT = 10, 15, 2
 _FEW_KEPT = 0.1  # of the rows; of a whole annotation, a quarter usually pass the filter
 
 
@@ -72,20 +72,20 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         text = (
             f"the values look like intensities, not counts; give {option('values', 'intensities')}"
         )
-        matrix = replace(matrix, caveats=(*matrix.caveats, warned(text)))
+        matrix = replace(matrix, caveats=(*matrix.caveats, warn_and_keep(text)))
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
     sizes = _library_sizes(matrix, sum(counts.sum(axis=0) for counts in _count_tiles(matrix)))
-    depths, cut_off = sizes, _LEAST_COUNT / np.median(sizes) * (1 - 1e-14)
+    depths, cut_off = sizes, _MIN_COUNT / np.median(sizes) * (1 - 1e-14)
     enough = [
         ((counts / sizes >= cut_off).sum(axis=1) >= least - 1e-14)
-        & (counts.sum(axis=1) >= _LEAST_TOTAL)
+        & (counts.sum(axis=1) >= _MIN_TOTAL)
         for counts in _count_tiles(matrix)
     ]
     kept = np.flatnonzero(np.concatenate(enough))
     if len(kept) == 0:
         raise InputError(
-            f"no gene has about {_LEAST_COUNT} reads in {least:g} samples. If the rows are cells, "
+            f"no gene has about {_MIN_COUNT} reads in {least:g} samples. If the rows are cells, "
             "sum them by donor first, with pseudobulk"
         )
     if len(kept) < m:
@@ -106,7 +106,7 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         row[:] = np.log2(1e6 * (row + added) / (size + 2 * added))
     labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
     step = (
-        f"Rows were kept if they had about {_LEAST_COUNT} reads in at least "
+        f"Rows were kept if they had about {_MIN_COUNT} reads in at least "
         f"{math.ceil(least - 1e-9)} samples, whichever those were. The counts were normalised by "
         "TMM and taken to log2 counts per million, so effects are relative to the typical gene or "
         "other row, which is assumed not to change."
@@ -124,7 +124,7 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
 
 def _count_tiles(matrix: Matrix) -> Iterator[Array]:
     """Genes × samples, checked. With `skip_missing`, a gene with a gap has no reads."""
-    may_be_estimated = matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _LEAST_TOP_ESTIMATE
+    may_be_estimated = matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _MIN_TOP_ESTIMATE
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         counts = matrix.read(columns)
         counts[~matrix.check_finite(counts, columns)] = 0

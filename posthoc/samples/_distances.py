@@ -11,22 +11,22 @@ from posthoc.samples._within import Within
 # fourteen ordinary studies was under 7.
 _FAR = 7
 _FAR_BLOCK = 7  # times the usual variance within a block
-_LEAST_BLOCKS = 3
-_MOST_COMPARED = 200  # samples, with which each is compared
-_LEAST_SAMPLES, _LEAST_ROWS = 5, 50
+_MIN_BLOCKS = 3
+_MAX_COMPARED = 200  # samples, with which each is compared
+_MIN_SAMPLES, _MIN_ROWS = 5, 50
 
 
 def far_samples(matrix: Matrix, model: Model) -> Array:
     """Those whose nearest neighbour is much farther than the typical sample's is."""
     n, values = matrix.shape[0], varying_rows(matrix.filled_probe)
-    if n < _LEAST_SAMPLES or len(values) < _LEAST_ROWS:
+    if n < _MIN_SAMPLES or len(values) < _MIN_ROWS:
         return np.empty(0, int)
     # Each row counts alike, but no one sample may set its scale.
     spreads = np.quantile(np.abs(values - np.median(values, axis=1, keepdims=True)), 0.75, axis=1)
     values = values[spreads > 1e-6] / spreads[spreads > 1e-6, None]
     values -= np.median(values, axis=1, keepdims=True)
     values = np.clip(values, -50, 50)  # nor may a few rows make a sample far
-    others, squares = np.arange(0, n, -(-n // _MOST_COMPARED)), (values**2).sum(axis=0)
+    others, squares = np.arange(0, n, -(-n // _MAX_COMPARED)), (values**2).sum(axis=0)
     distances = squares[:, None] + squares[others] - 2 * values.T @ values[:, others]
     distances[others, np.arange(len(others))] = np.inf
     nearest = distances.min(axis=1)
@@ -41,7 +41,7 @@ def far_blocks(matrix: Matrix, model: Model) -> Array:
     """
     sizes, values = np.bincount(model.blocks), varying_rows(matrix.filled_probe)
     has_several = sizes > 1
-    if has_several.sum() < _LEAST_BLOCKS or len(values) < _LEAST_ROWS or not model.has_constant:
+    if has_several.sum() < _MIN_BLOCKS or len(values) < _MIN_ROWS or not model.has_constant:
         return np.empty(0, int)
     # The fit is left out, since one far block would spread through it into all the residuals.
     squares = Within(model.blocks).sums(centred_in_blocks(values, model.blocks) ** 2)
@@ -50,9 +50,9 @@ def far_blocks(matrix: Matrix, model: Model) -> Array:
     return np.flatnonzero(has_several)[typical > _FAR_BLOCK * np.median(typical)]
 
 
-_MOST_VALUES = 1 << 21  # that are looked at
-_MOST_VARIABLE = 500  # hypotheses of a table, as is usual for genes
-_LEAST_COLUMNS = 200
+_MAX_VALUES = 1 << 21  # that are looked at
+_MAX_VARIABLE = 500  # hypotheses of a table, as is usual for genes
+_MIN_COLUMNS = 200
 
 
 def principal_components(matrix: Matrix) -> tuple[Array, Array]:
@@ -61,9 +61,9 @@ def principal_components(matrix: Matrix) -> tuple[Array, Array]:
     A large matrix gives evenly spaced columns. Of a table, the most variable of those are taken.
     """
     n, m = matrix.shape
-    columns = np.arange(0, m, max(1, m // max(_MOST_VALUES // n, _LEAST_COLUMNS)))
+    columns = np.arange(0, m, max(1, m // max(_MAX_VALUES // n, _MIN_COLUMNS)))
     kept = np.empty((0, n))
-    most = _MOST_VARIABLE if matrix.geometry is None else 8 * _MOST_VARIABLE
+    most = _MAX_VARIABLE if matrix.geometry is None else 8 * _MAX_VARIABLE
     for tile in matrix.tiles(
         columns if matrix.geometry is None else columns[:: 1 + len(columns) // most]
     ):

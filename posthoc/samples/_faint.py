@@ -7,7 +7,7 @@ faint depends on magnitudes alone, so leaving it out keeps a test exact.
 from dataclasses import replace
 
 from posthoc._remedies import option
-from posthoc.hypotheses import Caveats, noted, warned
+from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
 from posthoc.samples._matrix import Matrix
 
 _HARMLESS_SHARE = 0.01
@@ -39,4 +39,4 @@ def faint_caveats(matrix: Matrix) -> Caveats:
         "is far from symmetric, and with such places a test of the mean erred in most real null "
         f"studies. Give a {option('mask')} that leaves them out"
     )
-    return (noted(text) if matrix.is_masked else warned(text),)
+    return (warn_without_stopping(text) if matrix.is_masked else warn_and_keep(text),)

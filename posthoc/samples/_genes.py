@@ -15,7 +15,7 @@ from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses
 from posthoc.samples._matrix import Matrix, as_matrix, filled
 
-_MOST_PICKED_BY_SPREAD = 0.05  # of the genes
+_MAX_PICKED_BY_SPREAD = 0.05  # of the genes
 
 
 def one_per_gene(
@@ -93,7 +93,7 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: b
         data=matrix.read(best.index.to_numpy()).T,
         labels=pd.Index(best.to_numpy(), name="gene"),
         heading="gene",
-        picked_by_spread=bool((~best.index.isin(highest.index)).mean() > _MOST_PICKED_BY_SPREAD),
+        picked_by_spread=bool((~best.index.isin(highest.index)).mean() > _MAX_PICKED_BY_SPREAD),
     )
 
 

@@ -5,18 +5,18 @@ difference, so it makes discoveries of nothing.
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.samples._matrix import Matrix
 
-_MOST_GROUPS = 12
-_LEAST_SHARE = 0.005  # of the values
-_LEAST_RANGE = 12  # steps of the last digit
+_MAX_GROUPS = 12
+_MIN_SHARE = 0.005  # of the values
+_MIN_RANGE = 12  # steps of the last digit
 _NEIGHBOURS = (-3, -2, 2, 3)  # steps of the last digit from the centre, where only chance puts ties
 
 
 def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
     values = matrix.probe_with_gaps[np.isfinite(matrix.probe_with_gaps).all(axis=1)]
-    if groups is None or not 0 < groups.max() < _MOST_GROUPS or len(np.unique(values)) < 100:
+    if groups is None or not 0 < groups.max() < _MAX_GROUPS or len(np.unique(values)) < 100:
         return ()
     step = _last_digit(values)
     for centre, name in ((np.mean, "mean"), (np.median, "median")):
@@ -28,18 +28,18 @@ def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
             margins = np.minimum(middle[:, 0] - own.min(axis=1), own.max(axis=1) - middle[:, 0])
             is_inside = margins > _NEIGHBOURS[-1] * step
             # Small counts lie within a few steps of their centre, and so are tied with it anyway.
-            is_inside &= np.ptp(own, axis=1) > _LEAST_RANGE * step
+            is_inside &= np.ptp(own, axis=1) > _MIN_RANGE * step
             gaps = (own - middle)[is_inside] / step
             seen += _ties(gaps, 0, name)
             by_chance += np.mean([_ties(gaps, offset, "mean") for offset in _NEIGHBOURS])
-        if seen > 3 * by_chance + 10 + _LEAST_SHARE * values.size:
+        if seen > 3 * by_chance + 10 + _MIN_SHARE * values.size:
             text = (
                 f"about {(seen - by_chance) / values.size:.0%} of the values equal the {name} of "
                 "their group, as if gaps had been filled with it. That shrinks the noise and keeps "
                 "the difference, which makes false discoveries. Give the values with their gaps, "
                 "as NA: analyze tests each row on the samples that have it"
             )
-            return (warned(text),)
+            return (warn_and_keep(text),)
     return ()
 
 

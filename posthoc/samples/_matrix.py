@@ -21,7 +21,7 @@ MUCH_UNTESTED = 0.05  # of the hypotheses, from which the findings say so
 _FAINT = 0.1  # of the typical magnitude
 _TILE_COLUMNS = 2048
 _TILE_VALUES = 1 << 17
-_MOST_TILE_VALUES = 1 << 21  # with thousands of samples, reading the draws again costs more
+_MAX_TILE_VALUES = 1 << 21  # with thousands of samples, reading the draws again costs more
 _THREADS_FROM = 1 << 22  # values
 
 
@@ -87,7 +87,7 @@ class Matrix:
         """Split rising column numbers into runs that fit in cache, to share among `jobs`."""
         fitting = _TILE_VALUES // self.shape[0]
         width = max(16, min(_TILE_COLUMNS, fitting), min(2 * fitting, 512))  # products like width
-        width = max(width, min(256, _MOST_TILE_VALUES // self.shape[0]))
+        width = max(width, min(256, _MAX_TILE_VALUES // self.shape[0]))
         if len(columns) > min(width, 1024):
             width = -(-len(columns) // (jobs * -(-len(columns) // (jobs * width))))
         return (columns[at : at + width] for at in range(0, len(columns), width))

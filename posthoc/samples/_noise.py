@@ -11,20 +11,20 @@ import numpy as np
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warned
+from posthoc.hypotheses import Caveat, Caveats, warn_and_keep
 from posthoc.samples._least_squares import LeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 
-_MOST_INFLATION = 1.15
-_MOST_RATIO = 1.6
+_MAX_INFLATION = 1.15
+_MAX_VARIANCE_RATIO = 1.6
 _SHUFFLES = 60
 # For a warning: the shuffles, and the share of them that may be as extreme by one of two measures.
 _TRIED, _CHANCE = 99, 0.05
 _PLAIN_RATIO = 4  # twice the spread, which clean real studies of two or three a group seldom show
-_MOST_GROUPS = 12
+_MAX_GROUPS = 12
 _FEW_HYPOTHESES = 100  # under which both measures are unsteady, and must beat every shuffle too
-_LEAST_AVERAGED = 10  # hypotheses; with fewer, the weights are drawn towards equal ones
+_MIN_AVERAGED = 10  # hypotheses; with fewer, the weights are drawn towards equal ones
 _ROUNDS = 3
 
 
@@ -61,12 +61,12 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
         return None
     orders = np.array(list(_orders(found.blocks, _SHUFFLES)))
     is_steady = len(found.squares) >= _FEW_HYPOTHESES
-    if (ratio := found.ratio()) > _MOST_RATIO and (
+    if (ratio := found.ratio()) > _MAX_VARIANCE_RATIO and (
         is_steady or ratio >= max(map(found.ratio, orders))
     ):
         return f"the variance is {ratio:.3g} times as large on one side of the contrast"
     inflation = found.inflation(orders)
-    if inflation > _MOST_INFLATION and (is_steady or found.peaks(orders).argmax() == 0):
+    if inflation > _MAX_INFLATION and (is_steady or found.peaks(orders).argmax() == 0):
         return (
             "the samples that weigh most in the contrast are the noisiest, which makes some "
             f"squared statistics {inflation:.3g} times too large"
@@ -162,7 +162,7 @@ def _sides(model: Model) -> Array:
         groups = np.zeros_like(groups) if model.is_slope else first[model.blocks]
     elif model.n_tested == 1:
         return (model.basis[0] > 0).astype(int)
-    return groups if len(np.unique(groups)) <= _MOST_GROUPS else np.zeros_like(groups)
+    return groups if len(np.unique(groups)) <= _MAX_GROUPS else np.zeros_like(groups)
 
 
 def _orders(blocks: Array, shuffles: int) -> Iterator[Array]:
@@ -197,7 +197,7 @@ def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Ca
     remedy += ", and leave out any Welch or rank statistic"
     permuted = f"{seen}. Neither permutation nor the p-values then hold their level. {remedy}"
     if not is_welch:
-        return (warned(permuted),)
+        return (warn_and_keep(permuted),)
     alone = f"{seen}. Skewed noise then makes Welch's p-values too small. {remedy}"
     return Caveat(permuted, "permutation"), Caveat(alone, "alone")
 
@@ -230,6 +230,6 @@ def _relative_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
     is_known = freedom > 1e-6 * max(count, 1)  # a sample that the covariates fit exactly is not
     if not is_known.any():
         return np.ones(len(weights))
-    typical, lacking = squares.sum() / freedom.sum(), max(_LEAST_AVERAGED - count, 0)
+    typical, lacking = squares.sum() / freedom.sum(), max(_MIN_AVERAGED - count, 0)
     own = np.divide(squares, freedom, out=np.full(len(weights), typical), where=is_known)
     return np.maximum((count * own + lacking * typical) / (count + lacking), 1e-4 * typical)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, noted, warned
+from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
 from posthoc.samples._matrix import LostRank, Matrix, is_varying, level_codes
 from posthoc.samples._model import Model, row_space
 
@@ -104,7 +104,7 @@ def prefitted_caveats(matrix: Matrix, model: Model) -> Caveats:
         "removeBatchEffect. The test cannot know that, so the differences look surer than they "
         f"are. {_remedy(columns)}"
     )
-    return (warned(text) if is_harmful else noted(text),)
+    return (warn_and_keep(text) if is_harmful else warn_without_stopping(text),)
 
 
 def _directions(rows: Array) -> Array:

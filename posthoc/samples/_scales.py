@@ -12,7 +12,7 @@ from posthoc.hypotheses import LOG_FOLD_CHANGE
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._values import COUNTED, VALUE_KINDS, point_mass
 
-_LEAST_TO_NORMALISE = 30  # complete hypotheses
+_MIN_TO_NORMALISE = 30  # complete hypotheses
 
 
 def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
@@ -63,10 +63,10 @@ def recentred(matrix: Matrix) -> Matrix:
 def _most_complete(logs: Array) -> Array | None:
     """The complete columns; or where many samples leave few of those, the nearly complete."""
     shares = np.isfinite(logs).mean(axis=0)
-    if (shares == 1).sum() >= _LEAST_TO_NORMALISE:
+    if (shares == 1).sum() >= _MIN_TO_NORMALISE:
         return logs[:, shares == 1]
     taken = (shares >= np.quantile(shares, 0.75)) & (shares >= 0.5)
-    is_enough = np.isfinite(logs[:, taken]).sum(axis=1).min() >= _LEAST_TO_NORMALISE
+    is_enough = np.isfinite(logs[:, taken]).sum(axis=1).min() >= _MIN_TO_NORMALISE
     return logs[:, taken] if is_enough else None
 
 

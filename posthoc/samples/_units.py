@@ -16,15 +16,15 @@ from scipy import special
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, noted, warned
+from posthoc.hypotheses import Caveat, Caveats, warn_and_keep, warn_without_stopping
 from posthoc.samples._matrix import Matrix, level_codes, varying_rows
 from posthoc.samples._merging import merged_sheet
 from posthoc.samples._model import Model, centred_in_blocks, row_space
 from posthoc.samples._ratio import MedianF
 
 _TOKEN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
-_MOST_PARTS = 6
-_MOST_GROUPS = 12
+_MAX_PARTS = 6
+_MAX_GROUPS = 12
 MANY_LEVELS = 8  # a column with fewer is more often a batch or a factor than a sample of subjects
 _SUBJECTS = re.compile(
     r"(?i)(?:^|[\W_])(mouse|mice|rat|animal|donor|subj(ect)?|sub|patient|participant|individual"
@@ -39,12 +39,12 @@ _PLAIN_RATIO = 1.35  # subtypes and ages of separate patients give 0.95 to 1.2
 # hundred reaches 4, so a column that is not named like a unit must do more.
 _PLAIN_RATIO_OF_FEW, _PLAIN_RATIO_OF_FEW_UNNAMED = 4, 10
 _CHANCE = 0.004  # of a false alarm, over all candidates
-_MOST_SHUFFLES = 3000
+_MAX_SHUFFLES = 3000
 _PLAIN_LAG = 0.25  # correlation of each sample with the next
 _LARGEST_SET = 7  # samples that resemble each other
 _PLAIN_STEP = 0.2  # down from a sample's correlations with its own set; clean studies stay under it
-_LEAST_DF_FOR_SETS = 8  # four against four often fall into pairs, by chance or by the day's work
-_MOST_COMPARED = 200  # samples, each with all the others
+_MIN_DF_FOR_SETS = 8  # four against four often fall into pairs, by chance or by the day's work
+_MAX_COMPARED = 200  # samples, each with all the others
 
 
 def names_subjects(column: str) -> bool:
@@ -81,7 +81,7 @@ def name_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
     for _, own in tokens.items():
         start = own if start is None else start + "_" + own
         for part in (start, own):
-            if not part.is_unique and len(found) < _MOST_PARTS:
+            if not part.is_unique and len(found) < _MAX_PARTS:
                 found.setdefault(level_codes(part).tobytes(), part)
     parts = {f"{stem}{k}": part for k, part in enumerate(found.values(), 1)}
     return pd.DataFrame(parts, tokens.index)
@@ -155,7 +155,7 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     fit = _fit(matrix, model)
     if fit is None:
         return ()
-    few = model.groups is not None and model.groups.max() < min(_MOST_GROUPS, matrix.shape[0] / 2)
+    few = model.groups is not None and model.groups.max() < min(_MAX_GROUPS, matrix.shape[0] / 2)
     groups = model.groups if few and model.groups is not None else np.zeros(matrix.shape[0], int)
     candidates = [own for own in _candidates(matrix, model, groups) if not own.is_measurement]
     chance = _CHANCE / max(len(candidates), 1)
@@ -184,7 +184,7 @@ def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         f"own effect would count as discoveries: there are {count:,} samples, not "
         f"{len(groups):,}. Merge them with {option('pseudobulk', unit.name)}"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _column_of_donors(sheet: pd.DataFrame) -> str | None:
@@ -201,7 +201,7 @@ def _column_of_donors(sheet: pd.DataFrame) -> str | None:
 def _of_cells(types: str, donors: str | None, rows: int) -> Caveat:
     """Warn of rows that are cells. Merging them by type would leave each donor in every sample."""
     merge = option("pseudobulk", donors) if donors else f"{option('pseudobulk')} by their donor"
-    return warned(
+    return warn_and_keep(
         f"the {rows:,} rows are not independent samples: the tested effect varies between the "
         f"levels of {types!r} far more than chance has it, as it does among the cells of a few "
         f"donors. Merge them with {merge}, and add {option('per', types)} to test each level alone"
@@ -328,7 +328,7 @@ def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> fl
     # Hypotheses vary together, so the median is unsteady; shuffles within the groups show how much.
     rng, members = np.random.default_rng(0), [order[groups == g] for g in np.unique(groups)]
     shuffled = []
-    for done in range(1, min(round(1 / chance), _MOST_SHUFFLES)):
+    for done in range(1, min(round(1 / chance), _MAX_SHUFFLES)):
         for own in members:
             order[own] = rng.permutation(own)
         shuffled.append(statistic(order).value)
@@ -358,16 +358,16 @@ def _serial(fit: _Fit, model: Model) -> Caveats:
         "of one unit. Such samples are not independent: give one for each subject, or name the "
         f"subjects in the sheet and merge them with {option('pseudobulk')}"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _alike_in_sets(fit: _Fit, sheet: pd.DataFrame) -> Caveats:
     """Each sample resembles a few others far more than the rest, and no column says why."""
     model, (n, m) = fit.model, fit.residuals.shape
     most = min(_LARGEST_SET - 1, model.df // 4)  # partners; there must be several sets
-    if model.blocks.any() or model.df < _LEAST_DF_FOR_SETS or m < 50:
+    if model.blocks.any() or model.df < _MIN_DF_FOR_SETS or m < 50:
         return ()
-    some, columns = np.arange(0, n, -(-n // _MOST_COMPARED)), model.columns
+    some, columns = np.arange(0, n, -(-n // _MAX_COMPARED)), model.columns
     lengths = np.maximum(np.linalg.norm(fit.residuals, axis=1), 1e-9)
     correlations = fit.residuals[some] @ fit.residuals.T / np.outer(lengths[some], lengths)
     # The fit itself makes the residuals of one group correlate negatively.
@@ -390,4 +390,4 @@ def _alike_in_sets(fit: _Fit, sheet: pd.DataFrame) -> Caveats:
         "not independent, and the bounds may claim too much: name the subjects with "
         f"{option('block')}, or merge their samples with {option('pseudobulk')}"
     )
-    return (noted(text),)
+    return (warn_without_stopping(text),)

@@ -5,7 +5,7 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, noted, warned
+from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
 from posthoc.samples._matrix import Matrix, is_varying, varying_rows
 
 VALUE_KINDS = {
@@ -17,9 +17,9 @@ VALUE_KINDS = {
 }
 COUNTED = ("counts", "estimated-counts")
 
-_LEAST_TOP_COUNT = 30  # genotypes and scores are whole numbers too
+_MIN_TOP_COUNT = 30  # genotypes and scores are whole numbers too
 _MIN_GENES = 200  # a smaller table is more often of volumes, scores or cell types
-_LEAST_INTENSITY = 200  # counts have no gap between 0 and this
+_MIN_INTENSITY = 200  # counts have no gap between 0 and this
 _TYPICAL_INTENSITY = 1e5
 _CHANCE = 0.002
 
@@ -50,7 +50,7 @@ def _vary_as_counts(matrix: Matrix) -> bool:
 
 
 def _has_small_values(matrix: Matrix) -> bool:
-    return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _LEAST_TOP_COUNT)
+    return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _MIN_TOP_COUNT)
 
 
 def _has_many_rows(matrix: Matrix) -> bool:
@@ -99,7 +99,7 @@ def kind_of(matrix: Matrix) -> str:
     is_wide = positive.max() > max(1000, 20 * np.quantile(positive, 0.1))
     if is_wide and (
         np.median(positive) > _TYPICAL_INTENSITY
-        or (has_gaps and np.quantile(positive, 0.01) > _LEAST_INTENSITY)
+        or (has_gaps and np.quantile(positive, 0.01) > _MIN_INTENSITY)
     ):
         return "intensities"
     if not _has_many_rows(matrix):
@@ -107,7 +107,7 @@ def kind_of(matrix: Matrix) -> str:
         return "tpm" if is_wide and has_fractions and _has_small_values(matrix) else "log"
     whole = (positive == np.floor(positive)).mean()
     if whole == 1:
-        is_count = positive.max() >= _LEAST_TOP_COUNT and not _are_percentages(matrix.probe)
+        is_count = positive.max() >= _MIN_TOP_COUNT and not _are_percentages(matrix.probe)
         return "counts" if is_count else "log"
     if not is_wide:
         return "log"
@@ -172,7 +172,7 @@ def point_mass_caveats(matrix: Matrix) -> Caveats:
         f"are written. Tested as values, they give false discoveries: make them NaN, or give "
         f"{option('values', kind)}"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def value_caveats(matrix: Matrix) -> Caveats:
@@ -196,7 +196,7 @@ def value_caveats(matrix: Matrix) -> Caveats:
     )
     is_sure = matrix.kind is not None or kind == "intensities"
     is_sure = is_sure or (_has_many_rows(matrix) and _has_small_values(matrix))
-    return (warned(text) if is_sure else noted(text),)
+    return (warn_and_keep(text) if is_sure else warn_without_stopping(text),)
 
 
 def one_signed(matrix: Matrix) -> Caveats:
@@ -209,4 +209,4 @@ def one_signed(matrix: Matrix) -> Caveats:
         "and raw signal do, so every mean differs from 0 without any effect. Give what they are "
         f"by chance as {option('null_value')}, such as 0.5 for an accuracy among two"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)

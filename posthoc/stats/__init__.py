@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from posthoc.stats.design._coding import Coded, level_order
     from posthoc.stats.design._contrasts import (
         INTERCEPT,
-        Asked,
+        ContrastRequest,
         compared_variables,
         contrast_texts,
         read_contrast,

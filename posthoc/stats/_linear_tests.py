@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, note, unheard
+from posthoc._errors import InputError, muted, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin
@@ -87,7 +87,7 @@ def contrast_tests(
         if type(own) is type(group):
             tests[fit.name] = with_own_draws(test, own)
         else:  # as for a slope beside a mean, which alone is permuted and not flipped
-            with unheard():
+            with muted():
                 alone = fitted(own, alternative, _wording(fit, of, own, prior))
             tests[fit.name] = with_own_draws(test, alone)
     return tests

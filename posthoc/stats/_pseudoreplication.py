@@ -12,7 +12,7 @@ import numpy as np
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warned
+from posthoc.hypotheses import Caveat, Caveats, warn_and_keep
 from posthoc.samples import (
     MANY_LEVELS,
     Matrix,
@@ -28,7 +28,7 @@ from posthoc.stats.design._subjects import sphericity_of, with_subjects_error
 _FIXED = re.compile(r"(?i)time|day|hour|week|visit|dose|sex|tissue|region|type|stage|treat|cond")
 _PLAIN_RATIO = 2  # a real interaction in a part of the hypotheses stays under this
 _CHANCE = 0.01
-_LEAST_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
+_MIN_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 
 
 def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
@@ -71,7 +71,7 @@ def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
         return ()
     reduced = with_subjects_error(model)
     if reduced is model:
-        is_unlike = model.n_tested > 1 and sphericity_of(matrix, model) < _LEAST_SPHERICITY
+        is_unlike = model.n_tested > 1 and sphericity_of(matrix, model) < _MIN_SPHERICITY
     else:
         values = varying_rows(matrix.filled_probe)
         own, df = reduced.residuals(values), model.df - reduced.df
@@ -86,18 +86,18 @@ def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
         f"discoveries. If the blocks are subjects, give the model as {option('formula')} and the "
         f"subjects as {option('block')}, to analyze or to read_test"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
     if over.is_tested:
-        return warned(
+        return warn_and_keep(
             f"the contrast {fit.name!r} is averaged over levels of {over.name}, {seen}. Their own "
             "effects would count as discoveries (pseudoreplication). Give each one's group a "
             f"column in the sheet, test that column, and add {option('block', over.name)}"
         )
     if over.formula_without is None:
-        return warned(
+        return warn_and_keep(
             f"the contrast {fit.name!r} is averaged over {over.n_levels} of {over.name}, {seen}. "
             "If they mark subjects, the subjects' own effects would count as discoveries "
             "(pseudoreplication). Write each map's subject into a design.grp, and give that as "
@@ -111,7 +111,7 @@ def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
             f"{formula} with {option('block', over.name)} and {option('pseudobulk', over.name)}; "
             f"if they are numbered within groups, give {nested} instead of those two"
         )
-    return warned(
+    return warn_and_keep(
         f"the contrast {fit.name!r} is averaged over {over.name}, {seen}. Its error is then that "
         f"within each {over.name}, and the subjects' own effects would count as discoveries "
         f"(pseudoreplication). Take {over.name} out of the model, and give {remedy}"
@@ -121,7 +121,7 @@ def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
 def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
     """For an F test within many subjects, whose p-values are left as they are for a calibration."""
     is_open = model.swaps_subjects and model.n_tested > 1 and model.sphericity == 1
-    if not is_open or sphericity_of(matrix, model) >= _LEAST_SPHERICITY:
+    if not is_open or sphericity_of(matrix, model) >= _MIN_SPHERICITY:
         return ()
     text = (
         "the F test assumes sphericity, but some of a subject's samples are more alike than "
@@ -144,4 +144,4 @@ def lone_subject(model: Model) -> Caveats:
         "An F test of so few subjects then errs twice as often as allowed. Test one contrast in "
         "its place, such as the slope on time as a number"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)

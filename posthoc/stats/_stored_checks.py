@@ -16,8 +16,8 @@ from posthoc.hypotheses import (
     is_resorted,
     is_sorted,
     lacks_small_effects,
-    noted,
-    warned,
+    warn_and_keep,
+    warn_without_stopping,
 )
 
 _PROBED = 1000
@@ -77,7 +77,7 @@ def check_order(values: Array, probe: Array, hypotheses: Hypotheses, is_matched:
             "If the draws are in another order, the bounds are wrong. Give both in their original "
             "order, or name the hypotheses in the draws"
         )
-        return (warned(text),)
+        return (warn_and_keep(text),)
     return ()
 
 
@@ -117,7 +117,7 @@ def check_gaps(probe: Array, observed: Array) -> Caveats:
             "bounds may claim too much unless those fits truly failed. Compute every p-value in "
             "every draw"
         )
-        return (warned(text),)
+        return (warn_and_keep(text),)
     return ()
 
 
@@ -134,7 +134,7 @@ def check_level_of_draws(probe: Array, observed: Array) -> Caveats:
             f"{observed_share:.0%} of the observed ones. If the draws were adjusted for multiple "
             "testing, the bounds claim far too much. Give the raw p-values of the same test in both"
         )
-        return (warned(text),)
+        return (warn_and_keep(text),)
     return ()
 
 
@@ -155,7 +155,7 @@ def check_completeness(probe: Array, hypotheses: Hypotheses) -> Caveats:
         "chosen so, and the bounds would claim far too much. Give all the tests, computed in the "
         "same way in both"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def check_repeats(probe: Array, is_observed: Array) -> Caveats:
@@ -181,7 +181,7 @@ def check_repeats(probe: Array, is_observed: Array) -> Caveats:
         "Give each draw a permutation of its own"
     )
     is_serious = distinct < ENOUGH_DISTINCT and not recurs
-    return (warned(text) if is_serious else noted(text),)
+    return (warn_and_keep(text) if is_serious else warn_without_stopping(text),)
 
 
 def check_effect_is_gone(values: Array, hypotheses: Hypotheses) -> Caveats:
@@ -196,7 +196,7 @@ def check_effect_is_gone(values: Array, hypotheses: Hypotheses) -> Caveats:
         "draws are not from the null, and the bounds mean little. Permute the outcome or the "
         "labels alone, and do not resample whole cases"
     )
-    return (noted(text),)
+    return (warn_without_stopping(text),)
 
 
 def rounding_of(values: Array) -> tuple[float, float]:

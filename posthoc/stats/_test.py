@@ -15,8 +15,8 @@ from posthoc._errors import InputError, note
 from posthoc._inputs import Labelled
 from posthoc._types import Array
 from posthoc.hypotheses import (
-    Carrier,
     Caveats,
+    HasHypotheses,
     Hypotheses,
     Origin,
     StandardErrors,
@@ -116,7 +116,7 @@ class Stored:
         return len(self.rows)
 
 
-class TestResult(Carrier):
+class TestResult(HasHypotheses):
     """Observed p-values, and a way to draw them again under the null for `calibrate`.
 
     `pvalue`, `statistic` and `effect` are Series if the hypotheses have labels. A hypothesis

@@ -13,7 +13,7 @@ from posthoc.stats._groups import Resamples
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats.screens._bootstrap import BootstrapScreen
 
-_LEAST_SIZE = 3
+_MIN_SIZE = 3
 _NEEDS_DRAWS = Caveat(
     "with unequal spreads, skewed noise makes Welch's p-values too small, so they are not valid "
     "on their own and only calibrate holds its level on them",
@@ -26,9 +26,9 @@ def bootstrap_test(
 ) -> TestResult:
     """Welch's test with each group's variance shrunk towards that group's median variance."""
     sizes = [int(in_first.sum()), int((~in_first).sum())]
-    if min(sizes) < _LEAST_SIZE:
+    if min(sizes) < _MIN_SIZE:
         raise InputError(
-            f"{option('spreads')} resamples each group, which takes at least {_LEAST_SIZE} samples "
+            f"{option('spreads')} resamples each group, which takes at least {_MIN_SIZE} samples "
             f"in each; they have {sizes[0]} and {sizes[1]}"
         )
     priors = _median_variances(matrix, in_first)

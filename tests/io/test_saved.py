@@ -138,7 +138,7 @@ def test_a_file_that_cannot_be_trusted_is_refused(tmp_path, member, change, caus
 def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
     path = tmp_path / "f.posthoc"
     path.write_text("old")
-    monkeypatch.setattr(_archive, "MOST_BYTES", 10)
+    monkeypatch.setattr(_archive, "MAX_BYTES", 10)
     with pytest.raises(ph.InputError, match="limit"):
         ph.save(forest(), path)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]

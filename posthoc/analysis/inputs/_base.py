@@ -12,11 +12,13 @@ from posthoc.analysis._options import AppliesTo, Request, changed, options_for, 
 from posthoc.analysis._plan import Plan, check_method, may_calibrate_regions
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import Carrier
+from posthoc.hypotheses import HasHypotheses
 from posthoc.io import Matcher
 from posthoc.procedures import check_limits
 
-Tested: TypeAlias = Carrier | pd.DataFrame  # a test, a map, a saved family, or a table's results
+Tested: TypeAlias = (
+    HasHypotheses | pd.DataFrame
+)  # a test, a map, a saved family, or a table's results
 
 MAP_OPTIONS = options_for(AppliesTo.STATISTIC_MAP)
 

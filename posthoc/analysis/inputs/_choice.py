@@ -16,7 +16,7 @@ from posthoc.analysis.inputs._base import Input
 from posthoc.analysis.inputs._ready import MapInput, MapsInput, ResultInput
 from posthoc.analysis.inputs._samples import SamplesInput
 from posthoc.analysis.inputs._tables import TablesInput, held_tables, named_files
-from posthoc.hypotheses import Carrier
+from posthoc.hypotheses import HasHypotheses
 from posthoc.io import Source, holds_cells, is_saved, names_pvalues
 from posthoc.neuro._internal import are_of_one_model, is_image, read_maps, whole_images
 from posthoc.stats import TestResult, has_stored_draws, joint
@@ -36,11 +36,11 @@ def open_input(data: Data, request: Request) -> Input:
     if data.images:
         is_map = not has_design and _is_one_map(data.images, request.brain)
         return MapInput(data.images, request) if is_map else SamplesInput(data, request)
-    if isinstance(held, Carrier | Mapping):
+    if isinstance(held, HasHypotheses | Mapping):
         refuse("needs the samples' values, and these are results", samples=data.sheet is not None)
     if isinstance(held, Mapping) and held and all(map(_is_stored_test, held.values())):
         held = joint(held)
-    if isinstance(held, Carrier):
+    if isinstance(held, HasHypotheses):
         return ResultInput(held, request, "one of posthoc's own results")
     if isinstance(held, Mapping) or (not has_design and _are_results(held, request)):
         return TablesInput(held_tables(held), request)

@@ -13,7 +13,7 @@ from posthoc.analysis.inputs._base import MAP_OPTIONS, Input, Prepared
 from posthoc.analysis.study._plan import plan_for_test
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
-    Carrier,
+    HasHypotheses,
     Origin,
     caveats_of,
     hypotheses_from,
@@ -68,7 +68,7 @@ class MapsInput(MapInput):
 class ResultInput(Input):
     """One of our own objects, or a family from a saved file."""
 
-    def __init__(self, result: Carrier, request: Request, what: str) -> None:
+    def __init__(self, result: HasHypotheses, request: Request, what: str) -> None:
         super().__init__(request)
         self._result, self.what = result, what
         self.can_permute = isinstance(result, TestResult) and bool(count_draws(result))

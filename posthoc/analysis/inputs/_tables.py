@@ -18,12 +18,12 @@ from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
 from posthoc.analysis._sources import read_tables
 from posthoc.analysis.inputs._base import Input, Prepared, Tested
 from posthoc.analysis.study._plan import plan_for_test
-from posthoc.hypotheses import Carrier, hypotheses_from, is_of_brain, warn_again
+from posthoc.hypotheses import HasHypotheses, hypotheses_from, is_of_brain, warn_again
 from posthoc.io import (
     ANNOTATIONS_KEY,
     MEANS_KEY,
     Format,
-    Held,
+    InMemorySource,
     Matcher,
     Source,
     as_source,
@@ -41,7 +41,7 @@ class TablesInput(Input):
 
     what = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
 
-    def __init__(self, sources: Mapping[str, Source | Carrier], request: Request) -> None:
+    def __init__(self, sources: Mapping[str, Source | HasHypotheses], request: Request) -> None:
         super().__init__(request)
         self._sources = sources
         self.can_permute = request.plan.null_pvalues is not None
@@ -49,7 +49,7 @@ class TablesInput(Input):
     @property
     def is_brain(self) -> bool:
         first = next(iter(self._sources.values()))
-        return isinstance(first, Carrier) and is_of_brain(hypotheses_from(first))
+        return isinstance(first, HasHypotheses) and is_of_brain(hypotheses_from(first))
 
     def own_options(self) -> Iterable[str]:
         calibration = changed(self.request.calibration) if self.can_permute else ()
@@ -72,9 +72,9 @@ class TablesInput(Input):
             return _with_stored_draws(tables, as_source(null_pvalues), self.request, matcher)
         return _together(tables, self.request, matcher)
 
-    def _read(self, source: Source | Carrier, matcher: Matcher) -> dict[str, Tested]:
+    def _read(self, source: Source | HasHypotheses, matcher: Matcher) -> dict[str, Tested]:
         request = self.request
-        if isinstance(source, Carrier):
+        if isinstance(source, HasHypotheses):
             refuse(
                 "applies only to tables",
                 **vars(request.columns),
@@ -103,7 +103,7 @@ class TablesInput(Input):
         return not any([*rules, request.plan.null_pvalues is not None, request.columns.n_tests])
 
 
-def held_tables(held: Any) -> dict[str, Source | Carrier]:
+def held_tables(held: Any) -> dict[str, Source | HasHypotheses]:
     """One table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups stores."""
     if isinstance(held, Mapping) and getattr(held.get("names"), "dtype", np.dtype(int)).names:
         fields = [name for name in _OF_SCANPY if name in held]
@@ -117,7 +117,7 @@ def held_tables(held: Any) -> dict[str, Source | Carrier]:
     return {str(name): _held_table(own, f"the table {name!r}") for name, own in held.items()}
 
 
-def _held_table(held: Any, name: str) -> Source | Carrier:
+def _held_table(held: Any, name: str) -> Source | HasHypotheses:
     if isinstance(held, str | os.PathLike):
         return Source(held)
     if is_loaded_image(held):
@@ -132,8 +132,8 @@ def _held_table(held: Any, name: str) -> Source | Carrier:
         )
         held.attrs = attrs
     if isinstance(held, pd.DataFrame):
-        return Held(held, name)
-    return held if isinstance(held, Carrier) else Carrier(hypotheses_from(held))
+        return InMemorySource(held, name)
+    return held if isinstance(held, HasHypotheses) else HasHypotheses(hypotheses_from(held))
 
 
 def named_files(sources: list[Source]) -> dict[str, Source]:

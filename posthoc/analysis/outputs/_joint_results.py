@@ -29,7 +29,7 @@ from posthoc.families import (
 from posthoc.hypotheses import hypotheses_from
 from posthoc.procedures import within_discoveries
 
-_MOST_LISTED = 6  # contrasts in the findings
+_MAX_LISTED = 6  # contrasts in the findings
 
 
 def joint_results(whole: Certified, results_of: Callable[[str, Certified], Results]) -> Results:
@@ -125,7 +125,7 @@ def _as_text(overlaps: pd.DataFrame) -> pd.DataFrame:
 def _contrast_lines(parts: Mapping[str, Certified], contrasts: pd.DataFrame) -> list[str]:
     """The contrasts with the most discoveries; then those without any, in one line."""
     found, lines = contrasts[contrasts["min_true"] > 0], []
-    shown = found.nlargest(_MOST_LISTED, "min_true").sort_index()
+    shown = found.nlargest(_MAX_LISTED, "min_true").sort_index()
     for row in shown.itertuples():
         hypotheses = hypotheses_from(parts[row.contrast].family)
         verb = agreeing(row.min_true, discovery_verb(hypotheses) or TRUE_DISCOVERIES)

@@ -13,7 +13,7 @@ from posthoc.analysis._plan import Plan
 from posthoc.analysis.study._design import Design
 from posthoc.families import EffectBounds, ReferenceFamily, Route, guarantee_of
 from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from, is_of_brain
-from posthoc.io import Held
+from posthoc.io import InMemorySource
 
 _MAX_COUNTED_LEVELS = 8
 _ON_SKEW = "The test of a mean assumes symmetric noise."
@@ -230,7 +230,7 @@ def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) 
 
 def _variable(keyword: str, value: object) -> str:
     """Return the name that stands for an object in a call: the keyword that it was given by."""
-    return value.name if isinstance(value, Held) else keyword
+    return value.name if isinstance(value, InMemorySource) else keyword
 
 
 def _is_plain(value: object) -> bool:

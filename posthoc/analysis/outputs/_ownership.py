@@ -12,7 +12,7 @@ from posthoc.io import Source, write_text
 METHODS_FILE = "methods.txt"
 _CHECKSUMS_FILE = "checksums.txt"
 _HEADING = "\nChecksums (SHA-256)\n-------------------\n"
-_MOST_METHODS_BYTES = 1 << 22
+_MAX_METHODS_BYTES = 1 << 22
 
 # What the release 0.1.0 wrote, which has no checksums.
 _OLD_FIRST_COLUMNS = {"selection": "id", "envelope": "size"}  # the other tables start with "set"
@@ -51,7 +51,7 @@ def own_files(folder: Path) -> list[Path]:
     """Version 0.3.0 kept the checksums at the end of the methods text."""
     listing = folder / _CHECKSUMS_FILE
     listing, mark = (listing, "# ") if listing.is_file() else (folder / METHODS_FILE, "")
-    if not listing.is_file() or listing.stat().st_size > _MOST_METHODS_BYTES:
+    if not listing.is_file() or listing.stat().st_size > _MAX_METHODS_BYTES:
         return []
     text = listing.read_bytes().decode(errors="replace")
     if not mark and _HEADING not in text:

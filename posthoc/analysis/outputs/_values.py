@@ -18,8 +18,8 @@ from posthoc.io import Matcher, atomic_write, for_spreadsheets, tab_separated, t
 from posthoc.plot import _internal as drawing
 from posthoc.plot._internal import Picture
 
-_MOST_WRITTEN = 10_000_000  # values; more would take longer to write than to analyse
-_MOST_DRAWN = 40  # rows, whose names can still be read
+_MAX_WRITTEN = 10_000_000  # values; more would take longer to write than to analyse
+_MAX_DRAWN = 40  # rows, whose names can still be read
 
 
 def value_results(
@@ -28,12 +28,12 @@ def value_results(
     """These copy what they need, since the user's matrix may change before they are written."""
     X, hypotheses = values.matrix, hypotheses_from(family)
     ids, writers = text_labels(hypotheses), dict[str, Writer]()
-    if X.shape[0] * X.shape[1] <= _MOST_WRITTEN:
+    if X.shape[0] * X.shape[1] <= _MAX_WRITTEN:
         tested = np.flatnonzero(hypotheses.tested)
         writers["values.tsv.gz"] = partial(_write, ids[tested], values.samples, X.read(tested))
     else:
-        note(f"values.tsv.gz is left out, since there are over {_MOST_WRITTEN:,} values")
-    leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MOST_DRAWN])
+        note(f"values.tsv.gz is left out, since there are over {_MAX_WRITTEN:,} values")
+    leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MAX_DRAWN])
     if len(leading) == 0:
         return writers, {}
     names = point_names(family, matcher)

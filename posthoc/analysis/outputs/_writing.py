@@ -18,14 +18,14 @@ from typing import Any
 from posthoc._progress import progress_bar
 from posthoc.analysis.outputs._results import Writer
 
-_MOST_HELPERS = 5
+_MAX_HELPERS = 5
 
 
 def write_files(batches: Sequence[Mapping[str, Writer]], folder: Path, processes: int) -> None:
     """The first batch is always written here."""
     for name in (name for batch in batches for name in batch):
         (folder / name).parent.mkdir(exist_ok=True)
-    helpers = min(processes - 1, len(batches) - 1, _MOST_HELPERS) if sys.platform == "linux" else 0
+    helpers = min(processes - 1, len(batches) - 1, _MAX_HELPERS) if sys.platform == "linux" else 0
     with (
         _helped(batches, folder, helpers) as mine,  # before the bar starts its thread
         progress_bar("Writing", len(batches), sys.stderr.isatty()) as advance,

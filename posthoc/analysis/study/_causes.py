@@ -17,8 +17,8 @@ from posthoc.hypotheses import (
     has_only_small_pvalues,
     hypotheses_from,
     lacks_small_effects,
-    noted,
-    warned,
+    warn_and_keep,
+    warn_without_stopping,
 )
 from posthoc.samples import (
     Matrix,
@@ -37,7 +37,7 @@ from posthoc.samples import (
 )
 from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
 
-_MOST_NAMED = 3  # columns, for one contrast
+_MAX_NAMED = 3  # columns, for one contrast
 _MIN_SELECTED = 20  # rows; a smaller panel may well change as a whole
 _OF_TIME = re.compile(r"(?i)order|run|inject|day|date|time|week|year|(?<![a-z])age")
 _OF_NUMBERS = re.compile(r"(sample|tube|lib|library|barcode|animal)?(id|no|nr|num|number|index)?")
@@ -71,11 +71,11 @@ def other_causes(
     if X.geometry is None:
         texts += _of_selection(rows, fit, hypotheses_from(test)) + _of_cells(rows)
     if not probe.is_usable:
-        return OtherCauses(tuple(noted(where + text) for text in texts))
+        return OtherCauses(tuple(warn_without_stopping(where + text) for text in texts))
     ranking = hypotheses_from(test).ranking
     leading = Probe.of_leading(rows, fit.model, ranking)
     found = suspects(probe, leading, _candidates(rows, question))
-    causes = [own for own in found if own.role != "noise"][:_MOST_NAMED]
+    causes = [own for own in found if own.role != "noise"][:_MAX_NAMED]
     texts += [_of_column(own, question, fit) for own in causes]
     if fit.units is None:
         texts += _of_depth(probe, leading, X) or _of_shares(X, fit, ranking)
@@ -88,7 +88,9 @@ def other_causes(
     )
     for text in advice:
         note(text)
-    caveats = _of_small_counts(probe, X, where) + tuple(noted(where + text) for text in texts)
+    caveats = _of_small_counts(probe, X, where) + tuple(
+        warn_without_stopping(where + text) for text in texts
+    )
     return OtherCauses(
         caveats, advice, *(tuple(own.column for own in each) for each in (causes, noisy))
     )
@@ -302,7 +304,7 @@ def _of_small_counts(probe: Probe, X: Matrix, where: str) -> Caveats:
         f"{option('values', 'counts')}. If they are measurements, such as volumes, give "
         + option("values", "log")
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _of_normalisation(probe: Probe, X: Matrix) -> list[str]:

@@ -16,9 +16,9 @@ from posthoc.analysis.study._design import Design, Subset, fitted
 from posthoc.analysis.study._question import Question
 from posthoc.stats import Fit, compared_samples
 
-_LEAST_DF = 2  # residual; with one, the other cells' variance is the lesser evil
-_MOST_NAMED = 12  # samples, in the plan
-_MOST_LINES = 6
+_MIN_DF = 2  # residual; with one, the other cells' variance is the lesser evil
+_MAX_NAMED = 12  # samples, in the plan
+_MAX_LINES = 6
 
 
 def on_compared_samples(design: Design, shares_draws: bool) -> Design:
@@ -53,7 +53,7 @@ def _narrowed(question: Question, subset: Subset, fit: Fit) -> Fit | str:
         return "the compared ones alone give no estimate with an error"
     if (own.units is None) != (fit.units is None):
         return "the compared ones share no block"
-    if own.model.df < min(_LEAST_DF, fit.model.df):
+    if own.model.df < min(_MIN_DF, fit.model.df):
         return "the compared ones alone would leave one residual degree of freedom"
     if question.keeps_estimates and not _has_same_estimate(own, fit, rows):
         return "the covariates are fitted to all of them in nilearn's model"
@@ -75,7 +75,7 @@ def samples_in_words(design: Design) -> list[str]:
         start, n = f"Samples for {name!r}", subset.coded.n
         if fit.samples is not None:
             own = subset.coded.sheet.index[fit.samples]
-            named = f" ({examples(own, _MOST_NAMED)})" if own.dtype.kind not in "iu" else ""
+            named = f" ({examples(own, _MAX_NAMED)})" if own.dtype.kind not in "iu" else ""
             lines.append(
                 f"{start}: the {len(own):,} of {n:,} that it compares{named}, since the others "
                 f"may differ in their noise (see {option('spreads', 'equal')})."
@@ -85,6 +85,6 @@ def samples_in_words(design: Design) -> list[str]:
                 f"{start}: all {n:,}, since {design.why_pooled[name]}. Their variance is pooled, "
                 "which claims too much where the compared samples are the noisier ones."
             )
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES:] = [f"Samples for {len(lines) - _MOST_LINES} more: by the same rule."]
+    if len(lines) > _MAX_LINES:
+        lines[_MAX_LINES:] = [f"Samples for {len(lines) - _MAX_LINES} more: by the same rule."]
     return lines

@@ -15,8 +15,8 @@ from posthoc.io import is_number
 from posthoc.samples import Matrix
 from posthoc.stats import (
     SMITH,
-    Asked,
     Coded,
+    ContrastRequest,
     Fit,
     check_pairs,
     fit_contrast,
@@ -26,7 +26,7 @@ from posthoc.stats import (
 )
 
 _GENES_FROM = 100  # hypotheses, from which a prior on their variances is well known
-_LEAST_IN_A_GROUP = 4  # samples
+_MIN_IN_A_GROUP = 4  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,7 +216,7 @@ def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
 
 
 def fitted(
-    question: Question, coded: Coded, text: str, asked: Asked, blocks: pd.Series | None
+    question: Question, coded: Coded, text: str, asked: ContrastRequest, blocks: pd.Series | None
 ) -> Fit:
     defaults = question.defaults
     try:
@@ -236,14 +236,14 @@ def fitted(
 def _may_be_variance_groups(question: Question) -> bool:
     """FEAT writes a design.grp too. Its groups are few and large, unlike subjects."""
     levels = question.block_levels
-    return levels is not None and len(set(levels)) * _LEAST_IN_A_GROUP <= len(levels)
+    return levels is not None and len(set(levels)) * _MIN_IN_A_GROUP <= len(levels)
 
 
-def _asked(question: Question, text: str, levels: Mapping[str, list[str]]) -> Asked:
+def _asked(question: Question, text: str, levels: Mapping[str, list[str]]) -> ContrastRequest:
     if question.weights is not None:
-        return Asked.by_weights(question.formula.columns, question.weights[text].tolist())
+        return ContrastRequest.by_weights(question.formula.columns, question.weights[text].tolist())
     if question.group is not None:
-        return Asked((question.group,))
+        return ContrastRequest((question.group,))
     return read_contrast(text, question.formula, levels)
 
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from posthoc._types import Array
 from posthoc.analysis.study._design import Subset
-from posthoc.hypotheses import Caveats, noted
+from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples import Matrix, centred_in_blocks, row_space, varying_rows
 from posthoc.stats import Fit
 
@@ -68,7 +68,7 @@ def estimated_covariates(subset: Subset, fit: Fit, X: Matrix, where: str) -> Cav
         "up to half of studies without any effect then claim a discovery. If they were not "
         "measured apart from the matrix, leave them out of the model"
     )
-    return (noted(text),)
+    return (warn_without_stopping(text),)
 
 
 def _r2_on_components(covariates: Array, residuals: Array) -> Array:

@@ -13,7 +13,7 @@ from dataclasses import replace
 import pandas as pd
 
 from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note, silent_on_failure, unheard
+from posthoc._errors import InputError, examples, muted, note, silent_on_failure
 from posthoc._programs import SAMPLE_IDS
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
@@ -21,7 +21,14 @@ from posthoc.analysis._options import DesignOptions, FileOptions
 from posthoc.analysis.study._measurements import read_measurements
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import given_sheet, read_sheet
-from posthoc.hypotheses import Caveats, are_row_numbers, as_names, is_counter, is_numbering, noted
+from posthoc.hypotheses import (
+    Caveats,
+    are_row_numbers,
+    as_names,
+    is_counter,
+    is_numbering,
+    warn_without_stopping,
+)
 from posthoc.io import IN_ORDER, Matcher, UnmatchedSamples, has_column_of_names
 from posthoc.samples import Matrix, names_samples
 
@@ -73,7 +80,7 @@ def _read_by_names(
         with silent_on_failure():
             return read_by(None)
     except UnmatchedSamples as error:
-        with unheard():
+        with muted():
             sheet = sheet_by(None)
         column = _matching_column(sheet, error.names)
         if column is None or _holds_a_slip(sheet.index.to_series(), error):
@@ -147,7 +154,7 @@ def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
         f"{mismatch}, so the two were matched by position. If either has been sorted, the samples "
         "have the wrong labels: name them alike"
     )
-    return (noted(text),)
+    return (warn_without_stopping(text),)
 
 
 def _holds_a_slip(values: pd.Series, error: UnmatchedSamples) -> bool:

@@ -12,7 +12,7 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions, refuse
-from posthoc.hypotheses import as_names, is_numbering, noted
+from posthoc.hypotheses import as_names, is_numbering, warn_without_stopping
 from posthoc.io import (
     IN_ORDER,
     Format,
@@ -164,7 +164,7 @@ def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: Design
             "samples have the wrong labels: list the files in that order, or pad their numbers "
             "with zeros"
         )
-        X = replace(X, caveats=(*X.caveats, noted(text)))
+        X = replace(X, caveats=(*X.caveats, warn_without_stopping(text)))
     return _in_order(X, samples, "maps")
 
 

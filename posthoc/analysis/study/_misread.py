@@ -5,7 +5,7 @@ import numpy as np
 from posthoc._remedies import option
 from posthoc.analysis.study._design import Subset
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import Caveats, noted
+from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples import MANY_LEVELS, names_subjects
 from posthoc.stats import Fit
 
@@ -16,7 +16,7 @@ def design_caveats(question: Question, subset: Subset, fit: Fit, where: str) -> 
     texts = [*_numbered_subjects(question, subset), *_means_of_batches(subset, fit)]
     if question.alternative == "two-sided":
         texts += _repeated(subset, fit)
-    return tuple(noted(where + text) for text in texts)
+    return tuple(warn_without_stopping(where + text) for text in texts)
 
 
 def _numbered_subjects(question: Question, subset: Subset) -> list[str]:

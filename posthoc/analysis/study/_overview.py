@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import unheard
+from posthoc._errors import muted
 from posthoc._types import Array
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._question import Question
@@ -16,7 +16,7 @@ from posthoc.hypotheses import Attached
 from posthoc.samples import Matrix, is_name_part, level_codes, names_subjects, principal_components
 from posthoc.stats import Fit
 
-_MOST_GROUPS = 12
+_MAX_GROUPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def overviews(
         first, *others = design.by_samples(level)
         X, used = values[next(iter(first))], samples_used(subset.fits, subset.coded.n)
         if others:  # no contrast has them all, so they are transformed once more to be shown
-            with unheard():
+            with muted():
                 X = transform.of(samples[level], subset.fits)
         own = {
             fit.name: _of_samples(fit, of_rows, len(used))[used]
@@ -118,12 +118,12 @@ def _groups(sheet: pd.DataFrame, question: Question) -> list[str]:
     ]
     taken: list[str] = []
     for name in [name for name in columns if name in tested] or columns:
-        if len(sheet[[*taken, name]].drop_duplicates()) <= _MOST_GROUPS:
+        if len(sheet[[*taken, name]].drop_duplicates()) <= _MAX_GROUPS:
             taken.append(name)
     return [", ".join(map(str, row)) or "all" for row in sheet[taken].to_numpy()]
 
 
-_LEAST_SEEN = 2  # values in a group; one could be a stray
+_MIN_SEEN = 2  # values in a group; one could be a stray
 
 
 def row_facts(design: Design, values: Mapping[str, Matrix]) -> dict[str, pd.DataFrame]:
@@ -151,5 +151,5 @@ def _only_in(values: Array, subset: Subset, fit: Fit) -> Array:
     places = [subset.coded.levels[name].index(level) for level in compared]
     members = subset.coded.values[name][samples_used([fit], subset.coded.n)]
     seen = np.isfinite(values) @ members[:, places]
-    is_alone = ((seen > 0).sum(axis=1) == 1) & (seen.max(axis=1) >= _LEAST_SEEN)
+    is_alone = ((seen > 0).sum(axis=1) == 1) & (seen.max(axis=1) >= _MIN_SEEN)
     return np.where(is_alone, np.array(compared, object)[seen.argmax(axis=1)], "")

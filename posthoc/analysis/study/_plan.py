@@ -29,7 +29,7 @@ from posthoc.stats import (
 
 _FEW_PERMUTATIONS = 200  # with fewer, each variance rests on so few samples that a prior is needed
 _ENOUGH_UNDER_ALPHA = 2.5  # arrangements
-_MOST_PERMUTATIONS = 10_000
+_MAX_PERMUTATIONS = 10_000
 _COUNTLESS = 10**15  # permutations; a count above this would overflow a float, and decides nothing
 _LONGEST_CELLS = 160  # characters; longer lists go to the methods text alone
 _BALANCED = "simes", "balanced"
@@ -131,7 +131,7 @@ def _with_regions(
     """
     request = plan.request
     method, level = request.method, (request.method.alpha or 0.05) / 2
-    draws = min(arrangements, request.calibration.n_permutations or _MOST_PERMUTATIONS)
+    draws = min(arrangements, request.calibration.n_permutations or _MAX_PERMUTATIONS)
     is_asked = method.method in CALIBRATIONS or method.zeta == CALIBRATED
     obstacle = None
     if contrasts > 1:
@@ -376,7 +376,7 @@ def _with_draws(
 ) -> Plan:
     """Add the template and the number of draws, for a design with `size` permutations."""
     plan, given = _with_template(plan), plan.request.calibration
-    draws = given.n_permutations or _MOST_PERMUTATIONS
+    draws = given.n_permutations or _MAX_PERMUTATIONS
     what = f"Permutations: {draws:,}" if size > draws else f"Permutations: up to {draws:,}"
     if is_bootstrap:
         what, is_counted = f"Resamples: {draws:,}", False

@@ -10,7 +10,7 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.samples import (
     Matrix,
     are_counts,
@@ -64,7 +64,7 @@ def _check_unit(sheet: pd.DataFrame, unit: str, compared: list[str], codes: Arra
         f"would count as discoveries. Give {merge} instead, and {option('per', unit)} to test each "
         f"level of {unit}"
     )
-    return (warned(text),)
+    return (warn_and_keep(text),)
 
 
 def _merged_away(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str | None:

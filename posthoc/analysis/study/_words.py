@@ -3,7 +3,7 @@
 from posthoc.analysis.study._design import Design
 from posthoc.hypotheses import Wording, noun_for
 from posthoc.samples import Matrix
-from posthoc.stats import Asked, Fit
+from posthoc.stats import ContrastRequest, Fit
 
 
 def wording_for(design: Design, fit: Fit, X: Matrix) -> Wording:
@@ -27,7 +27,7 @@ def _one_sided(fit: Fit, verb: str, alternative: str) -> str:
     return verb if fit.model.has_constant else f"{verb}, assuming symmetric noise"
 
 
-def _is_weighted_sum(asked: Asked) -> bool:
+def _is_weighted_sum(asked: ContrastRequest) -> bool:
     """Return whether the contrast is more than a difference of means or a slope."""
     return len(asked.tested) > 1 or asked.weights is not None or asked.level_weights is not None
 

@@ -17,7 +17,7 @@ from posthoc._errors import examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Attached
-from posthoc.io._files import Held, Source, as_source
+from posthoc.io._files import InMemorySource, Source, as_source
 from posthoc.io.matrices._long_tables import read_long
 from posthoc.io.matrices._proteins import read_proteins
 from posthoc.io.matrices._sample_names import with_sample_names
@@ -27,7 +27,7 @@ from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._other_formats import SQUARE, is_symmetric
-from posthoc.io.text._table import HeldTable, Table
+from posthoc.io.text._table import InMemoryTable, Table
 from posthoc.samples import Matrix, names_subjects, with_heading
 
 _ID_KEYS = {*known.IDS, *known.SAMPLE_IDS} - {"run"}  # headings of names, even if they are numbers
@@ -94,8 +94,8 @@ def read_matrix(
     )
     if source.start.startswith(b"\x93NUMPY"):
         return _read_array(source, names, samples_in)
-    if isinstance(source, Held):
-        frame = _matrix_in(HeldTable(source), names, samples_in)
+    if isinstance(source, InMemorySource):
+        frame = _matrix_in(InMemoryTable(source), names, samples_in)
     else:
         frame = _read_table(
             Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in

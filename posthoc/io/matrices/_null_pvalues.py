@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from posthoc.io._files import Held, Source
+from posthoc.io._files import InMemorySource, Source
 from posthoc.io.matrices._matrices import load_array
 from posthoc.io.text._decoding import Format
 from posthoc.io.text._numbers import MISSING, is_number
@@ -13,7 +13,7 @@ from posthoc.io.text._table import open_table
 
 def read_null_pvalues(source: Source, format: Format) -> Any:
     """Return what `stored_null` takes: a memory map of a `.npy` file, or a table's DataFrame."""
-    if isinstance(source, Held):
+    if isinstance(source, InMemorySource):
         return source.content
     if source.start.startswith(b"\x93NUMPY"):
         return load_array(source)

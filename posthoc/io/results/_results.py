@@ -13,7 +13,7 @@ from scipy import special
 from posthoc import _programs as known
 from posthoc._checks import check_count
 from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note, unheard, warn
+from posthoc._errors import InputError, examples, muted, note, warn
 from posthoc._remedies import Named, option, options_in
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import (
@@ -30,12 +30,12 @@ from posthoc.hypotheses import (
     from_records,
     is_counter,
     merged,
-    noted,
     test_of_columns,
     warn_again,
     warn_if_cut_by_effect,
     warn_if_cut_down,
     warn_if_rounded,
+    warn_without_stopping,
 )
 from posthoc.io._files import Source, as_source
 from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
@@ -43,7 +43,7 @@ from posthoc.io.text import _columns
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format
 from posthoc.io.text._numbers import is_number, parse_number
-from posthoc.io.text._table import Columns, HeldTable, Table, open_table
+from posthoc.io.text._table import Columns, InMemoryTable, Table, open_table
 
 MEANS_KEY, ANNOTATIONS_KEY = "means", "annotations"  # in the `attrs` of a table of results
 _OF_CELLS = (
@@ -53,7 +53,7 @@ _OF_CELLS = (
     "construction, so no bound holds for their markers"
 )
 _SHEET_ROWS = 1 << 20
-_MOST_TESTS = 100_000_000  # each absent test takes memory like a row
+_MAX_TESTS = 100_000_000  # each absent test takes memory like a row
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,11 @@ def open_results(path: PathLike | Source, format: Format, p_column: str | None) 
 
     table = open_table(as_source(path), format, is_header=is_header)
     is_data = any(is_number(name) and not name.isdigit() for name in table.header)
-    if is_data and not isinstance(table, HeldTable) and not _columns.names_pvalues(table.header):
+    if (
+        is_data
+        and not isinstance(table, InMemoryTable)
+        and not _columns.names_pvalues(table.header)
+    ):
         _name_columns(table, p_column)
     return table
 
@@ -223,7 +227,7 @@ def choose_columns(
     filters: Iterable[str] = (),
 ) -> Chosen:
     """The columns in `filters` pick rows, so they are not the rows' names."""
-    if isinstance(table, HeldTable) and "pvalue" in table.frame:  # as `read_results` calls it
+    if isinstance(table, InMemoryTable) and "pvalue" in table.frame:  # as `read_results` calls it
         p_column = p_column or "pvalue"
     p = _columns.find_p(table, p_column)
     _columns.skip_units(table, p)
@@ -272,10 +276,8 @@ class ResultRows:
         with_errors: bool,
         with_annotations: bool = False,
     ) -> None:
-        if n_tests is not None and check_count(n_tests, option("n_tests")) > _MOST_TESTS:
-            raise InputError(
-                f"{option('n_tests')} is {n_tests:,}, and the limit is {_MOST_TESTS:,}"
-            )
+        if n_tests is not None and check_count(n_tests, option("n_tests")) > _MAX_TESTS:
+            raise InputError(f"{option('n_tests')} is {n_tests:,}, and the limit is {_MAX_TESTS:,}")
         self._table, self._chosen, self._n_tests = table, chosen, n_tests
         self._filters = {name: table.find(name, option("where")) for name in filters}
         term = _columns.named(table, known.TERM_COLUMNS)
@@ -326,7 +328,7 @@ class ResultRows:
 
     def repeats_names_between(self, name: str, where: Mapping[str, str]) -> bool:
         """Return whether many names repeat, and a filter's column tells those rows apart."""
-        with unheard():
+        with muted():
             kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
         labels, levels = self._labels[kept], self._cells[self._filters[name]][kept]
         repeats = labels.duplicated().sum()
@@ -356,7 +358,7 @@ class ResultRows:
         said = taken | {"pvalue": taken["pvalue"] + scale}
         note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
         one_contrast = _check_names(table, labels) < len(labels) / 4
-        earlier = table.frame.attrs if isinstance(table, HeldTable) else {}
+        earlier = table.frame.attrs if isinstance(table, InMemoryTable) else {}
         frame = pd.DataFrame(columns, index=labels, copy=False)
         caveats = self._caveats + self._inherited(earlier)
         is_checked = earlier.get(CHECKED_KEY) == len(p)
@@ -372,7 +374,7 @@ class ResultRows:
         elif len(frame := _with_absent(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
         if (test := test_of_columns(header)) == "cells":
-            caveats += (noted(_OF_CELLS),)
+            caveats += (warn_without_stopping(_OF_CELLS),)
         if caveats:
             frame.attrs[CAVEATS_KEY] = as_records(merged(caveats))
         frame.attrs["columns"], frame.attrs[CHECKED_KEY] = taken, len(frame)
@@ -446,7 +448,7 @@ def _kept_rows(
 
 
 def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
-    if isinstance(table, HeldTable) and chosen.ids in ([], [0] * table.has_index):
+    if isinstance(table, InMemoryTable) and chosen.ids in ([], [0] * table.has_index):
         return table.frame.index  # the user's own labels, which need not be text
     if not chosen.ids:
         return pd.Index(np.arange(1, len(found.lines) + 1).astype(str), dtype=object)

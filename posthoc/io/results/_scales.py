@@ -10,7 +10,7 @@ from posthoc._errors import note, warn
 from posthoc._programs import PERSEUS
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warned
+from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.io.text import _columns
 from posthoc.io.text._table import Columns, Table
 
@@ -40,7 +40,7 @@ def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> t
         f"{scale}. Natural logarithms would then claim too much: say which with "
         f"{option('p_scale', scale)} or {option('p_scale', sign + 'ln')}"
     )
-    return scale, (warned(text),)
+    return scale, (warn_and_keep(text),)
 
 
 def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array:

@@ -20,8 +20,8 @@ from posthoc.hypotheses import check
 from posthoc.io._files import Source, atomic_write
 
 FORMAT_VERSION = 6
-MOST_BYTES = 8 << 30
-_MOST_META_BYTES = 1 << 20
+MAX_BYTES = 8 << 30
+_MAX_META_BYTES = 1 << 20
 
 
 def is_saved(source: Source) -> bool:
@@ -44,8 +44,8 @@ def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any])
                     np.save(member, value, allow_pickle=False)
                 else:
                     member.write(json.dumps(value).encode())
-        if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-            raise InputError(f"{path}: the content passes the limit of {MOST_BYTES >> 30} GiB")
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"{path}: the content passes the limit of {MAX_BYTES >> 30} GiB")
 
 
 def _shrinks(array: Array) -> bool:
@@ -60,10 +60,10 @@ class Archive:
     def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
         self._source, self._zip, self._prefix = source, archive, ""
         declared = sum(entry.file_size for entry in archive.infolist())
-        if declared > MOST_BYTES or archive.getinfo("meta.json").file_size > _MOST_META_BYTES:
+        if declared > MAX_BYTES or archive.getinfo("meta.json").file_size > _MAX_META_BYTES:
             raise source.error(
                 f"it declares {declared:,} bytes of content, which passes the limit "
-                f"({MOST_BYTES >> 30} GiB in all, 1 MiB of description)"
+                f"({MAX_BYTES >> 30} GiB in all, 1 MiB of description)"
             )
         self.meta = self.listed("meta")
         check(self.meta["format"] == "posthoc" and self.meta["version"] >= 1, "its format")
@@ -92,10 +92,10 @@ class Archive:
             check(np.lib.format.read_magic(member) == (1, 0), name)
             found, _, stored = np.lib.format.read_array_header_1_0(member)
             size = math.prod(found) * stored.itemsize
-            if size > MOST_BYTES:
+            if size > MAX_BYTES:
                 raise self._source.error(
                     f"{name} declares {size:,} bytes, which passes the limit of "
-                    f"{MOST_BYTES >> 30} GiB"
+                    f"{MAX_BYTES >> 30} GiB"
                 )
             check(size == entry.file_size - member.tell(), f"the size of {name}")
             check(len(found) == len(shape) and stored.kind == np.dtype(dtype).kind, name)

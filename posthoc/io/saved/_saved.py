@@ -21,7 +21,7 @@ from posthoc.families import (
     unpack_regional_effects,
     unpack_split_effects,
 )
-from posthoc.hypotheses import MOST_HYPOTHESES
+from posthoc.hypotheses import MAX_HYPOTHESES
 from posthoc.io._files import Source
 from posthoc.io.saved._archive import open_archive, write_archive
 from posthoc.io.saved._migration import migrated
@@ -103,9 +103,9 @@ def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplat
         meta = archive.meta
         if meta["kind"] == "template":
             return unpack_template(meta, archive)
-        if meta["n"] > MOST_HYPOTHESES:
+        if meta["n"] > MAX_HYPOTHESES:
             raise source.error(
-                f"it declares {meta['n']:,} hypotheses; the limit is {MOST_HYPOTHESES:,}"
+                f"it declares {meta['n']:,} hypotheses; the limit is {MAX_HYPOTHESES:,}"
             )
         meta = migrated(meta, archive)
         if meta["kind"] == "split-effects":

@@ -12,12 +12,12 @@ from typing import Any
 
 from posthoc._errors import examples, warn
 from posthoc._types import PathLike
-from posthoc.io._files import Held, Source
+from posthoc.io._files import InMemorySource, Source
 from posthoc.io.sets._arrangements import Hints, Named, sets_in
 from posthoc.io.text._damage import warn_of_odd_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._sniffing import Row, lines_of
-from posthoc.io.text._table import HeldTable
+from posthoc.io.text._table import InMemoryTable
 
 
 class DescribedSets(dict[str, list[str]]):
@@ -80,7 +80,11 @@ def read_sets(
 
 
 def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
-    found = _held_sets(source, hints) if isinstance(source, Held) else _read(source, format, hints)
+    found = (
+        _held_sets(source, hints)
+        if isinstance(source, InMemorySource)
+        else _read(source, format, hints)
+    )
     sets, repeated = DescribedSets(), list[str]()
     for name, description, members in found:
         members, own, copy = list(dict.fromkeys(filter(None, members))), name, 1
@@ -110,10 +114,10 @@ def _read(source: Source, format: Format, hints: Hints) -> Named:
     return sets_in(source, list(_rows(text, is_gmt=source.suffix == ".gmt")), hints)
 
 
-def _held_sets(source: Held, hints: Hints) -> Named:
+def _held_sets(source: InMemorySource, hints: Hints) -> Named:
     """A mapping from names to members, or a DataFrame that is laid out like a file."""
     if not isinstance(sets := source.content, Mapping):
-        table = HeldTable(source)
+        table = InMemoryTable(source)
         rows = [
             table.header,
             *map(list, zip(*table.read(range(len(table.header))).text, strict=True)),

@@ -14,7 +14,7 @@ from posthoc.io.text._table import Table
 _NO_UNIT = ("", "-", "1", "1.0")  # how a row of units marks a number that has none
 _MAX_ANNOTATIONS = 6  # columns that are kept
 _MIN_DISTINCT_WORDS = 4  # fewer may be categories, such as up and down
-_MOST_GENES = 100_000  # numbers up to this may be those of the rows that a filter has left
+_MAX_GENES = 100_000  # numbers up to this may be those of the rows that a filter has left
 
 
 def named(table: Table, keys: Sequence[str]) -> int | None:
@@ -144,7 +144,7 @@ def count_row_numbers(table: Table, rival: int | None) -> int:
             return j
         if are_row_numbers(cells, table.estimate_rows()):
             continue
-        if rival is None or rival <= j or not are_row_numbers(cells, _MOST_GENES // 10):
+        if rival is None or rival <= j or not are_row_numbers(cells, _MAX_GENES // 10):
             return j
         if key(table.header[rival]) not in known.IDS:
             warn(

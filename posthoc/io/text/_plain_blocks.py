@@ -12,7 +12,7 @@ from posthoc.io.text._numbers import MISSING
 _NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
 _LONGEST_NUMBER = 100  # characters, with any padding
 _AS_PYTHON_WRITES = bytes.maketrans(b',"', b". ")
-_MOST_COLUMNS = 5000  # pandas is slow on more
+_MAX_COLUMNS = 5000  # pandas is slow on more
 
 
 def read_plain(
@@ -25,7 +25,7 @@ def read_plain(
 ) -> tuple[list[Array], Array] | None:
     """The `text` columns, and rows × `numbers`; None if the careful reader must decide."""
     data = block.encode()
-    if width > _MOST_COLUMNS or set(text) & set(numbers):
+    if width > _MAX_COLUMNS or set(text) & set(numbers):
         return None
     if (ends := _cell_ends(data, delimiter, width)) is None:
         return None

@@ -16,7 +16,7 @@ from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import is_numbering
-from posthoc.io._files import Held, Source
+from posthoc.io._files import InMemorySource, Source
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
 from posthoc.io.text._other_formats import SQUARE, format_by_start, holds_square
@@ -304,10 +304,10 @@ class Table:
         return otherwise if value is None else value
 
 
-class HeldTable(Table):
+class InMemoryTable(Table):
     """A DataFrame, as a table. Its index is the first column, unless that only numbers the rows."""
 
-    def __init__(self, source: Held) -> None:
+    def __init__(self, source: InMemorySource) -> None:
         frame = self.frame = source.content
         if frame.empty:
             raise source.error("the table has no rows")
@@ -348,6 +348,6 @@ def _as_text(column: pd.Series) -> Array:
 
 
 def open_table(source: Source, format: Format, **layout: Any) -> Table:
-    if isinstance(source, Held):
-        return HeldTable(source)
+    if isinstance(source, InMemorySource):
+        return InMemoryTable(source)
     return Table(Text(source, format), format.decimal, **layout)

@@ -5,12 +5,12 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.stats.design._builder import DesignMatrix
 from posthoc.stats.design._coding import Coded
-from posthoc.stats.design._contrasts import Asked
+from posthoc.stats.design._contrasts import ContrastRequest
 
-_MOST_CODES = 3  # distinct values of a column that codes categories, as 1, 0 and -1 do
+_MAX_CODES = 3  # distinct values of a column that codes categories, as 1, 0 and -1 do
 
 
-def compared_samples(coded: Coded, asked: Asked) -> Array:
+def compared_samples(coded: Coded, asked: ContrastRequest) -> Array:
     """A mask of the samples that have one of the compared levels, and meet the conditions."""
     if asked.weights is not None:
         return _weighted_cells(coded, asked)
@@ -25,13 +25,13 @@ def compared_samples(coded: Coded, asked: Asked) -> Array:
     return rows
 
 
-def _weighted_cells(coded: Coded, asked: Asked) -> Array:
+def _weighted_cells(coded: Coded, asked: ContrastRequest) -> Array:
     """A design matrix names no levels, so these are the samples that its estimate depends on.
 
     Covariates are set aside for that, since they give every sample a little weight.
     """
     every, terms = np.ones(coded.n, bool), coded.formula.terms
-    categories = [term for term in terms if len(np.unique(coded.columns(term))) <= _MOST_CODES]
+    categories = [term for term in terms if len(np.unique(coded.columns(term))) <= _MAX_CODES]
     if {(name,) for name in asked.tested} <= set(categories):
         terms = tuple(categories)
     columns = {term: coded.columns(term) for term in terms}

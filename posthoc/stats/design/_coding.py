@@ -19,12 +19,12 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.stats.design._arithmetic import sum_in_words
 from posthoc.stats.design._builder import holds_a_constant
-from posthoc.stats.design._contrasts import Asked
+from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._expressions import evaluated
 from posthoc.stats.design._formula import Formula, Term
 
-MOST_COLUMNS = 4000
-_MOST_CELLS = 24  # that are listed as one crossing
+MAX_COLUMNS = 4000
+_MAX_CELLS = 24  # that are listed as one crossing
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,10 @@ class Coded:
                     f"{name!r} is the same in all {len(sheet):,} samples; leave it out of the model"
                 )
         widths = (math.prod(values[name].shape[1] for name in term) for term in formula.terms)
-        if (size := sum(widths)) > MOST_COLUMNS:
+        if (size := sum(widths)) > MAX_COLUMNS:
             raise InputError(
                 f"the model {formula.text!r} has {size:,} columns, one for each level and crossing "
-                f"of levels, and the limit is {MOST_COLUMNS:,}. Cross fewer variables, and name "
+                f"of levels, and the limit is {MAX_COLUMNS:,}. Cross fewer variables, and name "
                 f"subjects with {option('block')}"
             )
         coded = cls(formula, values, levels, sheet[formula.columns])
@@ -91,7 +91,7 @@ class Coded:
             products = (products[:, :, None] * self.values[name][:, None]).reshape(self.n, -1)
         return products
 
-    def weights(self, asked: Asked, term: Term) -> Array:
+    def weights(self, asked: ContrastRequest, term: Term) -> Array:
         """The contrast's rows × the columns of this term."""
         if asked.weights is not None:
             weight = dict(zip(asked.tested, asked.weights, strict=True)).get(term[0], 0.0)
@@ -107,7 +107,7 @@ class Coded:
             found.append(reduce(np.kron, factors))
         return np.array(found)
 
-    def _differences(self, asked: Asked, name: str) -> Array:
+    def _differences(self, asked: ContrastRequest, name: str) -> Array:
         """Rows of weights on a tested variable: its slopes, or each level less the reference."""
         unit = np.eye(self.values[name].shape[1])
         if name not in self.levels:
@@ -117,7 +117,7 @@ class Coded:
         weights = asked.weight_of_level
         return np.array([[weights.get(level, 0.0) for level in self.levels[name]]])
 
-    def _held(self, asked: Asked, name: str) -> Array:
+    def _held(self, asked: ContrastRequest, name: str) -> Array:
         """Another variable is at its condition, or else its levels count alike, or at its mean."""
         value = dict(asked.conditions).get(name)
         if name in self.formula.computed and self.is_conditioned(asked, name):
@@ -128,7 +128,7 @@ class Coded:
         levels = np.array(self.levels[name], object)
         return np.full(len(levels), 1 / len(levels)) if value is None else 1.0 * (levels == value)
 
-    def is_conditioned(self, asked: Asked, name: str) -> bool:
+    def is_conditioned(self, asked: ContrastRequest, name: str) -> bool:
         """Whether a condition sets this variable, or a column that it is computed from."""
         return not dict(asked.conditions).keys().isdisjoint(self.formula.columns_of(name))
 
@@ -147,7 +147,7 @@ class Coded:
     def cells_in_words(self) -> list[str]:
         """Of all categories crossed, or where that is too many, of each largest term."""
         crossings = [tuple(self.levels)] if self.levels else []
-        if math.prod(map(len, self.levels.values())) > _MOST_CELLS:
+        if math.prod(map(len, self.levels.values())) > _MAX_CELLS:
             own = dict.fromkeys(tuple(n for n in t if n in self.levels) for t in self.formula.terms)
             crossings = [term for term in own if term and not any(set(term) < set(t) for t in own)]
         return [
@@ -155,7 +155,7 @@ class Coded:
             for term in crossings
         ]
 
-    def held_at_means(self, asked: Asked) -> dict[str, float]:
+    def held_at_means(self, asked: ContrastRequest) -> dict[str, float]:
         """Return the numbers on which the effect depends and that no condition sets, with means."""
         return {
             name: float(self.values[name].mean())
@@ -164,7 +164,7 @@ class Coded:
             if not self.is_conditioned(asked, name)
         }
 
-    def in_words(self, asked: Asked) -> str:
+    def in_words(self, asked: ContrastRequest) -> str:
         """What the contrast's effect is."""
         formula, tested, means = self.formula, set(asked.tested), self.held_at_means(asked)
         if asked.weights is not None:
@@ -191,7 +191,7 @@ class Coded:
                 words += f", with the term {name} held fixed"
         return words
 
-    def _one_in_words(self, asked: Asked, name: str) -> str:
+    def _one_in_words(self, asked: ContrastRequest, name: str) -> str:
         if name not in self.levels:
             return f"the slope on {name}" if name == asked.tested[-1] else f"each unit of {name}"
         if asked.level_weights is not None:

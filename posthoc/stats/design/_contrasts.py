@@ -22,7 +22,7 @@ INTERCEPT = "Intercept"
 
 
 @dataclass(frozen=True)
-class Asked:
+class ContrastRequest:
     """The variables `tested` are none for the intercept. `sides` has the levels whose means
     are compared, the reference last.
     """
@@ -34,13 +34,13 @@ class Asked:
     level_weights: tuple[float, ...] | None = None  # on the levels of both sides, unless means
 
     @classmethod
-    def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "Asked":
+    def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "ContrastRequest":
         """A row of FSL's design.con."""
         used = {name: float(w) for name, w in zip(variables, weights, strict=True) if w}
         return cls(tuple(used), weights=tuple(used.values()))
 
     @classmethod
-    def by_levels(cls, factor: str, weights: Mapping[str, float]) -> "Asked":
+    def by_levels(cls, factor: str, weights: Mapping[str, float]) -> "ContrastRequest":
         """Return the contrast that gives these weights, which add up to 0, to a factor's levels."""
         gains = tuple(level for level, weight in weights.items() if weight > 0)
         losses = tuple(level for level, weight in weights.items() if weight < 0)
@@ -83,7 +83,7 @@ def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
     }
 
 
-def read_contrast(text: str, formula: Formula, levels: Levels) -> Asked:
+def read_contrast(text: str, formula: Formula, levels: Levels) -> ContrastRequest:
     readings = set(_heads(text, formula, levels))
     for head, tail in _splits(text, " in "):
         readings |= {
@@ -150,7 +150,7 @@ def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
             yield from ((name, *others) for others in _terms(rest, variables))
 
 
-def _heads(text: str, formula: Formula, levels: Levels) -> list[Asked]:
+def _heads(text: str, formula: Formula, levels: Levels) -> list[ContrastRequest]:
     return (
         list(_own_heads(text, formula, levels))
         or list(_differences(text, levels))
@@ -160,7 +160,7 @@ def _heads(text: str, formula: Formula, levels: Levels) -> list[Asked]:
     )
 
 
-def _sums_of_levels(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+def _sums_of_levels(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the readings as arithmetic on one factor's levels, as makeContrasts takes it."""
     for factor, own in levels.items():
         spellings = {factor + level: level for level in own} | {level: level for level in own}
@@ -190,7 +190,7 @@ def _sort_key(sign: str, level: str) -> str:
     return re.sub(r"[\W_]", sign, level.casefold())
 
 
-def _level_contrast(text: str, factor: str, weights: Mapping[str, float]) -> Asked:
+def _level_contrast(text: str, factor: str, weights: Mapping[str, float]) -> ContrastRequest:
     total, size = sum(weights.values()), sum(map(abs, weights.values()))
     if size == 0 or abs(total) > 1e-9 * size:
         raise InputError(
@@ -198,7 +198,9 @@ def _level_contrast(text: str, factor: str, weights: Mapping[str, float]) -> Ask
             f"the levels of {factor} with each other. Make them add up to 0, as in 'B - A' or "
             "'(A + B)/2 - C'"
         )
-    return Asked.by_levels(factor, {level: w for level, w in weights.items() if abs(w) > 1e-12})
+    return ContrastRequest.by_levels(
+        factor, {level: w for level, w in weights.items() if abs(w) > 1e-12}
+    )
 
 
 def _slopes(formula: Formula, levels: Levels) -> list[str]:
@@ -207,13 +209,13 @@ def _slopes(formula: Formula, levels: Levels) -> list[str]:
     return [name for name in plain if not formula.crossed_with((name,))]
 
 
-def _sums_of_slopes(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+def _sums_of_slopes(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the reading as arithmetic on numeric columns, such as patients - controls."""
     if (weights := weights_in(text, _slopes(formula, levels))) is not None:
-        yield Asked.by_weights(list(weights), list(weights.values()))
+        yield ContrastRequest.by_weights(list(weights), list(weights.values()))
 
 
-def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the reading as a weight for each column that R's model.matrix would make."""
     if (vector := vector_in(text)) is None:
         return
@@ -235,7 +237,7 @@ def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
     used = {column: weight for column, weight in zip(columns, vector, strict=True) if weight}
     names = list(dict.fromkeys(name for name, _ in used))
     if set(names) <= set(slopes):
-        yield Asked.by_weights(names, list(used.values()))
+        yield ContrastRequest.by_weights(names, list(used.values()))
     elif len(names) == 1 and names[0] in levels:
         weights, reference = {level: w for (_, level), w in used.items()}, levels[names[0]][0]
         if (names[0], reference) not in columns:
@@ -248,28 +250,28 @@ def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
         )
 
 
-def _differences(text: str, levels: Levels) -> Iterator[Asked]:
+def _differences(text: str, levels: Levels) -> Iterator[ContrastRequest]:
     """limma's B - A, or groupB - groupA, of two levels of one factor."""
     for name, own in levels.items():
         spellings = {name + level: level for level in own} | {level: level for level in own}
         for sides in _splits(text.strip().removeprefix(f"{name}:"), "[-−]"):
             first, second = (_named(side, list(spellings)) for side in sides)
             if first and second and spellings[first] != spellings[second]:
-                yield Asked((name,), ((spellings[first],), (spellings[second],)))
+                yield ContrastRequest((name,), ((spellings[first],), (spellings[second],)))
 
 
-def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[Asked]:
+def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     if text.strip() == INTERCEPT and formula.has_intercept:
-        yield Asked(())
+        yield ContrastRequest(())
     for tested in _terms(text, formula.variables):
         if _are_distinct(tested) and any(set(tested) <= set(term) for term in formula.terms):
-            yield Asked(tested)
+            yield ContrastRequest(tested)
     for head, rest in _splits(text, ":"):
         if name := _named(head, list(levels)):
             for sides in _splits(rest, r" vs\.? "):
                 for own, others in itertools.product(*(_sums(s, levels[name]) for s in sides)):
                     if _are_distinct([*own, *others]):
-                        yield Asked((name,), (own, others))
+                        yield ContrastRequest((name,), (own, others))
 
 
 def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:

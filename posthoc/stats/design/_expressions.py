@@ -38,7 +38,7 @@ _SYNTAX = (
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Name),
     *(ast.Constant, ast.List, ast.Tuple, ast.Load, *_OPERATORS),
 )
-_MOST_DEGREES = 100
+_MAX_DEGREES = 100
 _QUOTED = re.compile(r"`([^`]+)`|\bQ\(\s*(?:'([^']+)'|\"([^\"]+)\")\s*\)")
 # From the left, so that a backtick within quotes is text, and a quote within backticks a letter.
 _QUOTED_OR_TEXT = re.compile(rf"{_QUOTED.pattern}|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\"")
@@ -101,7 +101,7 @@ def _fault_of(node: ast.AST) -> str | None:
             return name
         degrees = [*node.args[1:2], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
         if name in _BASES and not all(map(_is_small_number, degrees)):
-            return f"{name} with other degrees than a number up to {_MOST_DEGREES}"
+            return f"{name} with other degrees than a number up to {_MAX_DEGREES}"
     if isinstance(node, ast.keyword) and (node.arg or "_").startswith("_"):
         return ast.unparse(node)
     if isinstance(node, ast.BinOp):
@@ -125,7 +125,7 @@ def _is_constant(node: ast.AST) -> bool:
 def _is_small_number(node: ast.AST) -> bool:
     node = node.operand if isinstance(node, ast.UnaryOp) else node
     value = node.value if isinstance(node, ast.Constant) else None
-    return isinstance(value, int | float) and value <= _MOST_DEGREES
+    return isinstance(value, int | float) and value <= _MAX_DEGREES
 
 
 class _Evaluation:

@@ -12,7 +12,7 @@ from posthoc._types import Array
 from posthoc.samples import Model, Within, centred_in_blocks, mean_model, names_batches, row_space
 from posthoc.stats.design._builder import DesignMatrix, equal_rows
 from posthoc.stats.design._coding import Coded
-from posthoc.stats.design._contrasts import Asked
+from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Term
 from posthoc.stats.design._marks import Marks, with_marked_subjects
 from posthoc.stats.design._subjects import are_subjects, replicated_share, with_subjects_error
@@ -20,7 +20,7 @@ from posthoc.stats.design._subjects import are_subjects, replicated_share, with_
 # Freedman-Lane permutes whole rows of the design, and Smith's scheme the tested regressor alone.
 FREEDMAN_LANE = "Freedman-Lane"
 SMITH = "Smith"
-_MOST_BLAMED = 40  # terms, each of which costs a solution of the model
+_MAX_BLAMED = 40  # terms, each of which costs a solution of the model
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Fit:
     scheme: str
     units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
     subjects: pd.Index | None = None
-    asked: Asked | None = None
+    asked: ContrastRequest | None = None
     smallest_cell: float = 0  # samples, among the groups that it compares; half of all for a slope
     is_weighted: bool = False  # by the samples' noise
     averaged: tuple[Averaged, ...] = ()
@@ -78,7 +78,7 @@ class Fit:
 def fit_contrast(
     coded: Coded,
     text: str,
-    asked: Asked,
+    asked: ContrastRequest,
     blocks: pd.Series | None,
     scheme: str,
     may_be_subjects: bool,
@@ -110,7 +110,7 @@ def fit_contrast(
     return replace(fit, averaged=tuple(averaged))
 
 
-def _arm_sizes(coded: Coded, asked: Asked, fit: Fit) -> tuple[int, ...]:
+def _arm_sizes(coded: Coded, asked: ContrastRequest, fit: Fit) -> tuple[int, ...]:
     """Return the number of subjects in each arm, for a contrast such as arm:time within them."""
     blocks = fit.model.blocks
     if not fit.model.has_subjects:
@@ -129,7 +129,7 @@ def _arm_sizes(coded: Coded, asked: Asked, fit: Fit) -> tuple[int, ...]:
 def _fit(
     coded: Coded,
     text: str,
-    asked: Asked,
+    asked: ContrastRequest,
     blocks: pd.Series | None,
     scheme: str,
     may_be_subjects: bool,
@@ -156,7 +156,9 @@ def _fit(
     return Fit(text, words, model, scheme, units, pd.Index(names)), between
 
 
-def _smallest_cell(coded: Coded, asked: Asked, compared: Mapping[str, Sequence[str]]) -> float:
+def _smallest_cell(
+    coded: Coded, asked: ContrastRequest, compared: Mapping[str, Sequence[str]]
+) -> float:
     sheet, rows = coded.sheet, np.ones(coded.n, bool)
     for name, levels in compared.items():
         rows &= sheet[name].isin(levels).to_numpy()
@@ -169,7 +171,7 @@ def _smallest_cell(coded: Coded, asked: Asked, compared: Mapping[str, Sequence[s
     return int(sheet[rows].groupby(names, observed=True).size().min())
 
 
-def _check_conditions(coded: Coded, text: str, asked: Asked, fit: Fit) -> None:
+def _check_conditions(coded: Coded, text: str, asked: ContrastRequest, fit: Fit) -> None:
     """A condition must change the contrast, or else the pooled effect would go under its words."""
     formula, name = coded.formula, ":".join(asked.tested)
     moving = {own for v in formula.crossed_with(asked.tested) for own in formula.columns_of(v)}
@@ -186,7 +188,7 @@ def _check_conditions(coded: Coded, text: str, asked: Asked, fit: Fit) -> None:
 
 
 def _averaged(
-    coded: Coded, asked: Asked, design: DesignMatrix, has_blocks: bool
+    coded: Coded, asked: ContrastRequest, design: DesignMatrix, has_blocks: bool
 ) -> Iterator[Averaged]:
     formula = coded.formula
     for name in formula.crossed_with(asked.tested):
@@ -205,7 +207,9 @@ def _averaged(
         yield Averaged(name, len(levels), rows, is_nested, crossing, formula.without(name))
 
 
-def _averaged_levels(coded: Coded, asked: Asked, design: DesignMatrix) -> Iterator[Averaged]:
+def _averaged_levels(
+    coded: Coded, asked: ContrastRequest, design: DesignMatrix
+) -> Iterator[Averaged]:
     """Yield the tested factor if the contrast averages its levels, since those may be subjects."""
     weights = asked.weight_of_level
     alike = [[n for n in weights if weights[n] == weight] for weight in set(weights.values())]
@@ -220,7 +224,9 @@ def _averaged_levels(coded: Coded, asked: Asked, design: DesignMatrix) -> Iterat
     yield Averaged(name, max(map(len, alike)), rows, False, "", None, is_tested=True)
 
 
-def _averaged_marks(coded: Coded, asked: Asked, design: DesignMatrix) -> Iterator[Averaged]:
+def _averaged_marks(
+    coded: Coded, asked: ContrastRequest, design: DesignMatrix
+) -> Iterator[Averaged]:
     """Marked cells that a contrast weighs alike may be subjects, with nothing to show it."""
     if (marks := Marks.of(coded)) is None:
         return
@@ -262,7 +268,7 @@ def _within(coded: Coded, fit: Fit, tested: Array, name: str, may_be_subjects: b
     return replace(fit, model=replace(model, swaps_subjects=True))
 
 
-def _rows_taken(coded: Coded, asked: Asked, blocks: Array) -> Array:
+def _rows_taken(coded: Coded, asked: ContrastRequest, blocks: Array) -> Array:
     """A condition on what varies within subjects, such as a time, leaves out their other rows."""
     rows = np.ones(coded.n, bool)
     for name, value in asked.conditions:
@@ -278,7 +284,12 @@ def _means(values: Array, units: Array) -> Array:
 
 
 def _model(
-    coded: Coded, text: str, asked: Asked, design: DesignMatrix, tested: Array, of: str = ""
+    coded: Coded,
+    text: str,
+    asked: ContrastRequest,
+    design: DesignMatrix,
+    tested: Array,
+    of: str = "",
 ) -> Model:
     """`tested` has the columns of the tested variables, and `of` says what its rows are."""
     n = len(tested)
@@ -296,7 +307,7 @@ def _model(
     return model
 
 
-def _why_confounded(coded: Coded, asked: Asked, design: DesignMatrix) -> str:
+def _why_confounded(coded: Coded, asked: ContrastRequest, design: DesignMatrix) -> str:
     own = [term for term in design.columns if design.weights[term].any()]
     for term in (term for term in own if set(term) <= set(coded.levels)):
         is_needed = np.ravel(design.weights[term].any(axis=0) & ~design.columns[term].any(axis=0))
@@ -310,7 +321,7 @@ def _why_confounded(coded: Coded, asked: Asked, design: DesignMatrix) -> str:
             )
     # Put the other terms back one at a time. Those that cannot go back are to blame.
     blamed = [term for term in design.columns if term not in own]
-    for term in blamed.copy() if len(blamed) <= _MOST_BLAMED else ():
+    for term in blamed.copy() if len(blamed) <= _MAX_BLAMED else ():
         if design.solved([other for other in blamed if other != term])[1] is not None:
             blamed.remove(term)
     if design.solved(blamed)[1] is None:

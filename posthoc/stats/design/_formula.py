@@ -13,8 +13,8 @@ from posthoc.stats.design._expressions import columns_in, quoted_name, with_powe
 
 Term: TypeAlias = tuple[str, ...]  # the variables that it multiplies
 
-MOST_TERMS = 500
-_MOST_PRODUCTS = 20_000  # that are tried on the way to the terms
+MAX_TERMS = 500
+_MAX_PRODUCTS = 20_000  # that are tried on the way to the terms
 _AS_CATEGORY = re.compile(r"C\(\s*(`[^`]+`|Q\([^()]+\)|[^\s,()`]+)\s*\)")
 
 
@@ -78,7 +78,7 @@ def parse_formula(text: str) -> Formula:
         raise _unreadable(text, "It is empty")
     try:
         parser = _parser()
-        if _expanded_size(parser.get_ast(with_powers(text))) > _MOST_PRODUCTS:
+        if _expanded_size(parser.get_ast(with_powers(text))) > _MAX_PRODUCTS:
             raise _too_large(text)
         parsed = formulaic.Formula(with_powers(text), _parser=parser)
     except RecursionError:
@@ -87,7 +87,7 @@ def parse_formula(text: str) -> Formula:
         raise _unreadable(text, str(error).partition("\n")[0]) from None
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise _unreadable(text, "It takes a right-hand side alone, such as ~ sex * group + age.")
-    if len(parsed) > MOST_TERMS + 1:  # with the intercept
+    if len(parsed) > MAX_TERMS + 1:  # with the intercept
         raise _too_large(text)
     terms, categories, computed = {}, set(), {}
     for term in parsed:
@@ -149,12 +149,12 @@ def _expanded_size(node: Any) -> int:
         size = math.prod(own + 1 for own in sizes) - 1
     else:
         size = math.prod(sizes) if symbol == ":" else sum(sizes)
-    return min(size, 10 * _MOST_PRODUCTS)
+    return min(size, 10 * _MAX_PRODUCTS)
 
 
 def _too_large(text: str) -> InputError:
     return InputError(
-        f"{option('formula')} multiplies out to more than {MOST_TERMS:,} terms, which is the "
+        f"{option('formula')} multiplies out to more than {MAX_TERMS:,} terms, which is the "
         f"limit: {text!r}. Join variables by + unless their interaction is wanted"
     )
 

@@ -13,7 +13,7 @@ from posthoc._types import Array
 from posthoc.samples import MANY_LEVELS, centred_in_blocks
 from posthoc.stats.design._builder import equal_rows
 from posthoc.stats.design._coding import Coded
-from posthoc.stats.design._contrasts import Asked
+from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Formula
 from posthoc.stats.design._subjects import are_subjects, replicated_share, share_their_values
 
@@ -43,15 +43,15 @@ class Marks:
             return None
         return cls(names, np.where(codes < 0, len(names), codes))
 
-    def weights(self, asked: Asked) -> Array:
+    def weights(self, asked: ContrastRequest) -> Array:
         """The contrast's weight on each of these columns."""
         own = dict(zip(asked.tested, asked.weights or (), strict=True))
         return np.array([own.get(name, 0.0) for name in self.names])
 
 
 def with_marked_subjects(
-    coded: Coded, asked: Asked, blocks: pd.Series | None
-) -> tuple[Coded, Asked, pd.Series | None]:
+    coded: Coded, asked: ContrastRequest, blocks: pd.Series | None
+) -> tuple[Coded, ContrastRequest, pd.Series | None]:
     """The same question with the marked subjects as blocks, if the design shows that they are."""
     if (marks := Marks.of(coded)) is None:
         return coded, asked, blocks
@@ -86,7 +86,7 @@ def with_marked_subjects(
     kept = {n: w for n, w in zip(asked.tested, asked.weights or (), strict=True) if n in others}
     # A covariate that is constant within subjects would have been lost among their columns.
     varying = {n: v for n, v in others.items() if centred_in_blocks(v.T, codes).any() or n in kept}
-    asked = Asked.by_weights([*merged, *kept], [*merged.values(), *kept.values()])
+    asked = ContrastRequest.by_weights([*merged, *kept], [*merged.values(), *kept.values()])
     return _with_columns(coded, columns | varying), asked, blocks
 
 

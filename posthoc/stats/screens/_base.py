@@ -14,7 +14,7 @@ from posthoc._types import Array
 Rows: TypeAlias = slice | Array
 
 _SMALLEST_BINNED_P = 1e-12
-_MOST_KEPT_BYTES = 1 << 28
+_MAX_KEPT_BYTES = 1 << 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +161,7 @@ class DrawnVectors:
 
     def __init__(self, make: Callable[[Rows], Array], n_draws: int, dtype: np.dtype[Any]) -> None:
         q, _, n = make(slice(1)).shape
-        is_kept = q * n_draws * n * dtype.itemsize <= _MOST_KEPT_BYTES
+        is_kept = q * n_draws * n * dtype.itemsize <= _MAX_KEPT_BYTES
         # `make` refers to the screen, and that cycle would keep the vectors alive after it.
         self._make = None if is_kept else make
         self._kept = np.empty((q, n_draws * is_kept, n), dtype)

@@ -9,7 +9,7 @@ from posthoc._types import Array
 from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, Screen, direction, t_limits, t_pvalue
 
 PRIOR_DF = 4
-_LEAST_LEFT = (
+_MIN_LEFT = (
     0.05  # of the squares, once the means are out: the score is then within 20(n + 4) roundoffs
 )
 
@@ -110,7 +110,7 @@ class BootstrapScreen(Screen):
         self._mean_weights = (direction(self._alternative) * shares).astype(grid.dtype)
         factors = self._factor**2 / self._df
         self._square_weights = (shares * np.repeat(factors, self._sizes)).astype(grid.dtype)
-        self._factors = np.append(factors, _LEAST_LEFT).astype(grid.dtype)
+        self._factors = np.append(factors, _MIN_LEFT).astype(grid.dtype)
         return grid.bins
 
     def screen(self, tile: ResampledTile, rows: Rows) -> Array:

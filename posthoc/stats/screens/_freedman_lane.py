@@ -23,7 +23,7 @@ from posthoc.stats.screens._scaling import rescale, standardise
 
 # Where the covariates leave less than a least share of a permuted column, rounding could dominate
 # the score, and the screen leaves the p-value open. A large share allows float32.
-_LEAST_LEFT, _LEAST_LEFT_IN_FLOAT32 = 1e-4, 0.1
+_MIN_LEFT, _LEAST_LEFT_IN_FLOAT32 = 1e-4, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class ModelScreen(Screen):
         (k, n), q = self.model.basis.shape, self.model.n_tested
         least, dtype = (1.0 if k == q else _LEAST_LEFT_IN_FLOAT32), None
         if k > q and special.betainc((self.model.df + q) / 2, (k - q) / 2, least) > 1e-8:
-            least, dtype = _LEAST_LEFT, np.float64
+            least, dtype = _MIN_LEFT, np.float64
         # Each product is off by n + 4 roundoffs, and the share left by 2 sqrt(k) times that.
         self.grid = ScoreGrid.build(
             size, self._limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype

@@ -34,7 +34,7 @@ from posthoc.stats.screens._scaling import rescale
 from posthoc.stats.screens._smith import score_reach
 from posthoc.stats.screens._weighted import Weighted
 
-_LEAST_LEFT = 0.03  # of a drawn regressor's squares; with less, rounding could dominate the score
+_MIN_LEFT = 0.03  # of a drawn regressor's squares; with less, rounding could dominate the score
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +163,7 @@ class GapScreen(Screen):
         self._reach = score_reach(n, degrees[0] + (self._prior.df if self._prior else 0))
         # The denominator is off by about 1 + 2 sqrt(k) times what one product is, and all the
         # blocks' constants together add about twice that product's error.
-        roundings = (2 + np.sqrt(k) + 2 * self._within.centres) * (n + 4) / _LEAST_LEFT
+        roundings = (2 + np.sqrt(k) + 2 * self._within.centres) * (n + 4) / _MIN_LEFT
         build = partial(ScoreGrid.build, roundings=roundings, fold=self._fold, reach=self._reach)
         common = build(size, partial(self._limits, degrees[-1]))
         grids = [
@@ -200,7 +200,7 @@ class GapScreen(Screen):
             parts = np.sin(np.arctan(np.nan_to_num(ratio))).astype(dtype).reshape(-1, 1, size)
             squares = np.ones((len(draws), size), dtype)
         grid = np.clip(tile.df - self._degrees[0], 0, len(self._degrees) - 1)
-        least = np.where(1 / np.sqrt(1 + tile.extra) > self._reach, np.inf, _LEAST_LEFT)
+        least = np.where(1 / np.sqrt(1 + tile.extra) > self._reach, np.inf, _MIN_LEFT)
         return kernels.gaps.bin_scores(
             parts, squares, least.astype(dtype), self._grids[grid], self._tables, grid, self._fold
         )
