@@ -44,7 +44,9 @@ def note(message: str, **how: bool) -> None:
     if (pending := _pending.get()) is not None:
         pending.append(partial(note, message, **how))
         return
-    logging.getLogger("posthoc").info(with_keywords(message), extra={"spoken": message, **how})
+    logging.getLogger("posthoc").info(
+        with_keywords(message), extra={"with_option_marks": message, **how}
+    )
 
 
 class InputError(OptionMessage, ValueError):

@@ -100,7 +100,7 @@ class _Messages(logging.Handler):
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = getattr(record, "spoken", record.getMessage())
+        message = getattr(record, "with_option_marks", record.getMessage())
         if getattr(record, "terminal_only", False):
             if sys.stderr.isatty():
                 print(message, file=sys.stderr, flush=True)
@@ -112,7 +112,7 @@ class _Messages(logging.Handler):
 
     def warn(self, message: object, *where: object, **more: object) -> None:
         if not isinstance(message, DeprecationWarning):  # those are for programmers
-            self.lines.append(f"warning: {_spoken(message)}")
+            self.lines.append(f"warning: {_with_option_marks(message)}")
 
     def show(self) -> None:
         with suppress(BrokenPipeError):
@@ -139,7 +139,7 @@ def _reported() -> Iterator[None]:
             yield
         sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
-        messages.lines = [f"error: {_spoken(error)}"]
+        messages.lines = [f"error: {_with_option_marks(error)}"]
         raise typer.Exit(2) from None
     except MemoryError:
         messages.lines = [f"error: {_OUT_OF_MEMORY}"]

@@ -81,7 +81,7 @@ class Route:
         layout = f" with {LAYOUTS[self.key[2]]}" if self.key[2] else ""
         if self.way == "residuals":
             return f"calibrations on residuals{layout}"
-        return f"{_WAYS_IN_WORDS[self.way]} {TESTS[self.origin.test]}{layout}"
+        return f"{_METHOD_KINDS_IN_WORDS[self.way]} {TESTS[self.origin.test]}{layout}"
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -147,7 +147,7 @@ def percent(rate: float) -> str:
 
 @cache
 def _measured() -> dict[tuple[str, ...], tuple[float, float]]:
-    """The table that `benchmarks.routes` writes."""
+    """The table that `benchmarks.validity.routes` writes."""
     text = (resources.files("posthoc.families") / "measured.tsv").read_text("utf-8")
     return {
         (row["way"], row["test"], row["layout"]): (float(row["least"]), float(row["most"]))

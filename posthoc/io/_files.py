@@ -84,7 +84,11 @@ class Source:
             yield raw if unpack is None else unpack(raw), raw
 
     def error(self, fault: str, line: int | None = None) -> InputError:
-        place = "" if line is None else f", {'row' if isinstance(self, Held) else 'line'} {line}"
+        place = (
+            ""
+            if line is None
+            else f", {'row' if isinstance(self, InMemorySource) else 'line'} {line}"
+        )
         return InputError(f"{self.name}{place}: {fault}")
 
 
