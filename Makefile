@@ -19,7 +19,7 @@ docs: .venv/.installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
 
 tutorials: .venv/.installed-dev
-	$(BIN)/python -m tests.tutorials
+	$(BIN)/python -m tests.helpers.tutorials
 
 release-check: .venv/.installed-dev
 	bash .ci/check-install wheel
@@ -29,31 +29,31 @@ release-check: .venv/.installed-dev
 benchmarks: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/peer sanssouci==0.1.5
 	PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed.corrected
 
 tightness: .venv/.installed
-	$(BIN)/python -m benchmarks.tightness
-	$(BIN)/python -m benchmarks.published
-	$(BIN)/python -m benchmarks.pathways
+	$(BIN)/python -m benchmarks.tightness.templates
+	$(BIN)/python -m benchmarks.tightness.published
+	$(BIN)/python -m benchmarks.tightness.pathways
 
 validity: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.unequal
-	$(BIN)/python -m benchmarks.designs
-	$(BIN)/python -m benchmarks.small
-	$(BIN)/python -m benchmarks.subjects
-	$(BIN)/python -m benchmarks.programs
-	$(BIN)/python -m benchmarks.routes
-	$(BIN)/python -m benchmarks.corrected
-	$(BIN)/python -m benchmarks.regions
-	$(BIN)/python -m benchmarks.own_tests
-	$(BIN)/python -m benchmarks.spreads
-	$(BIN)/python -m benchmarks.effects
-	$(BIN)/python -m benchmarks.samples
-	$(BIN)/python -m benchmarks.causes
-	$(BIN)/python -m benchmarks.alarms
-	$(BIN)/python -m benchmarks.prefitted
-	$(BIN)/python -m benchmarks.validity
-	$(BIN)/python -m benchmarks.caveats
-	$(BIN)/python -m benchmarks.counts
+	$(BIN)/python -m benchmarks.validity.unequal
+	$(BIN)/python -m benchmarks.validity.designs
+	$(BIN)/python -m benchmarks.validity.small
+	$(BIN)/python -m benchmarks.validity.subjects
+	$(BIN)/python -m benchmarks.validity.programs
+	$(BIN)/python -m benchmarks.validity.routes
+	$(BIN)/python -m benchmarks.validity.regions
+	$(BIN)/python -m benchmarks.validity.own_tests
+	$(BIN)/python -m benchmarks.validity.spreads
+	$(BIN)/python -m benchmarks.validity.effects
+	$(BIN)/python -m benchmarks.validity.samples
+	$(BIN)/python -m benchmarks.validity.causes
+	$(BIN)/python -m benchmarks.validity.alarms
+	$(BIN)/python -m benchmarks.validity.prefitted
+	$(BIN)/python -m benchmarks.validity.methods
+	$(BIN)/python -m benchmarks.validity.caveats
+	$(BIN)/python -m benchmarks.validity.counts
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

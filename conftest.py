@@ -1,6 +1,5 @@
 """Settings for the tests and the docstring examples."""
 
-import fcntl
 import gc
 import os
 from pathlib import Path
@@ -12,6 +11,11 @@ from hypothesis import HealthCheck, settings
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from threadpoolctl import threadpool_limits
+
+try:
+    import fcntl
+except ImportError:  # on Windows, where each worker compiles the kernels for itself
+    fcntl = None
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -42,7 +46,8 @@ def compile_once(kernel, signature, compile=Dispatcher.compile):
 
 compiling = set()
 if "PYTEST_XDIST_WORKER" in os.environ:
-    Dispatcher.compile = compile_once
+    if fcntl is not None:
+        Dispatcher.compile = compile_once
     threadpool_limits(1)  # each worker has one core, and idle BLAS threads spin on the others
     os.sched_getaffinity = lambda process: {0}  # n_jobs is 1 too, unless a test asks for more
 
@@ -55,7 +60,13 @@ def pytest_collection_finish():
 
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("POSTHOC_FORBID_SKIPS") and reporter.stats.get("skipped"):
+    # Without the reference data, the tests that need them may be skipped, and no others.
+    skipped = [
+        report
+        for report in reporter.stats.get("skipped", [])
+        if "POSTHOC_REFERENCE_DIR" not in str(report.longrepr)
+    ]
+    if os.environ.get("POSTHOC_FORBID_SKIPS") and skipped:
         reporter.write_line("\nTests were skipped, and POSTHOC_FORBID_SKIPS is set.", red=True)
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 

@@ -16,7 +16,7 @@ import posthoc as ph
 from posthoc.analysis.outputs import _results
 from posthoc.cli import _app
 from posthoc.plot._picture import Picture
-from tests.forms import write
+from tests.helpers.forms import write
 
 built_once = cache(main.get_command)
 pyplot.imsave(_blank := io.BytesIO(), np.zeros((1, 1)), format="png")
@@ -128,7 +128,7 @@ def browser():
 @pytest.fixture
 def visit(browser, tmp_path):
     """Opens r.html, after writing it if there is a family."""
-    from tests.pages import load, watched
+    from tests.helpers.pages import load, watched
 
     def visit(family=None, sets=None, **options):
         if family is not None:

@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from matplotlib.text import Text
 
 import posthoc as ph
-from tests.tutorials import PAGES, ROOT, pictures, with_real_output
+from tests.helpers.tutorials import PAGES, ROOT, pictures, with_real_output
 
 
 def texts(figure):

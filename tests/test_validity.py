@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import posthoc as ph
-from benchmarks import discrete, validity
 from benchmarks._settings import SETTINGS, Study
-from tests import plain
+from benchmarks.tightness import discrete
+from benchmarks.validity import methods as validity
+from tests.helpers import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
 

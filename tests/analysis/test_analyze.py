@@ -14,7 +14,7 @@ import pytest
 
 import posthoc as ph
 from posthoc.analysis.outputs import _folder
-from tests.maps import blobs, gifti, nifti, patches
+from tests.helpers.maps import blobs, gifti, nifti, patches
 
 DESIGN = "x.tsv --samples s.tsv --group g"
 

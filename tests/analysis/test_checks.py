@@ -13,10 +13,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import posthoc as ph
-from benchmarks import alarms, causes
 from benchmarks._noise import prepared
+from benchmarks.validity import alarms, causes
 from posthoc.samples import Matrix
-from tests.analysis.test_study_cases import least
+from tests.helpers.results import least
 
 FSL = "--samples design.mat --contrast design.con"
 TWO = pd.DataFrame({"group": np.repeat(["a", "b"], 12)})

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import posthoc as ph
-from benchmarks import designs
+from benchmarks.validity import designs
 
 RNG = np.random.default_rng(0)
 NAMES = [f"s{k}" for k in range(18)]
@@ -164,5 +164,5 @@ def test_emotion_as_typed_with_fewer_draws(reference, run, quick):
 
 @pytest.mark.parametrize("name", ["group × time, 2 times", "within, 3 times", "the same, one real"])
 def test_designs_hold_their_level_on_real_noise(reference, name):
-    """A seeded part of `benchmarks.designs`. A rate of 25% would fail nineteen times in twenty."""
+    """A seeded part of `benchmarks.validity.designs`. A rate of 25% fails 19 times in 20."""
     assert designs.measure((name, "leukemia"), 40)["errors"] <= 5

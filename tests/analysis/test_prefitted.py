@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import posthoc as ph
-from benchmarks import prefitted
-from benchmarks.prefitted import regressed_out
+from benchmarks.validity import prefitted
+from benchmarks.validity.prefitted import regressed_out
 
 RNG = np.random.default_rng(0)
 SHEET = pd.DataFrame({"group": np.repeat(list("abc"), 6), "batch": list("xxxxyyxxyyyyxxxyyy")})

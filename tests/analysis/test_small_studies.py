@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import posthoc as ph
-from benchmarks import published, small
-from benchmarks.published import in_all
-from tests.strategies import seeds
+from benchmarks.tightness import published
+from benchmarks.tightness.published import in_all
+from benchmarks.validity import small
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -278,5 +279,5 @@ def test_a_column_that_joins_two_factors_is_no_subject(reference, run):
 
 @pytest.mark.parametrize("design", ["3+3 in one tissue", "2 pairs with effects"])
 def test_small_designs_hold_their_level_on_real_noise(reference, design):
-    """A seeded part of `benchmarks.small`. A rate of 25% would fail nineteen times in twenty."""
+    """A seeded part of `benchmarks.validity.small`. A rate of 25% fails 19 times in 20."""
     assert small.measure(next(key for key in small.SETTINGS if key[1] == design), 40)["errors"] <= 5

@@ -7,15 +7,9 @@ from pathlib import Path
 import pytest
 
 import posthoc as ph
+from tests.helpers.results import least
 
 pytestmark = pytest.mark.usefixtures("quick")
-
-
-def least(outcome):
-    found = re.search(
-        r"(?:at least ([\d,]+) of|None of|certified among) (the [\d,]+)", outcome.stdout
-    )
-    return f"{found[1] or 0} of {found[2]}"
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import posthoc as ph
-from benchmarks import subjects
 from benchmarks._noise import prepared
-from benchmarks.published import in_all
+from benchmarks.tightness.published import in_all
+from benchmarks.validity import subjects
 from posthoc.samples import Matrix
-from tests.strategies import seeds
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -233,7 +233,7 @@ def test_feats_variance_groups_are_named(reference, run, tmp_path, monkeypatch):
     "setting", [("arm × day", 6), ("a slope, irregular days", 7), ("F, time", 6)]
 )
 def test_time_courses_hold_their_level_on_real_noise(reference, setting):
-    """A seeded part of `benchmarks.subjects`. A rate of 25% would fail nineteen times in twenty."""
+    """A seeded part of `benchmarks.validity.subjects`. A rate of 25% fails 19 times in 20."""
     # Three subjects an arm show only a large difference between their courses.
     found = subjects.measure(setting, 40, for_power=2, effect=12 if "arm" in setting[0] else 4)
     assert found["errors"] <= 5 and found["power"] >= 0.3

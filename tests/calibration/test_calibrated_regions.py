@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import posthoc as ph
 from posthoc.calibration import _region_draws, regional_effects
-from tests import plain, strategies
-from tests.calibration.test_calibration import ALTERNATIVES, DESIGNS, study
-from tests.strategies import seeds
+from tests.helpers import plain, strategies
+from tests.helpers.designs import ALTERNATIVES, DESIGNS, study
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
 SHAPES = ["disjoint", "forest", "overlapping"]

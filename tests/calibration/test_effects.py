@@ -13,10 +13,10 @@ from matplotlib.text import Text
 from scipy import stats
 
 import posthoc as ph
-from benchmarks import effects as benchmark
-from tests import plain
-from tests.maps import blobs, nifti
-from tests.strategies import seeds
+from benchmarks.validity import effects as benchmark
+from tests.helpers import plain
+from tests.helpers.maps import blobs, nifti
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
 PROGRAMS = Path(__file__).parents[1] / "fixtures/programs"

@@ -11,11 +11,11 @@ from matplotlib.text import Text
 from scipy import stats
 
 import posthoc as ph
-from benchmarks import routes, spreads
+from benchmarks.validity import routes, spreads
 from posthoc.families import confidence_of
-from tests import plain
-from tests.maps import blobs, image
-from tests.strategies import seeds
+from tests.helpers import plain
+from tests.helpers.maps import blobs, image
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import posthoc as ph
 from posthoc.calibration._templates import Curves
-from tests import plain, strategies
+from tests.helpers import plain, strategies
 
 
 def plain_zeta(rule, p, level):

@@ -23,7 +23,7 @@ from posthoc.calibration._cluster import Cluster
 from posthoc.families import _interrupts
 from posthoc.kernels import closure
 from posthoc.samples import Matrix
-from tests.stats.test_gaps import with_gaps
+from tests.helpers.noisy_studies import with_gaps
 
 STUDY = ph.simulate.two_groups(6000, (9, 12), effect=2, rng=0)
 

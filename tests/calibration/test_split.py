@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from tests import plain
-from tests.families.test_families import check_queries
-from tests.strategies import pvalues
+from tests.helpers import plain
+from tests.helpers.queries import check_queries
+from tests.helpers.strategies import pvalues
 
 RNG = np.random.default_rng(0)
 SHEET = pd.DataFrame({"g": list("oab" * 12), "age": RNG.normal(size=36), "site": list("xy" * 18)})

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import posthoc as ph
-from tests.strategies import seeds
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("error::posthoc.PosthocWarning")
 P = np.array([1e-9, 1e-9, 0.9, 0.8, 0.7])

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import posthoc as ph
-from tests import strategies
+from tests.helpers import strategies
 
 P = [0.001, 0.002, 0.9, 0.003]
 

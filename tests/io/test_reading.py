@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import posthoc as ph
 from posthoc.io.text import _decoding, _table
-from tests import forms
-from tests.forms import FORMS, write
+from tests.helpers import forms
+from tests.helpers.forms import FORMS, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 each_form = pytest.mark.parametrize("form", FORMS)

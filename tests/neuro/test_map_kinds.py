@@ -11,7 +11,7 @@ from scipy import sparse, stats
 
 import posthoc as ph
 from posthoc import neuro
-from tests.maps import AFFINE, afni, blobs, image, nifti
+from tests.helpers.maps import AFFINE, afni, blobs, image, nifti
 
 pytestmark = pytest.mark.filterwarnings("error::posthoc.PosthocWarning")
 SHAPE = (8, 9, 10)

@@ -13,8 +13,8 @@ from scipy import ndimage, sparse, stats
 
 import posthoc as ph
 from posthoc import neuro
-from tests.maps import AFFINE, blobs, image
-from tests.strategies import seeds
+from tests.helpers.maps import AFFINE, blobs, image
+from tests.helpers.strategies import seeds
 
 
 def family_of(z, **options):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import posthoc as ph
 from posthoc import neuro
-from tests.maps import blobs, cifti, gifti, mesh, mgh, patches
+from tests.helpers.maps import blobs, cifti, gifti, mesh, mgh, patches
 
 pytestmark = pytest.mark.filterwarnings("error::posthoc.PosthocWarning")
 SIDES, N = ("left", "right"), 10242

@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import posthoc as ph
-from tests import plain
-from tests.strategies import alphas, pvalues
+from tests.helpers import plain
+from tests.helpers.strategies import alphas, pvalues
 
 STATSMODELS = {
     "bonferroni": "bonferroni", "sidak": "sidak", "holm": "holm", "holm-sidak": "holm-sidak",

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import posthoc as ph
-from tests.strategies import seeds
+from tests.helpers.strategies import seeds
 
 STUDY = ph.simulate.two_groups(300, (10, 10), effect=2, correlation=0.2, rng=0)
 TEST = ph.two_sample(STUDY.X, STUDY.groups)

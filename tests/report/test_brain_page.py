@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 import posthoc as ph
 from posthoc import neuro
 from posthoc.neuro._space import millimetres
-from tests.maps import AFFINE, blobs, cifti, gifti, image, mgh, patches
-from tests.pages import check_answer, check_sides
+from tests.helpers.maps import AFFINE, blobs, cifti, gifti, image, mgh, patches
+from tests.helpers.pages import check_answer, check_sides
 
 SIDES = ("left", "right")
 SLIDE = "([id, value]) => { byId(id).value = value; byId(id).dispatchEvent(new Event('input')) }"

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import posthoc as ph
 from posthoc import neuro
-from tests.maps import blobs, gifti, image, nifti, patches
+from tests.helpers.maps import blobs, gifti, image, nifti, patches
 
 RNG = np.random.default_rng(0)
 SHEET = pd.DataFrame({"group": np.repeat(["a", "b"], 12), "age": RNG.uniform(20, 70, 24)})

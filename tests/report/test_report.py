@@ -13,7 +13,7 @@ from scipy import stats
 import posthoc as ph
 from posthoc.procedures import size_down
 from posthoc.report import _page
-from tests.pages import check_answer, check_sides, load, watched
+from tests.helpers.pages import check_answer, check_sides, load, watched
 
 ODD = ["</script><b>x", "<img src=x onerror=console.error(1)>", "=cmd()", "two words", "{{ 7 }}"]
 STUDY = ph.simulate.two_groups(4000, correlation=0.2, rng=0)

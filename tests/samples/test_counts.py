@@ -14,8 +14,8 @@ from scipy import io, sparse
 
 import posthoc as ph
 from posthoc.samples import _merging
-from tests import plain
-from tests.strategies import seeds
+from tests.helpers import plain
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("error::posthoc.PosthocWarning")
 GROUPS = np.arange(10) >= 5

@@ -11,10 +11,10 @@ import statsmodels.api as sm
 from hypothesis import given
 
 import posthoc as ph
-from benchmarks import samples as benchmark
+from benchmarks.validity import samples as benchmark
 from posthoc.samples import _units, as_matrix, group_model
-from tests.maps import nifti
-from tests.strategies import seeds
+from tests.helpers.maps import nifti
+from tests.helpers.strategies import seeds
 
 pytestmark = [
     pytest.mark.usefixtures("quick"),

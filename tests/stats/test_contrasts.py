@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import posthoc as ph
 from posthoc.stats import null_of
-from tests import plain
-from tests.strategies import pvalues
+from tests.helpers import plain
+from tests.helpers.strategies import pvalues
 
 RNG = np.random.default_rng(0)
 SHEET = pd.DataFrame(

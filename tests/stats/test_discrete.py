@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import posthoc as ph
-from tests import plain
+from tests.helpers import plain
 
 tables = st.lists(st.lists(st.integers(0, 9), min_size=4, max_size=4), min_size=1, max_size=7)
 alternatives = st.sampled_from(["two-sided", "greater", "less"])

@@ -7,26 +7,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from benchmarks import routes
 from benchmarks._noise import prepared
+from benchmarks.validity import routes
 from posthoc.samples import Matrix
 from posthoc.stats import null_of
-from tests import plain
-from tests.stats.test_weights import columns, study, with_constant
-from tests.strategies import seeds
+from tests.helpers import plain
+from tests.helpers.noisy_studies import columns, with_constant, with_gaps
+from tests.helpers.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
-
-
-def with_gaps(seed, sizes=(6, 8), m=24):
-    Y, sheet = study(seed, sizes, 1.5, m)
-    rng = np.random.default_rng(seed)
-    sheet["three"] = rng.permutation(np.arange(len(Y)) % 3).astype(str)
-    Y[:, 2:5] += 5 * columns(sheet, "g")
-    for j in range(1, m):  # the first row is complete
-        Y[rng.permutation(len(Y))[: rng.integers(5)], j] = np.nan
-    Y[:, 1] = np.where(sheet["g"] == "a", np.nan, rng.normal(size=len(Y)))  # seen in one group
-    return Y, sheet
 
 
 @given(

@@ -12,7 +12,7 @@ from scipy import stats
 
 import posthoc as ph
 from posthoc.stats import _stored_rows
-from tests import plain, strategies
+from tests.helpers import plain, strategies
 
 STUDY = ph.simulate.two_groups(300, (10, 12), signal=0.4, effect=2.5, correlation=0.3, rng=0)
 X = pd.DataFrame(STUDY.X).add_prefix("g")

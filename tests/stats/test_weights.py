@@ -11,29 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from benchmarks import unequal
+from benchmarks.validity import unequal
 from posthoc.calibration._drawing import all_draws
 from posthoc.stats import null_of, with_sign_flips
-from tests import plain
-from tests.maps import nifti
-from tests.strategies import seeds
-
-
-def study(seed=0, sizes=(5, 9), factor=3, m=150):
-    rng, n = np.random.default_rng(seed), sum(sizes)
-    sheet = pd.DataFrame({"g": np.repeat(["a", "b"], sizes), "age": rng.normal(size=n)})
-    sheet["batch"] = (np.arange(n) % 2).astype(str)
-    Y = rng.normal(size=(n, m)) * rng.lognormal(0, 0.5, m) * np.repeat([factor, 1], sizes)[:, None]
-    return Y + 8, sheet
-
-
-def columns(sheet, *names):
-    coded = pd.get_dummies(sheet[list(names)], drop_first=True) if names else sheet[[]]
-    return coded.to_numpy(float)
-
-
-def with_constant(sheet, *names):
-    return np.column_stack([np.ones(len(sheet)), columns(sheet, *names)])
+from tests.helpers import plain
+from tests.helpers.maps import nifti
+from tests.helpers.noisy_studies import columns, study, with_constant
+from tests.helpers.strategies import seeds
 
 
 @pytest.mark.parametrize("blocks", [None, "batch"])

@@ -8,7 +8,6 @@ leaves out the messages.
 import contextlib
 import io
 import os
-import pty
 import re
 import shutil
 import subprocess
@@ -16,7 +15,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [
     ROOT / "README.md",
     *sorted(ROOT.glob("docs/*.md")),
@@ -29,7 +28,7 @@ BLOCK = re.compile(
 
 def in_a_terminal(commands):
     """The messages and the results, which are aligned as they are on a terminal."""
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     settings = os.environ | {"PATH": path, "COLUMNS": "200", "NO_COLOR": "1", "TERM": "dumb"}
     with tempfile.TemporaryFile() as messages:

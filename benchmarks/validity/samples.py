@@ -1,4 +1,4 @@
-"""How often the checks on samples and values fire: `python -m benchmarks.samples`.
+"""How often the checks on samples and values fire: `python -m benchmarks.validity.samples`.
 
 No study has a true effect. A check must fire on 95% of the faulty studies that make a false claim,
 and on at most 2% of the clean ones; the command fails if one does not, beyond chance.

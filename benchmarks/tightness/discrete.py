@@ -1,4 +1,4 @@
-"""Discrete tests: `python -m benchmarks.discrete [--trials N]`.
+"""Discrete tests: `python -m benchmarks.tightness.discrete [--trials N]`.
 
 Reproduces three rows of the power table of Döhler, Durand and Roquain (2017), and shows what
 calibration gains over Simes on three data sets. Exits with status 1 if a figure is beyond Monte

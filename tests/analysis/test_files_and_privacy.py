@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 
 import posthoc as ph
 from posthoc.io import as_document, whole_folder
-from tests.strategies import seeds
+from tests.helpers.strategies import seeds
 
 ROOT = Path(__file__).parents[2]
 TABLE = "id,p,effect\n=1+1,0.00001,2\n@b,0.00002,-1\nc,0.5,0.1\n"

@@ -14,7 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks._noise import SOURCES, centred_noise, prepared
-from benchmarks.samples import Rng, main
+from benchmarks.validity.samples import Rng, main
 from posthoc.hypotheses import hypotheses_from
 from posthoc.samples import Matrix
 

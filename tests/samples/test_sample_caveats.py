@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from tests.strategies import seeds
+from tests.helpers.strategies import seeds
 
 
 def cells(seed, has_donors, has_copy):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import posthoc as ph
-from benchmarks import causes
+from benchmarks.validity import causes
 
 pytestmark = pytest.mark.usefixtures("quick")
 RNG = np.random.default_rng(0)

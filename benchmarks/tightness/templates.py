@@ -1,4 +1,6 @@
-"""What each method certifies, against the most that could be: `python -m benchmarks.tightness`.
+"""What each method certifies, against the most that could be.
+
+Run `python -m benchmarks.tightness.templates`.
 
 The yardstick takes the α-quantile of each permuted p_(k) alone as its k-th threshold. That is not
 a valid family, but no single-step threshold family can exceed it.

@@ -1,4 +1,4 @@
-"""How often the checks for other causes speak: `python -m benchmarks.causes`.
+"""How often the checks for other causes speak: `python -m benchmarks.validity.causes`.
 
 A check must speak on 90% of the faulty studies that claim a discovery, and on at most 5% of the
 clean ones; the hint of unnamed sets on 70%. The command fails if one does not, beyond chance. The
@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import posthoc as ph
 from benchmarks._measure import data_folder
 from benchmarks._noise import claims_any, noise, prepared
-from benchmarks.samples import Rng, leukemia, main, real
+from benchmarks.validity.samples import Rng, leukemia, main, real
 from posthoc.analysis._analyze import planned_family
 from posthoc.samples import Matrix
 

@@ -1,4 +1,4 @@
-"""How often good studies are stopped or warned of: `python -m benchmarks.alarms`.
+"""How often good studies are stopped or warned of: `python -m benchmarks.validity.alarms`.
 
 All the checks that can stop `analyze` may together stop 1% of clean real studies with rich sheets.
 The library's warning on unequal noise may speak on 10% of clean studies, and must speak on 90% of
@@ -16,9 +16,9 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import posthoc as ph
-from benchmarks import unequal
 from benchmarks._noise import SOURCES, claims_any, noise, prepared
-from benchmarks.samples import Rng, leukemia, main
+from benchmarks.validity import unequal
+from benchmarks.validity.samples import Rng, leukemia, main
 from posthoc._errors import listening
 from posthoc.samples import Matrix
 

@@ -1,4 +1,4 @@
-"""Errors of the bounds on signs and sizes, at α = 10%: `python -m benchmarks.effects`."""
+"""Errors of the bounds on signs and sizes, at α = 10%: `python -m benchmarks.validity.effects`."""
 
 import warnings
 from typing import Any

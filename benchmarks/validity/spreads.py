@@ -1,4 +1,4 @@
-"""Unequal spreads on real noise, at α = 10%: `python -m benchmarks.spreads`."""
+"""Unequal spreads on real noise, at α = 10%: `python -m benchmarks.validity.spreads`."""
 
 import sys
 import warnings

@@ -1,4 +1,4 @@
-"""Error rates for counts, cells and moderated tests: `python -m benchmarks.counts`.
+"""Error rates for counts, cells and moderated tests: `python -m benchmarks.validity.counts`.
 
 No study has a true effect, so any discovery is an error. None of these methods but the permutation
 of Welch's test is exact, so the command reports and does not judge.

@@ -1,4 +1,6 @@
-"""How often each warning comes, on its fault and on clean data: `python -m benchmarks.caveats`.
+"""How often each warning comes, on its fault and on clean data.
+
+Run `python -m benchmarks.validity.caveats`.
 
 No study has a true effect unless its name says so. Exits with status 1 if a warning comes on more
 than 2% of the clean studies of a kind, beyond chance. That on unequal spreads is only measured.

@@ -1,4 +1,6 @@
-"""What `analyze` certifies in ordinary published studies: `python -m benchmarks.published`.
+"""What `analyze` certifies in ordinary published studies.
+
+Run `python -m benchmarks.tightness.published`.
 
 The reference data list each study's questions, with what a separate implementation of the same
 rules certifies, and what limma rejects at an FDR of 5%. Fails if a count is off by over 15%.

@@ -12,7 +12,7 @@ from scipy import stats
 
 import posthoc as ph
 from posthoc.io.text._table import Table
-from tests.strategies import seeds
+from tests.helpers.strategies import seeds
 
 RNG = np.random.default_rng(0)
 SHEET = pd.DataFrame({"group": list("ABC" * 12), "sex": list("FM" * 18)})

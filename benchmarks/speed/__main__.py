@@ -23,13 +23,21 @@ from benchmarks._measure import (
     read_study,
     row,
 )
-from benchmarks.commands import analyze, regions, start_up
-from benchmarks.engine import evaluators, mixture, stored
-from benchmarks.memory import large_studies
-from benchmarks.models import bootstrap, formulas, gaps, many_subjects, sizes, subsets, weights
-from benchmarks.pages import brain_page, report
-from benchmarks.products import products
-from benchmarks.workflows import in_memory, rna_seq
+from benchmarks.speed.commands import analyze, regions, start_up
+from benchmarks.speed.engine import evaluators, mixture, stored
+from benchmarks.speed.memory import large_studies
+from benchmarks.speed.models import (
+    bootstrap,
+    formulas,
+    gaps,
+    many_subjects,
+    sizes,
+    subsets,
+    weights,
+)
+from benchmarks.speed.pages import brain_page, report
+from benchmarks.speed.products import products
+from benchmarks.speed.workflows import in_memory, rna_seq
 
 RNG = np.random.default_rng(0)
 

@@ -1,4 +1,6 @@
-"""Error rates and power by simulation: `python -m benchmarks.validity [--studies N] [--seed S]`.
+"""Error rates and power by simulation.
+
+Run `python -m benchmarks.validity.methods [--studies N] [--seed S]`.
 
 Prints the error rates and the power, and writes every figure to the file that --output names.
 Exits with status 1 if a rate is significantly above α where its assumption holds.

@@ -1,0 +1,1 @@
+"""How many true discoveries each method certifies."""

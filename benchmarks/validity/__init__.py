@@ -1,0 +1,1 @@
+"""Error rates of the methods, and how often the checks speak."""
