@@ -25,23 +25,25 @@ def guarantee_of(family: ReferenceFamily) -> Guarantee:
 
 
 def facts_of(family: ReferenceFamily) -> dict[str, str]:
-    """What a user should be told about the family, as messages."""
+    """Return the facts that a user should be told about the family, as messages by topic."""
     assumption = with_caveats(family._guarantee.assumption, family._hypotheses.caveats, str)
     return family._facts() | {"assumption": assumption}
 
 
 def constraints_of(family: ReferenceFamily) -> tuple[Regions, Array]:
-    """The regions and their ζ."""
+    """Return the family's regions and their ζ."""
     return family._constraints()
 
 
 def curve_of(family: ReferenceFamily, order: Array) -> Array:
-    """V* of every prefix of these distinct tested positions."""
+    """Return V* of every prefix of `order`, which holds distinct tested positions."""
     return family._curve(order)[0]
 
 
 def caps_of(family: ReferenceFamily) -> Array | None:
-    """If the regions are nested, the least ζ among those that hold each hypothesis."""
+    """Return the least ζ among the regions that hold each hypothesis, or None if the family is not
+    a `ThresholdFamily`.
+    """
     return family._caps if isinstance(family, ThresholdFamily) else None
 
 
@@ -80,19 +82,19 @@ def counting_arrays(family: ReferenceFamily, order: Array) -> dict[str, Array]:
 
 
 def with_geometry(bounds: Bounds, geometry: Geometry) -> Bounds:
-    """The same bounds, with more known of where the hypotheses lie."""
+    """Return a shallow copy of the bounds whose hypotheses have this geometry."""
     placed = copy(bounds)
     placed._hypotheses = replace(bounds._hypotheses, geometry=geometry)
     return placed
 
 
 def parts_of_effects(effects: EffectBounds) -> tuple[StandardErrors, Array]:
-    """The errors, and the largest p-value in each region."""
+    """Return the standard errors, and the largest p-value that each region admits."""
     return effects._errors, effects._limits(effects._thresholds)
 
 
 def share_a_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
-    """Whether one event bounds the discoveries, and their signs and sizes too.
+    """Return whether one event bounds both the discoveries and their signs and sizes.
 
     That takes the same closed-form thresholds, and a two-sided test.
     """
@@ -107,7 +109,7 @@ def share_a_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
 
 
 def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
-    """The family by the same method at α = 0.5, if that is known."""
+    """Return the family that the same method gives at α = 0.5, or None if it is unknown."""
     return family._estimate
 
 
@@ -118,7 +120,7 @@ def with_other_levels(family: ThresholdFamily, other_levels: ThresholdsByLevel) 
 
 
 def least_true(family: ReferenceFamily, sets: Sets) -> Array:
-    """`min_true` of sets that are already resolved."""
+    """Return `min_true` of each set. The sets are already resolved to positions."""
     return np.diff(sets.offsets) - family._max_false(sets)[0]
 
 
@@ -127,12 +129,12 @@ def route_of(family: ReferenceFamily) -> Route:
 
 
 def level_words(family: ReferenceFamily) -> str:
-    """Such as "about 95% confidence"."""
+    """Return the family's confidence level in words, such as "about 95% confidence"."""
     return confidence_words(family.alpha, family._route)
 
 
 def excess_words(family: ReferenceFamily) -> str | None:
-    """The rate of a route that was measured to err too often."""
+    """Return a clause with the route's measured error rate, or None unless it is too high."""
     excess = family._route.excess
     if excess is None:
         return None
@@ -140,18 +142,20 @@ def excess_words(family: ReferenceFamily) -> str | None:
 
 
 def confidence_of(family: ReferenceFamily) -> str:
-    """`level_words`, and `excess_words` if there are any."""
+    """Return the confidence level in words, with the measured error rate if it is too high."""
     excess = excess_words(family)
     return level_words(family) + (f" ({excess})" if excess else "")
 
 
 def second_confidence(family: ReferenceFamily, effects: EffectBounds) -> str | None:
-    """`confidence_of` the signs and sizes, if they are a second guarantee beside the family's."""
+    """Return the confidence of the signs and sizes in words, or None if they share the family's
+    guarantee.
+    """
     return None if share_a_guarantee(family, effects) else confidence_of(effects.beyond())
 
 
 def bound_words(family: ReferenceFamily, S: SetLike) -> str:
-    """A bound as a sentence that says what is certified."""
+    """Return the bound on S as a sentence that says what is certified."""
     bound, claim = family.bound(S), family._guarantee.claim
     return (
         str(bound)

@@ -56,7 +56,10 @@ class ReferenceFamily(HasHypotheses, ABC):
 
     @cached_property
     def _estimate(self) -> ReferenceFamily | None:
-        """The same method at α = 0.5, from what the family holds; made on first use."""
+        """The family that the same method gives at α = 0.5, or None if it cannot be made.
+
+        It is made on first use, from what the family already holds.
+        """
         try:
             with muted():
                 estimate = self._at_level(ESTIMATE_LEVEL)
@@ -68,28 +71,34 @@ class ReferenceFamily(HasHypotheses, ABC):
         return estimate
 
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
-        """The same method at another level, or less tight than that; None if it is not known."""
+        """Return the family that the same method gives at level `alpha`, or None if it is unknown.
+
+        The result may be less tight than a fresh run of the method at that level.
+        """
         return None if self._remake is None else self._remake(alpha)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has the estimate, and not the function that made it."""
+        """Return the state to pickle or copy: the estimate, without the function that made it."""
         return {"_estimate": self._estimate} | vars(self) | {"_remake": None}
 
     @abstractmethod
     def _max_false(self, sets: Sets) -> Answers:
-        """V* of each set."""
+        """Return V* of each set, and whether each value is exact (see `Answers`)."""
 
     @abstractmethod
     def _curve(self, order: Array) -> Answers:
-        """V* of every prefix of these distinct tested positions."""
+        """Return V* of every prefix of `order`, which holds distinct tested positions."""
 
     @abstractmethod
     def _constraints(self) -> tuple[Regions, Array]:
-        """The regions and their ζ."""
+        """Return the regions and their ζ."""
 
     @abstractmethod
     def _pack(self) -> Packed:
-        """The `kind`, and what a saved file needs beside the hypotheses and the guarantee."""
+        """Return the metadata and arrays to save, apart from the hypotheses and the guarantee.
+
+        The metadata holds the `kind`, which selects the function that loads the family.
+        """
 
     def _ranked(self, order: SetLike | None) -> Array:
         """Return the positions of the members in `order`, or else all by rising p-value."""
@@ -101,7 +110,7 @@ class ReferenceFamily(HasHypotheses, ABC):
 
     @cached_property
     def _counters(self) -> tuple[Counter, ...]:
-        """What counts a set's members in the regions, for V̄ and Ṽ."""
+        """The counters of a set's members in each region, from which V̄ and Ṽ are computed."""
         return (counter_of(*self._constraints(), self._hypotheses.n),)
 
     def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
@@ -388,7 +397,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         return int(self._by_counts("v_tilde", Sets.of_one(locate(self._hypotheses, S)))[0])
 
     def _facts(self) -> dict[str, str]:
-        """What a user should be told about this family."""
+        """Return the facts that a user should be told about this family, by topic."""
         made = self._guarantee
         level = f"alpha = {made.alpha:g}"
         if made.lambda_ is not None:
@@ -415,6 +424,9 @@ Family = TypeVar("Family", bound=ReferenceFamily)
 
 
 def remade_by(remake: Callable[[float], ReferenceFamily | None], family: Family) -> Family:
-    """Tell a new family how it is made at another level, from what it holds anyway."""
+    """Attach `remake`, which rebuilds a new family at another level, and return the family.
+
+    `remake` should use only data that the family holds anyway.
+    """
     family._remake = remake
     return family

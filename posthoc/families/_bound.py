@@ -60,7 +60,10 @@ def make_bound(size: int, max_false: int, tight: bool = True) -> Bound:
 def bound_table(
     size: Array, max_false: Array, tight: Array | None, index: pd.Index | None = None
 ) -> pd.DataFrame:
-    """`Bound`'s fields as columns. `tight` is None for a family that is always exact."""
+    """Return a table with a row for each set and `Bound`'s fields as columns.
+
+    `tight` is None for a family that is always exact, and its column is then left out.
+    """
     min_true, divisor = size - max_false, np.maximum(size, 1.0)
     columns = {
         "size": size,

@@ -23,7 +23,7 @@ def fixed_family(
     nesting: Nesting | None,
     time_limit: float,
 ) -> ThresholdFamily | FixedFamily:
-    """The class with the fastest exact evaluator for these regions."""
+    """Build a family of the class that has the fastest exact evaluator for these regions."""
     if nesting is None:
         return OverlappingFamily(hypotheses, guarantee, regions, zetas, time_limit)
     if nesting.is_disjoint:

@@ -23,7 +23,7 @@ class ClosedTestingFamily(ReferenceFamily):
 
     @abstractmethod
     def _rejected(self) -> Array:
-        """Whether each set of tested hypotheses, as a bit mask, is rejected."""
+        """Return whether each set of tested hypotheses is rejected, indexed by its bit mask."""
 
     @abstractmethod
     def _rejects_proper_subset(self) -> bool: ...
@@ -37,7 +37,7 @@ class ClosedTestingFamily(ReferenceFamily):
         return [tuple(self._hypotheses.members(regions[k]).tolist()) for k in range(len(regions))]
 
     def _constraints(self) -> tuple[Regions, Array]:
-        """The minimal rejected sets, which imply the others."""
+        """Return the minimal rejected sets, which imply the others, each with ζ = size − 1."""
         rejected = self._rejected()
         masks, bits = np.flatnonzero(rejected), 1 << np.arange(self.m)
         for bit in bits:
@@ -158,6 +158,7 @@ class FisherClosure(ClosedTestingFamily):
 
 
 def check_enumerable(m: int, task: str) -> None:
+    """Raise `InputError` if `m` hypotheses are too many to enumerate all intersections."""
     if m > MAX_ENUMERATED:
         raise InputError(
             f"{task} takes all 2^m intersections, so m is limited to {MAX_ENUMERATED}, and here "

@@ -34,7 +34,7 @@ class CombinedFamily(ReferenceFamily):
 
     @property
     def _route(self) -> Route:
-        """That of the weaker part."""
+        """The route of the part with the weaker guarantee."""
         routes = (part._route for part in self._parts)
         return max(routes, key=lambda route: (GUARANTEE_KINDS.index(route.kind), route.excess or 0))
 
@@ -53,7 +53,10 @@ class CombinedFamily(ReferenceFamily):
 
     @cached_property
     def _nested_and_forest(self) -> tuple[Array, Forest] | None:
-        """The caps and the forest, where matroid intersection gives V* in closed form."""
+        """The caps of a nested part and the forest of the other, or None for any other pair.
+
+        For such a pair, matroid intersection gives V* in closed form.
+        """
         for a, b in (self._parts, self._parts[::-1]):
             if not isinstance(a, ThresholdFamily):
                 continue
@@ -71,7 +74,9 @@ class CombinedFamily(ReferenceFamily):
 
     @cached_property
     def _union(self) -> ReferenceFamily | None:
-        """The general route; None if the regions are too many or too large to list."""
+        """One family that lists the regions of both parts, or None if they are too many or too
+        large to list. It serves the pairs that have no closed form.
+        """
         if not _is_listable(self):
             return None
         regions, zetas = self._constraints()
@@ -112,7 +117,10 @@ class CombinedFamily(ReferenceFamily):
 
 
 def _best(parts: list[Answers], union: Answers | None) -> Answers:
-    """A solver that ran out of time must not leave the union worse than a part."""
+    """Return the least of the bounds from the two parts and from their union, if there is one.
+
+    A solver that ran out of time must not leave the union worse than a part.
+    """
     least = np.minimum(parts[0][0], parts[1][0])
     if union is None:
         return least, least == 0
@@ -139,12 +147,14 @@ def _joined_assumptions(first: str, second: str) -> str:
 
 
 def _is_listable(family: ReferenceFamily) -> bool:
+    """Return whether the family's regions can be listed, which large closures do not allow."""
     if isinstance(family, CombinedFamily):
         return all(map(_is_listable, family._parts))
     return not isinstance(family, ClosedTestingFamily) or family.m <= MAX_ENUMERATED
 
 
 def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
+    """Merge the hypotheses of two families, or raise `InputError` if they are not the same."""
     if a is b:
         return a
     fault = None
@@ -169,7 +179,10 @@ def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
 
 
 def _check_same_order(a: Array | None, b: Array | None) -> None:
-    """Families may come from different tests, but not from one list of p-values in two orders."""
+    """Raise `InputError` if `a` and `b` hold the same p-values in different orders.
+
+    Other differences are allowed, because the families may come from different tests.
+    """
     if a is None or b is None or a.shape != b.shape:
         return
     close = partial(np.allclose, rtol=1e-9, atol=0, equal_nan=True)

@@ -83,12 +83,14 @@ def _check_joint(bounds: object) -> None:
 
 
 def _shared(bounds: ReferenceFamily | EffectBounds) -> Guarantee:
+    """Return the joint guarantee, reworded for a family that covers only part of the contrasts."""
     hypotheses = bounds._hypotheses
     method = f"{bounds.method}, for all {len(hypotheses.parts or ())} contrasts at once"
     return replace(bounds._guarantee, method=method, among=hypotheses.m)
 
 
 def _with_thresholds(family: ReferenceFamily) -> ThresholdFamily:
+    """Return the family if it is made of thresholds on p-values, or else raise `InputError`."""
     if not isinstance(family, ThresholdFamily) or isinstance(family._source, Regions):
         raise InputError(
             "contrasts can be taken apart only in a family of thresholds: from calibrate, simes, "
@@ -98,6 +100,7 @@ def _with_thresholds(family: ReferenceFamily) -> ThresholdFamily:
 
 
 def _part(family: ReferenceFamily, hypotheses: Hypotheses, span: slice) -> ReferenceFamily:
+    """Return the family of the one contrast that occupies `span` in a joint family."""
     if isinstance(family, SplitFamily):
         own = family._parts[family._starts.tolist().index(span.start)]
         made, caps = own._guarantee, own._caps
@@ -111,6 +114,7 @@ def _part(family: ReferenceFamily, hypotheses: Hypotheses, span: slice) -> Refer
 def _part_at_level(
     whole: ReferenceFamily, hypotheses: Hypotheses, span: slice, alpha: float
 ) -> ReferenceFamily | None:
+    """Return one contrast's family at level `alpha`, or None if that level is unknown."""
     other = whole._estimate  # a saved family has no other level
     if other is None or other.alpha != alpha:
         other = whole._at_level(alpha)
@@ -188,7 +192,10 @@ def _caps(family: ReferenceFamily) -> Array:
 
 
 def _twice_as_wide(hypotheses: Hypotheses, made: Guarantee, caps: Array) -> ThresholdFamily:
-    """Under split thresholds, each contrast can put k − 1 nulls into the k-th common region."""
+    """Return the overlap family for contrasts with separate thresholds, by doubling every ζ.
+
+    Each of the two contrasts can put k − 1 nulls into the k-th common region.
+    """
     is_capped = caps < hypotheses.n
     caps = np.where(is_capped, 2 * caps, kernels.nested.NO_CAP).astype(np.int32)
     order = np.argsort(caps, kind="stable")[: np.count_nonzero(is_capped)]
@@ -214,7 +221,7 @@ def _is_numbered_by_chance(hypotheses: Hypotheses) -> bool:
 
 
 def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
-    """The positions in each of the hypotheses that both have."""
+    """Return the positions in `a` and in `b` of the hypotheses that both have."""
     are_of_samples = bool(a.origin.layout)  # rows of two tables are alike only by their names
     if not are_of_samples and (_is_numbered_by_chance(a) or _is_numbered_by_chance(b)):
         raise InputError(

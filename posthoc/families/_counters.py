@@ -18,8 +18,9 @@ from posthoc.hypotheses import Holders, Regions, Sets
 
 
 class Counter(Protocol):
-    """With `prefixes`, `sets` holds one set, and the result has a value for each of its prefixes.
+    """The interface for counting a set's members in one group of regions.
 
+    With `prefixes`, `sets` holds one set, and a result has a value for each of its prefixes.
     Otherwise it has one for each set.
     """
 

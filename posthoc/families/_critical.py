@@ -11,9 +11,11 @@ _ACCURACY = 1e-10  # of a logarithm
 
 
 def critical_series(thresholds: Array, df: Array) -> tuple[Array, Array]:
-    """Hypotheses × terms and regions × terms, whose products are the logarithms of critical t.
+    """Approximate each threshold's log critical t by a Chebyshev series in 1/df.
 
-    With the same degrees of freedom for all, there is one term, in one row.
+    Return the basis (hypotheses × terms) and the coefficients (regions × terms), so that `basis @
+    coefficients.T` holds the logarithms. If all hypotheses have the same degrees of freedom, the
+    basis is 1 × 1.
     """
 
     def logs(inverse_df: Array, p: Array) -> Array:

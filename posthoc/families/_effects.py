@@ -172,12 +172,13 @@ class EffectBounds(HasHypotheses):
         return caps
 
     def _limits(self, thresholds: Array) -> Array:
-        """The largest p-value in each region. Calibrated regions are open."""
+        """Return the largest p-value that each region admits. Calibrated ones exclude t_k."""
         return thresholds if self._guarantee.lambda_ is None else np.nextafter(thresholds, -1)
 
     def _at_level(
         self, shifted: Hypotheses, made: Guarantee, size: float, side: str, alpha: float
     ) -> ThresholdFamily | None:
+        """Return the family for this size and side at level `alpha`, or None if it is unknown."""
         if self._at_one_half is not None and alpha == ESTIMATE_LEVEL:
             thresholds = self._at_one_half
         elif made.way == "closed":  # these thresholds are proportional to the level
@@ -260,7 +261,7 @@ def members_needed(sets: Sets, share: float) -> Array:
 
 
 def claim_words(size: float, side: str) -> str:
-    """What a true discovery is said to be."""
+    """Return the words for what a true discovery is, such as "up by more than 1"."""
     if side == "both":
         return f"beyond ±{size:g}" if size else "of the sign seen"
     return f"{side} by more than {size:g}" if size else side

@@ -11,7 +11,7 @@ TIME_LIMIT = 10.0
 
 
 class FixedFamily(ReferenceFamily):
-    """What the families of listed regions share."""
+    """The base class of the families that list their regions and ζ explicitly."""
 
     def __init__(
         self, hypotheses: Hypotheses, guarantee: Guarantee, regions: Regions, zetas: Array

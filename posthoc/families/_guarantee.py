@@ -49,7 +49,10 @@ class Guarantee:
 
 @dataclass(frozen=True)
 class Route:
-    """A way to thresholds on p-values of some origin. Error rates are measured route by route."""
+    """A kind of method together with the origin of the p-values that it is applied to.
+
+    Error rates are measured route by route.
+    """
 
     way: MethodKind
     origin: Origin
@@ -67,7 +70,7 @@ class Route:
 
     @property
     def condition(self) -> str:
-        """What a guarantee that is as valid as its p-values rests on."""
+        """The condition that is stated with a guarantee that is "as valid as its p-values"."""
         if self.way == "drawn" and self.origin.test == "stored":
             return "the permutations suit the design"
         if self.origin.test == "cells":
@@ -85,7 +88,7 @@ class Route:
 
     @property
     def key(self) -> tuple[str, str, str]:
-        """In the table of measured rates."""
+        """The route's key in the table of measured error rates."""
         if self.way == "residuals":  # a group of two has next to no residuals
             is_lopsided = self.origin.layout == "two against many"
             return self.way, "", self.origin.layout if is_lopsided else ""
@@ -93,14 +96,14 @@ class Route:
 
     @property
     def rates(self) -> tuple[float, float] | None:
-        """The least and the most that it erred, over the sources of real noise."""
+        """The lowest and highest error rate over the sources of real noise, if measured."""
         way, test, layout = self.key
         wider = "unequal groups" if layout == "a few against more" else layout
         return _measured().get(self.key) or _measured().get((way, test, wider))
 
     @property
     def excess(self) -> float | None:
-        """The rate, if it is too high to leave to the small print."""
+        """The highest measured error rate if it must be stated beside the bounds, or else None."""
         is_high = self.kind != EXACT and self.rates and self.rates[1] > _ALLOWED_RATE
         return self.rates[1] if self.rates and is_high else None
 
@@ -111,7 +114,7 @@ class Route:
 
     @property
     def measured(self) -> str | None:
-        """The sentence on its error rate on real noise. An exact route needs none."""
+        """A sentence on the route's error rate on real noise, or None if the route is exact."""
         if self.kind == EXACT:
             return None
         line = "On real data without effects, the error rate of this route has not been measured."
@@ -124,7 +127,7 @@ class Route:
 
     @property
     def advice(self) -> str | None:
-        """The sentence on a safer route, if there is one."""
+        """A sentence that recommends a safer route, or None if there is none."""
         test = self.origin.test
         if self.kind == EXACT:
             return None
@@ -147,7 +150,10 @@ def percent(rate: float) -> str:
 
 @cache
 def _measured() -> dict[tuple[str, ...], tuple[float, float]]:
-    """The table that `benchmarks.validity.routes` writes."""
+    """Return the lowest and highest measured error rate of each route, by `Route.key`.
+
+    They are read from the table that `benchmarks.validity.routes` writes.
+    """
     text = (resources.files("posthoc.families") / "measured.tsv").read_text("utf-8")
     return {
         (row["way"], row["test"], row["layout"]): (float(row["least"]), float(row["most"]))
@@ -156,7 +162,7 @@ def _measured() -> dict[tuple[str, ...], tuple[float, float]]:
 
 
 def confidence_words(alpha: float, route: Route) -> str:
-    """What follows "with" wherever a bound is stated."""
+    """Return the phrase that follows "with" in a stated bound, such as "95% confidence"."""
     level = f"{100 * (1 - alpha):.6g}% confidence"
     return {
         EXACT: level,

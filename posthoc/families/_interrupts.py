@@ -11,13 +11,17 @@ Result = TypeVar("Result")
 
 
 def in_parts(count: int, steps_each: int) -> Iterator[slice]:
-    """Runs of `count` items that are short enough for one call of a kernel."""
+    """Split `count` items into slices that are short enough for one call of a kernel."""
     size = max(1, _STEPS_AT_ONCE // max(steps_each, 1))
     return (slice(at, min(at + size, count)) for at in range(0, count, size))
 
 
 def on_the_side(work: Callable[[], Result]) -> Result:
-    """Wait for work that cannot be split. After Ctrl-C it runs out unheeded, or ends with us."""
+    """Run `work` in a daemon thread and return its result, so that Ctrl-C can end the wait.
+
+    This is for work that cannot be split. After Ctrl-C the thread goes on until it finishes or the
+    process exits, and its result is dropped.
+    """
     future: Future[Result] = Future()
 
     def run() -> None:

@@ -26,7 +26,7 @@ class Nesting:
 
     @classmethod
     def find(cls, regions: Regions, n: int) -> "Nesting | None":
-        """None if two regions overlap without one holding the other."""
+        """Return how the regions nest, or None if two overlap and neither holds the other."""
         by_size = np.argsort(-regions.sizes, kind="stable")
         found, leaf, parent, twin = kernels.forest.nest(
             regions.members, regions.start, regions.stop, by_size, n
@@ -42,13 +42,13 @@ class Nesting:
         return bool((self.parent[self.nodes[1:]] == self.nodes[:-1]).all())
 
     def tightest(self, zetas: Array) -> Array:
-        """The ζ of each node: the least among its equal regions."""
+        """Return a copy of `zetas` in which each node has the least ζ among its equal regions."""
         least, filled = zetas.copy(), self.twin >= 0
         np.minimum.at(least, self.twin[filled], zetas[filled])
         return least
 
     def chain_caps(self, zetas: Array) -> Array:
-        """The caps of `kernels.nested`, if the regions form a chain."""
+        """Return each hypothesis's cap for `kernels.nested`. The regions must form a chain."""
         caps = np.full(len(zetas) + 1, kernels.nested.NO_CAP, np.int64)
         least = np.minimum.accumulate(self.tightest(zetas)[self.nodes])
         caps[self.nodes] = np.minimum(least, kernels.nested.NO_CAP)
@@ -129,7 +129,7 @@ class Forest:
 
 
 def hierarchy(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> "networkx.DiGraph":
-    """The graph that `to_networkx` returns."""
+    """Build the graph that `to_networkx` returns, with an edge from each region to its children."""
     import networkx
 
     nesting = Nesting.find(regions, hypotheses.n)

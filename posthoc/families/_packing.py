@@ -33,6 +33,7 @@ _UNPACKERS = {
 
 
 def pack(family: ReferenceFamily) -> Packed:
+    """Return the metadata and arrays that save a family and its estimate."""
     meta, members = _pack(family, with_hypotheses=True)
     meta["estimate"] = None
     if family._estimate is not None:
@@ -46,6 +47,7 @@ def _under(prefix: str, members: dict[str, Any]) -> dict[str, Any]:
 
 
 def _pack(family: ReferenceFamily, with_hypotheses: bool) -> Packed:
+    """Return the metadata and arrays of one family, and of its parts if it is combined."""
     own, members = family._pack()
     meta = asdict(family._guarantee) | {"n": family._hypotheses.n, "time_limit": None} | own
     if not isinstance(family, CombinedFamily):
@@ -58,6 +60,7 @@ def _pack(family: ReferenceFamily, with_hypotheses: bool) -> Packed:
 
 
 def unpack(meta: Meta, members: Members) -> ReferenceFamily:
+    """Rebuild a family and its estimate from what `pack` returned."""
     family = _unpack(meta, members, None)
     if meta.get("estimate") is not None:
         family._estimate = _unpack(meta["estimate"], members.under("estimate/"), family._hypotheses)
@@ -65,6 +68,7 @@ def unpack(meta: Meta, members: Members) -> ReferenceFamily:
 
 
 def _unpack(meta: Meta, members: Members, known: Hypotheses | None) -> ReferenceFamily:
+    """Rebuild one family. If `known` is given, those hypotheses are used and none are read."""
     time_limit = float(meta["time_limit"] or TIME_LIMIT)
     if meta["kind"] == "combined":
         parts = enumerate(meta["parts"])

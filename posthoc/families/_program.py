@@ -29,6 +29,8 @@ _ROUNDING = 1e-6  # far more than a sum of weights can be off by
 
 @dataclass(frozen=True)
 class Optimum:
+    """The result of the integer program: an upper bound, and a feasible set of nulls."""
+
     upper: int  # always a valid bound
     nulls: Array  # positions that can all be null together
 
@@ -126,6 +128,7 @@ class IntegerProgram:
         return Optimum(min(solution.upper, len(positions) - proved), solution.nulls)
 
     def _solve(self, positions: Array, time_limit: float) -> Optimum:
+        """Solve the program for the set at `positions`, within `time_limit` seconds."""
         holds = self._holds[:, positions]
         inside = holds.sum(axis=1)
         binding = np.flatnonzero(inside > self._zetas)
@@ -150,7 +153,11 @@ class IntegerProgram:
 def _optimise(
     holds: "csc_array", zetas: Array, sizes: list[int], time_limit: float
 ) -> tuple[int, Array]:
-    """The solver's upper bound (never its best solution), and a choice that is feasible."""
+    """Run the solver, and return its upper bound and a feasible count of nulls in each class.
+
+    `holds` is regions × classes of interchangeable hypotheses, and `sizes` has the size of each
+    class. The bound is the dual bound, since the best solution found may be too low.
+    """
     from scipy import optimize, sparse
 
     # Before SciPy 1.15, the solver takes 32-bit indices only.

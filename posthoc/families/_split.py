@@ -28,7 +28,9 @@ class SplitFamily(ReferenceFamily):
         self._starts = np.cumsum([0, *(part._hypotheses.n for part in parts)])
 
     def _shares(self, positions: Array) -> Iterator[tuple[Array, Array]]:
-        """For each contrast, the caps of its members, and how many there are up to each place."""
+        """Yield, for each contrast, the caps of its members among `positions`, and the running
+        count of those members, which starts at 0.
+        """
         for part, start, stop in zip(self._parts, self._starts, self._starts[1:], strict=False):
             is_own = (positions >= start) & (positions < stop)
             yield part._caps.take(positions[is_own] - start), np.append(0, np.cumsum(is_own))
@@ -93,13 +95,14 @@ class SplitFamily(ReferenceFamily):
 
 
 def pack_calibrations(guarantees: Sequence[Guarantee]) -> dict[str, Array]:
-    """What differs between the contrasts' guarantees. NaN stands for None."""
+    """Return the λ and number of permutations of each contrast, to save. NaN stands for None."""
     return {"calibrations": np.array([[g.lambda_, g.n_permutations] for g in guarantees], float)}
 
 
 def unpack_calibrations(
     hypotheses: Hypotheses, guarantee: Guarantee, members: Members
 ) -> Iterator[tuple[Hypotheses, Guarantee]]:
+    """Yield the hypotheses and the guarantee of each contrast in a saved file."""
     parts = parts_of(hypotheses)
     check(parts, "the contrasts")
     rows = members.array("calibrations", np.float64, (len(parts), 2))

@@ -33,7 +33,7 @@ _HALVINGS = 40  # of the range in which a size across contrasts is sought
 
 
 class SplitEffects(EffectBounds):
-    """Each contrast has thresholds of its own, which `by_contrast` gives."""
+    """Bounds on effects with separate thresholds for each contrast, which `by_contrast` gives."""
 
     def __init__(
         self,
@@ -56,7 +56,10 @@ class SplitEffects(EffectBounds):
         )
 
     def _sizes(self, sets: Sets, share: float, side: str) -> Array:
-        """By bisection, whose lower end is always certified."""
+        """Return the largest size that this share of each set exceeds, or NaN.
+
+        It is found by bisection, and the lower end of the interval is always certified.
+        """
         found, signs = np.full(len(sets), np.nan), self.beyond(0, side)
         for k, members in enumerate(np.split(sets.members, sets.offsets[1:-1])):
             own, needed = Sets.of_one(members), np.ceil(share * len(members) * (1 - 1e-12))

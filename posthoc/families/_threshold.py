@@ -22,13 +22,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ThresholdsByLevel:
-    """A calibration's thresholds at some `ranks`, by level. None is above the true one."""
+    """A calibration's thresholds at some `ranks`, by level. They never exceed the true ones."""
 
     ranks: Array
     by_level: dict[float, Array]
 
     def at(self, alpha: float, thresholds: Array) -> Array:
-        """These, raised where possible: a threshold also serves higher levels and ranks."""
+        """Return `thresholds`, raised to the stored ones of levels up to `alpha` where possible.
+
+        A threshold is also valid at higher levels and higher ranks.
+        """
         runs = np.diff(self.ranks, append=len(thresholds) + 1)
         for known in (known for level, known in self.by_level.items() if level <= alpha):
             thresholds = np.maximum(thresholds, np.repeat(known, runs))
@@ -140,7 +143,7 @@ def threshold_family(
     strict: bool = False,
     first_zeta: int = 0,
 ) -> ThresholdFamily:
-    """The family {p <= t_k}, or {p < t_k} if `strict`, with ζ counting up from `first_zeta`."""
+    """Build the family {p <= t_k}, or {p < t_k} if `strict`, with ζ rising from `first_zeta`."""
     limits = np.nextafter(thresholds, -1) if strict else thresholds
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, limits, first_zeta)
     zetas = np.arange(first_zeta, first_zeta + len(thresholds))
