@@ -176,6 +176,7 @@ def _family(hypotheses: Hypotheses, guarantee: Guarantee, found: Solution) -> Th
 
 
 def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
+    """Return the likely reason that calibration gave λ = 0, with a remedy, for a warning."""
     null = null_of(test)
     rows = null.constant_in_groups(hypotheses) if isinstance(null, Permuted) else np.empty(0, int)
     if len(rows):

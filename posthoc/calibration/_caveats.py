@@ -21,7 +21,7 @@ _HITS_BY_CHANCE = 1e-6  # the most that any of the regions may do so, if members
 
 
 def selected_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> Caveats:
-    """Regions that are runs of the hypotheses as ranked by a result.
+    """Warn, and return a caveat, if regions are runs of a ranking by p-value or by effect.
 
     Strong signal can fill the top of a ranking honestly, so the smallest p-values are not judged.
     """
@@ -56,7 +56,7 @@ def selected_regions(hypotheses: Hypotheses, regions: Regions, zetas: Array) -> 
 
 
 def _rankings(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]:
-    """Orders of the tested hypotheses that rest on the results, with the keys that sort them."""
+    """Yield each order of the tested hypotheses that depends on the results, and its sort keys."""
     yield hypotheses.ranking, hypotheses.p
     tested = np.flatnonzero(hypotheses.tested)
     if _is_ranked(hypotheses.of_tested(hypotheses.p)):
@@ -69,7 +69,7 @@ def _rankings(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]:
 
 
 def _is_ranked(p: Array) -> bool:
-    """Whether these p-values come sorted, by themselves or by an effect.
+    """Return whether these p-values seem to be sorted, by their own size or by an effect.
 
     Signal hardly shapes the large p-values, so if their size depends on their place, a sort did it.
     """
@@ -86,7 +86,11 @@ def _is_ranked(p: Array) -> bool:
 
 
 def correlated_neighbours(hypotheses: Hypotheses, method: str, regions: Regions | None) -> Caveats:
-    """P-values that plainly resemble their neighbours, in the table or along the regions."""
+    """Warn, and return a caveat, if p-values correlate with their neighbours.
+
+    Neighbours are taken in the order of the table, and along the two largest regions. `method`
+    names the method that needs independence.
+    """
     orders = [np.flatnonzero(hypotheses.tested)]
     if regions is not None:
         largest = (regions[k] for k in np.argsort(-regions.sizes, kind="stable")[:2])
@@ -105,8 +109,10 @@ def correlated_neighbours(hypotheses: Hypotheses, method: str, regions: Regions 
 
 
 def _is_smooth(p: Array) -> bool:
-    """Signal that sits together makes neighbours alike too, but not in either of these ways:
-    among the large p-values, or with a likeness that is gone within three steps.
+    """Return whether neighbouring p-values correlate in a way that signal does not explain.
+
+    Clustered signal also makes neighbours alike. So a correlation counts only if it is among the
+    large p-values, or if it is gone within three steps.
     """
     if len(p) < 20:
         return False

@@ -146,7 +146,11 @@ def closed_testing(
 
 
 def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], PValueResult]) -> Array:
-    """From the full set down, so that a set is tested only if all its supersets fell."""
+    """Return whether closed testing rejects each subset of `p`, indexed by its bit mask.
+
+    Sets are visited from the largest down, so that a set is tested only if all its supersets were
+    rejected.
+    """
     masks, bits = np.arange(1 << len(p)), 1 << np.arange(len(p))
     rejected, sizes = np.zeros(len(masks), bool), np.bitwise_count(masks)
     for size in range(len(p), 0, -1):

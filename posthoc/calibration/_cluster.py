@@ -24,7 +24,10 @@ def _work(task: Task, screen: Screen, matrix: Matrix, columns: Array, start: int
 
 
 class Cluster:
-    """Each chunk of columns is sent once, and again only if its worker is lost."""
+    """Runs tasks on a Dask cluster.
+
+    Each chunk of columns is sent once, and again only if its worker is lost.
+    """
 
     def __init__(self, screen: Screen, matrix: Matrix, client: Any) -> None:
         self._dask = require("distributed", "dask")
@@ -37,7 +40,7 @@ class Cluster:
         self._sent: dict[int | None, Any] = {}
 
     def _remote(self, chunk: int | None) -> Any:
-        """The future of a chunk of the matrix, or with None of the screen."""
+        """Return the future of a chunk of the matrix, or of the screen if `chunk` is None."""
         if chunk not in self._sent or self._sent[chunk].status != "finished":
             value: Any = self._screen
             if chunk is not None:
@@ -49,7 +52,7 @@ class Cluster:
         return self._sent[chunk]
 
     def run(self, task: Task, columns: Array, advance: Callable[[int], None]) -> Iterator[Any]:
-        """The task's result for each chunk, as it arrives."""
+        """Run the task on these columns, and yield its result for each chunk as it arrives."""
         chunks, starts = np.unique(columns // self._width, return_index=True)
         left = dict(zip(chunks.tolist(), np.split(columns % self._width, starts[1:]), strict=False))
         for _ in range(_ATTEMPTS):

@@ -25,6 +25,7 @@ _MAX_DRAWN = 500_000_000  # draws × samples, which are all held
 
 
 def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
+    """Return `test`, or raise `InputError` if it is not a test that can be calibrated."""
     if not isinstance(test, TestResult):
         raise InputError(
             f"{needed_by} needs a test, such as two_sample(X, groups), and got "
@@ -59,7 +60,7 @@ def all_draws(
     *,
     of_errors: bool = False,
 ) -> Iterator[NullDraws]:
-    """The test's own draws, and then as many sign flips if its weights call for those too."""
+    """Yield the test's null draws, and then as many sign flips if its weights call for them."""
     seed = seed_from(rng)
     draws = null_draws(
         test, n_permutations, permutations, seed, n_jobs, client, of_errors=of_errors
@@ -80,9 +81,10 @@ def null_draws(
     *,
     of_errors: bool = False,
 ) -> NullDraws:
-    """The given transformations; else the whole group if it is small enough; else a sample.
+    """Return the test's draws from the null.
 
-    With `of_errors` they act on the data less their fitted effects.
+    They are the given `permutations`, or else the whole permutation group if it is small enough, or
+    else a sample of it. With `of_errors` they act on the data less their fitted effects.
     """
     size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
     null, hypotheses, jobs = null_of(test), hypotheses_from(test), count_jobs(n_jobs)
@@ -121,7 +123,7 @@ def null_draws(
 
 
 def _everything(groups: Sequence[Group]) -> list[Array]:
-    """Each group's rows in every combination of them, the identities first."""
+    """List the product of the groups, as one array of rows for each. The identities come first."""
     each = [group.everything() for group in groups]
     picks = np.indices([len(rows) for rows in each]).reshape(len(each), -1)
     return [rows[picked] for rows, picked in zip(each, picks, strict=True)]

@@ -115,6 +115,7 @@ def effect_bounds(
 
 
 def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
+    """Return bounds on signs and sizes from the thresholds of a closed-form inequality."""
     errors, hypotheses = required_errors(p), tested_hypotheses(p)
     whole = inequality.guarantee(check_level(alpha), hypotheses)
     whole = replace(whole, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {whole.assumption}")
@@ -134,6 +135,7 @@ def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds
 
 
 def required_errors(p: PValues) -> StandardErrors:
+    """Return the standard errors, or raise `InputError` with the reason that there are none."""
     errors = errors_of(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
@@ -141,7 +143,7 @@ def required_errors(p: PValues) -> StandardErrors:
 
 
 def errors_of(p: PValues) -> StandardErrors | str:
-    """The standard errors, or why there are none."""
+    """Return the standard errors, or a message that says why there are none."""
     if isinstance(p, pd.DataFrame) and "pvalue" in p:
         return table_errors(p)
     return hypotheses_from(p).errors or _NO_ERRORS
@@ -158,6 +160,7 @@ def _calibrated(
     split: bool = False,
     **drawing: Any,
 ) -> EffectBounds:
+    """Return bounds on effects from a single-step calibration on the residuals."""
     if step_down:
         raise InputError(
             "step-down sets aside hypotheses whose errors still count for sizes; leave it out"
@@ -192,6 +195,7 @@ def _split(
     k_max: int | None,
     drawing: DrawOptions,
 ) -> EffectBounds:
+    """Return bounds on effects with each of c contrasts calibrated alone, at α/c."""
     each = list(solve_each(test, hypotheses, alpha, template, k_max, drawing, of_errors=True))
     start = f"single-step calibration of the {each[0][1]}"
     whole = split_guarantee(test, alpha, start, [own for _, _, own in each])
@@ -204,6 +208,7 @@ def _split(
 
 
 def for_errors(made: Guarantee, hypotheses: Hypotheses) -> Guarantee:
+    """Return the guarantee, reworded for a calibration on the errors of the estimates."""
     made = replace(made, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {made.assumption}")
     if hypotheses.origin.test == "bootstrap":  # it resamples residuals already
         return made

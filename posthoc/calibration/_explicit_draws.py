@@ -100,6 +100,10 @@ class StoredDraws(ExplicitDraws):
             yield span, columns[part]
 
     def _values(self, rows: Array, columns: Array) -> Array:
+        """Return the p-values of one block, as rows × columns.
+
+        With a tolerance, a stored value just above an observed one is lowered to it, so they tie.
+        """
         places, p = self._stored.rows[rows], np.empty((len(rows), len(columns)))
         kernels.screen.take_pvalues(self._stored.values, np.maximum(places, 0), columns, p)
         if self._stored.tolerance is not None:

@@ -13,7 +13,10 @@ _MAX_TRIES = 12
 
 
 def screened_floor(histogram: Array, bins: Bins, curves: Curves, below: int) -> float:
-    """At most `below` draws can have a pivot under the result, whatever their bins hold."""
+    """Return a lower bound on λ from the histogram (draws × bins) alone, or 0 if none is found.
+
+    At most `below` draws can have a pivot under the result, whatever their bins hold.
+    """
     some = histogram[:: 1 + len(histogram) // _GUESSED_DRAWS]
     rank = below * len(some) // len(histogram)
     guess = likely_quantile(curves, some, bins.lowest, rank)

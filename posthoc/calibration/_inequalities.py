@@ -39,7 +39,7 @@ _TEMPERED_DF = 12  # chosen on mock studies of real counts, with 3 to 15 samples
 
 
 def linear_thresholds(alpha: float, m: int, scale: float) -> Array:
-    """αk / scale for k = 1…m, and exactly α where k is the scale."""
+    """Return αk / scale for k = 1…m. Where k equals the scale, the value is exactly α."""
     thresholds = np.arange(1.0, m + 1)
     thresholds *= alpha
     thresholds /= scale
@@ -49,7 +49,7 @@ def linear_thresholds(alpha: float, m: int, scale: float) -> Array:
 
 
 def hommel_scales(m: int) -> Array:
-    """s (1 + 1/2 + … + 1/s) for s = 1…m: the price of arbitrary dependence."""
+    """Return s (1 + 1/2 + … + 1/s) for s = 1…m, the divisors of α under arbitrary dependence."""
     sizes = np.arange(1.0, m + 1)
     return sizes * np.cumsum(1 / sizes)
 
@@ -63,14 +63,19 @@ def _hommel_thresholds(alpha: float, m: int) -> Array:
 
 
 def _balanced_thresholds(alpha: float, m: int) -> Array:
-    """Each is under Simes's, so his inequality proves them. They spend little on the smallest
-    p-values, which are the ones that real noise makes too small.
+    """Return the balanced thresholds, αk³/(m(k + 3)²) for k = 1…m.
+
+    Each is below the Simes threshold, so the Simes inequality proves them. They spend little of α
+    on the smallest p-values, which are the ones that real noise makes too small.
     """
     return NAMED_TEMPLATES["balanced"].thresholds(alpha, np.arange(1.0, m + 1), m)
 
 
 def _tempered_thresholds(alpha: float, m: int) -> Array:
-    """The balanced ones for a z that is referred to a t law, mapped back to the p-values of z."""
+    """Return the balanced thresholds, lowered as if each z score followed a t distribution.
+
+    Each threshold becomes a critical t, and then the normal p-value of that number.
+    """
     return two_sided(critical_t(_balanced_thresholds(alpha, m), _TEMPERED_DF), np.inf)
 
 
@@ -84,7 +89,7 @@ class Inequality:
     way: MethodKind = "closed"
 
     def splits(self, hypotheses: Hypotheses) -> int:
-        """Among how many contrasts the level is split; 0 if their p-values are pooled.
+        """Return the number of contrasts that share the level, or 0 if their p-values are pooled.
 
         Pooled, one contrast's discoveries would raise the thresholds of another's smallest
         p-values, and those are what the balanced thresholds guard against.
@@ -98,6 +103,7 @@ class Inequality:
         return Guarantee(alpha, method, self.assumption, way=self.way)
 
     def family(self, p: PValues, alpha: float) -> ThresholdFamily | Any:
+        """Return the family at level `alpha`: a `SplitFamily` if contrasts share the level."""
         alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
         whole, count = self.guarantee(alpha, hypotheses), self.splits(hypotheses)
         if not count:

@@ -52,7 +52,7 @@ class RankedDraws(ABC):
 
     @abstractmethod
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
-        """Draws × bins: counts of the p-values of these rising columns."""
+        """Count each draw's p-values in these rising columns by bin, as draws × bins."""
 
     @abstractmethod
     def between(
@@ -72,7 +72,7 @@ class NullDraws(RankedDraws):
 
     @abstractmethod
     def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        """What the task finds in these columns, in parts."""
+        """Yield, in parts, the exact p-values that the task asks for in these columns."""
 
     @abstractmethod
     def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
@@ -93,7 +93,7 @@ class NullDraws(RankedDraws):
             del owner, k, p  # or two batches would be held at once
 
     def smallest(self, columns: Array, k: int) -> Array:
-        """Draws × k: the k smallest p-values of each draw, sorted."""
+        """Return the k smallest p-values of each draw, sorted, as draws × k."""
         histogram, rows = self.histogram(columns), np.arange(self.size)
         sure = np.cumsum(histogram[:, 1:], axis=1) >= k
         high = np.where(sure[:, -1], self.bins.highest[1 + sure.argmax(axis=1)], 1.0)
@@ -109,6 +109,8 @@ def bin_count(m: int, size: int) -> int:
 
 
 class PermutedDraws(NullDraws):
+    """The draws of a test on a data matrix, computed on threads or on a Dask cluster."""
+
     def __init__(
         self, null: Permuted, m: int, draws: Array, n_jobs: int, client: "Client | None"
     ) -> None:
@@ -142,9 +144,10 @@ class PermutedDraws(NullDraws):
 
 
 class JointDraws(NullDraws):
-    """Contrasts differ in their degrees of freedom, and so in their bins.
+    """The draws of several contrasts, presented as those of one test.
 
-    Each one's bin goes whole into a bin of the first, which is widened to hold it.
+    Contrasts differ in their degrees of freedom, and so in their bins. Each bin of each contrast
+    goes whole into a bin of the first contrast, which is widened to hold it.
     """
 
     def __init__(self, parts: Sequence[NullDraws], spans: Iterable[slice]) -> None:

@@ -32,17 +32,20 @@ _GUESSED_DRAWS = 1500
 
 
 def allowed_below(alpha: float, size: int) -> int:
-    """⌊αB⌋, where an α that is a fraction but for rounding counts as that fraction."""
+    """Return ⌊αB⌋ for B = `size`: the number of pivots that may lie below λ, at most B − 1.
+
+    An α that differs from a fraction only by rounding counts as that fraction.
+    """
     return min(math.floor(Fraction(alpha) * size * (1 + Fraction(1, 2**50))), size - 1)
 
 
 def first_threshold(curves: Curves, lambda_: float) -> float:
-    """t_1(λ), no higher than `safe_thresholds` gives it."""
+    """Return t_1(λ), rounded down so that it never exceeds the one from `safe_thresholds`."""
     return float(replace(curves, k_max=1).at(lambda_ * (1 - TIE))[0]) * (1 - 1e-8)
 
 
 def safe_thresholds(curves: Curves, lambda_: float) -> Array:
-    """t_k(λ), rounded towards fewer discoveries."""
+    """Return the thresholds t_k(λ), rounded towards fewer discoveries."""
     thresholds = curves.at(lambda_ * (1 - TIE)) * (1 - TIE)
     # The guarantee needs every p-value under t_k to have a pivot under λ.
     k = np.flatnonzero((thresholds > 0) & (thresholds <= 1))
@@ -67,9 +70,10 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """Invariant: lower[b] <= min(pivot of draw b, cap) <= upper[b], for every draw b.
+    """Lower and upper bounds on the pivot of every draw, and so on λ.
 
-    Order statistics keep that order, so floor <= min(λ, cap) <= ceiling. Steps only narrow it.
+    For every draw b, lower[b] <= min(pivot of b, cap) <= upper[b]. Order statistics keep that
+    order, so floor <= min(λ, cap) <= ceiling. Later steps only narrow the bounds.
     """
 
     lower: Array
@@ -103,11 +107,11 @@ class Pivots:
         self._start()
 
     def floor(self) -> float:
-        """A value that λ is not under, at no cost in exact p-values."""
+        """Return a lower bound on λ, without computing any exact p-value."""
         return self._now.floor
 
     def quantile(self) -> float:
-        """λ."""
+        """Return λ, the (`below` + 1)-th smallest pivot."""
         while True:
             found = self._close(self._now)
             if found < self._cap or self._is_sure:
@@ -119,7 +123,10 @@ class Pivots:
         self._now = self._bracket(self._cap)
 
     def _caps(self) -> Iterator[tuple[float, bool]]:
-        """Rising caps, and whether λ is sure not to be above each. A low cap spares much work."""
+        """Yield rising guesses of an upper limit on λ, each with whether it is sure to hold.
+
+        The low guesses come first, because a low limit spares much work.
+        """
         histogram, below, bins = self._histogram, self._below, self._draws.bins
         if len(histogram) * len(self._columns) >= GUESS_FROM:
             some = histogram[:: 1 + len(histogram) // _GUESSED_DRAWS]
@@ -133,6 +140,7 @@ class Pivots:
         yield likely_quantile(self._curves, histogram, bins.highest, below), True
 
     def _bracket(self, cap: float) -> Bracket:
+        """Bound every draw's pivot, cut off at `cap`, from the histogram alone."""
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
         lower, upper = np.full((2, len(histogram)), cap)
         rows = histogram if cap > 0 else histogram[:0]
@@ -150,7 +158,10 @@ class Pivots:
         return bracket
 
     def _close(self, bracket: Bracket) -> float:
-        """Bounds are widest among the smallest p-values, so evaluating those first closes most."""
+        """Narrow the bracket in place with exact p-values, and return min(λ, cap).
+
+        The smallest p-values are evaluated first, because their bounds are the widest.
+        """
         lower, upper, cells = bracket.lower, bracket.upper, bracket.cells
         for head in (_HEAD, None):
             limits = np.where(bracket.is_open, np.minimum(upper, bracket.ceiling), 0)
@@ -166,7 +177,7 @@ class Pivots:
         return bracket.ceiling
 
     def _evaluate(self, cells: Cells, chosen: Array, ceiling: float) -> tuple[Array, Array]:
-        """The draws of the chosen cells, and the least pivot under the ceiling that these give.
+        """Return the draws of the chosen cells, and each one's least pivot under the ceiling.
 
         A cell gives its pivot by a p-value between its bin's lowest and its rank's threshold.
         """
@@ -189,16 +200,17 @@ def _ranked(values: Array, below: int) -> float:
 
 
 def _generous(curves: Curves, lambda_: float) -> Array:
-    """Thresholds that every p-value with a pivot under λ is under."""
+    """Return thresholds, rounded up, that lie above every p-value whose pivot is under λ."""
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
     return curves.at_least(lambda_) * (1 + 1e-6) + 1e-300
 
 
 def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -> float:
-    """An order statistic of the pivots, if each draw's came from one likely cell, at `edges`.
+    """Estimate the pivots' order statistic of this `rank` from the histogram (draws × bins).
 
-    With the bins' highest p-values, that is an upper bound.
+    Each draw's pivot is taken from one likely cell, with the p-value that `edges` gives its bin. If
+    `edges` are the bins' highest p-values, the result is an upper bound.
     """
     pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
     for _ in range(8):
@@ -213,6 +225,6 @@ def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -
 
 
 def ranks_needed(curves: Curves, bins: Bins, lambda_: float) -> Array:
-    """For each bin, how many p-values a draw needs up to there for a pivot under λ."""
+    """Return, for each bin, how many p-values a draw needs up to there for a pivot under λ."""
     under = np.searchsorted(_generous(curves, lambda_), bins.lowest, side="right")
     return np.where(under < curves.k_max, under + 1, np.iinfo(np.int64).max)

@@ -197,14 +197,14 @@ def _zetas_by(rule: ZetaFunction, regions: Regions, twin: Array, levels: Array) 
 
 
 def _twins(regions: Regions) -> Array:
-    """For each region, the first that equals it; -1 if it is empty."""
+    """Return, for each region, the number of the first that equals it, or -1 if it is empty."""
     first: dict[bytes, int] = {b"": -1}
     keys = (np.sort(regions[k]).tobytes() for k in range(len(regions)))
     return np.array([first.setdefault(key, k) for k, key in enumerate(keys)])
 
 
 def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
-    """Values that are given by name follow the names of the regions."""
+    """Return one value for each region, in their order. Named values are matched by name."""
     if regions.names is None:
         return aligned(values, None, argument, "regions")
     if isinstance(values, Mapping):
@@ -213,7 +213,7 @@ def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
 
 
 def _levels(alpha: float, twin: Array, weights: PerRegion | None) -> Array:
-    """Each region's level: 0 for one that is empty or repeats another."""
+    """Share α among the regions by weight. One that is empty or repeats another gets level 0."""
     given = np.ones(len(twin)) if weights is None else check_weights(weights, len(twin), "region")
     shares = np.zeros(len(twin))
     np.maximum.at(shares, twin[twin >= 0], given[twin >= 0])

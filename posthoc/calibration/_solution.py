@@ -46,6 +46,8 @@ class DrawOptions:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The result of a calibration: λ, its thresholds, and the draws that they came from."""
+
     lambda_: float
     thresholds: Array
     other_levels: ThresholdsByLevel
@@ -100,7 +102,7 @@ def solve(
 
 
 def too_few_draws(draws: RankedDraws, level: float, name: str = "alpha") -> str:
-    """Why no discovery is possible, and the smallest level at which one would be."""
+    """Return a warning that the draws allow no discovery, with the least level that would."""
     least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
     if draws.complete:
         cause = f"this design has only {draws.size:,} distinct permutations"

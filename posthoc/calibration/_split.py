@@ -17,7 +17,7 @@ from posthoc.stats import Joint, TestResult, joint_wording, null_of
 
 
 def contrasts_alone(test: TestResult) -> tuple[TestResult, ...]:
-    """Empty for a test of one contrast."""
+    """Return the separate test of each contrast, or () for a test of one contrast."""
     return null.alone if isinstance(null := null_of(test), Joint) else ()
 
 
@@ -32,7 +32,10 @@ def solve_each(
     step_down: bool = False,
     of_errors: bool = False,
 ) -> Iterator[tuple[Hypotheses, Curves, Solution]]:
-    """Every contrast gets the same seed, so it equals its own calibration at α/c."""
+    """Calibrate each of c contrasts at α/c, and yield its hypotheses, curves and solution.
+
+    Every contrast gets the same seed, so its result equals that of calibrating it alone.
+    """
     tests, drawing = contrasts_alone(test), replace(drawing, rng=seed_from(drawing.rng))
     for (name, part), alone in zip(parts_of(hypotheses).items(), tests, strict=True):
         curves = Curves.of(template, part.m, k_max)
@@ -48,7 +51,10 @@ def solve_each(
 def split_guarantee(
     test: TestResult, alpha: float, start: str, solutions: list[Solution]
 ) -> Guarantee:
-    """Of the whole. `start` names the calibration, up to the test that it is of."""
+    """Return the joint guarantee of contrasts that were calibrated separately.
+
+    `start` is the beginning of the method's description, up to the name of the test.
+    """
     name, assumption = joint_wording(contrasts_alone(test))
     method = f"{start} on the {name}, with each of the {len(solutions)} contrasts calibrated alone "
     method += f"at alpha/{len(solutions)}"
@@ -58,4 +64,5 @@ def split_guarantee(
 
 
 def of_part(whole: Guarantee, hypotheses: Hypotheses, found: Solution) -> Guarantee:
+    """Return the joint guarantee with the λ and the number of draws of one contrast."""
     return replace(whole, lambda_=found.lambda_, n_permutations=found.size, among=hypotheses.m)

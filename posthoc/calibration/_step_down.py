@@ -15,7 +15,11 @@ _ESTIMATED_LEVELS = (ESTIMATE_LEVEL / 2, ESTIMATE_LEVEL)  # half, as one of two 
 
 
 class Solver:
-    """Hypotheses with p from `_limit` up are counted once, and only the rest in every step."""
+    """Finds λ from the null draws, in a single step or by stepping down.
+
+    The histogram of the hypotheses with p >= `_limit` is kept between steps, so that only the
+    others are counted again.
+    """
 
     def __init__(
         self,
@@ -30,7 +34,7 @@ class Solver:
         self._settled = draws.histogram(np.flatnonzero(p >= self._limit), advance)
 
     def solve(self, below: int) -> tuple[float, Array]:
-        """λ, with `below` pivots under it, and the thresholds.
+        """Return λ, which has `below` pivots under it, and its thresholds.
 
         Dropping hypotheses only raises λ. So steps may go by a floor on λ, which is cheap, and
         still end where exact steps would; unless they drop everything, for then the answer is
@@ -39,7 +43,7 @@ class Solver:
         return self._steps(below, by_floors=True)
 
     def other_levels(self, alpha: float, parts: int) -> ThresholdsByLevel:
-        """After `solve` at `alpha / parts`: the estimate's thresholds, from the histogram alone.
+        """Return the estimate's thresholds, from the histogram. First `solve` at `alpha / parts`.
 
         A higher level would drop all that this one did, so the last step's counts serve it.
         """
@@ -54,6 +58,10 @@ class Solver:
         return ThresholdsByLevel(self._curves.sparse_ranks, by_level)
 
     def _steps(self, below: int, *, by_floors: bool) -> tuple[float, Array]:
+        """Calibrate, and under step-down drop the hypotheses below t_1 and repeat until none drop.
+
+        Return λ and its thresholds. With `by_floors`, a step uses a lower bound on λ if it can.
+        """
         p, cut, hurried = self._p, 0.0, False
         while True:
             columns = np.flatnonzero(p >= cut)
@@ -74,7 +82,7 @@ class Solver:
             cut = thresholds[0]
 
     def _histogram(self, cut: float) -> Array:
-        """Of the hypotheses with p from `cut` up."""
+        """Return the null histogram (draws × bins) of the hypotheses whose observed p >= `cut`."""
         p = self._p
         if cut > self._limit:
             self._limit = 2 * cut

@@ -24,7 +24,10 @@ class Task(Protocol):
 
 
 def _batches(size: int, width: int, n: int) -> list[slice]:
-    """With many samples, a product is efficient only on more draws."""
+    """Split `size` draws into batches, for a tile of `width` columns and `n` samples.
+
+    With many samples the batches are larger, or the matrix product would be inefficient.
+    """
     step = max(_BATCH_SCORES // width, min(n // 2, 512), 1)
     step = min(step, max(_BATCH_DRAWN // n, 64))
     return [slice(at, at + step) for at in range(0, size, step)]

@@ -210,12 +210,12 @@ class Curves:
         return self._at(lambda_, np.arange(1, self.k_max + 1))
 
     def at_least(self, lambda_: float) -> Array:
-        """Thresholds no lower than `at`'s, from far fewer evaluations of the template."""
+        """Return thresholds no lower than those of `at`, from far fewer template evaluations."""
         ranks = self.sparse_ranks
         return np.repeat(self._at(lambda_, ranks), np.diff(ranks, prepend=0))
 
     def sparse(self, lambda_: float) -> Array:
-        """The thresholds at `sparse_ranks`."""
+        """Return the thresholds at `sparse_ranks`."""
         return self._at(lambda_, self.sparse_ranks)
 
     @cached_property
@@ -225,6 +225,7 @@ class Curves:
         return np.unique(steps.round().astype(int))
 
     def _at(self, lambda_: float, ranks: Array) -> Array:
+        """Return the template's thresholds at these ranks, checked and made non-decreasing."""
         t = np.array(self.template.thresholds(lambda_, ranks, self.m), dtype=float)
         if t.shape != ranks.shape or not (t >= 0).all() or (t[1:] < t[:-1] * (1 - 1e-9)).any():
             raise InputError(

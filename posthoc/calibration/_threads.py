@@ -54,13 +54,16 @@ if hasattr(os, "register_at_fork"):
 
 
 class Threads:
-    """Workers take tiles from one queue. The pool lives for one pass, so a fork finds none."""
+    """Runs tasks on threads, which take tiles of columns from one queue.
+
+    The pool lives for one pass only, so a forked process inherits none.
+    """
 
     def __init__(self, screen: Screen, matrix: Matrix, n_jobs: int) -> None:
         self._screen, self._matrix, self._n_jobs = screen, matrix, n_jobs
 
     def run(self, task: Task, columns: Array, advance: Callable[[int], None]) -> Iterator[Any]:
-        """The task's result from each worker."""
+        """Run the task on these columns, and return an iterator over each worker's result."""
         pending = list(self._matrix.tiles(columns, self._n_jobs))[::-1]
         n_jobs = min(self._n_jobs, len(pending))
 
