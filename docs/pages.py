@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import io
+import re
 import runpy
 from pathlib import Path
 
@@ -26,12 +27,10 @@ def write_pages(folder: Path) -> None:
 
 
 def _names(folder: Path) -> str:
-    """Writes a page for each public name, and gives the page that lists them."""
-    listed = ["Every public name\n================="]
+    """Write a page for each public name, and return the index, in the groups of library.md."""
+    files: dict[tuple[str, str], str] = {}
     for module in (ph, ph.plot, ph.neuro, ph.report, ph.simulate):
-        heading = module.__name__
-        listed.append(f"{heading}\n{'-' * len(heading)}\n\n.. toctree::\n   :maxdepth: 1\n")
-        for name in sorted(module.__all__, key=str.lower):
+        for name in module.__all__:
             thing, whole = getattr(module, name), f"{module.__name__}.{name}"
             if inspect.isfunction(thing):
                 body, file = f".. autofunction:: {name}\n", whole
@@ -40,11 +39,32 @@ def _names(folder: Path) -> str:
                 body, file = f".. autoclass:: {name}\n{_CLASS_OPTIONS}", f"{whole}-class"
             else:
                 continue
-            page = f"{whole}\n{'=' * len(whole)}\n\n.. currentmodule:: {heading}\n\n{body}"
+            page = f"{whole}\n{'=' * len(whole)}\n\n.. currentmodule:: {module.__name__}\n\n{body}"
             (folder / f"{file}.rst").write_text(page, "utf-8")
-            listed.append(f"   {name} <{file}>")
+            files[module.__name__, name] = file
+    listed = ["Every public name\n================="]
+    for heading, names in _groups(list(files)).items():
+        listed.append(f"{heading}\n{'-' * len(heading)}\n\n.. toctree::\n   :maxdepth: 1\n")
+        listed += [f"   {name} <{files[module, name]}>" for module, name in names]
         listed.append("")
     return "\n".join(listed)
+
+
+def _groups(names: list[tuple[str, str]]) -> dict[str, list[tuple[str, str]]]:
+    """Return (module, name) pairs by heading: their task in library.md, or else their module."""
+    text = Path(__file__).with_name("library.md").read_text("utf-8")
+    groups: dict[str, list[tuple[str, str]]] = {}
+    left = list(names)
+    for task, uses in re.findall(r"(?m)^\| ([A-Z].*?) \| (.*) \|$", text):
+        heading = re.sub(r"[\[\]`]|\(.*?\)", "", task)
+        for name in re.findall(r"`(\w+)`", f"{task} {uses}"):
+            if ("posthoc", name) in left:
+                left.remove(("posthoc", name))
+                groups.setdefault(heading, []).append(("posthoc", name))
+    for module, name in left:
+        heading = "Families and errors" if module == "posthoc" else module
+        groups.setdefault(heading, []).append((module, name))
+    return groups
 
 
 def _help() -> str:

@@ -1,10 +1,14 @@
 """Published figures, and the R packages' answers on real data."""
 
+import runpy
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import posthoc as ph
+from tests.helpers.tutorials import ROOT
 
 CLOSED_FORMS = {
     "simes": ph.simes,
@@ -195,3 +199,14 @@ def test_auditory_clusters_and_areas(reference, run):
     ]
     z = ph.neuro.statistic_map(data / "zstat.nii.gz", data / "mask.nii.gz", alternative="greater")
     assert ph.closed_testing(z).bound(range(145_872)).min_true == 10_857
+
+
+@pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")
+def test_the_manual_shows_what_the_chapters_script_prints(reference, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["reproduce.py", str(reference / "data")])
+    runpy.run_path(str(ROOT / "examples/chapter/reproduce.py"), run_name="__main__")
+    printed = capsys.readouterr().out.strip().split("\n\n")
+    page = (ROOT / "docs/chapter.md").read_text("utf-8")
+    assert len(printed) == 3 and all(part in page for part in printed)
+    assert len(list(tmp_path.glob("published-*.png"))) == 3

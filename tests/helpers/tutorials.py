@@ -67,9 +67,14 @@ def with_real_output(page):
 
 
 def pictures(page):
-    """Each picture `images/…-NAME.png` of the page, with the file NAME that its code wrote."""
+    """Each picture `images/…-NAME.png` of the page, with the file NAME that its code wrote.
+
+    A picture whose name does not start with the page's is made elsewhere.
+    """
     for link in re.findall(r"!\[[^]]*\]\(([^)]+)\)", page.read_text("utf-8")):
-        name = Path(link).stem.rpartition("-")[2]
+        owner, _, name = Path(link).stem.rpartition("-")
+        if owner != page.stem.lower():
+            continue
         (source,) = Path().rglob("report.html" if name == "report" else f"{name}.png")
         yield page.parent / link, source
 
