@@ -21,7 +21,7 @@ _MAX_THINNING = 4  # a filter for low counts keeps a quarter of the rows or more
 
 
 def is_numbering(index: pd.Index) -> bool:
-    """Whether this is the index that pandas gives by default."""
+    """Return whether this is pandas's default index, 0, 1, 2 and so on."""
     return index.equals(pd.RangeIndex(len(index)))
 
 
@@ -41,14 +41,14 @@ def is_counter(labels: pd.Index) -> bool:
 
 
 def is_resorted(index: pd.Index) -> bool:
-    """Whether these look like row numbers after a sort."""
+    """Return whether the index looks like row numbers after a sort: integers out of order."""
     return index.dtype.kind in "iu" and not index.is_monotonic_increasing
 
 
 def aligned(
     values: Values, labels: pd.Index | None, argument: str, rows: str = "hypotheses"
 ) -> Values:
-    """A Series or DataFrame in the order of `labels`; anything else as it is.
+    """Return a Series or DataFrame in the order of `labels`, and anything else unchanged.
 
     `rows` says what the labels name, for messages.
     """

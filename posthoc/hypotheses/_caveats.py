@@ -22,7 +22,11 @@ SCOPES = get_args(Scope)
 
 @dataclass(frozen=True)
 class Caveat:
-    """`text` is the warning with its remedy. `applies` says that the method in use is affected."""
+    """A warning about p-values that is kept with the results made from them.
+
+    `text` is the warning with its remedy, and `scope` is what it puts in doubt. `applies` says
+    whether the method in use is affected.
+    """
 
     text: str
     scope: Scope = "all"
@@ -52,26 +56,26 @@ ABSENT_TESTS = Caveat(
 
 
 def warn_and_keep(text: str, scope: Scope = "all") -> Caveat:
-    """Warn now, and give the caveat that keeps the warning."""
+    """Issue the warning now, and return it as a caveat to keep with the result."""
     warn(text, is_caveat=True)
     return Caveat(text, scope, applies=True)
 
 
 def warn_without_stopping(text: str) -> Caveat:
-    """Warn now of something that goes beside the result, and never stops it."""
+    """Issue a warning that never stops a run, and return it as a "reading" caveat."""
     warn(text)
     return Caveat(text, "reading", applies=True)
 
 
 def warn_again(caveats: Caveats) -> None:
-    """Of those that were found earlier, and that no method would bring up."""
+    """Repeat the warnings of earlier caveats that no method would issue again itself."""
     for caveat in caveats:
         if caveat.scope in ("all", "reading"):
             warn(caveat.text, is_caveat=caveat.scope == "all")
 
 
 def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
-    """The caveats that a new result inherits. Those that its method relies on are warned of."""
+    """Return the caveats that a new result inherits, and warn of those of scope `relies_on`."""
     kept = []
     for caveat in caveats:
         if caveat.scope == relies_on:
@@ -82,7 +86,7 @@ def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
 
 
 def merged(*groups: Iterable[Caveat]) -> Caveats:
-    """Each caveat once; it applies if it does in any group."""
+    """Return the caveats of all groups without repeats. One applies if it does in any group."""
     found: dict[str, Caveat] = {}
     for caveat in (caveat for group in groups for caveat in group):
         text = with_keywords(caveat.text)  # older files have only this spelling
@@ -94,12 +98,13 @@ def merged(*groups: Iterable[Caveat]) -> Caveats:
 def with_caveats(
     assumption: str, caveats: Caveats, spell: Callable[[str], str] = with_keywords
 ) -> str:
+    """Return the assumption followed by the caveats, with option names written by `spell`."""
     notes = (f"{'Caveat' if caveat.applies else 'Note'}: {caveat.text}" for caveat in caveats)
     return spell(". ".join([assumption, *notes]))
 
 
 def as_records(caveats: Iterable[Caveat]) -> list[dict[str, str | bool]]:
-    """As JSON holds them, for saved files and for the `attrs` of pandas objects."""
+    """Return the caveats as JSON records, for saved files and the `attrs` of pandas objects."""
     return [vars(c) | {"text": with_keywords(c.text), "message": c.text} for c in caveats]
 
 

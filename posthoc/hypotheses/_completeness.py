@@ -18,7 +18,10 @@ _MAX_OUT_OF_ORDER = 0.25  # of the rows; ties among rounded p-values put a few o
 
 
 def warn_if_altered(given: pd.Series | pd.DataFrame, p: Array) -> Caveats:
-    """For the p-values that a method is handed, unless a reader or a test vouches for them."""
+    """Warn, and return a caveat, if pandas p-values look adjusted or cut down to the hits.
+
+    The second check is skipped if a reader or a test has already vouched for these rows.
+    """
     name = str(given.name) if isinstance(given, pd.Series) else "pvalue"
     if is_adjusted(name):
         text = (
@@ -40,7 +43,11 @@ def warn_if_altered(given: pd.Series | pd.DataFrame, p: Array) -> Caveats:
 def warn_if_cut_down(
     source: str, p: Array, adjusted: dict[str, Array], ranked: bool, where: str = ""
 ) -> Caveats:
-    """`ranked` says that the rows are of one contrast, so that their ranks mean something."""
+    """Warn, and return a caveat, if a table seems to hold only its significant rows.
+
+    `adjusted` holds its columns of adjusted p-values, by heading. `ranked` says that the rows are
+    of one contrast, so that their ranks mean something.
+    """
     signs = [
         f"{name} implies about {tests:,.0f} tests or more, and there are {len(p):,} rows"
         for name, values in adjusted.items()
@@ -81,7 +88,8 @@ def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
 
 
 def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
-    """The least number of tests that gives these adjusted p-values, or 0 if the rows could.
+    """Return the least number of tests that these adjusted p-values imply, or 0 if the table's own
+    rows are enough to explain them.
 
     Among m tests, a family-wise method multiplies p by at most m, and BH the k-th p by at most
     m/k. BY's values are BH's times 1 + 1/2 + … + 1/m.
@@ -115,7 +123,7 @@ def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
 
 
 def _rounding(values: Array) -> Array | float:
-    """How far these may be from what they were before they were printed."""
+    """Return the largest error that rounding may have put into these values when printed."""
     some = values[:: 1 + len(values) // 1000]
     errors: list[Array | float] = [0.0]
     for digits in (4, 3, 2, 1):
@@ -127,6 +135,7 @@ def _rounding(values: Array) -> Array | float:
 
 
 def warn_if_rounded(source: str, p: Array) -> Caveats:
+    """Warn, and return a caveat, if some p-values are 0 and all have at most six decimals."""
     zeros = np.count_nonzero(p == 0)
     if zeros and np.array_equal(np.round(p, 6), p, equal_nan=True):
         text = (

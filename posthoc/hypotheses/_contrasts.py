@@ -15,6 +15,7 @@ from posthoc.hypotheses._standard_errors import StandardErrors
 
 
 def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
+    """Concatenate the hypotheses of several contrasts, labelled by (contrast, hypothesis)."""
     if any(part.parts is not None for part in parts.values()):
         raise InputError("these results hold several contrasts already; give each on its own")
     if empty := [name for name, part in parts.items() if part.m == 0]:
@@ -40,6 +41,7 @@ def _effects(part: Hypotheses) -> Array:
 
 
 def _pairs(parts: Mapping[str, Hypotheses]) -> pd.MultiIndex:
+    """Return the (contrast, hypothesis) label of every row of the joined contrasts."""
     first, *rest = (pd.RangeIndex(p.n) if p.labels is None else p.labels for p in parts.values())
     codes, labels = first.to_flat_index().append([own.to_flat_index() for own in rest]).factorize()
     owners = np.repeat(np.arange(len(parts)), [part.n for part in parts.values()])
@@ -47,7 +49,11 @@ def _pairs(parts: Mapping[str, Hypotheses]) -> pd.MultiIndex:
 
 
 def _errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
-    """A contrast that has none, such as an F test, is in no claim of sign or size."""
+    """Concatenate the contrasts' standard errors. If none has any, return the first's reason.
+
+    A contrast that has none, such as an F test, gets infinite errors, which keep it out of every
+    claim of sign or size.
+    """
     known = [part.errors for part in parts if isinstance(part.errors, StandardErrors)]
     if not known:
         return parts[0].errors
@@ -62,7 +68,7 @@ def _errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
 
 
 def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
-    """Each contrast's positions."""
+    """Return the slice of positions that each contrast occupies, by its name."""
     spans, start = {}, 0
     for name, part in (hypotheses.parts or {}).items():
         spans[name], start = slice(start, start + part.n), start + part.n
@@ -70,7 +76,10 @@ def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
 
 
 def parts_of(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
-    """Each contrast's own. A caveat about one is a caveat about the guarantee that they share."""
+    """Return the hypotheses of each contrast, by its name.
+
+    Each gets the caveats of all, since a caveat about one is about the guarantee that they share.
+    """
     spans, caveats, origin = spans_of(hypotheses), hypotheses.caveats, hypotheses.origin
     return {
         name: replace(part, pvalues=hypotheses.p[spans[name]], caveats=caveats, origin=origin)
@@ -79,5 +88,5 @@ def parts_of(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
 
 
 def is_of_brain(hypotheses: Hypotheses) -> bool:
-    """Whether they have places, or those of all their contrasts do."""
+    """Return whether the hypotheses, or those of every contrast, have a brain geometry."""
     return all(own.geometry is not None for own in (hypotheses.parts or {"": hypotheses}).values())

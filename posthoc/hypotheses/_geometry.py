@@ -69,14 +69,14 @@ class Geometry:
         return " and ".join([*ways, "the edges of the mesh"] if self.surfaces else ways)
 
     def spans(self) -> Iterator[tuple[Surface, slice]]:
-        """Each surface, with its places."""
+        """Yield each surface with the slice of places that its vertices occupy."""
         start = self.n_voxels
         for surface in self.surfaces:
             yield surface, slice(start, start + surface.size)
             start += surface.size
 
     def on_surfaces(self, places: Array) -> Iterator[tuple[Surface, Array, Array]]:
-        """Each surface, which of these places are on it, and their vertices there."""
+        """Yield each surface, the indices of the `places` on it, and their vertex numbers."""
         for surface, span in self.spans():
             on_it = np.flatnonzero((places >= span.start) & (places < span.stop))
             yield surface, on_it, places[on_it] - span.start

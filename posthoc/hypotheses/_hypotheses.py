@@ -90,7 +90,7 @@ class Hypotheses:
         return order
 
     def top(self, k: int) -> Array:
-        """A mask of the first k of `ranking`, without sorting."""
+        """Return a mask of the first k hypotheses of `ranking`, without sorting."""
         if k >= self.m:
             return self.tested
         edge = np.partition(self.p, k)[k]
@@ -107,11 +107,11 @@ class Hypotheses:
         return {"greater": "up", "less": "down"}.get(self.wording.alternative or "")
 
     def members(self, positions: Array) -> Members:
-        """The hypotheses at these positions, as the user names them."""
+        """Return the labels at these positions, or the positions if there are no labels."""
         return positions.copy() if self.labels is None else self.labels[positions]
 
     def labelled(self, values: Array | None, name: str) -> Labelled | None:
-        """A copy of one value for each hypothesis: a Series if there are labels."""
+        """Return a copy of `values`, one for each hypothesis, as a Series if there are labels."""
         if values is None:
             return None
         if self.labels is None:
@@ -119,7 +119,7 @@ class Hypotheses:
         return pd.Series(values, index=self.labels, name=name, copy=True)
 
     def labelled_pvalues(self) -> Labelled:
-        """A copy of the p-values; a Series takes the caveats along."""
+        """Return a copy of the p-values. A Series holds the caveats and origin in its `attrs`."""
         p = self.labelled(self.pvalues, "pvalue")
         if not isinstance(p, pd.Series):
             return p
@@ -131,11 +131,11 @@ class Hypotheses:
         return p
 
     def with_caveats(self, *caveats: Caveat) -> "Hypotheses":
-        """These hypotheses with more caveats."""
+        """Return these hypotheses with the given caveats added."""
         return replace(self, caveats=merged(self.caveats, caveats)) if caveats else self
 
     def place(self, position: int) -> str:
-        """Words that lead the user to one hypothesis."""
+        """Return the label or position of one hypothesis, as text for a message."""
         if self.labels is None:
             return f"position {position}"
         return repr(self.labels[position : position + 1].tolist()[0])
@@ -156,7 +156,10 @@ class Deferred(Hypotheses):
 
     @classmethod
     def like(cls, known: Hypotheses, compute: Callable[[], Array]) -> "Deferred":
-        """The same ones are tested as in `known`."""
+        """Return a copy of `known` whose p-values come from `compute` when first read.
+
+        The same hypotheses count as tested.
+        """
         found = object.__new__(cls)
         own = {
             each.name: getattr(known, each.name) for each in fields(known) if each.name != "pvalues"
@@ -182,7 +185,7 @@ class HasHypotheses:
 
 
 def caveats_of(carrier: HasHypotheses) -> list[str]:
-    """Its `caveats` as messages, whose options can still be spelled as flags."""
+    """Return the caveats that apply, as messages whose options can still be spelled as flags."""
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
 
 
@@ -192,7 +195,7 @@ def caveat_findings(carrier: HasHypotheses) -> list[str]:
 
 
 def notes_of(carrier: HasHypotheses) -> list[str]:
-    """Those of its caveats that bear on the reading of a result, and not on its confidence."""
+    """Return the text of the caveats that affect how a result is read, but not its confidence."""
     return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.scope == "reading"]
 
 
@@ -251,7 +254,7 @@ def is_sorted(hypotheses: Hypotheses) -> bool:
 
 
 def checked_hypotheses(p: Any) -> Hypotheses:
-    """`hypotheses_from`, with a caveat for a pandas object of hits or of adjusted p-values."""
+    """Return `hypotheses_from(p)`, with a caveat if a pandas object looks filtered or adjusted."""
     found = hypotheses_from(p)
     if not isinstance(p, pd.Series | pd.DataFrame) or found.m == 0:
         return found
@@ -259,8 +262,10 @@ def checked_hypotheses(p: Any) -> Hypotheses:
 
 
 def tested_hypotheses(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
-    """`hypotheses_from` for a method, warning of missing p-values and of the caveats that it
-    `relies_on`.
+    """Return the hypotheses for a method to work on, without their standard errors.
+
+    Warn of missing p-values, and of the caveats whose scope the method `relies_on`. Raise
+    `InputError` if there is no p-value at all.
     """
     found = checked_hypotheses(p) if relies_on == "alone" else hypotheses_from(p)
     if found.m == 0:

@@ -70,7 +70,7 @@ def test_of_columns(headings: Iterable[object]) -> str:
 
 
 def layout_of(sizes: Sequence[int], df: int) -> str:
-    """From the sizes of the groups that are compared, and the residual degrees of freedom."""
+    """Return the key in `LAYOUTS` for these group sizes and residual degrees of freedom."""
     if len(sizes) == 1:
         return "one small group" if df < FEW_DEGREES else "one group"
     if df < 2:
@@ -87,7 +87,7 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
 
 
 def weakest(origins: Sequence[Origin]) -> Origin:
-    """What a guarantee over several contrasts is named for."""
+    """Return the least favourable origin, which names a guarantee over several contrasts."""
     tests = [*_TABLES, "given", "stored", "map"]
     tests += "bootstrap weighted moderated capped cautious covariates rank t discrete".split()
     layouts = [*LAYOUTS, ""]

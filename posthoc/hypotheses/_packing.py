@@ -32,12 +32,16 @@ class Members(Protocol):
 
 
 def check(condition: object, what: str) -> None:
+    """Raise `ValueError` that names `what` in a saved file, unless the condition holds."""
     if not condition:
         raise ValueError(f"{what} is not as it should be")
 
 
 def positions_in(members: Members, name: str, size: int | None, stop: int) -> Array:
-    """Kernels do not check their indices, so these are checked here."""
+    """Read a saved array of positions, and check that each is from 0 to `stop` − 1.
+
+    The kernels do not check their indices, so this must.
+    """
     positions = members.array(name, np.int64, (size,))
     check(((positions >= 0) & (positions < stop)).all(), name)
     return positions
@@ -152,7 +156,7 @@ def _unpack_geometry(meta: Meta, members: Members, n: int, statistic: Array | No
 
 
 def plain_labels(labels: list[Any]) -> list[Any]:
-    """Labels as JSON can hold them, tuples as lists."""
+    """Convert labels to values that JSON can hold. Tuples become lists."""
 
     def plain(label: Any) -> Any:
         if isinstance(label, tuple):

@@ -78,6 +78,7 @@ def dyadic_regions(m: int, leaf_size: int) -> list[range]:
 
 
 def _groups(labels: pd.Series) -> Iterable[tuple[Any, Array]]:
+    """Yield each distinct label with the positions that have it. Missing labels are skipped."""
     codes, names = pd.factorize(labels)
     order = np.argsort(codes, kind="stable")
     ends = np.searchsorted(codes[order], np.arange(len(names) + 1))
@@ -188,7 +189,11 @@ def genomic_regions(
 
 
 def _hierarchy_regions(graph: Any) -> dict[Any, list[Any]]:
-    """A node holds its own `members` and those below it. A bare end node is a hypothesis."""
+    """Return the members of each region of a networkx DiGraph, by node.
+
+    A node holds its own `members` and those of its descendants. A leaf without `members` is itself
+    a hypothesis, and not a region.
+    """
     import networkx
 
     if not networkx.is_directed_acyclic_graph(graph):
@@ -225,6 +230,7 @@ def as_regions(regions: Any, hypotheses: Hypotheses, *, lenient: bool) -> Region
 
 
 def _intervals(ranges: list[range], names: list[Any] | None, hypotheses: Hypotheses) -> Regions:
+    """Return ranges of positions as regions that all share one array of members."""
     ends = np.array([(r.start, r.stop) if r else (0, 0) for r in ranges], np.int64).reshape(-1, 2)
     outside = np.flatnonzero((ends[:, 0] < 0) | (ends[:, 1] > hypotheses.n))
     if len(outside):

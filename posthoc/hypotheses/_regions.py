@@ -54,7 +54,7 @@ class Regions:
         return Regions(self.members, self.start[which], self.stop[which])
 
     def flat(self) -> Array:
-        """The members of every region, one region after another."""
+        """Return the members of every region in one array, one region after another."""
         return self.members[kernels.sets.expand(self.start, self.stop)]
 
     def inverted(self, n: int) -> "Holders":

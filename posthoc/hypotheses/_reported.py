@@ -44,7 +44,10 @@ class Reported:
     refusal: str | None = None
 
     def for_rows(self, p: Array, effects: Array) -> "Reported":
-        """For the rows as they are now. They are found by their numbers, whatever sorted them."""
+        """Return these columns for the table's present rows, which may be sorted or filtered.
+
+        Rows are matched by p-value and absolute effect. A row without a match gets NaN.
+        """
         if np.array_equal(p, self.p, equal_nan=True) and np.array_equal(
             effects, self.effects, equal_nan=True
         ):
@@ -63,7 +66,10 @@ class Reported:
 
 
 def table_errors(table: pd.DataFrame) -> StandardErrors | str:
-    """Of a table from `read_results`, or of one with `pvalue`, `effect`, and maybe `se` or `t`."""
+    """Return the standard errors of a table's effects, or a message on why there are none.
+
+    The table is from `read_results`, or has `pvalue`, `effect`, and maybe `se` or `t`.
+    """
     if "effect" not in table:
         return f"the table has no effects; name their column with {option('effect_column')}"
     p, effects = (as_floats(table[name], name) for name in ("pvalue", "effect"))
@@ -78,6 +84,7 @@ def table_errors(table: pd.DataFrame) -> StandardErrors | str:
 
 
 def _errors_from(table: Reported) -> StandardErrors | str:
+    """Derive standard errors that agree with the reported p-values, or return why none can be."""
     if table.refusal is not None:
         return table.refusal
     p, effects = table.p, table.effects
@@ -103,6 +110,7 @@ def _errors_from(table: Reported) -> StandardErrors | str:
 
 
 def _tests_something_else(table: Reported, t: Array | None, tried: Array) -> bool:
+    """Return whether the p-values of the rows `tried` seem not to test the effect against 0."""
     if len(tried) == 0:
         return False
     p, effects = table.p[tried], table.effects[tried]
@@ -121,7 +129,10 @@ def _tests_something_else(table: Reported, t: Array | None, tried: Array) -> boo
 
 
 def _lacks_signs(table: Reported, t: Array | None, tried: Array) -> str | None:
-    """Where nothing changed, an effect on a scale whose null is 0 is as often up as down."""
+    """Return the reason that the effects' signs cannot be read as directions, or None.
+
+    Where nothing changed, an effect on a scale whose null is 0 is as often up as down.
+    """
     p, effects = table.p[tried], table.effects[tried]
     unchanged = effects[p > 0.7]
     fewer = min(int((unchanged > 0).sum()), int((unchanged < 0).sum()))
@@ -137,7 +148,10 @@ def _lacks_signs(table: Reported, t: Array | None, tried: Array) -> str | None:
 
 
 def _degrees(t: Array, p: Array, tried: Array) -> Array | None:
-    """Those on which these t have these p-values: one number, or one a row. None if none do."""
+    """Return the degrees of freedom on which these t statistics have these p-values.
+
+    The result holds one number for all rows or one for each, and is None if none fit.
+    """
     tails = tried[np.argsort(-t[tried])[: max(len(tried) // 10, 5)]]
     common = np.median(_solved(t[tails], p[tails]), keepdims=True)
     whole = np.round(common)
@@ -155,7 +169,10 @@ def _degrees(t: Array, p: Array, tried: Array) -> Array | None:
 
 
 def _solved(t: Array, p: Array) -> Array:
-    """By bisection on 1/df, from the normal law to one degree of freedom."""
+    """Return the degrees of freedom on which each t has its two-sided p-value.
+
+    They are found by bisection on 1/df, from the normal distribution to one degree of freedom.
+    """
     low, high = np.zeros(len(t)), np.ones(len(t))
     for _ in range(40):
         middle = (low + high) / 2

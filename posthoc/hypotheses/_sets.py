@@ -60,7 +60,7 @@ class Sets:
 
 
 def split_names(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
-    """The names, if any, and the sets of a mapping or a sequence."""
+    """Return the names of a mapping of sets (None for a sequence), and the sets as a list."""
     if isinstance(sets, Mapping | pd.Series):
         return list(sets.keys()), [members for _, members in sets.items()]
     if isinstance(sets, Iterable) and not isinstance(sets, str | pd.DataFrame):
@@ -71,7 +71,7 @@ def split_names(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
 
 
 def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = False) -> Sets:
-    """Positions for many sets. Unknown members are left out and counted."""
+    """Convert many sets to tested positions. Unknown members are left out and counted."""
     if not by_position:
         sets = [_indicators_as_mask(hypotheses, s) for s in sets]
     if by_position or hypotheses.labels is None:
@@ -87,7 +87,7 @@ def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = Fals
 
 
 def resolve_named(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
-    """The names, if any, and the positions of a mapping or a sequence of sets."""
+    """Return the names, if any, and the positions of a mapping or a sequence of sets."""
     if isinstance(sets, ResolvedSets) and np.array_equal(sets.tested, hypotheses.tested):
         return list(sets), sets.found
     names, listed = split_names(sets, "sets")
@@ -95,14 +95,17 @@ def resolve_named(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, 
 
 
 def are_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> bool:
-    """Whether `sets` says that it holds positions. Sets made from a Series hold its index."""
+    """Return whether `sets` is marked as holding positions and not labels.
+
+    Sets made from a Series hold its index, whose order is checked if the hypotheses lack labels.
+    """
     if hypotheses.labels is None and isinstance(sets, IndexedSets):
         check_order(sets.index, argument)
     return getattr(sets, "by_position", False)
 
 
 def locate(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
-    """Positions for one set, in the order given. An unknown member is an error."""
+    """Return the tested positions of one set, in the order given. An unknown member is an error."""
     members = _listed(members)
     if _is_mask(members):
         chosen = _masked(hypotheses, members)
@@ -129,7 +132,7 @@ def _is_positions(members: Any) -> bool:
 
 
 def _listed(members: Any) -> Any:
-    """A set as something with a length; a lone string is one member."""
+    """Return a set as a one-dimensional sequence. A lone string is one member."""
     if isinstance(members, str):
         return [members]
     if isinstance(members, np.ndarray | pd.DataFrame) and members.ndim != 1:
@@ -145,7 +148,10 @@ def _listed(members: Any) -> Any:
 
 
 def _indicators_as_mask(hypotheses: Hypotheses, members: Any) -> Any:
-    """A 0 or 1 for each hypothesis is a mask: as members, it would name only two, many times."""
+    """Convert a set with a 0 or 1 for each hypothesis to a mask, and return others unchanged.
+
+    Read as members, such a set would name only two hypotheses, many times over.
+    """
     if not isinstance(members, np.ndarray | pd.Series | list | tuple):
         return members
     if getattr(members, "ndim", 1) != 1 or len(members) != hypotheses.n or hypotheses.n < 3:
@@ -194,7 +200,10 @@ _LOOKUPS: WeakKeyDictionary[Hypotheses, tuple[pd.Index, Array, Array]] = WeakKey
 
 
 def _lookup(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
-    """The distinct labels; label c is at `positions[offsets[c]:offsets[c + 1]]`."""
+    """Return the distinct labels, `offsets` and `positions`, cached for these hypotheses.
+
+    The c-th label is at `positions[offsets[c]:offsets[c + 1]]`.
+    """
     if hypotheses not in _LOOKUPS:
         labels = pd.Index(np.asarray(hypotheses.labels, dtype=object), dtype=object)
         codes, distinct = labels.factorize(use_na_sentinel=False)
@@ -204,7 +213,10 @@ def _lookup(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
 
 
 def _label_positions(hypotheses: Hypotheses, sets: list[Any]) -> list[Array]:
-    """Positions for sets of labels or masks. Each unknown label gets its own negative number."""
+    """Return the positions of each set of labels or mask.
+
+    Each distinct unknown label gets a negative number of its own.
+    """
     is_mask = [_is_mask(s) for s in sets]
     named: list[Any] = [[] if mask else s for s, mask in zip(sets, is_mask, strict=True)]
     ends = np.cumsum([0, *map(len, named)])

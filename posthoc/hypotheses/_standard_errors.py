@@ -14,7 +14,9 @@ ERRORS_KEY = "errors"  # in the `attrs` of a table of results
 
 @dataclass(frozen=True, eq=False)
 class StandardErrors:
-    """(estimate − truth) / `se` has a t law on `df`, which is one number or one for each.
+    """Estimates with their standard errors and degrees of freedom.
+
+    (estimate − truth) / `se` has a t distribution on `df`, which is one number or one for each.
 
     An infinite `se` keeps a hypothesis out of every claim. With `no_size`, the estimates are
     statistics with an `se` of 1, and certify signs alone; it says why.
@@ -38,7 +40,7 @@ class StandardErrors:
 
     @classmethod
     def checked(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
-        """Whatever is missing gets an estimate of 0 and an infinite error."""
+        """Build standard errors in which an unusable row has estimate 0 and an infinite error."""
         degrees = np.atleast_1d(np.array(df, float))
         is_known = np.isfinite(estimates) & (se >= 0) & (degrees > 0)
         known = degrees[is_known] if len(degrees) > 1 else degrees
@@ -54,7 +56,7 @@ class StandardErrors:
         return replace(self, estimates=self.estimates[positions], se=self.se[positions], df=df)
 
     def heights(self, side: str) -> Array:
-        """The estimates, turned so that the side claimed is positive."""
+        """Return the estimates, signed so that the side that is claimed is positive."""
         if side == "both":
             return np.abs(self.estimates)
         return self.estimates if side == "up" else -self.estimates
@@ -64,7 +66,7 @@ class StandardErrors:
             return np.fmax((self.heights(side) - size) / self.se, 0)
 
     def pvalues(self, size: float, side: str) -> Array:
-        """min(1, 2 P(T > (estimate − size) / se))."""
+        """Return min(1, 2 P(T > (estimate − size) / se)), with the estimates from `heights`."""
         return two_sided(self.scores(size, side), self.df)
 
 
@@ -75,7 +77,7 @@ def two_sided(t: Array, df: Array | float) -> Array:
 
 
 def critical_t(p: Array | float, df: Array | float) -> Array:
-    """The t with these two-sided p-values; infinite for 0."""
+    """Return the t statistics that have these two-sided p-values. A p-value of 0 gives infinity."""
     half = np.asarray(p, float) / 2
     t = -special.ndtri(half) if np.isinf(df).all() else -special.stdtrit(np.minimum(df, 1e12), half)
     return np.where(half > 0, t, np.inf)

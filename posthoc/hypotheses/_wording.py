@@ -9,7 +9,10 @@ LOG_FOLD_CHANGE = "log₂ fold change"
 
 
 class Wording(NamedTuple):
-    """Each is None where it is not known. The verbs follow a plural noun."""
+    """The words that describe a study's hypotheses and effects.
+
+    Each is None where it is not known. The verbs follow a plural noun.
+    """
 
     noun: str | None = None  # "genes"
     unit: str | None = None  # of an effect: "log₂ fold change"
@@ -42,7 +45,7 @@ _BY_NAME = {
 
 
 def noun_for(heading: object, labels: pd.Index | None) -> str | None:
-    """What hypotheses are, if their names or the heading of those say so."""
+    """Return a plural noun such as "genes", guessed from the labels or their heading, or None."""
     names = [] if labels is None else [str(name) for name in labels[:: 1 + len(labels) // 100]]
     for pattern, noun in _BY_NAME.items():
         if sum(bool(re.fullmatch(pattern, name)) for name in names) > 0.7 * len(names):
