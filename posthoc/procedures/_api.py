@@ -63,7 +63,10 @@ class Rejections:
 def _prepare(
     p: PValues, method: str, given: dict[str, Any]
 ) -> tuple[Procedure, Hypotheses, Array, Any]:
-    """The procedure, the hypotheses, the values to step through, and the checked options."""
+    """Check the input, and return the procedure, the hypotheses, the values and the options.
+
+    The values are the p-values, divided by their weights if there are any.
+    """
     procedure = PROCEDURES[check_choice(method, "method", PROCEDURES)]
     if unknown := [name for name in given if name not in procedure.options]:
         known = ", ".join(procedure.options) or "none"
@@ -82,7 +85,7 @@ def _prepare(
 
 
 def _weighted(hypotheses: Hypotheses, weights: PerHypothesis) -> Array:
-    """p / w, the weights being scaled to average 1 over the tested hypotheses."""
+    """Return p / w, where the weights are scaled to average 1 over the tested hypotheses."""
     weights = check_weights(aligned(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value")
     if not weights[hypotheses.tested].any():
         raise InputError("weights are zero for every tested hypothesis")

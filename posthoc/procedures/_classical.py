@@ -18,17 +18,17 @@ from posthoc.procedures._procedure import Procedure
 
 
 def ranks(p: Array) -> Array:
-    """k = 1…m."""
+    """Return the ranks k = 1…m."""
     return np.arange(1.0, len(p) + 1)
 
 
 def remaining(p: Array) -> Array:
-    """m − k + 1 for k = 1…m."""
+    """Return m − k + 1 for k = 1…m."""
     return np.arange(len(p), 0.0, -1)
 
 
 def _compound(x: Array | float, power: Array | float) -> Array:
-    """1 − (1 − x)^power, without cancellation."""
+    """Return 1 − (1 − x)^power, computed without cancellation."""
     with np.errstate(divide="ignore"):
         return np.where(np.equal(power, 1), x, -np.expm1(power * np.log1p(-np.asarray(x))))
 

@@ -22,6 +22,7 @@ from posthoc.stats import DiscreteTest
 
 
 def _tarone(p: Array, alpha: float, laws: Laws, refined: bool) -> Array:
+    """Return Tarone's critical values: Bonferroni's, over the tests that can reach the level."""
     if not laws.superuniform:
         raise InputError("Tarone's procedures need valid p-values, so not mid-p-values")
     smallest = np.sort(laws.points[laws.starts[laws.which]])
@@ -50,7 +51,7 @@ def _step_up(p: Array, alpha: float, laws: Laws, adaptive: bool) -> Array:
 
 
 def _dbr_end(laws: Laws, lambda_: float) -> float:
-    """The last t at which no F_i(t) is above λ; with mid-p-values that comes before λ."""
+    """Return the last t at which no F_i(t) exceeds λ. With mid-p-values it comes before λ."""
     beyond = laws.points[(laws.cdf > lambda_ * (1 + 1e-12)) & (laws.counts[laws.law] > 0)]
     return min(lambda_ * (1 + 1e-12), np.nextafter(beyond.min(), -1))
 
@@ -66,7 +67,10 @@ def _dbr_adjusted(p: Array, laws: Laws, lambda_: float) -> Array:
 
 
 def _rbh(p: Array, alpha: float, laws: Laws) -> Array:
-    """BH at the largest level λ whose FDR bound is within α, found by bisection."""
+    """Return BH's critical values at the largest level whose FDR bound is within α.
+
+    That level is found by bisection.
+    """
     shares = ranks(p) / len(p)
     low, high = alpha if laws.superuniform else 0.0, 1.0
     while high - low > 1e-13 * high and high > 1e-15:

@@ -15,7 +15,10 @@ _STEPS = 40
 
 
 def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
-    """The members certified `up`, `down` and on `both` sides, at round sizes up to the largest."""
+    """Tabulate how many members of S are certified beyond each of a grid of round sizes.
+
+    The columns are `size`, `up`, `down` and `both`. The grid covers the largest certified size.
+    """
     members = locate(hypotheses_from(effects), S)
     sets, levels = Sets.of_one(members), np.zeros(1)
     largest = effects.size_of(PositionalSets(all=members), 1 / max(len(members), 1))["all"]
@@ -33,7 +36,9 @@ def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
 def effects_of_sets(
     effects: EffectBounds, sets: Mapping[Any, Array], beyond: ReferenceFamily | None
 ) -> pd.DataFrame:
-    """For sets of positions: how many are certified up and down, and what half of each exceeds."""
+    """Tabulate, for sets of positions, the members certified up and down, and the size that half of
+    each set exceeds. With `beyond`, add that family's bound as `min_beyond`.
+    """
     positions = sets if isinstance(sets, PositionalSets) else PositionalSets(sets)
     names, found = resolve_named(hypotheses_from(effects), positions)
     columns = {"size": np.diff(found.offsets)}
@@ -61,14 +66,16 @@ def within_discoveries(up: Any, down: Any, least: Any, side: str | None) -> tupl
 
 
 def as_shown(sides: pd.DataFrame, least: pd.Series, side: str | None) -> pd.DataFrame:
-    """`effects_of_sets` for a reader, with no claim beyond the `least` discoveries of each set."""
+    """Return `effects_of_sets` for display, claiming no more than each set's `least`
+    discoveries.
+    """
     up, down = within_discoveries(sides["min_up"], sides["min_down"], least.to_numpy(), side)
     size_of = sides["size_of"].where(2 * least.to_numpy() >= sides["size"])
     return sides.assign(min_up=up, min_down=down, size_of=size_of)
 
 
 def size_down(size: float) -> str:
-    """To three digits, never more than it is."""
+    """Format a size to three significant digits, rounded down. NaN becomes a dash."""
     if not size > 0:
         return "0" if size == 0 else "–"
     unit = 10.0 ** (np.floor(np.log10(size)) - 2)

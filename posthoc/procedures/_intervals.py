@@ -118,7 +118,7 @@ def simultaneous_intervals(
 
 
 def _factor(centre: Array, cov: Array) -> tuple[Array, Array]:
-    """The standard errors, and a d × rank square root of the correlation matrix."""
+    """Return the standard errors, and a square root (d × rank) of the correlation matrix."""
     if centre.ndim != 1 or len(centre) == 0 or cov.shape != (len(centre),) * 2:
         raise InputError(
             f"estimate must have d values and cov be d × d; got {centre.shape} and {cov.shape}"
@@ -135,6 +135,7 @@ def _factor(centre: Array, cov: Array) -> tuple[Array, Array]:
 
 
 def _max_t(root: Array, alpha: float, df: float, n_draws: int, seed: int) -> float:
+    """Return the simulated 1 − α quantile of the largest |t|, given the `root` from `_factor`."""
     beyond = allowed_below(alpha, n_draws + 1)  # the estimate's own maximum is one more draw
     if beyond == 0:
         raise InputError(f"n_draws is {n_draws}, too few for alpha = {alpha:g}")

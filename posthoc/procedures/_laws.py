@@ -12,7 +12,7 @@ from posthoc.stats import SAME_POINT, DiscreteTest, supports_of
 
 
 def odds(f: Array, below: Array) -> Array:
-    """f / (1 − below), where 1/0 is infinite and 0/0 is 0."""
+    """Return f / (1 − below), where 1/0 is infinite and 0/0 is 0."""
     with np.errstate(divide="ignore"):
         return np.divide(f, 1 - below, out=np.zeros(len(f)), where=f > 0)
 
@@ -39,11 +39,11 @@ class Laws:
         return odds(self.cdf, self.cdf)
 
     def step_up_values(self, last: float) -> Array:
-        """F_i(t) / (1 − F_i(last))."""
+        """Return F_i(t) / (1 − F_i(last)) at every support point t."""
         return odds(self.cdf, self._supports.cdf_at(last)[self.law])
 
     def _events(self, values: Array, until: float) -> tuple[Array, Array, Array, Array, Array]:
-        """The arguments of `kernels.top_sums` for the points up to `until`."""
+        """Return the arguments of `kernels.top_sums` for the support points up to `until`."""
         order = self._supports.by_point
         order = order[(self.points[order] <= until) & (self.counts[self.law[order]] > 0)]
         event = np.full(len(self.points), -1)
@@ -57,13 +57,15 @@ class Laws:
         return np.arange(self.m, 0.0, -1) if adaptive else np.full(size, float(self.m))
 
     def sums(self, values: Array, at: Array, adaptive: bool) -> Array:
-        """Σ_i value_i(at[k]); if `adaptive`, of the m − k + 1 largest terms only."""
+        """Return Σ_i value_i(at[k]) for each k, over the m − k + 1 largest terms if `adaptive`."""
         return kernels.top_sums.sums_at(
             *self._events(values, at[-1]), at, self._top(len(at), adaptive)
         )
 
     def last_points(self, values: Array, limits: Array, adaptive: bool, until: float = 1) -> Array:
-        """For each k, the largest support point up to `until` whose sum is within `limits[k]`."""
+        """Return, for each k, the largest support point up to `until` whose sum is within
+        `limits[k]`.
+        """
         top = self._top(len(limits), adaptive)
         return kernels.top_sums.last_times(
             *self._events(values, until), limits * (1 + SAME_POINT), top

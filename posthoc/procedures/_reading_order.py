@@ -18,8 +18,10 @@ QUALIFYING = (
 
 @dataclass(frozen=True, eq=False)
 class ReadingOrder:
-    """`rows` are a set table's row numbers, best first. `under` is for each of the table's rows
-    the one that it is folded under, or -1.
+    """The order in which to show the rows of a set table, and which are folded under others.
+
+    `rows` are the row numbers, best first. `under` gives, for each row of the table, the row that
+    it is folded under, or -1.
     """
 
     rows: Array
@@ -56,6 +58,11 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
 
 
 def _folded(carriers: Array, rows: Array) -> Array:
+    """Return, for each row, the row that it is folded under, or -1.
+
+    Going through `rows` in order, a set is folded under the first unfolded one that has over half
+    of its carriers.
+    """
     under = np.full(len(rows), -1)
     leaders: list[int] = []
     led_by: dict[int, list[int]] = {}  # for each member, the leaders that it carries, by number

@@ -95,7 +95,7 @@ def table_by_position(
     max_size: int | None = None,
     rank_by: str | None = None,
 ) -> pd.DataFrame:
-    """`set_table`, with the carriers as positions."""
+    """Return the table of `set_table`, with the carriers as positions instead of labels."""
     check_limits(min_size, max_size, rank_by)
     sets = sets if hasattr(sets, "__len__") else list(sets)
     hypotheses, table = hypotheses_from(family), family.bounds(sets)
@@ -134,7 +134,7 @@ def check_limits(min_size: int, max_size: int | None, rank_by: str | None) -> No
 def limited(
     table: pd.DataFrame, min_size: int, max_size: int | None, rank_by: str | None
 ) -> pd.DataFrame:
-    """The rows of a table of bounds that are within the limits, in the order asked for."""
+    """Return the rows of a table of bounds that are within the size limits, sorted by `rank_by`."""
     kept = table[table["size"].between(min_size, np.inf if max_size is None else max_size)]
     if len(kept) < len(table):
         note(f"{len(table) - len(kept):,} of {len(table):,} sets are outside the limits on size")
@@ -147,7 +147,10 @@ def limited(
 
 
 def _are_partial(hypotheses: Hypotheses, sets: SetsLike) -> bool:
-    """Whether the sets hold only their best members, whose share says nothing of the whole set."""
+    """Return whether the sets hold only their best members, and warn if the table lacks tests.
+
+    A proportion among those members says nothing of the whole set.
+    """
     lacks_tests = any(caveat.scope == ABSENT_TESTS.scope for caveat in hypotheses.caveats)
     if lacks_tests:
         warn(
@@ -158,7 +161,7 @@ def _are_partial(hypotheses: Hypotheses, sets: SetsLike) -> bool:
 
 
 def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
-    """The same sets, each from its smallest p-value up."""
+    """Return the same sets, with the members of each sorted by rising p-value."""
     if hypotheses.pvalues is None:
         return sets
     ranks = np.zeros(hypotheses.n, np.int64)
@@ -169,9 +172,11 @@ def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
 
 
 def _p_any(family: ReferenceFamily, ranked: Sets) -> Array:
-    """Closed Simes finds something in S just if it would reject the lone p-value min p_(k)/k.
+    """Return, for each set, the smallest α at which closed Simes certifies a discovery in it.
 
-    The p-values of other contrasts under the same guarantee count as 1, which is safe.
+    The members of `ranked` are sorted by p-value. Closed Simes finds something in S exactly when it
+    would reject the single p-value min p_(k)/k. The p-values of other contrasts under the same
+    guarantee count as 1, which is conservative.
     """
     hypotheses, guarantee = hypotheses_from(family), guarantee_of(family)
     among = guarantee.among or hypotheses.m
@@ -190,6 +195,8 @@ def _p_any(family: ReferenceFamily, ranked: Sets) -> Array:
 
 
 def _carriers(family: ReferenceFamily, members: Array, least: int) -> Array:
+    """Return the shortest prefix of `members` that is certified to hold `least` discoveries."""
+
     def holds_all(size: int) -> bool:
         return bool(least_true(family, Sets.of_one(members[:size]))[0] >= least)
 

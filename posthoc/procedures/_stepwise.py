@@ -13,7 +13,10 @@ from posthoc.hypotheses import tested_hypotheses
 
 
 def rejections(p: Array, critical: Array, up: bool) -> Array:
-    """Which of the p-values are rejected; NaN never is."""
+    """Return a mask of the p-values that a step-up (if `up`) or step-down procedure rejects.
+
+    NaN is never rejected.
+    """
     passes = np.sort(p)[: len(critical)] <= critical
     if up:
         count = len(passes) - np.argmax(passes[::-1]) if passes.any() else 0
