@@ -23,7 +23,10 @@ _SIDES = {
 def _exact(
     seen: Array, laws: Array, is_binomial: bool, alternative: str, mid_p: bool
 ) -> tuple[Array, Supports]:
-    """P-values and supports; tests with equal rows in `laws` share theirs."""
+    """Return the exact p-values of the counts `seen`, and their null distributions.
+
+    `laws` has a row of three parameters for each test. Tests with equal rows share one support.
+    """
     side = _SIDES[check_choice(alternative, "alternative", ALTERNATIVES)]
     if len(seen) == 0:
         raise InputError("there are no counts to test")

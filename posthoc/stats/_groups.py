@@ -25,10 +25,12 @@ class Group(Protocol):
     def draw(self, rng: np.random.Generator, size: int) -> Array: ...
     def check(self, given: ArrayLike) -> Array: ...
     def ties_with_identity(self, draws: Array) -> int:
-        """How many draws give the observed p-values again, whatever the data."""
+        """Return how many of the draws reproduce the observed p-values, whatever the data."""
 
     def can_make_constant(self, values: Array) -> Array:
-        """Whether some draw leaves each row of `values` with no variance to test against."""
+        """Return a mask of the rows of `values` (hypotheses × samples) that some draw leaves with
+        no variance to test against.
+        """
 
 
 def _as_rows(given: ArrayLike, n: int) -> Array:
@@ -48,6 +50,8 @@ def _refuse_rows(bad: Array, fault: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class SignFlips:
+    """The group of sign flips of `n` samples. If `two_sided`, flipping all changes no p-value."""
+
     n: int
     two_sided: bool
 
@@ -114,7 +118,7 @@ class Relabellings:
         return np.concatenate([self.identity(), rows[others]])
 
     def _arrangements(self, samples: Array) -> Iterator[Array]:
-        """Each distinct way to deal these samples' labels out among them."""
+        """Yield each distinct arrangement of these samples' labels among them."""
         codes = self.codes[samples]
         kinds = [samples[codes == code] for code in np.unique(codes)]
         pending = [(np.full(len(samples), -1), 0)]

@@ -65,6 +65,7 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
 
 
 def _with_errors(results: PValues) -> Hypotheses:
+    """Return the hypotheses of one contrast's results, with any standard errors attached."""
     found = checked_hypotheses(results)
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
         return replace(found, errors=table_errors(results))
@@ -74,7 +75,10 @@ def _with_errors(results: PValues) -> Hypotheses:
 
 
 def joint_test(tests: Mapping[str, TestResult], apart: str | None) -> TestResult:
-    """Of tests on samples. `apart` says why they cannot be drawn together, if they cannot."""
+    """Join the tests of several contrasts on samples into one test.
+
+    `apart` is the reason that they cannot be permuted together, or None if they can.
+    """
     nulls = tuple(null for test in tests.values() if isinstance(null := null_of(test), Permuted))
     hypotheses = joined({name: hypotheses_from(test) for name, test in tests.items()})
     if hypotheses.origin.test == "t" and apart is None and len({id(n.group) for n in nulls}) > 1:
@@ -87,7 +91,7 @@ def joint_test(tests: Mapping[str, TestResult], apart: str | None) -> TestResult
 
 
 def joint_wording(tests: Iterable[TestResult]) -> tuple[str, str]:
-    """The names and the assumptions of these tests, each said once."""
+    """Return one name and one assumption for these tests, without repeating any part."""
     names, assumptions = zip(*map(wording_of, tests), strict=True)
     parts = (part for own in assumptions for part in own.split("; "))
     return "; the ".join(dict.fromkeys(names)), "; ".join(dict.fromkeys(parts))

@@ -101,6 +101,9 @@ class RepeatCheck:
         return is_same and varies and sum(map(len, later)) > 1
 
     def _has_few_rows(self) -> bool:
+        """Return whether a few continuous rows recur often, and none of them is the
+        observed one.
+        """
         rows = np.concatenate(self._batches)
         distinct = len(np.unique(rows))
         is_few = distinct < ENOUGH_DISTINCT and len(rows) >= 5 * distinct

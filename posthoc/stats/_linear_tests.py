@@ -56,8 +56,10 @@ def contrast_tests(
     null_value: float | None = None,
     are_all: bool = True,
 ) -> dict[str, TestResult]:
-    """`null_value` is what an intercept is tested against. Unless the `fits` `are_all` that were
-    asked for, a lone one is not named in its test's wording.
+    """Test the contrast of each fit on every column, and return the tests by contrast name.
+
+    `null_value` is what an intercept is tested against. `are_all` says that `fits` holds every
+    contrast that was asked for. Only then is a lone contrast named in its test's wording.
     """
     check_choice(alternative, option("alternative"), ALTERNATIVES)
     if alternative != "two-sided" and any(fit.model.n_tested > 1 for fit in fits):
@@ -94,8 +96,10 @@ def contrast_tests(
 
 
 def _with_sphericity(matrix: Matrix, fit: Fit, moderate: str | None) -> Fit:
-    """An F test within subjects is corrected, unless it is one to calibrate: swapping many subjects
-    holds its level without that.
+    """Return the fit with a Greenhouse-Geisser correction, if its F test within subjects needs one.
+
+    A test that is to be calibrated needs none, since permuting many subjects holds the level
+    without it.
     """
     model = fit.model
     is_for_closed_form = model.blocks.max() + 1 < MANY_LEVELS or moderate in ("capped", "cautious")
@@ -105,7 +109,7 @@ def _with_sphericity(matrix: Matrix, fit: Fit, moderate: str | None) -> Fit:
 
 
 def rows_of(fit: Fit, matrix: Matrix) -> Matrix:
-    """The samples, or for a contrast between subjects their means."""
+    """Return the data for a fit: the samples, or their means for a contrast between subjects."""
     if fit.units is None or fit.subjects is None:
         return matrix
     # The values are judged as they came, since their means hide what they are.
@@ -124,7 +128,10 @@ def linear_test(
     prior: Prior | None = None,
     null_value: float | None = None,
 ) -> TestResult:
-    """`wording` is the test's name and its assumption, and `weights` are the samples'."""
+    """Run the t or F test of one contrast on every column, with `group` for its null draws.
+
+    `wording` is the test's name and its assumption, and `weights` has a weight for each sample.
+    """
     model, data, words, (name, assumption) = fit.model, matrix, fit.words, wording
     if null_value and not model.has_constant:
         data, words = less_null_value(matrix, null_value), f"{words}, less {null_value:g}"
@@ -165,6 +172,7 @@ def linear_test(
 def _null(
     matrix: Matrix, fit: Fit, group: Group, side: str, weights: Array | None, prior: Prior | None
 ) -> Permuted:
+    """Return the permutation null of a fit, with the screen that suits its weights and gaps."""
     model, effect = fit.model, fit.model.effect_weights
     if weights is None and not matrix.tests_gaps:
         is_smith = fit.scheme_with(is_moderated=prior is not None) == SMITH
@@ -191,7 +199,10 @@ def _null(
 
 
 def _can_flip(model: Model) -> bool:
-    """Whether enough samples enter the contrast. Flips of a few would cost half the bounds."""
+    """Return whether a weighted test should be calibrated under sign flips too.
+
+    Enough samples must enter the contrast, because flips of a few would cost half the bounds.
+    """
     if model.has_subjects:  # permuting within a pair flips it already
         return False
     tested, groups = model.basis[: model.n_tested], model.groups
@@ -204,6 +215,7 @@ def _can_flip(model: Model) -> bool:
 
 
 def _model_caveats(matrix: Matrix, fit: Fit, alternative: str, prior: Prior | None) -> Caveats:
+    """Check the samples, their noise, the prior and ties for this fit, and return the caveats."""
     model = fit.model
     caveats = sample_caveats(matrix, model) + (broken_prior(matrix) if prior else ())
     if model.groups is None:
@@ -232,7 +244,7 @@ def _origin(fit: Fit, group: Group, prior: Prior | None) -> Origin:
 
 
 def _wording(fit: Fit, of: str, group: Group, prior: Prior | None) -> tuple[str, str]:
-    """The test's name and its assumption."""
+    """Return the test's name and its assumption. `of` names the contrast."""
     name = f"linear model {'t' if fit.model.n_tested == 1 else 'F'} test"
     if of:
         name += f" of {of}"
@@ -263,6 +275,9 @@ def in_blocks_words(blocks: Array) -> str:
 
 
 def with_spreads(fit: Fit, spreads: str) -> Fit:
-    """Outside the bootstrap of two plain groups, "unequal" means weighted."""
+    """Return the fit, weighted unless `spreads` is "equal".
+
+    "unequal" means the bootstrap only for two plain groups. Here it means weighted.
+    """
     is_equal = check_choice(spreads, option("spreads"), SPREADS) == "equal"
     return fit if is_equal else fit.weighted()

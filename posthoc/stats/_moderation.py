@@ -26,7 +26,11 @@ PRIORS = {
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The variance is s₀² times `df` over a χ² on `df`; log s₀² is a curve in the mean."""
+    """An empirical Bayes prior on the residual variances.
+
+    The variance is s₀² times `df` over a χ² on `df`. log s₀² is a spline in the hypothesis's mean,
+    with these `knots` and with `weights` as its coefficients.
+    """
 
     df: float
     knots: Array
@@ -39,7 +43,7 @@ class Prior:
         return self.kind if self.kind in ("cautious", "capped") else "moderated"
 
     def tail_df(self, residual_df: Array | float) -> Any:
-        """The degrees of freedom of the law that the moderated statistic is referred to.
+        """Return the degrees of freedom that the moderated statistic is referred to.
 
         Hypotheses that vary together tell less of each other's variance than the prior assumes.
         """
@@ -48,23 +52,23 @@ class Prior:
         return residual_df + (self.df / 2 if self.kind == "cautious" else self.df)
 
     def worded(self, name: str, assumption: str) -> tuple[str, str]:
-        """A test's name and assumption, with this prior."""
+        """Return a test's name and assumption, extended to mention this prior."""
         return (
             f"moderated {name}, with {PRIORS[self.kind]}",
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",
         )
 
     def moved(self, by: float) -> "Prior":
-        """For the same data plus a constant."""
+        """Return the prior for the same data with the constant `by` added."""
         return replace(self, knots=self.knots + by)
 
     def squares(self, means: Array) -> Array:
-        """d₀s₀²: what the prior adds to the residual sum of squares at each mean."""
+        """Return d₀s₀², which the prior adds to the residual sum of squares, at each mean."""
         return self.df * np.exp((_spline(means, self.knots) * self.weights).sum(axis=1))
 
 
 def _spline(x: Array, knots: Array) -> Array:
-    """A basis of the natural cubic splines on these knots, a column for each; 1 if one knot."""
+    """Return a natural cubic spline basis at `x`, as points × knots. One knot gives a constant."""
     if len(knots) < 2:
         return np.ones((len(x), 1))
     x, knots = ((each - knots[0]) / (knots[-1] - knots[0]) for each in (x, knots))
@@ -76,7 +80,10 @@ def _spline(x: Array, knots: Array) -> Array:
 def residual_variances(
     matrix: Matrix, model: Model, weights: Array | None
 ) -> tuple[Array, Array, Array]:
-    """The mean, the residual variance and its degrees of freedom of each testable hypothesis."""
+    """Return the mean, residual variance and residual degrees of freedom of each hypothesis.
+
+    Hypotheses that cannot be tested are left out.
+    """
     means, squares, df = np.full((3, matrix.shape[1]), np.nan)
     fitted, is_plain = np.ascontiguousarray(model.basis), weights is None and not matrix.tests_gaps
     fit = None if is_plain else LeastSquares(model.columns, model.within, weights)
@@ -104,8 +111,10 @@ def residual_variances(
 
 
 def prior_of(matrix: Matrix, model: Model, weights: Array | None, kind: str) -> Prior:
-    """Without sphericity, a sum of squares on d degrees of freedom varies like one on εd. The prior
-    is fitted on those, and given on the scale of d, as the statistic takes it.
+    """Fit the empirical Bayes prior to the residual variances of the model.
+
+    Without sphericity, a sum of squares on d degrees of freedom varies like one on εd. The prior is
+    fitted on εd, and returned on the scale of d, which the statistic uses.
     """
     means, variances, degrees = residual_variances(matrix, model, weights)
     prior = fit_prior(means, variances, model.sphericity * degrees, kind)
@@ -113,7 +122,7 @@ def prior_of(matrix: Matrix, model: Model, weights: Array | None, kind: str) -> 
 
 
 def fit_prior(means: Array, variances: Array, degrees: Array, kind: str) -> Prior:
-    """Match the mean and the variance of log s² over the hypotheses."""
+    """Fit the prior by matching the mean and the variance of log s² over the hypotheses."""
     trend = check_choice(kind, option("moderate"), PRIORS) != "constant"
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
@@ -136,7 +145,7 @@ def fit_prior(means: Array, variances: Array, degrees: Array, kind: str) -> Prio
 
 
 def _inverse_trigamma(y: float) -> float:
-    """By Newton's method on 1/ψ′, which is nearly linear."""
+    """Return the x with ψ′(x) = y, by Newton's method on 1/ψ′, which is nearly linear."""
     if y < 2 / _AS_GOOD_AS_INFINITE:
         return _AS_GOOD_AS_INFINITE / 2
     x = 0.5 + 1 / y

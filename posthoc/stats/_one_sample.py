@@ -93,6 +93,7 @@ def _flip_test(
     layout: str,
     examine: Callable[[], Caveats],
 ) -> TestResult:
+    """Run the one-sample t test on every column, with sign flips for its null draws."""
     check_choice(alternative, "alternative", ALTERNATIVES)
     n = matrix.shape[0]
     if n < 2:
@@ -113,7 +114,10 @@ def _flip_test(
 
 
 def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Index]:
-    """Each pair's sample in the one group and in the other, and the pairs' names."""
+    """Return each pair's sample in `in_first`, its other sample, and the names of the pairs.
+
+    Raise `InputError` unless every pair has exactly one sample in each group.
+    """
     codes, names = pd.factorize(pairs)
     sides = [np.flatnonzero(side) for side in (in_first, ~in_first)]
     counts = np.array([np.bincount(codes[side], minlength=len(names)) for side in sides])
@@ -130,7 +134,9 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
 def paired(
     matrix: Matrix, in_first: Array, pairs: pd.Series, comparison: str, alternative: str
 ) -> TestResult:
-    """The one-sample test of the differences within pairs: the other level less the reference."""
+    """Run the one-sample test on the differences within pairs, the other level less the
+    reference.
+    """
     first, second, names = check_pairs(in_first, pairs)
     differences = np.empty((matrix.shape[1], len(names)))
 

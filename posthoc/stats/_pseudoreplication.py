@@ -32,6 +32,10 @@ _MIN_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 
 
 def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
+    """Warn of pseudoreplication if the contrast is averaged over a term that marks subjects.
+
+    Other terms that it is averaged over may get a note that the result holds for their levels.
+    """
     limits = []
     for over in fit.averaged:
         if names_subjects(over.name):
@@ -49,14 +53,20 @@ def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
 
 
 def _ratio(matrix: Matrix, model: Model, over: Averaged) -> float | None:
-    """The median F of the contrast's variation between the levels, if that is plainly high."""
+    """Return the median F ratio of the contrast's variation between the levels of `over`, or None
+    unless it is clearly high.
+    """
     assert over.rows is not None
     values = varying_rows(matrix.filled_probe)
     return _plain_ratio(values @ over.rows.T, len(over.rows), model.residuals(values), model.df)
 
 
 def _plain_ratio(between: Array, df1: int, errors: Array, df2: int) -> float | None:
-    """Of the rows' sums of squares."""
+    """Return the median F ratio of `between` to `errors`, or None unless it is clearly high.
+
+    Both have a row for each hypothesis, whose sums of squares have `df1` and `df2` degrees of
+    freedom.
+    """
     between, errors = ((own**2).sum(axis=1) for own in (between, errors))
     if not (varies := errors > 1e-20).any():
         return None
@@ -65,7 +75,11 @@ def _plain_ratio(between: Array, df1: int, errors: Array, df2: int) -> float | N
 
 
 def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
-    """For blocks that hold each cell once, and whose samples are permuted as a batch's are."""
+    """Warn, and return a caveat, if the samples within a block are not exchangeable.
+
+    This applies to blocks that hold each cell of the design once and are permuted like batches.
+    Such blocks may really be subjects with repeated visits.
+    """
     model = fit.unless_visits
     if model is None or np.bincount(model.blocks).max() <= 2 or matrix.shape[1] < 20:
         return ()
@@ -90,6 +104,10 @@ def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
 
 
 def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
+    """Warn of pseudoreplication over the term `over`, and return the caveat.
+
+    `seen` is a clause that gives the evidence. The remedy depends on how the model was given.
+    """
     if over.is_tested:
         return warn_and_keep(
             f"the contrast {fit.name!r} is averaged over levels of {over.name}, {seen}. Their own "
@@ -119,7 +137,10 @@ def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
 
 
 def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
-    """For an F test within many subjects, whose p-values are left as they are for a calibration."""
+    """Return a caveat if an uncorrected F test within subjects lacks sphericity.
+
+    With many subjects the p-values are left uncorrected, because calibration needs no correction.
+    """
     is_open = model.swaps_subjects and model.n_tested > 1 and model.sphericity == 1
     if not is_open or sphericity_of(matrix, model) >= _MIN_SPHERICITY:
         return ()
@@ -132,7 +153,10 @@ def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
 
 
 def lone_subject(model: Model) -> Caveats:
-    """In an F test of few subjects, one that is fitted exactly has the others' error alone."""
+    """Warn, and return a caveat, if an F test of few subjects fits one of them exactly.
+
+    Such a subject adds no residuals, so it is judged by the error of the others alone.
+    """
     if not (model.swaps_subjects and model.n_tested > 1 and model.blocks.max() + 1 < MANY_LEVELS):
         return ()
     sums = model.within.sums

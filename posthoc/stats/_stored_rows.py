@@ -51,6 +51,10 @@ def as_rows(draws: Any, hypotheses: Hypotheses) -> tuple[Array, bool]:
 
 
 def _turned_by_shape(values: Array, hypotheses: Hypotheses) -> Array:
+    """Return the matrix as draws × hypotheses, transposed if its shape calls for that.
+
+    A square matrix is oriented by whether its first row or column is the observed p-values.
+    """
     n = hypotheses.n
     if n not in values.shape:
         raise InputError(
@@ -109,6 +113,7 @@ def _places_by_name(axis: pd.Index, labels: pd.Index | None) -> Array | None:
 
 
 def _from_frame(frame: pd.DataFrame, hypotheses: Hypotheses) -> tuple[Array, bool]:
+    """Return a DataFrame as draws × hypotheses, and whether names settled the columns."""
     labels, n = hypotheses.labels, hypotheses.n
     names = pd.Index([] if labels is None else list(map(str, labels)))
     # The axis with the most of the hypotheses' names goes first, since one may match by chance.
@@ -128,7 +133,11 @@ def _from_frame(frame: pd.DataFrame, hypotheses: Hypotheses) -> tuple[Array, boo
 
 
 def _from_iterable(draws: Iterable[Any], hypotheses: Hypotheses) -> tuple[Array, bool]:
-    """Ask for each row once. A calibration reads them several times, so they must be kept."""
+    """Collect rows into draws × hypotheses, and say whether names settled the columns.
+
+    Each row is asked for once. A calibration reads them several times, so they are kept, in a
+    temporary file if they are large.
+    """
     count, are_named, rows = 0, True, _in_one_order(draws)
     with tempfile.SpooledTemporaryFile(_MAX_HELD_BYTES) as file:
         for count, given in enumerate(rows, 1):

@@ -22,8 +22,10 @@ SAME_POINT = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Supports:
-    """Law u has the rising p-values `points[offsets[u]:offsets[u + 1]]`, with P(p <= each) in
-    `cdf`. Hypothesis i follows law `which[i]`.
+    """The distinct null distributions of discrete p-values, in compact form.
+
+    Distribution u has the rising p-values `points[offsets[u]:offsets[u + 1]]`, with P(p <= each) in
+    `cdf`. Hypothesis i follows distribution `which[i]`.
     """
 
     offsets: Array
@@ -45,18 +47,20 @@ class Supports:
         return bool((self.cdf <= self.points * (1 + 1e-9)).all())
 
     def cdf_at(self, t: float) -> Array:
-        """F(t) for each law."""
+        """Return F(t) for each distribution."""
         reached = np.where(self.points <= t, self.cdf, 0)
         return np.maximum.reduceat(reached, self.offsets[:-1])
 
     def __call__(self, rng: np.random.Generator, size: int) -> Array:
+        """Draw independent null p-values, as `size` × hypotheses."""
         uniform = rng.random((size, len(self.which)))
         return kernels.discrete.draw(uniform, self.which, self.offsets, self.points, self.cdf)
 
 
 def merged(offsets: Array, points: Array, cdf: Array, which: Array) -> tuple[Supports, Array]:
-    """Supports in which points that differ only by rounding are one float, and that float for
-    each point given.
+    """Build supports in which points that differ only by rounding are the same float.
+
+    Also return that float for each of the given `points`.
     """
     order = np.argsort(points)
     same = np.empty(len(points))
@@ -152,6 +156,7 @@ def discrete_test(
 
 
 def _checked_law(support: ArrayLike, given: ArrayLike | None, place: str) -> tuple[Array, Array]:
+    """Check one test's support and distribution function, and return them as arrays."""
     points, cdf = as_floats(support, "supports"), as_floats(given, "cdfs")
     for values in (points, cdf):
         if (

@@ -46,10 +46,12 @@ class Permuted:
     also_flips: bool = False  # a calibration must hold under sign flips too
 
     def observe(self, values: Array) -> tuple[Array, Array, Array | float]:
+        """Return the statistics, p-values and degrees of freedom of hypotheses × samples."""
         screen = self.screen(self.group.identity())
         return screen.observed(screen.prepare(values), len(values))
 
     def effects(self, values: Array) -> Array:
+        """Return the estimated effect of each row of `values` (hypotheses × samples)."""
         if self.matrix.tests_gaps:
             return cast(GapScreen, self.screen(self.group.identity())).effects(values)
         assert self.weights is not None
@@ -57,7 +59,7 @@ class Permuted:
         return np.einsum("ji,i", values - values[:, :1], self.weights) + total * values[:, 0]
 
     def of_errors(self) -> Permuted:
-        """The two-sided test of the estimates' errors, whatever the true effects are.
+        """Return the null of the two-sided test of the estimates' errors, whatever the effects.
 
         The bootstrap resamples residuals already. A permutation needs the effects taken out.
         """
@@ -71,12 +73,15 @@ class Permuted:
         return replace(self, screen=screen)
 
     def constant_in_groups(self, hypotheses: Hypotheses) -> Array:
-        """The tested columns that some draw makes constant in each group, where p is 0."""
+        """Return the tested columns that some draw makes constant in each group, giving p = 0."""
         tiles = self.matrix.tiles(np.flatnonzero(hypotheses.tested))
         return np.concatenate([c[self.group.can_make_constant(self.matrix.read(c))] for c in tiles])
 
     def check_unchanged(self, hypotheses: Hypotheses) -> None:
-        """The matrix is not copied, so make sure that it is still the one that was tested."""
+        """Raise `InputError` if the matrix no longer gives the p-values, on a sample of columns.
+
+        The matrix is not copied, so the user may have changed it since the test.
+        """
         columns = np.flatnonzero(hypotheses.tested)[:: max(1, hypotheses.m // 64)]
         if not np.allclose(self.observe(self.matrix.read(columns))[1], hypotheses.p[columns]):
             raise InputError(
@@ -166,7 +171,10 @@ def null_of(test: TestResult) -> Permuted | Joint | Stored | Sampler:
 
 
 def with_own_draws(test: TestResult, alone: TestResult | Group) -> TestResult:
-    """Tell a contrast's test how it is drawn when it shares its draws with no other."""
+    """Record how a contrast's test is drawn when it is calibrated alone, and return the test.
+
+    `alone` is the test to use then, or just its permutation group.
+    """
     if not isinstance(alone, TestResult):
         null = replace(cast(Permuted, test._null), group=alone)
         alone = TestResult(test._hypotheses, test._statistic, null, test._name, test._assumption)
@@ -175,7 +183,7 @@ def with_own_draws(test: TestResult, alone: TestResult | Group) -> TestResult:
 
 
 def described(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
-    """Give a new test its study's words, and more caveats."""
+    """Attach the study's wording and more caveats to a new test in place, and return it."""
     for own in filter(None, (test, test._alone)):
         own._hypotheses = replace(own._hypotheses.with_caveats(*caveats), wording=wording)
     return test
@@ -193,7 +201,7 @@ def _permuted_parts(test: TestResult) -> tuple[Permuted, ...]:
 
 
 def with_sign_flips(test: TestResult) -> TestResult | None:
-    """The same test under sign flips, if its calibration must hold under those too."""
+    """Return the same test under sign flips, or None if its calibration does not need them."""
     null, parts = test._null, _permuted_parts(test)
     flips = {p.group: SignFlips(p.matrix.shape[0], True) for p in parts if p.also_flips}
     if not flips:
@@ -205,12 +213,12 @@ def with_sign_flips(test: TestResult) -> TestResult | None:
 
 
 def sample_weights_of(test: TestResult) -> list[Array | None]:
-    """For each contrast, the weights of its rows; None if they count alike."""
+    """Return the sample weights of each contrast, with None for one that is unweighted."""
     return [part.sample_weights for part in _permuted_parts(test)]
 
 
 def wording_of(test: TestResult) -> tuple[str, str]:
-    """The test's name, and its assumption without the caveats."""
+    """Return the test's name, and its assumption without the caveats."""
     return test._name, test._assumption
 
 
@@ -281,25 +289,29 @@ def _map_words(is_t: bool, df: Array) -> str:
 
 
 def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
-    """The z statistics with these p-values; two-sided ones take the sign of the effect."""
+    """Return the z statistics of these p-values. Two-sided ones take the sign of the effect."""
     if alternative != "two-sided":
         return -direction(alternative) * special.ndtri(p)
     return -special.ndtri(p / 2) * (1 if effects is None else np.where(effects < 0, -1, 1))
 
 
 def faint_of(test: TestResult) -> Array:
-    """Which hypotheses are places of subjects' maps with tiny values, as outside the brain."""
+    """Return a mask of the places where subjects' maps have tiny values, as outside the brain."""
     faint = [part.matrix.is_faint for part in _permuted_parts(test)]
     return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
 
 
 def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:
-    """The test's standard errors, with its faint places kept out of every claim."""
+    """Return `errors` with the test's faint places made infinite, and so out of every claim."""
     return replace(errors, se=np.where(faint_of(test), np.inf, errors.se))
 
 
 def count_draws(test: TestResult) -> list[float]:
-    """For each contrast, the size of its group; none if there are only p-values."""
+    """Return the number of possible null draws of each contrast, or [] if one has only p-values.
+
+    That is the size of its permutation group, its number of stored draws, or infinity for a
+    sampler.
+    """
     if isinstance(null := test._null, Joint):
         counts = [count_draws(own) for own in null.alone]
         return [own[0] for own in counts] if all(counts) else []

@@ -14,7 +14,7 @@ _PLAIN_INFLATION = 1.5  # of the share of null p-values under 0.05/m
 def sparse_tails(
     matrix: Matrix, weights: Array, alternative: str, df: float | None = None
 ) -> Caveats:
-    """Tied data on which the statistic's tail is much heavier than its p-values assume.
+    """Return a caveat if ties make the statistic's tail much heavier than its p-values assume.
 
     The statistic is the sum of `weights` times the values, with a t law on `df`; or without `df`,
     times their ranks, with a normal law.
@@ -44,7 +44,8 @@ def sparse_tails(
 
 
 def _tail(scores: Array, weights: Array, z: float, corrected: bool) -> Array:
-    """Roughly P(T > z) for the standardised sum T of each row of `scores` with shuffled weights.
+    """Approximate P(T > z), for the standardised sum T of each row of `scores` with shuffled
+    weights.
 
     Both are sorted. The law is a gamma of T's exact skewness, with Cramér's factor for its
     kurtosis. `corrected` adds the continuity correction of a rank sum.

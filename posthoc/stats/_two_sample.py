@@ -170,7 +170,7 @@ def two_sample(
 
 
 def two_levels(groups: pd.Series, reference: Hashable) -> tuple[Array, str]:
-    """Which samples are not at the reference level, and words for the comparison."""
+    """Return a mask of the samples not at the reference level, and the comparison in words."""
     found = groups.astype(object).unique().tolist()
     if len(found) != 2:
         raise InputError(

@@ -24,7 +24,10 @@ _NEEDS_DRAWS = Caveat(
 def bootstrap_test(
     matrix: Matrix, in_first: Array, alternative: str, comparison: str
 ) -> TestResult:
-    """Welch's test with each group's variance shrunk towards that group's median variance."""
+    """Run Welch's test with each group's variance shrunk towards that group's median variance.
+
+    Its null draws are bootstrap samples within the groups.
+    """
     sizes = [int(in_first.sum()), int((~in_first).sum())]
     if min(sizes) < _MIN_SIZE:
         raise InputError(
@@ -51,7 +54,7 @@ def bootstrap_test(
 
 
 def _median_variances(matrix: Matrix, in_first: Array) -> Array:
-    """Of each group, over the hypotheses that can be tested."""
+    """Return each group's median variance, over the hypotheses that can be tested."""
     variances = np.full((2, matrix.shape[1]), np.nan)
 
     def measure(columns: Array, values: Array) -> None:
