@@ -33,7 +33,10 @@ def adjusted_table(
     *,
     as_text: bool,
 ) -> tuple[pd.DataFrame, Rejections]:
-    """The table with its new columns, and the decisions. `as_text` keeps a decimal comma."""
+    """Return the table with its adjusted p-values or decisions added, and the rejections.
+
+    With `as_text`, the new columns keep the table's decimal comma, if it has one.
+    """
     method, alpha, weight_column = asked.method, asked.alpha, asked.weight_column
     procedure = PROCEDURES[check_choice(method, option("method"), PROCEDURES)]
     added: dict[str, Array] = {}
@@ -76,6 +79,7 @@ def adjusted_table(
 def _count_test(
     source: Source, names: list[str], counted: CountOptions, files: FileOptions
 ) -> tuple[Table, DiscreteTest]:
+    """Read the named columns of counts, and return the table and its Fisher or binomial test."""
     if len(names) not in ((2, 4) if counted.trials is None else (1,)):
         raise InputError(
             f"{option('counts')} must name four columns, or two, or one together with "
@@ -107,7 +111,7 @@ def _count_test(
 
 
 def _extended(table: Table, kept: Array, added: dict[str, Array], comma: bool) -> pd.DataFrame:
-    """The table's own cells as text, then the new columns for the rows that were kept."""
+    """Return the table's cells as text, with the new columns filled in for the `kept` rows."""
     cells = table.read(range(len(table.header))).text
     frame = pd.DataFrame(dict(enumerate(cells))).set_axis(table.written_header, axis=1)
     rows = np.flatnonzero(kept)

@@ -175,7 +175,7 @@ def analyze(
 
 
 def _as_flags(options: dict[str, Any]) -> dict[str, Any]:
-    """With the command's names for two keywords that the rest of the library spells otherwise."""
+    """Rename the keywords `rng` and `n_jobs` to the command's `seed` and `jobs`, in place."""
     for keyword, flag in (("rng", "seed"), ("n_jobs", "jobs")):
         if (value := options.pop(keyword, None)) is not None:
             refuse(f"means the same as {keyword}=; give one of them", **{flag: options.get(flag)})
@@ -184,6 +184,10 @@ def _as_flags(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = False) -> Analysis:
+    """Run the whole analysis, and write its results to `folder` if one is given.
+
+    With `may_fork`, several processes may write the files.
+    """
     inputs = [*data.paths, *request.paths]
     with (
         listening(strict=not request.plan.accept_caveats) as heard,
@@ -207,6 +211,7 @@ def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = F
 
 
 def _with_untested(prepared: Prepared) -> Prepared:
+    """Add the number of untested hypotheses to the plan, and to the findings if it is large."""
     hypotheses = hypotheses_from(prepared.tested)
     if (untested := hypotheses.n - hypotheses.m) == 0:
         return prepared
@@ -220,7 +225,10 @@ def _with_untested(prepared: Prepared) -> Prepared:
 
 
 def _results(prepared: Prepared) -> Results:
-    """Sets and atlases are read first, so that a fault in them costs no calibration."""
+    """Build the reference family, and return its findings, tables and figures.
+
+    Sets and atlases are read first, so that a fault in them costs no calibration.
+    """
     request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
     hypotheses = hypotheses_from(data)
     parts = parts_of(hypotheses) or {"": hypotheses}
@@ -301,6 +309,7 @@ def _sets_of(parts: Mapping[str, Hypotheses], prepared: Prepared) -> dict[str, P
 
 
 def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:
+    """Announce the plan, and return the reference family that its method gives."""
     plan, data = prepared.plan, prepared.tested
     method = plan.request.method
     if not isinstance(data, ReferenceFamily):  # the caveats that the method would raise too late

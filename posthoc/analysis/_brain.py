@@ -55,13 +55,17 @@ DEFAULT_THRESHOLD = "3.1"
 
 @dataclass(frozen=True)
 class BrainResults:
+    """A reference family on a brain, with its clusters or atlas areas."""
+
     family: ReferenceFamily
     clusters: Clusters
     any_atlas: Atlas | None
 
     @property
     def atlas(self) -> Atlas | None:
-        """For naming the clusters' places; None if the rows are its areas."""
+        """Return the atlas that names the clusters' locations, or None if the rows are
+        its areas.
+        """
         return self.any_atlas if "threshold" in self.clusters.table else None
 
     def table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
@@ -77,7 +81,7 @@ class BrainResults:
         return table.reset_index()
 
     def cells(self, paper: PaperOptions, with_p: bool = False) -> tuple[pd.DataFrame, str]:
-        """The table for a paper, and its caption."""
+        """Return the table for a paper, and its caption."""
         peaks = 1 if paper.peaks is None else paper.peaks
         return paper_cells(
             self.family, self.clusters, peaks, paper.peak_distance, self.atlas, with_p
@@ -95,7 +99,7 @@ class BrainResults:
 def find_regions(
     paths: list[Path], method: MethodOptions, brain: BrainOptions, asked: EffectOptions
 ) -> BrainResults:
-    """The family of a map or a saved file, and the clusters or areas that were asked for."""
+    """Return the family of a map or a saved file, with the requested clusters or areas."""
     atlas = atlas_of(brain, method)
     data: ReferenceFamily | EffectBounds | StatisticMap
     if len(paths) > 1 or is_image(paths[0]):
@@ -115,6 +119,7 @@ def find_regions(
 def saved_map(
     bounds: ReferenceFamily | EffectBounds, brain: BrainOptions
 ) -> ReferenceFamily | EffectBounds:
+    """Return saved bounds with any given mesh attached. Refuse options that the file fixes."""
     fixed = ("mask", "map_type", "df", "alternative", "sub_brick", "effect_map")
     reason = "does not apply to a saved file, in which it is fixed"
     refuse(reason, **{name: vars(brain)[name] for name in fixed})
@@ -124,6 +129,7 @@ def saved_map(
 
 
 def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
+    """Return the atlas that the options give, reading it if needed, or None if there is none."""
     if brain.atlas is not None and isinstance(read := brain.atlas[0], Atlas):
         refuse(
             "does not apply to an atlas that is already read",
@@ -147,7 +153,7 @@ def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
 
 
 def fixed_areas(atlas: Atlas | None, data: Any, method: MethodOptions) -> dict[str, Array] | None:
-    """The atlas's areas, if the method takes them as its regions."""
+    """Return the atlas's areas if the method takes them as fixed regions, and otherwise None."""
     return atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
 
 
@@ -167,6 +173,7 @@ def read_map(images: list[Any], brain: BrainOptions) -> StatisticMap:
 def find_clusters(
     family: ReferenceFamily, brain: BrainOptions, atlas: Atlas | None
 ) -> BrainResults:
+    """Return the requested clusters or atlas areas, without those below the options' minimums."""
     geometry = geometry_of(family)
     note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
     if brain.min_tdp is not None and not brain.threshold:

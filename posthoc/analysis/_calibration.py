@@ -43,6 +43,7 @@ def check_calibration(options: CalibrationOptions) -> None:
 def calibrated(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> ReferenceFamily:
+    """Return the reference family from calibrating the test with these options."""
     with _drawing(options) as drawing:
         return calibrate(
             test,
@@ -63,6 +64,7 @@ def learned(test: TestResult, options: CalibrationOptions) -> LearnedTemplate:
 
 
 def _template(options: CalibrationOptions) -> str | Template:
+    """Return the template that the options name: built in, shifted, or learned and saved."""
     name = options.template or "linear"
     if name == "shifted":
         if options.delta is None:
@@ -85,7 +87,10 @@ def _template(options: CalibrationOptions) -> str | Template:
 
 @contextmanager
 def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
-    """The keywords that say how many draws are made, and where."""
+    """Yield the keywords that say how many draws are made, and where.
+
+    If the options name a Dask scheduler, its client stays open for the duration of the context.
+    """
     size = options.n_permutations or 1000
     keywords = {"n_permutations": size, "rng": options.seed, "n_jobs": options.jobs}
     if (address := options.scheduler) is None:

@@ -41,7 +41,10 @@ DataLike: TypeAlias = (
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`paths`, or else what is `held`. `sheet` is a sample sheet that is no file."""
+    """The input of an analysis: files in `paths`, or else an object in memory in `held`.
+
+    `sheet` is a sample sheet that was given as a DataFrame.
+    """
 
     paths: list[Path]
     held: Any = None
@@ -67,7 +70,10 @@ class Data:
     def matrix(
         self, samples: pd.Index | None, samples_in: str | None, only_listed: bool, layer: str | None
     ) -> Matrix:
-        """What is held. A DataFrame is turned if the sheet's `samples` name its columns."""
+        """Return the object in memory as a samples × hypotheses matrix.
+
+        A DataFrame is transposed if the sheet's `samples` name its columns.
+        """
         held = self.held
         if isinstance(held, pd.DataFrame) and has_column_of_names(held):  # or a long table
             is_in_order = samples is not None and samples.name == IN_ORDER
@@ -124,7 +130,7 @@ def _without_annotation(frame: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
 
 
 def as_data(data: Any, options: dict[str, Any]) -> Data:
-    """Takes a sheet that is a DataFrame out of the `options`."""
+    """Wrap the user's input as `Data`, and move a DataFrame sample sheet out of `options`."""
     steps: tuple[str, ...] = ()
     if (vector := _as_vector(options.get("contrast"))) is not None:
         options["contrast"] = vector

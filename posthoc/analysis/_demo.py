@@ -18,7 +18,7 @@ def _study(seed: int) -> Study:
 
 
 def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
-    """Simes and calibrated bounds of top lists beside the truth. Draws their envelopes."""
+    """Return Simes and calibrated bounds of top lists beside the truth, and plot the envelopes."""
     from posthoc.plot._internal import envelope_figure, save_figure
 
     study = _study(seed)
@@ -74,7 +74,7 @@ def write_study(folder: Path, seed: int) -> str:
 
 
 def _write_rna_seq(folder: Path, rng: np.random.Generator) -> None:
-    """Counts of 6,000 genes in eight treated and eight control cultures, from two batches.
+    """Write counts of 6,000 genes in eight treated and eight control cultures, in two batches.
 
     The first 600 genes change, and the first four of 30 pathways are rich in those.
     """

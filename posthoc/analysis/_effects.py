@@ -24,7 +24,10 @@ from posthoc.stats import TestResult
 def beyond_family(
     data: Any, method: MethodOptions, asked: EffectOptions
 ) -> tuple[ReferenceFamily, EffectBounds]:
-    """For the commands whose one family is that of `--beyond`, or of a saved file of effects."""
+    """Return the family for the size in `--beyond`, and the effect bounds that it comes from.
+
+    This serves the commands that work on that one family, or on a saved file of effects.
+    """
     refuse(f"cannot be used with {option('beyond')}", zeta=method.zeta, combine=method.combine)
     if isinstance(data, EffectBounds):
         effects = data
@@ -91,7 +94,10 @@ def filter_limit(selection: Selection) -> str | None:
 def filter_line(
     selection: Selection, chosen: Array, effects: EffectBounds | None, most: float = np.inf
 ) -> str | None:
-    """What a filter by effect or side does and does not certify, of `most` discoveries."""
+    """Return a sentence on what a filter by effect or side certifies, or None without a filter.
+
+    `most` is the number of discoveries in the selection. The sentence claims no more than that.
+    """
     if (limit := filter_limit(selection)) is None:
         return None
     size, side, start = selection.min_effect or 0, selection.side or "both", f"That {limit}"

@@ -33,6 +33,7 @@ _OBJECTS: dict[str, tuple[str, tuple[type, ...]]] = {
 
 
 def check_keywords(given: Mapping[str, object], function: str, *groups: type) -> None:
+    """Refuse a keyword that is in none of the option groups, and suggest the closest one."""
     known = _help_by_keyword(groups)
     for name in given:
         if name not in known:
@@ -42,12 +43,14 @@ def check_keywords(given: Mapping[str, object], function: str, *groups: type) ->
 
 
 def _help_by_keyword(groups: Sequence[type]) -> dict[str, str]:
-    """Of a keyword that two groups share, the later help counts, as in the command."""
+    """Return each keyword's help text. If two groups share one, the later wins, as in the
+    command.
+    """
     return {field.name: get_args(field.type)[1] for group in groups for field in fields(group)}
 
 
 def listing_keywords(*groups: type) -> Callable[[Function], Function]:
-    """Adds the options of these groups to a function's docstring, in the words of their flags."""
+    """Return a decorator that adds these groups' options, with their help, to a docstring."""
     lines = ["Other Parameters", "----------------"]
     for name, text in _help_by_keyword(groups).items():
         text = re.sub(r"--([a-z-]+)", lambda flag: f"`{flag[1].replace('-', '_')}`", text)
@@ -65,7 +68,10 @@ def listing_keywords(*groups: type) -> Callable[[Function], Function]:
 
 
 def group_from(group: type[Group], given: Mapping[str, object]) -> Group:
-    """A group from those keywords that are its own. Paths may be text, and a list one item."""
+    """Build an option group from the keywords that belong to it.
+
+    A path may be given as text, and a list as a single item.
+    """
     own = {
         name: _checked(name, given[name], get_args(kind) or (kind,))
         for name, kind in get_type_hints(group).items()
@@ -75,6 +81,7 @@ def group_from(group: type[Group], given: Mapping[str, object]) -> Group:
 
 
 def _checked(name: str, value: Any, kinds: tuple[Any, ...]) -> Any:
+    """Check a keyword's value against its field's types, and convert it to the field's form."""
     items = list(value) if isinstance(value, list | tuple) else [value]
     if bool in kinds:
         _require(name, value, "True or False", np.isscalar(value) and value in (0, 1))
@@ -95,7 +102,7 @@ def _checked(name: str, value: Any, kinds: tuple[Any, ...]) -> Any:
 
 
 def _file_or_object(name: str, value: Any) -> Any:
-    """An object goes on in the place of its file, to the same reader."""
+    """Return a Path for a file name, or else the object in a form that the file's reader takes."""
     if isinstance(value, str | os.PathLike):
         return Path(value)
     if name in _IMAGES:

@@ -79,7 +79,10 @@ def open_family(
     files: FileOptions,
     matcher: Matcher,
 ) -> tuple[ReferenceFamily, Hypotheses]:
-    """The family, and the hypotheses with the source's own p-values, which selections go by."""
+    """Return the reference family of a table or a saved file, and its hypotheses.
+
+    The hypotheses have the source's own p-values, by which selections are made.
+    """
     data = read_tested(source, layout, columns, files, matcher, asked.beyond is not None)
     if asked.beyond is None and not isinstance(data, EffectBounds):
         family = build_family(data, method, fixed_regions(data, layout, files, matcher))
@@ -90,6 +93,6 @@ def open_family(
 
 
 def check_side(asked: EffectOptions, family: ReferenceFamily) -> None:
-    """For a command in which the side selects nothing."""
+    """Refuse `side` unless the family is about effects, in a command where it selects nothing."""
     if guarantee_of(family).claim is None:
         refuse(f"needs {option('beyond')} here", side=asked.side)

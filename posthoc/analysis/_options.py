@@ -95,6 +95,7 @@ def refuse(reason: str, **given: object) -> None:
 
 
 def conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
+    """Parse texts of the form COLUMN=VALUE into a mapping from column to value."""
     pairs = [text.partition("=") for text in texts or []]
     if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
         raise InputError(f"{flag} takes COLUMN=VALUE, once for a column; got {texts}")
@@ -110,7 +111,7 @@ def check_subsets(column: str, count: int) -> None:
 
 
 def changed(options: Any) -> dict[str, Any]:
-    """The fields of a group that are not at their default."""
+    """Return the fields of an option group that differ from their defaults."""
     values = (
         (field.name, getattr(options, field.name), field.default) for field in fields(options)
     )
@@ -304,7 +305,7 @@ class CalibrationOptions:
 
     @property
     def asked(self) -> dict[str, Any]:
-        """The choices that mean nothing without permutations."""
+        """Return the values of the options that apply only to permutations."""
         names = ("delta", "k_max", "n_permutations", "scheduler")
         return {name: vars(self)[name] for name in names}
 
@@ -680,7 +681,7 @@ class PlanOptions:
 
 @dataclass(frozen=True)
 class Request:
-    """All that `analyze` is told. Groups share the fields that they name alike."""
+    """All the options of `analyze`, in groups. Fields of the same name share one value."""
 
     design: DesignOptions
     calibration: CalibrationOptions

@@ -38,7 +38,7 @@ class Plan:
         return replace(self, steps=(*self.steps, *steps))
 
     def choosing(self, group: str, **choices: object) -> "Plan":
-        """With these options of one of the request's groups filled in."""
+        """Return a copy of the plan with these options set in one of the request's groups."""
         chosen = replace(getattr(self.request, group), **choices)
         return replace(self, request=replace(self.request, **{group: chosen}))
 
@@ -95,6 +95,7 @@ def refuse_regions(request: Request) -> None:
 
 
 def plan_for_pvalues(request: Request, what: str, origin: Origin) -> Plan:
+    """Return the plan for an input that has only p-values. `what` describes that input."""
     plan, asked = (
         with_regions(Plan(request, (f"Input: {what}.",)), NO_SAMPLES),
         request.method.method,
@@ -209,4 +210,5 @@ def has_only_regions(request: Request) -> bool:
 
 
 def step_in_words(what: str, asked: object, reason: str, flag: str) -> str:
+    """Return a line of the plan: the step, with "as asked" or else the reason and its option."""
     return f"{what}, as asked." if asked else f"{what}, since {reason} (see {flag})."

@@ -13,7 +13,10 @@ from posthoc.procedures import reject
 
 
 def selected(selection: Selection, family: ReferenceFamily, hypotheses: Hypotheses) -> Array:
-    """The tested hypotheses that meet every condition, by the p-values of `hypotheses`."""
+    """Return a mask of the tested hypotheses that meet every condition of the selection.
+
+    Conditions on p-values use those of `hypotheses`, which may differ from the family's.
+    """
     chosen = hypotheses.tested.copy()
     if selection.top is not None:
         chosen &= hypotheses.top(check_count(selection.top, option("top"), 0))

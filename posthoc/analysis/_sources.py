@@ -66,7 +66,7 @@ UNPERMUTED_RULES = [name for name, rule in ZETA_RULES.items() if not rule.permut
 
 
 def inequality_of(options: MethodOptions) -> Inequality | None:
-    """The single-step thresholds that the options ask for; None for closed testing."""
+    """Return the inequality of the requested single-step method, or None for closed testing."""
     method = check_choice(options.method or "closed-simes", option("method"), CLOSED_FORMS)
     if method == "simes":
         return simes_with(options.template or "linear")
@@ -87,9 +87,10 @@ def load_bounds(source: Source) -> ReferenceFamily | EffectBounds:
 def build_family(
     data: Any, options: MethodOptions, regions: Any = None, inequality: Inequality | None = None
 ) -> ReferenceFamily:
-    """`data` is p-values or a saved family; `regions`, if any, are fixed regions over them.
+    """Return the reference family that the options ask for.
 
-    An `inequality` that a plan chose takes the place of the options' method.
+    `data` is p-values or a saved family, and `regions`, if any, are fixed regions over them. An
+    `inequality` that a plan chose takes the place of the options' method.
     """
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
@@ -156,6 +157,9 @@ def matched_sets(
 
 
 def _is_along(layout: RegionOptions) -> bool:
+    """Return whether regions are laid along positions, and refuse options that conflict
+    with that.
+    """
     along = layout.position_column is not None
     if along:
         refuse(f"cannot be used with {option('position_column')}", regions=layout.regions)
@@ -177,7 +181,7 @@ def read_tested(
     matcher: Matcher,
     with_errors: bool = False,
 ) -> HasHypotheses | pd.DataFrame:
-    """A saved family, or a table's results with their positions if regions need those."""
+    """Read a saved family, or a table's results with their positions if regions need those."""
     if not is_saved(source):
         return read_tables(source, layout, columns, files, matcher, with_errors)[""]
     _is_along(layout)  # for its refusal of options that do not go together
@@ -280,6 +284,7 @@ def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int
 def _read_places(
     path: Path, layout: RegionOptions, files: FileOptions, hypotheses: Hypotheses
 ) -> pd.DataFrame:
+    """Read each hypothesis's position, and any chromosome, from a separate table."""
     table = open_table(as_source(path), Format(**vars(files)))
     chromosome, position = _place_columns(table, layout)
     ids = find_id(table, None, (chromosome, position)) or 0

@@ -56,7 +56,7 @@ class Input(ABC):
 
     @abstractmethod
     def own_options(self) -> Iterable[str]:
-        """Those of the options given that say how to read this kind."""
+        """Return the names of the options that say how to read this kind of input."""
 
     @abstractmethod
     def prepare(self, matcher: Matcher) -> Prepared:

@@ -27,6 +27,7 @@ _WIDEST_TABLE = 1000  # columns; a wider DataFrame is a matrix
 
 
 def open_input(data: Data, request: Request) -> Input:
+    """Decide what kind of input the data are, and return the `Input` that handles it."""
     design, paths, held = request.design, data.paths, data.held
     has_design = data.sheet is not None or any(vars(design)[name] for name in _OF_SAMPLES)
     if not has_design and not changed(design):  # an AnnData object that scanpy has tested
@@ -59,7 +60,11 @@ def _is_stored_test(held: object) -> bool:
 
 
 def _are_results(held: Any, request: Request) -> bool:
-    """A DataFrame without a design may also be one group's matrix, with a gene such as PVALB."""
+    """Return whether an object in memory holds test results and not a matrix of measurements.
+
+    A column's name is not enough: a DataFrame without a design may also be one group's matrix, with
+    a gene such as PVALB.
+    """
     if not isinstance(held, pd.DataFrame):
         return len(getattr(held, "shape", ())) == 1
     if "pvalue" in held or changed(request.columns):
@@ -100,6 +105,7 @@ def _are_contrast_maps(data: Data, brain: BrainOptions) -> bool:
 
 
 def _is_one_map(given: list[Any], brain: BrainOptions) -> bool:
+    """Return whether the images are a single statistic map, as opposed to subjects' maps."""
     images = whole_images(given)
     if len(images) > 2 or are_of_one_model([str(own) for own in images if isinstance(own, Path)]):
         return False

@@ -95,6 +95,7 @@ class ResultInput(Input):
         return Prepared(plan_for_pvalues(request, self.what, hypotheses.origin), result, matcher)
 
     def _as_it_is(self, family: ReferenceFamily | EffectBounds, matcher: Matcher) -> Prepared:
+        """Prepare a finished family, whose method and level are fixed, and repeat its caveats."""
         family = saved_map(family, self.request.brain) if self.is_brain else family
         for caveat in caveats_of(family):
             warn(caveat, is_caveat=caveat not in notes_of(family))

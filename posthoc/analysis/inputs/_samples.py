@@ -26,6 +26,8 @@ from posthoc.stats import sample_weights_of, wording_of
 
 
 class SamplesInput(Input):
+    """Measurements on samples, as a matrix or subjects' maps, which are yet to be tested."""
+
     can_permute = True
 
     def __init__(self, data: Data, request: Request) -> None:
@@ -58,7 +60,11 @@ def planned_test(
     matcher: Matcher,
     described: bool = True,
 ) -> Prepared:
-    """The test of a study that has been read; if `described`, with its samples and rows too."""
+    """Plan and run the test of a study that has been read.
+
+    If `described`, the result also has the overview of the samples, the row summaries and the
+    tested values.
+    """
     design, samples = resolved(question, study.samples, request.design.skip_incomplete)
     design = on_compared_samples(design, shares_draws=request.method.method == "calibrate")
     plan = plan_for_study(request, replace(study, samples=samples), design)
@@ -97,6 +103,7 @@ def planned_test(
 
 
 def _check_scale(request: Request, values: dict[str, Matrix]) -> None:
+    """Warn if an effect size is to be certified on values that do not look logged."""
     if (size := request.effects.beyond) and looks_unlogged(next(iter(values.values()))):
         warn(
             f"the values do not look logged, so a size of {size:g} is a difference in their own "

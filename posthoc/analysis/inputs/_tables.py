@@ -37,7 +37,7 @@ _OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
 
 
 class TablesInput(Input):
-    """Each source is a contrast, or each level of its column `per` is."""
+    """Tables of results. Each table is a contrast, or each level of its column `per` is one."""
 
     what = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
 
@@ -104,7 +104,11 @@ class TablesInput(Input):
 
 
 def held_tables(held: Any) -> dict[str, Source | HasHypotheses]:
-    """One table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups stores."""
+    """Return results that are in memory as sources, keyed by contrast.
+
+    `held` is one table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups
+    stores.
+    """
     if isinstance(held, Mapping) and getattr(held.get("names"), "dtype", np.dtype(int)).names:
         fields = [name for name in _OF_SCANPY if name in held]
         held = {g: pd.DataFrame({n: held[n][g] for n in fields}) for g in held["names"].dtype.names}
@@ -137,7 +141,7 @@ def _held_table(held: Any, name: str) -> Source | HasHypotheses:
 
 
 def named_files(sources: list[Source]) -> dict[str, Source]:
-    """By the shortest names that tell the files apart. One file needs none."""
+    """Return the sources keyed by the shortest names that tell them apart, or by "" if only one."""
     if len(sources) == 1:
         return {"": sources[0]}
     stems, paths = [source.stem for source in sources], [source.path for source in sources]
@@ -154,7 +158,7 @@ def _annotations_of(tables: Mapping[str, Tested]) -> dict[str, pd.DataFrame]:
 
 
 def _means_of(table: Tested) -> pd.DataFrame | None:
-    """The program's own column of means, by the rows' names, if the table had one."""
+    """Return the table's own column of means, aligned with its rows, or None if it had none."""
     means = getattr(getattr(table, "attrs", {}).get(MEANS_KEY), "content", None)
     if means is None or not isinstance(table, pd.DataFrame):
         return None
@@ -164,6 +168,7 @@ def _means_of(table: Tested) -> pd.DataFrame | None:
 
 
 def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) -> Prepared:
+    """Plan the analysis of the tables, joined under one guarantee if there are several."""
     is_one = list(tables) == [""]
     tested = tables[""] if is_one else joint(tables)
     what = "a table of results" if is_one else f"the results of {len(tables)} contrasts"

@@ -33,7 +33,10 @@ _CORRECTED = ["p_cluster_fwer", "p_peak_fwer"]
 
 
 def brain_results(certified: Certified, found: BrainResults) -> Results:
-    """The plain table has every row; the paper's, and the images, those with a discovery."""
+    """Return the findings, tables, figures and images of a brain analysis.
+
+    The plain table has every row. The paper's table and the images focus on those with a discovery.
+    """
     from posthoc.report._internal import Brain, Contents
 
     request, effects = certified.request, certified.effects
@@ -111,7 +114,10 @@ def _significant_by_extent(found: Clusters, alpha: float) -> list[str]:
 
 
 def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
-    """Each is made only when it is written. A place that was not tested holds 0."""
+    """Return a writer for each output image, keyed by file name.
+
+    Each image is made only when it is written. A location that was not tested holds 0.
+    """
     family, geometry = real.family, geometry_of(real.family)
     makers: dict[str, Callable[[], Any]] = {
         "tdp": partial(tdp_map, family, real.clusters),
@@ -131,7 +137,7 @@ def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
 
 
 def _leading(certified: Certified, found: Clusters, rows: str) -> list[str]:
-    """The findings on the first few clusters or areas that hold a discovery."""
+    """Return the findings on the first few clusters or areas that hold a discovery."""
     if "parent" in found.table and found.keep(min_true=1):  # count each blob once
         outer = found.table[found.table["parent"] == ""]
         found = (

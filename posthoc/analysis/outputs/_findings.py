@@ -23,7 +23,7 @@ _SIDES = {"up": "have a positive effect", "down": "have a negative effect"}
 
 
 def agreeing(count: int, phrase: str) -> str:
-    """The phrase, which starts with a plural verb, as it reads after this count."""
+    """Return the phrase, which starts with a plural verb, in the singular if `count` is 1."""
     if count != 1:
         return phrase
     if phrase == TRUE_DISCOVERIES:
@@ -38,11 +38,16 @@ def discovery_verb(hypotheses: Hypotheses) -> str | None:
 
 
 def least_of(family: ReferenceFamily) -> int:
+    """Return the lower bound on the number of true discoveries among all tested hypotheses."""
     return family.bound(hypotheses_from(family).tested).min_true
 
 
 def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
-    """`untested` says what was left out. That may be why nothing was found, so it comes first."""
+    """Return the opening sentences of the findings, with the bound over all hypotheses.
+
+    `untested` says what was left out. That may be why nothing was found, so it comes before any
+    other explanation.
+    """
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
     among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb(hypotheses)
     if hypotheses.parts is not None:
@@ -82,7 +87,7 @@ def _warning_of(family: ReferenceFamily) -> str | None:
 
 
 def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
-    """How many are certified on each side, and beyond twofold if that is known."""
+    """Return sentences on how many effects are certified on each side, and beyond twofold."""
     if effects is None:
         return []
     wording = hypotheses_from(effects).wording
@@ -112,6 +117,7 @@ def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[st
 
 
 def second_guarantee(effects: EffectBounds) -> str:
+    """Return the sentence that says directions and sizes have a guarantee of their own."""
     signs = effects.beyond()
     line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
     is_calibrated = signs.n_permutations is not None
@@ -129,7 +135,9 @@ def fixed_regions_lines(family: ReferenceFamily) -> list[str]:
 
 
 def size_line(beyond: ReferenceFamily, size: float, side: str, most: int) -> str:
-    """For the size that the user asked about, with its unit."""
+    """Return the sentence on how many effects exceed the requested size, claiming at most
+    `most`.
+    """
     unit = hypotheses_from(beyond).wording.unit
     claim = claim_words(size, side)
     if size:
@@ -148,7 +156,7 @@ def caveat_lines(family: ReferenceFamily) -> list[str]:
 
 
 def sides_in_words(row: pd.Series, unit: str | None) -> str:
-    """What follows a set's bound, from its row of `as_shown`."""
+    """Return the words on signs and size that follow a set's bound, from its row of `as_shown`."""
     words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
     signs = f"; {' and '.join(words)}." if words else "."
     if not row["size_of"] > 0:

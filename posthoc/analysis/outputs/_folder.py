@@ -17,6 +17,8 @@ from posthoc.io import write_text
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
+    """Everything that is needed to write the folder of results."""
+
     data: Data  # without what it held
     plan: Plan
     results: Results
@@ -28,7 +30,7 @@ class Outputs:
         return (*self.results.findings, *caveat_lines(self.results.certified.family))
 
     def write(self, draft: Path, folder: Path, processes: int = 1) -> None:
-        """Into the `draft` that becomes the `folder`."""
+        """Write all the files into `draft`, the temporary folder that will become `folder`."""
         plan, results = self.plan, self.results
         family, effects = results.certified.family, results.certified.effects
         methods = methods_of(family, effects, plan)

@@ -33,6 +33,7 @@ _MAX_LISTED = 6  # contrasts in the findings
 
 
 def joint_results(whole: Certified, results_of: Callable[[str, Certified], Results]) -> Results:
+    """Return the results of several contrasts: those of each, their overlaps, and a summary."""
     from posthoc.report._internal import Contents, View
 
     families = by_contrast(whole.family)
@@ -101,6 +102,7 @@ def _counts(certified: Certified) -> dict[str, object]:
 
 
 def _overlaps(whole: Certified, names: list[str], with_signs: set[str]) -> pd.DataFrame:
+    """Return, for each pair of contrasts, bounds on the shared discoveries and shared signs."""
     rows = []
     for pair in itertools.combinations(names, 2):
         try:
@@ -123,7 +125,7 @@ def _as_text(overlaps: pd.DataFrame) -> pd.DataFrame:
 
 
 def _contrast_lines(parts: Mapping[str, Certified], contrasts: pd.DataFrame) -> list[str]:
-    """The contrasts with the most discoveries; then those without any, in one line."""
+    """Return a line for each contrast with the most discoveries, and one for those with none."""
     found, lines = contrasts[contrasts["min_true"] > 0], []
     shown = found.nlargest(_MAX_LISTED, "min_true").sort_index()
     for row in shown.itertuples():

@@ -40,6 +40,7 @@ _LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 def list_results(
     certified: Certified, sets: PositionalSets | None, matcher: Matcher, values: TestedValues | None
 ) -> Results:
+    """Return the findings, tables and figures for hypotheses that are not locations in a brain."""
     from posthoc.report._internal import Contents
 
     family, effects, selection = certified.family, certified.effects, certified.request.selection
@@ -93,7 +94,7 @@ def _positions_figure(family: ReferenceFamily, places: pd.DataFrame) -> Any:
 
 
 def _benjamini_hochberg(p: pd.Series) -> pd.Series:
-    """Within the one contrast, as limma and DESeq2 give it."""
+    """Return BH-adjusted p-values within the one contrast, as limma and DESeq2 give them."""
     tested = p.dropna()
     return pd.Series(adjust(tested.to_numpy(), "bh") if len(tested) else [], tested.index, float)
 
@@ -142,6 +143,7 @@ def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
 
 
 def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
+    """Return the results with the tables, findings and figure of the sets added."""
     certified = results.certified
     family, request = certified.family, certified.request
     is_cut = bool(changed(request.selection))
@@ -194,6 +196,7 @@ def _rows_sharing_a_gene(family: ReferenceFamily, matcher: Matcher) -> int:
 
 
 def _main_bounds(family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array) -> pd.DataFrame:
+    """Return the bounds of all hypotheses, of the selection and of the longest top lists by FDP."""
     hypotheses = hypotheses_from(family)
     sets = {"all": np.flatnonzero(hypotheses.tested), "selection": np.flatnonzero(chosen)}
     if (effects := hypotheses.effects) is not None:

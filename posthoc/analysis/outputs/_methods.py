@@ -20,7 +20,7 @@ _ON_SKEW = "The test of a mean assumes symmetric noise."
 
 
 def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan) -> str:
-    """One paragraph, from the data's preparation to the guarantee."""
+    """Return the methods paragraph, from the preparation of the data to the guarantee."""
     from posthoc.report import methods_paragraph
     from posthoc.report._internal import effects_paragraph
 
@@ -176,7 +176,7 @@ def methods_text(
 
 
 def _checked(plan: Plan, origin: Origin, has_caveats: bool) -> str:
-    """What the checks cover, so that their silence is not taken for more than it is."""
+    """Return a statement of what the checks covered, so that their silence is not overrated."""
     end = "nothing else was found" if has_caveats else "nothing was found"
     if plan.is_ready:
         return "The family came with its caveats, if it has any. Nothing was checked again."
@@ -205,7 +205,10 @@ def _checked(plan: Plan, origin: Origin, has_caveats: bool) -> str:
 
 
 def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) -> str:
-    """With every choice spelled out, so that it does not depend on a release's defaults."""
+    """Return the shell command, or the Python call, that repeats this run.
+
+    Every choice is spelled out, so that it does not depend on a release's defaults.
+    """
     choices = plan.request.given | _defaults(plan, family)
     objects = [name for name, value in choices.items() if not _is_plain(value)]
     if not data.paths or data.sheet is not None or objects:
@@ -234,7 +237,7 @@ def _variable(keyword: str, value: object) -> str:
 
 
 def _is_plain(value: object) -> bool:
-    """Whether a flag can say it, which it cannot of an image or a DataFrame."""
+    """Return whether the value can be written as a flag, which an image or a DataFrame cannot."""
     items = value if isinstance(value, list) else [value]
     return all(isinstance(item, str | Real | Path) for item in items)
 
@@ -246,7 +249,7 @@ def _plain(value: object) -> object:
 
 
 def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
-    """The choices that shape the result even where they were left as they are."""
+    """Return the choices that shape the result even when they were left at their defaults."""
     found: dict[str, object] = {"alpha": family.alpha}
     if plan.request.method.method in CALIBRATIONS:
         found["seed"] = plan.request.calibration.seed

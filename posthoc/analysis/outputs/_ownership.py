@@ -32,7 +32,7 @@ _SLACK_SECONDS = 0.1  # between the times of files that were written, or copied,
 
 
 def write_checksums(folder: Path) -> None:
-    """A line for each file of the folder, as sha256sum reads them, and last one for those lines."""
+    """Write the SHA-256 of each file in sha256sum's format, and last a checksum of those lines."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     text = "".join(f"{_digest(file)}  {file.relative_to(folder).as_posix()}\n" for file in files)
     write_text(text + "# " + _last_line(text), folder / _CHECKSUMS_FILE)
@@ -48,7 +48,10 @@ def _last_line(text: str) -> str:
 
 
 def own_files(folder: Path) -> list[Path]:
-    """Version 0.3.0 kept the checksums at the end of the methods text."""
+    """Return the files in the folder that an earlier run wrote and that are still unedited.
+
+    Version 0.3.0 kept the checksums at the end of the methods text.
+    """
     listing = folder / _CHECKSUMS_FILE
     listing, mark = (listing, "# ") if listing.is_file() else (folder / METHODS_FILE, "")
     if not listing.is_file() or listing.stat().st_size > _MAX_METHODS_BYTES:
@@ -64,7 +67,10 @@ def own_files(folder: Path) -> list[Path]:
 
 
 def _of_old_release(folder: Path, text: str) -> list[Path]:
-    """It wrote the family first and the methods just after the page, which repeats them."""
+    """Return the files that a release without checksums wrote, judged by name, content and time.
+
+    Such a release wrote the family first, and the methods just after the page, which repeats them.
+    """
     family, page, methods = (folder / n for n in ("family.posthoc", "report.html", METHODS_FILE))
     written = _OLD_METHODS.fullmatch(text)
     try:
@@ -92,6 +98,7 @@ def _of_old_release(folder: Path, text: str) -> list[Path]:
 
 
 def _looks_written(file: Path) -> bool:
+    """Return whether a figure or a table still has the form that an old release gave it."""
     if file.suffix in (".png", ".pdf"):
         return b"Matplotlib" in file.read_bytes()
     if file.suffix != ".tsv":

@@ -39,6 +39,8 @@ NAMED = 3  # sets or clusters in the findings
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """The findings, tables, figures and report contents of an analysis or of one contrast."""
+
     certified: "Certified"
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
@@ -49,19 +51,22 @@ class Results:
 
     @property
     def all_tables(self) -> dict[str, pd.DataFrame]:
-        """By the paths of their files, without the ending."""
+        """Return all tables, the contrasts' included, keyed by file path without the extension."""
         return self.tables | _in_folders({n: part.tables for n, part in self.parts.items()})
 
     @property
     def main_figure(self) -> Picture:
-        """With several contrasts, that of the first."""
+        """Return the main figure, which with several contrasts is that of the first."""
         own = [self.figures[n] for n in ("clusters", "volcano", "envelope") if n in self.figures]
         return own[0] if own else next(iter(self.parts.values())).main_figure
 
     def with_samples(
         self, subsets: Mapping[str, pd.DataFrame], suspects: Sequence[str]
     ) -> "Results":
-        """With the overview of the samples of each subset, or of all under ""."""
+        """Return the results with an overview of the samples added.
+
+        `subsets` has a table for each subset, or one for all samples under the key "".
+        """
         from posthoc.report._internal import Samples
 
         if not subsets:
@@ -78,7 +83,7 @@ class Results:
         )
 
     def saved(self) -> dict[str, Writer]:
-        """What writes the families, by the files' paths."""
+        """Return the functions that save the families, keyed by file path."""
         own = {"family": self.certified.family, "effects": self.certified.effects}
         files: dict[str, Writer] = {
             f"{name}.posthoc": partial(save, bounds) for name, bounds in own.items() if bounds
@@ -86,7 +91,10 @@ class Results:
         return files | _in_folders({name: part.saved() for name, part in self.parts.items()})
 
     def writers(self, title: str, methods: str) -> list[dict[str, Writer]]:
-        """What writes each other file, in batches that share no work. The page's is the first."""
+        """Return the writers of all files but the saved families, in batches that share no work.
+
+        The first batch holds the HTML report.
+        """
         from posthoc.report._internal import write_page
 
         page = replace(self.page, title=title, findings=self.findings, methods=methods)
@@ -134,7 +142,7 @@ class Certified:
 
     @cached_property
     def beyond(self) -> ReferenceFamily | None:
-        """The family for the size that was asked for."""
+        """Return the family for the requested effect size, or None if there is none."""
         asked = self.request.effects
         if self.effects is None or asked.beyond is None:
             return None
@@ -145,7 +153,9 @@ class Certified:
         return hypotheses_from(self.family).wording.unit
 
     def opening(self) -> list[str]:
-        """What holds of all hypotheses: their number, their directions, and the size asked for."""
+        """Return the findings on all hypotheses: discoveries, directions, and the
+        requested size.
+        """
         lines = headline(self.family, self.untested)
         if guarantee_of(self.family).claim is None:
             lines += sign_lines(self.family, self.effects)
@@ -159,7 +169,7 @@ class Certified:
         return [size_line(self.beyond, asked.beyond or 0, asked.side or "both", least)]
 
     def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
-        """The table and the figure of counts against the size, if sizes are known."""
+        """Return the table and the figure of counts against effect size, if sizes are known."""
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}
         table = counts_by_size(effects, hypotheses_from(effects).tested)

@@ -20,7 +20,7 @@ from posthoc.procedures import check_limits, limited, table_by_position
 
 
 def cut_down(family: ReferenceFamily, sets: PositionalSets, chosen: Array) -> PositionalSets:
-    """Each set's members that are selected."""
+    """Return the sets with only their selected members."""
     kept = PositionalSets((name, members[chosen[members]]) for name, members in sets.items())
     kept.descriptions = sets.descriptions
     kept.is_cut_down = not chosen[hypotheses_from(family).tested].all()
@@ -34,7 +34,7 @@ def table_of_sets(
     details: bool,
     matcher: Matcher,
 ) -> pd.DataFrame:
-    """`bounds`, or with `details` the `set_table` with its carriers as text."""
+    """Return the sets' `bounds`, or with `details` their `set_table` with carriers as text."""
     if details:
         table = detailed_sets(family, sets, options).drop(columns="random_tdp")  # as released
         return with_named_carriers(table, family, matcher)
@@ -56,6 +56,7 @@ def detailed_sets(
 def with_named_carriers(
     table: pd.DataFrame, family: ReferenceFamily, matcher: Matcher
 ) -> pd.DataFrame:
+    """Return the table with the positions in its `carriers` column replaced by names."""
     names, symbols = with_symbols(hypotheses_from(family), matcher)
 
     @cache
@@ -74,7 +75,9 @@ def table_of_members(hypotheses: Hypotheses, chosen: Array, matcher: Matcher) ->
 
 
 def point_names(family: ReferenceFamily, matcher: Matcher) -> Array | None:
-    """What a picture calls each hypothesis: its symbol, if it has one."""
+    """Return each hypothesis's label in a figure, its symbol or else its name; None if no
+    symbols.
+    """
     hypotheses = hypotheses_from(family)
     names, symbols = with_symbols(hypotheses, matcher)
     return None if symbols is None else np.where(symbols == "", names, symbols)
@@ -87,7 +90,10 @@ def results_table(
     facts: pd.DataFrame | None,
     names: Matcher | pd.DataFrame,
 ) -> pd.DataFrame:
-    """By rising p-value, with the untested last. `names` may be the columns that stand for them."""
+    """Return a row for each hypothesis, by increasing p-value and with the untested last.
+
+    `names` is the matcher that names the hypotheses, or the columns that identify them.
+    """
     hypotheses = hypotheses_from(effects or family)
     unknown = np.full(hypotheses.n, np.nan)
     if isinstance(names, Matcher):
@@ -109,7 +115,7 @@ def results_table(
 
 
 def _certified_alone(family: ReferenceFamily) -> Array:
-    """Whether the set of that one hypothesis holds a discovery."""
+    """Return a mask of the hypotheses that are certified as discoveries in a set of their own."""
     hypotheses = hypotheses_from(family)
     if (caps := caps_of(family)) is not None:
         return (caps == 0) & hypotheses.tested

@@ -25,7 +25,10 @@ _MAX_DRAWN = 40  # rows, whose names can still be read
 def value_results(
     values: TestedValues, family: ReferenceFamily, chosen: Array, matcher: Matcher
 ) -> tuple[dict[str, Writer], dict[str, Picture]]:
-    """These copy what they need, since the user's matrix may change before they are written."""
+    """Return the writer of the tested values and the heatmap of the leading selected rows.
+
+    Both copy what they need, since the user's matrix may change before they are written.
+    """
     X, hypotheses = values.matrix, hypotheses_from(family)
     ids, writers = text_labels(hypotheses), dict[str, Writer]()
     if X.shape[0] * X.shape[1] <= _MAX_WRITTEN:
@@ -47,7 +50,10 @@ def value_results(
 
 
 def _write(ids: Array, samples: list[str], values: Array, path: Path) -> None:
-    """Row by row to nine digits, which is several times quicker than pandas."""
+    """Write `values` (hypotheses × samples) as a gzipped table, to nine significant digits.
+
+    Formatting row by row is several times quicker than pandas.
+    """
     head = tab_separated(for_spreadsheets(pd.DataFrame(columns=["id", *samples])))
     names = for_spreadsheets(pd.DataFrame({"id": ids}))["id"]
     numbers = "\t%.9g" * len(samples) + "\n"

@@ -22,7 +22,10 @@ _MAX_HELPERS = 5
 
 
 def write_files(batches: Sequence[Mapping[str, Writer]], folder: Path, processes: int) -> None:
-    """The first batch is always written here."""
+    """Write the batches of files into the folder, sharing them among forked processes on Linux.
+
+    This process always writes the first batch.
+    """
     for name in (name for batch in batches for name in batch):
         (folder / name).parent.mkdir(exist_ok=True)
     helpers = min(processes - 1, len(batches) - 1, _MAX_HELPERS) if sys.platform == "linux" else 0
@@ -44,7 +47,7 @@ def _write(batch: Mapping[str, Writer], folder: Path) -> None:
 def _helped(
     batches: Sequence[Mapping[str, Writer]], folder: Path, helpers: int
 ) -> Iterator[Iterator[int]]:
-    """The numbers of the batches that are left to this process."""
+    """Start the worker processes, and yield the indices of the batches left to this process."""
     running, context = [], multiprocessing.get_context("fork" if helpers > 0 else None)
     # Without shared memory or room for a process, this one writes it all.
     with suppress(OSError), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
@@ -83,7 +86,10 @@ def _next_batch(taken: Any) -> int:
 
 
 def _help(batches: Sequence[Mapping[str, Writer]], folder: Path, taken: Any, written: Any) -> None:
-    """Marks a batch as `written` only if that gave no error or warning."""
+    """Write batches in a worker process until none is left.
+
+    A batch is marked as `written` only if it gave no error, and no warning but a deprecation.
+    """
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(BaseException):
         while (k := _next_batch(taken)) < len(batches):

@@ -53,6 +53,8 @@ _LIGHT = 0.1  # of the mean weight
 
 @dataclass(frozen=True)
 class OtherCauses:
+    """The caveats and advice on what else could explain a contrast's differences."""
+
     caveats: Caveats = ()
     advice: tuple[str, ...] = ()  # that only gains power
     columns: tuple[str, ...] = ()  # of the sheet, the likeliest cause first
@@ -62,9 +64,10 @@ class OtherCauses:
 def other_causes(
     question: Question, fit: Fit, X: Matrix, test: TestResult, where: str
 ) -> OtherCauses:
-    """`where` starts each text, if the study has several contrasts.
+    """Check for outliers, confounders and technical causes of the differences, and warn of them.
 
-    This looks at the results, which a caveat may do, since it changes no bound.
+    `where` starts each text, if the study has several contrasts. The check looks at the results,
+    which is allowed because a caveat changes no bound.
     """
     rows = rows_of(fit, X)
     probe, texts = Probe(rows.filled_probe, fit.model), _of_outliers(rows, fit, test)
@@ -97,6 +100,9 @@ def other_causes(
 
 
 def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
+    """Return a warning text on outlying samples or blocks and very low weights, if there
+    are any.
+    """
     names = np.arange(1, rows.shape[0] + 1) if rows.samples is None else rows.samples
     (weights,), far = sample_weights_of(test), far_samples(rows, fit.model)
     light = far[:0] if weights is None else np.setdiff1d(np.flatnonzero(weights < _LIGHT), far)
@@ -228,6 +234,7 @@ def _is_size_factor(values: pd.Series, X: Matrix) -> bool:
 
 
 def _model_with(suspect: Suspect, question: Question, fit: Fit) -> str:
+    """Return, in words, the options that would add the suspect column to the model."""
     name = suspect.column
     if suspect.as_factor and (name in question.numbers or question.takes_covariates):
         return option("factor", name)
@@ -241,6 +248,7 @@ def _model_with(suspect: Suspect, question: Question, fit: Fit) -> str:
 
 
 def _of_column(suspect: Suspect, question: Question, fit: Fit) -> str:
+    """Return the warning text for a column of the sheet that may explain the differences."""
     name, remedy = suspect.column, _model_with(suspect, question, fit)
     if suspect.role == "confounded":
         return (
@@ -283,6 +291,7 @@ def _of_shares(X: Matrix, fit: Fit, ranking: Array) -> list[str]:
 
 
 def _of_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
+    """Return a warning text if the sequencing depth is associated with what is tested."""
     if (ratio := depth_ratio(probe, leading, X)) is None:
         return []
     return [
@@ -308,6 +317,7 @@ def _of_small_counts(probe: Probe, X: Matrix, where: str) -> Caveats:
 
 
 def _of_normalisation(probe: Probe, X: Matrix) -> list[str]:
+    """Return a warning text if changes are mostly on one side, or the whole matrix is shifted."""
     if X.is_normalised and (share := one_sided_share(probe)) is not None:
         return [
             f"about {share:.0%} of the rows change strongly and on one side, which puts the "

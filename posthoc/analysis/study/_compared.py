@@ -22,7 +22,11 @@ _MAX_LINES = 6
 
 
 def on_compared_samples(design: Design, shares_draws: bool) -> Design:
-    """With `shares_draws`, one permutation must serve all the contrasts."""
+    """Return the design with each contrast refitted, where possible, to the samples it compares.
+
+    With `shares_draws`, one permutation must serve all the contrasts. The reasons why a contrast
+    keeps all samples go into `why_pooled`.
+    """
     question, subsets, pooled = design.question, {}, {}
     for level, subset in design.subsets.items():
         found = [_narrowed(question, subset, fit) for fit in subset.fits]
@@ -41,7 +45,7 @@ def on_compared_samples(design: Design, shares_draws: bool) -> Design:
 
 
 def _narrowed(question: Question, subset: Subset, fit: Fit) -> Fit | str:
-    """The fit on the compared samples, or why it needs the others too."""
+    """Return the fit on only the compared samples, or the reason why it needs the others too."""
     assert fit.asked is not None
     rows = compared_samples(subset.coded, fit.asked)
     if rows.all():

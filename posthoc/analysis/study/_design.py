@@ -51,7 +51,7 @@ class Design:
 
     @property
     def contrasts(self) -> list[tuple[str, Subset, Fit]]:
-        """Each with its name among all, and its subset."""
+        """Return the full name, the subset and the fit of every contrast."""
         return [
             (self.name_of(level, fit.name), subset, fit)
             for level, subset in self.subsets.items()
@@ -59,14 +59,16 @@ class Design:
         ]
 
     def by_samples(self, level: str) -> list[dict[str, Fit]]:
-        """A subset's contrasts by their names, in groups that are fitted to the same samples."""
+        """Return a subset's fits by name, grouped by the samples that they are fitted to."""
         groups: dict[bytes, dict[str, Fit]] = {}
         for fit in self.subsets[level].fits:
             groups.setdefault(fit.samples_key, {})[self.name_of(level, fit.name)] = fit
         return list(groups.values())
 
     def where(self, name: str) -> str:
-        """What starts a message about one contrast, if there are several."""
+        """Return the prefix of a message about one contrast, which is empty if it is the
+        only one.
+        """
         return f"for {name!r}, " if len(self.fits) > 1 else ""
 
     @property
@@ -74,7 +76,7 @@ class Design:
         return [fit for subset in self.subsets.values() for fit in subset.fits]
 
     def name_of(self, level: str, contrast: str) -> str:
-        """What a contrast of a subset is called among all."""
+        """Return the name of a subset's contrast that is unique across all subsets."""
         if self.question.per is None:
             return contrast
         return level if len(self.question.contrasts) == 1 else f"{level}, {contrast}"
@@ -85,7 +87,9 @@ class Design:
 
     @property
     def statistic(self) -> str:
-        """The linear model, or else the plain test that the question allows."""
+        """Return the name of the test: the linear model, or a plain test if the question allows
+        one.
+        """
         question = self.question
         if self.prior or len(question.formula.terms) > 1 or question.can.compares == "groups":
             return LINEAR_MODEL
@@ -97,7 +101,7 @@ class Design:
 
     @property
     def scheme(self) -> str | None:
-        """How covariates are permuted, where the test is a linear model's."""
+        """Return the permutation scheme for covariates, or None if the test is no linear model."""
         if self.statistic != LINEAR_MODEL:
             return None
         if self.is_weighted or self.has_gaps:
@@ -106,7 +110,7 @@ class Design:
 
     @property
     def why_apart(self) -> str | None:
-        """Why no one permutation serves all the contrasts, if none does."""
+        """Return the reason why the contrasts cannot share one permutation, or None if they can."""
         return "the subsets share no one design" if len(self.subsets) > 1 else why_apart(self.fits)
 
     @property
@@ -126,7 +130,10 @@ class Design:
 def resolved(
     question: Question, samples: Mapping[str, Matrix], skip_incomplete: bool
 ) -> tuple[Design, dict[str, Matrix]]:
-    """The design, and the subsets that it can test. Unless they may be skipped, all must be."""
+    """Return the design, and the samples of the subsets that it can test.
+
+    A subset that cannot be tested is an error, unless `skip_incomplete` lets it be left out.
+    """
     warn_of_twins(str(question.per), samples)
     subsets, skipped = {}, list[str]()
     remedy = f". With {option('skip_incomplete', True)}, such levels are left out"
@@ -148,7 +155,10 @@ def resolved(
 
 
 def _check_alike(question: Question, subsets: Mapping[str, Subset]) -> None:
-    """A contrast must compare the same levels in every subset, or its overlaps mean nothing."""
+    """Refuse a contrast that compares different levels in different subsets.
+
+    Its overlaps between subsets would mean nothing.
+    """
     (first, model), *others = subsets.items()
     for level, subset in others:
         for ours, theirs in zip(model.fits, subset.fits, strict=True):
@@ -167,7 +177,7 @@ def _check_alike(question: Question, subsets: Mapping[str, Subset]) -> None:
 
 @contextmanager
 def in_subset(level: str, question: Question, remedy: str = "") -> Iterator[None]:
-    """Tells an error which level of `per` it is about."""
+    """Prefix an `InputError` raised in this context with the level of `per` that it concerns."""
     try:
         yield
     except InputError as error:
@@ -177,6 +187,7 @@ def in_subset(level: str, question: Question, remedy: str = "") -> Iterator[None
 
 
 def _prior(question: Question, X: Matrix) -> str | None:
+    """Return the variance prior of the moderated test, or None for no moderation."""
     is_table = X.geometry is None and X.shape[1] >= _GENES_FROM
     is_usual = question.defaults.moderates_tables or X.tests_gaps  # gaps leave a row few values
     if question.is_prior_open and is_usual and is_table:
@@ -185,6 +196,7 @@ def _prior(question: Question, X: Matrix) -> str | None:
 
 
 def _subset(question: Question, sheet: pd.DataFrame) -> Subset:
+    """Code the model on one subset's sample sheet, and fit each contrast."""
     formula, defaults, column = question.formula, question.defaults, question.blocks
     levels = {
         name: level_order(sheet[name], defaults.sorts_numbers)
@@ -234,7 +246,10 @@ def fitted(
 
 
 def _may_be_variance_groups(question: Question) -> bool:
-    """FEAT writes a design.grp too. Its groups are few and large, unlike subjects."""
+    """Return whether the blocks from a file look like FEAT's variance groups.
+
+    FEAT writes a design.grp too. Its groups are few and large, unlike subjects.
+    """
     levels = question.block_levels
     return levels is not None and len(set(levels)) * _MIN_IN_A_GROUP <= len(levels)
 
@@ -248,7 +263,7 @@ def _asked(question: Question, text: str, levels: Mapping[str, list[str]]) -> Co
 
 
 def _reference_first(question: Question, levels: list[str], n: int) -> list[str]:
-    """The two levels of the group."""
+    """Return the group's two levels with the reference first, and note the direction of effects."""
     if len(levels) != 2:
         raise InputError(
             f"{option('group')} must have two levels, but has {len(levels)}: "

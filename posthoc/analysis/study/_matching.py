@@ -132,7 +132,11 @@ def _read_by_columns(
 
 
 def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
-    """Check a match by position, where the samples and the sheet each have names of their own."""
+    """Check a match by position, where the samples and the sheet each have names of their own.
+
+    The numbers in the names decide: the same numbers in another order are an error, and numbers
+    that do not correspond give a caveat.
+    """
     if X.samples is None or is_numbering(X.samples):
         return ()
     ours, theirs = (

@@ -48,7 +48,10 @@ def read_measurements(
     files: FileOptions,
     matcher: Matcher,
 ) -> Matrix:
-    """`samples` are the names in the sheet, if there is one."""
+    """Read the samples × hypotheses matrix from images, files or an object in memory.
+
+    `samples` are the names in the sheet, if there is one.
+    """
     paths = data.paths
     if data.images:
         refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
@@ -87,6 +90,9 @@ def read_measurements(
 
 
 def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
+    """Return the matrix of an object in memory, from the requested layer, checked against the
+    sheet.
+    """
     if design.samples_in is not None:
         check_choice(design.samples_in, option("samples_in"), ("rows", "columns"))
     X = data.matrix(samples, design.samples_in, design.only_listed, design.layer)
@@ -127,6 +133,7 @@ def _in_order(X: Matrix, samples: pd.Index, what: str) -> Matrix:
 def _of_files(
     paths: list[Path], design: DesignOptions, files: FileOptions, matcher: Matcher
 ) -> Matrix:
+    """Read one file per sample into a matrix, summing transcripts by gene if an ID map is given."""
     found = read_sample_files(paths, Format(**vars(files)))
     values, X = found.values, Matrix(found.values[..., 0], labels=found.rows)
     if values.shape[2] == 1:
@@ -148,7 +155,7 @@ def _of_files(
 
 
 def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: DesignOptions) -> Matrix:
-    """Files are matched to the sheet by name, and the maps of a 4D image by order."""
+    """Return X with its samples named: files match the sheet by name, and 4D volumes by order."""
     if len(files) == X.shape[0]:
         X = replace(X, sheet=with_parts(pd.DataFrame(index=range(len(files))), files, "path"))
     if samples is not None and len(files) == X.shape[0] and samples.name != IN_ORDER:
@@ -178,7 +185,7 @@ def _short_names(files: list[str]) -> pd.Index | None:
 
 
 def _out_of_order(files: list[str]) -> tuple[str, str] | None:
-    """Two files that are sorted as text, and so against their numbers, as sub-10 before sub-2."""
+    """Return two adjacent files in text order but not numeric order (sub-10, sub-2), or None."""
 
     def as_numbers(file: str) -> list[str]:
         return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", file)]
@@ -211,7 +218,11 @@ def _possible_names(files: list[str]) -> list[pd.Index]:
 
 
 def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Index:
-    """By the path, the name with any ending or none, its start, its folder or its BIDS subject."""
+    """Return the name in the sheet of each file's sample.
+
+    A file matches by its path, its name with any extension or none, the start of its name, its
+    folder or its BIDS subject.
+    """
     by_stem = {stem(name): name for name in samples if Path(name).name == name}
     names = []
     for file, start in zip(files, samples_of_files(files, samples), strict=True):

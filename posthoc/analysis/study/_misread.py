@@ -13,6 +13,7 @@ _LARGE_BLOCK = 4  # samples; a subject seldom has as many that are alike in ever
 
 
 def design_caveats(question: Question, subset: Subset, fit: Fit, where: str) -> Caveats:
+    """Warn of signs that the design is not what the user meant, and return the caveats."""
     texts = [*_numbered_subjects(question, subset), *_means_of_batches(subset, fit)]
     if question.alternative == "two-sided":
         texts += _repeated(subset, fit)
@@ -20,6 +21,9 @@ def design_caveats(question: Question, subset: Subset, fit: Fit, where: str) -> 
 
 
 def _numbered_subjects(question: Question, subset: Subset) -> list[str]:
+    """Return a warning text for each column that seems to number subjects but is fitted
+    as a slope.
+    """
     texts, sheet = [], subset.coded.sheet
     for name in sorted(question.numbers - question.tested_columns):
         values, is_named = sheet[name], names_subjects(name) or name.lower() == "pair"
@@ -42,6 +46,9 @@ def _numbered_subjects(question: Question, subset: Subset) -> list[str]:
 
 
 def _means_of_batches(subset: Subset, fit: Fit) -> list[str]:
+    """Return a warning text if a few large blocks were taken for subjects, and their
+    means tested.
+    """
     blocks = subset.blocks
     if fit.subjects is None or blocks is None or names_subjects(str(blocks.name)):
         return []
@@ -58,6 +65,7 @@ def _means_of_batches(subset: Subset, fit: Fit) -> list[str]:
 
 
 def _repeated(subset: Subset, fit: Fit) -> list[str]:
+    """Return a warning text if this contrast is the same test as an earlier one."""
     for earlier in subset.fits[: subset.fits.index(fit)]:
         ours, theirs = (own.model.basis[: own.model.n_tested] for own in (fit, earlier))
         is_alike = (fit.samples_key, fit.rows_key) == (earlier.samples_key, earlier.rows_key)

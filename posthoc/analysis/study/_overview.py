@@ -43,8 +43,10 @@ def overviews(
     weights: Sequence[Array | None],
     named: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
-    """Of each subset, the samples that any contrast uses. `weights` are those of each contrast, and
-    `named` the columns that a caveat or advice names."""
+    """Return, for each subset, a table of the samples that any contrast uses.
+
+    `weights` are those of each contrast, and `named` the columns that a caveat or advice names.
+    """
     design, found = transform.design, {}
     of_fit = dict(zip(design.fits, weights, strict=True))
     for level, subset in design.subsets.items():
@@ -63,7 +65,7 @@ def overviews(
 
 
 def _of_samples(fit: Fit, weights: Array, n: int) -> Array:
-    """The weight of each of the n samples, from those of a contrast's rows. NaN if it has none."""
+    """Return the weights of all n samples from those of a contrast's rows, with NaN if unused."""
     if fit.units is not None:  # a subject's samples have its weight
         weights = np.where(fit.units >= 0, weights[fit.units], np.nan)
     found = np.full(n, np.nan)
@@ -74,7 +76,10 @@ def _of_samples(fit: Fit, weights: Array, n: int) -> Array:
 def _samples_table(
     X: Matrix, question: Question, weights: Mapping[str, Array], named: Sequence[str]
 ) -> pd.DataFrame:
-    """A row for each sample. Its `attrs` have the components' `shares`, and a `sheet` to show."""
+    """Return a table with each sample's group, depth, weights and two principal components.
+
+    Its `attrs` hold the components' `shares`, and a `sheet` to show.
+    """
     table = pd.DataFrame({"sample": _names(X), "group": _groups(X.described_by, question)})
     if X.depths is not None:
         table["depth"] = X.depths
@@ -90,7 +95,10 @@ def _samples_table(
 
 
 def _shown(sheet: pd.DataFrame, question: Question, named: Sequence[str]) -> pd.DataFrame:
-    """The report is made to be sent to others, so it gets no more of the sheet than it needs."""
+    """Return the sheet's columns that the report needs, with subjects' labels replaced by numbers.
+
+    The report is made to be sent to others, so it gets no more of the sheet than that.
+    """
     shown = sheet[
         [n for n in sheet if n in (*question.model_columns, *named) and not is_name_part(n)]
     ]
@@ -103,14 +111,20 @@ def _shown(sheet: pd.DataFrame, question: Question, named: Sequence[str]) -> pd.
 
 
 def _identifies(column: str, question: Question) -> bool:
-    """Whether its labels may be those of people. The last word decides, as in patient_age."""
+    """Return whether a column's labels may identify people.
+
+    For a numeric column only the last word of its name counts, so patient_age does not.
+    """
     last_word = re.split(r"[\W_]+", column.strip("_ "))[-1]
     is_subjects = names_subjects(last_word if column in question.numbers else column)
     return column in (question.blocks, question.unit) or is_subjects
 
 
 def _groups(sheet: pd.DataFrame, question: Question) -> list[str]:
-    """By the compared categories: those that a contrast names first, then others while few."""
+    """Return each sample's group label, made from the compared categorical columns.
+
+    The columns that a contrast names are preferred, and one is added only while groups stay few.
+    """
     tested = question.tested_in(sheet)
     columns = [name for name in question.compared if sheet[name].dtype.kind not in "fiu"]
     columns = [

@@ -39,7 +39,7 @@ _VERY_UNEQUAL = 3  # the larger group over the smaller
 
 @dataclass(frozen=True)
 class DesignSize:
-    """What a contrast leaves to test with."""
+    """The number of distinct permutations of a contrast, and the sizes of its groups."""
 
     permutations: int  # that are distinct
     arrangements: int  # the same, with mirror images counted once if the test is two-sided
@@ -62,7 +62,7 @@ class DesignSize:
 
 
 def plan_for_study(request: Request, study: StudySamples, design: Design) -> Plan:
-    """The plan's `design` is this one, with the prior that the plan chose."""
+    """Return the plan for a study of samples. Its `design` is this one, with the chosen prior."""
     samples, per = study.samples.values(), design.question.per
     n, m = sum(X.shape[0] for X in samples), next(iter(samples)).shape[1]
     first, details = next(iter(design.subsets.values())), []
@@ -189,6 +189,7 @@ def _model_in_words(subset: Subset) -> list[str]:
 
 
 def _with_values(plan: Plan, study: StudySamples) -> Plan:
+    """Add to the plan what kind of values the matrix holds, and how they are transformed."""
     given, kind = plan.request.design, study.kind or kind_of(next(iter(study.samples.values())))
     if given.log_cpm and kind not in COUNTED:
         kind = "counts"
@@ -227,6 +228,7 @@ def _with_values(plan: Plan, study: StudySamples) -> Plan:
 
 
 def _with_method(plan: Plan, design: Design) -> Plan:
+    """Choose between calibration and a closed form, and add that method to the plan."""
     is_two_sided = design.question.alternative == "two-sided"
     sizes = [DesignSize.of(fit, is_two_sided) for fit in design.fits]
     size = min(sizes, key=lambda own: own.arrangements)
@@ -251,8 +253,10 @@ def _with_method(plan: Plan, design: Design) -> Plan:
 
 
 def _asks_for_draws(request: Request, can_reach_alpha: bool) -> bool:
-    """Whether an option implies a calibration. Where that could find nothing, only those do that
-    the plan's own closed form would contradict.
+    """Return whether an option implies a calibration.
+
+    If a calibration cannot reach α, only the options that the plan's own closed form would
+    contradict count.
     """
     given = request.calibration
     if given.delta is not None or given.k_max is not None:
@@ -263,6 +267,7 @@ def _asks_for_draws(request: Request, can_reach_alpha: bool) -> bool:
 
 
 def _calibrating(plan: Plan, design: Design, size: DesignSize, method: str, step: str) -> Plan:
+    """Add the calibration to the plan, with its template, its draws and any moderation."""
     if method == "calibrate" and design.why_apart is not None:
         raise InputError(
             f"{design.why_apart}, so they cannot be permuted together; calibrate each alone with "
@@ -285,6 +290,7 @@ def _calibrating(plan: Plan, design: Design, size: DesignSize, method: str, step
 
 
 def _in_closed_form(plan: Plan, design: Design, size: DesignSize) -> Plan:
+    """Add a closed-form method to the plan, with the moderation that its thresholds need."""
     given = plan.request.method
     # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
     is_balanced = (given.method is None or given.template == "balanced") and not given.combine
@@ -295,7 +301,10 @@ def _in_closed_form(plan: Plan, design: Design, size: DesignSize) -> Plan:
 
 
 def _safest_prior(design: Design) -> str:
-    """For the smallest p-values. With one residual degree of freedom, the cap is the stricter."""
+    """Return the prior that is safest for the smallest p-values.
+
+    With one residual degree of freedom, the capped prior is stricter than the cautious one.
+    """
     return "capped" if min(fit.model.df for fit in design.fits) < 2 else "cautious"
 
 
@@ -314,7 +323,7 @@ def _with_closed_form(plan: Plan, reason: str, usual: tuple[str, str | None] = _
 
 
 def _why_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
-    """None if a closed form serves this contrast better."""
+    """Return the reason to calibrate this contrast by permutation, or None to use a closed form."""
     if design.statistic == "bootstrap":
         return "unequal spreads need the bootstrap"
     if size.arrangements >= _ENOUGH_UNDER_ALPHA / alpha * (1 - 1e-9):
@@ -341,7 +350,7 @@ def _gains_by_moderation(design: Design, size: DesignSize) -> bool:
 
 
 def _with_prior(plan: Plan, design: Design, size: DesignSize, tails: str | None = None) -> Plan:
-    """Moderated, where that is usual, the samples are few, or a closed form has blocks.
+    """Add moderation to the plan if it is usual, samples are few, or a closed form has blocks.
 
     `tails` is the form of the test that a closed form needs; a calibration needs none.
     """

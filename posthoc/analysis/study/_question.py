@@ -31,7 +31,7 @@ LINEAR_MODEL = "linear model"
 
 @dataclass(frozen=True)
 class Defaults:
-    """What a spelling of the design means where the options are silent. These are released."""
+    """The defaults of one way to specify the design. They are part of the released behaviour."""
 
     statistic: str
     moderates_tables: bool  # of 100 rows or more, however many samples there are
@@ -90,7 +90,9 @@ class Question:
         return {name for name in self.formula.columns if self.weights or name in texts}
 
     def tested_in(self, sheet: pd.DataFrame) -> list[str]:
-        """The columns that a contrast names, or else whose levels it does, as 'B - A' does."""
+        """Return the columns that a contrast names, or else those whose levels it names
+        ('B - A').
+        """
         texts = " ".join(self.contrasts)
         return [name for name in self.compared if name in self.tested_columns] or [
             name
@@ -120,7 +122,7 @@ class Question:
 
     @property
     def is_prior_open(self) -> bool:
-        """Whether moderation is left to us, and the test can be a linear model's."""
+        """Return whether the user left moderation open, and the test can be a linear model's."""
         is_one_group = self.defaults.statistic == "one-sample"
         return self.moderate is None and self.can.moderation and not is_one_group
 
@@ -230,6 +232,7 @@ def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str
 
 
 def _check_group(options: DesignOptions, has_sheet: bool) -> None:
+    """Refuse the options that conflict in a design that is given without a formula."""
     statistic, can = options.statistic, _named(options.statistic)
     given = vars(options) | {"moderate": options.moderate not in (None, "none")}
     refuse(f"needs {option('formula')}", contrast=options.contrast)

@@ -60,9 +60,11 @@ def read_study(
     plan: PlanOptions | None = None,
     tests_gaps: bool = False,
 ) -> StudySamples:
-    """With a `plan`, as in `analyze`, the values are taken for what they look like unless the
-    options say, maps without a mask lose their faint places, and rows with gaps are tested.
-    `tests_gaps` asks for the last alone.
+    """Read the measurements and the sheet, and return the selected samples of each subset.
+
+    With a `plan`, as in `analyze`, the kind of values is inferred unless the options give it, maps
+    without a mask lose their faint locations, and rows with missing values are tested. `tests_gaps`
+    asks for the last of these alone.
     """
     path = options.samples
     X, sheet = read_with_sheet(data, question, options, files, matcher)
@@ -103,7 +105,10 @@ def read_study(
 
 
 def _smallest_group(X: Matrix, rows: Array, question: Question) -> int | None:
-    """Of those that a contrast compares. The test of a mean needs symmetry in every place."""
+    """Return the size of the smallest compared group of at least three maps, or None.
+
+    The test of a mean gets None, since it needs symmetry at every location.
+    """
     if X.geometry is None or question.tests_a_mean:
         return None
     sheet = X.described_by.iloc[rows]
@@ -113,6 +118,7 @@ def _smallest_group(X: Matrix, rows: Array, question: Question) -> int | None:
 
 
 def _with_absent_counts(X: Matrix, is_asked: bool) -> Matrix:
+    """Set the counts that a long table omits to 0, or refuse if counts were not asked for."""
     absent = int(np.isnan(X.data).sum())
     if not is_asked:
         raise InputError(
@@ -148,13 +154,19 @@ def _with_missing_counts(X: Matrix, is_asked: bool) -> Matrix:
 
 
 def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
-    """In a brain map a gap is no coverage, and stays untested."""
+    """Mark the matrices so that rows with missing values are tested, if there are any.
+
+    In a brain map a missing value means no coverage, and the location stays untested.
+    """
     if not any(X.geometry is None and X.has_gaps() for X in samples.values()):
         return samples
     return {level: replace(X, tests_gaps=True) for level, X in samples.items()}
 
 
 def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
+    """Return these samples of X on the scale for their `kind`, merged if pseudobulk is
+    asked for.
+    """
     is_merged_in_place = question.unit is not None and (
         kind in COUNTED or not isinstance(X.data, np.ndarray)
     )
@@ -169,7 +181,7 @@ def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) ->
 
 
 def _settled_kind(X: Matrix) -> str | None:
-    """None leaves the values as they are, and open to the checks."""
+    """Return the inferred kind of values, or None to leave them as they are and open to checks."""
     if (kind := kind_of(X)) == "tpm":
         return None
     return None if kind == "log" and point_mass(X) is None else kind
@@ -184,7 +196,7 @@ def _settled_as_log(X: Matrix, as_is: bool) -> Matrix:
 def _with_sheet(
     X: Matrix, sheet: pd.DataFrame | None, question: Question, file: str
 ) -> tuple[Matrix, Array]:
-    """X with all that is known of its samples, and which of them the sheet lists."""
+    """Return X with its complete sample sheet, and a mask of the samples that the sheet lists."""
     own, is_listed = X.sheet, np.ones(X.shape[0], bool)
     if sheet is None:
         needs = [k for k in question.columns.values() if k in ("group", "formula", "per")]
@@ -214,7 +226,10 @@ def _with_sheet(
 def _complete(
     X: Matrix, rows: Array, question: Question, may_skip: bool, file: str
 ) -> tuple[Matrix, Array]:
-    """The rows that have no gap in the design. Unless they may be skipped, all must."""
+    """Return X and those of `rows` that have no missing value in the design's columns.
+
+    A missing value is an error unless `may_skip` is set.
+    """
     used = X.described_by[question.model_columns].iloc[rows]
     has_gap = used.isna().any(axis=1).to_numpy()
     if not (may_skip and has_gap.any()) or has_gap.all():

@@ -33,7 +33,7 @@ def _numeric(question: Question, holds_numbers: list[str]) -> list[str]:
 def read_sheet(
     path: Path, question: Question, sample_column: str | None, files: FileOptions
 ) -> pd.DataFrame:
-    """With the design's columns under the design's names."""
+    """Read the sample sheet, with the design's columns named as the design spells them."""
     table = open_sheet(path, Format(**vars(files)), list(question.columns))
     if question.weights is not None and table.header[1:] != question.formula.columns:
         raise table.source.error(
@@ -63,7 +63,10 @@ def _to_find(question: Question, header: Collection[str]) -> dict[str, str]:
 
 
 def _with_blocks(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
-    """Blocks that are no column: those of a file, or group:mouse for the mice within each group."""
+    """Return the sheet with a column for blocks that are not yet one.
+
+    These come from a file, or from crossed columns, as group:mouse for the mice within each group.
+    """
     name = question.blocks
     if name is None or name in sheet:
         return sheet
@@ -82,7 +85,10 @@ def _is_derived(column: str | None) -> bool:
 
 
 def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> pd.DataFrame:
-    """A DataFrame as `read_sheet` gives a file. Without names, it follows the samples' order."""
+    """Return a DataFrame sheet in the form that `read_sheet` gives a file.
+
+    Without names, it follows the order of the samples.
+    """
     if column is not None:
         check_columns(sheet, {column: "sample_column"}, "the sheet")
         sheet = sheet.set_index(column, drop=False)
@@ -105,7 +111,7 @@ def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> 
 def typed_sheet(
     sheet: pd.DataFrame, question: Question, what: str = "the file's own sheet or obs"
 ) -> pd.DataFrame:
-    """A sheet that came as a DataFrame, such as an `obs`, with the design's categories as text."""
+    """Return a DataFrame sheet, such as an `obs`, with numbers as floats and categories as text."""
     named = _to_find(question, list(sheet))
     check_columns(sheet, named, what)
     numeric = _numeric(question, [name for name in named if sheet[name].dtype.kind in "fiu"])
@@ -134,7 +140,7 @@ def _check_order_is_clear(values: pd.Series, question: Question) -> None:
 
 
 def _as_text(values: pd.Series) -> pd.Series:
-    """An ordered Categorical keeps its order, since its first level is the reference."""
+    """Convert the levels to text. An ordered Categorical keeps its order, and so its reference."""
     if getattr(values.dtype, "ordered", False):
         return values.cat.rename_categories(lambda level: composed(str(level)))
     return values.astype(object).map(lambda level: composed(str(level)), na_action="ignore")

@@ -10,11 +10,13 @@ from posthoc.stats import TestResult, two_sample
 
 @dataclass(frozen=True)
 class Statistic:
-    """`test` takes X and the groups, with the keywords `alternative`, `reference` and `blocks`.
+    """A test statistic that the user can choose, and the features that it supports.
 
-    A statistic gives way to the linear model only for what it is marked with here, and only one
-    that is a special case of that model may be so marked. Without the mark, an option that asks for
-    such a thing is refused, and the plan does not choose it.
+    `test` takes X and the groups, with the keywords `alternative`, `reference` and `blocks`.
+
+    The linear model replaces the statistic only for a feature that is marked True here, and only a
+    special case of that model may be so marked. An option that asks for an unmarked feature is
+    refused, and the plan does not choose it.
     """
 
     test: Callable[..., TestResult] | None = None  # None if a linear model or a slope does it

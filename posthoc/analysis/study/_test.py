@@ -85,6 +85,7 @@ def make_test(
     files: FileOptions,
     tests_gaps: bool = False,
 ) -> TestResult:
+    """Read a study and return its test as the options specify it, without making a plan."""
     options = with_file_covariates(options)
     data, question = read_question(data, options, files)
     if not options.normalises:
@@ -103,7 +104,7 @@ def make_test(
 def run_design(
     design: Design, values: Mapping[str, Matrix]
 ) -> tuple[TestResult, list[OtherCauses]]:
-    """One test, or the joint test of all contrasts in all subsets; and their other causes."""
+    """Return the test, joint if there are several, and each contrast's other possible causes."""
     question, tests, causes = design.question, dict[str, TestResult](), []
     for level, subset in design.subsets.items():
         for fits in design.by_samples(level):
@@ -122,6 +123,7 @@ def run_design(
 
 
 def _tests_of(design: Design, subset: Subset, fits: list[Fit], X: Matrix) -> dict[str, TestResult]:
+    """Run the design's statistic on contrasts that share the matrix X, and return their tests."""
     question, statistic = design.question, design.statistic
     alternative, null_value, blocks = question.alternative, question.null_value, subset.blocks
     if statistic == LINEAR_MODEL:

@@ -16,7 +16,7 @@ from posthoc.stats import Fit
 
 @dataclass(frozen=True)
 class Transform:
-    """No step looks at which sample is in which group."""
+    """The steps from the values as read to those tested. None uses the samples' group labels."""
 
     design: Design
     matcher: Matcher

@@ -17,8 +17,9 @@ from posthoc.stats import rows_of
 def with_weights(
     design: Design, values: Mapping[str, Matrix]
 ) -> tuple[Design, dict[str, Matrix], list[str]]:
-    """The design with weights where the noise calls for them, the values with the check's result,
-    and the plan's lines on that.
+    """Check for unequal noise, and weight the samples of the contrasts that need it.
+
+    Return the design, the values with the check's result, and the plan's lines on it.
     """
     question = design.question
     if question.spreads == "weighted":
@@ -56,7 +57,10 @@ def with_weights(
 
 
 def _checked(values: Mapping[str, Matrix], caveats: Caveats) -> dict[str, Matrix]:
-    """So that the tests do not check again. Contrasts that shared a matrix still do."""
+    """Return the matrices marked as checked for unequal noise, so that tests do not check again.
+
+    Contrasts that shared a matrix still do.
+    """
     new = {
         X: replace(X, is_noise_checked=True, caveats=X.caveats + caveats) for X in values.values()
     }
@@ -64,7 +68,7 @@ def _checked(values: Mapping[str, Matrix], caveats: Caveats) -> dict[str, Matrix
 
 
 def _despite(where: str, seen: str, is_sure: bool) -> Caveat:
-    """The user has asked for equal spreads, so this caveat does not stop the run."""
+    """Warn of unequal noise and return the caveat. The run goes on, as equal spreads were asked."""
     text = (
         f"{where}the samples' spreads differ: {seen}. They count alike, as asked, so the bounds "
         f"may claim too much. Without {option('spreads', 'equal')} they are weighted by their noise"

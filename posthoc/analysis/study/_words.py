@@ -7,6 +7,7 @@ from posthoc.stats import ContrastRequest, Fit
 
 
 def wording_for(design: Design, fit: Fit, X: Matrix) -> Wording:
+    """Return the noun, the unit and the verbs with which the findings describe this contrast."""
     unit = None if design.statistic == "correlation" else X.unit
     (differ, up, down), alternative = _verbs(design, fit), design.question.alternative
     if alternative == "two-sided" or up is None or down is None:
@@ -41,7 +42,7 @@ def _conditions(fit: Fit) -> str:
 
 
 def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
-    """For a hypothesis that is not null, for one that is up, and for one that is down."""
+    """Return the verb phrases for a hypothesis that is not null, is up, and is down."""
     asked = fit.asked
     assert asked is not None
     where = _conditions(fit)
