@@ -50,7 +50,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        """The ending that tells the format: ".gmt" for "sets.GMT.gz"."""
+        """Return the extension that tells the format, such as ".gmt" for "sets.GMT.gz"."""
         return Path(self._unpacked_name).suffix.lower()
 
     @property
@@ -73,7 +73,7 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-        """The unpacked content, and the file as it is stored."""
+        """Yield two streams: the decompressed content, and the file as it is stored."""
         with (
             self._errors(),
             self.path.open("rb") if self._held is None else io.BytesIO(self._held) as raw,
@@ -108,7 +108,7 @@ def as_source(path: PathLike | Source) -> Source:
 
 
 def real_path(path: Path) -> Path:
-    """With its links followed. It need not exist."""
+    """Return the path with its symbolic links resolved. It need not exist."""
     try:
         path.stat()
     except OSError as error:
@@ -119,7 +119,7 @@ def real_path(path: Path) -> Path:
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete."""
+    """Yield a file to write, which replaces `path` only once it is complete."""
     target = Path(path)
     draft = None
     try:

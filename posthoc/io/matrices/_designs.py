@@ -23,7 +23,10 @@ def is_fsgd(text: Text) -> bool:
 
 
 def _vest(text: Text) -> tuple[dict[str, str], Array]:
-    """FSL's text format: lines of /Name value, then /Matrix and the rows."""
+    """Parse FSL's VEST text format, and return its header fields and its matrix.
+
+    The format has lines of /Name value, then /Matrix and the rows.
+    """
     head, mark, body = "".join(text.blocks()).partition("/Matrix")
     fields = dict(re.findall(r"^\s*/(\w+)[ \t]*(.*?)\s*$", head, re.M))
     try:
@@ -45,12 +48,12 @@ def _vest(text: Text) -> tuple[dict[str, str], Array]:
 
 
 def fsl_columns(text: Text) -> dict[str, Array]:
-    """The explanatory variables of a design.mat, which FSL numbers from 1."""
+    """Return the explanatory variables of a design.mat, numbered from 1 as in FSL."""
     return {f"EV{k}": column for k, column in enumerate(_vest(text)[1].T, 1)}
 
 
 def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
-    """Each row of a design.con under its name; one without is C1, C2 and so on, as in FEAT."""
+    """Return the rows of a design.con by name. Unnamed rows are C1, C2 and so on, as in FEAT."""
     fields, matrix = _vest(text := Text(Source(path), Format()))
     names = [
         fields.get(f"ContrastName{k}", "").strip('" ') or f"C{k}" for k in range(1, len(matrix) + 1)
@@ -83,7 +86,7 @@ def read_plain_contrasts(path: PathLike) -> dict[str, Array]:
 
 
 def read_fsl_blocks(path: PathLike) -> list[str]:
-    """Each sample's exchangeability block, from a design.grp."""
+    """Return each sample's exchangeability block, from a design.grp."""
     matrix = _vest(text := Text(Source(path), Format()))[1]
     if matrix.shape[1] != 1:
         raise text.source.error("a design.grp has one column; nested blocks are not read")
@@ -91,7 +94,7 @@ def read_fsl_blocks(path: PathLike) -> list[str]:
 
 
 def fsgd_variables(path: PathLike) -> list[str]:
-    """The Variables of an FSGD file; none for any other sheet."""
+    """Return the names of the Variables of an FSGD file, or an empty list for any other sheet."""
     if not Path(path).is_file():  # a pipe can be read only once
         return []
     source = Source(path)
@@ -102,7 +105,10 @@ def fsgd_variables(path: PathLike) -> list[str]:
 
 
 def fsgd_sheet(text: Text) -> pd.DataFrame:
-    """A row for each Input line: the subject, its Class, and the Variables. Tags have any case."""
+    """Return an FSGD file as a sheet, with the subject, Class and Variables of each Input line.
+
+    Tags may have any letter case.
+    """
     classes, variables, rows = set(), list[str](), []
     for number, line in enumerate("".join(text.blocks()).splitlines(), 1):
         tag, *cells = line.split() or ["#"]

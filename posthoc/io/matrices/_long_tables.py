@@ -33,7 +33,10 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "007" is a name
 
 
 def read_long(table: Table) -> Matrix | None:
-    """Its sheet has the columns with one value a sample. None for another kind of table."""
+    """Read a table with a row per sample and feature as a matrix; return None for other tables.
+
+    The matrix's sheet has the columns that hold one value per sample.
+    """
     sample, feature, value = (
         _filled_column(table, keys) for keys in (_SAMPLES, _FEATURES, _VALUES)
     )
@@ -86,14 +89,17 @@ def read_long(table: Table) -> Matrix | None:
 
 
 def _filled_column(table: Table, keys: list[str]) -> int | None:
-    """The column with the earliest of these keys, unless it is empty and another is not."""
+    """Return the column with the earliest of these keys, preferring one that is not empty."""
     found = [j for key in keys if (j := _columns.named(table, [key])) is not None]
     filled = [j for j in found if not set(table.peek(j)) <= MISSING]
     return next(iter(filled or found[: len(keys) > 1]), None)
 
 
 def _named_controls(table: Table, samples: pd.Series, is_repeated: pd.Series) -> np.ndarray:
-    """Older Olink tables have no column for the kind of sample, and repeat a control's name."""
+    """Return a mask of the rows whose sample name marks them as controls.
+
+    Older Olink tables have no column for the kind of sample, and repeat a control's name.
+    """
     names = [name for name in samples.unique() if _CONTROL_NAMES.search(name)]
     names += [name for name in samples[is_repeated].unique() if _REPEATED_CONTROLS.search(name)]
     if names:
@@ -102,6 +108,7 @@ def _named_controls(table: Table, samples: pd.Series, is_repeated: pd.Series) ->
 
 
 def _without_controls(table: Table, cells: pd.DataFrame) -> np.ndarray:
+    """Return a mask of the rows that no column of the table marks as controls."""
     kept = np.ones(len(cells), bool)
     for key, real in _CONTROLS.items():
         j = _columns.named(table, [key])
@@ -114,6 +121,7 @@ def _without_controls(table: Table, cells: pd.DataFrame) -> np.ndarray:
 
 
 def _sheet(table: Table, cells: pd.DataFrame, sample: int) -> pd.DataFrame:
+    """Return the sample sheet of a long table: the columns that are constant within each sample."""
     is_own = cells.groupby(cells[sample].to_numpy()).nunique().max() == 1
     sheet = cells.loc[:, is_own].drop_duplicates(sample)
     sheet = sheet.mask(sheet.isin(MISSING_LEVELS))

@@ -172,7 +172,10 @@ def _read_table(
 def _matrix_in(
     table: Table, samples: pd.Index | None, samples_in: str | None, sizes: Sequence[int] = ()
 ) -> pd.DataFrame | Matrix:
-    """`sizes` are those that the header of a GCT file announces."""
+    """Read the matrix in a table, whether that is long, a table of proteins, or plain.
+
+    `sizes` are those that the header of a GCT file announces.
+    """
     listed = set() if samples is None else set(samples)
     if not sizes and (long := read_long(table)) is not None:
         return long
@@ -211,7 +214,7 @@ def _annotated(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
 
 
 def _geo_table(text: Text) -> str:
-    """The table of a GEO series matrix, on the lines where it was."""
+    """Return the table of a GEO series matrix, after blank lines that keep its line numbers."""
     whole = "".join(text.blocks())
     marks = list(_GEO_TABLE.finditer(whole))
     if [mark[1] for mark in marks] != ["begin", "end"]:
@@ -222,7 +225,7 @@ def _geo_table(text: Text) -> str:
 def _split_columns(
     table: Table, header: list[str], samples: set[str], samples_in: str | None
 ) -> tuple[list[int], list[int]]:
-    """The column of names, if there is one, and the columns of data."""
+    """Return the positions of the column of names, if there is one, and of the data columns."""
     keys, others = (
         [key(name) for name in header],
         [j for j, n in enumerate(header) if n not in samples],
@@ -259,6 +262,7 @@ def _are_measurements(cells: list[str]) -> bool:
 
 
 def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
+    """Return "rows" or "columns", whichever has the larger share of the sheet's sample names."""
     in_rows, in_columns = (axis.isin(samples).mean() for axis in frame.axes)
     if in_rows == in_columns == 0:
         raise UnmatchedSamples.among(
@@ -276,7 +280,7 @@ def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
 
 
 def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: bool) -> Array:
-    """Which of the samples in the file are in the sheet."""
+    """Return a mask of the file's samples that the sheet lists, and report any mismatch."""
     is_listed = present.isin(listed)
     unknown, absent = present[~is_listed], listed[~listed.isin(present)]
     if len(unknown) and not (only_listed and is_listed.any()):

@@ -46,7 +46,10 @@ def read_proteins(
 
 
 def _data_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:
-    """All of one kind, so that a sample which the sheet lacks is noticed."""
+    """Return the positions of the columns that hold the samples' intensities.
+
+    All columns of one kind are taken, so that a sample which the sheet lacks is noticed.
+    """
     listed = {own for own, name in zip(table.header, header, strict=True) if name in samples}
     for columns in intensity_columns(table.header):
         if not samples or listed & columns.keys():

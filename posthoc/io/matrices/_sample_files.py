@@ -27,7 +27,10 @@ _STRANDED_FROM = 0.8  # of the reads on one strand
 
 @dataclass(frozen=True, eq=False)
 class SampleFiles:
-    """`values` is samples × rows × (counts), or × (counts, abundances, lengths)."""
+    """The values read from one file per sample.
+
+    `values` is samples × rows × 1 (counts), or samples × rows × 3 (counts, abundances, lengths).
+    """
 
     rows: pd.Index
     values: Array
@@ -35,7 +38,7 @@ class SampleFiles:
 
 
 def sample_files(paths: list[Path]) -> list[Path]:
-    """These files; for a quantifier's folder, or a folder of those, the files in it."""
+    """Return the paths, with a quantifier's folder, or a folder of those, replaced by its files."""
 
     def inside(folder: Path) -> list[Path]:
         return [folder / name for name in _IN_FOLDER if (folder / name).is_file()][:1]
@@ -70,7 +73,7 @@ def read_sample_files(paths: list[Path], format: Format) -> SampleFiles:
 
 
 def _strand(totals: Array) -> int:
-    """Which of STAR's columns counts the reads as the library was made."""
+    """Return the index of STAR's column of counts that matches the library's strandedness."""
     best = 1 + int(totals[1:].argmax())
     column = best if totals[best] > _STRANDED_FROM * totals[1:].sum() else 0
     note(f"STAR's {('unstranded', 'forward', 'reverse')[column]} counts are taken")

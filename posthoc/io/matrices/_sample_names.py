@@ -17,7 +17,7 @@ _INTENSITIES = ("LFQ intensity", "Reporter intensity corrected", "Intensity", "i
 
 
 def with_sample_names(table: Table, samples: pd.Index | None) -> list[str]:
-    """The header, in which each column of a listed sample has that sample's name."""
+    """Return the header, with the column of each listed sample renamed to that sample's name."""
     header = list(map(composed, table.header))
     if samples is None:
         return header
@@ -47,7 +47,10 @@ def _by_prefix(names: list[str], samples: pd.Index) -> dict[str, str]:
 
 
 def _by_r_names(names: list[str], samples: pd.Index) -> dict[str, str]:
-    """R puts a dot for each odd character, and an X before a name that starts with no letter."""
+    """Match columns to the samples whose names R would have altered into them.
+
+    R puts a dot for each odd character, and an X before a name that starts with no letter.
+    """
     altered = pd.Series(
         samples, [re.sub(r"^(?=[\d_]|[^\w.]|\.\d)", "X", n) for n in samples], object
     )
@@ -70,7 +73,7 @@ def _by_number(names: list[str], samples: pd.Index, listed: pd.Index) -> dict[st
 
 
 def intensity_columns(header: list[str]) -> Iterator[dict[str, str]]:
-    """For each kind of intensity that the header has, its columns with their samples."""
+    """Yield, for each kind of intensity in the header, a mapping from column to sample name."""
     for kind in _INTENSITIES:
         pattern = re.compile(kind.replace(" ", "[ ._]") + r"[ ._](?!peptides$)(.+)")
         if found := {name: match[1] for name in header if (match := pattern.fullmatch(name))}:

@@ -88,6 +88,7 @@ def read_samples(
 
 
 def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -> Table:
+    """Open a sample sheet as a table, converting CLS, FSL, FSGD and GEO files to one."""
     keys = {key(name) for name in expected if name} or set(SAMPLE_IDS)
     text = Text(Source(path), format)
     if text.source.suffix == ".cls":
@@ -130,7 +131,7 @@ def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd
 
 
 def _lacks_header(table: Table) -> bool:
-    """Whether the first row is like the others: it holds a number, or a level of its column."""
+    """Return whether the first row looks like data: it has a number, or a level of its column."""
     if any(key(name) in ("", *SAMPLE_IDS, key(IN_ORDER)) for name in table.header):
         return False
     return any(
@@ -151,7 +152,10 @@ def _names_column(table: Table, design: Sequence[int]) -> int:
 def samples_from(
     table: Table, sample_column: str | None, numeric: Sequence[int], design: Sequence[int] = ()
 ) -> pd.DataFrame:
-    """Rows of one sample, such as its lanes, become one if they agree in the `design` columns."""
+    """Return the sample sheet in a table, indexed by sample name.
+
+    Rows of one sample, such as its lanes, become one if they agree in the `design` columns.
+    """
     if sample_column is not None:
         ids = table.find(sample_column, option("sample_column"))
     else:
@@ -194,7 +198,10 @@ def _as_text(columns: dict[str, Any] | pd.DataFrame) -> str:
 
 
 def _cls_sheet(text: Text) -> str:
-    """A CLS file gives each sample of the matrix, in order, a class or some numbers."""
+    """Return a CLS file as a tab-separated sheet.
+
+    Such a file gives each sample of the matrix, in order, a class or some numbers.
+    """
     rows = [
         re.split(r"[\s,;]+", line.strip(" \t,;")) for line in "".join(text.blocks()).splitlines()
     ]
@@ -231,7 +238,10 @@ def _cls_sheet(text: Text) -> str:
 
 
 def _geo_sheet(text: Text) -> str:
-    """The samples of a GEO series matrix, with each "name: value" characteristic as a column."""
+    """Return the samples of a GEO series matrix as a tab-separated sheet.
+
+    Each "name: value" characteristic becomes a column.
+    """
     lines = (line for line in "".join(text.blocks()).splitlines() if line.startswith("!Sample_"))
     found: dict[str, dict[int, str]] = {}
     for field, *cells in csv.reader(lines, delimiter="\t"):
@@ -244,9 +254,10 @@ def _geo_sheet(text: Text) -> str:
 
 
 def samples_of_files(files: Iterable[str], samples: pd.Index) -> list[str | None]:
-    """The sample that each file is named after: "s1" for "bam/s1.sorted.bam" or "s1/hits.bam".
+    """Return the sample that each file is named after, or None where there is none.
 
-    The longest start of its name that ends at a dot, dash or underscore wins; then its folder.
+    For example, "bam/s1.sorted.bam" and "s1/hits.bam" both give "s1". The longest start of the name
+    that ends at a dot, dash or underscore wins. Failing that, a folder's name does.
     """
     known = set(samples)
 

@@ -25,7 +25,10 @@ def holds_cells(path: Path) -> bool:
 
 
 def read_cells(path: Path, layer: str | None) -> Matrix:
-    """Cells × genes, as sparse as it is stored. An AnnData file's `obs` is the matrix's sheet."""
+    """Read a cells × genes matrix, which stays sparse if it is stored so.
+
+    An AnnData file's `obs` becomes the matrix's sheet.
+    """
     if path.suffix.lower() == ".h5ad":
         return _read_anndata(path, layer)
     if layer is not None:
@@ -71,7 +74,7 @@ def count_layers(cells: Any) -> tuple[str, ...]:
 
 
 def _read_market(path: Path) -> Matrix:
-    """The layout of Cell Ranger: matrix.mtx, genes × cells, beside features and barcodes."""
+    """Read Cell Ranger's layout: matrix.mtx (genes × cells) beside features and barcodes."""
     from scipy.io import mmread
 
     if path.is_dir():
@@ -107,7 +110,7 @@ def _read_market(path: Path) -> Matrix:
 
 
 def _beside(path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
-    """The table without a header that shares the matrix's folder and the start of its name."""
+    """Read the headerless table that shares the matrix's folder and the start of its name."""
     start = _MATRIX.sub(r"\1", path.name, count=1)
     for pattern in (f"{prefix}{stem}.t*" for prefix in (start, "") for stem in stems):
         for found in sorted(path.parent.glob(pattern))[:1]:

@@ -15,12 +15,12 @@ _LATEX = str.maketrans(
 
 
 def percent_down(part: int, whole: int) -> str:
-    """A share to a tenth of a percent, never more than it is."""
+    """Format a proportion as a percentage, rounded down to one decimal."""
     return f"{1000 * int(part) // max(int(whole), 1) / 10:.1f}%"
 
 
 def as_document(cells: pd.DataFrame, format: str, caption: str) -> str:
-    """Columns of numbers are set to the right. The LaTeX needs no package."""
+    """Return the table as Markdown, or as LaTeX that needs no package. Numbers align right."""
     texts = [
         [" ".join(str(cell).split()) for cell in row] for row in [cells.columns, *cells.to_numpy()]
     ]

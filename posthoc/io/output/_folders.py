@@ -19,9 +19,9 @@ OwnFiles: TypeAlias = Callable[[Path], Collection[Path]]
 
 @contextmanager
 def whole_folder(path: Path, own_files: OwnFiles, inputs: Iterable[Path]) -> Iterator[Path]:
-    """An empty folder that takes the place of `path`, and its mode, once it is filled.
+    """Yield an empty draft folder that replaces `path`, and takes its mode, once it is filled.
 
-    A folder that is there is replaced only if all its files are among its `own_files`.
+    An existing folder is replaced only if all its files are among its `own_files`.
     """
     target = real_path(path)
     if inside := [each for each in (*inputs, Path.cwd()) if real_path(each).is_relative_to(target)]:
@@ -62,7 +62,10 @@ def _take_mode(draft: Path, target: Path) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[bool]:
-    """Whether the folder is now ours alone. The system frees the lock of a run that is killed."""
+    """Try to lock the folder, and yield whether that succeeded.
+
+    The operating system frees the lock of a run that is killed.
+    """
     if sys.platform == "win32":
         yield False
         return
@@ -99,6 +102,7 @@ def _clear_leftovers(target: Path, own_files: OwnFiles) -> None:
 
 
 def _strangers(folder: Path, own_files: OwnFiles) -> list[str]:
+    """Return the entries of the folder that are symbolic links or not among its `own_files`."""
     own = set(own_files(folder))
     known = own | {parent for file in own for parent in file.parents}
     found, folders = [], [folder]

@@ -49,14 +49,14 @@ def tab_separated(table: pd.DataFrame) -> str:
 
 
 def _inert(cell: object) -> object:
-    """A spreadsheet runs text that starts like a formula; an apostrophe keeps it text."""
+    """Prefix an apostrophe to text that a spreadsheet would otherwise run as a formula."""
     if isinstance(cell, str) and len(cell) > 1 and cell[0] in "=+-@\t\r" and not is_number(cell):
         return f"'{cell}"
     return cell
 
 
 def for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
-    """With no cell or heading that a spreadsheet would run."""
+    """Return a copy of the table in which no cell or heading would run as a formula."""
     safe = table.copy()
     for j in (j for j, kind in enumerate(table.dtypes) if kind.kind not in "fiub"):
         safe.isetitem(j, table.iloc[:, j].map(_inert))

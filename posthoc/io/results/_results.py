@@ -85,7 +85,11 @@ def open_results(path: PathLike | Source, format: Format, p_column: str | None) 
 
 
 def _name_columns(table: Table, p_column: str | None) -> None:
-    """Of a table without a header. Galaxy writes DESeq2's so, whose columns check each other."""
+    """Name the columns of a table without a header, by number or as DESeq2's.
+
+    Galaxy writes DESeq2's results without a header. They are recognised because the effect, its
+    standard error, the statistic and the p-value agree with each other.
+    """
     table.name_columns()
     if p_column is not None:
         note(f"{table.source.name} has no header, so its columns are numbered from 1")
@@ -226,7 +230,10 @@ def choose_columns(
     p_scale: str | None,
     filters: Iterable[str] = (),
 ) -> Chosen:
-    """The columns in `filters` pick rows, so they are not the rows' names."""
+    """Choose the columns that hold the p-values, the effects and the names.
+
+    The columns in `filters` select rows, so they are avoided as the rows' names.
+    """
     if isinstance(table, InMemoryTable) and "pvalue" in table.frame:  # as `read_results` calls it
         p_column = p_column or "pvalue"
     p = _columns.find_p(table, p_column)
@@ -254,7 +261,7 @@ def results_from(
     progress: bool = False,
     with_errors: bool = False,
 ) -> tuple[pd.DataFrame, Array]:
-    """The results, and which of the table's rows they are.
+    """Return the results as a DataFrame, and a mask of the table's rows that they come from.
 
     `place` asks for a chromosome column, if any, and a position column as well. `with_errors`
     attaches what the table tells of its standard errors.
@@ -322,7 +329,7 @@ class ResultRows:
         self._p = pvalues_from(table, chosen.p, found, self._scale)
 
     def levels_of(self, name: str, where: Mapping[str, str]) -> list[str]:
-        """The values of one of the filters' columns, in the rows that `where` keeps."""
+        """Return the sorted values of a filter's column, in the rows that `where` keeps."""
         kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
         return sorted(pd.unique(self._cells[self._filters[name]][kept]))
 
@@ -339,6 +346,7 @@ class ResultRows:
         return {self._filters[name]: str(value) for name, value in where.items()}
 
     def results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
+        """Return the checked results of the rows that `where` keeps, and a mask of those rows."""
         table, chosen, header = self._table, self._chosen, self._table.header
         kept = _kept_rows(table, self._cells, self._asked(where), self._term, self._labels)
         rows = slice(None) if kept.all() else kept
@@ -396,7 +404,7 @@ class ResultRows:
         return frame, kept
 
     def _inherited(self, attrs: dict[Any, Any]) -> Caveats:
-        """A DataFrame's earlier caveats, but for one that the number of tests now mends."""
+        """Repeat and return a DataFrame's earlier caveats, except those that `n_tests` resolves."""
         caveats = from_records(attrs.get(CAVEATS_KEY, ()))
         if self._n_tests is not None:
             caveats = tuple(own for own in caveats if Named("n_tests") not in options_in(own.text))
@@ -420,6 +428,11 @@ def _kept_rows(
     term: int | None,
     labels: pd.Index,
 ) -> Array:
+    """Return a mask of the rows that pass the filters.
+
+    If the column `term` mixes tests of different model terms, keep the variant's own effect or ask
+    the user to choose.
+    """
     kept = np.ones(len(labels), bool)
     for j, value in filters.items():
         kept &= cells[j] == value
@@ -457,7 +470,7 @@ def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
 
 
 def _check_names(table: Table, labels: pd.Index) -> int:
-    """Tell of odd and repeated names, unless the table is huge. Gives the number of repeats."""
+    """Report odd and repeated names, and return the number of repeats. Skip a huge table."""
     if len(labels) > _SHEET_ROWS:
         return 0
     if labels.inferred_type == "string":
@@ -473,6 +486,7 @@ def _check_names(table: Table, labels: pd.Index) -> int:
 
 
 def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
+    """Append rows with p = 1 until the results have `n_tests` p-values."""
     m = int(frame["pvalue"].notna().sum())
     if n_tests < m:
         raise table.source.error(

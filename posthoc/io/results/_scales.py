@@ -23,7 +23,7 @@ _LOG_SCALES = {
 
 
 def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> tuple[str, Caveats]:
-    """The scale that was asked for, or else the one that the name and the sign tell."""
+    """Return the p-values' scale, as asked or from the column's name and sign, and any caveat."""
     name = table.header[column]
     if asked is not None:
         return check_choice(asked, option("p_scale"), ["raw", *_LOG_SCALES]), ()
@@ -44,7 +44,7 @@ def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> t
 
 
 def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array:
-    """From the first column of `found`."""
+    """Return the first column of `found` as raw p-values, and refuse values out of range."""
     name, values = table.header[column], found.numbers[:, 0]
     base, sign = _LOG_SCALES.get(scale, (None, 1))
     bad = np.flatnonzero(sign * values < 0 if base else (values < 0) | (values > 1))
@@ -67,7 +67,7 @@ def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array
 
 
 def effects_from(table: Table, column: int, values: Array) -> tuple[Array, str]:
-    """The effects, a ratio being logged, and words for what they are."""
+    """Return the effects, with ratios converted to logarithms, and a label for them."""
     name = table.header[column]
     if (is_huge := np.abs(values) > 1e300).any():  # Cuffdiff writes the largest float for infinity
         values = np.where(is_huge, np.copysign(np.inf, values), values)

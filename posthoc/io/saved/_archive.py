@@ -25,12 +25,15 @@ _MAX_META_BYTES = 1 << 20
 
 
 def is_saved(source: Source) -> bool:
-    """By its name, or by its first member, which a workbook does not have."""
+    """Return whether this is a saved posthoc file, by its extension or its first zip member.
+
+    A workbook is a zip archive too, but does not start with that member.
+    """
     return source.suffix == ".posthoc" or source.start[30:39] == b"meta.json"
 
 
 def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any]) -> None:
-    """Arrays become `.npy` members and lists `.json` ones."""
+    """Write a zip archive with `meta`, in which arrays are `.npy` members and lists `.json`."""
     head = {"format": "posthoc", "version": FORMAT_VERSION, "written_by": __version__}
     meta = meta | {"members": sorted(members)}  # so that a lost one is noticed
     with atomic_write(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
@@ -49,7 +52,10 @@ def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any])
 
 
 def _shrinks(array: Array) -> bool:
-    """Measured numbers hardly do, and trying is most of the time that saving takes."""
+    """Return whether a sample of the array compresses by more than 15%.
+
+    Measured numbers hardly compress, and trying would take most of the time of saving.
+    """
     middle = array.flat[array.size // 2 : array.size // 2 + 2048].tobytes()
     return len(zlib.compress(middle, 1)) < 0.85 * len(middle)
 
@@ -77,7 +83,7 @@ class Archive:
         return self._prefix + name in self.meta["members"]
 
     def under(self, prefix: str) -> "Archive":
-        """The members whose names start with `prefix`, without it."""
+        """Return a view of the members whose names start with `prefix`, named without it."""
         part = copy.copy(self)
         part._prefix += prefix  # noqa: SLF001
         return part
@@ -86,7 +92,7 @@ class Archive:
         return json.loads(self._zip.read(f"{self._prefix}{name}.json"))
 
     def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
-        """None in `shape` allows any length."""
+        """Read an array after checking its size, type and shape. None in `shape` is any length."""
         entry = self._zip.getinfo(f"{self._prefix}{name}.npy")
         with self._zip.open(entry) as member:
             check(np.lib.format.read_magic(member) == (1, 0), name)
@@ -106,7 +112,7 @@ class Archive:
 
 @contextmanager
 def open_archive(source: Source) -> Iterator[Archive]:
-    """Any fault found while reading becomes one error that names the file."""
+    """Open a saved file, and turn any fault found in reading into one error that names it."""
     try:
         with source.open() as (file, _):
             stream = io.BytesIO(file.read()) if source.packed else file

@@ -24,6 +24,7 @@ _LAYOUTS_OF_VERSION_3 = {
 
 
 def migrated(meta: Meta, members: Members) -> Meta:
+    """Return the metadata of a saved file, upgraded to the current format version."""
     if meta["version"] == 1:
         meta = _with_caveats(meta, members)
     if meta["version"] < 3:
@@ -32,7 +33,7 @@ def migrated(meta: Meta, members: Members) -> Meta:
 
 
 def _with_layout_names(meta: Meta) -> Meta:
-    """Version 4 spells out the layout of the samples."""
+    """Upgrade metadata from version 3 to 4, which spells out the layout of the samples."""
     meta = dict(meta)
     if "origin" in meta:
         test, layout = meta["origin"]
@@ -43,7 +44,10 @@ def _with_layout_names(meta: Meta) -> Meta:
 
 
 def _with_route(meta: Meta) -> Meta:
-    """Version 3 keeps what the guarantee rests on."""
+    """Add the fields on what the guarantee rests on, which files before version 3 lack.
+
+    They are inferred from the texts of the method and the assumption.
+    """
     method, assumption = meta["method"], meta["assumption"]
     way = "independent" if "DKW rule" in method or "Fisher local" in method else "closed"
     test = "given"
@@ -62,7 +66,7 @@ def _with_route(meta: Meta) -> Meta:
 
 
 def _with_caveats(meta: Meta, members: Members) -> Meta:
-    """The description with the caveats that its method, assumption and labels tell of."""
+    """Upgrade version 1 metadata with the caveats implied by its method, assumption and labels."""
     if meta["kind"] == "combined":
         parts = [
             _with_caveats(part, members.under(f"{k}/")) for k, part in enumerate(meta["parts"])
@@ -81,7 +85,10 @@ def _with_caveats(meta: Meta, members: Members) -> Meta:
 
 
 def _geometry(grid: Meta) -> Meta:
-    """Version 1 knew grids only, and took a FreeSurfer surface for a line of voxels."""
+    """Upgrade a version 1 geometry, which was always a grid.
+
+    That version took a FreeSurfer surface for a line of voxels.
+    """
     size, *others = grid["shape"]
     grid = grid | {"surfaces": [], "structures": [], "format": "nifti"}
     if others == [1, 1] and size in MESH_SIZES:

@@ -34,12 +34,13 @@ class Hints:
     count_known: Callable[[list[str]], int] | None = None
 
     def share(self, cells: Iterable[str]) -> float:
-        """Of these cells, the share that name a hypothesis; 0 if that is not known."""
+        """Return the share of distinct cells that name a hypothesis, or 0 if that is not known."""
         names = list(dict.fromkeys(filter(None, cells)))[:2000]
         return self.count_known(names) / len(names) if self.count_known and names else 0.0
 
 
 def sets_in(source: Source, rows: list[Row], hints: Hints) -> Named:
+    """Work out the layout of the rows, and return each set's name, description and members."""
     layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.suffix)
     if hints.layout is not None:
         layout = check_choice(hints.layout, option("sets_layout"), _LAYOUTS)
@@ -82,14 +83,17 @@ def _column(grid: Grid, j: int) -> list[str]:
 
 
 def _unpadded(cells: list[str]) -> list[str]:
-    """A column without the NA with which R fills up a short one."""
+    """Remove the trailing blanks and NAs with which R pads a short column, in place."""
     while len(cells) > 1 and cells[-1] in ("", "NA"):
         cells.pop()
     return cells
 
 
 def _without_row_numbers(rows: list[Row]) -> list[Row]:
-    """R and pandas number the rows. Their header has no name there, or one cell too few."""
+    """Return the rows without the column of row numbers that R and pandas write.
+
+    The header has no name for that column, or has one cell too few.
+    """
     (line, head), body = rows[0], rows[1:]
     if len(head) == 2 and not head[0] and key(head[1]) in ("x", "0", "v1"):
         return [(line, ["x"]), *((n, cells[1:]) for n, cells in body if cells[1:])]
@@ -130,7 +134,7 @@ def _without_title(source: Source, rows: list[Row]) -> list[Row]:
 
 
 def _holds_values(name: str, cells: list[str]) -> bool:
-    """Whether a column holds weights or results, and so names no sets."""
+    """Return whether a column holds weights or results, and so cannot name sets."""
     cells = [cell for cell in cells if cell not in MISSING]
     named = is_pvalue(name) or split_effect(name, [*known.EFFECTS, "score", "weight", "rank"])
     is_whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
@@ -159,7 +163,7 @@ class _Headed:
         return [self.keys.index(k) for k in wanted if k in self.keys]
 
     def of_members(self, hints: Hints, names: list[int]) -> list[int]:
-        """The columns that may hold the members."""
+        """Return the columns that may hold the members."""
         members = self.find(known.SET_MEMBERS, hints.member_column, "member_column")
         if hints.set_column is not None:
             members = [j for j in members if j not in names]
@@ -170,12 +174,12 @@ class _Headed:
         return [1 - names[0]] if names and len(self.head) == 2 else []
 
     def of_text(self, member: int) -> list[int]:
-        """The other columns, without those of weights or results."""
+        """Return the named columns other than `member` that hold no weights or results."""
         named = [j for j, name in enumerate(self.head) if j != member and name]
         return [j for j in named if not _holds_values(self.head[j], _column(self.body, j))]
 
     def of_unusual_names(self, member: int, members: list[int]) -> list[int]:
-        """The column that names the sets, where none has a usual heading for that."""
+        """Return the column that names the sets, when none has a usual heading for that."""
         if {"id", "description"} <= set(self.keys) and self.keys[member] != "id":
             return [self.keys.index("id")]  # as clusterProfiler writes its terms
         others = self.of_text(member)
@@ -184,7 +188,7 @@ class _Headed:
 
 
 def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
-    """The sets of a table whose header says what the columns are."""
+    """Return the sets of a table whose header says what the columns are, or else None."""
     head, body = grid[0], grid[1:]
     if body and len(head) > 1 and all(len(cells) == len(head) + 1 for cells in body):
         head = ["", *head]  # as R writes row names
@@ -220,6 +224,7 @@ def _pairs(
     hints: Hints,
     width: int = 3,
 ) -> Named:
+    """Return the sets of a table in which each row pairs a set's name with a member."""
     sets: dict[str, list[str]] = {}
     for cells in grid:
         if len(cells) > width:
@@ -235,7 +240,7 @@ def _pairs(
 
 
 def _members(sets: Grid, hints: Hints) -> Grid:
-    """Without weights, as in "TP53,1.0"; and apart, where one cell joins all of a set's."""
+    """Return each set's members, without weights ("TP53,1.0"), and split if one cell joins them."""
     cells = [cell for members in sets for cell in members if cell]
     if not any(re.search(r"[,;/|]", cell) for cell in cells[:1000]) or hints.share(cells) > 0.9:
         return sets
@@ -249,7 +254,7 @@ def _members(sets: Grid, hints: Hints) -> Grid:
 
 
 def _describes(cells: list[str]) -> bool:
-    """Whether these cannot be members: they are NA, links, prose, or all the same."""
+    """Return whether the cells look like descriptions: mostly NA, links or prose, or all alike."""
     words = [c for c in cells if c]
     prose = [c.lower() == "na" or c.startswith("http") or " " in c for c in words]
     return 2 * sum(prose) > len(words) or (len(words) > 1 and len(set(words)) == 1)
@@ -278,7 +283,7 @@ def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
 
 
 def _find_layout(source: Source, grid: Grid, hints: Hints) -> str:
-    """Of rows without a known header. A layout is taken only if the others are ruled out."""
+    """Return the layout of rows without a known header, or refuse if several remain possible."""
     width, first = max(map(len, grid)), _column(grid, 0)
     are_results = len(grid) > 1 and all(
         _holds_values("", _column(grid[1:], j)) for j in range(1, width)
@@ -303,6 +308,7 @@ def _repeats(cells: list[str]) -> bool:
 
 
 def _of_two_columns(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
+    """Return whether two columns are laid out as "pairs" or as "columns", or refuse if unclear."""
     first, second = _column(grid, 0), _column(grid, 1)
     if starts_with_members:
         has_titles = not hints.share(grid[0])
@@ -319,7 +325,10 @@ def _of_two_columns(source: Source, grid: Grid, hints: Hints, starts_with_member
 
 
 def _of_many_columns(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
-    """A set has a name, and no gap among its members."""
+    """Return the layout of a wide file of sets: "gmt", "gmx" or "columns".
+
+    A layout fits if it gives each set a name, and no gap among its members.
+    """
     columns = [_unpadded(_column(grid, j)) for j in range(max(map(len, grid)))]
     rows_fit = all(cells[0] and all(cells[2:]) for cells in grid)
     columns_fit = all(cells[0] and len(cells) > 1 and all(cells[2:]) for cells in columns)

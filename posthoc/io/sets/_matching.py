@@ -46,15 +46,18 @@ class Matcher:
 
     @property
     def translates(self) -> bool:
-        """Whether sets know the hypotheses by other names than their own."""
+        """Return whether the sets call the hypotheses by other names than their labels."""
         return self.id_map is not None and not self.by_gene
 
     def genes(self, labels: Array) -> tuple[Array, Array]:
-        """Pairs of a position and its gene, before the hypotheses are merged."""
+        """Return parallel arrays of row positions and their genes, before rows are merged
+        by gene.
+        """
         positions, names = replace(self, by_gene=False).aliases(labels)
         return positions, Matcher(strip_version=self.strip_version).keys(names)
 
     def keys(self, names: Sequence[str] | Array) -> Array:
+        """Return the names in the form in which they are compared."""
         names = _without_point_zero(names)
         if self.strip_version:
             names = [_VERSION.sub(r"\1", name) for name in names]
@@ -63,7 +66,7 @@ class Matcher:
         return np.asarray(names, dtype=object)
 
     def aliases(self, labels: Array) -> tuple[Array, Array]:
-        """Pairs of a position and a name by which sets know it."""
+        """Return parallel arrays of hypothesis positions and the names that sets use for them."""
         if self.id_map is None or self.by_gene:
             return np.arange(len(labels)), labels
         own = pd.DataFrame({"id": self.keys(labels), "position": np.arange(len(labels))})
@@ -71,7 +74,7 @@ class Matcher:
         return pairs["position"].to_numpy(), pairs["to"].to_numpy(dtype=object)
 
     def positions(self, labels: Array, members: list[str]) -> dict[str, list[int]]:
-        """The positions of each of these distinct members."""
+        """Return the positions of the hypotheses that match each of these distinct members."""
         codes, wanted = pd.factorize(self.keys(members))
         positions, names = self.aliases(labels)
         found = pd.Index(wanted, dtype=object).get_indexer(pd.Index(self.keys(names), dtype=object))
@@ -82,7 +85,7 @@ class Matcher:
 
 
 def _without_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
-    """pandas writes the id 7157 as 7157.0 in a column with a gap."""
+    """Strip ".0" from integer ids, since pandas writes 7157 as 7157.0 in a column with a gap."""
     if not any(name.endswith(".0") for name in names[:1000]):
         return names
     return [name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name for name in names]
@@ -98,7 +101,7 @@ def text_labels(hypotheses: Hypotheses) -> Array:
 def read_id_map(
     path: PathLike | Source, from_column: str | None, to_column: str | None, format: Format
 ) -> tuple[Array, Array]:
-    """Pairs from the first two columns, or from the named ones."""
+    """Read an id map as two parallel arrays, from its first two columns or the named ones."""
     table = open_table(as_source(path), replace(format, decimal=None))
     first = 0
     if len(table.header) > 2 and None in (from_column, to_column):
@@ -130,7 +133,7 @@ def read_id_map(
 def read_matched_sets(
     path: PathLike | Source, hypotheses: Hypotheses, matcher: Matcher, format: Format
 ) -> PositionalSets:
-    """The sets of a file as positions. The hypotheses' names help to tell its layout."""
+    """Read a file of sets as positions. The hypotheses' names help to tell its layout."""
     labels = text_labels(hypotheses)
 
     others: dict[str, Matcher] = {}
@@ -189,7 +192,7 @@ def _best_matcher(
 def match_sets(
     hypotheses: Hypotheses, sets: DescribedSets, matcher: Matcher, file: str
 ) -> PositionalSets:
-    """The sets as positions. Says how well they match, and why if they match badly."""
+    """Return the sets as positions. Report how well they match, and why if they match badly."""
     labels = text_labels(hypotheses)
     members = list(dict.fromkeys(chain.from_iterable(sets.values())))
     holders = matcher.positions(labels, members)
@@ -226,7 +229,7 @@ def _are_row_numbers(matcher: Matcher, labels: Array) -> bool:
 
 
 def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> str | None:
-    """The flags that would make many more members match."""
+    """Return the cause of a poor match with the options that would mend it, or None."""
     if 2 * matched > len(members):
         return None
     for cause, case, version in (
@@ -251,6 +254,7 @@ def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> s
 
 
 def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str | None) -> str:
+    """Return the end of a message that shows names from both sides, and why they differ."""
     names = matcher.aliases(labels)[1]
     if matcher.id_map is not None and len(names) == 0:
         return (
@@ -266,7 +270,10 @@ def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str 
 
 
 def with_symbols(hypotheses: Hypotheses, matcher: Matcher) -> tuple[Array, Array | None]:
-    """Each hypothesis's name, and what an id map calls it: "" if nothing, None with no map."""
+    """Return each hypothesis's name, and its symbol in the id map.
+
+    A symbol is "" where the map has none. The symbols are None if no map translates the names.
+    """
     labels = text_labels(hypotheses)
     if not matcher.translates:
         return labels, None

@@ -115,7 +115,7 @@ def _read(source: Source, format: Format, hints: Hints) -> Named:
 
 
 def _held_sets(source: InMemorySource, hints: Hints) -> Named:
-    """A mapping from names to members, or a DataFrame that is laid out like a file."""
+    """Return the sets in a mapping from names to members, or a DataFrame laid out like a file."""
     if not isinstance(sets := source.content, Mapping):
         table = InMemoryTable(source)
         rows = [
@@ -130,7 +130,10 @@ def _held_sets(source: InMemorySource, hints: Hints) -> Named:
 
 
 def _rows(text: str, is_gmt: bool) -> Iterator[Row]:
-    """Lines are split one by one, since they differ in length and may hold stray quotes."""
+    """Guess the delimiter, and yield the line number and the cells of each row.
+
+    Lines are split one by one, since they differ in length and may hold stray quotes.
+    """
     lines = [
         (number, line.rstrip("\n"))
         for number, line in enumerate(lines_of(text), 1)

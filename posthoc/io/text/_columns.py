@@ -18,7 +18,7 @@ _MAX_GENES = 100_000  # numbers up to this may be those of the rows that a filte
 
 
 def named(table: Table, keys: Sequence[str]) -> int | None:
-    """The column with the earliest of these keys."""
+    """Return the position of the column with the earliest of these keys, or None."""
     header = [key(name) for name in table.header]
     return next((header.index(k) for k in keys if k in header), None)
 
@@ -30,7 +30,7 @@ def program_of(table: Table) -> known.Program:
 
 
 def names_pvalues(header: list[str]) -> bool:
-    """Whether this looks like the header of a result table."""
+    """Return whether the header names a column of p-values, as that of a result table does."""
     own = {name for program in known.PROGRAMS for name in program.p.split()}
     short = [name for name in header if len(name) < 20]
     return any(
@@ -39,6 +39,7 @@ def names_pvalues(header: list[str]) -> bool:
 
 
 def find_p(table: Table, asked: str | None) -> int:
+    """Return the position of the raw p-values. Refuse adjusted ones, or an ambiguous choice."""
     header = table.header
     raw = [j for j, name in enumerate(header) if _column_names.is_pvalue(name)]
     if asked is not None:
@@ -77,7 +78,7 @@ def find_p(table: Table, asked: str | None) -> int:
 
 
 def find_adjusted(table: Table, p: int) -> list[int]:
-    """The adjusted columns of this p-value that are on its own scale."""
+    """Return the columns of adjusted, unlogged p-values of the same contrast as column `p`."""
     contrast = (
         _column_names.p_contrast(table.header[p])
         if _column_names.is_pvalue(table.header[p])
@@ -92,7 +93,7 @@ def find_adjusted(table: Table, p: int) -> list[int]:
 
 
 def find_effect(table: Table, asked: str | None, p: int) -> int | None:
-    """The effect of the same contrast as the p-value in column `p`."""
+    """Return the column of effects of the same contrast as the p-values in `p`, or None."""
     if asked is not None:
         return table.find(asked, option("effect_column"))
     header, program = table.header, program_of(table)
@@ -125,7 +126,7 @@ def _holds_values(table: Table, column: int) -> bool:
 
 
 def are_row_numbers(cells: Sequence[str], rows: int) -> bool:
-    """Whether these could number the `rows` of a table, after a sort or a mild filter."""
+    """Return whether the cells could number `rows` rows, even after a sort or a mild filter."""
     cells = [cell.removesuffix(".0") for cell in cells if cell not in MISSING]
     if not cells or not all(cell.isdecimal() and cell == str(int(cell)) for cell in cells):
         return False
@@ -133,7 +134,7 @@ def are_row_numbers(cells: Sequence[str], rows: int) -> bool:
 
 
 def count_row_numbers(table: Table, rival: int | None) -> int:
-    """How many columns at the left only number the rows, as R and pandas write them.
+    """Return how many columns at the left only number the rows, as R and pandas write them.
 
     Sparse numbers may be Entrez ids, or what a filter has left. `rival` is the column that would
     name the rows in their place: it decides if it is called an id, and else the user is warned.
@@ -159,7 +160,10 @@ def count_row_numbers(table: Table, rival: int | None) -> int:
 def find_id(
     table: Table, asked: str | None, taken: Sequence[int | None] = (), picking: Sequence[int] = ()
 ) -> int | None:
-    """The columns in `picking` choose rows, and name them only if no other does."""
+    """Return the position of the column that names the rows, or None.
+
+    The columns in `picking` select rows, and name them only if no other column does.
+    """
     found = _find_id(table, asked, taken)
     if asked is not None or found not in picking:
         return found
@@ -260,7 +264,7 @@ def _names_most_rows(table: Table, column: int) -> bool:
 
 
 def find_beside(table: Table, effect: int, stems: list[str]) -> int | None:
-    """The column with the earliest of these stems that is of the same contrast as the effect."""
+    """Return the column of the effect's contrast with the earliest of these stems, or None."""
     own = _column_names.split_effect(table.header[effect], known.EFFECTS)
     contrasts = ("" if own is None else own[1], key(table.header[effect]))
     parts = ((_column_names.split_effect(name, stems), j) for j, name in enumerate(table.header))
@@ -273,7 +277,7 @@ def find_beside(table: Table, effect: int, stems: list[str]) -> int | None:
 
 
 def other_test(table: Table, p: int) -> str | None:
-    """Words for the table's test, if its columns show that it is no Wald or t test."""
+    """Return words for the table's test if its columns show it is no Wald or t test, else None."""
     if re.search(known.OTHER_P, table.header[p]):
         return f"those of {table.header[p]!r}"
     keys = set(map(key, table.header))

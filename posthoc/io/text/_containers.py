@@ -14,7 +14,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def stored_table(source: Source, sheet: str | None) -> str | None:
-    """As tab-separated text, the table in a file that is not text; None for one that may be."""
+    """Return a workbook or Parquet table as tab-separated text, or None if the file may be text."""
     if source.start.startswith(_WORKBOOKS):
         return _sheet_text(source, sheet)
     if source.start.startswith(b"PAR1\x15"):

@@ -58,13 +58,13 @@ class Text:
 
     @cached_property
     def start(self) -> str:
-        """The first lines, enough to tell the layout."""
+        """Return the first lines, which are enough to tell the layout."""
         if self._sheet is None and self.source.size < BLOCK_BYTES // 8:
             self._sheet = "".join(self.blocks())  # so that a small file is unpacked only once
         return next(self.blocks(), "")
 
     def blocks(self, advance: Callable[[int], None] | None = None) -> Iterator[str]:
-        """Runs of whole lines. `advance` is told of the stored bytes as they are read."""
+        """Yield the text in blocks of whole lines. `advance` is told the stored bytes read."""
         if self._sheet is not None:
             yield self._sheet
             return
@@ -117,6 +117,7 @@ class Text:
 
 
 def _marked_encoding(start: bytes) -> str | None:
+    """Return the encoding shown by a byte order mark or by UTF-16's zero bytes, or None."""
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
@@ -127,7 +128,10 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _legacy_encoding(data: bytes) -> str | None:
-    """Windows-1252 unless the text is unlike it: a few accents are too little to tell more."""
+    """Guess the encoding of text that is not UTF-8, or return None.
+
+    Windows-1252 is taken unless the text is unlike it, as a few accents are too little to go by.
+    """
     unusual = [line for line in data.splitlines() if not line.isascii()]
     sample = b"\n".join(unusual[:500])
     runs = sum(min(sample[i : i + 3]) > 127 for i in range(min(len(sample), 50_000) - 2))
@@ -140,6 +144,7 @@ def _legacy_encoding(data: bytes) -> str | None:
 
 
 def _decodes(data: bytes, candidates: list[str]) -> str | None:
+    """Return the first candidate that decodes the data and keeps ASCII delimiters, or None."""
     for name in candidates:
         try:
             if b"\t,;\n".decode(name) == "\t,;\n":

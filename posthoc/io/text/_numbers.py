@@ -21,7 +21,7 @@ _GROUPED = {
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """NaN for a missing value, None for anything that is not a number with this decimal mark."""
+    """Parse a cell with this decimal mark. Return NaN if it is missing, and None if no number."""
     if cell in MISSING:
         return float("nan")
     cell = cell.replace("−", "-")
@@ -35,7 +35,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 
 def parse_plain(cells: list[str], decimal: str) -> Array | None:
-    """Many cells at once; None if any needs `parse_number`."""
+    """Parse many cells at once, or return None if any of them needs `parse_number`."""
     joined = "\n".join(cells)
     if "_" in joined or (decimal == "," and "." in joined):
         return None
@@ -54,7 +54,10 @@ def is_number(cell: str) -> bool:
 
 
 def find_decimal(cells: Iterable[str]) -> tuple[str | None, str | None]:
-    """The decimal mark of the first cell that reads only one way, and else one that reads both."""
+    """Return the decimal mark of the first unambiguous cell, and None.
+
+    If no cell settles the mark, return None and the first cell that reads both ways, if any.
+    """
     ambiguous = None
     for cell in cells:
         if "." in cell or "," in cell:

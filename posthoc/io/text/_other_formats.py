@@ -31,7 +31,7 @@ def format_by_start(start: str) -> str | None:
 
 
 def is_symmetric(corner: np.ndarray) -> bool:
-    """Whether the top left of a matrix mirrors itself, by more than its ties can explain."""
+    """Return whether the top left of a matrix is symmetric, beyond what ties could explain."""
     if corner.ndim != 2 or min(corner.shape) < _CORNER:
         return False
     upper = np.triu_indices(_CORNER, 1)
@@ -40,7 +40,7 @@ def is_symmetric(corner: np.ndarray) -> bool:
 
 
 def holds_square(layout: Layout) -> bool:
-    """With or without names for its rows and its columns."""
+    """Return whether the table starts like a symmetric matrix, with or without names."""
     rows = [layout.header, *(cells[layout.margin :] for _, cells in layout.sample[:_CORNER])]
     numbers = np.full((_CORNER + 1, _CORNER + 1), np.nan)
     for i, cells in enumerate(rows):

@@ -23,7 +23,10 @@ def read_plain(
     numbers: Sequence[int],
     decimal: str | None,
 ) -> tuple[list[Array], Array] | None:
-    """The `text` columns, and rows × `numbers`; None if the careful reader must decide."""
+    """Parse a block of lines quickly with pandas, or return None if it needs the careful reader.
+
+    The result is the `text` columns, and an array of rows × `numbers`.
+    """
     data = block.encode()
     if width > _MAX_COLUMNS or set(text) & set(numbers):
         return None
@@ -60,7 +63,7 @@ def read_plain(
 
 
 def _exactly(data: bytes, start: Array, length: Array) -> Array:
-    """The correctly rounded values of cells that are known to be numbers."""
+    """Return the correctly rounded values of cells that are known to be numbers."""
     longest = int(length.max(initial=1))
     padded = np.frombuffer(data.translate(_AS_PYTHON_WRITES) + b" " * longest, np.uint8)
     cells = np.lib.stride_tricks.sliding_window_view(padded, longest)[start]
@@ -69,9 +72,10 @@ def _exactly(data: bytes, start: Array, length: Array) -> Array:
 
 
 def _cell_ends(data: bytes, delimiter: str, width: int) -> Array | None:
-    """Where each cell ends, if every line is a row of `width` cells that need no trimming.
+    """Return the byte offset at which each cell ends, or None if the block is irregular.
 
-    pandas would pad a short row, and cut a long one, without a word.
+    Every line must have `width` cells that need no trimming, since pandas would silently pad a
+    short row and cut a long one.
     """
     # The byte before the first is the last, a newline, as it is before every line.
     byte, mark = np.frombuffer(data, np.uint8), ord(delimiter)

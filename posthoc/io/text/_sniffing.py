@@ -30,7 +30,7 @@ class Layout:
 
 
 def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
-    """The rows that are not empty. Raises `csv.Error` on a broken quote."""
+    """Yield the line number and cells of each non-empty row. A broken quote raises `csv.Error`."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     else:  # spaces around a quoted cell are padding
@@ -44,12 +44,12 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """Only a newline ends a line, unlike in `str.splitlines`."""
+    """Yield the lines of the text. Only a newline ends one, unlike in `str.splitlines`."""
     return (match.group() for match in re.finditer(r"[^\n]*\n", text))
 
 
 def is_comment(cells: list[str], width: int) -> bool:
-    """A line that starts with # and does not fill the table's columns as data would."""
+    """Return whether a line starts with # and does not fill the columns as data would."""
     if not cells[0].startswith("#"):
         return False
     if cells[0].startswith("#!{"):  # Perseus describes its columns in such rows
@@ -58,7 +58,7 @@ def is_comment(cells: list[str], width: int) -> bool:
 
 
 def find_layout(text: str, skip: int, is_header: Callable[[list[str]], bool]) -> Layout | None:
-    """The reading under which most lines are rows of one table. `is_header` is a hint."""
+    """Return the layout under which most lines are rows of one table. `is_header` is a hint."""
     lines, size = [], 0
     for line in islice(lines_of(text), skip, None):
         lines.append(line)
@@ -80,7 +80,7 @@ def find_layout(text: str, skip: int, is_header: Callable[[list[str]], bool]) ->
 
 
 def _lenient_rows(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
-    """Rows for sniffing: a line with a broken quote, as a title may have, is passed over."""
+    """Split lines into rows for sniffing, skipping any with a broken quote, as a title may have."""
     rows: list[Row] = []
     done = 0
     while done < len(lines):
@@ -95,6 +95,7 @@ def _lenient_rows(lines: list[str], delimiter: str, first_line: int) -> list[Row
 def _layout(
     rows: list[Row], delimiter: str, is_header: Callable[[list[str]], bool]
 ) -> Layout | None:
+    """Find the header and the columns under one delimiter, or return None if there is no table."""
     body = [row for row in rows if not row[1][0].startswith("#")] or rows
     widths = Counter(len(cells) for _, cells in reversed(body))
     width = widths.most_common(1)[0][0]
@@ -125,7 +126,7 @@ def _layout(
 
 
 def _names(cells: list[str], width: int, used: int, delimiter: str) -> list[str]:
-    """These cells as the names of the table's columns; empty if they cannot be."""
+    """Return the cells as the names of the table's columns, or an empty list if they cannot be."""
     if cells[0].startswith("#"):
         cells = [cells[0].lstrip("# "), *cells[1:]]
         cells = cells[1:] if delimiter == " " and not cells[0] else cells
@@ -136,7 +137,7 @@ def _names(cells: list[str], width: int, used: int, delimiter: str) -> list[str]
 
 
 def _first_header(candidates: list[tuple[int, list[str], bool]]) -> tuple[int, list[str], bool]:
-    """The first line that is no comment, unless that is data and the comment before it is not."""
+    """Return the first candidate that is no comment, or the comment before it if it holds data."""
     at = next((i for i, (_, _, commented) in enumerate(candidates) if not commented), 0)
     names = candidates[at][1]
     is_data = any(is_number(cell) and not cell.isdigit() for cell in names[1:])
@@ -146,7 +147,7 @@ def _first_header(candidates: list[tuple[int, list[str], bool]]) -> tuple[int, l
 def _single_column(
     lines: list[str], first_line: int, is_header: Callable[[list[str]], bool]
 ) -> Layout | None:
-    """A name over a column of numbers, whose commas are decimal marks."""
+    """Return the layout of one named column of numbers, whose commas are decimal marks, or None."""
     if not any(is_number(line.strip(' "\t\n')) for line in lines[:: 1 + len(lines) // 100]):
         return None
     rows = [row for row in _lenient_rows(lines, "\t", first_line) if row[1][0][:1] != "#"]

@@ -39,7 +39,7 @@ class Columns:
 
 
 def _pieces(block: str, size: int) -> Iterator[str]:
-    """The block in runs of lines of about this size, never cut inside quotes."""
+    """Yield the block in runs of lines of about `size` characters, never cut inside quotes."""
     start, size = 0, len(block) // (1 + len(block) // size) + 1
     while start < len(block):
         stop = block.find("\n", start + size) + 1 or len(block)
@@ -90,7 +90,7 @@ class Table:
         return [mark + self.header[0], *self.header[1:]]
 
     def find(self, name: str, flag: str) -> int:
-        """The column with this name, in any letter case if none matches exactly."""
+        """Return the position of the named column, ignoring letter case if none matches exactly."""
         name = composed(name.strip().lstrip("#"))
         found = [j for j, own in enumerate(self.header) if composed(own) == name]
         found = found or [j for j, own in enumerate(self.header) if own.lower() == name.lower()]
@@ -126,7 +126,7 @@ class Table:
         return any(map(is_number, self.peek(column)))
 
     def holds_text(self, column: int) -> bool:
-        """Whether most of its first cells that are filled are no numbers."""
+        """Return whether most of the column's first non-missing cells are not numbers."""
         cells = [cell for cell in self.peek(column) if cell not in MISSING]
         cells = cells[:: 1 + len(cells) // 50]
         return 2 * sum(map(is_number, cells)) < len(cells)
@@ -145,7 +145,7 @@ class Table:
         levels: Sequence[int] = (),
         progress: bool = False,
     ) -> Columns:
-        """Some columns as text and some as numbers.
+        """Read the columns in `text` as text, and those in `numbers` as numbers.
 
         In column `limits`, "<x" reads as x; in the `optional` ones, what is no number as NaN. The
         text columns in `levels` have few values, which are stored once.
@@ -174,7 +174,7 @@ class Table:
         )
 
     def _body(self, advance: Callable[[int], None]) -> Iterator[tuple[int, str]]:
-        """Blocks of the lines after the header, with the number of their first line."""
+        """Yield the lines after the header in blocks, each with the number of its first line."""
         line, held = self._layout.header_line + 1, ""
         for number, block in enumerate(self._text.blocks(advance)):
             if number == 0:
@@ -210,6 +210,7 @@ class Table:
             raise self.source.error(f"a quoted cell is broken ({error})", line + 1) from None
 
     def _settle_decimal(self, columns: Sequence[int]) -> None:
+        """Infer the decimal mark from the first cells of these columns, unless it is known."""
         if self._text.is_workbook:  # its numbers are stored as numbers
             self.decimal = self.decimal or find_decimal(self._peek_all(columns))[0] or "."
         if self.decimal is not None or not columns:
@@ -235,7 +236,9 @@ class Table:
     def _parts(
         self, blocks: Iterator[tuple[int, str]], text: Sequence[int], numbers: Sequence[int]
     ) -> Iterator[Columns]:
-        """The columns of each block in turn, while threads give the next ones to pandas."""
+        """Yield the columns of each block in turn, while threads parse the next blocks
+        with pandas.
+        """
 
         def quickly(numbered: tuple[int, str]) -> tuple[int, str, tuple[list[Array], Array] | None]:
             line, block = numbered
@@ -263,7 +266,9 @@ class Table:
         return Columns(words, values.reshape(len(rows), len(numbers)), lines)
 
     def _parse(self, cells: list[str], columns: Sequence[int], lines: Array) -> Array:
-        """The numbers of these `columns`, row by row."""
+        """Return the cells of these `columns`, which come row by row, as a flat array of
+        numbers.
+        """
         if self.decimal is None:  # the first rows had only whole numbers
             self.decimal = find_decimal(cells)[0]
         decimal = self.decimal or "."
@@ -289,7 +294,11 @@ class Table:
         return values
 
     def _number(self, cell: str, decimal: str) -> float | None:
-        """A cell that reads one way only is taken so. One that reads both needs a settled mark."""
+        """Parse a cell that may use the other decimal mark, or return None if that is unsafe.
+
+        A cell that reads only one way is taken that way. One that reads both ways needs a settled
+        mark.
+        """
         value = parse_number(cell, decimal)
         other = "," if decimal == "." else "."
         if other not in cell or cell in MISSING or self._mark_is_given:
