@@ -42,7 +42,10 @@ def names_batches(column: str) -> bool:
 
 @dataclass(frozen=True)
 class Suspect:
-    """A column that goes with the tested variable by `r2`, and with the data by `ratio`."""
+    """A column of the sample sheet that may explain the differences, or add noise.
+
+    `r2` is its adjusted R² with the tested variable, and `ratio` is its F ratio in the data.
+    """
 
     column: str
     role: Literal["cause", "removed", "confounded", "nested", "noise"]
@@ -66,7 +69,7 @@ class Probe:
 
     @classmethod
     def of_leading(cls, matrix: Matrix, model: Model, ranking: Array) -> "Probe":
-        """The rows with the smallest p-values, which are the ones that users publish.
+        """Build the probe of the hypotheses with the smallest p-values, which users publish.
 
         Choosing them does not bias a ratio, which concerns only the direction of their residuals.
         """
@@ -78,19 +81,26 @@ class Probe:
         return self.model.has_constant and len(self.values) >= _MIN_HYPOTHESES and self.model.df > 2
 
     def _new(self, rows: Array, known: Array) -> Array:
+        """Return an orthonormal basis of what `rows` add to the constants and the `known` rows."""
         rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
         rows = self.model.centred(rows)
         return row_space(rows - rows @ known.T @ known)
 
     def r_squared(self, rows: Array) -> float:
-        """Adjusted, of the tested variable on these rows, beyond the covariates."""
+        """Return the adjusted R² of the tested variable on these regressors, beyond the
+        covariates.
+        """
         model = self.model
         new, free = self._new(rows, model.nuisance), model.df + model.n_tested
         plain = float(((model.basis[: model.n_tested] @ new.T) ** 2).sum()) / model.n_tested
         return 1 - (1 - plain) * free / max(free - len(new), 1)
 
     def ratio(self, rows: Array, quantile: float = 0.5) -> float | None:
-        """The median F of these rows beyond the model, over that of its law."""
+        """Return the F ratio of adding `rows` (regressors × samples) to the model, or None.
+
+        It is the `quantile` of F over the hypotheses, divided by that of the F distribution. None
+        means that the regressors add nothing, or that too little is left to judge by.
+        """
         new = self._new(rows, self._columns)
         if len(new) == 0 or len(self.values) == 0 or (df := self.model.df - len(new)) < 2:
             return None
@@ -100,7 +110,11 @@ class Probe:
     def is_beyond_chance(
         self, rows: Array, ratio: float, tried: int, quantile: float = 0.5
     ) -> bool:
-        """Hypotheses vary together, so the median is unsteady. Shuffles show how much."""
+        """Return whether no shuffle of the samples gives a more extreme F ratio than `ratio`.
+
+        Hypotheses are correlated, so their median is unsteady, and shuffles show by how much.
+        `tried` is the number of columns that are examined, and sets the number of shuffles.
+        """
         rng = np.random.default_rng(0)
         for _ in range(min(_SHUFFLES * tried, _MAX_SHUFFLES)):
             other = self.ratio(rows[:, rng.permutation(rows.shape[1])], quantile) or ratio
@@ -114,7 +128,7 @@ class Probe:
 
 
 def suspects(probe: Probe, leading: Probe, sheet: pd.DataFrame) -> list[Suspect]:
-    """At most one for each column, the likeliest causes first."""
+    """Return the sheet's suspect columns, each at most once, with the likeliest causes first."""
     found, seen = [], set()
     for name, values in sheet.items():
         if (key := level_codes(values).tobytes()) in seen and not _is_numeric(values):
@@ -142,7 +156,10 @@ def _numbers(values: pd.Series) -> Array | None:
 
 
 def _codings(values: pd.Series) -> Iterator[tuple[Array, bool]]:
-    """A column as rows over the samples: as levels where they are few, and as a number."""
+    """Yield a column as regressors × samples: as indicators if it has few levels, and as a number.
+
+    Each comes with whether numbers were taken for levels.
+    """
     codes, numbers, n = level_codes(values), _numbers(values), len(values)
     if 2 * (codes < 0).sum() > n or codes.max() < 1:
         return
@@ -156,6 +173,11 @@ def _codings(values: pd.Series) -> Iterator[tuple[Array, bool]]:
 def _judged(
     probe: Probe, name: str, rows: Array, as_factor: bool, tried: int = 1
 ) -> Suspect | None:
+    """Return the column as a suspect if it affects the typical hypothesis, or else None.
+
+    A column that is named like a batch is also a suspect if it is confounded with the tested
+    variable.
+    """
     r2, ratio = probe.r_squared(rows), probe.ratio(rows)
     if r2 > _RELATED[1]:  # the data cannot tell such a batch from a subtype, but its name can
         return Suspect(name, "confounded", as_factor, r2, 1) if names_batches(name) else None
@@ -180,7 +202,11 @@ def _judged(
 def _judged_leading(
     leading: Probe, name: str, rows: Array, as_factor: bool, tried: int = 1
 ) -> Suspect | None:
-    """A batch that moves a fifth of the rows leaves the typical row alone."""
+    """Return the column as a suspect if it affects the leading hypotheses, or else None.
+
+    This check is needed because a batch that moves a fifth of the rows leaves the typical row
+    alone.
+    """
     r2 = leading.r_squared(rows)
     for quantile, least in _LEADING_FROM.items() if r2 >= _RELATED[0] else ():
         ratio = leading.ratio(rows, quantile) or 0
@@ -192,7 +218,9 @@ def _judged_leading(
 
 
 def _goes_with_tested(model: Model, values: Array, least_share: float = 0.5) -> bool:
-    """Whether the tested variable explains over this share of these values, and surely so."""
+    """Return whether the tested variable explains over `least_share` of the variance of `values`
+    (one for each sample), with p < 0.005.
+    """
     left, own = model.residuals(values[None])[0], model.basis[: model.n_tested] @ values
     explained, unexplained = float(own @ own), max(float(left @ left), 1e-300)
     f = explained / model.n_tested / (unexplained / model.df)
@@ -201,19 +229,20 @@ def _goes_with_tested(model: Model, values: Array, least_share: float = 0.5) -> 
 
 
 def _span(model: Model, values: Array) -> float:
-    """How far apart the tested variable puts the samples' fitted values."""
+    """Return the range of the part of `values` that the tested variable fits."""
     tested = model.basis[: model.n_tested]
     return float(np.ptp(tested @ values @ tested))
 
 
 def _explains_rows(values: Array, probe: Probe, leading: Probe) -> bool:
+    """Return whether `values`, one for each sample, would be judged a cause of the differences."""
     rows = (values - values.mean())[None]
     judged = _judged(probe, "", rows, False), _judged_leading(leading, "", rows, False)
     return any(own is not None and own.role == "cause" for own in judged)
 
 
 def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
-    """How many times as deep some libraries are, if that goes with the tested variable."""
+    """Return the fold difference in library size along the tested variable, or None if harmless."""
     if matrix.depths is None:
         return None
     model, logs = probe.model, np.log(np.maximum(matrix.depths, 1))
@@ -226,7 +255,10 @@ def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
 
 
 def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, float] | None:
-    """What the samples lack unequally, if that goes with the tested variable; and by what share."""
+    """Check whether the share of gaps, zeros or floor values follows the tested variable.
+
+    Return the name of those values and the difference in their share, or None if it does not.
+    """
     if matrix.geometry is not None:
         return None
     some, leading = matrix.spread_columns(_MAX_COUNTED), ranking[:_LEADING]
@@ -253,7 +285,9 @@ def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, fl
 
 
 def _at_floor(values: Array) -> Array:
-    """The least value of a row or of a sample, where several share it. Zero counts are such."""
+    """Return a mask of the values tied at the minimum of their row or sample, as zero
+    counts are.
+    """
     found = np.zeros(values.shape, bool)
     for axis in (0, 1):
         least = np.fmin.reduce(values, axis=axis, keepdims=True, initial=np.inf)
@@ -263,7 +297,7 @@ def _at_floor(values: Array) -> Array:
 
 
 def is_shifted(probe: Probe) -> bool:
-    """Whether the samples' overall levels go with the tested variable, by enough to matter."""
+    """Return whether the samples' overall levels follow the tested variable by enough to matter."""
     model = probe.model
     levels = np.median(probe.values - probe.values.mean(axis=1, keepdims=True), axis=0)
     typical_t = np.linalg.norm(model.basis[: model.n_tested] @ levels) * np.sqrt(model.df)
@@ -277,14 +311,16 @@ def is_shifted(probe: Probe) -> bool:
 
 
 def _mode(values: Array) -> float:
-    """The median of the shortest interval that holds half of the values."""
+    """Estimate the mode, as the median of the shortest interval that holds half of the values."""
     ordered, half = np.sort(values), len(values) // 2
     start = int(np.argmin(ordered[half:] - ordered[: len(values) - half]))
     return float(ordered[start + half // 2])
 
 
 def one_sided_share(probe: Probe) -> float | None:
-    """The share of clear changes, if they lie on one side and have pushed the rest to the other."""
+    """Return the share of clear changes if they lie on one side and have pushed the other
+    hypotheses to the opposite side, or else None.
+    """
     if probe.model.n_tested != 1:
         return None
     t = probe.values @ probe.model.basis[0] * np.sqrt(probe.model.df)

@@ -26,7 +26,7 @@ def sample_caveats(matrix: Matrix, model: Model, fitted: Model | None = None) ->
 
 
 def repeated_samples(matrix: Matrix) -> Caveats:
-    """Samples that are equal in every column, where chance cannot explain it."""
+    """Warn, and return a caveat, if samples are identical and chance cannot explain it."""
     n, m = matrix.shape
     prints = _fingerprints(matrix.probe, np.arange(len(matrix.probe)))
     if len(np.unique(prints)) == n:
@@ -55,7 +55,7 @@ def repeated_samples(matrix: Matrix) -> Caveats:
 
 
 def _fingerprints(values: Array, columns: Array) -> Array:
-    """An integer for each sample, equal for equal samples."""
+    """Return a hash of each sample of `values` (hypotheses × samples). Tiles' hashes add up."""
     bits = (np.nan_to_num(values) + 0.0).view(np.uint64)  # -0.0 becomes 0.0
     bits ^= bits >> 32
     bits *= (2 * columns.astype(np.uint64) + 1)[:, None] * np.uint64(0x9E3779B97F4A7C15)
@@ -64,7 +64,7 @@ def _fingerprints(values: Array, columns: Array) -> Array:
 
 
 def broken_prior(matrix: Matrix) -> Caveats:
-    """For a moderated test."""
+    """Warn, and return a caveat, if rows were picked by variance, which breaks a moderated test."""
     text = (
         "each gene's row was picked by its mean square, which on these data picks by the variance. "
         'That breaks the prior of a moderated test: pick with one_per_gene(…, by="mean")'

@@ -63,6 +63,7 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
 
 
 def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
+    """Filter low counts, normalise by TMM and return log₂ counts per million. See `log_cpm`."""
     n, m = matrix.shape
     least = n / 2 if min_samples is None else check_positive(min_samples, option("min_samples"))
     if least > n:
@@ -123,7 +124,10 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
 
 
 def _count_tiles(matrix: Matrix) -> Iterator[Array]:
-    """Genes × samples, checked. With `skip_missing`, a gene with a gap has no reads."""
+    """Yield the counts in tiles of genes × samples, after checking that they are counts.
+
+    With `skip_missing`, a gene with a gap gets 0 in every sample.
+    """
     may_be_estimated = matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _MIN_TOP_ESTIMATE
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         counts = matrix.read(columns)
@@ -152,7 +156,10 @@ def _library_sizes(
 
 
 def _tmm_factors(counts: Array, sizes: Array) -> Array:
-    """Trimmed means of the log ratios to a typical sample, scaled to a geometric mean of 1."""
+    """Return the TMM normalisation factor of each sample of `counts` (samples × genes).
+
+    They are trimmed means of the log ratios to a typical sample, scaled to a geometric mean of 1.
+    """
     quartiles = np.array([np.quantile(row, 0.75) for row in counts]) / sizes
     typical = np.argmin(np.abs(quartiles - quartiles.mean()))
     other, total, logs = counts[typical], sizes[typical], np.zeros(len(counts))
@@ -168,7 +175,7 @@ def _tmm_factors(counts: Array, sizes: Array) -> Array:
 
 
 def _middle(values: Array, trim: float) -> Array:
-    """Whether each value's mid-rank is left after this share is cut from each end."""
+    """Return a mask of the values whose mid-rank remains after `trim` is cut from each end."""
     cut, kept = int(len(values) * trim), np.ones(len(values), bool)
     for side in (values, -values) if cut else ():
         edge = np.partition(side, cut)[cut]

@@ -17,7 +17,7 @@ _MIN_SAMPLES, _MIN_ROWS = 5, 50
 
 
 def far_samples(matrix: Matrix, model: Model) -> Array:
-    """Those whose nearest neighbour is much farther than the typical sample's is."""
+    """Return the outlying samples, whose nearest neighbour is much farther than is typical."""
     n, values = matrix.shape[0], varying_rows(matrix.filled_probe)
     if n < _MIN_SAMPLES or len(values) < _MIN_ROWS:
         return np.empty(0, int)
@@ -56,7 +56,7 @@ _MIN_COLUMNS = 200
 
 
 def principal_components(matrix: Matrix) -> tuple[Array, Array]:
-    """Samples × 2 scores, and each component's share of the variance.
+    """Return the first two principal components (samples × 2) and their shares of the variance.
 
     A large matrix gives evenly spaced columns. Of a table, the most variable of those are taken.
     """

@@ -14,6 +14,7 @@ _HARMLESS_SHARE = 0.01
 
 
 def without_faint_places(matrix: Matrix) -> Matrix:
+    """Return subjects' maps without their faint places, with a note of how many those are."""
     is_faint, geometry = matrix.is_faint, matrix.geometry
     if geometry is None or not is_faint.any():
         return matrix
@@ -31,7 +32,10 @@ def without_faint_places(matrix: Matrix) -> Matrix:
 
 
 def faint_caveats(matrix: Matrix) -> Caveats:
-    """For a test of the mean. A mask is the user's own choice, so with one this never refuses."""
+    """Warn, and return a caveat, if a test of the mean includes many faint places.
+
+    A mask is the user's own choice, so with one the warning never stops a run.
+    """
     if (count := int(matrix.is_faint.sum())) <= _HARMLESS_SHARE * matrix.shape[1]:
         return ()
     text = (

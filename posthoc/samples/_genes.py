@@ -61,7 +61,10 @@ def one_per_gene(
 
 
 def one_gene_each(n: int, positions: Array, genes: Array, how: str) -> tuple[pd.Series, str]:
-    """The gene by position, of the hypotheses that have just one; and words for that."""
+    """Return the gene of each position that has exactly one, and a sentence that reports this.
+
+    `how` says in words how a gene's rows are reduced to one.
+    """
     pairs = pd.DataFrame({"position": positions, "gene": genes}).drop_duplicates()
     found = pairs.drop_duplicates("position", keep=False).set_index("position")["gene"].sort_index()
     if found.empty:
@@ -73,7 +76,10 @@ def one_gene_each(n: int, positions: Array, genes: Array, how: str) -> tuple[pd.
 
 
 def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: bool) -> Matrix:
-    """`positions` and `genes` are pairs of a column and a gene that it measures."""
+    """Keep, for each gene, the column with the largest mean square, or mean if `by_mean`.
+
+    `positions` and `genes` are pairs of a column and a gene that it measures.
+    """
     gene, said = one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
     matrix = matrix.leaving_out(said)
     tiles: Iterable[Array] = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
@@ -104,7 +110,7 @@ def _filled_or_missing(matrix: Matrix, values: Array) -> Array:
 
 
 def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
-    """Bonferroni within each gene, which holds however its rows depend on each other."""
+    """Combine each gene's rows into one p-value by Bonferroni, which allows any dependence."""
     gene, said = one_gene_each(
         hypotheses.n, positions, genes, "its smallest p-value times its rows"
     )
@@ -123,10 +129,11 @@ def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypo
 
 
 def summed_by_gene(values: Array, genes: Array) -> Array:
-    """`values` is samples × rows × (counts, abundances, lengths); `genes` numbers each row's.
+    """Sum transcripts into genes, and return samples × genes × (counts, abundances, lengths).
 
-    A gene's length in a sample is that of its transcripts, weighted by their abundance. Where it
-    has none, it is the geometric mean of its lengths in the other samples.
+    `values` has the same layout with transcripts for genes, and `genes` numbers each one's gene. A
+    gene's length in a sample is the mean of its transcripts', weighted by abundance. Where it has
+    no abundance, it is the geometric mean of its lengths in the other samples.
     """
 
     def sums(rows: Array) -> Array:
@@ -141,7 +148,7 @@ def summed_by_gene(values: Array, genes: Array) -> Array:
 
 
 def length_scaled(values: Array) -> Array:
-    """Abundances times the mean length over the samples, at each sample's own depth.
+    """Return the abundances times the mean length over samples, scaled to each sample's depth.
 
     These are the "lengthScaledTPM" counts that Soneson, Love and Robinson (2015) give to limma.
     """

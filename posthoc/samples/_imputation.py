@@ -15,6 +15,7 @@ _NEIGHBOURS = (-3, -2, 2, 3)  # steps of the last digit from the centre, where o
 
 
 def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
+    """Warn, and return a caveat, if gaps seem to have been imputed by group means or medians."""
     values = matrix.probe_with_gaps[np.isfinite(matrix.probe_with_gaps).all(axis=1)]
     if groups is None or not 0 < groups.max() < _MAX_GROUPS or len(np.unique(values)) < 100:
         return ()
@@ -44,13 +45,17 @@ def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
 
 
 def _ties(gaps: Array, offset: int, centre: str) -> float:
+    """Count the values that lie `offset` rounding steps from their row's centre.
+
+    `gaps` holds their distances from the centre, in steps.
+    """
     counts = (np.abs(gaps - offset) <= 0.75).sum(axis=1)
     own = 0 if centre == "mean" else 2 - gaps.shape[1] % 2  # a median is among its values
     return float(np.maximum(counts - own, 0).sum())
 
 
 def _last_digit(values: Array) -> float:
-    """The step to which most values are rounded."""
+    """Return the power of ten to which most values are rounded, or a tiny step if there is none."""
     for step in 10.0 ** -np.arange(7):
         if (np.abs(values / step - np.round(values / step)) < 1e-3).mean() > 0.5:
             return float(step)

@@ -8,13 +8,13 @@ from posthoc.samples._within import Within
 
 
 def weighted_basis(columns: Array, weights: Array, within: Within) -> Array:
-    """Orthonormal rows that span these orthonormal `columns`, each sample times √weight."""
+    """Return an orthonormal basis (as rows) of `columns`, with each sample scaled by √weight."""
     roots = np.sqrt(weights / weights.max())
     return row_space(within.part(columns * roots, roots))
 
 
 def row_bases(columns: Array, roots: Array, within: Within) -> Array:
-    """Rows × K × samples: for each row of `roots`, an orthonormal basis of `columns * roots`.
+    """Return an orthonormal basis of `columns * roots` for each row, as rows × K × samples.
 
     `columns` is K × samples, and `roots` has √weight, or 0 for a gap. Where the gaps make a column
     follow from the others, its vector is 0.
@@ -31,7 +31,7 @@ def row_bases(columns: Array, roots: Array, within: Within) -> Array:
 
 
 def projected(values: Array, bases: Array) -> Array:
-    """Each row of `values` projected on its own basis."""
+    """Project each row of `values` on its own basis in `bases` (rows × K × samples)."""
     return np.einsum("jk,jki->ji", np.einsum("jki,ji->jk", bases, values), bases)
 
 
@@ -44,7 +44,7 @@ class LeastSquares:
         self._basis = columns if weights is None else weighted_basis(columns, weights, within)
 
     def residuals(self, values: Array) -> tuple[Array, Array]:
-        """The weighted residuals of rows × samples, and 1 less each one's leverage.
+        """Return the weighted residuals of `values` (rows × samples), and 1 − leverage for each.
 
         Both are 0 at a gap. The second sums to a row's residual degrees of freedom.
         """

@@ -107,7 +107,7 @@ class Matrix:
             list(pool.map(run, self.tiles(np.arange(m))))  # an error cancels the rest
 
     def read(self, columns: Array) -> Array:
-        """A fresh float64 array, hypotheses × samples, for rising column numbers."""
+        """Return these rising columns as a new float64 array of hypotheses × samples."""
         first, last = columns[0], columns[-1]
         run = slice(first, last + 1) if last - first + 1 == len(columns) else columns
         block = self.data[:, run]
@@ -115,13 +115,13 @@ class Matrix:
         return np.array(block.T, dtype=np.float64, order="C")
 
     def place(self, column: int, row: int) -> str:
-        """Words that lead the user to one value."""
+        """Return the hypothesis and the sample of one value, as text for a message."""
         sample = row if self.samples is None else self.samples[row]
         label = column if self.labels is None else self.labels[column]
         return f"hypothesis {examples([label])} in sample {examples([sample])}"
 
     def check_finite(self, values: Array, columns: Array) -> Array:
-        """Which of these columns have enough values. Gaps are refused unless allowed."""
+        """Return `enough_values` of a tile. Raise `InputError` for a gap that is not allowed."""
         is_bad = np.isinf(values) if self.tests_gaps else ~np.isfinite(values)
         if not self.skip_missing and is_bad.any():
             j, i = np.argwhere(is_bad)[0]
@@ -134,7 +134,11 @@ class Matrix:
         return self.enough_values(values)
 
     def enough_values(self, values: Array) -> Array:
-        """The rule ignores which samples have the values, so permutation stays valid."""
+        """Return a mask of the rows of `values` (hypotheses × samples) with enough to test.
+
+        That is all samples, or half of them under `tests_gaps`. The rule ignores which samples have
+        the values, so permutation stays valid.
+        """
         known = np.isfinite(values)
         if self.tests_gaps:
             return (2 * known.sum(axis=1) >= self.shape[0]) & ~np.isinf(values).any(axis=1)
@@ -163,7 +167,7 @@ class Matrix:
         return any(np.isnan(self.read(columns)).any() for columns in tiles)
 
     def take(self, rows: Array) -> "Matrix":
-        """These samples only."""
+        """Return the matrix of these samples only."""
         samples = None if self.samples is None else self.samples[rows]
         sheet = None if self.sheet is None else self.sheet.iloc[rows]
         depths = None if self.depths is None else self.depths[rows]
@@ -180,25 +184,25 @@ class Matrix:
         )
 
     def can_be_tested(self, values: Array, columns: Array) -> Array:
-        """Which columns of a tile pass `check_finite`, and vary."""
+        """Return a mask of the hypotheses of a tile that pass `check_finite` and vary."""
         return self.check_finite(values, columns) & is_varying(values)
 
     def totals(self) -> Array:
-        """The sum of each sample's values, without its gaps."""
+        """Return the sum of each sample's values, ignoring gaps."""
         tiles = self.tiles(np.arange(self.shape[1]))
         return np.sum([np.nansum(self.read(columns), axis=0) for columns in tiles], axis=0)
 
     def after(self, step: str, **changes: Any) -> "Matrix":
-        """With these changes, and the step that made them."""
+        """Return a copy with these changes, and with `step` added to the methods text."""
         return replace(self, steps=(*self.steps, step), **changes)
 
     def leaving_out(self, text: str, **changes: Any) -> "Matrix":
-        """With these changes, and a note of what they left out."""
+        """Issue `text` as a note of what is left out, and return a changed copy that records it."""
         note(text)
         return replace(self, left_out=(*self.left_out, text), **changes)
 
     def as_frame(self) -> pd.DataFrame:
-        """A DataFrame from which `as_matrix` gets the description back."""
+        """Return the data as a DataFrame, from whose `attrs` `as_matrix` restores the metadata."""
         frame = pd.DataFrame(self.data, self.samples, self.labels, copy=False)
         sheet = None if self.sheet is None else self.sheet.set_axis(frame.index)
         described = replace(
@@ -214,7 +218,7 @@ class Matrix:
         return frame
 
     def spread_columns(self, most_values: int) -> Array:
-        """Evenly spaced columns that hold about so many values, or all of them."""
+        """Return evenly spaced columns that hold about `most_values` values, or all of them."""
         n, m = self.shape
         return np.arange(0, m, -(-m // max(most_values // n, 64)))
 
@@ -227,13 +231,15 @@ class Matrix:
 
     @cached_property
     def probe(self) -> Array:
-        """Those of them that have enough values, with any gap filled by its column's mean."""
+        """The rows of `probe_with_gaps` that have enough values, with gaps filled by
+        their means.
+        """
         values = self.probe_with_gaps[self.enough_values(self.probe_with_gaps)]
         return filled(values) if self.tests_gaps else values
 
     @cached_property
     def filled_probe(self) -> Array:
-        """Like `probe`; but where most values are 0, as in cells, columns with fewer."""
+        """The `probe`, or if most of it is 0, as in single cells, hypotheses with fewer zeros."""
         if len(self.probe) == 0 or 2 * np.count_nonzero(self.probe) > self.probe.size:
             return self.probe
         m, size = self.shape[1], len(self.probe)
@@ -243,7 +249,8 @@ class Matrix:
         return values[np.isfinite(values).all(axis=1)]
 
     def by_sample(self, values: Any, name: str) -> Any:
-        """A Series or DataFrame with a row for each sample, matched by name if both have names.
+        """Return `values` as a Series or DataFrame with a row for each sample, in the matrix's
+        order. Rows are matched by name if both sides have names.
 
         A text is the key of a column of the sheet, which for an AnnData object is its `obs`.
         """
@@ -264,6 +271,9 @@ class Matrix:
         return values if self.samples is None else values.set_axis(self.samples)
 
     def _matched(self, values: Any, name: str) -> Any:
+        """Return a Series or DataFrame in the order of the samples, or raise if that is
+        in doubt.
+        """
         samples, index = self.samples, values.index
         if samples is None:
             return aligned(values, None, name, "samples")
@@ -332,7 +342,10 @@ def text_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
 
 
 def _described(matrix: Matrix, earlier: Any) -> Matrix:
-    """The frame may have been sorted or cut since, so its sheet and places go by name."""
+    """Return the matrix with the metadata that `as_frame` stored in its DataFrame.
+
+    The frame may have been sorted or cut since, so the sheet and the places are matched by name.
+    """
     sheet, geometry = earlier.sheet, earlier.geometry
     if sheet is not None:
         sheet = sheet.reindex(matrix.samples) if sheet.index.isin(matrix.samples).any() else None
@@ -371,7 +384,7 @@ def check_complete(values: pd.Series, name: str, remedy: str = "") -> None:
 
 
 def sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
-    """One complete value for each sample, in the matrix's order."""
+    """Return one value for each sample, in the matrix's order. A missing one is an error."""
     column = matrix.by_sample(values, name)
     if not isinstance(column, pd.Series):
         raise InputError(f"{name} must be one-dimensional; got shape {column.shape}")
@@ -380,7 +393,7 @@ def sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
 
 
 def level_codes(values: pd.Series) -> Array:
-    """Equal numbers for equal values, from 0; -1 for a missing one."""
+    """Return an integer code from 0 for each value, equal for equal values and -1 if missing."""
     try:
         return pd.factorize(values)[0]
     except TypeError:  # lists and the like
@@ -388,17 +401,19 @@ def level_codes(values: pd.Series) -> Array:
 
 
 def filled(values: Array) -> Array:
-    """Each gap takes its row's mean. That serves checks and pictures, and never a test."""
+    """Return `values` with each gap set to its row's mean, for checks and plots but never
+    a test.
+    """
     return np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
 
 
 def is_varying(values: Array) -> Array:
-    """Whether each row has two different values."""
+    """Return a mask of the rows that hold at least two different values."""
     return np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
 
 
 def varying_rows(values: Array) -> Array:
-    """The rows that are not constant, on a scale where their powers cannot overflow."""
+    """Return the non-constant rows, shifted and scaled so that their powers cannot overflow."""
     steps = values - values[:, :1]
     size = np.abs(steps).max(axis=1)
     return steps[size > 0] / size[size > 0, None]

@@ -48,7 +48,7 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
 
 
 def merged_rows(matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mean: bool) -> Matrix:
-    """One sample for each code 0, 1, …; rows with the code -1 are left out."""
+    """Sum or average the rows with each code 0, 1, … into one sample. Code -1 is left out."""
     data = sum_rows(matrix, codes)
     if mean:
         data /= np.bincount(codes[codes >= 0])[:, None]
@@ -58,7 +58,7 @@ def merged_rows(matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mea
 
 
 def merged_sheet(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
-    """A row for each code, with the columns that have one value in each."""
+    """Return a sheet with a row for each code, and the columns that are constant within codes."""
     rows = np.flatnonzero(codes >= 0)
     first = rows[np.unique(codes[rows], return_index=True)[1]]
     levels = (level_codes(values) for _, values in sheet.items())
@@ -66,7 +66,7 @@ def merged_sheet(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
 
 
 def sum_rows(matrix: Matrix, codes: Array) -> Array:
-    """The sums of the rows with the code 0, 1, …; those with the code -1 are left out."""
+    """Return the sum of the rows with each code, as codes × hypotheses. Code -1 is left out."""
     from scipy import sparse
 
     data, (n, m), rows = matrix.data, matrix.shape, np.flatnonzero(codes >= 0)

@@ -34,7 +34,7 @@ class Model:
 
     @cached_property
     def within(self) -> Within:
-        """What the blocks leave of the values. A lone constant is among the `nuisance` instead."""
+        """The projection that removes block effects. A lone constant is in `nuisance` instead."""
         if not (self.has_constant and self.blocks.any()):
             return Within()
         if self.contrasts is None:
@@ -52,7 +52,7 @@ class Model:
 
     @property
     def layout(self) -> str:
-        """As `layout_of` names it."""
+        """The kind of design, as `layout_of` names it."""
         if not self.has_constant:
             return layout_of([len(self.blocks)], self.df)
         if self.arm_sizes and 2 <= min(self.arm_sizes) < min(max(self.arm_sizes), _SMALL_ARM):
@@ -61,7 +61,7 @@ class Model:
 
     @property
     def group_sizes(self) -> list[int]:
-        """Of the groups that are compared. A number has none."""
+        """The sizes of the groups that are compared. It is empty for a slope."""
         sizes = [] if self.groups is None or self.is_slope else np.bincount(self.groups).tolist()
         return sizes if 2 * len(sizes) <= len(self.blocks) + 1 else []
 
@@ -90,26 +90,26 @@ class Model:
         return 1 - self.within.freedom(np.ones(len(self.blocks))) + (self.columns**2).sum(axis=0)
 
     def centred(self, values: Array) -> Array:
-        """What the constants, or the subjects' own contrasts, leave of each row."""
+        """Return each row centred within blocks, or projected on the subjects' own contrasts."""
         if self.contrasts is not None:
             return self.within.part(values)
         return centred_in_blocks(values, self.blocks) if self.has_constant else values
 
     def residuals(self, values: Array) -> Array:
-        """Of each row of `values`."""
+        """Return the residuals of each row of `values` (rows × samples) under the full model."""
         values = self.centred(values)
         return values - values @ self.basis.T @ self.basis
 
 
 def centred_in_blocks(rows: Array, blocks: Array) -> Array:
-    """Each row less its mean in each block."""
+    """Return `rows` (rows × samples) with each row's mean in each block subtracted."""
     sizes = np.bincount(blocks)
     sums = np.add.reduceat(rows[:, np.argsort(blocks)], np.cumsum(sizes) - sizes, axis=1)
     return rows - (sums / sizes)[:, blocks]
 
 
 def row_space(rows: Array) -> Array:
-    """Orthonormal rows with the span of these, which are at most of length 1."""
+    """Return an orthonormal basis, as rows, of the span of `rows`, whose lengths are at most 1."""
     if len(rows) == 0:
         return rows
     _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
@@ -117,13 +117,13 @@ def row_space(rows: Array) -> Array:
 
 
 def group_model(in_first: Array, blocks: Array) -> Model:
-    """Two groups and the blocks, for their residuals."""
+    """Return the model of two groups within blocks, which the checks use for its residuals."""
     basis = row_space(centred_in_blocks(in_first[None] / np.sqrt(len(blocks)), blocks))
     return Model(basis, len(basis), None, in_first.astype(int), blocks, in_first.astype(int))
 
 
 def mean_model(n: int, covariates: Array | None = None) -> Model:
-    """One group, whose mean is tested. `covariates` are orthonormal, centred rows."""
+    """Return the model that tests one group's mean. `covariates` are orthonormal, centred rows."""
     zeros, rows = np.zeros(n, np.int64), np.full((1, n), n**-0.5)
     rows = rows if covariates is None else np.vstack([rows, covariates])
     return Model(rows, 1, np.full(n, 1 / n), zeros, zeros, has_constant=False)

@@ -39,19 +39,21 @@ class _Spreads(NamedTuple):
     blocks: Array
 
     def ratio(self, order: Array | slice = slice(None)) -> float:
+        """Return the largest variance ratio between sides, with the design permuted by `order`."""
         return _ratio(self.squares.mean(axis=0), self.shares[order], self.sides[order])
 
     def peaks(self, orders: Array) -> Array:
-        """For each order of the shares, a high quantile of the contrast's relative variance."""
+        """Return, for each order of the shares, the 95% quantile of the contrast's variance."""
         return np.quantile(self.squares @ self.shares[orders].T, 0.95, axis=0)
 
     def inflation(self, orders: Array) -> float:
+        """Return the peak for the first order, the observed one, over the median of the rest."""
         peaks = self.peaks(orders)
         return float(peaks[0] / max(np.median(peaks[1:]), 1e-300))
 
 
 def unequal_noise(matrix: Matrix, model: Model) -> str | None:
-    """What shows that the noise is unequal in a way that misleads this contrast, if it is.
+    """Describe the evidence of heteroscedasticity that misleads this contrast, or return None.
 
     Sign flips allow any noise, so a mean and a paired difference need no check.
     """
@@ -75,7 +77,7 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
 
 
 def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
-    """Whether unequal noise goes with the design, more than when the samples are dealt at random.
+    """Return whether unequal noise follows the design more than it does in shuffled samples.
 
     Real samples differ in their noise, so in a small study the noisy ones often fall on one side.
     That is reason enough for weights, which cost little, but not for a warning.
@@ -106,14 +108,14 @@ def _probe(matrix: Matrix) -> Array:
 
 
 def _residuals(values: Array, model: Model) -> tuple[Array, Array]:
-    """With 1 less each one's leverage."""
+    """Return the residuals of `values` (rows × samples), and 1 − leverage for each."""
     if np.isnan(values).any():
         return LeastSquares(model.columns, model.within).residuals(values)
     return model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
 
 
 def _spreads(residuals: Array, free: Array, model: Model) -> _Spreads | None:
-    """None if there is too little to compare."""
+    """Return the relative squared residuals by sample or subject, or None if there are too few."""
     squares, known = _relative_squares(residuals, free)
     if len(squares) == 0:
         return None
@@ -134,7 +136,7 @@ def _spreads(residuals: Array, free: Array, model: Model) -> _Spreads | None:
 
 
 def _relative_squares(residuals: Array, free: Array) -> tuple[Array, Array]:
-    """Their e²/(1 − h), at mean 1 in each row; and which samples have a residual at all."""
+    """Return e²/(1 − h), scaled to mean 1 in each row, and a mask of samples with a residual."""
     is_free = free > 1e-6
     squares = np.divide(residuals**2, free, out=np.zeros(free.shape), where=is_free)
     means = squares.sum(axis=1, keepdims=True) / np.maximum(is_free.sum(axis=1, keepdims=True), 1)
@@ -146,7 +148,10 @@ def _relative_squares(residuals: Array, free: Array) -> tuple[Array, Array]:
 
 
 def _on_one_scale(values: Array, centre: bool) -> Array:
-    """The rows that are not constant, near 1 so that their squares cannot overflow."""
+    """Return the rows scaled to a largest magnitude of 1, so that squares cannot overflow.
+
+    With `centre`, each row's minimum is subtracted first. Rows that are then all 0 are dropped.
+    """
     if centre and len(values):
         values = values - np.fmin.reduce(values, axis=1, keepdims=True)
     sizes = np.fmax.reduce(np.abs(values), axis=1, initial=0)
@@ -154,7 +159,7 @@ def _on_one_scale(values: Array, centre: bool) -> Array:
 
 
 def _sides(model: Model) -> Array:
-    """Numbers from 0 for the samples whose noise is compared; all 0 where there are no sides."""
+    """Return a code from 0 for each sample's side of the contrast, or all 0 if it has no sides."""
     groups = np.zeros(len(model.blocks), int) if model.groups is None else model.groups
     if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
         first = np.full(model.blocks.max() + 1, groups.max())
@@ -166,7 +171,7 @@ def _sides(model: Model) -> Array:
 
 
 def _orders(blocks: Array, shuffles: int) -> Iterator[Array]:
-    """The samples as they are, and then shuffled within their blocks."""
+    """Yield the samples' own order, and then `shuffles` random orders within their blocks."""
     rng, places = np.random.default_rng(0), np.argsort(blocks, kind="stable")
     yield np.arange(len(blocks))
     for _ in range(shuffles):
@@ -176,7 +181,7 @@ def _orders(blocks: Array, shuffles: int) -> Iterator[Array]:
 
 
 def _ratio(levels: Array, shares: Array, sides: Array) -> float:
-    """The largest ratio of the noise on one side to that on the others, weighted by `shares`."""
+    """Return the largest ratio of the noise on one side to that elsewhere, weighted by `shares`."""
     totals, weights = np.bincount(sides, shares * levels), np.bincount(sides, shares)
     totals, weights = totals[weights > 1e-12], weights[weights > 1e-12]
     if len(weights) < 2:
@@ -187,7 +192,11 @@ def _ratio(levels: Array, shares: Array, sides: Array) -> float:
 
 
 def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
-    """For a test without weights. Welch's is warned of once it is used, for its own reason."""
+    """Return the caveats of an unweighted test on heteroscedastic samples, if there are any.
+
+    The warning is issued now, except for Welch's test. There it waits until a method is chosen,
+    since the reason depends on the method.
+    """
     if matrix.is_noise_checked or (seen := unequal_noise(matrix, model)) is None:
         return ()
     if not is_beyond_chance(matrix, model):
@@ -203,7 +212,7 @@ def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Ca
 
 
 def sample_weights(matrix: Matrix, model: Model) -> Array:
-    """The inverse of each sample's relative variance, at mean 1.
+    """Return each sample's weight: the inverse of its relative variance, scaled to mean 1.
 
     They come from the fit without the tested variable, so no permutation of it changes them.
     Those from the full model's residuals would find more, and err twice as often as allowed.
@@ -215,6 +224,7 @@ def sample_weights(matrix: Matrix, model: Model) -> Array:
 
 
 def _relative_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
+    """Estimate each sample's relative residual variance, in the weighted fit of the null model."""
     fit = LeastSquares(model.nuisance, model.within, weights)
     (squares, freedom), count = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):

@@ -25,7 +25,7 @@ class MedianF(NamedTuple):
     def of(
         cls, explained: Array, df1: int, left: Array, df2: int, quantile: float = 0.5
     ) -> "MedianF":
-        """From each hypothesis's sums of squares, on a scale where they are near 1 or below."""
+        """Compute it from each hypothesis's sums of squares, scaled to be near 1 or below."""
         f = explained / np.maximum(left, 1e-12) * df2 / df1
         return cls(
             float(np.median(f) if quantile == 0.5 else np.quantile(f, quantile)), df1, df2, quantile
@@ -33,11 +33,11 @@ class MedianF(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        """Over the same of its law, so that it is near 1 for a term without an effect."""
+        """The value over the same quantile of the F distribution; near 1 without an effect."""
         return float(self.value / special.fdtri(self.df1, self.df2, self.quantile))
 
     @property
     def chance(self) -> float:
-        """Roughly, of so high a ratio without an effect."""
+        """A rough probability of so high a ratio if the term has no effect."""
         df1, df2 = _AS_IF_INDEPENDENT * self.df1, _AS_IF_INDEPENDENT * self.df2
         return float(special.fdtrc(df1, df2, self.ratio))

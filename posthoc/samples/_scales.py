@@ -16,7 +16,10 @@ _MIN_TO_NORMALISE = 30  # complete hypotheses
 
 
 def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
-    """Counts stay as they are, since they are summed before they are normalised."""
+    """Return values of this `kind` on the scale on which they are tested, usually log₂.
+
+    Counts stay as they are, since they are summed before they are normalised.
+    """
     matrix = replace(matrix, kind=kind)
     if kind in COUNTED:
         return matrix
@@ -53,7 +56,7 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
 
 
 def recentred(matrix: Matrix) -> Matrix:
-    """Logged intensities of which samples were taken, centred on what is steady among those."""
+    """Centre logged intensities again after samples were dropped, on the steady hypotheses."""
     steady = _most_complete(matrix.data)
     return (
         matrix if steady is None else replace(matrix, data=matrix.data - _loadings(steady)[:, None])
@@ -61,7 +64,7 @@ def recentred(matrix: Matrix) -> Matrix:
 
 
 def _most_complete(logs: Array) -> Array | None:
-    """The complete columns; or where many samples leave few of those, the nearly complete."""
+    """Return the complete columns, or else the nearly complete ones, or None if too few."""
     shares = np.isfinite(logs).mean(axis=0)
     if (shares == 1).sum() >= _MIN_TO_NORMALISE:
         return logs[:, shares == 1]
@@ -71,7 +74,10 @@ def _most_complete(logs: Array) -> Array | None:
 
 
 def _loadings(logs: Array) -> Array:
-    """Each sample's level. Hypotheses that change vary most, so the steadier half gives it."""
+    """Estimate each sample's overall level from `logs` (samples × hypotheses).
+
+    Hypotheses that change vary most, so only the half with the least variance is used.
+    """
     logs = logs - np.nanmean(logs, axis=0)
     levels = np.nanmedian(logs, axis=1)
     for _ in range(5):

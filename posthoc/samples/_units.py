@@ -63,7 +63,7 @@ def names_samples(column: str) -> bool:
 
 
 def for_these_levels(column: str, count: int) -> Caveat:
-    """For a factor of the model, between whose levels the tested effect may vary."""
+    """Note, and return as a caveat, that the result holds only for these levels of a factor."""
     text = (
         f"the result is an average over these {count} levels of {column}, and does not extend to "
         "others that might have been chosen"
@@ -73,7 +73,10 @@ def for_these_levels(column: str, count: int) -> Caveat:
 
 
 def name_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
-    """The parts of the names that some share, alone and with all before them: `stem`1, 2, …"""
+    """Split sample names into the parts that some share, as columns `stem`1, `stem`2 and so on.
+
+    Each part is tried alone, and joined with all the parts before it.
+    """
     tokens = pd.DataFrame([_TOKEN.findall(str(name)) for name in names]).fillna("")
     tokens = tokens.loc[:, tokens.nunique() > 1]
     found: dict[bytes, pd.Series] = {}
@@ -93,20 +96,20 @@ def is_name_part(column: object) -> bool:
 
 
 def with_parts(sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
-    """The sheet, with those parts as further columns."""
+    """Return the sheet with the `name_parts` of these names as further columns."""
     parts = name_parts(names, stem)
     return sheet.assign(**{n: part.to_numpy() for n, part in parts.items() if n not in sheet})
 
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """`residuals` is samples × hypotheses, each of length 1."""
+    """A model with its `residuals`, as samples × hypotheses with columns of length 1."""
 
     residuals: Array
     model: Model
 
     def gain(self, levels: Array) -> tuple[Array, int]:
-        """The sum of squares that a constant for each level adds to the model, and its degrees."""
+        """Return the sums of squares that a constant for each level adds, and their df."""
         from scipy import sparse
 
         n, weights = len(levels), np.bincount(levels)[levels] ** -0.5
@@ -123,7 +126,9 @@ class _Fit:
         return (sums**2).sum(axis=0) + more, len(sums) - int((~is_new).sum())
 
     def median_f(self, levels: Array, beyond: tuple[Array | float, int]) -> MedianF:
-        """The gain `beyond` is not counted."""
+        """Return the median F of adding these levels to the model, not counting the gain
+        `beyond`.
+        """
         gain, df = self.gain(levels)
         df1, df2 = df - beyond[1], self.model.df - df
         if df1 < 1 or df2 < 2:
@@ -133,6 +138,8 @@ class _Fit:
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
+    """A grouping of the samples that may be the true unit of replication."""
+
     name: str
     example: object
     levels: Array  # of each sample, from 0
@@ -145,11 +152,12 @@ class _Candidate:
 
     @property
     def is_measurement(self) -> bool:
-        """Most of its values occur once, as ages do. Two alike samples may share one by chance."""
+        """Whether most of its values occur once, as ages do, so that ties are by chance."""
         return not self.is_named_like_unit and bool(np.median(np.bincount(self.levels)) < 2)
 
 
 def dependent_samples(matrix: Matrix, model: Model) -> Caveats:
+    """Warn of pseudoreplication or serial correlation among the samples, and return caveats."""
     if model.contrasts is not None:
         return dependent_samples(*_by_subject(matrix, model))
     fit = _fit(matrix, model)
@@ -209,7 +217,10 @@ def _of_cells(types: str, donors: str | None, rows: int) -> Caveat:
 
 
 def _by_subject(matrix: Matrix, model: Model) -> tuple[Matrix, Model]:
-    """Each subject's first contrast as one sample, since only what subjects share can mislead."""
+    """Return the matrix and the model with each subject's first contrast as one sample.
+
+    Only what subjects share can mislead a contrast within them.
+    """
     assert model.contrasts is not None
     first, sums = model.contrasts[0], model.within.sums
     has_one = sums(first**2) > 0
@@ -223,6 +234,7 @@ def _by_subject(matrix: Matrix, model: Model) -> tuple[Matrix, Model]:
 
 
 def _fit(matrix: Matrix, model: Model) -> _Fit | None:
+    """Return the probe's residuals under the model, or None if there are too few to judge by."""
     residuals = model.residuals(varying_rows(matrix.filled_probe))
     lengths = np.linalg.norm(residuals, axis=1)
     if model.df < 3 or not (lengths > 1e-9).any():
@@ -232,6 +244,7 @@ def _fit(matrix: Matrix, model: Model) -> _Fit | None:
 
 
 def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candidate]:
+    """Yield the groupings that may be units, from the sheet and from the samples' names."""
     n, sheet = matrix.shape[0], matrix.described_by
     if matrix.samples is not None and "name1" not in sheet:
         sheet = with_parts(sheet, matrix.samples, "name")
@@ -255,7 +268,10 @@ def _candidates(matrix: Matrix, model: Model, groups: Array) -> Iterator[_Candid
 
 
 def _factors(sheet: pd.DataFrame, model: Model, groups: Array) -> dict[str, Array]:
-    """The columns that the model fits level by level, and that are no subjects and not tested."""
+    """Return the level codes of the columns that the model fits as factors, by name.
+
+    Columns that name subjects, or that are nested with the tested groups, are left out.
+    """
     found = {}
     for name, values in sheet.items():
         codes = level_codes(values)
@@ -271,12 +287,15 @@ def _factors(sheet: pd.DataFrame, model: Model, groups: Array) -> dict[str, Arra
 
 
 def _follows(levels: Array, *columns: Array) -> bool:
-    """Whether samples that are equal in these columns have the same level."""
+    """Return whether samples that are equal in these columns always have the same level."""
     return len(set(zip(*columns, strict=True))) == len(set(zip(*columns, levels, strict=True)))
 
 
 def _cells_of(levels: Array, groups: Array, factors: dict[str, Array]) -> tuple[str, ...]:
-    """The factors that give these levels when crossed with the groups, if each group has few."""
+    """Return the factors that give these levels when crossed with the groups, or () if none do.
+
+    The result is also () if any group has many levels.
+    """
     most = max(len(np.unique(levels[groups == group])) for group in np.unique(groups))
     if most >= MANY_LEVELS or not _follows(levels, groups, *factors.values()):
         return ()
@@ -285,7 +304,7 @@ def _cells_of(levels: Array, groups: Array, factors: dict[str, Array]) -> tuple[
 
 
 def _lies_between(model: Model, levels: Array) -> bool:
-    """Whether most of the tested variable does, and more than so many levels get by chance."""
+    """Return whether the tested variable varies mostly between these levels, beyond chance."""
     sizes, tested = np.bincount(levels), model.basis[: model.n_tested]
     share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
     if model.group_sizes and len(sizes) < MANY_LEVELS and share < 0.95:
@@ -299,7 +318,10 @@ def _lies_between(model: Model, levels: Array) -> bool:
 
 
 def _could_be_units(levels: Array, groups: Array) -> bool:
-    """Some levels repeat, and none is most of its group, as a mark of quality is."""
+    """Return whether several levels repeat, and none holds most of its group.
+
+    A column such as a quality flag fails the second condition.
+    """
     sizes = np.bincount(levels)
     has_repeats = (sizes > 1).sum() > 1
     # Of the pairs of samples in a group, the share in one level. Two even levels give 0.5, and a
@@ -309,7 +331,7 @@ def _could_be_units(levels: Array, groups: Array) -> bool:
 
 
 def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> float | None:
-    """The median F over that of its law, if that is plainly high."""
+    """Return the candidate's median F ratio if it is high and beyond chance, or else None."""
 
     def statistic(order: Array) -> MedianF:
         main = candidate.main
@@ -343,7 +365,7 @@ def _ratio(fit: _Fit, candidate: _Candidate, groups: Array, chance: float) -> fl
 
 
 def _serial(fit: _Fit, model: Model) -> Caveats:
-    """Each sample resembles the next, and so does the tested variable."""
+    """Warn, and return a caveat, if residuals and tested variable are both serially correlated."""
     n, tested = len(fit.residuals), model.basis[0]
     lag = float(np.median((fit.residuals[1:] * fit.residuals[:-1]).sum(axis=0)))
     if lag < _PLAIN_LAG or tested[1:] @ tested[:-1] < 0.3:
@@ -362,7 +384,9 @@ def _serial(fit: _Fit, model: Model) -> Caveats:
 
 
 def _alike_in_sets(fit: _Fit, sheet: pd.DataFrame) -> Caveats:
-    """Each sample resembles a few others far more than the rest, and no column says why."""
+    """Warn, and return a caveat, if samples form small sets of similar ones that no
+    column names.
+    """
     model, (n, m) = fit.model, fit.residuals.shape
     most = min(_LARGEST_SET - 1, model.df // 4)  # partners; there must be several sets
     if model.blocks.any() or model.df < _MIN_DF_FOR_SETS or m < 50:

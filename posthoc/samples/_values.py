@@ -67,7 +67,10 @@ def may_be_counts(matrix: Matrix) -> bool:
 
 
 def _are_percentages(values: Array) -> bool:
-    """Whole numbers that run up to 100 and stop. Counts thin out towards their largest instead."""
+    """Return whether whole numbers look like percentages, which run up to 100 and stop.
+
+    Counts thin out towards their largest value instead.
+    """
     known = values[np.isfinite(values)]
     if not known.size or not 50 < known.max() <= 100:
         return False
@@ -79,7 +82,7 @@ def _are_percentages(values: Array) -> bool:
 
 
 def looks_unlogged(matrix: Matrix) -> bool:
-    """Whether the values are positive, and spread in proportion to their level."""
+    """Return whether the values are non-negative, with a spread that grows with their level."""
     values = matrix.probe[is_varying(matrix.probe)]
     if matrix.unit or matrix.geometry is not None or len(values) < 20 or values.min() < 0:
         return False
@@ -88,7 +91,7 @@ def looks_unlogged(matrix: Matrix) -> bool:
 
 
 def kind_of(matrix: Matrix) -> str:
-    """One of `VALUE_KINDS`: what is known of the values, or else what they look like."""
+    """Return the values' key in `VALUE_KINDS`: the known one, or else a guess from the values."""
     if matrix.kind is not None:
         return matrix.kind
     every = matrix.probe_with_gaps
@@ -117,8 +120,9 @@ def kind_of(matrix: Matrix) -> str:
 
 
 def _are_scaled_counts(matrix: Matrix) -> bool:
-    """Counts over size factors, as DESeq2 normalises them. Their totals are library sizes, where
-    those of TPM are a million each.
+    """Return whether the values look like counts divided by size factors, as DESeq2 gives them.
+
+    Their totals are library sizes, whereas those of TPM are a million each.
     """
     totals, values = matrix.totals(), matrix.probe
     if totals.max() < 1.01 * totals.min() or not (values == 0).any():
@@ -133,7 +137,10 @@ def _are_scaled_counts(matrix: Matrix) -> bool:
 
 
 def _unequal_depth(matrix: Matrix, ratio: float) -> tuple[float, float] | None:
-    """The least and the largest total, if the values rise and fall together as depth makes them."""
+    """Return the least and the largest sample total if depth seems to differ, or else None.
+
+    The values must rise and fall together across samples, and the totals must differ by `ratio`.
+    """
     n, values = matrix.shape[0], varying_rows(matrix.probe)
     if len(values) < 2:
         return None
@@ -145,7 +152,10 @@ def _unequal_depth(matrix: Matrix, ratio: float) -> tuple[float, float] | None:
 
 
 def point_mass(matrix: Matrix) -> float | None:
-    """A value that many entries share, far from all the others: it stands for "not measured"."""
+    """Return a value that seems to stand for "not measured", or None if there is none.
+
+    Such a value is shared by many entries, and lies far from all the others.
+    """
     every = matrix.probe_with_gaps
     known = every[np.isfinite(every)]
     if matrix.geometry is not None or not known.size:
@@ -176,7 +186,7 @@ def point_mass_caveats(matrix: Matrix) -> Caveats:
 
 
 def value_caveats(matrix: Matrix) -> Caveats:
-    """Values that cannot be compared between samples as they stand."""
+    """Warn, and return a caveat, if the values cannot be compared between samples as they are."""
     if found := point_mass_caveats(matrix):
         return found
     kind = kind_of(matrix)
@@ -200,7 +210,7 @@ def value_caveats(matrix: Matrix) -> Caveats:
 
 
 def one_signed(matrix: Matrix) -> Caveats:
-    """For a test of the mean against 0: values that 0 is no null for."""
+    """Warn, and return a caveat, if a mean is tested against 0 and all values have one sign."""
     values = matrix.probe[is_varying(matrix.probe)]
     if len(values) < 20 or values.min() < 0 < values.max():
         return ()

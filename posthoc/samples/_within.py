@@ -26,7 +26,10 @@ class Within:
 
     @classmethod
     def of_blocks(cls, blocks: Array) -> "Within":
-        """All that a pair leaves is its difference, which makes gaps and weights simple."""
+        """Return the projection that centres the values within these blocks.
+
+        Pairs are represented by their differences, which makes gaps and weights simple.
+        """
         sizes = np.bincount(blocks)
         if sizes.max() > 2:
             return cls(blocks)
@@ -39,7 +42,10 @@ class Within:
         return self.blocks is not None and self.contrasts is None
 
     def keep(self, values: Array, roots: Array | None = None) -> None:
-        """In place, on rows × samples that are already times `roots`."""
+        """Remove the block effects from `values` (rows × samples) in place.
+
+        The values must already be multiplied by `roots`.
+        """
         if self.blocks is None:
             return
         project = kernels.projections.project_in_blocks
@@ -53,13 +59,13 @@ class Within:
         values[:] = kept
 
     def part(self, values: Array, roots: Array | None = None) -> Array:
-        """What `keep` leaves, as a new array."""
+        """Return a copy of `values` with the block effects removed, as by `keep`."""
         values = np.array(values, float, order="C")
         self.keep(values, roots)
         return values
 
     def freedom(self, roots: Array) -> Array:
-        """The projection's diagonal. It sums to the number of dimensions that are left."""
+        """Return the projection's diagonal, which sums to the degrees of freedom that are left."""
         if self.contrasts is not None:
             return (roots > 0) * self._reach
         if self.blocks is None:
@@ -70,14 +76,14 @@ class Within:
         )
 
     def present(self, values: Array) -> Array:
-        """Which values count. A gap in a subject's contrast leaves out the whole subject."""
+        """Return a mask of the usable values. A gap in a subject's contrast drops the subject."""
         is_gap = np.isnan(values)
         if self.contrasts is None or not is_gap.any():
             return ~is_gap
         return ~is_gap & (self.sums(1.0 * (is_gap & (self._reach > 0))) == 0)[:, self.blocks]
 
     def by_subject(self, variances: Array) -> Array:
-        """The samples' variances, made equal within each subject if its contrasts are kept."""
+        """Return the samples' variances, averaged within subjects if there are `contrasts`."""
         if self.contrasts is None:
             return variances
         totals, reach = self.sums(variances * self._reach), self.sums(self._reach)
@@ -85,7 +91,7 @@ class Within:
         return means[self.blocks]
 
     def sums(self, values: Array) -> Array:
-        """Over the samples of each block, along the last axis."""
+        """Sum `values` over the samples of each block, along the last axis."""
         order, starts = self._runs
         return np.add.reduceat(values[..., order], starts, axis=-1)
 
