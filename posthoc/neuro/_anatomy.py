@@ -19,7 +19,7 @@ _MAX_VOXELS = 1_500_000
 
 
 def read_background(background: Image) -> tuple[Array, Array]:
-    """A volume's values and its affine."""
+    """Read an anatomical volume, and return its values and its affine."""
     maps = read_maps(background, "background")
     if maps.layout.surfaces:
         raise InputError(f"{option('background')} must be a volume, and {maps.name} is a surface")
@@ -27,7 +27,10 @@ def read_background(background: Image) -> tuple[Array, Array]:
 
 
 def anatomy_of(geometry: Geometry, background: Image | None) -> tuple[Array, Array] | None:
-    """Greys from 0 to 255 and their affine: the `background`, or the MNI template if it fits."""
+    """Return the anatomy to draw on, as grey levels from 0 to 255 and their affine.
+
+    It is the `background` if one is given, else the MNI template if that fits, and else None.
+    """
     if background is not None:
         return _greys(*read_background(background))
     return None if why_not_standard(geometry) else _template()
@@ -40,6 +43,7 @@ def _template() -> tuple[Array, Array]:
 
 
 def _greys(values: Array, affine: Array) -> tuple[Array, Array]:
+    """Subsample a volume and scale it to 8-bit grey levels. Return those and their affine."""
     step = int(np.ceil((values.size / _MAX_VOXELS) ** (1 / 3)))
     values = values[::step, ::step, ::step].astype(np.float32)
     low, high = np.percentile(values[::2, ::2, ::2], [1, 99.5])
@@ -49,7 +53,10 @@ def _greys(values: Array, affine: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Inflated:
-    """The smoothed, centred `points`; their outward `normals`; and how far out each had been."""
+    """An inflated surface: its smoothed, centred `points` and their outward `normals`.
+
+    `depth` is how far out each vertex lay before the smoothing, relative to the median.
+    """
 
     side: str  # "left" or "right"
     points: Array
@@ -59,6 +66,7 @@ class Inflated:
 
 @lru_cache(maxsize=2)
 def inflated(surface: Surface) -> Inflated:
+    """Inflate a surface by repeatedly replacing each vertex with the mean of its neighbours."""
     folded, faces = mesh_of(surface)
     links = vertex_links(surface).astype(float)
     degrees, points = np.maximum(links.sum(axis=1), 1)[:, None], folded

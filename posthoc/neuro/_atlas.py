@@ -34,7 +34,7 @@ class Atlas:
         return list(self._names.values())
 
     def _sampler(self, geometry: Geometry, positions: Array | slice) -> Callable[[int], Array]:
-        """Gives a function from a map's number to its values at these hypotheses."""
+        """Return a function from an atlas map's index to its values at these hypotheses."""
         layout, data = self._maps.layout, self._maps.data
         if layout.surfaces or geometry.surfaces:
             rows = _rows_of(self._maps, geometry)[geometry.voxels[positions]]
@@ -63,7 +63,7 @@ class Atlas:
 
 
 def areas_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
-    """The area of each of these hypotheses, the likeliest if several; "" if there is none."""
+    """Return the name of each hypothesis's area: the likeliest if several, and "" if none."""
     sample = atlas._sampler(geometry, positions)
     if atlas._maps.count == 1:
         values = sample(0)
@@ -74,6 +74,7 @@ def areas_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
 
 
 def _check_space(atlas: Maps, geometry: Geometry) -> None:
+    """Warn if the atlas is in a standard space and the map is not."""
     layout = atlas.layout
     same_grid = layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine)
     is_standard = layout.space > ALIGNED or (layout.space == ALIGNED and not same_grid)
@@ -86,7 +87,7 @@ def _check_space(atlas: Maps, geometry: Geometry) -> None:
 
 
 def _rows_of(atlas: Maps, geometry: Geometry) -> Array:
-    """For each place of a geometry with surfaces, its row in the atlas, or -1."""
+    """Return the atlas's row for each location of a geometry with surfaces, or -1 if none."""
     layout = atlas.layout
     own = np.arange(layout.n_places)
     if layout.rows is not None:
@@ -177,7 +178,7 @@ def read_atlas(
 
 
 def _named(maps: Maps, labels: Any) -> dict[int, str]:
-    """The name of each value in a label image, or of each map of a 4D atlas, from 1."""
+    """Return the area names by value in a label image, or by map of a 4D atlas, counted from 1."""
     n_maps = maps.count
     if n_maps > 1 and maps.areas:
         raise InputError(

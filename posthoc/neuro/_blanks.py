@@ -15,7 +15,10 @@ _MGH_HEADER = 284  # bytes
 
 @dataclass(frozen=True)
 class Blank:
-    """The file is its `head`, then `zero` or `one` in each of its `slots`, then its `tail`."""
+    """A template for a mask file, which the report fills in.
+
+    The file is its `head`, then `zero` or `one` in each of its `slots`, then its `tail`.
+    """
 
     name: str
     head: bytes
@@ -26,7 +29,10 @@ class Blank:
 
 
 def blank_masks(geometry: Geometry) -> tuple[list[Blank], Array]:
-    """One file, or one a hemisphere; and each hypothesis's slot, counted through them all."""
+    """Return templates for the mask files, and each hypothesis's slot, counted through them all.
+
+    There is one file, or one for each hemisphere.
+    """
     nothing = np.zeros(len(geometry.voxels), np.uint8)
     if geometry.format == "nifti":
         content = to_volume(geometry, nothing).to_bytes()

@@ -78,6 +78,8 @@ _SIDECAR_KINDS = {"t": "t", "z": "z", "f": "F", "p": "p", "chi2": "chi2", "effec
 
 @dataclass(frozen=True)
 class Clue:
+    """One piece of evidence on which statistic a map holds, with where it was found."""
+
     kind: str | None  # None if it tells the degrees of freedom alone
     source: str
     df: tuple[float, ...] = ()
@@ -85,7 +87,10 @@ class Clue:
 
 
 def clues_of(maps: Maps) -> list[Clue]:
-    """Of a file's first map, from the header, a JSON sidecar, the map's label, and the name."""
+    """Return the evidence on what a file's first map holds.
+
+    It comes from the header, a JSON sidecar, FEAT's dof file, the map's label and the file's name.
+    """
     mark, found = maps.marks[0], []
     if mark.is_statistic:
         kind = _INTENTS.get(mark.intent, OTHER)
@@ -137,7 +142,7 @@ def _sidecar(path: Path) -> list[Clue]:
 
 
 def _feat_dof(path: Path) -> list[Clue]:
-    """FEAT writes the degrees of freedom of its t maps to a file beside them."""
+    """Return the degrees of freedom that FEAT writes to a file beside its t maps, as a clue."""
     beside = path.with_name("dof")
     if not (re.fullmatch(r"tstat\d+", stem(path)) and beside.is_file()):
         return []
@@ -150,7 +155,10 @@ def _feat_dof(path: Path) -> list[Clue]:
 
 
 def is_of_f_test(maps: Maps) -> bool:
-    """Whether a z or p map has no direction. nilearn describes an F contrast by its matrix."""
+    """Return whether a z or p map comes from an F test, and so has no direction.
+
+    nilearn's description of an F contrast is recognised by its matrix.
+    """
     name, path = stem(maps.path or ""), maps.path or ""
     return bool(
         re.search(r"of contrast .*\[\[[^\]]*\],?\s*\[", maps.marks[0].description, re.S)
@@ -191,7 +199,7 @@ def are_of_one_model(paths: Sequence[str]) -> bool:
 
 
 def side_of_pvalues(maps: Maps) -> str | None:
-    """The side that a p map tests, where its program writes one-sided p-values."""
+    """Return the side that a p map tests if its program writes one-sided p-values, else None."""
     name, description = stem(maps.path or "").lower(), maps.marks[0].description
     if name == "lp-" or re.search(r"log10\(.*(-ve\)|\(negative\))", description):
         return "less"
@@ -203,7 +211,7 @@ def side_of_pvalues(maps: Maps) -> str | None:
 
 
 def names_contrasts(maps: Maps) -> bool:
-    """Whether the maps of a file are labelled as the contrasts of one model are."""
+    """Return whether the maps of a file are labelled like the contrasts of one model."""
     labels = [mark.label for mark in maps.marks]
     is_named = all(any(_in_name(label, "")) and "sub" not in label.lower() for label in labels)
     return len(set(labels)) == len(labels) > 1 and is_named

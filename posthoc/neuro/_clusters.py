@@ -74,7 +74,7 @@ def describe(
     sets: Mapping[str, Array],
     atlas: Atlas | Images | None,
 ) -> pd.DataFrame:
-    """The bounds of these sets of positions, with their volumes and peaks."""
+    """Return a table of the bounds of these sets of positions, with their extents and peaks."""
     table = family.bounds(PositionalSets(sets)).drop(columns="unmatched")
     heights, geometry = np.nan_to_num(landscape.heights, nan=-np.inf), landscape.geometry
     peaks = np.array([s[np.argmax(heights[s])] if len(s) else 0 for s in sets.values()], np.int64)
@@ -96,7 +96,7 @@ def describe(
 
 
 def _extents(geometry: Geometry, sets: Mapping[str, Array]) -> dict[str, Array]:
-    """Each set's volume in the grid, and its area on the surfaces."""
+    """Return each set's volume in the grid, and its area on the surfaces."""
     places, found = [geometry.voxels[members] for members in sets.values()], {}
     if geometry.n_voxels:
         voxel = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)

@@ -53,6 +53,7 @@ def corrected_pvalues(
 
 
 def _share_reaching(maxima: Array, observed: Array) -> Array:
+    """Return, for each observed value, the proportion of the null maxima at least as large."""
     return (len(maxima) - np.searchsorted(np.sort(maxima), observed)) / len(maxima)
 
 

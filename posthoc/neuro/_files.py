@@ -47,7 +47,7 @@ def is_image(path: Path) -> bool:
 
 
 def is_parcellated(image: Any) -> bool:
-    """Whether it has a value for each parcel. Those are named hypotheses, with no clusters."""
+    """Return whether the image has a value per parcel. Parcels are named, and form no clusters."""
     if is_loaded_image(image):
         axes = getattr(image.header, "matrix", ())  # which only CIFTI has
         return any(axis.indices_map_to_data_type == "CIFTI_INDEX_TYPE_PARCELS" for axis in axes)
@@ -55,24 +55,30 @@ def is_parcellated(image: Any) -> bool:
 
 
 def stem(name: PathLike) -> str:
-    """The file's name without its folder and its format's ending."""
+    """Return the file's name without its folder and its image extension."""
     return _ENDING.sub("", Path(name).name)
 
 
 def side_in(name: PathLike, words: bool = False) -> str:
-    """The hemisphere that a name marks, or "". With `words`, a last "left" or "right" counts."""
+    """Return the hemisphere that a name marks, or "".
+
+    With `words`, a final "left" or "right" counts too.
+    """
     match = _SIDE.search(stem(name)) or (_SIDE_WORD.search(stem(name)) if words else None)
     return "" if match is None else {"l": "left", "r": "right"}["".join(match.groups("")).lower()]
 
 
 def side_of_map(path: PathLike) -> str:
-    """From its name, or else from a folder just above it, as in lh.glmdir/contrast/sig.mgh."""
+    """Return a map's hemisphere from its name or a folder just above it, or "" if unmarked.
+
+    An example of the latter is lh.glmdir/contrast/sig.mgh.
+    """
     names = [Path(path).name, *Path(path).parent.parts[:-3:-1]]
     return next(filter(None, map(side_in, names)), "")
 
 
 def without_side(name: str) -> str:
-    """What the names of one subject's two hemispheres share."""
+    """Return the path without its hemisphere and extension, which two hemispheres then share."""
     return str(Path(name).parent / _SIDE_WORD.sub("", _SIDE.sub("", stem(name))))
 
 
@@ -84,7 +90,7 @@ def listed(images: Any) -> list[Any]:
 
 
 def whole_images(images: Any) -> list[Any]:
-    """A header and its data file, .hdr and .img or .HEAD and .BRIK, are one image."""
+    """Return the images, counting a header and its data (.hdr/.img, .HEAD/.BRIK) only once."""
     kept = []
     halves: dict[str, str] = {}
     for image in listed(images):

@@ -13,7 +13,7 @@ UNKNOWN, SCANNER, ALIGNED, TALAIRACH, MNI = range(5)  # NIfTI's codes of coordin
 
 @dataclass(frozen=True)
 class Mark:
-    """Of one map. AFNI's codes of statistics are NIfTI's intent codes."""
+    """What a header says about one map. AFNI's codes of statistics are NIfTI's intent codes."""
 
     label: str = ""
     intent: int = 0
@@ -28,6 +28,7 @@ class Mark:
 
 
 def volume_marks(header: Any, count: int) -> tuple[Mark, ...]:
+    """Return a `Mark` for each of a volume's maps, from the NIfTI intent or AFNI's attributes."""
     description = bytes(_field(header, "descrip", b"")).decode("latin-1").strip("\0 ")
     parameters = tuple(float(_field(header, f"intent_p{k}", 0)) for k in (1, 2))
     whole = Mark("", int(_field(header, "intent_code", 0)), parameters, description=description)
@@ -53,7 +54,7 @@ def _field(header: Any, name: str, default: Any) -> Any:
 
 
 def _afni_attributes(header: Any) -> tuple[list[str], list[float]]:
-    """BRICK_LABS and BRICK_STATAUX, from a .HEAD file or from a NIfTI extension."""
+    """Return BRICK_LABS and BRICK_STATAUX, from a .HEAD file or from a NIfTI extension."""
     found = dict(getattr(header, "info", {}))
     for extension in getattr(header, "extensions", ()):
         if extension.get_code() == _AFNI_EXTENSION:
@@ -76,7 +77,7 @@ def gifti_marks(arrays: list[Any]) -> tuple[Mark, ...]:
 
 
 def space_of(image: Any, path: str | None) -> int:
-    """The code of the coordinate system. A BIDS name is trusted over a header's vague code."""
+    """Return the code of the coordinate system. A BIDS name overrides a header's vague code."""
     header = image.header
     code = ALIGNED
     if hasattr(header, "get_space"):

@@ -148,6 +148,7 @@ def statistic_map(
 
 
 def _alternative(maps: Maps, reading: Reading, asked: str | None) -> str:
+    """Return the alternative to test, from the request, the statistic and the map's program."""
     if reading.kind in ("F", "chi2", Z_OF_F):
         if asked == "less":
             raise InputError(
@@ -162,7 +163,7 @@ def _alternative(maps: Maps, reading: Reading, asked: str | None) -> str:
 
 
 def _heights(values: Array, reading: Reading) -> Array:
-    """The size of each place's statistic, roughly on the scale of z."""
+    """Return the size of the statistic at each location, roughly on the scale of z."""
     values = values.astype(float)
     if reading.kind in ("F", "chi2"):
         return np.sqrt(np.maximum(values, 0) / (reading.df[0] if reading.kind == "chi2" else 1))
@@ -172,6 +173,7 @@ def _heights(values: Array, reading: Reading) -> Array:
 
 
 def _the_statistic(maps: Maps, sub_brick: int | str | None) -> Maps:
+    """Return the one map to analyse: the requested one, or else the file's only statistic."""
     statistics = [k for k, mark in enumerate(maps.marks) if mark.is_statistic]
     if sub_brick is not None:
         maps = maps.pick(sub_brick)
@@ -194,6 +196,7 @@ def _estimates(maps: Maps, effects: Images) -> Array:
 
 
 def _errors(statistic: Array, reading: Reading, effects: Array | None) -> StandardErrors | str:
+    """Return the standard errors implied by the statistic and effects, or why there are none."""
     is_signed = reading.kind in ("z", "t") or (
         reading.kind == "signed-logp" and (statistic < 0).any() and (statistic > 0).any()
     )

@@ -45,6 +45,8 @@ _FITS = {
 
 @dataclass(frozen=True)
 class Reading:
+    """How a map's values are interpreted: the statistic, its degrees of freedom, and caveats."""
+
     kind: str
     df: tuple[float, ...]
     caveats: tuple[Caveat, ...]
@@ -56,7 +58,11 @@ class Reading:
 
 
 def settle(name: str, values: Array, clues: list[Clue], kind: str | None, df: Any) -> Reading:
-    """`values` are those in the mask, without NaN. `kind` and `df` are the user's, and win."""
+    """Decide which statistic a map holds, and on how many degrees of freedom.
+
+    `values` are those in the mask, without NaN. `kind` and `df` are the user's, and take precedence
+    over the `clues`.
+    """
     stated = _as_df(df)
     clues = [clue for clue in clues if _is_possible(clue.kind, values)]
     told = [clue for clue in clues if clue.kind is not None]
@@ -106,7 +112,10 @@ def _shown(df: tuple[float, ...]) -> str:
 
 
 def _is_possible(kind: str | None, values: Array, stated: bool = False) -> bool:
-    """Headers are copied from map to map, so a clue that the values rule out is dropped."""
+    """Return whether the range of the values allows this kind of statistic.
+
+    Headers are copied from map to map, so a clue that the values rule out is dropped.
+    """
     like_p = values.min() >= 0 and values.max() <= 1
     if kind in ("p", "1-p"):
         return bool(like_p)
@@ -116,7 +125,10 @@ def _is_possible(kind: str | None, values: Array, stated: bool = False) -> bool:
 
 
 def _is_too_wide(values: Array) -> bool:
-    """No z from a p-value in double precision reaches 40."""
+    """Return whether the values are too large to be z or t statistics.
+
+    No z from a p-value in double precision reaches 40.
+    """
     sizes = np.abs(values)
     return bool(len(sizes) >= 100 and np.median(sizes) > 8 and sizes.max() > 40)
 
@@ -135,7 +147,7 @@ def _refusal(name: str, clue: Clue) -> InputError:
 
 
 def _from_clues(name: str, values: Array, told: list[Clue]) -> tuple[str, list[str], list[str]]:
-    """The kind, what it was concluded from, and the caveats."""
+    """Infer the kind of statistic from the clues, and return it with its sources and caveats."""
     if unusable := [clue for clue in told if clue.kind in (ADJUSTED, OTHER)]:
         raise _refusal(name, unusable[0])
     kinds = [str(clue.kind) for clue in told if clue.kind in KINDS]
@@ -162,7 +174,7 @@ def _from_clues(name: str, values: Array, told: list[Clue]) -> tuple[str, list[s
 
 
 def _held_against(name: str, kind: str, told: list[Clue]) -> tuple[str, list[str]]:
-    """The kind that the user gave, and the caveats that the file raises of it."""
+    """Check the user's kind of statistic against the clues. Return the kind to use and caveats."""
     for clue in told:
         if clue.kind in (ADJUSTED, OTHER) and kind in _FITS[SOME_P]:
             raise _refusal(name, clue)
@@ -185,7 +197,9 @@ def _degrees(
     sources: list[str],
     caveats: list[str],
 ) -> tuple[float, ...]:
-    """The degrees of freedom. Adds to `sources` and `caveats`."""
+    """Return the degrees of freedom, stated or from the clues. Append to `sources` and
+    `caveats`.
+    """
     needed = N_DF.get(kind, 0)
     known = [c for c in clues if needed and len(c.df) == needed and c.kind in (kind, None)]
     if not stated and known:

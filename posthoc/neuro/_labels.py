@@ -21,9 +21,9 @@ _HEADING = re.compile(
 
 
 def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str]:
-    """Names by the value in a label image; in a 4D atlas the first map has the value 1.
+    """Read the names of an atlas's areas, keyed by their values in the label image.
 
-    `values` are those that the atlas has.
+    In a 4D atlas the first map has the value 1. `values` are those that the atlas has.
     """
     source = Source(path)
     text = "".join(Text(source, Format()).blocks())
@@ -54,7 +54,10 @@ def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str
 def _by_codes(
     lines: list[str], pairs: list[tuple[int, str]], values: list[int], file: str
 ) -> list[tuple[int, str]]:
-    """AAL numbers its lines from 1, and gives the image's values after the names."""
+    """Return the pairs renumbered by the lines' last column, if that holds the atlas's values.
+
+    AAL numbers its lines from 1, and gives the image's values after the names.
+    """
     codes = [re.search(r"[\s,;](\d+)\s*$", line) for line in lines]
     known = [int(code[1]) for code in codes if code]
     if len(known) != len(pairs) or not set(known).issuperset(values):
@@ -70,7 +73,7 @@ def is_background(name: str) -> bool:
 
 
 def number_names(names: list[str], values: list[int], source: str) -> dict[int, str]:
-    """Bare names count from 1. A header or the background may lead them, if there is room."""
+    """Number a plain list of names from 1, skipping a leading header or background entry."""
     last = max(values)
     while len(names) > last and (is_background(names[0]) or _HEADING.search(names[0])):
         note(f"{source}: {names[0]!r} is no area, so the name after it is the value 1's")
@@ -88,7 +91,10 @@ def number_names(names: list[str], values: list[int], source: str) -> dict[int, 
 
 
 def _table_labels(lines: list[str]) -> list[tuple[int, str]] | None:
-    """From numbered lines: a table with or without a header, or a FreeSurfer look-up table."""
+    """Return the (number, name) pairs in numbered lines, or None if they cannot be parsed.
+
+    The lines are a table with or without a header, or a FreeSurfer look-up table.
+    """
     for delimiter in "\t;, ":
         try:
             rows = [
@@ -122,7 +128,10 @@ def _trailing_numbers(cells: list[str]) -> int:
 
 
 def _fsl_labels(source: Source, text: str, n_maps: int) -> dict[int, str]:
-    """A probabilistic atlas counts its maps from 0, and its summary image from 1."""
+    """Return the names in an FSL atlas's XML, keyed by value.
+
+    A probabilistic atlas counts its maps from 0, and its summary image from 1.
+    """
     try:
         root = ElementTree.fromstring(text.strip())
         shift = n_maps > 1 or key(root.findtext("header/type", "")).startswith("probabili")

@@ -24,7 +24,10 @@ _SIDES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "left", "CIFTI_STRUCTURE_CORTEX_RIGHT":
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """`data` is x × y × z × maps for a volume, and otherwise the file's rows × maps."""
+    """The maps of an image file, with their layout and what the header says of them.
+
+    `data` is x × y × z × maps for a volume, and otherwise the file's rows × maps.
+    """
 
     name: str
     data: Array
@@ -48,7 +51,7 @@ class Maps:
 
     @property
     def contents(self) -> str:
-        """The maps by number and label, for a message."""
+        """Return a list of the maps by number and label, as text for a message."""
         shown = [f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.marks[:12])]
         return ", ".join(shown) + (", …" if self.count > 12 else "")
 
@@ -62,7 +65,7 @@ class Maps:
         )
 
     def pick(self, sub_brick: int | str, keyword: str = "sub_brick") -> "Maps":
-        """The map with this number, counted from 0, or those with this label."""
+        """Return the maps with this label, or else the map with this number, counted from 0."""
         numbers = [k for k, mark in enumerate(self.marks) if mark.label and mark.label == sub_brick]
         if not numbers and (isinstance(sub_brick, Integral) or str(sub_brick).isdigit()):
             numbers = [k for k in range(self.count) if k == int(sub_brick)]
@@ -106,7 +109,7 @@ def extent(layout: Geometry) -> str:
 
 
 def read_maps(image: Any, argument: str, as_surface: bool = False) -> Maps:
-    """One file or nibabel image. With `as_surface`, a thin volume is a surface's vertices."""
+    """Read one file or nibabel image. With `as_surface`, a thin volume is a surface's vertices."""
     nibabel = require("nibabel", "neuro")
     if not is_path(image) and not isinstance(image, nibabel.filebasedimages.FileBasedImage):
         raise InputError(f"{argument} must be a path or a nibabel image with an affine")
@@ -139,7 +142,7 @@ def _load(nibabel: Any, path: str) -> Any:
 
 
 def read_in_parts(image: Any, argument: str) -> Iterator[Maps]:
-    """The maps of a file, a few at a time if it is a large 4D volume of nothing but estimates."""
+    """Yield the maps of a file, a few at a time if it is a large 4D NIfTI without extensions."""
     nibabel, name = require("nibabel", "neuro"), str(image)
     if is_path(image) and name.lower().endswith((".nii", ".nii.gz")):
         with reading(name):
@@ -162,7 +165,7 @@ def read_in_parts(image: Any, argument: str) -> Iterator[Maps]:
 
 
 def read_hemispheres(images: Images, argument: str, as_surface: bool = False) -> Maps:
-    """One image, or a left and a right surface as one."""
+    """Read one image, or a left and a right surface joined into one."""
     return joined([read_maps(image, argument, as_surface) for image in listed(images)], argument)
 
 
@@ -234,7 +237,7 @@ def _gifti(name: str, image: Any, path: str | None) -> Maps:
 
 
 def _annotation(name: str, labels: Array, names: list[bytes]) -> Maps:
-    """Its values count from 1 here, so that 0 is a vertex with no label."""
+    """Return a FreeSurfer annotation as a map of labels from 1, with 0 for an unlabelled vertex."""
     areas = {k: label.decode(errors="replace") for k, label in enumerate(names, 1)}
     layout = _on_surface(len(labels), side_in(name), "mgh")
     return Maps(name, labels[:, None] + 1, layout, (Mark(),), name, areas=areas)

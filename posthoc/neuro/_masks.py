@@ -10,7 +10,7 @@ from posthoc.neuro._maps import Maps, read_hemispheres
 
 
 def with_values(maps: Maps, harmless: float) -> Array:
-    """The places where every map has a finite value that is neither 0 nor its background.
+    """Return a mask of where every map has a finite value that is neither 0 nor its background.
 
     A constant background up to `harmless` in size is kept, unless it comes from scaled integers.
     """
@@ -27,7 +27,10 @@ def with_values(maps: Maps, harmless: float) -> Array:
 
 
 def _background(data: Array) -> float | None:
-    """The value on most of a grid's border, or at a twentieth of a surface's vertices."""
+    """Return the map's constant background value, or None if it has none.
+
+    That is the value on most of a grid's border, or at over a twentieth of a surface's vertices.
+    """
     if data.ndim == 3:
         border = np.concatenate([np.moveaxis(data, k, 0)[[0, -1]].ravel() for k in range(3)])
     values, counts = np.unique(border if data.ndim == 3 else data, return_counts=True)
@@ -40,6 +43,7 @@ def _background(data: Array) -> float | None:
 
 
 def given_mask(maps: Maps, mask: Images) -> Array:
+    """Read the user's mask, and resample it to the maps' grid if necessary."""
     given = read_hemispheres(mask, "mask", bool(maps.layout.surfaces))
     values = given.single
     inside = np.isfinite(values) & (values != 0)
@@ -66,7 +70,10 @@ def given_mask(maps: Maps, mask: Images) -> Array:
 
 
 def said_mask(inside: Array, maps: Maps, origin: str | None = None) -> Array:
-    """The mask, once it is checked and told of. By default it is of the maps' own values."""
+    """Refuse an empty mask, report its size and `origin`, and return it.
+
+    By default, the origin is the maps' own finite non-zero values.
+    """
     unit = "parcels" if maps.parcels else maps.layout.unit
     origin = origin or f"the finite non-zero {unit} of {maps.name}"
     if not inside.any():

@@ -21,7 +21,10 @@ _DISTORTED = re.compile("infl|spher|flat", re.IGNORECASE)
 
 
 def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
-    """`mesh` is "fsaverage5", or a file or GIFTI image for each of the geometry's surfaces."""
+    """Return the geometry with a mesh attached to each of its surfaces.
+
+    `mesh` is "fsaverage5", or a file or GIFTI image for each surface.
+    """
     if mesh is None:
         return geometry
     if not geometry.surfaces:
@@ -56,7 +59,7 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
 
 
 def _fsaverage5(side: str) -> Surface:
-    """Halfway between the white and the pial surface. These come with nilearn."""
+    """Return the mesh halfway between nilearn's white and pial fsaverage5 surfaces."""
     files = require("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
     white, pial = (_read_mesh(files[f"{layer}_{side}"]) for layer in ("white", "pial"))
     return replace(white, side=side, points=(mesh_of(white)[0] + mesh_of(pial)[0]) / 2)
@@ -110,7 +113,7 @@ def mesh_of(surface: Surface) -> tuple[Array, Array]:
 
 
 def vertex_areas(surface: Surface) -> Array:
-    """A third of each triangle goes to each of its corners. In mm²."""
+    """Return each vertex's area in mm², which is a third of each triangle that it belongs to."""
     points, faces = mesh_of(surface)
     a, b, c = points[faces.T]
     thirds = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6
@@ -119,7 +122,7 @@ def vertex_areas(surface: Surface) -> Array:
 
 @lru_cache(maxsize=2)  # sub-peaks ask for both hemispheres once for each cluster
 def vertex_links(surface: Surface) -> sparse.csr_array:
-    """True between two vertices that share a triangle."""
+    """Return the vertices × vertices adjacency, which is True where two share a triangle."""
     faces = mesh_of(surface)[1]
     ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     links = sparse.csr_array((np.ones(faces.size), ends), shape=(surface.size,) * 2)

@@ -86,6 +86,7 @@ def _peaks(
     distance: float,
     atlas: Atlas | Images | None,
 ) -> pd.DataFrame:
+    """Return a table of each cluster's highest `n` local maxima, at least `distance` mm apart."""
     check_count(n, "the number of peaks")
     check_positive(distance, "the distance between peaks")
     geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
@@ -116,7 +117,10 @@ def _peaks(
 def listed_peaks(
     family: ReferenceFamily, clusters: Clusters, n: int, distance: float, atlas: Atlas | None
 ) -> pd.DataFrame:
-    """An area has local maxima in its noise too, so its further peaks must be of some height."""
+    """Return the table of the peaks to report for each cluster or area.
+
+    An area has local maxima in its noise too, so its further peaks must exceed `_MIN_PEAK`.
+    """
     peaks = _peaks(family, clusters, n, distance, atlas)
     if "threshold" in clusters.table:
         return peaks
@@ -124,7 +128,7 @@ def listed_peaks(
 
 
 def peak_pvalues(family: ReferenceFamily, clusters: Clusters) -> list[float]:
-    """Uncorrected, of each cluster's highest place; NaN for an empty area."""
+    """Return the uncorrected p-value at each cluster's peak, or NaN for an empty area."""
     p = hypotheses_from(family).p
     heights = np.nan_to_num(Landscape.of(family, 26, None, None, None).heights, nan=-np.inf)
     return [p[own[heights[own].argmax()]] if len(own) else np.nan for own in clusters.values()]
@@ -173,7 +177,7 @@ def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Imag
 
 
 def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
-    """For each cluster, such as "41% Temporal_Sup_R; 20% Insula_R"."""
+    """Return each cluster's areas as text, such as "41% Temporal_Sup_R; 20% Insula_R"."""
     named = shares[shares["area"] != ""]
     named = named[(named["share"] >= _MIN_SHARE) | ~named["set"].duplicated()]
     words = named["share"].map("{:.0%} ".format).astype(str) + named["area"]
@@ -181,7 +185,7 @@ def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
 
 
 def peaks_in_words(peaks: pd.DataFrame) -> dict[str, str]:
-    """For each cluster its further peaks, such as "5.21 at 58, -14, 4; …"."""
+    """Return each cluster's secondary peaks as text, such as "5.21 at 58, -14, 4; …"."""
     later = peaks[peaks["set"].duplicated()]
     words = [f"{p.statistic:.2f} at {p.x:g}, {p.y:g}, {p.z:g}" for p in later.itertuples()]
     return pd.Series(words, later["set"], object).groupby(level=0).agg("; ".join).to_dict()
@@ -244,7 +248,7 @@ def paper_cells(
     atlas: Atlas | Images | None,
     with_p: bool = False,
 ) -> tuple[pd.DataFrame, str]:
-    """The text of each cell, and the caption."""
+    """Return the cluster table for a paper, with every cell as text, and its caption."""
     geometry, table = geometry_of(family), clusters.table
     atlas = None if atlas is None else as_atlas(atlas)
     tops = listed_peaks(family, clusters, peaks, distance, atlas)

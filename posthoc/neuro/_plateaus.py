@@ -15,7 +15,7 @@ _MIN_HIGH = 0.2  # the share of those
 
 
 def fill_values(values: Array) -> list[float]:
-    """The point masses among these values: 0 if it is one, and any other plateau."""
+    """Return the point masses among the values: 0 if it is one, and any other plateau."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     zeros, others = counts[distinct == 0].sum(), np.sort(counts[distinct != 0])
     if len(others) < 20:  # classes or scores, of which 0 is one
@@ -29,7 +29,9 @@ def fill_values(values: Array) -> list[float]:
 
 
 def measured_places(maps: Maps, inside: Array, heights: Array) -> tuple[Array, Caveats]:
-    """Of a statistic map: the mask without its plateaus. `heights` rise with significance.
+    """Return a statistic map's mask without the plateaus that stand for no data, and any caveat.
+
+    `heights` rise with significance.
 
     A program that cannot fit a voxel may write one value for all such, even an infinite one. A
     peak that it clips looks the same, but the map rises towards it. Coverage is lost from the
@@ -70,7 +72,10 @@ def _touches_edge(flat: Array, inside: Array) -> bool:
 
 
 def _are_peaks(flat: Array, others: Array, heights: Array) -> Array:
-    """Which of the `flat` places are clipped peaks: none is higher, and the map comes close."""
+    """Return a mask of the `flat` locations that are clipped peaks.
+
+    A plateau is such a peak if nothing is higher, and the map comes close to its height.
+    """
     own, top = heights[flat].max(), heights[others].max(initial=0)
     if own < top:
         return np.zeros_like(flat)

@@ -15,7 +15,7 @@ Z_OF_F = "the z of an F test"  # a kind of map that only its clues tell from oth
 def pvalues_of(
     name: str, stored: Array, reading: Reading, alternative: str
 ) -> tuple[Array, Array, list[Caveat]]:
-    """The p-values, the t or z that clusters are cut on, and the caveats that the values raise."""
+    """Return a map's p-values, the t or z on which clusters are cut, and any caveats."""
     values, kind = stored.astype(float), reading.kind
     if kind in ("z", "t"):
         if kind == "t":
@@ -52,6 +52,7 @@ def as_pvalues(values: Array, kind: str) -> Array:
 
 
 def _unscaled(name: str, stored: Array, kind: str) -> Array:
+    """Return the raw p-values of a p, 1 − p or log p map, allowing for zeros and rounding."""
     p = as_pvalues(stored.astype(float), kind)
     zeros, tested = np.count_nonzero(p == 0), np.count_nonzero(~np.isnan(p))
     if zeros > {"p": 0.01}.get(kind, 0.25) * tested:
@@ -80,7 +81,7 @@ def _unscaled(name: str, stored: Array, kind: str) -> Array:
 
 
 def _step(p: Array) -> float | None:
-    """The spacing of p-values that lie on a lattice, as those from permutations do."""
+    """Return the spacing of p-values that lie on a lattice, as permutation ones do, or None."""
     gaps = np.diff(np.unique(p[~np.isnan(p)]))
     if len(gaps) < 10 or gaps.min() < 2e-6:
         return None
@@ -90,6 +91,7 @@ def _step(p: Array) -> float | None:
 
 
 def _lacks_weak_scores(values: Array) -> bool:
+    """Return whether a z or t map looks thresholded: no weak values, or only one sign."""
     kept = values[np.isfinite(values) & (values != 0)]
     if len(kept) < 10:
         return len(values) > 100

@@ -28,7 +28,7 @@ def geometry_of(family: ReferenceFamily | EffectBounds) -> Geometry:
 
 
 def millimetres(geometry: Geometry, positions: Array | slice = slice(None)) -> Array:
-    """The world coordinates of these hypotheses, one a row."""
+    """Return the world coordinates of these hypotheses in mm, as hypotheses × 3."""
     places = geometry.voxels[positions]
     points, in_grid = np.empty((len(places), 3)), places < geometry.n_voxels
     if in_grid.any():
@@ -49,7 +49,7 @@ def warn_if_unplaced(name: str, layout: Geometry) -> None:
 
 
 def why_not_standard(geometry: Geometry) -> str | None:
-    """What shows that a volume is not in MNI space, if anything does."""
+    """Return the reason to think that a volume is not in MNI space, or None."""
     if geometry.surfaces or geometry.space >= TALAIRACH:
         return None
     if geometry.space in (UNKNOWN, SCANNER):
@@ -60,5 +60,8 @@ def why_not_standard(geometry: Geometry) -> str | None:
 
 
 def whole_millimetres(values: ArrayLike) -> list[str]:
-    """A half goes up, as it does in the report's script, so that a peak reads alike everywhere."""
+    """Format coordinates as whole millimetres.
+
+    Halves round up, as in the report's script, so that a peak reads the same everywhere.
+    """
     return [str(int(value)) for value in np.floor(np.round(np.asarray(values, float), 4) + 0.5)]

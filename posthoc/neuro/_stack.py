@@ -31,7 +31,10 @@ class Masked:
 
 
 class Stack:
-    """Without a mask, the places that may be tested are those where the first maps have values."""
+    """Collects subjects' maps, part by part, into one maps × locations matrix.
+
+    Without a mask, the locations that may be tested are those where the first maps have values.
+    """
 
     def __init__(self, first: Maps, mask: Images | None) -> None:
         self.first = replace(first, data=first.data[..., :0].copy())
@@ -41,7 +44,7 @@ class Stack:
         self._covered = np.zeros(self._places.shape, bool)
 
     def masked(self, maps: Maps) -> Masked:
-        """This may run on any thread."""
+        """Return the maps' values in the mask, with NaN for no data. This may run on any thread."""
         self.first.check_same_grid(maps)
         values = np.empty((maps.count, self._places.sum()), np.result_type(maps.data, np.float32))
         n_values, lacking, covered = [], np.zeros(maps.count, int), np.zeros_like(self._places)
@@ -68,7 +71,9 @@ class Stack:
         self._parts.append(replace(part, covered=None))
 
     def matrix(self) -> tuple[Matrix, Array]:
-        """Maps × places, and the mask of those places. The parts are freed as they are copied."""
+        """Return the maps × locations matrix and its mask. The parts are freed as they
+        are copied.
+        """
         parts, inside = self._parts, self._places.copy()
         names = np.array([name for part in parts for name in part.names])
         self._refuse_masks(names, np.concatenate([part.n_values for part in parts]))
@@ -105,6 +110,9 @@ class Stack:
     def _with_losses(
         self, matrix: Matrix, lost: int, total: int, names: Array, lacking: Array
     ) -> Matrix:
+        """Record on the matrix how many locations go untested for lack of data, and warn
+        if many.
+        """
         if lost == 0:
             return matrix
         worst = np.argsort(-lacking, kind="stable")[: min(3, np.count_nonzero(lacking))]

@@ -117,7 +117,7 @@ def read_subjects(
 def _readers(
     images: list[Any], sub_brick: int | str | None, as_surface: bool
 ) -> Iterator[Callable[[], Maps]]:
-    """What gives the maps in their order: of a file, of a part of it, or of two hemispheres."""
+    """Yield functions that read the maps in order: a file, a part of one, or two hemispheres."""
 
     def read(image: Any) -> Maps:
         return _estimates(read_maps(image, "images", as_surface), sub_brick)
@@ -144,6 +144,7 @@ def _refuse_time_series(files: list[Maps]) -> None:
 
 
 def _estimates(maps: Maps, sub_brick: int | str | None) -> Maps:
+    """Return the requested sub-brick, or else the estimate of a file that also has statistics."""
     if sub_brick is not None:
         return maps.pick(sub_brick)
     others = [k for k, mark in enumerate(maps.marks) if not mark.is_statistic]
@@ -159,6 +160,7 @@ def _estimates(maps: Maps, sub_brick: int | str | None) -> Maps:
 
 
 def _with_both_sides(files: list[Maps]) -> list[Maps]:
+    """Join each subject's left and right surfaces, if the files include both sides."""
     sides = {each.layout.surfaces[0].side for each in files if len(each.layout.surfaces) == 1}
     if sides != {"left", "right"}:
         return files
@@ -176,7 +178,7 @@ def _with_both_sides(files: list[Maps]) -> list[Maps]:
 
 
 def _of_variances(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
-    """Maps of variances among those of effects, by their names or by never being negative."""
+    """Warn if some maps look like variances, by their names or by never being negative."""
     names = [each.name for each in files if _VARIANCES.search(stem(each.path or "").lower())]
     if not 0 < len(names) < len(files):
         values = matrix.probe
@@ -198,6 +200,7 @@ def _of_variances(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
 
 
 def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
+    """Warn if the files are named like the contrasts of one model, and not like subjects."""
     paths = [each.path for each in files if each.path]
     if len(paths) < len(files) or not are_of_one_model(paths):
         return ()
@@ -211,6 +214,7 @@ def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
 
 
 def _caveats(files: list[Maps]) -> tuple[Caveat, ...]:
+    """Warn of signs that the maps are not one per subject, and return the caveats."""
     texts = []
     if len(files) == 1 and names_contrasts(files[0]):
         texts.append(

@@ -69,7 +69,7 @@ class Landscape:
         return direction(self.alternative) * self.statistic
 
     def edges(self, vertices: Array) -> tuple[Array, Array]:
-        """The neighbours among these positions, numbered as they come."""
+        """Return the adjacency among these positions as CSR offsets and indices into `vertices`."""
         if self.geometry is None:
             linked = sparse.csr_array(self.neighbours) != 0
             linked = (linked + linked.T).tocsr()[vertices][:, vertices]
@@ -81,7 +81,7 @@ class Landscape:
 
 
 def _side_tested(statistic: Array, p: Array | None) -> str:
-    """The side that p-values test: on the other, they rise to 1 as the statistic grows."""
+    """Infer the alternative from the p-values, which rise towards 1 on a side that is untested."""
     for alternative in ("greater", "less"):
         heights = direction(alternative) * statistic
         if p is not None and (wrong := heights < 0).any():
@@ -103,7 +103,10 @@ def _grid_edges(geometry: Geometry, vertices: Array, connectivity: int) -> tuple
 
 
 def _mesh_links(geometry: Geometry, vertices: Array, connectivity: int) -> sparse.csr_array:
-    """Along each surface's triangles, and within the grid. Nothing links one to another."""
+    """Return the adjacency of these positions, along each surface's triangles and in the grid.
+
+    Nothing links one surface to another, or to the grid.
+    """
     places, pairs = geometry.voxels[vertices], [np.empty((2, 0), np.int64)]
     for surface, own, at in geometry.on_surfaces(places):
         pairs.append(own[np.array(vertex_links(surface)[at][:, at].nonzero())])
@@ -115,7 +118,10 @@ def _mesh_links(geometry: Geometry, vertices: Array, connectivity: int) -> spars
 
 
 class Tree:
-    """Node v is the cluster that the v-th highest vertex is in, at that vertex's height."""
+    """The merge tree of the supra-threshold clusters at all thresholds.
+
+    Node v is the cluster that contains the v-th highest vertex, at that vertex's height.
+    """
 
     def __init__(self, landscape: Landscape, above: float) -> None:
         heights = landscape.heights
@@ -137,17 +143,19 @@ class Tree:
         return self.order[self.start[node] : self.start[node] + self.size[node]]
 
     def by_size(self, nodes: Array) -> Array:
-        """The largest first, and among equals the one with the higher peak."""
+        """Sort nodes by decreasing size, and among equals put the higher peak first."""
         return nodes[np.lexsort((self._peak_rank[nodes], -self.size[nodes]))]
 
     def cut(self, threshold: float) -> Array:
-        """The clusters of the vertices strictly above the threshold."""
+        """Return the nodes that are the clusters strictly above the threshold, largest first."""
         return self.by_size(
             np.flatnonzero((self.height > threshold) & (self.parent_height <= threshold))
         )
 
     def max_false(self, family: ReferenceFamily) -> Array:
-        """The bound of every node, from one envelope for each chain of nested nodes."""
+        """Return each node's bound on false positives, from one envelope per chain of
+        nested nodes.
+        """
         heads = np.flatnonzero((self.parent < 0) | (self.start[self.parent] != self.start))
         first = np.zeros(len(self.start), np.int64)
         first[self.start[heads]] = np.cumsum(self.size[heads]) - self.size[heads]

@@ -105,6 +105,7 @@ def cluster_map(family: ReferenceFamily, clusters: Clusters) -> Written:
 
 
 def by_place(geometry: Geometry, values: Array) -> Array:
+    """Spread one value per hypothesis over all locations of the geometry, with 0 elsewhere."""
     spread = np.zeros(geometry.n_places, values.dtype)
     spread[geometry.voxels] = values
     return spread
@@ -119,6 +120,7 @@ def to_volume(geometry: Geometry, values: Array) -> Any:
 
 
 def to_image(geometry: Geometry, values: Array, name: str) -> Any:
+    """Return the values as an image in the geometry's format, or a dict of one per hemisphere."""
     if geometry.format == "nifti":
         return to_volume(geometry, values)
     exact = by_place(geometry, values)
@@ -159,7 +161,7 @@ def _cifti(geometry: Geometry, spread: Array, name: str) -> Any:
 
 
 def image_paths(geometry: Geometry, path: PathLike) -> list[Path]:
-    """Where an image of this geometry goes: two surfaces take hemi-L and hemi-R in the name."""
+    """Return the paths to write an image to. Two surfaces get hemi-L and hemi-R in their names."""
     path, endings = Path(path), ENDINGS[geometry.format]
     if not path.name.lower().endswith(endings):
         raise InputError(f"{path}: for this map the name must end in {' or '.join(endings)}")
