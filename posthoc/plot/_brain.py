@@ -164,6 +164,10 @@ def clusters(
 def _painting(
     family: ReferenceFamily, clusters: Clusters, effects: EffectBounds | None
 ) -> Painting:
+    """Return the colours and numbers of the clusters that hold a discovery.
+
+    A cluster's colour shows its bound on the true discovery proportion, signed where it has a side.
+    """
     geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
     table = clusters.table.assign(number=range(1, len(clusters) + 1))
     table = table[table["min_true"] > 0]

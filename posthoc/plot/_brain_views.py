@@ -64,6 +64,7 @@ class Painting:
 def draw_volume(
     painting: Painting, canvas: Axes, display: str, background: Image | None, cuts: Array | None
 ) -> None:
+    """Draw the painted volume as a glass brain or as slices, and number its clusters."""
     geometry = painting.geometry
     in_grid = {
         t: own[geometry.voxels[own] < geometry.n_voxels] for t, own in painting.numbered.items()
@@ -86,7 +87,10 @@ def draw_volume(
 
 
 def _number(ax: Axes, text: str, point: Array) -> None:
-    """Beside the point, so that a small cluster shows; farther off if another number is there."""
+    """Write a cluster's number beside the point, so that a small cluster stays visible.
+
+    The number moves farther off if another is in the way.
+    """
     taken = [own.xyann for own in ax.texts if isinstance(own, Annotation)]
     places = [point + offset for offset in _OFFSETS]
     is_free = [all(np.hypot(*(place - other)) >= _APART for other in taken) for place in places]
@@ -124,7 +128,7 @@ def _anatomy(background: Image) -> Any:
 
 
 def _cuts(painting: Painting, clusters: list[Array], across: int) -> list[float] | int:
-    """Through the first peaks that are not too close, or else as nilearn chooses."""
+    """Return slice positions through the first well-separated peaks, or a count for nilearn."""
     chosen: list[float] = []
     for place in (points[0, across] for points in clusters):
         if len(chosen) < 5 and all(abs(place - other) >= 4 for other in chosen):
@@ -137,6 +141,7 @@ def _cuts(painting: Painting, clusters: list[Array], across: int) -> list[float]
 def draw_surfaces(
     painting: Painting, figure: "Figure | SubFigure", box: tuple[float, float, float, float]
 ) -> None:
+    """Draw lateral and medial views of each inflated surface, and number the visible clusters."""
     plotting, geometry = require("nilearn.plotting", "neuro"), painting.geometry
     values, (left, bottom, width, height) = by_place(geometry, painting.values), box
     width /= 2 * len(geometry.surfaces)

@@ -139,7 +139,9 @@ class _Curves:
 
     @property
     def length(self) -> int:
-        """The longest list to show: past the marks, and as far as the bounds still rise."""
+        """Return the longest list length to show: past the marks, and while the bounds
+        still rise.
+        """
         rising = zoom([table["min_true"].to_numpy() for _, table in self.tables])
         marked = max((int(1.1 * bound.size) for bound in self.marks.values()), default=0)
         return max(rising, min(marked, len(self.tables[0][1])))

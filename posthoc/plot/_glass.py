@@ -21,7 +21,10 @@ _WIDTHS = {"l": 200, "y": 160, "r": 200, "z": 160}  # mm
 def glass_views(
     geometry: Geometry, values: Array, colours: Colormap, ends: tuple[float, float], canvas: Axes
 ) -> dict[str, Axes]:
-    """Each hemisphere from its side, and both from behind and from above, in mm."""
+    """Draw a glass brain, and return the axes of its views, whose coordinates are in mm.
+
+    The views show each hemisphere from its side, and both from behind and from above.
+    """
     left, bottom, width, height = canvas.get_position().bounds
     canvas.set_axis_off()
     volume, centres = _upright(geometry, values)
@@ -57,7 +60,10 @@ def glass_views(
 
 
 def _outline(ax: Axes, direction: str) -> tuple[float, float, float, float]:
-    """Gives its bounds. Its hundreds of curves are gathered, and drawn far quicker as one."""
+    """Draw the brain's outline and return its bounds.
+
+    Its hundreds of curves are gathered into one collection, which is far quicker to draw.
+    """
     curves: list[Patch] = []
     gatherer = SimpleNamespace(
         get_facecolor=lambda: "white", transData=IdentityTransform(), add_patch=curves.append
@@ -73,7 +79,10 @@ def _edges(centres: Array) -> tuple[float, float]:
 
 
 def _upright(geometry: Geometry, values: Array) -> tuple[Array, list[Array]]:
-    """The painted part of the volume on a grid along x, y and z, and its centres on each."""
+    """Resample the painted part of the volume to a grid aligned with x, y and z.
+
+    Return that volume, and the coordinates of its voxel centres along each axis.
+    """
     volume = by_place(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
     volume, (linear, origin) = np.pad(volume, 1), np.hsplit(geometry.affine[:3], [3])
     painted = np.nonzero(volume) if volume.any() else np.ones((3, 1), int)

@@ -13,7 +13,7 @@ _REACH = 2.5  # standard deviations, at which the colours end
 
 
 def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, small: str) -> Figure:
-    """Each row is standardised. The samples go by group, and like rows lie together."""
+    """Return a heatmap of standardised rows, with samples by group and similar rows together."""
     rows = rows.iloc[:, np.argsort(groups, kind="stable")]
     scores = rows.sub(rows.mean(axis=1), axis=0).div(rows.std(axis=1), axis=0).to_numpy()
     order, (m, n) = _like_together(np.nan_to_num(scores)), scores.shape

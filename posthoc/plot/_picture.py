@@ -48,6 +48,6 @@ def effect_words(hypotheses: Hypotheses) -> str:
 
 
 def zoom(curves: list[Array]) -> int:
-    """A list length a little past where these `min_true` curves have nearly stopped rising."""
+    """Return a list length a little past where these `min_true` curves nearly stop rising."""
     settled = max(int(np.argmax(curve >= 0.98 * curve[-1])) + 1 for curve in curves)
     return min(max(map(len, curves)), max(20, int(1.3 * settled)))

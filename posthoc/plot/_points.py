@@ -150,7 +150,7 @@ def volcano(
 
 
 def _signs(family: ReferenceFamily, effects: EffectBounds | None, chosen: Array) -> tuple[int, int]:
-    """How many to show as down and as up, at most."""
+    """Return the largest counts that the figure may show as down and as up, in that order."""
     if effects is None:
         return 0, 0
     down, up = (effects.beyond(0, side).bound(chosen).min_true for side in ("down", "up"))
@@ -166,6 +166,7 @@ def _side_text(
     size: float,
     most: int,
 ) -> str:
+    """Return the annotation of one side of a volcano plot: how many are selected and certified."""
     bound = family.bound(here)
     lines = [f"{bound.size:,} selected {'above' if side == 'up' else 'below'} 0"]
     counts = {guarantee_of(family).claim or "true": bound.min_true}
@@ -180,7 +181,7 @@ def _side_text(
 
 
 def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
-    """In a margin on each side, so that no name covers a point; from the top down."""
+    """Name the points from the top down, in a margin on each side so that no name covers one."""
     texts, reach, top = [plain(name, 18) for name in names], ax.get_xlim()[1], ax.get_ylim()[1]
     room = reach / (0.97 - 0.028 * max(map(len, texts), default=0))
     ax.set_xlim(-room, room)

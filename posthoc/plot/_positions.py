@@ -35,7 +35,7 @@ class _Axis:
     names: list[str]
 
     def stretch(self, first: int, last: int) -> slice:
-        """Return all that lie from one to another, with any that share the place of an end."""
+        """Return the slice from `first` to `last`, widened to any ties in position at its ends."""
         start = np.searchsorted(self.x, self.x[first], side="left")
         return slice(int(start), int(np.searchsorted(self.x, self.x[last], side="right")))
 
@@ -104,6 +104,7 @@ def positions(
 def _axis_of(
     hypotheses: Hypotheses, position: PerHypothesis | None, chromosome: PerHypothesis | None
 ) -> _Axis:
+    """Lay the tested hypotheses along one axis, by chromosome and then by position."""
     n, position = hypotheses.n, aligned(position, hypotheses.labels, "position")
     x = np.arange(n, dtype=float) if position is None else as_floats(position, "position")
     given = aligned(chromosome, hypotheses.labels, "chromosome")

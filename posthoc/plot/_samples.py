@@ -22,7 +22,10 @@ _ACROSS = 3  # subsets
 
 
 def samples_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
-    """Each table has `sample`, `group`, `pc1`, `pc2`, for counts `depth`, and maybe `weight`."""
+    """Return a figure of each subset's principal components, depths and weights.
+
+    Each table has `sample`, `group`, `pc1` and `pc2`, for counts `depth`, and maybe `weight`.
+    """
     groups = sorted({group for table in subsets.values() for group in table["group"]})
     styles = dict(zip(groups, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
     columns_known = {name for table in subsets.values() for name in table}
@@ -57,7 +60,7 @@ def _components(ax: Axes, table: pd.DataFrame, styles: dict[str, tuple[str, str]
 
 
 def _worth_naming(table: pd.DataFrame) -> Array:
-    """All if they are few; otherwise those that lie far from the middle of their group."""
+    """Return the samples to label: all if few, else those far from their group's median."""
     if len(table) <= _ALL_NAMED:
         return np.arange(len(table))
     scores = table[["pc1", "pc2"]]

@@ -79,7 +79,7 @@ def sets(
 
 
 def _best_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
-    """The `top` rows `by` this column, or else in the table's own order."""
+    """Return the `top` rows by the column `by`, or in the table's own order if that is None."""
     if table.empty:
         raise InputError("there is no set to draw: the table must have at least one set")
     if by is not None:
@@ -88,7 +88,7 @@ def _best_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
 
 
 def _names(table: pd.DataFrame) -> list[str]:
-    """In full, on as many lines as it takes."""
+    """Return each set's label, with its description, wrapped over as many lines as it needs."""
     described = table["description"] if "description" in table else [""] * len(table)
     pairs = zip(table.index, described, strict=True)
     names = (f"{words} ({name})" if words else str(name) for name, words in pairs)

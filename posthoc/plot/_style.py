@@ -46,14 +46,14 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
 
 
 def plain(text: object, most: int = 60) -> str:
-    """A user's text, shortened, that matplotlib will not take for a formula or a hidden label."""
+    """Shorten a user's text, and escape it so matplotlib sees no formula or hidden label in it."""
     text = str(text)
     text = text if len(text) <= most else text[: most - 1] + "…"
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def named(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
-    """One item, several, or a mapping of them, each with its name or else its method."""
+    """Return (label, item) pairs for one item, a list or a mapping. The default is the method."""
     listed = list(items.values()) if isinstance(items, Mapping) else items
     listed = listed if isinstance(listed, list | tuple) else [listed]
     if not listed or not all(isinstance(item, kind) for item in listed):
@@ -63,7 +63,7 @@ def named(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
 
 
 def _short(method: str) -> str:
-    """A method's name, cut down for a legend."""
+    """Shorten a method's name for a legend."""
     if " " not in method:
         return method.upper() if re.fullmatch(r".?d?b[hry](-s.)?|gbs", method) else method.title()
     name = re.sub(r" on the [^,]*(, (?!combined)[^,]*)*| at alpha = [^,]*|\bthe ", "", method)
@@ -72,19 +72,19 @@ def _short(method: str) -> str:
 
 
 def footnote(ax: Axes, text: str, width: int = 100) -> None:
-    """Small print under the axes, so that their title can stay one line."""
+    """Write small print under the axes, so that their title can stay on one line."""
     place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
     style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": "x-small", "color": "#444444"}
     ax.annotate(textwrap.fill(text, width), (0.5, 0), (0, -5), **place, **style)
 
 
 def confidence(family: ReferenceFamily, width: int = 60) -> str:
-    """The family's confidence in words, in lines of this width."""
+    """Return the family's confidence in words, wrapped to this width."""
     return textwrap.fill(confidence_of(family), width)
 
 
 def minus_log(p: Array) -> Array:
-    """−log10 p, with p = 0 drawn a little above the rest."""
+    """Return −log10 p, with p = 0 placed a little above the rest."""
     smallest = np.min(p, initial=1, where=p > 0)
     with np.errstate(divide="ignore"):
         return np.minimum(-np.log10(p), 1 - 1.05 * np.log10(smallest))
@@ -96,7 +96,7 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 
 
 def figure_of(draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)) -> Figure:
-    """Draw on one pair of axes, with no window."""
+    """Return a figure with one pair of axes that `draw` fills, without opening a window."""
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())
     return figure
