@@ -26,6 +26,7 @@ _MARGIN = 6  # mm around the slices
 
 
 def brain_data(family: ReferenceFamily, contents: Contents) -> str:
+    """Return the packed data from which the page draws a brain and finds its clusters."""
     geometry, hypotheses, brain = geometry_of(family), hypotheses_from(family), contents.brain
     landscape = Landscape.of(family, brain.start["connectivity"], None, None, None)
     blanks, slots = blank_masks(geometry)
@@ -58,6 +59,7 @@ def brain_data(family: ReferenceFamily, contents: Contents) -> str:
 
 
 def _grid(geometry: Geometry, brain: Brain) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header fields and arrays that describe the voxel grid and its anatomy."""
     header: dict[str, Any] = {"shape": geometry.shape, "affine": geometry.affine.ravel().tolist()}
     voxels = geometry.voxels[geometry.voxels < geometry.n_voxels]
     if len(voxels) == 0:
@@ -76,7 +78,7 @@ def _grid(geometry: Geometry, brain: Brain) -> tuple[dict[str, Any], dict[str, A
 
 
 def _is_thin(voxels: Array, shape: tuple[int, ...]) -> bool:
-    """Whether few voxels have six neighbours, as in a skeleton, which the anatomy would hide."""
+    """Return whether few voxels have six neighbours, as in a skeleton that anatomy would hide."""
     mask = np.zeros(shape, bool)
     mask.flat[voxels] = True
     inner = mask.copy()
@@ -86,7 +88,7 @@ def _is_thin(voxels: Array, shape: tuple[int, ...]) -> bool:
 
 
 def _corners(indices: tuple[Array, ...], affine: Array) -> Array:
-    """In mm, of the box around these voxels."""
+    """Return the corners of the bounding box of these voxels in mm, as 8 × 3."""
     ends = itertools.product(*((own.min(), own.max()) for own in indices))
     return np.array(list(ends)) @ affine[:3, :3].T + affine[:3, 3]
 
@@ -107,7 +109,11 @@ def _surfaces(geometry: Geometry) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def _areas(family: ReferenceFamily, contents: Contents) -> tuple[dict[str, Any], dict[str, Array]]:
-    """An atlas's areas, then the user's sets; and the clusters, if the page cannot find them."""
+    """Return the header fields and arrays of the named regions that the page lists.
+
+    These are an atlas's areas, then the user's sets, and then the clusters if the page cannot find
+    them itself.
+    """
     hypotheses, brain, arrays = hypotheses_from(family), contents.brain, {}
     in_atlas = {} if brain.atlas is None else atlas_regions(brain.atlas, family)
     rows = brain.clusters if brain.clusters is not None and not has_quick_curves(family) else {}

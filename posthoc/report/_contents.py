@@ -19,7 +19,7 @@ from posthoc.report._samples_data import Samples
 
 @dataclass(frozen=True, eq=False)
 class Brain:
-    """Exploring starts from how the `clusters` were formed."""
+    """What a page shows of a brain. Its controls start from how the `clusters` were formed."""
 
     clusters: Clusters | None = None
     atlas: Atlas | None = None
@@ -54,7 +54,7 @@ class Contents:
 
     @property
     def rows_title(self) -> str:
-        """What the rows of `cells` are."""
+        """Return the heading for the rows of `cells`: "Clusters" or "Areas"."""
         clusters = self.brain.clusters
         return "Clusters" if clusters is None or "threshold" in clusters.table else "Areas"
 
@@ -76,7 +76,7 @@ class Contents:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One contrast, or the only one under no name."""
+    """The part of a page for one contrast. A lone contrast has an empty name."""
 
     name: str
     family: ReferenceFamily

@@ -19,7 +19,7 @@ _ENVELOPE_POINTS = 2000
 def _sets(
     family: ReferenceFamily, contents: Contents, ranks: Array
 ) -> tuple[dict[str, Any], Array]:
-    """The table of sets in the order for reading, and their members' ranks."""
+    """Return the page's table of sets in reading order, and their members' delta-encoded ranks."""
     sets = {} if contents.sets is None else contents.sets
     sets = sets if hasattr(sets, "__len__") else list(sets)
     names, found = resolve_named(hypotheses_from(family), sets)
@@ -57,7 +57,7 @@ def _sets(
 
 
 def list_data(family: ReferenceFamily, contents: Contents, held: int) -> str:
-    """The best `held` hypotheses, by rank.
+    """Return the packed data of the `held` best-ranked hypotheses, for the page.
 
     A nested family gives each hypothesis's cap, which is the number of its first region counted
     from 0, so that the page finds a bound by counting integers.
@@ -97,7 +97,7 @@ def list_data(family: ReferenceFamily, contents: Contents, held: int) -> str:
 
 
 def _cut_after(p: Array, last: int) -> float:
-    """A short number from the p-value at `last` up to the next, so that it selects that list."""
+    """Return a threshold with few digits that selects the sorted p-values up to index `last`."""
     following = p[last + 1] if last + 1 < len(p) else np.inf
     for digits in range(2, 17):
         if p[last] <= (cut := float(f"{min((p[last] + following) / 2, 1):.{digits}g}")) < following:

@@ -74,7 +74,7 @@ def methods_paragraph(family: ReferenceFamily) -> str:
 
 
 def effects_paragraph(family: ReferenceFamily, effects: EffectBounds) -> str:
-    """For bounds on effects that stand beside a family's."""
+    """Return the methods text for bounds on effects that accompany a family's bounds."""
     signs, what = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
     if share_a_guarantee(family, effects):
         return (

@@ -15,7 +15,10 @@ _KEPT_TYPES = (np.float64, np.float32, np.uint8)
 
 
 def packed(header: dict[str, Any], arrays: Mapping[str, Array]) -> str:
-    """Gzip and base64 of a JSON header and the arrays that it lists. Integers become int32."""
+    """Pack a JSON header and its arrays with gzip and base64.
+
+    Arrays whose type is not in `_KEPT_TYPES` become int32.
+    """
     typed = {
         name: array.astype(array.dtype if array.dtype in _KEPT_TYPES else np.int32, copy=False)
         for name, array in arrays.items()
@@ -31,12 +34,12 @@ def as_text(content: bytes) -> str:
 
 
 def steps(runs: Iterable[Array]) -> Array:
-    """Each run as the steps between its numbers, which pack well where they rise."""
+    """Delta-encode each run and concatenate them, since increasing runs then compress well."""
     return np.concatenate([np.empty(0, int), *(np.diff(run, prepend=0) for run in runs)])
 
 
 def effect_arrays(effects: EffectBounds | None, order: Array) -> dict[str, Array]:
-    """For these hypotheses: their caps for each sign, and what bounds on sizes need."""
+    """Return the arrays from which the page bounds signs and sizes, for hypotheses in `order`."""
     if effects is None:
         return {}
     up, down = (counting_arrays(effects.beyond(0, side), order) for side in ("up", "down"))

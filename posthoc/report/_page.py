@@ -110,6 +110,7 @@ def check_size(family: ReferenceFamily) -> None:
 
 
 def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> None:
+    """Write the report as one self-contained HTML file."""
     if hypotheses_from(family).parts is not None and not contents.views:
         contents = replace(contents, views=_views(family, contents))
     views = contents.views or (View("", family, contents),)
@@ -158,7 +159,7 @@ def _views(family: ReferenceFamily, contents: Contents) -> tuple[View, ...]:
 
 
 def _shown(view: View, is_huge: bool, among: int) -> dict[str, Any]:
-    """What the templates know of a view, which is one `among` several."""
+    """Return the template variables of a view. `among` is the number of views on the page."""
     family, contents, hypotheses = view.family, view.contents, hypotheses_from(view.family)
     claim, geometry = guarantee_of(family).claim, hypotheses.geometry
     held = min(family.m, _HELD_OF_TOO_MANY // among) if is_huge else family.m

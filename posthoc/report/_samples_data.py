@@ -12,7 +12,10 @@ _FEW_NUMBERS = 6  # that are coloured as levels
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The overview of each subset, or of all under "". `suspects` are columns of their sheets."""
+    """The overview of the samples of each subset, or of all under the key "".
+
+    `suspects` are columns of their sheets that may explain the differences.
+    """
 
     subsets: Mapping[str, pd.DataFrame]
     suspects: Sequence[str] = ()
@@ -43,7 +46,10 @@ def samples_data(samples: Samples) -> dict[str, Any]:
 
 
 def _colouring(values: pd.Series) -> dict[str, Any] | None:
-    """Levels as text, or numbers; None for each gap."""
+    """Return a column as numbers or text levels to colour samples by, or None if it is unfit.
+
+    A missing value becomes None.
+    """
     values = values.astype(object)
     texts = values.map(str, na_action="ignore")
     numbers = pd.to_numeric(texts, errors="coerce")
