@@ -62,7 +62,11 @@ def _posthoc(
 
 
 def _write_any_letter() -> None:
-    """Windows redirects output in a code page, which has no α. Our files are UTF-8 anyway."""
+    """Reconfigure standard output and error so that any character can be written.
+
+    Windows redirects output in a code page that has no α. Redirected output becomes UTF-8, like the
+    files that posthoc writes.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() not in (
             "utf-8",
@@ -74,7 +78,10 @@ def _write_any_letter() -> None:
 
 
 def main() -> None:
-    """Typer is slow to read its first option, so it is given no more than was asked for."""
+    """Run the command line.
+
+    Typer is slow to read its first option, so it is given only the command that was asked for.
+    """
     # Imports make millions of lasting objects, which the collector would go over again and again,
     # and once more at the end.
     gc.set_threshold(200_000, 20, 100)

@@ -40,7 +40,7 @@ Plot = Annotated[Path | None, "Draw the picture in this .png, .svg or .pdf file.
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
-    """A parameter whose type is a dataclass becomes one option for each of its fields.
+    """Wrap a function as a Typer command, with an option for each field of its dataclass groups.
 
     Groups that have a field of the same name share its option.
     """
@@ -57,7 +57,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _expanded(value: Any) -> Any:
-    """The shells of Windows leave sub-* to the program. Only lists of files are expanded."""
+    """Expand wildcards in a list of paths, since Windows shells leave sub-* to the program."""
     if not isinstance(value, list) or not all(isinstance(item, Path) for item in value):
         return value
     found = []
@@ -69,6 +69,7 @@ def _expanded(value: Any) -> Any:
 
 
 def _leaves(function: Any) -> Iterator[inspect.Parameter]:
+    """Yield a function's parameters, with each dataclass replaced by its fields, recursively."""
     for parameter in inspect.signature(function).parameters.values():
         yield from _leaves(parameter.annotation) if _is_group(parameter) else [parameter]
 
@@ -78,6 +79,7 @@ def _is_group(parameter: inspect.Parameter) -> bool:
 
 
 def _call(function: Any, given: dict[str, Any]) -> Any:
+    """Call the function with the flat options in `given`, rebuilding its dataclass parameters."""
     parameters = inspect.signature(function).parameters.items()
     return function(
         **{
@@ -130,6 +132,7 @@ def flush_messages() -> None:
 
 @contextmanager
 def _reported() -> Iterator[None]:
+    """Show a command's notes and warnings at its end, and turn errors into exit statuses."""
     messages, logger = _Messages(), logging.getLogger("posthoc")
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)
@@ -155,5 +158,5 @@ def _reported() -> Iterator[None]:
 
 
 def is_alone() -> bool:
-    """Whether the process runs no other thread, as it may if the command was called from Python."""
+    """Return whether this is the only thread. Others may run if Python code called the command."""
     return threading.active_count() == 1

@@ -19,7 +19,7 @@ _BY_TYPE = {Path: "FILE", int: "N", float: "NUMBER", str: "TEXT"}
 
 
 def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
-    """A parameter annotated with its help becomes an option. Arguments stay as they are."""
+    """Turn a parameter that is annotated with its help into an option. Leave arguments as such."""
     kind, about, *marks = get_args(parameter.annotation)
     name, parameter = parameter.name, parameter.replace(kind=parameter.KEYWORD_ONLY)
     if not isinstance(about, str):
@@ -35,7 +35,7 @@ def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
 
 
 def _placeholder(name: str, kind: Any) -> str | None:
-    """What the help shows for the option's value."""
+    """Return the placeholder that the help shows for the option's value."""
     if name in ("subset", "where"):
         return "COLUMN=VALUE"
     if name in _COLUMNS or name.endswith("_column"):

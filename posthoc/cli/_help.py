@@ -17,7 +17,7 @@ posthoc analyze sub-*/con_0001.nii --mask mask.nii.gz -o out"""
 
 
 class PlainHelp(TyperCommand):
-    """Arguments go by their names in capitals, without their Python types."""
+    """A command whose help shows arguments by name in capitals, without their Python types."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *self._arguments(ctx)]

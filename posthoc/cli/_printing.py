@@ -12,6 +12,7 @@ from posthoc.io import aligned_text, tab_separated, write_table
 
 
 def describe(family: ReferenceFamily) -> None:
+    """Report the family's facts as notes, and its caveats as warnings."""
     for name, value in facts_of(family).items():
         note(f"{name}: {value}")
     for caveat in caveats_of(family):  # those of a saved file were not warned of in this run
@@ -19,6 +20,7 @@ def describe(family: ReferenceFamily) -> None:
 
 
 def emit(table: pd.DataFrame, output: Path | None) -> None:
+    """Write the table to `output`, or else print it: aligned on a terminal, and TSV otherwise."""
     if output is not None:
         write_table(table, output)
     elif sys.stdout.isatty():
