@@ -23,7 +23,7 @@ def _is_number(value: Any) -> bool:
 
 
 def check_level(value: Any, name: str = "alpha") -> float:
-    """A number strictly between 0 and 1."""
+    """Return the value as a float, or refuse it unless it is strictly between 0 and 1."""
     if not _is_number(value) or not 0 < value < 1:
         raise InputError(
             f"{name} must be a number strictly between 0 and 1, such as 0.05; got {value!r}"
@@ -32,7 +32,7 @@ def check_level(value: Any, name: str = "alpha") -> float:
 
 
 def check_proportion(value: Any, name: str) -> float:
-    """A number from 0 to 1, both included."""
+    """Return the value as a float, or refuse it unless it is from 0 to 1, both included."""
     if not _is_number(value) or not 0 <= value <= 1:
         raise InputError(f"{name} must be a proportion from 0 to 1; got {value!r}")
     return float(value)
@@ -57,7 +57,7 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
 
 
 def as_floats(values: object, name: str) -> Array:
-    """A float64 copy, with NaN for anything missing or masked."""
+    """Return a float64 copy, with NaN for anything missing or masked."""
     try:
         if isinstance(values, pd.Series | pd.DataFrame):
             return np.array(values.to_numpy(dtype=float, na_value=np.nan), order="C")
@@ -69,7 +69,7 @@ def as_floats(values: object, name: str) -> Array:
 
 
 def check_whole_numbers(values: object, name: str) -> Array:
-    """An integer array of counts."""
+    """Return the values as an int64 array, or refuse them unless they are all counts."""
     found = as_floats(values, name)
     for bad, fault in (
         (~np.isfinite(found), "missing or infinite"),
@@ -96,7 +96,7 @@ def check_weights(weights: object, size: int, each: str) -> Array:
 
 
 def seed_from(rng: Any) -> int:
-    """The integer seed that stands for `rng`, so that every run can be repeated."""
+    """Return an integer seed that stands for `rng`, so that every run can be repeated."""
     if isinstance(rng, numbers.Integral):
         return check_count(rng, "rng (the seed)", 0)
     try:
@@ -106,6 +106,7 @@ def seed_from(rng: Any) -> int:
 
 
 def count_jobs(n_jobs: int | None) -> int:
+    """Return the number of jobs to run. None and -1 mean one for each available core."""
     if n_jobs is not None and n_jobs != -1:
         return check_count(n_jobs, "n_jobs")
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -23,23 +23,29 @@ _NOT_CONTRAST = re.compile(
 
 
 def key(name: str) -> str:
-    """A column name without its letter case, spaces and punctuation."""
+    """Return a column name in lower case, without spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
 def _words(name: str) -> str:
-    """In lower case with single spaces: "-Log10(adjP)" gives "neg log10 adj p"."""
+    """Split a name into lower-case words: "-Log10(adjP)" gives "neg log10 adj p"."""
     name = re.sub(r"^\s*[-−](?= ?l)", "neg ", name, flags=re.I)
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name).lower()))
 
 
 def is_adjusted(name: str) -> bool:
-    """The second group of a contrast, as in "Tumor - Adj", is not read for this."""
+    """Return whether the name is that of an adjusted p-value.
+
+    The second group of a contrast, as in "Tumor - Adj", is ignored.
+    """
     return bool(_ADJUSTED.search(_words(re.sub(r"(?<=\w)( - |[ ._]vs[ ._])[^\W_]+$", "", name))))
 
 
 def logged_base(name: str) -> str | None:
-    """For a logged p-value: "10", "2", "e", or "" if the name does not say. Else None."""
+    """Return the base in the name of a logged p-value, or None for any other name.
+
+    The base is "10", "2" or "e", or "" if the name does not give it.
+    """
     words = _words(name)
     if words == "lp":  # of GWAS-VCF
         return "10"
@@ -50,19 +56,19 @@ def logged_base(name: str) -> str | None:
 
 
 def is_negated(name: str) -> bool:
-    """Whether the name of a logged p-value says −log, as REGENIE and PLINK mean by theirs."""
+    """Return whether the name of a logged p-value means −log, as REGENIE's and PLINK's do."""
     found = _LOG.search(_words(name))
     return found is None or bool(found["minus"]) or name in ("LOG10P", "LOG10_P")
 
 
 def is_pvalue(name: str) -> bool:
-    """Whether the name may be that of a raw p-value, logged or not, of some contrast."""
+    """Return whether the name may be that of a raw p-value, logged or not, of some contrast."""
     named = "pval" in key(name) or key(name) in known.RAW_P or logged_base(name) is not None
     return named and not is_adjusted(name)
 
 
 def p_contrast(name: str) -> str:
-    """What is left of the name of a p-value, raw or adjusted: "1" for "P.Value.1"."""
+    """Return the contrast in the name of a raw or adjusted p-value: "1" for "P.Value.1"."""
     if key(name) in known.RAW_P:
         return ""
     words = _words(name)
@@ -70,7 +76,11 @@ def p_contrast(name: str) -> str:
 
 
 def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
-    """The place in `stems` of the longest that the name holds as whole words, and its contrast."""
+    """Split a column's name into one of `stems` and a contrast, or return None if none occurs.
+
+    The result is the index of the longest stem that the name holds as whole words, and the rest of
+    the name.
+    """
     words = _words(name).split()
     for size in range(min(len(words), 5), 0, -1):
         for at in range(len(words) - size + 1):
@@ -80,7 +90,7 @@ def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
 
 
 def ratio_base(name: str) -> str | None:
-    """For a ratio that is not logged, the base of the logarithm to take: "2" or "e"."""
+    """Return the base of the logarithm to take of an unlogged ratio ("2" or "e"), or None."""
     if re.search(r"log|\bln", _words(name)):
         return None
     if split_effect(name, known.RATIOS):
@@ -89,5 +99,5 @@ def ratio_base(name: str) -> str | None:
 
 
 def composed(text: str) -> str:
-    """In the one Unicode form, so that an é is equal however it was typed."""
+    """Return the text in Unicode form NFC, so that an é is equal however it was typed."""
     return unicodedata.normalize("NFC", text)

@@ -19,7 +19,7 @@ _OWN_FRAMES = ("posthoc.", "contextlib")  # a warning points at the first caller
 
 
 class OptionMessage(Exception):
-    """An error or a warning. It reads with keywords, and keeps the options that it names."""
+    """An error or a warning that shows options as Python keywords, and records which it names."""
 
     def __init__(self, message: object = "") -> None:
         self.message = str(message)
@@ -72,7 +72,7 @@ _pending: ContextVar[list[Callable[[], None]] | None] = ContextVar("pending", de
 
 @contextmanager
 def listening(strict: bool) -> Iterator[list[str]]:
-    """Gives the list of warnings within. If `strict`, a caveat is an error instead."""
+    """Yield a list that collects the warnings in this context. If `strict`, caveats are errors."""
     heard: list[str] = []
     token = _heard.set((heard, strict))
     try:
@@ -83,7 +83,7 @@ def listening(strict: bool) -> Iterator[list[str]]:
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """For work that repeats what was already noted or warned of."""
+    """Suppress notes and warnings, for work that repeats what was already reported."""
     token = _muted.set(True)
     try:
         yield
@@ -105,12 +105,16 @@ def silent_on_failure() -> Iterator[None]:
 
 
 def announce(message: str) -> None:
-    """A note that the command prints at once, since long work follows."""
+    """Log a note that the command prints at once, since long work follows."""
     note(message, at_once=True)
 
 
 def warn(message: str, *, is_caveat: bool = False) -> None:
-    """Warn, pointing at the first caller outside the package. A caveat is of a wrong result."""
+    """Issue a `PosthocWarning` that points at the first caller outside the package.
+
+    `is_caveat` marks a warning that the result may be wrong, which strict `listening` turns into an
+    error.
+    """
     if _muted.get():
         return
     if (pending := _pending.get()) is not None:
@@ -127,18 +131,18 @@ def warn(message: str, *, is_caveat: bool = False) -> None:
 
 
 def warn_unless_planned(message: str) -> None:
-    """For what `analyze` states in its plan, and need not warn of as well."""
+    """Warn, except within `analyze`, whose plan already states the same thing."""
     if _heard.get() is None:
         warn(message)
 
 
 def capitalised(text: str) -> str:
-    """Unlike `str.capitalize`, this leaves the other letters as they are."""
+    """Capitalise the first letter and, unlike `str.capitalize`, leave the others as they are."""
     return text[0].upper() + text[1:]
 
 
 def examples(values: Iterable[Any], limit: int = 4) -> str:
-    """The first few values, quoted for a message."""
+    """Return the first few values, quoted and joined for a message."""
     first = list(islice(values, limit + 1))
     shown = [repr(v.tolist() if hasattr(v, "tolist") else v)[:60] for v in first[:limit]]
     return ", ".join(shown) + (", …" if len(first) > limit else "")
@@ -156,5 +160,5 @@ def require(module: str, extra: str) -> ModuleType:
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a terminal would act on."""
+    """Return the text with the control characters that a terminal would act on escaped."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

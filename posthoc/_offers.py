@@ -12,7 +12,10 @@ from pathlib import Path
 
 
 def on_first_use(name: str) -> Callable[[str], object]:
-    """The `__getattr__` of the module with this name."""
+    """Return a `__getattr__` for the named module that imports its names on first use.
+
+    The names are read from the `from ... import` lines in the module's top-level `if` blocks.
+    """
     module = sys.modules[name]
     source = ast.parse(Path(str(module.__file__)).read_bytes())
     homes = {

@@ -16,7 +16,11 @@ _MAX_THREADS = 8
 def in_order(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int | None = None
 ) -> Iterator[Result]:
-    """`jobs` items are worked on ahead of the one given; by default one for each core."""
+    """Apply `work` to the items on threads, and yield the results in order.
+
+    `jobs` items are worked on ahead of the one yielded. The default is one for each core, up to
+    `_MAX_THREADS`.
+    """
     jobs = jobs or min(count_jobs(None), _MAX_THREADS)
     with ThreadPoolExecutor(jobs) as pool:
         started = (pool.submit(work, item) for item in items)

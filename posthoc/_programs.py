@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Program:
-    """A result table is this program's if it has all the `marks`."""
+    """The column names that one program writes. A table is its output if it has all the `marks`."""
 
     name: str
     marks: str

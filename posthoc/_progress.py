@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(description: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function that takes the amount just done."""
+    """Yield a function that advances a progress bar by a given amount, if the bar is `shown`."""
     if not shown:
         yield lambda done: None
         return

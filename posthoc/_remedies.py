@@ -39,11 +39,12 @@ def flag_of(keyword: str) -> str:
 
 
 def option(name: str, value: Value = None) -> str:
-    """What stands for an option in a message."""
+    """Return a marker for an option in a message, to be shown later as a keyword or a flag."""
     return _FENCE + json.dumps([name, value]) + _FENCE
 
 
 def _parts(message: str) -> list[str | Named]:
+    """Split a message into its plain text and the options that are marked in it."""
     pieces = message.split(_FENCE)
     try:
         return [Named(*json.loads(text)) if k % 2 else text for k, text in enumerate(pieces)]
@@ -56,7 +57,7 @@ def options_in(message: str) -> tuple[Named, ...]:
 
 
 def as_in_analyze(message: str) -> str:
-    """With the names that `analyze` shares with the command, such as map_type for kind."""
+    """Rename a message's options as `analyze` and the command do, such as kind to map_type."""
     parts = _parts(message)
     return "".join(
         p if isinstance(p, str) else option(_RENAMED.get(p.name, p.name), p.value) for p in parts
@@ -64,8 +65,10 @@ def as_in_analyze(message: str) -> str:
 
 
 def with_keywords(message: str) -> str:
+    """Return the message with its options written as Python keywords."""
     return "".join(p.as_keyword() if isinstance(p, Named) else p for p in _parts(message))
 
 
 def with_flags(message: str) -> str:
+    """Return the message with its options written as command-line flags."""
     return "".join(p.as_flag() if isinstance(p, Named) else p for p in _parts(message))
