@@ -29,7 +29,7 @@ def kernel(function: F, **more: object) -> F:
 
 
 def summing_kernel(function: F) -> F:
-    """A kernel whose sums may be regrouped for the vector unit: the same way in every call."""
+    """Compile a kernel whose sums may be regrouped for SIMD, in the same way on every call."""
     return kernel(function, fastmath={"reassoc", "contract"})
 
 

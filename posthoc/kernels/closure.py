@@ -8,7 +8,7 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def largest_unrejected(rejected: Array) -> Array:
-    """V* of every set, given as a bit mask, from whether closed testing rejects it."""
+    """Return V* of every set from whether closed testing rejects it, both indexed by bit mask."""
     out = np.zeros(len(rejected), np.int8)
     for mask in range(1, len(rejected)):
         rest, size = mask, 0
@@ -24,7 +24,7 @@ def largest_unrejected(rejected: Array) -> Array:
 
 @kernel
 def _survives(scores: Array, critical: Array, chosen: Array, size: int) -> bool:
-    """Whether closure keeps the `size` weakest chosen hypotheses together.
+    """Return whether closed testing fails to reject the `size` weakest chosen hypotheses.
 
     `scores` are the values of −2 log p, rising; a set of s is rejected if their sum reaches
     `critical[s - 1]`. The hardest supersets add the weakest hypotheses that remain.
@@ -46,7 +46,10 @@ def _survives(scores: Array, critical: Array, chosen: Array, size: int) -> bool:
 
 @kernel
 def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Array) -> Array:
-    """V* of each set of positions in `scores`, `ranks[offsets[j]:offsets[j + 1]]`: O(m log |S|)."""
+    """Return V* of each set under closed testing with Fisher's combination, in O(m log |S|).
+
+    Set j is `ranks[offsets[j]:offsets[j + 1]]`, as positions in `scores`.
+    """
     out = np.zeros(len(offsets) - 1, np.int64)
     chosen = np.zeros(len(scores), np.bool_)
     for j in range(len(out)):
@@ -68,7 +71,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
 
 @kernel
 def fisher_curve(scores: Array, critical: Array, ranks: Array, chosen: Array, nulls: int) -> Array:
-    """V* as each of the positions `ranks` in `scores` is added, in O(m) each.
+    """Return V* after each of the positions `ranks` in `scores` is added, in O(m) each.
 
     It goes on from the positions that `chosen` marks, whose V* is `nulls`, and marks the new ones.
     """

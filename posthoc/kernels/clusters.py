@@ -11,7 +11,7 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def grid_edges(cells: Array, steps: Array, size: int) -> tuple[Array, Array]:
-    """For each vertex, its neighbours that come before it, as offsets and a flat list.
+    """Return each vertex's neighbours that come before it, as offsets and a flat list.
 
     `cells` are flat places in a padded grid of `size`, and `steps` lead to a cell's neighbours.
     """
@@ -64,7 +64,7 @@ def merge_tree(offsets: Array, neighbours: Array, signs: Array) -> tuple[Array, 
 
 @kernel
 def lay_out(parent: Array, size: Array) -> Array:
-    """Each node's start in an order where it is one run, beginning with its largest child.
+    """Return each node's start in an order where it is one run, with its largest child first.
 
     The nodes with one start are then prefixes of each other, and each vertex lies in O(log n)
     such chains. A node's own vertex is the last of its run.
@@ -87,7 +87,7 @@ def lay_out(parent: Array, size: Array) -> Array:
 
 @kernel
 def best_above(parent: Array, values: Array) -> Array:
-    """The largest value among each node's ancestors; -1 for a root."""
+    """Return the largest value among each node's ancestors, or -1 for a root."""
     best = np.full(len(parent), -1.0)
     for v in range(len(parent) - 1, -1, -1):
         if parent[v] >= 0:

@@ -11,7 +11,10 @@ _EQUALLY_LIKELY = 1 + 1e-7
 
 @kernel
 def _ratio(x: int, law: Array, binomial: bool) -> float:
-    """P(x + 1) / P(x). `law` is (trials, p, 0), or the urn's (draws, successes, failures)."""
+    """Return P(x + 1) / P(x) for a binomial or hypergeometric distribution.
+
+    `law` is (trials, p, 0) for the first, and (draws, successes, failures) for the second.
+    """
     if binomial:
         return (law[0] - x) / (x + 1) * (law[1] / (1 - law[1]))
     return (law[0] - x) * (law[1] - x) / ((x + 1) * (law[2] - law[0] + x + 1))
@@ -48,7 +51,7 @@ def _walk(law: Array, binomial: bool, out: Array, first: int) -> tuple[int, int]
 
 @kernel
 def outcome_ranges(laws: Array, binomial: bool) -> tuple[Array, Array]:
-    """For each law, its first outcome that does not underflow, and how many there are.
+    """Return each law's first outcome that does not underflow, and how many such there are.
 
     `laws` is laws × 3, as in `_ratio`.
     """
@@ -64,7 +67,7 @@ def outcome_ranges(laws: Array, binomial: bool) -> tuple[Array, Array]:
 def tails(
     laws: Array, binomial: bool, first: Array, offsets: Array, side: int, mid: bool
 ) -> tuple[Array, Array, Array]:
-    """Each law's p-values from the most extreme outcome to the least, and P(p <= each).
+    """Return each law's p-values, from the most extreme outcome to the least, and P(p <= each).
 
     The third array gives each outcome's place in those two. Small terms are summed first.
 
@@ -111,7 +114,7 @@ def merge_close(points: Array, tolerance: float) -> Array:
 
 @kernel
 def draw(uniform: Array, which: Array, offsets: Array, points: Array, cdf: Array) -> Array:
-    """Null p-values by inversion: column i follows the law `which[i]`.
+    """Draw null p-values by inversion. Column i follows the law `which[i]`.
 
     `uniform` is draws × tests. `offsets`, `points` and `cdf` are as in `tails`.
     """

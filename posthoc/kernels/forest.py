@@ -20,7 +20,7 @@ _NO_NULL = 2**63 - 1
 def nest(
     members: Array, start: Array, stop: Array, by_size: Array, n: int
 ) -> tuple[bool, Array, Array, Array]:
-    """Whether the regions form a forest, and if so its `leaf`, `parent` and `twin`.
+    """Return whether the regions form a forest, and if so its `leaf`, `parent` and `twin`.
 
     `by_size` lists the regions from the largest down. `twin[k]` is the first region equal to
     region k, which alone is a node, or -1 if region k is empty.
@@ -46,7 +46,7 @@ def nest(
 
 @kernel
 def prune(leaf: Array, parent: Array, zetas: Array, top_down: Array) -> tuple[Array, Array]:
-    """`leaf` and `parent` without the regions whose ζ their own contents cannot exceed.
+    """Return `leaf` and `parent` without the regions whose ζ their contents cannot exceed.
 
     `top_down` lists the regions, each after its parent.
     """
@@ -65,7 +65,7 @@ def prune(leaf: Array, parent: Array, zetas: Array, top_down: Array) -> tuple[Ar
 
 @kernel
 def _admit(k: int, parent: Array, room: Array) -> int:
-    """Count one more null in region k and upwards; 0 if a full region stops it."""
+    """Count one more null in region k and those above it. Return 1, or 0 if one of them is full."""
     while k >= 0:
         if room[k] == 0:
             return 0
@@ -86,7 +86,7 @@ def _restore(leaves: Array, parent: Array, zetas: Array, room: Array) -> None:
 
 @kernel
 def curve(leaves: Array, parent: Array, zetas: Array) -> Array:
-    """V* of every prefix of the hypotheses with these leaves, in O(depth) each."""
+    """Return V* of every prefix of the hypotheses with these leaves, in O(depth) each."""
     room = zetas.copy()
     out = np.empty(len(leaves), np.int64)
     nulls = 0
@@ -98,7 +98,7 @@ def curve(leaves: Array, parent: Array, zetas: Array) -> Array:
 
 @kernel
 def max_false(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Array:
-    """V* of each set, from its members' leaves `leaves[offsets[j]:offsets[j + 1]]`."""
+    """Return V* of each set, from its members' leaves `leaves[offsets[j]:offsets[j + 1]]`."""
     room = zetas.copy()
     out = np.zeros(len(offsets) - 1, np.int64)
     for j in range(len(out)):
@@ -133,7 +133,10 @@ def preorder(parent: Array, top_down: Array) -> tuple[Array, Array]:
 
 @kernel
 def _preorder(parent: Array, top_down: Array, unused: Array, first: Array, sizes: Array) -> None:
-    """`unused[k]` is the next number within region k. Its extra last entry serves the roots."""
+    """Fill `first` with each region's preorder number, and `sizes` with the size of its subtree.
+
+    `unused[k]` is the next number within region k. Its extra last entry serves the roots.
+    """
     for k in top_down[::-1]:
         if parent[k] >= 0:
             sizes[parent[k]] += sizes[k]
@@ -189,7 +192,10 @@ def _union_curve(
     peaks: Array,
     out: Array,
 ) -> None:
-    """Region k has the slots `start[k]:stop[k]`. The tree `lowest` has a key for each null."""
+    """Fill `out` with the result of `union_curve`.
+
+    Region k has the slots `start[k]:stop[k]`. The segment tree `lowest` has a key for each null.
+    """
     size, nulls = len(leaves), 0
     for node in range(len(sums) // 2 - 1, 0, -1):
         _join_children(node, sums, peaks)
@@ -239,6 +245,7 @@ def _least_key(tree: Array, low: int, high: int) -> int:
 
 @kernel
 def _set_key(tree: Array, slot: int, key: int) -> None:
+    """Set the key of one slot in a segment tree of minima, and update the nodes above it."""
     node = slot + len(tree) // 2
     while node > 0 and tree[node] != key:
         tree[node] = key

@@ -18,7 +18,8 @@ def explained(
     rows: Array,
     columns: Array,
 ) -> tuple[Array, Array]:
-    """Explained over residual length, and the slope, of `columns[i]` under draw `rows[i]`.
+    """Return sqrt(explained / residual sum of squares), and the slope, of each pair of a hypothesis
+    `columns[i]` and a draw `rows[i]`.
 
     `values` is hypotheses × samples: residuals on `bases`, hypotheses × covariates × samples.
     `roots` has each sample's √weight in each hypothesis, and `extra` is added to each one's
@@ -46,7 +47,9 @@ def _explained(
     sums: Array,
     out: Array,
 ) -> None:
-    """`scratch` has a row for each regressor, and a last one for the residuals. `sums` is scratch
+    """Fill `out` (2 × pairs) with the ratios and the slopes of `explained`.
+
+    `scratch` has a row for each regressor, and a last one for the residuals. `sums` is scratch
     space too, two values for each block.
     """
     q, n = regressors.shape[0], values.shape[1]
@@ -116,7 +119,7 @@ def bin_scores(
     table_of: Array,
     fold: bool,
 ) -> Array:
-    """Draws × hypotheses: the bins of parts[:, 0] / sqrt(squares − Σ parts[:, 1:]²).
+    """Return the bins of parts[:, 0] / sqrt(squares − Σ parts[:, 1:]²), as draws × hypotheses.
 
     `parts` is draws × vectors × hypotheses. Where the root's content is under `least` times
     `squares`, the bin is 0. `grids` has a row for each hypothesis, as in `screen.bin_scores`. It
@@ -142,7 +145,10 @@ def _bin_scores(
     places: Array,
     out: Array,
 ) -> None:
-    """`left` and `places` are scratch space. Short loops, each with one job, are vectorised."""
+    """Fill `out` with the result of `bin_scores`. `left` and `places` are scratch space.
+
+    The work is split into short loops with one job each, so that they are vectorised.
+    """
     first, last, width = grids[2, 0], grids[3, 0], squares.shape[1]
     for b in range(squares.shape[0]):
         for j in range(width):

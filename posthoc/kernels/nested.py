@@ -13,7 +13,7 @@ NO_CAP = 2**31 - 1
 
 
 def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
-    """The cap of each p-value, for the regions {p <= thresholds[k]} with ζ = first_zeta + k."""
+    """Return each p-value's cap, for the regions {p <= thresholds[k]} with ζ = first_zeta + k."""
     caps = np.full(len(p), NO_CAP, np.int32)
     _fill_caps(p, thresholds, first_zeta, caps)
     return caps
@@ -40,7 +40,7 @@ def _fill_caps(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> Non
 
 
 def max_false(caps: Array, offsets: Array) -> Array:
-    """V* of each set, from its members' caps `caps[offsets[j]:offsets[j + 1]]`."""
+    """Return V* of each set, from its members' caps `caps[offsets[j]:offsets[j + 1]]`."""
     out = np.empty(len(offsets) - 1, np.int64)
     _max_false(caps, offsets, np.zeros(len(caps), np.int32), out)
     return out
@@ -48,7 +48,7 @@ def max_false(caps: Array, offsets: Array) -> Array:
 
 @kernel
 def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
-    """`counts` is scratch space of zeros, as long as the largest set."""
+    """Fill `out` with V* of each set. `counts` is scratch zeros, as long as the largest set."""
     for j in range(out.shape[0]):
         size, last = offsets[j + 1] - offsets[j], -1
         for at in range(offsets[j], offsets[j + 1]):
@@ -64,7 +64,7 @@ def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
 
 
 def curve(caps: Array) -> Array:
-    """V* of every prefix of the hypotheses with these `caps`, in nearly linear time.
+    """Return V* of every prefix of the hypotheses with these `caps`, in nearly linear time.
 
     A hypothesis can be counted as null if one of the seats 1…cap is free. It takes the highest,
     found by union-find; this greedy choice is optimal, as in scheduling with deadlines.
@@ -76,6 +76,7 @@ def curve(caps: Array) -> Array:
 
 @kernel
 def _curve(caps: Array, free: Array, out: Array) -> None:
+    """Fill `out` with the result of `curve`. `free` holds the union-find links of the seats."""
     size, nulls = caps.shape[0], 0
     for at in range(size):
         if caps[at] >= size:

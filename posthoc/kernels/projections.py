@@ -44,7 +44,7 @@ def project_in_blocks(values: Array, vectors: Array, blocks: Array, out: Array, 
 def _project_in_blocks(
     values: Array, vectors: Array, blocks: Array, sums: Array, out: Array, add: float
 ) -> None:
-    """`sums` is scratch space, two values for each block."""
+    """Do the work of `project_in_blocks`. `sums` is scratch space, two values for each block."""
     for j in range(values.shape[0]):
         own = j if vectors.shape[0] > 1 else 0
         for b in range(sums.shape[1]):
@@ -59,7 +59,7 @@ def _project_in_blocks(
 
 
 def explained(values: Array, extra: Array, weights: Array, rows: Array, columns: Array) -> Array:
-    """Explained over residual length, of hypothesis `columns[i]` under draw `rows[i]`.
+    """Return sqrt(explained / residual sum of squares) of `columns[i]` under draw `rows[i]`.
 
     `values` is hypotheses × samples with unit rows, and `extra` is added to each one's residual
     sum of squares. `weights` is regressors × draws × samples, orthonormal in each draw. With one
@@ -74,7 +74,7 @@ def explained(values: Array, extra: Array, weights: Array, rows: Array, columns:
 def _explained(
     values: Array, extra: Array, weights: Array, rows: Array, columns: Array, x: Array, out: Array
 ) -> None:
-    """`x` is scratch space, a value for each sample."""
+    """Fill `out` with the ratios of `explained`. `x` is scratch space, a value for each sample."""
     n = values.shape[1]
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]

@@ -24,6 +24,7 @@ def maximal(members: Array, start: Array, stop: Array, holders: Array, first: Ar
 def _drop_contained(
     members: Array, start: Array, stop: Array, holders: Array, first: Array, is_kept: Array
 ) -> None:
+    """Clear `is_kept` for each region that lies in a larger one, or equals an earlier one."""
     for a in range(len(start)):
         if not is_kept[a]:
             continue
@@ -120,7 +121,10 @@ def _best_region_curves(
     counted_in: Array,
     found: Array,
 ) -> None:
-    """`taken_in` and `counted_in` name the set that last wrote an entry, so nothing is cleared."""
+    """Fill `found` with the result of `best_region_curves`.
+
+    `taken_in` and `counted_in` name the set that last wrote an entry, so nothing is cleared.
+    """
     for j in range(1, len(offsets)):
         best = 0
         for at in range(offsets[j - 1], offsets[j]):
@@ -155,7 +159,10 @@ def disjoint_owners(members: Array, start: Array, stop: Array, caps: Array) -> A
 def _disjoint_owners(
     members: Array, start: Array, stop: Array, caps: Array, at_most: Array, owners: Array
 ) -> None:
-    """`at_most[a]` bounds what region a still proves, and is brought up to date when it leads."""
+    """Fill `owners` greedily, as `disjoint_owners` describes.
+
+    `at_most[a]` bounds what region a still proves, and is brought up to date when it leads.
+    """
     target = 0
     for a in range(len(start)):
         target = at_most[a] if at_most[a] > target else target

@@ -116,7 +116,7 @@ def count(bins: Array, histogram: Array) -> None:
 
 
 def within(bins: Array, first: Array, last: Array, skipped: Array) -> tuple[Array, Array]:
-    """The rows and columns of the entries in bin 0, or in a bin from `first[row]` to `last[row]`.
+    """Return the rows and columns of the entries in bin 0, or from `first[row]` to `last[row]`.
 
     `bins` is draws × hypotheses. The other entries before `first[row]` are added to `skipped[row]`.
     """
@@ -126,7 +126,10 @@ def within(bins: Array, first: Array, last: Array, skipped: Array) -> tuple[Arra
 
 @kernel
 def _within(bins: Array, first: Array, last: Array, skipped: Array, places: Array) -> int:
-    """Write those entries' flat places, and give their number. Counting first is the quicker."""
+    """Write the flat indices of the entries of `within` to `places`, and return their number.
+
+    Each row's entries are counted first, which is quicker.
+    """
     at, width = 0, bins.shape[1]
     for b in range(bins.shape[0]):
         low, high, before, stop = first[b], last[b], 0, at
@@ -155,6 +158,7 @@ def up_to(bins: Array, last: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _up_to(bins: Array, last: Array, rows: Array, columns: Array) -> int:
+    """Write the entries of `up_to` to `rows` and `columns`, and return their number."""
     at = 0
     for b in range(bins.shape[0]):
         start, high = at, last[b]
@@ -173,7 +177,7 @@ def _up_to(bins: Array, last: Array, rows: Array, columns: Array) -> int:
 
 
 def closest_cells(histogram: Array, highest: Array, thresholds: Array) -> tuple[Array, Array]:
-    """For each draw, the bin and rank at which its p-values are surely lowest for the curve.
+    """Return, for each draw, the bin and rank with the least ratio of `highest` to threshold.
 
     `histogram` is draws × bins, `highest` each bin's largest p-value, and `thresholds` are by rank.
     """
@@ -201,7 +205,7 @@ def _closest_cells(
 
 
 def cells_reaching(histogram: Array, needed: Array, k_max: int) -> tuple[Array, Array, Array]:
-    """The draw, bin and rank of each filled bin in which a draw's count reaches `needed[bin]`.
+    """Return the draw, bin and rank of each filled bin where a count reaches `needed[bin]`.
 
     `histogram` is draws × bins. The rank is the count up to that bin, and at most `k_max`.
     """
@@ -227,7 +231,7 @@ def _sum_of_run(row: Array, start: int) -> int:
 def _cells_reaching(
     histogram: Array, needed: Array, least: Array, places: Array, counts: Array
 ) -> int:
-    """Write those cells' flat places and running counts, and give their number."""
+    """Write the flat indices and running counts of `cells_reaching`, and return their number."""
     at, width = 0, histogram.shape[1]
     for b in range(histogram.shape[0]):
         row, after = histogram[b], 0
@@ -246,7 +250,10 @@ def _cells_reaching(
 
 
 def reaching(histogram: Array, draws: Array, needed: Array) -> Array:
-    """Those of `draws` whose count up to some bin of `histogram`, draws × bins, is `needed`."""
+    """Return those of `draws` whose running count reaches `needed[bin]` in some bin.
+
+    `histogram` is draws × bins.
+    """
     found = np.zeros(len(draws), np.bool_)
     _reaching(histogram, draws, needed, _least_of_runs(needed), found)
     return draws[found]

@@ -31,6 +31,11 @@ def _clean(
     kept: Array,
     unknown: Array,
 ) -> None:
+    """Do the work of `clean`, filling `kept` with the new offsets and `unknown` with the counts.
+
+    `keys` and `owner` are a hash table. `owner` names the set that wrote a slot, so the table is
+    never cleared. A set in rising order has no repeats, and skips the table.
+    """
     end = 0
     for j in range(unknown.shape[0]):
         start, stop = offsets[j], offsets[j + 1]
@@ -63,7 +68,7 @@ def _clean(
 
 @kernel
 def running_count(members: Array, chosen: Array) -> Array:
-    """For every prefix of `members`, how many of them are chosen."""
+    """Return how many of the first k `members` are `chosen`, for each k from 0."""
     count = np.zeros(len(members) + 1, np.int64)
     for at in range(len(members)):
         count[at + 1] = count[at] + chosen[members[at]]
@@ -72,7 +77,7 @@ def running_count(members: Array, chosen: Array) -> Array:
 
 @kernel
 def expand(start: Array, stop: Array) -> Array:
-    """The ranges `start[k]:stop[k]`, one after another."""
+    """Return the ranges `start[k]:stop[k]`, concatenated."""
     total = 0
     for k in range(len(start)):
         total += stop[k] - start[k]

@@ -8,13 +8,13 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def _rejects(p: float, k: int, scale: float, alpha: float) -> bool:
-    """Whether p, as the k-th smallest of a set, rejects it. Exact where the threshold is α."""
+    """Return whether p, as a set's k-th smallest, rejects it. A threshold of α is kept exact."""
     return k >= 1 and p <= (alpha if k == scale else alpha * k / scale)
 
 
 @kernel
 def largest_accepted(small: Array, scales: Array, alpha: float) -> int:
-    """The size h of the largest set that the local test does not reject.
+    """Return the size h of the largest set that the local test does not reject.
 
     The test rejects a set of size s if its k-th p-value is at most αk / scales[s - 1] for some
     k. `small` holds the sorted p-values up to α. The hardest set of each size has the largest
@@ -38,7 +38,7 @@ def largest_accepted(small: Array, scales: Array, alpha: float) -> int:
 
 @kernel
 def hommel_adjusted(p: Array, asked: Array) -> Array:
-    """Hommel's adjusted value of each of the sorted `asked`, among the sorted p-values `p`.
+    """Return Hommel's adjusted value of each of the sorted `asked`, among the sorted `p`.
 
     The Simes p-value a_s of the s largest is s times the least slope from (m − s, 0) to a point
     (j, p_j), which is a vertex of their lower convex hull. The adjusted value of p is then the

@@ -18,7 +18,7 @@ def _log_critical(table: Array, k: int, terms: Array, i: int) -> float:
 
 @kernel
 def _select(values: Array, size: int, rank: int) -> float:
-    """The value of this rank among the first `size`, which are reordered (Hoare's selection).
+    """Return the value of this rank among the first `size`, reordering them (quickselect).
 
     `np.partition` does the same, but takes seven seconds to compile.
     """
@@ -48,7 +48,7 @@ def certified_sizes(
     members: Array,
     needed: Array,
 ) -> Array:
-    """For set j, the largest size beyond which `needed[j]` of its members lie; NaN if none.
+    """Return, for set j, the largest size that `needed[j]` of its members exceed, or NaN.
 
     Hypothesis i is in region k at the size s if (`heights[i]` − s) / `se[i]` is over a critical t,
     whose logarithm is `table[k] @ terms[i]`; `terms` may have one row for all. Region k holds at
@@ -80,7 +80,10 @@ def _certified_sizes(
     limits: Array,
     found: Array,
 ) -> None:
-    """`live`, `counts` and `limits` are scratch space, as long as the largest set."""
+    """Fill `found` with the result of `certified_sizes`.
+
+    `live`, `counts` and `limits` are scratch space, as long as the largest set.
+    """
     is_shared = terms.shape[0] == 1
     for j in range(len(needed)):
         n, size = 0, 0.0

@@ -14,7 +14,10 @@ from posthoc.kernels._jit import kernel
 
 
 def group_moments(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
-    """Groups × 3 × pairs, as `_moments` gives them. `split` lists the first group's n1 first."""
+    """Return the `_moments` of both groups, as groups × 3 × pairs.
+
+    Each row of `split` lists the `n1` samples of the first group, and then the others.
+    """
     found = np.empty((2, 3, len(rows)))
     _moments(values, split, 0, n1, rows, columns, found[0])
     _moments(values, split, n1, split.shape[1], rows, columns, found[1])
@@ -24,7 +27,10 @@ def group_moments(values: Array, split: Array, n1: int, rows: Array, columns: Ar
 def two_sample_t(
     values: Array, split: Array, n1: int, pooled: bool, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
-    """Student's or Welch's t and its degrees of freedom. `split` lists the first group first."""
+    """Return Student's t if `pooled`, or else Welch's, and its degrees of freedom.
+
+    Each row of `split` lists the `n1` samples of the first group, and then the others.
+    """
     first, second = group_moments(values, split, n1, rows, columns)
     n0 = split.shape[1] - n1
     df = np.full(len(rows), n1 + n0 - 2.0)
@@ -43,8 +49,10 @@ def two_sample_t(
 def _moments(
     values: Array, split: Array, start: int, stop: int, rows: Array, columns: Array, out: Array
 ) -> None:
-    """Of the samples `split[row, start:stop]`. `out` is 3 × pairs, and gets a shift, the mean less
-    the shift, and the sum of squares, which is exactly 0 for a constant.
+    """Compute the moments of the samples `split[row, start:stop]` for each pair.
+
+    `out` is 3 × pairs. It gets a shift, the mean less the shift, and the centred sum of squares,
+    which is exactly 0 for a constant.
     """
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]
@@ -61,7 +69,7 @@ def _moments(
 
 
 def one_sample_t(values: Array, signs: Array, rows: Array, columns: Array) -> Array:
-    """Student's t of the values times the `signs` of a draw."""
+    """Return Student's t of the values times the `signs` of a draw, for each pair."""
     t = np.empty(len(rows))
     _one_sample_t(values, signs, rows, columns, t)
     return t
@@ -83,7 +91,7 @@ def _one_sample_t(values: Array, signs: Array, rows: Array, columns: Array, t: A
 
 @kernel
 def group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
-    """The sum over the first group, which is the samples `split[row, :n1]`."""
+    """Return, for each pair, the sum over the first group: the samples `split[row, :n1]`."""
     sums = np.zeros(len(rows))
     for at in range(len(rows)):
         for i in split[rows[at], :n1]:
@@ -93,7 +101,7 @@ def group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array
 
 @kernel
 def centred_ranks(values: Array, order: Array) -> Array:
-    """Mid-ranks of each row less their mean, given the order that sorts the row."""
+    """Return the mid-ranks of each row less their mean, given the `order` that sorts the row."""
     n = values.shape[1]
     ranks = np.empty(values.shape)
     for j in range(len(values)):
@@ -127,7 +135,7 @@ def regression(
     rows: Array,
     columns: Array,
 ) -> Array:
-    """Explained over residual length, for unit rows of `values` on a permuted basis.
+    """Return sqrt(explained / residual sum of squares) of unit rows on a permuted basis.
 
     The first `n_tested` basis vectors are under test. If there is one, the ratio is signed.
     `extra[j]` is added to row j's residual sum of squares.

@@ -14,7 +14,10 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def _empty_tree(size: int) -> Array:
-    """Nodes × 2: node 1 is the root, node k has children 2k and 2k + 1, and slots are leaves."""
+    """Return an empty segment tree for `size` slots, as nodes × 2.
+
+    Node 1 is the root, node k has the children 2k and 2k + 1, and the slots are the leaves.
+    """
     leaves = 1
     while leaves < size:
         leaves *= 2
@@ -44,7 +47,7 @@ def _apply(
 
 @kernel
 def _top(tree: Array, wanted: float) -> float:
-    """The sum of the `wanted` largest values."""
+    """Return the sum of the `wanted` largest values in the tree."""
     if tree[1, 0] <= wanted:
         return tree[1, 1]
     node, total = 1, 0.0
@@ -61,7 +64,7 @@ def _top(tree: Array, wanted: float) -> float:
 def sums_at(
     times: Array, values: Array, counts: Array, previous: Array, slots: Array, at: Array, top: Array
 ) -> Array:
-    """The sum of the `top[k]` largest values at each of the rising times `at[k]`."""
+    """Return the sum of the `top[k]` largest values at each of the rising times `at[k]`."""
     tree, out, e = _empty_tree(len(times)), np.empty(len(at)), 0
     for k in range(len(at)):
         while e < len(times) and times[e] <= at[k]:
@@ -81,7 +84,7 @@ def last_times(
     limits: Array,
     top: Array,
 ) -> Array:
-    """The last time, or 0, at which the `top[k]` largest values sum to at most `limits[k]`.
+    """Return the last time, or 0, when the `top[k]` largest values sum to at most `limits[k]`.
 
     `limits` must not fall and `top` must not rise.
     """

@@ -11,7 +11,11 @@ _UP = 1 + 1e-12
 
 @kernel
 def dkw(p: Array, level: float) -> int:
-    """min over t of ⌊(C/(2(1 − t)) + sqrt(C²/(4(1 − t)²) + #{p > t}/(1 − t)))²⌋."""
+    """Return the Dvoretzky-Kiefer-Wolfowitz bound on the true nulls, at most the region's size.
+
+    It is min over t of ⌊(C/(2(1 − t)) + sqrt(C²/(4(1 − t)²) + #{p > t}/(1 − t)))²⌋, where C² =
+    log(1/level)/2.
+    """
     c = math.sqrt(math.log(1 / level) / 2)
     best, reach = float(len(p)), c * math.sqrt(len(p))
     for i in range(len(p) + 1):
@@ -26,7 +30,7 @@ def dkw(p: Array, level: float) -> int:
 
 @kernel
 def holm(p: Array, level: float) -> int:
-    """The size less Holm's rejections."""
+    """Return the number of hypotheses that Holm's procedure does not reject at this level."""
     for i in range(len(p)):
         if p[i] > level / (len(p) - i):
             return len(p) - i
@@ -35,7 +39,7 @@ def holm(p: Array, level: float) -> int:
 
 @kernel
 def markov(p: Array, level: float, t: float) -> int:
-    """⌊#{p > t} / (1 − t/level)⌋."""
+    """Return the Markov bound ⌊#{p > t} / (1 − t/level)⌋, at most the region's size."""
     above = 0
     for value in p:
         above += value > t
