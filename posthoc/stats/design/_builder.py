@@ -22,7 +22,11 @@ class DesignMatrix:
     blocks: Array
 
     def solved(self, without: Sequence[Term] = ()) -> tuple[Array, Array | None]:
-        """Orthonormal rows that span the centred design, and the contrast's estimators if any."""
+        """Return an orthonormal basis of the centred design, and the contrast's estimators.
+
+        Both are rows over the samples. The estimators are None if the contrast is not estimable.
+        The terms in `without` are left out.
+        """
         terms = [term for term in self.columns if term not in without]
         if not terms:
             return np.empty((0, len(self.blocks))), None
@@ -41,7 +45,10 @@ class DesignMatrix:
         return basis, (weights @ left / sizes) @ basis if is_estimable else None
 
     def model(self, tested: Array) -> Model | None:
-        """None if the contrast cannot be estimated. `tested` has its variables' columns."""
+        """Return the model that tests the contrast, or None if the contrast is not estimable.
+
+        `tested` is samples × the columns of the tested variables.
+        """
         basis, estimators = self.solved()
         if estimators is None:
             return None
@@ -55,7 +62,10 @@ class DesignMatrix:
         return Model(rows, len(own), effect, equal, self.blocks, groups, is_slope=is_slope)
 
     def model_with_mean(self) -> Model | None:
-        """For a contrast that involves the mean itself, as one group's does. None if none can."""
+        """Return the model for a contrast that involves the mean itself, as one group's does.
+
+        Return None if the design holds no constant, or the contrast is not estimable.
+        """
         design, weights = (np.hstack(list(own.values())) for own in (self.columns, self.weights))
         if not holds_a_constant(design):
             return None
@@ -77,6 +87,6 @@ def holds_a_constant(design: Array) -> bool:
 
 
 def equal_rows(values: Array) -> Array:
-    """Equal numbers for the rows that are equal but for rounding."""
+    """Return an integer code for each row, the same for rows that differ only by rounding."""
     scales = np.abs(values).max(axis=0, initial=1e-300)
     return np.unique(np.round(values / scales, 9) + 0.0, axis=0, return_inverse=True)[1].ravel()

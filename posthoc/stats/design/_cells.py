@@ -11,7 +11,7 @@ _MAX_CODES = 3  # distinct values of a column that codes categories, as 1, 0 and
 
 
 def compared_samples(coded: Coded, asked: ContrastRequest) -> Array:
-    """A mask of the samples that have one of the compared levels, and meet the conditions."""
+    """Return a mask of the samples that have a compared level and meet the conditions."""
     if asked.weights is not None:
         return _weighted_cells(coded, asked)
     rows = np.ones(coded.n, bool)
@@ -26,9 +26,10 @@ def compared_samples(coded: Coded, asked: ContrastRequest) -> Array:
 
 
 def _weighted_cells(coded: Coded, asked: ContrastRequest) -> Array:
-    """A design matrix names no levels, so these are the samples that its estimate depends on.
+    """Return a mask of the samples on which the estimate of a contrast of weights depends.
 
-    Covariates are set aside for that, since they give every sample a little weight.
+    A design matrix names no levels to go by. Covariates are set aside, since they give every sample
+    a little weight.
     """
     every, terms = np.ones(coded.n, bool), coded.formula.terms
     categories = [term for term in terms if len(np.unique(coded.columns(term))) <= _MAX_CODES]

@@ -29,7 +29,10 @@ _MAX_CELLS = 24  # that are listed as one crossing
 
 @dataclass(frozen=True, eq=False)
 class Coded:
-    """`values` has samples × columns for each variable; a category's columns are its `levels`."""
+    """A formula's variables, coded as numeric columns over the samples.
+
+    `values` has samples × columns for each variable. A category's columns are its `levels`.
+    """
 
     formula: Formula
     values: dict[str, Array]
@@ -42,7 +45,10 @@ class Coded:
 
     @classmethod
     def of(cls, formula: Formula, sheet: pd.DataFrame, levels: dict[str, list[str]]) -> "Coded":
-        """`levels` has each category's, in order. The other variables are numbers."""
+        """Code and check the formula's variables from the sample sheet.
+
+        `levels` has the levels of each category, in order. The other variables are numbers.
+        """
         values = {}
         for name in formula.variables:
             if name in formula.computed:
@@ -76,7 +82,9 @@ class Coded:
         return coded
 
     def take(self, rows: Array) -> "Coded":
-        """On these samples alone. Every level keeps its column, so a contrast keeps its meaning."""
+        """Return the coding of these samples. Each level keeps its column, so contrasts
+        carry over.
+        """
         sheet = self.sheet[rows]
         values = {
             name: evaluated(name, sheet) if name in self.formula.computed else own[rows]
@@ -85,14 +93,16 @@ class Coded:
         return replace(self, values=values, sheet=sheet)
 
     def columns(self, term: Term) -> Array:
-        """Samples × the products of the variables' columns, the last varying fastest."""
+        """Return samples × the products of the term's columns, the last variable varying
+        fastest.
+        """
         products = np.ones((self.n, 1))
         for name in term:
             products = (products[:, :, None] * self.values[name][:, None]).reshape(self.n, -1)
         return products
 
     def weights(self, asked: ContrastRequest, term: Term) -> Array:
-        """The contrast's rows × the columns of this term."""
+        """Return the contrast's weights on this term, as rows of the contrast × columns."""
         if asked.weights is not None:
             weight = dict(zip(asked.tested, asked.weights, strict=True)).get(term[0], 0.0)
             return np.full((1, math.prod(self.values[name].shape[1] for name in term)), weight)
@@ -108,7 +118,10 @@ class Coded:
         return np.array(found)
 
     def _differences(self, asked: ContrastRequest, name: str) -> Array:
-        """Rows of weights on a tested variable: its slopes, or each level less the reference."""
+        """Return rows of weights on a tested variable's columns.
+
+        They are its slopes, the levels that the contrast weighs, or each level less the reference.
+        """
         unit = np.eye(self.values[name].shape[1])
         if name not in self.levels:
             return unit
@@ -118,7 +131,11 @@ class Coded:
         return np.array([[weights.get(level, 0.0) for level in self.levels[name]]])
 
     def _held(self, asked: ContrastRequest, name: str) -> Array:
-        """Another variable is at its condition, or else its levels count alike, or at its mean."""
+        """Return the values at which the contrast holds the columns of an untested variable.
+
+        A condition sets them. Otherwise a category's levels count alike, and a number is at its
+        mean.
+        """
         value = dict(asked.conditions).get(name)
         if name in self.formula.computed and self.is_conditioned(asked, name):
             fixed = {n: v if n in self.levels else float(v) for n, v in asked.conditions}
@@ -129,23 +146,25 @@ class Coded:
         return np.full(len(levels), 1 / len(levels)) if value is None else 1.0 * (levels == value)
 
     def is_conditioned(self, asked: ContrastRequest, name: str) -> bool:
-        """Whether a condition sets this variable, or a column that it is computed from."""
+        """Return whether a condition sets this variable, or a column that it is computed from."""
         return not dict(asked.conditions).keys().isdisjoint(self.formula.columns_of(name))
 
     def meets(self, name: str, value: str) -> Array:
-        """Which samples have this level or value."""
+        """Return a mask of the samples that have this level or value."""
         if name in self.levels:
             return self.values[name][:, self.levels[name].index(value)] > 0
         return (self.sheet[name] == float(value)).to_numpy()
 
     def cells(self, term: Term) -> dict[str, int]:
-        """The number of samples in each crossing of these categories."""
+        """Return the number of samples in each cell of these crossed categories."""
         named = ([f"{name}={level}" for level in self.levels[name]] for name in term)
         sizes = self.columns(term).sum(axis=0).astype(int).tolist()
         return dict(zip(map(", ".join, itertools.product(*named)), sizes, strict=True))
 
     def cells_in_words(self) -> list[str]:
-        """Of all categories crossed, or where that is too many, of each largest term."""
+        """Describe the cell sizes of all categories crossed, or if too many, of each
+        largest term.
+        """
         crossings = [tuple(self.levels)] if self.levels else []
         if math.prod(map(len, self.levels.values())) > _MAX_CELLS:
             own = dict.fromkeys(tuple(n for n in t if n in self.levels) for t in self.formula.terms)
@@ -165,7 +184,7 @@ class Coded:
         }
 
     def in_words(self, asked: ContrastRequest) -> str:
-        """What the contrast's effect is."""
+        """Describe the contrast's effect in words, such as "group B − A, averaged over sex"."""
         formula, tested, means = self.formula, set(asked.tested), self.held_at_means(asked)
         if asked.weights is not None:
             return sum_in_words(asked.weights, asked.tested)
@@ -202,13 +221,13 @@ class Coded:
 
 
 def indicators(values: pd.Series, levels: list[str]) -> Array:
-    """Samples × levels."""
+    """Return the indicator matrix of `values`, as samples × levels."""
     codes = pd.Index(levels, dtype=object, tupleize_cols=False).get_indexer(values.astype(object))
     return 1.0 * (codes[:, None] == np.arange(len(levels)))
 
 
 def level_order(values: pd.Series, as_numbers: bool) -> list[str]:
-    """The levels of a column of text, the reference first."""
+    """Return the levels of a column of text in order, the reference first."""
     levels = values.unique().tolist()
     if getattr(values.dtype, "ordered", False):
         return [level for level in values.cat.categories if level in levels]

@@ -17,6 +17,7 @@ from posthoc.stats.design._subjects import replicated_share
 
 
 def fit_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
+    """Check a design and a contrast as `linear_model` takes them, and return their fit."""
     columns, terms = _code(design)
     D, C = np.column_stack(columns), _contrast_matrix(contrast, terms)
     _check_rank(D, terms)
@@ -51,7 +52,10 @@ def fit_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
 
 
 def _code(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:
-    """Numeric columns, and the design column each came from. Text gets treatment coding."""
+    """Return the design's numeric columns, and the name of the column that each came from.
+
+    Text gets treatment coding.
+    """
     columns, terms = [], []
     for name, values in design.items():
         check_complete(values, f"the design column {name!r}")
@@ -72,6 +76,7 @@ def _code(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:
 
 
 def _check_rank(D: Array, terms: list[Any]) -> None:
+    """Raise `InputError` that names the first column of `D` to depend on the earlier ones."""
     triangle = np.linalg.qr(D, mode="r")
     new = np.zeros(D.shape[1])
     new[: len(triangle)] = np.abs(np.diag(triangle))
@@ -84,6 +89,8 @@ def _check_rank(D: Array, terms: list[Any]) -> None:
 
 
 def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
+    """Convert a contrast in any form that `linear_model` takes to rows × coded columns."""
+
     def columns_of(name: Any) -> list[int]:
         if name not in terms:
             raise InputError(

@@ -23,8 +23,10 @@ INTERCEPT = "Intercept"
 
 @dataclass(frozen=True)
 class ContrastRequest:
-    """The variables `tested` are none for the intercept. `sides` has the levels whose means
-    are compared, the reference last.
+    """A parsed contrast: the variables that it tests, and any levels, conditions or weights.
+
+    `tested` is empty for the intercept. `sides` has the levels whose means are compared, the
+    reference last.
     """
 
     tested: Term
@@ -35,7 +37,9 @@ class ContrastRequest:
 
     @classmethod
     def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "ContrastRequest":
-        """A row of FSL's design.con."""
+        """Return the contrast with these weights on the variables, as in a row of FSL's
+        design.con.
+        """
         used = {name: float(w) for name, w in zip(variables, weights, strict=True) if w}
         return cls(tuple(used), weights=tuple(used.values()))
 
@@ -61,7 +65,7 @@ class ContrastRequest:
 
 
 def contrast_texts(formula: Formula, given: Sequence[str] | None) -> list[str]:
-    """Those given; a formula of one term needs none."""
+    """Return the contrasts given, or the default for a formula that has at most one term."""
     if not given and len(formula.terms) > 1:
         raise InputError(
             f"{option('formula')} has several terms, so say which to test with "
@@ -74,7 +78,7 @@ def contrast_texts(formula: Formula, given: Sequence[str] | None) -> list[str]:
 
 
 def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
-    """Those whose levels a contrast names. They are categories, even if they hold numbers."""
+    """Return the variables whose levels a contrast names. They are categories, even if numeric."""
     return {
         name
         for text in texts
@@ -84,6 +88,7 @@ def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
 
 
 def read_contrast(text: str, formula: Formula, levels: Levels) -> ContrastRequest:
+    """Parse the text of a contrast. Raise `InputError` unless it has exactly one reading."""
     readings = set(_heads(text, formula, levels))
     for head, tail in _splits(text, " in "):
         readings |= {
@@ -124,12 +129,12 @@ def _are_distinct(names: Sequence[str]) -> bool:
 
 
 def _splits(text: str, mark: str) -> Iterator[tuple[str, str]]:
-    """The text before and after each place where the pattern `mark` is."""
+    """Yield the text before and after each match of the pattern `mark`."""
     return ((text[: found.start()], text[found.end() :]) for found in re.finditer(mark, text))
 
 
 def _named(text: str, known: Sequence[str]) -> str | None:
-    """The known name that the text is, bare or in quotes or C(…)."""
+    """Return the known name that the text spells, bare or in quotes or C(…), or None."""
     text = unicodedata.normalize("NFC", text.strip())
     inner = re.fullmatch(r"C\((.*)\)", text)
     spellings = [text, *([inner[1].strip()] if inner else [])]
@@ -151,6 +156,7 @@ def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
 
 
 def _heads(text: str, formula: Formula, levels: Levels) -> list[ContrastRequest]:
+    """Return the readings of a contrast without conditions, in the first syntax that fits."""
     return (
         list(_own_heads(text, formula, levels))
         or list(_differences(text, levels))
@@ -251,7 +257,7 @@ def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRe
 
 
 def _differences(text: str, levels: Levels) -> Iterator[ContrastRequest]:
-    """limma's B - A, or groupB - groupA, of two levels of one factor."""
+    """Yield the readings as a difference of two levels, as limma's B - A or groupB - groupA."""
     for name, own in levels.items():
         spellings = {name + level: level for level in own} | {level: level for level in own}
         for sides in _splits(text.strip().removeprefix(f"{name}:"), "[-−]"):
@@ -261,6 +267,7 @@ def _differences(text: str, levels: Levels) -> Iterator[ContrastRequest]:
 
 
 def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
+    """Yield the readings as the intercept, a term, or levels as in "group: B vs A"."""
     if text.strip() == INTERCEPT and formula.has_intercept:
         yield ContrastRequest(())
     for tested in _terms(text, formula.variables):
@@ -275,7 +282,10 @@ def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[Contrast
 
 
 def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:
-    """One level, or several joined by +. A level's own name goes first, as "CD4+" may."""
+    """Yield the readings as one level, or as several joined by +.
+
+    A level's own name takes precedence, since it may hold a plus, as "CD4+" does.
+    """
     if (level := _named(text, levels)) is not None:
         yield (level,)
         return
@@ -285,7 +295,7 @@ def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:
 
 
 def _conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
-    """One, or several joined by commas or by "and"."""
+    """Yield the readings as one condition name=value, or several joined by commas or "and"."""
     for head, value in _splits(text, "="):
         name = _named(head, formula.columns)
         if name is None:

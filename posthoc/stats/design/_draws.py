@@ -13,7 +13,7 @@ from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
 
 
 def groups_of(fits: Sequence[Fit], two_sided: bool) -> list[Group]:
-    """For each contrast. Those on the same samples, or on the same subjects, get the same one."""
+    """Return each fit's permutation group. Fits on the same samples or subjects share one."""
     sharing: dict[object, list[Fit]] = {}
     for fit in fits:
         sharing.setdefault(_rows_of(fit), []).append(fit)
@@ -26,7 +26,7 @@ def _rows_of(fit: Fit) -> object:
 
 
 def why_apart(fits: Sequence[Fit]) -> str | None:
-    """Why no one permutation serves all, if none does."""
+    """Return the reason that the contrasts cannot be permuted together, or None if they can."""
     if len({fit.samples_key for fit in fits}) > 1:
         return "the contrasts compare different samples"
     if len({_rows_of(fit) for fit in fits} - {None}) > 1:
@@ -35,6 +35,7 @@ def why_apart(fits: Sequence[Fit]) -> str | None:
 
 
 def _group(fits: Sequence[Fit], two_sided: bool) -> Group:
+    """Return the permutations or sign flips that serve all these fits, which share their rows."""
     blocks = fits[0].model.blocks
     if not all(fit.model.has_constant for fit in fits):  # no permutation changes a mean
         return SignFlips(len(blocks), two_sided)
@@ -48,7 +49,7 @@ def _group(fits: Sequence[Fit], two_sided: bool) -> Group:
 
 
 def arrangements(fit: Fit, group: Group) -> int:
-    """How many draws differ for this contrast. Covariates that tell samples apart add none."""
+    """Return the number of distinct draws for this contrast. Covariates add none."""
     model = fit.model
     if isinstance(group, BlockFlips):  # only the subjects that have both sides count
         enters = np.abs(model.basis[: model.n_tested]).max(axis=0) > 1e-9
@@ -59,7 +60,7 @@ def arrangements(fit: Fit, group: Group) -> int:
 
 
 def _labels(fit: Fit) -> Array:
-    """Of each sample, its level or its weight in the contrast: whichever has fewer arrangements."""
+    """Return each sample's level, or its contrast weight's code if that has fewer arrangements."""
     model = fit.model
     assert model.groups is not None
     both = model.groups, equal_rows(model.basis[: model.n_tested].T)
@@ -67,7 +68,7 @@ def _labels(fit: Fit) -> Array:
 
 
 def mirror_images(fit: Fit, group: Group) -> int:
-    """How many arrangements give the same two-sided p-values, as when equal groups swap."""
+    """Return how many arrangements give the same two-sided p-values, as when equal groups swap."""
     model = fit.model
     if not isinstance(group, Relabellings):
         return 2
@@ -83,7 +84,7 @@ def mirror_images(fit: Fit, group: Group) -> int:
 
 
 def draws_in_words(fit: Fit) -> str:
-    """What follows a contrast's own words, if there are subjects or batches."""
+    """Return the clause on subjects or batches that follows a contrast's description, or ""."""
     if (subjects := fit.blocks_name) is None:
         return ""
     if fit.subjects is not None:

@@ -45,19 +45,22 @@ _QUOTED_OR_TEXT = re.compile(rf"{_QUOTED.pattern}|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]
 
 
 def quoted_name(text: str) -> str | None:
-    """The column that `name` or Q('name') stands for."""
+    """Return the column that `name` or Q('name') stands for, or None for any other text."""
     found = _QUOTED.fullmatch(text.strip())
     return found and found[found.lastindex or 0]
 
 
 def with_powers(text: str) -> str:
-    """With ** for each ^ outside quotes. R means a power by it, and Python an exclusive or."""
+    """Replace each ^ outside quotes by **. R means a power by it, and Python an exclusive or."""
     return re.sub(rf"{_QUOTED_OR_TEXT.pattern}|\^", lambda m: "**" if m[0] == "^" else m[0], text)
 
 
 @cache
 def _checked_tree(expression: str) -> ast.expr:
-    """Its names are those of the columns. It is refused if it holds anything unlisted."""
+    """Parse an expression into a syntax tree whose names are those of the columns.
+
+    Raise `InputError` if it holds anything that is not on the list of what is allowed.
+    """
     stand_in, quoted = "_" * len(expression) + "{}", dict[str, str]()  # no name in it is as long
 
     def named(found: re.Match[str]) -> str:
@@ -84,7 +87,7 @@ def _checked_tree(expression: str) -> ast.expr:
 
 
 def columns_in(expression: str) -> tuple[str, ...]:
-    """The columns that an expression uses."""
+    """Return the columns that an expression uses."""
     nodes = list(ast.walk(_checked_tree(expression)))
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
     called += [node.value for node in nodes if isinstance(node, ast.Attribute)]
@@ -92,6 +95,7 @@ def columns_in(expression: str) -> tuple[str, ...]:
 
 
 def _fault_of(node: ast.AST) -> str | None:
+    """Return a description of what this node does that is not allowed, or None if it is allowed."""
     if isinstance(node, ast.Attribute):
         is_listed = ast.unparse(node.value) == "np" and node.attr in _OF_NUMPY
         return None if is_listed else ast.unparse(node)
@@ -117,7 +121,7 @@ def _fault_of(node: ast.AST) -> str | None:
 
 
 def _is_constant(node: ast.AST) -> bool:
-    """Whether it uses no column."""
+    """Return whether the expression uses no column."""
     called = [own.func for own in ast.walk(node) if isinstance(own, ast.Call)]
     return not any(isinstance(own, ast.Name) and own not in called for own in ast.walk(node))
 
@@ -129,7 +133,9 @@ def _is_small_number(node: ast.AST) -> bool:
 
 
 class _Evaluation:
-    """It keeps the knots, centres, scales and levels that its first sheet gave it."""
+    """Evaluates a checked tree, keeping the knots, centres, scales and levels of its
+    first sheet.
+    """
 
     def __init__(self, tree: ast.expr) -> None:
         self._tree, self._states = tree, dict[ast.AST, dict[str, Any]]()
@@ -170,7 +176,10 @@ class _Evaluation:
         return self._call(node, sheet)
 
     def _operand(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
-        """Floats overflow at once, where Python's own integers would grow for hours."""
+        """Evaluate an operand of arithmetic, with an integer converted to a float.
+
+        Floats overflow at once, where Python's own integers would grow for hours.
+        """
         value = self._value(node, sheet)
         if isinstance(value, str | list):
             raise TypeError("arithmetic takes numbers")
@@ -190,7 +199,7 @@ class _Evaluation:
 
 
 def evaluated(expression: str, sheet: pd.DataFrame, at: pd.DataFrame | None = None) -> Array:
-    """Samples × the columns of a computed variable, such as np.log(age) or bs(age, df=3).
+    """Evaluate a computed variable, such as np.log(age) or bs(age, df=3), as samples × columns.
 
     For other values `at`, it keeps the knots, centres and scales that the sheet gave it.
     """

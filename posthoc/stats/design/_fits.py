@@ -67,11 +67,17 @@ class Fit:
         return b"" if self.units is None else self.units.tobytes()
 
     def weighted(self) -> "Fit":
-        """Freedman-Lane would move residuals away from their weights."""
+        """Return the fit with sample weights, under Smith's scheme.
+
+        Freedman-Lane would move residuals away from their weights.
+        """
         return replace(self, is_weighted=True, scheme=SMITH)
 
     def scheme_with(self, is_moderated: bool) -> str:
-        """Freedman-Lane does not hold its level with a prior. Without covariates, both are one."""
+        """Return the permutation scheme to use, which is Smith's if moderated with covariates.
+
+        Freedman-Lane does not hold its level with a prior. Without covariates the two are the same.
+        """
         return SMITH if is_moderated and self.model.has_covariates else self.scheme
 
 
@@ -83,7 +89,10 @@ def fit_contrast(
     scheme: str,
     may_be_subjects: bool,
 ) -> Fit:
-    """Unless they `may_be_subjects`, the blocks are batches, with a constant for each."""
+    """Return the fit of one contrast: on the samples, within subjects, or between them.
+
+    Unless they `may_be_subjects`, the blocks are batches, with a constant for each.
+    """
     given = asked
     if asked.weights is not None:
         coded, asked, blocks = with_marked_subjects(coded, asked, blocks)
@@ -134,6 +143,10 @@ def _fit(
     scheme: str,
     may_be_subjects: bool,
 ) -> tuple[Fit, DesignMatrix]:
+    """Return the contrast's fit and its design matrix.
+
+    A contrast that cannot be estimated within subjects is fitted to the subjects' means.
+    """
     terms, words = coded.formula.terms, coded.in_words(asked)
     design = DesignMatrix(
         {term: coded.columns(term) for term in terms},
@@ -159,6 +172,7 @@ def _fit(
 def _smallest_cell(
     coded: Coded, asked: ContrastRequest, compared: Mapping[str, Sequence[str]]
 ) -> float:
+    """Return the size of the smallest compared group, or half the samples for a slope."""
     sheet, rows = coded.sheet, np.ones(coded.n, bool)
     for name, levels in compared.items():
         rows &= sheet[name].isin(levels).to_numpy()
@@ -172,7 +186,10 @@ def _smallest_cell(
 
 
 def _check_conditions(coded: Coded, text: str, asked: ContrastRequest, fit: Fit) -> None:
-    """A condition must change the contrast, or else the pooled effect would go under its words."""
+    """Raise `InputError` if a condition does not change the contrast.
+
+    Otherwise the pooled effect would be reported as the effect under that condition.
+    """
     formula, name = coded.formula, ":".join(asked.tested)
     moving = {own for v in formula.crossed_with(asked.tested) for own in formula.columns_of(v)}
     for column, value in asked.conditions:
@@ -190,6 +207,7 @@ def _check_conditions(coded: Coded, text: str, asked: ContrastRequest, fit: Fit)
 def _averaged(
     coded: Coded, asked: ContrastRequest, design: DesignMatrix, has_blocks: bool
 ) -> Iterator[Averaged]:
+    """Yield each category that is crossed with the contrast, and over which it is averaged."""
     formula = coded.formula
     for name in formula.crossed_with(asked.tested):
         if name not in coded.levels or coded.is_conditioned(asked, name):
@@ -227,7 +245,7 @@ def _averaged_levels(
 def _averaged_marks(
     coded: Coded, asked: ContrastRequest, design: DesignMatrix
 ) -> Iterator[Averaged]:
-    """Marked cells that a contrast weighs alike may be subjects, with nothing to show it."""
+    """Yield the indicator columns that a contrast weighs alike, since they may be subjects."""
     if (marks := Marks.of(coded)) is None:
         return
     weights, differences = marks.weights(asked), []
@@ -247,6 +265,7 @@ def _averaged_marks(
 
 
 def _within(coded: Coded, fit: Fit, tested: Array, name: str, may_be_subjects: bool) -> Fit:
+    """Return the fit within blocks, with the error between subjects if the blocks are subjects."""
     blocks = fit.model.blocks
     if (largest := np.bincount(blocks).max()) <= 2:
         return fit
@@ -269,7 +288,10 @@ def _within(coded: Coded, fit: Fit, tested: Array, name: str, may_be_subjects: b
 
 
 def _rows_taken(coded: Coded, asked: ContrastRequest, blocks: Array) -> Array:
-    """A condition on what varies within subjects, such as a time, leaves out their other rows."""
+    """Return a mask of the rows that enter the subjects' means.
+
+    A condition on what varies within subjects, such as a time, leaves out their other rows.
+    """
     rows = np.ones(coded.n, bool)
     for name, value in asked.conditions:
         meets = coded.meets(name, value)
@@ -291,7 +313,10 @@ def _model(
     tested: Array,
     of: str = "",
 ) -> Model:
-    """`tested` has the columns of the tested variables, and `of` says what its rows are."""
+    """Return the contrast's model, or raise `InputError` if the contrast cannot be tested.
+
+    `tested` has the columns of the tested variables, and `of` says in words what its rows are.
+    """
     n = len(tested)
     model = design.model(tested) if asked.tested else mean_model(n, design.solved()[0])
     if model is None and asked.weights is not None and not design.blocks.any():
@@ -308,6 +333,7 @@ def _model(
 
 
 def _why_confounded(coded: Coded, asked: ContrastRequest, design: DesignMatrix) -> str:
+    """Return the reason that the contrast is not estimable, for an error message."""
     own = [term for term in design.columns if design.weights[term].any()]
     for term in (term for term in own if set(term) <= set(coded.levels)):
         is_needed = np.ravel(design.weights[term].any(axis=0) & ~design.columns[term].any(axis=0))

@@ -20,7 +20,10 @@ _AS_CATEGORY = re.compile(r"C\(\s*(`[^`]+`|Q\([^()]+\)|[^\s,()`]+)\s*\)")
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A variable is a column of the sheet, or an expression that is `computed` from some."""
+    """A parsed model formula.
+
+    A variable is a column of the sheet, or an expression that is `computed` from some columns.
+    """
 
     text: str
     terms: tuple[Term, ...]  # without the intercept
@@ -31,7 +34,7 @@ class Formula:
 
     @classmethod
     def of_columns(cls, columns: list[str]) -> "Formula":
-        """The sum of these columns, whatever their names hold."""
+        """Return the formula that adds up these columns, whatever characters their names hold."""
         terms = tuple((name,) for name in dict.fromkeys(columns))
         return cls(f"~ {' + '.join(columns) or 1}", terms, True, frozenset(), {})
 
@@ -41,7 +44,7 @@ class Formula:
 
     @property
     def columns(self) -> list[str]:
-        """Those that the sheet must have."""
+        """The columns that the sample sheet must have."""
         needed = map(self.columns_of, self.variables)
         return list(dict.fromkeys(column for own in needed for column in own))
 
@@ -49,17 +52,17 @@ class Formula:
         return self.computed.get(variable, (variable,))
 
     def crossed_with(self, tested: Term) -> list[str]:
-        """The other variables on which the effect of these may depend."""
+        """Return the other variables that share an interaction with the `tested` ones."""
         found = (name for term in self.terms if set(tested) <= set(term) for name in term)
         return [name for name in dict.fromkeys(found) if name not in tested]
 
     def without(self, variable: str) -> str:
-        """The text of this formula less the terms that have this variable."""
+        """Return the text of this formula without the terms that have this variable."""
         terms = (map(self._spelled, term) for term in self.terms if variable not in term)
         return "~ " + (" + ".join(map(":".join, terms)) or "1")
 
     def plus(self, column: str, as_category: bool) -> str:
-        """The text of this formula with one more column."""
+        """Return the text of this formula with one more column."""
         name = self._spelled(column)
         return f"{self.without(column)} + {f'C({name})' if as_category else name}"
 
@@ -72,6 +75,7 @@ class Formula:
 
 @cache
 def parse_formula(text: str) -> Formula:
+    """Parse the right-hand side of a formula. Raise `InputError` if it is invalid or too large."""
     import formulaic
 
     if not text.strip(" ~"):
@@ -112,8 +116,10 @@ def parse_formula(text: str) -> Formula:
 
 
 def _parser() -> Any:
-    """Formulaic's, but for powers: it would list all 46,656 products for the 63 terms of six
-    variables to the sixth. Here each step drops its repeats, which keeps the order of the terms.
+    """Return formulaic's parser with a quicker power operator.
+
+    Formulaic would list all 46,656 products for the 63 terms of six variables to the sixth. Here
+    each step drops its repeats, which keeps the order of the terms.
     """
     from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
     from formulaic.parser.types import OrderedSet
@@ -137,7 +143,7 @@ def _parser() -> Any:
 
 
 def _expanded_size(node: Any) -> int:
-    """At most how many terms a part of the formula has; or how long it takes to multiply out."""
+    """Return an upper bound on the terms of a part of the formula, as the cost of expanding it."""
     if not hasattr(node, "operator"):
         return 1
     symbol, sizes = node.operator.symbol, list(map(_expanded_size, node.args))

@@ -29,7 +29,10 @@ class Marks:
 
     @classmethod
     def of(cls, coded: Coded) -> "Marks | None":
-        """They must cover the samples, but for one subject that a constant may stand for."""
+        """Find disjoint indicator columns that may mark subjects, or return None.
+
+        They must cover the samples, but for one subject that a constant may stand for.
+        """
         if coded.levels or any(len(term) > 1 for term in coded.formula.terms):
             return None
         marked = {n: v[:, 0] > 0 for n, v in coded.values.items() if np.isin(v, (0, 1)).all()}
@@ -44,7 +47,7 @@ class Marks:
         return cls(names, np.where(codes < 0, len(names), codes))
 
     def weights(self, asked: ContrastRequest) -> Array:
-        """The contrast's weight on each of these columns."""
+        """Return the contrast's weight on each of these columns."""
         own = dict(zip(asked.tested, asked.weights or (), strict=True))
         return np.array([own.get(name, 0.0) for name in self.names])
 
@@ -52,7 +55,10 @@ class Marks:
 def with_marked_subjects(
     coded: Coded, asked: ContrastRequest, blocks: pd.Series | None
 ) -> tuple[Coded, ContrastRequest, pd.Series | None]:
-    """The same question with the marked subjects as blocks, if the design shows that they are."""
+    """Return the design, contrast and blocks with marked subjects turned into blocks.
+
+    They are returned unchanged unless the design shows that its indicator columns are subjects.
+    """
     if (marks := Marks.of(coded)) is None:
         return coded, asked, blocks
     weights, codes = marks.weights(asked), marks.codes
@@ -96,8 +102,10 @@ def _are_numbered(names: list[str]) -> bool:
 
 
 def _between(marks: Marks, weights: Array) -> tuple[dict[str, Array], dict[str, float]]:
-    """Columns in place of the marks, and their weights. Subjects of one weight are a group; where
-    most have a weight of their own, those are a slope.
+    """Return columns to replace the subjects' indicators, and the contrast's weights on them.
+
+    Subjects with the same weight form a group. If most have a weight of their own, the weights
+    become a slope.
     """
     of_samples = np.append(weights, 0)[marks.codes]
     groups = equal_rows(weights[:, None])

@@ -23,18 +23,19 @@ from posthoc.samples import (
 
 
 def replicated_share(blocks: Array, cells: Array) -> float:
-    """The share of the samples whose block holds another sample of the same cell."""
+    """Return the share of the samples whose block holds another sample of the same cell."""
     _, sizes = np.unique(blocks * (cells.max() + 1) + cells, return_counts=True)
     return float(sizes[sizes > 1].sum() / len(blocks))
 
 
 def share_their_values(blocks: Array, tested: Array) -> bool:
-    """Whether the blocks have the same tested values, as visits on fixed days do."""
+    """Return whether the blocks have the same tested values, as visits on fixed days do."""
     return bool(tested.max() < np.bincount(blocks).max())
 
 
 def are_subjects(name: str | None, blocks: Array, tested: Array, cells: Array) -> bool:
-    """Whether blocks are many, or each has every cell at most once. Otherwise they are batches.
+    """Return whether blocks are subjects rather than batches, chiefly if they are many or each has
+    every cell at most once.
 
     `tested` and `cells` number each row's tested values, and those with its other factors. `name`
     is that of the blocks' column; a design matrix has none.
@@ -52,7 +53,8 @@ def are_subjects(name: str | None, blocks: Array, tested: Array, cells: Array) -
 
 
 def with_subjects_error(model: Model) -> Model:
-    """The same estimates, with each subject reduced to its own contrasts, such as its slope.
+    """Return the model with each subject reduced to its own contrasts, such as its slope. The
+    estimates stay the same.
 
     Where those are all that varies within the subjects, the model stays as it is.
     """

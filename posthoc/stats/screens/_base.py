@@ -19,14 +19,19 @@ _MAX_KEPT_BYTES = 1 << 28
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 means "could be anything"."""
+    """The range of p-values that each bin of a screen can hold.
+
+    A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 is for those that could be anything.
+    """
 
     lowest: Array
     highest: Array
 
     @classmethod
     def between(cls, lowest: Array, highest: Array) -> "Bins":
-        """From the limits of bins 1, 2, …, of which the first and last are open-ended."""
+        """Build bins from the limits of bins 1, 2, …, of which the first and last are
+        open-ended.
+        """
         lowest = np.concatenate([[0.0, 0.0], lowest[1:] * (1 - 1e-9)])
         highest = np.concatenate([[1.0], highest[:-1] * (1 + 1e-9), [1.0]])
         return cls(lowest, np.minimum(highest, 1.0))
@@ -38,7 +43,10 @@ class Bins:
         return cls.between(edges[:-1], edges[1:])
 
     def widened_to_hold(self, others: Sequence["Bins"]) -> tuple["Bins", list[Array]]:
-        """Bins like these, of which one holds each bin of the others; and which one that is."""
+        """Return these bins, widened so that each bin of the `others` fits in one of them.
+
+        Also return, for each of the others, the widened bin that holds each of its own.
+        """
         lowest, highest, found = self.lowest.copy(), self.highest.copy(), []
         for own in others:
             is_same = np.array_equal(own.lowest, self.lowest)
@@ -51,12 +59,15 @@ class Bins:
         return Bins(lowest, highest), found
 
     def place(self, p: Array) -> Array:
-        """The bin of each exact p-value."""
+        """Return the bin of each exact p-value."""
         return np.maximum(np.searchsorted(self.lowest, p, side="right") - 1, 1).astype(np.uint16)
 
 
 class Screen(ABC):
-    """A statistic under a fixed list of draws from the null."""
+    """A test statistic under a fixed list of draws from the null.
+
+    `screen` quickly places each p-value in a bin, and `exact` computes the few that matter.
+    """
 
     tail_df: float = np.nan  # of a t statistic, where all hypotheses have the same
 
@@ -69,23 +80,25 @@ class Screen(ABC):
 
     @abstractmethod
     def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """The statistic and p-value of hypothesis `columns[i]` under draw `rows[i]`."""
+        """Return the statistic and p-value of hypothesis `columns[i]` under draw `rows[i]`."""
 
     def statistics(self, tile: Any, rows: Array, columns: Array) -> Array:
         """Return the statistics of `exact` alone. Their p-values often cost more than they do."""
         return self.exact(tile, rows, columns)[0]
 
     def observed(self, tile: Any, size: int) -> tuple[Array, Array, Array | float]:
-        """Under the first draw, the statistic, p-value and degrees of freedom of all `size`."""
+        """Return the first draw's statistics, p-values and df, for the tile's `size` hypotheses."""
         return *self.exact(tile, np.zeros(size, np.int64), np.arange(size)), self.tail_df
 
     @abstractmethod
     def set_bins(self, size: int) -> Bins:
-        """Get ready to screen into `size` bins, and say which p-values each can hold."""
+        """Prepare to screen into `size` bins, and return the p-values that each can hold."""
 
     @abstractmethod
     def screen(self, tile: Any, rows: Rows) -> Array:
-        """The bin of every hypothesis of the tile under these draws."""
+        """Return the bin of each hypothesis of the tile under these draws, as draws ×
+        hypotheses.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +119,12 @@ class ScoreGrid:
         dtype: type | None = None,
         reach: float = 1.0,
     ) -> "ScoreGrid":
-        """`limits` gives the least and greatest p-value of a score; `fold` drops its sign.
+        """Build `size` bins of scores, with p-value limits that allow for rounding error.
 
-        A computed score must be within `roundings` unit roundoffs of the true one. Bins are
-        widened by that much, and float32 is used only where this costs little. If no score can
-        pass `reach`, its errors are smaller by that factor.
+        `limits` gives the least and greatest p-value of a score, and `fold` drops its sign. A
+        computed score must be within `roundings` unit roundoffs of the true one. Bins are widened
+        by that much, and float32 is used only where this costs little. If no score can pass
+        `reach`, its errors are smaller by that factor.
         """
         trial = 1 - np.linspace(1, 0, 65) ** 2
         trial = np.unique(np.concatenate([trial, np.geomspace(1e-5, 0.1, 31)]))
@@ -142,7 +156,7 @@ class ScoreGrid:
 
 
 def direction(alternative: str) -> int:
-    """The sign that makes a statistic rise with significance."""
+    """Return the sign that makes a statistic rise with significance."""
     return -1 if alternative == "less" else 1
 
 
@@ -176,7 +190,7 @@ class DrawnVectors:
 
 
 def tangent(score: Array) -> Array:
-    """r / sqrt(1 − r²): from a correlation to a t statistic, but for a factor."""
+    """Return r / sqrt(1 − r²), which turns a correlation into a t statistic, up to a factor."""
     with np.errstate(divide="ignore"):
         return score / np.sqrt((1 - score) * (1 + score))
 
@@ -184,7 +198,10 @@ def tangent(score: Array) -> Array:
 def t_limits(
     factor: float, df: tuple[float, float], alternative: str
 ) -> Callable[[Array], tuple[Array, Array]]:
-    """The range of p for t = factor × tangent(score), given the range of degrees of freedom."""
+    """Return a function from scores to their least and greatest p-values.
+
+    The statistic is t = factor × tangent(score), and `df` is the range of its degrees of freedom.
+    """
     side = "two-sided" if alternative == "two-sided" else "greater"
 
     def limits(score: Array) -> tuple[Array, Array]:

@@ -16,7 +16,8 @@ _MIN_LEFT = (
 
 @dataclass(frozen=True, eq=False)
 class ResampledTile:
-    """`values` is hypotheses × samples, the first group first, and `moments` their own.
+    """A tile of data for the bootstrap. `values` is hypotheses × samples, the first group first,
+    and `moments` are their observed group moments.
 
     For the screen: each group's scaled `residuals`, their `squares`, the prior's `extra` in the
     same unit, and the `observed` bins.
@@ -31,10 +32,11 @@ class ResampledTile:
 
 
 class BootstrapScreen(Screen):
-    """A draw lists, for each sample, the one of its group whose residual takes its place.
+    """Welch's statistic on shrunken variances, under the bootstrap within groups.
 
-    The first draw stands for the observed data. Residuals are scaled by sqrt(n/(n − 1)), and
-    each group's variance is shrunk towards its fixed prior. Three products give the score.
+    A draw lists, for each sample, the one of its group whose residual takes its place. The first
+    draw stands for the observed data. Residuals are scaled by sqrt(n/(n − 1)), and each group's
+    variance is shrunk towards its fixed prior. Three matrix products give the score.
     """
 
     def __init__(self, draws: Array, *, in_first: Array, priors: Array, alternative: str) -> None:
@@ -48,14 +50,14 @@ class BootstrapScreen(Screen):
         self._grid: ScoreGrid | None = None
 
     def _welch(self, difference: Array, squares: Array) -> tuple[Array, Array]:
-        """t and its degrees of freedom. `squares` has a row for each group."""
+        """Return Welch's t and its degrees of freedom. `squares` has a row for each group."""
         parts = (squares + PRIOR_DF * self._priors[:, None]) / (self._df * self._sizes)[:, None]
         variance = parts.sum(axis=0)
         df = 1 / ((parts / variance) ** 2 / self._df[:, None]).sum(axis=0)
         return difference / np.sqrt(variance), df
 
     def studentised(self, tile: ResampledTile) -> tuple[Array, Array]:
-        """The observed t of each hypothesis, and its degrees of freedom."""
+        """Return the observed t of each hypothesis, and its degrees of freedom."""
         first, second = tile.moments
         return self._welch((first[:2] - second[:2]).sum(axis=0), tile.moments[:, 2])
 
@@ -97,7 +99,7 @@ class BootstrapScreen(Screen):
 
     @property
     def _factor(self) -> float:
-        """t is this times the tangent of the score."""
+        """The factor by which the tangent of the score is multiplied to give t."""
         return float(np.sqrt(self._df.sum()))
 
     def set_bins(self, size: int) -> Bins:

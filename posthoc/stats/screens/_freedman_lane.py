@@ -74,7 +74,7 @@ class ModelScreen(Screen):
         return ModelTile(values, unit, extra)
 
     def _weigh(self, values: Array) -> None:
-        """In place. Here all samples count alike."""
+        """Apply the sample weights to `values` in place. Without weights there is nothing to do."""
 
     def _limits(self, score: Array) -> tuple[Array, Array]:
         side = "two-sided" if self.alternative == "two-sided" else "greater"
@@ -82,6 +82,7 @@ class ModelScreen(Screen):
         return p, p
 
     def _test(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
+        """Return the t or F statistics and p-values, from sqrt(explained / residual squares)."""
         q, df = self.model.n_tested, self.df
         if q == 1:
             return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), self.tail_df, alternative)
@@ -111,7 +112,7 @@ class ModelScreen(Screen):
         return self.grid.bins
 
     def _drawn(self, rows: Rows) -> Array:
-        """The vectors that the data are multiplied with: vectors × draws × samples."""
+        """Return the vectors that the data are multiplied with, as vectors × draws × samples."""
         return self.basis.take(self.draws[rows], axis=1)
 
     def screen(self, tile: ModelTile, rows: Rows) -> Array:

@@ -52,7 +52,8 @@ class GapTile:
 
 
 class GapScreen(Screen):
-    """Gaps stay with their samples. Where a contrast cannot be estimated, p is 1.
+    """A linear model's statistic on data with gaps, which stay with their samples in every draw.
+    Where a contrast cannot be estimated, p is 1.
 
     `degrees` has every residual df that a hypothesis may have. With `less_effects`, each one's
     fitted effect is taken out of its values first.
@@ -76,7 +77,7 @@ class GapScreen(Screen):
         self._dtype: np.dtype[Any] | None = None  # the screen's, once there is one
 
     def _regressors(self, rows: Rows) -> Array:
-        """Regressors × these draws × samples, not yet weighted."""
+        """Return the drawn regressors before weighting, as regressors × draws × samples."""
         regressors = np.ascontiguousarray(self._weighted.regressors(self._draws[rows]))
         if (
             self._within.contrasts is not None
@@ -144,7 +145,7 @@ class GapScreen(Screen):
         return statistic, p, df
 
     def effects(self, values: Array) -> Array:
-        """Under the first draw; NaN where the contrast cannot be estimated."""
+        """Return the effects under the first draw, with NaN where the contrast is not estimable."""
         assert self._model.effect_weights is not None
         tile = self.prepare(values)
         slopes = self._fit(tile, np.zeros(len(values), np.int64), np.arange(len(values)))[1]
@@ -157,7 +158,10 @@ class GapScreen(Screen):
         return p, p
 
     def set_bins(self, size: int) -> Bins:
-        """Each residual df has a finer grid of its own, and a table to the common bins."""
+        """Prepare to screen into `size` common bins, and return them.
+
+        Each residual df has a finer grid of its own, and a table that maps it to the common bins.
+        """
         degrees, (k, n) = self._degrees, self._nuisance.shape
         self._fold = self._alternative == "two-sided"
         self._reach = score_reach(n, degrees[0] + (self._prior.df if self._prior else 0))
@@ -178,7 +182,7 @@ class GapScreen(Screen):
         return bins
 
     def _in_blocks(self, drawn: Array, tile: GapTile) -> Array:
-        """Draws × hypotheses: the length of the regressor's part in all the blocks' constants."""
+        """Return the length of the regressor's projection on the blocks, as draws × hypotheses."""
         squares = np.zeros((len(drawn), len(tile.df)), drawn.dtype)
         for members in self._within.members:
             weights = tile.weights[:, members]

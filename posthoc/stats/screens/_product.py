@@ -36,11 +36,11 @@ class ProductScreen(Screen):
 
     @abstractmethod
     def weights(self) -> Array:
-        """Draws × samples, such that the score lies in [-1, 1]."""
+        """Return the weights, as draws × samples, scaled so that the score lies in [-1, 1]."""
 
     @abstractmethod
     def limits(self, score: Array) -> tuple[Array, Array]:
-        """The least and the greatest p-value that go with each score."""
+        """Return the least and the greatest p-value that go with each score."""
 
     def square_weights(self) -> Array | None:
         return None

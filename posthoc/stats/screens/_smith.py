@@ -18,12 +18,17 @@ class SmithScreen(ModelScreen):
     """
 
     def _moved(self, draws: Array) -> Array:
-        """Regressors × draws × samples."""
+        """Return the permuted or sign-flipped tested regressors, as regressors × draws ×
+        samples.
+        """
         tested = self.model.basis[: self.model.n_tested]
         return tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
 
     def _weights(self, rows: Rows) -> Array:
-        """Regressors × these draws × samples, orthonormal in each draw."""
+        """Return the drawn regressors less the covariates, orthonormal in each draw.
+
+        The shape is regressors × draws × samples.
+        """
         model, draws = self.model, self.draws[rows]
         moved = np.ascontiguousarray(self._moved(draws)).reshape(-1, draws.shape[1])
         model.within.keep(moved, self._roots)
@@ -62,7 +67,10 @@ class SmithScreen(ModelScreen):
 
 
 def score_reach(n: int, df: float) -> float:
-    """A firm prior shortens every column to about sqrt(n / df), and its rounding errors with it."""
+    """Return the largest score that the screen allows for, at most 1.
+
+    A strong prior shortens every column to about sqrt(n / df), and its rounding errors with it.
+    """
     return min(1.0, _LONGEST * np.sqrt(n / df))
 
 

@@ -118,6 +118,8 @@ class WilcoxonScreen(_GroupScreen):
 
 @dataclass(frozen=True)
 class UserStatistic:
+    """Calls a user's two-sample test, and returns its statistics and checked p-values."""
+
     function: Callable[..., Any]
     alternative: str
 

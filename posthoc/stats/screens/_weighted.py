@@ -36,7 +36,7 @@ class Weighted:
         return cls(model, weights, scaled, tested / roots)
 
     def regressors(self, draws: Array) -> Array:
-        """Regressors × draws × samples, before they are weighted."""
+        """Return the drawn regressors before weighting, as regressors × draws × samples."""
         if draws.dtype == np.int8:
             return self.centred[:, None] * draws
         return self.model.basis[: self.model.n_tested].take(draws, axis=1)
