@@ -53,6 +53,8 @@ def test_files_of_designs_and_contrasts(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("contrast.csv").write_text("1,-1,-1,1,0\n-1,1,1,-1,0\n")
     (DESIGN * 1).to_csv("palm.csv", header=False, index=False)
+    (DESIGN * 1).to_csv("quoted.csv", header=False, index=False, sep=";", quoting=1)
+    check_as_limma(FIRST, samples="quoted.csv", contrast="EV1 - EV2 - EV3 + EV4")
     (DESIGN * 1).to_csv("headed.csv", index=False)
     (DESIGN * 1)[::-1].to_csv("named.csv")
     check_as_limma(FIRST, samples="palm.csv", contrast="EV1 - EV2 - EV3 + EV4")

@@ -254,3 +254,12 @@ def test_analyze_takes_the_test_or_the_draws_and_never_trusts_their_pvalues_alon
             ph.analyze(P, null_pvalues=DRAWS, **options)
     with pytest.raises(ph.InputError, match="does not apply to a matrix"):
         ph.analyze(X, samples=pd.DataFrame({"g": STUDY.groups}), group="g", null_pvalues=DRAWS)
+
+
+def test_names_in_a_file_of_draws_match_in_either_unicode_form(tmp_path):
+    rng = np.random.default_rng(0)
+    p = pd.Series(np.r_[1e-9, rng.random(29)], [f"g\u00e8ne{k}" for k in range(30)])
+    draws = pd.DataFrame(rng.random((30, 39)), [f"ge\u0300ne{k}" for k in range(30)])
+    draws.add_prefix("draw").rename_axis("gene").to_csv(tmp_path / "null.csv")
+    found = ph.analyze(p, null_pvalues=tmp_path / "null.csv")
+    assert found.family.bound(["g\u00e8ne0"]).min_true == 1

@@ -66,9 +66,12 @@ def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
 
 def plain_matrix(text: Text) -> Array | None:
     """Return the rows of a file that holds only numbers, as PALM's CSV files do, or else None."""
-    if re.search(r"[^-+.,\deE\s]", text.start[:4096]):
+    if re.search(r'[^-+.,;"\deE\s]', text.start[:4096]):
         return None
-    lines = (line.strip(" \t,") for line in "".join(text.blocks()).splitlines())
+    content = re.sub(r'"([-+.\deE]+)"', r"\1", "".join(text.blocks()))
+    if "," not in content:  # beside semicolons, a comma would be a decimal mark
+        content = content.replace(";", ",")
+    lines = (line.strip(" \t,") for line in content.splitlines())
     try:
         matrix = np.array([re.split(r"\s*,\s*|\s+", line) for line in lines if line], float)
     except ValueError:

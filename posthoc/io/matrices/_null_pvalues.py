@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from posthoc._column_names import composed
 from posthoc.io._files import InMemorySource, Source
 from posthoc.io.matrices._matrices import load_array
 from posthoc.io.text._decoding import Format
@@ -27,7 +28,7 @@ def read_null_pvalues(source: Source, format: Format) -> Any:
     has_names = len(table.header) > 1 and not _are_values(table.peek(0))
     columns = list(range(has_names, len(table.header)))
     found = table.read([0] if has_names else [], columns)
-    index = found.text[0] if has_names else None
+    index = list(map(composed, found.text[0])) if has_names else None
     return pd.DataFrame(found.numbers, index, table.header[has_names:] if has_header else None)
 
 
