@@ -22,6 +22,7 @@ def screened_floor(histogram: Array, bins: Bins, curves: Curves, below: int) -> 
     guess = likely_quantile(curves, some, bins.lowest, rank)
     suspects = np.arange(len(histogram))
     for tries in range(_MAX_TRIES if 0 < guess < np.inf else 0):
+        # Lower the guess by a share that doubles each time, so an early success is close to it.
         guess *= 1 - min(0.012 * 2**tries, 0.9)
         # A draw that cannot reach under one guess cannot reach under a lower one.
         suspects = kernels.screen.reaching(histogram, suspects, ranks_needed(curves, bins, guess))

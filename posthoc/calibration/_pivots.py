@@ -132,6 +132,7 @@ class Pivots:
             some = histogram[:: 1 + len(histogram) // _GUESSED_DRAWS]
             expected = (below + 1) * len(some) / len(histogram)
             for slack in (0.15, 1.5):
+                # Aim over three standard deviations high, so that λ is seldom above the guess.
                 rank = round(
                     expected + 3 * math.sqrt(expected) + slack * min(expected, len(some) / 5)
                 )
@@ -148,6 +149,7 @@ class Pivots:
             rows, ranks_needed(curves, bins, cap), curves.k_max
         )
         cells = Cells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
+        # A cell's pivot is least if its p-values all lie at the low edge of the bin.
         np.minimum.at(lower, draw, cells.least)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the
         # others, the cell with the least lower bound goes first, and settles most.
@@ -164,6 +166,7 @@ class Pivots:
         """
         lower, upper, cells = bracket.lower, bracket.upper, bracket.cells
         for head in (_HEAD, None):
+            # A closed draw gets the limit 0, so that none of its cells is evaluated.
             limits = np.where(bracket.is_open, np.minimum(upper, bracket.ceiling), 0)
             matters = cells.least < limits[cells.draw]
             if head and cells.rank[matters].sum() > len(self._columns):
@@ -172,6 +175,7 @@ class Pivots:
                 rows, exact = self._evaluate(cells, matters, bracket.ceiling)
                 cells.least[matters] = np.inf
                 upper[rows] = lower[rows] = np.minimum(upper[rows], exact)
+                # Cells that were not evaluated may still give these draws a lower pivot.
                 rest = np.isin(cells.draw, rows, kind="table") & (cells.least < upper[cells.draw])
                 np.minimum.at(lower, cells.draw[rest], cells.least[rest])
         return bracket.ceiling
@@ -183,6 +187,7 @@ class Pivots:
         """
         curves, draw = self._curves, cells.draw[chosen]
         rows, first = np.unique(draw, return_index=True)
+        # Cells come by draw and then by bin, so a draw's first and last span all its others.
         last = np.append(first[1:], len(draw)) - 1
         thresholds = np.concatenate([[0], _generous(curves, ceiling)])
         low = self._draws.bins.lowest[cells.bin[chosen][first]]
@@ -218,6 +223,7 @@ def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -
         some = k > 0
         pivots[some] = np.minimum(pivots[some], curves.inverse(edges[bin_[some]], k[some]))
         found = _ranked(pivots, rank)
+        # The cells were chosen to suit the guess. Choose again if it was far too high.
         if found > guess / 2 or found == 0:
             break
         guess = found
@@ -227,4 +233,5 @@ def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -
 def ranks_needed(curves: Curves, bins: Bins, lambda_: float) -> Array:
     """Return, for each bin, how many p-values a draw needs up to there for a pivot under λ."""
     under = np.searchsorted(_generous(curves, lambda_), bins.lowest, side="right")
+    # A bin that starts above every threshold gets a count that no draw can reach.
     return np.where(under < curves.k_max, under + 1, np.iinfo(np.int64).max)

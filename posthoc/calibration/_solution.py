@@ -84,10 +84,12 @@ def solve(
         with progress_bar(title, hypotheses.m, drawing.progress) as advance:
             solver = Solver(draws, curves, hypotheses.p, step_down, advance)
             lambda_, thresholds = solver.solve(below := allowed_below(level, draws.size))
+        # If more draws must tie with the data than may lie under λ, nothing can be discovered.
         too_few = too_few_draws(draws, level) if below < draws.ties else None
         other_levels = solver.other_levels(alpha, parts)
         found.append(Solution(lambda_, thresholds, other_levels, draws.seed, draws.size, too_few))
     least = min(found, key=lambda own: own.lambda_)
+    # At the other levels too, each threshold is the least over the kinds of draw.
     levels = {
         level: np.min([own.other_levels.by_level[level] for own in found], axis=0)
         for level in least.other_levels.by_level
@@ -103,6 +105,7 @@ def solve(
 
 def too_few_draws(draws: RankedDraws, level: float, name: str = "alpha") -> str:
     """Return a warning that the draws allow no discovery, with the least level that would."""
+    # Round up to six decimals, so that the level named is not too low.
     least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
     if draws.complete:
         cause = f"this design has only {draws.size:,} distinct permutations"

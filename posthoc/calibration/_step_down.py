@@ -69,12 +69,14 @@ class Solver:
             pivots = Pivots(self._draws, self._curves, columns, self._counts, below)
             if by_floors and self._step_down:
                 sure = first_threshold(self._curves, pivots.floor())
+                # The floor serves only if it drops some hypotheses, but not all.
                 if 0 < np.count_nonzero(p[columns] >= sure) < len(columns):
                     cut, hurried = sure, True
                     continue
             lambda_ = pivots.quantile()
             thresholds = safe_thresholds(self._curves, lambda_)
             kept = np.count_nonzero(p[columns] >= thresholds[0])
+            # The last exact step may have been jumped over, so start again without floors.
             if kept == 0 and hurried:
                 return self._steps(below, by_floors=False)
             if not self._step_down or kept in (0, len(columns)):
@@ -85,6 +87,7 @@ class Solver:
         """Return the null histogram (draws × bins) of the hypotheses whose observed p >= `cut`."""
         p = self._p
         if cut > self._limit:
+            # Doubling leaves room for the cut to rise before all must be counted again.
             self._limit = 2 * cut
             self._settled = self._draws.histogram(np.flatnonzero(p >= self._limit))
         unsettled = np.flatnonzero((p >= cut) & (p < self._limit))

@@ -41,6 +41,7 @@ class CombinedFamily(ReferenceFamily):
     def _at_level(self, alpha: float) -> ReferenceFamily | None:
         if self._remake is not None:
             return self._remake(alpha)
+        # Each part keeps its share of the level.
         a, b = (part._at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)
         return None if a is None or b is None else CombinedFamily(a, b, self._time_limit)
 
@@ -80,6 +81,7 @@ class CombinedFamily(ReferenceFamily):
         if not _is_listable(self):
             return None
         regions, zetas = self._constraints()
+        # A region whose ζ is at least its size says nothing, and could only spoil the nesting.
         binding = np.flatnonzero(zetas < regions.sizes)
         regions, zetas = regions.take(binding), zetas[binding]
         if regions.sizes.sum() > _MAX_MEMBERSHIPS:
@@ -123,6 +125,7 @@ def _best(parts: list[Answers], union: Answers | None) -> Answers:
     """
     least = np.minimum(parts[0][0], parts[1][0])
     if union is None:
+        # Without the union, only a bound of 0 is known to be V*.
         return least, least == 0
     return np.minimum(least, union[0]), union[1]
 

@@ -122,6 +122,7 @@ class RegionCounter:
         start, stop = regions.start[order], regions.stop[order]
         has_parent = np.diff(start, append=-1) == 0
         parent = np.where(has_parent, np.arange(1, len(order) + 1), -1).astype(np.int32)
+        # Each region lists only the members that it adds to the one before it in its chain.
         added_from = np.where(np.roll(has_parent, 1), np.roll(stop, 1), start)
         entries = Regions(regions.members, added_from, stop).inverted(n)
         return cls(entries, parent, zetas[order], np.arange(len(order))[::-1].copy())
@@ -136,6 +137,7 @@ class RegionCounter:
         # Each node comes after its parent, and after the regions that equal it.
         top_down = filled[np.lexsort((-filled, depth_order[twin[filled]]))]
         is_first_twin = np.diff(twin[top_down], prepend=-1) != 0
+        # The first of equal regions hangs from their parent, and each other from the one before.
         above = np.where(is_first_twin, nesting.parent[twin[top_down]], np.roll(top_down, 1))
         parent[top_down] = above
         entries = Holders(

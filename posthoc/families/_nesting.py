@@ -49,7 +49,9 @@ class Nesting:
 
     def chain_caps(self, zetas: Array) -> Array:
         """Return each hypothesis's cap for `kernels.nested`. The regions must form a chain."""
+        # The extra last entry serves the leaf -1, of hypotheses in no region.
         caps = np.full(len(zetas) + 1, kernels.nested.NO_CAP, np.int64)
+        # The nodes run from the outermost in, and each is bound by every ζ around it.
         least = np.minimum.accumulate(self.tightest(zetas)[self.nodes])
         caps[self.nodes] = np.minimum(least, kernels.nested.NO_CAP)
         return caps[self.leaf].astype(np.int32)
@@ -83,6 +85,7 @@ class Forest:
         leaf[members] = np.cumsum(is_first) - 1
         nodes = np.arange(np.count_nonzero(is_first), dtype=np.int32)
         is_root = np.diff(chains[is_first], append=-1) != 0
+        # Caps rise along a chain, so the next node is the parent unless the chain ends.
         parent = np.where(is_root, -1, nodes + 1).astype(np.int32)
         nesting = Nesting(leaf, parent, nodes, np.arange(len(nodes))[::-1].copy())
         return cls.pruned(nesting, levels[is_first])
@@ -111,9 +114,11 @@ class Forest:
         inside = np.flatnonzero(leaves >= 0)  # the forest admits all the others
         offsets = np.searchsorted(inside, sets.offsets)
         set_numbers = np.repeat(np.arange(len(sets)), np.diff(offsets))
+        # One key sorts by set, and within a set by falling cap.
         inside = inside[np.argsort((set_numbers << 32) - member_caps[inside])]
         is_admitted = kernels.forest.admitted(leaves[inside], offsets, self.parent, self.zetas)
         refused = np.sort(inside[~is_admitted])
+        # Each set's offset moves back by the number of refused members before it.
         offsets = sets.offsets - np.searchsorted(refused, sets.offsets)
         return kernels.nested.max_false(np.delete(member_caps, refused), offsets)
 

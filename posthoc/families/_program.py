@@ -77,7 +77,9 @@ class IntegerProgram:
             mine = self._regions_of(i)
             excess[mine] += 1
             found = max(found, excess[mine].max(initial=0))
+            # A member adds at most one null, and neither V̄ nor the whole list's bound is exceeded.
             bound = min(bound + 1, at + 1 - found, whole.upper)
+            # The greedy choice takes the member as a null if all its regions have room.
             if room[mine].all():
                 room[mine] -= 1
                 nulls += 1
@@ -88,6 +90,7 @@ class IntegerProgram:
                     nulls = len(solution.nulls)
                     room = self._zetas - self._holds[:, solution.nulls].sum(axis=1)
             upper[at], reached[at] = bound, nulls
+        # The whole list's nulls that fall in a prefix are feasible for that prefix too.
         reached = np.maximum(reached, np.cumsum(np.isin(order, whole.nulls)))
         if (reached < upper).any():
             upper = self._lowered_by_weights(upper, order)
@@ -115,6 +118,7 @@ class IntegerProgram:
             on_the_side(partial(kernels.covering.dual_weights, *regions, _DUAL_STEPS)),
         ):
             running = np.cumsum(np.minimum(weights @ of_order, 1)) - weights @ zetas
+            # Discoveries are whole, so round up, but not on the strength of a rounding error.
             rounding = _ROUNDING * (1 + np.abs(running))
             proved = np.maximum(proved, np.ceil(running - rounding).astype(np.int64))
         return proved
@@ -172,9 +176,12 @@ def _optimise(
     )
     result = on_the_side(solve) if len(sizes) > _SOLVED_AT_ONCE else solve()
     taken = np.zeros(len(sizes), int) if result.x is None else np.rint(result.x).astype(int)
+    # Rounding may break a constraint. A choice of no nulls is always feasible.
     if (holds @ taken > zetas).any():
         taken[:] = 0
     dual = result.get("mip_dual_bound")
+    # Status 0 is an optimum and 1 a limit reached. Without a dual bound, nothing is proved.
     if result.status not in (0, 1) or dual is None or not math.isfinite(dual):
         return sum(sizes), taken
+    # The solver minimises the negated count. The margin keeps rounding from losing a null.
     return max(math.floor(-dual + 1e-4), int(taken.sum())), taken

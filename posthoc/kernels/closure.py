@@ -13,6 +13,7 @@ def largest_unrejected(rejected: Array) -> Array:
     for mask in range(1, len(rejected)):
         rest, size = mask, 0
         while rest:
+            # Take each member in turn. The set without it has a lower mask, so it is done.
             bit = rest & -rest
             rest ^= bit
             size += 1
@@ -38,6 +39,7 @@ def _survives(scores: Array, critical: Array, chosen: Array, size: int) -> bool:
     for i in range(len(scores)):
         if total < critical[taken - 1]:
             return True
+        # The chosen hypotheses before `end` are in the total already.
         if i >= end or not chosen[i]:
             total += scores[i]
             taken += 1
@@ -56,6 +58,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
         here = ranks[offsets[j] : offsets[j + 1]]
         for i in here:
             chosen[i] = True
+        # Subsets of a surviving set survive too, so the largest size can be bisected.
         low, high = 0, len(here)
         while low < high:
             middle = (low + high + 1) // 2

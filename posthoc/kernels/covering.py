@@ -26,6 +26,7 @@ def greedy_weights(members: Array, offsets: Array, zetas: Array, size: int) -> A
         gain = -zetas[k]
         for i in members[offsets[k] : offsets[k + 1]]:
             gain += not is_covered[i]
+        # Gains only fall, so a leader whose gain was up to date is the best region.
         if gain == gains[k]:
             weights[k], gain = 1.0, 0
             for i in members[offsets[k] : offsets[k + 1]]:
@@ -50,6 +51,7 @@ def dual_weights(members: Array, offsets: Array, zetas: Array, size: int, steps:
             lacking = float(len(inside) - zetas[k])
             for i in inside:
                 lacking -= ahead[i]
+            # The weight rises while the region has fewer discoveries than its ζ demands.
             weights[k] = max(weights[k] + lacking / len(inside), 0.0)
             if weights[k] > 0:
                 proved -= weights[k] * zetas[k]
@@ -59,6 +61,7 @@ def dual_weights(members: Array, offsets: Array, zetas: Array, size: int, steps:
             proved += min(cover[i], 1.0)
             share = min(max(shares[i] + (cover[i] - 1) / max(degrees[i], 1.0), 0.0), 1.0)
             ahead[i], shares[i], cover[i] = 2 * share - shares[i], share, 0.0
+        # Every step's weights are valid, but a later step may prove less.
         if proved > best:
             best = proved
             for k in range(len(zetas)):

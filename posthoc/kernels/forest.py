@@ -32,6 +32,7 @@ def nest(
     for k in by_size:
         if stop[k] == start[k]:
             continue
+        # Larger regions came first, so in a forest all members now share one leaf.
         above = leaf[members[start[k]]]
         repeated = above >= 0 and stop[above] - start[above] == stop[k] - start[k]
         twin[k] = above if repeated else k
@@ -56,6 +57,7 @@ def prune(leaf: Array, parent: Array, zetas: Array, top_down: Array) -> tuple[Ar
             room[k] += 1
     for k in top_down[::-1]:
         if parent[k] >= 0:
+            # A child passes up no more nulls than its own ζ allows.
             room[parent[k]] += min(room[k], zetas[k])
     binding = np.full(len(parent) + 1, -1, np.int32)  # the extra entry answers for -1
     for k in top_down:
@@ -67,6 +69,7 @@ def prune(leaf: Array, parent: Array, zetas: Array, top_down: Array) -> tuple[Ar
 def _admit(k: int, parent: Array, room: Array) -> int:
     """Count one more null in region k and those above it. Return 1, or 0 if one of them is full."""
     while k >= 0:
+        # The room already taken below need not be given back: the full region blocks it all.
         if room[k] == 0:
             return 0
         room[k] -= 1
@@ -79,6 +82,7 @@ def _restore(leaves: Array, parent: Array, zetas: Array, room: Array) -> None:
     """Refill the `room` of these leaves and the regions above them."""
     for first in leaves:
         k = first
+        # Above a region whose room is whole, nothing was taken by way of that region.
         while k >= 0 and room[k] != zetas[k]:
             room[k] = zetas[k]
             k = parent[k]
@@ -200,6 +204,7 @@ def _union_curve(
     for node in range(len(sums) // 2 - 1, 0, -1):
         _join_children(node, sums, peaks)
     for at in range(size):
+        # Find the smallest full region around the new hypothesis, or -1 if all have room.
         full = leaves[at]
         while full >= 0 and room[full] > 0:
             full = parent[full]
@@ -210,6 +215,7 @@ def _union_curve(
             key = _least_key(lowest, start[full], stop[full])
             is_admitted = key >> 32 < caps[at]
             if is_admitted:
+                # The swap leaves the counts of the full region and those above it unchanged.
                 old = holder[key & 0xFFFFFFFF]
                 _change_room(leaves[old], full, parent, room, 1)
                 _set_key(lowest, slots[old], _NO_NULL)
@@ -219,6 +225,7 @@ def _union_curve(
             if leaves[at] >= 0:
                 _change_room(leaves[at], full, parent, room, -1)
                 _set_key(lowest, slots[at], (caps[at] << 32) + slots[at])
+        # The peak is the number of these nulls that the nested family rules out.
         out[at] = nulls - peaks[1]
 
 

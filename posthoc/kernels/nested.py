@@ -28,6 +28,7 @@ def _fill_caps(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> Non
         if p[i] <= top:
             k = int(p[i] * slope)  # right at once when the thresholds are linear
             k = k if k < size else size - 1
+            # If the guess missed, search for the first threshold that is at least p.
             if p[i] > thresholds[k] or (k > 0 and p[i] <= thresholds[k - 1]):
                 k, high = 0, size - 1
                 while k < high:
@@ -52,6 +53,7 @@ def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
     for j in range(out.shape[0]):
         size, last = offsets[j + 1] - offsets[j], -1
         for at in range(offsets[j], offsets[j + 1]):
+            # A cap of the set's size or more cannot bind.
             if caps[at] < size:
                 counts[caps[at]] += 1
                 last = caps[at] if caps[at] > last else last
@@ -59,6 +61,7 @@ def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
         for cap in range(last + 1):
             inside += counts[cap]
             counts[cap] = 0
+            # Of the members with a cap up to this one, at most `cap` are null.
             found = inside - cap if inside - cap > found else found
         out[j] = size - found
 
@@ -86,6 +89,7 @@ def _curve(caps: Array, free: Array, out: Array) -> None:
             while free[seat] != seat:
                 free[seat] = free[free[seat]]
                 seat = free[seat]
+            # Seat 0 stands for no seat: the hypothesis then adds a discovery and no null.
             if seat > 0:
                 free[seat] = seat - 1
                 nulls += 1

@@ -35,6 +35,7 @@ def _drop_contained(
                 rarest = i
         for b in holders[first[rarest] : first[rarest + 1]]:
             surplus = (stop[b] - start[b]) - (stop[a] - start[a])
+            # Only a larger region, or an earlier one of the same size, can displace this one.
             if surplus < 0 or (surplus == 0 and b >= a):
                 continue
             at = start[a]
@@ -131,6 +132,7 @@ def _best_region_curves(
             i = asked[at]
             for a in holders[first[i] : first[i + 1]]:
                 seat = start[a] + caps[i]
+                # Follow the links down to the highest free seat, and shorten them on the way.
                 while taken_in[seat] == j:
                     if taken_in[next_seat[seat]] == j:
                         next_seat[seat] = next_seat[next_seat[seat]]
@@ -169,6 +171,7 @@ def _disjoint_owners(
     while target > 0:
         following = 0
         for a in range(len(start)):
+            # Recount among the members without an owner, since others may have taken some.
             if at_most[a] == target:
                 free, at_most[a], end = 0, 0, start[a]
                 for at in range(start[a], stop[a]):

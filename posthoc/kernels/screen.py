@@ -50,6 +50,7 @@ def bin_partial_scores(
     for b in range(parts.shape[1]):
         scores = parts[0, b]
         for j in range(len(left)):
+            # `first` is 1 in the scores' own precision: the whole squared length.
             left[j] = first
         for k in range(1, len(parts)):
             part = parts[k, b]
@@ -140,6 +141,7 @@ def _within(bins: Array, first: Array, last: Array, skipped: Array, places: Arra
         for j in range(width):
             if at == stop:
                 break
+            # The place is always written and kept only if it counts, which spares a branch.
             places[at] = b * width + j
             at += (bins[b, j] == 0) | ((bins[b, j] >= low) & (bins[b, j] <= high))
     return at
@@ -196,6 +198,7 @@ def _closest_cells(
         for j in range(1, histogram.shape[1]):
             seen += histogram[b, j]
             k = seen if seen < k_max else k_max
+            # The ratios are cross-multiplied, because a threshold may be 0.
             if k > 0 and (ranks[b] == 0 or highest[j] * t <= p * thresholds[k - 1]):
                 bins[b] = j
                 ranks[b] = k
@@ -238,6 +241,7 @@ def _cells_reaching(
         for start in range(0, width, _RUN):
             seen = after
             after += _sum_of_run(row, start)
+            # Skip a run that is empty, or whose final count is under all that its bins need.
             if after < least[start // _RUN] or after == seen:
                 continue
             for j in range(start, start + _RUN if start + _RUN < width else width):

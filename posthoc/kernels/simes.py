@@ -28,6 +28,7 @@ def largest_accepted(small: Array, scales: Array, alpha: float) -> int:
             continue
         witness, room = -1, -np.inf
         for j in range(skipped, len(small)):
+            # The p-value with the most ranks to spare is kept, as it may reject more sizes.
             slack = j - small[j] * scale / alpha
             if slack > room and _rejects(small[j], j + 1 - skipped, scale, alpha):
                 witness, room = j, slack
@@ -49,6 +50,7 @@ def hommel_adjusted(p: Array, asked: Array) -> Array:
     for j in range(m):
         while size > 1:
             a, b = hull[size - 2], hull[size - 1]
+            # The slopes are compared by cross-multiplying, which needs no division.
             if (p[b] - p[a]) * (j - a) < (p[j] - p[a]) * (b - a):
                 break
             size -= 1
@@ -56,6 +58,7 @@ def hommel_adjusted(p: Array, asked: Array) -> Array:
         size += 1
     simes, vertex = np.zeros(m + 1), 0  # simes[s] is a_(s+1)
     for skipped in range(m):
+        # The vertex of least slope only moves right as more p-values are skipped.
         while vertex + 1 < size:
             a, b = hull[vertex], hull[vertex + 1]
             if a >= skipped and p[a] * (b + 1 - skipped) < p[b] * (a + 1 - skipped):
@@ -65,6 +68,7 @@ def hommel_adjusted(p: Array, asked: Array) -> Array:
         simes[s - 1] = max(simes[s], p[j] * (s / (j + 1 - skipped)))
     out, s = np.empty(len(asked)), m
     for j in range(len(asked)):
+        # The best s only falls as the asked p-value rises, so one pass serves all.
         while s > 0 and (s - 1) * asked[j] >= simes[s - 1]:
             s -= 1
         out[j] = min(s * asked[j], simes[s - 1]) if s else simes[0]

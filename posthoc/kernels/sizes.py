@@ -90,8 +90,10 @@ def _certified_sizes(
         for at in range(offsets[j], offsets[j + 1]):
             i = members[at]
             live[n] = i
+            # A member that is under the floor at size 0 is in no region, and is overwritten.
             n += heights[i] > floor * se[i]
         for _ in range(_MAX_STEPS):
+            # Region k proves at most n − k members, so later regions cannot prove enough.
             regions = n - needed[j] + 1
             regions = regions if regions < table.shape[0] else table.shape[0]
             if regions <= 0 or needed[j] == 0:
@@ -104,6 +106,7 @@ def _certified_sizes(
                 own = 0 if is_shared else i
                 score = np.log((heights[i] - size) / se[i]) if heights[i] > size else -np.inf
                 if score > _log_critical(table, regions - 1, terms, own):
+                    # Search for the first region that holds this member.
                     low, high = 0, regions - 1
                     while low < high:
                         middle = (low + high) // 2
@@ -124,8 +127,11 @@ def _certified_sizes(
             for at in range(n):
                 i = live[at]
                 critical = np.exp(_log_critical(table, best, terms, 0 if is_shared else i))
+                # This is the size at which the member leaves the best region.
                 limits[at] = heights[i] - critical * se[i]
+            # The region must keep `needed[j] + best` members, since `best` may be false.
             rank = n - needed[j] - best
             limit = _select(limits, n, rank)
             found[j] = limit if limit > size else size
+            # Step just past that size, to see whether another region still proves enough.
             size = found[j] * (1 + 1e-12) + 1e-300

@@ -53,10 +53,12 @@ def _top(tree: Array, wanted: float) -> float:
     node, total = 1, 0.0
     while node < len(tree) // 2:
         node *= 2
+        # The left child has the larger values. If all are wanted, take them and go right.
         if tree[node, 0] <= wanted:
             wanted -= tree[node, 0]
             total += tree[node, 1]
             node += 1
+    # The tests of the last leaf share one value, and only some of them are wanted.
     return total + tree[node, 1] / tree[node, 0] * wanted if wanted else total
 
 
@@ -92,6 +94,7 @@ def last_times(
     k, before = 0, 0.0
     for e in range(len(times)):
         _apply(tree, e, values, counts, previous, slots)
+        # Events at the same time must all be applied before a sum is judged.
         if e + 1 < len(times) and times[e + 1] == times[e]:
             continue
         while k < len(limits) and _top(tree, top[k]) > limits[k]:

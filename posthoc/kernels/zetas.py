@@ -22,6 +22,7 @@ def dkw(p: Array, level: float) -> int:
         rest, above = 1 - p[i - 1] if i else 1.0, len(p) - i
         # The bound at t is the root x of (1 − t) x − C sqrt(x) = #{p > t}.
         if rest * best - reach > above:
+            # The root is under the best so far; only then is it worth computing.
             half = c / (2 * rest)
             best = min(best, (half + math.sqrt(half * half + above / rest)) ** 2)
             reach = c * math.sqrt(best)
