@@ -10,7 +10,7 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._calibration import draws_of
-from posthoc.analysis._effects import beyond_family
+from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._options import (
     BrainOptions,
     CalibrationOptions,
@@ -112,7 +112,7 @@ def find_regions(
         refuse(f"needs {option('beyond')} here", side=asked.side)
         family = build_family(data, method, fixed_areas(atlas, data, method))
     else:
-        family, _ = beyond_family(data, method, asked)
+        family, _ = family_for_effect_size(data, method, asked)
     return find_clusters(family, brain, atlas)
 
 

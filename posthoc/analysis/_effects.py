@@ -21,7 +21,7 @@ from posthoc.hypotheses import HasHypotheses, hypotheses_from
 from posthoc.stats import TestResult
 
 
-def beyond_family(
+def family_for_effect_size(
     data: Any, method: MethodOptions, asked: EffectOptions
 ) -> tuple[ReferenceFamily, EffectBounds]:
     """Return the family for the size in `--beyond`, and the effect bounds that it comes from.

@@ -32,7 +32,7 @@ class _ReadingKeywords(TypedDict, total=False):
     by_gene: bool
 
 
-class TestKeywords(_ReadingKeywords, total=False):
+class ReadTestKeywords(_ReadingKeywords, total=False):
     samples: TableLike | None
     group: str | None
     formula: str | None
@@ -89,7 +89,7 @@ class FamilyKeywords(_ReadingKeywords, total=False):
     member_column: str | None
 
 
-class AnalyzeKeywords(TestKeywords, FamilyKeywords, total=False):
+class AnalyzeKeywords(ReadTestKeywords, FamilyKeywords, total=False):
     delta: int | None
     k_max: int | None
     n_permutations: int | None

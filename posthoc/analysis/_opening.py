@@ -8,7 +8,7 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.analysis._effects import beyond_family
+from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._keyword_types import FamilyKeywords
 from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import (
@@ -88,7 +88,7 @@ def open_family(
         family = build_family(data, method, fixed_regions(data, layout, files, matcher))
         return family, hypotheses_from(family)
     refuse(f"cannot be used with {option('beyond')}", **vars(layout))
-    family, effects = beyond_family(data, method, asked)
+    family, effects = family_for_effect_size(data, method, asked)
     return family, hypotheses_from(effects)
 
 

@@ -18,7 +18,7 @@ from posthoc.hypotheses import Holders, Regions, Sets
 
 
 class Counter(Protocol):
-    """The interface for counting a set's members in one group of regions.
+    """Computes the terms of V̄ and Ṽ from how many of a set's members lie in each region.
 
     With `prefixes`, `sets` holds one set, and a result has a value for each of its prefixes.
     Otherwise it has one for each set.

@@ -92,7 +92,7 @@ class Forest:
 
     @classmethod
     def of_caps(cls, caps: Array) -> "Forest":
-        """Make a forest of one chain from the caps of a nested family."""
+        """Return a nested family as a chain. `caps[i]` is the least ζ of a region that holds i."""
         return cls.of_chains(np.argsort(caps), np.zeros(len(caps), np.int64), caps)
 
     def max_false(self, sets: Sets) -> Array:

@@ -46,7 +46,7 @@ def _apply(
 
 
 @kernel
-def _top(tree: Array, wanted: float) -> float:
+def _sum_of_largest(tree: Array, wanted: float) -> float:
     """Return the sum of the `wanted` largest values in the tree."""
     if tree[1, 0] <= wanted:
         return tree[1, 1]
@@ -72,7 +72,7 @@ def sums_at(
         while e < len(times) and times[e] <= at[k]:
             _apply(tree, e, values, counts, previous, slots)
             e += 1
-        out[k] = _top(tree, top[k])
+        out[k] = _sum_of_largest(tree, top[k])
     return out
 
 
@@ -97,7 +97,7 @@ def last_times(
         # Events at the same time must all be applied before a sum is judged.
         if e + 1 < len(times) and times[e + 1] == times[e]:
             continue
-        while k < len(limits) and _top(tree, top[k]) > limits[k]:
+        while k < len(limits) and _sum_of_largest(tree, top[k]) > limits[k]:
             out[k] = before
             k += 1
         if k == len(limits):

@@ -105,7 +105,7 @@ def read_subjects(
     images = "1 image" if len(files) == 1 else f"{len(files):,} images"
     note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
     matrix, names = replace(matrix, is_masked=mask is not None), [each.name for each in files]
-    matrix = replace(matrix, caveats=_of_variances(files, matrix) + _caveats(files))
+    matrix = replace(matrix, caveats=_warn_of_variance_maps(files, matrix) + _caveats(files))
     if not are_subjects:
         matrix = replace(matrix, caveats=matrix.caveats + _of_one_model(files))
     if first.parcels:
@@ -177,7 +177,7 @@ def _with_both_sides(files: list[Maps]) -> list[Maps]:
     return [joined(own, "a subject's map") for own in subjects.values()]
 
 
-def _of_variances(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
+def _warn_of_variance_maps(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
     """Warn if some maps look like variances, by their names or by never being negative."""
     names = [each.name for each in files if _VARIANCES.search(stem(each.path or "").lower())]
     if not 0 < len(names) < len(files):

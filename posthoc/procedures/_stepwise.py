@@ -37,7 +37,7 @@ def check_critical_values(critical_values: ArrayLike, m: int) -> Array:
     return critical
 
 
-def _step(p: PValues, critical_values: ArrayLike, up: bool) -> Labelled:
+def _stepwise_rejections(p: PValues, critical_values: ArrayLike, up: bool) -> Labelled:
     hypotheses = tested_hypotheses(p, None)
     critical = check_critical_values(critical_values, hypotheses.m)
     return hypotheses.labelled(rejections(hypotheses.p, critical, up), "rejected")
@@ -69,7 +69,7 @@ def step_up(p: PValues, critical_values: ArrayLike) -> Labelled:
     >>> ph.step_up([0.04, 0.03], [0.025, 0.05]).tolist()
     [True, True]
     """
-    return _step(p, critical_values, True)
+    return _stepwise_rejections(p, critical_values, True)
 
 
 def step_down(p: PValues, critical_values: ArrayLike) -> Labelled:
@@ -98,4 +98,4 @@ def step_down(p: PValues, critical_values: ArrayLike) -> Labelled:
     >>> ph.step_down([0.04, 0.03], [0.025, 0.05]).tolist()
     [False, False]
     """
-    return _step(p, critical_values, False)
+    return _stepwise_rejections(p, critical_values, False)

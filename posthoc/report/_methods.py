@@ -46,7 +46,7 @@ def methods_paragraph(family: ReferenceFamily) -> str:
         seed = "" if family.seed is None else f" (random seed {family.seed})"
         lambda_ = guarantee_of(family).lambda_
         sentences.append(
-            f"The calibration used {family.n_permutations:,} draws under the null hypothesis, the "
+            f"The calibration used {family.n_permutations:,} permutations or null draws, the "
             f"observed data among them{seed}"
             + ("." if lambda_ is None else f", and gave λ = {lambda_:.4g}.")
         )

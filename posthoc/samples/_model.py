@@ -82,7 +82,7 @@ class Model:
 
     @property
     def columns(self) -> Array:
-        """The `nuisance`, and then the tested rows."""
+        """Return the model's basis vectors, one in each row: nuisance first, then tested."""
         return np.vstack([self.nuisance, self.basis[: self.n_tested]])
 
     @property

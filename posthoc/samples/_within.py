@@ -92,17 +92,17 @@ class Within:
 
     def sums(self, values: Array) -> Array:
         """Sum `values` over the samples of each block, along the last axis."""
-        order, starts = self._runs
+        order, starts = self._block_order_and_starts
         return np.add.reduceat(values[..., order], starts, axis=-1)
 
     @cached_property
     def members(self) -> list[Array]:
         """The samples of each block."""
-        order, starts = self._runs
+        order, starts = self._block_order_and_starts
         return np.split(order, starts[1:])
 
     @cached_property
-    def _runs(self) -> tuple[Array, Array]:
+    def _block_order_and_starts(self) -> tuple[Array, Array]:
         assert self.blocks is not None
         sizes = np.bincount(self.blocks)
         return np.argsort(self.blocks, kind="stable"), np.cumsum(sizes) - sizes

@@ -165,7 +165,7 @@ def linear_model(
     >>> import pandas as pd
     >>> import posthoc as ph
     >>> design = pd.DataFrame({"dose": [0, 0, 1, 1, 2, 2], "batch": list("ababab")})
-    >>> X = [[1.0], [2.1], [3.1], [4.0], [4.9], [6.2]]
+    >>> X = [[1.0], [2.3], [3.1], [4.0], [5.2], [6.1]]
     >>> ph.linear_model(X, design, "dose").effect.round(2).tolist()
     [2.0]
     """

@@ -6,7 +6,7 @@ from typing import Any
 from posthoc._errors import warn
 from posthoc.analysis._brain import read_map, saved_map
 from posthoc.analysis._calibration import check_calibration
-from posthoc.analysis._effects import beyond_family
+from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._options import Request, changed, refuse
 from posthoc.analysis._plan import NO_SAMPLES, Plan, plan_for_pvalues, refuse_regions, with_regions
 from posthoc.analysis.inputs._base import MAP_OPTIONS, Input, Prepared
@@ -101,7 +101,7 @@ class ResultInput(Input):
             warn(caveat, is_caveat=caveat not in notes_of(family))
         effects, asked = None, self.request.effects
         if isinstance(family, EffectBounds):
-            family, effects = beyond_family(family, self.request.method, asked)
+            family, effects = family_for_effect_size(family, self.request.method, asked)
         steps = ("Input: a saved family, whose method and level are fixed.",)
         plan, method = Plan(self.request, steps, is_ready=True), self.request.method
         layout = self.request.layout

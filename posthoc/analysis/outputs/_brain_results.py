@@ -136,13 +136,19 @@ def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
     }
 
 
+def _outermost(found: Clusters) -> Clusters:
+    """Return the clusters that lie in no other one of the table. "2.1" lies in "2"."""
+    names, table = set(found.table.index), found.table
+    paths = (name.split(".") for name in table.index)
+    is_inner = [any(".".join(path[:k]) in names for k in range(1, len(path))) for path in paths]
+    table = table[~np.array(is_inner, bool)]
+    return Clusters({name: found[name] for name in table.index}, table)
+
+
 def _leading(certified: Certified, found: Clusters, rows: str) -> list[str]:
     """Return the findings on the first few clusters or areas that hold a discovery."""
-    if "parent" in found.table and found.keep(min_true=1):  # count each blob once
-        outer = found.table[found.table["parent"] == ""]
-        found = (
-            Clusters({name: found[name] for name in outer.index}, outer) if len(outer) else found
-        )
+    if "parent" in found.table:
+        found = _outermost(found)  # so that each blob is counted once
     if not (real := found.keep(min_true=1)):
         return [f"No discovery could be certified within any one of the {rows}."]
     lines = [f"{len(real):,} of {len(found):,} {rows} hold a discovery. These lead:"]

@@ -38,11 +38,13 @@ def table_of_sets(
     if details:
         table = detailed_sets(family, sets, options).drop(columns="random_tdp")  # as released
         return with_named_carriers(table, family, matcher)
-    check_limits(*_limits(options))
-    return limited(family.bounds(sets), *_limits(options)).drop(columns="unmatched")
+    check_limits(*_size_limits_and_ranking(options))
+    return limited(family.bounds(sets), *_size_limits_and_ranking(options)).drop(
+        columns="unmatched"
+    )
 
 
-def _limits(options: SetOptions) -> tuple[int, int | None, str | None]:
+def _size_limits_and_ranking(options: SetOptions) -> tuple[int, int | None, str | None]:
     return options.min_size or 0, options.max_size, options.rank_by
 
 
@@ -50,7 +52,9 @@ def detailed_sets(
     family: ReferenceFamily, sets: PositionalSets, options: SetOptions
 ) -> pd.DataFrame:
     """The `set_table`, with its carriers as positions."""
-    return table_by_position(family, sets, *_limits(options)).drop(columns="unmatched")
+    return table_by_position(family, sets, *_size_limits_and_ranking(options)).drop(
+        columns="unmatched"
+    )
 
 
 def with_named_carriers(

@@ -12,6 +12,7 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
 from posthoc.hypotheses import (
+    BLOCKS_IGNORED,
     Caveats,
     Hypotheses,
     has_only_small_pvalues,
@@ -140,7 +141,8 @@ def _of_selection(X: Matrix, fit: Fit, hypotheses: Hypotheses) -> list[str]:
         return []
     if effects is not None and (lacks_small_effects(effects) or _are_all_large(effects)):
         sign = "hardly any effect is near 0"
-    elif has_only_small_pvalues(p):
+    # P-values that ignore a batch may all be small, though no row was chosen.
+    elif has_only_small_pvalues(p) and not _ignores_blocks(hypotheses):
         sign = f"the largest p-value is {p.max():.2g}"
     else:
         return []
@@ -149,6 +151,10 @@ def _of_selection(X: Matrix, fit: Fit, hypotheses: Hypotheses) -> list[str]:
         "selected too, and the bounds claim far too much. Give the whole matrix, and choose "
         f"afterwards with {option('min_effect')} or {option('sets')}"
     ]
+
+
+def _ignores_blocks(hypotheses: Hypotheses) -> bool:
+    return any(caveat.text == BLOCKS_IGNORED.text for caveat in hypotheses.caveats)
 
 
 def _are_all_large(effects: Array) -> bool:
@@ -179,7 +185,7 @@ def _of_cells(X: Matrix) -> list[str]:
 
 
 def _candidates(X: Matrix, question: Question) -> pd.DataFrame:
-    """Return the columns of the sheet that could be other causes.
+    """Return the columns of the sheet that might explain the effect instead of the tested one.
 
     A covariate that is a number stays, since its levels may differ by more than a line.
     """

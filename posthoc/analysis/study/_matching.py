@@ -13,7 +13,7 @@ from dataclasses import replace
 import pandas as pd
 
 from posthoc._column_names import key
-from posthoc._errors import InputError, examples, muted, note, silent_on_failure
+from posthoc._errors import InputError, examples, muted, note, silent_on_failure, warn
 from posthoc._programs import SAMPLE_IDS
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
@@ -209,10 +209,10 @@ def _usual_column(sheet: pd.DataFrame, held: object) -> str | None:
         if names != numbers or column not in headed:
             return None
         if not as_names(sheet[column]).equals(as_names(held.index)):
-            raise InputError(
+            warn(
                 f"the data only number their rows, and the sheet's column {column!r} has those "
-                f"numbers in another order. Give {option('sample_column', column)} to match by "
-                "it, or leave it out of the sheet to match by position"
+                "numbers in another order, so the samples were matched by that column. To match "
+                "them by position, leave it out of the sheet"
             )
         return column
     return column if names >= numbers else None

@@ -74,7 +74,9 @@ def read_study(
     file = str(path or [*data.paths, "the sheet"][0])
     X, rows = _complete(X, rows, question, options.skip_incomplete, file)
     if plan is not None and not X.is_masked:
-        X = without_faint_places(replace(X, smallest_group=_smallest_group(X, rows, question)))
+        X = without_faint_places(
+            replace(X, smallest_group=_smallest_map_group_size(X, rows, question))
+        )
     settle = plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared)
     kind = options.values or (_settled_kind(X) if settle else None)
     if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
@@ -104,7 +106,7 @@ def read_study(
     return StudySamples(samples, kind)
 
 
-def _smallest_group(X: Matrix, rows: Array, question: Question) -> int | None:
+def _smallest_map_group_size(X: Matrix, rows: Array, question: Question) -> int | None:
     """Return the size of the smallest compared group of at least three maps, or None.
 
     The test of a mean gets None, since it needs symmetry at every location.

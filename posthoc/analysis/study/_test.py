@@ -8,7 +8,7 @@ from typing import Unpack
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc.analysis._data import Data, DataLike, as_data
-from posthoc.analysis._keyword_types import TestKeywords
+from posthoc.analysis._keyword_types import ReadTestKeywords
 from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sources import make_matcher
@@ -38,7 +38,7 @@ _GROUPS = DesignOptions, GeneOptions, FileOptions
 
 
 @listing_keywords(*_GROUPS)
-def read_test(data: DataLike, **options: Unpack[TestKeywords]) -> TestResult:
+def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult:
     """Test a matrix or subjects' maps by a design, as `posthoc calibrate` does.
 
     Parameters

@@ -280,7 +280,7 @@ def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
 
 
 def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: bool) -> Array:
-    """Return a mask of the file's samples that the sheet lists, and report any mismatch."""
+    """Return a mask of the file's samples that the sheet lists. Refuse or warn of a mismatch."""
     is_listed = present.isin(listed)
     unknown, absent = present[~is_listed], listed[~listed.isin(present)]
     if len(unknown) and not (only_listed and is_listed.any()):

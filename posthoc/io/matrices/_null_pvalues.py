@@ -29,7 +29,8 @@ def read_null_pvalues(source: Source, format: Format) -> Any:
     columns = list(range(has_names, len(table.header)))
     found = table.read([0] if has_names else [], columns)
     index = list(map(composed, found.text[0])) if has_names else None
-    return pd.DataFrame(found.numbers, index, table.header[has_names:] if has_header else None)
+    header = list(map(composed, table.header[has_names:])) if has_header else None
+    return pd.DataFrame(found.numbers, index, header)
 
 
 def _are_values(cells: list[str]) -> bool:

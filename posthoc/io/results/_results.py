@@ -404,7 +404,7 @@ class ResultRows:
         return frame, kept
 
     def _inherited(self, attrs: dict[Any, Any]) -> Caveats:
-        """Repeat and return a DataFrame's earlier caveats, except those that `n_tests` resolves."""
+        """Warn again of the caveats in `attrs` and return them, except those `n_tests` resolves."""
         caveats = from_records(attrs.get(CAVEATS_KEY, ()))
         if self._n_tests is not None:
             caveats = tuple(own for own in caveats if Named("n_tests") not in options_in(own.text))

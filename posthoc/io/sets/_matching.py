@@ -254,7 +254,7 @@ def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> s
 
 
 def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str | None) -> str:
-    """Return the end of a message that shows names from both sides, and why they differ."""
+    """Return the end of a message on unmatched names: examples from sets and data, and a remedy."""
     names = matcher.aliases(labels)[1]
     if matcher.id_map is not None and len(names) == 0:
         return (

@@ -83,7 +83,7 @@ def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
         name
         for text in texts
         for head, rest in _splits(text, ":")
-        if " vs " in rest and (name := _named(head, formula.variables))
+        if " vs " in rest and (name := _match_known_name(head, formula.variables))
     }
 
 
@@ -133,7 +133,7 @@ def _splits(text: str, mark: str) -> Iterator[tuple[str, str]]:
     return ((text[: found.start()], text[found.end() :]) for found in re.finditer(mark, text))
 
 
-def _named(text: str, known: Sequence[str]) -> str | None:
+def _match_known_name(text: str, known: Sequence[str]) -> str | None:
     """Return the known name that the text spells, bare or in quotes or C(…), or None."""
     text = unicodedata.normalize("NFC", text.strip())
     inner = re.fullmatch(r"C\((.*)\)", text)
@@ -148,10 +148,10 @@ def _named(text: str, known: Sequence[str]) -> str | None:
 
 
 def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
-    if name := _named(text, variables):
+    if name := _match_known_name(text, variables):
         yield (name,)
     for first, rest in _splits(text, ":"):
-        if name := _named(first, variables):
+        if name := _match_known_name(first, variables):
             yield from ((name, *others) for others in _terms(rest, variables))
 
 
@@ -261,7 +261,7 @@ def _differences(text: str, levels: Levels) -> Iterator[ContrastRequest]:
     for name, own in levels.items():
         spellings = {name + level: level for level in own} | {level: level for level in own}
         for sides in _splits(text.strip().removeprefix(f"{name}:"), "[-−]"):
-            first, second = (_named(side, list(spellings)) for side in sides)
+            first, second = (_match_known_name(side, list(spellings)) for side in sides)
             if first and second and spellings[first] != spellings[second]:
                 yield ContrastRequest((name,), ((spellings[first],), (spellings[second],)))
 
@@ -274,7 +274,7 @@ def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[Contrast
         if _are_distinct(tested) and any(set(tested) <= set(term) for term in formula.terms):
             yield ContrastRequest(tested)
     for head, rest in _splits(text, ":"):
-        if name := _named(head, list(levels)):
+        if name := _match_known_name(head, list(levels)):
             for sides in _splits(rest, r" vs\.? "):
                 for own, others in itertools.product(*(_sums(s, levels[name]) for s in sides)):
                     if _are_distinct([*own, *others]):
@@ -286,21 +286,21 @@ def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:
 
     A level's own name takes precedence, since it may hold a plus, as "CD4+" does.
     """
-    if (level := _named(text, levels)) is not None:
+    if (level := _match_known_name(text, levels)) is not None:
         yield (level,)
         return
     for first, rest in _splits(text, r"\+"):
-        if (level := _named(first, levels)) is not None:
+        if (level := _match_known_name(first, levels)) is not None:
             yield from ((level, *others) for others in _sums(rest, levels))
 
 
 def _conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
     """Yield the readings as one condition name=value, or several joined by commas or "and"."""
     for head, value in _splits(text, "="):
-        name = _named(head, formula.columns)
+        name = _match_known_name(head, formula.columns)
         if name is None:
             continue
-        if name in levels and (level := _named(value, levels[name])) is not None:
+        if name in levels and (level := _match_known_name(value, levels[name])) is not None:
             yield ((name, level),)
         elif name not in levels and re.fullmatch(r"\s*-?\d*\.?\d+\s*", value):
             yield ((name, value.strip()),)
