@@ -100,6 +100,7 @@ def cell_study():
 
 
 @pytest.mark.parametrize("design", [{"group": "ill"}, {"formula": "~ ill"}])
+@pytest.mark.filterwarnings("ignore:.*look like raw counts")
 def test_per_cell_type(run, quick, design):
     options = design | {"per": "type", "pseudobulk": "donor"}
     with pytest.raises(ph.InputError, match=r"where type is 'rare'.*skip_incomplete"):

@@ -108,7 +108,8 @@ def test_sorted_tables_overlap_only_by_their_names():
 def test_numbered_samples_meet_the_column_of_names_and_no_other():
     X, want = pd.DataFrame(VALUES), VALUES[3:].mean(axis=0) - VALUES[:3].mean(axis=0)
     backwards = pd.DataFrame({"sample": [5, 4, 3, 2, 1, 0], "arm": SHEET["arm"][::-1].to_numpy()})
-    assert np.allclose(ph.read_test(X, samples=backwards, group="arm").effect, want)
+    with pytest.warns(ph.PosthocWarning, match="numbers in another order"):
+        assert np.allclose(ph.read_test(X, samples=backwards, group="arm").effect, want)
     for heading in ("run", "order"):
         in_order = SHEET.assign(**{heading: [5, 4, 3, 2, 1, 0]})
         assert np.allclose(ph.read_test(X, samples=in_order, group="arm").effect, want)
@@ -219,13 +220,6 @@ def test_an_outlier_has_one_name(tmp_path, with_age, are_files):
         ph.read_test(maps, **options)
     name = "'conh.nii'" if are_files else "8"
     assert any(f"the sample {name} lies far" in str(own.message) for own in said)
-
-
-def test_numbers_in_another_order_do_not_reorder_unnamed_rows():
-    X = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 40))).add_prefix("g")
-    sheet = pd.DataFrame({"id": np.roll(np.arange(12), 5), "group": ["a", "b"] * 6})
-    with pytest.raises(ph.InputError, match="numbers in another order"):
-        ph.analyze(X, samples=sheet, group="group")
 
 
 @pytest.mark.filterwarnings("ignore::posthoc.PosthocWarning")

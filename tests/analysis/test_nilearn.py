@@ -112,6 +112,7 @@ def test_what_cannot_mean_the_same_is_refused():
         ph.analyze(fit(DESIGNS["groups"]))
 
 
+@pytest.mark.filterwarnings("ignore:.*Generation of a mask")
 def test_a_model_of_first_level_models():
     design = pd.DataFrame({"a": RNG.normal(size=20), "b": RNG.normal(size=20), "constant": 1})
     firsts = [

@@ -314,7 +314,7 @@ sys.exit("matplotlib" in sys.modules)
     ("keywords", "groups"),
     [
         (_keyword_types.AnalyzeKeywords, get_type_hints(_options.Request).values()),
-        (_keyword_types.TestKeywords, _test._GROUPS),
+        (_keyword_types.ReadTestKeywords, _test._GROUPS),
         (_keyword_types.FamilyKeywords, _opening._GROUPS),
     ],
 )

@@ -53,6 +53,7 @@ def test_welchs_test_is_not_mended_by_uneven_blocks():
         ph.analyze(values, samples=SHEET[:12], group="group", block="batch")
 
 
+@pytest.mark.filterwarnings("ignore:.*equal the mean of their group")
 def test_the_library_warns_of_a_sample_that_is_a_mean_of_others():
     values = np.vstack([VALUES[:11], VALUES[6:11].mean(axis=0)])
     with pytest.warns(ph.PosthocWarning, match="computed from others"):

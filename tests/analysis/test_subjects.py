@@ -105,6 +105,7 @@ def test_an_f_test_of_many_subjects_is_corrected_only_for_a_closed_form():
 
 
 @pytest.mark.parametrize("statistic", ["anova", "correlation"])
+@pytest.mark.filterwarnings("ignore:.*spreads differ")
 def test_visits_that_are_permuted_as_a_batchs_samples_stop_the_run(run, statistic):
     options = {"group": "day", "statistic": statistic, "block": "who", "n_permutations": 200}
     X, sheet = course(6)

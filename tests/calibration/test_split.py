@@ -33,6 +33,7 @@ def read(contrast, formula="~ g + age", **options):
         (["Intercept", "age"], {"moderate": "constant"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*whole matrix is shifted")
 def test_each_part_is_its_own_calibration_at_a_share_of_alpha(contrasts, options):
     test, share = read(contrasts, **options), 0.1 / len(contrasts)
     family = ph.calibrate(test, 0.1, split=True, rng=4)

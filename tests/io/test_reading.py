@@ -50,6 +50,7 @@ def parser(request, monkeypatch):
 
 
 @each_form
+@pytest.mark.filterwarnings("ignore:.*looks cut down")
 def test_results_in_every_form(form, file, parser):
     table = ph.read_results(file(FORMS[form](RESULTS)))
     assert table.index.tolist() == ["007", "NA", "Sjögren", "7157"]
@@ -115,6 +116,8 @@ def test_a_gmt_in_every_form(form, file):
         ("# gene\tlogFC\tp", "g\t2\t0.01", "g", 2),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*each cell as an independent")
+@pytest.mark.filterwarnings("ignore:.*looks cut down")
 def test_known_layouts_need_no_flags(header, row, name, effect, file, parser):
     table = ph.read_results(file(f"{header}\n{row}\n{row}\n"))
     assert table.index.tolist() == [name] * 2 and table.values.tolist() == [[0.01, effect]] * 2
@@ -194,12 +197,14 @@ def test_faults_name_the_file_the_place_and_the_keyword(content, options, cause,
         ph.read_results(file(content), **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*looks cut down")
 def test_flags_settle_what_the_file_cannot(file):
     assert ph.read_pvalues(file(forms.workbook(SHEET, RESULTS)), sheet="S1")["007"] == 0.001
     assert ph.read_pvalues(file("id;LOG10P\na;2,000\n"), decimal=",").tolist() == [0.01]
     assert "ген" in ph.read_pvalues(file("id,p\nген,0.5\n".encode("cp1251")), encoding="cp1251")
 
 
+@pytest.mark.filterwarnings("ignore:.*the p-values look")
 def test_blocks_do_not_show(file, monkeypatch, parser):
     rows = [["id", "p"], *([f"g{i}" + "\nx" * (i % 9 == 8), f"0.{i}"] for i in range(200))]
     rows[-1][0] = "é"
@@ -321,6 +326,7 @@ def test_a_matrix_without_names_loses_no_sample(file):
     assert ph.read_matrix(file("a,b\n1,2\n3,4\n"), ["a", "b"]).index.tolist() == ["a", "b"]
 
 
+@pytest.mark.filterwarnings("ignore:.*looks cut down")
 def test_a_sheet_of_notes_and_mixed_decimal_marks(file):
     assert ph.read_pvalues(file(forms.workbook([["Read me"]], RESULTS)))["007"] == 0.001
     assert ph.read_pvalues(file("id;p\na;0,5\nb;1.5e-10\n")).tolist() == [0.5, 1.5e-10]

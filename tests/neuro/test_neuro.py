@@ -95,6 +95,7 @@ def test_t_maps_nan_background_and_a_trailing_axis():
 
 
 @pytest.mark.parametrize("z", [blobs() * (abs(blobs()) > 3), blobs().clip(0)])
+@pytest.mark.filterwarnings("ignore:.*hold one value")
 def test_a_thresholded_map_warns(z):
     with pytest.warns(ph.PosthocWarning, match="already thresholded"):
         neuro.statistic_map(image(z), kind="z")

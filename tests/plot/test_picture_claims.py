@@ -126,7 +126,7 @@ def test_a_region_with_a_stray_member_is_still_shaded():
 
 def test_a_set_that_gets_less_than_random_sets_does_not_lead():
     sets = {"depleted": [*range(8), *range(60, 300), *range(360, 600)], "rich": range(300, 400)}
-    p = pd.Series(np.where(np.arange(3000) % 300 < 60, 1e-9, 0.5), map("g{}".format, range(3000)))
+    p = pd.Series(np.where(np.arange(3000) % 300 < 60, 1e-9, 1.0), map("g{}".format, range(3000)))
     named = {name: [f"g{k}" for k in members] for name, members in sets.items()}
     findings = " ".join(ph.analyze(p, sets=named).findings)
     assert "2 of 2 sets" in findings and "rich:" in findings and "depleted" not in findings

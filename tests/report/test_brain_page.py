@@ -61,6 +61,7 @@ def test_a_volumes_clusters_equal_the_librarys(visit, run, alternative, connecti
 
 
 @pytest.mark.parametrize("format", ["gifti", "mgh", "cifti"])
+@pytest.mark.filterwarnings("ignore:.*already thresholded")
 def test_a_surfaces_clusters_and_masks(visit, run, format):
     left, right = map(patches, SIDES)
     if format == "cifti":

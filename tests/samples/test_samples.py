@@ -53,6 +53,7 @@ def signal(rng, size=8, m=300):
 
 
 @given(seeds)
+@pytest.mark.filterwarnings("ignore:.*rank-deficient")
 def test_the_f_statistic_of_a_unit_equals_its_definition(seed):
     rng = np.random.default_rng(seed)
     X, levels = rng.normal(size=(12, 1)), pd.factorize(rng.permutation(np.arange(12) % 5))[0]

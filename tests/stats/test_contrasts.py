@@ -67,6 +67,7 @@ MEAN_AGE = SHEET["age"].mean()
         ("1", None, "1", {"Intercept": 1}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*spreads differ")
 def test_t_contrasts_equal_statsmodels(formula, contrast, theirs, weights):
     test = tested(f"~ {formula}", contrast)
     for gene in ("g0", "g40"):
@@ -174,6 +175,7 @@ def test_a_contrast_between_subjects_is_on_their_means():
         assert ph.calibrate(test).lambda_ == pytest.approx(ph.calibrate(want).lambda_)
 
 
+@pytest.mark.filterwarnings("ignore:.*lies far from")
 def test_a_lacking_visit_lets_no_effect_of_time_into_the_groups():
     sheet, _ = repeated(2)
     kept = np.delete(np.arange(24), [1, 3, 5])
@@ -295,6 +297,7 @@ def test_an_overlap_goes_by_name_and_by_direction():
         ph.joint({"a": a, "Total": [np.nan]})
 
 
+@pytest.mark.filterwarnings("ignore:.*whole matrix is shifted")
 def test_overlaps_hold_their_level_where_each_gene_changes_in_one_contrast():
     rng, errors = np.random.default_rng(0), np.zeros(2)
     sheet = pd.DataFrame({"g": np.repeat(list("oab"), 5)})
@@ -360,6 +363,7 @@ def test_a_mistyped_level_is_warned_of():
         tested("~ batch + group", "group", sheet=sheet)
 
 
+@pytest.mark.filterwarnings("ignore:.*lambda is 0")
 def test_a_firm_prior_keeps_lambda_exact():
     rng = np.random.default_rng(3)
     design = np.hstack([ONE, SHEET[["age"]].to_numpy(), dummies("group")])

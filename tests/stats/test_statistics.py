@@ -73,6 +73,7 @@ def test_linear_model_codes_text_and_adds_an_intercept():
     ],
 )
 @pytest.mark.parametrize("change", [lambda X: X + 1e7, lambda X: X * 1e200, lambda X: X * 1e-200])
+@pytest.mark.filterwarnings("ignore:.*overflow encountered")
 def test_offset_and_scale_change_nothing(make, change):
     np.testing.assert_allclose(make(change(X)).pvalue, make(X).pvalue, rtol=1e-6)
     found, want = (ph.calibrate(make(data), 0.2, rng=0).lambda_ for data in (change(X), X))

@@ -242,6 +242,7 @@ def test_analyze_calibrates_a_table_on_its_permuted_pvalues(name, run, quick):
     assert f"--null-pvalues {name}" in Path("out/methods.txt").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a list of hits")
 def test_analyze_takes_the_test_or_the_draws_and_never_trusts_their_pvalues_alone():
     regions = {"first": P.index[:100]}
     by_test = ph.analyze(ph.stored_null(P, DRAWS), regions=regions)

@@ -35,6 +35,7 @@ def test_p_values_and_effects_equal_statsmodels(blocks):
     assert weights[:5].mean() < weights[5:].mean() / 4 and not test.caveats
 
 
+@pytest.mark.filterwarnings("ignore:.*lies far from")
 def test_every_way_of_asking_gives_the_one_weighted_test():
     Y, sheet = study()
     want = ph.linear_model(Y, sheet[["g"]], "g", spreads="weighted").pvalue
@@ -156,6 +157,7 @@ def test_the_repeat_command_of_a_weighted_run_repeats_it(run):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*places are faint")
 def test_faint_voxels_are_left_out_or_warned_of(run, quick):
     maps = np.random.default_rng(0).normal(size=(10, 10, 10, 12))
     maps[:3] *= 0.01
