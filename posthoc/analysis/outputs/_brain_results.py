@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from posthoc._types import Array
 from posthoc.analysis._brain import DEFAULT_THRESHOLD, BrainResults
 from posthoc.analysis.outputs._findings import agreeing, least_of, sides_in_words
 from posthoc.analysis.outputs._results import NAMED, Certified, Results, Writer
@@ -91,7 +92,12 @@ def _for_a_paper(found: Clusters, alpha: float) -> Clusters:
     """Return the clusters that hold a discovery, or that a corrected p-value calls significant."""
     table = found.table
     is_significant = (table[table.columns.intersection(_CORRECTED)] <= alpha).any(axis=1)
-    table = table[(table["min_true"] > 0) | is_significant]
+    return _only(found, (table["min_true"] > 0) | is_significant)
+
+
+def _only(found: Clusters, is_kept: pd.Series | Array) -> Clusters:
+    """Return the clusters that a mask of their table's rows keeps."""
+    table = found.table[is_kept]
     return Clusters({name: found[name] for name in table.index}, table)
 
 
@@ -138,11 +144,10 @@ def _images(certified: Certified, real: BrainResults) -> dict[str, Writer]:
 
 def _outermost(found: Clusters) -> Clusters:
     """Return the clusters that lie in no other one of the table. "2.1" lies in "2"."""
-    names, table = set(found.table.index), found.table
-    paths = (name.split(".") for name in table.index)
+    names = set(found.table.index)
+    paths = (name.split(".") for name in found.table.index)
     is_inner = [any(".".join(path[:k]) in names for k in range(1, len(path))) for path in paths]
-    table = table[~np.array(is_inner, bool)]
-    return Clusters({name: found[name] for name in table.index}, table)
+    return _only(found, ~np.array(is_inner, bool))
 
 
 def _leading(certified: Certified, found: Clusters, rows: str) -> list[str]:
