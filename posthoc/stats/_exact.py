@@ -11,37 +11,45 @@ from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_n
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, aligned
-from posthoc.stats._supports import DiscreteTest, Supports, merged
+from posthoc.stats._supports import DiscreteTest, Supports, merge_close_support_points
 
-_SIDES = {
+_KERNEL_SIDE_BY_ALTERNATIVE = {
     "two-sided": kernels.discrete.TWO_SIDED,
     "greater": kernels.discrete.GREATER,
     "less": kernels.discrete.LESS,
 }
 
 
-def _exact(
-    seen: Array, laws: Array, is_binomial: bool, alternative: str, mid_p: bool
+def _exact_pvalues(
+    observed_counts: Array, parameters: Array, is_binomial: bool, alternative: str, mid_p: bool
 ) -> tuple[Array, Supports]:
-    """Return the exact p-values of the counts `seen`, and their null distributions.
+    """Return the exact p-value of each observed count, and the p-values' null distributions.
 
-    `laws` has a row of three parameters for each test. Tests with equal rows share one support.
+    `parameters` has a row for each test: (trials, probability, 0) for a binomial distribution, or
+    (draws, successes, failures) for a hypergeometric one. Tests with equal rows share one support.
     """
-    side = _SIDES[check_choice(alternative, "alternative", ALTERNATIVES)]
-    if len(seen) == 0:
+    side = _KERNEL_SIDE_BY_ALTERNATIVE[check_choice(alternative, "alternative", ALTERNATIVES)]
+    if len(observed_counts) == 0:
         raise InputError("there are no counts to test")
-    laws, which = np.unique(laws.astype(float), axis=0, return_inverse=True)
-    which = which.ravel()
-    first, sizes = kernels.discrete.outcome_ranges(laws, is_binomial)
-    offsets = np.concatenate([[0], np.cumsum(sizes)])
-    points, cdf, place = kernels.discrete.tails(
-        laws, is_binomial, first, offsets, side, bool(mid_p)
+    parameters, distribution_of_test = np.unique(
+        parameters.astype(float), axis=0, return_inverse=True
     )
-    points[offsets[:-1][sizes == 1]] = 1.0  # a single possible outcome is no evidence
-    supports, same = merged(offsets, points, cdf, which)
+    distribution_of_test = distribution_of_test.ravel()
+    # The outcomes of all the distinct distributions lie end to end, each from its offset.
+    first_outcomes, n_outcomes = kernels.discrete.outcome_ranges(parameters, is_binomial)
+    offsets = np.concatenate([[0], np.cumsum(n_outcomes)])
+    points, cdf, point_of_outcome = kernels.discrete.tails(
+        parameters, is_binomial, first_outcomes, offsets, side, bool(mid_p)
+    )
+    points[offsets[:-1][n_outcomes == 1]] = 1.0  # a single possible outcome is no evidence
+    supports, merged_points = merge_close_support_points(offsets, points, cdf, distribution_of_test)
     # An outcome whose probability underflows takes the p-value of the last one that does not.
-    outcome = np.clip(seen - first[which], 0, sizes[which] - 1)
-    return same[place[offsets[which] + outcome]], supports
+    outcome = np.clip(
+        observed_counts - first_outcomes[distribution_of_test],
+        0,
+        n_outcomes[distribution_of_test] - 1,
+    )
+    return merged_points[point_of_outcome[offsets[distribution_of_test] + outcome]], supports
 
 
 def fisher_exact(
@@ -82,10 +90,10 @@ def fisher_exact(
     if counts.shape[1:] not in ((2, 2), (4,)):
         raise InputError(f"tables must be m × 2 × 2 or m × 4; got shape {counts.shape}")
     a, b, c, d = counts.reshape(-1, 4).T
-    # Rows and columns can swap roles, so more tables share a law if the margins are sorted.
+    # Rows and columns can swap roles, so sorting the margins lets more tables share a support.
     draws, successes = np.minimum(a + b, a + c), np.maximum(a + b, a + c)
-    laws = np.column_stack([draws, successes, a + b + c + d - successes])
-    p, supports = _exact(a, laws, False, alternative, mid_p)
+    parameters = np.column_stack([draws, successes, a + b + c + d - successes])
+    p, supports = _exact_pvalues(a, parameters, False, alternative, mid_p)
     with np.errstate(divide="ignore", invalid="ignore"):
         odds = (1.0 * a * d) / (1.0 * b * c)
     effects = np.log((a + 0.5) * (d + 0.5) / ((b + 0.5) * (c + 0.5)))
@@ -138,9 +146,11 @@ def binomial(
     """
     labels = successes.index.copy() if isinstance(successes, pd.Series) else None
     trials, p = aligned(trials, labels, "trials"), aligned(p, labels, "p")
-    given = check_whole_numbers(successes, "successes"), check_whole_numbers(trials, "trials")
+    counts = check_whole_numbers(successes, "successes"), check_whole_numbers(trials, "trials")
     try:
-        x, n, chance = np.broadcast_arrays(np.atleast_1d(given[0]), given[1], as_floats(p, "p"))
+        x, n, probability = np.broadcast_arrays(
+            np.atleast_1d(counts[0]), counts[1], as_floats(p, "p")
+        )
     except ValueError:
         raise InputError("successes, trials and p must have the same length") from None
     if x.ndim != 1:
@@ -148,10 +158,14 @@ def binomial(
     if (x > n).any():
         i = np.argmax(x > n)
         raise InputError(f"successes cannot exceed trials, but entry {i} has {x[i]} of {n[i]}")
-    if not ((chance > 0) & (chance < 1)).all():
+    if not ((probability > 0) & (probability < 1)).all():
         raise InputError("p, the success probability, must be strictly between 0 and 1")
-    pvalues, supports = _exact(x, np.column_stack([n, chance, 0 * n]), True, alternative, mid_p)
+    pvalues, supports = _exact_pvalues(
+        x, np.column_stack([n, probability, 0 * n]), True, alternative, mid_p
+    )
     with np.errstate(invalid="ignore"):
         share = x / n
     name = f"binomial test ({alternative}{', mid-p' if mid_p else ''})"
-    return DiscreteTest(Hypotheses(len(x), labels, pvalues, share - chance), share, supports, name)
+    return DiscreteTest(
+        Hypotheses(len(x), labels, pvalues, share - probability), share, supports, name
+    )

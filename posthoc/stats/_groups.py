@@ -1,4 +1,4 @@
-"""The groups of transformations that leave the null distribution as it is."""
+"""The groups of transformations of the samples that leave the null distribution unchanged."""
 
 import itertools
 import math
@@ -17,24 +17,39 @@ from posthoc.samples import Within
 
 
 class Group(Protocol):
-    """Transformations of the samples, one a row; the identity always comes first."""
+    """A set of transformations of the samples, such as permutations or sign flips.
 
-    def size(self) -> int: ...
-    def identity(self) -> Array: ...
-    def everything(self) -> Array: ...
-    def draw(self, rng: np.random.Generator, size: int) -> Array: ...
-    def check(self, given: ArrayLike) -> Array: ...
+    A list of them is an array of draws × samples, whose first row is always the identity.
+    """
+
+    def size(self) -> int:
+        """Return the number of distinct transformations."""
+
+    def identity(self) -> Array:
+        """Return the transformation that changes nothing, as 1 × samples."""
+
+    def everything(self) -> Array:
+        """Return every distinct transformation once."""
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Return the identity, followed by `size` − 1 random transformations."""
+
+    def check(self, user_draws: ArrayLike) -> Array:
+        """Return the user's draws as integers. Raise `InputError` unless they are of this group."""
+
     def ties_with_identity(self, draws: Array) -> int:
         """Return how many of the draws reproduce the observed p-values, whatever the data."""
 
     def can_make_constant(self, values: Array) -> Array:
-        """Return a mask of the rows of `values` (hypotheses × samples) that some draw leaves with
-        no variance to test against.
+        """Return a mask of the hypotheses that some draw leaves with no residual variance.
+
+        `values` is hypotheses × samples.
         """
 
 
-def _as_rows(given: ArrayLike, n: int) -> Array:
-    rows = as_floats(given, "permutations")
+def _as_draw_matrix(user_draws: ArrayLike, n: int) -> Array:
+    """Return the user's draws as floats. Raise `InputError` unless they are draws × `n`."""
+    rows = as_floats(user_draws, "permutations")
     if rows.ndim != 2 or rows.shape[1] != n or len(rows) == 0:
         raise InputError(
             f"permutations needs one row for each draw and {n} columns, one for each sample; "
@@ -43,9 +58,10 @@ def _as_rows(given: ArrayLike, n: int) -> Array:
     return rows
 
 
-def _refuse_rows(bad: Array, fault: str) -> None:
-    if bad.any():
-        raise InputError(f"row {np.argmax(bad)} of permutations {fault}")
+def _refuse_bad_draws(is_bad: Array, fault: str) -> None:
+    """Raise `InputError` if any draw is marked, naming the first one and its `fault`."""
+    if is_bad.any():
+        raise InputError(f"row {np.argmax(is_bad)} of permutations {fault}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +84,10 @@ class SignFlips:
         signs = 1 - 2 * rng.integers(2, size=(size - 1, self.n), dtype=np.int8)
         return np.concatenate([self.identity(), signs])
 
-    def check(self, given: ArrayLike) -> Array:
-        rows = _as_rows(given, self.n)
-        _refuse_rows((np.abs(rows) != 1).any(axis=1), "must hold signs, 1 or -1")
-        _refuse_rows((rows[:1] != 1).any(axis=1), "must be the identity: all 1")
+    def check(self, user_draws: ArrayLike) -> Array:
+        rows = _as_draw_matrix(user_draws, self.n)
+        _refuse_bad_draws((np.abs(rows) != 1).any(axis=1), "must hold signs, 1 or -1")
+        _refuse_bad_draws((rows[:1] != 1).any(axis=1), "must be the identity: all 1")
         return rows.astype(np.int8)
 
     def ties_with_identity(self, draws: Array) -> int:
@@ -84,88 +100,115 @@ class SignFlips:
 
 @dataclass(frozen=True, eq=False)
 class Relabellings:
-    """Permutations within blocks: a row π gives sample i the label of sample π[i].
+    """The permutations of the samples' labels within blocks.
 
-    Samples with equal `codes` have equal labels, so only distinct arrangements are enumerated.
-    `mirrored` says that swapping the codes 0 and 1 gives the same p-values.
+    A draw π gives sample i the label of sample π[i]. Samples with equal `label_codes` have equal
+    labels, so only distinct arrangements are enumerated. `is_swap_symmetric` says that swapping the
+    codes 0 and 1 gives the same p-values.
     """
 
-    codes: Array
+    label_codes: Array
     blocks: Array
-    mirrored: bool = False
+    is_swap_symmetric: bool = False
 
-    def _block_samples(self) -> list[Array]:
+    def _samples_by_block(self) -> list[Array]:
         return Within(self.blocks).members
 
     def size(self) -> int:
+        # The product, over the blocks, of the multinomial coefficient of their labels.
         size = 1
-        for samples in self._block_samples():
-            left = len(samples)
-            for count in np.unique(self.codes[samples], return_counts=True)[1].tolist():
-                size, left = size * math.comb(left, count), left - count
+        for samples in self._samples_by_block():
+            n_unassigned = len(samples)
+            for count in np.unique(self.label_codes[samples], return_counts=True)[1].tolist():
+                size, n_unassigned = size * math.comb(n_unassigned, count), n_unassigned - count
         return size
 
     def identity(self) -> Array:
-        return np.arange(len(self.codes), dtype=np.int32)[None]
+        return np.arange(len(self.label_codes), dtype=np.int32)[None]
 
     def everything(self) -> Array:
         rows = self.identity()
-        for samples in self._block_samples():
-            ways = np.array(list(self._arrangements(samples)))
-            rows = np.repeat(rows, len(ways), axis=0)
-            rows[:, samples] = np.tile(ways, (len(rows) // len(ways), 1))
-        others = (self.codes[rows] != self.codes).any(axis=1)
-        return np.concatenate([self.identity(), rows[others]])
+        for samples in self._samples_by_block():
+            arrangements = np.array(list(self._distinct_arrangements(samples)))
+            # Cross the arrangements of the earlier blocks with those of this one.
+            rows = np.repeat(rows, len(arrangements), axis=0)
+            rows[:, samples] = np.tile(arrangements, (len(rows) // len(arrangements), 1))
+        # Put the identity first, in place of the row that gives the observed labels.
+        is_rearranged = (self.label_codes[rows] != self.label_codes).any(axis=1)
+        return np.concatenate([self.identity(), rows[is_rearranged]])
 
-    def _arrangements(self, samples: Array) -> Iterator[Array]:
+    def _distinct_arrangements(self, samples: Array) -> Iterator[Array]:
         """Yield each distinct arrangement of these samples' labels among them."""
-        codes = self.codes[samples]
-        kinds = [samples[codes == code] for code in np.unique(codes)]
+        codes = self.label_codes[samples]
+        samples_by_label = [samples[codes == code] for code in np.unique(codes)]
+        # A depth-first search that places one label at a time. Free positions hold -1.
         pending = [(np.full(len(samples), -1), 0)]
         while pending:
-            row, dealt = pending.pop()
-            if dealt == len(kinds):
+            row, n_labels_placed = pending.pop()
+            if n_labels_placed == len(samples_by_label):
                 yield row
                 continue
-            for seats in itertools.combinations(np.flatnonzero(row < 0), len(kinds[dealt])):
+            for positions in itertools.combinations(
+                np.flatnonzero(row < 0), len(samples_by_label[n_labels_placed])
+            ):
                 filled = row.copy()
-                filled[list(seats)] = kinds[dealt]
-                pending.append((filled, dealt + 1))
+                filled[list(positions)] = samples_by_label[n_labels_placed]
+                pending.append((filled, n_labels_placed + 1))
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         rows = np.repeat(self.identity(), size, axis=0)
-        for samples in self._block_samples():
+        for samples in self._samples_by_block():
             rows[1:, samples] = rng.permuted(rows[1:, samples], axis=1)
         return rows
 
-    def check(self, given: ArrayLike) -> Array:
-        n = len(self.codes)
-        rows = _as_rows(given, n)
-        _refuse_rows(
+    def check(self, user_draws: ArrayLike) -> Array:
+        n = len(self.label_codes)
+        rows = _as_draw_matrix(user_draws, n)
+        _refuse_bad_draws(
             (np.sort(rows, axis=1) != self.identity()).any(axis=1),
             f"is not a permutation of the 0-based positions 0…{n - 1}",
         )
-        _refuse_rows((rows[:1] != self.identity()).any(axis=1), "must be the identity: 0, 1, 2, …")
+        _refuse_bad_draws(
+            (rows[:1] != self.identity()).any(axis=1), "must be the identity: 0, 1, 2, …"
+        )
         rows = rows.astype(np.int32)
-        _refuse_rows((self.blocks[rows] != self.blocks).any(axis=1), "moves labels between blocks")
+        _refuse_bad_draws(
+            (self.blocks[rows] != self.blocks).any(axis=1), "moves labels between blocks"
+        )
         return rows
 
     def ties_with_identity(self, draws: Array) -> int:
         parts = np.array_split(draws, 1 + draws.size // (1 << 22))  # to spare memory
-        same = np.concatenate([(self.codes[own] == self.codes).sum(axis=1) for own in parts])
-        return int(((same == len(self.codes)) | (self.mirrored & (same == 0))).sum())
+        # A draw ties if it keeps every label, or swaps them all where that changes no p-value.
+        n_unchanged = np.concatenate(
+            [(self.label_codes[part] == self.label_codes).sum(axis=1) for part in parts]
+        )
+        return int(
+            (
+                (n_unchanged == len(self.label_codes))
+                | (self.is_swap_symmetric & (n_unchanged == 0))
+            ).sum()
+        )
 
     def can_make_constant(self, values: Array) -> Array:
-        low, high = (
-            (values == end(values, 1, keepdims=True)).sum(axis=1) for end in (np.min, np.max)
+        # Both groups can be constant only if a row takes two values, as often as the groups' sizes.
+        n_at_min, n_at_max = (
+            (values == extreme(values, 1, keepdims=True)).sum(axis=1)
+            for extreme in (np.min, np.max)
         )
-        sizes = np.bincount(self.codes)
-        return (low + high == len(self.codes)) & np.isin(low, sizes if len(sizes) == 2 else [])
+        sizes = np.bincount(self.label_codes)
+        return (n_at_min + n_at_max == len(self.label_codes)) & np.isin(
+            n_at_min, sizes if len(sizes) == 2 else []
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Resamples:
-    """Draws with replacement within two groups. They form no group, and are never enumerated."""
+class BootstrapResamples:
+    """Bootstrap draws, with replacement within each of two groups of samples.
+
+    They form no group in the algebraic sense, and are never enumerated. `in_first` is a mask of the
+    first group's samples.
+    """
 
     in_first: Array
 
@@ -184,14 +227,16 @@ class Resamples:
             rows[1:, samples] = rng.choice(samples, (size - 1, len(samples)))
         return rows
 
-    def check(self, given: ArrayLike) -> Array:
-        rows = _as_rows(given, len(self.in_first))
-        _refuse_rows(
+    def check(self, user_draws: ArrayLike) -> Array:
+        rows = _as_draw_matrix(user_draws, len(self.in_first))
+        _refuse_bad_draws(
             np.asarray(~np.isin(rows, self.identity()).all(axis=1)), "must hold 0-based positions"
         )
-        _refuse_rows((rows[:1] != self.identity()).any(axis=1), "must be the identity: 0, 1, 2, …")
+        _refuse_bad_draws(
+            (rows[:1] != self.identity()).any(axis=1), "must be the identity: 0, 1, 2, …"
+        )
         rows = rows.astype(np.int32)
-        _refuse_rows((self.in_first[rows] != self.in_first).any(axis=1), "mixes the groups")
+        _refuse_bad_draws((self.in_first[rows] != self.in_first).any(axis=1), "mixes the groups")
         return rows
 
     def ties_with_identity(self, draws: Array) -> int:
@@ -202,38 +247,46 @@ class Resamples:
 
 
 @dataclass(frozen=True, eq=False)
-class BlockFlips:
-    """One sign for all the samples of a block. Draws that are given may also permute `within`."""
+class BlockSignFlips:
+    """Sign flips of whole blocks: all the samples of a block get the same sign.
+
+    Draws that the user gives may instead be permutations within the blocks, from `within`.
+    """
 
     within: Relabellings
     two_sided: bool
 
     @property
-    def _flips(self) -> SignFlips:
+    def _flips_of_blocks(self) -> SignFlips:
         return SignFlips(int(self.within.blocks.max()) + 1, self.two_sided)
 
     def size(self) -> int:
-        return self._flips.size()
+        return self._flips_of_blocks.size()
 
     def identity(self) -> Array:
-        return self._flips.identity().take(self.within.blocks, axis=1)
+        return self._flips_of_blocks.identity().take(self.within.blocks, axis=1)
 
     def everything(self) -> Array:
-        return self._flips.everything().take(self.within.blocks, axis=1)
+        return self._flips_of_blocks.everything().take(self.within.blocks, axis=1)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return self._flips.draw(rng, size).take(self.within.blocks, axis=1)
+        return self._flips_of_blocks.draw(rng, size).take(self.within.blocks, axis=1)
 
-    def check(self, given: ArrayLike) -> Array:
+    def check(self, user_draws: ArrayLike) -> Array:
         blocks = self.within.blocks
-        rows = _as_rows(given, len(blocks))
+        rows = _as_draw_matrix(user_draws, len(blocks))
+        # Anything but signs is read as permutations.
         if (np.abs(rows) != 1).any():
             return self.within.check(rows)
-        signs = self._flips.check(rows[:, np.unique(blocks, return_index=True)[1]])
-        _refuse_rows((signs[:, blocks] != rows).any(axis=1), "must have one sign in each block")
+        # Read each block's sign from its first sample, and require the others to agree.
+        signs = self._flips_of_blocks.check(rows[:, np.unique(blocks, return_index=True)[1]])
+        _refuse_bad_draws(
+            (signs[:, blocks] != rows).any(axis=1), "must have one sign in each block"
+        )
         return rows.astype(np.int8)
 
     def ties_with_identity(self, draws: Array) -> int:
+        # Signs are int8, and permutations int32.
         if draws.dtype != np.int8:
             return self.within.ties_with_identity(draws)
         return SignFlips(draws.shape[1], self.two_sided).ties_with_identity(draws)

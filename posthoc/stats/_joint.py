@@ -16,12 +16,12 @@ from posthoc.stats._test import (
     Permuted,
     TestResult,
     null_of,
-    on_its_own,
+    standalone_test_of,
     without_faint,
     wording_of,
 )
 
-_NO_ONE_DESIGN = "the contrasts share no one design"
+_NO_COMMON_DESIGN_REASON = "the contrasts share no one design"
 
 
 def joint(contrasts: Mapping[str, PValues]) -> TestResult:
@@ -55,43 +55,50 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
     """
     if not isinstance(contrasts, Mapping) or not contrasts:
         raise InputError("joint needs a mapping from the contrasts' names to their results")
-    parts = {str(name): _with_errors(results) for name, results in contrasts.items()}
+    parts = {
+        str(name): _hypotheses_with_standard_errors(results) for name, results in contrasts.items()
+    }
     if len(parts) < len(contrasts):
         raise InputError("two contrasts have names that read the same")
     name = f"results of {len(parts)} contrasts"
     tests = [test for test in contrasts.values() if isinstance(test, TestResult)]
-    null = Joint((), _NO_ONE_DESIGN, tuple(tests) if len(tests) == len(parts) else ())
+    null = Joint((), _NO_COMMON_DESIGN_REASON, tuple(tests) if len(tests) == len(parts) else ())
     return TestResult(joined(parts), None, null, name, "each contrast's p-values are valid")
 
 
-def _with_errors(results: PValues) -> Hypotheses:
+def _hypotheses_with_standard_errors(results: PValues) -> Hypotheses:
     """Return the hypotheses of one contrast's results, with any standard errors attached."""
-    found = checked_hypotheses(results)
+    hypotheses = checked_hypotheses(results)
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
-        return replace(found, errors=table_errors(results))
-    if isinstance(results, TestResult) and not isinstance(found.errors, str | None):
-        return replace(found, errors=without_faint(results, found.errors))
-    return found
+        return replace(hypotheses, errors=table_errors(results))
+    if isinstance(results, TestResult) and not isinstance(hypotheses.errors, str | None):
+        return replace(hypotheses, errors=without_faint(results, hypotheses.errors))
+    return hypotheses
 
 
-def joint_test(tests: Mapping[str, TestResult], apart: str | None) -> TestResult:
+def joint_test(tests: Mapping[str, TestResult], why_not_drawn_together: str | None) -> TestResult:
     """Join the tests of several contrasts on samples into one test.
 
-    `apart` is the reason that they cannot be permuted together, or None if they can.
+    `why_not_drawn_together` is the reason that they cannot be permuted together, or None if they
+    can.
     """
     nulls = tuple(null for test in tests.values() if isinstance(null := null_of(test), Permuted))
     hypotheses = joined({name: hypotheses_from(test) for name, test in tests.items()})
-    if hypotheses.origin.test == "t" and apart is None and len({id(n.group) for n in nulls}) > 1:
+    if (
+        hypotheses.origin.test == "t"
+        and why_not_drawn_together is None
+        and len({id(n.group) for n in nulls}) > 1
+    ):
         # Draws within subjects and between them are independent, which the data need not be.
         hypotheses = replace(hypotheses, origin=hypotheses.origin._replace(test="covariates"))
     name, assumption = joint_wording(tests.values())
     statistic = np.concatenate([np.asarray(test.statistic) for test in tests.values()])
-    null = Joint(nulls, apart, tuple(map(on_its_own, tests.values())))
+    null = Joint(nulls, why_not_drawn_together, tuple(map(standalone_test_of, tests.values())))
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 
 def joint_wording(tests: Iterable[TestResult]) -> tuple[str, str]:
-    """Return one name and one assumption for these tests, without repeating any part."""
+    """Return one name and one assumption for these tests, without repeating any clause."""
     names, assumptions = zip(*map(wording_of, tests), strict=True)
-    parts = (part for own in assumptions for part in own.split("; "))
-    return "; the ".join(dict.fromkeys(names)), "; ".join(dict.fromkeys(parts))
+    clauses = (clause for assumption in assumptions for clause in assumption.split("; "))
+    return "; the ".join(dict.fromkeys(names)), "; ".join(dict.fromkeys(clauses))

@@ -11,13 +11,17 @@ from posthoc._inputs import PValues
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from
 from posthoc.stats._stored_checks import (
-    ENOUGH_DISTINCT,
-    are_continuous,
-    fingerprints,
-    probe_of,
-    same_rows,
+    ENOUGH_DISTINCT_DRAWS,
+    has_many_distinct_values,
+    probe_positions,
+    row_fingerprints,
+    rows_equal_to_observed,
 )
 from posthoc.stats._test import Sampler, TestResult
+
+# A sampler is refused only if its distinct rows come this many times each, on average. It is a
+# judgement: a lower number would refuse more samplers that repeat by chance.
+_MIN_DRAWS_PER_REPEATED_ROW = 5
 
 
 def known_null(p: PValues, sampler: Sampler) -> TestResult:
@@ -62,7 +66,7 @@ def known_null(p: PValues, sampler: Sampler) -> TestResult:
 
 
 class RepeatCheck:
-    """Refuses a sampler whose draws are the same few rows again and again.
+    """Watches a sampler's batches of draws, and refuses it if the same few rows keep recurring.
 
     The observed p-values then count for much less than one draw among the distinct rows, and λ is
     too high. A sampler of a small group repeats itself too, but it also gives the observed row.
@@ -70,22 +74,25 @@ class RepeatCheck:
 
     def __init__(self, hypotheses: Hypotheses, n_batches: int) -> None:
         tested = np.flatnonzero(hypotheses.tested)
-        self._columns, self._n_batches = tested[probe_of(len(tested))], n_batches
-        self._observed = hypotheses.p[self._columns]
-        self._batches: list[Array] = []
-        self._is_judged = hypotheses.origin.test != "discrete"  # those samplers are our own
-        self._are_continuous, self._has_observed = True, False
+        self._probe_columns, self._n_batches = tested[probe_positions(len(tested))], n_batches
+        self._observed = hypotheses.p[self._probe_columns]
+        self._fingerprints_by_batch: list[Array] = []
+        # The samplers of discrete tests are the library's, and need no check.
+        self._needs_check = hypotheses.origin.test != "discrete"
+        self._are_continuous, self._has_observed_row = True, False
 
     def add(self, batch: Array) -> None:
-        """Take note of a new batch, draws × hypotheses, and judge them all after the last."""
-        if not self._is_judged:
+        """Record a batch, draws × hypotheses. After the last, raise `InputError` if they repeat."""
+        if not self._needs_check:
             return
-        probe = batch[:, self._columns]
-        self._batches.append(fingerprints(probe))
-        self._are_continuous &= are_continuous(probe[0])
-        self._has_observed |= bool(same_rows(probe, self._observed).any())
-        if len(self._batches) == self._n_batches and (self._restarts() or self._has_few_rows()):
-            rows = np.concatenate(self._batches)
+        probe = batch[:, self._probe_columns]
+        self._fingerprints_by_batch.append(row_fingerprints(probe))
+        self._are_continuous &= has_many_distinct_values(probe[0])
+        self._has_observed_row |= bool(rows_equal_to_observed(probe, self._observed).any())
+        if len(self._fingerprints_by_batch) == self._n_batches and (
+            self._do_batches_repeat_the_first() or self._do_few_rows_recur()
+        ):
+            rows = np.concatenate(self._fingerprints_by_batch)
             raise InputError(
                 f"the sampler repeats itself: its {len(rows):,} draws hold only "
                 f"{len(np.unique(rows)):,} distinct rows, so the bounds would claim too much. It "
@@ -93,18 +100,19 @@ class RepeatCheck:
                 "use stored_null(p, draws)"
             )
 
-    def _restarts(self) -> bool:
+    def _do_batches_repeat_the_first(self) -> bool:
         """Return whether every batch begins as the first does, as when a matrix is sliced."""
-        first, *later = self._batches
+        first, *later = self._fingerprints_by_batch
         is_same = all(np.array_equal(batch, first[: len(batch)]) for batch in later)
         varies = self._are_continuous or len(np.unique(first)) > 1
         return is_same and varies and sum(map(len, later)) > 1
 
-    def _has_few_rows(self) -> bool:
-        """Return whether a few continuous rows recur often, and none of them is the
-        observed one.
-        """
-        rows = np.concatenate(self._batches)
-        distinct = len(np.unique(rows))
-        is_few = distinct < ENOUGH_DISTINCT and len(rows) >= 5 * distinct
-        return is_few and self._are_continuous and not self._has_observed
+    def _do_few_rows_recur(self) -> bool:
+        """Return whether a few rows of continuous p-values recur, and none is the observed row."""
+        rows = np.concatenate(self._fingerprints_by_batch)
+        n_distinct = len(np.unique(rows))
+        is_few = (
+            n_distinct < ENOUGH_DISTINCT_DRAWS
+            and len(rows) >= _MIN_DRAWS_PER_REPEATED_ROW * n_distinct
+        )
+        return is_few and self._are_continuous and not self._has_observed_row

@@ -15,10 +15,15 @@ from posthoc._inputs import Contrast, DesignLike, MatrixLike, PerSample
 from posthoc.hypotheses import StandardErrors, hypotheses_from
 from posthoc.samples import as_matrix, sample_column, sample_weights
 from posthoc.stats._groups import Relabellings
-from posthoc.stats._linear_tests import contrast_tests, in_blocks_words, linear_test, with_spreads
+from posthoc.stats._linear_tests import (
+    contrast_tests,
+    describe_block_restriction,
+    run_linear_test,
+    with_weights_for_spreads,
+)
 from posthoc.stats._test import TestResult, null_of, wording_of
 from posthoc.stats._two_sample import block_codes
-from posthoc.stats.design._columns import fit_columns
+from posthoc.stats.design._columns import fit_contrast_on_columns
 
 
 def correlation(
@@ -74,27 +79,37 @@ def correlation(
     if len(values) < 3 or not np.isfinite(values).all() or np.ptp(values) == 0:
         raise InputError("y must be finite and not constant, with at least 3 samples")
     check_choice(alternative, "alternative", ALTERNATIVES)
-    within = block_codes(matrix, blocks)  # they restrict the permutations, and are not in the fit
-    fit = fit_columns(pd.DataFrame({"y": values - values.mean()}), "y", 0 * within)
+    # The blocks restrict the permutations, and are not in the fit.
+    block_ids = block_codes(matrix, blocks)
+    fit = fit_contrast_on_columns(pd.DataFrame({"y": values - values.mean()}), "y", 0 * block_ids)
     codes = fit.model.row_codes
-    group = Relabellings(codes, within, alternative == "two-sided" and codes.max() == 1)
+    group = Relabellings(codes, block_ids, alternative == "two-sided" and codes.max() == 1)
     assumption = (
         "the samples are exchangeable, and the null hypotheses' data are independent of the "
-        f"variable; hypotheses may be dependent in any way{in_blocks_words(within)}"
+        f"variable; hypotheses may be dependent in any way{describe_block_restriction(block_ids)}"
     )
-    fit = with_spreads(replace(fit, words="correlation"), spreads)
-    if within.any():
+    fit = with_weights_for_spreads(replace(fit, words="correlation"), spreads)
+    # Keep the model with blocks too, to check that their samples are exchangeable.
+    if block_ids.any():
         with suppress(InputError):  # y need not vary within the blocks
-            in_blocks = fit_columns(pd.DataFrame({"y": values}), "y", within)
-            fit = replace(fit, unless_visits=in_blocks.unless_visits)
+            fit_in_blocks = fit_contrast_on_columns(pd.DataFrame({"y": values}), "y", block_ids)
+            fit = replace(
+                fit, model_if_blocks_may_be_subjects=fit_in_blocks.model_if_blocks_may_be_subjects
+            )
     weights = sample_weights(matrix, fit.model) if fit.is_weighted else None
-    test = linear_test(
+    test = run_linear_test(
         matrix, fit, group, alternative, ("Pearson correlation test", assumption), weights
     )
+    # Report r in place of the slope and its t: r = t / sqrt(df + t²).
     t, df = np.asarray(test.statistic), cast(StandardErrors, hypotheses_from(test).errors).df
-    why = "a correlation has no standard error that holds at every size; test a slope for sizes"
-    signs, r = StandardErrors.of_signs(t, df, why), np.sin(np.arctan(t / np.sqrt(df)))
-    hypotheses = replace(hypotheses_from(test), effects=r, errors=signs)
+    why_no_sizes = (
+        "a correlation has no standard error that holds at every size; test a slope for sizes"
+    )
+    sign_errors, r = (
+        StandardErrors.of_signs(t, df, why_no_sizes),
+        np.sin(np.arctan(t / np.sqrt(df))),
+    )
+    hypotheses = replace(hypotheses_from(test), effects=r, errors=sign_errors)
     return TestResult(hypotheses, r, null_of(test), *wording_of(test))
 
 
@@ -171,6 +186,7 @@ def linear_model(
     """
     matrix = as_matrix(X, skip_missing)
     design = pd.DataFrame(design) if isinstance(design, dict) else design
+    # A list of names stands for those columns of the sample sheet.
     if (
         isinstance(design, list)
         and matrix.sheet is not None
@@ -179,5 +195,7 @@ def linear_model(
     ):
         design = matrix.sheet[design]
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
-    fit = with_spreads(fit_columns(frame, contrast, block_codes(matrix, blocks)), spreads)
+    fit = with_weights_for_spreads(
+        fit_contrast_on_columns(frame, contrast, block_codes(matrix, blocks)), spreads
+    )
     return contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

@@ -1,4 +1,4 @@
-"""The one fit: the tests of contrasts in linear models, however they were asked for."""
+"""Tests of contrasts in linear models, whether they were given by a formula or by columns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -25,27 +25,29 @@ from posthoc.samples import (
     sample_weights,
     value_caveats,
 )
-from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
-from posthoc.stats._moderation import Prior, prior_of, residual_variances
+from posthoc.stats._groups import BlockSignFlips, Group, Relabellings, SignFlips
+from posthoc.stats._moderation import Prior, fit_variance_prior, residual_variances
 from posthoc.stats._pseudoreplication import (
-    averaged_subjects,
-    lone_subject,
-    uncorrected_f,
-    unlike_visits,
+    check_exchangeable_within_blocks,
+    check_pseudoreplication,
+    check_single_subject_group,
+    sphericity_caveats,
 )
-from posthoc.stats._test import Permuted, TestResult, run_test, with_own_draws
-from posthoc.stats._ties import sparse_tails
+from posthoc.stats._test import Permuted, TestResult, attach_standalone_test, run_test
+from posthoc.stats._ties import heavy_ties_caveats
 from posthoc.stats.design._draws import groups_of
 from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, Fit
-from posthoc.stats.design._subjects import sphericity_of
+from posthoc.stats.design._subjects import greenhouse_geisser_epsilon
 from posthoc.stats.screens._base import Screen
-from posthoc.stats.screens._freedman_lane import ModelScreen
-from posthoc.stats.screens._gaps import GapScreen
+from posthoc.stats.screens._freedman_lane import LinearModelScreen
+from posthoc.stats.screens._gaps import MissingValueScreen
 from posthoc.stats.screens._smith import SmithScreen
-from posthoc.stats.screens._weighted import Weighted, WeightedScreen
+from posthoc.stats.screens._weighted import WeightedModel, WeightedScreen
 
 SPREADS = ("equal", "unequal", "weighted")
-_FLIPS_FROM = 16  # samples in a contrast
+# A weighted test is calibrated under sign flips too if at least this many samples enter its
+# contrast. In smaller designs, flips were measured to halve the bounds.
+_MIN_SAMPLES_FOR_SIGN_FLIPS = 16
 
 
 def contrast_tests(
@@ -54,12 +56,13 @@ def contrast_tests(
     alternative: str,
     moderate: str | None = None,
     null_value: float | None = None,
-    are_all: bool = True,
+    has_all_contrasts: bool = True,
 ) -> dict[str, TestResult]:
     """Test the contrast of each fit on every column, and return the tests by contrast name.
 
-    `null_value` is what an intercept is tested against. `are_all` says that `fits` holds every
-    contrast that was asked for. Only then is a lone contrast named in its test's wording.
+    `null_value` is what an intercept is tested against. `has_all_contrasts` says that `fits` holds
+    every contrast of the analysis. Only then does the test of a single contrast carry that
+    contrast's name.
     """
     check_choice(alternative, option("alternative"), ALTERNATIVES)
     if alternative != "two-sided" and any(fit.model.n_tested > 1 for fit in fits):
@@ -72,53 +75,56 @@ def contrast_tests(
     tests, priors = {}, dict[object, Prior]()
     for fit, group in zip(fits, groups_of(fits, alternative == "two-sided"), strict=True):
         rows = rows_of(fit, matrix)
-        fit = _with_sphericity(rows, fit, moderate)
+        fit = _with_sphericity_correction(rows, fit, moderate)
         weights = sample_weights(rows, fit.model) if fit.is_weighted else None
         # Contrasts on the same rows share their residuals, and so their prior, unless each has
-        # an error or weights of its own.
-        residuals = fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.rows_key
-        if moderate is not None and residuals not in priors:
-            priors[residuals] = prior_of(rows, fit.model, weights, moderate)
-        prior = priors.get(residuals)
-        of = fit.name if len(fits) == 1 and are_all else "each contrast"
-        fitted = partial(
-            linear_test, rows, fit, weights=weights, prior=prior, null_value=null_value
+        # its own error term or weights.
+        prior_key = fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.rows_key
+        if moderate is not None and prior_key not in priors:
+            priors[prior_key] = fit_variance_prior(rows, fit.model, weights, moderate)
+        prior = priors.get(prior_key)
+        contrast_name = fit.name if len(fits) == 1 and has_all_contrasts else "each contrast"
+        run_under_group = partial(
+            run_linear_test, rows, fit, weights=weights, prior=prior, null_value=null_value
         )
-        test = fitted(group, alternative, _wording(fit, of, group, prior))
-        own = groups_of([fit], alternative == "two-sided")[0]
-        if type(own) is type(group):
-            tests[fit.name] = with_own_draws(test, own)
+        wording = _describe_test_and_assumption(fit, contrast_name, group, prior)
+        test = run_under_group(group, alternative, wording)
+        # Calibrated alone, a contrast need not use the group that it shares with the others.
+        standalone_group = groups_of([fit], alternative == "two-sided")[0]
+        if type(standalone_group) is type(group):
+            tests[fit.name] = attach_standalone_test(test, standalone_group)
         else:  # as for a slope beside a mean, which alone is permuted and not flipped
             with muted():
-                alone = fitted(own, alternative, _wording(fit, of, own, prior))
-            tests[fit.name] = with_own_draws(test, alone)
+                wording = _describe_test_and_assumption(fit, contrast_name, standalone_group, prior)
+                standalone_test = run_under_group(standalone_group, alternative, wording)
+            tests[fit.name] = attach_standalone_test(test, standalone_test)
     return tests
 
 
-def _with_sphericity(matrix: Matrix, fit: Fit, moderate: str | None) -> Fit:
+def _with_sphericity_correction(matrix: Matrix, fit: Fit, moderate: str | None) -> Fit:
     """Return the fit with a Greenhouse-Geisser correction, if its F test within subjects needs one.
 
     A test that is to be calibrated needs none, since permuting many subjects holds the level
     without it.
     """
     model = fit.model
-    is_for_closed_form = model.blocks.max() + 1 < MANY_LEVELS or moderate in ("capped", "cautious")
-    if not (model.swaps_subjects and model.n_tested > 1 and is_for_closed_form):
+    needs_valid_pvalues = model.blocks.max() + 1 < MANY_LEVELS or moderate in ("capped", "cautious")
+    if not (model.swaps_subjects and model.n_tested > 1 and needs_valid_pvalues):
         return fit
-    return replace(fit, model=replace(model, sphericity=sphericity_of(matrix, model)))
+    return replace(fit, model=replace(model, sphericity=greenhouse_geisser_epsilon(matrix, model)))
 
 
 def rows_of(fit: Fit, matrix: Matrix) -> Matrix:
     """Return the data for a fit: the samples, or their means for a contrast between subjects."""
     if fit.units is None or fit.subjects is None:
         return matrix
-    # The values are judged as they came, since their means hide what they are.
+    # Check the original values, since averaging them hides what kind of data they are.
     caveats = (*matrix.caveats, *(value_caveats(matrix) if fit.model.has_constant else ()))
     means = merged_rows(matrix, fit.units, fit.subjects, "subject", mean=True)
     return replace(means, kind="log", caveats=caveats)
 
 
-def linear_test(
+def run_linear_test(
     matrix: Matrix,
     fit: Fit,
     group: Group,
@@ -132,25 +138,32 @@ def linear_test(
 
     `wording` is the test's name and its assumption, and `weights` has a weight for each sample.
     """
-    model, data, words, (name, assumption) = fit.model, matrix, fit.words, wording
+    model, data, effect_description, (name, assumption) = fit.model, matrix, fit.words, wording
     if null_value and not model.has_constant:
-        data, words = less_null_value(matrix, null_value), f"{words}, less {null_value:g}"
-        prior = prior and prior.moved(-null_value)
+        data = less_null_value(matrix, null_value)
+        effect_description = f"{effect_description}, less {null_value:g}"
+        prior = prior and prior.shifted_by(-null_value)
 
-    def examine() -> Caveats:
-        caveats = averaged_subjects(matrix, fit) + unlike_visits(matrix, fit) + lone_subject(model)
-        caveats += _model_caveats(matrix, fit, alternative, prior) + uncorrected_f(matrix, model)
+    def find_caveats() -> Caveats:
+        """Run the checks on this design and its data, and return their caveats."""
+        caveats = (
+            check_pseudoreplication(matrix, fit)
+            + check_exchangeable_within_blocks(matrix, fit)
+            + check_single_subject_group(model)
+        )
+        caveats += _check_samples_and_noise(matrix, fit, alternative, prior)
+        caveats += sphericity_caveats(matrix, model)
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)
         if not model.has_constant:
             caveats += faint_caveats(matrix) + (one_signed(matrix) if null_value is None else ())
         return caveats
 
-    null = _null(data, fit, group, alternative, weights, prior)
+    null = _build_permutation_null(data, fit, group, alternative, weights, prior)
     if weights is not None:
         name = f"{name}, by weighted least squares"
         assumption += "; each sample's weight, the inverse of its noise, is held fixed"
-        if null.also_flips:
+        if null.needs_sign_flips:
             assumption += "; λ is the smaller of those from permutations and from sign flips"
     if model.sphericity != 1:
         name += f", corrected for sphericity by Greenhouse-Geisser (ε = {model.sphericity:.2f})"
@@ -158,47 +171,62 @@ def linear_test(
         assumption += "; each hypothesis is tested on the samples that have a value for it"
     return run_test(
         null,
-        null.weights,
+        null.effect_weights,
         name=f"{name} ({alternative})",
         assumption=assumption,
         alternative=alternative,
         is_t=model.n_tested == 1,
-        origin=_origin(fit, group, prior),
-        contrast=words,
-        examine=examine,
+        origin=_pvalue_origin(fit, group, prior),
+        contrast=effect_description,
+        find_caveats=find_caveats,
     )
 
 
-def _null(
-    matrix: Matrix, fit: Fit, group: Group, side: str, weights: Array | None, prior: Prior | None
+def _build_permutation_null(
+    matrix: Matrix,
+    fit: Fit,
+    group: Group,
+    alternative: str,
+    weights: Array | None,
+    prior: Prior | None,
 ) -> Permuted:
     """Return the permutation null of a fit, with the screen that suits its weights and gaps."""
-    model, effect = fit.model, fit.model.effect_weights
+    model, effect_weights = fit.model, fit.model.effect_weights
     if weights is None and not matrix.tests_gaps:
         is_smith = fit.scheme_with(is_moderated=prior is not None) == SMITH
-        plain = SmithScreen if is_smith else ModelScreen
+        screen_class = SmithScreen if is_smith else LinearModelScreen
         return Permuted(
-            matrix, group, partial(plain, model=model, alternative=side, prior=prior), effect
+            matrix,
+            group,
+            partial(screen_class, model=model, alternative=alternative, prior=prior),
+            effect_weights,
         )
-    weighted = Weighted.of(model, np.ones(matrix.shape[0]) if weights is None else weights)
+    # A gap is a weight of 0, so data with gaps take the weighted model too.
+    weighted = WeightedModel.from_model(
+        model, np.ones(matrix.shape[0]) if weights is None else weights
+    )
     screen: Callable[..., Screen] = WeightedScreen
     if matrix.tests_gaps:
         df = residual_variances(matrix, model, weights)[2].astype(int)
         # Where the contrast cannot be estimated, its degrees of freedom went to the residuals.
-        least = max(df.min(initial=model.df) - model.n_tested, 1)
-        screen = partial(GapScreen, degrees=range(least, model.df + 1))
+        min_df = max(df.min(initial=model.df) - model.n_tested, 1)
+        screen = partial(MissingValueScreen, df_range=range(min_df, model.df + 1))
     return Permuted(
         matrix,
         group,
-        partial(screen, model=weighted, alternative=side, prior=prior),
-        weighted.scaled.effect_weights,
-        regressor=None if effect is None else effect / (effect @ effect),
+        partial(screen, model=weighted, alternative=alternative, prior=prior),
+        weighted.scaled_model.effect_weights,
+        effect_regressor=None
+        if effect_weights is None
+        else effect_weights / (effect_weights @ effect_weights),
         sample_weights=weights,
-        also_flips=weights is not None and isinstance(group, Relabellings) and _can_flip(model),
+        needs_sign_flips=weights is not None
+        and isinstance(group, Relabellings)
+        and _needs_sign_flips(model),
     )
 
 
-def _can_flip(model: Model) -> bool:
+def _needs_sign_flips(model: Model) -> bool:
     """Return whether a weighted test should be calibrated under sign flips too.
 
     Enough samples must enter the contrast, because flips of a few would cost half the bounds.
@@ -211,10 +239,12 @@ def _can_flip(model: Model) -> bool:
         # A group that is not compared enters through the covariates alone, and sums to 0.
         is_compared = np.abs(np.bincount(groups, tested[0])) > 1e-9
         enters &= is_compared[groups] if is_compared.any() else True
-    return int(enters.sum()) >= _FLIPS_FROM
+    return int(enters.sum()) >= _MIN_SAMPLES_FOR_SIGN_FLIPS
 
 
-def _model_caveats(matrix: Matrix, fit: Fit, alternative: str, prior: Prior | None) -> Caveats:
+def _check_samples_and_noise(
+    matrix: Matrix, fit: Fit, alternative: str, prior: Prior | None
+) -> Caveats:
     """Check the samples, their noise, the prior and ties for this fit, and return the caveats."""
     model = fit.model
     caveats = sample_caveats(matrix, model) + (broken_prior(matrix) if prior else ())
@@ -228,37 +258,40 @@ def _model_caveats(matrix: Matrix, fit: Fit, alternative: str, prior: Prior | No
     if not fit.is_weighted:
         caveats += noise_caveats(matrix, model)
     if model.effect_weights is not None:
-        caveats += sparse_tails(matrix, model.effect_weights, alternative, model.df)
+        caveats += heavy_ties_caveats(matrix, model.effect_weights, alternative, model.df)
     return caveats
 
 
-def _origin(fit: Fit, group: Group, prior: Prior | None) -> Origin:
+def _pvalue_origin(fit: Fit, group: Group, prior: Prior | None) -> Origin:
+    """Return the kind of test and of design that the fit's p-values come from."""
     model = fit.model
     if fit.is_weighted:
         return Origin("weighted", model.layout)
     if prior is not None:
-        return Origin(prior.test, model.layout)
+        return Origin(prior.origin_test_name, model.layout)
     # To a sign flip, the constant is a covariate too.
     is_adjusted = model.has_covariates or (isinstance(group, SignFlips) and model.has_constant)
     return Origin("covariates" if is_adjusted else "t", model.layout)
 
 
-def _wording(fit: Fit, of: str, group: Group, prior: Prior | None) -> tuple[str, str]:
-    """Return the test's name and its assumption. `of` names the contrast."""
+def _describe_test_and_assumption(
+    fit: Fit, contrast_name: str, group: Group, prior: Prior | None
+) -> tuple[str, str]:
+    """Return the test's name and its assumption. `contrast_name` names the contrast."""
     name = f"linear model {'t' if fit.model.n_tested == 1 else 'F'} test"
-    if of:
-        name += f" of {of}"
-    rows = "samples" if fit.subjects is None else "subjects' means"
-    errors, within = f"exchangeable between {rows}", ""
+    if contrast_name:
+        name += f" of {contrast_name}"
+    unit_words = "samples" if fit.subjects is None else "subjects' means"
+    errors, blocks_clause = f"exchangeable between {unit_words}", ""
     if fit.scheme == FREEDMAN_LANE:
-        whose = "Smith's" if prior else FREEDMAN_LANE
-        scheme = f"the guarantee of {whose} permutation"
-        within = in_blocks_words(fit.model.blocks)
+        scheme_name = "Smith's" if prior else FREEDMAN_LANE
+        scheme = f"the guarantee of {scheme_name} permutation"
+        blocks_clause = describe_block_restriction(fit.model.blocks)
     else:
         scheme = "with other terms in the model, the guarantee of Smith's scheme"
-        if isinstance(group, SignFlips | BlockFlips):
-            rows = "blocks" if isinstance(group, BlockFlips) else rows
-            errors = f"independent between {rows} and symmetric about 0"
+        if isinstance(group, SignFlips | BlockSignFlips):
+            unit_words = "blocks" if isinstance(group, BlockSignFlips) else unit_words
+            errors = f"independent between {unit_words} and symmetric about 0"
         elif fit.model.blocks.any():
             errors += " within each block"
     assumption = (
@@ -266,15 +299,16 @@ def _wording(fit: Fit, of: str, group: Group, prior: Prior | None) -> tuple[str,
         "(approximate in small samples)"
     )
     if prior is not None:
-        name, assumption = prior.worded(name, assumption)
-    return name, assumption + within
+        name, assumption = prior.extend_name_and_assumption(name, assumption)
+    return name, assumption + blocks_clause
 
 
-def in_blocks_words(blocks: Array) -> str:
+def describe_block_restriction(blocks: Array) -> str:
+    """Return the clause that limits an assumption to each block, or "" without blocks."""
     return " (all of this within each block)" if blocks.any() else ""
 
 
-def with_spreads(fit: Fit, spreads: str) -> Fit:
+def with_weights_for_spreads(fit: Fit, spreads: str) -> Fit:
     """Return the fit, weighted unless `spreads` is "equal".
 
     "unequal" means the bootstrap only for two plain groups. Here it means weighted.

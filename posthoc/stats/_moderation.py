@@ -13,9 +13,17 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.samples import LeastSquares, Matrix, Model
 
-_AS_GOOD_AS_INFINITE = 1e10  # degrees of freedom
+_INFINITE_DF = 1e10  # stands for infinite degrees of freedom, and keeps formulas finite
+# With fewer hypotheses, the prior gets no more degrees of freedom than their variances have in
+# all. The number is a judgement.
 _FEW_HYPOTHESES = 100
-_CAP = 3  # times the residual degrees of freedom; chosen on real noise, where more errs too often
+# The capped test limits the prior's degrees of freedom to this many times the residual ones. It
+# was chosen on real noise, where more errs too often.
+_MAX_PRIOR_DF_RATIO = 3
+# As in limma: variances are raised to this share of their median, so that their logs are finite,
+# and the trend gains a degree of freedom at each of these numbers of hypotheses.
+_MIN_SHARE_OF_MEDIAN_VARIANCE = 1e-5
+_HYPOTHESES_FOR_EXTRA_KNOTS = (3, 6, 30)
 PRIORS = {
     "constant": "a constant prior variance",
     "trend": "a trend in the prior variance",
@@ -29,49 +37,53 @@ class Prior:
     """An empirical Bayes prior on the residual variances.
 
     The variance is s₀² times `df` over a χ² on `df`. log s₀² is a spline in the hypothesis's mean,
-    with these `knots` and with `weights` as its coefficients.
+    with these `knots` and `coefficients`. `kind` is a key of `PRIORS`.
     """
 
     df: float
     knots: Array
-    weights: Array
+    coefficients: Array
     kind: str
 
     @property
-    def test(self) -> str:
-        """As `Origin` names it."""
+    def origin_test_name(self) -> str:
+        """The name of the test with this prior, as `Origin.test` has it."""
         return self.kind if self.kind in ("cautious", "capped") else "moderated"
 
     def tail_df(self, residual_df: Array | float) -> Any:
-        """Return the degrees of freedom that the moderated statistic is referred to.
+        """Return the degrees of freedom of the distribution that gives the moderated p-value.
 
-        Hypotheses that vary together tell less of each other's variance than the prior assumes.
+        The cautious and capped tests count only a part of the prior's. Hypotheses that vary
+        together tell less of each other's variance than the prior assumes.
         """
         if self.kind == "capped":
-            return residual_df + np.minimum(self.df, _CAP * residual_df)
+            return residual_df + np.minimum(self.df, _MAX_PRIOR_DF_RATIO * residual_df)
         return residual_df + (self.df / 2 if self.kind == "cautious" else self.df)
 
-    def worded(self, name: str, assumption: str) -> tuple[str, str]:
+    def extend_name_and_assumption(self, name: str, assumption: str) -> tuple[str, str]:
         """Return a test's name and assumption, extended to mention this prior."""
         return (
             f"moderated {name}, with {PRIORS[self.kind]}",
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",
         )
 
-    def moved(self, by: float) -> "Prior":
-        """Return the prior for the same data with the constant `by` added."""
-        return replace(self, knots=self.knots + by)
+    def shifted_by(self, offset: float) -> "Prior":
+        """Return the prior for the same data with the constant `offset` added."""
+        return replace(self, knots=self.knots + offset)
 
-    def squares(self, means: Array) -> Array:
+    def added_sum_of_squares(self, means: Array) -> Array:
         """Return d₀s₀², which the prior adds to the residual sum of squares, at each mean."""
-        return self.df * np.exp((_spline(means, self.knots) * self.weights).sum(axis=1))
+        return self.df * np.exp(
+            (_natural_spline_basis(means, self.knots) * self.coefficients).sum(axis=1)
+        )
 
 
-def _spline(x: Array, knots: Array) -> Array:
+def _natural_spline_basis(x: Array, knots: Array) -> Array:
     """Return a natural cubic spline basis at `x`, as points × knots. One knot gives a constant."""
     if len(knots) < 2:
         return np.ones((len(x), 1))
     x, knots = ((each - knots[0]) / (knots[-1] - knots[0]) for each in (x, knots))
+    # Differences of truncated cubes, chosen so that the spline is linear beyond the end knots.
     cubes = np.maximum(x[:, None] - knots, 0) ** 3
     bends = (cubes[:, :-1] - cubes[:, -1:]) / (1 - knots[:-1])
     return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
@@ -84,70 +96,86 @@ def residual_variances(
 
     Hypotheses that cannot be tested are left out.
     """
-    means, squares, df = np.full((3, matrix.shape[1]), np.nan)
-    fitted, is_plain = np.ascontiguousarray(model.basis), weights is None and not matrix.tests_gaps
-    fit = None if is_plain else LeastSquares(model.columns, model.within, weights)
+    means, sums_of_squares, df = np.full((3, matrix.shape[1]), np.nan)
+    basis = np.ascontiguousarray(model.basis)
+    is_ordinary_fit = weights is None and not matrix.tests_gaps
+    fit = None if is_ordinary_fit else LeastSquares(model.columns, model.within, weights)
 
-    def measure(columns: Array, values: Array) -> None:
+    def record_residual_squares(columns: Array, values: Array) -> None:
+        """Fill in the results of these columns. `values` is columns × samples."""
         usable = matrix.can_be_tested(values, columns)
         columns, values = columns[usable], values[usable]
-        means[columns], df[columns] = (
-            (np.mean if is_plain else np.nanmean)(values, axis=1),
-            model.df,
-        )
+        means[columns] = (np.mean if is_ordinary_fit else np.nanmean)(values, axis=1)
+        df[columns] = model.df
         if model.has_constant:
             values -= means[columns, None]
         if fit is not None:
-            values, free = fit.residuals(values)
-            df[columns] = free.sum(axis=1).round()
+            values, df_by_sample = fit.residuals(values)
+            df[columns] = df_by_sample.sum(axis=1).round()
         else:  # not by `model.residuals`, whose BLAS threads would fight ours for the cores
             model.within.keep(values)
-            kernels.projections.take_out(values, fitted)
-        squares[columns] = np.einsum("ij,ij->i", values, values)
+            kernels.projections.take_out(values, basis)
+        sums_of_squares[columns] = np.einsum("ij,ij->i", values, values)
 
-    matrix.for_each_tile(measure)
-    known = df >= 1
-    return means[known], squares[known] / df[known], df[known]
+    matrix.for_each_tile(record_residual_squares)
+    has_residual_df = df >= 1
+    return (
+        means[has_residual_df],
+        sums_of_squares[has_residual_df] / df[has_residual_df],
+        df[has_residual_df],
+    )
 
 
-def prior_of(matrix: Matrix, model: Model, weights: Array | None, kind: str) -> Prior:
+def fit_variance_prior(matrix: Matrix, model: Model, weights: Array | None, kind: str) -> Prior:
     """Fit the empirical Bayes prior to the residual variances of the model.
 
     Without sphericity, a sum of squares on d degrees of freedom varies like one on εd. The prior is
     fitted on εd, and returned on the scale of d, which the statistic uses.
     """
-    means, variances, degrees = residual_variances(matrix, model, weights)
-    prior = fit_prior(means, variances, model.sphericity * degrees, kind)
+    means, variances, residual_df = residual_variances(matrix, model, weights)
+    prior = _fit_prior_by_moments(means, variances, model.sphericity * residual_df, kind)
     return replace(prior, df=prior.df / model.sphericity)
 
 
-def fit_prior(means: Array, variances: Array, degrees: Array, kind: str) -> Prior:
-    """Fit the prior by matching the mean and the variance of log s² over the hypotheses."""
-    trend = check_choice(kind, option("moderate"), PRIORS) != "constant"
+def _fit_prior_by_moments(means: Array, variances: Array, residual_df: Array, kind: str) -> Prior:
+    """Fit the prior by matching the mean and the variance of log s² over the hypotheses.
+
+    The arrays have each hypothesis's mean, residual variance s², and degrees of freedom.
+    """
+    has_trend = check_choice(kind, option("moderate"), PRIORS) != "constant"
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
             f"{option('moderate')} borrows variance from other hypotheses, so it needs at least 3 "
             "that vary, most of them with some residual variance"
         )
-    halves, which = np.unique(degrees / 2, return_inverse=True)
-    logs = np.log(np.maximum(variances, 1e-5 * np.median(variances)))
-    logs += (np.log(halves) - special.digamma(halves))[which]
-    size = 1 + trend * sum(len(means) >= least for least in (3, 6, 30))
-    knots = np.unique(np.quantile(means, np.linspace(0, 1, size)))
-    basis = _spline(means, knots)
-    weights, _, rank, _ = np.linalg.lstsq(basis, logs)
-    spread = ((logs - basis @ weights) ** 2).sum() / (len(logs) - rank)
-    df = 2 * _inverse_trigamma(spread - float(special.polygamma(1, halves)[which].mean()))
-    if len(logs) < _FEW_HYPOTHESES:  # the prior cannot be surer than the variances it came from
-        df = min(df, (len(logs) - rank) * float(degrees.mean()))
-    weights[0] += special.digamma(df / 2) - np.log(df / 2)
-    return Prior(df, knots, weights, kind)
+    half_dfs, df_index = np.unique(residual_df / 2, return_inverse=True)
+    log_variances = np.log(
+        np.maximum(variances, _MIN_SHARE_OF_MEDIAN_VARIANCE * np.median(variances))
+    )
+    # Remove the bias of log s² as an estimate of the log of the true variance.
+    log_variances += (np.log(half_dfs) - special.digamma(half_dfs))[df_index]
+    n_knots = 1 + has_trend * sum(len(means) >= minimum for minimum in _HYPOTHESES_FOR_EXTRA_KNOTS)
+    knots = np.unique(np.quantile(means, np.linspace(0, 1, n_knots)))
+    basis = _natural_spline_basis(means, knots)
+    coefficients, _, rank, _ = np.linalg.lstsq(basis, log_variances)
+    n_free = len(log_variances) - rank
+    variance_of_logs = ((log_variances - basis @ coefficients) ** 2).sum() / n_free
+    # What sampling error does not explain of that variance is the prior's: ψ′(d₀/2).
+    sampling_variance = float(special.polygamma(1, half_dfs)[df_index].mean())
+    df = 2 * _inverse_trigamma(variance_of_logs - sampling_variance)
+    # The prior cannot be surer than the variances it came from.
+    if len(log_variances) < _FEW_HYPOTHESES:
+        df = min(df, n_free * float(residual_df.mean()))
+    # Turn the fitted mean of the log variances into log s₀².
+    coefficients[0] += special.digamma(df / 2) - np.log(df / 2)
+    return Prior(df, knots, coefficients, kind)
 
 
 def _inverse_trigamma(y: float) -> float:
     """Return the x with ψ′(x) = y, by Newton's method on 1/ψ′, which is nearly linear."""
-    if y < 2 / _AS_GOOD_AS_INFINITE:
-        return _AS_GOOD_AS_INFINITE / 2
+    # ψ′ is positive and tends to 0, so a tiny or negative y means an infinite x.
+    if y < 2 / _INFINITE_DF:
+        return _INFINITE_DF / 2
     x = 0.5 + 1 / y
     for _ in range(100):
         value = float(special.polygamma(1, x))

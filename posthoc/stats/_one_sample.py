@@ -27,7 +27,7 @@ from posthoc.samples import (
 )
 from posthoc.stats._groups import SignFlips
 from posthoc.stats._test import Permuted, TestResult, run_test
-from posthoc.stats.screens._signs import SignScreen
+from posthoc.stats.screens._signs import SignFlipScreen
 
 
 def one_sample(
@@ -74,7 +74,8 @@ def one_sample(
     matrix = as_matrix(X, skip_missing)
     data = less_null_value(matrix, null_value or 0)
 
-    def examine() -> Caveats:
+    def find_caveats() -> Caveats:
+        """Run the checks on the samples, and return their caveats."""
         caveats = sample_caveats(matrix, mean_model(matrix.shape[0]))
         return caveats + faint_caveats(matrix) + (one_signed(matrix) if null_value is None else ())
 
@@ -82,16 +83,16 @@ def one_sample(
     if null_value:
         name, effect = f"{name} against {null_value:g}", f"mean − {null_value:g}"
     n = matrix.shape[0]
-    return _flip_test(data, alternative, name, effect, layout_of([n], n - 1), examine)
+    return _run_sign_flip_test(data, alternative, name, effect, layout_of([n], n - 1), find_caveats)
 
 
-def _flip_test(
+def _run_sign_flip_test(
     matrix: Matrix,
     alternative: str,
     name: str,
     contrast: str,
     layout: str,
-    examine: Callable[[], Caveats],
+    find_caveats: Callable[[], Caveats],
 ) -> TestResult:
     """Run the one-sample t test on every column, with sign flips for its null draws."""
     check_choice(alternative, "alternative", ALTERNATIVES)
@@ -100,7 +101,7 @@ def _flip_test(
         raise InputError("X has one row; a one-sample test needs at least 2 samples, one a row")
     group = SignFlips(n, alternative == "two-sided")
     return run_test(
-        Permuted(matrix, group, partial(SignScreen, alternative=alternative)),
+        Permuted(matrix, group, partial(SignFlipScreen, alternative=alternative)),
         np.full(n, 1 / n),
         name=f"{name} ({alternative})",
         assumption="the samples (or paired differences) are independent, and symmetric about 0 "
@@ -109,14 +110,15 @@ def _flip_test(
         is_t=True,
         origin=Origin("t", layout),
         contrast=contrast,
-        examine=examine,
+        find_caveats=find_caveats,
     )
 
 
 def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Index]:
-    """Return each pair's sample in `in_first`, its other sample, and the names of the pairs.
+    """Match the samples in pairs. Raise `InputError` unless each pair has one in each group.
 
-    Raise `InputError` unless every pair has exactly one sample in each group.
+    Return the position of each pair's sample in `in_first`, that of its other sample, and the names
+    of the pairs.
     """
     codes, names = pd.factorize(pairs)
     sides = [np.flatnonzero(side) for side in (in_first, ~in_first)]
@@ -134,21 +136,23 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
 def paired(
     matrix: Matrix, in_first: Array, pairs: pd.Series, comparison: str, alternative: str
 ) -> TestResult:
-    """Run the one-sample test on the differences within pairs, the other level less the
-    reference.
+    """Run the paired t test: the one-sample test of the differences within pairs.
+
+    Each difference is the sample in `in_first` less the other one, which is at the reference level.
     """
     first, second, names = check_pairs(in_first, pairs)
     differences = np.empty((matrix.shape[1], len(names)))
 
-    def subtract(columns: Array, values: Array) -> None:
+    def subtract_within_pairs(columns: Array, values: Array) -> None:
+        """Fill in the differences of these columns. `values` is columns × samples."""
         values[~matrix.check_finite(values, columns)] = np.nan
         differences[columns] = values[:, first] - values[:, second]
 
-    matrix.for_each_tile(subtract)
+    matrix.for_each_tile(subtract_within_pairs)
     data = replace(matrix, data=differences.T, samples=names, sheet=None)
-    # The samples are judged as they came, since their differences hide what they are.
-    examine = partial(sample_caveats, matrix, group_model(in_first, pd.factorize(pairs)[0]))
+    # Check the original samples, since taking differences hides what kind of data they are.
+    find_caveats = partial(sample_caveats, matrix, group_model(in_first, pd.factorize(pairs)[0]))
     layout = layout_of([len(names)] * 2, len(names) - 1)
-    return _flip_test(
-        data, alternative, f"paired t test of {comparison}", comparison, layout, examine
+    return _run_sign_flip_test(
+        data, alternative, f"paired t test of {comparison}", comparison, layout, find_caveats
     )

@@ -1,9 +1,10 @@
-"""A contrast that is averaged over subjects whom the formula fits one by one.
+"""Checks for pseudoreplication, and for other faults of tests on repeated measures.
 
-In `~ group + group:mouse` or `~ donor * cond`, the model takes the differences between subjects
-out of the error. What is left is the error within a subject, so their own responses count as
-discoveries. The same formula is right for a fixed factor such as sex. So a term is taken for
-subjects only if its name says so, or if it is nested or has many levels and the data agree.
+The main one is for a contrast that is averaged over subjects whom the formula fits one by one. In
+`~ group + group:mouse` or `~ donor * cond`, the model takes the differences between subjects out of
+the error. What is left is the error within a subject, so their own responses count as discoveries.
+The same formula is right for a fixed factor such as sex. So a term is taken for subjects only if
+its name says so, or if it is nested or has many levels and the data agree.
 """
 
 import re
@@ -22,77 +23,103 @@ from posthoc.samples import (
     names_subjects,
     varying_rows,
 )
-from posthoc.stats.design._fits import Averaged, Fit
-from posthoc.stats.design._subjects import sphericity_of, with_subjects_error
+from posthoc.stats.design._fits import AveragedFactor, Fit
+from posthoc.stats.design._subjects import greenhouse_geisser_epsilon, reduce_to_subject_contrasts
 
-_FIXED = re.compile(r"(?i)time|day|hour|week|visit|dose|sex|tissue|region|type|stage|treat|cond")
-_PLAIN_RATIO = 2  # a real interaction in a part of the hypotheses stays under this
-_CHANCE = 0.01
+_FIXED_FACTOR_NAME = re.compile(
+    r"(?i)time|day|hour|week|visit|dose|sex|tissue|region|type|stage|treat|cond"
+)
+# A median F ratio is clearly high if it is above the first of these, and is less likely by chance
+# than the second. A real interaction in a part of the hypotheses stays under that ratio, and the
+# probability is a convention.
+_HIGH_F_RATIO = 2
+_MAX_CHANCE_PROBABILITY = 0.01
+_MIN_HYPOTHESES_TO_CHECK_VISITS = 20  # a judgement: the check pools its evidence over hypotheses
 _MIN_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 
 
-def averaged_subjects(matrix: Matrix, fit: Fit) -> Caveats:
-    """Warn of pseudoreplication if the contrast is averaged over a term that marks subjects.
+def check_pseudoreplication(matrix: Matrix, fit: Fit) -> Caveats:
+    """Warn of pseudoreplication if the contrast is averaged over a factor that may be subjects.
 
-    Other terms that it is averaged over may get a note that the result holds for their levels.
+    Return that caveat. Otherwise return, for other factors that it is averaged over, any caveats
+    that the result holds only for their levels.
     """
-    limits = []
-    for over in fit.averaged:
-        if names_subjects(over.name):
-            return (_caveat(fit, over, "which seems to name subjects"),)
-        if over.rows is None:
+    level_caveats = []
+    for factor in fit.averaged_factors:
+        if names_subjects(factor.name):
+            return (_warn_of_pseudoreplication(fit, factor, "which seems to name subjects"),)
+        if factor.variation_basis is None:
             continue
-        may_be_subjects = over.is_nested or over.n_levels >= MANY_LEVELS
-        is_open = may_be_subjects and not _FIXED.search(over.name)
-        if is_open and (ratio := _ratio(matrix, fit.model, over)):
-            seen = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
-            return (_caveat(fit, over, seen),)
-        if over.formula_without is not None:
-            limits.append(for_these_levels(over.name, over.n_levels))
-    return tuple(limits)
+        may_be_subjects = factor.is_nested or factor.n_levels >= MANY_LEVELS
+        needs_data_check = may_be_subjects and not _FIXED_FACTOR_NAME.search(factor.name)
+        if needs_data_check and (ratio := _high_f_ratio_between_levels(matrix, fit.model, factor)):
+            evidence = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
+            return (_warn_of_pseudoreplication(fit, factor, evidence),)
+        if factor.formula_without is not None:
+            level_caveats.append(for_these_levels(factor.name, factor.n_levels))
+    return tuple(level_caveats)
 
 
-def _ratio(matrix: Matrix, model: Model, over: Averaged) -> float | None:
-    """Return the median F ratio of the contrast's variation between the levels of `over`, or None
-    unless it is clearly high.
+def _high_f_ratio_between_levels(
+    matrix: Matrix, model: Model, factor: AveragedFactor
+) -> float | None:
+    """Return how much more than by chance the contrast varies between the factor's levels.
+
+    That is the median F ratio over the hypotheses. Return None unless it is clearly high.
     """
-    assert over.rows is not None
+    assert factor.variation_basis is not None
     values = varying_rows(matrix.filled_probe)
-    return _plain_ratio(values @ over.rows.T, len(over.rows), model.residuals(values), model.df)
+    return _median_f_ratio_if_high(
+        values @ factor.variation_basis.T,
+        len(factor.variation_basis),
+        model.residuals(values),
+        model.df,
+    )
 
 
-def _plain_ratio(between: Array, df1: int, errors: Array, df2: int) -> float | None:
-    """Return the median F ratio of `between` to `errors`, or None unless it is clearly high.
+def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -> float | None:
+    """Return the median F statistic over its null median, or None unless that is clearly high.
 
-    Both have a row for each hypothesis, whose sums of squares have `df1` and `df2` degrees of
-    freedom.
+    `between` and `errors` have a row for each hypothesis. Their sums of squares are the numerator
+    and the denominator, on `df1` and `df2` degrees of freedom.
     """
-    between, errors = ((own**2).sum(axis=1) for own in (between, errors))
+    between, errors = ((rows**2).sum(axis=1) for rows in (between, errors))
     if not (varies := errors > 1e-20).any():
         return None
     median = MedianF.of(between[varies] / errors[varies], df1, np.ones(1), df2)
-    return median.ratio if median.ratio > _PLAIN_RATIO and median.chance < _CHANCE else None
+    is_high = median.ratio > _HIGH_F_RATIO and median.chance < _MAX_CHANCE_PROBABILITY
+    return median.ratio if is_high else None
 
 
-def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
+def check_exchangeable_within_blocks(matrix: Matrix, fit: Fit) -> Caveats:
     """Warn, and return a caveat, if the samples within a block are not exchangeable.
 
     This applies to blocks that hold each cell of the design once and are permuted like batches.
     Such blocks may really be subjects with repeated visits.
     """
-    model = fit.unless_visits
-    if model is None or np.bincount(model.blocks).max() <= 2 or matrix.shape[1] < 20:
+    model = fit.model_if_blocks_may_be_subjects
+    if (
+        model is None
+        or np.bincount(model.blocks).max() <= 2
+        or matrix.shape[1] < _MIN_HYPOTHESES_TO_CHECK_VISITS
+    ):
         return ()
-    reduced = with_subjects_error(model)
+    reduced = reduce_to_subject_contrasts(model)
+    # If only the tested contrasts vary within the blocks, all that can differ is their errors.
     if reduced is model:
-        is_unlike = model.n_tested > 1 and sphericity_of(matrix, model) < _MIN_SPHERICITY
+        is_not_exchangeable = (
+            model.n_tested > 1 and greenhouse_geisser_epsilon(matrix, model) < _MIN_SPHERICITY
+        )
     else:
+        # Compare the error of the subjects' own contrasts with the rest of the residuals.
         values = varying_rows(matrix.filled_probe)
-        own, df = reduced.residuals(values), model.df - reduced.df
-        rest = model.residuals(values)
-        rest -= reduced.residuals(rest)
-        is_unlike = min(df, reduced.df) > 0 and bool(_plain_ratio(own, reduced.df, rest, df))
-    if not is_unlike:
+        subject_errors, other_df = reduced.residuals(values), model.df - reduced.df
+        other_errors = model.residuals(values)
+        other_errors -= reduced.residuals(other_errors)
+        is_not_exchangeable = min(other_df, reduced.df) > 0 and bool(
+            _median_f_ratio_if_high(subject_errors, reduced.df, other_errors, other_df)
+        )
+    if not is_not_exchangeable:
         return ()
     text = (
         "the samples within a block are not exchangeable: the blocks differ in their own effects, "
@@ -103,46 +130,51 @@ def unlike_visits(matrix: Matrix, fit: Fit) -> Caveats:
     return (warn_and_keep(text),)
 
 
-def _caveat(fit: Fit, over: Averaged, seen: str) -> Caveat:
-    """Warn of pseudoreplication over the term `over`, and return the caveat.
+def _warn_of_pseudoreplication(fit: Fit, factor: AveragedFactor, evidence: str) -> Caveat:
+    """Warn that averaging over `factor` is pseudoreplication, and return the caveat.
 
-    `seen` is a clause that gives the evidence. The remedy depends on how the model was given.
+    `evidence` is a clause that says why its levels are taken for subjects. The remedy depends on
+    how the model was given.
     """
-    if over.is_tested:
+    if factor.is_tested:
         return warn_and_keep(
-            f"the contrast {fit.name!r} is averaged over levels of {over.name}, {seen}. Their own "
-            "effects would count as discoveries (pseudoreplication). Give each one's group a "
-            f"column in the sheet, test that column, and add {option('block', over.name)}"
+            f"the contrast {fit.name!r} is averaged over levels of {factor.name}, {evidence}. "
+            "Their own effects would count as discoveries (pseudoreplication). Give each one's "
+            f"group a column in the sheet, test that column, and add {option('block', factor.name)}"
         )
-    if over.formula_without is None:
+    if factor.formula_without is None:
         return warn_and_keep(
-            f"the contrast {fit.name!r} is averaged over {over.n_levels} of {over.name}, {seen}. "
-            "If they mark subjects, the subjects' own effects would count as discoveries "
-            "(pseudoreplication). Write each map's subject into a design.grp, and give that as "
-            + option("block")
+            f"the contrast {fit.name!r} is averaged over {factor.n_levels} of {factor.name}, "
+            f"{evidence}. If they mark subjects, the subjects' own effects would count as "
+            "discoveries (pseudoreplication). Write each map's subject into a design.grp, and give "
+            "that as " + option("block")
         )
-    formula, nested = option("formula", over.formula_without), option("block", over.crossing)
-    if over.is_nested:
-        remedy = f"{formula} with {nested}, which also serves if they are numbered within groups"
+    formula = option("formula", factor.formula_without)
+    nested_block = option("block", factor.crossing)
+    if factor.is_nested:
+        remedy = (
+            f"{formula} with {nested_block}, which also serves if they are numbered within groups"
+        )
     else:
         remedy = (
-            f"{formula} with {option('block', over.name)} and {option('pseudobulk', over.name)}; "
-            f"if they are numbered within groups, give {nested} instead of those two"
+            f"{formula} with {option('block', factor.name)} and "
+            f"{option('pseudobulk', factor.name)}; if they are numbered within groups, give "
+            f"{nested_block} instead of those two"
         )
     return warn_and_keep(
-        f"the contrast {fit.name!r} is averaged over {over.name}, {seen}. Its error is then that "
-        f"within each {over.name}, and the subjects' own effects would count as discoveries "
-        f"(pseudoreplication). Take {over.name} out of the model, and give {remedy}"
+        f"the contrast {fit.name!r} is averaged over {factor.name}, {evidence}. Its error is then "
+        f"that within each {factor.name}, and the subjects' own effects would count as discoveries "
+        f"(pseudoreplication). Take {factor.name} out of the model, and give {remedy}"
     )
 
 
-def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
+def sphericity_caveats(matrix: Matrix, model: Model) -> Caveats:
     """Return a caveat if an uncorrected F test within subjects lacks sphericity.
 
     With many subjects the p-values are left uncorrected, because calibration needs no correction.
     """
-    is_open = model.swaps_subjects and model.n_tested > 1 and model.sphericity == 1
-    if not is_open or sphericity_of(matrix, model) >= _MIN_SPHERICITY:
+    is_uncorrected = model.swaps_subjects and model.n_tested > 1 and model.sphericity == 1
+    if not is_uncorrected or greenhouse_geisser_epsilon(matrix, model) >= _MIN_SPHERICITY:
         return ()
     text = (
         "the F test assumes sphericity, but some of a subject's samples are more alike than "
@@ -152,16 +184,17 @@ def uncorrected_f(matrix: Matrix, model: Model) -> Caveats:
     return (Caveat(text, "alone"),)
 
 
-def lone_subject(model: Model) -> Caveats:
+def check_single_subject_group(model: Model) -> Caveats:
     """Warn, and return a caveat, if an F test of few subjects fits one of them exactly.
 
     Such a subject adds no residuals, so it is judged by the error of the others alone.
     """
     if not (model.swaps_subjects and model.n_tested > 1 and model.blocks.max() + 1 < MANY_LEVELS):
         return ()
-    sums = model.within.sums
-    enters = sums((model.basis[: model.n_tested] ** 2).sum(axis=0)) > 1e-9
-    if (sums(1 - model.leverage)[enters] > 1e-6).all():
+    sum_by_subject = model.within.sums
+    # A subject's samples have leverage 1 if the model fits them exactly.
+    is_in_contrast = sum_by_subject((model.basis[: model.n_tested] ** 2).sum(axis=0)) > 1e-9
+    if (sum_by_subject(1 - model.leverage)[is_in_contrast] > 1e-6).all():
         return ()
     text = (
         "a group has a single subject, whose own course over time cannot be told from its group's. "

@@ -1,6 +1,7 @@
-"""What stored rows show of not being permuted p-values.
+"""Checks that stored draws really are the same test's p-values under permutations.
 
-Most checks read a probe: all the draws of up to `_PROBED` evenly spaced hypotheses.
+Most checks read a probe: all the draws of up to `_MAX_PROBE_SIZE` evenly spaced hypotheses, as
+draws × hypotheses.
 """
 
 import math
@@ -20,53 +21,102 @@ from posthoc.hypotheses import (
     warn_without_stopping,
 )
 
-_PROBED = 1000
-_SAME_ROW = 0.01  # the relative difference that rounding to three digits can make
-_MANY_REPEATS = 0.2  # of the rows; 1,000 random permutations of eight against eight have 7%
-ENOUGH_DISTINCT = 200  # rows; with more, repeats raise the error rate by under a tenth of 5%
-_LEADING = 10  # hypotheses, in which a remaining effect is looked for
+# Unless a comment gives a reason, these limits are judgements. Each trades faults that are missed
+# against false alarms on sound draws.
+_MAX_PROBE_SIZE = 1000
+_MIN_DISTINCT_IF_CONTINUOUS = 20  # distinct p-values in a row
+_MIN_DRAWS_TO_JUDGE = 19  # with the observed row, the fewest that can reach α = 5%
+_MIN_HYPOTHESES_TO_JUDGE = 20  # for a share of the hypotheses to be compared
+
+# Equal rows, as a relative and an absolute tolerance.
+_ROUNDING_TOLERANCE = (0.01, 1e-3)  # what rounding to three digits can change
+_FLOAT32_TOLERANCE = (1e-6, 1e-37)  # what storing as float32 can change
+
+# Sorted draws: the p-values only rise or only fall along the rows, in at least so many steps.
+_MIN_SORTED_HYPOTHESES = 5
+_MIN_SORTED_STEPS = 60
+
+# Missing p-values.
+_MIN_HYPOTHESES_FOR_EMPTY_DRAW = 10  # with fewer, every fit of a draw may truly have failed
+_MAX_EXTRA_MISSING_SHARE = 0.1  # in most draws, beyond the share in the observed row
+_CUT_SHORT_MISSING_SHARE = 0.5  # a draw that lacks this much more counts as cut short
+_MAX_SHARE_OF_DRAWS_CUT_SHORT = 0.05
+
+# Draws that were adjusted for multiple testing have many large p-values and hardly any small ones.
+_LARGE_P, _MAX_SHARE_OF_LARGE_P = 0.8, 0.6  # uniform p-values have a share of 0.2
+_SMALL_P, _MIN_SHARE_OF_SMALL_P = 0.05, 0.01  # uniform p-values have a share of 0.05
+
+# Hypotheses that were chosen by their results lack large p-values.
+_MIDDLE_P_FROM, _MIDDLE_P_TO = 0.4, 0.6
+_MIN_MIDDLE_PVALUES = 30  # so many suggest true nulls, whose p-values should reach near 1
+_NEAR_ONE_P, _MIN_SHARE_OF_DRAWS_NEAR_ONE = 0.9, 0.99
+_MIN_LONG_LIST, _MAX_P_IN_LONG_HIT_LIST = 50, 0.5
+_MIN_SHORT_LIST, _MAX_P_IN_SHORT_HIT_LIST = 10, 0.1
+
+# Repeated draws.
+_MAX_REPEATED_SHARE = 0.2  # 1,000 random permutations of eight against eight have 7%
+# With more distinct rows than this, repeats add under a tenth to an error rate of 5%.
+ENOUGH_DISTINCT_DRAWS = 200
+_OBSERVED_RECURRENCE_SLACK = 10  # the observed row may recur this many times less than the average
+
+# An effect that remains in the draws is looked for among the most significant hypotheses: the top
+# twentieth, and at most ten.
+_MAX_TOP_HYPOTHESES, _TOP_SHARE_DIVISOR = 10, 20
+_MIN_NULL_MEDIAN_P = 0.1  # 0.5 is expected
+
+_N_VALUES_FOR_ROUNDING = 200  # distinct p-values from which their number of digits is inferred
 
 
-def probe_of(n: int) -> Array:
-    """Return up to `_PROBED` evenly spaced positions out of `n`."""
-    return np.arange(0, n, -(-n // _PROBED))
+def probe_positions(n: int) -> Array:
+    """Return up to `_MAX_PROBE_SIZE` evenly spaced positions out of `n`."""
+    return np.arange(0, n, -(-n // _MAX_PROBE_SIZE))
 
 
-def fingerprints(rows: Array) -> Array:
+def row_fingerprints(rows: Array) -> Array:
     """Return a number for each row of draws × hypotheses, which is the same for equal rows."""
     return (rows * np.random.default_rng(0).random(rows.shape[1])).sum(axis=1).round(9)
 
 
-def are_continuous(row: Array) -> bool:
+def has_many_distinct_values(row: Array) -> bool:
     """Return whether a row has so many distinct values that it would not recur by chance."""
-    return len(np.unique(row)) >= 20
+    return len(np.unique(row)) >= _MIN_DISTINCT_IF_CONTINUOUS
 
 
-def same_rows(rows: Array, observed: Array) -> Array:
-    """Return a mask of the rows, draws × hypotheses, that are the observed ones but for rounding.
+def rows_equal_to_observed(rows: Array, observed: Array) -> Array:
+    """Return a mask of the rows (draws × hypotheses) that equal `observed` but for rounding.
 
-    A few p-values could be close by chance, so those must agree to the precision of a float32.
+    A row with few distinct values could be close by chance, so it must agree to the precision of a
+    float32.
     """
-    tolerance = (_SAME_ROW, 1e-3) if are_continuous(observed[:_PROBED]) else (1e-6, 1e-37)
+    is_continuous = has_many_distinct_values(observed[:_MAX_PROBE_SIZE])
+    tolerance = _ROUNDING_TOLERANCE if is_continuous else _FLOAT32_TOLERANCE
     return np.isclose(np.nan_to_num(rows, nan=1), observed, *tolerance).all(axis=1)
 
 
-def check_order(values: Array, probe: Array, hypotheses: Hypotheses, is_matched: bool) -> Caveats:
-    """Refuse draws whose columns are not the hypotheses in their order, and warn if that is likely.
+def check_column_order(
+    values: Array, probe: Array, hypotheses: Hypotheses, is_order_confirmed: bool
+) -> Caveats:
+    """Check that the draws' columns are the hypotheses in their order.
 
-    `is_matched` says that names, or an observed row among the draws, have settled the order.
+    Raise `InputError` if they surely are not, and warn if that is likely. `values` is draws ×
+    hypotheses. `is_order_confirmed` says that names, or an observed row among the draws, have
+    settled the order.
     """
     p, n = hypotheses.p, hypotheses.n
     steps = np.diff(probe, axis=1)
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if n >= 5 and min(rising, falling) == 0 and max(rising, falling) >= 60:
+    n_rising, n_falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if (
+        n >= _MIN_SORTED_HYPOTHESES
+        and min(n_rising, n_falling) == 0
+        and max(n_rising, n_falling) >= _MIN_SORTED_STEPS
+    ):
         raise InputError(
             "each draw is sorted, so its columns no longer say which hypothesis a p-value is of. "
             "Give the permuted p-values unsorted"
         )
-    if is_matched or not are_continuous(p):
+    if is_order_confirmed or not has_many_distinct_values(p):
         return ()
-    if same_rows(np.sort(np.nan_to_num(values[:1], nan=1)), np.sort(p))[0]:
+    if rows_equal_to_observed(np.sort(np.nan_to_num(values[:1], nan=1)), np.sort(p))[0]:
         raise InputError(
             "the first draw holds the observed p-values in another order, so the hypotheses are "
             "not in the same order in both. Sort them alike, or name the hypotheses in the draws"
@@ -89,15 +139,17 @@ def _is_sorted_by_results(hypotheses: Hypotheses) -> bool:
     return labels is not None and are_row_numbers(labels) and is_resorted(labels.astype(int))
 
 
-def check_gaps(probe: Array, observed: Array) -> Caveats:
-    """Refuse a draw that failed as a whole, and warn of hypotheses that were never permuted.
+def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
+    """Refuse a draw that failed as a whole, and warn if the draws lack too many p-values.
 
-    A gap counts as p = 1. That is right for a fit that failed, but not for one that was never made.
-    `observed` has NaN where the observed fit failed.
+    A missing p-value counts as 1. That is right for a fit that failed, but not for one that was
+    never made. `observed` has the probe's observed p-values, with NaN where the fit failed.
     """
     is_missing, is_known = np.isnan(probe), ~np.isnan(observed)
-    is_empty = is_missing[:, is_known].all(axis=1) & (np.count_nonzero(is_known) >= 10)
-    if are_continuous(observed):  # a matrix is often filled with 0 or 1 before the draws are made
+    has_enough_fits = np.count_nonzero(is_known) >= _MIN_HYPOTHESES_FOR_EMPTY_DRAW
+    is_empty = is_missing[:, is_known].all(axis=1) & has_enough_fits
+    # A matrix is often filled with 0 or 1 before the draws are computed.
+    if has_many_distinct_values(observed):
         filled = np.nan_to_num(probe, nan=1)
         is_empty |= (filled == 0).all(axis=1) | (filled == 1).all(axis=1)
     if is_empty.any():
@@ -107,30 +159,38 @@ def check_gaps(probe: Array, observed: Array) -> Caveats:
             "again"
         )
     # The observed row is one more draw, so it should not have far fewer gaps than any of them.
-    shares, share = is_missing.mean(axis=1), 1 - is_known.mean()
-    has_many = shares > share + 0.1 + 2 / len(observed)
-    are_some_cut_short = len(observed) >= 20 and np.mean(shares > share + 0.5) > 0.05
-    if len(probe) >= 19 and (has_many.mean() > 0.5 or are_some_cut_short):
+    shares, observed_share = is_missing.mean(axis=1), 1 - is_known.mean()
+    lacks_too_many = shares > observed_share + _MAX_EXTRA_MISSING_SHARE + 2 / len(observed)
+    are_some_cut_short = (
+        len(observed) >= _MIN_HYPOTHESES_TO_JUDGE
+        and np.mean(shares > observed_share + _CUT_SHORT_MISSING_SHARE)
+        > _MAX_SHARE_OF_DRAWS_CUT_SHORT
+    )
+    if len(probe) >= _MIN_DRAWS_TO_JUDGE and (lacks_too_many.mean() > 0.5 or are_some_cut_short):
         text = (
-            f"{np.count_nonzero(has_many):,} draws lack {np.median(shares[has_many]):.0%} of their "
-            f"p-values, and the observed ones only {share:.0%}. A gap counts as p = 1, so the "
-            "bounds may claim too much unless those fits truly failed. Compute every p-value in "
-            "every draw"
+            f"{np.count_nonzero(lacks_too_many):,} draws lack "
+            f"{np.median(shares[lacks_too_many]):.0%} of their p-values, and the observed ones "
+            f"only {observed_share:.0%}. A gap counts as p = 1, so the bounds may claim too much "
+            "unless those fits truly failed. Compute every p-value in every draw"
         )
         return (warn_and_keep(text),)
     return ()
 
 
-def check_level_of_draws(probe: Array, observed: Array) -> Caveats:
+def check_draws_are_unadjusted(probe: Array, observed: Array) -> Caveats:
     """Warn of draws that are far nearer to 1 than the observed p-values, as adjusted ones are."""
-    known, seen = probe[~np.isnan(probe)], observed[~np.isnan(observed)]
-    if len(seen) < 20 or len(known) == 0:
+    drawn_p, observed_p = probe[~np.isnan(probe)], observed[~np.isnan(observed)]
+    if len(observed_p) < _MIN_HYPOTHESES_TO_JUDGE or len(drawn_p) == 0:
         return ()
     # Valid p-values have a fifth above 0.8. Discrete tests have more, but then so do the observed.
-    drawn_share, observed_share = np.mean(known > 0.8), np.mean(seen > 0.8)
-    if drawn_share > 0.6 and observed_share < drawn_share / 2 and np.mean(known < 0.05) < 0.01:
+    drawn_share, observed_share = np.mean(drawn_p > _LARGE_P), np.mean(observed_p > _LARGE_P)
+    if (
+        drawn_share > _MAX_SHARE_OF_LARGE_P
+        and observed_share < drawn_share / 2
+        and np.mean(drawn_p < _SMALL_P) < _MIN_SHARE_OF_SMALL_P
+    ):
         text = (
-            f"{drawn_share:.0%} of the draws' p-values are above 0.8, but only "
+            f"{drawn_share:.0%} of the draws' p-values are above {_LARGE_P}, but only "
             f"{observed_share:.0%} of the observed ones. If the draws were adjusted for multiple "
             "testing, the bounds claim far too much. Give the raw p-values of the same test in both"
         )
@@ -138,91 +198,102 @@ def check_level_of_draws(probe: Array, observed: Array) -> Caveats:
     return ()
 
 
-def check_completeness(probe: Array, hypotheses: Hypotheses) -> Caveats:
+def check_hypotheses_are_unselected(probe: Array, hypotheses: Hypotheses) -> Caveats:
     """Warn if the hypotheses were picked by their results, which the draws were not."""
     p = hypotheses.p
-    lacks_large = np.count_nonzero((p > 0.4) & (p < 0.6)) >= 30 and p.max() < 0.9
-    if lacks_large and np.mean((probe > 0.9).any(axis=1)) > 0.99:
-        sign = f"the largest observed p-value is {p.max():.2g}, where the draws reach 1"
-    elif p.max() <= (0.5 if len(p) >= 50 else 0.1) and len(p) >= 10:
-        sign = f"the largest observed p-value is {p.max():.2g}"
+    n_middle = np.count_nonzero((p > _MIDDLE_P_FROM) & (p < _MIDDLE_P_TO))
+    lacks_large = n_middle >= _MIN_MIDDLE_PVALUES and p.max() < _NEAR_ONE_P
+    max_hit_p = _MAX_P_IN_LONG_HIT_LIST if len(p) >= _MIN_LONG_LIST else _MAX_P_IN_SHORT_HIT_LIST
+    if lacks_large and np.mean((probe > _NEAR_ONE_P).any(axis=1)) > _MIN_SHARE_OF_DRAWS_NEAR_ONE:
+        evidence = f"the largest observed p-value is {p.max():.2g}, where the draws reach 1"
+    elif p.max() <= max_hit_p and len(p) >= _MIN_SHORT_LIST:
+        evidence = f"the largest observed p-value is {p.max():.2g}"
     elif lacks_small_effects(hypotheses.effects):
-        sign = "no effect is near 0"
+        evidence = "no effect is near 0"
     else:
         return ()
     text = (
-        f"the hypotheses seem to have been chosen by their results: {sign}. The draws were not "
+        f"the hypotheses seem to have been chosen by their results: {evidence}. The draws were not "
         "chosen so, and the bounds would claim far too much. Give all the tests, computed in the "
         "same way in both"
     )
     return (warn_and_keep(text),)
 
 
-def check_repeats(probe: Array, is_observed: Array) -> Caveats:
-    """Warn of rows that repeat, unless they look like fair draws from a small group.
+def check_repeated_draws(probe: Array, is_observed: Array) -> Caveats:
+    """Warn if many draws are repeats, unless they look like fair draws from a small group.
 
-    Those include the observed row again, and their repeats do not come in runs.
+    Fair draws include the observed row again, and their repeats do not come in runs. `is_observed`
+    is a mask of the draws that equal the observed p-values.
     """
-    rows = fingerprints(np.nan_to_num(probe, nan=1))
-    distinct = len(np.unique(rows))
-    repeats = len(rows) - distinct
-    if repeats <= _MANY_REPEATS * len(rows) or not are_continuous(probe[len(probe) // 2]):
+    rows = row_fingerprints(np.nan_to_num(probe, nan=1))
+    n_distinct = len(np.unique(rows))
+    n_repeats = len(rows) - n_distinct
+    middle_row = probe[len(probe) // 2]
+    if n_repeats <= _MAX_REPEATED_SHARE * len(rows) or not has_many_distinct_values(middle_row):
         return ()
+    # Workers with one seed repeat whole sequences. So count the pairs of consecutive draws that
+    # recur, and the draws that equal the one before, against a rough count for fair draws.
     pairs = np.column_stack([rows[:-1], rows[1:]])
-    in_runs = len(pairs) - len(np.unique(pairs, axis=0)) + np.count_nonzero(np.diff(rows) == 0)
-    by_chance = len(rows) * min(1, len(rows) / distinct**2 + 1 / distinct)
+    n_in_runs = len(pairs) - len(np.unique(pairs, axis=0)) + np.count_nonzero(np.diff(rows) == 0)
+    n_by_chance = len(rows) * min(1, len(rows) / n_distinct**2 + 1 / n_distinct)
     # In fair draws from a small group, the observed row comes up about as often as any other.
-    recurs = np.count_nonzero(is_observed[1:]) >= max(len(rows) / distinct / 10, 1)
-    if recurs and in_runs < max(repeats / 2, 2 * by_chance):
+    min_recurrences = max(len(rows) / n_distinct / _OBSERVED_RECURRENCE_SLACK, 1)
+    observed_recurs = np.count_nonzero(is_observed[1:]) >= min_recurrences
+    if observed_recurs and n_in_runs < max(n_repeats / 2, 2 * n_by_chance):
         return ()
     text = (
-        f"only {distinct:,} of the {len(rows):,} draws are distinct. If they repeat because "
+        f"only {n_distinct:,} of the {len(rows):,} draws are distinct. If they repeat because "
         "several workers had the same seed, or a matrix was reused, the bounds may claim too much. "
         "Give each draw a permutation of its own"
     )
-    is_serious = distinct < ENOUGH_DISTINCT and not recurs
+    is_serious = n_distinct < ENOUGH_DISTINCT_DRAWS and not observed_recurs
     return (warn_and_keep(text) if is_serious else warn_without_stopping(text),)
 
 
-def check_effect_is_gone(values: Array, hypotheses: Hypotheses) -> Caveats:
-    """Warn if the leading hypotheses have small p-values in most draws too."""
-    leading = hypotheses.ranking[: min(_LEADING, math.ceil(hypotheses.n / 20))]
-    typical = np.median(np.nan_to_num(values[:, leading], nan=1), axis=0)
-    if len(values) < 19 or np.median(typical) >= 0.1:
+def check_draws_lack_effect(values: Array, hypotheses: Hypotheses) -> Caveats:
+    """Warn if the most significant hypotheses have small p-values in most draws too."""
+    n_top = min(_MAX_TOP_HYPOTHESES, math.ceil(hypotheses.n / _TOP_SHARE_DIVISOR))
+    top = hypotheses.ranking[:n_top]
+    median_drawn_p = np.median(np.nan_to_num(values[:, top], nan=1), axis=0)
+    if len(values) < _MIN_DRAWS_TO_JUDGE or np.median(median_drawn_p) >= _MIN_NULL_MEDIAN_P:
         return ()
     text = (
         "the draws still hold the effect: the hypotheses with the smallest observed p-values have "
-        f"a median p-value of {np.median(typical):.2g} in them, where 0.5 is expected. So the "
-        "draws are not from the null, and the bounds mean little. Permute the outcome or the "
+        f"a median p-value of {np.median(median_drawn_p):.2g} in them, where 0.5 is expected. So "
+        "the draws are not from the null, and the bounds mean little. Permute the outcome or the "
         "labels alone, and do not resample whole cases"
     )
     return (warn_without_stopping(text),)
 
 
-def rounding_of(values: Array) -> tuple[float, float]:
+def _infer_rounding_error(values: Array) -> tuple[float, float]:
     """Return the relative and the absolute error that storage may have left in these p-values."""
-    some = np.unique(values[values > 0])
-    some = some[:: 1 + len(some) // 200]
-    relative = 2.0**-23 * np.array_equal(some, some.astype(np.float32))
+    sample = np.unique(values[values > 0])
+    sample = sample[:: 1 + len(sample) // _N_VALUES_FOR_ROUNDING]
+    relative = 2.0**-23 * np.array_equal(sample, sample.astype(np.float32))
     absolute = 0.0
+    # Find the fewest significant digits, and the fewest decimals, that keep every value. The error
+    # is half a unit of the last digit, and 0.6 leaves a margin.
     for digits in range(8, 1, -1):
-        if all(float(f"{value:.{digits}g}") == value for value in some):
+        if all(float(f"{value:.{digits}g}") == value for value in sample):
             relative = 0.6 * 10.0 ** (1 - digits)
-        if np.array_equal(some.round(digits), some):
+        if np.array_equal(sample.round(digits), sample):
             absolute = 0.6 * 10.0**-digits
     return relative, absolute
 
 
 def tie_tolerance(probe: Array, observed: Array) -> tuple[float, float] | None:
-    """Return how far above an observed p-value a draw may be and still tie with it, if at all.
+    """Return the relative and absolute distance within which a draw ties with an observed p-value.
 
-    The p-values of a discrete test tie often. If the draws and the observed ones were rounded
-    differently, a tie could turn into a discovery.
+    Return None if they can be compared exactly. The p-values of a discrete test tie often. If the
+    draws and the observed ones were rounded differently, a tie could turn into a discovery.
     """
-    known = probe[~np.isnan(probe)]
-    if 2 * len(np.unique(known)) > len(known):
+    drawn_p = probe[~np.isnan(probe)]
+    # Mostly distinct values are not those of a discrete test.
+    if 2 * len(np.unique(drawn_p)) > len(drawn_p):
         return None
-    of_draws, of_observed = rounding_of(known), rounding_of(observed)
-    if of_draws == of_observed or np.isin(observed, known).all():
+    draws_error, observed_error = _infer_rounding_error(drawn_p), _infer_rounding_error(observed)
+    if draws_error == observed_error or np.isin(observed, drawn_p).all():
         return None
-    return max(of_draws[0], of_observed[0]), max(of_draws[1], of_observed[1])
+    return max(draws_error[0], observed_error[0]), max(draws_error[1], observed_error[1])

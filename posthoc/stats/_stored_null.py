@@ -15,14 +15,16 @@ from posthoc._parallel import in_order
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, Origin, checked_hypotheses, warn_if_rounded
 from posthoc.stats import _stored_checks as checks
-from posthoc.stats._stored_rows import as_rows, block_slices
+from posthoc.stats._stored_rows import as_draws_array, block_slices
 from posthoc.stats._test import Stored, TestResult
 
 _ASSUMPTION = (
     "the stored p-values come from random permutations, or other transformations, under which the "
     "joint distribution of the true nulls' p-values is that of the observed ones"
 )
-_NO_ERRORS = "stored p-values come without the data, which signs and sizes would be calibrated on"
+_NO_STANDARD_ERRORS_REASON = (
+    "stored p-values come without the data, which signs and sizes would be calibrated on"
+)
 
 
 def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues]) -> TestResult:
@@ -72,52 +74,58 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     >>> family.n_permutations, family.bound(study.is_signal).min_true > 20
     (40, True)
     """
-    given = checked_hypotheses(p)
-    if given.m == 0:
+    original = checked_hypotheses(p)
+    if original.m == 0:
         raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
-    if given.parts is not None:
+    if original.parts is not None:
         raise InputError(
             "stored_null takes one contrast at a time; put its tests together with joint"
         )
-    if any(caveat.scope == "regions" for caveat in given.caveats):
+    if any(caveat.scope == "regions" for caveat in original.caveats):
         raise InputError("permuted p-values need the full table, and this one lacks some tests")
-    if given.m < given.n:
-        note(f"{given.n - given.m:,} missing p-values count as 1, as fits that failed")
-    observed = np.nan_to_num(given.p, nan=1)
-    hypotheses = replace(given, pvalues=observed, origin=Origin("stored"), errors=_NO_ERRORS)
-    values, is_matched = as_rows(draws, hypotheses)
-    _check_range(values)
-    columns = checks.probe_of(hypotheses.n)
+    if original.m < original.n:
+        note(f"{original.n - original.m:,} missing p-values count as 1, as fits that failed")
+    observed = np.nan_to_num(original.p, nan=1)
+    hypotheses = replace(
+        original, pvalues=observed, origin=Origin("stored"), errors=_NO_STANDARD_ERRORS_REASON
+    )
+    values, is_matched_by_name = as_draws_array(draws, hypotheses)
+    _check_draws_are_pvalues(values)
+    columns = checks.probe_positions(hypotheses.n)
     probe = values[:, columns].astype(float)
-    is_observed = _are_observed(values, probe, columns, hypotheses)
+    is_observed = _find_draws_equal_to_observed(values, probe, columns, hypotheses)
     if is_observed.all():
         raise InputError("the draws hold no permutation other than the observed p-values")
     caveats = (
-        *checks.check_order(values, probe, hypotheses, is_matched or bool(is_observed.any())),
-        *checks.check_gaps(probe, given.p[columns]),
-        *checks.check_level_of_draws(probe, given.p[columns]),
-        *(() if given.caveats else checks.check_completeness(probe, hypotheses)),
-        *(() if given.caveats or (probe == 0).any() else warn_if_rounded("p", observed)),
-        *checks.check_repeats(probe, is_observed),
-        *checks.check_effect_is_gone(values, hypotheses),
+        *checks.check_column_order(
+            values, probe, hypotheses, is_matched_by_name or bool(is_observed.any())
+        ),
+        *checks.check_missing_pvalues(probe, original.p[columns]),
+        *checks.check_draws_are_unadjusted(probe, original.p[columns]),
+        *(() if original.caveats else checks.check_hypotheses_are_unselected(probe, hypotheses)),
+        *(() if original.caveats or (probe == 0).any() else warn_if_rounded("p", observed)),
+        *checks.check_repeated_draws(probe, is_observed),
+        *checks.check_draws_lack_effect(values, hypotheses),
     )
     # A draw that is the observed row must tie with it exactly, however it was rounded when stored.
     rows = np.where(is_observed, -1, np.arange(len(values)))
+    # The observed p-values are always the first draw.
     rows = rows if is_observed[0] else np.append(-1, rows)
     stored = Stored(values, rows, checks.tie_tolerance(probe, observed))
     name = "test with stored permutations"
     return TestResult(hypotheses.with_caveats(*caveats), None, stored, name, _ASSUMPTION)
 
 
-def _check_range(values: Array) -> None:
-    """Refuse draws, as draws × hypotheses, that hold anything but p-values and gaps."""
+def _check_draws_are_pvalues(values: Array) -> None:
+    """Refuse stored draws (draws × hypotheses) that hold anything but p-values and NaN."""
     if len(values) == 0:
         raise InputError("the draws are empty; a generator can be used only once")
 
-    def extremes(block: tuple[slice, slice]) -> tuple[float, float]:
+    def min_and_max(block: tuple[slice, slice]) -> tuple[float, float]:
+        """Return the least and the greatest value in a block, ignoring NaN."""
         return np.fmin.reduce(values[block], axis=None), np.fmax.reduce(values[block], axis=None)
 
-    for lowest, highest in in_order(extremes, block_slices(values, *values.shape)):
+    for lowest, highest in in_order(min_and_max, block_slices(values, *values.shape)):
         if lowest < 0 or highest > 1:
             outside = lowest if lowest < 0 else highest
             raise InputError(
@@ -126,9 +134,16 @@ def _check_range(values: Array) -> None:
             )
 
 
-def _are_observed(values: Array, probe: Array, columns: Array, hypotheses: Hypotheses) -> Array:
-    """Return a mask of the draws that are the observed p-values. `probe` has their `columns`."""
-    is_observed = checks.same_rows(probe, hypotheses.p[columns])
+def _find_draws_equal_to_observed(
+    values: Array, probe: Array, columns: Array, hypotheses: Hypotheses
+) -> Array:
+    """Return a mask of the draws that equal the observed p-values, but for rounding.
+
+    `values` is draws × hypotheses, and `probe` is the subset of its `columns` that is compared
+    first.
+    """
+    is_observed = checks.rows_equal_to_observed(probe, hypotheses.p[columns])
+    # Confirm each match on all the columns, unless the probe had them all.
     for row in np.flatnonzero(is_observed) if len(columns) < hypotheses.n else ():
-        is_observed[row] = checks.same_rows(values[row : row + 1], hypotheses.p)[0]
+        is_observed[row] = checks.rows_equal_to_observed(values[row : row + 1], hypotheses.p)[0]
     return is_observed

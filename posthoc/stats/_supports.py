@@ -17,6 +17,7 @@ from posthoc._types import Array
 from posthoc.hypotheses import MID_P, Hypotheses, Origin, aligned, hypotheses_from
 from posthoc.stats._test import TestResult
 
+# P-values within this relative distance differ only by rounding, and count as one support point.
 SAME_POINT = 1e-12
 
 
@@ -35,19 +36,22 @@ class Supports:
 
     @cached_property
     def law(self) -> Array:
-        """The law that each point belongs to."""
+        """The index of the distribution that each of `points` belongs to."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @cached_property
     def by_point(self) -> Array:
+        """The indices that sort `points`, across all the distributions."""
         return np.argsort(self.points)
 
     @cached_property
     def superuniform(self) -> bool:
+        """Whether P(p ≤ t) ≤ t throughout, as for valid p-values but not for mid-p-values."""
         return bool((self.cdf <= self.points * (1 + 1e-9)).all())
 
     def cdf_at(self, t: float) -> Array:
-        """Return F(t) for each distribution."""
+        """Return P(p ≤ t) under each distribution."""
+        # The cdf rises, so its largest value at a point up to t is the one that is wanted.
         reached = np.where(self.points <= t, self.cdf, 0)
         return np.maximum.reduceat(reached, self.offsets[:-1])
 
@@ -57,18 +61,21 @@ class Supports:
         return kernels.discrete.draw(uniform, self.which, self.offsets, self.points, self.cdf)
 
 
-def merged(offsets: Array, points: Array, cdf: Array, which: Array) -> tuple[Supports, Array]:
-    """Build supports in which points that differ only by rounding are the same float.
+def merge_close_support_points(
+    offsets: Array, points: Array, cdf: Array, which: Array
+) -> tuple[Supports, Array]:
+    """Return `Supports` in which points that differ only by rounding are the same float.
 
-    Also return that float for each of the given `points`.
+    Also return that float for each of `points`. The arguments are as the fields of `Supports`.
     """
     order = np.argsort(points)
-    same = np.empty(len(points))
-    same[order] = kernels.discrete.merge_close(points[order], SAME_POINT)
-    last = np.append(same[1:] != same[:-1], True)
-    last[offsets[1:] - 1] = True
-    kept = np.concatenate([[0], np.cumsum(last)])[offsets]
-    return Supports(kept, same[last], cdf[last], which), same
+    merged_points = np.empty(len(points))
+    merged_points[order] = kernels.discrete.merge_close(points[order], SAME_POINT)
+    # Of a run of equal points in one distribution, keep the last, whose cdf covers them all.
+    is_kept = np.append(merged_points[1:] != merged_points[:-1], True)
+    is_kept[offsets[1:] - 1] = True
+    new_offsets = np.concatenate([[0], np.cumsum(is_kept)])[offsets]
+    return Supports(new_offsets, merged_points[is_kept], cdf[is_kept], which), merged_points
 
 
 class DiscreteTest(TestResult):
@@ -99,6 +106,7 @@ class DiscreteTest(TestResult):
 
 
 def supports_of(test: DiscreteTest) -> Supports:
+    """Return the null distributions of the test's p-values."""
     return test._supports
 
 
@@ -136,28 +144,38 @@ def discrete_test(
     cdfs = supports if cdfs is None else aligned(cdfs, hypotheses.labels, "cdfs")
     if hypotheses.n == 0 or not len(supports) == len(cdfs) == hypotheses.n:
         raise InputError(f"supports and cdfs need an entry for each of the {hypotheses.n} p-values")
-    laws: dict[bytes, tuple[int, Array, Array]] = {}
-    which, place = np.zeros((2, hypotheses.n), np.int64)
-    for i, (support, given) in enumerate(zip(supports, cdfs, strict=True)):
+    distributions: dict[bytes, tuple[int, Array, Array]] = {}
+    which, observed_point = np.zeros((2, hypotheses.n), np.int64)
+    for i, (support, user_cdf) in enumerate(zip(supports, cdfs, strict=True)):
+        # A hypothesis that is not tested has all its probability at p = 1.
         points, cdf = np.array([1.0]), np.array([1.0])
         if hypotheses.tested[i]:
-            points, cdf = _checked_law(support, given, hypotheses.place(i))
-            place[i] = np.abs(points - hypotheses.p[i]).argmin()
-            if not np.isclose(points[place[i]], hypotheses.p[i], rtol=1e-9, atol=0):
+            points, cdf = _check_support_and_cdf(support, user_cdf, hypotheses.place(i))
+            observed_point[i] = np.abs(points - hypotheses.p[i]).argmin()
+            if not np.isclose(points[observed_point[i]], hypotheses.p[i], rtol=1e-9, atol=0):
                 raise InputError(
                     f"the p-value {hypotheses.p[i]} at {hypotheses.place(i)} is not in its support"
                 )
-        which[i] = laws.setdefault(points.tobytes() + cdf.tobytes(), (len(laws), points, cdf))[0]
-    _, all_points, all_cdfs = zip(*laws.values(), strict=True)
+        # Tests with the same distribution share one copy of it.
+        which[i] = distributions.setdefault(
+            points.tobytes() + cdf.tobytes(), (len(distributions), points, cdf)
+        )[0]
+    _, all_points, all_cdfs = zip(*distributions.values(), strict=True)
     offsets = np.cumsum([0, *map(len, all_points)])
-    found, same = merged(offsets, np.concatenate(all_points), np.concatenate(all_cdfs), which)
-    observed = np.where(hypotheses.tested, same[offsets[which] + place], np.nan)
-    return DiscreteTest(replace(hypotheses, pvalues=observed), None, found, "discrete tests")
+    merged_supports, merged_points = merge_close_support_points(
+        offsets, np.concatenate(all_points), np.concatenate(all_cdfs), which
+    )
+    observed = np.where(hypotheses.tested, merged_points[offsets[which] + observed_point], np.nan)
+    return DiscreteTest(
+        replace(hypotheses, pvalues=observed), None, merged_supports, "discrete tests"
+    )
 
 
-def _checked_law(support: ArrayLike, given: ArrayLike | None, place: str) -> tuple[Array, Array]:
+def _check_support_and_cdf(
+    support: ArrayLike, user_cdf: ArrayLike | None, location: str
+) -> tuple[Array, Array]:
     """Check one test's support and distribution function, and return them as arrays."""
-    points, cdf = as_floats(support, "supports"), as_floats(given, "cdfs")
+    points, cdf = as_floats(support, "supports"), as_floats(user_cdf, "cdfs")
     for values in (points, cdf):
         if (
             values.ndim != 1
@@ -166,8 +184,8 @@ def _checked_law(support: ArrayLike, given: ArrayLike | None, place: str) -> tup
             or (np.diff(values) < 0).any()
         ):
             raise InputError(
-                f"the support and cdf at {place} must be equally long and rise in [0, 1]"
+                f"the support and cdf at {location} must be equally long and rise in [0, 1]"
             )
     if len(cdf) == 0 or cdf[-1] < 1 - 1e-9:
-        raise InputError(f"the null distribution at {place} must end at 1")
+        raise InputError(f"the null distribution at {location} must end at 1")
     return np.minimum(points, 1), np.append(np.minimum(cdf[:-1], 1), 1.0)

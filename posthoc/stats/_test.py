@@ -1,4 +1,4 @@
-"""Test results."""
+"""The result of a test, the kinds of null distribution that it can carry, and how a test is run."""
 
 from __future__ import annotations
 
@@ -25,55 +25,78 @@ from posthoc.hypotheses import (
     with_caveats,
 )
 from posthoc.samples import Matrix, is_varying
-from posthoc.stats._groups import Group, Resamples, SignFlips
+from posthoc.stats._groups import BootstrapResamples, Group, SignFlips
 from posthoc.stats.screens._base import Screen, direction
-from posthoc.stats.screens._gaps import GapScreen
-from posthoc.stats.screens._less_effects import LessEffects
+from posthoc.stats.screens._gaps import MissingValueScreen
+from posthoc.stats.screens._less_effects import EffectRemovedScreen
 
+# A function of (rng, size) that returns null p-values, as `size` × hypotheses.
 Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
+
+# Roughly how many p-values are recomputed to see whether X has changed. It is a judgement: more
+# would catch a smaller change, and take longer.
+_N_RECHECKED_COLUMNS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Permuted:
-    """A null that is reached by transforming the samples."""
+    """A null distribution that is drawn by permuting, sign-flipping or resampling the samples.
+
+    `screen` builds, from a list of draws of `group`, the object that recomputes the statistic under
+    them. The arrays have a value for each sample.
+    """
 
     matrix: Matrix
     group: Group
     screen: Callable[[Array], Screen]
-    weights: Array | None = None  # that sum a column's values to its effect
-    regressor: Array | None = None  # what a unit of effect adds to them, if not like `weights`
+    effect_weights: Array | None = None  # a hypothesis's effect is this weighted sum of its values
+    # What one unit of effect adds to the values, if that is not proportional to `effect_weights`.
+    effect_regressor: Array | None = None
     sample_weights: Array | None = None
-    also_flips: bool = False  # a calibration must hold under sign flips too
+    needs_sign_flips: bool = False  # a calibration must hold under sign flips too
 
-    def observe(self, values: Array) -> tuple[Array, Array, Array | float]:
-        """Return the statistics, p-values and degrees of freedom of hypotheses × samples."""
+    def observed_statistics(self, values: Array) -> tuple[Array, Array, Array | float]:
+        """Return the observed statistics, p-values and degrees of freedom.
+
+        `values` is hypotheses × samples.
+        """
         screen = self.screen(self.group.identity())
         return screen.observed(screen.prepare(values), len(values))
 
-    def effects(self, values: Array) -> Array:
+    def estimate_effects(self, values: Array) -> Array:
         """Return the estimated effect of each row of `values` (hypotheses × samples)."""
         if self.matrix.tests_gaps:
-            return cast(GapScreen, self.screen(self.group.identity())).effects(values)
-        assert self.weights is not None
-        total = round(self.weights.sum(), 9)  # 0 for a difference, 1 for a mean
-        return np.einsum("ji,i", values - values[:, :1], self.weights) + total * values[:, 0]
+            screen = cast(MissingValueScreen, self.screen(self.group.identity()))
+            return screen.estimate_effects(values)
+        assert self.effect_weights is not None
+        total = round(self.effect_weights.sum(), 9)  # 0 for a difference, 1 for a mean
+        # Subtracting the first sample beforehand keeps a large offset from costing precision.
+        return np.einsum("ji,i", values - values[:, :1], self.effect_weights) + total * values[:, 0]
 
     def of_errors(self) -> Permuted:
-        """Return the null of the two-sided test of the estimates' errors, whatever the effects.
+        """Return the null distribution of the two-sided test on the data less their fitted effects.
 
-        The bootstrap resamples residuals already. A permutation needs the effects taken out.
+        It describes the errors of the estimates, whatever the true effects are. The bootstrap
+        resamples residuals already, so only a permutation needs the effects taken out.
         """
         screen: Callable[..., Screen] = self.screen
         screen = partial(screen, alternative="two-sided")
-        if not isinstance(self.group, Resamples) and (weights := self.weights) is not None:
+        weights = self.effect_weights
+        if not isinstance(self.group, BootstrapResamples) and weights is not None:
             if self.matrix.tests_gaps:  # each hypothesis has its own weights then
-                return replace(self, screen=partial(screen, less_effects=True))
-            regressor = weights / (weights @ weights) if self.regressor is None else self.regressor
-            screen = partial(LessEffects, screen=screen, weights=weights, regressor=regressor)
+                return replace(self, screen=partial(screen, subtract_effects=True))
+            regressor = (
+                weights / (weights @ weights)
+                if self.effect_regressor is None
+                else self.effect_regressor
+            )
+            screen = partial(
+                EffectRemovedScreen, screen=screen, weights=weights, regressor=regressor
+            )
         return replace(self, screen=screen)
 
     def constant_in_groups(self, hypotheses: Hypotheses) -> Array:
-        """Return the tested columns that some draw makes constant in each group, giving p = 0."""
+        """Return the tested columns that some draw makes constant in each group, so that p = 0."""
         tiles = self.matrix.tiles(np.flatnonzero(hypotheses.tested))
         return np.concatenate([c[self.group.can_make_constant(self.matrix.read(c))] for c in tiles])
 
@@ -82,8 +105,10 @@ class Permuted:
 
         The matrix is not copied, so the user may have changed it since the test.
         """
-        columns = np.flatnonzero(hypotheses.tested)[:: max(1, hypotheses.m // 64)]
-        if not np.allclose(self.observe(self.matrix.read(columns))[1], hypotheses.p[columns]):
+        columns = np.flatnonzero(hypotheses.tested)[:: max(1, hypotheses.m // _N_RECHECKED_COLUMNS)]
+        if not np.allclose(
+            self.observed_statistics(self.matrix.read(columns))[1], hypotheses.p[columns]
+        ):
             raise InputError(
                 "the test's p-values cannot be reproduced: X was changed after the test was "
                 "made, or the statistic is random; make the test again"
@@ -92,23 +117,24 @@ class Permuted:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The nulls of several contrasts. Those whose group is one object get the same draws.
+    """The null distributions of several contrasts that are under one guarantee.
 
-    `apart` says why they cannot be drawn together, if they cannot.
+    The `parts` that share one `Group` object get the same draws. `apart` is the reason that the
+    contrasts cannot be drawn together, or None if they can.
     """
 
     parts: tuple[Permuted, ...]
     apart: str | None = None
-    alone: tuple[TestResult, ...] = ()  # each contrast's test, with draws of its own
+    alone: tuple[TestResult, ...] = ()  # each contrast's test, as it is calibrated by itself
 
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """A null that is given as p-values: `values` is draws × hypotheses, and may have gaps.
+    """A null distribution that is given as p-values which the user has already permuted.
 
-    Draw b is the row `rows[b]` of `values`, or the observed p-values where that is -1. A
-    value that is above an observed one by no more than the relative and absolute `tolerance` ties
-    with it.
+    `values` is draws × hypotheses, with NaN where a fit failed. Draw b is the row `rows[b]` of
+    `values`, or the observed p-values where that is -1. `tolerance` is a relative and an absolute
+    error: a value that is no further than that above an observed one ties with it.
     """
 
     values: Array
@@ -143,7 +169,8 @@ class TestResult(HasHypotheses):
         self._null = null
         self._name = name
         self._assumption = assumption
-        self._alone: TestResult | None = None  # with its own draws, where these are shared
+        # If `null` is shared with other contrasts, the test to use when this is calibrated alone.
+        self._standalone: TestResult | None = None
 
     @property
     def pvalue(self) -> Labelled:
@@ -167,33 +194,38 @@ class TestResult(HasHypotheses):
 
 
 def null_of(test: TestResult) -> Permuted | Joint | Stored | Sampler:
+    """Return the object from which the test's null p-values are drawn."""
     return test._null
 
 
-def with_own_draws(test: TestResult, alone: TestResult | Group) -> TestResult:
+def attach_standalone_test(test: TestResult, standalone: TestResult | Group) -> TestResult:
     """Record how a contrast's test is drawn when it is calibrated alone, and return the test.
 
-    `alone` is the test to use then, or just its permutation group.
+    `standalone` is the test to use then, or just its permutation group.
     """
-    if not isinstance(alone, TestResult):
-        null = replace(cast(Permuted, test._null), group=alone)
-        alone = TestResult(test._hypotheses, test._statistic, null, test._name, test._assumption)
-    test._alone = alone
+    if not isinstance(standalone, TestResult):
+        null = replace(cast(Permuted, test._null), group=standalone)
+        standalone = TestResult(
+            test._hypotheses, test._statistic, null, test._name, test._assumption
+        )
+    test._standalone = standalone
     return test
 
 
 def described(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
     """Attach the study's wording and more caveats to a new test in place, and return it."""
-    for own in filter(None, (test, test._alone)):
-        own._hypotheses = replace(own._hypotheses.with_caveats(*caveats), wording=wording)
+    for version in filter(None, (test, test._standalone)):
+        version._hypotheses = replace(version._hypotheses.with_caveats(*caveats), wording=wording)
     return test
 
 
-def on_its_own(test: TestResult) -> TestResult:
-    return test._alone or test
+def standalone_test_of(test: TestResult) -> TestResult:
+    """Return the test to use when this contrast is calibrated without the others."""
+    return test._standalone or test
 
 
-def _permuted_parts(test: TestResult) -> tuple[Permuted, ...]:
+def _permutation_nulls_of(test: TestResult) -> tuple[Permuted, ...]:
+    """Return the permutation null of each contrast, or () for any other kind of null."""
     null = test._null
     if isinstance(null, Joint):
         return null.parts
@@ -202,19 +234,21 @@ def _permuted_parts(test: TestResult) -> tuple[Permuted, ...]:
 
 def with_sign_flips(test: TestResult) -> TestResult | None:
     """Return the same test under sign flips, or None if its calibration does not need them."""
-    null, parts = test._null, _permuted_parts(test)
-    flips = {p.group: SignFlips(p.matrix.shape[0], True) for p in parts if p.also_flips}
+    null, parts = test._null, _permutation_nulls_of(test)
+    flips = {p.group: SignFlips(p.matrix.shape[0], True) for p in parts if p.needs_sign_flips}
     if not flips:
         return None
     # Contrasts that share their permutations share their signs too.
-    parts = tuple(replace(p, group=flips.get(p.group, p.group), also_flips=False) for p in parts)
+    parts = tuple(
+        replace(p, group=flips.get(p.group, p.group), needs_sign_flips=False) for p in parts
+    )
     flipped = replace(null, parts=parts) if isinstance(null, Joint) else parts[0]
     return TestResult(test._hypotheses, None, flipped, test._name, test._assumption)
 
 
 def sample_weights_of(test: TestResult) -> list[Array | None]:
     """Return the sample weights of each contrast, with None for one that is unweighted."""
-    return [part.sample_weights for part in _permuted_parts(test)]
+    return [part.sample_weights for part in _permutation_nulls_of(test)]
 
 
 def wording_of(test: TestResult) -> tuple[str, str]:
@@ -232,45 +266,50 @@ def run_test(
     is_t: bool,
     origin: Origin,
     contrast: str | None = None,
-    examine: Callable[[], Caveats] = tuple,
-    no_errors: str = "an F test has no one effect, so no sign or size goes with its p-value",
+    find_caveats: Callable[[], Caveats] = tuple,
+    why_no_errors: str = "an F test has no one effect, so no sign or size goes with its p-value",
 ) -> TestResult:
-    """Test every column. The effect is the weighted sum of a column's values.
+    """Test every column of the null's matrix, and return the result with that null attached.
 
-    `examine` gives the caveats of this design, once the data are known to be usable. `no_errors`
-    says why a statistic that is no t has no standard errors.
+    A column's effect is the sum of its values times `effect_weights`, which has a weight for each
+    sample, or is None for an F test. `is_t` says that the statistic is a t statistic; if it is not,
+    `why_no_errors` says why it has no standard errors. `find_caveats` returns the caveats of this
+    design, and is called once the data are known to be usable.
     """
-    matrix, null = null.matrix, replace(null, weights=effect_weights)
+    matrix, null = null.matrix, replace(null, effect_weights=effect_weights)
     n = matrix.shape[1]
     statistic, p, effects, df = (np.full(n, np.nan) for _ in range(4))
     complete = np.ones(n, bool)
 
     def test_tile(columns: Array, values: Array) -> None:
+        """Fill in the results of these columns. `values` is columns × samples."""
         complete[columns] = usable = matrix.check_finite(values, columns)
         if not usable.all():
             columns, values = columns[usable], values[usable]
         if effect_weights is not None and len(columns):
-            effects[columns] = null.effects(values)
+            effects[columns] = null.estimate_effects(values)
+        # A constant column has an effect, but no statistic.
         varying = is_varying(values)
         if not varying.all():
             columns, values = columns[varying], values[varying]
         if len(columns):
-            statistic[columns], p[columns], df[columns] = null.observe(values)
+            statistic[columns], p[columns], df[columns] = null.observed_statistics(values)
 
     matrix.for_each_tile(test_tile)
     if not complete.all():
-        lack = "values in under half the samples" if matrix.tests_gaps else "a missing value"
-        note(f"{n - complete.sum():,} of {n:,} hypotheses have {lack}, and are not tested")
+        fault = "values in under half the samples" if matrix.tests_gaps else "a missing value"
+        note(f"{n - complete.sum():,} of {n:,} hypotheses have {fault}, and are not tested")
     geometry = matrix.geometry
+    # A brain map keeps a t or z value for each voxel, with a description of it.
     if geometry is not None:
-        shown = statistic if is_t else z_scores(p, effects, alternative)
-        scale, source = "t" if is_t else "z", _map_words(is_t, df)
+        map_values = statistic if is_t else z_scores(p, effects, alternative)
+        scale, source = "t" if is_t else "z", _describe_map_values(is_t, df)
         geometry = replace(
-            geometry, statistic=shown, scale=scale, alternative=alternative, source=source
+            geometry, statistic=map_values, scale=scale, alternative=alternative, source=source
         )
-    errors = StandardErrors.of(effects, statistic, df) if is_t else no_errors
+    errors = StandardErrors.of(effects, statistic, df) if is_t else why_no_errors
     known_effects = None if effect_weights is None else effects
-    caveats = (*matrix.caveats, *examine())
+    caveats = (*matrix.caveats, *find_caveats())
     hypotheses = Hypotheses(
         n, matrix.labels, p, known_effects, geometry, caveats, contrast, origin, errors
     )
@@ -279,13 +318,16 @@ def run_test(
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 
-def _map_words(is_t: bool, df: Array) -> str:
-    known = df[np.isfinite(df)]
-    span = " to ".join(dict.fromkeys(f"{end(known):.4g}" for end in (np.min, np.max) if len(known)))
+def _describe_map_values(is_t: bool, df: Array) -> str:
+    """Describe a brain map's values, as in "t values on 18 degrees of freedom"."""
+    finite_df = df[np.isfinite(df)]
+    df_range = " to ".join(
+        dict.fromkeys(f"{extreme(finite_df):.4g}" for extreme in (np.min, np.max) if len(finite_df))
+    )
     if is_t:
-        return f"t values on {span} degrees of freedom"
-    words = "the z values of the test's p-values"
-    return f"{words}, on {span} residual degrees of freedom" if span else words
+        return f"t values on {df_range} degrees of freedom"
+    description = "the z values of the test's p-values"
+    return f"{description}, on {df_range} residual degrees of freedom" if df_range else description
 
 
 def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
@@ -295,15 +337,18 @@ def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
     return -special.ndtri(p / 2) * (1 if effects is None else np.where(effects < 0, -1, 1))
 
 
-def faint_of(test: TestResult) -> Array:
-    """Return a mask of the places where subjects' maps have tiny values, as outside the brain."""
-    faint = [part.matrix.is_faint for part in _permuted_parts(test)]
+def _faint_voxel_mask(test: TestResult) -> Array:
+    """Return a mask of the voxels where the subjects' maps are near 0, as outside the brain."""
+    faint = [part.matrix.is_faint for part in _permutation_nulls_of(test)]
     return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
 
 
 def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:
-    """Return `errors` with the test's faint places made infinite, and so out of every claim."""
-    return replace(errors, se=np.where(faint_of(test), np.inf, errors.se))
+    """Return `errors` with an infinite standard error at the voxels where the maps are near 0.
+
+    No sign or size can then be claimed for those voxels.
+    """
+    return replace(errors, se=np.where(_faint_voxel_mask(test), np.inf, errors.se))
 
 
 def count_draws(test: TestResult) -> list[float]:
@@ -313,8 +358,8 @@ def count_draws(test: TestResult) -> list[float]:
     sampler.
     """
     if isinstance(null := test._null, Joint):
-        counts = [count_draws(own) for own in null.alone]
-        return [own[0] for own in counts] if all(counts) else []
+        counts = [count_draws(part) for part in null.alone]
+        return [count[0] for count in counts] if all(counts) else []
     if isinstance(null, Stored):
         return [null.size]
     return [null.group.size() if isinstance(null, Permuted) else np.inf]

@@ -8,32 +8,42 @@ from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Caveats
 from posthoc.samples import Matrix, varying_rows
 
-_PLAIN_INFLATION = 1.5  # of the share of null p-values under 0.05/m
+# There is a caveat if null p-values fall under `_REFERENCE_ALPHA` / m this many times as often as
+# they should. The level is the usual α, and the factor is a judgement.
+_MAX_TAIL_INFLATION = 1.5
+_REFERENCE_ALPHA = 0.05
 
 
-def sparse_tails(
+def heavy_ties_caveats(
     matrix: Matrix, weights: Array, alternative: str, df: float | None = None
 ) -> Caveats:
     """Return a caveat if ties make the statistic's tail much heavier than its p-values assume.
 
-    The statistic is the sum of `weights` times the values, with a t law on `df`; or without `df`,
-    times their ranks, with a normal law.
+    With `df`, the statistic is the sum of the values times `weights`, referred to a t distribution.
+    Without it, it is that of their ranks, referred to a normal distribution.
     """
     n, m = matrix.shape
     values = np.sort(varying_rows(matrix.probe), axis=1)
-    run = 1 if df is None else n // 2
-    tied = (values[:, run:] == values[:, :-run]).any(axis=1)
-    if n < 4 or not tied.any():
+    # A rank test looks at rows with any tie, and a t test at those with over half their values
+    # equal.
+    lag = 1 if df is None else n // 2
+    has_ties = (values[:, lag:] == values[:, :-lag]).any(axis=1)
+    if n < 4 or not has_ties.any():
         return ()
     signs = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}[alternative]
-    level = 0.05 / m / len(signs)
+    level = _REFERENCE_ALPHA / m / len(signs)
+    # z is the critical value at that level, for the sum standardised over its permutations.
     if df is None:
-        scores, z = pd.DataFrame(values[tied]).rank(axis=1).to_numpy(), -special.ndtri(level)
+        scores, z = pd.DataFrame(values[has_ties]).rank(axis=1).to_numpy(), -special.ndtri(level)
     else:
         t = special.stdtrit(df, level)
-        scores, z = values[tied], np.sqrt((n - 1) * t * t / (df + t * t))
-    tails = sum(_tail(scores, np.sort(sign * weights), z, df is None).sum() for sign in signs)
-    if tails / (len(signs) * level) + (~tied).sum() < _PLAIN_INFLATION * len(values):
+        scores, z = values[has_ties], np.sqrt((n - 1) * t * t / (df + t * t))
+    total_tail = sum(
+        _permutation_tail_probability(scores, np.sort(sign * weights), z, df is None).sum()
+        for sign in signs
+    )
+    # Add up each row's true tail over its nominal one. A row without ties counts as 1.
+    if total_tail / (len(signs) * level) + (~has_ties).sum() < _MAX_TAIL_INFLATION * len(values):
         return ()
     text = (
         f"the data have so many ties, as sparse counts do, that the "
@@ -43,25 +53,37 @@ def sparse_tails(
     return (Caveat(text, "alone"),)
 
 
-def _tail(scores: Array, weights: Array, z: float, corrected: bool) -> Array:
-    """Approximate P(T > z), for the standardised sum T of each row of `scores` with shuffled
-    weights.
+def _permutation_tail_probability(
+    scores: Array, weights: Array, z: float, correct_continuity: bool
+) -> Array:
+    """Approximate P(T > z) for each row of `scores`, where T is a standardised permutation sum.
 
-    Both are sorted. The law is a gamma of T's exact skewness, with Cramér's factor for its
-    kurtosis. `corrected` adds the continuity correction of a rank sum.
+    T sums the row times a random permutation of `weights`. `scores` is rows × samples, and both
+    arrays are sorted. The approximation is a gamma distribution of T's exact skewness, with
+    Cramér's factor for its kurtosis. `correct_continuity` adds the continuity correction of a rank
+    sum.
     """
     n = len(weights)
     x, a = scores - scores.mean(axis=1, keepdims=True), weights - weights.mean()
     lengths = np.linalg.norm(x, axis=1)
-    edge = z + corrected * 0.5 * np.ptp(a) * np.sqrt(n - 1) / (lengths * np.linalg.norm(a))
+    threshold = z + correct_continuity * 0.5 * np.ptp(a) * np.sqrt(n - 1) / (
+        lengths * np.linalg.norm(a)
+    )
     x, a = x / lengths[:, None], a / np.linalg.norm(a)
+    # The exact third and fourth moments of T = sqrt(n − 1) x·a, over the permutations of a.
     x4, a4 = (x**4).sum(axis=1), (a**4).sum()
     skew = (x**3).sum(axis=1) * (a**3).sum() * n * np.sqrt(n - 1) / (n - 2)
-    fourth = a4 * x4 * (n + 3) + 3 * (1 - a4) * (1 - x4)
-    fourth += (1 - 2 * a4) * (1 - 2 * x4) * (6 + 9 / (n - 3)) / (n - 2)
-    excess = fourth * (n - 1) / n - 3
+    fourth_moment = a4 * x4 * (n + 3) + 3 * (1 - a4) * (1 - x4)
+    fourth_moment += (1 - 2 * a4) * (1 - 2 * x4) * (6 + 9 / (n - 3)) / (n - 2)
+    excess_kurtosis = fourth_moment * (n - 1) / n - 3
+    # A gamma distribution has skewness 2/sqrt(shape). With none to match, it is nearly normal.
     shape = 4 / np.maximum(skew, 1e-2) ** 2
-    tail = special.gammaincc(shape, shape + edge * np.sqrt(shape))
-    excess = np.where(excess < 0, excess, np.maximum(excess - 1.5 * skew**2, 0))
-    tail *= np.exp(np.minimum((excess * z + 4 * np.minimum(skew, 0)) * z**3 / 24, 10))
-    return np.where(x @ a * np.sqrt(n - 1) > edge, np.minimum(tail, 0.5), 0)
+    tail = special.gammaincc(shape, shape + threshold * np.sqrt(shape))
+    # Cramér's factor covers what the gamma misses: a negative skewness, and an excess kurtosis that
+    # is negative or above the gamma's own 1.5 skew².
+    excess_kurtosis = np.where(
+        excess_kurtosis < 0, excess_kurtosis, np.maximum(excess_kurtosis - 1.5 * skew**2, 0)
+    )
+    tail *= np.exp(np.minimum((excess_kurtosis * z + 4 * np.minimum(skew, 0)) * z**3 / 24, 10))
+    # Both are sorted, so x·a gives the largest T of any permutation. Beyond it the tail is 0.
+    return np.where(x @ a * np.sqrt(n - 1) > threshold, np.minimum(tail, 0.5), 0)

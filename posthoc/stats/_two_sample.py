@@ -25,9 +25,9 @@ from posthoc.samples import (
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._linear_tests import SPREADS, contrast_tests
 from posthoc.stats._test import Permuted, TestResult, run_test
-from posthoc.stats._ties import sparse_tails
-from posthoc.stats._unequal_spreads import bootstrap_test
-from posthoc.stats.design._columns import fit_columns
+from posthoc.stats._ties import heavy_ties_caveats
+from posthoc.stats._unequal_spreads import run_bootstrap_test
+from posthoc.stats.design._columns import fit_contrast_on_columns
 from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._two_sample import (
     StudentScreen,
@@ -37,8 +37,10 @@ from posthoc.stats.screens._two_sample import (
     WilcoxonScreen,
 )
 
-_MIN_SHARE_WITHIN = 0.97  # of the groups' variance, for blocks to count as balanced
-_STATISTICS: dict[str, tuple[Callable[..., Screen], str]] = {
+# Blocks count as balanced if more than this share of the group indicator's variance lies within
+# them. It is a judgement: at 1, the slightest imbalance would count.
+_MIN_VARIANCE_SHARE_WITHIN_BLOCKS = 0.97
+_SCREEN_AND_NAME_BY_STATISTIC: dict[str, tuple[Callable[..., Screen], str]] = {
     "welch": (WelchScreen, "Welch test"),
     "student": (StudentScreen, "Student test"),
     "wilcoxon": (WilcoxonScreen, "Wilcoxon test"),
@@ -114,83 +116,101 @@ def two_sample(
     """
     check_choice(alternative, "alternative", ALTERNATIVES)
     matrix = as_matrix(X, skip_missing)
-    in_first, comparison = two_levels(sample_column(matrix, groups, "groups"), reference)
+    in_first, comparison = _split_into_two_groups(
+        sample_column(matrix, groups, "groups"), reference
+    )
     if check_choice(spreads, option("spreads"), SPREADS) != "equal":
         if statistic not in ("welch", "student"):
             raise InputError(f"{option('spreads', spreads)} needs a t test, and no other statistic")
         if spreads == "unequal" and statistic == "welch" and blocks is None:
-            return bootstrap_test(matrix, in_first, alternative, comparison)
+            return run_bootstrap_test(matrix, in_first, alternative, comparison)
+        # Everything else with unequal spreads is a weighted linear model.
         design = pd.DataFrame({comparison: in_first})
-        fit = fit_columns(design, comparison, block_codes(matrix, blocks)).weighted()
+        fit = fit_contrast_on_columns(design, comparison, block_codes(matrix, blocks)).weighted()
         return contrast_tests(matrix, [fit], alternative)[comparison]
     n1, n0 = int(in_first.sum()), int((~in_first).sum())
     if callable(statistic):
-        user = UserStatistic(statistic, alternative)
-        screen: Callable[[Array], Screen] = partial(UserScreen, in_first=in_first, statistic=user)
+        user_statistic = UserStatistic(statistic, alternative)
+        screen: Callable[[Array], Screen] = partial(
+            UserScreen, in_first=in_first, statistic=user_statistic
+        )
         name = f"two-sample test {getattr(statistic, '__name__', 'of your own')}"
     else:
-        kind, name = _STATISTICS[check_choice(statistic, "statistic", _STATISTICS)]
-        screen = partial(kind, in_first=in_first, alternative=alternative)
+        screen_class, name = _SCREEN_AND_NAME_BY_STATISTIC[
+            check_choice(statistic, "statistic", _SCREEN_AND_NAME_BY_STATISTIC)
+        ]
+        screen = partial(screen_class, in_first=in_first, alternative=alternative)
         if (statistic == "welch" and min(n1, n0) < 2) or n1 + n0 < 3:
             raise InputError(
                 f"groups has {n1} and {n0} samples, too few for the {name}; "
                 "give at least 2 samples in each group"
             )
-    mirrored = alternative == "two-sided" and not callable(statistic)
-    group = Relabellings(in_first.astype(int), block_codes(matrix, blocks), mirrored)
+    is_swap_symmetric = alternative == "two-sided" and not callable(statistic)
+    group = Relabellings(in_first.astype(int), block_codes(matrix, blocks), is_swap_symmetric)
     model = group_model(in_first, group.blocks)
 
-    def examine() -> Caveats:
+    def find_caveats() -> Caveats:
+        """Run the checks on this design and its data, and return their caveats."""
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
         # The statistic ignores the blocks, which matters where they hold the groups unevenly.
-        pooled = group_model(in_first, 0 * group.blocks)
-        is_even = ((pooled.basis @ model.basis.T) ** 2).sum() > _MIN_SHARE_WITHIN
-        caveats += sample_caveats(matrix, model, None if is_even else pooled)
+        model_without_blocks = group_model(in_first, 0 * group.blocks)
+        # The squared cosine between the group indicator centred overall and centred within blocks.
+        are_blocks_balanced = (
+            (model_without_blocks.basis @ model.basis.T) ** 2
+        ).sum() > _MIN_VARIANCE_SHARE_WITHIN_BLOCKS
+        caveats += sample_caveats(
+            matrix, model, None if are_blocks_balanced else model_without_blocks
+        )
         if not callable(statistic):
             df = None if statistic == "wilcoxon" else n1 + n0 - 2
-            caveats += sparse_tails(matrix, in_first.astype(float), alternative, df)
+            caveats += heavy_ties_caveats(matrix, in_first.astype(float), alternative, df)
         is_welch = callable(statistic) or statistic == "welch"
         return caveats + noise_caveats(matrix, model, is_welch=is_welch)
 
-    within = "" if blocks is None else " within each block"
+    blocks_clause = "" if blocks is None else " within each block"
     return run_test(
         Permuted(matrix, group, screen),
         np.where(in_first, 1 / n1, -1 / n0),
         name=f"{name} of {comparison} ({alternative})",
-        assumption=f"on the null hypotheses the samples are exchangeable{within}: both groups have "
-        "the same distribution, variances included; hypotheses may be dependent in any way",
+        assumption=f"on the null hypotheses the samples are exchangeable{blocks_clause}: both "
+        "groups have the same distribution, variances included; hypotheses may be dependent in any "
+        "way",
         alternative=alternative,
         is_t=statistic in ("welch", "student"),
         origin=Origin("t" if statistic in ("welch", "student") else "rank", model.layout),
         contrast=comparison,
-        examine=examine,
-        no_errors="the p-value of a rank test, or of a statistic of your own, does not go with the "
-        "difference of means. Use a t test",
+        find_caveats=find_caveats,
+        why_no_errors="the p-value of a rank test, or of a statistic of your own, does not go with "
+        "the difference of means. Use a t test",
     )
 
 
-def two_levels(groups: pd.Series, reference: Hashable) -> tuple[Array, str]:
-    """Return a mask of the samples not at the reference level, and the comparison in words."""
-    found = groups.astype(object).unique().tolist()
-    if len(found) != 2:
+def _split_into_two_groups(groups: pd.Series, reference: Hashable) -> tuple[Array, str]:
+    """Return a mask of the samples not at the reference level, and the comparison as "B − A".
+
+    Raise `InputError` unless `groups` has exactly two levels.
+    """
+    levels = groups.astype(object).unique().tolist()
+    if len(levels) != 2:
         raise InputError(
-            f"groups must have exactly two levels, but has {len(found)}: {examples(found, 6)}; "
+            f"groups must have exactly two levels, but has {len(levels)}: {examples(levels, 6)}; "
             "keep the samples of the two groups to compare"
         )
     if reference is None and getattr(groups.dtype, "ordered", False):
         reference = groups.min()
     elif reference is None:
         try:
-            reference = min(found)
+            reference = min(levels)
         except TypeError:
-            reference = min(found, key=str)
-    elif reference not in found:
-        raise InputError(f"reference {reference!r} is not a level of groups: {examples(found)}")
-    other = found[1 - found.index(reference)]
+            reference = min(levels, key=str)
+    elif reference not in levels:
+        raise InputError(f"reference {reference!r} is not a level of groups: {examples(levels)}")
+    other = levels[1 - levels.index(reference)]
     return (groups.astype(object) == other).to_numpy(dtype=bool), f"{other} − {reference}"
 
 
 def block_codes(matrix: Matrix, blocks: PerSample | None) -> Array:
+    """Return each sample's block as an integer from 0. Without blocks, all are 0."""
     if blocks is None:
         return np.zeros(matrix.shape[0], int)
     return pd.factorize(sample_column(matrix, blocks, "blocks"))[0]

@@ -9,19 +9,19 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Origin
 from posthoc.samples import Matrix, group_model, sample_caveats
-from posthoc.stats._groups import Resamples
+from posthoc.stats._groups import BootstrapResamples
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats.screens._bootstrap import BootstrapScreen
 
-_MIN_SIZE = 3
-_NEEDS_DRAWS = Caveat(
+_MIN_GROUP_SIZE = 3  # a judgement: a group of two has only three distinct resamples
+_NEEDS_CALIBRATION_CAVEAT = Caveat(
     "with unequal spreads, skewed noise makes Welch's p-values too small, so they are not valid "
     "on their own and only calibrate holds its level on them",
     "alone",
 )
 
 
-def bootstrap_test(
+def run_bootstrap_test(
     matrix: Matrix, in_first: Array, alternative: str, comparison: str
 ) -> TestResult:
     """Run Welch's test with each group's variance shrunk towards that group's median variance.
@@ -29,16 +29,18 @@ def bootstrap_test(
     Its null draws are bootstrap samples within the groups.
     """
     sizes = [int(in_first.sum()), int((~in_first).sum())]
-    if min(sizes) < _MIN_SIZE:
+    if min(sizes) < _MIN_GROUP_SIZE:
         raise InputError(
-            f"{option('spreads')} resamples each group, which takes at least {_MIN_SIZE} samples "
-            f"in each; they have {sizes[0]} and {sizes[1]}"
+            f"{option('spreads')} resamples each group, which takes at least {_MIN_GROUP_SIZE} "
+            f"samples in each; they have {sizes[0]} and {sizes[1]}"
         )
-    priors = _median_variances(matrix, in_first)
+    prior_variances = _median_group_variances(matrix, in_first)
     model = group_model(in_first, np.zeros(len(in_first), int))
-    screen = partial(BootstrapScreen, in_first=in_first, priors=priors, alternative=alternative)
+    screen = partial(
+        BootstrapScreen, in_first=in_first, prior_variances=prior_variances, alternative=alternative
+    )
     return run_test(
-        Permuted(matrix, Resamples(in_first), screen),
+        Permuted(matrix, BootstrapResamples(in_first), screen),
         np.where(in_first, 1 / sizes[0], -1 / sizes[1]),
         name=f"Welch test of {comparison} on shrunken variances, with the bootstrap within groups "
         f"({alternative})",
@@ -49,21 +51,25 @@ def bootstrap_test(
         is_t=True,
         origin=Origin("bootstrap", model.layout),
         contrast=comparison,
-        examine=lambda: (*sample_caveats(matrix, model), _NEEDS_DRAWS),
+        find_caveats=lambda: (*sample_caveats(matrix, model), _NEEDS_CALIBRATION_CAVEAT),
     )
 
 
-def _median_variances(matrix: Matrix, in_first: Array) -> Array:
+def _median_group_variances(matrix: Matrix, in_first: Array) -> Array:
     """Return each group's median variance, over the hypotheses that can be tested."""
     variances = np.full((2, matrix.shape[1]), np.nan)
 
-    def measure(columns: Array, values: Array) -> None:
+    def record_variances(columns: Array, values: Array) -> None:
+        """Fill in each group's variance in these columns. `values` is columns × samples."""
         usable = matrix.can_be_tested(values, columns)
         for k, group in enumerate((in_first, ~in_first)):
             variances[k, columns[usable]] = values[usable][:, group].var(axis=1, ddof=1)
 
-    matrix.for_each_tile(measure)
+    matrix.for_each_tile(record_variances)
     variances = variances[:, ~np.isnan(variances[0])]
-    if not variances.size or not 0 < (priors := np.median(variances, axis=1)).sum() < np.inf:
+    if (
+        not variances.size
+        or not 0 < (prior_variances := np.median(variances, axis=1)).sum() < np.inf
+    ):
         raise InputError(f"{option('spreads')} needs hypotheses of which most vary within a group")
-    return priors
+    return prior_variances

@@ -35,7 +35,11 @@ def test_p_values_bins_and_lambda_equal_a_plain_version(seed, tested, blocks, sp
     own, others, null = columns(sheet, tested), with_constant(sheet, *names), null_of(test)
     weights = plain.sample_weights(Y, others) if spreads == "weighted" else np.ones(len(Y))
     prior = null.screen.keywords["prior"]
-    prior = (prior.df, prior.squares(np.nanmean(Y, axis=0)) / prior.df) if prior else (0, 0)
+    prior = (
+        (prior.df, prior.added_sum_of_squares(np.nanmean(Y, axis=0)) / prior.df)
+        if prior
+        else (0, 0)
+    )
     draws = null.group.draw(np.random.default_rng(0), 25)
     null_p = plain.weighted_pvalues(Y, own, others, weights, draws, prior)
     assert np.allclose(test.pvalue, null_p[0], rtol=1e-7, atol=1e-12)

@@ -55,7 +55,9 @@ FORMS = {
 def test_stored_welch_pvalues_calibrate_as_the_test_does(form, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(_stored_rows, "_BLOCK_CELLS", 1 << 12)
-    monkeypatch.setattr(_stored_rows, "_MAX_HELD_BYTES", 1 << (10 if form == "generator" else 28))
+    monkeypatch.setattr(
+        _stored_rows, "_MAX_BYTES_IN_MEMORY", 1 << (10 if form == "generator" else 28)
+    )
     test, regions = ph.stored_null(P, FORMS[form]()), [P.index[::2], P.index[80:200]]
     family = ph.calibrate(test, n_permutations=20, n_jobs=2)
     assert family.lambda_ == pytest.approx(WANT.lambda_, rel=1e-9) and family.n_permutations == 200

@@ -69,7 +69,7 @@ def test_lambda_equals_a_plain_version(seed, sizes, tested, is_moderated):
         Y, sheet[[*tested, "age"]], tested, moderate=moderate, spreads="weighted"
     )
     prior = null_of(test).screen.keywords["prior"]
-    prior = (prior.df, prior.squares(Y.mean(axis=0)) / prior.df) if prior else (0, 0)
+    prior = (prior.df, prior.added_sum_of_squares(Y.mean(axis=0)) / prior.df) if prior else (0, 0)
     tests = [test, with_sign_flips(test)] if sum(sizes) >= 16 else [test]
     assert len(list(all_draws(test, 30, None, 1))) == len(tests)
     wanted = []

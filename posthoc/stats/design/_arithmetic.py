@@ -11,56 +11,66 @@ from posthoc._errors import InputError, examples
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _VECTOR = re.compile(rf"(?:c?\(|\[)?\s*((?:[-+]?{_NUMBER}(?:\s*,\s*|\s+|(?=[\])]|$)))+)[\])]?")
-_MAX_LENGTH = 2000  # characters; formulaic's parser is recursive
+_MAX_TEXT_LENGTH = 2000  # characters; formulaic's parser is recursive
 
 
 def vector_in(text: str) -> list[float] | None:
     """Return the weights in a text such as "1 -1 0", "[1, -1, 0]" or "c(1, -1, 0)", or None."""
-    found = _VECTOR.fullmatch(text.strip().replace("−", "-")) if len(text) < _MAX_LENGTH else None
-    return found and [float(number) for number in re.findall(rf"[-+]?{_NUMBER}", found[1])]
+    match = (
+        _VECTOR.fullmatch(text.strip().replace("−", "-")) if len(text) < _MAX_TEXT_LENGTH else None
+    )
+    return match and [float(number) for number in re.findall(rf"[-+]?{_NUMBER}", match[1])]
 
 
 def weights_in(text: str, names: Sequence[str]) -> dict[str, float] | None:
     """Return the weight of each name in a linear expression, or None if the text is no such thing.
 
-    A name that is a number must stand in quotes or backticks, to tell it from a factor.
+    A name that is a number must stand in quotes or backticks, to tell it from a multiplier.
     """
-    if not names or len(text) > _MAX_LENGTH:
+    if not names or len(text) > _MAX_TEXT_LENGTH:
         return None
-    used: list[str] = []
+    used_names: list[str] = []
 
-    def placeholder(found: re.Match[str]) -> str:
-        name = found[0] if found[0] in names else found[0][1:-1]
-        if name not in used:
-            used.append(name)
-        return f" v{used.index(name)} "
+    def replace_with_placeholder(match: re.Match[str]) -> str:
+        """Return the placeholder v0, v1, … of a matched name, and record the name as used."""
+        name = match[0] if match[0] in names else match[0][1:-1]
+        if name not in used_names:
+            used_names.append(name)
+        return f" v{used_names.index(name)} "
 
-    pattern = _pattern_of(names)
+    pattern = _compile_names_pattern(names)
     if label := re.match(r"\s*[\w.]+\s*=", text):  # as in makeContrasts(Name = B - A)
         text = text if pattern.match(text.strip()) else text[label.end() :]
-    outside = pattern.sub(" ", text).replace("−", "-")
-    if not re.fullmatch(r"[-+*/()\s\d.]*", outside):
+    # Besides the names, only numbers, operators and brackets may occur.
+    text_without_names = pattern.sub(" ", text).replace("−", "-")
+    if not re.fullmatch(r"[-+*/()\s\d.]*", text_without_names):
         return None
-    expression = pattern.sub(placeholder, text).replace("−", "-")
-    weights = _parsed(expression, [f"v{k}" for k in range(len(used))]) if used else None
+    expression = pattern.sub(replace_with_placeholder, text).replace("−", "-")
+    weights = (
+        _parse_linear_weights(expression, [f"v{k}" for k in range(len(used_names))])
+        if used_names
+        else None
+    )
     if weights is None:
         return None
     if not any(weights):
         raise InputError(f"the weights of the contrast {text.strip()!r} are all 0")
-    return {name: weight for name, weight in zip(used, weights, strict=True) if weight}
+    return {name: weight for name, weight in zip(used_names, weights, strict=True) if weight}
 
 
-def _pattern_of(names: Sequence[str]) -> re.Pattern[str]:
+def _compile_names_pattern(names: Sequence[str]) -> re.Pattern[str]:
     """Return a pattern for any of the names, the longest first, bare or in quotes."""
     longest_first = sorted(filter(None, names), key=len, reverse=True)
-    every = "|".join(map(re.escape, longest_first))
+    any_name = "|".join(map(re.escape, longest_first))
+    # A name that could be read as an operator or a number matches only in quotes.
     words = (name for name in longest_first if re.search(r"\w", name))
     bare = [re.escape(name) for name in words if not re.fullmatch(rf"\W*{_NUMBER}\W*", name)]
-    quoted = [f"{mark}(?:{every}){mark}" for mark in "`'\""]
+    quoted = [f"{quote}(?:{any_name}){quote}" for quote in "`'\""]
     return re.compile("|".join([*quoted, *(rf"(?<![\w.]){name}(?![\w.])" for name in bare)]))
 
 
-def _parsed(expression: str, variables: list[str]) -> list[float] | None:
+def _parse_linear_weights(expression: str, variables: list[str]) -> list[float] | None:
+    """Return each variable's weight in a linear expression, or None if it is not purely linear."""
     from formulaic.errors import FormulaicError
     from formulaic.utils.constraints import LinearConstraints
 
@@ -99,8 +109,8 @@ def check_vector(text: str, vector: Sequence[float], columns: Sequence[str]) -> 
         raise InputError(f"the weights of the contrast {text!r} are all 0")
 
 
-def sum_in_words(weights: Sequence[float], names: Sequence[str]) -> str:
-    """Return a weighted sum as it is written, such as "A + 0.5 × B − C", with its gains first."""
+def format_weighted_sum(weights: Sequence[float], names: Sequence[str]) -> str:
+    """Return a weighted sum as text, such as "A + 0.5 × B − C", with the positive terms first."""
     pairs = sorted(zip(weights, names, strict=True), key=lambda pair: pair[0] < 0)
     terms = (
         f"{'+' if weight > 0 else '−'} {'' if abs(weight) == 1 else f'{abs(weight):g} × '}{name}"

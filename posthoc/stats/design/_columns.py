@@ -10,29 +10,34 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError, examples
 from posthoc._types import Array
 from posthoc.samples import check_complete
-from posthoc.stats.design._builder import DesignMatrix, equal_rows
-from posthoc.stats.design._coding import indicators
+from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
+from posthoc.stats.design._coding import indicator_matrix
 from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
-from posthoc.stats.design._subjects import replicated_share
+from posthoc.stats.design._subjects import share_of_replicated_samples
 
 
-def fit_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
+def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
     """Check a design and a contrast as `linear_model` takes them, and return their fit."""
-    columns, terms = _code(design)
+    columns, terms = _encode_design_columns(design)
     D, C = np.column_stack(columns), _contrast_matrix(contrast, terms)
-    _check_rank(D, terms)
+    _check_full_rank(D, terms)
     lengths = np.linalg.norm(C, axis=1, keepdims=True)
     if not lengths.all() or np.linalg.matrix_rank(C / lengths, tol=1e-9) < len(C):
         raise InputError("contrast must have rows that are not zero and not linearly dependent")
-    model = DesignMatrix({(): D}, {(): C}, blocks).model(D[:, C.any(axis=0)])
-    if model is None and DesignMatrix({(): D}, {(): C}, 0 * blocks).solved()[1] is not None:
+    # D is samples × columns, and C the contrast's rows × columns. They make a single term.
+    model = DesignMatrix({(): D}, {(): C}, blocks).build_model(D[:, C.any(axis=0)])
+    # To explain a failure, see whether the contrast could be estimated without the blocks.
+    if (
+        model is None
+        and DesignMatrix({(): D}, {(): C}, 0 * blocks).basis_and_estimators()[1] is not None
+    ):
         raise InputError(
             "the contrast does not vary within the blocks, so it cannot be told from them; if "
             "each block is one subject, take the mean or the sum of each as one sample"
         )
     if model is None:
         if np.ptp(D, axis=0).all():  # no column is the intercept, so together they repeat it
-            _check_rank(np.column_stack([np.ones(len(D)), D]), ["(intercept)", *terms])
+            _check_full_rank(np.column_stack([np.ones(len(D)), D]), ["(intercept)", *terms])
         raise InputError(
             "contrast tests the overall mean, which permuting samples cannot change; "
             "use one_sample for that"
@@ -43,18 +48,23 @@ def fit_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
             "leave no residual degrees of freedom; it takes replicates, or fewer covariates"
         )
     name = contrast if isinstance(contrast, str) else ""
+    # Blocks that hold each cell of the design at most once may be subjects with visits.
     factors = [column for column in columns if len(np.unique(column)) <= 2]
-    cells = equal_rows(np.column_stack([D[:, C.any(axis=0)], *factors]))
-    may_be_visits = blocks.any() and replicated_share(blocks, cells) == 0
+    cells = label_equal_rows(np.column_stack([D[:, C.any(axis=0)], *factors]))
+    may_be_visits = blocks.any() and share_of_replicated_samples(blocks, cells) == 0
     return Fit(
-        name, name or None, model, FREEDMAN_LANE, unless_visits=model if may_be_visits else None
+        name,
+        name or None,
+        model,
+        FREEDMAN_LANE,
+        model_if_blocks_may_be_subjects=model if may_be_visits else None,
     )
 
 
-def _code(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:
+def _encode_design_columns(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:
     """Return the design's numeric columns, and the name of the column that each came from.
 
-    Text gets treatment coding.
+    A column of text becomes an indicator for each level but the first.
     """
     columns, terms = [], []
     for name, values in design.items():
@@ -67,7 +77,7 @@ def _code(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:
             levels = pd.Categorical(values).remove_unused_categories().categories.tolist()
             if len(levels) < 2:
                 raise InputError(f"the design column {name!r} has a single level; leave it out")
-            coded = list(indicators(values, levels).T[1:])
+            coded = list(indicator_matrix(values, levels).T[1:])
         columns += coded
         terms += [name] * len(coded)
     if not columns:
@@ -75,12 +85,13 @@ def _code(design: pd.DataFrame) -> tuple[list[Array], list[Any]]:
     return columns, terms
 
 
-def _check_rank(D: Array, terms: list[Any]) -> None:
+def _check_full_rank(D: Array, terms: list[Any]) -> None:
     """Raise `InputError` that names the first column of `D` to depend on the earlier ones."""
+    # The diagonal of R is the length of what each column adds to the earlier ones.
     triangle = np.linalg.qr(D, mode="r")
-    new = np.zeros(D.shape[1])
-    new[: len(triangle)] = np.abs(np.diag(triangle))
-    redundant = np.flatnonzero(new <= 1e-10 * np.linalg.norm(D, axis=0))
+    added_lengths = np.zeros(D.shape[1])
+    added_lengths[: len(triangle)] = np.abs(np.diag(triangle))
+    redundant = np.flatnonzero(added_lengths <= 1e-10 * np.linalg.norm(D, axis=0))
     if len(redundant):
         raise InputError(
             f"design is rank-deficient: the column {terms[redundant[0]]!r} is constant or "
@@ -91,7 +102,8 @@ def _check_rank(D: Array, terms: list[Any]) -> None:
 def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
     """Convert a contrast in any form that `linear_model` takes to rows × coded columns."""
 
-    def columns_of(name: Any) -> list[int]:
+    def coded_positions_of(name: Any) -> list[int]:
+        """Return the positions of the coded columns that came from this column of the design."""
         if name not in terms:
             raise InputError(
                 f"contrast names {name!r}, which is not a column of design: "
@@ -101,13 +113,15 @@ def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
 
     identity = np.eye(len(terms))
     if isinstance(contrast, Mapping | pd.Series):
-        if any(len(columns_of(name)) > 1 for name, _ in contrast.items()):
+        if any(len(coded_positions_of(name)) > 1 for name, _ in contrast.items()):
             raise InputError("contrast can weigh only columns that are numeric or have two levels")
-        contrast = sum(weight * identity[columns_of(name)] for name, weight in contrast.items())
+        contrast = sum(
+            weight * identity[coded_positions_of(name)] for name, weight in contrast.items()
+        )
     elif isinstance(contrast, str):
-        return identity[columns_of(contrast)]
+        return identity[coded_positions_of(contrast)]
     elif isinstance(contrast, list | tuple) and contrast and isinstance(contrast[0], str):
-        return identity[[k for name in contrast for k in columns_of(name)]]
+        return identity[[k for name in contrast for k in coded_positions_of(name)]]
     C = np.atleast_2d(as_floats(contrast, "contrast"))
     if C.ndim != 2 or C.shape[1] != len(terms) or not np.isfinite(C).all():
         raise InputError(

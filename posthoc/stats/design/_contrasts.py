@@ -1,4 +1,8 @@
-"""The text of a contrast. Names may hold anything, so it is matched against those that exist."""
+"""Parsing the text of a contrast.
+
+Names may hold any character, so the text is matched against the names that exist. Each parser
+yields every possible reading, and a contrast is accepted only if it has exactly one.
+"""
 
 import itertools
 import math
@@ -12,11 +16,11 @@ from typing import TypeAlias
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc.stats.design._arithmetic import check_vector, vector_in, weights_in
-from posthoc.stats.design._expressions import quoted_name, with_powers
+from posthoc.stats.design._expressions import replace_carets_with_powers, unquote_column_name
 from posthoc.stats.design._formula import Formula, Term
 
 Levels: TypeAlias = Mapping[str, Sequence[str]]  # of each categorical variable
-Conditions: TypeAlias = tuple[tuple[str, str], ...]
+Conditions: TypeAlias = tuple[tuple[str, str], ...]  # (column, value), as from "in sex=F"
 
 INTERCEPT = "Intercept"
 
@@ -25,53 +29,57 @@ INTERCEPT = "Intercept"
 class ContrastRequest:
     """A parsed contrast: the variables that it tests, and any levels, conditions or weights.
 
-    `tested` is empty for the intercept. `sides` has the levels whose means are compared, the
-    reference last.
+    `tested` is empty for the intercept. `sides` has the two sets of levels whose means are
+    compared, the reference last. `weights` has one for each tested variable, if the contrast is a
+    weighted sum of their slopes. `level_weights` has one for each level of both sides, if the
+    contrast is not simply the difference of the sides' means.
     """
 
     tested: Term
     sides: tuple[Term, Term] | None = None
     conditions: Conditions = ()
-    weights: tuple[float, ...] | None = None  # on the tested variables, in place of their slopes
-    level_weights: tuple[float, ...] | None = None  # on the levels of both sides, unless means
+    weights: tuple[float, ...] | None = None
+    level_weights: tuple[float, ...] | None = None
 
     @classmethod
     def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "ContrastRequest":
-        """Return the contrast with these weights on the variables, as in a row of FSL's
-        design.con.
-        """
+        """Return the contrast with these weights on the variables, as in FSL's design.con."""
         used = {name: float(w) for name, w in zip(variables, weights, strict=True) if w}
         return cls(tuple(used), weights=tuple(used.values()))
 
     @classmethod
-    def by_levels(cls, factor: str, weights: Mapping[str, float]) -> "ContrastRequest":
+    def from_level_weights(cls, factor: str, weights: Mapping[str, float]) -> "ContrastRequest":
         """Return the contrast that gives these weights, which add up to 0, to a factor's levels."""
-        gains = tuple(level for level, weight in weights.items() if weight > 0)
-        losses = tuple(level for level, weight in weights.items() if weight < 0)
-        ordered = tuple(weights[level] for level in (*gains, *losses))
-        of_means = cls((factor,), (gains, losses))
-        if all(math.isclose(weights[name], own) for name, own in of_means.weight_of_level.items()):
-            return of_means
-        return replace(of_means, level_weights=ordered)
+        positive = tuple(level for level, weight in weights.items() if weight > 0)
+        negative = tuple(level for level, weight in weights.items() if weight < 0)
+        ordered = tuple(weights[level] for level in (*positive, *negative))
+        difference_of_means = cls((factor,), (positive, negative))
+        # Weights that just compare two means get the plain form, so that such readings are equal.
+        if all(
+            math.isclose(weights[name], w)
+            for name, w in difference_of_means.weight_of_level.items()
+        ):
+            return difference_of_means
+        return replace(difference_of_means, level_weights=ordered)
 
     @property
     def weight_of_level(self) -> dict[str, float]:
         """The weight of each level on the two sides; empty if the contrast names none."""
         if self.sides is None:
             return {}
-        gains, losses = self.sides
-        of_means = [1 / len(gains)] * len(gains) + [-1 / len(losses)] * len(losses)
-        return dict(zip((*gains, *losses), self.level_weights or of_means, strict=True))
+        positive, negative = self.sides
+        equal_weights = [1 / len(positive)] * len(positive) + [-1 / len(negative)] * len(negative)
+        return dict(zip((*positive, *negative), self.level_weights or equal_weights, strict=True))
 
 
-def contrast_texts(formula: Formula, given: Sequence[str] | None) -> list[str]:
-    """Return the contrasts given, or the default for a formula that has at most one term."""
-    if not given and len(formula.terms) > 1:
+def contrast_texts(formula: Formula, user_texts: Sequence[str] | None) -> list[str]:
+    """Return the user's contrasts, or the default one for a formula with at most one term."""
+    if not user_texts and len(formula.terms) > 1:
         raise InputError(
             f"{option('formula')} has several terms, so say which to test with "
-            f"{option('contrast')}: {_forms(formula)}"
+            f"{option('contrast')}: {_describe_contrast_forms(formula)}"
         )
-    texts = [text.strip() for text in given or []]
+    texts = [text.strip() for text in user_texts or []]
     if len(set(texts)) < len(texts):
         raise InputError(f"{option('contrast')} has the same text twice: {examples(texts, 10)}")
     return texts or [":".join(formula.terms[0]) if formula.terms else INTERCEPT]
@@ -82,38 +90,45 @@ def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
     return {
         name
         for text in texts
-        for head, rest in _splits(text, ":")
+        for head, rest in _split_at_each_match(text, ":")
         if " vs " in rest and (name := _match_known_name(head, formula.variables))
     }
 
 
 def read_contrast(text: str, formula: Formula, levels: Levels) -> ContrastRequest:
     """Parse the text of a contrast. Raise `InputError` unless it has exactly one reading."""
-    readings = set(_heads(text, formula, levels))
-    for head, tail in _splits(text, " in "):
+    # A name may itself hold " in ", so read the text whole, and also split at each of them.
+    readings = set(_parse_without_conditions(text, formula, levels))
+    for head, tail in _split_at_each_match(text, " in "):
         readings |= {
-            replace(asked, conditions=conditions)
-            for asked in _heads(head, formula, levels)
-            for conditions in _conditions(tail, formula, levels)
-            if asked.tested and _are_distinct([*asked.tested, *(name for name, _ in conditions)])
+            replace(request, conditions=conditions)
+            for request in _parse_without_conditions(head, formula, levels)
+            for conditions in _parse_conditions(tail, formula, levels)
+            if request.tested
+            and _are_distinct([*request.tested, *(name for name, _ in conditions)])
         }
     if len(readings) == 1:
         return readings.pop()
-    if len({asked.tested for asked in readings}) > 1 and "-" in text:
+    if len({request.tested for request in readings}) > 1 and "-" in text:
         raise InputError(
             f"the levels of {text!r} belong to several factors; name one, as in 'group: B vs A'"
         )
     if readings:
         raise InputError(f"the contrast {text!r} can be read in two ways; put its names in quotes")
-    known = [f"{name} has {examples(own, 8)}" for name, own in levels.items() if name in text]
+    level_lists = [
+        f"{name} has {examples(factor_levels, 8)}"
+        for name, factor_levels in levels.items()
+        if name in text
+    ]
     raise InputError(
         f"the contrast {text!r} does not fit {formula.text!r}"
-        + (f", in which {' and '.join(known)}" if known else "")
-        + f". It may be {_forms(formula)}"
+        + (f", in which {' and '.join(level_lists)}" if level_lists else "")
+        + f". It may be {_describe_contrast_forms(formula)}"
     )
 
 
-def _forms(formula: Formula) -> str:
+def _describe_contrast_forms(formula: Formula) -> str:
+    """Describe the forms that a contrast may take in this formula, for an error message."""
     terms = [":".join(term) for term in formula.terms]
     if formula.has_intercept:
         terms.insert(0, INTERCEPT)
@@ -128,104 +143,138 @@ def _are_distinct(names: Sequence[str]) -> bool:
     return len(set(names)) == len(names)
 
 
-def _splits(text: str, mark: str) -> Iterator[tuple[str, str]]:
-    """Yield the text before and after each match of the pattern `mark`."""
-    return ((text[: found.start()], text[found.end() :]) for found in re.finditer(mark, text))
+def _split_at_each_match(text: str, separator: str) -> Iterator[tuple[str, str]]:
+    """Yield the text before and after each match of the pattern `separator`."""
+    return ((text[: match.start()], text[match.end() :]) for match in re.finditer(separator, text))
 
 
-def _match_known_name(text: str, known: Sequence[str]) -> str | None:
+def _match_known_name(text: str, known_names: Sequence[str]) -> str | None:
     """Return the known name that the text spells, bare or in quotes or C(…), or None."""
     text = unicodedata.normalize("NFC", text.strip())
+    # List the spellings to try, the most literal first, so that a name with quotes in it wins.
     inner = re.fullmatch(r"C\((.*)\)", text)
     spellings = [text, *([inner[1].strip()] if inner else [])]
-    spellings += list(filter(None, map(quoted_name, spellings)))
-    spellings += [own[1:-1] for own in spellings if own[:1] in "`'\"" and own[:1] == own[-1:]]
-    found = [name for own in spellings for name in known if name == own]
+    spellings += list(filter(None, map(unquote_column_name, spellings)))
+    spellings += [
+        spelling[1:-1]
+        for spelling in spellings
+        if spelling[:1] in "`'\"" and spelling[:1] == spelling[-1:]
+    ]
+    matches = [name for spelling in spellings for name in known_names if name == spelling]
     # Formulaic respaces an expression, as in I(age ** 2).
-    bare = with_powers(text).replace(" ", "")
-    found += [name for name in known if name.endswith(")") and name.replace(" ", "") == bare]
-    return next(iter(found), None)
+    without_spaces = replace_carets_with_powers(text).replace(" ", "")
+    matches += [
+        name
+        for name in known_names
+        if name.endswith(")") and name.replace(" ", "") == without_spaces
+    ]
+    return next(iter(matches), None)
 
 
-def _terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
+def _parse_interaction_terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
+    """Yield each reading of the text as one variable, or as several joined by colons."""
     if name := _match_known_name(text, variables):
         yield (name,)
-    for first, rest in _splits(text, ":"):
+    for first, rest in _split_at_each_match(text, ":"):
         if name := _match_known_name(first, variables):
-            yield from ((name, *others) for others in _terms(rest, variables))
+            yield from ((name, *others) for others in _parse_interaction_terms(rest, variables))
 
 
-def _heads(text: str, formula: Formula, levels: Levels) -> list[ContrastRequest]:
+def _parse_without_conditions(text: str, formula: Formula, levels: Levels) -> list[ContrastRequest]:
     """Return the readings of a contrast without conditions, in the first syntax that fits."""
     return (
-        list(_own_heads(text, formula, levels))
-        or list(_differences(text, levels))
-        or list(_sums_of_levels(text, formula, levels))
-        or list(_sums_of_slopes(text, formula, levels))
-        or list(_vectors(text, formula, levels))
+        list(_parse_term_or_versus(text, formula, levels))
+        or list(_parse_level_difference(text, levels))
+        or list(_parse_level_arithmetic(text, formula, levels))
+        or list(_parse_slope_arithmetic(text, formula, levels))
+        or list(_parse_weight_vector(text, formula, levels))
     )
 
 
-def _sums_of_levels(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
-    """Yield the readings as arithmetic on one factor's levels, as makeContrasts takes it."""
-    for factor, own in levels.items():
-        spellings = {factor + level: level for level in own} | {level: level for level in own}
-        found = weights_in(text.strip().removeprefix(f"{factor}:"), list(spellings))
-        if found is None:
+def _parse_level_arithmetic(
+    text: str, formula: Formula, levels: Levels
+) -> Iterator[ContrastRequest]:
+    """Yield the readings as arithmetic on one factor's levels, as in limma's makeContrasts."""
+    for factor, factor_levels in levels.items():
+        # A level may be written bare, or after its factor's name as in R: B or groupB.
+        spellings = {factor + level: level for level in factor_levels} | {
+            level: level for level in factor_levels
+        }
+        weight_by_spelling = weights_in(text.strip().removeprefix(f"{factor}:"), list(spellings))
+        if weight_by_spelling is None:
             continue
-        weights = dict.fromkeys((spellings[name] for name in found), 0.0)
-        for name, weight in found.items():
+        weights = dict.fromkeys((spellings[name] for name in weight_by_spelling), 0.0)
+        for name, weight in weight_by_spelling.items():
             weights[spellings[name]] += weight
         # Beside an intercept, R's coefficient groupB is B less the reference.
-        are_coefficients = formula.has_intercept and set(found).isdisjoint(own)
-        if are_coefficients and own[0] not in weights and _is_coded_as_in_r(factor, formula, own):
-            weights[own[0]] = -sum(weights.values())
-        yield _level_contrast(text, factor, weights)
+        are_coefficients = formula.has_intercept and set(weight_by_spelling).isdisjoint(
+            factor_levels
+        )
+        if (
+            are_coefficients
+            and factor_levels[0] not in weights
+            and _is_coded_as_in_r(factor, formula, factor_levels)
+        ):
+            weights[factor_levels[0]] = -sum(weights.values())
+        yield _contrast_from_level_weights(text, factor, weights)
 
 
 def _is_coded_as_in_r(factor: str, formula: Formula, levels: Sequence[str]) -> bool:
-    """Return whether R's coefficients of a factor are surely the contrasts that ours are."""
-    # R sorts by the locale, which ignores case, and either ignores signs or puts them first. An
+    """Return whether R would surely give a factor the coefficients that we give it.
+
+    Its levels must be in the same order, and it must be in no interaction.
+    """
+    # R sorts by the locale, which ignores case, and either ignores punctuation or puts it first. An
     # order that is not the sorted one was given by the user.
-    orders = (sorted(levels, key=partial(_sort_key, sign)) for sign in ("", " "))
-    sorts_otherwise = list(levels) == sorted(levels) and any(own != list(levels) for own in orders)
-    return not sorts_otherwise and not formula.crossed_with((factor,))
+    orders = (
+        sorted(levels, key=partial(_locale_sort_key, replacement)) for replacement in ("", " ")
+    )
+    r_may_sort_differently = list(levels) == sorted(levels) and any(
+        order != list(levels) for order in orders
+    )
+    return not r_may_sort_differently and not formula.variables_interacting_with((factor,))
 
 
-def _sort_key(sign: str, level: str) -> str:
-    return re.sub(r"[\W_]", sign, level.casefold())
+def _locale_sort_key(replacement: str, level: str) -> str:
+    """Return the level in lower case with its punctuation replaced, to sort as a locale does."""
+    return re.sub(r"[\W_]", replacement, level.casefold())
 
 
-def _level_contrast(text: str, factor: str, weights: Mapping[str, float]) -> ContrastRequest:
-    total, size = sum(weights.values()), sum(map(abs, weights.values()))
-    if size == 0 or abs(total) > 1e-9 * size:
+def _contrast_from_level_weights(
+    text: str, factor: str, weights: Mapping[str, float]
+) -> ContrastRequest:
+    """Return the contrast with these weights on levels. Raise `InputError` unless they sum to 0."""
+    total, total_magnitude = sum(weights.values()), sum(map(abs, weights.values()))
+    if total_magnitude == 0 or abs(total) > 1e-9 * total_magnitude:
         raise InputError(
             f"the weights of the contrast {text!r} add up to {total:.3g}, so it does not compare "
             f"the levels of {factor} with each other. Make them add up to 0, as in 'B - A' or "
             "'(A + B)/2 - C'"
         )
-    return ContrastRequest.by_levels(
+    return ContrastRequest.from_level_weights(
         factor, {level: w for level, w in weights.items() if abs(w) > 1e-12}
     )
 
 
-def _slopes(formula: Formula, levels: Levels) -> list[str]:
+def _plain_numeric_variables(formula: Formula, levels: Levels) -> list[str]:
     """Return the variables that are one column of numbers each, and in no interaction."""
     plain = (name for name in formula.variables if name not in (*levels, *formula.computed))
-    return [name for name in plain if not formula.crossed_with((name,))]
+    return [name for name in plain if not formula.variables_interacting_with((name,))]
 
 
-def _sums_of_slopes(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
+def _parse_slope_arithmetic(
+    text: str, formula: Formula, levels: Levels
+) -> Iterator[ContrastRequest]:
     """Yield the reading as arithmetic on numeric columns, such as patients - controls."""
-    if (weights := weights_in(text, _slopes(formula, levels))) is not None:
+    if (weights := weights_in(text, _plain_numeric_variables(formula, levels))) is not None:
         yield ContrastRequest.by_weights(list(weights), list(weights.values()))
 
 
-def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
+def _parse_weight_vector(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the reading as a weight for each column that R's model.matrix would make."""
     if (vector := vector_in(text)) is None:
         return
-    slopes = _slopes(formula, levels)
+    slopes = _plain_numeric_variables(formula, levels)
     if not all(
         name in slopes or (name in levels and _is_coded_as_in_r(name, formula, levels[name]))
         for name in formula.variables
@@ -234,6 +283,7 @@ def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRe
             f"programs differ in the columns that they make of {formula.text!r}, so the weights "
             f"{text!r} are not safe to read. Name the levels instead, as in '(A - B) - (C - D)'"
         )
+    # List R's columns as (variable, level), where a number has the level "".
     columns = [(INTERCEPT, "")] * formula.has_intercept
     for name in formula.variables:  # without an intercept, the first factor keeps all its levels
         has_constant = formula.has_intercept or any(level for _, level in columns)
@@ -242,13 +292,15 @@ def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRe
     check_vector(text, vector, ["".join(column) for column in columns])
     used = {column: weight for column, weight in zip(columns, vector, strict=True) if weight}
     names = list(dict.fromkeys(name for name, _ in used))
+    # The weights may be on numeric columns, or on the levels of a single factor.
     if set(names) <= set(slopes):
         yield ContrastRequest.by_weights(names, list(used.values()))
     elif len(names) == 1 and names[0] in levels:
         weights, reference = {level: w for (_, level), w in used.items()}, levels[names[0]][0]
+        # Each coefficient is then a level less the reference, which takes the opposite weight.
         if (names[0], reference) not in columns:
             weights[reference] = -sum(weights.values())
-        yield _level_contrast(text, names[0], weights)
+        yield _contrast_from_level_weights(text, names[0], weights)
     else:
         raise InputError(
             f"the contrast {text!r} weighs {' and '.join(names)}. It may weigh the levels of one "
@@ -256,32 +308,36 @@ def _vectors(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRe
         )
 
 
-def _differences(text: str, levels: Levels) -> Iterator[ContrastRequest]:
+def _parse_level_difference(text: str, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the readings as a difference of two levels, as limma's B - A or groupB - groupA."""
-    for name, own in levels.items():
-        spellings = {name + level: level for level in own} | {level: level for level in own}
-        for sides in _splits(text.strip().removeprefix(f"{name}:"), "[-−]"):
+    for name, factor_levels in levels.items():
+        spellings = {name + level: level for level in factor_levels} | {
+            level: level for level in factor_levels
+        }
+        for sides in _split_at_each_match(text.strip().removeprefix(f"{name}:"), "[-−]"):
             first, second = (_match_known_name(side, list(spellings)) for side in sides)
             if first and second and spellings[first] != spellings[second]:
                 yield ContrastRequest((name,), ((spellings[first],), (spellings[second],)))
 
 
-def _own_heads(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
+def _parse_term_or_versus(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the readings as the intercept, a term, or levels as in "group: B vs A"."""
     if text.strip() == INTERCEPT and formula.has_intercept:
         yield ContrastRequest(())
-    for tested in _terms(text, formula.variables):
+    for tested in _parse_interaction_terms(text, formula.variables):
         if _are_distinct(tested) and any(set(tested) <= set(term) for term in formula.terms):
             yield ContrastRequest(tested)
-    for head, rest in _splits(text, ":"):
+    for head, rest in _split_at_each_match(text, ":"):
         if name := _match_known_name(head, list(levels)):
-            for sides in _splits(rest, r" vs\.? "):
-                for own, others in itertools.product(*(_sums(s, levels[name]) for s in sides)):
-                    if _are_distinct([*own, *others]):
-                        yield ContrastRequest((name,), (own, others))
+            for sides in _split_at_each_match(rest, r" vs\.? "):
+                for first_side, second_side in itertools.product(
+                    *(_parse_level_sum(s, levels[name]) for s in sides)
+                ):
+                    if _are_distinct([*first_side, *second_side]):
+                        yield ContrastRequest((name,), (first_side, second_side))
 
 
-def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:
+def _parse_level_sum(text: str, levels: Sequence[str]) -> Iterator[Term]:
     """Yield the readings as one level, or as several joined by +.
 
     A level's own name takes precedence, since it may hold a plus, as "CD4+" does.
@@ -289,14 +345,14 @@ def _sums(text: str, levels: Sequence[str]) -> Iterator[Term]:
     if (level := _match_known_name(text, levels)) is not None:
         yield (level,)
         return
-    for first, rest in _splits(text, r"\+"):
+    for first, rest in _split_at_each_match(text, r"\+"):
         if (level := _match_known_name(first, levels)) is not None:
-            yield from ((level, *others) for others in _sums(rest, levels))
+            yield from ((level, *others) for others in _parse_level_sum(rest, levels))
 
 
-def _conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
+def _parse_conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
     """Yield the readings as one condition name=value, or several joined by commas or "and"."""
-    for head, value in _splits(text, "="):
+    for head, value in _split_at_each_match(text, "="):
         name = _match_known_name(head, formula.columns)
         if name is None:
             continue
@@ -304,6 +360,9 @@ def _conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditi
             yield ((name, level),)
         elif name not in levels and re.fullmatch(r"\s*-?\d*\.?\d+\s*", value):
             yield ((name, value.strip()),)
-    for first, rest in _splits(text, ",| and "):
-        for own in _conditions(first, formula, levels):
-            yield from (own + others for others in _conditions(rest, formula, levels))
+    for first, rest in _split_at_each_match(text, ",| and "):
+        for first_conditions in _parse_conditions(first, formula, levels):
+            yield from (
+                first_conditions + other_conditions
+                for other_conditions in _parse_conditions(rest, formula, levels)
+            )

@@ -1,4 +1,4 @@
-"""The transformations of the samples under which several contrasts are drawn together."""
+"""Choosing and counting the permutations or sign flips under which contrasts are drawn."""
 
 import math
 from collections import Counter
@@ -7,21 +7,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.stats._groups import BlockFlips, Group, Relabellings, SignFlips
-from posthoc.stats.design._builder import equal_rows
+from posthoc.stats._groups import BlockSignFlips, Group, Relabellings, SignFlips
+from posthoc.stats.design._builder import label_equal_rows
 from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
 
 
 def groups_of(fits: Sequence[Fit], two_sided: bool) -> list[Group]:
     """Return each fit's permutation group. Fits on the same samples or subjects share one."""
-    sharing: dict[object, list[Fit]] = {}
+    fits_by_subjects: dict[object, list[Fit]] = {}
     for fit in fits:
-        sharing.setdefault(_rows_of(fit), []).append(fit)
-    groups = {rows: _group(own, two_sided) for rows, own in sharing.items()}
-    return [groups[_rows_of(fit)] for fit in fits]
+        fits_by_subjects.setdefault(_subjects_key(fit), []).append(fit)
+    groups = {
+        key: _common_permutation_group(sharing_fits, two_sided)
+        for key, sharing_fits in fits_by_subjects.items()
+    }
+    return [groups[_subjects_key(fit)] for fit in fits]
 
 
-def _rows_of(fit: Fit) -> object:
+def _subjects_key(fit: Fit) -> object:
+    """Return the subjects whose means the fit is on, or None if it is on the samples."""
     return None if fit.subjects is None else tuple(fit.subjects)
 
 
@@ -29,54 +33,66 @@ def why_apart(fits: Sequence[Fit]) -> str | None:
     """Return the reason that the contrasts cannot be permuted together, or None if they can."""
     if len({fit.samples_key for fit in fits}) > 1:
         return "the contrasts compare different samples"
-    if len({_rows_of(fit) for fit in fits} - {None}) > 1:
+    if len({_subjects_key(fit) for fit in fits} - {None}) > 1:
         return "the contrasts are between different sets of subjects"
     return None
 
 
-def _group(fits: Sequence[Fit], two_sided: bool) -> Group:
+def _common_permutation_group(fits: Sequence[Fit], two_sided: bool) -> Group:
     """Return the permutations or sign flips that serve all these fits, which share their rows."""
     blocks = fits[0].model.blocks
     if not all(fit.model.has_constant for fit in fits):  # no permutation changes a mean
         return SignFlips(len(blocks), two_sided)
     tested = np.vstack([fit.model.basis[: fit.model.n_tested] for fit in fits])
-    codes = fits[0].model.row_codes if fits[0].scheme == FREEDMAN_LANE else equal_rows(tested.T)
+    # Samples are interchangeable if they agree in what the scheme permutes.
+    codes = (
+        fits[0].model.row_codes if fits[0].scheme == FREEDMAN_LANE else label_equal_rows(tested.T)
+    )
     within = Relabellings(codes, blocks, two_sided and codes.max() == 1)
     # Swapping a contrast's sides in whole subjects does not need a subject's rows to be alike.
     return (
-        BlockFlips(within, two_sided) if any(fit.model.swaps_subjects for fit in fits) else within
+        BlockSignFlips(within, two_sided)
+        if any(fit.model.swaps_subjects for fit in fits)
+        else within
     )
 
 
 def arrangements(fit: Fit, group: Group) -> int:
     """Return the number of distinct draws for this contrast. Covariates add none."""
     model = fit.model
-    if isinstance(group, BlockFlips):  # only the subjects that have both sides count
-        enters = np.abs(model.basis[: model.n_tested]).max(axis=0) > 1e-9
-        return 2 ** len(np.unique(model.blocks[enters]))
+    if isinstance(group, BlockSignFlips):  # only the subjects that have both sides count
+        is_in_contrast = np.abs(model.basis[: model.n_tested]).max(axis=0) > 1e-9
+        return 2 ** len(np.unique(model.blocks[is_in_contrast]))
     if isinstance(group, SignFlips) or model.groups is None:
         return group.size()
-    return Relabellings(_labels(fit), model.blocks).size()
+    return Relabellings(_permuted_labels(fit), model.blocks).size()
 
 
-def _labels(fit: Fit) -> Array:
-    """Return each sample's level, or its contrast weight's code if that has fewer arrangements."""
+def _permuted_labels(fit: Fit) -> Array:
+    """Return a label for each sample, whose arrangements are the contrast's distinct draws.
+
+    It is the sample's level, or a code for its contrast weight if that has fewer arrangements.
+    """
     model = fit.model
     assert model.groups is not None
-    both = model.groups, equal_rows(model.basis[: model.n_tested].T)
-    return min(both, key=lambda own: Relabellings(own, model.blocks).size())
+    candidates = model.groups, label_equal_rows(model.basis[: model.n_tested].T)
+    return min(candidates, key=lambda labels: Relabellings(labels, model.blocks).size())
 
 
 def mirror_images(fit: Fit, group: Group) -> int:
     """Return how many arrangements give the same two-sided p-values, as when equal groups swap."""
     model = fit.model
+    # Flipping every sign changes no two-sided p-value.
     if not isinstance(group, Relabellings):
         return 2
-    labels = _labels(fit)
+    labels = _permuted_labels(fit)
     if model.is_slope or (model.n_tested == 1 and labels.max() > 1):
+        # A mirror image exists if some permutation within the blocks negates the regressor.
         tested = model.basis[0]
-        up, down = (own[np.lexsort((own, model.blocks))] for own in (tested, -tested))
-        return 2 if np.allclose(up, down) else 1
+        sorted_values, sorted_negatives = (
+            values[np.lexsort((values, model.blocks))] for values in (tested, -tested)
+        )
+        return 2 if np.allclose(sorted_values, sorted_negatives) else 1
     # Levels can swap if they have as many samples in every block.
     sizes = np.zeros((labels.max() + 1, model.blocks.max() + 1), int)
     np.add.at(sizes, (labels, model.blocks), 1)
@@ -89,7 +105,7 @@ def draws_in_words(fit: Fit) -> str:
         return ""
     if fit.subjects is not None:
         return f"; tested between the {len(fit.subjects):,} levels of {subjects}, on their means"
-    whole = (
+    subjects_clause = (
         ", taken for subjects that each give their own estimate" if fit.model.swaps_subjects else ""
     )
-    return f"; tested within the levels of {subjects}{whole}"
+    return f"; tested within the levels of {subjects}{subjects_clause}"

@@ -1,7 +1,7 @@
-"""The computed variables of a formula. They are Python, so only a listed part of it is let in.
+"""Evaluating the computed variables of a formula, such as np.log(age), in a safe part of Python.
 
-The text is parsed once. That tree is checked, and that very tree is evaluated here, node by node,
-so no text ever reaches `eval`.
+The text is parsed once. That tree is checked against a list of what is allowed, and that very tree
+is evaluated here, node by node, so no text ever reaches `eval`.
 """
 
 import ast
@@ -18,12 +18,14 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 
-_TRANSFORMS = "I Q log log2 log10 exp exp2 exp10 center scale standardize poly bs cr cs cc".split()
-_OF_NUMPY = (
+_ALLOWED_TRANSFORMS = (
+    "I Q log log2 log10 exp exp2 exp10 center scale standardize poly bs cr cs cc".split()
+)
+_ALLOWED_NUMPY_NAMES = (
     "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power abs absolute sign sin cos tan tanh "
     "arcsin arcsinh floor ceil round minimum maximum clip where mean median std min max pi e"
 ).split()
-_BASES = ("poly", "bs", "cr", "cs", "cc")  # which make a column for each degree
+_BASIS_TRANSFORMS = ("poly", "bs", "cr", "cs", "cc")  # which make a column for each degree
 # fmt: off
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
@@ -34,127 +36,153 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt, ast.GtE: operator.ge,
 }
 # fmt: on
-_SYNTAX = (
+_ALLOWED_NODE_TYPES = (
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Name),
     *(ast.Constant, ast.List, ast.Tuple, ast.Load, *_OPERATORS),
 )
-_MAX_DEGREES = 100
-_QUOTED = re.compile(r"`([^`]+)`|\bQ\(\s*(?:'([^']+)'|\"([^\"]+)\")\s*\)")
+# The largest degree of a basis, or exponent of a constant. A judgement, to bound the cost.
+_MAX_DEGREE = 100
+_QUOTED_COLUMN = re.compile(r"`([^`]+)`|\bQ\(\s*(?:'([^']+)'|\"([^\"]+)\")\s*\)")
 # From the left, so that a backtick within quotes is text, and a quote within backticks a letter.
-_QUOTED_OR_TEXT = re.compile(rf"{_QUOTED.pattern}|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\"")
+_QUOTED_COLUMN_OR_STRING = re.compile(
+    rf"{_QUOTED_COLUMN.pattern}|'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
+)
 
 
-def quoted_name(text: str) -> str | None:
+def unquote_column_name(text: str) -> str | None:
     """Return the column that `name` or Q('name') stands for, or None for any other text."""
-    found = _QUOTED.fullmatch(text.strip())
-    return found and found[found.lastindex or 0]
+    match = _QUOTED_COLUMN.fullmatch(text.strip())
+    return match and match[match.lastindex or 0]
 
 
-def with_powers(text: str) -> str:
+def replace_carets_with_powers(text: str) -> str:
     """Replace each ^ outside quotes by **. R means a power by it, and Python an exclusive or."""
-    return re.sub(rf"{_QUOTED_OR_TEXT.pattern}|\^", lambda m: "**" if m[0] == "^" else m[0], text)
+    return re.sub(
+        rf"{_QUOTED_COLUMN_OR_STRING.pattern}|\^", lambda m: "**" if m[0] == "^" else m[0], text
+    )
 
 
 @cache
-def _checked_tree(expression: str) -> ast.expr:
+def _parse_and_check_expression(expression: str) -> ast.expr:
     """Parse an expression into a syntax tree whose names are those of the columns.
 
     Raise `InputError` if it holds anything that is not on the list of what is allowed.
     """
-    stand_in, quoted = "_" * len(expression) + "{}", dict[str, str]()  # no name in it is as long
+    # Python cannot parse a quoted column, so a placeholder stands for it until the tree is built.
+    # Placeholders are longer than the expression, so they clash with no name in it.
+    placeholder_format, column_by_placeholder = "_" * len(expression) + "{}", dict[str, str]()
 
-    def named(found: re.Match[str]) -> str:
-        if (column := quoted_name(found[0])) is None:
-            return found[0]
-        quoted[name := stand_in.format(len(quoted))] = column
+    def replace_with_placeholder(match: re.Match[str]) -> str:
+        """Return a new placeholder for a quoted column. A string literal is left as it is."""
+        if (column := unquote_column_name(match[0])) is None:
+            return match[0]
+        column_by_placeholder[name := placeholder_format.format(len(column_by_placeholder))] = (
+            column
+        )
         return name
 
     try:
-        tree = ast.parse(_QUOTED_OR_TEXT.sub(named, expression).strip(), mode="eval").body
+        tree = ast.parse(
+            _QUOTED_COLUMN_OR_STRING.sub(replace_with_placeholder, expression).strip(), mode="eval"
+        ).body
     except SyntaxError:
         raise InputError(f"in {option('formula')}, {expression} cannot be read") from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            node.id = quoted.get(node.id, node.id)
+            node.id = column_by_placeholder.get(node.id, node.id)
     for node in ast.walk(tree):
-        if fault := _fault_of(node):
+        if fault := _describe_forbidden_syntax(node):
             raise InputError(
                 f"{option('formula')} may not use {fault}, as in {expression}. It takes columns, "
-                f"arithmetic, comparisons, C, {', '.join(_TRANSFORMS)}, and np. before "
-                f"{', '.join(_OF_NUMPY)}. Compute anything else as a column of the sheet"
+                f"arithmetic, comparisons, C, {', '.join(_ALLOWED_TRANSFORMS)}, and np. before "
+                f"{', '.join(_ALLOWED_NUMPY_NAMES)}. Compute anything else as a column of the sheet"
             )
     return tree
 
 
-def columns_in(expression: str) -> tuple[str, ...]:
+def columns_in_expression(expression: str) -> tuple[str, ...]:
     """Return the columns that an expression uses."""
-    nodes = list(ast.walk(_checked_tree(expression)))
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    called += [node.value for node in nodes if isinstance(node, ast.Attribute)]
-    return tuple(dict.fromkeys(n.id for n in nodes if isinstance(n, ast.Name) and n not in called))
+    nodes = list(ast.walk(_parse_and_check_expression(expression)))
+    # A name is a column unless it is a function that is called, or the np before a dot.
+    non_columns = [node.func for node in nodes if isinstance(node, ast.Call)]
+    non_columns += [node.value for node in nodes if isinstance(node, ast.Attribute)]
+    return tuple(
+        dict.fromkeys(n.id for n in nodes if isinstance(n, ast.Name) and n not in non_columns)
+    )
 
 
-def _fault_of(node: ast.AST) -> str | None:
+def _describe_forbidden_syntax(node: ast.AST) -> str | None:
     """Return a description of what this node does that is not allowed, or None if it is allowed."""
     if isinstance(node, ast.Attribute):
-        is_listed = ast.unparse(node.value) == "np" and node.attr in _OF_NUMPY
+        is_listed = ast.unparse(node.value) == "np" and node.attr in _ALLOWED_NUMPY_NAMES
         return None if is_listed else ast.unparse(node)
     if isinstance(node, ast.Call) and not isinstance(node.func, ast.Attribute):
         name = ast.unparse(node.func)
-        if name not in _TRANSFORMS:
+        if name not in _ALLOWED_TRANSFORMS:
             return name
         degrees = [*node.args[1:2], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
-        if name in _BASES and not all(map(_is_small_number, degrees)):
-            return f"{name} with other degrees than a number up to {_MAX_DEGREES}"
+        if name in _BASIS_TRANSFORMS and not all(map(_is_small_number, degrees)):
+            return f"{name} with other degrees than a number up to {_MAX_DEGREE}"
     if isinstance(node, ast.keyword) and (node.arg or "_").startswith("_"):
         return ast.unparse(node)
     if isinstance(node, ast.BinOp):
+        # Repeating a text or a list, or a large power of constants, could exhaust the memory.
         sides = node.left, node.right
         is_text = any(isinstance(getattr(side, "value", None), str | bytes) for side in sides)
         is_list = any(isinstance(side, ast.List | ast.Tuple) for side in sides)
-        is_huge = (
-            isinstance(node.op, ast.Pow) and _is_constant(node.left) and _is_constant(node.right)
+        is_constant_power = (
+            isinstance(node.op, ast.Pow)
+            and _uses_no_column(node.left)
+            and _uses_no_column(node.right)
         )
-        if is_text or is_list or (is_huge and not _is_small_number(node.right)):
+        if is_text or is_list or (is_constant_power and not _is_small_number(node.right)):
             return ast.unparse(node)
-    return None if isinstance(node, _SYNTAX) else ast.unparse(node) or type(node).__name__
+    return (
+        None if isinstance(node, _ALLOWED_NODE_TYPES) else ast.unparse(node) or type(node).__name__
+    )
 
 
-def _is_constant(node: ast.AST) -> bool:
+def _uses_no_column(node: ast.AST) -> bool:
     """Return whether the expression uses no column."""
-    called = [own.func for own in ast.walk(node) if isinstance(own, ast.Call)]
-    return not any(isinstance(own, ast.Name) and own not in called for own in ast.walk(node))
+    called = [child.func for child in ast.walk(node) if isinstance(child, ast.Call)]
+    return not any(isinstance(child, ast.Name) and child not in called for child in ast.walk(node))
 
 
 def _is_small_number(node: ast.AST) -> bool:
+    """Return whether the node is a literal number, of either sign, up to `_MAX_DEGREE` in size."""
     node = node.operand if isinstance(node, ast.UnaryOp) else node
     value = node.value if isinstance(node, ast.Constant) else None
-    return isinstance(value, int | float) and value <= _MAX_DEGREES
+    return isinstance(value, int | float) and value <= _MAX_DEGREE
 
 
-class _Evaluation:
-    """Evaluates a checked tree, keeping the knots, centres, scales and levels of its
-    first sheet.
+class _ExpressionEvaluator:
+    """Evaluates a checked syntax tree on sample sheets.
+
+    The knots, centres, scales and levels that come from the first sheet are kept for later ones.
     """
 
     def __init__(self, tree: ast.expr) -> None:
-        self._tree, self._states = tree, dict[ast.AST, dict[str, Any]]()
+        self._tree, self._transform_states = tree, dict[ast.AST, dict[str, Any]]()
         self._levels: Array | None = None
 
-    def columns(self, sheet: pd.DataFrame) -> Array:
-        found = self._value(self._tree, sheet)
-        found = getattr(found, "__wrapped__", found)
-        if isinstance(found, dict):  # a basis of splines
-            found = np.column_stack([v for k, v in found.items() if not str(k).startswith("__")])
-        values = np.asarray(found)
+    def evaluate_columns(self, sheet: pd.DataFrame) -> Array:
+        """Return the expression's values on this sheet, as samples × columns of floats."""
+        result = self._evaluate_node(self._tree, sheet)
+        # Formulaic's transforms return their values inside a proxy.
+        result = getattr(result, "__wrapped__", result)
+        if isinstance(result, dict):  # a basis of splines
+            result = np.column_stack([v for k, v in result.items() if not str(k).startswith("__")])
+        values = np.asarray(result)
         if values.ndim == 0 or len(values) != len(sheet):
             raise ValueError("it does not give a value for each sample")
+        # Text becomes an indicator column for each level.
         if values.ndim == 1 and values.dtype.kind in "OUS":
             self._levels = np.unique(values) if self._levels is None else self._levels
             values = values[:, None] == self._levels
         return values.astype(float).reshape(len(sheet), -1)
 
-    def _value(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
+    def _evaluate_node(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
+        """Evaluate one node of the tree, in which a name is a column of the sheet."""
         match node:
             case ast.Constant(value):
                 return value
@@ -163,51 +191,64 @@ class _Evaluation:
             case ast.Attribute(attr=name):
                 return getattr(np, name)
             case ast.List(items) | ast.Tuple(items):
-                return [self._value(item, sheet) for item in items]
+                return [self._evaluate_node(item, sheet) for item in items]
             case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](self._value(operand, sheet))
+                return _OPERATORS[type(op)](self._evaluate_node(operand, sheet))
             case ast.BinOp(left, op, right):
-                return _OPERATORS[type(op)](*(self._operand(own, sheet) for own in (left, right)))
+                return _OPERATORS[type(op)](
+                    *(self._evaluate_operand(side, sheet) for side in (left, right))
+                )
             case ast.Compare(left, ops, others):
-                sides = [self._value(own, sheet) for own in (left, *others)]
+                sides = [self._evaluate_node(side, sheet) for side in (left, *others)]
                 tests = (_OPERATORS[type(op)](*sides[k : k + 2]) for k, op in enumerate(ops))
                 return reduce(operator.and_, tests)
         assert isinstance(node, ast.Call)
-        return self._call(node, sheet)
+        return self._evaluate_call(node, sheet)
 
-    def _operand(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
+    def _evaluate_operand(self, node: ast.AST, sheet: pd.DataFrame) -> Any:
         """Evaluate an operand of arithmetic, with an integer converted to a float.
 
         Floats overflow at once, where Python's own integers would grow for hours.
         """
-        value = self._value(node, sheet)
+        value = self._evaluate_node(node, sheet)
         if isinstance(value, str | list):
             raise TypeError("arithmetic takes numbers")
         return np.float64(value) if type(value) is int else value
 
-    def _call(self, node: ast.Call, sheet: pd.DataFrame) -> Any:
+    def _evaluate_call(self, node: ast.Call, sheet: pd.DataFrame) -> Any:
+        """Evaluate a call of one of formulaic's transforms, or of a NumPy function."""
         from formulaic.transforms import TRANSFORMS
 
         is_transform = isinstance(node.func, ast.Name)
         function: Any = (
-            TRANSFORMS[ast.unparse(node.func)] if is_transform else self._value(node.func, sheet)
+            TRANSFORMS[ast.unparse(node.func)]
+            if is_transform
+            else self._evaluate_node(node.func, sheet)
         )
-        keywords = {str(own.arg): self._value(own.value, sheet) for own in node.keywords}
+        keywords = {
+            str(argument.arg): self._evaluate_node(argument.value, sheet)
+            for argument in node.keywords
+        }
+        # Such a transform records its knots or centres in this dictionary, and reuses them.
         if getattr(function, "__is_stateful_transform__", False):
-            keywords["_state"] = self._states.setdefault(node, {})
-        return function(*(self._value(own, sheet) for own in node.args), **keywords)
+            keywords["_state"] = self._transform_states.setdefault(node, {})
+        return function(
+            *(self._evaluate_node(argument, sheet) for argument in node.args), **keywords
+        )
 
 
-def evaluated(expression: str, sheet: pd.DataFrame, at: pd.DataFrame | None = None) -> Array:
+def evaluate_expression(
+    expression: str, sheet: pd.DataFrame, new_sheet: pd.DataFrame | None = None
+) -> Array:
     """Evaluate a computed variable, such as np.log(age) or bs(age, df=3), as samples × columns.
 
-    For other values `at`, it keeps the knots, centres and scales that the sheet gave it.
+    With `new_sheet`, return its values there, with the knots, centres and scales of `sheet`.
     """
-    evaluation = _Evaluation(_checked_tree(expression))
+    evaluator = _ExpressionEvaluator(_parse_and_check_expression(expression))
     try:
         with np.errstate(all="ignore"):
-            values = evaluation.columns(sheet)
-            values = values if at is None else evaluation.columns(at)
+            values = evaluator.evaluate_columns(sheet)
+            values = values if new_sheet is None else evaluator.evaluate_columns(new_sheet)
     except (
         ArithmeticError,
         AttributeError,
@@ -218,6 +259,6 @@ def evaluated(expression: str, sheet: pd.DataFrame, at: pd.DataFrame | None = No
     ) as error:
         raise InputError(f"in {option('formula')}, {expression} fails: {error}") from None
     if not np.isfinite(values).all():
-        where = "for every sample" if at is None else "under the contrast's condition"
+        where = "for every sample" if new_sheet is None else "under the contrast's condition"
         raise InputError(f"in {option('formula')}, {expression} is not finite {where}")
     return values

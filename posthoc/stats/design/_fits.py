@@ -10,60 +10,77 @@ from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.samples import Model, Within, centred_in_blocks, mean_model, names_batches, row_space
-from posthoc.stats.design._builder import DesignMatrix, equal_rows
+from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
 from posthoc.stats.design._coding import Coded
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Term
-from posthoc.stats.design._marks import Marks, with_marked_subjects
-from posthoc.stats.design._subjects import are_subjects, replicated_share, with_subjects_error
+from posthoc.stats.design._marks import DisjointIndicators, turn_subject_columns_into_blocks
+from posthoc.stats.design._subjects import (
+    are_blocks_subjects,
+    reduce_to_subject_contrasts,
+    share_of_replicated_samples,
+)
 
 # Freedman-Lane permutes whole rows of the design, and Smith's scheme the tested regressor alone.
 FREEDMAN_LANE = "Freedman-Lane"
 SMITH = "Smith"
-_MAX_BLAMED = 40  # terms, each of which costs a solution of the model
+# With more other terms than this, an error does not look for the ones that confound a contrast.
+# Each would cost a solution of the model, and the number is a judgement.
+_MAX_TERMS_TO_BLAME = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Averaged:
-    """A category over whose levels a contrast is averaged."""
+class AveragedFactor:
+    """A factor over whose levels a contrast is averaged. Its levels may really be subjects."""
 
     name: str
     n_levels: int
-    rows: Array | None  # orthonormal, for the contrast's variation between the levels
-    is_nested: bool  # it has no term of its own
-    crossing: str  # names its levels within those of the tested variable
-    formula_without: str | None  # None for the columns of a design matrix
+    # Orthonormal rows over the samples, which span the contrast's variation between the levels.
+    # None if that is not estimable, or need not be checked.
+    variation_basis: Array | None
+    is_nested: bool  # the formula has no main effect for it
+    crossing: str  # the term that names its levels within the tested ones, such as group:mouse
+    formula_without: str | None  # the formula without this factor; None if there is none to give
     is_tested: bool = False  # its levels are the very ones that the contrast weighs
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A contrast in its model. With `units`, the model is of the means of `subjects`."""
+    """One contrast, with the linear model and the permutation scheme in which it is tested.
+
+    A contrast between subjects has `units` and `subjects`. Its model is then of the subjects'
+    means, and not of the samples.
+    """
 
     name: str
-    words: str | None  # what its effects are
+    words: str | None  # a description of the effect, such as "group B − A"
     model: Model
-    scheme: str
-    units: Array | None = None  # of each sample, its place among the subjects; -1 if left out
+    scheme: str  # FREEDMAN_LANE or SMITH
+    units: Array | None = None  # each sample's position in `subjects`, or -1 if it is left out
     subjects: pd.Index | None = None
-    asked: ContrastRequest | None = None
-    smallest_cell: float = 0  # samples, among the groups that it compares; half of all for a slope
-    is_weighted: bool = False  # by the samples' noise
-    averaged: tuple[Averaged, ...] = ()
-    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # that it compares
-    held_at: Mapping[str, float] = field(default_factory=dict)  # the means of crossed numbers
+    asked: ContrastRequest | None = None  # the parsed contrast, if it came with a formula
+    smallest_cell: float = 0  # the smallest compared group's size; half the samples for a slope
+    is_weighted: bool = False  # each sample is weighted by the inverse of its noise
+    averaged_factors: tuple[AveragedFactor, ...] = ()
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # those compared, by factor
+    # The numeric variables that interact with the contrast, and the means at which they are held.
+    held_at: Mapping[str, float] = field(default_factory=dict)
     blocks_name: str | None = None
-    unless_visits: Model | None = None  # with blocks that count as batches, but may be subjects
-    samples: Array | None = None  # a mask of those that it is fitted to, if not all
+    # The model with blocks, if they are permuted like batches but may be subjects with visits.
+    model_if_blocks_may_be_subjects: Model | None = None
+    samples: Array | None = None  # a mask of the samples that it is fitted to, or None for all
 
     @property
     def samples_key(self) -> bytes:
-        """Equal for the contrasts that are fitted to the same samples."""
+        """A key that is equal for the contrasts that are fitted to the same samples."""
         return b"" if self.samples is None else self.samples.tobytes()
 
     @property
     def rows_key(self) -> bytes:
-        """Equal for the contrasts that are fitted to the same rows."""
+        """A key that is equal for the contrasts that average the samples into the same subjects.
+
+        It is empty for those that are fitted to the samples themselves.
+        """
         return b"" if self.units is None else self.units.tobytes()
 
     def weighted(self) -> "Fit":
@@ -84,61 +101,68 @@ class Fit:
 def fit_contrast(
     coded: Coded,
     text: str,
-    asked: ContrastRequest,
+    request: ContrastRequest,
     blocks: pd.Series | None,
     scheme: str,
     may_be_subjects: bool,
 ) -> Fit:
     """Return the fit of one contrast: on the samples, within subjects, or between them.
 
-    Unless they `may_be_subjects`, the blocks are batches, with a constant for each.
+    `text` is the contrast as the user wrote it. Unless `may_be_subjects`, the blocks are batches,
+    with a constant for each.
     """
-    given = asked
-    if asked.weights is not None:
-        coded, asked, blocks = with_marked_subjects(coded, asked, blocks)
-    fit, design = _fit(coded, text, asked, blocks, scheme, may_be_subjects)
-    _check_conditions(coded, text, asked, fit)
-    named = asked.sides and [level for side in asked.sides[::-1] for level in side]
-    compared = {name: named or coded.levels[name] for name in asked.tested if name in coded.levels}
+    original_request = request
+    if request.weights is not None:
+        coded, request, blocks = turn_subject_columns_into_blocks(coded, request, blocks)
+    fit, design = _fit_on_samples_or_subjects(coded, text, request, blocks, scheme, may_be_subjects)
+    _check_conditions_change_contrast(coded, text, request, fit)
+    # The levels that the contrast names, the reference side first.
+    named_levels = request.sides and [level for side in request.sides[::-1] for level in side]
+    compared_levels = {
+        name: named_levels or coded.levels[name] for name in request.tested if name in coded.levels
+    }
     fit = replace(
         fit,
-        asked=given,
-        levels=compared,
-        held_at=coded.held_at_means(asked),
-        model=replace(fit.model, arm_sizes=_arm_sizes(coded, asked, fit)),
-        smallest_cell=_smallest_cell(coded, asked, compared),
+        asked=original_request,
+        levels=compared_levels,
+        held_at=coded.means_of_interacting_covariates(request),
+        model=replace(fit.model, arm_sizes=_count_subjects_by_arm(coded, request, fit)),
+        smallest_cell=_smallest_group_size(coded, request, compared_levels),
         blocks_name=None if blocks is None else str(blocks.name),
     )
-    if asked.weights is not None and blocks is None:
-        return replace(fit, averaged=tuple(_averaged_marks(coded, asked, design)))
+    if request.weights is not None and blocks is None:
+        return replace(
+            fit, averaged_factors=tuple(_find_averaged_indicators(coded, request, design))
+        )
     if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
-    averaged = list(_averaged(coded, asked, design, blocks is not None))
+    averaged = list(_find_averaged_factors(coded, request, design, blocks is not None))
     if blocks is None:
-        averaged += _averaged_levels(coded, asked, design)
-    return replace(fit, averaged=tuple(averaged))
+        averaged += _find_averaged_tested_levels(coded, request, design)
+    return replace(fit, averaged_factors=tuple(averaged))
 
 
-def _arm_sizes(coded: Coded, asked: ContrastRequest, fit: Fit) -> tuple[int, ...]:
+def _count_subjects_by_arm(coded: Coded, request: ContrastRequest, fit: Fit) -> tuple[int, ...]:
     """Return the number of subjects in each arm, for a contrast such as arm:time within them."""
     blocks = fit.model.blocks
     if not fit.model.has_subjects:
         return ()
+    # An arm is set by the tested variables that are constant within every subject.
     arms = [
         coded.values[name]
-        for name in asked.tested
+        for name in request.tested
         if not (np.abs(centred_in_blocks(coded.values[name].T, blocks)) > 1e-9).any()
     ]
     if not arms:
         return ()
     first_rows = np.unique(blocks, return_index=True)[1]
-    return tuple(np.bincount(equal_rows(np.hstack(arms)[first_rows])).tolist())
+    return tuple(np.bincount(label_equal_rows(np.hstack(arms)[first_rows])).tolist())
 
 
-def _fit(
+def _fit_on_samples_or_subjects(
     coded: Coded,
     text: str,
-    asked: ContrastRequest,
+    request: ContrastRequest,
     blocks: pd.Series | None,
     scheme: str,
     may_be_subjects: bool,
@@ -147,198 +171,271 @@ def _fit(
 
     A contrast that cannot be estimated within subjects is fitted to the subjects' means.
     """
-    terms, words = coded.formula.terms, coded.in_words(asked)
+    terms, description = coded.formula.terms, coded.describe_effect(request)
     design = DesignMatrix(
         {term: coded.columns(term) for term in terms},
-        {term: coded.weights(asked, term) for term in terms},
+        {term: coded.contrast_weights(request, term) for term in terms},
         np.zeros(coded.n, np.int64) if blocks is None else pd.factorize(blocks)[0],
     )
-    tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in asked.tested)])
+    tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in request.tested)])
     if blocks is None:
-        return Fit(text, words, _model(coded, text, asked, design, tested), scheme), design
-    if not may_be_subjects or (asked.tested and design.solved()[1] is not None):
-        within = Fit(text, words, _model(coded, text, asked, design, tested), scheme)
-        return _within(coded, within, tested, str(blocks.name), may_be_subjects), design
+        model = _build_testable_model(coded, text, request, design, tested)
+        return Fit(text, description, model, scheme), design
+    if not may_be_subjects or (request.tested and design.basis_and_estimators()[1] is not None):
+        model = _build_testable_model(coded, text, request, design, tested)
+        fit = Fit(text, description, model, scheme)
+        fit = _choose_error_within_blocks(coded, fit, tested, str(blocks.name), may_be_subjects)
+        return fit, design
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
-    rows, units = _rows_taken(coded, asked, design.blocks), np.full(coded.n, -1)
+    rows, units = _rows_in_subject_means(coded, request, design.blocks), np.full(coded.n, -1)
     units[rows], names = pd.factorize(blocks[rows].astype(object), sort=True)
-    columns = {term: _means(values, units) for term, values in design.columns.items()}
-    between = DesignMatrix(columns, design.weights, np.zeros(len(names), np.int64))
-    what = f"the means of the {len(names):,} levels of {blocks.name}"
-    model = _model(coded, text, asked, between, _means(tested, units), what)
-    return Fit(text, words, model, scheme, units, pd.Index(names)), between
+    columns = {term: _means_by_subject(values, units) for term, values in design.columns.items()}
+    subject_design = DesignMatrix(columns, design.weights, np.zeros(len(names), np.int64))
+    rows_description = f"the means of the {len(names):,} levels of {blocks.name}"
+    model = _build_testable_model(
+        coded, text, request, subject_design, _means_by_subject(tested, units), rows_description
+    )
+    return Fit(text, description, model, scheme, units, pd.Index(names)), subject_design
 
 
-def _smallest_cell(
-    coded: Coded, asked: ContrastRequest, compared: Mapping[str, Sequence[str]]
+def _smallest_group_size(
+    coded: Coded, request: ContrastRequest, compared_levels: Mapping[str, Sequence[str]]
 ) -> float:
     """Return the size of the smallest compared group, or half the samples for a slope."""
     sheet, rows = coded.sheet, np.ones(coded.n, bool)
-    for name, levels in compared.items():
+    for name, levels in compared_levels.items():
         rows &= sheet[name].isin(levels).to_numpy()
-    for name, value in asked.conditions:
-        rows &= coded.meets(name, value) if name in coded.levels else True
+    for name, value in request.conditions:
+        rows &= coded.samples_with_value(name, value) if name in coded.levels else True
     # A number with two values, such as 0 and 1, stands for two groups.
-    names = [n for n in asked.tested if n in compared or (n in sheet and sheet[n].nunique() == 2)]
+    names = [
+        n
+        for n in request.tested
+        if n in compared_levels or (n in sheet and sheet[n].nunique() == 2)
+    ]
     if not names or not rows.any():
         return (int(rows.sum()) or coded.n) / 2
     return int(sheet[rows].groupby(names, observed=True).size().min())
 
 
-def _check_conditions(coded: Coded, text: str, asked: ContrastRequest, fit: Fit) -> None:
+def _check_conditions_change_contrast(
+    coded: Coded, text: str, request: ContrastRequest, fit: Fit
+) -> None:
     """Raise `InputError` if a condition does not change the contrast.
 
     Otherwise the pooled effect would be reported as the effect under that condition.
     """
-    formula, name = coded.formula, ":".join(asked.tested)
-    moving = {own for v in formula.crossed_with(asked.tested) for own in formula.columns_of(v)}
-    for column, value in asked.conditions:
-        is_only_there = fit.units is not None and coded.meets(column, value)[fit.units >= 0].all()
-        if column not in moving and not is_only_there:
-            alone = f", or take those samples alone with {option('subset', {column: value})}"
+    formula, name = coded.formula, ":".join(request.tested)
+    interacting_columns = {
+        source
+        for v in formula.variables_interacting_with(request.tested)
+        for source in formula.source_columns_of(v)
+    }
+    for column, value in request.conditions:
+        # A contrast between subjects can also meet a condition by averaging only those rows.
+        is_met_by_all_rows = (
+            fit.units is not None and coded.samples_with_value(column, value)[fit.units >= 0].all()
+        )
+        if column not in interacting_columns and not is_met_by_all_rows:
+            subset_advice = (
+                f", or take those samples alone with {option('subset', {column: value})}"
+            )
             raise InputError(
                 f"the contrast {text!r} asks for the effect where {column} is {value}, but the "
                 f"model {formula.text!r} has no term {name}:{column}, so it has one effect for "
                 f"all. Add that term to {option('formula')}"
-                + (f"{alone} and leave {column} out" if column in coded.levels else "")
+                + (f"{subset_advice} and leave {column} out" if column in coded.levels else "")
             )
 
 
-def _averaged(
-    coded: Coded, asked: ContrastRequest, design: DesignMatrix, has_blocks: bool
-) -> Iterator[Averaged]:
-    """Yield each category that is crossed with the contrast, and over which it is averaged."""
+def _find_averaged_factors(
+    coded: Coded, request: ContrastRequest, design: DesignMatrix, has_blocks: bool
+) -> Iterator[AveragedFactor]:
+    """Yield each factor that interacts with the contrast, and over which it is averaged."""
     formula = coded.formula
-    for name in formula.crossed_with(asked.tested):
-        if name not in coded.levels or coded.is_conditioned(asked, name):
+    for name in formula.variables_interacting_with(request.tested):
+        if name not in coded.levels or coded.is_conditioned(request, name):
             continue
-        is_nested, levels, rows = (name,) not in formula.terms, coded.levels[name], None
-        # Where the subjects are named, or there are two levels, the category is no sample of units.
-        if asked.tested and not has_blocks and (is_nested or len(levels) > 2):
-            at = [replace(asked, conditions=(*asked.conditions, (name, v))) for v in levels]
-            each = {t: np.array([coded.weights(own, t) for own in at]) for t in formula.terms}
-            differences = {t: np.vstack(list(w[1:] - w[0])) for t, w in each.items()}
-            if (found := replace(design, weights=differences).solved()[1]) is not None:
-                rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
-        crossing = ":".join([*(v for v in asked.tested if v in coded.levels), name])
-        is_nested = is_nested or not asked.tested
-        yield Averaged(name, len(levels), rows, is_nested, crossing, formula.without(name))
+        is_nested, levels, basis = (name,) not in formula.terms, coded.levels[name], None
+        # The factor is no sample of subjects if blocks name those, or if it is a main effect with
+        # two levels.
+        if request.tested and not has_blocks and (is_nested or len(levels) > 2):
+            # Take the contrast at each level, less the contrast at the first.
+            requests_by_level = [
+                replace(request, conditions=(*request.conditions, (name, v))) for v in levels
+            ]
+            weights_by_level = {
+                t: np.array([coded.contrast_weights(at_level, t) for at_level in requests_by_level])
+                for t in formula.terms
+            }
+            differences = {t: np.vstack(list(w[1:] - w[0])) for t, w in weights_by_level.items()}
+            estimators = replace(design, weights=differences).basis_and_estimators()[1]
+            if estimators is not None:
+                basis = row_space(estimators / np.linalg.norm(estimators, axis=1, keepdims=True))
+        crossing = ":".join([*(v for v in request.tested if v in coded.levels), name])
+        is_nested = is_nested or not request.tested
+        yield AveragedFactor(
+            name, len(levels), basis, is_nested, crossing, formula.text_without(name)
+        )
 
 
-def _averaged_levels(
-    coded: Coded, asked: ContrastRequest, design: DesignMatrix
-) -> Iterator[Averaged]:
+def _find_averaged_tested_levels(
+    coded: Coded, request: ContrastRequest, design: DesignMatrix
+) -> Iterator[AveragedFactor]:
     """Yield the tested factor if the contrast averages its levels, since those may be subjects."""
-    weights = asked.weight_of_level
-    alike = [[n for n in weights if weights[n] == weight] for weight in set(weights.values())]
-    pairs = [(first, other) for first, *others in alike for other in others]
+    weights = request.weight_of_level
+    # Levels with the same weight are averaged. Pair the first of each such set with the others.
+    equally_weighted = [
+        [n for n in weights if weights[n] == weight] for weight in set(weights.values())
+    ]
+    pairs = [(first, other) for first, *others in equally_weighted for other in others]
     if not pairs:
         return
-    name, rows = asked.tested[0], None
-    differences = [replace(asked, sides=((a,), (b,)), level_weights=None) for a, b in pairs]
-    each = {t: np.vstack([coded.weights(own, t) for own in differences]) for t in design.columns}
-    if (found := replace(design, weights=each).solved()[1]) is not None:
-        rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
-    yield Averaged(name, max(map(len, alike)), rows, False, "", None, is_tested=True)
+    name, basis = request.tested[0], None
+    differences = [replace(request, sides=((a,), (b,)), level_weights=None) for a, b in pairs]
+    weights_by_term = {
+        t: np.vstack([coded.contrast_weights(difference, t) for difference in differences])
+        for t in design.columns
+    }
+    estimators = replace(design, weights=weights_by_term).basis_and_estimators()[1]
+    if estimators is not None:
+        basis = row_space(estimators / np.linalg.norm(estimators, axis=1, keepdims=True))
+    yield AveragedFactor(
+        name, max(map(len, equally_weighted)), basis, False, "", None, is_tested=True
+    )
 
 
-def _averaged_marks(
-    coded: Coded, asked: ContrastRequest, design: DesignMatrix
-) -> Iterator[Averaged]:
-    """Yield the indicator columns that a contrast weighs alike, since they may be subjects."""
-    if (marks := Marks.of(coded)) is None:
+def _find_averaged_indicators(
+    coded: Coded, request: ContrastRequest, design: DesignMatrix
+) -> Iterator[AveragedFactor]:
+    """Yield a design matrix's indicator columns as a factor, if the contrast averages them.
+
+    Columns that have the same weight may be subjects.
+    """
+    if (indicators := DisjointIndicators.find_in(coded)) is None:
         return
-    weights, differences = marks.weights(asked), []
+    weights, differences = indicators.contrast_weights(request), []
     for weight in np.unique(weights[weights != 0]):
         first, *others = np.flatnonzero(weights == weight)
         if len(others) >= 2:  # two cells a side are the usual factorial design
-            differences += [(marks.names[first], marks.names[k]) for k in others]
+            differences += [(indicators.names[first], indicators.names[k]) for k in others]
     if not differences:
         return
     signs: dict[Term, Array] = {
         (name,): np.array([[(name == a) - (name == b)] for a, b in differences], float)
         for name in coded.values
     }
-    if (found := replace(design, weights=signs).solved()[1]) is not None:
-        rows = row_space(found / np.linalg.norm(found, axis=1, keepdims=True))
-        yield Averaged("the design's columns", int((weights != 0).sum()), rows, True, "", None)
+    if (estimators := replace(design, weights=signs).basis_and_estimators()[1]) is not None:
+        basis = row_space(estimators / np.linalg.norm(estimators, axis=1, keepdims=True))
+        yield AveragedFactor(
+            "the design's columns", int((weights != 0).sum()), basis, True, "", None
+        )
 
 
-def _within(coded: Coded, fit: Fit, tested: Array, name: str, may_be_subjects: bool) -> Fit:
-    """Return the fit within blocks, with the error between subjects if the blocks are subjects."""
+def _choose_error_within_blocks(
+    coded: Coded, fit: Fit, tested: Array, blocks_name: str, may_be_subjects: bool
+) -> Fit:
+    """Return the fit within blocks, with the error between subjects if the blocks are subjects.
+
+    `tested` is samples × the columns of the tested variables.
+    """
     blocks = fit.model.blocks
-    if (largest := np.bincount(blocks).max()) <= 2:
+    # Pairs need nothing more: their error is already how the difference varies between them.
+    if (largest_block := np.bincount(blocks).max()) <= 2:
         return fit
     # A number whose values repeat within a block is a factor too, as a dose or a day may be.
     factors = [
-        v for n, v in coded.values.items() if n in coded.levels or 2 * len(np.unique(v)) <= largest
+        v
+        for n, v in coded.values.items()
+        if n in coded.levels or 2 * len(np.unique(v)) <= largest_block
     ]
-    cells = equal_rows(np.hstack([tested, *factors]))
-    known_name = None if coded.formula.is_design_matrix else name
-    if not (may_be_subjects and are_subjects(known_name, blocks, equal_rows(tested), cells)):
-        is_open = replicated_share(blocks, cells) == 0 and not names_batches(name)
-        return replace(fit, unless_visits=fit.model) if is_open else fit
-    model = with_subjects_error(fit.model)
+    cells = label_equal_rows(np.hstack([tested, *factors]))
+    known_name = None if coded.formula.is_design_matrix else blocks_name
+    if not (
+        may_be_subjects and are_blocks_subjects(known_name, blocks, label_equal_rows(tested), cells)
+    ):
+        has_no_replicates = share_of_replicated_samples(blocks, cells) == 0
+        may_be_visits = has_no_replicates and not names_batches(blocks_name)
+        return replace(fit, model_if_blocks_may_be_subjects=fit.model) if may_be_visits else fit
+    model = reduce_to_subject_contrasts(fit.model)
     if model.df < 1:
         raise InputError(
             f"the contrast {fit.name!r} has too few subjects to estimate its error. If the levels "
-            f"of {name} are batches, put them in the model, and leave out {option('block')}"
+            f"of {blocks_name} are batches, put them in the model, and leave out {option('block')}"
         )
     return replace(fit, model=replace(model, swaps_subjects=True))
 
 
-def _rows_taken(coded: Coded, asked: ContrastRequest, blocks: Array) -> Array:
+def _rows_in_subject_means(coded: Coded, request: ContrastRequest, blocks: Array) -> Array:
     """Return a mask of the rows that enter the subjects' means.
 
     A condition on what varies within subjects, such as a time, leaves out their other rows.
     """
     rows = np.ones(coded.n, bool)
-    for name, value in asked.conditions:
-        meets = coded.meets(name, value)
-        if centred_in_blocks(1.0 * meets[None], blocks).any():
-            rows &= meets
+    for name, value in request.conditions:
+        is_met = coded.samples_with_value(name, value)
+        if centred_in_blocks(1.0 * is_met[None], blocks).any():
+            rows &= is_met
+    # If no row meets the conditions, take them all.
     return rows if rows.any() else ~rows
 
 
-def _means(values: Array, units: Array) -> Array:
-    taken = units >= 0
-    return (Within(units[taken]).sums(values[taken].T) / np.bincount(units[taken])).T
+def _means_by_subject(values: Array, subject_of_row: Array) -> Array:
+    """Return the mean of each subject's rows of `values`, as subjects × columns.
+
+    `subject_of_row` is -1 for a row that is left out.
+    """
+    is_included = subject_of_row >= 0
+    subjects = subject_of_row[is_included]
+    return (Within(subjects).sums(values[is_included].T) / np.bincount(subjects)).T
 
 
-def _model(
+def _build_testable_model(
     coded: Coded,
     text: str,
-    asked: ContrastRequest,
+    request: ContrastRequest,
     design: DesignMatrix,
     tested: Array,
-    of: str = "",
+    rows_description: str = "",
 ) -> Model:
     """Return the contrast's model, or raise `InputError` if the contrast cannot be tested.
 
-    `tested` has the columns of the tested variables, and `of` says in words what its rows are.
+    `tested` is rows × the columns of the tested variables. `rows_description` says what the rows
+    are, if they are not the samples.
     """
     n = len(tested)
-    model = design.model(tested) if asked.tested else mean_model(n, design.solved()[0])
-    if model is None and asked.weights is not None and not design.blocks.any():
-        model = design.model_with_mean()
+    model = (
+        design.build_model(tested)
+        if request.tested
+        else mean_model(n, design.basis_and_estimators()[0])
+    )
+    if model is None and request.weights is not None and not design.blocks.any():
+        model = design.build_model_testing_mean()
     if model is None:
-        cause, source = _why_confounded(coded, asked, design), f" from {of}" if of else ""
+        cause = _describe_confounding(coded, request, design)
+        source = f" from {rows_description}" if rows_description else ""
         raise InputError(f"the contrast {text!r} cannot be estimated{source}: {cause}")
     if model.df < 1:
         raise InputError(
             f"for the contrast {text!r}, {coded.formula.text!r} leaves no residual degrees of "
-            f"freedom in {of or f'{n:,} samples'}; it takes replicates, or fewer terms"
+            f"freedom in {rows_description or f'{n:,} samples'}; it takes replicates, or fewer "
+            "terms"
         )
     return model
 
 
-def _why_confounded(coded: Coded, asked: ContrastRequest, design: DesignMatrix) -> str:
+def _describe_confounding(coded: Coded, request: ContrastRequest, design: DesignMatrix) -> str:
     """Return the reason that the contrast is not estimable, for an error message."""
-    own = [term for term in design.columns if design.weights[term].any()]
-    for term in (term for term in own if set(term) <= set(coded.levels)):
-        is_needed = np.ravel(design.weights[term].any(axis=0) & ~design.columns[term].any(axis=0))
+    weighted_terms = [term for term in design.columns if design.weights[term].any()]
+    # First look for an empty cell that the contrast gives weight to.
+    for term in (term for term in weighted_terms if set(term) <= set(coded.levels)):
+        lacks_samples = np.ravel(
+            design.weights[term].any(axis=0) & ~design.columns[term].any(axis=0)
+        )
         if empty := [
-            cell for cell, is_so in zip(coded.cells(term), is_needed, strict=True) if is_so
+            cell
+            for cell, is_empty in zip(coded.cell_sizes(term), lacks_samples, strict=True)
+            if is_empty
         ]:
             return (
                 f"no sample has {examples(empty)}, so in {':'.join(term)} the terms "
@@ -346,13 +443,14 @@ def _why_confounded(coded: Coded, asked: ContrastRequest, design: DesignMatrix) 
                 f"if it names subjects, give them as {option('block')}"
             )
     # Put the other terms back one at a time. Those that cannot go back are to blame.
-    blamed = [term for term in design.columns if term not in own]
-    for term in blamed.copy() if len(blamed) <= _MAX_BLAMED else ():
-        if design.solved([other for other in blamed if other != term])[1] is not None:
+    blamed = [term for term in design.columns if term not in weighted_terms]
+    for term in blamed.copy() if len(blamed) <= _MAX_TERMS_TO_BLAME else ():
+        if design.basis_and_estimators([other for other in blamed if other != term])[1] is not None:
             blamed.remove(term)
-    if design.solved(blamed)[1] is None:
-        blamed = [term for term in own if set(term) != set(asked.tested)]
-    name = ":".join(asked.tested)
+    # If leaving those out does not help, the fault is in the contrast's own interactions.
+    if design.basis_and_estimators(blamed)[1] is None:
+        blamed = [term for term in weighted_terms if set(term) != set(request.tested)]
+    name = ":".join(request.tested)
     if not blamed:
         if design.blocks.any():
             return (

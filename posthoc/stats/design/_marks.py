@@ -1,4 +1,4 @@
-"""The columns of a design matrix that mark subjects, as FSL's paired designs have them.
+"""The indicator columns of a design matrix that stand for subjects, as in FSL's paired designs.
 
 They take the differences between subjects out of the error. A contrast on those very columns would
 then be judged by the error within subjects, and the subjects' own effects would be discoveries.
@@ -11,117 +11,156 @@ import pandas as pd
 
 from posthoc._types import Array
 from posthoc.samples import MANY_LEVELS, centred_in_blocks
-from posthoc.stats.design._builder import equal_rows
+from posthoc.stats.design._builder import label_equal_rows
 from posthoc.stats.design._coding import Coded
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Formula
-from posthoc.stats.design._subjects import are_subjects, replicated_share, share_their_values
+from posthoc.stats.design._subjects import (
+    MAX_REPLICATED_SHARE,
+    are_blocks_subjects,
+    do_blocks_share_values,
+    share_of_replicated_samples,
+)
 
-MARKED = "the design's columns of subjects"  # names the blocks that they make
+_SUBJECT_BLOCKS_NAME = "the design's columns of subjects"  # as messages call the blocks they make
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
-    """Columns of 0 and 1 that share no sample. `codes` has each sample's place among them."""
+class DisjointIndicators:
+    """A design matrix's columns of 0 and 1 that share no sample, and may stand for subjects.
+
+    `codes` has, for each sample, the position in `names` of the column in which it has a 1. It is
+    `len(names)` for a sample in none.
+    """
 
     names: list[str]
     codes: Array
 
     @classmethod
-    def of(cls, coded: Coded) -> "Marks | None":
+    def find_in(cls, coded: Coded) -> "DisjointIndicators | None":
         """Find disjoint indicator columns that may mark subjects, or return None.
 
         They must cover the samples, but for one subject that a constant may stand for.
         """
         if coded.levels or any(len(term) > 1 for term in coded.formula.terms):
             return None
-        marked = {n: v[:, 0] > 0 for n, v in coded.values.items() if np.isin(v, (0, 1)).all()}
+        masks = {n: v[:, 0] > 0 for n, v in coded.values.items() if np.isin(v, (0, 1)).all()}
         names, codes = list[str](), np.full(coded.n, -1)
-        for name in sorted(marked, key=lambda name: marked[name].sum()):
-            if marked[name].any() and (codes[marked[name]] < 0).all():
-                codes[marked[name]] = len(names)
+        # The smallest columns go first, so that subjects are taken before their groups.
+        for name in sorted(masks, key=lambda name: masks[name].sum()):
+            if masks[name].any() and (codes[masks[name]] < 0).all():
+                codes[masks[name]] = len(names)
                 names.append(name)
         sizes = np.bincount(codes[codes >= 0], minlength=1)
         if len(names) < 2 or (codes < 0).sum() > sizes.max() or np.median(sizes) < 2:
             return None
         return cls(names, np.where(codes < 0, len(names), codes))
 
-    def weights(self, asked: ContrastRequest) -> Array:
+    def contrast_weights(self, request: ContrastRequest) -> Array:
         """Return the contrast's weight on each of these columns."""
-        own = dict(zip(asked.tested, asked.weights or (), strict=True))
-        return np.array([own.get(name, 0.0) for name in self.names])
+        weight_of = dict(zip(request.tested, request.weights or (), strict=True))
+        return np.array([weight_of.get(name, 0.0) for name in self.names])
 
 
-def with_marked_subjects(
-    coded: Coded, asked: ContrastRequest, blocks: pd.Series | None
+def turn_subject_columns_into_blocks(
+    coded: Coded, request: ContrastRequest, blocks: pd.Series | None
 ) -> tuple[Coded, ContrastRequest, pd.Series | None]:
-    """Return the design, contrast and blocks with marked subjects turned into blocks.
+    """Return the design, contrast and blocks, with subjects' indicator columns turned into blocks.
 
-    They are returned unchanged unless the design shows that its indicator columns are subjects.
+    They are returned unchanged unless the design shows that those columns are subjects.
     """
-    if (marks := Marks.of(coded)) is None:
-        return coded, asked, blocks
-    weights, codes = marks.weights(asked), marks.codes
-    others = {name: own for name, own in coded.values.items() if name not in marks.names}
-    cells = equal_rows(np.hstack([np.zeros((coded.n, 1)), *others.values()]))
+    if (indicators := DisjointIndicators.find_in(coded)) is None:
+        return coded, request, blocks
+    weights, codes = indicators.contrast_weights(request), indicators.codes
+    other_columns = {
+        name: values for name, values in coded.values.items() if name not in indicators.names
+    }
+    cells = label_equal_rows(np.hstack([np.zeros((coded.n, 1)), *other_columns.values()]))
     if blocks is not None:
-        are_marked: bool | np.bool = np.array_equal(pd.factorize(blocks)[0], pd.factorize(codes)[0])
-    elif weights.any():
-        # Cells of a factorial design are marked too, but nothing varies within those.
-        has_visits = replicated_share(codes, cells) < 0.5 and are_subjects(
-            None, codes, cells, cells
+        # With blocks given, the columns are subjects if they split the samples in the same way.
+        are_subject_columns: bool | np.bool = np.array_equal(
+            pd.factorize(blocks)[0], pd.factorize(codes)[0]
         )
-        most_alike = np.bincount(equal_rows(weights[weights != 0, None])).max()
-        are_many = most_alike >= MANY_LEVELS
+    elif weights.any():
+        # Cells of a factorial design have indicators too, but nothing varies within those.
+        has_few_replicates = share_of_replicated_samples(codes, cells) < MAX_REPLICATED_SHARE
+        has_visits = has_few_replicates and are_blocks_subjects(None, codes, cells, cells)
+        max_equal_weights = np.bincount(label_equal_rows(weights[weights != 0, None])).max()
+        are_many = max_equal_weights >= MANY_LEVELS
         # A covariate such as age varies within cells as irregular days do within subjects. Only
         # several numbered columns of one weight are then taken for subjects.
-        is_regular = share_their_values(codes, cells)
-        are_several = most_alike > 2 and _are_numbered(marks.names)
+        is_regular = do_blocks_share_values(codes, cells)
+        are_several = max_equal_weights > 2 and _do_names_end_in_digits(indicators.names)
         has_visits = has_visits and (is_regular or are_several)
-        are_marked = are_many or (has_visits and np.count_nonzero(weights) > 2)
-    else:  # the test of a paired difference is right as it is
-        has_visits = replicated_share(codes, cells) == 0 and int(np.bincount(codes).max()) > 2
-        is_short = np.bincount(codes).max() < MANY_LEVELS or cells.max() < np.bincount(codes).max()
-        are_marked = bool(has_visits and is_short and codes.max() >= 2)
-    if not are_marked:
-        return coded, asked, blocks
-    blocks = pd.Series(codes, coded.sheet.index, name=MARKED) if blocks is None else blocks
+        are_subject_columns = are_many or (has_visits and np.count_nonzero(weights) > 2)
+    else:
+        # The contrast gives these columns no weight. The test of a paired difference is right as
+        # it is, so blocks are made only for three or more subjects, some with over two visits.
+        has_visits = (
+            share_of_replicated_samples(codes, cells) == 0 and int(np.bincount(codes).max()) > 2
+        )
+        are_visits_plausible = (
+            np.bincount(codes).max() < MANY_LEVELS or cells.max() < np.bincount(codes).max()
+        )
+        are_subject_columns = bool(has_visits and are_visits_plausible and codes.max() >= 2)
+    if not are_subject_columns:
+        return coded, request, blocks
+    blocks = (
+        pd.Series(codes, coded.sheet.index, name=_SUBJECT_BLOCKS_NAME) if blocks is None else blocks
+    )
     if not weights.any():
-        return _with_columns(coded, others), asked, blocks
-    columns, merged = _between(marks, weights)
-    kept = {n: w for n, w in zip(asked.tested, asked.weights or (), strict=True) if n in others}
+        return _replace_design_columns(coded, other_columns), request, blocks
+    # The contrast is between subjects, so restate it on columns for their groups.
+    columns, group_weights = _merge_subject_indicators(indicators, weights)
+    other_weights = {
+        n: w
+        for n, w in zip(request.tested, request.weights or (), strict=True)
+        if n in other_columns
+    }
     # A covariate that is constant within subjects would have been lost among their columns.
-    varying = {n: v for n, v in others.items() if centred_in_blocks(v.T, codes).any() or n in kept}
-    asked = ContrastRequest.by_weights([*merged, *kept], [*merged.values(), *kept.values()])
-    return _with_columns(coded, columns | varying), asked, blocks
+    varying = {
+        n: v
+        for n, v in other_columns.items()
+        if centred_in_blocks(v.T, codes).any() or n in other_weights
+    }
+    request = ContrastRequest.by_weights(
+        [*group_weights, *other_weights], [*group_weights.values(), *other_weights.values()]
+    )
+    return _replace_design_columns(coded, columns | varying), request, blocks
 
 
-def _are_numbered(names: list[str]) -> bool:
+def _do_names_end_in_digits(names: list[str]) -> bool:
     """Return whether columns are named as subjects are, such as EV3 or sub-01, and not by words."""
     return all(name[-1:].isdecimal() for name in names)
 
 
-def _between(marks: Marks, weights: Array) -> tuple[dict[str, Array], dict[str, float]]:
+def _merge_subject_indicators(
+    indicators: DisjointIndicators, weights: Array
+) -> tuple[dict[str, Array], dict[str, float]]:
     """Return columns to replace the subjects' indicators, and the contrast's weights on them.
 
-    Subjects with the same weight form a group. If most have a weight of their own, the weights
-    become a slope.
+    Subjects with the same weight form a group. If most have different weights, which add up to 0,
+    the weights become a slope.
     """
-    of_samples = np.append(weights, 0)[marks.codes]
-    groups = equal_rows(weights[:, None])
+    sample_weights = np.append(weights, 0)[indicators.codes]
+    groups = label_equal_rows(weights[:, None])
+    # The column is scaled so that its slope equals the weighted sum of the subjects' effects.
     if 2 * (groups.max() + 1) > len(weights) > 3 and abs(weights.sum()) < 1e-6 * np.ptp(weights):
         name = "the slope on the subjects' weights"
-        return {name: of_samples[:, None] / (weights @ weights)}, {name: 1.0}
-    columns, merged = {}, {}
+        return {name: sample_weights[:, None] / (weights @ weights)}, {name: 1.0}
+    columns, group_weights = {}, {}
     for members in (np.flatnonzero(groups == group) for group in np.unique(groups)):
-        first, last = marks.names[members[0]], marks.names[members[-1]]
+        first, last = indicators.names[members[0]], indicators.names[members[-1]]
         name = first if first == last else f"the mean of {first} … {last}"
-        columns[name] = 1.0 * np.isin(marks.codes, members)[:, None]
-        merged[name] = round(float(weights[members].sum()), 9)
-    return columns, merged
+        columns[name] = 1.0 * np.isin(indicators.codes, members)[:, None]
+        group_weights[name] = round(float(weights[members].sum()), 9)
+    return columns, group_weights
 
 
-def _with_columns(coded: Coded, columns: dict[str, Array]) -> Coded:
+def _replace_design_columns(coded: Coded, columns: dict[str, Array]) -> Coded:
+    """Return a design of the same samples with just these columns, under the formula's old text."""
     formula = replace(Formula.of_columns(list(columns)), is_design_matrix=True)
-    sheet = pd.DataFrame({name: own[:, 0] for name, own in columns.items()}, coded.sheet.index)
+    sheet = pd.DataFrame(
+        {name: values[:, 0] for name, values in columns.items()}, coded.sheet.index
+    )
     return Coded(replace(formula, text=coded.formula.text), columns, {}, sheet)

@@ -1,4 +1,4 @@
-"""Contrasts within subjects that have over two rows.
+"""Contrasts within subjects that have more than two samples each.
 
 Near times are more alike than far ones, and subjects respond differently. The residuals of least
 squares pool all that, and understate the error of some contrasts. So the error is taken from how
@@ -21,49 +21,64 @@ from posthoc.samples import (
     row_space,
 )
 
+# Blocks that look like subjects stay subjects while under this share of their samples repeat a
+# cell. It is a judgement, which allows for a few repeated visits.
+MAX_REPLICATED_SHARE = 0.5
 
-def replicated_share(blocks: Array, cells: Array) -> float:
-    """Return the share of the samples whose block holds another sample of the same cell."""
+
+def share_of_replicated_samples(blocks: Array, cells: Array) -> float:
+    """Return the share of the samples whose block holds another sample of the same cell.
+
+    A cell is a combination of the design's levels. Both arrays have a code for each sample.
+    """
     _, sizes = np.unique(blocks * (cells.max() + 1) + cells, return_counts=True)
     return float(sizes[sizes > 1].sum() / len(blocks))
 
 
-def share_their_values(blocks: Array, tested: Array) -> bool:
-    """Return whether the blocks have the same tested values, as visits on fixed days do."""
+def do_blocks_share_values(blocks: Array, tested: Array) -> bool:
+    """Return whether the blocks have the same tested values, as visits on fixed days do.
+
+    `tested` has a code for each sample. There must be no more codes than the largest block has
+    samples.
+    """
     return bool(tested.max() < np.bincount(blocks).max())
 
 
-def are_subjects(name: str | None, blocks: Array, tested: Array, cells: Array) -> bool:
-    """Return whether blocks are subjects rather than batches, chiefly if they are many or each has
-    every cell at most once.
+def are_blocks_subjects(name: str | None, blocks: Array, tested: Array, cells: Array) -> bool:
+    """Return whether the blocks are subjects rather than batches.
 
-    `tested` and `cells` number each row's tested values, and those with its other factors. `name`
-    is that of the blocks' column; a design matrix has none.
+    Chiefly they are if there are many, or if each holds every cell at most once. `tested` has a
+    code for each sample's tested values, and `cells` one for those together with its other factors.
+    `name` is that of the blocks' column; a design matrix has none.
     """
     if blocks.max() + 1 >= MANY_LEVELS:
         return True
-    replicated = replicated_share(blocks, cells)
+    replicated = share_of_replicated_samples(blocks, cells)
     if name is not None and names_subjects(name):  # a visit or two may have been repeated
-        return replicated < 0.5
-    if replicated > 0 or share_their_values(blocks, tested):
+        return replicated < MAX_REPLICATED_SHARE
+    if replicated > 0 or do_blocks_share_values(blocks, tested):
         return replicated == 0
     # Visits on irregular days look just like the scores of separate people at a few sites. Only a
     # name tells them apart, or else the number of rows.
     return np.bincount(blocks).max() < MANY_LEVELS if name is None else not names_batches(name)
 
 
-def with_subjects_error(model: Model) -> Model:
-    """Return the model with each subject reduced to its own contrasts, such as its slope. The
-    estimates stay the same.
+def reduce_to_subject_contrasts(model: Model) -> Model:
+    """Return the model with each subject reduced to its own contrasts, such as its slope.
 
-    Where those are all that varies within the subjects, the model stays as it is.
+    The estimates stay the same, and the error becomes that between the subjects. If those contrasts
+    are all that varies within the subjects, the same model object is returned.
     """
     tested, n = model.basis[: model.n_tested], len(model.blocks)
-    contrasts, kept = np.zeros((model.n_tested, n)), 0
+    contrasts, n_dimensions = np.zeros((model.n_tested, n)), 0
     for samples in Within(model.blocks).members:
-        own = row_space(tested[:, samples])
-        contrasts[: len(own), samples], kept = own, kept + len(own)
-    if kept == n - (model.blocks.max() + 1):
+        subject_basis = row_space(tested[:, samples])
+        contrasts[: len(subject_basis), samples], n_dimensions = (
+            subject_basis,
+            n_dimensions + len(subject_basis),
+        )
+    # Centring within the subjects leaves just as many dimensions.
+    if n_dimensions == n - (model.blocks.max() + 1):
         return model
     contrasts[np.abs(contrasts) < 1e-9] = 0  # a visit without weight may have a gap
     contrasts = contrasts[contrasts.any(axis=1)]
@@ -71,10 +86,10 @@ def with_subjects_error(model: Model) -> Model:
     return replace(model, basis=np.vstack([tested, covariates]), contrasts=contrasts)
 
 
-def sphericity_of(matrix: Matrix, model: Model) -> float:
-    """Greenhouse and Geisser's ε for an F test within subjects, pooled over the hypotheses.
+def greenhouse_geisser_epsilon(matrix: Matrix, model: Model) -> float:
+    """Return Greenhouse and Geisser's ε for an F test within subjects, pooled over the hypotheses.
 
-    It is 1 if the tested contrasts have equal and uncorrelated errors, and at least 1/q. Their
+    It is 1 if the q tested contrasts have equal and uncorrelated errors, and at least 1/q. Their
     covariance is summed over the subjects, so missed visits and irregular days need no care.
     """
     values = matrix.probe_with_gaps[matrix.enough_values(matrix.probe_with_gaps)]
@@ -84,8 +99,12 @@ def sphericity_of(matrix: Matrix, model: Model) -> float:
     varies = lengths > 1e-9 * np.sqrt(np.nansum(values**2, axis=1))
     if not varies.any():
         return 1.0
+    # At length 1, every hypothesis counts alike.
     residuals, q = residuals[varies] / lengths[varies, None], model.n_tested
-    errors = np.array([model.within.sums(residuals * own).ravel() for own in model.basis[:q]])
+    # Each subject's part of each contrast's error, as q × (hypotheses × subjects).
+    errors = np.array(
+        [model.within.sums(residuals * contrast).ravel() for contrast in model.basis[:q]]
+    )
     covariance = errors @ errors.T
     return (
         float(np.trace(covariance) ** 2 / (q * (covariance**2).sum())) if covariance.any() else 1.0

@@ -1,1 +1,1 @@
-"""Each statistic under the draws of its null: a quick screen, and exact p-values."""
+"""Each statistic under the draws of its null: p-values binned quickly, or computed exactly."""

@@ -1,4 +1,9 @@
-"""What a statistic offers the calibration engine: a quick screen, and exact p-values."""
+"""The interface between a test statistic and the calibration, and helpers to implement it.
+
+To screen is to place every p-value under every draw in a bin, by matrix products. Only the few that
+matter are then computed exactly. A tile is the data of a batch of hypotheses, and a score is a
+correlation-like number in [-1, 1] that rises with significance.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,147 +16,183 @@ from scipy import special
 from posthoc import kernels
 from posthoc._types import Array
 
-Rows: TypeAlias = slice | Array
+DrawSelection: TypeAlias = slice | Array  # picks some of a screen's draws
 
-_SMALLEST_BINNED_P = 1e-12
-_MAX_KEPT_BYTES = 1 << 28
+# These are judgements, which affect speed and memory but no result.
+_SMALLEST_BINNED_P = 1e-12  # smaller p-values share a bin, which keeps the other bins narrow
+_MIN_RANGE_TO_ERROR_RATIO = 256  # float32 is used if the scores' range is this many of its errors
+_MAX_CACHED_BYTES = 1 << 28
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
     """The range of p-values that each bin of a screen can hold.
 
-    A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 is for those that could be anything.
+    A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 is for those that could be anything,
+    and the others run from the smallest p-values to the largest.
     """
 
     lowest: Array
     highest: Array
 
     @classmethod
-    def between(cls, lowest: Array, highest: Array) -> "Bins":
-        """Build bins from the limits of bins 1, 2, …, of which the first and last are
-        open-ended.
+    def from_limits(cls, lowest: Array, highest: Array) -> "Bins":
+        """Build bins from the least and the greatest p-value of bins 1, 2, ….
+
+        Bin 0 is added, the first of the others is extended down to 0, and the last up to 1.
         """
+        # The limits are themselves rounded, so widen them slightly.
         lowest = np.concatenate([[0.0, 0.0], lowest[1:] * (1 - 1e-9)])
         highest = np.concatenate([[1.0], highest[:-1] * (1 + 1e-9), [1.0]])
         return cls(lowest, np.minimum(highest, 1.0))
 
     @classmethod
-    def of_pvalues(cls, size: int) -> "Bins":
-        """Bins for p-values that are known exactly, as `kernels.screen.bin_pvalues` fills them."""
-        edges = np.linspace(0, 1, size) ** 4
-        return cls.between(edges[:-1], edges[1:])
+    def of_pvalues(cls, n_bins: int) -> "Bins":
+        """Return bins for exactly known p-values, as `kernels.screen.bin_pvalues` fills them."""
+        edges = np.linspace(0, 1, n_bins) ** 4
+        return cls.from_limits(edges[:-1], edges[1:])
 
     def widened_to_hold(self, others: Sequence["Bins"]) -> tuple["Bins", list[Array]]:
         """Return these bins, widened so that each bin of the `others` fits in one of them.
 
         Also return, for each of the others, the widened bin that holds each of its own.
         """
-        lowest, highest, found = self.lowest.copy(), self.highest.copy(), []
-        for own in others:
-            is_same = np.array_equal(own.lowest, self.lowest)
-            places = np.arange(len(lowest)) if is_same else self.place(own.lowest).astype(int)
-            places[0] = 0
-            np.minimum.at(lowest, places, own.lowest)
-            np.maximum.at(highest, places, own.highest)
-            found.append(places)
+        lowest, highest, bin_maps = self.lowest.copy(), self.highest.copy(), []
+        for other in others:
+            is_same = np.array_equal(other.lowest, self.lowest)
+            bin_map = (
+                np.arange(len(lowest)) if is_same else self.bin_pvalues(other.lowest).astype(int)
+            )
+            bin_map[0] = 0
+            np.minimum.at(lowest, bin_map, other.lowest)
+            np.maximum.at(highest, bin_map, other.highest)
+            bin_maps.append(bin_map)
+        # Keep the upper limits in rising order.
         highest[1:] = np.maximum.accumulate(highest[1:])
-        return Bins(lowest, highest), found
+        return Bins(lowest, highest), bin_maps
 
-    def place(self, p: Array) -> Array:
+    def bin_pvalues(self, p: Array) -> Array:
         """Return the bin of each exact p-value."""
         return np.maximum(np.searchsorted(self.lowest, p, side="right") - 1, 1).astype(np.uint16)
 
 
 class Screen(ABC):
-    """A test statistic under a fixed list of draws from the null.
+    """Computes a test statistic under a fixed list of draws from the null.
 
     `screen` quickly places each p-value in a bin, and `exact` computes the few that matter.
     """
 
-    tail_df: float = np.nan  # of a t statistic, where all hypotheses have the same
+    tail_df: float = np.nan  # the p-values' degrees of freedom, if all hypotheses share them
 
     def __init__(self, draws: Array) -> None:
         self.n_draws = len(draws)
 
     @abstractmethod
     def prepare(self, values: Array) -> Any:
-        """Turn raw data, hypotheses × samples, into a tile for the methods below."""
+        """Turn raw data, hypotheses × samples, into the tile that the other methods take.
+
+        `values` may be overwritten.
+        """
 
     @abstractmethod
-    def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """Return the statistic and p-value of hypothesis `columns[i]` under draw `rows[i]`."""
+    def exact(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> tuple[Array, Array]:
+        """Return the statistic and p-value of each pair of a draw and a hypothesis of the tile.
 
-    def statistics(self, tile: Any, rows: Array, columns: Array) -> Array:
-        """Return the statistics of `exact` alone. Their p-values often cost more than they do."""
-        return self.exact(tile, rows, columns)[0]
+        Pair i is the draw `draw_ids[i]` with the hypothesis `hypothesis_ids[i]`.
+        """
 
-    def observed(self, tile: Any, size: int) -> tuple[Array, Array, Array | float]:
-        """Return the first draw's statistics, p-values and df, for the tile's `size` hypotheses."""
-        return *self.exact(tile, np.zeros(size, np.int64), np.arange(size)), self.tail_df
+    def statistics(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> Array:
+        """Return the statistics of `exact` without their p-values, which often cost more."""
+        return self.exact(tile, draw_ids, hypothesis_ids)[0]
+
+    def observed(self, tile: Any, n_hypotheses: int) -> tuple[Array, Array, Array | float]:
+        """Return each hypothesis's statistic, p-value and degrees of freedom under the first draw.
+
+        Those are the observed ones, since the first draw is the identity.
+        """
+        first_draw = np.zeros(n_hypotheses, np.int64)
+        return *self.exact(tile, first_draw, np.arange(n_hypotheses)), self.tail_df
 
     @abstractmethod
-    def set_bins(self, size: int) -> Bins:
-        """Prepare to screen into `size` bins, and return the p-values that each can hold."""
+    def set_bins(self, n_bins: int) -> Bins:
+        """Prepare to screen into `n_bins` bins, and return the p-values that each can hold."""
 
     @abstractmethod
-    def screen(self, tile: Any, rows: Rows) -> Array:
-        """Return the bin of each hypothesis of the tile under these draws, as draws ×
-        hypotheses.
+    def screen(self, tile: Any, draw_ids: DrawSelection) -> Array:
+        """Return the bin of each p-value of the tile under these draws, as draws × hypotheses.
+
+        `set_bins` must have been called before the tile was prepared.
         """
 
 
 @dataclass(frozen=True, eq=False)
 class ScoreGrid:
-    """Even bins for a correlation-like score in [-1, 1] that rises with significance."""
+    """Evenly spaced bins for a correlation-like score in [-1, 1] that rises with significance.
+
+    `kernel_parameters` is what the binning kernels need, in the precision of the scores: the score
+    at the top of bin 1, the bins to a unit of score, the first bin (1), and the last. If
+    `two_sided`, a score's sign is dropped.
+    """
 
     bins: Bins
-    grid: Array
-    fold: bool
+    kernel_parameters: Array
+    two_sided: bool
 
     @classmethod
     def build(
         cls,
-        size: int,
-        limits: Callable[[Array], tuple[Array, Array]],
-        roundings: float,
-        fold: bool,
+        n_bins: int,
+        pvalue_limits: Callable[[Array], tuple[Array, Array]],
+        roundoffs: float,
+        two_sided: bool,
         dtype: type | None = None,
-        reach: float = 1.0,
+        max_score: float = 1.0,
     ) -> "ScoreGrid":
-        """Build `size` bins of scores, with p-value limits that allow for rounding error.
+        """Build `n_bins` bins of scores, with p-value limits that allow for rounding error.
 
-        `limits` gives the least and greatest p-value of a score, and `fold` drops its sign. A
-        computed score must be within `roundings` unit roundoffs of the true one. Bins are widened
-        by that much, and float32 is used only where this costs little. If no score can pass
-        `reach`, its errors are smaller by that factor.
+        `pvalue_limits` gives the least and greatest p-value of a score, and `two_sided` drops its
+        sign. A computed score must be within `roundoffs` unit roundoffs of the true one. Bins are
+        widened by that much, and float32 is used only where this costs little. If no score can pass
+        `max_score`, its errors are smaller by that factor.
         """
-        trial = 1 - np.linspace(1, 0, 65) ** 2
-        trial = np.unique(np.concatenate([trial, np.geomspace(1e-5, 0.1, 31)]))
-        beyond = trial[limits(trial)[1] < _SMALLEST_BINNED_P]
-        top = float(beyond[0]) if len(beyond) else 1.0
-        bottom = 0.0 if fold else -top / 2
-        width = (top - bottom) / (size - 1)
-        roundings = (roundings + 16) * max(reach, top)  # with the binning's own arithmetic
+        # The grid's top is the first trial score whose p-value is surely negligible. The trials are
+        # dense near 0 and near 1.
+        trial_scores = 1 - np.linspace(1, 0, 65) ** 2
+        trial_scores = np.unique(np.concatenate([trial_scores, np.geomspace(1e-5, 0.1, 31)]))
+        extreme_scores = trial_scores[pvalue_limits(trial_scores)[1] < _SMALLEST_BINNED_P]
+        top = float(extreme_scores[0]) if len(extreme_scores) else 1.0
+        # One-sided scores below the bottom share the last bin.
+        bottom = 0.0 if two_sided else -top / 2
+        width = (top - bottom) / (n_bins - 1)
+        roundoffs = (roundoffs + 16) * max(max_score, top)  # with the binning's own arithmetic
         if dtype is None:
-            dtype = np.float32 if roundings * 2.0**-24 < (top - bottom) / 256 else np.float64
-        margin = roundings * float(np.finfo(dtype).eps) / 2 + 1e-12
-        edges = top - width * np.arange(size)
-        floor = 0.0 if fold else -1.0
-        lowest = limits(np.clip(edges[:-1] + margin, floor, 1))[0]
-        highest = limits(np.clip(edges[1:] - margin, floor, 1))[1]
-        grid: Array = np.array([top, 1 / width, 1, size - 1], dtype)
-        return cls(Bins.between(lowest, highest), grid, fold)
+            is_float32_enough = roundoffs * 2.0**-24 < (top - bottom) / _MIN_RANGE_TO_ERROR_RATIO
+            dtype = np.float32 if is_float32_enough else np.float64
+        margin = roundoffs * float(np.finfo(dtype).eps) / 2 + 1e-12
+        edges = top - width * np.arange(n_bins)
+        # A bin's p-values are those of its edges, moved outwards by the rounding error.
+        min_score = 0.0 if two_sided else -1.0
+        lowest = pvalue_limits(np.clip(edges[:-1] + margin, min_score, 1))[0]
+        highest = pvalue_limits(np.clip(edges[1:] - margin, min_score, 1))[1]
+        parameters: Array = np.array([top, 1 / width, 1, n_bins - 1], dtype)
+        return cls(Bins.from_limits(lowest, highest), parameters, two_sided)
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return self.grid.dtype
+        """The precision in which the scores are to be computed."""
+        return self.kernel_parameters.dtype
 
-    def place(
+    def bin_scores(
         self, scores: Array, squares: Array | None = None, offsets: Array | None = None
     ) -> Array:
+        """Return the bin of each `scores / sqrt(squares) - offsets`, as draws × hypotheses.
+
+        `squares` has the shape of `scores`, and `offsets` has a value for each hypothesis.
+        """
         out = np.empty(scores.shape, np.uint16)
-        kernels.screen.bin_scores(scores, squares, offsets, self.grid, self.fold, out)
+        kernels.screen.bin_scores(
+            scores, squares, offsets, self.kernel_parameters, self.two_sided, out
+        )
         return out
 
 
@@ -161,51 +202,65 @@ def direction(alternative: str) -> int:
 
 
 def t_pvalue(t: Array, df: Array | float, alternative: str) -> Array:
+    """Return the p-values of t statistics on `df` degrees of freedom, for this alternative."""
     if alternative == "two-sided":
         return 2 * special.stdtr(df, -np.abs(t))
     return special.stdtr(df, -direction(alternative) * t)
 
 
 def f_pvalue(f: Array, q: int, df: Array | float, sphericity: float) -> Array:
+    """Return the p-values of F statistics on (`q`, `df`), both multiplied by `sphericity`."""
     return special.fdtrc(sphericity * q, sphericity * df, f)
 
 
-class DrawnVectors:
-    """Vectors × draws × samples, made a few draws at a time, and kept unless they are too many."""
+class DrawnRegressorCache:
+    """A cache of the regressors under each draw, as regressors × draws × samples.
 
-    def __init__(self, make: Callable[[Rows], Array], n_draws: int, dtype: np.dtype[Any]) -> None:
-        q, _, n = make(slice(1)).shape
-        is_kept = q * n_draws * n * dtype.itemsize <= _MAX_KEPT_BYTES
-        # `make` refers to the screen, and that cycle would keep the vectors alive after it.
-        self._make = None if is_kept else make
-        self._kept = np.empty((q, n_draws * is_kept, n), dtype)
+    `compute` returns them for some of the draws. If they would take too much memory, nothing is
+    cached and it is called at each look-up.
+    """
+
+    def __init__(
+        self, compute: Callable[[DrawSelection], Array], n_draws: int, dtype: np.dtype[Any]
+    ) -> None:
+        q, _, n = compute(slice(1)).shape
+        is_cached = q * n_draws * n * dtype.itemsize <= _MAX_CACHED_BYTES
+        # `compute` refers to the screen, and that cycle would keep the vectors alive after it.
+        self._compute = None if is_cached else compute
+        self._cache = np.empty((q, n_draws * is_cached, n), dtype)
+        # Fill the cache about a million values at a time, to keep the temporary arrays small.
         step = 1 + (1 << 20) // (q * n)
-        for at in range(0, self._kept.shape[1], step):
-            self._kept[:, at : at + step] = make(slice(at, at + step))
+        for start in range(0, self._cache.shape[1], step):
+            self._cache[:, start : start + step] = compute(slice(start, start + step))
 
-    def __getitem__(self, rows: Rows) -> Array:
-        if self._make is None:
-            return self._kept[:, rows]
-        return self._make(rows).astype(self._kept.dtype, copy=False)
+    def __getitem__(self, draw_ids: DrawSelection) -> Array:
+        if self._compute is None:
+            return self._cache[:, draw_ids]
+        return self._compute(draw_ids).astype(self._cache.dtype, copy=False)
 
 
-def tangent(score: Array) -> Array:
+def t_ratio_from_correlation(score: Array) -> Array:
     """Return r / sqrt(1 − r²), which turns a correlation into a t statistic, up to a factor."""
     with np.errstate(divide="ignore"):
         return score / np.sqrt((1 - score) * (1 + score))
 
 
-def t_limits(
-    factor: float, df: tuple[float, float], alternative: str
+def t_pvalue_limits(
+    factor: float, df_range: tuple[float, float], alternative: str
 ) -> Callable[[Array], tuple[Array, Array]]:
     """Return a function from scores to their least and greatest p-values.
 
-    The statistic is t = factor × tangent(score), and `df` is the range of its degrees of freedom.
+    The statistic is t = factor × r / sqrt(1 − r²) for a score r, and `df_range` has the least and
+    the greatest of its degrees of freedom.
     """
+    # A score already rises with significance, whichever side is tested.
     side = "two-sided" if alternative == "two-sided" else "greater"
 
-    def limits(score: Array) -> tuple[Array, Array]:
-        ends = [t_pvalue(factor * tangent(score), each, side) for each in set(df)]
-        return np.min(ends, axis=0), np.max(ends, axis=0)
+    def pvalue_limits(score: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest p-value of each score."""
+        pvalues = [
+            t_pvalue(factor * t_ratio_from_correlation(score), df, side) for df in set(df_range)
+        ]
+        return np.min(pvalues, axis=0), np.max(pvalues, axis=0)
 
-    return limits
+    return pvalue_limits

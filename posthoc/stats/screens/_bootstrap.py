@@ -6,29 +6,36 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, Screen, direction, t_limits, t_pvalue
-
-PRIOR_DF = 4
-_MIN_LEFT = (
-    0.05  # of the squares, once the means are out: the score is then within 20(n + 4) roundoffs
+from posthoc.stats.screens._base import (
+    Bins,
+    DrawSelection,
+    ScoreGrid,
+    Screen,
+    direction,
+    t_pvalue,
+    t_pvalue_limits,
 )
+
+# The weight of a group's prior variance, in degrees of freedom. With it, the error rate on real
+# noise was 2 to 4% at α = 10%; without shrinking, the test mostly certifies far less.
+_PRIOR_DF = 4
+# A score is trusted if at least this share of a resample's squares remains once its means are
+# taken out. It is then within 20(n + 4) unit roundoffs.
+_MIN_REMAINING_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class ResampledTile:
-    """A tile of data for the bootstrap. `values` is hypotheses × samples, the first group first,
-    and `moments` are their observed group moments.
+    """A batch of hypotheses, prepared for the bootstrap. The last four fields are for screening."""
 
-    For the screen: each group's scaled `residuals`, their `squares`, the prior's `extra` in the
-    same unit, and the `observed` bins.
-    """
-
-    values: Array
+    values: Array  # hypotheses × samples, the first group first
+    # Groups × 3 × hypotheses: a shift, the mean less that shift, and the centred sum of squares.
     moments: Array
-    residuals: Array
-    squares: Array
-    extra: Array
-    observed: Array
+    residuals: Array  # the values less their group's mean, scaled
+    squares: Array  # of `residuals`
+    # What the priors add to the score's squared denominator, on the scale of `squares`.
+    prior_squares: Array
+    observed_bins: Array
 
 
 class BootstrapScreen(Screen):
@@ -39,93 +46,128 @@ class BootstrapScreen(Screen):
     variance is shrunk towards its fixed prior. Three matrix products give the score.
     """
 
-    def __init__(self, draws: Array, *, in_first: Array, priors: Array, alternative: str) -> None:
+    def __init__(
+        self, draws: Array, *, in_first: Array, prior_variances: Array, alternative: str
+    ) -> None:
         super().__init__(draws)
-        self._order = np.argsort(~in_first, kind="stable")
-        self._split = np.argsort(self._order)[draws[:, self._order]].astype(np.uint32, order="C")
-        self._sizes = np.array([in_first.sum(), (~in_first).sum()])
-        self._n1, self._priors, self._alternative = int(self._sizes[0]), priors, alternative
-        self._df = self._sizes - 1 + PRIOR_DF
-        self._scale = self._sizes / (self._sizes - 1)  # of squared residuals
+        # Sort the samples by group, and restate the draws as positions in that order.
+        self._group_order = np.argsort(~in_first, kind="stable")
+        self._sorted_draws = np.argsort(self._group_order)[draws[:, self._group_order]].astype(
+            np.uint32, order="C"
+        )
+        self._group_sizes = np.array([in_first.sum(), (~in_first).sum()])
+        self._n1 = int(self._group_sizes[0])
+        self._prior_variances, self._alternative = prior_variances, alternative
+        self._df = self._group_sizes - 1 + _PRIOR_DF
+        self._variance_inflation = self._group_sizes / (self._group_sizes - 1)
         self._grid: ScoreGrid | None = None
 
-    def _welch(self, difference: Array, squares: Array) -> tuple[Array, Array]:
-        """Return Welch's t and its degrees of freedom. `squares` has a row for each group."""
-        parts = (squares + PRIOR_DF * self._priors[:, None]) / (self._df * self._sizes)[:, None]
-        variance = parts.sum(axis=0)
-        df = 1 / ((parts / variance) ** 2 / self._df[:, None]).sum(axis=0)
+    def _welch_t_and_df(self, difference: Array, squares: Array) -> tuple[Array, Array]:
+        """Return Welch's t on the shrunken variances, and its Satterthwaite degrees of freedom.
+
+        `difference` is that of the means, and `squares` has a row of sums of squares for each
+        group.
+        """
+        total_squares = squares + _PRIOR_DF * self._prior_variances[:, None]
+        variances_of_means = total_squares / (self._df * self._group_sizes)[:, None]
+        variance = variances_of_means.sum(axis=0)
+        df = 1 / ((variances_of_means / variance) ** 2 / self._df[:, None]).sum(axis=0)
         return difference / np.sqrt(variance), df
 
-    def studentised(self, tile: ResampledTile) -> tuple[Array, Array]:
+    def _observed_t_and_df(self, tile: ResampledTile) -> tuple[Array, Array]:
         """Return the observed t of each hypothesis, and its degrees of freedom."""
         first, second = tile.moments
-        return self._welch((first[:2] - second[:2]).sum(axis=0), tile.moments[:, 2])
+        return self._welch_t_and_df((first[:2] - second[:2]).sum(axis=0), tile.moments[:, 2])
 
-    def observed(self, tile: ResampledTile, size: int) -> tuple[Array, Array, Array]:
-        t, df = self.studentised(tile)
+    def observed(self, tile: ResampledTile, n_hypotheses: int) -> tuple[Array, Array, Array]:
+        t, df = self._observed_t_and_df(tile)
         return t, t_pvalue(t, df, self._alternative), df
 
     def prepare(self, values: Array) -> ResampledTile:
-        values, size = values.take(self._order, axis=1), len(values)
-        own = np.arange(values.shape[1], dtype=np.uint32)[None]
-        pairs = np.zeros(size, np.int64), np.arange(size)
-        moments = kernels.statistics.group_moments(values, own, self._n1, *pairs)
+        values, n_hypotheses = values.take(self._group_order, axis=1), len(values)
+        identity = np.arange(values.shape[1], dtype=np.uint32)[None]
+        pairs = np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
+        moments = kernels.statistics.group_moments(values, identity, self._n1, *pairs)
         tile = ResampledTile(values, moments, *[values[:0]] * 4)
         if self._grid is None:
             return tile
         residuals = np.empty(values.shape, self._grid.dtype)
-        extra = self._factor**2 * PRIOR_DF * (self._priors / (self._df * self._sizes)).sum()
-        unit = np.sqrt(moments[:, 2].sum(axis=0) + extra)  # the score does not depend on it
+        prior_squares = (
+            self._t_factor**2
+            * _PRIOR_DF
+            * (self._prior_variances / (self._df * self._group_sizes)).sum()
+        )
+        # The score does not depend on a row's scale.
+        row_scales = np.sqrt(moments[:, 2].sum(axis=0) + prior_squares)
         for k, part in enumerate((np.s_[:, : self._n1], np.s_[:, self._n1 :])):
             centred = values[part] - moments[k, 0, :, None] - moments[k, 1, :, None]
-            residuals[part] = centred * (np.sqrt(self._scale[k]) / unit[:, None])
-        t = direction(self._alternative) * self.studentised(tile)[0]
-        observed = self._grid.place(
-            np.sin(np.arctan(t / self._factor))[None].astype(residuals.dtype)
+            residuals[part] = centred * (np.sqrt(self._variance_inflation[k]) / row_scales[:, None])
+        # The first draw stands for the observed data, so its bins come from the observed t.
+        t = direction(self._alternative) * self._observed_t_and_df(tile)[0]
+        observed_bins = self._grid.bin_scores(
+            np.sin(np.arctan(t / self._t_factor))[None].astype(residuals.dtype)
         )
-        extras = (extra / unit**2).astype(residuals.dtype)
-        return ResampledTile(values, moments, residuals, residuals**2, extras, observed[0])
+        scaled_prior_squares = (prior_squares / row_scales**2).astype(residuals.dtype)
+        return ResampledTile(
+            values, moments, residuals, residuals**2, scaled_prior_squares, observed_bins[0]
+        )
 
-    def exact(self, tile: ResampledTile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        drawn = kernels.statistics.group_moments(tile.values, self._split, self._n1, rows, columns)
-        moves = (drawn[:, :2] - tile.moments[:, :2, columns]).sum(axis=1)
-        moves *= np.sqrt(self._scale)[:, None]
-        t, df = self._welch(moves[0] - moves[1], drawn[:, 2] * self._scale[:, None])
-        if (is_observed := rows == 0).any():
+    def exact(
+        self, tile: ResampledTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        drawn_moments = kernels.statistics.group_moments(
+            tile.values, self._sorted_draws, self._n1, draw_ids, hypothesis_ids
+        )
+        # A resample's mean less the observed one is the mean of its resampled residuals.
+        mean_residuals = (drawn_moments[:, :2] - tile.moments[:, :2, hypothesis_ids]).sum(axis=1)
+        mean_residuals *= np.sqrt(self._variance_inflation)[:, None]
+        t, df = self._welch_t_and_df(
+            mean_residuals[0] - mean_residuals[1],
+            drawn_moments[:, 2] * self._variance_inflation[:, None],
+        )
+        if (is_observed := draw_ids == 0).any():
             t[is_observed], df[is_observed] = (
-                v[columns[is_observed]] for v in self.studentised(tile)
+                v[hypothesis_ids[is_observed]] for v in self._observed_t_and_df(tile)
             )
         return t, t_pvalue(t, df, self._alternative)
 
     @property
-    def _factor(self) -> float:
-        """The factor by which the tangent of the score is multiplied to give t."""
+    def _t_factor(self) -> float:
+        """The factor that turns r / sqrt(1 − r²) into t, for a score r."""
         return float(np.sqrt(self._df.sum()))
 
-    def set_bins(self, size: int) -> Bins:
-        (n_draws, n), fold = self._split.shape, self._alternative == "two-sided"
-        limits = t_limits(self._factor, (self._df.min(), self._df.sum()), self._alternative)
-        self._grid = grid = ScoreGrid.build(size, limits, 20 * (n + 4), fold)
-        cells = (self._split + n * np.arange(n_draws)[:, None]).ravel()
-        times = np.bincount(cells, minlength=n_draws * n).reshape(n_draws, n)
-        shares = times / np.repeat(self._sizes, self._sizes)
+    def set_bins(self, n_bins: int) -> Bins:
+        (n_draws, n), two_sided = self._sorted_draws.shape, self._alternative == "two-sided"
+        limits = t_pvalue_limits(
+            self._t_factor, (self._df.min(), self._df.sum()), self._alternative
+        )
+        self._grid = grid = ScoreGrid.build(n_bins, limits, 20 * (n + 4), two_sided)
+        # Count how often each draw takes each sample. Its means are then matrix products.
+        flat_indices = (self._sorted_draws + n * np.arange(n_draws)[:, None]).ravel()
+        counts = np.bincount(flat_indices, minlength=n_draws * n).reshape(n_draws, n)
+        shares = counts / np.repeat(self._group_sizes, self._group_sizes)
         self._mean_weights = (direction(self._alternative) * shares).astype(grid.dtype)
-        factors = self._factor**2 / self._df
-        self._square_weights = (shares * np.repeat(factors, self._sizes)).astype(grid.dtype)
-        self._factors = np.append(factors, _MIN_LEFT).astype(grid.dtype)
+        factors = self._t_factor**2 / self._df
+        self._square_weights = (shares * np.repeat(factors, self._group_sizes)).astype(grid.dtype)
+        self._kernel_factors = np.append(factors, _MIN_REMAINING_SHARE).astype(grid.dtype)
         return grid.bins
 
-    def screen(self, tile: ResampledTile, rows: Rows) -> Array:
+    def screen(self, tile: ResampledTile, draw_ids: DrawSelection) -> Array:
         assert self._grid is not None
-        weights, squares = self._mean_weights[rows], self._square_weights[rows] @ tile.squares.T
-        means, out = (
-            np.empty((2, *squares.shape), squares.dtype),
-            np.empty(squares.shape, np.uint16),
-        )
+        weights = self._mean_weights[draw_ids]
+        squares = self._square_weights[draw_ids] @ tile.squares.T
+        means = np.empty((2, *squares.shape), squares.dtype)
+        out = np.empty(squares.shape, np.uint16)
         for k, part in enumerate((np.s_[:, : self._n1], np.s_[:, self._n1 :])):
             np.matmul(weights[part], tile.residuals[part].T, out=means[k])
         kernels.screen.bin_resampled(
-            means, squares, tile.extra, self._factors, self._grid.grid, self._grid.fold, out
+            means,
+            squares,
+            tile.prior_squares,
+            self._kernel_factors,
+            self._grid.kernel_parameters,
+            self._grid.two_sided,
+            out,
         )
-        out[np.arange(self.n_draws)[rows] == 0] = tile.observed
+        out[np.arange(self.n_draws)[draw_ids] == 0] = tile.observed_bins
         return out

@@ -1,4 +1,4 @@
-"""A linear model's statistic under permutation."""
+"""A linear model's t or F statistic under Freedman and Lane's permutation scheme."""
 
 from dataclasses import dataclass
 
@@ -11,77 +11,92 @@ from posthoc.samples import Model
 from posthoc.stats._moderation import Prior
 from posthoc.stats.screens._base import (
     Bins,
-    Rows,
+    DrawSelection,
     ScoreGrid,
     Screen,
     direction,
     f_pvalue,
     t_pvalue,
-    tangent,
+    t_ratio_from_correlation,
 )
-from posthoc.stats.screens._scaling import rescale, standardise
+from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_rows
 
-# Where the covariates leave less than a least share of a permuted column, rounding could dominate
-# the score, and the screen leaves the p-value open. A large share allows float32.
-_MIN_LEFT, _LEAST_LEFT_IN_FLOAT32 = 1e-4, 0.1
+# Where the covariates leave less than a minimum share of a permuted column's squares, rounding
+# could dominate the score, and the p-value is computed exactly. The larger share allows float32,
+# and is used if columns hardly ever fall under it. These are judgements that affect only speed.
+_MIN_REMAINING_SHARE = 1e-4
+_MIN_REMAINING_SHARE_IN_FLOAT32 = 0.1
+_MAX_CHANCE_UNDER_FLOAT32_SHARE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class ModelTile:
-    """Hypotheses × samples: the covariates' residuals at length 1, exactly and for the screen.
+class LinearModelTile:
+    """A batch of hypotheses × samples: their residuals on the covariates, at length 1.
 
-    `extra` is what a prior adds to each one's residual sum of squares. It is in `unit`'s length.
+    `values` is for the exact statistic. `prior_squares` is what a prior adds to each hypothesis's
+    residual sum of squares, on the same scale. `unit_rows` is for screening: it has the screen's
+    precision, and length 1 only with `prior_squares` counted in.
     """
 
     values: Array
-    unit: Array
-    extra: Array
+    unit_rows: Array
+    prior_squares: Array
 
 
-class ModelScreen(Screen):
-    """Freedman-Lane: the covariates' residuals are fitted on the design with its rows permuted.
+class LinearModelScreen(Screen):
+    """A linear model's statistic under Freedman-Lane permutation.
 
-    The score is the partial correlation, from one matrix product for each basis vector. A
-    prior is held fixed, which only scales each hypothesis's column.
+    The residuals on the covariates are fitted on the design with its rows permuted. The score is
+    the partial correlation, from one matrix product for each basis vector. A prior is held fixed,
+    which only scales each hypothesis's column.
     """
 
-    _roots: Array | None = None  # of the samples' weights, if they have any
+    _root_weights: Array | None = None  # None if the samples have no weights
 
     def __init__(
         self, draws: Array, *, model: Model, alternative: str, prior: Prior | None
     ) -> None:
         super().__init__(draws)
         self.draws, self.model, self.alternative = draws, model, alternative
-        self.prior, self.dtype = prior, model.basis.dtype  # the latter is the screen's
+        self.prior, self.dtype = prior, model.basis.dtype  # `set_bins` may lower the precision
         self._covariates = np.ascontiguousarray(model.basis[model.n_tested :])
         self.df = model.df + (prior.df if prior else 0)
         self.tail_df = prior.tail_df(model.df) if prior else model.df
 
-    def prepare(self, values: Array) -> ModelTile:
+    def prepare(self, values: Array) -> LinearModelTile:
         if self.prior is None:
-            rescale(values)
-        extra = self.prior.squares(values.mean(axis=1)) if self.prior else np.zeros(len(values))
-        self._weigh(values)
-        lengths = standardise(values, self.model.has_constant and self._roots is None, values)
-        self.model.within.keep(values, self._roots)  # a draw keeps to the blocks, so they stay out
+            rescale_extreme_rows(values)
+        prior_squares = (
+            self.prior.added_sum_of_squares(values.mean(axis=1))
+            if self.prior
+            else np.zeros(len(values))
+        )
+        self._apply_sample_weights(values)
+        lengths = standardise_rows(
+            values, self.model.has_constant and self._root_weights is None, values
+        )
+        # Draws stay within the blocks, so block effects can be removed once for all of them.
+        self.model.within.keep(values, self._root_weights)
         kernels.projections.take_out(values, self._covariates)
-        left = standardise(values, False, values)
-        values[left < 1e-10] = np.nan  # the covariates leave nothing to test
+        residual_lengths = standardise_rows(values, False, values)
+        values[residual_lengths < 1e-10] = np.nan  # the covariates leave nothing to test
         if self.prior is None:
-            return ModelTile(values, values.astype(self.dtype, copy=False), extra)
-        extra /= (lengths * np.maximum(left, 1e-10)) ** 2
-        unit = (values / np.sqrt(1 + extra)[:, None]).astype(self.dtype, copy=False)
-        return ModelTile(values, unit, extra)
+            return LinearModelTile(values, values.astype(self.dtype, copy=False), prior_squares)
+        # The rows were divided by their lengths twice, so put the prior on the same scale.
+        prior_squares /= (lengths * np.maximum(residual_lengths, 1e-10)) ** 2
+        unit_rows = (values / np.sqrt(1 + prior_squares)[:, None]).astype(self.dtype, copy=False)
+        return LinearModelTile(values, unit_rows, prior_squares)
 
-    def _weigh(self, values: Array) -> None:
+    def _apply_sample_weights(self, values: Array) -> None:
         """Apply the sample weights to `values` in place. Without weights there is nothing to do."""
 
-    def _limits(self, score: Array) -> tuple[Array, Array]:
+    def _pvalue_limits(self, score: Array) -> tuple[Array, Array]:
+        """Return each score's p-value twice, since its least and greatest are the same here."""
         side = "two-sided" if self.alternative == "two-sided" else "greater"
-        p = self._test(tangent(score), side)[1]
+        p = self._statistics_and_pvalues(t_ratio_from_correlation(score), side)[1]
         return p, p
 
-    def _test(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
+    def _statistics_and_pvalues(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
         """Return the t or F statistics and p-values, from sqrt(explained / residual squares)."""
         q, df = self.model.n_tested, self.df
         if q == 1:
@@ -89,42 +104,60 @@ class ModelScreen(Screen):
         f = ratio**2 * df / q
         return f, f_pvalue(f, q, self.tail_df, self.model.sphericity)
 
-    def exact(self, tile: ModelTile, rows: Array, columns: Array) -> tuple[Array, Array]:
+    def exact(
+        self, tile: LinearModelTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
         model = self.model
         ratio = kernels.statistics.regression(
-            tile.values, tile.extra, model.basis, model.n_tested, self.draws, rows, columns
+            tile.values,
+            tile.prior_squares,
+            model.basis,
+            model.n_tested,
+            self.draws,
+            draw_ids,
+            hypothesis_ids,
         )
-        return self._test(ratio, self.alternative)
+        return self._statistics_and_pvalues(ratio, self.alternative)
 
-    def set_bins(self, size: int) -> Bins:
-        fold = self.alternative == "two-sided"
+    def set_bins(self, n_bins: int) -> Bins:
+        two_sided = self.alternative == "two-sided"
         (k, n), q = self.model.basis.shape, self.model.n_tested
-        least, dtype = (1.0 if k == q else _LEAST_LEFT_IN_FLOAT32), None
-        if k > q and special.betainc((self.model.df + q) / 2, (k - q) / 2, least) > 1e-8:
-            least, dtype = _MIN_LEFT, np.float64
+        min_share, dtype = (1.0 if k == q else _MIN_REMAINING_SHARE_IN_FLOAT32), None
+        # For normal noise, the share that the k − q covariates leave has a Beta distribution.
+        if (
+            k > q
+            and special.betainc((self.model.df + q) / 2, (k - q) / 2, min_share)
+            > _MAX_CHANCE_UNDER_FLOAT32_SHARE
+        ):
+            min_share, dtype = _MIN_REMAINING_SHARE, np.float64
         # Each product is off by n + 4 roundoffs, and the share left by 2 sqrt(k) times that.
         self.grid = ScoreGrid.build(
-            size, self._limits, 4 * np.sqrt(k) * (n + 4) / least, fold, dtype
+            n_bins, self._pvalue_limits, 4 * np.sqrt(k) * (n + 4) / min_share, two_sided, dtype
         )
-        self.dtype, self.least = self.grid.dtype, np.array([least], self.grid.dtype)
+        self.dtype = self.grid.dtype
+        self.min_remaining_share = np.array([min_share], self.grid.dtype)
         self.basis = self.model.basis.astype(self.grid.dtype)
         self.basis[0] *= direction(self.alternative)
         return self.grid.bins
 
-    def _drawn(self, rows: Rows) -> Array:
+    def _drawn_vectors(self, draw_ids: DrawSelection) -> Array:
         """Return the vectors that the data are multiplied with, as vectors × draws × samples."""
-        return self.basis.take(self.draws[rows], axis=1)
+        return self.basis.take(self.draws[draw_ids], axis=1)
 
-    def screen(self, tile: ModelTile, rows: Rows) -> Array:
-        weights = self._drawn(rows)
-        parts = weights.reshape(-1, weights.shape[2]) @ tile.unit.T
-        if len(weights) == 1:
-            return self.grid.place(parts)
-        parts, out = (
-            parts.reshape(len(weights), -1, len(tile.unit)),
-            np.empty((weights.shape[1], len(tile.unit)), np.uint16),
-        )
+    def screen(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
+        vectors = self._drawn_vectors(draw_ids)
+        # One product serves all the vectors. With a single one, it is the score itself.
+        products = vectors.reshape(-1, vectors.shape[2]) @ tile.unit_rows.T
+        if len(vectors) == 1:
+            return self.grid.bin_scores(products)
+        products = products.reshape(len(vectors), -1, len(tile.unit_rows))
+        out = np.empty((vectors.shape[1], len(tile.unit_rows)), np.uint16)
         kernels.screen.bin_partial_scores(
-            parts, self.model.n_tested, self.least, self.grid.grid, self.grid.fold, out
+            products,
+            self.model.n_tested,
+            self.min_remaining_share,
+            self.grid.kernel_parameters,
+            self.grid.two_sided,
+            out,
         )
         return out

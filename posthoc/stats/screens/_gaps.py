@@ -1,4 +1,4 @@
-"""A linear model's statistic where each hypothesis has values in its own part of the samples.
+"""A linear model's statistic on data with missing values (gaps), which differ by hypothesis.
 
 A gap is a weight of 0. With x a drawn regressor, and for one hypothesis w its weights, r its unit
 residuals on the covariates and z_k their orthonormal basis, the score is the partial correlation
@@ -21,167 +21,226 @@ from posthoc.samples import projected, row_bases
 from posthoc.stats._moderation import Prior
 from posthoc.stats.screens._base import (
     Bins,
-    DrawnVectors,
-    Rows,
+    DrawnRegressorCache,
+    DrawSelection,
     ScoreGrid,
     Screen,
     direction,
     f_pvalue,
     t_pvalue,
-    tangent,
+    t_ratio_from_correlation,
 )
-from posthoc.stats.screens._scaling import rescale
-from posthoc.stats.screens._smith import score_reach
-from posthoc.stats.screens._weighted import Weighted
+from posthoc.stats.screens._scaling import rescale_extreme_rows
+from posthoc.stats.screens._smith import max_screened_score
+from posthoc.stats.screens._weighted import WeightedModel
 
-_MIN_LEFT = 0.03  # of a drawn regressor's squares; with less, rounding could dominate the score
+# If the covariates leave less than this share of a drawn regressor's squares, rounding could
+# dominate the score, and the p-value is computed exactly. The choice affects only speed.
+_MIN_REMAINING_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class GapTile:
-    """Hypotheses × samples, times √weight. `bases` is hypotheses × covariates × samples."""
+class MissingValueTile:
+    """A batch of hypotheses with missing values, multiplied by √weight.
+
+    The arrays have a row or a value for each hypothesis. The last two are for screening, and are
+    empty until there are bins.
+    """
 
     residuals: Array  # on the covariates, at length 1; or 0 if these leave nothing to test
-    lengths: Array  # that they had
-    roots: Array
-    bases: Array
-    extra: Array  # what a prior adds to the residual sum of squares
-    df: Array  # residual
-    factors: Array  # for the screen: the vectors that x is multiplied with, one block of rows each
-    weights: Array  # and those for x²
+    lengths: Array  # of the residuals before scaling; infinite if there is nothing to test
+    root_weights: Array  # 0 at a gap
+    bases: Array  # hypotheses × covariates × samples, orthonormal for each hypothesis
+    prior_squares: Array  # what a prior adds to the residual sum of squares
+    df: Array  # the residual degrees of freedom
+    # What a drawn regressor is multiplied with: the residuals, and then each covariate, stacked.
+    multipliers: Array
+    weights: Array  # what its square is multiplied with: the samples' weights, 0 at a gap
 
 
-class GapScreen(Screen):
-    """A linear model's statistic on data with gaps, which stay with their samples in every draw.
-    Where a contrast cannot be estimated, p is 1.
+class MissingValueScreen(Screen):
+    """A linear model's statistic on data with missing values, under Smith's scheme.
 
-    `degrees` has every residual df that a hypothesis may have. With `less_effects`, each one's
-    fitted effect is taken out of its values first.
+    The gaps stay with their samples in every draw. Where a contrast cannot be estimated, p is 1.
+    `df_range` has every number of residual degrees of freedom that a hypothesis may have. With
+    `subtract_effects`, each hypothesis's fitted effect is taken out of its values first.
     """
 
     def __init__(
         self,
         draws: Array,
         *,
-        model: Weighted,
+        model: WeightedModel,
         alternative: str,
         prior: Prior | None,
-        degrees: range,
-        less_effects: bool = False,
+        df_range: range,
+        subtract_effects: bool = False,
     ) -> None:
         super().__init__(draws)
         self._weighted, self._model, self._nuisance = model, model.model, model.model.nuisance
-        self._alternative, self._prior, self._less_effects = alternative, prior, less_effects
-        self._degrees = degrees
+        self._alternative, self._prior = alternative, prior
+        self._subtract_effects = subtract_effects
+        self._df_range = df_range
         self._draws, self._within = draws, model.model.within
-        self._dtype: np.dtype[Any] | None = None  # the screen's, once there is one
+        self._dtype: np.dtype[Any] | None = None  # the scores' precision, once there are bins
 
-    def _regressors(self, rows: Rows) -> Array:
+    def _unweighted_regressors(self, draw_ids: DrawSelection) -> Array:
         """Return the drawn regressors before weighting, as regressors × draws × samples."""
-        regressors = np.ascontiguousarray(self._weighted.regressors(self._draws[rows]))
-        if (
-            self._within.contrasts is not None
-        ):  # no gap changes this, since it drops a subject whole
+        regressors = np.ascontiguousarray(
+            self._weighted.unweighted_regressors(self._draws[draw_ids])
+        )
+        # A gap drops its subject whole, so this projection is the same for every hypothesis.
+        if self._within.contrasts is not None:
             self._within.keep(regressors.reshape(-1, regressors.shape[2]))
         return regressors
 
-    def _directed(self, rows: Rows) -> Array:
-        return direction(self._alternative) * self._regressors(rows)
+    def _signed_regressors(self, draw_ids: DrawSelection) -> Array:
+        """Return the drawn regressors, signed so that scores rise with significance."""
+        return direction(self._alternative) * self._unweighted_regressors(draw_ids)
 
-    def prepare(self, values: Array) -> GapTile:
+    def prepare(self, values: Array) -> MissingValueTile:
         within, present = self._within, self._within.present(values)
         means = np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)
-        roots = present * np.sqrt(self._weighted.weights)
+        root_weights = present * np.sqrt(self._weighted.weights)
         values = np.where(
             present, values - means[:, None] if self._model.has_constant else values, 0
         )
-        values *= roots
+        values *= root_weights
         if self._prior is None and self._dtype is not None:
-            rescale(values)
-        bases, whole = row_bases(self._nuisance, roots, within), np.linalg.norm(values, axis=1)
-        within.keep(values, roots)
+            rescale_extreme_rows(values)
+        # Take out the blocks, and then the covariates as this hypothesis's gaps leave them.
+        bases = row_bases(self._nuisance, root_weights, within)
+        total_lengths = np.linalg.norm(values, axis=1)
+        within.keep(values, root_weights)
         values -= projected(values, bases)
-        if self._less_effects:
-            values -= projected(values, row_bases(self._model.columns, roots, within)[:, -1:])
+        if self._subtract_effects:
+            # The last vector of the full model's basis is the tested regressor.
+            values -= projected(
+                values, row_bases(self._model.columns, root_weights, within)[:, -1:]
+            )
         lengths = np.linalg.norm(values, axis=1)
-        lengths[lengths <= 1e-10 * whole] = np.inf
+        # What is left may be only rounding error. An infinite length turns it into 0.
+        lengths[lengths <= 1e-10 * total_lengths] = np.inf
         values /= lengths[:, None]
-        extra = self._prior.squares(means) / lengths**2 if self._prior else np.zeros(len(values))
-        df = within.freedom(roots).sum(axis=1).round().astype(int) - self._model.n_tested
+        prior_squares = (
+            self._prior.added_sum_of_squares(means) / lengths**2
+            if self._prior
+            else np.zeros(len(values))
+        )
+        df = within.freedom(root_weights).sum(axis=1).round().astype(int) - self._model.n_tested
+        # A covariate that the gaps make redundant has a basis vector of 0, and costs nothing.
         df -= bases.any(axis=2).sum(axis=1)
         if self._dtype is None:
-            return GapTile(values, lengths, roots, bases, extra, df, values[:0], values[:0])
-        unit = values / np.sqrt(1 + extra)[:, None]
-        factors = np.concatenate([unit[None], bases.transpose(1, 0, 2)]) * roots
-        factors = factors.reshape(-1, values.shape[1]).astype(self._dtype)
-        return GapTile(
-            values, lengths, roots, bases, extra, df, factors, (roots**2).astype(factors.dtype)
+            return MissingValueTile(
+                values, lengths, root_weights, bases, prior_squares, df, values[:0], values[:0]
+            )
+        unit_rows = values / np.sqrt(1 + prior_squares)[:, None]
+        multipliers = np.concatenate([unit_rows[None], bases.transpose(1, 0, 2)]) * root_weights
+        multipliers = multipliers.reshape(-1, values.shape[1]).astype(self._dtype)
+        return MissingValueTile(
+            values,
+            lengths,
+            root_weights,
+            bases,
+            prior_squares,
+            df,
+            multipliers,
+            (root_weights**2).astype(multipliers.dtype),
         )
 
-    def _fit(self, tile: GapTile, rows: Array, columns: Array) -> tuple[Array, Array]:
+    def _fit_drawn_regressors(
+        self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        """Return sqrt(explained / residual squares) and the slope, for pairs as in `exact`.
+
+        Both are NaN where the contrast cannot be estimated.
+        """
         blocks = self._model.blocks if self._within.centres else self._model.blocks[:0]
-        rows, places = np.unique(rows, return_inverse=True)
-        fitted = tile.residuals, tile.extra, tile.roots, tile.bases, blocks
-        return kernels.gaps.explained(*fitted, self._regressors(rows), places, columns)
+        draw_ids, draw_positions = np.unique(draw_ids, return_inverse=True)
+        tile_arrays = tile.residuals, tile.prior_squares, tile.root_weights, tile.bases, blocks
+        return kernels.gaps.explained(
+            *tile_arrays, self._unweighted_regressors(draw_ids), draw_positions, hypothesis_ids
+        )
 
-    def _test(self, ratio: Array, df: Array | int, alternative: str) -> tuple[Array, Array]:
+    def _statistics_and_pvalues(
+        self, ratio: Array, df: Array | int, alternative: str
+    ) -> tuple[Array, Array]:
+        """Return the t or F statistics and p-values, from sqrt(explained / residual squares)."""
         q, prior = self._model.n_tested, self._prior
-        scale, tail = df + (prior.df if prior else 0), prior.tail_df(df) if prior else df
+        total_df, tail_df = df + (prior.df if prior else 0), prior.tail_df(df) if prior else df
         if q == 1:
-            return ratio * np.sqrt(scale), t_pvalue(ratio * np.sqrt(scale), tail, alternative)
-        f = ratio**2 * scale / q
-        return f, f_pvalue(f, q, tail, self._model.sphericity)
+            t = ratio * np.sqrt(total_df)
+            return t, t_pvalue(t, tail_df, alternative)
+        f = ratio**2 * total_df / q
+        return f, f_pvalue(f, q, tail_df, self._model.sphericity)
 
-    def exact(self, tile: GapTile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        ratio = self._fit(tile, rows, columns)[0]
-        statistic, p = self._test(ratio, np.maximum(tile.df[columns], 1), self._alternative)
+    def exact(
+        self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        ratio = self._fit_drawn_regressors(tile, draw_ids, hypothesis_ids)[0]
+        statistic, p = self._statistics_and_pvalues(
+            ratio, np.maximum(tile.df[hypothesis_ids], 1), self._alternative
+        )
         return statistic, np.where(np.isnan(ratio), 1.0, p)
 
-    def observed(self, tile: GapTile, size: int) -> tuple[Array, Array, Array]:
-        statistic, p = self.exact(tile, np.zeros(size, np.int64), np.arange(size))
+    def observed(self, tile: MissingValueTile, n_hypotheses: int) -> tuple[Array, Array, Array]:
+        statistic, p = self.exact(tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses))
         is_tested = (tile.df >= 1) & np.isfinite(tile.lengths)
         df = self._prior.tail_df(tile.df) if self._prior else tile.df
-        statistic, p, df = (np.where(is_tested, own, np.nan) for own in (statistic, p, df))
+        statistic, p, df = (np.where(is_tested, result, np.nan) for result in (statistic, p, df))
         return statistic, p, df
 
-    def effects(self, values: Array) -> Array:
+    def estimate_effects(self, values: Array) -> Array:
         """Return the effects under the first draw, with NaN where the contrast is not estimable."""
         assert self._model.effect_weights is not None
         tile = self.prepare(values)
-        slopes = self._fit(tile, np.zeros(len(values), np.int64), np.arange(len(values)))[1]
+        slopes = self._fit_drawn_regressors(
+            tile, np.zeros(len(values), np.int64), np.arange(len(values))
+        )[1]
         lengths = np.where(np.isfinite(tile.lengths), tile.lengths, 0)
         return slopes * lengths * np.linalg.norm(self._model.effect_weights)
 
-    def _limits(self, df: int, score: Array) -> tuple[Array, Array]:
+    def _pvalue_limits(self, df: int, score: Array) -> tuple[Array, Array]:
+        """Return each score's p-value twice, as its least and greatest, for this residual `df`."""
         side = "two-sided" if self._alternative == "two-sided" else "greater"
-        p = self._test(tangent(score), df, side)[1]
+        p = self._statistics_and_pvalues(t_ratio_from_correlation(score), df, side)[1]
         return p, p
 
-    def set_bins(self, size: int) -> Bins:
-        """Prepare to screen into `size` common bins, and return them.
+    def set_bins(self, n_bins: int) -> Bins:
+        """Prepare to screen into `n_bins` common bins, and return them.
 
         Each residual df has a finer grid of its own, and a table that maps it to the common bins.
         """
-        degrees, (k, n) = self._degrees, self._nuisance.shape
-        self._fold = self._alternative == "two-sided"
-        self._reach = score_reach(n, degrees[0] + (self._prior.df if self._prior else 0))
+        df_range, (k, n) = self._df_range, self._nuisance.shape
+        self._two_sided = self._alternative == "two-sided"
+        self._max_score = max_screened_score(
+            n, df_range[0] + (self._prior.df if self._prior else 0)
+        )
         # The denominator is off by about 1 + 2 sqrt(k) times what one product is, and all the
         # blocks' constants together add about twice that product's error.
-        roundings = (2 + np.sqrt(k) + 2 * self._within.centres) * (n + 4) / _MIN_LEFT
-        build = partial(ScoreGrid.build, roundings=roundings, fold=self._fold, reach=self._reach)
-        common = build(size, partial(self._limits, degrees[-1]))
+        roundoffs = (2 + np.sqrt(k) + 2 * self._within.centres) * (n + 4) / _MIN_REMAINING_SHARE
+        build = partial(
+            ScoreGrid.build,
+            roundoffs=roundoffs,
+            two_sided=self._two_sided,
+            max_score=self._max_score,
+        )
+        common = build(n_bins, partial(self._pvalue_limits, df_range[-1]))
         grids = [
-            build(2 * size, partial(self._limits, df), dtype=common.dtype.type) for df in degrees
+            build(2 * n_bins, partial(self._pvalue_limits, df), dtype=common.dtype.type)
+            for df in df_range
         ]
-        bins, places = common.bins.widened_to_hold([grid.bins for grid in grids])
-        self._tables = np.array(places, np.uint16)
-        self._grids = np.array([grid.grid for grid in grids])
+        bins, bin_maps = common.bins.widened_to_hold([grid.bins for grid in grids])
+        self._bin_maps = np.array(bin_maps, np.uint16)
+        self._grid_parameters = np.array([grid.kernel_parameters for grid in grids])
         self._dtype = common.dtype
         if self._model.n_tested == 1:
-            self._drawn = DrawnVectors(self._directed, self.n_draws, common.dtype)
+            self._regressor_cache = DrawnRegressorCache(
+                self._signed_regressors, self.n_draws, common.dtype
+            )
         return bins
 
-    def _in_blocks(self, drawn: Array, tile: GapTile) -> Array:
+    def _block_projection_lengths(self, drawn: Array, tile: MissingValueTile) -> Array:
         """Return the length of the regressor's projection on the blocks, as draws × hypotheses."""
         squares = np.zeros((len(drawn), len(tile.df)), drawn.dtype)
         for members in self._within.members:
@@ -190,21 +249,41 @@ class GapScreen(Screen):
             squares += (drawn[:, members] @ (weights / np.sqrt(totals)).T) ** 2
         return np.sqrt(squares)
 
-    def screen(self, tile: GapTile, rows: Rows) -> Array:
-        size, dtype = len(tile.df), self._dtype
+    def screen(self, tile: MissingValueTile, draw_ids: DrawSelection) -> Array:
+        n_hypotheses, dtype = len(tile.df), self._dtype
         if self._model.n_tested == 1:
-            drawn = self._drawn[rows][0]
-            parts = (drawn @ tile.factors.T).reshape(-1, len(tile.factors) // size, size)
+            # The terms of the score in the module's docstring. `products` is draws × vectors ×
+            # hypotheses, with the numerator first.
+            drawn = self._regressor_cache[draw_ids][0]
+            products = (drawn @ tile.multipliers.T).reshape(
+                -1, len(tile.multipliers) // n_hypotheses, n_hypotheses
+            )
             squares = drawn**2 @ tile.weights.T
             if self._within.centres:
-                parts = np.concatenate([parts, self._in_blocks(drawn, tile)[:, None]], axis=1)
+                products = np.concatenate(
+                    [products, self._block_projection_lengths(drawn, tile)[:, None]], axis=1
+                )
         else:  # an F test has no such products, so its scores come from the exact kernel
-            draws = np.arange(self.n_draws)[rows]
-            ratio = self._fit(tile, draws.repeat(size), np.tile(np.arange(size), len(draws)))[0]
-            parts = np.sin(np.arctan(np.nan_to_num(ratio))).astype(dtype).reshape(-1, 1, size)
-            squares = np.ones((len(draws), size), dtype)
-        grid = np.clip(tile.df - self._degrees[0], 0, len(self._degrees) - 1)
-        least = np.where(1 / np.sqrt(1 + tile.extra) > self._reach, np.inf, _MIN_LEFT)
+            draws = np.arange(self.n_draws)[draw_ids]
+            ratio = self._fit_drawn_regressors(
+                tile, draws.repeat(n_hypotheses), np.tile(np.arange(n_hypotheses), len(draws))
+            )[0]
+            products = (
+                np.sin(np.arctan(np.nan_to_num(ratio))).astype(dtype).reshape(-1, 1, n_hypotheses)
+            )
+            squares = np.ones((len(draws), n_hypotheses), dtype)
+        # Each hypothesis is binned on the grid of its own degrees of freedom.
+        grid_index = np.clip(tile.df - self._df_range[0], 0, len(self._df_range) - 1)
+        # An infinite minimum sends a row that is too long for the grid to bin 0.
+        min_shares = np.where(
+            1 / np.sqrt(1 + tile.prior_squares) > self._max_score, np.inf, _MIN_REMAINING_SHARE
+        )
         return kernels.gaps.bin_scores(
-            parts, squares, least.astype(dtype), self._grids[grid], self._tables, grid, self._fold
+            products,
+            squares,
+            min_shares.astype(dtype),
+            self._grid_parameters[grid_index],
+            self._bin_maps,
+            grid_index,
+            self._two_sided,
         )

@@ -6,29 +6,33 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.stats.screens._base import Bins, Rows, Screen
+from posthoc.stats.screens._base import Bins, DrawSelection, Screen
 
 
-class LessEffects(Screen):
-    """Takes each hypothesis's effect out of a tile before the screen within sees it."""
+class EffectRemovedScreen(Screen):
+    """Wraps another screen, and subtracts each hypothesis's fitted effect from the data first."""
 
     def __init__(
         self, draws: Array, *, screen: Callable[[Array], Screen], weights: Array, regressor: Array
     ) -> None:
-        """The effect is the sum of the values with `weights`, and adds that much of `regressor`."""
+        """Wrap the screen that `screen` builds from the draws.
+
+        The effect is the sum of the values times `weights`, and that multiple of `regressor` is
+        subtracted. Both have a value for each sample.
+        """
         super().__init__(draws)
-        self._screen, self._weights, self._regressor = screen(draws), weights, regressor
+        self._inner, self._weights, self._regressor = screen(draws), weights, regressor
 
     def prepare(self, values: Array) -> Any:
         effects = np.einsum("ji,i", values, self._weights)
-        return self._screen.prepare(values - effects[:, None] * self._regressor)
+        return self._inner.prepare(values - effects[:, None] * self._regressor)
 
-    def exact(self, tile: Any, rows: Array, columns: Array) -> tuple[Array, Array]:
-        statistic, p = self._screen.exact(tile, rows, columns)
+    def exact(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> tuple[Array, Array]:
+        statistic, p = self._inner.exact(tile, draw_ids, hypothesis_ids)
         return statistic, np.nan_to_num(p, nan=1.0)  # a perfect fit leaves nothing to test
 
-    def set_bins(self, size: int) -> Bins:
-        return self._screen.set_bins(size)
+    def set_bins(self, n_bins: int) -> Bins:
+        return self._inner.set_bins(n_bins)
 
-    def screen(self, tile: Any, rows: Rows) -> Array:
-        return self._screen.screen(tile, rows)
+    def screen(self, tile: Any, draw_ids: DrawSelection) -> Array:
+        return self._inner.screen(tile, draw_ids)

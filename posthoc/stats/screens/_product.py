@@ -6,25 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.stats.screens._base import Bins, Rows, ScoreGrid, Screen, direction
-from posthoc.stats.screens._scaling import rescale, standardise
+from posthoc.stats.screens._base import Bins, DrawSelection, ScoreGrid, Screen, direction
+from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
-    """Hypotheses × samples, in the forms that the exact statistic and the screen need."""
+class ProductTile:
+    """A batch of hypotheses × samples, in the forms that `exact` and `screen` need."""
 
     values: Array
-    lengths: Array
-    unit: Array
-    squares: Array | None
-    offsets: Array | None
+    lengths: Array  # of each row, after any centring
+    unit_rows: Array  # the rows at length 1, in the screen's precision
+    squares: Array | None  # of `unit_rows`, if the score has a denominator
+    offsets: Array | None  # what is subtracted from each hypothesis's score
 
 
 class ProductScreen(Screen):
-    """The score is (weights · unit) / sqrt(square_weights · unit²) − offset."""
+    """A screen whose scores under all draws come from one or two matrix products.
 
-    centre = True
+    With u a hypothesis's values at length 1, the score is (weights · u) / sqrt(square_weights · u²)
+    − offset. The denominator and the offset are optional.
+    """
+
+    centres_rows = True
     exact_needs_lengths = False
 
     def __init__(self, draws: Array, alternative: str) -> None:
@@ -43,36 +47,43 @@ class ProductScreen(Screen):
         """Return the least and the greatest p-value that go with each score."""
 
     def square_weights(self) -> Array | None:
+        """Return the squared values' weights, as draws × samples, or None for no denominator."""
         return None
 
-    def offsets(self, lengths: Array) -> Array | None:
+    def score_offsets(self, lengths: Array) -> Array | None:
+        """Return what to subtract from each hypothesis's score, given its row's length, or None."""
         return None
 
-    def transform(self, values: Array) -> Array:
-        rescale(values)
+    def transform_values(self, values: Array) -> Array:
+        """Return the values that the statistic is computed on, such as ranks. May work in place."""
+        rescale_extreme_rows(values)
         return values
 
-    def set_bins(self, size: int) -> Bins:
-        fold = self.alternative == "two-sided"
-        self._grid = ScoreGrid.build(size, self.limits, 3 * (self.n + 4), fold)
+    def set_bins(self, n_bins: int) -> Bins:
+        two_sided = self.alternative == "two-sided"
+        # Every subclass's score is within 3(n + 4) unit roundoffs.
+        self._grid = ScoreGrid.build(n_bins, self.limits, 3 * (self.n + 4), two_sided)
         self._weights = (direction(self.alternative) * self.weights()).astype(self._grid.dtype)
         squares = self.square_weights()
         self._square_weights = None if squares is None else squares.astype(self._grid.dtype)
         return self._grid.bins
 
-    def prepare(self, values: Array) -> Tile:
-        values = self.transform(values)
+    def prepare(self, values: Array) -> ProductTile:
+        values = self.transform_values(values)
         if not len(self._weights) and not self.exact_needs_lengths:
-            return Tile(values, values[:0, 0], values[:0], None, None)  # there is no screen yet
-        unit = np.empty(values.shape, self._weights.dtype)
-        lengths = standardise(values, self.centre, unit)
-        squares = None if self._square_weights is None else unit * unit
-        offsets = self.offsets(lengths)
-        offsets = None if offsets is None else offsets.astype(unit.dtype)
-        return Tile(values, lengths, unit, squares, offsets)
+            # There are no bins yet, so only the exact statistic will be computed.
+            return ProductTile(values, values[:0, 0], values[:0], None, None)
+        unit_rows = np.empty(values.shape, self._weights.dtype)
+        lengths = standardise_rows(values, self.centres_rows, unit_rows)
+        squares = None if self._square_weights is None else unit_rows * unit_rows
+        offsets = self.score_offsets(lengths)
+        offsets = None if offsets is None else offsets.astype(unit_rows.dtype)
+        return ProductTile(values, lengths, unit_rows, squares, offsets)
 
-    def screen(self, tile: Tile, rows: Rows) -> Array:
+    def screen(self, tile: ProductTile, draw_ids: DrawSelection) -> Array:
         squares = None
         if self._square_weights is not None and tile.squares is not None:
-            squares = self._square_weights[rows] @ tile.squares.T
-        return self._grid.place(self._weights[rows] @ tile.unit.T, squares, tile.offsets)
+            squares = self._square_weights[draw_ids] @ tile.squares.T
+        return self._grid.bin_scores(
+            self._weights[draw_ids] @ tile.unit_rows.T, squares, tile.offsets
+        )

@@ -5,16 +5,19 @@ import numpy as np
 from posthoc._types import Array
 
 
-def rescale(values: Array) -> None:
+def rescale_extreme_rows(values: Array) -> None:
     """Bring rows of extreme size near 1 by a power of two, so that squares cannot overflow."""
     with np.errstate(over="ignore"):
-        size = np.vecdot(values, values)
-    for j in np.flatnonzero((size > 1e200) | (size < 1e-200)):
+        squared_lengths = np.vecdot(values, values)
+    for j in np.flatnonzero((squared_lengths > 1e200) | (squared_lengths < 1e-200)):
         values[j] = np.ldexp(values[j], -np.frexp(np.abs(values[j]).max())[1])
 
 
-def standardise(values: Array, centre: bool, out: Array) -> Array:
-    """Write each row, centred if asked and of length 1, to `out`. Returns the lengths."""
+def standardise_rows(values: Array, centre: bool, out: Array) -> Array:
+    """Write each row to `out` at length 1, centred first if `centre`. Return the rows' lengths.
+
+    The lengths are those after centring, and a row of length 0 stays 0.
+    """
     if centre:
         values = values - values[:, :1]  # taken off first, a large offset costs no precision
         values -= values.mean(axis=1, keepdims=True)

@@ -4,12 +4,14 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.stats.screens._base import t_limits, t_pvalue
-from posthoc.stats.screens._product import ProductScreen, Tile
+from posthoc.stats.screens._base import t_pvalue, t_pvalue_limits
+from posthoc.stats.screens._product import ProductScreen, ProductTile
 
 
-class SignScreen(ProductScreen):
-    centre = False
+class SignFlipScreen(ProductScreen):
+    """The one-sample t statistic under sign flips. A draw is a row of 1 and -1."""
+
+    centres_rows = False
 
     def __init__(self, draws: Array, *, alternative: str) -> None:
         super().__init__(draws, alternative)
@@ -20,11 +22,13 @@ class SignScreen(ProductScreen):
 
     def limits(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 1
-        return t_limits(np.sqrt(df), (df, df), self.alternative)(score)
+        return t_pvalue_limits(np.sqrt(df), (df, df), self.alternative)(score)
 
-    def statistics(self, tile: Tile, rows: Array, columns: Array) -> Array:
-        return kernels.statistics.one_sample_t(tile.values, self.signs, rows, columns)
+    def statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
+        return kernels.statistics.one_sample_t(tile.values, self.signs, draw_ids, hypothesis_ids)
 
-    def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        t = self.statistics(tile, rows, columns)
+    def exact(
+        self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        t = self.statistics(tile, draw_ids, hypothesis_ids)
         return t, t_pvalue(t, self.n - 1, self.alternative)

@@ -16,104 +16,149 @@ from posthoc import kernels
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.stats.screens._base import Bins, Rows, Screen, direction, t_limits, t_pvalue
-from posthoc.stats.screens._product import ProductScreen, Tile
+from posthoc.stats.screens._base import (
+    Bins,
+    DrawSelection,
+    Screen,
+    direction,
+    t_pvalue,
+    t_pvalue_limits,
+)
+from posthoc.stats.screens._product import ProductScreen, ProductTile
 
 
-class _GroupScreen(ProductScreen):
+class _TwoGroupScreen(ProductScreen):
+    """The base of the statistics that compare two groups under permutations of their labels."""
+
     def __init__(self, draws: Array, *, in_first: Array, alternative: str) -> None:
         super().__init__(draws, alternative)
-        self.member = in_first[draws]
-        self.split = np.argsort(~self.member, axis=1, kind="stable").astype(np.uint32)
+        # Both are draws × samples: the first group's mask, and the samples sorted by group.
+        self.in_first_by_draw = in_first[draws]
+        self.samples_by_group = np.argsort(~self.in_first_by_draw, axis=1, kind="stable").astype(
+            np.uint32
+        )
         self.n1 = int(in_first.sum())
         self.n0 = self.n - self.n1
 
     def weights(self) -> Array:
-        return (self.member - self.n1 / self.n) / np.sqrt(self.n1 * self.n0 / self.n)
+        return (self.in_first_by_draw - self.n1 / self.n) / np.sqrt(self.n1 * self.n0 / self.n)
 
 
-class StudentScreen(_GroupScreen):
-    pooled = True
+class StudentScreen(_TwoGroupScreen):
+    """Student's two-sample t, whose score is the correlation of the values with the group."""
+
+    pools_variances = True
 
     def limits(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 2
-        least = df if self.pooled else min(self.n1, self.n0) - 1
-        return t_limits(self.factor(), (least, df), self.alternative)(score)
+        # Welch's degrees of freedom lie between the smaller group's and the pooled ones.
+        min_df = df if self.pools_variances else min(self.n1, self.n0) - 1
+        return t_pvalue_limits(self.t_factor(), (min_df, df), self.alternative)(score)
 
-    def factor(self) -> float:
+    def t_factor(self) -> float:
+        """Return the factor that turns r / sqrt(1 − r²) into t, for a score r."""
         return np.sqrt(self.n - 2)
 
-    def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        return self._test(tile, rows, columns)[:2]
+    def exact(
+        self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        return self._t_pvalue_and_df(tile, draw_ids, hypothesis_ids)[:2]
 
-    def observed(self, tile: Tile, size: int) -> tuple[Array, Array, Array]:
-        return self._test(tile, np.zeros(size, np.int64), np.arange(size))
-
-    def statistics(self, tile: Tile, rows: Array, columns: Array) -> Array:
-        return self._t_and_df(tile, rows, columns)[0]
-
-    def _t_and_df(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        return kernels.statistics.two_sample_t(
-            tile.values, self.split, self.n1, self.pooled, rows, columns
+    def observed(self, tile: ProductTile, n_hypotheses: int) -> tuple[Array, Array, Array]:
+        return self._t_pvalue_and_df(
+            tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
         )
 
-    def _test(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-        t, df = self._t_and_df(tile, rows, columns)
+    def statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
+        return self._t_and_df(tile, draw_ids, hypothesis_ids)[0]
+
+    def _t_and_df(
+        self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        """Return t and its degrees of freedom, for each pair of a draw and a hypothesis."""
+        return kernels.statistics.two_sample_t(
+            tile.values,
+            self.samples_by_group,
+            self.n1,
+            self.pools_variances,
+            draw_ids,
+            hypothesis_ids,
+        )
+
+    def _t_pvalue_and_df(
+        self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return t, its p-value and its degrees of freedom, for each pair as in `exact`."""
+        t, df = self._t_and_df(tile, draw_ids, hypothesis_ids)
         return t, t_pvalue(t, df, self.alternative), df
 
 
 class WelchScreen(StudentScreen):
-    """Welch's t is a multiple of tangent(r), for r = s sqrt(e) / sqrt(D).
+    """Welch's t, which is a multiple of r / sqrt(1 − r²) for the score r = s sqrt(e) / sqrt(D).
 
     Here s is the sum over the smaller group, e = c1/n1 + c0/n0 with c = 1/(n(n − 1)) for each
     group, and D is the sum of the squares weighted by their group's c. Nothing cancels in D, so r
     is off by at most 2(n + 4) roundoffs. With equal groups D is constant and needs no product.
     """
 
-    pooled = False
+    pools_variances = False
 
     def __init__(self, draws: Array, *, in_first: Array, alternative: str) -> None:
         super().__init__(draws, in_first=in_first, alternative=alternative)
         self.c1, self.c0 = 1 / (self.n1 * (self.n1 - 1)), 1 / (self.n0 * (self.n0 - 1))
         self.e = self.c1 / self.n1 + self.c0 / self.n0
 
-    def factor(self) -> float:
+    def t_factor(self) -> float:
         return (1 / self.n1 + 1 / self.n0) / np.sqrt(self.e)
 
     def weights(self) -> Array:
         if self.n1 == self.n0:
             return super().weights()
-        return np.sqrt(self.e) * (self.member if self.n1 < self.n0 else self.member - 1)
+        # The values are centred, so the first group's sum is minus the second's.
+        return np.sqrt(self.e) * (
+            self.in_first_by_draw if self.n1 < self.n0 else self.in_first_by_draw - 1
+        )
 
     def square_weights(self) -> Array | None:
-        return None if self.n1 == self.n0 else np.where(self.member, self.c1, self.c0)
+        return None if self.n1 == self.n0 else np.where(self.in_first_by_draw, self.c1, self.c0)
 
 
-class WilcoxonScreen(_GroupScreen):
-    """The normal approximation, with corrections for ties and continuity."""
+class WilcoxonScreen(_TwoGroupScreen):
+    """Wilcoxon's rank-sum test, by the normal approximation corrected for ties and continuity."""
 
     exact_needs_lengths = True
 
-    def transform(self, values: Array) -> Array:
+    def transform_values(self, values: Array) -> Array:
         return kernels.statistics.centred_ranks(values, np.argsort(values, axis=1))
 
-    def offsets(self, lengths: Array) -> Array:
+    def score_offsets(self, lengths: Array) -> Array:
+        # The continuity correction of half a rank, on the scale of the score.
         return 0.5 / (lengths * np.sqrt(self.n1 * self.n0 / self.n))
 
-    def _pvalue(self, z: Array) -> Array:
+    def _normal_pvalue(self, z: Array) -> Array:
+        """Return the p-values of z statistics that rise with significance."""
         tails = 2 if self.alternative == "two-sided" else 1
         return np.minimum(tails * special.ndtr(-z), 1)
 
     def limits(self, score: Array) -> tuple[Array, Array]:
-        p = self._pvalue(score * np.sqrt(self.n - 1))
+        p = self._normal_pvalue(score * np.sqrt(self.n - 1))
         return p, p
 
-    def exact(self, tile: Tile, rows: Array, columns: Array) -> tuple[Array, Array]:
-        excess = kernels.statistics.group_sums(tile.values, self.split, self.n1, rows, columns)
+    def exact(
+        self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        # The ranks are centred, so their sum is Mann and Whitney's U less its null mean.
+        excess = kernels.statistics.group_sums(
+            tile.values, self.samples_by_group, self.n1, draw_ids, hypothesis_ids
+        )
         two_sided = self.alternative == "two-sided"
-        towards = np.abs(excess) if two_sided else direction(self.alternative) * excess
-        spread = tile.lengths[columns] * np.sqrt(self.n1 * self.n0 / (self.n * (self.n - 1)))
-        return excess + self.n1 * self.n0 / 2, self._pvalue((towards - 0.5) / spread)
+        directed_excess = np.abs(excess) if two_sided else direction(self.alternative) * excess
+        null_sd = tile.lengths[hypothesis_ids] * np.sqrt(
+            self.n1 * self.n0 / (self.n * (self.n - 1))
+        )
+        return excess + self.n1 * self.n0 / 2, self._normal_pvalue(
+            (directed_excess - 0.5) / null_sd
+        )
 
 
 @dataclass(frozen=True)
@@ -148,18 +193,22 @@ class UserStatistic:
 
 
 class UserScreen(Screen):
-    """A function of the two groups' data. It has no shortcut, so the screen is exact too."""
+    """The user's own function of two groups. It has no shortcut, so screening computes every p."""
 
     def __init__(self, draws: Array, *, in_first: Array, statistic: UserStatistic) -> None:
         super().__init__(draws)
-        self.member = in_first[draws]
+        self.in_first_by_draw = in_first[draws]
         self.statistic = statistic
 
     def prepare(self, values: Array) -> Array:
         return np.ascontiguousarray(values.T)
 
-    def _evaluate(self, data: Array, member: Array) -> tuple[Array, Array]:
-        statistic, p = self.statistic(data[member], data[~member])
+    def _run_user_test(self, data: Array, in_first: Array) -> tuple[Array, Array]:
+        """Return the statistics and p-values of `data` (samples × hypotheses) under one labelling.
+
+        `in_first` is a mask of the first group's samples.
+        """
+        statistic, p = self.statistic(data[in_first], data[~in_first])
         if np.isnan(p).any():  # leaving these out would depend on the labels, and bias the level
             raise InputError(
                 "statistic(x, y) returned NaN for a column that is not constant; it must give a "
@@ -167,16 +216,22 @@ class UserScreen(Screen):
             )
         return statistic, p
 
-    def exact(self, tile: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
-        statistic, p = np.empty((2, len(rows)))
-        for row in np.unique(rows):
-            here = rows == row
-            statistic[here], p[here] = self._evaluate(tile[:, columns[here]], self.member[row])
+    def exact(self, tile: Array, draw_ids: Array, hypothesis_ids: Array) -> tuple[Array, Array]:
+        statistic, p = np.empty((2, len(draw_ids)))
+        for draw in np.unique(draw_ids):
+            is_this_draw = draw_ids == draw
+            statistic[is_this_draw], p[is_this_draw] = self._run_user_test(
+                tile[:, hypothesis_ids[is_this_draw]], self.in_first_by_draw[draw]
+            )
         return statistic, p
 
-    def set_bins(self, size: int) -> Bins:
-        self.bins = Bins.of_pvalues(size)
+    def set_bins(self, n_bins: int) -> Bins:
+        self.bins = Bins.of_pvalues(n_bins)
         return self.bins
 
-    def screen(self, tile: Array, rows: Rows) -> Array:
-        return self.bins.place(np.array([self._evaluate(tile, m)[1] for m in self.member[rows]]))
+    def screen(self, tile: Array, draw_ids: DrawSelection) -> Array:
+        return self.bins.bin_pvalues(
+            np.array(
+                [self._run_user_test(tile, mask)[1] for mask in self.in_first_by_draw[draw_ids]]
+            )
+        )
