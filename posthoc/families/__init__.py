@@ -1,4 +1,7 @@
-"""Reference families. Use through `posthoc`."""
+"""Reference families: regions, each with a limit ζ on its true nulls, that bound any set.
+
+Use them through `posthoc`.
+"""
 
 from typing import TYPE_CHECKING
 

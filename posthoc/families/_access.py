@@ -1,4 +1,4 @@
-"""What the other packages may know of a family, beyond what users may."""
+"""Functions through which the other packages read what a family keeps private from users."""
 
 from copy import copy
 from dataclasses import replace
@@ -13,143 +13,169 @@ from posthoc.families._base import ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._combined import CombinedFamily
 from posthoc.families._effects import EffectBounds
-from posthoc.families._guarantee import Guarantee, Route, confidence_words, percent
+from posthoc.families._guarantee import Guarantee, Route, describe_confidence_level, format_percent
 from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel
 from posthoc.hypotheses import Geometry, Regions, Sets, StandardErrors, with_caveats
 
-Bounds = TypeVar("Bounds", bound=ReferenceFamily | EffectBounds)
+FamilyOrEffects = TypeVar("FamilyOrEffects", bound=ReferenceFamily | EffectBounds)
+
+# These three tell a one-sided test from a two-sided one. All are judgements.
+_MAX_COMPARED_PVALUES = 1000  # evenly spaced ones stand for all, to save time
+# One-sided p-values are half the two-sided ones, and a table's rounding costs less than that.
+_HALVED_PVALUE_RATIO = 0.6
+_MAX_HALVED_SHARE = 0.01  # of the compared p-values, in a test that still counts as two-sided
 
 
 def guarantee_of(family: ReferenceFamily) -> Guarantee:
+    """Return the record of the family's level, method and assumption."""
     return family._guarantee
 
 
 def facts_of(family: ReferenceFamily) -> dict[str, str]:
     """Return the facts that a user should be told about the family, as messages by topic."""
     assumption = with_caveats(family._guarantee.assumption, family._hypotheses.caveats, str)
-    return family._facts() | {"assumption": assumption}
+    return family._describe_by_topic() | {"assumption": assumption}
 
 
 def constraints_of(family: ReferenceFamily) -> tuple[Regions, Array]:
-    """Return the family's regions and their ζ."""
+    """Return the family's regions, and each one's ζ: the most true nulls that it can hold."""
     return family._constraints()
 
 
 def curve_of(family: ReferenceFamily, order: Array) -> Array:
-    """Return V* of every prefix of `order`, which holds distinct tested positions."""
+    """Return V*, the most true nulls, among the first k of `order`, for every k.
+
+    `order` holds distinct positions of tested hypotheses.
+    """
     return family._curve(order)[0]
 
 
 def caps_of(family: ReferenceFamily) -> Array | None:
-    """Return the least ζ among the regions that hold each hypothesis, or None if the family is not
-    a `ThresholdFamily`.
+    """Return the least ζ among the regions that hold each hypothesis.
+
+    The result is None if the family is not a `ThresholdFamily`.
     """
     return family._caps if isinstance(family, ThresholdFamily) else None
 
 
 def calibrated_regions_of(family: ReferenceFamily) -> CalibratedRegionFamily | None:
-    """Return the family, or its part beside a nested family, if that is of calibrated regions."""
+    """Return the `CalibratedRegionFamily` that this family is or contains, or else None.
+
+    One inside a `CombinedFamily` counts only if the other part is a `ThresholdFamily`.
+    """
     if isinstance(family, CombinedFamily):
-        return family._calibrated_regions
+        return family._calibrated_region_part
     return family if isinstance(family, CalibratedRegionFamily) else None
 
 
 def has_quick_curves(family: ReferenceFamily) -> bool:
-    """Return whether the family is made of thresholds, so that an envelope costs one bound."""
+    """Return whether bounding every prefix of a list costs about as much as bounding the list.
+
+    That is so for a family of thresholds, with or without calibrated regions.
+    """
     return isinstance(family, ThresholdFamily) or calibrated_regions_of(family) is not None
 
 
 def counting_arrays(family: ReferenceFamily, order: Array) -> dict[str, Array]:
-    """Return what a page needs to bound any set of the hypotheses in `order`, by counting.
+    """Return the arrays with which the HTML report bounds any set of the hypotheses in `order`.
 
-    That is their `caps`. With calibrated regions it is also their `regionCaps`, the `owners` of
-    their disjoint parts, and their `holders`, of which each hypothesis has `holderCounts`. The
-    family must have `has_quick_curves`.
+    `caps` has each one's least ζ under the overall thresholds. With calibrated regions,
+    `regionCaps` has the same under the thresholds within regions, and `owners` has the one region
+    that each is assigned to when the regions are made disjoint. `holders` lists the regions that
+    hold each, hypothesis after hypothesis, and `holderCounts` says how many those are. The family
+    must have `has_quick_curves`.
     """
     parts = family._parts if isinstance(family, CombinedFamily) else (family,)
-    nested = [part._caps[order] for part in parts if isinstance(part, ThresholdFamily)]
-    arrays = {"caps": nested[0] if nested else np.full(len(order), kernels.nested.NO_CAP)}
+    nested_caps = [part._caps[order] for part in parts if isinstance(part, ThresholdFamily)]
+    arrays = {"caps": nested_caps[0] if nested_caps else np.full(len(order), kernels.nested.NO_CAP)}
     if (regional := calibrated_regions_of(family)) is None:
         return arrays
     holders, first = regional._holders
-    listed = Regions(holders, first[order], first[order + 1])
+    holder_lists = Regions(holders, first[order], first[order + 1])
     return arrays | {
         "regionCaps": regional._caps[order],
-        "owners": regional._owners[order],
-        "holders": listed.flat(),
-        "holderCounts": listed.sizes,
+        "owners": regional._owning_regions[order],
+        "holders": holder_lists.flat(),
+        "holderCounts": holder_lists.sizes,
     }
 
 
-def with_geometry(bounds: Bounds, geometry: Geometry) -> Bounds:
-    """Return a shallow copy of the bounds whose hypotheses have this geometry."""
-    placed = copy(bounds)
-    placed._hypotheses = replace(bounds._hypotheses, geometry=geometry)
-    return placed
+def with_geometry(bounds: FamilyOrEffects, geometry: Geometry) -> FamilyOrEffects:
+    """Return a shallow copy of the bounds whose hypotheses have these places in a brain map."""
+    result = copy(bounds)
+    result._hypotheses = replace(bounds._hypotheses, geometry=geometry)
+    return result
 
 
 def parts_of_effects(effects: EffectBounds) -> tuple[StandardErrors, Array]:
     """Return the standard errors, and the largest p-value that each region admits."""
-    return effects._errors, effects._limits(effects._thresholds)
+    return effects._standard_errors, effects._largest_admitted_pvalues(effects._thresholds)
 
 
 def share_a_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
-    """Return whether one event bounds both the discoveries and their signs and sizes.
+    """Return whether the bounds on discoveries and those on effects hold together at level α.
 
-    That takes the same closed-form thresholds, and a two-sided test.
+    That takes the same closed-form thresholds, and a two-sided test. Otherwise each holds at 1 − α
+    apart from the other.
     """
-    ours, theirs = family._guarantee, effects._guarantee
-    if ours.is_drawn or (ours.method, ours.alpha) != (theirs.method, theirs.alpha):
+    on_discoveries, on_effects = family._guarantee, effects._guarantee
+    is_same = on_discoveries.method == on_effects.method and family.alpha == effects.alpha
+    if on_discoveries.is_drawn or not is_same:
         return False
-    some = np.flatnonzero(np.isfinite(effects._errors.se))
-    some = some[:: 1 + len(some) // 1000]
-    # One-sided p-values are half the two-sided ones, and a table's rounding costs less than that.
-    is_halved = family._hypotheses.p[some] < 0.6 * effects._errors.take(some).pvalues(0, "both")
-    return bool(is_halved.sum() <= 0.01 * len(some))
+    compared = np.flatnonzero(np.isfinite(effects._standard_errors.se))
+    compared = compared[:: 1 + len(compared) // _MAX_COMPARED_PVALUES]
+    two_sided = effects._standard_errors.take(compared).pvalues(0, "both")
+    is_halved = family._hypotheses.p[compared] < _HALVED_PVALUE_RATIO * two_sided
+    return bool(is_halved.sum() <= _MAX_HALVED_SHARE * len(compared))
 
 
 def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
     """Return the family that the same method gives at α = 0.5, or None if it is unknown."""
-    return family._estimate
+    return family._family_for_estimates
 
 
 def with_other_levels(family: ThresholdFamily, other_levels: ThresholdsByLevel) -> ThresholdFamily:
-    """Give a new calibrated family its thresholds at other levels."""
-    family._other_levels = other_levels
+    """Store in a newly calibrated family its thresholds at other levels α, and return it."""
+    family._thresholds_by_level = other_levels
     return family
 
 
 def least_true(family: ReferenceFamily, sets: Sets) -> Array:
-    """Return `min_true` of each set. The sets are already resolved to positions."""
+    """Return the lower bound on the true discoveries, `min_true`, of each set of positions."""
     return np.diff(sets.offsets) - family._max_false(sets)[0]
 
 
 def route_of(family: ReferenceFamily) -> Route:
+    """Return the family's route: its kind of method, with the kind of test behind its p-values."""
     return family._route
 
 
 def level_words(family: ReferenceFamily) -> str:
     """Return the family's confidence level in words, such as "about 95% confidence"."""
-    return confidence_words(family.alpha, family._route)
+    return describe_confidence_level(family.alpha, family._route)
 
 
 def excess_words(family: ReferenceFamily) -> str | None:
-    """Return a clause with the route's measured error rate, or None unless it is too high."""
-    excess = family._route.excess
-    if excess is None:
+    """Return a clause that gives the method's measured error rate, if that is well above α.
+
+    Otherwise return None.
+    """
+    error_rate = family._route.excessive_error_rate
+    if error_rate is None:
         return None
-    return f"this method erred in up to {percent(excess)} of such studies on real noise"
+    return f"this method erred in up to {format_percent(error_rate)} of such studies on real noise"
 
 
 def confidence_of(family: ReferenceFamily) -> str:
     """Return the confidence level in words, with the measured error rate if it is too high."""
-    excess = excess_words(family)
-    return level_words(family) + (f" ({excess})" if excess else "")
+    error_clause = excess_words(family)
+    return level_words(family) + (f" ({error_clause})" if error_clause else "")
 
 
 def second_confidence(family: ReferenceFamily, effects: EffectBounds) -> str | None:
-    """Return the confidence of the signs and sizes in words, or None if they share the family's
-    guarantee.
+    """Return the confidence level of the bounds on signs and sizes, in words.
+
+    The result is None if they share the family's guarantee, and so need no statement of their own.
     """
     return None if share_a_guarantee(family, effects) else confidence_of(effects.beyond())
 

@@ -16,7 +16,7 @@ from posthoc._errors import InputError, examples, muted, note, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
-from posthoc.families._counters import Counter, counter_of, v_bar, v_tilde
+from posthoc.families._counters import MemberCounter, make_region_counter, v_bar, v_tilde
 from posthoc.families._guarantee import Guarantee, Route
 from posthoc.hypotheses import (
     HasHypotheses,
@@ -30,9 +30,11 @@ from posthoc.hypotheses import (
     with_caveats,
 )
 
-# Upper bounds on true nulls, and whether each is exactly V* (None: always).
-Answers: TypeAlias = tuple[Array, Array | None]
+# Upper bounds on the true nulls of some sets, and a mask of those that are exactly V*, the best
+# bound. The mask is None if they always are.
+MaxFalseAndTight: TypeAlias = tuple[Array, Array | None]
 
+# A bound at this level is too high at most half the time, and serves as an estimate.
 ESTIMATE_LEVEL = 0.5
 _COUNTING_EVALUATORS = {"v_bar": v_bar, "v_tilde": v_tilde}
 _EVALUATORS = ("v_star", *_COUNTING_EVALUATORS)
@@ -52,46 +54,59 @@ class ReferenceFamily(HasHypotheses, ABC):
     def __init__(self, hypotheses: Hypotheses, guarantee: Guarantee) -> None:
         super().__init__(hypotheses)
         self._guarantee = guarantee
-        self._remake: Callable[[float], ReferenceFamily | None] | None = None  # at another level
+        self._rebuild_at_level: Callable[[float], ReferenceFamily | None] | None = None
 
     @cached_property
-    def _estimate(self) -> ReferenceFamily | None:
+    def _family_for_estimates(self) -> ReferenceFamily | None:
         """The family that the same method gives at α = 0.5, or None if it cannot be made.
 
-        It is made on first use, from what the family already holds.
+        Its bounds serve as estimates of the true discovery proportion. It is made on first use,
+        from what the family already holds.
         """
         try:
             with muted():
-                estimate = self._at_level(ESTIMATE_LEVEL)
+                estimate = self._family_at_level(ESTIMATE_LEVEL)
         except InputError as error:
             note(f"there is no estimate of the true discovery proportion: {error.message}")
             return None
         if estimate is not None:
-            estimate._remake = estimate._estimate = None
+            # An estimate has no estimate of its own.
+            estimate._rebuild_at_level = estimate._family_for_estimates = None
         return estimate
 
-    def _at_level(self, alpha: float) -> ReferenceFamily | None:
+    def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
         """Return the family that the same method gives at level `alpha`, or None if it is unknown.
 
         The result may be less tight than a fresh run of the method at that level.
         """
-        return None if self._remake is None else self._remake(alpha)
+        return None if self._rebuild_at_level is None else self._rebuild_at_level(alpha)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the state to pickle or copy: the estimate, without the function that made it."""
-        return {"_estimate": self._estimate} | vars(self) | {"_remake": None}
+        return (
+            {"_family_for_estimates": self._family_for_estimates}
+            | vars(self)
+            | {"_rebuild_at_level": None}
+        )
 
     @abstractmethod
-    def _max_false(self, sets: Sets) -> Answers:
-        """Return V* of each set, and whether each value is exact (see `Answers`)."""
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+        """Return V*, the most true nulls, of each set, and a mask of the values that are exact.
+
+        The mask is None if all always are. A value that is not exact is still an upper bound.
+        """
 
     @abstractmethod
-    def _curve(self, order: Array) -> Answers:
-        """Return V* of every prefix of `order`, which holds distinct tested positions."""
+    def _curve(self, order: Array) -> MaxFalseAndTight:
+        """Return V*, the most true nulls, among the first k of `order`, for every k.
+
+        `order` holds distinct positions of tested hypotheses. A mask of the exact values comes
+        second, as in `_max_false`.
+        """
 
     @abstractmethod
     def _constraints(self) -> tuple[Regions, Array]:
-        """Return the regions and their ζ."""
+        """Return the regions, and each one's ζ: the most true nulls that it can hold."""
 
     @abstractmethod
     def _pack(self) -> Packed:
@@ -100,22 +115,27 @@ class ReferenceFamily(HasHypotheses, ABC):
         The metadata holds the `kind`, which selects the function that loads the family.
         """
 
-    def _ranked(self, order: SetLike | None) -> Array:
+    def _positions_in_order(self, order: SetLike | None) -> Array:
         """Return the positions of the members in `order`, or else all by rising p-value."""
         hypotheses = self._hypotheses
         return hypotheses.ranking if order is None else locate(hypotheses, order, "order")
 
-    def _ranked_curve(self) -> Answers:
+    def _max_false_of_top_lists(self) -> MaxFalseAndTight:
+        """Return V* of the k smallest p-values, for every k, and which values are exact."""
         return self._curve(self._hypotheses.ranking)
 
     @cached_property
-    def _counters(self) -> tuple[Counter, ...]:
-        """The counters of a set's members in each region, from which V̄ and Ṽ are computed."""
-        return (counter_of(*self._constraints(), self._hypotheses.n),)
+    def _member_counters(self) -> tuple[MemberCounter, ...]:
+        """The objects that count a set's members in each region, for the quick bounds V̄ and Ṽ."""
+        return (make_region_counter(*self._constraints(), self._hypotheses.n),)
 
-    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
-        """Return V̄ or Ṽ of each set, or with `prefixes` of every prefix of the one set."""
-        return _COUNTING_EVALUATORS[evaluator](self._counters, sets, prefixes)
+    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+        """Return the quick bound that `evaluator` names, V̄ or Ṽ, on the true nulls of each set.
+
+        With `by_prefix`, `sets` holds one set, and the result has the bound of each of its
+        prefixes.
+        """
+        return _COUNTING_EVALUATORS[evaluator](self._member_counters, sets, by_prefix)
 
     @property
     def alpha(self) -> float:
@@ -139,6 +159,7 @@ class ReferenceFamily(HasHypotheses, ABC):
 
     @property
     def _route(self) -> Route:
+        """The kind of method with the kind of test behind it, which decide the guarantee's kind."""
         return Route(self._guarantee.way, self._hypotheses.origin)
 
     @property
@@ -230,24 +251,24 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
         check_choice(evaluator, "evaluator", _EVALUATORS)
         sets = list(sets) if isinstance(sets, Iterator) else sets
-        names, found = resolve_named(self._hypotheses, sets)
-        if found.unmatched.any() and len(found.members) == 0:
-            listed = split_names(sets, "sets")[1]
-            known = range(self._hypotheses.n) if self.labels is None else self.labels
+        names, resolved = resolve_named(self._hypotheses, sets)
+        if resolved.unmatched.any() and len(resolved.members) == 0:
+            raw_sets = split_names(sets, "sets")[1]
+            known_members = range(self._hypotheses.n) if self.labels is None else self.labels
             warn(
                 "no member of any set matches a tested hypothesis: the sets hold "
-                f"{examples((x for s in listed for x in s), 3) or 'other names'} and the "
-                f"hypotheses are {examples(known, 3)}"
+                f"{examples((x for s in raw_sets for x in s), 3) or 'other names'} and the "
+                f"hypotheses are {examples(known_members, 3)}"
             )
         index = pd.Index(
-            range(len(found)) if names is None else names, name="set", tupleize_cols=False
+            range(len(resolved)) if names is None else names, name="set", tupleize_cols=False
         )
         if evaluator == "v_star":
-            max_false, tight = self._max_false(found)
+            max_false, tight = self._max_false(resolved)
         else:
-            max_false, tight = self._by_counts(evaluator, found), None
-        table = bound_table(np.diff(found.offsets), max_false, tight, index)
-        table.insert(5, "unmatched", found.unmatched)
+            max_false, tight = self._v_bar_or_v_tilde(evaluator, resolved), None
+        table = bound_table(np.diff(resolved.offsets), max_false, tight, index)
+        table.insert(5, "unmatched", resolved.unmatched)
         return table
 
     def envelope(self, order: SetLike | None = None, *, evaluator: str = "v_star") -> pd.DataFrame:
@@ -274,12 +295,12 @@ class ReferenceFamily(HasHypotheses, ABC):
         [1, 1, 2, 2]
         """
         if check_choice(evaluator, "evaluator", _EVALUATORS) != "v_star":
-            ranked = Sets.of_one(self._ranked(order))
-            max_false, tight = self._by_counts(evaluator, ranked, prefixes=True), None
+            ranked = Sets.of_one(self._positions_in_order(order))
+            max_false, tight = self._v_bar_or_v_tilde(evaluator, ranked, by_prefix=True), None
         elif order is None:
-            max_false, tight = self._ranked_curve()
+            max_false, tight = self._max_false_of_top_lists()
         else:
-            max_false, tight = self._curve(self._ranked(order))
+            max_false, tight = self._curve(self._positions_in_order(order))
         stop = len(max_false) + 1
         return bound_table(np.arange(1, stop), max_false, tight, pd.RangeIndex(1, stop, name="k"))
 
@@ -312,10 +333,11 @@ class ReferenceFamily(HasHypotheses, ABC):
         [1, 2, 3]
         """
         max_fdp = check_proportion(max_fdp, "max_fdp")
-        hypotheses, ranked = self._hypotheses, self._ranked(order)
+        hypotheses, ranked = self._hypotheses, self._positions_in_order(order)
         fdp = self._curve(ranked)[0] / np.arange(1, len(ranked) + 1)
-        within = np.flatnonzero(fdp <= max_fdp + SHARE_ROUNDING)
-        chosen = ranked[: within[-1] + 1 if len(within) else 0]
+        acceptable = np.flatnonzero(fdp <= max_fdp + SHARE_ROUNDING)
+        # The FDP bound can fall again as the list grows, so the last acceptable length is taken.
+        chosen = ranked[: acceptable[-1] + 1 if len(acceptable) else 0]
         if as_mask:
             return np.isin(np.arange(hypotheses.n), chosen)
         return hypotheses.members(chosen)
@@ -369,7 +391,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         >>> ph.reference_family([[0, 1, 2], [3, 4]], [1, 1], 5).v_bar(range(5))
         3
         """
-        return int(self._by_counts("v_bar", Sets.of_one(locate(self._hypotheses, S)))[0])
+        return int(self._v_bar_or_v_tilde("v_bar", Sets.of_one(locate(self._hypotheses, S)))[0])
 
     def v_tilde(self, S: SetLike) -> int:
         """Return Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|), the sum over the regions.
@@ -394,39 +416,40 @@ class ReferenceFamily(HasHypotheses, ABC):
         >>> ph.reference_family([[0, 1, 2], [3, 4]], [1, 1], 5).v_tilde(range(5))
         2
         """
-        return int(self._by_counts("v_tilde", Sets.of_one(locate(self._hypotheses, S)))[0])
+        return int(self._v_bar_or_v_tilde("v_tilde", Sets.of_one(locate(self._hypotheses, S)))[0])
 
-    def _facts(self) -> dict[str, str]:
+    def _describe_by_topic(self) -> dict[str, str]:
         """Return the facts that a user should be told about this family, by topic."""
-        made = self._guarantee
-        level = f"alpha = {made.alpha:g}"
-        if made.lambda_ is not None:
-            level += f", lambda = {made.lambda_:.6g}"
-        facts = {"method": made.method, "level": level, "hypotheses": f"{self.m:,}"}
-        if made.n_permutations is not None:
-            seed = "" if made.seed is None else f" (seed {made.seed})"
-            facts["permutations"] = f"{made.n_permutations:,}{seed}"
+        guarantee = self._guarantee
+        level = f"alpha = {guarantee.alpha:g}"
+        if guarantee.lambda_ is not None:
+            level += f", lambda = {guarantee.lambda_:.6g}"
+        facts = {"method": guarantee.method, "level": level, "hypotheses": f"{self.m:,}"}
+        if guarantee.n_permutations is not None:
+            seed = "" if guarantee.seed is None else f" (seed {guarantee.seed})"
+            facts["permutations"] = f"{guarantee.n_permutations:,}{seed}"
         return facts | {"guarantee": self.guarantee, "assumption": self.assumption}
 
     def __repr__(self) -> str:
-        lines = (f"  {name + ':':<14}{value}" for name, value in self._facts().items())
+        lines = (f"  {name + ':':<14}{value}" for name, value in self._describe_by_topic().items())
         return "\n".join([type(self).__name__, *lines])
 
     def _repr_html_(self) -> str:
+        """Return the table of facts that a notebook shows for the family."""
         rows = "".join(
             f'<tr><th>{name}</th><td style="text-align:left">{html.escape(value)}</td></tr>'
-            for name, value in self._facts().items()
+            for name, value in self._describe_by_topic().items()
         )
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
 
 
-Family = TypeVar("Family", bound=ReferenceFamily)
+AnyFamily = TypeVar("AnyFamily", bound=ReferenceFamily)
 
 
-def remade_by(remake: Callable[[float], ReferenceFamily | None], family: Family) -> Family:
-    """Attach `remake`, which rebuilds a new family at another level, and return the family.
+def remade_by(rebuild: Callable[[float], ReferenceFamily | None], family: AnyFamily) -> AnyFamily:
+    """Give a new family the function that rebuilds it at another level α, and return the family.
 
-    `remake` should use only data that the family holds anyway.
+    `rebuild` should use only data that the family holds anyway.
     """
-    family._remake = remake
+    family._rebuild_at_level = rebuild
     return family

@@ -1,4 +1,4 @@
-"""The answer to a query."""
+"""`Bound`, which is the answer to a query on one set, and the table of such answers."""
 
 from dataclasses import dataclass
 
@@ -49,10 +49,12 @@ class Bound:
         )
 
     def _repr_html_(self) -> str:
+        """Return the sentence that a notebook shows for the bound."""
         return f"<p><b>Bound:</b> {self}</p>"
 
 
 def make_bound(size: int, max_false: int, tight: bool = True) -> Bound:
+    """Return the `Bound` of a set of this size that holds at most `max_false` true nulls."""
     min_true, divisor = size - max_false, max(size, 1)
     return Bound(size, max_false, min_true, max_false / divisor, min_true / divisor, tight)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.families._base import Answers, ReferenceFamily
-from posthoc.families._counters import Counter, RegionCounter, last_of_each
+from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
+from posthoc.families._counters import MemberCounter, RegionCounter, last_value_of_each_set
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import Forest
 from posthoc.hypotheses import Holders, Hypotheses, Members, Packed, Regions, Sets, check
@@ -31,12 +31,15 @@ class CalibratedRegionFamily(ReferenceFamily):
         caps: Array,
         thresholds: Array,
     ) -> None:
-        """`regions` come from `binding_parts`, and `caps` are those of `kernels.nested`."""
+        """Keep regions that `trim_regions_to_binding_members` has cut down and sorted.
+
+        `caps` has, for each hypothesis, the least ζ among the thresholds that its p-value passes.
+        """
         super().__init__(hypotheses, guarantee)
         self._regions, self._caps, self._thresholds = regions, caps, thresholds
         self._holders = regions.inverted(hypotheses.n)
-        self._is_shared = self._holders.counts > 1
-        self._are_disjoint = not self._is_shared.any()
+        self._is_in_several_regions = self._holders.counts > 1
+        self._are_disjoint = not self._is_in_several_regions.any()
 
     @property
     def thresholds(self) -> Array:
@@ -49,64 +52,86 @@ class CalibratedRegionFamily(ReferenceFamily):
         return self._guarantee.lambda_
 
     @cached_property
-    def _owners(self) -> Array:
-        """For each hypothesis, the one region in whose part it counts; -1 if it is in none."""
+    def _owning_regions(self) -> Array:
+        """The region that each hypothesis is assigned to, or -1, to make the regions disjoint."""
         regions = self._regions
-        return kernels.regions.disjoint_owners(
+        return kernels.regions.assign_to_disjoint_parts(
             regions.members, regions.start, regions.stop, self._caps
         )
 
     @cached_property
     def _forest(self) -> Forest:
-        """The nested thresholds within disjoint parts of the regions.
+        """The forest that the nested thresholds form within disjoint parts of the regions.
 
         A part of a region holds no more nulls than the whole, so the parts may follow the data.
         """
         members = self._regions.members
-        numbers = np.repeat(np.arange(len(self._regions)), self._regions.sizes)
-        is_owned = self._owners[members] == numbers
-        return Forest.of_chains(members[is_owned], numbers[is_owned], self._caps)
+        region_numbers = np.repeat(np.arange(len(self._regions)), self._regions.sizes)
+        is_owned = self._owning_regions[members] == region_numbers
+        return Forest.from_chains(members[is_owned], region_numbers[is_owned], self._caps)
 
-    def _max_false(self, sets: Sets) -> Answers:
-        return self._with_overlaps(self._forest.max_false(sets), sets)
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+        return self._tighten_for_overlaps(self._forest.max_false(sets), sets)
 
-    def _curve(self, order: Array) -> Answers:
-        return self._curve_with_overlaps(self._forest.curve(order), order)
+    def _curve(self, order: Array) -> MaxFalseAndTight:
+        return self._tighten_prefixes_for_overlaps(self._forest.max_false_of_prefixes(order), order)
 
-    def _with_overlaps(self, by_forest: Array, sets: Sets) -> Answers:
-        """Lower the bounds that rest on `_forest` to V̄, and say which of them are surely V*."""
+    def _tighten_for_overlaps(self, forest_bounds: Array, sets: Sets) -> MaxFalseAndTight:
+        """Lower each set's bound to that of its best single region, V̄, where that is less.
+
+        `forest_bounds` (sets) come from disjoint parts of the regions, which lose something where
+        regions overlap. The second result marks the bounds that are surely V*; it is None if the
+        regions are disjoint.
+        """
         if self._are_disjoint:
-            return by_forest, None
-        sizes, proved = np.diff(sets.offsets), last_of_each(self._proved_by_one_region(sets), sets)
-        shared = np.diff(kernels.sets.running_count(sets.members, self._is_shared)[sets.offsets])
-        return _lowered(by_forest, sizes, proved, shared)
+            return forest_bounds, None
+        sizes = np.diff(sets.offsets)
+        proved = last_value_of_each_set(self._running_min_true_of_best_region(sets), sets)
+        n_shared = np.diff(
+            kernels.sets.running_count_of_chosen(sets.members, self._is_in_several_regions)[
+                sets.offsets
+            ]
+        )
+        return _lesser_of_forest_and_v_bar(forest_bounds, sizes, proved, n_shared)
 
-    def _curve_with_overlaps(self, by_forest: Array, order: Array) -> Answers:
-        """Do as `_with_overlaps` for every prefix of these positions."""
+    def _tighten_prefixes_for_overlaps(
+        self, forest_bounds: Array, order: Array
+    ) -> MaxFalseAndTight:
+        """Lower the bound of each prefix of `order` to that of its best single region, V̄.
+
+        `forest_bounds` has a bound for each prefix. The results are as in `_tighten_for_overlaps`.
+        """
         if self._are_disjoint:
-            return by_forest, None
-        proved = self._proved_by_one_region(Sets.of_one(order))
-        sizes, shared = np.arange(1, len(order) + 1), np.cumsum(self._is_shared[order])
-        return _lowered(by_forest, sizes, proved, shared)
+            return forest_bounds, None
+        proved = self._running_min_true_of_best_region(Sets.of_one(order))
+        sizes = np.arange(1, len(order) + 1)
+        n_shared = np.cumsum(self._is_in_several_regions[order])
+        return _lesser_of_forest_and_v_bar(forest_bounds, sizes, proved, n_shared)
 
-    def _proved_by_one_region(self, sets: Sets) -> Array:
-        """Return |S| − V̄(S) for every prefix of every set, in the shape of `sets.members`."""
-        return kernels.regions.best_region_curves(
+    def _running_min_true_of_best_region(self, sets: Sets) -> Array:
+        """Return the most discoveries that one region proves in each prefix of each set.
+
+        That is |S| − V̄(S). The result has the shape of `sets.members`.
+        """
+        return kernels.regions.running_min_true_of_best_region(
             sets.members, sets.offsets, self._caps, *self._holders, self._regions.start
         )
 
     @cached_property
-    def _counters(self) -> tuple[Counter, ...]:
-        return (RegionCounter.of(*self._constraints(), self._hypotheses.n),)
+    def _member_counters(self) -> tuple[MemberCounter, ...]:
+        return (RegionCounter.from_regions(*self._constraints(), self._hypotheses.n),)
 
     def _constraints(self) -> tuple[Regions, Array]:
         """Return the regions R_{a,k} that hold more than k − 1 hypotheses, and their ζ."""
         regions = self._regions
         caps, start = self._caps[regions.members], np.repeat(regions.start, regions.sizes)
         stop = np.arange(1, len(caps) + 1)
+        # Members come by rising cap, so R_{a,k} runs from region a's start to the last with a cap.
         is_last = (np.diff(caps, append=-1) != 0) | (np.diff(start, append=-1) != 0)
-        kept = is_last & (stop - start > caps)
-        return Regions(regions.members, start[kept], stop[kept]), caps[kept].astype(np.int64)
+        is_kept = is_last & (stop - start > caps)
+        return Regions(regions.members, start[is_kept], stop[is_kept]), caps[is_kept].astype(
+            np.int64
+        )
 
     def _pack(self) -> Packed:
         members = {"caps": self._caps, "thresholds": self._thresholds}
@@ -116,44 +141,65 @@ class CalibratedRegionFamily(ReferenceFamily):
     def _unpack(
         hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
     ) -> ReferenceFamily:
+        """Rebuild the family from the arrays of a saved file. `time_limit` is not needed."""
         caps = members.array("caps", np.int32, (hypotheses.n,))
         check((caps >= 0).all(), "the caps")
         thresholds = members.array("thresholds", np.float64, (None,))
-        regions = binding_parts(Regions.unpack(members, hypotheses.n).inverted(hypotheses.n), caps)
+        regions = trim_regions_to_binding_members(
+            Regions.unpack(members, hypotheses.n).inverted(hypotheses.n), caps
+        )
         return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)
 
 
-def _lowered(by_forest: Array, sizes: Array, proved: Array, shared: Array) -> Answers:
-    """Return the lesser of the forest's bounds and V̄, and whether each is surely V*.
+def _lesser_of_forest_and_v_bar(
+    forest_bounds: Array, sizes: Array, proved: Array, n_shared: Array
+) -> MaxFalseAndTight:
+    """Return the lesser of two bounds on each set's true nulls, and whether it is surely V*.
 
-    The forest is exact for a set with no `shared` member, and for one in which nothing is `proved`.
+    All arrays have an entry for each set. `forest_bounds` come from disjoint parts of the regions.
+    The other bound, V̄, is `sizes` less the discoveries `proved` by the best single region. The
+    forest is exact for a set in which nothing is proved, and where `n_shared`, the number of
+    members in several regions, is 0.
     """
-    least = np.minimum(by_forest, sizes - proved)
-    return least, (shared == 0) | (proved == 0) | (least == 0)
+    least = np.minimum(forest_bounds, sizes - proved)
+    return least, (n_shared == 0) | (proved == 0) | (least == 0)
 
 
-def binding_parts(holders: Holders, caps: Array) -> Regions:
-    """Cut each region down to the members that a threshold binds, in the order of their caps.
+def trim_regions_to_binding_members(holders: Holders, caps: Array) -> Regions:
+    """Return the regions, each cut down to the members that can change a bound, by rising cap.
 
-    A threshold binds if more members of the region pass it than its ζ. No other threshold can
-    change a bound, and a region with none is left out.
+    `holders` lists the regions of each hypothesis, and `caps` has the least ζ among the thresholds
+    that it passes. A threshold binds if more members of the region pass it than its ζ. No other
+    threshold can change a bound, and a region with none that binds is left out.
     """
-    capped = np.flatnonzero(caps < kernels.nested.NO_CAP)
-    capped = capped[np.argsort(caps[capped], kind="stable")]
-    of_capped = Regions(holders.regions, holders.first[capped], holders.first[capped + 1])
-    by_region = of_capped.inverted(int(holders.regions.max(initial=-1)) + 1)
-    members, sizes = capped[by_region.regions], by_region.counts
-    numbers = np.repeat(np.arange(len(sizes)), sizes)
-    ranks = np.arange(1, len(members) + 1) - by_region.first[numbers]
+    # Take the hypotheses that pass some threshold, by rising cap.
+    passing = np.flatnonzero(caps < kernels.nested.NO_CAP)
+    passing = passing[np.argsort(caps[passing], kind="stable")]
+    # Inverting their lists of regions gives each region's members, in that same order.
+    regions_of_passing = Regions(
+        holders.regions, holders.first[passing], holders.first[passing + 1]
+    )
+    by_region = regions_of_passing.inverted(int(holders.regions.max(initial=-1)) + 1)
+    members, sizes = passing[by_region.regions], by_region.counts
+    region_numbers = np.repeat(np.arange(len(sizes)), sizes)
+    ranks = np.arange(1, len(members) + 1) - by_region.first[region_numbers]
+    # A threshold binds where a member's rank in its region exceeds its cap. Each region is kept up
+    # to the last such member.
     kept_sizes, is_binding = np.zeros_like(sizes), ranks > caps[members]
-    np.maximum.at(kept_sizes, numbers[is_binding], ranks[is_binding])
-    return Regions.of_sizes(members[ranks <= kept_sizes[numbers]], kept_sizes[kept_sizes > 0])
+    np.maximum.at(kept_sizes, region_numbers[is_binding], ranks[is_binding])
+    return Regions.of_sizes(
+        members[ranks <= kept_sizes[region_numbers]], kept_sizes[kept_sizes > 0]
+    )
 
 
 def calibrated_region_family(
     hypotheses: Hypotheses, guarantee: Guarantee, holders: Holders, thresholds: Array
 ) -> CalibratedRegionFamily:
-    """Make the family {p < t_k} inside each of the regions whose reverse index is `holders`."""
+    """Build the family of {p < t_k}, with ζ = k − 1, inside each of some fixed regions.
+
+    `holders` lists the fixed regions that hold each hypothesis.
+    """
+    # The next float down turns the kernel's p <= t into p < t.
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, np.nextafter(thresholds, -1), 0)
-    regions = binding_parts(holders, caps)
+    regions = trim_regions_to_binding_members(holders, caps)
     return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)

@@ -23,17 +23,23 @@ def fixed_family(
     nesting: Nesting | None,
     time_limit: float,
 ) -> ThresholdFamily | FixedFamily:
-    """Build a family of the class that has the fastest exact evaluator for these regions."""
+    """Build the family of these regions and ζ, in the class that bounds their sets fastest.
+
+    `nesting` says how the regions hold each other, and is None if some overlap in part. Only those
+    need the integer program, which gets `time_limit` seconds for each query.
+    """
     if nesting is None:
         return OverlappingFamily(hypotheses, guarantee, regions, zetas, time_limit)
     if nesting.is_disjoint:
         return PartitionFamily(hypotheses, guarantee, regions, zetas, nesting)
     if nesting.is_chain:
-        return ThresholdFamily(hypotheses, guarantee, nesting.chain_caps(zetas), zetas, regions)
+        return ThresholdFamily(
+            hypotheses, guarantee, nesting.hypothesis_caps_of_chain(zetas), zetas, regions
+        )
     return ForestFamily(hypotheses, guarantee, regions, zetas, nesting)
 
 
-def unpack_fixed(
+def unpack_fixed_family(
     hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
 ) -> ReferenceFamily:
     """Return the family of listed regions that a saved file holds."""

@@ -8,11 +8,11 @@ import numpy as np
 from posthoc._checks import check_positive
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.families._base import Answers, ReferenceFamily
+from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._choice import fixed_family
 from posthoc.families._closed import MAX_ENUMERATED, ClosedTestingFamily
-from posthoc.families._counters import Counter
+from posthoc.families._counters import MemberCounter
 from posthoc.families._fixed import TIME_LIMIT
 from posthoc.families._forest import ForestFamily
 from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
@@ -20,7 +20,11 @@ from posthoc.families._nesting import Forest, Nesting
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
 
+# Two families whose regions have more members in all are not merged into one, and each bounds a
+# set alone. The value is a judgement that trades memory against tightness.
 _MAX_MEMBERSHIPS = 50_000_000
+# P-values within this relative difference are the same but for rounding; a convention.
+_SAME_PVALUE_TOLERANCE = 1e-9
 
 
 class CombinedFamily(ReferenceFamily):
@@ -28,35 +32,40 @@ class CombinedFamily(ReferenceFamily):
 
     def __init__(self, a: ReferenceFamily, b: ReferenceFamily, time_limit: float) -> None:
         guarantee = combined_guarantee(a._guarantee, b._guarantee)
-        super().__init__(_shared_hypotheses(a._hypotheses, b._hypotheses), guarantee)
+        super().__init__(_merge_matching_hypotheses(a._hypotheses, b._hypotheses), guarantee)
         self._parts = a, b
         self._time_limit = time_limit
 
     @property
     def _route(self) -> Route:
-        """The route of the part with the weaker guarantee."""
+        """The kind of method and of test of the part whose guarantee is weaker."""
         routes = (part._route for part in self._parts)
-        return max(routes, key=lambda route: (GUARANTEE_KINDS.index(route.kind), route.excess or 0))
+        return max(
+            routes,
+            key=lambda route: (GUARANTEE_KINDS.index(route.kind), route.excessive_error_rate or 0),
+        )
 
-    def _at_level(self, alpha: float) -> ReferenceFamily | None:
-        if self._remake is not None:
-            return self._remake(alpha)
+    def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
+        """Return the combination at the total level `alpha`, or None if a part is unknown there."""
+        if self._rebuild_at_level is not None:
+            return self._rebuild_at_level(alpha)
         # Each part keeps its share of the level.
-        a, b = (part._at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)
+        a, b = (part._family_at_level(alpha * (part.alpha / self.alpha)) for part in self._parts)
         return None if a is None or b is None else CombinedFamily(a, b, self._time_limit)
 
     def _pack(self) -> Packed:
         return {"kind": "combined", "time_limit": self._time_limit}, {}
 
     def _constraints(self) -> tuple[Regions, Array]:
-        (first, zetas), (second, more) = (part._constraints() for part in self._parts)
-        return first.joined(second), np.concatenate([zetas, more])
+        (first, first_zetas), (second, second_zetas) = (part._constraints() for part in self._parts)
+        return first.joined(second), np.concatenate([first_zetas, second_zetas])
 
     @cached_property
-    def _nested_and_forest(self) -> tuple[Array, Forest] | None:
-        """The caps of a nested part and the forest of the other, or None for any other pair.
+    def _nested_caps_and_forest(self) -> tuple[Array, Forest] | None:
+        """The two parts as caps and a forest, if one has nested regions and the other a forest.
 
-        For such a pair, matroid intersection gives V* in closed form.
+        The caps are each hypothesis's least ζ in the nested part. For such a pair, matroid
+        intersection gives V* in closed form. For any other pair this is None.
         """
         for a, b in (self._parts, self._parts[::-1]):
             if not isinstance(a, ThresholdFamily):
@@ -64,21 +73,26 @@ class CombinedFamily(ReferenceFamily):
             if isinstance(b, ForestFamily | CalibratedRegionFamily):
                 return a._caps, b._forest
             if isinstance(b, ThresholdFamily):
-                return a._caps, Forest.of_caps(b._caps)
+                return a._caps, Forest.from_nested_caps(b._caps)
         return None
 
     @cached_property
-    def _calibrated_regions(self) -> CalibratedRegionFamily | None:
-        """The part that is a family of calibrated regions, if the other one is nested."""
-        found = [part for part in self._parts if isinstance(part, CalibratedRegionFamily)]
-        return found[0] if found and self._nested_and_forest is not None else None
+    def _calibrated_region_part(self) -> CalibratedRegionFamily | None:
+        """The part that is a family of calibrated regions if the other is nested, or else None."""
+        regional_parts = [part for part in self._parts if isinstance(part, CalibratedRegionFamily)]
+        return (
+            regional_parts[0]
+            if regional_parts and self._nested_caps_and_forest is not None
+            else None
+        )
 
     @cached_property
-    def _union(self) -> ReferenceFamily | None:
-        """One family that lists the regions of both parts, or None if they are too many or too
-        large to list. It serves the pairs that have no closed form.
+    def _union_as_one_family(self) -> ReferenceFamily | None:
+        """One family that lists the regions of both parts, or None if they are too many to list.
+
+        It is also None if they are too large. It serves the pairs that have no closed form.
         """
-        if not _is_listable(self):
+        if not _can_list_regions(self):
             return None
         regions, zetas = self._constraints()
         # A region whose ζ is at least its size says nothing, and could only spoil the nesting.
@@ -91,37 +105,61 @@ class CombinedFamily(ReferenceFamily):
             self._hypotheses, self._guarantee, regions, zetas, nesting, self._time_limit
         )
 
-    def _max_false(self, sets: Sets) -> Answers:
-        if self._nested_and_forest is not None:
-            caps, forest = self._nested_and_forest
-            found, regions = forest.union_max_false(caps, sets), self._calibrated_regions
-            return (found, None) if regions is None else regions._with_overlaps(found, sets)
-        answers = [part._max_false(sets) for part in self._parts]
-        return _best(answers, None if self._union is None else self._union._max_false(sets))
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+        """Bound each set's true nulls in closed form if the parts allow, or else by their union."""
+        if self._nested_caps_and_forest is not None:
+            caps, forest = self._nested_caps_and_forest
+            max_false, regional = forest.union_max_false(caps, sets), self._calibrated_region_part
+            return (
+                (max_false, None)
+                if regional is None
+                else regional._tighten_for_overlaps(max_false, sets)
+            )
+        of_parts = [part._max_false(sets) for part in self._parts]
+        return _least_of_parts_and_union(
+            of_parts,
+            None
+            if self._union_as_one_family is None
+            else self._union_as_one_family._max_false(sets),
+        )
 
-    def _curve(self, order: Array) -> Answers:
-        if self._nested_and_forest is not None:
-            caps, forest = self._nested_and_forest
-            found, regions = forest.union_curve(caps, order), self._calibrated_regions
-            return (found, None) if regions is None else regions._curve_with_overlaps(found, order)
-        answers = [part._curve(order) for part in self._parts]
-        return _best(answers, None if self._union is None else self._union._curve(order))
+    def _curve(self, order: Array) -> MaxFalseAndTight:
+        """Bound the true nulls of every prefix of `order`, by the same means as `_max_false`."""
+        if self._nested_caps_and_forest is not None:
+            caps, forest = self._nested_caps_and_forest
+            max_false = forest.union_max_false_of_prefixes(caps, order)
+            regional = self._calibrated_region_part
+            return (
+                (max_false, None)
+                if regional is None
+                else regional._tighten_prefixes_for_overlaps(max_false, order)
+            )
+        of_parts = [part._curve(order) for part in self._parts]
+        return _least_of_parts_and_union(
+            of_parts,
+            None if self._union_as_one_family is None else self._union_as_one_family._curve(order),
+        )
 
     @cached_property
-    def _counters(self) -> tuple[Counter, ...]:
-        return tuple(counter for part in self._parts for counter in part._counters)
+    def _member_counters(self) -> tuple[MemberCounter, ...]:
+        return tuple(counter for part in self._parts for counter in part._member_counters)
 
-    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
-        if evaluator == "v_tilde" and _is_listable(self):
-            return super()._by_counts(evaluator, sets, prefixes)
+    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+        if evaluator == "v_tilde" and _can_list_regions(self):
+            return super()._v_bar_or_v_tilde(evaluator, sets, by_prefix)
         # That is V̄ of the union. For Ṽ it is the best that can be done without the regions.
-        return np.minimum(*(part._by_counts(evaluator, sets, prefixes) for part in self._parts))
+        return np.minimum(
+            *(part._v_bar_or_v_tilde(evaluator, sets, by_prefix) for part in self._parts)
+        )
 
 
-def _best(parts: list[Answers], union: Answers | None) -> Answers:
-    """Return the least of the bounds from the two parts and from their union, if there is one.
+def _least_of_parts_and_union(
+    parts: list[MaxFalseAndTight], union: MaxFalseAndTight | None
+) -> MaxFalseAndTight:
+    """Return each set's least bound from the two parts and their union, and which are exact.
 
-    A solver that ran out of time must not leave the union worse than a part.
+    `union` is None if the regions could not be listed together. The parts count too, because a
+    solver that ran out of time must not leave the union worse than a part.
     """
     least = np.minimum(parts[0][0], parts[1][0])
     if union is None:
@@ -132,64 +170,64 @@ def _best(parts: list[Answers], union: Answers | None) -> Answers:
 
 def combined_guarantee(a: Guarantee, b: Guarantee) -> Guarantee:
     """Return the guarantee that both of these hold, at the sum of their levels."""
-    random = a if a.n_permutations is not None else b
+    with_draws = a if a.n_permutations is not None else b
     return Guarantee(
         a.alpha + b.alpha,
         f"{a.method} at alpha = {a.alpha:g}, combined with {b.method} at alpha = {b.alpha:g}",
-        _joined_assumptions(a.assumption, b.assumption),
-        random.seed,
-        random.n_permutations,
+        _join_assumptions(a.assumption, b.assumption),
+        with_draws.seed,
+        with_draws.n_permutations,
         claim=a.claim,
     )
 
 
-def _joined_assumptions(first: str, second: str) -> str:
+def _join_assumptions(first: str, second: str) -> str:
     """Return both assumptions in one sentence, or one of them if it starts with the other."""
     shorter, longer = sorted([first, second], key=len)
     return longer if longer.startswith(shorter) else f"{first}; and {second}"
 
 
-def _is_listable(family: ReferenceFamily) -> bool:
-    """Return whether the family's regions can be listed, which large closures do not allow."""
+def _can_list_regions(family: ReferenceFamily) -> bool:
+    """Return whether the regions can be listed. Those of a large closed test are too many."""
     if isinstance(family, CombinedFamily):
-        return all(map(_is_listable, family._parts))
+        return all(map(_can_list_regions, family._parts))
     return not isinstance(family, ClosedTestingFamily) or family.m <= MAX_ENUMERATED
 
 
-def _shared_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
+def _merge_matching_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
     """Merge the hypotheses of two families, or raise `InputError` if they are not the same."""
     if a is b:
         return a
-    fault = None
+    mismatch = None
     if a.n != b.n:
-        fault = f"one has {a.n:,} hypotheses and the other {b.n:,}"
+        mismatch = f"one has {a.n:,} hypotheses and the other {b.n:,}"
     elif (a.labels is None) != (b.labels is None):
-        fault = "one has labels and the other has none"
+        mismatch = "one has labels and the other has none"
     elif a.labels is not None and not a.labels.equals(b.labels):
-        fault = "their labels differ, or come in another order"
+        mismatch = "their labels differ, or come in another order"
     elif not np.array_equal(a.tested, b.tested):
-        fault = "their missing p-values differ"
+        mismatch = "their missing p-values differ"
     elif a.geometry and b.geometry and not np.array_equal(a.geometry.voxels, b.geometry.voxels):
-        fault = "their masks differ"
-    if fault:
-        raise InputError(f"combine needs families over the same hypotheses, but {fault}")
-    known = {
+        mismatch = "their masks differ"
+    if mismatch:
+        raise InputError(f"combine needs families over the same hypotheses, but {mismatch}")
+    only_in_b = {
         name: getattr(b, name)
         for name in ("pvalues", "effects", "geometry", "contrast")
         if getattr(a, name) is None
     }
-    return replace(a, caveats=merged(a.caveats, b.caveats), **known)
+    return replace(a, caveats=merged(a.caveats, b.caveats), **only_in_b)
 
 
-def _check_same_order(a: Array | None, b: Array | None) -> None:
+def _refuse_reordered_pvalues(a: Array | None, b: Array | None) -> None:
     """Raise `InputError` if `a` and `b` hold the same p-values in different orders.
 
     Other differences are allowed, because the families may come from different tests.
     """
     if a is None or b is None or a.shape != b.shape:
         return
-    close = partial(np.allclose, rtol=1e-9, atol=0, equal_nan=True)
-    if not close(a, b) and close(np.sort(a), np.sort(b)):
+    are_close = partial(np.allclose, rtol=_SAME_PVALUE_TOLERANCE, atol=0, equal_nan=True)
+    if not are_close(a, b) and are_close(np.sort(a), np.sort(b)):
         raise InputError(
             "combine needs families over the same hypotheses, but these have the same p-values in "
             "another order; build both from the same array, or from a labelled Series"
@@ -241,5 +279,5 @@ def combine(
         )
     if a.alpha + b.alpha >= 1:
         raise InputError(f"the levels add up to {a.alpha + b.alpha:g}, which guarantees nothing")
-    _check_same_order(a._hypotheses.pvalues, b._hypotheses.pvalues)
+    _refuse_reordered_pvalues(a._hypotheses.pvalues, b._hypotheses.pvalues)
     return CombinedFamily(a, b, check_positive(time_limit, "time_limit"))

@@ -1,4 +1,4 @@
-"""The views of a guarantee over several contrasts: each alone, and the overlap of two."""
+"""Bounds on several contrasts, taken apart: each contrast alone, and what changed in two."""
 
 from dataclasses import replace
 from functools import partial
@@ -29,17 +29,18 @@ from posthoc.hypotheses import (
     spans_of,
 )
 
-Joint = TypeVar("Joint", ReferenceFamily, EffectBounds)
+FamilyOrEffects = TypeVar("FamilyOrEffects", ReferenceFamily, EffectBounds)
 
-_MIN_SORTED = 10  # rows; fewer may follow their p-values by chance
-_LARGER_OF_TWO = Caveat(
+# Fewer rows may follow their p-values by chance. The value is a judgement.
+_MIN_ROWS_TO_SEEM_SORTED = 10
+_LARGER_OF_TWO_CAVEAT = Caveat(
     "each p-value is the larger of two, in contrasts that may have been chosen after looking, so "
     "only this family's own thresholds hold on them",
     "alone",
 )
 
 
-def by_contrast(bounds: Joint) -> dict[str, Joint]:
+def by_contrast(bounds: FamilyOrEffects) -> dict[str, FamilyOrEffects]:
     """Split bounds on several contrasts into those of each contrast.
 
     Each keeps its own labels and the thresholds of the joint guarantee, so whatever is picked from
@@ -67,31 +68,45 @@ def by_contrast(bounds: Joint) -> dict[str, Joint]:
     >>> ph.by_contrast(ph.simes(both))["lung"].bound(["ABL1"]).min_true
     1
     """
-    _check_joint(bounds)
+    _check_has_several_contrasts(bounds)
     parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
     if isinstance(bounds, SplitEffects):
         return dict(zip(parts, bounds._parts, strict=True))
     if isinstance(bounds, EffectBounds):
-        rest = _shared(bounds), bounds._thresholds, bounds._at_one_half
-        return {n: EffectBounds(parts[n], bounds._errors.take(spans[n]), *rest) for n in parts}
-    return {name: _part(bounds, parts[name], spans[name]) for name in parts}
+        common = (
+            _reword_guarantee_as_joint(bounds),
+            bounds._thresholds,
+            bounds._thresholds_for_estimates,
+        )
+        return {
+            n: EffectBounds(parts[n], bounds._standard_errors.take(spans[n]), *common)
+            for n in parts
+        }
+    return {name: _family_of_one_contrast(bounds, parts[name], spans[name]) for name in parts}
 
 
-def _check_joint(bounds: object) -> None:
+def _check_has_several_contrasts(bounds: object) -> None:
+    """Raise `InputError` unless this is a family, or `EffectBounds`, over several contrasts."""
     if not isinstance(bounds, ReferenceFamily | EffectBounds) or bounds._hypotheses.parts is None:
         raise InputError("this needs a family or bounds on effects over several contrasts")
 
 
-def _shared(bounds: ReferenceFamily | EffectBounds) -> Guarantee:
-    """Return the joint guarantee, reworded for a family that covers only part of the contrasts."""
+def _reword_guarantee_as_joint(bounds: ReferenceFamily | EffectBounds) -> Guarantee:
+    """Return the guarantee for a family cut out of these bounds on several contrasts.
+
+    Its method says that it holds for all the contrasts at once, and it records how many hypotheses
+    they have in all.
+    """
     hypotheses = bounds._hypotheses
     method = f"{bounds.method}, for all {len(hypotheses.parts or ())} contrasts at once"
     return replace(bounds._guarantee, method=method, among=hypotheses.m)
 
 
-def _with_thresholds(family: ReferenceFamily) -> ThresholdFamily:
+def _require_threshold_family(family: ReferenceFamily) -> ThresholdFamily:
     """Return the family if it is made of thresholds on p-values, or else raise `InputError`."""
-    if not isinstance(family, ThresholdFamily) or isinstance(family._source, Regions):
+    if not isinstance(family, ThresholdFamily) or isinstance(
+        family._thresholds_or_regions, Regions
+    ):
         raise InputError(
             "contrasts can be taken apart only in a family of thresholds: from calibrate, simes, "
             "hommel or closed Simes"
@@ -99,26 +114,30 @@ def _with_thresholds(family: ReferenceFamily) -> ThresholdFamily:
     return family
 
 
-def _part(family: ReferenceFamily, hypotheses: Hypotheses, span: slice) -> ReferenceFamily:
-    """Return the family of the one contrast that occupies `span` in a joint family."""
+def _family_of_one_contrast(
+    family: ReferenceFamily, hypotheses: Hypotheses, span: slice
+) -> ReferenceFamily:
+    """Return the family of one contrast, whose `hypotheses` lie at `span` in the joint `family`."""
     if isinstance(family, SplitFamily):
-        own = family._parts[family._starts.tolist().index(span.start)]
-        made, caps = own._guarantee, own._caps
+        source = family._parts[family._contrast_starts.tolist().index(span.start)]
+        guarantee, caps = source._guarantee, source._caps
     else:
-        own = _with_thresholds(family)
-        made, caps = _shared(own), own._caps[span]
-    part = ThresholdFamily(hypotheses, made, caps, own._zetas, own._source)
-    return remade_by(partial(_part_at_level, family, hypotheses, span), part)
+        source = _require_threshold_family(family)
+        guarantee, caps = _reword_guarantee_as_joint(source), source._caps[span]
+    part = ThresholdFamily(
+        hypotheses, guarantee, caps, source._zetas, source._thresholds_or_regions
+    )
+    return remade_by(partial(_family_of_one_contrast_at_level, family, hypotheses, span), part)
 
 
-def _part_at_level(
-    whole: ReferenceFamily, hypotheses: Hypotheses, span: slice, alpha: float
+def _family_of_one_contrast_at_level(
+    joint: ReferenceFamily, hypotheses: Hypotheses, span: slice, alpha: float
 ) -> ReferenceFamily | None:
     """Return one contrast's family at level `alpha`, or None if that level is unknown."""
-    other = whole._estimate  # a saved family has no other level
-    if other is None or other.alpha != alpha:
-        other = whole._at_level(alpha)
-    return other and _part(other, hypotheses, span)
+    at_level = joint._family_for_estimates  # a saved family has no other level
+    if at_level is None or at_level.alpha != alpha:
+        at_level = joint._family_at_level(alpha)
+    return at_level and _family_of_one_contrast(at_level, hypotheses, span)
 
 
 def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> ThresholdFamily:
@@ -154,76 +173,103 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     >>> ph.overlap(ph.simes(both), "liver", "lung").bound(["ABL1", "FYN"]).min_true
     1
     """
-    _check_joint(bounds)
+    _check_has_several_contrasts(bounds)
     parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
     a, b = (parts[check_choice(name, "a contrast", list(parts))] for name in (first, second))
     if first == second:
         raise InputError(f"an overlap takes two contrasts; got {first!r} twice")
-    in_a, in_b = _common(a, b)
+    in_a, in_b = _match_common_hypotheses(a, b)
     if isinstance(bounds, EffectBounds):
-        families, what = [bounds.beyond(0, side) for side in ("up", "down")], "of one sign"
+        families, claim = [bounds.beyond(0, side) for side in ("up", "down")], "of one sign"
     else:
-        families, what = [bounds], bounds._guarantee.claim or "not zero"
-    rows = spans[first].start + in_a, spans[second].start + in_b
+        families, claim = [bounds], bounds._guarantee.claim or "not zero"
+    rows_a, rows_b = spans[first].start + in_a, spans[second].start + in_b
     # The worse of the two contrasts, on the better of the sides.
-    caps = np.min([np.maximum(*(_caps(f)[own] for own in rows)) for f in families], axis=0)
-    p = np.min([np.maximum(*(f._hypotheses.p[own] for own in rows)) for f in families], axis=0)
+    caps_by_side = [_caps_across_contrasts(family) for family in families]
+    p_by_side = [family._hypotheses.p for family in families]
+    caps = np.min([np.maximum(side[rows_a], side[rows_b]) for side in caps_by_side], axis=0)
+    p = np.min([np.maximum(side[rows_a], side[rows_b]) for side in p_by_side], axis=0)
     labels = None if a.labels is None else a.labels[in_a]
     hypotheses = Hypotheses(len(p), labels, p, caveats=a.caveats, origin=a.origin)
     if hypotheses.m == 0:
         raise InputError(f"{first!r} and {second!r} have no tested hypothesis in common")
     if a.geometry is not None and b.geometry is not None:
-        ours, theirs = a.geometry.statistic, b.geometry.statistic
-        assert ours is not None and theirs is not None
-        lower = np.copysign(np.minimum(np.abs(ours), np.abs(theirs)), ours)
-        hypotheses = replace(hypotheses, geometry=replace(a.geometry, statistic=lower))
-    made = replace(_shared(bounds), claim=f"{what} in both {first!r} and {second!r}")
-    hypotheses = hypotheses.with_caveats(_LARGER_OF_TWO)
+        statistic_a, statistic_b = a.geometry.statistic, b.geometry.statistic
+        assert statistic_a is not None and statistic_b is not None
+        # The overlap's map has the smaller magnitude of the two, with the first one's sign.
+        weaker = np.copysign(np.minimum(np.abs(statistic_a), np.abs(statistic_b)), statistic_a)
+        hypotheses = replace(hypotheses, geometry=replace(a.geometry, statistic=weaker))
+    guarantee = replace(
+        _reword_guarantee_as_joint(bounds), claim=f"{claim} in both {first!r} and {second!r}"
+    )
+    hypotheses = hypotheses.with_caveats(_LARGER_OF_TWO_CAVEAT)
     if isinstance(families[0], SplitFamily):
-        return _twice_as_wide(hypotheses, made, caps)
-    first_family = _with_thresholds(families[0])
-    return ThresholdFamily(hypotheses, made, caps, first_family._zetas, first_family._source)
+        return _overlap_family_with_doubled_zetas(hypotheses, guarantee, caps)
+    first_family = _require_threshold_family(families[0])
+    return ThresholdFamily(
+        hypotheses, guarantee, caps, first_family._zetas, first_family._thresholds_or_regions
+    )
 
 
-def _caps(family: ReferenceFamily) -> Array:
+def _caps_across_contrasts(family: ReferenceFamily) -> Array:
+    """Return the least ζ of the regions that hold each hypothesis, contrast after contrast."""
     if isinstance(family, SplitFamily):
         return np.concatenate([part._caps for part in family._parts])
-    return _with_thresholds(family)._caps
+    return _require_threshold_family(family)._caps
 
 
-def _twice_as_wide(hypotheses: Hypotheses, made: Guarantee, caps: Array) -> ThresholdFamily:
-    """Return the overlap family for contrasts with separate thresholds, by doubling every ζ.
+def _overlap_family_with_doubled_zetas(
+    hypotheses: Hypotheses, guarantee: Guarantee, caps: Array
+) -> ThresholdFamily:
+    """Return the family for what changed in two contrasts that have separate thresholds.
 
-    Each of the two contrasts can put k − 1 nulls into the k-th common region.
+    `caps` has, for each hypothesis, the larger of its least ζ in the two. Every ζ is doubled, since
+    each contrast can put k − 1 nulls into the k-th common region.
     """
+    # A cap of n or more can never bind, and is dropped before it is doubled.
     is_capped = caps < hypotheses.n
     caps = np.where(is_capped, 2 * caps, kernels.nested.NO_CAP).astype(np.int32)
+    # The regions are nested: one prefix of this order for each distinct ζ.
     order = np.argsort(caps, kind="stable")[: np.count_nonzero(is_capped)]
     zetas = np.unique(np.append(0, caps[order])).astype(np.int64)
     stops = np.searchsorted(caps[order], zetas, side="right")
-    return ThresholdFamily(hypotheses, made, caps, zetas, Regions(order, 0 * stops, stops))
+    return ThresholdFamily(hypotheses, guarantee, caps, zetas, Regions(order, 0 * stops, stops))
 
 
-def _is_numbered_by_chance(hypotheses: Hypotheses) -> bool:
-    """Return whether results have no names, and their row numbers may not follow the hypotheses.
+def _has_only_unreliable_row_numbers(hypotheses: Hypotheses) -> bool:
+    """Return whether the results have no names, and row numbers that may not identify them.
 
-    Programs sort and filter their tables. Plain p-values are trusted unless they are sorted.
+    Programs sort and filter their tables, so row i of two results need not be one hypothesis. Plain
+    p-values are trusted unless they are sorted.
     """
     labels = hypotheses.labels
     if hypotheses.geometry is not None:
         return False
+    # Labels with a heading are names, unless they count up along sorted rows.
     if labels is not None and not are_row_numbers(labels):
-        return hypotheses.n >= _MIN_SORTED and is_counter(labels) and is_sorted(hypotheses)
+        return (
+            hypotheses.n >= _MIN_ROWS_TO_SEEM_SORTED
+            and is_counter(labels)
+            and is_sorted(hypotheses)
+        )
     if hypotheses.origin.is_table:
         return True
+    # Numbers that are out of order went through the sort with their rows.
     kept_its_numbers = labels is not None and is_resorted(labels)
-    return not kept_its_numbers and hypotheses.n >= _MIN_SORTED and is_sorted(hypotheses)
+    return (
+        not kept_its_numbers and hypotheses.n >= _MIN_ROWS_TO_SEEM_SORTED and is_sorted(hypotheses)
+    )
 
 
-def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
-    """Return the positions in `a` and in `b` of the hypotheses that both have."""
+def _match_common_hypotheses(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
+    """Return the positions in `a` and in `b` of the hypotheses that both have.
+
+    Raise `InputError` if they can be matched neither by name nor by place.
+    """
     are_of_samples = bool(a.origin.layout)  # rows of two tables are alike only by their names
-    if not are_of_samples and (_is_numbered_by_chance(a) or _is_numbered_by_chance(b)):
+    if not are_of_samples and (
+        _has_only_unreliable_row_numbers(a) or _has_only_unreliable_row_numbers(b)
+    ):
         raise InputError(
             "an overlap needs the hypotheses' names, and these results only number their rows. "
             f"Give the names as the index, or their column as {option('id_column')}"
@@ -231,11 +277,15 @@ def _common(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
     if a.labels is not None and b.labels is not None:
         if a.labels.equals(b.labels) and (are_of_samples or a.labels.is_unique):
             return np.arange(a.n), np.arange(b.n)
-        ours, theirs = (np.flatnonzero(~own.duplicated(keep=False)) for own in (a.labels, b.labels))
-        if repeats := a.n + b.n - len(ours) - len(theirs):
-            note(f"{repeats:,} rows share a name with another, and are in no overlap")
-        found = b.labels[theirs].get_indexer(a.labels[ours])
-        return ours[found >= 0], theirs[found[found >= 0]]
+        # Otherwise only the names that stand once in each can be matched.
+        unique_in_a, unique_in_b = (
+            np.flatnonzero(~labels.duplicated(keep=False)) for labels in (a.labels, b.labels)
+        )
+        if n_repeats := a.n + b.n - len(unique_in_a) - len(unique_in_b):
+            note(f"{n_repeats:,} rows share a name with another, and are in no overlap")
+        matches = b.labels[unique_in_b].get_indexer(a.labels[unique_in_a])
+        return unique_in_a[matches >= 0], unique_in_b[matches[matches >= 0]]
+    # Without names on both sides, positions match only if the two have the same layout.
     if a.geometry is not None and b.geometry is not None:
         is_same = a.geometry.shape == b.geometry.shape and all(
             np.array_equal(vars(a.geometry)[name], vars(b.geometry)[name])

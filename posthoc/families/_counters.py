@@ -1,7 +1,8 @@
-"""V̄ and Ṽ, from the number of a set's members in each region.
+"""The quick bounds V̄ and Ṽ, from the number of a set's members in each region.
 
-A counter serves one group of regions. A family has one for each of its parts, since the largest
-excess of a union is the largest of its parts', and its capped sum is the sum of theirs.
+A counter serves one group of regions, and a family has one for each of its parts. That is enough:
+the largest excess, max_k (|S ∩ R_k| − ζ_k), of a union is the largest of its parts', and Σ_k min(|S
+∩ R_k|, ζ_k) is the sum of theirs.
 """
 
 from collections.abc import Sequence
@@ -17,93 +18,120 @@ from posthoc.families._nesting import Nesting
 from posthoc.hypotheses import Holders, Regions, Sets
 
 
-class Counter(Protocol):
+class MemberCounter(Protocol):
     """Computes the terms of V̄ and Ṽ from how many of a set's members lie in each region.
 
-    With `prefixes`, `sets` holds one set, and a result has a value for each of its prefixes.
+    With `by_prefix`, `sets` holds one set, and a result has a value for each of its prefixes.
     Otherwise it has one for each set.
     """
 
-    def excesses(self, sets: Sets, prefixes: bool) -> Array:
-        """Return max_k (|S ∩ R_k| − ζ_k), or 0 if that is more."""
+    def largest_excesses(self, sets: Sets, by_prefix: bool) -> Array:
+        """Return by how much each set most exceeds a region's ζ: max_k (|S ∩ R_k| − ζ_k), or 0."""
 
-    def capped_sums(self, sets: Sets, prefixes: bool) -> Array:
-        """Return Σ_k min(|S ∩ R_k|, ζ_k), or any number from |S| up if the sum is that large."""
+    def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
+        """Return Σ_k min(|S ∩ R_k|, ζ_k) of each set S.
 
-    def holds(self, positions: Array) -> Array:
+        A sum of |S| or more may be given as any number from |S| up.
+        """
+
+    def is_in_any_region(self, positions: Array) -> Array:
         """Return a mask of the positions that some region holds."""
 
 
-def sizes_of(sets: Sets, prefixes: bool) -> Array:
+def set_or_prefix_sizes(sets: Sets, by_prefix: bool) -> Array:
     """Return the size of each set, or of each prefix of the one set."""
-    return np.arange(1, len(sets.members) + 1) if prefixes else np.diff(sets.offsets)
+    return np.arange(1, len(sets.members) + 1) if by_prefix else np.diff(sets.offsets)
 
 
-def v_bar(counters: Sequence[Counter], sets: Sets, prefixes: bool) -> Array:
-    """Return V̄(S) = |S| − max_k (|S ∩ R_k| − ζ_k)₊."""
-    excesses = [counter.excesses(sets, prefixes) for counter in counters]
-    return sizes_of(sets, prefixes) - np.max(excesses, axis=0)
+def v_bar(counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool) -> Array:
+    """Return the bound on each set's true nulls from its best single region.
+
+    That is V̄(S) = |S| − max_k (|S ∩ R_k| − ζ_k)₊. With `by_prefix`, `sets` holds one set, and each
+    of its prefixes gets a bound.
+    """
+    excesses = [counter.largest_excesses(sets, by_prefix) for counter in counters]
+    return set_or_prefix_sizes(sets, by_prefix) - np.max(excesses, axis=0)
 
 
-def v_tilde(counters: Sequence[Counter], sets: Sets, prefixes: bool) -> Array:
-    """Return Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|)."""
-    is_held = np.logical_or.reduce([counter.holds(sets.members) for counter in counters])
-    if prefixes:
-        outside = np.cumsum(~is_held)
+def v_tilde(counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool) -> Array:
+    """Return the bound on each set's true nulls from a sum over all regions.
+
+    That is Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|). With `by_prefix`, `sets` holds
+    one set, and each of its prefixes gets a bound.
+    """
+    is_covered = np.logical_or.reduce(
+        [counter.is_in_any_region(sets.members) for counter in counters]
+    )
+    if by_prefix:
+        n_outside = np.cumsum(~is_covered)
     else:
-        outside = np.diff(np.searchsorted(np.flatnonzero(~is_held), sets.offsets))
-    total = outside + sum(counter.capped_sums(sets, prefixes) for counter in counters)
-    return np.minimum(total, sizes_of(sets, prefixes))
+        n_outside = np.diff(np.searchsorted(np.flatnonzero(~is_covered), sets.offsets))
+    total = n_outside + sum(counter.sums_of_capped_counts(sets, by_prefix) for counter in counters)
+    return np.minimum(total, set_or_prefix_sizes(sets, by_prefix))
 
 
-def last_of_each(running: Array, sets: Sets) -> Array:
-    """Return each set's last entry of `running`, which has one for each member, or else 0."""
-    found, is_filled = np.zeros(len(sets), np.int64), np.diff(sets.offsets) > 0
-    found[is_filled] = running[sets.offsets[1:][is_filled] - 1]
-    return found
+def last_value_of_each_set(running: Array, sets: Sets) -> Array:
+    """Return the value of `running` at each set's last member, or 0 for an empty set.
+
+    `running` has the shape of `sets.members`.
+    """
+    last, has_members = np.zeros(len(sets), np.int64), np.diff(sets.offsets) > 0
+    last[has_members] = running[sets.offsets[1:][has_members] - 1]
+    return last
 
 
 @dataclass(frozen=True, eq=False)
 class ThresholdCounter:
-    """Nested regions with each ζ from `lowest` to `highest`.
+    """Counts a set's members in nested regions, one with each ζ from `min_zeta` to `max_zeta`.
 
-    `caps` are of the hypotheses from the position `start` on, and the others are in no region.
+    `caps` has the least ζ among the regions that hold each hypothesis, from the position `start`
+    on. The other hypotheses are in no region.
     """
 
     caps: Array
-    lowest: int
-    highest: int
+    min_zeta: int
+    max_zeta: int
     start: int | None = None  # None if the caps are of all hypotheses
 
-    def _caps_of(self, positions: Array) -> Array:
+    def _caps_at_positions(self, positions: Array) -> Array:
+        """Return the least ζ of the regions that hold each position, or `NO_CAP` if none does."""
         if self.start is None:
             return self.caps.take(positions)
         places = positions - self.start
         is_inside = (places >= 0) & (places < len(self.caps))
         return np.where(is_inside, self.caps.take(places, mode="clip"), kernels.nested.NO_CAP)
 
-    def excesses(self, sets: Sets, prefixes: bool) -> Array:
-        caps = self._caps_of(sets.members)
-        if prefixes:
-            return sizes_of(sets, prefixes) - kernels.nested.curve(caps)
-        return sizes_of(sets, prefixes) - kernels.nested.max_false(caps, sets.offsets)
+    def largest_excesses(self, sets: Sets, by_prefix: bool) -> Array:
+        caps = self._caps_at_positions(sets.members)
+        if by_prefix:
+            return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false_of_prefixes(caps)
+        return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false(caps, sets.offsets)
 
-    def capped_sums(self, sets: Sets, prefixes: bool) -> Array:
-        caps = self._caps_of(sets.members)
-        if prefixes:
-            return kernels.counts.nested_capped_curve(caps, self.lowest, self.highest)
-        return kernels.counts.nested_capped_sums(caps, sets.offsets, self.lowest, self.highest)
+    def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
+        caps = self._caps_at_positions(sets.members)
+        if by_prefix:
+            return kernels.counts.nested_running_sum_of_capped_counts(
+                caps, self.min_zeta, self.max_zeta
+            )
+        return kernels.counts.nested_sum_of_capped_counts(
+            caps, sets.offsets, self.min_zeta, self.max_zeta
+        )
 
-    def holds(self, positions: Array) -> Array:
-        return self._caps_of(positions) < kernels.nested.NO_CAP
+    def is_in_any_region(self, positions: Array) -> Array:
+        return self._caps_at_positions(positions) < kernels.nested.NO_CAP
 
 
 @dataclass(frozen=True, eq=False)
 class RegionCounter:
-    """Any regions. The arrays are those of `kernels.counts`, and `top_down` has parents first.
+    """Counts a set's members in regions of any shape.
 
-    In a forest, all the hypotheses of a leaf have the same entry. `entries` is then by leaf, after
-    one for no leaf, and is small enough to stay in the cache.
+    A hypothesis is in the regions that `entries` lists for it, and in all their ancestors. `parent`
+    (regions) has the next region that holds all of each, or -1, and `top_down` lists the regions,
+    each after its parent.
+
+    In a forest, `leaf` has the smallest region of each hypothesis, and all the hypotheses of a leaf
+    have the same entry. `entries` is then by leaf, after one for no leaf, and is small enough to
+    stay in the cache.
     """
 
     entries: Holders
@@ -113,13 +141,14 @@ class RegionCounter:
     leaf: Array | None = None
 
     @classmethod
-    def of(cls, regions: Regions, zetas: Array, n: int) -> "RegionCounter":
+    def from_regions(cls, regions: Regions, zetas: Array, n: int) -> "RegionCounter":
         """Make the counter of any regions over `n` hypotheses.
 
         Regions that start at the same place of `members` are nested, and become a chain.
         """
         order = np.lexsort((regions.stop, regions.start))
         start, stop = regions.start[order], regions.stop[order]
+        # In this order, a region's parent is the next one if that has the same start.
         has_parent = np.diff(start, append=-1) == 0
         parent = np.where(has_parent, np.arange(1, len(order) + 1), -1).astype(np.int32)
         # Each region lists only the members that it adds to the one before it in its chain.
@@ -128,58 +157,64 @@ class RegionCounter:
         return cls(entries, parent, zetas[order], np.arange(len(order))[::-1].copy())
 
     @classmethod
-    def of_forest(cls, nesting: Nesting, zetas: Array) -> "RegionCounter":
+    def from_forest(cls, nesting: Nesting, zetas: Array) -> "RegionCounter":
         """Make the counter of a forest. Equal regions each count in Ṽ, so they become a chain."""
         twin, parent = nesting.twin, nesting.parent.copy()
         depth_order = np.zeros(len(twin), np.int64)
         depth_order[nesting.nodes] = np.arange(len(nesting.nodes))
-        filled = np.flatnonzero(twin >= 0)
+        non_empty = np.flatnonzero(twin >= 0)
         # Each node comes after its parent, and after the regions that equal it.
-        top_down = filled[np.lexsort((-filled, depth_order[twin[filled]]))]
+        top_down = non_empty[np.lexsort((-non_empty, depth_order[twin[non_empty]]))]
         is_first_twin = np.diff(twin[top_down], prepend=-1) != 0
         # The first of equal regions hangs from their parent, and each other from the one before.
         above = np.where(is_first_twin, nesting.parent[twin[top_down]], np.roll(top_down, 1))
         parent[top_down] = above
+        # Entry 0, for no leaf, is empty, and entry k + 1 lists region k alone.
         entries = Holders(
             np.arange(len(twin), dtype=np.int32), np.append(0, np.arange(len(twin) + 1))
         )
         return cls(entries, parent, zetas, top_down, nesting.leaf)
 
-    def _keys(self, positions: Array) -> Array:
-        """Return where `entries` has each of these hypotheses."""
+    def _indices_in_entries(self, positions: Array) -> Array:
+        """Return the index in `entries` of each hypothesis: its position, or its leaf + 1."""
         return (
             positions if self.leaf is None else np.add(self.leaf.take(positions), 1, dtype=np.int64)
         )
 
     @cached_property
-    def _least_above(self) -> Array:
-        return kernels.counts.least_above(self.parent, self.zetas, self.top_down)
+    def _least_zeta_up_to_root(self) -> Array:
+        """For each region, the least ζ among itself and its ancestors."""
+        return kernels.counts.least_zeta_up_to_root(self.parent, self.zetas, self.top_down)
 
     @cached_property
-    def _is_held(self) -> Array:
+    def _is_covered(self) -> Array:
+        """A mask of the hypotheses that some region holds."""
         return self.entries.counts > 0 if self.leaf is None else self.leaf >= 0
 
-    def excesses(self, sets: Sets, prefixes: bool) -> Array:
-        keys, (entries, first) = self._keys(sets.members), self.entries
-        running = kernels.counts.excesses(
-            keys, sets.offsets, entries, first, self.parent, self.zetas, self._least_above
+    def largest_excesses(self, sets: Sets, by_prefix: bool) -> Array:
+        keys, (entries, first) = self._indices_in_entries(sets.members), self.entries
+        running = kernels.counts.running_largest_excess(
+            keys, sets.offsets, entries, first, self.parent, self.zetas, self._least_zeta_up_to_root
         )
-        return running if prefixes else last_of_each(running, sets)
+        return running if by_prefix else last_value_of_each_set(running, sets)
 
-    def capped_sums(self, sets: Sets, prefixes: bool) -> Array:
-        keys, (entries, first) = self._keys(sets.members), self.entries
-        running = kernels.counts.capped_sums(
+    def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
+        keys, (entries, first) = self._indices_in_entries(sets.members), self.entries
+        running = kernels.counts.running_sum_of_capped_counts(
             keys, sets.offsets, entries, first, self.parent, self.zetas
         )
-        return running if prefixes else last_of_each(running, sets)
+        return running if by_prefix else last_value_of_each_set(running, sets)
 
-    def holds(self, positions: Array) -> Array:
-        return self._is_held.take(positions)
+    def is_in_any_region(self, positions: Array) -> Array:
+        return self._is_covered.take(positions)
 
 
-def counter_of(regions: Regions, zetas: Array, n: int) -> RegionCounter:
-    """Return the smallest counter of these regions over `n` hypotheses."""
+def make_region_counter(regions: Regions, zetas: Array, n: int) -> RegionCounter:
+    """Return a counter of a set's members in these regions, over `n` hypotheses.
+
+    If the regions form a forest, it is the smaller kind that uses their nesting.
+    """
     nesting = Nesting.find(regions, n)
     if nesting is None:
-        return RegionCounter.of(regions, zetas, n)
-    return RegionCounter.of_forest(nesting, zetas)
+        return RegionCounter.from_regions(regions, zetas, n)
+    return RegionCounter.from_forest(nesting, zetas)

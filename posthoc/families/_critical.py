@@ -1,4 +1,4 @@
-"""The critical t of each region for each hypothesis, as a short series in 1/df."""
+"""The t statistic that each threshold demands of each hypothesis, as a short series in 1/df."""
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -6,11 +6,17 @@ from numpy.polynomial import chebyshev
 from posthoc._types import Array
 from posthoc.hypotheses import critical_t
 
-_TERMS = (6, 12, 24, 48, 96)
-_ACCURACY = 1e-10  # of a logarithm
+# Ever longer series are tried, until the error in log t at some test points is small enough. These
+# three values are judgements that trade time against tightness.
+_SERIES_LENGTHS = (6, 12, 24, 48, 96)
+_MAX_LOG_ERROR = 1e-10
+_N_TEST_POINTS = 23
+# These two keep log t finite: p = 1 has t = 0, p = 0 has an infinite t, and exp overflows past 709.
+_MAX_PVALUE = 1 - 1e-9
+_MAX_LOG_T = 700
 
 
-def critical_series(thresholds: Array, df: Array) -> tuple[Array, Array]:
+def fit_log_critical_t_series(thresholds: Array, df: Array) -> tuple[Array, Array]:
     """Approximate each threshold's log critical t by a Chebyshev series in 1/df.
 
     Return the basis (hypotheses × terms) and the coefficients (regions × terms), so that `basis @
@@ -18,29 +24,38 @@ def critical_series(thresholds: Array, df: Array) -> tuple[Array, Array]:
     basis is 1 × 1.
     """
 
-    def logs(inverse_df: Array, p: Array) -> Array:
+    def log_critical_t(inverse_df: Array, p: Array) -> Array:
+        """Return the log of the t with each two-sided p-value, as p × df."""
         with np.errstate(divide="ignore"):
-            t = critical_t(np.minimum(p, 1 - 1e-9)[:, None], 1 / inverse_df)
-        return np.minimum(np.log(t), 700)
+            t = critical_t(np.minimum(p, _MAX_PVALUE)[:, None], 1 / inverse_df)
+        return np.minimum(np.log(t), _MAX_LOG_T)
 
     low, high = 1 / df.max(), 1 / df.min()
     if low == high:
-        return np.ones((1, 1)), logs(np.array([low]), thresholds)
-    middle, half = (high + low) / 2, (high - low) / 2
-    hardest, tried = thresholds[thresholds > 0][:1], np.linspace(-1, 1, 23)
+        return np.ones((1, 1)), log_critical_t(np.array([low]), thresholds)
+    # Chebyshev series live on [−1, 1], to which the range of 1/df is mapped.
+    middle, half_width = (high + low) / 2, (high - low) / 2
+    smallest_threshold = thresholds[thresholds > 0][:1]
+    test_points = np.linspace(-1, 1, _N_TEST_POINTS)
 
-    def series(size: int, p: Array) -> Array:
-        nodes = chebyshev.chebpts1(size)
+    def fit_coefficients(n_terms: int, p: Array) -> Array:
+        """Return the series (p-values × terms) that are exact at the Chebyshev nodes in 1/df."""
+        nodes = chebyshev.chebpts1(n_terms)
         return np.linalg.solve(
-            chebyshev.chebvander(nodes, size - 1), logs(middle + half * nodes, p).T
+            chebyshev.chebvander(nodes, n_terms - 1),
+            log_critical_t(middle + half_width * nodes, p).T,
         ).T
 
-    for size in _TERMS:
-        error = series(size, hardest) @ chebyshev.chebvander(tried, size - 1).T - logs(
-            middle + half * tried, hardest
-        )
-        if (worst := np.abs(error).max(initial=0)) < _ACCURACY:
+    # The length is chosen on the smallest positive threshold, which has the largest t.
+    for n_terms in _SERIES_LENGTHS:
+        error = fit_coefficients(n_terms, smallest_threshold) @ chebyshev.chebvander(
+            test_points, n_terms - 1
+        ).T - log_critical_t(middle + half_width * test_points, smallest_threshold)
+        if (max_error := np.abs(error).max(initial=0)) < _MAX_LOG_ERROR:
             break
-    table = np.ascontiguousarray(series(size, thresholds))
-    table[:, 0] += 2 * worst  # what is left of the error falls on the side of smaller sizes
-    return np.ascontiguousarray(chebyshev.chebvander((1 / df - middle) / half, size - 1)), table
+    coefficients = np.ascontiguousarray(fit_coefficients(n_terms, thresholds))
+    # Raise every critical t, so that what is left of the error gives smaller effect sizes.
+    coefficients[:, 0] += 2 * max_error
+    return np.ascontiguousarray(
+        chebyshev.chebvander((1 / df - middle) / half_width, n_terms - 1)
+    ), coefficients

@@ -18,7 +18,7 @@ from posthoc._inputs import SetLike, SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
-from posthoc.families._critical import critical_series
+from posthoc.families._critical import fit_log_critical_t_series
 from posthoc.families._guarantee import Guarantee, Route, unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
@@ -42,8 +42,11 @@ from posthoc.hypotheses import (
 )
 
 SIDES = ("both", "up", "down")
-_ROUNDING = 1e-9  # a size is given this much too small, so that rounding cannot add a claim
-SHIFTED = Caveat(
+# The three margins are judgements: well above rounding error, and too small to matter.
+_SIZE_MARGIN = 1e-9  # a size is given this much too small, so that rounding cannot add a claim
+_CRITICAL_T_MARGIN = 1e-6  # widens a range of critical t, so that no borderline score is missed
+COUNT_MARGIN = 1e-12  # keeps a share of a set that is a whole number from being rounded up
+SHIFTED_PVALUES_CAVEAT = Caveat(
     "these p-values are for a size and a side that may have been chosen after looking, so only "
     "this family's own thresholds hold on them",
     "alone",
@@ -66,11 +69,14 @@ class EffectBounds(HasHypotheses):
         thresholds: Array,
         at_one_half: Array | None,
     ) -> None:
-        """`hypotheses` has the test's own p-values. `at_one_half` are thresholds for estimates."""
+        """Keep the test's own p-values, in `hypotheses`, with its estimates and their `errors`.
+
+        `at_one_half` has the thresholds at α = 0.5, which give estimates, or is None.
+        """
         super().__init__(hypotheses)
-        self._errors, self._guarantee = errors, guarantee
-        self._thresholds, self._at_one_half = thresholds, at_one_half
-        self._series: tuple[Array, Array] | None = None
+        self._standard_errors, self._guarantee = errors, guarantee
+        self._thresholds, self._thresholds_for_estimates = thresholds, at_one_half
+        self._critical_t_series: tuple[Array, Array] | None = None
 
     @property
     def alpha(self) -> float:
@@ -100,13 +106,22 @@ class EffectBounds(HasHypotheses):
     @property
     def has_sizes(self) -> bool:
         """False if only signs can be certified, as from a statistic map alone."""
-        return self._errors.no_size is None
+        return self._standard_errors.no_size is None
 
     def beyond(self, size: float = 0, side: str = "both") -> ReferenceFamily:
         """The family in which a true discovery is an effect beyond `size` on this `side`.
 
         Its p-values are min(1, 2 P(T > (θ̂ − size)/se)) for "up", the same with −θ̂ for "down", and
         with |θ̂| for "both". A size of 0 certifies signs.
+
+        Parameters
+        ----------
+        size
+            The size to exceed, 0 or more, in the units of the effects. One above 0 needs
+            `has_sizes`.
+        side
+            "up" for effects above `size`, "down" for those below −`size`, or "both" for those
+            beyond `size` on the side of their estimate.
 
         Returns
         -------
@@ -116,80 +131,119 @@ class EffectBounds(HasHypotheses):
 
         Examples
         --------
+        >>> import pandas as pd
         >>> import posthoc as ph
         >>> table = pd.DataFrame({"pvalue": [1e-30, 1e-4, 0.5], "effect": [3.0, -1.2, 0.1]})
         >>> effects = ph.effect_bounds(table)
         >>> [effects.beyond(size).bound([0, 1, 2]).min_true for size in (0, 1)]
         [2, 1]
         """
-        return self._beyond(size, side)
+        return self._threshold_family_beyond(size, side)
 
-    def _beyond(self, size: float, side: str) -> ThresholdFamily:
-        shifted, made = self._shifted(size, side), self._claiming(size, side)
-        family = self._family(shifted, made, self._thresholds, size, side)
-        return remade_by(partial(self._at_level, shifted, made, size, side), family)
+    def _threshold_family_beyond(self, size: float, side: str) -> ThresholdFamily:
+        """Return the `ThresholdFamily` whose discoveries are effects beyond `size` on `side`."""
+        shifted_hypotheses = self._hypotheses_shifted_by(size, side)
+        guarantee = self._guarantee_for_claim(size, side)
+        family = self._build_threshold_family(
+            shifted_hypotheses, guarantee, self._thresholds, size, side
+        )
+        return remade_by(
+            partial(self._family_at_level, shifted_hypotheses, guarantee, size, side), family
+        )
 
-    def _shifted(self, size: float, side: str) -> Hypotheses:
-        """Check a size and a side, and return the hypotheses with their p-values for those."""
+    def _hypotheses_shifted_by(self, size: float, side: str) -> Hypotheses:
+        """Return the hypotheses with their p-values for an effect beyond `size` on `side`.
+
+        The p-values are computed on first use. Raise `InputError` for an invalid size or side.
+        """
         check_choice(side, option("side"), SIDES)
         if isinstance(size, bool) or not isinstance(size, numbers.Real) or not 0 <= size < np.inf:
             raise InputError(
                 f"the size must be a number, 0 or more; got {size!r}. The side gives the sign"
             )
         if size > 0:
-            self._need_sizes()
-        known = self._hypotheses.with_caveats(SHIFTED)
-        if known.geometry is not None:  # clusters are then cut on the side claimed
+            self._check_has_sizes()
+        hypotheses = self._hypotheses.with_caveats(SHIFTED_PVALUES_CAVEAT)
+        if hypotheses.geometry is not None:  # clusters are then cut on the side claimed
             alternative = {"both": "two-sided", "up": "greater", "down": "less"}[side]
-            known = replace(known, geometry=replace(known.geometry, alternative=alternative))
-        return Deferred.like(known, partial(self._errors.pvalues, size, side))
+            hypotheses = replace(
+                hypotheses, geometry=replace(hypotheses.geometry, alternative=alternative)
+            )
+        return Deferred.like(hypotheses, partial(self._standard_errors.pvalues, size, side))
 
-    def _claiming(self, size: float, side: str) -> Guarantee:
-        """Return the guarantee of the family for this size and side."""
+    def _guarantee_for_claim(self, size: float, side: str) -> Guarantee:
+        """Return the guarantee, reworded to say that a discovery is an effect beyond this size."""
         claim = claim_words(size, side)
         method = f"{self.method}, for effects that are {claim}"
         return replace(self._guarantee, method=method, claim=claim)
 
-    def _family(
-        self, shifted: Hypotheses, made: Guarantee, thresholds: Array, size: float, side: str
+    def _build_threshold_family(
+        self,
+        shifted_hypotheses: Hypotheses,
+        guarantee: Guarantee,
+        thresholds: Array,
+        size: float,
+        side: str,
     ) -> ThresholdFamily:
-        caps = self._caps(thresholds, size, side)
-        return ThresholdFamily(shifted, made, caps, np.arange(len(thresholds)), thresholds)
+        """Return the family of these thresholds on the p-values for this size and side."""
+        caps = self._caps_beyond_size(thresholds, size, side)
+        return ThresholdFamily(
+            shifted_hypotheses, guarantee, caps, np.arange(len(thresholds)), thresholds
+        )
 
-    def _caps(self, thresholds: Array, size: float, side: str) -> Array:
-        """Return each hypothesis's cap, by its p-value for this size and side.
+    def _caps_beyond_size(self, thresholds: Array, size: float, side: str) -> Array:
+        """Return each hypothesis's least ζ, when its effect is tested against this size and side.
 
-        Only the p-values that may lie between the first and last threshold are worked out.
+        That is the number of `thresholds` that its p-value fails, or `NO_CAP` if it fails all. Only
+        the p-values that may lie between the first and last threshold are worked out.
         """
-        errors, scores = self._errors, self._errors.scores(size, side)
-        least = critical_t(min(thresholds[-1], 1), errors.df.max()) * (1 - 1e-6) - 1e-6
-        sure = critical_t(min(thresholds[0], 1), errors.df.min()) * (1 + 1e-6) + 1e-6
-        inside = np.flatnonzero((scores >= least) & self._hypotheses.tested)
-        p, is_open = np.zeros(len(inside)), ~(scores[inside] > sure)
-        p[is_open] = two_sided(scores[inside[is_open]], errors.take(inside[is_open]).df)
+        errors, scores = self._standard_errors, self._standard_errors.scores(size, side)
+        margin = _CRITICAL_T_MARGIN
+        # At any df, a score under `min_score` is in no region, and one over `sure_score` is in all.
+        min_score = critical_t(min(thresholds[-1], 1), errors.df.max()) * (1 - margin) - margin
+        sure_score = critical_t(min(thresholds[0], 1), errors.df.min()) * (1 + margin) + margin
+        candidates = np.flatnonzero((scores >= min_score) & self._hypotheses.tested)
+        p, needs_pvalue = np.zeros(len(candidates)), ~(scores[candidates] > sure_score)
+        p[needs_pvalue] = two_sided(
+            scores[candidates[needs_pvalue]], errors.take(candidates[needs_pvalue]).df
+        )
         caps = np.full(len(scores), kernels.nested.NO_CAP, np.int32)
-        caps[inside] = kernels.nested.caps_from_thresholds(p, self._limits(thresholds), 0)
+        caps[candidates] = kernels.nested.caps_from_thresholds(
+            p, self._largest_admitted_pvalues(thresholds), 0
+        )
         return caps
 
-    def _limits(self, thresholds: Array) -> Array:
-        """Return the largest p-value that each region admits. Calibrated ones exclude t_k."""
+    def _largest_admitted_pvalues(self, thresholds: Array) -> Array:
+        """Return the largest p-value that passes each threshold.
+
+        That is the threshold itself, but for calibrated ones, which a p-value must be strictly
+        under.
+        """
         return thresholds if self._guarantee.lambda_ is None else np.nextafter(thresholds, -1)
 
-    def _at_level(
-        self, shifted: Hypotheses, made: Guarantee, size: float, side: str, alpha: float
+    def _family_at_level(
+        self,
+        shifted_hypotheses: Hypotheses,
+        guarantee: Guarantee,
+        size: float,
+        side: str,
+        alpha: float,
     ) -> ThresholdFamily | None:
         """Return the family for this size and side at level `alpha`, or None if it is unknown."""
-        if self._at_one_half is not None and alpha == ESTIMATE_LEVEL:
-            thresholds = self._at_one_half
-        elif made.way == "closed":  # these thresholds are proportional to the level
+        if self._thresholds_for_estimates is not None and alpha == ESTIMATE_LEVEL:
+            thresholds = self._thresholds_for_estimates
+        elif guarantee.way == "closed":  # these thresholds are proportional to the level
             thresholds = self._thresholds * (alpha / self.alpha)
         else:
             return None
-        return self._family(shifted, replace(made, alpha=alpha), thresholds, size, side)
+        return self._build_threshold_family(
+            shifted_hypotheses, replace(guarantee, alpha=alpha), thresholds, size, side
+        )
 
-    def _need_sizes(self) -> None:
-        if self._errors.no_size is not None:
-            raise InputError(f"no size can be certified: {self._errors.no_size}")
+    def _check_has_sizes(self) -> None:
+        """Raise `InputError`, with the reason, if only the signs of effects can be certified."""
+        if self._standard_errors.no_size is not None:
+            raise InputError(f"no size can be certified: {self._standard_errors.no_size}")
 
     def size_of(self, S: SetLike | SetsLike, share: float = 0.5, side: str = "both") -> Any:
         """The largest size that this `share` of S is certified to exceed; NaN if there is none.
@@ -197,12 +251,23 @@ class EffectBounds(HasHypotheses):
         Choosing S after looking cannot inflate it. A mapping of sets, or a list of lists, gives a
         Series with a size for each, and unknown members are then left out, as in `bounds`.
 
+        Parameters
+        ----------
+        S
+            The set: its members, or a boolean mask. Or several sets, as a mapping or a list.
+        share
+            The proportion of the set that must exceed the size: above 0, and at most 1.
+        side
+            "up", "down" or "both", as in `beyond`.
+
         Returns
         -------
         float or Series
+            The size, in the units of the effects, or a Series of sizes that is indexed by set.
 
         Examples
         --------
+        >>> import pandas as pd
         >>> import posthoc as ph
         >>> table = pd.DataFrame({"pvalue": [1e-30, 1e-4, 0.5], "effect": [3.0, -1.2, 0.1]})
         >>> round(ph.effect_bounds(table).size_of([0, 1]), 2)
@@ -211,7 +276,7 @@ class EffectBounds(HasHypotheses):
         check_choice(side, option("side"), SIDES)
         if check_proportion(share, "share") == 0:
             raise InputError("share must be above 0")
-        self._need_sizes()
+        self._check_has_sizes()
         S = S if hasattr(S, "__len__") or not isinstance(S, Iterable) else list(S)
         is_several = isinstance(S, Mapping) or (
             isinstance(S, list)
@@ -219,45 +284,61 @@ class EffectBounds(HasHypotheses):
             and isinstance(S[0], list | range | set | np.ndarray | pd.Index | pd.Series)
         )
         if not is_several:
-            return float(self._sizes(Sets.of_one(locate(self._hypotheses, S)), share, side)[0])
-        names, found = resolve_named(self._hypotheses, S)
+            one_set = Sets.of_one(locate(self._hypotheses, S))
+            return float(self._effect_sizes_exceeded_by_share(one_set, share, side)[0])
+        names, resolved = resolve_named(self._hypotheses, S)
         index = pd.Index(
-            range(len(found)) if names is None else names, name="set", tupleize_cols=False
+            range(len(resolved)) if names is None else names, name="set", tupleize_cols=False
         )
-        return pd.Series(self._sizes(found, share, side), index, name="size_of")
+        return pd.Series(
+            self._effect_sizes_exceeded_by_share(resolved, share, side), index, name="size_of"
+        )
 
-    def _sizes(self, sets: Sets, share: float, side: str) -> Array:
-        """Return the largest size that this share of each set exceeds, or NaN."""
-        return self._sizes_of_counts(sets, members_needed(sets, share), side)
+    def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
+        """Return the largest effect that this share of each set is certified to exceed, or NaN."""
+        return self._effect_sizes_exceeded_by_count(
+            sets, member_counts_for_share(sets, share), side
+        )
 
-    def _sizes_of_counts(self, sets: Sets, needed: Array, side: str) -> Array:
-        """Return the largest size that `needed[j]` members of set j exceed, or NaN."""
-        errors, sizes = self._errors, np.diff(sets.offsets)
-        ranks = min(max(sizes.max(initial=1), 1), len(self._thresholds))
-        if (series := self._series) is None or len(series[1]) < ranks:
-            self._series = series = critical_series(self._thresholds[:ranks], errors.df)
-        floor = critical_t(min(self._thresholds[ranks - 1], 1), errors.df.max()) * (1 - 1e-6)
-        found = kernels.sizes.certified_sizes(
+    def _effect_sizes_exceeded_by_count(self, sets: Sets, needed: Array, side: str) -> Array:
+        """Return the largest effect that enough members of each set are certified to exceed.
+
+        Set j needs `needed[j]` members. The result is NaN where there is no such size.
+        """
+        errors, set_sizes = self._standard_errors, np.diff(sets.offsets)
+        # A set of s members can use only the first s thresholds.
+        n_ranks = min(max(set_sizes.max(initial=1), 1), len(self._thresholds))
+        # The series is kept, and fitted again only when a larger set needs more thresholds.
+        if (series := self._critical_t_series) is None or len(series[1]) < n_ranks:
+            self._critical_t_series = series = fit_log_critical_t_series(
+                self._thresholds[:n_ranks], errors.df
+            )
+        largest_p = min(self._thresholds[n_ranks - 1], 1)
+        min_critical_t = critical_t(largest_p, errors.df.max()) * (1 - _CRITICAL_T_MARGIN)
+        effect_sizes = kernels.sizes.certified_effect_sizes(
             errors.heights(side),
             errors.se,
             *series,
-            float(floor),
+            float(min_critical_t),
             sets.offsets,
             sets.members,
             needed,
         )
-        return found * (1 - _ROUNDING)
+        return effect_sizes * (1 - _SIZE_MARGIN)
 
     def __repr__(self) -> str:
-        facts = self.beyond()._facts() | {"method": self.method, "assumption": self.assumption}
+        facts = self.beyond()._describe_by_topic() | {
+            "method": self.method,
+            "assumption": self.assumption,
+        }
         return "\n".join(
             ["EffectBounds", *(f"  {name + ':':<14}{text}" for name, text in facts.items())]
         )
 
 
-def members_needed(sets: Sets, share: float) -> Array:
-    """Return how many members make up this share of each set."""
-    return np.ceil(share * np.diff(sets.offsets) * (1 - 1e-12)).astype(np.int64)
+def member_counts_for_share(sets: Sets, share: float) -> Array:
+    """Return how many members make up this share of each set, rounded up."""
+    return np.ceil(share * np.diff(sets.offsets) * (1 - COUNT_MARGIN)).astype(np.int64)
 
 
 def claim_words(size: float, side: str) -> str:
@@ -268,24 +349,28 @@ def claim_words(size: float, side: str) -> str:
 
 
 def pack_effects(effects: EffectBounds) -> Packed:
+    """Return the metadata and arrays that save bounds on effects."""
     meta, members = pack_hypotheses(effects._hypotheses)
-    errors, own = effects._errors, {"kind": "effects", "n": effects._hypotheses.n}
+    errors, header = effects._standard_errors, {"kind": "effects", "n": effects._hypotheses.n}
     members |= {"estimates": errors.estimates, "se": errors.se, "df": errors.df}
-    meta |= asdict(effects._guarantee) | own | {"no_size": errors.no_size}
+    meta |= asdict(effects._guarantee) | header | {"no_size": errors.no_size}
     return meta, members | pack_thresholds(effects)
 
 
 def pack_thresholds(effects: EffectBounds) -> dict[str, Array]:
-    members = {"thresholds": effects._thresholds, "at_one_half": effects._at_one_half}
-    return {name: own for name, own in members.items() if own is not None}
+    """Return the thresholds to save, by name: those at α, and those at α = 0.5 if there are any."""
+    members = {"thresholds": effects._thresholds, "at_one_half": effects._thresholds_for_estimates}
+    return {name: thresholds for name, thresholds in members.items() if thresholds is not None}
 
 
 def unpack_effects(meta: Meta, members: Members) -> EffectBounds:
-    hypotheses, errors = unpack_hypotheses(meta, members), unpack_errors(meta, members)
+    """Rebuild bounds on effects from the metadata and arrays of a saved file."""
+    hypotheses, errors = unpack_hypotheses(meta, members), unpack_standard_errors(meta, members)
     return EffectBounds(hypotheses, errors, unpack_guarantee(meta), *unpack_thresholds(members))
 
 
-def unpack_errors(meta: Meta, members: Members) -> StandardErrors:
+def unpack_standard_errors(meta: Meta, members: Members) -> StandardErrors:
+    """Read and check the estimates, standard errors and degrees of freedom in a saved file."""
     estimates, se = (members.array(name, np.float64, (meta["n"],)) for name in ("estimates", "se"))
     df = members.array("df", np.float64, (None,))
     check(len(df) in (1, meta["n"]) and (df > 0).all() and (se >= 0).all(), "the errors")
@@ -293,6 +378,7 @@ def unpack_errors(meta: Meta, members: Members) -> StandardErrors:
 
 
 def unpack_thresholds(members: Members) -> tuple[Array, Array | None]:
+    """Read and check a saved file's thresholds: those at α, and those at α = 0.5 or None."""
     thresholds = members.array("thresholds", np.float64, (None,))
     check(len(thresholds) and (np.diff(thresholds, prepend=0) >= 0).all(), "the thresholds")
     if "at_one_half" not in members:

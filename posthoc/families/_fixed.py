@@ -7,6 +7,7 @@ from posthoc.families._base import ReferenceFamily
 from posthoc.families._guarantee import Guarantee
 from posthoc.hypotheses import Hypotheses, Packed, Regions
 
+# The default seconds for one query's integer program: a judgement, of waiting against tightness.
 TIME_LIMIT = 10.0
 
 

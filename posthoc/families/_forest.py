@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from posthoc._types import Array
-from posthoc.families._base import Answers
+from posthoc.families._base import MaxFalseAndTight
 from posthoc.families._fixed import FixedFamily
 from posthoc.families._guarantee import Guarantee
-from posthoc.families._nesting import Forest, Nesting, hierarchy
+from posthoc.families._nesting import Forest, Nesting, build_hierarchy_graph
 from posthoc.hypotheses import Hypotheses, Regions, Sets
 
 if TYPE_CHECKING:
@@ -30,21 +30,36 @@ class ForestFamily(FixedFamily):
         nesting: Nesting,
     ) -> None:
         super().__init__(hypotheses, guarantee, regions, zetas)
-        self._forest = Forest.pruned(nesting, zetas)
+        self._forest = Forest.without_slack_regions(nesting, zetas)
 
     def to_networkx(self) -> networkx.DiGraph:
         """The distinct regions, with an edge from each to its children.
 
         A node is the region's name or number. It has `zeta`, `size` and `members`, which are
         those in none of its children. `regional` takes the graph back.
-        """
-        return hierarchy(self._hypotheses, self._regions, self._zetas)
 
-    def _max_false(self, sets: Sets) -> Answers:
+        Returns
+        -------
+        networkx.DiGraph
+            A tree for each outermost region.
+
+        Examples
+        --------
+        >>> import posthoc as ph
+        >>> regions = {"all": [0, 1, 2, 3, 4], "left": [0, 1], "right": [2, 3]}
+        >>> graph = ph.reference_family(regions, [2, 1, 0], 5).to_networkx()
+        >>> list(graph.edges)
+        [('all', 'left'), ('all', 'right')]
+        >>> graph.nodes["all"]
+        {'zeta': 2, 'size': 5, 'members': [4]}
+        """
+        return build_hierarchy_graph(self._hypotheses, self._regions, self._zetas)
+
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return self._forest.max_false(sets), None
 
-    def _curve(self, order: Array) -> Answers:
-        return self._forest.curve(order), None
+    def _curve(self, order: Array) -> MaxFalseAndTight:
+        return self._forest.max_false_of_prefixes(order), None
 
 
 class PartitionFamily(ForestFamily):

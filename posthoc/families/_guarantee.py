@@ -19,7 +19,9 @@ MethodKind: TypeAlias = Literal[
     "drawn", "residuals", "closed", "balanced", "tempered", "independent"
 ]
 
-_ALLOWED_RATE = 1.5 * 0.05  # rates are measured at α = 5%, and one above this is in the headline
+# Error rates are measured at α = 5%. One above this is stated beside the bounds, as
+# docs/validity.md says. The factor is a judgement.
+_MAX_UNSTATED_ERROR_RATE = 1.5 * 0.05
 _METHOD_KINDS_IN_WORDS = {
     "drawn": "calibration of",
     "closed": "closed forms on",
@@ -32,6 +34,7 @@ _METHOD_KINDS_IN_WORDS = {
 class Guarantee:
     """How a family was made, and what must hold for its level."""
 
+    # The names of these fields are keys in saved files.
     alpha: float
     method: str
     assumption: str
@@ -40,76 +43,90 @@ class Guarantee:
     lambda_: float | None = None
     way: MethodKind = "closed"
     claim: str | None = None  # what a true discovery is, if more than not null, such as "up"
-    among: int | None = None  # of one contrast in several, the hypotheses of them all
+    among: int | None = None  # for one contrast of several, the number of hypotheses in all
 
     @property
     def is_drawn(self) -> bool:
+        """Whether the thresholds were calibrated on draws from the null, such as permutations."""
         return self.way in ("drawn", "residuals")
 
 
 @dataclass(frozen=True)
 class Route:
-    """A kind of method together with the origin of the p-values that it is applied to.
+    """A kind of method, together with the test and the layout of samples behind its p-values.
 
-    Error rates are measured route by route.
+    Error rates are measured on real data for each such pair.
     """
 
-    way: MethodKind
+    method_kind: MethodKind
     origin: Origin
 
     @property
     def kind(self) -> GuaranteeKind:
+        """The kind of guarantee: "exact", "approximate" or "as valid as its p-values"."""
         test = self.origin.test
         if test == "discrete":
             return EXACT
-        if self.way == "residuals":
+        if self.method_kind == "residuals":
             return APPROXIMATE
-        if self.way != "drawn" or test in ("given", "stored"):
+        if self.method_kind != "drawn" or test in ("given", "stored"):
             return AS_ITS_PVALUES
         return EXACT if test in ("t", "rank") else APPROXIMATE
 
     @property
     def condition(self) -> str:
         """The condition that is stated with a guarantee that is "as valid as its p-values"."""
-        if self.way == "drawn" and self.origin.test == "stored":
+        if self.method_kind == "drawn" and self.origin.test == "stored":
             return "the permutations suit the design"
         if self.origin.test == "cells":
             return "the p-values are valid and each cell counts as a sample"
         return "the p-values are valid"
 
     @property
-    def name(self) -> str:
-        if self.way == "independent":
+    def description(self) -> str:
+        """The route in words, as the subject of a sentence on its error rate."""
+        if self.method_kind == "independent":
             return "rules that need independence"
         layout = f" with {LAYOUTS[self.key[2]]}" if self.key[2] else ""
-        if self.way == "residuals":
+        if self.method_kind == "residuals":
             return f"calibrations on residuals{layout}"
-        return f"{_METHOD_KINDS_IN_WORDS[self.way]} {TESTS[self.origin.test]}{layout}"
+        return f"{_METHOD_KINDS_IN_WORDS[self.method_kind]} {TESTS[self.origin.test]}{layout}"
 
     @property
     def key(self) -> tuple[str, str, str]:
-        """The route's key in the table of measured error rates."""
-        if self.way == "residuals":  # a group of two has next to no residuals
+        """The route's key in the table of measured error rates: (kind of method, test, layout).
+
+        A part that the rates were not measured by is empty.
+        """
+        if self.method_kind == "residuals":  # a group of two has next to no residuals
             is_lopsided = self.origin.layout == "two against many"
-            return self.way, "", self.origin.layout if is_lopsided else ""
-        return (self.way, "", "") if self.way == "independent" else (self.way, *self.origin)
+            return self.method_kind, "", self.origin.layout if is_lopsided else ""
+        if self.method_kind == "independent":
+            return self.method_kind, "", ""
+        return self.method_kind, *self.origin
 
     @property
-    def rates(self) -> tuple[float, float] | None:
-        """The lowest and highest error rate over the sources of real noise, if measured."""
-        way, test, layout = self.key
-        wider = "unequal groups" if layout == "a few against more" else layout
-        return _measured().get(self.key) or _measured().get((way, test, wider))
+    def measured_error_range(self) -> tuple[float, float] | None:
+        """The lowest and highest error rate over the real data sets, or None if unmeasured."""
+        method_kind, test, layout = self.key
+        # Where this one layout was not measured apart, it takes the rates of the wider one.
+        wider_layout = "unequal groups" if layout == "a few against more" else layout
+        rates = _read_measured_error_rates()
+        return rates.get(self.key) or rates.get((method_kind, test, wider_layout))
 
     @property
-    def excess(self) -> float | None:
-        """The highest measured error rate if it must be stated beside the bounds, or else None."""
-        is_high = self.kind != EXACT and self.rates and self.rates[1] > _ALLOWED_RATE
-        return self.rates[1] if self.rates and is_high else None
+    def excessive_error_rate(self) -> float | None:
+        """The highest measured error rate, if it is so far above α that users must be told.
+
+        Otherwise, and for an exact guarantee, it is None.
+        """
+        rates = self.measured_error_range
+        is_high = self.kind != EXACT and rates and rates[1] > _MAX_UNSTATED_ERROR_RATE
+        return rates[1] if rates and is_high else None
 
     @property
-    def evidence(self) -> str | None:
-        """What was measured on real noise, and the safer route if there is one."""
+    def error_rate_and_advice(self) -> str | None:
+        """The sentences on the measured error rate and on a safer route, or None if it is exact."""
         return self.measured and " ".join(filter(None, [self.measured, self.advice]))
 
     @property
@@ -118,11 +135,10 @@ class Route:
         if self.kind == EXACT:
             return None
         line = "On real data without effects, the error rate of this route has not been measured."
-        if self.rates is not None:
-            span = " to ".join(dict.fromkeys(map(percent, self.rates)))
-            line = (
-                f"On real data without effects, {self.name} erred in {span} of studies at α = 5%."
-            )
+        if self.measured_error_range is not None:
+            span = " to ".join(dict.fromkeys(map(format_percent, self.measured_error_range)))
+            name = self.description
+            line = f"On real data without effects, {name} erred in {span} of studies at α = 5%."
         return line
 
     @property
@@ -131,11 +147,11 @@ class Route:
         test = self.origin.test
         if self.kind == EXACT:
             return None
-        if self.way == "independent":
+        if self.method_kind == "independent":
             return "Holm's rule holds under any dependence."
-        if self.way == "drawn" and test == "moderated":
+        if self.method_kind == "drawn" and test == "moderated":
             return "Without moderation or covariates it is exact."
-        if self.way != "closed":
+        if self.method_kind != "closed":
             return None
         if test == "map":
             return "The subjects' maps give a safer answer."
@@ -144,12 +160,13 @@ class Route:
         return "Permutation is safer, or with few samples the balanced thresholds on a capped test."
 
 
-def percent(rate: float) -> str:
+def format_percent(rate: float) -> str:
+    """Return a rate as a percentage: to one decimal under 10%, and whole from there on."""
     return f"{round(100 * rate, 1):g}%" if rate < 0.1 else f"{rate:.0%}"
 
 
 @cache
-def _measured() -> dict[tuple[str, ...], tuple[float, float]]:
+def _read_measured_error_rates() -> dict[tuple[str, ...], tuple[float, float]]:
     """Return the lowest and highest measured error rate of each route, by `Route.key`.
 
     They are read from the table that `benchmarks.validity.routes` writes.
@@ -161,7 +178,7 @@ def _measured() -> dict[tuple[str, ...], tuple[float, float]]:
     }
 
 
-def confidence_words(alpha: float, route: Route) -> str:
+def describe_confidence_level(alpha: float, route: Route) -> str:
     """Return the phrase that follows "with" in a stated bound, such as "95% confidence"."""
     level = f"{100 * (1 - alpha):.6g}% confidence"
     return {
@@ -172,6 +189,7 @@ def confidence_words(alpha: float, route: Route) -> str:
 
 
 def unpack_guarantee(meta: Meta) -> Guarantee:
+    """Read and check the `Guarantee` in a saved file's metadata."""
     guarantee = Guarantee(**{name: meta[name] for name in Guarantee.__dataclass_fields__})
     check(0 < guarantee.alpha < 1 and guarantee.way in get_args(MethodKind), "the level")
     return guarantee

@@ -6,17 +6,18 @@ from threading import Thread
 from typing import TypeVar
 
 _STEPS_AT_ONCE = 100_000_000  # about a tenth of a second
+_POLL_SECONDS = 0.1  # the longest single wait for a thread; a judgement
 
 Result = TypeVar("Result")
 
 
-def in_parts(count: int, steps_each: int) -> Iterator[slice]:
-    """Split `count` items into slices that are short enough for one call of a kernel."""
-    size = max(1, _STEPS_AT_ONCE // max(steps_each, 1))
+def interruptible_slices(count: int, steps_per_item: int) -> Iterator[slice]:
+    """Split `count` items into slices so short that Ctrl-C is soon seen between kernel calls."""
+    size = max(1, _STEPS_AT_ONCE // max(steps_per_item, 1))
     return (slice(at, min(at + size, count)) for at in range(0, count, size))
 
 
-def on_the_side(work: Callable[[], Result]) -> Result:
+def run_interruptibly(work: Callable[[], Result]) -> Result:
     """Run `work` in a daemon thread and return its result, so that Ctrl-C can end the wait.
 
     This is for work that cannot be split. After Ctrl-C the thread goes on until it finishes or the
@@ -24,13 +25,14 @@ def on_the_side(work: Callable[[], Result]) -> Result:
     """
     future: Future[Result] = Future()
 
-    def run() -> None:
+    def run_and_store_outcome() -> None:
+        """Do the work, and put its result or its exception in `future`."""
         try:
             future.set_result(work())
         except BaseException as error:
             future.set_exception(error)
 
-    Thread(target=run, name="posthoc solver", daemon=True).start()
+    Thread(target=run_and_store_outcome, name="posthoc solver", daemon=True).start()
     while not future.done():
-        wait([future], 0.1)
+        wait([future], _POLL_SECONDS)
     return future.result()

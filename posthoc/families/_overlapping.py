@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 from posthoc._types import Array
-from posthoc.families._base import Answers
+from posthoc.families._base import MaxFalseAndTight
 from posthoc.families._fixed import FixedFamily
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._program import IntegerProgram
@@ -35,10 +35,11 @@ class OverlappingFamily(FixedFamily):
 
     @cached_property
     def _program(self) -> IntegerProgram:
+        """The integer program that bounds sets under these regions, built on first use."""
         return IntegerProgram(self._regions, self._zetas, self._hypotheses.n, self._time_limit)
 
-    def _max_false(self, sets: Sets) -> Answers:
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return self._program.max_false(sets)
 
-    def _curve(self, order: Array) -> Answers:
-        return self._program.curve(order)
+    def _curve(self, order: Array) -> MaxFalseAndTight:
+        return self._program.max_false_of_prefixes(order)

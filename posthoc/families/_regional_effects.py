@@ -6,11 +6,14 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
-from posthoc.families._calibrated_regions import CalibratedRegionFamily, binding_parts
+from posthoc.families._calibrated_regions import (
+    CalibratedRegionFamily,
+    trim_regions_to_binding_members,
+)
 from posthoc.families._combined import CombinedFamily, combined_guarantee
 from posthoc.families._effects import (
     EffectBounds,
-    members_needed,
+    member_counts_for_share,
     pack_effects,
     pack_thresholds,
     unpack_effects,
@@ -22,88 +25,120 @@ from posthoc.hypotheses import Members, Meta, Packed, Regions, Sets, check
 
 
 class RegionalEffects(EffectBounds):
-    """Two calibrations on the errors together, at the sum of their levels.
+    """Bounds on effects from two calibrations, one overall and one within fixed regions.
 
-    The thresholds of `overall` hold among all hypotheses. Those of `within` hold only inside each
-    of the `regions`, so it must never be asked about any other set. Each part's thresholds for
-    estimates are at half of that level, so that they hold together.
+    Both are calibrated on the data less their fitted effects, and they hold together at the sum of
+    their levels. The thresholds of `overall` hold among all hypotheses. Those of `within` hold only
+    inside each of the `regions`, so it must never be asked about any other set. Each part's
+    thresholds for estimates are at half of α = 0.5, so that they too hold together.
     """
 
     def __init__(self, overall: EffectBounds, within: EffectBounds, regions: Regions) -> None:
-        whole = combined_guarantee(overall._guarantee, within._guarantee)
-        whole = replace(whole, way=overall._guarantee.way, lambda_=overall._guarantee.lambda_)
-        super().__init__(overall._hypotheses, overall._errors, whole, overall._thresholds, None)
+        guarantee = combined_guarantee(overall._guarantee, within._guarantee)
+        guarantee = replace(
+            guarantee, way=overall._guarantee.way, lambda_=overall._guarantee.lambda_
+        )
+        super().__init__(
+            overall._hypotheses, overall._standard_errors, guarantee, overall._thresholds, None
+        )
         self._overall, self._within, self._regions = overall, within, regions
         self._holders = regions.inverted(self._hypotheses.n)
 
     def beyond(self, size: float = 0, side: str = "both") -> ReferenceFamily:
-        shifted = self._shifted(size, side)
+        shifted_hypotheses = self._hypotheses_shifted_by(size, side)
 
-        def combined(outer: Array, inner: Array, alpha: float) -> CombinedFamily:
-            made = replace(self._overall._claiming(size, side), alpha=alpha / 2)
-            first = self._overall._family(shifted, made, outer, size, side)
-            made = replace(self._within._claiming(size, side), alpha=alpha / 2)
-            caps = self._within._caps(inner, size, side)
-            regions = binding_parts(self._holders, caps)
-            second = CalibratedRegionFamily(shifted, made, regions, caps, inner)
-            return CombinedFamily(first, second, TIME_LIMIT)
+        def combine_overall_and_within(
+            overall_thresholds: Array, within_thresholds: Array, alpha: float
+        ) -> CombinedFamily:
+            """Return the union of the two families with these thresholds, each at `alpha` / 2."""
+            guarantee = replace(self._overall._guarantee_for_claim(size, side), alpha=alpha / 2)
+            overall = self._overall._build_threshold_family(
+                shifted_hypotheses, guarantee, overall_thresholds, size, side
+            )
+            guarantee = replace(self._within._guarantee_for_claim(size, side), alpha=alpha / 2)
+            caps = self._within._caps_beyond_size(within_thresholds, size, side)
+            regions = trim_regions_to_binding_members(self._holders, caps)
+            within = CalibratedRegionFamily(
+                shifted_hypotheses, guarantee, regions, caps, within_thresholds
+            )
+            return CombinedFamily(overall, within, TIME_LIMIT)
 
-        def estimate(alpha: float) -> ReferenceFamily | None:
-            outer, inner = self._overall._at_one_half, self._within._at_one_half
-            if alpha != ESTIMATE_LEVEL or outer is None or inner is None:
+        def family_for_estimates(alpha: float) -> ReferenceFamily | None:
+            """Return the union at α = 0.5, or None for another level or without its thresholds."""
+            overall_thresholds = self._overall._thresholds_for_estimates
+            within_thresholds = self._within._thresholds_for_estimates
+            if alpha != ESTIMATE_LEVEL or overall_thresholds is None or within_thresholds is None:
                 return None
-            return combined(outer, inner, alpha)
+            return combine_overall_and_within(overall_thresholds, within_thresholds, alpha)
 
-        family = combined(self._overall._thresholds, self._within._thresholds, self.alpha)
-        return remade_by(estimate, family)
+        family = combine_overall_and_within(
+            self._overall._thresholds, self._within._thresholds, self.alpha
+        )
+        return remade_by(family_for_estimates, family)
 
-    def _sizes(self, sets: Sets, share: float, side: str) -> Array:
-        """Return the largest size that the overall thresholds, or those of one region, certify."""
-        needed = members_needed(sets, share)
-        found = self._sizes_of_counts(sets, needed, side)
-        parts, numbers = self._parts_in_regions(sets, needed, side)
-        np.fmax.at(found, numbers, self._within._sizes_of_counts(parts, needed[numbers], side))
-        return found
+    def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
+        """Return the largest effect that this share of each set is certified to exceed, or NaN.
 
-    def _parts_in_regions(self, sets: Sets, needed: Array, side: str) -> tuple[Sets, Array]:
-        """Return the parts of the sets in each region that may hold the `needed` members.
+        It is the best of what the overall thresholds certify, and what those of any one region do.
+        """
+        needed = member_counts_for_share(sets, share)
+        effect_sizes = self._effect_sizes_exceeded_by_count(sets, needed, side)
+        parts, set_numbers = self._intersect_sets_with_regions(sets, needed, side)
+        np.fmax.at(
+            effect_sizes,
+            set_numbers,
+            self._within._effect_sizes_exceeded_by_count(parts, needed[set_numbers], side),
+        )
+        return effect_sizes
 
-        The second result has the number of the set that each part is of.
+    def _intersect_sets_with_regions(
+        self, sets: Sets, needed: Array, side: str
+    ) -> tuple[Sets, Array]:
+        """Return the intersections of sets with regions that are large enough to certify a size.
+
+        One of set j must have at least `needed[j]` members. The second result has the number of the
+        set that each intersection comes from.
         """
         from scipy import sparse
 
         # What binds in no region at size 0 binds in none at any size.
-        regions = binding_parts(
-            self._holders, self._within._caps(self._within._thresholds, 0, side)
+        regions = trim_regions_to_binding_members(
+            self._holders, self._within._caps_beyond_size(self._within._thresholds, 0, side)
         )
 
-        def as_rows(members: Array, offsets: Array) -> sparse.csr_array:
+        def as_indicator_matrix(members: Array, offsets: Array) -> sparse.csr_array:
+            """Return a sparse matrix of sets × hypotheses, with 1 for each member."""
             shape = len(offsets) - 1, self._hypotheses.n
             return sparse.csr_array((np.ones(len(members), int), members.copy(), offsets), shape)
 
-        in_region = as_rows(regions.members, np.append(0, regions.stop))
-        in_set = as_rows(sets.members, sets.offsets)
+        in_region = as_indicator_matrix(regions.members, np.append(0, regions.stop))
+        in_set = as_indicator_matrix(sets.members, sets.offsets)
+        # The product has the size of every intersection of a set with a region.
         counts = (in_set @ in_region.T).tocoo()
         has_enough = counts.data >= needed[counts.row]
-        numbers = counts.row[has_enough]
-        parts = in_set[numbers].multiply(in_region[counts.col[has_enough]]).tocsr()
+        set_numbers = counts.row[has_enough]
+        parts = in_set[set_numbers].multiply(in_region[counts.col[has_enough]]).tocsr()
         offsets, members = parts.indptr.astype(np.int64), parts.indices.astype(np.int64)
-        return Sets(offsets, members, np.zeros(len(numbers), np.int64)), numbers
+        return Sets(offsets, members, np.zeros(len(set_numbers), np.int64)), set_numbers
 
 
 def pack_regional_effects(effects: RegionalEffects) -> Packed:
+    """Return the metadata and arrays that save both calibrations, and the regions."""
     meta, members = pack_effects(effects)
     guarantees = [asdict(part._guarantee) for part in (effects._overall, effects._within)]
     members |= pack_thresholds(effects._overall)
-    inner = pack_thresholds(effects._within) | effects._regions.pack()
-    members |= {f"within/{name}": member for name, member in inner.items()}
+    within_members = pack_thresholds(effects._within) | effects._regions.pack()
+    members |= {f"within/{name}": member for name, member in within_members.items()}
     return meta | {"kind": "regional-effects", "guarantees": guarantees}, members
 
 
 def unpack_regional_effects(meta: Meta, members: Members) -> RegionalEffects:
-    outer, inner = meta["guarantees"]
-    overall, within_members = unpack_effects(meta | outer, members), members.under("within/")
+    """Rebuild `RegionalEffects` from the metadata and arrays of a saved file."""
+    overall_meta, within_meta = meta["guarantees"]
+    overall, within_members = unpack_effects(meta | overall_meta, members), members.under("within/")
     hypotheses, thresholds = overall._hypotheses, unpack_thresholds(within_members)
-    within = EffectBounds(hypotheses, overall._errors, unpack_guarantee(inner), *thresholds)
+    within = EffectBounds(
+        hypotheses, overall._standard_errors, unpack_guarantee(within_meta), *thresholds
+    )
     check(within.alpha == overall.alpha, "the level")
     return RegionalEffects(overall, within, Regions.unpack(within_members, hypotheses.n))

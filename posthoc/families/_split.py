@@ -8,8 +8,8 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.families._base import Answers, ReferenceFamily
-from posthoc.families._counters import Counter
+from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
+from posthoc.families._counters import MemberCounter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check, parts_of
@@ -25,88 +25,119 @@ class SplitFamily(ReferenceFamily):
     ) -> None:
         super().__init__(hypotheses, guarantee)
         self._parts = tuple(parts)
-        self._starts = np.cumsum([0, *(part._hypotheses.n for part in parts)])
+        self._contrast_starts = np.cumsum([0, *(part._hypotheses.n for part in parts)])
 
-    def _shares(self, positions: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, for each contrast, the caps of its members among `positions`, and the running
-        count of those members, which starts at 0.
+    def _caps_and_counts_by_contrast(self, positions: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield two arrays for each contrast, on those of `positions` that belong to it.
+
+        The first has the least ζ of each such member. The second has how many of the first k
+        positions are such members, for each k from 0.
         """
-        for part, start, stop in zip(self._parts, self._starts, self._starts[1:], strict=False):
-            is_own = (positions >= start) & (positions < stop)
-            yield part._caps.take(positions[is_own] - start), np.append(0, np.cumsum(is_own))
+        for part, start, stop in zip(
+            self._parts, self._contrast_starts, self._contrast_starts[1:], strict=False
+        ):
+            is_in_contrast = (positions >= start) & (positions < stop)
+            yield (
+                part._caps.take(positions[is_in_contrast] - start),
+                np.append(0, np.cumsum(is_in_contrast)),
+            )
 
-    def _max_false(self, sets: Sets) -> Answers:
-        shares = self._shares(sets.members)
-        each = [kernels.nested.max_false(caps, seen[sets.offsets]) for caps, seen in shares]
-        return np.sum(each, axis=0), None
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
+        contrasts = self._caps_and_counts_by_contrast(sets.members)
+        # The running count turns the sets' offsets into offsets among one contrast's members.
+        bounds = [
+            kernels.nested.max_false(caps, running_count[sets.offsets])
+            for caps, running_count in contrasts
+        ]
+        return np.sum(bounds, axis=0), None
 
-    def _curve(self, order: Array) -> Answers:
+    def _curve(self, order: Array) -> MaxFalseAndTight:
         total = np.zeros(len(order), np.int64)
-        for caps, seen in self._shares(order):
-            total += np.append(0, kernels.nested.curve(caps))[seen[1:]]
+        for caps, running_count in self._caps_and_counts_by_contrast(order):
+            # Each prefix takes this contrast's bound on as many of its members as have come.
+            total += np.append(0, kernels.nested.max_false_of_prefixes(caps))[running_count[1:]]
         return total, None
 
     @cached_property
-    def _counters(self) -> tuple[Counter, ...]:
-        starts = self._starts.tolist()
-        return tuple(part._counter(start) for part, start in zip(self._parts, starts, strict=False))
+    def _member_counters(self) -> tuple[MemberCounter, ...]:
+        starts = self._contrast_starts.tolist()
+        return tuple(
+            part._make_threshold_counter(start)
+            for part, start in zip(self._parts, starts, strict=False)
+        )
 
     def _constraints(self) -> tuple[Regions, Array]:
-        members, starts, stops, zetas, at = [], [], [], [], 0
-        for part, start in zip(self._parts, self._starts, strict=False):
-            regions, own = part._constraints()
+        """Return the regions of all the contrasts, as positions in the whole, and their ζ."""
+        members, starts, stops, zetas, offset = [], [], [], [], 0
+        for part, start in zip(self._parts, self._contrast_starts, strict=False):
+            regions, part_zetas = part._constraints()
             members.append(regions.members + start)
-            starts.append(regions.start + at)
-            stops.append(regions.stop + at)
-            zetas.append(own)
-            at += len(regions.members)
-        whole = Regions(np.concatenate(members), np.concatenate(starts), np.concatenate(stops))
-        return whole, np.concatenate(zetas)
+            starts.append(regions.start + offset)
+            stops.append(regions.stop + offset)
+            zetas.append(part_zetas)
+            offset += len(regions.members)
+        all_regions = Regions(
+            np.concatenate(members), np.concatenate(starts), np.concatenate(stops)
+        )
+        return all_regions, np.concatenate(zetas)
 
-    def _at_level(self, alpha: float) -> ReferenceFamily | None:
-        parts = [part._at_level(alpha) for part in self._parts]
-        known = [part for part in parts if isinstance(part, ThresholdFamily)]
-        made = replace(self._guarantee, alpha=alpha)
-        return SplitFamily(self._hypotheses, made, known) if len(known) == len(parts) else None
+    def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
+        parts = [part._family_at_level(alpha) for part in self._parts]
+        available = [part for part in parts if isinstance(part, ThresholdFamily)]
+        guarantee = replace(self._guarantee, alpha=alpha)
+        return (
+            SplitFamily(self._hypotheses, guarantee, available)
+            if len(available) == len(parts)
+            else None
+        )
 
-    def _facts(self) -> dict[str, str]:
+    def _describe_by_topic(self) -> dict[str, str]:
+        """Return the facts that a user should be told, with each contrast's λ beside the level."""
         lambdas = ", ".join(
             f"{part.lambda_:.6g}" for part in self._parts if part.lambda_ is not None
         )
-        facts = super()._facts()
+        facts = super()._describe_by_topic()
         return facts | {"level": f"{facts['level']}, lambda = {lambdas}"} if lambdas else facts
 
     def _pack(self) -> Packed:
-        members = pack_calibrations([part._guarantee for part in self._parts])
+        members = pack_contrast_calibrations([part._guarantee for part in self._parts])
         for k, part in enumerate(self._parts):
-            members |= {f"split{k}/{name}": own for name, own in part._pack()[1].items()}
+            members |= {f"split{k}/{name}": member for name, member in part._pack()[1].items()}
         return {"kind": "split"}, members
 
     @staticmethod
     def _unpack(
         hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
     ) -> ReferenceFamily:
+        """Rebuild the family, contrast by contrast, from the arrays of a saved file."""
         parts = []
-        for k, (own, made) in enumerate(unpack_calibrations(hypotheses, guarantee, members)):
-            part = ThresholdFamily._unpack(own, made, members.under(f"split{k}/"), time_limit)
+        for k, (part_hypotheses, part_guarantee) in enumerate(
+            unpack_contrast_calibrations(hypotheses, guarantee, members)
+        ):
+            part = ThresholdFamily._unpack(
+                part_hypotheses, part_guarantee, members.under(f"split{k}/"), time_limit
+            )
             assert isinstance(part, ThresholdFamily)
             parts.append(part)
         return SplitFamily(hypotheses, guarantee, parts)
 
 
-def pack_calibrations(guarantees: Sequence[Guarantee]) -> dict[str, Array]:
+def pack_contrast_calibrations(guarantees: Sequence[Guarantee]) -> dict[str, Array]:
     """Return the λ and number of permutations of each contrast, to save. NaN stands for None."""
     return {"calibrations": np.array([[g.lambda_, g.n_permutations] for g in guarantees], float)}
 
 
-def unpack_calibrations(
+def unpack_contrast_calibrations(
     hypotheses: Hypotheses, guarantee: Guarantee, members: Members
 ) -> Iterator[tuple[Hypotheses, Guarantee]]:
     """Yield the hypotheses and the guarantee of each contrast in a saved file."""
     parts = parts_of(hypotheses)
     check(parts, "the contrasts")
     rows = members.array("calibrations", np.float64, (len(parts), 2))
-    for own, (lambda_, size) in zip(parts.values(), rows.tolist(), strict=True):
-        known = None if np.isnan(lambda_) else lambda_
-        draws = None if np.isnan(size) else int(size)
-        yield own, replace(guarantee, lambda_=known, n_permutations=draws, among=hypotheses.m)
+    for part, (lambda_, count) in zip(parts.values(), rows.tolist(), strict=True):
+        part_lambda = None if np.isnan(lambda_) else lambda_
+        n_draws = None if np.isnan(count) else int(count)
+        yield (
+            part,
+            replace(guarantee, lambda_=part_lambda, n_permutations=n_draws, among=hypotheses.m),
+        )

@@ -8,15 +8,20 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._effects import (
-    SHIFTED,
+    COUNT_MARGIN,
+    SHIFTED_PVALUES_CAVEAT,
     EffectBounds,
     pack_effects,
     pack_thresholds,
-    unpack_errors,
+    unpack_standard_errors,
     unpack_thresholds,
 )
 from posthoc.families._guarantee import Guarantee, unpack_guarantee
-from posthoc.families._split import SplitFamily, pack_calibrations, unpack_calibrations
+from posthoc.families._split import (
+    SplitFamily,
+    pack_contrast_calibrations,
+    unpack_contrast_calibrations,
+)
 from posthoc.hypotheses import (
     Deferred,
     Hypotheses,
@@ -29,11 +34,15 @@ from posthoc.hypotheses import (
     unpack_hypotheses,
 )
 
-_HALVINGS = 40  # of the range in which a size across contrasts is sought
+# A size across contrasts is found to 2^-40, or about 1e-12, of the largest estimate in the set.
+_BISECTION_STEPS = 40
 
 
 class SplitEffects(EffectBounds):
-    """Bounds on effects with separate thresholds for each contrast, which `by_contrast` gives."""
+    """Bounds on the effects of several contrasts, each of which has its own thresholds.
+
+    `by_contrast` gives each contrast's bounds.
+    """
 
     def __init__(
         self,
@@ -46,49 +55,61 @@ class SplitEffects(EffectBounds):
         self._parts = tuple(parts)
 
     def beyond(self, size: float = 0, side: str = "both") -> Any:
-        parts = [part._beyond(size, side) for part in self._parts]
-        shifted = Deferred.like(
-            self._hypotheses.with_caveats(SHIFTED), lambda: self._errors.pvalues(size, side)
+        parts = [part._threshold_family_beyond(size, side) for part in self._parts]
+        shifted_hypotheses = Deferred.like(
+            self._hypotheses.with_caveats(SHIFTED_PVALUES_CAVEAT),
+            lambda: self._standard_errors.pvalues(size, side),
         )
-        own = parts[0]._guarantee
+        first_guarantee = parts[0]._guarantee
         return SplitFamily(
-            shifted, replace(self._guarantee, method=own.method, claim=own.claim), parts
+            shifted_hypotheses,
+            replace(self._guarantee, method=first_guarantee.method, claim=first_guarantee.claim),
+            parts,
         )
 
-    def _sizes(self, sets: Sets, share: float, side: str) -> Array:
-        """Return the largest size that this share of each set exceeds, or NaN.
+    def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
+        """Return the largest effect that this share of each set is certified to exceed, or NaN.
 
         It is found by bisection, and the lower end of the interval is always certified.
         """
-        found, signs = np.full(len(sets), np.nan), self.beyond(0, side)
+        effect_sizes, sign_family = np.full(len(sets), np.nan), self.beyond(0, side)
         for k, members in enumerate(np.split(sets.members, sets.offsets[1:-1])):
-            own, needed = Sets.of_one(members), np.ceil(share * len(members) * (1 - 1e-12))
-            if len(members) == 0 or len(members) - signs._max_false(own)[0][0] < needed:
+            one_set = Sets.of_one(members)
+            needed = np.ceil(share * len(members) * (1 - COUNT_MARGIN))
+            # A set without enough certified signs has no size at all.
+            if len(members) == 0 or len(members) - sign_family._max_false(one_set)[0][0] < needed:
                 continue
-            low, high = 0.0, float(self._errors.heights(side)[members].max())
-            for _ in range(_HALVINGS):
+            low, high = 0.0, float(self._standard_errors.heights(side)[members].max())
+            for _ in range(_BISECTION_STEPS):
                 middle = (low + high) / 2
-                least = len(members) - self.beyond(middle, side)._max_false(own)[0][0]
-                low, high = (middle, high) if least >= needed else (low, middle)
-            found[k] = low
-        return found
+                min_true = len(members) - self.beyond(middle, side)._max_false(one_set)[0][0]
+                low, high = (middle, high) if min_true >= needed else (low, middle)
+            effect_sizes[k] = low
+        return effect_sizes
 
 
 def pack_split_effects(effects: SplitEffects) -> Packed:
+    """Return the metadata and arrays that save the bounds, with each contrast's thresholds."""
     meta, members = pack_effects(effects)
-    members |= pack_calibrations([part._guarantee for part in effects._parts])
+    members |= pack_contrast_calibrations([part._guarantee for part in effects._parts])
     for k, part in enumerate(effects._parts):
-        members |= {f"split{k}/{name}": own for name, own in pack_thresholds(part).items()}
+        members |= {f"split{k}/{name}": member for name, member in pack_thresholds(part).items()}
     return meta | {"kind": "split-effects"}, members
 
 
 def unpack_split_effects(meta: Meta, members: Members) -> SplitEffects:
+    """Rebuild `SplitEffects` from the metadata and arrays of a saved file."""
     hypotheses, guarantee = unpack_hypotheses(meta, members), unpack_guarantee(meta)
-    errors, spans = unpack_errors(meta, members), list(spans_of(hypotheses).values())
+    errors, spans = unpack_standard_errors(meta, members), list(spans_of(hypotheses).values())
     parts = [
         EffectBounds(
-            own, errors.take(spans[k]), made, *unpack_thresholds(members.under(f"split{k}/"))
+            part,
+            errors.take(spans[k]),
+            part_guarantee,
+            *unpack_thresholds(members.under(f"split{k}/")),
         )
-        for k, (own, made) in enumerate(unpack_calibrations(hypotheses, guarantee, members))
+        for k, (part, part_guarantee) in enumerate(
+            unpack_contrast_calibrations(hypotheses, guarantee, members)
+        )
     ]
     return SplitEffects(hypotheses, errors, guarantee, parts)

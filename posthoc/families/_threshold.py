@@ -10,10 +10,10 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.families._base import Answers, ReferenceFamily
-from posthoc.families._counters import Counter, ThresholdCounter, counter_of
+from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
+from posthoc.families._counters import MemberCounter, ThresholdCounter, make_region_counter
 from posthoc.families._guarantee import Guarantee
-from posthoc.families._nesting import hierarchy
+from posthoc.families._nesting import build_hierarchy_graph
 from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
 
 if TYPE_CHECKING:
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ThresholdsByLevel:
-    """A calibration's thresholds at some `ranks`, by level. They never exceed the true ones."""
+    """Lower bounds on the thresholds that a calibration would give at other levels α.
+
+    `by_level` maps a level to its thresholds, which are kept only at the `ranks` k, counted from 1.
+    """
 
     ranks: Array
     by_level: dict[float, Array]
@@ -32,9 +35,10 @@ class ThresholdsByLevel:
 
         A threshold is also valid at higher levels and higher ranks.
         """
-        runs = np.diff(self.ranks, append=len(thresholds) + 1)
-        for known in (known for level, known in self.by_level.items() if level <= alpha):
-            thresholds = np.maximum(thresholds, np.repeat(known, runs))
+        # Each stored threshold serves its own rank and those before the next stored one.
+        run_lengths = np.diff(self.ranks, append=len(thresholds) + 1)
+        for stored in (stored for level, stored in self.by_level.items() if level <= alpha):
+            thresholds = np.maximum(thresholds, np.repeat(stored, run_lengths))
         return thresholds
 
 
@@ -52,24 +56,34 @@ class ThresholdFamily(ReferenceFamily):
         zetas: Array,
         source: Array | Regions,
     ) -> None:
-        """`source` is what the regions came from: thresholds on p, or fixed regions."""
+        """Keep each hypothesis's least ζ, in `caps`, and each region's ζ, in `zetas`.
+
+        `source` is what the regions came from: thresholds on p, or fixed regions.
+        """
         super().__init__(hypotheses, guarantee)
         self._caps = caps
         self._zetas = zetas
-        self._source = source
-        self._other_levels: ThresholdsByLevel | None = None
+        self._thresholds_or_regions = source
+        self._thresholds_by_level: ThresholdsByLevel | None = None
 
-    def _at_level(self, alpha: float) -> ReferenceFamily | None:
-        if self._other_levels is None or isinstance(self._source, Regions):
-            return super()._at_level(alpha)
-        thresholds = self._other_levels.at(alpha, self._source * (self.alpha <= alpha))
-        made = replace(self._guarantee, alpha=alpha, lambda_=None)
-        return threshold_family(self._hypotheses, made, thresholds, strict=True)
+    def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
+        """Return the family at level `alpha`, from the stored thresholds if it was calibrated."""
+        if self._thresholds_by_level is None or isinstance(self._thresholds_or_regions, Regions):
+            return super()._family_at_level(alpha)
+        # The family's own thresholds hold at any higher level. At a lower one, start from zeros.
+        start = self._thresholds_or_regions * (self.alpha <= alpha)
+        thresholds = self._thresholds_by_level.at(alpha, start)
+        guarantee = replace(self._guarantee, alpha=alpha, lambda_=None)
+        return threshold_family(self._hypotheses, guarantee, thresholds, strict=True)
 
     @property
     def thresholds(self) -> Array | None:
         """The thresholds t_k, or None if the regions were fixed in advance."""
-        return None if isinstance(self._source, Regions) else self._source.copy()
+        return (
+            None
+            if isinstance(self._thresholds_or_regions, Regions)
+            else self._thresholds_or_regions.copy()
+        )
 
     @property
     def lambda_(self) -> float | None:
@@ -82,54 +96,82 @@ class ThresholdFamily(ReferenceFamily):
         return self._zetas.copy()
 
     def to_networkx(self) -> networkx.DiGraph:
-        """The distinct regions as a chain; see `ForestFamily.to_networkx`."""
-        return hierarchy(self._hypotheses, *self._constraints())
+        """The distinct regions as a chain; see `ForestFamily.to_networkx`.
+
+        Returns
+        -------
+        networkx.DiGraph
+            An edge leads from each region to the next smaller one.
+
+        Examples
+        --------
+        >>> import posthoc as ph
+        >>> graph = ph.simes([0.001, 0.02, 0.021, 0.7]).to_networkx()
+        >>> list(graph.edges)
+        [(1, 0)]
+        >>> graph.nodes[1]
+        {'zeta': 1, 'size': 3, 'members': [1, 2]}
+        """
+        return build_hierarchy_graph(self._hypotheses, *self._constraints())
 
     def _pack(self) -> Packed:
-        if isinstance(self._source, Regions):
-            return {"kind": "regions"}, self._source.pack() | {"zetas": self._zetas}
-        members = {"thresholds": self._source, "caps": self._caps, "zetas": self._zetas}
+        if isinstance(self._thresholds_or_regions, Regions):
+            return {"kind": "regions"}, self._thresholds_or_regions.pack() | {"zetas": self._zetas}
+        members = {
+            "thresholds": self._thresholds_or_regions,
+            "caps": self._caps,
+            "zetas": self._zetas,
+        }
         return {"kind": "threshold"}, members
 
     @staticmethod
     def _unpack(
         hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
     ) -> ReferenceFamily:
+        """Rebuild a family of thresholds from the arrays of a saved file."""
         zetas = members.array("zetas", np.int64, (None,))
         caps = members.array("caps", np.int32, (hypotheses.n,))
         check((zetas >= 0).all() and (caps >= 0).all(), "the caps")
         thresholds = members.array("thresholds", np.float64, zetas.shape)
         return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)
 
-    def _max_false(self, sets: Sets) -> Answers:
+    def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return kernels.nested.max_false(self._caps.take(sets.members), sets.offsets), None
 
-    def _curve(self, order: Array) -> Answers:
-        return kernels.nested.curve(self._caps.take(order)), None
+    def _curve(self, order: Array) -> MaxFalseAndTight:
+        return kernels.nested.max_false_of_prefixes(self._caps.take(order)), None
 
-    def _ranked_curve(self) -> Answers:
-        if isinstance(self._source, Regions):
-            return super()._ranked_curve()
-        return kernels.nested.curve(np.sort(self._caps)[: self.m]), None  # caps rise with p
+    def _max_false_of_top_lists(self) -> MaxFalseAndTight:
+        if isinstance(self._thresholds_or_regions, Regions):
+            return super()._max_false_of_top_lists()
+        return kernels.nested.max_false_of_prefixes(
+            np.sort(self._caps)[: self.m]
+        ), None  # caps rise with p
 
     @cached_property
-    def _counters(self) -> tuple[Counter, ...]:
-        if isinstance(self._source, Regions):
-            return (counter_of(self._source, self._zetas, self._hypotheses.n),)
-        return (self._counter(),)
+    def _member_counters(self) -> tuple[MemberCounter, ...]:
+        if isinstance(self._thresholds_or_regions, Regions):
+            return (
+                make_region_counter(self._thresholds_or_regions, self._zetas, self._hypotheses.n),
+            )
+        return (self._make_threshold_counter(),)
 
-    def _counter(self, start: int | None = None) -> ThresholdCounter:
-        """Return the counter of a family of thresholds, whose hypotheses begin at `start`."""
+    def _make_threshold_counter(self, start: int | None = None) -> ThresholdCounter:
+        """Return the counter of a set's members under each threshold, for V̄ and Ṽ.
+
+        `start` is the position of this family's first hypothesis, if it is one contrast of several.
+        """
         return ThresholdCounter(self._caps, int(self._zetas[0]), int(self._zetas[-1]), start)
 
-    def _by_counts(self, evaluator: str, sets: Sets, prefixes: bool = False) -> Array:
+    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
         if evaluator == "v_bar":  # which is V* for nested regions, however deep they are
-            return (self._curve(sets.members) if prefixes else self._max_false(sets))[0]
-        return super()._by_counts(evaluator, sets, prefixes)
+            return (self._curve(sets.members) if by_prefix else self._max_false(sets))[0]
+        return super()._v_bar_or_v_tilde(evaluator, sets, by_prefix)
 
     def _constraints(self) -> tuple[Regions, Array]:
-        if isinstance(self._source, Regions):
-            return self._source, self._zetas
+        if isinstance(self._thresholds_or_regions, Regions):
+            return self._thresholds_or_regions, self._zetas
+        # Caps rise with p, so each region is a prefix of the ranking.
         order = self._hypotheses.ranking
         stop = np.searchsorted(self._caps[order], self._zetas, side="right")
         return Regions(order, np.zeros_like(stop), stop), self._zetas

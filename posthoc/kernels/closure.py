@@ -7,80 +7,110 @@ from posthoc.kernels._jit import kernel
 
 
 @kernel
-def largest_unrejected(rejected: Array) -> Array:
-    """Return V* of every set from whether closed testing rejects it, both indexed by bit mask."""
-    out = np.zeros(len(rejected), np.int8)
+def largest_unrejected_subset_sizes(rejected: Array) -> Array:
+    """Return the size of each set's largest subset that closed testing does not reject: its V*.
+
+    - `rejected` (2^m): whether closed testing rejects each set of m hypotheses, indexed by the
+      set's bit mask. The result is indexed likewise.
+    """
+    largest = np.zeros(len(rejected), np.int8)
     for mask in range(1, len(rejected)):
-        rest, size = mask, 0
-        while rest:
+        unvisited, size = mask, 0
+        while unvisited:
             # Take each member in turn. The set without it has a lower mask, so it is done.
-            bit = rest & -rest
-            rest ^= bit
+            bit = unvisited & -unvisited
+            unvisited ^= bit
             size += 1
-            out[mask] = max(out[mask], out[mask ^ bit])
+            largest[mask] = max(largest[mask], largest[mask ^ bit])
+        # A set that is not rejected is its own largest such subset.
         if not rejected[mask]:
-            out[mask] = size
-    return out
+            largest[mask] = size
+    return largest
 
 
 @kernel
-def _survives(scores: Array, critical: Array, chosen: Array, size: int) -> bool:
-    """Return whether closed testing fails to reject the `size` weakest chosen hypotheses.
+def _is_weakest_subset_unrejected(
+    scores: Array, critical: Array, is_in_set: Array, size: int
+) -> bool:
+    """Return whether closed testing fails to reject the `size` weakest members of a set.
 
-    `scores` are the values of −2 log p, rising; a set of s is rejected if their sum reaches
-    `critical[s - 1]`. The hardest supersets add the weakest hypotheses that remain.
+    - `scores` (hypotheses): the values of −2 log p in rising order, so the weakest comes first.
+    - `critical` (hypotheses): Fisher's test rejects a set of s if the sum of its scores reaches
+      `critical[s - 1]`.
+    - `is_in_set` (hypotheses): a mask of the set, in the order of `scores`.
+
+    The supersets that are hardest to reject add the weakest hypotheses that remain.
     """
-    total, end, taken = 0.0, 0, 0
-    while taken < size:
-        if chosen[end]:
+    total, end, n_summed = 0.0, 0, 0
+    # Sum the scores of the subset itself.
+    while n_summed < size:
+        if is_in_set[end]:
             total += scores[end]
-            taken += 1
+            n_summed += 1
         end += 1
+    # Grow it into the hardest superset of each size. One that is not rejected is enough.
     for i in range(len(scores)):
-        if total < critical[taken - 1]:
+        if total < critical[n_summed - 1]:
             return True
         # The chosen hypotheses before `end` are in the total already.
-        if i >= end or not chosen[i]:
+        if i >= end or not is_in_set[i]:
             total += scores[i]
-            taken += 1
-    return total < critical[taken - 1]
+            n_summed += 1
+    return total < critical[n_summed - 1]
 
 
 @kernel
 def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Array) -> Array:
-    """Return V* of each set under closed testing with Fisher's combination, in O(m log |S|).
+    """Return V*, the most true nulls, of each set under closed testing with Fisher's combination.
 
-    Set j is `ranks[offsets[j]:offsets[j + 1]]`, as positions in `scores`.
+    - `scores` (hypotheses): the values of −2 log p in rising order, so the weakest comes first.
+    - `critical` (hypotheses): Fisher's test rejects a set of s if the sum of its scores reaches
+      `critical[s - 1]`.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `ranks` (members): each member's position in `scores`, set after set.
+
+    Each set takes O(m log |S|).
     """
     out = np.zeros(len(offsets) - 1, np.int64)
-    chosen = np.zeros(len(scores), np.bool_)
+    is_in_set = np.zeros(len(scores), np.bool_)
     for j in range(len(out)):
-        here = ranks[offsets[j] : offsets[j + 1]]
-        for i in here:
-            chosen[i] = True
+        set_ranks = ranks[offsets[j] : offsets[j + 1]]
+        for i in set_ranks:
+            is_in_set[i] = True
         # Subsets of a surviving set survive too, so the largest size can be bisected.
-        low, high = 0, len(here)
+        low, high = 0, len(set_ranks)
         while low < high:
             middle = (low + high + 1) // 2
-            if _survives(scores, critical, chosen, middle):
+            if _is_weakest_subset_unrejected(scores, critical, is_in_set, middle):
                 low = middle
             else:
                 high = middle - 1
         out[j] = low
-        for i in here:
-            chosen[i] = False
+        for i in set_ranks:
+            is_in_set[i] = False
     return out
 
 
 @kernel
-def fisher_curve(scores: Array, critical: Array, ranks: Array, chosen: Array, nulls: int) -> Array:
-    """Return V* after each of the positions `ranks` in `scores` is added, in O(m) each.
+def fisher_curve(
+    scores: Array, critical: Array, ranks: Array, is_in_set: Array, max_nulls: int
+) -> Array:
+    """Return V*, the most true nulls, after each addition to a set, under closed Fisher testing.
 
-    It goes on from the positions that `chosen` marks, whose V* is `nulls`, and marks the new ones.
+    - `scores` (hypotheses): the values of −2 log p in rising order, so the weakest comes first.
+    - `critical` (hypotheses): Fisher's test rejects a set of s if the sum of its scores reaches
+      `critical[s - 1]`.
+    - `ranks` (additions): the position in `scores` of each hypothesis to add. The result has this
+      shape.
+    - `is_in_set` (hypotheses): a mask of the set so far, whose V* is `max_nulls`. The additions are
+      marked in it, so that another call can go on from there.
+
+    Each addition takes O(m).
     """
     out = np.zeros(len(ranks), np.int64)
     for at in range(len(ranks)):
-        chosen[ranks[at]] = True
-        nulls += _survives(scores, critical, chosen, nulls + 1)  # it grows by one or not at all
-        out[at] = nulls
+        is_in_set[ranks[at]] = True
+        # V* grows by one or not at all.
+        max_nulls += _is_weakest_subset_unrejected(scores, critical, is_in_set, max_nulls + 1)
+        out[at] = max_nulls
     return out

@@ -1,11 +1,8 @@
-"""Kernels of V̄ and Ṽ, which need only the number of a set's members in each region.
+"""Kernels of the quick bounds V̄ and Ṽ, which need only a set's count of members in each region.
 
-V̄ needs the largest *excess*, max_k (|S ∩ R_k| − ζ_k). Ṽ needs the *capped sum*,
-Σ_k min(|S ∩ R_k|, ζ_k). Set j is `members[offsets[j]:offsets[j + 1]]`. Ṽ is never above the size
-of a set, so a capped sum that reaches the size may be given as the size.
-
-For any regions, hypothesis i is in the regions `entries[first[i]:first[i + 1]]`, and in all those
-that `parent` leads to from there, up to -1.
+V̄ needs the largest *excess*, max_k (|S ∩ R_k| − ζ_k). Ṽ needs the sum of the *capped counts*, Σ_k
+min(|S ∩ R_k|, ζ_k). Ṽ is never above the size of a set, so a sum that reaches the size may be given
+as the size.
 """
 
 import numpy as np
@@ -15,110 +12,152 @@ from posthoc.kernels._jit import kernel
 
 
 @kernel
-def least_above(parent: Array, zetas: Array, top_down: Array) -> Array:
-    """Return the least ζ of each region and those above it. `top_down` has parents first."""
-    least = zetas.copy()
+def least_zeta_up_to_root(parent: Array, zetas: Array, top_down: Array) -> Array:
+    """Return, for each region, the least ζ among itself and its ancestors.
+
+    - `parent` (regions): the next region that holds all of each region, or -1.
+    - `zetas` (regions): ζ, the most true nulls that each region can hold.
+    - `top_down` (regions in use): the regions, each after its parent.
+    """
+    least_zetas = zetas.copy()
     for k in top_down:
-        if parent[k] >= 0 and least[parent[k]] < least[k]:
-            least[k] = least[parent[k]]
-    return least
+        if parent[k] >= 0 and least_zetas[parent[k]] < least_zetas[k]:
+            least_zetas[k] = least_zetas[parent[k]]
+    return least_zetas
 
 
 @kernel
-def excesses(
+def running_largest_excess(
     members: Array,
     offsets: Array,
     entries: Array,
     first: Array,
     parent: Array,
     zetas: Array,
-    least: Array,
+    least_zetas: Array,
 ) -> Array:
-    """Return the largest excess, or 0, of every prefix of every set, in the shape of `members`.
+    """Return the largest excess, max_k (|S ∩ R_k| − ζ_k) or 0, of every prefix S of every set.
 
-    `least` comes from `least_above`. A region whose ζ is at least the set's size has no excess.
+    - `members` (members): the hypotheses of the sets, set after set. The result has this shape.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `entries` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `entries[first[i]:first[i + 1]]`, and in all their ancestors.
+    - `parent` (regions): the next region that holds all of each region, or -1.
+    - `zetas` (regions): ζ, the most true nulls that each region can hold.
+    - `least_zetas` (regions): the least ζ among each region and its ancestors.
+
+    A region whose ζ is at least the set's size has no excess.
     """
     out = np.empty(len(members), np.int64)
     counts = np.zeros(len(parent), np.int64)
     for j in range(len(offsets) - 1):
         # A set counts up from its own offset, which spares clearing the counts of the last one.
-        zero, size, best = offsets[j], offsets[j + 1] - offsets[j], 0
-        for at in range(zero, zero + size):
+        base, size, largest = offsets[j], offsets[j + 1] - offsets[j], 0
+        for at in range(base, base + size):
             for entry in range(first[members[at]], first[members[at] + 1]):
                 k = entries[entry]
-                while k >= 0 and least[k] < size:
-                    counts[k] = (counts[k] if counts[k] > zero else zero) + 1
-                    excess = counts[k] - zero - zetas[k]
-                    best = excess if excess > best else best
+                # Walk up only while this region or an ancestor can still have an excess.
+                while k >= 0 and least_zetas[k] < size:
+                    counts[k] = (counts[k] if counts[k] > base else base) + 1
+                    excess = counts[k] - base - zetas[k]
+                    largest = excess if excess > largest else largest
                     k = parent[k]
-            out[at] = best
+            out[at] = largest
     return out
 
 
 @kernel
-def capped_sums(
+def running_sum_of_capped_counts(
     members: Array, offsets: Array, entries: Array, first: Array, parent: Array, zetas: Array
 ) -> Array:
-    """Return the capped sum of every prefix of every set, in the shape of `members`."""
+    """Return Σ_k min(|S ∩ R_k|, ζ_k) of every prefix S of every set.
+
+    - `members` (members): the hypotheses of the sets, set after set. The result has this shape.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `entries` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `entries[first[i]:first[i + 1]]`, and in all their ancestors.
+    - `parent` (regions): the next region that holds all of each region, or -1.
+    - `zetas` (regions): ζ, the most true nulls that each region can hold.
+
+    A sum stops growing once it reaches the size of its whole set, which Ṽ never exceeds.
+    """
     out = np.empty(len(members), np.int64)
     counts = np.zeros(len(parent), np.int64)
     for j in range(len(offsets) - 1):
-        zero, size, total = offsets[j], offsets[j + 1] - offsets[j], 0
-        for at in range(zero, zero + size):
+        # A set counts up from its own offset, which spares clearing the counts of the last one.
+        base, size, total = offsets[j], offsets[j + 1] - offsets[j], 0
+        for at in range(base, base + size):
             if total < size:
                 for entry in range(first[members[at]], first[members[at] + 1]):
                     k = entries[entry]
                     while k >= 0:
-                        counts[k] = (counts[k] if counts[k] > zero else zero) + 1
-                        total += counts[k] - zero <= zetas[k]
+                        counts[k] = (counts[k] if counts[k] > base else base) + 1
+                        # The member adds to the sum in each region whose count is still within its
+                        # ζ.
+                        total += counts[k] - base <= zetas[k]
                         k = parent[k]
             out[at] = total
     return out
 
 
 @kernel
-def nested_capped_sums(caps: Array, offsets: Array, lowest: int, highest: int) -> Array:
-    """Return the capped sum of each set, from its members' `caps`, in O(size).
+def nested_sum_of_capped_counts(caps: Array, offsets: Array, min_zeta: int, max_zeta: int) -> Array:
+    """Return Σ_k min(|S ∩ R_k|, ζ_k) of each set S under nested regions, in O(|S|).
 
-    The regions are nested, and there is one with each ζ from `lowest` to `highest`.
+    - `caps` (members): for each member, set after set, the least ζ among the regions that hold it.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+
+    There is one region with each ζ from `min_zeta` to `max_zeta`.
     """
     out = np.zeros(len(offsets) - 1, np.int64)
     counts = np.zeros(len(caps), np.int64)
     for j in range(len(out)):
-        size, inside = offsets[j + 1] - offsets[j], 0
+        size, n_inside = offsets[j + 1] - offsets[j], 0
         for cap in caps[offsets[j] : offsets[j + 1]]:
             # In a region whose ζ is at least the set's size, every member counts.
-            start = max(cap, size, lowest)
-            out[j] += highest - start + 1 if start <= highest else 0
+            start = max(cap, size, min_zeta)
+            out[j] += max_zeta - start + 1 if start <= max_zeta else 0
             if cap < size:
                 counts[cap] += 1
+        # A region with a lower ζ holds the members whose cap is up to ζ, and counts at most ζ.
         for zeta in range(size):
-            inside += counts[zeta]
+            n_inside += counts[zeta]
             counts[zeta] = 0
-            if lowest <= zeta <= highest:
-                out[j] += inside if inside < zeta else zeta
+            if min_zeta <= zeta <= max_zeta:
+                out[j] += n_inside if n_inside < zeta else zeta
     return out
 
 
-def nested_capped_curve(caps: Array, lowest: int, highest: int) -> Array:
-    """Return `nested_capped_sums` of every prefix of the hypotheses with these `caps`.
+def nested_running_sum_of_capped_counts(caps: Array, min_zeta: int, max_zeta: int) -> Array:
+    """Return Σ_k min(|S ∩ R_k|, ζ_k) of every prefix S of a list, under nested regions.
 
-    A member counts in each region that holds it and is not yet full. So the kernel first finds the
-    step at which each region fills, and then counts the regions that are open at each step.
+    - `caps` (members): for each member of the list, the least ζ among the regions that hold it. The
+      result has this shape.
+
+    There is one region with each ζ from `min_zeta` to `max_zeta`. A member counts in each region
+    that holds it and is not yet full, with ζ members. So this first finds the step at which each
+    region fills, and then counts the regions that are open at each step.
     """
     size, caps = len(caps), caps.astype(np.int64)
-    top = min(highest + 1, size)  # no region with a higher ζ can fill
-    full_from = np.full(top, size, np.int64)
-    _fill_steps(caps, np.argsort(caps), np.zeros(size + 1, np.int64), full_from)
-    full_from[:lowest] = 0
-    gains = np.maximum(highest + 1 - caps, 0)
-    _subtract_full(caps, full_from, np.argsort(full_from), np.zeros(top + 1, np.int64), gains)
-    return np.cumsum(gains)
+    n_fillable = min(max_zeta + 1, size)  # no region with a higher ζ can fill
+    full_from = np.full(n_fillable, size, np.int64)
+    _find_when_regions_fill(caps, np.argsort(caps), np.zeros(size + 1, np.int64), full_from)
+    # There is no region under the least ζ, which is as if those were full from the start.
+    full_from[:min_zeta] = 0
+    # Start from the number of regions that hold each member, and take off the full ones.
+    increments = np.maximum(max_zeta + 1 - caps, 0)
+    _subtract_full_regions(
+        caps, full_from, np.argsort(full_from), np.zeros(n_fillable + 1, np.int64), increments
+    )
+    return np.cumsum(increments)
 
 
 @kernel
-def _add_one(tree: Array, place: int) -> None:
-    """Count one more at this place, from 0, of a Fenwick tree."""
+def _increment_fenwick_tree(tree: Array, place: int) -> None:
+    """Add 1 to the count at `place`, numbered from 0, in a Fenwick tree.
+
+    - `tree` (places + 1): the tree's partial sums, changed in place.
+    """
     node = place + 1
     while node < len(tree):
         tree[node] += 1
@@ -126,38 +165,57 @@ def _add_one(tree: Array, place: int) -> None:
 
 
 @kernel
-def _fill_steps(caps: Array, by_cap: Array, tree: Array, full_from: Array) -> None:
-    """Write, for each ζ, the length of the first prefix that has ζ members of cap up to ζ."""
-    added, widest = 0, 1
-    while 2 * widest < len(tree):
-        widest *= 2
+def _find_when_regions_fill(caps: Array, by_cap: Array, tree: Array, full_from: Array) -> None:
+    """Find, for each ζ, the shortest prefix of a list that has ζ members in the region of that ζ.
+
+    - `caps` (members): for each member of the list, the least ζ among the regions that hold it.
+    - `by_cap` (members): the order that sorts `caps`.
+    - `tree` (members + 1): zeros, used as a Fenwick tree over the places in the list.
+    - `full_from` (regions): gets the length of that prefix, indexed by ζ. The entry of a region
+      that never fills is left as it is.
+    """
+    n_added, first_step = 0, 1
+    # The descent starts with the largest power of two that is a node of the tree.
+    while 2 * first_step < len(tree):
+        first_step *= 2
     for zeta in range(len(full_from)):
-        while added < len(caps) and caps[by_cap[added]] <= zeta:
-            _add_one(tree, by_cap[added])
-            added += 1
+        # Mark where in the list the members of this region stand.
+        while n_added < len(caps) and caps[by_cap[n_added]] <= zeta:
+            _increment_fenwick_tree(tree, by_cap[n_added])
+            n_added += 1
         if zeta == 0:
             full_from[zeta] = 0
-        elif added >= zeta:  # descend the tree to the place of the ζ-th member
-            place, left, step = 0, zeta, widest
+        elif n_added >= zeta:  # descend the tree to the place of the ζ-th member
+            place, n_to_go, step = 0, zeta, first_step
             while step > 0:
-                if place + step < len(tree) and tree[place + step] < left:
+                if place + step < len(tree) and tree[place + step] < n_to_go:
                     place += step
-                    left -= tree[place]
+                    n_to_go -= tree[place]
                 step //= 2
             full_from[zeta] = place + 1
 
 
 @kernel
-def _subtract_full(
-    caps: Array, full_from: Array, by_step: Array, tree: Array, gains: Array
+def _subtract_full_regions(
+    caps: Array, full_from: Array, fill_order: Array, tree: Array, increments: Array
 ) -> None:
-    """Take from each member's gain the regions that hold it and are full when it comes."""
-    top, n_full = len(full_from), 0
+    """Subtract, for each member of a list, the regions that hold it but are full when it comes.
+
+    - `caps` (members): for each member, the least ζ among the regions that hold it.
+    - `full_from` (regions): indexed by ζ, the length of the prefix that gives the region ζ members.
+    - `fill_order` (regions): the order that sorts `full_from`.
+    - `tree` (regions + 1): zeros, used as a Fenwick tree of the full regions.
+    - `increments` (members): the number of regions that hold each member, lowered in place.
+    """
+    n_regions, n_full = len(full_from), 0
     for at in range(len(caps)):
-        while n_full < top and full_from[by_step[n_full]] <= at:
-            _add_one(tree, top - 1 - by_step[n_full])  # reversed, so that a prefix is ζ ≥ cap
+        # Enter in the tree the regions that have filled by this step.
+        while n_full < n_regions and full_from[fill_order[n_full]] <= at:
+            # The order is reversed, so that a prefix of the tree is ζ ≥ cap.
+            _increment_fenwick_tree(tree, n_regions - 1 - fill_order[n_full])
             n_full += 1
-        node = top - caps[at]
+        # Sum the tree over the full regions whose ζ is at least this member's cap.
+        node = n_regions - caps[at]
         while node > 0:
-            gains[at] -= tree[node]
+            increments[at] -= tree[node]
             node -= node & -node

@@ -1,4 +1,4 @@
-"""Null distributions of exact tests."""
+"""Kernels for the null distributions of the exact binomial test and of Fisher's exact test."""
 
 import numpy as np
 
@@ -6,79 +6,101 @@ from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
 GREATER, LESS, TWO_SIDED = 1, -1, 0
-_EQUALLY_LIKELY = 1 + 1e-7
+# Outcomes whose probabilities are within this ratio count as equally likely, as they do in R.
+_EQUALLY_LIKELY_RATIO = 1 + 1e-7
+# A probability this small beside the mode's is near underflow: normal floats end at 2e-308.
+_MIN_RELATIVE_PROBABILITY = 1e-305
 
 
 @kernel
-def _ratio(x: int, law: Array, binomial: bool) -> float:
+def _next_probability_ratio(x: int, law: Array, is_binomial: bool) -> float:
     """Return P(x + 1) / P(x) for a binomial or hypergeometric distribution.
 
-    `law` is (trials, p, 0) for the first, and (draws, successes, failures) for the second.
+    - `law` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
+      hypergeometric's (draws, successes, failures).
     """
-    if binomial:
+    if is_binomial:
         return (law[0] - x) / (x + 1) * (law[1] / (1 - law[1]))
     return (law[0] - x) * (law[1] - x) / ((x + 1) * (law[2] - law[0] + x + 1))
 
 
 @kernel
-def _walk(law: Array, binomial: bool, out: Array, first: int) -> tuple[int, int]:
-    """Go out from the mode until the probabilities underflow; returns the range of outcomes.
+def _walk_out_from_mode(law: Array, is_binomial: bool, out: Array, first: int) -> tuple[int, int]:
+    """Return the range of a distribution's outcomes whose probabilities do not underflow.
 
-    If `out` is not empty it gets their relative probabilities, starting at outcome `first`.
+    - `law` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
+      hypergeometric's (draws, successes, failures).
+    - `out` (outcomes, or empty): gets each outcome's probability relative to the mode's, starting
+      at the outcome `first`.
+
+    The range is the lowest outcome and one more than the highest. It is found by stepping out from
+    the mode in both directions.
     """
-    if binomial:
-        least, most, peak = 0.0, law[0], (law[0] + 1) * law[1]
+    if is_binomial:
+        min_outcome, max_outcome, peak = 0.0, law[0], (law[0] + 1) * law[1]
     else:
-        least, most = max(0.0, law[0] - law[2]), min(law[0], law[1])
+        min_outcome, max_outcome = max(0.0, law[0] - law[2]), min(law[0], law[1])
         peak = (law[0] + 1) * (law[1] + 1) / (law[1] + law[2] + 2)
-    low = high = mode = int(min(max(peak, least), most))
+    # The mode has the weight 1, and each other outcome's follows from its neighbour's.
+    low = high = mode = int(min(max(peak, min_outcome), max_outcome))
     weight = 1.0
     if len(out):
         out[mode - first] = weight
-    while high < most and weight > 1e-305:
-        weight *= _ratio(high, law, binomial)
+    while high < max_outcome and weight > _MIN_RELATIVE_PROBABILITY:
+        weight *= _next_probability_ratio(high, law, is_binomial)
         high += 1
         if len(out):
             out[high - first] = weight
     weight = 1.0
-    while low > least and weight > 1e-305:
+    while low > min_outcome and weight > _MIN_RELATIVE_PROBABILITY:
         low -= 1
-        weight /= _ratio(low, law, binomial)
+        weight /= _next_probability_ratio(low, law, is_binomial)
         if len(out):
             out[low - first] = weight
     return low, high + 1
 
 
 @kernel
-def outcome_ranges(laws: Array, binomial: bool) -> tuple[Array, Array]:
-    """Return each law's first outcome that does not underflow, and how many such there are.
+def outcome_ranges(laws: Array, is_binomial: bool) -> tuple[Array, Array]:
+    """Return each distribution's first outcome that does not underflow, and how many do not.
 
-    `laws` is laws × 3, as in `_ratio`.
+    - `laws` (distributions × 3): the parameters of each, which are (trials, p, 0) if `is_binomial`,
+      or else the hypergeometric's (draws, successes, failures).
+
+    Both results have an entry for each distribution.
     """
     first, sizes = np.empty(len(laws), np.int64), np.empty(len(laws), np.int64)
-    nothing = np.empty(0)
+    no_output = np.empty(0)
     for u in range(len(laws)):
-        first[u], stop = _walk(laws[u], binomial, nothing, 0)
+        first[u], stop = _walk_out_from_mode(laws[u], is_binomial, no_output, 0)
         sizes[u] = stop - first[u]
     return first, sizes
 
 
 @kernel
 def tails(
-    laws: Array, binomial: bool, first: Array, offsets: Array, side: int, mid: bool
+    laws: Array, is_binomial: bool, first: Array, offsets: Array, side: int, is_mid_p: bool
 ) -> tuple[Array, Array, Array]:
-    """Return each law's p-values, from the most extreme outcome to the least, and P(p <= each).
+    """Return the p-values that each exact test can give, and their distribution under the null.
 
-    The third array gives each outcome's place in those two. Small terms are summed first.
+    - `laws` (distributions × 3): the parameters of each, which are (trials, p, 0) if `is_binomial`,
+      or else the hypergeometric's (draws, successes, failures).
+    - `first` (distributions): the lowest outcome of each.
+    - `offsets` (distributions + 1): distribution u fills `offsets[u]:offsets[u + 1]` of each
+      result.
 
-    Law u's outcomes count from `first[u]`, and fill `offsets[u]:offsets[u + 1]` of each result.
+    `side` is `GREATER`, `LESS` or `TWO_SIDED`. The three results (outcomes) are the p-values, from
+    each test's most extreme outcome to its least; P(p <= each of those); and the place in those two
+    of each outcome, from the lowest up. Small terms are summed first.
     """
     points, cdf = np.empty(offsets[-1]), np.empty(offsets[-1])
-    place = np.empty(offsets[-1], np.int64)
+    place_of_outcome = np.empty(offsets[-1], np.int64)
     for u in range(len(laws)):
         at, size = offsets[u], offsets[u + 1] - offsets[u]
-        weights, ordered, summed = np.empty(size), np.empty(size), np.empty(size)
-        _walk(laws[u], binomial, weights, first[u])
+        weights, ordered, cumulative = np.empty(size), np.empty(size), np.empty(size)
+        _walk_out_from_mode(laws[u], is_binomial, weights, first[u])
+        # Rank the outcomes from the most extreme. The distribution has one peak, so the rarest that
+        # remains is always at one of the two ends.
         left, right, total = 0, size - 1, 0.0
         for rank in range(size):
             if side == LESS or (side == TWO_SIDED and weights[left] <= weights[right]):
@@ -86,26 +108,35 @@ def tails(
             else:
                 x, right = right, right - 1
             total += weights[x]
-            place[at + x], ordered[rank], summed[rank] = at + rank, weights[x], total
-        below, upto = 0, 0  # the outcomes as likely as this one are below…upto
+            place_of_outcome[at + x], ordered[rank], cumulative[rank] = at + rank, weights[x], total
+        first_tied, last_tied = 0, 0  # the ranks that are as likely as this one
         for rank in range(size):
             if side == TWO_SIDED:
-                while upto + 1 < size and ordered[upto + 1] <= ordered[rank] * _EQUALLY_LIKELY:
-                    upto += 1
-                while ordered[below] * _EQUALLY_LIKELY < ordered[rank]:
-                    below += 1
+                while (
+                    last_tied + 1 < size
+                    and ordered[last_tied + 1] <= ordered[rank] * _EQUALLY_LIKELY_RATIO
+                ):
+                    last_tied += 1
+                while ordered[first_tied] * _EQUALLY_LIKELY_RATIO < ordered[rank]:
+                    first_tied += 1
             else:
-                below = upto = rank
-            rarer = summed[below - 1] if below else 0.0
-            points[at + rank] = ((summed[upto] + rarer) / 2 if mid else summed[upto]) / total
-            cdf[at + rank] = summed[upto] / total
-    return points, cdf, place
+                first_tied = last_tied = rank
+            # A mid-p-value counts only half of the probability of the tied outcomes.
+            rarer = cumulative[first_tied - 1] if first_tied else 0.0
+            with_ties = cumulative[last_tied]
+            points[at + rank] = ((with_ties + rarer) / 2 if is_mid_p else with_ties) / total
+            cdf[at + rank] = with_ties / total
+    return points, cdf, place_of_outcome
 
 
 @kernel
 def merge_close(points: Array, tolerance: float) -> Array:
-    """Replace each of the sorted points by the largest of its group of near-equal ones."""
+    """Return the points with each replaced by the largest of its group of nearly equal ones.
+
+    - `points` (points): in rising order. `tolerance` is relative to the largest of a group.
+    """
     out = points.copy()
+    # Go down from the top, so that each point is compared with the largest of its group.
     for i in range(len(out) - 2, -1, -1):
         if out[i] >= out[i + 1] * (1 - tolerance):
             out[i] = out[i + 1]
@@ -113,16 +144,22 @@ def merge_close(points: Array, tolerance: float) -> Array:
 
 
 @kernel
-def draw(uniform: Array, which: Array, offsets: Array, points: Array, cdf: Array) -> Array:
-    """Draw null p-values by inversion. Column i follows the law `which[i]`.
+def draw(uniform: Array, law_of_test: Array, offsets: Array, points: Array, cdf: Array) -> Array:
+    """Return null p-values (draws × tests) of discrete tests, by inverting their distributions.
 
-    `uniform` is draws × tests. `offsets`, `points` and `cdf` are as in `tails`.
+    - `uniform` (draws × tests): random numbers that are uniform between 0 and 1.
+    - `law_of_test` (tests): the number of the distribution that each test follows.
+    - `offsets` (distributions + 1): distribution u has the points from `offsets[u]` up to
+      `offsets[u + 1]`.
+    - `points` (points): the p-values that each distribution can give, in rising order.
+    - `cdf` (points): the null probability of a p-value up to each of those.
     """
     out = np.empty(uniform.shape)
     for b in range(uniform.shape[0]):
         for i in range(uniform.shape[1]):
-            at = offsets[which[i] + 1] - 1
-            while at > offsets[which[i]] and cdf[at - 1] > uniform[b, i]:
+            # Go down from the largest p-value to the first whose `cdf` is above the uniform.
+            at = offsets[law_of_test[i] + 1] - 1
+            while at > offsets[law_of_test[i]] and cdf[at - 1] > uniform[b, i]:
                 at -= 1
             out[b, i] = points[at]
     return out

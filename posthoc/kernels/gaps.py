@@ -1,166 +1,256 @@
-"""Kernels for hypotheses that each have values in their own part of the samples."""
+"""Kernels for rows with missing values, where each hypothesis has its own subset of the samples."""
 
 import math
 
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel, summing_kernel
+from posthoc.kernels._jit import kernel, kernel_with_simd_sums
+
+# A sum of squares under this is taken for 0. The rows have length 1, so it is a residual of 1e-12,
+# which is judged to be rounding error.
+_NEGLIGIBLE_SQUARES = 1e-24
+# A regressor with less than this length left, once the others are taken out, is collinear with
+# them. The value is a judgement: far above rounding, and far below a usable regressor.
+_MIN_REGRESSOR_LENGTH = 1e-6
+# A score is not trusted if the square of its denominator is under this. It is a judgement too.
+_MIN_SQUARED_DENOMINATOR = 1e-9
 
 
 def explained(
     values: Array,
     extra: Array,
-    roots: Array,
+    root_weights: Array,
     bases: Array,
     blocks: Array,
     regressors: Array,
     rows: Array,
     columns: Array,
 ) -> tuple[Array, Array]:
-    """Return sqrt(explained / residual sum of squares), and the slope, of each pair of a hypothesis
-    `columns[i]` and a draw `rows[i]`.
+    """Return sqrt(explained / residual sum of squares), and the slope, of weighted regressions.
 
-    `values` is hypotheses × samples: residuals on `bases`, hypotheses × covariates × samples.
-    `roots` has each sample's √weight in each hypothesis, and `extra` is added to each one's
-    residual sum of squares. `regressors` is regressors × draws × samples, not yet weighted. They
-    are centred within `blocks`, which has each sample's block from 0, unless it is empty. With
-    one regressor the ratio is signed. Both are NaN where a regressor lies among the others.
+    - `values` (hypotheses × samples): the weighted residuals on the covariates.
+    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `root_weights` (hypotheses × samples): the square root of each sample's weight; 0 if missing.
+    - `bases` (hypotheses × covariates × samples): each hypothesis's orthonormal covariates.
+    - `blocks` (samples, or empty): each sample's block, from 0. Regressors are centred within
+      blocks.
+    - `regressors` (regressors × draws × samples): the tested regressors, not yet weighted.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+
+    Both results have an entry for each pair. With one regressor the ratio is signed. Both are NaN
+    where a regressor is collinear with the others or with the covariates.
     """
-    found, scratch = np.empty((2, len(rows))), np.empty((len(regressors) + 1, values.shape[1]))
-    sums = np.empty((2, blocks.max(initial=-1) + 1))
-    _explained(values, extra, roots, bases, blocks, regressors, rows, columns, scratch, sums, found)
-    return found[0], found[1]
+    out, scratch = np.empty((2, len(rows))), np.empty((len(regressors) + 1, values.shape[1]))
+    block_sums = np.empty((2, blocks.max(initial=-1) + 1))
+    _fill_ratios_and_slopes(
+        values,
+        extra,
+        root_weights,
+        bases,
+        blocks,
+        regressors,
+        rows,
+        columns,
+        scratch,
+        block_sums,
+        out,
+    )
+    return out[0], out[1]
 
 
-@summing_kernel
-def _explained(
+@kernel_with_simd_sums
+def _fill_ratios_and_slopes(
     values: Array,
     extra: Array,
-    roots: Array,
+    root_weights: Array,
     bases: Array,
     blocks: Array,
     regressors: Array,
     rows: Array,
     columns: Array,
     scratch: Array,
-    sums: Array,
+    block_sums: Array,
     out: Array,
 ) -> None:
-    """Fill `out` (2 × pairs) with the ratios and the slopes of `explained`.
+    """Fill `out` with sqrt(explained / residual sum of squares), and the slope, of each pair.
 
-    `scratch` has a row for each regressor, and a last one for the residuals. `sums` is scratch
-    space too, two values for each block.
+    - `values` (hypotheses × samples): the weighted residuals on the covariates.
+    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `root_weights` (hypotheses × samples): the square root of each sample's weight; 0 if missing.
+    - `bases` (hypotheses × covariates × samples): each hypothesis's orthonormal covariates.
+    - `blocks` (samples, or empty): each sample's block, from 0. Regressors are centred within
+      blocks.
+    - `regressors` (regressors × draws × samples): the tested regressors, not yet weighted.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `scratch` ((regressors + 1) × samples): room for the regressors, and last for the residuals.
+    - `block_sums` (2 × blocks): scratch space.
+    - `out` (2 × pairs): gets the ratios and then the slopes, or NaN for a collinear regressor.
     """
     q, n = regressors.shape[0], values.shape[1]
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]
         for i in range(n):
             scratch[q, i] = values[j, i]
-        fitted, weight, length, is_lost = 0.0, 0.0, 1.0, False
+        explained_squares, coefficient, length, is_collinear = 0.0, 0.0, 1.0, False
+        # Gram-Schmidt: weight each regressor, and clear it of the blocks, the covariates and the
+        # regressors before it.
         for k in range(q):
             for i in range(n):
-                scratch[k, i] = regressors[k, b, i] * roots[j, i]
-            _centre(scratch[k], roots[j], blocks, sums)
+                scratch[k, i] = regressors[k, b, i] * root_weights[j, i]
+            _centre_within_blocks(scratch[k], root_weights[j], blocks, block_sums)
             for c in range(bases.shape[1]):
-                _take_out(scratch[k], bases[j, c])
+                _project_out_unit_vector(scratch[k], bases[j, c])
             for earlier in range(k):
-                _take_out(scratch[k], scratch[earlier])
+                _project_out_unit_vector(scratch[k], scratch[earlier])
             length = 0.0
             for i in range(n):
                 length += scratch[k, i] * scratch[k, i]
             length = math.sqrt(length)
-            if length < 1e-6:
-                is_lost = True
+            if length < _MIN_REGRESSOR_LENGTH:
+                is_collinear = True
                 break
             for i in range(n):
                 scratch[k, i] /= length
-            weight = _take_out(scratch[q], scratch[k])
-            fitted += weight * weight
-        left = extra[j]
+            # Fit the regressor, now of length 1, and leave the residuals in the last row.
+            coefficient = _project_out_unit_vector(scratch[q], scratch[k])
+            explained_squares += coefficient * coefficient
+        residual_squares = extra[j]
         for i in range(n):
-            left += scratch[q, i] * scratch[q, i]
-        # Under 1e-24 the fit is perfect, but for rounding.
-        ratio = math.sqrt(fitted / left) if left >= 1e-24 else np.inf if fitted > 1e-24 else 0.0
-        out[0, at] = np.nan if is_lost else -ratio if q == 1 and weight < 0 else ratio
-        out[1, at] = np.nan if is_lost else weight / length
+            residual_squares += scratch[q, i] * scratch[q, i]
+        if residual_squares >= _NEGLIGIBLE_SQUARES:
+            ratio = math.sqrt(explained_squares / residual_squares)
+        else:  # a perfect fit, but for rounding
+            ratio = np.inf if explained_squares > _NEGLIGIBLE_SQUARES else 0.0
+        out[0, at] = np.nan if is_collinear else -ratio if q == 1 and coefficient < 0 else ratio
+        # Dividing by the length gives the slope on the last regressor's own scale.
+        out[1, at] = np.nan if is_collinear else coefficient / length
 
 
 @kernel
-def _centre(x: Array, roots: Array, blocks: Array, sums: Array) -> None:
-    """Take each block's weighted mean out of `x`, which is already times `roots`, in place."""
-    for b in range(sums.shape[1]):
-        sums[0, b] = sums[1, b] = 0.0
+def _centre_within_blocks(x: Array, root_weights: Array, blocks: Array, block_sums: Array) -> None:
+    """Subtract each block's weighted mean from `x`, in place.
+
+    - `x` (samples): values that are already multiplied by `root_weights`.
+    - `root_weights` (samples): the square root of each sample's weight.
+    - `blocks` (samples, or empty): each sample's block, from 0. If it is empty, nothing changes.
+    - `block_sums` (2 × blocks): scratch space, for each block's weighted sum and total weight.
+    """
+    for b in range(block_sums.shape[1]):
+        block_sums[0, b] = block_sums[1, b] = 0.0
     for i in range(blocks.shape[0]):
-        sums[0, blocks[i]] += roots[i] * x[i]
-        sums[1, blocks[i]] += roots[i] * roots[i]
+        block_sums[0, blocks[i]] += root_weights[i] * x[i]
+        block_sums[1, blocks[i]] += root_weights[i] * root_weights[i]
     for i in range(blocks.shape[0]):
-        if roots[i] > 0:
-            x[i] -= roots[i] * sums[0, blocks[i]] / sums[1, blocks[i]]
+        # A missing sample is skipped, since its whole block may have no weight.
+        if root_weights[i] > 0:
+            x[i] -= root_weights[i] * block_sums[0, blocks[i]] / block_sums[1, blocks[i]]
 
 
-@summing_kernel
-def _take_out(x: Array, unit: Array) -> float:
-    """Take a vector of length 1 or 0 out of `x` in place, and give its weight."""
-    weight = 0.0
+@kernel_with_simd_sums
+def _project_out_unit_vector(x: Array, unit: Array) -> float:
+    """Subtract from `x` its projection on `unit`, in place, and return the coefficient.
+
+    - `x` (samples): the vector to change.
+    - `unit` (samples): a vector of length 1, or all zeros.
+    """
+    coefficient = 0.0
     for i in range(x.shape[0]):
-        weight += unit[i] * x[i]
+        coefficient += unit[i] * x[i]
     for i in range(x.shape[0]):
-        x[i] -= weight * unit[i]
-    return weight
+        x[i] -= coefficient * unit[i]
+    return coefficient
 
 
 def bin_scores(
-    parts: Array,
+    products: Array,
     squares: Array,
-    least: Array,
+    min_shares: Array,
     grids: Array,
     tables: Array,
-    table_of: Array,
-    fold: bool,
+    table_numbers: Array,
+    take_abs: bool,
 ) -> Array:
-    """Return the bins of parts[:, 0] / sqrt(squares − Σ parts[:, 1:]²), as draws × hypotheses.
+    """Return the bin (draws × hypotheses) of each score, with a grid for each hypothesis.
 
-    `parts` is draws × vectors × hypotheses. Where the root's content is under `least` times
-    `squares`, the bin is 0. `grids` has a row for each hypothesis, as in `screen.bin_scores`. It
-    gives a place in row `table_of` of `tables`, which holds the bin.
+    - `products` (draws × vectors × hypotheses): each score's numerator, and then the terms whose
+      squares come off its squared denominator.
+    - `squares` (draws × hypotheses): the squared denominator before those terms come off.
+    - `min_shares` (hypotheses): if no more than this share of `squares` is left, the score cannot
+      be trusted, and its bin is 0.
+    - `grids` (hypotheses × 4): the score at the top of the grid's bin 1, the number of bins to a
+      unit of score, 1, and the last bin.
+    - `tables` (tables × a grid's bins): the common bin that each bin of a grid stands for.
+    - `table_numbers` (hypotheses): the row of `tables` for each hypothesis.
+
+    A score is products[:, 0] / sqrt(squares − Σ products[:, 1:]²), or with `take_abs` its absolute
+    value.
     """
-    out, places = np.empty(squares.shape, np.uint16), np.empty(len(least), np.uint32)
-    starts, own = (table_of * tables.shape[1]).astype(np.uint32), np.ascontiguousarray(grids.T)
-    left = np.empty_like(least)
-    _bin_scores(parts, squares, least, own, tables.ravel(), starts, fold, left, places, out)
+    out, places = np.empty(squares.shape, np.uint16), np.empty(len(min_shares), np.uint32)
+    # The kernel takes the tables flat, and each of the grids' four entries as one row.
+    table_starts = (table_numbers * tables.shape[1]).astype(np.uint32)
+    grid_rows = np.ascontiguousarray(grids.T)
+    remaining = np.empty_like(min_shares)
+    _fill_score_bins(
+        products,
+        squares,
+        min_shares,
+        grid_rows,
+        tables.ravel(),
+        table_starts,
+        take_abs,
+        remaining,
+        places,
+        out,
+    )
     return out
 
 
 @kernel
-def _bin_scores(
-    parts: Array,
+def _fill_score_bins(
+    products: Array,
     squares: Array,
-    least: Array,
+    min_shares: Array,
     grids: Array,
     tables: Array,
-    starts: Array,
-    fold: bool,
-    left: Array,
+    table_starts: Array,
+    take_abs: bool,
+    remaining: Array,
     places: Array,
     out: Array,
 ) -> None:
-    """Fill `out` with the result of `bin_scores`. `left` and `places` are scratch space.
+    """Fill `out` with the bin of each score, products[:, 0] / sqrt(squares − Σ products[:, 1:]²).
+
+    - `products` (draws × vectors × hypotheses): each score's numerator, and then the terms whose
+      squares come off its squared denominator.
+    - `squares` (draws × hypotheses): the squared denominator before those terms come off.
+    - `min_shares` (hypotheses): if no more than this share of `squares` is left, the score cannot
+      be trusted, and its bin is 0.
+    - `grids` (4 × hypotheses): the score at the top of the grid's bin 1, the number of bins to a
+      unit of score, 1, and the last bin.
+    - `tables` (flat) and `table_starts` (hypotheses): bin b of hypothesis j's grid stands for the
+      common bin `tables[table_starts[j] + b]`.
+    - `remaining`, `places` (hypotheses): scratch space.
+    - `out` (draws × hypotheses): gets the common bins.
 
     The work is split into short loops with one job each, so that they are vectorised.
     """
     first, last, width = grids[2, 0], grids[3, 0], squares.shape[1]
     for b in range(squares.shape[0]):
         for j in range(width):
-            left[j] = squares[b, j]
-        for k in range(1, parts.shape[1]):
+            remaining[j] = squares[b, j]
+        for k in range(1, products.shape[1]):
             for j in range(width):
-                left[j] -= parts[b, k, j] * parts[b, k, j]
+                remaining[j] -= products[b, k, j] * products[b, k, j]
         for j in range(width):
-            score = (abs(parts[b, 0, j]) if fold else parts[b, 0, j]) / np.sqrt(left[j])
+            numerator = abs(products[b, 0, j]) if take_abs else products[b, 0, j]
+            score = numerator / np.sqrt(remaining[j])
             place = (grids[0, j] - score) * grids[1, j] + first
+            # Clip to the grid. The comparison also sends a NaN to the first bin.
             place = place if place > first else first
-            is_sure = (left[j] > least[j] * squares[b, j]) & (left[j] > 1e-9)
-            places[j] = np.int32(place if place < last else last) * is_sure
+            has_enough_left = remaining[j] > min_shares[j] * squares[b, j]
+            is_trusted = has_enough_left & (remaining[j] > _MIN_SQUARED_DENOMINATOR)
+            # Multiplying by False gives bin 0 without a branch.
+            places[j] = np.int32(place if place < last else last) * is_trusted
         for j in range(width):
-            out[b, j] = tables[starts[j] + places[j]]
+            out[b, j] = tables[table_starts[j] + places[j]]

@@ -9,11 +9,20 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
-NO_CAP = 2**31 - 1
+NO_CAP = 2**31 - 1  # the cap of a hypothesis in no region: the largest int32
+# A count divided by a threshold above this cannot overflow, since floats go up to about 2e308.
+_MIN_DIVISOR = 1e-290
 
 
 def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
-    """Return each p-value's cap, for the regions {p <= thresholds[k]} with ζ = first_zeta + k."""
+    """Return each p-value's cap, which is the least ζ among the regions that hold it.
+
+    - `p` (hypotheses): the p-values.
+    - `thresholds` (regions): in rising order. Region k is {p <= `thresholds[k]`}, and has ζ =
+      `first_zeta` + k.
+
+    A p-value in no region gets `NO_CAP`.
+    """
     caps = np.full(len(p), NO_CAP, np.int32)
     _fill_caps(p, thresholds, first_zeta, caps)
     return caps
@@ -21,11 +30,18 @@ def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
 
 @kernel
 def _fill_caps(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> None:
+    """Fill `caps` with the least ζ among the regions that hold each p-value.
+
+    - `p` (hypotheses): the p-values.
+    - `thresholds` (regions): in rising order. Region k is {p <= `thresholds[k]`}, and has ζ =
+      `first_zeta` + k.
+    - `caps` (hypotheses): gets the result. The entry of a p-value in no region is left as it is.
+    """
     size = thresholds.shape[0]
-    top = thresholds[size - 1]
-    slope = size / top if 1e-290 < top < np.inf else 0.0
+    largest = thresholds[size - 1]
+    slope = size / largest if _MIN_DIVISOR < largest < np.inf else 0.0
     for i in range(p.shape[0]):
-        if p[i] <= top:
+        if p[i] <= largest:
             k = int(p[i] * slope)  # right at once when the thresholds are linear
             k = k if k < size else size - 1
             # If the guess missed, search for the first threshold that is at least p.
@@ -41,56 +57,78 @@ def _fill_caps(p: Array, thresholds: Array, first_zeta: int, caps: Array) -> Non
 
 
 def max_false(caps: Array, offsets: Array) -> Array:
-    """Return V* of each set, from its members' caps `caps[offsets[j]:offsets[j + 1]]`."""
+    """Return V*, the most true nulls, of each set under nested regions.
+
+    - `caps` (members): for each member, set after set, the least ζ among the regions that hold it.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    """
     out = np.empty(len(offsets) - 1, np.int64)
-    _max_false(caps, offsets, np.zeros(len(caps), np.int32), out)
+    _fill_max_false(caps, offsets, np.zeros(len(caps), np.int32), out)
     return out
 
 
 @kernel
-def _max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
-    """Fill `out` with V* of each set. `counts` is scratch zeros, as long as the largest set."""
+def _fill_max_false(caps: Array, offsets: Array, counts: Array, out: Array) -> None:
+    """Fill `out` with V*, the most true nulls, of each set under nested regions.
+
+    - `caps` (members): for each member, set after set, the least ζ among the regions that hold it.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `counts` (at least the largest set's size): zeros, used to count the members with each cap.
+    - `out` (sets): gets the bounds.
+    """
     for j in range(out.shape[0]):
-        size, last = offsets[j + 1] - offsets[j], -1
+        size, largest_cap = offsets[j + 1] - offsets[j], -1
         for at in range(offsets[j], offsets[j + 1]):
             # A cap of the set's size or more cannot bind.
             if caps[at] < size:
                 counts[caps[at]] += 1
-                last = caps[at] if caps[at] > last else last
-        inside, found = 0, 0
-        for cap in range(last + 1):
-            inside += counts[cap]
+                largest_cap = caps[at] if caps[at] > largest_cap else largest_cap
+        n_inside, min_true = 0, 0
+        for cap in range(largest_cap + 1):
+            n_inside += counts[cap]
             counts[cap] = 0
             # Of the members with a cap up to this one, at most `cap` are null.
-            found = inside - cap if inside - cap > found else found
-        out[j] = size - found
+            min_true = n_inside - cap if n_inside - cap > min_true else min_true
+        out[j] = size - min_true
 
 
-def curve(caps: Array) -> Array:
-    """Return V* of every prefix of the hypotheses with these `caps`, in nearly linear time.
+def max_false_of_prefixes(caps: Array) -> Array:
+    """Return V*, the most true nulls, of every prefix of a list under nested regions.
 
-    A hypothesis can be counted as null if one of the seats 1…cap is free. It takes the highest,
-    found by union-find; this greedy choice is optimal, as in scheduling with deadlines.
+    - `caps` (members): for each member of the list, the least ζ among the regions that hold it. The
+      result has this shape.
+
+    Think of seats numbered from 1. A hypothesis can be counted as null if one of the seats 1…cap is
+    free, and takes the highest. This greedy choice is optimal, as in scheduling with deadlines.
+    Union-find gives the seat, so the time is nearly linear.
     """
     out = np.empty(len(caps), np.int64)
-    _curve(caps, np.arange(len(caps) + 1, dtype=np.int32), out)
+    _fill_max_false_of_prefixes(caps, np.arange(len(caps) + 1, dtype=np.int32), out)
     return out
 
 
 @kernel
-def _curve(caps: Array, free: Array, out: Array) -> None:
-    """Fill `out` with the result of `curve`. `free` holds the union-find links of the seats."""
-    size, nulls = caps.shape[0], 0
+def _fill_max_false_of_prefixes(caps: Array, next_seat: Array, out: Array) -> None:
+    """Fill `out` with V*, the most true nulls, of every prefix of a list under nested regions.
+
+    - `caps` (members): for each member of the list, the least ζ among the regions that hold it.
+    - `next_seat` (members + 1): union-find links, at first 0, 1, 2 and so on. Each null takes the
+      highest free seat up to its cap. A free seat links to itself, and a taken one to a lower seat.
+    - `out` (members): gets the bounds.
+    """
+    size, n_nulls = caps.shape[0], 0
     for at in range(size):
+        # With as many seats as the list has members, one is always free.
         if caps[at] >= size:
-            nulls += 1
+            n_nulls += 1
         else:
             seat = caps[at]
-            while free[seat] != seat:
-                free[seat] = free[free[seat]]
-                seat = free[seat]
+            # Follow the links down to the highest free seat, and halve the path on the way.
+            while next_seat[seat] != seat:
+                next_seat[seat] = next_seat[next_seat[seat]]
+                seat = next_seat[seat]
             # Seat 0 stands for no seat: the hypothesis then adds a discovery and no null.
             if seat > 0:
-                free[seat] = seat - 1
-                nulls += 1
-        out[at] = nulls
+                next_seat[seat] = seat - 1
+                n_nulls += 1
+        out[at] = n_nulls

@@ -1,19 +1,30 @@
-"""Projections of each hypothesis's values, for Smith's scheme. A row's result is its own alone."""
+"""Projections of each hypothesis's values, for Smith's scheme of permutation with covariates.
+
+The result for a row never depends on which other rows are passed with it.
+"""
 
 import math
 
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.kernels._jit import kernel, summing_kernel
+from posthoc.kernels._jit import kernel, kernel_with_simd_sums
+
+# A sum of squares under this is taken for 0. The rows have length 1, so it is a residual of 1e-12,
+# which is judged to be rounding error.
+_NEGLIGIBLE_SQUARES = 1e-24
 
 
-@summing_kernel
+@kernel_with_simd_sums
 def take_out(values: Array, basis: Array) -> None:
-    """Take the orthonormal rows of `basis` out of each row of `values`, in place."""
-    in_fours = basis.shape[0] - basis.shape[0] % 4
+    """Subtract from each row of `values` its projection on an orthonormal basis, in place.
+
+    - `values` (hypotheses × samples): become the residuals.
+    - `basis` (vectors × samples): orthonormal rows.
+    """
+    n_in_fours = basis.shape[0] - basis.shape[0] % 4
     for j in range(values.shape[0]):
-        for k in range(0, in_fours, 4):  # four vectors to a pass over the row are quicker
+        for k in range(0, n_in_fours, 4):  # four vectors to a pass over the row are quicker
             a = b = c = d = 0.0
             for i in range(values.shape[1]):
                 a += basis[k, i] * values[j, i]
@@ -21,79 +32,116 @@ def take_out(values: Array, basis: Array) -> None:
                 c += basis[k + 2, i] * values[j, i]
                 d += basis[k + 3, i] * values[j, i]
             for i in range(values.shape[1]):
-                first = a * basis[k, i] + b * basis[k + 1, i]
-                values[j, i] -= first + c * basis[k + 2, i] + d * basis[k + 3, i]
-        for k in range(in_fours, basis.shape[0]):
-            weight = 0.0
+                first_two = a * basis[k, i] + b * basis[k + 1, i]
+                values[j, i] -= first_two + c * basis[k + 2, i] + d * basis[k + 3, i]
+        # The last few vectors go one at a time.
+        for k in range(n_in_fours, basis.shape[0]):
+            coefficient = 0.0
             for i in range(values.shape[1]):
-                weight += basis[k, i] * values[j, i]
+                coefficient += basis[k, i] * values[j, i]
             for i in range(values.shape[1]):
-                values[j, i] -= weight * basis[k, i]
+                values[j, i] -= coefficient * basis[k, i]
 
 
-def project_in_blocks(values: Array, vectors: Array, blocks: Array, out: Array, add: float) -> None:
-    """Add to `out` `add` times the projection of each row of `values` on a vector, block by block.
+def project_in_blocks(
+    values: Array, vectors: Array, blocks: Array, out: Array, factor: float
+) -> None:
+    """Add to `out` `factor` times each row's projection on a vector, taken block by block.
 
-    `vectors` has one row, or one for each row of `values`; it need not have length 1 in a block.
-    Sample i is in block `blocks[i]`, from 0. `out` may be `values` itself.
+    - `values` (hypotheses × samples): the rows to project.
+    - `vectors` (1 × samples, or hypotheses × samples): one vector for all rows, or one for each. It
+      need not have length 1 in a block.
+    - `blocks` (samples): each sample's block, from 0.
+    - `out` (hypotheses × samples): is added to. It may be `values` itself.
     """
-    _project_in_blocks(values, vectors, blocks, np.empty((2, blocks.max() + 1)), out, add)
+    _add_block_projections(values, vectors, blocks, np.empty((2, blocks.max() + 1)), out, factor)
 
 
 @kernel
-def _project_in_blocks(
-    values: Array, vectors: Array, blocks: Array, sums: Array, out: Array, add: float
+def _add_block_projections(
+    values: Array, vectors: Array, blocks: Array, block_sums: Array, out: Array, factor: float
 ) -> None:
-    """Do the work of `project_in_blocks`. `sums` is scratch space, two values for each block."""
+    """Add to `out` `factor` times each row's projection on a vector, taken block by block.
+
+    - `values` (hypotheses × samples): the rows to project.
+    - `vectors` (1 × samples, or hypotheses × samples): one vector for all rows, or one for each. It
+      need not have length 1 in a block.
+    - `blocks` (samples): each sample's block, from 0.
+    - `block_sums` (2 × blocks): scratch space, for each block's inner product and squared length.
+    - `out` (hypotheses × samples): is added to. It may be `values` itself.
+    """
     for j in range(values.shape[0]):
-        own = j if vectors.shape[0] > 1 else 0
-        for b in range(sums.shape[1]):
-            sums[0, b] = sums[1, b] = 0.0
+        vector_row = j if vectors.shape[0] > 1 else 0
+        for b in range(block_sums.shape[1]):
+            block_sums[0, b] = block_sums[1, b] = 0.0
         for i in range(values.shape[1]):
-            sums[0, blocks[i]] += vectors[own, i] * values[j, i]
-            sums[1, blocks[i]] += vectors[own, i] * vectors[own, i]
-        for b in range(sums.shape[1]):
-            sums[0, b] = add * sums[0, b] / sums[1, b] if sums[1, b] > 0 else 0.0
+            block_sums[0, blocks[i]] += vectors[vector_row, i] * values[j, i]
+            block_sums[1, blocks[i]] += vectors[vector_row, i] * vectors[vector_row, i]
+        for b in range(block_sums.shape[1]):
+            # Turn each block's sums into its coefficient, or 0 where the vector is all zeros.
+            block_sums[0, b] = (
+                factor * block_sums[0, b] / block_sums[1, b] if block_sums[1, b] > 0 else 0.0
+            )
         for i in range(values.shape[1]):
-            out[j, i] += sums[0, blocks[i]] * vectors[own, i]
+            out[j, i] += block_sums[0, blocks[i]] * vectors[vector_row, i]
 
 
-def explained(values: Array, extra: Array, weights: Array, rows: Array, columns: Array) -> Array:
-    """Return sqrt(explained / residual sum of squares) of `columns[i]` under draw `rows[i]`.
+def explained(values: Array, extra: Array, regressors: Array, rows: Array, columns: Array) -> Array:
+    """Return sqrt(explained / residual sum of squares) for each pair of a draw and a hypothesis.
 
-    `values` is hypotheses × samples with unit rows, and `extra` is added to each one's residual
-    sum of squares. `weights` is regressors × draws × samples, orthonormal in each draw. With one
-    regressor the ratio is signed.
+    - `values` (hypotheses × samples): rows of length 1.
+    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `regressors` (regressors × draws × samples): the tested regressors, orthonormal in each draw.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+
+    With one regressor the ratio has the sign of the slope.
     """
     ratio = np.empty(len(rows))
-    _explained(values, extra, weights, rows, columns, np.empty(values.shape[1]), ratio)
+    _fill_explained_ratios(
+        values, extra, regressors, rows, columns, np.empty(values.shape[1]), ratio
+    )
     return ratio
 
 
-@summing_kernel
-def _explained(
-    values: Array, extra: Array, weights: Array, rows: Array, columns: Array, x: Array, out: Array
+@kernel_with_simd_sums
+def _fill_explained_ratios(
+    values: Array,
+    extra: Array,
+    regressors: Array,
+    rows: Array,
+    columns: Array,
+    residuals: Array,
+    out: Array,
 ) -> None:
-    """Fill `out` with the ratios of `explained`. `x` is scratch space, a value for each sample."""
+    """Fill `out` with sqrt(explained / residual sum of squares) of each pair.
+
+    - `values` (hypotheses × samples): rows of length 1.
+    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `regressors` (regressors × draws × samples): the tested regressors, orthonormal in each draw.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `residuals` (samples): scratch space.
+    - `out` (pairs): gets the ratios. With one regressor they have the sign of the slope.
+    """
     n = values.shape[1]
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]
         for i in range(n):
-            x[i] = values[j, i]
-        fitted, weight, left = 0.0, 0.0, 0.0
-        for k in range(weights.shape[0]):
-            weight = 0.0
+            residuals[i] = values[j, i]
+        explained_squares, coefficient, residual_squares = 0.0, 0.0, 0.0
+        # The residuals are formed and summed, since 1 − explained would cancel in a close fit.
+        for k in range(regressors.shape[0]):
+            coefficient = 0.0
             for i in range(n):
-                weight += weights[k, b, i] * x[i]
+                coefficient += regressors[k, b, i] * residuals[i]
             for i in range(n):
-                x[i] -= weight * weights[k, b, i]
-            fitted += weight * weight
+                residuals[i] -= coefficient * regressors[k, b, i]
+            explained_squares += coefficient * coefficient
         for i in range(n):
-            left += x[i] * x[i]
-        left += extra[j]
-        if left < 1e-24:  # a perfect fit, but for rounding
-            out[at] = np.inf if fitted > 1e-24 else 0.0
+            residual_squares += residuals[i] * residuals[i]
+        residual_squares += extra[j]
+        if residual_squares < _NEGLIGIBLE_SQUARES:  # a perfect fit, but for rounding
+            out[at] = np.inf if explained_squares > _NEGLIGIBLE_SQUARES else 0.0
         else:
-            out[at] = math.sqrt(fitted / left)
-        if weights.shape[0] == 1 and weight < 0:
+            out[at] = math.sqrt(explained_squares / residual_squares)
+        if regressors.shape[0] == 1 and coefficient < 0:
             out[at] = -out[at]

@@ -1,7 +1,7 @@
 """Kernels of calibrated regions: the same nested thresholds inside each of several fixed regions.
 
-Region a holds the hypotheses `members[start[a]:stop[a]]`. The reverse index lists the regions that
-hold hypothesis i as `holders[first[i]:first[i + 1]]`. A hypothesis's cap is as in `nested`.
+A hypothesis's *holders* are the fixed regions that hold it. Its *cap* is the least ζ among the
+thresholds that its p-value passes.
 """
 
 import numpy as np
@@ -13,18 +13,28 @@ from posthoc.kernels._jit import kernel
 def maximal(members: Array, start: Array, stop: Array, holders: Array, first: Array) -> Array:
     """Return a mask of the non-empty regions that lie in no other. Of equal ones, the first stays.
 
-    Each hypothesis's holders must be in rising order.
+    - `members` (memberships), `start` and `stop` (regions): region a holds the hypotheses
+      `members[start[a]:stop[a]]`.
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`, which are in rising order.
     """
     is_kept = stop > start
-    _drop_contained(members, start, stop, holders, first, is_kept)
+    _unmark_contained_regions(members, start, stop, holders, first, is_kept)
     return is_kept
 
 
 @kernel
-def _drop_contained(
+def _unmark_contained_regions(
     members: Array, start: Array, stop: Array, holders: Array, first: Array, is_kept: Array
 ) -> None:
-    """Clear `is_kept` for each region that lies in a larger one, or equals an earlier one."""
+    """Clear `is_kept` for each region that lies in a larger one, or equals an earlier one.
+
+    - `members` (memberships), `start` and `stop` (regions): region a holds the hypotheses
+      `members[start[a]:stop[a]]`.
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`, which are in rising order.
+    - `is_kept` (regions): a mask, changed in place. It must start False for empty regions.
+    """
     for a in range(len(start)):
         if not is_kept[a]:
             continue
@@ -38,8 +48,9 @@ def _drop_contained(
             # Only a larger region, or an earlier one of the same size, can displace this one.
             if surplus < 0 or (surplus == 0 and b >= a):
                 continue
+            # Check the members in turn, up to the first that region b lacks.
             at = start[a]
-            while at < stop[a] and _holds(b, members[at], holders, first):
+            while at < stop[a] and _is_in_region(b, members[at], holders, first):
                 at += 1
             if at == stop[a]:
                 is_kept[a] = False
@@ -47,8 +58,12 @@ def _drop_contained(
 
 
 @kernel
-def _holds(region: int, i: int, holders: Array, first: Array) -> bool:
-    """Return whether the region holds hypothesis i, by binary search among its holders."""
+def _is_in_region(region: int, i: int, holders: Array, first: Array) -> bool:
+    """Return whether hypothesis i is in the region, by binary search among those that hold it.
+
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`, which are in rising order.
+    """
     low, high = first[i], first[i + 1]
     while low < high:
         middle = (low + high) // 2
@@ -62,128 +77,186 @@ def _holds(region: int, i: int, holders: Array, first: Array) -> bool:
 def new_maxima(draws: Array, members: Array, holders: Array, first: Array, n_regions: int) -> Array:
     """Return a mask of the entries that raise the largest count of any region in their draw.
 
-    Entry j is the hypothesis `members[j]` in the draw `draws[j]`. Entries come draw by draw, and
-    within a draw by rising p-value. The k-th marked entry of a draw therefore has the least k-th
-    smallest p-value of any region.
+    - `draws`, `members` (entries): the draw and the hypothesis of each entry. Entries come draw by
+      draw, and within a draw by rising p-value.
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`.
+
+    Each entry adds 1 to the count of every region that holds its hypothesis. The k-th marked entry
+    of a draw therefore has the least k-th smallest p-value of any region.
     """
     is_marked = np.zeros(len(members), np.bool_)
-    _new_maxima(draws, members, holders, first, np.zeros(n_regions, np.int64), is_marked)
+    _mark_new_maximum_counts(
+        draws, members, holders, first, np.zeros(n_regions, np.int64), is_marked
+    )
     return is_marked
 
 
 @kernel
-def _new_maxima(
+def _mark_new_maximum_counts(
     draws: Array, members: Array, holders: Array, first: Array, counts: Array, is_marked: Array
 ) -> None:
-    zero, largest = 0, 0
+    """Mark the entries that raise the largest count of any region in their draw.
+
+    - `draws`, `members` (entries): the draw and the hypothesis of each entry. Entries come draw by
+      draw, and within a draw by rising p-value.
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`.
+    - `counts` (regions): zeros, used to count each region's entries.
+    - `is_marked` (entries): all False at first, and gets the marks.
+    """
+    base, largest = 0, 0
     for j in range(len(members)):
         if j > 0 and draws[j] != draws[j - 1]:
-            zero = largest  # a new draw counts from here, which spares clearing the counts
-        reached = 0
+            base = largest  # a new draw counts from here, which spares clearing the counts
+        highest_count = 0
         for at in range(first[members[j]], first[members[j] + 1]):
             count = counts[holders[at]]
-            count = (count if count > zero else zero) + 1
+            # A count up to `base` is left from an earlier draw, and stands for 0.
+            count = (count if count > base else base) + 1
             counts[holders[at]] = count
-            reached = count if count > reached else reached
-        if reached > largest:
-            largest = reached
+            highest_count = count if count > highest_count else highest_count
+        if highest_count > largest:
+            largest = highest_count
             is_marked[j] = True
 
 
-def best_region_curves(
-    asked: Array, offsets: Array, caps: Array, holders: Array, first: Array, start: Array
+def running_min_true_of_best_region(
+    set_members: Array, offsets: Array, caps: Array, holders: Array, first: Array, start: Array
 ) -> Array:
     """Return, for each prefix of each set, the most discoveries that one region proves in it.
 
-    Set j is `asked[offsets[j]:offsets[j + 1]]`, and the result has the shape of `asked`. Region a
-    has the seats of `nested.curve` at `start[a] + 1` to `start[a] + cap`, so every member's cap
-    must be less than the size of its regions.
+    - `set_members` (members): the hypotheses of the sets, set after set.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `caps` (hypotheses): the least ζ among the thresholds that each p-value passes.
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`.
+    - `start` (regions): where each region begins in a flat list of all their members.
+
+    The result has the shape of `set_members`. Nulls take seats as in
+    `nested.max_false_of_prefixes`, and region a has its seats at `start[a] + 1` to `start[a] +
+    cap`. So every member's cap must be less than the size of its regions.
     """
-    found = np.zeros(len(asked), np.int64)
-    next_seat, taken_in = np.zeros((2, len(holders)), np.int64)
-    proved, counted_in = np.zeros((2, len(start)), np.int64)
-    _best_region_curves(
-        asked, offsets, caps, holders, first, start, next_seat, taken_in, proved, counted_in, found
+    min_true = np.zeros(len(set_members), np.int64)
+    next_seat, seat_taken_by = np.zeros((2, len(holders)), np.int64)
+    proved, proved_for = np.zeros((2, len(start)), np.int64)
+    _fill_running_min_true_of_best_region(
+        set_members,
+        offsets,
+        caps,
+        holders,
+        first,
+        start,
+        next_seat,
+        seat_taken_by,
+        proved,
+        proved_for,
+        min_true,
     )
-    return found
+    return min_true
 
 
 @kernel
-def _best_region_curves(
-    asked: Array,
+def _fill_running_min_true_of_best_region(
+    set_members: Array,
     offsets: Array,
     caps: Array,
     holders: Array,
     first: Array,
     start: Array,
     next_seat: Array,
-    taken_in: Array,
+    seat_taken_by: Array,
     proved: Array,
-    counted_in: Array,
-    found: Array,
+    proved_for: Array,
+    min_true: Array,
 ) -> None:
-    """Fill `found` with the result of `best_region_curves`.
+    """Fill `min_true` with the most discoveries that one region proves in each prefix of each set.
 
-    `taken_in` and `counted_in` name the set that last wrote an entry, so nothing is cleared.
+    - `set_members` (members): the hypotheses of the sets, set after set.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `caps` (hypotheses): the least ζ among the thresholds that each p-value passes.
+    - `holders` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
+      `holders[first[i]:first[i + 1]]`.
+    - `start` (regions): where each region begins in a flat list of all their members.
+    - `next_seat` (memberships): scratch links from each taken seat to a lower one. In each of its
+      regions, a member counts as null if it finds a free seat from 1 up to its cap.
+    - `proved` (regions): scratch space, for the discoveries that each region has proved.
+    - `seat_taken_by` (memberships), `proved_for` (regions): zeros, used for the set that last wrote
+      each entry of those two, so that nothing need be cleared.
+    - `min_true` (members): gets the result.
     """
+    # Sets are numbered from 1 here, so that 0 marks an entry that no set has written.
     for j in range(1, len(offsets)):
         best = 0
         for at in range(offsets[j - 1], offsets[j]):
-            i = asked[at]
+            i = set_members[at]
             for a in holders[first[i] : first[i + 1]]:
                 seat = start[a] + caps[i]
                 # Follow the links down to the highest free seat, and shorten them on the way.
-                while taken_in[seat] == j:
-                    if taken_in[next_seat[seat]] == j:
+                while seat_taken_by[seat] == j:
+                    if seat_taken_by[next_seat[seat]] == j:
                         next_seat[seat] = next_seat[next_seat[seat]]
                     seat = next_seat[seat]
+                # The member takes the seat as a null, and the seat now links to the one below.
                 if seat > start[a]:
-                    taken_in[seat], next_seat[seat] = j, seat - 1
+                    seat_taken_by[seat], next_seat[seat] = j, seat - 1
                 else:  # no seat is free, so the region proves one more discovery
-                    proved[a] = proved[a] + 1 if counted_in[a] == j else 1
-                    counted_in[a] = j
+                    proved[a] = proved[a] + 1 if proved_for[a] == j else 1
+                    proved_for[a] = j
                     best = proved[a] if proved[a] > best else best
-            found[at] = best
+            min_true[at] = best
 
 
-def disjoint_owners(members: Array, start: Array, stop: Array, caps: Array) -> Array:
-    """Give each hypothesis to one of its regions, so that the parts prove much between them.
+def assign_to_disjoint_parts(members: Array, start: Array, stop: Array, caps: Array) -> Array:
+    """Assign each hypothesis to one of its regions, so that the parts prove many discoveries.
 
-    Each region's members must come by rising cap. Returns the region of each hypothesis, or -1.
-    The region that proves the most takes the members that it needs, and so on with the rest.
+    - `members` (memberships), `start` and `stop` (regions): region a holds the hypotheses
+      `members[start[a]:stop[a]]`, by rising cap.
+    - `caps` (hypotheses): the least ζ among the thresholds that each p-value passes.
+
+    The result (hypotheses) has the region of each, or -1. The region that proves the most takes the
+    members that it needs, and so on with the rest.
     """
     owners = np.full(len(caps), -1, np.int64)
-    _disjoint_owners(members, start, stop, caps, stop - start, owners)
+    _fill_owners_greedily(members, start, stop, caps, stop - start, owners)
     return owners
 
 
 @kernel
-def _disjoint_owners(
-    members: Array, start: Array, stop: Array, caps: Array, at_most: Array, owners: Array
+def _fill_owners_greedily(
+    members: Array, start: Array, stop: Array, caps: Array, max_proved: Array, owners: Array
 ) -> None:
-    """Fill `owners` greedily, as `disjoint_owners` describes.
+    """Give each hypothesis to one region, first to the regions that prove the most discoveries.
 
-    `at_most[a]` bounds what region a still proves, and is brought up to date when it leads.
+    - `members` (memberships), `start` and `stop` (regions): region a holds the hypotheses
+      `members[start[a]:stop[a]]`, by rising cap.
+    - `caps` (hypotheses): the least ζ among the thresholds that each p-value passes.
+    - `max_proved` (regions): an upper bound on what each region still proves, at first its size. It
+      is brought up to date when it is the largest.
+    - `owners` (hypotheses): -1 at first, and gets the region of each hypothesis that is in any.
     """
     target = 0
     for a in range(len(start)):
-        target = at_most[a] if at_most[a] > target else target
+        target = max_proved[a] if max_proved[a] > target else target
+    # Each pass serves the regions that may still prove `target`, the most that any can.
     while target > 0:
-        following = 0
+        next_target = 0
         for a in range(len(start)):
             # Recount among the members without an owner, since others may have taken some.
-            if at_most[a] == target:
-                free, at_most[a], end = 0, 0, start[a]
+            if max_proved[a] == target:
+                n_unowned, max_proved[a], end = 0, 0, start[a]
                 for at in range(start[a], stop[a]):
-                    free += owners[members[at]] < 0
-                    if free - caps[members[at]] > at_most[a]:
-                        at_most[a], end = free - caps[members[at]], at + 1
-                if at_most[a] == target:
-                    at_most[a] = 0
+                    n_unowned += owners[members[at]] < 0
+                    # The unowned members so far hold at most this cap's number of nulls.
+                    if n_unowned - caps[members[at]] > max_proved[a]:
+                        max_proved[a], end = n_unowned - caps[members[at]], at + 1
+                # If it still leads, it takes the members up to its best threshold.
+                if max_proved[a] == target:
+                    max_proved[a] = 0
                     for i in members[start[a] : end]:
                         owners[i] = a if owners[i] < 0 else owners[i]
-            following = at_most[a] if at_most[a] > following else following
-        target = following
+            next_target = max_proved[a] if max_proved[a] > next_target else next_target
+        target = next_target
     # What is left proves no more in all, but can in a set that lacks some of the others.
     for a in range(len(start)):
         for i in members[start[a] : stop[a]]:

@@ -1,7 +1,8 @@
-"""Kernels of the calibration screen: from scores to bins, histograms and brackets.
+"""Kernels of the screen, the quick first pass of a calibration, which only bins the scores.
 
-Bins run from the most to the least significant. Bin 0 is for scores that cannot be trusted,
-whose p-value may be anything.
+They turn scores into bins and histograms, and find the bins that need exact p-values. Bins run from
+the most to the least significant. Bin 0 is for scores that cannot be trusted, whose p-value may be
+anything.
 """
 
 import numpy as np
@@ -9,99 +10,151 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
-_RUN = 32  # bins that are summed at once, to pass over those in which a count cannot be reached
-_LONG_RUN = 64  # hypotheses that are passed over at once if none has a small p-value
+# Both lengths are a judgement, and affect only speed: a longer run is skipped more cheaply, but
+# less often.
+_BINS_PER_RUN = 32  # summed at once, to skip those in which a count cannot be reached
+_HYPOTHESES_PER_RUN = 64  # skipped at once if none has a small p-value
 
 
 @kernel
 def bin_scores(
-    scores: Array, squares: Array | None, offsets: Array | None, grid: Array, fold: bool, out: Array
+    scores: Array,
+    squares: Array | None,
+    offsets: Array | None,
+    grid: Array,
+    take_abs: bool,
+    out: Array,
 ) -> None:
-    """Bin `scores / sqrt(squares) - offsets`, with the absolute score if `fold`.
+    """Fill `out` with the histogram bin of each `scores / sqrt(squares) - offsets`.
 
-    `grid` holds, in the scores' own precision: the score at the top of bin 1, the bins to a
-    unit of score, 1, and the last bin. `scores`, `squares` and `out` are draws × hypotheses, and
-    `offsets` has a value for each hypothesis.
+    - `scores` (draws × hypotheses): the numerators. With `take_abs`, their absolute values are
+      used.
+    - `squares` (draws × hypotheses): the squared denominators, or None for 1.
+    - `offsets` (hypotheses): what is subtracted, or None for 0.
+    - `grid` (4): the score at the top of bin 1, the number of bins to a unit of score, 1, and the
+      last bin, all in the scores' own precision.
+    - `out` (draws × hypotheses): gets the bins.
     """
     top, scale, first, last = grid[0], grid[1], grid[2], grid[3]
     for b in range(scores.shape[0]):
         for j in range(scores.shape[1]):
-            score = abs(scores[b, j]) if fold else scores[b, j]
+            score = abs(scores[b, j]) if take_abs else scores[b, j]
             if squares is not None:
                 score = score / np.sqrt(squares[b, j])
             if offsets is not None:
                 score = score - offsets[j]
             place = (top - score) * scale + first
+            # Clip to the grid. The comparison also sends a NaN to the first bin.
             place = place if place > first else first
             out[b, j] = np.int32(place if place < last else last)
 
 
 @kernel
 def bin_partial_scores(
-    parts: Array, q: int, least: Array, grid: Array, fold: bool, out: Array
+    products: Array, n_tested: int, min_remaining: Array, grid: Array, take_abs: bool, out: Array
 ) -> None:
-    """Bin partial correlations, from `parts`: basis vectors × draws × hypotheses of products.
+    """Fill `out` with the histogram bin of each partial correlation, given the covariates.
 
-    The first q vectors are tested. Where the others leave less than `least[0]` of a hypothesis's
-    length, the bin is 0. `grid` and `out` are as in `bin_scores`; `parts` is used up.
+    - `products` (basis vectors × draws × hypotheses): the inner products of the basis with rows of
+      length 1. The first `n_tested` vectors are tested, and the others are covariates. It is
+      overwritten.
+    - `min_remaining` (1): where the covariates leave less than this of a row's squared length, the
+      bin is 0.
+    - `grid` (4): the score at the top of bin 1, the number of bins to a unit of score, 1, and the
+      last bin, all in the scores' own precision.
+    - `out` (draws × hypotheses): gets the bins.
+
+    With `take_abs`, the absolute score is binned.
     """
-    top, scale, first, last, floor = grid[0], grid[1], grid[2], grid[3], least[0]
-    left = np.empty(parts.shape[2], parts.dtype)
-    for b in range(parts.shape[1]):
-        scores = parts[0, b]
-        for j in range(len(left)):
+    top, scale, first, last, floor = grid[0], grid[1], grid[2], grid[3], min_remaining[0]
+    remaining = np.empty(products.shape[2], products.dtype)
+    for b in range(products.shape[1]):
+        scores = products[0, b]
+        for j in range(len(remaining)):
             # `first` is 1 in the scores' own precision: the whole squared length.
-            left[j] = first
-        for k in range(1, len(parts)):
-            part = parts[k, b]
-            if k < q:
-                for j in range(len(left)):
-                    scores[j] = np.sqrt(scores[j] * scores[j] + part[j] * part[j])
+            remaining[j] = first
+        for k in range(1, len(products)):
+            product = products[k, b]
+            # Tested vectors add to the score in quadrature, and covariates shorten the row.
+            if k < n_tested:
+                for j in range(len(remaining)):
+                    scores[j] = np.sqrt(scores[j] * scores[j] + product[j] * product[j])
             else:
-                for j in range(len(left)):
-                    left[j] -= part[j] * part[j]
-        for j in range(len(left)):
-            score = (abs(scores[j]) if fold else scores[j]) / np.sqrt(left[j])
+                for j in range(len(remaining)):
+                    remaining[j] -= product[j] * product[j]
+        for j in range(len(remaining)):
+            score = (abs(scores[j]) if take_abs else scores[j]) / np.sqrt(remaining[j])
             place = (top - score) * scale + first
             place = place if place > first else first
-            out[b, j] = np.int32(place if place < last else last) * (left[j] >= floor)
+            # Multiplying by False gives bin 0 without a branch.
+            out[b, j] = np.int32(place if place < last else last) * (remaining[j] >= floor)
 
 
 @kernel
 def bin_resampled(
-    means: Array, squares: Array, extra: Array, factors: Array, grid: Array, fold: bool, out: Array
+    means: Array,
+    squares: Array,
+    extra: Array,
+    factors: Array,
+    grid: Array,
+    take_abs: bool,
+    out: Array,
 ) -> None:
-    """Bin u / sqrt(u² + D), with u the difference of two groups' `means` in a resample.
+    """Fill `out` with the histogram bin of each bootstrap score, u / sqrt(u² + D).
 
-    `means` is 2 × draws × hypotheses. D is `squares`, draws × hypotheses, less each squared mean
-    times `factors[0]` and `factors[1]`, plus each hypothesis's `extra`. Where D is under
-    `factors[2]` of `squares`, rounding could dominate it, and the bin is 0. `grid`, `fold` and
-    `out` are as in `bin_scores`.
+    - `means` (2 × draws × hypotheses): the two groups' means in each resample. u is their
+      difference.
+    - `squares` (draws × hypotheses): the weighted sums of squares from which D starts.
+    - `extra` (hypotheses): what is added to D.
+    - `factors` (3): D loses each group's squared mean times `factors[0]` and `factors[1]`. Where D
+      is under `factors[2]` of `squares`, rounding could dominate it, and the bin is 0.
+    - `grid` (4): the score at the top of bin 1, the number of bins to a unit of score, 1, and the
+      last bin, all in the scores' own precision.
+    - `out` (draws × hypotheses): gets the bins.
+
+    With `take_abs`, the absolute score is binned.
     """
     top, scale, first, last = grid[0], grid[1], grid[2], grid[3]
-    f1, f0, least = factors[0], factors[1], factors[2]
+    f1, f0, min_share = factors[0], factors[1], factors[2]
     for b in range(squares.shape[0]):
-        ones, others, own = means[0, b], means[1, b], squares[b]
+        first_means, second_means, draw_squares = means[0, b], means[1, b], squares[b]
         for j in range(squares.shape[1]):
-            left = own[j] - f1 * ones[j] * ones[j] - f0 * others[j] * others[j] + extra[j]
-            u = ones[j] - others[j]
-            place = (top - (abs(u) if fold else u) / np.sqrt(u * u + left)) * scale + first
+            # This is D. It is a difference of large terms, so it is checked against `squares`.
+            variance = (
+                draw_squares[j]
+                - f1 * first_means[j] * first_means[j]
+                - f0 * second_means[j] * second_means[j]
+                + extra[j]
+            )
+            u = first_means[j] - second_means[j]
+            place = (top - (abs(u) if take_abs else u) / np.sqrt(u * u + variance)) * scale + first
             place = place if place > first else first
-            out[b, j] = np.int32(place if place < last else last) * (left > least * own[j])
+            out[b, j] = np.int32(place if place < last else last) * (
+                variance > min_share * draw_squares[j]
+            )
 
 
 @kernel
 def take_pvalues(stored: Array, rows: Array, columns: Array, out: Array) -> None:
-    """Copy these rows and columns of `stored` to `out`, with 1 for a missing p-value."""
+    """Copy some rows and columns of stored p-values to `out`, with 1 for a missing one.
+
+    - `stored` (draws × hypotheses): the p-values, NaN where missing.
+    - `rows` (chosen draws), `columns` (chosen hypotheses): the positions to copy.
+    - `out` (chosen draws × chosen hypotheses): gets the p-values.
+    """
     for i in range(len(rows)):
         for j in range(len(columns)):
             p = stored[rows[i], columns[j]]
-            out[i, j] = p if p == p else 1.0
+            out[i, j] = p if p == p else 1.0  # only NaN differs from itself
 
 
 @kernel
 def bin_pvalues(p: Array, n_bins: int, out: Array) -> None:
-    """Bin p-values, draws × hypotheses, evenly by their fourth roots, into bins 1 and up."""
+    """Fill `out` with the bin of each p-value, from 1 to `n_bins` − 1, evenly by fourth roots.
+
+    - `p` (draws × hypotheses): the p-values.
+    - `out` (draws × hypotheses): gets the bins.
+    """
     for b in range(p.shape[0]):
         for j in range(p.shape[1]):
             place = np.int32(np.sqrt(np.sqrt(p[b, j])) * (n_bins - 1)) + 1
@@ -110,34 +163,49 @@ def bin_pvalues(p: Array, n_bins: int, out: Array) -> None:
 
 @kernel
 def count(bins: Array, histogram: Array) -> None:
-    """Add `bins`, draws × hypotheses, to `histogram`, draws × bins."""
+    """Add each draw's bins to that draw's histogram.
+
+    - `bins` (draws × hypotheses): the histogram bin of each score.
+    - `histogram` (draws × bins): the number of hypotheses in each bin, raised in place.
+    """
     for b in range(bins.shape[0]):
         for j in range(bins.shape[1]):
             histogram[b, bins[b, j]] += 1
 
 
-def within(bins: Array, first: Array, last: Array, skipped: Array) -> tuple[Array, Array]:
-    """Return the rows and columns of the entries in bin 0, or from `first[row]` to `last[row]`.
+def within(bins: Array, first: Array, last: Array, n_skipped: Array) -> tuple[Array, Array]:
+    """Return the rows and columns of the entries in their draw's range of bins, or in bin 0.
 
-    `bins` is draws × hypotheses. The other entries before `first[row]` are added to `skipped[row]`.
+    - `bins` (draws × hypotheses): the histogram bin of each score.
+    - `first`, `last` (draws): the range of bins wanted in each draw, both ends included.
+    - `n_skipped` (draws): is raised by the number of entries from bin 1 up to just before `first`.
     """
     places = np.empty(bins.size + 1, np.int64)  # only the part that is written takes memory
-    return np.divmod(places[: _within(bins, first, last, skipped, places)], bins.shape[1])
+    return np.divmod(
+        places[: _list_entries_in_bin_range(bins, first, last, n_skipped, places)], bins.shape[1]
+    )
 
 
 @kernel
-def _within(bins: Array, first: Array, last: Array, skipped: Array, places: Array) -> int:
-    """Write the flat indices of the entries of `within` to `places`, and return their number.
+def _list_entries_in_bin_range(
+    bins: Array, first: Array, last: Array, n_skipped: Array, places: Array
+) -> int:
+    """List the entries in their draw's range of bins, or in bin 0, and return their number.
+
+    - `bins` (draws × hypotheses): the histogram bin of each score.
+    - `first`, `last` (draws): the range of bins wanted in each draw, both ends included.
+    - `n_skipped` (draws): is raised by the number of entries from bin 1 up to just before `first`.
+    - `places` (entries + 1): gets the flat indices in `bins` of the listed entries.
 
     Each row's entries are counted first, which is quicker.
     """
     at, width = 0, bins.shape[1]
     for b in range(bins.shape[0]):
-        low, high, before, stop = first[b], last[b], 0, at
+        low, high, n_before, stop = first[b], last[b], 0, at
         for j in range(width):
-            before += (bins[b, j] > 0) & (bins[b, j] < low)
+            n_before += (bins[b, j] > 0) & (bins[b, j] < low)
             stop += (bins[b, j] == 0) | ((bins[b, j] >= low) & (bins[b, j] <= high))
-        skipped[b] += before
+        n_skipped[b] += n_before
         for j in range(width):
             if at == stop:
                 break
@@ -148,24 +216,30 @@ def _within(bins: Array, first: Array, last: Array, skipped: Array, places: Arra
 
 
 def up_to(bins: Array, last: Array) -> tuple[Array, Array, Array]:
-    """Return the rows, the columns and the bins of the entries in a bin up to `last[row]`.
+    """Return the rows, the columns and the bins of the entries up to their draw's last bin.
 
-    `bins` is draws × hypotheses.
+    - `bins` (draws × hypotheses): the histogram bin of each score.
+    - `last` (draws): the last bin wanted in each draw.
     """
     rows, columns = np.empty((2, bins.size + 1), np.int32)  # only the part written takes memory
-    size = _up_to(bins, last, rows, columns)
+    size = _list_entries_up_to_bin(bins, last, rows, columns)
     rows, columns = rows[:size].copy(), columns[:size].copy()
     return rows, columns, bins[rows, columns]
 
 
 @kernel
-def _up_to(bins: Array, last: Array, rows: Array, columns: Array) -> int:
-    """Write the entries of `up_to` to `rows` and `columns`, and return their number."""
+def _list_entries_up_to_bin(bins: Array, last: Array, rows: Array, columns: Array) -> int:
+    """List the entries in a bin up to their draw's last one, and return their number.
+
+    - `bins` (draws × hypotheses): the histogram bin of each score.
+    - `last` (draws): the last bin wanted in each draw.
+    - `rows`, `columns` (entries + 1): get the draw and the hypothesis of each listed entry.
+    """
     at = 0
     for b in range(bins.shape[0]):
         start, high = at, last[b]
-        for first in range(0, bins.shape[1], _LONG_RUN):
-            run, lowest = bins[b, first : first + _LONG_RUN], np.uint16(65535)
+        for first in range(0, bins.shape[1], _HYPOTHESES_PER_RUN):
+            run, lowest = bins[b, first : first + _HYPOTHESES_PER_RUN], np.uint16(65535)
             for j in range(run.shape[0]):
                 lowest = run[j] if run[j] < lowest else lowest
             if lowest > high:  # most runs hold no entry at all, and this test is vectorised
@@ -178,103 +252,158 @@ def _up_to(bins: Array, last: Array, rows: Array, columns: Array) -> int:
     return at
 
 
-def closest_cells(histogram: Array, highest: Array, thresholds: Array) -> tuple[Array, Array]:
-    """Return, for each draw, the bin and rank with the least ratio of `highest` to threshold.
+def closest_cells(histogram: Array, bin_max_p: Array, thresholds: Array) -> tuple[Array, Array]:
+    """Return, for each draw, the bin and the rank with the least ratio of p-value to threshold.
 
-    `histogram` is draws × bins, `highest` each bin's largest p-value, and `thresholds` are by rank.
+    - `histogram` (draws × bins): the number of hypotheses in each bin.
+    - `bin_max_p` (bins): the largest p-value that each bin can hold.
+    - `thresholds` (ranks): the threshold for the k-th smallest p-value, from k = 1.
+
+    A bin's rank is the number of hypotheses from bin 1 up to it, and at most the number of
+    thresholds. Both results have an entry for each draw.
     """
     bins, ranks = np.zeros((2, len(histogram)), np.int64)
-    _closest_cells(histogram, highest, thresholds, bins, ranks)
+    _fill_bins_closest_to_thresholds(histogram, bin_max_p, thresholds, bins, ranks)
     return bins, ranks
 
 
 @kernel
-def _closest_cells(
-    histogram: Array, highest: Array, thresholds: Array, bins: Array, ranks: Array
+def _fill_bins_closest_to_thresholds(
+    histogram: Array, bin_max_p: Array, thresholds: Array, bins: Array, ranks: Array
 ) -> None:
+    """Find, for each draw, the bin and the rank with the least ratio of p-value to threshold.
+
+    - `histogram` (draws × bins): the number of hypotheses in each bin.
+    - `bin_max_p` (bins): the largest p-value that each bin can hold.
+    - `thresholds` (ranks): the threshold for the k-th smallest p-value, from k = 1.
+    - `bins`, `ranks` (draws): zeros, which get the results. A bin's rank is the number of
+      hypotheses from bin 1 up to it, and at most the number of thresholds.
+    """
     k_max = thresholds.shape[0]
     for b in range(histogram.shape[0]):
-        seen, p, t = 0, np.inf, 1.0
+        running_count, best_p, best_threshold = 0, np.inf, 1.0
         for j in range(1, histogram.shape[1]):
-            seen += histogram[b, j]
-            k = seen if seen < k_max else k_max
+            running_count += histogram[b, j]
+            k = running_count if running_count < k_max else k_max
             # The ratios are cross-multiplied, because a threshold may be 0.
-            if k > 0 and (ranks[b] == 0 or highest[j] * t <= p * thresholds[k - 1]):
+            if k > 0 and (
+                ranks[b] == 0 or bin_max_p[j] * best_threshold <= best_p * thresholds[k - 1]
+            ):
                 bins[b] = j
                 ranks[b] = k
-                p, t = highest[j], thresholds[k - 1]
+                best_p, best_threshold = bin_max_p[j], thresholds[k - 1]
+            # Later bins have larger p-values and the same threshold, so none is closer.
             if k == k_max:
                 break
 
 
 def cells_reaching(histogram: Array, needed: Array, k_max: int) -> tuple[Array, Array, Array]:
-    """Return the draw, bin and rank of each filled bin where a count reaches `needed[bin]`.
+    """Return the draw, bin and rank of each non-empty bin whose running count reaches `needed`.
 
-    `histogram` is draws × bins. The rank is the count up to that bin, and at most `k_max`.
+    - `histogram` (draws × bins): the number of hypotheses in each bin.
+    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
+
+    The rank is the count up to that bin, and at most `k_max`.
     """
     places, counts = np.empty((2, histogram.size + 1), np.int64)
-    size = _cells_reaching(histogram, needed, _least_of_runs(needed), places, counts)
+    size = _list_bins_reaching_needed_count(
+        histogram, needed, _min_of_each_run_of_bins(needed), places, counts
+    )
     draws, bins = np.divmod(places[:size], histogram.shape[1])
     return draws, bins, np.minimum(counts[:size], k_max)
 
 
-def _least_of_runs(needed: Array) -> Array:
-    return np.minimum.reduceat(needed, np.arange(0, len(needed), _RUN))
+def _min_of_each_run_of_bins(needed: Array) -> Array:
+    """Return the least of the counts `needed` (bins) in each run of `_BINS_PER_RUN` bins."""
+    return np.minimum.reduceat(needed, np.arange(0, len(needed), _BINS_PER_RUN))
 
 
 @kernel
-def _sum_of_run(row: Array, start: int) -> int:
-    run, total = row[start : start + _RUN], 0
+def _sum_run_of_bins(row: Array, start: int) -> int:
+    """Return the total count in the `_BINS_PER_RUN` bins from `start` on.
+
+    - `row` (bins): one draw's histogram.
+    """
+    run, total = row[start : start + _BINS_PER_RUN], 0
     for j in range(run.shape[0]):
         total += run[j]
     return total
 
 
 @kernel
-def _cells_reaching(
-    histogram: Array, needed: Array, least: Array, places: Array, counts: Array
+def _list_bins_reaching_needed_count(
+    histogram: Array, needed: Array, run_min_needed: Array, places: Array, counts: Array
 ) -> int:
-    """Write the flat indices and running counts of `cells_reaching`, and return their number."""
+    """List the non-empty bins whose running count reaches `needed`, and return their number.
+
+    - `histogram` (draws × bins): the number of hypotheses in each bin.
+    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
+    - `run_min_needed` (runs): the least of `needed` in each run of `_BINS_PER_RUN` bins.
+    - `places`, `counts` (size of `histogram` + 1): get each listed bin's flat index in `histogram`,
+      and its running count.
+    """
     at, width = 0, histogram.shape[1]
     for b in range(histogram.shape[0]):
-        row, after = histogram[b], 0
-        for start in range(0, width, _RUN):
-            seen = after
-            after += _sum_of_run(row, start)
+        row, count_after_run = histogram[b], 0
+        for start in range(0, width, _BINS_PER_RUN):
+            running_count = count_after_run
+            count_after_run += _sum_run_of_bins(row, start)
             # Skip a run that is empty, or whose final count is under all that its bins need.
-            if after < least[start // _RUN] or after == seen:
+            if (
+                count_after_run < run_min_needed[start // _BINS_PER_RUN]
+                or count_after_run == running_count
+            ):
                 continue
-            for j in range(start, start + _RUN if start + _RUN < width else width):
-                seen += row[j]
-                if (seen >= needed[j]) & (row[j] > 0):
+            for j in range(
+                start, start + _BINS_PER_RUN if start + _BINS_PER_RUN < width else width
+            ):
+                running_count += row[j]
+                if (running_count >= needed[j]) & (row[j] > 0):
                     places[at] = b * width + j
-                    counts[at] = seen
+                    counts[at] = running_count
                     at += 1
     return at
 
 
 def reaching(histogram: Array, draws: Array, needed: Array) -> Array:
-    """Return those of `draws` whose running count reaches `needed[bin]` in some bin.
+    """Return those of `draws` whose running count reaches `needed` in some bin.
 
-    `histogram` is draws × bins.
+    - `histogram` (draws × bins): the number of hypotheses in each bin.
+    - `draws` (candidates): the rows of `histogram` to examine.
+    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
     """
-    found = np.zeros(len(draws), np.bool_)
-    _reaching(histogram, draws, needed, _least_of_runs(needed), found)
-    return draws[found]
+    does_reach = np.zeros(len(draws), np.bool_)
+    _mark_draws_reaching_needed_count(
+        histogram, draws, needed, _min_of_each_run_of_bins(needed), does_reach
+    )
+    return draws[does_reach]
 
 
 @kernel
-def _reaching(histogram: Array, draws: Array, needed: Array, least: Array, found: Array) -> None:
+def _mark_draws_reaching_needed_count(
+    histogram: Array, draws: Array, needed: Array, run_min_needed: Array, does_reach: Array
+) -> None:
+    """Mark those of `draws` whose running count reaches `needed` in some bin.
+
+    - `histogram` (draws × bins): the number of hypotheses in each bin.
+    - `draws` (candidates): the rows of `histogram` to examine.
+    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
+    - `run_min_needed` (runs): the least of `needed` in each run of `_BINS_PER_RUN` bins.
+    - `does_reach` (candidates): all False at first, and gets the marks.
+    """
     width = histogram.shape[1]
     for at in range(draws.shape[0]):
-        row, after = histogram[draws[at]], 0
-        for start in range(0, width, _RUN):
-            seen = after
-            after += _sum_of_run(row, start)
-            if after < least[start // _RUN]:
+        row, count_after_run = histogram[draws[at]], 0
+        for start in range(0, width, _BINS_PER_RUN):
+            running_count = count_after_run
+            count_after_run += _sum_run_of_bins(row, start)
+            # Skip a run whose final count is under all that its bins need.
+            if count_after_run < run_min_needed[start // _BINS_PER_RUN]:
                 continue
-            for j in range(start, start + _RUN if start + _RUN < width else width):
-                seen += row[j]
-                found[at] |= seen >= needed[j]
-            if found[at]:
+            for j in range(
+                start, start + _BINS_PER_RUN if start + _BINS_PER_RUN < width else width
+            ):
+                running_count += row[j]
+                does_reach[at] |= running_count >= needed[j]
+            if does_reach[at]:
                 break

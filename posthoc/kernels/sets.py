@@ -5,79 +5,111 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
+# The hash table has at least 2^12 slots. The value is a judgement, and affects only speed.
+_MIN_TABLE_BITS = 12
+# An odd multiplier that scatters the positions: the low 63 bits of 2^64 over the golden ratio.
+_HASH_MULTIPLIER = 0x1E3779B97F4A7C15
 
-def clean(offsets: Array, members: Array, tested: Array, complete: bool) -> tuple[Array, Array]:
-    """Drop repeated, unknown and untested members in place, keeping the order.
 
-    Set j is `members[offsets[j]:offsets[j + 1]]`. Returns the new offsets and the number of
-    distinct unknown members of each set. Repeats are found by hashing, so the cost does not
-    depend on the number of hypotheses. `complete` says that all of them are tested.
+def clean(
+    offsets: Array, members: Array, tested: Array, are_all_tested: bool
+) -> tuple[Array, Array]:
+    """Drop each set's repeated, unknown and untested members in place, keeping the order.
+
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `members` (members): positions, set after set. One outside `tested` is unknown. Those that
+      stay are moved to the front.
+    - `tested` (hypotheses): whether each has a p-value. It is not read if `are_all_tested`.
+
+    The results are the new offsets, and the number of distinct unknown members of each set. Repeats
+    are found by hashing, so the cost does not depend on the number of hypotheses.
     """
-    kept, unknown = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
-    slots = 1 << max(12, int(2 * np.diff(offsets).max(initial=0)).bit_length())
-    keys, owner = np.empty(slots, np.int64), np.zeros(slots, np.int32)  # unused pages cost nothing
-    _clean(offsets, members, tested, complete, keys, owner, kept, unknown)
-    return kept, unknown
+    new_offsets, n_unknown = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
+    n_slots = 1 << max(_MIN_TABLE_BITS, int(2 * np.diff(offsets).max(initial=0)).bit_length())
+    # The table suits the largest set. Its unused pages cost nothing.
+    keys, slot_writer = np.empty(n_slots, np.int64), np.zeros(n_slots, np.int32)
+    _compact_sets_in_place(
+        offsets, members, tested, are_all_tested, keys, slot_writer, new_offsets, n_unknown
+    )
+    return new_offsets, n_unknown
 
 
 @kernel
-def _clean(
+def _compact_sets_in_place(
     offsets: Array,
     members: Array,
     tested: Array,
-    complete: bool,
+    are_all_tested: bool,
     keys: Array,
-    owner: Array,
-    kept: Array,
-    unknown: Array,
+    slot_writer: Array,
+    new_offsets: Array,
+    n_unknown: Array,
 ) -> None:
-    """Do the work of `clean`, filling `kept` with the new offsets and `unknown` with the counts.
+    """Drop each set's repeated, unknown and untested members in place, keeping the order.
 
-    `keys` and `owner` are a hash table. `owner` names the set that wrote a slot, so the table is
-    never cleared. A set in rising order has no repeats, and skips the table.
+    - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
+    - `members` (members): positions, set after set. One outside `tested` is unknown. Those that
+      stay are moved to the front.
+    - `tested` (hypotheses): whether each has a p-value. It is not read if `are_all_tested`.
+    - `keys`, `slot_writer` (slots): a hash table of members. `slot_writer` starts as zeros and
+      names the set that wrote a slot, so the table is never cleared.
+    - `new_offsets` (sets + 1): zeros, which get the offsets of the members that stay.
+    - `n_unknown` (sets): zeros, which get each set's number of distinct unknown members.
+
+    A set in rising order has no repeats, and skips the table.
     """
     end = 0
-    for j in range(unknown.shape[0]):
+    for j in range(n_unknown.shape[0]):
         start, stop = offsets[j], offsets[j + 1]
-        rising = True
+        is_rising = True
         for at in range(start + 1, stop):
             if members[at] <= members[at - 1]:
-                rising = False
+                is_rising = False
                 break
-        bits = 12
-        if not rising:
+        # Use only as much of the table as keeps it at most half full.
+        bits = _MIN_TABLE_BITS
+        if not is_rising:
             while 1 << bits < 2 * (stop - start):
                 bits += 1
         mask = (1 << bits) - 1
         for at in range(start, stop):
             i = members[at]
-            if not rising:
-                slot = (i * 0x1E3779B97F4A7C15 >> 30) & mask
-                while owner[slot] == j + 1 and keys[slot] != i:
+            if not is_rising:
+                slot = (i * _HASH_MULTIPLIER >> 30) & mask
+                # Probe up to this member's slot, or to one that this set has not written.
+                while slot_writer[slot] == j + 1 and keys[slot] != i:
                     slot = (slot + 1) & mask
-                if owner[slot] == j + 1:
+                # The set has listed this member before.
+                if slot_writer[slot] == j + 1:
                     continue
-                owner[slot], keys[slot] = j + 1, i
+                slot_writer[slot], keys[slot] = j + 1, i
             if i < 0 or i >= len(tested):
-                unknown[j] += 1
-            elif complete or tested[i]:
+                n_unknown[j] += 1
+            elif are_all_tested or tested[i]:
                 members[end] = i
                 end += 1
-        kept[j + 1] = end
+        new_offsets[j + 1] = end
 
 
 @kernel
-def running_count(members: Array, chosen: Array) -> Array:
-    """Return how many of the first k `members` are `chosen`, for each k from 0."""
+def running_count_of_chosen(members: Array, is_chosen: Array) -> Array:
+    """Return how many of the first k members are chosen, for each k from 0 to all of them.
+
+    - `members` (members): a list of positions.
+    - `is_chosen` (hypotheses): a mask of the positions that count.
+    """
     count = np.zeros(len(members) + 1, np.int64)
     for at in range(len(members)):
-        count[at + 1] = count[at] + chosen[members[at]]
+        count[at + 1] = count[at] + is_chosen[members[at]]
     return count
 
 
 @kernel
 def expand(start: Array, stop: Array) -> Array:
-    """Return the ranges `start[k]:stop[k]`, concatenated."""
+    """Return the integers of the ranges `start[k]:stop[k]`, concatenated.
+
+    - `start`, `stop` (ranges): the first integer of each range, and one more than its last.
+    """
     total = 0
     for k in range(len(start)):
         total += stop[k] - start[k]
@@ -91,19 +123,28 @@ def expand(start: Array, stop: Array) -> Array:
 
 
 def counting_order(keys: Array, size: int) -> tuple[Array, Array]:
-    """Return the stable order of whole-number `keys` under `size`, and where each key starts in it.
+    """Return the stable order that sorts `keys`, and where each key starts in that order.
 
-    The starts have `size` + 1 entries. The time is linear, where a general sort is not.
+    - `keys` (items): whole numbers from 0 to `size` − 1.
+
+    The starts have `size` + 1 entries. This is a counting sort, whose time is linear where a
+    general sort's is not.
     """
     starts = np.zeros(size + 1, np.int64)
     np.cumsum(np.bincount(keys, minlength=size), out=starts[1:])
     order = np.empty(len(keys), np.int64)
-    _counting_order(keys.astype(np.int64, copy=False), starts.copy(), order)
+    _fill_counting_sort_order(keys.astype(np.int64, copy=False), starts.copy(), order)
     return order, starts
 
 
 @kernel
-def _counting_order(keys: Array, places: Array, order: Array) -> None:
+def _fill_counting_sort_order(keys: Array, next_place: Array, order: Array) -> None:
+    """Fill `order` with the stable order that sorts `keys`: the last pass of a counting sort.
+
+    - `keys` (items): whole numbers from 0.
+    - `next_place` (possible keys + 1): where each key starts in the order. It is overwritten.
+    - `order` (items): gets the positions of the items.
+    """
     for at in range(len(keys)):
-        order[places[keys[at]]] = at
-        places[keys[at]] += 1
+        order[next_place[keys[at]]] = at
+        next_place[keys[at]] += 1

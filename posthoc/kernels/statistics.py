@@ -12,24 +12,37 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
+# A sum of squares under this is taken for 0. The rows have length 1, so it is a residual of 1e-12,
+# which is judged to be rounding error.
+_NEGLIGIBLE_SQUARES = 1e-24
+
 
 def group_moments(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
-    """Return the `_moments` of both groups, as groups × 3 × pairs.
+    """Return the mean and the centred sum of squares of two groups, as 2 groups × 3 × pairs.
 
-    Each row of `split` lists the `n1` samples of the first group, and then the others.
+    - `values` (hypotheses × samples): the data.
+    - `split` (draws × samples): in each draw, the `n1` samples of the first group and then the
+      others.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+
+    The three rows of a group are a shift, the mean less the shift, and the sum of squares. The
+    shift is the group's first value, which keeps the sums small.
     """
-    found = np.empty((2, 3, len(rows)))
-    _moments(values, split, 0, n1, rows, columns, found[0])
-    _moments(values, split, n1, split.shape[1], rows, columns, found[1])
-    return found
+    moments = np.empty((2, 3, len(rows)))
+    _fill_group_moments(values, split, 0, n1, rows, columns, moments[0])
+    _fill_group_moments(values, split, n1, split.shape[1], rows, columns, moments[1])
+    return moments
 
 
 def two_sample_t(
     values: Array, split: Array, n1: int, pooled: bool, rows: Array, columns: Array
 ) -> tuple[Array, Array]:
-    """Return Student's t if `pooled`, or else Welch's, and its degrees of freedom.
+    """Return Student's t if `pooled`, or else Welch's, and its degrees of freedom, for each pair.
 
-    Each row of `split` lists the `n1` samples of the first group, and then the others.
+    - `values` (hypotheses × samples): the data.
+    - `split` (draws × samples): in each draw, the `n1` samples of the first group and then the
+      others.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
     """
     first, second = group_moments(values, split, n1, rows, columns)
     n0 = split.shape[1] - n1
@@ -40,27 +53,33 @@ def two_sample_t(
         else:
             part1, part0 = first[2] / (n1 * (n1 - 1)), second[2] / (n0 * (n0 - 1))
             variance = part1 + part0
-            spread = (part1 / variance) ** 2 / (n1 - 1) + (part0 / variance) ** 2 / (n0 - 1)
-            np.divide(1, spread, out=df, where=variance > 0)
+            # This is the Welch-Satterthwaite formula. With no variance, Student's df stays.
+            inverse_df = (part1 / variance) ** 2 / (n1 - 1) + (part0 / variance) ** 2 / (n0 - 1)
+            np.divide(1, inverse_df, out=df, where=variance > 0)
+        # The shifts are subtracted apart from the rest, so a large common level costs no digits.
         return ((first[0] - second[0]) + (first[1] - second[1])) / np.sqrt(variance), df
 
 
 @kernel
-def _moments(
+def _fill_group_moments(
     values: Array, split: Array, start: int, stop: int, rows: Array, columns: Array, out: Array
 ) -> None:
-    """Compute the moments of the samples `split[row, start:stop]` for each pair.
+    """Fill `out` with the mean and the centred sum of squares of one group, for each pair.
 
-    `out` is 3 × pairs. It gets a shift, the mean less the shift, and the centred sum of squares,
-    which is exactly 0 for a constant.
+    - `values` (hypotheses × samples): the data.
+    - `split` (draws × samples): in draw b, the group is the samples `split[b, start:stop]`.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `out` (3 × pairs): gets a shift, the mean less the shift, and the centred sum of squares,
+      which is exactly 0 for a constant.
     """
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]
+        # Sums about the group's first value avoid cancellation when the mean is large.
         shift, total, squares = values[j, split[b, start]], 0.0, 0.0
         for i in range(start, stop):
-            step = values[j, split[b, i]] - shift
-            total += step
-            squares += step * step
+            deviation = values[j, split[b, i]] - shift
+            total += deviation
+            squares += deviation * deviation
         mean = total / (stop - start)
         squares -= total * mean
         out[0, at] = shift
@@ -69,29 +88,48 @@ def _moments(
 
 
 def one_sample_t(values: Array, signs: Array, rows: Array, columns: Array) -> Array:
-    """Return Student's t of the values times the `signs` of a draw, for each pair."""
+    """Return the one-sample t statistic of the sign-flipped values, for each pair.
+
+    - `values` (hypotheses × samples): the data.
+    - `signs` (draws × samples): the +1 or −1 by which each draw multiplies each sample.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    """
     t = np.empty(len(rows))
-    _one_sample_t(values, signs, rows, columns, t)
+    _fill_one_sample_t(values, signs, rows, columns, t)
     return t
 
 
 @kernel
-def _one_sample_t(values: Array, signs: Array, rows: Array, columns: Array, t: Array) -> None:
+def _fill_one_sample_t(values: Array, signs: Array, rows: Array, columns: Array, t: Array) -> None:
+    """Fill `t` with the one-sample t statistic of the sign-flipped values, for each pair.
+
+    - `values` (hypotheses × samples): the data.
+    - `signs` (draws × samples): the +1 or −1 by which each draw multiplies each sample.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `t` (pairs): gets the statistics.
+    """
     n = values.shape[1]
     for at in range(rows.shape[0]):
         b, j = rows[at], columns[at]
+        # Sums about the first value avoid cancellation when the mean is large.
         shift, total, squares = values[j, 0] * signs[b, 0], 0.0, 0.0
         for i in range(n):
-            step = values[j, i] * signs[b, i] - shift
-            total += step
-            squares += step * step
+            deviation = values[j, i] * signs[b, i] - shift
+            total += deviation
+            squares += deviation * deviation
         squares -= total * total / n
         t[at] = (shift + total / n) / math.sqrt((0.0 if squares < 0 else squares) / (n * (n - 1)))
 
 
 @kernel
 def group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
-    """Return, for each pair, the sum over the first group: the samples `split[row, :n1]`."""
+    """Return the sum of the first group's values, for each pair of a draw and a hypothesis.
+
+    - `values` (hypotheses × samples): the data.
+    - `split` (draws × samples): in each draw, the `n1` samples of the first group and then the
+      others.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    """
     sums = np.zeros(len(rows))
     for at in range(len(rows)):
         for i in split[rows[at], :n1]:
@@ -101,13 +139,18 @@ def group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array
 
 @kernel
 def centred_ranks(values: Array, order: Array) -> Array:
-    """Return the mid-ranks of each row less their mean, given the `order` that sorts the row."""
+    """Return the mid-ranks of each row less their mean, in the shape of `values`.
+
+    - `values` (hypotheses × samples): the data.
+    - `order` (hypotheses × samples): the order that sorts each row.
+    """
     n = values.shape[1]
     ranks = np.empty(values.shape)
     for j in range(len(values)):
         start = 0
         for stop in range(1, n + 1):
             if stop == n or values[j, order[j, stop]] != values[j, order[j, start]]:
+                # Ties share the mid-rank (start + 1 + stop) / 2, and the mean is (n + 1) / 2.
                 for at in range(start, stop):
                     ranks[j, order[j, at]] = (start + stop - n) / 2
                 start = stop
@@ -115,14 +158,19 @@ def centred_ranks(values: Array, order: Array) -> Array:
 
 
 @kernel
-def _project_out(x: Array, basis: Array, k: int, samples: Array) -> float:
-    """Take `basis[k]`, permuted by `samples`, out of `x` in place, and give its weight."""
-    weight = 0.0
+def _project_out_permuted_vector(x: Array, basis: Array, k: int, permutation: Array) -> float:
+    """Subtract from `x` its projection on the permuted `basis[k]`, and return the coefficient.
+
+    - `x` (samples): is changed in place.
+    - `basis` (vectors × samples): rows of length 1.
+    - `permutation` (samples): `x[i]` is paired with `basis[k, permutation[i]]`.
+    """
+    coefficient = 0.0
     for i in range(len(x)):
-        weight += basis[k, samples[i]] * x[i]
+        coefficient += basis[k, permutation[i]] * x[i]
     for i in range(len(x)):
-        x[i] -= weight * basis[k, samples[i]]
-    return weight
+        x[i] -= coefficient * basis[k, permutation[i]]
+    return coefficient
 
 
 @kernel
@@ -135,28 +183,35 @@ def regression(
     rows: Array,
     columns: Array,
 ) -> Array:
-    """Return sqrt(explained / residual sum of squares) of unit rows on a permuted basis.
+    """Return sqrt(explained / residual sum of squares) on a permuted design, for each pair.
 
-    The first `n_tested` basis vectors are under test. If there is one, the ratio is signed.
-    `extra[j]` is added to row j's residual sum of squares.
+    - `values` (hypotheses × samples): rows of length 1.
+    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `basis` (vectors × samples): the orthonormal design. Its first `n_tested` vectors are under
+      test, and the others are covariates.
+    - `draws` (draws × samples): each draw's permutation of the samples.
+    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+
+    If one vector is tested, the ratio has the sign of the slope.
     """
     ratio = np.empty(len(rows))
-    x = np.empty(values.shape[1])
+    residuals = np.empty(values.shape[1])
     for at in range(len(rows)):
-        for i in range(len(x)):
-            x[i] = values[columns[at], i]
-        explained, weight = 0.0, 0.0
+        for i in range(len(residuals)):
+            residuals[i] = values[columns[at], i]
+        explained_squares, coefficient = 0.0, 0.0
+        # The covariates come out first, so the last coefficient is that of vector 0.
         for k in range(len(basis) - 1, -1, -1):
-            weight = _project_out(x, basis, k, draws[rows[at]])
+            coefficient = _project_out_permuted_vector(residuals, basis, k, draws[rows[at]])
             if k < n_tested:
-                explained += weight * weight
-        left = extra[columns[at]]
-        for i in range(len(x)):
-            left += x[i] * x[i]
-        if left < 1e-24:  # a perfect fit, but for rounding
-            ratio[at] = np.inf if explained > 1e-24 else 0.0
+                explained_squares += coefficient * coefficient
+        residual_squares = extra[columns[at]]
+        for i in range(len(residuals)):
+            residual_squares += residuals[i] * residuals[i]
+        if residual_squares < _NEGLIGIBLE_SQUARES:  # a perfect fit, but for rounding
+            ratio[at] = np.inf if explained_squares > _NEGLIGIBLE_SQUARES else 0.0
         else:
-            ratio[at] = math.sqrt(explained / left)
-        if n_tested == 1 and weight < 0:
+            ratio[at] = math.sqrt(explained_squares / residual_squares)
+        if n_tested == 1 and coefficient < 0:
             ratio[at] = -ratio[at]
     return ratio

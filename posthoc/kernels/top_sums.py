@@ -13,20 +13,26 @@ from posthoc.kernels._jit import kernel
 
 
 @kernel
-def _empty_tree(size: int) -> Array:
-    """Return an empty segment tree for `size` slots, as nodes × 2.
+def _empty_segment_tree(size: int) -> Array:
+    """Return a segment tree of zeros for `size` slots, as nodes × 2.
 
-    Node 1 is the root, node k has the children 2k and 2k + 1, and the slots are the leaves.
+    Node 1 is the root, node k has the children 2k and 2k + 1, and the slots are the leaves. A node
+    will hold the number of tests under it, and the sum of their values.
     """
     leaves = 1
     while leaves < size:
         leaves *= 2
-    return np.zeros((2 * leaves, 2))  # the number of tests under a node, and their sum
+    return np.zeros((2 * leaves, 2))
 
 
 @kernel
-def _set(tree: Array, slot: int, count: float, value: float) -> None:
-    """Put `count` tests of this value in a slot, and recompute the nodes above it."""
+def _set_tree_slot(tree: Array, slot: int, count: float, value: float) -> None:
+    """Put `count` tests of this value in a slot of the tree, and recompute the nodes above it.
+
+    - `tree` (nodes × 2): a segment tree with the number of tests under each node, and the sum of
+      their values. Its leaves are the slots, by falling value.
+    """
+    # The leaves are the second half of the tree.
     node = len(tree) // 2 + slot
     tree[node, 0], tree[node, 1] = count, count * value
     while node > 1:
@@ -36,43 +42,72 @@ def _set(tree: Array, slot: int, count: float, value: float) -> None:
 
 
 @kernel
-def _apply(
+def _apply_event_to_tree(
     tree: Array, e: int, values: Array, counts: Array, previous: Array, slots: Array
 ) -> None:
-    """Carry out event e, whose tests now have `values[e]`."""
+    """Move the tests of event e from the slot of their old value to that of their new one.
+
+    - `tree` (nodes × 2): a segment tree with the number of tests under each node, and the sum of
+      their values. Its leaves are the slots, by falling value.
+    - `values` (events): the value that each event gives to its tests.
+    - `counts` (events): the number of tests that it moves.
+    - `previous` (events): the event that last moved those tests, or -1 if their value was 0.
+    - `slots` (events): each event's rank by falling value, from 0.
+    """
+    # The tests leave the slot of their old value, unless that value was 0.
     if previous[e] >= 0:
-        _set(tree, slots[previous[e]], 0.0, 0.0)
-    _set(tree, slots[e], counts[e], values[e])
+        _set_tree_slot(tree, slots[previous[e]], 0.0, 0.0)
+    _set_tree_slot(tree, slots[e], counts[e], values[e])
 
 
 @kernel
-def _sum_of_largest(tree: Array, wanted: float) -> float:
-    """Return the sum of the `wanted` largest values in the tree."""
-    if tree[1, 0] <= wanted:
+def _sum_largest_values(tree: Array, n_wanted: float) -> float:
+    """Return the sum of the `n_wanted` largest values in the tree, or of all if it has fewer.
+
+    - `tree` (nodes × 2): a segment tree with the number of tests under each node, and the sum of
+      their values. Its leaves are the slots, by falling value.
+    """
+    if tree[1, 0] <= n_wanted:
         return tree[1, 1]
     node, total = 1, 0.0
     while node < len(tree) // 2:
         node *= 2
         # The left child has the larger values. If all are wanted, take them and go right.
-        if tree[node, 0] <= wanted:
-            wanted -= tree[node, 0]
+        if tree[node, 0] <= n_wanted:
+            n_wanted -= tree[node, 0]
             total += tree[node, 1]
             node += 1
     # The tests of the last leaf share one value, and only some of them are wanted.
-    return total + tree[node, 1] / tree[node, 0] * wanted if wanted else total
+    return total + tree[node, 1] / tree[node, 0] * n_wanted if n_wanted else total
 
 
 @kernel
 def sums_at(
-    times: Array, values: Array, counts: Array, previous: Array, slots: Array, at: Array, top: Array
+    times: Array,
+    values: Array,
+    counts: Array,
+    previous: Array,
+    slots: Array,
+    query_times: Array,
+    n_largest: Array,
 ) -> Array:
-    """Return the sum of the `top[k]` largest values at each of the rising times `at[k]`."""
-    tree, out, e = _empty_tree(len(times)), np.empty(len(at)), 0
-    for k in range(len(at)):
-        while e < len(times) and times[e] <= at[k]:
-            _apply(tree, e, values, counts, previous, slots)
+    """Return the sum of the largest values of many step functions, at each of several times.
+
+    - `times` (events): when each event happens, in rising order. An event is a step of one
+      function.
+    - `values` (events): the value that each event gives to its tests.
+    - `counts` (events): the number of tests that it moves.
+    - `previous` (events): the event that last moved those tests, or -1 if their value was 0.
+    - `slots` (events): each event's rank by falling value, from 0.
+    - `query_times` (queries): the times of the sums, in rising order. The result has this shape.
+    - `n_largest` (queries): how many of the largest values each sum takes.
+    """
+    tree, out, e = _empty_segment_tree(len(times)), np.empty(len(query_times)), 0
+    for k in range(len(query_times)):
+        while e < len(times) and times[e] <= query_times[k]:
+            _apply_event_to_tree(tree, e, values, counts, previous, slots)
             e += 1
-        out[k] = _sum_of_largest(tree, top[k])
+        out[k] = _sum_largest_values(tree, n_largest[k])
     return out
 
 
@@ -84,24 +119,33 @@ def last_times(
     previous: Array,
     slots: Array,
     limits: Array,
-    top: Array,
+    n_largest: Array,
 ) -> Array:
-    """Return the last time, or 0, when the `top[k]` largest values sum to at most `limits[k]`.
+    """Return, for each limit, the last time when the largest values sum to at most it, or 0.
 
-    `limits` must not fall and `top` must not rise.
+    - `times` (events): when each event happens, in rising order. An event is a step of one
+      function.
+    - `values` (events): the value that each event gives to its tests.
+    - `counts` (events): the number of tests that it moves.
+    - `previous` (events): the event that last moved those tests, or -1 if their value was 0.
+    - `slots` (events): each event's rank by falling value, from 0.
+    - `limits` (queries): the limits on the sums, which must not fall. The result has this shape.
+    - `n_largest` (queries): how many of the largest values each sum takes. It must not rise.
     """
-    tree, out = _empty_tree(len(times)), np.empty(len(limits))
-    k, before = 0, 0.0
+    tree, out = _empty_segment_tree(len(times)), np.empty(len(limits))
+    k, previous_time = 0, 0.0
     for e in range(len(times)):
-        _apply(tree, e, values, counts, previous, slots)
+        _apply_event_to_tree(tree, e, values, counts, previous, slots)
         # Events at the same time must all be applied before a sum is judged.
         if e + 1 < len(times) and times[e + 1] == times[e]:
             continue
-        while k < len(limits) and _sum_of_largest(tree, top[k]) > limits[k]:
-            out[k] = before
+        # A limit that is exceeded now last held at the time before.
+        while k < len(limits) and _sum_largest_values(tree, n_largest[k]) > limits[k]:
+            out[k] = previous_time
             k += 1
         if k == len(limits):
             break
-        before = times[e]
-    out[k:] = before
+        previous_time = times[e]
+    # The limits that were never exceeded hold up to the last time.
+    out[k:] = previous_time
     return out

@@ -1,5 +1,7 @@
 """Every family class against enumeration."""
 
+import inspect
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -222,7 +224,7 @@ def test_a_solver_without_time_leaves_a_valid_bound(data, p):
     definition = data.draw(strategies.capped_regions(len(p), "overlapping"))
     family, order = own_family(definition, p), data.draw(st.permutations(range(len(p))))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_program, "_optimise", no_answer)
+        patch.setattr(_program, "_run_milp_solver", no_answer)
         table, whole = family.envelope(order), family.bound(order)
     assert table["max_false"].iloc[-1] <= whole.max_false
     for k, row in table.iterrows():
@@ -243,10 +245,23 @@ def test_overlapping_regions_keep_most_of_their_discoveries_on_a_busy_machine(mo
     zetas = [is_null[R].sum() + 2 for R in regions]
     holds = np.array([np.isin(np.arange(1500), R) for R in regions], float)
     relaxed = 1500 + optimize.linprog(-np.ones(1500), holds, zetas, bounds=(0, 1)).fun
-    monkeypatch.setattr(_program, "_optimise", no_answer)
+    monkeypatch.setattr(_program, "_run_milp_solver", no_answer)
     family = ph.reference_family(regions, zetas, 1500, time_limit=1e-9)
     found = family.bound(range(1500)).min_true
     assert 0.98 * relaxed <= found <= np.ceil(relaxed) and found > 5 * (
         1500 - family.v_bar(range(1500))
     )
     assert family.envelope(rng.permutation(1500))["min_true"].iloc[-1] == found
+
+
+def test_every_public_query_documents_its_parameters_and_has_an_example():
+    classes = [getattr(ph, name) for name in ph.__all__ if name.endswith(("Family", "Bounds"))]
+    assert {ph.ReferenceFamily, ph.EffectBounds} <= set(classes)
+    for cls in classes:
+        for name, method in inspect.getmembers(cls, inspect.isfunction):
+            if name.startswith("_"):
+                continue
+            text, parameters = inspect.getdoc(method), [*inspect.signature(method).parameters][1:]
+            titles = ["Returns", "Examples", *(["Parameters"] if parameters else [])]
+            assert all(f"\n{title}\n---" in text for title in titles), (cls, name)
+            assert set(parameters) <= set(text.splitlines()), (cls, name)
