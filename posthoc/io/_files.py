@@ -22,7 +22,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-_UNPACKERS: dict[bytes, Any] = {
+_OPENERS_BY_SIGNATURE: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": zstd.open,
@@ -31,39 +31,50 @@ _UNPACKERS: dict[bytes, Any] = {
 
 
 class Source:
-    """A file that can be read more than once. "-" is standard input."""
+    """A file that can be read more than once, and is decompressed as it is read.
+
+    "-" is standard input. `start` holds the first bytes of the content, and `size` is the number of
+    stored bytes.
+    """
 
     def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be a file name; got {type(path).__name__}")
-        self.path, self._held = Path(path), None
+        self.path, self._buffered_bytes = Path(path), None
         self.name = "standard input" if str(path) == "-" else str(path)
-        with self._errors():
+        with self._translate_read_errors():
             if str(path) == "-":
-                self._held = sys.stdin.buffer.read()
+                self._buffered_bytes = sys.stdin.buffer.read()
             elif not self.path.is_file():  # a pipe, or else an error to report
-                self._held = self.path.read_bytes()
-            self.size = self.path.stat().st_size if self._held is None else len(self._held)
+                self._buffered_bytes = self.path.read_bytes()
+            self.size = (
+                self.path.stat().st_size
+                if self._buffered_bytes is None
+                else len(self._buffered_bytes)
+            )
         with self.open() as (file, raw):
             self.start: bytes = file.read(4096)
-            self.packed = file is not raw
+            self.is_compressed = file is not raw
 
     @property
     def suffix(self) -> str:
         """Return the extension that tells the format, such as ".gmt" for "sets.GMT.gz"."""
-        return Path(self._unpacked_name).suffix.lower()
+        return Path(self._name_without_compression_suffix).suffix.lower()
 
     @property
     def stem(self) -> str:
-        return Path(self._unpacked_name).stem
+        """Return the file's name without its extensions, such as "sets" for "sets.gmt.gz"."""
+        return Path(self._name_without_compression_suffix).stem
 
     @property
-    def _unpacked_name(self) -> str:
-        packed = self.path.suffix.lower() in (".gz", ".bgz", ".xz", ".zst", ".bz2")
-        return self.path.stem if packed else Path(self.name).name
+    def _name_without_compression_suffix(self) -> str:
+        """Return the file's name without a suffix such as ".gz"."""
+        has_compression_suffix = self.path.suffix.lower() in (".gz", ".bgz", ".xz", ".zst", ".bz2")
+        return self.path.stem if has_compression_suffix else Path(self.name).name
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _translate_read_errors(self) -> Iterator[None]:
+        """Turn a failure to read or decompress the file into an `InputError` that names it."""
         try:
             yield
         except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError) as error:
@@ -75,15 +86,20 @@ class Source:
     def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         """Yield two streams: the decompressed content, and the file as it is stored."""
         with (
-            self._errors(),
-            self.path.open("rb") if self._held is None else io.BytesIO(self._held) as raw,
+            self._translate_read_errors(),
+            self.path.open("rb")
+            if self._buffered_bytes is None
+            else io.BytesIO(self._buffered_bytes) as raw,
         ):
             magic = raw.read(5)
             raw.seek(0)
-            unpack = next((f for start, f in _UNPACKERS.items() if magic.startswith(start)), None)
+            unpack = next(
+                (f for start, f in _OPENERS_BY_SIGNATURE.items() if magic.startswith(start)), None
+            )
             yield raw if unpack is None else unpack(raw), raw
 
     def error(self, fault: str, line: int | None = None) -> InputError:
+        """Return an `InputError` that names the file, and the line if one is given."""
         place = (
             ""
             if line is None
@@ -97,17 +113,18 @@ class InMemorySource(Source):
 
     def __init__(self, content: Any, name: str) -> None:
         self.content, self.name, self.path = content, name, Path(name)
-        self.size, self.start, self.packed = 0, b"", False
+        self.size, self.start, self.is_compressed = 0, b"", False
 
     def __repr__(self) -> str:
         return self.name
 
 
 def as_source(path: PathLike | Source) -> Source:
+    """Open a path as a `Source`, unless it is one already."""
     return path if isinstance(path, Source) else Source(path)
 
 
-def real_path(path: Path) -> Path:
+def resolve_symlinks(path: Path) -> Path:
     """Return the path with its symbolic links resolved. It need not exist."""
     try:
         path.stat()
@@ -127,7 +144,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
             with target.open("wb") as file:
                 yield file
             return
-        target = real_path(target)
+        target = resolve_symlinks(target)
+        # The draft lies beside the target, so that renaming it is atomic.
         draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
         with draft.open("xb") as file:
             yield file
@@ -146,5 +164,6 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write_text(text: str, path: PathLike) -> None:
+    """Write the text to `path` as UTF-8, whole or not at all."""
     with atomic_write(path) as file:
         file.write(text.encode())

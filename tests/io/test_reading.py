@@ -46,7 +46,7 @@ GMT = [
 @pytest.fixture(params=["careful", "fast"])
 def parser(request, monkeypatch):
     if request.param == "fast":
-        monkeypatch.setattr(_table, "FAST_FROM", 0)
+        monkeypatch.setattr(_table, "MIN_CHARACTERS_FOR_PANDAS", 0)
 
 
 @each_form
@@ -226,7 +226,7 @@ def test_the_fast_parser_equals_the_careful_one(tmp_path_factory, delimiter, row
     path, found = write(tmp_path_factory.getbasetemp() / "random.txt", content), []
     for size in (0, 10**9):
         with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-            patch.setattr(_table, "FAST_FROM", size)
+            patch.setattr(_table, "MIN_CHARACTERS_FOR_PANDAS", size)
             try:
                 found.append(ph.read_pvalues(path).to_csv())
             except ph.InputError as error:
@@ -317,7 +317,7 @@ def test_numbers_are_read_to_the_bit(tmp_path_factory, numbers):
         tmp_path_factory.getbasetemp() / "x.csv", "id,x\n" + "".join(f"g,{c}\n" for c in cells)
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_table, "FAST_FROM", 0)
+        patch.setattr(_table, "MIN_CHARACTERS_FOR_PANDAS", 0)
         assert ph.read_matrix(path).loc["x"].tolist() == list(map(float, cells))
 
 
@@ -342,5 +342,7 @@ def test_three_decimals_throughout_take_the_quick_way(file, monkeypatch):
     rows = "gene\ta\tb\n" + "".join(f"g{j}\t8.123\t7.{j % 1000:03}\n" for j in range(120_000))
     with pytest.raises(ph.InputError, match="clear decimal mark"):
         ph.read_matrix(file(rows + "last\t1,5\t2,5\n"))
-    monkeypatch.setattr(_table.Table, "_read_carefully", lambda *given: pytest.fail("it is slow"))
+    monkeypatch.setattr(
+        _table.Table, "_parse_with_csv_module", lambda *given: pytest.fail("it is slow")
+    )
     assert ph.read_matrix(file(rows))["g999"].tolist() == [8.123, 7.999]

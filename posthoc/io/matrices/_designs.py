@@ -1,4 +1,4 @@
-"""The designs that FSL and FreeSurfer keep, as sample sheets and contrasts."""
+"""Reading the design files of FSL, PALM and FreeSurfer as sample sheets and contrasts."""
 
 import re
 from pathlib import Path
@@ -10,19 +10,21 @@ from posthoc._types import Array, PathLike
 from posthoc.io._files import Source
 from posthoc.io.text._decoding import Format, Text
 
-_VEST = re.compile(r"^\s*/Num(Waves|Points|Contrasts)\b", re.M)
-_FSGD = re.compile(r"(?im)^\s*GroupDescriptorFile\s")
+_VEST_HEADER = re.compile(r"^\s*/Num(Waves|Points|Contrasts)\b", re.M)
+_FSGD_HEADER = re.compile(r"(?im)^\s*GroupDescriptorFile\s")
 
 
-def is_fsl(text: Text) -> bool:
-    return bool(_VEST.search(text.start[:4096]))
+def is_fsl_design(text: Text) -> bool:
+    """Return whether the text starts like one of FSL's design files, such as design.mat."""
+    return bool(_VEST_HEADER.search(text.start[:4096]))
 
 
 def is_fsgd(text: Text) -> bool:
-    return bool(_FSGD.search(text.start[:4096]))
+    """Return whether the text starts like a FreeSurfer group descriptor (FSGD) file."""
+    return bool(_FSGD_HEADER.search(text.start[:4096]))
 
 
-def _vest(text: Text) -> tuple[dict[str, str], Array]:
+def _parse_fsl_matrix_file(text: Text) -> tuple[dict[str, str], Array]:
     """Parse FSL's VEST text format, and return its header fields and its matrix.
 
     The format has lines of /Name value, then /Matrix and the rows.
@@ -37,8 +39,8 @@ def _vest(text: Text) -> tuple[dict[str, str], Array]:
         raise text.source.error(
             "an FSL design needs /Matrix, and then rows of as many numbers each"
         )
-    rows = fields.get("NumPoints") or fields.get("NumContrasts") or str(len(matrix))
-    announced = [rows, fields.get("NumWaves", str(matrix.shape[1]))]
+    n_rows = fields.get("NumPoints") or fields.get("NumContrasts") or str(len(matrix))
+    announced = [n_rows, fields.get("NumWaves", str(matrix.shape[1]))]
     if announced != list(map(str, matrix.shape)):
         raise text.source.error(
             f"the header announces {' × '.join(announced)} numbers, but there are "
@@ -47,14 +49,14 @@ def _vest(text: Text) -> tuple[dict[str, str], Array]:
     return fields, matrix
 
 
-def fsl_columns(text: Text) -> dict[str, Array]:
+def read_fsl_design_columns(text: Text) -> dict[str, Array]:
     """Return the explanatory variables of a design.mat, numbered from 1 as in FSL."""
-    return {f"EV{k}": column for k, column in enumerate(_vest(text)[1].T, 1)}
+    return {f"EV{k}": column for k, column in enumerate(_parse_fsl_matrix_file(text)[1].T, 1)}
 
 
 def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
     """Return the rows of a design.con by name. Unnamed rows are C1, C2 and so on, as in FEAT."""
-    fields, matrix = _vest(text := Text(Source(path), Format()))
+    fields, matrix = _parse_fsl_matrix_file(text := Text(Source(path), Format()))
     names = [
         fields.get(f"ContrastName{k}", "").strip('" ') or f"C{k}" for k in range(1, len(matrix) + 1)
     ]
@@ -64,7 +66,7 @@ def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
     return dict(zip(names, matrix, strict=True))
 
 
-def plain_matrix(text: Text) -> Array | None:
+def parse_headerless_matrix(text: Text) -> Array | None:
     """Return the rows of a file that holds only numbers, as PALM's CSV files do, or else None."""
     if re.search(r'[^-+.,;"\deE\s]', text.start[:4096]):
         return None
@@ -81,7 +83,7 @@ def plain_matrix(text: Text) -> Array | None:
 
 def read_plain_contrasts(path: PathLike) -> dict[str, Array]:
     """Return each row of PALM's file of contrasts, as C1, C2 and so on."""
-    if (matrix := plain_matrix(text := Text(Source(path), Format()))) is None:
+    if (matrix := parse_headerless_matrix(text := Text(Source(path), Format()))) is None:
         raise text.source.error(
             "a file of contrasts needs a row of weights for each, all as long, and no header"
         )
@@ -90,7 +92,7 @@ def read_plain_contrasts(path: PathLike) -> dict[str, Array]:
 
 def read_fsl_blocks(path: PathLike) -> list[str]:
     """Return each sample's exchangeability block, from a design.grp."""
-    matrix = _vest(text := Text(Source(path), Format()))[1]
+    matrix = _parse_fsl_matrix_file(text := Text(Source(path), Format()))[1]
     if matrix.shape[1] != 1:
         raise text.source.error("a design.grp has one column; nested blocks are not read")
     return [f"{value:g}" for value in matrix[:, 0]]
@@ -104,10 +106,10 @@ def fsgd_variables(path: PathLike) -> list[str]:
     if b"groupdescriptorfile" not in source.start.lower().replace(b"\0", b""):
         return []
     text = Text(source, Format())
-    return fsgd_sheet(text).columns[2:].tolist() if is_fsgd(text) else []
+    return parse_fsgd_sheet(text).columns[2:].tolist() if is_fsgd(text) else []
 
 
-def fsgd_sheet(text: Text) -> pd.DataFrame:
+def parse_fsgd_sheet(text: Text) -> pd.DataFrame:
     """Return an FSGD file as a sheet, with the subject, Class and Variables of each Input line.
 
     Tags may have any letter case.

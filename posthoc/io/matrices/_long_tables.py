@@ -1,6 +1,4 @@
-"""Long tables, with a row for each sample and feature, as Olink, Spectronaut and MSstats write
-them.
-"""
+"""Long tables, with a row for each sample and feature, as from Olink, Spectronaut and MSstats."""
 
 import re
 
@@ -15,43 +13,50 @@ from posthoc.io.text._table import Table
 from posthoc.samples import Matrix
 
 # Columns by their keys. In each list the first that a table has is taken.
-_SAMPLES = "sampleid sample samplename participantid rfilename originalrun".split()
-_FEATURES = (
+_SAMPLE_KEYS = "sampleid sample samplename participantid rfilename originalrun".split()
+_FEATURE_KEYS = (
     "olinkid assay featureid feature proteingroup pgproteingroups protein geneid gene metabolite "
     "analyte taxon probe uniprot"
 ).split()
-_VALUES = (
+_VALUE_KEYS = (
     "npx value quantifiedvalue logintensities pgquantity intensity abundance expression count "
     "counts"
 ).split()
-_CONTROLS = {"sampletype": "SAMPLE", "assaytype": "ASSAY"}  # Olink's marks of what is no control
+_NON_CONTROL_MARKS = {
+    "sampletype": "SAMPLE",
+    "assaytype": "ASSAY",
+}  # Olink's marks of what is no control
 _CONTROL_NAMES = re.compile(
     r"(?i)control[_ ]?sample|sample[_ ]?control|(neg|negative|plate)[_ ]?(ctrl|control)"
 )
-_REPEATED_CONTROLS = re.compile(r"(?i)control|ctrl|^(NC|PC|SC|IPC)\b")
+_REPEATED_CONTROL_NAMES = re.compile(r"(?i)control|ctrl|^(NC|PC|SC|IPC)\b")
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "007" is a name
 
 
-def read_long(table: Table) -> Matrix | None:
+def read_long_table(table: Table) -> Matrix | None:
     """Read a table with a row per sample and feature as a matrix; return None for other tables.
 
     The matrix's sheet has the columns that hold one value per sample.
     """
     sample, feature, value = (
-        _filled_column(table, keys) for keys in (_SAMPLES, _FEATURES, _VALUES)
+        _find_filled_column(table, keys) for keys in (_SAMPLE_KEYS, _FEATURE_KEYS, _VALUE_KEYS)
     )
     if sample is None or feature is None or value is None:
         return None
-    others = [j for j in range(len(table.header)) if j != value]
-    found = table.read(others, [value], levels=others)
-    cells = pd.DataFrame(dict(zip(others, found.text, strict=True)))
+    text_columns = [j for j in range(len(table.header)) if j != value]
+    parsed = table.read(text_columns, [value], levels=text_columns)
+    cells = pd.DataFrame(dict(zip(text_columns, parsed.text, strict=True)))
     if cells[sample].is_unique:  # a row for each sample, with columns that only look the part
         return None
-    is_npx = _columns.named(table, ["npx"]) == value  # those are on a log2 scale already
-    kept = _without_controls(table, cells)
+    is_npx = (
+        _columns.find_column_by_keys(table, ["npx"]) == value
+    )  # those are on a log2 scale already
+    is_kept = _mask_of_non_control_rows(table, cells)
     if is_npx:
-        kept &= ~_named_controls(table, cells[sample], cells.duplicated([sample, feature]))
-    cells, values, lines = cells[kept], found.numbers[kept, 0], found.lines[kept]
+        is_kept &= ~_mask_of_controls_by_name(
+            table, cells[sample], cells.duplicated([sample, feature])
+        )
+    cells, values, lines = cells[is_kept], parsed.numbers[is_kept, 0], parsed.lines[is_kept]
     for j in (sample, feature):
         if (is_unnamed := (cells[j] == "").to_numpy()).any():
             raise table.source.error(
@@ -68,8 +73,10 @@ def read_long(table: Table) -> Matrix | None:
     (rows, samples), (columns, features) = (pd.factorize(cells[j]) for j in (sample, feature))
     data = np.full((len(samples), len(features)), np.nan)
     data[rows, columns] = values
-    named = _filled_column(table, ["assay"])  # Olink's protein, where the feature is its number
-    labels = cells.drop_duplicates(feature)[feature if named is None else named]
+    assay = _find_filled_column(
+        table, ["assay"]
+    )  # Olink's protein, where the feature is its number
+    labels = cells.drop_duplicates(feature)[feature if assay is None else assay]
     note(
         f"{table.source.name} is a long table of {len(samples):,} samples ({table.header[sample]}) "
         f"and {len(features):,} features ({table.header[feature]}), with values from "
@@ -80,7 +87,7 @@ def read_long(table: Table) -> Matrix | None:
         data,
         index,
         pd.Index(labels.to_numpy(), dtype=object),
-        sheet=_sheet(table, cells, sample).set_axis(index),
+        sheet=_extract_sample_sheet(table, cells, sample).set_axis(index),
         kind="log" if is_npx else None,
         heading="protein" if is_npx else table.header[feature],
         unit="NPX (log₂)" if is_npx else None,
@@ -88,44 +95,54 @@ def read_long(table: Table) -> Matrix | None:
     )
 
 
-def _filled_column(table: Table, keys: list[str]) -> int | None:
+def _find_filled_column(table: Table, keys: list[str]) -> int | None:
     """Return the column with the earliest of these keys, preferring one that is not empty."""
-    found = [j for key in keys if (j := _columns.named(table, [key])) is not None]
-    filled = [j for j in found if not set(table.peek(j)) <= MISSING]
-    return next(iter(filled or found[: len(keys) > 1]), None)
+    candidates = [
+        j for key in keys if (j := _columns.find_column_by_keys(table, [key])) is not None
+    ]
+    filled = [j for j in candidates if not set(table.peek(j)) <= MISSING]
+    # An empty column serves only if several keys were given, as for the required columns.
+    return next(iter(filled or candidates[: len(keys) > 1]), None)
 
 
-def _named_controls(table: Table, samples: pd.Series, is_repeated: pd.Series) -> np.ndarray:
+def _mask_of_controls_by_name(
+    table: Table, samples: pd.Series, is_repeated: pd.Series
+) -> np.ndarray:
     """Return a mask of the rows whose sample name marks them as controls.
 
     Older Olink tables have no column for the kind of sample, and repeat a control's name.
     """
     names = [name for name in samples.unique() if _CONTROL_NAMES.search(name)]
-    names += [name for name in samples[is_repeated].unique() if _REPEATED_CONTROLS.search(name)]
+    names += [
+        name for name in samples[is_repeated].unique() if _REPEATED_CONTROL_NAMES.search(name)
+    ]
     if names:
         note(f"{table.source.name}: the controls {examples(dict.fromkeys(names))} are left out")
     return samples.isin(names).to_numpy()
 
 
-def _without_controls(table: Table, cells: pd.DataFrame) -> np.ndarray:
+def _mask_of_non_control_rows(table: Table, cells: pd.DataFrame) -> np.ndarray:
     """Return a mask of the rows that no column of the table marks as controls."""
-    kept = np.ones(len(cells), bool)
-    for key, real in _CONTROLS.items():
-        j = _columns.named(table, [key])
-        if j is not None and (is_real := (cells[j].str.upper() == real).to_numpy()).any():
-            if not is_real.all():
-                kinds = examples(cells[j][~is_real].unique())
+    is_kept = np.ones(len(cells), bool)
+    for key, ordinary_mark in _NON_CONTROL_MARKS.items():
+        j = _columns.find_column_by_keys(table, [key])
+        if (
+            j is not None
+            and (is_ordinary := (cells[j].str.upper() == ordinary_mark).to_numpy()).any()
+        ):
+            if not is_ordinary.all():
+                kinds = examples(cells[j][~is_ordinary].unique())
                 note(f"{table.source.name}: the controls ({table.header[j]} {kinds}) are left out")
-            kept &= is_real
-    return kept
+            is_kept &= is_ordinary
+    return is_kept
 
 
-def _sheet(table: Table, cells: pd.DataFrame, sample: int) -> pd.DataFrame:
+def _extract_sample_sheet(table: Table, cells: pd.DataFrame, sample_column: int) -> pd.DataFrame:
     """Return the sample sheet of a long table: the columns that are constant within each sample."""
-    is_own = cells.groupby(cells[sample].to_numpy()).nunique().max() == 1
-    sheet = cells.loc[:, is_own].drop_duplicates(sample)
+    is_constant = cells.groupby(cells[sample_column].to_numpy()).nunique().max() == 1
+    sheet = cells.loc[:, is_constant].drop_duplicates(sample_column)
     sheet = sheet.mask(sheet.isin(MISSING_LEVELS))
-    sheet = sheet.loc[:, sheet.notna().any() | (sheet.columns == sample)]
+    sheet = sheet.loc[:, sheet.notna().any() | (sheet.columns == sample_column)]
     for j, column in sheet.items():
         written = column.dropna()
         if table.decimal == ",":

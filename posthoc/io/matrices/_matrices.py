@@ -1,4 +1,4 @@
-"""Reading data matrices and sample sheets."""
+"""Reading data matrices, in either orientation, and checking their samples against the sheet."""
 
 from __future__ import annotations
 
@@ -18,21 +18,21 @@ from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Attached
 from posthoc.io._files import InMemorySource, Source, as_source
-from posthoc.io.matrices._long_tables import read_long
+from posthoc.io.matrices._long_tables import read_long_table
 from posthoc.io.matrices._proteins import read_proteins
-from posthoc.io.matrices._sample_names import with_sample_names
+from posthoc.io.matrices._sample_names import rename_columns_to_samples
 from posthoc.io.matrices._sheets import IN_ORDER, UnmatchedSamples
 from posthoc.io.text import _columns
-from posthoc.io.text._damage import warn_of_odd_names
+from posthoc.io.text._damage import warn_of_damaged_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
-from posthoc.io.text._other_formats import SQUARE, is_symmetric
+from posthoc.io.text._other_formats import SYMMETRIC_MATRIX_MESSAGE, is_symmetric
 from posthoc.io.text._table import InMemoryTable, Table
 from posthoc.samples import Matrix, names_subjects, with_heading
 
 _ID_KEYS = {*known.IDS, *known.SAMPLE_IDS} - {"run"}  # headings of names, even if they are numbers
-_ANNOTATIONS = "annotations"  # in the `attrs` of a frame that was just read
-_GEO_TABLE = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
+_ANNOTATIONS_KEY = "annotations"  # in the `attrs` of a frame that was just read
+_GEO_TABLE_MARKER = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
 
 
 def read_matrix(
@@ -88,16 +88,20 @@ def read_matrix(
     if samples_in is not None:
         check_choice(samples_in, option("samples_in"), ("rows", "columns"))
     source = as_source(path)
-    unnamed = isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER  # as from a CLS file
+    sheet_lacks_names = (
+        isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER
+    )  # as from a CLS file
     names = (
-        None if samples is None or unnamed else pd.Index([composed(str(name)) for name in samples])
+        None
+        if samples is None or sheet_lacks_names
+        else pd.Index([composed(str(name)) for name in samples])
     )
     if source.start.startswith(b"\x93NUMPY"):
-        return _read_array(source, names, samples_in)
+        return _read_npy_matrix(source, names, samples_in)
     if isinstance(source, InMemorySource):
-        frame = _matrix_in(InMemoryTable(source), names, samples_in)
+        frame = _read_matrix_from_table(InMemoryTable(source), names, samples_in)
     else:
-        frame = _read_table(
+        frame = _read_text_matrix(
             Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in
         )
     if isinstance(frame, Matrix):  # a long table
@@ -107,9 +111,9 @@ def read_matrix(
             )
         return frame.as_frame()
     heading, frame.index.name = frame.index.name, None
-    annotations = getattr(frame.attrs.pop(_ANNOTATIONS, None), "content", None)
+    annotations = getattr(frame.attrs.pop(_ANNOTATIONS_KEY, None), "content", None)
     if samples_in is None:
-        samples_in = "columns" if names is None else _orientation(source, frame, names)
+        samples_in = "columns" if names is None else _find_sample_axis(source, frame, names)
     frame = frame.T if samples_in == "columns" else frame
     frame.index = pd.Index([composed(str(name)) for name in frame.index], dtype=object)
     if not frame.index.is_unique:
@@ -118,28 +122,31 @@ def read_matrix(
             f"the sample names {examples(repeated)} are repeated; make them distinct"
         )
     if names is not None:
-        listed = check_samples(source.name, frame.index, names, only_listed)
-        frame = frame if listed.all() else frame[listed]
+        is_listed = check_samples(source.name, frame.index, names, only_listed)
+        frame = frame if is_listed.all() else frame[is_listed]
     frame = without_summary_rows(frame, source.name)
-    warn_of_odd_names(source, frame.columns.tolist())
-    is_described = samples_in == "columns" and (heading or annotations is not None)
-    return with_heading(frame, heading or None, annotations) if is_described else frame
+    warn_of_damaged_names(source, frame.columns.tolist())
+    has_row_descriptions = samples_in == "columns" and (heading or annotations is not None)
+    return with_heading(frame, heading or None, annotations) if has_row_descriptions else frame
 
 
 def has_column_of_names(frame: pd.DataFrame) -> bool:
     """Return whether a DataFrame holds more than values: text, or a first column of ids."""
-    others = frame.head(100).select_dtypes(exclude=["number", "bool"])
+    non_numeric = frame.head(100).select_dtypes(exclude=["number", "bool"])
     has_text = any(
         pd.to_numeric(column.dropna().astype(object), errors="coerce").isna().any()
-        for _, column in others.items()
+        for _, column in non_numeric.items()
     )
     if has_text or frame.shape[1] < 2 or frame.dtypes.iloc[0].kind not in "iu":
         return has_text
+    # A first column of integers holds names only if its heading says so.
     heading = str(frame.columns[0])
     is_of_subjects = names_subjects(heading) and not any(map(str.isdigit, heading))
     # The other columns of a table of counts by subject are named so too.
-    is_alone = not names_subjects(str(frame.columns[1])) and frame.iloc[:, 0].is_unique
-    return (is_of_subjects and is_alone) or key(heading) in {
+    is_only_subject_column = (
+        not names_subjects(str(frame.columns[1])) and frame.iloc[:, 0].is_unique
+    )
+    return (is_of_subjects and is_only_subject_column) or key(heading) in {
         *_ID_KEYS,
         "unnamed0",
         "index",
@@ -148,120 +155,153 @@ def has_column_of_names(frame: pd.DataFrame) -> bool:
 
 
 def without_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    if not (summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
+    """Drop the totals that read counters add, such as __no_feature, with a note.
+
+    They are rows of the file, and columns of `frame`, which is samples × genes.
+    """
+    if not (is_summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
         return frame
-    note(f"{source}: {examples(frame.columns[summary])} count no gene's reads, and are dropped")
-    return frame.loc[:, ~summary]
+    note(f"{source}: {examples(frame.columns[is_summary])} count no gene's reads, and are dropped")
+    return frame.loc[:, ~is_summary]
 
 
-def _read_table(
+def _read_text_matrix(
     text: Text, decimal: str | None, samples: pd.Index | None, samples_in: str | None
 ) -> pd.DataFrame | Matrix:
+    """Read the matrix in a text file, which may be a GEO series matrix or a GCT file."""
     listed = set() if samples is None else set(samples)
     if "!series_matrix_table_begin" in text.start:
-        text.replace(_geo_table(text))
+        text.replace_content(_extract_geo_table(text))
+    # A GCT file starts with a line for its version and a line of sizes.
     gct = re.search(r'^"?#1\.([23])\b.*\n+([\d\s,;"]+?)\n', text.start[: 1 << 16], re.M)
     skip = 0 if gct is None else gct.string.count("\n", 0, gct.end())
-    sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
+    gct_sizes = [] if gct is None else [int(size) for size in re.findall(r"\d+", gct[2])]
     table = Table(
         text, decimal, skip=skip, is_header=lambda names: 2 * len(listed & set(names)) > len(names)
     )
-    return _matrix_in(table, samples, samples_in, sizes)
+    return _read_matrix_from_table(table, samples, samples_in, gct_sizes)
 
 
-def _matrix_in(
-    table: Table, samples: pd.Index | None, samples_in: str | None, sizes: Sequence[int] = ()
+def _read_matrix_from_table(
+    table: Table, samples: pd.Index | None, samples_in: str | None, gct_sizes: Sequence[int] = ()
 ) -> pd.DataFrame | Matrix:
     """Read the matrix in a table, whether that is long, a table of proteins, or plain.
 
-    `sizes` are those that the header of a GCT file announces.
+    A long table gives a `Matrix`, and the others a frame that lies as the file does. `gct_sizes`
+    are the numbers that a GCT file announces: rows and columns, and in version 1.3 also the numbers
+    of annotation columns and annotation rows.
     """
     listed = set() if samples is None else set(samples)
-    if not sizes and (long := read_long(table)) is not None:
-        return long
-    header = with_sample_names(table, samples)
-    if not sizes and (proteins := read_proteins(table, header, listed)) is not None:
+    if not gct_sizes and (long_matrix := read_long_table(table)) is not None:
+        return long_matrix
+    header = rename_columns_to_samples(table, samples)
+    if not gct_sizes and (proteins := read_proteins(table, header, listed)) is not None:
         values, annotations = proteins
-        return _annotated(values.rename_axis("protein"), annotations)
-    if not sizes:
-        ids, data = _split_columns(table, header, listed, samples_in)
+        return _attach_annotations(values.rename_axis("protein"), annotations)
+    if not gct_sizes:
+        id_columns, data_columns = _find_name_and_data_columns(table, header, listed, samples_in)
     else:
-        ids, data = [0], list(range(2 if len(sizes) < 4 else 1 + sizes[2], len(table.header)))
-        table.skip_rows(0 if len(sizes) < 4 else sizes[3])
-    if not data:
-        raise table.source.error("no column of numbers was found beside the column of names")
-    others = _columns.annotation_columns(table, {*ids, *data}) if ids else []
-    found = table.read([*ids, *others], data)
-    if sizes and list(found.numbers.shape) != sizes[:2]:
-        raise table.source.error(
-            f"the GCT header announces {sizes[:2]} rows and columns, but there are "
-            f"{list(found.numbers.shape)}; the file may be cut short"
+        id_columns, data_columns = (
+            [0],
+            list(range(2 if len(gct_sizes) < 4 else 1 + gct_sizes[2], len(table.header))),
         )
-    names = found.text[0] if ids else np.arange(1, len(found.lines) + 1).astype(str)
-    index = pd.Index(names, name=table.header[ids[0]] if ids else None)
+        table.skip_rows(0 if len(gct_sizes) < 4 else gct_sizes[3])
+    if not data_columns:
+        raise table.source.error("no column of numbers was found beside the column of names")
+    annotation_columns = (
+        _columns.find_annotation_columns(table, {*id_columns, *data_columns}) if id_columns else []
+    )
+    columns = table.read([*id_columns, *annotation_columns], data_columns)
+    if gct_sizes and list(columns.numbers.shape) != gct_sizes[:2]:
+        raise table.source.error(
+            f"the GCT header announces {gct_sizes[:2]} rows and columns, but there are "
+            f"{list(columns.numbers.shape)}; the file may be cut short"
+        )
+    names = columns.text[0] if id_columns else np.arange(1, len(columns.lines) + 1).astype(str)
+    index = pd.Index(names, name=table.header[id_columns[0]] if id_columns else None)
     annotations = {
-        header[j]: cells for j, cells in zip(others, found.text[len(ids) :], strict=True)
+        header[j]: cells
+        for j, cells in zip(annotation_columns, columns.text[len(id_columns) :], strict=True)
     }
-    frame = pd.DataFrame(found.numbers, index, [header[j] for j in data], copy=False)
-    return _annotated(frame, pd.DataFrame(annotations, index))
+    frame = pd.DataFrame(columns.numbers, index, [header[j] for j in data_columns], copy=False)
+    return _attach_annotations(frame, pd.DataFrame(annotations, index))
 
 
-def _annotated(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
+def _attach_annotations(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
     """Return the frame, with any columns of other names attached until its orientation is known."""
     if len(annotations.columns):
-        frame.attrs[_ANNOTATIONS] = Attached.of(annotations)
+        frame.attrs[_ANNOTATIONS_KEY] = Attached.of(annotations)
     return frame
 
 
-def _geo_table(text: Text) -> str:
+def _extract_geo_table(text: Text) -> str:
     """Return the table of a GEO series matrix, after blank lines that keep its line numbers."""
     whole = "".join(text.blocks())
-    marks = list(_GEO_TABLE.finditer(whole))
+    marks = list(_GEO_TABLE_MARKER.finditer(whole))
     if [mark[1] for mark in marks] != ["begin", "end"]:
         raise text.source.error("the series matrix lacks its table's end; it may be cut short")
     return "\n" * whole.count("\n", 0, marks[0].end()) + whole[marks[0].end() : marks[1].start()]
 
 
-def _split_columns(
+def _find_name_and_data_columns(
     table: Table, header: list[str], samples: set[str], samples_in: str | None
 ) -> tuple[list[int], list[int]]:
-    """Return the positions of the column of names, if there is one, and of the data columns."""
-    keys, others = (
+    """Return the positions of the column of names, and those of the data columns.
+
+    The first list has one position or none. The other columns are set aside with a note.
+    """
+    keys, non_samples = (
         [key(name) for name in header],
         [j for j, n in enumerate(header) if n not in samples],
     )
-    text = [j for j in others if table.holds_text(j)]
-    if samples_in != "rows" and len(others) < len(header):  # a column of rare marks, as of decoys
-        text += [j for j in others if set(table.peek(j)) <= {""}]
-    if samples_in != "rows" and (len(others) < len(header) or not samples):
-        about = (*known.ANNOTATION, *known.IDS, *known.SYMBOLS)
+    non_data = [j for j in non_samples if table.holds_text(j)]
+    if samples_in != "rows" and len(non_samples) < len(
+        header
+    ):  # a column of rare marks, as of decoys
+        non_data += [j for j in non_samples if set(table.peek(j)) <= {""}]
+    # Numbers can be annotation too, such as a gene's length. Only the heading tells.
+    if samples_in != "rows" and (len(non_samples) < len(header) or not samples):
+        annotation_keys = (*known.ANNOTATION, *known.IDS, *known.SYMBOLS)
         if not samples:  # nothing else tells a column of annotation from a sample of that name
-            others = list(takewhile(lambda j: j == 0 or j in text or keys[j] in about, others))
-        text = sorted({*text, *(j for j in others if keys[j] in about)})
-    names = [j for j in text if j and (keys[j] not in known.ANNOTATION or keys[j] in known.IDS)]
-    numbered = (
-        0 if header[0] in samples else _columns.count_row_numbers(table, next(iter(names), None))
+            non_samples = list(
+                takewhile(
+                    lambda j: j == 0 or j in non_data or keys[j] in annotation_keys, non_samples
+                )
+            )
+        non_data = sorted({*non_data, *(j for j in non_samples if keys[j] in annotation_keys)})
+    name_columns = [
+        j for j in non_data if j and (keys[j] not in known.ANNOTATION or keys[j] in known.IDS)
+    ]
+    n_numbering = (
+        0
+        if header[0] in samples
+        else _columns.count_row_number_columns(table, next(iter(name_columns), None))
     )
-    if numbered and names and not samples.issuperset(table.peek(0)):
-        ids, text = names[:1], [*range(numbered), *text]
-    elif numbered and (numbered > 1 or keys[numbered] in _ID_KEYS) and not names:
+    # Row numbers give way to a column of names, unless the sheet lists them as samples.
+    if n_numbering and name_columns and not samples.issuperset(table.peek(0)):
+        id_columns, non_data = name_columns[:1], [*range(n_numbering), *non_data]
+    elif n_numbering and (n_numbering > 1 or keys[n_numbering] in _ID_KEYS) and not name_columns:
         # Of several columns of numbers, the last is the oldest: each save or reset adds one before.
-        ids = [numbered if keys[numbered] in _ID_KEYS else numbered - 1]
-        text = sorted({*range(numbered), *text})
-    elif header[0] in samples or (keys[0] and _are_measurements(table.peek(0))):
-        ids = sorted(text, key=lambda j: -len(set(table.peek(j))))[:1]  # not a column of classes
+        id_columns = [n_numbering if keys[n_numbering] in _ID_KEYS else n_numbering - 1]
+        non_data = sorted({*range(n_numbering), *non_data})
+    # The first column holds data, so the names are in the most varied text column, if any.
+    elif header[0] in samples or (keys[0] and _look_like_measurements(table.peek(0))):
+        id_columns = sorted(non_data, key=lambda j: -len(set(table.peek(j))))[
+            :1
+        ]  # not a column of classes
     else:
-        ids = [0]
-    if ignored := [header[j] or "row numbers" for j in text if j not in ids]:
+        id_columns = [0]
+    if ignored := [header[j] or "row numbers" for j in non_data if j not in id_columns]:
         note(f"{table.source.name}: the columns {examples(ignored)} are annotation, not data")
-    return ids, sorted(set(range(len(header))) - {*ids, *text})
+    return id_columns, sorted(set(range(len(header))) - {*id_columns, *non_data})
 
 
-def _are_measurements(cells: list[str]) -> bool:
+def _look_like_measurements(cells: list[str]) -> bool:
+    """Return whether the cells are all numbers, and not all plain digits as ids would be."""
     return all(map(is_number, cells)) and not all(cell.isdigit() for cell in cells)
 
 
-def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
+def _find_sample_axis(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
     """Return "rows" or "columns", whichever has the larger share of the sheet's sample names."""
     in_rows, in_columns = (axis.isin(samples).mean() for axis in frame.axes)
     if in_rows == in_columns == 0:
@@ -280,7 +320,10 @@ def _orientation(source: Source, frame: pd.DataFrame, samples: pd.Index) -> str:
 
 
 def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: bool) -> Array:
-    """Return a mask of the file's samples that the sheet lists. Refuse or warn of a mismatch."""
+    """Return a mask of the file's samples that the sheet lists. Refuse or warn of a mismatch.
+
+    `present` are the samples in the file, and `listed` are those in the sheet.
+    """
     is_listed = present.isin(listed)
     unknown, absent = present[~is_listed], listed[~listed.isin(present)]
     if len(unknown) and not (only_listed and is_listed.any()):
@@ -300,7 +343,7 @@ def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: b
 def load_array(source: Source) -> Array:
     """Return the array in a `.npy` file, memory-mapped if it is a plain file."""
     try:
-        if source.path.is_file() and not source.packed:
+        if source.path.is_file() and not source.is_compressed:
             return np.load(source.path, mmap_mode="r", allow_pickle=False)
         with source.open() as (file, _):
             return np.load(io.BytesIO(file.read()), allow_pickle=False)
@@ -308,14 +351,17 @@ def load_array(source: Source) -> Array:
         raise source.error(f"the array is cut short or does not hold numbers ({error})") from None
 
 
-def _read_array(source: Source, samples: pd.Index | None, samples_in: str | None) -> pd.DataFrame:
+def _read_npy_matrix(
+    source: Source, samples: pd.Index | None, samples_in: str | None
+) -> pd.DataFrame:
+    """Read a `.npy` file as samples × hypotheses, with the `samples` as its names in order."""
     array = load_array(source)
     if array.dtype.kind in "fiu" and array.ndim in (2, 3) and array.size:
-        first = array
+        first_matrix = array
         if array.ndim == 3:  # one matrix for each subject, along the first axis or the last
-            first = array[0] if array.shape[1] == array.shape[2] else array[..., 0]
-        if is_symmetric(first):
-            raise source.error(f"this holds {SQUARE}")
+            first_matrix = array[0] if array.shape[1] == array.shape[2] else array[..., 0]
+        if is_symmetric(first_matrix):
+            raise source.error(f"this holds {SYMMETRIC_MATRIX_MESSAGE}")
     if array.ndim != 2 or array.dtype.kind not in "fiub":
         raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
     if samples_in is None and samples is not None:

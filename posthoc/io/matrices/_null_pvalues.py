@@ -13,7 +13,10 @@ from posthoc.io.text._table import open_table
 
 
 def read_null_pvalues(source: Source, format: Format) -> Any:
-    """Return what `stored_null` takes: a memory map of a `.npy` file, or a table's DataFrame."""
+    """Read a matrix of permuted p-values or statistics, as it lies in the file.
+
+    A `.npy` file gives a memory map, and a table gives a DataFrame with whatever names it has.
+    """
     if isinstance(source, InMemorySource):
         return source.content
     if source.start.startswith(b"\x93NUMPY"):
@@ -21,19 +24,19 @@ def read_null_pvalues(source: Source, format: Format) -> Any:
     if source.suffix == ".npz":
         raise source.error("this is an archive of arrays; save the one matrix with numpy.save")
     table = open_table(source, format)
-    has_header = not _are_values(table.header[1:] or table.header)
+    has_header = not _look_like_measurements(table.header[1:] or table.header)
     if not has_header:
-        table.name_columns()
+        table.treat_header_as_data()
     # Row numbers and numeric names are whole numbers, which statistics and p-values are not.
-    has_names = len(table.header) > 1 and not _are_values(table.peek(0))
+    has_names = len(table.header) > 1 and not _look_like_measurements(table.peek(0))
     columns = list(range(has_names, len(table.header)))
-    found = table.read([0] if has_names else [], columns)
-    index = list(map(composed, found.text[0])) if has_names else None
+    parsed = table.read([0] if has_names else [], columns)
+    index = list(map(composed, parsed.text[0])) if has_names else None
     header = list(map(composed, table.header[has_names:])) if has_header else None
-    return pd.DataFrame(found.numbers, index, header)
+    return pd.DataFrame(parsed.numbers, index, header)
 
 
-def _are_values(cells: list[str]) -> bool:
+def _look_like_measurements(cells: list[str]) -> bool:
     """Return whether these cells are measured numbers, and not names or a numbering."""
     filled = [cell for cell in cells if cell not in MISSING]
     are_whole = all(cell.isdigit() for cell in filled) and not set(filled) <= {"0", "1"}

@@ -8,14 +8,16 @@ import pandas as pd
 from posthoc import _programs as known
 from posthoc._column_names import key
 from posthoc._errors import note
-from posthoc.io.matrices._sample_names import intensity_columns
+from posthoc.io.matrices._sample_names import group_intensity_columns_by_kind
 from posthoc.io.text import _columns
 from posthoc.io.text._table import Table
 
-_IDS = "proteingroup proteinids majorityproteinids".split()  # DIA-NN's ids differ from its groups
-_MARKS = "reverse decoy potentialcontaminant contaminant onlyidentifiedbysite".split()
-_NOT_SAMPLES = "nsequences nproteotypicsequences".split()  # DIA-NN's columns of numbers
-_NO_PROTEIN = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")
+_PROTEIN_ID_KEYS = (
+    "proteingroup proteinids majorityproteinids".split()
+)  # DIA-NN's ids differ from its groups
+_EXCLUSION_FLAG_KEYS = "reverse decoy potentialcontaminant contaminant onlyidentifiedbysite".split()
+_NON_SAMPLE_KEYS = "nsequences nproteotypicsequences".split()  # DIA-NN's columns of numbers
+_DECOY_OR_CONTAMINANT_PREFIX = re.compile(r"REV__|CON__|cRAP-|Cont_|contam_")
 
 
 def read_proteins(
@@ -25,44 +27,61 @@ def read_proteins(
 
     Return None for another kind of table.
     """
-    ids = _columns.named(table, _IDS)
-    if ids is None or not (data := _data_columns(table, header, samples)):
+    id_column = _columns.find_column_by_keys(table, _PROTEIN_ID_KEYS)
+    if id_column is None or not (data_columns := _find_intensity_columns(table, header, samples)):
         return None
-    marks = [j for j, name in enumerate(table.header) if key(name) in _MARKS]
-    others = _columns.annotation_columns(table, {ids, *marks, *data})
-    found = table.read([ids, *others, *marks], data)
-    is_false = np.array([bool(_NO_PROTEIN.match(name)) for name in found.text[0]])
-    for cells in found.text[1 + len(others) :]:
-        is_false |= cells == "+"
-    if is_false.any():
+    flag_columns = [j for j, name in enumerate(table.header) if key(name) in _EXCLUSION_FLAG_KEYS]
+    annotation_columns = _columns.find_annotation_columns(
+        table, {id_column, *flag_columns, *data_columns}
+    )
+    parsed = table.read([id_column, *annotation_columns, *flag_columns], data_columns)
+    is_excluded = np.array(
+        [bool(_DECOY_OR_CONTAMINANT_PREFIX.match(name)) for name in parsed.text[0]]
+    )
+    for cells in parsed.text[1 + len(annotation_columns) :]:
+        is_excluded |= cells == "+"
+    if is_excluded.any():
         note(
-            f"{table.source.name}: {is_false.sum():,} decoys, contaminants and proteins known only "
-            "by a site are left out"
+            f"{table.source.name}: {is_excluded.sum():,} decoys, contaminants and proteins known "
+            "only by a site are left out"
         )
-    labels = found.text[0][~is_false]
-    annotations = {header[j]: found.text[k][~is_false] for k, j in enumerate(others, 1)}
-    values = pd.DataFrame(found.numbers[~is_false], labels, [header[j] for j in data])
+    labels = parsed.text[0][~is_excluded]
+    annotations = {
+        header[j]: parsed.text[k][~is_excluded] for k, j in enumerate(annotation_columns, 1)
+    }
+    values = pd.DataFrame(parsed.numbers[~is_excluded], labels, [header[j] for j in data_columns])
     return values, pd.DataFrame(annotations, labels)
 
 
-def _data_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:
+def _find_intensity_columns(table: Table, header: list[str], samples: set[str]) -> list[int]:
     """Return the positions of the columns that hold the samples' intensities.
 
-    All columns of one kind are taken, so that a sample which the sheet lacks is noticed.
+    `header` is the table's header with the sheet's names put in. All columns of one kind are taken,
+    so that a sample which the sheet lacks is noticed.
     """
-    listed = {own for own, name in zip(table.header, header, strict=True) if name in samples}
-    for columns in intensity_columns(table.header):
-        if not samples or listed & columns.keys():
+    listed_headings = {
+        label for label, name in zip(table.header, header, strict=True) if name in samples
+    }
+    for columns in group_intensity_columns_by_kind(table.header):
+        if not samples or listed_headings & columns.keys():
             # With labels, MaxQuant also writes each channel's sum over the experiments.
-            sums = {own.partition(" ")[0] for own in columns.values() if re.match(r"\d+ ", own)}
-            kept = {name for name, own in columns.items() if own not in sums or name in listed}
+            sums = {
+                label.partition(" ")[0] for label in columns.values() if re.match(r"\d+ ", label)
+            }
+            kept = {
+                name
+                for name, label in columns.items()
+                if label not in sums or name in listed_headings
+            }
             return [j for j, name in enumerate(table.header) if name in kept]
+    # Without MaxQuant's prefixes, every column of numbers that is no known annotation is a sample.
     return [
         j
         for j, name in enumerate(table.header)
-        if name in listed
+        if name in listed_headings
         or (
-            key(name) not in (*_IDS, *_NOT_SAMPLES, *known.UNNAMED, *known.ANNOTATION, "id")
+            key(name)
+            not in (*_PROTEIN_ID_KEYS, *_NON_SAMPLE_KEYS, *known.UNNAMED, *known.ANNOTATION, "id")
             and not table.holds_text(j)
             and table.holds_numbers(j)
         )

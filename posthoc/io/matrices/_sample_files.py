@@ -1,4 +1,4 @@
-"""One file a sample, as salmon, kallisto, RSEM, STAR, featureCounts and htseq-count write them."""
+"""Reading one file per sample, from salmon, kallisto, RSEM, STAR, featureCounts or htseq-count."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,14 +15,16 @@ from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._table import Table
 
-_IN_FOLDER = ("quant.sf", "quant.sf.gz", "abundance.tsv", "abundance.tsv.gz")
+_QUANTIFIER_FILE_NAMES = ("quant.sf", "quant.sf.gz", "abundance.tsv", "abundance.tsv.gz")
 # The keys of the counts, the abundances and the effective lengths, in salmon, kallisto and RSEM.
-_ESTIMATES = (
+_ESTIMATE_KEYS = (
     ("numreads", "tpm", "effectivelength"),
     ("estcounts", "tpm", "efflength"),
     ("expectedcount", "tpm", "effectivelength"),
 )
-_STRANDED_FROM = 0.8  # of the reads on one strand
+# A library is stranded if one strand has more than this share of the reads. An unstranded one has
+# about half on each, and the value between is a judgement.
+_MIN_STRANDED_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,52 +42,72 @@ class SampleFiles:
 def sample_files(paths: list[Path]) -> list[Path]:
     """Return the paths, with a quantifier's folder, or a folder of those, replaced by its files."""
 
-    def inside(folder: Path) -> list[Path]:
-        return [folder / name for name in _IN_FOLDER if (folder / name).is_file()][:1]
+    def find_quantifier_file(folder: Path) -> list[Path]:
+        """Return a list with the quantifier's file in this folder, or an empty list."""
+        return [folder / name for name in _QUANTIFIER_FILE_NAMES if (folder / name).is_file()][:1]
 
-    found = []
+    files = []
     for path in paths:
-        deeper = (
-            (file for each in sorted(path.iterdir()) for file in inside(each))
+        in_subfolders = (
+            (
+                file
+                for subfolder in sorted(path.iterdir())
+                for file in find_quantifier_file(subfolder)
+            )
             if path.is_dir()
             else ()
         )
-        found += inside(path) or list(deeper) or [path]
-    return found
+        files += find_quantifier_file(path) or list(in_subfolders) or [path]
+    return files
 
 
 def read_sample_files(paths: list[Path], format: Format) -> SampleFiles:
-    files = [_read_file(path, format) for path in paths]
-    first = files[0]
-    for path, own in zip(paths, files, strict=True):
-        if list(own.columns) != list(first.columns):
+    """Read a file for each sample. Refuse files that differ in their columns or their rows."""
+    frames = [_read_one_sample_file(path, format) for path in paths]
+    first = frames[0]
+    for path, frame in zip(paths, frames, strict=True):
+        if list(frame.columns) != list(first.columns):
             raise InputError(f"{path} and {paths[0]} are not written by the same program")
-        if len(odd := own.index.symmetric_difference(first.index)):
+        if len(unshared := frame.index.symmetric_difference(first.index)):
             raise InputError(
-                f"{path} and {paths[0]} do not list the same rows ({examples(odd, 3)}); quantify "
-                "all samples against one annotation, and check that no file is cut short"
+                f"{path} and {paths[0]} do not list the same rows ({examples(unshared, 3)}); "
+                "quantify all samples against one annotation, and check that no file is cut short"
             )
-    values = np.array([own.loc[first.index].to_numpy() for own in files])
+    values = np.array([frame.loc[first.index].to_numpy() for frame in frames])
     if "unstranded" in first:
-        values = values[..., [_strand(values.sum(axis=(0, 1)))]]
+        values = values[..., [_choose_strand_column(values.sum(axis=(0, 1)))]]
     are_transcripts = key(first.index.name) in ("name", "targetid", "transcriptid")
     return SampleFiles(first.index.rename(None), values, are_transcripts and values.shape[2] > 1)
 
 
-def _strand(totals: Array) -> int:
-    """Return the index of STAR's column of counts that matches the library's strandedness."""
+def _choose_strand_column(totals: Array) -> int:
+    """Return the index of STAR's column of counts that matches the library's strandedness.
+
+    `totals` are the sums of the unstranded, forward and reverse counts.
+    """
     best = 1 + int(totals[1:].argmax())
-    column = best if totals[best] > _STRANDED_FROM * totals[1:].sum() else 0
+    column = best if totals[best] > _MIN_STRANDED_SHARE * totals[1:].sum() else 0
     note(f"STAR's {('unstranded', 'forward', 'reverse')[column]} counts are taken")
     return column
 
 
-def _read_file(path: Path, format: Format) -> pd.DataFrame:
+def _read_one_sample_file(path: Path, format: Format) -> pd.DataFrame:
+    """Read one sample's file as a frame with a row for each gene or transcript.
+
+    Its columns are a quantifier's three estimates, STAR's three counts, or one of counts.
+    """
     table = Table(Text(Source(path), format), format.decimal)
     if len(table.header) > 1 and all(map(is_number, table.header[1:])):
-        table.name_columns()
+        table.treat_header_as_data()
     keys = list(map(key, table.header))
-    names = next((list(own) for own in _ESTIMATES if set(own) <= set(keys)), None)
+    names = next(
+        (
+            list(estimate_keys)
+            for estimate_keys in _ESTIMATE_KEYS
+            if set(estimate_keys) <= set(keys)
+        ),
+        None,
+    )
     if names is not None:
         columns = [keys.index(name) for name in names]
     elif len(keys) == 4 and "N_unmapped" in table.peek(0):
@@ -102,8 +124,8 @@ def _read_file(path: Path, format: Format) -> pd.DataFrame:
                 "of several files, each must be one sample: a column of names and one of values, "
                 f"or a quantifier's table. This has {examples(table.header, 8)}"
             )
-    found = table.read([0], columns)
-    frame = pd.DataFrame(found.numbers, pd.Index(found.text[0], name=table.header[0]), names)
+    parsed = table.read([0], columns)
+    frame = pd.DataFrame(parsed.numbers, pd.Index(parsed.text[0], name=table.header[0]), names)
     if not frame.index.is_unique:
         raise table.source.error(f"{examples(frame.index[frame.index.duplicated()])} are repeated")
     return frame[~frame.index.isin(known.SUMMARY_ROWS)]

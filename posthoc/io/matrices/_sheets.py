@@ -17,17 +17,27 @@ from posthoc._programs import SAMPLE_IDS
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.io._files import Source
-from posthoc.io.matrices._designs import fsgd_sheet, fsl_columns, is_fsgd, is_fsl, plain_matrix
+from posthoc.io.matrices._designs import (
+    is_fsgd,
+    is_fsl_design,
+    parse_fsgd_sheet,
+    parse_headerless_matrix,
+    read_fsl_design_columns,
+)
 from posthoc.io.text import _columns
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._numbers import MISSING_LEVELS, is_number
 from posthoc.io.text._table import Table
 
-IN_ORDER = "(position)"  # heads the names of a sheet that has none, and follows the matrix
+# The heading of the row numbers in a sheet without names, whose rows follow the matrix's samples.
+IN_ORDER = "(position)"
 
 
 class UnmatchedSamples(InputError):
-    """The sheet does not name the samples. Each of `names` is a list that may be theirs."""
+    """The error for a sheet whose sample names do not match those of the data.
+
+    Each of `names` is a list of labels in the data that may be the samples' names.
+    """
 
     names: Sequence[pd.Index] = ()
 
@@ -88,26 +98,31 @@ def read_samples(
 
 
 def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -> Table:
-    """Open a sample sheet as a table, converting CLS, FSL, FSGD and GEO files to one."""
+    """Open a sample sheet as a table, converting CLS, FSL, FSGD and GEO files to one.
+
+    The `expected` headings help to tell which row is the header.
+    """
     keys = {key(name) for name in expected if name} or set(SAMPLE_IDS)
     text = Text(Source(path), format)
     if text.source.suffix == ".cls":
-        text.replace(_cls_sheet(text))
+        text.replace_content(_convert_cls_to_tsv(text))
         note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
-    elif is_fsl(text):
-        columns = fsl_columns(text)
-        text.replace(_as_text({IN_ORDER: range(1, len(columns["EV1"]) + 1), **columns}))
+    elif is_fsl_design(text):
+        columns = read_fsl_design_columns(text)
+        text.replace_content(
+            _format_as_tsv({IN_ORDER: range(1, len(columns["EV1"]) + 1), **columns})
+        )
         note(f"{text.source.name} has no names: it follows the order of the samples")
     elif is_fsgd(text):
-        text.replace(_as_text(fsgd_sheet(text)))
+        text.replace_content(_format_as_tsv(parse_fsgd_sheet(text)))
     elif text.start.startswith("!Series_"):
-        text.replace(_geo_sheet(text))
+        text.replace_content(_convert_geo_samples_to_tsv(text))
     table = Table(
         text, format.decimal, is_header=lambda names: not keys.isdisjoint(map(key, names))
     )
     if _lacks_header(table):
         note(f"{text.source.name} has no header, so its columns are numbered from 1")
-        table.name_columns()
+        table.treat_header_as_data()
     return table
 
 
@@ -117,15 +132,20 @@ def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd
     A column that is headed like names stays text. FSL's and PALM's files have no headings, and get
     the columns EV1, EV2 and so on.
     """
-    if Path(path).is_file() and (matrix := plain_matrix(Text(Source(path), format))) is not None:
+    if (
+        Path(path).is_file()
+        and (matrix := parse_headerless_matrix(Text(Source(path), format))) is not None
+    ):
         return pd.DataFrame(matrix, columns=[f"EV{k + 1}" for k in range(matrix.shape[1])])
     table = open_sheet(path, format, [])
-    everything = range(len(table.header))
-    names = _columns.named(table, [key(sample_column or IN_ORDER), "", *SAMPLE_IDS[:-1]])
-    numeric = [j for j in everything if j != names and table.holds_numbers(j)]
-    found = table.read(everything, numeric)
-    columns = dict(zip(everything, found.text, strict=True))
-    columns |= dict(zip(numeric, found.numbers.T, strict=True))
+    all_columns = range(len(table.header))
+    name_column = _columns.find_column_by_keys(
+        table, [key(sample_column or IN_ORDER), "", *SAMPLE_IDS[:-1]]
+    )
+    numeric = [j for j in all_columns if j != name_column and table.holds_numbers(j)]
+    parsed = table.read(all_columns, numeric)
+    columns = dict(zip(all_columns, parsed.text, strict=True))
+    columns |= dict(zip(numeric, parsed.numbers.T, strict=True))
     sheet = pd.DataFrame(columns).set_axis(table.header, axis=1)
     return sheet.drop(columns=IN_ORDER, errors="ignore").rename(columns={"": "sample"})
 
@@ -140,13 +160,20 @@ def _lacks_header(table: Table) -> bool:
     )
 
 
-def _names_column(table: Table, design: Sequence[int]) -> int:
+def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int:
+    """Return the position of the sheet's column of sample names, when the user names none."""
     if table.header[0] == "" and not _columns.are_row_numbers(table.peek(0), table.estimate_rows()):
         return 0
-    if (named := _columns.named(table, SAMPLE_IDS)) is not None:
-        return named
-    distinct = [len(set(table.peek(j))) == len(table.peek(j)) for j in range(len(table.header))]
-    return distinct.index(True) if any(distinct) and (0 in design or table.header[0] == "1") else 0
+    if (headed_as_samples := _columns.find_column_by_keys(table, SAMPLE_IDS)) is not None:
+        return headed_as_samples
+    # The first column serves, unless the design uses it or the sheet has no header. Then the first
+    # column without repeats does.
+    is_distinct = [len(set(table.peek(j))) == len(table.peek(j)) for j in range(len(table.header))]
+    return (
+        is_distinct.index(True)
+        if any(is_distinct) and (0 in design_columns or table.header[0] == "1")
+        else 0
+    )
 
 
 def samples_from(
@@ -154,31 +181,34 @@ def samples_from(
 ) -> pd.DataFrame:
     """Return the sample sheet in a table, indexed by sample name.
 
-    Rows of one sample, such as its lanes, become one if they agree in the `design` columns.
+    The columns at the positions in `numeric` are read as numbers. Rows of one sample, such as its
+    lanes, become one if they agree in the `design` columns.
     """
     if sample_column is not None:
-        ids = table.find(sample_column, option("sample_column"))
+        name_column = table.find(sample_column, option("sample_column"))
     else:
-        ids = _names_column(table, design)
-    found = table.read(range(len(table.header)), numeric)
-    found.text = [np.array(list(map(composed, cells)), object) for cells in found.text]
-    index = pd.Index(found.text[ids], name=table.header[ids] or None)
-    agrees = pd.MultiIndex.from_arrays([index, *(found.text[j] for j in design)]).duplicated()
-    is_repeated = index.duplicated() & ~(agrees & bool(design))
-    repeated = "is repeated with another design" if design else "is repeated"
-    for bad, fault in ((index == "", "has no name"), (is_repeated, repeated)):
-        if bad.any():
+        name_column = _find_sample_name_column(table, design)
+    parsed = table.read(range(len(table.header)), numeric)
+    parsed.text = [np.array(list(map(composed, cells)), object) for cells in parsed.text]
+    index = pd.Index(parsed.text[name_column], name=table.header[name_column] or None)
+    repeats_same_design = pd.MultiIndex.from_arrays(
+        [index, *(parsed.text[j] for j in design)]
+    ).duplicated()
+    is_repeated = index.duplicated() & ~(repeats_same_design & bool(design))
+    repeat_fault = "is repeated with another design" if design else "is repeated"
+    for is_faulty, fault in ((index == "", "has no name"), (is_repeated, repeat_fault)):
+        if is_faulty.any():
             raise table.source.error(
-                f"the sample {index[bad][0]!r} {fault}; every row needs a name of its own in "
-                f"column {table.header[ids]!r} ({option('sample_column')})",
-                found.lines[bad][0],
+                f"the sample {index[is_faulty][0]!r} {fault}; every row needs a name of its own in "
+                f"column {table.header[name_column]!r} ({option('sample_column')})",
+                parsed.lines[is_faulty][0],
             )
     columns: list[Any] = [
         np.array([None if cell in MISSING_LEVELS else cell for cell in cells], object)
-        for cells in found.text
+        for cells in parsed.text
     ]
     for at, j in enumerate(numeric):
-        columns[j] = found.numbers[:, at]
+        columns[j] = parsed.numbers[:, at]
     sheet = pd.DataFrame(dict(enumerate(columns)), index=index).set_axis(table.header, axis=1)
     if not index.is_unique:
         sheet = sheet[~index.duplicated()]
@@ -193,11 +223,11 @@ def samples_from(
     )
 
 
-def _as_text(columns: dict[str, Any] | pd.DataFrame) -> str:
+def _format_as_tsv(columns: dict[str, Any] | pd.DataFrame) -> str:
     return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 
-def _cls_sheet(text: Text) -> str:
+def _convert_cls_to_tsv(text: Text) -> str:
     """Return a CLS file as a tab-separated sheet.
 
     Such a file gives each sample of the matrix, in order, a class or some numbers.
@@ -207,50 +237,54 @@ def _cls_sheet(text: Text) -> str:
     ]
     rows = [cells for cells in rows if cells != [""]]
     if rows and rows[0] == ["#numeric"]:
+        # A line with a variable's name alternates with a line of its values.
         pairs = zip(rows[1::2], rows[2::2], strict=False)
         columns = {" ".join(name).lstrip("# "): values for name, values in pairs}
         sizes = set(map(len, columns.values()))
         if len(sizes) != 1:
             raise text.source.error("each variable of a CLS file needs a value for each sample")
-        return _as_text({IN_ORDER: range(1, sizes.pop() + 1), **columns})
+        return _format_as_tsv({IN_ORDER: range(1, sizes.pop() + 1), **columns})
     if len(rows) < 3 or not rows[1][0].startswith("#"):
         raise text.source.error(
             "a CLS file has three lines: the counts, # and the classes, the labels"
         )
     names = " ".join(rows[1]).lstrip("#").split()
     labels = [label for cells in rows[2:] for label in cells]
-    seen = list(dict.fromkeys(labels))
-    if rows[0][:2] != [str(len(labels)), str(len(names))] or len(seen) != len(names):
+    distinct_labels = list(dict.fromkeys(labels))
+    if rows[0][:2] != [str(len(labels)), str(len(names))] or len(distinct_labels) != len(names):
         raise text.source.error(
             f"the first line announces {' and '.join(rows[0][:2])} samples and classes, but there "
-            f"are {len(labels)} labels of {len(seen)} kinds, and {len(names)} names"
+            f"are {len(labels)} labels of {len(distinct_labels)} kinds, and {len(names)} names"
         )
-    if set(seen) != set(names):
-        if all(map(str.isdigit, seen)) and seen != sorted(seen, key=int):
+    # Labels other than the class names stand for the classes in order of first appearance.
+    if set(distinct_labels) != set(names):
+        if all(map(str.isdigit, distinct_labels)) and distinct_labels != sorted(
+            distinct_labels, key=int
+        ):
             warn(
-                f"{text.source.name}: the first label, {seen[0]}, is taken for the first class, "
-                f"{names[0]}, as GSEA does. If the numbers count the classes instead, the groups "
-                "are mixed up: write their names as the labels",
+                f"{text.source.name}: the first label, {distinct_labels[0]}, is taken for the "
+                f"first class, {names[0]}, as GSEA does. If the numbers count the classes instead, "
+                "the groups are mixed up: write their names as the labels",
                 is_caveat=True,
             )
-        labels = [names[seen.index(label)] for label in labels]
-    return _as_text({IN_ORDER: range(1, len(labels) + 1), "class": labels})
+        labels = [names[distinct_labels.index(label)] for label in labels]
+    return _format_as_tsv({IN_ORDER: range(1, len(labels) + 1), "class": labels})
 
 
-def _geo_sheet(text: Text) -> str:
+def _convert_geo_samples_to_tsv(text: Text) -> str:
     """Return the samples of a GEO series matrix as a tab-separated sheet.
 
     Each "name: value" characteristic becomes a column.
     """
     lines = (line for line in "".join(text.blocks()).splitlines() if line.startswith("!Sample_"))
-    found: dict[str, dict[int, str]] = {}
+    columns: dict[str, dict[int, str]] = {}
     for field, *cells in csv.reader(lines, delimiter="\t"):
         for at, cell in enumerate(cells):
             name, colon, value = cell.partition(": ")
             if not (colon and "characteristics" in field):
                 name, value = field.removeprefix("!Sample_"), cell
-            found.setdefault("sample" if name == "geo_accession" else name, {})[at] = value
-    return pd.DataFrame(found).to_csv(sep="\t", index=False, lineterminator="\n")
+            columns.setdefault("sample" if name == "geo_accession" else name, {})[at] = value
+    return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 
 def samples_of_files(files: Iterable[str], samples: pd.Index) -> list[str | None]:
@@ -261,11 +295,13 @@ def samples_of_files(files: Iterable[str], samples: pd.Index) -> list[str | None
     """
     known = set(samples)
 
-    def sample(file: str) -> str | None:
+    def find_sample_for_file(file: str) -> str | None:
+        """Return the sample that this file is named after, or None."""
         path = PurePosixPath(file.replace("\\", "/"))
+        # STAR appends "Aligned" to a sample's name with no separator.
         ends = [match.start() for match in re.finditer(r"[._-]|Aligned", path.name)]
         starts = (path.name[:end] for end in reversed(ends))
-        options = (file, path.name, *starts, *reversed(path.parts[:-1]))
-        return next((name for name in options if name in known), None)
+        candidates = (file, path.name, *starts, *reversed(path.parts[:-1]))
+        return next((name for name in candidates if name in known), None)
 
-    return [sample(file) for file in files]
+    return [find_sample_for_file(file) for file in files]

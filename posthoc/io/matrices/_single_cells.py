@@ -17,11 +17,14 @@ from posthoc.io._files import Source
 from posthoc.io.text._decoding import Format, Text
 from posthoc.samples import Matrix, as_matrix, may_be_counts, text_columns
 
-_MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.\w+)?", re.I)
+_MTX_FILE_NAME = re.compile(r"(.*?)(matrix)?\.mtx(\.\w+)?", re.I)
 
 
 def holds_cells(path: Path) -> bool:
-    return path.suffix.lower() == ".h5ad" or path.is_dir() or bool(_MATRIX.fullmatch(path.name))
+    """Return whether the path is read as single-cell data: an .h5ad or .mtx file, or a folder."""
+    return (
+        path.suffix.lower() == ".h5ad" or path.is_dir() or bool(_MTX_FILE_NAME.fullmatch(path.name))
+    )
 
 
 def read_cells(path: Path, layer: str | None) -> Matrix:
@@ -33,10 +36,11 @@ def read_cells(path: Path, layer: str | None) -> Matrix:
         return _read_anndata(path, layer)
     if layer is not None:
         raise InputError(f"{option('layer')} applies only to .h5ad files")
-    return _read_market(path)
+    return _read_matrix_market(path)
 
 
 def _read_anndata(path: Path, layer: str | None) -> Matrix:
+    """Read cells × genes from an .h5ad file: its X, or the named layer, which may be "raw"."""
     anndata = require("anndata", "cells")
     try:
         with warnings.catch_warnings(action="ignore"):  # of repeated names and old layouts
@@ -46,22 +50,22 @@ def _read_anndata(path: Path, layer: str | None) -> Matrix:
             f"is cut short, or not an AnnData file ({error})" if path.exists() else "does not exist"
         )
         raise InputError(f"{path} {fault}") from None
-    others = [*filter(None, cells.layers), *([] if cells.raw is None else ["raw"])]
+    layer_names = [*filter(None, cells.layers), *([] if cells.raw is None else ["raw"])]
     data, genes = cells.X, cells.var_names
-    if layer in others and layer in cells.layers:
+    if layer in layer_names and layer in cells.layers:
         data = cells.layers[layer]
-    elif layer in others:
+    elif layer in layer_names:
         data, genes = cells.raw.X, cells.raw.var_names
     elif layer is not None or data is None:
         raise InputError(
             f"{path}: {option('layer')} must be one of its layers: "
-            f"{examples(others, 10) or 'it has none'}"
+            f"{examples(layer_names, 10) or 'it has none'}"
         )
-    elif others:
-        note(f"{path}: X is read; {option('layer')} can choose {examples(others, 10)} instead")
-    matrix = _named(path, as_matrix(data), cells.obs_names, genes, cells.obs)
-    unread = count_layers(cells) if layer is None else ()
-    return replace(matrix, annotations=text_columns(cells.var), count_layers=unread)
+    elif layer_names:
+        note(f"{path}: X is read; {option('layer')} can choose {examples(layer_names, 10)} instead")
+    matrix = _attach_cell_and_gene_names(path, as_matrix(data), cells.obs_names, genes, cells.obs)
+    unread_count_layers = count_layers(cells) if layer is None else ()
+    return replace(matrix, annotations=text_columns(cells.var), count_layers=unread_count_layers)
 
 
 def count_layers(cells: Any) -> tuple[str, ...]:
@@ -70,23 +74,27 @@ def count_layers(cells: Any) -> tuple[str, ...]:
     if cells.raw is not None:
         layers.setdefault("raw", cells.raw.X)
     # A few cells are enough to tell, and a large matrix is then not read whole.
-    return tuple(name for name, own in layers.items() if may_be_counts(as_matrix(own[:50])))
+    return tuple(name for name, values in layers.items() if may_be_counts(as_matrix(values[:50])))
 
 
-def _read_market(path: Path) -> Matrix:
+def _read_matrix_market(path: Path) -> Matrix:
     """Read Cell Ranger's layout: matrix.mtx (genes × cells) beside features and barcodes."""
     from scipy.io import mmread
 
     if path.is_dir():
-        found = [each for each in path.iterdir() if _MATRIX.fullmatch(each.name)]
-        if len(found) != 1:
-            raise InputError(f"{path}: a folder must hold one .mtx file, and this has {len(found)}")
-        path = found[0]
-    genes, cells = (_beside(path, stems) for stems in (("features", "genes"), ("barcodes",)))
+        matrix_files = [each for each in path.iterdir() if _MTX_FILE_NAME.fullmatch(each.name)]
+        if len(matrix_files) != 1:
+            raise InputError(
+                f"{path}: a folder must hold one .mtx file, and this has {len(matrix_files)}"
+            )
+        path = matrix_files[0]
+    genes, cells = (
+        _read_names_beside_matrix(path, stems) for stems in (("features", "genes"), ("barcodes",))
+    )
     source = Source(path)
     try:
         with source.open() as (file, _):
-            data = mmread(file if source.packed or not path.is_file() else path)
+            data = mmread(file if source.is_compressed or not path.is_file() else path)
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
@@ -99,34 +107,39 @@ def _read_market(path: Path) -> Matrix:
             "barcodes"
         )
     matrix = as_matrix(data)
+    # A third column gives each feature's type, such as antibody capture beside gene expression.
     if genes.shape[1] > 2 and 0 < (is_gene := genes[2].map(key) == "geneexpression").sum() < len(
         genes
     ):
         note(f"{path}: {(~is_gene).sum():,} features that are not gene expression are left out")
         matrix, genes = as_matrix(matrix.data[:, np.flatnonzero(is_gene)]), genes[is_gene]
-    return _named(
+    return _attach_cell_and_gene_names(
         path, matrix, pd.Index(cells[0], name=None), pd.Index(genes[0]).rename(None), None
     )
 
 
-def _beside(path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
-    """Read the headerless table that shares the matrix's folder and the start of its name."""
-    start = _MATRIX.sub(r"\1", path.name, count=1)
+def _read_names_beside_matrix(matrix_path: Path, stems: tuple[str, ...]) -> pd.DataFrame:
+    """Read the table of features or barcodes that lies beside a .mtx file. It has no header.
+
+    Its name is one of `stems`, preferably with the same prefix as the matrix's name.
+    """
+    start = _MTX_FILE_NAME.sub(r"\1", matrix_path.name, count=1)
     for pattern in (f"{prefix}{stem}.t*" for prefix in (start, "") for stem in stems):
-        for found in sorted(path.parent.glob(pattern))[:1]:
-            text = io.StringIO("".join(Text(Source(found), Format()).blocks()))
+        for file in sorted(matrix_path.parent.glob(pattern))[:1]:
+            text = io.StringIO("".join(Text(Source(file), Format()).blocks()))
             try:
                 return pd.read_csv(text, sep="\t", header=None, dtype=str, keep_default_na=False)
             except ValueError as error:
                 raise InputError(
-                    f"{found}: this is no list of names ({str(error).strip()})"
+                    f"{file}: this is no list of names ({str(error).strip()})"
                 ) from None
-    raise InputError(f"{path} has no {stems[0]}.tsv beside it")
+    raise InputError(f"{matrix_path} has no {stems[0]}.tsv beside it")
 
 
-def _named(
+def _attach_cell_and_gene_names(
     path: Path, matrix: Matrix, cells: pd.Index, genes: pd.Index, sheet: pd.DataFrame | None
 ) -> Matrix:
+    """Return the matrix with its cells' and genes' names and its sheet. Refuse repeated cells."""
     if not cells.is_unique:
         raise InputError(f"{path}: the cells {examples(cells[cells.duplicated()])} are repeated")
     return Matrix(matrix.data, cells.astype(object), genes.astype(object), sheet=sheet)

@@ -11,47 +11,57 @@ from pathlib import Path
 from typing import TypeAlias
 
 from posthoc._errors import InputError, examples, note
-from posthoc.io._files import real_path
+from posthoc.io._files import resolve_symlinks
 
-# Gives those of a folder's files that a run of ours wrote, and that nobody has edited since.
-OwnFiles: TypeAlias = Callable[[Path], Collection[Path]]
+# A function that lists the files in a folder that posthoc wrote, and that nobody has edited since.
+FileLister: TypeAlias = Callable[[Path], Collection[Path]]
 
 
 @contextmanager
-def whole_folder(path: Path, own_files: OwnFiles, inputs: Iterable[Path]) -> Iterator[Path]:
+def whole_folder(path: Path, list_our_files: FileLister, inputs: Iterable[Path]) -> Iterator[Path]:
     """Yield an empty draft folder that replaces `path`, and takes its mode, once it is filled.
 
-    An existing folder is replaced only if all its files are among its `own_files`.
+    An existing folder is replaced only if `list_our_files` returns all its files, and if it holds
+    neither one of the `inputs` nor the working directory.
     """
-    target = real_path(path)
-    if inside := [each for each in (*inputs, Path.cwd()) if real_path(each).is_relative_to(target)]:
-        raise InputError(f"{path}: the output would replace {inside[0]}; name another folder")
-    with _writing(path):
-        _clear_leftovers(target, own_files)
-    _check_replaceable(path, own_files)
+    target = resolve_symlinks(path)
+    if endangered := [
+        needed
+        for needed in (*inputs, Path.cwd())
+        if resolve_symlinks(needed).is_relative_to(target)
+    ]:
+        raise InputError(f"{path}: the output would replace {endangered[0]}; name another folder")
+    with _translate_write_errors(path):
+        _clean_up_after_killed_runs(target, list_our_files)
+    _check_replaceable(path, list_our_files)
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     old = draft.with_suffix(".old")
     try:
-        with _writing(path):
+        with _translate_write_errors(path):
             draft.mkdir()
-            _take_mode(draft, target)  # at once, so that private results are never open to all
-        with _locked(draft):
+            _copy_permissions(
+                draft, target
+            )  # at once, so that private results are never open to all
+        with _try_locking_folder(draft):
             yield draft
-            _check_replaceable(path, own_files)
-            with _writing(path):
+            # Files may have been added while the draft was being filled.
+            _check_replaceable(path, list_our_files)
+            with _translate_write_errors(path):
                 if target.exists():
                     if any(target.iterdir()):
                         note(f"the earlier results in {path} are replaced")
                     target.rename(old)
                 draft.rename(target)
     finally:
+        # If the swap failed halfway, put the earlier results back.
         if old.exists() and not target.exists():
             old.rename(target)
         for leftover in (draft, old):
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _take_mode(draft: Path, target: Path) -> None:
+def _copy_permissions(draft: Path, target: Path) -> None:
+    """Give the draft the group and the permissions of the target, if that exists."""
     if not target.exists():
         return
     if hasattr(os, "chown"):
@@ -61,7 +71,7 @@ def _take_mode(draft: Path, target: Path) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[bool]:
+def _try_locking_folder(folder: Path) -> Iterator[bool]:
     """Try to lock the folder, and yield whether that succeeded.
 
     The operating system frees the lock of a run that is killed.
@@ -75,64 +85,74 @@ def _locked(folder: Path) -> Iterator[bool]:
     try:
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            is_ours = True
+            has_lock = True
         except OSError:  # a live run has it, or this file system has no locks
-            is_ours = False
-        yield is_ours
+            has_lock = False
+        yield has_lock
     finally:
         os.close(handle)
 
 
-def _clear_leftovers(target: Path, own_files: OwnFiles) -> None:
+def _clean_up_after_killed_runs(target: Path, list_our_files: FileLister) -> None:
     """Remove the drafts of killed runs, and put back a folder that one had moved aside."""
-    start = glob.escape(f".{target.name[:100]}.") + "[0-9a-f]" * 8
+    name_pattern = glob.escape(f".{target.name[:100]}.") + "[0-9a-f]" * 8
 
-    def leftovers(ending: str) -> list[Path]:
-        return [p for p in target.parent.glob(start + ending) if p.is_dir() and not p.is_symlink()]
+    def find_leftover_folders(suffix: str) -> list[Path]:
+        """Return the hidden folders with this suffix that runs have made beside the target."""
+        return [
+            p
+            for p in target.parent.glob(name_pattern + suffix)
+            if p.is_dir() and not p.is_symlink()
+        ]
 
-    for draft in leftovers(".part"):
-        with suppress(OSError), _locked(draft) as is_abandoned:
+    for draft in find_leftover_folders(".part"):
+        with suppress(OSError), _try_locking_folder(draft) as is_abandoned:
             if is_abandoned:
                 shutil.rmtree(draft)
-    for old in (old for old in leftovers(".old") if not old.with_suffix(".part").exists()):
+    # A ".old" folder whose draft remains may belong to a run that is still going.
+    for old in (
+        old for old in find_leftover_folders(".old") if not old.with_suffix(".part").exists()
+    ):
         if not target.exists():
             old.rename(target)
-        elif not _strangers(old, own_files):
+        elif not _list_foreign_entries(old, list_our_files):
             shutil.rmtree(old, ignore_errors=True)
 
 
-def _strangers(folder: Path, own_files: OwnFiles) -> list[str]:
-    """Return the entries of the folder that are symbolic links or not among its `own_files`."""
-    own = set(own_files(folder))
-    known = own | {parent for file in own for parent in file.parents}
-    found, folders = [], [folder]
+def _list_foreign_entries(folder: Path, list_our_files: FileLister) -> list[str]:
+    """Return the entries of the folder that posthoc did not write, were edited, or are links."""
+    our_files = set(list_our_files(folder))
+    our_paths = our_files | {parent for file in our_files for parent in file.parents}
+    foreign, folders = [], [folder]
     while folders:
-        for each in sorted(folders.pop().iterdir()):
-            if each not in known or each.is_symlink():
-                found.append(str(each.relative_to(folder)))
-            elif each.is_dir():
-                folders.append(each)
-    return found
+        for entry in sorted(folders.pop().iterdir()):
+            if entry not in our_paths or entry.is_symlink():
+                foreign.append(str(entry.relative_to(folder)))
+            elif entry.is_dir():
+                folders.append(entry)
+    return foreign
 
 
-def _check_replaceable(path: Path, own_files: OwnFiles) -> None:
+def _check_replaceable(path: Path, list_our_files: FileLister) -> None:
+    """Refuse an existing output that is a file, is read-only, or holds files that would be lost."""
     if not path.exists():
         return
     if not path.is_dir():
         raise InputError(f"{path}: cannot be written: it is a file, and the output is a folder")
-    with _writing(path):
-        others = _strangers(path, own_files)
-    if others:
+    with _translate_write_errors(path):
+        foreign = _list_foreign_entries(path, list_our_files)
+    if foreign:
         raise InputError(
             f"{path} holds other files than an earlier run wrote, or edited ones "
-            f"({examples(others, 3)}), which would be lost; name a new folder"
+            f"({examples(foreign, 3)}), which would be lost; name a new folder"
         )
     if not os.access(path, os.W_OK | os.X_OK):
         raise InputError(f"{path}: cannot be written: the folder is read-only")
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def _translate_write_errors(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into an `InputError` which says that `path` cannot be written."""
     try:
         yield
     except FileNotFoundError:

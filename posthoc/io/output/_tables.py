@@ -11,22 +11,25 @@ import pandas as pd
 
 from posthoc._errors import InputError, printable
 from posthoc._types import PathLike
-from posthoc.io._files import atomic_write, real_path
+from posthoc.io._files import atomic_write, resolve_symlinks
 from posthoc.io.text._numbers import is_number
 
 TABLE_SUFFIXES = (".tsv", ".csv", ".json", ".txt", ".tsv.gz", ".csv.gz")
 
 
 def check_output(
-    path: PathLike | None, suffixes: Iterable[str], others: Iterable[PathLike | None]
+    path: PathLike | None, suffixes: Iterable[str], inputs: Iterable[PathLike | None]
 ) -> None:
-    """Refuse, before any work is done, an output that is an input or cannot be written."""
+    """Refuse an output that is one of the `inputs`, has a wrong suffix, or cannot be written.
+
+    This is called before any work is done.
+    """
     if path is None:
         return
     target = Path(path)
-    for other in (Path(other) for other in others if other is not None):
-        linked = target.exists() and other.exists() and target.samefile(other)
-        if linked or real_path(target) == real_path(other):
+    for other in (Path(other) for other in inputs if other is not None):
+        is_same_file = target.exists() and other.exists() and target.samefile(other)
+        if is_same_file or resolve_symlinks(target) == resolve_symlinks(other):
             raise InputError(
                 f"{path}: the output would replace the input {other}; name another file"
             )
@@ -39,16 +42,17 @@ def check_output(
         raise InputError(f"{path}: cannot be written: {fault}")
     if target.is_file() or not target.exists():  # a device or a pipe is written in place
         try:
-            tempfile.TemporaryFile(dir=real_path(target).parent).close()
+            tempfile.TemporaryFile(dir=resolve_symlinks(target).parent).close()
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def tab_separated(table: pd.DataFrame) -> str:
+    """Return the table as tab-separated text, without its index and with NA for missing values."""
     return table.to_csv(sep="\t", index=False, na_rep="NA", lineterminator="\n")
 
 
-def _inert(cell: object) -> object:
+def _escape_spreadsheet_formula(cell: object) -> object:
     """Prefix an apostrophe to text that a spreadsheet would otherwise run as a formula."""
     if isinstance(cell, str) and len(cell) > 1 and cell[0] in "=+-@\t\r" and not is_number(cell):
         return f"'{cell}"
@@ -59,12 +63,12 @@ def for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
     """Return a copy of the table in which no cell or heading would run as a formula."""
     safe = table.copy()
     for j in (j for j, kind in enumerate(table.dtypes) if kind.kind not in "fiub"):
-        safe.isetitem(j, table.iloc[:, j].map(_inert))
-    return safe.rename(columns=_inert)
+        safe.isetitem(j, table.iloc[:, j].map(_escape_spreadsheet_formula))
+    return safe.rename(columns=_escape_spreadsheet_formula)
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
-    """Write in the format that the name's ending tells."""
+    """Write the table as JSON, CSV or tab-separated text, as the suffix says. ".gz" compresses."""
     name = Path(path).name.lower()
     if name.endswith(".json"):
         cells = table.astype(object).where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
@@ -79,18 +83,26 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
         file.write(gzip.compress(text.encode()) if name.endswith(".gz") else text.encode())
 
 
-def shown_cells(name: str, cells: pd.Series) -> list[str]:
-    if name in ("max_fdp", "min_tdp", "tdp_estimate") and cells.dtype.kind == "f":
-        towards = np.ceil if name == "max_fdp" else np.floor  # rounding never adds a claim
-        return [f"{value:.3f}" for value in towards(np.round(cells * 1000, 9)) / 1000]
+def shown_cells(column_name: str, cells: pd.Series) -> list[str]:
+    """Format a column's cells for display.
+
+    Bounds on proportions get three decimals, rounded so that they claim no more than is proved.
+    """
+    if column_name in ("max_fdp", "min_tdp", "tdp_estimate") and cells.dtype.kind == "f":
+        round_safely = (
+            np.ceil if column_name == "max_fdp" else np.floor
+        )  # rounding never adds a claim
+        return [f"{value:.3f}" for value in round_safely(np.round(cells * 1000, 9)) / 1000]
     if cells.dtype.kind == "f":
         return [f"{value:.6g}" for value in cells]
     texts = [printable(str(value)).replace("\n", " ") for value in cells]
-    return [f"{text[:59]}…" if name == "carriers" and len(text) > 60 else text for text in texts]
+    return [
+        f"{text[:59]}…" if column_name == "carriers" and len(text) > 60 else text for text in texts
+    ]
 
 
 def aligned_text(table: pd.DataFrame) -> str:
-    """Columns for a terminal: text to the left, numbers to the right."""
+    """Return the table as padded text for a terminal, with text to the left and numbers right."""
     columns = []
     for name, cells in table.items():
         shown = [printable(str(name)), *shown_cells(name, cells)]

@@ -38,59 +38,69 @@ from posthoc.hypotheses import (
     warn_without_stopping,
 )
 from posthoc.io._files import Source, as_source
-from posthoc.io.results._scales import effects_from, p_scale_of, pvalues_from
+from posthoc.io.results._scales import (
+    convert_ratios_to_log_effects,
+    convert_to_raw_pvalues,
+    infer_pvalue_scale,
+)
 from posthoc.io.text import _columns
-from posthoc.io.text._damage import warn_of_odd_names
+from posthoc.io.text._damage import warn_of_damaged_names
 from posthoc.io.text._decoding import Format
 from posthoc.io.text._numbers import is_number, parse_number
-from posthoc.io.text._table import Columns, InMemoryTable, Table, open_table
+from posthoc.io.text._table import InMemoryTable, ParsedColumns, Table, open_table
 
 MEANS_KEY, ANNOTATIONS_KEY = "means", "annotations"  # in the `attrs` of a table of results
-_OF_CELLS = (
+_PSEUDOREPLICATION_WARNING = (
     "scanpy and Seurat test each cell as an independent sample. Cells of one donor are not, so "
     "differences between donors count as discoveries; to compare conditions, give the counts to "
     f"analyze with {option('pseudobulk')}. Clusters that were made from the same data differ by "
     "construction, so no bound holds for their markers"
 )
-_SHEET_ROWS = 1 << 20
+_MAX_SPREADSHEET_ROWS = 1 << 20  # the most that an Excel sheet holds
+# A table without a header is DESeq2's if its columns agree in more than this share of the rows.
+# Like the tolerances there, it is a judgement that allows for rounded numbers.
+_MIN_CONSISTENT_SHARE = 0.9
 _MAX_TESTS = 100_000_000  # each absent test takes memory like a row
 
 
 @dataclass(frozen=True)
-class Chosen:
-    """The columns that a result table is read from."""
+class ChosenColumns:
+    """The positions of a result table's columns of p-values, effects and names."""
 
     p: int
     effect: int | None
     ids: list[int]  # several are joined by colons
     p_scale: str | None = None
-    spare_id: int | None = None  # names the rows if `ids` turns out only to number them
+    fallback_id: int | None = None  # names the rows if `ids` turns out only to number them
 
 
 def open_results(path: PathLike | Source, format: Format, p_column: str | None) -> Table:
+    """Open a table of test results, and name its columns if it has no header."""
+
     def is_header(names: list[str]) -> bool:
+        """Return whether a row names a column of p-values, or the one that the user chose."""
         if p_column is None:
             return _columns.names_pvalues(names)
         return key(p_column) in map(key, names)
 
     table = open_table(as_source(path), format, is_header=is_header)
-    is_data = any(is_number(name) and not name.isdigit() for name in table.header)
+    header_is_data = any(is_number(name) and not name.isdigit() for name in table.header)
     if (
-        is_data
+        header_is_data
         and not isinstance(table, InMemoryTable)
         and not _columns.names_pvalues(table.header)
     ):
-        _name_columns(table, p_column)
+        _name_headerless_columns(table, p_column)
     return table
 
 
-def _name_columns(table: Table, p_column: str | None) -> None:
+def _name_headerless_columns(table: Table, p_column: str | None) -> None:
     """Name the columns of a table without a header, by number or as DESeq2's.
 
     Galaxy writes DESeq2's results without a header. They are recognised because the effect, its
     standard error, the statistic and the p-value agree with each other.
     """
-    table.name_columns()
+    table.treat_header_as_data()
     if p_column is not None:
         note(f"{table.source.name} has no header, so its columns are numbered from 1")
         return
@@ -98,10 +108,10 @@ def _name_columns(table: Table, p_column: str | None) -> None:
         cells = [[parse_number(cell, ".") for cell in table.peek(j)] for j in (2, 3, 4, 5)]
         effect, error, z, p = np.array(cells, float)
         with np.errstate(all="ignore"):
-            fits = np.isclose(effect / error, z, 0.01, 0.01) & np.isclose(
+            is_consistent = np.isclose(effect / error, z, 0.01, 0.01) & np.isclose(
                 2 * special.ndtr(-abs(z)), p, 0.05, 1e-4
             )
-        if fits.any() and fits[~np.isnan(p)].mean() > 0.9:
+        if is_consistent.any() and is_consistent[~np.isnan(p)].mean() > _MIN_CONSISTENT_SHARE:
             note(f"{table.source.name} has no header, and its columns are DESeq2's from Galaxy")
             table.header = list(known.GALAXY_DESEQ2)
             return
@@ -179,6 +189,8 @@ def read_results(
 
 
 class _ResultOptions(TypedDict, total=False):
+    """The types of the keywords that `read_pvalues` passes on to `read_results`."""
+
     id_column: str | None
     p_column: str | None
     effect_column: str | None
@@ -229,31 +241,39 @@ def choose_columns(
     effect_column: str | None,
     p_scale: str | None,
     filters: Iterable[str] = (),
-) -> Chosen:
+) -> ChosenColumns:
     """Choose the columns that hold the p-values, the effects and the names.
 
     The columns in `filters` select rows, so they are avoided as the rows' names.
     """
     if isinstance(table, InMemoryTable) and "pvalue" in table.frame:  # as `read_results` calls it
         p_column = p_column or "pvalue"
-    p = _columns.find_p(table, p_column)
-    _columns.skip_units(table, p)
-    effect = _columns.find_effect(table, effect_column, p)
-    picking = [table.find(name, option("where")) for name in filters]
-    ids = [_columns.find_id(table, id_column, (p, effect), picking)]
+    p = _columns.find_pvalue_column(table, p_column)
+    _columns.skip_row_of_units(table, p)
+    effect = _columns.find_effect_column(table, effect_column, p)
+    filter_columns = [table.find(name, option("where")) for name in filters]
+    ids = [_columns.find_id(table, id_column, (p, effect), filter_columns)]
+    # Without names, a variant is named by its chromosome and position.
     if ids == [None]:
-        ids = [_columns.named(table, keys) for keys in (known.CHROMOSOMES, known.POSITIONS)]
-    found, words = [] if None in ids else [j for j in ids if j is not None], None
-    if id_column is None and (not found or _columns.may_number_rows(table, found[0])):
-        words = _columns.find_distinct_text(table, (p, effect, *picking))
-    if not found and words is not None:
-        return Chosen(p, effect, [words], p_scale)
-    return Chosen(p, effect, found, p_scale, words)
+        ids = [
+            _columns.find_column_by_keys(table, keys)
+            for keys in (known.CHROMOSOMES, known.POSITIONS)
+        ]
+    id_columns = [] if None in ids else [j for j in ids if j is not None]
+    # A column of distinct words names the rows if nothing else does, or is kept in reserve.
+    text_column = None
+    if id_column is None and (
+        not id_columns or _columns.may_hold_row_numbers(table, id_columns[0])
+    ):
+        text_column = _columns.find_column_of_distinct_words(table, (p, effect, *filter_columns))
+    if not id_columns and text_column is not None:
+        return ChosenColumns(p, effect, [text_column], p_scale)
+    return ChosenColumns(p, effect, id_columns, p_scale, text_column)
 
 
 def results_from(
     table: Table,
-    chosen: Chosen,
+    chosen: ChosenColumns,
     where: Mapping[str, str],
     n_tests: int | None,
     place: tuple[int | None, int] | None = None,
@@ -263,19 +283,22 @@ def results_from(
 ) -> tuple[pd.DataFrame, Array]:
     """Return the results as a DataFrame, and a mask of the table's rows that they come from.
 
-    `place` asks for a chromosome column, if any, and a position column as well. `with_errors`
-    attaches what the table tells of its standard errors.
+    `place` holds the positions of a chromosome column (or None) and a position column to read too.
+    `with_errors` attaches the table's standard errors or statistics, and its means.
     """
     return ResultRows(table, chosen, where, n_tests, place, progress, with_errors).results(where)
 
 
 class ResultRows:
-    """The columns of a result table, read once, from which `filters` then pick rows."""
+    """A result table that is read once, and then gives the results of any selection of its rows.
+
+    `filters` names the columns by which rows may be selected. See `results_from` for the rest.
+    """
 
     def __init__(
         self,
         table: Table,
-        chosen: Chosen,
+        chosen: ChosenColumns,
         filters: Iterable[str],
         n_tests: int | None,
         place: tuple[int | None, int] | None,
@@ -285,153 +308,214 @@ class ResultRows:
     ) -> None:
         if n_tests is not None and check_count(n_tests, option("n_tests")) > _MAX_TESTS:
             raise InputError(f"{option('n_tests')} is {n_tests:,}, and the limit is {_MAX_TESTS:,}")
-        self._table, self._chosen, self._n_tests = table, chosen, n_tests
-        self._filters = {name: table.find(name, option("where")) for name in filters}
-        term = _columns.named(table, known.TERM_COLUMNS)
-        self._term = None if term in (*self._filters.values(), *chosen.ids, chosen.p) else term
-        self._chromosome = None if place is None else place[0]
-        self._position = None if place is None else place[1]
-        self._adjusted = [] if n_tests is not None else _columns.find_adjusted(table, chosen.p)
-        self._beside: dict[str, int] | None = None  # the standard errors and the statistics
+        self._table, self._chosen_columns, self._n_tests = table, chosen, n_tests
+        self._filter_columns = {name: table.find(name, option("where")) for name in filters}
+        # A column of model terms is checked for mixed tests, unless it has another use.
+        term = _columns.find_column_by_keys(table, known.TERM_COLUMNS)
+        self._term_column = (
+            None if term in (*self._filter_columns.values(), *chosen.ids, chosen.p) else term
+        )
+        self._chromosome_column = None if place is None else place[0]
+        self._position_column = None if place is None else place[1]
+        self._adjusted_columns = (
+            [] if n_tests is not None else _columns.find_adjusted_pvalue_columns(table, chosen.p)
+        )
+        self._error_columns: dict[str, int] | None = None  # the standard errors and the statistics
         if with_errors and chosen.effect is not None:
             stems = {"se": known.STANDARD_ERRORS, "t": known.WALD_STATISTICS}
-            near = {n: _columns.find_beside(table, chosen.effect, own) for n, own in stems.items()}
-            self._beside = {name: j for name, j in near.items() if j is not None}
-        numbers = [j for j in (chosen.p, chosen.effect, self._position) if j is not None]
-        optional = [*self._adjusted, *(self._beside or {}).values()]
-        self._means = _columns.named(table, known.MEANS) if with_errors else None
-        optional += [] if self._means is None else [self._means]
-        levels = [j for j in (self._chromosome, self._term) if j is not None]
-        levels += self._filters.values()
+            companions = {
+                role: _columns.find_column_paired_with_effect(table, chosen.effect, column_stems)
+                for role, column_stems in stems.items()
+            }
+            self._error_columns = {name: j for name, j in companions.items() if j is not None}
+        # The p-values come first. Only in the optional columns may a cell fail to be a number.
+        numbers = [j for j in (chosen.p, chosen.effect, self._position_column) if j is not None]
+        optional = [*self._adjusted_columns, *(self._error_columns or {}).values()]
+        self._means_column = (
+            _columns.find_column_by_keys(table, known.MEANS) if with_errors else None
+        )
+        optional += [] if self._means_column is None else [self._means_column]
+        levels = [j for j in (self._chromosome_column, self._term_column) if j is not None]
+        levels += self._filter_columns.values()
         taken = {*chosen.ids, *levels, *numbers, *optional}
-        self._annotations = _columns.annotation_columns(table, taken) if with_annotations else []
-        spare = [] if chosen.spare_id is None else [chosen.spare_id]
-        text = [*chosen.ids, *levels, *self._annotations]
+        self._annotation_columns = (
+            _columns.find_annotation_columns(table, taken) if with_annotations else []
+        )
+        spare = [] if chosen.fallback_id is None else [chosen.fallback_id]
+        text = [*chosen.ids, *levels, *self._annotation_columns]
         text += [j for j in spare if j not in text]
-        found = table.read(
+        parsed = table.read(
             text,
             [*numbers, *optional],
-            limits=chosen.p,
+            censored_column=chosen.p,
             optional=[j for j in optional if j not in numbers],
             levels=levels,
             progress=progress,
         )
-        self._cells = dict(zip(text, found.text, strict=True))
-        self._numbers = dict(zip([*numbers, *optional], found.numbers.T, strict=True))
-        self._labels = _labels(table, chosen, found)
+        self._cells = dict(zip(text, parsed.text, strict=True))
+        self._numbers = dict(zip([*numbers, *optional], parsed.numbers.T, strict=True))
+        self._row_labels = _make_row_labels(table, chosen, parsed)
         # Only the whole column tells Entrez ids from row numbers, since the first are as dense.
-        if spare and (are_row_numbers(self._labels) or is_counter(self._labels)):
-            self._chosen = replace(chosen, ids=spare)
-            self._labels = pd.Index(self._cells[spare[0]], object, name=table.header[spare[0]])
-        self._scale, self._caveats = p_scale_of(
-            table, chosen.p, found.numbers[:, 0], chosen.p_scale
+        if spare and (are_row_numbers(self._row_labels) or is_counter(self._row_labels)):
+            self._chosen_columns = replace(chosen, ids=spare)
+            self._row_labels = pd.Index(self._cells[spare[0]], object, name=table.header[spare[0]])
+        self._scale, self._caveats = infer_pvalue_scale(
+            table, chosen.p, parsed.numbers[:, 0], chosen.p_scale
         )
-        self._p = pvalues_from(table, chosen.p, found, self._scale)
+        self._p = convert_to_raw_pvalues(table, chosen.p, parsed, self._scale)
 
     def levels_of(self, name: str, where: Mapping[str, str]) -> list[str]:
         """Return the sorted values of a filter's column, in the rows that `where` keeps."""
-        kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
-        return sorted(pd.unique(self._cells[self._filters[name]][kept]))
+        kept = _mask_of_selected_rows(
+            self._table, self._cells, self._filters_by_position(where), None, self._row_labels
+        )
+        return sorted(pd.unique(self._cells[self._filter_columns[name]][kept]))
 
     def repeats_names_between(self, name: str, where: Mapping[str, str]) -> bool:
         """Return whether many names repeat, and a filter's column tells those rows apart."""
         with muted():
-            kept = _kept_rows(self._table, self._cells, self._asked(where), None, self._labels)
-        labels, levels = self._labels[kept], self._cells[self._filters[name]][kept]
-        repeats = labels.duplicated().sum()
-        left = pd.MultiIndex.from_arrays([labels, levels]).duplicated().sum()
-        return bool(4 * repeats >= len(labels) and 2 * left < repeats and "" not in levels)
+            kept = _mask_of_selected_rows(
+                self._table, self._cells, self._filters_by_position(where), None, self._row_labels
+            )
+        labels, levels = self._row_labels[kept], self._cells[self._filter_columns[name]][kept]
+        n_repeats = labels.duplicated().sum()
+        n_repeats_within_levels = pd.MultiIndex.from_arrays([labels, levels]).duplicated().sum()
+        # At least a quarter of the rows repeat a name, and the column explains over half of that.
+        return bool(
+            4 * n_repeats >= len(labels)
+            and 2 * n_repeats_within_levels < n_repeats
+            and "" not in levels
+        )
 
-    def _asked(self, where: Mapping[str, str]) -> dict[int, str]:
-        return {self._filters[name]: str(value) for name, value in where.items()}
+    def _filters_by_position(self, where: Mapping[str, str]) -> dict[int, str]:
+        """Return `where` with each column's position as its key, and each value as text."""
+        return {self._filter_columns[name]: str(value) for name, value in where.items()}
 
     def results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
         """Return the checked results of the rows that `where` keeps, and a mask of those rows."""
-        table, chosen, header = self._table, self._chosen, self._table.header
-        kept = _kept_rows(table, self._cells, self._asked(where), self._term, self._labels)
+        table, chosen, header = self._table, self._chosen_columns, self._table.header
+        kept = _mask_of_selected_rows(
+            table,
+            self._cells,
+            self._filters_by_position(where),
+            self._term_column,
+            self._row_labels,
+        )
         rows = slice(None) if kept.all() else kept
-        p, labels = self._p[rows], self._labels[rows]
-        columns, taken = {"pvalue": p}, {"pvalue": header[chosen.p]}
+        p, labels = self._p[rows], self._row_labels[rows]
+        columns, headings = {"pvalue": p}, {"pvalue": header[chosen.p]}
         if chosen.effect is not None:
             effects = self._numbers[chosen.effect][rows]
-            columns["effect"], taken["effect"] = effects_from(table, chosen.effect, effects)
-        if self._chromosome is not None:
-            columns["chromosome"] = self._cells[self._chromosome][rows]
-        if self._position is not None:
-            columns["position"] = self._numbers[self._position][rows]
+            columns["effect"], headings["effect"] = convert_ratios_to_log_effects(
+                table, chosen.effect, effects
+            )
+        if self._chromosome_column is not None:
+            columns["chromosome"] = self._cells[self._chromosome_column][rows]
+        if self._position_column is not None:
+            columns["position"] = self._numbers[self._position_column][rows]
         if chosen.ids:
-            taken["id"] = ":".join(header[j] or "the first column" for j in chosen.ids)
-        words = {"pvalue": "p-values", "effect": "effects", "id": "names"}
+            headings["id"] = ":".join(header[j] or "the first column" for j in chosen.ids)
+        plurals = {"pvalue": "p-values", "effect": "effects", "id": "names"}
         scale = "" if self._scale == "raw" else f" (as {self._scale})"
-        said = taken | {"pvalue": taken["pvalue"] + scale}
-        note(f"{table.source.name}: " + ", ".join(f"{words[k]} from {v}" for k, v in said.items()))
-        one_contrast = _check_names(table, labels) < len(labels) / 4
-        earlier = table.frame.attrs if isinstance(table, InMemoryTable) else {}
+        described = headings | {"pvalue": headings["pvalue"] + scale}
+        note(
+            f"{table.source.name}: "
+            + ", ".join(f"{plurals[k]} from {v}" for k, v in described.items())
+        )
+        # Many repeated names suggest that several contrasts are stacked in the table.
+        is_one_contrast = _check_names_and_count_repeats(table, labels) < len(labels) / 4
+        earlier_attrs = table.frame.attrs if isinstance(table, InMemoryTable) else {}
         frame = pd.DataFrame(columns, index=labels, copy=False)
-        caveats = self._caveats + self._inherited(earlier)
-        is_checked = earlier.get(CHECKED_KEY) == len(p)
+        caveats = self._caveats + self._repeat_earlier_caveats(earlier_attrs)
+        # A frame that `read_results` returned, with all its rows, has been through these checks.
+        is_checked = earlier_attrs.get(CHECKED_KEY) == len(p)
         if self._scale == "raw" and not is_checked:
             caveats += warn_if_rounded(table.source.name, p)
         if self._n_tests is None:
-            others = {header[j]: self._numbers[j][rows] for j in self._adjusted}
+            adjusted = {header[j]: self._numbers[j][rows] for j in self._adjusted_columns}
             if not is_checked:
-                cut = warn_if_cut_down(table.source.name, p, others, one_contrast)
-                if not cut and "effect" in columns:
-                    cut = warn_if_cut_by_effect(table.source.name, p, columns["effect"])
-                caveats += cut
-        elif len(frame := _with_absent(table, frame, self._n_tests)) > len(p):
+                filter_caveats = warn_if_cut_down(table.source.name, p, adjusted, is_one_contrast)
+                if not filter_caveats and "effect" in columns:
+                    filter_caveats = warn_if_cut_by_effect(table.source.name, p, columns["effect"])
+                caveats += filter_caveats
+        elif len(frame := _append_absent_tests(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
         if (test := test_of_columns(header)) == "cells":
-            caveats += (warn_without_stopping(_OF_CELLS),)
+            caveats += (warn_without_stopping(_PSEUDOREPLICATION_WARNING),)
         if caveats:
             frame.attrs[CAVEATS_KEY] = as_records(merged(caveats))
-        frame.attrs["columns"], frame.attrs[CHECKED_KEY] = taken, len(frame)
-        if self._beside is not None:
-            frame.attrs[ERRORS_KEY] = self._errors(self._beside, p, columns["effect"], rows)
-        if self._means is not None:
-            means = pd.Series(self._numbers[self._means][rows], labels)
-            frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means])
-        if self._annotations:
+        frame.attrs["columns"], frame.attrs[CHECKED_KEY] = headings, len(frame)
+        if self._error_columns is not None:
+            frame.attrs[ERRORS_KEY] = self._collect_standard_errors(
+                self._error_columns, p, columns["effect"], rows
+            )
+        if self._means_column is not None:
+            means = pd.Series(self._numbers[self._means_column][rows], labels)
+            frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means_column])
+        if self._annotation_columns:
             names = pd.DataFrame(
-                {header[j]: self._cells[j][rows] for j in self._annotations}, labels
+                {header[j]: self._cells[j][rows] for j in self._annotation_columns}, labels
             )
             frame.attrs[ANNOTATIONS_KEY] = Attached.of(names, columns=", ".join(names))
         frame.attrs[ORIGIN_KEY] = [test]
         # A frame from `read_results` has lost the columns that told these, and remembers them.
-        remembered = ["columns", ORIGIN_KEY, MEANS_KEY, *([] if self._beside else [ERRORS_KEY])]
-        if header[chosen.p] == "pvalue" and ORIGIN_KEY in earlier:
-            frame.attrs |= {name: earlier[name] for name in remembered if name in earlier}
+        remembered = [
+            "columns",
+            ORIGIN_KEY,
+            MEANS_KEY,
+            *([] if self._error_columns else [ERRORS_KEY]),
+        ]
+        if header[chosen.p] == "pvalue" and ORIGIN_KEY in earlier_attrs:
+            frame.attrs |= {
+                name: earlier_attrs[name] for name in remembered if name in earlier_attrs
+            }
         return frame, kept
 
-    def _inherited(self, attrs: dict[Any, Any]) -> Caveats:
-        """Warn again of the caveats in `attrs` and return them, except those `n_tests` resolves."""
+    def _repeat_earlier_caveats(self, attrs: dict[Any, Any]) -> Caveats:
+        """Warn again of the caveats in a frame's `attrs`, and return them.
+
+        Those that ask for `n_tests` are dropped if it is now given.
+        """
         caveats = from_records(attrs.get(CAVEATS_KEY, ()))
         if self._n_tests is not None:
-            caveats = tuple(own for own in caveats if Named("n_tests") not in options_in(own.text))
+            caveats = tuple(
+                caveat for caveat in caveats if Named("n_tests") not in options_in(caveat.text)
+            )
         warn_again(caveats)
         return caveats
 
-    def _errors(
-        self, beside: dict[str, int], p: Array, effects: Array, rows: Array | slice
+    def _collect_standard_errors(
+        self, error_columns: dict[str, int], p: Array, effects: Array, rows: Array | slice
     ) -> Attached:
-        told = {name: self._numbers[j][rows] for name, j in beside.items()}
-        test = None if "se" in told else _columns.other_test(self._table, self._chosen.p)
+        """Return these rows' standard errors or statistics, to attach to the frame of results.
+
+        `error_columns` maps "se" and "t" to positions. If the p-values come from another test than
+        that of the effects, the attachment holds the reason to refuse them.
+        """
+        values = {name: self._numbers[j][rows] for name, j in error_columns.items()}
+        test = (
+            None
+            if "se" in values
+            else _columns.describe_non_wald_test(self._table, self._chosen_columns.p)
+        )
         refusal = test and f"the table's p-values are {test}, so they do not go with its effects"
-        reported = Reported(p.copy(), effects.copy(), told.get("se"), told.get("t"), refusal)
-        return Attached.of(reported, **{n: self._table.header[j] for n, j in beside.items()})
+        reported = Reported(p.copy(), effects.copy(), values.get("se"), values.get("t"), refusal)
+        return Attached.of(
+            reported, **{role: self._table.header[j] for role, j in error_columns.items()}
+        )
 
 
-def _kept_rows(
+def _mask_of_selected_rows(
     table: Table,
     cells: dict[int, Array],
     filters: dict[int, str],
-    term: int | None,
+    term_column: int | None,
     labels: pd.Index,
 ) -> Array:
-    """Return a mask of the rows that pass the filters.
+    """Return a mask of the rows that pass the `filters`, which map column positions to values.
 
-    If the column `term` mixes tests of different model terms, keep the variant's own effect or ask
-    the user to choose.
+    If `term_column` mixes tests of different model terms, keep the variant's own effect or ask the
+    user to choose.
     """
     kept = np.ones(len(labels), bool)
     for j, value in filters.items():
@@ -441,18 +525,25 @@ def _kept_rows(
                 f"no row has {table.header[j]} = {value!r} ({option('where')}); it has "
                 f"{examples(pd.unique(cells[j]))}"
             )
-    if term is None or len(terms := pd.unique(cells[term][kept]).tolist()) == 1:
+    if term_column is None or len(terms := pd.unique(cells[term_column][kept]).tolist()) == 1:
         return kept
-    name, own = table.header[term], [each for each in known.GENETIC_TERMS if each in terms]
-    if len(own) == 1 or "ADD" in own:
+    name, genetic_terms = (
+        table.header[term_column],
+        [level for level in known.GENETIC_TERMS if level in terms],
+    )
+    if len(genetic_terms) == 1 or "ADD" in genetic_terms:
         warn(
             f"{table.source.name}: column {name} has the terms {examples(terms)}. Only the rows "
-            f"with {own[0]}, the variant's own effect, are read; choose others with "
+            f"with {genetic_terms[0]}, the variant's own effect, are read; choose others with "
             f"{option('where')}"
         )
-        return kept & (cells[term] == own[0])
-    if own or name == "TEST" or "(Intercept)" in terms or not labels[kept].is_unique:
-        example = own[0] if own else next(each for each in terms if each != "(Intercept)")
+        return kept & (cells[term_column] == genetic_terms[0])
+    if genetic_terms or name == "TEST" or "(Intercept)" in terms or not labels[kept].is_unique:
+        example = (
+            genetic_terms[0]
+            if genetic_terms
+            else next(level for level in terms if level != "(Intercept)")
+        )
         raise table.source.error(
             f"column {name} has the terms {examples(terms, 8)}, which are tests of different "
             f"things; choose one, as with {option('where', {name: example})}"
@@ -460,21 +551,25 @@ def _kept_rows(
     return kept
 
 
-def _labels(table: Table, chosen: Chosen, found: Columns) -> pd.Index:
+def _make_row_labels(table: Table, chosen: ChosenColumns, parsed: ParsedColumns) -> pd.Index:
+    """Return the rows' names: a frame's index, the id columns, or else numbers from 1."""
     if isinstance(table, InMemoryTable) and chosen.ids in ([], [0] * table.has_index):
         return table.frame.index  # the user's own labels, which need not be text
     if not chosen.ids:
-        return pd.Index(np.arange(1, len(found.lines) + 1).astype(str), dtype=object)
-    ids = found.text[0] if len(chosen.ids) == 1 else found.text[0] + ":" + found.text[1]
+        return pd.Index(np.arange(1, len(parsed.lines) + 1).astype(str), dtype=object)
+    ids = parsed.text[0] if len(chosen.ids) == 1 else parsed.text[0] + ":" + parsed.text[1]
     return pd.Index(ids, dtype=object, name=table.header[chosen.ids[0]] or None, copy=False)
 
 
-def _check_names(table: Table, labels: pd.Index) -> int:
-    """Report odd and repeated names, and return the number of repeats. Skip a huge table."""
-    if len(labels) > _SHEET_ROWS:
+def _check_names_and_count_repeats(table: Table, labels: pd.Index) -> int:
+    """Report damaged and repeated names, and return how many rows repeat an earlier name.
+
+    A table too long for a spreadsheet is not checked, and gives 0.
+    """
+    if len(labels) > _MAX_SPREADSHEET_ROWS:
         return 0
     if labels.inferred_type == "string":
-        warn_of_odd_names(table.source, labels.to_numpy())
+        warn_of_damaged_names(table.source, labels.to_numpy())
     repeats = labels[labels.duplicated()]
     if len(repeats):
         note(
@@ -485,7 +580,7 @@ def _check_names(table: Table, labels: pd.Index) -> int:
     return len(repeats)
 
 
-def _with_absent(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
+def _append_absent_tests(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.DataFrame:
     """Append rows with p = 1 until the results have `n_tests` p-values."""
     m = int(frame["pvalue"].notna().sum())
     if n_tests < m:

@@ -12,9 +12,10 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.io.text import _columns
-from posthoc.io.text._table import Columns, Table
+from posthoc.io.text._table import ParsedColumns, Table
 
-# The base, and the sign of the stored values.
+_HUGE_EFFECT = 1e300  # beyond this is infinite: Cuffdiff writes the largest float for infinity
+# For each logarithmic scale of p-values: its base, and the sign of the stored values.
 _LOG_SCALES = {
     f"{prefix}{name}": (base, sign)
     for name, base in {"log10": 10.0, "ln": np.e, "log2": 2.0}.items()
@@ -22,60 +23,69 @@ _LOG_SCALES = {
 }
 
 
-def p_scale_of(table: Table, column: int, values: Array, asked: str | None) -> tuple[str, Caveats]:
-    """Return the p-values' scale, as asked or from the column's name and sign, and any caveat."""
+def infer_pvalue_scale(
+    table: Table, column: int, values: Array, p_scale: str | None
+) -> tuple[str, Caveats]:
+    """Return the name of the p-values' scale, such as "neg-log10", and any caveat about it.
+
+    Unless the user gave `p_scale`, it is inferred from the column's name and the values' sign.
+    """
     name = table.header[column]
-    if asked is not None:
-        return check_choice(asked, option("p_scale"), ["raw", *_LOG_SCALES]), ()
+    if p_scale is not None:
+        return check_choice(p_scale, option("p_scale"), ["raw", *_LOG_SCALES]), ()
     base = _column_names.logged_base(name)
     if base is None:
         return "raw", ()
-    negated = _column_names.is_negated(name) or not (values < 0).any()
-    sign = "neg-" if negated else ""
+    is_negated = _column_names.is_negated(name) or not (values < 0).any()
+    sign = "neg-" if is_negated else ""
     scale = sign + {"2": "log2", "e": "ln"}.get(base, "log10")
-    if base or _columns.program_of(table).log_scale or re.search(PERSEUS, name):
+    if base or _columns.recognise_program(table).log_scale or re.search(PERSEUS, name):
         return scale, ()
-    text = (
+    message = (
         f"{table.source.name}: {name!r} does not give the base of its logarithm, and is read as "
         f"{scale}. Natural logarithms would then claim too much: say which with "
         f"{option('p_scale', scale)} or {option('p_scale', sign + 'ln')}"
     )
-    return scale, (warn_and_keep(text),)
+    return scale, (warn_and_keep(message),)
 
 
-def pvalues_from(table: Table, column: int, found: Columns, scale: str) -> Array:
-    """Return the first column of `found` as raw p-values, and refuse values out of range."""
-    name, values = table.header[column], found.numbers[:, 0]
+def convert_to_raw_pvalues(table: Table, column: int, parsed: ParsedColumns, scale: str) -> Array:
+    """Return the first numeric column of `parsed` as raw p-values. Refuse values out of range."""
+    name, values = table.header[column], parsed.numbers[:, 0]
     base, sign = _LOG_SCALES.get(scale, (None, 1))
-    bad = np.flatnonzero(sign * values < 0 if base else (values < 0) | (values > 1))
-    if len(bad):
+    out_of_range = np.flatnonzero(sign * values < 0 if base else (values < 0) | (values > 1))
+    if len(out_of_range):
         rule = f"{scale} of a p-value cannot be {'negative' if sign > 0 else 'positive'}"
         raise table.source.error(
-            f"column {name!r} has {values[bad[0]]:g}, but "
+            f"column {name!r} has {values[out_of_range[0]]:g}, but "
             f"{rule if base else 'p-values lie in [0, 1]'}; name the right column with "
             f"{option('p_column')}, or its scale with {option('p_scale')}",
-            found.lines[bad[0]],
+            parsed.lines[out_of_range[0]],
         )
-    if found.limits and base and sign > 0:
-        raise table.source.error(f"{found.limits[0]!r} in {name!r} gives no upper limit on p")
-    if found.limits:
+    if parsed.censored_cells and base and sign > 0:
+        raise table.source.error(
+            f"{parsed.censored_cells[0]!r} in {name!r} gives no upper limit on p"
+        )
+    if parsed.censored_cells:
         warn(
-            f"{table.source.name}: {len(found.limits):,} p-values are given as limits, such as "
-            f"{found.limits[0]!r}; each is taken at its limit, which is on the safe side"
+            f"{table.source.name}: {len(parsed.censored_cells):,} p-values are given as limits, "
+            f"such as {parsed.censored_cells[0]!r}; each is taken at its limit, which is on the "
+            "safe side"
         )
     return base ** (-sign * values) if base else values
 
 
-def effects_from(table: Table, column: int, values: Array) -> tuple[Array, str]:
+def convert_ratios_to_log_effects(table: Table, column: int, values: Array) -> tuple[Array, str]:
     """Return the effects, with ratios converted to logarithms, and a label for them."""
     name = table.header[column]
-    if (is_huge := np.abs(values) > 1e300).any():  # Cuffdiff writes the largest float for infinity
+    if (is_huge := np.abs(values) > _HUGE_EFFECT).any():
         values = np.where(is_huge, np.copysign(np.inf, values), values)
     base = _column_names.ratio_base(name)
     if base is None:
         return values, name
-    signed = (values < 0).any()
-    if signed and (np.abs(values) < 1).any():
+    has_negatives = (values < 0).any()
+    # A signed ratio is never between -1 and 1.
+    if has_negatives and (np.abs(values) < 1).any():
         note(f"{table.source.name}: {name!r} has both signs, so it is taken as already logged")
         return values, name
     with np.errstate(divide="ignore"):  # some programs write a halving as -2

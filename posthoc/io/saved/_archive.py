@@ -22,6 +22,10 @@ from posthoc.io._files import Source, atomic_write
 FORMAT_VERSION = 6
 MAX_BYTES = 8 << 30
 _MAX_META_BYTES = 1 << 20
+# An array is compressed if a sample of this many values shrinks to under this share of its size.
+# Both are judgements, which trade the time of saving against the size of the file.
+_COMPRESSION_SAMPLE_SIZE = 2048
+_MAX_COMPRESSED_SHARE = 0.85
 
 
 def is_saved(source: Source) -> bool:
@@ -29,6 +33,7 @@ def is_saved(source: Source) -> bool:
 
     A workbook is a zip archive too, but does not start with that member.
     """
+    # In a zip archive, the first member's name starts at byte 30.
     return source.suffix == ".posthoc" or source.start[30:39] == b"meta.json"
 
 
@@ -40,8 +45,8 @@ def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any])
         for name, value in {"meta": head | meta, **members}.items():
             is_array = isinstance(value, np.ndarray)
             entry = name + (".npy" if is_array else ".json")
-            shrinks = not is_array or _shrinks(value)
-            archive.compression = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
+            compresses = not is_array or _is_worth_compressing(value)
+            archive.compression = zipfile.ZIP_DEFLATED if compresses else zipfile.ZIP_STORED
             with archive.open(entry, "w", force_zip64=name != "meta") as member:
                 if is_array:
                     np.save(member, value, allow_pickle=False)
@@ -51,17 +56,17 @@ def write_archive(path: PathLike, meta: dict[str, Any], members: dict[str, Any])
             raise InputError(f"{path}: the content passes the limit of {MAX_BYTES >> 30} GiB")
 
 
-def _shrinks(array: Array) -> bool:
+def _is_worth_compressing(array: Array) -> bool:
     """Return whether a sample of the array compresses by more than 15%.
 
     Measured numbers hardly compress, and trying would take most of the time of saving.
     """
-    middle = array.flat[array.size // 2 : array.size // 2 + 2048].tobytes()
-    return len(zlib.compress(middle, 1)) < 0.85 * len(middle)
+    middle = array.flat[array.size // 2 : array.size // 2 + _COMPRESSION_SAMPLE_SIZE].tobytes()
+    return len(zlib.compress(middle, 1)) < _MAX_COMPRESSED_SHARE * len(middle)
 
 
 class Archive:
-    """Reads members, checking what they declare before any memory is set aside for them."""
+    """A reader of a saved file's members, which checks their declared sizes before it allocates."""
 
     def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
         self._source, self._zip, self._prefix = source, archive, ""
@@ -89,6 +94,7 @@ class Archive:
         return part
 
     def listed(self, name: str) -> Any:
+        """Return the content of the JSON member with this name."""
         return json.loads(self._zip.read(f"{self._prefix}{name}.json"))
 
     def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
@@ -96,16 +102,21 @@ class Archive:
         entry = self._zip.getinfo(f"{self._prefix}{name}.npy")
         with self._zip.open(entry) as member:
             check(np.lib.format.read_magic(member) == (1, 0), name)
-            found, _, stored = np.lib.format.read_array_header_1_0(member)
-            size = math.prod(found) * stored.itemsize
+            stored_shape, _, stored_dtype = np.lib.format.read_array_header_1_0(member)
+            size = math.prod(stored_shape) * stored_dtype.itemsize
             if size > MAX_BYTES:
                 raise self._source.error(
                     f"{name} declares {size:,} bytes, which passes the limit of "
                     f"{MAX_BYTES >> 30} GiB"
                 )
             check(size == entry.file_size - member.tell(), f"the size of {name}")
-            check(len(found) == len(shape) and stored.kind == np.dtype(dtype).kind, name)
-            check(all(want in (None, got) for want, got in zip(shape, found, strict=True)), name)
+            check(
+                len(stored_shape) == len(shape) and stored_dtype.kind == np.dtype(dtype).kind, name
+            )
+            check(
+                all(want in (None, got) for want, got in zip(shape, stored_shape, strict=True)),
+                name,
+            )
             member.seek(0)
             return np.ascontiguousarray(np.load(member, allow_pickle=False), dtype=dtype)
 
@@ -115,7 +126,7 @@ def open_archive(source: Source) -> Iterator[Archive]:
     """Open a saved file, and turn any fault found in reading into one error that names it."""
     try:
         with source.open() as (file, _):
-            stream = io.BytesIO(file.read()) if source.packed else file
+            stream = io.BytesIO(file.read()) if source.is_compressed else file
             with zipfile.ZipFile(stream) as archive:
                 yield Archive(source, archive)
     except InputError:

@@ -1,4 +1,7 @@
-"""From earlier format versions to the present one. Their wording is all that tells of them."""
+"""Upgrading the metadata of earlier format versions.
+
+What an old file does not record is inferred from its texts on the method and the assumption.
+"""
 
 from posthoc.hypotheses import (
     ABSENT_TESTS,
@@ -11,7 +14,7 @@ from posthoc.hypotheses import (
     as_records,
 )
 
-_BLOCKS_LEFT_OUT = Caveat(
+_BLOCKS_LEFT_OUT_CAVEAT = Caveat(
     "this file comes from a version of posthoc that left the blocks out of the linear model. "
     "Unless they were a covariate too, its bounds may claim too much: calibrate again",
     applies=True,
@@ -23,68 +26,73 @@ _LAYOUTS_OF_VERSION_3 = {
 }  # fmt: skip
 
 
-def migrated(meta: Meta, members: Members) -> Meta:
+def upgrade_metadata(meta: Meta, members: Members) -> Meta:
     """Return the metadata of a saved file, upgraded to the current format version."""
     if meta["version"] == 1:
-        meta = _with_caveats(meta, members)
+        meta = _add_inferred_caveats(meta, members)
     if meta["version"] < 3:
-        return _with_route(meta)
-    return _with_layout_names(meta) if meta["version"] == 3 else meta
+        return _add_guarantee_fields(meta)
+    return _upgrade_layout_names(meta) if meta["version"] == 3 else meta
 
 
-def _with_layout_names(meta: Meta) -> Meta:
+def _upgrade_layout_names(meta: Meta) -> Meta:
     """Upgrade metadata from version 3 to 4, which spells out the layout of the samples."""
     meta = dict(meta)
     if "origin" in meta:
         test, layout = meta["origin"]
         meta["origin"] = [test, _LAYOUTS_OF_VERSION_3.get(layout, layout)]
     for key in meta.keys() & {"parts", "contrasts"}:
-        meta[key] = list(map(_with_layout_names, meta[key]))
+        meta[key] = list(map(_upgrade_layout_names, meta[key]))
     return meta
 
 
-def _with_route(meta: Meta) -> Meta:
-    """Add the fields on what the guarantee rests on, which files before version 3 lack.
+def _add_guarantee_fields(meta: Meta) -> Meta:
+    """Add the kinds of calibration and of test, which files before version 3 do not record.
 
     They are inferred from the texts of the method and the assumption.
     """
     method, assumption = meta["method"], meta["assumption"]
-    way = "independent" if "DKW rule" in method or "Fisher local" in method else "closed"
+    calibration_kind = (
+        "independent" if "DKW rule" in method or "Fisher local" in method else "closed"
+    )
     test = "given"
     if meta["n_permutations"] is not None:
-        way = "drawn"
+        calibration_kind = "drawn"
         if assumption.startswith("the linear model"):
             test = "moderated" if "prior on the variances" in assumption else "covariates"
         elif "discrete null" in assumption:
             test = "discrete"
         elif "sampler draws" not in assumption:
             test = "t"
-    meta = meta | {"way": way, "origin": [test], "claim": None, "among": None}
+    meta = meta | {"way": calibration_kind, "origin": [test], "claim": None, "among": None}
     if meta.get("estimate") is not None:
-        meta["estimate"] = _with_route(meta["estimate"])
-    return meta | ({"parts": list(map(_with_route, meta["parts"]))} if "parts" in meta else {})
+        meta["estimate"] = _add_guarantee_fields(meta["estimate"])
+    return meta | (
+        {"parts": list(map(_add_guarantee_fields, meta["parts"]))} if "parts" in meta else {}
+    )
 
 
-def _with_caveats(meta: Meta, members: Members) -> Meta:
+def _add_inferred_caveats(meta: Meta, members: Members) -> Meta:
     """Upgrade version 1 metadata with the caveats implied by its method, assumption and labels."""
     if meta["kind"] == "combined":
         parts = [
-            _with_caveats(part, members.under(f"{k}/")) for k, part in enumerate(meta["parts"])
+            _add_inferred_caveats(part, members.under(f"{k}/"))
+            for k, part in enumerate(meta["parts"])
         ]
         return meta | {"parts": parts}
     caveats = []
     if "within each block" in meta["assumption"]:
         is_model = meta["assumption"].startswith("the linear model")
-        caveats.append(_BLOCKS_LEFT_OUT if is_model else BLOCKS_IGNORED)
+        caveats.append(_BLOCKS_LEFT_OUT_CAVEAT if is_model else BLOCKS_IGNORED)
     if ", mid-p)" in meta["method"]:
         caveats.append(MID_P)
     if "labels" in members and "(not in the table)" in members.listed("labels"):
         caveats.append(ABSENT_TESTS)
-    geometry = meta["geometry"] and _geometry(meta["geometry"])
+    geometry = meta["geometry"] and _upgrade_geometry(meta["geometry"])
     return meta | {"caveats": as_records(caveats), "contrast": None, "geometry": geometry}
 
 
-def _geometry(grid: Meta) -> Meta:
+def _upgrade_geometry(grid: Meta) -> Meta:
     """Upgrade a version 1 geometry, which was always a grid.
 
     That version took a FreeSurfer surface for a line of voxels.

@@ -24,7 +24,7 @@ from posthoc.families import (
 from posthoc.hypotheses import MAX_HYPOTHESES
 from posthoc.io._files import Source
 from posthoc.io.saved._archive import open_archive, write_archive
-from posthoc.io.saved._migration import migrated
+from posthoc.io.saved._migration import upgrade_metadata
 
 
 def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLike) -> None:
@@ -99,6 +99,7 @@ def load(path: PathLike) -> ReferenceFamily | Any:
 
 
 def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplate:
+    """Read a saved family, bounds on effects or template from an open source, as `load` does."""
     with open_archive(source) as archive:
         meta = archive.meta
         if meta["kind"] == "template":
@@ -107,7 +108,7 @@ def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplat
             raise source.error(
                 f"it declares {meta['n']:,} hypotheses; the limit is {MAX_HYPOTHESES:,}"
             )
-        meta = migrated(meta, archive)
+        meta = upgrade_metadata(meta, archive)
         if meta["kind"] == "split-effects":
             return unpack_split_effects(meta, archive)
         if meta["kind"] == "regional-effects":

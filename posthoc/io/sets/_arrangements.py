@@ -1,4 +1,7 @@
-"""The ways in which rows of cells hold sets, and how to tell which it is."""
+"""Working out how a table lays out its sets, and taking the sets from it.
+
+The layouts are described under `sets_layout` in `read_sets`.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -17,114 +20,150 @@ from posthoc.io.text._columns import are_row_numbers
 from posthoc.io.text._numbers import MISSING, is_number
 from posthoc.io.text._sniffing import Row
 
-Named: TypeAlias = Iterable[tuple[str, str, list[str]]]  # a name, a description and the members
+SetEntries: TypeAlias = Iterable[
+    tuple[str, str, list[str]]
+]  # a name, a description and the members
 Grid: TypeAlias = list[list[str]]
 
 _LAYOUTS = ("gmt", "gmx", "rows", "columns", "pairs", "list")
-_LIST_HEADERS = (*known.SET_MEMBERS, "x", "v1")
+_LIST_HEADERS = (*known.SET_MEMBERS, "x", "v1")  # the last two are R's default headings
+# The numbers below are judgements. The first two trade speed against evidence.
+_MAX_NAMES_LOOKED_UP = 2000
+_CELLS_CHECKED_FOR_SEPARATORS = 1000
+_MAJORITY = 0.5  # cells are members if more than this share of them name hypotheses
+_NEARLY_ALL = 0.9  # cells are not split at commas if more than this share match as they are
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says of the layout. `count_known` counts the names that are hypotheses."""
+    """What helps to tell the layout of a file of sets: the user's options, and the hypotheses.
+
+    `count_known` returns how many of the given names match a hypothesis.
+    """
 
     layout: str | None = None
     set_column: str | None = None
     member_column: str | None = None
     count_known: Callable[[list[str]], int] | None = None
 
-    def share(self, cells: Iterable[str]) -> float:
-        """Return the share of distinct cells that name a hypothesis, or 0 if that is not known."""
-        names = list(dict.fromkeys(filter(None, cells)))[:2000]
+    def share_matching_hypotheses(self, cells: Iterable[str]) -> float:
+        """Return the share of distinct cells that name a hypothesis, or 0 without `count_known`."""
+        names = list(dict.fromkeys(filter(None, cells)))[:_MAX_NAMES_LOOKED_UP]
         return self.count_known(names) / len(names) if self.count_known and names else 0.0
 
 
-def sets_in(source: Source, rows: list[Row], hints: Hints) -> Named:
+def extract_sets_from_rows(source: Source, rows: list[Row], hints: Hints) -> SetEntries:
     """Work out the layout of the rows, and return each set's name, description and members."""
     layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.suffix)
     if hints.layout is not None:
         layout = check_choice(hints.layout, option("sets_layout"), _LAYOUTS)
     if not rows:
         return []
-    rows = _without_title(source, rows)
+    rows = _drop_title_lines(source, rows)
     if layout is None or layout in ("pairs", "list"):
-        rows = _without_row_numbers(rows)
+        rows = _drop_row_number_column(rows)
     grid = [cells for _, cells in rows]
     if layout not in ("gmt", "gmx", "rows", "columns") and (
-        found := _by_header(source, grid, hints)
+        headed_sets := _read_sets_by_header(source, grid, hints)
     ):
-        return found
+        return headed_sets
     if layout is None:
-        layout = _find_layout(source, grid, hints)
+        layout = _infer_layout(source, grid, hints)
         if layout != "list":
             note(f"{source.name} is read as {option('sets_layout', layout)}")
     if layout == "list":
-        cells = grid[0] if len(grid) == 1 else _column(grid, 0)
-        headed = key(cells[0]) in _LIST_HEADERS or (cells[0] == "0" and not cells[-1].isdigit())
-        return [(source.stem, "", cells[headed:])]
+        cells = grid[0] if len(grid) == 1 else _column_cells(grid, 0)
+        # pandas heads an unnamed column "0".
+        has_header = key(cells[0]) in _LIST_HEADERS or (cells[0] == "0" and not cells[-1].isdigit())
+        return [(source.stem, "", cells[has_header:])]
     if layout == "pairs":
-        swapped = hints.share(_column(grid, 0)) > 0.5 > hints.share(_column(grid, 1))
-        return _pairs(source, grid, int(swapped), 1 - swapped, None, hints)
+        members_come_first = (
+            hints.share_matching_hypotheses(_column_cells(grid, 0))
+            > _MAJORITY
+            > hints.share_matching_hypotheses(_column_cells(grid, 1))
+        )
+        return _group_pairs_into_sets(
+            source, grid, int(members_come_first), 1 - members_come_first, None, hints
+        )
     if layout in ("gmx", "columns"):
+        # Transpose, so that each set is a row as in the other layouts.
         columns = [list(cells) for cells in zip_longest(*grid, fillvalue="")]
-        rows = [(rows[0][0], _unpadded(cells)) for cells in columns if any(cells)]
+        rows = [(rows[0][0], _strip_trailing_padding(cells)) for cells in columns if any(cells)]
     for line, cells in rows:
         if not cells[0]:
             raise source.error("the set has no name", line)
     if layout == "gmt" and hints.layout is None:
-        _check_descriptions(source, grid, hints)
-    first = 2 if layout in ("gmt", "gmx") else 1
-    members = _members([cells[first:] for _, cells in rows], hints)
-    return [(c[0], "".join(c[1:first]), m) for (_, c), m in zip(rows, members, strict=True)]
+        _warn_if_descriptions_are_members(source, grid, hints)
+    first_member = 2 if layout in ("gmt", "gmx") else 1
+    members = _parse_member_cells([cells[first_member:] for _, cells in rows], hints)
+    return [
+        (row[0], "".join(row[1:first_member]), row_members)
+        for (_, row), row_members in zip(rows, members, strict=True)
+    ]
 
 
-def _column(grid: Grid, j: int) -> list[str]:
+def _column_cells(grid: Grid, j: int) -> list[str]:
+    """Return column `j` of rows that differ in length, with "" where a row is too short."""
     return [cells[j] if j < len(cells) else "" for cells in grid]
 
 
-def _unpadded(cells: list[str]) -> list[str]:
+def _strip_trailing_padding(cells: list[str]) -> list[str]:
     """Remove the trailing blanks and NAs with which R pads a short column, in place."""
     while len(cells) > 1 and cells[-1] in ("", "NA"):
         cells.pop()
     return cells
 
 
-def _without_row_numbers(rows: list[Row]) -> list[Row]:
+def _drop_row_number_column(rows: list[Row]) -> list[Row]:
     """Return the rows without the column of row numbers that R and pandas write.
 
     The header has no name for that column, or has one cell too few.
     """
     (line, head), body = rows[0], rows[1:]
+    # One vector, as R or pandas writes it: the values are the members, whatever the index is.
     if len(head) == 2 and not head[0] and key(head[1]) in ("x", "0", "v1"):
-        return [(line, ["x"]), *((n, cells[1:]) for n, cells in body if cells[1:])]
+        return [(line, ["x"]), *((number, cells[1:]) for number, cells in body if cells[1:])]
     numbers = [cells[0] for _, cells in body]
     if not body or not all(map(str.isdecimal, numbers)) or len(set(numbers)) < len(numbers):
         return rows
     width = max(len(cells) for _, cells in body)
-    is_short = len(head) == width - 1 and not head[0].isdecimal()
+    header_is_short = len(head) == width - 1 and not head[0].isdecimal()
     if width < 2:
         return rows
-    if is_short:
+    if header_is_short:
         head = ["", *head]
     if key(head[0]) in known.UNNAMED and not head[0].isdecimal():
-        names_rows = width == 2 and key(head[-1]) in (*_LIST_HEADERS, "0")
-        if not (names_rows or are_row_numbers(numbers, 10 * len(numbers)) or _has_members(head)):
+        is_numbered_list = width == 2 and key(head[-1]) in (*_LIST_HEADERS, "0")
+        # Large numbers with no other column of members are ids, such as Entrez's.
+        if not (
+            is_numbered_list
+            or are_row_numbers(numbers, 10 * len(numbers))
+            or _has_member_heading(head)
+        ):
             return [(line, ["id", *head[1:]]), *body]
         head = ["", "x"] if len(head) == 2 else head
-    elif width > 2 or not head[0].isdecimal() or not _counts_rows([head[0], *numbers]):
+    # Without a header, only an exact count from 0 or 1 beside one column is dropped.
+    elif (
+        width > 2
+        or not head[0].isdecimal()
+        or not _are_consecutive_row_numbers([head[0], *numbers])
+    ):
         return rows
-    return [(n, cells[1:]) for n, cells in [(line, head), *body] if cells[1:]]
+    return [(number, cells[1:]) for number, cells in [(line, head), *body] if cells[1:]]
 
 
-def _counts_rows(numbers: list[str]) -> bool:
+def _are_consecutive_row_numbers(numbers: list[str]) -> bool:
+    """Return whether the numbers, once sorted, count up from 0 or from 1 without a gap."""
     return sorted(map(int, numbers)) in (list(range(k, len(numbers) + k)) for k in (0, 1))
 
 
-def _has_members(head: list[str]) -> bool:
+def _has_member_heading(head: list[str]) -> bool:
+    """Return whether the header has one of the usual headings of a column of members."""
     return any(key(name) in known.SET_MEMBERS for name in head)
 
 
-def _without_title(source: Source, rows: list[Row]) -> list[Row]:
+def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
+    """Drop the lines of one cell that come before the first row of several, with a note."""
     first = next((at for at, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
     if first and key(rows[first - 1][1][0]) in _LIST_HEADERS and rows[first][1][0].isdecimal():
         first -= 1  # R's header of a numbered list
@@ -133,17 +172,22 @@ def _without_title(source: Source, rows: list[Row]) -> list[Row]:
     return rows[first:]
 
 
-def _holds_values(name: str, cells: list[str]) -> bool:
+def _holds_weights_or_results(heading: str, cells: list[str]) -> bool:
     """Return whether a column holds weights or results, and so cannot name sets."""
     cells = [cell for cell in cells if cell not in MISSING]
-    named = is_pvalue(name) or split_effect(name, [*known.EFFECTS, "score", "weight", "rank"])
+    is_headed_as_result = is_pvalue(heading) or split_effect(
+        heading, [*known.EFFECTS, "score", "weight", "rank"]
+    )
     is_whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
-    numbers = sum(map(is_number, cells))
-    return 2 * numbers > len(cells) and bool(named or (numbers == len(cells) and not is_whole))
+    n_numbers = sum(map(is_number, cells))
+    # Whole numbers may be the ids of sets, unless the heading says otherwise.
+    return 2 * n_numbers > len(cells) and bool(
+        is_headed_as_result or (n_numbers == len(cells) and not is_whole)
+    )
 
 
 @dataclass(frozen=True)
-class _Headed:
+class _SetTableWithHeader:
     """A table of sets whose first row may say what the columns are."""
 
     source: Source
@@ -151,200 +195,283 @@ class _Headed:
     body: Grid
 
     @cached_property
-    def keys(self) -> list[str]:
+    def heading_keys(self) -> list[str]:
+        """Return the headings in lower case, without spaces and punctuation."""
         return [key(name) for name in self.head]
 
-    def find(self, usual: list[str], asked: str | None = None, keyword: str = "") -> list[int]:
-        if asked is not None and key(asked) not in self.keys:
-            raise self.source.error(
-                f"{option(keyword)} names {asked!r}, but the columns are {examples(self.head, 20)}"
-            )
-        wanted = usual if asked is None else [key(asked)]
-        return [self.keys.index(k) for k in wanted if k in self.keys]
+    def find_columns(
+        self, usual_keys: list[str], user_heading: str | None = None, keyword: str = ""
+    ) -> list[int]:
+        """Return the position of the user's column, or else those of the usual headings.
 
-    def of_members(self, hints: Hints, names: list[int]) -> list[int]:
-        """Return the columns that may hold the members."""
-        members = self.find(known.SET_MEMBERS, hints.member_column, "member_column")
+        `keyword` is the option that gave `user_heading`, for the error message.
+        """
+        if user_heading is not None and key(user_heading) not in self.heading_keys:
+            raise self.source.error(
+                f"{option(keyword)} names {user_heading!r}, but the columns are "
+                f"{examples(self.head, 20)}"
+            )
+        wanted = usual_keys if user_heading is None else [key(user_heading)]
+        return [self.heading_keys.index(k) for k in wanted if k in self.heading_keys]
+
+    def find_member_columns(self, hints: Hints, set_name_columns: list[int]) -> list[int]:
+        """Return the positions of the columns that may hold the members."""
+        members = self.find_columns(known.SET_MEMBERS, hints.member_column, "member_column")
         if hints.set_column is not None:
-            members = [j for j in members if j not in names]
+            members = [j for j in members if j not in set_name_columns]
         if members:
             return members
         if not self.head[0]:  # row names
             return [0]
-        return [1 - names[0]] if names and len(self.head) == 2 else []
+        return [1 - set_name_columns[0]] if set_name_columns and len(self.head) == 2 else []
 
-    def of_text(self, member: int) -> list[int]:
-        """Return the named columns other than `member` that hold no weights or results."""
-        named = [j for j, name in enumerate(self.head) if j != member and name]
-        return [j for j in named if not _holds_values(self.head[j], _column(self.body, j))]
+    def find_text_columns(self, member_column: int) -> list[int]:
+        """Return the named columns other than `member_column` that hold no weights or results."""
+        headed = [j for j, name in enumerate(self.head) if j != member_column and name]
+        return [
+            j
+            for j in headed
+            if not _holds_weights_or_results(self.head[j], _column_cells(self.body, j))
+        ]
 
-    def of_unusual_names(self, member: int, members: list[int]) -> list[int]:
-        """Return the column that names the sets, when none has a usual heading for that."""
-        if {"id", "description"} <= set(self.keys) and self.keys[member] != "id":
-            return [self.keys.index("id")]  # as clusterProfiler writes its terms
-        others = self.of_text(member)
-        is_other_name_of_member = any(j in members and self.keys[j] != "id" for j in others)
+    def guess_set_name_column(self, member_column: int, member_candidates: list[int]) -> list[int]:
+        """Return the column that names the sets when no heading is a usual one for that.
+
+        The list has one position, or none if the choice is unclear.
+        """
+        if {"id", "description"} <= set(self.heading_keys) and self.heading_keys[
+            member_column
+        ] != "id":
+            return [self.heading_keys.index("id")]  # as clusterProfiler writes its terms
+        others = self.find_text_columns(member_column)
+        is_other_name_of_member = any(
+            j in member_candidates and self.heading_keys[j] != "id" for j in others
+        )
         return others if len(self.head) == 2 and not is_other_name_of_member else []
 
 
-def _by_header(source: Source, grid: Grid, hints: Hints) -> Named | None:
+def _read_sets_by_header(source: Source, grid: Grid, hints: Hints) -> SetEntries | None:
     """Return the sets of a table whose header says what the columns are, or else None."""
     head, body = grid[0], grid[1:]
     if body and len(head) > 1 and all(len(cells) == len(head) + 1 for cells in body):
         head = ["", *head]  # as R writes row names
-    table = _Headed(source, head, body)
-    names = table.find(known.SET_NAMES, hints.set_column, "set_column")
-    members = table.of_members(hints, names)
-    if not members or not body or len(head) < 2:
+    table = _SetTableWithHeader(source, head, body)
+    set_name_columns = table.find_columns(known.SET_NAMES, hints.set_column, "set_column")
+    member_candidates = table.find_member_columns(hints, set_name_columns)
+    if not member_candidates or not body or len(head) < 2:
         return None
-    member = max(members, key=lambda j: hints.share(_column(body, j)))
-    held, others = head[member] or "the first column", table.of_text(member)
-    names = [j for j in names if j != member] or table.of_unusual_names(member, members)
-    has_only_members = not names and set(others) <= set(members)
+    # Of several columns of members, such as symbols and ids, take the one that matches best.
+    member_column = max(
+        member_candidates, key=lambda j: hints.share_matching_hypotheses(_column_cells(body, j))
+    )
+    member_heading, text_columns = (
+        head[member_column] or "the first column",
+        table.find_text_columns(member_column),
+    )
+    set_name_columns = [
+        j for j in set_name_columns if j != member_column
+    ] or table.guess_set_name_column(member_column, member_candidates)
+    has_only_members = not set_name_columns and set(text_columns) <= set(member_candidates)
     if hints.layout == "list" or has_only_members:
-        note(f"{source.name}: one set, of the names in {held}")
-        return [(source.stem, "", _column(body, member))]
-    if not names:
+        note(f"{source.name}: one set, of the names in {member_heading}")
+        return [(source.stem, "", _column_cells(body, member_column))]
+    if not set_name_columns:
         raise source.error(
-            f"it is not clear which of {examples((head[j] for j in others), 8)} names the sets; "
-            f"say so with {option('set_column')}, or read all the rows as one set with "
+            f"it is not clear which of {examples((head[j] for j in text_columns), 8)} names the "
+            f"sets; say so with {option('set_column')}, or read all the rows as one set with "
             f"{option('sets_layout', 'list')}"
         )
-    about = next((j for j in table.find(known.SET_DESCRIPTIONS) if j != names[0]), None)
-    note(f"{source.name}: sets from {head[names[0]]}, members from {held}")
-    return _pairs(source, body, names[0], member, about, hints, len(head))
+    description_column = next(
+        (j for j in table.find_columns(known.SET_DESCRIPTIONS) if j != set_name_columns[0]), None
+    )
+    note(f"{source.name}: sets from {head[set_name_columns[0]]}, members from {member_heading}")
+    return _group_pairs_into_sets(
+        source, body, set_name_columns[0], member_column, description_column, hints, len(head)
+    )
 
 
-def _pairs(
+def _group_pairs_into_sets(
     source: Source,
     grid: Grid,
-    name: int,
-    member: int,
-    about: int | None,
+    name_column: int,
+    member_column: int,
+    description_column: int | None,
     hints: Hints,
-    width: int = 3,
-) -> Named:
+    max_width: int = 3,
+) -> SetEntries:
     """Return the sets of a table in which each row pairs a set's name with a member."""
     sets: dict[str, list[str]] = {}
     for cells in grid:
-        if len(cells) > width:
+        if len(cells) > max_width:
             raise source.error(f"a set and one member are expected; got {examples(cells)}")
-    names = _column(grid, name)
-    for set_name, cell in zip(names, _column(grid, member), strict=True):
+    names = _column_cells(grid, name_column)
+    for set_name, cell in zip(names, _column_cells(grid, member_column), strict=True):
         sets.setdefault(set_name, []).append(cell)
     if unplaced := sets.pop("", []):
         note(f"{source.name}: {len(unplaced):,} rows name no set, such as {unplaced[0]!r}")
-    described = {} if about is None else dict(zip(names, _column(grid, about), strict=True))
-    members = _members(list(sets.values()), hints)
-    return [(k, described.get(k, ""), m) for k, m in zip(sets, members, strict=True)]
+    descriptions = (
+        {}
+        if description_column is None
+        else dict(zip(names, _column_cells(grid, description_column), strict=True))
+    )
+    members = _parse_member_cells(list(sets.values()), hints)
+    return [
+        (set_id, descriptions.get(set_id, ""), set_members)
+        for set_id, set_members in zip(sets, members, strict=True)
+    ]
 
 
-def _members(sets: Grid, hints: Hints) -> Grid:
+def _parse_member_cells(sets: Grid, hints: Hints) -> Grid:
     """Return each set's members, without weights ("TP53,1.0"), and split if one cell joins them."""
     cells = [cell for members in sets for cell in members if cell]
-    if not any(re.search(r"[,;/|]", cell) for cell in cells[:1000]) or hints.share(cells) > 0.9:
+    has_separators = any(
+        re.search(r"[,;/|]", cell) for cell in cells[:_CELLS_CHECKED_FOR_SEPARATORS]
+    )
+    if not has_separators or hints.share_matching_hypotheses(cells) > _NEARLY_ALL:
         return sets
     weights = [re.fullmatch(r"(.+?), ?(-?[\d.]+(?:e-?\d+)?)", cell) for cell in cells]
-    if all(w and "," not in w[1] and ("." in w[2] or not w[1].isdigit()) for w in weights):
+    # "7157,1956" is two ids, so a weight after a numeric name must have a decimal point.
+    if all(
+        match and "," not in match[1] and ("." in match[2] or not match[1].isdigit())
+        for match in weights
+    ):
         return [[cell.partition(",")[0] for cell in members] for members in sets]
+    # Cells are split only if every set is a single cell.
     if any(len(members) > 1 for members in sets):
         return sets
-    mark = max(",;/|", key="".join(cells).count)
-    return [[part.strip() for cell in members for part in cell.split(mark)] for members in sets]
+    separator = max(",;/|", key="".join(cells).count)
+    return [
+        [part.strip() for cell in members for part in cell.split(separator)] for members in sets
+    ]
 
 
-def _describes(cells: list[str]) -> bool:
+def _look_like_descriptions(cells: list[str]) -> bool:
     """Return whether the cells look like descriptions: mostly NA, links or prose, or all alike."""
-    words = [c for c in cells if c]
-    prose = [c.lower() == "na" or c.startswith("http") or " " in c for c in words]
-    return 2 * sum(prose) > len(words) or (len(words) > 1 and len(set(words)) == 1)
+    filled = [cell for cell in cells if cell]
+    is_prose = [cell.lower() == "na" or cell.startswith("http") or " " in cell for cell in filled]
+    return 2 * sum(is_prose) > len(filled) or (len(filled) > 1 and len(set(filled)) == 1)
 
 
-def _check_descriptions(source: Source, grid: Grid, hints: Hints) -> None:
+def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: Hints) -> None:
     """Warn if the second cells of a GMT file look like members, which would then be lost."""
-    seconds = _column(grid, 1)
-    if not all(seconds) or _describes(seconds) or seconds == _column(grid, 0):
+    second_cells = _column_cells(grid, 1)
+    if (
+        not all(second_cells)
+        or _look_like_descriptions(second_cells)
+        or second_cells == _column_cells(grid, 0)
+    ):
         return
     if hints.count_known is None:
+        # Without hypotheses to match, compare the cells' patterns with the members'. A run of
+        # capitals and digits counts as one letter.
         members = {cell for cells in grid for cell in cells[2:]}
         shapes = {re.sub(r"[A-Z\d-]+", "A", cell) for cell in members if not cell.islower()}
-        suspect = all(
-            cell in members or re.sub(r"[A-Z\d-]+", "A", cell) in shapes for cell in seconds
+        look_like_members = all(
+            cell in members or re.sub(r"[A-Z\d-]+", "A", cell) in shapes for cell in second_cells
         )
     else:
-        suspect = hints.share(seconds) > hints.share(c for cells in grid for c in cells[2:]) / 2
-    if suspect:
+        look_like_members = (
+            hints.share_matching_hypotheses(second_cells)
+            > hints.share_matching_hypotheses(c for cells in grid for c in cells[2:]) / 2
+        )
+    if look_like_members:
         warn(
-            f"{source.name}: the second cells ({examples(seconds, 3)}) are read as descriptions, "
-            f"but look like members. Say which they are with {option('sets_layout', 'rows')} or "
-            f"{option('sets_layout', 'gmt')}",
+            f"{source.name}: the second cells ({examples(second_cells, 3)}) are read as "
+            "descriptions, but look like members. Say which they are with "
+            f"{option('sets_layout', 'rows')} or {option('sets_layout', 'gmt')}",
             is_caveat=True,
         )
 
 
-def _find_layout(source: Source, grid: Grid, hints: Hints) -> str:
+def _infer_layout(source: Source, grid: Grid, hints: Hints) -> str:
     """Return the layout of rows without a known header, or refuse if several remain possible."""
-    width, first = max(map(len, grid)), _column(grid, 0)
+    width, first = max(map(len, grid)), _column_cells(grid, 0)
+    # Names followed only by columns of numbers are one list with its statistics.
     are_results = len(grid) > 1 and all(
-        _holds_values("", _column(grid[1:], j)) for j in range(1, width)
+        _holds_weights_or_results("", _column_cells(grid[1:], j)) for j in range(1, width)
     )
     if width == 1 or are_results:
         return "list"
-    starts_with_members = hints.share(first[1:] or first) > 0.5
-    has_weights = width == 3 and _repeats(first) and all(map(is_number, _column(grid, 2)[1:]))
+    starts_with_members = hints.share_matching_hypotheses(first[1:] or first) > _MAJORITY
+    has_weights = (
+        width == 3 and _has_duplicates(first) and all(map(is_number, _column_cells(grid, 2)[1:]))
+    )
     if width == 2 or has_weights:
-        return _of_two_columns(source, grid, hints, starts_with_members)
-    if len(grid) > 1 or not grid[0][1] or _describes(grid[0][1:2]):
-        return _of_many_columns(source, grid, hints, starts_with_members)
+        return _infer_two_column_layout(source, grid, hints, starts_with_members)
+    if len(grid) > 1 or not grid[0][1] or _look_like_descriptions(grid[0][1:2]):
+        return _infer_wide_layout(source, grid, hints, starts_with_members)
     if starts_with_members:  # of the one row
         return "list"
-    if hints.share(grid[0][2:]):
+    if hints.share_matching_hypotheses(grid[0][2:]):
         return "gmt"
-    raise _unclear(source, "list", "gmt", "rows")
+    raise _unclear_layout_error(source, "list", "gmt", "rows")
 
 
-def _repeats(cells: list[str]) -> bool:
+def _has_duplicates(cells: list[str]) -> bool:
     return len(set(cells)) < len(cells)
 
 
-def _of_two_columns(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
-    """Return whether two columns are laid out as "pairs" or as "columns", or refuse if unclear."""
-    first, second = _column(grid, 0), _column(grid, 1)
+def _infer_two_column_layout(
+    source: Source, grid: Grid, hints: Hints, starts_with_members: bool
+) -> str:
+    """Return whether two columns are laid out as "pairs" or as "columns", or refuse if unclear.
+
+    `starts_with_members` says that most cells of the first column name hypotheses.
+    """
+    first, second = _column_cells(grid, 0), _column_cells(grid, 1)
     if starts_with_members:
-        has_titles = not hints.share(grid[0])
-        if hints.share(second[1:]) > 0.5 and has_titles and not _repeats(first):
+        has_titles = not hints.share_matching_hypotheses(grid[0])
+        # Two lists of members side by side, each under its set's name.
+        if (
+            hints.share_matching_hypotheses(second[1:]) > _MAJORITY
+            and has_titles
+            and not _has_duplicates(first)
+        ):
             return "columns"
+        # Members beside the names of their sets, which then repeat.
         second_names_sets = all(second) and 2 * len(set(second)) <= len(second) + 1
         if second_names_sets:
             return "pairs"
     elif all(first):
         are_joined = any(re.search("[,;]", cell) for cell in second)
-        if _repeats(first) or are_joined or len(grid) < 3 or hints.share(second[:1]):
+        if (
+            _has_duplicates(first)
+            or are_joined
+            or len(grid) < 3
+            or hints.share_matching_hypotheses(second[:1])
+        ):
             return "pairs"
-    raise _unclear(source, "pairs", "columns", "list")
+    raise _unclear_layout_error(source, "pairs", "columns", "list")
 
 
-def _of_many_columns(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
+def _infer_wide_layout(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
     """Return the layout of a wide file of sets: "gmt", "gmx" or "columns".
 
     A layout fits if it gives each set a name, and no gap among its members.
     """
-    columns = [_unpadded(_column(grid, j)) for j in range(max(map(len, grid)))]
+    columns = [_strip_trailing_padding(_column_cells(grid, j)) for j in range(max(map(len, grid)))]
     rows_fit = all(cells[0] and all(cells[2:]) for cells in grid)
     columns_fit = all(cells[0] and len(cells) > 1 and all(cells[2:]) for cells in columns)
-    row_describes = len(grid) > 1 and _describes(grid[1])
-    column_describes = _describes(_column(grid, 1))
+    second_row_is_descriptions = len(grid) > 1 and _look_like_descriptions(grid[1])
+    second_column_is_descriptions = _look_like_descriptions(_column_cells(grid, 1))
     favours_columns = (
-        not rows_fit or starts_with_members or (row_describes and not column_describes)
+        not rows_fit
+        or starts_with_members
+        or (second_row_is_descriptions and not second_column_is_descriptions)
     )
     if columns_fit and favours_columns:
-        return "gmx" if row_describes else "columns"
-    favours_rows = not columns_fit or column_describes or hints.share(grid[0][2:]) > 0.5
+        return "gmx" if second_row_is_descriptions else "columns"
+    favours_rows = (
+        not columns_fit
+        or second_column_is_descriptions
+        or hints.share_matching_hypotheses(grid[0][2:]) > _MAJORITY
+    )
     if favours_rows and not starts_with_members:
         return "gmt"
-    raise _unclear(source, "gmt", "rows", "gmx", "columns")
+    raise _unclear_layout_error(source, "gmt", "rows", "gmx", "columns")
 
 
-def _unclear(source: Source, *layouts: str) -> InputError:
+def _unclear_layout_error(source: Source, *layouts: str) -> InputError:
+    """Return the error that asks the user to choose among these layouts."""
     options = " or ".join(option("sets_layout", layout) for layout in layouts)
     return source.error(f"it is not clear how the sets are laid out; say so with {options}")

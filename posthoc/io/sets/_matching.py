@@ -14,20 +14,30 @@ from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Hypotheses, PositionalSets
 from posthoc.io._files import Source, as_source
 from posthoc.io.sets._arrangements import Hints
-from posthoc.io.sets._sets import DescribedSets, sets_from
-from posthoc.io.sets._symbols import other_names
+from posthoc.io.sets._sets import DescribedSets, read_described_sets
+from posthoc.io.sets._symbols import find_alternative_id_maps
 from posthoc.io.text import _columns
 from posthoc.io.text._decoding import Format
 from posthoc.io.text._table import open_table
 
-_MIN_GAIN = 3  # times as many members, for other names to take the place of the labels
-_MAX_TRIED_AT_ONCE = 30_000  # rows; with more, other names are built only if the labels fail
-_VERSION = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", re.I)
+# The numbers below are judgements, not measurements.
+# Other names take the place of the labels only if they match over this many times as many members.
+_MIN_MATCH_GAIN = 3
+# Ignoring case or versions is suggested if it matches over this many times as many members.
+_MIN_REMEDY_GAIN = 1.5
+_MAX_LABELS_FOR_REMEDY = 500_000  # on which that is tried, to bound the time
+_MAX_ROWS_FOR_EAGER_ID_MAPS = (
+    30_000  # rows; with more, other names are built only if the labels fail
+)
+_VERSIONED_ID = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", re.I)
 
 
 @dataclass(frozen=True)
 class Matcher:
-    """How names are compared. `id_map` holds pairs of a hypothesis's name and its name in sets."""
+    """The rules by which the members of sets are matched to the hypotheses' labels.
+
+    `id_map` holds parallel arrays of labels and the names that sets use for them.
+    """
 
     id_map: tuple[Array, Array] | None = None
     ignore_case: bool = False
@@ -39,7 +49,7 @@ class Matcher:
     annotations: pd.DataFrame | None = field(default=None, compare=False)
 
     def with_annotations(self, annotations: pd.DataFrame | None) -> "Matcher":
-        """Return this matcher with the input's columns of other names, if it looks for such."""
+        """Return a matcher with these columns of other names, if this one tries other names."""
         if self.annotations is None or annotations is None:
             return self
         return replace(self, annotations=annotations)
@@ -50,17 +60,15 @@ class Matcher:
         return self.id_map is not None and not self.by_gene
 
     def genes(self, labels: Array) -> tuple[Array, Array]:
-        """Return parallel arrays of row positions and their genes, before rows are merged
-        by gene.
-        """
+        """Return parallel arrays of row positions and their genes, for merging rows by gene."""
         positions, names = replace(self, by_gene=False).aliases(labels)
-        return positions, Matcher(strip_version=self.strip_version).keys(names)
+        return positions, Matcher(strip_version=self.strip_version).normalise_names(names)
 
-    def keys(self, names: Sequence[str] | Array) -> Array:
+    def normalise_names(self, names: Sequence[str] | Array) -> Array:
         """Return the names in the form in which they are compared."""
-        names = _without_point_zero(names)
+        names = _strip_point_zero(names)
         if self.strip_version:
-            names = [_VERSION.sub(r"\1", name) for name in names]
+            names = [_VERSIONED_ID.sub(r"\1", name) for name in names]
         if self.ignore_case:
             names = [name.casefold() for name in names]
         return np.asarray(names, dtype=object)
@@ -69,22 +77,33 @@ class Matcher:
         """Return parallel arrays of hypothesis positions and the names that sets use for them."""
         if self.id_map is None or self.by_gene:
             return np.arange(len(labels)), labels
-        own = pd.DataFrame({"id": self.keys(labels), "position": np.arange(len(labels))})
-        pairs = own.merge(pd.DataFrame({"id": self.keys(self.id_map[0]), "to": self.id_map[1]}))
+        hypotheses = pd.DataFrame(
+            {"id": self.normalise_names(labels), "position": np.arange(len(labels))}
+        )
+        pairs = hypotheses.merge(
+            pd.DataFrame({"id": self.normalise_names(self.id_map[0]), "to": self.id_map[1]})
+        )
         return pairs["position"].to_numpy(), pairs["to"].to_numpy(dtype=object)
 
-    def positions(self, labels: Array, members: list[str]) -> dict[str, list[int]]:
+    def positions_by_member(self, labels: Array, members: list[str]) -> dict[str, list[int]]:
         """Return the positions of the hypotheses that match each of these distinct members."""
-        codes, wanted = pd.factorize(self.keys(members))
+        # Members that differ only in what is ignored, such as case, share one code.
+        codes, member_keys = pd.factorize(self.normalise_names(members))
         positions, names = self.aliases(labels)
-        found = pd.Index(wanted, dtype=object).get_indexer(pd.Index(self.keys(names), dtype=object))
-        holders: list[list[int]] = [[] for _ in wanted]
-        for code, position in zip(found[found >= 0], positions[found >= 0].tolist(), strict=True):
-            holders[code].append(position)
-        return {member: holders[code] for member, code in zip(members, codes, strict=True)}
+        name_codes = pd.Index(member_keys, dtype=object).get_indexer(
+            pd.Index(self.normalise_names(names), dtype=object)
+        )
+        positions_by_code: list[list[int]] = [[] for _ in member_keys]
+        for code, position in zip(
+            name_codes[name_codes >= 0], positions[name_codes >= 0].tolist(), strict=True
+        ):
+            positions_by_code[code].append(position)
+        return {
+            member: positions_by_code[code] for member, code in zip(members, codes, strict=True)
+        }
 
 
-def _without_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
+def _strip_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
     """Strip ".0" from integer ids, since pandas writes 7157 as 7157.0 in a column with a gap."""
     if not any(name.endswith(".0") for name in names[:1000]):
         return names
@@ -92,6 +111,7 @@ def _without_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
 
 
 def text_labels(hypotheses: Hypotheses) -> Array:
+    """Return the hypotheses' labels as strings, or their positions from 0 if they have none."""
     labels = pd.RangeIndex(hypotheses.n) if hypotheses.labels is None else hypotheses.labels
     if labels.inferred_type == "string":
         return np.asarray(labels, dtype=object)
@@ -103,18 +123,19 @@ def read_id_map(
 ) -> tuple[Array, Array]:
     """Read an id map as two parallel arrays, from its first two columns or the named ones."""
     table = open_table(as_source(path), replace(format, decimal=None))
-    first = 0
+    first_column = 0
+    # Pass over any columns of row numbers.
     if len(table.header) > 2 and None in (from_column, to_column):
-        first = _columns.count_row_numbers(table, 1 if from_column is None else None)
+        first_column = _columns.count_row_number_columns(table, 1 if from_column is None else None)
     elif table.header[0] == "" and table.peek(0) == [str(k + 1) for k in range(len(table.peek(0)))]:
-        first = int(from_column is None)
-    if len(table.header) < first + 2:
+        first_column = int(from_column is None)
+    if len(table.header) < first_column + 2:
         raise table.source.error(
             "an id map needs two columns: the row's name, and its name in sets"
         )
     columns = [
-        first if from_column is None else table.find(from_column, option("id_map_from")),
-        first + 1 if to_column is None else table.find(to_column, option("id_map_to")),
+        first_column if from_column is None else table.find(from_column, option("id_map_from")),
+        first_column + 1 if to_column is None else table.find(to_column, option("id_map_to")),
     ]
     # The header counts as a pair too: it matches nothing, unless the file has no header.
     ids, names = (
@@ -122,12 +143,12 @@ def read_id_map(
         for j, cells in zip(columns, table.read(columns).text, strict=True)
     )
     pairs = [
-        (own, name.strip())
-        for own, cell in zip(ids, names, strict=True)
+        (label, name.strip())
+        for label, cell in zip(ids, names, strict=True)
         for name in cell.split("///")  # Affymetrix lists a probe's genes this way
         if name.strip() not in ("", "NA", "---")
     ]
-    return np.array([own for own, _ in pairs], object), np.array([n for _, n in pairs], object)
+    return np.array([label for label, _ in pairs], object), np.array([n for _, n in pairs], object)
 
 
 def read_matched_sets(
@@ -136,57 +157,74 @@ def read_matched_sets(
     """Read a file of sets as positions. The hypotheses' names help to tell its layout."""
     labels = text_labels(hypotheses)
 
-    others: dict[str, Matcher] = {}
-    if matcher.annotations is not None and len(labels) <= _MAX_TRIED_AT_ONCE:
-        others = _other_matchers(matcher, labels)
+    alternatives: dict[str, Matcher] = {}
+    if matcher.annotations is not None and len(labels) <= _MAX_ROWS_FOR_EAGER_ID_MAPS:
+        alternatives = _matchers_for_other_names(matcher, labels)
 
-    def count_known(names: list[str]) -> int:
-        return max(_count_matched(own, labels, names) for own in (matcher, *others.values()))
+    def count_matching_names(names: list[str]) -> int:
+        """Return how many of the names match a hypothesis, under the matcher that does best."""
+        return max(
+            _count_matched_members(candidate, labels, names)
+            for candidate in (matcher, *alternatives.values())
+        )
 
-    sets = sets_from(as_source(path), format, replace(matcher.hints, count_known=count_known))
+    sets = read_described_sets(
+        as_source(path), format, replace(matcher.hints, count_known=count_matching_names)
+    )
     if matcher.annotations is not None:
         members = list(dict.fromkeys(chain.from_iterable(sets.values())))
-        is_poor = _MIN_GAIN * _count_matched(matcher, labels, members) < len(members)
-        if is_poor and (others := others or _other_matchers(matcher, labels)):
-            matcher = _best_matcher(matcher, others, labels, members, str(path))
-    found = match_sets(hypotheses, sets, matcher, str(path))
-    found.id_map = matcher.id_map
-    return found
+        is_poor = _MIN_MATCH_GAIN * _count_matched_members(matcher, labels, members) < len(members)
+        if is_poor and (alternatives := alternatives or _matchers_for_other_names(matcher, labels)):
+            matcher = _choose_best_matcher(matcher, alternatives, labels, members, str(path))
+    matched_sets = match_sets(hypotheses, sets, matcher, str(path))
+    matched_sets.id_map = matcher.id_map
+    return matched_sets
 
 
-def _other_matchers(matcher: Matcher, labels: Array) -> dict[str, Matcher]:
-    """Return a matcher for each list of other names, under the words for where it came from."""
+def _matchers_for_other_names(matcher: Matcher, labels: Array) -> dict[str, Matcher]:
+    """Return a matcher for each list of other names, keyed by a description of its origin."""
     assert matcher.annotations is not None
-    maps = other_names(labels, matcher.annotations)
+    maps = find_alternative_id_maps(labels, matcher.annotations)
     return {source: replace(matcher, id_map=id_map) for source, id_map in maps.items()}
 
 
-def _count_matched(matcher: Matcher, labels: Array, members: list[str]) -> int:
-    return sum(map(bool, matcher.positions(labels, members).values()))
+def _count_matched_members(matcher: Matcher, labels: Array, members: list[str]) -> int:
+    """Return how many of the members match at least one hypothesis."""
+    return sum(map(bool, matcher.positions_by_member(labels, members).values()))
 
 
-def _best_matcher(
-    own: Matcher, others: dict[str, Matcher], labels: Array, members: list[str], file: str
+def _choose_best_matcher(
+    label_matcher: Matcher,
+    alternatives: dict[str, Matcher],
+    labels: Array,
+    members: list[str],
+    file: str,
 ) -> Matcher:
-    """Return the matcher of the labels, unless far more members match one of the other names."""
+    """Return the matcher of the labels, unless one of the `alternatives` matches far more members.
+
+    Refuse if two alternatives match well but give the members different rows.
+    """
     pairs = {
         source: {
-            (name, at) for name, found in other.positions(labels, members).items() for at in found
+            (name, at)
+            for name, matches in other.positions_by_member(labels, members).items()
+            for at in matches
         }
-        for source, other in others.items()
+        for source, other in alternatives.items()
     }
-    counts = {source: len({name for name, _ in found}) for source, found in pairs.items()}
+    counts = {source: len({name for name, _ in matches}) for source, matches in pairs.items()}
     best = max(counts, key=counts.__getitem__)
-    if counts[best] <= _MIN_GAIN * _count_matched(own, labels, members):
-        return own
-    for source, found in pairs.items():
-        if 2 * counts[source] > counts[best] and 2 * len(found & pairs[best]) < len(found):
+    if counts[best] <= _MIN_MATCH_GAIN * _count_matched_members(label_matcher, labels, members):
+        return label_matcher
+    for source, matches in pairs.items():
+        # A rival matches over half as many members as the best, and mostly to other rows.
+        if 2 * counts[source] > counts[best] and 2 * len(matches & pairs[best]) < len(matches):
             raise InputError(
                 f"{file}: the members match both {best} and {source}, which name different rows "
                 f"so. Give the right names as {option('id_map')}"
             )
     note(f"{file}: the members are matched to {best} (see {option('id_map')})")
-    return others[best]
+    return alternatives[best]
 
 
 def match_sets(
@@ -195,44 +233,52 @@ def match_sets(
     """Return the sets as positions. Report how well they match, and why if they match badly."""
     labels = text_labels(hypotheses)
     members = list(dict.fromkeys(chain.from_iterable(sets.values())))
-    holders = matcher.positions(labels, members)
-    matched = sum(map(bool, holders.values()))
-    summary = f"{file}: {matched:,} of {len(members):,} distinct members match a hypothesis"
-    if matched < len(members):
-        unmatched = [member for member in members if not holders[member]]
-        fix = _fix(matcher, labels, members, matched)
-        if matched == 0:
-            raise InputError(summary + _both_sides(matcher, labels, unmatched, fix))
-        if _are_row_numbers(matcher, labels) and 2 * sum(map(str.isdigit, unmatched)) > len(
-            unmatched
-        ):
+    positions_by_member = matcher.positions_by_member(labels, members)
+    n_matched = sum(map(bool, positions_by_member.values()))
+    summary = f"{file}: {n_matched:,} of {len(members):,} distinct members match a hypothesis"
+    if n_matched < len(members):
+        unmatched = [member for member in members if not positions_by_member[member]]
+        remedy = _suggest_matching_options(matcher, labels, members, n_matched)
+        if n_matched == 0:
+            raise InputError(summary + _describe_mismatch(matcher, labels, unmatched, remedy))
+        if _labels_look_like_row_numbers(matcher, labels) and 2 * sum(
+            map(str.isdigit, unmatched)
+        ) > len(unmatched):
             warn(
                 f"{summary}, but the hypotheses' names look like row numbers, which match ids by "
                 f"accident. If so, read the names from another column with {option('id_column')}",
                 is_caveat=True,
             )
-        elif fix or 4 * matched < min(len(members), len(labels)):
-            warn(summary + _both_sides(matcher, labels, unmatched, fix))
+        elif remedy or 4 * n_matched < min(len(members), len(labels)):
+            warn(summary + _describe_mismatch(matcher, labels, unmatched, remedy))
         else:
             note(f"{summary}; the others ({examples(unmatched, 2)}) are left out of their sets")
-    found = PositionalSets(
-        (name, np.fromiter(chain.from_iterable(map(holders.__getitem__, members)), np.int64))
+    matched_sets = PositionalSets(
+        (
+            name,
+            np.fromiter(
+                chain.from_iterable(map(positions_by_member.__getitem__, members)), np.int64
+            ),
+        )
         for name, members in sets.items()
     )
-    found.descriptions = sets.descriptions
-    return found
+    matched_sets.descriptions = sets.descriptions
+    return matched_sets
 
 
-def _are_row_numbers(matcher: Matcher, labels: Array) -> bool:
-    some = labels[:: 1 + len(labels) // 1000].tolist()
-    return matcher.id_map is None and _columns.are_row_numbers(some, len(labels))
+def _labels_look_like_row_numbers(matcher: Matcher, labels: Array) -> bool:
+    """Return whether the labels are matched without an id map, and look like row numbers."""
+    sample = labels[:: 1 + len(labels) // 1000].tolist()
+    return matcher.id_map is None and _columns.are_row_numbers(sample, len(labels))
 
 
-def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> str | None:
+def _suggest_matching_options(
+    matcher: Matcher, labels: Array, members: list[str], n_matched: int
+) -> str | None:
     """Return the cause of a poor match with the options that would mend it, or None."""
-    if 2 * matched > len(members):
+    if 2 * n_matched > len(members):
         return None
-    for cause, case, version in (
+    for cause, ignore_case, strip_version in (
         (f"letter case: add {option('ignore_case', True)}", True, matcher.strip_version),
         (
             f"Ensembl version suffixes: add {option('strip_version', True)}",
@@ -246,14 +292,21 @@ def _fix(matcher: Matcher, labels: Array, members: list[str], matched: int) -> s
             True,
         ),
     ):
-        other = replace(matcher, ignore_case=case, strip_version=version)
-        names = set(other.keys(other.aliases(labels[:500_000])[1]).tolist())
-        if sum(map(names.__contains__, other.keys(members).tolist())) > 1.5 * matched:
+        relaxed = replace(matcher, ignore_case=ignore_case, strip_version=strip_version)
+        names = set(
+            relaxed.normalise_names(relaxed.aliases(labels[:_MAX_LABELS_FOR_REMEDY])[1]).tolist()
+        )
+        if (
+            sum(map(names.__contains__, relaxed.normalise_names(members).tolist()))
+            > _MIN_REMEDY_GAIN * n_matched
+        ):
             return cause
     return None
 
 
-def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str | None) -> str:
+def _describe_mismatch(
+    matcher: Matcher, labels: Array, unmatched: list[str], remedy: str | None
+) -> str:
     """Return the end of a message on unmatched names: examples from sets and data, and a remedy."""
     names = matcher.aliases(labels)[1]
     if matcher.id_map is not None and len(names) == 0:
@@ -265,7 +318,7 @@ def _both_sides(matcher: Matcher, labels: Array, unmatched: list[str], fix: str 
     return (
         f". The sets have {examples(unmatched, 3)}; the hypotheses are {examples(names, 3)}. "
         "The likely cause is "
-        + (fix or f"another type of identifier: translate with {option('id_map')}")
+        + (remedy or f"another type of identifier: translate with {option('id_map')}")
     )
 
 

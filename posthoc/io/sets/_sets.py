@@ -13,8 +13,8 @@ from typing import Any
 from posthoc._errors import examples, warn
 from posthoc._types import PathLike
 from posthoc.io._files import InMemorySource, Source
-from posthoc.io.sets._arrangements import Hints, Named, sets_in
-from posthoc.io.text._damage import warn_of_odd_names
+from posthoc.io.sets._arrangements import Hints, SetEntries, extract_sets_from_rows
+from posthoc.io.text._damage import warn_of_damaged_names
 from posthoc.io.text._decoding import Format, Text
 from posthoc.io.text._sniffing import Row, lines_of
 from posthoc.io.text._table import InMemoryTable
@@ -76,26 +76,30 @@ def read_sets(
     ['ABL1', 'FYN']
     """
     hints = Hints(sets_layout, set_column, member_column)
-    return sets_from(Source(path), Format(encoding, None, sheet), hints)
+    return read_described_sets(Source(path), Format(encoding, None, sheet), hints)
 
 
-def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
-    found = (
-        _held_sets(source, hints)
+def read_described_sets(source: Source, format: Format, hints: Hints) -> DescribedSets:
+    """Read the sets in a file or an object, and drop empty and repeated members.
+
+    A set that repeats a name with other members is kept as "name (2)", with a warning.
+    """
+    entries = (
+        _read_sets_from_object(source, hints)
         if isinstance(source, InMemorySource)
-        else _read(source, format, hints)
+        else _read_sets_from_file(source, format, hints)
     )
     sets, repeated = DescribedSets(), list[str]()
-    for name, description, members in found:
-        members, own, copy = list(dict.fromkeys(filter(None, members))), name, 1
-        while own in sets and set(sets[own]) != set(members):
-            copy += 1
-            own = f"{name} ({copy})"
+    for name, description, members in entries:
+        members, unique_name, copy_number = list(dict.fromkeys(filter(None, members))), name, 1
+        while unique_name in sets and set(sets[unique_name]) != set(members):
+            copy_number += 1
+            unique_name = f"{name} ({copy_number})"
         if name in sets:
             repeated.append(name)
-        sets.setdefault(own, members)
+        sets.setdefault(unique_name, members)
         if description and description.lower() != "na" and not description.startswith("http"):
-            sets.descriptions[own] = description
+            sets.descriptions[unique_name] = description
     if not any(sets.values()):
         raise source.error("no set with members was found")
     if repeated:
@@ -103,18 +107,21 @@ def sets_from(source: Source, format: Format, hints: Hints) -> DescribedSets:
             f"{source.name}: the set names {examples(dict.fromkeys(repeated))} are repeated; "
             'copies with other members are kept as "name (2)" and so on'
         )
-    warn_of_odd_names(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
+    warn_of_damaged_names(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
     return sets
 
 
-def _read(source: Source, format: Format, hints: Hints) -> Named:
+def _read_sets_from_file(source: Source, format: Format, hints: Hints) -> SetEntries:
+    """Return the name, description and members of each set in a JSON file or a table."""
     text = "".join(Text(source, format).blocks())
     if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
-        return _json_sets(source, text)
-    return sets_in(source, list(_rows(text, is_gmt=source.suffix == ".gmt")), hints)
+        return _parse_json_sets(source, text)
+    return extract_sets_from_rows(
+        source, list(_split_ragged_rows(text, is_gmt=source.suffix == ".gmt")), hints
+    )
 
 
-def _held_sets(source: InMemorySource, hints: Hints) -> Named:
+def _read_sets_from_object(source: InMemorySource, hints: Hints) -> SetEntries:
     """Return the sets in a mapping from names to members, or a DataFrame laid out like a file."""
     if not isinstance(sets := source.content, Mapping):
         table = InMemoryTable(source)
@@ -122,14 +129,19 @@ def _held_sets(source: InMemorySource, hints: Hints) -> Named:
             table.header,
             *map(list, zip(*table.read(range(len(table.header))).text, strict=True)),
         ]
-        return sets_in(source, list(enumerate(rows)), hints)
-    if any(isinstance(own, str) or not isinstance(own, Iterable) for own in sets.values()):
+        return extract_sets_from_rows(source, list(enumerate(rows)), hints)
+    if any(
+        isinstance(members, str) or not isinstance(members, Iterable) for members in sets.values()
+    ):
         raise source.error("each set must be a list of names")
-    about = getattr(sets, "descriptions", {})
-    return [(str(name), about.get(name, ""), list(map(str, own))) for name, own in sets.items()]
+    descriptions = getattr(sets, "descriptions", {})
+    return [
+        (str(name), descriptions.get(name, ""), list(map(str, members)))
+        for name, members in sets.items()
+    ]
 
 
-def _rows(text: str, is_gmt: bool) -> Iterator[Row]:
+def _split_ragged_rows(text: str, is_gmt: bool) -> Iterator[Row]:
     """Guess the delimiter, and yield the line number and the cells of each row.
 
     Lines are split one by one, since they differ in length and may hold stray quotes.
@@ -140,42 +152,57 @@ def _rows(text: str, is_gmt: bool) -> Iterator[Row]:
         if line.strip() and not line.lstrip(' "').startswith(("#", "sep="))
     ]
     sample = [line for _, line in lines[:200]]
-    shares = {mark: sum(mark in line.strip() for line in sample) for mark in "\t;,"}
-    delimiter = max(shares, key=shares.__getitem__)
-    if 2 * shares[delimiter] < len(sample):
-        pairs = len(sample) > 1 and all(len(_split(line.strip(), " ")) == 2 for line in sample[1:])
-        from_r = len(sample) > 1 and all(re.match(r'\s*"[^"]*" +\S', line) for line in sample[1:])
-        delimiter = " " if is_gmt or pairs or from_r else "\t"
+    line_counts = {mark: sum(mark in line.strip() for line in sample) for mark in "\t;,"}
+    delimiter = max(line_counts, key=line_counts.__getitem__)
+    # If no delimiter is on half of the lines, spaces may separate the cells. If they do not, a tab
+    # leaves names with spaces whole.
+    if 2 * line_counts[delimiter] < len(sample):
+        are_pairs = len(sample) > 1 and all(
+            len(_split_line(line.strip(), " ")) == 2 for line in sample[1:]
+        )
+        is_from_r = len(sample) > 1 and all(
+            re.match(r'\s*"[^"]*" +\S', line) for line in sample[1:]
+        )
+        delimiter = " " if is_gmt or are_pairs or is_from_r else "\t"
     for number, line in lines:
-        cells = _split(line.strip() if delimiter == " " else line, delimiter)
+        cells = _split_line(line.strip() if delimiter == " " else line, delimiter)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield number, cells
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _split_line(line: str, delimiter: str) -> list[str]:
+    """Split a line into trimmed cells. Quotes are honoured, unless they are broken."""
     cells = line.split(delimiter)
     if '"' in line:
         with contextlib.suppress(csv.Error):
-            padded = delimiter != " "
+            may_be_padded = delimiter != " "
             cells = next(
-                csv.reader([line], delimiter=delimiter, skipinitialspace=padded, strict=True)
+                csv.reader([line], delimiter=delimiter, skipinitialspace=may_be_padded, strict=True)
             )
     return list(map(str.strip, cells))
 
 
-class _Pairs(list[tuple[str, Any]]):
-    """A JSON object, with its repeated keys."""
+class _JsonObjectItems(list[tuple[str, Any]]):
+    """A JSON object as a list of (key, value) pairs, which keeps repeated keys."""
 
 
-def _json_sets(source: Source, text: str) -> Named:
+def _parse_json_sets(source: Source, text: str) -> SetEntries:
+    """Yield the name, an empty description and the members of each set in a JSON text.
+
+    A bare list is one set, named after the file.
+    """
     try:
-        found = json.loads(text, object_pairs_hook=_Pairs, parse_int=str, parse_float=str)
+        content = json.loads(
+            text, object_pairs_hook=_JsonObjectItems, parse_int=str, parse_float=str
+        )
     except json.JSONDecodeError as error:
         raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
-    for name, members in found if isinstance(found, _Pairs) else [(source.stem, found)]:
-        if isinstance(members, _Pairs):  # as MSigDB writes a set
+    for name, members in (
+        content if isinstance(content, _JsonObjectItems) else [(source.stem, content)]
+    ):
+        if isinstance(members, _JsonObjectItems):  # as MSigDB writes a set
             members = dict(members).get("geneSymbols")
         members = [members] if isinstance(members, str) else members
         if not isinstance(members, list) or not all(isinstance(m, str) for m in members):

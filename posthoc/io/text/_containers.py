@@ -1,4 +1,4 @@
-"""Files that are not text: workbooks and Parquet become text, and the others are named."""
+"""Binary files: workbooks and Parquet are converted to text, and the others are refused by name."""
 
 import csv
 import datetime
@@ -10,16 +10,17 @@ from posthoc._remedies import option
 from posthoc.hypotheses import is_numbering
 from posthoc.io._files import Source
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (.xlsx, .ods) and OLE (.xls)
 
 
-def stored_table(source: Source, sheet: str | None) -> str | None:
+def convert_binary_table_to_text(source: Source, sheet: str | None) -> str | None:
     """Return a workbook or Parquet table as tab-separated text, or None if the file may be text."""
-    if source.start.startswith(_WORKBOOKS):
-        return _sheet_text(source, sheet)
+    if source.start.startswith(_WORKBOOK_SIGNATURES):
+        return _read_worksheet_as_text(source, sheet)
     if source.start.startswith(b"PAR1\x15"):
-        return _parquet_text(source)
+        return _read_parquet_as_text(source)
     for start, name in BINARY_FORMATS.items():
+        # A text table may start with a gene such as RDX, but has no zero byte as R's files have.
         if source.start.startswith(start) and not (start == b"RDX" and b"\0" not in source.start):
             raise source.error(f"this is not a text file, a workbook or Parquet, but {name}")
     if source.start[257:262] == b"ustar":
@@ -27,18 +28,20 @@ def stored_table(source: Source, sheet: str | None) -> str | None:
     return None
 
 
-def _parquet_text(source: Source) -> str:
+def _read_parquet_as_text(source: Source) -> str:
+    """Return the table of a Parquet file as tab-separated text."""
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     try:
         with source.open() as (file, _):
             frame = parquet.read_table(arrow.BufferReader(file.read())).to_pandas()
     except arrow.ArrowException as error:
         raise source.error(f"the Parquet file is cut short or damaged ({error})") from None
-    numbered = frame.index.name is None and is_numbering(frame.index)
-    return frame.to_csv(sep="\t", index=not numbered, lineterminator="\n")
+    has_default_index = frame.index.name is None and is_numbering(frame.index)
+    return frame.to_csv(sep="\t", index=not has_default_index, lineterminator="\n")
 
 
-def _sheet_text(source: Source, sheet: str | None) -> str:
+def _read_worksheet_as_text(source: Source, sheet: str | None) -> str:
+    """Return a workbook's sheet as tab-separated text: the named sheet, or the only table."""
     import python_calamine
 
     try:
@@ -49,7 +52,7 @@ def _sheet_text(source: Source, sheet: str | None) -> str:
         raise source.error(
             f"this is not a workbook that can be read ({error}); if it is a zip archive, unpack it"
         ) from None
-    filled = [name for name, found in sheets.items() if found.end is not None]
+    filled = [name for name, content in sheets.items() if content.end is not None]
     wide = [name for name in filled if sheets[name].width > 1]
     if len(filled) > 1 and len(wide) == 1 and sheet is None:  # the others are notes
         sheet = wide[0]
@@ -62,11 +65,12 @@ def _sheet_text(source: Source, sheet: str | None) -> str:
     if filled:
         rows = sheets[sheet if sheet in filled else filled[0]].to_python(skip_empty_area=False)
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-        writer.writerows([_cell_text(cell) for cell in row] for row in rows)
+        writer.writerows([_format_workbook_cell(cell) for cell in row] for row in rows)
     return text.getvalue()
 
 
-def _cell_text(cell: object) -> str:
+def _format_workbook_cell(cell: object) -> str:
+    """Return a workbook's cell as text, with no ".0" on an integer and no midnight on a date."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():

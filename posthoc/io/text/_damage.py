@@ -1,4 +1,4 @@
-"""Names that a spreadsheet has damaged."""
+"""Warnings about names that a spreadsheet has turned into dates or rounded numbers."""
 
 import re
 
@@ -16,18 +16,26 @@ _DATE = re.compile(
 )
 
 
-_ODD_START = re.compile(r"\n((?:\d|[JFMASONDjfmasond]\w\w\w?[- ]).*)")  # a quick first sieve
+# A quick first sieve: the lines that start with a digit, or like a month.
+_SUSPECT_LINE = re.compile(r"\n((?:\d|[JFMASONDjfmasond]\w\w\w?[- ]).*)")
+# Spreadsheets count days from 1900, so these are the days from January 2001 to November 2036.
+_FIRST_DAY_NUMBER, _LAST_DAY_NUMBER = "36900", "50000"
 
 
-def warn_of_odd_names(source: Source, names: Array | list[str]) -> None:
+def warn_of_damaged_names(source: Source, names: Array | list[str]) -> None:
+    """Warn of names that look like dates or rounded numbers, and of a last row of totals."""
     if len(names) and names[-1].lower() in ("total", "totals", "sum", "grand total"):
         warn(f"{source.name}: the last row is {names[-1]!r}; remove it if it is not a hypothesis")
-    text = "\n".join(_ODD_START.findall("\n".join(["", *names])))
-    dates = [match.group() for match in _DATE.finditer(text)]
-    numbers = re.findall(r"^\d+$", text, re.M)
+    suspects = "\n".join(_SUSPECT_LINE.findall("\n".join(["", *names])))
+    dates = [match.group() for match in _DATE.finditer(suspects)]
+    numbers = re.findall(r"^\d+$", suspects, re.M)
     if 10 * len(numbers) < len(names):  # a date as its day number, among names that are not numbers
-        dates += [number for number in numbers if len(number) == 5 and "36900" < number < "50000"]
-    if rounded := re.findall(r"^\d(?:[.,]\d+)?E\+\d\d$", text, re.M | re.I):
+        dates += [
+            number
+            for number in numbers
+            if len(number) == 5 and _FIRST_DAY_NUMBER < number < _LAST_DAY_NUMBER
+        ]
+    if rounded := re.findall(r"^\d(?:[.,]\d+)?E\+\d\d$", suspects, re.M | re.I):
         warn(
             f"{source.name}: {len(rounded):,} names look like numbers that a spreadsheet rounded "
             f"({examples(rounded, 3)}). They match nothing; export the names again as text"

@@ -1,4 +1,4 @@
-"""Numbers as people and programs write them."""
+"""Parsing numbers with either decimal mark, thousands separators and marks of missing values."""
 
 import re
 from collections.abc import Iterable
@@ -13,8 +13,11 @@ MISSING = frozenset(
 ) | {"NULL", "null", "None"}
 MISSING_LEVELS = MISSING - {"-", "None", "null"}  # those name levels too, such as a genotype
 
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.ASCII)
-_GROUPED = {
+_PLAIN_NUMBER = re.compile(
+    r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.ASCII
+)
+# Numbers with thousands separators, by their decimal mark.
+_NUMBER_WITH_SEPARATORS = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '\xa0\u202f]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '\xa0\u202f]\d{3})+(?:,\d*)?"),
 }
@@ -25,22 +28,24 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if cell in MISSING:
         return float("nan")
     cell = cell.replace("−", "-")
-    if _GROUPED[decimal].fullmatch(cell):
+    if _NUMBER_WITH_SEPARATORS[decimal].fullmatch(cell):
         cell = re.sub(rf"[^\d+\-{decimal}]", "", cell)
     if decimal == ",":
         if "." in cell:
             return None
         cell = cell.replace(",", ".")
-    return float(cell) if _PLAIN.fullmatch(cell) else None
+    return float(cell) if _PLAIN_NUMBER.fullmatch(cell) else None
 
 
-def parse_plain(cells: list[str], decimal: str) -> Array | None:
+def parse_plain_numbers(cells: list[str], decimal: str) -> Array | None:
     """Parse many cells at once, or return None if any of them needs `parse_number`."""
     joined = "\n".join(cells)
+    # `float` would accept "1_000", and would take a thousands separator for a decimal point.
     if "_" in joined or (decimal == "," and "." in joined):
         return None
     if decimal == "," and joined.count("\n") == len(cells) - 1:
         cells = joined.replace(",", ".").split("\n")
+    # Missing values are looked for only if the quicker attempt fails.
     for attempt in (cells, ("nan" if cell in MISSING else cell for cell in cells)):
         with suppress(ValueError):
             return np.fromiter(map(float, attempt), float, len(cells))
@@ -48,12 +53,12 @@ def parse_plain(cells: list[str], decimal: str) -> Array | None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell holds a number with either decimal mark."""
+    """Return whether the cell holds a number with either decimal mark, perhaps after a "<"."""
     cell = cell.lstrip("< ")
     return cell not in MISSING and any(parse_number(cell, mark) is not None for mark in ".,")
 
 
-def find_decimal(cells: Iterable[str]) -> tuple[str | None, str | None]:
+def find_decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """Return the decimal mark of the first unambiguous cell, and None.
 
     If no cell settles the mark, return None and the first cell that reads both ways, if any.
@@ -61,9 +66,9 @@ def find_decimal(cells: Iterable[str]) -> tuple[str | None, str | None]:
     ambiguous = None
     for cell in cells:
         if "." in cell or "," in cell:
-            point, comma = (parse_number(cell.lstrip("< "), mark) for mark in ".,")
-            if (point is None) != (comma is None):
-                return "," if point is None else ".", None
-            if point is not None and cell not in MISSING:
+            with_point, with_comma = (parse_number(cell.lstrip("< "), mark) for mark in ".,")
+            if (with_point is None) != (with_comma is None):
+                return "," if with_point is None else ".", None
+            if with_point is not None and cell not in MISSING:
                 ambiguous = ambiguous or cell
     return None, ambiguous

@@ -7,7 +7,7 @@ import numpy as np
 from posthoc.io.text._numbers import parse_number
 from posthoc.io.text._sniffing import Layout
 
-_BY_START = {
+_DESCRIPTIONS_BY_START = {
     r"\^(DATABASE|SERIES|PLATFORM|DATASET|SAMPLE) *=": (
         "GEO's SOFT format, which is not read. Download the study's series matrix file instead, "
         "which serves as the matrix and as the sample sheet"
@@ -17,33 +17,44 @@ _BY_START = {
         "for example with SomaDataIO's read_adat and write.csv, and take the logarithm of the RFU"
     ),
 }
-SQUARE = (
+SYMMETRIC_MATRIX_MESSAGE = (
     "a square, symmetric matrix, such as one subject's connectivity, which is not read. Export one "
     "table with a column for each subject and a row for each edge above the diagonal"
 )
-_CORNER = 5  # rows and columns that are compared
+# The rows and columns that are compared for symmetry. Five give ten pairs of values.
+_CORNER_SIZE = 5
+_SYMMETRY_TOLERANCE = 1e-4  # relative; a judgement, which allows for rounding
 
 
-def format_by_start(start: str) -> str | None:
+def describe_unsupported_format(start: str) -> str | None:
+    """Return the description of the unsupported format that starts with this text, or None."""
     return next(
-        (words for mark, words in _BY_START.items() if re.match(mark, start.lstrip())), None
+        (
+            description
+            for pattern, description in _DESCRIPTIONS_BY_START.items()
+            if re.match(pattern, start.lstrip())
+        ),
+        None,
     )
 
 
-def is_symmetric(corner: np.ndarray) -> bool:
+def is_symmetric(matrix: np.ndarray) -> bool:
     """Return whether the top left of a matrix is symmetric, beyond what ties could explain."""
-    if corner.ndim != 2 or min(corner.shape) < _CORNER:
+    if matrix.ndim != 2 or min(matrix.shape) < _CORNER_SIZE:
         return False
-    upper = np.triu_indices(_CORNER, 1)
-    above, below = corner[upper], corner.T[upper]
-    return len(np.unique(above)) > _CORNER and np.allclose(above, below, rtol=1e-4, atol=0)
+    upper = np.triu_indices(_CORNER_SIZE, 1)
+    above, below = matrix[upper], matrix.T[upper]
+    return len(np.unique(above)) > _CORNER_SIZE and np.allclose(
+        above, below, rtol=_SYMMETRY_TOLERANCE, atol=0
+    )
 
 
-def holds_square(layout: Layout) -> bool:
+def holds_symmetric_matrix(layout: Layout) -> bool:
     """Return whether the table starts like a symmetric matrix, with or without names."""
-    rows = [layout.header, *(cells[layout.margin :] for _, cells in layout.sample[:_CORNER])]
-    numbers = np.full((_CORNER + 1, _CORNER + 1), np.nan)
+    rows = [layout.header, *(cells[layout.margin :] for _, cells in layout.sample[:_CORNER_SIZE])]
+    numbers = np.full((_CORNER_SIZE + 1, _CORNER_SIZE + 1), np.nan)
     for i, cells in enumerate(rows):
-        for j, cell in enumerate(cells[: _CORNER + 1]):
+        for j, cell in enumerate(cells[: _CORNER_SIZE + 1]):
             numbers[i, j] = np.nan if (value := parse_number(cell, ".")) is None else value
+    # The first row, the first column or both may hold names.
     return any(is_symmetric(numbers[i:, j:]) for i in (0, 1) for j in (0, 1))

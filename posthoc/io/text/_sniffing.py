@@ -12,21 +12,28 @@ from posthoc.io.text._numbers import is_number
 Row = tuple[int, list[str]]  # a line number, and the trimmed cells that end on that line
 
 DELIMITERS = "\t;,| "  # in order of preference; the space stands for any run of spaces
+# How much of a file is examined. These are judgements, which trade speed against evidence.
+_MIN_SAMPLE_LINES = 20  # however long they are
 _SAMPLE_LINES = 1000
 _SAMPLE_CHARACTERS = 1 << 17
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The table is in the cells `margin:margin + len(header)` of the lines after `header_line`."""
+    """Where a table lies in a text, and how its cells are separated.
+
+    The table is in the cells `margin:margin + len(header)` of the lines after `header_line`.
+    """
 
     delimiter: str
     header: list[str]
     header_line: int
-    margin: int
-    commented: bool  # the header starts with #
+    margin: int  # the number of empty columns to the left of the table
+    is_commented: bool  # the header starts with #
     sample: list[Row]  # the first rows, whole
-    score: tuple[bool, int, bool]  # a known header; rows that fit it; a header that was split
+    # To compare layouts: whether the header is recognised, how many rows fit the layout, and
+    # whether the header has several names.
+    score: tuple[bool, int, bool]
 
 
 def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -57,106 +64,139 @@ def is_comment(cells: list[str], width: int) -> bool:
     return len(cells) != width or cells[0].split(" ")[0].strip("#") == "" or not any(cells[1:])
 
 
-def find_layout(text: str, skip: int, is_header: Callable[[list[str]], bool]) -> Layout | None:
-    """Return the layout under which most lines are rows of one table. `is_header` is a hint."""
-    lines, size = [], 0
-    for line in islice(lines_of(text), skip, None):
+def find_layout(text: str, n_skipped: int, is_header: Callable[[list[str]], bool]) -> Layout | None:
+    """Return the layout under which most lines are rows of one table, or None if there is none.
+
+    The first `n_skipped` lines are ignored. A row that `is_header` accepts is preferred as header.
+    """
+    lines, n_characters = [], 0
+    for line in islice(lines_of(text), n_skipped, None):
         lines.append(line)
-        size += len(line) * (not line.startswith("#"))
-        if (len(lines) > 20 and size > _SAMPLE_CHARACTERS) or (size and len(lines) > _SAMPLE_LINES):
+        n_characters += len(line) * (not line.startswith("#"))
+        has_enough_text = len(lines) > _MIN_SAMPLE_LINES and n_characters > _SAMPLE_CHARACTERS
+        if has_enough_text or (n_characters and len(lines) > _SAMPLE_LINES):
             break
-    found: list[Layout] = []
+    layouts: list[Layout] = []
     for delimiter in DELIMITERS:
-        if delimiter == " " and any(layout.delimiter == "\t" for layout in found):
+        # Tabs count as spaces too, so spaces are tried only if tabs gave no table.
+        if delimiter == " " and any(layout.delimiter == "\t" for layout in layouts):
             break
         if not any(delimiter in line or (delimiter == " " and "\t" in line) for line in lines):
             continue
-        rows = _lenient_rows(lines, delimiter, skip + 1)
-        if rows and (layout := _layout(rows, delimiter, is_header)):
-            found.append(layout)
-    if single := _single_column(lines, skip + 1, is_header):
-        found.append(single)
-    return max(found, key=lambda layout: layout.score, default=None)
+        rows = _split_rows_skipping_broken(lines, delimiter, n_skipped + 1)
+        if rows and (layout := _find_layout_for_delimiter(rows, delimiter, is_header)):
+            layouts.append(layout)
+    if single_column := _find_single_column_layout(lines, n_skipped + 1, is_header):
+        layouts.append(single_column)
+    return max(layouts, key=lambda layout: layout.score, default=None)
 
 
-def _lenient_rows(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
+def _split_rows_skipping_broken(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
     """Split lines into rows for sniffing, skipping any with a broken quote, as a title may have."""
     rows: list[Row] = []
-    done = 0
-    while done < len(lines):
+    next_line = 0
+    while next_line < len(lines):
         try:
-            rows += split_rows(lines[done:], delimiter, first_line + done)
+            rows += split_rows(lines[next_line:], delimiter, first_line + next_line)
             break
         except csv.Error:
-            done = max(done, rows[-1][0] + 1 - first_line if rows else 0) + 1
+            # The rows before the fault are already in the list. Go on one line past them.
+            next_line = max(next_line, rows[-1][0] + 1 - first_line if rows else 0) + 1
     return rows
 
 
-def _layout(
+def _find_layout_for_delimiter(
     rows: list[Row], delimiter: str, is_header: Callable[[list[str]], bool]
 ) -> Layout | None:
     """Find the header and the columns under one delimiter, or return None if there is no table."""
     body = [row for row in rows if not row[1][0].startswith("#")] or rows
+    # The table's width is the commonest one. Titles come first, so the later rows win a tie, and
+    # only they tell which columns are in use.
     widths = Counter(len(cells) for _, cells in reversed(body))
     width = widths.most_common(1)[0][0]
-    full = [cells for _, cells in body if len(cells) == width][-len(body) // 2 :]
-    used = [j for j in range(width) if any(cells[j] for cells in full)]
+    full_rows = [cells for _, cells in body if len(cells) == width][-len(body) // 2 :]
+    used_columns = [j for j in range(width) if any(cells[j] for cells in full_rows)]
     if width < 2:
         return None
+    # A row may be the header if it names at least half of those columns.
     candidates = []
-    for at, (_, cells) in enumerate(rows[:-1] or rows):
-        names = _names(cells, width, used[-1] + 1, delimiter)
-        filled = sum(map(bool, names))
-        titled = filled == 1 and bool(names[used[0]]) and len(used) > 1
-        if 2 * filled >= len(used) and not titled:
-            candidates.append((at, names, cells[0].startswith("#")))
+    for header_at, (_, cells) in enumerate(rows[:-1] or rows):
+        names = _row_as_column_names(cells, width, used_columns[-1] + 1, delimiter)
+        n_names = sum(map(bool, names))
+        is_title = n_names == 1 and bool(names[used_columns[0]]) and len(used_columns) > 1
+        if 2 * n_names >= len(used_columns) and not is_title:
+            candidates.append((header_at, names, cells[0].startswith("#")))
             if not cells[0].startswith("#") and any(map(is_number, cells)):
                 break  # the data have begun
     if not candidates:
         return None
-    hinted = [candidate for candidate in candidates if is_header(candidate[1])]
-    hinted.sort(key=lambda candidate: (any(map(is_number, candidate[1])), candidate[2]))
-    at, names, commented = hinted[0] if hinted else _first_header(candidates)
-    sample = [row for row in rows[at + 1 :] if not is_comment(row[1], width)]
-    seen = [j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)]
-    fitting = sum(len(cells) == width for _, cells in sample)
-    header = names[seen[0] : seen[-1] + 1]
-    score = bool(hinted), fitting, sum(map(bool, header)) > 1
-    return Layout(delimiter, header, rows[at][0], seen[0], commented, sample, score)
+    recognised = [candidate for candidate in candidates if is_header(candidate[1])]
+    # Among recognised headers, prefer one without numbers, and then one that is no comment.
+    recognised.sort(key=lambda candidate: (any(map(is_number, candidate[1])), candidate[2]))
+    header_at, names, is_commented = (
+        recognised[0] if recognised else _choose_unrecognised_header(candidates)
+    )
+    sample = [row for row in rows[header_at + 1 :] if not is_comment(row[1], width)]
+    # Empty columns on either side are no part of the table.
+    table_columns = [
+        j for j, name in enumerate(names) if name or any(any(c[j : j + 1]) for _, c in sample)
+    ]
+    n_fitting = sum(len(cells) == width for _, cells in sample)
+    header = names[table_columns[0] : table_columns[-1] + 1]
+    score = bool(recognised), n_fitting, sum(map(bool, header)) > 1
+    return Layout(
+        delimiter, header, rows[header_at][0], table_columns[0], is_commented, sample, score
+    )
 
 
-def _names(cells: list[str], width: int, used: int, delimiter: str) -> list[str]:
-    """Return the cells as the names of the table's columns, or an empty list if they cannot be."""
+def _row_as_column_names(cells: list[str], width: int, n_used: int, delimiter: str) -> list[str]:
+    """Return a row's cells as column names, or an empty list if they do not fit the table.
+
+    Most rows have `width` cells, of which the first `n_used` reach to the last that is filled.
+    """
     if cells[0].startswith("#"):
         cells = [cells[0].lstrip("# "), *cells[1:]]
         cells = cells[1:] if delimiter == " " and not cells[0] else cells
-    filled = max((j + 1 for j, cell in enumerate(cells) if cell), default=0)
-    if filled == used - 1 and cells[0] and (used > 2 or len(cells) < width or filled < len(cells)):
-        return ["", *cells[:filled]]  # R leaves out the name of the row names
-    return cells[: max(filled, used)] if used <= len(cells) and filled <= width else []
+    n_filled = max((j + 1 for j, cell in enumerate(cells) if cell), default=0)
+    if (
+        n_filled == n_used - 1
+        and cells[0]
+        and (n_used > 2 or len(cells) < width or n_filled < len(cells))
+    ):
+        return ["", *cells[:n_filled]]  # R leaves out the name of the row names
+    return cells[: max(n_filled, n_used)] if n_used <= len(cells) and n_filled <= width else []
 
 
-def _first_header(candidates: list[tuple[int, list[str], bool]]) -> tuple[int, list[str], bool]:
-    """Return the first candidate that is no comment, or the comment before it if it holds data."""
-    at = next((i for i, (_, _, commented) in enumerate(candidates) if not commented), 0)
+def _choose_unrecognised_header(
+    candidates: list[tuple[int, list[str], bool]],
+) -> tuple[int, list[str], bool]:
+    """Return the first candidate that is no comment, or the one before it if it looks like data.
+
+    A candidate is a row's position, its cells as names, and whether it starts with #.
+    """
+    at = next((i for i, (_, _, is_commented) in enumerate(candidates) if not is_commented), 0)
     names = candidates[at][1]
     is_data = any(is_number(cell) and not cell.isdigit() for cell in names[1:])
     return candidates[at - 1] if at > 0 and is_data else candidates[at]
 
 
-def _single_column(
+def _find_single_column_layout(
     lines: list[str], first_line: int, is_header: Callable[[list[str]], bool]
 ) -> Layout | None:
     """Return the layout of one named column of numbers, whose commas are decimal marks, or None."""
+    # About 100 evenly spaced lines are enough to rule out most files.
     if not any(is_number(line.strip(' "\t\n')) for line in lines[:: 1 + len(lines) // 100]):
         return None
-    rows = [row for row in _lenient_rows(lines, "\t", first_line) if row[1][0][:1] != "#"]
+    rows = [
+        row for row in _split_rows_skipping_broken(lines, "\t", first_line) if row[1][0][:1] != "#"
+    ]
     at = next((i for i, (_, cells) in enumerate(rows) if is_header(cells[:1])), 0)
     sample = rows[at + 1 :]
-    numbers = sum(is_number(cells[0]) for _, cells in sample)
-    if not sample or any(len(cells) > 1 for _, cells in rows) or 2 * numbers <= len(sample):
+    n_numbers = sum(is_number(cells[0]) for _, cells in sample)
+    if not sample or any(len(cells) > 1 for _, cells in rows) or 2 * n_numbers <= len(sample):
         return None
     line, header = rows[at]
     if any(mark in header[0] for mark in ",;"):
         return None
+    # The extra row in the score wins against a layout that splits the numbers at their commas.
     return Layout("\t", header, line, 0, False, sample, (is_header(header), len(sample) + 1, False))

@@ -18,28 +18,43 @@ from posthoc._types import Array
 from posthoc.hypotheses import is_numbering
 from posthoc.io._files import InMemorySource, Source
 from posthoc.io.text._decoding import Format, Text
-from posthoc.io.text._numbers import MISSING, find_decimal, is_number, parse_number, parse_plain
-from posthoc.io.text._other_formats import SQUARE, format_by_start, holds_square
-from posthoc.io.text._plain_blocks import read_plain
+from posthoc.io.text._numbers import (
+    MISSING,
+    find_decimal_mark,
+    is_number,
+    parse_number,
+    parse_plain_numbers,
+)
+from posthoc.io.text._other_formats import (
+    SYMMETRIC_MATRIX_MESSAGE,
+    describe_unsupported_format,
+    holds_symmetric_matrix,
+)
+from posthoc.io.text._plain_blocks import parse_block_with_pandas
 from posthoc.io.text._sniffing import Row, find_layout, is_comment, lines_of, split_rows
 
-FAST_FROM = 1 << 16  # characters in a block; below this the csv module is quick enough
-_PIECE = 1 << 20  # characters that one thread takes at a time
-_AHEAD = 2  # blocks
-_PEEKED = 1000  # rows of a DataFrame, by which its columns are recognised
-_PROGRESS_FROM = 1 << 25  # stored bytes
+MIN_CHARACTERS_FOR_PANDAS = (
+    1 << 16
+)  # characters in a block; below this the csv module is quick enough
+_PIECE_CHARACTERS = 1 << 20  # characters that one thread takes at a time
+_BLOCKS_AHEAD = 2  # parsed by threads while the current one is stored
+_PEEKED_ROWS = 1000  # rows of a DataFrame, by which its columns are recognised
+_MIN_BYTES_FOR_PROGRESS = 1 << 25  # the file's size as it is stored
 
 
 @dataclass
-class Columns:
-    text: list[Array]
+class ParsedColumns:
+    """The columns that were read from a table, as text and as numbers."""
+
+    text: list[Array]  # the cells of each text column
     numbers: Array  # rows × the columns asked for
-    lines: Array  # of each row, for messages
-    limits: list[str] = field(default_factory=list)  # cells such as "<2e-16"
+    lines: Array  # the line number of each row, for messages
+    censored_cells: list[str] = field(default_factory=list)  # cells such as "<2e-16"
 
 
-def _pieces(block: str, size: int) -> Iterator[str]:
+def _split_at_line_ends(block: str, size: int) -> Iterator[str]:
     """Yield the block in runs of lines of about `size` characters, never cut inside quotes."""
+    # Even out the size, so that the last piece is not tiny.
     start, size = 0, len(block) // (1 + len(block) // size) + 1
     while start < len(block):
         stop = block.find("\n", start + size) + 1 or len(block)
@@ -62,11 +77,11 @@ class Table:
     ) -> None:
         self.source, self._text, self.decimal = text.source, text, decimal
         start = text.start
-        if known := format_by_start(start[:4096]):
-            raise self.source.error(f"this is {known}")
+        if description := describe_unsupported_format(start[:4096]):
+            raise self.source.error(f"this is {description}")
         layout = find_layout(start, skip, is_header)
-        if layout is not None and holds_square(layout):
-            raise self.source.error(f"this is {SQUARE}")
+        if layout is not None and holds_symmetric_matrix(layout):
+            raise self.source.error(f"this is {SYMMETRIC_MATRIX_MESSAGE}")
         if layout is None:
             raise self.source.error(
                 "no table was found: it needs a header and rows of cells, separated by tabs, "
@@ -77,40 +92,46 @@ class Table:
         self._layout, self.header = layout, layout.header
         self._first_row: list[str] = []  # of a table without a header; its cells name columns too
         self._mark_is_given = decimal is not None
-        self._mixed = self._grouped = False
-        self._likely: str | None = None
-        self._is_assumed = False
-        self._end = layout.margin + len(self.header)
-        self._width = len(layout.sample[0][1]) if layout.sample else self._end
+        # What is known of the decimal mark while the rows are read; see `_parse_either_mark`.
+        self._saw_other_decimal_mark = self._saw_thousands_separator = False
+        self._likely_decimal: str | None = None
+        self._mark_is_assumed = False
+        self._end_column = layout.margin + len(self.header)
+        self._cells_per_row = len(layout.sample[0][1]) if layout.sample else self._end_column
 
     @property
     def written_header(self) -> list[str]:
-        """The header with the # that some programs put before it."""
-        mark = "#" if self._layout.commented else ""
+        """Return the header as in the file, with the # that some programs put before it."""
+        mark = "#" if self._layout.is_commented else ""
         return [mark + self.header[0], *self.header[1:]]
 
     def find(self, name: str, flag: str) -> int:
-        """Return the position of the named column, ignoring letter case if none matches exactly."""
+        """Return the position of the named column, ignoring letter case if none matches exactly.
+
+        `flag` is the option that gave the name, for the error message.
+        """
         name = composed(name.strip().lstrip("#"))
-        found = [j for j, own in enumerate(self.header) if composed(own) == name]
-        found = found or [j for j, own in enumerate(self.header) if own.lower() == name.lower()]
-        found = found or [j for j, own in enumerate(self._first_row) if own == name]
-        if len(found) != 1:
+        matches = [j for j, heading in enumerate(self.header) if composed(heading) == name]
+        matches = matches or [
+            j for j, heading in enumerate(self.header) if heading.lower() == name.lower()
+        ]
+        matches = matches or [j for j, heading in enumerate(self._first_row) if heading == name]
+        if len(matches) != 1:
             raise self.source.error(
-                f"{flag} names {name!r}, but there is {'more than one' if found else 'no'} such "
+                f"{flag} names {name!r}, but there is {'more than one' if matches else 'no'} such "
                 f"column; the columns are {examples(self.header, 20)}"
             )
-        return found[0]
+        return matches[0]
 
-    def name_columns(self) -> None:
-        """Take the first row for data. The columns are named by their numbers, from 1."""
+    def treat_header_as_data(self) -> None:
+        """Treat the header as the first row of data, and name the columns 1, 2, 3 and so on."""
         layout, self._first_row = self._layout, self.header
         self.header = [str(j + 1) for j in range(len(self.header))]
         first = (layout.header_line, [""] * layout.margin + layout.header)
         self._layout = replace(layout, header_line=first[0] - 1, sample=[first, *layout.sample])
 
     def peek(self, column: int) -> list[str]:
-        """The column's first cells."""
+        """Return the column's first cells, without reading the whole table."""
         at = self._layout.margin + column
         return [cells[at] for _, cells in self._layout.sample if at < len(cells)]
 
@@ -123,15 +144,18 @@ class Table:
             )
 
     def holds_numbers(self, column: int) -> bool:
+        """Return whether any of the column's first cells is a number."""
         return any(map(is_number, self.peek(column)))
 
     def holds_text(self, column: int) -> bool:
         """Return whether most of the column's first non-missing cells are not numbers."""
         cells = [cell for cell in self.peek(column) if cell not in MISSING]
+        # About 50 evenly spaced cells are enough to tell.
         cells = cells[:: 1 + len(cells) // 50]
         return 2 * sum(map(is_number, cells)) < len(cells)
 
     def estimate_rows(self) -> int:
+        """Estimate the number of rows from the first lines and the size of the file."""
         start = self._text.start
         return round(start.count("\n") * max(1, self.source.size / len(start)))
 
@@ -140,23 +164,27 @@ class Table:
         text: Sequence[int],
         numbers: Sequence[int] = (),
         *,
-        limits: int | None = None,
+        censored_column: int | None = None,
         optional: Sequence[int] = (),
         levels: Sequence[int] = (),
         progress: bool = False,
-    ) -> Columns:
+    ) -> ParsedColumns:
         """Read the columns in `text` as text, and those in `numbers` as numbers.
 
-        In column `limits`, "<x" reads as x; in the `optional` ones, what is no number as NaN. The
-        text columns in `levels` have few values, which are stored once.
+        In `censored_column`, "<x" reads as x. In the `optional` columns, a cell that is no number
+        reads as NaN. The text columns in `levels` have few distinct values, each stored once.
         """
-        self._settle_decimal([j for j in numbers if j not in optional])
-        self._limits, self._optional, self._cut_offs = limits, optional, list[str]()
+        self._infer_decimal_mark([j for j in numbers if j not in optional])
+        self._censored_column, self._optional_columns, self._censored_cells = (
+            censored_column,
+            optional,
+            list[str](),
+        )
         # The numbers grow in place, since joining the parts at the end would hold them twice.
         values = np.empty((0, len(numbers)))
-        parts, shown = [], progress and self.source.size > _PROGRESS_FROM
-        with progress_bar("Reading", self.source.size, shown) as advance:
-            for part in self._parts(self._body(advance), text, numbers):
+        parts, shows_progress = [], progress and self.source.size > _MIN_BYTES_FOR_PROGRESS
+        with progress_bar("Reading", self.source.size, shows_progress) as advance:
+            for part in self._parse_blocks(self._blocks_after_header(advance), text, numbers):
                 for at in (at for at, j in enumerate(text) if j in levels):
                     codes, distinct = pd.factorize(part.text[at])
                     part.text[at] = distinct[codes]
@@ -166,58 +194,67 @@ class Table:
                 parts.append((part.text, part.lines))
         if not len(values):
             raise self.source.error("the table has a header but no rows")
-        return Columns(
-            [np.concatenate([own[j] for own, _ in parts]) for j in range(len(text))],
+        return ParsedColumns(
+            [np.concatenate([part_text[j] for part_text, _ in parts]) for j in range(len(text))],
             values,
             np.concatenate([lines for _, lines in parts]),
-            self._cut_offs,
+            self._censored_cells,
         )
 
-    def _body(self, advance: Callable[[int], None]) -> Iterator[tuple[int, str]]:
+    def _blocks_after_header(self, advance: Callable[[int], None]) -> Iterator[tuple[int, str]]:
         """Yield the lines after the header in blocks, each with the number of its first line."""
-        line, held = self._layout.header_line + 1, ""
+        line, unfinished = self._layout.header_line + 1, ""
         for number, block in enumerate(self._text.blocks(advance)):
             if number == 0:
+                # Drop the lines up to and including the header.
                 block = block[sum(map(len, islice(lines_of(block), line - 1))) :]
-            if (
-                not held and '"' in block and block.count('"') % 2
-            ):  # a quoted cell may go on in the next block
-                held = block
+            # After an odd number of quotes, a quoted cell may go on in the next block.
+            if not unfinished and '"' in block and block.count('"') % 2:
+                unfinished = block
                 continue
-            block, held = held + block, ""
-            for piece in _pieces(block, max(_PIECE, 10_000 * len(self.header))):
+            block, unfinished = unfinished + block, ""
+            for piece in _split_at_line_ends(
+                block, max(_PIECE_CHARACTERS, 10_000 * len(self.header))
+            ):
                 yield line, piece
                 line += piece.count("\n")
-        if held:
-            yield line, held
+        if unfinished:
+            yield line, unfinished
 
-    def _rows(self, block: str, first_line: int) -> Iterator[Row]:
+    def _split_and_check_rows(self, block: str, first_line: int) -> Iterator[Row]:
+        """Yield each data row's line number and cells. Refuse a row that does not fit the table."""
         margin, line = self._layout.margin, first_line - 1
+        # Blanking a comment keeps the line numbers, and hides any stray quote in it.
         lines = ("\n" if text.startswith("# ") else text for text in lines_of(block))
         try:
             for line, cells in split_rows(lines, self._layout.delimiter, first_line):
-                if is_comment(cells, self._width):
+                if is_comment(cells, self._cells_per_row):
                     continue
-                if len(cells) < self._end or any(cells[self._end :]) or any(cells[:margin]):
+                if (
+                    len(cells) < self._end_column
+                    or any(cells[self._end_column :])
+                    or any(cells[:margin])
+                ):
                     raise self.source.error(
                         f"the row has {len(cells)} cells ({examples(cells, 3)}) where the table "
-                        f"has {self._end} columns; the file may be cut short, or have a stray "
-                        "separator or a note that does not start with #",
+                        f"has {self._end_column} columns; the file may be cut short, or have a "
+                        "stray separator or a note that does not start with #",
                         line,
                     )
-                yield line, cells[margin : self._end]
+                yield line, cells[margin : self._end_column]
         except csv.Error as error:
             raise self.source.error(f"a quoted cell is broken ({error})", line + 1) from None
 
-    def _settle_decimal(self, columns: Sequence[int]) -> None:
+    def _infer_decimal_mark(self, columns: Sequence[int]) -> None:
         """Infer the decimal mark from the first cells of these columns, unless it is known."""
         if self._text.is_workbook:  # its numbers are stored as numbers
-            self.decimal = self.decimal or find_decimal(self._peek_all(columns))[0] or "."
+            self.decimal = self.decimal or find_decimal_mark(self._peek_columns(columns))[0] or "."
         if self.decimal is not None or not columns:
             return
-        self.decimal, ambiguous = find_decimal(self._peek_all(columns))
+        self.decimal, ambiguous = find_decimal_mark(self._peek_columns(columns))
         if self.decimal is None and ambiguous:
-            self.decimal = find_decimal(self._peek_all(range(len(self.header))))[0]
+            # The table's other columns may settle it.
+            self.decimal = find_decimal_mark(self._peek_columns(range(len(self.header))))[0]
         if (
             self.decimal is None
             and ambiguous
@@ -228,89 +265,112 @@ class Table:
                 f"say which mark is the decimal one with {option('decimal')}"
             )
         # Values such as 8.123 may never settle it. A whole block of them is read with a point.
-        self._likely = "." if self.decimal is None and ambiguous else None
+        self._likely_decimal = "." if self.decimal is None and ambiguous else None
 
-    def _peek_all(self, columns: Sequence[int]) -> Iterator[str]:
+    def _peek_columns(self, columns: Sequence[int]) -> Iterator[str]:
+        """Yield the first cells of each of these columns."""
         return (cell for j in columns for cell in self.peek(j))
 
-    def _parts(
-        self, blocks: Iterator[tuple[int, str]], text: Sequence[int], numbers: Sequence[int]
-    ) -> Iterator[Columns]:
-        """Yield the columns of each block in turn, while threads parse the next blocks
-        with pandas.
-        """
+    def _parse_blocks(
+        self,
+        blocks: Iterator[tuple[int, str]],
+        text_columns: Sequence[int],
+        number_columns: Sequence[int],
+    ) -> Iterator[ParsedColumns]:
+        """Yield each block's columns in turn, while threads parse the next blocks with pandas."""
 
-        def quickly(numbered: tuple[int, str]) -> tuple[int, str, tuple[list[Array], Array] | None]:
-            line, block = numbered
-            if len(block) < max(FAST_FROM, 1) or self._layout.margin:
+        def try_parsing_with_pandas(
+            numbered_block: tuple[int, str],
+        ) -> tuple[int, str, tuple[list[Array], Array] | None]:
+            """Return the line number, the block, and its columns if pandas can parse it."""
+            line, block = numbered_block
+            if len(block) < max(MIN_CHARACTERS_FOR_PANDAS, 1) or self._layout.margin:
                 return line, block, None
             shape = self._layout.delimiter, len(self.header)
-            decimal = self.decimal or self._likely
-            return line, block, read_plain(block, *shape, text, numbers, decimal)
+            decimal = self.decimal or self._likely_decimal
+            return (
+                line,
+                block,
+                parse_block_with_pandas(block, *shape, text_columns, number_columns, decimal),
+            )
 
-        for line, block, found in in_order(quickly, blocks, _AHEAD):
-            if found:
-                if self.decimal is None and self._likely:
-                    self.decimal, self._is_assumed = self._likely, True
-                yield Columns(*found, np.arange(line, line + len(found[1]), dtype=np.int32))
+        for line, block, parsed in in_order(try_parsing_with_pandas, blocks, _BLOCKS_AHEAD):
+            if parsed:
+                if self.decimal is None and self._likely_decimal:
+                    self.decimal, self._mark_is_assumed = self._likely_decimal, True
+                yield ParsedColumns(*parsed, np.arange(line, line + len(parsed[1]), dtype=np.int32))
             else:
-                yield self._read_carefully(block, line, text, numbers)
+                yield self._parse_with_csv_module(block, line, text_columns, number_columns)
 
-    def _read_carefully(
-        self, block: str, first_line: int, text: Sequence[int], numbers: Sequence[int]
-    ) -> Columns:
-        rows = list(self._rows(block, first_line))
+    def _parse_with_csv_module(
+        self,
+        block: str,
+        first_line: int,
+        text_columns: Sequence[int],
+        number_columns: Sequence[int],
+    ) -> ParsedColumns:
+        """Read a block's columns with the csv module, which is slow but handles every case."""
+        rows = list(self._split_and_check_rows(block, first_line))
         lines = np.array([line for line, _ in rows], np.int32)
-        values = self._parse([row[j] for _, row in rows for j in numbers], numbers, lines)
-        words = [np.array([row[j] for _, row in rows], object) for j in text]
-        return Columns(words, values.reshape(len(rows), len(numbers)), lines)
+        values = self._parse_numeric_cells(
+            [row[j] for _, row in rows for j in number_columns], number_columns, lines
+        )
+        text_cells = [np.array([row[j] for _, row in rows], object) for j in text_columns]
+        return ParsedColumns(text_cells, values.reshape(len(rows), len(number_columns)), lines)
 
-    def _parse(self, cells: list[str], columns: Sequence[int], lines: Array) -> Array:
-        """Return the cells of these `columns`, which come row by row, as a flat array of
-        numbers.
+    def _parse_numeric_cells(self, cells: list[str], columns: Sequence[int], lines: Array) -> Array:
+        """Parse the cells of these `columns`, given row by row, into a flat array of numbers.
+
+        `lines` has each row's line number, for the error about a cell that is no number.
         """
         if self.decimal is None:  # the first rows had only whole numbers
-            self.decimal = find_decimal(cells)[0]
+            self.decimal = find_decimal_mark(cells)[0]
         decimal = self.decimal or "."
-        if (plain := parse_plain(cells, decimal)) is not None:
+        if (plain := parse_plain_numbers(cells, decimal)) is not None:
             return plain
         values = np.full(len(cells), np.nan)
         for place, cell in enumerate(cells):
             row, at = divmod(place, len(columns))
-            if columns[at] == self._limits and cell.startswith("<") and cell not in MISSING:
-                self._cut_offs.append(cell)
+            if (
+                columns[at] == self._censored_column
+                and cell.startswith("<")
+                and cell not in MISSING
+            ):
+                self._censored_cells.append(cell)
                 cell = cell.lstrip("<= ")
-            if (value := self._number(cell, decimal)) is not None:
+            if (value := self._parse_either_mark(cell, decimal)) is not None:
                 values[place] = value
-            elif columns[at] not in self._optional:
-                mark = (
+            elif columns[at] not in self._optional_columns:
+                mark_advice = (
                     f" with a clear decimal mark; use one mark throughout, and {option('decimal')}"
                 )
                 raise self.source.error(
                     f"{cell!r} in column {self.header[columns[at]]!r} is not a number"
-                    + (mark if is_number(cell) else "; write NA for a missing value"),
+                    + (mark_advice if is_number(cell) else "; write NA for a missing value"),
                     lines[row],
                 )
         return values
 
-    def _number(self, cell: str, decimal: str) -> float | None:
+    def _parse_either_mark(self, cell: str, decimal: str) -> float | None:
         """Parse a cell that may use the other decimal mark, or return None if that is unsafe.
 
         A cell that reads only one way is taken that way. One that reads both ways needs a settled
         mark.
         """
         value = parse_number(cell, decimal)
-        other = "," if decimal == "." else "."
-        if other not in cell or cell in MISSING or self._mark_is_given:
+        other_mark = "," if decimal == "." else "."
+        if other_mark not in cell or cell in MISSING or self._mark_is_given:
             return value
-        if self._is_assumed:  # this mark puts all that was read so far in doubt
+        if self._mark_is_assumed:  # this mark puts all that was read so far in doubt
             return None
-        otherwise = parse_number(cell, other)
-        self._mixed |= value is None
-        self._grouped |= value is not None and otherwise is not None
-        if self._grouped and (self._mixed or self.decimal is None):
+        other_value = parse_number(cell, other_mark)
+        self._saw_other_decimal_mark |= value is None
+        self._saw_thousands_separator |= value is not None and other_value is not None
+        # Once both marks have served as decimal marks, or while none is known, a cell such as 1,234
+        # cannot be trusted to have a thousands separator.
+        if self._saw_thousands_separator and (self._saw_other_decimal_mark or self.decimal is None):
             return None
-        return otherwise if value is None else value
+        return other_value if value is None else value
 
 
 class InMemoryTable(Table):
@@ -329,7 +389,7 @@ class InMemoryTable(Table):
             self.header.insert(0, str(frame.index.name or ""))
 
     def peek(self, column: int) -> list[str]:
-        return _as_text(self._columns[column].iloc[:_PEEKED]).tolist()
+        return _cells_as_strings(self._columns[column].iloc[:_PEEKED_ROWS]).tolist()
 
     def skip_rows(self, count: int) -> None:
         self.frame = self.frame.iloc[count:]
@@ -338,25 +398,36 @@ class InMemoryTable(Table):
     def estimate_rows(self) -> int:
         return len(self.frame)
 
-    def read(self, text: Sequence[int], numbers: Sequence[int] = (), **how: Any) -> Columns:
-        self._limits, self._optional = how.get("limits"), how.get("optional", ())
-        self._cut_offs, rows = [], np.arange(1, len(self.frame) + 1)
+    def read(
+        self, text: Sequence[int], numbers: Sequence[int] = (), **options: Any
+    ) -> ParsedColumns:
+        self._censored_column, self._optional_columns = (
+            options.get("censored_column"),
+            options.get("optional", ()),
+        )
+        self._censored_cells, rows = [], np.arange(1, len(self.frame) + 1)
         values = np.empty((len(rows), len(numbers)))
         for at, j in enumerate(numbers):
             if (column := self._columns[j]).dtype.kind in "fiu":
                 values[:, at] = column.to_numpy(float, na_value=np.nan)
             else:
-                values[:, at] = self._parse(_as_text(column).tolist(), [j], rows)
-        return Columns([_as_text(self._columns[j]) for j in text], values, rows, self._cut_offs)
+                values[:, at] = self._parse_numeric_cells(
+                    _cells_as_strings(column).tolist(), [j], rows
+                )
+        return ParsedColumns(
+            [_cells_as_strings(self._columns[j]) for j in text], values, rows, self._censored_cells
+        )
 
 
-def _as_text(column: pd.Series) -> Array:
+def _cells_as_strings(column: pd.Series) -> Array:
+    """Return the column's cells as strings, with "" for a missing value."""
     cells = np.array(list(map(str, column.tolist())), object)
     cells[column.isna().to_numpy()] = ""
     return cells
 
 
-def open_table(source: Source, format: Format, **layout: Any) -> Table:
+def open_table(source: Source, format: Format, **layout_options: Any) -> Table:
+    """Open a file or a DataFrame as a table. The `layout_options` are passed to `Table`."""
     if isinstance(source, InMemorySource):
         return InMemoryTable(source)
-    return Table(Text(source, format), format.decimal, **layout)
+    return Table(Text(source, format), format.decimal, **layout_options)
