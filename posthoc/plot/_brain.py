@@ -20,25 +20,27 @@ from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Geometry, hypotheses_from
 from posthoc.neuro import Clusters
 from posthoc.neuro._internal import Image, Landscape, geometry_of, read_maps, why_not_standard
-from posthoc.plot._brain_views import DISPLAYS, Painting, draw_surfaces, draw_volume
-from posthoc.plot._style import confidence
+from posthoc.plot._brain_views import DISPLAYS, BrainOverlay, draw_surfaces, draw_volume
+from posthoc.plot._style import describe_confidence
 from posthoc.procedures import as_shown, effects_of_sets
 
-_FILL = (0, 0, 0.97, 1)
-_MAX_NUMBERED = 12
-_PALEST = 1e-6  # 0 is not painted
-_SHARES = np.linspace(0, 1, 128)
+_AXES_BOX = (0, 0, 0.97, 1)  # left, bottom, width and height, as shares of the figure
+_MAX_NUMBERED_CLUSTERS = 12  # more numbers would crowd the picture
+_SMALLEST_PAINTED_VALUE = 1e-6  # 0 is not painted
+_COLOUR_STEPS = np.linspace(0, 1, 128)
 
 
-def _fading(name: str) -> Array:
-    """Return colours for proportions from 0 to 1, in which a small one is pale and see-through."""
-    colours = colormaps[name](0.2 + 0.8 * _SHARES)
-    colours[:, 3] = 0.45 + 0.55 * np.minimum(_SHARES / 0.7, 1)
+def _make_fading_colours(colormap_name: str) -> Array:
+    """Return RGBA colours for proportions from 0 to 1, pale and see-through for small ones."""
+    colours = colormaps[colormap_name](0.2 + 0.8 * _COLOUR_STEPS)
+    colours[:, 3] = 0.45 + 0.55 * np.minimum(_COLOUR_STEPS / 0.7, 1)
     return colours
 
 
-_BY_SIDE = ListedColormap(np.vstack([_fading("Blues")[::-1], _fading("OrRd")]))
-_UNSIGNED = ListedColormap(_fading("Purples"))
+_SIGNED_COLOURS = ListedColormap(
+    np.vstack([_make_fading_colours("Blues")[::-1], _make_fading_colours("OrRd")])
+)
+_UNSIGNED_COLOURS = ListedColormap(_make_fading_colours("Purples"))
 
 
 def brain(
@@ -80,8 +82,10 @@ def brain(
         raise InputError("brain draws volumes; for a surface use plot.clusters(family, clusters)")
     shown = np.nan_to_num(maps.single) != 0
     geometry = maps.geometry(shown)
-    painting = Painting(geometry, maps.single[shown].astype(float), colormaps["viridis"], 0, {})
-    return _draw(painting, "True discovery proportion,\nat least", display, background, None, ax)
+    overlay = BrainOverlay(geometry, maps.single[shown].astype(float), colormaps["viridis"], 0, {})
+    return _draw_views_and_colour_bar(
+        overlay, "True discovery proportion,\nat least", display, background, None, ax
+    )
 
 
 def clusters(
@@ -142,8 +146,8 @@ def clusters(
             f"{option('background')} and {option('cuts')} apply to slices of a volume: "
             f"{option('display', 'slices')}"
         )
-    places = None if cuts is None else np.atleast_1d(as_floats(cuts, option("cuts")))
-    if places is not None and not (places.size and np.isfinite(places).all()):
+    cut_positions = None if cuts is None else np.atleast_1d(as_floats(cuts, option("cuts")))
+    if cut_positions is not None and not (cut_positions.size and np.isfinite(cut_positions).all()):
         raise InputError(f"{option('cuts')} takes positions in mm, such as -10,0,20; got {cuts!r}")
     if not isinstance(clusters, Clusters):
         raise InputError("clusters must come from neuro.clusters, neuro.areas or a ClusterTree")
@@ -151,10 +155,14 @@ def clusters(
     effects = effects if geometry.alternative == "two-sided" else None
     is_signed = effects is not None and "threshold" in clusters.table
     claim = "with this sign" if is_signed else guarantee_of(family).claim
-    what = "True discovery proportion" if claim is None else f"Share {claim}"
-    label = f"{what}, at least\n(α = {family.alpha:g})"
-    ax = _draw(_painting(family, clusters, effects), label, display, background, places, ax)
-    title = f"With {confidence(effects.beyond() if effects and is_signed else family, 200)}"
+    quantity = "True discovery proportion" if claim is None else f"Share {claim}"
+    label = f"{quantity}, at least\n(α = {family.alpha:g})"
+    ax = _draw_views_and_colour_bar(
+        _painting(family, clusters, effects), label, display, background, cut_positions, ax
+    )
+    title = (
+        f"With {describe_confidence(effects.beyond() if effects and is_signed else family, 200)}"
+    )
     if "parent" in clusters.table:
         title += "\nAn outer cluster's share counts the inner clusters that are drawn on top of it."
     ax.text(0.01, 0.99, title, transform=ax.transAxes, va="top", fontsize=9)
@@ -163,7 +171,7 @@ def clusters(
 
 def _painting(
     family: ReferenceFamily, clusters: Clusters, effects: EffectBounds | None
-) -> Painting:
+) -> BrainOverlay:
     """Return the colours and numbers of the clusters that hold a discovery.
 
     A cluster's colour shows its bound on the true discovery proportion, signed where it has a side.
@@ -178,85 +186,94 @@ def _painting(
     elif (statistic < 0).any() and "threshold" in table:  # an area may hold both signs
         signs = np.sign(table["peak_statistic"].to_numpy())
     tdp = table["min_tdp"].to_numpy() * (1 if signs is None else signs)
-    ends = ("activation", "deactivation")
+    sign_labels = ("activation", "deactivation")
     if effects is not None and signs is not None:
-        sides = effects_of_sets(effects, {name: clusters[name] for name in table.index}, None)
-        sides = as_shown(sides, table["min_true"], hypotheses_from(family).side)
+        sign_counts = effects_of_sets(effects, {name: clusters[name] for name in table.index}, None)
+        sign_counts = as_shown(sign_counts, table["min_true"], hypotheses_from(family).side)
         shares = (
-            np.where(signs > 0, sides["min_up"], sides["min_down"]) / sides["size"]
+            np.where(signs > 0, sign_counts["min_up"], sign_counts["min_down"])
+            / sign_counts["size"]
         ).to_numpy()
-        tdp = signs * np.maximum(shares, _PALEST)  # a cluster without a certified sign is drawn too
+        tdp = signs * np.maximum(
+            shares, _SMALLEST_PAINTED_VALUE
+        )  # a cluster without a certified sign is drawn too
     elif geometry.alternative == "two-sided" and guarantee_of(family).claim is None:
-        ends = (f"{geometry.scale} > 0", f"{geometry.scale} < 0")
+        sign_labels = (f"{geometry.scale} > 0", f"{geometry.scale} < 0")
     values = np.zeros(len(statistic))
+    # Paint the largest first, so that an inner cluster covers its parent.
     for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
         values[clusters[table.index[j]]] = tdp[j]
     numbered: dict[str, Array] = {}
     for name, number in table["number"].items():
-        own = clusters[name][np.argsort(-heights[clusters[name]], kind="stable")]
+        from_peak = clusters[name][np.argsort(-heights[clusters[name]], kind="stable")]
+        # An inner cluster, such as 2.1, shares the number of its outermost cluster.
         text = name.partition(".")[0] if "threshold" in table else str(number)
-        if len(numbered) < _MAX_NUMBERED:
-            numbered.setdefault(text, own)
+        if len(numbered) < _MAX_NUMBERED_CLUSTERS:
+            numbered.setdefault(text, from_peak)
     if signs is None:
         # Areas are large and their shares small, so the colours end at the largest tenth reached.
         highest = 1 if "threshold" in table else np.ceil(10 * tdp.max(initial=0.01)) / 10
-        return Painting(geometry, values, _UNSIGNED, 0, numbered, highest=highest)
-    return Painting(geometry, values, _BY_SIDE, -1, numbered, ends)
+        return BrainOverlay(geometry, values, _UNSIGNED_COLOURS, 0, numbered, highest=highest)
+    return BrainOverlay(geometry, values, _SIGNED_COLOURS, -1, numbered, sign_labels)
 
 
-def _rows(geometry: Geometry) -> int:
+def _count_view_rows(geometry: Geometry) -> int:
+    """Return how many rows of views are needed: one for a volume, and one for surfaces."""
     return bool(geometry.surfaces) + bool(geometry.n_voxels)
 
 
-def _size(geometry: Geometry) -> tuple[float, float]:
-    return 10, 1 + 2.2 * _rows(geometry)
+def _figure_size(geometry: Geometry) -> tuple[float, float]:
+    """Return the width and the height of the figure, in inches."""
+    return 10, 1 + 2.2 * _count_view_rows(geometry)
 
 
-def _draw(
-    painting: Painting,
-    label: str,
+def _draw_views_and_colour_bar(
+    overlay: BrainOverlay,
+    colour_bar_label: str,
     display: str,
     background: Image | None,
     cuts: Array | None,
     ax: Axes | None,
 ) -> Axes:
-    geometry = painting.geometry
+    """Draw the volume, the surfaces and the colour bar in the area of `ax`, or in a new figure."""
+    geometry = overlay.geometry
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=_size(geometry)).add_axes(_FILL)
+        ax = pyplot.figure(figsize=_figure_size(geometry)).add_axes(_AXES_BOX)
     ax.set_axis_off()
     left, bottom, width, height = ax.get_position().bounds
-    width, height = 0.89 * width, height / _rows(geometry)
+    width, height = 0.89 * width, height / _count_view_rows(geometry)
     if geometry.n_voxels:
-        if background is None and len(geometry.voxels) and (why := why_not_standard(geometry)):
+        if background is None and len(geometry.voxels) and (reason := why_not_standard(geometry)):
             warn(
-                f"the map {why}, but is drawn on the MNI template; give its anatomy as "
+                f"the map {reason}, but is drawn on the MNI template; give its anatomy as "
                 f"{option('background')}"
             )
         canvas = ax.figure.add_axes((left, bottom, width, height))
-        draw_volume(painting, canvas, display, background, cuts)
+        draw_volume(overlay, canvas, display, background, cuts)
         bottom += height
     if geometry.surfaces:
-        draw_surfaces(painting, ax.figure, (left, bottom, width, height))
-    _draw_scale(painting, ax, label)
+        draw_surfaces(overlay, ax.figure, (left, bottom, width, height))
+    _draw_colour_bar(overlay, ax, colour_bar_label)
     return ax
 
 
-def _draw_scale(painting: Painting, ax: Axes, label: str) -> None:
+def _draw_colour_bar(overlay: BrainOverlay, ax: Axes, label: str) -> None:
+    """Draw the colour bar. A signed one shows the tested sides, each with its label."""
     bar = ax.inset_axes((0.915, 0.13, 0.015, 0.74))
-    scale = ScalarMappable(Normalize(painting.lowest, painting.highest), painting.colours)
+    scale = ScalarMappable(Normalize(overlay.lowest, overlay.highest), overlay.colours)
     ax.figure.colorbar(scale, cax=bar).set_label(label, fontsize=9)
-    if painting.lowest < 0:
+    if overlay.lowest < 0:
         ticks = np.linspace(-1, 1, 5)
         bar.set_yticks(ticks, [f"{abs(tick):g}" for tick in ticks])
-        alternative = painting.geometry.alternative
+        alternative = overlay.geometry.alternative
         bar.set_ylim(0 if alternative == "greater" else -1, 0 if alternative == "less" else 1)
-        words: dict[str, Any] = {"transform": bar.transAxes, "ha": "center", "fontsize": 9}
+        text_style: dict[str, Any] = {"transform": bar.transAxes, "ha": "center", "fontsize": 9}
         if alternative != "less":
-            bar.text(0.5, 1.04, painting.ends[0], va="bottom", **words)
+            bar.text(0.5, 1.04, overlay.sign_labels[0], va="bottom", **text_style)
         if alternative != "greater":
-            bar.text(0.5, -0.04, painting.ends[1], va="top", **words)
+            bar.text(0.5, -0.04, overlay.sign_labels[1], va="top", **text_style)
 
 
 def clusters_figure(
@@ -267,7 +284,8 @@ def clusters_figure(
     cuts: Sequence[float] | None = None,
     effects: EffectBounds | None = None,
 ) -> Figure:
-    figure = Figure(figsize=_size(geometry_of(family)))
+    """Return a new figure of `plot.clusters`, without opening a window."""
+    figure = Figure(figsize=_figure_size(geometry_of(family)))
     clusters(
         family,
         found,
@@ -275,6 +293,6 @@ def clusters_figure(
         background=background,
         cuts=cuts,
         effects=effects,
-        ax=figure.add_axes(_FILL),
+        ax=figure.add_axes(_AXES_BOX),
     )
     return figure

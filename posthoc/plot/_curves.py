@@ -11,7 +11,7 @@ from posthoc._inputs import Seed
 from posthoc.calibration import check_test, null_draws
 from posthoc.families import ThresholdFamily
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._style import GREY, VERMILION, axes, line_styles, named
+from posthoc.plot._style import GREY, VERMILION, cycle_line_styles, label_items, prepare_axes
 from posthoc.procedures import Rejections
 from posthoc.stats import TestResult
 
@@ -63,8 +63,10 @@ def calibration(
     k = min(len(thresholds), hypotheses.m if k_max is None else check_count(k_max, "k_max"))
     draws = null_draws(test, check_count(n_curves, "n_curves") + 1, None, rng)
     curves, ranks = draws.smallest(np.flatnonzero(hypotheses.tested), k), np.arange(1, k + 1)
+    # The axis of ranks is logarithmic, so 400 ranks that are evenly spaced on it are enough.
     shown = np.unique(np.geomspace(1, k, 400).round().astype(int)) - 1
-    ax = axes(ax)
+    ax = prepare_axes(ax)
+    # The first draw is the identity, which gives the observed p-values.
     for at, curve in enumerate(curves[1:]):
         label = None if at else f"{len(curves) - 1} permutations"
         ax.plot(ranks[shown], curve[shown], color=GREY, linewidth=0.6, alpha=0.6, label=label)
@@ -109,19 +111,19 @@ def critical_values(
     >>> test = ph.two_sample(study.X, study.groups)
     >>> ax = ph.plot.critical_values([ph.reject(test, "bh"), ph.reject(test, "holm")])
     """
-    drawn = named(results, Rejections, "results")
-    sorted_p = [np.sort(result.pvalue)[: len(result.critical_values)] for _, result in drawn]
+    labelled = label_items(results, Rejections, "results")
+    sorted_p = [np.sort(result.pvalue)[: len(result.critical_values)] for _, result in labelled]
     if any(not np.array_equal(p, sorted_p[0]) for p in sorted_p):
         raise InputError("results must come from the same p-values, with the same weights")
-    counts = [int(result.rejected.sum()) for _, result in drawn]
+    counts = [int(result.rejected.sum()) for _, result in labelled]
     k = max(20, 2 * max(counts)) if k_max is None else check_count(k_max, "k_max")
     p = sorted_p[0][:k]
-    ranks, ax = np.arange(1, len(p) + 1), axes(ax)
+    ranks, ax = np.arange(1, len(p) + 1), prepare_axes(ax)
     ax.scatter(ranks, p, s=9, color="black", linewidths=0, label="p-values", rasterized=k > 2000)
-    for (name, result), count, style in zip(drawn, counts, line_styles(), strict=False):
+    for (name, result), count, style in zip(labelled, counts, cycle_line_styles(), strict=False):
         label = f"{name}: {count:,} rejected at α = {result.alpha:g}"
         ax.plot(ranks, result.critical_values[:k], label=label, **style)
-    top = 1.7 * max(result.critical_values[len(p) - 1] for _, result in drawn) or 1
+    top = 1.7 * max(result.critical_values[len(p) - 1] for _, result in labelled) or 1
     ax.set(xlabel="Rank", ylabel="Sorted p-value", xlim=(0, len(p) + 1), ylim=(-0.02 * top, top))
     ax.legend(frameon=False, loc="upper left", fontsize="small")
     return ax

@@ -1,4 +1,4 @@
-"""The picture of an envelope: the bound of every list of the best hypotheses."""
+"""The picture of a confidence envelope: the bound on the k best hypotheses, for every k."""
 
 from __future__ import annotations
 
@@ -22,20 +22,21 @@ from posthoc.hypotheses import hypotheses_from
 from posthoc.plot._picture import zoom
 from posthoc.plot._style import (
     PALE_BLUE,
-    QUANTITIES,
+    QUANTITY_LABELS,
     VERMILION,
-    axes,
-    confidence,
-    line_styles,
-    named,
+    cycle_line_styles,
+    describe_confidence,
+    label_items,
+    prepare_axes,
 )
 
 Families: TypeAlias = ReferenceFamily | Sequence[ReferenceFamily] | Mapping[str, ReferenceFamily]
 
+# The conventional levels of the two lists that are marked on a single curve.
 _SELECTED_FDP, _BH_LEVEL = 0.1, 0.05
-_SHADED_POINTS = 2000
+_MAX_SHADED_POINTS = 2000
 _PALE_GREY = "#E8E4DE"
-_LEGEND: dict[str, Any] = {
+_LEGEND_STYLE: dict[str, Any] = {
     "frameon": False,
     "fontsize": "small",
     "title_fontsize": "small",
@@ -85,90 +86,108 @@ def envelope(
     >>> test = ph.two_sample(study.X, study.groups)
     >>> ax = ph.plot.envelope({"Simes": ph.simes(test), "Calibrated": ph.calibrate(test, rng=0)})
     """
-    check_choice(what, "what", QUANTITIES)
-    curves = _Curves.of(families, order, evaluator, None)
-    ax = axes(ax, (6, 5))
-    curves.draw(ax, what, curves.length if k_max is None else check_count(k_max, "k_max"))
+    check_choice(what, "what", QUANTITY_LABELS)
+    curves = _EnvelopeCurves.from_families(families, order, evaluator, None)
+    ax = prepare_axes(ax, (6, 5))
+    curves.draw(ax, what, curves.default_k_max if k_max is None else check_count(k_max, "k_max"))
     # Under the axes, the legend can cover no curve.
-    under = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": under}
-    ax.legend(title=curves.title, **place, **_LEGEND)
+    below_axes = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (0, 0),
+        "bbox_transform": below_axes,
+    }
+    ax.legend(title=curves.title, **place, **_LEGEND_STYLE)
     return ax
 
 
 def envelope_figure(families: Families, selected: Array | None = None) -> Figure:
-    """Return the true discoveries and the FDP side by side. `selected` is a mask of a list."""
-    curves = _Curves.of(families, None, "v_star", selected)
+    """Return a figure of the bounds on true discoveries and on the FDP, side by side.
+
+    `selected` is a mask of the hypotheses in a list to mark on the curves.
+    """
+    curves = _EnvelopeCurves.from_families(families, None, "v_star", selected)
     figure = Figure(figsize=(10, 4.6), layout="constrained")
     for ax, what in zip(figure.subplots(1, 2), ("min_true", "max_fdp"), strict=True):
-        curves.draw(axes(ax), what, curves.length)
+        curves.draw(prepare_axes(ax), what, curves.default_k_max)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     title = curves.title and " ".join(curves.title.split())
-    figure.legend(handles, labels, loc="outside lower center", ncols=2, title=title, **_LEGEND)
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=2, title=title, **_LEGEND_STYLE
+    )
     return figure
 
 
 @dataclass(frozen=True, eq=False)
-class _Curves:
-    """The envelopes to draw by their labels, and the lists to mark on a lone one."""
+class _EnvelopeCurves:
+    """The confidence envelopes to draw, and the lists to mark if there is only one envelope."""
 
-    tables: list[tuple[str, pd.DataFrame]]
-    marks: dict[str, Bound]
+    tables: list[tuple[str, pd.DataFrame]]  # each envelope with its label
+    marks: dict[str, Bound]  # the bound of each marked list, by its label
     title: str | None  # the confidence, if all the families have the same
-    is_by_p: bool
+    is_ordered_by_p: bool
 
     @classmethod
-    def of(
+    def from_families(
         cls, families: Families, order: SetLike | None, evaluator: str, selected: Array | None
-    ) -> _Curves:
-        drawn = named(families, ReferenceFamily, "families")
-        one_level = len({confidence(family) for _, family in drawn}) == 1
+    ) -> _EnvelopeCurves:
+        """Compute each family's envelope, with its label, and the bounds of the lists to mark."""
+        labelled = label_items(families, ReferenceFamily, "families")
+        same_confidence = len({describe_confidence(family) for _, family in labelled}) == 1
         tables = [
             (
-                name if one_level else f"{name} (α = {family.alpha:g}, {family.guarantee})",
+                name if same_confidence else f"{name} (α = {family.alpha:g}, {family.guarantee})",
                 family.envelope(order, evaluator=evaluator),
             )
-            for name, family in drawn
+            for name, family in labelled
         ]
         if any(table.empty for _, table in tables):
             raise InputError("order holds no tested hypothesis")
-        is_marked = len(drawn) == 1 and order is None
-        marks = _marked_lists(drawn[0][1], tables[0][1], selected) if is_marked else {}
-        title = f"With {confidence(drawn[0][1], 70)}" if one_level else None
+        is_marked = len(labelled) == 1 and order is None
+        marks = _bound_lists_to_mark(labelled[0][1], tables[0][1], selected) if is_marked else {}
+        title = f"With {describe_confidence(labelled[0][1], 70)}" if same_confidence else None
         return cls(tables, marks, title, order is None)
 
     @property
-    def length(self) -> int:
-        """Return the longest list length to show: past the marks, and while the bounds
-        still rise.
-        """
+    def default_k_max(self) -> int:
+        """Return the longest list to show: past the marks, and as far as the bounds still rise."""
         rising = zoom([table["min_true"].to_numpy() for _, table in self.tables])
         marked = max((int(1.1 * bound.size) for bound in self.marks.values()), default=0)
         return max(rising, min(marked, len(self.tables[0][1])))
 
-    def draw(self, ax: Axes, what: str, k_max: int) -> None:
+    def draw(self, ax: Axes, quantity: str, k_max: int) -> None:
+        """Draw a column of the envelopes, such as "min_true", for lists of up to `k_max`."""
         # Each curve is thinner than the last, so that one which follows another still shows.
         widths = np.linspace(3.4, 1.2, len(self.tables)) if len(self.tables) > 1 else [1.8]
-        for (label, table), width, style in zip(self.tables, widths, line_styles(), strict=False):
+        for (label, table), width, style in zip(
+            self.tables, widths, cycle_line_styles(), strict=False
+        ):
             shown = table.iloc[:k_max]
-            ax.plot(shown["size"], shown[what], label=label, linewidth=width, **style)
+            ax.plot(shown["size"], shown[quantity], label=label, linewidth=width, **style)
         if len(self.tables) == 1:
-            _shade(ax, self.tables[0][1].iloc[:k_max], what)
+            _shade_certified_and_doubtful(ax, self.tables[0][1].iloc[:k_max], quantity)
         for (name, bound), marker in zip(self.marks.items(), "oD", strict=False):
             label = f"{name}: at least {bound.min_true:,} of {bound.size:,} are true"
             if bound.size <= k_max:
-                look: dict[str, Any] = {
+                marker_style: dict[str, Any] = {
                     "marker": marker,
                     "color": "black" if marker == "o" else VERMILION,
                 }
                 ax.scatter(
-                    bound.size, getattr(bound, what), label=label, zorder=3, clip_on=False, **look
+                    bound.size,
+                    getattr(bound, quantity),
+                    label=label,
+                    zorder=3,
+                    clip_on=False,
+                    **marker_style,
                 )
-        ax.set_xlabel("Length of the list" + (", smallest p-values first" if self.is_by_p else ""))
-        ax.set_ylabel(QUANTITIES[what])
+        ax.set_xlabel(
+            "Length of the list" + (", smallest p-values first" if self.is_ordered_by_p else "")
+        )
+        ax.set_ylabel(QUANTITY_LABELS[quantity])
         ax.set_xlim(0, k_max)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-        if what in ("max_fdp", "min_tdp"):
+        if quantity in ("max_fdp", "min_tdp"):
             ax.set_ylim(-0.02, 1.02)
         else:
             top = max(ax.get_ylim()[1], 1)
@@ -176,12 +195,17 @@ class _Curves:
             ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
-def _marked_lists(
-    family: ReferenceFamily, table: pd.DataFrame, selected: Array | None
+def _bound_lists_to_mark(
+    family: ReferenceFamily, envelope_table: pd.DataFrame, selected: Array | None
 ) -> dict[str, Bound]:
-    """Return the bounds of the selected list and of Benjamini-Hochberg's, if they are not empty."""
+    """Return the bounds of the selected list and of Benjamini-Hochberg's, by their labels.
 
-    def of_top(size: int) -> Bound:
+    Without `selected`, the first is the longest top list with a small enough FDP bound. An empty
+    list is left out.
+    """
+
+    def bound_top_list(size: int) -> Bound:
+        """Return the bound on the `size` hypotheses with the smallest p-values."""
         mask = np.zeros(hypotheses.n, bool)
         mask[hypotheses.ranking[:size]] = True
         return family.bound(mask)
@@ -189,20 +213,23 @@ def _marked_lists(
     marks, hypotheses = {}, hypotheses_from(family)
     if selected is not None and selected.any():
         marks["Selected list"] = family.bound(selected)
-    elif selected is None and (within := np.flatnonzero(table["max_fdp"] <= _SELECTED_FDP)).size:
-        marks[f"Longest list with FDP ≤ {_SELECTED_FDP:.0%}"] = of_top(within[-1] + 1)
+    elif (
+        selected is None
+        and (qualifying := np.flatnonzero(envelope_table["max_fdp"] <= _SELECTED_FDP)).size
+    ):
+        marks[f"Longest list with FDP ≤ {_SELECTED_FDP:.0%}"] = bound_top_list(qualifying[-1] + 1)
     p = hypotheses.p[hypotheses.ranking]
     if (passing := np.flatnonzero(p <= _BH_LEVEL * np.arange(1, len(p) + 1) / len(p))).size:
-        marks[f"Benjamini-Hochberg at {_BH_LEVEL:.0%}"] = of_top(passing[-1] + 1)
+        marks[f"Benjamini-Hochberg at {_BH_LEVEL:.0%}"] = bound_top_list(passing[-1] + 1)
     return marks
 
 
-def _shade(ax: Axes, table: pd.DataFrame, what: str) -> None:
+def _shade_certified_and_doubtful(ax: Axes, table: pd.DataFrame, quantity: str) -> None:
     """Shade the part of each list that is certified, and the rest, on either side of the curve."""
-    table = table.iloc[np.unique(np.linspace(0, len(table) - 1, _SHADED_POINTS).astype(int))]
-    whole = 1 if what in ("max_fdp", "min_tdp") else table["size"]
-    below, above = (0, table[what]), (table[what], whole)
-    certified, doubtful = (below, above) if what.startswith("min") else (above, below)
+    table = table.iloc[np.unique(np.linspace(0, len(table) - 1, _MAX_SHADED_POINTS).astype(int))]
+    whole = 1 if quantity in ("max_fdp", "min_tdp") else table["size"]
+    below, above = (0, table[quantity]), (table[quantity], whole)
+    certified, doubtful = (below, above) if quantity.startswith("min") else (above, below)
     for ends, colour, label in (
         (certified, PALE_BLUE, "Certified true"),
         (doubtful, _PALE_GREY, "May be false"),

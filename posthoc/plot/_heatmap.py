@@ -6,47 +6,64 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from posthoc._types import Array
-from posthoc.plot._style import GREY, footnote, plain
+from posthoc.plot._style import GREY, add_footnote, escape_label
 
-_MAX_NAMED = 40  # samples
-_REACH = 2.5  # standard deviations, at which the colours end
+_MAX_NAMED_SAMPLES = 40  # with more, their names would overlap
+_COLOUR_LIMIT = 2.5  # standard deviations, at which the colours end
 
 
-def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, small: str) -> Figure:
-    """Return a heatmap of standardised rows, with samples by group and similar rows together."""
+def heatmap_figure(rows: pd.DataFrame, groups: list[str], title: str, footnote: str) -> Figure:
+    """Return a heatmap of standardised rows, with samples by group and similar rows together.
+
+    `rows` is hypotheses × samples, and `groups` has each sample's group.
+    """
     rows = rows.iloc[:, np.argsort(groups, kind="stable")]
     scores = rows.sub(rows.mean(axis=1), axis=0).div(rows.std(axis=1), axis=0).to_numpy()
-    order, (m, n) = _like_together(np.nan_to_num(scores)), scores.shape
+    order, (m, n) = _order_rows_by_clustering(np.nan_to_num(scores)), scores.shape
     figure = Figure(figsize=(7.5, 2.8 + 0.14 * m), layout="constrained")
     ax, colours = figure.subplots(), colormaps["RdBu_r"].with_extremes(bad=GREY)
     image = ax.imshow(
-        scores[order], colours, vmin=-_REACH, vmax=_REACH, aspect="auto", interpolation="nearest"
+        scores[order],
+        colours,
+        vmin=-_COLOUR_LIMIT,
+        vmax=_COLOUR_LIMIT,
+        aspect="auto",
+        interpolation="nearest",
     )
     figure.colorbar(image, shrink=min(1, 20 / m), label="Standard deviations\nfrom the row's mean")
-    ax.set_yticks(range(m), [plain(name, 25) for name in rows.index[order]], fontsize="x-small")
-    named = [plain(name, 15) for name in rows.columns] if n <= _MAX_NAMED else []
-    ax.set_xticks(range(len(named)), named, fontsize="x-small", rotation=90)
+    ax.set_yticks(
+        range(m), [escape_label(name, 25) for name in rows.index[order]], fontsize="x-small"
+    )
+    sample_labels = (
+        [escape_label(name, 15) for name in rows.columns] if n <= _MAX_NAMED_SAMPLES else []
+    )
+    ax.set_xticks(range(len(sample_labels)), sample_labels, fontsize="x-small", rotation=90)
     ax.tick_params(length=0)
     names, sizes = np.unique(groups, return_counts=True)
     ends = np.cumsum(sizes) - 0.5
     for end in ends[:-1]:
         ax.axvline(end, color="black", linewidth=1)
-    above = ax.secondary_xaxis("top")
-    above.set_xticks(
+    group_axis = ax.secondary_xaxis("top")
+    group_axis.set_xticks(
         ends - sizes / 2,
-        [plain(name, 20) for name in names],
+        [escape_label(name, 20) for name in names],
         fontsize="small",
         rotation=30 * (len(names) > 4),
     )
-    above.tick_params(length=0)
+    group_axis.tick_params(length=0)
     figure.suptitle(title, fontsize="medium")
     ax.set_xlabel("Samples")
-    gaps = " Missing values are grey." if np.isnan(scores).any() else ""
-    footnote(ax, f"{small} Rows that are picked for differing look different even in noise.{gaps}")
+    missing_note = " Missing values are grey." if np.isnan(scores).any() else ""
+    add_footnote(
+        ax,
+        f"{footnote} Rows that are picked for differing look different even in noise."
+        f"{missing_note}",
+    )
     return figure
 
 
-def _like_together(scores: Array) -> Array:
+def _order_rows_by_clustering(scores: Array) -> Array:
+    """Return an order of the rows that puts similar ones together, by average linkage."""
     from scipy.cluster import hierarchy
 
     if len(scores) < 3:

@@ -1,4 +1,4 @@
-"""What is known of a picture before it is drawn, and so without loading matplotlib."""
+"""Figures that are drawn on demand, and helpers that work without loading matplotlib."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -14,10 +14,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 200
+# How much of an envelope is shown. These are matters of taste.
+_PLATEAU_SHARE = 0.98  # a curve has levelled off at this share of its last value
+_PLATEAU_MARGIN = 1.3  # the axis runs to this multiple of that list length
+_MIN_SHOWN_LENGTH = 20
 
 
 class Picture:
-    """A figure that is drawn when first wanted, once for all its `formats`, and not kept."""
+    """A figure that is drawn on first use, once for all its `formats`. Only the files are kept."""
 
     def __init__(
         self, draw: Callable[[], "Figure"], formats: Sequence[str] = ("png", "pdf")
@@ -26,6 +30,7 @@ class Picture:
 
     @cached_property
     def files(self) -> dict[str, bytes]:
+        """Draw the figure, and return the content of its file in each format."""
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
         figure, files = self._draw(), {}
@@ -36,18 +41,24 @@ class Picture:
             engine.execute(figure)
             figure.set_layout_engine(None)
         for format in self.formats:
-            quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
-            figure.savefig(content := io.BytesIO(), format=format, dpi=DPI, **quick)
+            options: dict[str, Any] = (
+                {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
+            )
+            figure.savefig(content := io.BytesIO(), format=format, dpi=DPI, **options)
             files[format] = content.getvalue()
         return files
 
 
 def effect_words(hypotheses: Hypotheses) -> str:
+    """Return the label of an axis of effects: their unit, and the contrast if there is one."""
     unit, contrast = hypotheses.wording.unit or "Effect", hypotheses.contrast
     return unit if contrast is None else f"{unit}: {contrast}"
 
 
 def zoom(curves: list[Array]) -> int:
-    """Return a list length a little past where these `min_true` curves nearly stop rising."""
-    settled = max(int(np.argmax(curve >= 0.98 * curve[-1])) + 1 for curve in curves)
-    return min(max(map(len, curves)), max(20, int(1.3 * settled)))
+    """Return how long a top list to show: a little past where all the curves level off.
+
+    Each curve holds the bound on the true discoveries among the best 1, 2, 3, … hypotheses.
+    """
+    plateau_start = max(int(np.argmax(curve >= _PLATEAU_SHARE * curve[-1])) + 1 for curve in curves)
+    return min(max(map(len, curves)), max(_MIN_SHOWN_LENGTH, int(_PLATEAU_MARGIN * plateau_start)))

@@ -25,27 +25,36 @@ from posthoc.plot._picture import effect_words
 from posthoc.plot._style import (
     BLUE,
     GREY,
-    MINUS_LOG_P,
+    MINUS_LOG_P_LABEL,
     VERMILION,
-    axes,
-    footnote,
-    minus_log,
-    plain,
+    add_footnote,
+    escape_label,
+    finite_minus_log10,
+    prepare_axes,
 )
 from posthoc.procedures import within_discoveries
 
+# For each side: its sign, its name, its colour, and the place and alignment of its text.
 _SIDES = (-1, "down", BLUE, 0.02, "left"), (1, "up", VERMILION, 0.98, "right")
-_MAX_DOTS = 200_000
+# These are judgements, which trade detail against the time of drawing and the size of the file.
+_MAX_DOTS = 200_000  # more are thinned to one in each cell of a grid
+_GRID_STEPS = 2000  # along each axis of that grid
+_MAX_VECTOR_DOTS = 2000  # more are rasterised
 
 
-def dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
+def draw_dots(ax: Axes, x: Array, y: Array, color: str, size: float, **options: Any) -> None:
+    """Draw a scatter plot. Of very many points, leave out those that would cover each other."""
     if len(x) > _MAX_DOTS:  # of dots that would cover each other, one is enough
-        seen = np.isfinite(x) & np.isfinite(y)
-        x, y = x[seen], y[seen]
-        across, up = (((v - v.min()) * (2000 / (np.ptp(v) or 1))).astype(int) for v in (x, y))
-        kept = np.unique(across * 2001 + up, return_index=True)[1]
+        is_finite = np.isfinite(x) & np.isfinite(y)
+        x, y = x[is_finite], y[is_finite]
+        column, row = (
+            ((v - v.min()) * (_GRID_STEPS / (np.ptp(v) or 1))).astype(int) for v in (x, y)
+        )
+        kept = np.unique(column * (_GRID_STEPS + 1) + row, return_index=True)[1]
         x, y = x[kept], y[kept]
-    ax.scatter(x, y, s=size, color=color, linewidths=0, rasterized=len(x) > 2000, **options)
+    ax.scatter(
+        x, y, s=size, color=color, linewidths=0, rasterized=len(x) > _MAX_VECTOR_DOTS, **options
+    )
 
 
 def volcano(
@@ -101,42 +110,48 @@ def volcano(
         raise InputError(
             "a volcano plot needs effects; build the family from a test or read_results"
         )
-    x, heights = hypotheses.effects, minus_log(hypotheses.p)
+    x, heights = hypotheses.effects, finite_minus_log10(hypotheses.p)
     if selection is None:
         selection = family.select(0.1, as_mask=True) if max_p is None else hypotheses.tested
     chosen = np.isin(np.arange(hypotheses.n), locate(hypotheses, selection, "selection"))
-    ax = axes(ax, (6, 5))
+    ax = prepare_axes(ax, (6, 5))
     if max_p is not None:
         chosen &= hypotheses.p <= check_proportion(max_p, "max_p")
-        ax.axhline(minus_log(np.array([max_p]))[0], color="black", linewidth=0.6, linestyle="--")
+        ax.axhline(
+            finite_minus_log10(np.array([max_p]))[0], color="black", linewidth=0.6, linestyle="--"
+        )
     if min_effect > 0:
         chosen &= np.abs(x) >= min_effect
         for edge in (-min_effect, min_effect):
             ax.axvline(edge, ymax=0.8, color="black", linewidth=0.6, linestyle="--")
-    dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
-    for (side, name, colour, edge, align), most in zip(
-        _SIDES, _signs(family, effects, chosen), strict=True
+    draw_dots(ax, x[~chosen], heights[~chosen], GREY, 7, alpha=0.5)
+    for (side, name, colour, edge, align), max_count in zip(
+        _SIDES, _certified_down_and_up_counts(family, effects, chosen), strict=True
     ):
-        here = chosen & (side * x > 0)
-        dots(ax, x[here], heights[here], colour, 14)
-        text = _side_text(family, effects, here, name, min_effect, most)
+        on_side = chosen & (side * x > 0)
+        draw_dots(ax, x[on_side], heights[on_side], colour, 14)
+        text = _describe_volcano_side(family, effects, on_side, name, min_effect, max_count)
         ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
-    dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
+    draw_dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
     title = bound_words(family, chosen)
     if family.bound(chosen).min_true == 0:
-        least = family.bound(hypotheses.tested).min_true
+        total_min_true = family.bound(hypotheses.tested).min_true
         title = (
             f"in all, {bound_words(family, hypotheses.tested)}"
-            if least
+            if total_min_true
             else "no discovery could be certified"
         )
     ax.set_title(capitalised(title), fontsize="medium")
-    small = f"The bounds hold with {confidence_of(family)}."
-    if effects is not None and (second := second_confidence(family, effects)):
-        small += f" Sides and sizes are a second guarantee, with {second}."
-    footnote(ax, small)
-    reach = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
-    ax.set(xlabel=plain(effect_words(hypotheses), 80), ylabel=MINUS_LOG_P, xlim=(-reach, reach))
+    footnote = f"The bounds hold with {confidence_of(family)}."
+    if effects is not None and (second_guarantee := second_confidence(family, effects)):
+        footnote += f" Sides and sizes are a second guarantee, with {second_guarantee}."
+    add_footnote(ax, footnote)
+    x_limit = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
+    ax.set(
+        xlabel=escape_label(effect_words(hypotheses), 80),
+        ylabel=MINUS_LOG_P_LABEL,
+        xlim=(-x_limit, x_limit),
+    )
     ax.set_ylim(0, 1.28 * max(np.nanmax(heights), 1))
     names = hypotheses.labels if names is None else aligned(names, hypotheses.labels, "names")
     if names is not None:
@@ -145,55 +160,68 @@ def volcano(
             raise InputError(f"names needs a value for each of the {hypotheses.n:,} hypotheses")
         best = hypotheses.ranking[(chosen & np.isfinite(x))[hypotheses.ranking]]
         best = best[: check_count(n_labels, "n_labels", 0)]
-        _label(ax, x[best], heights[best], texts[best])
+        _label_points_in_margins(ax, x[best], heights[best], texts[best])
     return ax
 
 
-def _signs(family: ReferenceFamily, effects: EffectBounds | None, chosen: Array) -> tuple[int, int]:
-    """Return the largest counts that the figure may show as down and as up, in that order."""
+def _certified_down_and_up_counts(
+    family: ReferenceFamily, effects: EffectBounds | None, chosen: Array
+) -> tuple[int, int]:
+    """Return the numbers of chosen effects that the figure may call down and up, in that order.
+
+    They are reduced where needed to agree with the family's bound on the true discoveries.
+    """
     if effects is None:
         return 0, 0
     down, up = (effects.beyond(0, side).bound(chosen).min_true for side in ("down", "up"))
-    least, side = family.bound(chosen).min_true, hypotheses_from(family).side
-    return within_discoveries(up, down, least, side)[::-1]
+    min_true, side = family.bound(chosen).min_true, hypotheses_from(family).side
+    return within_discoveries(up, down, min_true, side)[::-1]
 
 
-def _side_text(
+def _describe_volcano_side(
     family: ReferenceFamily,
     effects: EffectBounds | None,
-    here: Array,
+    on_side: Array,
     side: str,
-    size: float,
-    most: int,
+    min_effect: float,
+    max_count: int,
 ) -> str:
-    """Return the annotation of one side of a volcano plot: how many are selected and certified."""
-    bound = family.bound(here)
+    """Return the text for one side of a volcano plot: how many are selected and certified.
+
+    `on_side` is a mask of that side's selected hypotheses. No count of signs exceeds `max_count`.
+    """
+    bound = family.bound(on_side)
     lines = [f"{bound.size:,} selected {'above' if side == 'up' else 'below'} 0"]
     counts = {guarantee_of(family).claim or "true": bound.min_true}
     if effects is not None:
-        sizes = dict.fromkeys([0, size if effects.has_sizes else 0])
+        sizes = dict.fromkeys([0, min_effect if effects.has_sizes else 0])
         counts = {
-            claim_words(s, side): min(effects.beyond(s, side).bound(here).min_true, most)
+            claim_words(s, side): min(effects.beyond(s, side).bound(on_side).min_true, max_count)
             for s in sizes
         }
-    lines += [f"at least {least:,} {claim}" for claim, least in counts.items() if least]
+    lines += [f"at least {count:,} {claim}" for claim, count in counts.items() if count]
     return "\n".join(lines) if bound.size else ""
 
 
-def _label(ax: Axes, x: Array, y: Array, names: Array) -> None:
+def _label_points_in_margins(ax: Axes, x: Array, y: Array, names: Array) -> None:
     """Name the points from the top down, in a margin on each side so that no name covers one."""
-    texts, reach, top = [plain(name, 18) for name in names], ax.get_xlim()[1], ax.get_ylim()[1]
-    room = reach / (0.97 - 0.028 * max(map(len, texts), default=0))
-    ax.set_xlim(-room, room)
-    free = {-1: 0.81 * top, 1: 0.81 * top}
-    for across, up, text in zip(x, y, texts, strict=True):
-        side = 1 if across > 0 else -1
-        level = min(up + 0.05 * top, free[side])
-        free[side] = level - 0.037 * top
+    texts, x_limit, top = (
+        [escape_label(name, 18) for name in names],
+        ax.get_xlim()[1],
+        ax.get_ylim()[1],
+    )
+    # Widen the axes, so that the longest name fits in the margin.
+    widened_limit = x_limit / (0.97 - 0.028 * max(map(len, texts), default=0))
+    ax.set_xlim(-widened_limit, widened_limit)
+    highest_free = {-1: 0.81 * top, 1: 0.81 * top}
+    for point_x, point_y, text in zip(x, y, texts, strict=True):
+        side = 1 if point_x > 0 else -1
+        level = min(point_y + 0.05 * top, highest_free[side])
+        highest_free[side] = level - 0.037 * top
         line = {"arrowstyle": "-", "linewidth": 0.4, "color": GREY, "relpos": (side < 0, 0.5)}
         place: dict[str, Any] = {
             "ha": "left" if side > 0 else "right",
             "va": "center",
             "fontsize": "x-small",
         }
-        ax.annotate(text, (across, up), (side * reach, level), arrowprops=line, **place)
+        ax.annotate(text, (point_x, point_y), (side * x_limit, level), arrowprops=line, **place)

@@ -17,20 +17,24 @@ from posthoc.families import EffectBounds, ReferenceFamily, second_confidence
 from posthoc.plot._style import (
     BLUE,
     GREY,
-    QUANTITIES,
+    QUANTITY_LABELS,
     VERMILION,
-    axes,
-    confidence,
+    add_footnote,
+    describe_confidence,
+    escape_label,
     figure_of,
-    footnote,
-    plain,
+    prepare_axes,
 )
 
-_PALE = "#E3E3E3"
-_NAME_WIDTH = 70
-_LONGEST_NAME = 400  # beyond which it is a paragraph
-_BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
-_ABOVE: dict[str, Any] = {
+_ESTIMATE_COLOUR = "#E3E3E3"
+_NAME_WIDTH = 70  # characters on a line
+_MAX_NAME_LENGTH = 400  # beyond which it is a paragraph
+_BAR_LABEL_STYLE: dict[str, Any] = {
+    "textcoords": "offset points",
+    "va": "center",
+    "fontsize": "small",
+}
+_LEGEND_STYLE: dict[str, Any] = {
     "loc": "lower right",
     "bbox_to_anchor": (1, 1),
     "ncols": 3,
@@ -74,11 +78,11 @@ def sets(
     check_choice(by, "by", ("min_true", "min_tdp"))
     if not isinstance(table, pd.DataFrame) or by not in table:
         raise InputError("table must be what family.bounds(sets) or set_table returns")
-    best = _best_sets(table, by, top)
-    return _draw_sets(best, by, axes(ax, (7, _height(_names(best)))))
+    best = _select_top_sets(table, by, top)
+    return _draw_set_bars(best, by, prepare_axes(ax, (7, _figure_height(_format_set_labels(best)))))
 
 
-def _best_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
+def _select_top_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
     """Return the `top` rows by the column `by`, or in the table's own order if that is None."""
     if table.empty:
         raise InputError("there is no set to draw: the table must have at least one set")
@@ -87,55 +91,66 @@ def _best_sets(table: pd.DataFrame, by: str | None, top: int) -> pd.DataFrame:
     return table.head(check_count(top, "top"))
 
 
-def _names(table: pd.DataFrame) -> list[str]:
+def _format_set_labels(table: pd.DataFrame) -> list[str]:
     """Return each set's label, with its description, wrapped over as many lines as it needs."""
-    described = table["description"] if "description" in table else [""] * len(table)
-    pairs = zip(table.index, described, strict=True)
-    names = (f"{words} ({name})" if words else str(name) for name, words in pairs)
-    return [plain(textwrap.fill(name, _NAME_WIDTH), _LONGEST_NAME) for name in names]
+    descriptions = table["description"] if "description" in table else [""] * len(table)
+    pairs = zip(table.index, descriptions, strict=True)
+    names = (f"{description} ({name})" if description else str(name) for name, description in pairs)
+    return [escape_label(textwrap.fill(name, _NAME_WIDTH), _MAX_NAME_LENGTH) for name in names]
 
 
-def _height(names: list[str]) -> float:
+def _figure_height(names: list[str]) -> float:
+    """Return the height in inches of a figure with a bar for each of these labels."""
     lines = max(name.count("\n") + 1 for name in names)
     return 1.2 + len(names) * max(0.27, 0.15 * lines)
 
 
-def _draw_sets(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
+def _draw_set_bars(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
+    """Draw a bar for each set's bound in the column `by`, with any estimates and signs."""
     rows = np.arange(len(best))
-    ends = best[by].to_numpy()
+    row_ends = best[by].to_numpy()
     if "tdp_estimate" in best and best["tdp_estimate"].notna().all():
         estimates = best["tdp_estimate"] * (1 if by == "min_tdp" else best["size"])
-        ax.barh(rows, estimates, color=_PALE, height=0.7, label="Estimate")
-        ends = np.maximum(ends, estimates.to_numpy())
+        ax.barh(rows, estimates, color=_ESTIMATE_COLOUR, height=0.7, label="Estimate")
+        row_ends = np.maximum(row_ends, estimates.to_numpy())
     has_signs = "min_up" in best and (best["min_up"] + best["min_down"]).any()
     ax.barh(rows, best[by], color=GREY if has_signs else BLUE, height=0.7, label="At least")
-    unit = 1 / np.maximum(best["size"], 1) if by == "min_tdp" else 1
+    # Counts are turned into proportions if that is what the bars show.
+    count_scale = 1 / np.maximum(best["size"], 1) if by == "min_tdp" else 1
     if has_signs:
-        up, down = best["min_up"] * unit, best["min_down"] * unit
+        up, down = best["min_up"] * count_scale, best["min_down"] * count_scale
         ax.barh(rows, up, color=VERMILION, height=0.7, label="At least, up")
         ax.barh(rows, down, left=up, color=BLUE, height=0.7, label="At least, down")
     if "random_tdp" in best and best["random_tdp"].notna().all():
-        by_chance = best["random_tdp"] * best["size"] * unit
+        random_bounds = best["random_tdp"] * best["size"] * count_scale
         label = "Random sets of that size"
         ax.vlines(
-            by_chance, rows - 0.45, rows + 0.45, "black", linewidth=1.5, label=label, clip_on=False
+            random_bounds,
+            rows - 0.45,
+            rows + 0.45,
+            "black",
+            linewidth=1.5,
+            label=label,
+            clip_on=False,
         )
-        ends = np.maximum(ends, by_chance.to_numpy())
+        row_ends = np.maximum(row_ends, random_bounds.to_numpy())
     # Beside an estimate or a mark, a bare count would be read as theirs.
-    words = "bound: " if (ends > best[by].to_numpy()).any() else ""
-    for row, end, k, size in zip(rows, ends, best["min_true"], best["size"], strict=True):
-        ax.annotate(f"{words}{k:,} of {size:,}", (end, row), (3, 0), **_BESIDE)
+    prefix = "bound: " if (row_ends > best[by].to_numpy()).any() else ""
+    for row, end, min_true, size in zip(
+        rows, row_ends, best["min_true"], best["size"], strict=True
+    ):
+        ax.annotate(f"{prefix}{min_true:,} of {size:,}", (end, row), (3, 0), **_BAR_LABEL_STYLE)
     if len(ax.get_legend_handles_labels()[0]) > 1:
-        ax.legend(**_ABOVE)
-    ax.set_yticks(rows, _names(best), fontsize="small")
+        ax.legend(**_LEGEND_STYLE)
+    ax.set_yticks(rows, _format_set_labels(best), fontsize="small")
     ax.set_ylim(len(best) - 0.4, -0.6)
-    room = 1.4 if words else 1.25
-    ax.set_xlim(0, room * (max(ends.max(), 1) if by == "min_true" else ends.max() or 1))
+    headroom = 1.4 if prefix else 1.25
+    ax.set_xlim(0, headroom * (max(row_ends.max(), 1) if by == "min_true" else row_ends.max() or 1))
     if by == "min_true":
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     else:
         ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
-    ax.set_xlabel(QUANTITIES[by].removesuffix(", at least" if ax.get_legend() else ""))
+    ax.set_xlabel(QUANTITY_LABELS[by].removesuffix(", at least" if ax.get_legend() else ""))
     return ax
 
 
@@ -147,18 +162,18 @@ def sets_figure(
     keep_order: bool = False,
     effects: EffectBounds | None = None,
 ) -> Figure:
-    """Return the figure of the best sets `by` a column, or with `keep_order` of the first rows.
+    """Return a figure of the best sets by the column `by`, or with `keep_order` of the first rows.
 
     `effects` are the bounds that any signs in the table came from.
     """
-    best = _best_sets(table, None if keep_order else by, 15)
-    names = _names(best)
+    best = _select_top_sets(table, None if keep_order else by, 15)
+    names = _format_set_labels(best)
     longest = max(len(line) for name in names for line in name.split("\n"))
-    size = max(6.5, 4.6 + 0.07 * longest), max(3, _height(names)) + 0.4
-    figure = figure_of(lambda ax: _draw_sets(best, by, axes(ax)), size)
+    size = max(6.5, 4.6 + 0.07 * longest), max(3, _figure_height(names)) + 0.4
+    figure = figure_of(lambda ax: _draw_set_bars(best, by, prepare_axes(ax)), size)
     figure.suptitle("True discoveries in the leading sets", fontsize="medium")
-    words = f"The bounds hold with {confidence(family, 70)}."
-    if effects is not None and (second := second_confidence(family, effects)):
-        words += f" The directions are a second guarantee, with {second}."
-    footnote(figure.axes[0], words, 70)
+    footnote = f"The bounds hold with {describe_confidence(family, 70)}."
+    if effects is not None and (second_guarantee := second_confidence(family, effects)):
+        footnote += f" The directions are a second guarantee, with {second_guarantee}."
+    add_footnote(figure.axes[0], footnote, 70)
     return figure

@@ -11,8 +11,17 @@ from posthoc._inputs import SetLike
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import hypotheses_from
 from posthoc.plot._picture import effect_words
-from posthoc.plot._style import BLUE, VERMILION, axes, confidence, footnote, plain
+from posthoc.plot._style import (
+    BLUE,
+    VERMILION,
+    add_footnote,
+    describe_confidence,
+    escape_label,
+    prepare_axes,
+)
 from posthoc.procedures import counts_by_size
+
+_MAX_LINEAR_COUNT = 50  # larger counts get a logarithmic axis; a matter of taste
 
 
 def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = None) -> Axes:
@@ -43,11 +52,15 @@ def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = 
         raise InputError(f"effects must come from effect_bounds; got {type(effects).__name__}")
     hypotheses = hypotheses_from(effects)
     return draw_sizes(
-        effects, counts_by_size(effects, hypotheses.tested if S is None else S), axes(ax)
+        effects, counts_by_size(effects, hypotheses.tested if S is None else S), prepare_axes(ax)
     )
 
 
 def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
+    """Draw how many effects are certified to be up, and down, by more than each size.
+
+    `table` has the columns `size`, `up` and `down`.
+    """
     for side, colour, dashes in (("up", VERMILION, "-"), ("down", BLUE, "--")):
         # Between two sizes, only the count at the larger is known to hold.
         label = (
@@ -56,19 +69,23 @@ def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
             else side.title()
         )
         ax.step(table["size"], table[side], dashes, where="pre", color=colour, label=label)
-    most = max(table[["up", "down"]].to_numpy().max(), 1)
-    if most > 50:
+    largest_count = max(table[["up", "down"]].to_numpy().max(), 1)
+    if largest_count > _MAX_LINEAR_COUNT:
         ax.set_yscale("symlog", linthresh=1, linscale=0.4)
         ax.yaxis.set_major_formatter("{x:,.0f}")
     else:
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    words = effect_words(hypotheses_from(effects)).replace("Effect", "effect", 1)
-    words = f"Size of {words}"
+    x_label = effect_words(hypotheses_from(effects)).replace("Effect", "effect", 1)
+    x_label = f"Size of {x_label}"
     ax.set(
-        xlabel=plain(words, 80), ylabel="Effects beyond this size, at least", ylim=(0, 1.3 * most)
+        xlabel=escape_label(x_label, 80),
+        ylabel="Effects beyond this size, at least",
+        ylim=(0, 1.3 * largest_count),
     )
     ax.set_xlim(left=0)
     ax.set_title("Effects that are certified to exceed each size", fontsize="medium")
-    footnote(ax, f"All sizes and both sides hold at once, with {confidence(effects.beyond())}.")
+    add_footnote(
+        ax, f"All sizes and both sides hold at once, with {describe_confidence(effects.beyond())}."
+    )
     ax.legend(frameon=False)
     return ax

@@ -1,4 +1,4 @@
-"""What the pictures share."""
+"""The colours, labels and helpers that the pictures share."""
 
 import re
 import textwrap
@@ -20,8 +20,8 @@ from posthoc.plot._picture import DPI
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY, PALE_BLUE = "#999999", "#B3D5E8"
-MINUS_LOG_P = "−log₁₀ p-value"  # as a formula, it would start matplotlib's slow parser
-QUANTITIES = {
+MINUS_LOG_P_LABEL = "−log₁₀ p-value"  # as a formula, it would start matplotlib's slow parser
+QUANTITY_LABELS = {
     "min_true": "True discoveries, at least",
     "max_false": "False discoveries, at most",
     "max_fdp": "False discovery proportion, at most",
@@ -29,14 +29,15 @@ QUANTITIES = {
 }
 
 
-def line_styles() -> Iterator[dict[str, Any]]:
+def cycle_line_styles() -> Iterator[dict[str, Any]]:
     """Yield a colour and a dash for each curve. No pair of them comes twice in the first 30."""
     colours = [BLUE, VERMILION, GREEN, PURPLE, ORANGE, "black"]
     dashes = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
     return ({"color": c, "linestyle": d} for c, d in zip(cycle(colours), cycle(dashes)))
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
+def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
+    """Return `ax`, or new axes of this size in inches, with the top and right spines hidden."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -45,45 +46,55 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6, 4.2)) -> Axes:
     return ax
 
 
-def plain(text: object, most: int = 60) -> str:
-    """Shorten a user's text, and escape it so matplotlib sees no formula or hidden label in it."""
+def escape_label(text: object, max_length: int = 60) -> str:
+    """Shorten a user's text, and escape it so that matplotlib shows it literally.
+
+    A $ would start a formula, and a leading underscore would hide a label from the legend.
+    """
     text = str(text)
-    text = text if len(text) <= most else text[: most - 1] + "…"
+    text = text if len(text) <= max_length else text[: max_length - 1] + "…"
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def named(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
-    """Return (label, item) pairs for one item, a list or a mapping. The default is the method."""
+def label_items(items: Any, kind: type, argument: str) -> list[tuple[str, Any]]:
+    """Return (label, item) pairs for one item, a list or a mapping. Refuse items of another kind.
+
+    A label is the mapping's key, or else the item's method. `argument` is named in the error.
+    """
     listed = list(items.values()) if isinstance(items, Mapping) else items
     listed = listed if isinstance(listed, list | tuple) else [listed]
     if not listed or not all(isinstance(item, kind) for item in listed):
         raise InputError(f"{argument} must be a {kind.__name__}, or a list or mapping of them")
-    names = items if isinstance(items, Mapping) else [_short(i.method) for i in listed]
-    return [(plain(name), item) for name, item in zip(names, listed, strict=True)]
+    names = (
+        items if isinstance(items, Mapping) else [_shorten_method_name(i.method) for i in listed]
+    )
+    return [(escape_label(name), item) for name, item in zip(names, listed, strict=True)]
 
 
-def _short(method: str) -> str:
+def _shorten_method_name(method: str) -> str:
     """Shorten a method's name for a legend."""
     if " " not in method:
+        # Abbreviations such as BH and BY are written in capitals.
         return method.upper() if re.fullmatch(r".?d?b[hry](-s.)?|gbs", method) else method.title()
+    # Drop the clauses on the statistic and the level.
     name = re.sub(r" on the [^,]*(, (?!combined)[^,]*)*| at alpha = [^,]*|\bthe ", "", method)
     name = re.sub(r"^\S+ calibration of", "calibrated", name)
     return capitalised(name)
 
 
-def footnote(ax: Axes, text: str, width: int = 100) -> None:
+def add_footnote(ax: Axes, text: str, width: int = 100) -> None:
     """Write small print under the axes, so that their title can stay on one line."""
     place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
     style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": "x-small", "color": "#444444"}
     ax.annotate(textwrap.fill(text, width), (0.5, 0), (0, -5), **place, **style)
 
 
-def confidence(family: ReferenceFamily, width: int = 60) -> str:
+def describe_confidence(family: ReferenceFamily, width: int = 60) -> str:
     """Return the family's confidence in words, wrapped to this width."""
     return textwrap.fill(confidence_of(family), width)
 
 
-def minus_log(p: Array) -> Array:
+def finite_minus_log10(p: Array) -> Array:
     """Return −log10 p, with p = 0 placed a little above the rest."""
     smallest = np.min(p, initial=1, where=p > 0)
     with np.errstate(divide="ignore"):
@@ -91,6 +102,7 @@ def minus_log(p: Array) -> Array:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write the figure, whole or not at all, in the format that the path's suffix names."""
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=DPI)
 

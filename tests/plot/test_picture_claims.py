@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import posthoc as ph
-from posthoc.plot._brain import _BY_SIDE
+from posthoc.plot._brain import _SIGNED_COLOURS
 
 RNG = np.random.default_rng(0)
 P = 2 * stats.norm.sf(abs(RNG.normal(size=3000) + 3.5 * (np.arange(3000) % 300 < 60)))
@@ -110,7 +110,7 @@ def test_chromosomes_follow_in_their_natural_order(tmp_path):
 
 def test_a_weak_cluster_is_paler_than_a_strong_one():
     def darkness(share):
-        *colour, opacity = _BY_SIDE(0.5 + share / 2)
+        *colour, opacity = _SIGNED_COLOURS(0.5 + share / 2)
         return opacity * (1 - np.mean(colour))
 
     assert 0.03 < darkness(0.05) < darkness(0.9) / 4 and darkness(-0.05) < darkness(-0.9) / 4
