@@ -7,7 +7,11 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
     from posthoc.calibration._calibrated_regions import regional_effects
-    from posthoc.calibration._closed_testing import accepted_scale, closed_testing, simes_scales
+    from posthoc.calibration._closed_testing import (
+        closed_testing,
+        divisor_of_largest_unrejected_set,
+        simes_divisors,
+    )
     from posthoc.calibration._drawing import all_draws, check_test, null_draws
     from posthoc.calibration._effect_bounds import (
         ERRORS_KEEP_THEIR_LAW,
@@ -26,7 +30,7 @@ if TYPE_CHECKING:
         bonferroni,
         bonferroni_threshold,
         hommel,
-        hommel_scales,
+        hommel_divisors,
         linear_thresholds,
         simes,
         simes_with,

@@ -1,4 +1,4 @@
-"""λ-calibration."""
+"""Calibrating the parameter λ of a template on draws from the null, and learning a template."""
 
 from __future__ import annotations
 
@@ -12,9 +12,14 @@ from posthoc._errors import examples, warn
 from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test, null_draws
-from posthoc.calibration._solution import DrawOptions, Solution, solve
-from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
-from posthoc.calibration._templates import Curves, LearnedTemplate, Template
+from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
+from posthoc.calibration._split import (
+    calibrate_each_contrast,
+    contrasts_alone,
+    guarantee_for_contrast,
+    split_guarantee,
+)
+from posthoc.calibration._templates import LearnedTemplate, Template, ThresholdCurves
 from posthoc.families import (
     Guarantee,
     SplitFamily,
@@ -22,12 +27,13 @@ from posthoc.families import (
     threshold_family,
     with_other_levels,
 )
-from posthoc.hypotheses import Hypotheses, tested_hypotheses
+from posthoc.hypotheses import Hypotheses, hypotheses_for_method
 from posthoc.stats import Permuted, TestResult, null_of, wording_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
+# With more ranks than this and no `k_max`, the Beta template gets a warning. It is a judgement.
 _MAX_BETA_RANKS = 1000
 
 
@@ -140,8 +146,8 @@ def calibrate(
     True
     """
     alpha, test = check_level(alpha), check_test(test, "calibrate", split)
-    hypotheses = tested_hypotheses(test, "permutation")
-    curves = Curves.of(template, hypotheses.m, k_max)
+    hypotheses = hypotheses_for_method(test, "permutation")
+    curves = ThresholdCurves.from_template(template, hypotheses.m, k_max)
     if template == "beta" and k_max is None and hypotheses.m > _MAX_BETA_RANKS:
         warn(
             f"the Beta template on all {hypotheses.m:,} ranks is slow, and on correlated data "
@@ -149,33 +155,53 @@ def calibrate(
             f"of tens or hundreds, or {option('template', 'balanced')}"
         )
     step_down = step_down and hypotheses.origin.test != "bootstrap"  # its proof is for one step
-    drawing = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
-    steps = "step-down" if step_down else "single-step"
+    draw_options = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
+    step_name = "step-down" if step_down else "single-step"
     if split and contrasts_alone(test):
-        each = list(
-            solve_each(test, hypotheses, alpha, template, k_max, drawing, step_down=step_down)
+        per_contrast = list(
+            calibrate_each_contrast(
+                test, hypotheses, alpha, template, k_max, draw_options, step_down=step_down
+            )
         )
-        start = f"{steps} calibration of the {each[0][1]}"
-        whole = split_guarantee(test, alpha, start, [own for _, _, own in each])
-        parts = [_family(part, of_part(whole, hypotheses, own), own) for part, _, own in each]
-        return SplitFamily(hypotheses, whole, parts)
-    found = solve(test, alpha, curves, drawing, step_down=step_down)
-    if found.too_few:
-        warn(found.too_few)
-    elif not found.thresholds.any():
-        warn(f"lambda is 0, so nothing can be discovered: {_why_zero(test, hypotheses, alpha)}")
+        method_prefix = f"{step_name} calibration of the {per_contrast[0][1]}"
+        joint_guarantee = split_guarantee(
+            test,
+            alpha,
+            method_prefix,
+            [contrast_solution for _, _, contrast_solution in per_contrast],
+        )
+        parts = [
+            _threshold_family_from_solution(
+                part,
+                guarantee_for_contrast(joint_guarantee, hypotheses, contrast_solution),
+                contrast_solution,
+            )
+            for part, _, contrast_solution in per_contrast
+        ]
+        return SplitFamily(hypotheses, joint_guarantee, parts)
+    solution = calibrate_thresholds(test, alpha, curves, draw_options, step_down=step_down)
+    if solution.too_few_draws_message:
+        warn(solution.too_few_draws_message)
+    elif not solution.thresholds.any():
+        reason = _explain_zero_lambda(test, hypotheses, alpha)
+        warn(f"lambda is 0, so nothing can be discovered: {reason}")
     name, assumption = wording_of(test)
-    method = f"{steps} calibration of the {curves} on the {name}"
-    guarantee = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
-    return _family(hypotheses, guarantee, found)
+    method = f"{step_name} calibration of the {curves} on the {name}"
+    guarantee = Guarantee(
+        alpha, method, assumption, solution.seed, solution.n_draws, solution.lambda_, "drawn"
+    )
+    return _threshold_family_from_solution(hypotheses, guarantee, solution)
 
 
-def _family(hypotheses: Hypotheses, guarantee: Guarantee, found: Solution) -> ThresholdFamily:
-    family = threshold_family(hypotheses, guarantee, found.thresholds, strict=True)
-    return with_other_levels(family, found.other_levels)
+def _threshold_family_from_solution(
+    hypotheses: Hypotheses, guarantee: Guarantee, solution: CalibrationSolution
+) -> ThresholdFamily:
+    """Return the family of the calibrated thresholds, with those for other levels attached."""
+    family = threshold_family(hypotheses, guarantee, solution.thresholds, strict=True)
+    return with_other_levels(family, solution.other_levels)
 
 
-def _why_zero(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
+def _explain_zero_lambda(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
     """Return the likely reason that calibration gave λ = 0, with a remedy, for a warning."""
     null = null_of(test)
     rows = null.constant_in_groups(hypotheses) if isinstance(null, Permuted) else np.empty(0, int)
@@ -234,7 +260,7 @@ def learn_template(
     50
     """
     training = check_test(training, "learn_template")
-    hypotheses = tested_hypotheses(training, None)
+    hypotheses = hypotheses_for_method(training, None)
     k_max = min(check_count(k_max, "k_max"), hypotheses.m)
     draws = null_draws(
         training, check_count(n_permutations, "n_permutations", 2), None, rng, n_jobs, client
@@ -242,4 +268,5 @@ def learn_template(
     smallest = draws.smallest(np.flatnonzero(hypotheses.tested), k_max)
     if draws.size > 1:
         smallest = smallest[1:]  # the observed labels carry the training data's signal
+    # Sort each rank's p-values across the draws, which gives its quantiles: ranks × draws.
     return LearnedTemplate(np.ascontiguousarray(np.sort(smallest, axis=0).T), hypotheses.m)

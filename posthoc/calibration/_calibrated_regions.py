@@ -9,15 +9,15 @@ from posthoc import kernels
 from posthoc._errors import InputError, warn
 from posthoc._inputs import RegionsLike
 from posthoc._types import Array
-from posthoc.calibration._caveats import chosen_regions
+from posthoc.calibration._caveats import warn_if_regions_chosen_from_results
 from posthoc.calibration._effect_bounds import (
-    bounds_on_errors,
-    for_errors,
-    required_errors,
-    solve_on_errors,
+    calibrate_on_residuals,
+    effect_bounds_from_solution,
+    require_standard_errors,
+    reword_guarantee_for_residuals,
 )
-from posthoc.calibration._solution import DrawOptions, Solution, solve
-from posthoc.calibration._templates import Curves, RegionalTemplate, Template
+from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
+from posthoc.calibration._templates import RegionalTemplate, Template, ThresholdCurves
 from posthoc.families import (
     ESTIMATE_LEVEL,
     CalibratedRegionFamily,
@@ -26,38 +26,56 @@ from posthoc.families import (
     calibrated_region_family,
     remade_by,
 )
-from posthoc.hypotheses import Caveats, Hypotheses, Regions, as_regions, tested_hypotheses
+from posthoc.hypotheses import Caveats, Hypotheses, Regions, hypotheses_for_method, resolve_regions
 from posthoc.stats import TestResult, wording_of
 
 _FIXED_IN_ADVANCE = "the regions were fixed before the results were seen"
 
 
-def calibrate_regions(
-    test: TestResult, hypotheses: Hypotheses, regions: Regions, alpha: float, drawing: DrawOptions
+def calibrate_region_family(
+    test: TestResult,
+    hypotheses: Hypotheses,
+    regions: Regions,
+    alpha: float,
+    draw_options: DrawOptions,
 ) -> CalibratedRegionFamily:
     """Return the family with calibrated thresholds inside each of the regions."""
-    maximal, guarantee, found = _solve_within(test, hypotheses, regions, alpha, drawing)
-    holders, other_levels, thresholds = (
-        maximal.inverted(hypotheses.n),
-        found.other_levels,
-        found.thresholds,
+    maximal, guarantee, solution = _calibrate_inside_regions(
+        test, hypotheses, regions, alpha, draw_options
     )
-    hypotheses = hypotheses.with_caveats(*_caveats(hypotheses, regions, thresholds))
+    regions_by_hypothesis, other_levels, thresholds = (
+        maximal.inverted(hypotheses.n),
+        solution.other_levels,
+        solution.thresholds,
+    )
+    hypotheses = hypotheses.with_caveats(
+        *_warn_if_regions_follow_results(hypotheses, regions, thresholds)
+    )
 
-    def at_level(level: float) -> CalibratedRegionFamily:
-        made = replace(guarantee, alpha=level, lambda_=None)
-        raised = other_levels.at(level, thresholds * (alpha <= level))
-        return calibrated_region_family(hypotheses, made, holders, raised)
+    def family_at_level(level: float) -> CalibratedRegionFamily:
+        """Return the family at another level, from the thresholds that calibration kept."""
+        level_guarantee = replace(guarantee, alpha=level, lambda_=None)
+        # Thresholds that hold at α hold at any higher level too, but not at a lower one.
+        level_thresholds = other_levels.at(level, thresholds * (alpha <= level))
+        return calibrated_region_family(
+            hypotheses, level_guarantee, regions_by_hypothesis, level_thresholds
+        )
 
-    return remade_by(at_level, calibrated_region_family(hypotheses, guarantee, holders, thresholds))
+    return remade_by(
+        family_at_level,
+        calibrated_region_family(hypotheses, guarantee, regions_by_hypothesis, thresholds),
+    )
 
 
-def _caveats(hypotheses: Hypotheses, regions: Regions, thresholds: Array) -> Caveats:
-    """Warn of regions that seem to have been chosen from the results."""
+def _warn_if_regions_follow_results(
+    hypotheses: Hypotheses, regions: Regions, thresholds: Array
+) -> Caveats:
+    """Warn of regions that seem to have been chosen from the results, and return the caveats."""
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, thresholds, 0)
     offsets = np.append(0, np.cumsum(regions.sizes))
+    # Bound the true nulls of each region by its thresholds.
     zetas = kernels.nested.max_false(caps[regions.flat()], offsets)
-    return chosen_regions(hypotheses, regions, zetas)
+    return warn_if_regions_chosen_from_results(hypotheses, regions, zetas)
 
 
 def regional_effects(
@@ -69,51 +87,64 @@ def regional_effects(
     caveats: Caveats = (),
     **keywords: Any,
 ) -> RegionalEffects:
-    """Return bounds on signs and sizes, by the template and by the regions at α/2 each.
+    """Return bounds on signs and sizes, from two calibrations at α/2 each.
 
-    `caveats` are those of the regions' own family. The `keywords` are the fields of `DrawOptions`.
+    One is of the `template` over all hypotheses, and the other of thresholds inside the `regions`.
+    `caveats` are those of the regions' family. The `keywords` are the fields of `DrawOptions`.
     """
-    errors = required_errors(test)
-    hypotheses = tested_hypotheses(test, "permutation").with_caveats(*caveats)
-    drawing, level = DrawOptions(**keywords), alpha / 2
-    outer = solve_on_errors(test, level, Curves.of(template, hypotheses.m, k_max), drawing)
-    laid = as_regions(regions, hypotheses, lenient=True)
-    maximal, made, found = _solve_within(test, hypotheses, laid, level, drawing, of_errors=True)
-    overall = bounds_on_errors(hypotheses, errors, *outer, ESTIMATE_LEVEL / 2)
-    made = for_errors(made, hypotheses)
-    within = bounds_on_errors(hypotheses, errors, made, found, ESTIMATE_LEVEL / 2)
+    errors = require_standard_errors(test)
+    hypotheses = hypotheses_for_method(test, "permutation").with_caveats(*caveats)
+    draw_options, level = DrawOptions(**keywords), alpha / 2
+    template_calibration = calibrate_on_residuals(
+        test, level, ThresholdCurves.from_template(template, hypotheses.m, k_max), draw_options
+    )
+    checked_regions = resolve_regions(regions, hypotheses, lenient=True)
+    maximal, guarantee, solution = _calibrate_inside_regions(
+        test, hypotheses, checked_regions, level, draw_options, of_errors=True
+    )
+    overall = effect_bounds_from_solution(
+        hypotheses, errors, *template_calibration, ESTIMATE_LEVEL / 2
+    )
+    guarantee = reword_guarantee_for_residuals(guarantee, hypotheses)
+    within = effect_bounds_from_solution(
+        hypotheses, errors, guarantee, solution, ESTIMATE_LEVEL / 2
+    )
     return RegionalEffects(overall, within, maximal)
 
 
-def _solve_within(
+def _calibrate_inside_regions(
     test: TestResult,
     hypotheses: Hypotheses,
     regions: Regions,
     alpha: float,
-    drawing: DrawOptions,
+    draw_options: DrawOptions,
     of_errors: bool = False,
-) -> tuple[Regions, Guarantee, Solution]:
-    """Return the regions that lie in no other, and the guarantee and solution for their thresholds.
+) -> tuple[Regions, Guarantee, CalibrationSolution]:
+    """Calibrate one set of thresholds that holds inside every region.
 
-    A region inside another has the same thresholds and fewer members, so it changes neither λ nor
-    any bound.
+    Return the regions that lie in no other, the guarantee, and the solution. A region inside
+    another has the same thresholds and fewer members, so it changes neither λ nor any bound.
     """
-    maximal = regions.maximal(hypotheses.n)
+    maximal = regions.without_nested(hypotheses.n)
     if len(maximal) == 0:
         raise InputError("regions holds no region with a tested hypothesis")
-    curves = Curves(RegionalTemplate(), hypotheses.m, int(maximal.sizes.max()))
-    found = solve(test, alpha, curves, drawing, of_errors=of_errors, regions=maximal)
-    if found.too_few:
-        warn(found.too_few)
-    elif found.lambda_ == 0:
+    curves = ThresholdCurves(RegionalTemplate(), hypotheses.m, int(maximal.sizes.max()))
+    solution = calibrate_thresholds(
+        test, alpha, curves, draw_options, of_errors=of_errors, regions=maximal
+    )
+    if solution.too_few_draws_message:
+        warn(solution.too_few_draws_message)
+    elif solution.lambda_ == 0:
         warn(
             f"lambda is 0, so nothing can be discovered: more than {alpha:g} of the draws give "
             "p = 0 in some region. Filter out rows with very few distinct values beforehand, or "
             "use a moderated test"
         )
-    (name, assumption), count = wording_of(test), np.count_nonzero(regions.sizes)
-    where = "one fixed region" if count == 1 else f"each of {count:,} fixed regions"
-    method = f"single-step calibration of thresholds inside {where} on the {name}"
+    (name, assumption), n_regions = wording_of(test), np.count_nonzero(regions.sizes)
+    region_phrase = "one fixed region" if n_regions == 1 else f"each of {n_regions:,} fixed regions"
+    method = f"single-step calibration of thresholds inside {region_phrase} on the {name}"
     assumption = f"{assumption}; and {_FIXED_IN_ADVANCE}"
-    made = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
-    return maximal, made, found
+    guarantee = Guarantee(
+        alpha, method, assumption, solution.seed, solution.n_draws, solution.lambda_, "drawn"
+    )
+    return maximal, guarantee, solution

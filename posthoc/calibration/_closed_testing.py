@@ -14,12 +14,12 @@ from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError
 from posthoc._inputs import PValueResult, PValues
 from posthoc._types import Array
-from posthoc.calibration._caveats import correlated_neighbours
+from posthoc.calibration._caveats import warn_if_neighbours_correlate
 from posthoc.calibration._inequalities import (
     ANY_DEPENDENCE,
     INDEPENDENCE,
     POSITIVE_DEPENDENCE,
-    hommel_scales,
+    hommel_divisors,
     linear_thresholds,
 )
 from posthoc.families import (
@@ -32,9 +32,9 @@ from posthoc.families import (
     remade_by,
     threshold_family,
 )
-from posthoc.hypotheses import HasHypotheses, Hypotheses, tested_hypotheses
+from posthoc.hypotheses import HasHypotheses, Hypotheses, hypotheses_for_method
 
-Closure: TypeAlias = ThresholdFamily | ClosedTestingFamily
+ClosedFamily: TypeAlias = ThresholdFamily | ClosedTestingFamily
 
 
 @dataclass(frozen=True)
@@ -42,53 +42,56 @@ class LocalTest:
     """A test of an intersection of hypotheses: what it assumes, and the shortcut to its closure."""
 
     assumption: str
-    closure: Callable[[Hypotheses, Guarantee], Closure]
+    build_closed_family: Callable[[Hypotheses, Guarantee], ClosedFamily]
 
 
-def accepted_scale(p: Array, alpha: float, scales: Array) -> float:
-    """Return `scales[h - 1]`, where h is the size of the largest set that is not rejected.
+def divisor_of_largest_unrejected_set(p: Array, alpha: float, divisors: Array) -> float:
+    """Return `divisors[h - 1]`, where h is the size of the largest set that is not rejected.
 
-    A set of size s is tested with the thresholds αk / `scales[s - 1]`. The result is 0 if h is 0.
+    A set of size s is tested with the thresholds αk / `divisors[s - 1]`. The result is 0 if h is 0.
     """
-    h = kernels.simes.largest_accepted(np.sort(p[p <= alpha]), scales, alpha)
-    return float(scales[h - 1]) if h else 0.0
+    h = kernels.simes.largest_accepted(np.sort(p[p <= alpha]), divisors, alpha)
+    return float(divisors[h - 1]) if h else 0.0
 
 
-def simes_scales(m: int) -> Array:
+def simes_divisors(m: int) -> Array:
     """Return the divisor of α in Simes's test, for each size of a set from 1 to `m`."""
     return np.arange(1.0, m + 1)
 
 
-def _linear_closure(
-    scales: Callable[[int], Array], hypotheses: Hypotheses, guarantee: Guarantee
-) -> Closure:
-    """Return the closure of a test with linear thresholds, such as Simes's or Hommel's."""
+def _close_linear_test(
+    divisors: Callable[[int], Array], hypotheses: Hypotheses, guarantee: Guarantee
+) -> ClosedFamily:
+    """Return the closed-testing family of a local test with linear thresholds, such as Simes's.
+
+    `divisors(m)` gives the test's divisor of α for each size of a set from 1 to m.
+    """
     p, alpha = hypotheses.of_tested(hypotheses.p), guarantee.alpha
-    scale = accepted_scale(p, alpha, scales(len(p)))
+    divisor = divisor_of_largest_unrejected_set(p, alpha, divisors(len(p)))
     # If every set is rejected, every hypothesis is a discovery.
-    thresholds = linear_thresholds(alpha, len(p), scale) if scale else np.ones(len(p))
+    thresholds = linear_thresholds(alpha, len(p), divisor) if divisor else np.ones(len(p))
     return threshold_family(hypotheses, guarantee, thresholds)
 
 
-def _bonferroni_closure(hypotheses: Hypotheses, guarantee: Guarantee) -> Closure:
-    """Return the closure of Bonferroni's test, which has the one last threshold of Holm's."""
+def _close_bonferroni_test(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
+    """Return the closed-testing family of Bonferroni's test. Its one threshold is Holm's last."""
     p, alpha = hypotheses.of_tested(hypotheses.p), guarantee.alpha
-    accepted = kernels.zetas.holm(np.sort(p), alpha)
-    thresholds = np.array([alpha / accepted if accepted else 1.0])
+    n_unrejected = kernels.zetas.holm(np.sort(p), alpha)
+    thresholds = np.array([alpha / n_unrejected if n_unrejected else 1.0])
     return threshold_family(hypotheses, guarantee, thresholds)
 
 
-def _fisher_closure(hypotheses: Hypotheses, guarantee: Guarantee) -> Closure:
-    """Return the closure of Fisher's combination test, with a caveat if neighbours correlate."""
-    caveats = correlated_neighbours(hypotheses, "Fisher's combination", None)
+def _close_fisher_test(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
+    """Return the closed-testing family of Fisher's combination. Warn if neighbours correlate."""
+    caveats = warn_if_neighbours_correlate(hypotheses, "Fisher's combination", None)
     return FisherClosure(hypotheses.with_caveats(*caveats), replace(guarantee, way="independent"))
 
 
 LOCAL_TESTS = {
-    "simes": LocalTest(POSITIVE_DEPENDENCE, partial(_linear_closure, simes_scales)),
-    "hommel": LocalTest(ANY_DEPENDENCE, partial(_linear_closure, hommel_scales)),
-    "bonferroni": LocalTest(ANY_DEPENDENCE, _bonferroni_closure),
-    "fisher": LocalTest(INDEPENDENCE, _fisher_closure),
+    "simes": LocalTest(POSITIVE_DEPENDENCE, partial(_close_linear_test, simes_divisors)),
+    "hommel": LocalTest(ANY_DEPENDENCE, partial(_close_linear_test, hommel_divisors)),
+    "bonferroni": LocalTest(ANY_DEPENDENCE, _close_bonferroni_test),
+    "fisher": LocalTest(INDEPENDENCE, _close_fisher_test),
 }
 
 
@@ -132,20 +135,26 @@ def closed_testing(
     >>> ph.closed_testing([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     3
     """
-    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+    alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
     if callable(local_test):
         values = hypotheses.of_tested(hypotheses.p)
         check_enumerable(len(values), "closed testing with your own local test")
         assumption = "the local test is valid for the intersection of the true nulls"
         guarantee = Guarantee(alpha, "closed testing with a custom local test", assumption)
-        return EnumeratedClosure(hypotheses, guarantee, _enumerate(values, alpha, local_test))
+        return EnumeratedClosure(
+            hypotheses, guarantee, _enumerate_rejected_subsets(values, alpha, local_test)
+        )
     test = LOCAL_TESTS[check_choice(local_test, "local_test", LOCAL_TESTS)]
     method = f"closed testing with {local_test.title()} local tests"
     remake = partial(closed_testing, HasHypotheses(hypotheses), local_test=local_test)
-    return remade_by(remake, test.closure(hypotheses, Guarantee(alpha, method, test.assumption)))
+    return remade_by(
+        remake, test.build_closed_family(hypotheses, Guarantee(alpha, method, test.assumption))
+    )
 
 
-def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], PValueResult]) -> Array:
+def _enumerate_rejected_subsets(
+    p: Array, alpha: float, local_test: Callable[[Array], PValueResult]
+) -> Array:
     """Return whether closed testing rejects each subset of `p`, indexed by its bit mask.
 
     Sets are visited from the largest down, so that a set is tested only if all its supersets were
@@ -154,10 +163,11 @@ def _enumerate(p: Array, alpha: float, local_test: Callable[[Array], PValueResul
     masks, bits = np.arange(1 << len(p)), 1 << np.arange(len(p))
     rejected, sizes = np.zeros(len(masks), bool), np.bitwise_count(masks)
     for size in range(len(p), 0, -1):
-        level = masks[sizes == size]
+        candidates = masks[sizes == size]
+        # Keep the sets for which adding any one hypothesis gives a set that was rejected.
         for bit in bits:
-            level = level[(level & bit > 0) | rejected[level | bit]]
-        for mask in level:
+            candidates = candidates[(candidates & bit > 0) | rejected[candidates | bit]]
+        for mask in candidates:
             result = local_test(p[mask & bits > 0])
             value = np.asarray(getattr(result, "pvalue", result))
             if value.size != 1 or value.dtype.kind not in "fiu" or not value >= 0:

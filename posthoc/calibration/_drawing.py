@@ -1,4 +1,4 @@
-"""Choosing a test's draws: those given, its whole group, or a sample of it."""
+"""Choosing a test's draws from the null: the user's, all permutations, or a random sample."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -20,8 +20,9 @@ from posthoc.stats import Group, Joint, Permuted, Stored, TestResult, null_of, w
 if TYPE_CHECKING:
     from distributed import Client
 
+# Both limits are judgements, which refuse a request before it exhausts time or memory.
 _MAX_DRAWS = 10_000_000
-_MAX_DRAWN = 500_000_000  # draws × samples, which are all held
+_MAX_DRAW_ENTRIES = 500_000_000  # draws × samples, which are all held
 
 
 def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
@@ -42,11 +43,12 @@ def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
     return test
 
 
-def _check_size(size: int, n_samples: int) -> None:
-    if size > (most := min(_MAX_DRAWS, _MAX_DRAWN // n_samples)):
+def _check_draw_count(size: int, n_samples: int) -> None:
+    """Raise `InputError` if `size` draws of `n_samples` samples are too many to hold."""
+    if size > (limit := min(_MAX_DRAWS, _MAX_DRAW_ENTRIES // n_samples)):
         raise InputError(
             f"{option('n_permutations')} asks for {size:,} draws, and the limit for this design "
-            f"is {most:,}; 10,000 already keep the bounds steady from seed to seed"
+            f"is {limit:,}; 10,000 already keep the bounds steady from seed to seed"
         )
 
 
@@ -60,7 +62,10 @@ def all_draws(
     *,
     of_errors: bool = False,
 ) -> Iterator[NullDraws]:
-    """Yield the test's null draws, and then as many sign flips if its weights call for them."""
+    """Yield each kind of null draws that a calibration of the test must hold under.
+
+    First come those of `null_draws`. As many sign flips follow if the test's weights call for them.
+    """
     seed = seed_from(rng)
     draws = null_draws(
         test, n_permutations, permutations, seed, n_jobs, client, of_errors=of_errors
@@ -93,37 +98,51 @@ def null_draws(
             raise InputError("permutations= and client= apply only to tests on a data matrix")
         if isinstance(null, Stored):
             return StoredDraws(null, hypotheses, jobs)
-        _check_size(size, 1)
+        _check_draw_count(size, 1)
         return SampledDraws(null, hypotheses, size, seed)
     nulls = null.parts if isinstance(null, Joint) else (null,)
-    for own, tested in zip(nulls, parts_of(hypotheses).values() or [hypotheses], strict=True):
-        own.check_unchanged(tested)
-    groups = list(dict.fromkeys(own.group for own in nulls))
-    whole = math.prod(group.size() for group in groups)
-    complete = permutations is None and whole <= size
+    for part_null, tested in zip(nulls, parts_of(hypotheses).values() or [hypotheses], strict=True):
+        part_null.check_unchanged(tested)
+    # Contrasts that share a group get the same draws.
+    groups = list(dict.fromkeys(part_null.group for part_null in nulls))
+    group_size = math.prod(group.size() for group in groups)
+    is_whole_group = permutations is None and group_size <= size
     if permutations is None:
-        _check_size(min(size, whole), max(own.matrix.shape[0] for own in nulls))
+        _check_draw_count(
+            min(size, group_size), max(part_null.matrix.shape[0] for part_null in nulls)
+        )
         generator = np.random.default_rng(seed)
-        drawn = _everything(groups) if complete else [g.draw(generator, size) for g in groups]
+        drawn = (
+            _enumerate_group_product(groups)
+            if is_whole_group
+            else [g.draw(generator, size) for g in groups]
+        )
     elif len(groups) > 1:
         raise InputError("permutations= cannot serve contrasts both within and between subjects")
     else:
         drawn = [groups[0].check(permutations)]
-    rows = dict(zip(groups, drawn, strict=True))
+    draws_by_group = dict(zip(groups, drawn, strict=True))
     parts = [
         PermutedDraws(
-            own.of_errors() if of_errors else own, hypotheses.m, rows[own.group], jobs, client
+            part_null.of_errors() if of_errors else part_null,
+            hypotheses.m,
+            draws_by_group[part_null.group],
+            jobs,
+            client,
         )
-        for own in nulls
+        for part_null in nulls
     ]
     draws = JointDraws(parts, spans_of(hypotheses).values()) if hypotheses.parts else parts[0]
-    draws.seed = None if complete or permutations is not None else seed
-    draws.complete = complete
+    draws.seed = None if is_whole_group or permutations is not None else seed
+    draws.is_whole_group = is_whole_group
     return draws
 
 
-def _everything(groups: Sequence[Group]) -> list[Array]:
-    """List the product of the groups, as one array of rows for each. The identities come first."""
-    each = [group.everything() for group in groups]
-    picks = np.indices([len(rows) for rows in each]).reshape(len(each), -1)
-    return [rows[picked] for rows, picked in zip(each, picks, strict=True)]
+def _enumerate_group_product(groups: Sequence[Group]) -> list[Array]:
+    """Return every combination of one element from each group, the identities first.
+
+    The result has an array for each group, of combinations × samples.
+    """
+    elements = [group.everything() for group in groups]
+    picks = np.indices([len(rows) for rows in elements]).reshape(len(elements), -1)
+    return [rows[picked] for rows, picked in zip(elements, picks, strict=True)]

@@ -1,4 +1,4 @@
-"""Thresholds that hold for the errors of all estimates, and so for signs and sizes."""
+"""Bounds on the signs and sizes of effects, from thresholds on the errors of all estimates."""
 
 from __future__ import annotations
 
@@ -15,29 +15,36 @@ from posthoc._inputs import PValues, Seed
 from posthoc._remedies import option
 from posthoc.calibration._drawing import check_test
 from posthoc.calibration._inequalities import HOMMEL, Inequality, simes_with
-from posthoc.calibration._solution import DrawOptions, Solution, solve
-from posthoc.calibration._split import contrasts_alone, of_part, solve_each, split_guarantee
-from posthoc.calibration._templates import Curves, Template
+from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
+from posthoc.calibration._split import (
+    calibrate_each_contrast,
+    contrasts_alone,
+    guarantee_for_contrast,
+    split_guarantee,
+)
+from posthoc.calibration._templates import Template, ThresholdCurves
 from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee, SplitEffects
 from posthoc.hypotheses import (
     Hypotheses,
     StandardErrors,
+    hypotheses_for_method,
     hypotheses_from,
     parts_of,
     spans_of,
     table_errors,
-    tested_hypotheses,
 )
 from posthoc.stats import TestResult, without_faint, wording_of
 
 ERRORS_KEEP_THEIR_LAW = "the errors of the estimates keep their law whatever the true effects are"
-_NO_ERRORS = (
+_NO_STANDARD_ERRORS_MESSAGE = (
     "it needs a t test, a table of results with effects, or a z or t map; a family or bare "
     "p-values have no standard errors"
 )
 
 
 class _CalibrationKeywords(TypedDict, total=False):
+    """The keywords that `effect_bounds` passes on to a calibration."""
+
     template: str | Template
     k_max: int | None
     n_permutations: int
@@ -99,42 +106,58 @@ def effect_bounds(
     """
     alpha = check_level(alpha)
     check_choice(method, option("method"), ("simes", "hommel", "calibrate"))
-    known = {
+    allowed_options = {
         "calibrate": _CalibrationKeywords.__optional_keys__,
         "simes": ["template"],
         "hommel": [],
     }[method]
-    if odd := [name for name in calibration if name not in known]:
-        raise InputError(f"effect_bounds has no option {odd[0]!r} with {option('method', method)}")
+    if unknown := [name for name in calibration if name not in allowed_options]:
+        raise InputError(
+            f"effect_bounds has no option {unknown[0]!r} with {option('method', method)}"
+        )
     if method == "calibrate":
-        errors = required_errors(p)
+        errors = require_standard_errors(p)
         test = check_test(p, option("method", method), calibration.get("split", False))
-        return _calibrated(test, errors, alpha, **calibration)
+        return _calibrate_effect_bounds(test, errors, alpha, **calibration)
     template = calibration.get("template", "linear")
     return effects_by(HOMMEL if method == "hommel" else simes_with(template), p, alpha)
 
 
 def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
     """Return bounds on signs and sizes from the thresholds of a closed-form inequality."""
-    errors, hypotheses = required_errors(p), tested_hypotheses(p)
-    whole = inequality.guarantee(check_level(alpha), hypotheses)
-    whole = replace(whole, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {whole.assumption}")
-    count = inequality.splits(hypotheses)
+    errors, hypotheses = require_standard_errors(p), hypotheses_for_method(p)
+    joint_guarantee = inequality.guarantee(check_level(alpha), hypotheses)
+    joint_guarantee = replace(
+        joint_guarantee, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {joint_guarantee.assumption}"
+    )
+    n_splits = inequality.n_split_contrasts(hypotheses)
 
-    def bounds(own: Hypotheses, span: slice, made: Guarantee) -> EffectBounds:
-        thresholds, halves = inequality.thresholds(alpha / max(count, 1), own.m), None
-        if inequality.way != "closed":
-            halves = inequality.thresholds(ESTIMATE_LEVEL / max(count, 1), own.m)
-        return EffectBounds(own, errors.take(span), made, thresholds, halves)
+    def build_bounds(
+        part_hypotheses: Hypotheses, span: slice, guarantee: Guarantee
+    ) -> EffectBounds:
+        """Return the bounds for the hypotheses at `span`, which are all or one contrast's."""
+        thresholds, estimate_thresholds = (
+            inequality.thresholds(alpha / max(n_splits, 1), part_hypotheses.m),
+            None,
+        )
+        if inequality.kind != "closed":
+            estimate_thresholds = inequality.thresholds(
+                ESTIMATE_LEVEL / max(n_splits, 1), part_hypotheses.m
+            )
+        return EffectBounds(
+            part_hypotheses, errors.take(span), guarantee, thresholds, estimate_thresholds
+        )
 
-    if not count:
-        return bounds(hypotheses, slice(None), whole)
-    made, spans = replace(whole, among=hypotheses.m), spans_of(hypotheses)
-    parts = [bounds(part, spans[name], made) for name, part in parts_of(hypotheses).items()]
-    return SplitEffects(hypotheses, errors, whole, parts)
+    if not n_splits:
+        return build_bounds(hypotheses, slice(None), joint_guarantee)
+    guarantee, spans = replace(joint_guarantee, among=hypotheses.m), spans_of(hypotheses)
+    parts = [
+        build_bounds(part, spans[name], guarantee) for name, part in parts_of(hypotheses).items()
+    ]
+    return SplitEffects(hypotheses, errors, joint_guarantee, parts)
 
 
-def required_errors(p: PValues) -> StandardErrors:
+def require_standard_errors(p: PValues) -> StandardErrors:
     """Return the standard errors, or raise `InputError` with the reason that there are none."""
     errors = errors_of(p)
     if isinstance(errors, str):
@@ -146,10 +169,10 @@ def errors_of(p: PValues) -> StandardErrors | str:
     """Return the standard errors, or a message that says why there are none."""
     if isinstance(p, pd.DataFrame) and "pvalue" in p:
         return table_errors(p)
-    return hypotheses_from(p).errors or _NO_ERRORS
+    return hypotheses_from(p).errors or _NO_STANDARD_ERRORS_MESSAGE
 
 
-def _calibrated(
+def _calibrate_effect_bounds(
     test: TestResult,
     errors: StandardErrors,
     alpha: float,
@@ -158,73 +181,104 @@ def _calibrated(
     k_max: int | None = None,
     step_down: bool = False,
     split: bool = False,
-    **drawing: Any,
+    **draw_options: Any,
 ) -> EffectBounds:
     """Return bounds on effects from a single-step calibration on the residuals."""
     if step_down:
         raise InputError(
             "step-down sets aside hypotheses whose errors still count for sizes; leave it out"
         )
-    hypotheses = tested_hypotheses(test, "permutation")
+    hypotheses = hypotheses_for_method(test, "permutation")
     if split and contrasts_alone(test):
-        return _split(test, hypotheses, errors, alpha, template, k_max, DrawOptions(**drawing))
-    curves = Curves.of(template, hypotheses.m, k_max)
-    made, found = solve_on_errors(test, alpha, curves, DrawOptions(**drawing))
-    return bounds_on_errors(hypotheses, errors, made, found)
+        return _calibrate_effects_by_contrast(
+            test, hypotheses, errors, alpha, template, k_max, DrawOptions(**draw_options)
+        )
+    curves = ThresholdCurves.from_template(template, hypotheses.m, k_max)
+    guarantee, solution = calibrate_on_residuals(test, alpha, curves, DrawOptions(**draw_options))
+    return effect_bounds_from_solution(hypotheses, errors, guarantee, solution)
 
 
-def solve_on_errors(
-    test: TestResult, alpha: float, curves: Curves, drawing: DrawOptions
-) -> tuple[Guarantee, Solution]:
-    """Calibrate a template in a single step on the data less their fitted effects."""
-    found = solve(test, alpha, curves, drawing, of_errors=True)
-    if found.too_few:
-        warn(found.too_few)
+def calibrate_on_residuals(
+    test: TestResult, alpha: float, curves: ThresholdCurves, draw_options: DrawOptions
+) -> tuple[Guarantee, CalibrationSolution]:
+    """Calibrate a template in a single step on the data less their fitted effects.
+
+    Return the guarantee and the solution. Warn if the draws are too few for any discovery.
+    """
+    solution = calibrate_thresholds(test, alpha, curves, draw_options, of_errors=True)
+    if solution.too_few_draws_message:
+        warn(solution.too_few_draws_message)
     name, assumption = wording_of(test)
     method = f"single-step calibration of the {curves} on the {name}"
-    made = Guarantee(alpha, method, assumption, found.seed, found.size, found.lambda_, "drawn")
-    return for_errors(made, hypotheses_from(test)), found
+    guarantee = Guarantee(
+        alpha, method, assumption, solution.seed, solution.n_draws, solution.lambda_, "drawn"
+    )
+    return reword_guarantee_for_residuals(guarantee, hypotheses_from(test)), solution
 
 
-def _split(
+def _calibrate_effects_by_contrast(
     test: TestResult,
     hypotheses: Hypotheses,
     errors: StandardErrors,
     alpha: float,
     template: str | Template,
     k_max: int | None,
-    drawing: DrawOptions,
+    draw_options: DrawOptions,
 ) -> EffectBounds:
     """Return bounds on effects with each of c contrasts calibrated alone, at α/c."""
-    each = list(solve_each(test, hypotheses, alpha, template, k_max, drawing, of_errors=True))
-    start = f"single-step calibration of the {each[0][1]}"
-    whole = split_guarantee(test, alpha, start, [own for _, _, own in each])
-    whole = for_errors(whole, hypotheses)
+    per_contrast = list(
+        calibrate_each_contrast(
+            test, hypotheses, alpha, template, k_max, draw_options, of_errors=True
+        )
+    )
+    method_prefix = f"single-step calibration of the {per_contrast[0][1]}"
+    joint_guarantee = split_guarantee(
+        test, alpha, method_prefix, [solution for _, _, solution in per_contrast]
+    )
+    joint_guarantee = reword_guarantee_for_residuals(joint_guarantee, hypotheses)
     parts = [
-        bounds_on_errors(part, errors.take(span), of_part(whole, hypotheses, own), own)
-        for (part, _, own), span in zip(each, spans_of(hypotheses).values(), strict=True)
+        effect_bounds_from_solution(
+            part,
+            errors.take(span),
+            guarantee_for_contrast(joint_guarantee, hypotheses, solution),
+            solution,
+        )
+        for (part, _, solution), span in zip(
+            per_contrast, spans_of(hypotheses).values(), strict=True
+        )
     ]
-    return SplitEffects(hypotheses, errors, whole, parts)
+    return SplitEffects(hypotheses, errors, joint_guarantee, parts)
 
 
-def for_errors(made: Guarantee, hypotheses: Hypotheses) -> Guarantee:
+def reword_guarantee_for_residuals(guarantee: Guarantee, hypotheses: Hypotheses) -> Guarantee:
     """Return the guarantee, reworded for a calibration on the errors of the estimates."""
-    made = replace(made, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {made.assumption}")
+    guarantee = replace(
+        guarantee, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {guarantee.assumption}"
+    )
     if hypotheses.origin.test == "bootstrap":  # it resamples residuals already
-        return made
-    return replace(made, method=f"{made.method}, less its fitted effects", way="residuals")
+        return guarantee
+    return replace(
+        guarantee, method=f"{guarantee.method}, less its fitted effects", way="residuals"
+    )
 
 
-def bounds_on_errors(
+def effect_bounds_from_solution(
     hypotheses: Hypotheses,
     errors: StandardErrors,
-    made: Guarantee,
-    found: Solution,
+    guarantee: Guarantee,
+    solution: CalibrationSolution,
     estimate_level: float = ESTIMATE_LEVEL,
 ) -> EffectBounds:
-    """Return the bounds on effects that a calibration on the errors gives."""
-    thresholds = found.thresholds
-    if found.too_few:  # the true errors are one of the draws, and might be the most extreme
-        made, thresholds = replace(made, lambda_=0.0), np.zeros_like(thresholds)
-    halves = found.other_levels.at(estimate_level, thresholds * (made.alpha <= estimate_level))
-    return EffectBounds(hypotheses, errors, made, thresholds, halves)
+    """Return bounds on signs and sizes from thresholds that were calibrated on the residuals.
+
+    The thresholds at `estimate_level` are kept too, for estimates beside the bounds.
+    """
+    thresholds = solution.thresholds
+    if (
+        solution.too_few_draws_message
+    ):  # the true errors are one of the draws, and might be the most extreme
+        guarantee, thresholds = replace(guarantee, lambda_=0.0), np.zeros_like(thresholds)
+    estimate_thresholds = solution.other_levels.at(
+        estimate_level, thresholds * (guarantee.alpha <= estimate_level)
+    )
+    return EffectBounds(hypotheses, errors, guarantee, thresholds, estimate_thresholds)

@@ -1,4 +1,4 @@
-"""Draws whose p-values are at hand: those that a user has stored, and those of a sampler."""
+"""Null draws that come as p-values: those that a user has stored, and those of a sampler."""
 
 import itertools
 import zlib
@@ -13,43 +13,57 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._parallel import in_order
 from posthoc._types import Array
-from posthoc.calibration._nulls import MAX_EXACT, NullDraws, bin_count, ignore_progress
-from posthoc.calibration._tasks import Collect, Found, Locate, Located
+from posthoc.calibration._nulls import (
+    MAX_EXACT_PVALUES,
+    NullDraws,
+    choose_bin_count,
+    ignore_progress,
+)
+from posthoc.calibration._tasks import CollectedPValues, CollectPValuesTask, Locate, LocatedPValues
 from posthoc.hypotheses import Hypotheses
 from posthoc.stats import Bins, RepeatCheck, Sampler, Stored, block_slices
 
-_SAMPLED_BATCH = 1 << 20
-_SAMPLED_KEPT = 1 << 24
+_SAMPLER_BATCH_VALUES = 1 << 20  # p-values that are asked of a sampler at once
+_MAX_CACHED_VALUES = 1 << 24  # sampled p-values that are kept, and so not drawn again
 
 Result = TypeVar("Result")
 
 
 class ExplicitDraws(NullDraws):
-    """Draws whose p-values are at hand, block by block, and need no screen."""
+    """Null draws whose p-values are read block by block, and not computed from a data matrix."""
 
     def __init__(self, m: int, size: int, seed: int | None, n_jobs: int = 1) -> None:
-        self.size, self.seed, self.room, self._n_jobs = size, seed, MAX_EXACT, n_jobs
-        self.bins = Bins.of_pvalues(bin_count(m, size))
+        self.size, self.seed, self.max_exact_pvalues, self._n_jobs = (
+            size,
+            seed,
+            MAX_EXACT_PVALUES,
+            n_jobs,
+        )
+        self.bins = Bins.of_pvalues(choose_bin_count(m, size))
 
     @abstractmethod
-    def _blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
-        """Yield blocks that cover the rising `rows` and `columns`: a run of rows, and columns."""
+    def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield blocks that cover the sorted `rows` (draws) and `columns` (hypotheses).
+
+        Each block is a slice of `rows`, and some of the `columns`.
+        """
 
     @abstractmethod
-    def _values(self, rows: Array, columns: Array) -> Array:
+    def _block_pvalues(self, rows: Array, columns: Array) -> Array:
         """Return the p-values of one block, as rows × columns."""
 
-    def _binned(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+    def _block_pvalues_and_bins(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """Return the p-values of one block, and their bins."""
-        p = self._values(rows, columns)
+        p = self._block_pvalues(rows, columns)
         bins = np.empty(p.shape, np.uint16)
         kernels.screen.bin_pvalues(p, len(self.bins.lowest), bins)
         return p, bins
 
-    def _on_blocks(
+    def _map_over_blocks(
         self, work: Callable[[slice, Array], Result], rows: Array, columns: Array
     ) -> Iterator[Result]:
-        blocks = self._blocks(rows, columns) if len(columns) else iter(())
+        """Call `work(slice of rows, columns)` on each block, and give the results in order."""
+        blocks = self._split_into_blocks(rows, columns) if len(columns) else iter(())
         if self._n_jobs == 1:  # a user's sampler is never called from another thread
             return itertools.starmap(work, blocks)
         return in_order(lambda block: work(*block), blocks, self._n_jobs)
@@ -57,63 +71,83 @@ class ExplicitDraws(NullDraws):
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         rows, total = np.arange(self.size), np.zeros((self.size, len(self.bins.lowest)), np.int32)
 
-        def count(span: slice, some: Array) -> tuple[slice, Array, int]:
-            bins, counts = self._binned(rows[span], some)[1], np.zeros_like(total[span])
+        def count_block(span: slice, block_columns: Array) -> tuple[slice, Array, int]:
+            """Return the block's slice of draws, its histogram, and its number of p-values."""
+            bins, counts = (
+                self._block_pvalues_and_bins(rows[span], block_columns)[1],
+                np.zeros_like(total[span]),
+            )
             kernels.screen.count(bins, counts)
             return span, counts, bins.size
 
-        done = 0
-        for span, counts, cells in self._on_blocks(count, rows, columns):
+        n_done = 0
+        for span, counts, n_values in self._map_over_blocks(count_block, rows, columns):
             total[span] += counts
-            advance((done + cells) // self.size - done // self.size)
-            done += cells
+            # Progress is counted in hypotheses, each of which has a p-value in every draw.
+            advance((n_done + n_values) // self.size - n_done // self.size)
+            n_done += n_values
         return total
 
-    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        def find(span: slice, some: Array) -> Found:
-            (p, bins), skipped = self._binned(task.rows[span], some), np.zeros_like(task.rows)
+    def collect_exact_pvalues(
+        self, columns: Array, task: CollectPValuesTask
+    ) -> Iterable[CollectedPValues]:
+        def collect_block(span: slice, block_columns: Array) -> CollectedPValues:
+            """Return the block's exact p-values in the bins that the task asks for."""
+            (p, bins), skipped = (
+                self._block_pvalues_and_bins(task.rows[span], block_columns),
+                np.zeros_like(task.rows),
+            )
             i, j = kernels.screen.within(bins, task.first[span], task.last[span], skipped[span])
             return i + span.start, p[i, j], skipped
 
-        return self._on_blocks(find, task.rows, columns)
+        return self._map_over_blocks(collect_block, task.rows, columns)
 
-    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
-        def find(span: slice, some: Array) -> Located:
-            p, bins = self._binned(task.rows[span], some)
+    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+        def locate_block(span: slice, block_columns: Array) -> LocatedPValues:
+            """Return the draw, hypothesis, and bin or value of the block's small p-values."""
+            p, bins = self._block_pvalues_and_bins(task.rows[span], block_columns)
             i, j, bins = kernels.screen.up_to(bins, task.last[span])
-            return i + span.start, some[j].astype(np.int32), p[i, j] if task.exact else bins
+            return (
+                i + span.start,
+                block_columns[j].astype(np.int32),
+                p[i, j] if task.exact else bins,
+            )
 
-        return self._on_blocks(find, task.rows, columns)
+        return self._map_over_blocks(locate_block, task.rows, columns)
 
 
 class StoredDraws(ExplicitDraws):
-    """The observed p-values, and then the rows that the user has stored."""
+    """Null draws that are the observed p-values, and then the rows that the user has stored."""
 
     def __init__(self, stored: Stored, hypotheses: Hypotheses, n_jobs: int) -> None:
         super().__init__(hypotheses.m, stored.size, None, n_jobs)
         self._stored, self._observed = stored, hypotheses.p
         self._distinct_observed = np.unique(hypotheses.p)
-        self.ties = int(np.count_nonzero(stored.rows < 0))
+        self.n_ties_with_observed = int(np.count_nonzero(stored.rows < 0))
 
-    def _blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+    def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
         for span, part in block_slices(self._stored.values, len(rows), len(columns)):
             yield span, columns[part]
 
-    def _values(self, rows: Array, columns: Array) -> Array:
+    def _block_pvalues(self, rows: Array, columns: Array) -> Array:
         """Return the p-values of one block, as rows × columns.
 
         With a tolerance, a stored value just above an observed one is lowered to it, so they tie.
         """
-        places, p = self._stored.rows[rows], np.empty((len(rows), len(columns)))
-        kernels.screen.take_pvalues(self._stored.values, np.maximum(places, 0), columns, p)
+        stored_rows, p = self._stored.rows[rows], np.empty((len(rows), len(columns)))
+        kernels.screen.take_pvalues(self._stored.values, np.maximum(stored_rows, 0), columns, p)
         if self._stored.tolerance is not None:
-            (relative, absolute), seen = self._stored.tolerance, self._distinct_observed
-            nearest = seen[
-                np.minimum(np.searchsorted(seen, (p - absolute) / (1 + relative)), len(seen) - 1)
+            (relative, absolute), observed = self._stored.tolerance, self._distinct_observed
+            # Find the smallest observed p-value whose tolerance reaches up to each stored one.
+            nearest = observed[
+                np.minimum(
+                    np.searchsorted(observed, (p - absolute) / (1 + relative)), len(observed) - 1
+                )
             ]
             p = np.where(nearest * (1 + relative) + absolute >= p, np.minimum(nearest, p), p)
-        if (places < 0).any():
-            p[places < 0] = self._observed[columns]
+        # A row number of -1 stands for the observed p-values.
+        if (stored_rows < 0).any():
+            p[stored_rows < 0] = self._observed[columns]
         return p
 
 
@@ -123,16 +157,17 @@ class SampledDraws(ExplicitDraws):
     def __init__(self, sampler: Sampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
         super().__init__(hypotheses.m, size, seed)
         self._sampler, self._hypotheses = sampler, hypotheses
-        step = max(1, _SAMPLED_BATCH // hypotheses.n)
-        self._starts = np.array([0, *range(1, size, step), size])  # of the batches
-        self._kept = {0: hypotheses.p[None]}
+        step = max(1, _SAMPLER_BATCH_VALUES // hypotheses.n)
+        # The first batch is the observed p-values alone.
+        self._batch_starts = np.array([0, *range(1, size, step), size])
+        self._cached_batches = {0: hypotheses.p[None]}
         self._checksums: dict[int, int] = {}
-        self._repeats = RepeatCheck(hypotheses, len(self._starts) - 2)
+        self._repeat_check = RepeatCheck(hypotheses, len(self._batch_starts) - 2)
 
-    def _draw(self, start: int, stop: int) -> Array:
-        """Return the batch of the draws `start:stop`, as draws × hypotheses."""
-        if start in self._kept:
-            return self._kept[start]
+    def _sample_batch(self, start: int, stop: int) -> Array:
+        """Return the checked p-values of the draws `start:stop`, as draws × hypotheses."""
+        if start in self._cached_batches:
+            return self._cached_batches[start]
         rng = np.random.default_rng([self.seed or 0, start])
         p = as_floats(self._sampler(rng, stop - start), "the sampler's result")
         shape = (stop - start, self._hypotheses.n)
@@ -141,22 +176,23 @@ class SampledDraws(ExplicitDraws):
         if not ((p >= 0) & (p <= 1))[:, self._hypotheses.tested].all():
             raise InputError("sampler must give p-values in [0, 1], with none missing")
         if start not in self._checksums:
-            self._repeats.add(p)
+            self._repeat_check.add(p)
+        # A batch that is drawn again must come out the same, or the passes would disagree.
         checksum = zlib.crc32(p.data)
         if self._checksums.setdefault(start, checksum) != checksum:
             raise InputError(
                 "sampler must take all its randomness from the rng it is given. For p-values that "
                 "are already computed, use stored_null"
             )
-        if stop * shape[1] <= _SAMPLED_KEPT:
-            self._kept[start] = p
+        if stop * shape[1] <= _MAX_CACHED_VALUES:
+            self._cached_batches[start] = p
         return p
 
-    def _blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
-        ends = np.unique(np.searchsorted(rows, self._starts)).tolist()
+    def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+        ends = np.unique(np.searchsorted(rows, self._batch_starts)).tolist()
         return ((slice(start, stop), columns) for start, stop in itertools.pairwise(ends))
 
-    def _values(self, rows: Array, columns: Array) -> Array:
-        batch = np.searchsorted(self._starts, rows[0], side="right")
-        start, stop = self._starts[batch - 1 : batch + 1].tolist()
-        return self._draw(start, stop)[rows - start].take(columns, axis=1)
+    def _block_pvalues(self, rows: Array, columns: Array) -> Array:
+        batch = np.searchsorted(self._batch_starts, rows[0], side="right")
+        start, stop = self._batch_starts[batch - 1 : batch + 1].tolist()
+        return self._sample_batch(start, stop)[rows - start].take(columns, axis=1)

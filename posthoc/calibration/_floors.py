@@ -1,31 +1,37 @@
-"""A value that λ is not under, at any level, from the histogram and no exact p-value."""
+"""A lower bound on λ at any level, from the histogram of the draws and no exact p-value."""
 
 import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.calibration._pivots import likely_quantile, ranks_needed
-from posthoc.calibration._templates import Curves
+from posthoc.calibration._pivots import counts_needed_by_bin, estimate_pivot_quantile
+from posthoc.calibration._templates import ThresholdCurves
 from posthoc.stats import Bins
 
-_GUESSED_DRAWS = 1000
+# These are judgements. They trade time against how close the bound comes to λ.
+_MAX_DRAWS_FOR_GUESS = 1000
 _MAX_TRIES = 12
+_FIRST_REDUCTION, _MAX_REDUCTION = 0.012, 0.9  # the share by which one try lowers the guess
 
 
-def screened_floor(histogram: Array, bins: Bins, curves: Curves, below: int) -> float:
+def lambda_lower_bound_from_histogram(
+    histogram: Array, bins: Bins, curves: ThresholdCurves, below: int
+) -> float:
     """Return a lower bound on λ from the histogram (draws × bins) alone, or 0 if none is found.
 
     At most `below` draws can have a pivot under the result, whatever their bins hold.
     """
-    some = histogram[:: 1 + len(histogram) // _GUESSED_DRAWS]
-    rank = below * len(some) // len(histogram)
-    guess = likely_quantile(curves, some, bins.lowest, rank)
+    sample = histogram[:: 1 + len(histogram) // _MAX_DRAWS_FOR_GUESS]
+    rank = below * len(sample) // len(histogram)
+    guess = estimate_pivot_quantile(curves, sample, bins.lowest, rank)
     suspects = np.arange(len(histogram))
     for tries in range(_MAX_TRIES if 0 < guess < np.inf else 0):
         # Lower the guess by a share that doubles each time, so an early success is close to it.
-        guess *= 1 - min(0.012 * 2**tries, 0.9)
+        guess *= 1 - min(_FIRST_REDUCTION * 2**tries, _MAX_REDUCTION)
         # A draw that cannot reach under one guess cannot reach under a lower one.
-        suspects = kernels.screen.reaching(histogram, suspects, ranks_needed(curves, bins, guess))
+        suspects = kernels.screen.reaching(
+            histogram, suspects, counts_needed_by_bin(curves, bins, guess)
+        )
         if len(suspects) <= below:
             return guess
     return 0.0

@@ -27,8 +27,8 @@ from posthoc.hypotheses import (
     HasHypotheses,
     Hypotheses,
     critical_t,
+    hypotheses_for_method,
     parts_of,
-    tested_hypotheses,
     two_sided,
 )
 
@@ -38,28 +38,30 @@ INDEPENDENCE = "the null p-values are valid and independent, of each other and o
 _TEMPERED_DF = 12  # chosen on mock studies of real counts, with 3 to 15 samples a group
 
 
-def linear_thresholds(alpha: float, m: int, scale: float) -> Array:
-    """Return αk / scale for k = 1…m. Where k equals the scale, the value is exactly α."""
+def linear_thresholds(alpha: float, m: int, divisor: float) -> Array:
+    """Return αk / `divisor` for k = 1…m. Where k equals the divisor, the value is exactly α."""
     thresholds = np.arange(1.0, m + 1)
     thresholds *= alpha
-    thresholds /= scale
-    if scale == int(scale) and scale <= m:
-        thresholds[int(scale) - 1] = alpha
+    thresholds /= divisor
+    if divisor == int(divisor) and divisor <= m:
+        thresholds[int(divisor) - 1] = alpha
     return thresholds
 
 
-def hommel_scales(m: int) -> Array:
+def hommel_divisors(m: int) -> Array:
     """Return s (1 + 1/2 + … + 1/s) for s = 1…m, the divisors of α under arbitrary dependence."""
     sizes = np.arange(1.0, m + 1)
     return sizes * np.cumsum(1 / sizes)
 
 
 def _simes_thresholds(alpha: float, m: int) -> Array:
+    """Return αk/m for k = 1…m."""
     return linear_thresholds(alpha, m, m)
 
 
 def _hommel_thresholds(alpha: float, m: int) -> Array:
-    return linear_thresholds(alpha, m, hommel_scales(m)[-1])
+    """Return αk/(m H_m) for k = 1…m, where H_m = 1 + 1/2 + … + 1/m."""
+    return linear_thresholds(alpha, m, hommel_divisors(m)[-1])
 
 
 def _balanced_thresholds(alpha: float, m: int) -> Array:
@@ -81,62 +83,77 @@ def _tempered_thresholds(alpha: float, m: int) -> Array:
 
 @dataclass(frozen=True)
 class Inequality:
-    """Single-step thresholds for m nulls at a level. They bound counts, signs and sizes alike."""
+    """A probability inequality, such as Simes's, that gives thresholds in closed form.
+
+    `thresholds(alpha, m)` returns the single-step thresholds for m nulls. They bound counts, signs
+    and sizes alike.
+    """
 
     name: str
     thresholds: Callable[[float, int], Array]
     assumption: str = POSITIVE_DEPENDENCE
-    way: MethodKind = "closed"
+    kind: MethodKind = "closed"
 
-    def splits(self, hypotheses: Hypotheses) -> int:
+    def n_split_contrasts(self, hypotheses: Hypotheses) -> int:
         """Return the number of contrasts that share the level, or 0 if their p-values are pooled.
 
         Pooled, one contrast's discoveries would raise the thresholds of another's smallest
         p-values, and those are what the balanced thresholds guard against.
         """
-        return 0 if self.way == "closed" else len(hypotheses.parts or ())
+        return 0 if self.kind == "closed" else len(hypotheses.parts or ())
 
     def guarantee(self, alpha: float, hypotheses: Hypotheses) -> Guarantee:
+        """Return the record of the level, method and assumption of this inequality's bounds."""
         method = self.name
-        if count := self.splits(hypotheses):
-            method += f", for each of the {count} contrasts at alpha/{count}"
-        return Guarantee(alpha, method, self.assumption, way=self.way)
+        if n_splits := self.n_split_contrasts(hypotheses):
+            method += f", for each of the {n_splits} contrasts at alpha/{n_splits}"
+        return Guarantee(alpha, method, self.assumption, way=self.kind)
 
     def family(self, p: PValues, alpha: float) -> ThresholdFamily | Any:
         """Return the family at level `alpha`: a `SplitFamily` if contrasts share the level."""
-        alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
-        whole, count = self.guarantee(alpha, hypotheses), self.splits(hypotheses)
-        if not count:
-            return self._family(hypotheses, whole, 1, alpha)
-        made = replace(whole, among=hypotheses.m)
-        parts = [self._family(part, made, count, alpha) for part in parts_of(hypotheses).values()]
-        return SplitFamily(hypotheses, whole, parts)
+        alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
+        joint_guarantee, n_splits = (
+            self.guarantee(alpha, hypotheses),
+            self.n_split_contrasts(hypotheses),
+        )
+        if not n_splits:
+            return self._family_at_split_level(hypotheses, joint_guarantee, 1, alpha)
+        part_guarantee = replace(joint_guarantee, among=hypotheses.m)
+        parts = [
+            self._family_at_split_level(part, part_guarantee, n_splits, alpha)
+            for part in parts_of(hypotheses).values()
+        ]
+        return SplitFamily(hypotheses, joint_guarantee, parts)
 
-    def _family(
-        self, hypotheses: Hypotheses, made: Guarantee, count: int, alpha: float
+    def _family_at_split_level(
+        self, hypotheses: Hypotheses, part_guarantee: Guarantee, n_splits: int, alpha: float
     ) -> ThresholdFamily:
-        thresholds = self.thresholds(alpha / count, hypotheses.m)
-        family = threshold_family(hypotheses, replace(made, alpha=alpha), thresholds)
-        return remade_by(partial(self._family, hypotheses, made, count), family)
+        """Return the threshold family at `alpha` / `n_splits`, whose guarantee states `alpha`."""
+        thresholds = self.thresholds(alpha / n_splits, hypotheses.m)
+        family = threshold_family(hypotheses, replace(part_guarantee, alpha=alpha), thresholds)
+        return remade_by(
+            partial(self._family_at_split_level, hypotheses, part_guarantee, n_splits), family
+        )
 
 
 SIMES = Inequality("the Simes inequality", _simes_thresholds)
 HOMMEL = Inequality("Hommel's inequality", _hommel_thresholds, ANY_DEPENDENCE)
 BALANCED = Inequality(
-    "the Simes inequality with the balanced thresholds", _balanced_thresholds, way="balanced"
+    "the Simes inequality with the balanced thresholds", _balanced_thresholds, kind="balanced"
 )
 TEMPERED = Inequality(
     "the Simes inequality with the balanced thresholds, tempered by referring each p-value's z to "
     f"a t law with {_TEMPERED_DF} degrees of freedom",
     _tempered_thresholds,
-    way="tempered",
+    kind="tempered",
 )
 
 
 def simes_with(template: object) -> Inequality:
-    shapes = {"linear": SIMES, "balanced": BALANCED}
+    """Return the Simes inequality with the "linear" or the "balanced" template, by its name."""
+    by_template = {"linear": SIMES, "balanced": BALANCED}
     name = f"for the Simes inequality, {option('template')}"
-    return shapes[check_choice(str(template), name, shapes)]
+    return by_template[check_choice(str(template), name, by_template)]
 
 
 def simes(p: PValues, alpha: float = 0.05, *, template: str = "linear") -> ThresholdFamily:
@@ -249,7 +266,7 @@ def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     >>> ph.bonferroni([0.001, 0.02, 0.021, 0.7], k=2).bound([0, 1, 2]).min_true
     2
     """
-    alpha, hypotheses = check_level(alpha), tested_hypotheses(p)
+    alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
     guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
     family = threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
@@ -257,6 +274,7 @@ def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
 
 
 def bonferroni_threshold(alpha: float, m: int, k: int) -> float:
+    """Return αk/m. Raise `InputError` unless k is a whole number from 1 to m."""
     if check_count(k, "k") > m:
         raise InputError(f"k must be at most the number of tested hypotheses, {m}; got {k}")
     return alpha if k == m else alpha * k / m

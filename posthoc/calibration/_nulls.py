@@ -1,4 +1,4 @@
-"""The B draws of the null, offered as histograms and tails. No B × m array is made."""
+"""The B draws from the null, read as histograms and selected p-values, with no B × m array."""
 
 import itertools
 import math
@@ -9,103 +9,144 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.calibration._cluster import Cluster
-from posthoc.calibration._tasks import Collect, Count, Found, Locate, Located
-from posthoc.calibration._threads import Threads
+from posthoc.calibration._cluster import DaskRunner
+from posthoc.calibration._tasks import (
+    CollectedPValues,
+    CollectPValuesTask,
+    HistogramTask,
+    Locate,
+    LocatedPValues,
+)
+from posthoc.calibration._threads import ThreadRunner
 from posthoc.stats import Bins, Permuted
 
 if TYPE_CHECKING:
     from distributed import Client
 
+# These limits are judgements, which trade memory against speed. No result depends on them.
 _MAX_BINS = 1024
-_MAX_CELLS = 5 << 20  # of one histogram
-MAX_EXACT = 1 << 22
+_MAX_HISTOGRAM_CELLS = 5 << 20  # draws × bins
+MAX_EXACT_PVALUES = 1 << 22  # that are held at once
 
 
-Tails = tuple[Array, Array, Array]  # an index into the rows, a rank in that row, and its p-value
+# For each p-value: the index of its draw among those requested, its rank there, and its value.
+RankedPValues = tuple[Array, Array, Array]
 
 
 def ignore_progress(done: int) -> None:
     """Report no progress."""
 
 
-def _ranked(found: Iterable[Found], which: Array) -> Tails:
-    """Rank the p-values within each of the rows `which`."""
-    owners, values, counts = zip(*found, strict=True)
-    owner, p, skipped = np.concatenate(owners), np.concatenate(values), np.sum(counts, axis=0)
-    del owners, values
-    sizes = np.bincount(owner, minlength=len(which))
-    starts, p = np.cumsum(sizes) - sizes, p[np.argsort(owner, kind="stable")]
+def _rank_within_draws(collected: Iterable[CollectedPValues], row_indices: Array) -> RankedPValues:
+    """Merge the parts of a collection, and sort and rank the p-values within each draw.
+
+    `row_indices` has the index to report for each draw of the task. Ranks start at 1, and count the
+    smaller p-values that were skipped.
+    """
+    row_parts, values, skipped_parts = zip(*collected, strict=True)
+    row_index, p, skipped = (
+        np.concatenate(row_parts),
+        np.concatenate(values),
+        np.sum(skipped_parts, axis=0),
+    )
+    del row_parts, values
+    sizes = np.bincount(row_index, minlength=len(row_indices))
+    starts, p = np.cumsum(sizes) - sizes, p[np.argsort(row_index, kind="stable")]
     for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
         p[start : start + size].sort()
-    return np.repeat(which, sizes), np.arange(1, len(p) + 1) + np.repeat(skipped - starts, sizes), p
+    return (
+        np.repeat(row_indices, sizes),
+        np.arange(1, len(p) + 1) + np.repeat(skipped - starts, sizes),
+        p,
+    )
 
 
 class RankedDraws(ABC):
-    """The sorted p-values of each draw, as `Pivots` reads them. The first is the observed data."""
+    """Null draws whose p-values can be counted by bin, or fetched with their ranks.
+
+    There are `size` draws, and the first is the observed data. In the methods, `rows` are draws and
+    `columns` are hypotheses, both in rising order.
+    """
 
     size: int
     bins: Bins
     seed: int | None
-    ties: int = 1  # draws that equal the observed data, whatever the data
-    complete: bool = False  # the draws are the whole group
+    n_ties_with_observed: int = 1  # draws that equal the observed data, whatever the data
+    is_whole_group: bool = False  # the draws are all the permutations that there are
 
     @abstractmethod
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
-        """Count each draw's p-values in these rising columns by bin, as draws × bins."""
+        """Count each draw's p-values in these columns by bin, and return draws × bins.
+
+        `advance` is called with the number of columns that have just been finished.
+        """
 
     @abstractmethod
-    def between(
+    def exact_pvalues_between(
         self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
-    ) -> Iterator[Tails]:
-        """Yield the exact p-values of each of the rising `rows` from its `low` to its `high`, with
-        their ranks. Others, whose ranks are not sure, may come along as infinite.
+    ) -> Iterator[RankedPValues]:
+        """Yield the exact p-values of draw `rows[i]` from `low[i]` to `high[i]`, with their ranks.
 
-        They come in batches, whose size the `histogram` of these columns bounds.
+        Each batch has three arrays: i, the rank and the p-value. Other p-values, whose ranks are
+        not sure, may come along as infinite. The `histogram` of these columns serves to bound the
+        size of a batch.
         """
 
 
 class NullDraws(RankedDraws):
-    """The draws of one test, in which each p-value belongs to a hypothesis."""
+    """The null draws of one test, in which each p-value can be traced to its hypothesis."""
 
-    room: int  # for exact p-values at once
+    max_exact_pvalues: int  # that one batch may hold
 
     @abstractmethod
-    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+    def collect_exact_pvalues(
+        self, columns: Array, task: CollectPValuesTask
+    ) -> Iterable[CollectedPValues]:
         """Yield, in parts, the exact p-values that the task asks for in these columns."""
 
     @abstractmethod
-    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
-        """Yield what the task finds in these columns, in parts."""
+    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+        """Yield, in parts, the draw, hypothesis and value of each draw's small p-values."""
 
-    def between(
+    def exact_pvalues_between(
         self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
-    ) -> Iterator[Tails]:
+    ) -> Iterator[RankedPValues]:
+        # Find the bins that can hold p-values in the range. Bin 0 can hold any, and always comes.
         first = np.searchsorted(self.bins.highest[1:], low) + 1
         last = np.searchsorted(self.bins.lowest, high, side="right") - 1
-        seen, each = np.cumsum(histogram[rows], axis=1), np.arange(len(rows))
-        batch = np.cumsum(seen[each, last] - seen[each, first - 1] + seen[:, 0]) // self.room
-        for which in np.split(each, np.flatnonzero(np.diff(batch)) + 1):
-            window = first[which].astype(np.uint16), last[which].astype(np.uint16)
-            owner, k, p = _ranked(self.collect(columns, Collect(rows[which], *window)), which)
-            p[(p < low[owner]) | (p > high[owner])] = np.inf
-            yield owner, k, p
-            del owner, k, p  # or two batches would be held at once
+        cumulative, indices = np.cumsum(histogram[rows], axis=1), np.arange(len(rows))
+        # Count the p-values that each draw will give, and cut the draws into batches that fit.
+        batch_number = (
+            np.cumsum(cumulative[indices, last] - cumulative[indices, first - 1] + cumulative[:, 0])
+            // self.max_exact_pvalues
+        )
+        for batch_indices in np.split(indices, np.flatnonzero(np.diff(batch_number)) + 1):
+            window = first[batch_indices].astype(np.uint16), last[batch_indices].astype(np.uint16)
+            row_index, k, p = _rank_within_draws(
+                self.collect_exact_pvalues(
+                    columns, CollectPValuesTask(rows[batch_indices], *window)
+                ),
+                batch_indices,
+            )
+            p[(p < low[row_index]) | (p > high[row_index])] = np.inf
+            yield row_index, k, p
+            del row_index, k, p  # or two batches would be held at once
 
     def smallest(self, columns: Array, k: int) -> Array:
         """Return the k smallest p-values of each draw, sorted, as draws × k."""
         histogram, rows = self.histogram(columns), np.arange(self.size)
-        sure = np.cumsum(histogram[:, 1:], axis=1) >= k
-        high = np.where(sure[:, -1], self.bins.highest[1 + sure.argmax(axis=1)], 1.0)
-        found = self.between(columns, histogram, rows, np.zeros(self.size), high)
-        return np.concatenate([p[ranks <= k] for _, ranks, p in found]).reshape(-1, k)
+        has_k = np.cumsum(histogram[:, 1:], axis=1) >= k
+        # The top of the first bin by which a draw has k p-values is at least its k-th smallest.
+        high = np.where(has_k[:, -1], self.bins.highest[1 + has_k.argmax(axis=1)], 1.0)
+        batches = self.exact_pvalues_between(columns, histogram, rows, np.zeros(self.size), high)
+        return np.concatenate([p[ranks <= k] for _, ranks, p in batches]).reshape(-1, k)
 
 
-def bin_count(m: int, size: int) -> int:
+def choose_bin_count(m: int, size: int) -> int:
     """Return the number of bins for a histogram of m hypotheses under `size` draws."""
-    return max(
-        64, min(_MAX_BINS, m // 2, max(_MAX_CELLS // size, min(512, 4 * _MAX_CELLS // size)))
-    )
+    # With many draws, the histogram may take up to four times its memory to keep 512 bins.
+    affordable = max(_MAX_HISTOGRAM_CELLS // size, min(512, 4 * _MAX_HISTOGRAM_CELLS // size))
+    return max(64, min(_MAX_BINS, m // 2, affordable))
 
 
 class PermutedDraws(NullDraws):
@@ -115,31 +156,35 @@ class PermutedDraws(NullDraws):
         self, null: Permuted, m: int, draws: Array, n_jobs: int, client: "Client | None"
     ) -> None:
         self.size = len(draws)
-        self.ties = null.group.ties_with_identity(draws)
+        self.n_ties_with_observed = null.group.ties_with_identity(draws)
         # Small beside the matrix, yet enough that reading it again costs less than the p-values.
-        self.room = min(max(math.prod(null.matrix.shape) // 64, 1 << 17), MAX_EXACT)
+        self.max_exact_pvalues = min(
+            max(math.prod(null.matrix.shape) // 64, 1 << 17), MAX_EXACT_PVALUES
+        )
         screen = null.screen(draws)
-        self.bins = screen.set_bins(bin_count(m, self.size))
+        self.bins = screen.set_bins(choose_bin_count(m, self.size))
         self._runner = (
-            Threads(screen, null.matrix, n_jobs)
+            ThreadRunner(screen, null.matrix, n_jobs)
             if client is None
-            else Cluster(screen, null.matrix, client)
+            else DaskRunner(screen, null.matrix, client)
         )
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         n_bins = len(self.bins.lowest)
         if len(columns) == 0:
             return np.zeros((self.size, n_bins), np.int32)
-        parts = self._runner.run(Count(n_bins), columns, advance)
+        parts = self._runner.run(HistogramTask(n_bins), columns, advance)
         total = np.require(next(parts), requirements="W")
         for part in parts:
             total += part
         return total
 
-    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
+    def collect_exact_pvalues(
+        self, columns: Array, task: CollectPValuesTask
+    ) -> Iterable[CollectedPValues]:
         return self._runner.run(task, columns, ignore_progress)
 
-    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
+    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
         return itertools.chain.from_iterable(self._runner.run(task, columns, ignore_progress))
 
 
@@ -152,39 +197,54 @@ class JointDraws(NullDraws):
 
     def __init__(self, parts: Sequence[NullDraws], spans: Iterable[slice]) -> None:
         self._parts, self._spans = parts, list(spans)
-        self.size, self.room = parts[0].size, min(part.room for part in parts)
-        self.ties = min(part.ties for part in parts)
-        # For each part, the common bin of each of its own.
-        self.bins, self._places = parts[0].bins.widened_to_hold([part.bins for part in parts])
+        self.size, self.max_exact_pvalues = (
+            parts[0].size,
+            min(part.max_exact_pvalues for part in parts),
+        )
+        self.n_ties_with_observed = min(part.n_ties_with_observed for part in parts)
+        # `_common_bins[i][j]` is the common bin that holds bin j of contrast i.
+        self.bins, self._common_bins = parts[0].bins.widened_to_hold([part.bins for part in parts])
 
-    def _shares(self, columns: Array) -> Iterable[tuple[NullDraws, Array, Array, int]]:
-        """Yield each part that has some of these columns, its own numbers for them, the common bin
-        of each of its bins, and its first column.
+    def _split_columns_by_contrast(
+        self, columns: Array
+    ) -> Iterable[tuple[NullDraws, Array, Array, int]]:
+        """Yield a tuple for each contrast that has some of these columns.
+
+        It holds the contrast's draws, those columns counted from the contrast's start, the common
+        bin of each of its bins, and its first column.
         """
-        for part, span, places in zip(self._parts, self._spans, self._places, strict=True):
-            own = columns[slice(*np.searchsorted(columns, [span.start, span.stop]))]
-            if len(own):
-                yield part, own - span.start, places, span.start
+        for part, span, common_bins in zip(
+            self._parts, self._spans, self._common_bins, strict=True
+        ):
+            part_columns = columns[slice(*np.searchsorted(columns, [span.start, span.stop]))]
+            if len(part_columns):
+                yield part, part_columns - span.start, common_bins, span.start
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         total = np.zeros((self.size, len(self.bins.lowest)), np.int32)
-        for part, own, places, _ in self._shares(columns):
-            counts = part.histogram(own, advance)
-            filled, starts = np.unique(places, return_index=True)
-            if len(filled) == total.shape[1] == len(places):
+        for part, part_columns, common_bins, _ in self._split_columns_by_contrast(columns):
+            counts = part.histogram(part_columns, advance)
+            filled, starts = np.unique(common_bins, return_index=True)
+            if len(filled) == total.shape[1] == len(common_bins):
                 total += counts
             else:
+                # Bins of the contrast that share a common bin are adjacent, so add up each run.
                 total[:, filled] += np.add.reduceat(counts, starts, axis=1, dtype=np.int32)
         return total
 
-    def collect(self, columns: Array, task: Collect) -> Iterable[Found]:
-        for part, own, places, _ in self._shares(columns):
-            first = np.searchsorted(places, task.first).astype(np.uint16)
-            last = (np.searchsorted(places, task.last, side="right") - 1).astype(np.uint16)
-            yield from part.collect(own, Collect(task.rows, first, last))
+    def collect_exact_pvalues(
+        self, columns: Array, task: CollectPValuesTask
+    ) -> Iterable[CollectedPValues]:
+        for part, part_columns, common_bins, _ in self._split_columns_by_contrast(columns):
+            # Translate the range of common bins into the contrast's bins.
+            first = np.searchsorted(common_bins, task.first).astype(np.uint16)
+            last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
+            yield from part.collect_exact_pvalues(
+                part_columns, CollectPValuesTask(task.rows, first, last)
+            )
 
-    def locate(self, columns: Array, task: Locate) -> Iterable[Located]:
-        for part, own, places, start in self._shares(columns):
-            last = (np.searchsorted(places, task.last, side="right") - 1).astype(np.uint16)
-            for i, j, values in part.locate(own, Locate(task.rows, last, task.exact)):
-                yield i, j + start, values if task.exact else places[values]
+    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+        for part, part_columns, common_bins, start in self._split_columns_by_contrast(columns):
+            last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
+            for i, j, values in part.locate(part_columns, Locate(task.rows, last, task.exact)):
+                yield i, j + start, values if task.exact else common_bins[values]

@@ -2,11 +2,11 @@
 
 The pivot of a draw is min over k of t_k⁻¹(p_(k)), and λ is the (below + 1)-th smallest pivot.
 
-1. `_caps` proposes a value that λ is likely, and at last sure, to be under.
-2. `_bracket` bounds every draw's pivot, cut off at that cap, from the histogram alone.
-3. `_close` evaluates the draws whose bounds can hold the wanted rank, in the bins that matter.
+1. `_propose_ceilings` proposes a value that λ is likely, and at last sure, to be under.
+2. `_bracket_pivots` bounds every draw's pivot, cut off at that ceiling, from the histogram alone.
+3. `_narrow_bracket` evaluates the draws whose bounds can hold the wanted rank, where it matters.
 
-That gives min(λ, cap), which is λ itself once it is under the cap.
+That gives min(λ, ceiling), which is λ itself once it is under the ceiling.
 """
 
 import math
@@ -20,15 +20,17 @@ from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._nulls import RankedDraws
-from posthoc.calibration._templates import Curves
+from posthoc.calibration._templates import ThresholdCurves
 from posthoc.stats import Bins
 
 # Values this close, relatively, count as tied. Rounding in a statistic, a tail probability or a
 # template is far smaller, so it cannot turn a tie into a discovery.
-TIE = 1e-10
-_HEAD = 256  # the smallest p-values of an open draw, which are evaluated first
-GUESS_FROM = 1 << 20  # draws × hypotheses; with fewer, the sure cap is cheap enough
-_GUESSED_DRAWS = 1500
+TIE_TOLERANCE = 1e-10
+# The next four are judgements about speed. λ does not depend on them.
+_N_RANKS_FIRST_ROUND = 256  # an unresolved draw's smallest p-values, which are evaluated first
+MIN_VALUES_FOR_GUESS = 1 << 20  # draws × hypotheses; with fewer, the sure ceiling is cheap enough
+_MAX_DRAWS_FOR_GUESS = 1500
+_GUESS_SLACKS = (0.15, 1.5)  # how far each guess aims above the expected rank, as a share of it
 
 
 def allowed_below(alpha: float, size: int) -> int:
@@ -39,14 +41,16 @@ def allowed_below(alpha: float, size: int) -> int:
     return min(math.floor(Fraction(alpha) * size * (1 + Fraction(1, 2**50))), size - 1)
 
 
-def first_threshold(curves: Curves, lambda_: float) -> float:
-    """Return t_1(λ), rounded down so that it never exceeds the one from `safe_thresholds`."""
-    return float(replace(curves, k_max=1).at(lambda_ * (1 - TIE))[0]) * (1 - 1e-8)
+def conservative_first_threshold(curves: ThresholdCurves, lambda_: float) -> float:
+    """Return t_1(λ), rounded down so that it never exceeds that of `conservative_thresholds`."""
+    return float(replace(curves, k_max=1).thresholds_at(lambda_ * (1 - TIE_TOLERANCE))[0]) * (
+        1 - 1e-8
+    )
 
 
-def safe_thresholds(curves: Curves, lambda_: float) -> Array:
+def conservative_thresholds(curves: ThresholdCurves, lambda_: float) -> Array:
     """Return the thresholds t_k(λ), rounded towards fewer discoveries."""
-    thresholds = curves.at(lambda_ * (1 - TIE)) * (1 - TIE)
+    thresholds = curves.thresholds_at(lambda_ * (1 - TIE_TOLERANCE)) * (1 - TIE_TOLERANCE)
     # The guarantee needs every p-value under t_k to have a pivot under λ.
     k = np.flatnonzero((thresholds > 0) & (thresholds <= 1))
     if (curves.inverse(thresholds[k], k + 1) > lambda_).any():
@@ -55,163 +59,204 @@ def safe_thresholds(curves: Curves, lambda_: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """The places in the histogram that may give a pivot under the cap.
+class CandidateCells:
+    """The cells (draw, bin) of the histogram that may give a pivot under the ceiling.
 
-    `rank` counts the draw's p-values up to the bin. `least` is the least pivot that the cell can
-    give, and infinite once it has been evaluated.
+    Each array has an entry for each cell. `rank` counts the draw's p-values up to the bin.
+    `min_pivot` is the least pivot that the cell can give, and infinite once it has been evaluated.
     """
 
     draw: Array
     bin: Array
     rank: Array
-    least: Array
+    min_pivot: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Bracket:
+class PivotBracket:
     """Lower and upper bounds on the pivot of every draw, and so on λ.
 
-    For every draw b, lower[b] <= min(pivot of b, cap) <= upper[b]. Order statistics keep that
-    order, so floor <= min(λ, cap) <= ceiling. Later steps only narrow the bounds.
+    For every draw b, lower[b] <= min(pivot of b, ceiling) <= upper[b]. Order statistics keep that
+    order, so those of `lower` and `upper` bound min(λ, ceiling). Later steps only narrow the
+    bounds. `below` is the number of pivots that may lie under λ.
     """
 
     lower: Array
     upper: Array
     below: int
-    cells: Cells
+    cells: CandidateCells
 
     @property
-    def ceiling(self) -> float:
-        return _ranked(self.upper, self.below)
+    def lambda_upper_bound(self) -> float:
+        """An upper bound on min(λ, ceiling)."""
+        return _order_statistic(self.upper, self.below)
 
     @property
-    def floor(self) -> float:
-        return min(_ranked(self.lower, self.below), self.ceiling)
+    def lambda_lower_bound(self) -> float:
+        """A lower bound on min(λ, ceiling)."""
+        return min(_order_statistic(self.lower, self.below), self.lambda_upper_bound)
 
     @property
-    def is_open(self) -> Array:
-        """Whether each pivot is not known exactly, and may lie between floor and ceiling."""
-        return (self.lower < np.minimum(self.upper, self.ceiling)) & (self.upper >= self.floor)
+    def is_unresolved(self) -> Array:
+        """A mask of the draws whose pivot is not known exactly, and might be λ."""
+        return (self.lower < np.minimum(self.upper, self.lambda_upper_bound)) & (
+            self.upper >= self.lambda_lower_bound
+        )
 
 
 class Pivots:
-    """The pivots of all draws over these rising `columns`, whose `histogram` is draws × bins."""
+    """Finds λ, the (`below` + 1)-th smallest of the draws' pivots, with few exact p-values.
+
+    A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold.
+    Only the hypotheses in the sorted `columns` count, and `histogram` (draws × bins) is theirs.
+    """
 
     def __init__(
-        self, draws: RankedDraws, curves: Curves, columns: Array, histogram: Array, below: int
+        self,
+        draws: RankedDraws,
+        curves: ThresholdCurves,
+        columns: Array,
+        histogram: Array,
+        below: int,
     ) -> None:
         self._draws, self._curves, self._columns = draws, curves, columns
         self._histogram, self._below = histogram, below
-        self._attempts = self._caps()
-        self._start()
+        self._ceilings = self._propose_ceilings()
+        self._bracket_under_next_ceiling()
 
-    def floor(self) -> float:
+    def lambda_lower_bound(self) -> float:
         """Return a lower bound on λ, without computing any exact p-value."""
-        return self._now.floor
+        return self._bracket.lambda_lower_bound
 
-    def quantile(self) -> float:
+    def exact_lambda(self) -> float:
         """Return λ, the (`below` + 1)-th smallest pivot."""
         while True:
-            found = self._close(self._now)
-            if found < self._cap or self._is_sure:
-                return found
-            self._start()
+            lambda_ = self._narrow_bracket(self._bracket)
+            if lambda_ < self._ceiling or self._is_ceiling_certain:
+                return lambda_
+            # The guessed ceiling was too low.
+            self._bracket_under_next_ceiling()
 
-    def _start(self) -> None:
-        self._cap, self._is_sure = next(self._attempts)
-        self._now = self._bracket(self._cap)
+    def _bracket_under_next_ceiling(self) -> None:
+        """Take the next proposed upper limit on λ, and bound all the pivots under it."""
+        self._ceiling, self._is_ceiling_certain = next(self._ceilings)
+        self._bracket = self._bracket_pivots(self._ceiling)
 
-    def _caps(self) -> Iterator[tuple[float, bool]]:
+    def _propose_ceilings(self) -> Iterator[tuple[float, bool]]:
         """Yield rising guesses of an upper limit on λ, each with whether it is sure to hold.
 
         The low guesses come first, because a low limit spares much work.
         """
         histogram, below, bins = self._histogram, self._below, self._draws.bins
-        if len(histogram) * len(self._columns) >= GUESS_FROM:
-            some = histogram[:: 1 + len(histogram) // _GUESSED_DRAWS]
-            expected = (below + 1) * len(some) / len(histogram)
-            for slack in (0.15, 1.5):
+        if len(histogram) * len(self._columns) >= MIN_VALUES_FOR_GUESS:
+            sample = histogram[:: 1 + len(histogram) // _MAX_DRAWS_FOR_GUESS]
+            expected = (below + 1) * len(sample) / len(histogram)
+            for slack in _GUESS_SLACKS:
                 # Aim over three standard deviations high, so that λ is seldom above the guess.
                 rank = round(
-                    expected + 3 * math.sqrt(expected) + slack * min(expected, len(some) / 5)
+                    expected + 3 * math.sqrt(expected) + slack * min(expected, len(sample) / 5)
                 )
-                if rank < len(some):
-                    yield likely_quantile(self._curves, some, bins.lowest, rank), False
-        yield likely_quantile(self._curves, histogram, bins.highest, below), True
+                if rank < len(sample):
+                    yield estimate_pivot_quantile(self._curves, sample, bins.lowest, rank), False
+        yield estimate_pivot_quantile(self._curves, histogram, bins.highest, below), True
 
-    def _bracket(self, cap: float) -> Bracket:
-        """Bound every draw's pivot, cut off at `cap`, from the histogram alone."""
+    def _bracket_pivots(self, ceiling: float) -> PivotBracket:
+        """Bound every draw's pivot, cut off at `ceiling`, from the histogram alone."""
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
-        lower, upper = np.full((2, len(histogram)), cap)
-        rows = histogram if cap > 0 else histogram[:0]
+        lower, upper = np.full((2, len(histogram)), ceiling)
+        rows = histogram if ceiling > 0 else histogram[:0]
         draw, bin_, k = kernels.screen.cells_reaching(
-            rows, ranks_needed(curves, bins, cap), curves.k_max
+            rows, counts_needed_by_bin(curves, bins, ceiling), curves.k_max
         )
-        cells = Cells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
+        cells = CandidateCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         # A cell's pivot is least if its p-values all lie at the low edge of the bin.
-        np.minimum.at(lower, draw, cells.least)
+        np.minimum.at(lower, draw, cells.min_pivot)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the
         # others, the cell with the least lower bound goes first, and settles most.
-        sure, bracket = histogram[draw, 0] == 0, Bracket(lower, upper, self._below, cells)
-        for chosen in (cells.least == lower[draw], True):
-            at = chosen & sure & (cells.least < upper[draw]) & (upper[draw] >= bracket.floor)
-            np.minimum.at(upper, draw[at], curves.inverse(bins.highest[bin_[at]], k[at]))
+        has_sure_ranks, bracket = (
+            histogram[draw, 0] == 0,
+            PivotBracket(lower, upper, self._below, cells),
+        )
+        for chosen in (cells.min_pivot == lower[draw], True):
+            tightens = (
+                chosen
+                & has_sure_ranks
+                & (cells.min_pivot < upper[draw])
+                & (upper[draw] >= bracket.lambda_lower_bound)
+            )
+            np.minimum.at(
+                upper, draw[tightens], curves.inverse(bins.highest[bin_[tightens]], k[tightens])
+            )
         return bracket
 
-    def _close(self, bracket: Bracket) -> float:
-        """Narrow the bracket in place with exact p-values, and return min(λ, cap).
+    def _narrow_bracket(self, bracket: PivotBracket) -> float:
+        """Narrow the bracket in place with exact p-values, and return min(λ, ceiling).
 
         The smallest p-values are evaluated first, because their bounds are the widest.
         """
         lower, upper, cells = bracket.lower, bracket.upper, bracket.cells
-        for head in (_HEAD, None):
-            # A closed draw gets the limit 0, so that none of its cells is evaluated.
-            limits = np.where(bracket.is_open, np.minimum(upper, bracket.ceiling), 0)
-            matters = cells.least < limits[cells.draw]
-            if head and cells.rank[matters].sum() > len(self._columns):
-                matters &= cells.rank <= head
+        for max_rank in (_N_RANKS_FIRST_ROUND, None):
+            # A resolved draw gets the limit 0, so that none of its cells is evaluated.
+            limits = np.where(
+                bracket.is_unresolved, np.minimum(upper, bracket.lambda_upper_bound), 0
+            )
+            matters = cells.min_pivot < limits[cells.draw]
+            # Two rounds pay only if there is much to evaluate.
+            if max_rank and cells.rank[matters].sum() > len(self._columns):
+                matters &= cells.rank <= max_rank
             if matters.any():
-                rows, exact = self._evaluate(cells, matters, bracket.ceiling)
-                cells.least[matters] = np.inf
+                rows, exact = self._exact_pivots_in_cells(
+                    cells, matters, bracket.lambda_upper_bound
+                )
+                cells.min_pivot[matters] = np.inf
                 upper[rows] = lower[rows] = np.minimum(upper[rows], exact)
                 # Cells that were not evaluated may still give these draws a lower pivot.
-                rest = np.isin(cells.draw, rows, kind="table") & (cells.least < upper[cells.draw])
-                np.minimum.at(lower, cells.draw[rest], cells.least[rest])
-        return bracket.ceiling
+                unevaluated = np.isin(cells.draw, rows, kind="table") & (
+                    cells.min_pivot < upper[cells.draw]
+                )
+                np.minimum.at(lower, cells.draw[unevaluated], cells.min_pivot[unevaluated])
+        return bracket.lambda_upper_bound
 
-    def _evaluate(self, cells: Cells, chosen: Array, ceiling: float) -> tuple[Array, Array]:
-        """Return the draws of the chosen cells, and each one's least pivot under the ceiling.
+    def _exact_pivots_in_cells(
+        self, cells: CandidateCells, chosen: Array, lambda_upper_bound: float
+    ) -> tuple[Array, Array]:
+        """Return the draws that have `chosen` cells, and the exact least pivot of each there.
 
-        A cell gives its pivot by a p-value between its bin's lowest and its rank's threshold.
+        A pivot that is not under `lambda_upper_bound` may come back as infinite. A cell gives its
+        pivot by a p-value between its bin's lowest and its rank's threshold.
         """
         curves, draw = self._curves, cells.draw[chosen]
         rows, first = np.unique(draw, return_index=True)
         # Cells come by draw and then by bin, so a draw's first and last span all its others.
         last = np.append(first[1:], len(draw)) - 1
-        thresholds = np.concatenate([[0], _generous(curves, ceiling)])
+        thresholds = np.concatenate([[0], _thresholds_rounded_up(curves, lambda_upper_bound)])
         low = self._draws.bins.lowest[cells.bin[chosen][first]]
         high = thresholds[cells.rank[chosen][last]]
         pivots = np.full(len(rows), np.inf)
-        for owner, k, p in self._draws.between(self._columns, self._histogram, rows, low, high):
-            under = (k <= curves.k_max) & (p < thresholds.take(k, mode="clip"))
-            np.minimum.at(pivots, owner[under], curves.inverse(p[under], k[under]))
-            del owner, k, p, under  # or two batches would be held at once
+        for row_index, k, p in self._draws.exact_pvalues_between(
+            self._columns, self._histogram, rows, low, high
+        ):
+            is_under = (k <= curves.k_max) & (p < thresholds.take(k, mode="clip"))
+            np.minimum.at(pivots, row_index[is_under], curves.inverse(p[is_under], k[is_under]))
+            del row_index, k, p, is_under  # or two batches would be held at once
         return rows, pivots
 
 
-def _ranked(values: Array, below: int) -> float:
+def _order_statistic(values: Array, below: int) -> float:
+    """Return the (`below` + 1)-th smallest of the values."""
     return float(np.partition(values, below)[below])
 
 
-def _generous(curves: Curves, lambda_: float) -> Array:
+def _thresholds_rounded_up(curves: ThresholdCurves, lambda_: float) -> Array:
     """Return thresholds, rounded up, that lie above every p-value whose pivot is under λ."""
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
-    return curves.at_least(lambda_) * (1 + 1e-6) + 1e-300
+    return curves.upper_thresholds_at(lambda_) * (1 + 1e-6) + 1e-300
 
 
-def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -> float:
+def estimate_pivot_quantile(
+    curves: ThresholdCurves, histogram: Array, edges: Array, rank: int
+) -> float:
     """Estimate the pivots' order statistic of this `rank` from the histogram (draws × bins).
 
     Each draw's pivot is taken from one likely cell, with the p-value that `edges` gives its bin. If
@@ -219,19 +264,27 @@ def likely_quantile(curves: Curves, histogram: Array, edges: Array, rank: int) -
     """
     pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
     for _ in range(8):
-        bin_, k = kernels.screen.closest_cells(histogram, edges, _generous(curves, guess))
-        some = k > 0
-        pivots[some] = np.minimum(pivots[some], curves.inverse(edges[bin_[some]], k[some]))
-        found = _ranked(pivots, rank)
+        bin_, k = kernels.screen.closest_cells(
+            histogram, edges, _thresholds_rounded_up(curves, guess)
+        )
+        has_cell = k > 0
+        pivots[has_cell] = np.minimum(
+            pivots[has_cell], curves.inverse(edges[bin_[has_cell]], k[has_cell])
+        )
+        estimate = _order_statistic(pivots, rank)
         # The cells were chosen to suit the guess. Choose again if it was far too high.
-        if found > guess / 2 or found == 0:
+        if estimate > guess / 2 or estimate == 0:
             break
-        guess = found
-    return found
+        guess = estimate
+    return estimate
 
 
-def ranks_needed(curves: Curves, bins: Bins, lambda_: float) -> Array:
+def counts_needed_by_bin(curves: ThresholdCurves, bins: Bins, lambda_: float) -> Array:
     """Return, for each bin, how many p-values a draw needs up to there for a pivot under λ."""
-    under = np.searchsorted(_generous(curves, lambda_), bins.lowest, side="right")
+    n_thresholds_below = np.searchsorted(
+        _thresholds_rounded_up(curves, lambda_), bins.lowest, side="right"
+    )
     # A bin that starts above every threshold gets a count that no draw can reach.
-    return np.where(under < curves.k_max, under + 1, np.iinfo(np.int64).max)
+    return np.where(
+        n_thresholds_below < curves.k_max, n_thresholds_below + 1, np.iinfo(np.int64).max
+    )

@@ -1,8 +1,8 @@
-"""The draws of a test as fixed regions see them, for one calibration of them all.
+"""A test's null draws reduced over fixed regions, so that one calibration serves them all.
 
 The thresholds are the same in every region. So a draw's pivot depends only on q_k, the least k-th
-smallest p-value of any region. These q_k rise with k like sorted p-values, and `Pivots` takes them
-for such.
+smallest p-value of any region. These q_k rise with k like sorted p-values, and `Pivots` treats them
+as such.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,71 +12,92 @@ import numpy as np
 from posthoc import kernels
 from posthoc._parallel import in_order
 from posthoc._types import Array
-from posthoc.calibration._nulls import NullDraws, RankedDraws, Tails, ignore_progress
-from posthoc.calibration._tasks import Locate, Located
+from posthoc.calibration._nulls import NullDraws, RankedDraws, RankedPValues, ignore_progress
+from posthoc.calibration._tasks import Locate, LocatedPValues
 from posthoc.calibration._templates import REGIONAL_CEILING
 from posthoc.hypotheses import Regions
 
-_MAX_LOCATED = 1 << 21  # small p-values that one batch of draws is expected to hold
+_MAX_BATCH_PVALUES = 1 << 21  # small p-values that one batch of draws is expected to hold
 _MAX_BATCH_DRAWS = 1024  # which bounds the table that sorts a batch by draw and bin
 
 
 class RegionDraws(RankedDraws):
-    """The q_k of each draw, up to the ceiling of the regional thresholds.
+    """Null draws in which the k-th p-value is the least k-th smallest p-value of any region.
 
-    `regions` are over `n` hypotheses, and count on `n_jobs` threads.
+    Only values up to the ceiling of the regional thresholds count. The `regions` are over `n`
+    hypotheses, and are counted on `n_jobs` threads.
     """
 
     def __init__(self, draws: NullDraws, regions: Regions, n: int, n_jobs: int) -> None:
         self._draws, self._n_regions, self._n_jobs = draws, len(regions), n_jobs
-        self._holders = regions.inverted(n)
+        self._regions_by_hypothesis = regions.inverted(n)
         self.size, self.bins, self.seed = draws.size, draws.bins, draws.seed
-        self.ties, self.complete = draws.ties, draws.complete
+        self.n_ties_with_observed, self.is_whole_group = (
+            draws.n_ties_with_observed,
+            draws.is_whole_group,
+        )
         self._last_bin = int(np.searchsorted(self.bins.lowest, REGIONAL_CEILING)) - 1
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         """Return draws × bins: by how much each bin raises the largest count of any region."""
         total, width = np.zeros((self.size, len(self.bins.lowest)), np.int32), self._last_bin + 1
 
-        def count(batch: tuple[slice, Located]) -> slice:
+        def count_batch(batch: tuple[slice, LocatedPValues]) -> slice:
+            """Fill in the histogram of one batch of draws, and return its slice of the draws."""
             span, (draw, column, bin_) = batch
             cells = draw * np.int64(width) + bin_
             size = len(total[span]) * width
+            # Sort the entries by draw, and within a draw by bin.
             order = kernels.sets.counting_order(cells, size)[0]
-            marked = order[self._new_maxima(draw[order], column[order])]
+            marked = order[self._raises_largest_region_count(draw[order], column[order])]
             total[span, :width] = np.bincount(cells[marked], minlength=size).reshape(-1, width)
             return span
 
-        batches = self._batches(columns, np.arange(self.size), np.full(self.size, width - 1), False)
-        for span in in_order(count, batches, self._n_jobs):
+        batches = self._locate_in_batches(
+            columns, np.arange(self.size), np.full(self.size, width - 1), False
+        )
+        for span in in_order(count_batch, batches, self._n_jobs):
             before, after = (len(columns) * end // self.size for end in (span.start, span.stop))
             advance(after - before)
         return total
 
-    def between(
+    def exact_pvalues_between(
         self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
-    ) -> Iterator[Tails]:
+    ) -> Iterator[RankedPValues]:
         # A rank among the q_k depends on which hypotheses come first, so none can be passed over.
         last = np.searchsorted(self.bins.lowest, high, side="right") - 1
-        for span, (draw, column, p) in self._batches(columns, rows, last, True):
+        for span, (draw, column, p) in self._locate_in_batches(columns, rows, last, True):
             order = np.lexsort((p, draw))
             order = order[p[order] <= high[span][draw[order]]]
-            marked = order[self._new_maxima(draw[order], column[order])]
+            marked = order[self._raises_largest_region_count(draw[order], column[order])]
             draw = draw[marked]
+            # Number the entries from 1 within each draw.
             ranks = np.arange(1, len(draw) + 1) - np.searchsorted(draw, draw)
             yield draw + span.start, ranks, p[marked]
 
-    def _new_maxima(self, draw: Array, column: Array) -> Array:
-        return kernels.regions.new_maxima(draw, column, *self._holders, self._n_regions)
+    def _raises_largest_region_count(self, draw: Array, column: Array) -> Array:
+        """Return a mask of the entries that raise the largest count of any region in their draw.
 
-    def _batches(
+        The entries, a `draw` and a `column` each, must be sorted by draw and then by p-value or
+        bin.
+        """
+        return kernels.regions.new_maxima(
+            draw, column, *self._regions_by_hypothesis, self._n_regions
+        )
+
+    def _locate_in_batches(
         self, columns: Array, rows: Array, last: Array, exact: bool
-    ) -> Iterator[tuple[slice, Located]]:
-        """Yield runs of the `rows`, each with the regions' members in the bins up to `last`."""
-        columns = columns[self._holders.counts[columns] > 0]
+    ) -> Iterator[tuple[slice, LocatedPValues]]:
+        """Yield slices of `rows`, each with the regions' members that fall in bins up to `last`.
+
+        The members come as three arrays: the draw within the slice, the hypothesis, and the p-value
+        if `exact` or else the bin.
+        """
+        columns = columns[self._regions_by_hypothesis.counts[columns] > 0]
         last = np.minimum(last, self._last_bin).astype(np.uint16)
+        # Null p-values are about uniform, which tells how many small ones a draw will have.
         expected = max(self.bins.highest[self._last_bin] * len(columns), 1)
-        step = int(np.clip(_MAX_LOCATED / expected, 1, _MAX_BATCH_DRAWS))
+        step = int(np.clip(_MAX_BATCH_PVALUES / expected, 1, _MAX_BATCH_DRAWS))
         for start in range(0, len(rows), step):
             span = slice(start, min(start + step, len(rows)))
             parts = self._draws.locate(columns, Locate(rows[span], last[span], exact))

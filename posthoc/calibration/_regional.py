@@ -1,4 +1,4 @@
-"""Families of fixed regions, with caps from the data or from the user."""
+"""Families of fixed regions, whose limits ζ on true nulls come from the data or the user."""
 
 from __future__ import annotations
 
@@ -22,12 +22,20 @@ from posthoc._errors import InputError, warn
 from posthoc._inputs import PerRegion, PValues, RegionsLike, Seed
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.calibration._calibrated_regions import calibrate_regions
-from posthoc.calibration._caveats import correlated_neighbours, selected_regions
+from posthoc.calibration._calibrated_regions import calibrate_region_family
+from posthoc.calibration._caveats import (
+    warn_if_neighbours_correlate,
+    warn_if_regions_follow_ranking,
+)
 from posthoc.calibration._drawing import all_draws, check_test
 from posthoc.calibration._pivots import allowed_below
-from posthoc.calibration._solution import DrawOptions, too_few_draws
-from posthoc.calibration._zeta_rules import ZETA_RULES, RuleInput, ZetaFunction, custom_rule
+from posthoc.calibration._solution import DrawOptions, describe_too_few_draws
+from posthoc.calibration._zeta_rules import (
+    ZETA_RULES,
+    ZetaFunction,
+    ZetaRuleInput,
+    custom_zeta_rule,
+)
 from posthoc.families import (
     TIME_LIMIT,
     CalibratedRegionFamily,
@@ -38,13 +46,13 @@ from posthoc.families import (
     fixed_family,
     remade_by,
 )
-from posthoc.hypotheses import Hypotheses, Regions, aligned, as_regions, tested_hypotheses
+from posthoc.hypotheses import Hypotheses, Regions, aligned, hypotheses_for_method, resolve_regions
 from posthoc.stats import wording_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
-CALIBRATED = "calibrated"  # it takes all the regions together, so it is none of the `ZETA_RULES`
+CALIBRATED = "calibrated"  # this rule takes all regions together, so is not in `ZETA_RULES`
 
 
 def regional(
@@ -134,76 +142,98 @@ def regional(
     True
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
-    drawing = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
+    draw_options = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
     if not callable(zeta) and check_choice(zeta, "zeta", [*ZETA_RULES, CALIBRATED]) == CALIBRATED:
         if weights is not None or markov_t is not None:
             raise InputError("calibrated regions share one lambda, and take no weights or markov_t")
         test = check_test(p, option("zeta", CALIBRATED))
-        return calibrate_regions(test, *_laid_out(test, regions, True), alpha, drawing)
-    rule = custom_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]
-    hypotheses, laid = _laid_out(p, regions, rule.permutes)
-    nesting = Nesting.find(laid, hypotheses.n)
-    twin = _twins(laid) if nesting is None else nesting.twin
-    levels = _levels(alpha, twin, _in_region_order(weights, laid, "weights"))
+        return calibrate_region_family(
+            test, *_check_pvalues_and_regions(test, regions, True), alpha, draw_options
+        )
+    rule = custom_zeta_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]
+    hypotheses, checked_regions = _check_pvalues_and_regions(p, regions, rule.permutes)
+    nesting = Nesting.find(checked_regions, hypotheses.n)
+    first_equal = _first_equal_region_indices(checked_regions) if nesting is None else nesting.twin
+    levels = _split_alpha_among_regions(
+        alpha, first_equal, _align_with_regions(weights, checked_regions, "weights")
+    )
     used = np.flatnonzero(levels)
-    given = RuleInput(hypotheses.p, levels[used], markov_t)
+    rule_input = ZetaRuleInput(hypotheses.p, levels[used], markov_t)
     method = f"the {rule.title} rule on {len(used):,} regions"
     if rule.assumption is None:
         test = check_test(p, option("zeta", str(zeta)))
-        draws, *others = all_draws(test, n_permutations, permutations, rng, n_jobs, client)
-        if allowed_below(levels.max(), draws.size) < draws.ties:
-            warn(too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
-        given = replace(given, draws=(draws, *others))
+        draws, *other_draws = all_draws(test, n_permutations, permutations, rng, n_jobs, client)
+        if allowed_below(levels.max(), draws.size) < draws.n_ties_with_observed:
+            warn(describe_too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
+        rule_input = replace(rule_input, draws=(draws, *other_draws))
         assumption = wording_of(test)[1]
         guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, way="drawn")
     elif rule.needs_independence:
         guarantee = Guarantee(alpha, method, rule.assumption, way="independent")
     else:
         guarantee = Guarantee(alpha, method, rule.assumption)
-    zetas = _zetas_by(rule.prepare(given), laid, twin, levels)
-    caveats = selected_regions(hypotheses, laid, zetas)
+    zetas = _apply_zeta_rule(rule.prepare(rule_input), checked_regions, first_equal, levels)
+    caveats = warn_if_regions_follow_ranking(hypotheses, checked_regions, zetas)
     if rule.needs_independence:
-        caveats += correlated_neighbours(hypotheses, f"the {rule.title} rule", laid)
+        caveats += warn_if_neighbours_correlate(
+            hypotheses, f"the {rule.title} rule", checked_regions
+        )
     hypotheses = hypotheses.with_caveats(*caveats)
-    family = fixed_family(hypotheses, guarantee, laid, zetas, nesting, time_limit)
+    family = fixed_family(hypotheses, guarantee, checked_regions, zetas, nesting, time_limit)
     if callable(zeta) or rule.permutes:  # a family keeps neither the user's function nor the draws
         return family
 
-    def remake(level: float) -> ThresholdFamily | FixedFamily:
+    def family_at_level(level: float) -> ThresholdFamily | FixedFamily:
+        """Return the family at another level, with each region's share of it unchanged."""
         scaled = levels / alpha * level
-        again = _zetas_by(rule.prepare(replace(given, levels=scaled[used])), laid, twin, scaled)
-        made = replace(guarantee, alpha=level)
-        return fixed_family(hypotheses, made, laid, again, nesting, time_limit)
+        level_zetas = _apply_zeta_rule(
+            rule.prepare(replace(rule_input, levels=scaled[used])),
+            checked_regions,
+            first_equal,
+            scaled,
+        )
+        level_guarantee = replace(guarantee, alpha=level)
+        return fixed_family(
+            hypotheses, level_guarantee, checked_regions, level_zetas, nesting, time_limit
+        )
 
-    return remade_by(remake, family)
+    return remade_by(family_at_level, family)
 
 
-def _laid_out(p: PValues, regions: RegionsLike, permutes: bool) -> tuple[Hypotheses, Regions]:
-    """Check the p-values and the regions, and return the regions as positions among them."""
-    hypotheses = tested_hypotheses(p, "permutation" if permutes else "alone")
+def _check_pvalues_and_regions(
+    p: PValues, regions: RegionsLike, permutes: bool
+) -> tuple[Hypotheses, Regions]:
+    """Check the p-values and regions, and return the hypotheses and the regions as positions."""
+    hypotheses = hypotheses_for_method(p, "permutation" if permutes else "alone")
     if any(caveat.scope == "regions" for caveat in hypotheses.caveats):
         raise InputError(
             f"fixed regions cannot be used with {option('n_tests')}: the absent tests have no "
             "place, so the regions would hold only the hits. Use the full table, or no regions"
         )
-    return hypotheses, as_regions(regions, hypotheses, lenient=True)
+    return hypotheses, resolve_regions(regions, hypotheses, lenient=True)
 
 
-def _zetas_by(rule: ZetaFunction, regions: Regions, twin: Array, levels: Array) -> Array:
-    """Return each region's ζ. A region at level 0 gets its size, or the ζ of its twin."""
+def _apply_zeta_rule(
+    rule: ZetaFunction, regions: Regions, first_equal: Array, levels: Array
+) -> Array:
+    """Return each region's bound ζ on its true nulls, by the `rule` at the region's level.
+
+    A region that repeats another gets the ζ of that one, `first_equal[k]`. Any other region at
+    level 0 gets its size.
+    """
     zetas, used = regions.sizes, np.flatnonzero(levels)
     zetas[used] = [rule(regions[k], levels[k]) for k in used.tolist()]
-    return np.where(twin < 0, 0, zetas[twin])
+    return np.where(first_equal < 0, 0, zetas[first_equal])
 
 
-def _twins(regions: Regions) -> Array:
+def _first_equal_region_indices(regions: Regions) -> Array:
     """Return, for each region, the number of the first that equals it, or -1 if it is empty."""
     first: dict[bytes, int] = {b"": -1}
     keys = (np.sort(regions[k]).tobytes() for k in range(len(regions)))
     return np.array([first.setdefault(key, k) for k, key in enumerate(keys)])
 
 
-def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
+def _align_with_regions(values: Any, regions: Regions, argument: str) -> Any:
     """Return one value for each region, in their order. Named values are matched by name."""
     if regions.names is None:
         return aligned(values, None, argument, "regions")
@@ -212,11 +242,21 @@ def _in_region_order(values: Any, regions: Regions, argument: str) -> Any:
     return aligned(values, pd.Index(regions.names, tupleize_cols=False), argument, "regions")
 
 
-def _levels(alpha: float, twin: Array, weights: PerRegion | None) -> Array:
-    """Share α among the regions by weight. One that is empty or repeats another gets level 0."""
-    given = np.ones(len(twin)) if weights is None else check_weights(weights, len(twin), "region")
-    shares = np.zeros(len(twin))
-    np.maximum.at(shares, twin[twin >= 0], given[twin >= 0])
+def _split_alpha_among_regions(
+    alpha: float, first_equal: Array, weights: PerRegion | None
+) -> Array:
+    """Return each region's level: its share of α by weight, or 0 if it is empty or a repeat.
+
+    `first_equal` gives the first region that equals each one, or -1 for an empty one.
+    """
+    region_weights = (
+        np.ones(len(first_equal))
+        if weights is None
+        else check_weights(weights, len(first_equal), "region")
+    )
+    shares = np.zeros(len(first_equal))
+    # Of equal regions, the first takes the largest of their weights.
+    np.maximum.at(shares, first_equal[first_equal >= 0], region_weights[first_equal >= 0])
     if not shares.any():
         raise InputError("regions holds no region with a tested hypothesis and a positive weight")
     return alpha * shares / shares.sum()
@@ -267,21 +307,34 @@ def reference_family(
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
     if isinstance(hypotheses, str) or not isinstance(hypotheses, Sized):
-        known = Hypotheses(check_count(hypotheses, "hypotheses"))
+        all_hypotheses = Hypotheses(check_count(hypotheses, "hypotheses"))
     else:
-        known = Hypotheses(len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False))
+        all_hypotheses = Hypotheses(
+            len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False)
+        )
     if pvalues is not None:
-        ranked = tested_hypotheses(aligned(pvalues, known.labels, "pvalues"), None)
-        if ranked.n != known.n:
-            raise InputError(f"pvalues has {ranked.n:,} entries for {known.n:,} hypotheses")
-        known = replace(ranked, labels=known.labels)
-    laid = as_regions(regions, known, lenient=False)
-    caps = check_whole_numbers(_in_region_order(zetas, laid, "zetas"), "zetas")
-    if caps.shape != (len(laid),):
-        raise InputError(f"zetas needs one value for each region ({len(laid)}); got {caps.shape}")
+        ranked = hypotheses_for_method(aligned(pvalues, all_hypotheses.labels, "pvalues"), None)
+        if ranked.n != all_hypotheses.n:
+            raise InputError(
+                f"pvalues has {ranked.n:,} entries for {all_hypotheses.n:,} hypotheses"
+            )
+        all_hypotheses = replace(ranked, labels=all_hypotheses.labels)
+    checked_regions = resolve_regions(regions, all_hypotheses, lenient=False)
+    caps = check_whole_numbers(_align_with_regions(zetas, checked_regions, "zetas"), "zetas")
+    if caps.shape != (len(checked_regions),):
+        raise InputError(
+            f"zetas needs one value for each region ({len(checked_regions)}); got {caps.shape}"
+        )
     guarantee = Guarantee(
         alpha,
-        f"{len(laid):,} regions with given caps",
+        f"{len(checked_regions):,} regions with given caps",
         "the given caps all hold together at this level, which whoever made them vouches for",
     )
-    return fixed_family(known, guarantee, laid, caps, Nesting.find(laid, known.n), time_limit)
+    return fixed_family(
+        all_hypotheses,
+        guarantee,
+        checked_regions,
+        caps,
+        Nesting.find(checked_regions, all_hypotheses.n),
+        time_limit,
+    )

@@ -1,4 +1,4 @@
-"""λ and its thresholds for a test, under every kind of draw that the test needs."""
+"""Finding λ and its thresholds for a test, under every kind of draw that the test needs."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,8 +16,8 @@ from posthoc.calibration._drawing import all_draws
 from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import allowed_below
 from posthoc.calibration._region_draws import RegionDraws
-from posthoc.calibration._step_down import Solver
-from posthoc.calibration._templates import Curves
+from posthoc.calibration._step_down import LambdaSolver
+from posthoc.calibration._templates import ThresholdCurves
 from posthoc.families import ThresholdsByLevel
 from posthoc.hypotheses import Regions, hypotheses_from
 from posthoc.stats import TestResult
@@ -25,7 +25,7 @@ from posthoc.stats import TestResult
 if TYPE_CHECKING:
     from distributed import Client
 
-_FEW_SAMPLES = (
+_FEW_SAMPLES_REMEDY = (
     f"more samples, or a moderated linear model ({option('moderate', 'capped')}) whose p-values "
     f"go to the Simes inequality ({option('method', 'simes')} with "
     f"{option('template', 'balanced')})"
@@ -45,77 +45,90 @@ class DrawOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class CalibrationSolution:
     """The result of a calibration: λ, its thresholds, and the draws that they came from."""
 
     lambda_: float
     thresholds: Array
-    other_levels: ThresholdsByLevel
+    other_levels: ThresholdsByLevel  # thresholds at the levels that estimates use
     seed: int | None
-    size: int  # the number of draws
-    too_few: str | None  # why these allow no discovery, if they do not
+    n_draws: int
+    too_few_draws_message: str | None  # a warning, if the draws are too few for any discovery
 
 
-def solve(
+def calibrate_thresholds(
     test: TestResult,
     alpha: float,
-    curves: Curves,
-    drawing: DrawOptions,
+    curves: ThresholdCurves,
+    draw_options: DrawOptions,
     *,
     step_down: bool = False,
     of_errors: bool = False,
-    parts: int = 1,
+    n_splits: int = 1,
     regions: Regions | None = None,
-) -> Solution:
-    """Find λ and its thresholds at the level `alpha` / `parts`.
+) -> CalibrationSolution:
+    """Find λ and its thresholds at the level `alpha` / `n_splits`.
 
     With `of_errors`, the draws are of the data less their fitted effects. With `regions`, the
     thresholds are to hold inside each of those, and not among all hypotheses.
 
     A weighted test may be both permuted and flipped. The smaller λ then holds if either does.
     """
-    hypotheses, found = hypotheses_from(test), []
-    title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / parts
-    chosen = drawing.n_permutations, drawing.permutations, drawing.rng
-    for drawn in all_draws(test, *chosen, drawing.n_jobs, drawing.client, of_errors=of_errors):
-        draws: RankedDraws = drawn
+    hypotheses, solutions = hypotheses_from(test), []
+    title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / n_splits
+    draw_arguments = draw_options.n_permutations, draw_options.permutations, draw_options.rng
+    for test_draws in all_draws(
+        test, *draw_arguments, draw_options.n_jobs, draw_options.client, of_errors=of_errors
+    ):
+        draws: RankedDraws = test_draws
         if regions is not None:
-            draws = RegionDraws(drawn, regions, hypotheses.n, count_jobs(drawing.n_jobs))
-        with progress_bar(title, hypotheses.m, drawing.progress) as advance:
-            solver = Solver(draws, curves, hypotheses.p, step_down, advance)
-            lambda_, thresholds = solver.solve(below := allowed_below(level, draws.size))
+            draws = RegionDraws(test_draws, regions, hypotheses.n, count_jobs(draw_options.n_jobs))
+        with progress_bar(title, hypotheses.m, draw_options.progress) as advance:
+            solver = LambdaSolver(draws, curves, hypotheses.p, step_down, advance)
+            lambda_, thresholds = solver.find_lambda_and_thresholds(
+                below := allowed_below(level, draws.size)
+            )
         # If more draws must tie with the data than may lie under λ, nothing can be discovered.
-        too_few = too_few_draws(draws, level) if below < draws.ties else None
-        other_levels = solver.other_levels(alpha, parts)
-        found.append(Solution(lambda_, thresholds, other_levels, draws.seed, draws.size, too_few))
-    least = min(found, key=lambda own: own.lambda_)
+        too_few_draws_message = (
+            describe_too_few_draws(draws, level) if below < draws.n_ties_with_observed else None
+        )
+        other_levels = solver.thresholds_at_estimate_levels(alpha, n_splits)
+        solutions.append(
+            CalibrationSolution(
+                lambda_, thresholds, other_levels, draws.seed, draws.size, too_few_draws_message
+            )
+        )
+    strictest = min(solutions, key=lambda solution: solution.lambda_)
     # At the other levels too, each threshold is the least over the kinds of draw.
-    levels = {
-        level: np.min([own.other_levels.by_level[level] for own in found], axis=0)
-        for level in least.other_levels.by_level
+    by_level = {
+        level: np.min([solution.other_levels.by_level[level] for solution in solutions], axis=0)
+        for level in strictest.other_levels.by_level
     }
     return replace(
-        least,
-        other_levels=replace(least.other_levels, by_level=levels),
-        seed=next((own.seed for own in found if own.seed is not None), None),
-        size=found[0].size,
-        too_few=found[0].too_few,
+        strictest,
+        other_levels=replace(strictest.other_levels, by_level=by_level),
+        seed=next((solution.seed for solution in solutions if solution.seed is not None), None),
+        n_draws=solutions[0].n_draws,
+        too_few_draws_message=solutions[0].too_few_draws_message,
     )
 
 
-def too_few_draws(draws: RankedDraws, level: float, name: str = "alpha") -> str:
+def describe_too_few_draws(draws: RankedDraws, level: float, name: str = "alpha") -> str:
     """Return a warning that the draws allow no discovery, with the least level that would."""
     # Round up to six decimals, so that the level named is not too low.
-    least = math.ceil(draws.ties / draws.size * 1e6 - 1e-6) / 1e6
-    if draws.complete:
+    min_level = math.ceil(draws.n_ties_with_observed / draws.size * 1e6 - 1e-6) / 1e6
+    if draws.is_whole_group:
         cause = f"this design has only {draws.size:,} distinct permutations"
     else:
         cause = f"there are only {draws.size:,} permutations"
-    remedy = _FEW_SAMPLES if draws.complete else "more permutations"
-    smallest = (
-        f"the smallest {name} that could work is {least:g}" if least < 1 else "no level works"
+    remedy = _FEW_SAMPLES_REMEDY if draws.is_whole_group else "more permutations"
+    min_level_phrase = (
+        f"the smallest {name} that could work is {min_level:g}"
+        if min_level < 1
+        else "no level works"
     )
     return (
         f"no discovery is possible at {name} = {level:g}, whatever the data: {cause}, of which "
-        f"{draws.ties:,} must give the observed p-values; {smallest}. Otherwise it takes {remedy}"
+        f"{draws.n_ties_with_observed:,} must give the observed p-values; {min_level_phrase}. "
+        f"Otherwise it takes {remedy}"
     )

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from posthoc._checks import seed_from
 from posthoc._errors import warn
-from posthoc.calibration._solution import DrawOptions, Solution, solve
-from posthoc.calibration._templates import Curves, Template
+from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
+from posthoc.calibration._templates import Template, ThresholdCurves
 from posthoc.families import Guarantee
 from posthoc.hypotheses import Hypotheses, hypotheses_from, parts_of
 from posthoc.stats import Joint, TestResult, joint_wording, null_of
@@ -21,48 +21,64 @@ def contrasts_alone(test: TestResult) -> tuple[TestResult, ...]:
     return null.alone if isinstance(null := null_of(test), Joint) else ()
 
 
-def solve_each(
+def calibrate_each_contrast(
     test: TestResult,
     hypotheses: Hypotheses,
     alpha: float,
     template: str | Template,
     k_max: int | None,
-    drawing: DrawOptions,
+    draw_options: DrawOptions,
     *,
     step_down: bool = False,
     of_errors: bool = False,
-) -> Iterator[tuple[Hypotheses, Curves, Solution]]:
+) -> Iterator[tuple[Hypotheses, ThresholdCurves, CalibrationSolution]]:
     """Calibrate each of c contrasts at α/c, and yield its hypotheses, curves and solution.
 
     Every contrast gets the same seed, so its result equals that of calibrating it alone.
     """
-    tests, drawing = contrasts_alone(test), replace(drawing, rng=seed_from(drawing.rng))
-    for (name, part), alone in zip(parts_of(hypotheses).items(), tests, strict=True):
-        curves = Curves.of(template, part.m, k_max)
-        steps = step_down and hypotheses_from(alone).origin.test != "bootstrap"
-        found = solve(
-            alone, alpha, curves, drawing, step_down=steps, of_errors=of_errors, parts=len(tests)
+    tests, draw_options = (
+        contrasts_alone(test),
+        replace(draw_options, rng=seed_from(draw_options.rng)),
+    )
+    for (name, part), contrast_test in zip(parts_of(hypotheses).items(), tests, strict=True):
+        curves = ThresholdCurves.from_template(template, part.m, k_max)
+        steps_down = step_down and hypotheses_from(contrast_test).origin.test != "bootstrap"
+        solution = calibrate_thresholds(
+            contrast_test,
+            alpha,
+            curves,
+            draw_options,
+            step_down=steps_down,
+            of_errors=of_errors,
+            n_splits=len(tests),
         )
-        if found.too_few:
-            warn(f"for the contrast {name!r}, {found.too_few}")
-        yield part, curves, found
+        if solution.too_few_draws_message:
+            warn(f"for the contrast {name!r}, {solution.too_few_draws_message}")
+        yield part, curves, solution
 
 
 def split_guarantee(
-    test: TestResult, alpha: float, start: str, solutions: list[Solution]
+    test: TestResult, alpha: float, method_prefix: str, solutions: list[CalibrationSolution]
 ) -> Guarantee:
     """Return the joint guarantee of contrasts that were calibrated separately.
 
-    `start` is the beginning of the method's description, up to the name of the test.
+    `method_prefix` is the beginning of the method's description, up to the name of the test.
     """
     name, assumption = joint_wording(contrasts_alone(test))
-    method = f"{start} on the {name}, with each of the {len(solutions)} contrasts calibrated alone "
-    method += f"at alpha/{len(solutions)}"
-    seed = next((own.seed for own in solutions if own.seed is not None), None)
-    size = max(own.size for own in solutions)
+    method = f"{method_prefix} on the {name}, with each of the {len(solutions)} contrasts "
+    method += f"calibrated alone at alpha/{len(solutions)}"
+    seed = next((solution.seed for solution in solutions if solution.seed is not None), None)
+    size = max(solution.n_draws for solution in solutions)
     return Guarantee(alpha, method, assumption, seed, size, way="drawn")
 
 
-def of_part(whole: Guarantee, hypotheses: Hypotheses, found: Solution) -> Guarantee:
+def guarantee_for_contrast(
+    joint_guarantee: Guarantee, hypotheses: Hypotheses, solution: CalibrationSolution
+) -> Guarantee:
     """Return the joint guarantee with the λ and the number of draws of one contrast."""
-    return replace(whole, lambda_=found.lambda_, n_permutations=found.size, among=hypotheses.m)
+    return replace(
+        joint_guarantee,
+        lambda_=solution.lambda_,
+        n_permutations=solution.n_draws,
+        among=hypotheses.m,
+    )

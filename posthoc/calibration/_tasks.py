@@ -1,4 +1,8 @@
-"""The passes over the data. Threads and cluster workers both run exactly these."""
+"""The passes over the data matrix under the null draws, which threads and Dask workers run.
+
+A `Screen` places each p-value in a bin cheaply, and computes exact ones on request. A tile is a
+block of the matrix's columns, which are hypotheses.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,31 +15,34 @@ from posthoc._types import Array
 from posthoc.samples import Matrix
 from posthoc.stats import Screen
 
-_BATCH_SCORES = 1 << 18  # that are screened at once, so that they stay in cache
-_BATCH_DRAWN = 1 << 21  # draws × samples, which a screen may have to make for each batch
+_BATCH_SCORES = 1 << 18  # scores that are screened at once, few enough to stay in cache
+_BATCH_DRAW_ENTRIES = 1 << 21  # draws × samples, which a screen may have to make for a batch
 
 
 class Task(Protocol):
-    """A pass over some tiles of columns. `matrix` starts at the column `start` of the study."""
+    """A computation over blocks of columns (`tiles`) of the data, under the null draws.
+
+    `matrix` may be a part of the study's data, which begins at its column `start`.
+    """
 
     def __call__(
         self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
     ) -> Any: ...
 
 
-def _batches(size: int, width: int, n: int) -> list[slice]:
+def _split_draws_into_batches(size: int, width: int, n: int) -> list[slice]:
     """Split `size` draws into batches, for a tile of `width` columns and `n` samples.
 
     With many samples the batches are larger, or the matrix product would be inefficient.
     """
     step = max(_BATCH_SCORES // width, min(n // 2, 512), 1)
-    step = min(step, max(_BATCH_DRAWN // n, 64))
+    step = min(step, max(_BATCH_DRAW_ENTRIES // n, 64))
     return [slice(at, at + step) for at in range(0, size, step)]
 
 
 @dataclass(frozen=True)
-class Count:
-    """The histogram of each draw's screened p-values."""
+class HistogramTask:
+    """A pass that counts each draw's p-values by bin, and returns draws × bins."""
 
     n_bins: int
 
@@ -45,20 +52,23 @@ class Count:
         histogram = np.zeros((screen.n_draws, self.n_bins), np.int32)
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
-            for rows in _batches(screen.n_draws, len(columns), matrix.shape[0]):
+            for rows in _split_draws_into_batches(screen.n_draws, len(columns), matrix.shape[0]):
                 kernels.screen.count(screen.screen(tile, rows), histogram[rows])
             del tile  # before the next is made
         return histogram
 
 
-# For each p-value found, its place i in the task's rows; the p-values; and for each row, how many
-# were passed over because their bins come before its first.
-Found: TypeAlias = tuple[Array, Array, Array]
+# Three arrays: the index i of each p-value's draw in the task's `rows`; the p-values; and for each
+# draw, how many p-values were skipped because their bins come before `first[i]`.
+CollectedPValues: TypeAlias = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Collect:
-    """The exact p-values of draw `rows[i]` in bin 0, and in its bins `first[i]` to `last[i]`."""
+class CollectPValuesTask:
+    """A pass that computes the exact p-values of draw `rows[i]` in bins `first[i]` to `last[i]`.
+
+    Those in bin 0 come too, since that bin can hold p-values of any size.
+    """
 
     rows: Array
     first: Array
@@ -66,29 +76,30 @@ class Collect:
 
     def __call__(
         self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
-    ) -> Found:
-        owners, values = [np.empty(0, np.int64)], [np.empty(0)]
+    ) -> CollectedPValues:
+        row_indices, values = [np.empty(0, np.int64)], [np.empty(0)]
         skipped = np.zeros(len(self.rows), np.int64)
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
-            for batch in _batches(len(self.rows), len(columns), matrix.shape[0]):
+            for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows, window = self.rows[batch], (self.first[batch], self.last[batch])
                 i, j = kernels.screen.within(screen.screen(tile, rows), *window, skipped[batch])
-                owners.append(i + batch.start)
+                row_indices.append(i + batch.start)
                 values.append(screen.exact(tile, rows[i], j)[1])
             del tile
-        return np.concatenate(owners), np.concatenate(values), skipped
+        return np.concatenate(row_indices), np.concatenate(values), skipped
 
 
-# For each small p-value found: its place in the task's rows, its column, and its bin or its value.
-Located: TypeAlias = tuple[Array, Array, Array]
+# For each small p-value: its draw's index in the task's `rows`, its column, and its bin or value.
+LocatedPValues: TypeAlias = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Locate:
-    """The hypotheses in the bins up to `last[i]` of draw `rows[i]`.
+    """A pass that finds the hypotheses whose p-values in draw `rows[i]` are in bins to `last[i]`.
 
-    They come with their bins, or if `exact` with their p-values, or `as_statistic` with that.
+    Each comes with its test statistic if `as_statistic`, or else with its p-value if `exact`, or
+    else with its bin.
     """
 
     rows: Array
@@ -98,11 +109,11 @@ class Locate:
 
     def __call__(
         self, screen: Screen, matrix: Matrix, tiles: Iterable[Array], start: int = 0
-    ) -> list[Located]:
-        found = []
+    ) -> list[LocatedPValues]:
+        located = []
         for columns in tiles:
             tile = screen.prepare(matrix.read(columns))
-            for batch in _batches(len(self.rows), len(columns), matrix.shape[0]):
+            for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows = self.rows[batch]
                 i, j, bins = kernels.screen.up_to(screen.screen(tile, rows), self.last[batch])
                 values = bins
@@ -110,6 +121,6 @@ class Locate:
                     values = screen.statistics(tile, rows[i], j.astype(np.int64))
                 elif self.exact:
                     values = screen.exact(tile, rows[i], j.astype(np.int64))[1]
-                found.append((i + batch.start, (columns + start).astype(np.int32)[j], values))
+                located.append((i + batch.start, (columns + start).astype(np.int32)[j], values))
             del tile
-        return found
+        return located

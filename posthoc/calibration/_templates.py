@@ -66,9 +66,10 @@ class ShiftedTemplate:
 
 
 class _BalancedTemplate:
-    """t_k(λ) = λk³/(m(k + 3)²): about λ(k − 6)/m for large k, and λ/(16m) at k = 1.
+    """The template t_k(λ) = λk³/(m(k + 3)²): about λ(k − 6)/m for large k, and λ/(16m) at k = 1.
 
-    The linear template spends most of α on k = 1, and the shifted one certifies no small set.
+    It lies between the linear template, which spends most of α on k = 1, and the shifted one, which
+    certifies no small set.
     """
 
     def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
@@ -82,7 +83,7 @@ class _BalancedTemplate:
 
 
 class RegionalTemplate:
-    """t_k(λ) = min(0.05, λk³/(500(k + 10)²)), inside a region of any size.
+    """The template t_k(λ) = min(0.05, λk³/(500(k + 10)²)), for use inside a region of any size.
 
     The constants were chosen on eleven real contrasts, and did as well on eight others.
     """
@@ -95,7 +96,10 @@ class RegionalTemplate:
 
 
 class _BetaTemplate:
-    """t_k(λ) is the λ-quantile of the k-th smallest of m independent uniform p-values."""
+    """The template whose t_k(λ) is the λ-quantile of the k-th smallest of m uniform p-values.
+
+    Those are taken to be independent.
+    """
 
     def thresholds(self, lambda_: float, k: Array, m: int) -> Array:
         if lambda_ < 1e-290:  # λ has lost its precision to underflow
@@ -105,6 +109,7 @@ class _BetaTemplate:
         # The library's inverse can fail far in the tail; bisection on the logarithm cannot.
         wrong = ~np.isclose(self.inverse(t, k, m), lambda_, rtol=1e-9, atol=0)
         if wrong.any():
+            # exp(−745) is about the smallest positive float.
             low, high = np.full(wrong.sum(), -745.0), np.zeros(wrong.sum())
             for _ in range(60):
                 middle = (low + high) / 2
@@ -114,19 +119,21 @@ class _BetaTemplate:
         return t
 
     def inverse(self, p: Array, k: Array, m: int) -> Array:
-        found = special.betainc(k, m - k + 1, p)
+        lambdas = special.betainc(k, m - k + 1, p)
         # For the last few ranks, SciPy sums binomial terms from p^k up. That power underflows long
         # before the sum does, so the far tail is summed again on the log scale.
-        again = (found < _FAR_TAIL) & (m - k < _LAST_RANKS) & (p > 0)
-        if again.any():
-            found[again] = _binomial_tail(k[again], m, p[again])
-        return found
+        needs_log_scale = (lambdas < _FAR_TAIL) & (m - k < _LAST_RANKS) & (p > 0)
+        if needs_log_scale.any():
+            lambdas[needs_log_scale] = _binomial_upper_tail(
+                k[needs_log_scale], m, p[needs_log_scale]
+            )
+        return lambdas
 
     def __str__(self) -> str:
         return "Beta template"
 
 
-def _binomial_tail(k: Array, m: int, p: Array) -> Array:
+def _binomial_upper_tail(k: Array, m: int, p: Array) -> Array:
     """Return P(Binomial(m, p) ≥ k) for each pair of `k` and `p`, where m − k < `_LAST_RANKS`."""
     failures = np.arange(min(_LAST_RANKS, m))
     log_choose = np.append(0, np.cumsum(np.log((m - failures[:-1]) / failures[1:])))
@@ -170,10 +177,12 @@ class LearnedTemplate:
 
 
 def pack_template(template: LearnedTemplate) -> Packed:
+    """Return the metadata and the arrays under which a learned template is saved."""
     return {"kind": "template", "m": template._m}, {"curves": template._curves}  # noqa: SLF001
 
 
 def unpack_template(meta: Meta, members: Members) -> LearnedTemplate:
+    """Rebuild a learned template from the metadata and arrays of a saved file, and check it."""
     curves = members.array("curves", np.float64, (None, None))
     check(curves.size and ((curves >= 0) & (curves <= 1)).all(), "the template")
     return LearnedTemplate(curves, int(meta["m"]))
@@ -187,44 +196,50 @@ NAMED_TEMPLATES: dict[str, Template] = {
 
 
 @dataclass(frozen=True)
-class Curves:
-    """A template fixed to m hypotheses and the ranks 1…k_max."""
+class ThresholdCurves:
+    """A template's thresholds as a function of λ, for m hypotheses and the ranks 1…k_max."""
 
     template: Template
     m: int
     k_max: int
 
     @classmethod
-    def of(cls, template: str | Template, m: int, k_max: int | None) -> Curves:
+    def from_template(cls, template: str | Template, m: int, k_max: int | None) -> ThresholdCurves:
+        """Check a template, or look it up by name, and fix it to m hypotheses and `k_max` ranks.
+
+        If `k_max` is None, all the ranks that the template has are used, up to m.
+        """
         if not isinstance(template, Template):
             template = NAMED_TEMPLATES[check_choice(template, "template", NAMED_TEMPLATES)]
-        most = min(m, getattr(template, "k_max", m))
-        k_max = most if k_max is None else min(check_count(k_max, "k_max"), m)
-        if k_max > most:
-            raise InputError(f"k_max is {k_max}, but the template has only {most} ranks")
+        available_ranks = min(m, getattr(template, "k_max", m))
+        k_max = available_ranks if k_max is None else min(check_count(k_max, "k_max"), m)
+        if k_max > available_ranks:
+            raise InputError(f"k_max is {k_max}, but the template has only {available_ranks} ranks")
         if isinstance(template, ShiftedTemplate) and template.delta >= k_max:
             raise InputError(f"delta must be less than k_max and m, {k_max}; got {template.delta}")
         return cls(template, m, k_max)
 
-    def at(self, lambda_: float) -> Array:
-        return self._at(lambda_, np.arange(1, self.k_max + 1))
+    def thresholds_at(self, lambda_: float) -> Array:
+        """Return t_k(λ) for k = 1…k_max."""
+        return self._evaluate_template(lambda_, np.arange(1, self.k_max + 1))
 
-    def at_least(self, lambda_: float) -> Array:
-        """Return thresholds no lower than those of `at`, from far fewer template evaluations."""
+    def upper_thresholds_at(self, lambda_: float) -> Array:
+        """Return an upper bound on each t_k(λ), from far fewer evaluations of the template."""
         ranks = self.sparse_ranks
-        return np.repeat(self._at(lambda_, ranks), np.diff(ranks, prepend=0))
+        # Each rank takes the threshold of the next rank on the grid.
+        return np.repeat(self._evaluate_template(lambda_, ranks), np.diff(ranks, prepend=0))
 
-    def sparse(self, lambda_: float) -> Array:
+    def thresholds_at_sparse_ranks(self, lambda_: float) -> Array:
         """Return the thresholds at `sparse_ranks`."""
-        return self._at(lambda_, self.sparse_ranks)
+        return self._evaluate_template(lambda_, self.sparse_ranks)
 
     @cached_property
     def sparse_ranks(self) -> Array:
-        """Ranks up to k_max, each under 1% above the last."""
+        """A geometric grid of ranks from 1 to k_max, in steps of under 1% before rounding."""
         steps = np.geomspace(1, self.k_max, 2 + int(128 * np.log(self.k_max)))
         return np.unique(steps.round().astype(int))
 
-    def _at(self, lambda_: float, ranks: Array) -> Array:
+    def _evaluate_template(self, lambda_: float, ranks: Array) -> Array:
         """Return the template's thresholds at these ranks, checked and made non-decreasing."""
         t = np.array(self.template.thresholds(lambda_, ranks, self.m), dtype=float)
         if t.shape != ranks.shape or not (t >= 0).all() or (t[1:] < t[:-1] * (1 - 1e-9)).any():
@@ -232,15 +247,17 @@ class Curves:
                 "template.thresholds must give a threshold, 0 or more, for each rank, and must "
                 f"not decrease with the rank; at lambda = {lambda_:g} it does not"
             )
+        # Remove any dip left by rounding, by lowering the thresholds before it.
         return np.minimum.accumulate(t[::-1])[::-1].copy()
 
     def inverse(self, p: Array, k: Array) -> Array:
-        found = np.asarray(self.template.inverse(p, k, self.m), dtype=float)
-        if found.shape != p.shape or not (found >= 0).all():
+        """Return the largest λ with t_k(λ) ≤ p, for each pair of `p` and `k`."""
+        lambdas = np.asarray(self.template.inverse(p, k, self.m), dtype=float)
+        if lambdas.shape != p.shape or not (lambdas >= 0).all():
             raise InputError("template.inverse must give a number, 0 or more, for each p-value")
-        return found
+        return lambdas
 
     def __str__(self) -> str:
-        own = type(self.template).__module__ == __name__
-        name = str(self.template) if own else f"template {type(self.template).__name__}"
+        is_built_in = type(self.template).__module__ == __name__
+        name = str(self.template) if is_built_in else f"template {type(self.template).__name__}"
         return name + (f" with k_max = {self.k_max}" if self.k_max < self.m else "")

@@ -1,4 +1,4 @@
-"""Running a pass on this machine's threads."""
+"""Running a pass over the data on this machine's threads."""
 
 import os
 import threading
@@ -16,10 +16,10 @@ from posthoc.samples import Matrix
 from posthoc.stats import Screen
 
 
-class _BlasLimit:
-    """Holds BLAS to one thread while any pass runs, since each worker has its own products.
+class _SingleBlasThread:
+    """A context manager that holds BLAS to one thread, since each worker does its own products.
 
-    The setting belongs to the process, so concurrent calls count themselves in and out.
+    The setting belongs to the process, so it is restored only when the last concurrent user leaves.
     """
 
     def __init__(self) -> None:
@@ -27,33 +27,34 @@ class _BlasLimit:
         self.reset()
 
     def reset(self) -> None:
+        """Restore BLAS's threads and forget all users, as a forked child process must."""
         if self._limit is not None:
             self._limit.restore_original_limits()
-        self._lock, self._users, self._limit = threading.Lock(), 0, None
+        self._lock, self._n_active_passes, self._limit = threading.Lock(), 0, None
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            if self._users == 0:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._users += 1
+            if self._n_active_passes == 0:
+                self._limit = _threadpool_controller().limit(limits=1, user_api="blas")
+            self._n_active_passes += 1
         try:
             yield
         finally:
             with self._lock:
-                self._users -= 1
-                if self._users == 0:
+                self._n_active_passes -= 1
+                if self._n_active_passes == 0:
                     self._limit.restore_original_limits()
                     self._limit = None
 
 
-_controller = cache(ThreadpoolController)
-single_blas_thread = _BlasLimit()
+_threadpool_controller = cache(ThreadpoolController)
+single_blas_thread = _SingleBlasThread()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=single_blas_thread.reset)
 
 
-class Threads:
+class ThreadRunner:
     """Runs tasks on threads, which take tiles of columns from one queue.
 
     The pool lives for one pass only, so a forked process inherits none.
@@ -67,7 +68,8 @@ class Threads:
         pending = list(self._matrix.tiles(columns, self._n_jobs))[::-1]
         n_jobs = min(self._n_jobs, len(pending))
 
-        def take() -> Iterator[Array]:
+        def take_pending_tiles() -> Iterator[Array]:
+            """Yield blocks of columns from the shared queue until it is empty, with progress."""
             while True:
                 try:
                     tile = pending.pop()
@@ -76,15 +78,16 @@ class Threads:
                 yield tile
                 advance(len(tile))
 
-        def work() -> Any:
+        def run_worker() -> Any:
+            """Run the task on as many blocks of columns as this thread can take from the queue."""
             try:
-                return task(self._screen, self._matrix, take())
+                return task(self._screen, self._matrix, take_pending_tiles())
             finally:
                 pending.clear()  # after an error or Ctrl-C, the others stop with their tile
 
         with single_blas_thread(), ThreadPoolExecutor(max(n_jobs - 1, 1)) as pool:
             try:
-                others = [pool.submit(work) for _ in range(n_jobs - 1)]
-                return iter([work(), *(future.result() for future in others)])
+                others = [pool.submit(run_worker) for _ in range(n_jobs - 1)]
+                return iter([run_worker(), *(future.result() for future in others)])
             finally:
                 pending.clear()

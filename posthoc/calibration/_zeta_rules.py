@@ -1,4 +1,4 @@
-"""The rules that give a fixed region its ζ, each as one record in `ZETA_RULES`."""
+"""The rules that bound the number of true nulls in a fixed region. That bound is called ζ."""
 
 import math
 import numbers
@@ -15,15 +15,15 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws
-from posthoc.calibration._pivots import Pivots, allowed_below, safe_thresholds
-from posthoc.calibration._templates import Curves
+from posthoc.calibration._pivots import Pivots, allowed_below, conservative_thresholds
+from posthoc.calibration._templates import ThresholdCurves
 
 # From a region's positions and its level to its ζ.
 ZetaFunction: TypeAlias = Callable[[Array, float], int]
 
 
 @dataclass(frozen=True, eq=False)
-class RuleInput:
+class ZetaRuleInput:
     """What a rule may use: all the p-values, the levels of the regions, and any null draws."""
 
     p: Array
@@ -41,83 +41,105 @@ class ZetaRule:
     """
 
     title: str
-    prepare: Callable[[RuleInput], ZetaFunction]
+    prepare: Callable[[ZetaRuleInput], ZetaFunction]
     assumption: str | None
     needs_independence: bool = False
 
     @property
     def permutes(self) -> bool:
+        """Whether the rule needs a test's draws from the null."""
         return self.assumption is None
 
 
-def _on_sorted_pvalues(bound: Callable[[Array, float], int], p: Array) -> ZetaFunction:
-    """Return the function that gives `bound` a region's sorted p-values and its level."""
+def _zeta_function_on_sorted_pvalues(
+    bound: Callable[[Array, float], int], p: Array
+) -> ZetaFunction:
+    """Return a function of (members, level) that calls `bound` on the members' sorted p-values."""
 
-    def zeta(members: Array, level: float) -> int:
+    def zeta_of_region(members: Array, level: float) -> int:
+        """Return the bound on the true nulls among these positions, at this level."""
         values = p.take(members)
         values.sort()
         return bound(values, level)
 
-    return zeta
+    return zeta_of_region
 
 
-def _holm(given: RuleInput) -> ZetaFunction:
-    return _on_sorted_pvalues(kernels.zetas.holm, given.p)
+def _prepare_holm_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+    """Return the function that gives a region's size less Holm's rejections within it."""
+    return _zeta_function_on_sorted_pvalues(kernels.zetas.holm, rule_input.p)
 
 
-def _dkw(given: RuleInput) -> ZetaFunction:
-    if given.levels.max() >= 0.5:
+def _prepare_dkw_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+    """Check the levels, and return the function that bounds a region's true nulls by DKW.
+
+    DKW is the Dvoretzky–Kiefer–Wolfowitz inequality.
+    """
+    if rule_input.levels.max() >= 0.5:
         raise InputError(
             "the DKW rule needs each region's level under 1/2, and it is "
-            f"{given.levels.max():g}; lower alpha"
+            f"{rule_input.levels.max():g}; lower alpha"
         )
-    return _on_sorted_pvalues(kernels.zetas.dkw, given.p)
+    return _zeta_function_on_sorted_pvalues(kernels.zetas.dkw, rule_input.p)
 
 
-def _markov(given: RuleInput) -> ZetaFunction:
-    p, cutoff = given.p, given.markov_t
-    if cutoff is not None and check_level(cutoff, "markov_t") >= given.levels.min():
-        raise InputError(f"markov_t must be under every region's level, {given.levels.min():g}")
+def _prepare_markov_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+    """Check the cut-off, and return the function that bounds true nulls by Markov's inequality."""
+    p, cutoff = rule_input.p, rule_input.markov_t
+    if cutoff is not None and check_level(cutoff, "markov_t") >= rule_input.levels.min():
+        raise InputError(
+            f"markov_t must be under every region's level, {rule_input.levels.min():g}"
+        )
     return lambda members, level: kernels.zetas.markov(p[members], level, cutoff or level**2)
 
 
-def _beta(given: RuleInput) -> ZetaFunction:
-    """Calibrate the Beta template within each region. A weighted test has two kinds of draws."""
+def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
+    """Return the function that bounds a region's true nulls by calibrating the Beta template in it.
 
-    def under(draws: NullDraws, members: Array, level: float) -> int:
+    A weighted test has two kinds of draws, and gets the larger of their bounds.
+    """
+
+    def zeta_under_draws(draws: NullDraws, members: Array, level: float) -> int:
+        """Return the bound on a region's true nulls, calibrated on one kind of draws."""
         size, below = len(members), allowed_below(level, draws.size)
-        if below < draws.ties:
+        if below < draws.n_ties_with_observed:
             return size
-        columns, curves = np.sort(members), Curves.of("beta", size, None)
-        lambda_ = Pivots(draws, curves, columns, draws.histogram(columns), below).quantile()
-        inside = np.searchsorted(np.sort(given.p[members]), safe_thresholds(curves, lambda_))
-        return int((size - inside + np.arange(size)).min())
+        columns, curves = np.sort(members), ThresholdCurves.from_template("beta", size, None)
+        lambda_ = Pivots(draws, curves, columns, draws.histogram(columns), below).exact_lambda()
+        n_under_threshold = np.searchsorted(
+            np.sort(rule_input.p[members]), conservative_thresholds(curves, lambda_)
+        )
+        # At each rank k, the nulls are at most k − 1 under the threshold, and all those over it.
+        return int((size - n_under_threshold + np.arange(size)).min())
 
-    return lambda members, level: max(under(draws, members, level) for draws in given.draws)
+    return lambda members, level: max(
+        zeta_under_draws(draws, members, level) for draws in rule_input.draws
+    )
 
 
 ZETA_RULES: dict[str, ZetaRule] = {
     "dkw": ZetaRule(
         "DKW",
-        _dkw,
+        _prepare_dkw_rule,
         "the null p-values are valid and independent, which DKW needs and which neighbouring genes "
         "and voxels seldom are (independence is not needed for the Holm rule)",
         needs_independence=True,
     ),
-    "holm": ZetaRule("Holm", _holm, ANY_DEPENDENCE),
-    "markov": ZetaRule("Markov", _markov, ANY_DEPENDENCE),
-    "beta": ZetaRule("permutation Beta", _beta, None),
+    "holm": ZetaRule("Holm", _prepare_holm_rule, ANY_DEPENDENCE),
+    "markov": ZetaRule("Markov", _prepare_markov_rule, ANY_DEPENDENCE),
+    "beta": ZetaRule("permutation Beta", _prepare_beta_rule, None),
 }
 
 
-def custom_rule(function: Callable[[Array, float], float]) -> ZetaRule:
+def custom_zeta_rule(function: Callable[[Array, float], float]) -> ZetaRule:
     """Return the rule for a user's function of a region's p-values and its level."""
 
-    def zeta(p: Array, members: Array, level: float) -> int:
+    def call_user_rule(p: Array, members: Array, level: float) -> int:
+        """Return the user's bound for a region, checked, rounded down and at most its size."""
         bound = function(p[members], float(level))
         if not isinstance(bound, numbers.Real) or not float(bound) >= 0:
             raise InputError(f"zeta(p, level) must return a number, 0 or more; got {bound!r}")
         return math.floor(min(float(bound), len(members)))
 
     assumption = "the zeta rule is valid at the level it is given"
-    return ZetaRule("custom", lambda given: partial(zeta, given.p), assumption)
+    return ZetaRule("custom", lambda rule_input: partial(call_user_rule, rule_input.p), assumption)

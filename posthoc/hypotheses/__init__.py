@@ -48,10 +48,10 @@ if TYPE_CHECKING:
         caveat_findings,
         caveats_of,
         checked_hypotheses,
+        hypotheses_for_method,
         hypotheses_from,
         is_sorted,
         notes_of,
-        tested_hypotheses,
     )
     from posthoc.hypotheses._origin import (
         FEW_DEGREES,
@@ -71,10 +71,10 @@ if TYPE_CHECKING:
         unpack_hypotheses,
     )
     from posthoc.hypotheses._region_builders import (
-        as_regions,
         dyadic_regions,
         genomic_regions,
         label_regions,
+        resolve_regions,
     )
     from posthoc.hypotheses._regions import Holders, Regions
     from posthoc.hypotheses._reported import Reported, table_errors

@@ -1,7 +1,7 @@
-"""The one rule by which masks, regions, groups, weights and designs meet their rows.
+"""The one rule by which masks, regions, groups, weights and designs are matched to rows.
 
-1. Values without an index are taken by position. The index 0, 1, 2, … is none, unless the labels
-   are those same numbers.
+1. Values without an index are taken by position. The index 0, 1, 2, … counts as none, unless the
+   labels are those same numbers.
 2. Where both sides have names, they are matched by name, and a missing name is an error.
 3. Where only the values have names, they are taken by position, with a warning if their index
    leaves the order in doubt.
@@ -17,7 +17,7 @@ from posthoc._programs import UNNAMED
 
 Values = TypeVar("Values")
 
-_MAX_THINNING = 4  # a filter for low counts keeps a quarter of the rows or more
+_MAX_ROWS_PER_KEPT_ROW = 4  # a judgement: a filter for low counts keeps a quarter or more
 
 
 def is_numbering(index: pd.Index) -> bool:
@@ -56,7 +56,7 @@ def aligned(
         return values
     index = values.index
     if labels is None:
-        check_order(index, argument, rows)
+        warn_if_order_in_doubt(index, argument, rows)
         return values
     if index.equals(labels):
         return values
@@ -65,21 +65,21 @@ def aligned(
             f"{argument} repeats the {rows} {examples(index[index.duplicated()])}, so it cannot "
             "be matched to them; give a plain array to match by position"
         )
-    found = index.get_indexer(labels)
-    if (found >= 0).all():
-        return values.iloc[found]
+    positions = index.get_indexer(labels)
+    if (positions >= 0).all():
+        return values.iloc[positions]
     if is_numbering(index):
         return values
     raise InputError(
-        f"{argument} lacks the {rows} {examples(labels[found < 0])}, so its index "
+        f"{argument} lacks the {rows} {examples(labels[positions < 0])}, so its index "
         f"({examples(index, 3)}) does not match; give a plain array to match by position"
     )
 
 
-def check_order(index: pd.Index, argument: str, rows: str = "hypotheses") -> None:
-    """Warn if values with this index may not follow rows that have no labels.
+def warn_if_order_in_doubt(index: pd.Index, argument: str, rows: str = "hypotheses") -> None:
+    """Warn if values with this index may be in another order than the unlabelled rows.
 
-    Any names are a caveat for hypotheses, since result tables are sorted as a matter of course.
+    For hypotheses, any index of names gets the warning, since result tables are often sorted.
     """
     if is_resorted(index) or (rows == "hypotheses" and index.dtype.kind not in "iu"):
         warn(
@@ -100,4 +100,4 @@ def are_row_numbers(labels: pd.Index) -> bool:
         if not all(isinstance(label, str) and label.isdecimal() for label in labels):
             return False
         labels = pd.Index(list(map(float, labels)))
-    return bool(labels.is_unique and labels.max() <= _MAX_THINNING * len(labels))
+    return bool(labels.is_unique and labels.max() <= _MAX_ROWS_PER_KEPT_ROW * len(labels))

@@ -1,4 +1,4 @@
-"""What a table that we return knows, beyond its cells."""
+"""A way to attach an object to a DataFrame that we return, without pandas copying it."""
 
 from typing import Generic, TypeVar
 
@@ -16,6 +16,7 @@ class Attached(dict[str, str], Generic[Content]):
 
     @classmethod
     def of(cls, content: Content, **summary: str) -> "Attached[Content]":
+        """Return an entry that holds `content`, and is compared and written as `summary`."""
         attached: Attached[Content] = cls(summary)
         attached.content = content
         return attached

@@ -34,7 +34,7 @@ class Caveat:
 
     @property
     def finding(self) -> str:
-        """What was found. Every text says that first, and gives its advice after a full stop."""
+        """The first sentence of the text, which says what was found. The advice comes after it."""
         return with_keywords(re.split(r"\. (?=[A-Z])", self.text)[0])
 
 
@@ -75,7 +75,10 @@ def warn_again(caveats: Caveats) -> None:
 
 
 def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
-    """Return the caveats that a new result inherits, and warn of those of scope `relies_on`."""
+    """Return the caveats that a new result inherits, and warn of those that affect its method.
+
+    `relies_on` is the scope of the assumption that the method needs, such as "permutation".
+    """
     kept = []
     for caveat in caveats:
         if caveat.scope == relies_on:
@@ -87,12 +90,12 @@ def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
 
 def merged(*groups: Iterable[Caveat]) -> Caveats:
     """Return the caveats of all groups without repeats. One applies if it does in any group."""
-    found: dict[str, Caveat] = {}
+    by_text: dict[str, Caveat] = {}
     for caveat in (caveat for group in groups for caveat in group):
         text = with_keywords(caveat.text)  # older files have only this spelling
-        if caveat.applies or text not in found:
-            found[text] = caveat
-    return tuple(found.values())
+        if caveat.applies or text not in by_text:
+            by_text[text] = caveat
+    return tuple(by_text.values())
 
 
 def with_caveats(
@@ -109,11 +112,13 @@ def as_records(caveats: Iterable[Caveat]) -> list[dict[str, str | bool]]:
 
 
 def from_records(records: Iterable[dict[str, str | bool]]) -> Caveats:
+    """Rebuild caveats from the JSON records that `as_records` wrote."""
     return tuple(
         Caveat(
-            str(each.get("message", each["text"])),
-            SCOPES[SCOPES.index(each["scope"])],
-            bool(each["applies"]),
+            str(record.get("message", record["text"])),
+            # The look-up raises ValueError for an unknown scope.
+            SCOPES[SCOPES.index(record["scope"])],
+            bool(record["applies"]),
         )
-        for each in records
+        for record in records
     )

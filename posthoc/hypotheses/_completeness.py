@@ -14,51 +14,67 @@ from posthoc._types import Array
 from posthoc.hypotheses._caveats import Caveats, warn_and_keep, warn_without_stopping
 
 CHECKED_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
+
+# The limits below are judgements, which trade false alarms against faults that are missed.
 _MAX_OUT_OF_ORDER = 0.25  # of the rows; ties among rounded p-values put a few out of order
+# A table holds only hits if it has at least so many p-values, and none is above the limit.
+_FEW_ROWS, _MAX_P_OF_FEW_HITS = 5, 0.1
+_MANY_ROWS, _MAX_P_OF_MANY_HITS = 50, 0.5
+_ADJUSTMENT_SLACK = 1.05  # the factor by which an adjusted p-value may exceed what the rows explain
+_MIN_RATIO_TO_BY = 0.95  # values that are all this near BY's, or above them, may be BY's
+_MAX_RATIO_TO_HOMMEL = 0.55  # a value under this share of Hommel's is taken to be for the FDR
+_FEW_VALUES = 20  # so few values may all have short decimals without having been rounded
+_ROUNDED_DECIMALS = 6  # p-values with no more decimals than this count as rounded
+# A hole around 0 among the effects.
+_MIN_DISTINCT_EFFECTS = 20
+_MIN_SHARE_OF_EACH_SIGN = 0.05
+_MIN_HOLE_RATIO = 0.1  # the smallest absolute effect over the median one,
+_MIN_HOLE_OVER_CHANCE = 10  # and that ratio over what it would be without a cut
+_N_EDGE_ROWS, _NULL_LIKE_P = 5, 0.7  # the hole is no cut if its nearest rows' median p is over this
 
 
-def warn_if_altered(given: pd.Series | pd.DataFrame, p: Array) -> Caveats:
+def warn_if_adjusted_or_filtered(pandas_input: pd.Series | pd.DataFrame, p: Array) -> Caveats:
     """Warn, and return a caveat, if pandas p-values look adjusted or cut down to the hits.
 
     The second check is skipped if a reader or a test has already vouched for these rows.
     """
-    name = str(given.name) if isinstance(given, pd.Series) else "pvalue"
+    name = str(pandas_input.name) if isinstance(pandas_input, pd.Series) else "pvalue"
     if is_adjusted(name):
         text = (
             f"the Series {name!r} holds adjusted p-values, and the methods need the raw ones: "
             "adjusting twice gives wrong results"
         )
         return (warn_and_keep(text),)
-    if given.attrs.get(CHECKED_KEY) == len(p):
+    if pandas_input.attrs.get(CHECKED_KEY) == len(p):
         return ()
     adjusted = {
         str(name): column.to_numpy(float, na_value=np.nan)
-        for name, column in (given.items() if isinstance(given, pd.DataFrame) else ())
+        for name, column in (pandas_input.items() if isinstance(pandas_input, pd.DataFrame) else ())
         if is_adjusted(str(name)) and not p_contrast(str(name)) and column.dtype.kind == "f"
     }
-    source = f"the {type(given).__name__}"
-    return warn_if_cut_down(source, p, adjusted, given.index.is_unique, " in analyze")
+    source = f"the {type(pandas_input).__name__}"
+    return warn_if_cut_down(source, p, adjusted, pandas_input.index.is_unique, " in analyze")
 
 
 def warn_if_cut_down(
-    source: str, p: Array, adjusted: dict[str, Array], ranked: bool, where: str = ""
+    source: str, p: Array, adjusted: dict[str, Array], is_one_contrast: bool, where: str = ""
 ) -> Caveats:
     """Warn, and return a caveat, if a table seems to hold only its significant rows.
 
-    `adjusted` holds its columns of adjusted p-values, by heading. `ranked` says that the rows are
-    of one contrast, so that their ranks mean something.
+    `adjusted` holds its columns of adjusted p-values, by heading. `is_one_contrast` says that the
+    rows' ranks mean something. `source` names the table in the message, and `where` ends it.
     """
-    signs = [
+    evidence = [
         f"{name} implies about {tests:,.0f} tests or more, and there are {len(p):,} rows"
         for name, values in adjusted.items()
-        if (tests := _tests_implied(name, p, values, ranked))
+        if (tests := _n_tests_implied_by_adjustment(name, p, values, is_one_contrast))
     ]
     if has_only_small_pvalues(p):
-        signs.append(f"its largest p-value is {np.nanmax(p):.3g}")
-    if not signs:
+        evidence.append(f"its largest p-value is {np.nanmax(p):.3g}")
+    if not evidence:
         return ()
     text = (
-        f"{source} looks cut down to its hits: {signs[0]}. If so, every result from it is "
+        f"{source} looks cut down to its hits: {evidence[0]}. If so, every result from it is "
         f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
         + where
     )
@@ -68,7 +84,10 @@ def warn_if_cut_down(
 def has_only_small_pvalues(p: Array) -> bool:
     """Return whether the largest p-value is too small for any null hypothesis to be left."""
     m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p, initial=0)
-    return bool((m >= 5 and largest <= 0.1) or (m >= 50 and largest <= 0.5))
+    return bool(
+        (m >= _FEW_ROWS and largest <= _MAX_P_OF_FEW_HITS)
+        or (m >= _MANY_ROWS and largest <= _MAX_P_OF_MANY_HITS)
+    )
 
 
 def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
@@ -76,8 +95,8 @@ def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
     if not lacks_small_effects(np.where(np.isnan(p), np.nan, effects)):
         return ()
     # Fold changes that are written as -2 for one half leave a hole too, with p near 1 at its edge.
-    at_edge = np.argsort(np.where(np.isnan(p), np.inf, np.abs(effects)))[:5]
-    if np.median(p[at_edge]) > 0.7:
+    at_edge = np.argsort(np.where(np.isnan(p), np.inf, np.abs(effects)))[:_N_EDGE_ROWS]
+    if np.median(p[at_edge]) > _NULL_LIKE_P:
         return ()
     text = (
         f"{source} may have been cut down to its large effects, since none is near 0. If so, the "
@@ -87,59 +106,78 @@ def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
     return (warn_without_stopping(text),)
 
 
-def _tests_implied(name: str, p: Array, adjusted: Array, ranked: bool) -> float:
-    """Return the least number of tests that these adjusted p-values imply, or 0 if the table's own
-    rows are enough to explain them.
+def _n_tests_implied_by_adjustment(name: str, p: Array, adjusted: Array, use_ranks: bool) -> float:
+    """Return the least number of tests that a column of adjusted p-values implies.
 
-    Among m tests, a family-wise method multiplies p by at most m, and BH the k-th p by at most
-    m/k. BY's values are BH's times 1 + 1/2 + … + 1/m.
+    The result is 0 if the table's rows are enough to explain it. `name` is the column's heading.
+    Among m tests, a family-wise method multiplies p by at most m, and BH the k-th p by at most m/k.
+    BY's values are BH's times 1 + 1/2 + … + 1/m. `use_ranks` allows the bound by rank, which holds
+    only within one contrast.
     """
-    rows, usable = len(p), (p >= 0) & (adjusted >= 0)
+    n_rows, usable = len(p), (p >= 0) & (adjusted >= 0)
     if not usable.any() or (adjusted[usable] > 1).any() or re.search(PERSEUS, name):
         return 0
     order = np.argsort(p[usable])
     p, adjusted = p[usable][order], adjusted[usable][order]
-    p_error, error = _rounding(p), _rounding(adjusted)
-    high, least_p = p + p_error + 1e-300, np.maximum(p - p_error, 0)
-    low, most, ranks = adjusted - error, adjusted + error, np.arange(1, len(p) + 1)
+    # Work with the range that each value may have had before it was printed.
+    p_error, adjusted_error = _max_rounding_error(p), _max_rounding_error(adjusted)
+    max_p, min_p = p + p_error + 1e-300, np.maximum(p - p_error, 0)
+    min_adjusted, max_adjusted, ranks = (
+        adjusted - adjusted_error,
+        adjusted + adjusted_error,
+        np.arange(1, len(p) + 1),
+    )
     # Within one contrast, adjusted p-values rise with the raw ones.
-    ranked = ranked and bool(np.mean(most < np.maximum.accumulate(low)) < _MAX_OUT_OF_ORDER)
-    if (low * ranks <= 1.05 * rows * high).all():
+    use_ranks = use_ranks and bool(
+        np.mean(max_adjusted < np.maximum.accumulate(min_adjusted)) < _MAX_OUT_OF_ORDER
+    )
+    # Values that BH on these rows could give imply no further tests.
+    if (min_adjusted * ranks <= _ADJUSTMENT_SLACK * n_rows * max_p).all():
         return 0
-    harmonic = np.log(rows) + 1
-    by = np.minimum.accumulate((least_p * len(p) * (1 / ranks).sum() / ranks)[::-1])[::-1]
+    # This is at least 1 + 1/2 + … + 1/m.
+    harmonic = np.log(n_rows) + 1
+    by_adjusted = np.minimum.accumulate((min_p * len(p) * (1 / ranks).sum() / ranks)[::-1])[::-1]
+    # Tell the method from the heading, or else from the values. BY's are reduced to BH's.
     if re.search(r"by$|yek", key(name)):
-        low, adjusted = low / harmonic, adjusted / harmonic
-    elif (most >= 0.95 * np.minimum(by, 1)).all() and (low * ranks <= harmonic * rows * high).all():
+        min_adjusted, adjusted = min_adjusted / harmonic, adjusted / harmonic
+    elif (max_adjusted >= _MIN_RATIO_TO_BY * np.minimum(by_adjusted, 1)).all() and (
+        min_adjusted * ranks <= harmonic * n_rows * max_p
+    ).all():
         return 0  # BY under another name
     elif re.search(r"bonf|holm|sidak|fwe|^(?!.*benjamini).*hochberg|hommel", key(name)):
-        ranked = False
-    elif not re.search(r"fdr|bh|benjamini|^q", key(name)) and ranked:
-        ranked = bool((most < 0.55 * kernels.simes.hommel_adjusted(least_p, least_p)).any())
-    factors = np.where(adjusted < 1, ranks, 1) if ranked else 1
-    if (low * factors <= 1.05 * rows * high).all():
+        use_ranks = False
+    elif not re.search(r"fdr|bh|benjamini|^q", key(name)) and use_ranks:
+        use_ranks = bool(
+            (
+                max_adjusted < _MAX_RATIO_TO_HOMMEL * kernels.simes.hommel_adjusted(min_p, min_p)
+            ).any()
+        )
+    # Solve adjusted = p m / k for m, with k = 1 for a family-wise method or a value of 1.
+    factors = np.where(adjusted < 1, ranks, 1) if use_ranks else 1
+    if (min_adjusted * factors <= _ADJUSTMENT_SLACK * n_rows * max_p).all():
         return 0
-    return float(np.max(adjusted * factors / np.maximum(p, 1e-300), where=p > 0, initial=rows))
+    return float(np.max(adjusted * factors / np.maximum(p, 1e-300), where=p > 0, initial=n_rows))
 
 
-def _rounding(values: Array) -> Array | float:
+def _max_rounding_error(values: Array) -> Array | float:
     """Return the largest error that rounding may have put into these values when printed."""
-    some = values[:: 1 + len(values) // 1000]
+    sample = values[:: 1 + len(values) // 1000]
     errors: list[Array | float] = [0.0]
+    # Try a fixed number of decimals, and then as many significant digits.
     for digits in (4, 3, 2, 1):
-        if len(values) > 20 and np.array_equal(np.round(some, digits), some):
+        if len(values) > _FEW_VALUES and np.array_equal(np.round(sample, digits), sample):
             errors.append(0.5 * 10.0**-digits)
-        if all(float(f"{value:.{digits}g}") == value for value in some):
+        if all(float(f"{value:.{digits}g}") == value for value in sample):
             errors.append(0.5 * 10.0 ** (1 - digits) * values)
     return reduce(np.maximum, errors)
 
 
 def warn_if_rounded(source: str, p: Array) -> Caveats:
     """Warn, and return a caveat, if some p-values are 0 and all have at most six decimals."""
-    zeros = np.count_nonzero(p == 0)
-    if zeros and np.array_equal(np.round(p, 6), p, equal_nan=True):
+    n_zeros = np.count_nonzero(p == 0)
+    if n_zeros and np.array_equal(np.round(p, _ROUNDED_DECIMALS), p, equal_nan=True):
         text = (
-            f"{source}: the p-values look rounded, and {zeros:,} are 0. A 0 counts as a sure "
+            f"{source}: the p-values look rounded, and {n_zeros:,} are 0. A 0 counts as a sure "
             "discovery, so bounds may claim too much; export more digits, or write a limit such "
             "as <0.001"
         )
@@ -149,8 +187,12 @@ def warn_if_rounded(source: str, p: Array) -> Caveats:
 
 def lacks_small_effects(effects: Array | None) -> bool:
     """Return whether effects of both signs leave a hole around 0, as a cut by fold change does."""
-    known = np.empty(0) if effects is None else effects[np.isfinite(effects)]
-    if len(np.unique(known)) < 20 or min((known > 0).mean(), (known < 0).mean()) < 0.05:
+    finite = np.empty(0) if effects is None else effects[np.isfinite(effects)]
+    if (
+        len(np.unique(finite)) < _MIN_DISTINCT_EFFECTS
+        or min((finite > 0).mean(), (finite < 0).mean()) < _MIN_SHARE_OF_EACH_SIGN
+    ):
         return False
     # Without a cut, the smallest size is about the median over the number of rows.
-    return bool(np.abs(known).min() > max(0.1, 10 / len(known)) * np.median(np.abs(known)))
+    min_ratio = max(_MIN_HOLE_RATIO, _MIN_HOLE_OVER_CHANCE / len(finite))
+    return bool(np.abs(finite).min() > min_ratio * np.median(np.abs(finite)))

@@ -10,7 +10,7 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import merged
 from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._origin import weakest
+from posthoc.hypotheses._origin import least_favourable_origin
 from posthoc.hypotheses._standard_errors import StandardErrors
 
 
@@ -20,51 +20,58 @@ def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
         raise InputError("these results hold several contrasts already; give each on its own")
     if empty := [name for name, part in parts.items() if part.m == 0]:
         raise InputError(f"the contrast {empty[0]!r} has no p-value at all; leave it out")
-    own = list(parts.values())
+    contrasts = list(parts.values())
     effects = None
-    if any(part.effects is not None for part in own):
-        effects = np.concatenate([_effects(part) for part in own])
+    if any(part.effects is not None for part in contrasts):
+        effects = np.concatenate([_effects_or_nan(part) for part in contrasts])
     return Hypotheses(
-        sum(part.n for part in own),
-        _pairs(parts),
-        np.concatenate([part.p for part in own]),
+        sum(part.n for part in contrasts),
+        _contrast_hypothesis_labels(parts),
+        np.concatenate([part.p for part in contrasts]),
         effects,
-        caveats=merged(*(part.caveats for part in own)),
-        origin=weakest([part.origin for part in own]),
-        errors=_errors(own),
+        caveats=merged(*(part.caveats for part in contrasts)),
+        origin=least_favourable_origin([part.origin for part in contrasts]),
+        errors=_concatenate_standard_errors(contrasts),
         parts={name: replace(part, pvalues=None, errors=None) for name, part in parts.items()},
     )
 
 
-def _effects(part: Hypotheses) -> Array:
+def _effects_or_nan(part: Hypotheses) -> Array:
+    """Return a contrast's effects, or NaN for each hypothesis if it has none."""
     return np.full(part.n, np.nan) if part.effects is None else part.effects
 
 
-def _pairs(parts: Mapping[str, Hypotheses]) -> pd.MultiIndex:
+def _contrast_hypothesis_labels(parts: Mapping[str, Hypotheses]) -> pd.MultiIndex:
     """Return the (contrast, hypothesis) label of every row of the joined contrasts."""
     first, *rest = (pd.RangeIndex(p.n) if p.labels is None else p.labels for p in parts.values())
-    codes, labels = first.to_flat_index().append([own.to_flat_index() for own in rest]).factorize()
-    owners = np.repeat(np.arange(len(parts)), [part.n for part in parts.values()])
-    return pd.MultiIndex([list(parts), labels], [owners, codes], names=["contrast", "hypothesis"])
+    codes, labels = (
+        first.to_flat_index().append([index.to_flat_index() for index in rest]).factorize()
+    )
+    contrast_codes = np.repeat(np.arange(len(parts)), [part.n for part in parts.values()])
+    return pd.MultiIndex(
+        [list(parts), labels], [contrast_codes, codes], names=["contrast", "hypothesis"]
+    )
 
 
-def _errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
+def _concatenate_standard_errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
     """Concatenate the contrasts' standard errors. If none has any, return the first's reason.
 
     A contrast that has none, such as an F test, gets infinite errors, which keep it out of every
     claim of sign or size.
     """
-    known = [part.errors for part in parts if isinstance(part.errors, StandardErrors)]
-    if not known:
+    available = [part.errors for part in parts if isinstance(part.errors, StandardErrors)]
+    if not available:
         return parts[0].errors
     columns = []
     for part in parts:
         errors = part.errors
         if not isinstance(errors, StandardErrors):
-            errors = StandardErrors(np.zeros(part.n), np.full(part.n, np.inf), known[0].df[:1])
+            errors = StandardErrors(np.zeros(part.n), np.full(part.n, np.inf), available[0].df[:1])
         columns.append([errors.estimates, errors.se, np.broadcast_to(errors.df, part.n)])
-    no_size = next((errors.no_size for errors in known if errors.no_size), None)
-    return replace(StandardErrors.checked(*np.concatenate(columns, axis=1)), no_size=no_size)
+    no_size = next((errors.no_size for errors in available if errors.no_size), None)
+    return replace(
+        StandardErrors.masking_unusable_rows(*np.concatenate(columns, axis=1)), no_size=no_size
+    )
 
 
 def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
@@ -89,4 +96,6 @@ def parts_of(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
 
 def is_of_brain(hypotheses: Hypotheses) -> bool:
     """Return whether the hypotheses, or those of every contrast, have a brain geometry."""
-    return all(own.geometry is not None for own in (hypotheses.parts or {"": hypotheses}).values())
+    return all(
+        part.geometry is not None for part in (hypotheses.parts or {"": hypotheses}).values()
+    )

@@ -24,10 +24,11 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A grid and surfaces, the place of each hypothesis, and the map that clusters are cut from.
+    """The voxel grid and surfaces of a brain map, and the place of each hypothesis on them.
 
-    Places count the grid's voxels in C order, then each surface's vertices. Surfaces alone have a
-    grid of shape (0, 0, 0).
+    A place is an index that counts the grid's voxels in C order, and then each surface's vertices.
+    Surfaces alone have a grid of shape (0, 0, 0). `statistic` is the map that clusters are cut
+    from.
     """
 
     shape: tuple[int, ...]
@@ -49,24 +50,26 @@ class Geometry:
 
     @property
     def n_places(self) -> int:
+        """The number of voxels in the grid plus the number of vertices on the surfaces."""
         return self.n_voxels + sum(surface.size for surface in self.surfaces)
 
     @property
     def unit(self) -> str:
-        """What the hypotheses are called."""
+        """The plural noun for the hypotheses: "voxels", "vertices" or "grayordinates"."""
         if not self.surfaces:
             return "voxels"
         return "grayordinates" if self.n_voxels else "vertices"
 
     @property
     def height_words(self) -> str:
-        """What clusters are cut on."""
+        """The quantity that is thresholded to form clusters, as text such as "|z|"."""
         forms = {"two-sided": "|{}|", "greater": "{}", "less": "−{}"}
         return forms[self.alternative].format(self.scale)
 
     def neighbour_words(self, connectivity: int) -> str:
-        ways = [f"{connectivity}-connectivity"] if self.n_voxels else []
-        return " and ".join([*ways, "the edges of the mesh"] if self.surfaces else ways)
+        """Return a phrase that says which places are neighbours, such as "26-connectivity"."""
+        phrases = [f"{connectivity}-connectivity"] if self.n_voxels else []
+        return " and ".join([*phrases, "the edges of the mesh"] if self.surfaces else phrases)
 
     def spans(self) -> Iterator[tuple[Surface, slice]]:
         """Yield each surface with the slice of places that its vertices occupy."""
@@ -78,5 +81,5 @@ class Geometry:
     def on_surfaces(self, places: Array) -> Iterator[tuple[Surface, Array, Array]]:
         """Yield each surface, the indices of the `places` on it, and their vertex numbers."""
         for surface, span in self.spans():
-            on_it = np.flatnonzero((places >= span.start) & (places < span.stop))
-            yield surface, on_it, places[on_it] - span.start
+            indices = np.flatnonzero((places >= span.start) & (places < span.stop))
+            yield surface, indices, places[indices] - span.start

@@ -23,16 +23,16 @@ from posthoc.hypotheses._caveats import (
     from_records,
     merged,
 )
-from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_altered
+from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_adjusted_or_filtered
 from posthoc.hypotheses._geometry import Geometry
 from posthoc.hypotheses._origin import Origin, test_of_columns
 from posthoc.hypotheses._standard_errors import StandardErrors
 from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, noun_for
 
-_MAX_COUNTED = 500_000  # labels; a GWAS has more, and counting them would be slow
+_MAX_LABELS_COUNTED = 500_000  # a GWAS has more, and counting them would be slow
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
 # The heading of a table's effects, if those are log₂ fold changes.
-_LOG2 = re.compile(r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges")
+_LOG2_HEADING = re.compile(r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,25 +53,27 @@ class Hypotheses:
 
     @cached_property
     def tested(self) -> Array:
+        """A mask of the hypotheses that have a p-value. All count as tested if none was given."""
         return np.ones(self.n, bool) if self.pvalues is None else ~np.isnan(self.pvalues)
 
     @cached_property
     def m(self) -> int:
+        """The number of tested hypotheses."""
         return int(np.count_nonzero(self.tested))
 
     @property
     def noun(self) -> str:
-        """What they are called, in the plural."""
+        """The plural noun for the hypotheses, such as "genes" or "voxels"."""
         if self.geometry is not None:
             return self.geometry.unit
         heading = None if self.labels is None else self.labels.name
-        if self.labels is not None and _repeat_often(self.labels):
+        if self.labels is not None and _has_many_repeated_labels(self.labels):
             return "tests"  # there are far fewer genes than rows
         return self.wording.noun or noun_for(heading, self.labels) or "features"
 
     @property
     def p(self) -> Array:
-        """The p-values, for a task that cannot do without them."""
+        """The p-values. Reading them raises `InputError` if there are none."""
         if self.pvalues is None:
             raise InputError(
                 "this family has no p-values to rank by: give order=, or build it with pvalues="
@@ -85,6 +87,7 @@ class Hypotheses:
         ranked = self.p[order]
         rises = ranked[1:] != ranked[:-1]
         if not rises.all():  # quicker than a stable sort
+            # Offset each run of ties by a multiple of n, so that a sort orders it by position.
             run = np.concatenate([[0], np.cumsum(rises)]) * self.n
             order = np.sort(run + order) - run
         return order
@@ -95,15 +98,17 @@ class Hypotheses:
             return self.tested
         edge = np.partition(self.p, k)[k]
         chosen = self.p < edge
+        # Fill up to k with the first of those that tie at the edge.
         chosen[np.flatnonzero(self.p == edge)[: k - np.count_nonzero(chosen)]] = True
         return chosen
 
     def of_tested(self, values: Array) -> Array:
+        """Return the entries of `values`, one for each hypothesis, that belong to tested ones."""
         return values if self.m == self.n else values[self.tested]
 
     @property
     def side(self) -> str | None:
-        """The side that a one-sided test speaks of, "up" or "down", and otherwise None."""
+        """The direction of a one-sided test, "up" or "down", and otherwise None."""
         return {"greater": "up", "less": "down"}.get(self.wording.alternative or "")
 
     def members(self, positions: Array) -> Members:
@@ -141,9 +146,9 @@ class Hypotheses:
         return repr(self.labels[position : position + 1].tolist()[0])
 
 
-def _repeat_often(labels: pd.Index) -> bool:
+def _has_many_repeated_labels(labels: pd.Index) -> bool:
     """Return whether a quarter of the labels repeat another, in a table of modest size."""
-    if len(labels) > _MAX_COUNTED or labels.is_unique:
+    if len(labels) > _MAX_LABELS_COUNTED or labels.is_unique:
         return False
     # The commonest label is left out, since it may stand for all the rows without a name.
     return bool(4 * (labels.value_counts().iloc[1:] - 1).sum() >= len(labels))
@@ -155,20 +160,24 @@ class Deferred(Hypotheses):
     _compute: Callable[[], Array]
 
     @classmethod
-    def like(cls, known: Hypotheses, compute: Callable[[], Array]) -> "Deferred":
-        """Return a copy of `known` whose p-values come from `compute` when first read.
+    def like(cls, original: Hypotheses, compute: Callable[[], Array]) -> "Deferred":
+        """Return a copy of `original` whose p-values come from `compute` when first read.
 
         The same hypotheses count as tested.
         """
-        found = object.__new__(cls)
-        own = {
-            each.name: getattr(known, each.name) for each in fields(known) if each.name != "pvalues"
+        # Skip `__init__`, whose `pvalues` field would hide the property below.
+        deferred = object.__new__(cls)
+        copied_fields = {
+            spec.name: getattr(original, spec.name)
+            for spec in fields(original)
+            if spec.name != "pvalues"
         }
-        vars(found).update(own, tested=known.tested, _compute=compute)
-        return found
+        vars(deferred).update(copied_fields, tested=original.tested, _compute=compute)
+        return deferred
 
     @cached_property
     def pvalues(self) -> Array:
+        """The p-values, computed on first use, with NaN for the untested hypotheses."""
         return np.where(self.tested, self._compute(), np.nan)
 
 
@@ -184,26 +193,32 @@ class HasHypotheses:
         return tuple(map(with_keywords, caveats_of(self)))
 
 
-def caveats_of(carrier: HasHypotheses) -> list[str]:
-    """Return the caveats that apply, as messages whose options can still be spelled as flags."""
-    return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.applies]
+def caveats_of(result: HasHypotheses) -> list[str]:
+    """Return the text of the caveats that affect a result.
+
+    Options in the text are not spelled out yet, so they can be shown as keywords or as flags.
+    """
+    return [caveat.text for caveat in hypotheses_from(result).caveats if caveat.applies]
 
 
-def caveat_findings(carrier: HasHypotheses) -> list[str]:
+def caveat_findings(result: HasHypotheses) -> list[str]:
     """Return what each of its caveats found, without the advice, for a caption or a paper."""
-    return [caveat.finding for caveat in hypotheses_from(carrier).caveats if caveat.applies]
+    return [caveat.finding for caveat in hypotheses_from(result).caveats if caveat.applies]
 
 
-def notes_of(carrier: HasHypotheses) -> list[str]:
+def notes_of(result: HasHypotheses) -> list[str]:
     """Return the text of the caveats that affect how a result is read, but not its confidence."""
-    return [caveat.text for caveat in hypotheses_from(carrier).caveats if caveat.scope == "reading"]
+    return [caveat.text for caveat in hypotheses_from(result).caveats if caveat.scope == "reading"]
 
 
 def hypotheses_from(p: Any) -> Hypotheses:
-    """Check p-values, or take them from a test or a table with a `pvalue` column."""
+    """Return the `Hypotheses` of a test or a family, or build them from checked p-values.
+
+    The p-values may be an array, a Series, a mapping, or a table with a `pvalue` column.
+    """
     if isinstance(p, HasHypotheses):
         return p._hypotheses  # noqa: SLF001
-    effects, origin = None, _origin_of(p)
+    effects, origin = None, _infer_pvalue_origin(p)
     contrast = p.attrs.get("columns", {}).get("effect") if isinstance(p, pd.DataFrame) else None
     if isinstance(p, Mapping):
         p = pd.Series(p)
@@ -214,27 +229,27 @@ def hypotheses_from(p: Any) -> Hypotheses:
         raise InputError(
             f"p must be one-dimensional, a p-value for each hypothesis; got shape {values.shape}"
         )
-    found = Hypotheses(
+    hypotheses = Hypotheses(
         len(values),
         p.index.copy() if isinstance(p, pd.Series) else None,
         values,
         None if effects is None else as_floats(effects, "effect"),
         caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
         contrast=contrast,
-        wording=Wording(unit=LOG_FOLD_CHANGE if _LOG2.search(contrast or "") else None),
+        wording=Wording(unit=LOG_FOLD_CHANGE if _LOG2_HEADING.search(contrast or "") else None),
         origin=origin,
     )
     outside = np.flatnonzero((values < 0) | (values > 1))
     if len(outside):
         raise InputError(
             f"p-values must lie in [0, 1], but p is {float(values[outside[0]])!r} at "
-            f"{found.place(outside[0])} ({len(outside):,} outside in all)"
+            f"{hypotheses.place(outside[0])} ({len(outside):,} outside in all)"
         )
-    return found
+    return hypotheses
 
 
-def _origin_of(p: Any) -> Origin:
-    """Return the origin that a pandas object remembers, or that its columns show."""
+def _infer_pvalue_origin(p: Any) -> Origin:
+    """Return the kind of test behind p-values, from a pandas object's `attrs` or its columns."""
     if not isinstance(p, pd.Series | pd.DataFrame):
         return Origin()
     if ORIGIN_KEY in p.attrs or isinstance(p, pd.Series):
@@ -255,26 +270,27 @@ def is_sorted(hypotheses: Hypotheses) -> bool:
 
 def checked_hypotheses(p: Any) -> Hypotheses:
     """Return `hypotheses_from(p)`, with a caveat if a pandas object looks filtered or adjusted."""
-    found = hypotheses_from(p)
-    if not isinstance(p, pd.Series | pd.DataFrame) or found.m == 0:
-        return found
-    return found.with_caveats(*warn_if_altered(p, found.p))
+    hypotheses = hypotheses_from(p)
+    if not isinstance(p, pd.Series | pd.DataFrame) or hypotheses.m == 0:
+        return hypotheses
+    return hypotheses.with_caveats(*warn_if_adjusted_or_filtered(p, hypotheses.p))
 
 
-def tested_hypotheses(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
+def hypotheses_for_method(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
     """Return the hypotheses for a method to work on, without their standard errors.
 
     Warn of missing p-values, and of the caveats whose scope the method `relies_on`. Raise
     `InputError` if there is no p-value at all.
     """
-    found = checked_hypotheses(p) if relies_on == "alone" else hypotheses_from(p)
-    if found.m == 0:
+    hypotheses = checked_hypotheses(p) if relies_on == "alone" else hypotheses_from(p)
+    if hypotheses.m == 0:
         raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
-    if found.m < found.n:
+    if hypotheses.m < hypotheses.n:
         warn_unless_planned(
-            f"{found.n - found.m:,} of {found.n:,} hypotheses have no p-value (missing, or "
-            "constant data): they are not tested, and are left out of m and of every set"
+            f"{hypotheses.n - hypotheses.m:,} of {hypotheses.n:,} hypotheses have no p-value "
+            "(missing, or constant data): they are not tested, and are left out of m and of every "
+            "set"
         )
-    caveats = for_method(found.caveats, relies_on)
-    is_same = caveats == found.caveats and found.errors is None
-    return found if is_same else replace(found, caveats=caveats, errors=None)
+    caveats = for_method(hypotheses.caveats, relies_on)
+    is_same = caveats == hypotheses.caveats and hypotheses.errors is None
+    return hypotheses if is_same else replace(hypotheses, caveats=caveats, errors=None)

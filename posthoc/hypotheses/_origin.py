@@ -8,19 +8,23 @@ from posthoc._programs import ORIGINS
 
 
 class Origin(NamedTuple):
-    """`test` is one of `TESTS`. `layout` is one of `LAYOUTS` for a test on samples, or else ""."""
+    """The kind of test and of study design that p-values come from.
+
+    `test` is a key of `TESTS`. `layout` is a key of `LAYOUTS` for a test on samples, or else "".
+    """
 
     test: str = "given"
     layout: str = ""
 
     @property
     def is_table(self) -> bool:
-        return self.test in _TABLES
+        """Whether the p-values were read from another program's table of results."""
+        return self.test in _TESTS_FROM_TABLES
 
     @property
     def fixes_dispersion(self) -> bool:
         """Whether the program takes each gene's estimated dispersion for the true one."""
-        return self.test in _FIXED_DISPERSION
+        return self.test in _FIXED_DISPERSION_TESTS
 
 
 TESTS = {
@@ -43,8 +47,8 @@ TESTS = {
     "weighted": "weighted tests",
     "bootstrap": "the bootstrap within groups",
 }
-_FIXED_DISPERSION = ("DESeq2", "edgeR LR", "edgeR exact")
-_TABLES = (*_FIXED_DISPERSION, "cells", "edgeR QL", "table")
+_FIXED_DISPERSION_TESTS = ("DESeq2", "edgeR LR", "edgeR exact")
+_TESTS_FROM_TABLES = (*_FIXED_DISPERSION_TESTS, "cells", "edgeR QL", "table")
 LAYOUTS = {  # from the least favourable to the most
     "one residual df": "one residual degree of freedom",
     "two against two": "two against two",
@@ -57,16 +61,17 @@ LAYOUTS = {  # from the least favourable to the most
     "one group": "one group",
     "similar groups": "groups of like size",
 }
-FEW_DEGREES = 6
-_UNEQUAL_FROM = 1.6  # the largest group over the smallest
-_MIN_LARGER = 5
+# These limits between the layouts are judgements.
+FEW_DEGREES = 6  # residual degrees of freedom under this count as few
+_MIN_UNEQUAL_RATIO = 1.6  # the largest group over the smallest
+_MIN_LARGER_GROUP_SIZE = 5  # groups do not count as unequal unless one has this many samples
 
 
 def test_of_columns(headings: Iterable[object]) -> str:
-    """Return the test behind a table, by the columns that only its program writes."""
+    """Return the key in `TESTS` for a table, recognised by columns that only one program writes."""
     keys = {key(str(heading)) for heading in headings}
-    found = (test for marks, test in ORIGINS.items() if keys.issuperset(marks.split()))
-    return next(found, "table")
+    matches = (test for columns, test in ORIGINS.items() if keys.issuperset(columns.split()))
+    return next(matches, "table")
 
 
 def layout_of(sizes: Sequence[int], df: int) -> str:
@@ -79,16 +84,16 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
         return "two against two"
     if sorted(sizes) in ([2, 3], [2, 4]):
         return "two against few"
-    if len(sizes) == 2 and min(sizes) in (3, 4) and max(sizes) >= _MIN_LARGER:
+    if len(sizes) == 2 and min(sizes) in (3, 4) and max(sizes) >= _MIN_LARGER_GROUP_SIZE:
         return "a few against more"
-    if sizes and max(sizes) >= max(_UNEQUAL_FROM * min(sizes), _MIN_LARGER):
+    if sizes and max(sizes) >= max(_MIN_UNEQUAL_RATIO * min(sizes), _MIN_LARGER_GROUP_SIZE):
         return "two against many" if min(sizes) <= 2 else "unequal groups"
     return "few residual df" if df < FEW_DEGREES else "similar groups"
 
 
-def weakest(origins: Sequence[Origin]) -> Origin:
+def least_favourable_origin(origins: Sequence[Origin]) -> Origin:
     """Return the least favourable origin, which names a guarantee over several contrasts."""
-    tests = [*_TABLES, "given", "stored", "map"]
+    tests = [*_TESTS_FROM_TABLES, "given", "stored", "map"]
     tests += "bootstrap weighted moderated capped cautious covariates rank t discrete".split()
     layouts = [*LAYOUTS, ""]
-    return min(origins, key=lambda own: (tests.index(own.test), layouts.index(own.layout)))
+    return min(origins, key=lambda origin: (tests.index(origin.test), layouts.index(origin.layout)))

@@ -16,19 +16,27 @@ from posthoc.hypotheses._origin import LAYOUTS, TESTS, Origin
 from posthoc.hypotheses._wording import Wording
 
 MAX_HYPOTHESES = 200_000_000
-_PLAIN_FIELDS = ("space", "scale", "alternative", "format")
+_GEOMETRY_SCALAR_FIELDS = ("space", "scale", "alternative", "format")
 
 Meta: TypeAlias = dict[str, Any]  # what JSON can hold
 Packed: TypeAlias = tuple[Meta, dict[str, Any]]  # a description, and arrays or lists by name
 
 
 class Members(Protocol):
-    """The arrays and lists of a saved file. A fault in one is a ValueError or a LookupError."""
+    """The named arrays and lists of a saved file.
+
+    Reading one that is damaged or absent raises ValueError or LookupError.
+    """
 
     def __contains__(self, name: str) -> bool: ...
-    def listed(self, name: str) -> Any: ...
-    def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array: ...
-    def under(self, prefix: str) -> "Members": ...
+    def listed(self, name: str) -> Any:
+        """Return the JSON list that is saved under this name."""
+
+    def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
+        """Return the named array, checked for its type and shape. None allows any length."""
+
+    def under(self, prefix: str) -> "Members":
+        """Return a view of the members whose names start with `prefix`, named without it."""
 
 
 def check(condition: object, what: str) -> None:
@@ -37,7 +45,7 @@ def check(condition: object, what: str) -> None:
         raise ValueError(f"{what} is not as it should be")
 
 
-def positions_in(members: Members, name: str, size: int | None, stop: int) -> Array:
+def read_checked_positions(members: Members, name: str, size: int | None, stop: int) -> Array:
     """Read a saved array of positions, and check that each is from 0 to `stop` − 1.
 
     The kernels do not check their indices, so this must.
@@ -48,18 +56,20 @@ def positions_in(members: Members, name: str, size: int | None, stop: int) -> Ar
 
 
 def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
+    """Return the metadata, and the arrays and lists by name, under which hypotheses are saved."""
     if hypotheses.parts is None:
-        return _pack_one(hypotheses)
-    described = []
+        return _pack_single_contrast(hypotheses)
+    contrast_metas = []
     members: dict[str, Any] = {}
     for k, (name, part) in enumerate(parts_of(hypotheses).items()):
-        meta, own = _pack_one(part)
-        described.append(meta | {"name": name, "n": part.n})
-        members |= {f"contrast{k}/{key}": member for key, member in own.items()}
-    return {"contrasts": described}, members
+        meta, part_members = _pack_single_contrast(part)
+        contrast_metas.append(meta | {"name": name, "n": part.n})
+        members |= {f"contrast{k}/{key}": member for key, member in part_members.items()}
+    return {"contrasts": contrast_metas}, members
 
 
-def _pack_one(hypotheses: Hypotheses) -> Packed:
+def _pack_single_contrast(hypotheses: Hypotheses) -> Packed:
+    """Return the metadata and arrays for saving the hypotheses of one contrast."""
     meta: Meta = {"label_names": None, "geometry": None, "caveats": as_records(hypotheses.caveats)}
     meta |= {
         "contrast": hypotheses.contrast,
@@ -68,8 +78,8 @@ def _pack_one(hypotheses: Hypotheses) -> Packed:
     }
     members: dict[str, Any] = {"pvalues": hypotheses.pvalues, "effects": hypotheses.effects}
     if hypotheses.labels is not None:
-        members["labels"] = plain_labels(hypotheses.labels.tolist())
-        meta["label_names"] = plain_labels(list(hypotheses.labels.names))
+        members["labels"] = labels_to_json(hypotheses.labels.tolist())
+        meta["label_names"] = labels_to_json(list(hypotheses.labels.names))
     if (geometry := hypotheses.geometry) is not None:
         meta["geometry"], arrays = _pack_geometry(geometry)
         members |= arrays
@@ -77,19 +87,24 @@ def _pack_one(hypotheses: Hypotheses) -> Packed:
 
 
 def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
+    """Rebuild and check the hypotheses, of one contrast or several, from a saved file."""
     if "contrasts" not in meta:
-        return _unpack_one(meta, members)
-    described = meta["contrasts"]
-    check(described and sum(own["n"] for own in described) == meta["n"], "the contrasts")
+        return _unpack_single_contrast(meta, members)
+    contrast_metas = meta["contrasts"]
+    check(
+        contrast_metas and sum(part_meta["n"] for part_meta in contrast_metas) == meta["n"],
+        "the contrasts",
+    )
     parts = {
-        str(own["name"]): _unpack_one(own, members.under(f"contrast{k}/"))
-        for k, own in enumerate(described)
+        str(part_meta["name"]): _unpack_single_contrast(part_meta, members.under(f"contrast{k}/"))
+        for k, part_meta in enumerate(contrast_metas)
     }
-    check(len(parts) == len(described), "the contrasts' names")
+    check(len(parts) == len(contrast_metas), "the contrasts' names")
     return joined(parts)
 
 
-def _unpack_one(meta: Meta, members: Members) -> Hypotheses:
+def _unpack_single_contrast(meta: Meta, members: Members) -> Hypotheses:
+    """Rebuild and check the hypotheses of one contrast from a saved file."""
     n, labels, geometry = meta["n"], None, None
     check(isinstance(n, int) and 0 < n <= MAX_HYPOTHESES, "the number of hypotheses")
     pvalues, effects, statistic = (
@@ -98,8 +113,8 @@ def _unpack_one(meta: Meta, members: Members) -> Hypotheses:
     )
     check(pvalues is None or not ((pvalues < 0) | (pvalues > 1)).any(), "pvalues")
     if (names := meta["label_names"]) is not None:
-        listed = restored_labels(members.listed("labels"))
-        labels = pd.Index(listed, tupleize_cols=len(names) > 1).set_names(restored_labels(names))
+        listed = labels_from_json(members.listed("labels"))
+        labels = pd.Index(listed, tupleize_cols=len(names) > 1).set_names(labels_from_json(names))
         check(len(labels) == n, "labels")
     if meta["geometry"] is not None:
         geometry = _unpack_geometry(meta["geometry"], members, n, statistic)
@@ -113,7 +128,8 @@ def _unpack_one(meta: Meta, members: Members) -> Hypotheses:
 
 
 def _pack_geometry(geometry: Geometry) -> Packed:
-    meta = {name: vars(geometry)[name] for name in _PLAIN_FIELDS} | {
+    """Return the metadata and arrays for saving a brain map's grid and surfaces."""
+    meta = {name: vars(geometry)[name] for name in _GEOMETRY_SCALAR_FIELDS} | {
         "shape": [int(size) for size in geometry.shape],
         "affine": geometry.affine.tolist(),
         "surfaces": [[surface.side, surface.size] for surface in geometry.surfaces],
@@ -127,6 +143,7 @@ def _pack_geometry(geometry: Geometry) -> Packed:
 
 
 def _unpack_geometry(meta: Meta, members: Members, n: int, statistic: Array | None) -> Geometry:
+    """Rebuild and check the grid and surfaces of `n` hypotheses from a saved file."""
     shape, affine = tuple(map(int, meta["shape"])), np.array(meta["affine"], float)
     check(len(shape) == 3 and affine.shape == (4, 4) and meta["format"] in FORMATS, "the grid")
     surfaces = []
@@ -138,37 +155,43 @@ def _unpack_geometry(meta: Meta, members: Members, n: int, statistic: Array | No
             faces = members.array(f"faces{k}", np.int64, (None, 3))
             check(((faces >= 0) & (faces < size)).all(), "a mesh")
         surfaces.append(Surface(str(side), size, points, faces))
-    places = math.prod(shape) + sum(surface.size for surface in surfaces)
-    check(min(shape) >= 0 and 0 < places < 2**31, "the grid's size")
+    n_places = math.prod(shape) + sum(surface.size for surface in surfaces)
+    check(min(shape) >= 0 and 0 < n_places < 2**31, "the grid's size")
     structures = tuple((str(name), int(count)) for name, count in meta["structures"])
     n_rows = sum(count for _, count in structures)
     return Geometry(
         shape,
         affine,
-        positions_in(members, "voxels", n, places),
+        read_checked_positions(members, "voxels", n, n_places),
         statistic=statistic,
         surfaces=tuple(surfaces),
-        rows=positions_in(members, "rows", n_rows, places) if meta["format"] == "cifti" else None,
+        rows=read_checked_positions(members, "rows", n_rows, n_places)
+        if meta["format"] == "cifti"
+        else None,
         structures=structures,
         source=str(meta.get("source", "")),
-        **{name: meta[name] for name in _PLAIN_FIELDS},
+        **{name: meta[name] for name in _GEOMETRY_SCALAR_FIELDS},
     )
 
 
-def plain_labels(labels: list[Any]) -> list[Any]:
+def labels_to_json(labels: list[Any]) -> list[Any]:
     """Convert labels to values that JSON can hold. Tuples become lists."""
 
-    def plain(label: Any) -> Any:
+    def to_json_value(label: Any) -> Any:
+        """Return one label as a JSON value, or raise `InputError` if it cannot be one."""
         if isinstance(label, tuple):
-            return [plain(part) for part in label]
+            return [to_json_value(part) for part in label]
         if isinstance(label, np.number | np.bool_):
             return label.item()
         if label is None or isinstance(label, str | int | float):
             return label
         raise InputError(f"the label {examples([label])} cannot be saved; make the labels text")
 
-    return [label if type(label) is str else plain(label) for label in labels]
+    return [label if type(label) is str else to_json_value(label) for label in labels]
 
 
-def restored_labels(labels: list[Any]) -> list[Any]:
-    return [tuple(restored_labels(label)) if isinstance(label, list) else label for label in labels]
+def labels_from_json(labels: list[Any]) -> list[Any]:
+    """Return saved labels with their lists turned back into tuples."""
+    return [
+        tuple(labels_from_json(label)) if isinstance(label, list) else label for label in labels
+    ]

@@ -18,15 +18,15 @@ from posthoc.hypotheses._regions import Regions
 from posthoc.hypotheses._sets import (
     IndexedSets,
     PositionalSets,
-    are_positions,
+    is_marked_as_positions,
     resolve,
     split_names,
-    unknown_members,
+    unknown_members_error,
 )
 
 
-class Intervals(list[range]):
-    """Ranges of positions, whatever labels the hypotheses have."""
+class PositionRanges(list[range]):
+    """A list of ranges that are read as positions, even if the hypotheses have labels."""
 
     by_position = True
 
@@ -69,7 +69,7 @@ def dyadic_regions(m: int, leaf_size: int) -> list[range]:
     m, widths = check_count(m, "m"), [check_count(leaf_size, "leaf_size")]
     while widths[-1] < m:
         widths.append(2 * widths[-1])
-    regions = Intervals([range(m)])
+    regions = PositionRanges([range(m)])
     for width in widths[-2::-1]:
         regions += [range(start, min(start + width, m)) for start in range(0, m, width)]
         if regions[-1].start % (2 * width) == 0:  # an only child is its parent again
@@ -77,7 +77,7 @@ def dyadic_regions(m: int, leaf_size: int) -> list[range]:
     return regions
 
 
-def _groups(labels: pd.Series) -> Iterable[tuple[Any, Array]]:
+def _positions_by_label(labels: pd.Series) -> Iterable[tuple[Any, Array]]:
     """Yield each distinct label with the positions that have it. Missing labels are skipped."""
     codes, names = pd.factorize(labels)
     order = np.argsort(codes, kind="stable")
@@ -85,7 +85,8 @@ def _groups(labels: pd.Series) -> Iterable[tuple[Any, Array]]:
     return ((name, order[ends[c] : ends[c + 1]]) for c, name in enumerate(names.tolist()))
 
 
-def _series(values: Any, name: str) -> pd.Series:
+def _check_one_value_per_hypothesis(values: Any, name: str) -> pd.Series:
+    """Return the values as a Series, or raise `InputError` if they are not one-dimensional."""
     if np.ndim(values) != 1:
         raise InputError(f"{name} must hold one value for each hypothesis")
     return pd.Series(values)
@@ -116,7 +117,7 @@ def label_regions(labels: PerHypothesis) -> dict[Hashable, Labelled]:
     >>> {name: members.tolist() for name, members in regions.items()}
     {'a': [0, 3], 'b': [1]}
     """
-    groups = _groups(_series(labels, "labels"))
+    groups = _positions_by_label(_check_one_value_per_hypothesis(labels, "labels"))
     if isinstance(labels, pd.Series):
         regions = IndexedSets((name, labels.index[members]) for name, members in groups)
         regions.index = labels.index
@@ -124,13 +125,16 @@ def label_regions(labels: PerHypothesis) -> dict[Hashable, Labelled]:
     return PositionalSets(groups)
 
 
-def _between_ties(intervals: list[range], places: Array) -> list[range]:
-    """Move each cut back to the first of equal places, and keep the distinct intervals.
+def _move_cuts_out_of_ties(intervals: list[range], coordinates: Array) -> list[range]:
+    """Return the distinct intervals after moving each end back to the first of equal coordinates.
 
-    Tables often come sorted by p-value, and a cut inside a tie would then select on it.
+    The intervals index the sorted `coordinates`. Tables often come sorted by p-value, and a cut
+    inside a tie would then select on it.
     """
-    first = np.append(np.searchsorted(places, places), len(places)).tolist()
-    moved = (range(first[interval.start], first[interval.stop]) for interval in intervals)
+    first_of_tie = np.append(np.searchsorted(coordinates, coordinates), len(coordinates)).tolist()
+    moved = (
+        range(first_of_tie[interval.start], first_of_tie[interval.stop]) for interval in intervals
+    )
     return list(dict.fromkeys(interval for interval in moved if interval))
 
 
@@ -169,16 +173,23 @@ def genomic_regions(
     """
     index = chromosome.index if isinstance(chromosome, pd.Series) else None
     position = aligned(position, index, "position")
-    chromosome, place = _series(chromosome, "chromosome"), as_floats(position, "position")
-    if place.shape != chromosome.shape:
-        raise InputError(f"position needs {len(chromosome):,} values; got shape {place.shape}")
+    chromosome, coordinates = (
+        _check_one_value_per_hypothesis(chromosome, "chromosome"),
+        as_floats(position, "position"),
+    )
+    if coordinates.shape != chromosome.shape:
+        raise InputError(
+            f"position needs {len(chromosome):,} values; got shape {coordinates.shape}"
+        )
     regions, weights = GenomicRegions(), []
-    for name, members in _groups(chromosome.where(np.isfinite(place))):
-        members = members[np.argsort(place[members], kind="stable")]
-        intervals = _between_ties(dyadic_regions(len(members), leaf_size), place[members])
+    for name, members in _positions_by_label(chromosome.where(np.isfinite(coordinates))):
+        members = members[np.argsort(coordinates[members], kind="stable")]
+        intervals = _move_cuts_out_of_ties(
+            dyadic_regions(len(members), leaf_size), coordinates[members]
+        )
         for interval in intervals:
             inside = members[interval.start : interval.stop]
-            key = f"{name}:{place[inside[0]]:.15g}-{place[inside[-1]]:.15g}"
+            key = f"{name}:{coordinates[inside[0]]:.15g}-{coordinates[inside[-1]]:.15g}"
             key += f" #{len(regions)}" if key in regions else ""
             regions[key] = inside if index is None else index[inside]
         weights += [len(members) / len(intervals)] * len(intervals)
@@ -188,7 +199,7 @@ def genomic_regions(
     return regions
 
 
-def _hierarchy_regions(graph: Any) -> dict[Any, list[Any]]:
+def _regions_from_graph(graph: Any) -> dict[Any, list[Any]]:
     """Return the members of each region of a networkx DiGraph, by node.
 
     A node holds its own `members` and those of its descendants. A leaf without `members` is itself
@@ -198,43 +209,58 @@ def _hierarchy_regions(graph: Any) -> dict[Any, list[Any]]:
 
     if not networkx.is_directed_acyclic_graph(graph):
         raise InputError("regions must be a DiGraph from parents to children, with no cycle")
-    held: dict[Any, list[Any]] = {}
-    bare = {n for n, own in graph.nodes(data="members") if own is None and not graph.out_degree(n)}
+    members_by_node: dict[Any, list[Any]] = {}
+    hypothesis_nodes = {
+        n
+        for n, node_members in graph.nodes(data="members")
+        if node_members is None and not graph.out_degree(n)
+    }
+    # Visit children before their parents.
     for node in reversed(list(networkx.topological_sort(graph))):
-        members = [node] if node in bare else list(graph.nodes[node].get("members", ()))
+        members = [node] if node in hypothesis_nodes else list(graph.nodes[node].get("members", ()))
         for child in graph.successors(node):
-            members += held[child]
-        held[node] = members if graph.out_degree(node) < 2 else list(dict.fromkeys(members))
-    return {node: held[node] for node in graph if node not in bare}
+            members += members_by_node[child]
+        members_by_node[node] = (
+            members if graph.out_degree(node) < 2 else list(dict.fromkeys(members))
+        )
+    return {node: members_by_node[node] for node in graph if node not in hypothesis_nodes}
 
 
-def as_regions(regions: Any, hypotheses: Hypotheses, *, lenient: bool) -> Regions:
-    """Check the user's regions. If `lenient`, unknown labels are left out with a warning."""
+def resolve_regions(regions: Any, hypotheses: Hypotheses, *, lenient: bool) -> Regions:
+    """Check the user's regions, and return them as positions of tested hypotheses.
+
+    If `lenient`, unknown labels are left out with a warning.
+    """
     if hasattr(regions, "nodes") and hasattr(regions, "edges"):
-        regions = _hierarchy_regions(regions)
+        regions = _regions_from_graph(regions)
     names, listed = split_names(regions, "regions")
     labels = hypotheses.labels
-    intervals = all(isinstance(r, range) and r.step == 1 for r in listed)
-    by_position = are_positions(hypotheses, regions, "regions")
-    if intervals and (by_position or labels is None or labels.inferred_type == "string"):
-        return _intervals(listed, names, hypotheses)
-    found = resolve(hypotheses, listed, by_position=by_position)
-    if found.unmatched.any():
-        k = int(np.argmax(found.unmatched > 0))
-        known = Hypotheses(hypotheses.n) if by_position else hypotheses
-        error = unknown_members(known, listed[k], f"region {names[k] if names else k!r}")
-        if by_position or labels is None or not lenient or len(found.members) == 0:
+    are_ranges = all(isinstance(r, range) and r.step == 1 for r in listed)
+    by_position = is_marked_as_positions(hypotheses, regions, "regions")
+    # Ranges are positions unless the labels could be those same numbers.
+    if are_ranges and (by_position or labels is None or labels.inferred_type == "string"):
+        return _regions_from_ranges(listed, names, hypotheses)
+    resolved = resolve(hypotheses, listed, by_position=by_position)
+    if resolved.unmatched.any():
+        k = int(np.argmax(resolved.unmatched > 0))
+        reference = Hypotheses(hypotheses.n) if by_position else hypotheses
+        error = unknown_members_error(reference, listed[k], f"region {names[k] if names else k!r}")
+        if by_position or labels is None or not lenient or len(resolved.members) == 0:
             raise error
-        warn(f"{found.unmatched.sum():,} members are left out of their regions: {error}")
-    return Regions(found.members, found.offsets[:-1], found.offsets[1:], names)
+        warn(f"{resolved.unmatched.sum():,} members are left out of their regions: {error}")
+    return Regions(resolved.members, resolved.offsets[:-1], resolved.offsets[1:], names)
 
 
-def _intervals(ranges: list[range], names: list[Any] | None, hypotheses: Hypotheses) -> Regions:
+def _regions_from_ranges(
+    ranges: list[range], names: list[Any] | None, hypotheses: Hypotheses
+) -> Regions:
     """Return ranges of positions as regions that all share one array of members."""
     ends = np.array([(r.start, r.stop) if r else (0, 0) for r in ranges], np.int64).reshape(-1, 2)
     outside = np.flatnonzero((ends[:, 0] < 0) | (ends[:, 1] > hypotheses.n))
     if len(outside):
-        raise unknown_members(Hypotheses(hypotheses.n), ranges[outside[0]], f"region {outside[0]}")
+        raise unknown_members_error(
+            Hypotheses(hypotheses.n), ranges[outside[0]], f"region {outside[0]}"
+        )
     members = np.flatnonzero(hypotheses.tested)
     start, stop = (np.searchsorted(members, end) for end in ends.T)
     return Regions(members, start, stop, names)

@@ -7,7 +7,13 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.hypotheses._packing import Members, check, plain_labels, positions_in, restored_labels
+from posthoc.hypotheses._packing import (
+    Members,
+    check,
+    labels_from_json,
+    labels_to_json,
+    read_checked_positions,
+)
 
 
 class Holders(NamedTuple):
@@ -24,7 +30,7 @@ class Holders(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Region k holds the tested positions `members[start[k]:stop[k]]`.
+    """Sets of tested hypotheses, of which the k-th has the positions `members[start[k]:stop[k]]`.
 
     Regions may share stretches of `members`, so intervals and nested sets take O(m + K) memory.
     """
@@ -48,9 +54,11 @@ class Regions:
 
     @property
     def sizes(self) -> Array:
+        """The number of members of each region."""
         return self.stop - self.start
 
     def take(self, which: Array) -> "Regions":
+        """Return the regions at these indices, without their names."""
         return Regions(self.members, self.start[which], self.stop[which])
 
     def flat(self) -> Array:
@@ -63,13 +71,14 @@ class Regions:
         numbers = np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
         return Holders(numbers[order], first)
 
-    def maximal(self, n: int) -> "Regions":
+    def without_nested(self, n: int) -> "Regions":
         """Return the distinct non-empty regions that lie in no other, over `n` hypotheses."""
         is_kept = kernels.regions.maximal(self.members, self.start, self.stop, *self.inverted(n))
         kept = self.take(np.flatnonzero(is_kept))
         return Regions.of_sizes(kept.flat(), kept.sizes)
 
     def joined(self, other: "Regions") -> "Regions":
+        """Return these regions followed by the `other` ones, without their names."""
         shift = len(self.members)
         return Regions(
             np.concatenate([self.members, other.members]),
@@ -78,14 +87,16 @@ class Regions:
         )
 
     def pack(self) -> dict[str, Any]:
-        names = {} if self.names is None else {"names": plain_labels(self.names)}
+        """Return the arrays and the names under which the regions are saved."""
+        names = {} if self.names is None else {"names": labels_to_json(self.names)}
         return {"members": self.members, "start": self.start, "stop": self.stop, **names}
 
     @classmethod
     def unpack(cls, saved: Members, n: int) -> "Regions":
-        members = positions_in(saved, "members", None, n)
-        start = positions_in(saved, "start", None, len(members) + 1)
-        stop = positions_in(saved, "stop", len(start), len(members) + 1)
-        names = restored_labels(saved.listed("names")) if "names" in saved else None
+        """Rebuild and check regions over `n` hypotheses from a saved file."""
+        members = read_checked_positions(saved, "members", None, n)
+        start = read_checked_positions(saved, "start", None, len(members) + 1)
+        stop = read_checked_positions(saved, "stop", len(start), len(members) + 1)
+        names = labels_from_json(saved.listed("names")) if "names" in saved else None
         check((start <= stop).all() and (names is None or len(names) == len(start)), "the regions")
         return cls(members, start, stop, names)

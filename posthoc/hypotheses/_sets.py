@@ -12,7 +12,7 @@ import pandas as pd
 from posthoc import kernels
 from posthoc._errors import InputError, examples, note
 from posthoc._types import Array
-from posthoc.hypotheses._alignment import aligned, check_order
+from posthoc.hypotheses._alignment import aligned, warn_if_order_in_doubt
 from posthoc.hypotheses._hypotheses import Hypotheses
 
 
@@ -21,17 +21,20 @@ class PositionalSets(dict[Any, Any]):
 
     by_position = True
     descriptions: Mapping[str, str] = MappingProxyType({})
-    is_cut_down = False  # to a selection
-    id_map: tuple[Array, Array] | None = None  # by which the members of a file were matched
+    is_cut_down = False  # whether the sets hold only their members within a selection
+    id_map: tuple[Array, Array] | None = None  # the id table by which a file's members were matched
 
 
 class ResolvedSets(PositionalSets):
-    """Positions that are resolved once for these `tested` hypotheses, and not to be changed."""
+    """Named sets whose positions were checked once, so that later queries can skip that step.
+
+    They serve hypotheses with the same `tested` mask, and must not be changed.
+    """
 
     def __init__(self, hypotheses: Hypotheses, sets: PositionalSets) -> None:
-        self.tested, self.found = hypotheses.tested, resolve_named(hypotheses, sets)[1]
+        self.tested, self.flat_sets = hypotheses.tested, resolve_named(hypotheses, sets)[1]
         self.descriptions, self.is_cut_down = sets.descriptions, sets.is_cut_down
-        super().__init__((name, self.found[j]) for j, name in enumerate(sets))
+        super().__init__((name, self.flat_sets[j]) for j, name in enumerate(sets))
 
 
 class IndexedSets(dict[Any, Any]):
@@ -42,7 +45,10 @@ class IndexedSets(dict[Any, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Sets:
-    """Distinct tested positions: set j is `members[offsets[j]:offsets[j + 1]]`."""
+    """Many sets of tested positions, of which set j is `members[offsets[j]:offsets[j + 1]]`.
+
+    No set repeats a member. `unmatched` counts the unknown members that were left out of each.
+    """
 
     offsets: Array
     members: Array
@@ -50,6 +56,7 @@ class Sets:
 
     @classmethod
     def of_one(cls, positions: Array) -> "Sets":
+        """Return a collection of just one set, of these distinct tested positions."""
         return cls(np.array([0, len(positions)]), positions, np.zeros(1, np.int64))
 
     def __len__(self) -> int:
@@ -75,64 +82,71 @@ def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = Fals
     if not by_position:
         sets = [_indicators_as_mask(hypotheses, s) for s in sets]
     if by_position or hypotheses.labels is None:
-        pieces = [s if _is_positions(s) else _positions(hypotheses, s) for s in sets]
+        pieces = [
+            s if _is_integer_vector(s) else _positions_from_integers_or_mask(hypotheses, s)
+            for s in sets
+        ]
     else:
-        pieces = _label_positions(hypotheses, [_listed(s) for s in sets])
+        pieces = _positions_of_labelled_sets(hypotheses, [_set_as_sequence(s) for s in sets])
     offsets = np.zeros(len(pieces) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)), out=offsets[1:])
     members = np.concatenate([np.empty(0, np.int64), *pieces], dtype=np.int64, casting="unsafe")
-    complete = hypotheses.m == hypotheses.n
-    offsets, unmatched = kernels.sets.clean(offsets, members, hypotheses.tested, complete)
+    are_all_tested = hypotheses.m == hypotheses.n
+    offsets, unmatched = kernels.sets.clean(offsets, members, hypotheses.tested, are_all_tested)
     return Sets(offsets, members[: offsets[-1]], unmatched)
 
 
 def resolve_named(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
     """Return the names, if any, and the positions of a mapping or a sequence of sets."""
     if isinstance(sets, ResolvedSets) and np.array_equal(sets.tested, hypotheses.tested):
-        return list(sets), sets.found
+        return list(sets), sets.flat_sets
     names, listed = split_names(sets, "sets")
-    return names, resolve(hypotheses, listed, by_position=are_positions(hypotheses, sets, "sets"))
+    return names, resolve(
+        hypotheses, listed, by_position=is_marked_as_positions(hypotheses, sets, "sets")
+    )
 
 
-def are_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> bool:
+def is_marked_as_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> bool:
     """Return whether `sets` is marked as holding positions and not labels.
 
     Sets made from a Series hold its index, whose order is checked if the hypotheses lack labels.
     """
     if hypotheses.labels is None and isinstance(sets, IndexedSets):
-        check_order(sets.index, argument)
+        warn_if_order_in_doubt(sets.index, argument)
     return getattr(sets, "by_position", False)
 
 
 def locate(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
     """Return the tested positions of one set, in the order given. An unknown member is an error."""
-    members = _listed(members)
+    members = _set_as_sequence(members)
     if _is_mask(members):
-        chosen = _masked(hypotheses, members)
+        chosen = _positions_from_mask(hypotheses, members)
         return chosen[hypotheses.tested[chosen]]
-    found = resolve(hypotheses, [members])
-    if found.unmatched[0]:
-        raise unknown_members(hypotheses, members, argument)
-    return found.members
+    resolved = resolve(hypotheses, [members])
+    if resolved.unmatched[0]:
+        raise unknown_members_error(hypotheses, members, argument)
+    return resolved.members
 
 
-def unknown_members(hypotheses: Hypotheses, members: Any, argument: str) -> InputError:
+def unknown_members_error(hypotheses: Hypotheses, members: Any, argument: str) -> InputError:
+    """Return an `InputError` that names the unknown members of a set, and what a member may be."""
     if hypotheses.labels is None:
-        strangers = (i for i in members if not 0 <= i < hypotheses.n)
-        known = f"positions run from 0 to {hypotheses.n - 1}"
+        unknown = (i for i in members if not 0 <= i < hypotheses.n)
+        hint = f"positions run from 0 to {hypotheses.n - 1}"
     else:
         labels = set(hypotheses.labels)
-        strangers = (label for label in members if label not in labels)
-        known = f"members are labels, such as {examples(hypotheses.labels, 3)}"
-    return InputError(f"{argument} has unknown members: {examples(strangers)}; {known}")
+        unknown = (label for label in members if label not in labels)
+        hint = f"members are labels, such as {examples(hypotheses.labels, 3)}"
+    return InputError(f"{argument} has unknown members: {examples(unknown)}; {hint}")
 
 
-def _is_positions(members: Any) -> bool:
+def _is_integer_vector(members: Any) -> bool:
+    """Return whether a set is already a one-dimensional NumPy array of integers."""
     return type(members) is np.ndarray and members.dtype.kind in "iu" and members.ndim == 1
 
 
-def _listed(members: Any) -> Any:
-    """Return a set as a one-dimensional sequence. A lone string is one member."""
+def _set_as_sequence(members: Any) -> Any:
+    """Return a set as a one-dimensional sequence. A single string is one member."""
     if isinstance(members, str):
         return [members]
     if isinstance(members, np.ndarray | pd.DataFrame) and members.ndim != 1:
@@ -167,12 +181,14 @@ def _indicators_as_mask(hypotheses: Hypotheses, members: Any) -> Any:
 
 
 def _is_mask(members: Any) -> bool:
+    """Return whether a set is a boolean mask, by its dtype or else by its first entry."""
     if getattr(members, "dtype", np.dtype(object)).kind == "b":
         return True
     return isinstance(next(iter(members), None), bool | np.bool_)
 
 
-def _masked(hypotheses: Hypotheses, mask: Any) -> Array:
+def _positions_from_mask(hypotheses: Hypotheses, mask: Any) -> Array:
+    """Check a boolean mask over the hypotheses, and return the positions where it is true."""
     if len(mask) != hypotheses.n:
         raise InputError(
             f"a boolean mask needs one entry for each of the {hypotheses.n:,} hypotheses; "
@@ -184,10 +200,11 @@ def _masked(hypotheses: Hypotheses, mask: Any) -> Array:
     return np.flatnonzero(np.asarray(mask, dtype=bool))
 
 
-def _positions(hypotheses: Hypotheses, members: Any) -> Array:
-    members = _listed(members)
+def _positions_from_integers_or_mask(hypotheses: Hypotheses, members: Any) -> Array:
+    """Return the positions of a set that is given as whole numbers or as a boolean mask."""
+    members = _set_as_sequence(members)
     if _is_mask(members):
-        return _masked(hypotheses, members)
+        return _positions_from_mask(hypotheses, members)
     if len(members) and pd.api.types.infer_dtype(members, skipna=False) != "integer":
         raise InputError(
             "these hypotheses have no labels, so members must be whole-number positions; "
@@ -196,46 +213,52 @@ def _positions(hypotheses: Hypotheses, members: Any) -> Array:
     return np.asarray(members, dtype=np.int64)
 
 
-_LOOKUPS: WeakKeyDictionary[Hypotheses, tuple[pd.Index, Array, Array]] = WeakKeyDictionary()
+_LABEL_POSITION_CACHE: WeakKeyDictionary[Hypotheses, tuple[pd.Index, Array, Array]] = (
+    WeakKeyDictionary()
+)
 
 
-def _lookup(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
+def _positions_by_label(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
     """Return the distinct labels, `offsets` and `positions`, cached for these hypotheses.
 
     The c-th label is at `positions[offsets[c]:offsets[c + 1]]`.
     """
-    if hypotheses not in _LOOKUPS:
+    if hypotheses not in _LABEL_POSITION_CACHE:
         labels = pd.Index(np.asarray(hypotheses.labels, dtype=object), dtype=object)
         codes, distinct = labels.factorize(use_na_sentinel=False)
         offsets = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-        _LOOKUPS[hypotheses] = distinct, offsets, np.argsort(codes, kind="stable")
-    return _LOOKUPS[hypotheses]
+        _LABEL_POSITION_CACHE[hypotheses] = distinct, offsets, np.argsort(codes, kind="stable")
+    return _LABEL_POSITION_CACHE[hypotheses]
 
 
-def _label_positions(hypotheses: Hypotheses, sets: list[Any]) -> list[Array]:
-    """Return the positions of each set of labels or mask.
+def _positions_of_labelled_sets(hypotheses: Hypotheses, sets: list[Any]) -> list[Array]:
+    """Return the positions of each set, which is given as labels or as a boolean mask.
 
-    Each distinct unknown label gets a negative number of its own.
+    A label gives all the hypotheses that have it. Each distinct unknown label gets a different
+    negative number.
     """
     is_mask = [_is_mask(s) for s in sets]
-    named: list[Any] = [[] if mask else s for s, mask in zip(sets, is_mask, strict=True)]
-    ends = np.cumsum([0, *map(len, named)])
+    label_lists: list[Any] = [[] if mask else s for s, mask in zip(sets, is_mask, strict=True)]
+    ends = np.cumsum([0, *map(len, label_lists)])
     positions = np.empty(0, np.int64)
     if ends[-1]:
-        flat = np.fromiter((label for s in named for label in s), object, ends[-1])
-        distinct, offsets, holders = _lookup(hypotheses)
+        # Look up the labels of all the sets in one call.
+        flat = np.fromiter((label for s in label_lists for label in s), object, ends[-1])
+        distinct, offsets, label_positions = _positions_by_label(hypotheses)
         try:
             codes = distinct.get_indexer(pd.Index(flat, dtype=object, tupleize_cols=False))
-            strangers = pd.factorize(flat[codes < 0], use_na_sentinel=False)[0]
+            unknown = pd.factorize(flat[codes < 0], use_na_sentinel=False)[0]
         except TypeError:
             raise InputError(f"members must be labels; got {examples(flat, 2)}") from None
+        # A known label expands to all its positions, and an unknown one to one placeholder.
         start = np.where(codes < 0, 0, offsets[codes])
         stop = np.where(codes < 0, 1, offsets[codes + 1])
-        positions = holders[kernels.sets.expand(start, stop)]
+        positions = label_positions[kernels.sets.expand(start, stop)]
         first = np.concatenate([[0], np.cumsum(stop - start)])
-        positions[first[:-1][codes < 0]] = -1 - strangers
+        positions[first[:-1][codes < 0]] = -1 - unknown
+        # The sets' ends were counted in labels, and are now counted in positions.
         ends = first[ends]
     return [
-        _masked(hypotheses, s) if is_mask[j] else positions[ends[j] : ends[j + 1]]
+        _positions_from_mask(hypotheses, s) if is_mask[j] else positions[ends[j] : ends[j + 1]]
         for j, s in enumerate(sets)
     ]

@@ -8,7 +8,7 @@ from scipy import special
 
 from posthoc._types import Array
 
-NORMAL_FROM = 1e7  # degrees of freedom
+MIN_DF_FOR_NORMAL = 1e7  # from these degrees of freedom on, a t distribution is taken as normal
 ERRORS_KEY = "errors"  # in the `attrs` of a table of results
 
 
@@ -16,10 +16,11 @@ ERRORS_KEY = "errors"  # in the `attrs` of a table of results
 class StandardErrors:
     """Estimates with their standard errors and degrees of freedom.
 
-    (estimate − truth) / `se` has a t distribution on `df`, which is one number or one for each.
+    (estimate − truth) / `se` has a t distribution on `df`, which is one number or one for each. An
+    infinite `se` keeps a hypothesis out of every claim.
 
-    An infinite `se` keeps a hypothesis out of every claim. With `no_size`, the estimates are
-    statistics with an `se` of 1, and certify signs alone; it says why.
+    `no_size`, if set, is the reason that only signs can be certified. The estimates are then test
+    statistics, with an `se` of 1.
     """
 
     estimates: Array
@@ -29,29 +30,35 @@ class StandardErrors:
 
     @classmethod
     def of(cls, effects: Array, t: Array, df: ArrayLike) -> "StandardErrors":
+        """Build the standard errors |effect / t|. An effect of 0 gets an infinite one."""
         with np.errstate(all="ignore"):
             se = np.abs(effects / t)
-        return cls.checked(effects, np.where(effects == 0, np.inf, se), df)
+        return cls.masking_unusable_rows(effects, np.where(effects == 0, np.inf, se), df)
 
     @classmethod
     def of_signs(cls, t: Array, df: ArrayLike, why: str) -> "StandardErrors":
+        """Build errors that certify only signs, from t statistics. `why` says why not sizes."""
         limit = np.finfo(float).max
-        return replace(cls.checked(np.clip(t, -limit, limit), np.ones(len(t)), df), no_size=why)
+        return replace(
+            cls.masking_unusable_rows(np.clip(t, -limit, limit), np.ones(len(t)), df), no_size=why
+        )
 
     @classmethod
-    def checked(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
+    def masking_unusable_rows(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
         """Build standard errors in which an unusable row has estimate 0 and an infinite error."""
         degrees = np.atleast_1d(np.array(df, float))
-        is_known = np.isfinite(estimates) & (se >= 0) & (degrees > 0)
-        known = degrees[is_known] if len(degrees) > 1 else degrees
-        if not len(known) or (known == known[0]).all():
-            degrees = known[:1] if len(known) else np.ones(1)
+        is_usable = np.isfinite(estimates) & (se >= 0) & (degrees > 0)
+        usable_df = degrees[is_usable] if len(degrees) > 1 else degrees
+        # Keep a single number if all the usable rows have the same degrees of freedom.
+        if not len(usable_df) or (usable_df == usable_df[0]).all():
+            degrees = usable_df[:1] if len(usable_df) else np.ones(1)
         else:
-            degrees = np.where(is_known, degrees, known[0])
-        degrees = np.where(degrees >= NORMAL_FROM, np.inf, degrees)
-        return cls(np.where(is_known, estimates, 0), np.where(is_known, se, np.inf), degrees)
+            degrees = np.where(is_usable, degrees, usable_df[0])
+        degrees = np.where(degrees >= MIN_DF_FOR_NORMAL, np.inf, degrees)
+        return cls(np.where(is_usable, estimates, 0), np.where(is_usable, se, np.inf), degrees)
 
     def take(self, positions: Array | slice) -> "StandardErrors":
+        """Return the estimates, errors and degrees of freedom at these positions."""
         df = self.df if len(self.df) == 1 else self.df[positions]
         return replace(self, estimates=self.estimates[positions], se=self.se[positions], df=df)
 
@@ -62,6 +69,7 @@ class StandardErrors:
         return self.estimates if side == "up" else -self.estimates
 
     def scores(self, size: float, side: str) -> Array:
+        """Return the t statistics for an effect beyond `size` on this `side`, and at least 0."""
         with np.errstate(all="ignore"):
             return np.fmax((self.heights(side) - size) / self.se, 0)
 
@@ -71,6 +79,7 @@ class StandardErrors:
 
 
 def two_sided(t: Array, df: Array | float) -> Array:
+    """Return the two-sided p-values of t statistics, which must not be negative."""
     if np.isinf(df).all():
         return 2 * special.ndtr(-t)
     return 2 * special.stdtr(df, -t)

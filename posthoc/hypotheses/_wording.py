@@ -22,7 +22,7 @@ class Wording(NamedTuple):
     alternative: str | None = None  # of a test that has signs, if it is "greater" or "less"
 
 
-_BY_HEADING = {
+_NOUN_BY_HEADING_PATTERN = {
     "transcript|isoform|targetid": "transcripts",
     "probe|idref": "probes",
     "protein|uniprot|^pg": "proteins",
@@ -32,7 +32,7 @@ _BY_HEADING = {
     "taxon|taxa|^otu|^asv": "taxa",
     "^snp|rsid|variant|^marker": "variants",
 }
-_BY_NAME = {
+_NOUN_BY_LABEL_PATTERN = {
     r"ENS[A-Z]*G\d{11}.*|FBgn\d{7}|WBGene\d+|AT[1-5CM]G\d{5}|Y[A-P][LR]\d{3}[CW].*": "genes",
     r"ENS[A-Z]*T\d{11}.*|[NX][MR]_\d+.*": "transcripts",
     # UniProt's accessions, alone or as the first of a group, and Ensembl's and RefSeq's
@@ -42,13 +42,20 @@ _BY_NAME = {
     r"cg\d{8}": "CpG sites",
     r"rs\d+": "variants",
 }
+# The share of labels that must match a pattern. It is a judgement, which allows for odd rows.
+_MIN_MATCHING_SHARE = 0.7
 
 
 def noun_for(heading: object, labels: pd.Index | None) -> str | None:
     """Return a plural noun such as "genes", guessed from the labels or their heading, or None."""
     names = [] if labels is None else [str(name) for name in labels[:: 1 + len(labels) // 100]]
-    for pattern, noun in _BY_NAME.items():
-        if sum(bool(re.fullmatch(pattern, name)) for name in names) > 0.7 * len(names):
+    for pattern, noun in _NOUN_BY_LABEL_PATTERN.items():
+        if sum(bool(re.fullmatch(pattern, name)) for name in names) > _MIN_MATCHING_SHARE * len(
+            names
+        ):
             return noun
     key = re.sub(r"[\W_]", "", str(heading or "").lower())
-    return next((noun for pattern, noun in _BY_HEADING.items() if re.search(pattern, key)), None)
+    return next(
+        (noun for pattern, noun in _NOUN_BY_HEADING_PATTERN.items() if re.search(pattern, key)),
+        None,
+    )

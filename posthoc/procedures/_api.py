@@ -1,4 +1,4 @@
-"""`reject` and `adjust`."""
+"""The public functions `reject` and `adjust`, which run an FWER or FDR procedure by name."""
 
 from __future__ import annotations
 
@@ -12,14 +12,20 @@ from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PerHypothesis, PValues
 from posthoc._types import Array
 from posthoc.calibration import bonferroni_threshold
-from posthoc.hypotheses import Hypotheses, aligned, hypotheses_from, tested_hypotheses, with_caveats
-from posthoc.procedures._classical import CLASSICAL
-from posthoc.procedures._discrete import DISCRETE
-from posthoc.procedures._laws import Laws
+from posthoc.hypotheses import (
+    Hypotheses,
+    aligned,
+    hypotheses_for_method,
+    hypotheses_from,
+    with_caveats,
+)
+from posthoc.procedures._classical import CLASSICAL_PROCEDURES
+from posthoc.procedures._discrete import DISCRETE_PROCEDURES
+from posthoc.procedures._laws import DiscreteNulls
 from posthoc.procedures._procedure import Procedure
-from posthoc.procedures._stepwise import rejections
+from posthoc.procedures._stepwise import stepwise_rejection_mask
 
-PROCEDURES = CLASSICAL | DISCRETE
+PROCEDURES = CLASSICAL_PROCEDURES | DISCRETE_PROCEDURES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,31 +66,32 @@ class Rejections:
         )
 
 
-def _prepare(
-    p: PValues, method: str, given: dict[str, Any]
+def _check_procedure_input(
+    p: PValues, method: str, user_options: dict[str, Any]
 ) -> tuple[Procedure, Hypotheses, Array, Any]:
     """Check the input, and return the procedure, the hypotheses, the values and the options.
 
     The values are the p-values, divided by their weights if there are any.
     """
     procedure = PROCEDURES[check_choice(method, "method", PROCEDURES)]
-    if unknown := [name for name in given if name not in procedure.options]:
-        known = ", ".join(procedure.options) or "none"
-        raise InputError(f"{method} has no option {unknown[0]!r}; its options: {known}")
-    options = {**procedure.options, **given}
+    if unknown := [name for name in user_options if name not in procedure.options]:
+        option_names = ", ".join(procedure.options) or "none"
+        raise InputError(f"{method} has no option {unknown[0]!r}; its options: {option_names}")
+    options = {**procedure.options, **user_options}
     if procedure.discrete:
-        options["laws"] = Laws(p, method)
-    hypotheses = tested_hypotheses(p, None if procedure.discrete else "alone")
+        options["nulls"] = DiscreteNulls(p, method)
+    hypotheses = hypotheses_for_method(p, None if procedure.discrete else "alone")
     if "lambda_" in options:
         check_level(options["lambda_"], "lambda_")
     if "k" in options:
+        # This is called only for its check of k.
         bonferroni_threshold(1, hypotheses.m, options["k"])
     weights = options.pop("weights", None)
-    values = hypotheses.p if weights is None else _weighted(hypotheses, weights)
+    values = hypotheses.p if weights is None else _divide_pvalues_by_weights(hypotheses, weights)
     return procedure, hypotheses, values, options
 
 
-def _weighted(hypotheses: Hypotheses, weights: PerHypothesis) -> Array:
+def _divide_pvalues_by_weights(hypotheses: Hypotheses, weights: PerHypothesis) -> Array:
     """Return p / w, where the weights are scaled to average 1 over the tested hypotheses."""
     weights = check_weights(aligned(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value")
     if not weights[hypotheses.tested].any():
@@ -135,11 +142,13 @@ def reject(
     [True, True, True, False]
     """
     alpha = check_level(alpha)
-    procedure, hypotheses, values, options = _prepare(p_or_test, method, options)
-    critical = procedure.critical(np.sort(values)[: hypotheses.m], alpha, **options)
+    procedure, hypotheses, values, options = _check_procedure_input(p_or_test, method, options)
+    critical = procedure.critical_values(np.sort(values)[: hypotheses.m], alpha, **options)
     k = options.get("k", 1)
     return Rejections(
-        hypotheses.labelled(rejections(values, critical, procedure.up), "rejected"),
+        hypotheses.labelled(
+            stepwise_rejection_mask(values, critical, procedure.is_step_up), "rejected"
+        ),
         critical,
         hypotheses.labelled(values, "pvalue"),
         method,
@@ -181,18 +190,19 @@ def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelle
     >>> ph.adjust([0.001, 0.02, 0.021, 0.7], "holm").round(3).tolist()
     [0.004, 0.06, 0.06, 0.7]
     """
-    given = hypotheses_from(p)
-    if given.m == 0:
-        return given.labelled(given.p, check_choice(method, "method", PROCEDURES))
-    procedure, hypotheses, values, options = _prepare(p, method, options)
+    all_hypotheses = hypotheses_from(p)
+    if all_hypotheses.m == 0:
+        return all_hypotheses.labelled(all_hypotheses.p, check_choice(method, "method", PROCEDURES))
+    procedure, hypotheses, values, options = _check_procedure_input(p, method, options)
     if procedure.adjusted is None:
         raise InputError(f"{method} has no adjusted p-values; use reject with a chosen alpha")
     order = np.argsort(values)[: hypotheses.m]
-    least = procedure.adjusted(values.take(order), **options)
-    if procedure.up:
-        least = np.minimum.accumulate(least[::-1])[::-1]
+    min_alpha = procedure.adjusted(values.take(order), **options)
+    # A step-up rejects a rank once any later one passes, and a step-down once all so far do.
+    if procedure.is_step_up:
+        min_alpha = np.minimum.accumulate(min_alpha[::-1])[::-1]
     else:
-        least = np.maximum.accumulate(least)
+        min_alpha = np.maximum.accumulate(min_alpha)
     adjusted = np.full(hypotheses.n, np.nan)
-    adjusted[order] = np.minimum(least, 1)
+    adjusted[order] = np.minimum(min_alpha, 1)
     return hypotheses.labelled(adjusted, method)

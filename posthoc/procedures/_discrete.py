@@ -14,108 +14,177 @@ from numpy.typing import ArrayLike
 from posthoc._checks import check_choice
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.procedures._classical import ranks
-from posthoc.procedures._laws import Laws
+from posthoc.procedures._classical import ranks_from_one
+from posthoc.procedures._laws import DiscreteNulls
 from posthoc.procedures._procedure import Procedure
 from posthoc.procedures._stepwise import check_critical_values
 from posthoc.stats import DiscreteTest
 
 
-def _tarone(p: Array, alpha: float, laws: Laws, refined: bool) -> Array:
+def _tarone_critical_values(p: Array, alpha: float, nulls: DiscreteNulls, refined: bool) -> Array:
     """Return Tarone's critical values: Bonferroni's, over the tests that can reach the level."""
-    if not laws.superuniform:
+    if not nulls.superuniform:
         raise InputError("Tarone's procedures need valid p-values, so not mid-p-values")
-    smallest = np.sort(laws.points[laws.starts[laws.which]])
-    able = np.searchsorted(smallest, alpha / ranks(p), side="right")  # tests that can reach α/k
-    divisor = np.argmax(able <= ranks(p)) + 1 if refined else max(able[0], 1)
+    smallest = np.sort(nulls.points[nulls.starts[nulls.distribution_of_test]])
+    n_testable = np.searchsorted(
+        smallest, alpha / ranks_from_one(p), side="right"
+    )  # tests that can reach α/k
+    # The refined divisor is the least k such that at most k tests can reach α/k.
+    divisor = np.argmax(n_testable <= ranks_from_one(p)) + 1 if refined else max(n_testable[0], 1)
     return np.full(len(p), alpha / divisor)
 
 
-def _heyse(p: Array, alpha: float, laws: Laws) -> Array:
-    return laws.last_points(laws.cdf, alpha * ranks(p), adaptive=False)
+def _heyse_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Array:
+    """Return, for each rank k, the largest support point t with Σ F_i(t) ≤ αk."""
+    return nulls.largest_points_within_limits(nulls.cdf, alpha * ranks_from_one(p), adaptive=False)
 
 
-def _step_down(p: Array, alpha: float, laws: Laws, adaptive: bool) -> Array:
-    return laws.last_points(laws.step_down_values, alpha * ranks(p), adaptive)
+def _discrete_bh_step_down_critical_values(
+    p: Array, alpha: float, nulls: DiscreteNulls, adaptive: bool
+) -> Array:
+    """Return, for each rank k, the largest support point t with Σ F_i(t)/(1 − F_i(t)) ≤ αk.
+
+    If `adaptive`, only the m − k + 1 largest terms are summed.
+    """
+    return nulls.largest_points_within_limits(
+        nulls.step_down_terms, alpha * ranks_from_one(p), adaptive
+    )
 
 
-def _step_down_adjusted(p: Array, laws: Laws, adaptive: bool) -> Array:
-    return laws.sums(laws.step_down_values, p, adaptive) / ranks(p)
+def _discrete_bh_step_down_adjusted_pvalues(
+    p: Array, nulls: DiscreteNulls, adaptive: bool
+) -> Array:
+    """Return the least α at which each sorted p-value passes its step-down critical value."""
+    return nulls.sum_terms_at(nulls.step_down_terms, p, adaptive) / ranks_from_one(p)
 
 
-def _step_up(p: Array, alpha: float, laws: Laws, adaptive: bool) -> Array:
-    last = laws.last_points(laws.step_down_values, np.array([alpha * len(p)]), False)[0]
-    critical = laws.last_points(laws.step_up_values(last), alpha * ranks(p), adaptive, last)
+def _discrete_bh_step_up_critical_values(
+    p: Array, alpha: float, nulls: DiscreteNulls, adaptive: bool
+) -> Array:
+    """Return, for each rank k, the largest support point t with Σ F_i(t)/(1 − F_i(τ)) ≤ αk.
+
+    τ is the last critical value, which is that of the plain step-down, and no other exceeds it. If
+    `adaptive`, only the m − k + 1 largest terms are summed for the others.
+    """
+    last = nulls.largest_points_within_limits(
+        nulls.step_down_terms, np.array([alpha * len(p)]), False
+    )[0]
+    critical = nulls.largest_points_within_limits(
+        nulls.step_up_terms(last), alpha * ranks_from_one(p), adaptive, last
+    )
     critical[-1] = last
     return critical
 
 
-def _dbr_end(laws: Laws, lambda_: float) -> float:
+def _last_point_with_cdf_within(nulls: DiscreteNulls, lambda_: float) -> float:
     """Return the last t at which no F_i(t) exceeds λ. With mid-p-values it comes before λ."""
-    beyond = laws.points[(laws.cdf > lambda_ * (1 + 1e-12)) & (laws.counts[laws.law] > 0)]
+    beyond = nulls.points[
+        (nulls.cdf > lambda_ * (1 + 1e-12)) & (nulls.n_tests[nulls.distribution_of_point] > 0)
+    ]
     return min(lambda_ * (1 + 1e-12), np.nextafter(beyond.min(), -1))
 
 
-def _dbr(p: Array, alpha: float, laws: Laws, lambda_: float) -> Array:
-    limits = alpha * (1 - lambda_) * ranks(p)
-    return laws.last_points(laws.cdf, limits, True, _dbr_end(laws, lambda_))
+def _discrete_blanchard_roquain_critical_values(
+    p: Array, alpha: float, nulls: DiscreteNulls, lambda_: float
+) -> Array:
+    """Return the critical values of "dbr", the discrete form of Blanchard and Roquain's step-up.
+
+    The k-th is the largest support point t at which no F_i(t) exceeds λ, and the m − k + 1 largest
+    F_i(t) sum to at most (1 − λ)αk.
+    """
+    limits = alpha * (1 - lambda_) * ranks_from_one(p)
+    return nulls.largest_points_within_limits(
+        nulls.cdf, limits, True, _last_point_with_cdf_within(nulls, lambda_)
+    )
 
 
-def _dbr_adjusted(p: Array, laws: Laws, lambda_: float) -> Array:
-    least = laws.sums(laws.cdf, p, adaptive=True) / ((1 - lambda_) * ranks(p))
-    return np.where(p <= _dbr_end(laws, lambda_), least, 1)
+def _discrete_blanchard_roquain_adjusted_pvalues(
+    p: Array, nulls: DiscreteNulls, lambda_: float
+) -> Array:
+    """Return the least α at which each sorted p-value passes its "dbr" critical value, or 1."""
+    min_alpha = nulls.sum_terms_at(nulls.cdf, p, adaptive=True) / (
+        (1 - lambda_) * ranks_from_one(p)
+    )
+    return np.where(p <= _last_point_with_cdf_within(nulls, lambda_), min_alpha, 1)
 
 
-def _rbh(p: Array, alpha: float, laws: Laws) -> Array:
+def _rescaled_bh_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Array:
     """Return BH's critical values at the largest level whose FDR bound is within α.
 
     That level is found by bisection.
     """
-    shares = ranks(p) / len(p)
-    low, high = alpha if laws.superuniform else 0.0, 1.0
+    shares = ranks_from_one(p) / len(p)
+    low, high = alpha if nulls.superuniform else 0.0, 1.0
     while high - low > 1e-13 * high and high > 1e-15:
         middle = (low + high) / 2
-        sums = laws.sums(laws.step_up_values(middle), middle * shares, adaptive=False)
-        low, high = (middle, high) if (sums / ranks(p)).max() <= alpha else (low, middle)
+        sum_terms_at = nulls.sum_terms_at(
+            nulls.step_up_terms(middle), middle * shares, adaptive=False
+        )
+        low, high = (
+            (middle, high) if (sum_terms_at / ranks_from_one(p)).max() <= alpha else (low, middle)
+        )
     return low * shares
 
 
-_INDEPENDENT = "the tests are independent, with the stated discrete null distributions"
-_ANY = "the tests have the stated discrete null distributions; any dependence is allowed"
+_INDEPENDENT_TESTS = "the tests are independent, with the stated discrete null distributions"
+_ANY_DEPENDENCE = "the tests have the stated discrete null distributions; any dependence is allowed"
 _NO_GUARANTEE = (
     "no guarantee: Heyse's procedure does not control the FDR in general, even for independent "
     "tests; dbh-su is its corrected form"
 )
-_discrete = partial(Procedure, discrete=True)
+_discrete_procedure = partial(Procedure, discrete=True)
 
-DISCRETE = {
-    "tarone": _discrete("FWER", _ANY, False, partial(_tarone, refined=False), None),
-    "tarone-refined": _discrete("FWER", _ANY, False, partial(_tarone, refined=True), None),
-    "heyse": _discrete(
+DISCRETE_PROCEDURES = {
+    "tarone": _discrete_procedure(
+        "FWER", _ANY_DEPENDENCE, False, partial(_tarone_critical_values, refined=False), None
+    ),
+    "tarone-refined": _discrete_procedure(
+        "FWER", _ANY_DEPENDENCE, False, partial(_tarone_critical_values, refined=True), None
+    ),
+    "heyse": _discrete_procedure(
         "none",
         _NO_GUARANTEE,
         True,
-        _heyse,
-        lambda p, laws: laws.sums(laws.cdf, p, adaptive=False) / ranks(p),
+        _heyse_critical_values,
+        lambda p, nulls: nulls.sum_terms_at(nulls.cdf, p, adaptive=False) / ranks_from_one(p),
     ),
-    "dbh-su": _discrete("FDR", _INDEPENDENT, True, partial(_step_up, adaptive=False), None),
-    "adbh-su": _discrete("FDR", _INDEPENDENT, True, partial(_step_up, adaptive=True), None),
-    "dbh-sd": _discrete(
+    "dbh-su": _discrete_procedure(
         "FDR",
-        _INDEPENDENT,
-        False,
-        partial(_step_down, adaptive=False),
-        partial(_step_down_adjusted, adaptive=False),
+        _INDEPENDENT_TESTS,
+        True,
+        partial(_discrete_bh_step_up_critical_values, adaptive=False),
+        None,
     ),
-    "adbh-sd": _discrete(
+    "adbh-su": _discrete_procedure(
         "FDR",
-        _INDEPENDENT,
-        False,
-        partial(_step_down, adaptive=True),
-        partial(_step_down_adjusted, adaptive=True),
+        _INDEPENDENT_TESTS,
+        True,
+        partial(_discrete_bh_step_up_critical_values, adaptive=True),
+        None,
     ),
-    "rbh": _discrete("FDR", _INDEPENDENT, True, _rbh, None),
-    "dbr": _discrete("FDR", _INDEPENDENT, True, _dbr, _dbr_adjusted, {"lambda_": 0.05}),
+    "dbh-sd": _discrete_procedure(
+        "FDR",
+        _INDEPENDENT_TESTS,
+        False,
+        partial(_discrete_bh_step_down_critical_values, adaptive=False),
+        partial(_discrete_bh_step_down_adjusted_pvalues, adaptive=False),
+    ),
+    "adbh-sd": _discrete_procedure(
+        "FDR",
+        _INDEPENDENT_TESTS,
+        False,
+        partial(_discrete_bh_step_down_critical_values, adaptive=True),
+        partial(_discrete_bh_step_down_adjusted_pvalues, adaptive=True),
+    ),
+    "rbh": _discrete_procedure("FDR", _INDEPENDENT_TESTS, True, _rescaled_bh_critical_values, None),
+    "dbr": _discrete_procedure(
+        "FDR",
+        _INDEPENDENT_TESTS,
+        True,
+        _discrete_blanchard_roquain_critical_values,
+        _discrete_blanchard_roquain_adjusted_pvalues,
+        {"lambda_": 0.05},
+    ),
 }
 
 
@@ -150,11 +219,12 @@ def fdr_bound(test: DiscreteTest, critical_values: ArrayLike, direction: str = "
     0.0161
     """
     check_choice(direction, "direction", ("step-up", "step-down"))
-    laws = Laws(test, "fdr_bound")
-    critical = check_critical_values(critical_values, laws.m)
-    first_rank = np.searchsorted(critical, laws.points) + 1
-    ratios = np.where(first_rank <= laws.m, laws.cdf / first_rank, 0)
-    separate = laws.counts @ np.maximum.reduceat(ratios, laws.starts)
-    values = laws.step_up_values(critical[-1]) if direction == "step-up" else laws.step_down_values
-    joint = (laws.sums(values, critical, adaptive=True) / ranks(critical)).max()
+    nulls = DiscreteNulls(test, "fdr_bound")
+    critical = check_critical_values(critical_values, nulls.m)
+    # F_i(τ_k)/k peaks at a rank k where τ_k first reaches one of the support points.
+    first_rank = np.searchsorted(critical, nulls.points) + 1
+    ratios = np.where(first_rank <= nulls.m, nulls.cdf / first_rank, 0)
+    separate = nulls.n_tests @ np.maximum.reduceat(ratios, nulls.starts)
+    values = nulls.step_up_terms(critical[-1]) if direction == "step-up" else nulls.step_down_terms
+    joint = (nulls.sum_terms_at(values, critical, adaptive=True) / ranks_from_one(critical)).max()
     return float(min(separate, joint))

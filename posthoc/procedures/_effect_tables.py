@@ -11,7 +11,7 @@ from posthoc._types import Array
 from posthoc.families import EffectBounds, ReferenceFamily, least_true
 from posthoc.hypotheses import PositionalSets, Sets, hypotheses_from, locate, resolve_named
 
-_STEPS = 40
+_MAX_GRID_STEPS = 40  # up to the largest certified size; a judgement of how fine a table should be
 
 
 def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
@@ -20,57 +20,65 @@ def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
     The columns are `size`, `up`, `down` and `both`. The grid covers the largest certified size.
     """
     members = locate(hypotheses_from(effects), S)
-    sets, levels = Sets.of_one(members), np.zeros(1)
+    sets, sizes = Sets.of_one(members), np.zeros(1)
+    # The largest size that at least one member is certified to exceed.
     largest = effects.size_of(PositionalSets(all=members), 1 / max(len(members), 1))["all"]
     if largest > 0:
-        unit = 10.0 ** np.floor(np.log10(largest / _STEPS))
-        step = next(k * unit for k in (1, 2, 5, 10) if k * unit * _STEPS >= largest)
-        levels = np.array([float(f"{k * step:.6g}") for k in range(int(largest / step) + 2)])
+        # Take the smallest step of 1, 2 or 5 times a power of ten that keeps the grid short.
+        unit = 10.0 ** np.floor(np.log10(largest / _MAX_GRID_STEPS))
+        step = next(k * unit for k in (1, 2, 5, 10) if k * unit * _MAX_GRID_STEPS >= largest)
+        sizes = np.array([float(f"{k * step:.6g}") for k in range(int(largest / step) + 2)])
     counts = {
-        side: [least_true(effects.beyond(size, side), sets)[0] for size in levels]
+        side: [least_true(effects.beyond(size, side), sets)[0] for size in sizes]
         for side in ("up", "down", "both")
     }
-    return pd.DataFrame({"size": levels} | counts)
+    return pd.DataFrame({"size": sizes} | counts)
 
 
 def effects_of_sets(
     effects: EffectBounds, sets: Mapping[Any, Array], beyond: ReferenceFamily | None
 ) -> pd.DataFrame:
-    """Tabulate, for sets of positions, the members certified up and down, and the size that half of
-    each set exceeds. With `beyond`, add that family's bound as `min_beyond`.
+    """Tabulate the certified signs and sizes in named sets of positions.
+
+    `min_up` and `min_down` count the members certified in each direction, and `size_of` is the
+    effect size that half of the set exceeds. With `beyond`, `min_beyond` is that family's bound.
     """
     positions = sets if isinstance(sets, PositionalSets) else PositionalSets(sets)
-    names, found = resolve_named(hypotheses_from(effects), positions)
-    columns = {"size": np.diff(found.offsets)}
+    names, resolved = resolve_named(hypotheses_from(effects), positions)
+    columns = {"size": np.diff(resolved.offsets)}
     columns |= {
-        f"min_{side}": least_true(effects.beyond(0, side), found) for side in ("up", "down")
+        f"min_{side}": least_true(effects.beyond(0, side), resolved) for side in ("up", "down")
     }
     columns["size_of"] = (
-        effects.size_of(positions).to_numpy() if effects.has_sizes else np.full(len(found), np.nan)
+        effects.size_of(positions).to_numpy()
+        if effects.has_sizes
+        else np.full(len(resolved), np.nan)
     )
     if beyond is not None:
-        columns["min_beyond"] = least_true(beyond, found)
+        columns["min_beyond"] = least_true(beyond, resolved)
     return pd.DataFrame(columns, pd.Index(names, name="set", tupleize_cols=False))
 
 
-def within_discoveries(up: Any, down: Any, least: Any, side: str | None) -> tuple[Any, Any]:
-    """Return counts of signs, cut down in proportion until they add up to at most `least`.
+def within_discoveries(up: Any, down: Any, min_true: Any, side: str | None) -> tuple[Any, Any]:
+    """Return counts of signs, cut down in proportion until they add up to at most `min_true`.
 
     Signs have thresholds of their own, and may outnumber the discoveries. That is valid but reads
     as a fault, and a lower count is valid too. The discoveries of a one-sided test are all on its
     `side`, so the other gets 0.
     """
     up, down = up * (side != "down"), down * (side != "up")
-    total = np.maximum(np.maximum(up + down, least), 1)
-    return up * least // total, down * least // total
+    total = np.maximum(np.maximum(up + down, min_true), 1)
+    return up * min_true // total, down * min_true // total
 
 
-def as_shown(sides: pd.DataFrame, least: pd.Series, side: str | None) -> pd.DataFrame:
-    """Return `effects_of_sets` for display, claiming no more than each set's `least`
-    discoveries.
+def as_shown(sides: pd.DataFrame, min_true: pd.Series, side: str | None) -> pd.DataFrame:
+    """Return a table from `effects_of_sets` that claims no more than each set's discoveries.
+
+    Counts of signs are cut down to `min_true`. A size is blanked unless half of its set is
+    certified.
     """
-    up, down = within_discoveries(sides["min_up"], sides["min_down"], least.to_numpy(), side)
-    size_of = sides["size_of"].where(2 * least.to_numpy() >= sides["size"])
+    up, down = within_discoveries(sides["min_up"], sides["min_down"], min_true.to_numpy(), side)
+    size_of = sides["size_of"].where(2 * min_true.to_numpy() >= sides["size"])
     return sides.assign(min_up=up, min_down=down, size_of=size_of)
 
 

@@ -23,7 +23,7 @@ from posthoc._types import Array
 from posthoc.calibration import allowed_below
 from posthoc.hypotheses import Hypotheses, aligned
 
-_BATCH_VALUES = 1 << 21
+_BATCH_VALUES = 1 << 21  # normal values that are simulated at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +93,11 @@ def simultaneous_intervals(
     if isinstance(cov, pd.DataFrame):
         cov = aligned(aligned(cov, labels, "cov").T, labels, "cov")
     centre = as_floats(estimate, "estimate")
-    errors, root = _factor(centre, as_floats(cov, "cov"))
+    errors, root = _standard_errors_and_correlation_root(centre, as_floats(cov, "cov"))
     seed, rank = None, root.shape[1]
     if method == "max-t":
         seed = seed_from(rng)
-        critical = _max_t(root, alpha, df, check_count(n_draws, "n_draws"), seed)
+        critical = _simulate_max_t_quantile(root, alpha, df, check_count(n_draws, "n_draws"), seed)
     elif method == "bonferroni":
         critical = -special.stdtrit(df, alpha / (2 * len(centre)))
     elif np.isinf(df):
@@ -105,10 +105,10 @@ def simultaneous_intervals(
     else:
         critical = np.sqrt(rank * special.fdtri(rank, df, 1 - alpha))
     variance = "known" if np.isinf(df) else f"known up to a variance estimated on {df:g} df"
-    named = Hypotheses(len(centre), labels)
+    hypotheses = Hypotheses(len(centre), labels)
     return Intervals(
-        named.labelled(centre - critical * errors, "lower"),
-        named.labelled(centre + critical * errors, "upper"),
+        hypotheses.labelled(centre - critical * errors, "lower"),
+        hypotheses.labelled(centre + critical * errors, "upper"),
         float(critical),
         method,
         alpha,
@@ -117,7 +117,7 @@ def simultaneous_intervals(
     )
 
 
-def _factor(centre: Array, cov: Array) -> tuple[Array, Array]:
+def _standard_errors_and_correlation_root(centre: Array, cov: Array) -> tuple[Array, Array]:
     """Return the standard errors, and a square root (d × rank) of the correlation matrix."""
     if centre.ndim != 1 or len(centre) == 0 or cov.shape != (len(centre),) * 2:
         raise InputError(
@@ -130,14 +130,20 @@ def _factor(centre: Array, cov: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(correlation)
     if not np.allclose(correlation, correlation.T) or values[0] < -1e-8 * values[-1]:
         raise InputError("cov must be symmetric and positive semi-definite")
+    # Eigenvalues within rounding error of 0 do not count towards the rank.
     kept = values > 1e-14 * len(values) * values[-1]
     return errors, vectors[:, kept] * np.sqrt(values[kept])
 
 
-def _max_t(root: Array, alpha: float, df: float, n_draws: int, seed: int) -> float:
-    """Return the simulated 1 − α quantile of the largest |t|, given the `root` from `_factor`."""
-    beyond = allowed_below(alpha, n_draws + 1)  # the estimate's own maximum is one more draw
-    if beyond == 0:
+def _simulate_max_t_quantile(
+    root: Array, alpha: float, df: float, n_draws: int, seed: int
+) -> float:
+    """Return the simulated 1 − α quantile of the largest |t| among d correlated estimates.
+
+    `root` (d × rank) is a square root of their correlation matrix.
+    """
+    n_beyond = allowed_below(alpha, n_draws + 1)  # the estimate's own maximum is one more draw
+    if n_beyond == 0:
         raise InputError(f"n_draws is {n_draws}, too few for alpha = {alpha:g}")
     rng, step = np.random.default_rng(seed), max(1, _BATCH_VALUES // len(root))
     sizes = [min(step, n_draws - at) for at in range(0, n_draws, step)]
@@ -145,5 +151,6 @@ def _max_t(root: Array, alpha: float, df: float, n_draws: int, seed: int) -> flo
         [np.abs(rng.standard_normal((size, root.shape[1])) @ root.T).max(axis=1) for size in sizes]
     )
     if np.isfinite(df):
+        # All the estimates share one estimated variance.
         largest /= np.sqrt(rng.chisquare(df, n_draws) / df)
-    return float(np.sort(largest)[-beyond])
+    return float(np.sort(largest)[-n_beyond])

@@ -11,14 +11,19 @@ from posthoc.hypotheses import hypotheses_from
 from posthoc.stats import SAME_POINT, DiscreteTest, supports_of
 
 
-def odds(f: Array, below: Array) -> Array:
-    """Return f / (1 − below), where 1/0 is infinite and 0/0 is 0."""
+def _divide_by_complement(f: Array, subtracted: Array) -> Array:
+    """Return f / (1 − `subtracted`), where 1/0 is infinite and 0/0 is 0."""
     with np.errstate(divide="ignore"):
-        return np.divide(f, 1 - below, out=np.zeros(len(f)), where=f > 0)
+        return np.divide(f, 1 - subtracted, out=np.zeros(len(f)), where=f > 0)
 
 
-class Laws:
-    """The null distributions of the tested hypotheses. `values` below are arrays like `cdf`."""
+class DiscreteNulls:
+    """The null distribution functions F_i of discrete tests, and sums over them.
+
+    `points` holds the attainable p-values of each distinct distribution in turn, beginning at
+    `starts`, and `cdf` holds F at each. `n_tests` counts the tested hypotheses that follow each
+    distribution. The methods' `terms` are step functions like F, with a value at each of `points`.
+    """
 
     def __init__(self, test: Any, needed_by: str) -> None:
         if not isinstance(test, DiscreteTest):
@@ -28,45 +33,76 @@ class Laws:
             )
         self._supports = supports = supports_of(test)
         self.m = hypotheses_from(test).m
-        self.points, self.cdf, self.law = supports.points, supports.cdf, supports.law
+        self.points, self.cdf, self.distribution_of_point = (
+            supports.points,
+            supports.cdf,
+            supports.law,
+        )
         self.starts, self.superuniform = supports.offsets[:-1], supports.superuniform
-        self.which = hypotheses_from(test).of_tested(supports.which)
-        self.counts = np.bincount(self.which, minlength=len(self.starts)).astype(float)
-
-    @property
-    def step_down_values(self) -> Array:
-        """F_i(t) / (1 − F_i(t))."""
-        return odds(self.cdf, self.cdf)
-
-    def step_up_values(self, last: float) -> Array:
-        """Return F_i(t) / (1 − F_i(last)) at every support point t."""
-        return odds(self.cdf, self._supports.cdf_at(last)[self.law])
-
-    def _events(self, values: Array, until: float) -> tuple[Array, Array, Array, Array, Array]:
-        """Return the arguments of `kernels.top_sums` for the support points up to `until`."""
-        order = self._supports.by_point
-        order = order[(self.points[order] <= until) & (self.counts[self.law[order]] > 0)]
-        event = np.full(len(self.points), -1)
-        event[order] = np.arange(len(order))
-        previous = np.where(order == self.starts[self.law[order]], -1, event[order - 1])
-        slots = np.empty(len(order), np.int64)
-        slots[np.argsort(-values[order])] = np.arange(len(order))
-        return self.points[order], values[order], self.counts[self.law[order]], previous, slots
-
-    def _top(self, size: int, adaptive: bool) -> Array:
-        return np.arange(self.m, 0.0, -1) if adaptive else np.full(size, float(self.m))
-
-    def sums(self, values: Array, at: Array, adaptive: bool) -> Array:
-        """Return Σ_i value_i(at[k]) for each k, over the m − k + 1 largest terms if `adaptive`."""
-        return kernels.top_sums.sums_at(
-            *self._events(values, at[-1]), at, self._top(len(at), adaptive)
+        self.distribution_of_test = hypotheses_from(test).of_tested(supports.which)
+        self.n_tests = np.bincount(self.distribution_of_test, minlength=len(self.starts)).astype(
+            float
         )
 
-    def last_points(self, values: Array, limits: Array, adaptive: bool, until: float = 1) -> Array:
-        """Return, for each k, the largest support point up to `until` whose sum is within
-        `limits[k]`.
+    @property
+    def step_down_terms(self) -> Array:
+        """F_i(t) / (1 − F_i(t)) at every support point t."""
+        return _divide_by_complement(self.cdf, self.cdf)
+
+    def step_up_terms(self, last: float) -> Array:
+        """Return F_i(t) / (1 − F_i(last)) at every support point t."""
+        return _divide_by_complement(
+            self.cdf, self._supports.cdf_at(last)[self.distribution_of_point]
+        )
+
+    def _step_events(self, terms: Array, until: float) -> tuple[Array, Array, Array, Array, Array]:
+        """Return the steps of the tests' `terms` up to `until`, for `kernels.top_sums`.
+
+        The five arrays give each step's point, in rising order; its new value; its number of tests;
+        the previous step of its distribution, or -1; and its rank by falling value.
         """
-        top = self._top(len(limits), adaptive)
+        order = self._supports.by_point
+        order = order[
+            (self.points[order] <= until) & (self.n_tests[self.distribution_of_point[order]] > 0)
+        ]
+        event = np.full(len(self.points), -1)
+        event[order] = np.arange(len(order))
+        # A distribution's points are adjacent, so its previous step is that of the point before.
+        previous = np.where(
+            order == self.starts[self.distribution_of_point[order]], -1, event[order - 1]
+        )
+        slots = np.empty(len(order), np.int64)
+        slots[np.argsort(-terms[order])] = np.arange(len(order))
+        return (
+            self.points[order],
+            terms[order],
+            self.n_tests[self.distribution_of_point[order]],
+            previous,
+            slots,
+        )
+
+    def _n_terms_to_sum(self, size: int, adaptive: bool) -> Array:
+        """Return how many terms the k-th sum takes: m − k + 1 if `adaptive`, or else all m."""
+        return np.arange(self.m, 0.0, -1) if adaptive else np.full(size, float(self.m))
+
+    def sum_terms_at(self, terms: Array, at: Array, adaptive: bool) -> Array:
+        """Return, for each k, the sum over the tests of their `terms` at the point `at[k]`.
+
+        If `adaptive`, only the m − k + 1 largest terms are summed. `at` must not fall.
+        """
+        return kernels.top_sums.sums_at(
+            *self._step_events(terms, at[-1]), at, self._n_terms_to_sum(len(at), adaptive)
+        )
+
+    def largest_points_within_limits(
+        self, terms: Array, limits: Array, adaptive: bool, until: float = 1
+    ) -> Array:
+        """Return, for each limit, the largest support point where the terms sum to at most it.
+
+        The result is 0 where there is none up to `until`. If `adaptive`, the k-th sum takes only
+        the m − k + 1 largest terms.
+        """
+        n_terms = self._n_terms_to_sum(len(limits), adaptive)
         return kernels.top_sums.last_times(
-            *self._events(values, until), limits * (1 + SAME_POINT), top
+            *self._step_events(terms, until), limits * (1 + SAME_POINT), n_terms
         )

@@ -1,4 +1,4 @@
-"""What defines a procedure."""
+"""The record that defines a multiple testing procedure."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,17 +9,17 @@ from posthoc._types import Array
 
 @dataclass(frozen=True)
 class Procedure:
-    """Critical values for a step-up or a step-down.
+    """A step-up or step-down multiple testing procedure, defined by its critical values.
 
-    `critical(p, alpha, **options)` and `adjusted(p, **options)` take the sorted tested p-values;
-    a `discrete` procedure also gets `laws=`, their null distributions. `adjusted` gives, for each
-    rank, the least α at which it passes its own critical value. `options` holds the defaults.
+    `critical_values(p, alpha, **options)` and `adjusted(p, **options)` take the sorted tested
+    p-values. A `discrete` procedure also gets `nulls`, their distributions. `adjusted` gives, for
+    each rank, the least α at which it passes its own critical value. `options` holds the defaults.
     """
 
     error_rate: str
     assumption: str
-    up: bool
-    critical: Callable[..., Array]
+    is_step_up: bool
+    critical_values: Callable[..., Array]
     adjusted: Callable[..., Array] | None
     options: Mapping[str, Any] = field(default_factory=dict)
     discrete: bool = False

@@ -18,13 +18,14 @@ from posthoc.families import (
 )
 from posthoc.hypotheses import Sets, hypotheses_from
 
-_SMALL = 1000  # members; the share in a larger set varies little, so fewer are drawn
+# These are judgements, which trade time against the noise of the mean.
+_MAX_SMALL_SIZE = 1000  # members; the share in a larger set varies little, so fewer are drawn
 _DRAWS_OF_SMALL, _DRAWS_OF_LARGE = 200, 10
-_MEMBERS_PER_SIZE = 10_000  # that are drawn in all, where each set must be bounded on its own
+_MEMBERS_PER_SIZE = 10_000  # drawn in all for one size, if each set is bounded separately
 _GRID_RATIO = 1.5  # between the sizes at which that is done
 
 
-def random_tdp(family: ReferenceFamily, sizes: Array) -> Array:
+def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
     """Return the mean `min_tdp` of random sets of each size, from a fixed seed.
 
     The result for one size does not depend on which other sizes are asked for.
@@ -33,28 +34,36 @@ def random_tdp(family: ReferenceFamily, sizes: Array) -> Array:
     if family.bound(hypotheses_from(family).tested).min_true == 0 or not sizes.any():
         return shares
     if not has_quick_curves(family):
-        return _interpolated(family, tested, sizes)
-    as_region, largest_region = _as_a_region(family)
+        return _interpolate_mean_tdp(family, tested, sizes)
+    region_family, largest_region = _family_inside_calibrated_region(family)
     # The first k of a random order are a random set, so one curve serves every size.
     for is_small, draws in ((True, _DRAWS_OF_SMALL), (False, _DRAWS_OF_LARGE)):
-        asked, rng = (sizes > 0) & ((sizes <= _SMALL) == is_small), np.random.default_rng(0)
-        length, own = min(_SMALL, len(tested)) if is_small else len(tested), sizes[asked]
-        for _ in range(draws if asked.any() else 0):
-            order = rng.choice(tested, length, replace=False)[: own.max()]
-            most_false = curve_of(family, order)[own - 1]
-            if as_region is not None:
-                within = curve_of(as_region, order)[own - 1]
-                most_false = np.where(
-                    own <= largest_region, np.minimum(most_false, within), most_false
+        in_size_class, rng = (
+            (sizes > 0) & ((sizes <= _MAX_SMALL_SIZE) == is_small),
+            np.random.default_rng(0),
+        )
+        length, class_sizes = (
+            min(_MAX_SMALL_SIZE, len(tested)) if is_small else len(tested),
+            sizes[in_size_class],
+        )
+        for _ in range(draws if in_size_class.any() else 0):
+            order = rng.choice(tested, length, replace=False)[: class_sizes.max()]
+            max_false = curve_of(family, order)[class_sizes - 1]
+            if region_family is not None:
+                within = curve_of(region_family, order)[class_sizes - 1]
+                max_false = np.where(
+                    class_sizes <= largest_region, np.minimum(max_false, within), max_false
                 )
-            shares[asked] += (1 - most_false / own) / draws
+            shares[in_size_class] += (1 - max_false / class_sizes) / draws
     return shares
 
 
-def _as_a_region(family: ReferenceFamily) -> tuple[ReferenceFamily | None, int]:
-    """Return what would bound a set if it were a calibrated region, and the largest region's size.
+def _family_inside_calibrated_region(family: ReferenceFamily) -> tuple[ReferenceFamily | None, int]:
+    """Return a family that bounds any set as if it were a calibrated region, and a size limit.
 
-    Fixed regions get more than other sets do, and would all look enriched beside plain random sets.
+    The limit is the size of the largest region. The result is (None, 0) if there are no such
+    regions. Fixed regions get more than other sets do, and would all look enriched beside plain
+    random sets.
     """
     if (regional := calibrated_regions_of(family)) is None:
         return None, 0
@@ -63,10 +72,11 @@ def _as_a_region(family: ReferenceFamily) -> tuple[ReferenceFamily | None, int]:
     return within, len(regional.thresholds)
 
 
-def _interpolated(family: ReferenceFamily, tested: Array, sizes: Array) -> Array:
-    """Return the mean shares between those on a fixed grid of sizes."""
+def _interpolate_mean_tdp(family: ReferenceFamily, tested: Array, sizes: Array) -> Array:
+    """Return the mean `min_tdp` of random sets of each size, interpolated from a grid of sizes."""
     steps = np.arange(np.ceil(np.log(len(tested)) / np.log(_GRID_RATIO)) + 1)
     grid = np.unique(np.minimum(np.round(_GRID_RATIO**steps), len(tested)).astype(int))
+    # Only the grid sizes on either side of a wanted size are simulated.
     above = np.searchsorted(grid, sizes[sizes > 0])
     grid, means = grid[np.union1d(above, np.maximum(above - 1, 0))], []
     for size in grid.tolist():

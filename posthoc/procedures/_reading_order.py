@@ -1,4 +1,4 @@
-"""The order in which a reader is shown sets: the telling ones first, with their like folded."""
+"""The order in which sets are shown: the most telling first, with similar sets under them."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,12 @@ from scipy import special
 
 from posthoc._types import Array
 
-_SIZES = 10, 500  # a smaller set is a gene or two, and a larger one says little
+_SIZE_RANGE = 10, 500  # a smaller set is a gene or two, and a larger one says little
 _MIN_CERTIFIED = 3  # a set with fewer only repeats those members
+_MIN_CHANCE_DIVISOR = 10  # chance is at least the overall certified share over this; a judgement
 QUALIFYING = (
-    f"{_SIZES[0]} to {_SIZES[1]} members, of which at least {_MIN_CERTIFIED} are certified, and "
-    "a bound no lower than that of random sets"
+    f"{_SIZE_RANGE[0]} to {_SIZE_RANGE[1]} members, of which at least {_MIN_CERTIFIED} are "
+    "certified, and a bound no lower than that of random sets"
 )
 
 
@@ -21,7 +22,8 @@ class ReadingOrder:
     """The order in which to show the rows of a set table, and which are folded under others.
 
     `rows` are the row numbers, best first. `under` gives, for each row of the table, the row that
-    it is folded under, or -1.
+    it is folded under, or -1. `qualifies` marks the rows that are fit to be shown first, and
+    `words` explains the order to a reader.
     """
 
     rows: Array
@@ -31,6 +33,7 @@ class ReadingOrder:
 
     @property
     def leading(self) -> Array:
+        """The numbers of the rows that qualify and are not folded under another, best first."""
         return self.rows[((self.under < 0) & self.qualifies)[self.rows]]
 
 
@@ -41,39 +44,51 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
     get. That is a score, and no p-value. A set is folded under the first better one that
     has over half of its carriers among its own.
     """
-    size, least = table["size"].to_numpy(), table["min_true"].to_numpy()
-    share, rows, qualifies = table.attrs["certified_share"], np.arange(len(table)), least > 0
+    size, min_true = table["size"].to_numpy(), table["min_true"].to_numpy()
+    certified_share, rows, qualifies = (
+        table.attrs["certified_share"],
+        np.arange(len(table)),
+        min_true > 0,
+    )
     words = "Sets that rest on the same members are folded."
     if not keep_order:
-        qualifies, tail = least >= _MIN_CERTIFIED, np.zeros(len(table))
-        if not np.isnan(share):  # or a set holds only its hits, and has no known size
-            qualifies &= (size >= _SIZES[0]) & (size <= _SIZES[1])
+        qualifies, tail = min_true >= _MIN_CERTIFIED, np.zeros(len(table))
+        if not np.isnan(certified_share):  # or a set holds only its hits, and has no known size
+            qualifies &= (size >= _SIZE_RANGE[0]) & (size <= _SIZE_RANGE[1])
             qualifies &= ~(table["min_tdp"] < table["random_tdp"]).to_numpy()
             # Random sets may get nothing at all, which would make every tail 0.
-            by_chance = np.maximum(table["random_tdp"].to_numpy(), share / 10)
-            tail = special.bdtrc(least - 1, size, by_chance)
+            by_chance = np.maximum(
+                table["random_tdp"].to_numpy(), certified_share / _MIN_CHANCE_DIVISOR
+            )
+            tail = special.bdtrc(min_true - 1, size, by_chance)
             words = f"First come those with {QUALIFYING}. {words}"
-        rows = np.lexsort((-least, tail, ~qualifies, least == 0))
-    return ReadingOrder(rows, _folded(table["carriers"].to_numpy(), rows), qualifies, words)
+        # The last key sorts first: sets with a discovery, those that qualify, then the tail.
+        rows = np.lexsort((-min_true, tail, ~qualifies, min_true == 0))
+    return ReadingOrder(
+        rows, _fold_overlapping_sets(table["carriers"].to_numpy(), rows), qualifies, words
+    )
 
 
-def _folded(carriers: Array, rows: Array) -> Array:
-    """Return, for each row, the row that it is folded under, or -1.
+def _fold_overlapping_sets(carriers: Array, rows: Array) -> Array:
+    """Return, for each set, the row of a better set that it largely repeats, or -1.
 
-    Going through `rows` in order, a set is folded under the first unfolded one that has over half
-    of its carriers.
+    `carriers` holds, for each set, the positions of the members that give it its bound. Going
+    through `rows` in order, a set is folded under the first unfolded one that has over half of its
+    carriers.
     """
     under = np.full(len(rows), -1)
     leaders: list[int] = []
-    led_by: dict[int, list[int]] = {}  # for each member, the leaders that it carries, by number
+    leaders_by_member: dict[int, list[int]] = {}  # as indices into `leaders`
     for row in rows.tolist():
-        if not (own := carriers[row].tolist()):
+        if not (members := carriers[row].tolist()):
             continue
-        shared = np.bincount([k for member in own for k in led_by.get(member, ())], minlength=1)
-        if 2 * shared.max() > len(own):
-            under[row] = leaders[int(np.argmax(2 * shared > len(own)))]
+        n_shared = np.bincount(
+            [k for member in members for k in leaders_by_member.get(member, ())], minlength=1
+        )
+        if 2 * n_shared.max() > len(members):
+            under[row] = leaders[int(np.argmax(2 * n_shared > len(members)))]
             continue
-        for member in own:
-            led_by.setdefault(member, []).append(len(leaders))
+        for member in members:
+            leaders_by_member.setdefault(member, []).append(len(leaders))
         leaders.append(row)
     return under

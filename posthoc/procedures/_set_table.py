@@ -1,4 +1,4 @@
-"""The table of named sets: bounds, an estimate, a p-value, and who carries the bound."""
+"""The table of named sets: bounds, an estimate, a p-value, and the members behind the bound."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ from posthoc.families import (
     least_true,
 )
 from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
-from posthoc.procedures._random_sets import random_tdp
+from posthoc.procedures._random_sets import mean_tdp_of_random_sets
 
-RANKINGS = ("min_tdp", "min_true")
+_RANKING_COLUMNS = ("min_tdp", "min_true")
 
 
 def set_table(
@@ -83,7 +83,9 @@ def set_table(
     hypotheses = hypotheses_from(family)
     table = table_by_position(family, sets, min_size, max_size, rank_by)
     table["carriers"] = pd.Series(
-        [hypotheses.members(own).tolist() for own in table["carriers"]], table.index, object
+        [hypotheses.members(positions).tolist() for positions in table["carriers"]],
+        table.index,
+        object,
     )
     return table
 
@@ -100,35 +102,41 @@ def table_by_position(
     sets = sets if hasattr(sets, "__len__") else list(sets)
     hypotheses, table = hypotheses_from(family), family.bounds(sets)
     with muted():
-        found = resolve_named(hypotheses, sets)[1]
-    described = getattr(sets, "descriptions", {})
-    table.insert(0, "description", [described.get(name, "") for name in table.index])
-    estimate, overall = estimate_of(family), np.nan
+        resolved = resolve_named(hypotheses, sets)[1]
+    descriptions = getattr(sets, "descriptions", {})
+    table.insert(0, "description", [descriptions.get(name, "") for name in table.index])
+    estimate, overall_estimate = estimate_of(family), np.nan
     table["tdp_estimate"] = np.nan
     if estimate is not None:
-        overall = estimate.bound(hypotheses.tested).min_tdp
-        table["tdp_estimate"] = least_true(estimate, found) / np.maximum(table["size"], 1)
-    ranked = _by_p(hypotheses, found)
-    table["p_any"] = _p_any(family, ranked)
-    are_partial = _are_partial(hypotheses, sets)
+        overall_estimate = estimate.bound(hypotheses.tested).min_tdp
+        table["tdp_estimate"] = least_true(estimate, resolved) / np.maximum(table["size"], 1)
+    ranked = _sort_members_by_pvalue(hypotheses, resolved)
+    table["p_any"] = _closed_simes_set_pvalues(family, ranked)
+    are_partial = _check_for_partial_sets(hypotheses, sets)
     is_unknown = are_partial or estimate is None
-    stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall
+    stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall_estimate
     table["stands_out"] = pd.array(stands_out, "boolean")
-    carriers = [_carriers(family, ranked[j], least) for j, least in enumerate(table["min_true"])]
+    carriers = [
+        _shortest_prefix_with_bound(family, ranked[j], min_true)
+        for j, min_true in enumerate(table["min_true"])
+    ]
     table["carriers"] = pd.Series(carriers, table.index, object)
-    table["random_tdp"] = np.nan if are_partial else random_tdp(family, table["size"].to_numpy())
-    table.attrs["overall_estimate"] = np.nan if is_unknown else overall
-    share = family.bound(hypotheses.tested).min_tdp
-    table.attrs["certified_share"] = np.nan if are_partial else share
+    table["random_tdp"] = (
+        np.nan if are_partial else mean_tdp_of_random_sets(family, table["size"].to_numpy())
+    )
+    table.attrs["overall_estimate"] = np.nan if is_unknown else overall_estimate
+    certified_share = family.bound(hypotheses.tested).min_tdp
+    table.attrs["certified_share"] = np.nan if are_partial else certified_share
     return limited(table, min_size, max_size, rank_by)
 
 
 def check_limits(min_size: int, max_size: int | None, rank_by: str | None) -> None:
+    """Raise `InputError` if the limits on a set's size, or the column to rank by, are invalid."""
     check_count(min_size, option("min_size"), 0)
     if max_size is not None:
         check_count(max_size, option("max_size"), min_size)
     if rank_by is not None:
-        check_choice(rank_by, option("rank_by"), RANKINGS)
+        check_choice(rank_by, option("rank_by"), _RANKING_COLUMNS)
 
 
 def limited(
@@ -141,12 +149,14 @@ def limited(
     if rank_by is None:
         return kept.copy()
     keys = [
-        key for key in dict.fromkeys([rank_by, *RANKINGS, "tdp_estimate", "p_any"]) if key in kept
+        key
+        for key in dict.fromkeys([rank_by, *_RANKING_COLUMNS, "tdp_estimate", "p_any"])
+        if key in kept
     ]
     return kept.sort_values(keys, ascending=[key == "p_any" for key in keys], kind="stable")
 
 
-def _are_partial(hypotheses: Hypotheses, sets: SetsLike) -> bool:
+def _check_for_partial_sets(hypotheses: Hypotheses, sets: SetsLike) -> bool:
     """Return whether the sets hold only their best members, and warn if the table lacks tests.
 
     A proportion among those members says nothing of the whole set.
@@ -160,18 +170,19 @@ def _are_partial(hypotheses: Hypotheses, sets: SetsLike) -> bool:
     return lacks_tests or getattr(sets, "is_cut_down", False)
 
 
-def _by_p(hypotheses: Hypotheses, sets: Sets) -> Sets:
+def _sort_members_by_pvalue(hypotheses: Hypotheses, sets: Sets) -> Sets:
     """Return the same sets, with the members of each sorted by rising p-value."""
     if hypotheses.pvalues is None:
         return sets
     ranks = np.zeros(hypotheses.n, np.int64)
     ranks[hypotheses.ranking] = np.arange(hypotheses.m)
+    # Offset each set's ranks by a multiple of m, so that one sort orders all the sets.
     keys = np.repeat(np.arange(len(sets)) * hypotheses.m, np.diff(sets.offsets))
     members = hypotheses.ranking[np.sort(keys + ranks[sets.members]) - keys]
     return Sets(sets.offsets, members, sets.unmatched)
 
 
-def _p_any(family: ReferenceFamily, ranked: Sets) -> Array:
+def _closed_simes_set_pvalues(family: ReferenceFamily, ranked: Sets) -> Array:
     """Return, for each set, the smallest α at which closed Simes certifies a discovery in it.
 
     The members of `ranked` are sorted by p-value. Closed Simes finds something in S exactly when it
@@ -179,28 +190,33 @@ def _p_any(family: ReferenceFamily, ranked: Sets) -> Array:
     guarantee count as 1, which is conservative.
     """
     hypotheses, guarantee = hypotheses_from(family), guarantee_of(family)
-    among = guarantee.among or hypotheses.m
+    n_under_guarantee = guarantee.among or hypotheses.m
     are_doubted = guarantee.way == "tempered" or any(c.scope == "alone" for c in hypotheses.caveats)
     if hypotheses.pvalues is None or are_doubted:
         note("there is no p_any, since it needs p-values that are valid on their own")
         return np.full(len(ranked), np.nan)
     sizes, starts, p = np.diff(ranked.offsets), ranked.offsets[:-1], hypotheses.p
+    # Divide each p-value by its rank within its set.
     ratios = p[ranked.members] / (np.arange(1, sizes.sum() + 1) - np.repeat(starts, sizes))
-    least = np.minimum.reduceat(ratios, starts[sizes > 0])
-    order, found = np.argsort(least), np.ones(len(ranked))
-    found[np.flatnonzero(sizes)[order]] = kernels.simes.hommel_adjusted(
-        np.append(p[hypotheses.ranking], np.ones(among - hypotheses.m)), least[order]
+    min_ratios = np.minimum.reduceat(ratios, starts[sizes > 0])
+    order, set_pvalues = np.argsort(min_ratios), np.ones(len(ranked))
+    set_pvalues[np.flatnonzero(sizes)[order]] = kernels.simes.hommel_adjusted(
+        np.append(p[hypotheses.ranking], np.ones(n_under_guarantee - hypotheses.m)),
+        min_ratios[order],
     )
-    return found
+    return set_pvalues
 
 
-def _carriers(family: ReferenceFamily, members: Array, least: int) -> Array:
-    """Return the shortest prefix of `members` that is certified to hold `least` discoveries."""
+def _shortest_prefix_with_bound(family: ReferenceFamily, members: Array, min_true: int) -> Array:
+    """Return the shortest prefix of `members` that is certified to hold `min_true` discoveries."""
 
-    def holds_all(size: int) -> bool:
-        return bool(least_true(family, Sets.of_one(members[:size]))[0] >= least)
+    def prefix_reaches_bound(size: int) -> bool:
+        """Return whether the first `size` members are certified to hold `min_true` discoveries."""
+        return bool(least_true(family, Sets.of_one(members[:size]))[0] >= min_true)
 
-    if least and has_quick_curves(family):  # all its top lists at once cost no more than one
-        found = np.arange(1, len(members) + 1) - curve_of(family, members)
-        return members[: np.searchsorted(found, least) + 1]
-    return members[: least and bisect_left(range(len(members)), True, least, key=holds_all)]
+    if min_true and has_quick_curves(family):  # all its top lists at once cost no more than one
+        min_true_by_prefix = np.arange(1, len(members) + 1) - curve_of(family, members)
+        return members[: np.searchsorted(min_true_by_prefix, min_true) + 1]
+    if not min_true:
+        return members[:0]
+    return members[: bisect_left(range(len(members)), True, min_true, key=prefix_reaches_bound)]

@@ -1,4 +1,4 @@
-"""The one step-up and the one step-down."""
+"""Step-up and step-down rejection with any critical values, which all the procedures share."""
 
 from __future__ import annotations
 
@@ -9,23 +9,24 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PValues
 from posthoc._types import Array
-from posthoc.hypotheses import tested_hypotheses
+from posthoc.hypotheses import hypotheses_for_method
 
 
-def rejections(p: Array, critical: Array, up: bool) -> Array:
-    """Return a mask of the p-values that a step-up (if `up`) or step-down procedure rejects.
+def stepwise_rejection_mask(p: Array, critical: Array, is_step_up: bool) -> Array:
+    """Return a mask of the p-values that a step-up or step-down procedure rejects.
 
-    NaN is never rejected.
+    `critical` has a critical value for each rank. NaN is never rejected.
     """
     passes = np.sort(p)[: len(critical)] <= critical
-    if up:
-        count = len(passes) - np.argmax(passes[::-1]) if passes.any() else 0
+    if is_step_up:
+        n_rejected = len(passes) - np.argmax(passes[::-1]) if passes.any() else 0
     else:
-        count = len(passes) if passes.all() else np.argmin(passes)
-    return p <= critical[count - 1] if count else np.zeros(len(p), bool)
+        n_rejected = len(passes) if passes.all() else np.argmin(passes)
+    return p <= critical[n_rejected - 1] if n_rejected else np.zeros(len(p), bool)
 
 
 def check_critical_values(critical_values: ArrayLike, m: int) -> Array:
+    """Return the m critical values as floats. They must not be negative, and must not fall."""
     critical = as_floats(critical_values, "critical_values")
     if critical.shape != (m,):
         raise InputError(
@@ -37,10 +38,15 @@ def check_critical_values(critical_values: ArrayLike, m: int) -> Array:
     return critical
 
 
-def _stepwise_rejections(p: PValues, critical_values: ArrayLike, up: bool) -> Labelled:
-    hypotheses = tested_hypotheses(p, None)
+def _check_and_reject_stepwise(
+    p: PValues, critical_values: ArrayLike, is_step_up: bool
+) -> Labelled:
+    """Check the user's input, and return whether each hypothesis is rejected, with its label."""
+    hypotheses = hypotheses_for_method(p, None)
     critical = check_critical_values(critical_values, hypotheses.m)
-    return hypotheses.labelled(rejections(hypotheses.p, critical, up), "rejected")
+    return hypotheses.labelled(
+        stepwise_rejection_mask(hypotheses.p, critical, is_step_up), "rejected"
+    )
 
 
 def step_up(p: PValues, critical_values: ArrayLike) -> Labelled:
@@ -69,7 +75,7 @@ def step_up(p: PValues, critical_values: ArrayLike) -> Labelled:
     >>> ph.step_up([0.04, 0.03], [0.025, 0.05]).tolist()
     [True, True]
     """
-    return _stepwise_rejections(p, critical_values, True)
+    return _check_and_reject_stepwise(p, critical_values, True)
 
 
 def step_down(p: PValues, critical_values: ArrayLike) -> Labelled:
@@ -98,4 +104,4 @@ def step_down(p: PValues, critical_values: ArrayLike) -> Labelled:
     >>> ph.step_down([0.04, 0.03], [0.025, 0.05]).tolist()
     [False, False]
     """
-    return _stepwise_rejections(p, critical_values, False)
+    return _check_and_reject_stepwise(p, critical_values, False)

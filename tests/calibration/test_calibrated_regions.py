@@ -122,7 +122,7 @@ def test_batches_threads_and_dask_give_one_answer(pathways, monkeypatch):
     want = lambda_(n_jobs=1)
     with Client(n_workers=1, threads_per_worker=2, processes=False, dashboard_address=None) as dask:
         assert lambda_(client=dask) == want
-    monkeypatch.setattr(_region_draws, "_MAX_LOCATED", 5000)
+    monkeypatch.setattr(_region_draws, "_MAX_BATCH_PVALUES", 5000)
     assert lambda_(n_jobs=3) == want
 
 

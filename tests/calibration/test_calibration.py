@@ -44,7 +44,7 @@ def test_lambda_equals_the_plain_computation(design, seed, sizes, m, alternative
     ):
         alpha, step_down = float(rng.choice([0.05, 0.1, 0.5])), bool(rng.integers(2))
         with pytest.MonkeyPatch.context() as patch:  # as large studies go, half of the time
-            patch.setattr(_pivots, "GUESS_FROM", rng.choice([0, 10**9]))
+            patch.setattr(_pivots, "MIN_VALUES_FOR_GUESS", rng.choice([0, 10**9]))
             found = ph.calibrate(
                 test, alpha, template=template, k_max=k_max, permutations=rows, step_down=step_down
             )
@@ -110,8 +110,8 @@ def test_step_down_gains_under_strong_signal():
 
 @pytest.mark.parametrize("design", ["welch", "student", "signs", "t"])
 @pytest.mark.parametrize("alpha", [0.05, 0.5])
-def test_many_draws_with_a_guessed_cap_equal_the_plain_computation(design, alpha, monkeypatch):
-    monkeypatch.setattr(_pivots, "_GUESSED_DRAWS", 300)
+def test_many_draws_with_a_guessed_ceiling_equal_the_plain_computation(design, alpha, monkeypatch):
+    monkeypatch.setattr(_pivots, "_MAX_DRAWS_FOR_GUESS", 300)
     test = study(design, np.random.default_rng(1), 60, 600, 25, "two-sided", False)[0]
     null, rows = test._null, test._null.group.draw(np.random.default_rng(0), 2000)
     screen, (i, j) = null.screen(rows), np.indices((2000, 600)).reshape(2, -1)
@@ -124,9 +124,11 @@ def test_many_draws_with_a_guessed_cap_equal_the_plain_computation(design, alpha
 
 
 @pytest.mark.parametrize("guess", [0.0, 1e-3])
-def test_a_cap_that_is_guessed_too_low_changes_nothing(test, guess, monkeypatch):
-    want, caps = ph.calibrate(test, rng=0).lambda_, _pivots.Pivots._caps
-    monkeypatch.setattr(_pivots.Pivots, "_caps", lambda self: iter([(guess, False), *caps(self)]))
+def test_a_ceiling_that_is_guessed_too_low_changes_nothing(test, guess, monkeypatch):
+    want, ceilings = ph.calibrate(test, rng=0).lambda_, _pivots.Pivots._propose_ceilings
+    monkeypatch.setattr(
+        _pivots.Pivots, "_propose_ceilings", lambda self: iter([(guess, False), *ceilings(self)])
+    )
     assert ph.calibrate(test, rng=0).lambda_ == want
 
 
@@ -197,9 +199,9 @@ def test_a_group_too_small_names_the_smallest_level(alternative, least):
 
 @pytest.mark.parametrize("kept", [0, 1 << 24])
 def test_known_null_equals_the_plain_computation(monkeypatch, kept):
-    monkeypatch.setattr(_explicit_draws, "_SAMPLED_KEPT", kept)
-    monkeypatch.setattr(_explicit_draws, "_SAMPLED_BATCH", 20_000)
-    monkeypatch.setattr(_explicit_draws, "MAX_EXACT", 100)
+    monkeypatch.setattr(_explicit_draws, "_MAX_CACHED_VALUES", kept)
+    monkeypatch.setattr(_explicit_draws, "_SAMPLER_BATCH_VALUES", 20_000)
+    monkeypatch.setattr(_explicit_draws, "MAX_EXACT_PVALUES", 100)
     p, drawn = np.random.default_rng(0).random(400) ** 6, {}
 
     def sampler(rng, size):

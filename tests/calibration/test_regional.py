@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import posthoc as ph
-from posthoc.calibration._templates import Curves
+from posthoc.calibration._templates import ThresholdCurves
 from tests.helpers import plain, strategies
 
 
@@ -140,7 +140,7 @@ def test_bad_input_names_the_cause(options, cause):
 @pytest.mark.parametrize("m", [100, 500, 2000, 5030])
 @pytest.mark.parametrize("exponent", [150, 250, 270, 285])
 def test_beta_thresholds_are_right_in_the_far_tail(m, exponent):
-    thresholds = Curves.of("beta", m, None).at(10.0**-exponent)
+    thresholds = ThresholdCurves.from_template("beta", m, None).thresholds_at(10.0**-exponent)
     for k in [m // 2, *range(m - 45, m + 1)]:
         log_terms = stats.binom.logpmf(np.arange(k, m + 1), m, thresholds[k - 1])
         assert special.logsumexp(log_terms) == pytest.approx(-exponent * math.log(10), abs=1e-7)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info
 
 import posthoc as ph
 from benchmarks._noise import prepared
-from posthoc.calibration._cluster import Cluster
+from posthoc.calibration._cluster import DaskRunner
 from posthoc.families import _interrupts
 from posthoc.kernels import closure
 from posthoc.samples import Matrix
@@ -127,7 +127,7 @@ def test_a_cluster_gives_the_same_lambda_with_the_data_sent_once(client, monkeyp
 
 
 def test_a_worker_lost_midway(client, monkeypatch):
-    victims, run = list(client.run(os.getpid).values())[:1], Cluster.run
+    victims, run = list(client.run(os.getpid).values())[:1], DaskRunner.run
 
     def run_and_kill(self, *arguments):
         for result in run(self, *arguments):
@@ -135,7 +135,7 @@ def test_a_worker_lost_midway(client, monkeypatch):
                 os.kill(victims.pop(), signal.SIGKILL)
             yield result
 
-    monkeypatch.setattr(Cluster, "run", run_and_kill)
+    monkeypatch.setattr(DaskRunner, "run", run_and_kill)
     assert lambda_of(client=client) == lambda_of() and not victims
 
 
