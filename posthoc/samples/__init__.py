@@ -49,6 +49,7 @@ if TYPE_CHECKING:
         sample_weights,
         unequal_noise,
     )
+    from posthoc.samples._noisy_rows import MIN_BOOTSTRAP_GROUP, noisy_row_caveats
     from posthoc.samples._prefitted import lost_rank
     from posthoc.samples._ratio import MedianF
     from posthoc.samples._scales import less_null_value, on_their_scale, recentred

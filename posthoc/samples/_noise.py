@@ -61,7 +61,7 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
         return None
     if (found := _spreads(*_residuals(_probe(matrix), model), model)) is None:
         return None
-    orders = np.array(list(_orders(found.blocks, _SHUFFLES)))
+    orders = np.array(list(shuffled_orders(found.blocks, _SHUFFLES)))
     is_steady = len(found.squares) >= _FEW_HYPOTHESES
     if (ratio := found.ratio()) > _MAX_VARIANCE_RATIO and (
         is_steady or ratio >= max(map(found.ratio, orders))
@@ -87,7 +87,9 @@ def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
     assert found is not None
     if found.ratio() > _PLAIN_RATIO:
         return True
-    orders = np.array(list(_orders(found.blocks if model.has_subjects else model.blocks, _TRIED)))
+    orders = np.array(
+        list(shuffled_orders(found.blocks if model.has_subjects else model.blocks, _TRIED))
+    )
     if model.has_subjects:
         measures = np.column_stack([list(map(found.ratio, orders)), found.peaks(orders)])
     else:  # fitted again, since the residuals of a small group are tied to each other
@@ -104,7 +106,7 @@ def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
 
 def _probe(matrix: Matrix) -> Array:
     values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
-    return _on_one_scale(values[matrix.enough_values(values)], centre=True)
+    return scaled_to_one(values[matrix.enough_values(values)], centre=True)
 
 
 def _residuals(values: Array, model: Model) -> tuple[Array, Array]:
@@ -121,7 +123,7 @@ def _spreads(residuals: Array, free: Array, model: Model) -> _Spreads | None:
         return None
     shares, sides, blocks = (
         (model.basis[: model.n_tested] ** 2).mean(axis=0),
-        _sides(model),
+        contrast_sides(model),
         model.blocks,
     )
     if model.has_subjects:
@@ -147,7 +149,7 @@ def _relative_squares(residuals: Array, free: Array) -> tuple[Array, Array]:
     return np.where(is_free, squares, typical), np.asarray(is_free.any(axis=0))
 
 
-def _on_one_scale(values: Array, centre: bool) -> Array:
+def scaled_to_one(values: Array, centre: bool) -> Array:
     """Return the rows scaled to a largest magnitude of 1, so that squares cannot overflow.
 
     With `centre`, each row's minimum is subtracted first. Rows that are then all 0 are dropped.
@@ -158,7 +160,7 @@ def _on_one_scale(values: Array, centre: bool) -> Array:
     return values[sizes > 0] / sizes[sizes > 0, None]
 
 
-def _sides(model: Model) -> Array:
+def contrast_sides(model: Model) -> Array:
     """Return a code from 0 for each sample's side of the contrast, or all 0 if it has no sides."""
     groups = np.zeros(len(model.blocks), int) if model.groups is None else model.groups
     if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
@@ -170,7 +172,7 @@ def _sides(model: Model) -> Array:
     return groups if len(np.unique(groups)) <= _MAX_GROUPS else np.zeros_like(groups)
 
 
-def _orders(blocks: Array, shuffles: int) -> Iterator[Array]:
+def shuffled_orders(blocks: Array, shuffles: int) -> Iterator[Array]:
     """Yield the samples' own order, and then `shuffles` random orders within their blocks."""
     rng, places = np.random.default_rng(0), np.argsort(blocks, kind="stable")
     yield np.arange(len(blocks))
@@ -229,7 +231,7 @@ def _relative_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
     (squares, freedom), count = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         values = matrix.read(columns)
-        values = _on_one_scale(values[matrix.can_be_tested(values, columns)], model.has_constant)
+        values = scaled_to_one(values[matrix.can_be_tested(values, columns)], model.has_constant)
         residuals, free = fit.residuals(values)
         residuals *= residuals
         means = residuals.sum(axis=1) / (~np.isnan(values)).sum(axis=1)

@@ -20,6 +20,7 @@ from posthoc.samples import (
     less_null_value,
     merged_rows,
     noise_caveats,
+    noisy_row_caveats,
     one_signed,
     sample_caveats,
     sample_weights,
@@ -255,8 +256,8 @@ def _check_samples_and_noise(
             "a level has one sample: any outlier that a permutation puts there looks like an "
             "effect, which can cost most of the bounds. Consider leaving it out beforehand"
         )
-    if not fit.is_weighted:
-        caveats += noise_caveats(matrix, model)
+    whole_sample_caveats = () if fit.is_weighted else noise_caveats(matrix, model)
+    caveats += whole_sample_caveats or noisy_row_caveats(matrix, model)
     if model.effect_weights is not None:
         caveats += heavy_ties_caveats(matrix, model.effect_weights, alternative, model.df)
     return caveats

@@ -19,6 +19,7 @@ from posthoc.samples import (
     as_matrix,
     group_model,
     noise_caveats,
+    noisy_row_caveats,
     sample_caveats,
     sample_column,
 )
@@ -165,7 +166,8 @@ def two_sample(
             df = None if statistic == "wilcoxon" else n1 + n0 - 2
             caveats += heavy_ties_caveats(matrix, in_first.astype(float), alternative, df)
         is_welch = callable(statistic) or statistic == "welch"
-        return caveats + noise_caveats(matrix, model, is_welch=is_welch)
+        whole_sample_caveats = noise_caveats(matrix, model, is_welch=is_welch)
+        return caveats + (whole_sample_caveats or noisy_row_caveats(matrix, model))
 
     blocks_clause = "" if blocks is None else " within each block"
     return run_test(

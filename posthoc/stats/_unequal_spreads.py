@@ -8,12 +8,11 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveat, Origin
-from posthoc.samples import Matrix, group_model, sample_caveats
+from posthoc.samples import MIN_BOOTSTRAP_GROUP, Matrix, group_model, sample_caveats
 from posthoc.stats._groups import BootstrapResamples
 from posthoc.stats._test import Permuted, TestResult, run_test
 from posthoc.stats.screens._bootstrap import BootstrapScreen
 
-_MIN_GROUP_SIZE = 3  # a judgement: a group of two has only three distinct resamples
 _NEEDS_CALIBRATION_CAVEAT = Caveat(
     "with unequal spreads, skewed noise makes Welch's p-values too small, so they are not valid "
     "on their own and only calibrate holds its level on them",
@@ -29,9 +28,9 @@ def run_bootstrap_test(
     Its null draws are bootstrap samples within the groups.
     """
     sizes = [int(in_first.sum()), int((~in_first).sum())]
-    if min(sizes) < _MIN_GROUP_SIZE:
+    if min(sizes) < MIN_BOOTSTRAP_GROUP:
         raise InputError(
-            f"{option('spreads')} resamples each group, which takes at least {_MIN_GROUP_SIZE} "
+            f"{option('spreads')} resamples each group, which takes at least {MIN_BOOTSTRAP_GROUP} "
             f"samples in each; they have {sizes[0]} and {sizes[1]}"
         )
     prior_variances = _median_group_variances(matrix, in_first)
