@@ -1,4 +1,4 @@
-"""From a table of p-values or counts to the same table with a procedure's results."""
+"""Add a multiple testing procedure's results to a table of p-values or counts."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -26,8 +26,8 @@ from posthoc.stats import DiscreteTest, binomial, fisher_exact
 
 def adjusted_table(
     table: Path,
-    asked: ProcedureOptions,
-    counted: CountOptions,
+    options: ProcedureOptions,
+    count_options: CountOptions,
     columns: TableOptions,
     files: FileOptions,
     *,
@@ -37,87 +37,96 @@ def adjusted_table(
 
     With `as_text`, the new columns keep the table's decimal comma, if it has one.
     """
-    method, alpha, weight_column = asked.method, asked.alpha, asked.weight_column
+    method, alpha, weight_column = options.method, options.alpha, options.weight_column
     procedure = PROCEDURES[check_choice(method, option("method"), PROCEDURES)]
-    added: dict[str, Array] = {}
-    if counted.counts is None:
-        refuse(f"needs {option('counts')}", **vars(counted))
+    new_columns: dict[str, Array] = {}
+    if count_options.counts is None:
+        refuse(f"needs {option('counts')}", **vars(count_options))
         if procedure.discrete:
             raise InputError(
                 f"{method} needs the tests' null distributions; give {option('counts')}"
             )
-        opened = open_results(table, Format(**vars(files)), columns.p_column)
-        chosen = choose_columns(
-            opened, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
+        input_table = open_results(table, Format(**vars(files)), columns.p_column)
+        column_choice = choose_columns(
+            input_table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
         )
-        frame, kept = results_from(
-            opened, replace(chosen, effect=None), columns.filters, columns.n_tests
+        frame, is_kept = results_from(
+            input_table, replace(column_choice, effect=None), columns.filters, columns.n_tests
         )
         tested: Array | DiscreteTest = frame["pvalue"].to_numpy()
     else:
         refuse("does not apply to counts", **vars(columns))
-        opened, test = _count_test(Source(table), counted.counts.split(","), counted, files)
-        tested, added["pvalue"], kept = test, test.pvalue, np.ones(len(test.pvalue), bool)
-    extra: dict[str, Any] = {
-        n: v for n, v in {"k": asked.k, "lambda_": asked.lambda_}.items() if v is not None
+        input_table, test = _read_and_test_counts(
+            Source(table), count_options.counts.split(","), count_options, files
+        )
+        tested, new_columns["pvalue"], is_kept = test, test.pvalue, np.ones(len(test.pvalue), bool)
+    keywords: dict[str, Any] = {
+        n: v for n, v in {"k": options.k, "lambda_": options.lambda_}.items() if v is not None
     }
     if weight_column is not None:
         refuse(f"cannot be used with {option('weight_column')}", n_tests=columns.n_tests)
-        weights = opened.read([], [opened.find(weight_column, option("weight_column"))])
-        extra["weights"] = weights.numbers[kept, 0]
-    result = reject(tested, method, 0.05 if alpha is None else alpha, **extra)
+        weights = input_table.read([], [input_table.find(weight_column, option("weight_column"))])
+        keywords["weights"] = weights.numbers[is_kept, 0]
+    result = reject(tested, method, 0.05 if alpha is None else alpha, **keywords)
     if procedure.adjusted is not None:
-        added[f"p_adjusted_{method}"] = adjust(tested, method, **extra)
+        new_columns[f"p_adjusted_{method}"] = adjust(tested, method, **keywords)
     if procedure.adjusted is None or alpha is not None:
-        added[f"rejected_{method}"] = (
+        new_columns[f"rejected_{method}"] = (
             pd.Series(result.rejected, dtype=object).mask(np.isnan(result.pvalue)).to_numpy()
         )
     note(repr(result).replace("\n  ", "\n"))
-    return _extended(opened, kept, added, opened.decimal == "," and as_text), result
+    return _table_with_new_columns(
+        input_table, is_kept, new_columns, input_table.decimal == "," and as_text
+    ), result
 
 
-def _count_test(
-    source: Source, names: list[str], counted: CountOptions, files: FileOptions
+def _read_and_test_counts(
+    source: Source, names: list[str], count_options: CountOptions, files: FileOptions
 ) -> tuple[Table, DiscreteTest]:
     """Read the named columns of counts, and return the table and its Fisher or binomial test."""
-    if len(names) not in ((2, 4) if counted.trials is None else (1,)):
+    if len(names) not in ((2, 4) if count_options.trials is None else (1,)):
         raise InputError(
             f"{option('counts')} must name four columns, or two, or one together with "
             f"{option('trials')}"
         )
-    names += [] if counted.trials is None else [counted.trials]
+    names += [] if count_options.trials is None else [count_options.trials]
     table = Table(
         Text(source, Format(**vars(files))),
         files.decimal,
         is_header=lambda h: key(names[0]) in map(key, h),
     )
-    found = table.read([], [table.find(name, option("counts")) for name in names])
-    counts, alternative = found.numbers, counted.alternative or "two-sided"
+    cells = table.read([], [table.find(name, option("counts")) for name in names])
+    counts, alternative = cells.numbers, count_options.alternative or "two-sided"
     if (is_bad := ~((counts >= 0) & (counts == np.floor(counts)))).any():
         row, j = np.argwhere(is_bad)[0]
         raise source.error(
             f"column {names[j]!r} has {counts[row, j]:g}, but a count cannot be negative, "
             "fractional or missing",
-            found.lines[row],
+            cells.lines[row],
         )
     if len(names) == 4:
-        refuse("applies only to the binomial test", probability=counted.probability)
-        return table, fisher_exact(counts, alternative, mid_p=counted.mid_p)
-    trials = counts.sum(axis=1) if counted.trials is None else counts[:, 1]
-    if len(lines := found.lines[counts[:, 0] > trials]):
+        refuse("applies only to the binomial test", probability=count_options.probability)
+        return table, fisher_exact(counts, alternative, mid_p=count_options.mid_p)
+    trials = counts.sum(axis=1) if count_options.trials is None else counts[:, 1]
+    if len(lines := cells.lines[counts[:, 0] > trials]):
         raise source.error("there are more successes than trials", lines[0])
-    chance = 0.5 if counted.probability is None else counted.probability
-    return table, binomial(counts[:, 0], trials, chance, alternative, mid_p=counted.mid_p)
+    probability = 0.5 if count_options.probability is None else count_options.probability
+    return table, binomial(
+        counts[:, 0], trials, probability, alternative, mid_p=count_options.mid_p
+    )
 
 
-def _extended(table: Table, kept: Array, added: dict[str, Array], comma: bool) -> pd.DataFrame:
-    """Return the table's cells as text, with the new columns filled in for the `kept` rows."""
+def _table_with_new_columns(
+    table: Table, is_kept: Array, new_columns: dict[str, Array], has_decimal_comma: bool
+) -> pd.DataFrame:
+    """Return the table's cells as text, with the new columns filled in for the `is_kept` rows."""
     cells = table.read(range(len(table.header))).text
     frame = pd.DataFrame(dict(enumerate(cells))).set_axis(table.written_header, axis=1)
-    rows = np.flatnonzero(kept)
-    for name, values in added.items():
+    rows = np.flatnonzero(is_kept)
+    for name, values in new_columns.items():
+        # Values beyond the kept rows belong to the tests that `n_tests` adds, which have no row.
         column = pd.Series(values[: len(rows)], index=rows).reindex(frame.index)
-        if comma:  # as the rest of the table writes its numbers
+        if has_decimal_comma:  # as the rest of the table writes its numbers
             column = column.map(lambda value: str(value).replace(".", ","), na_action="ignore")
         while name in frame.columns:
             name += "_new"

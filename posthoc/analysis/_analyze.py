@@ -1,4 +1,4 @@
-"""From a study's data to its results."""
+"""The function `analyze`, which takes a study from its data to its results."""
 
 from __future__ import annotations
 
@@ -17,30 +17,35 @@ from posthoc._errors import InputError, announce, listening
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import as_in_analyze, with_keywords
 from posthoc._types import PathLike
-from posthoc.analysis._brain import atlas_of, find_clusters, fixed_areas, with_corrected_pvalues
-from posthoc.analysis._calibration import calibrated, calibrated_with_regions
+from posthoc.analysis._brain import (
+    atlas_areas_as_regions,
+    find_clusters,
+    load_requested_atlas,
+    with_corrected_pvalues,
+)
+from posthoc.analysis._calibration import calibrate_with_regions, calibrated
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._effects import effects_beside
 from posthoc.analysis._keyword_types import AnalyzeKeywords
-from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
+from posthoc.analysis._keywords import check_keywords, document_keywords, group_from
 from posthoc.analysis._options import CALIBRATIONS, Request, refuse
 from posthoc.analysis._plan import without_large_regions
 from posthoc.analysis._sources import (
     build_family,
-    fixed_regions,
+    hypothesis_positions,
     make_matcher,
     matched_sets,
-    places_of,
-    regions_along,
+    read_fixed_regions,
+    regions_along_chromosomes,
 )
-from posthoc.analysis.inputs._base import Prepared, Tested
+from posthoc.analysis.inputs._base import Prepared, PValueSource
 from posthoc.analysis.inputs._choice import open_input
-from posthoc.analysis.outputs._brain_results import brain_results
+from posthoc.analysis.outputs._brain_results import build_brain_results
 from posthoc.analysis.outputs._folder import Outputs
-from posthoc.analysis.outputs._joint_results import joint_results
-from posthoc.analysis.outputs._list_results import list_results
-from posthoc.analysis.outputs._ownership import own_files
-from posthoc.analysis.outputs._results import Certified, Results
+from posthoc.analysis.outputs._joint_results import build_joint_results
+from posthoc.analysis.outputs._list_results import build_list_results
+from posthoc.analysis.outputs._ownership import unedited_output_files
+from posthoc.analysis.outputs._results import CertifiedBounds, Results
 from posthoc.calibration import CALIBRATED, contrasts_alone
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
@@ -100,7 +105,7 @@ class Analysis:
         """
         if self._outputs is None:
             raise InputError("a copy of an Analysis has no figures to write; run analyze again")
-        with whole_folder(Path(folder), own_files, self._outputs.inputs) as draft:
+        with whole_folder(Path(folder), unedited_output_files, self._outputs.inputs) as draft:
             self._outputs.write(draft, Path(folder))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -120,7 +125,7 @@ class Analysis:
         )
 
 
-@listing_keywords(*get_type_hints(Request).values())
+@document_keywords(*get_type_hints(Request).values())
 def analyze(
     data: DataLike, output: PathLike | None = None, **options: Unpack[AnalyzeKeywords]
 ) -> Analysis:
@@ -164,17 +169,17 @@ def analyze(
     >>> result.family.bound(["ABL1", "TP53"]).min_true
     1
     """
-    groups, keywords = get_type_hints(Request), _as_flags(dict(options))
+    groups, keywords = get_type_hints(Request), _rename_keyword_aliases(dict(options))
     check_keywords(keywords, "analyze", *groups.values())
-    given = as_data(data, keywords)
+    wrapped_data = as_data(data, keywords)
     request = Request(**{name: group_from(group, keywords) for name, group in groups.items()})
     try:
-        return run(given, None if output is None else Path(output), request)
+        return run(wrapped_data, None if output is None else Path(output), request)
     except InputError as error:
         raise InputError(as_in_analyze(error.message)) from None
 
 
-def _as_flags(options: dict[str, Any]) -> dict[str, Any]:
+def _rename_keyword_aliases(options: dict[str, Any]) -> dict[str, Any]:
     """Rename the keywords `rng` and `n_jobs` to the command's `seed` and `jobs`, in place."""
     for keyword, flag in (("rng", "seed"), ("n_jobs", "jobs")):
         if (value := options.pop(keyword, None)) is not None:
@@ -190,17 +195,27 @@ def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = F
     """
     inputs = [*data.paths, *request.paths]
     with (
-        listening(strict=not request.plan.accept_caveats) as heard,
-        nullcontext() if folder is None else whole_folder(folder, own_files, inputs) as draft,
+        listening(strict=not request.plan.accept_caveats) as warning_texts,
+        nullcontext()
+        if folder is None
+        else whole_folder(folder, unedited_output_files, inputs) as draft,
     ):
-        matcher, given = make_matcher(request.names, request.files), open_input(data, request)
-        given.check_request()
+        matcher, analysis_input = (
+            make_matcher(request.names, request.files),
+            open_input(data, request),
+        )
+        analysis_input.check_request()
         has_sets = request.sets.sets is not None or request.layout.regions is not None
         if has_sets and matcher.id_map is None and not matcher.by_gene:
+            # An empty table asks the readers to keep annotation columns, which sets may match.
             matcher = replace(matcher, annotations=pd.DataFrame())
-        prepared = _with_untested(given.prepare(matcher))
+        prepared = _with_untested_count(analysis_input.prepare(matcher))
         outputs = Outputs(
-            replace(data, held=None), prepared.plan, _results(prepared), inputs, heard
+            replace(data, in_memory=None),
+            prepared.plan,
+            _compute_results(prepared),
+            inputs,
+            warning_texts,
         )
         del prepared  # it holds the matrix, which the drawing should not be added to
         if folder is not None and draft is not None:
@@ -210,21 +225,21 @@ def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = F
     return Analysis(family, lines, outputs.findings, results.all_tables, folder, effects, outputs)
 
 
-def _with_untested(prepared: Prepared) -> Prepared:
+def _with_untested_count(prepared: Prepared) -> Prepared:
     """Add the number of untested hypotheses to the plan, and to the findings if it is large."""
     hypotheses = hypotheses_from(prepared.tested)
     if (untested := hypotheses.n - hypotheses.m) == 0:
         return prepared
-    why = "too many missing values, or never vary" if prepared.plan.design else "no p-value"
-    line = f"Untested: {untested:,} of {hypotheses.n:,} hypotheses, which have {why}."
-    if prepared.untested is None and untested >= MUCH_UNTESTED * hypotheses.n:
+    reason = "too many missing values, or never vary" if prepared.plan.design else "no p-value"
+    line = f"Untested: {untested:,} of {hypotheses.n:,} hypotheses, which have {reason}."
+    if prepared.untested_message is None and untested >= MUCH_UNTESTED * hypotheses.n:
         noun = "tests" if hypotheses.parts else hypotheses.noun
-        text = f"{untested:,} of {hypotheses.n:,} {noun} have {why}, and are not tested"
-        prepared = replace(prepared, untested=text)
-    return replace(prepared, plan=prepared.plan.adding(line))
+        text = f"{untested:,} of {hypotheses.n:,} {noun} have {reason}, and are not tested"
+        prepared = replace(prepared, untested_message=text)
+    return replace(prepared, plan=prepared.plan.with_steps(line))
 
 
-def _results(prepared: Prepared) -> Results:
+def _compute_results(prepared: Prepared) -> Results:
     """Build the reference family, and return its findings, tables and figures.
 
     Sets and atlases are read first, so that a fault in them costs no calibration.
@@ -232,94 +247,117 @@ def _results(prepared: Prepared) -> Results:
     request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
     hypotheses = hypotheses_from(data)
     parts = parts_of(hypotheses) or {"": hypotheses}
-    atlas, places, sets = None, None, dict[str, PositionalSets]()
+    atlas, positions, sets = None, None, dict[str, PositionalSets]()
     regions: Any
     if is_of_brain(hypotheses):
         for geometry in filter(None, (part.geometry for part in parts.values())):
             for surface in geometry.surfaces:
-                mesh_of(surface)
-        atlas = atlas_of(request.brain, request.method)
-        regions = fixed_areas(atlas, data, request.method)
+                mesh_of(surface)  # a missing or faulty mesh is refused before the calibration
+        atlas = load_requested_atlas(request.brain, request.method)
+        regions = atlas_areas_as_regions(atlas, data, request.method)
     else:
-        placed = data if prepared.table is None else prepared.table
-        if (places := places_of(placed, request.layout, request.files)) is None:
-            regions = fixed_regions(
-                placed, request.layout, request.files, _matcher_of(prepared, "")
+        located = data if prepared.source_table is None else prepared.source_table
+        if (positions := hypothesis_positions(located, request.layout, request.files)) is None:
+            regions = read_fixed_regions(
+                located, request.layout, request.files, _matcher_for_contrast(prepared, "")
             )
         else:  # without a rule, the positions serve only the figure
-            regions = None if request.method.zeta is None else regions_along(places, request.layout)
+            regions = (
+                None
+                if request.method.zeta is None
+                else regions_along_chromosomes(positions, request.layout)
+            )
         # Regions that are the sets too are read once, as a pipe must be.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
-        sets = {"": regions} if are_sets else _sets_of(parts, prepared)
+        sets = {"": regions} if are_sets else _match_sets_by_contrast(parts, prepared)
         if request.method.zeta == CALIBRATED:
             regions = without_large_regions(regions, hypotheses)
         elif request.method.zeta is None:
             regions = None
     family = planned_family(prepared, regions)
     effects = effects_beside(family, prepared, regions)
-    whole = Certified(family, effects, request, prepared.untested, places=places)
+    all_bounds = CertifiedBounds(
+        family, effects, request, prepared.untested_message, positions=positions
+    )
 
-    def results_of(name: str, certified: Certified) -> Results:
-        key = name or next(iter(prepared.rows), "")  # the only contrast has no name here
-        certified = replace(certified, facts=prepared.rows.get(key))
+    def results_for_contrast(name: str, certified: CertifiedBounds) -> Results:
+        """Return the results of one contrast. Its name is "" if it is the only one."""
+        key = name or next(iter(prepared.row_summaries), "")  # the only contrast has no name here
+        certified = replace(certified, row_summaries=prepared.row_summaries.get(key))
         if is_of_brain(hypotheses):
-            found = find_clusters(certified.family, request.brain, atlas)
-            test = _test_of(data, name)
-            return brain_results(
-                certified, with_corrected_pvalues(found, test, request.calibration)
+            clusters = find_clusters(certified.family, request.brain, atlas)
+            test = _test_for_contrast(data, name)
+            return build_brain_results(
+                certified, with_corrected_pvalues(clusters, test, request.calibration)
             )
-        own = sets.get(name)
-        names = (
-            matcher if own is None or own.id_map is None else replace(matcher, id_map=own.id_map)
+        contrast_sets = sets.get(name)
+        name_matcher = (
+            matcher
+            if contrast_sets is None or contrast_sets.id_map is None
+            else replace(matcher, id_map=contrast_sets.id_map)
         )
-        return list_results(certified, own, names, prepared.values.get(key))
+        return build_list_results(
+            certified, contrast_sets, name_matcher, prepared.tested_values.get(key)
+        )
 
-    found = results_of("", whole) if hypotheses.parts is None else joint_results(whole, results_of)
-    return found.with_samples(prepared.samples, prepared.suspects)
+    results = (
+        results_for_contrast("", all_bounds)
+        if hypotheses.parts is None
+        else build_joint_results(all_bounds, results_for_contrast)
+    )
+    return results.with_samples(prepared.sample_tables, prepared.suspect_columns)
 
 
-def _test_of(data: Tested, contrast: str) -> TestResult | None:
-    """Return the test of one contrast, or of the only one under "", if the input has such."""
+def _test_for_contrast(data: PValueSource, contrast: str) -> TestResult | None:
+    """Return the test of one contrast ("" if it is the only one), or None if the input has none."""
     if not isinstance(data, TestResult):
         return None
-    names, alone = list(hypotheses_from(data).parts or ()), contrasts_alone(data)
+    names, separate_tests = list(hypotheses_from(data).parts or ()), contrasts_alone(data)
     if not names:
         return data
-    return alone[names.index(contrast)] if alone else None
+    return separate_tests[names.index(contrast)] if separate_tests else None
 
 
-def _matcher_of(prepared: Prepared, contrast: str) -> Matcher:
+def _matcher_for_contrast(prepared: Prepared, contrast: str) -> Matcher:
+    """Return the matcher of names, with the annotation columns of this contrast's table."""
     return prepared.matcher.with_annotations(prepared.annotations.get(contrast))
 
 
-def _sets_of(parts: Mapping[str, Hypotheses], prepared: Prepared) -> dict[str, PositionalSets]:
-    """Return the sets for each contrast. One with the labels of the last has its positions too."""
-    request, found = prepared.plan.request, dict[str, PositionalSets]()
+def _match_sets_by_contrast(
+    parts: Mapping[str, Hypotheses], prepared: Prepared
+) -> dict[str, PositionalSets]:
+    """Return the user's sets for each contrast, as positions among its hypotheses.
+
+    A contrast with the same labels as the previous one reuses that one's matched sets.
+    """
+    request, sets_by_contrast = prepared.plan.request, dict[str, PositionalSets]()
     if (path := request.sets.sets) is None:
-        return found
+        return sets_by_contrast
     labels = sets = None
     for name, part in parts.items():
         # Each table has annotations of its own, so what those matched holds for it alone.
-        by_annotations = sets is not None and sets.id_map is not prepared.matcher.id_map
-        is_same = labels is not None and labels.equals(part.labels)
-        if sets is None or not is_same or (by_annotations and prepared.annotations):
-            sets = matched_sets(path, part, _matcher_of(prepared, name), request.files)
-        labels, found[name] = part.labels, sets
-    return found
+        used_annotations = sets is not None and sets.id_map is not prepared.matcher.id_map
+        has_same_labels = labels is not None and labels.equals(part.labels)
+        if sets is None or not has_same_labels or (used_annotations and prepared.annotations):
+            sets = matched_sets(path, part, _matcher_for_contrast(prepared, name), request.files)
+        labels, sets_by_contrast[name] = part.labels, sets
+    return sets_by_contrast
 
 
 def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:
     """Announce the plan, and return the reference family that its method gives."""
     plan, data = prepared.plan, prepared.tested
     method = plan.request.method
-    if not isinstance(data, ReferenceFamily):  # the caveats that the method would raise too late
-        is_drawn = method.method in CALIBRATIONS
-        for_method(hypotheses_from(data).caveats, "permutation" if is_drawn else "alone")
+    if not isinstance(data, ReferenceFamily):
+        # Raise the method's caveats now, before the plan is announced and the work begins.
+        is_calibrated = method.method in CALIBRATIONS
+        for_method(hypotheses_from(data).caveats, "permutation" if is_calibrated else "alone")
     announce("\n  ".join(["Plan", *plan.lines]))
     if isinstance(data, TestResult) and method.method in CALIBRATIONS:
         alpha = 0.05 if method.alpha is None else method.alpha
         if regions is not None and method.zeta == CALIBRATED:
-            return calibrated_with_regions(data, regions, alpha, plan.request.calibration)
+            return calibrate_with_regions(data, regions, alpha, plan.request.calibration)
+        # With fixed regions, the thresholds get half of α, and `build_family` gives them the rest.
         data = calibrated(
             data, alpha / (1 if regions is None else 2), plan.request.calibration, method.method
         )

@@ -1,4 +1,4 @@
-"""From a brain map or a saved file, and options, to a family, its clusters and their tables."""
+"""Build the family of a brain map or a saved file, and find its clusters or atlas areas."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._calibration import draws_of
+from posthoc.analysis._calibration import open_null_draws
 from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._options import (
     BrainOptions,
@@ -50,7 +50,8 @@ from posthoc.stats import TestResult, count_draws
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_THRESHOLD = "3.1"
+# The conventional cluster-forming threshold: a z of 3.1 has a one-sided p-value of about 0.001.
+DEFAULT_CLUSTER_THRESHOLD = "3.1"
 
 
 @dataclass(frozen=True)
@@ -59,24 +60,28 @@ class BrainResults:
 
     family: ReferenceFamily
     clusters: Clusters
-    any_atlas: Atlas | None
+    any_atlas: Atlas | None  # the user's atlas, whether the rows are clusters or its areas
 
     @property
     def atlas(self) -> Atlas | None:
-        """Return the atlas that names the clusters' locations, or None if the rows are
-        its areas.
-        """
+        """The atlas that names the clusters' locations, or None if the rows are its areas."""
         return self.any_atlas if "threshold" in self.clusters.table else None
 
     def table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
-        table, found = self.clusters.table.copy(), (self.family, self.clusters)
-        words = {}
+        """Return a row for each cluster or area, with its further peaks if `paper` asks for them.
+
+        With `shares`, a column says how much of each cluster lies in each area of the atlas.
+        """
+        table, family_and_clusters = self.clusters.table.copy(), (self.family, self.clusters)
+        text_columns = {}
         if paper.peaks is not None:
-            peaks = listed_peaks(*found, paper.peaks, paper.peak_distance, None)
-            words["sub_peaks"] = peaks_in_words(peaks)
+            peaks = listed_peaks(*family_and_clusters, paper.peaks, paper.peak_distance, None)
+            text_columns["sub_peaks"] = peaks_in_words(peaks)
         if shares and self.atlas is not None:
-            words["area_shares"] = shares_in_words(area_shares(*found, self.atlas))
-        for column, texts in words.items():
+            text_columns["area_shares"] = shares_in_words(
+                area_shares(*family_and_clusters, self.atlas)
+            )
+        for column, texts in text_columns.items():
             table[column] = [texts.get(name, "") for name in table.index]
         return table.reset_index()
 
@@ -88,35 +93,38 @@ class BrainResults:
         )
 
     def figure(self, paper: PaperOptions, effects: EffectBounds | None = None) -> "Figure":
+        """Draw the clusters on the brain, in the display that `paper` asks for."""
         from posthoc.plot._internal import clusters_figure
 
-        cuts = None if paper.cuts is None else _numbers([str(paper.cuts)], option("cuts"))
+        cuts = (
+            None if paper.cuts is None else _parse_number_lists([str(paper.cuts)], option("cuts"))
+        )
         return clusters_figure(
             self.family, self.clusters, paper.display, paper.background, cuts, effects
         )
 
 
 def find_regions(
-    paths: list[Path], method: MethodOptions, brain: BrainOptions, asked: EffectOptions
+    paths: list[Path], method: MethodOptions, brain: BrainOptions, effect_options: EffectOptions
 ) -> BrainResults:
     """Return the family of a map or a saved file, with the requested clusters or areas."""
-    atlas = atlas_of(brain, method)
+    atlas = load_requested_atlas(brain, method)
     data: ReferenceFamily | EffectBounds | StatisticMap
     if len(paths) > 1 or is_image(paths[0]):
-        data = read_map(paths, brain)
+        data = read_statistic_map(paths, brain)
     else:
-        data = saved_map(load_bounds(Source(paths[0])), brain)
+        data = attach_mesh_to_saved_bounds(load_bounds(Source(paths[0])), brain)
         if hypotheses_from(data).parts is not None:
             raise InputError(f"{paths[0]} holds several contrasts; analyze gives a file for each")
-    if asked.beyond is None and not isinstance(data, EffectBounds):
-        refuse(f"needs {option('beyond')} here", side=asked.side)
-        family = build_family(data, method, fixed_areas(atlas, data, method))
+    if effect_options.beyond is None and not isinstance(data, EffectBounds):
+        refuse(f"needs {option('beyond')} here", side=effect_options.side)
+        family = build_family(data, method, atlas_areas_as_regions(atlas, data, method))
     else:
-        family, _ = family_for_effect_size(data, method, asked)
+        family, _ = family_for_effect_size(data, method, effect_options)
     return find_clusters(family, brain, atlas)
 
 
-def saved_map(
+def attach_mesh_to_saved_bounds(
     bounds: ReferenceFamily | EffectBounds, brain: BrainOptions
 ) -> ReferenceFamily | EffectBounds:
     """Return saved bounds with any given mesh attached. Refuse options that the file fixes."""
@@ -128,15 +136,15 @@ def saved_map(
     return with_geometry(bounds, with_meshes(geometry_of(bounds), brain.mesh))
 
 
-def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
+def load_requested_atlas(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
     """Return the atlas that the options give, reading it if needed, or None if there is none."""
-    if brain.atlas is not None and isinstance(read := brain.atlas[0], Atlas):
+    if brain.atlas is not None and isinstance(atlas := brain.atlas[0], Atlas):
         refuse(
             "does not apply to an atlas that is already read",
             labels=brain.labels,
             atlas_map=brain.atlas_map,
         )
-        return read
+        return atlas
     if brain.atlas is not None:
         labels = brain.labels.content if isinstance(brain.labels, InMemorySource) else brain.labels
         return read_atlas(
@@ -152,12 +160,15 @@ def atlas_of(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
     return None
 
 
-def fixed_areas(atlas: Atlas | None, data: Any, method: MethodOptions) -> dict[str, Array] | None:
+def atlas_areas_as_regions(
+    atlas: Atlas | None, data: Any, method: MethodOptions
+) -> dict[str, Array] | None:
     """Return the atlas's areas if the method takes them as fixed regions, and otherwise None."""
     return atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
 
 
-def read_map(images: list[Any], brain: BrainOptions) -> StatisticMap:
+def read_statistic_map(images: list[Any], brain: BrainOptions) -> StatisticMap:
+    """Read one statistic map from its images, as the brain options describe it."""
     return statistic_map(
         images,
         brain.mask,
@@ -178,41 +189,44 @@ def find_clusters(
     note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
     if brain.min_tdp is not None and not brain.threshold:
         tree = ClusterTree(family, connectivity=brain.connectivity)
-        found = tree.largest(brain.min_tdp, atlas=atlas)
+        regions = tree.largest(brain.min_tdp, atlas=atlas)
     elif atlas is not None and not brain.threshold:
-        found = areas(family, atlas)
-        found.table.attrs["connectivity"] = brain.connectivity
+        regions = areas(family, atlas)
+        regions.table.attrs["connectivity"] = brain.connectivity
     else:
         if not brain.threshold:
             note(
-                f"clusters are cut at {DEFAULT_THRESHOLD}; the bounds are as valid at any "
+                f"clusters are cut at {DEFAULT_CLUSTER_THRESHOLD}; the bounds are as valid at any "
                 f"{option('threshold')}"
             )
-        levels = _numbers(brain.threshold or [DEFAULT_THRESHOLD], option("threshold"))
-        found = clusters(family, levels, connectivity=brain.connectivity, atlas=atlas)
-    limits = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
-    kept = found.keep(**limits)
-    if len(kept) < len(found):
-        note(f"{len(found) - len(kept):,} of {len(found):,} rows fall short, and are left out")
+        thresholds = _parse_number_lists(
+            brain.threshold or [DEFAULT_CLUSTER_THRESHOLD], option("threshold")
+        )
+        regions = clusters(family, thresholds, connectivity=brain.connectivity, atlas=atlas)
+    minimums = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
+    kept = regions.keep(**minimums)
+    if len(kept) < len(regions):
+        note(f"{len(regions) - len(kept):,} of {len(regions):,} rows fall short, and are left out")
     return BrainResults(family, kept, atlas)
 
 
 def with_corrected_pvalues(
-    found: BrainResults, test: TestResult | None, options: CalibrationOptions
+    results: BrainResults, test: TestResult | None, options: CalibrationOptions
 ) -> BrainResults:
     """Add the usual corrected p-values to a table of clusters, if the subjects can be permuted."""
-    if test is None or "threshold" not in found.clusters.table or not count_draws(test):
-        return found
+    if test is None or "threshold" not in results.clusters.table or not count_draws(test):
+        return results
     # A rank test cuts its clusters by the signs of means, and the bootstrap is no permutation.
     if hypotheses_from(test).origin.test in ("rank", "bootstrap"):
-        return found
-    with draws_of(test, options) as draws:
-        columns = corrected_pvalues(found.family, found.clusters, draws)
-    table = found.clusters.table.assign(**columns)
-    return replace(found, clusters=Clusters(found.clusters, table))
+        return results
+    with open_null_draws(test, options) as draws:
+        columns = corrected_pvalues(results.family, results.clusters, draws)
+    table = results.clusters.table.assign(**columns)
+    return replace(results, clusters=Clusters(results.clusters, table))
 
 
-def _numbers(texts: list[str], flag: str) -> list[float]:
+def _parse_number_lists(texts: list[str], flag: str) -> list[float]:
+    """Return the numbers in comma-separated texts. An error names the option `flag`."""
     try:
         return [float(part) for text in texts for part in text.split(",")]
     except ValueError:

@@ -1,4 +1,4 @@
-"""From a test and options to a calibrated family."""
+"""Calibrate a test as the options say: its template, its number of draws and their workers."""
 
 import sys
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from posthoc._checks import check_count, count_jobs
 from posthoc._errors import InputError, require
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
-from posthoc.analysis._options import SPLIT, CalibrationOptions, refuse
+from posthoc.analysis._options import SPLIT_CALIBRATION, CalibrationOptions, refuse
 from posthoc.calibration import (
     CALIBRATED,
     NAMED_TEMPLATES,
@@ -32,38 +32,39 @@ from posthoc.stats import TestResult
 
 
 def check_calibration(options: CalibrationOptions) -> None:
-    """Refuse what is wrong with the options, before any data are read."""
+    """Refuse invalid calibration options, before any data are read."""
     check_count(options.seed, option("seed"), 0)
     count_jobs(options.jobs)
     if options.n_permutations is not None:
         check_count(options.n_permutations, option("n_permutations"))
-    _template(options)
+    _resolve_template(options)
 
 
 def calibrated(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> ReferenceFamily:
     """Return the reference family from calibrating the test with these options."""
-    with _drawing(options) as drawing:
+    with _open_draw_keywords(options) as draw_keywords:
         return calibrate(
             test,
             alpha,
-            template=_template(options),
+            template=_resolve_template(options),
             k_max=options.k_max,
             step_down=options.step_down,
-            split=method == SPLIT,
+            split=method == SPLIT_CALIBRATION,
             progress=sys.stderr.isatty(),
-            **drawing,
+            **draw_keywords,
         )
 
 
 def learned(test: TestResult, options: CalibrationOptions) -> LearnedTemplate:
-    with _drawing(options) as drawing:
+    """Return a template of thresholds that is learned from the test's null draws."""
+    with _open_draw_keywords(options) as draw_keywords:
         k_max = 1000 if options.k_max is None else options.k_max
-        return learn_template(test, k_max=k_max, **drawing)
+        return learn_template(test, k_max=k_max, **draw_keywords)
 
 
-def _template(options: CalibrationOptions) -> str | Template:
+def _resolve_template(options: CalibrationOptions) -> str | Template:
     """Return the template that the options name: built in, shifted, or learned and saved."""
     name = options.template or "linear"
     if name == "shifted":
@@ -86,13 +87,13 @@ def _template(options: CalibrationOptions) -> str | Template:
 
 
 @contextmanager
-def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
+def _open_draw_keywords(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
     """Yield the keywords that say how many draws are made, and where.
 
     If the options name a Dask scheduler, its client stays open for the duration of the context.
     """
-    size = options.n_permutations or 1000
-    keywords = {"n_permutations": size, "rng": options.seed, "n_jobs": options.jobs}
+    n_permutations = options.n_permutations or 1000
+    keywords = {"n_permutations": n_permutations, "rng": options.seed, "n_jobs": options.jobs}
     if (address := options.scheduler) is None:
         yield keywords
         return
@@ -108,45 +109,48 @@ def _drawing(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
 
 
 @contextmanager
-def draws_of(test: TestResult, options: CalibrationOptions) -> Iterator[Iterator[NullDraws]]:
-    """Give the draws that a calibration with these options makes, or by default 10,000."""
-    with _drawing(options) as drawing:
-        size, client = options.n_permutations or 10_000, drawing.get("client")
-        yield all_draws(test, size, None, options.seed, options.jobs, client)
+def open_null_draws(test: TestResult, options: CalibrationOptions) -> Iterator[Iterator[NullDraws]]:
+    """Yield an iterator over the test's null draws: as many as the options say, or 10,000."""
+    with _open_draw_keywords(options) as draw_keywords:
+        n_draws, client = options.n_permutations or 10_000, draw_keywords.get("client")
+        yield all_draws(test, n_draws, None, options.seed, options.jobs, client)
 
 
-def calibrated_effects(
+def calibrate_effect_bounds(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> EffectBounds:
-    with _drawing(options) as drawing:
-        drawing |= {
-            "template": _template(options),
+    """Return the bounds on signs and sizes from calibrating the test with these options."""
+    with _open_draw_keywords(options) as draw_keywords:
+        draw_keywords |= {
+            "template": _resolve_template(options),
             "k_max": options.k_max,
-            "split": method == SPLIT,
+            "split": method == SPLIT_CALIBRATION,
         }
         return effect_bounds(
-            test, alpha, method="calibrate", progress=sys.stderr.isatty(), **drawing
+            test, alpha, method="calibrate", progress=sys.stderr.isatty(), **draw_keywords
         )
 
 
-def calibrated_with_regions(
+def calibrate_with_regions(
     test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
 ) -> ReferenceFamily:
     """Return the union of the template's family and the calibrated regions, at α/2 each."""
     overall = calibrated(test, alpha / 2, options, None)
-    with _drawing(options) as drawing:
-        is_shown = sys.stderr.isatty()
-        within = regional(test, regions, alpha / 2, CALIBRATED, progress=is_shown, **drawing)
-    return combine(overall, within)
+    with _open_draw_keywords(options) as draw_keywords:
+        shows_progress = sys.stderr.isatty()
+        within_regions = regional(
+            test, regions, alpha / 2, CALIBRATED, progress=shows_progress, **draw_keywords
+        )
+    return combine(overall, within_regions)
 
 
-def effects_with_regions(
+def calibrate_effects_with_regions(
     test: TestResult, regions: RegionsLike, family: ReferenceFamily, options: CalibrationOptions
 ) -> EffectBounds:
-    """Return the bounds on signs and sizes for the `family` of `calibrated_with_regions`."""
-    template, caveats = _template(options), hypotheses_from(family).caveats
-    with _drawing(options) as drawing:
-        drawing["progress"] = sys.stderr.isatty()
+    """Return the bounds on signs and sizes for a `family` from `calibrate_with_regions`."""
+    template, caveats = _resolve_template(options), hypotheses_from(family).caveats
+    with _open_draw_keywords(options) as draw_keywords:
+        draw_keywords["progress"] = sys.stderr.isatty()
         return regional_effects(
-            test, regions, family.alpha, template, options.k_max, caveats, **drawing
+            test, regions, family.alpha, template, options.k_max, caveats, **draw_keywords
         )

@@ -1,4 +1,4 @@
-"""What is given to be analysed: files, or what is already in memory."""
+"""The data that a user passes to an analysis: files, or an object in memory."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from posthoc._inputs import HasPValues, MatrixLike
 from posthoc._programs import ANNOTATION
 from posthoc._remedies import option
 from posthoc._types import PathLike
-from posthoc.analysis._nilearn import inputs_of_model, is_nilearn_model
+from posthoc.analysis._nilearn import is_nilearn_model, unpack_nilearn_model
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import HasHypotheses, as_names
 from posthoc.io import (
@@ -41,101 +41,107 @@ DataLike: TypeAlias = (
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The input of an analysis: files in `paths`, or else an object in memory in `held`.
+    """The input of an analysis: files in `paths`, or else an object in `in_memory`.
 
     `sheet` is a sample sheet that was given as a DataFrame.
     """
 
     paths: list[Path]
-    held: Any = None
+    in_memory: Any = None
     sheet: pd.DataFrame | None = None
-    steps: tuple[str, ...] = ()  # what was done to them already, as sentences of a methods text
-    is_model: bool = False  # they are the maps of a model that nilearn has fitted
+    steps: tuple[str, ...] = ()  # the preprocessing so far, as sentences of a methods text
+    is_from_nilearn: bool = False  # the data are the maps of a model that nilearn has fitted
 
     @property
     def images(self) -> list[Any]:
         """The files or nibabel's objects, if the data are images."""
-        if isinstance(self.held, list):
-            return self.held
+        if isinstance(self.in_memory, list):
+            return self.in_memory
         return self.paths if all(map(is_image, self.paths)) else []
 
     @property
     def name(self) -> str:
+        """A short name for the input, for the title of the report."""
         if len(self.paths) == 1:
             return stem(self.paths[0]).partition(".")[0]
         if self.paths:
             return f"{len(self.paths)} {'maps' if self.images else 'files'}"
         return "the data"
 
-    def matrix(
+    def to_matrix(
         self, samples: pd.Index | None, samples_in: str | None, only_listed: bool, layer: str | None
     ) -> Matrix:
         """Return the object in memory as a samples × hypotheses matrix.
 
         A DataFrame is transposed if the sheet's `samples` name its columns.
         """
-        held = self.held
-        if isinstance(held, pd.DataFrame) and has_column_of_names(held):  # or a long table
+        content = self.in_memory
+        if isinstance(content, pd.DataFrame) and has_column_of_names(content):  # or a long table
             is_in_order = samples is not None and samples.name == IN_ORDER
             if is_in_order and samples_in is None and samples is not None:
-                samples_in = "rows" if len(held) == len(samples) != held.shape[1] - 1 else None
-            source: Any = InMemorySource(held, "the DataFrame")
-            held = read_matrix(source, samples, samples_in=samples_in, only_listed=only_listed)
-        elif isinstance(held, pd.DataFrame):
+                # Without names to match, the rows are the samples if only their number fits.
+                samples_in = (
+                    "rows" if len(content) == len(samples) != content.shape[1] - 1 else None
+                )
+            source: Any = InMemorySource(content, "the DataFrame")
+            content = read_matrix(source, samples, samples_in=samples_in, only_listed=only_listed)
+        elif isinstance(content, pd.DataFrame):
             if (
                 samples_in is None
                 and samples is not None
-                and _has_samples_in_columns(held, samples)
+                and _has_samples_in_columns(content, samples)
             ):
                 note("only the DataFrame's columns fit the sample sheet, so those are the samples")
                 samples_in = "columns"
-                held = _without_annotation(held, samples)
-            held = without_summary_rows(
-                held.T if samples_in == "columns" else held, "the DataFrame"
+                content = _drop_annotation_columns(content, samples)
+            content = without_summary_rows(
+                content.T if samples_in == "columns" else content, "the DataFrame"
             )
-        elif hasattr(held, "layers") and held.X is None:  # as scanpy's aggregate leaves it
-            return _from_layer(held, layer)
+        elif hasattr(content, "layers") and content.X is None:  # as scanpy's aggregate leaves it
+            return _matrix_from_layer(content, layer)
         elif samples_in == "columns":
             raise InputError("an array must be samples × hypotheses; transpose it")
-        return as_matrix(held)
+        return as_matrix(content)
 
 
-def _from_layer(cells: Any, layer: str | None) -> Matrix:
+def _matrix_from_layer(anndata: Any, layer: str | None) -> Matrix:
     """Return a layer of an AnnData object that has no X."""
-    names = [name for name in cells.layers if name is not None]
+    names = [name for name in anndata.layers if name is not None]
     if layer not in names:
         raise InputError(
             f"the AnnData object has no X; pick one of its layers {examples(names)} with "
             + option("layer")
         )
-    values = as_matrix(cells.layers[layer]).data
-    return Matrix(values, cells.obs_names, cells.var_names.copy(), sheet=cells.obs)
+    values = as_matrix(anndata.layers[layer]).data
+    return Matrix(values, anndata.obs_names, anndata.var_names.copy(), sheet=anndata.obs)
 
 
 def _has_samples_in_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
     """Return whether only the columns fit the sheet: by their names, or else by their number."""
     if samples.name != IN_ORDER:
-        in_rows, in_columns = (as_names(own).isin(as_names(samples)).mean() for own in frame.axes)
+        in_rows, in_columns = (as_names(axis).isin(as_names(samples)).mean() for axis in frame.axes)
         if in_columns or in_rows:
             return bool(in_columns > in_rows and (in_columns > 0.5 or not in_rows))
     return len(samples) == frame.shape[1] != len(frame)
 
 
-def _without_annotation(frame: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
+def _drop_annotation_columns(frame: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
     """Return genes × samples without the columns of numbers that describe genes, such as Length."""
-    about = [name for name in frame if key(str(name)) in ANNOTATION and name not in samples]
-    if about:
-        note(f"the DataFrame: the columns {examples(about)} are annotation, not data")
-    return frame.drop(columns=about) if about else frame
+    annotation_columns = [
+        name for name in frame if key(str(name)) in ANNOTATION and name not in samples
+    ]
+    if annotation_columns:
+        note(f"the DataFrame: the columns {examples(annotation_columns)} are annotation, not data")
+    return frame.drop(columns=annotation_columns) if annotation_columns else frame
 
 
 def as_data(data: Any, options: dict[str, Any]) -> Data:
     """Wrap the user's input as `Data`, and move a DataFrame sample sheet out of `options`."""
     steps: tuple[str, ...] = ()
-    if (vector := _as_vector(options.get("contrast"))) is not None:
+    if (vector := _contrast_vector_as_text(options.get("contrast"))) is not None:
         options["contrast"] = vector
     if is_model := is_nilearn_model(data):
-        data, steps = inputs_of_model(data, options)
+        data, steps = unpack_nilearn_model(data, options)
     sheet = options.pop("samples") if isinstance(options.get("samples"), pd.DataFrame) else None
     items = [data] if isinstance(data, str) or not isinstance(data, Sequence) else list(data)
     if not items:
@@ -152,7 +158,7 @@ def as_data(data: Any, options: dict[str, Any]) -> Data:
     )
 
 
-def _as_vector(contrast: object) -> str | None:
+def _contrast_vector_as_text(contrast: object) -> str | None:
     """Return a vector of weights as the text that the command takes, or None for anything else."""
     if not isinstance(contrast, list | tuple | np.ndarray):
         return None

@@ -13,7 +13,8 @@ from posthoc.simulate import Study, two_groups
 from posthoc.stats import two_sample
 
 
-def _study(seed: int) -> Study:
+def _simulate_demo_study(seed: int) -> Study:
+    """Simulate 5,000 correlated genes in two groups of 30, of which 8% truly differ."""
     return two_groups(m=5000, sizes=(30, 30), signal=0.08, effect=1.0, correlation=0.4, rng=seed)
 
 
@@ -21,7 +22,7 @@ def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
     """Return Simes and calibrated bounds of top lists beside the truth, and plot the envelopes."""
     from posthoc.plot._internal import envelope_figure, save_figure
 
-    study = _study(seed)
+    study = _simulate_demo_study(seed)
     test = two_sample(study.X, study.groups)
     families = {"Simes": simes(test, 0.1), "Calibrated": calibrate(test, 0.1, rng=seed + 1)}
     ranking, sizes = test.pvalue.argsort(), (50, 100, 200, 400, 800)
@@ -40,8 +41,8 @@ def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
 
 
 def write_study(folder: Path, seed: int) -> str:
-    """Write the study as a lab would have it, and give the command that analyses it."""
-    study, rng = _study(seed), np.random.default_rng(seed)
+    """Write a simulated study as a lab's files, and return the command that analyses it."""
+    study, rng = _simulate_demo_study(seed), np.random.default_rng(seed)
     genes = np.array([f"gene{k}" for k in rng.permutation(len(study.is_signal)) + 1])
     samples = [f"s{k + 1}" for k in range(len(study.X))]
     values = study.X * rng.choice([-1, 1], len(genes)) + rng.normal(8, 1.5, len(genes))
@@ -50,19 +51,20 @@ def write_study(folder: Path, seed: int) -> str:
     lines = []
     for k in range(40):
         size = rng.integers(20, 120)
-        true = round(size * max(0.8 - 0.1 * k, 0.02))
+        # The share of true genes falls from 80% in the first set to 2% from the ninth on.
+        n_true = round(size * max(0.8 - 0.1 * k, 0.02))
         members = np.append(
-            rng.choice(genes[study.is_signal], true, replace=False),
-            rng.choice(genes[~study.is_signal], size - true, replace=False),
+            rng.choice(genes[study.is_signal], n_true, replace=False),
+            rng.choice(genes[~study.is_signal], size - n_true, replace=False),
         )
         lines.append(
-            "\t".join([f"set{k + 1}", f"simulated with {true} true genes", *members]) + "\n"
+            "\t".join([f"set{k + 1}", f"simulated with {n_true} true genes", *members]) + "\n"
         )
-    with whole_folder(folder, lambda found: (), []) as draft:
+    with whole_folder(folder, lambda existing: (), []) as draft:
         write_table(matrix.reset_index(), draft / "expression.tsv")
         write_table(pd.DataFrame({"sample": samples, "group": groups}), draft / "samples.tsv")
         write_text("".join(lines), draft / "sets.gmt")
-        _write_rna_seq(draft / "rna-seq", rng)
+        _write_rna_seq_demo(draft / "rna-seq", rng)
     note(f"{folder / 'rna-seq'} holds the simulated counts of the RNA-seq tutorial.")
     note(
         f"{folder} holds a simulated study, in which {study.is_signal.sum()} genes truly differ. "
@@ -73,7 +75,7 @@ def write_study(folder: Path, seed: int) -> str:
     return shlex.join(["posthoc", "analyze", files[0], *flags])
 
 
-def _write_rna_seq(folder: Path, rng: np.random.Generator) -> None:
+def _write_rna_seq_demo(folder: Path, rng: np.random.Generator) -> None:
     """Write counts of 6,000 genes in eight treated and eight control cultures, in two batches.
 
     The first 600 genes change, and the first four of 30 pathways are rich in those.
@@ -83,20 +85,22 @@ def _write_rna_seq(folder: Path, rng: np.random.Generator) -> None:
     sheet["condition"], sheet["batch"] = np.repeat(["control", "treated"], 8), ["A", "B"] * 8
     change = np.zeros(len(genes))
     change[:600] = np.repeat([1, -1], 300) * (0.2 + rng.exponential(0.7, 600))
-    logs = rng.normal(7, 2, len(genes)) + rng.normal(0, 0.3, (16, 1))  # abundance and depth
-    logs += np.outer(sheet["condition"] == "treated", change)
-    logs += np.outer(sheet["batch"] == "B", rng.normal(0, 0.3, len(genes)))
-    shapes = rng.uniform(10, 40, len(genes))
+    log2_means = rng.normal(7, 2, len(genes)) + rng.normal(0, 0.3, (16, 1))  # abundance and depth
+    log2_means += np.outer(sheet["condition"] == "treated", change)
+    log2_means += np.outer(sheet["batch"] == "B", rng.normal(0, 0.3, len(genes)))
+    gamma_shapes = rng.uniform(10, 40, len(genes))
+    # A Poisson count with a gamma-distributed mean is negative binomial.
     counts = pd.DataFrame(
-        rng.poisson(2**logs * rng.gamma(shapes, 1 / shapes, logs.shape)).T, columns=sheet["sample"]
+        rng.poisson(2**log2_means * rng.gamma(gamma_shapes, 1 / gamma_shapes, log2_means.shape)).T,
+        columns=sheet["sample"],
     )
     counts.insert(0, "gene", genes)
     lines = []
     for k in range(30):
         size = rng.integers(30, 120)
         changed = genes[:300] if k % 2 == 0 else genes[300:600]
-        true = round(size * (0.7 - 0.12 * k if k < 4 else 0.05))
-        members = [*rng.permutation(changed)[:true], *rng.permutation(genes[600:])[true:size]]
+        n_true = round(size * (0.7 - 0.12 * k if k < 4 else 0.05))
+        members = [*rng.permutation(changed)[:n_true], *rng.permutation(genes[600:])[n_true:size]]
         lines.append("\t".join([f"pathway{k + 1}", "", *members]) + "\n")
     folder.mkdir()
     write_table(counts, folder / "counts.csv")

@@ -1,4 +1,4 @@
-"""From options to bounds on signs and sizes."""
+"""Build the bounds on the signs and sizes of effects that the options ask for."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ from posthoc._errors import InputError, muted, note
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._calibration import calibrated_effects, effects_with_regions
+from posthoc.analysis._calibration import calibrate_effect_bounds, calibrate_effects_with_regions
 from posthoc.analysis._options import CALIBRATIONS, EffectOptions, MethodOptions, Selection, refuse
 from posthoc.analysis._plan import has_only_regions
 from posthoc.analysis._sources import build_family, inequality_of
@@ -22,7 +22,7 @@ from posthoc.stats import TestResult
 
 
 def family_for_effect_size(
-    data: Any, method: MethodOptions, asked: EffectOptions
+    data: Any, method: MethodOptions, effect_options: EffectOptions
 ) -> tuple[ReferenceFamily, EffectBounds]:
     """Return the family for the size in `--beyond`, and the effect bounds that it comes from.
 
@@ -45,7 +45,7 @@ def family_for_effect_size(
         )
         inequality = inequality_of(replace(method, method=name)) or SIMES
         effects = effects_by(inequality, data, 0.05 if method.alpha is None else method.alpha)
-    return effects.beyond(asked.beyond or 0, asked.side or "both"), effects
+    return effects.beyond(effect_options.beyond or 0, effect_options.side or "both"), effects
 
 
 def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
@@ -56,6 +56,7 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
     data, request = prepared.tested, prepared.plan.request
     if prepared.effects is not None:
         return prepared.effects
+    # A text in place of the standard errors says why there are none.
     if isinstance(errors := errors_of(data), str):
         if request.effects.beyond is not None:
             raise InputError(f"{option('beyond')} cannot be used: {errors}")
@@ -63,7 +64,7 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
         return None
     with muted():  # the family has warned of the same caveats
         if isinstance(data, TestResult) and request.method.method in CALIBRATIONS:
-            return calibrated_effects(data, alpha, request.calibration, request.method.method)
+            return calibrate_effect_bounds(data, alpha, request.calibration, request.method.method)
         is_any_dependence = request.method.method == "closed-hommel" or has_only_regions(request)
         if not isinstance(data, TestResult):
             data = HasHypotheses(replace(hypotheses_from(data), errors=errors))
@@ -74,37 +75,44 @@ def planned_effects(prepared: Prepared, alpha: float) -> EffectBounds | None:
 def effects_beside(
     family: ReferenceFamily, prepared: Prepared, regions: RegionsLike | None
 ) -> EffectBounds | None:
-    """Return the `planned_effects` at the family's level, with its calibrated regions if any."""
+    """Return bounds on signs and sizes at the family's level, or None without standard errors.
+
+    If the family has calibrated regions, so do these bounds.
+    """
     data, request = prepared.tested, prepared.plan.request
     if request.method.zeta != CALIBRATED or isinstance(errors_of(data), str):
         return planned_effects(prepared, family.alpha)
     assert regions is not None and isinstance(data, TestResult)
     with muted():  # the family has warned of the same caveats
-        return effects_with_regions(data, regions, family, request.calibration)
+        return calibrate_effects_with_regions(data, regions, family, request.calibration)
 
 
 def filter_limit(selection: Selection) -> str | None:
-    """Return the words on what a bound certifies after a filter by effect or side, if any."""
+    """Return a phrase that says a filter by effect or side is not itself certified.
+
+    Return None if the selection has no such filter.
+    """
     if not (selection.min_effect or selection.side):
         return None
     claim = claim_words(selection.min_effect or 0, selection.side or "both")
     return f"certifies effects that are not zero, and not that they are {claim}"
 
 
-def filter_line(
-    selection: Selection, chosen: Array, effects: EffectBounds | None, most: float = np.inf
+def describe_filtered_selection(
+    selection: Selection, chosen: Array, effects: EffectBounds | None, n_discoveries: float = np.inf
 ) -> str | None:
     """Return a sentence on what a filter by effect or side certifies, or None without a filter.
 
-    `most` is the number of discoveries in the selection. The sentence claims no more than that.
+    `chosen` is the mask of the selection, and `n_discoveries` its bound. The sentence claims no
+    more than that.
     """
-    if (limit := filter_limit(selection)) is None:
+    if (limitation := filter_limit(selection)) is None:
         return None
-    size, side, start = selection.min_effect or 0, selection.side or "both", f"That {limit}"
+    size, side, start = selection.min_effect or 0, selection.side or "both", f"That {limitation}"
     if effects is None or (size and not effects.has_sizes):
         return f"{start}."
-    if (least := (beyond := effects.beyond(size, side)).bound(chosen).min_true) == 0:
+    if (min_true := (beyond := effects.beyond(size, side)).bound(chosen).min_true) == 0:
         return f"{start}, which could not be certified for any of them."
-    if least > most:
+    if min_true > n_discoveries:
         return f"{start}; that holds of at least as many."
     return f"{start}; for that, {bound_words(beyond, chosen)}."

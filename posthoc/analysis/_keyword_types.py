@@ -1,4 +1,4 @@
-"""The keywords of `analyze` and its kin, for editors and type checkers.
+"""The keywords of `analyze`, `read_test` and `read_family`, for editors and type checkers.
 
 They are the fields of the groups in `_options.py`, and a test keeps the two alike.
 """
@@ -21,6 +21,8 @@ Conditions: TypeAlias = Texts | Mapping[str, Any]
 
 
 class _ReadingKeywords(TypedDict, total=False):
+    """The keywords for reading files and matching names, which all three functions take."""
+
     encoding: str | None
     decimal: str | None
     sheet: str | None
@@ -33,6 +35,8 @@ class _ReadingKeywords(TypedDict, total=False):
 
 
 class ReadTestKeywords(_ReadingKeywords, total=False):
+    """The keywords of `read_test`."""
+
     samples: TableLike | None
     group: str | None
     formula: str | None
@@ -66,6 +70,8 @@ class ReadTestKeywords(_ReadingKeywords, total=False):
 
 
 class FamilyKeywords(_ReadingKeywords, total=False):
+    """The keywords of `read_family`."""
+
     method: str | None
     alpha: float | None
     zeta: str | None
@@ -90,6 +96,8 @@ class FamilyKeywords(_ReadingKeywords, total=False):
 
 
 class AnalyzeKeywords(ReadTestKeywords, FamilyKeywords, total=False):
+    """The keywords of `analyze`."""
+
     delta: int | None
     k_max: int | None
     n_permutations: int | None

@@ -1,4 +1,4 @@
-"""From a function's keywords to groups of options, each checked by its type."""
+"""Sort a function's keywords into groups of options, and check each against its type."""
 
 import difflib
 import inspect
@@ -22,9 +22,11 @@ from posthoc.neuro._internal import is_loaded_image
 
 Group = TypeVar("Group")
 Function = TypeVar("Function", bound=Callable[..., Any])
-# What may stand for a file, where that is not just a DataFrame.
-_IMAGES = ("mask", "mesh", "atlas", "effect_map", "background")
-_OBJECTS: dict[str, tuple[str, tuple[type, ...]]] = {
+# The keywords for which an image may stand in place of a file.
+_IMAGE_KEYWORDS = ("mask", "mesh", "atlas", "effect_map", "background")
+# For keywords that take more than a DataFrame in place of a file: the words for an error message,
+# and the accepted types.
+_OBJECT_TYPES_BY_KEYWORD: dict[str, tuple[str, tuple[type, ...]]] = {
     "sets": ("a mapping", (Mapping, pd.DataFrame)),
     "regions": ("a mapping", (Mapping, pd.DataFrame)),
     "null_pvalues": ("rows of p-values", (Iterable,)),
@@ -32,10 +34,10 @@ _OBJECTS: dict[str, tuple[str, tuple[type, ...]]] = {
 }
 
 
-def check_keywords(given: Mapping[str, object], function: str, *groups: type) -> None:
+def check_keywords(keywords: Mapping[str, object], function: str, *groups: type) -> None:
     """Refuse a keyword that is in none of the option groups, and suggest the closest one."""
     known = _help_by_keyword(groups)
-    for name in given:
+    for name in keywords:
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"See help({function}) for them all"
@@ -43,13 +45,11 @@ def check_keywords(given: Mapping[str, object], function: str, *groups: type) ->
 
 
 def _help_by_keyword(groups: Sequence[type]) -> dict[str, str]:
-    """Return each keyword's help text. If two groups share one, the later wins, as in the
-    command.
-    """
+    """Return each keyword's help text. If groups share one, the later wins, as in the command."""
     return {field.name: get_args(field.type)[1] for group in groups for field in fields(group)}
 
 
-def listing_keywords(*groups: type) -> Callable[[Function], Function]:
+def document_keywords(*groups: type) -> Callable[[Function], Function]:
     """Return a decorator that adds these groups' options, with their help, to a docstring."""
     lines = ["Other Parameters", "----------------"]
     for name, text in _help_by_keyword(groups).items():
@@ -59,60 +59,61 @@ def listing_keywords(*groups: type) -> Callable[[Function], Function]:
         )
         lines += [name, textwrap.indent(textwrap.fill(text, 88), "    ")]
 
-    def document(function: Function) -> Function:
-        listed = "\n".join(["", *lines, "", "Returns", ""])
-        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("\nReturns\n", listed)
+    def add_to_docstring(function: Function) -> Function:
+        """Insert the options just before the "Returns" section of the docstring."""
+        section = "\n".join(["", *lines, "", "Returns", ""])
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("\nReturns\n", section)
         return function
 
-    return document
+    return add_to_docstring
 
 
-def group_from(group: type[Group], given: Mapping[str, object]) -> Group:
+def group_from(group: type[Group], keywords: Mapping[str, object]) -> Group:
     """Build an option group from the keywords that belong to it.
 
     A path may be given as text, and a list as a single item.
     """
-    own = {
-        name: _checked(name, given[name], get_args(kind) or (kind,))
+    values = {
+        name: _check_and_convert_keyword(name, keywords[name], get_args(kind) or (kind,))
         for name, kind in get_type_hints(group).items()
-        if given.get(name) is not None
+        if keywords.get(name) is not None
     }
-    return group(**own)
+    return group(**values)
 
 
-def _checked(name: str, value: Any, kinds: tuple[Any, ...]) -> Any:
+def _check_and_convert_keyword(name: str, value: Any, types: tuple[Any, ...]) -> Any:
     """Check a keyword's value against its field's types, and convert it to the field's form."""
     items = list(value) if isinstance(value, list | tuple) else [value]
-    if bool in kinds:
-        _require(name, value, "True or False", np.isscalar(value) and value in (0, 1))
+    if bool in types:
+        _check_keyword_value(name, value, "True or False", np.isscalar(value) and value in (0, 1))
         return bool(value)
-    if int in kinds or float in kinds:
-        _require(name, value, "a number", _is_number(value))
-        _require(name, value, "a whole number", float in kinds or value % 1 == 0)
+    if int in types or float in types:
+        _check_keyword_value(name, value, "a number", _is_number(value))
+        _check_keyword_value(name, value, "a whole number", float in types or value % 1 == 0)
         return value
-    if Path in kinds:
-        return _file_or_object(name, value)
-    if list[Path] in kinds:
-        return [_file_or_object(name, item) for item in items]
-    if list[str] in kinds and isinstance(value, Mapping):
+    if Path in types:
+        return _as_path_or_source(name, value)
+    if list[Path] in types:
+        return [_as_path_or_source(name, item) for item in items]
+    if list[str] in types and isinstance(value, Mapping):
         return [f"{key}={item}" for key, item in value.items()]
     are_texts = all(isinstance(item, str | os.PathLike) or _is_number(item) for item in items)
-    _require(name, value, "text or a number", are_texts)
-    return list(map(str, items)) if list[str] in kinds else ",".join(map(str, items))
+    _check_keyword_value(name, value, "text or a number", are_texts)
+    return list(map(str, items)) if list[str] in types else ",".join(map(str, items))
 
 
-def _file_or_object(name: str, value: Any) -> Any:
+def _as_path_or_source(name: str, value: Any) -> Any:
     """Return a Path for a file name, or else the object in a form that the file's reader takes."""
     if isinstance(value, str | os.PathLike):
         return Path(value)
-    if name in _IMAGES:
+    if name in _IMAGE_KEYWORDS:
         is_image = is_loaded_image(value) or (name == "atlas" and isinstance(value, Atlas))
-        _require(name, value, "a file name or an image", is_image)
+        _check_keyword_value(name, value, "a file name or an image", is_image)
         return value
     if name == "id_map" and isinstance(value, Mapping | pd.Series):
         value = pd.DataFrame(list(value.items()), columns=["from", "to"])
-    wanted, kinds = _OBJECTS.get(name, ("a DataFrame", (pd.DataFrame,)))
-    _require(name, value, f"a file name or {wanted}", isinstance(value, kinds))
+    expected, types = _OBJECT_TYPES_BY_KEYWORD.get(name, ("a DataFrame", (pd.DataFrame,)))
+    _check_keyword_value(name, value, f"a file name or {expected}", isinstance(value, types))
     return InMemorySource(value, name)
 
 
@@ -120,6 +121,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _require(name: str, value: object, wanted: str, fits: bool) -> None:
-    if not fits:
-        raise InputError(f"{option(name)} takes {wanted}; got {examples([value])}")
+def _check_keyword_value(name: str, value: object, expected: str, is_valid: bool) -> None:
+    """Refuse the keyword's value unless `is_valid`. `expected` says what the keyword takes."""
+    if not is_valid:
+        raise InputError(f"{option(name)} takes {expected}; got {examples([value])}")

@@ -1,4 +1,4 @@
-"""A fitted second-level model of nilearn, as the maps and options that mean the same here."""
+"""Translate a fitted second-level model of nilearn into the equivalent maps and options."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def is_nilearn_model(data: object) -> bool:
     return type(data).__module__.startswith("nilearn.glm")
 
 
-def inputs_of_model(model: Any, options: dict[str, Any]) -> tuple[list[Any], tuple[str, ...]]:
+def unpack_nilearn_model(model: Any, options: dict[str, Any]) -> tuple[list[Any], tuple[str, ...]]:
     """Return the model's maps, and what was done to them. Its design and mask go into `options`."""
     if getattr(model, "second_level_input_", None) is None:
         raise InputError(
@@ -27,40 +27,45 @@ def inputs_of_model(model: Any, options: dict[str, Any]) -> tuple[list[Any], tup
     design = model.design_matrix_.reset_index(drop=True).rename(columns=str)
     first_level = None
     if needs_first_level_contrast(model):
-        first_level = _first_level_contrast(design, options)
+        first_level = _pop_first_level_contrast(design, options)
     maps, steps = as_fitted(model, effect_maps(model, first_level))
     options.setdefault("mask", model.masker_.mask_img_)
-    _add_design(design, options)
+    _add_design_to_options(design, options)
     return maps, steps
 
 
-def _texts(contrast: object) -> list[str]:
-    if contrast is None:
+def _as_text_list(value: object) -> list[str]:
+    """Return an option's value, which may be None, one item or several, as a list of texts."""
+    if value is None:
         return []
-    return list(map(str, contrast if isinstance(contrast, list | tuple) else [contrast]))
+    return list(map(str, value if isinstance(value, list | tuple) else [value]))
 
 
-def _first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> Any:
-    """Take the subjects' own contrast out of the options. One group needs no other contrast."""
-    if (picked := options.pop("sub_brick", None)) is not None:
-        return picked
-    texts = _texts(options.get("contrast"))
-    is_open = design.shape[1] == 1 and len(texts) == 1 and texts != [INTERCEPT]
-    if is_open and not _is_on_columns(texts[0], design):
+def _pop_first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> Any:
+    """Remove the first-level (within-subject) contrast from the options, and return it or None.
+
+    It is `sub_brick`, if that is given. A design of one column needs no second-level contrast, so
+    there a single `contrast` that is not on that column is taken for the first-level one.
+    """
+    if (sub_brick := options.pop("sub_brick", None)) is not None:
+        return sub_brick
+    texts = _as_text_list(options.get("contrast"))
+    may_be_first_level = design.shape[1] == 1 and len(texts) == 1 and texts != [INTERCEPT]
+    if may_be_first_level and not _is_contrast_on_columns(texts[0], design):
         del options["contrast"]
         return texts[0]
     return None
 
 
-def _is_on_columns(text: str, design: pd.DataFrame) -> bool:
+def _is_contrast_on_columns(text: str, design: pd.DataFrame) -> bool:
     """Return whether a contrast is written as nilearn's are, on the columns of the design."""
     return text in design or bool(vector_in(text) or weights_in(text, list(design)))
 
 
-def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
+def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> None:
     """Put the design into the options, as a sheet with a formula or as a design matrix."""
     varying = design.loc[:, design.nunique() > 1]
-    constants, texts = design.columns.drop(varying.columns), _texts(options.get("contrast"))
+    constants, texts = design.columns.drop(varying.columns), _as_text_list(options.get("contrast"))
     # With centred covariates, nilearn's constant is the mean that we call Intercept.
     are_centred = np.allclose(
         varying.mean(), 0, atol=1e-6 * varying.std().to_numpy().max(initial=0)
@@ -69,6 +74,7 @@ def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
     if are_centred and are_ones and all(text in design for text in texts):
         texts = [INTERCEPT if text in constants else text for text in texts]
         options["contrast"] = texts or None
+    # A design of ones alone is the one-sample test, which needs no sheet.
     if varying.empty and are_ones and texts in ([], [INTERCEPT], ["[1]"]):
         options["contrast"] = None
     elif options.get("formula") is not None or options.get("samples") is not None:
@@ -76,7 +82,7 @@ def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
         note(f"the design is the one given, and not the model's own: {examples(design, 8)}")
     elif options.get("group") is not None:
         options["samples"] = varying
-        _keep_covariates(varying, options)
+        _add_other_columns_as_covariates(varying, options)
     elif not holds_a_constant(design.to_numpy(float)):
         raise InputError(
             f"the model's columns {examples(design, 8)} hold no constant, which permutation needs. "
@@ -85,12 +91,13 @@ def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
     elif (
         len(constants)
         and not varying.empty
-        and not any(text not in varying and _is_on_columns(text, design) for text in texts)
+        and not any(text not in varying and _is_contrast_on_columns(text, design) for text in texts)
     ):
+        # No contrast needs the constant column, so a formula of the other columns serves.
         options["samples"] = varying
         options["formula"] = "~ " + " + ".join(f"`{name}`" for name in varying)
     elif texts:
-        options["samples"] = design
+        options["samples"] = design  # read as a design matrix, with contrasts on its columns
     else:
         raise InputError(
             f"the model has the columns {examples(design, 8)}, so say what to test with "
@@ -98,23 +105,30 @@ def _add_design(design: pd.DataFrame, options: dict[str, Any]) -> None:
         )
 
 
-def _keep_covariates(varying: pd.DataFrame, options: dict[str, Any]) -> None:
-    """With `group`, make the other columns covariates, but for those that add nothing."""
-    named = [options.get(keyword) for keyword in ("group", "pair", "block", "per")]
-    kept = [str(name) for name in (*named, *_texts(options.get("factor"))) if name in varying]
-    covariates = _texts(options.get("covariate"))
+def _add_other_columns_as_covariates(varying: pd.DataFrame, options: dict[str, Any]) -> None:
+    """Make the design's other columns covariates of `group`, except those that are collinear."""
+    role_columns = [options.get(keyword) for keyword in ("group", "pair", "block", "per")]
+    kept = [
+        str(name)
+        for name in (*role_columns, *_as_text_list(options.get("factor")))
+        if name in varying
+    ]
+    covariates = _as_text_list(options.get("covariate"))
 
-    def rank(columns: list[str]) -> int:
+    def correlation_rank(columns: list[str]) -> int:
+        """Return the rank of these columns' correlation matrix."""
         return int(np.linalg.matrix_rank(np.corrcoef(varying[columns].T.astype(float)), 1e-9))
 
     group = options["group"]
-    if group in varying and _is_one_of_many_cells(varying, group):
+    if group in varying and _is_indicator_among_many_groups(varying, group):
         raise InputError(
             f"{group} is one of several groups in the model's columns, so it does not say what to "
             f"compare it with. Give that as {option('contrast')}, such as '{group} - other'"
         )
     for name in varying.columns.drop(kept):
-        if name not in covariates and (not kept or rank([*kept, name]) > rank(kept)):
+        if name not in covariates and (
+            not kept or correlation_rank([*kept, name]) > correlation_rank(kept)
+        ):
             covariates.append(name)
             kept.append(name)
     if covariates and options.get("statistic") == "wilcoxon":
@@ -122,9 +136,12 @@ def _keep_covariates(varying: pd.DataFrame, options: dict[str, Any]) -> None:
     options["covariate"] = covariates or None
 
 
-def _is_one_of_many_cells(varying: pd.DataFrame, group: str) -> bool:
-    """Return whether a column follows from the others, though none is just its opposite."""
-    own, others = varying[group].astype(float), varying.drop(columns=group).astype(float)
-    design = np.column_stack([np.ones(len(own)), others])
-    follows = np.allclose(design @ np.linalg.lstsq(design, own)[0], own)
-    return follows and not np.isclose(others.corrwith(own).abs(), 1).any()
+def _is_indicator_among_many_groups(varying: pd.DataFrame, group: str) -> bool:
+    """Return whether the column `group` seems to mark one of three or more groups.
+
+    Such a column is a linear function of the others, but perfectly correlated with none of them.
+    """
+    column, others = varying[group].astype(float), varying.drop(columns=group).astype(float)
+    design = np.column_stack([np.ones(len(column)), others])
+    is_collinear = np.allclose(design @ np.linalg.lstsq(design, column)[0], column)
+    return is_collinear and not np.isclose(others.corrwith(column).abs(), 1).any()

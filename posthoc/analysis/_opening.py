@@ -1,4 +1,4 @@
-"""The family that a command makes of a table of p-values or a saved file."""
+"""Build a reference family from a table of p-values or a saved file, as the commands do."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._keyword_types import FamilyKeywords
-from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
+from posthoc.analysis._keywords import check_keywords, document_keywords, group_from
 from posthoc.analysis._options import (
     EffectOptions,
     FileOptions,
@@ -20,7 +20,12 @@ from posthoc.analysis._options import (
     TableOptions,
     refuse,
 )
-from posthoc.analysis._sources import build_family, fixed_regions, make_matcher, read_tested
+from posthoc.analysis._sources import (
+    build_family,
+    make_matcher,
+    read_fixed_regions,
+    read_table_or_saved_bounds,
+)
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from
 from posthoc.io import InMemorySource, Matcher, Source
@@ -28,7 +33,7 @@ from posthoc.io import InMemorySource, Matcher, Source
 _GROUPS = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
 
 
-@listing_keywords(*_GROUPS)
+@document_keywords(*_GROUPS)
 def read_family(
     source: PathLike | pd.DataFrame, **options: Unpack[FamilyKeywords]
 ) -> ReferenceFamily:
@@ -57,23 +62,23 @@ def read_family(
     1
     """
     check_keywords(options, "read_family", *_GROUPS)
-    given: list[Any] = [group_from(group, options) for group in _GROUPS]
-    method, asked, layout, columns, files, names = given
+    groups: list[Any] = [group_from(group, options) for group in _GROUPS]
+    method, effect_options, layout, columns, files, names = groups
     matcher = make_matcher(names, files)
     opened = (
         InMemorySource(source, "the DataFrame")
         if isinstance(source, pd.DataFrame)
         else Source(source)
     )
-    family, _ = open_family(opened, method, asked, layout, columns, files, matcher)
-    check_side(asked, family)
+    family, _ = open_family(opened, method, effect_options, layout, columns, files, matcher)
+    check_side(effect_options, family)
     return family
 
 
 def open_family(
     source: Source,
     method: MethodOptions,
-    asked: EffectOptions,
+    effect_options: EffectOptions,
     layout: RegionOptions,
     columns: TableOptions,
     files: FileOptions,
@@ -83,16 +88,18 @@ def open_family(
 
     The hypotheses have the source's own p-values, by which selections are made.
     """
-    data = read_tested(source, layout, columns, files, matcher, asked.beyond is not None)
-    if asked.beyond is None and not isinstance(data, EffectBounds):
-        family = build_family(data, method, fixed_regions(data, layout, files, matcher))
+    data = read_table_or_saved_bounds(
+        source, layout, columns, files, matcher, effect_options.beyond is not None
+    )
+    if effect_options.beyond is None and not isinstance(data, EffectBounds):
+        family = build_family(data, method, read_fixed_regions(data, layout, files, matcher))
         return family, hypotheses_from(family)
     refuse(f"cannot be used with {option('beyond')}", **vars(layout))
-    family, effects = family_for_effect_size(data, method, asked)
+    family, effects = family_for_effect_size(data, method, effect_options)
     return family, hypotheses_from(effects)
 
 
-def check_side(asked: EffectOptions, family: ReferenceFamily) -> None:
+def check_side(effect_options: EffectOptions, family: ReferenceFamily) -> None:
     """Refuse `side` unless the family is about effects, in a command where it selects nothing."""
     if guarantee_of(family).claim is None:
-        refuse(f"needs {option('beyond')} here", side=asked.side)
+        refuse(f"needs {option('beyond')} here", side=effect_options.side)

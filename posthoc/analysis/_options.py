@@ -12,8 +12,10 @@ from typing import Annotated, Any, get_args
 from posthoc._errors import InputError
 from posthoc._remedies import option
 
-SPLIT = "calibrate-split"
-CALIBRATIONS = ("calibrate", SPLIT)  # the methods that draw from the null
+# The method that calibrates each contrast alone, at its share of α.
+SPLIT_CALIBRATION = "calibrate-split"
+CALIBRATIONS = ("calibrate", SPLIT_CALIBRATION)  # the methods that draw from the null
+# A column with more levels is taken for one of names. The number is a judgement.
 _MAX_SUBSETS = 200
 
 
@@ -87,14 +89,18 @@ SubBrick = Annotated[
 ]
 
 
-def refuse(reason: str, **given: object) -> None:
-    """Refuse options that would otherwise be ignored."""
-    for name, value in given.items():
+def refuse(reason: str, **options: object) -> None:
+    """Raise an `InputError` with this reason for the first of these options that is set.
+
+    An option is not set if it is None, False or an empty list. This keeps options from being
+    silently ignored.
+    """
+    for name, value in options.items():
         if value is not None and value is not False and value != []:
             raise InputError(f"{option(name)} {reason}")
 
 
-def conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
+def parse_conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
     """Parse texts of the form COLUMN=VALUE into a mapping from column to value."""
     pairs = [text.partition("=") for text in texts or []]
     if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
@@ -102,7 +108,8 @@ def conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
     return {column: value for column, _, value in pairs}
 
 
-def check_subsets(column: str, count: int) -> None:
+def check_subset_count(column: str, count: int) -> None:
+    """Refuse a column for `per` that has too many levels to be one of subsets."""
     if count > _MAX_SUBSETS:
         raise InputError(
             f"{option('per')} names {column!r}, which has {count:,} levels, and the limit is "
@@ -120,6 +127,8 @@ def changed(options: Any) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class FileOptions:
+    """The options for reading any text table or workbook."""
+
     encoding: Annotated[
         str | None, "The text encoding, for files that are not Unicode.", Section.TABLES
     ] = None
@@ -135,6 +144,8 @@ class FileOptions:
 
 @dataclass(frozen=True)
 class DesignOptions:
+    """The options that describe a study's samples, its model and its test."""
+
     samples: Annotated[
         Path | None,
         "The sample sheet, with a row for each sample. FSL's design.mat and FreeSurfer's FSGD "
@@ -270,16 +281,20 @@ class DesignOptions:
     sub_brick: SubBrick = None
 
     @property
-    def normalises(self) -> bool:
+    def normalises_counts(self) -> bool:
+        """Whether the options say that the matrix holds counts, which are normalised."""
         return self.log_cpm or self.values in ("counts", "estimated-counts")
 
     @property
     def covariates(self) -> list[str]:
+        """The columns to adjust for, from both `covariate` and `factor`, each once."""
         return list(dict.fromkeys([*(self.covariate or []), *(self.factor or [])]))
 
 
 @dataclass(frozen=True)
 class CalibrationOptions:
+    """The options of a calibration by permutation."""
+
     template: Template = None
     delta: Annotated[int | None, "The shift of the shifted template.", Section.METHOD] = None
     k_max: Annotated[
@@ -305,13 +320,15 @@ class CalibrationOptions:
 
     @property
     def asked(self) -> dict[str, Any]:
-        """Return the values of the options that apply only to permutations."""
+        """The values of the options that apply only to permutations, by name."""
         names = ("delta", "k_max", "n_permutations", "scheduler")
         return {name: vars(self)[name] for name in names}
 
 
 @dataclass(frozen=True)
 class TableOptions:
+    """The options that pick the columns and rows of a table of results."""
+
     id_column: Annotated[
         str | None, "The column of names. Default: it is recognised.", Section.RESULTS
     ] = None
@@ -341,11 +358,14 @@ class TableOptions:
 
     @property
     def filters(self) -> dict[str, str]:
-        return conditions(self.where, option("where"))
+        """The conditions of `where`, as a mapping from column to value."""
+        return parse_conditions(self.where, option("where"))
 
 
 @dataclass(frozen=True)
 class CountOptions:
+    """The options for Fisher's exact test or a binomial test on a table of counts."""
+
     counts: Annotated[
         str | None,
         "Test the counts in these columns, joined by commas. Four columns are a 2 x 2 table for "
@@ -363,6 +383,8 @@ class CountOptions:
 
 @dataclass(frozen=True)
 class ProcedureOptions:
+    """The options of a classical multiple testing procedure, such as Benjamini-Hochberg."""
+
     method: Annotated[
         str,
         "The procedure: bonferroni, sidak, holm, holm-sidak, hochberg, hommel, bh, by, storey, br, "
@@ -384,6 +406,8 @@ class ProcedureOptions:
 
 @dataclass(frozen=True)
 class MethodOptions:
+    """The options that choose how the reference family is built, and at what level."""
+
     method: Annotated[
         str | None,
         "The method for a table or a map: closed-simes, closed-hommel, simes or hommel. Default: "
@@ -422,6 +446,8 @@ class MethodOptions:
 
 @dataclass(frozen=True)
 class RegionOptions:
+    """The options that give fixed regions: a file of sets, or positions along a genome."""
+
     regions: Annotated[
         Path | None,
         "A file of sets to use as fixed regions, such as a whole collection of pathways. They must "
@@ -447,6 +473,8 @@ class RegionOptions:
 
 @dataclass(frozen=True)
 class GeneOptions:
+    """The options that translate the rows' names, and merge rows into genes."""
+
     id_map: Annotated[
         Path | None,
         "A table that translates the names of the rows to the names that the sets use.",
@@ -477,6 +505,8 @@ class GeneOptions:
 
 @dataclass(frozen=True)
 class NameOptions(GeneOptions):
+    """The options for matching names, with those for reading a file of sets."""
+
     sets_layout: Annotated[
         str | None,
         "The layout of the file of sets, if it is unclear: gmt, gmx, rows, columns, pairs or list.",
@@ -492,6 +522,8 @@ class NameOptions(GeneOptions):
 
 @dataclass(frozen=True)
 class SetOptions:
+    """The options that say which sets are bounded, and how their table is ordered."""
+
     sets: Annotated[
         Path | None,
         "Bound the sets in this file, such as pathways. It may be GMT, GMX, a table, a list or "
@@ -507,6 +539,8 @@ class SetOptions:
 
 @dataclass(frozen=True)
 class Selection:
+    """The cut-offs that select hypotheses. A hypothesis must pass all that are given."""
+
     top: Annotated[int | None, "Select this many of the smallest p-values.", Section.REPORT] = None
     max_p: Annotated[float | None, "Select the p-values up to this.", Section.REPORT] = None
     max_q: Annotated[
@@ -529,11 +563,14 @@ class Selection:
 
     @property
     def name(self) -> str:
+        """The cut-offs as text, such as "top 10, side up", or "all" if there are none."""
         return ", ".join(f"{k.replace('_', '-')} {v}" for k, v in changed(self).items()) or "all"
 
 
 @dataclass(frozen=True)
 class EffectOptions:
+    """The options that say which size and side of effects to certify."""
+
     beyond: Annotated[
         float | None,
         "Certify that effects are beyond this size. With 0, certify their signs.",
@@ -545,6 +582,8 @@ class EffectOptions:
 
 @dataclass(frozen=True)
 class BrainOptions:
+    """The options for reading a brain map, and for forming its clusters or atlas areas."""
+
     mask: Mask = None
     mesh: Mesh = None
     sub_brick: SubBrick = None
@@ -610,6 +649,7 @@ class BrainOptions:
 
     @property
     def files(self) -> list[Path | None]:
+        """The files that these options name. The last is None if there are no `labels`."""
         return [
             *(self.mask or []),
             *(self.mesh or []),
@@ -621,6 +661,8 @@ class BrainOptions:
 
 @dataclass(frozen=True)
 class PaperOptions:
+    """The options of the table and the figure of clusters for a paper."""
+
     peaks: Annotated[
         int | None, "List up to this many peaks of each cluster.", Section.CLUSTERS
     ] = None
@@ -642,6 +684,8 @@ class PaperOptions:
 
 @dataclass(frozen=True)
 class PlanOptions:
+    """The options that only `analyze` has, and those whose help differs there."""
+
     method: Annotated[
         str | None,
         "The method: calibrate, calibrate-split (each contrast alone, at its share of --alpha), "
@@ -700,15 +744,18 @@ class Request:
     @property
     def paths(self) -> list[Path]:
         """The files that the options name."""
-        lists = (value if isinstance(value, list) else [value] for value in self.given.values())
+        lists = (
+            value if isinstance(value, list) else [value] for value in self.changed_options.values()
+        )
         return [item for items in lists for item in items if isinstance(item, Path)]
 
     @property
-    def given(self) -> dict[str, Any]:
+    def changed_options(self) -> dict[str, Any]:
+        """The options of all groups that differ from their defaults, by name."""
         return {name: v for group in vars(self).values() for name, v in changed(group).items()}
 
 
-def options_for(inputs: AppliesTo) -> set[str]:
+def option_names_for(inputs: AppliesTo) -> set[str]:
     """Return the names of the options of `analyze` that are marked as applying to these inputs."""
     groups: list[Any] = [group.type for group in fields(Request)]
     return {

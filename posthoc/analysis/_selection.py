@@ -17,31 +17,31 @@ def selected(selection: Selection, family: ReferenceFamily, hypotheses: Hypothes
 
     Conditions on p-values use those of `hypotheses`, which may differ from the family's.
     """
-    chosen = hypotheses.tested.copy()
+    is_selected = hypotheses.tested.copy()
     if selection.top is not None:
-        chosen &= hypotheses.top(check_count(selection.top, option("top"), 0))
+        is_selected &= hypotheses.top(check_count(selection.top, option("top"), 0))
     if selection.max_p is not None:
-        chosen &= hypotheses.p <= check_proportion(selection.max_p, option("max_p"))
+        is_selected &= hypotheses.p <= check_proportion(selection.max_p, option("max_p"))
     if selection.max_q is not None and check_proportion(selection.max_q, option("max_q")) < 1:
         p = hypotheses.of_tested(hypotheses.p)
-        chosen[hypotheses.tested] &= (
+        is_selected[hypotheses.tested] &= (
             reject(p, "bh", selection.max_q).rejected if selection.max_q else p == 0
         )
     if selection.max_fdp is not None:
-        chosen &= family.select(
+        is_selected &= family.select(
             check_proportion(selection.max_fdp, option("max_fdp")), as_mask=True
         )
     if hypotheses.effects is None:
         reason = f"needs effects, and the source has none; name them with {option('effect_column')}"
         refuse(reason, min_effect=selection.min_effect, side=selection.side)
-        return chosen
+        return is_selected
     if selection.min_effect is not None:
         if not selection.min_effect >= 0:
             raise InputError(
                 f"{option('min_effect')} is a size, 0 or more; choose a sign with {option('side')}"
             )
-        chosen &= np.abs(hypotheses.effects) >= selection.min_effect
+        is_selected &= np.abs(hypotheses.effects) >= selection.min_effect
     if selection.side not in (None, "both"):
-        up = check_choice(selection.side, option("side"), ("up", "down")) == "up"
-        chosen &= hypotheses.effects > 0 if up else hypotheses.effects < 0
-    return chosen
+        is_up = check_choice(selection.side, option("side"), ("up", "down")) == "up"
+        is_selected &= hypotheses.effects > 0 if is_up else hypotheses.effects < 0
+    return is_selected

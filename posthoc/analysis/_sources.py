@@ -1,4 +1,4 @@
-"""From a table of p-values or a saved file, and options, to a family."""
+"""Read tables of p-values, saved files, sets and positions, and build a family of them."""
 
 import sys
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from posthoc.analysis._options import (
     NameOptions,
     RegionOptions,
     TableOptions,
-    check_subsets,
+    check_subset_count,
     refuse,
 )
 from posthoc.calibration import (
@@ -61,13 +61,14 @@ from posthoc.io import (
 )
 from posthoc.samples import gene_pvalues
 
-CLOSED_FORMS = ("closed-simes", "closed-hommel", "simes", "hommel")
-UNPERMUTED_RULES = [name for name, rule in ZETA_RULES.items() if not rule.permutes]
+# The methods that need only the p-values, and no permutations.
+CLOSED_FORM_METHODS = ("closed-simes", "closed-hommel", "simes", "hommel")
+UNPERMUTED_ZETA_RULES = [name for name, rule in ZETA_RULES.items() if not rule.permutes]
 
 
 def inequality_of(options: MethodOptions) -> Inequality | None:
     """Return the inequality of the requested single-step method, or None for closed testing."""
-    method = check_choice(options.method or "closed-simes", option("method"), CLOSED_FORMS)
+    method = check_choice(options.method or "closed-simes", option("method"), CLOSED_FORM_METHODS)
     if method == "simes":
         return simes_with(options.template or "linear")
     reason = f"applies to permutations and to {option('method', 'simes')}, so not to this method"
@@ -76,6 +77,7 @@ def inequality_of(options: MethodOptions) -> Inequality | None:
 
 
 def load_bounds(source: Source) -> ReferenceFamily | EffectBounds:
+    """Load a saved family or saved effect bounds, and refuse a saved template."""
     bounds = load_from(source)
     if not isinstance(bounds, ReferenceFamily | EffectBounds):
         raise source.error(
@@ -96,11 +98,11 @@ def build_family(
     alpha = 0.05 if saved is None else saved.alpha
     alpha = alpha if options.alpha is None else check_level(options.alpha, option("alpha"))
     inequality = inequality or inequality_of(options)
-    method: Callable[[Any, float], ReferenceFamily] = closed_testing
+    build_global_family: Callable[[Any, float], ReferenceFamily] = closed_testing
     if inequality is not None:
-        method = inequality.family
+        build_global_family = inequality.family
     elif options.method == "closed-hommel":
-        method = partial(closed_testing, local_test="hommel")
+        build_global_family = partial(closed_testing, local_test="hommel")
     if saved is not None:
         refuse("does not apply to a saved file, whose method is fixed", method=options.method)
     if regions is None:
@@ -110,28 +112,32 @@ def build_family(
                 f"{option('alpha')} is {alpha:g}, but the saved file was made at {saved.alpha:g}; "
                 "its level cannot be changed afterwards"
             )
-        return saved or method(data, alpha)
+        return saved or build_global_family(data, alpha)
     if options.zeta == CALIBRATED:
         raise InputError(
             f"{option('zeta', CALIBRATED)} permutes the samples, so it needs analyze with a matrix "
             "or with subjects' maps"
         )
-    zeta = check_choice(options.zeta or "dkw", option("zeta"), UNPERMUTED_RULES)
-    fixed = partial(regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None))
+    zeta = check_choice(options.zeta or "dkw", option("zeta"), UNPERMUTED_ZETA_RULES)
+    regional_family = partial(
+        regional, data, regions, zeta=zeta, weights=getattr(regions, "weights", None)
+    )
     if not options.combine:
         refuse(f"applies to fixed regions only with {option('combine')}", method=options.method)
-        return fixed(alpha)
+        return regional_family(alpha)
     if saved is None:
-        return combine(method(data, alpha / 2), fixed(alpha / 2))
+        return combine(build_global_family(data, alpha / 2), regional_family(alpha / 2))
     if alpha <= saved.alpha:
         raise InputError(
             f"the saved file uses the level {saved.alpha:g}; with {option('combine')}, give a "
             f"larger total in {option('alpha')}, and the regions get the rest"
         )
-    return combine(saved, fixed(round(alpha - saved.alpha, 15)))
+    # The regions get the rest of α. Rounding removes the subtraction's floating-point error.
+    return combine(saved, regional_family(round(alpha - saved.alpha, 15)))
 
 
 def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
+    """Return the `Matcher` that pairs sets' members with hypotheses, reading any ID map."""
     id_map = None
     if names.id_map is None:
         refuse(
@@ -148,6 +154,10 @@ def make_matcher(names: NameOptions, files: FileOptions) -> Matcher:
 def matched_sets(
     path: Path, hypotheses: Hypotheses, matcher: Matcher, files: FileOptions
 ) -> PositionalSets:
+    """Read a file of sets, and return their members as positions among the hypotheses.
+
+    Hypotheses of several contrasts are refused.
+    """
     if hypotheses.parts is not None:
         raise InputError(
             f"the file holds the contrasts {examples(hypotheses.parts, 10)}; pick one with "
@@ -156,12 +166,10 @@ def matched_sets(
     return read_matched_sets(path, hypotheses, matcher, Format(**vars(files)))
 
 
-def _is_along(layout: RegionOptions) -> bool:
-    """Return whether regions are laid along positions, and refuse options that conflict
-    with that.
-    """
-    along = layout.position_column is not None
-    if along:
+def _check_uses_positions(layout: RegionOptions) -> bool:
+    """Return whether regions are laid along positions, and refuse conflicting options."""
+    uses_positions = layout.position_column is not None
+    if uses_positions:
         refuse(f"cannot be used with {option('position_column')}", regions=layout.regions)
     else:
         refuse(
@@ -170,10 +178,10 @@ def _is_along(layout: RegionOptions) -> bool:
             positions=layout.positions,
             leaf_size=layout.leaf_size,
         )
-    return along
+    return uses_positions
 
 
-def read_tested(
+def read_table_or_saved_bounds(
     source: Source,
     layout: RegionOptions,
     columns: TableOptions,
@@ -183,8 +191,8 @@ def read_tested(
 ) -> HasHypotheses | pd.DataFrame:
     """Read a saved family, or a table's results with their positions if regions need those."""
     if not is_saved(source):
-        return read_tables(source, layout, columns, files, matcher, with_errors)[""]
-    _is_along(layout)  # for its refusal of options that do not go together
+        return read_results_by_level(source, layout, columns, files, matcher, with_errors)[""]
+    _check_uses_positions(layout)  # for its refusal of options that do not go together
     data = load_bounds(source)
     if hypotheses_from(data).parts is not None and list(columns.filters) == ["contrast"]:
         parts = by_contrast(cast(Any, data))
@@ -194,7 +202,7 @@ def read_tested(
     return data
 
 
-def read_tables(
+def read_results_by_level(
     source: Source,
     layout: RegionOptions,
     columns: TableOptions,
@@ -209,7 +217,7 @@ def read_tables(
     With `splits_contrasts`, a column that is headed like contrasts serves as `per` if the names
     repeat between its levels. The file is read once.
     """
-    along, where = _is_along(layout), columns.filters
+    uses_positions, where = _check_uses_positions(layout), columns.filters
     table = open_results(source, Format(**vars(files)), columns.p_column)
     if per is not None:
         table.find(per, option("per"))
@@ -217,63 +225,77 @@ def read_tables(
     if is_guessed:
         per = contrast_column(table, [*where, columns.id_column])
     filters = [*where] if per is None else [*where, per]
-    chosen = choose_columns(
+    column_choice = choose_columns(
         table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale, filters
     )
-    place = _place_columns(table, layout) if along and layout.positions is None else None
+    position_columns = (
+        _find_position_columns(table, layout)
+        if uses_positions and layout.positions is None
+        else None
+    )
     progress, with_annotations = sys.stderr.isatty(), matcher.annotations is not None
     rows = ResultRows(
-        table, chosen, filters, columns.n_tests, place, progress, with_errors, with_annotations
+        table,
+        column_choice,
+        filters,
+        columns.n_tests,
+        position_columns,
+        progress,
+        with_errors,
+        with_annotations,
     )
-    choices = {"": where}
+    filters_by_level = {"": where}
     if is_guessed and per is not None and rows.repeats_names_between(per, where):
         note(f"{source.name}: each level of {per} is a contrast (see {option('where')})")
     elif is_guessed:
         per = None
     if per is not None:
-        check_subsets(per, len(levels := rows.levels_of(per, where)))
+        check_subset_count(per, len(levels := rows.levels_of(per, where)))
         if "" in levels:
             raise source.error(f"the column {per!r} has empty cells")
-        choices = {level: where | {per: level} for level in levels}
-    found = {level: rows.results(own)[0] for level, own in choices.items()}
+        filters_by_level = {level: where | {per: level} for level in levels}
+    results = {level: rows.results(wanted)[0] for level, wanted in filters_by_level.items()}
     if matcher.by_gene:
         reason = f"cannot be used with {option('by_gene')}"
         refuse(reason, n_tests=columns.n_tests, position_column=layout.position_column)
-        for level, own in zip(found, map(hypotheses_from, found.values()), strict=True):
-            found[level] = HasHypotheses(gene_pvalues(own, *matcher.genes(text_labels(own))))
-    return found
+        for level, part in zip(results, map(hypotheses_from, results.values()), strict=True):
+            results[level] = HasHypotheses(gene_pvalues(part, *matcher.genes(text_labels(part))))
+    return results
 
 
-def fixed_regions(
+def read_fixed_regions(
     data: HasHypotheses | pd.DataFrame, layout: RegionOptions, files: FileOptions, matcher: Matcher
 ) -> Any:
     """Return the regions that the options ask for, or None."""
-    if (places := places_of(data, layout, files)) is not None:
-        return regions_along(places, layout)
+    if (positions := hypothesis_positions(data, layout, files)) is not None:
+        return regions_along_chromosomes(positions, layout)
     return layout.regions and matched_sets(layout.regions, hypotheses_from(data), matcher, files)
 
 
-def places_of(
+def hypothesis_positions(
     data: HasHypotheses | pd.DataFrame, layout: RegionOptions, files: FileOptions
 ) -> pd.DataFrame | None:
     """Return each hypothesis's chromosome and position, if the options name their columns."""
-    if not _is_along(layout):
+    if not _check_uses_positions(layout):
         return None
     if layout.positions is not None:
-        places = _read_places(layout.positions, layout, files, hypotheses_from(data))
+        positions = _read_positions(layout.positions, layout, files, hypotheses_from(data))
     elif isinstance(data, HasHypotheses):
         raise InputError(
             f"this input has no position column; give a table with {option('positions')}"
         )
     else:
-        places = data
-    chromosome = np.full(len(places), "", object)
-    if "chromosome" in places:
-        chromosome = places["chromosome"].mask(places["chromosome"].isin(MISSING)).to_numpy()
-    return pd.DataFrame({"chromosome": chromosome, "position": places["position"].to_numpy(float)})
+        positions = data
+    chromosome = np.full(len(positions), "", object)
+    if "chromosome" in positions:
+        chromosome = positions["chromosome"].mask(positions["chromosome"].isin(MISSING)).to_numpy()
+    return pd.DataFrame(
+        {"chromosome": chromosome, "position": positions["position"].to_numpy(float)}
+    )
 
 
-def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
+def _find_position_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
+    """Return the indices of the chromosome column (None if there is none) and position column."""
     chromosome = layout.chromosome_column
     return (
         None if chromosome is None else table.find(chromosome, option("chromosome_column")),
@@ -281,33 +303,34 @@ def _place_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int
     )
 
 
-def _read_places(
+def _read_positions(
     path: Path, layout: RegionOptions, files: FileOptions, hypotheses: Hypotheses
 ) -> pd.DataFrame:
     """Read each hypothesis's position, and any chromosome, from a separate table."""
     table = open_table(as_source(path), Format(**vars(files)))
-    chromosome, position = _place_columns(table, layout)
-    ids = find_id(table, None, (chromosome, position)) or 0
-    found = table.read([ids] if chromosome is None else [ids, chromosome], [position])
-    places = pd.DataFrame({"id": found.text[0], "position": found.numbers[:, 0]})
+    chromosome, position = _find_position_columns(table, layout)
+    id_column = find_id(table, None, (chromosome, position)) or 0
+    cells = table.read([id_column] if chromosome is None else [id_column, chromosome], [position])
+    positions = pd.DataFrame({"id": cells.text[0], "position": cells.numbers[:, 0]})
     if chromosome is not None:
-        places["chromosome"] = found.text[1]
-    places, labels = places.drop_duplicates().set_index("id"), text_labels(hypotheses)
-    if not places.index.is_unique:
-        repeated = places.index[places.index.duplicated()]
+        positions["chromosome"] = cells.text[1]
+    positions, labels = positions.drop_duplicates().set_index("id"), text_labels(hypotheses)
+    if not positions.index.is_unique:
+        repeated = positions.index[positions.index.duplicated()]
         raise table.source.error(f"{examples(repeated)} have several positions; keep one for each")
-    if not places.index.isin(labels).any():
+    if not positions.index.isin(labels).any():
         raise table.source.error(
-            f"its names ({examples(places.index, 3)}) match no hypothesis ({examples(labels, 3)})"
+            f"its names ({examples(positions.index, 3)}) match no hypothesis "
+            f"({examples(labels, 3)})"
         )
-    return places.reindex(labels)
+    return positions.reindex(labels)
 
 
-def regions_along(places: pd.DataFrame, layout: RegionOptions) -> Any:
-    """Return the tree of regions along the chromosomes of `places_of`."""
-    if unplaced := int(places.isna().any(axis=1).sum()):
+def regions_along_chromosomes(positions: pd.DataFrame, layout: RegionOptions) -> Any:
+    """Return a tree of nested regions along the chromosomes, from `hypothesis_positions`."""
+    if unplaced := int(positions.isna().any(axis=1).sum()):
         note(f"{unplaced:,} hypotheses have no position, and are in no region")
-    chromosome, position = (places[name].to_numpy() for name in ("chromosome", "position"))
+    chromosome, position = (positions[name].to_numpy() for name in ("chromosome", "position"))
     return genomic_regions(
         chromosome, position, 10 if layout.leaf_size is None else layout.leaf_size
     )

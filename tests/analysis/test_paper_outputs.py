@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import posthoc as ph
-from posthoc.analysis.outputs._list_results import _longest_list_lines
+from posthoc.analysis.outputs._list_results import _describe_longest_top_lists
 from posthoc.hypotheses import noun_for
 from posthoc.plot._brain import _painting
 from posthoc.procedures import within_discoveries
@@ -31,7 +31,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 def written(found, name):
     """Writes that one file of the folder."""
-    found._outputs.results.others[name](Path(name))
+    found._outputs.results.other_writers[name](Path(name))
     return name
 
 
@@ -138,7 +138,7 @@ def test_the_findings_show_no_more_signs_than_discoveries():
     ("size", "p", "said"), [(20, 9e-4, "20% or less"), (10, 1.2e-3, "50% or less")]
 )
 def test_without_a_list_at_ten_percent_the_next_is_given(size, p, said):
-    (line,) = _longest_list_lines(ph.simes(np.r_[np.full(size, p), np.ones(200 - size)]))
+    (line,) = _describe_longest_top_lists(ph.simes(np.r_[np.full(size, p), np.ones(200 - size)]))
     assert line.startswith(
         "No list of the smallest p-values has a false discovery proportion of 10%"
     )

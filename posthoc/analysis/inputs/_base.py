@@ -1,4 +1,4 @@
-"""What `analyze` asks of each kind of input."""
+"""The interface that `analyze` needs from each kind of input."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -8,42 +8,43 @@ from typing import TypeAlias
 import pandas as pd
 
 from posthoc._remedies import option
-from posthoc.analysis._options import AppliesTo, Request, changed, options_for, refuse
-from posthoc.analysis._plan import Plan, check_method, may_calibrate_regions
+from posthoc.analysis._options import AppliesTo, Request, changed, option_names_for, refuse
+from posthoc.analysis._plan import Plan, check_method_options, may_calibrate_regions
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import HasHypotheses
 from posthoc.io import Matcher
 from posthoc.procedures import check_limits
 
-Tested: TypeAlias = (
-    HasHypotheses | pd.DataFrame
-)  # a test, a map, a saved family, or a table's results
+# Anything with p-values: a test, a map, a saved family, or a table's results.
+PValueSource: TypeAlias = HasHypotheses | pd.DataFrame
 
-MAP_OPTIONS = options_for(AppliesTo.STATISTIC_MAP)
+STATISTIC_MAP_OPTIONS = option_names_for(AppliesTo.STATISTIC_MAP)
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """The plan, and what it works on."""
+    """An input that has been read and tested, with the plan for building its family."""
 
     plan: Plan
-    tested: Tested
+    tested: PValueSource
     matcher: Matcher  # for the hypotheses as they now are
-    effects: EffectBounds | None = None  # if the input is those
-    suspects: tuple[str, ...] = ()  # columns of the sheet that may explain the differences
-    untested: str | None = None  # a sentence for the findings, if much was left out
-    samples: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by subset, or under ""
-    rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by contrast, for results.tsv
-    values: Mapping[str, TestedValues] = field(default_factory=dict)  # by contrast
+    effects: EffectBounds | None = None  # if the input itself is effect bounds
+    suspect_columns: tuple[str, ...] = ()  # of the sheet, that may explain the differences
+    untested_message: str | None = None  # for the findings, if much was left out
+    # An overview of the samples, by subset or under "".
+    sample_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    # The next three are by contrast. The summaries, such as the mean, go into results.tsv.
+    row_summaries: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    tested_values: Mapping[str, TestedValues] = field(default_factory=dict)
     annotations: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of each table's rows
-    table: Tested | None = None  # that the test was made from, with any positions
+    source_table: PValueSource | None = None  # that the test was made from, with any positions
 
 
 class Input(ABC):
-    """Data of one kind, with the options that they were given with."""
+    """One kind of input to `analyze`, with the options that it was given with."""
 
-    what: str  # in a message
+    description: str  # names the kind of input in a message
     can_permute = False
 
     def __init__(self, request: Request) -> None:
@@ -52,10 +53,10 @@ class Input(ABC):
     @property
     @abstractmethod
     def is_brain(self) -> bool:
-        """Whether the hypotheses have places, so that the results are clusters."""
+        """Whether the hypotheses are locations in a brain, so that the results are clusters."""
 
     @abstractmethod
-    def own_options(self) -> Iterable[str]:
+    def applicable_option_names(self) -> Iterable[str]:
         """Return the names of the options that say how to read this kind of input."""
 
     @abstractmethod
@@ -65,13 +66,14 @@ class Input(ABC):
     def check_request(self) -> None:
         """Refuse, before any work, the options that would be ignored or contradict each other."""
         request = self.request
-        for_lists = request.sets, request.selection, request.names, request.layout
-        own = (request.brain, request.paper) if self.is_brain else for_lists
-        groups = (request.files, request.effects, *own)
-        used = {name for group in groups for name in changed(group)} - MAP_OPTIONS
-        used |= {*options_for(AppliesTo.ANY_INPUT), *self.own_options()}
+        list_groups = request.sets, request.selection, request.names, request.layout
+        output_groups = (request.brain, request.paper) if self.is_brain else list_groups
+        groups = (request.files, request.effects, *output_groups)
+        applicable = {name for group in groups for name in changed(group)} - STATISTIC_MAP_OPTIONS
+        applicable |= {*option_names_for(AppliesTo.ANY_INPUT), *self.applicable_option_names()}
         refuse(
-            f"does not apply to {self.what}", **{n: True for n in request.given if n not in used}
+            f"does not apply to {self.description}",
+            **{n: True for n in request.changed_options if n not in applicable},
         )
         are_sets = request.layout.regions is not None and may_calibrate_regions(request)
         if not self.is_brain and request.sets.sets is None and not are_sets:
@@ -79,4 +81,4 @@ class Input(ABC):
         if self.is_brain and request.effects.beyond is None:
             refuse(f"needs {option('beyond')} here", side=request.effects.side)
         check_limits(request.sets.min_size or 0, request.sets.max_size, request.sets.rank_by)
-        check_method(request, self.can_permute)
+        check_method_options(request, self.can_permute)

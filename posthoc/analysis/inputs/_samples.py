@@ -1,4 +1,4 @@
-"""The samples themselves: a matrix, or subjects' maps."""
+"""Input that is the samples themselves: a matrix, or subjects' maps."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,15 +9,15 @@ from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import Request, changed
 from posthoc.analysis.inputs._base import Input, Prepared
-from posthoc.analysis.study._compared import on_compared_samples
-from posthoc.analysis.study._design import resolved
-from posthoc.analysis.study._overview import TestedValues, overviews, row_facts
+from posthoc.analysis.study._compared import refit_on_compared_samples
+from posthoc.analysis.study._design import build_design
+from posthoc.analysis.study._overview import TestedValues, sample_tables_by_subset, summarise_rows
 from posthoc.analysis.study._plan import plan_for_study
-from posthoc.analysis.study._question import Question, read_question, with_file_covariates
+from posthoc.analysis.study._question import Question, read_question, with_fsgd_covariates
 from posthoc.analysis.study._reading import StudySamples, read_study
-from posthoc.analysis.study._test import run_design
+from posthoc.analysis.study._test import run_design_tests
 from posthoc.analysis.study._transform import Transform
-from posthoc.analysis.study._weights import with_weights
+from posthoc.analysis.study._weights import weight_noisy_samples
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Matcher
 from posthoc.neuro._internal import is_parcellated
@@ -33,20 +33,20 @@ class SamplesInput(Input):
     def __init__(self, data: Data, request: Request) -> None:
         super().__init__(request)
         self._data = data
-        self.what = "subjects' maps" if self.is_brain else "a matrix"
+        self.description = "subjects' maps" if self.is_brain else "a matrix"
 
     @property
     def is_brain(self) -> bool:
         if images := self._data.images:
             return not is_parcellated(images[0])
-        return getattr(self._data.held, "geometry", None) is not None
+        return getattr(self._data.in_memory, "geometry", None) is not None
 
-    def own_options(self) -> Iterable[str]:
+    def applicable_option_names(self) -> Iterable[str]:
         groups = self.request.design, self.request.calibration, self.request.plan
         return [name for group in groups for name in changed(group) if name != "null_pvalues"]
 
     def prepare(self, matcher: Matcher) -> Prepared:
-        request = replace(self.request, design=with_file_covariates(self.request.design))
+        request = replace(self.request, design=with_fsgd_covariates(self.request.design))
         check_calibration(request.calibration)
         data, question = read_question(self._data, request.design, request.files)
         study = read_study(data, question, request.design, request.files, matcher, request.plan)
@@ -62,47 +62,63 @@ def planned_test(
 ) -> Prepared:
     """Plan and run the test of a study that has been read.
 
-    If `described`, the result also has the overview of the samples, the row summaries and the
-    tested values.
+    If `described`, the result also has the tables of samples, the row summaries and the tested
+    values, which only the outputs need.
     """
-    design, samples = resolved(question, study.samples, request.design.skip_incomplete)
-    design = on_compared_samples(design, shares_draws=request.method.method == "calibrate")
+    design, samples = build_design(question, study.samples, request.design.skip_incomplete)
+    design = refit_on_compared_samples(design, shares_draws=request.method.method == "calibrate")
     plan = plan_for_study(request, replace(study, samples=samples), design)
-    design, are_counts = plan.design or design, plan.request.design.normalises
+    design, are_counts = plan.design or design, plan.request.design.normalises_counts
     transform = Transform(design, matcher, are_counts, request.design.min_samples)
-    design, values, lines = with_weights(design, transform.by_contrast(samples))
-    plan = replace(plan.adding(*lines), design=design)
+    design, values, noise_steps = weight_noisy_samples(
+        design, transform.apply_to_contrasts(samples)
+    )
+    plan = replace(plan.with_steps(*noise_steps), design=design)
     try:
-        test, causes = run_design(design, values)
+        test, causes = run_design_tests(design, values)
     except InputError as error:
+        # If a moderation that the user did not ask for has failed, say how to turn it off.
         if question.moderate or error.options[:1] != ("moderate",):
             raise
         remedy = f"{option('moderate', 'none')} tests each on its own"
         raise InputError(f"{error.message}; {remedy}") from None
     left_out = dict.fromkeys(f"{text}." for X in values.values() for text in X.left_out)
-    advice = dict.fromkeys(f"Advice: {text}." for own in causes for text in own.advice)
-    suspects = tuple(column for own in causes for column in own.columns)
-    done = tuple(dict.fromkeys(step for X in values.values() for step in X.steps))
-    limits = (
-        f"Scope: {own.text}." for own in hypotheses_from(test).caveats if own.scope == "limit"
+    advice = dict.fromkeys(f"Advice: {text}." for cause in causes for text in cause.advice)
+    suspects = tuple(column for cause in causes for column in cause.suspect_columns)
+    preprocessing = tuple(dict.fromkeys(step for X in values.values() for step in X.steps))
+    scope_steps = (
+        f"Scope: {caveat.text}."
+        for caveat in hypotheses_from(test).caveats
+        if caveat.scope == "limit"
     )
-    plan = replace(plan.adding(*left_out, *limits, *advice), test=wording_of(test)[0], done=done)
+    plan = replace(
+        plan.with_steps(*left_out, *scope_steps, *advice),
+        test_name=wording_of(test)[0],
+        preprocessing=preprocessing,
+    )
     if any(X.is_by_gene for X in values.values()):
         matcher = replace(matcher, by_gene=True)
     matcher = matcher.with_annotations(next(iter(values.values())).annotations)
-    _check_scale(request, values)
+    _warn_of_unlogged_values(request, values)
     untested = next((X.untested for X in values.values() if X.untested), None)
-    prepared = Prepared(plan, test, matcher, suspects=suspects, untested=untested)
+    prepared = Prepared(plan, test, matcher, suspect_columns=suspects, untested_message=untested)
     if not described:
         return prepared
     weights = sample_weights_of(test)
-    named = [*suspects, *(column for own in causes for column in own.advised)]
-    shown = overviews(replace(transform, design=design), samples, values, weights, named)
-    tested = {name: TestedValues.of(X, question) for name, X in values.items()}
-    return replace(prepared, samples=shown, rows=row_facts(design, values), values=tested)
+    flagged_columns = [*suspects, *(column for cause in causes for column in cause.advised_columns)]
+    tables = sample_tables_by_subset(
+        replace(transform, design=design), samples, values, weights, flagged_columns
+    )
+    tested_values = {name: TestedValues.from_matrix(X, question) for name, X in values.items()}
+    return replace(
+        prepared,
+        sample_tables=tables,
+        row_summaries=summarise_rows(design, values),
+        tested_values=tested_values,
+    )
 
 
-def _check_scale(request: Request, values: dict[str, Matrix]) -> None:
+def _warn_of_unlogged_values(request: Request, values: dict[str, Matrix]) -> None:
     """Warn if an effect size is to be certified on values that do not look logged."""
     if (size := request.effects.beyond) and looks_unlogged(next(iter(values.values()))):
         warn(

@@ -14,9 +14,9 @@ from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._options import Request, changed, refuse
-from posthoc.analysis._plan import plan_for_pvalues, refuse_regions
-from posthoc.analysis._sources import read_tables
-from posthoc.analysis.inputs._base import Input, Prepared, Tested
+from posthoc.analysis._plan import plan_for_pvalues, refuse_regions_for_several_contrasts
+from posthoc.analysis._sources import read_results_by_level
+from posthoc.analysis.inputs._base import Input, Prepared, PValueSource
 from posthoc.analysis.study._plan import plan_for_test
 from posthoc.hypotheses import HasHypotheses, hypotheses_from, is_of_brain, warn_again
 from posthoc.io import (
@@ -33,13 +33,16 @@ from posthoc.io import (
 from posthoc.neuro._internal import is_loaded_image
 from posthoc.stats import joint, stored_null
 
-_OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
+# The record arrays that scanpy's rank_genes_groups stores, each with a field for each group.
+_SCANPY_FIELDS = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
+# The sizes of more contrasts go to the methods text alone, to keep the plan short.
+_MAX_CONTRASTS_IN_PLAN = 6
 
 
 class TablesInput(Input):
     """Tables of results. Each table is a contrast, or each level of its column `per` is one."""
 
-    what = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
+    description = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
 
     def __init__(self, sources: Mapping[str, Source | HasHypotheses], request: Request) -> None:
         super().__init__(request)
@@ -51,17 +54,17 @@ class TablesInput(Input):
         first = next(iter(self._sources.values()))
         return isinstance(first, HasHypotheses) and is_of_brain(hypotheses_from(first))
 
-    def own_options(self) -> Iterable[str]:
+    def applicable_option_names(self) -> Iterable[str]:
         calibration = changed(self.request.calibration) if self.can_permute else ()
         return (*changed(self.request.columns), "per", "null_pvalues", *calibration)
 
     def prepare(self, matcher: Matcher) -> Prepared:
         if len(self._sources) > 1 or self.request.design.per:
-            refuse_regions(self.request)
+            refuse_regions_for_several_contrasts(self.request)
         tables = {}
         for name, source in self._sources.items():
             try:
-                for level, table in self._read(source, matcher).items():
+                for level, table in self._read_source(source, matcher).items():
                     tables[", ".join(filter(None, [name, level]))] = table
             except InputError as error:
                 if "p_column" not in error.options or self.request.columns.p_column:
@@ -69,10 +72,15 @@ class TablesInput(Input):
                 remedy = f"If it is a matrix, give {option('samples')} and {option('group')}"
                 raise InputError(f"{error.message}. {remedy}") from None
         if (null_pvalues := self.request.plan.null_pvalues) is not None:
-            return _with_stored_draws(tables, as_source(null_pvalues), self.request, matcher)
-        return _together(tables, self.request, matcher)
+            return _prepare_with_null_pvalues(
+                tables, as_source(null_pvalues), self.request, matcher
+            )
+        return _prepare_tables(tables, self.request, matcher)
 
-    def _read(self, source: Source | HasHypotheses, matcher: Matcher) -> dict[str, Tested]:
+    def _read_source(
+        self, source: Source | HasHypotheses, matcher: Matcher
+    ) -> dict[str, PValueSource]:
+        """Return one source's results by the level of `per`, or all under ""."""
         request = self.request
         if isinstance(source, HasHypotheses):
             refuse(
@@ -85,7 +93,7 @@ class TablesInput(Input):
             return {"": source}
         if is_saved(source):
             raise source.error("saved families have their own levels, and cannot be joined")
-        return read_tables(
+        return read_results_by_level(
             source,
             request.layout,
             request.columns,
@@ -93,54 +101,70 @@ class TablesInput(Input):
             matcher,
             True,
             request.design.per,
-            splits_contrasts=self._may_split(),
+            splits_contrasts=self._may_split_into_contrasts(),
         )
 
-    def _may_split(self) -> bool:
+    def _may_split_into_contrasts(self) -> bool:
         """Return whether no option needs the table to be one contrast."""
         request = self.request
         rules = request.method.zeta, request.method.combine, request.layout.position_column
         return not any([*rules, request.plan.null_pvalues is not None, request.columns.n_tests])
 
 
-def held_tables(held: Any) -> dict[str, Source | HasHypotheses]:
+def sources_from_memory(results: Any) -> dict[str, Source | HasHypotheses]:
     """Return results that are in memory as sources, keyed by contrast.
 
-    `held` is one table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups
+    `results` is one table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups
     stores.
     """
-    if isinstance(held, Mapping) and getattr(held.get("names"), "dtype", np.dtype(int)).names:
-        fields = [name for name in _OF_SCANPY if name in held]
-        held = {g: pd.DataFrame({n: held[n][g] for n in fields}) for g in held["names"].dtype.names}
-    if isinstance(held, Mapping) and held and all(isinstance(own, Real) for own in held.values()):
-        held = pd.Series(held)  # p-values by name
-    if not isinstance(held, Mapping):
-        return {"": _held_table(held, f"the {type(held).__name__}")}
-    if len(set(map(str, held))) < len(held) or not held:
+    if isinstance(results, Mapping) and getattr(results.get("names"), "dtype", np.dtype(int)).names:
+        fields = [name for name in _SCANPY_FIELDS if name in results]
+        results = {
+            g: pd.DataFrame({n: results[n][g] for n in fields})
+            for g in results["names"].dtype.names
+        }
+    if (
+        isinstance(results, Mapping)
+        and results
+        and all(isinstance(p, Real) for p in results.values())
+    ):
+        results = pd.Series(results)  # p-values by name
+    if not isinstance(results, Mapping):
+        return {"": _as_results_source(results, f"the {type(results).__name__}")}
+    if len(set(map(str, results))) < len(results) or not results:
         raise InputError("a mapping needs contrasts, with names that do not read the same")
-    return {str(name): _held_table(own, f"the table {name!r}") for name, own in held.items()}
+    return {
+        str(name): _as_results_source(table, f"the table {name!r}")
+        for name, table in results.items()
+    }
 
 
-def _held_table(held: Any, name: str) -> Source | HasHypotheses:
-    if isinstance(held, str | os.PathLike):
-        return Source(held)
-    if is_loaded_image(held):
+def _as_results_source(results: Any, name: str) -> Source | HasHypotheses:
+    """Return one contrast's results as a source to read, or else as ready hypotheses.
+
+    `name` is what messages call them.
+    """
+    if isinstance(results, str | os.PathLike):
+        return Source(results)
+    if is_loaded_image(results):
         raise InputError(f"{name} is an image; read each map with neuro.statistic_map first")
-    if isinstance(held, np.ndarray) and held.ndim == 1 and held.dtype.kind == "f":
-        held = pd.Series(held)
-    if isinstance(held, pd.Series):
-        heading = str(held.name)
-        attrs, held = (
-            held.attrs,
-            held.to_frame(heading if is_pvalue(heading) or is_adjusted(heading) else "pvalue"),
+    if isinstance(results, np.ndarray) and results.ndim == 1 and results.dtype.kind == "f":
+        results = pd.Series(results)
+    if isinstance(results, pd.Series):
+        heading = str(results.name)
+        attrs = results.attrs
+        results = results.to_frame(
+            heading if is_pvalue(heading) or is_adjusted(heading) else "pvalue"
         )
-        held.attrs = attrs
-    if isinstance(held, pd.DataFrame):
-        return InMemorySource(held, name)
-    return held if isinstance(held, HasHypotheses) else HasHypotheses(hypotheses_from(held))
+        results.attrs = attrs
+    if isinstance(results, pd.DataFrame):
+        return InMemorySource(results, name)
+    return (
+        results if isinstance(results, HasHypotheses) else HasHypotheses(hypotheses_from(results))
+    )
 
 
-def named_files(sources: list[Source]) -> dict[str, Source]:
+def sources_by_short_name(sources: list[Source]) -> dict[str, Source]:
     """Return the sources keyed by the shortest names that tell them apart, or by "" if only one."""
     if len(sources) == 1:
         return {"": sources[0]}
@@ -151,13 +175,19 @@ def named_files(sources: list[Source]) -> dict[str, Source]:
     raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
 
 
-def _annotations_of(tables: Mapping[str, Tested]) -> dict[str, pd.DataFrame]:
-    """Return each table's columns of other names, by its rows' labels, if it had any."""
-    found = {name: getattr(own, "attrs", {}).get(ANNOTATIONS_KEY) for name, own in tables.items()}
-    return {name: own.content for name, own in found.items() if own is not None}
+def _annotations_by_contrast(tables: Mapping[str, PValueSource]) -> dict[str, pd.DataFrame]:
+    """Return each table's annotation columns, such as gene symbols, if it had any."""
+    attached = {
+        name: getattr(table, "attrs", {}).get(ANNOTATIONS_KEY) for name, table in tables.items()
+    }
+    return {
+        name: annotations.content
+        for name, annotations in attached.items()
+        if annotations is not None
+    }
 
 
-def _means_of(table: Tested) -> pd.DataFrame | None:
+def _aligned_mean_column(table: PValueSource) -> pd.DataFrame | None:
     """Return the table's own column of means, aligned with its rows, or None if it had none."""
     means = getattr(getattr(table, "attrs", {}).get(MEANS_KEY), "content", None)
     if means is None or not isinstance(table, pd.DataFrame):
@@ -167,22 +197,30 @@ def _means_of(table: Tested) -> pd.DataFrame | None:
     return pd.DataFrame({"mean": means.to_numpy()})
 
 
-def _together(tables: Mapping[str, Tested], request: Request, matcher: Matcher) -> Prepared:
+def _prepare_tables(
+    tables: Mapping[str, PValueSource], request: Request, matcher: Matcher
+) -> Prepared:
     """Plan the analysis of the tables, joined under one guarantee if there are several."""
-    is_one = list(tables) == [""]
-    tested = tables[""] if is_one else joint(tables)
-    what = "a table of results" if is_one else f"the results of {len(tables)} contrasts"
-    plan = plan_for_pvalues(request, what, hypotheses_from(tested).origin)
-    if not is_one:
+    is_single = list(tables) == [""]
+    tested = tables[""] if is_single else joint(tables)
+    description = "a table of results" if is_single else f"the results of {len(tables)} contrasts"
+    plan = plan_for_pvalues(request, description, hypotheses_from(tested).origin)
+    if not is_single:
         sizes = (f"Contrast {n!r}: {hypotheses_from(t).m:,} tests." for n, t in tables.items())
-        plan = plan.adding(*sizes) if len(tables) <= 6 else replace(plan, details=tuple(sizes))
-    means = {name: _means_of(table) for name, table in tables.items()}
-    rows = {name: own for name, own in means.items() if own is not None}
-    return Prepared(plan, tested, matcher, rows=rows, annotations=_annotations_of(tables))
+        plan = (
+            plan.with_steps(*sizes)
+            if len(tables) <= _MAX_CONTRASTS_IN_PLAN
+            else replace(plan, details=tuple(sizes))
+        )
+    means = {name: _aligned_mean_column(table) for name, table in tables.items()}
+    summaries = {name: column for name, column in means.items() if column is not None}
+    return Prepared(
+        plan, tested, matcher, row_summaries=summaries, annotations=_annotations_by_contrast(tables)
+    )
 
 
-def _with_stored_draws(
-    tables: Mapping[str, Tested], source: Source, request: Request, matcher: Matcher
+def _prepare_with_null_pvalues(
+    tables: Mapping[str, PValueSource], source: Source, request: Request, matcher: Matcher
 ) -> Prepared:
     """Return the plan and the test of one table with its permuted p-values."""
     if list(tables) != [""]:
@@ -196,8 +234,13 @@ def _with_stored_draws(
     except InputError as error:
         raise source.error(error.message) from None
     plan = plan_for_test(request, test, "a table of results, with its permuted p-values")
-    means = _means_of(table)
-    rows = {} if means is None else {"": means}
+    means = _aligned_mean_column(table)
+    summaries = {} if means is None else {"": means}
     return Prepared(
-        plan, test, matcher, rows=rows, table=table, annotations=_annotations_of(tables)
+        plan,
+        test,
+        matcher,
+        row_summaries=summaries,
+        source_table=table,
+        annotations=_annotations_by_contrast(tables),
     )

@@ -1,4 +1,7 @@
-"""The findings: what was compared and found, in the study's own words. No line says only 0."""
+"""The sentences of the findings: what was compared and found, in the study's own words.
+
+A bound of 0 is put in words, and never given as a bare number.
+"""
 
 import pandas as pd
 
@@ -17,12 +20,12 @@ from posthoc.families import (
 from posthoc.hypotheses import LOG_FOLD_CHANGE, Hypotheses, caveats_of, hypotheses_from, notes_of
 from posthoc.procedures import size_down, within_discoveries
 
-NO_PROOF = "That does not show that there is none: the study may be too small to tell."
+NO_PROOF_OF_ABSENCE = "That does not show that there is none: the study may be too small to tell."
 TRUE_DISCOVERIES = "are true discoveries"
-_SIDES = {"up": "have a positive effect", "down": "have a negative effect"}
+_VERBS_BY_SIDE = {"up": "have a positive effect", "down": "have a negative effect"}
 
 
-def agreeing(count: int, phrase: str) -> str:
+def conjugate_for_count(count: int, phrase: str) -> str:
     """Return the phrase, which starts with a plural verb, in the singular if `count` is 1."""
     if count != 1:
         return phrase
@@ -34,19 +37,19 @@ def agreeing(count: int, phrase: str) -> str:
 
 def discovery_verb(hypotheses: Hypotheses) -> str | None:
     """Return what a true discovery does, such as "differ between B and A", if that is known."""
-    return hypotheses.wording.differ or _SIDES.get(hypotheses.side or "")
+    return hypotheses.wording.differ or _VERBS_BY_SIDE.get(hypotheses.side or "")
 
 
-def least_of(family: ReferenceFamily) -> int:
+def total_min_true(family: ReferenceFamily) -> int:
     """Return the lower bound on the number of true discoveries among all tested hypotheses."""
     return family.bound(hypotheses_from(family).tested).min_true
 
 
-def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
+def headline_sentences(family: ReferenceFamily, untested_message: str | None) -> list[str]:
     """Return the opening sentences of the findings, with the bound over all hypotheses.
 
-    `untested` says what was left out. That may be why nothing was found, so it comes before any
-    other explanation.
+    `untested_message` says what was left out. That may be why nothing was found, so it comes
+    before any other explanation.
     """
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
     among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb(hypotheses)
@@ -57,74 +60,88 @@ def headline(family: ReferenceFamily, untested: str | None) -> list[str]:
         among, verb = f"the {family.m:,} tests in {count}", None
     if claim is not None:
         verb = f"have an effect that is {claim}"
-    left_out = [] if untested is None else [f"Another {untested}."]
-    if (least := least_of(family)) > 0:
-        found = f"at least {least:,} of {among} {agreeing(least, verb or TRUE_DISCOVERIES)}"
+    left_out = [] if untested_message is None else [f"Another {untested_message}."]
+    if (min_true := total_min_true(family)) > 0:
+        predicate = conjugate_for_count(min_true, verb or TRUE_DISCOVERIES)
+        claim_text = f"at least {min_true:,} of {among} {predicate}"
         # A permutation test is exact for a difference of any kind, and not for its direction.
         sides = {part.side for part in (hypotheses.parts or {"": hypotheses}).values()}
         about = "about " if sides != {None} and family.guarantee == "exact" else ""
-        sentences = f"With {about}{level_words(family)}, {found}.", _warning_of(family)
+        sentences = (
+            f"With {about}{level_words(family)}, {claim_text}.",
+            _excess_error_warning(family),
+        )
         return [" ".join(filter(None, sentences)), *left_out]
-    none = f"No discovery could be certified among {among}."
+    no_discovery = f"No discovery could be certified among {among}."
     if verb is not None:
-        none = f"None of {among} could be certified to {_infinitive(verb)}."
+        no_discovery = f"None of {among} could be certified to {_as_infinitive(verb)}."
     if left_out:
         return [
-            none,
+            no_discovery,
             *left_out,
             "An effect may lie among those, or the study may be too small to tell.",
         ]
-    return [f"{none} {NO_PROOF}"]
+    return [f"{no_discovery} {NO_PROOF_OF_ABSENCE}"]
 
 
-def _infinitive(verb: str) -> str:
+def _as_infinitive(verb: str) -> str:
+    """Return a plural verb phrase as it reads after "to": "are higher" becomes "be higher"."""
     return f"be {verb.removeprefix('are ')}" if verb.startswith("are ") else verb
 
 
-def _warning_of(family: ReferenceFamily) -> str | None:
+def _excess_error_warning(family: ReferenceFamily) -> str | None:
+    """Return a sentence of warning if the method was measured to err more often than α."""
     excess = excess_words(family)
     return excess and f"Take care: {excess}."
 
 
-def sign_lines(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
+def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
     """Return sentences on how many effects are certified on each side, and beyond twofold."""
     if effects is None:
         return []
     wording = hypotheses_from(effects).wording
-    verbs = {"up": wording.up or _SIDES["up"], "down": wording.down or _SIDES["down"]}
-    least, (up, down) = least_of(family), (least_of(effects.beyond(0, side)) for side in verbs)
+    verbs = {
+        "up": wording.up or _VERBS_BY_SIDE["up"],
+        "down": wording.down or _VERBS_BY_SIDE["down"],
+    }
+    min_true, (up, down) = (
+        total_min_true(family),
+        (total_min_true(effects.beyond(0, side)) for side in verbs),
+    )
     side = hypotheses_from(family).side
-    counts = dict(zip(verbs, within_discoveries(up, down, least, side), strict=True))
-    said = [
-        f"at least {count:,} {agreeing(count, verbs[name])}"
+    counts = dict(zip(verbs, within_discoveries(up, down, min_true, side), strict=True))
+    clauses = [
+        f"at least {count:,} {conjugate_for_count(count, verbs[name])}"
         for name, count in counts.items()
         if count
     ]
-    if not said:
+    if not clauses:
         return []
     # The headline of a one-sided test has said the direction.
-    lines = [] if side else [f"{capitalised(', and '.join(said))}."]
+    lines = [] if side else [f"{capitalised(', and '.join(clauses))}."]
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
-    if is_log2 and (twofold := min(least_of(effects.beyond(1, side or "both")), least)):
+    if is_log2 and (twofold := min(total_min_true(effects.beyond(1, side or "both")), min_true)):
         limit = {"up": "above 1", "down": "below −1", None: "beyond ±1"}[side]
         lines.append(
-            f"At least {twofold:,} {agreeing(twofold, 'change')} more than twofold "
+            f"At least {twofold:,} {conjugate_for_count(twofold, 'change')} more than twofold "
             f"({LOG_FOLD_CHANGE} {limit})."
         )
     if lines and not share_a_guarantee(family, effects):
-        lines[0] += f" {second_guarantee(effects)}"
+        lines[0] += f" {describe_separate_guarantee(effects)}"
     return lines
 
 
-def second_guarantee(effects: EffectBounds) -> str:
+def describe_separate_guarantee(effects: EffectBounds) -> str:
     """Return the sentence that says directions and sizes have a guarantee of their own."""
     signs = effects.beyond()
     line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
     is_calibrated = signs.n_permutations is not None
-    return " ".join(filter(None, [f"{line}.", _warning_of(signs) if is_calibrated else None]))
+    return " ".join(
+        filter(None, [f"{line}.", _excess_error_warning(signs) if is_calibrated else None])
+    )
 
 
-def fixed_regions_lines(family: ReferenceFamily) -> list[str]:
+def describe_fixed_regions_assumption(family: ReferenceFamily) -> list[str]:
     """Return the sentence on what calibrated regions rest on, if the family has such."""
     if calibrated_regions_of(family) is None:
         return []
@@ -134,20 +151,24 @@ def fixed_regions_lines(family: ReferenceFamily) -> list[str]:
     ]
 
 
-def size_line(beyond: ReferenceFamily, size: float, side: str, most: int) -> str:
-    """Return the sentence on how many effects exceed the requested size, claiming at most
-    `most`.
+def describe_effects_beyond_size(
+    size_family: ReferenceFamily, size: float, side: str, n_discoveries: int
+) -> str:
+    """Return the sentence on how many effects exceed `size`, by the family for that size.
+
+    It claims no more than `n_discoveries`.
     """
-    unit = hypotheses_from(beyond).wording.unit
+    unit = hypotheses_from(size_family).wording.unit
     claim = claim_words(size, side)
     if size:
         claim += f" in {unit}" if unit else " in the units of the values"
-    if (least := min(least_of(beyond), most)) == 0:
+    if (min_true := min(total_min_true(size_family), n_discoveries)) == 0:
         return f"No effect could be certified to be {claim}."
-    return f"At least {least:,} {'effect is' if least == 1 else 'effects are'} {claim}."
+    return f"At least {min_true:,} {'effect is' if min_true == 1 else 'effects are'} {claim}."
 
 
-def caveat_lines(family: ReferenceFamily) -> list[str]:
+def describe_caveats(family: ReferenceFamily) -> list[str]:
+    """Return a line for each caveat of the family, which says if it voids the confidence."""
     notes, lines = notes_of(family), []
     for text in caveats_of(family):
         start = "Caveat" if text in notes else "Caveat, under which the confidence does not hold"
@@ -155,8 +176,11 @@ def caveat_lines(family: ReferenceFamily) -> list[str]:
     return lines
 
 
-def sides_in_words(row: pd.Series, unit: str | None) -> str:
-    """Return the words on signs and size that follow a set's bound, from its row of `as_shown`."""
+def describe_set_signs_and_size(row: pd.Series, unit: str | None) -> str:
+    """Return the end of the sentence on a set's bound, with its certified signs and size.
+
+    `row` is the set's row in the table from `as_shown`.
+    """
     words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
     signs = f"; {' and '.join(words)}." if words else "."
     if not row["size_of"] > 0:

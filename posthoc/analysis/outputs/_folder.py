@@ -5,10 +5,14 @@ from pathlib import Path
 
 from posthoc.analysis._data import Data
 from posthoc.analysis._plan import Plan
-from posthoc.analysis.outputs._findings import caveat_lines
-from posthoc.analysis.outputs._methods import command_line, methods_of, methods_text
+from posthoc.analysis.outputs._findings import describe_caveats
+from posthoc.analysis.outputs._methods import (
+    command_to_repeat_run,
+    compose_methods_paragraph,
+    methods_text,
+)
 from posthoc.analysis.outputs._ownership import METHODS_FILE, write_checksums
-from posthoc.analysis.outputs._references import references
+from posthoc.analysis.outputs._references import references_to_cite
 from posthoc.analysis.outputs._results import Results
 from posthoc.analysis.outputs._writing import write_files
 from posthoc.families import route_of
@@ -19,7 +23,7 @@ from posthoc.io import write_text
 class Outputs:
     """Everything that is needed to write the folder of results."""
 
-    data: Data  # without what it held
+    data: Data  # without its object in memory
     plan: Plan
     results: Results
     inputs: list[Path]  # which the folder may not replace
@@ -27,20 +31,19 @@ class Outputs:
 
     @property
     def findings(self) -> tuple[str, ...]:
-        return (*self.results.findings, *caveat_lines(self.results.certified.family))
+        """The findings, followed by the family's caveats."""
+        return (*self.results.findings, *describe_caveats(self.results.certified.family))
 
     def write(self, draft: Path, folder: Path, processes: int = 1) -> None:
         """Write all the files into `draft`, the temporary folder that will become `folder`."""
         plan, results = self.plan, self.results
         family, effects = results.certified.family, results.certified.effects
-        methods = methods_of(family, effects, plan)
+        methods = compose_methods_paragraph(family, effects, plan)
         title = plan.request.plan.title or f"Post hoc bounds: {self.data.name}"
-        saved = [{name: write} for name, write in results.saved().items()]
-        write_files([*results.writers(title, methods), *saved], draft, processes)
-        command, cited = (
-            command_line(self.data, folder, plan, family),
-            references(plan, family, effects),
-        )
+        family_batches = [{name: write} for name, write in results.family_writers().items()]
+        write_files([*results.writers(title, methods), *family_batches], draft, processes)
+        command = command_to_repeat_run(self.data, folder, plan, family)
+        cited = references_to_cite(plan, family, effects)
         route = route_of(family)
         text = methods_text(methods, self.findings, plan, route, command, self.warnings, cited)
         write_text(text, draft / METHODS_FILE)

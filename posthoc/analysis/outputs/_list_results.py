@@ -1,4 +1,4 @@
-"""The results for genes, variants and whatever else has no place in a brain."""
+"""The results for genes, variants and other hypotheses that are not locations in a brain."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,11 +10,21 @@ import pandas as pd
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._effects import filter_line
+from posthoc.analysis._effects import describe_filtered_selection
 from posthoc.analysis._options import Selection, changed
 from posthoc.analysis._selection import selected
-from posthoc.analysis.outputs._findings import TRUE_DISCOVERIES, agreeing, least_of, sides_in_words
-from posthoc.analysis.outputs._results import NAMED, Certified, Results, Writer
+from posthoc.analysis.outputs._findings import (
+    TRUE_DISCOVERIES,
+    conjugate_for_count,
+    describe_set_signs_and_size,
+    total_min_true,
+)
+from posthoc.analysis.outputs._results import (
+    MAX_NAMED_IN_FINDINGS,
+    CertifiedBounds,
+    Results,
+    Writer,
+)
 from posthoc.analysis.outputs._tables import (
     cut_down,
     detailed_sets,
@@ -23,7 +33,7 @@ from posthoc.analysis.outputs._tables import (
     table_of_members,
     with_named_carriers,
 )
-from posthoc.analysis.outputs._values import value_results
+from posthoc.analysis.outputs._values import tested_value_outputs
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import ReferenceFamily, bound_words, guarantee_of
 from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
@@ -33,103 +43,121 @@ from posthoc.plot._internal import Picture, zoom
 from posthoc.procedures import QUALIFYING, adjust, as_shown, effects_of_sets, reading_order
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
-_TINY_LIST = 0.05  # of the certified discoveries
-_LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
+# A top list with a smaller share of the certified discoveries is too short to stand alone in the
+# findings. The number is a judgement.
+_MIN_LIST_SHARE = 0.05
+# The false discovery proportions whose longest top lists are in bounds.tsv.
+_TOP_LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 
 
-def list_results(
-    certified: Certified, sets: PositionalSets | None, matcher: Matcher, values: TestedValues | None
+def build_list_results(
+    certified: CertifiedBounds,
+    sets: PositionalSets | None,
+    matcher: Matcher,
+    values: TestedValues | None,
 ) -> Results:
     """Return the findings, tables and figures for hypotheses that are not locations in a brain."""
     from posthoc.report._internal import Contents
 
     family, effects, selection = certified.family, certified.effects, certified.request.selection
-    hypotheses, is_asked = hypotheses_from(effects or family), bool(changed(selection))
-    chosen = selected(selection if is_asked else _DEFAULT_SELECTION, family, hypotheses)
+    hypotheses, has_selection = hypotheses_from(effects or family), bool(changed(selection))
+    chosen = selected(selection if has_selection else _DEFAULT_SELECTION, family, hypotheses)
     envelope = family.envelope()
-    tables, figures = certified.size_results()
+    tables, figures = certified.effect_size_outputs()
     tables |= {
-        "bounds": _main_bounds(family, envelope, chosen),
+        "bounds": _main_bounds_table(family, envelope, chosen),
         "selection": table_of_members(hypotheses, chosen, matcher),
         "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
     }
     figures["envelope"] = Picture(lambda: drawing.envelope_figure(family, chosen))
-    if certified.places is not None and certified.places.dropna().empty:
+    if certified.positions is not None and certified.positions.dropna().empty:
         note("no hypothesis has a position, so there is no figure of positions")
-    elif certified.places is not None:
-        figures["positions"] = Picture(partial(_positions_figure, family, certified.places))
+    elif certified.positions is not None:
+        figures["positions"] = Picture(partial(_positions_figure, family, certified.positions))
     if hypotheses.effects is not None:
 
-        def volcano(ax: Any) -> None:
+        def draw_volcano(ax: Any) -> None:
+            """Draw the volcano plot on these axes, with the selection marked."""
             names, size = point_names(family, matcher), selection.min_effect or 0
             drawing.volcano(family, chosen, effects=effects, names=names, min_effect=size, ax=ax)
 
-        figures["volcano"] = Picture(lambda: drawing.figure_of(volcano))
-    table = results_table(family, effects, chosen, certified.facts, matcher)
-    tables["results"] = table.assign(p_bh=_benjamini_hochberg(table["pvalue"]))
-    others: dict[str, Writer] = {}
+        figures["volcano"] = Picture(lambda: drawing.figure_of(draw_volcano))
+    table = results_table(family, effects, chosen, certified.row_summaries, matcher)
+    tables["results"] = table.assign(p_bh=_bh_adjusted_pvalues(table["pvalue"]))
+    writers: dict[str, Writer] = {}
     if values is not None:
-        others, pictures = value_results(values, family, chosen, matcher)
+        writers, pictures = tested_value_outputs(values, family, chosen, matcher)
         figures |= pictures
-    findings = certified.opening()
-    if least_of(family) and not is_asked:
-        findings += _longest_list_lines(family)
-    elif least_of(family):
-        findings.append(_selection_line(family, chosen, selection))
-        if guarantee_of(family).claim is None and (least := family.bound(chosen).min_true):
-            findings += filter(None, [filter_line(selection, chosen, effects, least)])
-    findings += _seen_in_one_group(tables["results"], hypotheses.noun)
+    findings = certified.opening_findings()
+    if total_min_true(family) and not has_selection:
+        findings += _describe_longest_top_lists(family)
+    elif total_min_true(family):
+        findings.append(_describe_selection(family, chosen, selection))
+        if guarantee_of(family).claim is None and (min_true := family.bound(chosen).min_true):
+            findings += filter(
+                None, [describe_filtered_selection(selection, chosen, effects, min_true)]
+            )
+    findings += _describe_rows_in_one_group(tables["results"], hypotheses.noun)
     page = Contents(matcher=matcher, effects=effects)
-    results = Results(certified, tuple(findings), tables, figures, page, others)
+    results = Results(certified, tuple(findings), tables, figures, page, writers)
     if sets is None:
         return results
-    return _with_sets(results, cut_down(family, sets, chosen) if is_asked else sets, matcher)
+    return _with_set_results(
+        results, cut_down(family, sets, chosen) if has_selection else sets, matcher
+    )
 
 
-def _positions_figure(family: ReferenceFamily, places: pd.DataFrame) -> Any:
-    position, chromosome = (places[name].to_numpy() for name in ("position", "chromosome"))
+def _positions_figure(family: ReferenceFamily, positions: pd.DataFrame) -> Any:
+    """Return the figure of the hypotheses along their chromosomes."""
+    position, chromosome = (positions[name].to_numpy() for name in ("position", "chromosome"))
     return drawing.figure_of(
         lambda ax: drawing.positions(family, position, chromosome=chromosome, ax=ax), (10, 4.2)
     )
 
 
-def _benjamini_hochberg(p: pd.Series) -> pd.Series:
+def _bh_adjusted_pvalues(p: pd.Series) -> pd.Series:
     """Return BH-adjusted p-values within the one contrast, as limma and DESeq2 give them."""
     tested = p.dropna()
     return pd.Series(adjust(tested.to_numpy(), "bh") if len(tested) else [], tested.index, float)
 
 
-def _selection_line(family: ReferenceFamily, chosen: Array, asked: Selection) -> str:
+def _describe_selection(family: ReferenceFamily, chosen: Array, selection: Selection) -> str:
+    """Return the sentence on the bound of the user's selection, whose mask is `chosen`."""
     if (bound := family.bound(chosen)).min_true == 0:
-        return f"No discovery could be certified among the {bound.size:,} selected ({asked.name})."
-    return f"In the selection ({asked.name}), {bound_words(family, chosen)}."
+        return (
+            f"No discovery could be certified among the {bound.size:,} selected ({selection.name})."
+        )
+    return f"In the selection ({selection.name}), {bound_words(family, chosen)}."
 
 
-def _longest_list_lines(family: ReferenceFamily) -> list[str]:
-    """Return the sentences on the longest top list that is mostly true, and on a longer if that
-    holds only a small part of what is certified.
+def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
+    """Return the sentences on the longest top list with a small false discovery proportion.
+
+    The limits 10%, 20% and 50% are tried in turn, until a list holds a fair share of all the
+    certified discoveries.
     """
-    lines, enough = list[str](), _TINY_LIST * least_of(family)
-    none = "No list of the smallest p-values has a false discovery proportion of {:.0%} or less."
+    lines, enough_discoveries = list[str](), _MIN_LIST_SHARE * total_min_true(family)
+    no_list = "No list of the smallest p-values has a false discovery proportion of {:.0%} or less."
     for fdp in (0.1, 0.2, 0.5):
         bound = family.bound(family.select(fdp, as_mask=True))
         # A list that is still tiny is passed over, once a first one has been given.
-        if bound.min_true == 0 or (lines and bound.min_true < enough and fdp < 0.5):
+        if bound.min_true == 0 or (lines and bound.min_true < enough_discoveries and fdp < 0.5):
             continue
         line = (
             f"Among the {bound.size:,} {hypotheses_from(family).noun} with the smallest p-values, "
-            f"at least {bound.min_true:,} {agreeing(bound.min_true, TRUE_DISCOVERIES)}. That is "
-            f"the longest such list with a false discovery proportion of {fdp:.0%} or less."
+            f"at least {bound.min_true:,} {conjugate_for_count(bound.min_true, TRUE_DISCOVERIES)}. "
+            f"That is the longest such list with a false discovery proportion of {fdp:.0%} or less."
         )
         if bound.size == 1 and fdp == 0.1:
             line = "The one with the smallest p-value is a true discovery."
-        lines.append(line if lines or fdp == 0.1 else f"{none.format(0.1)} {line}")
-        if bound.min_true >= enough:
+        lines.append(line if lines or fdp == 0.1 else f"{no_list.format(0.1)} {line}")
+        if bound.min_true >= enough_discoveries:
             break
-    return lines or [none.format(0.5)]
+    return lines or [no_list.format(0.5)]
 
 
-def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
+def _describe_rows_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
+    """Return the sentence on the rows that have values in only one group, if there are any."""
     if (
         "only_in" not in results
         or not (levels := results["only_in"][results["only_in"] != ""]).size
@@ -142,13 +170,13 @@ def _seen_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
     ]
 
 
-def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
+def _with_set_results(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
     """Return the results with the tables, findings and figure of the sets added."""
     certified = results.certified
     family, request = certified.family, certified.request
-    is_cut = bool(changed(request.selection))
+    is_cut_down = bool(changed(request.selection))
     ranking = request.sets.rank_by or (
-        "min_true" if is_cut or request.columns.n_tests else "min_tdp"
+        "min_true" if is_cut_down or request.columns.n_tests else "min_tdp"
     )
     sets = ResolvedSets(hypotheses_from(family), sets)
     table = detailed_sets(family, sets, replace(request.sets, rank_by=ranking))
@@ -157,13 +185,19 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     tables = {"sets": with_named_carriers(table, family, matcher).reset_index()}
     figures, sides = {}, None
     if certified.effects is not None:
-        sides = effects_of_sets(certified.effects, sets, certified.beyond).loc[table.index]
+        sides = effects_of_sets(certified.effects, sets, certified.effect_size_family).loc[
+            table.index
+        ]
         tables["set_effects"] = sides.reset_index()
         sides = as_shown(sides, table["min_true"], hypotheses_from(family).side)
-    findings = _set_findings(table, leading, sides, certified.unit) if least_of(family) else []
-    if is_cut and findings:
+    findings = (
+        _describe_leading_sets(table, leading, sides, certified.effect_unit)
+        if total_min_true(family)
+        else []
+    )
+    if is_cut_down and findings:
         findings.append("Each set is cut down to the selection.")
-    if (repeats := _rows_sharing_a_gene(family, matcher)) > 0:
+    if (repeats := _count_repeated_genes(family, matcher)) > 0:
         note(
             f"sets count rows, and {repeats:,} repeat another's gene; {option('by_gene', True)} "
             "counts genes"
@@ -172,10 +206,10 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
             noun = hypotheses_from(family).noun
             findings.append(f"The sets count {noun}, and some genes have several.")
     if len(leading):
-        drawn = leading if sides is None else leading.join(sides[["min_up", "min_down"]])
+        plotted_sets = leading if sides is None else leading.join(sides[["min_up", "min_down"]])
         figures["sets"] = Picture(
             lambda: drawing.sets_figure(
-                family, drawn, ranking, keep_order=True, effects=certified.effects
+                family, plotted_sets, ranking, keep_order=True, effects=certified.effects
             )
         )
     return replace(
@@ -187,7 +221,8 @@ def _with_sets(results: Results, sets: PositionalSets, matcher: Matcher) -> Resu
     )
 
 
-def _rows_sharing_a_gene(family: ReferenceFamily, matcher: Matcher) -> int:
+def _count_repeated_genes(family: ReferenceFamily, matcher: Matcher) -> int:
+    """Return how many times a row maps to a gene that an earlier row maps to."""
     if not matcher.translates:
         return 0
     return int(
@@ -195,42 +230,48 @@ def _rows_sharing_a_gene(family: ReferenceFamily, matcher: Matcher) -> int:
     )
 
 
-def _main_bounds(family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array) -> pd.DataFrame:
+def _main_bounds_table(
+    family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array
+) -> pd.DataFrame:
     """Return the bounds of all hypotheses, of the selection and of the longest top lists by FDP."""
     hypotheses = hypotheses_from(family)
     sets = {"all": np.flatnonzero(hypotheses.tested), "selection": np.flatnonzero(chosen)}
     if (effects := hypotheses.effects) is not None:
         sets["selection, up"] = np.flatnonzero(chosen & (effects > 0))
         sets["selection, down"] = np.flatnonzero(chosen & (effects < 0))
-    for fdp in _LIST_FDPS:
+    for fdp in _TOP_LIST_FDPS:
         size = np.max(envelope["size"][envelope["max_fdp"] <= fdp].to_numpy(), initial=0)
         sets[f"longest top list with FDP up to {fdp:.0%}"] = hypotheses.ranking[:size]
     return family.bounds(PositionalSets(sets)).drop(columns="unmatched").reset_index()
 
 
-def _set_findings(
+def _describe_leading_sets(
     table: pd.DataFrame, leading: pd.DataFrame, sides: pd.DataFrame | None, unit: str | None
 ) -> list[str]:
-    if (found := int((table["min_true"] > 0).sum())) == 0:
+    """Return the sentences on how many sets hold a discovery, and on the first `leading` ones.
+
+    `sides` has each set's certified signs and size, if effects are bounded.
+    """
+    if (n_with_discovery := int((table["min_true"] > 0).sum())) == 0:
         return [f"No discovery could be certified in any of the {len(table):,} sets."]
-    line = f"{found:,} of {len(table):,} sets hold a discovery"
+    line = f"{n_with_discovery:,} of {len(table):,} sets hold a discovery"
     if leading.empty:
         return [f"{line}, but none qualifies to be singled out, which takes {QUALIFYING}."]
     lines = [f"{line}. These lead:"]
-    for row in leading.head(NAMED).itertuples():
+    for row in leading.head(MAX_NAMED_IN_FINDINGS).itertuples():
         name = f"{row.Index} {row.description}".strip()
-        signs = "." if sides is None else sides_in_words(sides.loc[row.Index], unit)
+        signs = "." if sides is None else describe_set_signs_and_size(sides.loc[row.Index], unit)
         line = f"  {name}: at least {row.min_true:,} of {row.size:,}{signs}"
         if not np.isnan(row.random_tdp):
             line += (
-                f" Its bound is {_percent(row.min_tdp)}, where random sets of its size get "
-                f"{_percent(row.random_tdp, round_up=True)}."
+                f" Its bound is {_format_percent(row.min_tdp)}, where random sets of its size get "
+                f"{_format_percent(row.random_tdp, round_up=True)}."
             )
         lines.append(line)
     return lines
 
 
-def _percent(share: float, round_up: bool = False) -> str:
+def _format_percent(share: float, round_up: bool = False) -> str:
     """Return a share in whole percent, or in tenths of one if it is under 10%.
 
     A bound is rounded down and the share that it is compared with up, so that neither flatters.
@@ -238,5 +279,6 @@ def _percent(share: float, round_up: bool = False) -> str:
     if share < 0.001:
         return "under 0.1%"
     steps = 100 if share >= 0.1 else 1000
+    # The margin keeps floating-point error from moving an exact share by a whole step.
     count = np.ceil(steps * share - 1e-9) if round_up else np.floor(steps * share + 1e-9)
     return f"{100 * count / steps:g}%"

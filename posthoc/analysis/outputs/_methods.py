@@ -6,7 +6,7 @@ from numbers import Real
 from pathlib import Path
 
 from posthoc._remedies import flag_of, with_flags
-from posthoc.analysis._brain import DEFAULT_THRESHOLD
+from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import CALIBRATIONS
 from posthoc.analysis._plan import Plan
@@ -15,26 +15,29 @@ from posthoc.families import EffectBounds, ReferenceFamily, Route, guarantee_of
 from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from, is_of_brain
 from posthoc.io import InMemorySource
 
+# The methods give the size of each level only for a factor with at most this many.
 _MAX_COUNTED_LEVELS = 8
-_ON_SKEW = "The test of a mean assumes symmetric noise."
+_SYMMETRY_ASSUMPTION = "The test of a mean assumes symmetric noise."
 
 
-def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan) -> str:
+def compose_methods_paragraph(
+    family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
+) -> str:
     """Return the methods paragraph, from the preparation of the data to the guarantee."""
     from posthoc.report import methods_paragraph
     from posthoc.report._internal import effects_paragraph
 
-    request, design, sentences = plan.request, plan.design, list(plan.done)
+    request, design, sentences = plan.request, plan.design, list(plan.preprocessing)
     if design is not None:
-        sentences.insert(0, _of_samples(design, is_of_brain(hypotheses_from(family))))
+        sentences.insert(0, _describe_samples(design, is_of_brain(hypotheses_from(family))))
     if request.names.by_gene and design is None:
         sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
     hypotheses = hypotheses_from(family)
     parts = hypotheses.parts or {}
     if design is not None and design.statistic != "one-sample":
         blocks = next(iter(design.subsets.values())).blocks
-        grouped = "" if blocks is None else f", allowing for {blocks.name}"
-        sentences.append(f"The model was {design.question.formula.text}{grouped}.")
+        block_clause = "" if blocks is None else f", allowing for {blocks.name}"
+        sentences.append(f"The model was {design.question.formula.text}{block_clause}.")
     for name, _, fit in () if design is None else design.contrasts:
         if fit.samples is not None:
             steps = "tested" if is_of_brain(hypotheses) else "filtered, normalised and tested"
@@ -43,37 +46,37 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
                 f"{fit.samples.sum():,} samples that it compares."
             )
     if design is not None and design.is_weighted:
-        why = (
+        subject = (
             "A check of the residuals showed unequal noise, so samples"
-            if design.is_checked
+            if design.is_noise_checked
             else "Samples"
         )
         sentences.append(
-            f"{why} were weighted by the inverse of their variance over all hypotheses, estimated "
-            "without the tested variable."
+            f"{subject} were weighted by the inverse of their variance over all hypotheses, "
+            "estimated without the tested variable."
         )
     if design is not None and design.has_gaps:
-        sentences += _of_gaps(design)
+        sentences += _describe_missing_values(design)
     if parts:
-        named = (
-            f"{name} ({own.contrast})" if own.contrast else name for name, own in parts.items()
+        labels = (
+            f"{name} ({part.contrast})" if part.contrast else name for name, part in parts.items()
         )
         per = f", for each level of {design.question.per}" if design and design.question.per else ""
         count = "one contrast" if len(parts) == 1 else f"{len(parts)} contrasts"
-        sentences.append(f"One guarantee covers {count}{per}: {'; '.join(named)}.")
-    if plan.test is not None:
-        if plan.test not in family.method:
-            sentences.append(f"P-values came from the {plan.test}.")
-        if (contrast := hypotheses.contrast) and contrast not in plan.test:
+        sentences.append(f"One guarantee covers {count}{per}: {'; '.join(labels)}.")
+    if plan.test_name is not None:
+        if plan.test_name not in family.method:
+            sentences.append(f"P-values came from the {plan.test_name}.")
+        if (contrast := hypotheses.contrast) and contrast not in plan.test_name:
             sentences.append(f"The effect was {'the mean' if contrast == 'mean' else contrast}.")
     sentences.append(methods_paragraph(family))
     if design is not None and design.question.tests_a_mean:
-        sentences.append(_ON_SKEW)
+        sentences.append(_SYMMETRY_ASSUMPTION)
     if effects is not None and guarantee_of(family).claim is None:
         sentences.append(effects_paragraph(family, effects))
     if is_of_brain(hypotheses):
-        sentences += _of_brain(list(parts.values()) or [hypotheses], plan)
-        if plan.test is not None and family.n_permutations:
+        sentences += _describe_maps_and_clusters(list(parts.values()) or [hypotheses], plan)
+        if plan.test_name is not None and family.n_permutations:
             sentences.append(
                 "Any corrected p-values of clusters and peaks came from separate permutation tests "
                 "of the largest extent and the highest peak, within each map and threshold."
@@ -86,25 +89,25 @@ def methods_of(family: ReferenceFamily, effects: EffectBounds | None, plan: Plan
     return " ".join(sentences)
 
 
-def _of_samples(design: Design, are_maps: bool) -> str:
+def _describe_samples(design: Design, are_maps: bool) -> str:
     """Return the sentence on how many samples there were, and of which groups and subjects."""
     subsets = list(design.subsets.values())
     n = sum(subset.coded.n for subset in subsets)
-    words = f"The analysis used {n:,} {'maps' if are_maps else 'samples'}"
+    sentence = f"The analysis used {n:,} {'maps' if are_maps else 'samples'}"
     if len(subsets) > 1:
-        return f"{words}, in {len(subsets)} levels of {design.question.per}."
+        return f"{sentence}, in {len(subsets)} levels of {design.question.per}."
     sheet, blocks = subsets[0].coded.sheet, subsets[0].blocks
     if blocks is not None:
-        words += f" from {blocks.nunique():,} levels of {blocks.name}"
+        sentence += f" from {blocks.nunique():,} levels of {blocks.name}"
     counts = [
         f"{name}: " + ", ".join(f"{(sheet[name] == level).sum():,} {level}" for level in levels)
         for name, levels in subsets[0].coded.levels.items()
         if len(levels) <= _MAX_COUNTED_LEVELS
     ]
-    return f"{words} ({'; '.join(counts)})." if counts else f"{words}."
+    return f"{sentence} ({'; '.join(counts)})." if counts else f"{sentence}."
 
 
-def _of_gaps(design: Design) -> list[str]:
+def _describe_missing_values(design: Design) -> list[str]:
     """Return the sentences on how hypotheses with missing values were tested."""
     sentences = []
     if any(fit.units is None for fit in design.fits):
@@ -123,27 +126,27 @@ def _of_gaps(design: Design) -> list[str]:
     ]
 
 
-def _of_brain(maps: list[Hypotheses], plan: Plan) -> list[str]:
-    """Return the sentences on the maps of all contrasts, and on how their rows were formed."""
-    geometries = [own.geometry for own in maps if own.geometry is not None]
+def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]:
+    """Return the sentences on the contrasts' maps, and on how clusters or areas were formed."""
+    geometries = [part.geometry for part in maps if part.geometry is not None]
     geometry, brain = geometries[0], plan.request.brain
-    height = " or ".join(dict.fromkeys(own.height_words for own in geometries))
-    joined = geometry.neighbour_words(brain.connectivity)
-    sources = "; or ".join(dict.fromkeys(own.source for own in geometries if own.source))
+    height = " or ".join(dict.fromkeys(each.height_words for each in geometries))
+    neighbours = geometry.neighbour_words(brain.connectivity)
+    sources = "; or ".join(dict.fromkeys(each.source for each in geometries if each.source))
     if brain.threshold or (brain.min_tdp is None and brain.atlas is None):
-        levels = ", ".join(brain.threshold or [DEFAULT_THRESHOLD])
-        rows = f"Clusters were formed at {height} > {levels}, by {joined}"
+        thresholds = ", ".join(brain.threshold or [DEFAULT_CLUSTER_THRESHOLD])
+        formation = f"Clusters were formed at {height} > {thresholds}, by {neighbours}"
     elif brain.min_tdp is not None:
-        rows = (
+        formation = (
             f"Clusters were the largest, over all thresholds on {height}, with a true discovery "
-            f"proportion of at least {brain.min_tdp:g}, by {joined}"
+            f"proportion of at least {brain.min_tdp:g}, by {neighbours}"
         )
     else:
-        rows = "Bounds are given for the areas of an atlas"
+        formation = "Bounds are given for the areas of an atlas"
     return [
         f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative}).",
         *([f"{'The' if len(maps) == 1 else 'Each'} map held {sources}."] if sources else []),
-        f"{rows}.",
+        f"{formation}.",
         *([f"Those smaller than {brain.min_size:,} were left out."] if brain.min_size else []),
     ]
 
@@ -157,11 +160,12 @@ def methods_text(
     warnings: list[str],
     references: list[str],
 ) -> str:
+    """Return the whole text of methods.txt, in sections. Empty sections are left out."""
     caveats = [f"- {with_flags(text)}." for text in dict.fromkeys(warnings)]
     sections: dict[str, Sequence[str]] = {
         "Methods": [methods],
         "Findings": findings,
-        "Caveats": [*caveats, _checked(plan, route.origin, bool(caveats))],
+        "Caveats": [*caveats, _describe_checks_made(plan, route.origin, bool(caveats))],
         "Advice": [route.advice] if route.advice else [],
         "Plan": [with_flags(line) for line in plan.lines],
         "Sizes of the groups": plan.details,
@@ -175,10 +179,10 @@ def methods_text(
     )
 
 
-def _checked(plan: Plan, origin: Origin, has_caveats: bool) -> str:
+def _describe_checks_made(plan: Plan, origin: Origin, has_caveats: bool) -> str:
     """Return a statement of what the checks covered, so that their silence is not overrated."""
     end = "nothing else was found" if has_caveats else "nothing was found"
-    if plan.is_ready:
+    if plan.is_finished_family:
         return "The family came with its caveats, if it has any. Nothing was checked again."
     if origin.test == "stored":
         return (
@@ -186,7 +190,7 @@ def _checked(plan: Plan, origin: Origin, has_caveats: bool) -> str:
             f"and a remaining effect, and {end}. Whether the permutations suit the design cannot "
             "be seen from here."
         )
-    if plan.design is None and plan.test is not None:
+    if plan.design is None and plan.test_name is not None:
         return (
             "The test came with its own checks of the samples. The other columns of their sheet "
             "were not checked as causes of the differences."
@@ -204,21 +208,23 @@ def _checked(plan: Plan, origin: Origin, has_caveats: bool) -> str:
     )
 
 
-def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) -> str:
+def command_to_repeat_run(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) -> str:
     """Return the shell command, or the Python call, that repeats this run.
 
     Every choice is spelled out, so that it does not depend on a release's defaults.
     """
-    choices = plan.request.given | _defaults(plan, family)
-    objects = [name for name, value in choices.items() if not _is_plain(value)]
-    if not data.paths or data.sheet is not None or objects:
+    choices = plan.request.changed_options | _defaults_to_spell_out(plan, family)
+    object_keywords = [name for name, value in choices.items() if not _can_be_flag_value(value)]
+    # Objects in memory cannot be written as flags, so their run is given as a Python call.
+    if not data.paths or data.sheet is not None or object_keywords:
         keywords = [] if data.sheet is None else ["samples=sheet"]
-        keywords += [
-            f"{name}={_variable(name, value) if name in objects else repr(_plain(value))}"
-            for name, value in choices.items()
-        ]
-        given = repr(_plain(data.paths)) if data.paths else "data"
-        return f"posthoc.analyze({', '.join([given, repr(str(folder)), *keywords])})"
+        for name, value in choices.items():
+            if name in object_keywords:
+                keywords.append(f"{name}={_placeholder_for_object(name, value)}")
+            else:
+                keywords.append(f"{name}={_paths_as_text(value)!r}")
+        data_text = repr(_paths_as_text(data.paths)) if data.paths else "data"
+        return f"posthoc.analyze({', '.join([data_text, repr(str(folder)), *keywords])})"
     words = ["posthoc", "analyze", *map(str, data.paths)]
     for name, value in choices.items():
         if name == "step_down":
@@ -231,26 +237,27 @@ def command_line(data: Data, folder: Path, plan: Plan, family: ReferenceFamily) 
     return shlex.join([*words, "-o", str(folder)])
 
 
-def _variable(keyword: str, value: object) -> str:
+def _placeholder_for_object(keyword: str, value: object) -> str:
     """Return the name that stands for an object in a call: the keyword that it was given by."""
     return value.name if isinstance(value, InMemorySource) else keyword
 
 
-def _is_plain(value: object) -> bool:
+def _can_be_flag_value(value: object) -> bool:
     """Return whether the value can be written as a flag, which an image or a DataFrame cannot."""
     items = value if isinstance(value, list) else [value]
     return all(isinstance(item, str | Real | Path) for item in items)
 
 
-def _plain(value: object) -> object:
+def _paths_as_text(value: object) -> object:
+    """Return the value with any path, alone or in a list, turned into text."""
     if isinstance(value, list):
-        return list(map(_plain, value))
+        return list(map(_paths_as_text, value))
     return str(value) if isinstance(value, Path) else value
 
 
-def _defaults(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
+def _defaults_to_spell_out(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
     """Return the choices that shape the result even when they were left at their defaults."""
-    found: dict[str, object] = {"alpha": family.alpha}
+    choices: dict[str, object] = {"alpha": family.alpha}
     if plan.request.method.method in CALIBRATIONS:
-        found["seed"] = plan.request.calibration.seed
-    return found if plan.design is None else found | plan.design.choices
+        choices["seed"] = plan.request.calibration.seed
+    return choices if plan.design is None else choices | plan.design.options_to_repeat_test

@@ -1,4 +1,4 @@
-"""What a methods text cites. It follows from what was done, and never from anyone's words."""
+"""The papers that a methods text cites. They follow from what was done, not from its wording."""
 
 from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
@@ -32,22 +32,27 @@ _REFERENCES = {
 }
 
 
-def references(plan: Plan, family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
+def references_to_cite(
+    plan: Plan, family: ReferenceFamily, effects: EffectBounds | None
+) -> list[str]:
+    """Return the sorted citations of the methods that this analysis used."""
     request, hypotheses = plan.request, hypotheses_from(family)
-    way, has_sets = guarantee_of(family).way, request.sets.sets is not None
+    construction, has_sets = guarantee_of(family).way, request.sets.sets is not None
     # A saved family names no method in the request, and is taken for a closed test if it may be.
-    is_closed = (request.method.method or "closed").startswith("closed") and way == "closed"
-    used = {
+    is_closed = (request.method.method or "closed").startswith(
+        "closed"
+    ) and construction == "closed"
+    is_used_by_topic = {
         "post hoc": True,
         "thresholds": effects is not None or not is_closed,
         "closed testing": is_closed or has_sets,
         "regions": request.method.zeta is not None,
         "sets": has_sets,
         "brain": is_of_brain(hypotheses),
-        "TMM": request.design.normalises,
+        "TMM": request.design.normalises_counts,
         "moderation": hypotheses.origin.test in ("moderated", "cautious", "capped")
         or bool(plan.design and plan.design.prior),
     }
-    if plan.design is not None and plan.design.scheme is not None:
-        used[plan.design.scheme] = family.n_permutations is not None
-    return sorted(_REFERENCES[topic] for topic, is_used in used.items() if is_used)
+    if plan.design is not None and plan.design.permutation_scheme is not None:
+        is_used_by_topic[plan.design.permutation_scheme] = family.n_permutations is not None
+    return sorted(_REFERENCES[topic] for topic, is_used in is_used_by_topic.items() if is_used)

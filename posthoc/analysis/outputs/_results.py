@@ -10,11 +10,11 @@ import pandas as pd
 
 from posthoc.analysis._options import Request
 from posthoc.analysis.outputs._findings import (
-    fixed_regions_lines,
-    headline,
-    least_of,
-    sign_lines,
-    size_line,
+    describe_effects_beyond_size,
+    describe_fixed_regions_assumption,
+    describe_signs,
+    headline_sentences,
+    total_min_true,
 )
 from posthoc.families import (
     EffectBounds,
@@ -34,31 +34,36 @@ Writer: TypeAlias = Callable[[Path], None]
 
 Item = TypeVar("Item")
 
-NAMED = 3  # sets or clusters in the findings
+# The findings name this many of the leading sets, clusters or overlaps.
+MAX_NAMED_IN_FINDINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
     """The findings, tables, figures and report contents of an analysis or of one contrast."""
 
-    certified: "Certified"
+    certified: "CertifiedBounds"
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
     figures: dict[str, Picture]
-    page: "Contents"
-    others: dict[str, Writer] = field(default_factory=dict)
+    page: "Contents"  # of the HTML report
+    other_writers: dict[str, Writer] = field(
+        default_factory=dict
+    )  # such as of images, by file name
     parts: dict[str, "Results"] = field(default_factory=dict)  # of each contrast, by its folder
 
     @property
     def all_tables(self) -> dict[str, pd.DataFrame]:
         """Return all tables, the contrasts' included, keyed by file path without the extension."""
-        return self.tables | _in_folders({n: part.tables for n, part in self.parts.items()})
+        return self.tables | _flatten_by_path({n: part.tables for n, part in self.parts.items()})
 
     @property
     def main_figure(self) -> Picture:
         """Return the main figure, which with several contrasts is that of the first."""
-        own = [self.figures[n] for n in ("clusters", "volcano", "envelope") if n in self.figures]
-        return own[0] if own else next(iter(self.parts.values())).main_figure
+        figures = [
+            self.figures[n] for n in ("clusters", "volcano", "envelope") if n in self.figures
+        ]
+        return figures[0] if figures else next(iter(self.parts.values())).main_figure
 
     def with_samples(
         self, subsets: Mapping[str, pd.DataFrame], suspects: Sequence[str]
@@ -71,8 +76,10 @@ class Results:
 
         if not subsets:
             return self
-        plain = {name: pd.DataFrame(dict(own.items())) for name, own in subsets.items()}
-        table = pd.concat(plain, names=["subset", None]).reset_index(0)
+        without_attrs = {
+            name: pd.DataFrame(dict(overview.items())) for name, overview in subsets.items()
+        }
+        table = pd.concat(without_attrs, names=["subset", None]).reset_index(0)
         table = (table.drop(columns="subset") if "" in subsets else table).reset_index(drop=True)
         picture = Picture(lambda: drawing.samples_figure(subsets))
         return replace(
@@ -82,13 +89,17 @@ class Results:
             page=replace(self.page, samples=Samples(subsets, suspects)),
         )
 
-    def saved(self) -> dict[str, Writer]:
+    def family_writers(self) -> dict[str, Writer]:
         """Return the functions that save the families, keyed by file path."""
-        own = {"family": self.certified.family, "effects": self.certified.effects}
+        bounds_by_name = {"family": self.certified.family, "effects": self.certified.effects}
         files: dict[str, Writer] = {
-            f"{name}.posthoc": partial(save, bounds) for name, bounds in own.items() if bounds
+            f"{name}.posthoc": partial(save, bounds)
+            for name, bounds in bounds_by_name.items()
+            if bounds
         }
-        return files | _in_folders({name: part.saved() for name, part in self.parts.items()})
+        return files | _flatten_by_path(
+            {name: part.family_writers() for name, part in self.parts.items()}
+        )
 
     def writers(self, title: str, methods: str) -> list[dict[str, Writer]]:
         """Return the writers of all files but the saved families, in batches that share no work.
@@ -98,25 +109,33 @@ class Results:
         from posthoc.report._internal import write_page
 
         page = replace(self.page, title=title, findings=self.findings, methods=methods)
-        first: dict[str, Writer] = {"report.html": partial(write_page, self.certified.family, page)}
-        figures = self.figures | _in_folders({n: part.figures for n, part in self.parts.items()})
+        report_batch: dict[str, Writer] = {
+            "report.html": partial(write_page, self.certified.family, page)
+        }
+        figures = self.figures | _flatten_by_path(
+            {n: part.figures for n, part in self.parts.items()}
+        )
         batches = []
         for name, picture in figures.items():
-            own: dict[str, Writer] = {
+            picture_writers: dict[str, Writer] = {
                 f"{name}.{f}": partial(_write_picture, picture, f) for f in picture.formats
             }
+            # The report shows this picture too, so one process draws it for both.
             if picture in page.pictures:
-                first |= own
+                report_batch |= picture_writers
             else:
-                batches.append(own)
+                batches.append(picture_writers)
         tables = {
             f"{name}.tsv": partial(_write_table, table) for name, table in self.all_tables.items()
         }
-        others = self.others | _in_folders({n: part.others for n, part in self.parts.items()})
-        return [first, *batches, others | tables]
+        others = self.other_writers | _flatten_by_path(
+            {n: part.other_writers for n, part in self.parts.items()}
+        )
+        return [report_batch, *batches, others | tables]
 
 
 def _write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, with any text that a spreadsheet would run as a formula made safe."""
     write_table(for_spreadsheets(table), path)
 
 
@@ -125,50 +144,54 @@ def _write_picture(picture: Picture, format: str, path: Path) -> None:
         file.write(picture.files[format])
 
 
-def _in_folders(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:
-    return {f"{folder}/{n}": item for folder, own in folders.items() for n, item in own.items()}
+def _flatten_by_path(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:
+    """Return the items of all folders in one mapping, keyed by "folder/name"."""
+    return {f"{folder}/{n}": item for folder, items in folders.items() for n, item in items.items()}
 
 
 @dataclass(frozen=True, eq=False)
-class Certified:
-    """A family, and where the input allows it the bounds on its effects."""
+class CertifiedBounds:
+    """A family and any bounds on its effects, with what else its outputs need."""
 
     family: ReferenceFamily
     effects: EffectBounds | None
     request: Request
-    untested: str | None = None  # a sentence on what was left out, if that is much
-    facts: pd.DataFrame | None = None  # of each hypothesis, for results.tsv
-    places: pd.DataFrame | None = None  # the chromosome and the position of each hypothesis
+    untested_message: str | None = None  # a sentence on what was left out, if that is much
+    row_summaries: pd.DataFrame | None = None  # such as each hypothesis's mean, for results.tsv
+    positions: pd.DataFrame | None = None  # the chromosome and the position of each hypothesis
 
     @cached_property
-    def beyond(self) -> ReferenceFamily | None:
+    def effect_size_family(self) -> ReferenceFamily | None:
         """Return the family for the requested effect size, or None if there is none."""
-        asked = self.request.effects
-        if self.effects is None or asked.beyond is None:
+        options = self.request.effects
+        if self.effects is None or options.beyond is None:
             return None
-        return self.effects.beyond(asked.beyond, asked.side or "both")
+        return self.effects.beyond(options.beyond, options.side or "both")
 
     @property
-    def unit(self) -> str | None:
+    def effect_unit(self) -> str | None:
+        """The unit of the effects, such as log2 fold change, if it is known."""
         return hypotheses_from(self.family).wording.unit
 
-    def opening(self) -> list[str]:
-        """Return the findings on all hypotheses: discoveries, directions, and the
-        requested size.
-        """
-        lines = headline(self.family, self.untested)
+    def opening_findings(self) -> list[str]:
+        """Return the findings on all hypotheses: discoveries, directions and requested size."""
+        lines = headline_sentences(self.family, self.untested_message)
         if guarantee_of(self.family).claim is None:
-            lines += sign_lines(self.family, self.effects)
-        return lines + self.size_lines() + fixed_regions_lines(self.family)
+            lines += describe_signs(self.family, self.effects)
+        return lines + self.effect_size_findings() + describe_fixed_regions_assumption(self.family)
 
-    def size_lines(self) -> list[str]:
+    def effect_size_findings(self) -> list[str]:
         """Return the sentence on the size that was asked for, if any."""
-        asked, least = self.request.effects, least_of(self.family)
-        if self.beyond is None or least == 0:
+        options, min_true = self.request.effects, total_min_true(self.family)
+        if self.effect_size_family is None or min_true == 0:
             return []
-        return [size_line(self.beyond, asked.beyond or 0, asked.side or "both", least)]
+        return [
+            describe_effects_beyond_size(
+                self.effect_size_family, options.beyond or 0, options.side or "both", min_true
+            )
+        ]
 
-    def size_results(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
+    def effect_size_outputs(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
         """Return the table and the figure of counts against effect size, if sizes are known."""
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}

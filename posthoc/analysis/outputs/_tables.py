@@ -34,7 +34,7 @@ def table_of_sets(
     details: bool,
     matcher: Matcher,
 ) -> pd.DataFrame:
-    """Return the sets' `bounds`, or with `details` their `set_table` with carriers as text."""
+    """Return the sets' `bounds`, or with `details` their fuller `set_table`."""
     if details:
         table = detailed_sets(family, sets, options).drop(columns="random_tdp")  # as released
         return with_named_carriers(table, family, matcher)
@@ -51,7 +51,10 @@ def _size_limits_and_ranking(options: SetOptions) -> tuple[int, int | None, str 
 def detailed_sets(
     family: ReferenceFamily, sets: PositionalSets, options: SetOptions
 ) -> pd.DataFrame:
-    """The `set_table`, with its carriers as positions."""
+    """Return the `set_table`, with each set's carriers as positions.
+
+    The carriers are the fewest best members that hold the set's `min_true` among them.
+    """
     return table_by_position(family, sets, *_size_limits_and_ranking(options)).drop(
         columns="unmatched"
     )
@@ -60,18 +63,24 @@ def detailed_sets(
 def with_named_carriers(
     table: pd.DataFrame, family: ReferenceFamily, matcher: Matcher
 ) -> pd.DataFrame:
-    """Return the table with the positions in its `carriers` column replaced by names."""
+    """Return the table with the positions in its `carriers` column replaced by names.
+
+    The carriers are the fewest best members that hold a set's `min_true` among them.
+    """
     names, symbols = with_symbols(hypotheses_from(family), matcher)
 
     @cache
-    def named(at: int) -> str:
+    def label_at(at: int) -> str:
+        """Return the name of the hypothesis at this position, after its symbol if it has one."""
         return f"{symbols[at]} ({names[at]})" if symbols is not None and symbols[at] else names[at]
 
-    return table.assign(carriers=["; ".join(map(named, own.tolist())) for own in table["carriers"]])
+    return table.assign(
+        carriers=["; ".join(map(label_at, carriers.tolist())) for carriers in table["carriers"]]
+    )
 
 
 def table_of_members(hypotheses: Hypotheses, chosen: Array, matcher: Matcher) -> pd.DataFrame:
-    """The selected hypotheses, best first."""
+    """Return a table of the selected hypotheses, by increasing p-value."""
     order = hypotheses.ranking[chosen[hypotheses.ranking]]
     names, symbols = with_symbols(hypotheses, matcher)
     columns = {"id": names, "symbol": symbols, "pvalue": hypotheses.p, "effect": hypotheses.effects}
@@ -79,8 +88,9 @@ def table_of_members(hypotheses: Hypotheses, chosen: Array, matcher: Matcher) ->
 
 
 def point_names(family: ReferenceFamily, matcher: Matcher) -> Array | None:
-    """Return each hypothesis's label in a figure, its symbol or else its name; None if no
-    symbols.
+    """Return each hypothesis's label in a figure: its symbol, or else its name.
+
+    Return None if there are no symbols at all.
     """
     hypotheses = hypotheses_from(family)
     names, symbols = with_symbols(hypotheses, matcher)
@@ -91,7 +101,7 @@ def results_table(
     family: ReferenceFamily,
     effects: EffectBounds | None,
     selected: Array,
-    facts: pd.DataFrame | None,
+    row_summaries: pd.DataFrame | None,
     names: Matcher | pd.DataFrame,
 ) -> pd.DataFrame:
     """Return a row for each hypothesis, by increasing p-value and with the untested last.
@@ -108,24 +118,24 @@ def results_table(
         effect=unknown if hypotheses.effects is None else hypotheses.effects,
         se=np.where(np.isinf(errors), np.nan, errors),
         pvalue=hypotheses.p,
-        mean=unknown if facts is None else facts["mean"].to_numpy(),
-        certified_alone=_certified_alone(family),
+        mean=unknown if row_summaries is None else row_summaries["mean"].to_numpy(),
+        certified_alone=_is_certified_alone(family),
         in_selection=selected,
     )
-    if facts is not None and "only_in" in facts:
-        table["only_in"] = facts["only_in"].to_numpy()
+    if row_summaries is not None and "only_in" in row_summaries:
+        table["only_in"] = row_summaries["only_in"].to_numpy()
     order = np.concatenate([hypotheses.ranking, np.flatnonzero(~hypotheses.tested)])
     return table.iloc[order].reset_index(drop=True)
 
 
-def _certified_alone(family: ReferenceFamily) -> Array:
+def _is_certified_alone(family: ReferenceFamily) -> Array:
     """Return a mask of the hypotheses that are certified as discoveries in a set of their own."""
     hypotheses = hypotheses_from(family)
     if (caps := caps_of(family)) is not None:
         return (caps == 0) & hypotheses.tested
-    found = np.zeros(hypotheses.n, bool)
+    is_certified = np.zeros(hypotheses.n, bool)
     regions, zetas = constraints_of(family)
     # One hypothesis alone is certified only by a region that may hold no null at all.
     for k in np.flatnonzero(zetas == 0).tolist():
-        found[regions[k]] = True
-    return found & hypotheses.tested
+        is_certified[regions[k]] = True
+    return is_certified & hypotheses.tested

@@ -18,11 +18,11 @@ from posthoc.io import Matcher, atomic_write, for_spreadsheets, tab_separated, t
 from posthoc.plot import _internal as drawing
 from posthoc.plot._internal import Picture
 
-_MAX_WRITTEN = 10_000_000  # values; more would take longer to write than to analyse
-_MAX_DRAWN = 40  # rows, whose names can still be read
+_MAX_WRITTEN_VALUES = 10_000_000  # more would take longer to write than to analyse
+_MAX_HEATMAP_ROWS = 40  # so that their names can still be read
 
 
-def value_results(
+def tested_value_outputs(
     values: TestedValues, family: ReferenceFamily, chosen: Array, matcher: Matcher
 ) -> tuple[dict[str, Writer], dict[str, Picture]]:
     """Return the writer of the tested values and the heatmap of the leading selected rows.
@@ -31,39 +31,42 @@ def value_results(
     """
     X, hypotheses = values.matrix, hypotheses_from(family)
     ids, writers = text_labels(hypotheses), dict[str, Writer]()
-    if X.shape[0] * X.shape[1] <= _MAX_WRITTEN:
+    if X.shape[0] * X.shape[1] <= _MAX_WRITTEN_VALUES:
         tested = np.flatnonzero(hypotheses.tested)
-        writers["values.tsv.gz"] = partial(_write, ids[tested], values.samples, X.read(tested))
+        writers["values.tsv.gz"] = partial(
+            _write_values_table, ids[tested], values.samples, X.read(tested)
+        )
     else:
-        note(f"values.tsv.gz is left out, since there are over {_MAX_WRITTEN:,} values")
-    leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MAX_DRAWN])
+        note(f"values.tsv.gz is left out, since there are over {_MAX_WRITTEN_VALUES:,} values")
+    leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MAX_HEATMAP_ROWS])
     if len(leading) == 0:
         return writers, {}
     names = point_names(family, matcher)
     rows = pd.DataFrame(X.read(leading), (ids if names is None else names)[leading], values.samples)
-    words = bound_words(family, np.isin(np.arange(hypotheses.n), leading))
-    title = f"The leading selected {hypotheses.noun}\n{capitalised(words)}"
-    small = f"The bound holds with {confidence_of(family)}."
+    bound_text = bound_words(family, np.isin(np.arange(hypotheses.n), leading))
+    title = f"The leading selected {hypotheses.noun}\n{capitalised(bound_text)}"
+    footnote = f"The bound holds with {confidence_of(family)}."
     return writers, {
-        "heatmap": Picture(lambda: drawing.heatmap_figure(rows, values.groups, title, small))
+        "heatmap": Picture(lambda: drawing.heatmap_figure(rows, values.groups, title, footnote))
     }
 
 
-def _write(ids: Array, samples: list[str], values: Array, path: Path) -> None:
+def _write_values_table(ids: Array, samples: list[str], values: Array, path: Path) -> None:
     """Write `values` (hypotheses × samples) as a gzipped table, to nine significant digits.
 
     Formatting row by row is several times quicker than pandas.
     """
-    head = tab_separated(for_spreadsheets(pd.DataFrame(columns=["id", *samples])))
+    header = tab_separated(for_spreadsheets(pd.DataFrame(columns=["id", *samples])))
     names = for_spreadsheets(pd.DataFrame({"id": ids}))["id"]
-    numbers = "\t%.9g" * len(samples) + "\n"
+    row_format = "\t%.9g" * len(samples) + "\n"
     with atomic_write(path) as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
         lines = (
-            _quoted(name) + (numbers % tuple(row.tolist())).replace("nan", "NA")
+            _quote_if_needed(name) + (row_format % tuple(row.tolist())).replace("nan", "NA")
             for name, row in zip(names, values, strict=True)
         )
-        packed.write((head + "".join(lines)).encode())
+        packed.write((header + "".join(lines)).encode())
 
 
-def _quoted(name: str) -> str:
+def _quote_if_needed(name: str) -> str:
+    """Return the name in double quotes if it holds a tab, a line break or a quote."""
     return '"' + name.replace('"', '""') + '"' if set(name) & set('\t\n\r"') else name

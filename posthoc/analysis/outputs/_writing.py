@@ -1,7 +1,8 @@
-"""Writing a folder's files, on several cores where that is safe.
+"""Write a folder's files, on several cores where that is safe.
 
-Drawing is Python, which threads cannot share out. A command that has done its arithmetic has no
-other threads at work, so on Linux it may fork. A library cannot know that of its caller.
+Figures are drawn by Python code, which threads cannot run in parallel. A command that has done its
+arithmetic has no other threads at work, so on Linux it may fork. A library cannot know that of its
+caller.
 """
 
 import multiprocessing
@@ -18,7 +19,8 @@ from typing import Any
 from posthoc._progress import progress_bar
 from posthoc.analysis.outputs._results import Writer
 
-_MAX_HELPERS = 5
+# The most processes that are forked beside this one. The number is a judgement.
+_MAX_WORKERS = 5
 
 
 def write_files(batches: Sequence[Mapping[str, Writer]], folder: Path, processes: int) -> None:
@@ -28,77 +30,88 @@ def write_files(batches: Sequence[Mapping[str, Writer]], folder: Path, processes
     """
     for name in (name for batch in batches for name in batch):
         (folder / name).parent.mkdir(exist_ok=True)
-    helpers = min(processes - 1, len(batches) - 1, _MAX_HELPERS) if sys.platform == "linux" else 0
+    n_workers = min(processes - 1, len(batches) - 1, _MAX_WORKERS) if sys.platform == "linux" else 0
     with (
-        _helped(batches, folder, helpers) as mine,  # before the bar starts its thread
+        _start_workers(
+            batches, folder, n_workers
+        ) as parent_batches,  # before the bar starts its thread
         progress_bar("Writing", len(batches), sys.stderr.isatty()) as advance,
     ):
-        for k in mine:
-            _write(batches[k], folder)
+        for k in parent_batches:
+            _write_batch(batches[k], folder)
             advance(1)
 
 
-def _write(batch: Mapping[str, Writer], folder: Path) -> None:
+def _write_batch(batch: Mapping[str, Writer], folder: Path) -> None:
     for name, write in batch.items():
         write(folder / name)
 
 
 @contextmanager
-def _helped(
-    batches: Sequence[Mapping[str, Writer]], folder: Path, helpers: int
+def _start_workers(
+    batches: Sequence[Mapping[str, Writer]], folder: Path, n_workers: int
 ) -> Iterator[Iterator[int]]:
     """Start the worker processes, and yield the indices of the batches left to this process."""
-    running, context = [], multiprocessing.get_context("fork" if helpers > 0 else None)
+    workers, context = [], multiprocessing.get_context("fork" if n_workers > 0 else None)
     # Without shared memory or room for a process, this one writes it all.
     with suppress(OSError), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        for k in range(helpers):
+        for k in range(n_workers):
             if k == 0:
-                taken, written = context.Value("i", 0), context.RawArray("b", len(batches))
-            helper = context.Process(target=_help, args=(batches, folder, taken, written))
-            helper.start()
-            running.append(helper)
+                # Shared with the workers: the last batch claimed, and which ones succeeded.
+                last_claimed, written = context.Value("i", 0), context.RawArray("b", len(batches))
+            worker = context.Process(
+                target=_run_worker, args=(batches, folder, last_claimed, written)
+            )
+            worker.start()
+            workers.append(worker)
 
-    def mine() -> Iterator[int]:
-        done = [0]
+    def parent_batches() -> Iterator[int]:
+        """Yield the batches that this process claims, and then those that no worker finished."""
+        claimed_here = [0]
         yield 0
-        while (k := _next_batch(taken)) < len(batches):
-            done.append(k)
+        while (k := _claim_next_batch(last_claimed)) < len(batches):
+            claimed_here.append(k)
             yield k
-        for helper in running:
-            wait([helper.sentinel])  # which works where SIGCHLD is ignored, as exit codes do not
-        # What a helper failed at is done again here, where the error or warning reaches the user.
+        for worker in workers:
+            wait([worker.sentinel])  # which works where SIGCHLD is ignored, as exit codes do not
+        # Remove any temporary files, and redo what a worker failed at, so that the error or warning
+        # reaches the user.
         for leftover in folder.rglob(".*"):
             leftover.unlink()
-        yield from (k for k in range(len(batches)) if not written[k] and k not in done)
+        yield from (k for k in range(len(batches)) if not written[k] and k not in claimed_here)
 
     try:
-        yield mine() if running else iter(range(len(batches)))
+        yield parent_batches() if workers else iter(range(len(batches)))
     finally:
-        for helper in running:
-            helper.kill()
-            helper.join()
+        for worker in workers:
+            worker.kill()
+            worker.join()
 
 
-def _next_batch(taken: Any) -> int:
-    with taken.get_lock():
-        taken.value += 1
-        return int(taken.value)
+def _claim_next_batch(last_claimed: Any) -> int:
+    """Advance the shared counter, and return the index of the batch that is now the caller's."""
+    with last_claimed.get_lock():
+        last_claimed.value += 1
+        return int(last_claimed.value)
 
 
-def _help(batches: Sequence[Mapping[str, Writer]], folder: Path, taken: Any, written: Any) -> None:
+def _run_worker(
+    batches: Sequence[Mapping[str, Writer]], folder: Path, last_claimed: Any, written: Any
+) -> None:
     """Write batches in a worker process until none is left.
 
     A batch is marked as `written` only if it gave no error, and no warning but a deprecation.
     """
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_when_parent_dies, daemon=True).start()
     with suppress(BaseException):
-        while (k := _next_batch(taken)) < len(batches):
+        while (k := _claim_next_batch(last_claimed)) < len(batches):
             with warnings.catch_warnings(record=True) as raised:
-                _write(batches[k], folder)
+                _write_batch(batches[k], folder)
             written[k] = all(issubclass(w.category, DeprecationWarning) for w in raised)
 
 
-def _end_with_parent() -> None:
+def _exit_when_parent_dies() -> None:
+    """Wait for the parent process to end, and then end this worker at once."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

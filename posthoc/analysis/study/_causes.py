@@ -1,4 +1,4 @@
-"""What else could explain a study's differences, in words, with the model that would tell."""
+"""Warn of what else could explain a study's differences, and name the model that would tell."""
 
 import re
 from dataclasses import dataclass
@@ -38,18 +38,24 @@ from posthoc.samples import (
 )
 from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
 
-_MAX_NAMED = 3  # columns, for one contrast
-_MIN_SELECTED = 20  # rows; a smaller panel may well change as a whole
-_OF_TIME = re.compile(r"(?i)order|run|inject|day|date|time|week|year|(?<![a-z])age")
-_OF_NUMBERS = re.compile(r"(sample|tube|lib|library|barcode|animal)?(id|no|nr|num|number|index)?")
-_OF_SIZES = re.compile(r"(?i)(size|norm\w*|scal\w*)[\W_]?factor|lib\w*[\W_]?size")
+# The numbers below are judgements. Each trades missed faults against false alarms.
+_MAX_NAMED_COLUMNS = 3  # suspects that are warned of, for one contrast
+_MIN_ROWS_FOR_SELECTION_CHECK = 20  # a smaller panel may well change as a whole
+# From this many rows, a low quantile of the effects stands for their minimum.
+_MIN_ROWS_FOR_QUANTILE = 40
+_SMALL_EFFECT_QUANTILE = 0.05
 _MAX_SERIAL_SPAN = 1.5  # times the number of samples, which allows for a few that failed
-_MIN_SIZE_CORRELATION = 0.98
-_MANY_SELECTED = 40
-_MIN_CELLS = 100
-_BARCODE = re.compile(r"[ACGT]{12}")
-_MIN_TOP_COUNT = 30  # genotypes and scores are whole numbers too
-_LIGHT = 0.1  # of the mean weight
+_MIN_SIZE_CORRELATION = 0.98  # with the library sizes, for a column to be a size factor
+_MIN_SINGLE_CELLS = 100  # fewer samples are never taken for single cells
+_MIN_TOP_COUNT = 30  # the largest value must reach it; genotypes and scores are whole numbers too
+_LOW_WEIGHT = 0.1  # of the mean weight; the warning calls this "a tenth"
+
+_TIME_HEADING = re.compile(r"(?i)order|run|inject|day|date|time|week|year|(?<![a-z])age")
+_SERIAL_NUMBER_HEADING = re.compile(
+    r"(sample|tube|lib|library|barcode|animal)?(id|no|nr|num|number|index)?"
+)
+_SIZE_FACTOR_HEADING = re.compile(r"(?i)(size|norm\w*|scal\w*)[\W_]?factor|lib\w*[\W_]?size")
+_CELL_BARCODE = re.compile(r"[ACGT]{12}")
 
 
 @dataclass(frozen=True)
@@ -57,124 +63,158 @@ class OtherCauses:
     """The caveats and advice on what else could explain a contrast's differences."""
 
     caveats: Caveats = ()
-    advice: tuple[str, ...] = ()  # that only gains power
-    columns: tuple[str, ...] = ()  # of the sheet, the likeliest cause first
-    advised: tuple[str, ...] = ()  # the columns that the advice names
+    advice: tuple[str, ...] = ()  # on models that would only gain power
+    suspect_columns: tuple[str, ...] = ()  # of the sheet, the likeliest cause first
+    advised_columns: tuple[str, ...] = ()  # those that the advice names
 
 
-def other_causes(
-    question: Question, fit: Fit, X: Matrix, test: TestResult, where: str
+def check_other_causes(
+    question: Question, fit: Fit, X: Matrix, test: TestResult, prefix: str
 ) -> OtherCauses:
     """Check for outliers, confounders and technical causes of the differences, and warn of them.
 
-    `where` starts each text, if the study has several contrasts. The check looks at the results,
+    `prefix` starts each text, if the study has several contrasts. The check looks at the results,
     which is allowed because a caveat changes no bound.
     """
     rows = rows_of(fit, X)
-    probe, texts = Probe(rows.filled_probe, fit.model), _of_outliers(rows, fit, test)
+    # The checks use a probe: a subset of the hypotheses, with their residuals in the model.
+    probe, texts = Probe(rows.filled_probe, fit.model), _describe_outliers(rows, fit, test)
     if X.geometry is None:
-        texts += _of_selection(rows, fit, hypotheses_from(test)) + _of_cells(rows)
+        texts += _describe_preselected_rows(
+            rows, fit, hypotheses_from(test)
+        ) + _describe_unmerged_cells(rows)
     if not probe.is_usable:
-        return OtherCauses(tuple(warn_without_stopping(where + text) for text in texts))
+        return OtherCauses(tuple(warn_without_stopping(prefix + text) for text in texts))
     ranking = hypotheses_from(test).ranking
+    # A batch that moves few genes may still explain every discovery, so the hypotheses with the
+    # smallest p-values are probed too.
     leading = Probe.of_leading(rows, fit.model, ranking)
-    found = suspects(probe, leading, _candidates(rows, question))
-    causes = [own for own in found if own.role != "noise"][:_MAX_NAMED]
-    texts += [_of_column(own, question, fit) for own in causes]
+    all_suspects = suspects(probe, leading, _candidate_confounders(rows, question))
+    causes = [suspect for suspect in all_suspects if suspect.role != "noise"][:_MAX_NAMED_COLUMNS]
+    texts += [_describe_suspect_column(suspect, question, fit) for suspect in causes]
     if fit.units is None:
-        texts += _of_depth(probe, leading, X) or _of_shares(X, fit, ranking)
-    texts += _of_normalisation(probe, X)
-    noisy = [own for own in found if own.role == "noise"][:1]
+        texts += _describe_unequal_depth(probe, leading, X) or _describe_unequal_detection(
+            X, fit, ranking
+        )
+    texts += _describe_normalisation_faults(probe, X)
+    # A column that is unrelated to what is tested is no cause, but modelling it removes noise.
+    noisy = [suspect for suspect in all_suspects if suspect.role == "noise"][:1]
     advice = tuple(
-        f"{where}{own.column} explains much of the noise, so a model with it would find more: "
-        f"add {_model_with(own, question, fit)}"
-        for own in noisy
+        f"{prefix}{suspect.column} explains much of the noise, so a model with it would find more: "
+        f"add {_describe_options_to_add(suspect, question, fit)}"
+        for suspect in noisy
     )
     for text in advice:
         note(text)
-    caveats = _of_small_counts(probe, X, where) + tuple(
-        warn_without_stopping(where + text) for text in texts
+    caveats = _warn_of_possible_counts(probe, X, prefix) + tuple(
+        warn_without_stopping(prefix + text) for text in texts
     )
-    return OtherCauses(
-        caveats, advice, *(tuple(own.column for own in each) for each in (causes, noisy))
-    )
+    suspect_columns = tuple(suspect.column for suspect in causes)
+    return OtherCauses(caveats, advice, suspect_columns, tuple(suspect.column for suspect in noisy))
 
 
-def _of_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
-    """Return a warning text on outlying samples or blocks and very low weights, if there
-    are any.
-    """
+def _describe_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
+    """Return a warning text on any outlying samples or blocks, and on very low weights."""
     names = np.arange(1, rows.shape[0] + 1) if rows.samples is None else rows.samples
-    (weights,), far = sample_weights_of(test), far_samples(rows, fit.model)
-    light = far[:0] if weights is None else np.setdiff1d(np.flatnonzero(weights < _LIGHT), far)
-    seen = []
-    for found, one, several in (
-        (far, "lies far from all the others", "lie far from all the others"),
-        (light, "has under a tenth of the usual weight", "have under a tenth of the usual weight"),
+    (weights,), outliers = sample_weights_of(test), far_samples(rows, fit.model)
+    low_weight = (
+        outliers[:0]
+        if weights is None
+        else np.setdiff1d(np.flatnonzero(weights < _LOW_WEIGHT), outliers)
+    )
+    clauses = []
+    for indices, singular, plural in (
+        (outliers, "lies far from all the others", "lie far from all the others"),
+        (
+            low_weight,
+            "has under a tenth of the usual weight",
+            "have under a tenth of the usual weight",
+        ),
     ):
-        if len(found):
-            noun, verb = ("sample", one) if len(found) == 1 else ("samples", several)
-            seen.append(f"the {noun} {examples(names[found])} {verb}")
-    pairs = far_blocks(rows, fit.model)
-    if len(pairs) and not np.isin(fit.model.blocks[far], pairs).any():
-        members = examples(names[fit.model.blocks == pairs[0]])
-        others = f", as do those of {len(pairs) - 1} more" if len(pairs) > 1 else ""
-        seen.append(
+        if len(indices):
+            noun, verb = ("sample", singular) if len(indices) == 1 else ("samples", plural)
+            clauses.append(f"the {noun} {examples(names[indices])} {verb}")
+    outlying_blocks = far_blocks(rows, fit.model)
+    # If an outlying block holds a sample that was named above, the blocks add nothing new.
+    if len(outlying_blocks) and not np.isin(fit.model.blocks[outliers], outlying_blocks).any():
+        members = examples(names[fit.model.blocks == outlying_blocks[0]])
+        others = (
+            f", as do those of {len(outlying_blocks) - 1} more" if len(outlying_blocks) > 1 else ""
+        )
+        clauses.append(
             f"the samples {members} of one {fit.blocks_name or 'block'} differ from each other "
             f"far more than is usual{others}"
         )
-    if not seen:
+    if not clauses:
         return []
     return [
-        f"{', and '.join(seen)}. Check for a failed or mislabelled sample. Leave one out only for "
-        "a reason that you would accept whatever the result: dropping samples to improve a result "
-        "voids the guarantee"
+        f"{', and '.join(clauses)}. Check for a failed or mislabelled sample. Leave one out only "
+        "for a reason that you would accept whatever the result: dropping samples to improve a "
+        "result voids the guarantee"
     ]
 
 
-def _of_selection(X: Matrix, fit: Fit, hypotheses: Hypotheses) -> list[str]:
-    """Return a warning if the matrix seems to hold only the rows that differ most."""
+def _describe_preselected_rows(X: Matrix, fit: Fit, hypotheses: Hypotheses) -> list[str]:
+    """Return a warning text if the matrix seems to hold only the rows that differ most."""
     # Rows are chosen by their plain differences, which a weighted test does not report.
     p, weights = hypotheses.p[hypotheses.tested], fit.model.effect_weights
-    effects = None if weights is None or len(X.probe) < _MIN_SELECTED else X.probe @ weights
-    if len(p) < _MIN_SELECTED or (effects is not None and _is_one_shift(effects)):
+    effects = (
+        None
+        if weights is None or len(X.probe) < _MIN_ROWS_FOR_SELECTION_CHECK
+        else X.probe @ weights
+    )
+    if len(p) < _MIN_ROWS_FOR_SELECTION_CHECK or (
+        effects is not None and _is_common_shift(effects)
+    ):
         return []
-    if effects is not None and (lacks_small_effects(effects) or _are_all_large(effects)):
-        sign = "hardly any effect is near 0"
+    if effects is not None and (lacks_small_effects(effects) or _are_all_effects_large(effects)):
+        evidence = "hardly any effect is near 0"
     # P-values that ignore a batch may all be small, though no row was chosen.
     elif has_only_small_pvalues(p) and not _ignores_blocks(hypotheses):
-        sign = f"the largest p-value is {p.max():.2g}"
+        evidence = f"the largest p-value is {p.max():.2g}"
     else:
         return []
     return [
-        f"the rows may have been chosen by their differences, since {sign}. If so, noise has been "
-        "selected too, and the bounds claim far too much. Give the whole matrix, and choose "
+        f"the rows may have been chosen by their differences, since {evidence}. If so, noise has "
+        "been selected too, and the bounds claim far too much. Give the whole matrix, and choose "
         f"afterwards with {option('min_effect')} or {option('sets')}"
     ]
 
 
 def _ignores_blocks(hypotheses: Hypotheses) -> bool:
+    """Return whether the p-values carry the caveat that their test ignored the blocks."""
     return any(caveat.text == BLOCKS_IGNORED.text for caveat in hypotheses.caveats)
 
 
-def _are_all_large(effects: Array) -> bool:
-    """Return whether the smallest effects are half the median. A few rows may have been added."""
+def _are_all_effects_large(effects: Array) -> bool:
+    """Return whether even the smallest effects are over half the median in magnitude.
+
+    Among many rows the smallest 5% are ignored, since a few may have been added to a selection.
+    """
     sizes = np.abs(effects)
-    smallest = np.quantile(sizes, 0.05 if len(sizes) >= _MANY_SELECTED else 0)
+    smallest = np.quantile(
+        sizes, _SMALL_EFFECT_QUANTILE if len(sizes) >= _MIN_ROWS_FOR_QUANTILE else 0
+    )
     return bool(2 * smallest > np.median(sizes))
 
 
-def _is_one_shift(effects: Array) -> bool:
-    """Return whether effects of one sign lie evenly about their median, where a cut skews them."""
+def _is_common_shift(effects: Array) -> bool:
+    """Return whether the effects look like one shift of all rows, and not like a selected tail.
+
+    They must have one sign, and reach further from their median towards 0 than to their 95th
+    percentile. A cut-off would crowd them at the low end.
+    """
     low, median, high = np.quantile(effects * np.sign(np.median(effects)), [0, 0.5, 0.95])
     return bool(low > 0 and median - low > high - median)
 
 
-def _of_cells(X: Matrix) -> list[str]:
-    """Return a warning if the samples look like single cells, which no column can show."""
-    if X.shape[0] < _MIN_CELLS or 2 * np.count_nonzero(X.probe) > X.probe.size:
+def _describe_unmerged_cells(X: Matrix) -> list[str]:
+    """Return a warning text if the samples look like single cells, which are not independent."""
+    # Single cells are many, and over half their values are 0.
+    if X.shape[0] < _MIN_SINGLE_CELLS or 2 * np.count_nonzero(X.probe) > X.probe.size:
         return []
-    has_barcodes = X.samples is not None and _BARCODE.search(str(X.samples[0]))
+    has_barcodes = X.samples is not None and _CELL_BARCODE.search(str(X.samples[0]))
+    # A dense matrix may be other sparse data, so it needs barcodes as its samples' names too.
     if isinstance(X.data, np.ndarray) and not has_barcodes:
         return []
     return [
@@ -184,18 +224,20 @@ def _of_cells(X: Matrix) -> list[str]:
     ]
 
 
-def _candidates(X: Matrix, question: Question) -> pd.DataFrame:
+def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
     """Return the columns of the sheet that might explain the effect instead of the tested one.
 
-    A covariate that is a number stays, since its levels may differ by more than a line.
+    A numeric covariate of the model is among them, since its levels may differ by more than a
+    straight line allows for.
     """
-    sheet, covariates = X.described_by, question.numbers - question.tested_columns
+    sheet, covariates = X.described_by, question.numeric_columns - question.tested_columns
     factors = [
         n for n in question.formula.columns if n in sheet and sheet[n].dtype.kind not in "fiu"
     ]
     cells = sheet.groupby(factors, observed=True).ngroup().to_numpy() if len(factors) > 1 else None
 
     def is_candidate(name: str) -> bool:
+        """Return whether this column of the sheet is worth checking as a confounder."""
         if name in question.columns or is_name_part(name):
             return name in covariates
         values = sheet[name]
@@ -203,59 +245,60 @@ def _candidates(X: Matrix, question: Question) -> pd.DataFrame:
         are_cells = cells is not None and np.array_equal(
             level_codes(values), pd.factorize(cells)[0]
         )
-        return not (are_cells or _only_numbers_samples(values) or _is_size_factor(values, X))
+        return not (are_cells or _is_serial_number_column(values) or _is_size_factor(values, X))
 
     return sheet[list(filter(is_candidate, sheet))]
 
 
-def _as_numbers(values: pd.Series) -> Array | None:
+def _as_finite_numbers(values: pd.Series) -> Array | None:
+    """Return the column as floats, or None if any of its values is not a finite number."""
     numbers = pd.to_numeric(values.astype(str), errors="coerce").to_numpy(float)
     return numbers if np.isfinite(numbers).all() else None
 
 
-def _only_numbers_samples(values: pd.Series) -> bool:
+def _is_serial_number_column(values: pd.Series) -> bool:
     """Return whether a column gives each sample a serial number, as that of its tube.
 
     Those are dealt out group by group, so a slope on them would take away the effect itself. The
     order of the runs is kept, since instruments drift.
     """
-    numbers, name = _as_numbers(values), str(values.name)
+    numbers, name = _as_finite_numbers(values), str(values.name)
     if numbers is None or (numbers % 1).any() or len(set(numbers)) < len(numbers):
         return False
-    if _OF_TIME.search(name):
+    if _TIME_HEADING.search(name):
         return False
-    is_named = _OF_NUMBERS.fullmatch(key(name)) is not None
-    return is_named or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
+    has_serial_heading = _SERIAL_NUMBER_HEADING.fullmatch(key(name)) is not None
+    return has_serial_heading or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
 
 
 def _is_size_factor(values: pd.Series, X: Matrix) -> bool:
     """Return whether a column restates the library sizes, which have a check of their own."""
-    if (numbers := _as_numbers(values)) is None or X.depths is None or np.ptp(numbers) == 0:
+    if (numbers := _as_finite_numbers(values)) is None or X.depths is None or np.ptp(numbers) == 0:
         return False
-    if _OF_SIZES.search(str(values.name)):
+    if _SIZE_FACTOR_HEADING.search(str(values.name)):
         return True
     return bool(
         np.ptp(X.depths) > 0 and np.corrcoef(numbers, X.depths)[0, 1] > _MIN_SIZE_CORRELATION
     )
 
 
-def _model_with(suspect: Suspect, question: Question, fit: Fit) -> str:
+def _describe_options_to_add(suspect: Suspect, question: Question, fit: Fit) -> str:
     """Return, in words, the options that would add the suspect column to the model."""
     name = suspect.column
-    if suspect.as_factor and (name in question.numbers or question.takes_covariates):
+    if suspect.as_factor and (name in question.numeric_columns or question.takes_covariates):
         return option("factor", name)
     if question.takes_covariates:
         return option("covariate", name)
-    if question.weights is not None:
+    if question.contrast_weights is not None:
         return f"{name} to the design matrix"
     formula = option("formula", question.formula.plus(name, suspect.as_factor))
     instead = "" if question.group is None else f" in place of {option('group')}"
     return f"{formula} with {option('contrast', fit.name)}{instead}"
 
 
-def _of_column(suspect: Suspect, question: Question, fit: Fit) -> str:
+def _describe_suspect_column(suspect: Suspect, question: Question, fit: Fit) -> str:
     """Return the warning text for a column of the sheet that may explain the differences."""
-    name, remedy = suspect.column, _model_with(suspect, question, fit)
+    name, remedy = suspect.column, _describe_options_to_add(suspect, question, fit)
     if suspect.role == "confounded":
         return (
             f"{name} is confounded with what is tested, so any difference may be its own. No "
@@ -276,7 +319,7 @@ def _of_column(suspect: Suspect, question: Question, fit: Fit) -> str:
             "had been removed beforehand, for example by ComBat. That makes the differences look "
             f"surer than they are. Analyse the uncorrected values, and give {remedy}"
         )
-    if name in question.numbers:
+    if name in question.numeric_columns:
         related = f"{name} is fitted as a number, but as levels it still goes with what is tested"
     return (
         f"{related} and with the {rows}, which vary {suspect.ratio:.3g} times as much by it as by "
@@ -284,19 +327,21 @@ def _of_column(suspect: Suspect, question: Question, fit: Fit) -> str:
     )
 
 
-def _of_shares(X: Matrix, fit: Fit, ranking: Array) -> list[str]:
-    if (found := unequal_share(X, fit.model, ranking)) is None:
+def _describe_unequal_detection(X: Matrix, fit: Fit, ranking: Array) -> list[str]:
+    """Return a warning text if the share of missing, zero or floor values follows the design."""
+    if (inequality := unequal_share(X, fit.model, ranking)) is None:
         return []
-    what, span = found
+    value_kind, difference = inequality
     return [
-        f"the samples' share of {what} goes with what is tested, and differs by about {span:.0%} "
+        f"the samples' share of {value_kind} goes with what is tested, and differs by about "
+        f"{difference:.0%} "
         "of the rows. Rows near the limit of detection then differ by that alone, as when one "
         "group was loaded or measured less well. To tell, keep only the rows that are well above "
         "that limit in all samples, or put each sample's share in the sheet and the model"
     ]
 
 
-def _of_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
+def _describe_unequal_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
     """Return a warning text if the sequencing depth is associated with what is tested."""
     if (ratio := depth_ratio(probe, leading, X)) is None:
         return []
@@ -308,13 +353,17 @@ def _of_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
     ]
 
 
-def _of_small_counts(probe: Probe, X: Matrix, where: str) -> Caveats:
-    """Ask about a table that is too small to be taken for counts, where the answer matters."""
-    is_open = X.kind is None and X.geometry is None and may_be_counts(X)
-    if not (is_open and X.probe.max() >= _MIN_TOP_COUNT and is_shifted(probe)):
+def _warn_of_possible_counts(probe: Probe, X: Matrix, prefix: str) -> Caveats:
+    """Warn if whole numbers that were not taken for counts are all shifted with what is tested.
+
+    The table is too small to tell, and if they are counts, the shift is only the sequencing depth.
+    Return the caveat, if any.
+    """
+    may_be_unrecognised_counts = X.kind is None and X.geometry is None and may_be_counts(X)
+    if not (may_be_unrecognised_counts and X.probe.max() >= _MIN_TOP_COUNT and is_shifted(probe)):
         return ()
     text = (
-        f"{where}the values are whole numbers, and nearly all rows are shifted with what is "
+        f"{prefix}the values are whole numbers, and nearly all rows are shifted with what is "
         "tested. If they are counts, that is the depth and no discovery: give "
         f"{option('values', 'counts')}. If they are measurements, such as volumes, give "
         + option("values", "log")
@@ -322,7 +371,7 @@ def _of_small_counts(probe: Probe, X: Matrix, where: str) -> Caveats:
     return (warn_and_keep(text),)
 
 
-def _of_normalisation(probe: Probe, X: Matrix) -> list[str]:
+def _describe_normalisation_faults(probe: Probe, X: Matrix) -> list[str]:
     """Return a warning text if changes are mostly on one side, or the whole matrix is shifted."""
     if X.is_normalised and (share := one_sided_share(probe)) is not None:
         return [

@@ -11,40 +11,46 @@ import numpy as np
 from posthoc._errors import InputError, examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import SPLIT
-from posthoc.analysis.study._design import Design, Subset, fitted
+from posthoc.analysis._options import SPLIT_CALIBRATION
+from posthoc.analysis.study._design import Design, Subset, fit_design_contrast
 from posthoc.analysis.study._question import Question
 from posthoc.stats import Fit, compared_samples
 
-_MIN_DF = 2  # residual; with one, the other cells' variance is the lesser evil
-_MAX_NAMED = 12  # samples, in the plan
-_MAX_LINES = 6
+# With one residual degree of freedom, pooling with the other cells is the lesser evil.
+_MIN_RESIDUAL_DF = 2
+# These two keep the plan short.
+_MAX_NAMED_SAMPLES = 12
+_MAX_PLAN_LINES = 6
 
 
-def on_compared_samples(design: Design, shares_draws: bool) -> Design:
+def refit_on_compared_samples(design: Design, shares_draws: bool) -> Design:
     """Return the design with each contrast refitted, where possible, to the samples it compares.
 
     With `shares_draws`, one permutation must serve all the contrasts. The reasons why a contrast
-    keeps all samples go into `why_pooled`.
+    keeps all samples go into `pooling_reasons`.
     """
-    question, subsets, pooled = design.question, {}, {}
+    question, subsets, reasons = design.question, {}, {}
     for level, subset in design.subsets.items():
-        found = [_narrowed(question, subset, fit) for fit in subset.fits]
-        keys = {own.samples_key if isinstance(own, Fit) else b"" for own in found}
+        # Each outcome is a fit, or the reason why the contrast keeps all the samples.
+        outcomes = [_narrowed_fit_or_reason(question, subset, fit) for fit in subset.fits]
+        sample_sets = {
+            outcome.samples_key if isinstance(outcome, Fit) else b"" for outcome in outcomes
+        }
         fits = []
-        for fit, own in zip(subset.fits, found, strict=True):
-            if own is not fit and question.spreads == "equal":
-                own = f"{option('spreads', 'equal')} asks for that"
-            elif own is not fit and shares_draws and len(keys) > 1:
-                own = f"one permutation must serve all contrasts (see {option('method', SPLIT)})"
-            if isinstance(own, str):
-                pooled[design.name_of(level, fit.name)] = own
-            fits.append(fit if isinstance(own, str) else own)
+        for fit, outcome in zip(subset.fits, outcomes, strict=True):
+            if outcome is not fit and question.spreads == "equal":
+                outcome = f"{option('spreads', 'equal')} asks for that"
+            elif outcome is not fit and shares_draws and len(sample_sets) > 1:
+                remedy = option("method", SPLIT_CALIBRATION)
+                outcome = f"one permutation must serve all contrasts (see {remedy})"
+            if isinstance(outcome, str):
+                reasons[design.full_contrast_name(level, fit.name)] = outcome
+            fits.append(fit if isinstance(outcome, str) else outcome)
         subsets[level] = replace(subset, fits=tuple(fits))
-    return replace(design, subsets=subsets, why_pooled=pooled)
+    return replace(design, subsets=subsets, pooling_reasons=reasons)
 
 
-def _narrowed(question: Question, subset: Subset, fit: Fit) -> Fit | str:
+def _narrowed_fit_or_reason(question: Question, subset: Subset, fit: Fit) -> Fit | str:
     """Return the fit on only the compared samples, or the reason why it needs the others too."""
     assert fit.asked is not None
     rows = compared_samples(subset.coded, fit.asked)
@@ -52,43 +58,49 @@ def _narrowed(question: Question, subset: Subset, fit: Fit) -> Fit | str:
         return fit
     blocks = None if subset.blocks is None else subset.blocks[rows]
     try:
-        own = fitted(question, subset.coded.take(rows), fit.name, fit.asked, blocks)
+        narrowed = fit_design_contrast(
+            question, subset.coded.take(rows), fit.name, fit.asked, blocks
+        )
     except InputError:
         return "the compared ones alone give no estimate with an error"
-    if (own.units is None) != (fit.units is None):
+    if (narrowed.units is None) != (fit.units is None):
         return "the compared ones share no block"
-    if own.model.df < min(_MIN_DF, fit.model.df):
+    if narrowed.model.df < min(_MIN_RESIDUAL_DF, fit.model.df):
         return "the compared ones alone would leave one residual degree of freedom"
-    if question.keeps_estimates and not _has_same_estimate(own, fit, rows):
+    if question.must_keep_estimates and not _has_same_estimate(narrowed, fit, rows):
         return "the covariates are fitted to all of them in nilearn's model"
-    return replace(own, samples=rows)
+    return replace(narrowed, samples=rows)
 
 
 def _has_same_estimate(narrowed: Fit, whole: Fit, rows: Array) -> bool:
     """Return whether the fit on these rows alone gives the same effects as that on all."""
-    ours, theirs = narrowed.model.effect_weights, whole.model.effect_weights
-    if ours is None or theirs is None or whole.units is not None:
+    narrowed_weights, whole_weights = narrowed.model.effect_weights, whole.model.effect_weights
+    if narrowed_weights is None or whole_weights is None or whole.units is not None:
         return True
-    return bool(np.allclose(ours, theirs[rows]))
+    return bool(np.allclose(narrowed_weights, whole_weights[rows]))
 
 
-def samples_in_words(design: Design) -> list[str]:
-    """The plan's lines on the contrasts that compare only a part of the samples."""
+def describe_compared_samples(design: Design) -> list[str]:
+    """Return the plan's lines on the contrasts that compare only a part of the samples."""
     lines = []
     for name, subset, fit in design.contrasts:
         start, n = f"Samples for {name!r}", subset.coded.n
         if fit.samples is not None:
-            own = subset.coded.sheet.index[fit.samples]
-            named = f" ({examples(own, _MAX_NAMED)})" if own.dtype.kind not in "iu" else ""
+            names = subset.coded.sheet.index[fit.samples]
+            listing = (
+                f" ({examples(names, _MAX_NAMED_SAMPLES)})" if names.dtype.kind not in "iu" else ""
+            )
             lines.append(
-                f"{start}: the {len(own):,} of {n:,} that it compares{named}, since the others "
+                f"{start}: the {len(names):,} of {n:,} that it compares{listing}, since the others "
                 f"may differ in their noise (see {option('spreads', 'equal')})."
             )
-        elif name in design.why_pooled:
+        elif name in design.pooling_reasons:
             lines.append(
-                f"{start}: all {n:,}, since {design.why_pooled[name]}. Their variance is pooled, "
-                "which claims too much where the compared samples are the noisier ones."
+                f"{start}: all {n:,}, since {design.pooling_reasons[name]}. Their variance is "
+                "pooled, which claims too much where the compared samples are the noisier ones."
             )
-    if len(lines) > _MAX_LINES:
-        lines[_MAX_LINES:] = [f"Samples for {len(lines) - _MAX_LINES} more: by the same rule."]
+    if len(lines) > _MAX_PLAN_LINES:
+        lines[_MAX_PLAN_LINES:] = [
+            f"Samples for {len(lines) - _MAX_PLAN_LINES} more: by the same rule."
+        ]
     return lines

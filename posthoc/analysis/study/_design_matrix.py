@@ -15,11 +15,11 @@ from posthoc._column_names import key
 from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import DesignOptions, FileOptions, conditions
+from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions
 from posthoc.io import Format, read_design, read_fsl_contrasts, read_plain_contrasts
 from posthoc.stats import check_vector, holds_a_constant, weights_on_columns
 
-_OTHER_CONTRAST_FILES = {
+_UNSUPPORTED_CONTRAST_FILES = {
     ".fts": (
         "FSL's file of F tests, and those are not read. Give design.con for the t contrasts. For "
         f"an F test, write the groups in a sample sheet, and give {option('formula', '~ group')}"
@@ -30,13 +30,15 @@ _OTHER_CONTRAST_FILES = {
         + option("contrast", "Class")
     ),
 }
-_CONSTANT = re.compile(r"(?i)intercept|const|mean|ones|^ev\d")
-_IDS = re.compile(r"(sample|subject|subj|sub|participant|patient|unnamed0)?(id|number|label)?")
-_CONTRAST_FILES = (".con", ".csv", ".txt")  # FSL's, and PALM's
+_INTERCEPT_HEADING = re.compile(r"(?i)intercept|const|mean|ones|^ev\d")
+_ID_HEADING = re.compile(
+    r"(sample|subject|subj|sub|participant|patient|unnamed0)?(id|number|label)?"
+)
+_CONTRAST_FILE_SUFFIXES = (".con", ".csv", ".txt")  # FSL's, and PALM's
 
 
 @dataclass(frozen=True, eq=False)
-class CodedDesign:
+class DesignMatrixSpec:
     """The columns of a design matrix, and each contrast's weights on them."""
 
     columns: list[str]
@@ -45,9 +47,9 @@ class CodedDesign:
     is_from_file: bool  # the contrasts are FSL's or PALM's, whose own tests are one-sided
 
 
-def coded_design(
+def read_design_matrix(
     options: DesignOptions, sheet: pd.DataFrame | None, files: FileOptions
-) -> CodedDesign | None:
+) -> DesignMatrixSpec | None:
     """Return the design matrix and its contrasts, or None if the model is given in another way.
 
     `sheet` is the sample sheet, if that is no file.
@@ -55,7 +57,7 @@ def coded_design(
     texts = [text.strip() for text in options.contrast or []]
     has_sheet = sheet is not None or options.samples is not None
     is_two_sided = options.alternative in (None, "two-sided")
-    if (file := _contrast_file(texts)) is not None and (
+    if (file := _find_contrast_file(texts)) is not None and (
         len(texts) > 1 or options.formula is not None or not has_sheet
     ):
         raise InputError(
@@ -63,16 +65,19 @@ def coded_design(
             f"the design.mat as {option('samples')} and without {option('formula')}"
         )
     if file is not None and file.suffix.lower() == ".con" and sheet is None:
-        weights = _without_repeats(read_fsl_contrasts(file), is_two_sided)
+        weights = _drop_duplicate_contrasts(read_fsl_contrasts(file), is_two_sided)
+        # FSL's design.mat has no names, so its columns are called EV1, EV2 and so on.
         count = len(next(iter(weights.values())))
-        return CodedDesign([f"EV{k}" for k in range(1, count + 1)], weights, None, True)
+        return DesignMatrixSpec([f"EV{k}" for k in range(1, count + 1)], weights, None, True)
     if not texts or options.formula is not None or options.group is not None or not has_sheet:
         return None
     if sheet is None:
         assert options.samples is not None
         sheet = read_design(options.samples, Format(**vars(files)), options.sample_column)
     sheet = sheet.rename(columns=str)
-    if (columns := _design_columns(sheet, options, is_sure=file is not None)) is None:
+    if (
+        columns := _design_matrix_columns(sheet, options, has_contrast_file=file is not None)
+    ) is None:
         return None
     if file is None:
         weights = {text: np.array(weights_on_columns(text, columns)) for text in texts}
@@ -81,54 +86,76 @@ def coded_design(
         weights = read(file)
         for name, row in weights.items():
             check_vector(name, row.tolist(), columns)
-    return CodedDesign(columns, _without_repeats(weights, is_two_sided), sheet, file is not None)
+    return DesignMatrixSpec(
+        columns, _drop_duplicate_contrasts(weights, is_two_sided), sheet, file is not None
+    )
 
 
-def _contrast_file(texts: list[str]) -> Path | None:
+def _find_contrast_file(texts: list[str]) -> Path | None:
     """Return the file of contrasts that is named, if any. Refuse the formats that are not read."""
     for text in texts:
-        if (other := _OTHER_CONTRAST_FILES.get(Path(text).suffix.lower())) is not None:
-            raise InputError(f"{option('contrast')} names {text}, which is {other}")
-    return next((Path(text) for text in texts if text.lower().endswith(_CONTRAST_FILES)), None)
+        if (explanation := _UNSUPPORTED_CONTRAST_FILES.get(Path(text).suffix.lower())) is not None:
+            raise InputError(f"{option('contrast')} names {text}, which is {explanation}")
+    return next(
+        (Path(text) for text in texts if text.lower().endswith(_CONTRAST_FILE_SUFFIXES)), None
+    )
 
 
-def _design_columns(sheet: pd.DataFrame, options: DesignOptions, is_sure: bool) -> list[str] | None:
+def _design_matrix_columns(
+    sheet: pd.DataFrame, options: DesignOptions, has_contrast_file: bool
+) -> list[str] | None:
     """Return the columns of a sheet that is a design matrix, or None for an ordinary sheet.
 
-    Unless a file of contrasts makes it sure, they must be numbers that hold a constant between
-    them. A sheet of ages and scores does not, and taking it whole for the model would be a guess.
+    Without a file of contrasts, they must be numbers of which some combination is constant. A sheet
+    of ages and scores has none, and taking it whole for the model would be a guess.
     """
-    named = (options.block, options.pair, options.per, options.pseudobulk, options.sample_column)
-    others = {*named, *conditions(options.subset, option("subset"))}
-    kept = sheet[[name for name in sheet if name not in others and not _are_ids(sheet[name])]]
+    role_columns = (
+        options.block,
+        options.pair,
+        options.per,
+        options.pseudobulk,
+        options.sample_column,
+    )
+    others = {*role_columns, *parse_conditions(options.subset, option("subset"))}
+    kept = sheet[[name for name in sheet if name not in others and not _is_id_column(sheet[name])]]
     # One column of distinct text is the samples' names.
-    text = [name for name, values in kept.items() if values.dtype.kind not in "fiub"]
-    numbers = kept.drop(columns=text)
-    if numbers.empty or len(text) > 1 or not all(kept[name].is_unique for name in text):
-        if is_sure:
+    text_columns = [name for name, values in kept.items() if values.dtype.kind not in "fiub"]
+    numbers = kept.drop(columns=text_columns)
+    if (
+        numbers.empty
+        or len(text_columns) > 1
+        or not all(kept[name].is_unique for name in text_columns)
+    ):
+        if has_contrast_file:
             raise InputError(
                 f"with a file of contrasts, {option('samples')} must be a design matrix of "
-                f"numbers, but its columns {examples(text)} hold text"
+                f"numbers, but its columns {examples(text_columns)} hold text"
             )
         return None
-    if is_sure:
+    if has_contrast_file:
         return list(numbers)
     # A column that happens to be constant, as the visit may be, shows nothing by itself.
     texts = options.contrast or []
-    are_plain = all(text in numbers and numbers[text].nunique() > 1 for text in texts)
-    telling = [
-        n for n, v in numbers.items() if v.nunique() > 1 or _CONSTANT.search(n) or not are_plain
+    contrasts_name_columns = all(
+        text_columns in numbers and numbers[text_columns].nunique() > 1 for text_columns in texts
+    )
+    informative = [
+        n
+        for n, v in numbers.items()
+        if v.nunique() > 1 or _INTERCEPT_HEADING.search(n) or not contrasts_name_columns
     ]
-    return list(numbers) if holds_a_constant(numbers[telling].dropna().to_numpy(float)) else None
+    return (
+        list(numbers) if holds_a_constant(numbers[informative].dropna().to_numpy(float)) else None
+    )
 
 
-def _are_ids(values: pd.Series) -> bool:
+def _is_id_column(values: pd.Series) -> bool:
     """Return whether a column of numbers names the samples, and is no regressor."""
-    is_named = _IDS.fullmatch(key(str(values.name))) is not None
+    is_named = _ID_HEADING.fullmatch(key(str(values.name))) is not None
     return is_named and values.dtype.kind in "fiu" and values.is_unique and not (values % 1).any()
 
 
-def _without_repeats(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:
+def _drop_duplicate_contrasts(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:
     """Return the contrasts without those that repeat the test of an earlier one.
 
     FSL's tests are one-sided, so its users list each contrast and its mirror image. Two-sided,
@@ -136,7 +163,11 @@ def _without_repeats(contrasts: dict[str, Array], is_two_sided: bool) -> dict[st
     """
     kept: dict[str, Array] = {}
     for name, row in contrasts.items():
-        cosines = {n: row @ own / np.sqrt((row @ row) * (own @ own)) for n, own in kept.items()}
+        # Contrasts whose weights are proportional are the same test.
+        cosines = {
+            n: row @ earlier / np.sqrt((row @ row) * (earlier @ earlier))
+            for n, earlier in kept.items()
+        }
         same = [n for n, c in cosines.items() if (abs(c) if is_two_sided else c) > 1 - 1e-9]
         if same:
             sides = "two-sided " if is_two_sided else ""

@@ -15,17 +15,24 @@ from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples import Matrix, centred_in_blocks, row_space, varying_rows
 from posthoc.stats import Fit
 
-_MIN_R2 = 0.9  # of a covariate on the leading components; RUVr's factors reach 0.99
-_MAX_CHANCE = 1e-3  # that an unrelated covariate reaches its R², where nothing else marks it
-_MIN_ROWS, _MAX_ROWS, _MAX_SAMPLES = 100, 4000, 500
-_MIN_RESIDUAL = 0.95  # of a covariate's sum of squares, that the rest of the design leaves
-_FACTOR_NAME = re.compile(r"(?i)(w|sv|pc|ruv\w?|peer|factor|inferredcov|x|v)[._]?\d+")
+# A covariate's R² on the residuals' leading components. RUVr's factors were measured above 0.99,
+# and under 1% of random covariates above 0.9.
+_MIN_R2 = 0.9
+# The other numbers are judgements. A covariate that does not look like a factor must also be
+# unlikely to reach its R² by chance, and be almost unrelated to the rest of the design.
+_MAX_R2_PVALUE = 1e-3
+_MIN_RESIDUAL_SHARE = 0.95  # of its sum of squares, that the rest of the design leaves
+_MIN_ROWS = 100  # with fewer, the check is not made
+_MAX_ROWS, _MAX_SAMPLES = 4000, 500  # these limit the time that it takes
+_UNIT_NORM_TOLERANCE = 0.01
+_LATENT_FACTOR_HEADING = re.compile(r"(?i)(w|sv|pc|ruv\w?|peer|factor|inferredcov|x|v)[._]?\d+")
 
 
-def estimated_covariates(subset: Subset, fit: Fit, X: Matrix, where: str) -> Caveats:
+def warn_of_estimated_covariates(subset: Subset, fit: Fit, X: Matrix, prefix: str) -> Caveats:
     """Warn of numeric covariates that are principal components of the residuals without them."""
     coded = subset.coded if fit.samples is None else subset.coded.take(fit.samples)
     tested = () if fit.asked is None else fit.asked.tested
+    # The candidates are the untested numeric columns in which most values are distinct.
     covariates = {
         name: values[:, 0]
         for name, values in coded.values.items()
@@ -34,11 +41,13 @@ def estimated_covariates(subset: Subset, fit: Fit, X: Matrix, where: str) -> Cav
     }
     if not covariates or coded.n > _MAX_SAMPLES or X.shape[1] < _MIN_ROWS or fit.units is not None:
         return ()
-    others = [coded.columns(t) for t in coded.formula.terms if covariates.keys().isdisjoint(t)]
-    design = centred_in_blocks(np.hstack([np.ones((coded.n, 1)), *others]).T, fit.model.blocks)
+    # Take an orthonormal basis of the model without the candidates, within blocks.
+    other_terms = [coded.columns(t) for t in coded.formula.terms if covariates.keys().isdisjoint(t)]
+    design = centred_in_blocks(np.hstack([np.ones((coded.n, 1)), *other_terms]).T, fit.model.blocks)
     basis = row_space(design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9))
 
-    def residuals(rows: Array) -> Array:
+    def residualise(rows: Array) -> Array:
+        """Return rows over the samples less their block means and the rest of the model."""
         rows = centred_in_blocks(rows, fit.model.blocks)
         return rows - rows @ basis.T @ basis
 
@@ -47,22 +56,27 @@ def estimated_covariates(subset: Subset, fit: Fit, X: Matrix, where: str) -> Cav
     k, df = len(covariates), coded.n - len(basis) - len(np.unique(fit.model.blocks))
     if len(varying_rows(values)) < _MIN_ROWS or df <= k:
         return ()
-    given = np.array(list(covariates.values()))
-    r2 = _r2_on_components(residuals(given), residuals(values))
+    covariate_values = np.array(list(covariates.values()))
+    r2 = _r2_on_components(residualise(covariate_values), residualise(values))
     # A component of the residuals is centred and unrelated to the design, as few measurements are.
-    are_residuals = (residuals(given) ** 2).sum(axis=1) > _MIN_RESIDUAL * (given**2).sum(axis=1)
-    are_plain = are_residuals & (
-        special.betainc((df - k) / 2, k / 2, np.clip(1 - r2, 0, 1)) < _MAX_CHANCE
+    are_residuals = (residualise(covariate_values) ** 2).sum(axis=1) > _MIN_RESIDUAL_SHARE * (
+        covariate_values**2
+    ).sum(axis=1)
+    # Under Gaussian noise, an unrelated covariate's R² on k components has a beta distribution.
+    are_evident = are_residuals & (
+        special.betainc((df - k) / 2, k / 2, np.clip(1 - r2, 0, 1)) < _MAX_R2_PVALUE
     )
     names = [
         name
-        for (name, own), share, is_plain in zip(covariates.items(), r2, are_plain, strict=True)
-        if share > _MIN_R2 and (is_plain or _looks_like_a_factor(name, own))
+        for (name, covariate), share, is_evident in zip(
+            covariates.items(), r2, are_evident, strict=True
+        )
+        if share > _MIN_R2 and (is_evident or _looks_like_latent_factor(name, covariate))
     ]
     if not names:
         return ()
     text = (
-        f"{where}{' and '.join(names)} {'follows' if len(names) == 1 else 'follow'} the leading "
+        f"{prefix}{' and '.join(names)} {'follows' if len(names) == 1 else 'follow'} the leading "
         "principal components of the residuals, as factors do that were estimated from this "
         "matrix, for example by RUVr or SVA. Such covariates make the noise look too small, and "
         "up to half of studies without any effect then claim a discovery. If they were not "
@@ -78,13 +92,16 @@ def _r2_on_components(covariates: Array, residuals: Array) -> Array:
     both ways are tried.
     """
     k, lengths = len(covariates), np.linalg.norm(residuals, axis=1, keepdims=True)
-    totals, found = np.maximum((covariates**2).sum(axis=1), 1e-300), []
+    totals, r2_by_scaling = np.maximum((covariates**2).sum(axis=1), 1e-300), []
     for rows in (residuals / lengths.max(initial=1e-300), residuals / np.maximum(lengths, 1e-300)):
         components = np.linalg.eigh(rows.T @ rows)[1][:, -k:]
-        found.append(((covariates @ components) ** 2).sum(axis=1) / totals)
-    return np.max(found, axis=0)
+        r2_by_scaling.append(((covariates @ components) ** 2).sum(axis=1) / totals)
+    return np.max(r2_by_scaling, axis=0)
 
 
-def _looks_like_a_factor(name: str, values: Array) -> bool:
-    """Return whether a covariate is named like a factor, or has the length 1 that those have."""
-    return bool(_FACTOR_NAME.fullmatch(name)) or abs(float(values @ values) - 1) < 0.01
+def _looks_like_latent_factor(name: str, values: Array) -> bool:
+    """Return whether a covariate is named like an estimated factor (W_1, SV2), or has norm 1."""
+    return (
+        bool(_LATENT_FACTOR_HEADING.fullmatch(name))
+        or abs(float(values @ values) - 1) < _UNIT_NORM_TOLERANCE
+    )

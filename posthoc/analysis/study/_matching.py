@@ -20,7 +20,7 @@ from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions
 from posthoc.analysis.study._measurements import read_measurements
 from posthoc.analysis.study._question import Question
-from posthoc.analysis.study._sheet import given_sheet, read_sheet
+from posthoc.analysis.study._sheet import read_sheet, sheet_from_dataframe
 from posthoc.hypotheses import (
     Caveats,
     are_row_numbers,
@@ -32,7 +32,7 @@ from posthoc.hypotheses import (
 from posthoc.io import IN_ORDER, Matcher, UnmatchedSamples, has_column_of_names
 from posthoc.samples import Matrix, names_samples
 
-MatchedSheet = tuple[Matrix, pd.DataFrame]
+MatrixAndSheet = tuple[Matrix, pd.DataFrame]
 
 
 def read_with_sheet(
@@ -42,96 +42,115 @@ def read_with_sheet(
     if data.sheet is None and options.samples is None:
         return read_measurements(data, None, options, files, matcher), None
 
-    def sheet_by(column: str | None) -> pd.DataFrame:
+    def sheet_indexed_by(column: str | None) -> pd.DataFrame:
+        """Return the sheet indexed by this column, or for None by its default names."""
         if data.sheet is not None:
-            return given_sheet(data.sheet, question, column)
+            return sheet_from_dataframe(data.sheet, question, column)
         assert options.samples is not None
         return read_sheet(options.samples, question, column, files)
 
-    def read_by(column: str | None) -> MatchedSheet:
-        sheet = sheet_by(column)
+    def read_matched_by(column: str | None) -> MatrixAndSheet:
+        """Return the measurements and the sheet, matched by the names in this column."""
+        sheet = sheet_indexed_by(column)
         return read_measurements(data, sheet.index, options, files, matcher), sheet
 
     if options.sample_column is not None:
-        return read_by(options.sample_column)
+        return read_matched_by(options.sample_column)
     if data.sheet is not None and are_row_numbers(data.sheet.index):
-        X, sheet = _read_by_columns(data.sheet, _usual_column(data.sheet, data.held), read_by)
+        X, sheet = _match_unnamed_sheet(
+            data.sheet, _default_name_column(data.sheet, data.in_memory), read_matched_by
+        )
     else:
-        X, sheet = _read_by_names(sheet_by, read_by)
-    _check_is_no_counter(sheet)
+        X, sheet = _match_named_sheet(sheet_indexed_by, read_matched_by)
+    _refuse_ambiguous_row_numbers(sheet)
     took_the_names = X.samples is sheet.index  # the data had none, and follow the sheet's order
-    if took_the_names and _is_named_by_a_covariate(sheet):
+    if took_the_names and _is_indexed_by_covariate(sheet):
         # Such values are data about people, and must not be written out as the samples' names.
         return replace(X, samples=None), sheet.set_axis(pd.RangeIndex(len(sheet), name=IN_ORDER))
     return X, sheet
 
 
-def _is_named_by_a_covariate(sheet: pd.DataFrame) -> bool:
+def _is_indexed_by_covariate(sheet: pd.DataFrame) -> bool:
     """Return whether the sheet's index was taken from a column that the model reads as numbers."""
     column = sheet.index.name
     return column in sheet and _is_numeric(sheet[column]) and not names_samples(str(column))
 
 
-def _read_by_names(
-    sheet_by: Callable[[str | None], pd.DataFrame], read_by: Callable[[str | None], MatchedSheet]
-) -> MatchedSheet:
-    """Match a sheet that has names of its own, or else by the one other column that matches."""
+def _match_named_sheet(
+    sheet_indexed_by: Callable[[str | None], pd.DataFrame],
+    read_matched_by: Callable[[str | None], MatrixAndSheet],
+) -> MatrixAndSheet:
+    """Match by the sheet's own names, or else by the one other column that names the samples."""
     try:
         with silent_on_failure():
-            return read_by(None)
+            return read_matched_by(None)
     except UnmatchedSamples as error:
         with muted():
-            sheet = sheet_by(None)
-        column = _matching_column(sheet, error.names)
-        if column is None or _holds_a_slip(sheet.index.to_series(), error):
+            sheet = sheet_indexed_by(None)
+        column = _find_column_naming_samples(sheet, error.names)
+        # A column of names that matches most samples has a typo, which another column would hide.
+        if column is None or _is_nearly_matching_column(sheet.index.to_series(), error):
             raise
-    return _read_with_note(read_by, column)
+    return _match_by_column_with_note(read_matched_by, column)
 
 
-def _check_is_no_counter(sheet: pd.DataFrame) -> None:
+def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
     """Refuse names that count the rows, if a column of subjects has them in another order."""
     if sheet.index.name in (None, IN_ORDER) or not is_counter(sheet.index):
         return
     names = as_names(sheet.index)
     for column, values in sheet.items():
-        own = as_names(values)
-        if names_samples(str(column)) and set(own) == set(names) and not own.equals(names):
-            raise _two_orders([str(sheet.index.name), str(column)])
+        column_names = as_names(values)
+        if (
+            names_samples(str(column))
+            and set(column_names) == set(names)
+            and not column_names.equals(names)
+        ):
+            raise _conflicting_orders_error([str(sheet.index.name), str(column)])
 
 
-def _two_orders(columns: Iterable[str]) -> InputError:
+def _conflicting_orders_error(columns: Iterable[str]) -> InputError:
+    """Return the error for columns that each name the samples, but in different orders."""
     return InputError(
         f"the sheet's columns {examples(columns)} each name the samples, in different orders; say "
         f"which is right with {option('sample_column')}"
     )
 
 
-def _read_with_note(read_by: Callable[[str | None], MatchedSheet], column: str) -> MatchedSheet:
+def _match_by_column_with_note(
+    read_matched_by: Callable[[str | None], MatrixAndSheet], column: str
+) -> MatrixAndSheet:
+    """Match by this column, and tell the user that it was chosen."""
     note(f"the sheet's column {column!r} names the samples (see {option('sample_column')})")
-    return read_by(column)
+    return read_matched_by(column)
 
 
-def _read_by_columns(
-    sheet: pd.DataFrame, column: str | None, read_by: Callable[[str | None], MatchedSheet]
-) -> MatchedSheet:
+def _match_unnamed_sheet(
+    sheet: pd.DataFrame, column: str | None, read_matched_by: Callable[[str | None], MatrixAndSheet]
+) -> MatrixAndSheet:
     """Match a DataFrame whose index only numbers its rows. `column` is tried first."""
     try:
         with silent_on_failure():
-            return _read_by_index(read_by) if column is None else _read_with_note(read_by, column)
+            return (
+                _match_by_index(read_matched_by)
+                if column is None
+                else _match_by_column_with_note(read_matched_by, column)
+            )
     except UnmatchedSamples as error:
-        if column is not None and _holds_a_slip(sheet[column], error):
+        if column is not None and _is_nearly_matching_column(sheet[column], error):
             raise
-        if (other := _matching_column(sheet, error.names)) is not None:
-            return _read_with_note(read_by, other)
+        if (other := _find_column_naming_samples(sheet, error.names)) is not None:
+            return _match_by_column_with_note(read_matched_by, other)
         if column is None:
             raise
-    X, by_position = _read_by_index(read_by)
+    # No column names the samples, so fall back on the index, which may mean their order.
+    X, by_position = _match_by_index(read_matched_by)
     if by_position.index.name == IN_ORDER:
-        X = replace(X, caveats=X.caveats + _of_other_names(X, sheet[column]))
+        X = replace(X, caveats=X.caveats + _check_match_by_position(X, sheet[column]))
     return X, by_position
 
 
-def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
+def _check_match_by_position(X: Matrix, values: pd.Series) -> Caveats:
     """Check a match by position, where the samples and the sheet each have names of their own.
 
     The numbers in the names decide: the same numbers in another order are an error, and numbers
@@ -139,7 +158,8 @@ def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
     """
     if X.samples is None or is_numbering(X.samples):
         return ()
-    ours, theirs = (
+    # Reduce each name to the numbers in it, so that "s01" and "sample_1" are alike.
+    sample_numbers, sheet_numbers = (
         [tuple(map(int, re.findall(r"\d+", name))) for name in as_names(names)]
         for names in (X.samples, values)
     )
@@ -147,8 +167,10 @@ def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
         f"the samples ({examples(X.samples, 3)}) are not named as in the sheet's column "
         f"{values.name!r} ({examples(values, 3)})"
     )
-    if len(set(ours)) == len(ours) and set(ours) == set(theirs):
-        if ours == theirs:
+    if len(set(sample_numbers)) == len(sample_numbers) and set(sample_numbers) == set(
+        sheet_numbers
+    ):
+        if sample_numbers == sheet_numbers:
             return ()
         raise InputError(
             f"{mismatch}, whose numbers come in another order. Name them alike, or leave that "
@@ -161,19 +183,22 @@ def _of_other_names(X: Matrix, values: pd.Series) -> Caveats:
     return (warn_without_stopping(text),)
 
 
-def _holds_a_slip(values: pd.Series, error: UnmatchedSamples) -> bool:
+def _is_nearly_matching_column(values: pd.Series, error: UnmatchedSamples) -> bool:
     """Return whether a column names most samples. It is then the right one, and must be mended."""
     text = as_names(values)
     return any(as_names(names).isin(text).mean() > 0.5 for names in error.names)
 
 
-def _read_by_index(read_by: Callable[[str | None], MatchedSheet]) -> MatchedSheet:
-    """Match by the sheet's index. If that is the default one, no column may say otherwise."""
-    X, sheet = read_by(None)
+def _match_by_index(read_matched_by: Callable[[str | None], MatrixAndSheet]) -> MatrixAndSheet:
+    """Match by the sheet's index, or by position if that is the default index.
+
+    A match by position is refused if a column names most of the samples in another order.
+    """
+    X, sheet = read_matched_by(None)
     if sheet.index.name != IN_ORDER:
         return X, sheet
     for name, values in sheet.items():
-        if X.samples is not None and _names_most(values, X.samples):
+        if X.samples is not None and _names_most_in_other_order(values, X.samples):
             raise UnmatchedSamples.among(
                 f"the sheet's column {name!r} names most of the samples, in another order. Make "
                 f"it name them all, and give {option('sample_column', str(name))}",
@@ -183,10 +208,11 @@ def _read_by_index(read_by: Callable[[str | None], MatchedSheet]) -> MatchedShee
     return X, sheet
 
 
-def _usual_column(sheet: pd.DataFrame, held: object) -> str | None:
-    """Return the column that is headed like names, or else the first of distinct text.
+def _default_name_column(sheet: pd.DataFrame, content: object) -> str | None:
+    """Return the sheet's column that most likely names the samples, or None.
 
-    If the data that are `held` only number their samples, it must hold just those numbers.
+    That is one headed like names, or else the first of distinct text. If `content`, the data in
+    memory, only numbers its samples, the column must hold those numbers.
     """
     distinct = [name for name, values in sheet.items() if _could_be_names(values)]
     # Numbers under "run" are more often the order of the runs than their names.
@@ -198,17 +224,19 @@ def _usual_column(sheet: pd.DataFrame, held: object) -> str | None:
     ]
     text = [name for name in distinct if not _is_numeric(sheet[name])]
     subjects = [name for name in distinct if names_samples(str(name))]
-    found = [name for name in [*headed, *text, *subjects] if isinstance(name, str)]
-    if not found or not isinstance(held, pd.DataFrame) or has_column_of_names(held):
-        return next(iter(found), None)
-    column, names = found[0], set(as_names(sheet[found[0]]))
-    if not are_row_numbers(held.index) or as_names(held.columns).isin(names).mean() > 0.5:
+    # In order of preference: a usual heading of names, distinct text, a heading of subjects.
+    candidates = [name for name in [*headed, *text, *subjects] if isinstance(name, str)]
+    if not candidates or not isinstance(content, pd.DataFrame) or has_column_of_names(content):
+        return next(iter(candidates), None)
+    column, names = candidates[0], set(as_names(sheet[candidates[0]]))
+    if not are_row_numbers(content.index) or as_names(content.columns).isin(names).mean() > 0.5:
         return column
-    numbers = set(as_names(held.index))
-    if is_numbering(held.index):
+    # The data's rows have only numbers, so the column serves only if it holds those numbers.
+    numbers = set(as_names(content.index))
+    if is_numbering(content.index):
         if names != numbers or column not in headed:
             return None
-        if not as_names(sheet[column]).equals(as_names(held.index)):
+        if not as_names(sheet[column]).equals(as_names(content.index)):
             warn(
                 f"the data only number their rows, and the sheet's column {column!r} has those "
                 "numbers in another order, so the samples were matched by that column. To match "
@@ -223,33 +251,36 @@ def _is_numeric(values: pd.Series) -> bool:
 
 
 def _could_be_names(values: pd.Series) -> bool:
+    """Return whether a column is complete and distinct, with no fractions or booleans."""
     is_complete = values.notna().all() and values.dtype.kind != "b"
     is_measured = values.dtype.kind == "f" and (values % 1).any()
     return bool(is_complete and not is_measured and as_names(values).is_unique)
 
 
-def _names_most(values: pd.Series, names: pd.Index) -> bool:
-    """Return whether a column holds over half of these names, but not just as they stand."""
+def _names_most_in_other_order(values: pd.Series, names: pd.Index) -> bool:
+    """Return whether a column holds over half of these names, without being the same list."""
     text = as_names(values)
     if is_numbering(names) or text.equals(as_names(names)):
         return False
     return bool(as_names(names).isin(text).mean() > 0.5)
 
 
-def _matching_column(sheet: pd.DataFrame, offered: Sequence[pd.Index]) -> str | None:
-    """Return the column that holds all the names of one of the lists that the data offer.
+def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Index]) -> str | None:
+    """Return the column that holds all the names of one of the `name_lists`, or None.
 
-    Small numbers match only a column of subjects, since any order of runs would fit them.
+    Each list is one way to name the data's samples. Small numbers match only a column of subjects,
+    since any order of runs would fit them.
     """
-    found: dict[tuple[int, ...], str] = {}  # by the sheet's row of each sample
-    for names in offered:
+    column_by_order: dict[tuple[int, ...], str] = {}  # by the sheet's row of each sample
+    for names in name_lists:
         are_numbers = are_row_numbers(names.rename(None))
         for column, values in sheet.items():
             may_match = not are_numbers or (names_samples(str(column)) and not is_numbering(names))
             if isinstance(column, str) and may_match and _could_be_names(values):
+                # Columns that give the same order agree, and the first of them is kept.
                 rows = as_names(values).get_indexer(as_names(names))
                 if (rows >= 0).all():
-                    found.setdefault(tuple(rows), column)
-    if len(found) > 1:
-        raise _two_orders(found.values())
-    return next(iter(found.values()), None)
+                    column_by_order.setdefault(tuple(rows), column)
+    if len(column_by_order) > 1:
+        raise _conflicting_orders_error(column_by_order.values())
+    return next(iter(column_by_order.values()), None)

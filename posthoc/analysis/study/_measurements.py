@@ -1,4 +1,4 @@
-"""From a study's files, of whatever format, to its matrix with named samples."""
+"""Read a study's measurements, in whatever format, into a matrix with named samples."""
 
 import itertools
 import re
@@ -37,8 +37,8 @@ from posthoc.samples import (
     with_parts,
 )
 
-SAMPLE = "sample"  # names the column of names, whatever its heading
-_SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
+SAMPLE_NAME_COLUMN = "sample"  # in an option, this means the samples' names, whatever their heading
+_BIDS_SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
 
 
 def read_measurements(
@@ -60,23 +60,27 @@ def read_measurements(
             data.images, design.mask, design.sub_brick, design.mesh, are_subjects
         )
         X = replace(X, steps=(*data.steps, *X.steps))
-        if data.held is not None:  # images are named by their files, if all came from such
-            files_of = [
-                own.get_filename() if is_loaded_image(own) else str(own) for own in data.held
+        if data.in_memory is not None:  # images are named by their files, if all came from such
+            image_files = [
+                image.get_filename() if is_loaded_image(image) else str(image)
+                for image in data.in_memory
             ]
-            names = files_of if all(files_of) else []
-        named = _named(X, names, samples, design)
+            names = image_files if all(image_files) else []
+        named = _name_samples_from_files(X, names, samples, design)
         # A fitted model has paired its maps with its design, whatever their order.
-        return replace(named, caveats=X.caveats) if data.is_model else named
+        return replace(named, caveats=X.caveats) if data.is_from_nilearn else named
     refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
-    if data.held is not None:
-        return _held(data, samples, design)
+    if data.in_memory is not None:
+        return _matrix_from_memory(data, samples, design)
     if len(paths := sample_files(paths)) > 1:
         refuse(
             "does not apply to one file a sample", samples_in=design.samples_in, layer=design.layer
         )
-        return _named(
-            _of_files(paths, design, files, matcher), list(map(str, paths)), samples, design
+        return _name_samples_from_files(
+            _matrix_from_sample_files(paths, design, files, matcher),
+            list(map(str, paths)),
+            samples,
+            design,
         )
     if holds_cells(paths[0]):
         refuse("does not apply to this format", samples_in=design.samples_in)
@@ -89,64 +93,74 @@ def read_measurements(
     return as_matrix(read_matrix(paths[0], samples, **options))
 
 
-def _held(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
-    """Return the matrix of an object in memory, from the requested layer, checked against the
-    sheet.
+def _matrix_from_memory(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
+    """Return the matrix of an object in memory, from the requested layer.
+
+    Its samples are checked against `samples`, the names in the sheet.
     """
     if design.samples_in is not None:
         check_choice(design.samples_in, option("samples_in"), ("rows", "columns"))
-    X = data.matrix(samples, design.samples_in, design.only_listed, design.layer)
+    X = data.to_matrix(samples, design.samples_in, design.only_listed, design.layer)
     if design.layer is not None:
-        layers = getattr(data.held, "layers", {})
-        if design.layer == "raw" and "raw" not in layers and getattr(data.held, "raw", None):
-            raw = data.held.raw
+        layers = getattr(data.in_memory, "layers", {})
+        if design.layer == "raw" and "raw" not in layers and getattr(data.in_memory, "raw", None):
+            raw = data.in_memory.raw
             X = replace(X, data=as_matrix(raw.X).data, labels=raw.var_names.copy())
         else:
             names = [name for name in layers if name is not None]
-            X = replace(X, data=as_matrix(layers[_layer(design.layer, names)]).data)
-    elif hasattr(data.held, "layers"):
-        X = replace(X, count_layers=count_layers(data.held))
+            X = replace(X, data=as_matrix(layers[_check_layer_name(design.layer, names)]).data)
+    elif hasattr(data.in_memory, "layers"):
+        X = replace(X, count_layers=count_layers(data.in_memory))
     if samples is None or samples.name == IN_ORDER:
         return X
+    # Rows without names, or with only numbers that the sheet lacks, follow the sheet's order.
     if X.samples is None or (
         is_numbering(X.samples) and not samples.isin(X.samples.astype(str)).any()
     ):
-        return _in_order(X, samples, "rows")
+        return _name_samples_in_sheet_order(X, samples, "rows")
     X = replace(X, samples=as_names(X.samples))
     check_samples("the matrix", X.samples, samples, design.only_listed)
     return X
 
 
-def _layer(name: str, layers: list[str]) -> str:
+def _check_layer_name(name: str, layers: list[str]) -> str:
+    """Return the name, or refuse it if it is none of these layers."""
     if name not in layers:
         raise InputError(f"there is no layer {name!r}; the layers: {examples(layers) or 'none'}")
     return name
 
 
-def _in_order(X: Matrix, samples: pd.Index, what: str) -> Matrix:
+def _name_samples_in_sheet_order(X: Matrix, samples: pd.Index, noun: str) -> Matrix:
+    """Give X's samples the sheet's names by position, and refuse a sheet of another length.
+
+    `noun` is what messages call the samples, such as "maps".
+    """
     if len(samples) != X.shape[0]:
-        raise InputError(f"there are {X.shape[0]} {what}, but {len(samples)} samples in the sheet")
-    note(f"the {what} are taken in the order of the sample sheet")
+        raise InputError(f"there are {X.shape[0]} {noun}, but {len(samples)} samples in the sheet")
+    note(f"the {noun} are taken in the order of the sample sheet")
     return X if samples.name == IN_ORDER else replace(X, samples=samples)
 
 
-def _of_files(
+def _matrix_from_sample_files(
     paths: list[Path], design: DesignOptions, files: FileOptions, matcher: Matcher
 ) -> Matrix:
     """Read one file per sample into a matrix, summing transcripts by gene if an ID map is given."""
-    found = read_sample_files(paths, Format(**vars(files)))
-    values, X = found.values, Matrix(found.values[..., 0], labels=found.rows)
+    contents = read_sample_files(paths, Format(**vars(files)))
+    values, X = contents.values, Matrix(contents.values[..., 0], labels=contents.rows)
+    # `values` is samples × rows × quantities. One quantity means plain counts or measurements.
     if values.shape[2] == 1:
         return X
-    if found.are_transcripts and matcher.id_map is not None:
-        pairs = matcher.genes(found.rows.to_numpy(object))
-        gene, said = one_gene_each(len(found.rows), *pairs, "the sum of its transcripts")
+    if contents.are_transcripts and matcher.id_map is not None:
+        pairs = matcher.genes(contents.rows.to_numpy(object))
+        gene, left_out_message = one_gene_each(
+            len(contents.rows), *pairs, "the sum of its transcripts"
+        )
         codes, genes = pd.factorize(gene)
         values = summed_by_gene(values[:, gene.index], codes)
-        X = X.leaving_out(said).after(
+        X = X.leaving_out(left_out_message).after(
             "Transcripts were summed by gene.", labels=genes.rename("gene"), is_by_gene=True
         )
-    elif found.are_transcripts:
+    elif contents.are_transcripts:
         note(f"each transcript is a hypothesis; {option('id_map')} with their genes sums them")
     if design.values == "counts":  # as for 3′ libraries, whose counts do not grow with length
         return replace(X, data=values[..., 0])
@@ -154,17 +168,19 @@ def _of_files(
     return X.after(step, data=length_scaled(values), kind="estimated-counts")
 
 
-def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: DesignOptions) -> Matrix:
+def _name_samples_from_files(
+    X: Matrix, files: list[str], samples: pd.Index | None, design: DesignOptions
+) -> Matrix:
     """Return X with its samples named: files match the sheet by name, and 4D volumes by order."""
     if len(files) == X.shape[0]:
         X = replace(X, sheet=with_parts(pd.DataFrame(index=range(len(files))), files, "path"))
     if samples is not None and len(files) == X.shape[0] and samples.name != IN_ORDER:
-        return replace(X, samples=_names(files, samples, design))
+        return replace(X, samples=_match_files_to_sheet(files, samples, design))
     if len(files) == X.shape[0]:
-        X = replace(X, samples=_short_names(files))
+        X = replace(X, samples=_shortest_unique_paths(files))
     if samples is None:
         return X
-    if len(files) == X.shape[0] and (pair := _out_of_order(files)) is not None:
+    if len(files) == X.shape[0] and (pair := _find_misordered_files(files)) is not None:
         text = (
             f"the design follows the order of the files, in which {pair[0]} comes before "
             f"{pair[1]}, as the shell sorts them. If the design's rows follow the numbers, the "
@@ -172,10 +188,10 @@ def _named(X: Matrix, files: list[str], samples: pd.Index | None, design: Design
             "with zeros"
         )
         X = replace(X, caveats=(*X.caveats, warn_without_stopping(text)))
-    return _in_order(X, samples, "maps")
+    return _name_samples_in_sheet_order(X, samples, "maps")
 
 
-def _short_names(files: list[str]) -> pd.Index | None:
+def _shortest_unique_paths(files: list[str]) -> pd.Index | None:
     """Return the files' names, with as many of their folders as it takes to tell them apart."""
     paths = [Path(file).parts for file in files]
     for depth in range(1, max(map(len, paths)) + 1):
@@ -184,27 +200,31 @@ def _short_names(files: list[str]) -> pd.Index | None:
     return None
 
 
-def _out_of_order(files: list[str]) -> tuple[str, str] | None:
+def _find_misordered_files(files: list[str]) -> tuple[str, str] | None:
     """Return two adjacent files in text order but not numeric order (sub-10, sub-2), or None."""
 
-    def as_numbers(file: str) -> list[str]:
+    def natural_sort_key(file: str) -> list[str]:
+        """Return a key that sorts the numbers in a name by value, by padding them with zeros."""
         return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", file)]
 
     pairs = (
-        pair for pair in itertools.pairwise(files) if as_numbers(pair[0]) > as_numbers(pair[1])
+        pair
+        for pair in itertools.pairwise(files)
+        if natural_sort_key(pair[0]) > natural_sort_key(pair[1])
     )
-    as_text = (pair for pair in pairs if pair[0] < pair[1])
-    return next(as_text, None)
+    in_text_order = (pair for pair in pairs if pair[0] < pair[1])
+    return next(in_text_order, None)
 
 
-def _subject(file: str) -> str | None:
-    found = _SUBJECT.findall(Path(file).as_posix())
-    return found[-1] if found else None
+def _bids_subject(file: str) -> str | None:
+    """Return the last BIDS subject in a path, such as "01" for sub-01, or None."""
+    subjects = _BIDS_SUBJECT.findall(Path(file).as_posix())
+    return subjects[-1] if subjects else None
 
 
-def _possible_names(files: list[str]) -> list[pd.Index]:
+def _candidate_file_names(files: list[str]) -> list[pd.Index]:
     """Return the usual ways in which a sheet may name these files, each as a list."""
-    paths, subjects = list(map(Path, files)), list(map(_subject, files))
+    paths, subjects = list(map(Path, files)), list(map(_bids_subject, files))
     spellings = [
         files,
         [path.name for path in paths],
@@ -217,7 +237,7 @@ def _possible_names(files: list[str]) -> list[pd.Index]:
     return [names for names in map(pd.Index, spellings) if names.is_unique]
 
 
-def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Index:
+def _match_files_to_sheet(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Index:
     """Return the name in the sheet of each file's sample.
 
     A file matches by its path, its name with any extension or none, the start of its name, its
@@ -226,32 +246,42 @@ def _names(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Ind
     by_stem = {stem(name): name for name in samples if Path(name).name == name}
     names = []
     for file, start in zip(files, samples_of_files(files, samples), strict=True):
-        other_half = str(Path(file).with_suffix(".img" if file.endswith(".hdr") else ".hdr"))
-        subject = _subject(file)
-        options: tuple[str | None, ...]
-        options = (file, other_half, by_stem.get(stem(file)), start, f"sub-{subject}", subject)
-        options += (subject and subject.lstrip("0"),)
-        names.append(next((name for name in options if name is not None and name in samples), None))
+        # An Analyze image is a pair of files, .hdr and .img, and the sheet may name either.
+        companion_file = str(Path(file).with_suffix(".img" if file.endswith(".hdr") else ".hdr"))
+        subject = _bids_subject(file)
+        spellings: tuple[str | None, ...]
+        spellings = (
+            file,
+            companion_file,
+            by_stem.get(stem(file)),
+            start,
+            f"sub-{subject}",
+            subject,
+        )
+        spellings += (subject and subject.lstrip("0"),)
+        names.append(
+            next((name for name in spellings if name is not None and name in samples), None)
+        )
     if not any(names):
         raise UnmatchedSamples.among(
             f"the sample sheet ({examples(samples, 3)}) must name each file by its name, "
             f"such as {Path(files[0]).name!r}, or by its folder or subject; "
             f"{option('sample_column')} picks its column",
-            _possible_names(files),
+            _candidate_file_names(files),
         )
     unknown = [file for file, name in zip(files, names, strict=True) if name is None]
     if unknown and not design.only_listed:
         raise UnmatchedSamples.among(
             f"the files {examples(unknown)} are missing from the sample sheet; "
             f"{option('only_listed', True)} leaves them out",
-            _possible_names(files),
+            _candidate_file_names(files),
         )
     matched = pd.Index([name or file for file, name in zip(files, names, strict=True)])
     if not (matched.is_unique or design.pseudobulk):
         raise InputError(
             f"several files match {examples(matched[matched.duplicated()].unique())} in the "
             "sample sheet; give one a sample, list their paths in it, or merge them with "
-            + option("pseudobulk", str(samples.name or SAMPLE))
+            + option("pseudobulk", str(samples.name or SAMPLE_NAME_COLUMN))
         )
     if len(absent := samples.difference(matched)):
         warn(f"the sample sheet lists {examples(absent)}, of which there is no file")

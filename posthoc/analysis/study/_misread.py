@@ -1,4 +1,4 @@
-"""Designs that run, but may not be what the user meant."""
+"""Warn of designs that run, but may not be what the user meant."""
 
 import numpy as np
 
@@ -9,27 +9,29 @@ from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples import MANY_LEVELS, names_subjects
 from posthoc.stats import Fit
 
-_LARGE_BLOCK = 4  # samples; a subject seldom has as many that are alike in every way
+# A subject seldom has this many samples that are alike in every way. It is a judgement.
+_MIN_BATCH_SIZE = 4
 
 
-def design_caveats(question: Question, subset: Subset, fit: Fit, where: str) -> Caveats:
+def warn_of_unintended_design(question: Question, subset: Subset, fit: Fit, prefix: str) -> Caveats:
     """Warn of signs that the design is not what the user meant, and return the caveats."""
-    texts = [*_numbered_subjects(question, subset), *_means_of_batches(subset, fit)]
+    texts = [
+        *_describe_subject_ids_as_slopes(question, subset),
+        *_describe_batches_as_subjects(subset, fit),
+    ]
     if question.alternative == "two-sided":
-        texts += _repeated(subset, fit)
-    return tuple(warn_without_stopping(where + text) for text in texts)
+        texts += _describe_duplicate_contrast(subset, fit)
+    return tuple(warn_without_stopping(prefix + text) for text in texts)
 
 
-def _numbered_subjects(question: Question, subset: Subset) -> list[str]:
-    """Return a warning text for each column that seems to number subjects but is fitted
-    as a slope.
-    """
+def _describe_subject_ids_as_slopes(question: Question, subset: Subset) -> list[str]:
+    """Return a warning text for each column that seems to number subjects but is a slope."""
     texts, sheet = [], subset.coded.sheet
-    for name in sorted(question.numbers - question.tested_columns):
-        values, is_named = sheet[name], names_subjects(name) or name.lower() == "pair"
-        if not is_named or values.dtype.kind not in "fiu" or values.is_unique:
+    for name in sorted(question.numeric_columns - question.tested_columns):
+        values, has_subject_heading = sheet[name], names_subjects(name) or name.lower() == "pair"
+        if not has_subject_heading or values.dtype.kind not in "fiu" or values.is_unique:
             continue
-        # A name such as patient_age is no numbering, which runs in steps and repeats throughout.
+        # Subjects' numbers are whole, and each repeats about equally often, unlike a patient_age.
         sizes = values.value_counts()
         if (
             (values % 1 == 0).all()
@@ -45,16 +47,14 @@ def _numbered_subjects(question: Question, subset: Subset) -> list[str]:
     return texts
 
 
-def _means_of_batches(subset: Subset, fit: Fit) -> list[str]:
-    """Return a warning text if a few large blocks were taken for subjects, and their
-    means tested.
-    """
+def _describe_batches_as_subjects(subset: Subset, fit: Fit) -> list[str]:
+    """Return a warning text if a few large blocks were taken for subjects and averaged."""
     blocks = subset.blocks
     if fit.subjects is None or blocks is None or names_subjects(str(blocks.name)):
         return []
     sizes = blocks.value_counts()
     has_visits = subset.coded.sheet.groupby(np.asarray(blocks)).nunique().max(axis=None) > 1
-    if len(sizes) >= MANY_LEVELS or sizes.median() < _LARGE_BLOCK or has_visits:
+    if len(sizes) >= MANY_LEVELS or sizes.median() < _MIN_BATCH_SIZE or has_visits:
         return []
     return [
         f"the means of the {len(fit.subjects)} levels of {blocks.name} were tested, and not the "
@@ -64,15 +64,19 @@ def _means_of_batches(subset: Subset, fit: Fit) -> list[str]:
     ]
 
 
-def _repeated(subset: Subset, fit: Fit) -> list[str]:
+def _describe_duplicate_contrast(subset: Subset, fit: Fit) -> list[str]:
     """Return a warning text if this contrast is the same test as an earlier one."""
     for earlier in subset.fits[: subset.fits.index(fit)]:
-        ours, theirs = (own.model.basis[: own.model.n_tested] for own in (fit, earlier))
-        is_alike = (fit.samples_key, fit.rows_key) == (earlier.samples_key, earlier.rows_key)
+        basis, earlier_basis = (each.model.basis[: each.model.n_tested] for each in (fit, earlier))
+        has_same_samples = (fit.samples_key, fit.rows_key) == (
+            earlier.samples_key,
+            earlier.rows_key,
+        )
+        # Orthonormal bases span the same space if their squared products sum to its dimension.
         if (
-            is_alike
-            and ours.shape == theirs.shape
-            and np.isclose(((ours @ theirs.T) ** 2).sum(), len(ours))
+            has_same_samples
+            and basis.shape == earlier_basis.shape
+            and np.isclose(((basis @ earlier_basis.T) ** 2).sum(), len(basis))
         ):
             return [
                 f"this is the same test as {earlier.name!r}, so the total counts each of its "

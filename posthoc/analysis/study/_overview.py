@@ -1,4 +1,4 @@
-"""What the results say beside the test: the samples at a glance, and each hypothesis's mean."""
+"""Summaries that go beside the test's results: a table of samples, and each row's mean."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,10 @@ from posthoc.hypotheses import Attached
 from posthoc.samples import Matrix, is_name_part, level_codes, names_subjects, principal_components
 from posthoc.stats import Fit
 
+# The most groups that the samples are labelled with in tables and figures. It is a judgement.
 _MAX_GROUPS = 12
+# A row counts as seen in only one group if it has this many values there; one could be a stray.
+_MIN_VALUES_IN_GROUP = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,142 +31,161 @@ class TestedValues:
     groups: list[str]
 
     @classmethod
-    def of(cls, X: Matrix, question: Question) -> "TestedValues":
-        return cls(X, _names(X).tolist(), _groups(X.described_by, question))
+    def from_matrix(cls, X: Matrix, question: Question) -> "TestedValues":
+        """Return the matrix with its samples' names and group labels."""
+        return cls(X, _sample_names(X).tolist(), _group_labels(X.described_by, question))
 
 
-def _names(X: Matrix) -> pd.Index:
+def _sample_names(X: Matrix) -> pd.Index:
+    """Return the samples' names as text, or their numbers from 1 if they have none."""
     return pd.Index(np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples).astype(str)
 
 
-def overviews(
+def sample_tables_by_subset(
     transform: Transform,
     samples: Mapping[str, Matrix],
     values: Mapping[str, Matrix],
     weights: Sequence[Array | None],
-    named: Sequence[str],
+    flagged_columns: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
     """Return, for each subset, a table of the samples that any contrast uses.
 
-    `weights` are those of each contrast, and `named` the columns that a caveat or advice names.
+    `weights` are the sample weights of each contrast, and `flagged_columns` the columns that a
+    caveat or advice names.
     """
-    design, found = transform.design, {}
-    of_fit = dict(zip(design.fits, weights, strict=True))
+    design, tables = transform.design, {}
+    weights_by_fit = dict(zip(design.fits, weights, strict=True))
     for level, subset in design.subsets.items():
-        first, *others = design.by_samples(level)
+        first, *others = design.fits_grouped_by_samples(level)
         X, used = values[next(iter(first))], samples_used(subset.fits, subset.coded.n)
         if others:  # no contrast has them all, so they are transformed once more to be shown
             with muted():
-                X = transform.of(samples[level], subset.fits)
-        own = {
-            fit.name: _of_samples(fit, of_rows, len(used))[used]
+                X = transform.apply(samples[level], subset.fits)
+        sample_weights = {
+            fit.name: _expand_weights_to_samples(fit, row_weights, len(used))[used]
             for fit in subset.fits
-            if (of_rows := of_fit[fit]) is not None
+            if (row_weights := weights_by_fit[fit]) is not None
         }
-        found[level] = _samples_table(X, design.question, own, named)
-    return found
+        tables[level] = _samples_table(X, design.question, sample_weights, flagged_columns)
+    return tables
 
 
-def _of_samples(fit: Fit, weights: Array, n: int) -> Array:
+def _expand_weights_to_samples(fit: Fit, weights: Array, n: int) -> Array:
     """Return the weights of all n samples from those of a contrast's rows, with NaN if unused."""
     if fit.units is not None:  # a subject's samples have its weight
         weights = np.where(fit.units >= 0, weights[fit.units], np.nan)
-    found = np.full(n, np.nan)
-    found[samples_used([fit], n)] = weights
-    return found
+    sample_weights = np.full(n, np.nan)
+    sample_weights[samples_used([fit], n)] = weights
+    return sample_weights
 
 
 def _samples_table(
-    X: Matrix, question: Question, weights: Mapping[str, Array], named: Sequence[str]
+    X: Matrix, question: Question, weights: Mapping[str, Array], flagged_columns: Sequence[str]
 ) -> pd.DataFrame:
     """Return a table with each sample's group, depth, weights and two principal components.
 
-    Its `attrs` hold the components' `shares`, and a `sheet` to show.
+    Its `attrs` hold the components' `shares` of the variance, and a `sheet` for the report.
     """
-    table = pd.DataFrame({"sample": _names(X), "group": _groups(X.described_by, question)})
+    table = pd.DataFrame(
+        {"sample": _sample_names(X), "group": _group_labels(X.described_by, question)}
+    )
     if X.depths is not None:
         table["depth"] = X.depths
-    for k, (contrast, own) in enumerate(weights.items()):
-        table[f"weight, {contrast}" if k else "weight"] = own
+    for k, (contrast, contrast_weights) in enumerate(weights.items()):
+        table[f"weight, {contrast}" if k else "weight"] = contrast_weights
     scores, shares = principal_components(X)
     table["pc1"], table["pc2"] = scores.T
     table.attrs = {
         "shares": shares.tolist(),
-        "sheet": Attached.of(_shown(X.described_by, question, named)),
+        "sheet": Attached.of(_sheet_for_report(X.described_by, question, flagged_columns)),
     }
     return table
 
 
-def _shown(sheet: pd.DataFrame, question: Question, named: Sequence[str]) -> pd.DataFrame:
+def _sheet_for_report(
+    sheet: pd.DataFrame, question: Question, flagged_columns: Sequence[str]
+) -> pd.DataFrame:
     """Return the sheet's columns that the report needs, with subjects' labels replaced by numbers.
 
     The report is made to be sent to others, so it gets no more of the sheet than that.
     """
     shown = sheet[
-        [n for n in sheet if n in (*question.model_columns, *named) and not is_name_part(n)]
+        [
+            n
+            for n in sheet
+            if n in (*question.model_columns, *flagged_columns) and not is_name_part(n)
+        ]
     ]
     numbered = {
         name: (level_codes(values) + 1).astype(str)
         for name, values in shown.items()
-        if _identifies(str(name), question)
+        if _may_identify_people(str(name), question)
     }
     return shown.assign(**numbered)
 
 
-def _identifies(column: str, question: Question) -> bool:
+def _may_identify_people(column: str, question: Question) -> bool:
     """Return whether a column's labels may identify people.
 
     For a numeric column only the last word of its name counts, so patient_age does not.
     """
     last_word = re.split(r"[\W_]+", column.strip("_ "))[-1]
-    is_subjects = names_subjects(last_word if column in question.numbers else column)
-    return column in (question.blocks, question.unit) or is_subjects
+    is_subjects = names_subjects(last_word if column in question.numeric_columns else column)
+    return column in (question.blocks, question.pseudobulk_column) or is_subjects
 
 
-def _groups(sheet: pd.DataFrame, question: Question) -> list[str]:
+def _group_labels(sheet: pd.DataFrame, question: Question) -> list[str]:
     """Return each sample's group label, made from the compared categorical columns.
 
     The columns that a contrast names are preferred, and one is added only while groups stay few.
     """
-    tested = question.tested_in(sheet)
-    columns = [name for name in question.compared if sheet[name].dtype.kind not in "fiu"]
+    tested = question.tested_columns_in(sheet)
+    columns = [name for name in question.compared_columns if sheet[name].dtype.kind not in "fiu"]
     columns = [
-        name for name in columns if name == question.group or not _identifies(name, question)
+        name
+        for name in columns
+        if name == question.group or not _may_identify_people(name, question)
     ]
-    taken: list[str] = []
+    label_columns: list[str] = []
     for name in [name for name in columns if name in tested] or columns:
-        if len(sheet[[*taken, name]].drop_duplicates()) <= _MAX_GROUPS:
-            taken.append(name)
-    return [", ".join(map(str, row)) or "all" for row in sheet[taken].to_numpy()]
+        if len(sheet[[*label_columns, name]].drop_duplicates()) <= _MAX_GROUPS:
+            label_columns.append(name)
+    return [", ".join(map(str, row)) or "all" for row in sheet[label_columns].to_numpy()]
 
 
-_MIN_SEEN = 2  # values in a group; one could be a stray
+def summarise_rows(design: Design, values: Mapping[str, Matrix]) -> dict[str, pd.DataFrame]:
+    """Return a table for each contrast, with each hypothesis's `mean`.
 
-
-def row_facts(design: Design, values: Mapping[str, Matrix]) -> dict[str, pd.DataFrame]:
-    """By contrast, a table with `mean`, and where there are gaps `only_in`."""
-    found = {}
+    Where values are missing, `only_in` names the one group that has any, or is empty.
+    """
+    tables = {}
     for name, subset, fit in design.contrasts:
         X = values[name]
         tiles = list(X.tiles(np.arange(X.shape[1])))
-        table = pd.DataFrame({"mean": np.concatenate([_means(X.read(c)) for c in tiles])})
+        table = pd.DataFrame(
+            {"mean": np.concatenate([_finite_row_means(X.read(c)) for c in tiles])}
+        )
         if X.tests_gaps and len(fit.levels) == 1:
-            table["only_in"] = np.concatenate([_only_in(X.read(c), subset, fit) for c in tiles])
-        found[name] = table
-    return found
+            table["only_in"] = np.concatenate(
+                [_only_level_with_values(X.read(c), subset, fit) for c in tiles]
+            )
+        tables[name] = table
+    return tables
 
 
-def _means(values: Array) -> Array:
-    known = np.isfinite(values)
+def _finite_row_means(values: Array) -> Array:
+    """Return the mean of each row's finite values, or NaN if it has none."""
+    is_finite = np.isfinite(values)
     with np.errstate(invalid="ignore"):
-        return values.sum(axis=1, where=known) / known.sum(axis=1)
+        return values.sum(axis=1, where=is_finite) / is_finite.sum(axis=1)
 
 
-def _only_in(values: Array, subset: Subset, fit: Fit) -> Array:
-    """The one compared level that has values, or "" if several do."""
+def _only_level_with_values(values: Array, subset: Subset, fit: Fit) -> Array:
+    """Return, for each row of `values`, the only compared level in which it has values, or ""."""
     ((name, compared),) = fit.levels.items()
-    places = [subset.coded.levels[name].index(level) for level in compared]
-    members = subset.coded.values[name][samples_used([fit], subset.coded.n)]
-    seen = np.isfinite(values) @ members[:, places]
-    is_alone = ((seen > 0).sum(axis=1) == 1) & (seen.max(axis=1) >= _MIN_SEEN)
-    return np.where(is_alone, np.array(compared, object)[seen.argmax(axis=1)], "")
+    level_indices = [subset.coded.levels[name].index(level) for level in compared]
+    indicators = subset.coded.values[name][samples_used([fit], subset.coded.n)]
+    # Rows × compared levels: the number of values that each row has in each level.
+    counts = np.isfinite(values) @ indicators[:, level_indices]
+    is_alone = ((counts > 0).sum(axis=1) == 1) & (counts.max(axis=1) >= _MIN_VALUES_IN_GROUP)
+    return np.where(is_alone, np.array(compared, object)[counts.argmax(axis=1)], "")

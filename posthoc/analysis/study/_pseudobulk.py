@@ -22,12 +22,15 @@ from posthoc.samples import (
 )
 
 
-def merged_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
-    """Return one sample for each unit in each group that it has rows in. Numbers are averaged."""
-    unit, sheet = str(question.unit), X.described_by.iloc[rows]
+def merge_rows_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
+    """Merge X's `rows` into one sample for each unit, such as a donor, in each of its groups.
+
+    Counts are summed. Other values, and the model's numeric columns of the sheet, are averaged.
+    """
+    unit, sheet = str(question.pseudobulk_column), X.described_by.iloc[rows]
     used = question.model_columns
     numeric = [name for name in used if name != unit and sheet[name].dtype.kind in "fiu"]
-    compared = [name for name in question.compared if name not in numeric]
+    compared = [name for name in question.compared_columns if name not in numeric]
     keys = list(dict.fromkeys([unit, *compared]))
     units = sheet.groupby(keys, sort=False, observed=True)
     others = [name for name in used if name not in (*keys, *numeric)]
@@ -35,24 +38,27 @@ def merged_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
         raise InputError(
             f"{mixed[0]!r} varies within a level of {unit!r}, so those rows cannot be merged"
         )
-    codes, first = np.full(X.shape[0], -1), units.head(1)[keys].astype(str)
+    # `codes` gives each row's merged sample, and −1 for a row that is left out.
+    codes, first_rows = np.full(X.shape[0], -1), units.head(1)[keys].astype(str)
     codes[rows] = units.ngroup()
-    names = first[unit] if first[unit].is_unique else first.agg(", ".join, axis=1)
-    X = replace(X, caveats=X.caveats + _check_unit(sheet, unit, compared, codes[rows]))
+    names = first_rows[unit] if first_rows[unit].is_unique else first_rows.agg(", ".join, axis=1)
+    X = replace(X, caveats=X.caveats + _warn_of_shared_donors(sheet, unit, compared, codes[rows]))
     are_summed = are_counts(X)
     X = merged_rows(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
-    how = "summed" if are_summed else "averaged, not being counts,"
-    note(f"{len(rows):,} rows are {how} by {unit} into {len(names):,} samples")
+    verb = "summed" if are_summed else "averaged, not being counts,"
+    note(f"{len(rows):,} rows are {verb} by {unit} into {len(names):,} samples")
     return replace(
         X, sheet=X.described_by.assign(**{n: units[n].mean().to_numpy() for n in numeric})
     )
 
 
-def _check_unit(sheet: pd.DataFrame, unit: str, compared: list[str], codes: Array) -> Caveats:
+def _warn_of_shared_donors(
+    sheet: pd.DataFrame, unit: str, compared: list[str], codes: Array
+) -> Caveats:
     """Warn if the merged samples share their donors, as the cell types of one study do."""
     if names_samples(unit) or is_name_part(unit):
         return ()
-    donors = _merged_away(sheet.drop(columns=unit), compared, codes)
+    donors = _find_shared_donor_column(sheet.drop(columns=unit), compared, codes)
     if donors is None and not names_cell_types(unit):
         return ()
     cause = f"{unit} seems to name types of cells, and not what was sampled"
@@ -67,25 +73,28 @@ def _check_unit(sheet: pd.DataFrame, unit: str, compared: list[str], codes: Arra
     return (warn_and_keep(text),)
 
 
-def _merged_away(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str | None:
-    """Return a column of donors whose rows are spread over several merged samples, if there is one.
+def _find_shared_donor_column(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str | None:
+    """Return a column of donors whose rows are spread over several merged samples, or None.
 
-    It is named like donors, or else each of its levels lies in one group, and each group has some.
+    It is named like donors, or else each of its levels lies in one group and each group has
+    several. `codes` gives each row's merged sample.
     """
     groups = sheet.groupby(compared, observed=True).ngroup().to_numpy() if compared else 0 * codes
-    found = []
+    candidates = []
     for name, values in sheet.drop(columns=compared, errors="ignore").items():
         if values.dtype.kind == "f" or is_name_part(name) or names_cell_types(str(name)):
             continue
         levels = pd.factorize(values.astype(str))[0]
         table = pd.DataFrame({"level": levels, "group": groups, "sample": codes}).drop_duplicates()
+        # Within one group, a typical level feeds several merged samples.
         is_shared = table.groupby(["level", "group"]).size().median() > 1
+        # Donors are nested in the groups, with several in each.
         is_nested = table.groupby("level")["group"].nunique().max() == 1 and groups.any()
         has_several = table.groupby("group")["level"].nunique().min() > 1
         is_unit = is_nested and has_several and not names_batches(str(name))
         # A name that only ends in id, or speaks of replicates, may be that of lanes or of wells.
-        is_named = names_samples(re.sub(r"(?i)replicate|(?<![a-z])id\b", "", str(name)))
+        has_donor_heading = names_samples(re.sub(r"(?i)replicate|(?<![a-z])id\b", "", str(name)))
         is_label = values.dtype.kind not in "iu" or names_samples(str(name))
-        if is_shared and (is_named or (is_unit and is_label)):
-            found.append(str(name))
-    return next(iter(sorted(found, key=names_samples, reverse=True)), None)
+        if is_shared and (has_donor_heading or (is_unit and is_label)):
+            candidates.append(str(name))
+    return next(iter(sorted(candidates, key=names_samples, reverse=True)), None)

@@ -1,4 +1,4 @@
-"""What the user asked of the samples, in one form whichever way it was spelled."""
+"""The model and contrasts that the user asked for, in one form for `--group` and `--formula`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,9 +10,14 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, conditions, refuse
-from posthoc.analysis.study._design_matrix import CodedDesign, coded_design
-from posthoc.analysis.study._statistics import BOOTSTRAP, LEFT_OPEN, STATISTICS, Statistic
+from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions, refuse
+from posthoc.analysis.study._design_matrix import DesignMatrixSpec, read_design_matrix
+from posthoc.analysis.study._statistics import (
+    BOOTSTRAP,
+    STATISTICS,
+    UNSPECIFIED_STATISTIC,
+    Statistic,
+)
 from posthoc.io import fsgd_variables, read_fsl_blocks
 from posthoc.samples import COUNTED, VALUE_KINDS
 from posthoc.stats import (
@@ -30,7 +35,7 @@ LINEAR_MODEL = "linear model"
 
 
 @dataclass(frozen=True)
-class Defaults:
+class DesignDefaults:
     """The defaults of one way to specify the design. They are part of the released behaviour."""
 
     statistic: str
@@ -43,40 +48,46 @@ class Defaults:
 # fmt: off
 SPELLINGS = {
     #                      statistic     moderates  sorts numbers  scheme         subjects
-    "one group":  Defaults("one-sample", False,     False,         SMITH,         False),
-    "group":      Defaults("welch",      False,     False,         FREEDMAN_LANE, False),
-    "group, per": Defaults("welch",      True,      False,         FREEDMAN_LANE, False),
-    "formula":    Defaults(LINEAR_MODEL, True,      True,          SMITH,         True),
+    "one group":  DesignDefaults("one-sample", False,     False,         SMITH,         False),
+    "group":      DesignDefaults("welch",      False,     False,         FREEDMAN_LANE, False),
+    "group, per": DesignDefaults("welch",      True,      False,         FREEDMAN_LANE, False),
+    "formula":    DesignDefaults(LINEAR_MODEL, True,      True,          SMITH,         True),
 }
 # fmt: on
 
-_OF_GROUPS = "reference compare statistic pair block covariate factor log_cpm moderate spreads"
+# Without a formula, these options mean nothing unless `group` is given.
+_KEYWORDS_NEEDING_GROUP = (
+    "reference compare statistic pair block covariate factor log_cpm moderate spreads"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """A model and its contrasts. `--group` and its covariates are a formula too."""
+    """The model and the contrasts that the user asked for, before any data are read.
 
-    defaults: Defaults
+    `--group` and its covariates are turned into a formula too.
+    """
+
+    defaults: DesignDefaults
     formula: Formula
     contrasts: tuple[str, ...]
     group: str | None  # the compared column, where no contrast's text names it
     reference: str | None
     columns: Mapping[str, str]  # of the sheet, each with the keyword that names it
-    numbers: frozenset[str]  # those of them that are numbers, if they hold numbers
-    taken: tuple[tuple[str, list[str]], ...]  # a sample must have one of these levels in each
-    blocks: str | None
+    numeric_columns: frozenset[str]  # those that are fitted as numbers, if they hold numbers
+    required_levels: tuple[tuple[str, list[str]], ...]  # a sample must have one in each column
+    blocks: str | None  # the column of pairs, batches or subjects
     are_pairs: bool
-    per: str | None
-    unit: str | None  # whose rows are merged
+    per: str | None  # the column whose levels are tested separately
+    pseudobulk_column: str | None  # rows that share one of its levels are merged
     statistic: str | None
     moderate: str | None
     spreads: str | None  # "unequal" is the bootstrap alone
     alternative: str
     null_value: float | None
-    weights: Mapping[str, Array] | None = None  # of each contrast, on a design matrix's columns
+    contrast_weights: Mapping[str, Array] | None = None  # on a design matrix's columns
     has_contrast_file: bool = False  # of FSL or PALM, whose own tests are one-sided
-    keeps_estimates: bool = False  # of another library's model, which uses all the samples
+    must_keep_estimates: bool = False  # those of nilearn's model, which uses all the samples
     block_levels: list[str] | None = None  # of each sample, where a file has them
 
     @property
@@ -86,26 +97,26 @@ class Question:
 
     @property
     def tested_columns(self) -> set[str]:
+        """The columns that a contrast's text names, or all those of a design matrix."""
         texts = " ".join(self.contrasts)
-        return {name for name in self.formula.columns if self.weights or name in texts}
+        return {name for name in self.formula.columns if self.contrast_weights or name in texts}
 
-    def tested_in(self, sheet: pd.DataFrame) -> list[str]:
-        """Return the columns that a contrast names, or else those whose levels it names
-        ('B - A').
-        """
+    def tested_columns_in(self, sheet: pd.DataFrame) -> list[str]:
+        """Return the columns that a contrast names, or else whose levels it names ('B - A')."""
         texts = " ".join(self.contrasts)
-        return [name for name in self.compared if name in self.tested_columns] or [
+        return [name for name in self.compared_columns if name in self.tested_columns] or [
             name
-            for name in self.compared
+            for name in self.compared_columns
             if sum(str(level) in texts for level in sheet[name].unique()) > 1
         ]
 
     @property
     def model_columns(self) -> list[str]:
+        """The sheet's columns that the design uses, except those that only pick a subset."""
         return [name for name, keyword in self.columns.items() if keyword != "subset"]
 
     @property
-    def compared(self) -> list[str]:
+    def compared_columns(self) -> list[str]:
         """The columns whose values the test compares; none for one group."""
         if self.contrasts == (INTERCEPT,) and self.group is None:
             return []
@@ -113,33 +124,34 @@ class Question:
 
     @property
     def tests_a_mean(self) -> bool:
+        """Whether a contrast tests the overall mean (the intercept) against a null value."""
         return self.group is None and INTERCEPT in self.contrasts
 
     @property
     def can(self) -> Statistic:
-        """What the statistic that was asked for can do."""
-        return BOOTSTRAP if self.spreads == "unequal" else _named(self.statistic)
+        """The requested statistic, whose fields say which features it supports."""
+        return BOOTSTRAP if self.spreads == "unequal" else _look_up_statistic(self.statistic)
 
     @property
-    def is_prior_open(self) -> bool:
-        """Return whether the user left moderation open, and the test can be a linear model's."""
+    def may_choose_prior(self) -> bool:
+        """Whether the user left moderation open, and the test can be moderated."""
         is_one_group = self.defaults.statistic == "one-sample"
         return self.moderate is None and self.can.moderation and not is_one_group
 
 
 def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tuple[Data, Question]:
-    """Return the question, and the data with their design matrix if that had to be read for it."""
-    coded = coded_design(options, data.sheet, files)
-    if coded is not None and coded.sheet is not None:
-        data = replace(data, sheet=coded.sheet)
-    question = question_of(options, data.sheet is not None, coded)
-    return data, replace(question, keeps_estimates=data.is_model)
+    """Return the data and the question. The data gain their design matrix, if it was read."""
+    design_matrix = read_design_matrix(options, data.sheet, files)
+    if design_matrix is not None and design_matrix.sheet is not None:
+        data = replace(data, sheet=design_matrix.sheet)
+    question = question_of(options, data.sheet is not None, design_matrix)
+    return data, replace(question, must_keep_estimates=data.is_from_nilearn)
 
 
 def question_of(
-    options: DesignOptions, has_sheet: bool = False, coded: CodedDesign | None = None
+    options: DesignOptions, has_sheet: bool = False, design_matrix: DesignMatrixSpec | None = None
 ) -> Question:
-    """Return what the options ask, and refuse those that contradict each other."""
+    """Return the `Question` that the options ask, and refuse those that contradict each other."""
     if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNTED:
         refuse(f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm)
     blocks, group = options.pair or options.block, options.group
@@ -147,36 +159,38 @@ def question_of(
     if block_levels is not None and len(set(block_levels)) == 1:  # FSL writes 1s for no blocks
         blocks = block_levels = None
     categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
-    subset = conditions(options.subset, option("subset"))
+    subset = parse_conditions(options.subset, option("subset"))
     columns = dict.fromkeys(subset, "subset") | dict.fromkeys(options.covariates, "covariate")
-    if coded is not None:
-        spelling, contrasts, names = "formula", list(coded.weights), coded.columns
+    # The model comes in one of three ways: a design matrix, a formula, or a group column.
+    if design_matrix is not None:
+        spelling, contrasts, names = "formula", list(design_matrix.weights), design_matrix.columns
         formula = replace(Formula.of_columns(names), is_design_matrix=True)
-        _check_formula(options, formula, contrasts)
+        _check_formula_options(options, formula, contrasts)
         columns |= dict.fromkeys(names, "contrast")
     elif options.formula is not None:
         spelling, formula = "formula", parse_formula(options.formula)
         contrasts = contrast_texts(formula, options.contrast)
-        _check_formula(options, formula, contrasts)
+        _check_formula_options(options, formula, contrasts)
         categories |= formula.categories | compared_variables(formula, contrasts)
         columns |= dict.fromkeys(formula.columns, "formula")
     else:
-        _check_group(options, has_sheet)
+        _check_group_options(options, has_sheet)
         spelling = "one group" if group is None else "group, per" if options.per else "group"
         formula = Formula.of_columns([] if group is None else [group, *options.covariates])
         contrasts = [group or INTERCEPT]
-        if _named(options.statistic).compares != "a number":
+        if _look_up_statistic(options.statistic).compares != "a number":
             categories.add(group)
     for keyword in ("per", "pseudobulk", "group", "pair", "block"):
         if (name := vars(options)[keyword]) is not None and (blocks or keyword != "block"):
             columns[name] = keyword
+    # Any value but "equal" means sample weights, except where the bootstrap applies.
     if (spreads := options.spreads) and check_choice(
         spreads, option("spreads"), SPREADS
     ) != "equal":
-        spreads = "unequal" if _is_bootstrap(options) else "weighted"
-    taken = [(name, [value]) for name, value in subset.items()]
+        spreads = "unequal" if _uses_bootstrap(options) else "weighted"
+    required_levels = [(name, [value]) for name, value in subset.items()]
     if options.compare is not None:
-        taken.append((str(group), [options.compare, str(options.reference)]))
+        required_levels.append((str(group), [options.compare, str(options.reference)]))
     return Question(
         defaults=SPELLINGS[spelling],
         formula=formula,
@@ -184,31 +198,36 @@ def question_of(
         group=group,
         reference=options.reference,
         columns=columns,
-        numbers=frozenset(formula.columns) - categories,
-        taken=tuple(taken),
+        numeric_columns=frozenset(formula.columns) - categories,
+        required_levels=tuple(required_levels),
         blocks=blocks,
         are_pairs=options.pair is not None and group is not None,
         per=options.per,
-        unit=options.pseudobulk,
+        pseudobulk_column=options.pseudobulk,
         statistic=options.statistic,
         moderate=options.moderate,
         spreads=spreads,
         alternative=options.alternative or "two-sided",
         null_value=options.null_value,
-        weights=None if coded is None else coded.weights,
-        has_contrast_file=coded is not None and coded.is_from_file,
+        contrast_weights=None if design_matrix is None else design_matrix.weights,
+        has_contrast_file=design_matrix is not None and design_matrix.is_from_file,
         block_levels=block_levels,
     )
 
 
-def with_file_covariates(options: DesignOptions) -> DesignOptions:
-    """Like FreeSurfer, adjust for the variables of an FSGD file, unless a model is given."""
-    has_model = options.formula or options.covariates or options.pair or _is_bootstrap(options)
-    is_linear = _named(options.statistic).covariates
+def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
+    """Return the options with an FSGD file's variables as covariates, unless a model is given.
+
+    FreeSurfer adjusts for them too.
+    """
+    has_model = options.formula or options.covariates or options.pair or _uses_bootstrap(options)
+    is_linear = _look_up_statistic(options.statistic).covariates
     if has_model or not is_linear or options.group is None or options.samples is None:
         return options
-    taken = (options.group, options.block, options.per, options.pseudobulk)
-    if not (variables := [name for name in fsgd_variables(options.samples) if name not in taken]):
+    used_columns = (options.group, options.block, options.per, options.pseudobulk)
+    if not (
+        variables := [name for name in fsgd_variables(options.samples) if name not in used_columns]
+    ):
         return options
     note(
         f"the variables of {options.samples.name} are covariates, as in FreeSurfer; "
@@ -217,11 +236,12 @@ def with_file_covariates(options: DesignOptions) -> DesignOptions:
     return replace(options, covariate=variables)
 
 
-def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:
-    own = ("group", "reference", "compare", "statistic", "covariate")
+def _check_formula_options(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:
+    """Refuse the options that conflict with a formula or a design matrix."""
+    group_keywords = ("group", "reference", "compare", "statistic", "covariate")
     refuse(
         f"cannot be used with {option('formula')}, which with {option('contrast')} says all that",
-        **{name: vars(options)[name] for name in own},
+        **{name: vars(options)[name] for name in group_keywords},
     )
     if options.pair is not None:
         refuse(f"cannot be used with {option('pair')}", block=options.block)
@@ -231,10 +251,10 @@ def _check_formula(options: DesignOptions, formula: Formula, contrasts: list[str
         raise InputError(f"{option('factor')} names {absent[0]!r}, which is not in the formula")
 
 
-def _check_group(options: DesignOptions, has_sheet: bool) -> None:
+def _check_group_options(options: DesignOptions, has_sheet: bool) -> None:
     """Refuse the options that conflict in a design that is given without a formula."""
-    statistic, can = options.statistic, _named(options.statistic)
-    given = vars(options) | {"moderate": options.moderate not in (None, "none")}
+    statistic, capabilities = options.statistic, _look_up_statistic(options.statistic)
+    values = vars(options) | {"moderate": options.moderate not in (None, "none")}
     refuse(f"needs {option('formula')}", contrast=options.contrast)
     if options.group is None:
         if not (options.pseudobulk or options.subset or options.per):
@@ -244,14 +264,14 @@ def _check_group(options: DesignOptions, has_sheet: bool) -> None:
             f"needs both {option('samples')} and {option('group')}; with neither, the test is "
             "one-sample"
         )
-        refuse(reason, **{name: given[name] for name in _OF_GROUPS.split()})
+        refuse(reason, **{name: values[name] for name in _KEYWORDS_NEEDING_GROUP.split()})
     else:
         reason = f"applies to one group, so not with {option('group')}"
         refuse(reason, null_value=options.null_value)
     if options.reference is None:
         reason = f"needs {option('reference')}, the group to compare it with"
         refuse(reason, compare=options.compare)
-    if can.compares != "two groups":
+    if capabilities.compares != "two groups":
         if options.pair is not None:
             raise InputError(
                 f"{option('pair')} does not apply to {statistic}; name the subjects with "
@@ -266,23 +286,24 @@ def _check_group(options: DesignOptions, has_sheet: bool) -> None:
                 f"{option('pair')} gives a paired t test; for others, name the pairs in "
                 f"{option('block')}"
             )
-    is_weighted = options.spreads not in (None, "equal") and not _is_bootstrap(options)
+    is_weighted = options.spreads not in (None, "equal") and not _uses_bootstrap(options)
     refuse(
         f"fits a linear model, so it cannot be used with {statistic}",
-        covariate=bool(options.covariates) and not can.covariates,
-        moderate=given["moderate"] and not can.moderation,
-        spreads=is_weighted and not can.weights,
+        covariate=bool(options.covariates) and not capabilities.covariates,
+        moderate=values["moderate"] and not capabilities.moderation,
+        spreads=is_weighted and not capabilities.weights,
     )
 
 
-def _named(statistic: str | None) -> Statistic:
+def _look_up_statistic(statistic: str | None) -> Statistic:
+    """Return the `Statistic` of this name, or for None the one that leaves the choice open."""
     if statistic is None:
-        return LEFT_OPEN
+        return UNSPECIFIED_STATISTIC
     return STATISTICS[check_choice(statistic, option("statistic"), list(STATISTICS))]
 
 
-def _is_bootstrap(options: DesignOptions) -> bool:
-    """Whether unequal spreads mean the bootstrap, as they do for two plain groups."""
+def _uses_bootstrap(options: DesignOptions) -> bool:
+    """Return whether unequal spreads call for the bootstrap, as they do for two plain groups."""
     is_plain = options.statistic in (None, "welch") and options.moderate in (None, "none")
     others = options.formula, options.pair, options.block, options.covariates, options.per
     return options.spreads == "unequal" and is_plain and not any(others)

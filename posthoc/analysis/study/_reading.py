@@ -1,4 +1,4 @@
-"""From a study's files to its samples: chosen, on their scale, and merged by unit."""
+"""Read a study's samples, select them, put them on their scale, and merge them by unit."""
 
 from dataclasses import dataclass, replace
 
@@ -9,15 +9,15 @@ from posthoc._errors import InputError, examples, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, PlanOptions, check_subsets
+from posthoc.analysis._options import DesignOptions, FileOptions, PlanOptions, check_subset_count
 from posthoc.analysis.study._matching import read_with_sheet
-from posthoc.analysis.study._measurements import SAMPLE
-from posthoc.analysis.study._pseudobulk import merged_by_unit
+from posthoc.analysis.study._measurements import SAMPLE_NAME_COLUMN
+from posthoc.analysis.study._pseudobulk import merge_rows_by_unit
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import (
     check_columns,
-    chosen_rows,
-    typed_sheet,
+    convert_sheet_types,
+    select_samples,
 )
 from posthoc.io import IN_ORDER, Matcher
 from posthoc.samples import (
@@ -36,15 +36,19 @@ from posthoc.samples import (
     without_faint_places,
 )
 
-_FAR_FROM_ZERO = 20  # reads, in every other sample of a row
-_MAX_BESIDE_MANY = 0.2  # of the missing counts; a few genes are truly off in one group
+# A missing count is unlikely to mean 0 if every other sample of its row has more reads than this.
+_HIGH_COUNT = 20
+# This share of the missing counts may lie in such rows, since a few genes are truly off in one
+# group. Both numbers are judgements.
+_MAX_SHARE_IN_HIGH_ROWS = 0.2
+_MIN_MAP_GROUP_SIZE = 3  # a column with a rarer value is not taken for one of groups
 
 
 @dataclass(frozen=True, eq=False)
 class StudySamples:
-    """The samples of each level of `per`, or all under "". Their sheets have the design's columns.
+    """The matrix of each level of `per`, or one under "", with the design's columns in its sheet.
 
-    `kind` is what the values came as, if that is settled.
+    `kind` is what the values came as, such as "counts", if that is settled.
     """
 
     samples: dict[str, Matrix]
@@ -69,39 +73,56 @@ def read_study(
     path = options.samples
     X, sheet = read_with_sheet(data, question, options, files, matcher)
     X = replace(X, skip_missing=options.skip_missing)
-    X, is_listed = _with_sheet(X, sheet, question, str(path or "the sheet"))
-    rows = np.flatnonzero(chosen_rows(X.described_by, is_listed, question))
+    X, is_listed = _attach_sheet(X, sheet, question, str(path or "the sheet"))
+    rows = np.flatnonzero(select_samples(X.described_by, is_listed, question))
     file = str(path or [*data.paths, "the sheet"][0])
-    X, rows = _complete(X, rows, question, options.skip_incomplete, file)
+    X, rows = _drop_incomplete_samples(X, rows, question, options.skip_incomplete, file)
     if plan is not None and not X.is_masked:
         X = without_faint_places(
             replace(X, smallest_group=_smallest_map_group_size(X, rows, question))
         )
-    settle = plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared)
-    kind = options.values or (_settled_kind(X) if settle else None)
+    # The kind of values is inferred only in `analyze`, and only where samples are compared.
+    infers_kind = (
+        plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared_columns)
+    )
+    kind = options.values or (_infer_value_kind(X) if infers_kind else None)
     if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
-        X = _with_absent_counts(X, is_asked=options.normalises)
+        X = _zero_fill_omitted_counts(X, are_declared_counts=options.normalises_counts)
     elif not options.skip_missing and (kind in COUNTED or options.log_cpm):
-        X = _with_missing_counts(X, is_asked=options.values in COUNTED)
+        X = _zero_fill_missing_counts(X, are_declared_counts=options.values in COUNTED)
     if kind in (None, "log"):  # it shows only while all the samples are there
         X = replace(X, lost_rank=lost_rank(X))
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
-    check_subsets(str(per), len(set(levels)))
-    samples = {str(n): _samples_of(X, rows[levels == n], kind, question) for n in np.unique(levels)}
+    check_subset_count(str(per), len(set(levels)))
+    samples = {
+        str(n): _prepare_subset_samples(X, rows[levels == n], kind, question)
+        for n in np.unique(levels)
+    }
     if question.are_pairs and options.skip_incomplete:
-        samples = {level: _whole_pairs(own, question) for level, own in samples.items()}
+        samples = {
+            level: _drop_incomplete_pairs(subset, question) for level, subset in samples.items()
+        }
     # A cell's counts are as small as scores, and show what they are only once they are summed.
-    if settle and not kind and any(_settled_kind(own) == "counts" for own in samples.values()):
+    if (
+        infers_kind
+        and not kind
+        and any(_infer_value_kind(subset) == "counts" for subset in samples.values())
+    ):
         return StudySamples(
-            {n: on_their_scale(own, "counts") for n, own in samples.items()}, "counts"
+            {n: on_their_scale(subset, "counts") for n, subset in samples.items()}, "counts"
         )
-    if plan is not None and not kind and (settle or plan.as_is):
-        samples = {level: _settled_as_log(own, plan.as_is) for level, own in samples.items()}
+    if plan is not None and not kind and (infers_kind or plan.as_is):
+        samples = {
+            level: _mark_plain_values_as_log(subset, plan.as_is)
+            for level, subset in samples.items()
+        }
     may_have_gaps = not (options.skip_missing or options.log_cpm or kind in COUNTED)
     # A test that was released with such rows left out, as intensities are, still leaves them out.
-    is_open = plan is not None or (tests_gaps and not any(X.skip_missing for X in samples.values()))
-    if is_open and may_have_gaps and question.can.gaps and not data.images:
+    may_test_gaps = plan is not None or (
+        tests_gaps and not any(X.skip_missing for X in samples.values())
+    )
+    if may_test_gaps and may_have_gaps and question.can.gaps and not data.images:
         samples = testing_gaps(samples)
     return StudySamples(samples, kind)
 
@@ -114,44 +135,50 @@ def _smallest_map_group_size(X: Matrix, rows: Array, question: Question) -> int 
     if X.geometry is None or question.tests_a_mean:
         return None
     sheet = X.described_by.iloc[rows]
-    sizes = [sheet[name].value_counts() for name in question.tested_in(sheet)]
+    sizes = [sheet[name].value_counts() for name in question.tested_columns_in(sheet)]
     # A number has many values, and a column that marks a subject has very few 1s.
-    return min((int(own.min()) for own in sizes if own.min() >= 3), default=None)
+    return min(
+        (int(counts.min()) for counts in sizes if counts.min() >= _MIN_MAP_GROUP_SIZE), default=None
+    )
 
 
-def _with_absent_counts(X: Matrix, is_asked: bool) -> Matrix:
-    """Set the counts that a long table omits to 0, or refuse if counts were not asked for."""
-    absent = int(np.isnan(X.data).sum())
-    if not is_asked:
+def _zero_fill_omitted_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
+    """Set the counts that a long table omits to 0, or refuse unless they are declared counts."""
+    n_absent = int(np.isnan(X.data).sum())
+    if not are_declared_counts:
         raise InputError(
-            f"the long table has no row for {absent:,} pairs of a sample and a feature. If those "
+            f"the long table has no row for {n_absent:,} pairs of a sample and a feature. If those "
             f"are counts of 0, give {option('values', 'counts')}. If they were not measured, leave "
             f"those features out with {option('skip_missing', True)}"
         )
-    note(f"the {absent:,} counts that have no row in the long table are taken for 0")
+    note(f"the {n_absent:,} counts that have no row in the long table are taken for 0")
     return X.after("A count without a row in the table was 0.", data=np.nan_to_num(X.data))
 
 
-def _with_missing_counts(X: Matrix, is_asked: bool) -> Matrix:
-    """Return counts with 0 for NA, where a join of the samples' files has left NA for no reads."""
+def _zero_fill_missing_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
+    """Return the counts with 0 for NA, as a join of the samples' files leaves for no reads.
+
+    That is refused if NA often lies among high counts, or if the user has not declared counts.
+    """
     if not isinstance(X.data, np.ndarray) or X.data.dtype.kind != "f" or not X.has_gaps():
         return X
-    missing = int(np.isnan(X.data).sum())
+    n_missing = int(np.isnan(X.data).sum())
     leave_out = f"leave those rows out with {option('skip_missing', True)}"
     is_missing = np.isnan(X.data)
+    # Count the gaps in the hypotheses whose smallest observed count is high.
     lowest = np.min(X.data, axis=0, where=~is_missing, initial=np.inf)
-    beside_many = is_missing[:, np.isfinite(lowest) & (lowest > _FAR_FROM_ZERO)].sum()
-    if beside_many > _MAX_BESIDE_MANY * missing:
+    n_in_high_rows = is_missing[:, np.isfinite(lowest) & (lowest > _HIGH_COUNT)].sum()
+    if n_in_high_rows > _MAX_SHARE_IN_HIGH_ROWS * n_missing:
         raise InputError(
-            f"{missing:,} counts are missing, often in rows with many reads, so NA does not seem "
+            f"{n_missing:,} counts are missing, often in rows with many reads, so NA does not seem "
             f"to mean 0. Fill them in, or {leave_out}"
         )
-    if not is_asked:
+    if not are_declared_counts:
         raise InputError(
-            f"{missing:,} counts are missing. If NA means that there was no read, give "
+            f"{n_missing:,} counts are missing. If NA means that there was no read, give "
             f"{option('values', 'counts')}. If they were not measured, {leave_out}"
         )
-    note(f"the {missing:,} missing counts lie among small ones, and are taken for 0")
+    note(f"the {n_missing:,} missing counts lie among small ones, and are taken for 0")
     return X.after("A missing count was taken for 0.", data=np.nan_to_num(X.data))
 
 
@@ -165,59 +192,67 @@ def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
     return {level: replace(X, tests_gaps=True) for level, X in samples.items()}
 
 
-def _samples_of(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
-    """Return these samples of X on the scale for their `kind`, merged if pseudobulk is
-    asked for.
-    """
-    is_merged_in_place = question.unit is not None and (
+def _prepare_subset_samples(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
+    """Return these samples of X on the scale for their `kind`, merged for any pseudobulk."""
+    is_merged_in_place = question.pseudobulk_column is not None and (
         kind in COUNTED or not isinstance(X.data, np.ndarray)
     )
     if len(rows) < X.shape[0] and not is_merged_in_place:  # a large matrix of cells is not copied
         X, rows = X.take(rows), np.arange(len(rows))
-    if kind in ("intensities", "tpm") and question.compared:  # their logs would hide it
-        groups = level_codes(X.described_by[question.compared[0]])
+    if (
+        kind in ("intensities", "tpm") and question.compared_columns
+    ):  # logs would hide filled-in values
+        groups = level_codes(X.described_by[question.compared_columns[0]])
         X = replace(X, caveats=X.caveats + filled_by_group(X, groups))
     if kind is not None:
         X = on_their_scale(X, kind)
-    return X if question.unit is None else merged_by_unit(X, rows, question)
+    return X if question.pseudobulk_column is None else merge_rows_by_unit(X, rows, question)
 
 
-def _settled_kind(X: Matrix) -> str | None:
+def _infer_value_kind(X: Matrix) -> str | None:
     """Return the inferred kind of values, or None to leave them as they are and open to checks."""
     if (kind := kind_of(X)) == "tpm":
         return None
     return None if kind == "log" and point_mass(X) is None else kind
 
 
-def _settled_as_log(X: Matrix, as_is: bool) -> Matrix:
-    """Mark plain measurements as such, so that no contrast judges them again on a few samples."""
+def _mark_plain_values_as_log(X: Matrix, as_is: bool) -> Matrix:
+    """Mark ordinary measurements as of the kind "log", which is tested as it is.
+
+    Then no contrast infers their kind again from its own few samples.
+    """
     is_plain = kind_of(X) == "log" and (as_is or not may_be_counts(X)) and point_mass(X) is None
     return replace(X, kind="log") if is_plain and X.geometry is None else X
 
 
-def _with_sheet(
+def _attach_sheet(
     X: Matrix, sheet: pd.DataFrame | None, question: Question, file: str
 ) -> tuple[Matrix, Array]:
     """Return X with its complete sample sheet, and a mask of the samples that the sheet lists."""
-    own, is_listed = X.sheet, np.ones(X.shape[0], bool)
+    embedded_sheet, is_listed = X.sheet, np.ones(X.shape[0], bool)
     if sheet is None:
-        needs = [k for k in question.columns.values() if k in ("group", "formula", "per")]
-        if needs and (own is None or X.samples is None or all(map(is_name_part, own))):
+        keywords = [k for k in question.columns.values() if k in ("group", "formula", "per")]
+        if keywords and (
+            embedded_sheet is None or X.samples is None or all(map(is_name_part, embedded_sheet))
+        ):
             raise InputError(
-                f"{option(needs[-1])} needs {option('samples')}, the sheet that has that column"
+                f"{option(keywords[-1])} needs {option('samples')}, the sheet that has that column"
             )
-        sheet = typed_sheet(X.described_by, question)
+        sheet = convert_sheet_types(X.described_by, question)
     elif sheet.index.name == IN_ORDER:
         sheet = X.by_sample(sheet, file)
     else:
         assert X.samples is not None
         is_listed, sheet = X.samples.isin(sheet.index), sheet.reindex(X.samples)
-    if own is not None:
-        sheet = sheet.assign(**{str(n): v.to_numpy() for n, v in own.items() if n not in sheet})
+    # Keep the columns that came with the data, such as an `obs`, where the sheet lacks them.
+    if embedded_sheet is not None:
+        sheet = sheet.assign(
+            **{str(n): v.to_numpy() for n, v in embedded_sheet.items() if n not in sheet}
+        )
     if X.samples is not None:
         sheet = with_parts(sheet, X.samples, "name")
-        if question.unit == SAMPLE and SAMPLE not in sheet:
-            sheet[SAMPLE] = X.samples
+        if question.pseudobulk_column == SAMPLE_NAME_COLUMN and SAMPLE_NAME_COLUMN not in sheet:
+            sheet[SAMPLE_NAME_COLUMN] = X.samples
     else:  # numbered once, so that a sample keeps its number in any part of the study
         X = replace(X, samples=pd.RangeIndex(1, X.shape[0] + 1))
         sheet = sheet.set_axis(X.samples)
@@ -225,7 +260,7 @@ def _with_sheet(
     return replace(X, sheet=sheet), is_listed
 
 
-def _complete(
+def _drop_incomplete_samples(
     X: Matrix, rows: Array, question: Question, may_skip: bool, file: str
 ) -> tuple[Matrix, Array]:
     """Return X and those of `rows` that have no missing value in the design's columns.
@@ -250,11 +285,12 @@ def _complete(
     return X.leaving_out(text), rows[~has_gap]
 
 
-def _whole_pairs(X: Matrix, question: Question) -> Matrix:
+def _drop_incomplete_pairs(X: Matrix, question: Question) -> Matrix:
+    """Return X without the samples that lack their partner, unless all of them do."""
     pairs, groups = (X.described_by[name] for name in (question.blocks, question.group))
-    is_whole = (groups.groupby(pairs, observed=True).transform("nunique") > 1).to_numpy()
-    if is_whole.all() or not is_whole.any():
+    is_complete = (groups.groupby(pairs, observed=True).transform("nunique") > 1).to_numpy()
+    if is_complete.all() or not is_complete.any():
         return X
-    lone = pairs[~is_whole].unique()
-    text = f"{len(lone):,} incomplete pairs are left out: {examples(lone)}"
-    return X.take(np.flatnonzero(is_whole)).leaving_out(text)
+    incomplete = pairs[~is_complete].unique()
+    text = f"{len(incomplete):,} incomplete pairs are left out: {examples(incomplete)}"
+    return X.take(np.flatnonzero(is_complete)).leaving_out(text)

@@ -12,7 +12,7 @@ from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import FileOptions
-from posthoc.analysis.study._measurements import SAMPLE
+from posthoc.analysis.study._measurements import SAMPLE_NAME_COLUMN
 from posthoc.analysis.study._question import Question
 from posthoc.hypotheses import as_names
 from posthoc.io import IN_ORDER, Format, open_sheet, samples_from
@@ -20,8 +20,12 @@ from posthoc.samples import is_name_part
 from posthoc.stats import vector_in
 
 
-def _numeric(question: Question, holds_numbers: list[str]) -> list[str]:
-    numeric = [name for name in holds_numbers if name in question.numbers]
+def _choose_numeric_columns(question: Question, holds_numbers: list[str]) -> list[str]:
+    """Return the columns to read as numbers, and tell the user how each covariate is taken.
+
+    `holds_numbers` lists the columns whose values are all numbers.
+    """
+    numeric = [name for name in holds_numbers if name in question.numeric_columns]
     for name in (name for name, keyword in question.columns.items() if keyword == "covariate"):
         kind = f"a number (see {option('factor')})" if name in numeric else "categorical"
         note(f"covariate {name} is {kind}")
@@ -35,34 +39,42 @@ def read_sheet(
 ) -> pd.DataFrame:
     """Read the sample sheet, with the design's columns named as the design spells them."""
     table = open_sheet(path, Format(**vars(files)), list(question.columns))
-    if question.weights is not None and table.header[1:] != question.formula.columns:
+    if question.contrast_weights is not None and table.header[1:] != question.formula.columns:
         raise table.source.error(
             f"the contrasts have {len(question.formula.columns)} weights each, so this must be a "
             f"design.mat of as many columns; it has {examples(table.header[1:], 8)}"
         )
-    named = _to_find(question, table.header)
-    places = {name: table.find(name, option(keyword)) for name, keyword in named.items()}
-    numeric = _numeric(question, [name for name, j in places.items() if table.holds_numbers(j)])
-    sheet = samples_from(table, sample_column, [places[n] for n in numeric], list(places.values()))
-    others = {name: j for j, name in enumerate(sheet.columns) if j not in places.values()}
-    places = others | places
-    sheet = sheet.iloc[:, list(places.values())].set_axis(list(places), axis=1)
-    return _with_blocks(sheet, question)
+    required = _required_columns(question, table.header)
+    indices = {name: table.find(name, option(keyword)) for name, keyword in required.items()}
+    numeric = _choose_numeric_columns(
+        question, [name for name, j in indices.items() if table.holds_numbers(j)]
+    )
+    sheet = samples_from(
+        table, sample_column, [indices[n] for n in numeric], list(indices.values())
+    )
+    # Keep the other columns too, under their own headings, and the design's after them.
+    others = {name: j for j, name in enumerate(sheet.columns) if j not in indices.values()}
+    indices = others | indices
+    sheet = sheet.iloc[:, list(indices.values())].set_axis(list(indices), axis=1)
+    return _with_block_column(sheet, question)
 
 
-def _to_find(question: Question, header: Collection[str]) -> dict[str, str]:
-    """The columns that the sheet itself must have, with the keywords that name them."""
-    named = dict(question.columns)
-    if question.unit not in header and _is_derived(question.unit):
-        del named[str(question.unit)]
+def _required_columns(question: Question, header: Collection[str]) -> dict[str, str]:
+    """Return the columns that the sheet itself must have, with the keywords that name them."""
+    required = dict(question.columns)
+    if question.pseudobulk_column not in header and _is_derived_from_names(
+        question.pseudobulk_column
+    ):
+        del required[str(question.pseudobulk_column)]
     if question.blocks is not None and question.blocks not in header:
-        keyword = named.pop(question.blocks, "block")
+        keyword = required.pop(question.blocks, "block")
         if question.block_levels is None:
-            named = dict.fromkeys(question.blocks.split(":"), keyword) | named
-    return named
+            # Blocks such as group:mouse need each of the crossed columns.
+            required = dict.fromkeys(question.blocks.split(":"), keyword) | required
+    return required
 
 
-def _with_blocks(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
+def _with_block_column(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
     """Return the sheet with a column for blocks that are not yet one.
 
     These come from a file, or from crossed columns, as group:mouse for the mice within each group.
@@ -79,12 +91,14 @@ def _with_blocks(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
     return sheet.assign(**{name: crossed})
 
 
-def _is_derived(column: str | None) -> bool:
-    """Whether this is the samples' names, or a part of them or of their paths."""
-    return column == SAMPLE or is_name_part(column)
+def _is_derived_from_names(column: str | None) -> bool:
+    """Return whether a column stands for the samples' names, or a part of their names or paths."""
+    return column == SAMPLE_NAME_COLUMN or is_name_part(column)
 
 
-def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> pd.DataFrame:
+def sheet_from_dataframe(
+    sheet: pd.DataFrame, question: Question, column: str | None
+) -> pd.DataFrame:
     """Return a DataFrame sheet in the form that `read_sheet` gives a file.
 
     Without names, it follows the order of the samples.
@@ -105,28 +119,35 @@ def given_sheet(sheet: pd.DataFrame, question: Question, column: str | None) -> 
         if is_in_order
         else as_names(sheet.index).rename(sheet.index.name)
     )
-    return typed_sheet(sheet.set_axis(index), question, "the sheet")
+    return convert_sheet_types(sheet.set_axis(index), question, "the sheet")
 
 
-def typed_sheet(
-    sheet: pd.DataFrame, question: Question, what: str = "the file's own sheet or obs"
+def convert_sheet_types(
+    sheet: pd.DataFrame, question: Question, description: str = "the file's own sheet or obs"
 ) -> pd.DataFrame:
     """Return a DataFrame sheet, such as an `obs`, with numbers as floats and categories as text."""
-    named = _to_find(question, list(sheet))
-    check_columns(sheet, named, what)
-    numeric = _numeric(question, [name for name in named if sheet[name].dtype.kind in "fiu"])
-    if question.weights is not None:  # a design matrix may code its groups as True and False
+    required = _required_columns(question, list(sheet))
+    check_columns(sheet, required, description)
+    numeric = _choose_numeric_columns(
+        question, [name for name in required if sheet[name].dtype.kind in "fiu"]
+    )
+    if (
+        question.contrast_weights is not None
+    ):  # a design matrix may code its groups as True and False
         numeric = question.formula.columns
     sheet = sheet.copy()
     sheet[numeric] = sheet[numeric].astype(float)
-    for name in (name for name in named if name not in numeric):
-        _check_order_is_clear(sheet[name], question)
-        sheet[name] = _as_text(sheet[name])
-    return _with_blocks(sheet, question)
+    for name in (name for name in required if name not in numeric):
+        _refuse_ambiguous_level_order(sheet[name], question)
+        sheet[name] = _levels_as_text(sheet[name])
+    return _with_block_column(sheet, question)
 
 
-def _check_order_is_clear(values: pd.Series, question: Question) -> None:
-    """Refuse weights by position on a Categorical whose categories are not sorted, as ours are."""
+def _refuse_ambiguous_level_order(values: pd.Series, question: Question) -> None:
+    """Refuse a contrast that depends on the order of an unordered Categorical's levels.
+
+    Levels are sorted here, so this matters only if its categories are listed in another order.
+    """
     if not isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.ordered:
         return
     levels = list(map(str, values.dtype.categories))
@@ -139,49 +160,51 @@ def _check_order_is_clear(values: pd.Series, question: Question) -> None:
         )
 
 
-def _as_text(values: pd.Series) -> pd.Series:
+def _levels_as_text(values: pd.Series) -> pd.Series:
     """Convert the levels to text. An ordered Categorical keeps its order, and so its reference."""
     if getattr(values.dtype, "ordered", False):
         return values.cat.rename_categories(lambda level: composed(str(level)))
     return values.astype(object).map(lambda level: composed(str(level)), na_action="ignore")
 
 
-def check_columns(sheet: pd.DataFrame, named: Mapping[str, str], what: str) -> None:
-    if absent := [name for name in named if name not in sheet]:
+def check_columns(sheet: pd.DataFrame, required: Mapping[str, str], description: str) -> None:
+    """Refuse a sheet that lacks a column. `required` maps each to the keyword that names it."""
+    if absent := [name for name in required if name not in sheet]:
         raise InputError(
-            f"{option(named[absent[0]])} names {absent[0]!r}, but {what} has no such column; "
-            f"it has {examples(sheet, 20) or 'none'}"
+            f"{option(required[absent[0]])} names {absent[0]!r}, but {description} has no such "
+            f"column; it has {examples(sheet, 20) or 'none'}"
         )
 
 
-def chosen_rows(sheet: pd.DataFrame, is_listed: Array, question: Question) -> Array:
-    """A mask of the listed samples that the subset and the comparison take."""
+def select_samples(sheet: pd.DataFrame, is_listed: Array, question: Question) -> Array:
+    """Return a mask of the listed samples that have the levels in `subset` and `compare`."""
     chosen = is_listed.copy()
-    for name, values in question.taken:
+    for name, values in question.required_levels:
         levels, values = sheet[name][chosen].dropna().unique().tolist(), list(map(composed, values))
         if absent := [value for value in values if value not in levels]:
             raise InputError(
                 f"no sample has {name} = {absent[0]!r}; the levels are {examples(levels, 10)}"
             )
-        for twins in (t for t in near_twins(levels) if len(set(t) & set(values)) == 1):
+        for twins in (t for t in find_lookalike_levels(levels) if len(set(t) & set(values)) == 1):
             warn(f"{name} has the levels {examples(twins)}, of which only one is taken")
         chosen &= sheet[name].isin(values).to_numpy()
-    if question.taken:
+    if question.required_levels:
         note(f"{chosen.sum():,} of {len(sheet):,} samples are taken")
     return chosen
 
 
-def near_twins(levels: Iterable[object]) -> list[list[object]]:
-    """Levels that differ only in letter case or spacing, as a slip in typing leaves them."""
+def find_lookalike_levels(levels: Iterable[object]) -> list[list[object]]:
+    """Return the groups of levels that differ only in letter case, spacing or underscores."""
     alike: dict[str, list[object]] = {}
     for level in levels:
-        plain = re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", str(level)).casefold())
-        alike.setdefault(plain, []).append(level)
+        normalised = re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", str(level)).casefold())
+        alike.setdefault(normalised, []).append(level)
     return [twins for twins in alike.values() if len(twins) > 1]
 
 
-def warn_of_twins(column: str, levels: Iterable[object]) -> None:
-    for twins in near_twins(levels):
+def warn_of_lookalike_levels(column: str, levels: Iterable[object]) -> None:
+    """Warn of levels of this column that differ only in letter case or spacing."""
+    for twins in find_lookalike_levels(levels):
         warn(
             f"in {column}, the levels {examples(twins)} differ only in letter case or spacing, and "
             "count apart"

@@ -21,19 +21,19 @@ class Statistic:
 
     test: Callable[..., TestResult] | None = None  # None if a linear model or a slope does it
     compares: Literal["two groups", "groups", "a number"] = "two groups"
-    covariates: bool = False
-    moderation: bool = False
-    weights: bool = False
-    gaps: bool = False
+    covariates: bool = False  # it can adjust for covariates
+    moderation: bool = False  # its variances can be moderated by empirical Bayes
+    weights: bool = False  # its samples can be weighted by their noise
+    gaps: bool = False  # it can test a row with missing values
 
 
-_ALL: dict[str, Any] = dict.fromkeys(("covariates", "moderation", "weights", "gaps"), True)
+_ALL_FEATURES: dict[str, Any] = dict.fromkeys(("covariates", "moderation", "weights", "gaps"), True)
 STATISTICS = {
     "welch": Statistic(partial(two_sample, statistic="welch")),
-    "student": Statistic(partial(two_sample, statistic="student"), **_ALL),
+    "student": Statistic(partial(two_sample, statistic="student"), **_ALL_FEATURES),
     "wilcoxon": Statistic(partial(two_sample, statistic="wilcoxon")),
-    "correlation": Statistic(compares="a number", **_ALL),
-    "anova": Statistic(compares="groups", **_ALL),
+    "correlation": Statistic(compares="a number", **_ALL_FEATURES),
+    "anova": Statistic(compares="groups", **_ALL_FEATURES),
 }
-LEFT_OPEN = Statistic(**_ALL)  # where none is named, the design chooses
+UNSPECIFIED_STATISTIC = Statistic(**_ALL_FEATURES)  # where none is named, the design chooses
 BOOTSTRAP = Statistic(partial(two_sample, statistic="welch", spreads="unequal"))

@@ -1,4 +1,4 @@
-"""From a study's samples and its design to a test."""
+"""Run the test that a design specifies on a study's samples."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._keyword_types import ReadTestKeywords
-from posthoc.analysis._keywords import check_keywords, group_from, listing_keywords
+from posthoc.analysis._keywords import check_keywords, document_keywords, group_from
 from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
 from posthoc.analysis._sources import make_matcher
-from posthoc.analysis.study._causes import OtherCauses, other_causes
-from posthoc.analysis.study._design import Design, Subset, in_subset, resolved
-from posthoc.analysis.study._estimated import estimated_covariates
-from posthoc.analysis.study._misread import design_caveats
-from posthoc.analysis.study._question import LINEAR_MODEL, read_question, with_file_covariates
+from posthoc.analysis.study._causes import OtherCauses, check_other_causes
+from posthoc.analysis.study._design import Design, Subset, build_design, naming_subset_in_errors
+from posthoc.analysis.study._estimated import warn_of_estimated_covariates
+from posthoc.analysis.study._misread import warn_of_unintended_design
+from posthoc.analysis.study._question import LINEAR_MODEL, read_question, with_fsgd_covariates
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._statistics import BOOTSTRAP, STATISTICS
 from posthoc.analysis.study._transform import Transform
@@ -37,7 +37,7 @@ from posthoc.stats import (
 _GROUPS = DesignOptions, GeneOptions, FileOptions
 
 
-@listing_keywords(*_GROUPS)
+@document_keywords(*_GROUPS)
 def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult:
     """Test a matrix or subjects' maps by a design, as `posthoc calibrate` does.
 
@@ -73,9 +73,11 @@ def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult
     {'ABL1': 1.9}
     """
     check_keywords(options, "read_test", *_GROUPS)
-    given = as_data(data, rest := dict(options))
-    design, genes = group_from(DesignOptions, rest), group_from(GeneOptions, rest)
-    return make_test(given, design, genes, group_from(FileOptions, rest), tests_gaps=True)
+    wrapped_data = as_data(data, keywords := dict(options))
+    design, genes = group_from(DesignOptions, keywords), group_from(GeneOptions, keywords)
+    return make_test(
+        wrapped_data, design, genes, group_from(FileOptions, keywords), tests_gaps=True
+    )
 
 
 def make_test(
@@ -86,49 +88,56 @@ def make_test(
     tests_gaps: bool = False,
 ) -> TestResult:
     """Read a study and return its test as the options specify it, without making a plan."""
-    options = with_file_covariates(options)
+    options = with_fsgd_covariates(options)
     data, question = read_question(data, options, files)
-    if not options.normalises:
+    if not options.normalises_counts:
         refuse(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
     if not genes.by_gene and (not data.paths or len(sample_files(data.paths)) == 1):
         refuse(f"needs {option('by_gene', True)} here", **vars(genes))
     matcher = make_matcher(NameOptions(**vars(genes)), files)
     study = read_study(data, question, options, files, matcher, None, tests_gaps)
-    design, samples = resolved(question, study.samples, options.skip_incomplete)
+    design, samples = build_design(question, study.samples, options.skip_incomplete)
     if design.prior and not question.moderate:
         note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
-    transform = Transform(design, matcher, options.normalises, options.min_samples)
-    return run_design(design, transform.by_contrast(samples))[0]
+    transform = Transform(design, matcher, options.normalises_counts, options.min_samples)
+    return run_design_tests(design, transform.apply_to_contrasts(samples))[0]
 
 
-def run_design(
+def run_design_tests(
     design: Design, values: Mapping[str, Matrix]
 ) -> tuple[TestResult, list[OtherCauses]]:
     """Return the test, joint if there are several, and each contrast's other possible causes."""
     question, tests, causes = design.question, dict[str, TestResult](), []
     for level, subset in design.subsets.items():
-        for fits in design.by_samples(level):
-            with in_subset(level, question):
-                own = _tests_of(design, subset, list(fits.values()), values[next(iter(fits))])
-            tests |= dict(zip(fits, own.values(), strict=True))
+        for fits in design.fits_grouped_by_samples(level):
+            with naming_subset_in_errors(level, question):
+                group_tests = _test_contrasts(
+                    design, subset, list(fits.values()), values[next(iter(fits))]
+                )
+            tests |= dict(zip(fits, group_tests.values(), strict=True))
     for name, subset, fit in design.contrasts:
         X, test = values[name], tests.pop(name)  # which puts them in the order asked for
-        causes.append(other_causes(question, fit, X, test, design.where(name)))
-        caveats = design_caveats(question, subset, fit, design.where(name)) + causes[-1].caveats
-        caveats += estimated_covariates(subset, fit, X, design.where(name))
+        causes.append(check_other_causes(question, fit, X, test, design.message_prefix(name)))
+        caveats = (
+            warn_of_unintended_design(question, subset, fit, design.message_prefix(name))
+            + causes[-1].caveats
+        )
+        caveats += warn_of_estimated_covariates(subset, fit, X, design.message_prefix(name))
         tests[name] = described(test, wording_for(design, fit, X), caveats)
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values())), causes
-    return joint_test(tests, design.why_apart), causes
+    return joint_test(tests, design.reason_to_permute_separately), causes
 
 
-def _tests_of(design: Design, subset: Subset, fits: list[Fit], X: Matrix) -> dict[str, TestResult]:
+def _test_contrasts(
+    design: Design, subset: Subset, fits: list[Fit], X: Matrix
+) -> dict[str, TestResult]:
     """Run the design's statistic on contrasts that share the matrix X, and return their tests."""
     question, statistic = design.question, design.statistic
     alternative, null_value, blocks = question.alternative, question.null_value, subset.blocks
     if statistic == LINEAR_MODEL:
-        are_all = len(fits) == len(subset.fits)
-        return contrast_tests(X, fits, alternative, design.prior, null_value, are_all)
+        are_all_contrasts = len(fits) == len(subset.fits)
+        return contrast_tests(X, fits, alternative, design.prior, null_value, are_all_contrasts)
     if statistic == "one-sample":
         note(
             f"with no {option('group')}, the mean of the {X.shape[0]:,} samples is tested against "
@@ -143,7 +152,7 @@ def _tests_of(design: Design, subset: Subset, fits: list[Fit], X: Matrix) -> dic
     if statistic == "paired":
         in_first = subset.coded.values[group][:, 1] > 0
         return {"": paired(X, in_first, blocks, str(fits[0].words), alternative)}
-    run = (BOOTSTRAP if statistic == "bootstrap" else STATISTICS[statistic]).test
-    assert run is not None
+    run_test = (BOOTSTRAP if statistic == "bootstrap" else STATISTICS[statistic]).test
+    assert run_test is not None
     reference = subset.coded.levels[group][0]
-    return {"": run(X, groups, alternative=alternative, reference=reference, blocks=blocks)}
+    return {"": run_test(X, groups, alternative=alternative, reference=reference, blocks=blocks)}

@@ -1,4 +1,4 @@
-"""From the samples as they were read to the values that are tested."""
+"""Turn the samples as they were read into the values that are tested."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis.study._design import Design, in_subset
+from posthoc.analysis.study._design import Design, naming_subset_in_errors
 from posthoc.io import Matcher
 from posthoc.samples import Matrix, normalised, recentred, strongest_columns
 from posthoc.stats import Fit
@@ -16,42 +16,46 @@ from posthoc.stats import Fit
 
 @dataclass(frozen=True)
 class Transform:
-    """The steps from the values as read to those tested. None uses the samples' group labels."""
+    """The steps before a test: take the compared samples, one row a gene, and normalise counts.
+
+    No step uses the samples' group labels.
+    """
 
     design: Design
     matcher: Matcher
     are_counts: bool
     min_samples: float | None
 
-    def by_contrast(self, samples: Mapping[str, Matrix]) -> dict[str, Matrix]:
-        """The values that each contrast tests. Those on the same samples share one matrix."""
+    def apply_to_contrasts(self, samples: Mapping[str, Matrix]) -> dict[str, Matrix]:
+        """Return the values that each contrast tests. Those on the same samples share a matrix."""
         values: dict[str, Matrix] = {}
         for level, X in samples.items():
-            for fits in self.design.by_samples(level):
-                with in_subset(level, self.design.question):
-                    values |= dict.fromkeys(fits, self.of(X, list(fits.values())))
+            for fits in self.design.fits_grouped_by_samples(level):
+                with naming_subset_in_errors(level, self.design.question):
+                    values |= dict.fromkeys(fits, self.apply(X, list(fits.values())))
         return {name: values[name] for name, _, _ in self.design.contrasts}
 
-    def of(self, X: Matrix, fits: Sequence[Fit]) -> Matrix:
-        """The values of the samples that any of these contrasts uses."""
+    def apply(self, X: Matrix, fits: Sequence[Fit]) -> Matrix:
+        """Return the transformed values of the samples that any of these contrasts uses."""
         if not (rows := samples_used(fits, X.shape[0])).all():
             X = X.take(np.flatnonzero(rows))
             X = recentred(X) if X.is_normalised else X
         if self.matcher.by_gene and not X.is_by_gene:
-            X = _by_gene(X, self.design, self.matcher)
+            X = _one_column_per_gene(X, self.design, self.matcher)
         # The filter uses the groups' sizes and not who is in them, so permutation stays exact.
         smallest = min(fit.smallest_cell for fit in fits)
-        least = smallest if self.min_samples is None else self.min_samples
-        return normalised(X, least) if self.are_counts else X
+        min_samples = smallest if self.min_samples is None else self.min_samples
+        return normalised(X, min_samples) if self.are_counts else X
 
 
 def samples_used(fits: Sequence[Fit], n: int) -> Array:
-    """A mask of the samples that any of these contrasts is fitted to."""
+    """Return a mask of the n samples that any of these contrasts is fitted to."""
     masks = [np.ones(n, bool) if fit.samples is None else fit.samples for fit in fits]
     return np.logical_or.reduce(masks)
 
 
-def _by_gene(X: Matrix, design: Design, matcher: Matcher) -> Matrix:
+def _one_column_per_gene(X: Matrix, design: Design, matcher: Matcher) -> Matrix:
+    """Return X with one hypothesis for each gene, picked without the samples' labels."""
     if X.labels is None:
         raise InputError(f"{option('by_gene')} needs a matrix whose hypotheses have names")
     has_prior = design.prior is not None or design.statistic == "bootstrap"

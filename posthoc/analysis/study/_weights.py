@@ -14,7 +14,7 @@ from posthoc.samples import Matrix, is_beyond_chance, unequal_noise
 from posthoc.stats import rows_of
 
 
-def with_weights(
+def weight_noisy_samples(
     design: Design, values: Mapping[str, Matrix]
 ) -> tuple[Design, dict[str, Matrix], list[str]]:
     """Check for unequal noise, and weight the samples of the contrasts that need it.
@@ -26,52 +26,67 @@ def with_weights(
         return design, dict(values), ["Noise: the samples are weighted by it, as asked."]
     if question.spreads != "equal" and not question.can.weights:
         return design, dict(values), []  # the test itself warns, if the noise is unequal
-    seen = {
-        name: found
+    evidence_by_contrast = {
+        name: evidence
         for name, _, fit in design.contrasts
-        if (found := unequal_noise(rows_of(fit, values[name]), fit.model)) is not None
+        if (evidence := unequal_noise(rows_of(fit, values[name]), fit.model)) is not None
     }
     if question.spreads == "equal":
         caveats = tuple(
-            _despite(
-                design.where(name),
-                seen[name],
+            _warn_of_unweighted_noise(
+                design.message_prefix(name),
+                evidence_by_contrast[name],
                 is_beyond_chance(rows_of(fit, values[name]), fit.model),
             )
             for name, _, fit in design.contrasts
-            if name in seen
+            if name in evidence_by_contrast
         )
-        return design, _checked(values, caveats), ["Noise: the samples count alike, as asked."]
+        return (
+            design,
+            _mark_noise_checked(values, caveats),
+            ["Noise: the samples count alike, as asked."],
+        )
     subsets = {}
     for level, subset in design.subsets.items():
-        fits = (f.weighted() if design.name_of(level, f.name) in seen else f for f in subset.fits)
+        fits = (
+            f.weighted() if design.full_contrast_name(level, f.name) in evidence_by_contrast else f
+            for f in subset.fits
+        )
         subsets[level] = replace(subset, fits=tuple(fits))
     lines = [
-        f"Noise: {design.where(name)}the samples are weighted by it, since {found} (see "
-        f"{option('spreads')})."
-        for name, found in seen.items()
+        f"Noise: {design.message_prefix(name)}the samples are weighted by it, since {evidence} "
+        f"(see {option('spreads')})."
+        for name, evidence in evidence_by_contrast.items()
     ]
     if not lines and any(fit.model.has_constant and not question.are_pairs for fit in design.fits):
         lines = ["Noise: the samples count alike, since the check found none unequally noisy."]
-    return replace(design, subsets=subsets, is_checked=True), _checked(values, ()), lines
+    return (
+        replace(design, subsets=subsets, is_noise_checked=True),
+        _mark_noise_checked(values, ()),
+        lines,
+    )
 
 
-def _checked(values: Mapping[str, Matrix], caveats: Caveats) -> dict[str, Matrix]:
+def _mark_noise_checked(values: Mapping[str, Matrix], caveats: Caveats) -> dict[str, Matrix]:
     """Return the matrices marked as checked for unequal noise, so that tests do not check again.
 
     Contrasts that shared a matrix still do.
     """
-    new = {
+    marked = {
         X: replace(X, is_noise_checked=True, caveats=X.caveats + caveats) for X in values.values()
     }
-    return {name: new[X] for name, X in values.items()}
+    return {name: marked[X] for name, X in values.items()}
 
 
-def _despite(where: str, seen: str, is_sure: bool) -> Caveat:
-    """Warn of unequal noise and return the caveat. The run goes on, as equal spreads were asked."""
+def _warn_of_unweighted_noise(prefix: str, evidence: str, is_sure: bool) -> Caveat:
+    """Warn of unequal noise although equal spreads were asked for, and return the caveat.
+
+    The run goes on. `is_sure` says that the inequality follows the design beyond chance.
+    """
     text = (
-        f"{where}the samples' spreads differ: {seen}. They count alike, as asked, so the bounds "
-        f"may claim too much. Without {option('spreads', 'equal')} they are weighted by their noise"
+        f"{prefix}the samples' spreads differ: {evidence}. They count alike, as asked, so the "
+        f"bounds may claim too much. Without {option('spreads', 'equal')} they are weighted by "
+        "their noise"
     )
     warn(text)
     return Caveat(text, "all" if is_sure else "reading", applies=True)

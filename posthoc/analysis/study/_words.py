@@ -9,14 +9,14 @@ from posthoc.stats import ContrastRequest, Fit
 def wording_for(design: Design, fit: Fit, X: Matrix) -> Wording:
     """Return the noun, the unit and the verbs with which the findings describe this contrast."""
     unit = None if design.statistic == "correlation" else X.unit
-    (differ, up, down), alternative = _verbs(design, fit), design.question.alternative
+    (differ, up, down), alternative = _verb_phrases(design, fit), design.question.alternative
     if alternative == "two-sided" or up is None or down is None:
         return Wording(noun_for(X.heading, X.labels), unit, differ, up, down)
-    one_sided = _one_sided(fit, up if alternative == "greater" else down, alternative)
+    one_sided = _one_sided_verb(fit, up if alternative == "greater" else down, alternative)
     return Wording(noun_for(X.heading, X.labels), unit, one_sided, up, down, alternative)
 
 
-def _one_sided(fit: Fit, verb: str, alternative: str) -> str:
+def _one_sided_verb(fit: Fit, verb: str, alternative: str) -> str:
     """Return what a one-sided test finds, from the verb for its side."""
     assert fit.asked is not None
     if _is_weighted_sum(fit.asked):
@@ -24,55 +24,67 @@ def _one_sided(fit: Fit, verb: str, alternative: str) -> str:
             f"have a {'positive' if alternative == 'greater' else 'negative'} effect ({fit.words})"
         )
     elif fit.asked.tested:
-        verb += _conditions(fit)
+        verb += _describe_conditions(fit)
     return verb if fit.model.has_constant else f"{verb}, assuming symmetric noise"
 
 
-def _is_weighted_sum(asked: ContrastRequest) -> bool:
+def _is_weighted_sum(contrast: ContrastRequest) -> bool:
     """Return whether the contrast is more than a difference of means or a slope."""
-    return len(asked.tested) > 1 or asked.weights is not None or asked.level_weights is not None
+    return (
+        len(contrast.tested) > 1
+        or contrast.weights is not None
+        or contrast.level_weights is not None
+    )
 
 
-def _conditions(fit: Fit) -> str:
-    """Return the words for where the effect is taken, if it depends on that."""
+def _describe_conditions(fit: Fit) -> str:
+    """Return clauses such as " where sex is F", if the effect is taken at set values."""
     assert fit.asked is not None
-    given = (f" where {name} is {value}" for name, value in fit.asked.conditions)
-    means = (f" where {name} is at its mean of {mean:.4g}" for name, mean in fit.held_at.items())
-    return "".join([*given, *means])
+    level_clauses = (f" where {name} is {value}" for name, value in fit.asked.conditions)
+    mean_clauses = (
+        f" where {name} is at its mean of {mean:.4g}" for name, mean in fit.held_at.items()
+    )
+    return "".join([*level_clauses, *mean_clauses])
 
 
-def _verbs(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
+def _verb_phrases(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
     """Return the verb phrases for a hypothesis that is not null, is up, and is down."""
-    asked = fit.asked
-    assert asked is not None
-    where = _conditions(fit)
-    if not asked.tested:
+    contrast = fit.asked
+    assert contrast is not None
+    where = _describe_conditions(fit)
+    if not contrast.tested:
         null = f"{design.question.null_value or 0:g}"
         # Skew alone can pass for a mean, so the finding itself says what it rests on.
         differ = f"have a mean other than {null}, assuming symmetric noise"
         return differ, f"are above {null}", f"are below {null}"
-    name, levels = asked.tested[0], list(fit.levels.get(asked.tested[0], ()))
+    name, levels = contrast.tested[0], list(fit.levels.get(contrast.tested[0], ()))
     if fit.model.n_tested > 1:
-        if len(asked.tested) == 1 and levels:
+        if len(contrast.tested) == 1 and levels:
             return f"differ between the levels of {name}{where}", None, None
-        if len(asked.tested) > 1:
-            return f"show an interaction of {' and '.join(asked.tested)}{where}", None, None
+        if len(contrast.tested) > 1:
+            return f"show an interaction of {' and '.join(contrast.tested)}{where}", None, None
         return f"depend on {name}{where}", None, None
-    if _is_weighted_sum(asked):
+    if _is_weighted_sum(contrast):
         effect = f"effect ({fit.words})"
         if not fit.model.has_constant:
             effect += ", assuming symmetric noise"
         return f"have an {effect}", "have a positive effect", "have a negative effect"
     if not levels:
         return f"change with {name}{where}", f"rise with {name}", f"fall with {name}"
-    sides = asked.sides or ((levels[1],), (levels[0],))
+    sides = contrast.sides or ((levels[1],), (levels[0],))
     # "2" or "B" says little without its column, and then both sides get it.
-    is_telling = all(len(level) > 1 and level[0].isalpha() for side in sides for level in side)
-    own, other = (_side("" if is_telling else f"{name} ", side) for side in sides)
-    higher, lower = (f"are {how} in {own} than in {other}" for how in ("higher", "lower"))
+    are_self_explanatory = all(
+        len(level) > 1 and level[0].isalpha() for side in sides for level in side
+    )
+    first, second = (
+        _describe_compared_levels("" if are_self_explanatory else f"{name} ", side)
+        for side in sides
+    )
+    higher, lower = (f"are {how} in {first} than in {second}" for how in ("higher", "lower"))
     comma = "," if len(sides[0]) > 1 else ""
-    return f"differ between {own}{comma} and {other}{where}", higher, lower
+    return f"differ between {first}{comma} and {second}{where}", higher, lower
 
 
-def _side(prefix: str, levels: tuple[str, ...]) -> str:
+def _describe_compared_levels(prefix: str, levels: tuple[str, ...]) -> str:
+    """Return one side of a comparison in words, such as "the mean of B and C"."""
     return f"{'the mean of ' if len(levels) > 1 else ''}{prefix}{' and '.join(levels)}"
