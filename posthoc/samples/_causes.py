@@ -1,4 +1,8 @@
-"""Other causes of a difference: a column of the sheet, the depth, gaps, and the normalisation.
+"""Checks for other causes of a difference: a sheet's column, depth, gaps and normalisation.
+
+An "F ratio" here is a quantile of the hypotheses' F statistics, over the same quantile of the F
+distribution. It is near 1 for a column without an effect. The "leading" hypotheses are those with
+the smallest p-values.
 
 The differences are real and their bounds hold, so nothing here refuses or changes the method.
 """
@@ -13,36 +17,88 @@ import pandas as pd
 from scipy import special
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, filled, level_codes, varying_rows
+from posthoc.samples._matrix import Matrix, fill_gaps_with_row_means, level_codes, varying_rows
 from posthoc.samples._model import Model, row_space
 from posthoc.samples._ratio import MedianF
 
-_RELATED = 0.15, 0.95  # adjusted R² with the tested variable; above that, it is a subtype
-_CAUSE_FROM, _REMOVED_UNDER, _NOISE_FROM = 2, 0.4, 3  # the median F, over that of its law
-_LEADING = 50  # rows
-# Their ratio at the median, where clean real contrasts gave at most 2.3; and in the upper sixth,
-# since a few false discoveries share those 50 places with rows that lead by chance.
-_LEADING_FROM = {0.5: 4, 0.85: 3}
-_SHUFFLES = 100  # for each column that is tried, since each is a chance to go wrong
+# The range of adjusted R² in which a column is related to the tested variable. Above it, the column
+# is a subtype. The batches of the bladder cancer study, which are a real cause, have 0.43.
+_MIN_RELATED_R2 = 0.15
+_MAX_RELATED_R2 = 0.95
+_BATCH_COLUMN_PATTERN = re.compile(
+    r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])"
+)
+
+# Median F ratios. The bladder study's batches gave 3.8, and 0.0 after ComBat had removed them. The
+# library type of the pasilla study, which only adds noise, gave 4.3.
+_MIN_F_RATIO_OF_CAUSE = 2
+_MAX_F_RATIO_OF_REMOVED_BATCH = 0.4
+_MIN_F_RATIO_OF_NOISE_SOURCE = 3
+# On the 50 leading hypotheses, the median F ratio was 5.5 for the bladder study's batches, and at
+# most 2.3 for the columns of three clean contrasts. The upper sixth is tried too, since a few false
+# discoveries share those 50 places with rows that lead by chance.
+_N_LEADING_HYPOTHESES = 50
+_MIN_LEADING_F_RATIO_BY_QUANTILE = {0.5: 4, 0.85: 3}
+# Each column that is tried is a chance of a false alarm, so the shuffles grow with their number.
+_SHUFFLES_PER_COLUMN = 100
 _MAX_SHUFFLES = 1000
-_FEW_NUMBERS = 8  # distinct ones, which may stand for batches
+# A column with so few distinct numbers may number batches. This is a judgement.
+_MAX_LEVELS_OF_NUMERIC_FACTOR = 8
+# A judgement of how many hypotheses make a median steady enough to warn on.
 _MIN_HYPOTHESES = 50
-_SPARSE_FROM = 0.1  # the share of zeros; filtered counts of bulk RNA-seq have a twentieth at most
-# By how much the samples' shares may differ, among all rows and among the leading ones. A pull-down
-# differs by 0.12 in its gaps, but not in the rows that lead. A real response switches a few
-# percent of the genes on or off, so zeros must differ by more.
-_PLAIN_SHARE, _SOME_SHARE, _SOME_ZEROS = 0.15, 0.02, 0.05
-_MAX_COUNTED = 1 << 20  # values, for those shares
-_BATCH = re.compile(r"(?i)batch|plate|flow.?cell|scanner|(?<![a-z])(run|site|lane|chip)(?![a-z])")
+
+# The limits below are judgements, which trade missed faults against false alarms. How often the
+# checks speak is measured in docs/validity.md.
+
+# Filtered counts of bulk RNA-seq have a twentieth of zeros at most.
+_MIN_ZERO_SHARE_OF_SPARSE_COUNTS = 0.1
+# The fold difference in library size that is warned of: for sparse counts, for other counts, and
+# where the depth also passes the test that a column of the sheet must pass to be a cause.
+_MIN_SPARSE_DEPTH_RATIO = 1.25
+_MIN_DEPTH_RATIO = 1.6
+_MIN_DEPTH_RATIO_OF_CAUSE = 1.5
+# The level of the F test of a value for each sample, such as its depth, on the tested variable.
+_ASSOCIATION_LEVEL = 0.005
+# By how much the samples' shares of gaps or zeros must differ to be warned of: clearly among all
+# rows or the leading ones, and somewhat among all rows. A pull-down differs by 0.12 in its gaps,
+# but not in the rows that lead. A real response switches a few percent of the genes on or off, so
+# zeros must differ by more than gaps.
+_MIN_CLEAR_SHARE_DIFFERENCE = 0.15
+_MIN_GAP_SHARE_DIFFERENCE = 0.02
+_MIN_ZERO_SHARE_DIFFERENCE = 0.05
+_MAX_VALUES_FOR_SHARES = 1 << 20  # read to estimate those shares
+# The R² of the samples' overall levels with the tested variable was 0.76 and 0.81 in shifted
+# matrices, and at most 0.2 in five real studies.
+_MIN_R2_OF_SHIFT = 0.5
+# A shift matters if it moves the typical t statistic this far, and by this part of the t
+# statistics' interquartile range.
+_MIN_T_OF_SHIFT = 0.75
+_MIN_SHIFT_OVER_IQR = 0.2
+# Changes on one side disturb the normalisation only if they are many, and leave some rows alone.
+_MIN_T_OF_CLEAR_CHANGE = 4
+_MIN_SHARE_OF_CLEAR_CHANGES = 0.1
+_MAX_SHARE_OF_CLEAR_CHANGES = 0.9
+# A spike-in has seven clear changes on one side for each on the other, and a strong but ordinary
+# response has three for two.
+_MIN_ONE_SIDED_COUNT_RATIO = 2
+# That side's tail must also reach further, and the other rows must lean the opposite way.
+_MIN_ONE_SIDED_TAIL_RATIO = 1.5
+_MIN_OPPOSITE_MEDIAN_T = 0.5
 
 
 def names_batches(column: str) -> bool:
-    return _BATCH.search(column) is not None
+    """Return whether a column is named like a technical batch, such as a plate or a scanner."""
+    return _BATCH_COLUMN_PATTERN.search(column) is not None
 
 
 @dataclass(frozen=True)
 class Suspect:
     """A column of the sample sheet that may explain the differences, or add noise.
+
+    Its `role` is "cause" if it may explain them, "removed" if it seems to have been regressed out
+    beforehand, and "noise" if it is unrelated to the tested variable but explains much variance. A
+    column that all but determines the tested variable is "confounded" if it is named like a batch,
+    and "nested" if it affects the leading hypotheses.
 
     `r2` is its adjusted R² with the tested variable, and `ratio` is its F ratio in the data.
     """
@@ -56,7 +112,11 @@ class Suspect:
 
 
 class Probe:
-    """Some hypotheses' residuals in a model, against which other columns are tried."""
+    """The residuals of some hypotheses in a model, on which further regressors can be tried.
+
+    `values` and `residuals` are hypotheses × samples, scaled so that each row of residuals has
+    length 1.
+    """
 
     def __init__(self, values: Array, model: Model) -> None:
         self.model, self._columns, values = model, model.columns, varying_rows(values)
@@ -64,7 +124,7 @@ class Probe:
         lengths = np.linalg.norm(residuals, axis=1)
         # Each row is in units of its own noise.
         self.values, self.residuals = (
-            own[lengths > 1e-9] / lengths[lengths > 1e-9, None] for own in (values, residuals)
+            rows[lengths > 1e-9] / lengths[lengths > 1e-9, None] for rows in (values, residuals)
         )
 
     @classmethod
@@ -73,55 +133,70 @@ class Probe:
 
         Choosing them does not bias a ratio, which concerns only the direction of their residuals.
         """
-        columns = np.sort(ranking[:_LEADING])
-        return cls(filled(matrix.read(columns)) if len(columns) else matrix.probe[:0], model)
+        columns = np.sort(ranking[:_N_LEADING_HYPOTHESES])
+        return cls(
+            fill_gaps_with_row_means(matrix.read(columns)) if len(columns) else matrix.probe[:0],
+            model,
+        )
 
     @property
     def is_usable(self) -> bool:
+        """Whether the model has a constant, and there are enough hypotheses and residual df."""
         return self.model.has_constant and len(self.values) >= _MIN_HYPOTHESES and self.model.df > 2
 
-    def _new(self, rows: Array, known: Array) -> Array:
-        """Return an orthonormal basis of what `rows` add to the constants and the `known` rows."""
+    def _basis_added_by(self, rows: Array, fitted_basis: Array) -> Array:
+        """Return an orthonormal basis of what `rows` add to the constants and to `fitted_basis`."""
         rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
         rows = self.model.centred(rows)
-        return row_space(rows - rows @ known.T @ known)
+        return row_space(rows - rows @ fitted_basis.T @ fitted_basis)
 
-    def r_squared(self, rows: Array) -> float:
-        """Return the adjusted R² of the tested variable on these regressors, beyond the
-        covariates.
-        """
+    def adjusted_r_squared(self, rows: Array) -> float:
+        """Return the adjusted R² of the tested variable on `rows`, beyond the covariates."""
         model = self.model
-        new, free = self._new(rows, model.nuisance), model.df + model.n_tested
-        plain = float(((model.basis[: model.n_tested] @ new.T) ** 2).sum()) / model.n_tested
-        return 1 - (1 - plain) * free / max(free - len(new), 1)
+        added_basis, total_df = (
+            self._basis_added_by(rows, model.nuisance),
+            model.df + model.n_tested,
+        )
+        unadjusted_r2 = (
+            float(((model.basis[: model.n_tested] @ added_basis.T) ** 2).sum()) / model.n_tested
+        )
+        return 1 - (1 - unadjusted_r2) * total_df / max(total_df - len(added_basis), 1)
 
-    def ratio(self, rows: Array, quantile: float = 0.5) -> float | None:
+    def f_ratio(self, rows: Array, quantile: float = 0.5) -> float | None:
         """Return the F ratio of adding `rows` (regressors × samples) to the model, or None.
 
         It is the `quantile` of F over the hypotheses, divided by that of the F distribution. None
         means that the regressors add nothing, or that too little is left to judge by.
         """
-        new = self._new(rows, self._columns)
-        if len(new) == 0 or len(self.values) == 0 or (df := self.model.df - len(new)) < 2:
+        added_basis = self._basis_added_by(rows, self._columns)
+        if (
+            len(added_basis) == 0
+            or len(self.values) == 0
+            or (df := self.model.df - len(added_basis)) < 2
+        ):
             return None
-        gain = ((self.residuals @ new.T) ** 2).sum(axis=1)
-        return MedianF.of(gain, len(new), 1 - gain, df, quantile).ratio
+        # Each row of residuals has length 1, so what is not explained is 1 less this.
+        explained = ((self.residuals @ added_basis.T) ** 2).sum(axis=1)
+        return MedianF.of(explained, len(added_basis), 1 - explained, df, quantile).ratio
 
     def is_beyond_chance(
-        self, rows: Array, ratio: float, tried: int, quantile: float = 0.5
+        self, rows: Array, ratio: float, n_columns_tried: int, quantile: float = 0.5
     ) -> bool:
         """Return whether no shuffle of the samples gives a more extreme F ratio than `ratio`.
 
-        Hypotheses are correlated, so their median is unsteady, and shuffles show by how much.
-        `tried` is the number of columns that are examined, and sets the number of shuffles.
+        Hypotheses are correlated, so their median is unsteady, and shuffles show by how much. The
+        number of shuffles grows with `n_columns_tried`.
         """
         rng = np.random.default_rng(0)
-        for _ in range(min(_SHUFFLES * tried, _MAX_SHUFFLES)):
-            other = self.ratio(rows[:, rng.permutation(rows.shape[1])], quantile) or ratio
+        for _ in range(min(_SHUFFLES_PER_COLUMN * n_columns_tried, _MAX_SHUFFLES)):
+            shuffled_ratio = (
+                self.f_ratio(rows[:, rng.permutation(rows.shape[1])], quantile) or ratio
+            )
+            # A ratio under 1 is the sign of a removed batch, so then a lower one is more extreme.
             if ratio > 1:
-                is_more_extreme = other > ratio * (1 + 1e-9)
+                is_more_extreme = shuffled_ratio > ratio * (1 + 1e-9)
             else:
-                is_more_extreme = other < ratio * (1 - 1e-9) - 1e-6
+                is_more_extreme = shuffled_ratio < ratio * (1 - 1e-9) - 1e-6
             if is_more_extreme:
                 return False
         return True
@@ -129,25 +204,30 @@ class Probe:
 
 def suspects(probe: Probe, leading: Probe, sheet: pd.DataFrame) -> list[Suspect]:
     """Return the sheet's suspect columns, each at most once, with the likeliest causes first."""
-    found, seen = [], set()
+    suspect_columns, seen_partitions = [], set()
     for name, values in sheet.items():
-        if (key := level_codes(values).tobytes()) in seen and not _is_numeric(values):
+        if (key := level_codes(values).tobytes()) in seen_partitions and not _is_numeric(values):
             continue  # it repeats another column under other names
-        seen.add(key)
-        judged = [
-            judge(own, str(name), *coding, sheet.shape[1])
-            for judge, own in ((_judged, probe), (_judged_leading, leading))
-            for coding in _codings(values)
+        seen_partitions.add(key)
+        verdicts = [
+            judge(residual_probe, str(name), *coding, sheet.shape[1])
+            for judge, residual_probe in (
+                (_judge_column_on_typical_hypothesis, probe),
+                (_judge_column_on_leading_hypotheses, leading),
+            )
+            for coding in _code_column_as_regressors(values)
         ]
-        found += sorted(filter(None, judged), key=lambda own: own.role == "noise")[:1]
-    return sorted(found, key=lambda own: (own.role == "noise", -own.r2))
+        # Keep one verdict for the column, and prefer any other role to that of noise.
+        suspect_columns += sorted(filter(None, verdicts), key=lambda each: each.role == "noise")[:1]
+    return sorted(suspect_columns, key=lambda each: (each.role == "noise", -each.r2))
 
 
 def _is_numeric(values: pd.Series) -> bool:
-    return _numbers(values) is not None
+    return _column_as_floats(values) is not None
 
 
-def _numbers(values: pd.Series) -> Array | None:
+def _column_as_floats(values: pd.Series) -> Array | None:
+    """Return a column as floats with NaN for gaps, or None if it holds text or an infinity."""
     try:
         numbers = values.astype(object).where(values.notna()).to_numpy(float)
     except (TypeError, ValueError):
@@ -155,103 +235,124 @@ def _numbers(values: pd.Series) -> Array | None:
     return None if np.isinf(numbers).any() else numbers
 
 
-def _codings(values: pd.Series) -> Iterator[tuple[Array, bool]]:
+def _code_column_as_regressors(values: pd.Series) -> Iterator[tuple[Array, bool]]:
     """Yield a column as regressors × samples: as indicators if it has few levels, and as a number.
 
     Each comes with whether numbers were taken for levels.
     """
-    codes, numbers, n = level_codes(values), _numbers(values), len(values)
+    codes, numbers, n = level_codes(values), _column_as_floats(values), len(values)
+    # A column that is mostly missing, or constant, explains nothing.
     if 2 * (codes < 0).sum() > n or codes.max() < 1:
         return
-    most = n / 2 if numbers is None else min(_FEW_NUMBERS, n / 3)
-    if codes.max() < most:
+    max_levels = n / 2 if numbers is None else min(_MAX_LEVELS_OF_NUMERIC_FACTOR, n / 3)
+    if codes.max() < max_levels:
         yield 1.0 * (codes == np.unique(codes)[:, None]), numbers is not None
     if numbers is not None:
         yield np.nan_to_num(numbers - np.nanmean(numbers))[None], False
 
 
-def _judged(
-    probe: Probe, name: str, rows: Array, as_factor: bool, tried: int = 1
+def _judge_column_on_typical_hypothesis(
+    probe: Probe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
 ) -> Suspect | None:
     """Return the column as a suspect if it affects the typical hypothesis, or else None.
 
     A column that is named like a batch is also a suspect if it is confounded with the tested
     variable.
     """
-    r2, ratio = probe.r_squared(rows), probe.ratio(rows)
-    if r2 > _RELATED[1]:  # the data cannot tell such a batch from a subtype, but its name can
+    r2, ratio = probe.adjusted_r_squared(rows), probe.f_ratio(rows)
+    if r2 > _MAX_RELATED_R2:  # the data cannot tell such a batch from a subtype, but its name can
         return Suspect(name, "confounded", as_factor, r2, 1) if names_batches(name) else None
     if ratio is None:
         return None
     role: Literal["cause", "removed", "noise"]
-    if r2 >= _RELATED[0] and ratio > _CAUSE_FROM:
+    if r2 >= _MIN_RELATED_R2 and ratio > _MIN_F_RATIO_OF_CAUSE:
         role = "cause"
-    elif r2 >= _RELATED[0] and ratio < _REMOVED_UNDER:
+    elif r2 >= _MIN_RELATED_R2 and ratio < _MAX_F_RATIO_OF_REMOVED_BATCH:
         role = "removed"
-    elif r2 < _RELATED[0] and ratio > _NOISE_FROM:
+    elif r2 < _MIN_RELATED_R2 and ratio > _MIN_F_RATIO_OF_NOISE_SOURCE:
         role = "noise"
     else:
         return None
     return (
         Suspect(name, role, as_factor, r2, ratio)
-        if probe.is_beyond_chance(rows, ratio, tried)
+        if probe.is_beyond_chance(rows, ratio, n_columns_tried)
         else None
     )
 
 
-def _judged_leading(
-    leading: Probe, name: str, rows: Array, as_factor: bool, tried: int = 1
+def _judge_column_on_leading_hypotheses(
+    leading: Probe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
 ) -> Suspect | None:
     """Return the column as a suspect if it affects the leading hypotheses, or else None.
 
     This check is needed because a batch that moves a fifth of the rows leaves the typical row
     alone.
     """
-    r2 = leading.r_squared(rows)
-    for quantile, least in _LEADING_FROM.items() if r2 >= _RELATED[0] else ():
-        ratio = leading.ratio(rows, quantile) or 0
-        if ratio > least and leading.is_beyond_chance(rows, ratio, tried, quantile):
+    r2 = leading.adjusted_r_squared(rows)
+    for quantile, min_ratio in (
+        _MIN_LEADING_F_RATIO_BY_QUANTILE.items() if r2 >= _MIN_RELATED_R2 else ()
+    ):
+        ratio = leading.f_ratio(rows, quantile) or 0
+        if ratio > min_ratio and leading.is_beyond_chance(rows, ratio, n_columns_tried, quantile):
             return Suspect(
-                name, "nested" if r2 > _RELATED[1] else "cause", as_factor, r2, ratio, True
+                name, "nested" if r2 > _MAX_RELATED_R2 else "cause", as_factor, r2, ratio, True
             )
     return None
 
 
-def _goes_with_tested(model: Model, values: Array, least_share: float = 0.5) -> bool:
-    """Return whether the tested variable explains over `least_share` of the variance of `values`
-    (one for each sample), with p < 0.005.
+def _is_associated_with_tested_variable(
+    model: Model, values: Array, min_r2: float = _MIN_R2_OF_SHIFT
+) -> bool:
+    """Return whether the tested variable explains a significant share of `values`, over `min_r2`.
+
+    `values` has one entry for each sample.
     """
-    left, own = model.residuals(values[None])[0], model.basis[: model.n_tested] @ values
-    explained, unexplained = float(own @ own), max(float(left @ left), 1e-300)
+    residuals, coefficients = (
+        model.residuals(values[None])[0],
+        model.basis[: model.n_tested] @ values,
+    )
+    explained, unexplained = (
+        float(coefficients @ coefficients),
+        max(float(residuals @ residuals), 1e-300),
+    )
     f = explained / model.n_tested / (unexplained / model.df)
-    is_sure = special.fdtrc(model.n_tested, model.df, f) < 0.005
-    return bool(explained > least_share * (explained + unexplained) and is_sure)
+    is_significant = special.fdtrc(model.n_tested, model.df, f) < _ASSOCIATION_LEVEL
+    return bool(explained > min_r2 * (explained + unexplained) and is_significant)
 
 
-def _span(model: Model, values: Array) -> float:
+def _range_fitted_by_tested_variable(model: Model, values: Array) -> float:
     """Return the range of the part of `values` that the tested variable fits."""
     tested = model.basis[: model.n_tested]
     return float(np.ptp(tested @ values @ tested))
 
 
-def _explains_rows(values: Array, probe: Probe, leading: Probe) -> bool:
+def _may_cause_differences(values: Array, probe: Probe, leading: Probe) -> bool:
     """Return whether `values`, one for each sample, would be judged a cause of the differences."""
     rows = (values - values.mean())[None]
-    judged = _judged(probe, "", rows, False), _judged_leading(leading, "", rows, False)
-    return any(own is not None and own.role == "cause" for own in judged)
+    verdicts = (
+        _judge_column_on_typical_hypothesis(probe, "", rows, False),
+        _judge_column_on_leading_hypotheses(leading, "", rows, False),
+    )
+    return any(verdict is not None and verdict.role == "cause" for verdict in verdicts)
 
 
 def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
     """Return the fold difference in library size along the tested variable, or None if harmless."""
     if matrix.depths is None:
         return None
-    model, logs = probe.model, np.log(np.maximum(matrix.depths, 1))
-    ratio = float(np.exp(_span(model, logs)))
+    model, log_depths = probe.model, np.log(np.maximum(matrix.depths, 1))
+    ratio = float(np.exp(_range_fitted_by_tested_variable(model, log_depths)))
     # Among sparse counts even a small difference in depth misleads, since it decides what is 0.
-    is_sparse = _at_floor(matrix.probe).mean() > _SPARSE_FROM
-    if ratio > (1.25 if is_sparse else 1.6) and _goes_with_tested(model, logs, 0):
+    is_sparse = _is_tied_at_minimum(matrix.probe).mean() > _MIN_ZERO_SHARE_OF_SPARSE_COUNTS
+    if ratio > (
+        _MIN_SPARSE_DEPTH_RATIO if is_sparse else _MIN_DEPTH_RATIO
+    ) and _is_associated_with_tested_variable(model, log_depths, 0):
         return ratio
-    return ratio if ratio > 1.5 and _explains_rows(logs, probe, leading) else None
+    return (
+        ratio
+        if ratio > _MIN_DEPTH_RATIO_OF_CAUSE and _may_cause_differences(log_depths, probe, leading)
+        else None
+    )
 
 
 def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, float] | None:
@@ -261,56 +362,65 @@ def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, fl
     """
     if matrix.geometry is not None:
         return None
-    some, leading = matrix.spread_columns(_MAX_COUNTED), ranking[:_LEADING]
-    columns = np.union1d(some, leading)
+    spaced_columns, leading = (
+        matrix.spread_columns(_MAX_VALUES_FOR_SHARES),
+        ranking[:_N_LEADING_HYPOTHESES],
+    )
+    columns = np.union1d(spaced_columns, leading)
     values = matrix.read(columns)
-    is_counted = np.isin(columns, some) & matrix.enough_values(values)
+    is_counted = np.isin(columns, spaced_columns) & matrix.enough_values(values)
     if not is_counted.any() or len(leading) == 0:
         return None
-    floor = (
-        ("values at the floor", _SOME_SHARE) if matrix.depths is None else ("zeros", _SOME_ZEROS)
+    floor_name_and_limit = (
+        ("values at the floor", _MIN_GAP_SHARE_DIFFERENCE)
+        if matrix.depths is None
+        else ("zeros", _MIN_ZERO_SHARE_DIFFERENCE)
     )
-    for what, least, lacks in (
-        ("missing values", _SOME_SHARE, np.isnan(values)),
-        (*floor, _at_floor(values)),
+    for description, min_difference, is_absent in (
+        ("missing values", _MIN_GAP_SHARE_DIFFERENCE, np.isnan(values)),
+        (*floor_name_and_limit, _is_tied_at_minimum(values)),
     ):
-        shares, of_leading = (
-            lacks[rows].mean(axis=0) for rows in (is_counted, np.isin(columns, leading))
+        shares, leading_shares = (
+            is_absent[rows].mean(axis=0) for rows in (is_counted, np.isin(columns, leading))
         )
-        span = _span(model, shares)
-        is_plain = span > least and max(span, _span(model, of_leading)) > _PLAIN_SHARE
-        if is_plain and _goes_with_tested(model, shares, 0):
-            return what, span
+        difference = _range_fitted_by_tested_variable(model, shares)
+        is_clear = (
+            difference > min_difference
+            and max(difference, _range_fitted_by_tested_variable(model, leading_shares))
+            > _MIN_CLEAR_SHARE_DIFFERENCE
+        )
+        if is_clear and _is_associated_with_tested_variable(model, shares, 0):
+            return description, difference
     return None
 
 
-def _at_floor(values: Array) -> Array:
-    """Return a mask of the values tied at the minimum of their row or sample, as zero
-    counts are.
-    """
-    found = np.zeros(values.shape, bool)
+def _is_tied_at_minimum(values: Array) -> Array:
+    """Return a mask of the values tied at the minimum of their row or sample, like zero counts."""
+    is_tied = np.zeros(values.shape, bool)
     for axis in (0, 1):
-        least = np.fmin.reduce(values, axis=axis, keepdims=True, initial=np.inf)
-        is_least = values <= least + 1e-9 * np.abs(least)
-        found |= is_least & (is_least.sum(axis=axis, keepdims=True) > 1)
-    return found
+        minimum = np.fmin.reduce(values, axis=axis, keepdims=True, initial=np.inf)
+        is_minimum = values <= minimum + 1e-9 * np.abs(minimum)
+        is_tied |= is_minimum & (is_minimum.sum(axis=axis, keepdims=True) > 1)
+    return is_tied
 
 
 def is_shifted(probe: Probe) -> bool:
     """Return whether the samples' overall levels follow the tested variable by enough to matter."""
     model = probe.model
+    # A sample's overall level is the median of its row-centred values.
     levels = np.median(probe.values - probe.values.mean(axis=1, keepdims=True), axis=0)
+    # This is the t statistic that the levels alone would give a row, since its noise has length 1.
     typical_t = np.linalg.norm(model.basis[: model.n_tested] @ levels) * np.sqrt(model.df)
     if model.n_tested == 1:  # real changes on one side move the median too, but not the mode
         t = probe.values @ model.basis[0] * np.sqrt(model.df)
-        typical_t = min(typical_t, abs(_mode(t)))
+        typical_t = min(typical_t, abs(_estimate_mode(t)))
         # Where most rows change by far more, as between cell types, no mode stands out.
-        if typical_t < 0.2 * np.ptp(np.quantile(t, [0.25, 0.75])):
+        if typical_t < _MIN_SHIFT_OVER_IQR * np.ptp(np.quantile(t, [0.25, 0.75])):
             return False
-    return bool(typical_t > 0.75 and _goes_with_tested(model, levels))
+    return bool(typical_t > _MIN_T_OF_SHIFT and _is_associated_with_tested_variable(model, levels))
 
 
-def _mode(values: Array) -> float:
+def _estimate_mode(values: Array) -> float:
     """Estimate the mode, as the median of the shortest interval that holds half of the values."""
     ordered, half = np.sort(values), len(values) // 2
     start = int(np.argmin(ordered[half:] - ordered[: len(values) - half]))
@@ -318,18 +428,23 @@ def _mode(values: Array) -> float:
 
 
 def one_sided_share(probe: Probe) -> float | None:
-    """Return the share of clear changes if they lie on one side and have pushed the other
-    hypotheses to the opposite side, or else None.
+    """Return the share of rows with a clear change on one side, if that shifted the other rows.
+
+    Normalisation pushes the unchanged rows to the opposite side. Without that sign, return None.
     """
     if probe.model.n_tested != 1:
         return None
     t = probe.values @ probe.model.basis[0] * np.sqrt(probe.model.df)
-    for side in (t, -t):
-        is_clear = side > 4
-        # A spike-in has seven clear changes on one side for each on the other, and a strong but
-        # ordinary response has three for two.
-        are_many = 0.1 <= is_clear.mean() < 0.9 and is_clear.sum() > 2 * (side < -4).sum()
-        reach_further = np.quantile(side, 0.95) > -1.5 * np.quantile(side, 0.05)
-        if are_many and reach_further and np.median(side[~is_clear]) < -0.5:
+    for signed_t in (t, -t):
+        is_clear = signed_t > _MIN_T_OF_CLEAR_CHANGE
+        are_many = (
+            _MIN_SHARE_OF_CLEAR_CHANGES <= is_clear.mean() < _MAX_SHARE_OF_CLEAR_CHANGES
+            and is_clear.sum()
+            > _MIN_ONE_SIDED_COUNT_RATIO * (signed_t < -_MIN_T_OF_CLEAR_CHANGE).sum()
+        )
+        reach_further = np.quantile(signed_t, 0.95) > -_MIN_ONE_SIDED_TAIL_RATIO * np.quantile(
+            signed_t, 0.05
+        )
+        if are_many and reach_further and np.median(signed_t[~is_clear]) < -_MIN_OPPOSITE_MEDIAN_T:
             return float(is_clear.mean())
     return None

@@ -9,41 +9,51 @@ from posthoc.hypotheses import Caveats, warn_and_keep
 from posthoc.samples._imputation import filled_by_group
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
-from posthoc.samples._prefitted import prefitted_caveats
-from posthoc.samples._units import dependent_samples
-from posthoc.samples._values import point_mass_caveats, value_caveats
+from posthoc.samples._prefitted import warn_of_regressed_out_batch
+from posthoc.samples._units import warn_of_dependent_samples
+from posthoc.samples._values import value_caveats, warn_of_missing_value_code
+
+# How unlikely it must be that any two samples agree by chance. This is a judgement.
+_MIN_ODDS_AGAINST_CHANCE = 1e4
 
 
 def sample_caveats(matrix: Matrix, model: Model, fitted: Model | None = None) -> Caveats:
-    """Run the checks that every test makes of its samples, by whatever route they came.
+    """Run the checks that every test makes of its samples, warn, and return the caveats.
 
     `fitted` is the model that the statistic allows for, if that is less than `model`.
     """
-    values = value_caveats(matrix) if model.has_constant else point_mass_caveats(matrix)
-    values += filled_by_group(matrix, None if model.is_slope else model.groups)
-    rank = repeated_samples(matrix) or prefitted_caveats(matrix, fitted or model)
-    return rank + values + dependent_samples(matrix, model)
+    value_caveats_found = (
+        value_caveats(matrix) if model.has_constant else warn_of_missing_value_code(matrix)
+    )
+    value_caveats_found += filled_by_group(matrix, None if model.is_slope else model.groups)
+    rank_caveats = warn_of_duplicate_samples(matrix) or warn_of_regressed_out_batch(
+        matrix, fitted or model
+    )
+    return rank_caveats + value_caveats_found + warn_of_dependent_samples(matrix, model)
 
 
-def repeated_samples(matrix: Matrix) -> Caveats:
+def warn_of_duplicate_samples(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if samples are identical and chance cannot explain it."""
     n, m = matrix.shape
-    prints = _fingerprints(matrix.probe, np.arange(len(matrix.probe)))
-    if len(np.unique(prints)) == n:
+    # Most matrices are cleared by a few hundred hypotheses, without being read in full.
+    hashes = _hash_samples(matrix.probe, np.arange(len(matrix.probe)))
+    if len(np.unique(hashes)) == n:
         return ()
     tiles = list(matrix.tiles(np.arange(m)))
     for columns in tiles:
-        prints += _fingerprints(matrix.read(columns), columns)
-        if len(np.unique(prints[prints != 0])) == np.count_nonzero(prints):
-            return ()  # empty samples, whose print is 0, are alike without being copies
-    copies = np.flatnonzero(pd.Index(prints).duplicated() & (prints != 0))
-    surprise, enough = 0.0, np.log(1e4 * n * n)
+        hashes += _hash_samples(matrix.read(columns), columns)
+        if len(np.unique(hashes[hashes != 0])) == np.count_nonzero(hashes):
+            return ()  # empty samples, whose hash is 0, are alike without being copies
+    copies = np.flatnonzero(pd.Index(hashes).duplicated() & (hashes != 0))
+    # Discrete data may agree by chance. The surprise is −log of the chance that a sample agrees
+    # with the first copy in every row, and its limit allows for there being about n² pairs.
+    surprise, min_surprise = 0.0, np.log(_MIN_ODDS_AGAINST_CHANCE * n * n)
     for columns in tiles:
         values = np.nan_to_num(matrix.read(columns))
         surprise -= np.log((values == values[:, copies[:1]]).mean(axis=1)).sum()
-        if surprise > enough:
+        if surprise > min_surprise:
             names = range(n) if matrix.samples is None else matrix.samples
-            pair = (names[i] for i in np.flatnonzero(prints == prints[copies[0]])[:2])
+            pair = (names[i] for i in np.flatnonzero(hashes == hashes[copies[0]])[:2])
             return (
                 warn_and_keep(
                     f"{len(copies):,} of {n:,} samples repeat another in every value, such as the "
@@ -54,9 +64,13 @@ def repeated_samples(matrix: Matrix) -> Caveats:
     return ()
 
 
-def _fingerprints(values: Array, columns: Array) -> Array:
-    """Return a hash of each sample of `values` (hypotheses × samples). Tiles' hashes add up."""
+def _hash_samples(values: Array, columns: Array) -> Array:
+    """Return a hash of each sample of `values` (hypotheses × samples).
+
+    `columns` numbers the hypotheses. The hashes of a matrix's tiles add up to those of the whole.
+    """
     bits = (np.nan_to_num(values) + 0.0).view(np.uint64)  # -0.0 becomes 0.0
+    # Mix the bits, with an odd multiplier for each hypothesis so that a value's position counts.
     bits ^= bits >> 32
     bits *= (2 * columns.astype(np.uint64) + 1)[:, None] * np.uint64(0x9E3779B97F4A7C15)
     bits ^= bits >> 29

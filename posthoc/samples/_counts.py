@@ -18,9 +18,20 @@ from posthoc.hypotheses import LOG_FOLD_CHANGE, warn_and_keep
 from posthoc.samples._matrix import Matrix, as_matrix
 from posthoc.samples._values import COUNTED, kind_of
 
-_MIN_TOP_ESTIMATE = 100  # fractions that stay under this are logarithms
-_MIN_COUNT, _MIN_TOTAL, _PRIOR_COUNT = 10, 15, 2
-_FEW_KEPT = 0.1  # of the rows; of a whole annotation, a quarter usually pass the filter
+# The defaults of edgeR's `filterByExpr` and `cpm`.
+_MIN_COUNT = 10
+_MIN_TOTAL_COUNT = 15
+_PRIOR_COUNT = 2
+# As in `filterByExpr`, only a part of the samples past a large group's size must have reads.
+_LARGE_GROUP_SIZE = 10
+_SHARE_OF_EXCESS_SAMPLES = 0.7
+# The shares that TMM trims from each end (Robinson and Oshlack 2010).
+_TMM_LOG_RATIO_TRIM = 0.3
+_TMM_ABUNDANCE_TRIM = 0.05
+# Fractional values that all stay under this are taken for logarithms. This is a judgement.
+_MIN_LARGEST_ESTIMATED_COUNT = 100
+# The findings say so if fewer rows pass the filter. Of a whole annotation, a quarter usually do.
+_MIN_USUAL_SHARE_KEPT = 0.1
 
 
 def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataFrame:
@@ -65,10 +76,16 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
 def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     """Filter low counts, normalise by TMM and return log₂ counts per million. See `log_cpm`."""
     n, m = matrix.shape
-    least = n / 2 if min_samples is None else check_positive(min_samples, option("min_samples"))
-    if least > n:
-        raise InputError(f"{option('min_samples')} is {least:g}, but there are only {n} samples")
-    least = min(least, 10 + 0.7 * (least - 10))
+    n_required = (
+        n / 2 if min_samples is None else check_positive(min_samples, option("min_samples"))
+    )
+    if n_required > n:
+        raise InputError(
+            f"{option('min_samples')} is {n_required:g}, but there are only {n} samples"
+        )
+    n_required = min(
+        n_required, _LARGE_GROUP_SIZE + _SHARE_OF_EXCESS_SAMPLES * (n_required - _LARGE_GROUP_SIZE)
+    )
     if kind_of(matrix) == "intensities":
         text = (
             f"the values look like intensities, not counts; give {option('values', 'intensities')}"
@@ -76,22 +93,27 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         matrix = replace(matrix, caveats=(*matrix.caveats, warn_and_keep(text)))
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
-    sizes = _library_sizes(matrix, sum(counts.sum(axis=0) for counts in _count_tiles(matrix)))
+    sizes = _check_library_sizes(
+        matrix, sum(counts.sum(axis=0) for counts in _read_checked_count_tiles(matrix))
+    )
+    # The margins keep a gene that meets a limit exactly from failing it by rounding.
     depths, cut_off = sizes, _MIN_COUNT / np.median(sizes) * (1 - 1e-14)
-    enough = [
-        ((counts / sizes >= cut_off).sum(axis=1) >= least - 1e-14)
-        & (counts.sum(axis=1) >= _MIN_TOTAL)
-        for counts in _count_tiles(matrix)
+    passes_filter = [
+        ((counts / sizes >= cut_off).sum(axis=1) >= n_required - 1e-14)
+        & (counts.sum(axis=1) >= _MIN_TOTAL_COUNT)
+        for counts in _read_checked_count_tiles(matrix)
     ]
-    kept = np.flatnonzero(np.concatenate(enough))
+    kept = np.flatnonzero(np.concatenate(passes_filter))
     if len(kept) == 0:
         raise InputError(
-            f"no gene has about {_MIN_COUNT} reads in {least:g} samples. If the rows are cells, "
-            "sum them by donor first, with pseudobulk"
+            f"no gene has about {_MIN_COUNT} reads in {n_required:g} samples. If the rows are "
+            "cells, sum them by donor first, with pseudobulk"
         )
     if len(kept) < m:
         text = f"{m - len(kept):,} of {m:,} rows have too few reads, and are left out"
-        matrix = matrix.leaving_out(text, untested=text if len(kept) < _FEW_KEPT * m else None)
+        matrix = matrix.leaving_out(
+            text, untested=text if len(kept) < _MIN_USUAL_SHARE_KEPT * m else None
+        )
     counts = np.empty((matrix.shape[0], len(kept)))
     for places in matrix.tiles(np.arange(len(kept))):
         counts[:, places[0] : places[-1] + 1] = matrix.read(kept[places]).T
@@ -99,7 +121,8 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
         f"have no read in the {len(kept):,} rows that pass the filter for low counts; the counts "
         f"are too sparse for it. Sum them by a coarser unit, or lower {option('min_samples')}"
     )
-    sizes = _library_sizes(matrix, counts.sum(axis=1), cause)
+    # The library sizes are taken again, on the genes that are kept.
+    sizes = _check_library_sizes(matrix, counts.sum(axis=1), cause)
     sizes = (sizes * _tmm_factors(counts, sizes))[:, None]
     prior = _PRIOR_COUNT * sizes / sizes.mean()
     values = counts  # a row at a time, so that the matrix is not held again
@@ -108,9 +131,9 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     labels = pd.Index(kept) if matrix.labels is None else matrix.labels[kept]
     step = (
         f"Rows were kept if they had about {_MIN_COUNT} reads in at least "
-        f"{math.ceil(least - 1e-9)} samples, whichever those were. The counts were normalised by "
-        "TMM and taken to log2 counts per million, so effects are relative to the typical gene or "
-        "other row, which is assumed not to change."
+        f"{math.ceil(n_required - 1e-9)} samples, whichever those were. The counts were normalised "
+        "by TMM and taken to log2 counts per million, so effects are relative to the typical gene "
+        "or other row, which is assumed not to change."
     )
     return matrix.after(
         step,
@@ -123,12 +146,14 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     )
 
 
-def _count_tiles(matrix: Matrix) -> Iterator[Array]:
+def _read_checked_count_tiles(matrix: Matrix) -> Iterator[Array]:
     """Yield the counts in tiles of genes × samples, after checking that they are counts.
 
     With `skip_missing`, a gene with a gap gets 0 in every sample.
     """
-    may_be_estimated = matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _MIN_TOP_ESTIMATE
+    may_be_estimated = (
+        matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _MIN_LARGEST_ESTIMATED_COUNT
+    )
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         counts = matrix.read(columns)
         counts[~matrix.check_finite(counts, columns)] = 0
@@ -145,9 +170,10 @@ def _count_tiles(matrix: Matrix) -> Iterator[Array]:
         yield counts
 
 
-def _library_sizes(
+def _check_library_sizes(
     matrix: Matrix, totals: Array | float, cause: str = "are empty; leave them out"
 ) -> Array:
+    """Return the samples' totals as an array, or refuse an empty library, giving the `cause`."""
     sizes = np.asarray(totals)
     if len(empty := np.flatnonzero(sizes == 0)):
         names = empty if matrix.samples is None else matrix.samples[empty]
@@ -160,25 +186,36 @@ def _tmm_factors(counts: Array, sizes: Array) -> Array:
 
     They are trimmed means of the log ratios to a typical sample, scaled to a geometric mean of 1.
     """
+    # The reference is the sample whose scaled upper quartile is nearest the mean of those.
     quartiles = np.array([np.quantile(row, 0.75) for row in counts]) / sizes
-    typical = np.argmin(np.abs(quartiles - quartiles.mean()))
-    other, total, logs = counts[typical], sizes[typical], np.zeros(len(counts))
-    for i, (own, size) in enumerate(zip(counts, sizes, strict=True)):
-        both = (own > 0) & (other > 0)
-        y, reference = own[both], other[both]
-        ratios = np.log2((y / size) / (reference / total))
-        kept = _middle(ratios, 0.3) & _middle(np.log2(y / size) + np.log2(reference / total), 0.05)
+    reference_sample = np.argmin(np.abs(quartiles - quartiles.mean()))
+    reference_counts, reference_size, log_factors = (
+        counts[reference_sample],
+        sizes[reference_sample],
+        np.zeros(len(counts)),
+    )
+    for i, (sample_counts, size) in enumerate(zip(counts, sizes, strict=True)):
+        in_both = (sample_counts > 0) & (reference_counts > 0)
+        y, reference = sample_counts[in_both], reference_counts[in_both]
+        ratios = np.log2((y / size) / (reference / reference_size))
+        kept = _survives_trimming(ratios, _TMM_LOG_RATIO_TRIM) & _survives_trimming(
+            np.log2(y / size) + np.log2(reference / reference_size), _TMM_ABUNDANCE_TRIM
+        )
+        # A sample that is proportional to the reference keeps the factor 1.
         if kept.any() and np.abs(ratios).max() > 1e-6:
-            variances = 1 / y - 1 / size + 1 / reference - 1 / total
-            logs[i] = np.average(ratios[kept], weights=1 / variances[kept])
-    return 2 ** (logs - logs.mean())
+            # This is the delta-method variance of a log ratio of binomial counts.
+            variances = 1 / y - 1 / size + 1 / reference - 1 / reference_size
+            log_factors[i] = np.average(ratios[kept], weights=1 / variances[kept])
+    return 2 ** (log_factors - log_factors.mean())
 
 
-def _middle(values: Array, trim: float) -> Array:
+def _survives_trimming(values: Array, trim: float) -> Array:
     """Return a mask of the values whose mid-rank remains after `trim` is cut from each end."""
-    cut, kept = int(len(values) * trim), np.ones(len(values), bool)
-    for side in (values, -values) if cut else ():
-        edge = np.partition(side, cut)[cut]
+    n_trimmed, kept = int(len(values) * trim), np.ones(len(values), bool)
+    for side in (values, -values) if n_trimmed else ():
+        # Only the values tied at the edge need a rank, so nothing is sorted. They stay or go
+        # together.
+        edge = np.partition(side, n_trimmed)[n_trimmed]
         rank = (np.count_nonzero(side < edge) + np.count_nonzero(side <= edge) + 1) / 2
-        kept &= side >= edge if rank >= cut + 1 else side > edge
+        kept &= side >= edge if rank >= n_trimmed + 1 else side > edge
     return kept

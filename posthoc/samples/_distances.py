@@ -1,19 +1,31 @@
-"""Where the samples lie: their principal components, and those far from all the others."""
+"""The samples' principal components, and the checks for outlying samples and blocks."""
 
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, filled, varying_rows
+from posthoc.samples._matrix import Matrix, fill_gaps_with_row_means, varying_rows
 from posthoc.samples._model import Model, centred_in_blocks
 from posthoc.samples._within import Within
 
-# In squared distance, which a sample with 13 times the others' variance reaches. The farthest in
-# fourteen ordinary studies was under 7.
-_FAR = 7
-_FAR_BLOCK = 7  # times the usual variance within a block
+# A sample's squared distance to its nearest neighbour, over the median of those. A sample with 13
+# times the others' variance reaches this. The farthest in fourteen ordinary studies was under 7.
+_MIN_OUTLIER_DISTANCE_RATIO = 7
+# A block's variance over the usual one. It finds 99% of the pairs that differ four times as much as
+# the others, and speaks on 2% of clean studies (docs/validity.md).
+_MIN_OUTLIER_BLOCK_VARIANCE_RATIO = 7
+# Judgements of how much data it takes to say what is usual.
 _MIN_BLOCKS = 3
-_MAX_COMPARED = 200  # samples, with which each is compared
-_MIN_SAMPLES, _MIN_ROWS = 5, 50
+_MIN_SAMPLES = 5
+_MIN_ROWS = 50
+# Deviations are clipped at this many times their row's spread. This is a judgement.
+_MAX_SCALED_DEVIATION = 50
+# Each sample is compared with at most this many, which keeps the time linear in the samples.
+_MAX_SAMPLES_COMPARED = 200
+# About how many values the principal components look at, unless that gives too few columns.
+_MAX_PCA_VALUES = 1 << 21
+_MIN_PCA_COLUMNS = 200
+# The number of a table's hypotheses that are kept, as is usual for genes.
+_N_MOST_VARIABLE = 500
 
 
 def far_samples(matrix: Matrix, model: Model) -> Array:
@@ -25,13 +37,17 @@ def far_samples(matrix: Matrix, model: Model) -> Array:
     spreads = np.quantile(np.abs(values - np.median(values, axis=1, keepdims=True)), 0.75, axis=1)
     values = values[spreads > 1e-6] / spreads[spreads > 1e-6, None]
     values -= np.median(values, axis=1, keepdims=True)
-    values = np.clip(values, -50, 50)  # nor may a few rows make a sample far
-    others, squares = np.arange(0, n, -(-n // _MAX_COMPARED)), (values**2).sum(axis=0)
+    values = np.clip(
+        values, -_MAX_SCALED_DEVIATION, _MAX_SCALED_DEVIATION
+    )  # nor may a few rows make a sample far
+    others, squares = np.arange(0, n, -(-n // _MAX_SAMPLES_COMPARED)), (values**2).sum(axis=0)
     distances = squares[:, None] + squares[others] - 2 * values.T @ values[:, others]
     distances[others, np.arange(len(others))] = np.inf
     nearest = distances.min(axis=1)
     # A sample that the model fits exactly, as a group's only one, may be far for a good reason.
-    return np.flatnonzero((nearest > _FAR * np.median(nearest)) & (model.leverage < 1 - 1e-6))
+    return np.flatnonzero(
+        (nearest > _MIN_OUTLIER_DISTANCE_RATIO * np.median(nearest)) & (model.leverage < 1 - 1e-6)
+    )
 
 
 def far_blocks(matrix: Matrix, model: Model) -> Array:
@@ -47,12 +63,9 @@ def far_blocks(matrix: Matrix, model: Model) -> Array:
     squares = Within(model.blocks).sums(centred_in_blocks(values, model.blocks) ** 2)
     variances = squares[:, has_several] / (sizes[has_several] - 1)
     typical = np.median(variances, axis=0)
-    return np.flatnonzero(has_several)[typical > _FAR_BLOCK * np.median(typical)]
-
-
-_MAX_VALUES = 1 << 21  # that are looked at
-_MAX_VARIABLE = 500  # hypotheses of a table, as is usual for genes
-_MIN_COLUMNS = 200
+    return np.flatnonzero(has_several)[
+        typical > _MIN_OUTLIER_BLOCK_VARIANCE_RATIO * np.median(typical)
+    ]
 
 
 def principal_components(matrix: Matrix) -> tuple[Array, Array]:
@@ -61,22 +74,24 @@ def principal_components(matrix: Matrix) -> tuple[Array, Array]:
     A large matrix gives evenly spaced columns. Of a table, the most variable of those are taken.
     """
     n, m = matrix.shape
-    columns = np.arange(0, m, max(1, m // max(_MAX_VALUES // n, _MIN_COLUMNS)))
+    columns = np.arange(0, m, max(1, m // max(_MAX_PCA_VALUES // n, _MIN_PCA_COLUMNS)))
     kept = np.empty((0, n))
-    most = _MAX_VARIABLE if matrix.geometry is None else 8 * _MAX_VARIABLE
+    max_kept = _N_MOST_VARIABLE if matrix.geometry is None else 8 * _N_MOST_VARIABLE
     for tile in matrix.tiles(
-        columns if matrix.geometry is None else columns[:: 1 + len(columns) // most]
+        columns if matrix.geometry is None else columns[:: 1 + len(columns) // max_kept]
     ):
         values = matrix.read(tile)
-        values = filled(values[matrix.enough_values(values)])
+        values = fill_gaps_with_row_means(values[matrix.enough_values(values)])
         kept = np.concatenate([kept, values - values.mean(axis=1, keepdims=True)])
-        if len(kept) > most:
-            kept = kept[np.argpartition(-np.linalg.norm(kept, axis=1), most)[:most]]
+        # Only the most variable rows so far are kept, so that little is in memory at once.
+        if len(kept) > max_kept:
+            kept = kept[np.argpartition(-np.linalg.norm(kept, axis=1), max_kept)[:max_kept]]
     scores, shares = np.zeros((n, 2)), np.zeros(2)
     if kept.any():
         kept /= np.abs(kept).max()
         is_wide = len(kept) < n  # the smaller of the two products is decomposed
         variances, vectors = np.linalg.eigh(kept @ kept.T if is_wide else kept.T @ kept)
+        # The eigenvalues come in rising order, so the last two are taken.
         top, vectors = np.maximum(variances[:-3:-1], 0), vectors[:, :-3:-1]
         scores[:, : len(top)] = kept.T @ vectors if is_wide else vectors * np.sqrt(top)
         shares[: len(top)] = top / variances.sum()

@@ -10,7 +10,8 @@ from posthoc._remedies import option
 from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
 from posthoc.samples._matrix import Matrix
 
-_HARMLESS_SHARE = 0.01
+# No warning is given for so small a share of faint places. This is a judgement.
+_MAX_HARMLESS_FAINT_SHARE = 0.01
 
 
 def without_faint_places(matrix: Matrix) -> Matrix:
@@ -36,7 +37,7 @@ def faint_caveats(matrix: Matrix) -> Caveats:
 
     A mask is the user's own choice, so with one the warning never stops a run.
     """
-    if (count := int(matrix.is_faint.sum())) <= _HARMLESS_SHARE * matrix.shape[1]:
+    if (count := int(matrix.is_faint.sum())) <= _MAX_HARMLESS_FAINT_SHARE * matrix.shape[1]:
         return ()
     text = (
         f"{count:,} of the {matrix.shape[1]:,} places are faint, as outside the brain. Their noise "

@@ -13,9 +13,11 @@ from posthoc._errors import InputError, note
 from posthoc._inputs import MatrixLike
 from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses
-from posthoc.samples._matrix import Matrix, as_matrix, filled
+from posthoc.samples._matrix import Matrix, as_matrix, fill_gaps_with_row_means
 
-_MAX_PICKED_BY_SPREAD = 0.05  # of the genes
+# If the mean square and the mean pick different rows for more of the genes than this, the choice
+# counts as one by variance. This is a judgement.
+_MAX_SHARE_PICKED_BY_SPREAD = 0.05
 
 
 def one_per_gene(
@@ -51,10 +53,12 @@ def one_per_gene(
     >>> ph.one_per_gene(X, {"p1": "ABL1", "p2": "ABL1"}).to_dict("list")
     {'ABL1': [5.0, 6.0]}
     """
-    matrix, known = as_matrix(X), pd.Series(genes, dtype=object).dropna()
+    matrix, gene_by_label = as_matrix(X), pd.Series(genes, dtype=object).dropna()
     labels = pd.RangeIndex(matrix.shape[1]) if matrix.labels is None else matrix.labels
     pairs = pd.DataFrame({"id": labels}, dtype=object).reset_index()
-    pairs = pairs.merge(pd.DataFrame({"id": known.index.astype(object), "gene": known.to_numpy()}))
+    pairs = pairs.merge(
+        pd.DataFrame({"id": gene_by_label.index.astype(object), "gene": gene_by_label.to_numpy()})
+    )
     by_mean = check_choice(by, "by", ("mean-square", "mean")) == "mean"
     kept = strongest_columns(matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy(), by_mean)
     return kept.as_frame()
@@ -66,12 +70,14 @@ def one_gene_each(n: int, positions: Array, genes: Array, how: str) -> tuple[pd.
     `how` says in words how a gene's rows are reduced to one.
     """
     pairs = pd.DataFrame({"position": positions, "gene": genes}).drop_duplicates()
-    found = pairs.drop_duplicates("position", keep=False).set_index("position")["gene"].sort_index()
-    if found.empty:
+    gene_by_position = (
+        pairs.drop_duplicates("position", keep=False).set_index("position")["gene"].sort_index()
+    )
+    if gene_by_position.empty:
         raise InputError("no hypothesis has one gene; the map must start from the rows' own names")
-    return found, (
-        f"{len(found):,} rows become {found.nunique():,} genes, each by {how}; {n - len(found):,} "
-        "rows with no gene, or with several, are left out"
+    return gene_by_position, (
+        f"{len(gene_by_position):,} rows become {gene_by_position.nunique():,} genes, each by "
+        f"{how}; {n - len(gene_by_position):,} rows with no gene, or with several, are left out"
     )
 
 
@@ -80,41 +86,45 @@ def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: b
 
     `positions` and `genes` are pairs of a column and a gene that it measures.
     """
-    gene, said = one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
-    matrix = matrix.leaving_out(said)
+    gene, summary = one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
+    matrix = matrix.leaving_out(summary)
     tiles: Iterable[Array] = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
     if matrix.tests_gaps:  # a row with too few values has no strength
-        tiles = (_filled_or_missing(matrix, values) for values in tiles)
+        tiles = (_fill_gaps_of_testable_rows(matrix, values) for values in tiles)
     means, squares = np.hstack([(v.mean(axis=1), np.square(v).mean(axis=1)) for v in tiles])
 
-    def best_by(strength: Array) -> pd.Series:
+    def pick_strongest(strength: Array) -> pd.Series:
+        """Return each gene, indexed by the position of its column with the largest `strength`."""
         return gene.iloc[np.argsort(-strength, kind="stable")].drop_duplicates().sort_index()
 
     # The mean of a centred row is rounding error, which grows with the row's spread.
-    highest = best_by(np.where(np.abs(means) < 1e-6 * np.sqrt(squares), 0, means))
-    best = highest if by_mean else best_by(squares)
+    best_by_mean = pick_strongest(np.where(np.abs(means) < 1e-6 * np.sqrt(squares), 0, means))
+    best = best_by_mean if by_mean else pick_strongest(squares)
     return matrix.after(
         f"Each gene was represented by its row with the largest mean{'' if by_mean else ' square'} "
         "over all samples.",
         data=matrix.read(best.index.to_numpy()).T,
         labels=pd.Index(best.to_numpy(), name="gene"),
         heading="gene",
-        picked_by_spread=bool((~best.index.isin(highest.index)).mean() > _MAX_PICKED_BY_SPREAD),
+        picked_by_spread=bool(
+            (~best.index.isin(best_by_mean.index)).mean() > _MAX_SHARE_PICKED_BY_SPREAD
+        ),
     )
 
 
-def _filled_or_missing(matrix: Matrix, values: Array) -> Array:
+def _fill_gaps_of_testable_rows(matrix: Matrix, values: Array) -> Array:
+    """Fill gaps in place with their row's mean, in the rows that have enough values to test."""
     is_kept = matrix.enough_values(values)
-    values[is_kept] = filled(values[is_kept])
+    values[is_kept] = fill_gaps_with_row_means(values[is_kept])
     return values
 
 
 def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
     """Combine each gene's rows into one p-value by Bonferroni, which allows any dependence."""
-    gene, said = one_gene_each(
+    gene, summary = one_gene_each(
         hypotheses.n, positions, genes, "its smallest p-value times its rows"
     )
-    note(said)
+    note(summary)
     p = pd.Series(hypotheses.p[gene.index], gene.index)
     counts = p.groupby(gene).transform("count")
     best = gene.loc[p.sort_values(kind="stable").index].drop_duplicates().sort_index()
@@ -136,15 +146,22 @@ def summed_by_gene(values: Array, genes: Array) -> Array:
     no abundance, it is the geometric mean of its lengths in the other samples.
     """
 
-    def sums(rows: Array) -> Array:
+    def sum_by_gene(rows: Array) -> Array:
         return np.array([np.bincount(genes, row) for row in rows])
 
     counts, abundances, lengths = values.transpose(2, 0, 1)
-    totals = sums(abundances)
-    known = totals > 0
-    own = np.maximum(sums(abundances * lengths) / np.where(known, totals, 1), 1e-300)
-    typical = np.exp(np.where(known, np.log(own), 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    return np.stack([sums(counts), totals, np.where(known, own, typical)], axis=2)
+    totals = sum_by_gene(abundances)
+    is_expressed = totals > 0
+    gene_lengths = np.maximum(
+        sum_by_gene(abundances * lengths) / np.where(is_expressed, totals, 1), 1e-300
+    )
+    typical_lengths = np.exp(
+        np.where(is_expressed, np.log(gene_lengths), 0).sum(axis=0)
+        / np.maximum(is_expressed.sum(axis=0), 1)
+    )
+    return np.stack(
+        [sum_by_gene(counts), totals, np.where(is_expressed, gene_lengths, typical_lengths)], axis=2
+    )
 
 
 def length_scaled(values: Array) -> Array:

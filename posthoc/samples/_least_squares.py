@@ -13,20 +13,21 @@ def weighted_basis(columns: Array, weights: Array, within: Within) -> Array:
     return row_space(within.part(columns * roots, roots))
 
 
-def row_bases(columns: Array, roots: Array, within: Within) -> Array:
-    """Return an orthonormal basis of `columns * roots` for each row, as rows × K × samples.
+def row_bases(columns: Array, root_weights: Array, within: Within) -> Array:
+    """Return an orthonormal basis of the weighted `columns` for each row, as rows × K × samples.
 
-    `columns` is K × samples, and `roots` has √weight, or 0 for a gap. Where the gaps make a column
-    follow from the others, its vector is 0.
+    `columns` is K × samples, and `root_weights` has √weight, or 0 for a gap. Where the gaps make a
+    column follow from the others, its vector is 0.
     """
-    bases = np.zeros((len(roots), *columns.shape))
+    # This is Gram-Schmidt, run on all the rows at once.
+    bases = np.zeros((len(root_weights), *columns.shape))
     for k, column in enumerate(columns):
-        own = roots * column
-        within.keep(own, roots)
+        vector = root_weights * column
+        within.keep(vector, root_weights)
         for _ in range(2 if k else 0):  # the second pass takes out the first one's rounding
-            own -= projected(own, bases[:, :k])
-        lengths = np.sqrt(np.einsum("ji,ji->j", own, own))[:, None]
-        np.divide(own, lengths, out=bases[:, k], where=lengths > 1e-7)
+            vector -= projected(vector, bases[:, :k])
+        lengths = np.sqrt(np.einsum("ji,ji->j", vector, vector))[:, None]
+        np.divide(vector, lengths, out=bases[:, k], where=lengths > 1e-7)
     return bases
 
 
@@ -36,7 +37,7 @@ def projected(values: Array, bases: Array) -> Array:
 
 
 class LeastSquares:
-    """The fit on the blocks, and on `columns`, which are K × samples and orthonormal."""
+    """A weighted least-squares fit on the blocks and on `columns` (K × samples, orthonormal)."""
 
     def __init__(self, columns: Array, within: Within, weights: Array | None = None) -> None:
         self._columns, self._within = columns, within
@@ -49,13 +50,14 @@ class LeastSquares:
         Both are 0 at a gap. The second sums to a row's residual degrees of freedom.
         """
         within, present = self._within, self._within.present(values)
+        # Without gaps all rows share one basis. With gaps, each row needs a basis of its own.
         if present.all():
             scaled = within.part(values * self._roots, self._roots)
-            free = within.freedom(self._roots) - (self._basis**2).sum(axis=0)
+            residual_df = within.freedom(self._roots) - (self._basis**2).sum(axis=0)
             residuals = scaled - scaled @ self._basis.T @ self._basis
-            return residuals, np.broadcast_to(free, values.shape)
+            return residuals, np.broadcast_to(residual_df, values.shape)
         roots = present * self._roots
         scaled = within.part(np.where(present, values, 0) * roots, roots)
         bases = row_bases(self._columns, roots, within)
-        free = within.freedom(roots) - np.einsum("jki,jki->ji", bases, bases)
-        return scaled - projected(scaled, bases), free
+        residual_df = within.freedom(roots) - np.einsum("jki,jki->ji", bases, bases)
+        return scaled - projected(scaled, bases), residual_df

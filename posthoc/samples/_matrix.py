@@ -16,17 +16,25 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Attached, Caveats, Geometry, aligned, is_numbering, is_resorted
 
-_DESCRIPTION = "samples"  # in the `attrs` of a DataFrame
-MUCH_UNTESTED = 0.05  # of the hypotheses, from which the findings say so
-_FAINT = 0.1  # of the typical magnitude
-_TILE_COLUMNS = 2048
-_TILE_VALUES = 1 << 17
-_MAX_TILE_VALUES = 1 << 21  # with thousands of samples, reading the draws again costs more
-_THREADS_FROM = 1 << 22  # values
+# The key of the metadata in the `attrs` of a DataFrame.
+_METADATA_KEY = "samples"
+# The findings say so if this share of the hypotheses is untested. This is a judgement.
+MUCH_UNTESTED = 0.05
+# A place is faint under this part of the typical magnitude. This is a judgement.
+_MAX_FAINT_MAGNITUDE_RATIO = 0.1
+# A tile is a run of columns that is read at once. Its target is 1 MiB of float64, to fit in cache.
+_MAX_TILE_COLUMNS = 2048
+_TARGET_TILE_VALUES = 1 << 17
+# With thousands of samples, reading the draws again for each tile costs more than a large tile.
+_MAX_TILE_VALUES = 1 << 21
+_MIN_VALUES_FOR_THREADS = 1 << 22
+# The checks look at a "probe" of evenly spaced columns. Its size trades their time against noise.
+_MIN_PROBE_COLUMNS = 64
+_MAX_PROBE_COLUMNS = 512
 
 
 @dataclass(frozen=True, eq=False)
-class LostRank:
+class ZeroVarianceDirections:
     """Orthonormal rows, directions × samples, along which no hypothesis varies."""
 
     directions: Array
@@ -35,7 +43,7 @@ class LostRank:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Matrix:
-    """Samples × hypotheses, with all that is known of them. Every transform passes that on.
+    """A matrix of samples × hypotheses, with metadata that every transform passes on.
 
     `data` is an array, a memory map or a sparse matrix.
     """
@@ -54,7 +62,9 @@ class Matrix:
     count_layers: tuple[str, ...] = ()  # that the source has beside these values
     unit: str | None = None  # of a difference between values, if that is known
     depths: Array | None = None  # of the libraries that the values were normalised from
-    lost_rank: LostRank | None = None  # found on all samples, before any were left out
+    lost_rank: ZeroVarianceDirections | None = (
+        None  # found on all samples, before any were left out
+    )
     smallest_group: int | None = None  # that is compared, where a design is known
     untested: str | None = None  # a sentence for the findings, if much is left out
     lacks_rows: bool = False  # its gaps are rows that a long table does not have
@@ -80,31 +90,33 @@ class Matrix:
 
     @property
     def described_by(self) -> pd.DataFrame:
-        """The sheet; without one, a table with no columns."""
+        """The sample sheet, or a table with no columns if there is none."""
         return pd.DataFrame(index=range(self.shape[0])) if self.sheet is None else self.sheet
 
     def tiles(self, columns: Array, jobs: int = 1) -> Iterator[Array]:
         """Split rising column numbers into runs that fit in cache, to share among `jobs`."""
-        fitting = _TILE_VALUES // self.shape[0]
-        width = max(16, min(_TILE_COLUMNS, fitting), min(2 * fitting, 512))  # products like width
+        # Matrix products are quicker on wide tiles, so a tile may outgrow the cache to stay wide.
+        columns_in_cache = _TARGET_TILE_VALUES // self.shape[0]
+        width = max(16, min(_MAX_TILE_COLUMNS, columns_in_cache), min(2 * columns_in_cache, 512))
         width = max(width, min(256, _MAX_TILE_VALUES // self.shape[0]))
         if len(columns) > min(width, 1024):
+            # Even out the widths, so that the number of tiles is about a multiple of `jobs`.
             width = -(-len(columns) // (jobs * -(-len(columns) // (jobs * width))))
-        return (columns[at : at + width] for at in range(0, len(columns), width))
+        return (columns[start : start + width] for start in range(0, len(columns), width))
 
     def for_each_tile(self, work: Callable[[Array, Array], None]) -> None:
         """Call `work(columns, values)` on every tile; on all cores, if the matrix is large."""
 
-        def run(columns: Array) -> None:
+        def process_tile(columns: Array) -> None:
             work(columns, self.read(columns))
 
         n, m = self.shape
-        if n * m < _THREADS_FROM:
+        if n * m < _MIN_VALUES_FOR_THREADS:
             for columns in self.tiles(np.arange(m)):
-                run(columns)
+                process_tile(columns)
             return
         with ThreadPoolExecutor(min(count_jobs(None), 8)) as pool:
-            list(pool.map(run, self.tiles(np.arange(m))))  # an error cancels the rest
+            list(pool.map(process_tile, self.tiles(np.arange(m))))  # an error cancels the rest
 
     def read(self, columns: Array) -> Array:
         """Return these rising columns as a new float64 array of hypotheses × samples."""
@@ -139,30 +151,33 @@ class Matrix:
         That is all samples, or half of them under `tests_gaps`. The rule ignores which samples have
         the values, so permutation stays valid.
         """
-        known = np.isfinite(values)
+        is_finite = np.isfinite(values)
         if self.tests_gaps:
-            return (2 * known.sum(axis=1) >= self.shape[0]) & ~np.isinf(values).any(axis=1)
-        return np.asarray(known.all(axis=1))
+            return (2 * is_finite.sum(axis=1) >= self.shape[0]) & ~np.isinf(values).any(axis=1)
+        return np.asarray(is_finite.all(axis=1))
 
     @cached_property
     def is_faint(self) -> Array:
-        """Of subjects' maps, the places whose values are tiny, as they are outside the brain.
+        """A mask of the places of subjects' maps whose values are tiny, as outside the brain.
 
         A place stays if it is strong in as many maps as half the smallest group has. That uses the
         groups' sizes and not who is in them, so permutation stays exact.
         """
-        sizes, n = np.zeros(self.shape[1]), self.shape[0]
+        magnitudes, n = np.zeros(self.shape[1]), self.shape[0]
         rank = n - (min(self.smallest_group or n, n) + 1) // 2
         if self.geometry is None:
-            return sizes > 0
+            return magnitudes > 0
 
-        def measure(columns: Array, values: Array) -> None:
-            sizes[columns] = np.sort(np.abs(values), axis=1)[:, rank]
+        def record_magnitudes(columns: Array, values: Array) -> None:
+            magnitudes[columns] = np.sort(np.abs(values), axis=1)[:, rank]
 
-        self.for_each_tile(measure)
-        return (sizes > 0) & (sizes < _FAINT * np.median(sizes[sizes > 0]))
+        self.for_each_tile(record_magnitudes)
+        return (magnitudes > 0) & (
+            magnitudes < _MAX_FAINT_MAGNITUDE_RATIO * np.median(magnitudes[magnitudes > 0])
+        )
 
     def has_gaps(self) -> bool:
+        """Return whether any value is NaN."""
         tiles = self.tiles(np.arange(self.shape[1]))
         return any(np.isnan(self.read(columns)).any() for columns in tiles)
 
@@ -205,7 +220,7 @@ class Matrix:
         """Return the data as a DataFrame, from whose `attrs` `as_matrix` restores the metadata."""
         frame = pd.DataFrame(self.data, self.samples, self.labels, copy=False)
         sheet = None if self.sheet is None else self.sheet.set_axis(frame.index)
-        described = replace(
+        metadata = replace(
             self,
             data=None,
             samples=frame.index,
@@ -214,28 +229,26 @@ class Matrix:
             depths=None,
             lost_rank=None,
         )
-        frame.attrs[_DESCRIPTION] = Attached.of(described, steps=" ".join(self.steps))
+        frame.attrs[_METADATA_KEY] = Attached.of(metadata, steps=" ".join(self.steps))
         return frame
 
     def spread_columns(self, most_values: int) -> Array:
         """Return evenly spaced columns that hold about `most_values` values, or all of them."""
         n, m = self.shape
-        return np.arange(0, m, -(-m // max(most_values // n, 64)))
+        return np.arange(0, m, -(-m // max(most_values // n, _MIN_PROBE_COLUMNS)))
 
     @cached_property
     def probe_with_gaps(self) -> Array:
-        """Columns from all over the matrix, as `read` gives them, for checks on the data."""
+        """A few hundred evenly spaced hypotheses (hypotheses × samples), for checks on the data."""
         n, m = self.shape
-        size = min(m, max(64, min(512, (1 << 17) // n)))
+        size = min(m, max(_MIN_PROBE_COLUMNS, min(_MAX_PROBE_COLUMNS, (1 << 17) // n)))
         return self.read(np.linspace(0, m - 1, size).round().astype(int))
 
     @cached_property
     def probe(self) -> Array:
-        """The rows of `probe_with_gaps` that have enough values, with gaps filled by
-        their means.
-        """
+        """The rows of `probe_with_gaps` that can be tested, with each gap set to its row's mean."""
         values = self.probe_with_gaps[self.enough_values(self.probe_with_gaps)]
-        return filled(values) if self.tests_gaps else values
+        return fill_gaps_with_row_means(values) if self.tests_gaps else values
 
     @cached_property
     def filled_probe(self) -> Array:
@@ -243,21 +256,23 @@ class Matrix:
         if len(self.probe) == 0 or 2 * np.count_nonzero(self.probe) > self.probe.size:
             return self.probe
         m, size = self.shape[1], len(self.probe)
-        tried = np.arange(0, m, max(1, m // (10 * size)))
-        counts = np.concatenate([np.count_nonzero(self.read(c), axis=1) for c in self.tiles(tried)])
-        values = self.read(np.sort(tried[np.argsort(-counts, kind="stable")[:size]]))
+        candidates = np.arange(0, m, max(1, m // (10 * size)))
+        counts = np.concatenate(
+            [np.count_nonzero(self.read(c), axis=1) for c in self.tiles(candidates)]
+        )
+        values = self.read(np.sort(candidates[np.argsort(-counts, kind="stable")[:size]]))
         return values[np.isfinite(values).all(axis=1)]
 
     def by_sample(self, values: Any, name: str) -> Any:
-        """Return `values` as a Series or DataFrame with a row for each sample, in the matrix's
-        order. Rows are matched by name if both sides have names.
+        """Return `values` as a Series or DataFrame with a row for each sample, in their order.
 
-        A text is the key of a column of the sheet, which for an AnnData object is its `obs`.
+        Rows are matched by name if both sides have names. A text is the key of a column of the
+        sheet, which for an AnnData object is its `obs`.
         """
         if isinstance(values, str) and self.sheet is not None:
             return self.sheet[check_choice(values, name, list(map(str, self.sheet)))]
         if isinstance(values, pd.Series | pd.DataFrame):
-            values = self._matched(values, name)
+            values = self._align_to_samples(values, name)
         elif np.ndim(values) in (1, 2):
             values = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values)
         else:
@@ -270,20 +285,18 @@ class Matrix:
             )
         return values if self.samples is None else values.set_axis(self.samples)
 
-    def _matched(self, values: Any, name: str) -> Any:
-        """Return a Series or DataFrame in the order of the samples, or raise if that is
-        in doubt.
-        """
+    def _align_to_samples(self, values: Any, name: str) -> Any:
+        """Return a Series or DataFrame in the samples' order, or raise if that is in doubt."""
         samples, index = self.samples, values.index
         if samples is None:
             return aligned(values, None, name, "samples")
         if is_numbering(samples) or is_numbering(index):
             # A default index may be there by accident, so it is not matched against another order.
-            numbers = all(
+            are_both_row_numbers = all(
                 each.dtype.kind == "i" and is_numbering(each.sort_values())
                 for each in (samples, index)
             )
-            if numbers and is_resorted(samples) != is_resorted(index):
+            if are_both_row_numbers and is_resorted(samples) != is_resorted(index):
                 raise InputError(
                     f"the rows of {name} and of X are numbered in different orders; give them the "
                     f"same index, or pass {name} as a plain array to match by position"
@@ -307,12 +320,12 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
     """Wrap an array, a DataFrame, a sparse matrix, an AnnData object or subject maps."""
     if isinstance(X, Matrix):
         return replace(X, skip_missing=True) if skip_missing else X
-    samples = labels = sheet = described = annotations = None
+    samples = labels = sheet = metadata = annotations = None
     if isinstance(X, pd.DataFrame):
         samples, labels = X.index, X.columns.copy()
-        described = getattr(X.attrs.get(_DESCRIPTION), "content", None)
-        plain = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
-        X = X.to_numpy() if plain else as_floats(X, "X")
+        metadata = getattr(X.attrs.get(_METADATA_KEY), "content", None)
+        is_numeric = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
+        X = X.to_numpy() if is_numeric else as_floats(X, "X")
     elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
         annotations = text_columns(getattr(X, "var", None))
         samples, labels, sheet, X = X.obs_names, X.var_names.copy(), getattr(X, "obs", None), X.X
@@ -330,7 +343,7 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
     matrix = Matrix(
         X, samples, labels, sheet=sheet, skip_missing=skip_missing, annotations=annotations
     )
-    return matrix if described is None else _described(matrix, described)
+    return matrix if metadata is None else _restore_metadata(matrix, metadata)
 
 
 def text_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -338,43 +351,45 @@ def text_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
     if not isinstance(genes, pd.DataFrame):
         return None
     text = genes.select_dtypes(exclude=["number", "bool"])
-    return text.loc[:, [2 * level_codes(own).max() > len(text) for _, own in text.items()]]
+    # Names are mostly distinct, unlike classes such as a gene's type or chromosome.
+    return text.loc[:, [2 * level_codes(column).max() > len(text) for _, column in text.items()]]
 
 
-def _described(matrix: Matrix, earlier: Any) -> Matrix:
+def _restore_metadata(matrix: Matrix, metadata: Any) -> Matrix:
     """Return the matrix with the metadata that `as_frame` stored in its DataFrame.
 
     The frame may have been sorted or cut since, so the sheet and the places are matched by name.
     """
-    sheet, geometry = earlier.sheet, earlier.geometry
+    sheet, geometry = metadata.sheet, metadata.geometry
     if sheet is not None:
         sheet = sheet.reindex(matrix.samples) if sheet.index.isin(matrix.samples).any() else None
-    if geometry is not None and earlier.labels.equals(matrix.labels):
-        matrix = replace(matrix, geometry=geometry, labels=None, is_masked=earlier.is_masked)
+    if geometry is not None and metadata.labels.equals(matrix.labels):
+        matrix = replace(matrix, geometry=geometry, labels=None, is_masked=metadata.is_masked)
     return replace(
         matrix,
         sheet=sheet,
-        caveats=earlier.caveats,
-        kind=earlier.kind,
-        steps=earlier.steps,
-        heading=earlier.heading,
-        annotations=earlier.annotations,
-        unit=earlier.unit,
-        picked_by_spread=earlier.picked_by_spread,
-        lacks_rows=earlier.lacks_rows,
+        caveats=metadata.caveats,
+        kind=metadata.kind,
+        steps=metadata.steps,
+        heading=metadata.heading,
+        annotations=metadata.annotations,
+        unit=metadata.unit,
+        picked_by_spread=metadata.picked_by_spread,
+        lacks_rows=metadata.lacks_rows,
     )
 
 
 def with_heading(
     frame: pd.DataFrame, heading: str | None, annotations: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """Return the frame, from which `as_matrix` gets its columns' heading and other names."""
-    described = Matrix(None, heading=heading, annotations=annotations)
-    frame.attrs[_DESCRIPTION] = Attached.of(described, heading=heading or "")
+    """Store the heading and other names of the frame's columns for `as_matrix`, and return it."""
+    metadata = Matrix(None, heading=heading, annotations=annotations)
+    frame.attrs[_METADATA_KEY] = Attached.of(metadata, heading=heading or "")
     return frame
 
 
 def check_complete(values: pd.Series, name: str, remedy: str = "") -> None:
+    """Raise `InputError` if any sample's value is missing. `remedy` ends the message."""
     missing = values.isna().to_numpy()
     if missing.any():
         raise InputError(
@@ -400,10 +415,8 @@ def level_codes(values: pd.Series) -> Array:
         return pd.factorize(values.astype(str))[0]
 
 
-def filled(values: Array) -> Array:
-    """Return `values` with each gap set to its row's mean, for checks and plots but never
-    a test.
-    """
+def fill_gaps_with_row_means(values: Array) -> Array:
+    """Return `values` with each gap set to its row's mean, for checks and plots but not tests."""
     return np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
 
 
@@ -414,6 +427,6 @@ def is_varying(values: Array) -> Array:
 
 def varying_rows(values: Array) -> Array:
     """Return the non-constant rows, shifted and scaled so that their powers cannot overflow."""
-    steps = values - values[:, :1]
-    size = np.abs(steps).max(axis=1)
-    return steps[size > 0] / size[size > 0, None]
+    shifted = values - values[:, :1]
+    size = np.abs(shifted).max(axis=1)
+    return shifted[size > 0] / size[size > 0, None]

@@ -49,35 +49,39 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
 
 def merged_rows(matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mean: bool) -> Matrix:
     """Sum or average the rows with each code 0, 1, … into one sample. Code -1 is left out."""
-    data = sum_rows(matrix, codes)
+    data = sum_rows_by_code(matrix, codes)
     if mean:
         data /= np.bincount(codes[codes >= 0])[:, None]
-    sheet = None if matrix.sheet is None else merged_sheet(matrix.sheet, codes).set_axis(names)
+    sheet = None if matrix.sheet is None else merge_sheet_rows(matrix.sheet, codes).set_axis(names)
     step = f"The rows of each {unit} were {'averaged' if mean else 'summed'} into one sample."
     return matrix.after(step, data=data, samples=names, sheet=sheet, depths=None, lost_rank=None)
 
 
-def merged_sheet(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
+def merge_sheet_rows(sheet: pd.DataFrame, codes: Array) -> pd.DataFrame:
     """Return a sheet with a row for each code, and the columns that are constant within codes."""
     rows = np.flatnonzero(codes >= 0)
     first = rows[np.unique(codes[rows], return_index=True)[1]]
     levels = (level_codes(values) for _, values in sheet.items())
-    return sheet.iloc[first, [(own[rows] == own[first][codes[rows]]).all() for own in levels]]
+    return sheet.iloc[
+        first,
+        [(column_codes[rows] == column_codes[first][codes[rows]]).all() for column_codes in levels],
+    ]
 
 
-def sum_rows(matrix: Matrix, codes: Array) -> Array:
+def sum_rows_by_code(matrix: Matrix, codes: Array) -> Array:
     """Return the sum of the rows with each code, as codes × hypotheses. Code -1 is left out."""
     from scipy import sparse
 
     data, (n, m), rows = matrix.data, matrix.shape, np.flatnonzero(codes >= 0)
-    members = sparse.csc_array((np.ones(len(rows)), (codes[rows], rows)), (codes.max() + 1, n))
-    sums = np.zeros((members.shape[0], m))
+    indicators = sparse.csc_array((np.ones(len(rows)), (codes[rows], rows)), (codes.max() + 1, n))
+    sums = np.zeros((indicators.shape[0], m))
+    # Chunks are cut along the axis that the data's format slices cheaply.
     by_column = getattr(data, "format", None) == "csc"
     length = m if by_column else n
     step = max(1, length * _CHUNK_VALUES // max(data.size, 1))
-    for part in (slice(at, at + step) for at in range(0, length, step)):
-        found = members @ data[:, part] if by_column else members[:, part] @ data[part]
+    for part in (slice(start, start + step) for start in range(0, length, step)):
+        partial_sums = indicators @ data[:, part] if by_column else indicators[:, part] @ data[part]
         sums[:, part if by_column else slice(None)] += (
-            found.toarray() if sparse.issparse(found) else found
+            partial_sums.toarray() if sparse.issparse(partial_sums) else partial_sums
         )
     return sums

@@ -1,4 +1,4 @@
-"""How the samples are laid out, as the tests and the checks on samples both see it."""
+"""The linear model of the samples, which the tests and the checks on samples share."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,8 @@ from posthoc._types import Array
 from posthoc.hypotheses import layout_of
 from posthoc.samples._within import Within
 
-_SMALL_ARM = 5  # subjects; with fewer, an arm's own spread decides the error rate
+# With fewer subjects, an arm's own spread decides the error rate.
+_MIN_SUBJECTS_OF_LARGE_ARM = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,9 @@ class Model:
     The constant of each block is left out: the data are centred within the blocks instead.
     """
 
-    basis: Array
+    basis: Array  # vectors × samples
     n_tested: int
-    effect_weights: Array | None
+    effect_weights: Array | None  # a row's effect is its values times these
     row_codes: Array  # equal for samples with equal rows in the design
     blocks: Array  # the block of each sample, numbered from 0
     groups: Array | None = None  # equal for samples that are equal in the tested columns
@@ -34,17 +35,18 @@ class Model:
 
     @cached_property
     def within(self) -> Within:
-        """The projection that removes block effects. A lone constant is in `nuisance` instead."""
+        """The projection that removes block effects. A single constant is in `nuisance`."""
         if not (self.has_constant and self.blocks.any()):
             return Within()
         if self.contrasts is None:
-            return Within.of_blocks(self.blocks)
+            return Within.from_blocks(self.blocks)
         return Within(self.blocks, self.contrasts)
 
     @cached_property
     def df(self) -> int:
-        left = self.within.freedom(np.ones(len(self.blocks))).sum()
-        return round(left) - len(self.nuisance) - self.n_tested
+        """The residual degrees of freedom."""
+        df_within_blocks = self.within.freedom(np.ones(len(self.blocks))).sum()
+        return round(df_within_blocks) - len(self.nuisance) - self.n_tested
 
     @property
     def has_covariates(self) -> bool:
@@ -52,10 +54,12 @@ class Model:
 
     @property
     def layout(self) -> str:
-        """The kind of design, as `layout_of` names it."""
+        """The class of design, by its group sizes and df, under which error rates are listed."""
         if not self.has_constant:
             return layout_of([len(self.blocks)], self.df)
-        if self.arm_sizes and 2 <= min(self.arm_sizes) < min(max(self.arm_sizes), _SMALL_ARM):
+        if self.arm_sizes and 2 <= min(self.arm_sizes) < min(
+            max(self.arm_sizes), _MIN_SUBJECTS_OF_LARGE_ARM
+        ):
             return layout_of([min(self.arm_sizes), max(self.arm_sizes)], self.df)
         return layout_of(self.group_sizes, self.df)
 
@@ -74,7 +78,7 @@ class Model:
 
     @property
     def nuisance(self) -> Array:
-        """Orthonormal rows for what is not tested: the covariates, and a lone block's constant."""
+        """Orthonormal rows for the covariates, and for the constant if there are no blocks."""
         n, covariates = len(self.blocks), self.basis[self.n_tested :]
         if not self.has_constant or self.blocks.any():
             return covariates
@@ -87,6 +91,7 @@ class Model:
 
     @property
     def leverage(self) -> Array:
+        """Each sample's leverage, which is the diagonal of the hat matrix, blocks included."""
         return 1 - self.within.freedom(np.ones(len(self.blocks))) + (self.columns**2).sum(axis=0)
 
     def centred(self, values: Array) -> Array:
@@ -112,8 +117,8 @@ def row_space(rows: Array) -> Array:
     """Return an orthonormal basis, as rows, of the span of `rows`, whose lengths are at most 1."""
     if len(rows) == 0:
         return rows
-    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions[sizes > 1e-8]
+    _, singular_values, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[singular_values > 1e-8]
 
 
 def group_model(in_first: Array, blocks: Array) -> Model:

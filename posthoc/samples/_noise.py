@@ -16,21 +16,36 @@ from posthoc.samples._least_squares import LeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 
-_MAX_INFLATION = 1.15
+# On real noise at α = 5%, a permutation test erred in 21 to 100% of null studies with unequal
+# spreads. Weighting the samples where either of the first two limits is passed left 2 to 12%.
+
+# The inflation is a high quantile of the contrast's variance over the hypotheses, divided by its
+# median over shuffles of the design. A high quantile finds noise that differs in only some rows.
+_MAX_VARIANCE_INFLATION = 1.15
+_N_SHUFFLES_FOR_INFLATION = 60
+_INFLATION_QUANTILE = 0.95
+# The variance on one side of the contrast over that on the other.
 _MAX_VARIANCE_RATIO = 1.6
-_SHUFFLES = 60
-# For a warning: the shuffles, and the share of them that may be as extreme by one of two measures.
-_TRIED, _CHANCE = 99, 0.05
-_PLAIN_RATIO = 4  # twice the spread, which clean real studies of two or three a group seldom show
+# A warning also needs a permutation test, by either measure, at this conventional level.
+_N_SHUFFLES_FOR_WARNING = 99
+_WARNING_LEVEL = 0.05
+# Twice the spread needs no such test. Clean real studies of two or three a group seldom show it.
+_OBVIOUS_VARIANCE_RATIO = 4
+# More groups than this are not compared as sides. This is a judgement.
 _MAX_GROUPS = 12
-_FEW_HYPOTHESES = 100  # under which both measures are unsteady, and must beat every shuffle too
-_MIN_AVERAGED = 10  # hypotheses; with fewer, the weights are drawn towards equal ones
-_ROUNDS = 3
+# With fewer hypotheses both measures are unsteady, and must beat every shuffle too.
+_MIN_HYPOTHESES_FOR_STEADY_MEASURES = 100
+# With fewer hypotheses, the weights are drawn towards equal ones.
+_MIN_HYPOTHESES_FOR_FULL_WEIGHTS = 10
+# The error rates above were measured with this many rounds.
+_N_REWEIGHTING_ROUNDS = 3
 
 
-class _Spreads(NamedTuple):
-    """Hypotheses × units of relative squared residuals, with each unit's share of the contrast,
-    its side and its block. A unit is a sample, or a subject's own contrast.
+class _SquaredResiduals(NamedTuple):
+    """Relative squared residuals (`squares`, hypotheses × units), with each unit's design.
+
+    A unit is a sample, or a subject's own contrast. `shares` are the units' squared weights in the
+    contrast, and `sides` and `blocks` are codes from 0.
     """
 
     squares: Array
@@ -38,18 +53,23 @@ class _Spreads(NamedTuple):
     sides: Array
     blocks: Array
 
-    def ratio(self, order: Array | slice = slice(None)) -> float:
+    def variance_ratio(self, order: Array | slice = slice(None)) -> float:
         """Return the largest variance ratio between sides, with the design permuted by `order`."""
-        return _ratio(self.squares.mean(axis=0), self.shares[order], self.sides[order])
+        return _largest_variance_ratio(
+            self.squares.mean(axis=0), self.shares[order], self.sides[order]
+        )
 
-    def peaks(self, orders: Array) -> Array:
+    def upper_variance_quantiles(self, orders: Array) -> Array:
         """Return, for each order of the shares, the 95% quantile of the contrast's variance."""
-        return np.quantile(self.squares @ self.shares[orders].T, 0.95, axis=0)
+        return np.quantile(self.squares @ self.shares[orders].T, _INFLATION_QUANTILE, axis=0)
 
-    def inflation(self, orders: Array) -> float:
-        """Return the peak for the first order, the observed one, over the median of the rest."""
-        peaks = self.peaks(orders)
-        return float(peaks[0] / max(np.median(peaks[1:]), 1e-300))
+    def variance_inflation(self, orders: Array) -> float:
+        """Return the upper variance quantile of the observed order over its median in shuffles.
+
+        `orders` is orders × units, and its first row is the observed one.
+        """
+        quantiles = self.upper_variance_quantiles(orders)
+        return float(quantiles[0] / max(np.median(quantiles[1:]), 1e-300))
 
 
 def unequal_noise(matrix: Matrix, model: Model) -> str | None:
@@ -59,16 +79,22 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
     """
     if not model.has_constant or model.n_tested == 0 or model.df < 2:
         return None
-    if (found := _spreads(*_residuals(_probe(matrix), model), model)) is None:
+    if (
+        squared := _squared_residuals_by_unit(
+            *_residuals_and_their_df(_scaled_probe_rows(matrix), model), model
+        )
+    ) is None:
         return None
-    orders = np.array(list(shuffled_orders(found.blocks, _SHUFFLES)))
-    is_steady = len(found.squares) >= _FEW_HYPOTHESES
-    if (ratio := found.ratio()) > _MAX_VARIANCE_RATIO and (
-        is_steady or ratio >= max(map(found.ratio, orders))
+    orders = np.array(list(shuffle_within_blocks(squared.blocks, _N_SHUFFLES_FOR_INFLATION)))
+    is_steady = len(squared.squares) >= _MIN_HYPOTHESES_FOR_STEADY_MEASURES
+    if (ratio := squared.variance_ratio()) > _MAX_VARIANCE_RATIO and (
+        is_steady or ratio >= max(map(squared.variance_ratio, orders))
     ):
         return f"the variance is {ratio:.3g} times as large on one side of the contrast"
-    inflation = found.inflation(orders)
-    if inflation > _MAX_INFLATION and (is_steady or found.peaks(orders).argmax() == 0):
+    inflation = squared.variance_inflation(orders)
+    if inflation > _MAX_VARIANCE_INFLATION and (
+        is_steady or squared.upper_variance_quantiles(orders).argmax() == 0
+    ):
         return (
             "the samples that weigh most in the contrast are the noisiest, which makes some "
             f"squared statistics {inflation:.3g} times too large"
@@ -82,74 +108,103 @@ def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
     Real samples differ in their noise, so in a small study the noisy ones often fall on one side.
     That is reason enough for weights, which cost little, but not for a warning.
     """
-    values = _probe(matrix)
-    found = _spreads(*_residuals(values, model), model)
-    assert found is not None
-    if found.ratio() > _PLAIN_RATIO:
+    values = _scaled_probe_rows(matrix)
+    squared = _squared_residuals_by_unit(*_residuals_and_their_df(values, model), model)
+    assert squared is not None
+    if squared.variance_ratio() > _OBVIOUS_VARIANCE_RATIO:
         return True
     orders = np.array(
-        list(shuffled_orders(found.blocks if model.has_subjects else model.blocks, _TRIED))
+        list(
+            shuffle_within_blocks(
+                squared.blocks if model.has_subjects else model.blocks, _N_SHUFFLES_FOR_WARNING
+            )
+        )
     )
     if model.has_subjects:
-        measures = np.column_stack([list(map(found.ratio, orders)), found.peaks(orders)])
+        measures = np.column_stack(
+            [list(map(squared.variance_ratio, orders)), squared.upper_variance_quantiles(orders)]
+        )
     else:  # fitted again, since the residuals of a small group are tied to each other
         adjusted = LeastSquares(model.nuisance, model.within).residuals(values)[0]
         adjusted[np.isnan(values)] = np.nan
         refitted = (
-            _spreads(*_residuals(adjusted[:, own], model), model) or found for own in orders
+            _squared_residuals_by_unit(*_residuals_and_their_df(adjusted[:, order], model), model)
+            or squared
+            for order in orders
         )
-        same = np.arange(len(found.shares))[None]
-        measures = np.array([[own.ratio(), own.peaks(same)[0]] for own in refitted])
-    chances = (measures >= measures[0] * (1 - 1e-9)).mean(axis=0)
-    return bool(chances.min() <= _CHANCE)
+        identity_order = np.arange(len(squared.shares))[None]
+        measures = np.array(
+            [
+                [refit.variance_ratio(), refit.upper_variance_quantiles(identity_order)[0]]
+                for refit in refitted
+            ]
+        )
+    # The first row is the observed order, and each column is one of the two measures.
+    pvalues = (measures >= measures[0] * (1 - 1e-9)).mean(axis=0)
+    return bool(pvalues.min() <= _WARNING_LEVEL)
 
 
-def _probe(matrix: Matrix) -> Array:
+def _scaled_probe_rows(matrix: Matrix) -> Array:
+    """Return the testable rows of the matrix's probe (rows × samples), each scaled to 0 to 1."""
     values = matrix.probe_with_gaps if matrix.tests_gaps else matrix.probe
-    return scaled_to_one(values[matrix.enough_values(values)], centre=True)
+    return scale_rows_to_unit_maximum(values[matrix.enough_values(values)], centre=True)
 
 
-def _residuals(values: Array, model: Model) -> tuple[Array, Array]:
+def _residuals_and_their_df(values: Array, model: Model) -> tuple[Array, Array]:
     """Return the residuals of `values` (rows × samples), and 1 − leverage for each."""
     if np.isnan(values).any():
         return LeastSquares(model.columns, model.within).residuals(values)
     return model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
 
 
-def _spreads(residuals: Array, free: Array, model: Model) -> _Spreads | None:
+def _squared_residuals_by_unit(
+    residuals: Array, residual_df: Array, model: Model
+) -> _SquaredResiduals | None:
     """Return the relative squared residuals by sample or subject, or None if there are too few."""
-    squares, known = _relative_squares(residuals, free)
+    squares, has_residual = _relative_squared_residuals(residuals, residual_df)
     if len(squares) == 0:
         return None
     shares, sides, blocks = (
         (model.basis[: model.n_tested] ** 2).mean(axis=0),
-        contrast_sides(model),
+        contrast_side_of_each_sample(model),
         model.blocks,
     )
     if model.has_subjects:
-        sums, enters = model.within.sums, known & (shares > 1e-12)
-        sizes = sums(1.0 * enters)
-        squares, shares = sums(squares * enters) / np.maximum(sizes, 1), sums(shares * enters)
-        sides, known = sides[np.unique(blocks, return_index=True)[1]], sizes > 0
+        # The units are then subjects, so average over the samples of each that enter the contrast.
+        sum_by_subject, enters = model.within.sums, has_residual & (shares > 1e-12)
+        sizes = sum_by_subject(1.0 * enters)
+        squares, shares = (
+            sum_by_subject(squares * enters) / np.maximum(sizes, 1),
+            sum_by_subject(shares * enters),
+        )
+        sides, has_residual = sides[np.unique(blocks, return_index=True)[1]], sizes > 0
         blocks = np.zeros(len(shares), int)
-    if known.sum() < 3:
+    if has_residual.sum() < 3:
         return None
-    return _Spreads(squares[:, known], shares[known], sides[known], blocks[known])
+    return _SquaredResiduals(
+        squares[:, has_residual], shares[has_residual], sides[has_residual], blocks[has_residual]
+    )
 
 
-def _relative_squares(residuals: Array, free: Array) -> tuple[Array, Array]:
+def _relative_squared_residuals(residuals: Array, residual_df: Array) -> tuple[Array, Array]:
     """Return e²/(1 − h), scaled to mean 1 in each row, and a mask of samples with a residual."""
-    is_free = free > 1e-6
-    squares = np.divide(residuals**2, free, out=np.zeros(free.shape), where=is_free)
-    means = squares.sum(axis=1, keepdims=True) / np.maximum(is_free.sum(axis=1, keepdims=True), 1)
-    squares, is_free, means = (each[means[:, 0] > 1e-20] for each in (squares, is_free, means))
+    has_residual = residual_df > 1e-6
+    squares = np.divide(
+        residuals**2, residual_df, out=np.zeros(residual_df.shape), where=has_residual
+    )
+    means = squares.sum(axis=1, keepdims=True) / np.maximum(
+        has_residual.sum(axis=1, keepdims=True), 1
+    )
+    squares, has_residual, means = (
+        each[means[:, 0] > 1e-20] for each in (squares, has_residual, means)
+    )
     squares /= means
     # A gap takes its sample's average, so that a sample with many gaps does not look quiet.
-    typical = squares.sum(axis=0) / np.maximum(is_free.sum(axis=0), 1)
-    return np.where(is_free, squares, typical), np.asarray(is_free.any(axis=0))
+    typical = squares.sum(axis=0) / np.maximum(has_residual.sum(axis=0), 1)
+    return np.where(has_residual, squares, typical), np.asarray(has_residual.any(axis=0))
 
 
-def scaled_to_one(values: Array, centre: bool) -> Array:
+def scale_rows_to_unit_maximum(values: Array, centre: bool) -> Array:
     """Return the rows scaled to a largest magnitude of 1, so that squares cannot overflow.
 
     With `centre`, each row's minimum is subtracted first. Rows that are then all 0 are dropped.
@@ -160,37 +215,38 @@ def scaled_to_one(values: Array, centre: bool) -> Array:
     return values[sizes > 0] / sizes[sizes > 0, None]
 
 
-def contrast_sides(model: Model) -> Array:
+def contrast_side_of_each_sample(model: Model) -> Array:
     """Return a code from 0 for each sample's side of the contrast, or all 0 if it has no sides."""
     groups = np.zeros(len(model.blocks), int) if model.groups is None else model.groups
     if model.has_subjects:  # subjects are on one side if they have the same levels, as in one arm
-        first = np.full(model.blocks.max() + 1, groups.max())
-        np.minimum.at(first, model.blocks, groups)
-        groups = np.zeros_like(groups) if model.is_slope else first[model.blocks]
+        lowest_group = np.full(model.blocks.max() + 1, groups.max())
+        np.minimum.at(lowest_group, model.blocks, groups)
+        groups = np.zeros_like(groups) if model.is_slope else lowest_group[model.blocks]
     elif model.n_tested == 1:
         return (model.basis[0] > 0).astype(int)
     return groups if len(np.unique(groups)) <= _MAX_GROUPS else np.zeros_like(groups)
 
 
-def shuffled_orders(blocks: Array, shuffles: int) -> Iterator[Array]:
-    """Yield the samples' own order, and then `shuffles` random orders within their blocks."""
+def shuffle_within_blocks(blocks: Array, n_shuffles: int) -> Iterator[Array]:
+    """Yield the identity order of the samples, and then random orders within their blocks."""
     rng, places = np.random.default_rng(0), np.argsort(blocks, kind="stable")
     yield np.arange(len(blocks))
-    for _ in range(shuffles):
+    for _ in range(n_shuffles):
         order = np.empty(len(blocks), int)
+        # Sorting by block, and then by a random key, shuffles every block at once.
         order[places] = np.lexsort((rng.random(len(blocks)), blocks))
         yield order
 
 
-def _ratio(levels: Array, shares: Array, sides: Array) -> float:
+def _largest_variance_ratio(variances: Array, shares: Array, sides: Array) -> float:
     """Return the largest ratio of the noise on one side to that elsewhere, weighted by `shares`."""
-    totals, weights = np.bincount(sides, shares * levels), np.bincount(sides, shares)
+    totals, weights = np.bincount(sides, shares * variances), np.bincount(sides, shares)
     totals, weights = totals[weights > 1e-12], weights[weights > 1e-12]
     if len(weights) < 2:
         return 1.0
-    own = np.maximum(totals / weights, 1e-12)
-    others = np.maximum((totals.sum() - totals) / (weights.sum() - weights), 1e-12)
-    return float(np.maximum(own / others, others / own).max())
+    on_side = np.maximum(totals / weights, 1e-12)
+    elsewhere = np.maximum((totals.sum() - totals) / (weights.sum() - weights), 1e-12)
+    return float(np.maximum(on_side / elsewhere, elsewhere / on_side).max())
 
 
 def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
@@ -199,18 +255,20 @@ def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Ca
     The warning is issued now, except for Welch's test. There it waits until a method is chosen,
     since the reason depends on the method.
     """
-    if matrix.is_noise_checked or (seen := unequal_noise(matrix, model)) is None:
+    if matrix.is_noise_checked or (evidence := unequal_noise(matrix, model)) is None:
         return ()
     if not is_beyond_chance(matrix, model):
         return ()
-    seen = f"the samples' spreads differ: {seen}"
+    evidence = f"the samples' spreads differ: {evidence}"
     remedy = f"Weight the samples by their noise with {option('spreads', 'weighted')}"
     remedy += ", and leave out any Welch or rank statistic"
-    permuted = f"{seen}. Neither permutation nor the p-values then hold their level. {remedy}"
+    permutation_text = (
+        f"{evidence}. Neither permutation nor the p-values then hold their level. {remedy}"
+    )
     if not is_welch:
-        return (warn_and_keep(permuted),)
-    alone = f"{seen}. Skewed noise then makes Welch's p-values too small. {remedy}"
-    return Caveat(permuted, "permutation"), Caveat(alone, "alone")
+        return (warn_and_keep(permutation_text),)
+    closed_form_text = f"{evidence}. Skewed noise then makes Welch's p-values too small. {remedy}"
+    return Caveat(permutation_text, "permutation"), Caveat(closed_form_text, "alone")
 
 
 def sample_weights(matrix: Matrix, model: Model) -> Array:
@@ -220,28 +278,39 @@ def sample_weights(matrix: Matrix, model: Model) -> Array:
     Those from the full model's residuals would find more, and err twice as often as allowed.
     """
     weights = np.ones(matrix.shape[0])
-    for _ in range(_ROUNDS):
-        weights /= model.within.by_subject(_relative_variances(matrix, model, weights))
+    for _ in range(_N_REWEIGHTING_ROUNDS):
+        weights /= model.within.average_within_subjects(
+            _relative_sample_variances(matrix, model, weights)
+        )
     return weights / weights.mean()
 
 
-def _relative_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
+def _relative_sample_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
     """Estimate each sample's relative residual variance, in the weighted fit of the null model."""
     fit = LeastSquares(model.nuisance, model.within, weights)
-    (squares, freedom), count = np.zeros((2, len(weights))), 0
+    (squares, total_df), n_rows = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         values = matrix.read(columns)
-        values = scaled_to_one(values[matrix.can_be_tested(values, columns)], model.has_constant)
-        residuals, free = fit.residuals(values)
+        values = scale_rows_to_unit_maximum(
+            values[matrix.can_be_tested(values, columns)], model.has_constant
+        )
+        residuals, residual_df = fit.residuals(values)
         residuals *= residuals
         means = residuals.sum(axis=1) / (~np.isnan(values)).sum(axis=1)
         varies = means > 1e-20
+        # Each hypothesis counts alike, since its squared residuals are scaled to mean 1.
         squares += np.divide(1, means, out=np.zeros(len(means)), where=varies) @ residuals
-        freedom += free.sum(axis=0, where=varies[:, None])
-        count += int(varies.sum())
-    is_known = freedom > 1e-6 * max(count, 1)  # a sample that the covariates fit exactly is not
+        total_df += residual_df.sum(axis=0, where=varies[:, None])
+        n_rows += int(varies.sum())
+    is_known = total_df > 1e-6 * max(n_rows, 1)  # a sample that the covariates fit exactly is not
     if not is_known.any():
         return np.ones(len(weights))
-    typical, lacking = squares.sum() / freedom.sum(), max(_MIN_AVERAGED - count, 0)
-    own = np.divide(squares, freedom, out=np.full(len(weights), typical), where=is_known)
-    return np.maximum((count * own + lacking * typical) / (count + lacking), 1e-4 * typical)
+    typical, n_pseudo_rows = (
+        squares.sum() / total_df.sum(),
+        max(_MIN_HYPOTHESES_FOR_FULL_WEIGHTS - n_rows, 0),
+    )
+    variances = np.divide(squares, total_df, out=np.full(len(weights), typical), where=is_known)
+    # Few rows are made up with typical ones, and a floor keeps every weight finite.
+    return np.maximum(
+        (n_rows * variances + n_pseudo_rows * typical) / (n_rows + n_pseudo_rows), 1e-4 * typical
+    )

@@ -14,7 +14,11 @@ from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples._least_squares import LeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
-from posthoc.samples._noise import contrast_sides, scaled_to_one, shuffled_orders
+from posthoc.samples._noise import (
+    contrast_side_of_each_sample,
+    scale_rows_to_unit_maximum,
+    shuffle_within_blocks,
+)
 
 # The limits were set on the studies of `benchmarks/validity/noisy_rows.py`.
 _TAIL_QUANTILE = 0.98  # of the rows' variance ratios; it moves once 2% of the rows are noisier
@@ -29,7 +33,7 @@ _MAX_F_OF_NULL_ROW = 4  # |t| up to 2
 MIN_BOOTSTRAP_GROUP = 3  # samples; a group of two has only three distinct resamples
 
 
-class _Units(NamedTuple):
+class _IndependentUnits(NamedTuple):
     """The independent units of a contrast, which are samples or subjects."""
 
     values: Array  # rows × units, less the covariates
@@ -49,8 +53,8 @@ def noisy_row_caveats(matrix: Matrix, model: Model) -> Caveats:
         "samples can allow for, so the bounds may count a few that differ only in their spread. "
     )
     sizes = model.group_sizes
-    is_plain = not (model.has_covariates or model.blocks.any() or matrix.tests_gaps)
-    if is_plain and len(sizes) == 2 and min(sizes) >= MIN_BOOTSTRAP_GROUP:
+    is_simple_design = not (model.has_covariates or model.blocks.any() or matrix.tests_gaps)
+    if is_simple_design and len(sizes) == 2 and min(sizes) >= MIN_BOOTSTRAP_GROUP:
         text += (
             f"To allow for it, compare the two groups with {option('spreads', 'unequal')} and "
             "without a formula or moderation, which certifies less"
@@ -66,15 +70,18 @@ def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
         return False
     if model.has_subjects and model.n_tested > 1:
         return False
-    units = _units_of_contrast(_rows_without_effect(matrix, model), model)
+    units = _independent_units_of_contrast(_rows_without_effect(matrix, model), model)
     n_rows, n_units = units.values.shape
     sizes = np.bincount(units.sides)
     # Noise on the larger side makes a pooled variance too high, which errs on the safe side.
     small_sides = np.flatnonzero((sizes >= 2) & (sizes <= min(n_units / 2, _MAX_SIDE_SIZE)))
     if n_rows < _MIN_ROWS or n_units < _MIN_UNITS or len(small_sides) == 0:
         return False
-    shuffled_sides = units.sides[np.array(list(shuffled_orders(units.blocks, _N_SHUFFLES)))]
-    tails = np.max([_tail_lengths(units.values, shuffled_sides == s) for s in small_sides], axis=0)
+    shuffled_sides = units.sides[np.array(list(shuffle_within_blocks(units.blocks, _N_SHUFFLES)))]
+    tails = np.max(
+        [_variance_ratio_tail_lengths(units.values, shuffled_sides == s) for s in small_sides],
+        axis=0,
+    )
     observed, shuffled = tails[0], tails[1:]
     # The margin lets a shuffle that repeats the observed sides tie with them.
     n_longer = np.count_nonzero(shuffled > observed * (1 + 1e-9))
@@ -89,20 +96,20 @@ def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
     """
     columns = matrix.spread_columns(_MAX_PROBE_VALUES)
     values = matrix.read(columns)
-    values = scaled_to_one(values[np.isfinite(values).all(axis=1)], centre=True)
+    values = scale_rows_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
     adjusted = LeastSquares(model.nuisance, model.within).residuals(values)[0]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)
     residual = (adjusted**2).sum(axis=1) - explained
     return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_ROW * residual / model.df]
 
 
-def _units_of_contrast(values: Array, model: Model) -> _Units:
+def _independent_units_of_contrast(values: Array, model: Model) -> _IndependentUnits:
     """Return the samples that enter the contrast or, for repeated measures, the subjects."""
-    tested, sides = model.basis[: model.n_tested], contrast_sides(model)
+    tested, sides = model.basis[: model.n_tested], contrast_side_of_each_sample(model)
     squared_weights = (tested**2).sum(axis=0)
     if not model.has_subjects:
         enters = squared_weights > 1e-12
-        return _Units(values[:, enters], sides[enters], model.blocks[enters])
+        return _IndependentUnits(values[:, enters], sides[enters], model.blocks[enters])
     # A subject's value is its own estimate of the change. The contrast gives the two arms
     # opposite signs, which are undone so that subjects can be shuffled between the arms.
     weights = np.where(sides == sides[0], 1, -1) * tested[0]
@@ -110,21 +117,23 @@ def _units_of_contrast(values: Array, model: Model) -> _Units:
     enters = lengths > 1e-6
     changes = model.within.sums(values * weights)[:, enters] / lengths[enters]
     first_samples = np.unique(model.blocks, return_index=True)[1]
-    return _Units(changes, sides[first_samples[enters]], np.zeros(enters.sum(), int))
+    return _IndependentUnits(changes, sides[first_samples[enters]], np.zeros(enters.sum(), int))
 
 
-def _tail_lengths(values: Array, is_on_side: Array) -> Array:
+def _variance_ratio_tail_lengths(values: Array, is_on_side: Array) -> Array:
     """Return, for each shuffle, a high quantile of the rows' variance ratios over their median.
 
     `values` is rows × units, and `is_on_side` is shuffles × units. A row's ratio is its variance on
     the side over its variance elsewhere. Dividing by the median leaves out what weights can mend.
     """
-    ratios = _sums_of_squares(values, is_on_side) / _sums_of_squares(values, ~is_on_side)
+    ratios = _centred_sums_of_squares(values, is_on_side) / _centred_sums_of_squares(
+        values, ~is_on_side
+    )
     median, high = np.quantile(ratios, [0.5, _TAIL_QUANTILE], axis=1)
     return high / median
 
 
-def _sums_of_squares(values: Array, is_member: Array) -> Array:
+def _centred_sums_of_squares(values: Array, is_member: Array) -> Array:
     """Return the members' sums of squares about their mean, as shuffles × rows."""
     members = is_member.astype(float)
     sums = members @ values.T

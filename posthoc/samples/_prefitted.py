@@ -1,4 +1,4 @@
-"""Values from which a batch or hidden factors were regressed out before they were given to us.
+"""The check for values from which a batch or hidden factors were regressed out beforehand.
 
 That uses up degrees of freedom which the test still counts, and it hides how much of the tested
 effect the batch could explain. It leaves a mark, whatever program did it: some weighted sum of the
@@ -11,29 +11,45 @@ import pandas as pd
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
-from posthoc.samples._matrix import LostRank, Matrix, is_varying, level_codes
+from posthoc.samples._matrix import Matrix, ZeroVarianceDirections, is_varying, level_codes
 from posthoc.samples._model import Model, row_space
 
-# Of the median singular value. The least is under 0.005 after removeBatchEffect or surrogate
-# variables, with values rounded to three decimals, and over 0.1 in real studies without them.
-_MAX_LOST_SIZE = 0.02
-_MAX_FADED_SIZE = 0.1  # what a later normalisation, or rounding to one decimal, leaves of it
-_MIN_DROP = 5  # between the kept and the lost singular values; smooth data fade out gradually
-_ROWS_PER_SAMPLE = 2  # with fewer, the least singular value is small by chance
-_MIN_ROWS, _MAX_SAMPLES = 30, 1000
-_MAX_VALUES = 1 << 23  # that are read in search of complete rows
-_MAX_INFLATION = 1.03  # of a statistic's variance; that raises a tail of 1e-5 by a third
-_TOLERANCE = 0.02  # the share of a direction that rounding may leave outside a space
+# Singular values are relative to the median one. The least is under 0.005 after removeBatchEffect
+# or surrogate variables, with values rounded to three decimals. It was over 0.5 in fifteen
+# published studies without them, and over 0.11 in 2,400 subsamples of twelve others.
+_MAX_LOST_SINGULAR_VALUE = 0.02
+# A later normalisation, or rounding to one decimal, leaves this much of a lost direction.
+_MAX_NEARLY_LOST_SINGULAR_VALUE = 0.1
+# The ratio between the kept and the lost singular values. Smooth data fade out gradually instead.
+_MIN_SINGULAR_VALUE_DROP = 5
+# With fewer rows, the least singular value is small by chance.
+_MIN_ROWS_PER_SAMPLE = 2
+# Judgements of what is too little to judge by, and too much to decompose or to search for rows.
+_MIN_ROWS = 30
+_MAX_SAMPLES = 1000
+_MAX_VALUES_READ = 1 << 23
+# Inflating a statistic's variance by this much raises a tail of 1e-5 by a third.
+_MAX_VARIANCE_INFLATION = 1.03
+# The share of a direction that rounding may leave outside a space.
+_SPAN_TOLERANCE = 0.02
+# If two samples are equal, the projection on the lost directions links them by 0.5. This limit
+# leaves a margin below that.
+_MIN_REPLICATE_COUPLING = 0.3
+# Judgements of the squared cosine under which the lost directions are at right angles to the tested
+# variable, where they are lost exactly and where only nearly.
+_MAX_EXACT_OVERLAP_WITH_TESTED = 1e-4
+_MAX_ROUGH_OVERLAP_WITH_TESTED = 2e-3
 
 
-def lost_rank(matrix: Matrix) -> LostRank | None:
+def lost_rank(matrix: Matrix) -> ZeroVarianceDirections | None:
     """Return the directions over the samples along which no hypothesis varies, if there are any."""
-    n, values = matrix.shape[0], _complete_rows(matrix)
-    if n < 4 or len(values) < max(_ROWS_PER_SAMPLE * n, _MIN_ROWS):
+    n, values = matrix.shape[0], _read_complete_rows(matrix)
+    if n < 4 or len(values) < max(_MIN_ROWS_PER_SAMPLE * n, _MIN_ROWS):
         return None
     values = values - values.mean(axis=1, keepdims=True)
     values -= values.mean(axis=0)  # the samples may have been centred again after the fit
     spreads = values.std(axis=1)
+    # Rows count alike, except that nearly constant ones are not blown up.
     values /= np.maximum(spreads, np.median(spreads))[:, None] + 1e-300
     # Rounding or a shared constant can make samples equal, and other checks speak of that.
     if len(np.unique(values[:200].round(6), axis=1).T) < n:
@@ -41,89 +57,107 @@ def lost_rank(matrix: Matrix) -> LostRank | None:
     # The constant is lost by the centring above, so it is given an ordinary variance.
     gram = values.T @ values
     variances, vectors = np.linalg.eigh(gram + np.trace(gram) / n**2)
-    sizes = np.sqrt(np.maximum(variances, 1e-12 * variances[-1]))
-    drops = sizes[1:] / sizes[:-1]
-    lost = int(drops.argmax()) + 1
-    size, directions = sizes[lost - 1] / np.median(sizes[lost:]), vectors[:, :lost].T
+    singular_values = np.sqrt(np.maximum(variances, 1e-12 * variances[-1]))
+    # The singular values rise, and those below the largest step are the lost ones.
+    drops = singular_values[1:] / singular_values[:-1]
+    n_lost = int(drops.argmax()) + 1
+    relative_size, directions = (
+        singular_values[n_lost - 1] / np.median(singular_values[n_lost:]),
+        vectors[:, :n_lost].T,
+    )
     # With most directions gone, it is the rows that repeat each other, as after a smoothing.
-    if drops.max() < _MIN_DROP or size > _MAX_FADED_SIZE or 2 * lost > n:
+    if (
+        drops.max() < _MIN_SINGULAR_VALUE_DROP
+        or relative_size > _MAX_NEARLY_LOST_SINGULAR_VALUE
+        or 2 * n_lost > n
+    ):
         return None
     # Technical replicates are nearly equal too, and another check speaks of those.
     projection = np.abs(directions.T @ directions)
     np.fill_diagonal(projection, 0)
-    if size > _MAX_LOST_SIZE and projection.max() > 0.3:
+    if relative_size > _MAX_LOST_SINGULAR_VALUE and projection.max() > _MIN_REPLICATE_COUPLING:
         return None
-    return LostRank(directions, bool(size < _MAX_LOST_SIZE))
+    return ZeroVarianceDirections(directions, bool(relative_size < _MAX_LOST_SINGULAR_VALUE))
 
 
-def _complete_rows(matrix: Matrix) -> Array:
+def _read_complete_rows(matrix: Matrix) -> Array:
     """Return hypotheses × samples from all over the matrix, without gaps or constant rows."""
     n, m = matrix.shape
-    if n > _MAX_SAMPLES or m < _ROWS_PER_SAMPLE * n or not isinstance(matrix.data, np.ndarray):
+    if n > _MAX_SAMPLES or m < _MIN_ROWS_PER_SAMPLE * n or not isinstance(matrix.data, np.ndarray):
         return np.empty((0, n))
     values = matrix.probe_with_gaps
-    wanted = 4 * _ROWS_PER_SAMPLE * n
+    n_wanted = 4 * _MIN_ROWS_PER_SAMPLE * n
     is_usable = np.isfinite(values).all(axis=1) & is_varying(values)
-    if is_usable.sum() < wanted and len(values) < m:
-        size = min(m, round(wanted / max(is_usable.mean(), 0.02)), _MAX_VALUES // n)
+    if is_usable.sum() < n_wanted and len(values) < m:
+        # Read as many more as the share of usable rows so far suggests.
+        size = min(m, round(n_wanted / max(is_usable.mean(), 0.02)), _MAX_VALUES_READ // n)
         values = matrix.read(np.linspace(0, m - 1, size).round().astype(int))
         is_usable = np.isfinite(values).all(axis=1) & is_varying(values)
     values = values[is_usable]
     return values / np.abs(values).max(initial=1e-300)
 
 
-def prefitted_caveats(matrix: Matrix, model: Model) -> Caveats:
+def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
     """Warn if the samples have lost rank that the model does not account for."""
     if (rank := matrix.lost_rank or lost_rank(matrix)) is None:
         return ()
     lost = rank.directions
-    unexplained = _directions(model.residuals(lost))
+    unexplained = _basis_ignoring_rounding_error(model.residuals(lost))
     if len(unexplained) == 0:
         return ()
-    columns = _spanning_columns(matrix.described_by, model, unexplained)
+    columns = _find_columns_spanning_lost_directions(matrix.described_by, model, unexplained)
     tested = model.basis[: model.n_tested]
-    shortfall = model.df / max(model.df - len(unexplained), 1e-9)
+    # The residual variance is underestimated by this factor, since the test counts the lost df.
+    df_inflation = model.df / max(model.df - len(unexplained), 1e-9)
     # A fit that protected the groups leaves the lost directions at right angles to them.
-    with_groups = model.has_constant and ((lost @ tested.T) ** 2).sum() < (
-        1e-4 if rank.is_exact else 2e-3
+    was_fitted_with_groups = model.has_constant and ((lost @ tested.T) ** 2).sum() < (
+        _MAX_EXACT_OVERLAP_WITH_TESTED if rank.is_exact else _MAX_ROUGH_OVERLAP_WITH_TESTED
     )
     if not model.has_constant:
-        is_harmful = shortfall > _MAX_INFLATION
+        is_harmful = df_inflation > _MAX_VARIANCE_INFLATION
     elif columns:
-        spanned = row_space(np.vstack([_beyond_nuisance(own, model) for own in columns]))
-        untouched = 1 - np.linalg.norm(tested @ spanned.T, 2) ** 2
-        inflation = shortfall / max(untouched, 1e-9) if with_groups else shortfall * untouched
-        is_harmful = inflation > _MAX_INFLATION
+        # The share of the tested variable that the removed columns do not explain scales the error
+        # too.
+        spanned = row_space(
+            np.vstack([_column_basis_beyond_nuisance(column, model) for column in columns])
+        )
+        unconfounded_share = 1 - np.linalg.norm(tested @ spanned.T, 2) ** 2
+        inflation = (
+            df_inflation / max(unconfounded_share, 1e-9)
+            if was_fitted_with_groups
+            else df_inflation * unconfounded_share
+        )
+        is_harmful = inflation > _MAX_VARIANCE_INFLATION
     else:  # a fit that never saw the groups treats every permutation alike
-        is_harmful = with_groups
+        is_harmful = was_fitted_with_groups
     is_harmful = is_harmful and (rank.is_exact or bool(columns))
     count = len(unexplained)
     text = (
         f"the samples have lost {count} {'degree' if count == 1 else 'degrees'} of freedom, as "
-        f"they do when {_cause(columns)} regressed out beforehand, for example by "
-        "removeBatchEffect. The test cannot know that, so the differences look surer than they "
-        f"are. {_remedy(columns)}"
+        f"they do when {_describe_removed_columns(columns)} regressed out beforehand, for example "
+        "by removeBatchEffect. The test cannot know that, so the differences look surer than they "
+        f"are. {_describe_remedy(columns)}"
     )
     return (warn_and_keep(text) if is_harmful else warn_without_stopping(text),)
 
 
-def _directions(rows: Array) -> Array:
+def _basis_ignoring_rounding_error(rows: Array) -> Array:
     """Return orthonormal rows for what these unit rows span, beyond the traces of rounding."""
     if len(rows) == 0:
         return rows
-    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-    return directions[sizes**2 > _TOLERANCE]
+    _, singular_values, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[singular_values**2 > _SPAN_TOLERANCE]
 
 
-def _is_number(values: pd.Series) -> bool:
+def _is_continuous_column(values: pd.Series) -> bool:
     """Return whether a column holds numbers that are too many to be the names of batches."""
     numbers = pd.to_numeric(values.astype(object).astype(str), errors="coerce")
     return bool(numbers.notna().all() and 2 * numbers.nunique() > len(values))
 
 
-def _regressors(values: pd.Series) -> Array:
+def _unit_regressors_of_column(values: pd.Series) -> Array:
     """Return orthonormal rows for a column of the sheet: its slope, or a row for each level."""
-    if _is_number(values):
+    if _is_continuous_column(values):
         numbers = values.astype(float).to_numpy()
         rows = (numbers - numbers.mean())[None]
     else:
@@ -132,42 +166,62 @@ def _regressors(values: pd.Series) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _beyond_nuisance(values: pd.Series, model: Model) -> Array:
+def _column_basis_beyond_nuisance(values: pd.Series, model: Model) -> Array:
     """Return orthonormal rows for what a column would add to the untested part of the model."""
-    rows, covariates = model.centred(_regressors(values)), model.basis[model.n_tested :]
+    rows, covariates = (
+        model.centred(_unit_regressors_of_column(values)),
+        model.basis[model.n_tested :],
+    )
     return row_space(rows - rows @ covariates.T @ covariates)
 
 
-def _spanning_columns(sheet: pd.DataFrame, model: Model, lost: Array) -> list[pd.Series]:
+def _find_columns_spanning_lost_directions(
+    sheet: pd.DataFrame, model: Model, lost: Array
+) -> list[pd.Series]:
     """Return the columns of the sheet that account for all the lost directions, if any do."""
 
-    def share(rows: Array, space: Array) -> float:
+    def share_inside(rows: Array, space: Array) -> float:
+        """Return the mean squared length of the projections of unit `rows` on a `space`."""
         return float(((rows @ space.T) ** 2).sum() / len(rows))
 
     spaces = []
     for _, values in sheet.items():
-        rows = _regressors(values)
+        rows = _unit_regressors_of_column(values)
         if not np.isfinite(rows).all() or len(rows) == rows.shape[1]:  # as the samples' names are
             continue
         if 0 < len(space := row_space(model.residuals(rows))) < model.df:
             spaces.append((values, space))
-    spaces.sort(key=lambda own: len(own[1]))
-    covering = [values for values, space in spaces if share(lost, space) > 1 - _TOLERANCE]
+    # Prefer the smallest single column that covers the lost directions.
+    spaces.sort(key=lambda pair: len(pair[1]))
+    covering = [
+        values for values, space in spaces if share_inside(lost, space) > 1 - _SPAN_TOLERANCE
+    ]
     if covering:
         return covering[:1]
-    parts = [(values, space) for values, space in spaces if share(space, lost) > 1 - _TOLERANCE]
+    # Otherwise, several columns that each lie within them may cover them together.
+    parts = [
+        (values, space)
+        for values, space in spaces
+        if share_inside(space, lost) > 1 - _SPAN_TOLERANCE
+    ]
     together = row_space(np.vstack([lost[:0], *(space for _, space in parts)]))
-    return [values for values, _ in parts] if share(lost, together) > 1 - _TOLERANCE else []
+    return (
+        [values for values, _ in parts]
+        if share_inside(lost, together) > 1 - _SPAN_TOLERANCE
+        else []
+    )
 
 
-def _cause(columns: list[pd.Series]) -> str:
+def _describe_removed_columns(columns: list[pd.Series]) -> str:
+    """Return the subject and verb of a message on what was regressed out, such as "batch was"."""
     if not columns:
         return "a batch or surrogate variables were"
     names = " and ".join(str(values.name) for values in columns)
     return f"{names} {'was' if len(columns) == 1 else 'were'}"
 
 
-def _remedy(columns: list[pd.Series]) -> str:
+def _describe_remedy(columns: list[pd.Series]) -> str:
+    """Return the advice on how to allow for these removed columns, or for unknown ones."""
     if not columns:
         return (
             "Give the values as they were before, and put any batch in the model. Leave out any "
@@ -176,6 +230,8 @@ def _remedy(columns: list[pd.Series]) -> str:
     flags = []
     for values in columns:
         is_paired = len(columns) == 1 and (values.astype(str).value_counts() == 2).all()
-        keyword = "covariate" if _is_number(values) else "pair" if is_paired else "factor"
+        keyword = (
+            "covariate" if _is_continuous_column(values) else "pair" if is_paired else "factor"
+        )
         flags.append(option(keyword, str(values.name)))
     return f"Allow for that in the model, with {' and '.join(flags)} or in {option('formula')}"

@@ -1,4 +1,4 @@
-"""The one measure of the checks on samples: how much more a term explains than chance has it."""
+"""The median F statistic, by which the checks measure how much more than chance a term explains."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,9 @@ from scipy import special
 
 from posthoc._types import Array
 
-_AS_IF_INDEPENDENT = 10  # hypotheses; they vary together, so their median is trusted no further
+# Hypotheses vary together, so their median is trusted only as far as that of this many independent
+# ones. This is a judgement.
+_N_EFFECTIVE_HYPOTHESES = 10
 
 
 class MedianF(NamedTuple):
@@ -23,10 +25,13 @@ class MedianF(NamedTuple):
 
     @classmethod
     def of(
-        cls, explained: Array, df1: int, left: Array, df2: int, quantile: float = 0.5
+        cls, explained: Array, df1: int, unexplained: Array, df2: int, quantile: float = 0.5
     ) -> "MedianF":
-        """Compute it from each hypothesis's sums of squares, scaled to be near 1 or below."""
-        f = explained / np.maximum(left, 1e-12) * df2 / df1
+        """Compute the F quantile from each hypothesis's sums of squares.
+
+        They must be scaled to be near 1 or below.
+        """
+        f = explained / np.maximum(unexplained, 1e-12) * df2 / df1
         return cls(
             float(np.median(f) if quantile == 0.5 else np.quantile(f, quantile)), df1, df2, quantile
         )
@@ -39,5 +44,5 @@ class MedianF(NamedTuple):
     @property
     def chance(self) -> float:
         """A rough probability of so high a ratio if the term has no effect."""
-        df1, df2 = _AS_IF_INDEPENDENT * self.df1, _AS_IF_INDEPENDENT * self.df2
+        df1, df2 = _N_EFFECTIVE_HYPOTHESES * self.df1, _N_EFFECTIVE_HYPOTHESES * self.df2
         return float(special.fdtrc(df1, df2, self.ratio))

@@ -12,7 +12,10 @@ from posthoc.hypotheses import LOG_FOLD_CHANGE
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._values import COUNTED, VALUE_KINDS, point_mass
 
-_MIN_TO_NORMALISE = 30  # complete hypotheses
+# A judgement of how many complete hypotheses it takes to estimate a sample's overall level.
+_MIN_HYPOTHESES_TO_NORMALISE = 30
+# The levels and the steadiest hypotheses depend on each other, so they are found in turns.
+_N_CENTRING_ROUNDS = 5
 
 
 def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
@@ -23,8 +26,8 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
     matrix = replace(matrix, kind=kind)
     if kind in COUNTED:
         return matrix
-    mass = point_mass(matrix)
-    if kind == "log" and mass is None:
+    missing_code = point_mass(matrix)
+    if kind == "log" and missing_code is None:
         return matrix
     values = np.array(
         matrix.data if isinstance(matrix.data, np.ndarray) else matrix.data.toarray(), float
@@ -41,13 +44,13 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
             kind="log",
             unit=LOG_FOLD_CHANGE,
         )
-    values[values == (mass or 0)] = np.nan
-    matrix = matrix.after(f"A value of {mass or 0:g} was taken as missing.", data=values)
+    values[values == (missing_code or 0)] = np.nan
+    matrix = matrix.after(f"A value of {missing_code or 0:g} was taken as missing.", data=values)
     if kind == "intensities":
         np.log2(values, out=values)
         step = "The intensities were taken to log2"
-        if (steady := _most_complete(values)) is not None:
-            values -= _loadings(steady)[:, None]
+        if (complete := _most_complete_columns(values)) is not None:
+            values -= _estimate_sample_levels(complete)[:, None]
             step += ", and each sample was centred on the hypotheses that vary least"
             step += ", so effects are relative to the typical one"
             matrix = replace(matrix, is_normalised=True)
@@ -57,30 +60,33 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
 
 def recentred(matrix: Matrix) -> Matrix:
     """Centre logged intensities again after samples were dropped, on the steady hypotheses."""
-    steady = _most_complete(matrix.data)
+    complete = _most_complete_columns(matrix.data)
     return (
-        matrix if steady is None else replace(matrix, data=matrix.data - _loadings(steady)[:, None])
+        matrix
+        if complete is None
+        else replace(matrix, data=matrix.data - _estimate_sample_levels(complete)[:, None])
     )
 
 
-def _most_complete(logs: Array) -> Array | None:
+def _most_complete_columns(logs: Array) -> Array | None:
     """Return the complete columns, or else the nearly complete ones, or None if too few."""
-    shares = np.isfinite(logs).mean(axis=0)
-    if (shares == 1).sum() >= _MIN_TO_NORMALISE:
-        return logs[:, shares == 1]
-    taken = (shares >= np.quantile(shares, 0.75)) & (shares >= 0.5)
-    is_enough = np.isfinite(logs[:, taken]).sum(axis=1).min() >= _MIN_TO_NORMALISE
-    return logs[:, taken] if is_enough else None
+    observed_shares = np.isfinite(logs).mean(axis=0)
+    if (observed_shares == 1).sum() >= _MIN_HYPOTHESES_TO_NORMALISE:
+        return logs[:, observed_shares == 1]
+    # Take the most complete quarter of the columns, if they have values in half of the samples.
+    is_taken = (observed_shares >= np.quantile(observed_shares, 0.75)) & (observed_shares >= 0.5)
+    is_enough = np.isfinite(logs[:, is_taken]).sum(axis=1).min() >= _MIN_HYPOTHESES_TO_NORMALISE
+    return logs[:, is_taken] if is_enough else None
 
 
-def _loadings(logs: Array) -> Array:
+def _estimate_sample_levels(logs: Array) -> Array:
     """Estimate each sample's overall level from `logs` (samples × hypotheses).
 
     Hypotheses that change vary most, so only the half with the least variance is used.
     """
     logs = logs - np.nanmean(logs, axis=0)
     levels = np.nanmedian(logs, axis=1)
-    for _ in range(5):
+    for _ in range(_N_CENTRING_ROUNDS):
         if np.isnan(logs).any():  # a column's mean is that of its own samples' levels too
             logs -= np.nanmean(logs - levels[:, None], axis=0)
         spreads = np.nanvar(logs - levels[:, None], axis=0)
@@ -89,6 +95,7 @@ def _loadings(logs: Array) -> Array:
 
 
 def less_null_value(matrix: Matrix, value: float) -> Matrix:
+    """Return the matrix less the mean under the null hypothesis, which must be a finite number."""
     if not (isinstance(value, numbers.Real) and np.isfinite(value)):
         raise InputError(f"{option('null_value')} must be a finite number; got {value!r}")
     if value == 0:

@@ -1,4 +1,4 @@
-"""What the values are, judged by the values; and those among them that measure nothing."""
+"""Guess what kind of values a matrix holds, and find those that stand for no measurement."""
 
 import numpy as np
 from scipy import special
@@ -17,11 +17,52 @@ VALUE_KINDS = {
 }
 COUNTED = ("counts", "estimated-counts")
 
-_MIN_TOP_COUNT = 30  # genotypes and scores are whole numbers too
-_MIN_GENES = 200  # a smaller table is more often of volumes, scores or cell types
-_MIN_INTENSITY = 200  # counts have no gap between 0 and this
-_TYPICAL_INTENSITY = 1e5
-_CHANCE = 0.002
+
+# Limits with no reason beside them are judgements, which trade one wrong guess against another. The
+# user can always state the kind instead. How often the checks speak is in docs/validity.md.
+
+# Counts must reach this, since genotypes and scores are whole numbers too.
+_MIN_LARGEST_COUNT = 30
+# A smaller table is more often of volumes, scores or cell types.
+_MIN_GENES = 200
+# Pearson's statistic for each value is about 1 for Poisson counts.
+_MAX_COUNT_DISPERSION = 3
+# Values that are not logged reach high, and far above their lowest tenth.
+_MIN_TOP_OF_WIDE_RANGE = 1000
+_MIN_RATIO_OF_WIDE_RANGE = 20
+# Intensities have a gap between 0 and their least value, which counts lack, or are very large.
+_MIN_INTENSITY = 200
+_MIN_MEDIAN_INTENSITY = 1e5
+_MIN_SHARE_OF_ROWS_WITH_GAPS = 0.02
+# A gene that shares no read with another keeps a whole count; rounding gives at most a tenth.
+_MIN_WHOLE_SHARE_OF_ESTIMATED_COUNTS = 0.15
+# Depth differs if the rows rise and fall together at this level, and the totals differ by a ratio.
+_DEPTH_TEST_LEVEL = 0.002
+_MIN_DEPTH_RATIO_OF_COUNTS = 1.05
+_MIN_DEPTH_RATIO = 1.4
+_MAX_RATIO_OF_EQUAL_TOTALS = 1.01
+# One read is a small fraction in CPM, and the totals of FPKM seldom pass a million.
+_MIN_VALUE_OF_ONE_READ = 0.3
+_MIN_TOTAL_OF_SCALED_COUNTS = 1.5e6
+# Small scaled counts are nearly all whole multiples of what one read became.
+_MAX_SMALL_COUNT = 20
+_MULTIPLE_TOLERANCE = 0.02
+_MIN_SHARE_OF_MULTIPLES = 0.9
+# The least number of rows from which their scale or their sign is judged.
+_MIN_VARYING_ROWS = 20
+# Values look unlogged if they are large, and the rows' spreads follow their differing means.
+_MAX_LOGGED_VALUE = 50
+_MIN_SD_OF_LOG_MEANS = 0.3
+_MIN_MEAN_SPREAD_CORRELATION = 0.7
+# A code for "not measured" is frequent, among values that are not just a few scores, and lies this
+# many of the rows' standard deviations from nearly all other values.
+_MIN_POINT_MASS_COUNT = 3
+_MIN_POINT_MASS_SHARE = 0.002
+_MIN_DISTINCT_VALUES = 20
+_MIN_POINT_MASS_DISTANCE = 6
+# The variance over the mean of the highest rows, which is about 1 or more for counts.
+_MIN_HIGH_ROWS = 10
+_MAX_DISPERSION_OF_PERCENTAGES = 0.5
 
 
 def are_counts(matrix: Matrix) -> bool:
@@ -45,12 +86,16 @@ def _vary_as_counts(matrix: Matrix) -> bool:
     totals = values.sum(axis=0)
     if len(values) < 2 or totals.max() >= 2 * totals.min():
         return len(values) >= 2
+    # Under Poisson noise alone, each value is about its row's total times its sample's share.
     expected = np.outer(values.sum(axis=1), totals) / totals.sum()
-    return bool(np.median(((values - expected) ** 2 / expected).mean(axis=1)) < 3)
+    return bool(
+        np.median(((values - expected) ** 2 / expected).mean(axis=1)) < _MAX_COUNT_DISPERSION
+    )
 
 
 def _has_small_values(matrix: Matrix) -> bool:
-    return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _MIN_TOP_COUNT)
+    """Return whether the lowest twentieth of the values are as small as low counts are."""
+    return bool(matrix.probe.size and np.quantile(matrix.probe, 0.05) < _MIN_LARGEST_COUNT)
 
 
 def _has_many_rows(matrix: Matrix) -> bool:
@@ -71,51 +116,70 @@ def _are_percentages(values: Array) -> bool:
 
     Counts thin out towards their largest value instead.
     """
-    known = values[np.isfinite(values)]
-    if not known.size or not 50 < known.max() <= 100:
+    finite = values[np.isfinite(values)]
+    if not finite.size or not 50 < finite.max() <= 100:
         return False
-    if known.max() >= 95 and (known >= 80).mean() > 0.05 and np.quantile(known, 0.1) < 50:
+    # Values that cover the range from low to high, and are still common near 100, are percentages.
+    if finite.max() >= 95 and (finite >= 80).mean() > 0.05 and np.quantile(finite, 0.1) < 50:
         return True
     # Counts vary at least as much as Poisson's law has it, and shares near their ceiling far less.
-    high = values[np.nanmean(values, axis=1) > 0.7 * known.max()]
-    return len(high) >= 10 and np.median(np.nanvar(high, axis=1) / np.nanmean(high, axis=1)) < 0.5
+    high = values[np.nanmean(values, axis=1) > 0.7 * finite.max()]
+    return (
+        len(high) >= _MIN_HIGH_ROWS
+        and np.median(np.nanvar(high, axis=1) / np.nanmean(high, axis=1))
+        < _MAX_DISPERSION_OF_PERCENTAGES
+    )
 
 
 def looks_unlogged(matrix: Matrix) -> bool:
     """Return whether the values are non-negative, with a spread that grows with their level."""
     values = matrix.probe[is_varying(matrix.probe)]
-    if matrix.unit or matrix.geometry is not None or len(values) < 20 or values.min() < 0:
+    if (
+        matrix.unit
+        or matrix.geometry is not None
+        or len(values) < _MIN_VARYING_ROWS
+        or values.min() < 0
+    ):
         return False
     means, spreads = np.log(values.mean(axis=1)), np.log(values.std(axis=1))
-    return bool(values.max() > 50 and means.std() > 0.3 and np.corrcoef(means, spreads)[0, 1] > 0.7)
+    return bool(
+        values.max() > _MAX_LOGGED_VALUE
+        and means.std() > _MIN_SD_OF_LOG_MEANS
+        and np.corrcoef(means, spreads)[0, 1] > _MIN_MEAN_SPREAD_CORRELATION
+    )
 
 
 def kind_of(matrix: Matrix) -> str:
     """Return the values' key in `VALUE_KINDS`: the known one, or else a guess from the values."""
     if matrix.kind is not None:
         return matrix.kind
-    every = matrix.probe_with_gaps
-    positive = every[np.isfinite(every) & (every > 0)]
-    if matrix.geometry is not None or (every < 0).any() or not positive.size:
+    values = matrix.probe_with_gaps
+    positive = values[np.isfinite(values) & (values > 0)]
+    if matrix.geometry is not None or (values < 0).any() or not positive.size:
         return "log"
-    has_gaps = (~(every > 0)).any(axis=1).mean() > 0.02
-    is_wide = positive.max() > max(1000, 20 * np.quantile(positive, 0.1))
+    has_gaps = (~(values > 0)).any(axis=1).mean() > _MIN_SHARE_OF_ROWS_WITH_GAPS
+    is_wide = positive.max() > max(
+        _MIN_TOP_OF_WIDE_RANGE, _MIN_RATIO_OF_WIDE_RANGE * np.quantile(positive, 0.1)
+    )
     if is_wide and (
-        np.median(positive) > _TYPICAL_INTENSITY
+        np.median(positive) > _MIN_MEDIAN_INTENSITY
         or (has_gaps and np.quantile(positive, 0.01) > _MIN_INTENSITY)
     ):
         return "intensities"
     if not _has_many_rows(matrix):
         has_fractions = (positive != np.floor(positive)).any()
         return "tpm" if is_wide and has_fractions and _has_small_values(matrix) else "log"
-    whole = (positive == np.floor(positive)).mean()
-    if whole == 1:
-        is_count = positive.max() >= _MIN_TOP_COUNT and not _are_percentages(matrix.probe)
+    whole_share = (positive == np.floor(positive)).mean()
+    if whole_share == 1:
+        is_count = positive.max() >= _MIN_LARGEST_COUNT and not _are_percentages(matrix.probe)
         return "counts" if is_count else "log"
     if not is_wide:
         return "log"
-    # A gene that shares no read with another keeps a whole count; rounding gives at most a tenth.
-    are_reads = whole > 0.15 or _unequal_depth(matrix, 1.4) or _are_scaled_counts(matrix)
+    are_reads = (
+        whole_share > _MIN_WHOLE_SHARE_OF_ESTIMATED_COUNTS
+        or _range_of_totals_if_depth_differs(matrix, _MIN_DEPTH_RATIO)
+        or _are_scaled_counts(matrix)
+    )
     return "estimated-counts" if are_reads else "tpm"
 
 
@@ -125,30 +189,38 @@ def _are_scaled_counts(matrix: Matrix) -> bool:
     Their totals are library sizes, whereas those of TPM are a million each.
     """
     totals, values = matrix.totals(), matrix.probe
-    if totals.max() < 1.01 * totals.min() or not (values == 0).any():
+    if totals.max() < _MAX_RATIO_OF_EQUAL_TOTALS * totals.min() or not (values == 0).any():
         return False
-    reads = np.min(values, axis=0, where=values > 0, initial=np.inf)  # what one read became
-    multiples = (values / reads)[(values > 0) & (values < 20 * reads)]
+    one_read = np.min(values, axis=0, where=values > 0, initial=np.inf)  # what one read became
+    multiples = (values / one_read)[(values > 0) & (values < _MAX_SMALL_COUNT * one_read)]
     are_multiples = (
-        multiples.size > 2 * len(reads) and (abs(multiples - multiples.round()) < 0.02).mean() > 0.9
+        multiples.size > 2 * len(one_read)
+        and (abs(multiples - multiples.round()) < _MULTIPLE_TOLERANCE).mean()
+        > _MIN_SHARE_OF_MULTIPLES
     )
-    # One read is a small fraction in CPM, and the totals of FPKM seldom pass a million.
-    return bool((are_multiples and np.median(reads) > 0.3) or np.median(totals) > 1.5e6)
+    return bool(
+        (are_multiples and np.median(one_read) > _MIN_VALUE_OF_ONE_READ)
+        or np.median(totals) > _MIN_TOTAL_OF_SCALED_COUNTS
+    )
 
 
-def _unequal_depth(matrix: Matrix, ratio: float) -> tuple[float, float] | None:
+def _range_of_totals_if_depth_differs(
+    matrix: Matrix, min_ratio: float
+) -> tuple[float, float] | None:
     """Return the least and the largest sample total if depth seems to differ, or else None.
 
-    The values must rise and fall together across samples, and the totals must differ by `ratio`.
+    The values must rise and fall together across samples, and the totals must differ by
+    `min_ratio`.
     """
     n, values = matrix.shape[0], varying_rows(matrix.probe)
     if len(values) < 2:
         return None
+    # For independent rows, the samples' summed z scores would give about a χ² on n − 1 df.
     scores = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
-    if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _CHANCE:
+    if special.chdtrc(n - 1, (scores.sum(axis=0) ** 2).sum() / len(values)) > _DEPTH_TEST_LEVEL:
         return None
     totals = matrix.totals()
-    return (totals.min(), totals.max()) if totals.max() >= ratio * totals.min() else None
+    return (totals.min(), totals.max()) if totals.max() >= min_ratio * totals.min() else None
 
 
 def point_mass(matrix: Matrix) -> float | None:
@@ -156,23 +228,30 @@ def point_mass(matrix: Matrix) -> float | None:
 
     Such a value is shared by many entries, and lies far from all the others.
     """
-    every = matrix.probe_with_gaps
-    known = every[np.isfinite(every)]
-    if matrix.geometry is not None or not known.size:
+    values = matrix.probe_with_gaps
+    finite = values[np.isfinite(values)]
+    if matrix.geometry is not None or not finite.size:
         return None
     if (kind := kind_of(matrix)) != "log":
-        return 0.0 if kind == "intensities" and (known == 0).any() else None
-    for value in dict.fromkeys([known.min(), 0.0]):
-        others = np.ma.masked_invalid(np.where(every == value, np.nan, every))
-        if (known == value).sum() < max(3, 0.002 * known.size) or len(np.unique(known)) < 20:
+        return 0.0 if kind == "intensities" and (finite == 0).any() else None
+    for value in dict.fromkeys([finite.min(), 0.0]):
+        others = np.ma.masked_invalid(np.where(values == value, np.nan, values))
+        if (finite == value).sum() < max(
+            _MIN_POINT_MASS_COUNT, _MIN_POINT_MASS_SHARE * finite.size
+        ) or len(np.unique(finite)) < _MIN_DISTINCT_VALUES:
             continue
         spread = np.ma.median(others.std(axis=1)[others.count(axis=1) > 1])
-        if np.quantile(np.abs(others.compressed() - value), 0.01) > 6 * spread > 0:
+        if (
+            np.quantile(np.abs(others.compressed() - value), 0.01)
+            > _MIN_POINT_MASS_DISTANCE * spread
+            > 0
+        ):
             return float(value)
     return None
 
 
-def point_mass_caveats(matrix: Matrix) -> Caveats:
+def warn_of_missing_value_code(matrix: Matrix) -> Caveats:
+    """Warn, and return a caveat, if many entries share a value that stands for "not measured"."""
     if (value := point_mass(matrix)) is None or matrix.kind == "log":
         return ()
     kind = kind_of(matrix)
@@ -187,21 +266,23 @@ def point_mass_caveats(matrix: Matrix) -> Caveats:
 
 def value_caveats(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if the values cannot be compared between samples as they are."""
-    if found := point_mass_caveats(matrix):
-        return found
+    if caveats := warn_of_missing_value_code(matrix):
+        return caveats
     kind = kind_of(matrix)
     are_whole = are_counts(matrix) or (matrix.kind is None and _vary_as_counts(matrix))
     if matrix.kind == "log" or not (are_whole or kind in (*COUNTED, "intensities")):
         return ()
-    totals = _unequal_depth(matrix, 1.05 if are_whole else 1.4)
+    totals = _range_of_totals_if_depth_differs(
+        matrix, _MIN_DEPTH_RATIO_OF_COUNTS if are_whole else _MIN_DEPTH_RATIO
+    )
     if totals is None:
         return ()
-    what, remedy = "raw counts", f"with log_cpm ({option('log_cpm', True)})"
+    description, remedy = "raw counts", f"with log_cpm ({option('log_cpm', True)})"
     if kind == "intensities":
-        what, remedy = "raw intensities", f"and take logs ({option('values', kind)})"
+        description, remedy = "raw intensities", f"and take logs ({option('values', kind)})"
     text = (
-        f"the data look like {what}, with totals from {totals[0]:,.0f} to {totals[1]:,.0f} a "
-        "sample. Tested as they stand, a difference in depth counts as a discovery: normalise "
+        f"the data look like {description}, with totals from {totals[0]:,.0f} to {totals[1]:,.0f} "
+        "a sample. Tested as they stand, a difference in depth counts as a discovery: normalise "
         f"them {remedy}"
     )
     is_sure = matrix.kind is not None or kind == "intensities"
@@ -212,7 +293,7 @@ def value_caveats(matrix: Matrix) -> Caveats:
 def one_signed(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if a mean is tested against 0 and all values have one sign."""
     values = matrix.probe[is_varying(matrix.probe)]
-    if len(values) < 20 or values.min() < 0 < values.max():
+    if len(values) < _MIN_VARYING_ROWS or values.min() < 0 < values.max():
         return ()
     text = (
         f"all values lie on one side of 0, around {np.median(values):.3g}, as accuracies, ratios "

@@ -1,4 +1,4 @@
-"""What the blocks of a model leave of the values, in time linear in the number of blocks."""
+"""Removing block effects from values, in time linear in the number of blocks."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,21 +11,21 @@ from posthoc._types import Array
 
 @dataclass(frozen=True, eq=False)
 class Within:
-    """A projection that acts on each block alone. Without `blocks` it leaves the values as they
-    are.
+    """A projection that removes block effects. Without `blocks`, it changes nothing.
 
-    It centres them in each block, or with `contrasts` keeps only each subject's own contrasts. Row
-    j of those holds the j-th orthonormal contrast of every subject, or 0s if a subject has fewer.
+    It centres the values in each block, or with `contrasts` keeps only each subject's own
+    contrasts. Row j of those holds the j-th orthonormal contrast of every subject, or 0s if a
+    subject has fewer.
 
-    `roots` are the square roots of the weights, 0 at a gap: one row, or one for each row of values.
-    With `contrasts`, they must be equal within a subject.
+    The methods' `roots` are the square roots of the weights, 0 at a gap: one row, or one for each
+    row of values. With `contrasts`, they must be equal within a subject.
     """
 
     blocks: Array | None = None
     contrasts: Array | None = None
 
     @classmethod
-    def of_blocks(cls, blocks: Array) -> "Within":
+    def from_blocks(cls, blocks: Array) -> "Within":
         """Return the projection that centres the values within these blocks.
 
         Pairs are represented by their differences, which makes gaps and weights simple.
@@ -33,12 +33,14 @@ class Within:
         sizes = np.bincount(blocks)
         if sizes.max() > 2:
             return cls(blocks)
+        # A pair's contrast is (1, −1)/√2, and a sample without a partner gets 0.
         signs = np.full(len(blocks), -1.0)
         signs[np.unique(blocks, return_index=True)[1]] = 1
         return cls(blocks, (signs * (sizes[blocks] == 2) / np.sqrt(2))[None])
 
     @property
     def centres(self) -> bool:
+        """Whether the projection subtracts block means, and does not keep contrasts."""
         return self.blocks is not None and self.contrasts is None
 
     def keep(self, values: Array, roots: Array | None = None) -> None:
@@ -51,11 +53,13 @@ class Within:
         project = kernels.projections.project_in_blocks
         if self.contrasts is None:
             vectors = np.ones(len(self.blocks)) if roots is None else roots
+            # The factor −1 subtracts each block's weighted mean from the values themselves.
             project(values, np.atleast_2d(vectors), self.blocks, values, -1.0)
             return
+        # Add up the projections on each subject's first contrast, second contrast, and so on.
         kept = np.zeros_like(values)
-        for own in self.contrasts:
-            project(values, own[None], self.blocks, kept, 1.0)
+        for contrast in self.contrasts:
+            project(values, contrast[None], self.blocks, kept, 1.0)
         values[:] = kept
 
     def part(self, values: Array, roots: Array | None = None) -> Array:
@@ -67,9 +71,10 @@ class Within:
     def freedom(self, roots: Array) -> Array:
         """Return the projection's diagonal, which sums to the degrees of freedom that are left."""
         if self.contrasts is not None:
-            return (roots > 0) * self._reach
+            return (roots > 0) * self._contrast_leverage
         if self.blocks is None:
             return 1.0 * (roots > 0)
+        # A sample's leverage on its block's mean is its share of the block's weight.
         totals = self.sums(roots**2)[..., self.blocks]
         return (roots > 0) - np.divide(
             roots**2, totals, out=np.zeros(roots.shape), where=totals > 0
@@ -80,14 +85,22 @@ class Within:
         is_gap = np.isnan(values)
         if self.contrasts is None or not is_gap.any():
             return ~is_gap
-        return ~is_gap & (self.sums(1.0 * (is_gap & (self._reach > 0))) == 0)[:, self.blocks]
+        return (
+            ~is_gap
+            & (self.sums(1.0 * (is_gap & (self._contrast_leverage > 0))) == 0)[:, self.blocks]
+        )
 
-    def by_subject(self, variances: Array) -> Array:
+    def average_within_subjects(self, variances: Array) -> Array:
         """Return the samples' variances, averaged within subjects if there are `contrasts`."""
         if self.contrasts is None:
             return variances
-        totals, reach = self.sums(variances * self._reach), self.sums(self._reach)
-        means = np.divide(totals, reach, out=np.full(len(reach), variances.mean()), where=reach > 0)
+        totals, subject_df = (
+            self.sums(variances * self._contrast_leverage),
+            self.sums(self._contrast_leverage),
+        )
+        means = np.divide(
+            totals, subject_df, out=np.full(len(subject_df), variances.mean()), where=subject_df > 0
+        )
         return means[self.blocks]
 
     def sums(self, values: Array) -> Array:
@@ -108,6 +121,7 @@ class Within:
         return np.argsort(self.blocks, kind="stable"), np.cumsum(sizes) - sizes
 
     @cached_property
-    def _reach(self) -> Array:
+    def _contrast_leverage(self) -> Array:
+        """Each sample's squared length in the contrasts, which is 0 if it enters none."""
         assert self.contrasts is not None
         return (self.contrasts**2).sum(axis=0)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.samples._noisy_rows import _TAIL_QUANTILE, _tail_lengths
+from posthoc.samples._noisy_rows import _TAIL_QUANTILE, _variance_ratio_tail_lengths
 from tests.helpers.strategies import seeds
 
 CAVEAT = "much noisier on one side"
@@ -81,4 +81,4 @@ def test_tail_lengths_equal_their_definition(seed, size, n_rows):
     sides = np.array([rng.permutation(10) < size for _ in range(4)])
     ratios = [values[:, side].var(axis=1) / values[:, ~side].var(axis=1) for side in sides]
     expected = [np.quantile(ratio, _TAIL_QUANTILE) / np.median(ratio) for ratio in ratios]
-    assert _tail_lengths(values, sides) == pytest.approx(expected, rel=1e-4)
+    assert _variance_ratio_tail_lengths(values, sides) == pytest.approx(expected, rel=1e-4)
