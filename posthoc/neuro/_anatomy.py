@@ -11,11 +11,17 @@ from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._files import Image
 from posthoc.neuro._maps import read_maps
-from posthoc.neuro._meshes import mesh_of, vertex_links
-from posthoc.neuro._nilearn import template_file
+from posthoc.neuro._meshes import mesh_of, vertex_adjacency
+from posthoc.neuro._nilearn import mni_template_path
 from posthoc.neuro._space import why_not_standard
 
-_MAX_VOXELS = 1_500_000
+# A larger anatomy is subsampled, which trades its detail against the size of the report.
+_MAX_ANATOMY_VOXELS = 1_500_000
+# The grey level, of 255, that the 99.5th percentile gets. This is a choice of appearance.
+_GREY_OF_BRIGHT_TISSUE = 215
+# A finer mesh needs more steps to inflate as far. These are choices of appearance and time.
+_VERTICES_PER_SMOOTHING_STEP = 150
+_MAX_SMOOTHING_STEPS = 400
 
 
 def read_background(background: Image) -> tuple[Array, Array]:
@@ -26,33 +32,36 @@ def read_background(background: Image) -> tuple[Array, Array]:
     return np.nan_to_num(maps.single.astype(np.float32)), maps.layout.affine
 
 
-def anatomy_of(geometry: Geometry, background: Image | None) -> tuple[Array, Array] | None:
+def load_background_anatomy(
+    geometry: Geometry, background: Image | None
+) -> tuple[Array, Array] | None:
     """Return the anatomy to draw on, as grey levels from 0 to 255 and their affine.
 
     It is the `background` if one is given, else the MNI template if that fits, and else None.
     """
     if background is not None:
-        return _greys(*read_background(background))
-    return None if why_not_standard(geometry) else _template()
+        return _to_grey_levels(*read_background(background))
+    return None if why_not_standard(geometry) else _load_mni_template()
 
 
 @cache
-def _template() -> tuple[Array, Array]:
-    image = require("nibabel", "neuro").load(template_file())
-    return _greys(image.dataobj.get_unscaled(), image.affine)
+def _load_mni_template() -> tuple[Array, Array]:
+    """Return nilearn's MNI template as grey levels, and their affine."""
+    image = require("nibabel", "neuro").load(mni_template_path())
+    return _to_grey_levels(image.dataobj.get_unscaled(), image.affine)
 
 
-def _greys(values: Array, affine: Array) -> tuple[Array, Array]:
+def _to_grey_levels(values: Array, affine: Array) -> tuple[Array, Array]:
     """Subsample a volume and scale it to 8-bit grey levels. Return those and their affine."""
-    step = int(np.ceil((values.size / _MAX_VOXELS) ** (1 / 3)))
+    step = int(np.ceil((values.size / _MAX_ANATOMY_VOXELS) ** (1 / 3)))
     values = values[::step, ::step, ::step].astype(np.float32)
     low, high = np.percentile(values[::2, ::2, ::2], [1, 99.5])
-    greys = np.clip((values - low) * (215 / (high - low or 1)), 0, 255)
+    greys = np.clip((values - low) * (_GREY_OF_BRIGHT_TISSUE / (high - low or 1)), 0, 255)
     return greys.astype(np.uint8), affine @ np.diag([step, step, step, 1])
 
 
 @dataclass(frozen=True, eq=False)
-class Inflated:
+class InflatedSurface:
     """An inflated surface: its smoothed, centred `points` and their outward `normals`.
 
     `depth` is how far out each vertex lay before the smoothing, relative to the median.
@@ -65,19 +74,23 @@ class Inflated:
 
 
 @lru_cache(maxsize=2)
-def inflated(surface: Surface) -> Inflated:
+def inflated(surface: Surface) -> InflatedSurface:
     """Inflate a surface by repeatedly replacing each vertex with the mean of its neighbours."""
     folded, faces = mesh_of(surface)
-    links = vertex_links(surface).astype(float)
+    links = vertex_adjacency(surface).astype(float)
     degrees, points = np.maximum(links.sum(axis=1), 1)[:, None], folded
-    for _ in range(min(surface.size // 150, 400)):
+    for _ in range(min(surface.size // _VERTICES_PER_SMOOTHING_STEP, _MAX_SMOOTHING_STEPS)):
         points = links @ points / degrees
     a, b, c = points[faces.T]
     normals = np.zeros_like(points)
+    # A vertex's normal is the sum of those of its triangles, weighted by their areas.
     np.add.at(normals, faces, np.cross(b - a, c - a)[:, None])
     normals /= np.maximum(np.linalg.norm(normals, axis=1), 1e-12)[:, None]
     centred = points - points.mean(axis=0)
+    # Files wind their triangles either way, so turn the normals outwards.
     normals *= np.sign(np.sum(normals * centred))
     depth = np.sum((folded - points) * normals, axis=1)
     is_right = surface.side == "right" if surface.side else folded[:, 0].mean() >= 0
-    return Inflated("right" if is_right else "left", centred, normals, depth - np.median(depth))
+    return InflatedSurface(
+        "right" if is_right else "left", centred, normals, depth - np.median(depth)
+    )

@@ -17,94 +17,107 @@ from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Geometry, HasHypotheses, PositionalSets, hypotheses_from
 from posthoc.neuro._files import Images, is_path, whole_images
-from posthoc.neuro._headers import ALIGNED
-from posthoc.neuro._labels import is_background, number_names, read_labels
-from posthoc.neuro._maps import Maps, extent, joined, read_maps
-from posthoc.neuro._space import millimetres, warn_if_unplaced, why_not_standard
+from posthoc.neuro._headers import ALIGNED_SPACE
+from posthoc.neuro._labels import is_background_name, number_area_names, read_labels
+from posthoc.neuro._maps import ImageMaps, describe_layout, join_hemispheres, read_maps
+from posthoc.neuro._space import millimetres, warn_if_space_unknown, why_not_standard
 
 
 class Atlas:
     """Named areas, in world coordinates or on a mesh. Made by `read_atlas`."""
 
-    def __init__(self, maps: Maps, names: dict[int, str], cut_off: float) -> None:
-        self._maps, self._names, self._cut_off = maps, names, cut_off
+    def __init__(self, maps: ImageMaps, names: dict[int, str], cut_off: float) -> None:
+        self._maps, self._names, self._min_probability = maps, names, cut_off
 
     @property
     def names(self) -> list[str]:
         return list(self._names.values())
 
-    def _sampler(self, geometry: Geometry, positions: Array | slice) -> Callable[[int], Array]:
+    def _make_map_sampler(
+        self, geometry: Geometry, positions: Array | slice
+    ) -> Callable[[int], Array]:
         """Return a function from an atlas map's index to its values at these hypotheses."""
         layout, data = self._maps.layout, self._maps.data
         if layout.surfaces or geometry.surfaces:
-            rows = _rows_of(self._maps, geometry)[geometry.voxels[positions]]
+            rows = _atlas_row_of_each_location(self._maps, geometry)[geometry.voxels[positions]]
             return lambda k: np.where(rows < 0, 0, np.nan_to_num(data[..., k].ravel()[rows]))
         from scipy.ndimage import map_coordinates
 
-        _check_space(self._maps, geometry)
+        _warn_if_spaces_differ(self._maps, geometry)
+        # Labels take the nearest voxel (order 0), and probabilities are interpolated linearly.
         inverse, order = np.linalg.inv(layout.affine), int(self._maps.count > 1)
         points = millimetres(geometry, positions)
-        places = np.round(inverse[:3, :3] @ points.T + inverse[:3, 3:], 6)
+        atlas_indices = np.round(inverse[:3, :3] @ points.T + inverse[:3, 3:], 6)
         return lambda k: map_coordinates(
-            np.nan_to_num(data[..., k]), places, float, order, mode="grid-constant"
+            np.nan_to_num(data[..., k]), atlas_indices, float, order, mode="grid-constant"
         )
 
-    def _members(self, geometry: Geometry) -> PositionalSets:
-        sample, names = self._sampler(geometry, slice(None)), self._names.items()
+    def _hypotheses_by_area(self, geometry: Geometry) -> PositionalSets:
+        """Return the positions of the hypotheses in each area, by the area's name."""
+        sample, names = self._make_map_sampler(geometry, slice(None)), self._names.items()
         if self._maps.count == 1:
             values = sample(0)
             return PositionalSets((name, np.flatnonzero(values == k)) for k, name in names)
         return PositionalSets(
-            (name, np.flatnonzero(sample(k - 1) >= self._cut_off)) for k, name in names
+            (name, np.flatnonzero(sample(k - 1) >= self._min_probability)) for k, name in names
         )
 
     def __repr__(self) -> str:
         return f"<atlas of {len(self._names)} areas: {examples(self.names, 3)}>"
 
 
-def areas_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
+def area_names_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
     """Return the name of each hypothesis's area: the likeliest if several, and "" if none."""
-    sample = atlas._sampler(geometry, positions)
+    sample = atlas._make_map_sampler(geometry, positions)
     if atlas._maps.count == 1:
         values = sample(0)
     else:
-        chances = np.array([sample(k - 1) for k in atlas._names])
-        values = np.where(chances.max(axis=0) >= atlas._cut_off, chances.argmax(axis=0) + 1, 0)
+        probabilities = np.array([sample(k - 1) for k in atlas._names])
+        values = np.where(
+            probabilities.max(axis=0) >= atlas._min_probability, probabilities.argmax(axis=0) + 1, 0
+        )
     return [atlas._names.get(int(value), "") for value in values]
 
 
-def _check_space(atlas: Maps, geometry: Geometry) -> None:
+def _warn_if_spaces_differ(atlas: ImageMaps, geometry: Geometry) -> None:
     """Warn if the atlas is in a standard space and the map is not."""
     layout = atlas.layout
     same_grid = layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine)
-    is_standard = layout.space > ALIGNED or (layout.space == ALIGNED and not same_grid)
-    if is_standard and (why := why_not_standard(geometry)):
+    is_standard = layout.space > ALIGNED_SPACE or (layout.space == ALIGNED_SPACE and not same_grid)
+    if is_standard and (reason := why_not_standard(geometry)):
         warn(
-            f"the map {why}, but {atlas.name} is not, so the areas may be wrong; bring both into "
-            "one space",
+            f"the map {reason}, but {atlas.name} is not, so the areas may be wrong; bring both "
+            "into one space",
             is_caveat=True,
         )
 
 
-def _rows_of(atlas: Maps, geometry: Geometry) -> Array:
+def _atlas_row_of_each_location(atlas: ImageMaps, geometry: Geometry) -> Array:
     """Return the atlas's row for each location of a geometry with surfaces, or -1 if none."""
     layout = atlas.layout
-    own = np.arange(layout.n_places)
+    row_of_place = np.arange(layout.n_places)
     if layout.rows is not None:
-        own = np.full(layout.n_places, -1)
-        own[layout.rows] = np.arange(len(layout.rows))
-    rows, pairs = np.full(geometry.n_places, -1), 0
+        row_of_place = np.full(layout.n_places, -1)
+        row_of_place[layout.rows] = np.arange(len(layout.rows))
+    rows, n_matched_parts = np.full(geometry.n_places, -1), 0
+    # The voxels match if the grids do, and each surface matches one of its side and size.
     if layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine, atol=1e-3):
-        rows[: geometry.n_voxels], pairs = own[: geometry.n_voxels], int(geometry.n_voxels > 0)
-    for (surface, span), (other, its) in product(geometry.spans(), layout.spans()):
-        alone = len(geometry.surfaces) == len(layout.surfaces) == 1
-        is_same = surface.side == other.side or (alone and not (surface.side and other.side))
-        if is_same and surface.size == other.size:
-            rows[span], pairs = own[its], pairs + 1
-    if not pairs:
+        rows[: geometry.n_voxels], n_matched_parts = (
+            row_of_place[: geometry.n_voxels],
+            int(geometry.n_voxels > 0),
+        )
+    for (surface, span), (atlas_surface, atlas_span) in product(geometry.spans(), layout.spans()):
+        are_single_surfaces = len(geometry.surfaces) == len(layout.surfaces) == 1
+        is_same = surface.side == atlas_surface.side or (
+            are_single_surfaces and not (surface.side and atlas_surface.side)
+        )
+        if is_same and surface.size == atlas_surface.size:
+            rows[span], n_matched_parts = row_of_place[atlas_span], n_matched_parts + 1
+    if not n_matched_parts:
         raise InputError(
-            f"the atlas {atlas.name} ({extent(layout)}) does not lie where the map does "
-            f"({extent(geometry)}); a surface needs an atlas on its own mesh and hemisphere"
+            f"the atlas {atlas.name} ({describe_layout(layout)}) does not lie where the map does "
+            f"({describe_layout(geometry)}); a surface needs an atlas on its own mesh and "
+            "hemisphere"
         )
     return rows
 
@@ -153,14 +166,20 @@ def read_atlas(
     """
     threshold = check_level(threshold, "threshold")
     parts = [read_maps(each, "atlas") for each in whole_images(image)]
-    parts = parts if atlas_map is None else [part.pick(atlas_map, "atlas_map") for part in parts]
-    parts = [replace(part, areas=_named(part, labels)) for part in parts]
-    maps = joined(parts, "atlas")
-    warn_if_unplaced(maps.name, maps.layout)
+    parts = (
+        parts
+        if atlas_map is None
+        else [part.select_by_label_or_number(atlas_map, "atlas_map") for part in parts]
+    )
+    parts = [replace(part, areas=_resolve_area_names(part, labels)) for part in parts]
+    maps = join_hemispheres(parts, "atlas")
+    warn_if_space_unknown(maps.name, maps.layout)
     names = maps.areas
     if len(parts) == 2:  # the hemispheres' areas share their numbers
         left, right = sorted(parts, key=lambda part: part.layout.surfaces[0].side)
         shift = max(left.areas) + 1 - min(right.areas)
+        # Vertices outside the named areas become 0, and the right side's numbers move past the
+        # left's.
         values = [
             np.where(np.isin(part.single, list(part.areas)), part.single, 0)
             for part in (left, right)
@@ -170,6 +189,7 @@ def read_atlas(
         )
         names = {k: f"left {name}" for k, name in left.areas.items()}
         names |= {k + shift: f"right {name}" for k, name in right.areas.items()}
+    # Values above 1 show that the probabilities are in percent.
     if maps.count > 1 and np.nanmax(maps.data) > 1.001:
         threshold *= 100
     counts = Counter(names.values())
@@ -177,42 +197,45 @@ def read_atlas(
     return Atlas(maps, unique, threshold)
 
 
-def _named(maps: Maps, labels: Any) -> dict[int, str]:
+def _resolve_area_names(maps: ImageMaps, labels: Any) -> dict[int, str]:
     """Return the area names by value in a label image, or by map of a 4D atlas, counted from 1."""
     n_maps = maps.count
     if n_maps > 1 and maps.areas:
         raise InputError(
-            f"{maps.name} holds {n_maps} maps of labels; pick one of {maps.contents} with "
-            f"{option('atlas_map')}"
+            f"{maps.name} holds {n_maps} maps of labels; pick one of {maps.listing_for_message} "
+            f"with {option('atlas_map')}"
         )
     if n_maps > 1:
         values = list(range(1, n_maps + 1))
     else:
-        found = np.unique(maps.data[np.isfinite(maps.data) & (maps.data != 0)])
-        if len(found) == 0 or (found != np.round(found)).any():
+        distinct = np.unique(maps.data[np.isfinite(maps.data) & (maps.data != 0)])
+        if len(distinct) == 0 or (distinct != np.round(distinct)).any():
             raise InputError(f"{maps.name} is not a label image: its areas must be whole numbers")
-        values = found.astype(int).tolist()
+        values = distinct.astype(int).tolist()
     if labels is None:
-        own = {value: maps.areas.get(value, str(value)) for value in values}
-        return {value: name for value, name in own.items() if not is_background(name)} or own
+        names_in_file = {value: maps.areas.get(value, str(value)) for value in values}
+        return {
+            value: name for value, name in names_in_file.items() if not is_background_name(name)
+        } or names_in_file
     if is_path(labels):
-        given = read_labels(labels, values, n_maps)
+        user_names = read_labels(labels, values, n_maps)
     elif isinstance(labels, Mapping):
-        given = {int(value): str(name) for value, name in labels.items()}
+        user_names = {int(value): str(name) for value, name in labels.items()}
     else:
-        given = number_names(list(map(str, labels)), values, "labels")
-    unnamed = [value for value in values if value not in given]
-    if len(unnamed) == len(values) or (n_maps > 1 and sorted(given.keys() - {0}) != values):
+        user_names = number_area_names(list(map(str, labels)), values, "labels")
+    unnamed = [value for value in values if value not in user_names]
+    if len(unnamed) == len(values) or (n_maps > 1 and sorted(user_names.keys() - {0}) != values):
         raise InputError(
-            f"the labels ({len(given)}, numbered {examples(given)}) do not fit {maps.name}, "
-            f"which has {len(values)} areas, numbered {examples(values)}"
+            f"the labels ({len(user_names)}, numbered {examples(user_names)}) do not fit "
+            f"{maps.name}, which has {len(values)} areas, numbered {examples(values)}"
         )
     if unnamed:
         warn(f"the labels lack the values {examples(unnamed)} of {maps.name}; are they its own?")
-    return {value: given.get(value, str(value)) for value in values}
+    return {value: user_names.get(value, str(value)) for value in values}
 
 
 def as_atlas(atlas: Atlas | Images) -> Atlas:
+    """Return an `Atlas` as it is, or read one from images."""
     return atlas if isinstance(atlas, Atlas) else read_atlas(atlas)
 
 
@@ -248,7 +271,7 @@ def atlas_regions(atlas: Atlas | Images, source: HasPValues) -> dict[str, Array]
     geometry = hypotheses_from(source).geometry if isinstance(source, HasHypotheses) else None
     if geometry is None:
         raise InputError("an atlas needs a family, test or map that was made from brain maps")
-    regions = as_atlas(atlas)._members(geometry)
+    regions = as_atlas(atlas)._hypotheses_by_area(geometry)
     if not any(map(len, regions.values())):
         raise InputError("no area of the atlas lies in the mask; are both in the same space?")
     return regions

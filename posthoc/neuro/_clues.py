@@ -1,4 +1,4 @@
-"""What each package's headers, names and sidecars say that a map is."""
+"""Evidence on which statistic a map holds, from each program's headers, names and sidecars."""
 
 import json
 import math
@@ -10,19 +10,19 @@ from typing import Any
 
 from posthoc._errors import warn
 from posthoc.neuro._files import stem
-from posthoc.neuro._maps import Maps
-from posthoc.neuro._roughness import has_sharp_troughs
+from posthoc.neuro._maps import ImageMaps
+from posthoc.neuro._roughness import is_rougher_below_zero
 
 # Besides the kinds that can be read, a clue may say:
-ESTIMATE, ADJUSTED, OTHER = "estimate", "adjusted", "other"
-SOME_P, T_OR_F = "some p", "t or F"  # what it is, but not on which scale
+ESTIMATE, ADJUSTED_P, OTHER_STATISTIC = "estimate", "adjusted", "other"
+P_ON_UNKNOWN_SCALE, T_OR_F = "some p", "t or F"  # what it is, but not on which scale
 
-N_DF = {"t": 1, "chi2": 1, "F": 2}  # how many degrees of freedom each kind takes
+N_DF_BY_KIND = {"t": 1, "chi2": 1, "F": 2}  # how many degrees of freedom each kind takes
 
-_INTENTS = {3: "t", 4: "F", 5: "z", 6: "chi2", 22: "p", 24: "signed-logp"}
+_KIND_BY_NIFTI_INTENT = {3: "t", 4: "F", 5: "z", 6: "chi2", 22: "p", 24: "signed-logp"}
 # The intent "estimate", 1001, is no clue: FSL leaves it on z and t maps.
 
-_DESCRIPTIONS = {
+_KIND_BY_DESCRIPTION_PATTERN = {
     r"SPM\{T(?:_\[([\d.]+)\])?": "t",
     r"SPM\{F(?:_\[([\d.]+), *([\d.]+)\])?": "F",
     r"^(?:SPM contrast|SPM ESS|spm_spm:|Contrast \d+:)": ESTIMATE,
@@ -33,43 +33,48 @@ _DESCRIPTIONS = {
 }
 
 
-def _word(pattern: str) -> str:
+def _whole_word_pattern(pattern: str) -> str:
+    """Return a pattern that matches `pattern` only where no lower-case letter touches it."""
     return rf"(?<![a-z])(?:{pattern})(?![a-z])"
 
 
 # On the lower-case name without its ending. The first of these that matches settles it.
-_DECISIVE_NAMES = {
+_KIND_BY_DECISIVE_NAME_PATTERN = {
     # randomise, PALM, SnPM and the TFCE toolbox, NiMARE, AFNI, nilearn; then FreeSurfer
-    _word("corrp|[mc]*(?:fwe|fdr)(?:p|parap|q|z)?|l?p(?:fwe|fdr)|stat-q|logp_max"): ADJUSTED,
-    r"sig\.(?:cluster|voxel|masked)|^cache\.th": ADJUSTED,
-    _word("tfce|cluster[em]"): OTHER,  # these borrow from the neighbours
+    _whole_word_pattern(
+        "corrp|[mc]*(?:fwe|fdr)(?:p|parap|q|z)?|l?p(?:fwe|fdr)|stat-q|logp_max"
+    ): ADJUSTED_P,
+    r"sig\.(?:cluster|voxel|masked)|^cache\.th": ADJUSTED_P,
+    _whole_word_pattern("tfce|cluster[em]"): OTHER_STATISTIC,  # these borrow from the neighbours
     r"(?:^|_)vox_p_[tf]stat\d+$": "1-p",  # randomise
     r"[tf]stat_lp(?:-wb)?(?:_|$)": "logp",  # SwE
-    r"_p_[tf]stat|" + _word("uncp|uncparap|(?:neg_?|minus_?|m)?log_?p"): SOME_P,
-    _word("(?:neg_?|minus_?|m)?log_?10_?p(?:val(?:ue)?s?)?")
+    r"_p_[tf]stat|"
+    + _whole_word_pattern("uncp|uncparap|(?:neg_?|minus_?|m)?log_?p"): P_ON_UNKNOWN_SCALE,
+    _whole_word_pattern("(?:neg_?|minus_?|m)?log_?10_?p(?:val(?:ue)?s?)?")
     + r"|^lp[+-]?$|(?:^|\.)sig$": "signed-logp",
     r"(?<![a-z0-9])(?:1|one)[-_]?(?:minus|m)[-_]?p|(?:^|_)1-p(?![a-z])": "1-p",
-    _word("stat-z"): "z",  # BIDS
-    _word("stat-t"): "t",
-    _word("stat-f"): "F",
-    _word("stat-p"): "p",
-    _word("stat-(?:effect|variance|beta|rsquare|errorts)"): ESTIMATE,
+    _whole_word_pattern("stat-z"): "z",  # BIDS
+    _whole_word_pattern("stat-t"): "t",
+    _whole_word_pattern("stat-f"): "F",
+    _whole_word_pattern("stat-p"): "p",
+    _whole_word_pattern("stat-(?:effect|variance|beta|rsquare|errorts)"): ESTIMATE,
 }
 # Of these, all that match count.
-_NAMES = {
-    _word("z[tfvg]?stat(?:istic)?s?|z[-_]?(?:map|score|val|value)s?|zscr|spmz")
+_KIND_BY_NAME_PATTERN = {
+    _whole_word_pattern("z[tfvg]?stat(?:istic)?s?|z[-_]?(?:map|score|val|value)s?|zscr|spmz")
     + r"|(?:^|[._])z$": "z",
-    _word("t[-_]?(?:stat|statistic|map|score|val|value)s?|sn?pmt") + r"|(?:^|[._])t$": "t",
-    _word("f[-_]?(?:stat|statistic|val|value)s?|f_map|sn?pmf") + r"|(?:^|\.)f$": "F",
-    _word("xfstat|chi_?2|chi_?sq(?:uared?)?"): "chi2",
-    _word("p[-_]?(?:val|value|map)s?"): "p",
+    _whole_word_pattern("t[-_]?(?:stat|statistic|map|score|val|value)s?|sn?pmt")
+    + r"|(?:^|[._])t$": "t",
+    _whole_word_pattern("f[-_]?(?:stat|statistic|val|value)s?|f_map|sn?pmf") + r"|(?:^|\.)f$": "F",
+    _whole_word_pattern("xfstat|chi_?2|chi_?sq(?:uared?)?"): "chi2",
+    _whole_word_pattern("p[-_]?(?:val|value|map)s?"): "p",
 }
-_ESTIMATES = (  # SPM, FSL, NIDM, FreeSurfer, nilearn, AFNI's labels
+_ESTIMATE_NAME_PATTERN = (  # SPM, FSL, NIDM, FreeSurfer, nilearn, AFNI's labels
     r"(?:^|_)[sw]*(?:con|beta|ess)_\d{4}|^resms$|(?:^|_)(?:(?:var)?cope\d*|pe\d+)$"
     r"|^contrast(?:standarderror)?(?:_?\d+)?$|(?:^|\.)(?:gamma(?:var)?|beta|rvar|rstd|ces)$"
     r"|effect_(?:size|variance)|_coef$|^set[ab](?:-set[ab])?_mean$"
 )
-_F_CONTRASTS = (
+_F_CONTRAST_NAME_PATTERN = (
     r"(?i)effects?[\W_]?of[\W_]?interest|omnibus|anova|main[\W_]?effect"
     r"|(?<![a-z])(?:eoi|f[\W_]?(?:test|con(?:trast)?))(?![a-z])"
 )
@@ -77,84 +82,92 @@ _SIDECAR_KINDS = {"t": "t", "z": "z", "f": "F", "p": "p", "chi2": "chi2", "effec
 
 
 @dataclass(frozen=True)
-class Clue:
+class StatisticClue:
     """One piece of evidence on which statistic a map holds, with where it was found."""
 
     kind: str | None  # None if it tells the degrees of freedom alone
     source: str
     df: tuple[float, ...] = ()
-    is_name: bool = False
+    is_from_name: bool = False
 
 
-def clues_of(maps: Maps) -> list[Clue]:
+def gather_statistic_clues(maps: ImageMaps) -> list[StatisticClue]:
     """Return the evidence on what a file's first map holds.
 
     It comes from the header, a JSON sidecar, FEAT's dof file, the map's label and the file's name.
     """
-    mark, found = maps.marks[0], []
-    if mark.is_statistic:
-        kind = _INTENTS.get(mark.intent, OTHER)
-        df = mark.parameters[: N_DF.get(kind, 0)]
-        found.append(Clue(kind, mark.source, df if all(d > 0 for d in df) else ()))
-    for pattern, kind in _DESCRIPTIONS.items():
-        if match := re.search(pattern, mark.description):
+    header, clues = maps.marks[0], []
+    if header.is_statistic:
+        kind = _KIND_BY_NIFTI_INTENT.get(header.intent, OTHER_STATISTIC)
+        df = header.parameters[: N_DF_BY_KIND.get(kind, 0)]
+        clues.append(StatisticClue(kind, header.source, df if all(d > 0 for d in df) else ()))
+    for pattern, kind in _KIND_BY_DESCRIPTION_PATTERN.items():
+        if match := re.search(pattern, header.description):
             df = tuple(float(number) for number in match.groups() if number)
-            found.append(Clue(kind, f"the description {mark.description!r}", df))
+            clues.append(StatisticClue(kind, f"the description {header.description!r}", df))
     if maps.path is not None:
-        found += _sidecar(Path(maps.path).with_name(stem(maps.path) + ".json"))
-        found += _feat_dof(Path(maps.path))
-    in_label = list(_in_name(mark.label, f"the label {mark.label!r}"))
-    in_name = list(_in_name(stem(maps.path or ""), "the file's name"))
-    if mark.label and (in_label or mark.is_statistic):  # the file's name is of all its maps
-        in_name = [clue for clue in in_name if clue.kind == ADJUSTED]
-    return found + in_label + in_name
+        clues += _read_sidecar_clues(Path(maps.path).with_name(stem(maps.path) + ".json"))
+        clues += _read_feat_dof_clue(Path(maps.path))
+    in_label = list(_find_clues_in_name(header.label, f"the label {header.label!r}"))
+    in_name = list(_find_clues_in_name(stem(maps.path or ""), "the file's name"))
+    if header.label and (in_label or header.is_statistic):  # the file's name is of all its maps
+        in_name = [clue for clue in in_name if clue.kind == ADJUSTED_P]
+    return clues + in_label + in_name
 
 
-def _in_name(name: str, source: str) -> Iterator[Clue]:
+def _find_clues_in_name(name: str, source: str) -> Iterator[StatisticClue]:
+    """Yield the kinds of statistic that a file's name or a map's label suggests."""
     # BIDS labels are the user's own words, and AFNI's view is no part of the name.
     name = re.sub(
         r"(?:^|_)(?:sub|ses|task|contrast|acq)-[a-z0-9]+|\+(?:tlrc|orig)$", "", name.lower()
     )
-    kinds = [kind for pattern, kind in _DECISIVE_NAMES.items() if re.search(pattern, name)][:1]
-    kinds = kinds or [kind for pattern, kind in _NAMES.items() if re.search(pattern, name)]
-    if not kinds and re.search(_ESTIMATES, name):
+    kinds = [
+        kind for pattern, kind in _KIND_BY_DECISIVE_NAME_PATTERN.items() if re.search(pattern, name)
+    ][:1]
+    kinds = kinds or [
+        kind for pattern, kind in _KIND_BY_NAME_PATTERN.items() if re.search(pattern, name)
+    ]
+    if not kinds and re.search(_ESTIMATE_NAME_PATTERN, name):
         kinds = [ESTIMATE]
     for kind in kinds:
-        yield Clue(kind, source, is_name=True)
+        yield StatisticClue(kind, source, is_from_name=True)
 
 
-def _sidecar(path: Path) -> list[Clue]:
+def _read_sidecar_clues(path: Path) -> list[StatisticClue]:
+    """Return the statistic and df that a JSON sidecar states, as a list of at most one clue."""
     if not path.is_file():
         return []
     try:
         fields = {key.lower(): value for key, value in json.loads(path.read_bytes()).items()}
-        stated: Any = next(
+        stated_df: Any = next(
             (fields[k] for k in ("degreesoffreedom", "dof", "df") if fields.get(k)), []
         )
-        df = tuple(map(float, stated if isinstance(stated, list) else [stated]))
+        df = tuple(map(float, stated_df if isinstance(stated_df, list) else [stated_df]))
     except (OSError, ValueError, TypeError, AttributeError) as error:
         warn(f"{path}, the map's sidecar, cannot be read and is passed over ({error})")
         return []
     df = df if all(number > 0 for number in df) else ()
-    named = next((fields[k] for k in ("statistictype", "statistic", "stat") if k in fields), "")
-    kind = _SIDECAR_KINDS.get(str(named).lower())
-    return [Clue(kind, f"the sidecar {path.name}", df)] if kind or df else []
+    statistic_name = next(
+        (fields[k] for k in ("statistictype", "statistic", "stat") if k in fields), ""
+    )
+    kind = _SIDECAR_KINDS.get(str(statistic_name).lower())
+    return [StatisticClue(kind, f"the sidecar {path.name}", df)] if kind or df else []
 
 
-def _feat_dof(path: Path) -> list[Clue]:
+def _read_feat_dof_clue(path: Path) -> list[StatisticClue]:
     """Return the degrees of freedom that FEAT writes to a file beside its t maps, as a clue."""
-    beside = path.with_name("dof")
-    if not (re.fullmatch(r"tstat\d+", stem(path)) and beside.is_file()):
+    dof_file = path.with_name("dof")
+    if not (re.fullmatch(r"tstat\d+", stem(path)) and dof_file.is_file()):
         return []
     try:
-        df = float(beside.read_text())
+        df = float(dof_file.read_text())
     except (OSError, ValueError) as error:
-        warn(f"{beside} cannot be read and is passed over ({error})")
+        warn(f"{dof_file} cannot be read and is passed over ({error})")
         return []
-    return [Clue("t", "the file dof beside it", (df,))] if 0 < df < math.inf else []
+    return [StatisticClue("t", "the file dof beside it", (df,))] if 0 < df < math.inf else []
 
 
-def is_of_f_test(maps: Maps) -> bool:
+def is_from_f_test(maps: ImageMaps) -> bool:
     """Return whether a z or p map comes from an F test, and so has no direction.
 
     nilearn's description of an F contrast is recognised by its matrix.
@@ -167,16 +180,16 @@ def is_of_f_test(maps: Maps) -> bool:
     )
 
 
-def why_may_be_of_f_test(maps: Maps) -> str | None:
+def describe_sign_of_f_test(maps: ImageMaps) -> str | None:
     """Return what suggests that a z map is of an F test, where nothing proves it."""
     if re.search(r"of contrast .*\[\[", maps.marks[0].description):  # the header cuts it short
         return "its header describes the contrast as a matrix"
     name = f"{stem(maps.path or '')} {maps.marks[0].label}"
     if re.search(r"(?<![a-z])zstat\d", name):  # FSL calls those of F tests zfstat
         return None
-    if re.search(_F_CONTRASTS, name):
+    if re.search(_F_CONTRAST_NAME_PATTERN, name):
         return "it is named like one"
-    if has_sharp_troughs(maps.single):
+    if is_rougher_below_zero(maps.single):
         return "its low values are much rougher than its high ones"
     return None
 
@@ -198,7 +211,7 @@ def are_of_one_model(paths: Sequence[str]) -> bool:
     return are_estimates and any((folder / name).is_file() for name in ("SPM.mat", "dof"))
 
 
-def side_of_pvalues(maps: Maps) -> str | None:
+def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
     """Return the side that a p map tests if its program writes one-sided p-values, else None."""
     name, description = stem(maps.path or "").lower(), maps.marks[0].description
     if name == "lp-" or re.search(r"log10\(.*(-ve\)|\(negative\))", description):
@@ -207,11 +220,13 @@ def side_of_pvalues(maps: Maps) -> str | None:
         re.search(r"^lp\+$|vox_p_tstat\d|tstat_lp", name)  # SnPM, randomise, SwE
         or re.search(r"^(p_value|all) of contrast|log10\(.*\+ve\)", description)  # nilearn, SnPM
     )
-    return "greater" if is_one_sided and not is_of_f_test(maps) else None
+    return "greater" if is_one_sided and not is_from_f_test(maps) else None
 
 
-def names_contrasts(maps: Maps) -> bool:
+def has_contrast_labels(maps: ImageMaps) -> bool:
     """Return whether the maps of a file are labelled like the contrasts of one model."""
     labels = [mark.label for mark in maps.marks]
-    is_named = all(any(_in_name(label, "")) and "sub" not in label.lower() for label in labels)
+    is_named = all(
+        any(_find_clues_in_name(label, "")) and "sub" not in label.lower() for label in labels
+    )
     return len(set(labels)) == len(labels) > 1 and is_named

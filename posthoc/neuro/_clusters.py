@@ -19,11 +19,14 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from
-from posthoc.neuro._atlas import Atlas, areas_at, as_atlas, atlas_regions
+from posthoc.neuro._atlas import Atlas, area_names_at, as_atlas, atlas_regions
 from posthoc.neuro._files import Images
 from posthoc.neuro._meshes import vertex_areas
 from posthoc.neuro._space import millimetres
-from posthoc.neuro._tree import Landscape, Tree
+from posthoc.neuro._tree import Landscape, MergeTree
+
+# A threshold up to this is refused, as more likely a p-value than a z or t. This is a judgement.
+_MAX_THRESHOLD_LIKE_PVALUE = 0.1
 
 
 class Clusters(Mapping[str, Array]):
@@ -68,7 +71,7 @@ class Clusters(Mapping[str, Array]):
         return self.table._repr_html_()
 
 
-def describe(
+def _tabulate_bounds_and_peaks(
     family: ReferenceFamily,
     landscape: Landscape,
     sets: Mapping[str, Array],
@@ -78,45 +81,55 @@ def describe(
     table = family.bounds(PositionalSets(sets)).drop(columns="unmatched")
     heights, geometry = np.nan_to_num(landscape.heights, nan=-np.inf), landscape.geometry
     peaks = np.array([s[np.argmax(heights[s])] if len(s) else 0 for s in sets.values()], np.int64)
-    empty = table["size"].to_numpy() == 0
+    is_empty = table["size"].to_numpy() == 0
     if geometry is not None:
-        table = table.assign(**_extents(geometry, sets))
-    table["peak_statistic"] = np.where(empty, np.nan, landscape.statistic[peaks])
+        table = table.assign(**_measure_volumes_and_areas(geometry, sets))
+    table["peak_statistic"] = np.where(is_empty, np.nan, landscape.statistic[peaks])
     if geometry is None:
         table["peak"] = np.asarray(hypotheses_from(family).members(peaks))
         return table
     points = millimetres(geometry, peaks)
     for axis, values in zip("xyz", np.round(points, 4).T + 0.0, strict=True):
-        table[f"peak_{axis}"] = np.where(empty, np.nan, values)
+        table[f"peak_{axis}"] = np.where(is_empty, np.nan, values)
     if geometry.surfaces:
-        table = table.assign(**_vertices(geometry, peaks, empty))
+        table = table.assign(**_peak_hemispheres_and_vertices(geometry, peaks, is_empty))
     if atlas is not None:
-        table["area"] = areas_at(as_atlas(atlas), geometry, peaks)
+        table["area"] = area_names_at(as_atlas(atlas), geometry, peaks)
     return table
 
 
-def _extents(geometry: Geometry, sets: Mapping[str, Array]) -> dict[str, Array]:
+def _measure_volumes_and_areas(geometry: Geometry, sets: Mapping[str, Array]) -> dict[str, Array]:
     """Return each set's volume in the grid, and its area on the surfaces."""
-    places, found = [geometry.voxels[members] for members in sets.values()], {}
+    places, columns = [geometry.voxels[members] for members in sets.values()], {}
     if geometry.n_voxels:
-        voxel = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)
-        counts = np.array([np.count_nonzero(own < geometry.n_voxels) for own in places])
-        found["volume_mm3"] = np.round(counts * voxel, 6)
+        voxel_volume = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)
+        counts = np.array(
+            [np.count_nonzero(set_places < geometry.n_voxels) for set_places in places]
+        )
+        columns["volume_mm3"] = np.round(counts * voxel_volume, 6)
     if geometry.surfaces:
-        each = np.concatenate([np.zeros(geometry.n_voxels), *map(vertex_areas, geometry.surfaces)])
-        found["area_mm2"] = np.round([each[own].sum() for own in places], 6)
-    return found
+        area_of_place = np.concatenate(
+            [np.zeros(geometry.n_voxels), *map(vertex_areas, geometry.surfaces)]
+        )
+        columns["area_mm2"] = np.round(
+            [area_of_place[set_places].sum() for set_places in places], 6
+        )
+    return columns
 
 
-def _vertices(geometry: Geometry, peaks: Array, empty: Array) -> dict[str, Any]:
-    places = np.where(empty, -1, geometry.voxels[peaks])
+def _peak_hemispheres_and_vertices(
+    geometry: Geometry, peaks: Array, is_empty: Array
+) -> dict[str, Any]:
+    """Return the table's columns of each peak's hemisphere and vertex, blank off the surfaces."""
+    places = np.where(is_empty, -1, geometry.voxels[peaks])
     sides, vertices = np.full(len(peaks), "", object), pd.array([None] * len(peaks), "Int64")
-    for surface, on_it, own in geometry.on_surfaces(places):
-        sides[on_it], vertices[on_it] = surface.side, own
+    for surface, on_surface, vertex_numbers in geometry.on_surfaces(places):
+        sides[on_surface], vertices[on_surface] = surface.side, vertex_numbers
     return {"hemisphere": sides, "peak_vertex": vertices}
 
 
-def _thresholds(threshold: ArrayLike, alternative: str) -> Array:
+def _check_cluster_thresholds(threshold: ArrayLike, alternative: str) -> Array:
+    """Return the user's thresholds as sorted, distinct heights, or refuse them."""
     levels = np.atleast_1d(as_floats(threshold, "threshold"))
     if levels.ndim != 1 or len(levels) == 0 or not np.isfinite(levels).all():
         raise InputError(f"threshold must be a number or a list of numbers; got {threshold!r}")
@@ -183,30 +196,41 @@ def clusters(
     {'1': 2, '2': 1}
     """
     landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
-    levels = _thresholds(threshold, landscape.alternative)
-    if statistic is None and (like_p := levels[(levels > 0) & (levels <= 0.1)]).size:
+    levels = _check_cluster_thresholds(threshold, landscape.alternative)
+    if (
+        statistic is None
+        and (like_p := levels[(levels > 0) & (levels <= _MAX_THRESHOLD_LIKE_PVALUE)]).size
+    ):
         raise InputError(
             f"the threshold {like_p[0]:g} looks like a p-value, but thresholds are z or t values; "
             f"a one-sided p of {like_p[0]:g} is z = {-special.ndtri(like_p[0]):.2f}"
         )
-    tree = Tree(landscape, levels[0])
+    tree = MergeTree(landscape, levels[0])
     paths: dict[tuple[int, ...], tuple[int, float]] = {}  # (2, 1) is cluster "2.1"
-    holder = np.zeros(len(tree.order), np.int64)
-    outer: list[tuple[int, ...]] = [()]
+    # For each vertex in the tree's order, the latest cluster that holds it, as an index into the
+    # list of paths. The thresholds rise, so that is the parent of a cluster found next.
+    enclosing_cluster = np.zeros(len(tree.order), np.int64)
+    cluster_paths: list[tuple[int, ...]] = [()]
+    # Each threshold's clusters come largest first, and are numbered within their parents.
     for level in levels:
         children: Counter[tuple[int, ...]] = Counter()
-        for node in tree.cut(level):
-            parent = outer[holder[tree.start[node]]]
+        for node in tree.clusters_above(level):
+            parent = cluster_paths[enclosing_cluster[tree.start[node]]]
             children[parent] += 1
-            holder[tree.start[node] : tree.start[node] + tree.size[node]] = len(outer)
-            outer.append((*parent, children[parent]))
-            paths[outer[-1]] = node, level
+            enclosing_cluster[tree.start[node] : tree.start[node] + tree.size[node]] = len(
+                cluster_paths
+            )
+            cluster_paths.append((*parent, children[parent]))
+            paths[cluster_paths[-1]] = node, level
     ordered = sorted(paths)
-    sets = {_name(path): np.sort(tree.members(paths[path][0])) for path in ordered}
-    table = describe(family, landscape, sets, atlas)
+    sets = {
+        _dotted_cluster_name(path): np.sort(tree.positions_in_cluster(paths[path][0]))
+        for path in ordered
+    }
+    table = _tabulate_bounds_and_peaks(family, landscape, sets, atlas)
     table["threshold"] = np.array([paths[path][1] for path in ordered], float)
     if len(levels) > 1:
-        table["parent"] = [_name(path[:-1]) for path in ordered]
+        table["parent"] = [_dotted_cluster_name(path[:-1]) for path in ordered]
     table.attrs |= {"connectivity": connectivity, "threshold": float(levels[0])}
     return Clusters(sets, table)
 
@@ -241,12 +265,15 @@ def areas(family: ReferenceFamily, atlas: Atlas | Images) -> Clusters:
     ['right', 'left']
     """
     sets = atlas_regions(atlas, family)
-    table = describe(family, Landscape.of(family, 26, None, None, None), sets, None)
+    table = _tabulate_bounds_and_peaks(
+        family, Landscape.of(family, 26, None, None, None), sets, None
+    )
     table = table.sort_values("min_true", ascending=False, kind="stable")
     return Clusters({name: sets[name] for name in table.index}, table)
 
 
-def _name(path: tuple[int, ...]) -> str:
+def _dotted_cluster_name(path: tuple[int, ...]) -> str:
+    """Return the name of a nested cluster, such as "2.1" for (2, 1)."""
     return ".".join(map(str, path))
 
 
@@ -268,12 +295,14 @@ class ClusterTree:
     ) -> None:
         self._family, self._connectivity = family, connectivity
         self._landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
-        self._tree = tree = Tree(self._landscape, -np.inf)
+        self._tree = tree = MergeTree(self._landscape, -np.inf)
         tdp = (tree.size - tree.max_false(family)) / tree.size
         tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
-        above = kernels.clusters.best_above(tree.parent, tdp)
-        self._nodes = np.flatnonzero(tdp > above)  # those that are the answer for some proportion
-        self._tdp, self._above = tdp[self._nodes], above[self._nodes]
+        best_ancestor_tdp = kernels.clusters.best_above(tree.parent, tdp)
+        self._nodes = np.flatnonzero(
+            tdp > best_ancestor_tdp
+        )  # those that are the answer for some proportion
+        self._tdp, self._best_ancestor_tdp = tdp[self._nodes], best_ancestor_tdp[self._nodes]
 
     def largest(self, min_tdp: float, *, atlas: Atlas | Images | None = None) -> Clusters:
         """The largest clusters, over all thresholds, whose TDP is at least `min_tdp`.
@@ -287,9 +316,11 @@ class ClusterTree:
         """
         least, tree = check_proportion(min_tdp, "min_tdp"), self._tree
         edge = least - SHARE_ROUNDING
-        nodes = tree.by_size(self._nodes[(self._tdp >= edge) & (self._above < edge)])
-        sets = {str(k): np.sort(tree.members(node)) for k, node in enumerate(nodes, 1)}
-        table = describe(self._family, self._landscape, sets, atlas)
+        nodes = tree.sort_nodes_by_size(
+            self._nodes[(self._tdp >= edge) & (self._best_ancestor_tdp < edge)]
+        )
+        sets = {str(k): np.sort(tree.positions_in_cluster(node)) for k, node in enumerate(nodes, 1)}
+        table = _tabulate_bounds_and_peaks(self._family, self._landscape, sets, atlas)
         table["threshold"] = tree.height[nodes]
         table.attrs |= {"connectivity": self._connectivity, "min_tdp": least}
         return Clusters(sets, table)

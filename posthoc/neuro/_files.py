@@ -11,7 +11,7 @@ from xml.parsers.expat import ExpatError
 
 from posthoc._errors import InputError, require
 from posthoc._types import PathLike
-from posthoc.neuro._surface_images import as_gifti, is_surface_image
+from posthoc.neuro._surface_images import is_surface_image, surface_images_to_gifti
 
 
 class LoadedImage(Protocol):
@@ -23,15 +23,17 @@ class LoadedImage(Protocol):
 Image: TypeAlias = PathLike | LoadedImage
 Images: TypeAlias = Image | Sequence[Image]  # several: the two hemispheres, or subjects
 
-_ENDING = re.compile(
+_IMAGE_EXTENSION_PATTERN = re.compile(
     r"(\.(func|shape|label|dscalar|dtseries|dlabel|pscalar|ptseries))?"
     r"\.(nii|img|hdr|mgz|mgh|gii|head|brik|annot)(\.gz|\.bz2)?$",
     re.IGNORECASE,
 )
-_SIDE = re.compile(
+_HEMISPHERE_PATTERN = re.compile(
     r"hemi-([LR])(?![a-zA-Z])|(?<![a-zA-Z])([lr])h(?![a-zA-Z])|(?:^|[._])([LR])(?=\.|$)"
 )
-_SIDE_WORD = re.compile(r"(?:^|[._-])(l)eft$|(?:^|[._-])(r)ight$")  # may name a hand instead
+_HEMISPHERE_WORD_PATTERN = re.compile(
+    r"(?:^|[._-])(l)eft$|(?:^|[._-])(r)ight$"
+)  # may name a hand instead
 
 
 def is_path(image: object) -> bool:
@@ -39,11 +41,12 @@ def is_path(image: object) -> bool:
 
 
 def is_loaded_image(image: object) -> bool:
+    """Return whether this is an image of nibabel's or nilearn's, without importing either."""
     return type(image).__module__.startswith("nibabel.") or is_surface_image(image)
 
 
 def is_image(path: Path) -> bool:
-    return _ENDING.search(path.name) is not None
+    return _IMAGE_EXTENSION_PATTERN.search(path.name) is not None
 
 
 def is_parcellated(image: Any) -> bool:
@@ -56,54 +59,63 @@ def is_parcellated(image: Any) -> bool:
 
 def stem(name: PathLike) -> str:
     """Return the file's name without its folder and its image extension."""
-    return _ENDING.sub("", Path(name).name)
+    return _IMAGE_EXTENSION_PATTERN.sub("", Path(name).name)
 
 
-def side_in(name: PathLike, words: bool = False) -> str:
+def hemisphere_in_name(name: PathLike, accept_words: bool = False) -> str:
     """Return the hemisphere that a name marks, or "".
 
-    With `words`, a final "left" or "right" counts too.
+    With `accept_words`, a final "left" or "right" counts too.
     """
-    match = _SIDE.search(stem(name)) or (_SIDE_WORD.search(stem(name)) if words else None)
+    match = _HEMISPHERE_PATTERN.search(stem(name)) or (
+        _HEMISPHERE_WORD_PATTERN.search(stem(name)) if accept_words else None
+    )
     return "" if match is None else {"l": "left", "r": "right"}["".join(match.groups("")).lower()]
 
 
-def side_of_map(path: PathLike) -> str:
+def hemisphere_in_path(path: PathLike) -> str:
     """Return a map's hemisphere from its name or a folder just above it, or "" if unmarked.
 
     An example of the latter is lh.glmdir/contrast/sig.mgh.
     """
     names = [Path(path).name, *Path(path).parent.parts[:-3:-1]]
-    return next(filter(None, map(side_in, names)), "")
+    return next(filter(None, map(hemisphere_in_name, names)), "")
 
 
-def without_side(name: str) -> str:
+def path_without_hemisphere(name: str) -> str:
     """Return the path without its hemisphere and extension, which two hemispheres then share."""
-    return str(Path(name).parent / _SIDE_WORD.sub("", _SIDE.sub("", stem(name))))
+    return str(
+        Path(name).parent
+        / _HEMISPHERE_WORD_PATTERN.sub("", _HEMISPHERE_PATTERN.sub("", stem(name)))
+    )
 
 
 def listed(images: Any) -> list[Any]:
     """Return one image or several as a list. Nilearn's surface images become GIFTI images."""
     is_one = is_path(images) or is_surface_image(images) or not hasattr(images, "__iter__")
-    found = [images] if is_one else list(images)
-    return as_gifti(found) if found and all(map(is_surface_image, found)) else found
+    image_list = [images] if is_one else list(images)
+    return (
+        surface_images_to_gifti(image_list)
+        if image_list and all(map(is_surface_image, image_list))
+        else image_list
+    )
 
 
 def whole_images(images: Any) -> list[Any]:
     """Return the images, counting a header and its data (.hdr/.img, .HEAD/.BRIK) only once."""
     kept = []
-    halves: dict[str, str] = {}
+    first_extension_by_stem: dict[str, str] = {}
     for image in listed(images):
         match = is_path(image) and re.fullmatch(
             r"(.*)\.(hdr|img|head|brik)(\.gz|\.bz2)?", str(Path(image).absolute()), re.IGNORECASE
         )
-        if not match or halves.setdefault(match[1], match[2]) == match[2]:
+        if not match or first_extension_by_stem.setdefault(match[1], match[2]) == match[2]:
             kept.append(image)
     return kept
 
 
 @contextmanager
-def reading(name: str, what: str = "an image") -> Iterator[None]:
+def translate_read_errors(name: str, expected: str = "an image") -> Iterator[None]:
     """Turn nibabel's many errors into one that names the file."""
     nibabel = require("nibabel", "neuro")
     try:
@@ -111,8 +123,8 @@ def reading(name: str, what: str = "an image") -> Iterator[None]:
     except InputError:
         raise
     except FileNotFoundError as error:
-        lacking = error.filename and Path(name).exists()
-        fault = f"its other half, {error.filename}, is missing" if lacking else None
+        lacks_companion = error.filename and Path(name).exists()
+        fault = f"its other half, {error.filename}, is missing" if lacks_companion else None
         raise InputError(f"{name}: {fault or 'there is no such file'}") from None
     except (
         OSError, EOFError, ValueError, AttributeError, LookupError, TypeError, zlib.error,
@@ -120,4 +132,4 @@ def reading(name: str, what: str = "an image") -> Iterator[None]:
         nibabel.spatialimages.ImageDataError,
     ) as error:  # fmt: skip
         cause = str(error).partition("\n")[0]
-        raise InputError(f"{name} is cut short, damaged or not {what} ({cause})") from None
+        raise InputError(f"{name} is cut short, damaged or not {expected} ({cause})") from None

@@ -21,16 +21,29 @@ from posthoc.hypotheses import (
     StandardErrors,
     Wording,
 )
-from posthoc.neuro._clues import clues_of, is_of_f_test, side_of_pvalues, why_may_be_of_f_test
+from posthoc.neuro._clues import (
+    describe_sign_of_f_test,
+    gather_statistic_clues,
+    infer_one_sided_alternative,
+    is_from_f_test,
+)
 from posthoc.neuro._files import Images, whole_images
-from posthoc.neuro._kinds import Reading, settle
-from posthoc.neuro._maps import Maps, joined, read_hemispheres, read_maps
-from posthoc.neuro._masks import given_mask, said_mask, with_values
+from posthoc.neuro._kinds import MapInterpretation, decide_map_statistic
+from posthoc.neuro._maps import (
+    ImageMaps,
+    join_hemispheres,
+    read_image_or_hemisphere_pair,
+    read_maps,
+)
+from posthoc.neuro._masks import check_and_report_mask, has_data_in_every_map, read_user_mask
 from posthoc.neuro._meshes import with_meshes
-from posthoc.neuro._plateaus import measured_places
-from posthoc.neuro._pvalues import Z_OF_F, as_pvalues, pvalues_of
-from posthoc.neuro._space import warn_if_unplaced
-from posthoc.neuro._surface_images import own_meshes
+from posthoc.neuro._plateaus import remove_plateaus_from_mask
+from posthoc.neuro._pvalues import Z_OF_F, compute_map_pvalues, undo_pvalue_transform
+from posthoc.neuro._space import warn_if_space_unknown
+from posthoc.neuro._surface_images import images_as_meshes_if_embedded
+
+# Effects and statistics of one contrast have the same signs. This allows a few, by judgement.
+_MAX_SHARE_OF_OPPOSITE_SIGNS = 0.01
 
 
 class StatisticMap(HasHypotheses):
@@ -100,33 +113,45 @@ def statistic_map(
     """
     check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
     images = whole_images(image)
-    mesh = own_meshes(images) if mesh is None else mesh
+    mesh = images_as_meshes_if_embedded(images) if mesh is None else mesh
     parts = [read_maps(each, "image", mesh is not None) for each in images]
-    parts = [_the_statistic(part, sub_brick) for part in parts]
-    maps = joined(parts, "the statistic map")
-    clues = [clue for part in parts for clue in clues_of(part)]
+    parts = [_select_statistic_map(part, sub_brick) for part in parts]
+    maps = join_hemispheres(parts, "the statistic map")
+    clues = [clue for part in parts for clue in gather_statistic_clues(part)]
     if mask is None:
-        inside = said_mask(with_values(maps, harmless=1) | np.isinf(maps.single), maps)
+        inside = check_and_report_mask(
+            has_data_in_every_map(maps, max_kept_background=1) | np.isinf(maps.single), maps
+        )
     else:
-        inside = given_mask(maps, mask)
-    known = maps.single[inside & np.isfinite(maps.single)].astype(float)
-    if len(known) == 0:
+        inside = read_user_mask(maps, mask)
+    finite_values = maps.single[inside & np.isfinite(maps.single)].astype(float)
+    if len(finite_values) == 0:
         raise InputError(f"{maps.name} has no value inside the mask")
-    reading = settle(maps.name, known, list(dict.fromkeys(clues)), kind, df)
-    if reading.kind == "z" and is_of_f_test(maps):
-        reading = replace(reading, kind=Z_OF_F)
-    alternative = _alternative(maps, reading, alternative)
-    inside, of_plateaus = measured_places(maps, inside, _heights(maps.single, reading))
-    p, statistic, caveats = pvalues_of(maps.name, maps.single[inside], reading, alternative)
-    is_few = reading.kind in ("t", "F") and reading.df[-1] < FEW_DEGREES
-    origin = Origin("map", "few residual df" if is_few else "")
-    hypotheses = Hypotheses(
-        len(p), None, p, caveats=(*reading.caveats, *of_plateaus, *caveats), origin=origin
+    interpretation = decide_map_statistic(
+        maps.name, finite_values, list(dict.fromkeys(clues)), kind, df
     )
-    estimates = None if effects is None else _estimates(maps, effects)[inside].astype(float)
-    errors = _errors(statistic, reading, estimates)
+    if interpretation.kind == "z" and is_from_f_test(maps):
+        interpretation = replace(interpretation, kind=Z_OF_F)
+    alternative = _choose_alternative(maps, interpretation, alternative)
+    inside, plateau_caveats = remove_plateaus_from_mask(
+        maps, inside, _approximate_z_magnitudes(maps.single, interpretation)
+    )
+    p, statistic, caveats = compute_map_pvalues(
+        maps.name, maps.single[inside], interpretation, alternative
+    )
+    has_few_df = interpretation.kind in ("t", "F") and interpretation.df[-1] < FEW_DEGREES
+    origin = Origin("map", "few residual df" if has_few_df else "")
+    hypotheses = Hypotheses(
+        len(p),
+        None,
+        p,
+        caveats=(*interpretation.caveats, *plateau_caveats, *caveats),
+        origin=origin,
+    )
+    estimates = None if effects is None else _read_effect_map(maps, effects)[inside].astype(float)
+    errors = _standard_errors_or_reason(statistic, interpretation, estimates)
     # Two-sided p-values hold for the z of an F test too, but its signs would be wrong.
-    if reading.kind == "z" and estimates is None and (clue := why_may_be_of_f_test(maps)):
+    if interpretation.kind == "z" and estimates is None and (clue := describe_sign_of_f_test(maps)):
         errors = (
             f"{maps.name} may be of an F test, which has no direction, since {clue}. If it is of "
             f"a t test, give its map of effects as {option('effects')}"
@@ -136,80 +161,93 @@ def statistic_map(
         hypotheses = replace(hypotheses, wording=Wording(alternative=alternative))
     if maps.parcels:
         return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
-    warn_if_unplaced(maps.name, maps.layout)
+    warn_if_space_unknown(maps.name, maps.layout)
     geometry = replace(
         with_meshes(maps.geometry(inside), mesh),
-        source=reading.words,
+        source=interpretation.description,
         statistic=statistic,
-        scale="t" if reading.kind == "t" else "z",
+        scale="t" if interpretation.kind == "t" else "z",
         alternative=alternative,
     )
     return StatisticMap(replace(hypotheses, geometry=geometry))
 
 
-def _alternative(maps: Maps, reading: Reading, asked: str | None) -> str:
+def _choose_alternative(
+    maps: ImageMaps, interpretation: MapInterpretation, requested: str | None
+) -> str:
     """Return the alternative to test, from the request, the statistic and the map's program."""
-    if reading.kind in ("F", "chi2", Z_OF_F):
-        if asked == "less":
+    if interpretation.kind in ("F", "chi2", Z_OF_F):
+        if requested == "less":
             raise InputError(
-                f"{reading.kind} has no sign, so {option('alternative', 'less')} does not apply"
+                f"{interpretation.kind} has no sign, so {option('alternative', 'less')} does not "
+                "apply"
             )
         return "two-sided"  # its upper tail tests both directions
-    is_unsigned = reading.kind not in ("z", "t") and not (maps.single < 0).any()
-    if asked is None and is_unsigned and (side := side_of_pvalues(maps)):
+    is_unsigned = interpretation.kind not in ("z", "t") and not (maps.single < 0).any()
+    if requested is None and is_unsigned and (side := infer_one_sided_alternative(maps)):
         note(f"the p-values of {maps.name} are one-sided ({side}), as its program writes them")
         return side
-    return asked or "two-sided"
+    return requested or "two-sided"
 
 
-def _heights(values: Array, reading: Reading) -> Array:
+def _approximate_z_magnitudes(values: Array, interpretation: MapInterpretation) -> Array:
     """Return the size of the statistic at each location, roughly on the scale of z."""
     values = values.astype(float)
-    if reading.kind in ("F", "chi2"):
-        return np.sqrt(np.maximum(values, 0) / (reading.df[0] if reading.kind == "chi2" else 1))
-    if reading.kind in ("z", "t", Z_OF_F):
-        return np.maximum(values, 0) if reading.kind == Z_OF_F else np.abs(values)
-    return -special.ndtri(np.clip(as_pvalues(values, reading.kind), 0, 1) / 2)
+    if interpretation.kind in ("F", "chi2"):
+        return np.sqrt(
+            np.maximum(values, 0) / (interpretation.df[0] if interpretation.kind == "chi2" else 1)
+        )
+    if interpretation.kind in ("z", "t", Z_OF_F):
+        return np.maximum(values, 0) if interpretation.kind == Z_OF_F else np.abs(values)
+    return -special.ndtri(np.clip(undo_pvalue_transform(values, interpretation.kind), 0, 1) / 2)
 
 
-def _the_statistic(maps: Maps, sub_brick: int | str | None) -> Maps:
+def _select_statistic_map(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
     """Return the one map to analyse: the requested one, or else the file's only statistic."""
     statistics = [k for k, mark in enumerate(maps.marks) if mark.is_statistic]
     if sub_brick is not None:
-        maps = maps.pick(sub_brick)
+        maps = maps.select_by_label_or_number(sub_brick)
     elif maps.count > 1 and len(statistics) == 1:
-        note(f"of the maps {maps.contents} in {maps.name}, {statistics[0]} is the one statistic")
-        maps = maps.take(statistics)
+        note(
+            f"of the maps {maps.listing_for_message} in {maps.name}, {statistics[0]} is the one "
+            "statistic"
+        )
+        maps = maps.select_by_number(statistics)
     if maps.count > 1:
         raise InputError(
-            f"{maps.name} holds {maps.count} maps where one is needed. Pick one of {maps.contents} "
-            f"with {option('sub_brick')}; subject maps go to `posthoc calibrate` or "
-            "`subject_maps` first"
+            f"{maps.name} holds {maps.count} maps where one is needed. Pick one of "
+            f"{maps.listing_for_message} with {option('sub_brick')}; subject maps go to `posthoc "
+            "calibrate` or `subject_maps` first"
         )
     return maps
 
 
-def _estimates(maps: Maps, effects: Images) -> Array:
-    given = read_hemispheres(effects, "effects", bool(maps.layout.surfaces))
-    maps.check_same_grid(given)
-    return given.single
+def _read_effect_map(maps: ImageMaps, effects: Images) -> Array:
+    """Read the map of effects, which must be on the statistic's grid, and return its values."""
+    effect_maps = read_image_or_hemisphere_pair(effects, "effects", bool(maps.layout.surfaces))
+    maps.check_same_grid(effect_maps)
+    return effect_maps.single
 
 
-def _errors(statistic: Array, reading: Reading, effects: Array | None) -> StandardErrors | str:
+def _standard_errors_or_reason(
+    statistic: Array, interpretation: MapInterpretation, effects: Array | None
+) -> StandardErrors | str:
     """Return the standard errors implied by the statistic and effects, or why there are none."""
-    is_signed = reading.kind in ("z", "t") or (
-        reading.kind == "signed-logp" and (statistic < 0).any() and (statistic > 0).any()
+    is_signed = interpretation.kind in ("z", "t") or (
+        interpretation.kind == "signed-logp" and (statistic < 0).any() and (statistic > 0).any()
     )
     if not is_signed:
-        why = "a map of F values or of p-values has no signs; give the z or t map"
+        reason = "a map of F values or of p-values has no signs; give the z or t map"
         if effects is not None:
-            raise InputError(f"{option('effects')} cannot be used: {why}")
-        return why
-    df = reading.df[0] if reading.kind == "t" else np.inf
+            raise InputError(f"{option('effects')} cannot be used: {reason}")
+        return reason
+    df = interpretation.df[0] if interpretation.kind == "t" else np.inf
     if effects is None:
-        why = f"a statistic map tells only signs; give its map of effects as {option('effects')}"
-        return StandardErrors.of_signs(statistic, df, why)
-    if np.count_nonzero(statistic * effects < 0) > 0.01 * np.count_nonzero(statistic):
+        reason = f"a statistic map tells only signs; give its map of effects as {option('effects')}"
+        return StandardErrors.of_signs(statistic, df, reason)
+    if np.count_nonzero(statistic * effects < 0) > _MAX_SHARE_OF_OPPOSITE_SIGNS * np.count_nonzero(
+        statistic
+    ):
         raise InputError(
             f"{option('effects')} and the statistic differ in sign in many places, so they are not "
             "of one contrast"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from posthoc._offers import on_first_use
 
 if TYPE_CHECKING:
-    from posthoc.neuro._anatomy import anatomy_of, inflated, read_background
-    from posthoc.neuro._atlas import areas_at
-    from posthoc.neuro._blanks import blank_masks
+    from posthoc.neuro._anatomy import inflated, load_background_anatomy, read_background
+    from posthoc.neuro._atlas import area_names_at
+    from posthoc.neuro._blanks import make_mask_file_templates
     from posthoc.neuro._clues import are_of_one_model
     from posthoc.neuro._corrected import corrected_pvalues
     from posthoc.neuro._files import (
@@ -34,12 +34,12 @@ if TYPE_CHECKING:
     )
     from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres, why_not_standard
     from posthoc.neuro._subjects import read_subjects
-    from posthoc.neuro._tree import Landscape, Tree
+    from posthoc.neuro._tree import Landscape, MergeTree
     from posthoc.neuro._writing import (
         ENDINGS,
         IMAGE_SUFFIXES,
         by_place,
-        image_paths,
+        output_image_paths,
         to_image,
         to_volume,
         write_image,

@@ -1,4 +1,4 @@
-"""Images of every format as one thing: values by place, for each of the maps in a file."""
+"""Reading images of every format into one structure: the values of each map, by location."""
 
 import math
 import re
@@ -13,17 +13,32 @@ from posthoc._errors import InputError, examples, require
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
-from posthoc.neuro._files import Images, is_path, listed, reading, side_in, side_of_map
-from posthoc.neuro._headers import Mark, gifti_marks, space_of, volume_marks
+from posthoc.neuro._files import (
+    Images,
+    hemisphere_in_name,
+    hemisphere_in_path,
+    is_path,
+    listed,
+    translate_read_errors,
+)
+from posthoc.neuro._headers import (
+    MapHeader,
+    infer_coordinate_space,
+    read_gifti_map_headers,
+    read_volume_map_headers,
+)
 
-_CIFTI_EXTENSION = 32
-_PART_VALUES = 1 << 22
-_NOWHERE = np.empty(0, np.int64)
-_SIDES = {"CIFTI_STRUCTURE_CORTEX_LEFT": "left", "CIFTI_STRUCTURE_CORTEX_RIGHT": "right"}
+_CIFTI_EXTENSION_CODE = 32
+_MAX_VALUES_READ_AT_ONCE = 1 << 22
+_NO_VOXELS = np.empty(0, np.int64)
+_HEMISPHERE_BY_CIFTI_STRUCTURE = {
+    "CIFTI_STRUCTURE_CORTEX_LEFT": "left",
+    "CIFTI_STRUCTURE_CORTEX_RIGHT": "right",
+}
 
 
 @dataclass(frozen=True, eq=False)
-class Maps:
+class ImageMaps:
     """The maps of an image file, with their layout and what the header says of them.
 
     `data` is x × y × z × maps for a volume, and otherwise the file's rows × maps.
@@ -32,12 +47,12 @@ class Maps:
     name: str
     data: Array
     layout: Geometry  # with no hypotheses yet
-    marks: tuple[Mark, ...]  # what the header says of each map
+    marks: tuple[MapHeader, ...]  # what the header says of each map
     path: str | None = None
     is_scaled: bool = False  # stored as integers, in which 0 may not come back as 0
     areas: dict[int, str] = field(default_factory=dict)  # the names in a label file
     parcels: tuple[str, ...] = ()  # the names of the rows, if each is a parcel
-    first: int = 0  # the number of the first map in its file
+    first_map_number: int = 0  # of these maps, within their file
 
     @property
     def count(self) -> int:
@@ -45,17 +60,19 @@ class Maps:
 
     @property
     def single(self) -> Array:
+        """The values of the only map. A file with several is refused."""
         if self.count != 1:
             raise InputError(f"{self.name} holds {self.count} maps where one is needed")
         return self.data[..., 0]
 
     @property
-    def contents(self) -> str:
-        """Return a list of the maps by number and label, as text for a message."""
-        shown = [f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.marks[:12])]
-        return ", ".join(shown) + (", …" if self.count > 12 else "")
+    def listing_for_message(self) -> str:
+        """The maps' numbers and labels, as text for a message."""
+        entries = [f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.marks[:12])]
+        return ", ".join(entries) + (", …" if self.count > 12 else "")
 
-    def take(self, numbers: Sequence[int]) -> "Maps":
+    def select_by_number(self, numbers: Sequence[int]) -> "ImageMaps":
+        """Return only the maps with these numbers, counted from 0."""
         marks = tuple(self.marks[k] for k in numbers)
         return replace(
             self,
@@ -64,7 +81,9 @@ class Maps:
             areas=marks[0].areas or self.areas,
         )
 
-    def pick(self, sub_brick: int | str, keyword: str = "sub_brick") -> "Maps":
+    def select_by_label_or_number(
+        self, sub_brick: int | str, keyword: str = "sub_brick"
+    ) -> "ImageMaps":
         """Return the maps with this label, or else the map with this number, counted from 0."""
         numbers = [k for k, mark in enumerate(self.marks) if mark.label and mark.label == sub_brick]
         if not numbers and (isinstance(sub_brick, Integral) or str(sub_brick).isdigit()):
@@ -72,108 +91,125 @@ class Maps:
         if not numbers:
             raise InputError(
                 f"{option(keyword)} is {sub_brick!r}, but the maps of {self.name} are "
-                f"{self.contents}"
+                f"{self.listing_for_message}"
             )
-        return self.take(numbers)
+        return self.select_by_number(numbers)
 
-    def check_same_grid(self, other: "Maps") -> None:
+    def check_same_grid(self, other: "ImageMaps") -> None:
+        """Raise `InputError` unless the other maps have the same surfaces, parcels and grid."""
         a, b = self.layout, other.layout
         same_rows = a.structures == b.structures and (a.rows is None or (a.rows == b.rows).all())
-        if not (same_surfaces(a, b) and same_rows and self.parcels == other.parcels):
+        if not (_have_same_surfaces(a, b) and same_rows and self.parcels == other.parcels):
             raise InputError(
-                f"{other.name} ({extent(b)}) does not lie where {self.name} does "
-                f"({extent(a)}); give files of one hemisphere, mesh and format"
+                f"{other.name} ({describe_layout(b)}) does not lie where {self.name} does "
+                f"({describe_layout(a)}); give files of one hemisphere, mesh and format"
             )
         if a.shape != b.shape or not np.allclose(a.affine, b.affine, atol=1e-3):
-            how = f"shape {b.shape} against {a.shape}" if a.shape != b.shape else "affine"
+            difference = f"shape {b.shape} against {a.shape}" if a.shape != b.shape else "affine"
             raise InputError(
-                f"{other.name} is on another grid than {self.name} (it differs in {how}); "
+                f"{other.name} is on another grid than {self.name} (it differs in {difference}); "
                 "resample it first, for example with nilearn.image.resample_to_img"
             )
 
     def geometry(self, inside: Array) -> Geometry:
+        """Return the geometry whose hypotheses are the locations in the mask `inside`."""
         rows = self.layout.rows
         return replace(self.layout, voxels=np.flatnonzero(inside) if rows is None else rows[inside])
 
 
-def same_surfaces(a: Geometry, b: Geometry) -> bool:
+def _have_same_surfaces(a: Geometry, b: Geometry) -> bool:
+    """Return whether the surfaces agree in size, and in hemisphere where both state one."""
     return len(a.surfaces) == len(b.surfaces) and all(
         s.size == t.size and (s.side == t.side or not (s.side and t.side))
         for s, t in zip(a.surfaces, b.surfaces, strict=True)
     )
 
 
-def extent(layout: Geometry) -> str:
+def describe_layout(layout: Geometry) -> str:
+    """Return what a layout consists of for a message, such as "10,242 left vertices, a volume"."""
     parts = [f"{s.size:,} {s.side} vertices".replace("  ", " ") for s in layout.surfaces]
     return ", ".join([*parts, "a volume"] if layout.n_voxels else parts)
 
 
-def read_maps(image: Any, argument: str, as_surface: bool = False) -> Maps:
+def read_maps(image: Any, argument: str, as_surface: bool = False) -> ImageMaps:
     """Read one file or nibabel image. With `as_surface`, a thin volume is a surface's vertices."""
     nibabel = require("nibabel", "neuro")
     if not is_path(image) and not isinstance(image, nibabel.filebasedimages.FileBasedImage):
         raise InputError(f"{argument} must be a path or a nibabel image with an affine")
     path = str(image) if is_path(image) else image.get_filename()
     name = str(image) if is_path(image) else argument
-    with reading(name):
+    with translate_read_errors(name):
         if is_path(image) and name.lower().endswith(".annot"):
-            return _annotation(name, *nibabel.freesurfer.read_annot(name)[::2])
-        loaded = _load(nibabel, name) if is_path(image) else image
+            return _maps_from_annotation(name, *nibabel.freesurfer.read_annot(name)[::2])
+        loaded = _load_image_leniently(nibabel, name) if is_path(image) else image
         if isinstance(loaded, nibabel.GiftiImage):
-            return replace(_gifti(name, loaded, path), path=path)
+            return replace(_maps_from_gifti(name, loaded, path), path=path)
         if isinstance(loaded, nibabel.Cifti2Image):
-            return replace(_cifti(name, loaded), path=path)
+            return replace(_maps_from_cifti(name, loaded), path=path)
         if getattr(loaded, "affine", None) is None:
             raise InputError(f"{argument} must be a path or a nibabel image with an affine")
-        return _volume(name, loaded, path, as_surface)
+        return _maps_from_volume(name, loaded, path, as_surface)
 
 
-def _load(nibabel: Any, path: str) -> Any:
+def _load_image_leniently(nibabel: Any, path: str) -> Any:
+    """Load an image, even a CIFTI file whose NIfTI header nibabel refuses."""
     try:
         return nibabel.load(path)
     except nibabel.spatialimages.HeaderDataError as error:
         # Some CIFTI files have voxel sizes that nibabel refuses, and that mean nothing there.
         with nibabel.openers.ImageOpener(path) as file:
             header = nibabel.Nifti2Header.from_fileobj(file, check=False)
-            if cifti := [e for e in header.extensions if e.get_code() == _CIFTI_EXTENSION]:
+            if cifti := [e for e in header.extensions if e.get_code() == _CIFTI_EXTENSION_CODE]:
                 data = header.data_from_fileobj(file)
                 return nibabel.Cifti2Image(data.reshape(data.shape[4:]), cifti[0].get_content())
         raise error
 
 
-def read_in_parts(image: Any, argument: str) -> Iterator[Maps]:
+def read_maps_in_chunks(image: Any, argument: str) -> Iterator[ImageMaps]:
     """Yield the maps of a file, a few at a time if it is a large 4D NIfTI without extensions."""
     nibabel, name = require("nibabel", "neuro"), str(image)
     if is_path(image) and name.lower().endswith((".nii", ".nii.gz")):
-        with reading(name):
-            loaded = _load(nibabel, name)
+        with translate_read_errors(name):
+            loaded = _load_image_leniently(nibabel, name)
             count, is_plain = (
                 loaded.shape[-1],
                 not loaded.header.extensions if len(loaded.shape) == 4 else False,
             )
-            if is_plain and loaded.shape[1] > 1 and math.prod(loaded.shape) > _PART_VALUES:
+            if (
+                is_plain
+                and loaded.shape[1] > 1
+                and math.prod(loaded.shape) > _MAX_VALUES_READ_AT_ONCE
+            ):
                 loaded = nibabel.load(
                     name, keep_file_open=True, mmap=False
                 )  # so gzip never starts over
-                step = max(1, _PART_VALUES // math.prod(loaded.shape[:3]))
-                for at in range(0, count, step):
+                step = max(1, _MAX_VALUES_READ_AT_ONCE // math.prod(loaded.shape[:3]))
+                for start in range(0, count, step):
                     yield replace(
-                        _volume(name, loaded, name, False, np.s_[..., at : at + step]), first=at
+                        _maps_from_volume(
+                            name, loaded, name, False, np.s_[..., start : start + step]
+                        ),
+                        first_map_number=start,
                     )
                 return
     yield read_maps(image, argument)
 
 
-def read_hemispheres(images: Images, argument: str, as_surface: bool = False) -> Maps:
+def read_image_or_hemisphere_pair(
+    images: Images, argument: str, as_surface: bool = False
+) -> ImageMaps:
     """Read one image, or a left and a right surface joined into one."""
-    return joined([read_maps(image, argument, as_surface) for image in listed(images)], argument)
+    return join_hemispheres(
+        [read_maps(image, argument, as_surface) for image in listed(images)], argument
+    )
 
 
-def joined(parts: list[Maps], argument: str) -> Maps:
+def join_hemispheres(parts: list[ImageMaps], argument: str) -> ImageMaps:
+    """Return the maps of one file as they are, or join a left and a right surface, left first."""
     if len(parts) == 1:
         return parts[0]
     surfaces = [part.layout.surfaces for part in parts if part.layout.rows is None]
-    sides = [own[0].side for own in surfaces if own]
+    sides = [part_surfaces[0].side for part_surfaces in surfaces if part_surfaces]
     if len(parts) != 2 or sorted(sides) not in (["left", "right"], ["", ""]):
         raise InputError(
             f"{argument} must be one file, or a left and a right surface; got "
@@ -191,12 +227,21 @@ def joined(parts: list[Maps], argument: str) -> Maps:
     return replace(left, data=np.concatenate([left.data, right.data]), layout=layout)
 
 
-def _on_surface(size: int, side: str, format: str) -> Geometry:
-    return Geometry((0, 0, 0), np.eye(4), _NOWHERE, surfaces=(Surface(side, size),), format=format)
+def _single_surface_layout(size: int, side: str, format: str) -> Geometry:
+    """Return the geometry of one surface of `size` vertices, with no grid and no hypotheses."""
+    return Geometry(
+        (0, 0, 0), np.eye(4), _NO_VOXELS, surfaces=(Surface(side, size),), format=format
+    )
 
 
-def _volume(name: str, image: Any, path: str | None, as_surface: bool, part: Any = None) -> Maps:
-    data = np.asarray(image.dataobj if part is None else image.dataobj[part])
+def _maps_from_volume(
+    name: str, image: Any, path: str | None, as_surface: bool, selection: Any = None
+) -> ImageMaps:
+    """Return the maps of a 3D or 4D image, as a surface if it holds vertices in a volume's shape.
+
+    `selection` indexes the image's data, to read only some of its maps.
+    """
+    data = np.asarray(image.dataobj if selection is None else image.dataobj[selection])
     if (
         data.ndim < 3
         or sum(size > 1 for size in data.shape[3:]) > 1
@@ -205,25 +250,29 @@ def _volume(name: str, image: Any, path: str | None, as_surface: bool, part: Any
         raise InputError(f"{name} must be a 3D or 4D image of numbers; got shape {data.shape}")
     shape, size = tuple(map(int, data.shape[:3])), int(np.prod(data.shape[:3]))
     data = data.reshape((*shape, -1), order="F")
-    marks = volume_marks(image.header, data.shape[3])
+    marks = read_volume_map_headers(image.header, data.shape[3])
     # FreeSurfer folds a long surface into the third axis, since NIfTI's axes are short.
     is_line = shape[0] == size and type(image).__name__ == "MGHImage"
     if is_line or (shape[1] == 1 and (as_surface or size in MESH_SIZES)):
-        layout = _on_surface(size, side_of_map(path or ""), "mgh")
-        return Maps(name, data.reshape((size, -1), order="F"), layout, marks, path)
-    layout = Geometry(shape, np.array(image.affine, float), _NOWHERE, space_of(image, path))
+        layout = _single_surface_layout(size, hemisphere_in_path(path or ""), "mgh")
+        return ImageMaps(name, data.reshape((size, -1), order="F"), layout, marks, path)
+    layout = Geometry(
+        shape, np.array(image.affine, float), _NO_VOXELS, infer_coordinate_space(image, path)
+    )
     is_scaled = data.dtype.kind == "f" and bool(getattr(image.dataobj, "inter", 0))
-    return Maps(name, data, layout, marks, path, is_scaled)
+    return ImageMaps(name, data, layout, marks, path, is_scaled)
 
 
-def gifti_side(image: Any) -> str:
+def hemisphere_of_gifti(image: Any) -> str:
+    """Return the hemisphere that a GIFTI image's metadata name: "left", "right" or ""."""
     stated = (
         m.get("AnatomicalStructurePrimary") for m in (image.meta, *(a.meta for a in image.darrays))
     )
     return {"CortexLeft": "left", "CortexRight": "right"}.get(next(filter(None, stated), ""), "")
 
 
-def _gifti(name: str, image: Any, path: str | None) -> Maps:
+def _maps_from_gifti(name: str, image: Any, path: str | None) -> ImageMaps:
+    """Return the maps of a GIFTI image, leaving out any arrays of its mesh."""
     if image.get_arrays_from_intent("node index"):
         raise InputError(f"{name} lists only some of its mesh's vertices; pad it to all of them")
     mesh = [*image.get_arrays_from_intent("pointset"), *image.get_arrays_from_intent("triangle")]
@@ -231,46 +280,65 @@ def _gifti(name: str, image: Any, path: str | None) -> Maps:
     if not arrays:
         raise InputError(f"{name} holds no map of values; a mesh is given as {option('mesh')}")
     data = np.column_stack([array.data for array in arrays])
-    layout = _on_surface(len(data), gifti_side(image) or side_of_map(path or ""), "gifti")
+    layout = _single_surface_layout(
+        len(data), hemisphere_of_gifti(image) or hemisphere_in_path(path or ""), "gifti"
+    )
     areas = {int(k): str(label) for k, label in image.labeltable.get_labels_as_dict().items()}
-    return Maps(name, data, layout, gifti_marks(arrays), areas=areas)
+    return ImageMaps(name, data, layout, read_gifti_map_headers(arrays), areas=areas)
 
 
-def _annotation(name: str, labels: Array, names: list[bytes]) -> Maps:
+def _maps_from_annotation(name: str, labels: Array, names: list[bytes]) -> ImageMaps:
     """Return a FreeSurfer annotation as a map of labels from 1, with 0 for an unlabelled vertex."""
     areas = {k: label.decode(errors="replace") for k, label in enumerate(names, 1)}
-    layout = _on_surface(len(labels), side_in(name), "mgh")
-    return Maps(name, labels[:, None] + 1, layout, (Mark(),), name, areas=areas)
+    layout = _single_surface_layout(len(labels), hemisphere_in_name(name), "mgh")
+    return ImageMaps(name, labels[:, None] + 1, layout, (MapHeader(),), name, areas=areas)
 
 
-def _cifti(name: str, image: Any) -> Maps:
-    along, models = (image.header.get_axis(k) for k in range(2))
-    marks = tuple(Mark(str(label)) for label in getattr(along, "name", [""] * len(along)))
-    if image.ndim == 2 and hasattr(models, "vertices") and not hasattr(along, "vertices"):
-        layout = replace(_on_surface(len(models), "", "cifti"), rows=np.arange(len(models)))
-        return Maps(
-            name, np.asarray(image.dataobj).T, layout, marks, parcels=tuple(map(str, models.name))
+def _maps_from_cifti(name: str, image: Any) -> ImageMaps:
+    """Return the maps of a dense or parcellated CIFTI image."""
+    map_axis, brain_axis = (image.header.get_axis(k) for k in range(2))
+    marks = tuple(
+        MapHeader(str(label)) for label in getattr(map_axis, "name", [""] * len(map_axis))
+    )
+    # An axis with `vertices` is one of parcels, and one with `volume_mask` is dense.
+    if image.ndim == 2 and hasattr(brain_axis, "vertices") and not hasattr(map_axis, "vertices"):
+        layout = replace(
+            _single_surface_layout(len(brain_axis), "", "cifti"), rows=np.arange(len(brain_axis))
         )
-    if image.ndim != 2 or not hasattr(models, "volume_mask") or hasattr(along, "volume_mask"):
+        return ImageMaps(
+            name,
+            np.asarray(image.dataobj).T,
+            layout,
+            marks,
+            parcels=tuple(map(str, brain_axis.name)),
+        )
+    if (
+        image.ndim != 2
+        or not hasattr(brain_axis, "volume_mask")
+        or hasattr(map_axis, "volume_mask")
+    ):
         raise InputError(f"{name} is not a CIFTI map (.dscalar, .dtseries, .dlabel or .pscalar)")
-    shape = tuple(map(int, models.volume_shape or (0, 0, 0)))
-    rows, start = np.empty(len(models), np.int64), int(np.prod(shape))
+    shape = tuple(map(int, brain_axis.volume_shape or (0, 0, 0)))
+    # Give each row of the file its location: the grid's voxels come first, then each surface.
+    rows, start = np.empty(len(brain_axis), np.int64), int(np.prod(shape))
     surfaces, structures = [], []
-    for structure, run, part in models.iter_structures():
+    for structure, file_rows, part in brain_axis.iter_structures():
         structures.append((str(structure), len(part)))
         if part.volume_mask.all():
-            rows[run] = np.ravel_multi_index(tuple(part.voxel.T), shape)
+            rows[file_rows] = np.ravel_multi_index(tuple(part.voxel.T), shape)
             continue
-        side = _SIDES.get(structure) or re.sub("^cifti_structure_", "", structure.lower())
-        surfaces.append(Surface(side, int(models.nvertices[structure])))
-        rows[run] = start + part.vertex
+        side = _HEMISPHERE_BY_CIFTI_STRUCTURE.get(structure) or re.sub(
+            "^cifti_structure_", "", structure.lower()
+        )
+        surfaces.append(Surface(side, int(brain_axis.nvertices[structure])))
+        rows[file_rows] = start + part.vertex
         start += surfaces[-1].size
-    affine = np.eye(4) if models.affine is None else np.array(models.affine, float)
+    affine = np.eye(4) if brain_axis.affine is None else np.array(brain_axis.affine, float)
     layout = Geometry(
-        shape, affine, _NOWHERE, surfaces=tuple(surfaces), format="cifti", rows=rows,
+        shape, affine, _NO_VOXELS, surfaces=tuple(surfaces), format="cifti", rows=rows,
         structures=tuple(structures),
     )  # fmt: skip
-    tables = getattr(along, "label", [{}] * len(marks))
-    named = [{int(k): str(label) for k, (label, _) in table.items()} for table in tables]
-    marks = tuple(replace(mark, areas=own) for mark, own in zip(marks, named, strict=True))
-    return Maps(name, np.asarray(image.dataobj).T, layout, marks, areas=named[0])
+    tables = getattr(map_axis, "label", [{}] * len(marks))
+    area_names = [{int(k): str(label) for k, (label, _) in table.items()} for table in tables]
+    marks = tuple(replace(mark, areas=names) for mark, names in zip(marks, area_names, strict=True))
+    return ImageMaps(name, np.asarray(image.dataobj).T, layout, marks, areas=area_names[0])

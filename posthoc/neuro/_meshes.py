@@ -14,10 +14,10 @@ from posthoc._errors import InputError, note, require, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
-from posthoc.neuro._files import Images, is_path, listed, reading, side_in
-from posthoc.neuro._maps import extent, gifti_side
+from posthoc.neuro._files import Images, hemisphere_in_name, is_path, listed, translate_read_errors
+from posthoc.neuro._maps import describe_layout, hemisphere_of_gifti
 
-_DISTORTED = re.compile("infl|spher|flat", re.IGNORECASE)
+_DISTORTED_MESH_PATTERN = re.compile("infl|spher|flat", re.IGNORECASE)
 
 
 def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
@@ -29,20 +29,21 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
         return geometry
     if not geometry.surfaces:
         raise InputError(f"{option('mesh')} applies to maps on a surface, and this is a volume")
-    given = listed(mesh)
-    if [str(each) for each in given if is_path(each)] == ["fsaverage5"]:
-        meshes = [_fsaverage5(side) for side in ("left", "right")]
+    mesh_files = listed(mesh)
+    if [str(each) for each in mesh_files if is_path(each)] == ["fsaverage5"]:
+        meshes = [_load_fsaverage5_midthickness(side) for side in ("left", "right")]
     else:
-        meshes = [_read_mesh(each) for each in given]
-    both = sorted(meshes, key=lambda each: each.side)
-    is_whole = [(each.side, each.size) for each in geometry.surfaces] == [
-        ("", sum(m.size for m in both))
+        meshes = [_read_mesh(each) for each in mesh_files]
+    sorted_meshes = sorted(meshes, key=lambda each: each.side)
+    spans_all_meshes = [(each.side, each.size) for each in geometry.surfaces] == [
+        ("", sum(m.size for m in sorted_meshes))
     ]
-    if is_whole and [each.side for each in both] == ["left", "right"]:
+    if spans_all_meshes and [each.side for each in sorted_meshes] == ["left", "right"]:
         note("the map has the vertices of both meshes, and is taken as left, then right")
-        return replace(geometry, surfaces=tuple(both))
+        return replace(geometry, surfaces=tuple(sorted_meshes))
     surfaces = []
     for at, surface in enumerate(geometry.surfaces):
+        # Match by hemisphere, or else by position where one of the two does not state its side.
         fitting = [each for each in meshes if surface.side and each.side == surface.side]
         if not fitting and len(meshes) == len(geometry.surfaces):
             fitting = [] if surface.side and meshes[at].side else [meshes[at]]
@@ -52,13 +53,15 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
                 f"or give {option('mesh')} that hemisphere's file alone"
             )
         if len(fitting) != 1 or fitting[0].size != surface.size:
-            found = extent(replace(geometry, shape=(0, 0, 0), surfaces=tuple(meshes)))
-            raise InputError(f"the map has {extent(geometry)}, but {option('mesh')} gives {found}")
+            mesh_text = describe_layout(replace(geometry, shape=(0, 0, 0), surfaces=tuple(meshes)))
+            raise InputError(
+                f"the map has {describe_layout(geometry)}, but {option('mesh')} gives {mesh_text}"
+            )
         surfaces.append(replace(fitting[0], side=surface.side or fitting[0].side))
     return replace(geometry, surfaces=tuple(surfaces))
 
 
-def _fsaverage5(side: str) -> Surface:
+def _load_fsaverage5_midthickness(side: str) -> Surface:
     """Return the mesh halfway between nilearn's white and pial fsaverage5 surfaces."""
     files = require("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
     white, pial = (_read_mesh(files[f"{layer}_{side}"]) for layer in ("white", "pial"))
@@ -66,12 +69,18 @@ def _fsaverage5(side: str) -> Surface:
 
 
 def _read_mesh(mesh: Any) -> Surface:
+    """Read a GIFTI or FreeSurfer mesh, and warn if it is not in the shape of the brain."""
     nibabel = require("nibabel", "neuro")
-    name, side = (str(mesh), side_in(mesh, words=True)) if is_path(mesh) else (option("mesh"), "")
-    shape = Path(name).name
-    with reading(name, "a GIFTI or FreeSurfer mesh"):
+    name, side = (
+        (str(mesh), hemisphere_in_name(mesh, accept_words=True))
+        if is_path(mesh)
+        else (option("mesh"), "")
+    )
+    shape_clues = Path(name).name
+    with translate_read_errors(name, "a GIFTI or FreeSurfer mesh"):
         if is_path(mesh) and ".gii" not in name.lower():
-            points, faces, volume = _freesurfer(nibabel, name)
+            points, faces, volume = _read_freesurfer_geometry(nibabel, name)
+            # FreeSurfer's coordinates are relative to the centre of its volume.
             points = points + volume.get("cras", 0)
         else:
             image = nibabel.load(mesh) if is_path(mesh) else mesh
@@ -79,8 +88,8 @@ def _read_mesh(mesh: Any) -> Surface:
             if not all(arrays):
                 raise InputError(f"{name} holds no mesh; give a .surf.gii or FreeSurfer surface")
             points, faces = (each[0].data for each in arrays)
-            side = gifti_side(image) or side
-            shape += arrays[0][0].meta.get("GeometricType", "")
+            side = hemisphere_of_gifti(image) or side
+            shape_clues += arrays[0][0].meta.get("GeometricType", "")
         points, faces = np.array(points, float), np.array(faces, np.int64)
         if (
             {points.shape[1], faces.shape[1]} != {3}
@@ -88,7 +97,7 @@ def _read_mesh(mesh: Any) -> Surface:
             or faces.max() >= len(points)
         ):
             raise ValueError("its triangles do not fit its vertices")
-    if _DISTORTED.search(shape):
+    if _DISTORTED_MESH_PATTERN.search(shape_clues):
         warn(
             f"{name} is inflated, spherical or flat, so areas and coordinates on it are not the "
             "brain's; give the midthickness, white or pial surface",
@@ -97,12 +106,14 @@ def _read_mesh(mesh: Any) -> Surface:
     return Surface(side, len(points), points, faces)
 
 
-def _freesurfer(nibabel: Any, name: str) -> tuple[Array, Array, dict[str, Any]]:
+def _read_freesurfer_geometry(nibabel: Any, name: str) -> tuple[Array, Array, dict[str, Any]]:
+    """Return a FreeSurfer surface's points, its triangles, and the metadata of its volume."""
     with warnings.catch_warnings(action="ignore"):  # that it tells of no volume
         return nibabel.freesurfer.read_geometry(name, read_metadata=True)
 
 
 def mesh_of(surface: Surface) -> tuple[Array, Array]:
+    """Return a surface's points (vertices × 3) and triangles (faces × 3), or ask for its mesh."""
     if surface.points is None or surface.faces is None:
         raise InputError(
             f"this map lies on a surface of {surface.size:,} vertices, so clusters need its mesh: "
@@ -121,7 +132,7 @@ def vertex_areas(surface: Surface) -> Array:
 
 
 @lru_cache(maxsize=2)  # sub-peaks ask for both hemispheres once for each cluster
-def vertex_links(surface: Surface) -> sparse.csr_array:
+def vertex_adjacency(surface: Surface) -> sparse.csr_array:
     """Return the vertices × vertices adjacency, which is True where two share a triangle."""
     faces = mesh_of(surface)[1]
     ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()

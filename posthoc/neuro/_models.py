@@ -12,18 +12,20 @@ from posthoc._types import Array
 from posthoc.neuro._files import is_path
 from posthoc.neuro._surface_images import is_surface_image
 
-_CLIFF = 0.1  # of the median size; measured values come nearer to 0 than this
+# As a share of the median. Measured values that fade out come nearer to 0 than this, so a wider gap
+# shows that 0 stands for no data. This is a judgement.
+_MIN_GAP_ABOVE_MISSING_ZERO = 0.1
 
 
 def effect_maps(model: Any, first_level_contrast: Any) -> list[Any]:
     """Return one map for each row of the model's design, from any input that nilearn fits."""
-    given = model.second_level_input_
-    if isinstance(given, pd.DataFrame):
-        return _listed_maps(given, first_level_contrast)
+    model_input = model.second_level_input_
+    if isinstance(model_input, pd.DataFrame):
+        return _select_map_paths_by_name(model_input, first_level_contrast)
     if not needs_first_level_contrast(model):
-        if isinstance(given, list | tuple | pd.Series | np.ndarray):
-            return list(given)
-        return list(require("nilearn.image", "neuro").iter_img(given))
+        if isinstance(model_input, list | tuple | pd.Series | np.ndarray):
+            return list(model_input)
+        return list(require("nilearn.image", "neuro").iter_img(model_input))
     if first_level_contrast is None:
         raise InputError(
             "the model was fitted on first-level models, so it needs their contrast. Give that as "
@@ -32,7 +34,7 @@ def effect_maps(model: Any, first_level_contrast: Any) -> list[Any]:
     try:
         return [
             subject.compute_contrast(first_level_contrast, output_type="effect_size")
-            for subject in given
+            for subject in model_input
         ]
     except ValueError as error:
         cause = " ".join(str(error).split())
@@ -41,13 +43,14 @@ def effect_maps(model: Any, first_level_contrast: Any) -> list[Any]:
 
 def needs_first_level_contrast(model: Any) -> bool:
     """Return whether the model holds several contrasts of each subject, and not one map."""
-    given = model.second_level_input_
-    if isinstance(given, pd.DataFrame):
+    model_input = model.second_level_input_
+    if isinstance(model_input, pd.DataFrame):
         return True
-    return isinstance(given, list) and hasattr(given[0], "compute_contrast")
+    return isinstance(model_input, list) and hasattr(model_input[0], "compute_contrast")
 
 
-def _listed_maps(table: pd.DataFrame, name: str | None) -> list[Any]:
+def _select_map_paths_by_name(table: pd.DataFrame, name: str | None) -> list[Any]:
+    """Return the paths of the maps with this name, from nilearn's table of the subjects' maps."""
     names = table["map_name"].unique().tolist()
     if name is None and len(names) == 1:
         name = names[0]
@@ -66,48 +69,53 @@ def as_fitted(model: Any, maps: Sequence[Any]) -> tuple[list[Any], tuple[str, ..
     alone. So a place that any map lacks is made 0 in all of them first, and then goes untested.
     """
     masker, image = model.masker_, require("nilearn.image", "neuro")
-    width = masker.smoothing_fwhm if np.any(masker.smoothing_fwhm) else None
-    loaded = [image.load_img(own) if is_path(own) else own for own in maps]
-    if width is None and not masker.standardize and _share_a_grid(loaded, masker.mask_img_):
+    fwhm = masker.smoothing_fwhm if np.any(masker.smoothing_fwhm) else None
+    loaded = [image.load_img(each) if is_path(each) else each for each in maps]
+    if fwhm is None and not masker.standardize and _are_on_grid_of_mask(loaded, masker.mask_img_):
         return list(maps), ()
-    stack = image.concat_imgs(loaded, **_concatenation(loaded[0]))
-    values = _values_of(stack)
-    is_missing = _missing(values)
+    stack = image.concat_imgs(loaded, **_concat_imgs_options(loaded[0]))
+    values = _image_as_array(stack)
+    is_missing = _find_missing_values(values)
     cleaned = np.where(is_missing.any(axis=-1, keepdims=True), 0, values)
-    fitted = masker.inverse_transform(masker.transform(_like(stack, cleaned)))
+    fitted = masker.inverse_transform(masker.transform(_new_image_like(stack, cleaned)))
     if is_missing.any():
-        fitted = _like(
-            fitted, np.where(_on_grid(is_missing, stack, fitted), np.nan, _values_of(fitted))
+        fitted = _new_image_like(
+            fitted,
+            np.where(
+                _resample_missing_mask(is_missing, stack, fitted), np.nan, _image_as_array(fitted)
+            ),
         )
     results = list(image.iter_img(fitted))
-    for own, result in zip(loaded, results, strict=True):
-        if name := getattr(own, "get_filename", str)():  # so that each keeps its file's name
+    for each, result in zip(loaded, results, strict=True):
+        if name := getattr(each, "get_filename", str)():  # so that each keeps its file's name
             result.file_map["image"].filename = name
-    if width is None:
+    if fwhm is None:
         return results, ("The maps were transformed by the model's masker.",)
-    millimetres = " × ".join(f"{own:g}" for own in np.ravel(width))
-    return results, (f"The maps were smoothed by a Gaussian kernel of {millimetres} mm FWHM.",)
+    fwhm_text = " × ".join(f"{each:g}" for each in np.ravel(fwhm))
+    return results, (f"The maps were smoothed by a Gaussian kernel of {fwhm_text} mm FWHM.",)
 
 
-def _concatenation(first: Any) -> dict[str, Any]:
+def _concat_imgs_options(first: Any) -> dict[str, Any]:
+    """Return the keywords for nilearn's `concat_imgs`, which surfaces do not need."""
     return {} if is_surface_image(first) else {"auto_resample": True, "dtype": np.float64}
 
 
-def _share_a_grid(maps: Sequence[Any], mask: Any) -> bool:
+def _are_on_grid_of_mask(maps: Sequence[Any], mask: Any) -> bool:
+    """Return whether all maps have the mask's shape and affine. Surfaces always pass."""
     return is_surface_image(mask) or all(
-        own.shape[:3] == mask.shape[:3] and np.allclose(own.affine, mask.affine) for own in maps
+        each.shape[:3] == mask.shape[:3] and np.allclose(each.affine, mask.affine) for each in maps
     )
 
 
-def _values_of(stack: Any) -> Array:
+def _image_as_array(stack: Any) -> Array:
     """Return places × maps for a surface, or x × y × z × maps for a volume."""
     if is_surface_image(stack):
         return np.concatenate([np.asarray(part, float) for part in stack.data.parts.values()])
     return np.asarray(stack.dataobj, float)
 
 
-def _like(stack: Any, values: Array) -> Any:
-    """Return an image like this one, of values that are laid out as by `_values_of`."""
+def _new_image_like(stack: Any, values: Array) -> Any:
+    """Return an image like this one, of values that are laid out as by `_image_as_array`."""
     data: Any = values
     if is_surface_image(stack):
         ends = np.cumsum([len(part) for part in stack.data.parts.values()])
@@ -115,7 +123,7 @@ def _like(stack: Any, values: Array) -> Any:
     return require("nilearn.image", "neuro").new_img_like(stack, data)
 
 
-def _missing(values: Array) -> Array:
+def _find_missing_values(values: Array) -> Array:
     """Return where a map has no data: NaN, or a 0 that other maps do not share.
 
     In maps that fade out towards 0 and are never negative, as of grey matter, a 0 is a value.
@@ -124,16 +132,16 @@ def _missing(values: Array) -> Array:
     measured = values[~is_missing & ~is_zero]
     measured = measured[:: 1 + len(measured) // 100_000]
     if len(measured) and np.quantile(measured, 0.001) >= 0:
-        fades_out = np.quantile(measured, 0.01) < _CLIFF * np.median(measured)
+        fades_out = np.quantile(measured, 0.01) < _MIN_GAP_ABOVE_MISSING_ZERO * np.median(measured)
         is_zero &= not fades_out
     return np.asarray(is_missing | (is_zero & ~(values == 0).all(axis=-1, keepdims=True)))
 
 
-def _on_grid(is_missing: Array, source: Any, target: Any) -> Array:
-    """Return a mask over the values of `source` on the grid of `target`."""
-    if _share_a_grid([source], target):
+def _resample_missing_mask(is_missing: Array, source: Any, target: Any) -> Array:
+    """Resample a mask from the grid of `source` to that of `target`, erring towards missing."""
+    if _are_on_grid_of_mask([source], target):
         return is_missing
-    moved = require("nilearn.image", "neuro").resample_to_img(
-        _like(source, is_missing.astype(np.float32)), target, interpolation="linear"
+    resampled = require("nilearn.image", "neuro").resample_to_img(
+        _new_image_like(source, is_missing.astype(np.float32)), target, interpolation="linear"
     )
-    return _values_of(moved) > 0
+    return _image_as_array(resampled) > 0

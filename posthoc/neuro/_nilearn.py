@@ -12,23 +12,23 @@ from types import ModuleType
 from posthoc._errors import require
 
 
-def _file(path: str) -> Path | None:
+def _find_file_in_nilearn(path: str) -> Path | None:
     """Return the path of a file in the nilearn package without importing it, or None."""
-    found = importlib.util.find_spec("nilearn")
-    file = None if found is None or found.origin is None else Path(found.origin).parent / path
+    spec = importlib.util.find_spec("nilearn")
+    file = None if spec is None or spec.origin is None else Path(spec.origin).parent / path
     return file if file is not None and file.is_file() else None
 
 
-def template_file() -> Path:
+def mni_template_path() -> Path:
     """Return the path of the MNI template that comes with nilearn."""
-    file = _file("datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
+    file = _find_file_in_nilearn("datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
     return file or require("nilearn.datasets", "neuro").MNI152_FILE_PATH
 
 
 @cache
 def glass_outlines() -> ModuleType:
     """Load nilearn's module with `plot_brain_schematics`, which needs only matplotlib."""
-    file = _file("plotting/glass_brain.py")
+    file = _find_file_in_nilearn("plotting/glass_brain.py")
     spec = file and importlib.util.spec_from_file_location("glass_brain", file)
     if not spec or spec.loader is None:
         return require("nilearn.plotting.glass_brain", "neuro")

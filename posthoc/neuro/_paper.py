@@ -12,15 +12,15 @@ from posthoc._checks import check_choice, check_count, check_positive
 from posthoc.families import ReferenceFamily, confidence_of, guarantee_of
 from posthoc.hypotheses import caveat_findings, hypotheses_from
 from posthoc.io import as_document, percent_down
-from posthoc.neuro._atlas import Atlas, areas_at, as_atlas
+from posthoc.neuro._atlas import Atlas, area_names_at, as_atlas
 from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import Images
 from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres
 from posthoc.neuro._tree import Landscape
 
-_MIN_SHARE = 0.05  # of a cluster, for an area to be named in a table
-_MIN_PEAK = 3.1  # the usual threshold of clusters
-_CORRECTED = {  # each column's heading, and what it claims
+_MIN_SHARE_OF_NAMED_AREA = 0.05  # of a cluster, for an area to be named in a table
+_MIN_SECONDARY_PEAK_HEIGHT = 3.1  # the usual threshold of clusters
+_FWER_HEADINGS_AND_CAPTIONS = {  # each column's heading, and what it claims
     "p_cluster_fwer": (
         "Cluster p (FWER)",
         "is the permutation p-value of the cluster's extent, corrected over this map. It says only "
@@ -76,10 +76,12 @@ def sub_peaks(
     >>> list(peaks.columns)
     ['set', 'statistic', 'x', 'y', 'z']
     """
-    return _peaks(family, clusters, n, distance, atlas).drop(columns=["pvalue", "height"])
+    return _find_local_maxima(family, clusters, n, distance, atlas).drop(
+        columns=["pvalue", "height"]
+    )
 
 
-def _peaks(
+def _find_local_maxima(
     family: ReferenceFamily,
     clusters: Clusters,
     n: int,
@@ -91,7 +93,7 @@ def _peaks(
     check_positive(distance, "the distance between peaks")
     geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
     heights = np.nan_to_num(landscape.heights, nan=-np.inf)
-    names, found = [], []
+    names, peak_positions = [], []
     for name, members in clusters.items():
         ranked = members[np.argsort(-heights[members], kind="stable")]
         if len(ranked) > 1:  # a local maximum joins no higher vertex
@@ -99,18 +101,19 @@ def _peaks(
                 kernels.clusters.merge_tree(*landscape.edges(ranked), np.ones(len(ranked), bool))[1]
                 == 1
             ]
-        points, is_free = millimetres(geometry, ranked), np.ones(len(ranked), bool)
+        points, is_far_enough = millimetres(geometry, ranked), np.ones(len(ranked), bool)
+        # Take the highest maximum that is left, and rule out those near it.
         for _ in range(n):
-            if is_free.any():
-                at = is_free.argmax()
-                is_free &= np.linalg.norm(points - points[at], axis=1) >= distance
+            if is_far_enough.any():
+                highest = is_far_enough.argmax()
+                is_far_enough &= np.linalg.norm(points - points[highest], axis=1) >= distance
                 names.append(name)
-                found.append(ranked[at])
-    peaks = np.array(found, np.int64)
+                peak_positions.append(ranked[highest])
+    peaks = np.array(peak_positions, np.int64)
     table = pd.DataFrame({"set": names, "statistic": landscape.statistic[peaks]})
     table[["x", "y", "z"]] = np.round(millimetres(geometry, peaks), 4) + 0.0
     if atlas is not None:
-        table["area"] = areas_at(as_atlas(atlas), geometry, peaks)
+        table["area"] = area_names_at(as_atlas(atlas), geometry, peaks)
     return table.assign(pvalue=hypotheses_from(family).p[peaks], height=heights[peaks])
 
 
@@ -119,19 +122,23 @@ def listed_peaks(
 ) -> pd.DataFrame:
     """Return the table of the peaks to report for each cluster or area.
 
-    An area has local maxima in its noise too, so its further peaks must exceed `_MIN_PEAK`.
+    An area has local maxima in its noise too, so its further peaks must exceed
+    `_MIN_SECONDARY_PEAK_HEIGHT`.
     """
-    peaks = _peaks(family, clusters, n, distance, atlas)
+    peaks = _find_local_maxima(family, clusters, n, distance, atlas)
     if "threshold" in clusters.table:
         return peaks
-    return peaks[~peaks["set"].duplicated() | (peaks["height"] > _MIN_PEAK)]
+    return peaks[~peaks["set"].duplicated() | (peaks["height"] > _MIN_SECONDARY_PEAK_HEIGHT)]
 
 
 def peak_pvalues(family: ReferenceFamily, clusters: Clusters) -> list[float]:
     """Return the uncorrected p-value at each cluster's peak, or NaN for an empty area."""
     p = hypotheses_from(family).p
     heights = np.nan_to_num(Landscape.of(family, 26, None, None, None).heights, nan=-np.inf)
-    return [p[own[heights[own].argmax()]] if len(own) else np.nan for own in clusters.values()]
+    return [
+        p[members[heights[members].argmax()]] if len(members) else np.nan
+        for members in clusters.values()
+    ]
 
 
 def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Images) -> pd.DataFrame:
@@ -167,11 +174,11 @@ def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Imag
     'right'
     """
     members = np.concatenate([np.empty(0, np.int64), *clusters.values()])
-    areas = iter(areas_at(as_atlas(atlas), geometry_of(family), members))
+    areas = iter(area_names_at(as_atlas(atlas), geometry_of(family), members))
     rows = [
-        (name, area, size, size / len(own))
-        for name, own in clusters.items()
-        for area, size in Counter(next(areas) for _ in own).most_common()
+        (name, area, size, size / len(positions))
+        for name, positions in clusters.items()
+        for area, size in Counter(next(areas) for _ in positions).most_common()
     ]
     return pd.DataFrame(rows, columns=["set", "area", "size", "share"])
 
@@ -179,16 +186,16 @@ def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Imag
 def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
     """Return each cluster's areas as text, such as "41% Temporal_Sup_R; 20% Insula_R"."""
     named = shares[shares["area"] != ""]
-    named = named[(named["share"] >= _MIN_SHARE) | ~named["set"].duplicated()]
-    words = named["share"].map("{:.0%} ".format).astype(str) + named["area"]
-    return words.groupby(named["set"]).agg("; ".join).to_dict()
+    named = named[(named["share"] >= _MIN_SHARE_OF_NAMED_AREA) | ~named["set"].duplicated()]
+    texts = named["share"].map("{:.0%} ".format).astype(str) + named["area"]
+    return texts.groupby(named["set"]).agg("; ".join).to_dict()
 
 
 def peaks_in_words(peaks: pd.DataFrame) -> dict[str, str]:
     """Return each cluster's secondary peaks as text, such as "5.21 at 58, -14, 4; …"."""
-    later = peaks[peaks["set"].duplicated()]
-    words = [f"{p.statistic:.2f} at {p.x:g}, {p.y:g}, {p.z:g}" for p in later.itertuples()]
-    return pd.Series(words, later["set"], object).groupby(level=0).agg("; ".join).to_dict()
+    secondary = peaks[peaks["set"].duplicated()]
+    texts = [f"{p.statistic:.2f} at {p.x:g}, {p.y:g}, {p.z:g}" for p in secondary.itertuples()]
+    return pd.Series(texts, secondary["set"], object).groupby(level=0).agg("; ".join).to_dict()
 
 
 def paper_table(
@@ -251,7 +258,7 @@ def paper_cells(
     """Return the cluster table for a paper, with every cell as text, and its caption."""
     geometry, table = geometry_of(family), clusters.table
     atlas = None if atlas is None else as_atlas(atlas)
-    tops = listed_peaks(family, clusters, peaks, distance, atlas)
+    peak_table = listed_peaks(family, clusters, peaks, distance, atlas)
     cells = pd.DataFrame({"Cluster": table.index}, table.index)
     if "threshold" not in table:  # numbered as in the picture
         cells = pd.DataFrame(
@@ -269,25 +276,32 @@ def paper_cells(
     cells["Active, at least"] = table["min_true"].map("{:,}".format)
     cells["TDP, at least"] = list(map(percent_down, table["min_true"], table["size"]))
     corrected = {
-        name: own for name, own in _CORRECTED.items() if name in table and table[name].notna().any()
+        name: texts
+        for name, texts in _FWER_HEADINGS_AND_CAPTIONS.items()
+        if name in table and table[name].notna().any()
     }
     for name, (heading, _) in corrected.items():
-        cells[heading] = [_p_text(value) for value in table[name]]
-    shown = _peak_cells(tops, geometry.scale, with_p)
-    cells = cells.join(shown).fillna("")
+        cells[heading] = [_format_pvalue_rounded_up(value) for value in table[name]]
+    peak_cells = _format_peak_columns(peak_table, geometry.scale, with_p)
+    cells = cells.join(peak_cells).fillna("")
     if atlas is not None:
-        words = shares_in_words(area_shares(family, clusters, atlas))
-        cells["Lies in"] = [words.get(name, "") for name in cells.index]
-    cells.loc[cells.index.duplicated(), ~cells.columns.isin(shown.columns)] = ""
+        area_texts = shares_in_words(area_shares(family, clusters, atlas))
+        cells["Lies in"] = [area_texts.get(name, "") for name in cells.index]
+    # A cluster has a row for each peak, and only the first of them shows its other cells.
+    cells.loc[cells.index.duplicated(), ~cells.columns.isin(peak_cells.columns)] = ""
     height = {"two-sided": "|{}|", "greater": "{}", "less": "−{}"}[geometry.alternative]
-    which = (
+    threshold_text = (
         f"Clusters of {height.format(geometry.scale)} > {levels[0]:.3g}. "
         if len(levels) == 1
         else ""
     )
-    claim = f", with effects that are {said}" if (said := guarantee_of(family).claim) else ""
+    claim = (
+        f", with effects that are {effect_claim}"
+        if (effect_claim := guarantee_of(family).claim)
+        else ""
+    )
     caption = (
-        f"{which}With {confidence_of(family)} (α = {family.alpha:g}), all rows "
+        f"{threshold_text}With {confidence_of(family)} (α = {family.alpha:g}), all rows "
         f"at once hold at least the stated number of active {geometry.unit}{claim}, by "
         f"{family.method}. TDP is the true discovery proportion, rounded down. Coordinates are "
         "in mm."
@@ -299,7 +313,7 @@ def paper_cells(
     return cells.reset_index(drop=True), " ".join(sentences)
 
 
-def _p_text(p: float) -> str:
+def _format_pvalue_rounded_up(p: float) -> str:
     """Return a p-value to two significant digits, rounded up."""
     if np.isnan(p):
         return "–"
@@ -309,7 +323,8 @@ def _p_text(p: float) -> str:
     )
 
 
-def _peak_cells(peaks: pd.DataFrame, scale: str, with_p: bool) -> pd.DataFrame:
+def _format_peak_columns(peaks: pd.DataFrame, scale: str, with_p: bool) -> pd.DataFrame:
+    """Return each peak's statistic, coordinates and area as text, indexed by its cluster."""
     cells = {f"Peak {scale}": [f"{value:.2f}" for value in peaks["statistic"]]}
     if with_p:
         cells["Peak p"] = [f"{value:.1e}" for value in peaks["pvalue"]]

@@ -1,4 +1,4 @@
-"""Values that fill a part of a map without measuring anything there."""
+"""Plateaus: constant values that fill a part of a map without measuring anything there."""
 
 import numpy as np
 
@@ -6,29 +6,51 @@ from posthoc._errors import warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Caveats, warn_and_keep
-from posthoc.neuro._maps import Maps
+from posthoc.neuro._maps import ImageMaps
 
-_MIN_PLATEAU = 20  # times as many places as the next most common value has
-_MIN_WARNED_OF = 50  # places
-_MIN_RISE = 0.5  # of a saturated peak's height, which many places beside it reach
-_MIN_HIGH = 0.2  # the share of those
+# The limits are judgements, which trade a missed plateau against the loss of real data.
+
+# A plateau has this many times as many places as the next most common value.
+_MIN_PLATEAU_COUNT_RATIO = 20
+_MIN_ZERO_COUNT_RATIO = 3
+_MIN_DISTINCT_VALUES = 20
+_MIN_DISTINCT_SHARE_OF_CONTINUOUS = 0.9
+# A smaller plateau gets a warning, but no caveat.
+_MIN_PLACES_FOR_CAVEAT = 50
+# A plateau is a clipped peak if this part of its height is reached by this share of its rim.
+_MIN_RIM_HEIGHT_RATIO = 0.5
+_MIN_HIGH_SHARE_OF_RIM = 0.2
+# Without a grid there is no rim, so enough places anywhere must come near its height.
+_MIN_NEAR_HEIGHT_RATIO = 0.8
+_MIN_NEAR_PLACES_PER_PLATEAU_PLACE = 0.1
 
 
-def fill_values(values: Array) -> list[float]:
-    """Return the point masses among the values: 0 if it is one, and any other plateau."""
+def find_fill_values(values: Array) -> list[float]:
+    """Return the values so common that they seem to stand for no data: 0, and any one other."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    zeros, others = counts[distinct == 0].sum(), np.sort(counts[distinct != 0])
-    if len(others) < 20:  # classes or scores, of which 0 is one
+    n_zeros, nonzero_counts = counts[distinct == 0].sum(), np.sort(counts[distinct != 0])
+    if len(nonzero_counts) < _MIN_DISTINCT_VALUES:  # classes or scores, of which 0 is one
         return []
-    usual = others[-2]
-    is_continuous = len(others) > 0.9 * others[:-1].sum()
-    found = [0.0] if zeros > (0 if is_continuous else 3 * usual) else []
-    if others[-1] >= (_MIN_PLATEAU / 2 if is_continuous else _MIN_PLATEAU) * usual:
-        found.append(float(distinct[(counts == others[-1]) & (distinct != 0)][0]))
-    return found
+    second_count = nonzero_counts[-2]
+    # In continuous data nearly every value occurs once, so a smaller excess already stands out.
+    is_continuous = (
+        len(nonzero_counts) > _MIN_DISTINCT_SHARE_OF_CONTINUOUS * nonzero_counts[:-1].sum()
+    )
+    fill_values = (
+        [0.0] if n_zeros > (0 if is_continuous else _MIN_ZERO_COUNT_RATIO * second_count) else []
+    )
+    if (
+        nonzero_counts[-1]
+        >= (_MIN_PLATEAU_COUNT_RATIO / 2 if is_continuous else _MIN_PLATEAU_COUNT_RATIO)
+        * second_count
+    ):
+        fill_values.append(float(distinct[(counts == nonzero_counts[-1]) & (distinct != 0)][0]))
+    return fill_values
 
 
-def measured_places(maps: Maps, inside: Array, heights: Array) -> tuple[Array, Caveats]:
+def remove_plateaus_from_mask(
+    maps: ImageMaps, inside: Array, heights: Array
+) -> tuple[Array, Caveats]:
     """Return a statistic map's mask without the plateaus that stand for no data, and any caveat.
 
     `heights` rise with significance.
@@ -38,54 +60,65 @@ def measured_places(maps: Maps, inside: Array, heights: Array) -> tuple[Array, C
     edge of the mask, so a plateau that touches no edge stays in, and is warned of.
     """
     values, is_flat = maps.single, np.zeros_like(inside)
-    for value in (*filter(None, fill_values(values[inside])), np.inf, -np.inf):
+    for value in (*filter(None, find_fill_values(values[inside])), np.inf, -np.inf):
         flat = inside & (values == value)
         if flat.any() and heights[flat].max() > 1:
-            is_flat |= flat & ~_are_peaks(flat, inside & np.isfinite(heights) & ~flat, heights)
+            is_flat |= flat & ~_find_clipped_peaks(
+                flat, inside & np.isfinite(heights) & ~flat, heights
+            )
     if not is_flat.any():
         return inside, ()
     count, value = np.count_nonzero(is_flat), values[is_flat][0]
-    seen = (
+    evidence = (
         f"{count:,} {maps.layout.unit} of {maps.name} hold one value, {value:.4g}, with no rise "
         "towards it"
     )
-    if np.isinf(value) or _touches_edge(is_flat, inside):
+    if np.isinf(value) or _touches_edge_of_mask(is_flat, inside):
         warn(
-            f"{seen}. Such a plateau is no data, as where the scans had no coverage, and is left "
-            "out"
+            f"{evidence}. Such a plateau is no data, as where the scans had no coverage, and is "
+            "left out"
         )
         return inside & ~is_flat, ()
     text = (
-        f"{seen}. If that plateau is no data, it counts as false discoveries: leave it out of the "
-        f"{option('mask')}"
+        f"{evidence}. If that plateau is no data, it counts as false discoveries: leave it out of "
+        f"the {option('mask')}"
     )
-    if count < _MIN_WARNED_OF:
+    if count < _MIN_PLACES_FOR_CAVEAT:
         warn(text)
         return inside, ()
     return inside, (warn_and_keep(text),)
 
 
-def _touches_edge(flat: Array, inside: Array) -> bool:
+def _touches_edge_of_mask(flat: Array, inside: Array) -> bool:
+    """Return whether a `flat` voxel lies on the mask's edge. Without a grid, return True."""
     from scipy import ndimage
 
     return flat.ndim != 3 or bool((flat & ~ndimage.binary_erosion(inside)).any())
 
 
-def _are_peaks(flat: Array, others: Array, heights: Array) -> Array:
+def _find_clipped_peaks(flat: Array, others: Array, heights: Array) -> Array:
     """Return a mask of the `flat` locations that are clipped peaks.
 
     A plateau is such a peak if nothing is higher, and the map comes close to its height.
     """
-    own, top = heights[flat].max(), heights[others].max(initial=0)
-    if own < top:
+    plateau_height, highest_other = heights[flat].max(), heights[others].max(initial=0)
+    if plateau_height < highest_other:
         return np.zeros_like(flat)
-    is_high = others & (heights > max(_MIN_RISE * min(own, max(top, 5)), 2))
+    # Heights are on the scale of z. An infinite plateau counts as the highest other value, or 5.
+    is_high = others & (
+        heights > max(_MIN_RIM_HEIGHT_RATIO * min(plateau_height, max(highest_other, 5)), 2)
+    )
     if flat.ndim != 3:  # with no neighbours at hand, more must be high than noise explains
-        is_near = is_high & (heights > 0.8 * min(own, max(top, 5)))
-        return flat & (is_near.sum() >= 0.1 * flat.sum())
+        is_near = is_high & (
+            heights > _MIN_NEAR_HEIGHT_RATIO * min(plateau_height, max(highest_other, 5))
+        )
+        return flat & (is_near.sum() >= _MIN_NEAR_PLACES_PER_PLATEAU_PLACE * flat.sum())
     from scipy import ndimage
 
     parts, count = ndimage.label(flat)
-    beside = ndimage.grey_dilation(parts, footprint=ndimage.generate_binary_structure(3, 1))
-    rims, high = (np.bincount(beside[each], minlength=count + 1) for each in (others, is_high))
-    return (high > _MIN_HIGH * rims)[parts]
+    # Growing each connected part by one voxel labels its rim.
+    adjacent_part = ndimage.grey_dilation(parts, footprint=ndimage.generate_binary_structure(3, 1))
+    rim_sizes, n_high = (
+        np.bincount(adjacent_part[each], minlength=count + 1) for each in (others, is_high)
+    )
+    return (n_high > _MIN_HIGH_SHARE_OF_RIM * rim_sizes)[parts]

@@ -8,11 +8,13 @@ import numpy as np
 
 from posthoc._types import Array
 
-_MAX_RATIO = 1.5  # real t maps reach 1.2, and smooth F maps of one or two contrasts 1.5 to 5
-_MIN_VOXELS = 500  # on each side
+_MAX_ROUGHNESS_RATIO = (
+    1.5  # real t maps reach 1.2, and smooth F maps of one or two contrasts 1.5 to 5
+)
+_MIN_VOXELS_PER_SIDE = 500  # a judgement of what a steady interquartile range needs
 
 
-def has_sharp_troughs(z: Array) -> bool:
+def is_rougher_below_zero(z: Array) -> bool:
     """Return whether a volume of z scores, with 0 or NaN outside, is rougher below 0 than above."""
     if z.ndim != 3 or min(z.shape) < 3:
         return False
@@ -21,11 +23,14 @@ def has_sharp_troughs(z: Array) -> bool:
     neighbours = sum(np.roll(z, step, axis)[inner] for axis in range(3) for step in (1, -1))
     centres, curvatures = z[inner], z[inner] - neighbours / 6
     spreads = []
+    # Roughness is the interquartile range of the curvature, in the bands around z = −1 and z = 1.
     for middle in (-1, 1):
-        taken = (np.abs(centres - middle) < 0.5) & np.isfinite(curvatures)
-        if np.count_nonzero(taken) < _MIN_VOXELS or np.ptp(centres[taken]) == 0:
+        is_in_band = (np.abs(centres - middle) < 0.5) & np.isfinite(curvatures)
+        if np.count_nonzero(is_in_band) < _MIN_VOXELS_PER_SIDE or np.ptp(centres[is_in_band]) == 0:
             return False
         # The curvature rises with the value itself in any image, so that trend is taken off.
-        trend = np.polyval(np.polyfit(centres[taken], curvatures[taken], 1), centres[taken])
-        spreads.append(np.subtract(*np.quantile(curvatures[taken] - trend, [0.75, 0.25])))
-    return bool(spreads[0] > _MAX_RATIO * spreads[1])
+        trend = np.polyval(
+            np.polyfit(centres[is_in_band], curvatures[is_in_band], 1), centres[is_in_band]
+        )
+        spreads.append(np.subtract(*np.quantile(curvatures[is_in_band] - trend, [0.75, 0.25])))
+    return bool(spreads[0] > _MAX_ROUGHNESS_RATIO * spreads[1])

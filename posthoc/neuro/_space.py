@@ -7,13 +7,20 @@ from posthoc._errors import InputError, warn
 from posthoc._types import Array
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import Geometry, hypotheses_from
-from posthoc.neuro._headers import SCANNER, TALAIRACH, UNKNOWN
+from posthoc.neuro._headers import SCANNER_SPACE, TALAIRACH_SPACE, UNKNOWN_SPACE
 from posthoc.neuro._meshes import mesh_of
 
-_MNI_HEAD = np.array([[-90, -126, -72], [90, 90, 108]])  # the corners of the template's grid
+_MNI_BOUNDING_BOX = np.array(
+    [[-90, -126, -72], [90, 90, 108]]
+)  # the corners of the template's grid
+
+# Judgements of how far, and how much, a map in MNI space may reach beyond the template's grid.
+_MNI_MARGIN_MM = 10
+_MAX_SHARE_OUTSIDE_MNI = 0.05
 
 
 def geometry_of(family: ReferenceFamily | EffectBounds) -> Geometry:
+    """Return where the family's hypotheses lie, or refuse a family that is not of brain maps."""
     geometry = (
         hypotheses_from(family).geometry
         if isinstance(family, ReferenceFamily | EffectBounds)
@@ -34,13 +41,14 @@ def millimetres(geometry: Geometry, positions: Array | slice = slice(None)) -> A
     if in_grid.any():
         indices = np.column_stack(np.unravel_index(places[in_grid], geometry.shape))
         points[in_grid] = indices @ geometry.affine[:3, :3].T + geometry.affine[:3, 3]
-    for surface, on_it, vertices in geometry.on_surfaces(places):
-        points[on_it] = mesh_of(surface)[0][vertices]
+    for surface, on_surface, vertices in geometry.on_surfaces(places):
+        points[on_surface] = mesh_of(surface)[0][vertices]
     return points
 
 
-def warn_if_unplaced(name: str, layout: Geometry) -> None:
-    if layout.space == UNKNOWN:
+def warn_if_space_unknown(name: str, layout: Geometry) -> None:
+    """Warn if the header does not say how the voxels lie in the head."""
+    if layout.space == UNKNOWN_SPACE:
         warn(
             f"the header of {name} has no qform or sform, so its coordinates, its left and right, "
             "and any atlas areas may be wrong; the counts in clusters are not affected",
@@ -50,13 +58,18 @@ def warn_if_unplaced(name: str, layout: Geometry) -> None:
 
 def why_not_standard(geometry: Geometry) -> str | None:
     """Return the reason to think that a volume is not in MNI space, or None."""
-    if geometry.surfaces or geometry.space >= TALAIRACH:
+    if geometry.surfaces or geometry.space >= TALAIRACH_SPACE:
         return None
-    if geometry.space in (UNKNOWN, SCANNER):
+    if geometry.space in (UNKNOWN_SPACE, SCANNER_SPACE):
         return "is marked as in a subject's own space" if geometry.space else "has no known space"
     points = millimetres(geometry, slice(None, None, 1 + len(geometry.voxels) // 5000))
-    outside = ((points < _MNI_HEAD[0] - 10) | (points > _MNI_HEAD[1] + 10)).any(axis=1)
-    return "lies partly outside the MNI template" if outside.mean() > 0.05 else None
+    outside = (
+        (points < _MNI_BOUNDING_BOX[0] - _MNI_MARGIN_MM)
+        | (points > _MNI_BOUNDING_BOX[1] + _MNI_MARGIN_MM)
+    ).any(axis=1)
+    return (
+        "lies partly outside the MNI template" if outside.mean() > _MAX_SHARE_OUTSIDE_MNI else None
+    )
 
 
 def whole_millimetres(values: ArrayLike) -> list[str]:

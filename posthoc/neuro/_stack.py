@@ -11,108 +11,125 @@ from posthoc._errors import InputError, examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.neuro._files import Images
-from posthoc.neuro._maps import Maps
-from posthoc.neuro._masks import given_mask, said_mask, with_values
-from posthoc.neuro._plateaus import fill_values
+from posthoc.neuro._maps import ImageMaps
+from posthoc.neuro._masks import check_and_report_mask, has_data_in_every_map, read_user_mask
+from posthoc.neuro._plateaus import find_fill_values
 from posthoc.samples import MUCH_UNTESTED, Matrix
 
-_MAX_LOST_QUIETLY = 0.25  # of the places
+# Losing more of the places than this gives a warning, and not just a note. This is a judgement.
+_MAX_LOST_SHARE_WITHOUT_WARNING = 0.25
+# In fewer places, a real map may have only one or two values. This is a judgement.
+_MIN_PLACES_TO_DETECT_MASK = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Masked:
-    """Some maps at the places that may be tested."""
+class MaskedMaps:
+    """The values of some subjects' maps at the places that may be tested."""
 
     names: list[str]
     values: Array  # maps × places, NaN where a map has no data
-    n_values: list[int]  # how many distinct ones each map has, counted up to 3
-    lacking: Array  # how many places each map lacks
+    n_distinct_values: list[int]  # how many distinct ones each map has, counted up to 3
+    n_lacking: Array  # places that each map lacks; without a mask, minus those that it has
     covered: Array | None  # without a mask: the places of the whole grid where one has data
 
 
-class Stack:
+class SubjectMapCollector:
     """Collects subjects' maps, part by part, into one maps × locations matrix.
 
     Without a mask, the locations that may be tested are those where the first maps have values.
     """
 
-    def __init__(self, first: Maps, mask: Images | None) -> None:
+    def __init__(self, first: ImageMaps, mask: Images | None) -> None:
         self.first = replace(first, data=first.data[..., :0].copy())
         self._has_mask = mask is not None
-        self._places = with_values(first, 0) if mask is None else given_mask(first, mask)
-        self._parts: list[Masked] = []
+        self._places = (
+            has_data_in_every_map(first, 0) if mask is None else read_user_mask(first, mask)
+        )
+        self._parts: list[MaskedMaps] = []
         self._covered = np.zeros(self._places.shape, bool)
 
-    def masked(self, maps: Maps) -> Masked:
+    def apply_mask(self, maps: ImageMaps) -> MaskedMaps:
         """Return the maps' values in the mask, with NaN for no data. This may run on any thread."""
         self.first.check_same_grid(maps)
         values = np.empty((maps.count, self._places.sum()), np.result_type(maps.data, np.float32))
-        n_values, lacking, covered = [], np.zeros(maps.count, int), np.zeros_like(self._places)
+        n_distinct_values, lacking, covered = (
+            [],
+            np.zeros(maps.count, int),
+            np.zeros_like(self._places),
+        )
         for k, row in enumerate(values):
-            own = replace(maps, data=maps.data[..., k : k + 1])
-            row[:] = own.single[self._places]
-            n_values.append(min(len(np.unique(row[np.isfinite(row)][:: 1 + len(row) // 5000])), 3))
-            is_void = ~np.isfinite(row) | np.isin(row, fill_values(row))
+            one_map = replace(maps, data=maps.data[..., k : k + 1])
+            row[:] = one_map.single[self._places]
+            n_distinct_values.append(
+                min(len(np.unique(row[np.isfinite(row)][:: 1 + len(row) // 5000])), 3)
+            )
+            has_no_data = ~np.isfinite(row) | np.isin(row, find_fill_values(row))
             if not self._has_mask:
-                usable = with_values(own, 0)
-                is_void |= ~usable[self._places]
+                usable = has_data_in_every_map(one_map, 0)
+                has_no_data |= ~usable[self._places]
                 covered |= usable
                 lacking[k] = -usable.sum()  # the places of all maps are added once they are known
             else:
-                lacking[k] = is_void.sum()
-            row[is_void] = np.nan
-        names = [f"map {maps.first + k + 1} of {Path(maps.name).name}" for k in range(maps.count)]
-        names = names if maps.count > 1 or maps.first else [maps.name]
-        return Masked(names, values, n_values, lacking, None if self._has_mask else covered)
+                lacking[k] = has_no_data.sum()
+            row[has_no_data] = np.nan
+        names = [
+            f"map {maps.first_map_number + k + 1} of {Path(maps.name).name}"
+            for k in range(maps.count)
+        ]
+        names = names if maps.count > 1 or maps.first_map_number else [maps.name]
+        return MaskedMaps(
+            names, values, n_distinct_values, lacking, None if self._has_mask else covered
+        )
 
-    def add(self, part: Masked) -> None:
+    def add_masked_maps(self, part: MaskedMaps) -> None:
+        """Append the maps to those collected, and record the places that they cover."""
         if part.covered is not None:
             self._covered |= part.covered
         self._parts.append(replace(part, covered=None))
 
-    def matrix(self) -> tuple[Matrix, Array]:
-        """Return the maps × locations matrix and its mask. The parts are freed as they
-        are copied.
-        """
+    def build_matrix(self) -> tuple[Matrix, Array]:
+        """Return the maps × locations matrix and its mask, freeing each part once it is copied."""
         parts, inside = self._parts, self._places.copy()
         names = np.array([name for part in parts for name in part.names])
-        self._refuse_masks(names, np.concatenate([part.n_values for part in parts]))
-        lacking = np.concatenate([part.lacking for part in parts]) + self._covered.sum()
-        is_whole: Any = reduce(
+        self._refuse_masks_given_as_maps(
+            names, np.concatenate([part.n_distinct_values for part in parts])
+        )
+        lacking = np.concatenate([part.n_lacking for part in parts]) + self._covered.sum()
+        # A location is tested only if every map has a value there.
+        is_complete: Any = reduce(
             np.logical_and, (~np.isnan(part.values).any(axis=0) for part in parts)
         )
         kept: Array | slice = slice(None)
         if not self._has_mask:
-            inside[self._places] = kept = is_whole
-            said_mask(inside, self.first)
+            inside[self._places] = kept = is_complete
+            check_and_report_mask(inside, self.first)
         data = np.empty(
             (len(names), inside.sum()), np.result_type(*{p.values.dtype for p in parts})
         )
-        at = 0
+        start = 0
         while parts:
             values = parts.pop(0).values[:, kept]
-            data[at : (at := at + len(values))] = values
+            data[start : (start := start + len(values))] = values
         if self._has_mask:
-            data[:, ~is_whole] = 0  # as constants they are not tested, which the family reports
+            data[:, ~is_complete] = 0  # as constants they are not tested, which the family reports
         total = int(inside.sum() if self._has_mask else self._covered.sum())
-        return self._with_losses(
-            Matrix(data), total - int(is_whole.sum()), total, names, lacking
+        return self._record_untested_locations(
+            Matrix(data), total - int(is_complete.sum()), total, names, lacking
         ), inside
 
-    def _refuse_masks(self, names: Array, n_values: Array) -> None:
-        is_flat = n_values < 3
-        if 0 < 2 * is_flat.sum() < len(names) and self._places.sum() >= 20:
+    def _refuse_masks_given_as_maps(self, names: Array, n_distinct_values: Array) -> None:
+        """Raise `InputError` if a minority of the maps have only one or two values, like masks."""
+        is_flat = n_distinct_values < 3
+        if 0 < 2 * is_flat.sum() < len(names) and self._places.sum() >= _MIN_PLACES_TO_DETECT_MASK:
             raise InputError(
                 f"{examples(names[is_flat])} holds only one or two values, as a mask does, and is "
                 f"no subject's map; leave it out of the maps, and give a mask as {option('mask')}"
             )
 
-    def _with_losses(
+    def _record_untested_locations(
         self, matrix: Matrix, lost: int, total: int, names: Array, lacking: Array
     ) -> Matrix:
-        """Record on the matrix how many locations go untested for lack of data, and warn
-        if many.
-        """
+        """Record how many locations go untested for lack of data, and warn if they are many."""
         if lost == 0:
             return matrix
         worst = np.argsort(-lacking, kind="stable")[: min(3, np.count_nonzero(lacking))]
@@ -123,7 +140,7 @@ class Stack:
         )
         if lost >= MUCH_UNTESTED * total:
             matrix = replace(matrix, untested=text)
-        if lost > _MAX_LOST_QUIETLY * total:
+        if lost > _MAX_LOST_SHARE_WITHOUT_WARNING * total:
             warn(text)
             return replace(matrix, left_out=(text,))
         return matrix.leaving_out(text)

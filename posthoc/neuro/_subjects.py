@@ -16,18 +16,22 @@ from posthoc._errors import InputError, examples, note
 from posthoc._parallel import in_order
 from posthoc._remedies import option
 from posthoc.hypotheses import Caveat, warn_and_keep
-from posthoc.neuro._clues import are_of_one_model, clues_of, names_contrasts
-from posthoc.neuro._files import Images, stem, whole_images, without_side
-from posthoc.neuro._maps import Maps, joined, read_in_parts, read_maps
+from posthoc.neuro._clues import are_of_one_model, gather_statistic_clues, has_contrast_labels
+from posthoc.neuro._files import Images, path_without_hemisphere, stem, whole_images
+from posthoc.neuro._maps import ImageMaps, join_hemispheres, read_maps, read_maps_in_chunks
 from posthoc.neuro._meshes import with_meshes
-from posthoc.neuro._space import warn_if_unplaced
-from posthoc.neuro._stack import Masked, Stack
-from posthoc.neuro._surface_images import own_meshes
+from posthoc.neuro._space import warn_if_space_unknown
+from posthoc.neuro._stack import MaskedMaps, SubjectMapCollector
+from posthoc.neuro._surface_images import images_as_meshes_if_embedded
 from posthoc.samples import Matrix
 
-_VARIANCES = re.compile(
+_VARIANCE_NAME_PATTERN = re.compile(
     r"varcope|variance|resms|sigmasq|gammavar|stderr|(?:^|[_.-])var\d*(?:$|[_.])"
 )
+
+# Judgements of when maps that are never negative stand out from the others as variances.
+_MIN_NEGATIVE_SHARE_OF_EFFECT_MAP = 0.15
+_MIN_PLACES_TO_JUDGE_SIGN = 50
 
 
 def subject_maps(
@@ -84,57 +88,65 @@ def read_subjects(
 
     `are_subjects` says that the user has shown each map to be a subject's, whatever its name.
     """
-    whole = whole_images(images)
-    mesh = own_meshes(whole) if mesh is None else mesh
-    readers = _readers(whole, sub_brick, mesh is not None)
+    distinct_images = whole_images(images)
+    mesh = images_as_meshes_if_embedded(distinct_images) if mesh is None else mesh
+    readers = _make_map_readers(distinct_images, sub_brick, mesh is not None)
     first = next(readers)()
-    stack = Stack(first, mask)
+    stack = SubjectMapCollector(first, mask)
 
-    def work(read: Callable[[], Maps]) -> tuple[Maps, Masked]:
+    def read_and_mask(read: Callable[[], ImageMaps]) -> tuple[ImageMaps, MaskedMaps]:
+        """Read some maps, and return them without their data, and their masked values."""
         maps = read()
-        return replace(maps, data=np.empty((0, maps.count))), stack.masked(maps)
+        return replace(maps, data=np.empty((0, maps.count))), stack.apply_mask(maps)
 
-    files: list[Maps] = []  # with their marks, and without their values
-    is_one_file = len(whole) == 1
-    for maps, part in in_order(work, itertools.chain([lambda: first], readers)):
-        stack.add(part)
+    files: list[ImageMaps] = []  # with their marks, and without their values
+    is_one_file = len(distinct_images) == 1
+    for maps, part in in_order(read_and_mask, itertools.chain([lambda: first], readers)):
+        stack.add_masked_maps(part)
         if not (is_one_file and files):
             files.append(maps)
-    matrix, inside = stack.matrix()
+    matrix, inside = stack.build_matrix()
     _refuse_time_series(files)
     images = "1 image" if len(files) == 1 else f"{len(files):,} images"
     note(f"{matrix.shape[0]:,} subjects' maps, from {images}")
     matrix, names = replace(matrix, is_masked=mask is not None), [each.name for each in files]
-    matrix = replace(matrix, caveats=_warn_of_variance_maps(files, matrix) + _caveats(files))
+    matrix = replace(
+        matrix,
+        caveats=_warn_of_variance_maps(files, matrix) + _warn_unless_one_map_per_subject(files),
+    )
     if not are_subjects:
-        matrix = replace(matrix, caveats=matrix.caveats + _of_one_model(files))
+        matrix = replace(matrix, caveats=matrix.caveats + _warn_if_contrasts_of_one_model(files))
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
-    warn_if_unplaced(first.name, first.layout)
+    warn_if_space_unknown(first.name, first.layout)
     return replace(matrix, geometry=with_meshes(first.geometry(inside), mesh)), names
 
 
-def _readers(
+def _make_map_readers(
     images: list[Any], sub_brick: int | str | None, as_surface: bool
-) -> Iterator[Callable[[], Maps]]:
+) -> Iterator[Callable[[], ImageMaps]]:
     """Yield functions that read the maps in order: a file, a part of one, or two hemispheres."""
 
-    def read(image: Any) -> Maps:
-        return _estimates(read_maps(image, "images", as_surface), sub_brick)
+    def read_estimates(image: Any) -> ImageMaps:
+        return _select_estimate_maps(read_maps(image, "images", as_surface), sub_brick)
 
     if not images:
         raise InputError("images is empty")
     if len(images) == 1 and sub_brick is None and not as_surface:
-        yield from (partial(_estimates, part, None) for part in read_in_parts(images[0], "images"))
-    elif len((first := read(images[0])).layout.surfaces) == 1:
-        both = _with_both_sides([first, *map(read, images[1:])])
-        yield from (partial(replace, each) for each in both)
+        yield from (
+            partial(_select_estimate_maps, part, None)
+            for part in read_maps_in_chunks(images[0], "images")
+        )
+    elif len((first := read_estimates(images[0])).layout.surfaces) == 1:
+        joined_maps = _join_hemispheres_by_subject([first, *map(read_estimates, images[1:])])
+        yield from (partial(replace, each) for each in joined_maps)
     else:
         yield lambda: first
-        yield from (partial(read, image) for image in images[1:])
+        yield from (partial(read_estimates, image) for image in images[1:])
 
 
-def _refuse_time_series(files: list[Maps]) -> None:
+def _refuse_time_series(files: list[ImageMaps]) -> None:
+    """Raise `InputError` if a file of several maps is named like a BIDS time series."""
     for each in files:
         if each.count > 1 and re.search(r"(^|_)(bold|asl|dwi)$", stem(each.path or "")):
             raise InputError(
@@ -143,54 +155,63 @@ def _refuse_time_series(files: list[Maps]) -> None:
             )
 
 
-def _estimates(maps: Maps, sub_brick: int | str | None) -> Maps:
+def _select_estimate_maps(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
     """Return the requested sub-brick, or else the estimate of a file that also has statistics."""
     if sub_brick is not None:
-        return maps.pick(sub_brick)
-    others = [k for k, mark in enumerate(maps.marks) if not mark.is_statistic]
-    if len(others) in (0, maps.count):
+        return maps.select_by_label_or_number(sub_brick)
+    non_statistics = [k for k, mark in enumerate(maps.marks) if not mark.is_statistic]
+    if len(non_statistics) in (0, maps.count):
         return maps
-    if len(others) > 1:
+    if len(non_statistics) > 1:
         raise InputError(
             f"{maps.name} holds estimates and statistics, which are not each a subject; pick one "
-            f"of {maps.contents} with {option('sub_brick')}"
+            f"of {maps.listing_for_message} with {option('sub_brick')}"
         )
-    note(f"of each file with statistics, the estimate is taken: sub-brick {others[0]}")
-    return maps.take(others)
+    note(f"of each file with statistics, the estimate is taken: sub-brick {non_statistics[0]}")
+    return maps.select_by_number(non_statistics)
 
 
-def _with_both_sides(files: list[Maps]) -> list[Maps]:
+def _join_hemispheres_by_subject(files: list[ImageMaps]) -> list[ImageMaps]:
     """Join each subject's left and right surfaces, if the files include both sides."""
     sides = {each.layout.surfaces[0].side for each in files if len(each.layout.surfaces) == 1}
     if sides != {"left", "right"}:
         return files
     if len(files) == 2:
-        return [joined(files, "images")]
-    subjects: dict[str, list[Maps]] = {}
+        return [join_hemispheres(files, "images")]
+    subjects: dict[str, list[ImageMaps]] = {}
     for each in files:
-        subjects.setdefault(without_side(each.path or ""), []).append(each)
-    if odd := [own[0].name for own in subjects.values() if len(own) != 2]:
+        subjects.setdefault(path_without_hemisphere(each.path or ""), []).append(each)
+    if unpaired := [pair[0].name for pair in subjects.values() if len(pair) != 2]:
         raise InputError(
-            f"there are left and right surfaces, but {examples(odd)} lack a partner whose name "
-            "differs only in the hemisphere"
+            f"there are left and right surfaces, but {examples(unpaired)} lack a partner whose "
+            "name differs only in the hemisphere"
         )
-    return [joined(own, "a subject's map") for own in subjects.values()]
+    return [join_hemispheres(pair, "a subject's map") for pair in subjects.values()]
 
 
-def _warn_of_variance_maps(files: list[Maps], matrix: Matrix) -> tuple[Caveat, ...]:
+def _warn_of_variance_maps(files: list[ImageMaps], matrix: Matrix) -> tuple[Caveat, ...]:
     """Warn if some maps look like variances, by their names or by never being negative."""
-    names = [each.name for each in files if _VARIANCES.search(stem(each.path or "").lower())]
+    names = [
+        each.name for each in files if _VARIANCE_NAME_PATTERN.search(stem(each.path or "").lower())
+    ]
     if not 0 < len(names) < len(files):
         values = matrix.probe
-        is_positive, is_signed = (values >= 0).all(axis=0), (values < 0).mean(axis=0) > 0.15
-        if len(values) < 50 or not (is_positive.any() and is_signed.any()):
+        is_positive, is_signed = (
+            (values >= 0).all(axis=0),
+            (values < 0).mean(axis=0) > _MIN_NEGATIVE_SHARE_OF_EFFECT_MAP,
+        )
+        if len(values) < _MIN_PLACES_TO_JUDGE_SIGN or not (is_positive.any() and is_signed.any()):
             return ()
         if not (is_positive | is_signed).all():  # subjects with strong effects shade into the rest
             return ()
-        every = [each.name for each in files]
+        all_names = [each.name for each in files]
         if len(files) < matrix.shape[0]:
-            every = [f"map {k + 1}" for k in range(matrix.shape[0])]
-        names = [name for name, is_so in zip(every, np.ravel(is_positive), strict=True) if is_so]
+            all_names = [f"map {k + 1}" for k in range(matrix.shape[0])]
+        names = [
+            name
+            for name, is_variance in zip(all_names, np.ravel(is_positive), strict=True)
+            if is_variance
+        ]
     text = (
         f"{len(names):,} of the maps look like variance maps ({examples(names, 3)}), and each "
         "would count as a subject with a positive effect. Give only the maps of effects, one a "
@@ -199,7 +220,7 @@ def _warn_of_variance_maps(files: list[Maps], matrix: Matrix) -> tuple[Caveat, .
     return (warn_and_keep(text),)
 
 
-def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
+def _warn_if_contrasts_of_one_model(files: list[ImageMaps]) -> tuple[Caveat, ...]:
     """Warn if the files are named like the contrasts of one model, and not like subjects."""
     paths = [each.path for each in files if each.path]
     if len(paths) < len(files) or not are_of_one_model(paths):
@@ -213,24 +234,28 @@ def _of_one_model(files: list[Maps]) -> tuple[Caveat, ...]:
     return (warn_and_keep(text),)
 
 
-def _caveats(files: list[Maps]) -> tuple[Caveat, ...]:
+def _warn_unless_one_map_per_subject(files: list[ImageMaps]) -> tuple[Caveat, ...]:
     """Warn of signs that the maps are not one per subject, and return the caveats."""
     texts = []
-    if len(files) == 1 and names_contrasts(files[0]):
+    if len(files) == 1 and has_contrast_labels(files[0]):
         texts.append(
             f"the maps of {files[0].name} are labelled as contrasts, but each counts as a subject. "
-            f"Pick one of {files[0].contents} with {option('sub_brick')}"
+            f"Pick one of {files[0].listing_for_message} with {option('sub_brick')}"
         )
-    several = [each for each in files if each.count > 1]
-    if len(several) > 2 and len(several) >= max(each.count for each in several) / 4:
+    multi_map_files = [each for each in files if each.count > 1]
+    # A few long files may be groups of subjects, but many short ones are likelier one subject each.
+    if (
+        len(multi_map_files) > 2
+        and len(multi_map_files) >= max(each.count for each in multi_map_files) / 4
+    ):
         texts.append(
-            f"{len(several)} files hold several maps, and each map counts as a subject. If they "
-            "are one subject's contrasts or runs, the bounds are wrong: pick one with "
+            f"{len(multi_map_files)} files hold several maps, and each map counts as a subject. If "
+            "they are one subject's contrasts or runs, the bounds are wrong: pick one with "
             f"{option('sub_brick')}"
         )
     kinds = {}
     for each in files:
-        for clue in clues_of(each)[-1:]:
+        for clue in gather_statistic_clues(each)[-1:]:
             kinds[clue.kind] = each.name
     kinds.pop(None, None)
     if len(kinds) > 1:

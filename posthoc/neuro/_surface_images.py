@@ -16,17 +16,17 @@ def is_surface_image(image: object) -> bool:
     )
 
 
-def as_gifti(images: Sequence[Any]) -> list[Any]:
+def surface_images_to_gifti(images: Sequence[Any]) -> list[Any]:
     """Return one GIFTI image for each hemisphere, with the maps of all the images and the mesh."""
     gifti, first = require("nibabel.gifti", "neuro"), images[0]
-    sizes = [{side: len(part) for side, part in own.data.parts.items()} for own in images]
-    if any(own != sizes[0] for own in sizes):
+    sizes = [{side: len(part) for side, part in each.data.parts.items()} for each in images]
+    if any(each != sizes[0] for each in sizes):
         raise InputError("the surface images differ in their hemispheres or their vertices")
     hemispheres = []
     for side in sorted(first.data.parts):
-        values = np.column_stack([own.data.parts[side] for own in images]).astype(np.float32)
+        values = np.column_stack([each.data.parts[side] for each in images]).astype(np.float32)
         mesh = first.mesh.parts[side]
-        arrays = [gifti.GiftiDataArray(np.ascontiguousarray(one)) for one in values.T]
+        arrays = [gifti.GiftiDataArray(np.ascontiguousarray(map_values)) for map_values in values.T]
         arrays.append(gifti.GiftiDataArray(np.asarray(mesh.coordinates, np.float32), "pointset"))
         arrays.append(gifti.GiftiDataArray(np.asarray(mesh.faces, np.int32), "triangle"))
         meta = gifti.GiftiMetaData(AnatomicalStructurePrimary=f"Cortex{side.capitalize()}")
@@ -34,7 +34,7 @@ def as_gifti(images: Sequence[Any]) -> list[Any]:
     return hemispheres
 
 
-def own_meshes(images: Sequence[Any]) -> list[Any] | None:
+def images_as_meshes_if_embedded(images: Sequence[Any]) -> list[Any] | None:
     """Return the images themselves if each is a loaded GIFTI image that carries its mesh."""
     have_meshes = [
         hasattr(image, "darrays") and bool(image.get_arrays_from_intent("triangle"))

@@ -13,11 +13,15 @@ from posthoc._errors import InputError, note
 from posthoc._types import Array
 from posthoc.families import ReferenceFamily, curve_of
 from posthoc.hypotheses import Geometry, aligned, hypotheses_from
-from posthoc.neuro._meshes import vertex_links
+from posthoc.neuro._meshes import vertex_adjacency
 from posthoc.neuro._space import geometry_of
 from posthoc.stats import direction
 
-_REACH = {6: 1, 18: 2, 26: 3}  # along how many axes a neighbour may differ
+_MAX_DIFFERING_AXES_BY_CONNECTIVITY = {
+    6: 1,
+    18: 2,
+    26: 3,
+}  # along how many axes a neighbour may differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Landscape:
         adjacency: Any,
         alternative: str | None,
     ) -> "Landscape":
+        """Check the arguments of `clusters`, and fill in those not given from the family's map."""
         geometry, neighbours = None, adjacency
         if adjacency is None and hypotheses_from(family).geometry is None:
             raise InputError(
@@ -46,7 +51,7 @@ class Landscape:
             )
         if adjacency is None:
             geometry, neighbours = geometry_of(family), connectivity
-            if connectivity not in _REACH:
+            if connectivity not in _MAX_DIFFERING_AXES_BY_CONNECTIVITY:
                 raise InputError(f"connectivity must be 6, 18 or 26; got {connectivity!r}")
             statistic = geometry.statistic if statistic is None else statistic
             alternative = alternative or geometry.alternative
@@ -58,12 +63,13 @@ class Landscape:
         if adjacency is not None and np.shape(adjacency) != (n, n):
             raise InputError(f"adjacency must be {n} × {n}; got shape {np.shape(adjacency)}")
         values[~hypotheses.tested] = np.nan
-        alternative = alternative or _side_tested(values, hypotheses.pvalues)
+        alternative = alternative or _infer_alternative_from_pvalues(values, hypotheses.pvalues)
         check_choice(alternative, "alternative", ALTERNATIVES)
         return cls(values, alternative, geometry, neighbours)
 
     @property
     def heights(self) -> Array:
+        """The statistic, turned so that larger is more significant under the alternative."""
         if self.alternative == "two-sided":
             return np.abs(self.statistic)
         return direction(self.alternative) * self.statistic
@@ -74,60 +80,73 @@ class Landscape:
             linked = sparse.csr_array(self.neighbours) != 0
             linked = (linked + linked.T).tocsr()[vertices][:, vertices]
         elif not self.geometry.surfaces:
-            return _grid_edges(self.geometry, vertices, self.neighbours)
+            return _voxel_adjacency(self.geometry, vertices, self.neighbours)
         else:
-            linked = _mesh_links(self.geometry, vertices, self.neighbours)
+            linked = _surface_and_voxel_adjacency(self.geometry, vertices, self.neighbours)
         return linked.indptr.astype(np.int64), linked.indices.astype(np.int32)
 
 
-def _side_tested(statistic: Array, p: Array | None) -> str:
+def _infer_alternative_from_pvalues(statistic: Array, p: Array | None) -> str:
     """Infer the alternative from the p-values, which rise towards 1 on a side that is untested."""
     for alternative in ("greater", "less"):
         heights = direction(alternative) * statistic
-        if p is not None and (wrong := heights < 0).any():
-            is_rising = p[np.nanargmin(heights)] >= np.median(p[wrong]) > 0.5
+        if p is not None and (on_other_side := heights < 0).any():
+            is_rising = p[np.nanargmin(heights)] >= np.median(p[on_other_side]) > 0.5
             if is_rising and np.nanmax(heights) > 0 and p[np.nanargmax(heights)] < 0.5:
                 note(f"the p-values test one side ({alternative}), so clusters are on that side")
                 return alternative
     return "two-sided"
 
 
-def _grid_edges(geometry: Geometry, vertices: Array, connectivity: int) -> tuple[Array, Array]:
+def _voxel_adjacency(geometry: Geometry, vertices: Array, connectivity: int) -> tuple[Array, Array]:
+    """Return each voxel's earlier neighbours among `vertices`, as CSR offsets and indices."""
+    # A border of one empty cell keeps a step from wrapping around the grid.
     padded = np.add(geometry.shape, 2)
     strides = np.array([padded[1] * padded[2], padded[2], 1])
     indices = np.unravel_index(geometry.voxels[vertices], geometry.shape)
     moves = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
-    moves = moves[np.isin(np.abs(moves).sum(axis=1), range(1, _REACH[connectivity] + 1))]
+    moves = moves[
+        np.isin(
+            np.abs(moves).sum(axis=1),
+            range(1, _MAX_DIFFERING_AXES_BY_CONNECTIVITY[connectivity] + 1),
+        )
+    ]
     cells = (np.column_stack(indices) + 1) @ strides
     return kernels.clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
 
 
-def _mesh_links(geometry: Geometry, vertices: Array, connectivity: int) -> sparse.csr_array:
+def _surface_and_voxel_adjacency(
+    geometry: Geometry, vertices: Array, connectivity: int
+) -> sparse.csr_array:
     """Return the adjacency of these positions, along each surface's triangles and in the grid.
 
     Nothing links one surface to another, or to the grid.
     """
     places, pairs = geometry.voxels[vertices], [np.empty((2, 0), np.int64)]
-    for surface, own, at in geometry.on_surfaces(places):
-        pairs.append(own[np.array(vertex_links(surface)[at][:, at].nonzero())])
-    if len(own := np.flatnonzero(places < geometry.n_voxels)):
-        offsets, earlier = _grid_edges(geometry, vertices[own], connectivity)
-        pairs.append(np.array([np.repeat(own, np.diff(offsets)), own[earlier]]))
+    for surface, indices, mesh_vertices in geometry.on_surfaces(places):
+        pairs.append(
+            indices[np.array(vertex_adjacency(surface)[mesh_vertices][:, mesh_vertices].nonzero())]
+        )
+    if len(indices := np.flatnonzero(places < geometry.n_voxels)):
+        offsets, earlier = _voxel_adjacency(geometry, vertices[indices], connectivity)
+        pairs.append(np.array([np.repeat(indices, np.diff(offsets)), indices[earlier]]))
     ends = np.concatenate(pairs, axis=1)
     return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(vertices),) * 2)
 
 
-class Tree:
+class MergeTree:
     """The merge tree of the supra-threshold clusters at all thresholds.
+
+    Each cluster's hypotheses are a run of `order`, which begins at its `start` and has its `size`.
 
     Node v is the cluster that contains the v-th highest vertex, at that vertex's height.
     """
 
-    def __init__(self, landscape: Landscape, above: float) -> None:
+    def __init__(self, landscape: Landscape, min_height: float) -> None:
         heights = landscape.heights
         if landscape.alternative == "two-sided":
-            above = max(above, 0)  # a statistic of 0 belongs to neither side
-        vertices = np.flatnonzero(heights > above)
+            min_height = max(min_height, 0)  # a statistic of 0 belongs to neither side
+        vertices = np.flatnonzero(heights > min_height)
         vertices = vertices[np.argsort(-heights[vertices], kind="stable")]
         signs = (landscape.statistic[vertices] > 0) | (landscape.alternative != "two-sided")
         self.parent, self.size, self._peak_rank = kernels.clusters.merge_tree(
@@ -137,27 +156,33 @@ class Tree:
         self.parent_height = np.where(self.parent < 0, -np.inf, self.height[self.parent])
         self.start = kernels.clusters.lay_out(self.parent, self.size)
         self.order = np.empty_like(vertices)
+        # The vertex that a node adds comes last in that node's run.
         self.order[self.start + self.size - 1] = vertices
 
-    def members(self, node: int) -> Array:
+    def positions_in_cluster(self, node: int) -> Array:
+        """Return the positions of the hypotheses in a node's cluster."""
         return self.order[self.start[node] : self.start[node] + self.size[node]]
 
-    def by_size(self, nodes: Array) -> Array:
+    def sort_nodes_by_size(self, nodes: Array) -> Array:
         """Sort nodes by decreasing size, and among equals put the higher peak first."""
         return nodes[np.lexsort((self._peak_rank[nodes], -self.size[nodes]))]
 
-    def cut(self, threshold: float) -> Array:
+    def clusters_above(self, threshold: float) -> Array:
         """Return the nodes that are the clusters strictly above the threshold, largest first."""
-        return self.by_size(
+        return self.sort_nodes_by_size(
             np.flatnonzero((self.height > threshold) & (self.parent_height <= threshold))
         )
 
     def max_false(self, family: ReferenceFamily) -> Array:
-        """Return each node's bound on false positives, from one envelope per chain of
-        nested nodes.
-        """
-        heads = np.flatnonzero((self.parent < 0) | (self.start[self.parent] != self.start))
-        first = np.zeros(len(self.start), np.int64)
-        first[self.start[heads]] = np.cumsum(self.size[heads]) - self.size[heads]
-        curves = [curve_of(family, self.members(head)) for head in heads.tolist()]
-        return np.concatenate([np.empty(0, np.int64), *curves])[first[self.start] + self.size - 1]
+        """Return the bound on the false positives in each node's cluster."""
+        # Nodes with the same start are prefixes of each other, so one envelope serves the whole
+        # chain.
+        chain_tops = np.flatnonzero((self.parent < 0) | (self.start[self.parent] != self.start))
+        chain_offsets = np.zeros(len(self.start), np.int64)
+        chain_offsets[self.start[chain_tops]] = (
+            np.cumsum(self.size[chain_tops]) - self.size[chain_tops]
+        )
+        curves = [curve_of(family, self.positions_in_cluster(head)) for head in chain_tops.tolist()]
+        return np.concatenate([np.empty(0, np.int64), *curves])[
+            chain_offsets[self.start] + self.size - 1
+        ]

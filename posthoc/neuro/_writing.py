@@ -21,7 +21,7 @@ from posthoc.neuro._space import geometry_of
 if TYPE_CHECKING:
     from nibabel import Cifti2Image, GiftiImage, MGHImage, Nifti1Image
 
-    Written: TypeAlias = (
+    OutputImage: TypeAlias = (
         Nifti1Image | Cifti2Image | GiftiImage | MGHImage | dict[str, GiftiImage | MGHImage]
     )
 
@@ -34,7 +34,7 @@ ENDINGS = {
 IMAGE_SUFFIXES = (".nii", ".nii.gz", ".gii", ".mgz", ".mgh")
 
 
-def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Written:
+def tdp_map(family: ReferenceFamily, sets: SetsLike) -> OutputImage:
     """An image in which each voxel has its set's `min_tdp`, and other voxels 0.
 
     Where sets overlap, the smallest shows, so a drill-down shows its innermost clusters.
@@ -62,15 +62,15 @@ def tdp_map(family: ReferenceFamily, sets: SetsLike) -> Written:
     >>> ph.neuro.tdp_map(family, found).to_filename("tdp.nii.gz")
     """
     geometry = geometry_of(family)
-    listed = split_names(sets, "sets")[1]
-    found, table = resolve(hypotheses_from(family), listed), family.bounds(listed)
+    set_list = split_names(sets, "sets")[1]
+    members, table = resolve(hypotheses_from(family), set_list), family.bounds(set_list)
     values, tdp = np.zeros(len(geometry.voxels)), table["min_tdp"].to_numpy()
     for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
-        values[found[j]] = tdp[j]
+        values[members[j]] = tdp[j]
     return to_image(geometry, values, "min_tdp")
 
 
-def cluster_map(family: ReferenceFamily, clusters: Clusters) -> Written:
+def cluster_map(family: ReferenceFamily, clusters: Clusters) -> OutputImage:
     """An image, as `tdp_map` gives, in which each voxel has its cluster's number.
 
     Of a drill-down it shows the outer clusters. Areas are numbered from 1 in the table's order.
@@ -112,6 +112,7 @@ def by_place(geometry: Geometry, values: Array) -> Array:
 
 
 def to_volume(geometry: Geometry, values: Array) -> Any:
+    """Return a NIfTI image of one value for each hypothesis, with 0 in the other voxels."""
     data = by_place(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
     image = require("nibabel", "neuro").Nifti1Image(data, geometry.affine)
     image.set_sform(geometry.affine, geometry.space or 2)
@@ -127,14 +128,16 @@ def to_image(geometry: Geometry, values: Array, name: str) -> Any:
     spread = exact.astype(np.float32)  # as these formats hold it; never rounded up
     spread = np.where(spread > exact, np.nextafter(spread, np.float32(0)), spread)
     if geometry.format == "cifti":
-        return _cifti(geometry, spread, name)
+        return _make_cifti_image(geometry, spread, name)
     images = {
-        s.side: surface_image(geometry.format, s, spread[at], name) for s, at in geometry.spans()
+        s.side: make_surface_image(geometry.format, s, spread[at], name)
+        for s, at in geometry.spans()
     }
     return images if len(images) > 1 else images.popitem()[1]
 
 
-def surface_image(format: str, surface: Surface, values: Array, name: str) -> Any:
+def make_surface_image(format: str, surface: Surface, values: Array, name: str) -> Any:
+    """Return an MGH or GIFTI image of one value for each vertex of the surface."""
     nibabel = require("nibabel", "neuro")
     if format == "mgh":
         return nibabel.MGHImage(values.reshape(-1, 1, 1), np.eye(4))
@@ -144,7 +147,8 @@ def surface_image(format: str, surface: Surface, values: Array, name: str) -> An
     return nibabel.GiftiImage(meta=meta, darrays=[array])
 
 
-def _cifti(geometry: Geometry, spread: Array, name: str) -> Any:
+def _make_cifti_image(geometry: Geometry, values: Array, name: str) -> Any:
+    """Return a dense scalar CIFTI image of one value per location, with the input's rows."""
     cifti, rows = require("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
     names = np.array([name for name, count in geometry.structures for _ in range(count)])
     voxel, vertex, sizes = np.full((len(rows), 3), -1), np.full(len(rows), -1), {}
@@ -152,15 +156,15 @@ def _cifti(geometry: Geometry, spread: Array, name: str) -> Any:
     if (in_grid := rows < geometry.n_voxels).any():
         voxel[in_grid] = np.column_stack(np.unravel_index(rows[in_grid], geometry.shape))
         grid = {"affine": geometry.affine, "volume_shape": geometry.shape}
-    for surface, on_it, own in geometry.on_surfaces(rows):
-        vertex[on_it], sizes[names[on_it[0]]] = own, surface.size
+    for surface, on_surface, vertex_numbers in geometry.on_surfaces(rows):
+        vertex[on_surface], sizes[names[on_surface[0]]] = vertex_numbers, surface.size
     models = cifti.BrainModelAxis(names, voxel, vertex, nvertices=sizes, **grid)
-    image = cifti.Cifti2Image(spread[rows][None], (cifti.ScalarAxis([name]), models))
+    image = cifti.Cifti2Image(values[rows][None], (cifti.ScalarAxis([name]), models))
     image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
     return image
 
 
-def image_paths(geometry: Geometry, path: PathLike) -> list[Path]:
+def output_image_paths(geometry: Geometry, path: PathLike) -> list[Path]:
     """Return the paths to write an image to. Two surfaces get hemi-L and hemi-R in their names."""
     path, endings = Path(path), ENDINGS[geometry.format]
     if not path.name.lower().endswith(endings):
@@ -172,8 +176,9 @@ def image_paths(geometry: Geometry, path: PathLike) -> list[Path]:
 
 
 def write_image(geometry: Geometry, image: Any, path: PathLike) -> None:
+    """Write an image, or one for each hemisphere, atomically and without a gzip time stamp."""
     images = image.values() if isinstance(image, dict) else [image]
-    for each, target in zip(images, image_paths(geometry, path), strict=True):
-        content, is_packed = each.to_bytes(), target.suffix.lower() in (".gz", ".mgz")
+    for each, target in zip(images, output_image_paths(geometry, path), strict=True):
+        content, is_compressed = each.to_bytes(), target.suffix.lower() in (".gz", ".mgz")
         with atomic_write(target) as file:
-            file.write(gzip.compress(content, 6, mtime=0) if is_packed else content)
+            file.write(gzip.compress(content, 6, mtime=0) if is_compressed else content)
