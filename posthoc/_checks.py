@@ -39,18 +39,21 @@ def check_proportion(value: Any, name: str) -> float:
 
 
 def check_positive(value: Any, name: str) -> float:
+    """Return the value as a float, or refuse it unless it is a number above 0."""
     if not _is_number(value) or math.isnan(value) or value <= 0:
         raise InputError(f"{name} must be a positive number; got {value!r}")
     return float(value)
 
 
 def check_count(value: Any, name: str, least: int = 1) -> int:
+    """Return the value as an int, or refuse it unless it is a whole number of at least `least`."""
     if not _is_number(value) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}")
     return int(value)
 
 
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return the value, or refuse it unless it is one of the `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
     return value
@@ -70,29 +73,33 @@ def as_floats(values: object, name: str) -> Array:
 
 def check_whole_numbers(values: object, name: str) -> Array:
     """Return the values as an int64 array, or refuse them unless they are all counts."""
-    found = as_floats(values, name)
+    floats = as_floats(values, name)
     for bad, fault in (
-        (~np.isfinite(found), "missing or infinite"),
-        (found < 0, "negative"),
-        (found != np.floor(found), "fractional"),
-        (found > 2**53, "too large"),
+        (~np.isfinite(floats), "missing or infinite"),
+        (floats < 0, "negative"),
+        (floats != np.floor(floats), "fractional"),
+        (floats > 2**53, "too large"),
     ):
         if bad.any():
             place = np.argwhere(np.atleast_1d(bad))[0, 0]
             raise InputError(
                 f"{name} must be whole numbers, 0 or more, but entry {place} has the "
-                f"{fault} value {found[bad].flat[0]:g}"
+                f"{fault} value {floats[bad].flat[0]:g}"
             )
-    return found.astype(np.int64)
+    return floats.astype(np.int64)
 
 
 def check_weights(weights: object, size: int, each: str) -> Array:
-    found = as_floats(weights, "weights")
-    if found.shape != (size,):
-        raise InputError(f"weights needs one value for each {each} ({size}); got {found.shape}")
-    if not np.isfinite(found).all() or (found < 0).any() or not found.any():
+    """Return `size` weights as floats, or refuse them if any is negative or not finite, or all 0.
+
+    `each` names what a weight belongs to, for the message.
+    """
+    floats = as_floats(weights, "weights")
+    if floats.shape != (size,):
+        raise InputError(f"weights needs one value for each {each} ({size}); got {floats.shape}")
+    if not np.isfinite(floats).all() or (floats < 0).any() or not floats.any():
         raise InputError("weights must be finite, not negative, and not all zero")
-    return found
+    return floats
 
 
 def seed_from(rng: Any) -> int:

@@ -5,19 +5,20 @@ import unicodedata
 
 from posthoc import _programs as known
 
-_P = r"p ?(?:val(?:ue)?s?)?"
-_LOG = re.compile(
+_PVALUE_WORD_PATTERN = r"p ?(?:val(?:ue)?s?)?"
+_LOGARITHM_PATTERN = re.compile(
     rf"(?:\b|(?<=pvalue)|(?<=pval))(?P<minus>(?:neg(?:ative)?|minus) ?|[mn])?"
-    rf"(?P<base>log ?10|log ?2|log ?e|log|ln|lg)(?=\b|{_P}\b)"
+    rf"(?P<base>log ?10|log ?2|log ?e|log|ln|lg)(?=\b|{_PVALUE_WORD_PATTERN}\b)"
     r"(?! (?:rank|fc|fold|or|odds|hr|hazard|ratio|cpm|lik\w*|normal|linear)\b)"
 )
-_ADJUSTED = re.compile(
+_ADJUSTMENT_PATTERN = re.compile(
     r"(?<!un)(?<!non)(?<!non )(adj(?!ac|uv|un)|corr(?!el|es|id|up|o))|fdr|fwe|bonf|(?<!stock)holm"
     r"|sidak|hochberg|benjamini|\bq ?val|^q$|^s ?value"
-    rf"|^({_P} ?)?(bh|by)( ?{_P})?$"
+    rf"|^({_PVALUE_WORD_PATTERN} ?)?(bh|by)( ?{_PVALUE_WORD_PATTERN})?$"
 )
-_NOT_CONTRAST = re.compile(
-    rf"\b(?:{_P}|q ?(?:val(?:ue)?s?)?|raw|unadj\w*|p?adj(?:usted)?(?:{_P})?|corrected|fdr|fwer?"
+_NON_CONTRAST_WORD_PATTERN = re.compile(
+    rf"\b(?:{_PVALUE_WORD_PATTERN}|q ?(?:val(?:ue)?s?)?|raw|unadj\w*"
+    rf"|p?adj(?:usted)?(?:{_PVALUE_WORD_PATTERN})?|corrected|fdr|fwer?"
     r"|bonf\w*|holm|sidak|benjamini|hochberg|bh|by|ss|sd)\b"
 )
 
@@ -27,7 +28,7 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _words(name: str) -> str:
+def _split_into_lowercase_words(name: str) -> str:
     """Split a name into lower-case words: "-Log10(adjP)" gives "neg log10 adj p"."""
     name = re.sub(r"^\s*[-−](?= ?l)", "neg ", name, flags=re.I)
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name).lower()))
@@ -38,7 +39,11 @@ def is_adjusted(name: str) -> bool:
 
     The second group of a contrast, as in "Tumor - Adj", is ignored.
     """
-    return bool(_ADJUSTED.search(_words(re.sub(r"(?<=\w)( - |[ ._]vs[ ._])[^\W_]+$", "", name))))
+    return bool(
+        _ADJUSTMENT_PATTERN.search(
+            _split_into_lowercase_words(re.sub(r"(?<=\w)( - |[ ._]vs[ ._])[^\W_]+$", "", name))
+        )
+    )
 
 
 def logged_base(name: str) -> str | None:
@@ -46,33 +51,41 @@ def logged_base(name: str) -> str | None:
 
     The base is "10", "2" or "e", or "" if the name does not give it.
     """
-    words = _words(name)
+    words = _split_into_lowercase_words(name)
     if words == "lp":  # of GWAS-VCF
         return "10"
-    found = _LOG.search(words)
-    if found is None or not re.search(rf"\b{_P}\b", _LOG.sub(" ", words)):
+    match = _LOGARITHM_PATTERN.search(words)
+    if match is None or not re.search(
+        rf"\b{_PVALUE_WORD_PATTERN}\b", _LOGARITHM_PATTERN.sub(" ", words)
+    ):
         return None
-    return {"log10": "10", "lg": "10", "log2": "2", "log": ""}.get(key(found["base"]), "e")
+    return {"log10": "10", "lg": "10", "log2": "2", "log": ""}.get(key(match["base"]), "e")
 
 
 def is_negated(name: str) -> bool:
     """Return whether the name of a logged p-value means −log, as REGENIE's and PLINK's do."""
-    found = _LOG.search(_words(name))
-    return found is None or bool(found["minus"]) or name in ("LOG10P", "LOG10_P")
+    match = _LOGARITHM_PATTERN.search(_split_into_lowercase_words(name))
+    return match is None or bool(match["minus"]) or name in ("LOG10P", "LOG10_P")
 
 
 def is_pvalue(name: str) -> bool:
     """Return whether the name may be that of a raw p-value, logged or not, of some contrast."""
-    named = "pval" in key(name) or key(name) in known.RAW_P or logged_base(name) is not None
-    return named and not is_adjusted(name)
+    is_named_like_p = (
+        "pval" in key(name) or key(name) in known.RAW_P or logged_base(name) is not None
+    )
+    return is_named_like_p and not is_adjusted(name)
 
 
 def p_contrast(name: str) -> str:
     """Return the contrast in the name of a raw or adjusted p-value: "1" for "P.Value.1"."""
     if key(name) in known.RAW_P:
         return ""
-    words = _words(name)
-    return key(_NOT_CONTRAST.sub("", words if logged_base(name) is None else _LOG.sub(" ", words)))
+    words = _split_into_lowercase_words(name)
+    return key(
+        _NON_CONTRAST_WORD_PATTERN.sub(
+            "", words if logged_base(name) is None else _LOGARITHM_PATTERN.sub(" ", words)
+        )
+    )
 
 
 def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
@@ -81,7 +94,7 @@ def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
     The result is the index of the longest stem that the name holds as whole words, and the rest of
     the name.
     """
-    words = _words(name).split()
+    words = _split_into_lowercase_words(name).split()
     for size in range(min(len(words), 5), 0, -1):
         for at in range(len(words) - size + 1):
             if (stem := "".join(words[at : at + size])) in stems:
@@ -91,7 +104,7 @@ def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
 
 def ratio_base(name: str) -> str | None:
     """Return the base of the logarithm to take of an unlogged ratio ("2" or "e"), or None."""
-    if re.search(r"log|\bln", _words(name)):
+    if re.search(r"log|\bln", _split_into_lowercase_words(name)):
         return None
     if split_effect(name, known.RATIOS):
         return "e"

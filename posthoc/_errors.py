@@ -13,12 +13,15 @@ from itertools import islice
 from types import ModuleType
 from typing import Any
 
-from posthoc._remedies import Value, option, options_in, with_keywords
+from posthoc._remedies import OptionValue, option, options_in, with_keywords
 
-_OWN_FRAMES = ("posthoc.", "contextlib")  # a warning points at the first caller outside these
+_INTERNAL_MODULE_PREFIXES = (
+    "posthoc.",
+    "contextlib",
+)  # a warning points at the first caller outside these
 
 
-class OptionMessage(Exception):
+class MessageWithOptions(Exception):
     """An error or a warning that shows options as Python keywords, and records which it names."""
 
     def __init__(self, message: object = "") -> None:
@@ -31,31 +34,35 @@ class OptionMessage(Exception):
         return tuple(dict.fromkeys(each.name for each in options_in(self.message)))
 
     @property
-    def remedy(self) -> dict[str, Value]:
+    def remedy(self) -> dict[str, OptionValue]:
         """Those of the keywords for which the message advises a value, with the first of these."""
         advised = [each for each in options_in(self.message) if each.value is not None]
         return {name: next(v for n, v in advised if n == name) for name, _ in advised}
 
 
-def note(message: str, **how: bool) -> None:
-    """Log what was done. The command finds the message, and `how` to show it, on the record."""
-    if _muted.get():
+def note(message: str, **display_flags: bool) -> None:
+    """Log what was done, at INFO level.
+
+    The log record also carries the message with its options marked, and the `display_flags`, which
+    tell the command when to show it.
+    """
+    if _is_muted.get():
         return
-    if (pending := _pending.get()) is not None:
-        pending.append(partial(note, message, **how))
+    if (pending := _deferred_messages.get()) is not None:
+        pending.append(partial(note, message, **display_flags))
         return
     logging.getLogger("posthoc").info(
-        with_keywords(message), extra={"with_option_marks": message, **how}
+        with_keywords(message), extra={"with_option_marks": message, **display_flags}
     )
 
 
-class InputError(OptionMessage, ValueError):
+class InputError(MessageWithOptions, ValueError):
     """An argument or a file cannot be used. The message names the place and the remedy."""
 
     __module__ = "posthoc"
 
 
-class PosthocWarning(OptionMessage, UserWarning):
+class PosthocWarning(MessageWithOptions, UserWarning):
     """A result was computed, but there is something to know before relying on it."""
 
     __module__ = "posthoc"
@@ -65,43 +72,46 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-_heard: ContextVar[tuple[list[str], bool] | None] = ContextVar("heard", default=None)
-_muted = ContextVar("muted", default=False)
-_pending: ContextVar[list[Callable[[], None]] | None] = ContextVar("pending", default=None)
+# The list that collects the warnings, and whether a caveat is an error.
+_warning_collector: ContextVar[tuple[list[str], bool] | None] = ContextVar("heard", default=None)
+_is_muted = ContextVar("muted", default=False)
+_deferred_messages: ContextVar[list[Callable[[], None]] | None] = ContextVar(
+    "pending", default=None
+)
 
 
 @contextmanager
 def listening(strict: bool) -> Iterator[list[str]]:
     """Yield a list that collects the warnings in this context. If `strict`, caveats are errors."""
-    heard: list[str] = []
-    token = _heard.set((heard, strict))
+    collected: list[str] = []
+    token = _warning_collector.set((collected, strict))
     try:
-        yield heard
+        yield collected
     finally:
-        _heard.reset(token)
+        _warning_collector.reset(token)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
     """Suppress notes and warnings, for work that repeats what was already reported."""
-    token = _muted.set(True)
+    token = _is_muted.set(True)
     try:
         yield
     finally:
-        _muted.reset(token)
+        _is_muted.reset(token)
 
 
 @contextmanager
 def silent_on_failure() -> Iterator[None]:
     """Hold back the notes and warnings of an attempt, and give them only if it succeeds."""
     pending: list[Callable[[], None]] = []
-    token = _pending.set(pending)
+    token = _deferred_messages.set(pending)
     try:
         yield
     finally:
-        _pending.reset(token)
-    for give in pending:
-        give()
+        _deferred_messages.reset(token)
+    for issue_message in pending:
+        issue_message()
 
 
 def announce(message: str) -> None:
@@ -115,24 +125,26 @@ def warn(message: str, *, is_caveat: bool = False) -> None:
     `is_caveat` marks a warning that the result may be wrong, which strict `listening` turns into an
     error.
     """
-    if _muted.get():
+    if _is_muted.get():
         return
-    if (pending := _pending.get()) is not None:
+    if (pending := _deferred_messages.get()) is not None:
         pending.append(partial(warn, message, is_caveat=is_caveat))
         return
-    heard, strict = _heard.get() or ([], False)
+    collected, strict = _warning_collector.get() or ([], False)
     if strict and is_caveat:
         raise InputError(f"{message}. To go on all the same, add {option('accept_caveats', True)}")
-    heard.append(message)
+    collected.append(message)
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(
+        _INTERNAL_MODULE_PREFIXES
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(PosthocWarning(message), stacklevel=level)
 
 
 def warn_unless_planned(message: str) -> None:
     """Warn, except within `analyze`, whose plan already states the same thing."""
-    if _heard.get() is None:
+    if _warning_collector.get() is None:
         warn(message)
 
 

@@ -1,4 +1,4 @@
-"""Names for what the public functions take and give."""
+"""Type aliases for what the public functions take and return."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
@@ -20,7 +20,7 @@ class HasPValues(Protocol):
     def pvalue(self) -> ArrayLike | pd.Series | None: ...
 
 
-class Shaped(Protocol):
+class HasShape(Protocol):
     """A sparse matrix, an AnnData object, or what `subject_maps` gives."""
 
     @property
@@ -32,7 +32,7 @@ PValues: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | Mapping[Any, float] 
 SetLike: TypeAlias = Iterable[Hashable] | Array | pd.Series  # members, or a boolean mask
 SetsLike: TypeAlias = Mapping[Any, SetLike] | Iterable[SetLike]
 RegionsLike: TypeAlias = Union[SetsLike, "networkx.DiGraph"]
-MatrixLike: TypeAlias = ArrayLike | pd.DataFrame | Shaped  # samples × hypotheses
+MatrixLike: TypeAlias = ArrayLike | pd.DataFrame | HasShape  # samples × hypotheses
 PerSample: TypeAlias = ArrayLike | Sequence[Hashable] | pd.Series | str  # or a key of `obs`
 PerHypothesis: TypeAlias = ArrayLike | Sequence[Hashable] | pd.Series
 PerRegion: TypeAlias = ArrayLike | pd.Series | Mapping[Any, float]

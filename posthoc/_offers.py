@@ -1,4 +1,4 @@
-"""A package's list of names, each imported when it is first asked for.
+"""Lazy imports: each name that a package exports is imported when it is first asked for.
 
 A package lists what it offers as imports under `if TYPE_CHECKING:`, where editors and linters read
 them. The same lines serve at run time, so there is one list, and `--help` loads no NumPy.
@@ -18,7 +18,7 @@ def on_first_use(name: str) -> Callable[[str], object]:
     """
     module = sys.modules[name]
     source = ast.parse(Path(str(module.__file__)).read_bytes())
-    homes = {
+    module_by_name = {
         alias.name: str(line.module)
         for block in source.body
         if isinstance(block, ast.If)
@@ -27,12 +27,15 @@ def on_first_use(name: str) -> Callable[[str], object]:
         for alias in line.names
     }
 
-    def find(wanted: str) -> object:
-        if wanted not in homes:
-            raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
-        if homes[wanted] == name:
-            return importlib.import_module(f"{name}.{wanted}")
-        vars(module)[wanted] = getattr(importlib.import_module(homes[wanted]), wanted)
-        return vars(module)[wanted]
+    def import_attribute(attribute: str) -> object:
+        """Import a submodule, or a name that is then cached in the module."""
+        if attribute not in module_by_name:
+            raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
+        if module_by_name[attribute] == name:
+            return importlib.import_module(f"{name}.{attribute}")
+        vars(module)[attribute] = getattr(
+            importlib.import_module(module_by_name[attribute]), attribute
+        )
+        return vars(module)[attribute]
 
-    return find
+    return import_attribute

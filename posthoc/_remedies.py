@@ -9,25 +9,31 @@ import shlex
 from typing import NamedTuple, TypeAlias
 
 # A noncharacter, which Unicode keeps for a program's own use, fences each option in a message.
-_FENCE = "\ufdd0"
-_RENAMED = {"kind": "map_type", "n_jobs": "jobs", "effects": "effect_map"}  # in the command
+_OPTION_DELIMITER = "\ufdd0"
+_COMMAND_NAME_BY_KEYWORD = {
+    "kind": "map_type",
+    "n_jobs": "jobs",
+    "effects": "effect_map",
+}  # in the command
 
-Value: TypeAlias = str | float | dict[str, str] | None
+OptionValue: TypeAlias = str | float | dict[str, str] | None
 
 
 class Named(NamedTuple):
     """An option, with the value that a remedy gives it; None if that is left to the user."""
 
     name: str
-    value: Value = None
+    value: OptionValue = None
 
     def as_keyword(self) -> str:
+        """Return the option as Python writes it, such as `top=5`."""
         if isinstance(self.value, str | dict):
             return f"{self.name}={json.dumps(self.value, ensure_ascii=False)}"
         return f"{self.name}={'' if self.value is None else self.value}"
 
     def as_flag(self) -> str:
-        flag = flag_of(_RENAMED.get(self.name, self.name))
+        """Return the option as the command takes it, such as `--top 5`, quoted for a shell."""
+        flag = flag_of(_COMMAND_NAME_BY_KEYWORD.get(self.name, self.name))
         if isinstance(self.value, dict):
             return " ".join(shlex.join([flag, f"{k}={v}"]) for k, v in self.value.items())
         is_bare = self.value is None or self.value is True
@@ -38,14 +44,14 @@ def flag_of(keyword: str) -> str:
     return "--" + keyword.rstrip("_").replace("_", "-")
 
 
-def option(name: str, value: Value = None) -> str:
+def option(name: str, value: OptionValue = None) -> str:
     """Return a marker for an option in a message, to be shown later as a keyword or a flag."""
-    return _FENCE + json.dumps([name, value]) + _FENCE
+    return _OPTION_DELIMITER + json.dumps([name, value]) + _OPTION_DELIMITER
 
 
-def _parts(message: str) -> list[str | Named]:
+def _split_text_and_options(message: str) -> list[str | Named]:
     """Split a message into its plain text and the options that are marked in it."""
-    pieces = message.split(_FENCE)
+    pieces = message.split(_OPTION_DELIMITER)
     try:
         return [Named(*json.loads(text)) if k % 2 else text for k, text in enumerate(pieces)]
     except (ValueError, TypeError):  # a name of the user's holds the fence
@@ -53,22 +59,28 @@ def _parts(message: str) -> list[str | Named]:
 
 
 def options_in(message: str) -> tuple[Named, ...]:
-    return tuple(part for part in _parts(message) if isinstance(part, Named))
+    """Return the options that are marked in a message, in order."""
+    return tuple(part for part in _split_text_and_options(message) if isinstance(part, Named))
 
 
 def as_in_analyze(message: str) -> str:
     """Rename a message's options as `analyze` and the command do, such as kind to map_type."""
-    parts = _parts(message)
+    parts = _split_text_and_options(message)
     return "".join(
-        p if isinstance(p, str) else option(_RENAMED.get(p.name, p.name), p.value) for p in parts
+        p if isinstance(p, str) else option(_COMMAND_NAME_BY_KEYWORD.get(p.name, p.name), p.value)
+        for p in parts
     )
 
 
 def with_keywords(message: str) -> str:
     """Return the message with its options written as Python keywords."""
-    return "".join(p.as_keyword() if isinstance(p, Named) else p for p in _parts(message))
+    return "".join(
+        p.as_keyword() if isinstance(p, Named) else p for p in _split_text_and_options(message)
+    )
 
 
 def with_flags(message: str) -> str:
     """Return the message with its options written as command-line flags."""
-    return "".join(p.as_flag() if isinstance(p, Named) else p for p in _parts(message))
+    return "".join(
+        p.as_flag() if isinstance(p, Named) else p for p in _split_text_and_options(message)
+    )

@@ -15,9 +15,9 @@ from posthoc.cli._adjust import adjust
 from posthoc.cli._analyze import analyze
 from posthoc.cli._bound import bound, envelope
 from posthoc.cli._calibrate import calibrate
-from posthoc.cli._command import as_command, is_alone
+from posthoc.cli._command import as_typer_command, is_only_thread
 from posthoc.cli._demo import demo
-from posthoc.cli._help import GroupedHelp, PlainHelp
+from posthoc.cli._help import CommandWithGroupedHelp, CommandWithPlainHelp
 from posthoc.cli._regions import regions
 from posthoc.cli._report import report
 
@@ -28,7 +28,8 @@ _COMMANDS = {
 }
 
 
-def _application(names: Iterable[str]) -> typer.Typer:
+def _build_typer_app(names: Iterable[str]) -> typer.Typer:
+    """Return a Typer application that has only the commands with these names."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -37,31 +38,31 @@ def _application(names: Iterable[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for name in names:
-        app.command(cls=GroupedHelp if name == "analyze" else PlainHelp)(
-            as_command(_COMMANDS[name])
+        app.command(cls=CommandWithGroupedHelp if name == "analyze" else CommandWithPlainHelp)(
+            as_typer_command(_COMMANDS[name])
         )
     return app
 
 
-_app = _application(_COMMANDS)
+_app = _build_typer_app(_COMMANDS)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _print_version_and_exit(is_requested: bool) -> None:
+    if is_requested:
         print(f"posthoc {__version__}")
         raise typer.Exit
 
 
 @_app.callback()
-def _posthoc(
+def _handle_global_options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version_and_exit, help="Show the version.")
     ] = False,
 ) -> None:
     """Find out how many of the hypotheses that you picked after seeing the data are real."""
 
 
-def _write_any_letter() -> None:
+def _make_output_accept_unicode() -> None:
     """Reconfigure standard output and error so that any character can be written.
 
     Windows redirects output in a code page that has no α. Redirected output becomes UTF-8, like the
@@ -87,13 +88,13 @@ def main() -> None:
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
     # A scheduler's SIGTERM then unwinds as Ctrl-C does, which leaves no draft and no helper.
-    if is_alone():
+    if is_only_thread():
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    _write_any_letter()
+    _make_output_accept_unicode()
     first, *rest = sys.argv[1:] or [""]
     if first == "--version":
         print(f"posthoc {__version__}")
     elif first in _COMMANDS:
-        _application([first])(rest, prog_name=f"posthoc {first}")
+        _build_typer_app([first])(rest, prog_name=f"posthoc {first}")
     else:
         _app(prog_name="posthoc")

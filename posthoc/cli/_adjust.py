@@ -24,7 +24,7 @@ def adjust(
     A method that has none adds its decision instead, at --alpha or 0.05.
     """
     from posthoc.analysis import adjusted_table
-    from posthoc.cli._printing import emit
+    from posthoc.cli._printing import write_or_print_table
     from posthoc.io import TABLE_SUFFIXES, check_output
 
     check_output(output, TABLE_SUFFIXES, [table])
@@ -38,4 +38,4 @@ def adjust(
         from posthoc.plot._internal import figure_of, save_figure
 
         save_figure(figure_of(lambda ax: critical_values(result, ax=ax)), plot)
-    emit(extended, output)
+    write_or_print_table(extended, output)

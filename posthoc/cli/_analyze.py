@@ -27,8 +27,8 @@ def analyze(
     """
     from posthoc._errors import printable
     from posthoc.analysis import Data, run
-    from posthoc.cli._command import flush_messages, is_alone
+    from posthoc.cli._command import flush_messages, is_only_thread
 
-    analysis = run(Data(input), output, request, may_fork=is_alone())
+    analysis = run(Data(input), output, request, may_fork=is_only_thread())
     flush_messages()
     print(printable(repr(analysis)))

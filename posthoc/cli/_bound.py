@@ -65,14 +65,16 @@ def bound(
     if named.sets is None:
         refuse(f"needs {option('sets')}", **vars(named))
     matcher = make_matcher(names, files)
-    family, own = open_family(Source(source), method, effects, layout, columns, files, matcher)
-    chosen = selected(selection, family, own)
-    asked = PositionalSets({selection.name: chosen.nonzero()[0]})
+    family, table_family = open_family(
+        Source(source), method, effects, layout, columns, files, matcher
+    )
+    is_selected = selected(selection, family, table_family)
+    bounded_sets = PositionalSets({selection.name: is_selected.nonzero()[0]})
     if named.sets is not None:
-        found = matched_sets(named.sets, hypotheses_from(family), matcher, files)
-        asked = cut_down(family, found, chosen)
-    table = table_of_sets(family, asked, named, details, matcher)
-    _printing.describe(family)
+        matched = matched_sets(named.sets, hypotheses_from(family), matcher, files)
+        bounded_sets = cut_down(family, matched, is_selected)
+    table = table_of_sets(family, bounded_sets, named, details, matcher)
+    _printing.report_facts_and_caveats(family)
     if guarantee_of(family).claim is None and (limit := filter_limit(selection)):
         note(f"the bound {limit}. For that, add {option('beyond', selection.min_effect or 0)}")
     if plot is not None:
@@ -80,14 +82,18 @@ def bound(
         from posthoc.plot._internal import figure_of, save_figure, sets_figure
 
         if named.sets is None:
-            shown = point_names(family, matcher)
-            save_figure(figure_of(lambda ax: volcano(family, chosen, names=shown, ax=ax)), plot)
+            labels = point_names(family, matcher)
+            save_figure(
+                figure_of(lambda ax: volcano(family, is_selected, names=labels, ax=ax)), plot
+            )
         else:
             save_figure(sets_figure(family, table, named.rank_by or "min_true"), plot)
     if members is not None:
-        listed = table_of_members(own, chosen, matcher if details else Matcher())
-        write_table(listed, members)
-    _printing.emit(table.reset_index(), output)
+        member_table = table_of_members(
+            table_family, is_selected, matcher if details else Matcher()
+        )
+        write_table(member_table, members)
+    _printing.write_or_print_table(table.reset_index(), output)
 
 
 def envelope(
@@ -115,9 +121,9 @@ def envelope(
     )
     check_side(effects, family)
     table = family.envelope()
-    _printing.describe(family)
+    _printing.report_facts_and_caveats(family)
     if plot is not None:
         from posthoc.plot._internal import envelope_figure, save_figure
 
         save_figure(envelope_figure(family), plot)
-    _printing.emit(table, output)
+    _printing.write_or_print_table(table, output)

@@ -63,9 +63,9 @@ def calibrate(
     check_output(output, [""], [*inputs, calibration.template])
     check_level(alpha, option("alpha"))
     check_calibration(calibration)
-    is_drawn = method is None or method in CALIBRATIONS
+    uses_permutations = method is None or method in CALIBRATIONS
     closed_form = MethodOptions(method, alpha, template=calibration.template)
-    if not is_drawn:
+    if not uses_permutations:
         reason = f"applies to permutations, so not with {option('method')}"
         refuse(reason, **calibration.asked, learn_template=learn_template)
         inequality_of(closed_form)  # for its refusals, before the data are read
@@ -76,9 +76,9 @@ def calibrate(
         return
     family = (
         calibrated(test, alpha, calibration, method)
-        if is_drawn
+        if uses_permutations
         else build_family(test, closed_form)
     )
     save(family, output)
-    _printing.describe(family)
+    _printing.report_facts_and_caveats(family)
     note(f"in all, {family.bound(hypotheses_from(family).tested)}\nsaved to {output}")

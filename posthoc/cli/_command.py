@@ -20,12 +20,18 @@ from typing import Annotated, Any
 
 import typer
 
-from posthoc._errors import InputError, MissingExtraError, OptionMessage, PosthocWarning, printable
+from posthoc._errors import (
+    InputError,
+    MessageWithOptions,
+    MissingExtraError,
+    PosthocWarning,
+    printable,
+)
 from posthoc._remedies import with_flags
-from posthoc.cli._flags import as_option
+from posthoc.cli._flags import as_typer_option
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-_OUT_OF_MEMORY = (
+_OUT_OF_MEMORY_MESSAGE = (
     "there is not enough memory for this. Fewer permutations, threads or tests need less, as does "
     "a matrix in a .npy file"
 )
@@ -39,62 +45,71 @@ Output = Annotated[Path | None, "Write the table to this .tsv, .csv or .json fil
 Plot = Annotated[Path | None, "Draw the picture in this .png, .svg or .pdf file."]
 
 
-def as_command(function: Callable[..., None]) -> Callable[..., None]:
+def as_typer_command(function: Callable[..., None]) -> Callable[..., None]:
     """Wrap a function as a Typer command, with an option for each field of its dataclass groups.
 
     Groups that have a field of the same name share its option.
     """
-    parameters = {each.name: as_option(each) for each in _leaves(function)}
+    parameters = {each.name: as_typer_option(each) for each in _flatten_parameters(function)}
 
     @functools.wraps(function)
-    def command(**given: Any) -> None:
-        with _reported():
-            _call(function, {name: _expanded(value) for name, value in given.items()})
+    def command(**options: Any) -> None:
+        with _report_messages_and_errors():
+            _call_with_flat_options(
+                function, {name: _expand_wildcards(value) for name, value in options.items()}
+            )
 
     command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
     command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
     return command
 
 
-def _expanded(value: Any) -> Any:
+def _expand_wildcards(value: Any) -> Any:
     """Expand wildcards in a list of paths, since Windows shells leave sub-* to the program."""
     if not isinstance(value, list) or not all(isinstance(item, Path) for item in value):
         return value
-    found = []
+    paths = []
     for path in value:
         is_pattern = not os.path.lexists(path) and re.search(r"[*?[]", str(path))
         matches = sorted(glob.glob(str(path))) if is_pattern else []  # noqa: PTH207
-        found += list(map(Path, matches)) or [path]
-    return found
+        paths += list(map(Path, matches)) or [path]
+    return paths
 
 
-def _leaves(function: Any) -> Iterator[inspect.Parameter]:
+def _flatten_parameters(function: Any) -> Iterator[inspect.Parameter]:
     """Yield a function's parameters, with each dataclass replaced by its fields, recursively."""
     for parameter in inspect.signature(function).parameters.values():
-        yield from _leaves(parameter.annotation) if _is_group(parameter) else [parameter]
+        yield from (
+            _flatten_parameters(parameter.annotation)
+            if _is_option_dataclass(parameter)
+            else [parameter]
+        )
 
 
-def _is_group(parameter: inspect.Parameter) -> bool:
+def _is_option_dataclass(parameter: inspect.Parameter) -> bool:
     return isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
 
 
-def _call(function: Any, given: dict[str, Any]) -> Any:
-    """Call the function with the flat options in `given`, rebuilding its dataclass parameters."""
+def _call_with_flat_options(function: Any, options: dict[str, Any]) -> Any:
+    """Call the function with the flat options in `options`, rebuilding its dataclass parameters."""
     parameters = inspect.signature(function).parameters.items()
     return function(
         **{
-            name: _call(p.annotation, given) if _is_group(p) else given[name]
+            name: _call_with_flat_options(p.annotation, options)
+            if _is_option_dataclass(p)
+            else options[name]
             for name, p in parameters
         }
     )
 
 
-def _with_option_marks(message: object) -> str:
-    return message.message if isinstance(message, OptionMessage) else str(message)
+def _message_with_option_markers(message: object) -> str:
+    """Return a message's text with its options still marked, so that they can become flags."""
+    return message.message if isinstance(message, MessageWithOptions) else str(message)
 
 
-class _Messages(logging.Handler):
-    """Holds notes and warnings until the work is done, so that an error stands alone."""
+class _MessageBuffer(logging.Handler):
+    """A log handler that holds notes and warnings to the end, so that an error stands alone."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -107,16 +122,19 @@ class _Messages(logging.Handler):
             if sys.stderr.isatty():
                 print(message, file=sys.stderr, flush=True)
         elif getattr(record, "at_once", False):
+            # An announcement comes first, and replaces the waiting lines that it repeats.
             self.lines = [message, *(line for line in self.lines if line not in message)]
-            self.show()
+            self.print_pending()
         else:
             self.lines.append(message)
 
-    def warn(self, message: object, *where: object, **more: object) -> None:
+    def record_warning(self, message: object, *location: object, **keywords: object) -> None:
+        """Hold a warning for later. This stands in for `warnings.showwarning`."""
         if not isinstance(message, DeprecationWarning):  # those are for programmers
-            self.lines.append(f"warning: {_with_option_marks(message)}")
+            self.lines.append(f"warning: {_message_with_option_markers(message)}")
 
-    def show(self) -> None:
+    def print_pending(self) -> None:
+        """Print the waiting lines to standard error, skipping any that were printed before."""
         with suppress(BrokenPipeError):
             for line in (line for line in self.lines if line not in self._shown):
                 self._shown.add(line)
@@ -125,27 +143,28 @@ class _Messages(logging.Handler):
 
 
 def flush_messages() -> None:
+    """Print the notes and warnings that the running command has held back so far."""
     for handler in logging.getLogger("posthoc").handlers:
-        if isinstance(handler, _Messages):
-            handler.show()
+        if isinstance(handler, _MessageBuffer):
+            handler.print_pending()
 
 
 @contextmanager
-def _reported() -> Iterator[None]:
+def _report_messages_and_errors() -> Iterator[None]:
     """Show a command's notes and warnings at its end, and turn errors into exit statuses."""
-    messages, logger = _Messages(), logging.getLogger("posthoc")
+    messages, logger = _MessageBuffer(), logging.getLogger("posthoc")
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)
     try:
         with warnings.catch_warnings(action="always", category=PosthocWarning):
-            warnings.showwarning = messages.warn
+            warnings.showwarning = messages.record_warning
             yield
         sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
-        messages.lines = [f"error: {_with_option_marks(error)}"]
+        messages.lines = [f"error: {_message_with_option_markers(error)}"]
         raise typer.Exit(2) from None
     except MemoryError:
-        messages.lines = [f"error: {_OUT_OF_MEMORY}"]
+        messages.lines = [f"error: {_OUT_OF_MEMORY_MESSAGE}"]
         raise typer.Exit(1) from None
     except BrokenPipeError:  # the reader has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -154,9 +173,9 @@ def _reported() -> Iterator[None]:
         raise typer.Exit(1) from None
     finally:
         logger.removeHandler(messages)
-        messages.show()
+        messages.print_pending()
 
 
-def is_alone() -> bool:
+def is_only_thread() -> bool:
     """Return whether this is the only thread. Others may run if Python code called the command."""
     return threading.active_count() == 1

@@ -18,11 +18,11 @@ def demo(
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""
     from posthoc.analysis import compare_bounds, write_study
     from posthoc.cli._command import PICTURE_SUFFIXES
-    from posthoc.cli._printing import emit
+    from posthoc.cli._printing import write_or_print_table
     from posthoc.io import check_output
 
     if write is not None:
         print(write_study(write, seed))
     else:
         check_output(plot, PICTURE_SUFFIXES, [])
-        emit(compare_bounds(plot, seed), None)
+        write_or_print_table(compare_bounds(plot, seed), None)

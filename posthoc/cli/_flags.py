@@ -9,39 +9,48 @@ import typer
 from posthoc._remedies import flag_of
 from posthoc.analysis import Section
 
-_SPELLINGS = {
+_SPECIAL_FLAG_SPELLINGS = {
     "output": ["--output", "-o"],
     "n_permutations": ["--n-permutations", "-B"],
     "step_down": ["--step-down/--single-step"],
 }
-_COLUMNS = ("group", "per", "pair", "block", "covariate", "factor", "pseudobulk", "trials")
-_BY_TYPE = {Path: "FILE", int: "N", float: "NUMBER", str: "TEXT"}
+_OPTIONS_THAT_NAME_COLUMNS = (
+    "group",
+    "per",
+    "pair",
+    "block",
+    "covariate",
+    "factor",
+    "pseudobulk",
+    "trials",
+)
+_METAVAR_BY_TYPE = {Path: "FILE", int: "N", float: "NUMBER", str: "TEXT"}
 
 
-def as_option(parameter: inspect.Parameter) -> inspect.Parameter:
+def as_typer_option(parameter: inspect.Parameter) -> inspect.Parameter:
     """Turn a parameter that is annotated with its help into an option. Leave arguments as such."""
-    kind, about, *marks = get_args(parameter.annotation)
+    value_type, help_text, *marks = get_args(parameter.annotation)
     name, parameter = parameter.name, parameter.replace(kind=parameter.KEYWORD_ONLY)
-    if not isinstance(about, str):
+    if not isinstance(help_text, str):
         return parameter
     flag = typer.Option(
-        *_SPELLINGS.get(name, [flag_of(name)]),
-        help=about,
-        metavar=_placeholder(name, kind),
+        *_SPECIAL_FLAG_SPELLINGS.get(name, [flag_of(name)]),
+        help=help_text,
+        metavar=_choose_metavar(name, value_type),
         rich_help_panel=next((mark.value for mark in marks if isinstance(mark, Section)), None),
         show_default=False,  # the help says it, in words
     )
-    return parameter.replace(annotation=Annotated[kind, flag])
+    return parameter.replace(annotation=Annotated[value_type, flag])
 
 
-def _placeholder(name: str, kind: Any) -> str | None:
+def _choose_metavar(name: str, value_type: Any) -> str | None:
     """Return the placeholder that the help shows for the option's value."""
     if name in ("subset", "where"):
         return "COLUMN=VALUE"
-    if name in _COLUMNS or name.endswith("_column"):
+    if name in _OPTIONS_THAT_NAME_COLUMNS or name.endswith("_column"):
         return "COLUMN"
     if name in ("output", "write"):
         return "PATH"
-    while get_args(kind):
-        kind = get_args(kind)[0]
-    return _BY_TYPE.get(kind)
+    while get_args(value_type):
+        value_type = get_args(value_type)[0]
+    return _METAVAR_BY_TYPE.get(value_type)

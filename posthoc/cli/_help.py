@@ -16,35 +16,38 @@ posthoc analyze zstat1.nii.gz --mask mask.nii.gz -o out
 posthoc analyze sub-*/con_0001.nii --mask mask.nii.gz -o out"""
 
 
-class PlainHelp(TyperCommand):
+class CommandWithPlainHelp(TyperCommand):
     """A command whose help shows arguments by name in capitals, without their Python types."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        return ["[OPTIONS]", *self._arguments(ctx)]
+        return ["[OPTIONS]", *self._help_by_argument(ctx)]
 
-    def _arguments(self, ctx: Any) -> dict[str, str]:
-        found: list[Any] = [p for p in self.get_params(ctx) if p.param_type_name == "argument"]
-        return {p.name.upper() + ("..." if p.nargs == -1 else ""): p.help for p in found}
+    def _help_by_argument(self, ctx: Any) -> dict[str, str]:
+        """Return each positional argument's help, by its name as the usage line shows it."""
+        arguments: list[Any] = [p for p in self.get_params(ctx) if p.param_type_name == "argument"]
+        return {p.name.upper() + ("..." if p.nargs == -1 else ""): p.help for p in arguments}
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        if arguments := self._arguments(ctx):
+        if arguments := self._help_by_argument(ctx):
             with formatter.section("Input"):
                 formatter.write_dl(list(arguments.items()))
         options = [p for p in self.get_params(ctx) if p.param_type_name == "option"]
-        for title, listed in self._sections(options).items():
-            if listed:
+        for title, section_options in self._options_by_heading(options).items():
+            if section_options:
                 with formatter.section(title):
-                    formatter.write_dl([p.get_help_record(ctx) for p in listed], col_max=26)
+                    formatter.write_dl(
+                        [p.get_help_record(ctx) for p in section_options], col_max=26
+                    )
 
-    def _sections(self, options: list[Any]) -> dict[str, list[Any]]:
+    def _options_by_heading(self, options: list[Any]) -> dict[str, list[Any]]:
         """Return the options under each heading."""
         return {"Options": options}
 
 
-class GroupedHelp(PlainHelp):
+class CommandWithGroupedHelp(CommandWithPlainHelp):
     """The help of `analyze`: examples, and then each option under the heading its field names."""
 
-    def _sections(self, options: list[Any]) -> dict[str, list[Any]]:
+    def _options_by_heading(self, options: list[Any]) -> dict[str, list[Any]]:
         sections: dict[str, list[Any]] = {section.value: [] for section in Section}
         for parameter in options:
             sections[parameter.rich_help_panel or Section.USUAL.value].append(parameter)

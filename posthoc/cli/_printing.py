@@ -11,7 +11,7 @@ from posthoc.hypotheses import caveats_of
 from posthoc.io import aligned_text, tab_separated, write_table
 
 
-def describe(family: ReferenceFamily) -> None:
+def report_facts_and_caveats(family: ReferenceFamily) -> None:
     """Report the family's facts as notes, and its caveats as warnings."""
     for name, value in facts_of(family).items():
         note(f"{name}: {value}")
@@ -19,7 +19,7 @@ def describe(family: ReferenceFamily) -> None:
         warn(caveat)
 
 
-def emit(table: pd.DataFrame, output: Path | None) -> None:
+def write_or_print_table(table: pd.DataFrame, output: Path | None) -> None:
     """Write the table to `output`, or else print it: aligned on a terminal, and TSV otherwise."""
     if output is not None:
         write_table(table, output)

@@ -9,6 +9,9 @@ from posthoc._remedies import option
 from posthoc.analysis import BrainOptions, EffectOptions, MethodOptions, PaperOptions, refuse
 from posthoc.cli import _command as command
 
+# With more rows that have no discovery, the command says how to leave them out.
+_MAX_EMPTY_ROWS_WITHOUT_NOTE = 5
+
 
 def regions(
     map: Annotated[
@@ -42,7 +45,7 @@ def regions(
     from posthoc.analysis import find_regions
     from posthoc.cli import _printing
     from posthoc.io import DOCUMENT_FORMATS, TABLE_SUFFIXES, as_document, check_output, write_text
-    from posthoc.neuro._internal import IMAGE_SUFFIXES, geometry_of, image_paths, write_image
+    from posthoc.neuro._internal import IMAGE_SUFFIXES, geometry_of, output_image_paths, write_image
 
     inputs = [*map, *brain.files, paper.background]
     check_output(output, [*TABLE_SUFFIXES, *DOCUMENT_FORMATS], inputs)
@@ -51,34 +54,36 @@ def regions(
     check_output(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
         refuse(f"needs {option('plot')}", background=paper.background, cuts=paper.cuts)
-    found = find_regions(map, method, brain, effects)
-    if found.atlas is None:
+    results = find_regions(map, method, brain, effects)
+    if results.atlas is None:
         refuse(
             f"needs {option('atlas')} with {option('threshold')} or {option('min_tdp')}",
             shares=shares,
         )
-    geometry = geometry_of(found.family)
+    geometry = geometry_of(results.family)
     images = {neuro.tdp_map: tdp_map, neuro.cluster_map: cluster_map}
-    for target in (t for path in images.values() if path for t in image_paths(geometry, path)):
+    for target in (
+        t for path in images.values() if path for t in output_image_paths(geometry, path)
+    ):
         check_output(target, IMAGE_SUFFIXES, inputs)
-    table = found.table(paper, shares)
-    _printing.describe(found.family)
-    if not found.clusters:
+    table = results.table(paper, shares)
+    _printing.report_facts_and_caveats(results.family)
+    if not results.clusters:
         note("there is no such cluster")
-    elif (empty := (table["min_true"] == 0).sum()) > 5:
+    elif (n_empty := (table["min_true"] == 0).sum()) > _MAX_EMPTY_ROWS_WITHOUT_NOTE:
         note(
-            f"{empty:,} of {len(table):,} rows have no discovery; {option('min_true', 1)} leaves "
+            f"{n_empty:,} of {len(table):,} rows have no discovery; {option('min_true', 1)} leaves "
             "them out"
         )
     if plot is not None:
         from posthoc.plot._internal import save_figure
 
-        save_figure(found.figure(paper), plot)
-    for make, path in images.items():
+        save_figure(results.figure(paper), plot)
+    for make_image, path in images.items():
         if path is not None:
-            write_image(geometry, make(found.family, found.clusters), path)
+            write_image(geometry, make_image(results.family, results.clusters), path)
     if output is not None and (format := DOCUMENT_FORMATS.get(output.suffix.lower())):
-        cells, caption = found.cells(paper)
+        cells, caption = results.cells(paper)
         write_text(as_document(cells, format, caption), output)
     else:
-        _printing.emit(table, output)
+        _printing.write_or_print_table(table, output)

@@ -48,12 +48,14 @@ def report(
     from posthoc.io import Source, check_output, is_saved
     from posthoc.neuro._internal import is_image
     from posthoc.procedures import reading_order
-    from posthoc.report._internal import Brain, Contents, check_size, write_page
+    from posthoc.report._internal import Brain, Contents, refuse_too_many_hypotheses, write_page
 
     inputs = [source, named.sets, names.id_map, layout.regions, layout.positions, *brain.files]
     check_output(output, (".html", ".htm"), inputs)
-    opened, matcher, clusters, atlas = Source(source), make_matcher(names, files), None, None
-    if is_image(source) or (is_saved(opened) and hypotheses_from(load_bounds(opened)).geometry):
+    source_file, matcher, clusters, atlas = Source(source), make_matcher(names, files), None, None
+    if is_image(source) or (
+        is_saved(source_file) and hypotheses_from(load_bounds(source_file)).geometry
+    ):
         refuse("does not apply to brain maps", **vars(layout), **vars(columns))
         results = find_regions([source], method, brain, EffectOptions())
         family, clusters, atlas = results.family, results.clusters, results.any_atlas
@@ -61,15 +63,17 @@ def report(
         refuse("applies only to brain maps", **changed(brain) | {"min_size": None})
         if named.sets is None:
             refuse(f"needs {option('sets')}", **vars(named))
-        family, _ = open_family(opened, method, EffectOptions(), layout, columns, files, matcher)
-    check_size(family)
-    _printing.describe(family)
+        family, _ = open_family(
+            source_file, method, EffectOptions(), layout, columns, files, matcher
+        )
+    refuse_too_many_hypotheses(family)
+    _printing.report_facts_and_caveats(family)
     sets = table = order = None
     if named.sets is not None:
         sets = matched_sets(named.sets, hypotheses_from(family), matcher, files)
         table = detailed_sets(family, sets, named)
         order = reading_order(table, keep_order=named.rank_by is not None)
-    title = title or f"Post hoc bounds: {opened.stem}"
+    title = title or f"Post hoc bounds: {source_file.stem}"
     contents = Contents(
         title, sets=sets, table=table, order=order, matcher=matcher, brain=Brain(atlas=atlas)
     )

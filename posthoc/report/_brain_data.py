@@ -11,104 +11,130 @@ from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from, resolv
 from posthoc.neuro import atlas_regions
 from posthoc.neuro._internal import (
     Landscape,
-    Tree,
-    anatomy_of,
-    areas_at,
-    blank_masks,
+    MergeTree,
+    area_names_at,
     geometry_of,
     inflated,
+    load_background_anatomy,
+    make_mask_file_templates,
     mesh_of,
 )
 from posthoc.report._contents import Brain, Contents
-from posthoc.report._packing import as_text, effect_arrays, packed, steps
+from posthoc.report._packing import (
+    arrays_for_effect_bounds,
+    delta_encode,
+    encode_base64,
+    pack_header_and_arrays,
+)
 
-_MARGIN = 6  # mm around the slices
+_SLICE_MARGIN_MM = 6
+# The slices are framed around the anatomy that is brighter than this, of 255.
+_MIN_VISIBLE_GREY = 25
+# A judgement of how few voxels a skeleton has with all six neighbours in the mask.
+_MAX_INNER_SHARE_OF_THIN_MASK = 0.25
 
 
-def brain_data(family: ReferenceFamily, contents: Contents) -> str:
+def pack_brain_data(family: ReferenceFamily, contents: Contents) -> str:
     """Return the packed data from which the page draws a brain and finds its clusters."""
     geometry, hypotheses, brain = geometry_of(family), hypotheses_from(family), contents.brain
-    landscape = Landscape.of(family, brain.start["connectivity"], None, None, None)
-    blanks, slots = blank_masks(geometry)
+    landscape = Landscape.of(family, brain.initial_controls["connectivity"], None, None, None)
+    templates, slots = make_mask_file_templates(geometry)
     arrays = {
         "statistic": landscape.statistic,
-        "voxels": steps([geometry.voxels]),
-        "slots": steps([slots]),
-    } | effect_arrays(contents.effects, np.arange(hypotheses.n))
+        "voxels": delta_encode([geometry.voxels]),
+        "slots": delta_encode([slots]),
+    } | arrays_for_effect_bounds(contents.effects, np.arange(hypotheses.n))
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects.astype(np.float32)
     if has_quick_curves(family):
         # The page cuts the library's own tree, so it cannot find other clusters or bounds.
-        tree = Tree(landscape, -np.inf)
+        tree = MergeTree(landscape, -np.inf)
         arrays |= {name: vars(tree)[name] for name in ("parent", "size", "start", "order")}
         arrays |= counting_arrays(family, np.arange(hypotheses.n))
         arrays["maxFalse"] = tree.max_false(family)
     header = {
         "alternative": geometry.alternative,
         "scale": geometry.scale,
-        "threshold": brain.start["threshold"],
-        "tdp": brain.start["min_tdp"],
+        "threshold": brain.initial_controls["threshold"],
+        "tdp": brain.initial_controls["min_tdp"],
         "masks": [
-            {name: as_text(v) if isinstance(v, bytes) else v for name, v in vars(blank).items()}
-            for blank in blanks
+            {
+                name: encode_base64(v) if isinstance(v, bytes) else v
+                for name, v in vars(template).items()
+            }
+            for template in templates
         ],
     }
-    for more, own in (_grid(geometry, brain), _surfaces(geometry), _areas(family, contents)):
-        header, arrays = header | more, arrays | own
-    return packed({"brain": header}, arrays)
+    for part_header, part_arrays in (
+        _grid_header_and_arrays(geometry, brain),
+        _surface_header_and_arrays(geometry),
+        _region_header_and_arrays(family, contents),
+    ):
+        header, arrays = header | part_header, arrays | part_arrays
+    return pack_header_and_arrays({"brain": header}, arrays)
 
 
-def _grid(geometry: Geometry, brain: Brain) -> tuple[dict[str, Any], dict[str, Array]]:
+def _grid_header_and_arrays(
+    geometry: Geometry, brain: Brain
+) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header fields and arrays that describe the voxel grid and its anatomy."""
     header: dict[str, Any] = {"shape": geometry.shape, "affine": geometry.affine.ravel().tolist()}
     voxels = geometry.voxels[geometry.voxels < geometry.n_voxels]
     if len(voxels) == 0:
         return header, {}
     header["toVoxel"] = np.linalg.inv(geometry.affine).ravel().tolist()
-    header["isThin"] = _is_thin(voxels, geometry.shape)
-    corners, arrays = _corners(np.unravel_index(voxels, geometry.shape), geometry.affine), {}
-    if (anatomy := anatomy_of(geometry, brain.background)) is not None:
+    header["isThin"] = _is_skeleton_mask(voxels, geometry.shape)
+    corners, arrays = (
+        _bounding_box_corners_mm(np.unravel_index(voxels, geometry.shape), geometry.affine),
+        {},
+    )
+    if (anatomy := load_background_anatomy(geometry, brain.background)) is not None:
         arrays["anatomy"], affine = anatomy
         to_voxel = np.linalg.inv(affine).ravel().tolist()
         header["anatomy"] = {"shape": arrays["anatomy"].shape, "toVoxel": to_voxel}
-        if len((seen := np.nonzero(arrays["anatomy"] > 25))[0]):
-            corners = np.vstack([corners, _corners(seen, affine)])
-    box = corners.min(axis=0) - _MARGIN, corners.max(axis=0) + _MARGIN
+        if len((visible := np.nonzero(arrays["anatomy"] > _MIN_VISIBLE_GREY))[0]):
+            corners = np.vstack([corners, _bounding_box_corners_mm(visible, affine)])
+    box = corners.min(axis=0) - _SLICE_MARGIN_MM, corners.max(axis=0) + _SLICE_MARGIN_MM
     return header | {"box": np.array(box).tolist()}, arrays
 
 
-def _is_thin(voxels: Array, shape: tuple[int, ...]) -> bool:
+def _is_skeleton_mask(voxels: Array, shape: tuple[int, ...]) -> bool:
     """Return whether few voxels have six neighbours, as in a skeleton that anatomy would hide."""
     mask = np.zeros(shape, bool)
     mask.flat[voxels] = True
     inner = mask.copy()
     for axis, by in itertools.product(range(3), (1, -1)):
         inner &= np.roll(mask, by, axis)
-    return bool(inner.sum() < 0.25 * len(voxels))
+    return bool(inner.sum() < _MAX_INNER_SHARE_OF_THIN_MASK * len(voxels))
 
 
-def _corners(indices: tuple[Array, ...], affine: Array) -> Array:
+def _bounding_box_corners_mm(indices: tuple[Array, ...], affine: Array) -> Array:
     """Return the corners of the bounding box of these voxels in mm, as 8 × 3."""
-    ends = itertools.product(*((own.min(), own.max()) for own in indices))
+    ends = itertools.product(
+        *((axis_indices.min(), axis_indices.max()) for axis_indices in indices)
+    )
     return np.array(list(ends)) @ affine[:3, :3].T + affine[:3, 3]
 
 
-def _surfaces(geometry: Geometry) -> tuple[dict[str, Any], dict[str, Array]]:
-    described = []
+def _surface_header_and_arrays(geometry: Geometry) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header fields and arrays of each surface's folded and inflated mesh."""
+    surface_headers = []
     arrays: dict[str, Array] = {}
     for k, (surface, span) in enumerate(geometry.spans()):
-        (points, faces), shape = mesh_of(surface), inflated(surface)
-        described.append({"side": shape.side, "first": span.start})
+        (points, faces), inflated_mesh = mesh_of(surface), inflated(surface)
+        surface_headers.append({"side": inflated_mesh.side, "first": span.start})
         arrays |= {
             f"points{k}": points.astype(np.float32),
-            f"inflated{k}": shape.points.astype(np.float32),
+            f"inflated{k}": inflated_mesh.points.astype(np.float32),
             f"faces{k}": faces,
-            f"isDeep{k}": (shape.depth < 0).astype(np.uint8),
+            f"isDeep{k}": (inflated_mesh.depth < 0).astype(np.uint8),
         }
-    return {"surfaces": described}, arrays
+    return {"surfaces": surface_headers}, arrays
 
 
-def _areas(family: ReferenceFamily, contents: Contents) -> tuple[dict[str, Any], dict[str, Array]]:
+def _region_header_and_arrays(
+    family: ReferenceFamily, contents: Contents
+) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header fields and arrays of the named regions that the page lists.
 
     These are an atlas's areas, then the user's sets, and then the clusters if the page cannot find
@@ -119,8 +145,8 @@ def _areas(family: ReferenceFamily, contents: Contents) -> tuple[dict[str, Any],
     rows = brain.clusters if brain.clusters is not None and not has_quick_curves(family) else {}
     if brain.atlas is not None:
         numbers = {name: k for k, name in enumerate(in_atlas)}
-        at = areas_at(brain.atlas, geometry_of(family), np.arange(hypotheses.n))
-        arrays["areaAt"] = np.array([numbers.get(name, -1) for name in at])
+        area_names = area_names_at(brain.atlas, geometry_of(family), np.arange(hypotheses.n))
+        arrays["areaAt"] = np.array([numbers.get(name, -1) for name in area_names])
     kinds = (
         (PositionalSets(in_atlas), lambda name: name in rows),
         ({} if contents.sets is None else contents.sets, lambda name: False),
@@ -128,10 +154,10 @@ def _areas(family: ReferenceFamily, contents: Contents) -> tuple[dict[str, Any],
     )
     areas, members = [], []
     for sets, is_row in kinds:
-        names, found = resolve_named(hypotheses, sets)
-        least = least_true(family, found).tolist() if len(found) else []
-        for k, name in enumerate(names or range(len(found))):
-            members.append(np.sort(found[k]))
-            area = {"name": str(name), "size": len(found[k]), "minTrue": least[k]}
+        names, positions = resolve_named(hypotheses, sets)
+        min_true = least_true(family, positions).tolist() if len(positions) else []
+        for k, name in enumerate(names or range(len(positions))):
+            members.append(np.sort(positions[k]))
+            area = {"name": str(name), "size": len(positions[k]), "minTrue": min_true[k]}
             areas.append(area | {"isRow": is_row(name)})
-    return {"areas": areas, "inAtlas": len(in_atlas)}, arrays | {"members": steps(members)}
+    return {"areas": areas, "inAtlas": len(in_atlas)}, arrays | {"members": delta_encode(members)}

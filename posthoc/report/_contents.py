@@ -26,9 +26,10 @@ class Brain:
     background: Image | None = None
 
     @property
-    def start(self) -> dict[str, Any]:
-        usual = {"connectivity": 26, "threshold": 3.1, "min_tdp": None}
-        return usual | ({} if self.clusters is None else self.clusters.table.attrs)
+    def initial_controls(self) -> dict[str, Any]:
+        """The connectivity, threshold and least TDP at which the page's controls start."""
+        defaults = {"connectivity": 26, "threshold": 3.1, "min_tdp": None}
+        return defaults | ({} if self.clusters is None else self.clusters.table.attrs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,23 +61,27 @@ class Contents:
 
     @property
     def pictures(self) -> list[Picture]:
-        own = [self.picture, *(view.contents.picture for view in self.views)]
-        return list(filter(None, own))
+        """The pictures of the clusters, of the whole page and of each contrast."""
+        pictures = [self.picture, *(view.contents.picture for view in self.views)]
+        return list(filter(None, pictures))
 
     def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":
+        """Return a copy with the clusters' table, and their picture if they lie in a brain."""
         if clusters is None:
             return self
-        cells = {name: shown_cells(name, own) for name, own in clusters.table.reset_index().items()}
-        shown = replace(self, cells=pd.DataFrame(cells))
+        cells = {
+            name: shown_cells(name, column) for name, column in clusters.table.reset_index().items()
+        }
+        with_cells = replace(self, cells=pd.DataFrame(cells))
         if hypotheses_from(family).geometry is None:
-            return replace(shown, sets=clusters if self.sets is None else self.sets)
+            return replace(with_cells, sets=clusters if self.sets is None else self.sets)
         picture = Picture(lambda: drawing.clusters_figure(family, clusters), ["png"])
-        return replace(shown, brain=replace(self.brain, clusters=clusters), picture=picture)
+        return replace(with_cells, brain=replace(self.brain, clusters=clusters), picture=picture)
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The part of a page for one contrast. A lone contrast has an empty name."""
+    """The part of a page for one contrast. A single contrast has an empty name."""
 
     name: str
     family: ReferenceFamily

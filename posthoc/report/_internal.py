@@ -7,7 +7,7 @@ from posthoc._offers import on_first_use
 if TYPE_CHECKING:
     from posthoc.report._contents import Brain, Contents, View
     from posthoc.report._methods import effects_paragraph
-    from posthoc.report._page import check_size, write_page
+    from posthoc.report._page import refuse_too_many_hypotheses, write_page
     from posthoc.report._samples_data import Samples
 else:
     __getattr__ = on_first_use(__name__)

@@ -11,19 +11,19 @@ from posthoc.io import text_labels
 from posthoc.plot._internal import effect_words, zoom
 from posthoc.procedures import reading_order, table_by_position
 from posthoc.report._contents import Contents
-from posthoc.report._packing import effect_arrays, packed, steps
+from posthoc.report._packing import arrays_for_effect_bounds, delta_encode, pack_header_and_arrays
 
 _ENVELOPE_POINTS = 2000
 
 
-def _sets(
+def _set_table_and_member_ranks(
     family: ReferenceFamily, contents: Contents, ranks: Array
 ) -> tuple[dict[str, Any], Array]:
     """Return the page's table of sets in reading order, and their members' delta-encoded ranks."""
     sets = {} if contents.sets is None else contents.sets
     sets = sets if hasattr(sets, "__len__") else list(sets)
-    names, found = resolve_named(hypotheses_from(family), sets)
-    if not len(found):
+    names, positions = resolve_named(hypotheses_from(family), sets)
+    if not len(positions):
         return {"names": []}, np.empty(0, int)
     table = table_by_position(family, sets) if contents.table is None else contents.table
     order, overall = contents.order or reading_order(table), table.attrs["overall_estimate"]
@@ -39,64 +39,78 @@ def _sets(
     if (sides := contents.sides) is not None:
         columns |= {"minUp": sides["min_up"], "minDown": sides["min_down"]}
         columns["sizeOf"] = sides["size_of"]
-    listed = {
+    page_columns = {
         name: values.astype(object).where(values.notna(), None).iloc[order.rows].tolist()
         for name, values in columns.items()
     }
-    numbers = {name: j for j, name in enumerate(names or range(len(found)))}
-    shown = table.index[order.rows].tolist()
-    members = [np.sort(own[own >= 0]) for own in (ranks[found[numbers[name]]] for name in shown)]
-    under = order.under[order.rows]
-    return listed | {
-        "names": list(map(str, shown)),
+    numbers = {name: j for j, name in enumerate(names or range(len(positions)))}
+    set_names = table.index[order.rows].tolist()
+    members = [
+        np.sort(member_ranks[member_ranks >= 0])
+        for member_ranks in (ranks[positions[numbers[name]]] for name in set_names)
+    ]
+    folded_under = order.under[order.rows]
+    return page_columns | {
+        "names": list(map(str, set_names)),
         "held": list(map(len, members)),
-        "under": np.where(under < 0, -1, np.argsort(order.rows)[under]).tolist(),
+        "under": np.where(folded_under < 0, -1, np.argsort(order.rows)[folded_under]).tolist(),
         "orderWords": order.words,
         "overall": None if np.isnan(overall) else overall,
-    }, steps(members)
+    }, delta_encode(members)
 
 
-def list_data(family: ReferenceFamily, contents: Contents, held: int) -> str:
-    """Return the packed data of the `held` best-ranked hypotheses, for the page.
+def pack_list_data(family: ReferenceFamily, contents: Contents, n_included: int) -> str:
+    """Return the packed data of the `n_included` best-ranked hypotheses, for the page.
 
     A nested family gives each hypothesis's cap, which is the number of its first region counted
     from 0, so that the page finds a bound by counting integers.
     """
     hypotheses, matcher = hypotheses_from(family), contents.matcher
-    order = hypotheses.ranking[:held]
+    order = hypotheses.ranking[:n_included]
     ranks = np.full(hypotheses.n, -1)
     ranks[order] = np.arange(len(order))
-    rows, members = _sets(family, contents, ranks)
-    arrays = {"p": hypotheses.p[order], "members": members} | effect_arrays(contents.effects, order)
+    rows, members = _set_table_and_member_ranks(family, contents, ranks)
+    arrays = {"p": hypotheses.p[order], "members": members} | arrays_for_effect_bounds(
+        contents.effects, order
+    )
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
     if has_quick_curves(family):
         arrays |= counting_arrays(family, order)
-    least = family.envelope()["min_true"].to_numpy()
-    shown = zoom([least])
+    min_true = family.envelope()["min_true"].to_numpy()
+    zoomed_size = zoom([min_true])
+    # The envelope is sampled evenly where the plot opens, and geometrically over its whole length.
     sizes = np.union1d(
-        np.linspace(1, shown, _ENVELOPE_POINTS).round(), np.geomspace(1, len(least), 500).round()
+        np.linspace(1, zoomed_size, _ENVELOPE_POINTS).round(),
+        np.geomspace(1, len(min_true), 500).round(),
     ).astype(int)
-    within = np.flatnonzero(10 * least[:held] >= 9 * np.arange(1, held + 1))
+    # The page opens on the longest list whose true discovery proportion is at least 90%.
+    precise_lists = np.flatnonzero(10 * min_true[:n_included] >= 9 * np.arange(1, n_included + 1))
     labels = text_labels(hypotheses)
-    known: list[tuple[int, str]] = []
+    aliases: list[tuple[int, str]] = []
     if matcher.translates:
         positions, symbols = matcher.aliases(labels)
-        known = list(dict.fromkeys(zip(ranks[positions].tolist(), symbols, strict=True)))
+        aliases = list(dict.fromkeys(zip(ranks[positions].tolist(), symbols, strict=True)))
     header = {
         "names": labels[order].tolist(),
         "named": hypotheses.labels is not None,
         "effectTitle": effect_words(hypotheses),
-        "aliases": [pair for pair in known if pair[0] >= 0],
+        "aliases": [pair for pair in aliases if pair[0] >= 0],
         "sets": rows,
-        "envelope": {"sizes": sizes.tolist(), "minTrue": least[sizes - 1].tolist(), "zoom": shown},
-        "firstCut": _cut_after(arrays["p"], within[-1]) if len(within) else 0.001,
+        "envelope": {
+            "sizes": sizes.tolist(),
+            "minTrue": min_true[sizes - 1].tolist(),
+            "zoom": zoomed_size,
+        },
+        "firstCut": _round_threshold_after_index(arrays["p"], precise_lists[-1])
+        if len(precise_lists)
+        else 0.001,
         "hasClaim": guarantee_of(family).claim is not None,
     }
-    return packed(header, arrays)
+    return pack_header_and_arrays(header, arrays)
 
 
-def _cut_after(p: Array, last: int) -> float:
+def _round_threshold_after_index(p: Array, last: int) -> float:
     """Return a threshold with few digits that selects the sorted p-values up to index `last`."""
     following = p[last + 1] if last + 1 < len(p) else np.inf
     for digits in range(2, 17):

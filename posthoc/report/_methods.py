@@ -75,14 +75,14 @@ def methods_paragraph(family: ReferenceFamily) -> str:
 
 def effects_paragraph(family: ReferenceFamily, effects: EffectBounds) -> str:
     """Return the methods text for bounds on effects that accompany a family's bounds."""
-    signs, what = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
+    signs, bounded = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
     if share_a_guarantee(family, effects):
         return (
-            f"The same thresholds bound the {what} of effects under the same guarantee, for all "
+            f"The same thresholds bound the {bounded} of effects under the same guarantee, for all "
             f"sets, sizes and sides at once, assuming that {ERRORS_KEEP_THEIR_LAW}."
         )
     return (
-        f"The {what} of effects were bounded by {effects.method}, for all sets, sizes and sides at "
-        f"once. That is a second guarantee, with {confidence_of(signs)}, and assumes that "
+        f"The {bounded} of effects were bounded by {effects.method}, for all sets, sizes and sides "
+        f"at once. That is a second guarantee, with {confidence_of(signs)}, and assumes that "
         f"{ERRORS_KEEP_THEIR_LAW}."
     )

@@ -14,7 +14,7 @@ from posthoc.families import EffectBounds, calibrated_regions_of, counting_array
 _KEPT_TYPES = (np.float64, np.float32, np.uint8)
 
 
-def packed(header: dict[str, Any], arrays: Mapping[str, Array]) -> str:
+def pack_header_and_arrays(header: dict[str, Any], arrays: Mapping[str, Array]) -> str:
     """Pack a JSON header and its arrays with gzip and base64.
 
     Arrays whose type is not in `_KEPT_TYPES` become int32.
@@ -23,22 +23,24 @@ def packed(header: dict[str, Any], arrays: Mapping[str, Array]) -> str:
         name: array.astype(array.dtype if array.dtype in _KEPT_TYPES else np.int32, copy=False)
         for name, array in arrays.items()
     }
-    listed = [[name, array.dtype.name, array.size] for name, array in typed.items()]
-    content = json.dumps(header | {"arrays": listed}).encode() + b"\n"
+    array_index = [[name, array.dtype.name, array.size] for name, array in typed.items()]
+    content = json.dumps(header | {"arrays": array_index}).encode() + b"\n"
     content += b"".join(a.astype(a.dtype.newbyteorder("<")).tobytes() for a in typed.values())
-    return as_text(gzip.compress(content, 1, mtime=0))  # floats hardly shrink with more effort
+    return encode_base64(
+        gzip.compress(content, 1, mtime=0)
+    )  # floats hardly shrink with more effort
 
 
-def as_text(content: bytes) -> str:
+def encode_base64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def steps(runs: Iterable[Array]) -> Array:
+def delta_encode(runs: Iterable[Array]) -> Array:
     """Delta-encode each run and concatenate them, since increasing runs then compress well."""
     return np.concatenate([np.empty(0, int), *(np.diff(run, prepend=0) for run in runs)])
 
 
-def effect_arrays(effects: EffectBounds | None, order: Array) -> dict[str, Array]:
+def arrays_for_effect_bounds(effects: EffectBounds | None, order: Array) -> dict[str, Array]:
     """Return the arrays from which the page bounds signs and sizes, for hypotheses in `order`."""
     if effects is None:
         return {}

@@ -24,15 +24,15 @@ from posthoc.families import (
 from posthoc.hypotheses import Geometry, Hypotheses, caveats_of, hypotheses_from
 from posthoc.io import write_text
 from posthoc.neuro import Clusters
-from posthoc.report._brain_data import brain_data
+from posthoc.report._brain_data import pack_brain_data
 from posthoc.report._contents import Contents, View
-from posthoc.report._list_data import list_data
+from posthoc.report._list_data import pack_list_data
 from posthoc.report._methods import effects_paragraph, methods_paragraph
-from posthoc.report._packing import as_text
-from posthoc.report._samples_data import samples_data
+from posthoc.report._packing import encode_base64
+from posthoc.report._samples_data import sample_plot_data
 
 MAX_HYPOTHESES = 1_000_000
-_HELD_OF_TOO_MANY = 100_000
+_N_INCLUDED_IF_TOO_MANY = 100_000  # best-ranked hypotheses, shared among the page's contrasts
 _SCRIPTS = (
     *("data", "counting", "answer", "sizes", "samples"),
     *("plots", "selecting", "members", "sets", "list"),
@@ -87,21 +87,24 @@ def write_report(
     if not isinstance(family, ReferenceFamily):
         raise InputError(f"write_report needs a family; got {type(family).__name__}")
     if effects is not None and not (
-        isinstance(effects, EffectBounds) and _are_same(*map(hypotheses_from, (family, effects)))
+        isinstance(effects, EffectBounds)
+        and _have_same_labels(*map(hypotheses_from, (family, effects)))
     ):
         raise InputError("effects must come from effect_bounds, on the family's own hypotheses")
-    check_size(family)
+    refuse_too_many_hypotheses(family)
     contents = Contents(title, sets=sets, effects=effects).with_clusters(family, clusters)
     write_page(family, contents, path)
 
 
-def _are_same(ours: Hypotheses, theirs: Hypotheses) -> bool:
-    if ours.labels is None or theirs.labels is None:
-        return ours.n == theirs.n and ours.labels is theirs.labels
-    return bool(ours.labels.equals(theirs.labels))
+def _have_same_labels(first: Hypotheses, second: Hypotheses) -> bool:
+    """Return whether both have the same labels in order, or no labels and the same number."""
+    if first.labels is None or second.labels is None:
+        return first.n == second.n and first.labels is second.labels
+    return bool(first.labels.equals(second.labels))
 
 
-def check_size(family: ReferenceFamily) -> None:
+def refuse_too_many_hypotheses(family: ReferenceFamily) -> None:
+    """Raise `InputError` if the family has more hypotheses than a report can hold."""
     if family.m > MAX_HYPOTHESES:
         raise InputError(
             f"a report holds up to {MAX_HYPOTHESES:,} hypotheses, and there are {family.m:,}; "
@@ -112,9 +115,12 @@ def check_size(family: ReferenceFamily) -> None:
 def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> None:
     """Write the report as one self-contained HTML file."""
     if hypotheses_from(family).parts is not None and not contents.views:
-        contents = replace(contents, views=_views(family, contents))
+        contents = replace(contents, views=_make_contrast_views(family, contents))
     views = contents.views or (View("", family, contents),)
-    shown = [_shown(view, is_huge=family.m > MAX_HYPOTHESES, among=len(views)) for view in views]
+    view_variables = [
+        _template_variables_of_view(view, is_huge=family.m > MAX_HYPOTHESES, n_views=len(views))
+        for view in views
+    ]
     methods = [methods_paragraph(family)]
     methods += [] if contents.effects is None else [effects_paragraph(family, contents.effects)]
     assets = resources.files("posthoc.report") / "assets"
@@ -130,25 +136,26 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
             with_flags(text) if contents.findings else with_keywords(text)
             for text in caveats_of(family)
         ],
-        views=shown,
+        views=view_variables,
         confidence=confidence_of(family),
         noun="tests" if contents.views else hypotheses_from(family).noun,
         methods=contents.methods or " ".join(methods),
-        samples=contents.samples and samples_data(contents.samples),
+        samples=contents.samples and sample_plot_data(contents.samples),
         style=(assets / "page.css").read_text("utf-8"),
         script="\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
-        plotly=None if all(view["is_brain"] for view in shown) else _plotly(),
+        plotly=None if all(view["is_brain"] for view in view_variables) else _read_plotly_script(),
     )
     write_text(page, path)
 
 
-def _plotly() -> str:
+def _read_plotly_script() -> str:
     from plotly.offline import get_plotlyjs
 
     return get_plotlyjs()
 
 
-def _views(family: ReferenceFamily, contents: Contents) -> tuple[View, ...]:
+def _make_contrast_views(family: ReferenceFamily, contents: Contents) -> tuple[View, ...]:
+    """Return one view for each contrast of a joint family, with the same sets in each."""
     effects = {} if contents.effects is None else by_contrast(contents.effects)
     sets = contents.sets
     sets = sets if sets is None or hasattr(sets, "__len__") else list(sets)
@@ -158,31 +165,34 @@ def _views(family: ReferenceFamily, contents: Contents) -> tuple[View, ...]:
     )
 
 
-def _shown(view: View, is_huge: bool, among: int) -> dict[str, Any]:
-    """Return the template variables of a view. `among` is the number of views on the page."""
+def _template_variables_of_view(view: View, is_huge: bool, n_views: int) -> dict[str, Any]:
+    """Return the template variables of a view. `n_views` is the number of views on the page."""
     family, contents, hypotheses = view.family, view.contents, hypotheses_from(view.family)
     claim, geometry = guarantee_of(family).claim, hypotheses.geometry
-    held = min(family.m, _HELD_OF_TOO_MANY // among) if is_huge else family.m
+    n_included = min(family.m, _N_INCLUDED_IF_TOO_MANY // n_views) if is_huge else family.m
     is_brain = geometry is not None and all(s.points is not None for s in geometry.surfaces)
-    shown = vars(view) | {
-        "held": held,
+    variables = vars(view) | {
+        "held": n_included,
         "is_brain": is_brain,
         "is_live": has_quick_curves(family),
         "has_effects": hypotheses.effects is not None,
         "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
         "second_confidence": contents.effects and second_confidence(family, contents.effects),
-        "picture": contents.picture and as_text(contents.picture.files["png"]),
+        "picture": contents.picture and encode_base64(contents.picture.files["png"]),
     }
     if geometry is None or not is_brain:
-        return shown | {"data": list_data(family, contents, held)}
-    words = _brain_words(geometry, contents.brain.start["connectivity"])
-    return shown | words | {"data": None if is_huge else brain_data(family, contents)}
+        return variables | {"data": pack_list_data(family, contents, n_included)}
+    brain_labels = _brain_template_labels(geometry, contents.brain.initial_controls["connectivity"])
+    return (
+        variables | brain_labels | {"data": None if is_huge else pack_brain_data(family, contents)}
+    )
 
 
-def _brain_words(geometry: Geometry, connectivity: int) -> dict[str, str]:
-    joined = geometry.neighbour_words(connectivity)
+def _brain_template_labels(geometry: Geometry, connectivity: int) -> dict[str, str]:
+    """Return the template's texts on the statistic's scale and on which places are neighbours."""
+    neighbours = geometry.neighbour_words(connectivity)
     return {
         "scale": geometry.scale,
         "height_words": geometry.height_words,
-        "neighbour_words": f"Clusters are joined by {joined}.",
+        "neighbour_words": f"Clusters are joined by {neighbours}.",
     }

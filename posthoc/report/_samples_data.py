@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-_MAX_LEVELS = 24  # of a column that colours the picture; with more it only names the samples
-_FEW_NUMBERS = 6  # that are coloured as levels
+# A column with more levels only names the samples, and does not colour the picture.
+_MAX_COLOURED_LEVELS = 24
+_MAX_NUMBERS_COLOURED_AS_LEVELS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,23 +22,24 @@ class Samples:
     suspects: Sequence[str] = ()
 
 
-def samples_data(samples: Samples) -> dict[str, Any]:
+def sample_plot_data(samples: Samples) -> dict[str, Any]:
+    """Return the samples' principal components, bars and colourings, for the page's script."""
     tables = list(samples.subsets.values())
-    table = pd.concat([pd.DataFrame(dict(own.items())) for own in tables], ignore_index=True)
-    sheet = pd.concat([own.attrs["sheet"].content for own in tables], ignore_index=True)
+    table = pd.concat([pd.DataFrame(dict(each.items())) for each in tables], ignore_index=True)
+    sheet = pd.concat([each.attrs["sheet"].content for each in tables], ignore_index=True)
     bars = [name for name in ("depth", "weight") if name in table]
     columns = {
         "(compared groups)": table["group"],
         **dict(sheet.items()),
         **dict(table[bars].items()),
     }
-    colourings = {str(name): _colouring(values) for name, values in columns.items()}
-    colourings = {name: own for name, own in colourings.items() if own is not None}
+    colourings = {str(name): _column_as_colour_values(values) for name, values in columns.items()}
+    colourings = {name: each for name, each in colourings.items() if each is not None}
     return {
         "names": table["sample"].tolist(),
         "points": table[["pc1", "pc2"]].round(5).to_numpy().tolist(),
         "subsets": [
-            [name, len(own), *own.attrs["shares"]] for name, own in samples.subsets.items()
+            [name, len(each), *each.attrs["shares"]] for name, each in samples.subsets.items()
         ],
         "bars": {name: table[name].fillna(0).tolist() for name in bars},
         "columns": list(colourings.items()),
@@ -45,7 +47,7 @@ def samples_data(samples: Samples) -> dict[str, Any]:
     }
 
 
-def _colouring(values: pd.Series) -> dict[str, Any] | None:
+def _column_as_colour_values(values: pd.Series) -> dict[str, Any] | None:
     """Return a column as numbers or text levels to colour samples by, or None if it is unfit.
 
     A missing value becomes None.
@@ -54,8 +56,8 @@ def _colouring(values: pd.Series) -> dict[str, Any] | None:
     texts = values.map(str, na_action="ignore")
     numbers = pd.to_numeric(texts, errors="coerce")
     is_number = numbers.count() == values.count() and numbers.abs().max() < float("inf")
-    if is_number and texts.nunique() > _FEW_NUMBERS:
+    if is_number and texts.nunique() > _MAX_NUMBERS_COLOURED_AS_LEVELS:
         return {"numbers": numbers.astype(object).where(numbers.notna(), None).tolist()}
-    if texts.nunique() > _MAX_LEVELS or texts.count() == 0:
+    if texts.nunique() > _MAX_COLOURED_LEVELS or texts.count() == 0:
         return None
     return {"levels": texts.where(texts.notna(), None).tolist()}

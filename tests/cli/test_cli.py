@@ -312,6 +312,9 @@ def test_library_errors_name_no_flag():
 def test_only_a_terminal_is_told_of_compiling(capsys, monkeypatch):
     for is_terminal in (False, True):
         monkeypatch.setattr(sys.stderr, "isatty", lambda told=is_terminal: told)
-        with _command._reported(), event.install_listener("numba:compile", _jit._FirstCompile()):
+        with (
+            _command._report_messages_and_errors(),
+            event.install_listener("numba:compile", _jit._FirstCompile()),
+        ):
             njit(zetas.holm.py_func)(np.ones(1), 0.05)
         assert ("on first use only" in capsys.readouterr().err) == is_terminal

@@ -194,7 +194,7 @@ def test_the_list_the_labels_and_the_sets_follow_the_selection(page):
 
 def test_the_page_of_a_huge_study_holds_its_best(visit, run, monkeypatch):
     monkeypatch.setattr(_page, "MAX_HYPOTHESES", 3000)
-    monkeypatch.setattr(_page, "_HELD_OF_TOO_MANY", 1000)
+    monkeypatch.setattr(_page, "_N_INCLUDED_IF_TOO_MANY", 1000)
     ph.save(FAMILY, "fit.posthoc")
     Path("s.gmt").write_text("S\tsome\t" + "\t".join(SETS["mixed"]) + "\n")
     run("report fit.posthoc -o r.html", fails="holds up to 3,000")
