@@ -1,8 +1,8 @@
 """How often `analyze` errs without a warning, where some genes are noisier in one group.
 
 No gene differs in its mean. A study is unwarned if it has no caveat on noisy hypotheses and no
-error rate in its headline. Fails if over 1.5 α of studies err unwarned, if the remedy errs as
-often, or if the caveat speaks on over α of clean studies.
+error rate in its headline. Fails if plainly over 1.5 α of studies err unwarned, which covers
+the remedy, or if the caveat speaks on over α of clean studies.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks._noise import claims_any, planned, residual_noise
@@ -88,13 +89,15 @@ SETTINGS = [
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=500)
-    rows = []
+    studies, rows = parser.parse_args().studies, []
     with ProcessPoolExecutor() as pool:
-        for row in pool.map(partial(measure, studies=parser.parse_args().studies), SETTINGS):
+        for row in pool.map(partial(measure, studies=studies), SETTINGS):
             print(*row.values(), sep="\t", flush=True)
             rows.append(row)
     table = pd.DataFrame(rows)
-    failed = table.query("errs_unwarned > 7.5 or (factor == 1 and caveat > 5)")
+    # Among so many settings, one near the limit would pass it by chance.
+    limit = 100 * stats.binom.isf(0.02, studies, 0.075) / studies
+    failed = table.query(f"errs_unwarned > {limit} or (factor == 1 and caveat > 5)")
     if len(failed):
         sys.exit(f"Too many errors or false alarms:\n{failed}")
 

@@ -48,9 +48,12 @@ def groups(
     *,
     share: float = 1,
     covariate: bool = False,
+    moderated: bool = False,
 ) -> Study:
     sheet = pd.DataFrame({"g": np.repeat(["a", "b"], sizes), "age": rng.normal(size=sum(sizes))})
     options = {"group": "g", "covariate": "age" if covariate else None}
+    if moderated:
+        options = {"formula": "~ g"}
     return spread(source, np.repeat([factor, 1], sizes), rng, share), sheet, options
 
 
@@ -134,7 +137,8 @@ SETTINGS: dict[tuple[str, str], Callable[[Generator], Study]] = {
     ("leukemia", "arm × time, the small arm × 2"): partial(arms, "arm:time"),
     ("leukemia", "between arms, the small one × 2"): partial(arms, "arm"),
 }
-# No check can see the spread of single genes in a small group. The headline gives these rates.
+# Weights cannot mend the spread of single genes. The headline gives these rates, and `noisy_rows`
+# measures the caveat on them.
 SMALL_GROUPS: dict[tuple[str, str], Callable[[Generator], Study]] = {
     **{
         ("leukemia", f"arm × time, 2 against {n}, × 3 in a tenth"): partial(
@@ -147,6 +151,12 @@ SMALL_GROUPS: dict[tuple[str, str], Callable[[Generator], Study]] = {
             groups, "leukemia", (a, b), 3, share=0.1
         )
         for a, b in [(2, 4), (2, 6), (2, 12), (3, 4), (3, 6), (3, 12), (4, 5), (4, 12), (7, 21)]
+    },
+    **{
+        ("leukemia", f"{a} against {b} by a formula, × 3 in a tenth"): partial(
+            groups, "leukemia", (a, b), 3, share=0.1, moderated=True
+        )
+        for a, b in [(2, 6), (2, 12), (3, 6), (3, 12), (4, 12), (5, 10), (8, 12)]
     },
 }
 SETTINGS |= SMALL_GROUPS

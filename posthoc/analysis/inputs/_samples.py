@@ -58,11 +58,11 @@ def planned_test(
     question: Question,
     request: Request,
     matcher: Matcher,
-    described: bool = True,
+    with_summaries: bool = True,
 ) -> Prepared:
     """Plan and run the test of a study that has been read.
 
-    If `described`, the result also has the tables of samples, the row summaries and the tested
+    If `with_summaries`, the result also has the tables of samples, the row summaries and the tested
     values, which only the outputs need.
     """
     design, samples = build_design(question, study.samples, request.design.skip_incomplete)
@@ -102,7 +102,7 @@ def planned_test(
     _warn_of_unlogged_values(request, values)
     untested = next((X.untested for X in values.values() if X.untested), None)
     prepared = Prepared(plan, test, matcher, suspect_columns=suspects, untested_message=untested)
-    if not described:
+    if not with_summaries:
         return prepared
     weights = sample_weights_of(test)
     flagged_columns = [*suspects, *(column for cause in causes for column in cause.advised_columns)]
