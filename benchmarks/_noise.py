@@ -102,7 +102,9 @@ def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Prepared:
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
     samples = {level: X.take(rows) for level, rows in subsets.items()}
     samples = testing_gaps(samples) if question.can.gaps else samples
-    found = planned_test(StudySamples(samples, kind), question, request, matcher, with_summaries=False)
+    found = planned_test(
+        StudySamples(samples, kind), question, request, matcher, with_summaries=False
+    )
     draws = DRAWS * len(found.plan.design.fits)
     return replace(found, plan=found.plan.choosing("calibration", n_permutations=draws, jobs=1))
 

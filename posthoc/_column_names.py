@@ -114,3 +114,8 @@ def ratio_base(name: str) -> str | None:
 def composed(text: str) -> str:
     """Return the text in Unicode form NFC, so that an é is equal however it was typed."""
     return unicodedata.normalize("NFC", text)
+
+
+def natural_sort_key(name: str) -> list[str]:
+    """Return a key that sorts the numbers in a name by value, so that sub-2 precedes sub-10."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]

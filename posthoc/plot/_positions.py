@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from posthoc._checks import as_floats, check_count
+from posthoc._column_names import natural_sort_key
 from posthoc._errors import InputError
 from posthoc._inputs import PerHypothesis
 from posthoc._types import Array
@@ -150,8 +151,7 @@ def _lay_out_genome_axis(
 def _chromosome_sort_key(name: str) -> list[str]:
     """Return a key that sorts chr2 before chr10, and X and Y before the mitochondrion."""
     name = re.sub(r"(?i)^chr", "", name)
-    parts = re.split(r"(\d+)", "~" if name.upper() in ("M", "MT") else name)
-    return [part.zfill(20) if part.isdecimal() else part for part in parts]
+    return natural_sort_key("~" if name.upper() in ("M", "MT") else name)
 
 
 def _choose_stretches_to_shade(

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from posthoc._checks import check_choice
+from posthoc._column_names import natural_sort_key
 from posthoc._errors import InputError, examples, note, warn
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
@@ -202,11 +203,6 @@ def _shortest_unique_paths(files: list[str]) -> pd.Index | None:
 
 def _find_misordered_files(files: list[str]) -> tuple[str, str] | None:
     """Return two adjacent files in text order but not numeric order (sub-10, sub-2), or None."""
-
-    def natural_sort_key(file: str) -> list[str]:
-        """Return a key that sorts the numbers in a name by value, by padding them with zeros."""
-        return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", file)]
-
     pairs = (
         pair
         for pair in itertools.pairwise(files)
