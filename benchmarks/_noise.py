@@ -17,19 +17,25 @@ from threadpoolctl import threadpool_limits
 
 import posthoc as ph
 from benchmarks._measure import data_folder
-from posthoc.analysis._analyze import planned_family
+from posthoc.analysis._analyze import build_planned_family
 from posthoc.analysis._data import Data
-from posthoc.analysis._effects import planned_effects
-from posthoc.analysis._keywords import group_from
+from posthoc.analysis._effects import build_planned_effects
+from posthoc.analysis._keywords import build_option_group
 from posthoc.analysis._options import Request
-from posthoc.analysis.inputs._base import Prepared
+from posthoc.analysis.inputs._base import PreparedAnalysis
 from posthoc.analysis.inputs._choice import open_input
-from posthoc.analysis.inputs._samples import planned_test
-from posthoc.analysis.study._question import question_of
-from posthoc.analysis.study._reading import StudySamples, testing_gaps
+from posthoc.analysis.inputs._samples import plan_and_run_test
+from posthoc.analysis.study._question import question_from_options
+from posthoc.analysis.study._reading import StudySamples, enable_testing_with_gaps
 from posthoc.families import route_of
-from posthoc.io import Matcher
-from posthoc.samples import Matrix, are_counts, as_matrix, normalised, without_faint_places
+from posthoc.io import NameMatcher
+from posthoc.samples import (
+    Matrix,
+    are_counts,
+    as_matrix,
+    drop_faint_voxels,
+    filter_and_normalise_counts,
+)
 
 SOURCES = ("yeast", "leukemia", "emotion", "pickrell")
 DRAWS = 200  # the level does not depend on their number
@@ -48,7 +54,7 @@ def noise(source: str, with_faint_places: bool = False) -> Matrix:
     folder = data_folder() / source
     if source == "emotion":
         maps = ph.neuro.subject_maps(folder / "contrasts.nii.gz")
-        maps = maps if with_faint_places else without_faint_places(maps)
+        maps = maps if with_faint_places else drop_faint_voxels(maps)
         step = maps.shape[1] // COLUMNS
         geometry = replace(maps.geometry, voxels=maps.geometry.voxels[::step])
         return Matrix(np.array(maps.data[:, ::step], float), geometry=geometry, is_masked=True)
@@ -61,7 +67,7 @@ def noise(source: str, with_faint_places: bool = False) -> Matrix:
 def centred_noise(source: str) -> tuple[Matrix, np.ndarray]:
     """The noise on its log scale, and the means that were taken off."""
     X = noise(source)
-    X = normalised(X, None) if are_counts(X) else X
+    X = filter_and_normalise_counts(X, None) if are_counts(X) else X
     means = X.data.mean(axis=0)
     return Matrix(X.data - means, geometry=X.geometry, kind="log", is_masked=True), means
 
@@ -81,44 +87,46 @@ def residual_noise(source: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _request(options: dict[str, Any]) -> Request:
-    return Request(**{name: group_from(group, options) for name, group in _GROUPS.items()})
+    return Request(**{name: build_option_group(group, options) for name, group in _GROUPS.items()})
 
 
 def planned_table(path: Path, **options: Any) -> Any:
     """The family that `analyze` gives of a table of results."""
-    return planned_family(open_input(Data([path]), _request(options)).prepare(Matcher()), None)
+    return build_planned_family(
+        open_input(Data([path]), _request(options)).prepare(NameMatcher()), None
+    )
 
 
-def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Prepared:
+def prepared(X: Matrix, sheet: pd.DataFrame, **options: Any) -> PreparedAnalysis:
     """The plan and the test that `analyze` makes of these samples, with every caveat accepted."""
-    request, matcher = _request(options), Matcher()
+    request, matcher = _request(options), NameMatcher()
     if options.get("by_gene"):  # three rows a gene
         rows = X.labels.to_numpy(object)
-        matcher = Matcher(
+        matcher = NameMatcher(
             (rows, (np.arange(len(rows)) // 3).astype(str).astype(object)), by_gene=True
         )
     X, kind = replace(X, sheet=sheet), "counts" if are_counts(X) else None
-    question = question_of(request.design)
+    question = question_from_options(request.design)
     subsets = sheet.groupby(options["per"]).indices if "per" in options else {"": slice(None)}
     samples = {level: X.take(rows) for level, rows in subsets.items()}
-    samples = testing_gaps(samples) if question.can.gaps else samples
-    found = planned_test(
+    samples = enable_testing_with_gaps(samples) if question.capabilities.gaps else samples
+    found = plan_and_run_test(
         StudySamples(samples, kind), question, request, matcher, with_summaries=False
     )
     draws = DRAWS * len(found.plan.design.fits)
-    return replace(found, plan=found.plan.choosing("calibration", n_permutations=draws, jobs=1))
+    return replace(found, plan=found.plan.with_options("calibration", n_permutations=draws, jobs=1))
 
 
 def planned(X: Matrix, sheet: pd.DataFrame, **options: Any) -> Any:
     """The family that `analyze` gives. With `beyond`, it is the one for that size."""
     found = prepared(X, sheet, **options)
     if "beyond" in options:
-        return planned_effects(found, 0.05).beyond(options["beyond"])
+        return build_planned_effects(found, 0.05).beyond(options["beyond"])
     regions = None
     if found.plan.request.layout.regions == Path("runs"):
         n = len(found.tested.pvalue)
         regions = [range(at, min(at + 200, n)) for at in range(0, n, 200)]
-    return planned_family(found, regions)
+    return build_planned_family(found, regions)
 
 
 def tally(
@@ -136,7 +144,7 @@ def tally(
             except ph.InputError:
                 return None
             errors += bool(errs)
-            keys[route_of(family).key] += 1
+            keys[route_of(family).error_table_key] += 1
     weighted = sum(count for key, count in keys.items() if key[1] == "weighted")
     route = dict(zip(("way", "test", "layout"), keys.most_common(1)[0][0], strict=True))
     return route | {"studies": studies, "weighted": weighted, "errors": errors}

@@ -7,7 +7,7 @@ The public interface is the names in `__all__`, and those of `posthoc.plot`, `po
 from typing import TYPE_CHECKING
 
 from posthoc._errors import InputError, PosthocWarning
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 from posthoc._version import __version__
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ __all__ = [
 
 
 if not TYPE_CHECKING:  # or an editor would take any misspelt name for a good one
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)
 
 
 def __dir__() -> list[str]:

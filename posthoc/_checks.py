@@ -15,7 +15,7 @@ from posthoc._types import Array
 ALTERNATIVES = ("two-sided", "greater", "less")
 # A share that is asked for may be off by this much, as 1 − 0.9 is from 0.1. Two ratios of counts
 # that differ are further apart.
-SHARE_ROUNDING = 1e-15
+PROPORTION_TOLERANCE = 1e-15
 
 
 def _is_number(value: Any) -> bool:
@@ -102,7 +102,7 @@ def check_weights(weights: object, size: int, each: str) -> Array:
     return floats
 
 
-def seed_from(rng: Any) -> int:
+def integer_seed_from_rng(rng: Any) -> int:
     """Return an integer seed that stands for `rng`, so that every run can be repeated."""
     if isinstance(rng, numbers.Integral):
         return check_count(rng, "rng (the seed)", 0)
@@ -112,7 +112,7 @@ def seed_from(rng: Any) -> int:
         raise InputError(f"rng must be a seed, a numpy Generator or None; got {rng!r}") from None
 
 
-def count_jobs(n_jobs: int | None) -> int:
+def resolve_n_jobs(n_jobs: int | None) -> int:
     """Return the number of jobs to run. None and -1 mean one for each available core."""
     if n_jobs is not None and n_jobs != -1:
         return check_count(n_jobs, "n_jobs")

@@ -23,7 +23,7 @@ _NON_CONTRAST_WORD_PATTERN = re.compile(
 )
 
 
-def key(name: str) -> str:
+def normalise_column_name(name: str) -> str:
     """Return a column name in lower case, without spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())
 
@@ -34,7 +34,7 @@ def _split_into_lowercase_words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name).lower()))
 
 
-def is_adjusted(name: str) -> bool:
+def is_adjusted_pvalue_name(name: str) -> bool:
     """Return whether the name is that of an adjusted p-value.
 
     The second group of a contrast, as in "Tumor - Adj", is ignored.
@@ -46,7 +46,7 @@ def is_adjusted(name: str) -> bool:
     )
 
 
-def logged_base(name: str) -> str | None:
+def log_base_in_pvalue_name(name: str) -> str | None:
     """Return the base in the name of a logged p-value, or None for any other name.
 
     The base is "10", "2" or "e", or "" if the name does not give it.
@@ -59,36 +59,41 @@ def logged_base(name: str) -> str | None:
         rf"\b{_PVALUE_WORD_PATTERN}\b", _LOGARITHM_PATTERN.sub(" ", words)
     ):
         return None
-    return {"log10": "10", "lg": "10", "log2": "2", "log": ""}.get(key(match["base"]), "e")
+    return {"log10": "10", "lg": "10", "log2": "2", "log": ""}.get(
+        normalise_column_name(match["base"]), "e"
+    )
 
 
-def is_negated(name: str) -> bool:
+def is_negated_log_name(name: str) -> bool:
     """Return whether the name of a logged p-value means −log, as REGENIE's and PLINK's do."""
     match = _LOGARITHM_PATTERN.search(_split_into_lowercase_words(name))
     return match is None or bool(match["minus"]) or name in ("LOG10P", "LOG10_P")
 
 
-def is_pvalue(name: str) -> bool:
+def is_raw_pvalue_name(name: str) -> bool:
     """Return whether the name may be that of a raw p-value, logged or not, of some contrast."""
     is_named_like_p = (
-        "pval" in key(name) or key(name) in known.RAW_P or logged_base(name) is not None
+        "pval" in normalise_column_name(name)
+        or normalise_column_name(name) in known.RAW_PVALUE_KEYS
+        or log_base_in_pvalue_name(name) is not None
     )
-    return is_named_like_p and not is_adjusted(name)
+    return is_named_like_p and not is_adjusted_pvalue_name(name)
 
 
-def p_contrast(name: str) -> str:
+def contrast_in_pvalue_name(name: str) -> str:
     """Return the contrast in the name of a raw or adjusted p-value: "1" for "P.Value.1"."""
-    if key(name) in known.RAW_P:
+    if normalise_column_name(name) in known.RAW_PVALUE_KEYS:
         return ""
     words = _split_into_lowercase_words(name)
-    return key(
+    return normalise_column_name(
         _NON_CONTRAST_WORD_PATTERN.sub(
-            "", words if logged_base(name) is None else _LOGARITHM_PATTERN.sub(" ", words)
+            "",
+            words if log_base_in_pvalue_name(name) is None else _LOGARITHM_PATTERN.sub(" ", words),
         )
     )
 
 
-def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
+def split_effect_name(name: str, stems: list[str]) -> tuple[int, str] | None:
     """Split a column's name into one of `stems` and a contrast, or return None if none occurs.
 
     The result is the index of the longest stem that the name holds as whole words, and the rest of
@@ -102,16 +107,16 @@ def split_effect(name: str, stems: list[str]) -> tuple[int, str] | None:
     return None
 
 
-def ratio_base(name: str) -> str | None:
+def log_base_for_ratio_column(name: str) -> str | None:
     """Return the base of the logarithm to take of an unlogged ratio ("2" or "e"), or None."""
     if re.search(r"log|\bln", _split_into_lowercase_words(name)):
         return None
-    if split_effect(name, known.RATIOS):
+    if split_effect_name(name, known.RATIO_KEYS):
         return "e"
-    return "2" if split_effect(name, known.FOLD_CHANGES) else None
+    return "2" if split_effect_name(name, known.FOLD_CHANGE_KEYS) else None
 
 
-def composed(text: str) -> str:
+def to_unicode_nfc(text: str) -> str:
     """Return the text in Unicode form NFC, so that an é is equal however it was typed."""
     return unicodedata.normalize("NFC", text)
 

@@ -13,7 +13,7 @@ from itertools import islice
 from types import ModuleType
 from typing import Any
 
-from posthoc._remedies import OptionValue, option, options_in, with_keywords
+from posthoc._remedies import OptionValue, option, options_in_message, render_options_as_keywords
 
 _INTERNAL_MODULE_PREFIXES = (
     "posthoc.",
@@ -26,17 +26,17 @@ class MessageWithOptions(Exception):
 
     def __init__(self, message: object = "") -> None:
         self.message = str(message)
-        super().__init__(with_keywords(self.message))
+        super().__init__(render_options_as_keywords(self.message))
 
     @property
     def options(self) -> tuple[str, ...]:
         """The keywords that the message names, the one at fault or the first remedy first."""
-        return tuple(dict.fromkeys(each.name for each in options_in(self.message)))
+        return tuple(dict.fromkeys(each.name for each in options_in_message(self.message)))
 
     @property
     def remedy(self) -> dict[str, OptionValue]:
         """Those of the keywords for which the message advises a value, with the first of these."""
-        advised = [each for each in options_in(self.message) if each.value is not None]
+        advised = [each for each in options_in_message(self.message) if each.value is not None]
         return {name: next(v for n, v in advised if n == name) for name, _ in advised}
 
 
@@ -52,7 +52,7 @@ def note(message: str, **display_flags: bool) -> None:
         pending.append(partial(note, message, **display_flags))
         return
     logging.getLogger("posthoc").info(
-        with_keywords(message), extra={"with_option_marks": message, **display_flags}
+        render_options_as_keywords(message), extra={"with_option_marks": message, **display_flags}
     )
 
 
@@ -81,7 +81,7 @@ _deferred_messages: ContextVar[list[Callable[[], None]] | None] = ContextVar(
 
 
 @contextmanager
-def listening(strict: bool) -> Iterator[list[str]]:
+def collect_warnings(strict: bool) -> Iterator[list[str]]:
     """Yield a list that collects the warnings in this context. If `strict`, caveats are errors."""
     collected: list[str] = []
     token = _warning_collector.set((collected, strict))
@@ -92,7 +92,7 @@ def listening(strict: bool) -> Iterator[list[str]]:
 
 
 @contextmanager
-def muted() -> Iterator[None]:
+def suppress_messages() -> Iterator[None]:
     """Suppress notes and warnings, for work that repeats what was already reported."""
     token = _is_muted.set(True)
     try:
@@ -102,7 +102,7 @@ def muted() -> Iterator[None]:
 
 
 @contextmanager
-def silent_on_failure() -> Iterator[None]:
+def defer_messages_until_success() -> Iterator[None]:
     """Hold back the notes and warnings of an attempt, and give them only if it succeeds."""
     pending: list[Callable[[], None]] = []
     token = _deferred_messages.set(pending)
@@ -114,7 +114,7 @@ def silent_on_failure() -> Iterator[None]:
         issue_message()
 
 
-def announce(message: str) -> None:
+def note_immediately(message: str) -> None:
     """Log a note that the command prints at once, since long work follows."""
     note(message, at_once=True)
 
@@ -122,8 +122,8 @@ def announce(message: str) -> None:
 def warn(message: str, *, is_caveat: bool = False) -> None:
     """Issue a `PosthocWarning` that points at the first caller outside the package.
 
-    `is_caveat` marks a warning that the result may be wrong, which strict `listening` turns into an
-    error.
+    `is_caveat` marks a warning that the result may be wrong, which strict `collect_warnings`
+    turns into an error.
     """
     if _is_muted.get():
         return
@@ -142,25 +142,25 @@ def warn(message: str, *, is_caveat: bool = False) -> None:
     warnings.warn(PosthocWarning(message), stacklevel=level)
 
 
-def warn_unless_planned(message: str) -> None:
+def warn_unless_in_analyze(message: str) -> None:
     """Warn, except within `analyze`, whose plan already states the same thing."""
     if _warning_collector.get() is None:
         warn(message)
 
 
-def capitalised(text: str) -> str:
+def capitalise_first_letter(text: str) -> str:
     """Capitalise the first letter and, unlike `str.capitalize`, leave the others as they are."""
     return text[0].upper() + text[1:]
 
 
-def examples(values: Iterable[Any], limit: int = 4) -> str:
+def quote_examples(values: Iterable[Any], limit: int = 4) -> str:
     """Return the first few values, quoted and joined for a message."""
     first = list(islice(values, limit + 1))
     shown = [repr(v.tolist() if hasattr(v, "tolist") else v)[:60] for v in first[:limit]]
     return ", ".join(shown) + (", …" if len(first) > limit else "")
 
 
-def require(module: str, extra: str) -> ModuleType:
+def import_optional(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
@@ -171,6 +171,6 @@ def require(module: str, extra: str) -> ModuleType:
         ) from error
 
 
-def printable(text: str) -> str:
+def escape_control_characters(text: str) -> str:
     """Return the text with the control characters that a terminal would act on escaped."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 
-def on_first_use(name: str) -> Callable[[str], object]:
+def make_lazy_getattr(name: str) -> Callable[[str], object]:
     """Return a `__getattr__` for the named module that imports its names on first use.
 
     The names are read from the `from ... import` lines in the module's top-level `if` blocks.

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Program:
-    """The column names that one program writes. A table is its output if it has all the `marks`."""
+    """The column names that one program writes. A table is its output if it has all the `identifying_columns`."""
 
     name: str
-    marks: str
-    p: str
-    effects: str = ""
-    ids: str = ""
+    identifying_columns: str
+    pvalue_columns: str
+    effect_columns: str = ""
+    id_columns: str = ""
     log_scale: str | None = None  # of a logged p-value whose name does not give the base
-    one_contrast: bool = False  # all its p-values test the one effect
+    has_one_contrast: bool = False  # all its p-values test the one effect
 
 
 PROGRAMS = [
@@ -28,9 +28,9 @@ PROGRAMS = [
     # Seurat makes repeated row names unique, and keeps the true ones in `gene`.
     Program("Seurat", "pval cluster gene", "pval", "avglog2fc avglogfc", "gene"),
     Program("scanpy", "names pvals", "pvals", "logfoldchanges", "names"),
-    Program("SAIGE", "markerid pvalue", "pvalue", "beta", "markerid", one_contrast=True),
+    Program("SAIGE", "markerid pvalue", "pvalue", "beta", "markerid", has_one_contrast=True),
     Program(
-        "BOLT-LMM", "snp pboltlmminf", "pboltlmm pboltlmminf", "beta", "snp", one_contrast=True
+        "BOLT-LMM", "snp pboltlmminf", "pboltlmm pboltlmminf", "beta", "snp", has_one_contrast=True
     ),
     Program(
         "METAL", "markername allele1 direction", "pvalue logp", "effect", "markername", "log10"
@@ -41,8 +41,9 @@ PROGRAMS = [
     Program("GWAS-SSF", "chromosome basepairlocation", "pvalue neglog10pvalue", "beta"),
 ]
 
-# The test behind a table that has all these columns, as `Origin` names it. The first that fits.
-ORIGINS = {
+# The test behind a table that has all these columns, as `PValueOrigin` names it.
+# The first entry that fits is taken.
+ORIGIN_BY_COLUMNS = {
     "testid": "table",  # Cuffdiff, whose log2(fold_change) has the key of DESeq2's
     "log2foldchange": "DESeq2",
     "basemean lfcse": "DESeq2",
@@ -56,57 +57,57 @@ ORIGINS = {
     "pval pvaladj avglogfc": "cells",
 }
 
-GALAXY_DESEQ2 = (
+GALAXY_DESEQ2_HEADER = (
     "id baseMean log2FoldChange lfcSE stat pvalue padj".split()
 )  # written without a header
 
 # Names that mean the same in any table.
-RAW_P = "p pval pvals pvalue pvalues rawp praw punadj punc prt prz".split()
-EFFECTS = (
+RAW_PVALUE_KEYS = "p pval pvals pvalue pvalues rawp praw punadj punc prt prz".split()
+EFFECT_KEYS = (
     "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc logfoldchange lfc beta effect "
     "effectsize estimate or oddsratio hazardratio coef difference logor loghr hr foldchange fc"
 ).split()
-ONLY_IN_RESULTS = (
+RESULT_ONLY_KEYS = (
     "logfc log2foldchange avglog2fc avglogfc logfoldchanges log2fc foldchange aveexpr basemean "
     "lfcse"
 ).split()
-MEANS = "aveexpr basemean logcpm".split()
-STANDARD_ERRORS = "lfcse se stderr stderror standarderror seb sebeta betase logorse".split()
-WALD_STATISTICS = "t stat tstat tstatistic tvalue z zstat zscore zvalue statistic".split()
+MEAN_EXPRESSION_KEYS = "aveexpr basemean logcpm".split()
+STANDARD_ERROR_KEYS = "lfcse se stderr stderror standarderror seb sebeta betase logorse".split()
+WALD_STATISTIC_KEYS = "t stat tstat tstatistic tvalue z zstat zscore zvalue statistic".split()
 # Without a standard error, these columns show a test that is no Wald or t test of the effect.
-OTHER_TESTS = {
+KEYS_BY_NON_WALD_TEST = {
     "an F test": "f fstat fvalue fstatistic",
     "a likelihood ratio or χ² test": "lr chisq lrt",
     "edgeR's test, which has no standard error": "logcpm",
     "a rank test": "w u pct1 logfoldchanges avglog2fc avglogfc",
 }
-OTHER_P = r"(?i)wilcox|whitney|rank|kruskal|anova|lrt|fisher"
-FOLD_CHANGES = "foldchange fc fold ratio".split()  # taken to log2, and other ratios to ln
-RATIOS = "or oddsratio hazardratio hr rr riskratio relativerisk expcoef expbeta".split()
-IDS = (
+NON_WALD_PVALUE_PATTERN = r"(?i)wilcox|whitney|rank|kruskal|anova|lrt|fisher"
+FOLD_CHANGE_KEYS = "foldchange fc fold ratio".split()  # taken to log2, and other ratios to ln
+RATIO_KEYS = "or oddsratio hazardratio hr rr riskratio relativerisk expcoef expbeta".split()
+ID_KEYS = (
     "id snp rsid variantid snpid markername markerid names gene genes geneid probe probeid feature "
     "featureid name targetid idref ensembl ensemblgeneid entrezid entrez entrezgeneid rownames"
 ).split()
-SYMBOLS = (
+GENE_SYMBOL_KEYS = (
     "symbol genesymbol genename genenames proteinids majorityproteinids".split()
 )  # often beside the true names
-UNNAMED = ["", *"x x1 1 unnamed0 unnamed01 unnamed1 row index level0".split()]
-CHROMOSOMES = "chromosome chr chrom".split()
-POSITIONS = "basepairlocation pos bp genpos position start".split()
+UNNAMED_COLUMN_KEYS = ["", *"x x1 1 unnamed0 unnamed01 unnamed1 row index level0".split()]
+CHROMOSOME_KEYS = "chromosome chr chrom".split()
+POSITION_KEYS = "basepairlocation pos bp genpos position start".split()
 
 # Perseus names a p-value "-Log Student's T-test p-value A_B". Its base is 10, and its q-values
 # come from permutations, so they tell nothing of the number of tests.
-PERSEUS = r"(?i)(t-test|anova) [pq]-value"
+PERSEUS_PVALUE_PATTERN = r"(?i)(t-test|anova) [pq]-value"
 
 # Columns that say which contrast a row is of, in MSstats's table and those like it.
-CONTRASTS = "label contrast comparison coef coefficient".split()
+CONTRAST_COLUMN_KEYS = "label contrast comparison coef coefficient".split()
 
 # Columns that say which term of a model a row tests, and the terms that are a variant's own.
 TERM_COLUMNS = "test term".split()
 GENETIC_TERMS = "ADD DOM REC HET HOM DOMDEV GENO_2DF GENO TREND ALLELIC".split()
 
 # Columns of numbers that stand beside the samples of a matrix.
-ANNOTATION = (
+NUMERIC_ANNOTATION_KEYS = (
     "chr start end strand length genelength effectivelength width gc entrezid entrez entrezgeneid"
 ).split()
 # The rows in which htseq-count, STAR and samtools count the reads that belong to no gene.
@@ -119,23 +120,23 @@ SUMMARY_ROWS = [
     *"N_unmapped N_multimapping N_noFeature N_ambiguous".split(),
     "*",  # samtools idxstats
 ]
-SAMPLE_IDS = "sample sampleid samplename samples participantid id name run".split()
+SAMPLE_ID_KEYS = "sample sampleid samplename samples participantid id name run".split()
 
 # Columns of a table of sets: msigdbr's, BioMart's, clusterProfiler's, decoupler's, R's `stack`.
-SET_NAMES = (
+SET_NAME_KEYS = (
     "set sets setname setid geneset gsname term termid pathway go goid gotermaccession "
     "goslimgoaaccession reactome reactomeid pathwayid region category group source name ind "
     "gotermname name1006"
 ).split()
-SET_MEMBERS = (
+SET_MEMBER_KEYS = (
     "member members genesymbol symbol gene genes geneid genename probe id entrez entrezid feature "
     "hypothesis snp target ensemblgeneid genestableid hgncsymbol mgisymbol externalgenename "
     "entrezgeneid entrezgene ensemblgene ensembl rsid values"
 ).split()
-SET_DESCRIPTIONS = "description gsdescription gotermname name1006 termname".split()
+SET_DESCRIPTION_KEYS = "description gsdescription gotermname name1006 termname".split()
 
 # How files that are not text begin.
-BINARY_FORMATS = {
+FORMAT_BY_MAGIC_BYTES = {
     b"X\n\0\0\0": "an R object (RDS); write it with write.csv",
     b"RDX": "an R workspace (RData); write the table with write.csv",
     b"\x89HDF": "an HDF5 file",

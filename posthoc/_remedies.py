@@ -19,7 +19,7 @@ _COMMAND_NAME_BY_KEYWORD = {
 OptionValue: TypeAlias = str | float | dict[str, str] | None
 
 
-class Named(NamedTuple):
+class OptionMention(NamedTuple):
     """An option, with the value that a remedy gives it; None if that is left to the user."""
 
     name: str
@@ -33,14 +33,14 @@ class Named(NamedTuple):
 
     def as_flag(self) -> str:
         """Return the option as the command takes it, such as `--top 5`, quoted for a shell."""
-        flag = flag_of(_COMMAND_NAME_BY_KEYWORD.get(self.name, self.name))
+        flag = keyword_to_flag(_COMMAND_NAME_BY_KEYWORD.get(self.name, self.name))
         if isinstance(self.value, dict):
             return " ".join(shlex.join([flag, f"{k}={v}"]) for k, v in self.value.items())
         is_bare = self.value is None or self.value is True
         return flag if is_bare else shlex.join([flag, str(self.value)])
 
 
-def flag_of(keyword: str) -> str:
+def keyword_to_flag(keyword: str) -> str:
     return "--" + keyword.rstrip("_").replace("_", "-")
 
 
@@ -49,21 +49,25 @@ def option(name: str, value: OptionValue = None) -> str:
     return _OPTION_DELIMITER + json.dumps([name, value]) + _OPTION_DELIMITER
 
 
-def _split_text_and_options(message: str) -> list[str | Named]:
+def _split_text_and_options(message: str) -> list[str | OptionMention]:
     """Split a message into its plain text and the options that are marked in it."""
     pieces = message.split(_OPTION_DELIMITER)
     try:
-        return [Named(*json.loads(text)) if k % 2 else text for k, text in enumerate(pieces)]
+        return [
+            OptionMention(*json.loads(text)) if k % 2 else text for k, text in enumerate(pieces)
+        ]
     except (ValueError, TypeError):  # a name of the user's holds the fence
         return pieces[:]  # type: ignore[return-value]
 
 
-def options_in(message: str) -> tuple[Named, ...]:
+def options_in_message(message: str) -> tuple[OptionMention, ...]:
     """Return the options that are marked in a message, in order."""
-    return tuple(part for part in _split_text_and_options(message) if isinstance(part, Named))
+    return tuple(
+        part for part in _split_text_and_options(message) if isinstance(part, OptionMention)
+    )
 
 
-def as_in_analyze(message: str) -> str:
+def rename_options_for_analyze(message: str) -> str:
     """Rename a message's options as `analyze` and the command do, such as kind to map_type."""
     parts = _split_text_and_options(message)
     return "".join(
@@ -72,15 +76,16 @@ def as_in_analyze(message: str) -> str:
     )
 
 
-def with_keywords(message: str) -> str:
+def render_options_as_keywords(message: str) -> str:
     """Return the message with its options written as Python keywords."""
     return "".join(
-        p.as_keyword() if isinstance(p, Named) else p for p in _split_text_and_options(message)
+        p.as_keyword() if isinstance(p, OptionMention) else p
+        for p in _split_text_and_options(message)
     )
 
 
-def with_flags(message: str) -> str:
+def render_options_as_flags(message: str) -> str:
     """Return the message with its options written as command-line flags."""
     return "".join(
-        p.as_flag() if isinstance(p, Named) else p for p in _split_text_and_options(message)
+        p.as_flag() if isinstance(p, OptionMention) else p for p in _split_text_and_options(message)
     )

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posthoc._checks import check_choice, check_count, check_positive, check_proportion, seed_from
+from posthoc._checks import (
+    check_choice,
+    check_count,
+    check_positive,
+    check_proportion,
+    integer_seed_from_rng,
+)
 from posthoc._errors import InputError
 from posthoc._inputs import Seed
 from posthoc._types import Array
@@ -65,7 +71,7 @@ def noise(
     shape = check_count(n, "n"), check_count(m, "m")
     rho = check_proportion(correlation, "correlation")
     check_choice(dependence, "dependence", ("equicorrelated", "smooth"))
-    generator = np.random.default_rng(seed_from(rng))
+    generator = np.random.default_rng(integer_seed_from_rng(rng))
     X = generator.standard_normal(shape)
     if dependence == "smooth":
         from scipy.signal import lfilter
@@ -128,7 +134,7 @@ def two_groups(
     if np.shape(sizes) != (2,):
         raise InputError(f"sizes must be the two group sizes, such as (25, 25); got {sizes!r}")
     groups = np.repeat([0, 1], [check_count(size, "each of sizes") for size in sizes])
-    seed = seed_from(rng)
+    seed = integer_seed_from_rng(rng)
     X = noise(len(groups), m, correlation=correlation, dependence=dependence, df=df, rng=seed)
     is_signal = (np.arange(m) < round(check_proportion(signal, "signal") * m)) & (effect != 0)
     X[np.ix_(groups == 1, is_signal)] += effect

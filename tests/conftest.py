@@ -15,7 +15,7 @@ from typer import main, testing
 import posthoc as ph
 from posthoc.analysis.outputs import _results
 from posthoc.cli import _app
-from posthoc.plot._picture import Picture
+from posthoc.plot._picture import LazyFigure
 from tests.helpers.forms import write
 
 built_once = cache(main.get_command)
@@ -85,14 +85,16 @@ def blank_figures(request):
     """A folder's figures are drawn only for a test that is marked as looking at them."""
     with pytest.MonkeyPatch.context() as patch:
         if request.node.get_closest_marker("draws") is None:
-            patch.setattr(Picture, "files", property(lambda own: dict.fromkeys(own.formats, BLANK)))
+            patch.setattr(
+                LazyFigure, "files", property(lambda own: dict.fromkeys(own.formats, BLANK))
+            )
         yield
 
 
 @pytest.fixture
 def quick(monkeypatch):
     """Leaves out the figures and the page of `analyze`, which take most of the time."""
-    monkeypatch.setattr(_results.Results, "writers", lambda *given: {})
+    monkeypatch.setattr(_results.Results, "file_writer_batches", lambda *given: {})
 
 
 @pytest.fixture

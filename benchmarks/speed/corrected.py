@@ -18,9 +18,9 @@ from scipy import stats
 
 import posthoc as ph
 from benchmarks._measure import data_folder
-from posthoc.calibration import all_draws
-from posthoc.neuro._internal import corrected_pvalues
-from posthoc.samples import without_faint_places
+from posthoc.calibration import null_draws_of_each_kind
+from posthoc.neuro._internal import fwer_pvalues_of_clusters
+from posthoc.samples import drop_faint_voxels
 
 DRAWS, THEIR_DRAWS, THRESHOLD = 10_000, 1000, 3.1
 
@@ -36,7 +36,7 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    maps = without_faint_places(ph.neuro.subject_maps(data_folder() / "emotion/contrasts.nii.gz"))
+    maps = drop_faint_voxels(ph.neuro.subject_maps(data_folder() / "emotion/contrasts.nii.gz"))
     test, options = ph.one_sample(maps), {"template": "balanced", "n_permutations": DRAWS, "rng": 0}
     calibrating, (family, _) = timed(
         lambda: (
@@ -45,7 +45,11 @@ def main() -> None:
         )
     )
     found = ph.neuro.clusters(family, THRESHOLD, connectivity=6)  # as nilearn joins voxels
-    ours, table = timed(lambda: corrected_pvalues(family, found, all_draws(test, DRAWS, None, 0)))
+    ours, table = timed(
+        lambda: fwer_pvalues_of_clusters(
+            family, found, null_draws_of_each_kind(test, DRAWS, None, 0)
+        )
+    )
 
     inside = np.zeros(maps.geometry.shape, np.uint8)
     inside.flat[maps.geometry.voxels] = 1

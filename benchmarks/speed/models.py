@@ -9,7 +9,7 @@ import pandas as pd
 import posthoc as ph
 from benchmarks._measure import best, data_folder, memory_row, peak_mib, read_study, row
 from benchmarks._noise import prepared
-from posthoc.samples import Matrix, unequal_noise
+from posthoc.samples import Matrix, describe_unequal_noise
 
 
 def formulas() -> None:
@@ -57,7 +57,7 @@ def weights() -> None:
     plain, weighted, check = best(
         calibrated,
         partial(calibrated, spreads="weighted"),
-        lambda: unequal_noise(Matrix(X), model),
+        lambda: describe_unequal_noise(Matrix(X), model),
         repeats=3,
     )
     row("leukemia, the check for unequal noise / a calibration", check, plain, "≤ 0.1")

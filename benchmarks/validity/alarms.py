@@ -19,7 +19,7 @@ import posthoc as ph
 from benchmarks._noise import SOURCES, claims_any, noise, prepared
 from benchmarks.validity import unequal
 from benchmarks.validity.samples import Rng, leukemia, main
-from posthoc._errors import listening
+from posthoc._errors import collect_warnings
 from posthoc.samples import Matrix
 
 _SIZES = ((2, 2), (2, 3), (3, 3), (4, 4), (3, 9), (10, 10), (6, 20))
@@ -31,7 +31,7 @@ _KNOWN_MISSES = {"unequal: emotion, a slope on the real score": 0.2}
 
 def stops(X: Matrix, sheet: pd.DataFrame) -> bool:
     try:
-        with listening(strict=True):
+        with collect_warnings(strict=True):
             prepared(X, sheet, group="group")
     except ph.InputError:
         return True

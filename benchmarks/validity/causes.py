@@ -19,7 +19,7 @@ import posthoc as ph
 from benchmarks._measure import data_folder
 from benchmarks._noise import claims_any, noise, prepared
 from benchmarks.validity.samples import Rng, leukemia, main, real
-from posthoc.analysis._analyze import planned_family
+from posthoc.analysis._analyze import build_planned_family
 from posthoc.samples import Matrix
 
 Made = tuple[Any, pd.DataFrame, dict[str, Any]]  # the values, the sheet, and further options
@@ -203,7 +203,7 @@ def measure(name: str, studies: int) -> dict[str, Any]:
             sheet = sheet.reset_index(drop=True).astype({"group": str})
             found = prepared(matrix, sheet, group="group", **options)
             said = " ".join(found.tested.caveats)
-            if words in (None, FAR) or claims_any(planned_family(found, None))[1]:
+            if words in (None, FAR) or claims_any(build_planned_family(found, None))[1]:
                 spoke.append(any(own in said for own in ([words] if words else ANY_CAUSE)))
             hinted.append((FAR in said, SETS in said))
     wrong, allowed = (sum(spoke), 0.05) if words is None else (len(spoke) - sum(spoke), 0.1)

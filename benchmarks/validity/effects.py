@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import posthoc as ph
 from benchmarks._measure import data_folder
-from posthoc.calibration import errors_of
+from posthoc.calibration import standard_errors_or_reason
 
 ALPHA, STUDIES = 0.1, 400
 METHODS: dict[str, dict[str, Any]] = {
@@ -23,7 +23,7 @@ def may_err(test: ph.TestResult, effects: ph.EffectBounds, truth: Any) -> bool:
 
     No bound can be wrong unless k of the estimates' errors have q-values under t_k.
     """
-    errors = errors_of(test)
+    errors = standard_errors_or_reason(test)
     q = np.sort(2 * stats.t.sf(np.abs(errors.estimates - truth) / errors.se, errors.df))
     return bool((q <= effects.thresholds).any())
 

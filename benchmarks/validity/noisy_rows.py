@@ -19,7 +19,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks._noise import claims_any, planned, residual_noise
-from posthoc.families import excess_words
+from posthoc.families import describe_excessive_error_rate
 from posthoc.hypotheses import hypotheses_from
 from posthoc.samples import Matrix
 
@@ -63,7 +63,7 @@ def measure(setting: Setting, studies: int) -> dict[str, Any]:
             family, errs = claims_any(planned(*study_of(setting, rng), **OPTIONS[setting.test]))
             caveats = hypotheses_from(family).caveats
             has_caveat = any("much noisier on one side" in caveat.text for caveat in caveats)
-            is_warned = has_caveat or excess_words(family) is not None
+            is_warned = has_caveat or describe_excessive_error_rate(family) is not None
             outcomes.append((errs, has_caveat, errs and not is_warned))
     rates = np.round(100 * np.mean(outcomes, axis=0), 1).tolist()
     return setting._asdict() | dict(zip(("errs", "caveat", "errs_unwarned"), rates, strict=True))

@@ -64,7 +64,9 @@ def measure(setting: tuple[str, int], studies: int, root: Path) -> list[dict[str
     for program, method in itertools.product(PROGRAMS, (None, "closed-simes")):
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
             found = [claims(folder / f"{program}_{k + 1}.csv", method) for k in range(studies)]
-        route = dict(zip(("way", "test", "layout"), route_of(found[0][0]).key, strict=True))
+        route = dict(
+            zip(("way", "test", "layout"), route_of(found[0][0]).error_table_key, strict=True)
+        )
         if method is not None and route["way"] == rows[-1]["way"]:
             continue  # the plan takes closed Simes itself
         about = {"source": population, "design": f"{size}+{size}", "options": program}

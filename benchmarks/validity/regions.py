@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._noise import centred_noise, exit_if_above, prepared, run_all, tally
-from posthoc.analysis._analyze import planned_family
-from posthoc.analysis._effects import effects_beside
+from posthoc.analysis._analyze import build_planned_family
+from posthoc.analysis._effects import build_effects_for_family
 from posthoc.hypotheses import PositionalSets
 
 FILE = Path(__file__).with_name("regions.tsv")
@@ -71,8 +71,8 @@ def study(
         is_low = data - np.outer(groups, truth * X.data.std(axis=0)) < means
         data[rng.random(data.shape) < np.where(is_low, 0.15, 0.05)] = np.nan
     found = prepared(replace(X, data=data), sheet, regions={"": []}, **options)
-    family = planned_family(found, regions)
-    effects = effects_beside(family, found, regions)
+    family = build_planned_family(found, regions)
+    effects = build_effects_for_family(family, found, regions)
     assert "fixed regions" in family.method and "fixed regions" in effects.method
     wrong_signs = (
         effects.beyond(0, side).bound(is_wrong).min_true

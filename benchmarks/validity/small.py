@@ -29,9 +29,9 @@ from benchmarks._noise import (
     run_all,
     tally,
 )
-from posthoc.analysis._effects import planned_effects
-from posthoc.families import parts_of_effects
-from posthoc.hypotheses import two_sided
+from posthoc.analysis._effects import build_planned_effects
+from posthoc.families import standard_errors_and_pvalue_limits
+from posthoc.hypotheses import two_sided_t_pvalues
 from posthoc.samples import Matrix
 
 FILE = Path(__file__).with_name("small.tsv")
@@ -67,9 +67,11 @@ def with_effects(sizes: tuple[int, int], paired: bool, rng: Generator) -> tuple[
     data = X.data[rng.permutation(X.shape[0])[: len(sheet)]] + means
     data += np.outer(sheet["g"] == "b", truth)
     found = prepared(replace(X, data=data), sheet, group="g", pair="pair" if paired else None)
-    effects = planned_effects(found, 0.05)
-    errors, thresholds = parts_of_effects(effects)
-    of_errors = np.sort(two_sided(np.abs(errors.estimates - truth) / errors.se, errors.df))
+    effects = build_planned_effects(found, 0.05)
+    errors, thresholds = standard_errors_and_pvalue_limits(effects)
+    of_errors = np.sort(
+        two_sided_t_pvalues(np.abs(errors.estimates - truth) / errors.se, errors.df)
+    )
     return effects.beyond(), bool((of_errors[: len(thresholds)] <= thresholds).any())
 
 

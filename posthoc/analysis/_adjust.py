@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_choice
-from posthoc._column_names import key
+from posthoc._column_names import normalise_column_name
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
@@ -17,9 +17,17 @@ from posthoc.analysis._options import (
     FileOptions,
     ProcedureOptions,
     TableOptions,
-    refuse,
+    refuse_options,
 )
-from posthoc.io import Format, Source, Table, Text, choose_columns, open_results, results_from
+from posthoc.io import (
+    DecodedText,
+    ReadOptions,
+    Source,
+    Table,
+    choose_result_columns,
+    open_result_table,
+    read_results_from_table,
+)
 from posthoc.procedures import PROCEDURES, Rejections, adjust, reject
 from posthoc.stats import DiscreteTest, binomial, fisher_exact
 
@@ -41,21 +49,21 @@ def adjusted_table(
     procedure = PROCEDURES[check_choice(method, option("method"), PROCEDURES)]
     new_columns: dict[str, Array] = {}
     if count_options.counts is None:
-        refuse(f"needs {option('counts')}", **vars(count_options))
+        refuse_options(f"needs {option('counts')}", **vars(count_options))
         if procedure.discrete:
             raise InputError(
                 f"{method} needs the tests' null distributions; give {option('counts')}"
             )
-        input_table = open_results(table, Format(**vars(files)), columns.p_column)
-        column_choice = choose_columns(
+        input_table = open_result_table(table, ReadOptions(**vars(files)), columns.p_column)
+        column_choice = choose_result_columns(
             input_table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
         )
-        frame, is_kept = results_from(
+        frame, is_kept = read_results_from_table(
             input_table, replace(column_choice, effect=None), columns.filters, columns.n_tests
         )
         tested: Array | DiscreteTest = frame["pvalue"].to_numpy()
     else:
-        refuse("does not apply to counts", **vars(columns))
+        refuse_options("does not apply to counts", **vars(columns))
         input_table, test = _read_and_test_counts(
             Source(table), count_options.counts.split(","), count_options, files
         )
@@ -64,8 +72,10 @@ def adjusted_table(
         n: v for n, v in {"k": options.k, "lambda_": options.lambda_}.items() if v is not None
     }
     if weight_column is not None:
-        refuse(f"cannot be used with {option('weight_column')}", n_tests=columns.n_tests)
-        weights = input_table.read([], [input_table.find(weight_column, option("weight_column"))])
+        refuse_options(f"cannot be used with {option('weight_column')}", n_tests=columns.n_tests)
+        weights = input_table.read_columns(
+            [], [input_table.find_column(weight_column, option("weight_column"))]
+        )
         keywords["weights"] = weights.numbers[is_kept, 0]
     result = reject(tested, method, 0.05 if alpha is None else alpha, **keywords)
     if procedure.adjusted is not None:
@@ -91,25 +101,25 @@ def _read_and_test_counts(
         )
     names += [] if count_options.trials is None else [count_options.trials]
     table = Table(
-        Text(source, Format(**vars(files))),
+        DecodedText(source, ReadOptions(**vars(files))),
         files.decimal,
-        is_header=lambda h: key(names[0]) in map(key, h),
+        is_header=lambda h: normalise_column_name(names[0]) in map(normalise_column_name, h),
     )
-    cells = table.read([], [table.find(name, option("counts")) for name in names])
+    cells = table.read_columns([], [table.find_column(name, option("counts")) for name in names])
     counts, alternative = cells.numbers, count_options.alternative or "two-sided"
     if (is_bad := ~((counts >= 0) & (counts == np.floor(counts)))).any():
         row, j = np.argwhere(is_bad)[0]
-        raise source.error(
+        raise source.make_error(
             f"column {names[j]!r} has {counts[row, j]:g}, but a count cannot be negative, "
             "fractional or missing",
             cells.lines[row],
         )
     if len(names) == 4:
-        refuse("applies only to the binomial test", probability=count_options.probability)
+        refuse_options("applies only to the binomial test", probability=count_options.probability)
         return table, fisher_exact(counts, alternative, mid_p=count_options.mid_p)
     trials = counts.sum(axis=1) if count_options.trials is None else counts[:, 1]
     if len(lines := cells.lines[counts[:, 0] > trials]):
-        raise source.error("there are more successes than trials", lines[0])
+        raise source.make_error("there are more successes than trials", lines[0])
     probability = 0.5 if count_options.probability is None else count_options.probability
     return table, binomial(
         counts[:, 0], trials, probability, alternative, mid_p=count_options.mid_p
@@ -120,8 +130,8 @@ def _table_with_new_columns(
     table: Table, is_kept: Array, new_columns: dict[str, Array], has_decimal_comma: bool
 ) -> pd.DataFrame:
     """Return the table's cells as text, with the new columns filled in for the `is_kept` rows."""
-    cells = table.read(range(len(table.header))).text
-    frame = pd.DataFrame(dict(enumerate(cells))).set_axis(table.written_header, axis=1)
+    cells = table.read_columns(range(len(table.header))).text
+    frame = pd.DataFrame(dict(enumerate(cells))).set_axis(table.header_as_in_file, axis=1)
     rows = np.flatnonzero(is_kept)
     for name, values in new_columns.items():
         # Values beyond the kept rows belong to the tests that `n_tests` adds, which have no row.

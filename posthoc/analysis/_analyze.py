@@ -12,10 +12,10 @@ from typing import Any, Unpack, get_type_hints
 
 import pandas as pd
 
-from posthoc._checks import count_jobs, seed_from
-from posthoc._errors import InputError, announce, listening
+from posthoc._checks import integer_seed_from_rng, resolve_n_jobs
+from posthoc._errors import InputError, collect_warnings, note_immediately
 from posthoc._inputs import RegionsLike
-from posthoc._remedies import as_in_analyze, with_keywords
+from posthoc._remedies import rename_options_for_analyze, render_options_as_keywords
 from posthoc._types import PathLike
 from posthoc.analysis._brain import (
     atlas_areas_as_regions,
@@ -23,22 +23,22 @@ from posthoc.analysis._brain import (
     load_requested_atlas,
     with_corrected_pvalues,
 )
-from posthoc.analysis._calibration import calibrate_with_regions, calibrated
+from posthoc.analysis._calibration import calibrate_with_options, calibrate_with_regions
 from posthoc.analysis._data import Data, DataLike, as_data
-from posthoc.analysis._effects import effects_beside
+from posthoc.analysis._effects import build_effects_for_family
 from posthoc.analysis._keyword_types import AnalyzeKeywords
-from posthoc.analysis._keywords import check_keywords, document_keywords, group_from
-from posthoc.analysis._options import CALIBRATIONS, Request, refuse
+from posthoc.analysis._keywords import build_option_group, check_keywords, document_keywords
+from posthoc.analysis._options import CALIBRATION_METHODS, Request, refuse_options
 from posthoc.analysis._plan import without_large_regions
 from posthoc.analysis._sources import (
     build_family,
     hypothesis_positions,
     make_matcher,
-    matched_sets,
     read_fixed_regions,
+    read_sets_for_hypotheses,
     regions_along_chromosomes,
 )
-from posthoc.analysis.inputs._base import Prepared, PValueSource
+from posthoc.analysis.inputs._base import PreparedAnalysis, PValueSource
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.outputs._brain_results import build_brain_results
 from posthoc.analysis.outputs._folder import Outputs
@@ -46,19 +46,19 @@ from posthoc.analysis.outputs._joint_results import build_joint_results
 from posthoc.analysis.outputs._list_results import build_list_results
 from posthoc.analysis.outputs._ownership import unedited_output_files
 from posthoc.analysis.outputs._results import CertifiedBounds, Results
-from posthoc.calibration import CALIBRATED, contrasts_alone
+from posthoc.calibration import CALIBRATED_RULE, separate_contrast_tests
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     Hypotheses,
     PositionalSets,
-    for_method,
+    has_brain_geometry,
+    hypotheses_by_contrast,
     hypotheses_from,
-    is_of_brain,
-    parts_of,
+    inherit_caveats_and_warn,
 )
-from posthoc.io import Matcher, whole_folder
-from posthoc.neuro._internal import mesh_of
-from posthoc.samples import MUCH_UNTESTED
+from posthoc.io import NameMatcher, write_folder_atomically
+from posthoc.neuro._internal import mesh_points_and_faces
+from posthoc.samples import NOTABLE_UNTESTED_SHARE
 from posthoc.stats import TestResult
 
 
@@ -105,7 +105,9 @@ class Analysis:
         """
         if self._outputs is None:
             raise InputError("a copy of an Analysis has no figures to write; run analyze again")
-        with whole_folder(Path(folder), unedited_output_files, self._outputs.inputs) as draft:
+        with write_folder_atomically(
+            Path(folder), unedited_output_files, self._outputs.inputs
+        ) as draft:
             self._outputs.write(draft, Path(folder))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -119,7 +121,9 @@ class Analysis:
         text = f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
         if self._outputs is None:
             return text
-        content = base64.b64encode(self._outputs.results.main_figure.files["png"]).decode()
+        content = base64.b64encode(
+            self._outputs.results.main_figure.bytes_by_format["png"]
+        ).decode()
         return (
             f'{text}<img alt="The main figure" width="650" src="data:image/png;base64,{content}">'
         )
@@ -172,33 +176,39 @@ def analyze(
     groups, keywords = get_type_hints(Request), _rename_keyword_aliases(dict(options))
     check_keywords(keywords, "analyze", *groups.values())
     wrapped_data = as_data(data, keywords)
-    request = Request(**{name: group_from(group, keywords) for name, group in groups.items()})
+    request = Request(
+        **{name: build_option_group(group, keywords) for name, group in groups.items()}
+    )
     try:
-        return run(wrapped_data, None if output is None else Path(output), request)
+        return run_analysis(wrapped_data, None if output is None else Path(output), request)
     except InputError as error:
-        raise InputError(as_in_analyze(error.message)) from None
+        raise InputError(rename_options_for_analyze(error.message)) from None
 
 
 def _rename_keyword_aliases(options: dict[str, Any]) -> dict[str, Any]:
     """Rename the keywords `rng` and `n_jobs` to the command's `seed` and `jobs`, in place."""
     for keyword, flag in (("rng", "seed"), ("n_jobs", "jobs")):
         if (value := options.pop(keyword, None)) is not None:
-            refuse(f"means the same as {keyword}=; give one of them", **{flag: options.get(flag)})
-            options[flag] = seed_from(value) if keyword == "rng" else value
+            refuse_options(
+                f"means the same as {keyword}=; give one of them", **{flag: options.get(flag)}
+            )
+            options[flag] = integer_seed_from_rng(value) if keyword == "rng" else value
     return options
 
 
-def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = False) -> Analysis:
+def run_analysis(
+    data: Data, folder: Path | None, request: Request, *, may_fork: bool = False
+) -> Analysis:
     """Run the whole analysis, and write its results to `folder` if one is given.
 
     With `may_fork`, several processes may write the files.
     """
     inputs = [*data.paths, *request.paths]
     with (
-        listening(strict=not request.plan.accept_caveats) as warning_texts,
+        collect_warnings(strict=not request.plan.accept_caveats) as warning_texts,
         nullcontext()
         if folder is None
-        else whole_folder(folder, unedited_output_files, inputs) as draft,
+        else write_folder_atomically(folder, unedited_output_files, inputs) as draft,
     ):
         matcher, analysis_input = (
             make_matcher(request.names, request.files),
@@ -219,40 +229,44 @@ def run(data: Data, folder: Path | None, request: Request, *, may_fork: bool = F
         )
         del prepared  # it holds the matrix, which the drawing should not be added to
         if folder is not None and draft is not None:
-            outputs.write(draft, folder, count_jobs(request.calibration.jobs) if may_fork else 1)
-    results, lines = outputs.results, tuple(map(with_keywords, outputs.plan.lines))
+            outputs.write(
+                draft, folder, resolve_n_jobs(request.calibration.jobs) if may_fork else 1
+            )
+    results, lines = outputs.results, tuple(map(render_options_as_keywords, outputs.plan.lines))
     family, effects = results.certified.family, results.certified.effects
     return Analysis(family, lines, outputs.findings, results.all_tables, folder, effects, outputs)
 
 
-def _with_untested_count(prepared: Prepared) -> Prepared:
+def _with_untested_count(prepared: PreparedAnalysis) -> PreparedAnalysis:
     """Add the number of untested hypotheses to the plan, and to the findings if it is large."""
     hypotheses = hypotheses_from(prepared.tested)
     if (untested := hypotheses.n - hypotheses.m) == 0:
         return prepared
     reason = "too many missing values, or never vary" if prepared.plan.design else "no p-value"
     line = f"Untested: {untested:,} of {hypotheses.n:,} hypotheses, which have {reason}."
-    if prepared.untested_message is None and untested >= MUCH_UNTESTED * hypotheses.n:
+    if prepared.untested_message is None and untested >= NOTABLE_UNTESTED_SHARE * hypotheses.n:
         noun = "tests" if hypotheses.parts else hypotheses.noun
         text = f"{untested:,} of {hypotheses.n:,} {noun} have {reason}, and are not tested"
         prepared = replace(prepared, untested_message=text)
     return replace(prepared, plan=prepared.plan.with_steps(line))
 
 
-def _compute_results(prepared: Prepared) -> Results:
+def _compute_results(prepared: PreparedAnalysis) -> Results:
     """Build the reference family, and return its findings, tables and figures.
 
     Sets and atlases are read first, so that a fault in them costs no calibration.
     """
     request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
     hypotheses = hypotheses_from(data)
-    parts = parts_of(hypotheses) or {"": hypotheses}
+    parts = hypotheses_by_contrast(hypotheses) or {"": hypotheses}
     atlas, positions, sets = None, None, dict[str, PositionalSets]()
     regions: Any
-    if is_of_brain(hypotheses):
+    if has_brain_geometry(hypotheses):
         for geometry in filter(None, (part.geometry for part in parts.values())):
             for surface in geometry.surfaces:
-                mesh_of(surface)  # a missing or faulty mesh is refused before the calibration
+                mesh_points_and_faces(
+                    surface
+                )  # a missing or faulty mesh is refused before the calibration
         atlas = load_requested_atlas(request.brain, request.method)
         regions = atlas_areas_as_regions(atlas, data, request.method)
     else:
@@ -270,12 +284,12 @@ def _compute_results(prepared: Prepared) -> Results:
         # Regions that are the sets too are read once, as a pipe must be.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
         sets = {"": regions} if are_sets else _match_sets_by_contrast(parts, prepared)
-        if request.method.zeta == CALIBRATED:
+        if request.method.zeta == CALIBRATED_RULE:
             regions = without_large_regions(regions, hypotheses)
         elif request.method.zeta is None:
             regions = None
-    family = planned_family(prepared, regions)
-    effects = effects_beside(family, prepared, regions)
+    family = build_planned_family(prepared, regions)
+    effects = build_effects_for_family(family, prepared, regions)
     all_bounds = CertifiedBounds(
         family, effects, request, prepared.untested_message, positions=positions
     )
@@ -284,7 +298,7 @@ def _compute_results(prepared: Prepared) -> Results:
         """Return the results of one contrast. Its name is "" if it is the only one."""
         key = name or next(iter(prepared.row_summaries), "")  # the only contrast has no name here
         certified = replace(certified, row_summaries=prepared.row_summaries.get(key))
-        if is_of_brain(hypotheses):
+        if has_brain_geometry(hypotheses):
             clusters = find_clusters(certified.family, request.brain, atlas)
             test = _test_for_contrast(data, name)
             return build_brain_results(
@@ -312,19 +326,19 @@ def _test_for_contrast(data: PValueSource, contrast: str) -> TestResult | None:
     """Return the test of one contrast ("" if it is the only one), or None if the input has none."""
     if not isinstance(data, TestResult):
         return None
-    names, separate_tests = list(hypotheses_from(data).parts or ()), contrasts_alone(data)
+    names, separate_tests = list(hypotheses_from(data).parts or ()), separate_contrast_tests(data)
     if not names:
         return data
     return separate_tests[names.index(contrast)] if separate_tests else None
 
 
-def _matcher_for_contrast(prepared: Prepared, contrast: str) -> Matcher:
+def _matcher_for_contrast(prepared: PreparedAnalysis, contrast: str) -> NameMatcher:
     """Return the matcher of names, with the annotation columns of this contrast's table."""
     return prepared.matcher.with_annotations(prepared.annotations.get(contrast))
 
 
 def _match_sets_by_contrast(
-    parts: Mapping[str, Hypotheses], prepared: Prepared
+    parts: Mapping[str, Hypotheses], prepared: PreparedAnalysis
 ) -> dict[str, PositionalSets]:
     """Return the user's sets for each contrast, as positions among its hypotheses.
 
@@ -339,26 +353,32 @@ def _match_sets_by_contrast(
         used_annotations = sets is not None and sets.id_map is not prepared.matcher.id_map
         has_same_labels = labels is not None and labels.equals(part.labels)
         if sets is None or not has_same_labels or (used_annotations and prepared.annotations):
-            sets = matched_sets(path, part, _matcher_for_contrast(prepared, name), request.files)
+            sets = read_sets_for_hypotheses(
+                path, part, _matcher_for_contrast(prepared, name), request.files
+            )
         labels, sets_by_contrast[name] = part.labels, sets
     return sets_by_contrast
 
 
-def planned_family(prepared: Prepared, regions: RegionsLike | None) -> ReferenceFamily:
+def build_planned_family(
+    prepared: PreparedAnalysis, regions: RegionsLike | None
+) -> ReferenceFamily:
     """Announce the plan, and return the reference family that its method gives."""
     plan, data = prepared.plan, prepared.tested
     method = plan.request.method
     if not isinstance(data, ReferenceFamily):
         # Raise the method's caveats now, before the plan is announced and the work begins.
-        is_calibrated = method.method in CALIBRATIONS
-        for_method(hypotheses_from(data).caveats, "permutation" if is_calibrated else "alone")
-    announce("\n  ".join(["Plan", *plan.lines]))
-    if isinstance(data, TestResult) and method.method in CALIBRATIONS:
+        is_calibrated = method.method in CALIBRATION_METHODS
+        inherit_caveats_and_warn(
+            hypotheses_from(data).caveats, "permutation" if is_calibrated else "alone"
+        )
+    note_immediately("\n  ".join(["Plan", *plan.lines]))
+    if isinstance(data, TestResult) and method.method in CALIBRATION_METHODS:
         alpha = 0.05 if method.alpha is None else method.alpha
-        if regions is not None and method.zeta == CALIBRATED:
+        if regions is not None and method.zeta == CALIBRATED_RULE:
             return calibrate_with_regions(data, regions, alpha, plan.request.calibration)
         # With fixed regions, the thresholds get half of α, and `build_family` gives them the rest.
-        data = calibrated(
+        data = calibrate_with_options(
             data, alpha / (1 if regions is None else 2), plan.request.calibration, method.method
         )
         method = replace(method, method=None, template=None, alpha=alpha)

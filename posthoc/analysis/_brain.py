@@ -17,7 +17,7 @@ from posthoc.analysis._options import (
     EffectOptions,
     MethodOptions,
     PaperOptions,
-    refuse,
+    refuse_options,
 )
 from posthoc.analysis._sources import build_family, load_bounds
 from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
@@ -36,16 +36,16 @@ from posthoc.neuro import (
 )
 from posthoc.neuro._internal import (
     StatisticMap,
-    corrected_pvalues,
-    geometry_of,
-    is_image,
-    listed_peaks,
-    paper_cells,
-    peaks_in_words,
-    shares_in_words,
-    with_meshes,
+    attach_meshes,
+    describe_area_shares,
+    describe_secondary_peaks,
+    fwer_pvalues_of_clusters,
+    has_image_extension,
+    paper_table_cells_and_caption,
+    peaks_to_report,
+    require_brain_geometry,
 )
-from posthoc.stats import TestResult, count_draws
+from posthoc.stats import TestResult, count_possible_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,14 +60,14 @@ class BrainResults:
 
     family: ReferenceFamily
     clusters: Clusters
-    any_atlas: Atlas | None  # the user's atlas, whether the rows are clusters or its areas
+    input_atlas: Atlas | None  # the user's atlas, whether the rows are clusters or its areas
 
     @property
-    def atlas(self) -> Atlas | None:
+    def labelling_atlas(self) -> Atlas | None:
         """The atlas that names the clusters' locations, or None if the rows are its areas."""
-        return self.any_atlas if "threshold" in self.clusters.table else None
+        return self.input_atlas if "threshold" in self.clusters.table else None
 
-    def table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
+    def cluster_table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
         """Return a row for each cluster or area, with its further peaks if `paper` asks for them.
 
         With `shares`, a column says how much of each cluster lies in each area of the atlas.
@@ -75,49 +75,51 @@ class BrainResults:
         table, family_and_clusters = self.clusters.table.copy(), (self.family, self.clusters)
         text_columns = {}
         if paper.peaks is not None:
-            peaks = listed_peaks(*family_and_clusters, paper.peaks, paper.peak_distance, None)
-            text_columns["sub_peaks"] = peaks_in_words(peaks)
-        if shares and self.atlas is not None:
-            text_columns["area_shares"] = shares_in_words(
-                area_shares(*family_and_clusters, self.atlas)
+            peaks = peaks_to_report(*family_and_clusters, paper.peaks, paper.peak_distance, None)
+            text_columns["sub_peaks"] = describe_secondary_peaks(peaks)
+        if shares and self.labelling_atlas is not None:
+            text_columns["area_shares"] = describe_area_shares(
+                area_shares(*family_and_clusters, self.labelling_atlas)
             )
         for column, texts in text_columns.items():
             table[column] = [texts.get(name, "") for name in table.index]
         return table.reset_index()
 
-    def cells(self, paper: PaperOptions, with_p: bool = False) -> tuple[pd.DataFrame, str]:
+    def paper_table_and_caption(
+        self, paper: PaperOptions, with_p: bool = False
+    ) -> tuple[pd.DataFrame, str]:
         """Return the table for a paper, and its caption."""
         peaks = 1 if paper.peaks is None else paper.peaks
-        return paper_cells(
-            self.family, self.clusters, peaks, paper.peak_distance, self.atlas, with_p
+        return paper_table_cells_and_caption(
+            self.family, self.clusters, peaks, paper.peak_distance, self.labelling_atlas, with_p
         )
 
-    def figure(self, paper: PaperOptions, effects: EffectBounds | None = None) -> "Figure":
+    def draw_figure(self, paper: PaperOptions, effects: EffectBounds | None = None) -> "Figure":
         """Draw the clusters on the brain, in the display that `paper` asks for."""
-        from posthoc.plot._internal import clusters_figure
+        from posthoc.plot._internal import make_clusters_figure
 
         cuts = (
             None if paper.cuts is None else _parse_number_lists([str(paper.cuts)], option("cuts"))
         )
-        return clusters_figure(
+        return make_clusters_figure(
             self.family, self.clusters, paper.display, paper.background, cuts, effects
         )
 
 
-def find_regions(
+def find_brain_regions(
     paths: list[Path], method: MethodOptions, brain: BrainOptions, effect_options: EffectOptions
 ) -> BrainResults:
     """Return the family of a map or a saved file, with the requested clusters or areas."""
     atlas = load_requested_atlas(brain, method)
     data: ReferenceFamily | EffectBounds | StatisticMap
-    if len(paths) > 1 or is_image(paths[0]):
+    if len(paths) > 1 or has_image_extension(paths[0]):
         data = read_statistic_map(paths, brain)
     else:
         data = attach_mesh_to_saved_bounds(load_bounds(Source(paths[0])), brain)
         if hypotheses_from(data).parts is not None:
             raise InputError(f"{paths[0]} holds several contrasts; analyze gives a file for each")
     if effect_options.beyond is None and not isinstance(data, EffectBounds):
-        refuse(f"needs {option('beyond')} here", side=effect_options.side)
+        refuse_options(f"needs {option('beyond')} here", side=effect_options.side)
         family = build_family(data, method, atlas_areas_as_regions(atlas, data, method))
     else:
         family, _ = family_for_effect_size(data, method, effect_options)
@@ -130,16 +132,16 @@ def attach_mesh_to_saved_bounds(
     """Return saved bounds with any given mesh attached. Refuse options that the file fixes."""
     fixed = ("mask", "map_type", "df", "alternative", "sub_brick", "effect_map")
     reason = "does not apply to a saved file, in which it is fixed"
-    refuse(reason, **{name: vars(brain)[name] for name in fixed})
+    refuse_options(reason, **{name: vars(brain)[name] for name in fixed})
     if brain.mesh is None:
         return bounds
-    return with_geometry(bounds, with_meshes(geometry_of(bounds), brain.mesh))
+    return with_geometry(bounds, attach_meshes(require_brain_geometry(bounds), brain.mesh))
 
 
 def load_requested_atlas(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
     """Return the atlas that the options give, reading it if needed, or None if there is none."""
     if brain.atlas is not None and isinstance(atlas := brain.atlas[0], Atlas):
-        refuse(
+        refuse_options(
             "does not apply to an atlas that is already read",
             labels=brain.labels,
             atlas_map=brain.atlas_map,
@@ -150,7 +152,7 @@ def load_requested_atlas(brain: BrainOptions, method: MethodOptions) -> Atlas | 
         return read_atlas(
             brain.atlas, labels, threshold=brain.atlas_threshold, atlas_map=brain.atlas_map
         )
-    refuse(
+    refuse_options(
         f"needs {option('atlas')}",
         labels=brain.labels,
         atlas_map=brain.atlas_map,
@@ -185,7 +187,7 @@ def find_clusters(
     family: ReferenceFamily, brain: BrainOptions, atlas: Atlas | None
 ) -> BrainResults:
     """Return the requested clusters or atlas areas, without those below the options' minimums."""
-    geometry = geometry_of(family)
+    geometry = require_brain_geometry(family)
     note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
     if brain.min_tdp is not None and not brain.threshold:
         tree = ClusterTree(family, connectivity=brain.connectivity)
@@ -214,13 +216,13 @@ def with_corrected_pvalues(
     results: BrainResults, test: TestResult | None, options: CalibrationOptions
 ) -> BrainResults:
     """Add the usual corrected p-values to a table of clusters, if the subjects can be permuted."""
-    if test is None or "threshold" not in results.clusters.table or not count_draws(test):
+    if test is None or "threshold" not in results.clusters.table or not count_possible_draws(test):
         return results
     # A rank test cuts its clusters by the signs of means, and the bootstrap is no permutation.
     if hypotheses_from(test).origin.test in ("rank", "bootstrap"):
         return results
     with open_null_draws(test, options) as draws:
-        columns = corrected_pvalues(results.family, results.clusters, draws)
+        columns = fwer_pvalues_of_clusters(results.family, results.clusters, draws)
     table = results.clusters.table.assign(**columns)
     return replace(results, clusters=Clusters(results.clusters, table))
 

@@ -6,24 +6,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from posthoc._checks import check_count, count_jobs
-from posthoc._errors import InputError, require
+from posthoc._checks import check_count, resolve_n_jobs
+from posthoc._errors import InputError, import_optional
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
-from posthoc.analysis._options import SPLIT_CALIBRATION, CalibrationOptions, refuse
+from posthoc.analysis._options import SPLIT_CALIBRATION, CalibrationOptions, refuse_options
 from posthoc.calibration import (
-    CALIBRATED,
+    CALIBRATED_RULE,
     NAMED_TEMPLATES,
     LearnedTemplate,
     NullDraws,
     ShiftedTemplate,
     Template,
-    all_draws,
     calibrate,
+    calibrate_regional_effect_bounds,
     effect_bounds,
     learn_template,
+    null_draws_of_each_kind,
     regional,
-    regional_effects,
 )
 from posthoc.families import EffectBounds, ReferenceFamily, combine
 from posthoc.hypotheses import hypotheses_from
@@ -34,13 +34,13 @@ from posthoc.stats import TestResult
 def check_calibration(options: CalibrationOptions) -> None:
     """Refuse invalid calibration options, before any data are read."""
     check_count(options.seed, option("seed"), 0)
-    count_jobs(options.jobs)
+    resolve_n_jobs(options.jobs)
     if options.n_permutations is not None:
         check_count(options.n_permutations, option("n_permutations"))
     _resolve_template(options)
 
 
-def calibrated(
+def calibrate_with_options(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> ReferenceFamily:
     """Return the reference family from calibrating the test with these options."""
@@ -57,7 +57,7 @@ def calibrated(
         )
 
 
-def learned(test: TestResult, options: CalibrationOptions) -> LearnedTemplate:
+def learn_template_with_options(test: TestResult, options: CalibrationOptions) -> LearnedTemplate:
     """Return a template of thresholds that is learned from the test's null draws."""
     with _open_draw_keywords(options) as draw_keywords:
         k_max = 1000 if options.k_max is None else options.k_max
@@ -74,7 +74,7 @@ def _resolve_template(options: CalibrationOptions) -> str | Template:
                 "to give up"
             )
         return ShiftedTemplate(options.delta)
-    refuse(f"needs {option('template', 'shifted')}", delta=options.delta)
+    refuse_options(f"needs {option('template', 'shifted')}", delta=options.delta)
     if name in NAMED_TEMPLATES:
         return name
     saved = load(name) if Path(name).exists() else None
@@ -97,7 +97,7 @@ def _open_draw_keywords(options: CalibrationOptions) -> Iterator[dict[str, Any]]
     if (address := options.scheduler) is None:
         yield keywords
         return
-    distributed = require("distributed", "dask")
+    distributed = import_optional("distributed", "dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -113,7 +113,7 @@ def open_null_draws(test: TestResult, options: CalibrationOptions) -> Iterator[I
     """Yield an iterator over the test's null draws: as many as the options say, or 10,000."""
     with _open_draw_keywords(options) as draw_keywords:
         n_draws, client = options.n_permutations or 10_000, draw_keywords.get("client")
-        yield all_draws(test, n_draws, None, options.seed, options.jobs, client)
+        yield null_draws_of_each_kind(test, n_draws, None, options.seed, options.jobs, client)
 
 
 def calibrate_effect_bounds(
@@ -135,11 +135,11 @@ def calibrate_with_regions(
     test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
 ) -> ReferenceFamily:
     """Return the union of the template's family and the calibrated regions, at α/2 each."""
-    overall = calibrated(test, alpha / 2, options, None)
+    overall = calibrate_with_options(test, alpha / 2, options, None)
     with _open_draw_keywords(options) as draw_keywords:
         shows_progress = sys.stderr.isatty()
         within_regions = regional(
-            test, regions, alpha / 2, CALIBRATED, progress=shows_progress, **draw_keywords
+            test, regions, alpha / 2, CALIBRATED_RULE, progress=shows_progress, **draw_keywords
         )
     return combine(overall, within_regions)
 
@@ -151,6 +151,6 @@ def calibrate_effects_with_regions(
     template, caveats = _resolve_template(options), hypotheses_from(family).caveats
     with _open_draw_keywords(options) as draw_keywords:
         draw_keywords["progress"] = sys.stderr.isatty()
-        return regional_effects(
+        return calibrate_regional_effect_bounds(
             test, regions, family.alpha, template, options.k_max, caveats, **draw_keywords
         )

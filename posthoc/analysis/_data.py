@@ -9,23 +9,29 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._inputs import HasPValues, MatrixLike
-from posthoc._programs import ANNOTATION
+from posthoc._programs import NUMERIC_ANNOTATION_KEYS
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._nilearn import is_nilearn_model, unpack_nilearn_model
 from posthoc.families import EffectBounds
-from posthoc.hypotheses import HasHypotheses, as_names
+from posthoc.hypotheses import HasHypotheses, labels_as_text
 from posthoc.io import (
-    IN_ORDER,
+    POSITION_HEADING,
     InMemorySource,
+    drop_count_summary_rows,
     has_column_of_names,
     read_matrix,
-    without_summary_rows,
 )
-from posthoc.neuro._internal import Images, is_image, is_loaded_image, listed, stem
+from posthoc.neuro._internal import (
+    Images,
+    as_image_list,
+    has_image_extension,
+    image_stem,
+    is_loaded_image,
+)
 from posthoc.samples import Matrix, as_matrix
 
 DataLike: TypeAlias = (
@@ -57,13 +63,13 @@ class Data:
         """The files or nibabel's objects, if the data are images."""
         if isinstance(self.in_memory, list):
             return self.in_memory
-        return self.paths if all(map(is_image, self.paths)) else []
+        return self.paths if all(map(has_image_extension, self.paths)) else []
 
     @property
     def name(self) -> str:
         """A short name for the input, for the title of the report."""
         if len(self.paths) == 1:
-            return stem(self.paths[0]).partition(".")[0]
+            return image_stem(self.paths[0]).partition(".")[0]
         if self.paths:
             return f"{len(self.paths)} {'maps' if self.images else 'files'}"
         return "the data"
@@ -77,7 +83,7 @@ class Data:
         """
         content = self.in_memory
         if isinstance(content, pd.DataFrame) and has_column_of_names(content):  # or a long table
-            is_in_order = samples is not None and samples.name == IN_ORDER
+            is_in_order = samples is not None and samples.name == POSITION_HEADING
             if is_in_order and samples_in is None and samples is not None:
                 # Without names to match, the rows are the samples if only their number fits.
                 samples_in = (
@@ -94,7 +100,7 @@ class Data:
                 note("only the DataFrame's columns fit the sample sheet, so those are the samples")
                 samples_in = "columns"
                 content = _drop_annotation_columns(content, samples)
-            content = without_summary_rows(
+            content = drop_count_summary_rows(
                 content.T if samples_in == "columns" else content, "the DataFrame"
             )
         elif hasattr(content, "layers") and content.X is None:  # as scanpy's aggregate leaves it
@@ -109,7 +115,7 @@ def _matrix_from_layer(anndata: Any, layer: str | None) -> Matrix:
     names = [name for name in anndata.layers if name is not None]
     if layer not in names:
         raise InputError(
-            f"the AnnData object has no X; pick one of its layers {examples(names)} with "
+            f"the AnnData object has no X; pick one of its layers {quote_examples(names)} with "
             + option("layer")
         )
     values = as_matrix(anndata.layers[layer]).data
@@ -118,8 +124,10 @@ def _matrix_from_layer(anndata: Any, layer: str | None) -> Matrix:
 
 def _has_samples_in_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
     """Return whether only the columns fit the sheet: by their names, or else by their number."""
-    if samples.name != IN_ORDER:
-        in_rows, in_columns = (as_names(axis).isin(as_names(samples)).mean() for axis in frame.axes)
+    if samples.name != POSITION_HEADING:
+        in_rows, in_columns = (
+            labels_as_text(axis).isin(labels_as_text(samples)).mean() for axis in frame.axes
+        )
         if in_columns or in_rows:
             return bool(in_columns > in_rows and (in_columns > 0.5 or not in_rows))
     return len(samples) == frame.shape[1] != len(frame)
@@ -128,10 +136,15 @@ def _has_samples_in_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
 def _drop_annotation_columns(frame: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
     """Return genes × samples without the columns of numbers that describe genes, such as Length."""
     annotation_columns = [
-        name for name in frame if key(str(name)) in ANNOTATION and name not in samples
+        name
+        for name in frame
+        if normalise_column_name(str(name)) in NUMERIC_ANNOTATION_KEYS and name not in samples
     ]
     if annotation_columns:
-        note(f"the DataFrame: the columns {examples(annotation_columns)} are annotation, not data")
+        note(
+            f"the DataFrame: the columns {quote_examples(annotation_columns)} are annotation, not "
+            "data"
+        )
     return frame.drop(columns=annotation_columns) if annotation_columns else frame
 
 
@@ -149,7 +162,7 @@ def as_data(data: Any, options: dict[str, Any]) -> Data:
     if all(isinstance(item, str | os.PathLike) for item in items):
         return Data([Path(path) for path in items], None, sheet, steps, is_model)
     if any(map(is_loaded_image, items)):
-        return Data([], listed(items), sheet, steps, is_model)
+        return Data([], as_image_list(items), sheet, steps, is_model)
     if hasattr(data, "shape") or isinstance(data, Mapping | HasHypotheses):
         return Data([], data, sheet)
     raise InputError(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from posthoc._errors import note
 from posthoc.calibration import calibrate, simes
-from posthoc.io import whole_folder, write_table, write_text
+from posthoc.io import write_folder_atomically, write_table, write_text
 from posthoc.simulate import Study, two_groups
 from posthoc.stats import two_sample
 
@@ -18,7 +18,7 @@ def _simulate_demo_study(seed: int) -> Study:
     return two_groups(m=5000, sizes=(30, 30), signal=0.08, effect=1.0, correlation=0.4, rng=seed)
 
 
-def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
+def compare_demo_bounds(plot: Path, seed: int) -> pd.DataFrame:
     """Return Simes and calibrated bounds of top lists beside the truth, and plot the envelopes."""
     from posthoc.plot._internal import envelope_figure, save_figure
 
@@ -40,7 +40,7 @@ def compare_bounds(plot: Path, seed: int) -> pd.DataFrame:
     return table
 
 
-def write_study(folder: Path, seed: int) -> str:
+def write_demo_study(folder: Path, seed: int) -> str:
     """Write a simulated study as a lab's files, and return the command that analyses it."""
     study, rng = _simulate_demo_study(seed), np.random.default_rng(seed)
     genes = np.array([f"gene{k}" for k in rng.permutation(len(study.is_signal)) + 1])
@@ -60,7 +60,7 @@ def write_study(folder: Path, seed: int) -> str:
         lines.append(
             "\t".join([f"set{k + 1}", f"simulated with {n_true} true genes", *members]) + "\n"
         )
-    with whole_folder(folder, lambda existing: (), []) as draft:
+    with write_folder_atomically(folder, lambda existing: (), []) as draft:
         write_table(matrix.reset_index(), draft / "expression.tsv")
         write_table(pd.DataFrame({"sample": samples, "group": groups}), draft / "samples.tsv")
         write_text("".join(lines), draft / "sets.gmt")

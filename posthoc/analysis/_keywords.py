@@ -14,7 +14,7 @@ from typing import Any, TypeVar, get_args, get_type_hints
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc.io import InMemorySource
 from posthoc.neuro import Atlas
@@ -68,7 +68,7 @@ def document_keywords(*groups: type) -> Callable[[Function], Function]:
     return add_to_docstring
 
 
-def group_from(group: type[Group], keywords: Mapping[str, object]) -> Group:
+def build_option_group(group: type[Group], keywords: Mapping[str, object]) -> Group:
     """Build an option group from the keywords that belong to it.
 
     A path may be given as text, and a list as a single item.
@@ -124,4 +124,4 @@ def _is_number(value: object) -> bool:
 def _check_keyword_value(name: str, value: object, expected: str, is_valid: bool) -> None:
     """Refuse the keyword's value unless `is_valid`. `expected` says what the keyword takes."""
     if not is_valid:
-        raise InputError(f"{option(name)} takes {expected}; got {examples([value])}")
+        raise InputError(f"{option(name)} takes {expected}; got {quote_examples([value])}")

@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
-from posthoc.neuro._internal import as_fitted, effect_maps, needs_first_level_contrast
-from posthoc.stats import INTERCEPT, holds_a_constant, vector_in, weights_in
+from posthoc.neuro._internal import (
+    apply_model_masker,
+    needs_first_level_contrast,
+    subject_effect_maps_of_model,
+)
+from posthoc.stats import INTERCEPT, parse_weight_vector, parse_weighted_sum, spans_a_constant
 
 
 def is_nilearn_model(data: object) -> bool:
@@ -28,7 +32,7 @@ def unpack_nilearn_model(model: Any, options: dict[str, Any]) -> tuple[list[Any]
     first_level = None
     if needs_first_level_contrast(model):
         first_level = _pop_first_level_contrast(design, options)
-    maps, steps = as_fitted(model, effect_maps(model, first_level))
+    maps, steps = apply_model_masker(model, subject_effect_maps_of_model(model, first_level))
     options.setdefault("mask", model.masker_.mask_img_)
     _add_design_to_options(design, options)
     return maps, steps
@@ -59,7 +63,9 @@ def _pop_first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> 
 
 def _is_contrast_on_columns(text: str, design: pd.DataFrame) -> bool:
     """Return whether a contrast is written as nilearn's are, on the columns of the design."""
-    return text in design or bool(vector_in(text) or weights_in(text, list(design)))
+    return text in design or bool(
+        parse_weight_vector(text) or parse_weighted_sum(text, list(design))
+    )
 
 
 def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> None:
@@ -79,14 +85,14 @@ def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> Non
         options["contrast"] = None
     elif options.get("formula") is not None or options.get("samples") is not None:
         options.setdefault("samples", varying)  # the user's own model takes the place of nilearn's
-        note(f"the design is the one given, and not the model's own: {examples(design, 8)}")
+        note(f"the design is the one given, and not the model's own: {quote_examples(design, 8)}")
     elif options.get("group") is not None:
         options["samples"] = varying
         _add_other_columns_as_covariates(varying, options)
-    elif not holds_a_constant(design.to_numpy(float)):
+    elif not spans_a_constant(design.to_numpy(float)):
         raise InputError(
-            f"the model's columns {examples(design, 8)} hold no constant, which permutation needs. "
-            "Add a column of ones and fit it again"
+            f"the model's columns {quote_examples(design, 8)} hold no constant, which permutation "
+            "needs. Add a column of ones and fit it again"
         )
     elif (
         len(constants)
@@ -100,7 +106,7 @@ def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> Non
         options["samples"] = design  # read as a design matrix, with contrasts on its columns
     else:
         raise InputError(
-            f"the model has the columns {examples(design, 8)}, so say what to test with "
+            f"the model has the columns {quote_examples(design, 8)}, so say what to test with "
             f"{option('contrast')}, as you would in nilearn"
         )
 
@@ -132,7 +138,9 @@ def _add_other_columns_as_covariates(varying: pd.DataFrame, options: dict[str, A
             covariates.append(name)
             kept.append(name)
     if covariates and options.get("statistic") == "wilcoxon":
-        raise InputError(f"a rank test cannot allow for the model's columns {examples(covariates)}")
+        raise InputError(
+            f"a rank test cannot allow for the model's columns {quote_examples(covariates)}"
+        )
     options["covariate"] = covariates or None
 
 

@@ -10,7 +10,7 @@ from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._keyword_types import FamilyKeywords
-from posthoc.analysis._keywords import check_keywords, document_keywords, group_from
+from posthoc.analysis._keywords import build_option_group, check_keywords, document_keywords
 from posthoc.analysis._options import (
     EffectOptions,
     FileOptions,
@@ -18,7 +18,7 @@ from posthoc.analysis._options import (
     NameOptions,
     RegionOptions,
     TableOptions,
-    refuse,
+    refuse_options,
 )
 from posthoc.analysis._sources import (
     build_family,
@@ -28,7 +28,7 @@ from posthoc.analysis._sources import (
 )
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Hypotheses, hypotheses_from
-from posthoc.io import InMemorySource, Matcher, Source
+from posthoc.io import InMemorySource, NameMatcher, Source
 
 _GROUPS = MethodOptions, EffectOptions, RegionOptions, TableOptions, FileOptions, NameOptions
 
@@ -62,7 +62,7 @@ def read_family(
     1
     """
     check_keywords(options, "read_family", *_GROUPS)
-    groups: list[Any] = [group_from(group, options) for group in _GROUPS]
+    groups: list[Any] = [build_option_group(group, options) for group in _GROUPS]
     method, effect_options, layout, columns, files, names = groups
     matcher = make_matcher(names, files)
     opened = (
@@ -71,7 +71,7 @@ def read_family(
         else Source(source)
     )
     family, _ = open_family(opened, method, effect_options, layout, columns, files, matcher)
-    check_side(effect_options, family)
+    refuse_unused_side(effect_options, family)
     return family
 
 
@@ -82,7 +82,7 @@ def open_family(
     layout: RegionOptions,
     columns: TableOptions,
     files: FileOptions,
-    matcher: Matcher,
+    matcher: NameMatcher,
 ) -> tuple[ReferenceFamily, Hypotheses]:
     """Return the reference family of a table or a saved file, and its hypotheses.
 
@@ -94,12 +94,12 @@ def open_family(
     if effect_options.beyond is None and not isinstance(data, EffectBounds):
         family = build_family(data, method, read_fixed_regions(data, layout, files, matcher))
         return family, hypotheses_from(family)
-    refuse(f"cannot be used with {option('beyond')}", **vars(layout))
+    refuse_options(f"cannot be used with {option('beyond')}", **vars(layout))
     family, effects = family_for_effect_size(data, method, effect_options)
     return family, hypotheses_from(effects)
 
 
-def check_side(effect_options: EffectOptions, family: ReferenceFamily) -> None:
+def refuse_unused_side(effect_options: EffectOptions, family: ReferenceFamily) -> None:
     """Refuse `side` unless the family is about effects, in a command where it selects nothing."""
     if guarantee_of(family).claim is None:
-        refuse(f"needs {option('beyond')} here", side=effect_options.side)
+        refuse_options(f"needs {option('beyond')} here", side=effect_options.side)

@@ -14,7 +14,7 @@ from posthoc._remedies import option
 
 # The method that calibrates each contrast alone, at its share of α.
 SPLIT_CALIBRATION = "calibrate-split"
-CALIBRATIONS = ("calibrate", SPLIT_CALIBRATION)  # the methods that draw from the null
+CALIBRATION_METHODS = ("calibrate", SPLIT_CALIBRATION)  # the methods that draw from the null
 # A column with more levels is taken for one of names. The number is a judgement.
 _MAX_SUBSETS = 200
 
@@ -89,7 +89,7 @@ SubBrick = Annotated[
 ]
 
 
-def refuse(reason: str, **options: object) -> None:
+def refuse_options(reason: str, **options: object) -> None:
     """Raise an `InputError` with this reason for the first of these options that is set.
 
     An option is not set if it is None, False or an empty list. This keeps options from being
@@ -117,7 +117,7 @@ def check_subset_count(column: str, count: int) -> None:
         )
 
 
-def changed(options: Any) -> dict[str, Any]:
+def non_default_options(options: Any) -> dict[str, Any]:
     """Return the fields of an option group that differ from their defaults."""
     values = (
         (field.name, getattr(options, field.name), field.default) for field in fields(options)
@@ -319,7 +319,7 @@ class CalibrationOptions:
     ] = None
 
     @property
-    def asked(self) -> dict[str, Any]:
+    def permutation_only_options(self) -> dict[str, Any]:
         """The values of the options that apply only to permutations, by name."""
         names = ("delta", "k_max", "n_permutations", "scheduler")
         return {name: vars(self)[name] for name in names}
@@ -564,7 +564,10 @@ class Selection:
     @property
     def name(self) -> str:
         """The cut-offs as text, such as "top 10, side up", or "all" if there are none."""
-        return ", ".join(f"{k.replace('_', '-')} {v}" for k, v in changed(self).items()) or "all"
+        return (
+            ", ".join(f"{k.replace('_', '-')} {v}" for k, v in non_default_options(self).items())
+            or "all"
+        )
 
 
 @dataclass(frozen=True)
@@ -752,7 +755,11 @@ class Request:
     @property
     def changed_options(self) -> dict[str, Any]:
         """The options of all groups that differ from their defaults, by name."""
-        return {name: v for group in vars(self).values() for name, v in changed(group).items()}
+        return {
+            name: v
+            for group in vars(self).values()
+            for name, v in non_default_options(group).items()
+        }
 
 
 def option_names_for(inputs: AppliesTo) -> set[str]:

@@ -11,13 +11,17 @@ from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError, note
 from posthoc._inputs import RegionsLike
 from posthoc._remedies import option
-from posthoc.analysis._options import CALIBRATIONS, Request, refuse
-from posthoc.analysis._sources import CLOSED_FORM_METHODS, UNPERMUTED_ZETA_RULES, inequality_of
+from posthoc.analysis._options import CALIBRATION_METHODS, Request, refuse_options
+from posthoc.analysis._sources import (
+    CLOSED_FORM_METHODS,
+    UNPERMUTED_ZETA_RULES,
+    requested_inequality,
+)
 from posthoc.analysis.study._design import Design
-from posthoc.calibration import CALIBRATED, TEMPERED, Inequality
-from posthoc.hypotheses import TESTS, Hypotheses, Origin, PositionalSets, resolve_named
+from posthoc.calibration import CALIBRATED_RULE, TEMPERED, Inequality
+from posthoc.hypotheses import TESTS, Hypotheses, PositionalSets, PValueOrigin, resolve_named_sets
 
-_METHODS = (*CALIBRATIONS, *CLOSED_FORM_METHODS)
+_METHODS = (*CALIBRATION_METHODS, *CLOSED_FORM_METHODS)
 NO_SAMPLES_REASON = "there are no samples to permute"
 # The largest regions set λ for all. On real pathways, larger ones cost more than they gained.
 MAX_REGION_SIZE = 500
@@ -41,15 +45,15 @@ class Plan:
         """Return a copy of the plan with these steps appended."""
         return replace(self, steps=(*self.steps, *steps))
 
-    def choosing(self, group: str, **choices: object) -> "Plan":
+    def with_options(self, group: str, **choices: object) -> "Plan":
         """Return a copy of the plan with these options set in one of the request's groups."""
         new_group = replace(getattr(self.request, group), **choices)
         return replace(self, request=replace(self.request, **{group: new_group}))
 
     def with_closed_form(self, method: str, template: str | None = None) -> "Plan":
         """Return a copy of the plan with this closed-form method, which needs no permutations."""
-        plan = self.choosing("method", method=method, template=template)
-        return replace(plan, inequality=inequality_of(plan.request.method))
+        plan = self.with_options("method", method=method, template=template)
+        return replace(plan, inequality=requested_inequality(plan.request.method))
 
     @property
     def lines(self) -> tuple[str, ...]:
@@ -64,27 +68,27 @@ def check_method_options(request: Request, can_permute: bool) -> None:
     if request.method.alpha is not None:
         check_level(request.method.alpha, option("alpha"))
     method = check_choice(request.method.method or "closed-simes", option("method"), _METHODS)
-    if method in CALIBRATIONS and not can_permute:
+    if method in CALIBRATION_METHODS and not can_permute:
         raise InputError(
             f"{option('method', method)} needs the samples: a matrix, or subjects' maps. A "
             f"table needs its permuted p-values as {option('null_pvalues')}"
         )
     is_closed_form = request.method.method in CLOSED_FORM_METHODS
     if is_closed_form or not can_permute:
-        inequality_of(request.method)  # for its refusal of a template
+        requested_inequality(request.method)  # for its refusal of a template
     if is_closed_form:
         reason = f"applies to permutations, so not with this {option('method')}"
-        refuse(reason, **request.calibration.asked)
+        refuse_options(reason, **request.calibration.permutation_only_options)
     if request.method.zeta is not None:
-        check_choice(request.method.zeta, option("zeta"), [*UNPERMUTED_ZETA_RULES, CALIBRATED])
+        check_choice(request.method.zeta, option("zeta"), [*UNPERMUTED_ZETA_RULES, CALIBRATED_RULE])
     if has_only_regions(request):
         reason = f"applies to fixed regions only with {option('combine')}"
         threshold_options = {"method": request.method.method, "template": request.method.template}
-        refuse(reason, **threshold_options, **request.calibration.asked)
+        refuse_options(reason, **threshold_options, **request.calibration.permutation_only_options)
     if len(request.design.contrast or []) > 1 or request.design.per:
         refuse_regions_for_several_contrasts(request)
     if request.plan.as_is:
-        refuse(
+        refuse_options(
             f"cannot be used with {option('as_is')}",
             log_cpm=request.design.log_cpm,
             values=request.design.values,
@@ -97,16 +101,16 @@ def refuse_regions_for_several_contrasts(request: Request) -> None:
     if method.zeta is None and not method.combine:
         layout = replace(layout, regions=None)
     reason = "applies to one contrast at a time; leave it out, or analyse each contrast alone"
-    refuse(reason, zeta=method.zeta, combine=method.combine, **vars(layout))
+    refuse_options(reason, zeta=method.zeta, combine=method.combine, **vars(layout))
 
 
-def plan_for_pvalues(request: Request, input_description: str, origin: Origin) -> Plan:
+def plan_for_pvalues(request: Request, input_description: str, origin: PValueOrigin) -> Plan:
     """Return the plan for an input that has only p-values."""
     plan = plan_fixed_regions(Plan(request, (f"Input: {input_description}.",)), NO_SAMPLES_REASON)
     requested_method = request.method.method
     if has_only_regions(request):
         return plan.with_steps(ONLY_REGIONS_STEP)
-    if requested_method is None and origin.fixes_dispersion:
+    if requested_method is None and origin.treats_dispersion_as_known:
         reason = (
             f"{TESTS[origin.test]} takes each dispersion as known, which makes the smallest "
             "p-values too small"
@@ -124,7 +128,7 @@ def plan_for_pvalues(request: Request, input_description: str, origin: Origin) -
 def may_calibrate_regions(request: Request) -> bool:
     """Return whether calibrated regions were asked for, or are the plan's first choice."""
     zeta = request.method.zeta
-    return zeta == CALIBRATED or (zeta is None and request.layout.regions is not None)
+    return zeta == CALIBRATED_RULE or (zeta is None and request.layout.regions is not None)
 
 
 def plan_fixed_regions(plan: Plan, obstacle: str | None) -> Plan:
@@ -144,28 +148,28 @@ def plan_fixed_regions(plan: Plan, obstacle: str | None) -> Plan:
         return _add_calibrated_regions_to_plan(plan)
     if request.method.zeta is not None:
         raise InputError(
-            f"{option('zeta', CALIBRATED)} cannot be used, since {obstacle}. Leave it out, and the "
-            "regions are bounded by the thresholds for all hypotheses"
+            f"{option('zeta', CALIBRATED_RULE)} cannot be used, since {obstacle}. Leave it out, "
+            "and the regions are bounded by the thresholds for all hypotheses"
         )
     if request.method.combine:
         if request.sets.sets is None:
-            refuse(f"needs {option('sets')}", **vars(request.sets))
+            refuse_options(f"needs {option('sets')}", **vars(request.sets))
         return _add_zeta_rule_to_plan(plan)
     outcome = "they are not used" if request.sets.sets else "they are bounded like any sets"
     plan = plan.with_steps(f"Regions: {outcome}. They cannot be calibrated, since {obstacle}.")
-    return _use_regions_as_sets(plan).choosing("layout", regions=None)
+    return _use_regions_as_sets(plan).with_options("layout", regions=None)
 
 
 def _use_regions_as_sets(plan: Plan) -> Plan:
     """Put the regions in the table of sets, unless other sets were given for it."""
-    return plan.choosing("sets", sets=plan.request.sets.sets or plan.request.layout.regions)
+    return plan.with_options("sets", sets=plan.request.sets.sets or plan.request.layout.regions)
 
 
 def _add_calibrated_regions_to_plan(plan: Plan) -> Plan:
     """Return the plan with the fixed regions calibrated at α/2, beside the template."""
     request = plan.request
     if not (request.layout.regions or request.layout.position_column or request.brain.atlas):
-        refuse("needs fixed regions", zeta=request.method.zeta)
+        refuse_options("needs fixed regions", zeta=request.method.zeta)
     action = (
         "Regions: taken as fixed in advance, and calibrated together at α/2 beside the template"
     )
@@ -176,12 +180,12 @@ def _add_calibrated_regions_to_plan(plan: Plan) -> Plan:
             f"Large regions: any with over {MAX_REGION_SIZE} members is left to the template, "
             "unless most are that large."
         )
-    return _use_regions_as_sets(plan).choosing("method", zeta=CALIBRATED, combine=True)
+    return _use_regions_as_sets(plan).with_options("method", zeta=CALIBRATED_RULE, combine=True)
 
 
 def without_large_regions(regions: RegionsLike, hypotheses: Hypotheses) -> RegionsLike:
     """Return the regions of up to `MAX_REGION_SIZE` tested members, or all if most are larger."""
-    names, members = resolve_named(hypotheses, regions)
+    names, members = resolve_named_sets(hypotheses, regions)
     sizes = np.diff(members.offsets)
     is_large = sizes > MAX_REGION_SIZE
     if not is_large.any() or 2 * np.count_nonzero(is_large) > np.count_nonzero(sizes):
@@ -202,7 +206,7 @@ def _add_zeta_rule_to_plan(plan: Plan) -> Plan:
     zeta, reason = method.zeta or "holm", "it holds under any dependence"
     step = describe_step(f"Rule for the regions: {zeta}", method.zeta, reason, option("zeta"))
     has_regions = layout.regions or layout.position_column or plan.request.brain.atlas
-    return plan.with_steps(step).choosing("method", zeta=zeta) if has_regions else plan
+    return plan.with_steps(step).with_options("method", zeta=zeta) if has_regions else plan
 
 
 def _has_region_only_option(request: Request) -> bool:

@@ -6,24 +6,26 @@ from posthoc._checks import check_choice, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import Selection, refuse
+from posthoc.analysis._options import Selection, refuse_options
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import Hypotheses
 from posthoc.procedures import reject
 
 
-def selected(selection: Selection, family: ReferenceFamily, hypotheses: Hypotheses) -> Array:
+def selection_mask(selection: Selection, family: ReferenceFamily, hypotheses: Hypotheses) -> Array:
     """Return a mask of the tested hypotheses that meet every condition of the selection.
 
     Conditions on p-values use those of `hypotheses`, which may differ from the family's.
     """
     is_selected = hypotheses.tested.copy()
     if selection.top is not None:
-        is_selected &= hypotheses.top(check_count(selection.top, option("top"), 0))
+        is_selected &= hypotheses.mask_of_smallest_pvalues(
+            check_count(selection.top, option("top"), 0)
+        )
     if selection.max_p is not None:
         is_selected &= hypotheses.p <= check_proportion(selection.max_p, option("max_p"))
     if selection.max_q is not None and check_proportion(selection.max_q, option("max_q")) < 1:
-        p = hypotheses.of_tested(hypotheses.p)
+        p = hypotheses.select_tested(hypotheses.p)
         is_selected[hypotheses.tested] &= (
             reject(p, "bh", selection.max_q).rejected if selection.max_q else p == 0
         )
@@ -33,7 +35,7 @@ def selected(selection: Selection, family: ReferenceFamily, hypotheses: Hypothes
         )
     if hypotheses.effects is None:
         reason = f"needs effects, and the source has none; name them with {option('effect_column')}"
-        refuse(reason, min_effect=selection.min_effect, side=selection.side)
+        refuse_options(reason, min_effect=selection.min_effect, side=selection.side)
         return is_selected
     if selection.min_effect is not None:
         if not selection.min_effect >= 0:

@@ -2,22 +2,26 @@
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.calibration._calibrate import calibrate, learn_template
-    from posthoc.calibration._calibrated_regions import regional_effects
+    from posthoc.calibration._calibrated_regions import calibrate_regional_effect_bounds
     from posthoc.calibration._closed_testing import (
         closed_testing,
         divisor_of_largest_unrejected_set,
         simes_divisors,
     )
-    from posthoc.calibration._drawing import all_draws, check_test, null_draws
+    from posthoc.calibration._drawing import (
+        check_calibratable_test,
+        null_draws,
+        null_draws_of_each_kind,
+    )
     from posthoc.calibration._effect_bounds import (
-        ERRORS_KEEP_THEIR_LAW,
+        SHIFT_INVARIANT_ERRORS_ASSUMPTION,
         effect_bounds,
-        effects_by,
-        errors_of,
+        effect_bounds_from_inequality,
+        standard_errors_or_reason,
     )
     from posthoc.calibration._inequalities import (
         ANY_DEPENDENCE,
@@ -33,13 +37,13 @@ if TYPE_CHECKING:
         hommel_divisors,
         linear_thresholds,
         simes,
-        simes_with,
+        simes_inequality_for_template,
     )
     from posthoc.calibration._nulls import NullDraws
-    from posthoc.calibration._pivots import allowed_below
-    from posthoc.calibration._regional import CALIBRATED, reference_family, regional
-    from posthoc.calibration._split import contrasts_alone
-    from posthoc.calibration._tasks import Locate
+    from posthoc.calibration._pivots import n_draws_allowed_below_quantile
+    from posthoc.calibration._regional import CALIBRATED_RULE, reference_family, regional
+    from posthoc.calibration._split import separate_contrast_tests
+    from posthoc.calibration._tasks import LocatePValuesTask
     from posthoc.calibration._templates import (
         NAMED_TEMPLATES,
         LearnedTemplate,
@@ -50,4 +54,4 @@ if TYPE_CHECKING:
     )
     from posthoc.calibration._zeta_rules import ZETA_RULES
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from posthoc._checks import check_count, check_level
-from posthoc._errors import examples, warn
+from posthoc._errors import quote_examples, warn
 from posthoc._inputs import Seed
 from posthoc._remedies import option
-from posthoc.calibration._drawing import check_test, null_draws
+from posthoc.calibration._drawing import check_calibratable_test, null_draws
 from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
 from posthoc.calibration._split import (
     calibrate_each_contrast,
-    contrasts_alone,
     guarantee_for_contrast,
+    separate_contrast_tests,
     split_guarantee,
 )
 from posthoc.calibration._templates import LearnedTemplate, Template, ThresholdCurves
@@ -24,11 +24,11 @@ from posthoc.families import (
     Guarantee,
     SplitFamily,
     ThresholdFamily,
+    attach_thresholds_at_other_levels,
     threshold_family,
-    with_other_levels,
 )
 from posthoc.hypotheses import Hypotheses, hypotheses_for_method
-from posthoc.stats import Permuted, TestResult, null_of, wording_of
+from posthoc.stats import PermutationNull, TestResult, name_and_assumption_of, null_distribution_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -145,7 +145,7 @@ def calibrate(
     >>> 0 < family.bound(study.is_signal).min_true <= int(study.is_signal.sum())
     True
     """
-    alpha, test = check_level(alpha), check_test(test, "calibrate", split)
+    alpha, test = check_level(alpha), check_calibratable_test(test, "calibrate", split)
     hypotheses = hypotheses_for_method(test, "permutation")
     curves = ThresholdCurves.from_template(template, hypotheses.m, k_max)
     if template == "beta" and k_max is None and hypotheses.m > _MAX_BETA_RANKS:
@@ -157,7 +157,7 @@ def calibrate(
     step_down = step_down and hypotheses.origin.test != "bootstrap"  # its proof is for one step
     draw_options = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
     step_name = "step-down" if step_down else "single-step"
-    if split and contrasts_alone(test):
+    if split and separate_contrast_tests(test):
         per_contrast = list(
             calibrate_each_contrast(
                 test, hypotheses, alpha, template, k_max, draw_options, step_down=step_down
@@ -185,7 +185,7 @@ def calibrate(
     elif not solution.thresholds.any():
         reason = _explain_zero_lambda(test, hypotheses, alpha)
         warn(f"lambda is 0, so nothing can be discovered: {reason}")
-    name, assumption = wording_of(test)
+    name, assumption = name_and_assumption_of(test)
     method = f"{step_name} calibration of the {curves} on the {name}"
     guarantee = Guarantee(
         alpha, method, assumption, solution.seed, solution.n_draws, solution.lambda_, "drawn"
@@ -198,19 +198,23 @@ def _threshold_family_from_solution(
 ) -> ThresholdFamily:
     """Return the family of the calibrated thresholds, with those for other levels attached."""
     family = threshold_family(hypotheses, guarantee, solution.thresholds, strict=True)
-    return with_other_levels(family, solution.other_levels)
+    return attach_thresholds_at_other_levels(family, solution.other_levels)
 
 
 def _explain_zero_lambda(test: TestResult, hypotheses: Hypotheses, alpha: float) -> str:
     """Return the likely reason that calibration gave λ = 0, with a remedy, for a warning."""
-    null = null_of(test)
-    rows = null.constant_in_groups(hypotheses) if isinstance(null, Permuted) else np.empty(0, int)
+    null = null_distribution_of(test)
+    rows = (
+        null.columns_constant_under_some_draw(hypotheses)
+        if isinstance(null, PermutationNull)
+        else np.empty(0, int)
+    )
     if len(rows):
         return (
             f"some permutations make {len(rows):,} hypotheses "
-            f"({examples(hypotheses.members(rows))}) constant in both groups, which gives p = 0. "
-            "Filter out rows with so few distinct values beforehand, as log_cpm does for low "
-            "counts, or use a moderated test"
+            f"({quote_examples(hypotheses.labels_at(rows))}) constant in both groups, which gives "
+            "p = 0. Filter out rows with so few distinct values beforehand, as log_cpm does for "
+            "low counts, or use a moderated test"
         )
     return (
         f"more than {alpha:g} of the draws are extreme for this template. Plan a smaller "
@@ -259,13 +263,13 @@ def learn_template(
     >>> ph.learn_template(ph.two_sample(pilot.X, pilot.groups), k_max=50, rng=0).k_max
     50
     """
-    training = check_test(training, "learn_template")
+    training = check_calibratable_test(training, "learn_template")
     hypotheses = hypotheses_for_method(training, None)
     k_max = min(check_count(k_max, "k_max"), hypotheses.m)
     draws = null_draws(
         training, check_count(n_permutations, "n_permutations", 2), None, rng, n_jobs, client
     )
-    smallest = draws.smallest(np.flatnonzero(hypotheses.tested), k_max)
+    smallest = draws.smallest_pvalues_per_draw(np.flatnonzero(hypotheses.tested), k_max)
     if draws.size > 1:
         smallest = smallest[1:]  # the observed labels carry the training data's signal
     # Sort each rank's p-values across the draws, which gives its quantiles: ranks × draws.

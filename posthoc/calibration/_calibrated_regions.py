@@ -23,11 +23,11 @@ from posthoc.families import (
     CalibratedRegionFamily,
     Guarantee,
     RegionalEffects,
+    attach_rebuild_at_level,
     calibrated_region_family,
-    remade_by,
 )
 from posthoc.hypotheses import Caveats, Hypotheses, Regions, hypotheses_for_method, resolve_regions
-from posthoc.stats import TestResult, wording_of
+from posthoc.stats import TestResult, name_and_assumption_of
 
 _FIXED_IN_ADVANCE = "the regions were fixed before the results were seen"
 
@@ -44,7 +44,7 @@ def calibrate_region_family(
         test, hypotheses, regions, alpha, draw_options
     )
     regions_by_hypothesis, other_levels, thresholds = (
-        maximal.inverted(hypotheses.n),
+        maximal.index_by_hypothesis(hypotheses.n),
         solution.other_levels,
         solution.thresholds,
     )
@@ -56,12 +56,14 @@ def calibrate_region_family(
         """Return the family at another level, from the thresholds that calibration kept."""
         level_guarantee = replace(guarantee, alpha=level, lambda_=None)
         # Thresholds that hold at α hold at any higher level too, but not at a lower one.
-        level_thresholds = other_levels.at(level, thresholds * (alpha <= level))
+        level_thresholds = other_levels.raise_thresholds_to_level(
+            level, thresholds * (alpha <= level)
+        )
         return calibrated_region_family(
             hypotheses, level_guarantee, regions_by_hypothesis, level_thresholds
         )
 
-    return remade_by(
+    return attach_rebuild_at_level(
         family_at_level,
         calibrated_region_family(hypotheses, guarantee, regions_by_hypothesis, thresholds),
     )
@@ -74,11 +76,11 @@ def _warn_if_regions_follow_results(
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, thresholds, 0)
     offsets = np.append(0, np.cumsum(regions.sizes))
     # Bound the true nulls of each region by its thresholds.
-    zetas = kernels.nested.max_false(caps[regions.flat()], offsets)
+    zetas = kernels.nested.max_false(caps[regions.concatenated_members()], offsets)
     return warn_if_regions_chosen_from_results(hypotheses, regions, zetas)
 
 
-def regional_effects(
+def calibrate_regional_effect_bounds(
     test: TestResult,
     regions: RegionsLike,
     alpha: float,
@@ -140,7 +142,7 @@ def _calibrate_inside_regions(
             "p = 0 in some region. Filter out rows with very few distinct values beforehand, or "
             "use a moderated test"
         )
-    (name, assumption), n_regions = wording_of(test), np.count_nonzero(regions.sizes)
+    (name, assumption), n_regions = name_and_assumption_of(test), np.count_nonzero(regions.sizes)
     region_phrase = "one fixed region" if n_regions == 1 else f"each of {n_regions:,} fixed regions"
     method = f"single-step calibration of thresholds inside {region_phrase} on the {name}"
     assumption = f"{assumption}; and {_FIXED_IN_ADVANCE}"

@@ -4,10 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from posthoc._errors import examples, muted
+from posthoc._errors import quote_examples, suppress_messages
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, Hypotheses, Regions, warn_and_keep, warn_without_stopping
+from posthoc.hypotheses import (
+    Caveats,
+    Hypotheses,
+    Regions,
+    warn_and_return_caveat,
+    warn_without_stopping,
+)
 
 # Unless a source is given, the limits in this module are judgements. They trade false alarms
 # against missed faults, or the time of a check against its power.
@@ -96,7 +102,7 @@ def warn_if_regions_follow_ranking(
                     "they select on the results and the bounds are wrong. Lay them on an order "
                     "that was fixed in advance, and keep the labels of p-values and regions"
                 )
-                return (warn_and_keep(text, "family"),)
+                return (warn_and_return_caveat(text, "family"),)
     return ()
 
 
@@ -104,7 +110,7 @@ def _rankings_by_result(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]
     """Yield each order of the tested hypotheses that depends on the results, and its sort keys."""
     yield hypotheses.ranking, hypotheses.p
     tested = np.flatnonzero(hypotheses.tested)
-    if _looks_sorted_by_result(hypotheses.of_tested(hypotheses.p)):
+    if _looks_sorted_by_result(hypotheses.select_tested(hypotheses.p)):
         yield tested, np.arange(hypotheses.n)
     if hypotheses.effects is not None:
         for keys in (hypotheses.effects, np.abs(hypotheses.effects)):
@@ -156,7 +162,7 @@ def warn_if_neighbours_correlate(
                 f"neighbouring p-values are correlated, and {method} needs independence: its "
                 f"bounds may claim far too much. Use {remedy}"
             )
-            return (warn_and_keep(text, "family"),)
+            return (warn_and_return_caveat(text, "family"),)
     return ()
 
 
@@ -196,9 +202,9 @@ def warn_if_regions_chosen_from_results(
     text = _describe_regions_like_hit_lists(hypotheses, regions)
     if text is None:
         return warn_if_regions_follow_ranking(hypotheses, regions, zetas)
-    with muted():
+    with suppress_messages():
         is_sure = bool(warn_if_regions_follow_ranking(hypotheses, regions, zetas))
-    return (warn_and_keep(text, "family") if is_sure else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text, "family") if is_sure else warn_without_stopping(text),)
 
 
 def _describe_regions_like_hit_lists(hypotheses: Hypotheses, regions: Regions) -> str | None:
@@ -214,9 +220,9 @@ def _describe_regions_like_hit_lists(hypotheses: Hypotheses, regions: Regions) -
     if not is_like_hits.any():
         return None
     names = [regions.names[k] if regions.names else k for k in np.flatnonzero(is_like_hits)]
-    subject = f"the regions {examples(names)} look like lists"
+    subject = f"the regions {quote_examples(names)} look like lists"
     if len(names) == 1:
-        subject = f"the region {examples(names)} looks like a list"
+        subject = f"the region {quote_examples(names)} looks like a list"
     return (
         f"{subject} of hits, since most of the members are among this study's strongest results. "
         "If a region was chosen from these results, all the bounds may claim far too much. Leave "
@@ -229,7 +235,7 @@ def _regions_at_top_of_ranking(hypotheses: Hypotheses, regions: Regions, keys: A
 
     `keys` has a value for each hypothesis, and the smallest ranks first.
     """
-    sizes, members, m = regions.sizes, regions.flat(), hypotheses.m
+    sizes, members, m = regions.sizes, regions.concatenated_members(), hypotheses.m
     if len(members) == 0:
         return np.zeros(len(regions), bool)
     ranks = np.minimum(np.searchsorted(np.sort(keys), keys, side="right"), m)

@@ -28,8 +28,8 @@ from posthoc.families import (
     FisherClosure,
     Guarantee,
     ThresholdFamily,
+    attach_rebuild_at_level,
     check_enumerable,
-    remade_by,
     threshold_family,
 )
 from posthoc.hypotheses import HasHypotheses, Hypotheses, hypotheses_for_method
@@ -50,7 +50,7 @@ def divisor_of_largest_unrejected_set(p: Array, alpha: float, divisors: Array) -
 
     A set of size s is tested with the thresholds αk / `divisors[s - 1]`. The result is 0 if h is 0.
     """
-    h = kernels.simes.largest_accepted(np.sort(p[p <= alpha]), divisors, alpha)
+    h = kernels.simes.largest_unrejected_set_size(np.sort(p[p <= alpha]), divisors, alpha)
     return float(divisors[h - 1]) if h else 0.0
 
 
@@ -66,7 +66,7 @@ def _close_linear_test(
 
     `divisors(m)` gives the test's divisor of α for each size of a set from 1 to m.
     """
-    p, alpha = hypotheses.of_tested(hypotheses.p), guarantee.alpha
+    p, alpha = hypotheses.select_tested(hypotheses.p), guarantee.alpha
     divisor = divisor_of_largest_unrejected_set(p, alpha, divisors(len(p)))
     # If every set is rejected, every hypothesis is a discovery.
     thresholds = linear_thresholds(alpha, len(p), divisor) if divisor else np.ones(len(p))
@@ -75,8 +75,8 @@ def _close_linear_test(
 
 def _close_bonferroni_test(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
     """Return the closed-testing family of Bonferroni's test. Its one threshold is Holm's last."""
-    p, alpha = hypotheses.of_tested(hypotheses.p), guarantee.alpha
-    n_unrejected = kernels.zetas.holm(np.sort(p), alpha)
+    p, alpha = hypotheses.select_tested(hypotheses.p), guarantee.alpha
+    n_unrejected = kernels.zetas.holm_bound_on_nulls(np.sort(p), alpha)
     thresholds = np.array([alpha / n_unrejected if n_unrejected else 1.0])
     return threshold_family(hypotheses, guarantee, thresholds)
 
@@ -137,7 +137,7 @@ def closed_testing(
     """
     alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
     if callable(local_test):
-        values = hypotheses.of_tested(hypotheses.p)
+        values = hypotheses.select_tested(hypotheses.p)
         check_enumerable(len(values), "closed testing with your own local test")
         assumption = "the local test is valid for the intersection of the true nulls"
         guarantee = Guarantee(alpha, "closed testing with a custom local test", assumption)
@@ -147,7 +147,7 @@ def closed_testing(
     test = LOCAL_TESTS[check_choice(local_test, "local_test", LOCAL_TESTS)]
     method = f"closed testing with {local_test.title()} local tests"
     remake = partial(closed_testing, HasHypotheses(hypotheses), local_test=local_test)
-    return remade_by(
+    return attach_rebuild_at_level(
         remake, test.build_closed_family(hypotheses, Guarantee(alpha, method, test.assumption))
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._errors import InputError, require
+from posthoc._errors import InputError, import_optional
 from posthoc._types import Array
 from posthoc.calibration._tasks import Task
 from posthoc.calibration._threads import single_blas_thread
@@ -33,7 +33,7 @@ class DaskRunner:
     """
 
     def __init__(self, screen: Screen, matrix: Matrix, client: Any) -> None:
-        self._dask = require("distributed", "dask")
+        self._dask = import_optional("distributed", "dask")
         if not isinstance(client, self._dask.Client):
             raise InputError(f"client must be a distributed.Client; got {client!r}")
         self._screen, self._matrix, self._client = screen, matrix, client

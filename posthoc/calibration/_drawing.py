@@ -7,15 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posthoc._checks import check_count, count_jobs, seed_from
+from posthoc._checks import check_count, integer_seed_from_rng, resolve_n_jobs
 from posthoc._errors import InputError
 from posthoc._inputs import Seed
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.calibration._explicit_draws import SampledDraws, StoredDraws
 from posthoc.calibration._nulls import JointDraws, NullDraws, PermutedDraws
-from posthoc.hypotheses import hypotheses_from, parts_of, spans_of
-from posthoc.stats import Group, Joint, Permuted, Stored, TestResult, null_of, with_sign_flips
+from posthoc.hypotheses import hypotheses_by_contrast, hypotheses_from, slices_by_contrast
+from posthoc.stats import (
+    JointNull,
+    PermutationNull,
+    StoredNull,
+    TestResult,
+    TransformationGroup,
+    null_distribution_of,
+    sign_flip_version_of,
+)
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,7 +33,7 @@ _MAX_DRAWS = 10_000_000
 _MAX_DRAW_ENTRIES = 500_000_000  # draws × samples, which are all held
 
 
-def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
+def check_calibratable_test(test: object, needed_by: str, split: bool = False) -> TestResult:
     """Return `test`, or raise `InputError` if it is not a test that can be calibrated."""
     if not isinstance(test, TestResult):
         raise InputError(
@@ -33,13 +41,18 @@ def check_test(test: object, needed_by: str, split: bool = False) -> TestResult:
             f"{type(test).__name__}; for p-values alone use closed_testing or simes, and with "
             "their permuted p-values use stored_null"
         )
-    if isinstance(null := null_of(test), Joint) and null.apart is not None:
-        if split and null.alone:
+    if (
+        isinstance(null := null_distribution_of(test), JointNull)
+        and null.why_not_drawn_together is not None
+    ):
+        if split and null.standalone_tests:
             return test
         remedy = f"closed testing ({option('method', 'closed-simes')})"
-        if null.alone:
+        if null.standalone_tests:
             remedy = f"split=True ({option('method', 'calibrate-split')}), or {remedy}"
-        raise InputError(f"{null.apart}, so they cannot be permuted together; use {remedy}")
+        raise InputError(
+            f"{null.why_not_drawn_together}, so they cannot be permuted together; use {remedy}"
+        )
     return test
 
 
@@ -52,7 +65,7 @@ def _check_draw_count(size: int, n_samples: int) -> None:
         )
 
 
-def all_draws(
+def null_draws_of_each_kind(
     test: TestResult,
     n_permutations: int,
     permutations: ArrayLike | None,
@@ -66,13 +79,13 @@ def all_draws(
 
     First come those of `null_draws`. As many sign flips follow if the test's weights call for them.
     """
-    seed = seed_from(rng)
+    seed = integer_seed_from_rng(rng)
     draws = null_draws(
         test, n_permutations, permutations, seed, n_jobs, client, of_errors=of_errors
     )
     size = n_permutations if permutations is None else draws.size
     yield draws
-    if (flipped := with_sign_flips(test)) is not None:
+    if (flipped := sign_flip_version_of(test)) is not None:
         yield null_draws(flipped, size, None, seed, n_jobs, client, of_errors=of_errors)
 
 
@@ -91,18 +104,24 @@ def null_draws(
     They are the given `permutations`, or else the whole permutation group if it is small enough, or
     else a sample of it. With `of_errors` they act on the data less their fitted effects.
     """
-    size, seed = check_count(n_permutations, "n_permutations"), seed_from(rng)
-    null, hypotheses, jobs = null_of(test), hypotheses_from(test), count_jobs(n_jobs)
-    if not isinstance(null, Permuted | Joint):
+    size, seed = check_count(n_permutations, "n_permutations"), integer_seed_from_rng(rng)
+    null, hypotheses, jobs = (
+        null_distribution_of(test),
+        hypotheses_from(test),
+        resolve_n_jobs(n_jobs),
+    )
+    if not isinstance(null, PermutationNull | JointNull):
         if permutations is not None or client is not None:
             raise InputError("permutations= and client= apply only to tests on a data matrix")
-        if isinstance(null, Stored):
+        if isinstance(null, StoredNull):
             return StoredDraws(null, hypotheses, jobs)
         _check_draw_count(size, 1)
         return SampledDraws(null, hypotheses, size, seed)
-    nulls = null.parts if isinstance(null, Joint) else (null,)
-    for part_null, tested in zip(nulls, parts_of(hypotheses).values() or [hypotheses], strict=True):
-        part_null.check_unchanged(tested)
+    nulls = null.parts if isinstance(null, JointNull) else (null,)
+    for part_null, tested in zip(
+        nulls, hypotheses_by_contrast(hypotheses).values() or [hypotheses], strict=True
+    ):
+        part_null.check_matrix_unchanged(tested)
     # Contrasts that share a group get the same draws.
     groups = list(dict.fromkeys(part_null.group for part_null in nulls))
     group_size = math.prod(group.size() for group in groups)
@@ -120,11 +139,11 @@ def null_draws(
     elif len(groups) > 1:
         raise InputError("permutations= cannot serve contrasts both within and between subjects")
     else:
-        drawn = [groups[0].check(permutations)]
+        drawn = [groups[0].check_user_draws(permutations)]
     draws_by_group = dict(zip(groups, drawn, strict=True))
     parts = [
         PermutedDraws(
-            part_null.of_errors() if of_errors else part_null,
+            part_null.with_effects_removed() if of_errors else part_null,
             hypotheses.m,
             draws_by_group[part_null.group],
             jobs,
@@ -132,17 +151,19 @@ def null_draws(
         )
         for part_null in nulls
     ]
-    draws = JointDraws(parts, spans_of(hypotheses).values()) if hypotheses.parts else parts[0]
+    draws = (
+        JointDraws(parts, slices_by_contrast(hypotheses).values()) if hypotheses.parts else parts[0]
+    )
     draws.seed = None if is_whole_group or permutations is not None else seed
     draws.is_whole_group = is_whole_group
     return draws
 
 
-def _enumerate_group_product(groups: Sequence[Group]) -> list[Array]:
+def _enumerate_group_product(groups: Sequence[TransformationGroup]) -> list[Array]:
     """Return every combination of one element from each group, the identities first.
 
     The result has an array for each group, of combinations × samples.
     """
-    elements = [group.everything() for group in groups]
+    elements = [group.enumerate_all() for group in groups]
     picks = np.indices([len(rows) for rows in elements]).reshape(len(elements), -1)
     return [rows[picked] for rows, picked in zip(elements, picks, strict=True)]

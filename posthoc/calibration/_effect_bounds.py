@@ -13,13 +13,13 @@ from posthoc._checks import check_choice, check_level
 from posthoc._errors import InputError, warn
 from posthoc._inputs import PValues, Seed
 from posthoc._remedies import option
-from posthoc.calibration._drawing import check_test
-from posthoc.calibration._inequalities import HOMMEL, Inequality, simes_with
+from posthoc.calibration._drawing import check_calibratable_test
+from posthoc.calibration._inequalities import HOMMEL, Inequality, simes_inequality_for_template
 from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
 from posthoc.calibration._split import (
     calibrate_each_contrast,
-    contrasts_alone,
     guarantee_for_contrast,
+    separate_contrast_tests,
     split_guarantee,
 )
 from posthoc.calibration._templates import Template, ThresholdCurves
@@ -27,15 +27,17 @@ from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee, SplitEffec
 from posthoc.hypotheses import (
     Hypotheses,
     StandardErrors,
+    hypotheses_by_contrast,
     hypotheses_for_method,
     hypotheses_from,
-    parts_of,
-    spans_of,
-    table_errors,
+    slices_by_contrast,
+    standard_errors_from_table,
 )
-from posthoc.stats import TestResult, without_faint, wording_of
+from posthoc.stats import TestResult, exclude_faint_voxels, name_and_assumption_of
 
-ERRORS_KEEP_THEIR_LAW = "the errors of the estimates keep their law whatever the true effects are"
+SHIFT_INVARIANT_ERRORS_ASSUMPTION = (
+    "the errors of the estimates keep their law whatever the true effects are"
+)
 _NO_STANDARD_ERRORS_MESSAGE = (
     "it needs a t test, a table of results with effects, or a z or t map; a family or bare "
     "p-values have no standard errors"
@@ -117,18 +119,21 @@ def effect_bounds(
         )
     if method == "calibrate":
         errors = require_standard_errors(p)
-        test = check_test(p, option("method", method), calibration.get("split", False))
+        test = check_calibratable_test(p, option("method", method), calibration.get("split", False))
         return _calibrate_effect_bounds(test, errors, alpha, **calibration)
     template = calibration.get("template", "linear")
-    return effects_by(HOMMEL if method == "hommel" else simes_with(template), p, alpha)
+    return effect_bounds_from_inequality(
+        HOMMEL if method == "hommel" else simes_inequality_for_template(template), p, alpha
+    )
 
 
-def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
+def effect_bounds_from_inequality(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds:
     """Return bounds on signs and sizes from the thresholds of a closed-form inequality."""
     errors, hypotheses = require_standard_errors(p), hypotheses_for_method(p)
     joint_guarantee = inequality.guarantee(check_level(alpha), hypotheses)
     joint_guarantee = replace(
-        joint_guarantee, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {joint_guarantee.assumption}"
+        joint_guarantee,
+        assumption=f"{SHIFT_INVARIANT_ERRORS_ASSUMPTION}, and {joint_guarantee.assumption}",
     )
     n_splits = inequality.n_split_contrasts(hypotheses)
 
@@ -150,25 +155,26 @@ def effects_by(inequality: Inequality, p: PValues, alpha: float) -> EffectBounds
 
     if not n_splits:
         return build_bounds(hypotheses, slice(None), joint_guarantee)
-    guarantee, spans = replace(joint_guarantee, among=hypotheses.m), spans_of(hypotheses)
+    guarantee, spans = replace(joint_guarantee, among=hypotheses.m), slices_by_contrast(hypotheses)
     parts = [
-        build_bounds(part, spans[name], guarantee) for name, part in parts_of(hypotheses).items()
+        build_bounds(part, spans[name], guarantee)
+        for name, part in hypotheses_by_contrast(hypotheses).items()
     ]
     return SplitEffects(hypotheses, errors, joint_guarantee, parts)
 
 
 def require_standard_errors(p: PValues) -> StandardErrors:
     """Return the standard errors, or raise `InputError` with the reason that there are none."""
-    errors = errors_of(p)
+    errors = standard_errors_or_reason(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
-    return without_faint(p, errors) if isinstance(p, TestResult) else errors
+    return exclude_faint_voxels(p, errors) if isinstance(p, TestResult) else errors
 
 
-def errors_of(p: PValues) -> StandardErrors | str:
+def standard_errors_or_reason(p: PValues) -> StandardErrors | str:
     """Return the standard errors, or a message that says why there are none."""
     if isinstance(p, pd.DataFrame) and "pvalue" in p:
-        return table_errors(p)
+        return standard_errors_from_table(p)
     return hypotheses_from(p).errors or _NO_STANDARD_ERRORS_MESSAGE
 
 
@@ -189,7 +195,7 @@ def _calibrate_effect_bounds(
             "step-down sets aside hypotheses whose errors still count for sizes; leave it out"
         )
     hypotheses = hypotheses_for_method(test, "permutation")
-    if split and contrasts_alone(test):
+    if split and separate_contrast_tests(test):
         return _calibrate_effects_by_contrast(
             test, hypotheses, errors, alpha, template, k_max, DrawOptions(**draw_options)
         )
@@ -208,7 +214,7 @@ def calibrate_on_residuals(
     solution = calibrate_thresholds(test, alpha, curves, draw_options, of_errors=True)
     if solution.too_few_draws_message:
         warn(solution.too_few_draws_message)
-    name, assumption = wording_of(test)
+    name, assumption = name_and_assumption_of(test)
     method = f"single-step calibration of the {curves} on the {name}"
     guarantee = Guarantee(
         alpha, method, assumption, solution.seed, solution.n_draws, solution.lambda_, "drawn"
@@ -244,7 +250,7 @@ def _calibrate_effects_by_contrast(
             solution,
         )
         for (part, _, solution), span in zip(
-            per_contrast, spans_of(hypotheses).values(), strict=True
+            per_contrast, slices_by_contrast(hypotheses).values(), strict=True
         )
     ]
     return SplitEffects(hypotheses, errors, joint_guarantee, parts)
@@ -253,7 +259,7 @@ def _calibrate_effects_by_contrast(
 def reword_guarantee_for_residuals(guarantee: Guarantee, hypotheses: Hypotheses) -> Guarantee:
     """Return the guarantee, reworded for a calibration on the errors of the estimates."""
     guarantee = replace(
-        guarantee, assumption=f"{ERRORS_KEEP_THEIR_LAW}, and {guarantee.assumption}"
+        guarantee, assumption=f"{SHIFT_INVARIANT_ERRORS_ASSUMPTION}, and {guarantee.assumption}"
     )
     if hypotheses.origin.test == "bootstrap":  # it resamples residuals already
         return guarantee
@@ -278,7 +284,7 @@ def effect_bounds_from_solution(
         solution.too_few_draws_message
     ):  # the true errors are one of the draws, and might be the most extreme
         guarantee, thresholds = replace(guarantee, lambda_=0.0), np.zeros_like(thresholds)
-    estimate_thresholds = solution.other_levels.at(
+    estimate_thresholds = solution.other_levels.raise_thresholds_to_level(
         estimate_level, thresholds * (guarantee.alpha <= estimate_level)
     )
     return EffectBounds(hypotheses, errors, guarantee, thresholds, estimate_thresholds)

@@ -11,7 +11,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
-from posthoc._parallel import in_order
+from posthoc._parallel import map_on_threads_in_order
 from posthoc._types import Array
 from posthoc.calibration._nulls import (
     MAX_EXACT_PVALUES,
@@ -19,9 +19,14 @@ from posthoc.calibration._nulls import (
     choose_bin_count,
     ignore_progress,
 )
-from posthoc.calibration._tasks import CollectedPValues, CollectPValuesTask, Locate, LocatedPValues
+from posthoc.calibration._tasks import (
+    CollectedPValues,
+    CollectPValuesTask,
+    LocatedPValues,
+    LocatePValuesTask,
+)
 from posthoc.hypotheses import Hypotheses
-from posthoc.stats import Bins, RepeatCheck, Sampler, Stored, block_slices
+from posthoc.stats import NullSampler, PValueBins, RepeatedDrawsCheck, StoredNull, block_slices
 
 _SAMPLER_BATCH_VALUES = 1 << 20  # p-values that are asked of a sampler at once
 _MAX_CACHED_VALUES = 1 << 24  # sampled p-values that are kept, and so not drawn again
@@ -39,7 +44,7 @@ class ExplicitDraws(NullDraws):
             MAX_EXACT_PVALUES,
             n_jobs,
         )
-        self.bins = Bins.of_pvalues(choose_bin_count(m, size))
+        self.bins = PValueBins.for_exact_pvalues(choose_bin_count(m, size))
 
     @abstractmethod
     def _split_into_blocks(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
@@ -66,7 +71,7 @@ class ExplicitDraws(NullDraws):
         blocks = self._split_into_blocks(rows, columns) if len(columns) else iter(())
         if self._n_jobs == 1:  # a user's sampler is never called from another thread
             return itertools.starmap(work, blocks)
-        return in_order(lambda block: work(*block), blocks, self._n_jobs)
+        return map_on_threads_in_order(lambda block: work(*block), blocks, self._n_jobs)
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         rows, total = np.arange(self.size), np.zeros((self.size, len(self.bins.lowest)), np.int32)
@@ -77,7 +82,7 @@ class ExplicitDraws(NullDraws):
                 self._block_pvalues_and_bins(rows[span], block_columns)[1],
                 np.zeros_like(total[span]),
             )
-            kernels.screen.count(bins, counts)
+            kernels.screen.add_to_histograms(bins, counts)
             return span, counts, bins.size
 
         n_done = 0
@@ -97,16 +102,20 @@ class ExplicitDraws(NullDraws):
                 self._block_pvalues_and_bins(task.rows[span], block_columns),
                 np.zeros_like(task.rows),
             )
-            i, j = kernels.screen.within(bins, task.first[span], task.last[span], skipped[span])
+            i, j = kernels.screen.entries_in_bin_range(
+                bins, task.first[span], task.last[span], skipped[span]
+            )
             return i + span.start, p[i, j], skipped
 
         return self._map_over_blocks(collect_block, task.rows, columns)
 
-    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+    def locate_small_pvalues(
+        self, columns: Array, task: LocatePValuesTask
+    ) -> Iterable[LocatedPValues]:
         def locate_block(span: slice, block_columns: Array) -> LocatedPValues:
             """Return the draw, hypothesis, and bin or value of the block's small p-values."""
             p, bins = self._block_pvalues_and_bins(task.rows[span], block_columns)
-            i, j, bins = kernels.screen.up_to(bins, task.last[span])
+            i, j, bins = kernels.screen.entries_up_to_bin(bins, task.last[span])
             return (
                 i + span.start,
                 block_columns[j].astype(np.int32),
@@ -119,7 +128,7 @@ class ExplicitDraws(NullDraws):
 class StoredDraws(ExplicitDraws):
     """Null draws that are the observed p-values, and then the rows that the user has stored."""
 
-    def __init__(self, stored: Stored, hypotheses: Hypotheses, n_jobs: int) -> None:
+    def __init__(self, stored: StoredNull, hypotheses: Hypotheses, n_jobs: int) -> None:
         super().__init__(hypotheses.m, stored.size, None, n_jobs)
         self._stored, self._observed = stored, hypotheses.p
         self._distinct_observed = np.unique(hypotheses.p)
@@ -135,9 +144,11 @@ class StoredDraws(ExplicitDraws):
         With a tolerance, a stored value just above an observed one is lowered to it, so they tie.
         """
         stored_rows, p = self._stored.rows[rows], np.empty((len(rows), len(columns)))
-        kernels.screen.take_pvalues(self._stored.values, np.maximum(stored_rows, 0), columns, p)
-        if self._stored.tolerance is not None:
-            (relative, absolute), observed = self._stored.tolerance, self._distinct_observed
+        kernels.screen.copy_stored_pvalues(
+            self._stored.values, np.maximum(stored_rows, 0), columns, p
+        )
+        if self._stored.tie_tolerance is not None:
+            (relative, absolute), observed = self._stored.tie_tolerance, self._distinct_observed
             # Find the smallest observed p-value whose tolerance reaches up to each stored one.
             nearest = observed[
                 np.minimum(
@@ -154,7 +165,7 @@ class StoredDraws(ExplicitDraws):
 class SampledDraws(ExplicitDraws):
     """Draws from a sampler. Batches that do not fit in memory are drawn again from their seed."""
 
-    def __init__(self, sampler: Sampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
+    def __init__(self, sampler: NullSampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
         super().__init__(hypotheses.m, size, seed)
         self._sampler, self._hypotheses = sampler, hypotheses
         step = max(1, _SAMPLER_BATCH_VALUES // hypotheses.n)
@@ -162,7 +173,7 @@ class SampledDraws(ExplicitDraws):
         self._batch_starts = np.array([0, *range(1, size, step), size])
         self._cached_batches = {0: hypotheses.p[None]}
         self._checksums: dict[int, int] = {}
-        self._repeat_check = RepeatCheck(hypotheses, len(self._batch_starts) - 2)
+        self._repeat_check = RepeatedDrawsCheck(hypotheses, len(self._batch_starts) - 2)
 
     def _sample_batch(self, start: int, stop: int) -> Array:
         """Return the checked p-values of the draws `start:stop`, as draws × hypotheses."""
@@ -176,7 +187,7 @@ class SampledDraws(ExplicitDraws):
         if not ((p >= 0) & (p <= 1))[:, self._hypotheses.tested].all():
             raise InputError("sampler must give p-values in [0, 1], with none missing")
         if start not in self._checksums:
-            self._repeat_check.add(p)
+            self._repeat_check.record_batch(p)
         # A batch that is drawn again must come out the same, or the passes would disagree.
         checksum = zlib.crc32(p.data)
         if self._checksums.setdefault(start, checksum) != checksum:

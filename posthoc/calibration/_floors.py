@@ -6,7 +6,7 @@ from posthoc import kernels
 from posthoc._types import Array
 from posthoc.calibration._pivots import counts_needed_by_bin, estimate_pivot_quantile
 from posthoc.calibration._templates import ThresholdCurves
-from posthoc.stats import Bins
+from posthoc.stats import PValueBins
 
 # These are judgements. They trade time against how close the bound comes to λ.
 _MAX_DRAWS_FOR_GUESS = 1000
@@ -15,7 +15,7 @@ _FIRST_REDUCTION, _MAX_REDUCTION = 0.012, 0.9  # the share by which one try lowe
 
 
 def lambda_lower_bound_from_histogram(
-    histogram: Array, bins: Bins, curves: ThresholdCurves, below: int
+    histogram: Array, bins: PValueBins, curves: ThresholdCurves, below: int
 ) -> float:
     """Return a lower bound on λ from the histogram (draws × bins) alone, or 0 if none is found.
 
@@ -29,7 +29,7 @@ def lambda_lower_bound_from_histogram(
         # Lower the guess by a share that doubles each time, so an early success is close to it.
         guess *= 1 - min(_FIRST_REDUCTION * 2**tries, _MAX_REDUCTION)
         # A draw that cannot reach under one guess cannot reach under a lower one.
-        suspects = kernels.screen.reaching(
+        suspects = kernels.screen.draws_reaching_needed_count(
             histogram, suspects, counts_needed_by_bin(curves, bins, guess)
         )
         if len(suspects) <= below:

@@ -20,16 +20,16 @@ from posthoc.families import (
     MethodKind,
     SplitFamily,
     ThresholdFamily,
-    remade_by,
+    attach_rebuild_at_level,
     threshold_family,
 )
 from posthoc.hypotheses import (
     HasHypotheses,
     Hypotheses,
     critical_t,
+    hypotheses_by_contrast,
     hypotheses_for_method,
-    parts_of,
-    two_sided,
+    two_sided_t_pvalues,
 )
 
 POSITIVE_DEPENDENCE = "the null p-values are valid, and independent or positively dependent (PRDS)"
@@ -78,7 +78,7 @@ def _tempered_thresholds(alpha: float, m: int) -> Array:
 
     Each threshold becomes a critical t, and then the normal p-value of that number.
     """
-    return two_sided(critical_t(_balanced_thresholds(alpha, m), _TEMPERED_DF), np.inf)
+    return two_sided_t_pvalues(critical_t(_balanced_thresholds(alpha, m), _TEMPERED_DF), np.inf)
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Inequality:
             method += f", for each of the {n_splits} contrasts at alpha/{n_splits}"
         return Guarantee(alpha, method, self.assumption, way=self.kind)
 
-    def family(self, p: PValues, alpha: float) -> ThresholdFamily | Any:
+    def build_family(self, p: PValues, alpha: float) -> ThresholdFamily | Any:
         """Return the family at level `alpha`: a `SplitFamily` if contrasts share the level."""
         alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
         joint_guarantee, n_splits = (
@@ -121,7 +121,7 @@ class Inequality:
         part_guarantee = replace(joint_guarantee, among=hypotheses.m)
         parts = [
             self._family_at_split_level(part, part_guarantee, n_splits, alpha)
-            for part in parts_of(hypotheses).values()
+            for part in hypotheses_by_contrast(hypotheses).values()
         ]
         return SplitFamily(hypotheses, joint_guarantee, parts)
 
@@ -131,7 +131,7 @@ class Inequality:
         """Return the threshold family at `alpha` / `n_splits`, whose guarantee states `alpha`."""
         thresholds = self.thresholds(alpha / n_splits, hypotheses.m)
         family = threshold_family(hypotheses, replace(part_guarantee, alpha=alpha), thresholds)
-        return remade_by(
+        return attach_rebuild_at_level(
             partial(self._family_at_split_level, hypotheses, part_guarantee, n_splits), family
         )
 
@@ -149,7 +149,7 @@ TEMPERED = Inequality(
 )
 
 
-def simes_with(template: object) -> Inequality:
+def simes_inequality_for_template(template: object) -> Inequality:
     """Return the Simes inequality with the "linear" or the "balanced" template, by its name."""
     by_template = {"linear": SIMES, "balanced": BALANCED}
     name = f"for the Simes inequality, {option('template')}"
@@ -194,7 +194,7 @@ def simes(p: PValues, alpha: float = 0.05, *, template: str = "linear") -> Thres
     >>> ph.simes([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     2
     """
-    return simes_with(template).family(p, alpha)
+    return simes_inequality_for_template(template).build_family(p, alpha)
 
 
 def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
@@ -229,7 +229,7 @@ def hommel(p: PValues, alpha: float = 0.05) -> ThresholdFamily:
     >>> ph.hommel([0.001, 0.02, 0.021, 0.7]).bound([0, 1, 2]).min_true
     1
     """
-    return HOMMEL.family(p, alpha)
+    return HOMMEL.build_family(p, alpha)
 
 
 def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
@@ -270,7 +270,7 @@ def bonferroni(p: PValues, alpha: float = 0.05, k: int = 1) -> ThresholdFamily:
     threshold = bonferroni_threshold(alpha, hypotheses.m, k)
     guarantee = Guarantee(alpha, f"the Bonferroni inequality with k = {k}", ANY_DEPENDENCE)
     family = threshold_family(hypotheses, guarantee, np.array([threshold]), first_zeta=k - 1)
-    return remade_by(partial(bonferroni, HasHypotheses(hypotheses), k=k), family)
+    return attach_rebuild_at_level(partial(bonferroni, HasHypotheses(hypotheses), k=k), family)
 
 
 def bonferroni_threshold(alpha: float, m: int, k: int) -> float:

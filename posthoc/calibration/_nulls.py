@@ -14,11 +14,11 @@ from posthoc.calibration._tasks import (
     CollectedPValues,
     CollectPValuesTask,
     HistogramTask,
-    Locate,
     LocatedPValues,
+    LocatePValuesTask,
 )
 from posthoc.calibration._threads import ThreadRunner
-from posthoc.stats import Bins, Permuted
+from posthoc.stats import PermutationNull, PValueBins
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -69,7 +69,7 @@ class RankedDraws(ABC):
     """
 
     size: int
-    bins: Bins
+    bins: PValueBins
     seed: int | None
     n_ties_with_observed: int = 1  # draws that equal the observed data, whatever the data
     is_whole_group: bool = False  # the draws are all the permutations that there are
@@ -105,7 +105,9 @@ class NullDraws(RankedDraws):
         """Yield, in parts, the exact p-values that the task asks for in these columns."""
 
     @abstractmethod
-    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+    def locate_small_pvalues(
+        self, columns: Array, task: LocatePValuesTask
+    ) -> Iterable[LocatedPValues]:
         """Yield, in parts, the draw, hypothesis and value of each draw's small p-values."""
 
     def exact_pvalues_between(
@@ -132,7 +134,7 @@ class NullDraws(RankedDraws):
             yield row_index, k, p
             del row_index, k, p  # or two batches would be held at once
 
-    def smallest(self, columns: Array, k: int) -> Array:
+    def smallest_pvalues_per_draw(self, columns: Array, k: int) -> Array:
         """Return the k smallest p-values of each draw, sorted, as draws × k."""
         histogram, rows = self.histogram(columns), np.arange(self.size)
         has_k = np.cumsum(histogram[:, 1:], axis=1) >= k
@@ -153,15 +155,15 @@ class PermutedDraws(NullDraws):
     """The draws of a test on a data matrix, computed on threads or on a Dask cluster."""
 
     def __init__(
-        self, null: Permuted, m: int, draws: Array, n_jobs: int, client: "Client | None"
+        self, null: PermutationNull, m: int, draws: Array, n_jobs: int, client: "Client | None"
     ) -> None:
         self.size = len(draws)
-        self.n_ties_with_observed = null.group.ties_with_identity(draws)
+        self.n_ties_with_observed = null.group.count_ties_with_identity(draws)
         # Small beside the matrix, yet enough that reading it again costs less than the p-values.
         self.max_exact_pvalues = min(
             max(math.prod(null.matrix.shape) // 64, 1 << 17), MAX_EXACT_PVALUES
         )
-        screen = null.screen(draws)
+        screen = null.make_screen(draws)
         self.bins = screen.set_bins(choose_bin_count(m, self.size))
         self._runner = (
             ThreadRunner(screen, null.matrix, n_jobs)
@@ -184,7 +186,9 @@ class PermutedDraws(NullDraws):
     ) -> Iterable[CollectedPValues]:
         return self._runner.run(task, columns, ignore_progress)
 
-    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+    def locate_small_pvalues(
+        self, columns: Array, task: LocatePValuesTask
+    ) -> Iterable[LocatedPValues]:
         return itertools.chain.from_iterable(self._runner.run(task, columns, ignore_progress))
 
 
@@ -243,8 +247,12 @@ class JointDraws(NullDraws):
                 part_columns, CollectPValuesTask(task.rows, first, last)
             )
 
-    def locate(self, columns: Array, task: Locate) -> Iterable[LocatedPValues]:
+    def locate_small_pvalues(
+        self, columns: Array, task: LocatePValuesTask
+    ) -> Iterable[LocatedPValues]:
         for part, part_columns, common_bins, start in self._split_columns_by_contrast(columns):
             last = (np.searchsorted(common_bins, task.last, side="right") - 1).astype(np.uint16)
-            for i, j, values in part.locate(part_columns, Locate(task.rows, last, task.exact)):
+            for i, j, values in part.locate_small_pvalues(
+                part_columns, LocatePValuesTask(task.rows, last, task.exact)
+            ):
                 yield i, j + start, values if task.exact else common_bins[values]

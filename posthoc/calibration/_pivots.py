@@ -21,7 +21,7 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._templates import ThresholdCurves
-from posthoc.stats import Bins
+from posthoc.stats import PValueBins
 
 # Values this close, relatively, count as tied. Rounding in a statistic, a tail probability or a
 # template is far smaller, so it cannot turn a tie into a discovery.
@@ -33,7 +33,7 @@ _MAX_DRAWS_FOR_GUESS = 1500
 _GUESS_SLACKS = (0.15, 1.5)  # how far each guess aims above the expected rank, as a share of it
 
 
-def allowed_below(alpha: float, size: int) -> int:
+def n_draws_allowed_below_quantile(alpha: float, size: int) -> int:
     """Return ⌊αB⌋ for B = `size`: the number of pivots that may lie below λ, at most B − 1.
 
     An α that differs from a fraction only by rounding counts as that fraction.
@@ -165,7 +165,7 @@ class Pivots:
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
         lower, upper = np.full((2, len(histogram)), ceiling)
         rows = histogram if ceiling > 0 else histogram[:0]
-        draw, bin_, k = kernels.screen.cells_reaching(
+        draw, bin_, k = kernels.screen.bins_reaching_needed_count(
             rows, counts_needed_by_bin(curves, bins, ceiling), curves.k_max
         )
         cells = CandidateCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
@@ -264,7 +264,7 @@ def estimate_pivot_quantile(
     """
     pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
     for _ in range(8):
-        bin_, k = kernels.screen.closest_cells(
+        bin_, k = kernels.screen.bins_closest_to_thresholds(
             histogram, edges, _thresholds_rounded_up(curves, guess)
         )
         has_cell = k > 0
@@ -279,7 +279,7 @@ def estimate_pivot_quantile(
     return estimate
 
 
-def counts_needed_by_bin(curves: ThresholdCurves, bins: Bins, lambda_: float) -> Array:
+def counts_needed_by_bin(curves: ThresholdCurves, bins: PValueBins, lambda_: float) -> Array:
     """Return, for each bin, how many p-values a draw needs up to there for a pivot under λ."""
     n_thresholds_below = np.searchsorted(
         _thresholds_rounded_up(curves, lambda_), bins.lowest, side="right"

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from posthoc import kernels
-from posthoc._parallel import in_order
+from posthoc._parallel import map_on_threads_in_order
 from posthoc._types import Array
 from posthoc.calibration._nulls import NullDraws, RankedDraws, RankedPValues, ignore_progress
-from posthoc.calibration._tasks import Locate, LocatedPValues
+from posthoc.calibration._tasks import LocatedPValues, LocatePValuesTask
 from posthoc.calibration._templates import REGIONAL_CEILING
 from posthoc.hypotheses import Regions
 
@@ -30,7 +30,7 @@ class RegionDraws(RankedDraws):
 
     def __init__(self, draws: NullDraws, regions: Regions, n: int, n_jobs: int) -> None:
         self._draws, self._n_regions, self._n_jobs = draws, len(regions), n_jobs
-        self._regions_by_hypothesis = regions.inverted(n)
+        self._regions_by_hypothesis = regions.index_by_hypothesis(n)
         self.size, self.bins, self.seed = draws.size, draws.bins, draws.seed
         self.n_ties_with_observed, self.is_whole_group = (
             draws.n_ties_with_observed,
@@ -48,7 +48,7 @@ class RegionDraws(RankedDraws):
             cells = draw * np.int64(width) + bin_
             size = len(total[span]) * width
             # Sort the entries by draw, and within a draw by bin.
-            order = kernels.sets.counting_order(cells, size)[0]
+            order = kernels.sets.counting_sort_order(cells, size)[0]
             marked = order[self._raises_largest_region_count(draw[order], column[order])]
             total[span, :width] = np.bincount(cells[marked], minlength=size).reshape(-1, width)
             return span
@@ -56,7 +56,7 @@ class RegionDraws(RankedDraws):
         batches = self._locate_in_batches(
             columns, np.arange(self.size), np.full(self.size, width - 1), False
         )
-        for span in in_order(count_batch, batches, self._n_jobs):
+        for span in map_on_threads_in_order(count_batch, batches, self._n_jobs):
             before, after = (len(columns) * end // self.size for end in (span.start, span.stop))
             advance(after - before)
         return total
@@ -81,7 +81,7 @@ class RegionDraws(RankedDraws):
         The entries, a `draw` and a `column` each, must be sorted by draw and then by p-value or
         bin.
         """
-        return kernels.regions.new_maxima(
+        return kernels.regions.new_maximum_count_mask(
             draw, column, *self._regions_by_hypothesis, self._n_regions
         )
 
@@ -100,6 +100,8 @@ class RegionDraws(RankedDraws):
         step = int(np.clip(_MAX_BATCH_PVALUES / expected, 1, _MAX_BATCH_DRAWS))
         for start in range(0, len(rows), step):
             span = slice(start, min(start + step, len(rows)))
-            parts = self._draws.locate(columns, Locate(rows[span], last[span], exact))
+            parts = self._draws.locate_small_pvalues(
+                columns, LocatePValuesTask(rows[span], last[span], exact)
+            )
             draw, column, values = map(np.concatenate, zip(*parts, strict=True))
             yield span, (draw, column, values)

@@ -27,8 +27,8 @@ from posthoc.calibration._caveats import (
     warn_if_neighbours_correlate,
     warn_if_regions_follow_ranking,
 )
-from posthoc.calibration._drawing import all_draws, check_test
-from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._drawing import check_calibratable_test, null_draws_of_each_kind
+from posthoc.calibration._pivots import n_draws_allowed_below_quantile
 from posthoc.calibration._solution import DrawOptions, describe_too_few_draws
 from posthoc.calibration._zeta_rules import (
     ZETA_RULES,
@@ -37,22 +37,28 @@ from posthoc.calibration._zeta_rules import (
     custom_zeta_rule,
 )
 from posthoc.families import (
-    TIME_LIMIT,
+    DEFAULT_SOLVER_SECONDS,
     CalibratedRegionFamily,
-    FixedFamily,
+    FixedRegionFamily,
     Guarantee,
     Nesting,
     ThresholdFamily,
-    fixed_family,
-    remade_by,
+    attach_rebuild_at_level,
+    build_family_of_fixed_regions,
 )
-from posthoc.hypotheses import Hypotheses, Regions, aligned, hypotheses_for_method, resolve_regions
-from posthoc.stats import wording_of
+from posthoc.hypotheses import (
+    Hypotheses,
+    Regions,
+    align_to_labels,
+    hypotheses_for_method,
+    resolve_regions,
+)
+from posthoc.stats import name_and_assumption_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
-CALIBRATED = "calibrated"  # this rule takes all regions together, so is not in `ZETA_RULES`
+CALIBRATED_RULE = "calibrated"  # this rule takes all regions together, so is not in `ZETA_RULES`
 
 
 def regional(
@@ -66,11 +72,11 @@ def regional(
     n_permutations: int = 1000,
     permutations: ArrayLike | None = None,
     rng: Seed = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float = DEFAULT_SOLVER_SECONDS,
     n_jobs: int | None = None,
     client: Client | None = None,
     progress: bool = False,
-) -> ThresholdFamily | FixedFamily | CalibratedRegionFamily:
+) -> ThresholdFamily | FixedRegionFamily | CalibratedRegionFamily:
     """Bound the true nulls inside fixed regions, such as pathways or brain areas, and interpolate.
 
     This finds weak signal that sits together. The regions must be chosen without the p-values.
@@ -143,17 +149,24 @@ def regional(
     """
     alpha, time_limit = check_level(alpha), check_positive(time_limit, "time_limit")
     draw_options = DrawOptions(n_permutations, permutations, rng, n_jobs, client, progress)
-    if not callable(zeta) and check_choice(zeta, "zeta", [*ZETA_RULES, CALIBRATED]) == CALIBRATED:
+    if (
+        not callable(zeta)
+        and check_choice(zeta, "zeta", [*ZETA_RULES, CALIBRATED_RULE]) == CALIBRATED_RULE
+    ):
         if weights is not None or markov_t is not None:
             raise InputError("calibrated regions share one lambda, and take no weights or markov_t")
-        test = check_test(p, option("zeta", CALIBRATED))
+        test = check_calibratable_test(p, option("zeta", CALIBRATED_RULE))
         return calibrate_region_family(
             test, *_check_pvalues_and_regions(test, regions, True), alpha, draw_options
         )
     rule = custom_zeta_rule(zeta) if callable(zeta) else ZETA_RULES[zeta]
     hypotheses, checked_regions = _check_pvalues_and_regions(p, regions, rule.permutes)
-    nesting = Nesting.find(checked_regions, hypotheses.n)
-    first_equal = _first_equal_region_indices(checked_regions) if nesting is None else nesting.twin
+    nesting = Nesting.from_regions_if_forest(checked_regions, hypotheses.n)
+    first_equal = (
+        _first_equal_region_indices(checked_regions)
+        if nesting is None
+        else nesting.first_equal_region
+    )
     levels = _split_alpha_among_regions(
         alpha, first_equal, _align_with_regions(weights, checked_regions, "weights")
     )
@@ -161,12 +174,14 @@ def regional(
     rule_input = ZetaRuleInput(hypotheses.p, levels[used], markov_t)
     method = f"the {rule.title} rule on {len(used):,} regions"
     if rule.assumption is None:
-        test = check_test(p, option("zeta", str(zeta)))
-        draws, *other_draws = all_draws(test, n_permutations, permutations, rng, n_jobs, client)
-        if allowed_below(levels.max(), draws.size) < draws.n_ties_with_observed:
+        test = check_calibratable_test(p, option("zeta", str(zeta)))
+        draws, *other_draws = null_draws_of_each_kind(
+            test, n_permutations, permutations, rng, n_jobs, client
+        )
+        if n_draws_allowed_below_quantile(levels.max(), draws.size) < draws.n_ties_with_observed:
             warn(describe_too_few_draws(draws, levels.max(), "level for each region (alpha/K)"))
         rule_input = replace(rule_input, draws=(draws, *other_draws))
-        assumption = wording_of(test)[1]
+        assumption = name_and_assumption_of(test)[1]
         guarantee = Guarantee(alpha, method, assumption, draws.seed, draws.size, way="drawn")
     elif rule.needs_independence:
         guarantee = Guarantee(alpha, method, rule.assumption, way="independent")
@@ -179,11 +194,13 @@ def regional(
             hypotheses, f"the {rule.title} rule", checked_regions
         )
     hypotheses = hypotheses.with_caveats(*caveats)
-    family = fixed_family(hypotheses, guarantee, checked_regions, zetas, nesting, time_limit)
+    family = build_family_of_fixed_regions(
+        hypotheses, guarantee, checked_regions, zetas, nesting, time_limit
+    )
     if callable(zeta) or rule.permutes:  # a family keeps neither the user's function nor the draws
         return family
 
-    def family_at_level(level: float) -> ThresholdFamily | FixedFamily:
+    def family_at_level(level: float) -> ThresholdFamily | FixedRegionFamily:
         """Return the family at another level, with each region's share of it unchanged."""
         scaled = levels / alpha * level
         level_zetas = _apply_zeta_rule(
@@ -193,11 +210,11 @@ def regional(
             scaled,
         )
         level_guarantee = replace(guarantee, alpha=level)
-        return fixed_family(
+        return build_family_of_fixed_regions(
             hypotheses, level_guarantee, checked_regions, level_zetas, nesting, time_limit
         )
 
-    return remade_by(family_at_level, family)
+    return attach_rebuild_at_level(family_at_level, family)
 
 
 def _check_pvalues_and_regions(
@@ -236,10 +253,12 @@ def _first_equal_region_indices(regions: Regions) -> Array:
 def _align_with_regions(values: Any, regions: Regions, argument: str) -> Any:
     """Return one value for each region, in their order. Named values are matched by name."""
     if regions.names is None:
-        return aligned(values, None, argument, "regions")
+        return align_to_labels(values, None, argument, "regions")
     if isinstance(values, Mapping):
         values = pd.Series(list(values.values()), pd.Index(list(values), tupleize_cols=False))
-    return aligned(values, pd.Index(regions.names, tupleize_cols=False), argument, "regions")
+    return align_to_labels(
+        values, pd.Index(regions.names, tupleize_cols=False), argument, "regions"
+    )
 
 
 def _split_alpha_among_regions(
@@ -269,8 +288,8 @@ def reference_family(
     *,
     alpha: float = 0.05,
     pvalues: PValues | None = None,
-    time_limit: float = TIME_LIMIT,
-) -> ThresholdFamily | FixedFamily:
+    time_limit: float = DEFAULT_SOLVER_SECONDS,
+) -> ThresholdFamily | FixedRegionFamily:
     """A family of your own: region k holds at most `zetas[k]` true nulls.
 
     You vouch that all the caps hold together with probability 1 − `alpha`.
@@ -313,7 +332,9 @@ def reference_family(
             len(hypotheses), pd.Index(hypotheses, copy=True, tupleize_cols=False)
         )
     if pvalues is not None:
-        ranked = hypotheses_for_method(aligned(pvalues, all_hypotheses.labels, "pvalues"), None)
+        ranked = hypotheses_for_method(
+            align_to_labels(pvalues, all_hypotheses.labels, "pvalues"), None
+        )
         if ranked.n != all_hypotheses.n:
             raise InputError(
                 f"pvalues has {ranked.n:,} entries for {all_hypotheses.n:,} hypotheses"
@@ -330,11 +351,11 @@ def reference_family(
         f"{len(checked_regions):,} regions with given caps",
         "the given caps all hold together at this level, which whoever made them vouches for",
     )
-    return fixed_family(
+    return build_family_of_fixed_regions(
         all_hypotheses,
         guarantee,
         checked_regions,
         caps,
-        Nesting.find(checked_regions, all_hypotheses.n),
+        Nesting.from_regions_if_forest(checked_regions, all_hypotheses.n),
         time_limit,
     )

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from posthoc._checks import count_jobs
+from posthoc._checks import resolve_n_jobs
 from posthoc._inputs import Seed
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.calibration._drawing import all_draws
+from posthoc.calibration._drawing import null_draws_of_each_kind
 from posthoc.calibration._nulls import RankedDraws
-from posthoc.calibration._pivots import allowed_below
+from posthoc.calibration._pivots import n_draws_allowed_below_quantile
 from posthoc.calibration._region_draws import RegionDraws
 from posthoc.calibration._step_down import LambdaSolver
 from posthoc.calibration._templates import ThresholdCurves
@@ -77,16 +77,18 @@ def calibrate_thresholds(
     hypotheses, solutions = hypotheses_from(test), []
     title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / n_splits
     draw_arguments = draw_options.n_permutations, draw_options.permutations, draw_options.rng
-    for test_draws in all_draws(
+    for test_draws in null_draws_of_each_kind(
         test, *draw_arguments, draw_options.n_jobs, draw_options.client, of_errors=of_errors
     ):
         draws: RankedDraws = test_draws
         if regions is not None:
-            draws = RegionDraws(test_draws, regions, hypotheses.n, count_jobs(draw_options.n_jobs))
+            draws = RegionDraws(
+                test_draws, regions, hypotheses.n, resolve_n_jobs(draw_options.n_jobs)
+            )
         with progress_bar(title, hypotheses.m, draw_options.progress) as advance:
             solver = LambdaSolver(draws, curves, hypotheses.p, step_down, advance)
             lambda_, thresholds = solver.find_lambda_and_thresholds(
-                below := allowed_below(level, draws.size)
+                below := n_draws_allowed_below_quantile(level, draws.size)
             )
         # If more draws must tie with the data than may lie under λ, nothing can be discovered.
         too_few_draws_message = (

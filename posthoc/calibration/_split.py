@@ -7,18 +7,20 @@ and they need no common draws, so they may be of different samples.
 from collections.abc import Iterator
 from dataclasses import replace
 
-from posthoc._checks import seed_from
+from posthoc._checks import integer_seed_from_rng
 from posthoc._errors import warn
 from posthoc.calibration._solution import CalibrationSolution, DrawOptions, calibrate_thresholds
 from posthoc.calibration._templates import Template, ThresholdCurves
 from posthoc.families import Guarantee
-from posthoc.hypotheses import Hypotheses, hypotheses_from, parts_of
-from posthoc.stats import Joint, TestResult, joint_wording, null_of
+from posthoc.hypotheses import Hypotheses, hypotheses_by_contrast, hypotheses_from
+from posthoc.stats import JointNull, TestResult, combine_names_and_assumptions, null_distribution_of
 
 
-def contrasts_alone(test: TestResult) -> tuple[TestResult, ...]:
+def separate_contrast_tests(test: TestResult) -> tuple[TestResult, ...]:
     """Return the separate test of each contrast, or () for a test of one contrast."""
-    return null.alone if isinstance(null := null_of(test), Joint) else ()
+    return (
+        null.standalone_tests if isinstance(null := null_distribution_of(test), JointNull) else ()
+    )
 
 
 def calibrate_each_contrast(
@@ -37,10 +39,12 @@ def calibrate_each_contrast(
     Every contrast gets the same seed, so its result equals that of calibrating it alone.
     """
     tests, draw_options = (
-        contrasts_alone(test),
-        replace(draw_options, rng=seed_from(draw_options.rng)),
+        separate_contrast_tests(test),
+        replace(draw_options, rng=integer_seed_from_rng(draw_options.rng)),
     )
-    for (name, part), contrast_test in zip(parts_of(hypotheses).items(), tests, strict=True):
+    for (name, part), contrast_test in zip(
+        hypotheses_by_contrast(hypotheses).items(), tests, strict=True
+    ):
         curves = ThresholdCurves.from_template(template, part.m, k_max)
         steps_down = step_down and hypotheses_from(contrast_test).origin.test != "bootstrap"
         solution = calibrate_thresholds(
@@ -64,7 +68,7 @@ def split_guarantee(
 
     `method_prefix` is the beginning of the method's description, up to the name of the test.
     """
-    name, assumption = joint_wording(contrasts_alone(test))
+    name, assumption = combine_names_and_assumptions(separate_contrast_tests(test))
     method = f"{method_prefix} on the {name}, with each of the {len(solutions)} contrasts "
     method += f"calibrated alone at alpha/{len(solutions)}"
     seed = next((solution.seed for solution in solutions if solution.seed is not None), None)

@@ -10,9 +10,9 @@ from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import (
     TIE_TOLERANCE,
     Pivots,
-    allowed_below,
     conservative_first_threshold,
     conservative_thresholds,
+    n_draws_allowed_below_quantile,
 )
 from posthoc.calibration._templates import ThresholdCurves
 from posthoc.families import ESTIMATE_LEVEL, ThresholdsByLevel
@@ -60,7 +60,7 @@ class LambdaSolver:
             levels, self._last_histogram = list(_ESTIMATED_LEVELS), self._histogram_from_cutoff(0.0)
         by_level = {}
         for level in levels:
-            below = allowed_below(level / n_splits, self._draws.size)
+            below = n_draws_allowed_below_quantile(level / n_splits, self._draws.size)
             lambda_ = lambda_lower_bound_from_histogram(
                 self._last_histogram, self._draws.bins, self._curves, below
             )

@@ -51,9 +51,11 @@ class HistogramTask:
     ) -> Array:
         histogram = np.zeros((screen.n_draws, self.n_bins), np.int32)
         for columns in tiles:
-            tile = screen.prepare(matrix.read(columns))
+            tile = screen.prepare_tile(matrix.read(columns))
             for rows in _split_draws_into_batches(screen.n_draws, len(columns), matrix.shape[0]):
-                kernels.screen.count(screen.screen(tile, rows), histogram[rows])
+                kernels.screen.add_to_histograms(
+                    screen.screen_into_bins(tile, rows), histogram[rows]
+                )
             del tile  # before the next is made
         return histogram
 
@@ -80,12 +82,14 @@ class CollectPValuesTask:
         row_indices, values = [np.empty(0, np.int64)], [np.empty(0)]
         skipped = np.zeros(len(self.rows), np.int64)
         for columns in tiles:
-            tile = screen.prepare(matrix.read(columns))
+            tile = screen.prepare_tile(matrix.read(columns))
             for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows, window = self.rows[batch], (self.first[batch], self.last[batch])
-                i, j = kernels.screen.within(screen.screen(tile, rows), *window, skipped[batch])
+                i, j = kernels.screen.entries_in_bin_range(
+                    screen.screen_into_bins(tile, rows), *window, skipped[batch]
+                )
                 row_indices.append(i + batch.start)
-                values.append(screen.exact(tile, rows[i], j)[1])
+                values.append(screen.exact_statistics_and_pvalues(tile, rows[i], j)[1])
             del tile
         return np.concatenate(row_indices), np.concatenate(values), skipped
 
@@ -95,7 +99,7 @@ LocatedPValues: TypeAlias = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Locate:
+class LocatePValuesTask:
     """A pass that finds the hypotheses whose p-values in draw `rows[i]` are in bins to `last[i]`.
 
     Each comes with its test statistic if `as_statistic`, or else with its p-value if `exact`, or
@@ -112,15 +116,19 @@ class Locate:
     ) -> list[LocatedPValues]:
         located = []
         for columns in tiles:
-            tile = screen.prepare(matrix.read(columns))
+            tile = screen.prepare_tile(matrix.read(columns))
             for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows = self.rows[batch]
-                i, j, bins = kernels.screen.up_to(screen.screen(tile, rows), self.last[batch])
+                i, j, bins = kernels.screen.entries_up_to_bin(
+                    screen.screen_into_bins(tile, rows), self.last[batch]
+                )
                 values = bins
                 if self.as_statistic:
-                    values = screen.statistics(tile, rows[i], j.astype(np.int64))
+                    values = screen.exact_statistics(tile, rows[i], j.astype(np.int64))
                 elif self.exact:
-                    values = screen.exact(tile, rows[i], j.astype(np.int64))[1]
+                    values = screen.exact_statistics_and_pvalues(tile, rows[i], j.astype(np.int64))[
+                        1
+                    ]
                 located.append((i + batch.start, (columns + start).astype(np.int32)[j], values))
             del tile
         return located

@@ -15,7 +15,11 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws
-from posthoc.calibration._pivots import Pivots, allowed_below, conservative_thresholds
+from posthoc.calibration._pivots import (
+    Pivots,
+    conservative_thresholds,
+    n_draws_allowed_below_quantile,
+)
 from posthoc.calibration._templates import ThresholdCurves
 
 # From a region's positions and its level to its ζ.
@@ -67,7 +71,7 @@ def _zeta_function_on_sorted_pvalues(
 
 def _prepare_holm_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
     """Return the function that gives a region's size less Holm's rejections within it."""
-    return _zeta_function_on_sorted_pvalues(kernels.zetas.holm, rule_input.p)
+    return _zeta_function_on_sorted_pvalues(kernels.zetas.holm_bound_on_nulls, rule_input.p)
 
 
 def _prepare_dkw_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
@@ -80,7 +84,7 @@ def _prepare_dkw_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
             "the DKW rule needs each region's level under 1/2, and it is "
             f"{rule_input.levels.max():g}; lower alpha"
         )
-    return _zeta_function_on_sorted_pvalues(kernels.zetas.dkw, rule_input.p)
+    return _zeta_function_on_sorted_pvalues(kernels.zetas.dkw_bound_on_nulls, rule_input.p)
 
 
 def _prepare_markov_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
@@ -90,7 +94,9 @@ def _prepare_markov_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
         raise InputError(
             f"markov_t must be under every region's level, {rule_input.levels.min():g}"
         )
-    return lambda members, level: kernels.zetas.markov(p[members], level, cutoff or level**2)
+    return lambda members, level: kernels.zetas.markov_bound_on_nulls(
+        p[members], level, cutoff or level**2
+    )
 
 
 def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
@@ -101,7 +107,7 @@ def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
 
     def zeta_under_draws(draws: NullDraws, members: Array, level: float) -> int:
         """Return the bound on a region's true nulls, calibrated on one kind of draws."""
-        size, below = len(members), allowed_below(level, draws.size)
+        size, below = len(members), n_draws_allowed_below_quantile(level, draws.size)
         if below < draws.n_ties_with_observed:
             return size
         columns, curves = np.sort(members), ThresholdCurves.from_template("beta", size, None)

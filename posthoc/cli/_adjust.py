@@ -25,17 +25,17 @@ def adjust(
     """
     from posthoc.analysis import adjusted_table
     from posthoc.cli._printing import write_or_print_table
-    from posthoc.io import TABLE_SUFFIXES, check_output
+    from posthoc.io import TABLE_SUFFIXES, check_output_path
 
-    check_output(output, TABLE_SUFFIXES, [table])
-    check_output(plot, command.PICTURE_SUFFIXES, [table])
+    check_output_path(output, TABLE_SUFFIXES, [table])
+    check_output_path(plot, command.PICTURE_SUFFIXES, [table])
     is_json = output is not None and output.suffix.lower() == ".json"
     extended, result = adjusted_table(
         table, procedure, counted, columns, files, as_text=not is_json
     )
     if plot is not None:
         from posthoc.plot import critical_values
-        from posthoc.plot._internal import figure_of, save_figure
+        from posthoc.plot._internal import make_single_axes_figure, save_figure
 
-        save_figure(figure_of(lambda ax: critical_values(result, ax=ax)), plot)
+        save_figure(make_single_axes_figure(lambda ax: critical_values(result, ax=ax)), plot)
     write_or_print_table(extended, output)

@@ -25,10 +25,10 @@ def analyze(
     The method follows from the design and the flags, never from the discoveries.
     The plan is printed first.
     """
-    from posthoc._errors import printable
-    from posthoc.analysis import Data, run
+    from posthoc._errors import escape_control_characters
+    from posthoc.analysis import Data, run_analysis
     from posthoc.cli._command import flush_messages, is_only_thread
 
-    analysis = run(Data(input), output, request, may_fork=is_only_thread())
+    analysis = run_analysis(Data(input), output, request, may_fork=is_only_thread())
     flush_messages()
-    print(printable(repr(analysis)))
+    print(escape_control_characters(repr(analysis)))

@@ -7,13 +7,13 @@ from typer import Argument
 
 from posthoc._remedies import option
 from posthoc.analysis import (
-    CALIBRATIONS,
+    CALIBRATION_METHODS,
     CalibrationOptions,
     DesignOptions,
     FileOptions,
     GeneOptions,
     MethodOptions,
-    refuse,
+    refuse_options,
 )
 
 
@@ -49,33 +49,35 @@ def calibrate(
     from posthoc.analysis import (
         Data,
         build_family,
-        calibrated,
+        calibrate_with_options,
         check_calibration,
-        inequality_of,
-        learned,
+        learn_template_with_options,
         make_test,
+        requested_inequality,
     )
     from posthoc.cli import _printing
     from posthoc.hypotheses import hypotheses_from
-    from posthoc.io import check_output, save
+    from posthoc.io import check_output_path, save
 
     inputs = [*matrix, design.samples, *(design.mask or []), *(design.mesh or []), genes.id_map]
-    check_output(output, [""], [*inputs, calibration.template])
+    check_output_path(output, [""], [*inputs, calibration.template])
     check_level(alpha, option("alpha"))
     check_calibration(calibration)
-    uses_permutations = method is None or method in CALIBRATIONS
+    uses_permutations = method is None or method in CALIBRATION_METHODS
     closed_form = MethodOptions(method, alpha, template=calibration.template)
     if not uses_permutations:
         reason = f"applies to permutations, so not with {option('method')}"
-        refuse(reason, **calibration.asked, learn_template=learn_template)
-        inequality_of(closed_form)  # for its refusals, before the data are read
+        refuse_options(
+            reason, **calibration.permutation_only_options, learn_template=learn_template
+        )
+        requested_inequality(closed_form)  # for its refusals, before the data are read
     test = make_test(Data(matrix), design, genes, files)
     if learn_template:
-        save(template := learned(test, calibration), output)
+        save(template := learn_template_with_options(test, calibration), output)
         note(f"saved the {template} to {output}; use it only on other data")
         return
     family = (
-        calibrated(test, alpha, calibration, method)
+        calibrate_with_options(test, alpha, calibration, method)
         if uses_permutations
         else build_family(test, closed_form)
     )

@@ -25,9 +25,9 @@ from posthoc._errors import (
     MessageWithOptions,
     MissingExtraError,
     PosthocWarning,
-    printable,
+    escape_control_characters,
 )
-from posthoc._remedies import with_flags
+from posthoc._remedies import render_options_as_flags
 from posthoc.cli._flags import as_typer_option
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -138,7 +138,11 @@ class _MessageBuffer(logging.Handler):
         with suppress(BrokenPipeError):
             for line in (line for line in self.lines if line not in self._shown):
                 self._shown.add(line)
-                print(printable(with_flags(line)), file=sys.stderr, flush=True)
+                print(
+                    escape_control_characters(render_options_as_flags(line)),
+                    file=sys.stderr,
+                    flush=True,
+                )
         self.lines = []
 
 

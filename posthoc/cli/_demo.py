@@ -16,13 +16,13 @@ def demo(
     ] = None,
 ) -> None:
     """Simulate a study, and show the Simes and calibrated bounds beside the truth."""
-    from posthoc.analysis import compare_bounds, write_study
+    from posthoc.analysis import compare_demo_bounds, write_demo_study
     from posthoc.cli._command import PICTURE_SUFFIXES
     from posthoc.cli._printing import write_or_print_table
-    from posthoc.io import check_output
+    from posthoc.io import check_output_path
 
     if write is not None:
-        print(write_study(write, seed))
+        print(write_demo_study(write, seed))
     else:
-        check_output(plot, PICTURE_SUFFIXES, [])
-        write_or_print_table(compare_bounds(plot, seed), None)
+        check_output_path(plot, PICTURE_SUFFIXES, [])
+        write_or_print_table(compare_demo_bounds(plot, seed), None)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from posthoc._remedies import flag_of
+from posthoc._remedies import keyword_to_flag
 from posthoc.analysis import Section
 
 _SPECIAL_FLAG_SPELLINGS = {
@@ -34,7 +34,7 @@ def as_typer_option(parameter: inspect.Parameter) -> inspect.Parameter:
     if not isinstance(help_text, str):
         return parameter
     flag = typer.Option(
-        *_SPECIAL_FLAG_SPELLINGS.get(name, [flag_of(name)]),
+        *_SPECIAL_FLAG_SPELLINGS.get(name, [keyword_to_flag(name)]),
         help=help_text,
         metavar=_choose_metavar(name, value_type),
         rich_help_panel=next((mark.value for mark in marks if isinstance(mark, Section)), None),

@@ -6,16 +6,18 @@ from pathlib import Path
 import pandas as pd
 
 from posthoc._errors import note, warn
-from posthoc.families import ReferenceFamily, facts_of
-from posthoc.hypotheses import caveats_of
-from posthoc.io import aligned_text, tab_separated, write_table
+from posthoc.families import ReferenceFamily, describe_family_by_topic
+from posthoc.hypotheses import applicable_caveat_texts
+from posthoc.io import format_aligned_table, format_as_tsv, write_table
 
 
 def report_facts_and_caveats(family: ReferenceFamily) -> None:
     """Report the family's facts as notes, and its caveats as warnings."""
-    for name, value in facts_of(family).items():
+    for name, value in describe_family_by_topic(family).items():
         note(f"{name}: {value}")
-    for caveat in caveats_of(family):  # those of a saved file were not warned of in this run
+    for caveat in applicable_caveat_texts(
+        family
+    ):  # those of a saved file were not warned of in this run
         warn(caveat)
 
 
@@ -24,7 +26,7 @@ def write_or_print_table(table: pd.DataFrame, output: Path | None) -> None:
     if output is not None:
         write_table(table, output)
     elif sys.stdout.isatty():
-        sys.stdout.write(aligned_text(table))
+        sys.stdout.write(format_aligned_table(table))
     else:
         sys.stdout.flush()
-        sys.stdout.buffer.write(tab_separated(table).encode())
+        sys.stdout.buffer.write(format_as_tsv(table).encode())

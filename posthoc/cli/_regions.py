@@ -6,7 +6,13 @@ from typing import Annotated
 from typer import Argument
 
 from posthoc._remedies import option
-from posthoc.analysis import BrainOptions, EffectOptions, MethodOptions, PaperOptions, refuse
+from posthoc.analysis import (
+    BrainOptions,
+    EffectOptions,
+    MethodOptions,
+    PaperOptions,
+    refuse_options,
+)
 from posthoc.cli import _command as command
 
 # With more rows that have no discovery, the command says how to leave them out.
@@ -42,31 +48,42 @@ def regions(
     """
     from posthoc import neuro
     from posthoc._errors import note
-    from posthoc.analysis import find_regions
+    from posthoc.analysis import find_brain_regions
     from posthoc.cli import _printing
-    from posthoc.io import DOCUMENT_FORMATS, TABLE_SUFFIXES, as_document, check_output, write_text
-    from posthoc.neuro._internal import IMAGE_SUFFIXES, geometry_of, output_image_paths, write_image
+    from posthoc.io import (
+        DOCUMENT_FORMATS,
+        TABLE_SUFFIXES,
+        check_output_path,
+        format_as_markdown_or_latex,
+        write_text,
+    )
+    from posthoc.neuro._internal import (
+        IMAGE_SUFFIXES,
+        output_image_paths,
+        require_brain_geometry,
+        write_image,
+    )
 
     inputs = [*map, *brain.files, paper.background]
-    check_output(output, [*TABLE_SUFFIXES, *DOCUMENT_FORMATS], inputs)
-    check_output(tdp_map, IMAGE_SUFFIXES, inputs)
-    check_output(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
-    check_output(plot, command.PICTURE_SUFFIXES, inputs)
+    check_output_path(output, [*TABLE_SUFFIXES, *DOCUMENT_FORMATS], inputs)
+    check_output_path(tdp_map, IMAGE_SUFFIXES, inputs)
+    check_output_path(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
+    check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
-        refuse(f"needs {option('plot')}", background=paper.background, cuts=paper.cuts)
-    results = find_regions(map, method, brain, effects)
-    if results.atlas is None:
-        refuse(
+        refuse_options(f"needs {option('plot')}", background=paper.background, cuts=paper.cuts)
+    results = find_brain_regions(map, method, brain, effects)
+    if results.labelling_atlas is None:
+        refuse_options(
             f"needs {option('atlas')} with {option('threshold')} or {option('min_tdp')}",
             shares=shares,
         )
-    geometry = geometry_of(results.family)
+    geometry = require_brain_geometry(results.family)
     images = {neuro.tdp_map: tdp_map, neuro.cluster_map: cluster_map}
     for target in (
         t for path in images.values() if path for t in output_image_paths(geometry, path)
     ):
-        check_output(target, IMAGE_SUFFIXES, inputs)
-    table = results.table(paper, shares)
+        check_output_path(target, IMAGE_SUFFIXES, inputs)
+    table = results.cluster_table(paper, shares)
     _printing.report_facts_and_caveats(results.family)
     if not results.clusters:
         note("there is no such cluster")
@@ -78,12 +95,12 @@ def regions(
     if plot is not None:
         from posthoc.plot._internal import save_figure
 
-        save_figure(results.figure(paper), plot)
+        save_figure(results.draw_figure(paper), plot)
     for make_image, path in images.items():
         if path is not None:
             write_image(geometry, make_image(results.family, results.clusters), path)
     if output is not None and (format := DOCUMENT_FORMATS.get(output.suffix.lower())):
-        cells, caption = results.cells(paper)
-        write_text(as_document(cells, format, caption), output)
+        cells, caption = results.paper_table_and_caption(paper)
+        write_text(format_as_markdown_or_latex(cells, format, caption), output)
     else:
         _printing.write_or_print_table(table, output)

@@ -15,8 +15,8 @@ from posthoc.analysis import (
     RegionOptions,
     SetOptions,
     TableOptions,
-    changed,
-    refuse,
+    non_default_options,
+    refuse_options,
 )
 
 
@@ -36,33 +36,40 @@ def report(
     """Write one offline page on which a reader selects hypotheses and sees their bound."""
     from posthoc._errors import note
     from posthoc.analysis import (
-        detailed_sets,
-        find_regions,
+        detailed_set_table,
+        find_brain_regions,
         load_bounds,
         make_matcher,
-        matched_sets,
         open_family,
+        read_sets_for_hypotheses,
     )
     from posthoc.cli import _printing
     from posthoc.hypotheses import hypotheses_from
-    from posthoc.io import Source, check_output, is_saved
-    from posthoc.neuro._internal import is_image
-    from posthoc.procedures import reading_order
-    from posthoc.report._internal import Brain, Contents, refuse_too_many_hypotheses, write_page
+    from posthoc.io import Source, check_output_path, is_posthoc_file
+    from posthoc.neuro._internal import has_image_extension
+    from posthoc.procedures import order_sets_for_display
+    from posthoc.report._internal import (
+        BrainContents,
+        PageContents,
+        refuse_too_many_hypotheses,
+        write_page,
+    )
 
     inputs = [source, named.sets, names.id_map, layout.regions, layout.positions, *brain.files]
-    check_output(output, (".html", ".htm"), inputs)
+    check_output_path(output, (".html", ".htm"), inputs)
     source_file, matcher, clusters, atlas = Source(source), make_matcher(names, files), None, None
-    if is_image(source) or (
-        is_saved(source_file) and hypotheses_from(load_bounds(source_file)).geometry
+    if has_image_extension(source) or (
+        is_posthoc_file(source_file) and hypotheses_from(load_bounds(source_file)).geometry
     ):
-        refuse("does not apply to brain maps", **vars(layout), **vars(columns))
-        results = find_regions([source], method, brain, EffectOptions())
-        family, clusters, atlas = results.family, results.clusters, results.any_atlas
+        refuse_options("does not apply to brain maps", **vars(layout), **vars(columns))
+        results = find_brain_regions([source], method, brain, EffectOptions())
+        family, clusters, atlas = results.family, results.clusters, results.input_atlas
     else:
-        refuse("applies only to brain maps", **changed(brain) | {"min_size": None})
+        refuse_options(
+            "applies only to brain maps", **non_default_options(brain) | {"min_size": None}
+        )
         if named.sets is None:
-            refuse(f"needs {option('sets')}", **vars(named))
+            refuse_options(f"needs {option('sets')}", **vars(named))
         family, _ = open_family(
             source_file, method, EffectOptions(), layout, columns, files, matcher
         )
@@ -70,12 +77,17 @@ def report(
     _printing.report_facts_and_caveats(family)
     sets = table = order = None
     if named.sets is not None:
-        sets = matched_sets(named.sets, hypotheses_from(family), matcher, files)
-        table = detailed_sets(family, sets, named)
-        order = reading_order(table, keep_order=named.rank_by is not None)
+        sets = read_sets_for_hypotheses(named.sets, hypotheses_from(family), matcher, files)
+        table = detailed_set_table(family, sets, named)
+        order = order_sets_for_display(table, keep_order=named.rank_by is not None)
     title = title or f"Post hoc bounds: {source_file.stem}"
-    contents = Contents(
-        title, sets=sets, table=table, order=order, matcher=matcher, brain=Brain(atlas=atlas)
+    contents = PageContents(
+        title,
+        sets=sets,
+        table=table,
+        order=order,
+        matcher=matcher,
+        brain=BrainContents(atlas=atlas),
     )
     write_page(family, contents.with_clusters(family, clusters), output)
     note(f"saved to {output}")

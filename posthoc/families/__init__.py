@@ -5,38 +5,38 @@ Use them through `posthoc`.
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.families._access import (
-        bound_words,
-        calibrated_regions_of,
-        caps_of,
-        confidence_of,
-        constraints_of,
-        counting_arrays,
-        curve_of,
-        estimate_of,
-        excess_words,
-        facts_of,
+        arrays_for_bounds_in_report,
+        attach_thresholds_at_other_levels,
+        calibrated_region_part_of,
+        describe_bound,
+        describe_confidence,
+        describe_confidence_with_error_rate,
+        describe_excessive_error_rate,
+        describe_family_by_topic,
+        describe_separate_confidence_of_effects,
+        family_for_estimates,
         guarantee_of,
-        has_quick_curves,
-        least_true,
-        level_words,
-        parts_of_effects,
+        has_fast_envelopes,
+        have_joint_guarantee,
+        least_zeta_of_each_hypothesis,
+        max_false_of_prefixes,
+        min_true_of_sets,
+        regions_and_zetas_of,
         route_of,
-        second_confidence,
-        share_a_guarantee,
+        standard_errors_and_pvalue_limits,
         with_geometry,
-        with_other_levels,
     )
-    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
+    from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_rebuild_at_level
     from posthoc.families._bound import Bound
     from posthoc.families._calibrated_regions import (
         CalibratedRegionFamily,
         calibrated_region_family,
     )
-    from posthoc.families._choice import fixed_family
+    from posthoc.families._choice import build_family_of_fixed_regions
     from posthoc.families._closed import (
         ClosedTestingFamily,
         EnumeratedClosure,
@@ -45,12 +45,17 @@ if TYPE_CHECKING:
     )
     from posthoc.families._combined import CombinedFamily, combine
     from posthoc.families._contrasts import by_contrast, overlap
-    from posthoc.families._effects import EffectBounds, claim_words, pack_effects, unpack_effects
-    from posthoc.families._fixed import TIME_LIMIT, FixedFamily
+    from posthoc.families._effects import (
+        EffectBounds,
+        describe_effect_claim,
+        pack_effects,
+        unpack_effects,
+    )
+    from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS, FixedRegionFamily
     from posthoc.families._forest import ForestFamily, PartitionFamily
     from posthoc.families._guarantee import (
         APPROXIMATE,
-        AS_ITS_PVALUES,
+        AS_VALID_AS_ITS_PVALUES,
         EXACT,
         Guarantee,
         MethodKind,
@@ -58,7 +63,7 @@ if TYPE_CHECKING:
     )
     from posthoc.families._nesting import Nesting
     from posthoc.families._overlapping import OverlappingFamily
-    from posthoc.families._packing import pack, unpack
+    from posthoc.families._packing import pack_family, unpack_family
     from posthoc.families._regional_effects import (
         RegionalEffects,
         pack_regional_effects,
@@ -72,4 +77,4 @@ if TYPE_CHECKING:
     )
     from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel, threshold_family
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

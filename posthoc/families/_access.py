@@ -15,7 +15,7 @@ from posthoc.families._combined import CombinedFamily
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee, Route, describe_confidence_level, format_percent
 from posthoc.families._threshold import ThresholdFamily, ThresholdsByLevel
-from posthoc.hypotheses import Geometry, Regions, Sets, StandardErrors, with_caveats
+from posthoc.hypotheses import Geometry, Regions, Sets, StandardErrors, append_caveats_to_assumption
 
 FamilyOrEffects = TypeVar("FamilyOrEffects", bound=ReferenceFamily | EffectBounds)
 
@@ -31,26 +31,28 @@ def guarantee_of(family: ReferenceFamily) -> Guarantee:
     return family._guarantee
 
 
-def facts_of(family: ReferenceFamily) -> dict[str, str]:
+def describe_family_by_topic(family: ReferenceFamily) -> dict[str, str]:
     """Return the facts that a user should be told about the family, as messages by topic."""
-    assumption = with_caveats(family._guarantee.assumption, family._hypotheses.caveats, str)
+    assumption = append_caveats_to_assumption(
+        family._guarantee.assumption, family._hypotheses.caveats, str
+    )
     return family._describe_by_topic() | {"assumption": assumption}
 
 
-def constraints_of(family: ReferenceFamily) -> tuple[Regions, Array]:
+def regions_and_zetas_of(family: ReferenceFamily) -> tuple[Regions, Array]:
     """Return the family's regions, and each one's ζ: the most true nulls that it can hold."""
-    return family._constraints()
+    return family._regions_and_zetas()
 
 
-def curve_of(family: ReferenceFamily, order: Array) -> Array:
+def max_false_of_prefixes(family: ReferenceFamily, order: Array) -> Array:
     """Return V*, the most true nulls, among the first k of `order`, for every k.
 
     `order` holds distinct positions of tested hypotheses.
     """
-    return family._curve(order)[0]
+    return family._max_false_of_prefixes(order)[0]
 
 
-def caps_of(family: ReferenceFamily) -> Array | None:
+def least_zeta_of_each_hypothesis(family: ReferenceFamily) -> Array | None:
     """Return the least ζ among the regions that hold each hypothesis.
 
     The result is None if the family is not a `ThresholdFamily`.
@@ -58,7 +60,7 @@ def caps_of(family: ReferenceFamily) -> Array | None:
     return family._caps if isinstance(family, ThresholdFamily) else None
 
 
-def calibrated_regions_of(family: ReferenceFamily) -> CalibratedRegionFamily | None:
+def calibrated_region_part_of(family: ReferenceFamily) -> CalibratedRegionFamily | None:
     """Return the `CalibratedRegionFamily` that this family is or contains, or else None.
 
     One inside a `CombinedFamily` counts only if the other part is a `ThresholdFamily`.
@@ -68,34 +70,34 @@ def calibrated_regions_of(family: ReferenceFamily) -> CalibratedRegionFamily | N
     return family if isinstance(family, CalibratedRegionFamily) else None
 
 
-def has_quick_curves(family: ReferenceFamily) -> bool:
+def has_fast_envelopes(family: ReferenceFamily) -> bool:
     """Return whether bounding every prefix of a list costs about as much as bounding the list.
 
     That is so for a family of thresholds, with or without calibrated regions.
     """
-    return isinstance(family, ThresholdFamily) or calibrated_regions_of(family) is not None
+    return isinstance(family, ThresholdFamily) or calibrated_region_part_of(family) is not None
 
 
-def counting_arrays(family: ReferenceFamily, order: Array) -> dict[str, Array]:
+def arrays_for_bounds_in_report(family: ReferenceFamily, order: Array) -> dict[str, Array]:
     """Return the arrays with which the HTML report bounds any set of the hypotheses in `order`.
 
     `caps` has each one's least ζ under the overall thresholds. With calibrated regions,
     `regionCaps` has the same under the thresholds within regions, and `owners` has the one region
     that each is assigned to when the regions are made disjoint. `holders` lists the regions that
     hold each, hypothesis after hypothesis, and `holderCounts` says how many those are. The family
-    must have `has_quick_curves`.
+    must have `has_fast_envelopes`.
     """
     parts = family._parts if isinstance(family, CombinedFamily) else (family,)
     nested_caps = [part._caps[order] for part in parts if isinstance(part, ThresholdFamily)]
     arrays = {"caps": nested_caps[0] if nested_caps else np.full(len(order), kernels.nested.NO_CAP)}
-    if (regional := calibrated_regions_of(family)) is None:
+    if (regional := calibrated_region_part_of(family)) is None:
         return arrays
     holders, first = regional._holders
     holder_lists = Regions(holders, first[order], first[order + 1])
     return arrays | {
         "regionCaps": regional._caps[order],
         "owners": regional._owning_regions[order],
-        "holders": holder_lists.flat(),
+        "holders": holder_lists.concatenated_members(),
         "holderCounts": holder_lists.sizes,
     }
 
@@ -107,12 +109,12 @@ def with_geometry(bounds: FamilyOrEffects, geometry: Geometry) -> FamilyOrEffect
     return result
 
 
-def parts_of_effects(effects: EffectBounds) -> tuple[StandardErrors, Array]:
+def standard_errors_and_pvalue_limits(effects: EffectBounds) -> tuple[StandardErrors, Array]:
     """Return the standard errors, and the largest p-value that each region admits."""
     return effects._standard_errors, effects._largest_admitted_pvalues(effects._thresholds)
 
 
-def share_a_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
+def have_joint_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
     """Return whether the bounds on discoveries and those on effects hold together at level α.
 
     That takes the same closed-form thresholds, and a two-sided test. Otherwise each holds at 1 − α
@@ -120,27 +122,29 @@ def share_a_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
     """
     on_discoveries, on_effects = family._guarantee, effects._guarantee
     is_same = on_discoveries.method == on_effects.method and family.alpha == effects.alpha
-    if on_discoveries.is_drawn or not is_same:
+    if on_discoveries.uses_null_draws or not is_same:
         return False
     compared = np.flatnonzero(np.isfinite(effects._standard_errors.se))
     compared = compared[:: 1 + len(compared) // _MAX_COMPARED_PVALUES]
-    two_sided = effects._standard_errors.take(compared).pvalues(0, "both")
+    two_sided = effects._standard_errors.take(compared).pvalues_beyond_size(0, "both")
     is_halved = family._hypotheses.p[compared] < _HALVED_PVALUE_RATIO * two_sided
     return bool(is_halved.sum() <= _MAX_HALVED_SHARE * len(compared))
 
 
-def estimate_of(family: ReferenceFamily) -> ReferenceFamily | None:
+def family_for_estimates(family: ReferenceFamily) -> ReferenceFamily | None:
     """Return the family that the same method gives at α = 0.5, or None if it is unknown."""
     return family._family_for_estimates
 
 
-def with_other_levels(family: ThresholdFamily, other_levels: ThresholdsByLevel) -> ThresholdFamily:
+def attach_thresholds_at_other_levels(
+    family: ThresholdFamily, other_levels: ThresholdsByLevel
+) -> ThresholdFamily:
     """Store in a newly calibrated family its thresholds at other levels α, and return it."""
     family._thresholds_by_level = other_levels
     return family
 
 
-def least_true(family: ReferenceFamily, sets: Sets) -> Array:
+def min_true_of_sets(family: ReferenceFamily, sets: Sets) -> Array:
     """Return the lower bound on the true discoveries, `min_true`, of each set of positions."""
     return np.diff(sets.offsets) - family._max_false(sets)[0]
 
@@ -150,12 +154,12 @@ def route_of(family: ReferenceFamily) -> Route:
     return family._route
 
 
-def level_words(family: ReferenceFamily) -> str:
+def describe_confidence(family: ReferenceFamily) -> str:
     """Return the family's confidence level in words, such as "about 95% confidence"."""
     return describe_confidence_level(family.alpha, family._route)
 
 
-def excess_words(family: ReferenceFamily) -> str | None:
+def describe_excessive_error_rate(family: ReferenceFamily) -> str | None:
     """Return a clause that gives the method's measured error rate, if that is well above α.
 
     Otherwise return None.
@@ -166,21 +170,27 @@ def excess_words(family: ReferenceFamily) -> str | None:
     return f"this method erred in up to {format_percent(error_rate)} of such studies on real noise"
 
 
-def confidence_of(family: ReferenceFamily) -> str:
+def describe_confidence_with_error_rate(family: ReferenceFamily) -> str:
     """Return the confidence level in words, with the measured error rate if it is too high."""
-    error_clause = excess_words(family)
-    return level_words(family) + (f" ({error_clause})" if error_clause else "")
+    error_clause = describe_excessive_error_rate(family)
+    return describe_confidence(family) + (f" ({error_clause})" if error_clause else "")
 
 
-def second_confidence(family: ReferenceFamily, effects: EffectBounds) -> str | None:
+def describe_separate_confidence_of_effects(
+    family: ReferenceFamily, effects: EffectBounds
+) -> str | None:
     """Return the confidence level of the bounds on signs and sizes, in words.
 
     The result is None if they share the family's guarantee, and so need no statement of their own.
     """
-    return None if share_a_guarantee(family, effects) else confidence_of(effects.beyond())
+    return (
+        None
+        if have_joint_guarantee(family, effects)
+        else describe_confidence_with_error_rate(effects.beyond())
+    )
 
 
-def bound_words(family: ReferenceFamily, S: SetLike) -> str:
+def describe_bound(family: ReferenceFamily, S: SetLike) -> str:
     """Return the bound on S as a sentence that says what is certified."""
     bound, claim = family.bound(S), family._guarantee.claim
     return (

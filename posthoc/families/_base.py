@@ -11,8 +11,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from posthoc._checks import SHARE_ROUNDING, check_choice, check_proportion
-from posthoc._errors import InputError, examples, muted, note, warn
+from posthoc._checks import PROPORTION_TOLERANCE, check_choice, check_proportion
+from posthoc._errors import InputError, note, quote_examples, suppress_messages, warn
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
@@ -24,10 +24,10 @@ from posthoc.hypotheses import (
     Packed,
     Regions,
     Sets,
-    locate,
-    resolve_named,
-    split_names,
-    with_caveats,
+    append_caveats_to_assumption,
+    positions_of_set,
+    resolve_named_sets,
+    split_names_and_sets,
 )
 
 # Upper bounds on the true nulls of some sets, and a mask of those that are exactly V*, the best
@@ -64,7 +64,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         from what the family already holds.
         """
         try:
-            with muted():
+            with suppress_messages():
                 estimate = self._family_at_level(ESTIMATE_LEVEL)
         except InputError as error:
             note(f"there is no estimate of the true discovery proportion: {error.message}")
@@ -97,7 +97,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
 
     @abstractmethod
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         """Return V*, the most true nulls, among the first k of `order`, for every k.
 
         `order` holds distinct positions of tested hypotheses. A mask of the exact values comes
@@ -105,7 +105,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
 
     @abstractmethod
-    def _constraints(self) -> tuple[Regions, Array]:
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
         """Return the regions, and each one's ζ: the most true nulls that it can hold."""
 
     @abstractmethod
@@ -118,16 +118,16 @@ class ReferenceFamily(HasHypotheses, ABC):
     def _positions_in_order(self, order: SetLike | None) -> Array:
         """Return the positions of the members in `order`, or else all by rising p-value."""
         hypotheses = self._hypotheses
-        return hypotheses.ranking if order is None else locate(hypotheses, order, "order")
+        return hypotheses.ranking if order is None else positions_of_set(hypotheses, order, "order")
 
     def _max_false_of_top_lists(self) -> MaxFalseAndTight:
         """Return V* of the k smallest p-values, for every k, and which values are exact."""
-        return self._curve(self._hypotheses.ranking)
+        return self._max_false_of_prefixes(self._hypotheses.ranking)
 
     @cached_property
     def _member_counters(self) -> tuple[MemberCounter, ...]:
         """The objects that count a set's members in each region, for the quick bounds V̄ and Ṽ."""
-        return (make_region_counter(*self._constraints(), self._hypotheses.n),)
+        return (make_region_counter(*self._regions_and_zetas(), self._hypotheses.n),)
 
     def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
         """Return the quick bound that `evaluator` names, V̄ or Ṽ, on the true nulls of each set.
@@ -145,7 +145,7 @@ class ReferenceFamily(HasHypotheses, ABC):
     @property
     def assumption(self) -> str:
         """In plain words, what must hold for the guarantee, and any caveats."""
-        return with_caveats(self._guarantee.assumption, self._hypotheses.caveats)
+        return append_caveats_to_assumption(self._guarantee.assumption, self._hypotheses.caveats)
 
     @property
     def guarantee(self) -> str:
@@ -155,7 +155,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         large sample or a fitted prior: covariates, moderation, residuals or the bootstrap. "as
         valid as its p-values" rests on the far tail of a model's p-values.
         """
-        return self._route.kind
+        return self._route.guarantee_kind
 
     @property
     def _route(self) -> Route:
@@ -196,7 +196,7 @@ class ReferenceFamily(HasHypotheses, ABC):
     @property
     def effect(self) -> Labelled:
         """The effects, or None if they are not known."""
-        return self._hypotheses.labelled(self._hypotheses.effects, "effect")
+        return self._hypotheses.attach_labels(self._hypotheses.effects, "effect")
 
     def bound(self, S: SetLike) -> Bound:
         """Bound the true and false discoveries in one set. An unknown member is an error.
@@ -217,8 +217,8 @@ class ReferenceFamily(HasHypotheses, ABC):
         >>> ph.simes([0.001, 0.02, 0.021, 0.7], alpha=0.05).bound([0, 1, 2])
         Bound(size=3, max_false=1, min_true=2, max_fdp=0.3333, min_tdp=0.6667)
         """
-        positions = locate(self._hypotheses, S)
-        max_false, tight = self._max_false(Sets.of_one(positions))
+        positions = positions_of_set(self._hypotheses, S)
+        max_false, tight = self._max_false(Sets.from_single_set(positions))
         return make_bound(len(positions), int(max_false[0]), tight is None or bool(tight[0]))
 
     def bounds(self, sets: SetsLike, *, evaluator: str = "v_star") -> pd.DataFrame:
@@ -251,14 +251,14 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
         check_choice(evaluator, "evaluator", _EVALUATORS)
         sets = list(sets) if isinstance(sets, Iterator) else sets
-        names, resolved = resolve_named(self._hypotheses, sets)
+        names, resolved = resolve_named_sets(self._hypotheses, sets)
         if resolved.unmatched.any() and len(resolved.members) == 0:
-            raw_sets = split_names(sets, "sets")[1]
+            raw_sets = split_names_and_sets(sets, "sets")[1]
             known_members = range(self._hypotheses.n) if self.labels is None else self.labels
             warn(
                 "no member of any set matches a tested hypothesis: the sets hold "
-                f"{examples((x for s in raw_sets for x in s), 3) or 'other names'} and the "
-                f"hypotheses are {examples(known_members, 3)}"
+                f"{quote_examples((x for s in raw_sets for x in s), 3) or 'other names'} and the "
+                f"hypotheses are {quote_examples(known_members, 3)}"
             )
         index = pd.Index(
             range(len(resolved)) if names is None else names, name="set", tupleize_cols=False
@@ -295,12 +295,12 @@ class ReferenceFamily(HasHypotheses, ABC):
         [1, 1, 2, 2]
         """
         if check_choice(evaluator, "evaluator", _EVALUATORS) != "v_star":
-            ranked = Sets.of_one(self._positions_in_order(order))
+            ranked = Sets.from_single_set(self._positions_in_order(order))
             max_false, tight = self._v_bar_or_v_tilde(evaluator, ranked, by_prefix=True), None
         elif order is None:
             max_false, tight = self._max_false_of_top_lists()
         else:
-            max_false, tight = self._curve(self._positions_in_order(order))
+            max_false, tight = self._max_false_of_prefixes(self._positions_in_order(order))
         stop = len(max_false) + 1
         return bound_table(np.arange(1, stop), max_false, tight, pd.RangeIndex(1, stop, name="k"))
 
@@ -334,13 +334,13 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
         max_fdp = check_proportion(max_fdp, "max_fdp")
         hypotheses, ranked = self._hypotheses, self._positions_in_order(order)
-        fdp = self._curve(ranked)[0] / np.arange(1, len(ranked) + 1)
-        acceptable = np.flatnonzero(fdp <= max_fdp + SHARE_ROUNDING)
+        fdp = self._max_false_of_prefixes(ranked)[0] / np.arange(1, len(ranked) + 1)
+        acceptable = np.flatnonzero(fdp <= max_fdp + PROPORTION_TOLERANCE)
         # The FDP bound can fall again as the list grows, so the last acceptable length is taken.
         chosen = ranked[: acceptable[-1] + 1 if len(acceptable) else 0]
         if as_mask:
             return np.isin(np.arange(hypotheses.n), chosen)
-        return hypotheses.members(chosen)
+        return hypotheses.labels_at(chosen)
 
     def v_star(self, S: SetLike) -> int:
         """Return V*(S), the most members of S that can be null while every region keeps its ζ.
@@ -391,7 +391,11 @@ class ReferenceFamily(HasHypotheses, ABC):
         >>> ph.reference_family([[0, 1, 2], [3, 4]], [1, 1], 5).v_bar(range(5))
         3
         """
-        return int(self._v_bar_or_v_tilde("v_bar", Sets.of_one(locate(self._hypotheses, S)))[0])
+        return int(
+            self._v_bar_or_v_tilde(
+                "v_bar", Sets.from_single_set(positions_of_set(self._hypotheses, S))
+            )[0]
+        )
 
     def v_tilde(self, S: SetLike) -> int:
         """Return Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|), the sum over the regions.
@@ -416,7 +420,11 @@ class ReferenceFamily(HasHypotheses, ABC):
         >>> ph.reference_family([[0, 1, 2], [3, 4]], [1, 1], 5).v_tilde(range(5))
         2
         """
-        return int(self._v_bar_or_v_tilde("v_tilde", Sets.of_one(locate(self._hypotheses, S)))[0])
+        return int(
+            self._v_bar_or_v_tilde(
+                "v_tilde", Sets.from_single_set(positions_of_set(self._hypotheses, S))
+            )[0]
+        )
 
     def _describe_by_topic(self) -> dict[str, str]:
         """Return the facts that a user should be told about this family, by topic."""
@@ -446,7 +454,9 @@ class ReferenceFamily(HasHypotheses, ABC):
 AnyFamily = TypeVar("AnyFamily", bound=ReferenceFamily)
 
 
-def remade_by(rebuild: Callable[[float], ReferenceFamily | None], family: AnyFamily) -> AnyFamily:
+def attach_rebuild_at_level(
+    rebuild: Callable[[float], ReferenceFamily | None], family: AnyFamily
+) -> AnyFamily:
     """Give a new family the function that rebuilds it at another level α, and return the family.
 
     `rebuild` should use only data that the family holds anyway.

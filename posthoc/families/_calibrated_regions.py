@@ -12,7 +12,15 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import MemberCounter, RegionCounter, last_value_of_each_set
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import Forest
-from posthoc.hypotheses import Holders, Hypotheses, Members, Packed, Regions, Sets, check
+from posthoc.hypotheses import (
+    Hypotheses,
+    Packed,
+    Regions,
+    RegionsByHypothesis,
+    SavedMembers,
+    Sets,
+    check_saved_value,
+)
 
 
 class CalibratedRegionFamily(ReferenceFamily):
@@ -37,7 +45,7 @@ class CalibratedRegionFamily(ReferenceFamily):
         """
         super().__init__(hypotheses, guarantee)
         self._regions, self._caps, self._thresholds = regions, caps, thresholds
-        self._holders = regions.inverted(hypotheses.n)
+        self._holders = regions.index_by_hypothesis(hypotheses.n)
         self._is_in_several_regions = self._holders.counts > 1
         self._are_disjoint = not self._is_in_several_regions.any()
 
@@ -73,7 +81,7 @@ class CalibratedRegionFamily(ReferenceFamily):
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return self._tighten_for_overlaps(self._forest.max_false(sets), sets)
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return self._tighten_prefixes_for_overlaps(self._forest.max_false_of_prefixes(order), order)
 
     def _tighten_for_overlaps(self, forest_bounds: Array, sets: Sets) -> MaxFalseAndTight:
@@ -103,7 +111,7 @@ class CalibratedRegionFamily(ReferenceFamily):
         """
         if self._are_disjoint:
             return forest_bounds, None
-        proved = self._running_min_true_of_best_region(Sets.of_one(order))
+        proved = self._running_min_true_of_best_region(Sets.from_single_set(order))
         sizes = np.arange(1, len(order) + 1)
         n_shared = np.cumsum(self._is_in_several_regions[order])
         return _lesser_of_forest_and_v_bar(forest_bounds, sizes, proved, n_shared)
@@ -119,9 +127,9 @@ class CalibratedRegionFamily(ReferenceFamily):
 
     @cached_property
     def _member_counters(self) -> tuple[MemberCounter, ...]:
-        return (RegionCounter.from_regions(*self._constraints(), self._hypotheses.n),)
+        return (RegionCounter.from_regions(*self._regions_and_zetas(), self._hypotheses.n),)
 
-    def _constraints(self) -> tuple[Regions, Array]:
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
         """Return the regions R_{a,k} that hold more than k − 1 hypotheses, and their ζ."""
         regions = self._regions
         caps, start = self._caps[regions.members], np.repeat(regions.start, regions.sizes)
@@ -139,14 +147,14 @@ class CalibratedRegionFamily(ReferenceFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild the family from the arrays of a saved file. `time_limit` is not needed."""
-        caps = members.array("caps", np.int32, (hypotheses.n,))
-        check((caps >= 0).all(), "the caps")
-        thresholds = members.array("thresholds", np.float64, (None,))
+        caps = members.read_array("caps", np.int32, (hypotheses.n,))
+        check_saved_value((caps >= 0).all(), "the caps")
+        thresholds = members.read_array("thresholds", np.float64, (None,))
         regions = trim_regions_to_binding_members(
-            Regions.unpack(members, hypotheses.n).inverted(hypotheses.n), caps
+            Regions.unpack(members, hypotheses.n).index_by_hypothesis(hypotheses.n), caps
         )
         return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)
 
@@ -165,7 +173,7 @@ def _lesser_of_forest_and_v_bar(
     return least, (n_shared == 0) | (proved == 0) | (least == 0)
 
 
-def trim_regions_to_binding_members(holders: Holders, caps: Array) -> Regions:
+def trim_regions_to_binding_members(holders: RegionsByHypothesis, caps: Array) -> Regions:
     """Return the regions, each cut down to the members that can change a bound, by rising cap.
 
     `holders` lists the regions of each hypothesis, and `caps` has the least ζ among the thresholds
@@ -177,23 +185,23 @@ def trim_regions_to_binding_members(holders: Holders, caps: Array) -> Regions:
     passing = passing[np.argsort(caps[passing], kind="stable")]
     # Inverting their lists of regions gives each region's members, in that same order.
     regions_of_passing = Regions(
-        holders.regions, holders.first[passing], holders.first[passing + 1]
+        holders.regions, holders.offsets[passing], holders.offsets[passing + 1]
     )
-    by_region = regions_of_passing.inverted(int(holders.regions.max(initial=-1)) + 1)
+    by_region = regions_of_passing.index_by_hypothesis(int(holders.regions.max(initial=-1)) + 1)
     members, sizes = passing[by_region.regions], by_region.counts
     region_numbers = np.repeat(np.arange(len(sizes)), sizes)
-    ranks = np.arange(1, len(members) + 1) - by_region.first[region_numbers]
+    ranks = np.arange(1, len(members) + 1) - by_region.offsets[region_numbers]
     # A threshold binds where a member's rank in its region exceeds its cap. Each region is kept up
     # to the last such member.
     kept_sizes, is_binding = np.zeros_like(sizes), ranks > caps[members]
     np.maximum.at(kept_sizes, region_numbers[is_binding], ranks[is_binding])
-    return Regions.of_sizes(
+    return Regions.from_sizes(
         members[ranks <= kept_sizes[region_numbers]], kept_sizes[kept_sizes > 0]
     )
 
 
 def calibrated_region_family(
-    hypotheses: Hypotheses, guarantee: Guarantee, holders: Holders, thresholds: Array
+    hypotheses: Hypotheses, guarantee: Guarantee, holders: RegionsByHypothesis, thresholds: Array
 ) -> CalibratedRegionFamily:
     """Build the family of {p < t_k}, with ζ = k − 1, inside each of some fixed regions.
 

@@ -6,23 +6,23 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.families._base import ReferenceFamily
-from posthoc.families._fixed import FixedFamily
+from posthoc.families._fixed import FixedRegionFamily
 from posthoc.families._forest import ForestFamily, PartitionFamily
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import Nesting
 from posthoc.families._overlapping import OverlappingFamily
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Hypotheses, Members, Regions, check
+from posthoc.hypotheses import Hypotheses, Regions, SavedMembers, check_saved_value
 
 
-def fixed_family(
+def build_family_of_fixed_regions(
     hypotheses: Hypotheses,
     guarantee: Guarantee,
     regions: Regions,
     zetas: Array,
     nesting: Nesting | None,
     time_limit: float,
-) -> ThresholdFamily | FixedFamily:
+) -> ThresholdFamily | FixedRegionFamily:
     """Build the family of these regions and ζ, in the class that bounds their sets fastest.
 
     `nesting` says how the regions hold each other, and is None if some overlap in part. Only those
@@ -40,11 +40,11 @@ def fixed_family(
 
 
 def unpack_fixed_family(
-    hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+    hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
 ) -> ReferenceFamily:
     """Return the family of listed regions that a saved file holds."""
     regions = Regions.unpack(members, hypotheses.n)
-    zetas = members.array("zetas", np.int64, (len(regions),))
-    check((zetas >= 0).all(), "zetas")
-    nesting = Nesting.find(regions, hypotheses.n)
-    return fixed_family(hypotheses, guarantee, regions, zetas, nesting, time_limit)
+    zetas = members.read_array("zetas", np.int64, (len(regions),))
+    check_saved_value((zetas >= 0).all(), "zetas")
+    nesting = Nesting.from_regions_if_forest(regions, hypotheses.n)
+    return build_family_of_fixed_regions(hypotheses, guarantee, regions, zetas, nesting, time_limit)

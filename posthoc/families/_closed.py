@@ -13,7 +13,7 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import set_or_prefix_sizes
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._interrupts import interruptible_slices
-from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets
+from posthoc.hypotheses import Hypotheses, Packed, Regions, SavedMembers, Sets
 
 # Enumeration takes a table of 2^m entries, here about a million. The value is a judgement.
 MAX_ENUMERATED = 20
@@ -51,10 +51,10 @@ class ClosedTestingFamily(ReferenceFamily):
         >>> ph.closed_testing(p, local_test="fisher").minimal_rejected_sets()
         [('ABL1',), ('FYN', 'SRC')]
         """
-        regions, _ = self._constraints()
-        return [tuple(self._hypotheses.members(regions[k]).tolist()) for k in range(len(regions))]
+        regions, _ = self._regions_and_zetas()
+        return [tuple(self._hypotheses.labels_at(regions[k]).tolist()) for k in range(len(regions))]
 
-    def _constraints(self) -> tuple[Regions, Array]:
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
         """Return the minimal rejected sets, which imply the others, each with ζ = size − 1."""
         rejected = self._rejection_table()
         masks, bits = np.flatnonzero(rejected), 1 << np.arange(self.m)
@@ -75,7 +75,9 @@ class ClosedTestingFamily(ReferenceFamily):
         """
         # A set is rejected exactly if its V* is under its size.
         sizes = set_or_prefix_sizes(sets, by_prefix)
-        is_rejected = (self._curve(sets.members) if by_prefix else self._max_false(sets))[0] < sizes
+        is_rejected = (
+            self._max_false_of_prefixes(sets.members) if by_prefix else self._max_false(sets)
+        )[0] < sizes
         if evaluator == "v_bar":
             return sizes - is_rejected
         is_whole = is_rejected & (sizes == self.m)
@@ -100,11 +102,11 @@ class EnumeratedClosure(ClosedTestingFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild the family from a saved file's table of rejected sets."""
         # The limit on the exponent keeps the expected length within an int64.
-        rejected = members.array("rejected", np.bool_, (1 << min(hypotheses.m, 62),))
+        rejected = members.read_array("rejected", np.bool_, (1 << min(hypotheses.m, 62),))
         return EnumeratedClosure(hypotheses, guarantee, rejected)
 
     def _rejection_table(self) -> Array:
@@ -118,7 +120,7 @@ class EnumeratedClosure(ClosedTestingFamily):
         masks = np.diff(np.concatenate([[0], np.cumsum(self._bits[sets.members])])[sets.offsets])
         return self._max_false_by_mask[masks].astype(np.int64), None
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return self._max_false_by_mask[np.cumsum(self._bits[order])].astype(np.int64), None
 
 
@@ -145,7 +147,7 @@ class FisherClosure(ClosedTestingFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild a saved family, which needs only its p-values and its level."""
         return FisherClosure(hypotheses, guarantee)
@@ -169,7 +171,7 @@ class FisherClosure(ClosedTestingFamily):
     def _rejects_proper_subset(self) -> bool:
         # If any proper subset is rejected, then so is the set of all but the weakest.
         strongest = self._hypotheses.ranking[:-1]
-        return bool(self._max_false(Sets.of_one(strongest))[0][0] < len(strongest))
+        return bool(self._max_false(Sets.from_single_set(strongest))[0][0] < len(strongest))
 
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         ranks, max_false = self._ranks[sets.members], np.empty(len(sets), np.int64)
@@ -180,11 +182,11 @@ class FisherClosure(ClosedTestingFamily):
             )
         return max_false, None
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         ranks, is_in_set = self._ranks[order], np.zeros(self.m, bool)
         max_false, max_nulls = np.empty(len(order), np.int64), 0
         for chunk in interruptible_slices(len(order), self.m):
-            max_false[chunk] = kernels.closure.fisher_curve(
+            max_false[chunk] = kernels.closure.fisher_max_false_of_prefixes(
                 self._scores, self._critical_values, ranks[chunk], is_in_set, max_nulls
             )
             max_nulls = int(max_false[chunk][-1])

@@ -10,15 +10,15 @@ from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._calibrated_regions import CalibratedRegionFamily
-from posthoc.families._choice import fixed_family
+from posthoc.families._choice import build_family_of_fixed_regions
 from posthoc.families._closed import MAX_ENUMERATED, ClosedTestingFamily
 from posthoc.families._counters import MemberCounter
-from posthoc.families._fixed import TIME_LIMIT
+from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS
 from posthoc.families._forest import ForestFamily
 from posthoc.families._guarantee import GUARANTEE_KINDS, Guarantee, Route
 from posthoc.families._nesting import Forest, Nesting
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merged
+from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets, merge_caveats
 
 # Two families whose regions have more members in all are not merged into one, and each bounds a
 # set alone. The value is a judgement that trades memory against tightness.
@@ -42,7 +42,10 @@ class CombinedFamily(ReferenceFamily):
         routes = (part._route for part in self._parts)
         return max(
             routes,
-            key=lambda route: (GUARANTEE_KINDS.index(route.kind), route.excessive_error_rate or 0),
+            key=lambda route: (
+                GUARANTEE_KINDS.index(route.guarantee_kind),
+                route.excessive_error_rate or 0,
+            ),
         )
 
     def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
@@ -56,9 +59,11 @@ class CombinedFamily(ReferenceFamily):
     def _pack(self) -> Packed:
         return {"kind": "combined", "time_limit": self._time_limit}, {}
 
-    def _constraints(self) -> tuple[Regions, Array]:
-        (first, first_zetas), (second, second_zetas) = (part._constraints() for part in self._parts)
-        return first.joined(second), np.concatenate([first_zetas, second_zetas])
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
+        (first, first_zetas), (second, second_zetas) = (
+            part._regions_and_zetas() for part in self._parts
+        )
+        return first.concatenate(second), np.concatenate([first_zetas, second_zetas])
 
     @cached_property
     def _nested_caps_and_forest(self) -> tuple[Array, Forest] | None:
@@ -94,14 +99,14 @@ class CombinedFamily(ReferenceFamily):
         """
         if not _can_list_regions(self):
             return None
-        regions, zetas = self._constraints()
+        regions, zetas = self._regions_and_zetas()
         # A region whose ζ is at least its size says nothing, and could only spoil the nesting.
         binding = np.flatnonzero(zetas < regions.sizes)
         regions, zetas = regions.take(binding), zetas[binding]
         if regions.sizes.sum() > _MAX_MEMBERSHIPS:
             return None
-        nesting = Nesting.find(regions, self._hypotheses.n)
-        return fixed_family(
+        nesting = Nesting.from_regions_if_forest(regions, self._hypotheses.n)
+        return build_family_of_fixed_regions(
             self._hypotheses, self._guarantee, regions, zetas, nesting, self._time_limit
         )
 
@@ -123,7 +128,7 @@ class CombinedFamily(ReferenceFamily):
             else self._union_as_one_family._max_false(sets),
         )
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         """Bound the true nulls of every prefix of `order`, by the same means as `_max_false`."""
         if self._nested_caps_and_forest is not None:
             caps, forest = self._nested_caps_and_forest
@@ -134,10 +139,12 @@ class CombinedFamily(ReferenceFamily):
                 if regional is None
                 else regional._tighten_prefixes_for_overlaps(max_false, order)
             )
-        of_parts = [part._curve(order) for part in self._parts]
+        of_parts = [part._max_false_of_prefixes(order) for part in self._parts]
         return _least_of_parts_and_union(
             of_parts,
-            None if self._union_as_one_family is None else self._union_as_one_family._curve(order),
+            None
+            if self._union_as_one_family is None
+            else self._union_as_one_family._max_false_of_prefixes(order),
         )
 
     @cached_property
@@ -216,7 +223,7 @@ def _merge_matching_hypotheses(a: Hypotheses, b: Hypotheses) -> Hypotheses:
         for name in ("pvalues", "effects", "geometry", "contrast")
         if getattr(a, name) is None
     }
-    return replace(a, caveats=merged(a.caveats, b.caveats), **only_in_b)
+    return replace(a, caveats=merge_caveats(a.caveats, b.caveats), **only_in_b)
 
 
 def _refuse_reordered_pvalues(a: Array | None, b: Array | None) -> None:
@@ -235,7 +242,7 @@ def _refuse_reordered_pvalues(a: Array | None, b: Array | None) -> None:
 
 
 def combine(
-    a: ReferenceFamily, b: ReferenceFamily, *, time_limit: float = TIME_LIMIT
+    a: ReferenceFamily, b: ReferenceFamily, *, time_limit: float = DEFAULT_SOLVER_SECONDS
 ) -> CombinedFamily:
     """The union of two families over the same hypotheses, at the sum of their levels.
 

@@ -11,7 +11,7 @@ from posthoc._checks import check_choice
 from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ReferenceFamily, remade_by
+from posthoc.families._base import ReferenceFamily, attach_rebuild_at_level
 from posthoc.families._effects import EffectBounds
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._split import SplitFamily
@@ -22,11 +22,11 @@ from posthoc.hypotheses import (
     Hypotheses,
     Regions,
     are_row_numbers,
-    is_counter,
-    is_resorted,
-    is_sorted,
-    parts_of,
-    spans_of,
+    counts_up_from_zero_or_one,
+    hypotheses_by_contrast,
+    is_shuffled_integer_index,
+    is_sorted_by_result,
+    slices_by_contrast,
 )
 
 FamilyOrEffects = TypeVar("FamilyOrEffects", ReferenceFamily, EffectBounds)
@@ -69,7 +69,10 @@ def by_contrast(bounds: FamilyOrEffects) -> dict[str, FamilyOrEffects]:
     1
     """
     _check_has_several_contrasts(bounds)
-    parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
+    parts, spans = (
+        hypotheses_by_contrast(bounds._hypotheses),
+        slices_by_contrast(bounds._hypotheses),
+    )
     if isinstance(bounds, SplitEffects):
         return dict(zip(parts, bounds._parts, strict=True))
     if isinstance(bounds, EffectBounds):
@@ -127,7 +130,9 @@ def _family_of_one_contrast(
     part = ThresholdFamily(
         hypotheses, guarantee, caps, source._zetas, source._thresholds_or_regions
     )
-    return remade_by(partial(_family_of_one_contrast_at_level, family, hypotheses, span), part)
+    return attach_rebuild_at_level(
+        partial(_family_of_one_contrast_at_level, family, hypotheses, span), part
+    )
 
 
 def _family_of_one_contrast_at_level(
@@ -174,7 +179,10 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     1
     """
     _check_has_several_contrasts(bounds)
-    parts, spans = parts_of(bounds._hypotheses), spans_of(bounds._hypotheses)
+    parts, spans = (
+        hypotheses_by_contrast(bounds._hypotheses),
+        slices_by_contrast(bounds._hypotheses),
+    )
     a, b = (parts[check_choice(name, "a contrast", list(parts))] for name in (first, second))
     if first == second:
         raise InputError(f"an overlap takes two contrasts; got {first!r} twice")
@@ -249,15 +257,17 @@ def _has_only_unreliable_row_numbers(hypotheses: Hypotheses) -> bool:
     if labels is not None and not are_row_numbers(labels):
         return (
             hypotheses.n >= _MIN_ROWS_TO_SEEM_SORTED
-            and is_counter(labels)
-            and is_sorted(hypotheses)
+            and counts_up_from_zero_or_one(labels)
+            and is_sorted_by_result(hypotheses)
         )
-    if hypotheses.origin.is_table:
+    if hypotheses.origin.is_from_results_table:
         return True
     # Numbers that are out of order went through the sort with their rows.
-    kept_its_numbers = labels is not None and is_resorted(labels)
+    kept_its_numbers = labels is not None and is_shuffled_integer_index(labels)
     return (
-        not kept_its_numbers and hypotheses.n >= _MIN_ROWS_TO_SEEM_SORTED and is_sorted(hypotheses)
+        not kept_its_numbers
+        and hypotheses.n >= _MIN_ROWS_TO_SEEM_SORTED
+        and is_sorted_by_result(hypotheses)
     )
 
 
@@ -292,7 +302,7 @@ def _match_common_hypotheses(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array
             for name in ("voxels", "affine")
         )
     else:
-        is_same = a.labels is b.labels and a.n == b.n and not a.origin.is_table
+        is_same = a.labels is b.labels and a.n == b.n and not a.origin.is_from_results_table
     if not is_same:
         raise InputError("an overlap needs the hypotheses' names, or the same places in both")
     return np.arange(a.n), np.arange(b.n)

@@ -15,7 +15,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.families._nesting import Nesting
-from posthoc.hypotheses import Holders, Regions, Sets
+from posthoc.hypotheses import Regions, RegionsByHypothesis, Sets
 
 
 class MemberCounter(Protocol):
@@ -134,7 +134,7 @@ class RegionCounter:
     stay in the cache.
     """
 
-    entries: Holders
+    entries: RegionsByHypothesis
     parent: Array
     zetas: Array
     top_down: Array
@@ -153,13 +153,13 @@ class RegionCounter:
         parent = np.where(has_parent, np.arange(1, len(order) + 1), -1).astype(np.int32)
         # Each region lists only the members that it adds to the one before it in its chain.
         added_from = np.where(np.roll(has_parent, 1), np.roll(stop, 1), start)
-        entries = Regions(regions.members, added_from, stop).inverted(n)
+        entries = Regions(regions.members, added_from, stop).index_by_hypothesis(n)
         return cls(entries, parent, zetas[order], np.arange(len(order))[::-1].copy())
 
     @classmethod
     def from_forest(cls, nesting: Nesting, zetas: Array) -> "RegionCounter":
         """Make the counter of a forest. Equal regions each count in Ṽ, so they become a chain."""
-        twin, parent = nesting.twin, nesting.parent.copy()
+        twin, parent = nesting.first_equal_region, nesting.parent.copy()
         depth_order = np.zeros(len(twin), np.int64)
         depth_order[nesting.nodes] = np.arange(len(nesting.nodes))
         non_empty = np.flatnonzero(twin >= 0)
@@ -170,7 +170,7 @@ class RegionCounter:
         above = np.where(is_first_twin, nesting.parent[twin[top_down]], np.roll(top_down, 1))
         parent[top_down] = above
         # Entry 0, for no leaf, is empty, and entry k + 1 lists region k alone.
-        entries = Holders(
+        entries = RegionsByHypothesis(
             np.arange(len(twin), dtype=np.int32), np.append(0, np.arange(len(twin) + 1))
         )
         return cls(entries, parent, zetas, top_down, nesting.leaf)
@@ -214,7 +214,7 @@ def make_region_counter(regions: Regions, zetas: Array, n: int) -> RegionCounter
 
     If the regions form a forest, it is the smaller kind that uses their nesting.
     """
-    nesting = Nesting.find(regions, n)
+    nesting = Nesting.from_regions_if_forest(regions, n)
     if nesting is None:
         return RegionCounter.from_regions(regions, zetas, n)
     return RegionCounter.from_forest(nesting, zetas)

@@ -17,28 +17,28 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike, SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
+from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_rebuild_at_level
 from posthoc.families._critical import fit_log_critical_t_series
 from posthoc.families._guarantee import Guarantee, Route, unpack_guarantee
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
     Caveat,
-    Deferred,
     HasHypotheses,
     Hypotheses,
-    Members,
+    LazyHypotheses,
     Meta,
     Packed,
+    SavedMembers,
     Sets,
     StandardErrors,
-    check,
+    append_caveats_to_assumption,
+    check_saved_value,
     critical_t,
-    locate,
     pack_hypotheses,
-    resolve_named,
-    two_sided,
+    positions_of_set,
+    resolve_named_sets,
+    two_sided_t_pvalues,
     unpack_hypotheses,
-    with_caveats,
 )
 
 SIDES = ("both", "up", "down")
@@ -91,12 +91,12 @@ class EffectBounds(HasHypotheses):
     @property
     def assumption(self) -> str:
         """In plain words, what must hold for the guarantee, and any caveats."""
-        return with_caveats(self._guarantee.assumption, self._hypotheses.caveats)
+        return append_caveats_to_assumption(self._guarantee.assumption, self._hypotheses.caveats)
 
     @property
     def guarantee(self) -> str:
         """The kind of guarantee, as in `ReferenceFamily.guarantee`."""
-        return Route(self._guarantee.way, self._hypotheses.origin).kind
+        return Route(self._guarantee.way, self._hypotheses.origin).guarantee_kind
 
     @property
     def thresholds(self) -> Array:
@@ -147,7 +147,7 @@ class EffectBounds(HasHypotheses):
         family = self._build_threshold_family(
             shifted_hypotheses, guarantee, self._thresholds, size, side
         )
-        return remade_by(
+        return attach_rebuild_at_level(
             partial(self._family_at_level, shifted_hypotheses, guarantee, size, side), family
         )
 
@@ -169,11 +169,13 @@ class EffectBounds(HasHypotheses):
             hypotheses = replace(
                 hypotheses, geometry=replace(hypotheses.geometry, alternative=alternative)
             )
-        return Deferred.like(hypotheses, partial(self._standard_errors.pvalues, size, side))
+        return LazyHypotheses.from_hypotheses(
+            hypotheses, partial(self._standard_errors.pvalues_beyond_size, size, side)
+        )
 
     def _guarantee_for_claim(self, size: float, side: str) -> Guarantee:
         """Return the guarantee, reworded to say that a discovery is an effect beyond this size."""
-        claim = claim_words(size, side)
+        claim = describe_effect_claim(size, side)
         method = f"{self.method}, for effects that are {claim}"
         return replace(self._guarantee, method=method, claim=claim)
 
@@ -197,14 +199,14 @@ class EffectBounds(HasHypotheses):
         That is the number of `thresholds` that its p-value fails, or `NO_CAP` if it fails all. Only
         the p-values that may lie between the first and last threshold are worked out.
         """
-        errors, scores = self._standard_errors, self._standard_errors.scores(size, side)
+        errors, scores = self._standard_errors, self._standard_errors.t_beyond_size(size, side)
         margin = _CRITICAL_T_MARGIN
         # At any df, a score under `min_score` is in no region, and one over `sure_score` is in all.
         min_score = critical_t(min(thresholds[-1], 1), errors.df.max()) * (1 - margin) - margin
         sure_score = critical_t(min(thresholds[0], 1), errors.df.min()) * (1 + margin) + margin
         candidates = np.flatnonzero((scores >= min_score) & self._hypotheses.tested)
         p, needs_pvalue = np.zeros(len(candidates)), ~(scores[candidates] > sure_score)
-        p[needs_pvalue] = two_sided(
+        p[needs_pvalue] = two_sided_t_pvalues(
             scores[candidates[needs_pvalue]], errors.take(candidates[needs_pvalue]).df
         )
         caps = np.full(len(scores), kernels.nested.NO_CAP, np.int32)
@@ -284,9 +286,9 @@ class EffectBounds(HasHypotheses):
             and isinstance(S[0], list | range | set | np.ndarray | pd.Index | pd.Series)
         )
         if not is_several:
-            one_set = Sets.of_one(locate(self._hypotheses, S))
+            one_set = Sets.from_single_set(positions_of_set(self._hypotheses, S))
             return float(self._effect_sizes_exceeded_by_share(one_set, share, side)[0])
-        names, resolved = resolve_named(self._hypotheses, S)
+        names, resolved = resolve_named_sets(self._hypotheses, S)
         index = pd.Index(
             range(len(resolved)) if names is None else names, name="set", tupleize_cols=False
         )
@@ -316,7 +318,7 @@ class EffectBounds(HasHypotheses):
         largest_p = min(self._thresholds[n_ranks - 1], 1)
         min_critical_t = critical_t(largest_p, errors.df.max()) * (1 - _CRITICAL_T_MARGIN)
         effect_sizes = kernels.sizes.certified_effect_sizes(
-            errors.heights(side),
+            errors.estimates_towards_side(side),
             errors.se,
             *series,
             float(min_critical_t),
@@ -341,7 +343,7 @@ def member_counts_for_share(sets: Sets, share: float) -> Array:
     return np.ceil(share * np.diff(sets.offsets) * (1 - COUNT_MARGIN)).astype(np.int64)
 
 
-def claim_words(size: float, side: str) -> str:
+def describe_effect_claim(size: float, side: str) -> str:
     """Return the words for what a true discovery is, such as "up by more than 1"."""
     if side == "both":
         return f"beyond ±{size:g}" if size else "of the sign seen"
@@ -363,24 +365,30 @@ def pack_thresholds(effects: EffectBounds) -> dict[str, Array]:
     return {name: thresholds for name, thresholds in members.items() if thresholds is not None}
 
 
-def unpack_effects(meta: Meta, members: Members) -> EffectBounds:
+def unpack_effects(meta: Meta, members: SavedMembers) -> EffectBounds:
     """Rebuild bounds on effects from the metadata and arrays of a saved file."""
     hypotheses, errors = unpack_hypotheses(meta, members), unpack_standard_errors(meta, members)
     return EffectBounds(hypotheses, errors, unpack_guarantee(meta), *unpack_thresholds(members))
 
 
-def unpack_standard_errors(meta: Meta, members: Members) -> StandardErrors:
+def unpack_standard_errors(meta: Meta, members: SavedMembers) -> StandardErrors:
     """Read and check the estimates, standard errors and degrees of freedom in a saved file."""
-    estimates, se = (members.array(name, np.float64, (meta["n"],)) for name in ("estimates", "se"))
-    df = members.array("df", np.float64, (None,))
-    check(len(df) in (1, meta["n"]) and (df > 0).all() and (se >= 0).all(), "the errors")
+    estimates, se = (
+        members.read_array(name, np.float64, (meta["n"],)) for name in ("estimates", "se")
+    )
+    df = members.read_array("df", np.float64, (None,))
+    check_saved_value(
+        len(df) in (1, meta["n"]) and (df > 0).all() and (se >= 0).all(), "the errors"
+    )
     return StandardErrors(estimates, se, df, meta["no_size"])
 
 
-def unpack_thresholds(members: Members) -> tuple[Array, Array | None]:
+def unpack_thresholds(members: SavedMembers) -> tuple[Array, Array | None]:
     """Read and check a saved file's thresholds: those at α, and those at α = 0.5 or None."""
-    thresholds = members.array("thresholds", np.float64, (None,))
-    check(len(thresholds) and (np.diff(thresholds, prepend=0) >= 0).all(), "the thresholds")
+    thresholds = members.read_array("thresholds", np.float64, (None,))
+    check_saved_value(
+        len(thresholds) and (np.diff(thresholds, prepend=0) >= 0).all(), "the thresholds"
+    )
     if "at_one_half" not in members:
         return thresholds, None
-    return thresholds, members.array("at_one_half", np.float64, thresholds.shape)
+    return thresholds, members.read_array("at_one_half", np.float64, thresholds.shape)

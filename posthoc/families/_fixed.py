@@ -8,10 +8,10 @@ from posthoc.families._guarantee import Guarantee
 from posthoc.hypotheses import Hypotheses, Packed, Regions
 
 # The default seconds for one query's integer program: a judgement, of waiting against tightness.
-TIME_LIMIT = 10.0
+DEFAULT_SOLVER_SECONDS = 10.0
 
 
-class FixedFamily(ReferenceFamily):
+class FixedRegionFamily(ReferenceFamily):
     """The base class of the families that list their regions and ζ explicitly."""
 
     def __init__(
@@ -26,7 +26,7 @@ class FixedFamily(ReferenceFamily):
         """The cap on the true nulls of each region, in the order given."""
         return self._zetas.copy()
 
-    def _constraints(self) -> tuple[Regions, Array]:
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
         return self._regions, self._zetas
 
     def _pack(self) -> Packed:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight
-from posthoc.families._fixed import FixedFamily
+from posthoc.families._fixed import FixedRegionFamily
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import Forest, Nesting, build_hierarchy_graph
 from posthoc.hypotheses import Hypotheses, Regions, Sets
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-class ForestFamily(FixedFamily):
+class ForestFamily(FixedRegionFamily):
     """Regions that are pairwise nested or disjoint.
 
     V*(node) = min(ζ, Σ V*(children) + the members of S in no child), in O(|S| × depth).
@@ -58,7 +58,7 @@ class ForestFamily(FixedFamily):
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return self._forest.max_false(sets), None
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return self._forest.max_false_of_prefixes(order), None
 
 

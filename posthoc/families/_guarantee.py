@@ -6,11 +6,11 @@ from functools import cache
 from importlib import resources
 from typing import Literal, TypeAlias, get_args
 
-from posthoc.hypotheses import LAYOUTS, TESTS, Meta, Origin, check
+from posthoc.hypotheses import LAYOUTS, TESTS, Meta, PValueOrigin, check_saved_value
 
 GuaranteeKind: TypeAlias = Literal["exact", "approximate", "as valid as its p-values"]
 GUARANTEE_KINDS: tuple[GuaranteeKind, ...] = get_args(GuaranteeKind)  # the strongest first
-EXACT, APPROXIMATE, AS_ITS_PVALUES = GUARANTEE_KINDS
+EXACT, APPROXIMATE, AS_VALID_AS_ITS_PVALUES = GUARANTEE_KINDS
 
 # How the thresholds came about: by draws from the null, by draws of the residuals, in closed form
 # (as Simes's, or as the balanced or tempered ones under those), or by a rule that needs
@@ -46,7 +46,7 @@ class Guarantee:
     among: int | None = None  # for one contrast of several, the number of hypotheses in all
 
     @property
-    def is_drawn(self) -> bool:
+    def uses_null_draws(self) -> bool:
         """Whether the thresholds were calibrated on draws from the null, such as permutations."""
         return self.way in ("drawn", "residuals")
 
@@ -59,10 +59,10 @@ class Route:
     """
 
     method_kind: MethodKind
-    origin: Origin
+    origin: PValueOrigin
 
     @property
-    def kind(self) -> GuaranteeKind:
+    def guarantee_kind(self) -> GuaranteeKind:
         """The kind of guarantee: "exact", "approximate" or "as valid as its p-values"."""
         test = self.origin.test
         if test == "discrete":
@@ -70,11 +70,11 @@ class Route:
         if self.method_kind == "residuals":
             return APPROXIMATE
         if self.method_kind != "drawn" or test in ("given", "stored"):
-            return AS_ITS_PVALUES
+            return AS_VALID_AS_ITS_PVALUES
         return EXACT if test in ("t", "rank") else APPROXIMATE
 
     @property
-    def condition(self) -> str:
+    def validity_condition(self) -> str:
         """The condition that is stated with a guarantee that is "as valid as its p-values"."""
         if self.method_kind == "drawn" and self.origin.test == "stored":
             return "the permutations suit the design"
@@ -87,13 +87,13 @@ class Route:
         """The route in words, as the subject of a sentence on its error rate."""
         if self.method_kind == "independent":
             return "rules that need independence"
-        layout = f" with {LAYOUTS[self.key[2]]}" if self.key[2] else ""
+        layout = f" with {LAYOUTS[self.error_table_key[2]]}" if self.error_table_key[2] else ""
         if self.method_kind == "residuals":
             return f"calibrations on residuals{layout}"
         return f"{_METHOD_KINDS_IN_WORDS[self.method_kind]} {TESTS[self.origin.test]}{layout}"
 
     @property
-    def key(self) -> tuple[str, str, str]:
+    def error_table_key(self) -> tuple[str, str, str]:
         """The route's key in the table of measured error rates: (kind of method, test, layout).
 
         A part that the rates were not measured by is empty.
@@ -108,11 +108,11 @@ class Route:
     @property
     def measured_error_range(self) -> tuple[float, float] | None:
         """The lowest and highest error rate over the real data sets, or None if unmeasured."""
-        method_kind, test, layout = self.key
+        method_kind, test, layout = self.error_table_key
         # Where this one layout was not measured apart, it takes the rates of the wider one.
         wider_layout = "unequal groups" if layout == "a few against more" else layout
         rates = _read_measured_error_rates()
-        return rates.get(self.key) or rates.get((method_kind, test, wider_layout))
+        return rates.get(self.error_table_key) or rates.get((method_kind, test, wider_layout))
 
     @property
     def excessive_error_rate(self) -> float | None:
@@ -121,18 +121,20 @@ class Route:
         Otherwise, and for an exact guarantee, it is None.
         """
         rates = self.measured_error_range
-        is_high = self.kind != EXACT and rates and rates[1] > _MAX_UNSTATED_ERROR_RATE
+        is_high = self.guarantee_kind != EXACT and rates and rates[1] > _MAX_UNSTATED_ERROR_RATE
         return rates[1] if rates and is_high else None
 
     @property
     def error_rate_and_advice(self) -> str | None:
         """The sentences on the measured error rate and on a safer route, or None if it is exact."""
-        return self.measured and " ".join(filter(None, [self.measured, self.advice]))
+        return self.error_rate_sentence and " ".join(
+            filter(None, [self.error_rate_sentence, self.safer_method_advice])
+        )
 
     @property
-    def measured(self) -> str | None:
+    def error_rate_sentence(self) -> str | None:
         """A sentence on the route's error rate on real noise, or None if the route is exact."""
-        if self.kind == EXACT:
+        if self.guarantee_kind == EXACT:
             return None
         line = "On real data without effects, the error rate of this route has not been measured."
         if self.measured_error_range is not None:
@@ -142,10 +144,10 @@ class Route:
         return line
 
     @property
-    def advice(self) -> str | None:
+    def safer_method_advice(self) -> str | None:
         """A sentence that recommends a safer route, or None if there is none."""
         test = self.origin.test
-        if self.kind == EXACT:
+        if self.guarantee_kind == EXACT:
             return None
         if self.method_kind == "independent":
             return "Holm's rule holds under any dependence."
@@ -155,7 +157,7 @@ class Route:
             return None
         if test == "map":
             return "The subjects' maps give a safer answer."
-        if self.origin.is_table or test == "given":
+        if self.origin.is_from_results_table or test == "given":
             return "The samples give a safer answer: give them to analyze with their sample sheet."
         return "Permutation is safer, or with few samples the balanced thresholds on a capped test."
 
@@ -184,12 +186,14 @@ def describe_confidence_level(alpha: float, route: Route) -> str:
     return {
         EXACT: level,
         APPROXIMATE: f"about {level}",
-        AS_ITS_PVALUES: f"{level} if {route.condition}",
-    }[route.kind]
+        AS_VALID_AS_ITS_PVALUES: f"{level} if {route.validity_condition}",
+    }[route.guarantee_kind]
 
 
 def unpack_guarantee(meta: Meta) -> Guarantee:
     """Read and check the `Guarantee` in a saved file's metadata."""
     guarantee = Guarantee(**{name: meta[name] for name in Guarantee.__dataclass_fields__})
-    check(0 < guarantee.alpha < 1 and guarantee.way in get_args(MethodKind), "the level")
+    check_saved_value(
+        0 < guarantee.alpha < 1 and guarantee.way in get_args(MethodKind), "the level"
+    )
     return guarantee

@@ -5,7 +5,7 @@ from concurrent.futures import Future, wait
 from threading import Thread
 from typing import TypeVar
 
-_STEPS_AT_ONCE = 100_000_000  # about a tenth of a second
+_MAX_STEPS_PER_KERNEL_CALL = 100_000_000  # about a tenth of a second
 _POLL_SECONDS = 0.1  # the longest single wait for a thread; a judgement
 
 Result = TypeVar("Result")
@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 
 def interruptible_slices(count: int, steps_per_item: int) -> Iterator[slice]:
     """Split `count` items into slices so short that Ctrl-C is soon seen between kernel calls."""
-    size = max(1, _STEPS_AT_ONCE // max(steps_per_item, 1))
+    size = max(1, _MAX_STEPS_PER_KERNEL_CALL // max(steps_per_item, 1))
     return (slice(at, min(at + size, count)) for at in range(0, count, size))
 
 

@@ -21,11 +21,11 @@ class Nesting:
 
     leaf: Array  # for each hypothesis, the smallest region that holds it, or -1
     parent: Array  # for each region, the smallest other that holds it, or -1
-    twin: Array  # for each region, the first that equals it, or -1 if it is empty
+    first_equal_region: Array  # for each region, the first that equals it, or -1 if it is empty
     nodes: Array  # the distinct non-empty regions, each after its parent
 
     @classmethod
-    def find(cls, regions: Regions, n: int) -> "Nesting | None":
+    def from_regions_if_forest(cls, regions: Regions, n: int) -> "Nesting | None":
         """Return how the regions nest, or None if two overlap and neither holds the other."""
         by_size = np.argsort(-regions.sizes, kind="stable")
         is_forest, leaf, parent, twin = kernels.forest.find_nesting(
@@ -45,8 +45,8 @@ class Nesting:
 
     def least_zetas_among_equal_regions(self, zetas: Array) -> Array:
         """Return a copy of `zetas` in which the first of equal regions has their least ζ."""
-        least, is_non_empty = zetas.copy(), self.twin >= 0
-        np.minimum.at(least, self.twin[is_non_empty], zetas[is_non_empty])
+        least, is_non_empty = zetas.copy(), self.first_equal_region >= 0
+        np.minimum.at(least, self.first_equal_region[is_non_empty], zetas[is_non_empty])
         return least
 
     def hypothesis_caps_of_chain(self, zetas: Array) -> Array:
@@ -159,7 +159,7 @@ def build_hierarchy_graph(
     """Build the graph that `to_networkx` returns, with an edge from each region to its children."""
     import networkx
 
-    nesting = Nesting.find(regions, hypotheses.n)
+    nesting = Nesting.from_regions_if_forest(regions, hypotheses.n)
     if nesting is None:
         raise InputError("these regions overlap, so they form no hierarchy")
     names: Any = regions.names or range(len(regions))
@@ -169,7 +169,7 @@ def build_hierarchy_graph(
     ends = np.searchsorted(nesting.leaf[order], np.arange(len(regions) + 1))
     graph = networkx.DiGraph()
     for k in np.sort(nesting.nodes):
-        direct_members = hypotheses.members(order[ends[k] : ends[k + 1]]).tolist()
+        direct_members = hypotheses.labels_at(order[ends[k] : ends[k + 1]]).tolist()
         graph.add_node(names[k], zeta=int(zetas[k]), size=int(sizes[k]), members=direct_members)
     graph.add_edges_from(
         (names[nesting.parent[k]], names[k]) for k in nesting.nodes if nesting.parent[k] >= 0

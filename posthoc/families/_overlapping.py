@@ -6,13 +6,13 @@ from functools import cached_property
 
 from posthoc._types import Array
 from posthoc.families._base import MaxFalseAndTight
-from posthoc.families._fixed import FixedFamily
+from posthoc.families._fixed import FixedRegionFamily
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._program import IntegerProgram
 from posthoc.hypotheses import Hypotheses, Packed, Regions, Sets
 
 
-class OverlappingFamily(FixedFamily):
+class OverlappingFamily(FixedRegionFamily):
     """Any regions, such as GO terms. V* is NP-hard, and is found by an integer program.
 
     If the solver reaches its time limit, the answer is still a valid bound, and `tight` is False.
@@ -41,5 +41,5 @@ class OverlappingFamily(FixedFamily):
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return self._program.max_false(sets)
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return self._program.max_false_of_prefixes(order)

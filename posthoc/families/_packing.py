@@ -11,16 +11,16 @@ from posthoc.families._calibrated_regions import CalibratedRegionFamily
 from posthoc.families._choice import unpack_fixed_family
 from posthoc.families._closed import EnumeratedClosure, FisherClosure
 from posthoc.families._combined import CombinedFamily
-from posthoc.families._fixed import TIME_LIMIT
+from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS
 from posthoc.families._guarantee import unpack_guarantee
 from posthoc.families._split import SplitFamily
 from posthoc.families._threshold import ThresholdFamily
 from posthoc.hypotheses import (
     Hypotheses,
-    Members,
     Meta,
     Packed,
-    check,
+    SavedMembers,
+    check_saved_value,
     pack_hypotheses,
     unpack_hypotheses,
 )
@@ -35,7 +35,7 @@ _UNPACKERS = {
 }
 
 
-def pack(family: ReferenceFamily) -> Packed:
+def pack_family(family: ReferenceFamily) -> Packed:
     """Return the metadata and arrays that save a family, with its version at α = 0.5 if any."""
     meta, members = _pack_one_family(family, with_hypotheses=True)
     meta["estimate"] = None
@@ -67,31 +67,32 @@ def _pack_one_family(family: ReferenceFamily, with_hypotheses: bool) -> Packed:
     return meta | {"parts": [part for part, _ in parts]}, members
 
 
-def unpack(meta: Meta, members: Members) -> ReferenceFamily:
+def unpack_family(meta: Meta, members: SavedMembers) -> ReferenceFamily:
     """Rebuild a family, with its version at α = 0.5 if any, from a file's metadata and arrays."""
     family = _unpack_one_family(meta, members, None)
     if meta.get("estimate") is not None:
         family._family_for_estimates = _unpack_one_family(
-            meta["estimate"], members.under("estimate/"), family._hypotheses
+            meta["estimate"], members.with_prefix("estimate/"), family._hypotheses
         )
     return family
 
 
 def _unpack_one_family(
-    meta: Meta, members: Members, known_hypotheses: Hypotheses | None
+    meta: Meta, members: SavedMembers, known_hypotheses: Hypotheses | None
 ) -> ReferenceFamily:
     """Rebuild one family from a saved file, and its parts if it is combined.
 
     If `known_hypotheses` are given, they are used and none are read.
     """
-    time_limit = float(meta["time_limit"] or TIME_LIMIT)
+    time_limit = float(meta["time_limit"] or DEFAULT_SOLVER_SECONDS)
     if meta["kind"] == "combined":
         parts = enumerate(meta["parts"])
         a, b = (
-            _unpack_one_family(part, members.under(f"{k}/"), known_hypotheses) for k, part in parts
+            _unpack_one_family(part, members.with_prefix(f"{k}/"), known_hypotheses)
+            for k, part in parts
         )
         return CombinedFamily(a, b, time_limit)
     guarantee = unpack_guarantee(meta)
-    check(meta["kind"] in _UNPACKERS, "the kind of family")
+    check_saved_value(meta["kind"] in _UNPACKERS, "the kind of family")
     hypotheses = known_hypotheses or unpack_hypotheses(meta, members)
     return _UNPACKERS[meta["kind"]](hypotheses, guarantee, members, time_limit)

@@ -55,7 +55,10 @@ class IntegerProgram:
         # A region whose ζ is at least its size constrains nothing.
         binding = np.flatnonzero(zetas < regions.sizes)
         regions, self._zetas = regions.take(binding), zetas[binding]
-        members, offsets = regions.flat(), np.concatenate([[0], np.cumsum(regions.sizes)])
+        members, offsets = (
+            regions.concatenated_members(),
+            np.concatenate([[0], np.cumsum(regions.sizes)]),
+        )
         ones = np.ones(len(members), np.int32)
         # The matrix is regions × hypotheses. A column lists the regions of one hypothesis.
         self._incidence = sparse.csr_array((ones, members, offsets), (len(regions), n)).tocsc()

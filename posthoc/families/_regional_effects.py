@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, remade_by
+from posthoc.families._base import ESTIMATE_LEVEL, ReferenceFamily, attach_rebuild_at_level
 from posthoc.families._calibrated_regions import (
     CalibratedRegionFamily,
     trim_regions_to_binding_members,
@@ -19,9 +19,9 @@ from posthoc.families._effects import (
     unpack_effects,
     unpack_thresholds,
 )
-from posthoc.families._fixed import TIME_LIMIT
+from posthoc.families._fixed import DEFAULT_SOLVER_SECONDS
 from posthoc.families._guarantee import unpack_guarantee
-from posthoc.hypotheses import Members, Meta, Packed, Regions, Sets, check
+from posthoc.hypotheses import Meta, Packed, Regions, SavedMembers, Sets, check_saved_value
 
 
 class RegionalEffects(EffectBounds):
@@ -42,7 +42,7 @@ class RegionalEffects(EffectBounds):
             overall._hypotheses, overall._standard_errors, guarantee, overall._thresholds, None
         )
         self._overall, self._within, self._regions = overall, within, regions
-        self._holders = regions.inverted(self._hypotheses.n)
+        self._holders = regions.index_by_hypothesis(self._hypotheses.n)
 
     def beyond(self, size: float = 0, side: str = "both") -> ReferenceFamily:
         shifted_hypotheses = self._hypotheses_shifted_by(size, side)
@@ -61,7 +61,7 @@ class RegionalEffects(EffectBounds):
             within = CalibratedRegionFamily(
                 shifted_hypotheses, guarantee, regions, caps, within_thresholds
             )
-            return CombinedFamily(overall, within, TIME_LIMIT)
+            return CombinedFamily(overall, within, DEFAULT_SOLVER_SECONDS)
 
         def family_for_estimates(alpha: float) -> ReferenceFamily | None:
             """Return the union at α = 0.5, or None for another level or without its thresholds."""
@@ -74,7 +74,7 @@ class RegionalEffects(EffectBounds):
         family = combine_overall_and_within(
             self._overall._thresholds, self._within._thresholds, self.alpha
         )
-        return remade_by(family_for_estimates, family)
+        return attach_rebuild_at_level(family_for_estimates, family)
 
     def _effect_sizes_exceeded_by_share(self, sets: Sets, share: float, side: str) -> Array:
         """Return the largest effect that this share of each set is certified to exceed, or NaN.
@@ -132,13 +132,16 @@ def pack_regional_effects(effects: RegionalEffects) -> Packed:
     return meta | {"kind": "regional-effects", "guarantees": guarantees}, members
 
 
-def unpack_regional_effects(meta: Meta, members: Members) -> RegionalEffects:
+def unpack_regional_effects(meta: Meta, members: SavedMembers) -> RegionalEffects:
     """Rebuild `RegionalEffects` from the metadata and arrays of a saved file."""
     overall_meta, within_meta = meta["guarantees"]
-    overall, within_members = unpack_effects(meta | overall_meta, members), members.under("within/")
+    overall, within_members = (
+        unpack_effects(meta | overall_meta, members),
+        members.with_prefix("within/"),
+    )
     hypotheses, thresholds = overall._hypotheses, unpack_thresholds(within_members)
     within = EffectBounds(
         hypotheses, overall._standard_errors, unpack_guarantee(within_meta), *thresholds
     )
-    check(within.alpha == overall.alpha, "the level")
+    check_saved_value(within.alpha == overall.alpha, "the level")
     return RegionalEffects(overall, within, Regions.unpack(within_members, hypotheses.n))

@@ -12,7 +12,15 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import MemberCounter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._threshold import ThresholdFamily
-from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check, parts_of
+from posthoc.hypotheses import (
+    Hypotheses,
+    Packed,
+    Regions,
+    SavedMembers,
+    Sets,
+    check_saved_value,
+    hypotheses_by_contrast,
+)
 
 
 class SplitFamily(ReferenceFamily):
@@ -51,7 +59,7 @@ class SplitFamily(ReferenceFamily):
         ]
         return np.sum(bounds, axis=0), None
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         total = np.zeros(len(order), np.int64)
         for caps, running_count in self._caps_and_counts_by_contrast(order):
             # Each prefix takes this contrast's bound on as many of its members as have come.
@@ -66,11 +74,11 @@ class SplitFamily(ReferenceFamily):
             for part, start in zip(self._parts, starts, strict=False)
         )
 
-    def _constraints(self) -> tuple[Regions, Array]:
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
         """Return the regions of all the contrasts, as positions in the whole, and their ζ."""
         members, starts, stops, zetas, offset = [], [], [], [], 0
         for part, start in zip(self._parts, self._contrast_starts, strict=False):
-            regions, part_zetas = part._constraints()
+            regions, part_zetas = part._regions_and_zetas()
             members.append(regions.members + start)
             starts.append(regions.start + offset)
             stops.append(regions.stop + offset)
@@ -107,7 +115,7 @@ class SplitFamily(ReferenceFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild the family, contrast by contrast, from the arrays of a saved file."""
         parts = []
@@ -115,7 +123,7 @@ class SplitFamily(ReferenceFamily):
             unpack_contrast_calibrations(hypotheses, guarantee, members)
         ):
             part = ThresholdFamily._unpack(
-                part_hypotheses, part_guarantee, members.under(f"split{k}/"), time_limit
+                part_hypotheses, part_guarantee, members.with_prefix(f"split{k}/"), time_limit
             )
             assert isinstance(part, ThresholdFamily)
             parts.append(part)
@@ -128,12 +136,12 @@ def pack_contrast_calibrations(guarantees: Sequence[Guarantee]) -> dict[str, Arr
 
 
 def unpack_contrast_calibrations(
-    hypotheses: Hypotheses, guarantee: Guarantee, members: Members
+    hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers
 ) -> Iterator[tuple[Hypotheses, Guarantee]]:
     """Yield the hypotheses and the guarantee of each contrast in a saved file."""
-    parts = parts_of(hypotheses)
-    check(parts, "the contrasts")
-    rows = members.array("calibrations", np.float64, (len(parts), 2))
+    parts = hypotheses_by_contrast(hypotheses)
+    check_saved_value(parts, "the contrasts")
+    rows = members.read_array("calibrations", np.float64, (len(parts), 2))
     for part, (lambda_, count) in zip(parts.values(), rows.tolist(), strict=True):
         part_lambda = None if np.isnan(lambda_) else lambda_
         n_draws = None if np.isnan(count) else int(count)

@@ -23,14 +23,14 @@ from posthoc.families._split import (
     unpack_contrast_calibrations,
 )
 from posthoc.hypotheses import (
-    Deferred,
     Hypotheses,
-    Members,
+    LazyHypotheses,
     Meta,
     Packed,
+    SavedMembers,
     Sets,
     StandardErrors,
-    spans_of,
+    slices_by_contrast,
     unpack_hypotheses,
 )
 
@@ -56,9 +56,9 @@ class SplitEffects(EffectBounds):
 
     def beyond(self, size: float = 0, side: str = "both") -> Any:
         parts = [part._threshold_family_beyond(size, side) for part in self._parts]
-        shifted_hypotheses = Deferred.like(
+        shifted_hypotheses = LazyHypotheses.from_hypotheses(
             self._hypotheses.with_caveats(SHIFTED_PVALUES_CAVEAT),
-            lambda: self._standard_errors.pvalues(size, side),
+            lambda: self._standard_errors.pvalues_beyond_size(size, side),
         )
         first_guarantee = parts[0]._guarantee
         return SplitFamily(
@@ -74,12 +74,15 @@ class SplitEffects(EffectBounds):
         """
         effect_sizes, sign_family = np.full(len(sets), np.nan), self.beyond(0, side)
         for k, members in enumerate(np.split(sets.members, sets.offsets[1:-1])):
-            one_set = Sets.of_one(members)
+            one_set = Sets.from_single_set(members)
             needed = np.ceil(share * len(members) * (1 - COUNT_MARGIN))
             # A set without enough certified signs has no size at all.
             if len(members) == 0 or len(members) - sign_family._max_false(one_set)[0][0] < needed:
                 continue
-            low, high = 0.0, float(self._standard_errors.heights(side)[members].max())
+            low, high = (
+                0.0,
+                float(self._standard_errors.estimates_towards_side(side)[members].max()),
+            )
             for _ in range(_BISECTION_STEPS):
                 middle = (low + high) / 2
                 min_true = len(members) - self.beyond(middle, side)._max_false(one_set)[0][0]
@@ -97,16 +100,19 @@ def pack_split_effects(effects: SplitEffects) -> Packed:
     return meta | {"kind": "split-effects"}, members
 
 
-def unpack_split_effects(meta: Meta, members: Members) -> SplitEffects:
+def unpack_split_effects(meta: Meta, members: SavedMembers) -> SplitEffects:
     """Rebuild `SplitEffects` from the metadata and arrays of a saved file."""
     hypotheses, guarantee = unpack_hypotheses(meta, members), unpack_guarantee(meta)
-    errors, spans = unpack_standard_errors(meta, members), list(spans_of(hypotheses).values())
+    errors, spans = (
+        unpack_standard_errors(meta, members),
+        list(slices_by_contrast(hypotheses).values()),
+    )
     parts = [
         EffectBounds(
             part,
             errors.take(spans[k]),
             part_guarantee,
-            *unpack_thresholds(members.under(f"split{k}/")),
+            *unpack_thresholds(members.with_prefix(f"split{k}/")),
         )
         for k, (part, part_guarantee) in enumerate(
             unpack_contrast_calibrations(hypotheses, guarantee, members)

@@ -14,7 +14,7 @@ from posthoc.families._base import MaxFalseAndTight, ReferenceFamily
 from posthoc.families._counters import MemberCounter, ThresholdCounter, make_region_counter
 from posthoc.families._guarantee import Guarantee
 from posthoc.families._nesting import build_hierarchy_graph
-from posthoc.hypotheses import Hypotheses, Members, Packed, Regions, Sets, check
+from posthoc.hypotheses import Hypotheses, Packed, Regions, SavedMembers, Sets, check_saved_value
 
 if TYPE_CHECKING:
     import networkx
@@ -30,7 +30,7 @@ class ThresholdsByLevel:
     ranks: Array
     by_level: dict[float, Array]
 
-    def at(self, alpha: float, thresholds: Array) -> Array:
+    def raise_thresholds_to_level(self, alpha: float, thresholds: Array) -> Array:
         """Return `thresholds`, raised to the stored ones of levels up to `alpha` where possible.
 
         A threshold is also valid at higher levels and higher ranks.
@@ -72,7 +72,7 @@ class ThresholdFamily(ReferenceFamily):
             return super()._family_at_level(alpha)
         # The family's own thresholds hold at any higher level. At a lower one, start from zeros.
         start = self._thresholds_or_regions * (self.alpha <= alpha)
-        thresholds = self._thresholds_by_level.at(alpha, start)
+        thresholds = self._thresholds_by_level.raise_thresholds_to_level(alpha, start)
         guarantee = replace(self._guarantee, alpha=alpha, lambda_=None)
         return threshold_family(self._hypotheses, guarantee, thresholds, strict=True)
 
@@ -112,7 +112,7 @@ class ThresholdFamily(ReferenceFamily):
         >>> graph.nodes[1]
         {'zeta': 1, 'size': 3, 'members': [1, 2]}
         """
-        return build_hierarchy_graph(self._hypotheses, *self._constraints())
+        return build_hierarchy_graph(self._hypotheses, *self._regions_and_zetas())
 
     def _pack(self) -> Packed:
         if isinstance(self._thresholds_or_regions, Regions):
@@ -126,19 +126,19 @@ class ThresholdFamily(ReferenceFamily):
 
     @staticmethod
     def _unpack(
-        hypotheses: Hypotheses, guarantee: Guarantee, members: Members, time_limit: float
+        hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
     ) -> ReferenceFamily:
         """Rebuild a family of thresholds from the arrays of a saved file."""
-        zetas = members.array("zetas", np.int64, (None,))
-        caps = members.array("caps", np.int32, (hypotheses.n,))
-        check((zetas >= 0).all() and (caps >= 0).all(), "the caps")
-        thresholds = members.array("thresholds", np.float64, zetas.shape)
+        zetas = members.read_array("zetas", np.int64, (None,))
+        caps = members.read_array("caps", np.int32, (hypotheses.n,))
+        check_saved_value((zetas >= 0).all() and (caps >= 0).all(), "the caps")
+        thresholds = members.read_array("thresholds", np.float64, zetas.shape)
         return ThresholdFamily(hypotheses, guarantee, caps, zetas, thresholds)
 
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
         return kernels.nested.max_false(self._caps.take(sets.members), sets.offsets), None
 
-    def _curve(self, order: Array) -> MaxFalseAndTight:
+    def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return kernels.nested.max_false_of_prefixes(self._caps.take(order)), None
 
     def _max_false_of_top_lists(self) -> MaxFalseAndTight:
@@ -165,10 +165,12 @@ class ThresholdFamily(ReferenceFamily):
 
     def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
         if evaluator == "v_bar":  # which is V* for nested regions, however deep they are
-            return (self._curve(sets.members) if by_prefix else self._max_false(sets))[0]
+            return (
+                self._max_false_of_prefixes(sets.members) if by_prefix else self._max_false(sets)
+            )[0]
         return super()._v_bar_or_v_tilde(evaluator, sets, by_prefix)
 
-    def _constraints(self) -> tuple[Regions, Array]:
+    def _regions_and_zetas(self) -> tuple[Regions, Array]:
         if isinstance(self._thresholds_or_regions, Regions):
             return self._thresholds_or_regions, self._zetas
         # Caps rise with p, so each region is a prefix of the ranking.

@@ -2,71 +2,76 @@
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.hypotheses._alignment import (
-        aligned,
+        align_to_labels,
         are_row_numbers,
-        as_names,
-        is_counter,
-        is_numbering,
-        is_resorted,
+        counts_up_from_zero_or_one,
+        is_default_index,
+        is_shuffled_integer_index,
+        labels_as_text,
     )
-    from posthoc.hypotheses._attached import Attached
+    from posthoc.hypotheses._attached import AttrsEntry
     from posthoc.hypotheses._caveats import (
         ABSENT_TESTS,
         BLOCKS_IGNORED,
         MID_P,
         Caveat,
         Caveats,
-        as_records,
-        for_method,
-        from_records,
-        merged,
-        warn_again,
-        warn_and_keep,
+        append_caveats_to_assumption,
+        caveats_from_records,
+        caveats_to_records,
+        inherit_caveats_and_warn,
+        merge_caveats,
+        repeat_caveat_warnings,
+        warn_and_return_caveat,
         warn_without_stopping,
-        with_caveats,
     )
     from posthoc.hypotheses._completeness import (
-        CHECKED_KEY,
+        CHECKED_ROWS_KEY,
         has_only_small_pvalues,
         lacks_small_effects,
-        warn_if_cut_by_effect,
-        warn_if_cut_down,
+        warn_if_filtered_by_effect,
+        warn_if_only_significant_rows,
         warn_if_rounded,
     )
-    from posthoc.hypotheses._contrasts import is_of_brain, joined, parts_of, spans_of
+    from posthoc.hypotheses._contrasts import (
+        concatenate_contrasts,
+        has_brain_geometry,
+        hypotheses_by_contrast,
+        slices_by_contrast,
+    )
     from posthoc.hypotheses._geometry import MESH_SIZES, Geometry, Surface
     from posthoc.hypotheses._hypotheses import (
         CAVEATS_KEY,
         ORIGIN_KEY,
-        Deferred,
         HasHypotheses,
         Hypotheses,
-        caveat_findings,
-        caveats_of,
-        checked_hypotheses,
+        LazyHypotheses,
+        applicable_caveat_texts,
+        caveat_texts_without_advice,
         hypotheses_for_method,
         hypotheses_from,
-        is_sorted,
-        notes_of,
+        hypotheses_with_input_caveats,
+        interpretation_caveat_texts,
+        is_sorted_by_result,
     )
     from posthoc.hypotheses._origin import (
-        FEW_DEGREES,
+        FEW_RESIDUAL_DF,
         LAYOUTS,
         TESTS,
-        Origin,
-        layout_of,
-        test_of_columns,
+        PValueOrigin,
+        classify_group_layout,
+        infer_test_from_columns,
     )
     from posthoc.hypotheses._packing import (
         MAX_HYPOTHESES,
-        Members,
         Meta,
         Packed,
-        check,
+        SavedMembers,
+        check_saved_value,
         pack_hypotheses,
         unpack_hypotheses,
     )
@@ -76,23 +81,23 @@ if TYPE_CHECKING:
         label_regions,
         resolve_regions,
     )
-    from posthoc.hypotheses._regions import Holders, Regions
-    from posthoc.hypotheses._reported import Reported, table_errors
+    from posthoc.hypotheses._regions import Regions, RegionsByHypothesis
+    from posthoc.hypotheses._reported import ReportedColumns, standard_errors_from_table
     from posthoc.hypotheses._sets import (
         PositionalSets,
         ResolvedSets,
         Sets,
-        locate,
-        resolve,
-        resolve_named,
-        split_names,
+        positions_of_set,
+        resolve_named_sets,
+        resolve_sets_to_positions,
+        split_names_and_sets,
     )
     from posthoc.hypotheses._standard_errors import (
         ERRORS_KEY,
         StandardErrors,
         critical_t,
-        two_sided,
+        two_sided_t_pvalues,
     )
-    from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, noun_for
+    from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, guess_hypothesis_noun
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

@@ -11,28 +11,28 @@ from typing import TypeVar
 
 import pandas as pd
 
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, warn
-from posthoc._programs import UNNAMED
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import InputError, quote_examples, warn
+from posthoc._programs import UNNAMED_COLUMN_KEYS
 
 Values = TypeVar("Values")
 
 _MAX_ROWS_PER_KEPT_ROW = 4  # a judgement: a filter for low counts keeps a quarter or more
 
 
-def is_numbering(index: pd.Index) -> bool:
+def is_default_index(index: pd.Index) -> bool:
     """Return whether this is pandas's default index, 0, 1, 2 and so on."""
     return index.equals(pd.RangeIndex(len(index)))
 
 
-def as_names(values: pd.Index | pd.Series) -> pd.Index:
+def labels_as_text(values: pd.Index | pd.Series) -> pd.Index:
     """Return names as text. Whole numbers lose the .0 that pandas gives them beside a gap."""
     if values.dtype.kind == "f" and not (values.to_numpy() % 1).any():
         return pd.Index([f"{value:.0f}" for value in values], dtype=object)
     return pd.Index(list(map(str, values)), dtype=object)
 
 
-def is_counter(labels: pd.Index) -> bool:
+def counts_up_from_zero_or_one(labels: pd.Index) -> bool:
     """Return whether labels count up from 0 or from 1, whatever their heading."""
     if len(labels) < 2 or str(labels[0]) not in ("0", "1"):
         return False
@@ -40,12 +40,12 @@ def is_counter(labels: pd.Index) -> bool:
     return all(str(label) == str(k) for k, label in enumerate(labels, start))
 
 
-def is_resorted(index: pd.Index) -> bool:
+def is_shuffled_integer_index(index: pd.Index) -> bool:
     """Return whether the index looks like row numbers after a sort: integers out of order."""
     return index.dtype.kind in "iu" and not index.is_monotonic_increasing
 
 
-def aligned(
+def align_to_labels(
     values: Values, labels: pd.Index | None, argument: str, rows: str = "hypotheses"
 ) -> Values:
     """Return a Series or DataFrame in the order of `labels`, and anything else unchanged.
@@ -62,17 +62,17 @@ def aligned(
         return values
     if not index.is_unique:
         raise InputError(
-            f"{argument} repeats the {rows} {examples(index[index.duplicated()])}, so it cannot "
-            "be matched to them; give a plain array to match by position"
+            f"{argument} repeats the {rows} {quote_examples(index[index.duplicated()])}, so it "
+            "cannot be matched to them; give a plain array to match by position"
         )
     positions = index.get_indexer(labels)
     if (positions >= 0).all():
         return values.iloc[positions]
-    if is_numbering(index):
+    if is_default_index(index):
         return values
     raise InputError(
-        f"{argument} lacks the {rows} {examples(labels[positions < 0])}, so its index "
-        f"({examples(index, 3)}) does not match; give a plain array to match by position"
+        f"{argument} lacks the {rows} {quote_examples(labels[positions < 0])}, so its index "
+        f"({quote_examples(index, 3)}) does not match; give a plain array to match by position"
     )
 
 
@@ -81,11 +81,12 @@ def warn_if_order_in_doubt(index: pd.Index, argument: str, rows: str = "hypothes
 
     For hypotheses, any index of names gets the warning, since result tables are often sorted.
     """
-    if is_resorted(index) or (rows == "hypotheses" and index.dtype.kind not in "iu"):
+    if is_shuffled_integer_index(index) or (rows == "hypotheses" and index.dtype.kind not in "iu"):
         warn(
-            f"{argument} has an index of its own ({examples(index, 3)}), but the {rows} have no "
-            f"labels to match it with. If the two are not in the same order the result is wrong: "
-            f"keep the labels of the {rows}, or give {argument} as a plain array in their order"
+            f"{argument} has an index of its own ({quote_examples(index, 3)}), but the {rows} have "
+            "no labels to match it with. If the two are not in the same order the result is "
+            f"wrong: keep the labels of the {rows}, or give {argument} as a plain array in their "
+            "order"
         )
 
 
@@ -94,7 +95,11 @@ def are_row_numbers(labels: pd.Index) -> bool:
 
     Numeric names, such as Entrez ids, are far sparser. Labels with a heading are names.
     """
-    if key(str(labels.name or "")) not in UNNAMED or labels.nlevels > 1 or len(labels) == 0:
+    if (
+        normalise_column_name(str(labels.name or "")) not in UNNAMED_COLUMN_KEYS
+        or labels.nlevels > 1
+        or len(labels) == 0
+    ):
         return False
     if labels.dtype.kind not in "iu":
         if not all(isinstance(label, str) and label.isdecimal() for label in labels):

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 Content = TypeVar("Content")
 
 
-class Attached(dict[str, str], Generic[Content]):
+class AttrsEntry(dict[str, str], Generic[Content]):
     """An entry of a DataFrame's `attrs` that holds an immutable object.
 
     pandas copies `attrs` at every step, compares them, and writes them as JSON. This is a small
@@ -15,11 +15,11 @@ class Attached(dict[str, str], Generic[Content]):
     content: Content | None = None
 
     @classmethod
-    def of(cls, content: Content, **summary: str) -> "Attached[Content]":
+    def from_content(cls, content: Content, **summary: str) -> "AttrsEntry[Content]":
         """Return an entry that holds `content`, and is compared and written as `summary`."""
-        attached: Attached[Content] = cls(summary)
+        attached: AttrsEntry[Content] = cls(summary)
         attached.content = content
         return attached
 
-    def __deepcopy__(self, memo: object) -> "Attached[Content]":
+    def __deepcopy__(self, memo: object) -> "AttrsEntry[Content]":
         return self

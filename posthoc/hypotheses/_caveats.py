@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 from posthoc._errors import warn
-from posthoc._remedies import with_keywords
+from posthoc._remedies import render_options_as_keywords
 
 # What a caveat puts in doubt:
 #   "all"          every result. It is warned of once, where it is found.
@@ -35,7 +35,7 @@ class Caveat:
     @property
     def finding(self) -> str:
         """The first sentence of the text, which says what was found. The advice comes after it."""
-        return with_keywords(re.split(r"\. (?=[A-Z])", self.text)[0])
+        return render_options_as_keywords(re.split(r"\. (?=[A-Z])", self.text)[0])
 
 
 Caveats: TypeAlias = tuple[Caveat, ...]
@@ -55,7 +55,7 @@ ABSENT_TESTS = Caveat(
 )
 
 
-def warn_and_keep(text: str, scope: Scope = "all") -> Caveat:
+def warn_and_return_caveat(text: str, scope: Scope = "all") -> Caveat:
     """Issue the warning now, and return it as a caveat to keep with the result."""
     warn(text, is_caveat=True)
     return Caveat(text, scope, applies=True)
@@ -67,14 +67,14 @@ def warn_without_stopping(text: str) -> Caveat:
     return Caveat(text, "reading", applies=True)
 
 
-def warn_again(caveats: Caveats) -> None:
+def repeat_caveat_warnings(caveats: Caveats) -> None:
     """Repeat the warnings of earlier caveats that no method would issue again itself."""
     for caveat in caveats:
         if caveat.scope in ("all", "reading"):
             warn(caveat.text, is_caveat=caveat.scope == "all")
 
 
-def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
+def inherit_caveats_and_warn(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     """Return the caveats that a new result inherits, and warn of those that affect its method.
 
     `relies_on` is the scope of the assumption that the method needs, such as "permutation".
@@ -82,37 +82,39 @@ def for_method(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     kept = []
     for caveat in caveats:
         if caveat.scope == relies_on:
-            kept.append(warn_and_keep(caveat.text, caveat.scope))
+            kept.append(warn_and_return_caveat(caveat.text, caveat.scope))
         elif caveat.scope not in ("family", "permutation"):
             kept.append(replace(caveat, applies=caveat.scope in ("all", "reading")))
     return tuple(kept)
 
 
-def merged(*groups: Iterable[Caveat]) -> Caveats:
+def merge_caveats(*groups: Iterable[Caveat]) -> Caveats:
     """Return the caveats of all groups without repeats. One applies if it does in any group."""
     by_text: dict[str, Caveat] = {}
     for caveat in (caveat for group in groups for caveat in group):
-        text = with_keywords(caveat.text)  # older files have only this spelling
+        text = render_options_as_keywords(caveat.text)  # older files have only this spelling
         if caveat.applies or text not in by_text:
             by_text[text] = caveat
     return tuple(by_text.values())
 
 
-def with_caveats(
-    assumption: str, caveats: Caveats, spell: Callable[[str], str] = with_keywords
+def append_caveats_to_assumption(
+    assumption: str, caveats: Caveats, spell: Callable[[str], str] = render_options_as_keywords
 ) -> str:
     """Return the assumption followed by the caveats, with option names written by `spell`."""
     notes = (f"{'Caveat' if caveat.applies else 'Note'}: {caveat.text}" for caveat in caveats)
     return spell(". ".join([assumption, *notes]))
 
 
-def as_records(caveats: Iterable[Caveat]) -> list[dict[str, str | bool]]:
+def caveats_to_records(caveats: Iterable[Caveat]) -> list[dict[str, str | bool]]:
     """Return the caveats as JSON records, for saved files and the `attrs` of pandas objects."""
-    return [vars(c) | {"text": with_keywords(c.text), "message": c.text} for c in caveats]
+    return [
+        vars(c) | {"text": render_options_as_keywords(c.text), "message": c.text} for c in caveats
+    ]
 
 
-def from_records(records: Iterable[dict[str, str | bool]]) -> Caveats:
-    """Rebuild caveats from the JSON records that `as_records` wrote."""
+def caveats_from_records(records: Iterable[dict[str, str | bool]]) -> Caveats:
+    """Rebuild caveats from the JSON records that `caveats_to_records` wrote."""
     return tuple(
         Caveat(
             str(record.get("message", record["text"])),

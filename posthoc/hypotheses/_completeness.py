@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from posthoc import kernels
-from posthoc._column_names import is_adjusted, key, p_contrast
-from posthoc._programs import PERSEUS
+from posthoc._column_names import (
+    contrast_in_pvalue_name,
+    is_adjusted_pvalue_name,
+    normalise_column_name,
+)
+from posthoc._programs import PERSEUS_PVALUE_PATTERN
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import Caveats, warn_and_keep, warn_without_stopping
+from posthoc.hypotheses._caveats import Caveats, warn_and_return_caveat, warn_without_stopping
 
-CHECKED_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
+CHECKED_ROWS_KEY = "checked_rows"  # in the `attrs` of a pandas object: how many rows were checked
 
 # The limits below are judgements, which trade false alarms against faults that are missed.
 _MAX_OUT_OF_ORDER = 0.25  # of the rows; ties among rounded p-values put a few out of order
@@ -39,24 +43,28 @@ def warn_if_adjusted_or_filtered(pandas_input: pd.Series | pd.DataFrame, p: Arra
     The second check is skipped if a reader or a test has already vouched for these rows.
     """
     name = str(pandas_input.name) if isinstance(pandas_input, pd.Series) else "pvalue"
-    if is_adjusted(name):
+    if is_adjusted_pvalue_name(name):
         text = (
             f"the Series {name!r} holds adjusted p-values, and the methods need the raw ones: "
             "adjusting twice gives wrong results"
         )
-        return (warn_and_keep(text),)
-    if pandas_input.attrs.get(CHECKED_KEY) == len(p):
+        return (warn_and_return_caveat(text),)
+    if pandas_input.attrs.get(CHECKED_ROWS_KEY) == len(p):
         return ()
     adjusted = {
         str(name): column.to_numpy(float, na_value=np.nan)
         for name, column in (pandas_input.items() if isinstance(pandas_input, pd.DataFrame) else ())
-        if is_adjusted(str(name)) and not p_contrast(str(name)) and column.dtype.kind == "f"
+        if is_adjusted_pvalue_name(str(name))
+        and not contrast_in_pvalue_name(str(name))
+        and column.dtype.kind == "f"
     }
     source = f"the {type(pandas_input).__name__}"
-    return warn_if_cut_down(source, p, adjusted, pandas_input.index.is_unique, " in analyze")
+    return warn_if_only_significant_rows(
+        source, p, adjusted, pandas_input.index.is_unique, " in analyze"
+    )
 
 
-def warn_if_cut_down(
+def warn_if_only_significant_rows(
     source: str, p: Array, adjusted: dict[str, Array], is_one_contrast: bool, where: str = ""
 ) -> Caveats:
     """Warn, and return a caveat, if a table seems to hold only its significant rows.
@@ -78,7 +86,7 @@ def warn_if_cut_down(
         f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
         + where
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def has_only_small_pvalues(p: Array) -> bool:
@@ -90,7 +98,7 @@ def has_only_small_pvalues(p: Array) -> bool:
     )
 
 
-def warn_if_cut_by_effect(source: str, p: Array, effects: Array) -> Caveats:
+def warn_if_filtered_by_effect(source: str, p: Array, effects: Array) -> Caveats:
     """Warn of a table that holds only the rows with large effects."""
     if not lacks_small_effects(np.where(np.isnan(p), np.nan, effects)):
         return ()
@@ -115,7 +123,7 @@ def _n_tests_implied_by_adjustment(name: str, p: Array, adjusted: Array, use_ran
     only within one contrast.
     """
     n_rows, usable = len(p), (p >= 0) & (adjusted >= 0)
-    if not usable.any() or (adjusted[usable] > 1).any() or re.search(PERSEUS, name):
+    if not usable.any() or (adjusted[usable] > 1).any() or re.search(PERSEUS_PVALUE_PATTERN, name):
         return 0
     order = np.argsort(p[usable])
     p, adjusted = p[usable][order], adjusted[usable][order]
@@ -138,18 +146,21 @@ def _n_tests_implied_by_adjustment(name: str, p: Array, adjusted: Array, use_ran
     harmonic = np.log(n_rows) + 1
     by_adjusted = np.minimum.accumulate((min_p * len(p) * (1 / ranks).sum() / ranks)[::-1])[::-1]
     # Tell the method from the heading, or else from the values. BY's are reduced to BH's.
-    if re.search(r"by$|yek", key(name)):
+    if re.search(r"by$|yek", normalise_column_name(name)):
         min_adjusted, adjusted = min_adjusted / harmonic, adjusted / harmonic
     elif (max_adjusted >= _MIN_RATIO_TO_BY * np.minimum(by_adjusted, 1)).all() and (
         min_adjusted * ranks <= harmonic * n_rows * max_p
     ).all():
         return 0  # BY under another name
-    elif re.search(r"bonf|holm|sidak|fwe|^(?!.*benjamini).*hochberg|hommel", key(name)):
+    elif re.search(
+        r"bonf|holm|sidak|fwe|^(?!.*benjamini).*hochberg|hommel", normalise_column_name(name)
+    ):
         use_ranks = False
-    elif not re.search(r"fdr|bh|benjamini|^q", key(name)) and use_ranks:
+    elif not re.search(r"fdr|bh|benjamini|^q", normalise_column_name(name)) and use_ranks:
         use_ranks = bool(
             (
-                max_adjusted < _MAX_RATIO_TO_HOMMEL * kernels.simes.hommel_adjusted(min_p, min_p)
+                max_adjusted
+                < _MAX_RATIO_TO_HOMMEL * kernels.simes.hommel_adjusted_pvalues(min_p, min_p)
             ).any()
         )
     # Solve adjusted = p m / k for m, with k = 1 for a family-wise method or a value of 1.
@@ -181,7 +192,7 @@ def warn_if_rounded(source: str, p: Array) -> Caveats:
             "discovery, so bounds may claim too much; export more digits, or write a limit such "
             "as <0.001"
         )
-        return (warn_and_keep(text),)
+        return (warn_and_return_caveat(text),)
     return ()
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import merged
+from posthoc.hypotheses._caveats import merge_caveats
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._origin import least_favourable_origin
 from posthoc.hypotheses._standard_errors import StandardErrors
 
 
-def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
+def concatenate_contrasts(parts: Mapping[str, Hypotheses]) -> Hypotheses:
     """Concatenate the hypotheses of several contrasts, labelled by (contrast, hypothesis)."""
     if any(part.parts is not None for part in parts.values()):
         raise InputError("these results hold several contrasts already; give each on its own")
@@ -29,7 +29,7 @@ def joined(parts: Mapping[str, Hypotheses]) -> Hypotheses:
         _contrast_hypothesis_labels(parts),
         np.concatenate([part.p for part in contrasts]),
         effects,
-        caveats=merged(*(part.caveats for part in contrasts)),
+        caveats=merge_caveats(*(part.caveats for part in contrasts)),
         origin=least_favourable_origin([part.origin for part in contrasts]),
         errors=_concatenate_standard_errors(contrasts),
         parts={name: replace(part, pvalues=None, errors=None) for name, part in parts.items()},
@@ -74,7 +74,7 @@ def _concatenate_standard_errors(parts: Sequence[Hypotheses]) -> StandardErrors 
     )
 
 
-def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
+def slices_by_contrast(hypotheses: Hypotheses) -> dict[str, slice]:
     """Return the slice of positions that each contrast occupies, by its name."""
     spans, start = {}, 0
     for name, part in (hypotheses.parts or {}).items():
@@ -82,19 +82,19 @@ def spans_of(hypotheses: Hypotheses) -> dict[str, slice]:
     return spans
 
 
-def parts_of(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
+def hypotheses_by_contrast(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
     """Return the hypotheses of each contrast, by its name.
 
     Each gets the caveats of all, since a caveat about one is about the guarantee that they share.
     """
-    spans, caveats, origin = spans_of(hypotheses), hypotheses.caveats, hypotheses.origin
+    spans, caveats, origin = slices_by_contrast(hypotheses), hypotheses.caveats, hypotheses.origin
     return {
         name: replace(part, pvalues=hypotheses.p[spans[name]], caveats=caveats, origin=origin)
         for name, part in (hypotheses.parts or {}).items()
     }
 
 
-def is_of_brain(hypotheses: Hypotheses) -> bool:
+def has_brain_geometry(hypotheses: Hypotheses) -> bool:
     """Return whether the hypotheses, or those of every contrast, have a brain geometry."""
     return all(
         part.geometry is not None for part in (hypotheses.parts or {"": hypotheses}).values()

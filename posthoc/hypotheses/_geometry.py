@@ -54,32 +54,32 @@ class Geometry:
         return self.n_voxels + sum(surface.size for surface in self.surfaces)
 
     @property
-    def unit(self) -> str:
+    def hypothesis_noun(self) -> str:
         """The plural noun for the hypotheses: "voxels", "vertices" or "grayordinates"."""
         if not self.surfaces:
             return "voxels"
         return "grayordinates" if self.n_voxels else "vertices"
 
     @property
-    def height_words(self) -> str:
+    def cluster_statistic_label(self) -> str:
         """The quantity that is thresholded to form clusters, as text such as "|z|"."""
         forms = {"two-sided": "|{}|", "greater": "{}", "less": "−{}"}
         return forms[self.alternative].format(self.scale)
 
-    def neighbour_words(self, connectivity: int) -> str:
+    def describe_connectivity(self, connectivity: int) -> str:
         """Return a phrase that says which places are neighbours, such as "26-connectivity"."""
         phrases = [f"{connectivity}-connectivity"] if self.n_voxels else []
         return " and ".join([*phrases, "the edges of the mesh"] if self.surfaces else phrases)
 
-    def spans(self) -> Iterator[tuple[Surface, slice]]:
+    def surface_slices(self) -> Iterator[tuple[Surface, slice]]:
         """Yield each surface with the slice of places that its vertices occupy."""
         start = self.n_voxels
         for surface in self.surfaces:
             yield surface, slice(start, start + surface.size)
             start += surface.size
 
-    def on_surfaces(self, places: Array) -> Iterator[tuple[Surface, Array, Array]]:
+    def split_places_by_surface(self, places: Array) -> Iterator[tuple[Surface, Array, Array]]:
         """Yield each surface, the indices of the `places` on it, and their vertex numbers."""
-        for surface, span in self.spans():
+        for surface, span in self.surface_slices():
             indices = np.flatnonzero((places >= span.start) & (places < span.stop))
             yield surface, indices, places[indices] - span.start

@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats
-from posthoc._errors import InputError, warn_unless_planned
+from posthoc._errors import InputError, warn_unless_in_analyze
 from posthoc._inputs import Labelled, Members
-from posthoc._remedies import with_keywords
+from posthoc._remedies import render_options_as_keywords
 from posthoc._types import Array
 from posthoc.hypotheses._caveats import (
     Caveat,
     Caveats,
     Scope,
-    as_records,
-    for_method,
-    from_records,
-    merged,
+    caveats_from_records,
+    caveats_to_records,
+    inherit_caveats_and_warn,
+    merge_caveats,
 )
-from posthoc.hypotheses._completeness import CHECKED_KEY, warn_if_adjusted_or_filtered
+from posthoc.hypotheses._completeness import CHECKED_ROWS_KEY, warn_if_adjusted_or_filtered
 from posthoc.hypotheses._geometry import Geometry
-from posthoc.hypotheses._origin import Origin, test_of_columns
+from posthoc.hypotheses._origin import PValueOrigin, infer_test_from_columns
 from posthoc.hypotheses._standard_errors import StandardErrors
-from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, noun_for
+from posthoc.hypotheses._wording import LOG_FOLD_CHANGE, Wording, guess_hypothesis_noun
 
 _MAX_LABELS_COUNTED = 500_000  # a GWAS has more, and counting them would be slow
 CAVEATS_KEY, ORIGIN_KEY = "caveats", "origin"  # in the `attrs` of a pandas object of p-values
@@ -46,7 +46,7 @@ class Hypotheses:
     geometry: Geometry | None = None
     caveats: Caveats = ()
     contrast: str | None = None  # what the effects are, such as "treated − control"
-    origin: Origin = field(default_factory=Origin)
+    origin: PValueOrigin = field(default_factory=PValueOrigin)
     errors: StandardErrors | str | None = None  # or why there are none. No family keeps them.
     wording: Wording = field(default_factory=Wording)
     parts: "Mapping[str, Hypotheses] | None" = None  # the contrasts, if these are several in a row
@@ -65,11 +65,11 @@ class Hypotheses:
     def noun(self) -> str:
         """The plural noun for the hypotheses, such as "genes" or "voxels"."""
         if self.geometry is not None:
-            return self.geometry.unit
+            return self.geometry.hypothesis_noun
         heading = None if self.labels is None else self.labels.name
         if self.labels is not None and _has_many_repeated_labels(self.labels):
             return "tests"  # there are far fewer genes than rows
-        return self.wording.noun or noun_for(heading, self.labels) or "features"
+        return self.wording.noun or guess_hypothesis_noun(heading, self.labels) or "features"
 
     @property
     def p(self) -> Array:
@@ -92,7 +92,7 @@ class Hypotheses:
             order = np.sort(run + order) - run
         return order
 
-    def top(self, k: int) -> Array:
+    def mask_of_smallest_pvalues(self, k: int) -> Array:
         """Return a mask of the first k hypotheses of `ranking`, without sorting."""
         if k >= self.m:
             return self.tested
@@ -102,7 +102,7 @@ class Hypotheses:
         chosen[np.flatnonzero(self.p == edge)[: k - np.count_nonzero(chosen)]] = True
         return chosen
 
-    def of_tested(self, values: Array) -> Array:
+    def select_tested(self, values: Array) -> Array:
         """Return the entries of `values`, one for each hypothesis, that belong to tested ones."""
         return values if self.m == self.n else values[self.tested]
 
@@ -111,11 +111,11 @@ class Hypotheses:
         """The direction of a one-sided test, "up" or "down", and otherwise None."""
         return {"greater": "up", "less": "down"}.get(self.wording.alternative or "")
 
-    def members(self, positions: Array) -> Members:
+    def labels_at(self, positions: Array) -> Members:
         """Return the labels at these positions, or the positions if there are no labels."""
         return positions.copy() if self.labels is None else self.labels[positions]
 
-    def labelled(self, values: Array | None, name: str) -> Labelled | None:
+    def attach_labels(self, values: Array | None, name: str) -> Labelled | None:
         """Return a copy of `values`, one for each hypothesis, as a Series if there are labels."""
         if values is None:
             return None
@@ -125,21 +125,21 @@ class Hypotheses:
 
     def labelled_pvalues(self) -> Labelled:
         """Return a copy of the p-values. A Series holds the caveats and origin in its `attrs`."""
-        p = self.labelled(self.pvalues, "pvalue")
+        p = self.attach_labels(self.pvalues, "pvalue")
         if not isinstance(p, pd.Series):
             return p
-        p.attrs[CHECKED_KEY] = len(p)
+        p.attrs[CHECKED_ROWS_KEY] = len(p)
         if self.caveats:
-            p.attrs[CAVEATS_KEY] = as_records(self.caveats)
-        if self.origin != Origin():
+            p.attrs[CAVEATS_KEY] = caveats_to_records(self.caveats)
+        if self.origin != PValueOrigin():
             p.attrs[ORIGIN_KEY] = list(self.origin)
         return p
 
     def with_caveats(self, *caveats: Caveat) -> "Hypotheses":
         """Return these hypotheses with the given caveats added."""
-        return replace(self, caveats=merged(self.caveats, caveats)) if caveats else self
+        return replace(self, caveats=merge_caveats(self.caveats, caveats)) if caveats else self
 
-    def place(self, position: int) -> str:
+    def describe_position(self, position: int) -> str:
         """Return the label or position of one hypothesis, as text for a message."""
         if self.labels is None:
             return f"position {position}"
@@ -154,13 +154,15 @@ def _has_many_repeated_labels(labels: pd.Index) -> bool:
     return bool(4 * (labels.value_counts().iloc[1:] - 1).sum() >= len(labels))
 
 
-class Deferred(Hypotheses):
+class LazyHypotheses(Hypotheses):
     """Hypotheses whose p-values are worked out when first read, since most queries need none."""
 
     _compute: Callable[[], Array]
 
     @classmethod
-    def like(cls, original: Hypotheses, compute: Callable[[], Array]) -> "Deferred":
+    def from_hypotheses(
+        cls, original: Hypotheses, compute: Callable[[], Array]
+    ) -> "LazyHypotheses":
         """Return a copy of `original` whose p-values come from `compute` when first read.
 
         The same hypotheses count as tested.
@@ -190,10 +192,10 @@ class HasHypotheses:
     @property
     def caveats(self) -> tuple[str, ...]:
         """The caveats that were warned of on the way to this result, each with its remedy."""
-        return tuple(map(with_keywords, caveats_of(self)))
+        return tuple(map(render_options_as_keywords, applicable_caveat_texts(self)))
 
 
-def caveats_of(result: HasHypotheses) -> list[str]:
+def applicable_caveat_texts(result: HasHypotheses) -> list[str]:
     """Return the text of the caveats that affect a result.
 
     Options in the text are not spelled out yet, so they can be shown as keywords or as flags.
@@ -201,12 +203,12 @@ def caveats_of(result: HasHypotheses) -> list[str]:
     return [caveat.text for caveat in hypotheses_from(result).caveats if caveat.applies]
 
 
-def caveat_findings(result: HasHypotheses) -> list[str]:
+def caveat_texts_without_advice(result: HasHypotheses) -> list[str]:
     """Return what each of its caveats found, without the advice, for a caption or a paper."""
     return [caveat.finding for caveat in hypotheses_from(result).caveats if caveat.applies]
 
 
-def notes_of(result: HasHypotheses) -> list[str]:
+def interpretation_caveat_texts(result: HasHypotheses) -> list[str]:
     """Return the text of the caveats that affect how a result is read, but not its confidence."""
     return [caveat.text for caveat in hypotheses_from(result).caveats if caveat.scope == "reading"]
 
@@ -234,7 +236,9 @@ def hypotheses_from(p: Any) -> Hypotheses:
         p.index.copy() if isinstance(p, pd.Series) else None,
         values,
         None if effects is None else as_floats(effects, "effect"),
-        caveats=from_records(p.attrs.get(CAVEATS_KEY, ())) if isinstance(p, pd.Series) else (),
+        caveats=caveats_from_records(p.attrs.get(CAVEATS_KEY, ()))
+        if isinstance(p, pd.Series)
+        else (),
         contrast=contrast,
         wording=Wording(unit=LOG_FOLD_CHANGE if _LOG2_HEADING.search(contrast or "") else None),
         origin=origin,
@@ -243,22 +247,22 @@ def hypotheses_from(p: Any) -> Hypotheses:
     if len(outside):
         raise InputError(
             f"p-values must lie in [0, 1], but p is {float(values[outside[0]])!r} at "
-            f"{hypotheses.place(outside[0])} ({len(outside):,} outside in all)"
+            f"{hypotheses.describe_position(outside[0])} ({len(outside):,} outside in all)"
         )
     return hypotheses
 
 
-def _infer_pvalue_origin(p: Any) -> Origin:
+def _infer_pvalue_origin(p: Any) -> PValueOrigin:
     """Return the kind of test behind p-values, from a pandas object's `attrs` or its columns."""
     if not isinstance(p, pd.Series | pd.DataFrame):
-        return Origin()
+        return PValueOrigin()
     if ORIGIN_KEY in p.attrs or isinstance(p, pd.Series):
-        return Origin(*p.attrs.get(ORIGIN_KEY, ()))
-    test = test_of_columns(p.columns)
-    return Origin() if test == "table" else Origin(test)
+        return PValueOrigin(*p.attrs.get(ORIGIN_KEY, ()))
+    test = infer_test_from_columns(p.columns)
+    return PValueOrigin() if test == "table" else PValueOrigin(test)
 
 
-def is_sorted(hypotheses: Hypotheses) -> bool:
+def is_sorted_by_result(hypotheses: Hypotheses) -> bool:
     """Return whether the rows follow their p-values, their effects or the sizes of those."""
     effects = hypotheses.effects
     for keys in [hypotheses.p, *([] if effects is None else [effects, np.abs(effects)])]:
@@ -268,7 +272,7 @@ def is_sorted(hypotheses: Hypotheses) -> bool:
     return False
 
 
-def checked_hypotheses(p: Any) -> Hypotheses:
+def hypotheses_with_input_caveats(p: Any) -> Hypotheses:
     """Return `hypotheses_from(p)`, with a caveat if a pandas object looks filtered or adjusted."""
     hypotheses = hypotheses_from(p)
     if not isinstance(p, pd.Series | pd.DataFrame) or hypotheses.m == 0:
@@ -282,15 +286,15 @@ def hypotheses_for_method(p: Any, relies_on: Scope | None = "alone") -> Hypothes
     Warn of missing p-values, and of the caveats whose scope the method `relies_on`. Raise
     `InputError` if there is no p-value at all.
     """
-    hypotheses = checked_hypotheses(p) if relies_on == "alone" else hypotheses_from(p)
+    hypotheses = hypotheses_with_input_caveats(p) if relies_on == "alone" else hypotheses_from(p)
     if hypotheses.m == 0:
         raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
     if hypotheses.m < hypotheses.n:
-        warn_unless_planned(
+        warn_unless_in_analyze(
             f"{hypotheses.n - hypotheses.m:,} of {hypotheses.n:,} hypotheses have no p-value "
             "(missing, or constant data): they are not tested, and are left out of m and of every "
             "set"
         )
-    caveats = for_method(hypotheses.caveats, relies_on)
+    caveats = inherit_caveats_and_warn(hypotheses.caveats, relies_on)
     is_same = caveats == hypotheses.caveats and hypotheses.errors is None
     return hypotheses if is_same else replace(hypotheses, caveats=caveats, errors=None)

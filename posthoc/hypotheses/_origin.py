@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from posthoc._column_names import key
-from posthoc._programs import ORIGINS
+from posthoc._column_names import normalise_column_name
+from posthoc._programs import ORIGIN_BY_COLUMNS
 
 
-class Origin(NamedTuple):
+class PValueOrigin(NamedTuple):
     """The kind of test and of study design that p-values come from.
 
     `test` is a key of `TESTS`. `layout` is a key of `LAYOUTS` for a test on samples, or else "".
@@ -17,12 +17,12 @@ class Origin(NamedTuple):
     layout: str = ""
 
     @property
-    def is_table(self) -> bool:
+    def is_from_results_table(self) -> bool:
         """Whether the p-values were read from another program's table of results."""
         return self.test in _TESTS_FROM_TABLES
 
     @property
-    def fixes_dispersion(self) -> bool:
+    def treats_dispersion_as_known(self) -> bool:
         """Whether the program takes each gene's estimated dispersion for the true one."""
         return self.test in _FIXED_DISPERSION_TESTS
 
@@ -62,22 +62,24 @@ LAYOUTS = {  # from the least favourable to the most
     "similar groups": "groups of like size",
 }
 # These limits between the layouts are judgements.
-FEW_DEGREES = 6  # residual degrees of freedom under this count as few
+FEW_RESIDUAL_DF = 6  # residual degrees of freedom under this count as few
 _MIN_UNEQUAL_RATIO = 1.6  # the largest group over the smallest
 _MIN_LARGER_GROUP_SIZE = 5  # groups do not count as unequal unless one has this many samples
 
 
-def test_of_columns(headings: Iterable[object]) -> str:
+def infer_test_from_columns(headings: Iterable[object]) -> str:
     """Return the key in `TESTS` for a table, recognised by columns that only one program writes."""
-    keys = {key(str(heading)) for heading in headings}
-    matches = (test for columns, test in ORIGINS.items() if keys.issuperset(columns.split()))
+    keys = {normalise_column_name(str(heading)) for heading in headings}
+    matches = (
+        test for columns, test in ORIGIN_BY_COLUMNS.items() if keys.issuperset(columns.split())
+    )
     return next(matches, "table")
 
 
-def layout_of(sizes: Sequence[int], df: int) -> str:
+def classify_group_layout(sizes: Sequence[int], df: int) -> str:
     """Return the key in `LAYOUTS` for these group sizes and residual degrees of freedom."""
     if len(sizes) == 1:
-        return "one small group" if df < FEW_DEGREES else "one group"
+        return "one small group" if df < FEW_RESIDUAL_DF else "one group"
     if df < 2:
         return "one residual df"
     if list(sizes) == [2, 2]:
@@ -88,10 +90,10 @@ def layout_of(sizes: Sequence[int], df: int) -> str:
         return "a few against more"
     if sizes and max(sizes) >= max(_MIN_UNEQUAL_RATIO * min(sizes), _MIN_LARGER_GROUP_SIZE):
         return "two against many" if min(sizes) <= 2 else "unequal groups"
-    return "few residual df" if df < FEW_DEGREES else "similar groups"
+    return "few residual df" if df < FEW_RESIDUAL_DF else "similar groups"
 
 
-def least_favourable_origin(origins: Sequence[Origin]) -> Origin:
+def least_favourable_origin(origins: Sequence[PValueOrigin]) -> PValueOrigin:
     """Return the least favourable origin, which names a guarantee over several contrasts."""
     tests = [*_TESTS_FROM_TABLES, "given", "stored", "map"]
     tests += "bootstrap weighted moderated capped cautious covariates rank t discrete".split()

@@ -6,13 +6,13 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._types import Array
-from posthoc.hypotheses._caveats import as_records, from_records
-from posthoc.hypotheses._contrasts import joined, parts_of
+from posthoc.hypotheses._caveats import caveats_from_records, caveats_to_records
+from posthoc.hypotheses._contrasts import concatenate_contrasts, hypotheses_by_contrast
 from posthoc.hypotheses._geometry import FORMATS, Geometry, Surface
 from posthoc.hypotheses._hypotheses import Hypotheses
-from posthoc.hypotheses._origin import LAYOUTS, TESTS, Origin
+from posthoc.hypotheses._origin import LAYOUTS, TESTS, PValueOrigin
 from posthoc.hypotheses._wording import Wording
 
 MAX_HYPOTHESES = 200_000_000
@@ -22,36 +22,36 @@ Meta: TypeAlias = dict[str, Any]  # what JSON can hold
 Packed: TypeAlias = tuple[Meta, dict[str, Any]]  # a description, and arrays or lists by name
 
 
-class Members(Protocol):
+class SavedMembers(Protocol):
     """The named arrays and lists of a saved file.
 
     Reading one that is damaged or absent raises ValueError or LookupError.
     """
 
     def __contains__(self, name: str) -> bool: ...
-    def listed(self, name: str) -> Any:
+    def read_json(self, name: str) -> Any:
         """Return the JSON list that is saved under this name."""
 
-    def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
+    def read_array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
         """Return the named array, checked for its type and shape. None allows any length."""
 
-    def under(self, prefix: str) -> "Members":
+    def with_prefix(self, prefix: str) -> "SavedMembers":
         """Return a view of the members whose names start with `prefix`, named without it."""
 
 
-def check(condition: object, what: str) -> None:
+def check_saved_value(condition: object, what: str) -> None:
     """Raise `ValueError` that names `what` in a saved file, unless the condition holds."""
     if not condition:
         raise ValueError(f"{what} is not as it should be")
 
 
-def read_checked_positions(members: Members, name: str, size: int | None, stop: int) -> Array:
+def read_checked_positions(members: SavedMembers, name: str, size: int | None, stop: int) -> Array:
     """Read a saved array of positions, and check that each is from 0 to `stop` − 1.
 
     The kernels do not check their indices, so this must.
     """
-    positions = members.array(name, np.int64, (size,))
-    check(((positions >= 0) & (positions < stop)).all(), name)
+    positions = members.read_array(name, np.int64, (size,))
+    check_saved_value(((positions >= 0) & (positions < stop)).all(), name)
     return positions
 
 
@@ -61,7 +61,7 @@ def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
         return _pack_single_contrast(hypotheses)
     contrast_metas = []
     members: dict[str, Any] = {}
-    for k, (name, part) in enumerate(parts_of(hypotheses).items()):
+    for k, (name, part) in enumerate(hypotheses_by_contrast(hypotheses).items()):
         meta, part_members = _pack_single_contrast(part)
         contrast_metas.append(meta | {"name": name, "n": part.n})
         members |= {f"contrast{k}/{key}": member for key, member in part_members.items()}
@@ -70,7 +70,11 @@ def pack_hypotheses(hypotheses: Hypotheses) -> Packed:
 
 def _pack_single_contrast(hypotheses: Hypotheses) -> Packed:
     """Return the metadata and arrays for saving the hypotheses of one contrast."""
-    meta: Meta = {"label_names": None, "geometry": None, "caveats": as_records(hypotheses.caveats)}
+    meta: Meta = {
+        "label_names": None,
+        "geometry": None,
+        "caveats": caveats_to_records(hypotheses.caveats),
+    }
     meta |= {
         "contrast": hypotheses.contrast,
         "origin": hypotheses.origin,
@@ -86,41 +90,43 @@ def _pack_single_contrast(hypotheses: Hypotheses) -> Packed:
     return meta, {name: member for name, member in members.items() if member is not None}
 
 
-def unpack_hypotheses(meta: Meta, members: Members) -> Hypotheses:
+def unpack_hypotheses(meta: Meta, members: SavedMembers) -> Hypotheses:
     """Rebuild and check the hypotheses, of one contrast or several, from a saved file."""
     if "contrasts" not in meta:
         return _unpack_single_contrast(meta, members)
     contrast_metas = meta["contrasts"]
-    check(
+    check_saved_value(
         contrast_metas and sum(part_meta["n"] for part_meta in contrast_metas) == meta["n"],
         "the contrasts",
     )
     parts = {
-        str(part_meta["name"]): _unpack_single_contrast(part_meta, members.under(f"contrast{k}/"))
+        str(part_meta["name"]): _unpack_single_contrast(
+            part_meta, members.with_prefix(f"contrast{k}/")
+        )
         for k, part_meta in enumerate(contrast_metas)
     }
-    check(len(parts) == len(contrast_metas), "the contrasts' names")
-    return joined(parts)
+    check_saved_value(len(parts) == len(contrast_metas), "the contrasts' names")
+    return concatenate_contrasts(parts)
 
 
-def _unpack_single_contrast(meta: Meta, members: Members) -> Hypotheses:
+def _unpack_single_contrast(meta: Meta, members: SavedMembers) -> Hypotheses:
     """Rebuild and check the hypotheses of one contrast from a saved file."""
     n, labels, geometry = meta["n"], None, None
-    check(isinstance(n, int) and 0 < n <= MAX_HYPOTHESES, "the number of hypotheses")
+    check_saved_value(isinstance(n, int) and 0 < n <= MAX_HYPOTHESES, "the number of hypotheses")
     pvalues, effects, statistic = (
-        members.array(name, np.float64, (n,)) if name in members else None
+        members.read_array(name, np.float64, (n,)) if name in members else None
         for name in ("pvalues", "effects", "statistic")
     )
-    check(pvalues is None or not ((pvalues < 0) | (pvalues > 1)).any(), "pvalues")
+    check_saved_value(pvalues is None or not ((pvalues < 0) | (pvalues > 1)).any(), "pvalues")
     if (names := meta["label_names"]) is not None:
-        listed = labels_from_json(members.listed("labels"))
+        listed = labels_from_json(members.read_json("labels"))
         labels = pd.Index(listed, tupleize_cols=len(names) > 1).set_names(labels_from_json(names))
-        check(len(labels) == n, "labels")
+        check_saved_value(len(labels) == n, "labels")
     if meta["geometry"] is not None:
         geometry = _unpack_geometry(meta["geometry"], members, n, statistic)
-    caveats = from_records(meta["caveats"])
-    origin = Origin(*map(str, meta["origin"]))
-    check(origin.test in TESTS and origin.layout in ("", *LAYOUTS), "the origin")
+    caveats = caveats_from_records(meta["caveats"])
+    origin = PValueOrigin(*map(str, meta["origin"]))
+    check_saved_value(origin.test in TESTS and origin.layout in ("", *LAYOUTS), "the origin")
     wording = Wording(*(words and str(words) for words in meta.get("wording", ())))
     return Hypotheses(
         n, labels, pvalues, effects, geometry, caveats, meta["contrast"], origin, wording=wording
@@ -142,21 +148,25 @@ def _pack_geometry(geometry: Geometry) -> Packed:
     return meta, members
 
 
-def _unpack_geometry(meta: Meta, members: Members, n: int, statistic: Array | None) -> Geometry:
+def _unpack_geometry(
+    meta: Meta, members: SavedMembers, n: int, statistic: Array | None
+) -> Geometry:
     """Rebuild and check the grid and surfaces of `n` hypotheses from a saved file."""
     shape, affine = tuple(map(int, meta["shape"])), np.array(meta["affine"], float)
-    check(len(shape) == 3 and affine.shape == (4, 4) and meta["format"] in FORMATS, "the grid")
+    check_saved_value(
+        len(shape) == 3 and affine.shape == (4, 4) and meta["format"] in FORMATS, "the grid"
+    )
     surfaces = []
     for k, (side, size) in enumerate(meta["surfaces"]):
         points = faces = None
-        check(isinstance(size, int) and size > 0, "a surface's size")
+        check_saved_value(isinstance(size, int) and size > 0, "a surface's size")
         if f"points{k}" in members:
-            points = members.array(f"points{k}", np.float64, (size, 3))
-            faces = members.array(f"faces{k}", np.int64, (None, 3))
-            check(((faces >= 0) & (faces < size)).all(), "a mesh")
+            points = members.read_array(f"points{k}", np.float64, (size, 3))
+            faces = members.read_array(f"faces{k}", np.int64, (None, 3))
+            check_saved_value(((faces >= 0) & (faces < size)).all(), "a mesh")
         surfaces.append(Surface(str(side), size, points, faces))
     n_places = math.prod(shape) + sum(surface.size for surface in surfaces)
-    check(min(shape) >= 0 and 0 < n_places < 2**31, "the grid's size")
+    check_saved_value(min(shape) >= 0 and 0 < n_places < 2**31, "the grid's size")
     structures = tuple((str(name), int(count)) for name, count in meta["structures"])
     n_rows = sum(count for _, count in structures)
     return Geometry(
@@ -185,7 +195,9 @@ def labels_to_json(labels: list[Any]) -> list[Any]:
             return label.item()
         if label is None or isinstance(label, str | int | float):
             return label
-        raise InputError(f"the label {examples([label])} cannot be saved; make the labels text")
+        raise InputError(
+            f"the label {quote_examples([label])} cannot be saved; make the labels text"
+        )
 
     return [label if type(label) is str else to_json_value(label) for label in labels]
 

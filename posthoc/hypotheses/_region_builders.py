@@ -12,15 +12,15 @@ from posthoc._checks import as_floats, check_count
 from posthoc._errors import InputError, warn
 from posthoc._inputs import Labelled, PerHypothesis
 from posthoc._types import Array
-from posthoc.hypotheses._alignment import aligned
+from posthoc.hypotheses._alignment import align_to_labels
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._regions import Regions
 from posthoc.hypotheses._sets import (
     IndexedSets,
     PositionalSets,
     is_marked_as_positions,
-    resolve,
-    split_names,
+    resolve_sets_to_positions,
+    split_names_and_sets,
     unknown_members_error,
 )
 
@@ -172,7 +172,7 @@ def genomic_regions(
     ['1:100-300', '1:100-200', '1:300-300', 'X:50-50']
     """
     index = chromosome.index if isinstance(chromosome, pd.Series) else None
-    position = aligned(position, index, "position")
+    position = align_to_labels(position, index, "position")
     chromosome, coordinates = (
         _check_one_value_per_hypothesis(chromosome, "chromosome"),
         as_floats(position, "position"),
@@ -233,14 +233,14 @@ def resolve_regions(regions: Any, hypotheses: Hypotheses, *, lenient: bool) -> R
     """
     if hasattr(regions, "nodes") and hasattr(regions, "edges"):
         regions = _regions_from_graph(regions)
-    names, listed = split_names(regions, "regions")
+    names, listed = split_names_and_sets(regions, "regions")
     labels = hypotheses.labels
     are_ranges = all(isinstance(r, range) and r.step == 1 for r in listed)
     by_position = is_marked_as_positions(hypotheses, regions, "regions")
     # Ranges are positions unless the labels could be those same numbers.
     if are_ranges and (by_position or labels is None or labels.inferred_type == "string"):
         return _regions_from_ranges(listed, names, hypotheses)
-    resolved = resolve(hypotheses, listed, by_position=by_position)
+    resolved = resolve_sets_to_positions(hypotheses, listed, by_position=by_position)
     if resolved.unmatched.any():
         k = int(np.argmax(resolved.unmatched > 0))
         reference = Hypotheses(hypotheses.n) if by_position else hypotheses

@@ -8,24 +8,24 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.hypotheses._packing import (
-    Members,
-    check,
+    SavedMembers,
+    check_saved_value,
     labels_from_json,
     labels_to_json,
     read_checked_positions,
 )
 
 
-class Holders(NamedTuple):
+class RegionsByHypothesis(NamedTuple):
     """The reverse index of some regions: hypothesis i is in `regions[first[i]:first[i + 1]]`."""
 
     regions: Array
-    first: Array
+    offsets: Array
 
     @property
     def counts(self) -> Array:
         """The number of regions that hold each hypothesis."""
-        return np.diff(self.first)
+        return np.diff(self.offsets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Regions:
     names: list[Any] | None = None
 
     @classmethod
-    def of_sizes(cls, members: Array, sizes: Array) -> "Regions":
+    def from_sizes(cls, members: Array, sizes: Array) -> "Regions":
         """Make regions of these sizes from their members, one region after another."""
         stop = np.cumsum(sizes)
         return cls(members, stop - sizes, stop)
@@ -61,23 +61,25 @@ class Regions:
         """Return the regions at these indices, without their names."""
         return Regions(self.members, self.start[which], self.stop[which])
 
-    def flat(self) -> Array:
+    def concatenated_members(self) -> Array:
         """Return the members of every region in one array, one region after another."""
-        return self.members[kernels.sets.expand(self.start, self.stop)]
+        return self.members[kernels.sets.concatenate_ranges(self.start, self.stop)]
 
-    def inverted(self, n: int) -> "Holders":
+    def index_by_hypothesis(self, n: int) -> "RegionsByHypothesis":
         """Return the regions that hold each of `n` hypotheses, in rising order."""
-        order, first = kernels.sets.counting_order(self.flat(), n)
+        order, first = kernels.sets.counting_sort_order(self.concatenated_members(), n)
         numbers = np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
-        return Holders(numbers[order], first)
+        return RegionsByHypothesis(numbers[order], first)
 
     def without_nested(self, n: int) -> "Regions":
         """Return the distinct non-empty regions that lie in no other, over `n` hypotheses."""
-        is_kept = kernels.regions.maximal(self.members, self.start, self.stop, *self.inverted(n))
+        is_kept = kernels.regions.maximal_region_mask(
+            self.members, self.start, self.stop, *self.index_by_hypothesis(n)
+        )
         kept = self.take(np.flatnonzero(is_kept))
-        return Regions.of_sizes(kept.flat(), kept.sizes)
+        return Regions.from_sizes(kept.concatenated_members(), kept.sizes)
 
-    def joined(self, other: "Regions") -> "Regions":
+    def concatenate(self, other: "Regions") -> "Regions":
         """Return these regions followed by the `other` ones, without their names."""
         shift = len(self.members)
         return Regions(
@@ -92,11 +94,13 @@ class Regions:
         return {"members": self.members, "start": self.start, "stop": self.stop, **names}
 
     @classmethod
-    def unpack(cls, saved: Members, n: int) -> "Regions":
+    def unpack(cls, saved: SavedMembers, n: int) -> "Regions":
         """Rebuild and check regions over `n` hypotheses from a saved file."""
         members = read_checked_positions(saved, "members", None, n)
         start = read_checked_positions(saved, "start", None, len(members) + 1)
         stop = read_checked_positions(saved, "stop", len(start), len(members) + 1)
-        names = labels_from_json(saved.listed("names")) if "names" in saved else None
-        check((start <= stop).all() and (names is None or len(names) == len(start)), "the regions")
+        names = labels_from_json(saved.read_json("names")) if "names" in saved else None
+        check_saved_value(
+            (start <= stop).all() and (names is None or len(names) == len(start)), "the regions"
+        )
         return cls(members, start, stop, names)

@@ -15,7 +15,7 @@ from posthoc.hypotheses._standard_errors import (
     MIN_DF_FOR_NORMAL,
     StandardErrors,
     critical_t,
-    two_sided,
+    two_sided_t_pvalues,
 )
 
 # The limits in this module are judgements. They allow for rounded and shrunken values, and trade
@@ -57,7 +57,7 @@ _OTHER_NULL_MESSAGE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Reported:
+class ReportedColumns:
     """The columns of a table of results from which standard errors can be derived.
 
     `refusal` is the reason that the table's kind of test has no standard errors, if it has none.
@@ -69,7 +69,7 @@ class Reported:
     t: Array | None = None
     refusal: str | None = None
 
-    def match_to_rows(self, p: Array, effects: Array) -> "Reported":
+    def match_to_rows(self, p: Array, effects: Array) -> "ReportedColumns":
         """Return these columns for the table's present rows, which may be sorted or filtered.
 
         Rows are matched by p-value and absolute effect. A row without a match gets NaN.
@@ -89,10 +89,10 @@ class Reported:
             if self.t is None
             else self.t[rows] * nan_if_unmatched * np.sign(effects * self.effects[rows])
         )
-        return Reported(p, effects, se, t, self.refusal)
+        return ReportedColumns(p, effects, se, t, self.refusal)
 
 
-def table_errors(table: pd.DataFrame) -> StandardErrors | str:
+def standard_errors_from_table(table: pd.DataFrame) -> StandardErrors | str:
     """Return the standard errors of a table's effects, or a message on why there are none.
 
     The table is from `read_results`, or has `pvalue`, `effect`, and maybe `se` or `t`.
@@ -107,10 +107,10 @@ def table_errors(table: pd.DataFrame) -> StandardErrors | str:
     attached = getattr(table.attrs.get(ERRORS_KEY), "content", None)
     if se is None and t is None and attached is not None:
         return _derive_standard_errors(attached.match_to_rows(p, effects))
-    return _derive_standard_errors(Reported(p, effects, se, t))
+    return _derive_standard_errors(ReportedColumns(p, effects, se, t))
 
 
-def _derive_standard_errors(table: Reported) -> StandardErrors | str:
+def _derive_standard_errors(table: ReportedColumns) -> StandardErrors | str:
     """Derive standard errors that agree with the reported p-values, or return why none can be."""
     if table.refusal is not None:
         return table.refusal
@@ -130,15 +130,15 @@ def _derive_standard_errors(table: Reported) -> StandardErrors | str:
         t = np.abs(t)
         if (df := _infer_degrees_of_freedom(t, p, sample_rows)) is not None:
             # A row whose own p-value is plainly larger, as after a correction, is held to it.
-            has_larger_p = ~(two_sided(t, df) >= _MIN_P_RATIO * p)
+            has_larger_p = ~(two_sided_t_pvalues(t, df) >= _MIN_P_RATIO * p)
             t[has_larger_p] = critical_t(p[has_larger_p], df if len(df) == 1 else df[has_larger_p])
-            return StandardErrors.of(effects, t, df)
+            return StandardErrors.from_effects_and_t(effects, t, df)
     # This is conservative for any degrees of freedom, and for shrunken effects.
     note("the standard errors are taken from the effects and p-values, which is cautious")
-    return StandardErrors.of(effects, z, np.inf)
+    return StandardErrors.from_effects_and_t(effects, z, np.inf)
 
 
-def _pvalues_test_another_null(table: Reported, t: Array | None, sample_rows: Array) -> bool:
+def _pvalues_test_another_null(table: ReportedColumns, t: Array | None, sample_rows: Array) -> bool:
     """Return whether the p-values of the `sample_rows` seem not to test the effect against 0."""
     if len(sample_rows) == 0:
         return False
@@ -154,11 +154,15 @@ def _pvalues_test_another_null(table: Reported, t: Array | None, sample_rows: Ar
         if _MIXED_SIGN_SHARES[0] < (stated * effects < 0).mean() < _MIXED_SIGN_SHARES[1]:
             return True
     # No t law has a heavier tail than that on one degree of freedom.
-    largest_possible_p = 1.05 * two_sided(np.abs(t[sample_rows]), 1.0) + 0.01  # with some slack
+    largest_possible_p = (
+        1.05 * two_sided_t_pvalues(np.abs(t[sample_rows]), 1.0) + 0.01
+    )  # with some slack
     return bool((p > largest_possible_p).mean() > _MAX_SHARE_BEYOND_CAUCHY)
 
 
-def _reason_signs_are_unusable(table: Reported, t: Array | None, sample_rows: Array) -> str | None:
+def _reason_signs_are_unusable(
+    table: ReportedColumns, t: Array | None, sample_rows: Array
+) -> str | None:
     """Return the reason that the effects' signs cannot be read as directions, or None.
 
     Where nothing changed, an effect on a scale whose null is 0 is as often up as down.
@@ -206,7 +210,7 @@ def _infer_degrees_of_freedom(t: Array, p: Array, sample_rows: Array) -> Array |
     ):
         return common_df
     # No t distribution gives a smaller p-value than the normal one does.
-    is_possible = p[sample_rows] >= 0.999 * two_sided(t[sample_rows], np.inf)
+    is_possible = p[sample_rows] >= 0.999 * two_sided_t_pvalues(t[sample_rows], np.inf)
     if is_possible.mean() < _MIN_SHARE_POSSIBLE or len(t) > _MAX_ROWS_SOLVED:
         return common_df if one_df_fits else None
     return _solve_df_for_each_row(t, p)
@@ -220,7 +224,7 @@ def _solve_df_for_each_row(t: Array, p: Array) -> Array:
     low, high = np.zeros(len(t)), np.ones(len(t))
     for _ in range(40):
         middle = (low + high) / 2
-        needs_heavier_tail = two_sided(t, 1 / middle) < p
+        needs_heavier_tail = two_sided_t_pvalues(t, 1 / middle) < p
         low, high = (
             np.where(needs_heavier_tail, middle, low),
             np.where(needs_heavier_tail, high, middle),

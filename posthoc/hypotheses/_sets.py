@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from posthoc import kernels
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._types import Array
-from posthoc.hypotheses._alignment import aligned, warn_if_order_in_doubt
+from posthoc.hypotheses._alignment import align_to_labels, warn_if_order_in_doubt
 from posthoc.hypotheses._hypotheses import Hypotheses
 
 
@@ -32,7 +32,7 @@ class ResolvedSets(PositionalSets):
     """
 
     def __init__(self, hypotheses: Hypotheses, sets: PositionalSets) -> None:
-        self.tested, self.flat_sets = hypotheses.tested, resolve_named(hypotheses, sets)[1]
+        self.tested, self.flat_sets = hypotheses.tested, resolve_named_sets(hypotheses, sets)[1]
         self.descriptions, self.is_cut_down = sets.descriptions, sets.is_cut_down
         super().__init__((name, self.flat_sets[j]) for j, name in enumerate(sets))
 
@@ -55,7 +55,7 @@ class Sets:
     unmatched: Array
 
     @classmethod
-    def of_one(cls, positions: Array) -> "Sets":
+    def from_single_set(cls, positions: Array) -> "Sets":
         """Return a collection of just one set, of these distinct tested positions."""
         return cls(np.array([0, len(positions)]), positions, np.zeros(1, np.int64))
 
@@ -66,7 +66,7 @@ class Sets:
         return self.members[self.offsets[j] : self.offsets[j + 1]]
 
 
-def split_names(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
+def split_names_and_sets(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
     """Return the names of a mapping of sets (None for a sequence), and the sets as a list."""
     if isinstance(sets, Mapping | pd.Series):
         return list(sets.keys()), [members for _, members in sets.items()]
@@ -77,7 +77,9 @@ def split_names(sets: Any, argument: str) -> tuple[list[Any] | None, list[Any]]:
     raise InputError(f"{argument} must be a mapping or a sequence of sets, each a list or a mask")
 
 
-def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = False) -> Sets:
+def resolve_sets_to_positions(
+    hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = False
+) -> Sets:
     """Convert many sets to tested positions. Unknown members are left out and counted."""
     if not by_position:
         sets = [_indicators_as_mask(hypotheses, s) for s in sets]
@@ -92,16 +94,18 @@ def resolve(hypotheses: Hypotheses, sets: list[Any], *, by_position: bool = Fals
     np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)), out=offsets[1:])
     members = np.concatenate([np.empty(0, np.int64), *pieces], dtype=np.int64, casting="unsafe")
     are_all_tested = hypotheses.m == hypotheses.n
-    offsets, unmatched = kernels.sets.clean(offsets, members, hypotheses.tested, are_all_tested)
+    offsets, unmatched = kernels.sets.drop_repeated_and_unusable_members(
+        offsets, members, hypotheses.tested, are_all_tested
+    )
     return Sets(offsets, members[: offsets[-1]], unmatched)
 
 
-def resolve_named(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
+def resolve_named_sets(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
     """Return the names, if any, and the positions of a mapping or a sequence of sets."""
     if isinstance(sets, ResolvedSets) and np.array_equal(sets.tested, hypotheses.tested):
         return list(sets), sets.flat_sets
-    names, listed = split_names(sets, "sets")
-    return names, resolve(
+    names, listed = split_names_and_sets(sets, "sets")
+    return names, resolve_sets_to_positions(
         hypotheses, listed, by_position=is_marked_as_positions(hypotheses, sets, "sets")
     )
 
@@ -116,13 +120,13 @@ def is_marked_as_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> 
     return getattr(sets, "by_position", False)
 
 
-def locate(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
+def positions_of_set(hypotheses: Hypotheses, members: Any, argument: str = "the set") -> Array:
     """Return the tested positions of one set, in the order given. An unknown member is an error."""
     members = _set_as_sequence(members)
     if _is_mask(members):
         chosen = _positions_from_mask(hypotheses, members)
         return chosen[hypotheses.tested[chosen]]
-    resolved = resolve(hypotheses, [members])
+    resolved = resolve_sets_to_positions(hypotheses, [members])
     if resolved.unmatched[0]:
         raise unknown_members_error(hypotheses, members, argument)
     return resolved.members
@@ -136,8 +140,8 @@ def unknown_members_error(hypotheses: Hypotheses, members: Any, argument: str) -
     else:
         labels = set(hypotheses.labels)
         unknown = (label for label in members if label not in labels)
-        hint = f"members are labels, such as {examples(hypotheses.labels, 3)}"
-    return InputError(f"{argument} has unknown members: {examples(unknown)}; {hint}")
+        hint = f"members are labels, such as {quote_examples(hypotheses.labels, 3)}"
+    return InputError(f"{argument} has unknown members: {quote_examples(unknown)}; {hint}")
 
 
 def _is_integer_vector(members: Any) -> bool:
@@ -194,7 +198,7 @@ def _positions_from_mask(hypotheses: Hypotheses, mask: Any) -> Array:
             f"a boolean mask needs one entry for each of the {hypotheses.n:,} hypotheses; "
             f"got {len(mask):,}"
         )
-    mask = aligned(mask, hypotheses.labels, "the mask")
+    mask = align_to_labels(mask, hypotheses.labels, "the mask")
     if pd.api.types.infer_dtype(mask, skipna=False) != "boolean" or np.any(pd.isna(mask)):
         raise InputError("a boolean mask must hold only True and False, with nothing missing")
     return np.flatnonzero(np.asarray(mask, dtype=bool))
@@ -208,7 +212,7 @@ def _positions_from_integers_or_mask(hypotheses: Hypotheses, members: Any) -> Ar
     if len(members) and pd.api.types.infer_dtype(members, skipna=False) != "integer":
         raise InputError(
             "these hypotheses have no labels, so members must be whole-number positions; "
-            f"got {examples(members)}"
+            f"got {quote_examples(members)}"
         )
     return np.asarray(members, dtype=np.int64)
 
@@ -249,11 +253,11 @@ def _positions_of_labelled_sets(hypotheses: Hypotheses, sets: list[Any]) -> list
             codes = distinct.get_indexer(pd.Index(flat, dtype=object, tupleize_cols=False))
             unknown = pd.factorize(flat[codes < 0], use_na_sentinel=False)[0]
         except TypeError:
-            raise InputError(f"members must be labels; got {examples(flat, 2)}") from None
+            raise InputError(f"members must be labels; got {quote_examples(flat, 2)}") from None
         # A known label expands to all its positions, and an unknown one to one placeholder.
         start = np.where(codes < 0, 0, offsets[codes])
         stop = np.where(codes < 0, 1, offsets[codes + 1])
-        positions = label_positions[kernels.sets.expand(start, stop)]
+        positions = label_positions[kernels.sets.concatenate_ranges(start, stop)]
         first = np.concatenate([[0], np.cumsum(stop - start)])
         positions[first[:-1][codes < 0]] = -1 - unknown
         # The sets' ends were counted in labels, and are now counted in positions.

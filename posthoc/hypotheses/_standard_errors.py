@@ -29,14 +29,14 @@ class StandardErrors:
     no_size: str | None = None
 
     @classmethod
-    def of(cls, effects: Array, t: Array, df: ArrayLike) -> "StandardErrors":
+    def from_effects_and_t(cls, effects: Array, t: Array, df: ArrayLike) -> "StandardErrors":
         """Build the standard errors |effect / t|. An effect of 0 gets an infinite one."""
         with np.errstate(all="ignore"):
             se = np.abs(effects / t)
         return cls.masking_unusable_rows(effects, np.where(effects == 0, np.inf, se), df)
 
     @classmethod
-    def of_signs(cls, t: Array, df: ArrayLike, why: str) -> "StandardErrors":
+    def for_signs_only(cls, t: Array, df: ArrayLike, why: str) -> "StandardErrors":
         """Build errors that certify only signs, from t statistics. `why` says why not sizes."""
         limit = np.finfo(float).max
         return replace(
@@ -62,23 +62,23 @@ class StandardErrors:
         df = self.df if len(self.df) == 1 else self.df[positions]
         return replace(self, estimates=self.estimates[positions], se=self.se[positions], df=df)
 
-    def heights(self, side: str) -> Array:
+    def estimates_towards_side(self, side: str) -> Array:
         """Return the estimates, signed so that the side that is claimed is positive."""
         if side == "both":
             return np.abs(self.estimates)
         return self.estimates if side == "up" else -self.estimates
 
-    def scores(self, size: float, side: str) -> Array:
+    def t_beyond_size(self, size: float, side: str) -> Array:
         """Return the t statistics for an effect beyond `size` on this `side`, and at least 0."""
         with np.errstate(all="ignore"):
-            return np.fmax((self.heights(side) - size) / self.se, 0)
+            return np.fmax((self.estimates_towards_side(side) - size) / self.se, 0)
 
-    def pvalues(self, size: float, side: str) -> Array:
+    def pvalues_beyond_size(self, size: float, side: str) -> Array:
         """Return min(1, 2 P(T > (estimate − size) / se)), with the estimates from `heights`."""
-        return two_sided(self.scores(size, side), self.df)
+        return two_sided_t_pvalues(self.t_beyond_size(size, side), self.df)
 
 
-def two_sided(t: Array, df: Array | float) -> Array:
+def two_sided_t_pvalues(t: Array, df: Array | float) -> Array:
     """Return the two-sided p-values of t statistics, which must not be negative."""
     if np.isinf(df).all():
         return 2 * special.ndtr(-t)

@@ -46,7 +46,7 @@ _NOUN_BY_LABEL_PATTERN = {
 _MIN_MATCHING_SHARE = 0.7
 
 
-def noun_for(heading: object, labels: pd.Index | None) -> str | None:
+def guess_hypothesis_noun(heading: object, labels: pd.Index | None) -> str | None:
     """Return a plural noun such as "genes", guessed from the labels or their heading, or None."""
     names = [] if labels is None else [str(name) for name in labels[:: 1 + len(labels) // 100]]
     for pattern, noun in _NOUN_BY_LABEL_PATTERN.items():

@@ -2,70 +2,78 @@
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.io._files import InMemorySource, Source, as_source, atomic_write, write_text
     from posthoc.io.matrices._designs import (
-        fsgd_variables,
+        read_fsgd_variable_names,
         read_fsl_blocks,
         read_fsl_contrasts,
-        read_plain_contrasts,
+        read_headerless_contrasts,
     )
     from posthoc.io.matrices._matrices import (
-        check_samples,
+        check_samples_against_sheet,
+        drop_count_summary_rows,
         has_column_of_names,
         read_matrix,
-        without_summary_rows,
     )
     from posthoc.io.matrices._null_pvalues import read_null_pvalues
-    from posthoc.io.matrices._sample_files import read_sample_files, sample_files
+    from posthoc.io.matrices._sample_files import expand_quantifier_folders, read_sample_files
     from posthoc.io.matrices._sheets import (
-        IN_ORDER,
-        UnmatchedSamples,
-        open_sheet,
+        POSITION_HEADING,
+        UnmatchedSamplesError,
+        match_files_to_samples,
+        open_sample_sheet,
         read_design,
+        read_sample_sheet_from_table,
         read_samples,
-        samples_from,
-        samples_of_files,
     )
-    from posthoc.io.matrices._single_cells import count_layers, holds_cells, read_cells
-    from posthoc.io.output._documents import DOCUMENT_FORMATS, as_document, percent_down
-    from posthoc.io.output._folders import whole_folder
+    from posthoc.io.matrices._single_cells import (
+        find_layers_with_counts,
+        is_single_cell_path,
+        read_single_cell_matrix,
+    )
+    from posthoc.io.output._documents import (
+        DOCUMENT_FORMATS,
+        format_as_markdown_or_latex,
+        format_percent_rounded_down,
+    )
+    from posthoc.io.output._folders import write_folder_atomically
     from posthoc.io.output._tables import (
         TABLE_SUFFIXES,
-        aligned_text,
-        check_output,
-        for_spreadsheets,
-        shown_cells,
-        tab_separated,
+        check_output_path,
+        escape_spreadsheet_formulas,
+        format_aligned_table,
+        format_as_tsv,
+        format_cells_for_display,
         write_table,
     )
     from posthoc.io.results._results import (
         ANNOTATIONS_KEY,
         MEANS_KEY,
-        ResultRows,
-        choose_columns,
-        open_results,
+        ParsedResultTable,
+        choose_result_columns,
+        open_result_table,
         read_pvalues,
         read_results,
-        results_from,
+        read_results_from_table,
     )
-    from posthoc.io.saved._archive import is_saved
-    from posthoc.io.saved._saved import load, load_from, save
-    from posthoc.io.sets._arrangements import Hints
+    from posthoc.io.saved._archive import is_posthoc_file
+    from posthoc.io.saved._saved import load, load_from_source, save
+    from posthoc.io.sets._arrangements import SetLayoutHints
     from posthoc.io.sets._matching import (
-        Matcher,
+        NameMatcher,
+        labels_and_gene_symbols,
+        labels_as_strings,
         read_id_map,
         read_matched_sets,
-        text_labels,
-        with_symbols,
     )
     from posthoc.io.sets._sets import read_sets
-    from posthoc.io.text._columns import contrast_column, find_id, names_pvalues
-    from posthoc.io.text._decoding import Format, Text
-    from posthoc.io.text._numbers import MISSING, is_number
-    from posthoc.io.text._sniffing import lines_of, split_rows
+    from posthoc.io.text._columns import find_contrast_heading, find_id_column, has_pvalue_heading
+    from posthoc.io.text._decoding import DecodedText, ReadOptions
+    from posthoc.io.text._numbers import MISSING_MARKERS, is_number
+    from posthoc.io.text._sniffing import iterate_lines, split_rows
     from posthoc.io.text._table import Table, open_table
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

@@ -78,9 +78,11 @@ class Source:
         try:
             yield
         except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zstd.ZstdError) as error:
-            raise self.error(f"the file is cut short or damaged ({error}); copy it again") from None
+            raise self.make_error(
+                f"the file is cut short or damaged ({error}); copy it again"
+            ) from None
         except OSError as error:
-            raise self.error(f"cannot be read: {error.strerror or error}") from None
+            raise self.make_error(f"cannot be read: {error.strerror or error}") from None
 
     @contextmanager
     def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
@@ -98,7 +100,7 @@ class Source:
             )
             yield raw if unpack is None else unpack(raw), raw
 
-    def error(self, fault: str, line: int | None = None) -> InputError:
+    def make_error(self, fault: str, line: int | None = None) -> InputError:
         """Return an `InputError` that names the file, and the line if one is given."""
         place = (
             ""

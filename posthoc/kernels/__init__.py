@@ -8,7 +8,7 @@ members.
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.kernels import (
@@ -31,4 +31,4 @@ if TYPE_CHECKING:
         zetas,
     )
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

@@ -33,7 +33,7 @@ def kernel_with_simd_sums(function: F) -> F:
     return kernel(function, fastmath={"reassoc", "contract"})
 
 
-class _FirstCompile(event.Listener):
+class _CompilationNotifier(event.Listener):
     """Tells the user, once, that the wait is for kernels to be compiled.
 
     Numba reports no compilation for what it finds in its cache, so later runs are silent.
@@ -52,4 +52,4 @@ class _FirstCompile(event.Listener):
         """Do nothing. Numba requires every listener to have this method."""
 
 
-event.register("numba:compile", _FirstCompile())
+event.register("numba:compile", _CompilationNotifier())

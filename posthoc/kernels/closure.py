@@ -92,7 +92,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
 
 
 @kernel
-def fisher_curve(
+def fisher_max_false_of_prefixes(
     scores: Array, critical: Array, ranks: Array, is_in_set: Array, max_nulls: int
 ) -> Array:
     """Return V*, the most true nulls, after each addition to a set, under closed Fisher testing.

@@ -11,7 +11,7 @@ from posthoc.kernels._jit import kernel
 
 
 @kernel
-def grid_edges(cells: Array, steps: Array, grid_size: int) -> tuple[Array, Array]:
+def earlier_grid_neighbours(cells: Array, steps: Array, grid_size: int) -> tuple[Array, Array]:
     """Return, for each vertex of a grid, its neighbours that come earlier in the list.
 
     - `cells` (vertices): each vertex's flat index in a padded grid of `grid_size` cells.
@@ -37,7 +37,9 @@ def grid_edges(cells: Array, steps: Array, grid_size: int) -> tuple[Array, Array
 
 
 @kernel
-def merge_tree(offsets: Array, neighbours: Array, signs: Array) -> tuple[Array, Array, Array]:
+def build_cluster_tree(
+    offsets: Array, neighbours: Array, signs: Array
+) -> tuple[Array, Array, Array]:
     """Build the tree of clusters, by adding the vertices in order and joining those of one sign.
 
     - `offsets` (vertices + 1) and `neighbours` (edges): vertex v has the neighbours
@@ -76,7 +78,7 @@ def merge_tree(offsets: Array, neighbours: Array, signs: Array) -> tuple[Array, 
 
 
 @kernel
-def lay_out(parent: Array, size: Array) -> Array:
+def contiguous_cluster_starts(parent: Array, size: Array) -> Array:
     """Return where each cluster starts in an order of the vertices that keeps clusters together.
 
     - `parent` (nodes): each cluster's parent, or -1. A child comes before its parent.
@@ -108,7 +110,7 @@ def lay_out(parent: Array, size: Array) -> Array:
 
 
 @kernel
-def best_above(parent: Array, values: Array) -> Array:
+def max_over_ancestors(parent: Array, values: Array) -> Array:
     """Return the largest value among each node's ancestors, or -1 for a root.
 
     - `parent` (nodes): each node's parent, or -1. A child comes before its parent.
@@ -122,7 +124,7 @@ def best_above(parent: Array, values: Array) -> Array:
 
 
 @kernel
-def largest_sizes(
+def largest_cluster_sizes(
     starts: Array, vertices: Array, signs: Array, offsets: Array, neighbours: Array
 ) -> Array:
     """Return the size of the largest cluster of one sign in each of several thresholded images.

@@ -61,7 +61,7 @@ def _walk_out_from_mode(law: Array, is_binomial: bool, out: Array, first: int) -
 
 
 @kernel
-def outcome_ranges(laws: Array, is_binomial: bool) -> tuple[Array, Array]:
+def outcome_ranges_without_underflow(laws: Array, is_binomial: bool) -> tuple[Array, Array]:
     """Return each distribution's first outcome that does not underflow, and how many do not.
 
     - `laws` (distributions × 3): the parameters of each, which are (trials, p, 0) if `is_binomial`,
@@ -78,7 +78,7 @@ def outcome_ranges(laws: Array, is_binomial: bool) -> tuple[Array, Array]:
 
 
 @kernel
-def tails(
+def null_pvalue_distributions(
     laws: Array, is_binomial: bool, first: Array, offsets: Array, side: int, is_mid_p: bool
 ) -> tuple[Array, Array, Array]:
     """Return the p-values that each exact test can give, and their distribution under the null.
@@ -130,7 +130,7 @@ def tails(
 
 
 @kernel
-def merge_close(points: Array, tolerance: float) -> Array:
+def merge_nearly_equal_points(points: Array, tolerance: float) -> Array:
     """Return the points with each replaced by the largest of its group of nearly equal ones.
 
     - `points` (points): in rising order. `tolerance` is relative to the largest of a group.
@@ -144,7 +144,9 @@ def merge_close(points: Array, tolerance: float) -> Array:
 
 
 @kernel
-def draw(uniform: Array, law_of_test: Array, offsets: Array, points: Array, cdf: Array) -> Array:
+def draw_null_pvalues(
+    uniform: Array, law_of_test: Array, offsets: Array, points: Array, cdf: Array
+) -> Array:
     """Return null p-values (draws × tests) of discrete tests, by inverting their distributions.
 
     - `uniform` (draws × tests): random numbers that are uniform between 0 and 1.

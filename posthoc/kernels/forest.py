@@ -9,7 +9,7 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.kernels._jit import kernel
-from posthoc.kernels.sets import counting_order
+from posthoc.kernels.sets import counting_sort_order
 
 # A null's key has its cap in the high 32 bits and its slot in the low ones, so the least key gives
 # both the least cap and where it is. A slot that holds no null has the largest possible key.
@@ -233,7 +233,7 @@ def union_max_false_of_prefixes(
     caps = np.where(caps > max_binding_cap, np.int64(size), caps)
     # Slots hold the hypotheses in the forest's preorder, so that a region is one run of slots.
     inside = np.flatnonzero(leaves >= 0)
-    order, starts = counting_order(first[leaves[inside]], len(parent))
+    order, starts = counting_sort_order(first[leaves[inside]], len(parent))
     member_in_slot, slots = inside[order], np.zeros(size, np.int64)
     slots[member_in_slot] = np.arange(len(member_in_slot))
     key_tree = np.full(2 * len(member_in_slot), _EMPTY_SLOT_KEY)

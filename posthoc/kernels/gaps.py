@@ -17,7 +17,7 @@ _MIN_REGRESSOR_LENGTH = 1e-6
 _MIN_SQUARED_DENOMINATOR = 1e-9
 
 
-def explained(
+def explained_ratios_and_slopes(
     values: Array,
     extra: Array,
     root_weights: Array,

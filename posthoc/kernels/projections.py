@@ -16,7 +16,7 @@ _NEGLIGIBLE_SQUARES = 1e-24
 
 
 @kernel_with_simd_sums
-def take_out(values: Array, basis: Array) -> None:
+def project_out_basis(values: Array, basis: Array) -> None:
     """Subtract from each row of `values` its projection on an orthonormal basis, in place.
 
     - `values` (hypotheses × samples): become the residuals.
@@ -86,7 +86,9 @@ def _add_block_projections(
             out[j, i] += block_sums[0, blocks[i]] * vectors[vector_row, i]
 
 
-def explained(values: Array, extra: Array, regressors: Array, rows: Array, columns: Array) -> Array:
+def explained_to_residual_ratios(
+    values: Array, extra: Array, regressors: Array, rows: Array, columns: Array
+) -> Array:
     """Return sqrt(explained / residual sum of squares) for each pair of a draw and a hypothesis.
 
     - `values` (hypotheses × samples): rows of length 1.

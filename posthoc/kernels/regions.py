@@ -10,7 +10,9 @@ from posthoc._types import Array
 from posthoc.kernels._jit import kernel
 
 
-def maximal(members: Array, start: Array, stop: Array, holders: Array, first: Array) -> Array:
+def maximal_region_mask(
+    members: Array, start: Array, stop: Array, holders: Array, first: Array
+) -> Array:
     """Return a mask of the non-empty regions that lie in no other. Of equal ones, the first stays.
 
     - `members` (memberships), `start` and `stop` (regions): region a holds the hypotheses
@@ -74,7 +76,9 @@ def _is_in_region(region: int, i: int, holders: Array, first: Array) -> bool:
     return low < first[i + 1] and holders[low] == region
 
 
-def new_maxima(draws: Array, members: Array, holders: Array, first: Array, n_regions: int) -> Array:
+def new_maximum_count_mask(
+    draws: Array, members: Array, holders: Array, first: Array, n_regions: int
+) -> Array:
     """Return a mask of the entries that raise the largest count of any region in their draw.
 
     - `draws`, `members` (entries): the draw and the hypothesis of each entry. Entries come draw by

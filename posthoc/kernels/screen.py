@@ -50,7 +50,7 @@ def bin_scores(
 
 
 @kernel
-def bin_partial_scores(
+def bin_partial_correlations(
     products: Array, n_tested: int, min_remaining: Array, grid: Array, take_abs: bool, out: Array
 ) -> None:
     """Fill `out` with the histogram bin of each partial correlation, given the covariates.
@@ -91,7 +91,7 @@ def bin_partial_scores(
 
 
 @kernel
-def bin_resampled(
+def bin_bootstrap_scores(
     means: Array,
     squares: Array,
     extra: Array,
@@ -135,7 +135,7 @@ def bin_resampled(
 
 
 @kernel
-def take_pvalues(stored: Array, rows: Array, columns: Array, out: Array) -> None:
+def copy_stored_pvalues(stored: Array, rows: Array, columns: Array, out: Array) -> None:
     """Copy some rows and columns of stored p-values to `out`, with 1 for a missing one.
 
     - `stored` (draws × hypotheses): the p-values, NaN where missing.
@@ -162,7 +162,7 @@ def bin_pvalues(p: Array, n_bins: int, out: Array) -> None:
 
 
 @kernel
-def count(bins: Array, histogram: Array) -> None:
+def add_to_histograms(bins: Array, histogram: Array) -> None:
     """Add each draw's bins to that draw's histogram.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
@@ -173,7 +173,9 @@ def count(bins: Array, histogram: Array) -> None:
             histogram[b, bins[b, j]] += 1
 
 
-def within(bins: Array, first: Array, last: Array, n_skipped: Array) -> tuple[Array, Array]:
+def entries_in_bin_range(
+    bins: Array, first: Array, last: Array, n_skipped: Array
+) -> tuple[Array, Array]:
     """Return the rows and columns of the entries in their draw's range of bins, or in bin 0.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
@@ -215,7 +217,7 @@ def _list_entries_in_bin_range(
     return at
 
 
-def up_to(bins: Array, last: Array) -> tuple[Array, Array, Array]:
+def entries_up_to_bin(bins: Array, last: Array) -> tuple[Array, Array, Array]:
     """Return the rows, the columns and the bins of the entries up to their draw's last bin.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
@@ -252,7 +254,9 @@ def _list_entries_up_to_bin(bins: Array, last: Array, rows: Array, columns: Arra
     return at
 
 
-def closest_cells(histogram: Array, bin_max_p: Array, thresholds: Array) -> tuple[Array, Array]:
+def bins_closest_to_thresholds(
+    histogram: Array, bin_max_p: Array, thresholds: Array
+) -> tuple[Array, Array]:
     """Return, for each draw, the bin and the rank with the least ratio of p-value to threshold.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
@@ -297,7 +301,9 @@ def _fill_bins_closest_to_thresholds(
                 break
 
 
-def cells_reaching(histogram: Array, needed: Array, k_max: int) -> tuple[Array, Array, Array]:
+def bins_reaching_needed_count(
+    histogram: Array, needed: Array, k_max: int
+) -> tuple[Array, Array, Array]:
     """Return the draw, bin and rank of each non-empty bin whose running count reaches `needed`.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
@@ -365,7 +371,7 @@ def _list_bins_reaching_needed_count(
     return at
 
 
-def reaching(histogram: Array, draws: Array, needed: Array) -> Array:
+def draws_reaching_needed_count(histogram: Array, draws: Array, needed: Array) -> Array:
     """Return those of `draws` whose running count reaches `needed` in some bin.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.

@@ -11,7 +11,7 @@ _MIN_TABLE_BITS = 12
 _HASH_MULTIPLIER = 0x1E3779B97F4A7C15
 
 
-def clean(
+def drop_repeated_and_unusable_members(
     offsets: Array, members: Array, tested: Array, are_all_tested: bool
 ) -> tuple[Array, Array]:
     """Drop each set's repeated, unknown and untested members in place, keeping the order.
@@ -105,7 +105,7 @@ def running_count_of_chosen(members: Array, is_chosen: Array) -> Array:
 
 
 @kernel
-def expand(start: Array, stop: Array) -> Array:
+def concatenate_ranges(start: Array, stop: Array) -> Array:
     """Return the integers of the ranges `start[k]:stop[k]`, concatenated.
 
     - `start`, `stop` (ranges): the first integer of each range, and one more than its last.
@@ -122,7 +122,7 @@ def expand(start: Array, stop: Array) -> Array:
     return out
 
 
-def counting_order(keys: Array, size: int) -> tuple[Array, Array]:
+def counting_sort_order(keys: Array, size: int) -> tuple[Array, Array]:
     """Return the stable order that sorts `keys`, and where each key starts in that order.
 
     - `keys` (items): whole numbers from 0 to `size` − 1.

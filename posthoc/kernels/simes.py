@@ -17,7 +17,7 @@ def _passes_simes_threshold(p: float, k: int, scale: float, alpha: float) -> boo
 
 
 @kernel
-def largest_accepted(small_p: Array, scales: Array, alpha: float) -> int:
+def largest_unrejected_set_size(small_p: Array, scales: Array, alpha: float) -> int:
     """Return the size h of the largest set that a Simes-type local test does not reject.
 
     - `small_p` (p-values up to α): those p-values, in rising order.
@@ -51,7 +51,7 @@ def largest_accepted(small_p: Array, scales: Array, alpha: float) -> int:
 
 
 @kernel
-def hommel_adjusted(p: Array, queries: Array) -> Array:
+def hommel_adjusted_pvalues(p: Array, queries: Array) -> Array:
     """Return Hommel's adjusted p-value of each of `queries`, in a study with the p-values `p`.
 
     - `p` (hypotheses): all the p-values, in rising order.

@@ -122,7 +122,7 @@ def _fill_one_sample_t(values: Array, signs: Array, rows: Array, columns: Array,
 
 
 @kernel
-def group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
+def first_group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
     """Return the sum of the first group's values, for each pair of a draw and a hypothesis.
 
     - `values` (hypotheses × samples): the data.
@@ -174,7 +174,7 @@ def _project_out_permuted_vector(x: Array, basis: Array, k: int, permutation: Ar
 
 
 @kernel
-def regression(
+def permuted_regression_ratios(
     values: Array,
     extra: Array,
     basis: Array,

@@ -82,7 +82,7 @@ def _sum_largest_values(tree: Array, n_wanted: float) -> float:
 
 
 @kernel
-def sums_at(
+def sums_of_largest_at_times(
     times: Array,
     values: Array,
     counts: Array,
@@ -112,7 +112,7 @@ def sums_at(
 
 
 @kernel
-def last_times(
+def last_times_within_limits(
     times: Array,
     values: Array,
     counts: Array,

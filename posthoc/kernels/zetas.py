@@ -10,7 +10,7 @@ _ROUND_UP_FACTOR = 1 + 1e-12
 
 
 @kernel
-def dkw(p: Array, level: float) -> int:
+def dkw_bound_on_nulls(p: Array, level: float) -> int:
     """Return the Dvoretzky-Kiefer-Wolfowitz bound on the true nulls, at most the region's size.
 
     - `p` (members): the region's p-values, in rising order.
@@ -33,7 +33,7 @@ def dkw(p: Array, level: float) -> int:
 
 
 @kernel
-def holm(p: Array, level: float) -> int:
+def holm_bound_on_nulls(p: Array, level: float) -> int:
     """Return the number of hypotheses that Holm's procedure does not reject at this level.
 
     - `p` (members): the region's p-values, in rising order.
@@ -45,7 +45,7 @@ def holm(p: Array, level: float) -> int:
 
 
 @kernel
-def markov(p: Array, level: float, t: float) -> int:
+def markov_bound_on_nulls(p: Array, level: float, t: float) -> int:
     """Return the Markov bound on the true nulls, ⌊#{p > t} / (1 − t/level)⌋.
 
     - `p` (members): the region's p-values, in any order.

@@ -5,15 +5,15 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from posthoc._errors import InputError, require
+from posthoc._errors import InputError, import_optional
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
 from posthoc.neuro._files import Image
 from posthoc.neuro._maps import read_maps
-from posthoc.neuro._meshes import mesh_of, vertex_adjacency
+from posthoc.neuro._meshes import mesh_points_and_faces, vertex_adjacency
 from posthoc.neuro._nilearn import mni_template_path
-from posthoc.neuro._space import why_not_standard
+from posthoc.neuro._space import why_not_in_mni_space
 
 # A larger anatomy is subsampled, which trades its detail against the size of the report.
 _MAX_ANATOMY_VOXELS = 1_500_000
@@ -29,7 +29,7 @@ def read_background(background: Image) -> tuple[Array, Array]:
     maps = read_maps(background, "background")
     if maps.layout.surfaces:
         raise InputError(f"{option('background')} must be a volume, and {maps.name} is a surface")
-    return np.nan_to_num(maps.single.astype(np.float32)), maps.layout.affine
+    return np.nan_to_num(maps.values_of_only_map.astype(np.float32)), maps.layout.affine
 
 
 def load_background_anatomy(
@@ -41,13 +41,13 @@ def load_background_anatomy(
     """
     if background is not None:
         return _to_grey_levels(*read_background(background))
-    return None if why_not_standard(geometry) else _load_mni_template()
+    return None if why_not_in_mni_space(geometry) else _load_mni_template()
 
 
 @cache
 def _load_mni_template() -> tuple[Array, Array]:
     """Return nilearn's MNI template as grey levels, and their affine."""
-    image = require("nibabel", "neuro").load(mni_template_path())
+    image = import_optional("nibabel", "neuro").load(mni_template_path())
     return _to_grey_levels(image.dataobj.get_unscaled(), image.affine)
 
 
@@ -74,9 +74,9 @@ class InflatedSurface:
 
 
 @lru_cache(maxsize=2)
-def inflated(surface: Surface) -> InflatedSurface:
+def inflate_surface(surface: Surface) -> InflatedSurface:
     """Inflate a surface by repeatedly replacing each vertex with the mean of its neighbours."""
-    folded, faces = mesh_of(surface)
+    folded, faces = mesh_points_and_faces(surface)
     links = vertex_adjacency(surface).astype(float)
     degrees, points = np.maximum(links.sum(axis=1), 1)[:, None], folded
     for _ in range(min(surface.size // _VERTICES_PER_SMOOTHING_STEP, _MAX_SMOOTHING_STEPS)):

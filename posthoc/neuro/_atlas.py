@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from posthoc._checks import check_level
-from posthoc._errors import InputError, examples, warn
+from posthoc._errors import InputError, quote_examples, warn
 from posthoc._inputs import HasPValues
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Geometry, HasHypotheses, PositionalSets, hypotheses_from
-from posthoc.neuro._files import Images, is_path, whole_images
+from posthoc.neuro._files import Images, drop_duplicate_header_data_files, is_path
 from posthoc.neuro._headers import ALIGNED_SPACE
 from posthoc.neuro._labels import is_background_name, number_area_names, read_labels
 from posthoc.neuro._maps import ImageMaps, describe_layout, join_hemispheres, read_maps
-from posthoc.neuro._space import millimetres, warn_if_space_unknown, why_not_standard
+from posthoc.neuro._space import warn_if_space_unknown, why_not_in_mni_space, world_coordinates_mm
 
 
 class Atlas:
@@ -46,7 +46,7 @@ class Atlas:
         _warn_if_spaces_differ(self._maps, geometry)
         # Labels take the nearest voxel (order 0), and probabilities are interpolated linearly.
         inverse, order = np.linalg.inv(layout.affine), int(self._maps.count > 1)
-        points = millimetres(geometry, positions)
+        points = world_coordinates_mm(geometry, positions)
         atlas_indices = np.round(inverse[:3, :3] @ points.T + inverse[:3, 3:], 6)
         return lambda k: map_coordinates(
             np.nan_to_num(data[..., k]), atlas_indices, float, order, mode="grid-constant"
@@ -63,7 +63,7 @@ class Atlas:
         )
 
     def __repr__(self) -> str:
-        return f"<atlas of {len(self._names)} areas: {examples(self.names, 3)}>"
+        return f"<atlas of {len(self._names)} areas: {quote_examples(self.names, 3)}>"
 
 
 def area_names_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
@@ -84,7 +84,7 @@ def _warn_if_spaces_differ(atlas: ImageMaps, geometry: Geometry) -> None:
     layout = atlas.layout
     same_grid = layout.shape == geometry.shape and np.allclose(layout.affine, geometry.affine)
     is_standard = layout.space > ALIGNED_SPACE or (layout.space == ALIGNED_SPACE and not same_grid)
-    if is_standard and (reason := why_not_standard(geometry)):
+    if is_standard and (reason := why_not_in_mni_space(geometry)):
         warn(
             f"the map {reason}, but {atlas.name} is not, so the areas may be wrong; bring both "
             "into one space",
@@ -106,7 +106,9 @@ def _atlas_row_of_each_location(atlas: ImageMaps, geometry: Geometry) -> Array:
             row_of_place[: geometry.n_voxels],
             int(geometry.n_voxels > 0),
         )
-    for (surface, span), (atlas_surface, atlas_span) in product(geometry.spans(), layout.spans()):
+    for (surface, span), (atlas_surface, atlas_span) in product(
+        geometry.surface_slices(), layout.surface_slices()
+    ):
         are_single_surfaces = len(geometry.surfaces) == len(layout.surfaces) == 1
         is_same = surface.side == atlas_surface.side or (
             are_single_surfaces and not (surface.side and atlas_surface.side)
@@ -165,7 +167,7 @@ def read_atlas(
     >>> atlas = ph.neuro.read_atlas(new_img_like(image, halves), ["right", "left"])
     """
     threshold = check_level(threshold, "threshold")
-    parts = [read_maps(each, "atlas") for each in whole_images(image)]
+    parts = [read_maps(each, "atlas") for each in drop_duplicate_header_data_files(image)]
     parts = (
         parts
         if atlas_map is None
@@ -181,7 +183,7 @@ def read_atlas(
         # Vertices outside the named areas become 0, and the right side's numbers move past the
         # left's.
         values = [
-            np.where(np.isin(part.single, list(part.areas)), part.single, 0)
+            np.where(np.isin(part.values_of_only_map, list(part.areas)), part.values_of_only_map, 0)
             for part in (left, right)
         ]
         maps = replace(
@@ -226,11 +228,14 @@ def _resolve_area_names(maps: ImageMaps, labels: Any) -> dict[int, str]:
     unnamed = [value for value in values if value not in user_names]
     if len(unnamed) == len(values) or (n_maps > 1 and sorted(user_names.keys() - {0}) != values):
         raise InputError(
-            f"the labels ({len(user_names)}, numbered {examples(user_names)}) do not fit "
-            f"{maps.name}, which has {len(values)} areas, numbered {examples(values)}"
+            f"the labels ({len(user_names)}, numbered {quote_examples(user_names)}) do not fit "
+            f"{maps.name}, which has {len(values)} areas, numbered {quote_examples(values)}"
         )
     if unnamed:
-        warn(f"the labels lack the values {examples(unnamed)} of {maps.name}; are they its own?")
+        warn(
+            f"the labels lack the values {quote_examples(unnamed)} of {maps.name}; are they its "
+            "own?"
+        )
     return {value: user_names.get(value, str(value)) for value in values}
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from posthoc._errors import require
+from posthoc._errors import import_optional
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
-from posthoc.neuro._writing import make_surface_image, to_image, to_volume
+from posthoc.neuro._writing import make_surface_image, values_to_image, values_to_nifti
 
 _MGH_HEADER_BYTES = 284
 
@@ -35,14 +35,14 @@ def make_mask_file_templates(geometry: Geometry) -> tuple[list[MaskFileTemplate]
     """
     zeros = np.zeros(len(geometry.voxels), np.uint8)
     if geometry.format == "nifti":
-        content = to_volume(geometry, zeros).to_bytes()
+        content = values_to_nifti(geometry, zeros).to_bytes()
         template = MaskFileTemplate(
             "mask.nii", content[: -geometry.n_voxels], geometry.n_voxels, b"\0", b"\1"
         )
         indices = np.unravel_index(geometry.voxels, geometry.shape)
         return [template], np.ravel_multi_index(indices, geometry.shape, order="F")
     if geometry.rows is not None and geometry.format == "cifti":
-        content, size = to_image(geometry, zeros, "mask").to_bytes(), len(geometry.rows)
+        content, size = values_to_image(geometry, zeros, "mask").to_bytes(), len(geometry.rows)
         rows = np.zeros(geometry.n_places, np.int64)
         rows[geometry.rows] = np.arange(size)
         template = MaskFileTemplate(
@@ -78,7 +78,9 @@ def _make_mgh_mask_template(surface: Surface) -> MaskFileTemplate:
 def _make_gifti_mask_template(surface: Surface) -> MaskFileTemplate:
     """Return the template of a surface's mask as GIFTI, with its values in plain text."""
     image = make_surface_image("gifti", surface, np.zeros(1, np.float32), "mask")
-    image.darrays[0].encoding = require("nibabel.gifti.util", "neuro").gifti_encoding_codes["ASCII"]
+    image.darrays[0].encoding = import_optional("nibabel.gifti.util", "neuro").gifti_encoding_codes[
+        "ASCII"
+    ]
     # The image has one value, and its header is then edited to claim all the vertices.
     content = image.to_bytes().replace(b'Dim0="1"', f'Dim0="{surface.size}"'.encode())
     head, tail = re.split(b"(?<=<Data>).*(?=</Data>)", content, flags=re.DOTALL)

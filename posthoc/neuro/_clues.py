@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from posthoc._errors import warn
-from posthoc.neuro._files import stem
+from posthoc.neuro._files import image_stem
 from posthoc.neuro._maps import ImageMaps
 from posthoc.neuro._roughness import is_rougher_below_zero
 
@@ -96,7 +96,7 @@ def gather_statistic_clues(maps: ImageMaps) -> list[StatisticClue]:
 
     It comes from the header, a JSON sidecar, FEAT's dof file, the map's label and the file's name.
     """
-    header, clues = maps.marks[0], []
+    header, clues = maps.map_headers[0], []
     if header.is_statistic:
         kind = _KIND_BY_NIFTI_INTENT.get(header.intent, OTHER_STATISTIC)
         df = header.parameters[: N_DF_BY_KIND.get(kind, 0)]
@@ -106,10 +106,10 @@ def gather_statistic_clues(maps: ImageMaps) -> list[StatisticClue]:
             df = tuple(float(number) for number in match.groups() if number)
             clues.append(StatisticClue(kind, f"the description {header.description!r}", df))
     if maps.path is not None:
-        clues += _read_sidecar_clues(Path(maps.path).with_name(stem(maps.path) + ".json"))
+        clues += _read_sidecar_clues(Path(maps.path).with_name(image_stem(maps.path) + ".json"))
         clues += _read_feat_dof_clue(Path(maps.path))
     in_label = list(_find_clues_in_name(header.label, f"the label {header.label!r}"))
-    in_name = list(_find_clues_in_name(stem(maps.path or ""), "the file's name"))
+    in_name = list(_find_clues_in_name(image_stem(maps.path or ""), "the file's name"))
     if header.label and (in_label or header.is_statistic):  # the file's name is of all its maps
         in_name = [clue for clue in in_name if clue.kind == ADJUSTED_P]
     return clues + in_label + in_name
@@ -157,7 +157,7 @@ def _read_sidecar_clues(path: Path) -> list[StatisticClue]:
 def _read_feat_dof_clue(path: Path) -> list[StatisticClue]:
     """Return the degrees of freedom that FEAT writes to a file beside its t maps, as a clue."""
     dof_file = path.with_name("dof")
-    if not (re.fullmatch(r"tstat\d+", stem(path)) and dof_file.is_file()):
+    if not (re.fullmatch(r"tstat\d+", image_stem(path)) and dof_file.is_file()):
         return []
     try:
         df = float(dof_file.read_text())
@@ -172,9 +172,9 @@ def is_from_f_test(maps: ImageMaps) -> bool:
 
     nilearn's description of an F contrast is recognised by its matrix.
     """
-    name, path = stem(maps.path or ""), maps.path or ""
+    name, path = image_stem(maps.path or ""), maps.path or ""
     return bool(
-        re.search(r"of contrast .*\[\[[^\]]*\],?\s*\[", maps.marks[0].description, re.S)
+        re.search(r"of contrast .*\[\[[^\]]*\],?\s*\[", maps.map_headers[0].description, re.S)
         or re.search(r"(?<![a-z])z?fstat", name.lower())
         or (re.search("stat-[zp]", name) and Path(re.sub("stat-[zp]", "stat-F", path)).is_file())
     )
@@ -182,21 +182,26 @@ def is_from_f_test(maps: ImageMaps) -> bool:
 
 def describe_sign_of_f_test(maps: ImageMaps) -> str | None:
     """Return what suggests that a z map is of an F test, where nothing proves it."""
-    if re.search(r"of contrast .*\[\[", maps.marks[0].description):  # the header cuts it short
+    if re.search(
+        r"of contrast .*\[\[", maps.map_headers[0].description
+    ):  # the header cuts it short
         return "its header describes the contrast as a matrix"
-    name = f"{stem(maps.path or '')} {maps.marks[0].label}"
+    name = f"{image_stem(maps.path or '')} {maps.map_headers[0].label}"
     if re.search(r"(?<![a-z])zstat\d", name):  # FSL calls those of F tests zfstat
         return None
     if re.search(_F_CONTRAST_NAME_PATTERN, name):
         return "it is named like one"
-    if is_rougher_below_zero(maps.single):
+    if is_rougher_below_zero(maps.values_of_only_map):
         return "its low values are much rougher than its high ones"
     return None
 
 
-def are_of_one_model(paths: Sequence[str]) -> bool:
+def are_named_like_contrasts_of_one_model(paths: Sequence[str]) -> bool:
     """Return whether files are named as one model's contrasts are, and not as subjects' maps."""
-    names, folders = [stem(path).lower() for path in paths], {Path(path).parent for path in paths}
+    names, folders = (
+        [image_stem(path).lower() for path in paths],
+        {Path(path).parent for path in paths},
+    )
     if len(set(names)) < 2 or len(folders) > 1:
         return False
     subjects = {tuple(re.findall(r"(?:^|_)sub-([a-z0-9]+)", name)) for name in names}
@@ -213,7 +218,7 @@ def are_of_one_model(paths: Sequence[str]) -> bool:
 
 def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
     """Return the side that a p map tests if its program writes one-sided p-values, else None."""
-    name, description = stem(maps.path or "").lower(), maps.marks[0].description
+    name, description = image_stem(maps.path or "").lower(), maps.map_headers[0].description
     if name == "lp-" or re.search(r"log10\(.*(-ve\)|\(negative\))", description):
         return "less"
     is_one_sided = (
@@ -225,7 +230,7 @@ def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
 
 def has_contrast_labels(maps: ImageMaps) -> bool:
     """Return whether the maps of a file are labelled like the contrasts of one model."""
-    labels = [mark.label for mark in maps.marks]
+    labels = [mark.label for mark in maps.map_headers]
     is_named = all(
         any(_find_clues_in_name(label, "")) and "sub" not in label.lower() for label in labels
     )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from posthoc import kernels
-from posthoc._checks import SHARE_ROUNDING, as_floats, check_count, check_proportion
+from posthoc._checks import PROPORTION_TOLERANCE, as_floats, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._inputs import MatrixLike, PerHypothesis
 from posthoc._remedies import option
@@ -22,8 +22,8 @@ from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from
 from posthoc.neuro._atlas import Atlas, area_names_at, as_atlas, atlas_regions
 from posthoc.neuro._files import Images
 from posthoc.neuro._meshes import vertex_areas
-from posthoc.neuro._space import millimetres
-from posthoc.neuro._tree import Landscape, MergeTree
+from posthoc.neuro._space import world_coordinates_mm
+from posthoc.neuro._tree import MergeTree, StatisticOnGraph
 
 # A threshold up to this is refused, as more likely a p-value than a z or t. This is a judgement.
 _MAX_THRESHOLD_LIKE_PVALUE = 0.1
@@ -60,7 +60,10 @@ class Clusters(Mapping[str, Array]):
         table = table[
             (table["size"] >= check_count(min_size, option("min_size"), 0))
             & (table["min_true"] >= check_count(min_true, option("min_true"), 0))
-            & (table["min_tdp"] >= check_proportion(min_tdp, option("min_tdp")) - SHARE_ROUNDING)
+            & (
+                table["min_tdp"]
+                >= check_proportion(min_tdp, option("min_tdp")) - PROPORTION_TOLERANCE
+            )
         ]
         return Clusters({name: self._sets[name] for name in table.index}, table.copy())
 
@@ -73,22 +76,22 @@ class Clusters(Mapping[str, Array]):
 
 def _tabulate_bounds_and_peaks(
     family: ReferenceFamily,
-    landscape: Landscape,
+    landscape: StatisticOnGraph,
     sets: Mapping[str, Array],
     atlas: Atlas | Images | None,
 ) -> pd.DataFrame:
     """Return a table of the bounds of these sets of positions, with their extents and peaks."""
     table = family.bounds(PositionalSets(sets)).drop(columns="unmatched")
-    heights, geometry = np.nan_to_num(landscape.heights, nan=-np.inf), landscape.geometry
+    heights, geometry = np.nan_to_num(landscape.oriented_statistic, nan=-np.inf), landscape.geometry
     peaks = np.array([s[np.argmax(heights[s])] if len(s) else 0 for s in sets.values()], np.int64)
     is_empty = table["size"].to_numpy() == 0
     if geometry is not None:
         table = table.assign(**_measure_volumes_and_areas(geometry, sets))
     table["peak_statistic"] = np.where(is_empty, np.nan, landscape.statistic[peaks])
     if geometry is None:
-        table["peak"] = np.asarray(hypotheses_from(family).members(peaks))
+        table["peak"] = np.asarray(hypotheses_from(family).labels_at(peaks))
         return table
-    points = millimetres(geometry, peaks)
+    points = world_coordinates_mm(geometry, peaks)
     for axis, values in zip("xyz", np.round(points, 4).T + 0.0, strict=True):
         table[f"peak_{axis}"] = np.where(is_empty, np.nan, values)
     if geometry.surfaces:
@@ -123,7 +126,7 @@ def _peak_hemispheres_and_vertices(
     """Return the table's columns of each peak's hemisphere and vertex, blank off the surfaces."""
     places = np.where(is_empty, -1, geometry.voxels[peaks])
     sides, vertices = np.full(len(peaks), "", object), pd.array([None] * len(peaks), "Int64")
-    for surface, on_surface, vertex_numbers in geometry.on_surfaces(places):
+    for surface, on_surface, vertex_numbers in geometry.split_places_by_surface(places):
         sides[on_surface], vertices[on_surface] = surface.side, vertex_numbers
     return {"hemisphere": sides, "peak_vertex": vertices}
 
@@ -195,7 +198,9 @@ def clusters(
     >>> found.table["min_true"].to_dict()
     {'1': 2, '2': 1}
     """
-    landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
+    landscape = StatisticOnGraph.from_family(
+        family, connectivity, statistic, adjacency, alternative
+    )
     levels = _check_cluster_thresholds(threshold, landscape.alternative)
     if (
         statistic is None
@@ -266,7 +271,7 @@ def areas(family: ReferenceFamily, atlas: Atlas | Images) -> Clusters:
     """
     sets = atlas_regions(atlas, family)
     table = _tabulate_bounds_and_peaks(
-        family, Landscape.of(family, 26, None, None, None), sets, None
+        family, StatisticOnGraph.from_family(family, 26, None, None, None), sets, None
     )
     table = table.sort_values("min_true", ascending=False, kind="stable")
     return Clusters({name: sets[name] for name in table.index}, table)
@@ -294,11 +299,13 @@ class ClusterTree:
         alternative: str | None = None,
     ) -> None:
         self._family, self._connectivity = family, connectivity
-        self._landscape = Landscape.of(family, connectivity, statistic, adjacency, alternative)
+        self._landscape = StatisticOnGraph.from_family(
+            family, connectivity, statistic, adjacency, alternative
+        )
         self._tree = tree = MergeTree(self._landscape, -np.inf)
         tdp = (tree.size - tree.max_false(family)) / tree.size
         tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
-        best_ancestor_tdp = kernels.clusters.best_above(tree.parent, tdp)
+        best_ancestor_tdp = kernels.clusters.max_over_ancestors(tree.parent, tdp)
         self._nodes = np.flatnonzero(
             tdp > best_ancestor_tdp
         )  # those that are the answer for some proportion
@@ -315,7 +322,7 @@ class ClusterTree:
             Largest first, with their `table`.
         """
         least, tree = check_proportion(min_tdp, "min_tdp"), self._tree
-        edge = least - SHARE_ROUNDING
+        edge = least - PROPORTION_TOLERANCE
         nodes = tree.sort_nodes_by_size(
             self._nodes[(self._tdp >= edge) & (self._best_ancestor_tdp < edge)]
         )

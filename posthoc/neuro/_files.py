@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 from xml.parsers.expat import ExpatError
 
-from posthoc._errors import InputError, require
+from posthoc._errors import InputError, import_optional
 from posthoc._types import PathLike
 from posthoc.neuro._surface_images import is_surface_image, surface_images_to_gifti
 
@@ -45,7 +45,7 @@ def is_loaded_image(image: object) -> bool:
     return type(image).__module__.startswith("nibabel.") or is_surface_image(image)
 
 
-def is_image(path: Path) -> bool:
+def has_image_extension(path: Path) -> bool:
     return _IMAGE_EXTENSION_PATTERN.search(path.name) is not None
 
 
@@ -57,7 +57,7 @@ def is_parcellated(image: Any) -> bool:
     return str(image).lower().endswith((".pscalar.nii", ".ptseries.nii"))
 
 
-def stem(name: PathLike) -> str:
+def image_stem(name: PathLike) -> str:
     """Return the file's name without its folder and its image extension."""
     return _IMAGE_EXTENSION_PATTERN.sub("", Path(name).name)
 
@@ -67,8 +67,8 @@ def hemisphere_in_name(name: PathLike, accept_words: bool = False) -> str:
 
     With `accept_words`, a final "left" or "right" counts too.
     """
-    match = _HEMISPHERE_PATTERN.search(stem(name)) or (
-        _HEMISPHERE_WORD_PATTERN.search(stem(name)) if accept_words else None
+    match = _HEMISPHERE_PATTERN.search(image_stem(name)) or (
+        _HEMISPHERE_WORD_PATTERN.search(image_stem(name)) if accept_words else None
     )
     return "" if match is None else {"l": "left", "r": "right"}["".join(match.groups("")).lower()]
 
@@ -86,11 +86,11 @@ def path_without_hemisphere(name: str) -> str:
     """Return the path without its hemisphere and extension, which two hemispheres then share."""
     return str(
         Path(name).parent
-        / _HEMISPHERE_WORD_PATTERN.sub("", _HEMISPHERE_PATTERN.sub("", stem(name)))
+        / _HEMISPHERE_WORD_PATTERN.sub("", _HEMISPHERE_PATTERN.sub("", image_stem(name)))
     )
 
 
-def listed(images: Any) -> list[Any]:
+def as_image_list(images: Any) -> list[Any]:
     """Return one image or several as a list. Nilearn's surface images become GIFTI images."""
     is_one = is_path(images) or is_surface_image(images) or not hasattr(images, "__iter__")
     image_list = [images] if is_one else list(images)
@@ -101,11 +101,11 @@ def listed(images: Any) -> list[Any]:
     )
 
 
-def whole_images(images: Any) -> list[Any]:
+def drop_duplicate_header_data_files(images: Any) -> list[Any]:
     """Return the images, counting a header and its data (.hdr/.img, .HEAD/.BRIK) only once."""
     kept = []
     first_extension_by_stem: dict[str, str] = {}
-    for image in listed(images):
+    for image in as_image_list(images):
         match = is_path(image) and re.fullmatch(
             r"(.*)\.(hdr|img|head|brik)(\.gz|\.bz2)?", str(Path(image).absolute()), re.IGNORECASE
         )
@@ -117,7 +117,7 @@ def whole_images(images: Any) -> list[Any]:
 @contextmanager
 def translate_read_errors(name: str, expected: str = "an image") -> Iterator[None]:
     """Turn nibabel's many errors into one that names the file."""
-    nibabel = require("nibabel", "neuro")
+    nibabel = import_optional("nibabel", "neuro")
     try:
         yield
     except InputError:

@@ -14,10 +14,10 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import (
-    FEW_DEGREES,
+    FEW_RESIDUAL_DF,
     HasHypotheses,
     Hypotheses,
-    Origin,
+    PValueOrigin,
     StandardErrors,
     Wording,
 )
@@ -27,7 +27,7 @@ from posthoc.neuro._clues import (
     infer_one_sided_alternative,
     is_from_f_test,
 )
-from posthoc.neuro._files import Images, whole_images
+from posthoc.neuro._files import Images, drop_duplicate_header_data_files
 from posthoc.neuro._kinds import MapInterpretation, decide_map_statistic
 from posthoc.neuro._maps import (
     ImageMaps,
@@ -36,7 +36,7 @@ from posthoc.neuro._maps import (
     read_maps,
 )
 from posthoc.neuro._masks import check_and_report_mask, has_data_in_every_map, read_user_mask
-from posthoc.neuro._meshes import with_meshes
+from posthoc.neuro._meshes import attach_meshes
 from posthoc.neuro._plateaus import remove_plateaus_from_mask
 from posthoc.neuro._pvalues import Z_OF_F, compute_map_pvalues, undo_pvalue_transform
 from posthoc.neuro._space import warn_if_space_unknown
@@ -112,7 +112,7 @@ def statistic_map(
     45448
     """
     check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
-    images = whole_images(image)
+    images = drop_duplicate_header_data_files(image)
     mesh = images_as_meshes_if_embedded(images) if mesh is None else mesh
     parts = [read_maps(each, "image", mesh is not None) for each in images]
     parts = [_select_statistic_map(part, sub_brick) for part in parts]
@@ -120,11 +120,14 @@ def statistic_map(
     clues = [clue for part in parts for clue in gather_statistic_clues(part)]
     if mask is None:
         inside = check_and_report_mask(
-            has_data_in_every_map(maps, max_kept_background=1) | np.isinf(maps.single), maps
+            has_data_in_every_map(maps, max_kept_background=1) | np.isinf(maps.values_of_only_map),
+            maps,
         )
     else:
         inside = read_user_mask(maps, mask)
-    finite_values = maps.single[inside & np.isfinite(maps.single)].astype(float)
+    finite_values = maps.values_of_only_map[inside & np.isfinite(maps.values_of_only_map)].astype(
+        float
+    )
     if len(finite_values) == 0:
         raise InputError(f"{maps.name} has no value inside the mask")
     interpretation = decide_map_statistic(
@@ -134,13 +137,13 @@ def statistic_map(
         interpretation = replace(interpretation, kind=Z_OF_F)
     alternative = _choose_alternative(maps, interpretation, alternative)
     inside, plateau_caveats = remove_plateaus_from_mask(
-        maps, inside, _approximate_z_magnitudes(maps.single, interpretation)
+        maps, inside, _approximate_z_magnitudes(maps.values_of_only_map, interpretation)
     )
     p, statistic, caveats = compute_map_pvalues(
-        maps.name, maps.single[inside], interpretation, alternative
+        maps.name, maps.values_of_only_map[inside], interpretation, alternative
     )
-    has_few_df = interpretation.kind in ("t", "F") and interpretation.df[-1] < FEW_DEGREES
-    origin = Origin("map", "few residual df" if has_few_df else "")
+    has_few_df = interpretation.kind in ("t", "F") and interpretation.df[-1] < FEW_RESIDUAL_DF
+    origin = PValueOrigin("map", "few residual df" if has_few_df else "")
     hypotheses = Hypotheses(
         len(p),
         None,
@@ -163,7 +166,7 @@ def statistic_map(
         return StatisticMap(replace(hypotheses, labels=pd.Index(maps.parcels)[inside]))
     warn_if_space_unknown(maps.name, maps.layout)
     geometry = replace(
-        with_meshes(maps.geometry(inside), mesh),
+        attach_meshes(maps.geometry_in_mask(inside), mesh),
         source=interpretation.description,
         statistic=statistic,
         scale="t" if interpretation.kind == "t" else "z",
@@ -183,7 +186,7 @@ def _choose_alternative(
                 "apply"
             )
         return "two-sided"  # its upper tail tests both directions
-    is_unsigned = interpretation.kind not in ("z", "t") and not (maps.single < 0).any()
+    is_unsigned = interpretation.kind not in ("z", "t") and not (maps.values_of_only_map < 0).any()
     if requested is None and is_unsigned and (side := infer_one_sided_alternative(maps)):
         note(f"the p-values of {maps.name} are one-sided ({side}), as its program writes them")
         return side
@@ -204,7 +207,7 @@ def _approximate_z_magnitudes(values: Array, interpretation: MapInterpretation) 
 
 def _select_statistic_map(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
     """Return the one map to analyse: the requested one, or else the file's only statistic."""
-    statistics = [k for k, mark in enumerate(maps.marks) if mark.is_statistic]
+    statistics = [k for k, mark in enumerate(maps.map_headers) if mark.is_statistic]
     if sub_brick is not None:
         maps = maps.select_by_label_or_number(sub_brick)
     elif maps.count > 1 and len(statistics) == 1:
@@ -226,7 +229,7 @@ def _read_effect_map(maps: ImageMaps, effects: Images) -> Array:
     """Read the map of effects, which must be on the statistic's grid, and return its values."""
     effect_maps = read_image_or_hemisphere_pair(effects, "effects", bool(maps.layout.surfaces))
     maps.check_same_grid(effect_maps)
-    return effect_maps.single
+    return effect_maps.values_of_only_map
 
 
 def _standard_errors_or_reason(
@@ -244,7 +247,7 @@ def _standard_errors_or_reason(
     df = interpretation.df[0] if interpretation.kind == "t" else np.inf
     if effects is None:
         reason = f"a statistic map tells only signs; give its map of effects as {option('effects')}"
-        return StandardErrors.of_signs(statistic, df, reason)
+        return StandardErrors.for_signs_only(statistic, df, reason)
     if np.count_nonzero(statistic * effects < 0) > _MAX_SHARE_OF_OPPOSITE_SIGNS * np.count_nonzero(
         statistic
     ):
@@ -254,4 +257,4 @@ def _standard_errors_or_reason(
         )
     # An infinite statistic was at least as large as the others, and is known no better.
     largest = np.abs(statistic[np.isfinite(statistic)]).max(initial=0)
-    return StandardErrors.of(effects, np.clip(statistic, -largest, largest), df)
+    return StandardErrors.from_effects_and_t(effects, np.clip(statistic, -largest, largest), df)

@@ -2,47 +2,56 @@
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
-    from posthoc.neuro._anatomy import inflated, load_background_anatomy, read_background
+    from posthoc.neuro._anatomy import inflate_surface, load_background_anatomy, read_background
     from posthoc.neuro._atlas import area_names_at
     from posthoc.neuro._blanks import make_mask_file_templates
-    from posthoc.neuro._clues import are_of_one_model
-    from posthoc.neuro._corrected import corrected_pvalues
+    from posthoc.neuro._clues import are_named_like_contrasts_of_one_model
+    from posthoc.neuro._corrected import fwer_pvalues_of_clusters
     from posthoc.neuro._files import (
         Image,
         Images,
-        is_image,
+        as_image_list,
+        drop_duplicate_header_data_files,
+        has_image_extension,
+        image_stem,
         is_loaded_image,
         is_parcellated,
-        listed,
-        stem,
-        whole_images,
     )
     from posthoc.neuro._images import StatisticMap
     from posthoc.neuro._maps import read_maps
-    from posthoc.neuro._meshes import mesh_of, with_meshes
-    from posthoc.neuro._models import as_fitted, effect_maps, needs_first_level_contrast
-    from posthoc.neuro._nilearn import glass_outlines
-    from posthoc.neuro._paper import (
-        listed_peaks,
-        paper_cells,
-        peak_pvalues,
-        peaks_in_words,
-        shares_in_words,
+    from posthoc.neuro._meshes import attach_meshes, mesh_points_and_faces
+    from posthoc.neuro._models import (
+        apply_model_masker,
+        needs_first_level_contrast,
+        subject_effect_maps_of_model,
     )
-    from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres, why_not_standard
-    from posthoc.neuro._subjects import read_subjects
-    from posthoc.neuro._tree import Landscape, MergeTree
+    from posthoc.neuro._nilearn import load_glass_brain_module
+    from posthoc.neuro._paper import (
+        describe_area_shares,
+        describe_secondary_peaks,
+        paper_table_cells_and_caption,
+        peak_pvalues,
+        peaks_to_report,
+    )
+    from posthoc.neuro._space import (
+        format_whole_millimetres,
+        require_brain_geometry,
+        why_not_in_mni_space,
+        world_coordinates_mm,
+    )
+    from posthoc.neuro._subjects import read_subject_maps
+    from posthoc.neuro._tree import MergeTree, StatisticOnGraph
     from posthoc.neuro._writing import (
-        ENDINGS,
+        EXTENSIONS_BY_FORMAT,
         IMAGE_SUFFIXES,
-        by_place,
         output_image_paths,
-        to_image,
-        to_volume,
+        scatter_to_all_locations,
+        values_to_image,
+        values_to_nifti,
         write_image,
     )
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

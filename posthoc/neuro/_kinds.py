@@ -9,7 +9,7 @@ from posthoc._checks import check_choice, check_positive
 from posthoc._errors import InputError, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, warn_and_keep
+from posthoc.hypotheses import Caveat, warn_and_return_caveat
 from posthoc.neuro._clues import (
     ADJUSTED_P,
     ESTIMATE,
@@ -121,7 +121,7 @@ def decide_map_statistic(
             f"{name} holds {KIND_DESCRIPTIONS[kind]}{degrees}, from "
             f"{' and '.join(dict.fromkeys(sources))}"
         )
-    return MapInterpretation(kind, final_df, tuple(map(warn_and_keep, caveats)))
+    return MapInterpretation(kind, final_df, tuple(map(warn_and_return_caveat, caveats)))
 
 
 def _parse_degrees_of_freedom(df: Any) -> tuple[float, ...]:

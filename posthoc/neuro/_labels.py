@@ -4,10 +4,10 @@ import csv
 import re
 from xml.etree import ElementTree
 
-from posthoc._column_names import key
+from posthoc._column_names import normalise_column_name
 from posthoc._errors import note, warn
 from posthoc._types import PathLike
-from posthoc.io import Format, Source, Text, lines_of, split_rows
+from posthoc.io import DecodedText, ReadOptions, Source, iterate_lines, split_rows
 
 _NUMBERED_LINE_PATTERN = re.compile(r'^[\s"]*\d+(\.0)?["\s,;]+\S|[\t,;][ "]*\d+[ "]*([\t,;]|$)')
 _NUMBER_COLUMN_KEYS = ("index", "id", "value", "number", "labelid", "roi", "label", "no")
@@ -35,26 +35,28 @@ def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str
     In a 4D atlas the first map has the value 1. `values` are those that the atlas has.
     """
     source = Source(path)
-    text = "".join(Text(source, Format()).blocks())
+    text = "".join(DecodedText(source, ReadOptions()).iterate_line_blocks())
     if text.lstrip().startswith("<"):
         return _parse_fsl_xml_labels(source, text, n_maps)
-    lines = [line for line in lines_of(text) if line.strip() and not line.lstrip().startswith("#")]
+    lines = [
+        line for line in iterate_lines(text) if line.strip() and not line.lstrip().startswith("#")
+    ]
     if not lines:
-        raise source.error("there are no labels in it")
+        raise source.make_error("there are no labels in it")
     numbered = [at for at, line in enumerate(lines) if _NUMBERED_LINE_PATTERN.search(line)]
     pairs = None
     if 2 * len(numbered) >= len(lines):  # titles may come before the header or the first row
         first = numbered[0]
         pairs = _parse_label_table(lines[max(first - 1, 0) :]) or _parse_label_table(lines[first:])
         if pairs is None:
-            raise source.error("every line must hold a number and a name, or none a number")
+            raise source.make_error("every line must hold a number and a name, or none a number")
     if pairs is None:
         return number_area_names([line.strip(' \t\r\n",;') for line in lines], values, source.name)
     if n_maps == 1 and not {number for number, _ in pairs}.issuperset(values):
         pairs = _renumber_by_last_column(lines[numbered[0] :], pairs, values, source.name)
     labels = {int(number): name for number, name in pairs}
     if len(labels) < len(pairs):
-        raise source.error("it gives one number to several names")
+        raise source.make_error("it gives one number to several names")
     # A 4D atlas whose file counts the maps from 0 is renumbered from 1.
     if n_maps > 1 and sorted(labels) == list(range(n_maps)):
         return {number + 1: name for number, name in labels.items()}
@@ -80,7 +82,7 @@ def _renumber_by_last_column(
 
 
 def is_background_name(name: str) -> bool:
-    return key(name) in _BACKGROUND_NAME_KEYS or not any(map(str.isalnum, name))
+    return normalise_column_name(name) in _BACKGROUND_NAME_KEYS or not any(map(str.isalnum, name))
 
 
 def number_area_names(names: list[str], values: list[int], source: str) -> dict[int, str]:
@@ -91,7 +93,7 @@ def number_area_names(names: list[str], values: list[int], source: str) -> dict[
     ):
         note(f"{source}: {names[0]!r} is no area, so the name after it is the value 1's")
         names = names[1:]
-    if names and key(names[0]) == "background":
+    if names and normalise_column_name(names[0]) == "background":
         names = names[1:]
     if len(names) > largest_value:
         warn(
@@ -117,7 +119,7 @@ def _parse_label_table(lines: list[str]) -> list[tuple[int, str]] | None:
         except csv.Error:
             continue
         # A header, if there is one, says which columns hold the numbers and the names.
-        keys = [key(cell) for cell in rows[0]]
+        keys = [normalise_column_name(cell) for cell in rows[0]]
         name_column = next((keys.index(k) for k in _NAME_COLUMN_KEYS if k in keys), None)
         number_column = next(
             (
@@ -161,10 +163,12 @@ def _parse_fsl_xml_labels(source: Source, text: str, n_maps: int) -> dict[int, s
     """
     try:
         root = ElementTree.fromstring(text.strip())
-        shift = n_maps > 1 or key(root.findtext("header/type", "")).startswith("probabili")
+        shift = n_maps > 1 or normalise_column_name(root.findtext("header/type", "")).startswith(
+            "probabili"
+        )
         return {
             int(label.attrib["index"]) + shift: (label.text or "").strip()
             for label in root.iter("label")
         }
     except (ElementTree.ParseError, KeyError, ValueError) as error:
-        raise source.error(f"this is not an FSL atlas description ({error})") from None
+        raise source.make_error(f"this is not an FSL atlas description ({error})") from None

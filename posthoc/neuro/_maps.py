@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._errors import InputError, examples, require
+from posthoc._errors import InputError, import_optional, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import MESH_SIZES, Geometry, Surface
 from posthoc.neuro._files import (
     Images,
+    as_image_list,
     hemisphere_in_name,
     hemisphere_in_path,
     is_path,
-    listed,
     translate_read_errors,
 )
 from posthoc.neuro._headers import (
@@ -47,7 +47,7 @@ class ImageMaps:
     name: str
     data: Array
     layout: Geometry  # with no hypotheses yet
-    marks: tuple[MapHeader, ...]  # what the header says of each map
+    map_headers: tuple[MapHeader, ...]  # what the header says of each map
     path: str | None = None
     is_scaled: bool = False  # stored as integers, in which 0 may not come back as 0
     areas: dict[int, str] = field(default_factory=dict)  # the names in a label file
@@ -59,7 +59,7 @@ class ImageMaps:
         return self.data.shape[-1]
 
     @property
-    def single(self) -> Array:
+    def values_of_only_map(self) -> Array:
         """The values of the only map. A file with several is refused."""
         if self.count != 1:
             raise InputError(f"{self.name} holds {self.count} maps where one is needed")
@@ -68,16 +68,18 @@ class ImageMaps:
     @property
     def listing_for_message(self) -> str:
         """The maps' numbers and labels, as text for a message."""
-        entries = [f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.marks[:12])]
+        entries = [
+            f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.map_headers[:12])
+        ]
         return ", ".join(entries) + (", …" if self.count > 12 else "")
 
     def select_by_number(self, numbers: Sequence[int]) -> "ImageMaps":
         """Return only the maps with these numbers, counted from 0."""
-        marks = tuple(self.marks[k] for k in numbers)
+        marks = tuple(self.map_headers[k] for k in numbers)
         return replace(
             self,
             data=self.data[..., list(numbers)],
-            marks=marks,
+            map_headers=marks,
             areas=marks[0].areas or self.areas,
         )
 
@@ -85,7 +87,9 @@ class ImageMaps:
         self, sub_brick: int | str, keyword: str = "sub_brick"
     ) -> "ImageMaps":
         """Return the maps with this label, or else the map with this number, counted from 0."""
-        numbers = [k for k, mark in enumerate(self.marks) if mark.label and mark.label == sub_brick]
+        numbers = [
+            k for k, mark in enumerate(self.map_headers) if mark.label and mark.label == sub_brick
+        ]
         if not numbers and (isinstance(sub_brick, Integral) or str(sub_brick).isdigit()):
             numbers = [k for k in range(self.count) if k == int(sub_brick)]
         if not numbers:
@@ -111,7 +115,7 @@ class ImageMaps:
                 "resample it first, for example with nilearn.image.resample_to_img"
             )
 
-    def geometry(self, inside: Array) -> Geometry:
+    def geometry_in_mask(self, inside: Array) -> Geometry:
         """Return the geometry whose hypotheses are the locations in the mask `inside`."""
         rows = self.layout.rows
         return replace(self.layout, voxels=np.flatnonzero(inside) if rows is None else rows[inside])
@@ -133,7 +137,7 @@ def describe_layout(layout: Geometry) -> str:
 
 def read_maps(image: Any, argument: str, as_surface: bool = False) -> ImageMaps:
     """Read one file or nibabel image. With `as_surface`, a thin volume is a surface's vertices."""
-    nibabel = require("nibabel", "neuro")
+    nibabel = import_optional("nibabel", "neuro")
     if not is_path(image) and not isinstance(image, nibabel.filebasedimages.FileBasedImage):
         raise InputError(f"{argument} must be a path or a nibabel image with an affine")
     path = str(image) if is_path(image) else image.get_filename()
@@ -167,7 +171,7 @@ def _load_image_leniently(nibabel: Any, path: str) -> Any:
 
 def read_maps_in_chunks(image: Any, argument: str) -> Iterator[ImageMaps]:
     """Yield the maps of a file, a few at a time if it is a large 4D NIfTI without extensions."""
-    nibabel, name = require("nibabel", "neuro"), str(image)
+    nibabel, name = import_optional("nibabel", "neuro"), str(image)
     if is_path(image) and name.lower().endswith((".nii", ".nii.gz")):
         with translate_read_errors(name):
             loaded = _load_image_leniently(nibabel, name)
@@ -200,7 +204,7 @@ def read_image_or_hemisphere_pair(
 ) -> ImageMaps:
     """Read one image, or a left and a right surface joined into one."""
     return join_hemispheres(
-        [read_maps(image, argument, as_surface) for image in listed(images)], argument
+        [read_maps(image, argument, as_surface) for image in as_image_list(images)], argument
     )
 
 
@@ -213,7 +217,7 @@ def join_hemispheres(parts: list[ImageMaps], argument: str) -> ImageMaps:
     if len(parts) != 2 or sorted(sides) not in (["left", "right"], ["", ""]):
         raise InputError(
             f"{argument} must be one file, or a left and a right surface; got "
-            f"{examples(part.name for part in parts) or 'none'}"
+            f"{quote_examples(part.name for part in parts) or 'none'}"
         )
     if not any(sides):
         raise InputError(

@@ -59,7 +59,7 @@ def _find_background_value(data: Array) -> float | None:
 def read_user_mask(maps: ImageMaps, mask: Images) -> Array:
     """Read the user's mask, and resample it to the maps' grid if necessary."""
     mask_maps = read_image_or_hemisphere_pair(mask, "mask", bool(maps.layout.surfaces))
-    values = mask_maps.single
+    values = mask_maps.values_of_only_map
     inside = np.isfinite(values) & (values != 0)
     if mask_maps.is_scaled:
         inside &= np.abs(values) > 1e-3 * np.nanmax(np.abs(values))
@@ -95,7 +95,7 @@ def check_and_report_mask(inside: Array, maps: ImageMaps, origin: str | None = N
 
     By default, the origin is the maps' own finite non-zero values.
     """
-    unit = "parcels" if maps.parcels else maps.layout.unit
+    unit = "parcels" if maps.parcels else maps.layout.hypothesis_noun
     origin = origin or f"the finite non-zero {unit} of {maps.name}"
     if not inside.any():
         raise InputError(f"the mask is empty ({origin}); it must mark the {unit} to test")

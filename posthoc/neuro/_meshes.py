@@ -10,17 +10,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from posthoc._errors import InputError, note, require, warn
+from posthoc._errors import InputError, import_optional, note, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry, Surface
-from posthoc.neuro._files import Images, hemisphere_in_name, is_path, listed, translate_read_errors
+from posthoc.neuro._files import (
+    Images,
+    as_image_list,
+    hemisphere_in_name,
+    is_path,
+    translate_read_errors,
+)
 from posthoc.neuro._maps import describe_layout, hemisphere_of_gifti
 
 _DISTORTED_MESH_PATTERN = re.compile("infl|spher|flat", re.IGNORECASE)
 
 
-def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
+def attach_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
     """Return the geometry with a mesh attached to each of its surfaces.
 
     `mesh` is "fsaverage5", or a file or GIFTI image for each surface.
@@ -29,7 +35,7 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
         return geometry
     if not geometry.surfaces:
         raise InputError(f"{option('mesh')} applies to maps on a surface, and this is a volume")
-    mesh_files = listed(mesh)
+    mesh_files = as_image_list(mesh)
     if [str(each) for each in mesh_files if is_path(each)] == ["fsaverage5"]:
         meshes = [_load_fsaverage5_midthickness(side) for side in ("left", "right")]
     else:
@@ -63,14 +69,18 @@ def with_meshes(geometry: Geometry, mesh: Images | None) -> Geometry:
 
 def _load_fsaverage5_midthickness(side: str) -> Surface:
     """Return the mesh halfway between nilearn's white and pial fsaverage5 surfaces."""
-    files = require("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
+    files = import_optional("nilearn.datasets", "neuro").fetch_surf_fsaverage("fsaverage5")
     white, pial = (_read_mesh(files[f"{layer}_{side}"]) for layer in ("white", "pial"))
-    return replace(white, side=side, points=(mesh_of(white)[0] + mesh_of(pial)[0]) / 2)
+    return replace(
+        white,
+        side=side,
+        points=(mesh_points_and_faces(white)[0] + mesh_points_and_faces(pial)[0]) / 2,
+    )
 
 
 def _read_mesh(mesh: Any) -> Surface:
     """Read a GIFTI or FreeSurfer mesh, and warn if it is not in the shape of the brain."""
-    nibabel = require("nibabel", "neuro")
+    nibabel = import_optional("nibabel", "neuro")
     name, side = (
         (str(mesh), hemisphere_in_name(mesh, accept_words=True))
         if is_path(mesh)
@@ -112,7 +122,7 @@ def _read_freesurfer_geometry(nibabel: Any, name: str) -> tuple[Array, Array, di
         return nibabel.freesurfer.read_geometry(name, read_metadata=True)
 
 
-def mesh_of(surface: Surface) -> tuple[Array, Array]:
+def mesh_points_and_faces(surface: Surface) -> tuple[Array, Array]:
     """Return a surface's points (vertices × 3) and triangles (faces × 3), or ask for its mesh."""
     if surface.points is None or surface.faces is None:
         raise InputError(
@@ -125,7 +135,7 @@ def mesh_of(surface: Surface) -> tuple[Array, Array]:
 
 def vertex_areas(surface: Surface) -> Array:
     """Return each vertex's area in mm², which is a third of each triangle that it belongs to."""
-    points, faces = mesh_of(surface)
+    points, faces = mesh_points_and_faces(surface)
     a, b, c = points[faces.T]
     thirds = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6
     return np.bincount(faces.ravel(), np.repeat(thirds, 3), surface.size)
@@ -134,7 +144,7 @@ def vertex_areas(surface: Surface) -> Array:
 @lru_cache(maxsize=2)  # sub-peaks ask for both hemispheres once for each cluster
 def vertex_adjacency(surface: Surface) -> sparse.csr_array:
     """Return the vertices × vertices adjacency, which is True where two share a triangle."""
-    faces = mesh_of(surface)[1]
+    faces = mesh_points_and_faces(surface)[1]
     ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     links = sparse.csr_array((np.ones(faces.size), ends), shape=(surface.size,) * 2)
     return (links + links.T) != 0

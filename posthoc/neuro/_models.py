@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples, require
+from posthoc._errors import InputError, import_optional, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.neuro._files import is_path
@@ -17,7 +17,7 @@ from posthoc.neuro._surface_images import is_surface_image
 _MIN_GAP_ABOVE_MISSING_ZERO = 0.1
 
 
-def effect_maps(model: Any, first_level_contrast: Any) -> list[Any]:
+def subject_effect_maps_of_model(model: Any, first_level_contrast: Any) -> list[Any]:
     """Return one map for each row of the model's design, from any input that nilearn fits."""
     model_input = model.second_level_input_
     if isinstance(model_input, pd.DataFrame):
@@ -25,7 +25,7 @@ def effect_maps(model: Any, first_level_contrast: Any) -> list[Any]:
     if not needs_first_level_contrast(model):
         if isinstance(model_input, list | tuple | pd.Series | np.ndarray):
             return list(model_input)
-        return list(require("nilearn.image", "neuro").iter_img(model_input))
+        return list(import_optional("nilearn.image", "neuro").iter_img(model_input))
     if first_level_contrast is None:
         raise InputError(
             "the model was fitted on first-level models, so it needs their contrast. Give that as "
@@ -56,19 +56,19 @@ def _select_map_paths_by_name(table: pd.DataFrame, name: str | None) -> list[Any
         name = names[0]
     if name not in names:
         raise InputError(
-            f"the model has the maps {examples(names, 8)} of each subject; pick one with "
+            f"the model has the maps {quote_examples(names, 8)} of each subject; pick one with "
             + option("sub_brick", str(names[0]))
         )
     return table.loc[table["map_name"] == name, "effects_map_path"].tolist()
 
 
-def as_fitted(model: Any, maps: Sequence[Any]) -> tuple[list[Any], tuple[str, ...]]:
+def apply_model_masker(model: Any, maps: Sequence[Any]) -> tuple[list[Any], tuple[str, ...]]:
     """Return the maps after the model's masker, and what that did as sentences for the methods.
 
     Nilearn smooths a missing value as a 0, which pulls its neighbours towards 0 in those maps
     alone. So a place that any map lacks is made 0 in all of them first, and then goes untested.
     """
-    masker, image = model.masker_, require("nilearn.image", "neuro")
+    masker, image = model.masker_, import_optional("nilearn.image", "neuro")
     fwhm = masker.smoothing_fwhm if np.any(masker.smoothing_fwhm) else None
     loaded = [image.load_img(each) if is_path(each) else each for each in maps]
     if fwhm is None and not masker.standardize and _are_on_grid_of_mask(loaded, masker.mask_img_):
@@ -120,7 +120,7 @@ def _new_image_like(stack: Any, values: Array) -> Any:
     if is_surface_image(stack):
         ends = np.cumsum([len(part) for part in stack.data.parts.values()])
         data = dict(zip(stack.data.parts, np.split(values, ends[:-1]), strict=True))
-    return require("nilearn.image", "neuro").new_img_like(stack, data)
+    return import_optional("nilearn.image", "neuro").new_img_like(stack, data)
 
 
 def _find_missing_values(values: Array) -> Array:
@@ -141,7 +141,7 @@ def _resample_missing_mask(is_missing: Array, source: Any, target: Any) -> Array
     """Resample a mask from the grid of `source` to that of `target`, erring towards missing."""
     if _are_on_grid_of_mask([source], target):
         return is_missing
-    resampled = require("nilearn.image", "neuro").resample_to_img(
+    resampled = import_optional("nilearn.image", "neuro").resample_to_img(
         _new_image_like(source, is_missing.astype(np.float32)), target, interpolation="linear"
     )
     return _image_as_array(resampled) > 0

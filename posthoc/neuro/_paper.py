@@ -9,14 +9,18 @@ import pandas as pd
 
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count, check_positive
-from posthoc.families import ReferenceFamily, confidence_of, guarantee_of
-from posthoc.hypotheses import caveat_findings, hypotheses_from
-from posthoc.io import as_document, percent_down
+from posthoc.families import ReferenceFamily, describe_confidence_with_error_rate, guarantee_of
+from posthoc.hypotheses import caveat_texts_without_advice, hypotheses_from
+from posthoc.io import format_as_markdown_or_latex, format_percent_rounded_down
 from posthoc.neuro._atlas import Atlas, area_names_at, as_atlas
 from posthoc.neuro._clusters import Clusters
 from posthoc.neuro._files import Images
-from posthoc.neuro._space import geometry_of, millimetres, whole_millimetres
-from posthoc.neuro._tree import Landscape
+from posthoc.neuro._space import (
+    format_whole_millimetres,
+    require_brain_geometry,
+    world_coordinates_mm,
+)
+from posthoc.neuro._tree import StatisticOnGraph
 
 _MIN_SHARE_OF_NAMED_AREA = 0.05  # of a cluster, for an area to be named in a table
 _MIN_SECONDARY_PEAK_HEIGHT = 3.1  # the usual threshold of clusters
@@ -91,17 +95,22 @@ def _find_local_maxima(
     """Return a table of each cluster's highest `n` local maxima, at least `distance` mm apart."""
     check_count(n, "the number of peaks")
     check_positive(distance, "the distance between peaks")
-    geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
-    heights = np.nan_to_num(landscape.heights, nan=-np.inf)
+    geometry, landscape = (
+        require_brain_geometry(family),
+        StatisticOnGraph.from_family(family, 26, None, None, None),
+    )
+    heights = np.nan_to_num(landscape.oriented_statistic, nan=-np.inf)
     names, peak_positions = [], []
     for name, members in clusters.items():
         ranked = members[np.argsort(-heights[members], kind="stable")]
         if len(ranked) > 1:  # a local maximum joins no higher vertex
             ranked = ranked[
-                kernels.clusters.merge_tree(*landscape.edges(ranked), np.ones(len(ranked), bool))[1]
+                kernels.clusters.build_cluster_tree(
+                    *landscape.adjacency_among(ranked), np.ones(len(ranked), bool)
+                )[1]
                 == 1
             ]
-        points, is_far_enough = millimetres(geometry, ranked), np.ones(len(ranked), bool)
+        points, is_far_enough = world_coordinates_mm(geometry, ranked), np.ones(len(ranked), bool)
         # Take the highest maximum that is left, and rule out those near it.
         for _ in range(n):
             if is_far_enough.any():
@@ -111,13 +120,13 @@ def _find_local_maxima(
                 peak_positions.append(ranked[highest])
     peaks = np.array(peak_positions, np.int64)
     table = pd.DataFrame({"set": names, "statistic": landscape.statistic[peaks]})
-    table[["x", "y", "z"]] = np.round(millimetres(geometry, peaks), 4) + 0.0
+    table[["x", "y", "z"]] = np.round(world_coordinates_mm(geometry, peaks), 4) + 0.0
     if atlas is not None:
         table["area"] = area_names_at(as_atlas(atlas), geometry, peaks)
     return table.assign(pvalue=hypotheses_from(family).p[peaks], height=heights[peaks])
 
 
-def listed_peaks(
+def peaks_to_report(
     family: ReferenceFamily, clusters: Clusters, n: int, distance: float, atlas: Atlas | None
 ) -> pd.DataFrame:
     """Return the table of the peaks to report for each cluster or area.
@@ -134,7 +143,9 @@ def listed_peaks(
 def peak_pvalues(family: ReferenceFamily, clusters: Clusters) -> list[float]:
     """Return the uncorrected p-value at each cluster's peak, or NaN for an empty area."""
     p = hypotheses_from(family).p
-    heights = np.nan_to_num(Landscape.of(family, 26, None, None, None).heights, nan=-np.inf)
+    heights = np.nan_to_num(
+        StatisticOnGraph.from_family(family, 26, None, None, None).oriented_statistic, nan=-np.inf
+    )
     return [
         p[members[heights[members].argmax()]] if len(members) else np.nan
         for members in clusters.values()
@@ -174,7 +185,7 @@ def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Imag
     'right'
     """
     members = np.concatenate([np.empty(0, np.int64), *clusters.values()])
-    areas = iter(area_names_at(as_atlas(atlas), geometry_of(family), members))
+    areas = iter(area_names_at(as_atlas(atlas), require_brain_geometry(family), members))
     rows = [
         (name, area, size, size / len(positions))
         for name, positions in clusters.items()
@@ -183,7 +194,7 @@ def area_shares(family: ReferenceFamily, clusters: Clusters, atlas: Atlas | Imag
     return pd.DataFrame(rows, columns=["set", "area", "size", "share"])
 
 
-def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
+def describe_area_shares(shares: pd.DataFrame) -> dict[str, str]:
     """Return each cluster's areas as text, such as "41% Temporal_Sup_R; 20% Insula_R"."""
     named = shares[shares["area"] != ""]
     named = named[(named["share"] >= _MIN_SHARE_OF_NAMED_AREA) | ~named["set"].duplicated()]
@@ -191,7 +202,7 @@ def shares_in_words(shares: pd.DataFrame) -> dict[str, str]:
     return texts.groupby(named["set"]).agg("; ".join).to_dict()
 
 
-def peaks_in_words(peaks: pd.DataFrame) -> dict[str, str]:
+def describe_secondary_peaks(peaks: pd.DataFrame) -> dict[str, str]:
     """Return each cluster's secondary peaks as text, such as "5.21 at 58, -14, 4; …"."""
     secondary = peaks[peaks["set"].duplicated()]
     texts = [f"{p.statistic:.2f} at {p.x:g}, {p.y:g}, {p.z:g}" for p in secondary.itertuples()]
@@ -243,11 +254,11 @@ def paper_table(
     >>> _ = Path("clusters.md").write_text(ph.neuro.paper_table(family, found, peaks=3), "utf-8")
     """
     check_choice(format, "format", ("markdown", "latex"))
-    cells, caption = paper_cells(family, clusters, peaks, distance, atlas)
-    return as_document(cells, format, caption)
+    cells, caption = paper_table_cells_and_caption(family, clusters, peaks, distance, atlas)
+    return format_as_markdown_or_latex(cells, format, caption)
 
 
-def paper_cells(
+def paper_table_cells_and_caption(
     family: ReferenceFamily,
     clusters: Clusters,
     peaks: int,
@@ -256,9 +267,9 @@ def paper_cells(
     with_p: bool = False,
 ) -> tuple[pd.DataFrame, str]:
     """Return the cluster table for a paper, with every cell as text, and its caption."""
-    geometry, table = geometry_of(family), clusters.table
+    geometry, table = require_brain_geometry(family), clusters.table
     atlas = None if atlas is None else as_atlas(atlas)
-    peak_table = listed_peaks(family, clusters, peaks, distance, atlas)
+    peak_table = peaks_to_report(family, clusters, peaks, distance, atlas)
     cells = pd.DataFrame({"Cluster": table.index}, table.index)
     if "threshold" not in table:  # numbered as in the picture
         cells = pd.DataFrame(
@@ -269,12 +280,14 @@ def paper_cells(
         cells["Threshold"] = table["threshold"].map("{:.3g}".format)
     if "hemisphere" in table:
         cells["Side"] = table["hemisphere"]
-    cells[geometry.unit.title()] = table["size"].map("{:,}".format)
+    cells[geometry.hypothesis_noun.title()] = table["size"].map("{:,}".format)
     for column, heading in (("volume_mm3", "mm³"), ("area_mm2", "mm²")):
         if column in table:
             cells[heading] = table[column].map("{:,.0f}".format)
     cells["Active, at least"] = table["min_true"].map("{:,}".format)
-    cells["TDP, at least"] = list(map(percent_down, table["min_true"], table["size"]))
+    cells["TDP, at least"] = list(
+        map(format_percent_rounded_down, table["min_true"], table["size"])
+    )
     corrected = {
         name: texts
         for name, texts in _FWER_HEADINGS_AND_CAPTIONS.items()
@@ -285,7 +298,7 @@ def paper_cells(
     peak_cells = _format_peak_columns(peak_table, geometry.scale, with_p)
     cells = cells.join(peak_cells).fillna("")
     if atlas is not None:
-        area_texts = shares_in_words(area_shares(family, clusters, atlas))
+        area_texts = describe_area_shares(area_shares(family, clusters, atlas))
         cells["Lies in"] = [area_texts.get(name, "") for name in cells.index]
     # A cluster has a row for each peak, and only the first of them shows its other cells.
     cells.loc[cells.index.duplicated(), ~cells.columns.isin(peak_cells.columns)] = ""
@@ -301,15 +314,15 @@ def paper_cells(
         else ""
     )
     caption = (
-        f"{threshold_text}With {confidence_of(family)} (α = {family.alpha:g}), all rows "
-        f"at once hold at least the stated number of active {geometry.unit}{claim}, by "
-        f"{family.method}. TDP is the true discovery proportion, rounded down. Coordinates are "
-        "in mm."
+        f"{threshold_text}With {describe_confidence_with_error_rate(family)} (α = "
+        f"{family.alpha:g}), all rows at once hold at least the stated number of active "
+        f"{geometry.hypothesis_noun}{claim}, by {family.method}. TDP is the true discovery "
+        "proportion, rounded down. Coordinates are in mm."
     )
     if with_p:
         caption += " Peak p is not corrected for the number of tests."
     sentences = [caption, *(f"{heading} {claim}" for heading, claim in corrected.values())]
-    sentences += [f"Caveat: {finding}." for finding in caveat_findings(family)]
+    sentences += [f"Caveat: {finding}." for finding in caveat_texts_without_advice(family)]
     return cells.reset_index(drop=True), " ".join(sentences)
 
 
@@ -328,7 +341,7 @@ def _format_peak_columns(peaks: pd.DataFrame, scale: str, with_p: bool) -> pd.Da
     cells = {f"Peak {scale}": [f"{value:.2f}" for value in peaks["statistic"]]}
     if with_p:
         cells["Peak p"] = [f"{value:.1e}" for value in peaks["pvalue"]]
-    cells |= {axis: whole_millimetres(peaks[axis]) for axis in "xyz"}
+    cells |= {axis: format_whole_millimetres(peaks[axis]) for axis in "xyz"}
     if "area" in peaks:
         cells["Peak in"] = peaks["area"].tolist()
     return pd.DataFrame(cells, pd.Index(peaks["set"], dtype=object), dtype=object)

@@ -5,7 +5,7 @@ import numpy as np
 from posthoc._errors import warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_keep
+from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.neuro._maps import ImageMaps
 
 # The limits are judgements, which trade a missed plateau against the loss of real data.
@@ -59,7 +59,7 @@ def remove_plateaus_from_mask(
     peak that it clips looks the same, but the map rises towards it. Coverage is lost from the
     edge of the mask, so a plateau that touches no edge stays in, and is warned of.
     """
-    values, is_flat = maps.single, np.zeros_like(inside)
+    values, is_flat = maps.values_of_only_map, np.zeros_like(inside)
     for value in (*filter(None, find_fill_values(values[inside])), np.inf, -np.inf):
         flat = inside & (values == value)
         if flat.any() and heights[flat].max() > 1:
@@ -70,8 +70,8 @@ def remove_plateaus_from_mask(
         return inside, ()
     count, value = np.count_nonzero(is_flat), values[is_flat][0]
     evidence = (
-        f"{count:,} {maps.layout.unit} of {maps.name} hold one value, {value:.4g}, with no rise "
-        "towards it"
+        f"{count:,} {maps.layout.hypothesis_noun} of {maps.name} hold one value, {value:.4g}, with "
+        "no rise towards it"
     )
     if np.isinf(value) or _touches_edge_of_mask(is_flat, inside):
         warn(
@@ -86,7 +86,7 @@ def remove_plateaus_from_mask(
     if count < _MIN_PLACES_FOR_CAVEAT:
         warn(text)
         return inside, ()
-    return inside, (warn_and_keep(text),)
+    return inside, (warn_and_return_caveat(text),)
 
 
 def _touches_edge_of_mask(flat: Array, inside: Array) -> bool:

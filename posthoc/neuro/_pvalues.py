@@ -5,9 +5,9 @@ from scipy import special
 
 from posthoc._errors import InputError, warn
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, warn_and_keep
+from posthoc.hypotheses import Caveat, warn_and_return_caveat
 from posthoc.neuro._kinds import MapInterpretation
-from posthoc.stats import direction, t_pvalue, z_scores
+from posthoc.stats import sign_of_alternative, t_pvalue, z_scores_from_pvalues
 
 Z_OF_F = "the z of an F test"  # a kind of map that only its clues tell from other z maps
 
@@ -43,7 +43,7 @@ def compute_map_pvalues(
         elif alternative == "two-sided":
             p = 2 * special.ndtr(-np.abs(values))
         else:
-            p = special.ndtr(-direction(alternative) * values)
+            p = special.ndtr(-sign_of_alternative(alternative) * values)
         return p, values, _warn_if_thresholded(name, _looks_thresholded(values))
     if kind == Z_OF_F:  # a negative z is a small F, and no deactivation
         return (
@@ -54,15 +54,19 @@ def compute_map_pvalues(
     if kind in ("F", "chi2"):
         tail = special.fdtrc if kind == "F" else special.chdtrc
         p = tail(*interpretation.df, np.maximum(values, 0))
-        return p, z_scores(p, None, alternative), _warn_if_halved_or_thresholded(name, p)
+        return (
+            p,
+            z_scores_from_pvalues(p, None, alternative),
+            _warn_if_halved_or_thresholded(name, p),
+        )
     p = _recover_raw_pvalues(name, stored, kind)
     caveats = _warn_if_halved_or_thresholded(name, p)
     if not (kind == "signed-logp" and (values < 0).any() and (values > 0).any()):
-        return p, z_scores(p, None, alternative), caveats
+        return p, z_scores_from_pvalues(p, None, alternative), caveats
     # A signed log p is two-sided, so one side gets half of it, and the other the complement.
-    z = z_scores(p, values, "two-sided")
+    z = z_scores_from_pvalues(p, values, "two-sided")
     if alternative != "two-sided":
-        p = np.where(direction(alternative) * values > 0, p / 2, 1 - p / 2)
+        p = np.where(sign_of_alternative(alternative) * values > 0, p / 2, 1 - p / 2)
     return p, z, caveats
 
 
@@ -134,7 +138,7 @@ def _warn_if_halved_or_thresholded(name: str, p: Array) -> list[Caveat]:
             f"the p-values of {name} stop at 0.5, as the smaller of two tails does. Such p-values "
             "are half what they should be: double them, or use the z or t map"
         )
-        return [warn_and_keep(text)]
+        return [warn_and_return_caveat(text)]
     return _warn_if_thresholded(
         name,
         len(p) > _MIN_SIZE_OF_EMPTIED_MAP
@@ -149,4 +153,4 @@ def _warn_if_thresholded(name: str, looks_thresholded: bool) -> list[Caveat]:
         f"{name} looks already thresholded: it has no weak voxels, or none of one sign. "
         "Bounds from such a map are wrong; use the unthresholded map and the analysis mask"
     )
-    return [warn_and_keep(text)] if looks_thresholded else []
+    return [warn_and_return_caveat(text)] if looks_thresholded else []

@@ -8,7 +8,7 @@ from posthoc._types import Array
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import Geometry, hypotheses_from
 from posthoc.neuro._headers import SCANNER_SPACE, TALAIRACH_SPACE, UNKNOWN_SPACE
-from posthoc.neuro._meshes import mesh_of
+from posthoc.neuro._meshes import mesh_points_and_faces
 
 _MNI_BOUNDING_BOX = np.array(
     [[-90, -126, -72], [90, 90, 108]]
@@ -19,7 +19,7 @@ _MNI_MARGIN_MM = 10
 _MAX_SHARE_OUTSIDE_MNI = 0.05
 
 
-def geometry_of(family: ReferenceFamily | EffectBounds) -> Geometry:
+def require_brain_geometry(family: ReferenceFamily | EffectBounds) -> Geometry:
     """Return where the family's hypotheses lie, or refuse a family that is not of brain maps."""
     geometry = (
         hypotheses_from(family).geometry
@@ -34,15 +34,15 @@ def geometry_of(family: ReferenceFamily | EffectBounds) -> Geometry:
     return geometry
 
 
-def millimetres(geometry: Geometry, positions: Array | slice = slice(None)) -> Array:
+def world_coordinates_mm(geometry: Geometry, positions: Array | slice = slice(None)) -> Array:
     """Return the world coordinates of these hypotheses in mm, as hypotheses × 3."""
     places = geometry.voxels[positions]
     points, in_grid = np.empty((len(places), 3)), places < geometry.n_voxels
     if in_grid.any():
         indices = np.column_stack(np.unravel_index(places[in_grid], geometry.shape))
         points[in_grid] = indices @ geometry.affine[:3, :3].T + geometry.affine[:3, 3]
-    for surface, on_surface, vertices in geometry.on_surfaces(places):
-        points[on_surface] = mesh_of(surface)[0][vertices]
+    for surface, on_surface, vertices in geometry.split_places_by_surface(places):
+        points[on_surface] = mesh_points_and_faces(surface)[0][vertices]
     return points
 
 
@@ -56,13 +56,13 @@ def warn_if_space_unknown(name: str, layout: Geometry) -> None:
         )
 
 
-def why_not_standard(geometry: Geometry) -> str | None:
+def why_not_in_mni_space(geometry: Geometry) -> str | None:
     """Return the reason to think that a volume is not in MNI space, or None."""
     if geometry.surfaces or geometry.space >= TALAIRACH_SPACE:
         return None
     if geometry.space in (UNKNOWN_SPACE, SCANNER_SPACE):
         return "is marked as in a subject's own space" if geometry.space else "has no known space"
-    points = millimetres(geometry, slice(None, None, 1 + len(geometry.voxels) // 5000))
+    points = world_coordinates_mm(geometry, slice(None, None, 1 + len(geometry.voxels) // 5000))
     outside = (
         (points < _MNI_BOUNDING_BOX[0] - _MNI_MARGIN_MM)
         | (points > _MNI_BOUNDING_BOX[1] + _MNI_MARGIN_MM)
@@ -72,7 +72,7 @@ def why_not_standard(geometry: Geometry) -> str | None:
     )
 
 
-def whole_millimetres(values: ArrayLike) -> list[str]:
+def format_whole_millimetres(values: ArrayLike) -> list[str]:
     """Format coordinates as whole millimetres.
 
     Halves round up, as in the report's script, so that a peak reads the same everywhere.

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from posthoc._errors import InputError, examples, warn
+from posthoc._errors import InputError, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.neuro._files import Images
 from posthoc.neuro._maps import ImageMaps
 from posthoc.neuro._masks import check_and_report_mask, has_data_in_every_map, read_user_mask
 from posthoc.neuro._plateaus import find_fill_values
-from posthoc.samples import MUCH_UNTESTED, Matrix
+from posthoc.samples import NOTABLE_UNTESTED_SHARE, Matrix
 
 # Losing more of the places than this gives a warning, and not just a note. This is a judgement.
 _MAX_LOST_SHARE_WITHOUT_WARNING = 0.25
@@ -59,7 +59,7 @@ class SubjectMapCollector:
         )
         for k, row in enumerate(values):
             one_map = replace(maps, data=maps.data[..., k : k + 1])
-            row[:] = one_map.single[self._places]
+            row[:] = one_map.values_of_only_map[self._places]
             n_distinct_values.append(
                 min(len(np.unique(row[np.isfinite(row)][:: 1 + len(row) // 5000])), 3)
             )
@@ -122,8 +122,9 @@ class SubjectMapCollector:
         is_flat = n_distinct_values < 3
         if 0 < 2 * is_flat.sum() < len(names) and self._places.sum() >= _MIN_PLACES_TO_DETECT_MASK:
             raise InputError(
-                f"{examples(names[is_flat])} holds only one or two values, as a mask does, and is "
-                f"no subject's map; leave it out of the maps, and give a mask as {option('mask')}"
+                f"{quote_examples(names[is_flat])} holds only one or two values, as a mask does, "
+                "and is no subject's map; leave it out of the maps, and give a mask as "
+                f"{option('mask')}"
             )
 
     def _record_untested_locations(
@@ -134,11 +135,12 @@ class SubjectMapCollector:
             return matrix
         worst = np.argsort(-lacking, kind="stable")[: min(3, np.count_nonzero(lacking))]
         text = (
-            f"{lost:,} of {total:,} {self.first.layout.unit} ({lost / total:.0%}) have no value in "
-            "some map, or a 0 or a plateau that stands for none, and are not tested; the most are "
+            f"{lost:,} of {total:,} {self.first.layout.hypothesis_noun} ({lost / total:.0%}) have "
+            "no value in some map, or a 0 or a plateau that stands for none, and are not tested; "
+            "the most are "
             "lacking in " + ", ".join(f"{names[k]} ({lacking[k]:,})" for k in worst)
         )
-        if lost >= MUCH_UNTESTED * total:
+        if lost >= NOTABLE_UNTESTED_SHARE * total:
             matrix = replace(matrix, untested=text)
         if lost > _MAX_LOST_SHARE_WITHOUT_WARNING * total:
             warn(text)

@@ -12,14 +12,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples, note
-from posthoc._parallel import in_order
+from posthoc._errors import InputError, note, quote_examples
+from posthoc._parallel import map_on_threads_in_order
 from posthoc._remedies import option
-from posthoc.hypotheses import Caveat, warn_and_keep
-from posthoc.neuro._clues import are_of_one_model, gather_statistic_clues, has_contrast_labels
-from posthoc.neuro._files import Images, path_without_hemisphere, stem, whole_images
+from posthoc.hypotheses import Caveat, warn_and_return_caveat
+from posthoc.neuro._clues import (
+    are_named_like_contrasts_of_one_model,
+    gather_statistic_clues,
+    has_contrast_labels,
+)
+from posthoc.neuro._files import (
+    Images,
+    drop_duplicate_header_data_files,
+    image_stem,
+    path_without_hemisphere,
+)
 from posthoc.neuro._maps import ImageMaps, join_hemispheres, read_maps, read_maps_in_chunks
-from posthoc.neuro._meshes import with_meshes
+from posthoc.neuro._meshes import attach_meshes
 from posthoc.neuro._space import warn_if_space_unknown
 from posthoc.neuro._stack import MaskedMaps, SubjectMapCollector
 from posthoc.neuro._surface_images import images_as_meshes_if_embedded
@@ -74,10 +83,10 @@ def subject_maps(
     >>> ph.calibrate(ph.one_sample(ph.neuro.subject_maps(maps)), rng=0).m
     125
     """
-    return read_subjects(images, mask, sub_brick, mesh)[0]
+    return read_subject_maps(images, mask, sub_brick, mesh)[0]
 
 
-def read_subjects(
+def read_subject_maps(
     images: Images,
     mask: Images | None,
     sub_brick: int | str | None,
@@ -88,7 +97,7 @@ def read_subjects(
 
     `are_subjects` says that the user has shown each map to be a subject's, whatever its name.
     """
-    distinct_images = whole_images(images)
+    distinct_images = drop_duplicate_header_data_files(images)
     mesh = images_as_meshes_if_embedded(distinct_images) if mesh is None else mesh
     readers = _make_map_readers(distinct_images, sub_brick, mesh is not None)
     first = next(readers)()
@@ -101,7 +110,9 @@ def read_subjects(
 
     files: list[ImageMaps] = []  # with their marks, and without their values
     is_one_file = len(distinct_images) == 1
-    for maps, part in in_order(read_and_mask, itertools.chain([lambda: first], readers)):
+    for maps, part in map_on_threads_in_order(
+        read_and_mask, itertools.chain([lambda: first], readers)
+    ):
         stack.add_masked_maps(part)
         if not (is_one_file and files):
             files.append(maps)
@@ -119,7 +130,7 @@ def read_subjects(
     if first.parcels:
         return replace(matrix, labels=pd.Index(first.parcels)[inside]), names
     warn_if_space_unknown(first.name, first.layout)
-    return replace(matrix, geometry=with_meshes(first.geometry(inside), mesh)), names
+    return replace(matrix, geometry=attach_meshes(first.geometry_in_mask(inside), mesh)), names
 
 
 def _make_map_readers(
@@ -148,7 +159,7 @@ def _make_map_readers(
 def _refuse_time_series(files: list[ImageMaps]) -> None:
     """Raise `InputError` if a file of several maps is named like a BIDS time series."""
     for each in files:
-        if each.count > 1 and re.search(r"(^|_)(bold|asl|dwi)$", stem(each.path or "")):
+        if each.count > 1 and re.search(r"(^|_)(bold|asl|dwi)$", image_stem(each.path or "")):
             raise InputError(
                 f"{each.name} is a time series of one subject, whose volumes are no independent "
                 "samples. Fit each subject's model first, and give its contrast maps"
@@ -159,7 +170,7 @@ def _select_estimate_maps(maps: ImageMaps, sub_brick: int | str | None) -> Image
     """Return the requested sub-brick, or else the estimate of a file that also has statistics."""
     if sub_brick is not None:
         return maps.select_by_label_or_number(sub_brick)
-    non_statistics = [k for k, mark in enumerate(maps.marks) if not mark.is_statistic]
+    non_statistics = [k for k, mark in enumerate(maps.map_headers) if not mark.is_statistic]
     if len(non_statistics) in (0, maps.count):
         return maps
     if len(non_statistics) > 1:
@@ -183,8 +194,8 @@ def _join_hemispheres_by_subject(files: list[ImageMaps]) -> list[ImageMaps]:
         subjects.setdefault(path_without_hemisphere(each.path or ""), []).append(each)
     if unpaired := [pair[0].name for pair in subjects.values() if len(pair) != 2]:
         raise InputError(
-            f"there are left and right surfaces, but {examples(unpaired)} lack a partner whose "
-            "name differs only in the hemisphere"
+            f"there are left and right surfaces, but {quote_examples(unpaired)} lack a partner "
+            "whose name differs only in the hemisphere"
         )
     return [join_hemispheres(pair, "a subject's map") for pair in subjects.values()]
 
@@ -192,7 +203,9 @@ def _join_hemispheres_by_subject(files: list[ImageMaps]) -> list[ImageMaps]:
 def _warn_of_variance_maps(files: list[ImageMaps], matrix: Matrix) -> tuple[Caveat, ...]:
     """Warn if some maps look like variances, by their names or by never being negative."""
     names = [
-        each.name for each in files if _VARIANCE_NAME_PATTERN.search(stem(each.path or "").lower())
+        each.name
+        for each in files
+        if _VARIANCE_NAME_PATTERN.search(image_stem(each.path or "").lower())
     ]
     if not 0 < len(names) < len(files):
         values = matrix.probe
@@ -213,25 +226,25 @@ def _warn_of_variance_maps(files: list[ImageMaps], matrix: Matrix) -> tuple[Cave
             if is_variance
         ]
     text = (
-        f"{len(names):,} of the maps look like variance maps ({examples(names, 3)}), and each "
-        "would count as a subject with a positive effect. Give only the maps of effects, one a "
-        "subject"
+        f"{len(names):,} of the maps look like variance maps ({quote_examples(names, 3)}), and "
+        "each would count as a subject with a positive effect. Give only the maps of effects, one "
+        "a subject"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def _warn_if_contrasts_of_one_model(files: list[ImageMaps]) -> tuple[Caveat, ...]:
     """Warn if the files are named like the contrasts of one model, and not like subjects."""
     paths = [each.path for each in files if each.path]
-    if len(paths) < len(files) or not are_of_one_model(paths):
+    if len(paths) < len(files) or not are_named_like_contrasts_of_one_model(paths):
         return ()
     text = (
-        f"the files {examples(map(stem, paths), 3)} are named like the contrasts of one model, "
-        "but each would count as a subject. If they are statistic maps of contrasts, give analyze "
-        f"{option('map_type', 'z')}, or their own kind. If they are subjects' maps, give "
-        f"{option('null_value', '0')} to test their mean"
+        f"the files {quote_examples(map(image_stem, paths), 3)} are named like the contrasts of "
+        "one model, but each would count as a subject. If they are statistic maps of contrasts, "
+        f"give analyze {option('map_type', 'z')}, or their own kind. If they are subjects' maps, "
+        f"give {option('null_value', '0')} to test their mean"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def _warn_unless_one_map_per_subject(files: list[ImageMaps]) -> tuple[Caveat, ...]:
@@ -260,7 +273,7 @@ def _warn_unless_one_map_per_subject(files: list[ImageMaps]) -> tuple[Caveat, ..
     kinds.pop(None, None)
     if len(kinds) > 1:
         texts.append(
-            f"the maps are of different kinds, such as {examples(kinds.values())}. If one subject "
-            "is among them twice, the bounds are wrong: give one map a subject"
+            f"the maps are of different kinds, such as {quote_examples(kinds.values())}. If one "
+            "subject is among them twice, the bounds are wrong: give one map a subject"
         )
-    return tuple(map(warn_and_keep, texts))
+    return tuple(map(warn_and_return_caveat, texts))

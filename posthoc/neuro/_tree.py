@@ -11,11 +11,11 @@ from posthoc import kernels
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError, note
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, curve_of
-from posthoc.hypotheses import Geometry, aligned, hypotheses_from
+from posthoc.families import ReferenceFamily, max_false_of_prefixes
+from posthoc.hypotheses import Geometry, align_to_labels, hypotheses_from
 from posthoc.neuro._meshes import vertex_adjacency
-from posthoc.neuro._space import geometry_of
-from posthoc.stats import direction
+from posthoc.neuro._space import require_brain_geometry
+from posthoc.stats import sign_of_alternative
 
 _MAX_DIFFERING_AXES_BY_CONNECTIVITY = {
     6: 1,
@@ -25,7 +25,7 @@ _MAX_DIFFERING_AXES_BY_CONNECTIVITY = {
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class StatisticOnGraph:
     """A statistic over the hypotheses, and what makes two of them neighbours."""
 
     statistic: Array
@@ -34,14 +34,14 @@ class Landscape:
     neighbours: Any  # a connectivity on the grid, or a sparse adjacency
 
     @classmethod
-    def of(
+    def from_family(
         cls,
         family: ReferenceFamily,
         connectivity: int,
         statistic: Any,
         adjacency: Any,
         alternative: str | None,
-    ) -> "Landscape":
+    ) -> "StatisticOnGraph":
         """Check the arguments of `clusters`, and fill in those not given from the family's map."""
         geometry, neighbours = None, adjacency
         if adjacency is None and hypotheses_from(family).geometry is None:
@@ -50,13 +50,13 @@ class Landscape:
                 "other layouts, give clusters a statistic and an adjacency"
             )
         if adjacency is None:
-            geometry, neighbours = geometry_of(family), connectivity
+            geometry, neighbours = require_brain_geometry(family), connectivity
             if connectivity not in _MAX_DIFFERING_AXES_BY_CONNECTIVITY:
                 raise InputError(f"connectivity must be 6, 18 or 26; got {connectivity!r}")
             statistic = geometry.statistic if statistic is None else statistic
             alternative = alternative or geometry.alternative
         hypotheses = hypotheses_from(family)
-        statistic = aligned(statistic, hypotheses.labels, "statistic")
+        statistic = align_to_labels(statistic, hypotheses.labels, "statistic")
         values, n = as_floats(statistic, "statistic"), hypotheses.n
         if values.shape != (n,):
             raise InputError(f"statistic needs a value for each of the {n:,} hypotheses")
@@ -68,13 +68,13 @@ class Landscape:
         return cls(values, alternative, geometry, neighbours)
 
     @property
-    def heights(self) -> Array:
+    def oriented_statistic(self) -> Array:
         """The statistic, turned so that larger is more significant under the alternative."""
         if self.alternative == "two-sided":
             return np.abs(self.statistic)
-        return direction(self.alternative) * self.statistic
+        return sign_of_alternative(self.alternative) * self.statistic
 
-    def edges(self, vertices: Array) -> tuple[Array, Array]:
+    def adjacency_among(self, vertices: Array) -> tuple[Array, Array]:
         """Return the adjacency among these positions as CSR offsets and indices into `vertices`."""
         if self.geometry is None:
             linked = sparse.csr_array(self.neighbours) != 0
@@ -89,7 +89,7 @@ class Landscape:
 def _infer_alternative_from_pvalues(statistic: Array, p: Array | None) -> str:
     """Infer the alternative from the p-values, which rise towards 1 on a side that is untested."""
     for alternative in ("greater", "less"):
-        heights = direction(alternative) * statistic
+        heights = sign_of_alternative(alternative) * statistic
         if p is not None and (on_other_side := heights < 0).any():
             is_rising = p[np.nanargmin(heights)] >= np.median(p[on_other_side]) > 0.5
             if is_rising and np.nanmax(heights) > 0 and p[np.nanargmax(heights)] < 0.5:
@@ -112,7 +112,7 @@ def _voxel_adjacency(geometry: Geometry, vertices: Array, connectivity: int) -> 
         )
     ]
     cells = (np.column_stack(indices) + 1) @ strides
-    return kernels.clusters.grid_edges(cells, moves @ strides, int(padded.prod()))
+    return kernels.clusters.earlier_grid_neighbours(cells, moves @ strides, int(padded.prod()))
 
 
 def _surface_and_voxel_adjacency(
@@ -123,7 +123,7 @@ def _surface_and_voxel_adjacency(
     Nothing links one surface to another, or to the grid.
     """
     places, pairs = geometry.voxels[vertices], [np.empty((2, 0), np.int64)]
-    for surface, indices, mesh_vertices in geometry.on_surfaces(places):
+    for surface, indices, mesh_vertices in geometry.split_places_by_surface(places):
         pairs.append(
             indices[np.array(vertex_adjacency(surface)[mesh_vertices][:, mesh_vertices].nonzero())]
         )
@@ -142,19 +142,19 @@ class MergeTree:
     Node v is the cluster that contains the v-th highest vertex, at that vertex's height.
     """
 
-    def __init__(self, landscape: Landscape, min_height: float) -> None:
-        heights = landscape.heights
+    def __init__(self, landscape: StatisticOnGraph, min_height: float) -> None:
+        heights = landscape.oriented_statistic
         if landscape.alternative == "two-sided":
             min_height = max(min_height, 0)  # a statistic of 0 belongs to neither side
         vertices = np.flatnonzero(heights > min_height)
         vertices = vertices[np.argsort(-heights[vertices], kind="stable")]
         signs = (landscape.statistic[vertices] > 0) | (landscape.alternative != "two-sided")
-        self.parent, self.size, self._peak_rank = kernels.clusters.merge_tree(
-            *landscape.edges(vertices), signs
+        self.parent, self.size, self._peak_rank = kernels.clusters.build_cluster_tree(
+            *landscape.adjacency_among(vertices), signs
         )
         self.height, self.peak = heights[vertices], vertices[self._peak_rank]
         self.parent_height = np.where(self.parent < 0, -np.inf, self.height[self.parent])
-        self.start = kernels.clusters.lay_out(self.parent, self.size)
+        self.start = kernels.clusters.contiguous_cluster_starts(self.parent, self.size)
         self.order = np.empty_like(vertices)
         # The vertex that a node adds comes last in that node's run.
         self.order[self.start + self.size - 1] = vertices
@@ -182,7 +182,10 @@ class MergeTree:
         chain_offsets[self.start[chain_tops]] = (
             np.cumsum(self.size[chain_tops]) - self.size[chain_tops]
         )
-        curves = [curve_of(family, self.positions_in_cluster(head)) for head in chain_tops.tolist()]
+        curves = [
+            max_false_of_prefixes(family, self.positions_in_cluster(head))
+            for head in chain_tops.tolist()
+        ]
         return np.concatenate([np.empty(0, np.int64), *curves])[
             chain_offsets[self.start] + self.size - 1
         ]

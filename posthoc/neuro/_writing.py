@@ -8,15 +8,21 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from posthoc._errors import InputError, require
+from posthoc._errors import InputError, import_optional
 from posthoc._inputs import SetsLike
 from posthoc._types import Array, PathLike
 from posthoc.families import ReferenceFamily
-from posthoc.hypotheses import Geometry, Surface, hypotheses_from, resolve, split_names
+from posthoc.hypotheses import (
+    Geometry,
+    Surface,
+    hypotheses_from,
+    resolve_sets_to_positions,
+    split_names_and_sets,
+)
 from posthoc.io import atomic_write
 from posthoc.neuro._clusters import Clusters
-from posthoc.neuro._files import stem
-from posthoc.neuro._space import geometry_of
+from posthoc.neuro._files import image_stem
+from posthoc.neuro._space import require_brain_geometry
 
 if TYPE_CHECKING:
     from nibabel import Cifti2Image, GiftiImage, MGHImage, Nifti1Image
@@ -25,7 +31,7 @@ if TYPE_CHECKING:
         Nifti1Image | Cifti2Image | GiftiImage | MGHImage | dict[str, GiftiImage | MGHImage]
     )
 
-ENDINGS = {
+EXTENSIONS_BY_FORMAT = {
     "nifti": (".nii.gz", ".nii"),
     "gifti": (".func.gii", ".gii"),
     "mgh": (".mgz", ".mgh"),
@@ -61,13 +67,16 @@ def tdp_map(family: ReferenceFamily, sets: SetsLike) -> OutputImage:
     >>> found = ph.neuro.clusters(family, 3.1)
     >>> ph.neuro.tdp_map(family, found).to_filename("tdp.nii.gz")
     """
-    geometry = geometry_of(family)
-    set_list = split_names(sets, "sets")[1]
-    members, table = resolve(hypotheses_from(family), set_list), family.bounds(set_list)
+    geometry = require_brain_geometry(family)
+    set_list = split_names_and_sets(sets, "sets")[1]
+    members, table = (
+        resolve_sets_to_positions(hypotheses_from(family), set_list),
+        family.bounds(set_list),
+    )
     values, tdp = np.zeros(len(geometry.voxels)), table["min_tdp"].to_numpy()
     for j in np.argsort(-table["size"].to_numpy(), kind="stable"):
         values[members[j]] = tdp[j]
-    return to_image(geometry, values, "min_tdp")
+    return values_to_image(geometry, values, "min_tdp")
 
 
 def cluster_map(family: ReferenceFamily, clusters: Clusters) -> OutputImage:
@@ -96,49 +105,49 @@ def cluster_map(family: ReferenceFamily, clusters: Clusters) -> OutputImage:
     >>> found = ph.neuro.clusters(family, 3.1)
     >>> ph.neuro.cluster_map(family, found).to_filename("clusters.nii.gz")
     """
-    geometry = geometry_of(family)
+    geometry = require_brain_geometry(family)
     values = np.zeros(len(geometry.voxels), np.int32)
     is_numbered = "threshold" in clusters.table
     for row, (name, members) in reversed(list(enumerate(clusters.items(), 1))):
         values[members] = int(name.partition(".")[0]) if is_numbered else row
-    return to_image(geometry, values, "cluster")
+    return values_to_image(geometry, values, "cluster")
 
 
-def by_place(geometry: Geometry, values: Array) -> Array:
+def scatter_to_all_locations(geometry: Geometry, values: Array) -> Array:
     """Spread one value per hypothesis over all locations of the geometry, with 0 elsewhere."""
     spread = np.zeros(geometry.n_places, values.dtype)
     spread[geometry.voxels] = values
     return spread
 
 
-def to_volume(geometry: Geometry, values: Array) -> Any:
+def values_to_nifti(geometry: Geometry, values: Array) -> Any:
     """Return a NIfTI image of one value for each hypothesis, with 0 in the other voxels."""
-    data = by_place(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
-    image = require("nibabel", "neuro").Nifti1Image(data, geometry.affine)
+    data = scatter_to_all_locations(geometry, values)[: geometry.n_voxels].reshape(geometry.shape)
+    image = import_optional("nibabel", "neuro").Nifti1Image(data, geometry.affine)
     image.set_sform(geometry.affine, geometry.space or 2)
     image.header.set_xyzt_units("mm")
     return image
 
 
-def to_image(geometry: Geometry, values: Array, name: str) -> Any:
+def values_to_image(geometry: Geometry, values: Array, name: str) -> Any:
     """Return the values as an image in the geometry's format, or a dict of one per hemisphere."""
     if geometry.format == "nifti":
-        return to_volume(geometry, values)
-    exact = by_place(geometry, values)
+        return values_to_nifti(geometry, values)
+    exact = scatter_to_all_locations(geometry, values)
     spread = exact.astype(np.float32)  # as these formats hold it; never rounded up
     spread = np.where(spread > exact, np.nextafter(spread, np.float32(0)), spread)
     if geometry.format == "cifti":
         return _make_cifti_image(geometry, spread, name)
     images = {
         s.side: make_surface_image(geometry.format, s, spread[at], name)
-        for s, at in geometry.spans()
+        for s, at in geometry.surface_slices()
     }
     return images if len(images) > 1 else images.popitem()[1]
 
 
 def make_surface_image(format: str, surface: Surface, values: Array, name: str) -> Any:
     """Return an MGH or GIFTI image of one value for each vertex of the surface."""
-    nibabel = require("nibabel", "neuro")
+    nibabel = import_optional("nibabel", "neuro")
     if format == "mgh":
         return nibabel.MGHImage(values.reshape(-1, 1, 1), np.eye(4))
     structure = {"AnatomicalStructurePrimary": f"Cortex{surface.side.title()}"}
@@ -149,14 +158,14 @@ def make_surface_image(format: str, surface: Surface, values: Array, name: str) 
 
 def _make_cifti_image(geometry: Geometry, values: Array, name: str) -> Any:
     """Return a dense scalar CIFTI image of one value per location, with the input's rows."""
-    cifti, rows = require("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
+    cifti, rows = import_optional("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
     names = np.array([name for name, count in geometry.structures for _ in range(count)])
     voxel, vertex, sizes = np.full((len(rows), 3), -1), np.full(len(rows), -1), {}
     grid = {}
     if (in_grid := rows < geometry.n_voxels).any():
         voxel[in_grid] = np.column_stack(np.unravel_index(rows[in_grid], geometry.shape))
         grid = {"affine": geometry.affine, "volume_shape": geometry.shape}
-    for surface, on_surface, vertex_numbers in geometry.on_surfaces(rows):
+    for surface, on_surface, vertex_numbers in geometry.split_places_by_surface(rows):
         vertex[on_surface], sizes[names[on_surface[0]]] = vertex_numbers, surface.size
     models = cifti.BrainModelAxis(names, voxel, vertex, nvertices=sizes, **grid)
     image = cifti.Cifti2Image(values[rows][None], (cifti.ScalarAxis([name]), models))
@@ -166,12 +175,12 @@ def _make_cifti_image(geometry: Geometry, values: Array, name: str) -> Any:
 
 def output_image_paths(geometry: Geometry, path: PathLike) -> list[Path]:
     """Return the paths to write an image to. Two surfaces get hemi-L and hemi-R in their names."""
-    path, endings = Path(path), ENDINGS[geometry.format]
+    path, endings = Path(path), EXTENSIONS_BY_FORMAT[geometry.format]
     if not path.name.lower().endswith(endings):
         raise InputError(f"{path}: for this map the name must end in {' or '.join(endings)}")
     if geometry.format == "cifti" or len(geometry.surfaces) < 2:
         return [path]
-    start = stem(path)
+    start = image_stem(path)
     return [path.with_name(f"{start}_hemi-{side}{path.name[len(start) :]}") for side in "LR"]
 
 

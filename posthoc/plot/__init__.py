@@ -6,7 +6,7 @@ styles or position.
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.plot._brain import brain, clusters
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from posthoc.plot._sets import sets
     from posthoc.plot._sizes import sizes
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)
 
 __all__ = [
     "brain",

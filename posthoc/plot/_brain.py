@@ -19,10 +19,16 @@ from posthoc._types import Array
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
 from posthoc.hypotheses import Geometry, hypotheses_from
 from posthoc.neuro import Clusters
-from posthoc.neuro._internal import Image, Landscape, geometry_of, read_maps, why_not_standard
+from posthoc.neuro._internal import (
+    Image,
+    StatisticOnGraph,
+    read_maps,
+    require_brain_geometry,
+    why_not_in_mni_space,
+)
 from posthoc.plot._brain_views import DISPLAYS, BrainOverlay, draw_surfaces, draw_volume
 from posthoc.plot._style import describe_confidence
-from posthoc.procedures import as_shown, effects_of_sets
+from posthoc.procedures import limit_effect_table_to_discoveries, tabulate_set_effects
 
 _AXES_BOX = (0, 0, 0.97, 1)  # left, bottom, width and height, as shares of the figure
 _MAX_NUMBERED_CLUSTERS = 12  # more numbers would crowd the picture
@@ -80,9 +86,11 @@ def brain(
     maps = read_maps(image, "image")
     if maps.layout.surfaces:
         raise InputError("brain draws volumes; for a surface use plot.clusters(family, clusters)")
-    shown = np.nan_to_num(maps.single) != 0
-    geometry = maps.geometry(shown)
-    overlay = BrainOverlay(geometry, maps.single[shown].astype(float), colormaps["viridis"], 0, {})
+    shown = np.nan_to_num(maps.values_of_only_map) != 0
+    geometry = maps.geometry_in_mask(shown)
+    overlay = BrainOverlay(
+        geometry, maps.values_of_only_map[shown].astype(float), colormaps["viridis"], 0, {}
+    )
     return _draw_views_and_colour_bar(
         overlay, "True discovery proportion,\nat least", display, background, None, ax
     )
@@ -136,7 +144,7 @@ def clusters(
     >>> found = ph.neuro.clusters(family, 3.1)
     >>> ax = ph.plot.clusters(family, found)
     """
-    geometry = geometry_of(family)
+    geometry = require_brain_geometry(family)
     is_sliced = background is not None or cuts is not None
     display = check_choice(
         display or ("slices" if is_sliced else "glass"), option("display"), DISPLAYS
@@ -158,7 +166,12 @@ def clusters(
     quantity = "True discovery proportion" if claim is None else f"Share {claim}"
     label = f"{quantity}, at least\n(α = {family.alpha:g})"
     ax = _draw_views_and_colour_bar(
-        _painting(family, clusters, effects), label, display, background, cut_positions, ax
+        _make_cluster_overlay(family, clusters, effects),
+        label,
+        display,
+        background,
+        cut_positions,
+        ax,
     )
     title = (
         f"With {describe_confidence(effects.beyond() if effects and is_signed else family, 200)}"
@@ -169,17 +182,23 @@ def clusters(
     return ax
 
 
-def _painting(
+def _make_cluster_overlay(
     family: ReferenceFamily, clusters: Clusters, effects: EffectBounds | None
 ) -> BrainOverlay:
     """Return the colours and numbers of the clusters that hold a discovery.
 
     A cluster's colour shows its bound on the true discovery proportion, signed where it has a side.
     """
-    geometry, landscape = geometry_of(family), Landscape.of(family, 26, None, None, None)
+    geometry, landscape = (
+        require_brain_geometry(family),
+        StatisticOnGraph.from_family(family, 26, None, None, None),
+    )
     table = clusters.table.assign(number=range(1, len(clusters) + 1))
     table = table[table["min_true"] > 0]
-    statistic, heights = landscape.statistic, np.nan_to_num(landscape.heights, nan=-np.inf)
+    statistic, heights = (
+        landscape.statistic,
+        np.nan_to_num(landscape.oriented_statistic, nan=-np.inf),
+    )
     signs: Array | None = None
     if geometry.alternative != "two-sided":
         signs = np.full(len(table), 1 if geometry.alternative == "greater" else -1)
@@ -188,8 +207,12 @@ def _painting(
     tdp = table["min_tdp"].to_numpy() * (1 if signs is None else signs)
     sign_labels = ("activation", "deactivation")
     if effects is not None and signs is not None:
-        sign_counts = effects_of_sets(effects, {name: clusters[name] for name in table.index}, None)
-        sign_counts = as_shown(sign_counts, table["min_true"], hypotheses_from(family).side)
+        sign_counts = tabulate_set_effects(
+            effects, {name: clusters[name] for name in table.index}, None
+        )
+        sign_counts = limit_effect_table_to_discoveries(
+            sign_counts, table["min_true"], hypotheses_from(family).side
+        )
         shares = (
             np.where(signs > 0, sign_counts["min_up"], sign_counts["min_down"])
             / sign_counts["size"]
@@ -245,7 +268,11 @@ def _draw_views_and_colour_bar(
     left, bottom, width, height = ax.get_position().bounds
     width, height = 0.89 * width, height / _count_view_rows(geometry)
     if geometry.n_voxels:
-        if background is None and len(geometry.voxels) and (reason := why_not_standard(geometry)):
+        if (
+            background is None
+            and len(geometry.voxels)
+            and (reason := why_not_in_mni_space(geometry))
+        ):
             warn(
                 f"the map {reason}, but is drawn on the MNI template; give its anatomy as "
                 f"{option('background')}"
@@ -276,7 +303,7 @@ def _draw_colour_bar(overlay: BrainOverlay, ax: Axes, label: str) -> None:
             bar.text(0.5, -0.04, overlay.sign_labels[1], va="top", **text_style)
 
 
-def clusters_figure(
+def make_clusters_figure(
     family: ReferenceFamily,
     found: Clusters,
     display: str | None = None,
@@ -285,7 +312,7 @@ def clusters_figure(
     effects: EffectBounds | None = None,
 ) -> Figure:
     """Return a new figure of `plot.clusters`, without opening a window."""
-    figure = Figure(figsize=_figure_size(geometry_of(family)))
+    figure = Figure(figsize=_figure_size(require_brain_geometry(family)))
     clusters(
         family,
         found,

@@ -12,18 +12,18 @@ from matplotlib.colors import Colormap
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 
-from posthoc._errors import InputError, require
+from posthoc._errors import InputError, import_optional
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import Geometry
 from posthoc.neuro._internal import (
     Image,
-    by_place,
-    inflated,
-    mesh_of,
-    millimetres,
+    inflate_surface,
+    mesh_points_and_faces,
     read_background,
-    to_volume,
+    scatter_to_all_locations,
+    values_to_nifti,
+    world_coordinates_mm,
 )
 from posthoc.plot._glass import VIEW_AXIS, draw_glass_brain
 
@@ -81,7 +81,9 @@ def draw_volume(
         for text, members in overlay.numbered.items()
     }
     points = {
-        text: millimetres(geometry, members) for text, members in in_grid.items() if len(members)
+        text: world_coordinates_mm(geometry, members)
+        for text, members in in_grid.items()
+        if len(members)
     }
     if display == "glass":
         views = draw_glass_brain(
@@ -139,7 +141,7 @@ def _draw_slices(
 
     `mode` is the axis that is cut. `cuts` are positions in mm, or a number of slices.
     """
-    plotting = require("nilearn.plotting", "neuro")
+    plotting = import_optional("nilearn.plotting", "neuro")
     options = overlay.nilearn_options | {
         "figure": canvas.figure,
         "axes": canvas,
@@ -149,7 +151,7 @@ def _draw_slices(
     }
     if background is not None:
         options |= {"bg_img": _read_background_image(background), "black_bg": False}
-    image = to_volume(overlay.geometry, overlay.values)
+    image = values_to_nifti(overlay.geometry, overlay.values)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # that it is empty
             return plotting.plot_stat_map(image, cut_coords=cuts, **options).axes.values()
@@ -159,7 +161,7 @@ def _draw_slices(
 
 def _read_background_image(background: Image) -> Any:
     """Read the anatomical background as a NIfTI image."""
-    return require("nibabel", "neuro").Nifti1Image(*read_background(background))
+    return import_optional("nibabel", "neuro").Nifti1Image(*read_background(background))
 
 
 def _choose_slice_positions(
@@ -185,20 +187,27 @@ def draw_surfaces(
     overlay: BrainOverlay, figure: "Figure | SubFigure", box: tuple[float, float, float, float]
 ) -> None:
     """Draw lateral and medial views of each inflated surface, and number the visible clusters."""
-    plotting, geometry = require("nilearn.plotting", "neuro"), overlay.geometry
-    values, (left, bottom, width, height) = by_place(geometry, overlay.values), box
+    plotting, geometry = import_optional("nilearn.plotting", "neuro"), overlay.geometry
+    values, (left, bottom, width, height) = scatter_to_all_locations(geometry, overlay.values), box
     width /= 2 * len(geometry.surfaces)
-    for surface, span in geometry.spans():
-        shape = inflated(surface)
+    for surface, span in geometry.surface_slices():
+        shape = inflate_surface(surface)
         side, points, normals, depth = shape.side, shape.points, shape.normals, shape.depth
         for view in ("lateral", "medial") if side == "left" else ("medial", "lateral"):
             ax: Any = figure.add_axes((left, bottom, width, height), projection="3d")
             left += width
             with warnings.catch_warnings(action="ignore"):
                 plotting.plot_surf(
-                    (points, mesh_of(surface)[1]), values[span], 0.25 + 0.2 * (depth < 0), side,
-                    view, axes=ax, figure=figure, avg_method="median", **overlay.nilearn_options,
-                )  # fmt: skip
+                    (points, mesh_points_and_faces(surface)[1]),
+                    values[span],
+                    0.25 + 0.2 * (depth < 0),
+                    side,
+                    view,
+                    axes=ax,
+                    figure=figure,
+                    avg_method="median",
+                    **overlay.nilearn_options,
+                )
             ax.set_box_aspect(None, zoom=1.35 if len(geometry.surfaces) > 1 else 1.2)
             ax.patch.set_alpha(0)
             for triangles in ax.collections:

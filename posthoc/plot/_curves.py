@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from posthoc._checks import check_count
 from posthoc._errors import InputError
 from posthoc._inputs import Seed
-from posthoc.calibration import check_test, null_draws
+from posthoc.calibration import check_calibratable_test, null_draws
 from posthoc.families import ThresholdFamily
 from posthoc.hypotheses import hypotheses_from
 from posthoc.plot._style import GREY, VERMILION, cycle_line_styles, label_items, prepare_axes
@@ -56,13 +56,16 @@ def calibration(
     >>> test = ph.two_sample(study.X, study.groups)
     >>> ax = ph.plot.calibration(test, ph.calibrate(test, rng=0))
     """
-    hypotheses = hypotheses_from(check_test(test, "plot.calibration"))
+    hypotheses = hypotheses_from(check_calibratable_test(test, "plot.calibration"))
     thresholds = family.thresholds if isinstance(family, ThresholdFamily) else None
     if thresholds is None or family.m != hypotheses.m:
         raise InputError("family must be a family of thresholds on all the hypotheses of this test")
     k = min(len(thresholds), hypotheses.m if k_max is None else check_count(k_max, "k_max"))
     draws = null_draws(test, check_count(n_curves, "n_curves") + 1, None, rng)
-    curves, ranks = draws.smallest(np.flatnonzero(hypotheses.tested), k), np.arange(1, k + 1)
+    curves, ranks = (
+        draws.smallest_pvalues_per_draw(np.flatnonzero(hypotheses.tested), k),
+        np.arange(1, k + 1),
+    )
     # The axis of ranks is logarithmic, so 400 ranks that are evenly spaced on it are enough.
     shown = np.unique(np.geomspace(1, k, 400).round().astype(int)) - 1
     ax = prepare_axes(ax)

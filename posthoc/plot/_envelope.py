@@ -19,7 +19,7 @@ from posthoc._inputs import SetLike
 from posthoc._types import Array
 from posthoc.families import Bound, ReferenceFamily
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._picture import zoom
+from posthoc.plot._picture import choose_max_list_length
 from posthoc.plot._style import (
     PALE_BLUE,
     QUANTITY_LABELS,
@@ -151,7 +151,7 @@ class _EnvelopeCurves:
     @property
     def default_k_max(self) -> int:
         """Return the longest list to show: past the marks, and as far as the bounds still rise."""
-        rising = zoom([table["min_true"].to_numpy() for _, table in self.tables])
+        rising = choose_max_list_length([table["min_true"].to_numpy() for _, table in self.tables])
         marked = max((int(1.1 * bound.size) for bound in self.marks.values()), default=0)
         return max(rising, min(marked, len(self.tables[0][1])))
 

@@ -20,7 +20,7 @@ _PLATEAU_MARGIN = 1.3  # the axis runs to this multiple of that list length
 _MIN_SHOWN_LENGTH = 20
 
 
-class Picture:
+class LazyFigure:
     """A figure that is drawn on first use, once for all its `formats`. Only the files are kept."""
 
     def __init__(
@@ -29,7 +29,7 @@ class Picture:
         self._draw, self.formats = draw, formats
 
     @cached_property
-    def files(self) -> dict[str, bytes]:
+    def bytes_by_format(self) -> dict[str, bytes]:
         """Draw the figure, and return the content of its file in each format."""
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -49,13 +49,13 @@ class Picture:
         return files
 
 
-def effect_words(hypotheses: Hypotheses) -> str:
+def effect_axis_label(hypotheses: Hypotheses) -> str:
     """Return the label of an axis of effects: their unit, and the contrast if there is one."""
     unit, contrast = hypotheses.wording.unit or "Effect", hypotheses.contrast
     return unit if contrast is None else f"{unit}: {contrast}"
 
 
-def zoom(curves: list[Array]) -> int:
+def choose_max_list_length(curves: list[Array]) -> int:
     """Return how long a top list to show: a little past where all the curves level off.
 
     Each curve holds the bound on the true discoveries among the best 1, 2, 3, … hypotheses.

@@ -8,20 +8,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from posthoc._checks import check_count, check_proportion
-from posthoc._errors import InputError, capitalised
+from posthoc._errors import InputError, capitalise_first_letter
 from posthoc._inputs import PerHypothesis, SetLike
 from posthoc._types import Array
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
-    bound_words,
-    claim_words,
-    confidence_of,
+    describe_bound,
+    describe_confidence_with_error_rate,
+    describe_effect_claim,
+    describe_separate_confidence_of_effects,
     guarantee_of,
-    second_confidence,
 )
-from posthoc.hypotheses import aligned, hypotheses_from, locate
-from posthoc.plot._picture import effect_words
+from posthoc.hypotheses import align_to_labels, hypotheses_from, positions_of_set
+from posthoc.plot._picture import effect_axis_label
 from posthoc.plot._style import (
     BLUE,
     GREY,
@@ -32,7 +32,7 @@ from posthoc.plot._style import (
     finite_minus_log10,
     prepare_axes,
 )
-from posthoc.procedures import within_discoveries
+from posthoc.procedures import limit_sign_counts_to_discoveries
 
 # For each side: its sign, its name, its colour, and the place and alignment of its text.
 _SIDES = (-1, "down", BLUE, 0.02, "left"), (1, "up", VERMILION, 0.98, "right")
@@ -113,7 +113,7 @@ def volcano(
     x, heights = hypotheses.effects, finite_minus_log10(hypotheses.p)
     if selection is None:
         selection = family.select(0.1, as_mask=True) if max_p is None else hypotheses.tested
-    chosen = np.isin(np.arange(hypotheses.n), locate(hypotheses, selection, "selection"))
+    chosen = np.isin(np.arange(hypotheses.n), positions_of_set(hypotheses, selection, "selection"))
     ax = prepare_axes(ax, (6, 5))
     if max_p is not None:
         chosen &= hypotheses.p <= check_proportion(max_p, "max_p")
@@ -133,27 +133,31 @@ def volcano(
         text = _describe_volcano_side(family, effects, on_side, name, min_effect, max_count)
         ax.text(edge, 0.98, text, color=colour, ha=align, va="top", transform=ax.transAxes)
     draw_dots(ax, x[chosen & (x == 0)], heights[chosen & (x == 0)], "black", 14)
-    title = bound_words(family, chosen)
+    title = describe_bound(family, chosen)
     if family.bound(chosen).min_true == 0:
         total_min_true = family.bound(hypotheses.tested).min_true
         title = (
-            f"in all, {bound_words(family, hypotheses.tested)}"
+            f"in all, {describe_bound(family, hypotheses.tested)}"
             if total_min_true
             else "no discovery could be certified"
         )
-    ax.set_title(capitalised(title), fontsize="medium")
-    footnote = f"The bounds hold with {confidence_of(family)}."
-    if effects is not None and (second_guarantee := second_confidence(family, effects)):
+    ax.set_title(capitalise_first_letter(title), fontsize="medium")
+    footnote = f"The bounds hold with {describe_confidence_with_error_rate(family)}."
+    if effects is not None and (
+        second_guarantee := describe_separate_confidence_of_effects(family, effects)
+    ):
         footnote += f" Sides and sizes are a second guarantee, with {second_guarantee}."
     add_footnote(ax, footnote)
     x_limit = 1.08 * np.max(np.abs(x), initial=0, where=np.isfinite(x)) or 1
     ax.set(
-        xlabel=escape_label(effect_words(hypotheses), 80),
+        xlabel=escape_label(effect_axis_label(hypotheses), 80),
         ylabel=MINUS_LOG_P_LABEL,
         xlim=(-x_limit, x_limit),
     )
     ax.set_ylim(0, 1.28 * max(np.nanmax(heights), 1))
-    names = hypotheses.labels if names is None else aligned(names, hypotheses.labels, "names")
+    names = (
+        hypotheses.labels if names is None else align_to_labels(names, hypotheses.labels, "names")
+    )
     if names is not None:
         texts = np.asarray(names, object)
         if texts.shape != (hypotheses.n,):
@@ -175,7 +179,7 @@ def _certified_down_and_up_counts(
         return 0, 0
     down, up = (effects.beyond(0, side).bound(chosen).min_true for side in ("down", "up"))
     min_true, side = family.bound(chosen).min_true, hypotheses_from(family).side
-    return within_discoveries(up, down, min_true, side)[::-1]
+    return limit_sign_counts_to_discoveries(up, down, min_true, side)[::-1]
 
 
 def _describe_volcano_side(
@@ -196,7 +200,9 @@ def _describe_volcano_side(
     if effects is not None:
         sizes = dict.fromkeys([0, min_effect if effects.has_sizes else 0])
         counts = {
-            claim_words(s, side): min(effects.beyond(s, side).bound(on_side).min_true, max_count)
+            describe_effect_claim(s, side): min(
+                effects.beyond(s, side).bound(on_side).min_true, max_count
+            )
             for s in sizes
         }
     lines += [f"at least {count:,} {claim}" for claim, count in counts.items() if count]

@@ -15,8 +15,13 @@ from posthoc._column_names import natural_sort_key
 from posthoc._errors import InputError
 from posthoc._inputs import PerHypothesis
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, ThresholdFamily, confidence_of, constraints_of
-from posthoc.hypotheses import Hypotheses, PositionalSets, aligned, hypotheses_from
+from posthoc.families import (
+    ReferenceFamily,
+    ThresholdFamily,
+    describe_confidence_with_error_rate,
+    regions_and_zetas_of,
+)
+from posthoc.hypotheses import Hypotheses, PositionalSets, align_to_labels, hypotheses_from
 from posthoc.plot._points import draw_dots
 from posthoc.plot._style import (
     GREY,
@@ -112,7 +117,7 @@ def positions(
     else:
         title = "No region is shown to hold signal"
     ax.set_title(title, fontsize="medium")
-    add_footnote(ax, f"The bounds hold with {confidence_of(family)}.")
+    add_footnote(ax, f"The bounds hold with {describe_confidence_with_error_rate(family)}.")
     return ax
 
 
@@ -120,9 +125,9 @@ def _lay_out_genome_axis(
     hypotheses: Hypotheses, position: PerHypothesis | None, chromosome: PerHypothesis | None
 ) -> _GenomeAxis:
     """Lay the tested hypotheses along one axis, by chromosome and then by position."""
-    n, position = hypotheses.n, aligned(position, hypotheses.labels, "position")
+    n, position = hypotheses.n, align_to_labels(position, hypotheses.labels, "position")
     x = np.arange(n, dtype=float) if position is None else as_floats(position, "position")
-    aligned_chromosomes = aligned(chromosome, hypotheses.labels, "chromosome")
+    aligned_chromosomes = align_to_labels(chromosome, hypotheses.labels, "chromosome")
     chromosome_labels = (
         np.full(n, "") if aligned_chromosomes is None else np.asarray(aligned_chromosomes)
     )
@@ -185,7 +190,7 @@ def _fixed_regions_as_slices(family: ReferenceFamily, axis: _GenomeAxis) -> list
     """Return as slices of the axis the family's regions that hold a discovery and are compact."""
     if isinstance(family, ThresholdFamily):  # its regions are top lists, which lie anywhere
         return []
-    regions, zetas = constraints_of(family)
+    regions, zetas = regions_and_zetas_of(family)
     ranks = np.full(hypotheses_from(family).n, -1)
     ranks[axis.members] = np.arange(len(axis.members))
     stretches = []

@@ -32,7 +32,7 @@ _OUTLIER_DISTANCE = 2.5  # times the samples' median distance from their group's
 _PANELS_PER_ROW = 3
 
 
-def samples_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
+def make_sample_qc_figure(subsets: Mapping[str, pd.DataFrame]) -> Figure:
     """Return a figure of each subset's principal components, sequencing depths and weights.
 
     Each table has a row for each sample, with `sample`, `group`, `pc1` and `pc2`. It may also have

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from posthoc._checks import check_choice, check_count
 from posthoc._errors import InputError
-from posthoc.families import EffectBounds, ReferenceFamily, second_confidence
+from posthoc.families import EffectBounds, ReferenceFamily, describe_separate_confidence_of_effects
 from posthoc.plot._style import (
     BLUE,
     GREY,
@@ -22,7 +22,7 @@ from posthoc.plot._style import (
     add_footnote,
     describe_confidence,
     escape_label,
-    figure_of,
+    make_single_axes_figure,
     prepare_axes,
 )
 
@@ -154,7 +154,7 @@ def _draw_set_bars(best: pd.DataFrame, by: str, ax: Axes) -> Axes:
     return ax
 
 
-def sets_figure(
+def make_set_bounds_figure(
     family: ReferenceFamily,
     table: pd.DataFrame,
     by: str,
@@ -170,10 +170,12 @@ def sets_figure(
     names = _format_set_labels(best)
     longest = max(len(line) for name in names for line in name.split("\n"))
     size = max(6.5, 4.6 + 0.07 * longest), max(3, _figure_height(names)) + 0.4
-    figure = figure_of(lambda ax: _draw_set_bars(best, by, prepare_axes(ax)), size)
+    figure = make_single_axes_figure(lambda ax: _draw_set_bars(best, by, prepare_axes(ax)), size)
     figure.suptitle("True discoveries in the leading sets", fontsize="medium")
     footnote = f"The bounds hold with {describe_confidence(family, 70)}."
-    if effects is not None and (second_guarantee := second_confidence(family, effects)):
+    if effects is not None and (
+        second_guarantee := describe_separate_confidence_of_effects(family, effects)
+    ):
         footnote += f" The directions are a second guarantee, with {second_guarantee}."
     add_footnote(figure.axes[0], footnote, 70)
     return figure

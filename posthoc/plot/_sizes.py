@@ -10,7 +10,7 @@ from posthoc._errors import InputError
 from posthoc._inputs import SetLike
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import hypotheses_from
-from posthoc.plot._picture import effect_words
+from posthoc.plot._picture import effect_axis_label
 from posthoc.plot._style import (
     BLUE,
     VERMILION,
@@ -19,7 +19,7 @@ from posthoc.plot._style import (
     escape_label,
     prepare_axes,
 )
-from posthoc.procedures import counts_by_size
+from posthoc.procedures import certified_counts_by_effect_size
 
 _MAX_LINEAR_COUNT = 50  # larger counts get a logarithmic axis; a matter of taste
 
@@ -51,12 +51,14 @@ def sizes(effects: EffectBounds, S: SetLike | None = None, *, ax: Axes | None = 
     if not isinstance(effects, EffectBounds):
         raise InputError(f"effects must come from effect_bounds; got {type(effects).__name__}")
     hypotheses = hypotheses_from(effects)
-    return draw_sizes(
-        effects, counts_by_size(effects, hypotheses.tested if S is None else S), prepare_axes(ax)
+    return draw_counts_by_effect_size(
+        effects,
+        certified_counts_by_effect_size(effects, hypotheses.tested if S is None else S),
+        prepare_axes(ax),
     )
 
 
-def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
+def draw_counts_by_effect_size(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
     """Draw how many effects are certified to be up, and down, by more than each size.
 
     `table` has the columns `size`, `up` and `down`.
@@ -75,7 +77,7 @@ def draw_sizes(effects: EffectBounds, table: pd.DataFrame, ax: Axes) -> Axes:
         ax.yaxis.set_major_formatter("{x:,.0f}")
     else:
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    x_label = effect_words(hypotheses_from(effects)).replace("Effect", "effect", 1)
+    x_label = effect_axis_label(hypotheses_from(effects)).replace("Effect", "effect", 1)
     x_label = f"Size of {x_label}"
     ax.set(
         xlabel=escape_label(x_label, 80),

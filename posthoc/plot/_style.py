@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from posthoc._errors import InputError, capitalised
+from posthoc._errors import InputError, capitalise_first_letter
 from posthoc._types import Array, PathLike
-from posthoc.families import ReferenceFamily, confidence_of
+from posthoc.families import ReferenceFamily, describe_confidence_with_error_rate
 from posthoc.io import atomic_write
 from posthoc.plot._picture import DPI
 
@@ -79,7 +79,7 @@ def _shorten_method_name(method: str) -> str:
     # Drop the clauses on the statistic and the level.
     name = re.sub(r" on the [^,]*(, (?!combined)[^,]*)*| at alpha = [^,]*|\bthe ", "", method)
     name = re.sub(r"^\S+ calibration of", "calibrated", name)
-    return capitalised(name)
+    return capitalise_first_letter(name)
 
 
 def add_footnote(ax: Axes, text: str, width: int = 100) -> None:
@@ -91,7 +91,7 @@ def add_footnote(ax: Axes, text: str, width: int = 100) -> None:
 
 def describe_confidence(family: ReferenceFamily, width: int = 60) -> str:
     """Return the family's confidence in words, wrapped to this width."""
-    return textwrap.fill(confidence_of(family), width)
+    return textwrap.fill(describe_confidence_with_error_rate(family), width)
 
 
 def finite_minus_log10(p: Array) -> Array:
@@ -107,7 +107,9 @@ def save_figure(figure: Figure, path: PathLike) -> None:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=DPI)
 
 
-def figure_of(draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)) -> Figure:
+def make_single_axes_figure(
+    draw: Callable[[Axes], object], size: tuple[float, float] = (6.5, 5)
+) -> Figure:
     """Return a figure with one pair of axes that `draw` fills, without opening a window."""
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())

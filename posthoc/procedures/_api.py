@@ -14,10 +14,10 @@ from posthoc._types import Array
 from posthoc.calibration import bonferroni_threshold
 from posthoc.hypotheses import (
     Hypotheses,
-    aligned,
+    align_to_labels,
+    append_caveats_to_assumption,
     hypotheses_for_method,
     hypotheses_from,
-    with_caveats,
 )
 from posthoc.procedures._classical import CLASSICAL_PROCEDURES
 from posthoc.procedures._discrete import DISCRETE_PROCEDURES
@@ -93,7 +93,9 @@ def _check_procedure_input(
 
 def _divide_pvalues_by_weights(hypotheses: Hypotheses, weights: PerHypothesis) -> Array:
     """Return p / w, where the weights are scaled to average 1 over the tested hypotheses."""
-    weights = check_weights(aligned(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value")
+    weights = check_weights(
+        align_to_labels(weights, hypotheses.labels, "weights"), hypotheses.n, "p-value"
+    )
     if not weights[hypotheses.tested].any():
         raise InputError("weights are zero for every tested hypothesis")
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -146,15 +148,15 @@ def reject(
     critical = procedure.critical_values(np.sort(values)[: hypotheses.m], alpha, **options)
     k = options.get("k", 1)
     return Rejections(
-        hypotheses.labelled(
+        hypotheses.attach_labels(
             stepwise_rejection_mask(values, critical, procedure.is_step_up), "rejected"
         ),
         critical,
-        hypotheses.labelled(values, "pvalue"),
+        hypotheses.attach_labels(values, "pvalue"),
         method,
         alpha,
         procedure.error_rate if k == 1 else f"{k}-FWER",
-        with_caveats(procedure.assumption, hypotheses.caveats),
+        append_caveats_to_assumption(procedure.assumption, hypotheses.caveats),
     )
 
 
@@ -192,7 +194,9 @@ def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelle
     """
     all_hypotheses = hypotheses_from(p)
     if all_hypotheses.m == 0:
-        return all_hypotheses.labelled(all_hypotheses.p, check_choice(method, "method", PROCEDURES))
+        return all_hypotheses.attach_labels(
+            all_hypotheses.p, check_choice(method, "method", PROCEDURES)
+        )
     procedure, hypotheses, values, options = _check_procedure_input(p, method, options)
     if procedure.adjusted is None:
         raise InputError(f"{method} has no adjusted p-values; use reject with a chosen alpha")
@@ -205,4 +209,4 @@ def adjust(p: PValues, method: str, **options: float | PerHypothesis) -> Labelle
         min_alpha = np.maximum.accumulate(min_alpha)
     adjusted = np.full(hypotheses.n, np.nan)
     adjusted[order] = np.minimum(min_alpha, 1)
-    return hypotheses.labelled(adjusted, method)
+    return hypotheses.attach_labels(adjusted, method)

@@ -141,7 +141,7 @@ CLASSICAL_PROCEDURES = {
         POSITIVE_DEPENDENCE,
         False,
         _hommel_critical_values,
-        lambda p: kernels.simes.hommel_adjusted(p, p),
+        lambda p: kernels.simes.hommel_adjusted_pvalues(p, p),
     ),
     "bh": Procedure(
         "FDR",

@@ -8,19 +8,25 @@ import pandas as pd
 
 from posthoc._inputs import SetLike
 from posthoc._types import Array
-from posthoc.families import EffectBounds, ReferenceFamily, least_true
-from posthoc.hypotheses import PositionalSets, Sets, hypotheses_from, locate, resolve_named
+from posthoc.families import EffectBounds, ReferenceFamily, min_true_of_sets
+from posthoc.hypotheses import (
+    PositionalSets,
+    Sets,
+    hypotheses_from,
+    positions_of_set,
+    resolve_named_sets,
+)
 
 _MAX_GRID_STEPS = 40  # up to the largest certified size; a judgement of how fine a table should be
 
 
-def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
+def certified_counts_by_effect_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
     """Tabulate how many members of S are certified beyond each of a grid of round sizes.
 
     The columns are `size`, `up`, `down` and `both`. The grid covers the largest certified size.
     """
-    members = locate(hypotheses_from(effects), S)
-    sets, sizes = Sets.of_one(members), np.zeros(1)
+    members = positions_of_set(hypotheses_from(effects), S)
+    sets, sizes = Sets.from_single_set(members), np.zeros(1)
     # The largest size that at least one member is certified to exceed.
     largest = effects.size_of(PositionalSets(all=members), 1 / max(len(members), 1))["all"]
     if largest > 0:
@@ -29,13 +35,13 @@ def counts_by_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
         step = next(k * unit for k in (1, 2, 5, 10) if k * unit * _MAX_GRID_STEPS >= largest)
         sizes = np.array([float(f"{k * step:.6g}") for k in range(int(largest / step) + 2)])
     counts = {
-        side: [least_true(effects.beyond(size, side), sets)[0] for size in sizes]
+        side: [min_true_of_sets(effects.beyond(size, side), sets)[0] for size in sizes]
         for side in ("up", "down", "both")
     }
     return pd.DataFrame({"size": sizes} | counts)
 
 
-def effects_of_sets(
+def tabulate_set_effects(
     effects: EffectBounds, sets: Mapping[Any, Array], beyond: ReferenceFamily | None
 ) -> pd.DataFrame:
     """Tabulate the certified signs and sizes in named sets of positions.
@@ -44,10 +50,11 @@ def effects_of_sets(
     effect size that half of the set exceeds. With `beyond`, `min_beyond` is that family's bound.
     """
     positions = sets if isinstance(sets, PositionalSets) else PositionalSets(sets)
-    names, resolved = resolve_named(hypotheses_from(effects), positions)
+    names, resolved = resolve_named_sets(hypotheses_from(effects), positions)
     columns = {"size": np.diff(resolved.offsets)}
     columns |= {
-        f"min_{side}": least_true(effects.beyond(0, side), resolved) for side in ("up", "down")
+        f"min_{side}": min_true_of_sets(effects.beyond(0, side), resolved)
+        for side in ("up", "down")
     }
     columns["size_of"] = (
         effects.size_of(positions).to_numpy()
@@ -55,11 +62,13 @@ def effects_of_sets(
         else np.full(len(resolved), np.nan)
     )
     if beyond is not None:
-        columns["min_beyond"] = least_true(beyond, resolved)
+        columns["min_beyond"] = min_true_of_sets(beyond, resolved)
     return pd.DataFrame(columns, pd.Index(names, name="set", tupleize_cols=False))
 
 
-def within_discoveries(up: Any, down: Any, min_true: Any, side: str | None) -> tuple[Any, Any]:
+def limit_sign_counts_to_discoveries(
+    up: Any, down: Any, min_true: Any, side: str | None
+) -> tuple[Any, Any]:
     """Return counts of signs, cut down in proportion until they add up to at most `min_true`.
 
     Signs have thresholds of their own, and may outnumber the discoveries. That is valid but reads
@@ -71,18 +80,22 @@ def within_discoveries(up: Any, down: Any, min_true: Any, side: str | None) -> t
     return up * min_true // total, down * min_true // total
 
 
-def as_shown(sides: pd.DataFrame, min_true: pd.Series, side: str | None) -> pd.DataFrame:
-    """Return a table from `effects_of_sets` that claims no more than each set's discoveries.
+def limit_effect_table_to_discoveries(
+    sides: pd.DataFrame, min_true: pd.Series, side: str | None
+) -> pd.DataFrame:
+    """Return a table from `tabulate_set_effects` that claims no more than each set's discoveries.
 
     Counts of signs are cut down to `min_true`. A size is blanked unless half of its set is
     certified.
     """
-    up, down = within_discoveries(sides["min_up"], sides["min_down"], min_true.to_numpy(), side)
+    up, down = limit_sign_counts_to_discoveries(
+        sides["min_up"], sides["min_down"], min_true.to_numpy(), side
+    )
     size_of = sides["size_of"].where(2 * min_true.to_numpy() >= sides["size"])
     return sides.assign(min_up=up, min_down=down, size_of=size_of)
 
 
-def size_down(size: float) -> str:
+def format_size_rounded_down(size: float) -> str:
     """Format a size to three significant digits, rounded down. NaN becomes a dash."""
     if not size > 0:
         return "0" if size == 0 else "–"

@@ -15,13 +15,13 @@ from posthoc._checks import (
     check_count,
     check_level,
     check_positive,
-    seed_from,
+    integer_seed_from_rng,
 )
 from posthoc._errors import InputError
 from posthoc._inputs import Labelled, PerHypothesis, Seed
 from posthoc._types import Array
-from posthoc.calibration import allowed_below
-from posthoc.hypotheses import Hypotheses, aligned
+from posthoc.calibration import n_draws_allowed_below_quantile
+from posthoc.hypotheses import Hypotheses, align_to_labels
 
 _BATCH_VALUES = 1 << 21  # normal values that are simulated at once
 
@@ -91,12 +91,12 @@ def simultaneous_intervals(
     df = np.inf if df is None else check_positive(df, "df")
     labels = estimate.index if isinstance(estimate, pd.Series) else None
     if isinstance(cov, pd.DataFrame):
-        cov = aligned(aligned(cov, labels, "cov").T, labels, "cov")
+        cov = align_to_labels(align_to_labels(cov, labels, "cov").T, labels, "cov")
     centre = as_floats(estimate, "estimate")
     errors, root = _standard_errors_and_correlation_root(centre, as_floats(cov, "cov"))
     seed, rank = None, root.shape[1]
     if method == "max-t":
-        seed = seed_from(rng)
+        seed = integer_seed_from_rng(rng)
         critical = _simulate_max_t_quantile(root, alpha, df, check_count(n_draws, "n_draws"), seed)
     elif method == "bonferroni":
         critical = -special.stdtrit(df, alpha / (2 * len(centre)))
@@ -107,8 +107,8 @@ def simultaneous_intervals(
     variance = "known" if np.isinf(df) else f"known up to a variance estimated on {df:g} df"
     hypotheses = Hypotheses(len(centre), labels)
     return Intervals(
-        hypotheses.labelled(centre - critical * errors, "lower"),
-        hypotheses.labelled(centre + critical * errors, "upper"),
+        hypotheses.attach_labels(centre - critical * errors, "lower"),
+        hypotheses.attach_labels(centre + critical * errors, "upper"),
         float(critical),
         method,
         alpha,
@@ -142,7 +142,9 @@ def _simulate_max_t_quantile(
 
     `root` (d × rank) is a square root of their correlation matrix.
     """
-    n_beyond = allowed_below(alpha, n_draws + 1)  # the estimate's own maximum is one more draw
+    n_beyond = n_draws_allowed_below_quantile(
+        alpha, n_draws + 1
+    )  # the estimate's own maximum is one more draw
     if n_beyond == 0:
         raise InputError(f"n_draws is {n_draws}, too few for alpha = {alpha:g}")
     rng, step = np.random.default_rng(seed), max(1, _BATCH_VALUES // len(root))

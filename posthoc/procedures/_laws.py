@@ -8,7 +8,7 @@ from posthoc import kernels
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.hypotheses import hypotheses_from
-from posthoc.stats import SAME_POINT, DiscreteTest, supports_of
+from posthoc.stats import SUPPORT_POINT_TOLERANCE, DiscreteTest, discrete_nulls_of
 
 
 def _divide_by_complement(f: Array, subtracted: Array) -> Array:
@@ -31,15 +31,17 @@ class DiscreteNulls:
                 f"{needed_by} needs each test's null distribution, which p-values alone do not "
                 "carry; pass the result of fisher_exact, binomial or discrete_test"
             )
-        self._supports = supports = supports_of(test)
+        self._supports = supports = discrete_nulls_of(test)
         self.m = hypotheses_from(test).m
         self.points, self.cdf, self.distribution_of_point = (
             supports.points,
             supports.cdf,
-            supports.law,
+            supports.distribution_of_point,
         )
-        self.starts, self.superuniform = supports.offsets[:-1], supports.superuniform
-        self.distribution_of_test = hypotheses_from(test).of_tested(supports.which)
+        self.starts, self.superuniform = supports.offsets[:-1], supports.is_superuniform
+        self.distribution_of_test = hypotheses_from(test).select_tested(
+            supports.distribution_of_hypothesis
+        )
         self.n_tests = np.bincount(self.distribution_of_test, minlength=len(self.starts)).astype(
             float
         )
@@ -61,7 +63,7 @@ class DiscreteNulls:
         The five arrays give each step's point, in rising order; its new value; its number of tests;
         the previous step of its distribution, or -1; and its rank by falling value.
         """
-        order = self._supports.by_point
+        order = self._supports.point_sort_order
         order = order[
             (self.points[order] <= until) & (self.n_tests[self.distribution_of_point[order]] > 0)
         ]
@@ -90,7 +92,7 @@ class DiscreteNulls:
 
         If `adaptive`, only the m − k + 1 largest terms are summed. `at` must not fall.
         """
-        return kernels.top_sums.sums_at(
+        return kernels.top_sums.sums_of_largest_at_times(
             *self._step_events(terms, at[-1]), at, self._n_terms_to_sum(len(at), adaptive)
         )
 
@@ -103,6 +105,6 @@ class DiscreteNulls:
         the m − k + 1 largest terms.
         """
         n_terms = self._n_terms_to_sum(len(limits), adaptive)
-        return kernels.top_sums.last_times(
-            *self._step_events(terms, until), limits * (1 + SAME_POINT), n_terms
+        return kernels.top_sums.last_times_within_limits(
+            *self._step_events(terms, until), limits * (1 + SUPPORT_POINT_TOLERANCE), n_terms
         )

@@ -9,11 +9,11 @@ import numpy as np
 from posthoc._types import Array
 from posthoc.families import (
     ReferenceFamily,
-    calibrated_regions_of,
-    curve_of,
+    calibrated_region_part_of,
     guarantee_of,
-    has_quick_curves,
-    least_true,
+    has_fast_envelopes,
+    max_false_of_prefixes,
+    min_true_of_sets,
     threshold_family,
 )
 from posthoc.hypotheses import Sets, hypotheses_from
@@ -33,7 +33,7 @@ def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
     tested, shares = np.flatnonzero(hypotheses_from(family).tested), np.zeros(len(sizes))
     if family.bound(hypotheses_from(family).tested).min_true == 0 or not sizes.any():
         return shares
-    if not has_quick_curves(family):
+    if not has_fast_envelopes(family):
         return _interpolate_mean_tdp(family, tested, sizes)
     region_family, largest_region = _family_inside_calibrated_region(family)
     # The first k of a random order are a random set, so one curve serves every size.
@@ -48,9 +48,9 @@ def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
         )
         for _ in range(draws if in_size_class.any() else 0):
             order = rng.choice(tested, length, replace=False)[: class_sizes.max()]
-            max_false = curve_of(family, order)[class_sizes - 1]
+            max_false = max_false_of_prefixes(family, order)[class_sizes - 1]
             if region_family is not None:
-                within = curve_of(region_family, order)[class_sizes - 1]
+                within = max_false_of_prefixes(region_family, order)[class_sizes - 1]
                 max_false = np.where(
                     class_sizes <= largest_region, np.minimum(max_false, within), max_false
                 )
@@ -65,7 +65,7 @@ def _family_inside_calibrated_region(family: ReferenceFamily) -> tuple[Reference
     regions. Fixed regions get more than other sets do, and would all look enriched beside plain
     random sets.
     """
-    if (regional := calibrated_regions_of(family)) is None:
+    if (regional := calibrated_region_part_of(family)) is None:
         return None, 0
     hypotheses, guarantee = hypotheses_from(regional), guarantee_of(regional)
     within = threshold_family(hypotheses, guarantee, regional.thresholds, strict=True)
@@ -84,5 +84,5 @@ def _interpolate_mean_tdp(family: ReferenceFamily, tested: Array, sizes: Array) 
         draws = int(np.clip(_MEMBERS_PER_SIZE // size, 3, _DRAWS_OF_SMALL))
         members = np.concatenate([rng.choice(tested, size, replace=False) for _ in range(draws)])
         sets = Sets(size * np.arange(draws + 1), members, np.zeros(draws, np.int64))
-        means.append(least_true(family, sets).mean() / size)
+        means.append(min_true_of_sets(family, sets).mean() / size)
     return np.where(sizes > 0, np.interp(sizes, grid, means), 0)

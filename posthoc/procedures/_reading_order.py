@@ -11,34 +11,34 @@ from posthoc._types import Array
 _SIZE_RANGE = 10, 500  # a smaller set is a gene or two, and a larger one says little
 _MIN_CERTIFIED = 3  # a set with fewer only repeats those members
 _MIN_CHANCE_DIVISOR = 10  # chance is at least the overall certified share over this; a judgement
-QUALIFYING = (
+QUALIFYING_SETS_PHRASE = (
     f"{_SIZE_RANGE[0]} to {_SIZE_RANGE[1]} members, of which at least {_MIN_CERTIFIED} are "
     "certified, and a bound no lower than that of random sets"
 )
 
 
 @dataclass(frozen=True, eq=False)
-class ReadingOrder:
+class SetDisplayOrder:
     """The order in which to show the rows of a set table, and which are folded under others.
 
-    `rows` are the row numbers, best first. `under` gives, for each row of the table, the row that
-    it is folded under, or -1. `qualifies` marks the rows that are fit to be shown first, and
-    `words` explains the order to a reader.
+    `rows` are the row numbers, best first. `folded_under` gives, for each row of the table, the row
+    that it is folded under, or -1. `qualifies` marks the rows that are fit to be shown first, and
+    `explanation` explains the order to a reader.
     """
 
     rows: Array
-    under: Array
+    folded_under: Array
     qualifies: Array
-    words: str
+    explanation: str
 
     @property
-    def leading(self) -> Array:
+    def leading_rows(self) -> Array:
         """The numbers of the rows that qualify and are not folded under another, best first."""
-        return self.rows[((self.under < 0) & self.qualifies)[self.rows]]
+        return self.rows[((self.folded_under < 0) & self.qualifies)[self.rows]]
 
 
-def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOrder:
-    """Return the order in which to show the rows of a `table_by_position`.
+def order_sets_for_display(table: pd.DataFrame, *, keep_order: bool = False) -> SetDisplayOrder:
+    """Return the order in which to show the rows of a `set_table_with_positions`.
 
     Sets are ranked by the binomial tail of `min_true`, at the share that random sets of their size
     get. That is a score, and no p-value. A set is folded under the first better one that
@@ -61,10 +61,10 @@ def reading_order(table: pd.DataFrame, *, keep_order: bool = False) -> ReadingOr
                 table["random_tdp"].to_numpy(), certified_share / _MIN_CHANCE_DIVISOR
             )
             tail = special.bdtrc(min_true - 1, size, by_chance)
-            words = f"First come those with {QUALIFYING}. {words}"
+            words = f"First come those with {QUALIFYING_SETS_PHRASE}. {words}"
         # The last key sorts first: sets with a discovery, those that qualify, then the tail.
         rows = np.lexsort((-min_true, tail, ~qualifies, min_true == 0))
-    return ReadingOrder(
+    return SetDisplayOrder(
         rows, _fold_overlapping_sets(table["carriers"].to_numpy(), rows), qualifies, words
     )
 

@@ -9,19 +9,19 @@ import pandas as pd
 
 from posthoc import kernels
 from posthoc._checks import check_choice, check_count
-from posthoc._errors import InputError, muted, note, warn
+from posthoc._errors import InputError, note, suppress_messages, warn
 from posthoc._inputs import SetsLike
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.families import (
     ReferenceFamily,
-    curve_of,
-    estimate_of,
+    family_for_estimates,
     guarantee_of,
-    has_quick_curves,
-    least_true,
+    has_fast_envelopes,
+    max_false_of_prefixes,
+    min_true_of_sets,
 )
-from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named
+from posthoc.hypotheses import ABSENT_TESTS, Hypotheses, Sets, hypotheses_from, resolve_named_sets
 from posthoc.procedures._random_sets import mean_tdp_of_random_sets
 
 _RANKING_COLUMNS = ("min_tdp", "min_true")
@@ -81,16 +81,16 @@ def set_table(
     if not isinstance(family, ReferenceFamily):
         raise InputError(f"set_table needs a family; got {type(family).__name__}")
     hypotheses = hypotheses_from(family)
-    table = table_by_position(family, sets, min_size, max_size, rank_by)
+    table = set_table_with_positions(family, sets, min_size, max_size, rank_by)
     table["carriers"] = pd.Series(
-        [hypotheses.members(positions).tolist() for positions in table["carriers"]],
+        [hypotheses.labels_at(positions).tolist() for positions in table["carriers"]],
         table.index,
         object,
     )
     return table
 
 
-def table_by_position(
+def set_table_with_positions(
     family: ReferenceFamily,
     sets: SetsLike,
     min_size: int = 0,
@@ -98,18 +98,18 @@ def table_by_position(
     rank_by: str | None = None,
 ) -> pd.DataFrame:
     """Return the table of `set_table`, with the carriers as positions instead of labels."""
-    check_limits(min_size, max_size, rank_by)
+    check_size_limits_and_ranking(min_size, max_size, rank_by)
     sets = sets if hasattr(sets, "__len__") else list(sets)
     hypotheses, table = hypotheses_from(family), family.bounds(sets)
-    with muted():
-        resolved = resolve_named(hypotheses, sets)[1]
+    with suppress_messages():
+        resolved = resolve_named_sets(hypotheses, sets)[1]
     descriptions = getattr(sets, "descriptions", {})
     table.insert(0, "description", [descriptions.get(name, "") for name in table.index])
-    estimate, overall_estimate = estimate_of(family), np.nan
+    estimate, overall_estimate = family_for_estimates(family), np.nan
     table["tdp_estimate"] = np.nan
     if estimate is not None:
         overall_estimate = estimate.bound(hypotheses.tested).min_tdp
-        table["tdp_estimate"] = least_true(estimate, resolved) / np.maximum(table["size"], 1)
+        table["tdp_estimate"] = min_true_of_sets(estimate, resolved) / np.maximum(table["size"], 1)
     ranked = _sort_members_by_pvalue(hypotheses, resolved)
     table["p_any"] = _closed_simes_set_pvalues(family, ranked)
     are_partial = _check_for_partial_sets(hypotheses, sets)
@@ -127,10 +127,10 @@ def table_by_position(
     table.attrs["overall_estimate"] = np.nan if is_unknown else overall_estimate
     certified_share = family.bound(hypotheses.tested).min_tdp
     table.attrs["certified_share"] = np.nan if are_partial else certified_share
-    return limited(table, min_size, max_size, rank_by)
+    return filter_and_rank_sets(table, min_size, max_size, rank_by)
 
 
-def check_limits(min_size: int, max_size: int | None, rank_by: str | None) -> None:
+def check_size_limits_and_ranking(min_size: int, max_size: int | None, rank_by: str | None) -> None:
     """Raise `InputError` if the limits on a set's size, or the column to rank by, are invalid."""
     check_count(min_size, option("min_size"), 0)
     if max_size is not None:
@@ -139,7 +139,7 @@ def check_limits(min_size: int, max_size: int | None, rank_by: str | None) -> No
         check_choice(rank_by, option("rank_by"), _RANKING_COLUMNS)
 
 
-def limited(
+def filter_and_rank_sets(
     table: pd.DataFrame, min_size: int, max_size: int | None, rank_by: str | None
 ) -> pd.DataFrame:
     """Return the rows of a table of bounds that are within the size limits, sorted by `rank_by`."""
@@ -200,7 +200,7 @@ def _closed_simes_set_pvalues(family: ReferenceFamily, ranked: Sets) -> Array:
     ratios = p[ranked.members] / (np.arange(1, sizes.sum() + 1) - np.repeat(starts, sizes))
     min_ratios = np.minimum.reduceat(ratios, starts[sizes > 0])
     order, set_pvalues = np.argsort(min_ratios), np.ones(len(ranked))
-    set_pvalues[np.flatnonzero(sizes)[order]] = kernels.simes.hommel_adjusted(
+    set_pvalues[np.flatnonzero(sizes)[order]] = kernels.simes.hommel_adjusted_pvalues(
         np.append(p[hypotheses.ranking], np.ones(n_under_guarantee - hypotheses.m)),
         min_ratios[order],
     )
@@ -212,10 +212,10 @@ def _shortest_prefix_with_bound(family: ReferenceFamily, members: Array, min_tru
 
     def prefix_reaches_bound(size: int) -> bool:
         """Return whether the first `size` members are certified to hold `min_true` discoveries."""
-        return bool(least_true(family, Sets.of_one(members[:size]))[0] >= min_true)
+        return bool(min_true_of_sets(family, Sets.from_single_set(members[:size]))[0] >= min_true)
 
-    if min_true and has_quick_curves(family):  # all its top lists at once cost no more than one
-        min_true_by_prefix = np.arange(1, len(members) + 1) - curve_of(family, members)
+    if min_true and has_fast_envelopes(family):  # all its top lists at once cost no more than one
+        min_true_by_prefix = np.arange(1, len(members) + 1) - max_false_of_prefixes(family, members)
         return members[: np.searchsorted(min_true_by_prefix, min_true) + 1]
     if not min_true:
         return members[:0]

@@ -6,20 +6,25 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, counting_arrays, has_quick_curves, least_true
-from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from, resolve_named
+from posthoc.families import (
+    ReferenceFamily,
+    arrays_for_bounds_in_report,
+    has_fast_envelopes,
+    min_true_of_sets,
+)
+from posthoc.hypotheses import Geometry, PositionalSets, hypotheses_from, resolve_named_sets
 from posthoc.neuro import atlas_regions
 from posthoc.neuro._internal import (
-    Landscape,
     MergeTree,
+    StatisticOnGraph,
     area_names_at,
-    geometry_of,
-    inflated,
+    inflate_surface,
     load_background_anatomy,
     make_mask_file_templates,
-    mesh_of,
+    mesh_points_and_faces,
+    require_brain_geometry,
 )
-from posthoc.report._contents import Brain, Contents
+from posthoc.report._contents import BrainContents, PageContents
 from posthoc.report._packing import (
     arrays_for_effect_bounds,
     delta_encode,
@@ -34,10 +39,16 @@ _MIN_VISIBLE_GREY = 25
 _MAX_INNER_SHARE_OF_THIN_MASK = 0.25
 
 
-def pack_brain_data(family: ReferenceFamily, contents: Contents) -> str:
+def pack_brain_data(family: ReferenceFamily, contents: PageContents) -> str:
     """Return the packed data from which the page draws a brain and finds its clusters."""
-    geometry, hypotheses, brain = geometry_of(family), hypotheses_from(family), contents.brain
-    landscape = Landscape.of(family, brain.initial_controls["connectivity"], None, None, None)
+    geometry, hypotheses, brain = (
+        require_brain_geometry(family),
+        hypotheses_from(family),
+        contents.brain,
+    )
+    landscape = StatisticOnGraph.from_family(
+        family, brain.initial_controls["connectivity"], None, None, None
+    )
     templates, slots = make_mask_file_templates(geometry)
     arrays = {
         "statistic": landscape.statistic,
@@ -46,11 +57,11 @@ def pack_brain_data(family: ReferenceFamily, contents: Contents) -> str:
     } | arrays_for_effect_bounds(contents.effects, np.arange(hypotheses.n))
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects.astype(np.float32)
-    if has_quick_curves(family):
+    if has_fast_envelopes(family):
         # The page cuts the library's own tree, so it cannot find other clusters or bounds.
         tree = MergeTree(landscape, -np.inf)
         arrays |= {name: vars(tree)[name] for name in ("parent", "size", "start", "order")}
-        arrays |= counting_arrays(family, np.arange(hypotheses.n))
+        arrays |= arrays_for_bounds_in_report(family, np.arange(hypotheses.n))
         arrays["maxFalse"] = tree.max_false(family)
     header = {
         "alternative": geometry.alternative,
@@ -75,7 +86,7 @@ def pack_brain_data(family: ReferenceFamily, contents: Contents) -> str:
 
 
 def _grid_header_and_arrays(
-    geometry: Geometry, brain: Brain
+    geometry: Geometry, brain: BrainContents
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header fields and arrays that describe the voxel grid and its anatomy."""
     header: dict[str, Any] = {"shape": geometry.shape, "affine": geometry.affine.ravel().tolist()}
@@ -120,8 +131,8 @@ def _surface_header_and_arrays(geometry: Geometry) -> tuple[dict[str, Any], dict
     """Return the header fields and arrays of each surface's folded and inflated mesh."""
     surface_headers = []
     arrays: dict[str, Array] = {}
-    for k, (surface, span) in enumerate(geometry.spans()):
-        (points, faces), inflated_mesh = mesh_of(surface), inflated(surface)
+    for k, (surface, span) in enumerate(geometry.surface_slices()):
+        (points, faces), inflated_mesh = mesh_points_and_faces(surface), inflate_surface(surface)
         surface_headers.append({"side": inflated_mesh.side, "first": span.start})
         arrays |= {
             f"points{k}": points.astype(np.float32),
@@ -133,7 +144,7 @@ def _surface_header_and_arrays(geometry: Geometry) -> tuple[dict[str, Any], dict
 
 
 def _region_header_and_arrays(
-    family: ReferenceFamily, contents: Contents
+    family: ReferenceFamily, contents: PageContents
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header fields and arrays of the named regions that the page lists.
 
@@ -142,10 +153,12 @@ def _region_header_and_arrays(
     """
     hypotheses, brain, arrays = hypotheses_from(family), contents.brain, {}
     in_atlas = {} if brain.atlas is None else atlas_regions(brain.atlas, family)
-    rows = brain.clusters if brain.clusters is not None and not has_quick_curves(family) else {}
+    rows = brain.clusters if brain.clusters is not None and not has_fast_envelopes(family) else {}
     if brain.atlas is not None:
         numbers = {name: k for k, name in enumerate(in_atlas)}
-        area_names = area_names_at(brain.atlas, geometry_of(family), np.arange(hypotheses.n))
+        area_names = area_names_at(
+            brain.atlas, require_brain_geometry(family), np.arange(hypotheses.n)
+        )
         arrays["areaAt"] = np.array([numbers.get(name, -1) for name in area_names])
     kinds = (
         (PositionalSets(in_atlas), lambda name: name in rows),
@@ -154,8 +167,8 @@ def _region_header_and_arrays(
     )
     areas, members = [], []
     for sets, is_row in kinds:
-        names, positions = resolve_named(hypotheses, sets)
-        min_true = least_true(family, positions).tolist() if len(positions) else []
+        names, positions = resolve_named_sets(hypotheses, sets)
+        min_true = min_true_of_sets(family, positions).tolist() if len(positions) else []
         for k, name in enumerate(names or range(len(positions))):
             members.append(np.sort(positions[k]))
             area = {"name": str(name), "size": len(positions[k]), "minTrue": min_true[k]}

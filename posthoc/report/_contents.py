@@ -8,17 +8,17 @@ import pandas as pd
 from posthoc._inputs import SetsLike
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Matcher, shown_cells
+from posthoc.io import NameMatcher, format_cells_for_display
 from posthoc.neuro import Atlas, Clusters
 from posthoc.neuro._internal import Image
 from posthoc.plot import _internal as drawing
-from posthoc.plot._internal import Picture
-from posthoc.procedures import ReadingOrder
-from posthoc.report._samples_data import Samples
+from posthoc.plot._internal import LazyFigure
+from posthoc.procedures import SetDisplayOrder
+from posthoc.report._samples_data import SampleOverview
 
 
 @dataclass(frozen=True, eq=False)
-class Brain:
+class BrainContents:
     """What a page shows of a brain. Its controls start from how the `clusters` were formed."""
 
     clusters: Clusters | None = None
@@ -33,24 +33,24 @@ class Brain:
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class PageContents:
     """What a page shows beside the family."""
 
     title: str = "Post hoc report"
     findings: tuple[str, ...] = ()
     methods: str | None = None
-    samples: Samples | None = None
+    samples: SampleOverview | None = None
     effects: EffectBounds | None = None
     sets: SetsLike | None = None
-    table: pd.DataFrame | None = None  # the `table_by_position` of those sets that are shown
-    order: ReadingOrder | None = None  # of its rows
-    sides: pd.DataFrame | None = None  # and their `effects_of_sets`
-    matcher: Matcher = field(default_factory=Matcher)  # for the hypotheses' other names
-    brain: Brain = field(default_factory=Brain)
+    table: pd.DataFrame | None = None  # the `set_table_with_positions` of those sets that are shown
+    order: SetDisplayOrder | None = None  # of its rows
+    sides: pd.DataFrame | None = None  # and their `tabulate_set_effects`
+    matcher: NameMatcher = field(default_factory=NameMatcher)  # for the hypotheses' other names
+    brain: BrainContents = field(default_factory=BrainContents)
     cells: pd.DataFrame | None = None  # of a cluster table, as text
     caption: str = ""
-    picture: Picture | None = None  # of the clusters
-    views: tuple["View", ...] = ()  # one for each contrast, if there are several
+    picture: LazyFigure | None = None  # of the clusters
+    views: tuple["ContrastView", ...] = ()  # one for each contrast, if there are several
     overlaps: pd.DataFrame | None = None  # of those, as text
 
     @property
@@ -60,29 +60,30 @@ class Contents:
         return "Clusters" if clusters is None or "threshold" in clusters.table else "Areas"
 
     @property
-    def pictures(self) -> list[Picture]:
+    def pictures(self) -> list[LazyFigure]:
         """The pictures of the clusters, of the whole page and of each contrast."""
         pictures = [self.picture, *(view.contents.picture for view in self.views)]
         return list(filter(None, pictures))
 
-    def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "Contents":
+    def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "PageContents":
         """Return a copy with the clusters' table, and their picture if they lie in a brain."""
         if clusters is None:
             return self
         cells = {
-            name: shown_cells(name, column) for name, column in clusters.table.reset_index().items()
+            name: format_cells_for_display(name, column)
+            for name, column in clusters.table.reset_index().items()
         }
         with_cells = replace(self, cells=pd.DataFrame(cells))
         if hypotheses_from(family).geometry is None:
             return replace(with_cells, sets=clusters if self.sets is None else self.sets)
-        picture = Picture(lambda: drawing.clusters_figure(family, clusters), ["png"])
+        picture = LazyFigure(lambda: drawing.make_clusters_figure(family, clusters), ["png"])
         return replace(with_cells, brain=replace(self.brain, clusters=clusters), picture=picture)
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class ContrastView:
     """The part of a page for one contrast. A single contrast has an empty name."""
 
     name: str
     family: ReferenceFamily
-    contents: Contents
+    contents: PageContents

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
-    from posthoc.report._contents import Brain, Contents, View
-    from posthoc.report._methods import effects_paragraph
+    from posthoc.report._contents import BrainContents, ContrastView, PageContents
+    from posthoc.report._methods import effect_bounds_methods_paragraph
     from posthoc.report._page import refuse_too_many_hypotheses, write_page
-    from posthoc.report._samples_data import Samples
+    from posthoc.report._samples_data import SampleOverview
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

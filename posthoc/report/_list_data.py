@@ -5,28 +5,36 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families import ReferenceFamily, counting_arrays, guarantee_of, has_quick_curves
-from posthoc.hypotheses import hypotheses_from, resolve_named
-from posthoc.io import text_labels
-from posthoc.plot._internal import effect_words, zoom
-from posthoc.procedures import reading_order, table_by_position
-from posthoc.report._contents import Contents
+from posthoc.families import (
+    ReferenceFamily,
+    arrays_for_bounds_in_report,
+    guarantee_of,
+    has_fast_envelopes,
+)
+from posthoc.hypotheses import hypotheses_from, resolve_named_sets
+from posthoc.io import labels_as_strings
+from posthoc.plot._internal import choose_max_list_length, effect_axis_label
+from posthoc.procedures import order_sets_for_display, set_table_with_positions
+from posthoc.report._contents import PageContents
 from posthoc.report._packing import arrays_for_effect_bounds, delta_encode, pack_header_and_arrays
 
 _ENVELOPE_POINTS = 2000
 
 
 def _set_table_and_member_ranks(
-    family: ReferenceFamily, contents: Contents, ranks: Array
+    family: ReferenceFamily, contents: PageContents, ranks: Array
 ) -> tuple[dict[str, Any], Array]:
     """Return the page's table of sets in reading order, and their members' delta-encoded ranks."""
     sets = {} if contents.sets is None else contents.sets
     sets = sets if hasattr(sets, "__len__") else list(sets)
-    names, positions = resolve_named(hypotheses_from(family), sets)
+    names, positions = resolve_named_sets(hypotheses_from(family), sets)
     if not len(positions):
         return {"names": []}, np.empty(0, int)
-    table = table_by_position(family, sets) if contents.table is None else contents.table
-    order, overall = contents.order or reading_order(table), table.attrs["overall_estimate"]
+    table = set_table_with_positions(family, sets) if contents.table is None else contents.table
+    order, overall = (
+        contents.order or order_sets_for_display(table),
+        table.attrs["overall_estimate"],
+    )
     columns = {
         "descriptions": table["description"],
         "sizes": table["size"],
@@ -49,17 +57,17 @@ def _set_table_and_member_ranks(
         np.sort(member_ranks[member_ranks >= 0])
         for member_ranks in (ranks[positions[numbers[name]]] for name in set_names)
     ]
-    folded_under = order.under[order.rows]
+    folded_under = order.folded_under[order.rows]
     return page_columns | {
         "names": list(map(str, set_names)),
         "held": list(map(len, members)),
         "under": np.where(folded_under < 0, -1, np.argsort(order.rows)[folded_under]).tolist(),
-        "orderWords": order.words,
+        "orderWords": order.explanation,
         "overall": None if np.isnan(overall) else overall,
     }, delta_encode(members)
 
 
-def pack_list_data(family: ReferenceFamily, contents: Contents, n_included: int) -> str:
+def pack_list_data(family: ReferenceFamily, contents: PageContents, n_included: int) -> str:
     """Return the packed data of the `n_included` best-ranked hypotheses, for the page.
 
     A nested family gives each hypothesis's cap, which is the number of its first region counted
@@ -75,10 +83,10 @@ def pack_list_data(family: ReferenceFamily, contents: Contents, n_included: int)
     )
     if hypotheses.effects is not None:
         arrays["effect"] = hypotheses.effects[order]
-    if has_quick_curves(family):
-        arrays |= counting_arrays(family, order)
+    if has_fast_envelopes(family):
+        arrays |= arrays_for_bounds_in_report(family, order)
     min_true = family.envelope()["min_true"].to_numpy()
-    zoomed_size = zoom([min_true])
+    zoomed_size = choose_max_list_length([min_true])
     # The envelope is sampled evenly where the plot opens, and geometrically over its whole length.
     sizes = np.union1d(
         np.linspace(1, zoomed_size, _ENVELOPE_POINTS).round(),
@@ -86,15 +94,15 @@ def pack_list_data(family: ReferenceFamily, contents: Contents, n_included: int)
     ).astype(int)
     # The page opens on the longest list whose true discovery proportion is at least 90%.
     precise_lists = np.flatnonzero(10 * min_true[:n_included] >= 9 * np.arange(1, n_included + 1))
-    labels = text_labels(hypotheses)
+    labels = labels_as_strings(hypotheses)
     aliases: list[tuple[int, str]] = []
-    if matcher.translates:
-        positions, symbols = matcher.aliases(labels)
+    if matcher.translates_labels:
+        positions, symbols = matcher.positions_and_translated_names(labels)
         aliases = list(dict.fromkeys(zip(ranks[positions].tolist(), symbols, strict=True)))
     header = {
         "names": labels[order].tolist(),
         "named": hypotheses.labels is not None,
-        "effectTitle": effect_words(hypotheses),
+        "effectTitle": effect_axis_label(hypotheses),
         "aliases": [pair for pair in aliases if pair[0] >= 0],
         "sets": rows,
         "envelope": {

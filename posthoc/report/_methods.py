@@ -1,18 +1,18 @@
 """How a family was made, in words fit for a paper."""
 
 from posthoc._version import __version__
-from posthoc.calibration import ERRORS_KEEP_THEIR_LAW
+from posthoc.calibration import SHIFT_INVARIANT_ERRORS_ASSUMPTION
 from posthoc.families import (
     APPROXIMATE,
-    AS_ITS_PVALUES,
+    AS_VALID_AS_ITS_PVALUES,
     EXACT,
     EffectBounds,
     ReferenceFamily,
-    calibrated_regions_of,
-    confidence_of,
+    calibrated_region_part_of,
+    describe_confidence_with_error_rate,
     guarantee_of,
+    have_joint_guarantee,
     route_of,
-    share_a_guarantee,
 )
 from posthoc.hypotheses import hypotheses_from
 
@@ -50,7 +50,7 @@ def methods_paragraph(family: ReferenceFamily) -> str:
             f"observed data among them{seed}"
             + ("." if lambda_ is None else f", and gave λ = {lambda_:.4g}.")
         )
-    if (regional := calibrated_regions_of(family)) is not None:
+    if (regional := calibrated_region_part_of(family)) is not None:
         sentences.append(
             "The regions were taken as fixed in advance. Inside each, the thresholds were "
             "min(0.05, λk³/(500(k + 10)²))"
@@ -60,12 +60,14 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     holds = {
         EXACT: f"With probability at least {level}",
         APPROXIMATE: f"With probability about {level}",
-        AS_ITS_PVALUES: f"If {route.condition}, then with probability at least {level}",
-    }[route.kind]
+        AS_VALID_AS_ITS_PVALUES: (
+            f"If {route.validity_condition}, then with probability at least {level}"
+        ),
+    }[route.guarantee_kind]
     sentences += [
         f"{holds}, the bounds hold for all sets at once, including those chosen after seeing the "
-        f"data. This guarantee is {route.kind}.",
-        *filter(None, [route.measured]),
+        f"data. This guarantee is {route.guarantee_kind}.",
+        *filter(None, [route.error_rate_sentence]),
         f"This assumes that {guarantee_of(family).assumption}.",
     ]
     for caveat in hypotheses_from(family).caveats:
@@ -73,16 +75,16 @@ def methods_paragraph(family: ReferenceFamily) -> str:
     return " ".join(sentences)
 
 
-def effects_paragraph(family: ReferenceFamily, effects: EffectBounds) -> str:
+def effect_bounds_methods_paragraph(family: ReferenceFamily, effects: EffectBounds) -> str:
     """Return the methods text for bounds on effects that accompany a family's bounds."""
     signs, bounded = effects.beyond(), "signs and sizes" if effects.has_sizes else "signs"
-    if share_a_guarantee(family, effects):
+    if have_joint_guarantee(family, effects):
         return (
             f"The same thresholds bound the {bounded} of effects under the same guarantee, for all "
-            f"sets, sizes and sides at once, assuming that {ERRORS_KEEP_THEIR_LAW}."
+            f"sets, sizes and sides at once, assuming that {SHIFT_INVARIANT_ERRORS_ASSUMPTION}."
         )
     return (
         f"The {bounded} of effects were bounded by {effects.method}, for all sets, sizes and sides "
-        f"at once. That is a second guarantee, with {confidence_of(signs)}, and assumes that "
-        f"{ERRORS_KEEP_THEIR_LAW}."
+        f"at once. That is a second guarantee, with {describe_confidence_with_error_rate(signs)}, "
+        f"and assumes that {SHIFT_INVARIANT_ERRORS_ASSUMPTION}."
     )

@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.families import EffectBounds, calibrated_regions_of, counting_arrays, parts_of_effects
+from posthoc.families import (
+    EffectBounds,
+    arrays_for_bounds_in_report,
+    calibrated_region_part_of,
+    standard_errors_and_pvalue_limits,
+)
 
 _KEPT_TYPES = (np.float64, np.float32, np.uint8)
 
@@ -44,16 +49,18 @@ def arrays_for_effect_bounds(effects: EffectBounds | None, order: Array) -> dict
     """Return the arrays from which the page bounds signs and sizes, for hypotheses in `order`."""
     if effects is None:
         return {}
-    up, down = (counting_arrays(effects.beyond(0, side), order) for side in ("up", "down"))
+    up, down = (
+        arrays_for_bounds_in_report(effects.beyond(0, side), order) for side in ("up", "down")
+    )
     arrays = {f"{name}Up": array for name, array in up.items()}
     arrays |= {f"{name}Down": array for name, array in down.items()}
     if not effects.has_sizes:
         return arrays
-    errors, limits = parts_of_effects(effects)
+    errors, limits = standard_errors_and_pvalue_limits(effects)
     # What is in no region at size 0 is in none at any size, and needs no numbers.
     errors, matters = errors.take(order), np.minimum(up["caps"], down["caps"]) < len(limits)
-    if (regional := calibrated_regions_of(signs := effects.beyond())) is not None:
-        both = counting_arrays(signs, order)
+    if (regional := calibrated_region_part_of(signs := effects.beyond())) is not None:
+        both = arrays_for_bounds_in_report(signs, order)
         arrays |= {f"{name}Both": array for name, array in both.items()}
         arrays["regionLimits"] = np.nextafter(regional.thresholds, -1)
         matters |= both["holderCounts"] > 0

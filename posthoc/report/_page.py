@@ -10,24 +10,24 @@ import jinja2
 
 from posthoc._errors import InputError
 from posthoc._inputs import SetsLike
-from posthoc._remedies import with_flags, with_keywords
+from posthoc._remedies import render_options_as_flags, render_options_as_keywords
 from posthoc._types import PathLike
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
     by_contrast,
-    confidence_of,
+    describe_confidence_with_error_rate,
+    describe_separate_confidence_of_effects,
     guarantee_of,
-    has_quick_curves,
-    second_confidence,
+    has_fast_envelopes,
 )
-from posthoc.hypotheses import Geometry, Hypotheses, caveats_of, hypotheses_from
+from posthoc.hypotheses import Geometry, Hypotheses, applicable_caveat_texts, hypotheses_from
 from posthoc.io import write_text
 from posthoc.neuro import Clusters
 from posthoc.report._brain_data import pack_brain_data
-from posthoc.report._contents import Contents, View
+from posthoc.report._contents import ContrastView, PageContents
 from posthoc.report._list_data import pack_list_data
-from posthoc.report._methods import effects_paragraph, methods_paragraph
+from posthoc.report._methods import effect_bounds_methods_paragraph, methods_paragraph
 from posthoc.report._packing import encode_base64
 from posthoc.report._samples_data import sample_plot_data
 
@@ -92,7 +92,7 @@ def write_report(
     ):
         raise InputError("effects must come from effect_bounds, on the family's own hypotheses")
     refuse_too_many_hypotheses(family)
-    contents = Contents(title, sets=sets, effects=effects).with_clusters(family, clusters)
+    contents = PageContents(title, sets=sets, effects=effects).with_clusters(family, clusters)
     write_page(family, contents, path)
 
 
@@ -112,17 +112,21 @@ def refuse_too_many_hypotheses(family: ReferenceFamily) -> None:
         )
 
 
-def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> None:
+def write_page(family: ReferenceFamily, contents: PageContents, path: PathLike) -> None:
     """Write the report as one self-contained HTML file."""
     if hypotheses_from(family).parts is not None and not contents.views:
         contents = replace(contents, views=_make_contrast_views(family, contents))
-    views = contents.views or (View("", family, contents),)
+    views = contents.views or (ContrastView("", family, contents),)
     view_variables = [
         _template_variables_of_view(view, is_huge=family.m > MAX_HYPOTHESES, n_views=len(views))
         for view in views
     ]
     methods = [methods_paragraph(family)]
-    methods += [] if contents.effects is None else [effects_paragraph(family, contents.effects)]
+    methods += (
+        []
+        if contents.effects is None
+        else [effect_bounds_methods_paragraph(family, contents.effects)]
+    )
     assets = resources.files("posthoc.report") / "assets"
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("posthoc.report", "assets"),
@@ -133,11 +137,11 @@ def write_page(family: ReferenceFamily, contents: Contents, path: PathLike) -> N
         contents=contents,
         family=family,
         caveats=[
-            with_flags(text) if contents.findings else with_keywords(text)
-            for text in caveats_of(family)
+            render_options_as_flags(text) if contents.findings else render_options_as_keywords(text)
+            for text in applicable_caveat_texts(family)
         ],
         views=view_variables,
-        confidence=confidence_of(family),
+        confidence=describe_confidence_with_error_rate(family),
         noun="tests" if contents.views else hypotheses_from(family).noun,
         methods=contents.methods or " ".join(methods),
         samples=contents.samples and sample_plot_data(contents.samples),
@@ -154,18 +158,22 @@ def _read_plotly_script() -> str:
     return get_plotlyjs()
 
 
-def _make_contrast_views(family: ReferenceFamily, contents: Contents) -> tuple[View, ...]:
+def _make_contrast_views(
+    family: ReferenceFamily, contents: PageContents
+) -> tuple[ContrastView, ...]:
     """Return one view for each contrast of a joint family, with the same sets in each."""
     effects = {} if contents.effects is None else by_contrast(contents.effects)
     sets = contents.sets
     sets = sets if sets is None or hasattr(sets, "__len__") else list(sets)
     return tuple(
-        View(name, part, Contents(sets=sets, effects=effects.get(name), matcher=contents.matcher))
+        ContrastView(
+            name, part, PageContents(sets=sets, effects=effects.get(name), matcher=contents.matcher)
+        )
         for name, part in by_contrast(family).items()
     )
 
 
-def _template_variables_of_view(view: View, is_huge: bool, n_views: int) -> dict[str, Any]:
+def _template_variables_of_view(view: ContrastView, is_huge: bool, n_views: int) -> dict[str, Any]:
     """Return the template variables of a view. `n_views` is the number of views on the page."""
     family, contents, hypotheses = view.family, view.contents, hypotheses_from(view.family)
     claim, geometry = guarantee_of(family).claim, hypotheses.geometry
@@ -174,11 +182,12 @@ def _template_variables_of_view(view: View, is_huge: bool, n_views: int) -> dict
     variables = vars(view) | {
         "held": n_included,
         "is_brain": is_brain,
-        "is_live": has_quick_curves(family),
+        "is_live": has_fast_envelopes(family),
         "has_effects": hypotheses.effects is not None,
         "true_words": "True discoveries" if claim is None else f"Effects that are {claim}",
-        "second_confidence": contents.effects and second_confidence(family, contents.effects),
-        "picture": contents.picture and encode_base64(contents.picture.files["png"]),
+        "second_confidence": contents.effects
+        and describe_separate_confidence_of_effects(family, contents.effects),
+        "picture": contents.picture and encode_base64(contents.picture.bytes_by_format["png"]),
     }
     if geometry is None or not is_brain:
         return variables | {"data": pack_list_data(family, contents, n_included)}
@@ -190,9 +199,9 @@ def _template_variables_of_view(view: View, is_huge: bool, n_views: int) -> dict
 
 def _brain_template_labels(geometry: Geometry, connectivity: int) -> dict[str, str]:
     """Return the template's texts on the statistic's scale and on which places are neighbours."""
-    neighbours = geometry.neighbour_words(connectivity)
+    neighbours = geometry.describe_connectivity(connectivity)
     return {
         "scale": geometry.scale,
-        "height_words": geometry.height_words,
+        "height_words": geometry.cluster_statistic_label,
         "neighbour_words": f"Clusters are joined by {neighbours}.",
     }

@@ -12,7 +12,7 @@ _MAX_NUMBERS_COLOURED_AS_LEVELS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class SampleOverview:
     """The overview of the samples of each subset, or of all under the key "".
 
     `suspects` are columns of their sheets that may explain the differences.
@@ -22,7 +22,7 @@ class Samples:
     suspects: Sequence[str] = ()
 
 
-def sample_plot_data(samples: Samples) -> dict[str, Any]:
+def sample_plot_data(samples: SampleOverview) -> dict[str, Any]:
     """Return the samples' principal components, bars and colourings, for the page's script."""
     tables = list(samples.subsets.values())
     table = pd.concat([pd.DataFrame(dict(each.items())) for each in tables], ignore_index=True)

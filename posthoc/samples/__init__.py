@@ -2,77 +2,96 @@
 
 from typing import TYPE_CHECKING
 
-from posthoc._offers import on_first_use
+from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
     from posthoc.samples._causes import (
-        Probe,
-        Suspect,
-        depth_ratio,
-        is_shifted,
-        names_batches,
-        one_sided_share,
-        suspects,
-        unequal_share,
+        ResidualProbe,
+        SuspectColumn,
+        confounding_depth_ratio,
+        find_suspect_columns,
+        find_unequal_missingness,
+        has_global_shift,
+        is_named_like_batch,
+        share_of_one_sided_changes,
     )
-    from posthoc.samples._caveats import broken_prior, sample_caveats
-    from posthoc.samples._counts import log_cpm, normalised
-    from posthoc.samples._distances import far_blocks, far_samples, principal_components
-    from posthoc.samples._faint import faint_caveats, without_faint_places
+    from posthoc.samples._caveats import check_samples_for_caveats, warn_if_rows_picked_by_variance
+    from posthoc.samples._counts import filter_and_normalise_counts, log_cpm
+    from posthoc.samples._distances import (
+        find_outlying_blocks,
+        find_outlying_samples,
+        principal_components,
+    )
+    from posthoc.samples._faint import drop_faint_voxels, warn_of_faint_voxels
     from posthoc.samples._genes import (
-        gene_pvalues,
-        length_scaled,
-        one_gene_each,
+        combine_pvalues_by_gene,
+        keep_strongest_column_per_gene,
+        length_scaled_counts,
+        map_rows_to_single_genes,
         one_per_gene,
-        strongest_columns,
-        summed_by_gene,
+        sum_transcripts_by_gene,
     )
-    from posthoc.samples._imputation import filled_by_group
-    from posthoc.samples._least_squares import LeastSquares, projected, row_bases, weighted_basis
+    from posthoc.samples._imputation import warn_of_group_imputation
+    from posthoc.samples._least_squares import (
+        LeastSquares,
+        project_on_row_bases,
+        weighted_basis,
+        weighted_basis_per_row,
+    )
     from posthoc.samples._matrix import (
-        MUCH_UNTESTED,
+        NOTABLE_UNTESTED_SHARE,
         Matrix,
+        aligned_sample_column,
         as_matrix,
-        check_complete,
+        attach_heading_and_annotations,
+        gene_name_columns,
         is_varying,
         level_codes,
-        sample_column,
-        text_columns,
-        varying_rows,
-        with_heading,
+        refuse_missing_sample_values,
+        rescaled_varying_rows,
     )
-    from posthoc.samples._merging import merged_rows, pseudobulk
-    from posthoc.samples._model import Model, centred_in_blocks, group_model, mean_model, row_space
+    from posthoc.samples._merging import merge_samples_by_code, pseudobulk
+    from posthoc.samples._model import (
+        Model,
+        one_sample_model,
+        orthonormal_row_basis,
+        subtract_block_means,
+        two_group_model,
+    )
     from posthoc.samples._noise import (
-        is_beyond_chance,
-        noise_caveats,
-        sample_weights,
-        unequal_noise,
+        describe_unequal_noise,
+        estimate_sample_weights,
+        is_unequal_noise_significant,
+        warn_of_unequal_noise,
     )
-    from posthoc.samples._noisy_rows import MIN_BOOTSTRAP_GROUP, noisy_row_caveats
-    from posthoc.samples._prefitted import lost_rank
+    from posthoc.samples._noisy_rows import MIN_BOOTSTRAP_GROUP, warn_of_noisy_rows
+    from posthoc.samples._prefitted import find_zero_variance_directions
     from posthoc.samples._ratio import MedianF
-    from posthoc.samples._scales import less_null_value, on_their_scale, recentred
+    from posthoc.samples._scales import (
+        recentre_intensities,
+        subtract_null_value,
+        transform_to_test_scale,
+    )
     from posthoc.samples._units import (
-        MANY_LEVELS,
-        for_these_levels,
-        is_name_part,
-        names_cell_types,
-        names_samples,
-        names_subjects,
-        with_parts,
+        MIN_LEVELS_OF_SUBJECTS,
+        add_name_part_columns,
+        is_name_part_column,
+        is_named_like_cell_types,
+        is_named_like_samples,
+        is_named_like_subjects,
+        note_result_limited_to_levels,
     )
     from posthoc.samples._values import (
-        COUNTED,
+        COUNT_KINDS,
         VALUE_KINDS,
         are_counts,
-        kind_of,
+        find_missing_value_code,
+        infer_value_kind,
         looks_unlogged,
         may_be_counts,
-        one_signed,
-        point_mass,
-        value_caveats,
+        warn_if_all_one_sign,
+        warn_of_incomparable_values,
     )
-    from posthoc.samples._within import Within
+    from posthoc.samples._within import BlockProjection
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = make_lazy_getattr(__name__)

@@ -17,8 +17,13 @@ import pandas as pd
 from scipy import special
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, fill_gaps_with_row_means, level_codes, varying_rows
-from posthoc.samples._model import Model, row_space
+from posthoc.samples._matrix import (
+    Matrix,
+    fill_gaps_with_row_means,
+    level_codes,
+    rescaled_varying_rows,
+)
+from posthoc.samples._model import Model, orthonormal_row_basis
 from posthoc.samples._ratio import MedianF
 
 # The range of adjusted R² in which a column is related to the tested variable. Above it, the column
@@ -86,13 +91,13 @@ _MIN_ONE_SIDED_TAIL_RATIO = 1.5
 _MIN_OPPOSITE_MEDIAN_T = 0.5
 
 
-def names_batches(column: str) -> bool:
+def is_named_like_batch(column: str) -> bool:
     """Return whether a column is named like a technical batch, such as a plate or a scanner."""
     return _BATCH_COLUMN_PATTERN.search(column) is not None
 
 
 @dataclass(frozen=True)
-class Suspect:
+class SuspectColumn:
     """A column of the sample sheet that may explain the differences, or add noise.
 
     Its `role` is "cause" if it may explain them, "removed" if it seems to have been regressed out
@@ -108,10 +113,12 @@ class Suspect:
     as_factor: bool  # it holds numbers, which are to be taken for levels
     r2: float
     ratio: float
-    in_leading: bool = False  # the ratio is that of the leading rows, and not of the typical one
+    is_from_leading_hypotheses: bool = (
+        False  # the ratio is that of the leading rows, and not of the typical one
+    )
 
 
-class Probe:
+class ResidualProbe:
     """The residuals of some hypotheses in a model, on which further regressors can be tried.
 
     `values` and `residuals` are hypotheses × samples, scaled so that each row of residuals has
@@ -119,7 +126,7 @@ class Probe:
     """
 
     def __init__(self, values: Array, model: Model) -> None:
-        self.model, self._columns, values = model, model.columns, varying_rows(values)
+        self.model, self._columns, values = model, model.columns, rescaled_varying_rows(values)
         residuals = model.residuals(values)
         lengths = np.linalg.norm(residuals, axis=1)
         # Each row is in units of its own noise.
@@ -128,7 +135,9 @@ class Probe:
         )
 
     @classmethod
-    def of_leading(cls, matrix: Matrix, model: Model, ranking: Array) -> "Probe":
+    def from_leading_hypotheses(
+        cls, matrix: Matrix, model: Model, ranking: Array
+    ) -> "ResidualProbe":
         """Build the probe of the hypotheses with the smallest p-values, which users publish.
 
         Choosing them does not bias a ratio, which concerns only the direction of their residuals.
@@ -147,8 +156,8 @@ class Probe:
     def _basis_added_by(self, rows: Array, fitted_basis: Array) -> Array:
         """Return an orthonormal basis of what `rows` add to the constants and to `fitted_basis`."""
         rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-        rows = self.model.centred(rows)
-        return row_space(rows - rows @ fitted_basis.T @ fitted_basis)
+        rows = self.model.remove_block_effects(rows)
+        return orthonormal_row_basis(rows - rows @ fitted_basis.T @ fitted_basis)
 
     def adjusted_r_squared(self, rows: Array) -> float:
         """Return the adjusted R² of the tested variable on `rows`, beyond the covariates."""
@@ -177,7 +186,9 @@ class Probe:
             return None
         # Each row of residuals has length 1, so what is not explained is 1 less this.
         explained = ((self.residuals @ added_basis.T) ** 2).sum(axis=1)
-        return MedianF.of(explained, len(added_basis), 1 - explained, df, quantile).ratio
+        return MedianF.from_sums_of_squares(
+            explained, len(added_basis), 1 - explained, df, quantile
+        ).ratio_to_null
 
     def is_beyond_chance(
         self, rows: Array, ratio: float, n_columns_tried: int, quantile: float = 0.5
@@ -202,7 +213,9 @@ class Probe:
         return True
 
 
-def suspects(probe: Probe, leading: Probe, sheet: pd.DataFrame) -> list[Suspect]:
+def find_suspect_columns(
+    probe: ResidualProbe, leading: ResidualProbe, sheet: pd.DataFrame
+) -> list[SuspectColumn]:
     """Return the sheet's suspect columns, each at most once, with the likeliest causes first."""
     suspect_columns, seen_partitions = [], set()
     for name, values in sheet.items():
@@ -252,8 +265,8 @@ def _code_column_as_regressors(values: pd.Series) -> Iterator[tuple[Array, bool]
 
 
 def _judge_column_on_typical_hypothesis(
-    probe: Probe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
-) -> Suspect | None:
+    probe: ResidualProbe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
+) -> SuspectColumn | None:
     """Return the column as a suspect if it affects the typical hypothesis, or else None.
 
     A column that is named like a batch is also a suspect if it is confounded with the tested
@@ -261,7 +274,11 @@ def _judge_column_on_typical_hypothesis(
     """
     r2, ratio = probe.adjusted_r_squared(rows), probe.f_ratio(rows)
     if r2 > _MAX_RELATED_R2:  # the data cannot tell such a batch from a subtype, but its name can
-        return Suspect(name, "confounded", as_factor, r2, 1) if names_batches(name) else None
+        return (
+            SuspectColumn(name, "confounded", as_factor, r2, 1)
+            if is_named_like_batch(name)
+            else None
+        )
     if ratio is None:
         return None
     role: Literal["cause", "removed", "noise"]
@@ -274,15 +291,15 @@ def _judge_column_on_typical_hypothesis(
     else:
         return None
     return (
-        Suspect(name, role, as_factor, r2, ratio)
+        SuspectColumn(name, role, as_factor, r2, ratio)
         if probe.is_beyond_chance(rows, ratio, n_columns_tried)
         else None
     )
 
 
 def _judge_column_on_leading_hypotheses(
-    leading: Probe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
-) -> Suspect | None:
+    leading: ResidualProbe, name: str, rows: Array, as_factor: bool, n_columns_tried: int = 1
+) -> SuspectColumn | None:
     """Return the column as a suspect if it affects the leading hypotheses, or else None.
 
     This check is needed because a batch that moves a fifth of the rows leaves the typical row
@@ -294,7 +311,7 @@ def _judge_column_on_leading_hypotheses(
     ):
         ratio = leading.f_ratio(rows, quantile) or 0
         if ratio > min_ratio and leading.is_beyond_chance(rows, ratio, n_columns_tried, quantile):
-            return Suspect(
+            return SuspectColumn(
                 name, "nested" if r2 > _MAX_RELATED_R2 else "cause", as_factor, r2, ratio, True
             )
     return None
@@ -326,7 +343,7 @@ def _range_fitted_by_tested_variable(model: Model, values: Array) -> float:
     return float(np.ptp(tested @ values @ tested))
 
 
-def _may_cause_differences(values: Array, probe: Probe, leading: Probe) -> bool:
+def _may_cause_differences(values: Array, probe: ResidualProbe, leading: ResidualProbe) -> bool:
     """Return whether `values`, one for each sample, would be judged a cause of the differences."""
     rows = (values - values.mean())[None]
     verdicts = (
@@ -336,7 +353,9 @@ def _may_cause_differences(values: Array, probe: Probe, leading: Probe) -> bool:
     return any(verdict is not None and verdict.role == "cause" for verdict in verdicts)
 
 
-def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
+def confounding_depth_ratio(
+    probe: ResidualProbe, leading: ResidualProbe, matrix: Matrix
+) -> float | None:
     """Return the fold difference in library size along the tested variable, or None if harmless."""
     if matrix.depths is None:
         return None
@@ -355,7 +374,9 @@ def depth_ratio(probe: Probe, leading: Probe, matrix: Matrix) -> float | None:
     )
 
 
-def unequal_share(matrix: Matrix, model: Model, ranking: Array) -> tuple[str, float] | None:
+def find_unequal_missingness(
+    matrix: Matrix, model: Model, ranking: Array
+) -> tuple[str, float] | None:
     """Check whether the share of gaps, zeros or floor values follows the tested variable.
 
     Return the name of those values and the difference in their share, or None if it does not.
@@ -404,7 +425,7 @@ def _is_tied_at_minimum(values: Array) -> Array:
     return is_tied
 
 
-def is_shifted(probe: Probe) -> bool:
+def has_global_shift(probe: ResidualProbe) -> bool:
     """Return whether the samples' overall levels follow the tested variable by enough to matter."""
     model = probe.model
     # A sample's overall level is the median of its row-centred values.
@@ -427,7 +448,7 @@ def _estimate_mode(values: Array) -> float:
     return float(ordered[start + half // 2])
 
 
-def one_sided_share(probe: Probe) -> float | None:
+def share_of_one_sided_changes(probe: ResidualProbe) -> float | None:
     """Return the share of rows with a clear change on one side, if that shifted the other rows.
 
     Normalisation pushes the unchanged rows to the opposite side. Without that sign, return None.

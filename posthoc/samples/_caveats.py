@@ -3,29 +3,33 @@
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import examples
+from posthoc._errors import quote_examples
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_keep
-from posthoc.samples._imputation import filled_by_group
+from posthoc.hypotheses import Caveats, warn_and_return_caveat
+from posthoc.samples._imputation import warn_of_group_imputation
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
 from posthoc.samples._prefitted import warn_of_regressed_out_batch
 from posthoc.samples._units import warn_of_dependent_samples
-from posthoc.samples._values import value_caveats, warn_of_missing_value_code
+from posthoc.samples._values import warn_of_incomparable_values, warn_of_missing_value_code
 
 # How unlikely it must be that any two samples agree by chance. This is a judgement.
 _MIN_ODDS_AGAINST_CHANCE = 1e4
 
 
-def sample_caveats(matrix: Matrix, model: Model, fitted: Model | None = None) -> Caveats:
+def check_samples_for_caveats(matrix: Matrix, model: Model, fitted: Model | None = None) -> Caveats:
     """Run the checks that every test makes of its samples, warn, and return the caveats.
 
     `fitted` is the model that the statistic allows for, if that is less than `model`.
     """
     value_caveats_found = (
-        value_caveats(matrix) if model.has_constant else warn_of_missing_value_code(matrix)
+        warn_of_incomparable_values(matrix)
+        if model.has_constant
+        else warn_of_missing_value_code(matrix)
     )
-    value_caveats_found += filled_by_group(matrix, None if model.is_slope else model.groups)
+    value_caveats_found += warn_of_group_imputation(
+        matrix, None if model.is_slope else model.groups
+    )
     rank_caveats = warn_of_duplicate_samples(matrix) or warn_of_regressed_out_batch(
         matrix, fitted or model
     )
@@ -55,9 +59,9 @@ def warn_of_duplicate_samples(matrix: Matrix) -> Caveats:
             names = range(n) if matrix.samples is None else matrix.samples
             pair = (names[i] for i in np.flatnonzero(hashes == hashes[copies[0]])[:2])
             return (
-                warn_and_keep(
+                warn_and_return_caveat(
                     f"{len(copies):,} of {n:,} samples repeat another in every value, such as the "
-                    f"identical {examples(pair)}. A sample given twice makes noise look like "
+                    f"identical {quote_examples(pair)}. A sample given twice makes noise look like "
                     "signal: keep one of each"
                 ),
             )
@@ -77,10 +81,10 @@ def _hash_samples(values: Array, columns: Array) -> Array:
     return bits.sum(axis=0)
 
 
-def broken_prior(matrix: Matrix) -> Caveats:
+def warn_if_rows_picked_by_variance(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if rows were picked by variance, which breaks a moderated test."""
     text = (
         "each gene's row was picked by its mean square, which on these data picks by the variance. "
         'That breaks the prior of a moderated test: pick with one_per_gene(…, by="mean")'
     )
-    return (warn_and_keep(text),) if matrix.picked_by_spread else ()
+    return (warn_and_return_caveat(text),) if matrix.picked_by_spread else ()

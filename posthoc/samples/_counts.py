@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import check_positive
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._inputs import MatrixLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import LOG_FOLD_CHANGE, warn_and_keep
+from posthoc.hypotheses import LOG_FOLD_CHANGE, warn_and_return_caveat
 from posthoc.samples._matrix import Matrix, as_matrix
-from posthoc.samples._values import COUNTED, kind_of
+from posthoc.samples._values import COUNT_KINDS, infer_value_kind
 
 # The defaults of edgeR's `filterByExpr` and `cpm`.
 _MIN_COUNT = 10
@@ -70,10 +70,10 @@ def log_cpm(counts: MatrixLike, *, min_samples: float | None = None) -> pd.DataF
     >>> ph.log_cpm([[900, 100, 0], [1800, 200, 1]]).round(1).to_dict("list")
     {0: [19.8, 19.8], 1: [16.6, 16.6]}
     """
-    return normalised(as_matrix(counts), min_samples).as_frame()
+    return filter_and_normalise_counts(as_matrix(counts), min_samples).as_frame()
 
 
-def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
+def filter_and_normalise_counts(matrix: Matrix, min_samples: float | None) -> Matrix:
     """Filter low counts, normalise by TMM and return log₂ counts per million. See `log_cpm`."""
     n, m = matrix.shape
     n_required = (
@@ -86,11 +86,11 @@ def normalised(matrix: Matrix, min_samples: float | None) -> Matrix:
     n_required = min(
         n_required, _LARGE_GROUP_SIZE + _SHARE_OF_EXCESS_SAMPLES * (n_required - _LARGE_GROUP_SIZE)
     )
-    if kind_of(matrix) == "intensities":
+    if infer_value_kind(matrix) == "intensities":
         text = (
             f"the values look like intensities, not counts; give {option('values', 'intensities')}"
         )
-        matrix = replace(matrix, caveats=(*matrix.caveats, warn_and_keep(text)))
+        matrix = replace(matrix, caveats=(*matrix.caveats, warn_and_return_caveat(text)))
     if not isinstance(matrix.data, np.ndarray):
         matrix = replace(matrix, data=matrix.data.tocsc())
     sizes = _check_library_sizes(
@@ -152,7 +152,7 @@ def _read_checked_count_tiles(matrix: Matrix) -> Iterator[Array]:
     With `skip_missing`, a gene with a gap gets 0 in every sample.
     """
     may_be_estimated = (
-        matrix.kind in COUNTED or matrix.probe.max(initial=0) >= _MIN_LARGEST_ESTIMATED_COUNT
+        matrix.kind in COUNT_KINDS or matrix.probe.max(initial=0) >= _MIN_LARGEST_ESTIMATED_COUNT
     )
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         counts = matrix.read(columns)
@@ -177,7 +177,7 @@ def _check_library_sizes(
     sizes = np.asarray(totals)
     if len(empty := np.flatnonzero(sizes == 0)):
         names = empty if matrix.samples is None else matrix.samples[empty]
-        raise InputError(f"the libraries of the samples {examples(names)} {cause}")
+        raise InputError(f"the libraries of the samples {quote_examples(names)} {cause}")
     return sizes
 
 

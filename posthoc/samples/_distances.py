@@ -3,9 +3,9 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, fill_gaps_with_row_means, varying_rows
-from posthoc.samples._model import Model, centred_in_blocks
-from posthoc.samples._within import Within
+from posthoc.samples._matrix import Matrix, fill_gaps_with_row_means, rescaled_varying_rows
+from posthoc.samples._model import Model, subtract_block_means
+from posthoc.samples._within import BlockProjection
 
 # A sample's squared distance to its nearest neighbour, over the median of those. A sample with 13
 # times the others' variance reaches this. The farthest in fourteen ordinary studies was under 7.
@@ -28,9 +28,9 @@ _MIN_PCA_COLUMNS = 200
 _N_MOST_VARIABLE = 500
 
 
-def far_samples(matrix: Matrix, model: Model) -> Array:
+def find_outlying_samples(matrix: Matrix, model: Model) -> Array:
     """Return the outlying samples, whose nearest neighbour is much farther than is typical."""
-    n, values = matrix.shape[0], varying_rows(matrix.filled_probe)
+    n, values = matrix.shape[0], rescaled_varying_rows(matrix.filled_probe)
     if n < _MIN_SAMPLES or len(values) < _MIN_ROWS:
         return np.empty(0, int)
     # Each row counts alike, but no one sample may set its scale.
@@ -50,17 +50,19 @@ def far_samples(matrix: Matrix, model: Model) -> Array:
     )
 
 
-def far_blocks(matrix: Matrix, model: Model) -> Array:
+def find_outlying_blocks(matrix: Matrix, model: Model) -> Array:
     """Return the blocks, such as pairs, whose samples differ far more than those of the others.
 
     Subjects differ from each other so much that such a sample need not be far from all the rest.
     """
-    sizes, values = np.bincount(model.blocks), varying_rows(matrix.filled_probe)
+    sizes, values = np.bincount(model.blocks), rescaled_varying_rows(matrix.filled_probe)
     has_several = sizes > 1
     if has_several.sum() < _MIN_BLOCKS or len(values) < _MIN_ROWS or not model.has_constant:
         return np.empty(0, int)
     # The fit is left out, since one far block would spread through it into all the residuals.
-    squares = Within(model.blocks).sums(centred_in_blocks(values, model.blocks) ** 2)
+    squares = BlockProjection(model.blocks).sum_by_block(
+        subtract_block_means(values, model.blocks) ** 2
+    )
     variances = squares[:, has_several] / (sizes[has_several] - 1)
     typical = np.median(variances, axis=0)
     return np.flatnonzero(has_several)[

@@ -7,32 +7,32 @@ faint depends on magnitudes alone, so leaving it out keeps a test exact.
 from dataclasses import replace
 
 from posthoc._remedies import option
-from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_without_stopping
 from posthoc.samples._matrix import Matrix
 
 # No warning is given for so small a share of faint places. This is a judgement.
 _MAX_HARMLESS_FAINT_SHARE = 0.01
 
 
-def without_faint_places(matrix: Matrix) -> Matrix:
+def drop_faint_voxels(matrix: Matrix) -> Matrix:
     """Return subjects' maps without their faint places, with a note of how many those are."""
     is_faint, geometry = matrix.is_faint, matrix.geometry
     if geometry is None or not is_faint.any():
         return matrix
     text = (
-        f"{is_faint.sum():,} of {len(is_faint):,} {geometry.unit} are faint, as outside the brain, "
-        f"and are left out; {option('mask')} chooses them yourself"
+        f"{is_faint.sum():,} of {len(is_faint):,} {geometry.hypothesis_noun} are faint, as outside "
+        f"the brain, and are left out; {option('mask')} chooses them yourself"
     )
     step = (
-        f"No mask was given, so the {is_faint.sum():,} {geometry.unit} whose magnitude was under a "
-        "tenth of the typical one in most maps of every group were left out."
+        f"No mask was given, so the {is_faint.sum():,} {geometry.hypothesis_noun} whose magnitude "
+        "was under a tenth of the typical one in most maps of every group were left out."
     )
     geometry = replace(geometry, voxels=geometry.voxels[~is_faint])
     data = matrix.data[:, ~is_faint]
     return matrix.leaving_out(text).after(step, data=data, geometry=geometry, is_masked=True)
 
 
-def faint_caveats(matrix: Matrix) -> Caveats:
+def warn_of_faint_voxels(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if a test of the mean includes many faint places.
 
     A mask is the user's own choice, so with one the warning never stops a run.
@@ -44,4 +44,4 @@ def faint_caveats(matrix: Matrix) -> Caveats:
         "is far from symmetric, and with such places a test of the mean erred in most real null "
         f"studies. Give a {option('mask')} that leaves them out"
     )
-    return (warn_without_stopping(text) if matrix.is_masked else warn_and_keep(text),)
+    return (warn_without_stopping(text) if matrix.is_masked else warn_and_return_caveat(text),)

@@ -60,11 +60,15 @@ def one_per_gene(
         pd.DataFrame({"id": gene_by_label.index.astype(object), "gene": gene_by_label.to_numpy()})
     )
     by_mean = check_choice(by, "by", ("mean-square", "mean")) == "mean"
-    kept = strongest_columns(matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy(), by_mean)
+    kept = keep_strongest_column_per_gene(
+        matrix, pairs["index"].to_numpy(), pairs["gene"].to_numpy(), by_mean
+    )
     return kept.as_frame()
 
 
-def one_gene_each(n: int, positions: Array, genes: Array, how: str) -> tuple[pd.Series, str]:
+def map_rows_to_single_genes(
+    n: int, positions: Array, genes: Array, how: str
+) -> tuple[pd.Series, str]:
     """Return the gene of each position that has exactly one, and a sentence that reports this.
 
     `how` says in words how a gene's rows are reduced to one.
@@ -81,12 +85,14 @@ def one_gene_each(n: int, positions: Array, genes: Array, how: str) -> tuple[pd.
     )
 
 
-def strongest_columns(matrix: Matrix, positions: Array, genes: Array, by_mean: bool) -> Matrix:
+def keep_strongest_column_per_gene(
+    matrix: Matrix, positions: Array, genes: Array, by_mean: bool
+) -> Matrix:
     """Keep, for each gene, the column with the largest mean square, or mean if `by_mean`.
 
     `positions` and `genes` are pairs of a column and a gene that it measures.
     """
-    gene, summary = one_gene_each(matrix.shape[1], positions, genes, "its strongest row")
+    gene, summary = map_rows_to_single_genes(matrix.shape[1], positions, genes, "its strongest row")
     matrix = matrix.leaving_out(summary)
     tiles: Iterable[Array] = map(matrix.read, matrix.tiles(gene.index.to_numpy()))
     if matrix.tests_gaps:  # a row with too few values has no strength
@@ -119,9 +125,9 @@ def _fill_gaps_of_testable_rows(matrix: Matrix, values: Array) -> Array:
     return values
 
 
-def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
+def combine_pvalues_by_gene(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypotheses:
     """Combine each gene's rows into one p-value by Bonferroni, which allows any dependence."""
-    gene, summary = one_gene_each(
+    gene, summary = map_rows_to_single_genes(
         hypotheses.n, positions, genes, "its smallest p-value times its rows"
     )
     note(summary)
@@ -138,7 +144,7 @@ def gene_pvalues(hypotheses: Hypotheses, positions: Array, genes: Array) -> Hypo
     )
 
 
-def summed_by_gene(values: Array, genes: Array) -> Array:
+def sum_transcripts_by_gene(values: Array, genes: Array) -> Array:
     """Sum transcripts into genes, and return samples × genes × (counts, abundances, lengths).
 
     `values` has the same layout with transcripts for genes, and `genes` numbers each one's gene. A
@@ -164,7 +170,7 @@ def summed_by_gene(values: Array, genes: Array) -> Array:
     )
 
 
-def length_scaled(values: Array) -> Array:
+def length_scaled_counts(values: Array) -> Array:
     """Return the abundances times the mean length over samples, scaled to each sample's depth.
 
     These are the "lengthScaledTPM" counts that Soneson, Love and Robinson (2015) give to limma.

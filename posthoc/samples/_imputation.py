@@ -6,7 +6,7 @@ Such filling shrinks the noise and not the difference, so it makes discoveries o
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_keep
+from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.samples._matrix import Matrix
 
 # The limits are judgements, which trade missed imputation against false alarms on rounded values. A
@@ -26,7 +26,7 @@ _MIN_EXTRA_TIES = 10
 _MIN_IMPUTED_SHARE = 0.005
 
 
-def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
+def warn_of_group_imputation(matrix: Matrix, groups: Array | None) -> Caveats:
     """Warn, and return a caveat, if gaps seem to have been imputed by group means or medians."""
     values = matrix.probe_with_gaps[np.isfinite(matrix.probe_with_gaps).all(axis=1)]
     if (
@@ -65,7 +65,7 @@ def filled_by_group(matrix: Matrix, groups: Array | None) -> Caveats:
                 "noise and keeps the difference, which makes false discoveries. Give the values "
                 "with their gaps, as NA: analyze tests each row on the samples that have it"
             )
-            return (warn_and_keep(text),)
+            return (warn_and_return_caveat(text),)
     return ()
 
 

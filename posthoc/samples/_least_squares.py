@@ -3,17 +3,17 @@
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples._model import row_space
-from posthoc.samples._within import Within
+from posthoc.samples._model import orthonormal_row_basis
+from posthoc.samples._within import BlockProjection
 
 
-def weighted_basis(columns: Array, weights: Array, within: Within) -> Array:
+def weighted_basis(columns: Array, weights: Array, within: BlockProjection) -> Array:
     """Return an orthonormal basis (as rows) of `columns`, with each sample scaled by √weight."""
     roots = np.sqrt(weights / weights.max())
-    return row_space(within.part(columns * roots, roots))
+    return orthonormal_row_basis(within.without_block_effects(columns * roots, roots))
 
 
-def row_bases(columns: Array, root_weights: Array, within: Within) -> Array:
+def weighted_basis_per_row(columns: Array, root_weights: Array, within: BlockProjection) -> Array:
     """Return an orthonormal basis of the weighted `columns` for each row, as rows × K × samples.
 
     `columns` is K × samples, and `root_weights` has √weight, or 0 for a gap. Where the gaps make a
@@ -23,15 +23,15 @@ def row_bases(columns: Array, root_weights: Array, within: Within) -> Array:
     bases = np.zeros((len(root_weights), *columns.shape))
     for k, column in enumerate(columns):
         vector = root_weights * column
-        within.keep(vector, root_weights)
+        within.remove_block_effects_in_place(vector, root_weights)
         for _ in range(2 if k else 0):  # the second pass takes out the first one's rounding
-            vector -= projected(vector, bases[:, :k])
+            vector -= project_on_row_bases(vector, bases[:, :k])
         lengths = np.sqrt(np.einsum("ji,ji->j", vector, vector))[:, None]
         np.divide(vector, lengths, out=bases[:, k], where=lengths > 1e-7)
     return bases
 
 
-def projected(values: Array, bases: Array) -> Array:
+def project_on_row_bases(values: Array, bases: Array) -> Array:
     """Project each row of `values` on its own basis in `bases` (rows × K × samples)."""
     return np.einsum("jk,jki->ji", np.einsum("jki,ji->jk", bases, values), bases)
 
@@ -39,7 +39,9 @@ def projected(values: Array, bases: Array) -> Array:
 class LeastSquares:
     """A weighted least-squares fit on the blocks and on `columns` (K × samples, orthonormal)."""
 
-    def __init__(self, columns: Array, within: Within, weights: Array | None = None) -> None:
+    def __init__(
+        self, columns: Array, within: BlockProjection, weights: Array | None = None
+    ) -> None:
         self._columns, self._within = columns, within
         self._roots = np.ones(columns.shape[1]) if weights is None else np.sqrt(weights)
         self._basis = columns if weights is None else weighted_basis(columns, weights, within)
@@ -49,15 +51,15 @@ class LeastSquares:
 
         Both are 0 at a gap. The second sums to a row's residual degrees of freedom.
         """
-        within, present = self._within, self._within.present(values)
+        within, present = self._within, self._within.is_usable_value(values)
         # Without gaps all rows share one basis. With gaps, each row needs a basis of its own.
         if present.all():
-            scaled = within.part(values * self._roots, self._roots)
-            residual_df = within.freedom(self._roots) - (self._basis**2).sum(axis=0)
+            scaled = within.without_block_effects(values * self._roots, self._roots)
+            residual_df = within.residual_df_by_sample(self._roots) - (self._basis**2).sum(axis=0)
             residuals = scaled - scaled @ self._basis.T @ self._basis
             return residuals, np.broadcast_to(residual_df, values.shape)
         roots = present * self._roots
-        scaled = within.part(np.where(present, values, 0) * roots, roots)
-        bases = row_bases(self._columns, roots, within)
-        residual_df = within.freedom(roots) - np.einsum("jki,jki->ji", bases, bases)
-        return scaled - projected(scaled, bases), residual_df
+        scaled = within.without_block_effects(np.where(present, values, 0) * roots, roots)
+        bases = weighted_basis_per_row(self._columns, roots, within)
+        residual_df = within.residual_df_by_sample(roots) - np.einsum("jki,jki->ji", bases, bases)
+        return scaled - project_on_row_bases(scaled, bases), residual_df

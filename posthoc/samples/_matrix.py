@@ -10,16 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._checks import as_floats, check_choice, count_jobs
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._checks import as_floats, check_choice, resolve_n_jobs
+from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Attached, Caveats, Geometry, aligned, is_numbering, is_resorted
+from posthoc.hypotheses import (
+    AttrsEntry,
+    Caveats,
+    Geometry,
+    align_to_labels,
+    is_default_index,
+    is_shuffled_integer_index,
+)
 
 # The key of the metadata in the `attrs` of a DataFrame.
 _METADATA_KEY = "samples"
 # The findings say so if this share of the hypotheses is untested. This is a judgement.
-MUCH_UNTESTED = 0.05
+NOTABLE_UNTESTED_SHARE = 0.05
 # A place is faint under this part of the typical magnitude. This is a judgement.
 _MAX_FAINT_MAGNITUDE_RATIO = 0.1
 # A tile is a run of columns that is read at once. Its target is 1 MiB of float64, to fit in cache.
@@ -77,7 +84,7 @@ class Matrix:
     is_noise_checked: bool = False  # a plan has dealt with unequal noise, so a test need not
 
     def __repr__(self) -> str:
-        unit = "hypotheses" if self.geometry is None else self.geometry.unit
+        unit = "hypotheses" if self.geometry is None else self.geometry.hypothesis_noun
         return (
             "<no values>"
             if self.data is None
@@ -115,7 +122,7 @@ class Matrix:
             for columns in self.tiles(np.arange(m)):
                 process_tile(columns)
             return
-        with ThreadPoolExecutor(min(count_jobs(None), 8)) as pool:
+        with ThreadPoolExecutor(min(resolve_n_jobs(None), 8)) as pool:
             list(pool.map(process_tile, self.tiles(np.arange(m))))  # an error cancels the rest
 
     def read(self, columns: Array) -> Array:
@@ -130,7 +137,7 @@ class Matrix:
         """Return the hypothesis and the sample of one value, as text for a message."""
         sample = row if self.samples is None else self.samples[row]
         label = column if self.labels is None else self.labels[column]
-        return f"hypothesis {examples([label])} in sample {examples([sample])}"
+        return f"hypothesis {quote_examples([label])} in sample {quote_examples([sample])}"
 
     def check_finite(self, values: Array, columns: Array) -> Array:
         """Return `enough_values` of a tile. Raise `InputError` for a gap that is not allowed."""
@@ -229,7 +236,7 @@ class Matrix:
             depths=None,
             lost_rank=None,
         )
-        frame.attrs[_METADATA_KEY] = Attached.of(metadata, steps=" ".join(self.steps))
+        frame.attrs[_METADATA_KEY] = AttrsEntry.from_content(metadata, steps=" ".join(self.steps))
         return frame
 
     def spread_columns(self, most_values: int) -> Array:
@@ -289,19 +296,25 @@ class Matrix:
         """Return a Series or DataFrame in the samples' order, or raise if that is in doubt."""
         samples, index = self.samples, values.index
         if samples is None:
-            return aligned(values, None, name, "samples")
-        if is_numbering(samples) or is_numbering(index):
+            return align_to_labels(values, None, name, "samples")
+        if is_default_index(samples) or is_default_index(index):
             # A default index may be there by accident, so it is not matched against another order.
             are_both_row_numbers = all(
-                each.dtype.kind == "i" and is_numbering(each.sort_values())
+                each.dtype.kind == "i" and is_default_index(each.sort_values())
                 for each in (samples, index)
             )
-            if are_both_row_numbers and is_resorted(samples) != is_resorted(index):
+            if are_both_row_numbers and is_shuffled_integer_index(
+                samples
+            ) != is_shuffled_integer_index(index):
                 raise InputError(
                     f"the rows of {name} and of X are numbered in different orders; give them the "
                     f"same index, or pass {name} as a plain array to match by position"
                 )
-            return values if is_numbering(index) else aligned(values, None, name, "samples")
+            return (
+                values
+                if is_default_index(index)
+                else align_to_labels(values, None, name, "samples")
+            )
         if (
             not samples.isin(index).any()
             and self.labels is not None
@@ -310,9 +323,9 @@ class Matrix:
             raise InputError(
                 f"{name} names X's columns; X must be samples × hypotheses, so transpose it"
             )
-        values = aligned(values, samples, name, "samples")
+        values = align_to_labels(values, samples, name, "samples")
         if len(index) > len(samples):
-            warn(f"{name} has samples that X lacks: {examples(index.difference(samples))}")
+            warn(f"{name} has samples that X lacks: {quote_examples(index.difference(samples))}")
         return values
 
 
@@ -327,7 +340,7 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
         is_numeric = all(isinstance(t, np.dtype) and t.kind in "fiub" for t in X.dtypes.unique())
         X = X.to_numpy() if is_numeric else as_floats(X, "X")
     elif hasattr(X, "obs_names") and hasattr(X, "var_names"):
-        annotations = text_columns(getattr(X, "var", None))
+        annotations = gene_name_columns(getattr(X, "var", None))
         samples, labels, sheet, X = X.obs_names, X.var_names.copy(), getattr(X, "obs", None), X.X
     sparse = sys.modules.get("scipy.sparse")  # not loaded unless the caller uses it
     if sparse is not None and sparse.issparse(X):
@@ -339,14 +352,16 @@ def as_matrix(X: Any, skip_missing: bool = False) -> Matrix:
     if X.ndim != 2 or 0 in X.shape:
         raise InputError(f"X must be a matrix, samples × hypotheses; got shape {X.shape}")
     if samples is not None and not samples.is_unique:
-        raise InputError(f"X has repeated sample names: {examples(samples[samples.duplicated()])}")
+        raise InputError(
+            f"X has repeated sample names: {quote_examples(samples[samples.duplicated()])}"
+        )
     matrix = Matrix(
         X, samples, labels, sheet=sheet, skip_missing=skip_missing, annotations=annotations
     )
     return matrix if metadata is None else _restore_metadata(matrix, metadata)
 
 
-def text_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
+def gene_name_columns(genes: pd.DataFrame | None) -> pd.DataFrame | None:
     """Return the columns of an AnnData object's `var` that may hold other names of the genes."""
     if not isinstance(genes, pd.DataFrame):
         return None
@@ -379,31 +394,31 @@ def _restore_metadata(matrix: Matrix, metadata: Any) -> Matrix:
     )
 
 
-def with_heading(
+def attach_heading_and_annotations(
     frame: pd.DataFrame, heading: str | None, annotations: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """Store the heading and other names of the frame's columns for `as_matrix`, and return it."""
     metadata = Matrix(None, heading=heading, annotations=annotations)
-    frame.attrs[_METADATA_KEY] = Attached.of(metadata, heading=heading or "")
+    frame.attrs[_METADATA_KEY] = AttrsEntry.from_content(metadata, heading=heading or "")
     return frame
 
 
-def check_complete(values: pd.Series, name: str, remedy: str = "") -> None:
+def refuse_missing_sample_values(values: pd.Series, name: str, remedy: str = "") -> None:
     """Raise `InputError` if any sample's value is missing. `remedy` ends the message."""
     missing = values.isna().to_numpy()
     if missing.any():
         raise InputError(
-            f"{name} is missing for the samples {examples(values.index[missing])}; "
+            f"{name} is missing for the samples {quote_examples(values.index[missing])}; "
             f"fill it in, or leave those samples out{remedy}"
         )
 
 
-def sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
+def aligned_sample_column(matrix: Matrix, values: Any, name: str) -> pd.Series:
     """Return one value for each sample, in the matrix's order. A missing one is an error."""
     column = matrix.by_sample(values, name)
     if not isinstance(column, pd.Series):
         raise InputError(f"{name} must be one-dimensional; got shape {column.shape}")
-    check_complete(column, name)
+    refuse_missing_sample_values(column, name)
     return column
 
 
@@ -425,7 +440,7 @@ def is_varying(values: Array) -> Array:
     return np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
 
 
-def varying_rows(values: Array) -> Array:
+def rescaled_varying_rows(values: Array) -> Array:
     """Return the non-constant rows, shifted and scaled so that their powers cannot overflow."""
     shifted = values - values[:, :1]
     size = np.abs(shifted).max(axis=1)

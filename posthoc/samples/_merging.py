@@ -7,7 +7,7 @@ import pandas as pd
 
 from posthoc._inputs import MatrixLike, PerSample
 from posthoc._types import Array
-from posthoc.samples._matrix import Matrix, as_matrix, level_codes, sample_column
+from posthoc.samples._matrix import Matrix, aligned_sample_column, as_matrix, level_codes
 
 _CHUNK_VALUES = 1 << 21  # of a sparse matrix, at once
 
@@ -40,14 +40,16 @@ def pseudobulk(counts: MatrixLike, by: PerSample) -> pd.DataFrame:
     {'d1': {0: 3.0, 1: 5.0}, 'd2': {0: 0.0, 1: 1.0}}
     """
     matrix = as_matrix(counts)
-    column = sample_column(matrix, by, "by")
+    column = aligned_sample_column(matrix, by, "by")
     codes, units = pd.factorize(column)
-    return merged_rows(
+    return merge_samples_by_code(
         matrix, codes, pd.Index(units), str(column.name or "unit"), mean=False
     ).as_frame()
 
 
-def merged_rows(matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mean: bool) -> Matrix:
+def merge_samples_by_code(
+    matrix: Matrix, codes: Array, names: pd.Index, unit: str, *, mean: bool
+) -> Matrix:
     """Sum or average the rows with each code 0, 1, … into one sample. Code -1 is left out."""
     data = sum_rows_by_code(matrix, codes)
     if mean:

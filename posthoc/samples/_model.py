@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.hypotheses import layout_of
-from posthoc.samples._within import Within
+from posthoc.hypotheses import classify_group_layout
+from posthoc.samples._within import BlockProjection
 
 # With fewer subjects, an arm's own spread decides the error rate.
 _MIN_SUBJECTS_OF_LARGE_ARM = 5
@@ -23,29 +23,33 @@ class Model:
     basis: Array  # vectors × samples
     n_tested: int
     effect_weights: Array | None  # a row's effect is its values times these
-    row_codes: Array  # equal for samples with equal rows in the design
+    design_row_codes: Array  # equal for samples with equal rows in the design
     blocks: Array  # the block of each sample, numbered from 0
     groups: Array | None = None  # equal for samples that are equal in the tested columns
     has_constant: bool = True  # False where the mean itself is tested, and is in the basis
     swaps_subjects: bool = False  # draws must swap whole blocks, and not permute within them
     is_slope: bool = False  # a number of over two values is tested, so `groups` are only its ties
-    contrasts: Array | None = None  # of each subject, if the error is theirs alone: see `Within`
+    contrasts: Array | None = (
+        None  # of each subject, if the error is theirs alone: see `BlockProjection`
+    )
     arm_sizes: tuple[int, ...] = ()  # in subjects, where a contrast within them differs by arm
     sphericity: float = 1  # Greenhouse and Geisser's ε, by which an F test's degrees are scaled
 
     @cached_property
-    def within(self) -> Within:
+    def block_projection(self) -> BlockProjection:
         """The projection that removes block effects. A single constant is in `nuisance`."""
         if not (self.has_constant and self.blocks.any()):
-            return Within()
+            return BlockProjection()
         if self.contrasts is None:
-            return Within.from_blocks(self.blocks)
-        return Within(self.blocks, self.contrasts)
+            return BlockProjection.from_blocks(self.blocks)
+        return BlockProjection(self.blocks, self.contrasts)
 
     @cached_property
     def df(self) -> int:
         """The residual degrees of freedom."""
-        df_within_blocks = self.within.freedom(np.ones(len(self.blocks))).sum()
+        df_within_blocks = self.block_projection.residual_df_by_sample(
+            np.ones(len(self.blocks))
+        ).sum()
         return round(df_within_blocks) - len(self.nuisance) - self.n_tested
 
     @property
@@ -56,12 +60,12 @@ class Model:
     def layout(self) -> str:
         """The class of design, by its group sizes and df, under which error rates are listed."""
         if not self.has_constant:
-            return layout_of([len(self.blocks)], self.df)
+            return classify_group_layout([len(self.blocks)], self.df)
         if self.arm_sizes and 2 <= min(self.arm_sizes) < min(
             max(self.arm_sizes), _MIN_SUBJECTS_OF_LARGE_ARM
         ):
-            return layout_of([min(self.arm_sizes), max(self.arm_sizes)], self.df)
-        return layout_of(self.group_sizes, self.df)
+            return classify_group_layout([min(self.arm_sizes), max(self.arm_sizes)], self.df)
+        return classify_group_layout(self.group_sizes, self.df)
 
     @property
     def group_sizes(self) -> list[int]:
@@ -92,28 +96,32 @@ class Model:
     @property
     def leverage(self) -> Array:
         """Each sample's leverage, which is the diagonal of the hat matrix, blocks included."""
-        return 1 - self.within.freedom(np.ones(len(self.blocks))) + (self.columns**2).sum(axis=0)
+        return (
+            1
+            - self.block_projection.residual_df_by_sample(np.ones(len(self.blocks)))
+            + (self.columns**2).sum(axis=0)
+        )
 
-    def centred(self, values: Array) -> Array:
+    def remove_block_effects(self, values: Array) -> Array:
         """Return each row centred within blocks, or projected on the subjects' own contrasts."""
         if self.contrasts is not None:
-            return self.within.part(values)
-        return centred_in_blocks(values, self.blocks) if self.has_constant else values
+            return self.block_projection.without_block_effects(values)
+        return subtract_block_means(values, self.blocks) if self.has_constant else values
 
     def residuals(self, values: Array) -> Array:
         """Return the residuals of each row of `values` (rows × samples) under the full model."""
-        values = self.centred(values)
+        values = self.remove_block_effects(values)
         return values - values @ self.basis.T @ self.basis
 
 
-def centred_in_blocks(rows: Array, blocks: Array) -> Array:
+def subtract_block_means(rows: Array, blocks: Array) -> Array:
     """Return `rows` (rows × samples) with each row's mean in each block subtracted."""
     sizes = np.bincount(blocks)
     sums = np.add.reduceat(rows[:, np.argsort(blocks)], np.cumsum(sizes) - sizes, axis=1)
     return rows - (sums / sizes)[:, blocks]
 
 
-def row_space(rows: Array) -> Array:
+def orthonormal_row_basis(rows: Array) -> Array:
     """Return an orthonormal basis, as rows, of the span of `rows`, whose lengths are at most 1."""
     if len(rows) == 0:
         return rows
@@ -121,13 +129,15 @@ def row_space(rows: Array) -> Array:
     return directions[singular_values > 1e-8]
 
 
-def group_model(in_first: Array, blocks: Array) -> Model:
+def two_group_model(in_first: Array, blocks: Array) -> Model:
     """Return the model of two groups within blocks, which the checks use for its residuals."""
-    basis = row_space(centred_in_blocks(in_first[None] / np.sqrt(len(blocks)), blocks))
+    basis = orthonormal_row_basis(
+        subtract_block_means(in_first[None] / np.sqrt(len(blocks)), blocks)
+    )
     return Model(basis, len(basis), None, in_first.astype(int), blocks, in_first.astype(int))
 
 
-def mean_model(n: int, covariates: Array | None = None) -> Model:
+def one_sample_model(n: int, covariates: Array | None = None) -> Model:
     """Return the model that tests one group's mean. `covariates` are orthonormal, centred rows."""
     zeros, rows = np.zeros(n, np.int64), np.full((1, n), n**-0.5)
     rows = rows if covariates is None else np.vstack([rows, covariates])

@@ -11,7 +11,7 @@ import numpy as np
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warn_and_keep
+from posthoc.hypotheses import Caveat, Caveats, warn_and_return_caveat
 from posthoc.samples._least_squares import LeastSquares
 from posthoc.samples._matrix import Matrix
 from posthoc.samples._model import Model
@@ -72,7 +72,7 @@ class _SquaredResiduals(NamedTuple):
         return float(quantiles[0] / max(np.median(quantiles[1:]), 1e-300))
 
 
-def unequal_noise(matrix: Matrix, model: Model) -> str | None:
+def describe_unequal_noise(matrix: Matrix, model: Model) -> str | None:
     """Describe the evidence of heteroscedasticity that misleads this contrast, or return None.
 
     Sign flips allow any noise, so a mean and a paired difference need no check.
@@ -102,7 +102,7 @@ def unequal_noise(matrix: Matrix, model: Model) -> str | None:
     return None
 
 
-def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
+def is_unequal_noise_significant(matrix: Matrix, model: Model) -> bool:
     """Return whether unequal noise follows the design more than it does in shuffled samples.
 
     Real samples differ in their noise, so in a small study the noisy ones often fall on one side.
@@ -125,7 +125,7 @@ def is_beyond_chance(matrix: Matrix, model: Model) -> bool:
             [list(map(squared.variance_ratio, orders)), squared.upper_variance_quantiles(orders)]
         )
     else:  # fitted again, since the residuals of a small group are tied to each other
-        adjusted = LeastSquares(model.nuisance, model.within).residuals(values)[0]
+        adjusted = LeastSquares(model.nuisance, model.block_projection).residuals(values)[0]
         adjusted[np.isnan(values)] = np.nan
         refitted = (
             _squared_residuals_by_unit(*_residuals_and_their_df(adjusted[:, order], model), model)
@@ -153,7 +153,7 @@ def _scaled_probe_rows(matrix: Matrix) -> Array:
 def _residuals_and_their_df(values: Array, model: Model) -> tuple[Array, Array]:
     """Return the residuals of `values` (rows × samples), and 1 − leverage for each."""
     if np.isnan(values).any():
-        return LeastSquares(model.columns, model.within).residuals(values)
+        return LeastSquares(model.columns, model.block_projection).residuals(values)
     return model.residuals(values), np.broadcast_to(1 - model.leverage, values.shape)
 
 
@@ -171,7 +171,10 @@ def _squared_residuals_by_unit(
     )
     if model.has_subjects:
         # The units are then subjects, so average over the samples of each that enter the contrast.
-        sum_by_subject, enters = model.within.sums, has_residual & (shares > 1e-12)
+        sum_by_subject, enters = (
+            model.block_projection.sum_by_block,
+            has_residual & (shares > 1e-12),
+        )
         sizes = sum_by_subject(1.0 * enters)
         squares, shares = (
             sum_by_subject(squares * enters) / np.maximum(sizes, 1),
@@ -249,15 +252,15 @@ def _largest_variance_ratio(variances: Array, shares: Array, sides: Array) -> fl
     return float(np.maximum(on_side / elsewhere, elsewhere / on_side).max())
 
 
-def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
+def warn_of_unequal_noise(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Caveats:
     """Return the caveats of an unweighted test on heteroscedastic samples, if there are any.
 
     The warning is issued now, except for Welch's test. There it waits until a method is chosen,
     since the reason depends on the method.
     """
-    if matrix.is_noise_checked or (evidence := unequal_noise(matrix, model)) is None:
+    if matrix.is_noise_checked or (evidence := describe_unequal_noise(matrix, model)) is None:
         return ()
-    if not is_beyond_chance(matrix, model):
+    if not is_unequal_noise_significant(matrix, model):
         return ()
     evidence = f"the samples' spreads differ: {evidence}"
     remedy = f"Weight the samples by their noise with {option('spreads', 'weighted')}"
@@ -266,12 +269,12 @@ def noise_caveats(matrix: Matrix, model: Model, *, is_welch: bool = False) -> Ca
         f"{evidence}. Neither permutation nor the p-values then hold their level. {remedy}"
     )
     if not is_welch:
-        return (warn_and_keep(permutation_text),)
+        return (warn_and_return_caveat(permutation_text),)
     closed_form_text = f"{evidence}. Skewed noise then makes Welch's p-values too small. {remedy}"
     return Caveat(permutation_text, "permutation"), Caveat(closed_form_text, "alone")
 
 
-def sample_weights(matrix: Matrix, model: Model) -> Array:
+def estimate_sample_weights(matrix: Matrix, model: Model) -> Array:
     """Return each sample's weight: the inverse of its relative variance, scaled to mean 1.
 
     They come from the fit without the tested variable, so no permutation of it changes them.
@@ -279,7 +282,7 @@ def sample_weights(matrix: Matrix, model: Model) -> Array:
     """
     weights = np.ones(matrix.shape[0])
     for _ in range(_N_REWEIGHTING_ROUNDS):
-        weights /= model.within.average_within_subjects(
+        weights /= model.block_projection.average_within_subjects(
             _relative_sample_variances(matrix, model, weights)
         )
     return weights / weights.mean()
@@ -287,7 +290,7 @@ def sample_weights(matrix: Matrix, model: Model) -> Array:
 
 def _relative_sample_variances(matrix: Matrix, model: Model, weights: Array) -> Array:
     """Estimate each sample's relative residual variance, in the weighted fit of the null model."""
-    fit = LeastSquares(model.nuisance, model.within, weights)
+    fit = LeastSquares(model.nuisance, model.block_projection, weights)
     (squares, total_df), n_rows = np.zeros((2, len(weights))), 0
     for columns in matrix.tiles(np.arange(matrix.shape[1])):
         values = matrix.read(columns)

@@ -41,7 +41,7 @@ class _IndependentUnits(NamedTuple):
     blocks: Array
 
 
-def noisy_row_caveats(matrix: Matrix, model: Model) -> Caveats:
+def warn_of_noisy_rows(matrix: Matrix, model: Model) -> Caveats:
     """Warn if some hypotheses are much noisier on a small side of the contrast than on the rest.
 
     The warning never stops a run, because real effects often come with such noise.
@@ -97,7 +97,7 @@ def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
     columns = matrix.spread_columns(_MAX_PROBE_VALUES)
     values = matrix.read(columns)
     values = scale_rows_to_unit_maximum(values[np.isfinite(values).all(axis=1)], centre=True)
-    adjusted = LeastSquares(model.nuisance, model.within).residuals(values)[0]
+    adjusted = LeastSquares(model.nuisance, model.block_projection).residuals(values)[0]
     explained = ((adjusted @ model.basis[: model.n_tested].T) ** 2).sum(axis=1)
     residual = (adjusted**2).sum(axis=1) - explained
     return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_ROW * residual / model.df]
@@ -113,9 +113,9 @@ def _independent_units_of_contrast(values: Array, model: Model) -> _IndependentU
     # A subject's value is its own estimate of the change. The contrast gives the two arms
     # opposite signs, which are undone so that subjects can be shuffled between the arms.
     weights = np.where(sides == sides[0], 1, -1) * tested[0]
-    lengths = np.sqrt(model.within.sums(squared_weights))
+    lengths = np.sqrt(model.block_projection.sum_by_block(squared_weights))
     enters = lengths > 1e-6
-    changes = model.within.sums(values * weights)[:, enters] / lengths[enters]
+    changes = model.block_projection.sum_by_block(values * weights)[:, enters] / lengths[enters]
     first_samples = np.unique(model.blocks, return_index=True)[1]
     return _IndependentUnits(changes, sides[first_samples[enters]], np.zeros(enters.sum(), int))
 

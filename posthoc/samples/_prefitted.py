@@ -10,9 +10,9 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
+from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_without_stopping
 from posthoc.samples._matrix import Matrix, ZeroVarianceDirections, is_varying, level_codes
-from posthoc.samples._model import Model, row_space
+from posthoc.samples._model import Model, orthonormal_row_basis
 
 # Singular values are relative to the median one. The least is under 0.005 after removeBatchEffect
 # or surrogate variables, with values rounded to three decimals. It was over 0.5 in fifteen
@@ -41,7 +41,7 @@ _MAX_EXACT_OVERLAP_WITH_TESTED = 1e-4
 _MAX_ROUGH_OVERLAP_WITH_TESTED = 2e-3
 
 
-def lost_rank(matrix: Matrix) -> ZeroVarianceDirections | None:
+def find_zero_variance_directions(matrix: Matrix) -> ZeroVarianceDirections | None:
     """Return the directions over the samples along which no hypothesis varies, if there are any."""
     n, values = matrix.shape[0], _read_complete_rows(matrix)
     if n < 4 or len(values) < max(_MIN_ROWS_PER_SAMPLE * n, _MIN_ROWS):
@@ -99,7 +99,7 @@ def _read_complete_rows(matrix: Matrix) -> Array:
 
 def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
     """Warn if the samples have lost rank that the model does not account for."""
-    if (rank := matrix.lost_rank or lost_rank(matrix)) is None:
+    if (rank := matrix.lost_rank or find_zero_variance_directions(matrix)) is None:
         return ()
     lost = rank.directions
     unexplained = _basis_ignoring_rounding_error(model.residuals(lost))
@@ -118,7 +118,7 @@ def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
     elif columns:
         # The share of the tested variable that the removed columns do not explain scales the error
         # too.
-        spanned = row_space(
+        spanned = orthonormal_row_basis(
             np.vstack([_column_basis_beyond_nuisance(column, model) for column in columns])
         )
         unconfounded_share = 1 - np.linalg.norm(tested @ spanned.T, 2) ** 2
@@ -138,7 +138,7 @@ def warn_of_regressed_out_batch(matrix: Matrix, model: Model) -> Caveats:
         "by removeBatchEffect. The test cannot know that, so the differences look surer than they "
         f"are. {_describe_remedy(columns)}"
     )
-    return (warn_and_keep(text) if is_harmful else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text) if is_harmful else warn_without_stopping(text),)
 
 
 def _basis_ignoring_rounding_error(rows: Array) -> Array:
@@ -169,10 +169,10 @@ def _unit_regressors_of_column(values: pd.Series) -> Array:
 def _column_basis_beyond_nuisance(values: pd.Series, model: Model) -> Array:
     """Return orthonormal rows for what a column would add to the untested part of the model."""
     rows, covariates = (
-        model.centred(_unit_regressors_of_column(values)),
+        model.remove_block_effects(_unit_regressors_of_column(values)),
         model.basis[model.n_tested :],
     )
-    return row_space(rows - rows @ covariates.T @ covariates)
+    return orthonormal_row_basis(rows - rows @ covariates.T @ covariates)
 
 
 def _find_columns_spanning_lost_directions(
@@ -189,7 +189,7 @@ def _find_columns_spanning_lost_directions(
         rows = _unit_regressors_of_column(values)
         if not np.isfinite(rows).all() or len(rows) == rows.shape[1]:  # as the samples' names are
             continue
-        if 0 < len(space := row_space(model.residuals(rows))) < model.df:
+        if 0 < len(space := orthonormal_row_basis(model.residuals(rows))) < model.df:
             spaces.append((values, space))
     # Prefer the smallest single column that covers the lost directions.
     spaces.sort(key=lambda pair: len(pair[1]))
@@ -204,7 +204,7 @@ def _find_columns_spanning_lost_directions(
         for values, space in spaces
         if share_inside(space, lost) > 1 - _SPAN_TOLERANCE
     ]
-    together = row_space(np.vstack([lost[:0], *(space for _, space in parts)]))
+    together = orthonormal_row_basis(np.vstack([lost[:0], *(space for _, space in parts)]))
     return (
         [values for values, _ in parts]
         if share_inside(lost, together) > 1 - _SPAN_TOLERANCE

@@ -24,7 +24,7 @@ class MedianF(NamedTuple):
     quantile: float = 0.5
 
     @classmethod
-    def of(
+    def from_sums_of_squares(
         cls, explained: Array, df1: int, unexplained: Array, df2: int, quantile: float = 0.5
     ) -> "MedianF":
         """Compute the F quantile from each hypothesis's sums of squares.
@@ -37,12 +37,12 @@ class MedianF(NamedTuple):
         )
 
     @property
-    def ratio(self) -> float:
+    def ratio_to_null(self) -> float:
         """The value over the same quantile of the F distribution; near 1 without an effect."""
         return float(self.value / special.fdtri(self.df1, self.df2, self.quantile))
 
     @property
-    def chance(self) -> float:
+    def rough_pvalue(self) -> float:
         """A rough probability of so high a ratio if the term has no effect."""
         df1, df2 = _N_EFFECTIVE_HYPOTHESES * self.df1, _N_EFFECTIVE_HYPOTHESES * self.df2
-        return float(special.fdtrc(df1, df2, self.ratio))
+        return float(special.fdtrc(df1, df2, self.ratio_to_null))

@@ -10,7 +10,7 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.hypotheses import LOG_FOLD_CHANGE
 from posthoc.samples._matrix import Matrix
-from posthoc.samples._values import COUNTED, VALUE_KINDS, point_mass
+from posthoc.samples._values import COUNT_KINDS, VALUE_KINDS, find_missing_value_code
 
 # A judgement of how many complete hypotheses it takes to estimate a sample's overall level.
 _MIN_HYPOTHESES_TO_NORMALISE = 30
@@ -18,15 +18,15 @@ _MIN_HYPOTHESES_TO_NORMALISE = 30
 _N_CENTRING_ROUNDS = 5
 
 
-def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
+def transform_to_test_scale(matrix: Matrix, kind: str) -> Matrix:
     """Return values of this `kind` on the scale on which they are tested, usually log₂.
 
     Counts stay as they are, since they are summed before they are normalised.
     """
     matrix = replace(matrix, kind=kind)
-    if kind in COUNTED:
+    if kind in COUNT_KINDS:
         return matrix
-    missing_code = point_mass(matrix)
+    missing_code = find_missing_value_code(matrix)
     if kind == "log" and missing_code is None:
         return matrix
     values = np.array(
@@ -58,7 +58,7 @@ def on_their_scale(matrix: Matrix, kind: str) -> Matrix:
     return replace(matrix, kind="log", skip_missing=True)
 
 
-def recentred(matrix: Matrix) -> Matrix:
+def recentre_intensities(matrix: Matrix) -> Matrix:
     """Centre logged intensities again after samples were dropped, on the steady hypotheses."""
     complete = _most_complete_columns(matrix.data)
     return (
@@ -94,7 +94,7 @@ def _estimate_sample_levels(logs: Array) -> Array:
     return levels
 
 
-def less_null_value(matrix: Matrix, value: float) -> Matrix:
+def subtract_null_value(matrix: Matrix, value: float) -> Matrix:
     """Return the matrix less the mean under the null hypothesis, which must be a finite number."""
     if not (isinstance(value, numbers.Real) and np.isfinite(value)):
         raise InputError(f"{option('null_value')} must be a finite number; got {value!r}")

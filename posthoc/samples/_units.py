@@ -17,10 +17,10 @@ from scipy import special
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warn_and_keep, warn_without_stopping
-from posthoc.samples._matrix import Matrix, level_codes, varying_rows
+from posthoc.hypotheses import Caveat, Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.samples._matrix import Matrix, level_codes, rescaled_varying_rows
 from posthoc.samples._merging import merge_sheet_rows
-from posthoc.samples._model import Model, centred_in_blocks, row_space
+from posthoc.samples._model import Model, orthonormal_row_basis, subtract_block_means
 from posthoc.samples._ratio import MedianF
 
 _NAME_TOKEN_PATTERN = re.compile(r"[^\W\d_]*\d+|[^\W\d_]+")
@@ -40,7 +40,7 @@ _SAMPLE_COLUMN_PATTERN = re.compile(r"(?i)sample|specimen|replicate|orig\.ident"
 _MAX_NAME_PARTS = 6
 _MAX_GROUPS = 12
 # A column with fewer levels is more often a batch or a factor than a sample of subjects.
-MANY_LEVELS = 8
+MIN_LEVELS_OF_SUBJECTS = 8
 # The share of the tested variable's variance that must lie between a unit's levels.
 _MIN_SHARE_BETWEEN_LEVELS = 0.5
 _MIN_SHARE_BETWEEN_FEW_LEVELS = 0.95
@@ -86,7 +86,7 @@ _MIN_AGREEMENT_WITH_COLUMN = 0.9
 _MAX_SAMPLES_COMPARED = 200
 
 
-def names_subjects(column: str) -> bool:
+def is_named_like_subjects(column: str) -> bool:
     """Return whether a column is named like subjects. The "id" of "cluster_id" does not count."""
     return (
         _SUBJECT_COLUMN_PATTERN.search(
@@ -96,17 +96,19 @@ def names_subjects(column: str) -> bool:
     )
 
 
-def names_cell_types(column: str) -> bool:
+def is_named_like_cell_types(column: str) -> bool:
     """Return whether a column is named like the types or clusters of single cells."""
-    return _CELL_TYPE_COLUMN_PATTERN.search(column) is not None and not names_samples(column)
+    return _CELL_TYPE_COLUMN_PATTERN.search(column) is not None and not is_named_like_samples(
+        column
+    )
 
 
-def names_samples(column: str) -> bool:
+def is_named_like_samples(column: str) -> bool:
     """Return whether a column is named like what was sampled: subjects, or their specimens."""
-    return names_subjects(column) or _SAMPLE_COLUMN_PATTERN.search(column) is not None
+    return is_named_like_subjects(column) or _SAMPLE_COLUMN_PATTERN.search(column) is not None
 
 
-def for_these_levels(column: str, count: int) -> Caveat:
+def note_result_limited_to_levels(column: str, count: int) -> Caveat:
     """Note, and return as a caveat, that the result holds only for these levels of a factor."""
     text = (
         f"the result is an average over these {count} levels of {column}, and does not extend to "
@@ -135,12 +137,14 @@ def split_names_into_parts(names: Sequence[str] | pd.Index, stem: str) -> pd.Dat
     return pd.DataFrame(parts, tokens.index)
 
 
-def is_name_part(column: object) -> bool:
+def is_name_part_column(column: object) -> bool:
     """Return whether this column was derived from the samples' names or paths, as "name1" is."""
     return bool(re.fullmatch(r"(name|path)\d", str(column)))
 
 
-def with_parts(sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str) -> pd.DataFrame:
+def add_name_part_columns(
+    sheet: pd.DataFrame, names: Sequence[str] | pd.Index, stem: str
+) -> pd.DataFrame:
     """Return the sheet with a further column for each part that some of these names share."""
     parts = split_names_into_parts(names, stem)
     return sheet.assign(**{n: part.to_numpy() for n, part in parts.items() if n not in sheet})
@@ -184,7 +188,7 @@ class _FitResiduals:
         df1, df2 = df - baseline[1], self.model.df - df
         if df1 < 1 or df2 < 2:
             return MedianF(0.0, 1, 1)
-        return MedianF.of(explained - baseline[0], df1, 1 - explained, df2)
+        return MedianF.from_sums_of_squares(explained - baseline[0], df1, 1 - explained, df2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +203,7 @@ class _CandidateUnit:
 
     @property
     def is_named_like_unit(self) -> bool:
-        return names_subjects(self.name) or is_name_part(self.name)
+        return is_named_like_subjects(self.name) or is_name_part_column(self.name)
 
     @property
     def is_measurement(self) -> bool:
@@ -235,7 +239,7 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     # Levels that are only the cells of the model's factors limit the result, but are no fault.
     if significant and not units:
         cells = matrix.described_by[list(significant[0][0].factors)].drop_duplicates()
-        return (for_these_levels(" and ".join(cells), len(cells)),)
+        return (note_result_limited_to_levels(" and ".join(cells), len(cells)),)
     if not units:
         return _warn_of_serial_correlation(fit, model) or _warn_of_similar_sample_sets(
             fit, matrix.described_by
@@ -245,9 +249,9 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
     if unit.uncrossed_levels is not None and not unit.is_named_like_unit:
         # A column that repeats within the groups may hold types of cells.
         donors = _find_donor_column(matrix.described_by)
-        if donors is not None or names_cell_types(unit.name):
+        if donors is not None or is_named_like_cell_types(unit.name):
             return (_warn_of_unmerged_cells(unit.name, donors, len(groups)),)
-    count, is_part = int(unit.levels.max()) + 1, is_name_part(unit.name)
+    count, is_part = int(unit.levels.max()) + 1, is_name_part_column(unit.name)
     unit_text = repr(unit.name) + (
         f", the part {unit.example!r} of the {unit.name[:-1]}s," if is_part else ""
     )
@@ -261,13 +265,13 @@ def warn_of_dependent_samples(matrix: Matrix, model: Model) -> Caveats:
         f"own effect would count as discoveries: there are {count:,} samples, not "
         f"{len(groups):,}. Merge them with {option('pseudobulk', unit.name)}"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def _find_donor_column(sheet: pd.DataFrame) -> str | None:
     """Return the first column that is named like subjects or samples, and whose levels repeat."""
     for name, values in sheet.items():
-        is_named = names_samples(str(name)) and not re.search(
+        is_named = is_named_like_samples(str(name)) and not re.search(
             r"(?i)lane|batch|run|plate", str(name)
         )
         if is_named and 1 < level_codes(values).max() + 1 <= len(values) / 2:
@@ -282,7 +286,7 @@ def _warn_of_unmerged_cells(type_column: str, donor_column: str | None, n_rows: 
         if donor_column
         else f"{option('pseudobulk')} by their donor"
     )
-    return warn_and_keep(
+    return warn_and_return_caveat(
         f"the {n_rows:,} rows are not independent samples: the tested effect varies between the "
         f"levels of {type_column!r} far more than chance has it, as it does among the cells of a "
         f"few donors. Merge them with {merge}, and add {option('per', type_column)} to test each "
@@ -296,11 +300,11 @@ def _reduce_to_subject_contrasts(matrix: Matrix, model: Model) -> tuple[Matrix, 
     Only what subjects share can mislead a contrast within them.
     """
     assert model.contrasts is not None
-    first_contrast, sum_by_subject = model.contrasts[0], model.within.sums
+    first_contrast, sum_by_subject = model.contrasts[0], model.block_projection.sum_by_block
     has_contrast = sum_by_subject(first_contrast**2) > 0
     rows = sum_by_subject(model.basis * first_contrast)[:, has_contrast]
-    tested = row_space(rows[: model.n_tested])[:1]
-    basis = np.vstack([tested, row_space(rows - rows @ tested.T @ tested)])
+    tested = orthonormal_row_basis(rows[: model.n_tested])[:1]
+    basis = np.vstack([tested, orthonormal_row_basis(rows - rows @ tested.T @ tested)])
     sheet = merge_sheet_rows(matrix.described_by, model.blocks)[has_contrast]
     values, zeros = (
         sum_by_subject(matrix.filled_probe * first_contrast)[:, has_contrast],
@@ -312,7 +316,7 @@ def _reduce_to_subject_contrasts(matrix: Matrix, model: Model) -> tuple[Matrix, 
 
 def _fit_probe_residuals(matrix: Matrix, model: Model) -> _FitResiduals | None:
     """Fit the model to some of the hypotheses, or return None if too little is left to judge by."""
-    residuals = model.residuals(varying_rows(matrix.filled_probe))
+    residuals = model.residuals(rescaled_varying_rows(matrix.filled_probe))
     lengths = np.linalg.norm(residuals, axis=1)
     if model.df < 3 or not (lengths > 1e-9).any():
         return None
@@ -324,7 +328,7 @@ def _find_candidate_units(matrix: Matrix, model: Model, groups: Array) -> Iterat
     """Yield the groupings that may be units, from the sheet and from the samples' names."""
     n, sheet = matrix.shape[0], matrix.described_by
     if matrix.samples is not None and "name1" not in sheet:
-        sheet = with_parts(sheet, matrix.samples, "name")
+        sheet = add_name_part_columns(sheet, matrix.samples, "name")
     seen_groupings, factors = set(), _find_fitted_factors(sheet, model, groups)
     for name, values in sheet.items():
         codes = level_codes(values)
@@ -340,7 +344,7 @@ def _find_candidate_units(matrix: Matrix, model: Model, groups: Array) -> Iterat
             continue
         crossed_factors = (
             ()
-            if names_subjects(str(name))
+            if is_named_like_subjects(str(name))
             else _find_factors_that_give_levels(levels, groups, factors)
         )
         if (key := (levels.tobytes(), crossed_factors)) not in seen_groupings:
@@ -359,11 +363,15 @@ def _find_fitted_factors(sheet: pd.DataFrame, model: Model, groups: Array) -> di
     factors = {}
     for name, values in sheet.items():
         codes = level_codes(values)
-        if names_subjects(str(name)) or is_name_part(name) or not 0 < codes.max() < MANY_LEVELS - 1:
+        if (
+            is_named_like_subjects(str(name))
+            or is_name_part_column(name)
+            or not 0 < codes.max() < MIN_LEVELS_OF_SUBJECTS - 1
+        ):
             continue
         indicators = 1.0 * (codes == np.arange(codes.max() + 1)[:, None])
         is_fitted = np.abs(model.residuals(indicators)).max() < 1e-6
-        is_in_blocks = np.abs(centred_in_blocks(indicators, model.blocks)).max() < 1e-6
+        is_in_blocks = np.abs(subtract_block_means(indicators, model.blocks)).max() < 1e-6
         is_nested = _is_determined_by(groups, codes) or _is_determined_by(codes, groups)
         if is_fitted and not is_in_blocks and not is_nested:
             factors[str(name)] = codes
@@ -385,7 +393,7 @@ def _find_factors_that_give_levels(
     max_levels_in_group = max(
         len(np.unique(levels[groups == group])) for group in np.unique(groups)
     )
-    if max_levels_in_group >= MANY_LEVELS or not _is_determined_by(
+    if max_levels_in_group >= MIN_LEVELS_OF_SUBJECTS or not _is_determined_by(
         levels, groups, *factors.values()
     ):
         return ()
@@ -399,7 +407,11 @@ def _tested_variable_lies_between_levels(model: Model, levels: Array) -> bool:
     """Return whether the tested variable varies mostly between these levels, beyond chance."""
     sizes, tested = np.bincount(levels), model.basis[: model.n_tested]
     share = np.mean([(np.bincount(levels, row) ** 2 / sizes).sum() for row in tested])
-    if model.group_sizes and len(sizes) < MANY_LEVELS and share < _MIN_SHARE_BETWEEN_FEW_LEVELS:
+    if (
+        model.group_sizes
+        and len(sizes) < MIN_LEVELS_OF_SUBJECTS
+        and share < _MIN_SHARE_BETWEEN_FEW_LEVELS
+    ):
         return False  # a few levels that hold both groups are batches, which a model can fit
     is_mostly_between = share > _MIN_SHARE_BETWEEN_LEVELS
     # Levels dealt at random leave this much within them, as the residual of any fit does.
@@ -434,7 +446,7 @@ def _f_ratio_if_significant(
 
     order = np.arange(len(groups))
     median = median_f_in_order(order)
-    observed, ratio = median.value, median.ratio
+    observed, ratio = median.value, median.ratio_to_null
     if ratio < _MIN_F_RATIO_OF_UNIT:
         return None
     # No shuffles are needed if the median would be significant even as a single F statistic.
@@ -489,7 +501,7 @@ def _warn_of_serial_correlation(fit: _FitResiduals, model: Model) -> Caveats:
         "or repeats of one unit. Such samples are not independent: give one for each subject, or "
         f"name the subjects in the sheet and merge them with {option('pseudobulk')}"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def _warn_of_similar_sample_sets(fit: _FitResiduals, sheet: pd.DataFrame) -> Caveats:

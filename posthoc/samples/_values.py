@@ -5,8 +5,8 @@ from scipy import special
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_keep, warn_without_stopping
-from posthoc.samples._matrix import Matrix, is_varying, varying_rows
+from posthoc.hypotheses import Caveats, warn_and_return_caveat, warn_without_stopping
+from posthoc.samples._matrix import Matrix, is_varying, rescaled_varying_rows
 
 VALUE_KINDS = {
     "counts": "counts",
@@ -15,7 +15,7 @@ VALUE_KINDS = {
     "tpm": "abundances that are not logged, such as TPM",
     "log": "measurements, or their logarithms",
 }
-COUNTED = ("counts", "estimated-counts")
+COUNT_KINDS = ("counts", "estimated-counts")
 
 
 # Limits with no reason beside them are judgements, which trade one wrong guess against another. The
@@ -71,7 +71,7 @@ def are_counts(matrix: Matrix) -> bool:
     In a small table, they must also reach down to small numbers, which volumes in mm³ do not.
     """
     if matrix.kind is not None or matrix.geometry is not None:
-        return matrix.kind in COUNTED
+        return matrix.kind in COUNT_KINDS
     return may_be_counts(matrix) and (_has_many_rows(matrix) or _has_small_values(matrix))
 
 
@@ -149,7 +149,7 @@ def looks_unlogged(matrix: Matrix) -> bool:
     )
 
 
-def kind_of(matrix: Matrix) -> str:
+def infer_value_kind(matrix: Matrix) -> str:
     """Return the values' key in `VALUE_KINDS`: the known one, or else a guess from the values."""
     if matrix.kind is not None:
         return matrix.kind
@@ -212,7 +212,7 @@ def _range_of_totals_if_depth_differs(
     The values must rise and fall together across samples, and the totals must differ by
     `min_ratio`.
     """
-    n, values = matrix.shape[0], varying_rows(matrix.probe)
+    n, values = matrix.shape[0], rescaled_varying_rows(matrix.probe)
     if len(values) < 2:
         return None
     # For independent rows, the samples' summed z scores would give about a χ² on n − 1 df.
@@ -223,7 +223,7 @@ def _range_of_totals_if_depth_differs(
     return (totals.min(), totals.max()) if totals.max() >= min_ratio * totals.min() else None
 
 
-def point_mass(matrix: Matrix) -> float | None:
+def find_missing_value_code(matrix: Matrix) -> float | None:
     """Return a value that seems to stand for "not measured", or None if there is none.
 
     Such a value is shared by many entries, and lies far from all the others.
@@ -232,7 +232,7 @@ def point_mass(matrix: Matrix) -> float | None:
     finite = values[np.isfinite(values)]
     if matrix.geometry is not None or not finite.size:
         return None
-    if (kind := kind_of(matrix)) != "log":
+    if (kind := infer_value_kind(matrix)) != "log":
         return 0.0 if kind == "intensities" and (finite == 0).any() else None
     for value in dict.fromkeys([finite.min(), 0.0]):
         others = np.ma.masked_invalid(np.where(values == value, np.nan, values))
@@ -252,25 +252,25 @@ def point_mass(matrix: Matrix) -> float | None:
 
 def warn_of_missing_value_code(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if many entries share a value that stands for "not measured"."""
-    if (value := point_mass(matrix)) is None or matrix.kind == "log":
+    if (value := find_missing_value_code(matrix)) is None or matrix.kind == "log":
         return ()
-    kind = kind_of(matrix)
+    kind = infer_value_kind(matrix)
     text = (
         f"many values are exactly {value:g}, far from all others, as "
         f"{'intensities that were' if kind == 'intensities' else 'those that were'} not measured "
         f"are written. Tested as values, they give false discoveries: make them NaN, or give "
         f"{option('values', kind)}"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
-def value_caveats(matrix: Matrix) -> Caveats:
+def warn_of_incomparable_values(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if the values cannot be compared between samples as they are."""
     if caveats := warn_of_missing_value_code(matrix):
         return caveats
-    kind = kind_of(matrix)
+    kind = infer_value_kind(matrix)
     are_whole = are_counts(matrix) or (matrix.kind is None and _vary_as_counts(matrix))
-    if matrix.kind == "log" or not (are_whole or kind in (*COUNTED, "intensities")):
+    if matrix.kind == "log" or not (are_whole or kind in (*COUNT_KINDS, "intensities")):
         return ()
     totals = _range_of_totals_if_depth_differs(
         matrix, _MIN_DEPTH_RATIO_OF_COUNTS if are_whole else _MIN_DEPTH_RATIO
@@ -287,10 +287,10 @@ def value_caveats(matrix: Matrix) -> Caveats:
     )
     is_sure = matrix.kind is not None or kind == "intensities"
     is_sure = is_sure or (_has_many_rows(matrix) and _has_small_values(matrix))
-    return (warn_and_keep(text) if is_sure else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text) if is_sure else warn_without_stopping(text),)
 
 
-def one_signed(matrix: Matrix) -> Caveats:
+def warn_if_all_one_sign(matrix: Matrix) -> Caveats:
     """Warn, and return a caveat, if a mean is tested against 0 and all values have one sign."""
     values = matrix.probe[is_varying(matrix.probe)]
     if len(values) < _MIN_VARYING_ROWS or values.min() < 0 < values.max():
@@ -300,4 +300,4 @@ def one_signed(matrix: Matrix) -> Caveats:
         "and raw signal do, so every mean differs from 0 without any effect. Give what they are "
         f"by chance as {option('null_value')}, such as 0.5 for an accuracy among two"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)

@@ -10,7 +10,7 @@ from posthoc._types import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Within:
+class BlockProjection:
     """A projection that removes block effects. Without `blocks`, it changes nothing.
 
     It centres the values in each block, or with `contrasts` keeps only each subject's own
@@ -25,7 +25,7 @@ class Within:
     contrasts: Array | None = None
 
     @classmethod
-    def from_blocks(cls, blocks: Array) -> "Within":
+    def from_blocks(cls, blocks: Array) -> "BlockProjection":
         """Return the projection that centres the values within these blocks.
 
         Pairs are represented by their differences, which makes gaps and weights simple.
@@ -39,11 +39,11 @@ class Within:
         return cls(blocks, (signs * (sizes[blocks] == 2) / np.sqrt(2))[None])
 
     @property
-    def centres(self) -> bool:
+    def subtracts_block_means(self) -> bool:
         """Whether the projection subtracts block means, and does not keep contrasts."""
         return self.blocks is not None and self.contrasts is None
 
-    def keep(self, values: Array, roots: Array | None = None) -> None:
+    def remove_block_effects_in_place(self, values: Array, roots: Array | None = None) -> None:
         """Remove the block effects from `values` (rows × samples) in place.
 
         The values must already be multiplied by `roots`.
@@ -62,32 +62,34 @@ class Within:
             project(values, contrast[None], self.blocks, kept, 1.0)
         values[:] = kept
 
-    def part(self, values: Array, roots: Array | None = None) -> Array:
+    def without_block_effects(self, values: Array, roots: Array | None = None) -> Array:
         """Return a copy of `values` with the block effects removed, as by `keep`."""
         values = np.array(values, float, order="C")
-        self.keep(values, roots)
+        self.remove_block_effects_in_place(values, roots)
         return values
 
-    def freedom(self, roots: Array) -> Array:
+    def residual_df_by_sample(self, roots: Array) -> Array:
         """Return the projection's diagonal, which sums to the degrees of freedom that are left."""
         if self.contrasts is not None:
             return (roots > 0) * self._contrast_leverage
         if self.blocks is None:
             return 1.0 * (roots > 0)
         # A sample's leverage on its block's mean is its share of the block's weight.
-        totals = self.sums(roots**2)[..., self.blocks]
+        totals = self.sum_by_block(roots**2)[..., self.blocks]
         return (roots > 0) - np.divide(
             roots**2, totals, out=np.zeros(roots.shape), where=totals > 0
         )
 
-    def present(self, values: Array) -> Array:
+    def is_usable_value(self, values: Array) -> Array:
         """Return a mask of the usable values. A gap in a subject's contrast drops the subject."""
         is_gap = np.isnan(values)
         if self.contrasts is None or not is_gap.any():
             return ~is_gap
         return (
             ~is_gap
-            & (self.sums(1.0 * (is_gap & (self._contrast_leverage > 0))) == 0)[:, self.blocks]
+            & (self.sum_by_block(1.0 * (is_gap & (self._contrast_leverage > 0))) == 0)[
+                :, self.blocks
+            ]
         )
 
     def average_within_subjects(self, variances: Array) -> Array:
@@ -95,21 +97,21 @@ class Within:
         if self.contrasts is None:
             return variances
         totals, subject_df = (
-            self.sums(variances * self._contrast_leverage),
-            self.sums(self._contrast_leverage),
+            self.sum_by_block(variances * self._contrast_leverage),
+            self.sum_by_block(self._contrast_leverage),
         )
         means = np.divide(
             totals, subject_df, out=np.full(len(subject_df), variances.mean()), where=subject_df > 0
         )
         return means[self.blocks]
 
-    def sums(self, values: Array) -> Array:
+    def sum_by_block(self, values: Array) -> Array:
         """Sum `values` over the samples of each block, along the last axis."""
         order, starts = self._block_order_and_starts
         return np.add.reduceat(values[..., order], starts, axis=-1)
 
     @cached_property
-    def members(self) -> list[Array]:
+    def samples_by_block(self) -> list[Array]:
         """The samples of each block."""
         order, starts = self._block_order_and_starts
         return np.split(order, starts[1:])

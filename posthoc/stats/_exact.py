@@ -10,8 +10,12 @@ from posthoc import kernels
 from posthoc._checks import ALTERNATIVES, as_floats, check_choice, check_whole_numbers
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, aligned
-from posthoc.stats._supports import DiscreteTest, Supports, merge_close_support_points
+from posthoc.hypotheses import Hypotheses, align_to_labels
+from posthoc.stats._supports import (
+    DiscreteNullDistributions,
+    DiscreteTest,
+    merge_close_support_points,
+)
 
 _KERNEL_SIDE_BY_ALTERNATIVE = {
     "two-sided": kernels.discrete.TWO_SIDED,
@@ -22,7 +26,7 @@ _KERNEL_SIDE_BY_ALTERNATIVE = {
 
 def _exact_pvalues(
     observed_counts: Array, parameters: Array, is_binomial: bool, alternative: str, mid_p: bool
-) -> tuple[Array, Supports]:
+) -> tuple[Array, DiscreteNullDistributions]:
     """Return the exact p-value of each observed count, and the p-values' null distributions.
 
     `parameters` has a row for each test: (trials, probability, 0) for a binomial distribution, or
@@ -36,9 +40,11 @@ def _exact_pvalues(
     )
     distribution_of_test = distribution_of_test.ravel()
     # The outcomes of all the distinct distributions lie end to end, each from its offset.
-    first_outcomes, n_outcomes = kernels.discrete.outcome_ranges(parameters, is_binomial)
+    first_outcomes, n_outcomes = kernels.discrete.outcome_ranges_without_underflow(
+        parameters, is_binomial
+    )
     offsets = np.concatenate([[0], np.cumsum(n_outcomes)])
-    points, cdf, point_of_outcome = kernels.discrete.tails(
+    points, cdf, point_of_outcome = kernels.discrete.null_pvalue_distributions(
         parameters, is_binomial, first_outcomes, offsets, side, bool(mid_p)
     )
     points[offsets[:-1][n_outcomes == 1]] = 1.0  # a single possible outcome is no evidence
@@ -145,7 +151,7 @@ def binomial(
     [0.0625, 1.0]
     """
     labels = successes.index.copy() if isinstance(successes, pd.Series) else None
-    trials, p = aligned(trials, labels, "trials"), aligned(p, labels, "p")
+    trials, p = align_to_labels(trials, labels, "trials"), align_to_labels(p, labels, "p")
     counts = check_whole_numbers(successes, "successes"), check_whole_numbers(trials, "trials")
     try:
         x, n, probability = np.broadcast_arrays(

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
-from posthoc.samples import Within
+from posthoc.samples import BlockProjection
 
 
-class Group(Protocol):
+class TransformationGroup(Protocol):
     """A set of transformations of the samples, such as permutations or sign flips.
 
     A list of them is an array of draws × samples, whose first row is always the identity.
@@ -28,16 +28,16 @@ class Group(Protocol):
     def identity(self) -> Array:
         """Return the transformation that changes nothing, as 1 × samples."""
 
-    def everything(self) -> Array:
+    def enumerate_all(self) -> Array:
         """Return every distinct transformation once."""
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Return the identity, followed by `size` − 1 random transformations."""
 
-    def check(self, user_draws: ArrayLike) -> Array:
+    def check_user_draws(self, user_draws: ArrayLike) -> Array:
         """Return the user's draws as integers. Raise `InputError` unless they are of this group."""
 
-    def ties_with_identity(self, draws: Array) -> int:
+    def count_ties_with_identity(self, draws: Array) -> int:
         """Return how many of the draws reproduce the observed p-values, whatever the data."""
 
     def can_make_constant(self, values: Array) -> Array:
@@ -77,20 +77,20 @@ class SignFlips:
     def identity(self) -> Array:
         return np.ones((1, self.n), np.int8)
 
-    def everything(self) -> Array:
+    def enumerate_all(self) -> Array:
         return np.array(list(itertools.product((1, -1), repeat=self.n)), np.int8)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         signs = 1 - 2 * rng.integers(2, size=(size - 1, self.n), dtype=np.int8)
         return np.concatenate([self.identity(), signs])
 
-    def check(self, user_draws: ArrayLike) -> Array:
+    def check_user_draws(self, user_draws: ArrayLike) -> Array:
         rows = _as_draw_matrix(user_draws, self.n)
         _refuse_bad_draws((np.abs(rows) != 1).any(axis=1), "must hold signs, 1 or -1")
         _refuse_bad_draws((rows[:1] != 1).any(axis=1), "must be the identity: all 1")
         return rows.astype(np.int8)
 
-    def ties_with_identity(self, draws: Array) -> int:
+    def count_ties_with_identity(self, draws: Array) -> int:
         sums = draws.sum(axis=1)
         return int(((np.abs(sums) if self.two_sided else sums) == self.n).sum())
 
@@ -112,7 +112,7 @@ class Relabellings:
     is_swap_symmetric: bool = False
 
     def _samples_by_block(self) -> list[Array]:
-        return Within(self.blocks).members
+        return BlockProjection(self.blocks).samples_by_block
 
     def size(self) -> int:
         # The product, over the blocks, of the multinomial coefficient of their labels.
@@ -126,7 +126,7 @@ class Relabellings:
     def identity(self) -> Array:
         return np.arange(len(self.label_codes), dtype=np.int32)[None]
 
-    def everything(self) -> Array:
+    def enumerate_all(self) -> Array:
         rows = self.identity()
         for samples in self._samples_by_block():
             arrangements = np.array(list(self._distinct_arrangements(samples)))
@@ -161,7 +161,7 @@ class Relabellings:
             rows[1:, samples] = rng.permuted(rows[1:, samples], axis=1)
         return rows
 
-    def check(self, user_draws: ArrayLike) -> Array:
+    def check_user_draws(self, user_draws: ArrayLike) -> Array:
         n = len(self.label_codes)
         rows = _as_draw_matrix(user_draws, n)
         _refuse_bad_draws(
@@ -177,7 +177,7 @@ class Relabellings:
         )
         return rows
 
-    def ties_with_identity(self, draws: Array) -> int:
+    def count_ties_with_identity(self, draws: Array) -> int:
         parts = np.array_split(draws, 1 + draws.size // (1 << 22))  # to spare memory
         # A draw ties if it keeps every label, or swaps them all where that changes no p-value.
         n_unchanged = np.concatenate(
@@ -218,7 +218,7 @@ class BootstrapResamples:
     def identity(self) -> Array:
         return np.arange(len(self.in_first), dtype=np.int32)[None]
 
-    def everything(self) -> Array:
+    def enumerate_all(self) -> Array:
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
@@ -227,7 +227,7 @@ class BootstrapResamples:
             rows[1:, samples] = rng.choice(samples, (size - 1, len(samples)))
         return rows
 
-    def check(self, user_draws: ArrayLike) -> Array:
+    def check_user_draws(self, user_draws: ArrayLike) -> Array:
         rows = _as_draw_matrix(user_draws, len(self.in_first))
         _refuse_bad_draws(
             np.asarray(~np.isin(rows, self.identity()).all(axis=1)), "must hold 0-based positions"
@@ -239,7 +239,7 @@ class BootstrapResamples:
         _refuse_bad_draws((self.in_first[rows] != self.in_first).any(axis=1), "mixes the groups")
         return rows
 
-    def ties_with_identity(self, draws: Array) -> int:
+    def count_ties_with_identity(self, draws: Array) -> int:
         return 1
 
     def can_make_constant(self, values: Array) -> Array:
@@ -266,30 +266,32 @@ class BlockSignFlips:
     def identity(self) -> Array:
         return self._flips_of_blocks.identity().take(self.within.blocks, axis=1)
 
-    def everything(self) -> Array:
-        return self._flips_of_blocks.everything().take(self.within.blocks, axis=1)
+    def enumerate_all(self) -> Array:
+        return self._flips_of_blocks.enumerate_all().take(self.within.blocks, axis=1)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return self._flips_of_blocks.draw(rng, size).take(self.within.blocks, axis=1)
 
-    def check(self, user_draws: ArrayLike) -> Array:
+    def check_user_draws(self, user_draws: ArrayLike) -> Array:
         blocks = self.within.blocks
         rows = _as_draw_matrix(user_draws, len(blocks))
         # Anything but signs is read as permutations.
         if (np.abs(rows) != 1).any():
-            return self.within.check(rows)
+            return self.within.check_user_draws(rows)
         # Read each block's sign from its first sample, and require the others to agree.
-        signs = self._flips_of_blocks.check(rows[:, np.unique(blocks, return_index=True)[1]])
+        signs = self._flips_of_blocks.check_user_draws(
+            rows[:, np.unique(blocks, return_index=True)[1]]
+        )
         _refuse_bad_draws(
             (signs[:, blocks] != rows).any(axis=1), "must have one sign in each block"
         )
         return rows.astype(np.int8)
 
-    def ties_with_identity(self, draws: Array) -> int:
+    def count_ties_with_identity(self, draws: Array) -> int:
         # Signs are int8, and permutations int32.
         if draws.dtype != np.int8:
-            return self.within.ties_with_identity(draws)
-        return SignFlips(draws.shape[1], self.two_sided).ties_with_identity(draws)
+            return self.within.count_ties_with_identity(draws)
+        return SignFlips(draws.shape[1], self.two_sided).count_ties_with_identity(draws)
 
     def can_make_constant(self, values: Array) -> Array:
         return np.zeros(len(values), bool)

@@ -10,15 +10,21 @@ import pandas as pd
 
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
-from posthoc.hypotheses import Hypotheses, checked_hypotheses, hypotheses_from, joined, table_errors
+from posthoc.hypotheses import (
+    Hypotheses,
+    concatenate_contrasts,
+    hypotheses_from,
+    hypotheses_with_input_caveats,
+    standard_errors_from_table,
+)
 from posthoc.stats._test import (
-    Joint,
-    Permuted,
+    JointNull,
+    PermutationNull,
     TestResult,
-    null_of,
+    exclude_faint_voxels,
+    name_and_assumption_of,
+    null_distribution_of,
     standalone_test_of,
-    without_faint,
-    wording_of,
 )
 
 _NO_COMMON_DESIGN_REASON = "the contrasts share no one design"
@@ -62,28 +68,38 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
         raise InputError("two contrasts have names that read the same")
     name = f"results of {len(parts)} contrasts"
     tests = [test for test in contrasts.values() if isinstance(test, TestResult)]
-    null = Joint((), _NO_COMMON_DESIGN_REASON, tuple(tests) if len(tests) == len(parts) else ())
-    return TestResult(joined(parts), None, null, name, "each contrast's p-values are valid")
+    null = JointNull((), _NO_COMMON_DESIGN_REASON, tuple(tests) if len(tests) == len(parts) else ())
+    return TestResult(
+        concatenate_contrasts(parts), None, null, name, "each contrast's p-values are valid"
+    )
 
 
 def _hypotheses_with_standard_errors(results: PValues) -> Hypotheses:
     """Return the hypotheses of one contrast's results, with any standard errors attached."""
-    hypotheses = checked_hypotheses(results)
+    hypotheses = hypotheses_with_input_caveats(results)
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
-        return replace(hypotheses, errors=table_errors(results))
+        return replace(hypotheses, errors=standard_errors_from_table(results))
     if isinstance(results, TestResult) and not isinstance(hypotheses.errors, str | None):
-        return replace(hypotheses, errors=without_faint(results, hypotheses.errors))
+        return replace(hypotheses, errors=exclude_faint_voxels(results, hypotheses.errors))
     return hypotheses
 
 
-def joint_test(tests: Mapping[str, TestResult], why_not_drawn_together: str | None) -> TestResult:
+def join_contrast_tests(
+    tests: Mapping[str, TestResult], why_not_drawn_together: str | None
+) -> TestResult:
     """Join the tests of several contrasts on samples into one test.
 
     `why_not_drawn_together` is the reason that they cannot be permuted together, or None if they
     can.
     """
-    nulls = tuple(null for test in tests.values() if isinstance(null := null_of(test), Permuted))
-    hypotheses = joined({name: hypotheses_from(test) for name, test in tests.items()})
+    nulls = tuple(
+        null
+        for test in tests.values()
+        if isinstance(null := null_distribution_of(test), PermutationNull)
+    )
+    hypotheses = concatenate_contrasts(
+        {name: hypotheses_from(test) for name, test in tests.items()}
+    )
     if (
         hypotheses.origin.test == "t"
         and why_not_drawn_together is None
@@ -91,14 +107,14 @@ def joint_test(tests: Mapping[str, TestResult], why_not_drawn_together: str | No
     ):
         # Draws within subjects and between them are independent, which the data need not be.
         hypotheses = replace(hypotheses, origin=hypotheses.origin._replace(test="covariates"))
-    name, assumption = joint_wording(tests.values())
+    name, assumption = combine_names_and_assumptions(tests.values())
     statistic = np.concatenate([np.asarray(test.statistic) for test in tests.values()])
-    null = Joint(nulls, why_not_drawn_together, tuple(map(standalone_test_of, tests.values())))
+    null = JointNull(nulls, why_not_drawn_together, tuple(map(standalone_test_of, tests.values())))
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 
-def joint_wording(tests: Iterable[TestResult]) -> tuple[str, str]:
+def combine_names_and_assumptions(tests: Iterable[TestResult]) -> tuple[str, str]:
     """Return one name and one assumption for these tests, without repeating any clause."""
-    names, assumptions = zip(*map(wording_of, tests), strict=True)
+    names, assumptions = zip(*map(name_and_assumption_of, tests), strict=True)
     clauses = (clause for assumption in assumptions for clause in assumption.split("; "))
     return "; the ".join(dict.fromkeys(names)), "; ".join(dict.fromkeys(clauses))

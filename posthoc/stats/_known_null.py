@@ -9,7 +9,7 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from
+from posthoc.hypotheses import Hypotheses, PValueOrigin, hypotheses_from
 from posthoc.stats._stored_checks import (
     ENOUGH_DISTINCT_DRAWS,
     has_many_distinct_values,
@@ -17,14 +17,14 @@ from posthoc.stats._stored_checks import (
     row_fingerprints,
     rows_equal_to_observed,
 )
-from posthoc.stats._test import Sampler, TestResult
+from posthoc.stats._test import NullSampler, TestResult
 
 # A sampler is refused only if its distinct rows come this many times each, on average. It is a
 # judgement: a lower number would refuse more samplers that repeat by chance.
 _MIN_DRAWS_PER_REPEATED_ROW = 5
 
 
-def known_null(p: PValues, sampler: Sampler) -> TestResult:
+def known_null(p: PValues, sampler: NullSampler) -> TestResult:
     """Observed p-values with a way to draw them under the null, for Monte Carlo calibration.
 
     The p-values of the true nulls must have the same joint distribution as their columns in the
@@ -61,11 +61,11 @@ def known_null(p: PValues, sampler: Sampler) -> TestResult:
     if not callable(sampler):
         raise InputError(f"sampler must be a function of (rng, size); got {sampler!r}")
     assumption = "the p-values of the true nulls have the joint distribution that the sampler draws"
-    hypotheses = replace(hypotheses_from(p), origin=Origin(), errors=None)
+    hypotheses = replace(hypotheses_from(p), origin=PValueOrigin(), errors=None)
     return TestResult(hypotheses, None, sampler, "test with a known null", assumption)
 
 
-class RepeatCheck:
+class RepeatedDrawsCheck:
     """Watches a sampler's batches of draws, and refuses it if the same few rows keep recurring.
 
     The observed p-values then count for much less than one draw among the distinct rows, and λ is
@@ -81,7 +81,7 @@ class RepeatCheck:
         self._needs_check = hypotheses.origin.test != "discrete"
         self._are_continuous, self._has_observed_row = True, False
 
-    def add(self, batch: Array) -> None:
+    def record_batch(self, batch: Array) -> None:
         """Record a batch, draws × hypotheses. After the last, raise `InputError` if they repeat."""
         if not self._needs_check:
             return

@@ -13,15 +13,15 @@ from posthoc._checks import ALTERNATIVES, as_floats, check_choice
 from posthoc._errors import InputError
 from posthoc._inputs import Contrast, DesignLike, MatrixLike, PerSample
 from posthoc.hypotheses import StandardErrors, hypotheses_from
-from posthoc.samples import as_matrix, sample_column, sample_weights
+from posthoc.samples import aligned_sample_column, as_matrix, estimate_sample_weights
 from posthoc.stats._groups import Relabellings
 from posthoc.stats._linear_tests import (
-    contrast_tests,
     describe_block_restriction,
+    run_contrast_tests,
     run_linear_test,
     with_weights_for_spreads,
 )
-from posthoc.stats._test import TestResult, null_of, wording_of
+from posthoc.stats._test import TestResult, name_and_assumption_of, null_distribution_of
 from posthoc.stats._two_sample import block_codes
 from posthoc.stats.design._columns import fit_contrast_on_columns
 
@@ -75,20 +75,20 @@ def correlation(
     [0.8]
     """
     matrix = as_matrix(X, skip_missing)
-    values = as_floats(sample_column(matrix, y, "y"), "y")
+    values = as_floats(aligned_sample_column(matrix, y, "y"), "y")
     if len(values) < 3 or not np.isfinite(values).all() or np.ptp(values) == 0:
         raise InputError("y must be finite and not constant, with at least 3 samples")
     check_choice(alternative, "alternative", ALTERNATIVES)
     # The blocks restrict the permutations, and are not in the fit.
     block_ids = block_codes(matrix, blocks)
     fit = fit_contrast_on_columns(pd.DataFrame({"y": values - values.mean()}), "y", 0 * block_ids)
-    codes = fit.model.row_codes
+    codes = fit.model.design_row_codes
     group = Relabellings(codes, block_ids, alternative == "two-sided" and codes.max() == 1)
     assumption = (
         "the samples are exchangeable, and the null hypotheses' data are independent of the "
         f"variable; hypotheses may be dependent in any way{describe_block_restriction(block_ids)}"
     )
-    fit = with_weights_for_spreads(replace(fit, words="correlation"), spreads)
+    fit = with_weights_for_spreads(replace(fit, effect_description="correlation"), spreads)
     # Keep the model with blocks too, to check that their samples are exchangeable.
     if block_ids.any():
         with suppress(InputError):  # y need not vary within the blocks
@@ -96,7 +96,7 @@ def correlation(
             fit = replace(
                 fit, model_if_blocks_may_be_subjects=fit_in_blocks.model_if_blocks_may_be_subjects
             )
-    weights = sample_weights(matrix, fit.model) if fit.is_weighted else None
+    weights = estimate_sample_weights(matrix, fit.model) if fit.is_weighted else None
     test = run_linear_test(
         matrix, fit, group, alternative, ("Pearson correlation test", assumption), weights
     )
@@ -106,11 +106,11 @@ def correlation(
         "a correlation has no standard error that holds at every size; test a slope for sizes"
     )
     sign_errors, r = (
-        StandardErrors.of_signs(t, df, why_no_sizes),
+        StandardErrors.for_signs_only(t, df, why_no_sizes),
         np.sin(np.arctan(t / np.sqrt(df))),
     )
     hypotheses = replace(hypotheses_from(test), effects=r, errors=sign_errors)
-    return TestResult(hypotheses, r, null_of(test), *wording_of(test))
+    return TestResult(hypotheses, r, null_distribution_of(test), *name_and_assumption_of(test))
 
 
 def linear_model(
@@ -198,4 +198,4 @@ def linear_model(
     fit = with_weights_for_spreads(
         fit_contrast_on_columns(frame, contrast, block_codes(matrix, blocks)), spreads
     )
-    return contrast_tests(matrix, [fit], alternative, moderate)[fit.name]
+    return run_contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

@@ -7,26 +7,26 @@ from functools import partial
 import numpy as np
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, muted, note
+from posthoc._errors import InputError, note, suppress_messages
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, PValueOrigin
 from posthoc.samples import (
-    MANY_LEVELS,
+    MIN_LEVELS_OF_SUBJECTS,
     Matrix,
     Model,
-    broken_prior,
-    faint_caveats,
-    less_null_value,
-    merged_rows,
-    noise_caveats,
-    noisy_row_caveats,
-    one_signed,
-    sample_caveats,
-    sample_weights,
-    value_caveats,
+    check_samples_for_caveats,
+    estimate_sample_weights,
+    merge_samples_by_code,
+    subtract_null_value,
+    warn_if_all_one_sign,
+    warn_if_rows_picked_by_variance,
+    warn_of_faint_voxels,
+    warn_of_incomparable_values,
+    warn_of_noisy_rows,
+    warn_of_unequal_noise,
 )
-from posthoc.stats._groups import BlockSignFlips, Group, Relabellings, SignFlips
+from posthoc.stats._groups import BlockSignFlips, Relabellings, SignFlips, TransformationGroup
 from posthoc.stats._moderation import Prior, fit_variance_prior, residual_variances
 from posthoc.stats._pseudoreplication import (
     check_exchangeable_within_blocks,
@@ -34,10 +34,10 @@ from posthoc.stats._pseudoreplication import (
     check_single_subject_group,
     sphericity_caveats,
 )
-from posthoc.stats._test import Permuted, TestResult, attach_standalone_test, run_test
+from posthoc.stats._test import PermutationNull, TestResult, attach_standalone_test, run_test
 from posthoc.stats._ties import heavy_ties_caveats
-from posthoc.stats.design._draws import groups_of
-from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, Fit
+from posthoc.stats.design._draws import permutation_groups_of
+from posthoc.stats.design._fits import FREEDMAN_LANE, SMITH, ContrastFit
 from posthoc.stats.design._subjects import greenhouse_geisser_epsilon
 from posthoc.stats.screens._base import Screen
 from posthoc.stats.screens._freedman_lane import LinearModelScreen
@@ -45,15 +45,15 @@ from posthoc.stats.screens._gaps import MissingValueScreen
 from posthoc.stats.screens._smith import SmithScreen
 from posthoc.stats.screens._weighted import WeightedModel, WeightedScreen
 
-SPREADS = ("equal", "unequal", "weighted")
+SPREADS_CHOICES = ("equal", "unequal", "weighted")
 # A weighted test is calibrated under sign flips too if at least this many samples enter its
 # contrast. In smaller designs, flips were measured to halve the bounds.
 _MIN_SAMPLES_FOR_SIGN_FLIPS = 16
 
 
-def contrast_tests(
+def run_contrast_tests(
     matrix: Matrix,
-    fits: Sequence[Fit],
+    fits: Sequence[ContrastFit],
     alternative: str,
     moderate: str | None = None,
     null_value: float | None = None,
@@ -74,13 +74,17 @@ def contrast_tests(
     if matrix.tests_gaps:  # Freedman-Lane would move residuals into the gaps
         fits = [replace(fit, scheme=SMITH) for fit in fits]
     tests, priors = {}, dict[object, Prior]()
-    for fit, group in zip(fits, groups_of(fits, alternative == "two-sided"), strict=True):
-        rows = rows_of(fit, matrix)
+    for fit, group in zip(
+        fits, permutation_groups_of(fits, alternative == "two-sided"), strict=True
+    ):
+        rows = samples_or_subject_means(fit, matrix)
         fit = _with_sphericity_correction(rows, fit, moderate)
-        weights = sample_weights(rows, fit.model) if fit.is_weighted else None
+        weights = estimate_sample_weights(rows, fit.model) if fit.is_weighted else None
         # Contrasts on the same rows share their residuals, and so their prior, unless each has
         # its own error term or weights.
-        prior_key = fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.rows_key
+        prior_key = (
+            fit.name if fit.model.swaps_subjects or fit.is_weighted else fit.subject_grouping_key
+        )
         if moderate is not None and prior_key not in priors:
             priors[prior_key] = fit_variance_prior(rows, fit.model, weights, moderate)
         prior = priors.get(prior_key)
@@ -91,44 +95,52 @@ def contrast_tests(
         wording = _describe_test_and_assumption(fit, contrast_name, group, prior)
         test = run_under_group(group, alternative, wording)
         # Calibrated alone, a contrast need not use the group that it shares with the others.
-        standalone_group = groups_of([fit], alternative == "two-sided")[0]
+        standalone_group = permutation_groups_of([fit], alternative == "two-sided")[0]
         if type(standalone_group) is type(group):
             tests[fit.name] = attach_standalone_test(test, standalone_group)
         else:  # as for a slope beside a mean, which alone is permuted and not flipped
-            with muted():
+            with suppress_messages():
                 wording = _describe_test_and_assumption(fit, contrast_name, standalone_group, prior)
                 standalone_test = run_under_group(standalone_group, alternative, wording)
             tests[fit.name] = attach_standalone_test(test, standalone_test)
     return tests
 
 
-def _with_sphericity_correction(matrix: Matrix, fit: Fit, moderate: str | None) -> Fit:
+def _with_sphericity_correction(
+    matrix: Matrix, fit: ContrastFit, moderate: str | None
+) -> ContrastFit:
     """Return the fit with a Greenhouse-Geisser correction, if its F test within subjects needs one.
 
     A test that is to be calibrated needs none, since permuting many subjects holds the level
     without it.
     """
     model = fit.model
-    needs_valid_pvalues = model.blocks.max() + 1 < MANY_LEVELS or moderate in ("capped", "cautious")
+    needs_valid_pvalues = model.blocks.max() + 1 < MIN_LEVELS_OF_SUBJECTS or moderate in (
+        "capped",
+        "cautious",
+    )
     if not (model.swaps_subjects and model.n_tested > 1 and needs_valid_pvalues):
         return fit
     return replace(fit, model=replace(model, sphericity=greenhouse_geisser_epsilon(matrix, model)))
 
 
-def rows_of(fit: Fit, matrix: Matrix) -> Matrix:
+def samples_or_subject_means(fit: ContrastFit, matrix: Matrix) -> Matrix:
     """Return the data for a fit: the samples, or their means for a contrast between subjects."""
-    if fit.units is None or fit.subjects is None:
+    if fit.subject_of_sample is None or fit.subjects is None:
         return matrix
     # Check the original values, since averaging them hides what kind of data they are.
-    caveats = (*matrix.caveats, *(value_caveats(matrix) if fit.model.has_constant else ()))
-    means = merged_rows(matrix, fit.units, fit.subjects, "subject", mean=True)
+    caveats = (
+        *matrix.caveats,
+        *(warn_of_incomparable_values(matrix) if fit.model.has_constant else ()),
+    )
+    means = merge_samples_by_code(matrix, fit.subject_of_sample, fit.subjects, "subject", mean=True)
     return replace(means, kind="log", caveats=caveats)
 
 
 def run_linear_test(
     matrix: Matrix,
-    fit: Fit,
-    group: Group,
+    fit: ContrastFit,
+    group: TransformationGroup,
     alternative: str,
     wording: tuple[str, str],
     weights: Array | None,
@@ -139,9 +151,14 @@ def run_linear_test(
 
     `wording` is the test's name and its assumption, and `weights` has a weight for each sample.
     """
-    model, data, effect_description, (name, assumption) = fit.model, matrix, fit.words, wording
+    model, data, effect_description, (name, assumption) = (
+        fit.model,
+        matrix,
+        fit.effect_description,
+        wording,
+    )
     if null_value and not model.has_constant:
-        data = less_null_value(matrix, null_value)
+        data = subtract_null_value(matrix, null_value)
         effect_description = f"{effect_description}, less {null_value:g}"
         prior = prior and prior.shifted_by(-null_value)
 
@@ -157,7 +174,9 @@ def run_linear_test(
         if isinstance(group, Relabellings) and (group.blocks != model.blocks).any():
             caveats = (BLOCKS_IGNORED, *caveats)
         if not model.has_constant:
-            caveats += faint_caveats(matrix) + (one_signed(matrix) if null_value is None else ())
+            caveats += warn_of_faint_voxels(matrix) + (
+                warn_if_all_one_sign(matrix) if null_value is None else ()
+            )
         return caveats
 
     null = _build_permutation_null(data, fit, group, alternative, weights, prior)
@@ -185,18 +204,18 @@ def run_linear_test(
 
 def _build_permutation_null(
     matrix: Matrix,
-    fit: Fit,
-    group: Group,
+    fit: ContrastFit,
+    group: TransformationGroup,
     alternative: str,
     weights: Array | None,
     prior: Prior | None,
-) -> Permuted:
+) -> PermutationNull:
     """Return the permutation null of a fit, with the screen that suits its weights and gaps."""
     model, effect_weights = fit.model, fit.model.effect_weights
     if weights is None and not matrix.tests_gaps:
-        is_smith = fit.scheme_with(is_moderated=prior is not None) == SMITH
+        is_smith = fit.permutation_scheme(is_moderated=prior is not None) == SMITH
         screen_class = SmithScreen if is_smith else LinearModelScreen
-        return Permuted(
+        return PermutationNull(
             matrix,
             group,
             partial(screen_class, model=model, alternative=alternative, prior=prior),
@@ -212,7 +231,7 @@ def _build_permutation_null(
         # Where the contrast cannot be estimated, its degrees of freedom went to the residuals.
         min_df = max(df.min(initial=model.df) - model.n_tested, 1)
         screen = partial(MissingValueScreen, df_range=range(min_df, model.df + 1))
-    return Permuted(
+    return PermutationNull(
         matrix,
         group,
         partial(screen, model=weighted, alternative=alternative, prior=prior),
@@ -244,11 +263,13 @@ def _needs_sign_flips(model: Model) -> bool:
 
 
 def _check_samples_and_noise(
-    matrix: Matrix, fit: Fit, alternative: str, prior: Prior | None
+    matrix: Matrix, fit: ContrastFit, alternative: str, prior: Prior | None
 ) -> Caveats:
     """Check the samples, their noise, the prior and ties for this fit, and return the caveats."""
     model = fit.model
-    caveats = sample_caveats(matrix, model) + (broken_prior(matrix) if prior else ())
+    caveats = check_samples_for_caveats(matrix, model) + (
+        warn_if_rows_picked_by_variance(matrix) if prior else ()
+    )
     if model.groups is None:
         return caveats
     if model.n_tested > 1 and 1 in model.group_sizes:
@@ -256,27 +277,29 @@ def _check_samples_and_noise(
             "a level has one sample: any outlier that a permutation puts there looks like an "
             "effect, which can cost most of the bounds. Consider leaving it out beforehand"
         )
-    whole_sample_caveats = () if fit.is_weighted else noise_caveats(matrix, model)
-    caveats += whole_sample_caveats or noisy_row_caveats(matrix, model)
+    whole_sample_caveats = () if fit.is_weighted else warn_of_unequal_noise(matrix, model)
+    caveats += whole_sample_caveats or warn_of_noisy_rows(matrix, model)
     if model.effect_weights is not None:
         caveats += heavy_ties_caveats(matrix, model.effect_weights, alternative, model.df)
     return caveats
 
 
-def _pvalue_origin(fit: Fit, group: Group, prior: Prior | None) -> Origin:
+def _pvalue_origin(
+    fit: ContrastFit, group: TransformationGroup, prior: Prior | None
+) -> PValueOrigin:
     """Return the kind of test and of design that the fit's p-values come from."""
     model = fit.model
     if fit.is_weighted:
-        return Origin("weighted", model.layout)
+        return PValueOrigin("weighted", model.layout)
     if prior is not None:
-        return Origin(prior.origin_test_name, model.layout)
+        return PValueOrigin(prior.origin_test_name, model.layout)
     # To a sign flip, the constant is a covariate too.
     is_adjusted = model.has_covariates or (isinstance(group, SignFlips) and model.has_constant)
-    return Origin("covariates" if is_adjusted else "t", model.layout)
+    return PValueOrigin("covariates" if is_adjusted else "t", model.layout)
 
 
 def _describe_test_and_assumption(
-    fit: Fit, contrast_name: str, group: Group, prior: Prior | None
+    fit: ContrastFit, contrast_name: str, group: TransformationGroup, prior: Prior | None
 ) -> tuple[str, str]:
     """Return the test's name and its assumption. `contrast_name` names the contrast."""
     name = f"linear model {'t' if fit.model.n_tested == 1 else 'F'} test"
@@ -309,10 +332,10 @@ def describe_block_restriction(blocks: Array) -> str:
     return " (all of this within each block)" if blocks.any() else ""
 
 
-def with_weights_for_spreads(fit: Fit, spreads: str) -> Fit:
+def with_weights_for_spreads(fit: ContrastFit, spreads: str) -> ContrastFit:
     """Return the fit, weighted unless `spreads` is "equal".
 
     "unequal" means the bootstrap only for two plain groups. Here it means weighted.
     """
-    is_equal = check_choice(spreads, option("spreads"), SPREADS) == "equal"
-    return fit if is_equal else fit.weighted()
+    is_equal = check_choice(spreads, option("spreads"), SPREADS_CHOICES) == "equal"
+    return fit if is_equal else fit.with_sample_weights()

@@ -24,7 +24,7 @@ _MAX_PRIOR_DF_RATIO = 3
 # and the trend gains a degree of freedom at each of these numbers of hypotheses.
 _MIN_SHARE_OF_MEDIAN_VARIANCE = 1e-5
 _HYPOTHESES_FOR_EXTRA_KNOTS = (3, 6, 30)
-PRIORS = {
+PRIOR_DESCRIPTIONS = {
     "constant": "a constant prior variance",
     "trend": "a trend in the prior variance",
     "cautious": "a trend in the prior variance and cautious tails",
@@ -37,7 +37,7 @@ class Prior:
     """An empirical Bayes prior on the residual variances.
 
     The variance is s₀² times `df` over a χ² on `df`. log s₀² is a spline in the hypothesis's mean,
-    with these `knots` and `coefficients`. `kind` is a key of `PRIORS`.
+    with these `knots` and `coefficients`. `kind` is a key of `PRIOR_DESCRIPTIONS`.
     """
 
     df: float
@@ -63,7 +63,7 @@ class Prior:
     def extend_name_and_assumption(self, name: str, assumption: str) -> tuple[str, str]:
         """Return a test's name and assumption, extended to mention this prior."""
         return (
-            f"moderated {name}, with {PRIORS[self.kind]}",
+            f"moderated {name}, with {PRIOR_DESCRIPTIONS[self.kind]}",
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",
         )
 
@@ -99,7 +99,7 @@ def residual_variances(
     means, sums_of_squares, df = np.full((3, matrix.shape[1]), np.nan)
     basis = np.ascontiguousarray(model.basis)
     is_ordinary_fit = weights is None and not matrix.tests_gaps
-    fit = None if is_ordinary_fit else LeastSquares(model.columns, model.within, weights)
+    fit = None if is_ordinary_fit else LeastSquares(model.columns, model.block_projection, weights)
 
     def record_residual_squares(columns: Array, values: Array) -> None:
         """Fill in the results of these columns. `values` is columns × samples."""
@@ -113,8 +113,8 @@ def residual_variances(
             values, df_by_sample = fit.residuals(values)
             df[columns] = df_by_sample.sum(axis=1).round()
         else:  # not by `model.residuals`, whose BLAS threads would fight ours for the cores
-            model.within.keep(values)
-            kernels.projections.take_out(values, basis)
+            model.block_projection.remove_block_effects_in_place(values)
+            kernels.projections.project_out_basis(values, basis)
         sums_of_squares[columns] = np.einsum("ij,ij->i", values, values)
 
     matrix.for_each_tile(record_residual_squares)
@@ -142,7 +142,7 @@ def _fit_prior_by_moments(means: Array, variances: Array, residual_df: Array, ki
 
     The arrays have each hypothesis's mean, residual variance s², and degrees of freedom.
     """
-    has_trend = check_choice(kind, option("moderate"), PRIORS) != "constant"
+    has_trend = check_choice(kind, option("moderate"), PRIOR_DESCRIPTIONS) != "constant"
     if len(means) < 3 or not 0 < np.median(variances) < np.inf:
         raise InputError(
             f"{option('moderate')} borrows variance from other hypotheses, so it needs at least 3 "

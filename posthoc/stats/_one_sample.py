@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._inputs import MatrixLike
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, Origin, layout_of
+from posthoc.hypotheses import Caveats, PValueOrigin, classify_group_layout
 from posthoc.samples import (
     Matrix,
     as_matrix,
-    faint_caveats,
-    group_model,
-    less_null_value,
-    mean_model,
-    one_signed,
-    sample_caveats,
+    check_samples_for_caveats,
+    one_sample_model,
+    subtract_null_value,
+    two_group_model,
+    warn_if_all_one_sign,
+    warn_of_faint_voxels,
 )
 from posthoc.stats._groups import SignFlips
-from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._test import PermutationNull, TestResult, run_test
 from posthoc.stats.screens._signs import SignFlipScreen
 
 
@@ -72,18 +72,24 @@ def one_sample(
     [0.074, 1.0]
     """
     matrix = as_matrix(X, skip_missing)
-    data = less_null_value(matrix, null_value or 0)
+    data = subtract_null_value(matrix, null_value or 0)
 
     def find_caveats() -> Caveats:
         """Run the checks on the samples, and return their caveats."""
-        caveats = sample_caveats(matrix, mean_model(matrix.shape[0]))
-        return caveats + faint_caveats(matrix) + (one_signed(matrix) if null_value is None else ())
+        caveats = check_samples_for_caveats(matrix, one_sample_model(matrix.shape[0]))
+        return (
+            caveats
+            + warn_of_faint_voxels(matrix)
+            + (warn_if_all_one_sign(matrix) if null_value is None else ())
+        )
 
     name, effect = "one-sample t test", "mean"
     if null_value:
         name, effect = f"{name} against {null_value:g}", f"mean − {null_value:g}"
     n = matrix.shape[0]
-    return _run_sign_flip_test(data, alternative, name, effect, layout_of([n], n - 1), find_caveats)
+    return _run_sign_flip_test(
+        data, alternative, name, effect, classify_group_layout([n], n - 1), find_caveats
+    )
 
 
 def _run_sign_flip_test(
@@ -101,20 +107,20 @@ def _run_sign_flip_test(
         raise InputError("X has one row; a one-sample test needs at least 2 samples, one a row")
     group = SignFlips(n, alternative == "two-sided")
     return run_test(
-        Permuted(matrix, group, partial(SignFlipScreen, alternative=alternative)),
+        PermutationNull(matrix, group, partial(SignFlipScreen, alternative=alternative)),
         np.full(n, 1 / n),
         name=f"{name} ({alternative})",
         assumption="the samples (or paired differences) are independent, and symmetric about 0 "
         "on the null hypotheses; hypotheses may be dependent in any way",
         alternative=alternative,
         is_t=True,
-        origin=Origin("t", layout),
+        origin=PValueOrigin("t", layout),
         contrast=contrast,
         find_caveats=find_caveats,
     )
 
 
-def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Index]:
+def match_and_check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Index]:
     """Match the samples in pairs. Raise `InputError` unless each pair has one in each group.
 
     Return the position of each pair's sample in `in_first`, that of its other sample, and the names
@@ -125,7 +131,7 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
     counts = np.array([np.bincount(codes[side], minlength=len(names)) for side in sides])
     if (counts != 1).any():
         raise InputError(
-            f"the pairs {examples(names[(counts != 1).any(axis=0)])} do not have exactly one "
+            f"the pairs {quote_examples(names[(counts != 1).any(axis=0)])} do not have exactly one "
             f"sample in each group; leave them out with {option('skip_incomplete', True)}, or "
             f"merge repeats with {option('pseudobulk')}"
         )
@@ -133,14 +139,14 @@ def check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Ind
     return first, second, pd.Index(names)
 
 
-def paired(
+def run_paired_test(
     matrix: Matrix, in_first: Array, pairs: pd.Series, comparison: str, alternative: str
 ) -> TestResult:
     """Run the paired t test: the one-sample test of the differences within pairs.
 
     Each difference is the sample in `in_first` less the other one, which is at the reference level.
     """
-    first, second, names = check_pairs(in_first, pairs)
+    first, second, names = match_and_check_pairs(in_first, pairs)
     differences = np.empty((matrix.shape[1], len(names)))
 
     def subtract_within_pairs(columns: Array, values: Array) -> None:
@@ -151,8 +157,10 @@ def paired(
     matrix.for_each_tile(subtract_within_pairs)
     data = replace(matrix, data=differences.T, samples=names, sheet=None)
     # Check the original samples, since taking differences hides what kind of data they are.
-    find_caveats = partial(sample_caveats, matrix, group_model(in_first, pd.factorize(pairs)[0]))
-    layout = layout_of([len(names)] * 2, len(names) - 1)
+    find_caveats = partial(
+        check_samples_for_caveats, matrix, two_group_model(in_first, pd.factorize(pairs)[0])
+    )
+    layout = classify_group_layout([len(names)] * 2, len(names) - 1)
     return _run_sign_flip_test(
         data, alternative, f"paired t test of {comparison}", comparison, layout, find_caveats
     )

@@ -13,17 +13,17 @@ import numpy as np
 
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Caveats, warn_and_keep
+from posthoc.hypotheses import Caveat, Caveats, warn_and_return_caveat
 from posthoc.samples import (
-    MANY_LEVELS,
+    MIN_LEVELS_OF_SUBJECTS,
     Matrix,
     MedianF,
     Model,
-    for_these_levels,
-    names_subjects,
-    varying_rows,
+    is_named_like_subjects,
+    note_result_limited_to_levels,
+    rescaled_varying_rows,
 )
-from posthoc.stats.design._fits import AveragedFactor, Fit
+from posthoc.stats.design._fits import AveragedFactor, ContrastFit
 from posthoc.stats.design._subjects import greenhouse_geisser_epsilon, reduce_to_subject_contrasts
 
 _FIXED_FACTOR_NAME = re.compile(
@@ -38,7 +38,7 @@ _MIN_HYPOTHESES_TO_CHECK_VISITS = 20  # a judgement: the check pools its evidenc
 _MIN_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 
 
-def check_pseudoreplication(matrix: Matrix, fit: Fit) -> Caveats:
+def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
     """Warn of pseudoreplication if the contrast is averaged over a factor that may be subjects.
 
     Return that caveat. Otherwise return, for other factors that it is averaged over, any caveats
@@ -46,17 +46,17 @@ def check_pseudoreplication(matrix: Matrix, fit: Fit) -> Caveats:
     """
     level_caveats = []
     for factor in fit.averaged_factors:
-        if names_subjects(factor.name):
+        if is_named_like_subjects(factor.name):
             return (_warn_of_pseudoreplication(fit, factor, "which seems to name subjects"),)
         if factor.variation_basis is None:
             continue
-        may_be_subjects = factor.is_nested or factor.n_levels >= MANY_LEVELS
+        may_be_subjects = factor.is_nested or factor.n_levels >= MIN_LEVELS_OF_SUBJECTS
         needs_data_check = may_be_subjects and not _FIXED_FACTOR_NAME.search(factor.name)
         if needs_data_check and (ratio := _high_f_ratio_between_levels(matrix, fit.model, factor)):
             evidence = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
             return (_warn_of_pseudoreplication(fit, factor, evidence),)
         if factor.formula_without is not None:
-            level_caveats.append(for_these_levels(factor.name, factor.n_levels))
+            level_caveats.append(note_result_limited_to_levels(factor.name, factor.n_levels))
     return tuple(level_caveats)
 
 
@@ -68,7 +68,7 @@ def _high_f_ratio_between_levels(
     That is the median F ratio over the hypotheses. Return None unless it is clearly high.
     """
     assert factor.variation_basis is not None
-    values = varying_rows(matrix.filled_probe)
+    values = rescaled_varying_rows(matrix.filled_probe)
     return _median_f_ratio_if_high(
         values @ factor.variation_basis.T,
         len(factor.variation_basis),
@@ -86,12 +86,12 @@ def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -
     between, errors = ((rows**2).sum(axis=1) for rows in (between, errors))
     if not (varies := errors > 1e-20).any():
         return None
-    median = MedianF.of(between[varies] / errors[varies], df1, np.ones(1), df2)
-    is_high = median.ratio > _HIGH_F_RATIO and median.chance < _MAX_CHANCE_PROBABILITY
-    return median.ratio if is_high else None
+    median = MedianF.from_sums_of_squares(between[varies] / errors[varies], df1, np.ones(1), df2)
+    is_high = median.ratio_to_null > _HIGH_F_RATIO and median.rough_pvalue < _MAX_CHANCE_PROBABILITY
+    return median.ratio_to_null if is_high else None
 
 
-def check_exchangeable_within_blocks(matrix: Matrix, fit: Fit) -> Caveats:
+def check_exchangeable_within_blocks(matrix: Matrix, fit: ContrastFit) -> Caveats:
     """Warn, and return a caveat, if the samples within a block are not exchangeable.
 
     This applies to blocks that hold each cell of the design once and are permuted like batches.
@@ -112,7 +112,7 @@ def check_exchangeable_within_blocks(matrix: Matrix, fit: Fit) -> Caveats:
         )
     else:
         # Compare the error of the subjects' own contrasts with the rest of the residuals.
-        values = varying_rows(matrix.filled_probe)
+        values = rescaled_varying_rows(matrix.filled_probe)
         subject_errors, other_df = reduced.residuals(values), model.df - reduced.df
         other_errors = model.residuals(values)
         other_errors -= reduced.residuals(other_errors)
@@ -127,23 +127,23 @@ def check_exchangeable_within_blocks(matrix: Matrix, fit: Fit) -> Caveats:
         f"discoveries. If the blocks are subjects, give the model as {option('formula')} and the "
         f"subjects as {option('block')}, to analyze or to read_test"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
-def _warn_of_pseudoreplication(fit: Fit, factor: AveragedFactor, evidence: str) -> Caveat:
+def _warn_of_pseudoreplication(fit: ContrastFit, factor: AveragedFactor, evidence: str) -> Caveat:
     """Warn that averaging over `factor` is pseudoreplication, and return the caveat.
 
     `evidence` is a clause that says why its levels are taken for subjects. The remedy depends on
     how the model was given.
     """
     if factor.is_tested:
-        return warn_and_keep(
+        return warn_and_return_caveat(
             f"the contrast {fit.name!r} is averaged over levels of {factor.name}, {evidence}. "
             "Their own effects would count as discoveries (pseudoreplication). Give each one's "
             f"group a column in the sheet, test that column, and add {option('block', factor.name)}"
         )
     if factor.formula_without is None:
-        return warn_and_keep(
+        return warn_and_return_caveat(
             f"the contrast {fit.name!r} is averaged over {factor.n_levels} of {factor.name}, "
             f"{evidence}. If they mark subjects, the subjects' own effects would count as "
             "discoveries (pseudoreplication). Write each map's subject into a design.grp, and give "
@@ -161,7 +161,7 @@ def _warn_of_pseudoreplication(fit: Fit, factor: AveragedFactor, evidence: str) 
             f"{option('pseudobulk', factor.name)}; if they are numbered within groups, give "
             f"{nested_block} instead of those two"
         )
-    return warn_and_keep(
+    return warn_and_return_caveat(
         f"the contrast {fit.name!r} is averaged over {factor.name}, {evidence}. Its error is then "
         f"that within each {factor.name}, and the subjects' own effects would count as discoveries "
         f"(pseudoreplication). Take {factor.name} out of the model, and give {remedy}"
@@ -189,9 +189,13 @@ def check_single_subject_group(model: Model) -> Caveats:
 
     Such a subject adds no residuals, so it is judged by the error of the others alone.
     """
-    if not (model.swaps_subjects and model.n_tested > 1 and model.blocks.max() + 1 < MANY_LEVELS):
+    if not (
+        model.swaps_subjects
+        and model.n_tested > 1
+        and model.blocks.max() + 1 < MIN_LEVELS_OF_SUBJECTS
+    ):
         return ()
-    sum_by_subject = model.within.sums
+    sum_by_subject = model.block_projection.sum_by_block
     # A subject's samples have leverage 1 if the model fits them exactly.
     is_in_contrast = sum_by_subject((model.basis[: model.n_tested] ** 2).sum(axis=0)) > 1e-9
     if (sum_by_subject(1 - model.leverage)[is_in_contrast] > 1e-6).all():
@@ -201,4 +205,4 @@ def check_single_subject_group(model: Model) -> Caveats:
         "An F test of so few subjects then errs twice as often as allowed. Test one contrast in "
         "its place, such as the slope on time as a number"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)

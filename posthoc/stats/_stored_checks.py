@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._types import Array
 from posthoc.hypotheses import (
     Caveats,
     Hypotheses,
     are_row_numbers,
-    is_resorted,
-    is_sorted,
+    is_shuffled_integer_index,
+    is_sorted_by_result,
     lacks_small_effects,
-    warn_and_keep,
+    warn_and_return_caveat,
     warn_without_stopping,
 )
 
@@ -127,16 +127,20 @@ def check_column_order(
             "If the draws are in another order, the bounds are wrong. Give both in their original "
             "order, or name the hypotheses in the draws"
         )
-        return (warn_and_keep(text),)
+        return (warn_and_return_caveat(text),)
     return ()
 
 
 def _is_sorted_by_results(hypotheses: Hypotheses) -> bool:
     """Return whether the rows follow their p-values or effects, or have shuffled row numbers."""
     labels = hypotheses.labels
-    if is_sorted(hypotheses):
+    if is_sorted_by_result(hypotheses):
         return True
-    return labels is not None and are_row_numbers(labels) and is_resorted(labels.astype(int))
+    return (
+        labels is not None
+        and are_row_numbers(labels)
+        and is_shuffled_integer_index(labels.astype(int))
+    )
 
 
 def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
@@ -154,9 +158,9 @@ def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
         is_empty |= (filled == 0).all(axis=1) | (filled == 1).all(axis=1)
     if is_empty.any():
         raise InputError(
-            f"the draws {examples(np.flatnonzero(is_empty) + 1)} (counted from 1) are empty or "
-            "constant, as when a job has stopped. They would make the bounds wrong. Compute them "
-            "again"
+            f"the draws {quote_examples(np.flatnonzero(is_empty) + 1)} (counted from 1) are empty "
+            "or constant, as when a job has stopped. They would make the bounds wrong. Compute "
+            "them again"
         )
     # The observed row is one more draw, so it should not have far fewer gaps than any of them.
     shares, observed_share = is_missing.mean(axis=1), 1 - is_known.mean()
@@ -173,7 +177,7 @@ def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
             f"only {observed_share:.0%}. A gap counts as p = 1, so the bounds may claim too much "
             "unless those fits truly failed. Compute every p-value in every draw"
         )
-        return (warn_and_keep(text),)
+        return (warn_and_return_caveat(text),)
     return ()
 
 
@@ -194,7 +198,7 @@ def check_draws_are_unadjusted(probe: Array, observed: Array) -> Caveats:
             f"{observed_share:.0%} of the observed ones. If the draws were adjusted for multiple "
             "testing, the bounds claim far too much. Give the raw p-values of the same test in both"
         )
-        return (warn_and_keep(text),)
+        return (warn_and_return_caveat(text),)
     return ()
 
 
@@ -217,7 +221,7 @@ def check_hypotheses_are_unselected(probe: Array, hypotheses: Hypotheses) -> Cav
         "chosen so, and the bounds would claim far too much. Give all the tests, computed in the "
         "same way in both"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def check_repeated_draws(probe: Array, is_observed: Array) -> Caveats:
@@ -248,7 +252,7 @@ def check_repeated_draws(probe: Array, is_observed: Array) -> Caveats:
         "Give each draw a permutation of its own"
     )
     is_serious = n_distinct < ENOUGH_DISTINCT_DRAWS and not observed_recurs
-    return (warn_and_keep(text) if is_serious else warn_without_stopping(text),)
+    return (warn_and_return_caveat(text) if is_serious else warn_without_stopping(text),)
 
 
 def check_draws_lack_effect(values: Array, hypotheses: Hypotheses) -> Caveats:

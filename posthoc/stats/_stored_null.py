@@ -11,12 +11,17 @@ from numpy.typing import ArrayLike
 
 from posthoc._errors import InputError, note
 from posthoc._inputs import PValues
-from posthoc._parallel import in_order
+from posthoc._parallel import map_on_threads_in_order
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, Origin, checked_hypotheses, warn_if_rounded
+from posthoc.hypotheses import (
+    Hypotheses,
+    PValueOrigin,
+    hypotheses_with_input_caveats,
+    warn_if_rounded,
+)
 from posthoc.stats import _stored_checks as checks
 from posthoc.stats._stored_rows import as_draws_array, block_slices
-from posthoc.stats._test import Stored, TestResult
+from posthoc.stats._test import StoredNull, TestResult
 
 _ASSUMPTION = (
     "the stored p-values come from random permutations, or other transformations, under which the "
@@ -74,7 +79,7 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     >>> family.n_permutations, family.bound(study.is_signal).min_true > 20
     (40, True)
     """
-    original = checked_hypotheses(p)
+    original = hypotheses_with_input_caveats(p)
     if original.m == 0:
         raise InputError("there is no p-value to work with: p is empty, or all of it is missing")
     if original.parts is not None:
@@ -87,7 +92,7 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
         note(f"{original.n - original.m:,} missing p-values count as 1, as fits that failed")
     observed = np.nan_to_num(original.p, nan=1)
     hypotheses = replace(
-        original, pvalues=observed, origin=Origin("stored"), errors=_NO_STANDARD_ERRORS_REASON
+        original, pvalues=observed, origin=PValueOrigin("stored"), errors=_NO_STANDARD_ERRORS_REASON
     )
     values, is_matched_by_name = as_draws_array(draws, hypotheses)
     _check_draws_are_pvalues(values)
@@ -111,7 +116,7 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     rows = np.where(is_observed, -1, np.arange(len(values)))
     # The observed p-values are always the first draw.
     rows = rows if is_observed[0] else np.append(-1, rows)
-    stored = Stored(values, rows, checks.tie_tolerance(probe, observed))
+    stored = StoredNull(values, rows, checks.tie_tolerance(probe, observed))
     name = "test with stored permutations"
     return TestResult(hypotheses.with_caveats(*caveats), None, stored, name, _ASSUMPTION)
 
@@ -125,7 +130,9 @@ def _check_draws_are_pvalues(values: Array) -> None:
         """Return the least and the greatest value in a block, ignoring NaN."""
         return np.fmin.reduce(values[block], axis=None), np.fmax.reduce(values[block], axis=None)
 
-    for lowest, highest in in_order(min_and_max, block_slices(values, *values.shape)):
+    for lowest, highest in map_on_threads_in_order(
+        min_and_max, block_slices(values, *values.shape)
+    ):
         if lowest < 0 or highest > 1:
             outside = lowest if lowest < 0 else highest
             raise InputError(

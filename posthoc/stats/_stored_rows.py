@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._types import Array
-from posthoc.hypotheses import Hypotheses, is_numbering
+from posthoc.hypotheses import Hypotheses, is_default_index
 from posthoc.stats._stored_checks import rows_equal_to_observed
 
 _BLOCK_CELLS = 1 << 19  # p-values that are read at once
@@ -86,7 +86,7 @@ def _orient_draws_by_shape(values: Array, hypotheses: Hypotheses) -> Array:
 def _has_names(axis: pd.Index) -> bool:
     """Return whether an axis has real names, and not a mere numbering such as 0, 1 or V1, V2."""
     if axis.dtype.kind in "iu":
-        return not (is_numbering(axis) or is_numbering(axis - 1))
+        return not (is_default_index(axis) or is_default_index(axis - 1))
     # Names such as V1, V2 are a numbering too, if their numbers are.
     matches = [_NUMBERED_NAME.fullmatch(str(name)) for name in axis]
     return not all(matches) or _has_names(pd.Index([int(match[1]) for match in matches if match]))
@@ -109,17 +109,17 @@ def _positions_by_name(axis: pd.Index, labels: pd.Index | None) -> Array | None:
     ):
         return None
     if not is_known.all():
-        raise InputError(f"the draws lack the hypotheses {examples(label_names[~is_known])}")
+        raise InputError(f"the draws lack the hypotheses {quote_examples(label_names[~is_known])}")
     if len(extra := names[~names.isin(label_names)]):
         raise InputError(
-            f"the draws have {len(extra):,} hypotheses ({examples(extra, 3)}) that the observed "
-            "p-values lack. Both must hold all the tests, and not only the hits"
+            f"the draws have {len(extra):,} hypotheses ({quote_examples(extra, 3)}) that the "
+            "observed p-values lack. Both must hold all the tests, and not only the hits"
         )
     if not (names.is_unique and label_names.is_unique):
         repeated = names[names.duplicated()].append(label_names[label_names.duplicated()])
         raise InputError(
-            f"the names {examples(repeated.unique())} are repeated, so the draws must list the "
-            "hypotheses in the order of the observed p-values"
+            f"the names {quote_examples(repeated.unique())} are repeated, so the draws must list "
+            "the hypotheses in the order of the observed p-values"
         )
     return names.get_indexer(label_names)
 
@@ -141,9 +141,9 @@ def _draws_from_frame(frame: pd.DataFrame, hypotheses: Hypotheses) -> tuple[Arra
     axis = frame.columns if frame.shape[1] == n else frame.index
     if labels is not None and _has_names(labels) and _has_names(axis):
         raise InputError(
-            f"the names in the draws ({examples(axis, 3)}) match no hypothesis "
-            f"({examples(labels, 3)}). Name them alike, or give the draws without names, in the "
-            "order of the observed p-values"
+            f"the names in the draws ({quote_examples(axis, 3)}) match no hypothesis "
+            f"({quote_examples(labels, 3)}). Name them alike, or give the draws without names, in "
+            "the order of the observed p-values"
         )
     return values, False
 
@@ -202,8 +202,8 @@ def _align_draw_with_hypotheses(
             return values[positions], True
         if _has_names(row.index) and _has_names(labels):
             raise InputError(
-                f"the names in draw {draw_number:,} ({examples(row.index, 3)}) match no hypothesis "
-                f"({examples(labels, 3)})"
+                f"the names in draw {draw_number:,} ({quote_examples(row.index, 3)}) match no "
+                f"hypothesis ({quote_examples(labels, 3)})"
             )
     if values.shape != (hypotheses.n,):
         raise InputError(

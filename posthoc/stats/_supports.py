@@ -14,15 +14,15 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._inputs import PValues
 from posthoc._types import Array
-from posthoc.hypotheses import MID_P, Hypotheses, Origin, aligned, hypotheses_from
+from posthoc.hypotheses import MID_P, Hypotheses, PValueOrigin, align_to_labels, hypotheses_from
 from posthoc.stats._test import TestResult
 
 # P-values within this relative distance differ only by rounding, and count as one support point.
-SAME_POINT = 1e-12
+SUPPORT_POINT_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Supports:
+class DiscreteNullDistributions:
     """The distinct null distributions of discrete p-values, in compact form.
 
     Distribution u has the rising p-values `points[offsets[u]:offsets[u + 1]]`, with P(p <= each) in
@@ -32,20 +32,20 @@ class Supports:
     offsets: Array
     points: Array
     cdf: Array
-    which: Array
+    distribution_of_hypothesis: Array
 
     @cached_property
-    def law(self) -> Array:
+    def distribution_of_point(self) -> Array:
         """The index of the distribution that each of `points` belongs to."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @cached_property
-    def by_point(self) -> Array:
+    def point_sort_order(self) -> Array:
         """The indices that sort `points`, across all the distributions."""
         return np.argsort(self.points)
 
     @cached_property
-    def superuniform(self) -> bool:
+    def is_superuniform(self) -> bool:
         """Whether P(p ≤ t) ≤ t throughout, as for valid p-values but not for mid-p-values."""
         return bool((self.cdf <= self.points * (1 + 1e-9)).all())
 
@@ -57,38 +57,50 @@ class Supports:
 
     def __call__(self, rng: np.random.Generator, size: int) -> Array:
         """Draw independent null p-values, as `size` × hypotheses."""
-        uniform = rng.random((size, len(self.which)))
-        return kernels.discrete.draw(uniform, self.which, self.offsets, self.points, self.cdf)
+        uniform = rng.random((size, len(self.distribution_of_hypothesis)))
+        return kernels.discrete.draw_null_pvalues(
+            uniform, self.distribution_of_hypothesis, self.offsets, self.points, self.cdf
+        )
 
 
 def merge_close_support_points(
     offsets: Array, points: Array, cdf: Array, which: Array
-) -> tuple[Supports, Array]:
-    """Return `Supports` in which points that differ only by rounding are the same float.
+) -> tuple[DiscreteNullDistributions, Array]:
+    """Return null distributions in which points that differ only by rounding are the same float.
 
-    Also return that float for each of `points`. The arguments are as the fields of `Supports`.
+    Also return that float for each of `points`. The arguments are as the fields of the result.
     """
     order = np.argsort(points)
     merged_points = np.empty(len(points))
-    merged_points[order] = kernels.discrete.merge_close(points[order], SAME_POINT)
+    merged_points[order] = kernels.discrete.merge_nearly_equal_points(
+        points[order], SUPPORT_POINT_TOLERANCE
+    )
     # Of a run of equal points in one distribution, keep the last, whose cdf covers them all.
     is_kept = np.append(merged_points[1:] != merged_points[:-1], True)
     is_kept[offsets[1:] - 1] = True
     new_offsets = np.concatenate([[0], np.cumsum(is_kept)])[offsets]
-    return Supports(new_offsets, merged_points[is_kept], cdf[is_kept], which), merged_points
+    return DiscreteNullDistributions(
+        new_offsets, merged_points[is_kept], cdf[is_kept], which
+    ), merged_points
 
 
 class DiscreteTest(TestResult):
     """A test result whose p-values have known discrete null distributions."""
 
     def __init__(
-        self, hypotheses: Hypotheses, statistic: Array | None, supports: Supports, name: str
+        self,
+        hypotheses: Hypotheses,
+        statistic: Array | None,
+        supports: DiscreteNullDistributions,
+        name: str,
     ) -> None:
         assumption = "the tests are independent, with the stated discrete null distributions"
         hypotheses = replace(
-            hypotheses, origin=Origin("discrete"), errors="an exact test has no standard error"
+            hypotheses,
+            origin=PValueOrigin("discrete"),
+            errors="an exact test has no standard error",
         )
-        if not supports.superuniform:
+        if not supports.is_superuniform:
             hypotheses = hypotheses.with_caveats(MID_P)
         super().__init__(hypotheses, statistic, supports, name, assumption)
         self._supports = supports
@@ -96,16 +108,17 @@ class DiscreteTest(TestResult):
     def null_distribution(self, position: int) -> tuple[Array, Array]:
         """The values that one hypothesis's p-value can take, and P(p ≤ each) under its null."""
         supports = self._supports
-        if not 0 <= position < len(supports.which):
+        if not 0 <= position < len(supports.distribution_of_hypothesis):
             raise InputError(
-                f"position must be from 0 to {len(supports.which) - 1}; got {position}"
+                f"position must be from 0 to {len(supports.distribution_of_hypothesis) - 1}; got "
+                f"{position}"
             )
-        law = supports.which[position]
+        law = supports.distribution_of_hypothesis[position]
         part = slice(supports.offsets[law], supports.offsets[law + 1])
         return supports.points[part].copy(), supports.cdf[part].copy()
 
 
-def supports_of(test: DiscreteTest) -> Supports:
+def discrete_nulls_of(test: DiscreteTest) -> DiscreteNullDistributions:
     """Return the null distributions of the test's p-values."""
     return test._supports
 
@@ -140,8 +153,8 @@ def discrete_test(
     [True, False]
     """
     hypotheses = hypotheses_from(p)
-    supports = aligned(supports, hypotheses.labels, "supports")
-    cdfs = supports if cdfs is None else aligned(cdfs, hypotheses.labels, "cdfs")
+    supports = align_to_labels(supports, hypotheses.labels, "supports")
+    cdfs = supports if cdfs is None else align_to_labels(cdfs, hypotheses.labels, "cdfs")
     if hypotheses.n == 0 or not len(supports) == len(cdfs) == hypotheses.n:
         raise InputError(f"supports and cdfs need an entry for each of the {hypotheses.n} p-values")
     distributions: dict[bytes, tuple[int, Array, Array]] = {}
@@ -150,11 +163,12 @@ def discrete_test(
         # A hypothesis that is not tested has all its probability at p = 1.
         points, cdf = np.array([1.0]), np.array([1.0])
         if hypotheses.tested[i]:
-            points, cdf = _check_support_and_cdf(support, user_cdf, hypotheses.place(i))
+            points, cdf = _check_support_and_cdf(support, user_cdf, hypotheses.describe_position(i))
             observed_point[i] = np.abs(points - hypotheses.p[i]).argmin()
             if not np.isclose(points[observed_point[i]], hypotheses.p[i], rtol=1e-9, atol=0):
                 raise InputError(
-                    f"the p-value {hypotheses.p[i]} at {hypotheses.place(i)} is not in its support"
+                    f"the p-value {hypotheses.p[i]} at {hypotheses.describe_position(i)} is not in "
+                    "its support"
                 )
         # Tests with the same distribution share one copy of it.
         which[i] = distributions.setdefault(

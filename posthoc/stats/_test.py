@@ -18,20 +18,20 @@ from posthoc.hypotheses import (
     Caveats,
     HasHypotheses,
     Hypotheses,
-    Origin,
+    PValueOrigin,
     StandardErrors,
     Wording,
+    append_caveats_to_assumption,
     hypotheses_from,
-    with_caveats,
 )
 from posthoc.samples import Matrix, is_varying
-from posthoc.stats._groups import BootstrapResamples, Group, SignFlips
-from posthoc.stats.screens._base import Screen, direction
+from posthoc.stats._groups import BootstrapResamples, SignFlips, TransformationGroup
+from posthoc.stats.screens._base import Screen, sign_of_alternative
 from posthoc.stats.screens._gaps import MissingValueScreen
 from posthoc.stats.screens._less_effects import EffectRemovedScreen
 
 # A function of (rng, size) that returns null p-values, as `size` × hypotheses.
-Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
+NullSampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
 
 # Roughly how many p-values are recomputed to see whether X has changed. It is a judgement: more
 # would catch a smaller change, and take longer.
@@ -39,7 +39,7 @@ _N_RECHECKED_COLUMNS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Permuted:
+class PermutationNull:
     """A null distribution that is drawn by permuting, sign-flipping or resampling the samples.
 
     `screen` builds, from a list of draws of `group`, the object that recomputes the statistic under
@@ -47,8 +47,8 @@ class Permuted:
     """
 
     matrix: Matrix
-    group: Group
-    screen: Callable[[Array], Screen]
+    group: TransformationGroup
+    make_screen: Callable[[Array], Screen]
     effect_weights: Array | None = None  # a hypothesis's effect is this weighted sum of its values
     # What one unit of effect adds to the values, if that is not proportional to `effect_weights`.
     effect_regressor: Array | None = None
@@ -60,31 +60,31 @@ class Permuted:
 
         `values` is hypotheses × samples.
         """
-        screen = self.screen(self.group.identity())
-        return screen.observed(screen.prepare(values), len(values))
+        screen = self.make_screen(self.group.identity())
+        return screen.observed_statistics(screen.prepare_tile(values), len(values))
 
     def estimate_effects(self, values: Array) -> Array:
         """Return the estimated effect of each row of `values` (hypotheses × samples)."""
         if self.matrix.tests_gaps:
-            screen = cast(MissingValueScreen, self.screen(self.group.identity()))
+            screen = cast(MissingValueScreen, self.make_screen(self.group.identity()))
             return screen.estimate_effects(values)
         assert self.effect_weights is not None
         total = round(self.effect_weights.sum(), 9)  # 0 for a difference, 1 for a mean
         # Subtracting the first sample beforehand keeps a large offset from costing precision.
         return np.einsum("ji,i", values - values[:, :1], self.effect_weights) + total * values[:, 0]
 
-    def of_errors(self) -> Permuted:
+    def with_effects_removed(self) -> PermutationNull:
         """Return the null distribution of the two-sided test on the data less their fitted effects.
 
         It describes the errors of the estimates, whatever the true effects are. The bootstrap
         resamples residuals already, so only a permutation needs the effects taken out.
         """
-        screen: Callable[..., Screen] = self.screen
+        screen: Callable[..., Screen] = self.make_screen
         screen = partial(screen, alternative="two-sided")
         weights = self.effect_weights
         if not isinstance(self.group, BootstrapResamples) and weights is not None:
             if self.matrix.tests_gaps:  # each hypothesis has its own weights then
-                return replace(self, screen=partial(screen, subtract_effects=True))
+                return replace(self, make_screen=partial(screen, subtract_effects=True))
             regressor = (
                 weights / (weights @ weights)
                 if self.effect_regressor is None
@@ -93,14 +93,14 @@ class Permuted:
             screen = partial(
                 EffectRemovedScreen, screen=screen, weights=weights, regressor=regressor
             )
-        return replace(self, screen=screen)
+        return replace(self, make_screen=screen)
 
-    def constant_in_groups(self, hypotheses: Hypotheses) -> Array:
+    def columns_constant_under_some_draw(self, hypotheses: Hypotheses) -> Array:
         """Return the tested columns that some draw makes constant in each group, so that p = 0."""
         tiles = self.matrix.tiles(np.flatnonzero(hypotheses.tested))
         return np.concatenate([c[self.group.can_make_constant(self.matrix.read(c))] for c in tiles])
 
-    def check_unchanged(self, hypotheses: Hypotheses) -> None:
+    def check_matrix_unchanged(self, hypotheses: Hypotheses) -> None:
         """Raise `InputError` if the matrix no longer gives the p-values, on a sample of columns.
 
         The matrix is not copied, so the user may have changed it since the test.
@@ -116,30 +116,32 @@ class Permuted:
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class JointNull:
     """The null distributions of several contrasts that are under one guarantee.
 
-    The `parts` that share one `Group` object get the same draws. `apart` is the reason that the
-    contrasts cannot be drawn together, or None if they can.
+    The `parts` that share one `TransformationGroup` object get the same draws.
+    `why_not_drawn_together` is the reason that the contrasts cannot share draws, or else None.
     """
 
-    parts: tuple[Permuted, ...]
-    apart: str | None = None
-    alone: tuple[TestResult, ...] = ()  # each contrast's test, as it is calibrated by itself
+    parts: tuple[PermutationNull, ...]
+    why_not_drawn_together: str | None = None
+    standalone_tests: tuple[
+        TestResult, ...
+    ] = ()  # each contrast's test, as it is calibrated by itself
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredNull:
     """A null distribution that is given as p-values which the user has already permuted.
 
     `values` is draws × hypotheses, with NaN where a fit failed. Draw b is the row `rows[b]` of
-    `values`, or the observed p-values where that is -1. `tolerance` is a relative and an absolute
-    error: a value that is no further than that above an observed one ties with it.
+    `values`, or the observed p-values where that is -1. `tie_tolerance` is a relative and an
+    absolute error: a value that is no further than that above an observed one ties with it.
     """
 
     values: Array
     rows: Array
-    tolerance: tuple[float, float] | None
+    tie_tolerance: tuple[float, float] | None
 
     @property
     def size(self) -> int:
@@ -160,7 +162,7 @@ class TestResult(HasHypotheses):
         self,
         hypotheses: Hypotheses,
         statistic: Array | None,
-        null: Permuted | Joint | Stored | Sampler,
+        null: PermutationNull | JointNull | StoredNull | NullSampler,
         name: str,
         assumption: str,
     ) -> None:
@@ -178,33 +180,37 @@ class TestResult(HasHypotheses):
 
     @property
     def statistic(self) -> Labelled:
-        return self._hypotheses.labelled(self._statistic, "statistic")
+        return self._hypotheses.attach_labels(self._statistic, "statistic")
 
     @property
     def effect(self) -> Labelled:
-        return self._hypotheses.labelled(self._hypotheses.effects, "effect")
+        return self._hypotheses.attach_labels(self._hypotheses.effects, "effect")
 
     @property
     def assumption(self) -> str:
         """What must hold for a calibration on this test, and any caveats."""
-        return with_caveats(self._assumption, self._hypotheses.caveats)
+        return append_caveats_to_assumption(self._assumption, self._hypotheses.caveats)
 
     def __repr__(self) -> str:
         return f"<{self._name}: {self._hypotheses.m:,} hypotheses tested>"
 
 
-def null_of(test: TestResult) -> Permuted | Joint | Stored | Sampler:
+def null_distribution_of(
+    test: TestResult,
+) -> PermutationNull | JointNull | StoredNull | NullSampler:
     """Return the object from which the test's null p-values are drawn."""
     return test._null
 
 
-def attach_standalone_test(test: TestResult, standalone: TestResult | Group) -> TestResult:
+def attach_standalone_test(
+    test: TestResult, standalone: TestResult | TransformationGroup
+) -> TestResult:
     """Record how a contrast's test is drawn when it is calibrated alone, and return the test.
 
     `standalone` is the test to use then, or just its permutation group.
     """
     if not isinstance(standalone, TestResult):
-        null = replace(cast(Permuted, test._null), group=standalone)
+        null = replace(cast(PermutationNull, test._null), group=standalone)
         standalone = TestResult(
             test._hypotheses, test._statistic, null, test._name, test._assumption
         )
@@ -212,7 +218,7 @@ def attach_standalone_test(test: TestResult, standalone: TestResult | Group) -> 
     return test
 
 
-def described(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
+def attach_wording_and_caveats(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
     """Attach the study's wording and more caveats to a new test in place, and return it."""
     for version in filter(None, (test, test._standalone)):
         version._hypotheses = replace(version._hypotheses.with_caveats(*caveats), wording=wording)
@@ -224,15 +230,15 @@ def standalone_test_of(test: TestResult) -> TestResult:
     return test._standalone or test
 
 
-def _permutation_nulls_of(test: TestResult) -> tuple[Permuted, ...]:
+def _permutation_nulls_of(test: TestResult) -> tuple[PermutationNull, ...]:
     """Return the permutation null of each contrast, or () for any other kind of null."""
     null = test._null
-    if isinstance(null, Joint):
+    if isinstance(null, JointNull):
         return null.parts
-    return (null,) if isinstance(null, Permuted) else ()
+    return (null,) if isinstance(null, PermutationNull) else ()
 
 
-def with_sign_flips(test: TestResult) -> TestResult | None:
+def sign_flip_version_of(test: TestResult) -> TestResult | None:
     """Return the same test under sign flips, or None if its calibration does not need them."""
     null, parts = test._null, _permutation_nulls_of(test)
     flips = {p.group: SignFlips(p.matrix.shape[0], True) for p in parts if p.needs_sign_flips}
@@ -242,7 +248,7 @@ def with_sign_flips(test: TestResult) -> TestResult | None:
     parts = tuple(
         replace(p, group=flips.get(p.group, p.group), needs_sign_flips=False) for p in parts
     )
-    flipped = replace(null, parts=parts) if isinstance(null, Joint) else parts[0]
+    flipped = replace(null, parts=parts) if isinstance(null, JointNull) else parts[0]
     return TestResult(test._hypotheses, None, flipped, test._name, test._assumption)
 
 
@@ -251,20 +257,20 @@ def sample_weights_of(test: TestResult) -> list[Array | None]:
     return [part.sample_weights for part in _permutation_nulls_of(test)]
 
 
-def wording_of(test: TestResult) -> tuple[str, str]:
+def name_and_assumption_of(test: TestResult) -> tuple[str, str]:
     """Return the test's name, and its assumption without the caveats."""
     return test._name, test._assumption
 
 
 def run_test(
-    null: Permuted,
+    null: PermutationNull,
     effect_weights: Array | None,
     *,
     name: str,
     assumption: str,
     alternative: str,
     is_t: bool,
-    origin: Origin,
+    origin: PValueOrigin,
     contrast: str | None = None,
     find_caveats: Callable[[], Caveats] = tuple,
     why_no_errors: str = "an F test has no one effect, so no sign or size goes with its p-value",
@@ -302,12 +308,12 @@ def run_test(
     geometry = matrix.geometry
     # A brain map keeps a t or z value for each voxel, with a description of it.
     if geometry is not None:
-        map_values = statistic if is_t else z_scores(p, effects, alternative)
+        map_values = statistic if is_t else z_scores_from_pvalues(p, effects, alternative)
         scale, source = "t" if is_t else "z", _describe_map_values(is_t, df)
         geometry = replace(
             geometry, statistic=map_values, scale=scale, alternative=alternative, source=source
         )
-    errors = StandardErrors.of(effects, statistic, df) if is_t else why_no_errors
+    errors = StandardErrors.from_effects_and_t(effects, statistic, df) if is_t else why_no_errors
     known_effects = None if effect_weights is None else effects
     caveats = (*matrix.caveats, *find_caveats())
     hypotheses = Hypotheses(
@@ -330,10 +336,10 @@ def _describe_map_values(is_t: bool, df: Array) -> str:
     return f"{description}, on {df_range} residual degrees of freedom" if df_range else description
 
 
-def z_scores(p: Array, effects: Array | None, alternative: str) -> Array:
+def z_scores_from_pvalues(p: Array, effects: Array | None, alternative: str) -> Array:
     """Return the z statistics of these p-values. Two-sided ones take the sign of the effect."""
     if alternative != "two-sided":
-        return -direction(alternative) * special.ndtri(p)
+        return -sign_of_alternative(alternative) * special.ndtri(p)
     return -special.ndtri(p / 2) * (1 if effects is None else np.where(effects < 0, -1, 1))
 
 
@@ -343,7 +349,7 @@ def _faint_voxel_mask(test: TestResult) -> Array:
     return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
 
 
-def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:
+def exclude_faint_voxels(test: TestResult, errors: StandardErrors) -> StandardErrors:
     """Return `errors` with an infinite standard error at the voxels where the maps are near 0.
 
     No sign or size can then be claimed for those voxels.
@@ -351,25 +357,25 @@ def without_faint(test: TestResult, errors: StandardErrors) -> StandardErrors:
     return replace(errors, se=np.where(_faint_voxel_mask(test), np.inf, errors.se))
 
 
-def count_draws(test: TestResult) -> list[float]:
+def count_possible_draws(test: TestResult) -> list[float]:
     """Return the number of possible null draws of each contrast, or [] if one has only p-values.
 
     That is the size of its permutation group, its number of stored draws, or infinity for a
     sampler.
     """
-    if isinstance(null := test._null, Joint):
-        counts = [count_draws(part) for part in null.alone]
+    if isinstance(null := test._null, JointNull):
+        counts = [count_possible_draws(part) for part in null.standalone_tests]
         return [count[0] for count in counts] if all(counts) else []
-    if isinstance(null, Stored):
+    if isinstance(null, StoredNull):
         return [null.size]
-    return [null.group.size() if isinstance(null, Permuted) else np.inf]
+    return [null.group.size() if isinstance(null, PermutationNull) else np.inf]
 
 
 def has_stored_draws(test: TestResult) -> bool:
     """Return whether the test, or the test of any of its contrasts, comes from `stored_null`."""
     null = test._null
     return (
-        any(map(has_stored_draws, null.alone))
-        if isinstance(null, Joint)
-        else isinstance(null, Stored)
+        any(map(has_stored_draws, null.standalone_tests))
+        if isinstance(null, JointNull)
+        else isinstance(null, StoredNull)
     )

@@ -9,23 +9,23 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import ALTERNATIVES, check_choice
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._inputs import MatrixLike, PerSample, PValueResult
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, Origin
+from posthoc.hypotheses import BLOCKS_IGNORED, Caveats, PValueOrigin
 from posthoc.samples import (
     Matrix,
+    aligned_sample_column,
     as_matrix,
-    group_model,
-    noise_caveats,
-    noisy_row_caveats,
-    sample_caveats,
-    sample_column,
+    check_samples_for_caveats,
+    two_group_model,
+    warn_of_noisy_rows,
+    warn_of_unequal_noise,
 )
 from posthoc.stats._groups import Relabellings
-from posthoc.stats._linear_tests import SPREADS, contrast_tests
-from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._linear_tests import SPREADS_CHOICES, run_contrast_tests
+from posthoc.stats._test import PermutationNull, TestResult, run_test
 from posthoc.stats._ties import heavy_ties_caveats
 from posthoc.stats._unequal_spreads import run_bootstrap_test
 from posthoc.stats.design._columns import fit_contrast_on_columns
@@ -118,17 +118,19 @@ def two_sample(
     check_choice(alternative, "alternative", ALTERNATIVES)
     matrix = as_matrix(X, skip_missing)
     in_first, comparison = _split_into_two_groups(
-        sample_column(matrix, groups, "groups"), reference
+        aligned_sample_column(matrix, groups, "groups"), reference
     )
-    if check_choice(spreads, option("spreads"), SPREADS) != "equal":
+    if check_choice(spreads, option("spreads"), SPREADS_CHOICES) != "equal":
         if statistic not in ("welch", "student"):
             raise InputError(f"{option('spreads', spreads)} needs a t test, and no other statistic")
         if spreads == "unequal" and statistic == "welch" and blocks is None:
             return run_bootstrap_test(matrix, in_first, alternative, comparison)
         # Everything else with unequal spreads is a weighted linear model.
         design = pd.DataFrame({comparison: in_first})
-        fit = fit_contrast_on_columns(design, comparison, block_codes(matrix, blocks)).weighted()
-        return contrast_tests(matrix, [fit], alternative)[comparison]
+        fit = fit_contrast_on_columns(
+            design, comparison, block_codes(matrix, blocks)
+        ).with_sample_weights()
+        return run_contrast_tests(matrix, [fit], alternative)[comparison]
     n1, n0 = int(in_first.sum()), int((~in_first).sum())
     if callable(statistic):
         user_statistic = UserStatistic(statistic, alternative)
@@ -148,30 +150,30 @@ def two_sample(
             )
     is_swap_symmetric = alternative == "two-sided" and not callable(statistic)
     group = Relabellings(in_first.astype(int), block_codes(matrix, blocks), is_swap_symmetric)
-    model = group_model(in_first, group.blocks)
+    model = two_group_model(in_first, group.blocks)
 
     def find_caveats() -> Caveats:
         """Run the checks on this design and its data, and return their caveats."""
         caveats: Caveats = (BLOCKS_IGNORED,) if group.blocks.any() else ()
         # The statistic ignores the blocks, which matters where they hold the groups unevenly.
-        model_without_blocks = group_model(in_first, 0 * group.blocks)
+        model_without_blocks = two_group_model(in_first, 0 * group.blocks)
         # The squared cosine between the group indicator centred overall and centred within blocks.
         are_blocks_balanced = (
             (model_without_blocks.basis @ model.basis.T) ** 2
         ).sum() > _MIN_VARIANCE_SHARE_WITHIN_BLOCKS
-        caveats += sample_caveats(
+        caveats += check_samples_for_caveats(
             matrix, model, None if are_blocks_balanced else model_without_blocks
         )
         if not callable(statistic):
             df = None if statistic == "wilcoxon" else n1 + n0 - 2
             caveats += heavy_ties_caveats(matrix, in_first.astype(float), alternative, df)
         is_welch = callable(statistic) or statistic == "welch"
-        whole_sample_caveats = noise_caveats(matrix, model, is_welch=is_welch)
-        return caveats + (whole_sample_caveats or noisy_row_caveats(matrix, model))
+        whole_sample_caveats = warn_of_unequal_noise(matrix, model, is_welch=is_welch)
+        return caveats + (whole_sample_caveats or warn_of_noisy_rows(matrix, model))
 
     blocks_clause = "" if blocks is None else " within each block"
     return run_test(
-        Permuted(matrix, group, screen),
+        PermutationNull(matrix, group, screen),
         np.where(in_first, 1 / n1, -1 / n0),
         name=f"{name} of {comparison} ({alternative})",
         assumption=f"on the null hypotheses the samples are exchangeable{blocks_clause}: both "
@@ -179,7 +181,7 @@ def two_sample(
         "way",
         alternative=alternative,
         is_t=statistic in ("welch", "student"),
-        origin=Origin("t" if statistic in ("welch", "student") else "rank", model.layout),
+        origin=PValueOrigin("t" if statistic in ("welch", "student") else "rank", model.layout),
         contrast=comparison,
         find_caveats=find_caveats,
         why_no_errors="the p-value of a rank test, or of a statistic of your own, does not go with "
@@ -195,8 +197,8 @@ def _split_into_two_groups(groups: pd.Series, reference: Hashable) -> tuple[Arra
     levels = groups.astype(object).unique().tolist()
     if len(levels) != 2:
         raise InputError(
-            f"groups must have exactly two levels, but has {len(levels)}: {examples(levels, 6)}; "
-            "keep the samples of the two groups to compare"
+            f"groups must have exactly two levels, but has {len(levels)}: "
+            f"{quote_examples(levels, 6)}; keep the samples of the two groups to compare"
         )
     if reference is None and getattr(groups.dtype, "ordered", False):
         reference = groups.min()
@@ -206,7 +208,9 @@ def _split_into_two_groups(groups: pd.Series, reference: Hashable) -> tuple[Arra
         except TypeError:
             reference = min(levels, key=str)
     elif reference not in levels:
-        raise InputError(f"reference {reference!r} is not a level of groups: {examples(levels)}")
+        raise InputError(
+            f"reference {reference!r} is not a level of groups: {quote_examples(levels)}"
+        )
     other = levels[1 - levels.index(reference)]
     return (groups.astype(object) == other).to_numpy(dtype=bool), f"{other} − {reference}"
 
@@ -215,4 +219,4 @@ def block_codes(matrix: Matrix, blocks: PerSample | None) -> Array:
     """Return each sample's block as an integer from 0. Without blocks, all are 0."""
     if blocks is None:
         return np.zeros(matrix.shape[0], int)
-    return pd.factorize(sample_column(matrix, blocks, "blocks"))[0]
+    return pd.factorize(aligned_sample_column(matrix, blocks, "blocks"))[0]

@@ -7,10 +7,10 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveat, Origin
-from posthoc.samples import MIN_BOOTSTRAP_GROUP, Matrix, group_model, sample_caveats
+from posthoc.hypotheses import Caveat, PValueOrigin
+from posthoc.samples import MIN_BOOTSTRAP_GROUP, Matrix, check_samples_for_caveats, two_group_model
 from posthoc.stats._groups import BootstrapResamples
-from posthoc.stats._test import Permuted, TestResult, run_test
+from posthoc.stats._test import PermutationNull, TestResult, run_test
 from posthoc.stats.screens._bootstrap import BootstrapScreen
 
 _NEEDS_CALIBRATION_CAVEAT = Caveat(
@@ -34,12 +34,12 @@ def run_bootstrap_test(
             f"samples in each; they have {sizes[0]} and {sizes[1]}"
         )
     prior_variances = _median_group_variances(matrix, in_first)
-    model = group_model(in_first, np.zeros(len(in_first), int))
+    model = two_group_model(in_first, np.zeros(len(in_first), int))
     screen = partial(
         BootstrapScreen, in_first=in_first, prior_variances=prior_variances, alternative=alternative
     )
     return run_test(
-        Permuted(matrix, BootstrapResamples(in_first), screen),
+        PermutationNull(matrix, BootstrapResamples(in_first), screen),
         np.where(in_first, 1 / sizes[0], -1 / sizes[1]),
         name=f"Welch test of {comparison} on shrunken variances, with the bootstrap within groups "
         f"({alternative})",
@@ -48,9 +48,9 @@ def run_bootstrap_test(
         "any way",
         alternative=alternative,
         is_t=True,
-        origin=Origin("bootstrap", model.layout),
+        origin=PValueOrigin("bootstrap", model.layout),
         contrast=comparison,
-        find_caveats=lambda: (*sample_caveats(matrix, model), _NEEDS_CALIBRATION_CAVEAT),
+        find_caveats=lambda: (*check_samples_for_caveats(matrix, model), _NEEDS_CALIBRATION_CAVEAT),
     )
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.stats import weights_in
+from posthoc.stats import parse_weighted_sum
 
 FOLDER = Path(__file__).parents[1] / "fixtures/limma"
 STUDY = pd.read_csv(FOLDER / "values.csv", index_col=0)
@@ -122,6 +122,6 @@ NAMES = st.lists(
 def test_any_name_can_be_quoted(names, weights):
     text = " - ".join(f"{weight} * `{name}`" for weight, name in zip(weights, names, strict=False))
     signs = [1, -1, -1, -1]
-    assert weights_in(text, names) == {
+    assert parse_weighted_sum(text, names) == {
         n: s * w for n, s, w in zip(names, signs, weights, strict=False)
     }

@@ -20,7 +20,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.io import as_document, whole_folder
+from posthoc.io import format_as_markdown_or_latex, write_folder_atomically
 from tests.helpers.strategies import seeds
 
 ROOT = Path(__file__).parents[2]
@@ -90,8 +90,8 @@ def test_drafts_of_killed_runs_are_cleared_and_those_of_live_ones_are_not(done):
     Path(".out.0123abcd.part/bounds.tsv").write_text("half")
     assert "replaced" in done("analyze t.csv -o out").stderr
     assert sorted(path.name for path in Path().iterdir()) == ["out", "t.csv"]
-    with whole_folder(Path("new"), lambda folder: (), []) as draft:
-        with whole_folder(Path("new"), lambda folder: (), []):
+    with write_folder_atomically(Path("new"), lambda folder: (), []) as draft:
+        with write_folder_atomically(Path("new"), lambda folder: (), []):
             pass
         assert draft.exists()
 
@@ -105,7 +105,7 @@ def test_tables_are_inert_and_the_command_is_complete(done):
 
 
 def test_markdown_leaves_no_formula_or_stroke():
-    text = as_document(pd.DataFrame({"a": ["$x$ ~~y~~ &lt;"]}), "markdown", "")
+    text = format_as_markdown_or_latex(pd.DataFrame({"a": ["$x$ ~~y~~ &lt;"]}), "markdown", "")
     assert r"\$x\$ \~\~y\~\~ \&lt;" in text
 
 

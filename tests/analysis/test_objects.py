@@ -20,7 +20,7 @@ import posthoc as ph
 from posthoc.analysis import _keyword_types, _opening, _options
 from posthoc.analysis.study import _statistics, _test
 from posthoc.hypotheses import are_row_numbers
-from posthoc.io import Format, Source, open_results
+from posthoc.io import ReadOptions, Source, open_result_table
 
 PROGRAMS = sorted((Path(__file__).parents[1] / "fixtures/programs").glob("*"))
 RNG = np.random.default_rng(0)
@@ -72,7 +72,7 @@ def outcome(data, source="", **options):
 
 def as_frame(path):
     """As a user would read it, from the header on."""
-    layout = open_results(Source(path), Format(), None)._layout
+    layout = open_result_table(Source(path), ReadOptions(), None)._layout
     separator = {" ": r"\s+"}.get(layout.delimiter, layout.delimiter)
     with Source(path).open() as (file, _):
         return pd.read_csv(file, sep=separator, skiprows=layout.header_line - 1)

@@ -13,9 +13,9 @@ from scipy import stats
 
 import posthoc as ph
 from posthoc.analysis.outputs._list_results import _describe_longest_top_lists
-from posthoc.hypotheses import noun_for
-from posthoc.plot._brain import _painting
-from posthoc.procedures import within_discoveries
+from posthoc.hypotheses import guess_hypothesis_noun
+from posthoc.plot._brain import _make_cluster_overlay
+from posthoc.procedures import limit_sign_counts_to_discoveries
 
 RNG = np.random.default_rng(0)
 SHEET = pd.DataFrame(
@@ -117,8 +117,8 @@ class TestTables:
 
 @given(st.integers(0, 2000), st.integers(0, 2000), st.integers(0, 2000))
 def test_signs_are_cut_down_only_where_they_outnumber_the_discoveries(up, down, least):
-    assert within_discoveries(up, down, least, "down") == (0, min(down, least))
-    shown = within_discoveries(up, down, least, None)
+    assert limit_sign_counts_to_discoveries(up, down, least, "down") == (0, min(down, least))
+    shown = limit_sign_counts_to_discoveries(up, down, least, None)
     assert shown[0] <= up and shown[1] <= down and sum(shown) <= least
     assert shown == (up, down) or least - 1 <= sum(shown) < up + down
 
@@ -146,8 +146,11 @@ def test_without_a_list_at_ten_percent_the_next_is_given(size, p, said):
 
 
 def test_proteins_are_not_called_genes():
-    assert noun_for("gene", pd.Index(["A0AV96-2", "P04637;Q9Y6K9", "O15350"])) == "proteins"
-    assert noun_for("gene", pd.Index(["TP53", "P2RX7", "ABL1"])) == "genes"
+    assert (
+        guess_hypothesis_noun("gene", pd.Index(["A0AV96-2", "P04637;Q9Y6K9", "O15350"]))
+        == "proteins"
+    )
+    assert guess_hypothesis_noun("gene", pd.Index(["TP53", "P2RX7", "ABL1"])) == "genes"
 
 
 def test_an_atlas_alone_and_the_numbers_in_the_figure(reference):
@@ -156,5 +159,7 @@ def test_an_atlas_alone_and_the_numbers_in_the_figure(reference):
     assert "clusters above 3.1" in found.findings[2] and "Cluster 1:" in found.findings[3]
     heights = re.findall(r"(-?[\d.]+) at ", " ".join(found.tables["clusters"]["sub_peaks"]))
     assert min(abs(float(own)) for own in heights) >= 3.1
-    painting = _painting(found.family, ph.neuro.clusters(found.family, 3.1), found.effects)
+    painting = _make_cluster_overlay(
+        found.family, ph.neuro.clusters(found.family, 3.1), found.effects
+    )
     assert all(painting.values[members].all() for members in painting.numbered.values())

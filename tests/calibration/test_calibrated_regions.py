@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.calibration import _region_draws, regional_effects
+from posthoc.calibration import _region_draws, calibrate_regional_effect_bounds
 from tests.helpers import plain, strategies
 from tests.helpers.designs import ALTERNATIVES, DESIGNS, study
 from tests.helpers.strategies import seeds
@@ -169,7 +169,8 @@ def test_signs_and_sizes_equal_the_plain_computation(pathways, tmp_path):
     rng, test = np.random.default_rng(1), ph.two_sample(X, groups, statistic="student")
     rows = np.array([np.arange(30), *(rng.permutation(30) for _ in range(199))])
     ph.save(
-        regional_effects(test, regions, 0.1, "balanced", None, permutations=rows), tmp_path / "e"
+        calibrate_regional_effect_bounds(test, regions, 0.1, "balanced", None, permutations=rows),
+        tmp_path / "e",
     )
     effects = ph.load(tmp_path / "e")
     errors = X.to_numpy() - np.outer(groups, test.effect)

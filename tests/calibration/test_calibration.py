@@ -95,7 +95,7 @@ def test_whole_group(template, design, values):
     ("alpha", "size", "want"), [(0.29, 100, 29), (1 / 3, 3, 1), (0.0999, 10, 0)]
 )
 def test_the_floor_of_alpha_b(alpha, size, want):
-    assert _pivots.allowed_below(alpha, size) == want
+    assert _pivots.n_draws_allowed_below_quantile(alpha, size) == want
 
 
 def test_step_down_gains_under_strong_signal():

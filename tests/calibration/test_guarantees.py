@@ -12,7 +12,7 @@ from scipy import stats
 
 import posthoc as ph
 from benchmarks.validity import routes, spreads
-from posthoc.families import confidence_of
+from posthoc.families import describe_confidence_with_error_rate
 from tests.helpers import plain
 from tests.helpers.maps import blobs, image
 from tests.helpers.strategies import seeds
@@ -82,7 +82,7 @@ def test_the_cautious_test_is_the_trend_with_heavier_tails():
         ph.linear_model(X, DESIGN[["g"]][5:11].to_numpy(), [1], moderate=m)
         for m in ("trend", "cautious")
     )
-    df = trend._null.screen(trend._null.group.identity()).df
+    df = trend._null.make_screen(trend._null.group.identity()).df
     assert cautious.statistic.tolist() == trend.statistic.tolist() and df > 6
     np.testing.assert_allclose(
         cautious.pvalue, 2 * stats.t.sf(abs(trend.statistic), 4 + (df - 4) / 2)
@@ -185,7 +185,7 @@ def test_a_quick_part_of_the_study_of_routes(reference, setting):
 def test_two_against_three_hold_over_all_sources_and_name_their_worst(reference, run, quick):
     """Yeast cultures fall into two sets, with which one of the ten arrangements coincides."""
     assert sum(routes.measure((own, "2+3", "none"), 15)["errors"] for own in routes.SOURCES) <= 9
-    assert "erred in up to" in confidence_of(plan((2, 3)).family)
+    assert "erred in up to" in describe_confidence_with_error_rate(plan((2, 3)).family)
 
 
 def test_the_library_quotes_the_study():

@@ -144,7 +144,7 @@ import os, signal, time
 from posthoc.cli import main
 from posthoc.stats.screens._product import ProductScreen
 
-screen, calls = ProductScreen.screen, []
+screen, calls = ProductScreen.screen_into_bins, []
 
 def interrupt(self, tile, rows):
     calls.append(id(tile))
@@ -154,7 +154,7 @@ def interrupt(self, tile, rows):
     return screen(self, tile, rows)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-ProductScreen.screen = interrupt
+ProductScreen.screen_into_bins = interrupt
 try:
     main()
 finally:
@@ -184,9 +184,12 @@ def test_ctrl_c_stops_within_a_few_tiles_and_leaves_no_file(tmp_path):
 def test_the_fisher_envelope_comes_in_parts_that_ctrl_c_can_stop(monkeypatch):
     family = ph.closed_testing(np.random.default_rng(0).random(3000) ** 3, local_test="fisher")
     sets = [range(k, 3000, 7) for k in range(7)]
-    whole, sizes, curve = (family.envelope(), family.bounds(sets)), [], closure.fisher_curve
-    monkeypatch.setattr(_interrupts, "_STEPS_AT_ONCE", 3000 * 40)
-    monkeypatch.setattr(closure, "fisher_curve", lambda *a: sizes.append(len(a[2])) or curve(*a))
+    whole, sizes = (family.envelope(), family.bounds(sets)), []
+    curve = closure.fisher_max_false_of_prefixes
+    monkeypatch.setattr(_interrupts, "_MAX_STEPS_PER_KERNEL_CALL", 3000 * 40)
+    monkeypatch.setattr(
+        closure, "fisher_max_false_of_prefixes", lambda *a: sizes.append(len(a[2])) or curve(*a)
+    )
     assert family.envelope().equals(whole[0]) and family.bounds(sets).equals(whole[1])
     assert sizes == [40] * 75
 

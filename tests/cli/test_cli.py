@@ -314,7 +314,7 @@ def test_only_a_terminal_is_told_of_compiling(capsys, monkeypatch):
         monkeypatch.setattr(sys.stderr, "isatty", lambda told=is_terminal: told)
         with (
             _command._report_messages_and_errors(),
-            event.install_listener("numba:compile", _jit._FirstCompile()),
+            event.install_listener("numba:compile", _jit._CompilationNotifier()),
         ):
-            njit(zetas.holm.py_func)(np.ones(1), 0.05)
+            njit(zetas.holm_bound_on_nulls.py_func)(np.ones(1), 0.05)
         assert ("on first use only" in capsys.readouterr().err) == is_terminal

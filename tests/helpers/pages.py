@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect
 
-from posthoc.procedures import size_down
+from posthoc.procedures import format_size_rounded_down
 
 
 @contextmanager
@@ -42,4 +42,4 @@ def check_sides(page, effects, chosen):
         expect(page.locator(f"#min-{side}")).to_have_text(f"{shown:,}")
     if effects.has_sizes:
         half = effects.size_of(chosen) if 2 * most >= size else float("nan")
-        expect(page.locator("#size-of")).to_have_text(size_down(half))
+        expect(page.locator("#size-of")).to_have_text(format_size_rounded_down(half))

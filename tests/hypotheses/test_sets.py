@@ -119,5 +119,5 @@ def test_import_loads_no_heavy_library():
 
 @given(strategies.pvalues(), st.integers(0, 13))
 def test_the_top_k_are_the_first_of_the_ranking(p, k):
-    chosen = ph.simes(p)._hypotheses.top(k)
+    chosen = ph.simes(p)._hypotheses.mask_of_smallest_pvalues(k)
     assert np.flatnonzero(chosen).tolist() == sorted(np.argsort(p, kind="stable")[:k])

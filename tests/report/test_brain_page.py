@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import posthoc as ph
 from posthoc import neuro
-from posthoc.neuro._space import millimetres
+from posthoc.neuro._space import world_coordinates_mm
 from tests.helpers.maps import AFFINE, blobs, cifti, gifti, image, mgh, patches
 from tests.helpers.pages import check_answer, check_sides
 
@@ -120,7 +120,7 @@ def test_clicks_drilling_spheres_areas_and_files(visit, run):
     peak = clusters.table.iloc[1][["peak_x", "peak_y", "peak_z"]].to_numpy(float)
     assert np.allclose(list(map(float, page.input_value("#cursor").split(","))), peak, atol=0.501)
     page.fill("#radius", "7")
-    points = millimetres(family._hypotheses.geometry)
+    points = world_coordinates_mm(family._hypotheses.geometry)
     check_answer(page, family.bound(np.linalg.norm(points - peak, axis=1) <= 7))
     page.click("#to-cluster")
     check_answer(page, family.bound(clusters["2"]))

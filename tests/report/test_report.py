@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from scipy import stats
 
 import posthoc as ph
-from posthoc.procedures import size_down
+from posthoc.procedures import format_size_rounded_down
 from posthoc.report import _page
 from tests.helpers.pages import check_answer, check_sides, load, watched
 
@@ -266,7 +266,11 @@ def test_sets_lead_by_their_excess_and_fold_their_like(visit, run):
     expect(names.first).to_contain_text(f"{long}+ 2 like it")
     sides = found.tables["set_effects"].set_index("set").loc["leader"]
     cells = page.locator("#sets tbody tr").first.locator("td").all_inner_texts()
-    assert cells[8:] == [f"{sides.min_up:.0f}", f"{sides.min_down:.0f}", size_down(sides.size_of)]
+    assert cells[8:] == [
+        f"{sides.min_up:.0f}",
+        f"{sides.min_down:.0f}",
+        format_size_rounded_down(sides.size_of),
+    ]
     page.click("#sets td button")
     expect(names).to_contain_text(["leader", "copy", "lone", "other"])
 

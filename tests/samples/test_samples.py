@@ -12,7 +12,7 @@ from hypothesis import given
 
 import posthoc as ph
 from benchmarks.validity import samples as benchmark
-from posthoc.samples import _units, as_matrix, group_model
+from posthoc.samples import _units, as_matrix, two_group_model
 from tests.helpers.maps import nifti
 from tests.helpers.strategies import seeds
 
@@ -57,7 +57,7 @@ def signal(rng, size=8, m=300):
 def test_the_f_statistic_of_a_unit_equals_its_definition(seed):
     rng = np.random.default_rng(seed)
     X, levels = rng.normal(size=(12, 1)), pd.factorize(rng.permutation(np.arange(12) % 5))[0]
-    model = group_model(TREATED, np.zeros(12, int))
+    model = two_group_model(TREATED, np.zeros(12, int))
     found = _units._fit_probe_residuals(as_matrix(X), model).median_f(levels, (0.0, 0))
     small = np.column_stack([np.ones(12), TREATED])
     want = (

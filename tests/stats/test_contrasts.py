@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.stats import null_of
+from posthoc.stats import null_distribution_of
 from tests.helpers import plain
 from tests.helpers.strategies import pvalues
 
@@ -372,12 +372,14 @@ def test_a_firm_prior_keeps_lambda_exact():
     data = fitted + (noise - fitted) / np.linalg.norm(noise - fitted, axis=0) * np.sqrt(21)
     data[:, :3] += 200 * dummies("group")  # all variances are equal, so the prior is as if known
     test, draws = tested("~ age + group", "group", data, moderate="constant"), permutations(200)
-    null = null_of(test)
-    screen = null.screen(draws.astype(np.int32))
+    null = null_distribution_of(test)
+    screen = null.make_screen(draws.astype(np.int32))
     rows, columns = np.divmod(np.arange(200 * 200), 200)
-    null_p = screen.exact(screen.prepare(data.T.copy()), rows, columns)[1].reshape(200, 200)
+    null_p = screen.exact_statistics_and_pvalues(screen.prepare_tile(data.T.copy()), rows, columns)[
+        1
+    ].reshape(200, 200)
     bins = screen.set_bins(256)
-    placed = screen.screen(screen.prepare(data.T.copy()), slice(None))
+    placed = screen.screen_into_bins(screen.prepare_tile(data.T.copy()), slice(None))
     assert screen.df > 1e6 and screen.grid.dtype == np.float32 and not placed[:, :3].any()
     assert ((bins.lowest[placed] <= null_p) & (null_p <= bins.highest[placed])).all()
     want = plain.calibrated_lambda(null_p, 0.1, step_down=False)

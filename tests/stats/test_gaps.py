@@ -10,7 +10,7 @@ import posthoc as ph
 from benchmarks._noise import prepared
 from benchmarks.validity import routes
 from posthoc.samples import Matrix
-from posthoc.stats import null_of
+from posthoc.stats import null_distribution_of
 from tests.helpers import plain
 from tests.helpers.noisy_studies import columns, with_constant, with_gaps
 from tests.helpers.strategies import seeds
@@ -32,9 +32,13 @@ def test_p_values_bins_and_lambda_equal_a_plain_version(seed, tested, blocks, sp
     options = {"group": tested, "covariate": names[0], "block": "batch" if blocks else None}
     options["statistic"] = {"three": "anova", "age": "correlation"}.get(tested)
     test = prepared(Matrix(Y), sheet, spreads=spreads, moderate=moderate, **options).tested
-    own, others, null = columns(sheet, tested), with_constant(sheet, *names), null_of(test)
+    own, others, null = (
+        columns(sheet, tested),
+        with_constant(sheet, *names),
+        null_distribution_of(test),
+    )
     weights = plain.sample_weights(Y, others) if spreads == "weighted" else np.ones(len(Y))
-    prior = null.screen.keywords["prior"]
+    prior = null.make_screen.keywords["prior"]
     prior = (
         (prior.df, prior.added_sum_of_squares(np.nanmean(Y, axis=0)) / prior.df)
         if prior
@@ -43,9 +47,9 @@ def test_p_values_bins_and_lambda_equal_a_plain_version(seed, tested, blocks, sp
     draws = null.group.draw(np.random.default_rng(0), 25)
     null_p = plain.weighted_pvalues(Y, own, others, weights, draws, prior)
     assert np.allclose(test.pvalue, null_p[0], rtol=1e-7, atol=1e-12)
-    screen = null.screen(draws)
+    screen = null.make_screen(draws)
     bins = screen.set_bins(64)
-    placed = screen.screen(screen.prepare(Y.T.copy()), slice(None))
+    placed = screen.screen_into_bins(screen.prepare_tile(Y.T.copy()), slice(None))
     assert (bins.lowest[placed] <= null_p + 1e-9).all() and (
         null_p <= bins.highest[placed] + 1e-9
     ).all()
@@ -65,7 +69,7 @@ def test_the_prior_the_effects_and_their_errors():
     means = pd.DataFrame(Y).groupby(sheet["g"]).mean()
     assert np.allclose(test.effect, means.loc["b"] - means.loc["a"], equal_nan=True)
     assert test.pvalue[1] == 1 and np.isnan(test.effect[1])
-    draws = null_of(test).group.draw(np.random.default_rng(0), 20)
+    draws = null_distribution_of(test).group.draw(np.random.default_rng(0), 20)
     errors = Y - own * np.nan_to_num(test.effect)
     null_p = plain.weighted_pvalues(errors, own, others, ones, draws, prior)
     effects = ph.effect_bounds(test, 0.2, method="calibrate", permutations=draws)

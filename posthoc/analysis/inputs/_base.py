@@ -8,13 +8,19 @@ from typing import TypeAlias
 import pandas as pd
 
 from posthoc._remedies import option
-from posthoc.analysis._options import AppliesTo, Request, changed, option_names_for, refuse
+from posthoc.analysis._options import (
+    AppliesTo,
+    Request,
+    non_default_options,
+    option_names_for,
+    refuse_options,
+)
 from posthoc.analysis._plan import Plan, check_method_options, may_calibrate_regions
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import HasHypotheses
-from posthoc.io import Matcher
-from posthoc.procedures import check_limits
+from posthoc.io import NameMatcher
+from posthoc.procedures import check_size_limits_and_ranking
 
 # Anything with p-values: a test, a map, a saved family, or a table's results.
 PValueSource: TypeAlias = HasHypotheses | pd.DataFrame
@@ -23,12 +29,12 @@ STATISTIC_MAP_OPTIONS = option_names_for(AppliesTo.STATISTIC_MAP)
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class PreparedAnalysis:
     """An input that has been read and tested, with the plan for building its family."""
 
     plan: Plan
     tested: PValueSource
-    matcher: Matcher  # for the hypotheses as they now are
+    matcher: NameMatcher  # for the hypotheses as they now are
     effects: EffectBounds | None = None  # if the input itself is effect bounds
     suspect_columns: tuple[str, ...] = ()  # of the sheet, that may explain the differences
     untested_message: str | None = None  # for the findings, if much was left out
@@ -60,7 +66,7 @@ class Input(ABC):
         """Return the names of the options that say how to read this kind of input."""
 
     @abstractmethod
-    def prepare(self, matcher: Matcher) -> Prepared:
+    def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         """Read the input, and plan its analysis."""
 
     def check_request(self) -> None:
@@ -69,16 +75,20 @@ class Input(ABC):
         list_groups = request.sets, request.selection, request.names, request.layout
         output_groups = (request.brain, request.paper) if self.is_brain else list_groups
         groups = (request.files, request.effects, *output_groups)
-        applicable = {name for group in groups for name in changed(group)} - STATISTIC_MAP_OPTIONS
+        applicable = {
+            name for group in groups for name in non_default_options(group)
+        } - STATISTIC_MAP_OPTIONS
         applicable |= {*option_names_for(AppliesTo.ANY_INPUT), *self.applicable_option_names()}
-        refuse(
+        refuse_options(
             f"does not apply to {self.description}",
             **{n: True for n in request.changed_options if n not in applicable},
         )
         are_sets = request.layout.regions is not None and may_calibrate_regions(request)
         if not self.is_brain and request.sets.sets is None and not are_sets:
-            refuse(f"needs {option('sets')}", **vars(request.sets))
+            refuse_options(f"needs {option('sets')}", **vars(request.sets))
         if self.is_brain and request.effects.beyond is None:
-            refuse(f"needs {option('beyond')} here", side=request.effects.side)
-        check_limits(request.sets.min_size or 0, request.sets.max_size, request.sets.rank_by)
+            refuse_options(f"needs {option('beyond')} here", side=request.effects.side)
+        check_size_limits_and_ranking(
+            request.sets.min_size or 0, request.sets.max_size, request.sets.rank_by
+        )
         check_method_options(request, self.can_permute)

@@ -7,18 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import is_adjusted, is_pvalue, key, logged_base
-from posthoc._programs import ONLY_IN_RESULTS
+from posthoc._column_names import (
+    is_adjusted_pvalue_name,
+    is_raw_pvalue_name,
+    log_base_in_pvalue_name,
+    normalise_column_name,
+)
+from posthoc._programs import RESULT_ONLY_KEYS
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import BrainOptions, Request, changed, refuse
+from posthoc.analysis._options import BrainOptions, Request, non_default_options, refuse_options
 from posthoc.analysis._sources import load_bounds
 from posthoc.analysis.inputs._base import Input
 from posthoc.analysis.inputs._ready import ContrastMapsInput, MapInput, PosthocObjectInput
 from posthoc.analysis.inputs._samples import SamplesInput
 from posthoc.analysis.inputs._tables import TablesInput, sources_by_short_name, sources_from_memory
 from posthoc.hypotheses import HasHypotheses
-from posthoc.io import Source, holds_cells, is_saved, names_pvalues
-from posthoc.neuro._internal import are_of_one_model, is_image, read_maps, whole_images
+from posthoc.io import Source, has_pvalue_heading, is_posthoc_file, is_single_cell_path
+from posthoc.neuro._internal import (
+    are_named_like_contrasts_of_one_model,
+    drop_duplicate_header_data_files,
+    has_image_extension,
+    read_maps,
+)
 from posthoc.stats import TestResult, has_stored_draws, joint
 
 # Any of these options shows that the input is samples, and not results.
@@ -40,7 +50,9 @@ def open_input(data: Data, request: Request) -> Input:
     """Decide what kind of input the data are, and return the `Input` that handles it."""
     design, paths, content = request.design, data.paths, data.in_memory
     has_design = data.sheet is not None or any(vars(design)[name] for name in _DESIGN_KEYWORDS)
-    if not has_design and not changed(design):  # an AnnData object that scanpy has tested
+    if not has_design and not non_default_options(
+        design
+    ):  # an AnnData object that scanpy has tested
         content = getattr(content, "uns", {}).get("rank_genes_groups") or content
     if data.images and not has_design and _are_contrast_maps(data, request.brain):
         return ContrastMapsInput(data.paths, request)
@@ -48,7 +60,9 @@ def open_input(data: Data, request: Request) -> Input:
         is_map = not has_design and _is_one_statistic_map(data.images, request.brain)
         return MapInput(data.images, request) if is_map else SamplesInput(data, request)
     if isinstance(content, HasHypotheses | Mapping):
-        refuse("needs the samples' values, and these are results", samples=data.sheet is not None)
+        refuse_options(
+            "needs the samples' values, and these are results", samples=data.sheet is not None
+        )
     if (
         isinstance(content, Mapping)
         and content
@@ -59,13 +73,15 @@ def open_input(data: Data, request: Request) -> Input:
         return PosthocObjectInput(content, request, "one of posthoc's own results")
     if isinstance(content, Mapping) or (not has_design and _holds_test_results(content, request)):
         return TablesInput(sources_from_memory(content), request)
-    if content is not None or has_design or holds_cells(paths[0]):
+    if content is not None or has_design or is_single_cell_path(paths[0]):
         return SamplesInput(data, request)
     # What remains is files without a design: a saved family, tables of results, or one group.
     sources = list(map(Source, paths))
-    if len(paths) == 1 and is_saved(sources[0]):
+    if len(paths) == 1 and is_posthoc_file(sources[0]):
         return PosthocObjectInput(load_bounds(sources[0]), request, "a saved file")
-    has_values = design.values or design.null_value is not None or any(map(is_image, paths))
+    has_values = (
+        design.values or design.null_value is not None or any(map(has_image_extension, paths))
+    )
     is_samples = has_values if len(paths) > 1 else sources[0].suffix == ".npy"
     return (
         SamplesInput(data, request)
@@ -86,15 +102,17 @@ def _holds_test_results(content: Any, request: Request) -> bool:
     """
     if not isinstance(content, pd.DataFrame):
         return len(getattr(content, "shape", ())) == 1
-    if "pvalue" in content or changed(request.columns):
+    if "pvalue" in content or non_default_options(request.columns):
         return True
     columns = content.items() if content.shape[1] <= _MAX_RESULT_COLUMNS else ()
     return _has_unlabelled_pvalues(content) or any(
         values.dtype.kind not in "fiu"
-        or logged_base(str(name)) is not None
+        or log_base_in_pvalue_name(str(name)) is not None
         or values.dropna().between(0, 1).mean() > _MIN_SHARE_IN_UNIT_RANGE
         for name, values in columns
-        if is_pvalue(str(name)) or is_adjusted(str(name)) or names_pvalues([str(name)])
+        if is_raw_pvalue_name(str(name))
+        or is_adjusted_pvalue_name(str(name))
+        or has_pvalue_heading([str(name)])
     )
 
 
@@ -106,7 +124,7 @@ def _has_unlabelled_pvalues(frame: pd.DataFrame) -> bool:
     """
     if frame.shape[1] > _MAX_UNLABELLED_COLUMNS:
         return False
-    if any(key(str(name)) in ONLY_IN_RESULTS for name in frame):
+    if any(normalise_column_name(str(name)) in RESULT_ONLY_KEYS for name in frame):
         return True
     numbers = frame.select_dtypes("number").head(_MAX_INSPECTED_ROWS)
     are_probabilities = (
@@ -121,20 +139,23 @@ def _has_unlabelled_pvalues(frame: pd.DataFrame) -> bool:
 
 def _are_contrast_maps(data: Data, brain: BrainOptions) -> bool:
     """Return whether these are the statistic maps of several contrasts, each in a file."""
-    if not (brain.map_type or brain.df) or len(paths := whole_images(data.paths)) < 2:
+    if (
+        not (brain.map_type or brain.df)
+        or len(paths := drop_duplicate_header_data_files(data.paths)) < 2
+    ):
         return False
-    return len(paths) > 2 or are_of_one_model(list(map(str, paths)))
+    return len(paths) > 2 or are_named_like_contrasts_of_one_model(list(map(str, paths)))
 
 
 def _is_one_statistic_map(image_inputs: list[Any], brain: BrainOptions) -> bool:
     """Return whether the images are a single statistic map, as opposed to subjects' maps."""
-    images = whole_images(image_inputs)
-    if len(images) > 2 or are_of_one_model(
+    images = drop_duplicate_header_data_files(image_inputs)
+    if len(images) > 2 or are_named_like_contrasts_of_one_model(
         [str(image) for image in images if isinstance(image, Path)]
     ):
         return False
     if brain.map_type or brain.df or brain.sub_brick:
         return True
     # A file of several volumes is one map only if its header labels a volume as a statistic.
-    marks = read_maps(images[0], "image", brain.mesh is not None).marks
+    marks = read_maps(images[0], "image", brain.mesh is not None).map_headers
     return len(marks) == 1 or any(mark.is_statistic and mark.label for mark in marks)

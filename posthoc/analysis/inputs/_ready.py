@@ -7,7 +7,7 @@ from posthoc._errors import warn
 from posthoc.analysis._brain import attach_mesh_to_saved_bounds, read_statistic_map
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._effects import family_for_effect_size
-from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._options import Request, non_default_options, refuse_options
 from posthoc.analysis._plan import (
     NO_SAMPLES_REASON,
     Plan,
@@ -15,21 +15,21 @@ from posthoc.analysis._plan import (
     plan_for_pvalues,
     refuse_regions_for_several_contrasts,
 )
-from posthoc.analysis.inputs._base import STATISTIC_MAP_OPTIONS, Input, Prepared
+from posthoc.analysis.inputs._base import STATISTIC_MAP_OPTIONS, Input, PreparedAnalysis
 from posthoc.analysis.study._plan import plan_for_test
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
     HasHypotheses,
-    Origin,
-    caveats_of,
+    PValueOrigin,
+    applicable_caveat_texts,
+    has_brain_geometry,
     hypotheses_from,
-    is_of_brain,
-    notes_of,
-    warn_again,
+    interpretation_caveat_texts,
+    repeat_caveat_warnings,
 )
-from posthoc.io import Matcher
-from posthoc.neuro._internal import is_parcellated, stem, whole_images
-from posthoc.stats import TestResult, count_draws, joint
+from posthoc.io import NameMatcher
+from posthoc.neuro._internal import drop_duplicate_header_data_files, image_stem, is_parcellated
+from posthoc.stats import TestResult, count_possible_draws, joint
 
 
 class MapInput(Input):
@@ -48,9 +48,9 @@ class MapInput(Input):
     def applicable_option_names(self) -> Iterable[str]:
         return (*STATISTIC_MAP_OPTIONS, "mask", "sub_brick", "alternative")
 
-    def prepare(self, matcher: Matcher) -> Prepared:
-        plan = plan_for_pvalues(self.request, "one statistic map", Origin("map"))
-        return Prepared(plan, read_statistic_map(self._images, self.request.brain), matcher)
+    def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
+        plan = plan_for_pvalues(self.request, "one statistic map", PValueOrigin("map"))
+        return PreparedAnalysis(plan, read_statistic_map(self._images, self.request.brain), matcher)
 
 
 class ContrastMapsInput(MapInput):
@@ -61,19 +61,19 @@ class ContrastMapsInput(MapInput):
     def applicable_option_names(self) -> Iterable[str]:
         return (name for name in super().applicable_option_names() if name != "effect_map")
 
-    def prepare(self, matcher: Matcher) -> Prepared:
+    def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         refuse_regions_for_several_contrasts(self.request)
-        paths = whole_images(self._images)
-        are_stems_unique = len(set(map(stem, paths))) == len(paths)
+        paths = drop_duplicate_header_data_files(self._images)
+        are_stems_unique = len(set(map(image_stem, paths))) == len(paths)
         maps = {
-            stem(path) if are_stems_unique else str(path): read_statistic_map(
+            image_stem(path) if are_stems_unique else str(path): read_statistic_map(
                 [path], self.request.brain
             )
             for path in paths
         }
         description = f"the statistic maps of {len(maps)} contrasts"
-        return Prepared(
-            plan_for_pvalues(self.request, description, Origin("map")), joint(maps), matcher
+        return PreparedAnalysis(
+            plan_for_pvalues(self.request, description, PValueOrigin("map")), joint(maps), matcher
         )
 
 
@@ -83,40 +83,42 @@ class PosthocObjectInput(Input):
     def __init__(self, result: HasHypotheses, request: Request, description: str) -> None:
         super().__init__(request)
         self._result, self.description = result, description
-        self.can_permute = isinstance(result, TestResult) and bool(count_draws(result))
+        self.can_permute = isinstance(result, TestResult) and bool(count_possible_draws(result))
 
     @property
     def is_brain(self) -> bool:
-        return is_of_brain(hypotheses_from(self._result))
+        return has_brain_geometry(hypotheses_from(self._result))
 
     def applicable_option_names(self) -> Iterable[str]:
-        return changed(self.request.calibration) if self.can_permute else ()
+        return non_default_options(self.request.calibration) if self.can_permute else ()
 
-    def prepare(self, matcher: Matcher) -> Prepared:
-        refuse(f"applies to tables, not to {self.description}", by_gene=matcher.by_gene)
+    def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
+        refuse_options(f"applies to tables, not to {self.description}", by_gene=matcher.by_gene)
         request, result, hypotheses = self.request, self._result, hypotheses_from(self._result)
         if hypotheses.parts is not None:
             refuse_regions_for_several_contrasts(request)
         if isinstance(result, ReferenceFamily | EffectBounds):
             return self._prepare_finished_family(result, matcher)
-        warn_again(hypotheses.caveats)
-        refuse(f"does not apply to {self.description}, which has its own", mesh=request.brain.mesh)
+        repeat_caveat_warnings(hypotheses.caveats)
+        refuse_options(
+            f"does not apply to {self.description}, which has its own", mesh=request.brain.mesh
+        )
         if isinstance(result, TestResult) and self.can_permute:
             check_calibration(request.calibration)
-            return Prepared(plan_for_test(request, result), result, matcher)
-        return Prepared(
+            return PreparedAnalysis(plan_for_test(request, result), result, matcher)
+        return PreparedAnalysis(
             plan_for_pvalues(request, self.description, hypotheses.origin), result, matcher
         )
 
     def _prepare_finished_family(
-        self, family: ReferenceFamily | EffectBounds, matcher: Matcher
-    ) -> Prepared:
+        self, family: ReferenceFamily | EffectBounds, matcher: NameMatcher
+    ) -> PreparedAnalysis:
         """Prepare a finished family, whose method and level are fixed, and repeat its caveats."""
         family = (
             attach_mesh_to_saved_bounds(family, self.request.brain) if self.is_brain else family
         )
-        for caveat in caveats_of(family):
-            warn(caveat, is_caveat=caveat not in notes_of(family))
+        for caveat in applicable_caveat_texts(family):
+            warn(caveat, is_caveat=caveat not in interpretation_caveat_texts(family))
         effects, effect_options = None, self.request.effects
         if isinstance(family, EffectBounds):
             family, effects = family_for_effect_size(family, self.request.method, effect_options)
@@ -125,6 +127,8 @@ class PosthocObjectInput(Input):
         layout = self.request.layout
         lacks_zeta_rule = method.zeta is None and (layout.regions or layout.position_column)
         if lacks_zeta_rule and method.alpha not in (None, family.alpha):
-            plan = plan.choosing("method", zeta="holm")  # only a new family can have another level
+            plan = plan.with_options(
+                "method", zeta="holm"
+            )  # only a new family can have another level
         plan = plan_fixed_regions(plan, NO_SAMPLES_REASON)
-        return Prepared(plan, family, matcher, effects)
+        return PreparedAnalysis(plan, family, matcher, effects)

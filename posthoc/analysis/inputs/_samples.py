@@ -7,8 +7,8 @@ from posthoc._errors import InputError, warn
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import Request, changed
-from posthoc.analysis.inputs._base import Input, Prepared
+from posthoc.analysis._options import Request, non_default_options
+from posthoc.analysis.inputs._base import Input, PreparedAnalysis
 from posthoc.analysis.study._compared import refit_on_compared_samples
 from posthoc.analysis.study._design import build_design
 from posthoc.analysis.study._overview import TestedValues, sample_tables_by_subset, summarise_rows
@@ -19,10 +19,10 @@ from posthoc.analysis.study._test import run_design_tests
 from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._weights import weight_noisy_samples
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Matcher
+from posthoc.io import NameMatcher
 from posthoc.neuro._internal import is_parcellated
 from posthoc.samples import Matrix, looks_unlogged
-from posthoc.stats import sample_weights_of, wording_of
+from posthoc.stats import name_and_assumption_of, sample_weights_of
 
 
 class SamplesInput(Input):
@@ -43,23 +43,28 @@ class SamplesInput(Input):
 
     def applicable_option_names(self) -> Iterable[str]:
         groups = self.request.design, self.request.calibration, self.request.plan
-        return [name for group in groups for name in changed(group) if name != "null_pvalues"]
+        return [
+            name
+            for group in groups
+            for name in non_default_options(group)
+            if name != "null_pvalues"
+        ]
 
-    def prepare(self, matcher: Matcher) -> Prepared:
+    def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         request = replace(self.request, design=with_fsgd_covariates(self.request.design))
         check_calibration(request.calibration)
         data, question = read_question(self._data, request.design, request.files)
         study = read_study(data, question, request.design, request.files, matcher, request.plan)
-        return planned_test(study, question, request, matcher)
+        return plan_and_run_test(study, question, request, matcher)
 
 
-def planned_test(
+def plan_and_run_test(
     study: StudySamples,
     question: Question,
     request: Request,
-    matcher: Matcher,
+    matcher: NameMatcher,
     with_summaries: bool = True,
-) -> Prepared:
+) -> PreparedAnalysis:
     """Plan and run the test of a study that has been read.
 
     If `with_summaries`, the result also has the tables of samples, the row summaries and the tested
@@ -93,7 +98,7 @@ def planned_test(
     )
     plan = replace(
         plan.with_steps(*left_out, *scope_steps, *advice),
-        test_name=wording_of(test)[0],
+        test_name=name_and_assumption_of(test)[0],
         preprocessing=preprocessing,
     )
     if any(X.is_by_gene for X in values.values()):
@@ -101,7 +106,9 @@ def planned_test(
     matcher = matcher.with_annotations(next(iter(values.values())).annotations)
     _warn_of_unlogged_values(request, values)
     untested = next((X.untested for X in values.values() if X.untested), None)
-    prepared = Prepared(plan, test, matcher, suspect_columns=suspects, untested_message=untested)
+    prepared = PreparedAnalysis(
+        plan, test, matcher, suspect_columns=suspects, untested_message=untested
+    )
     if not with_summaries:
         return prepared
     weights = sample_weights_of(test)

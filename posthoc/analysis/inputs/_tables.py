@@ -9,25 +9,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import is_adjusted, is_pvalue
-from posthoc._errors import InputError, examples
+from posthoc._column_names import is_adjusted_pvalue_name, is_raw_pvalue_name
+from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc.analysis._calibration import check_calibration
-from posthoc.analysis._options import Request, changed, refuse
+from posthoc.analysis._options import Request, non_default_options, refuse_options
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions_for_several_contrasts
 from posthoc.analysis._sources import read_results_by_level
-from posthoc.analysis.inputs._base import Input, Prepared, PValueSource
+from posthoc.analysis.inputs._base import Input, PreparedAnalysis, PValueSource
 from posthoc.analysis.study._plan import plan_for_test
-from posthoc.hypotheses import HasHypotheses, hypotheses_from, is_of_brain, warn_again
+from posthoc.hypotheses import (
+    HasHypotheses,
+    has_brain_geometry,
+    hypotheses_from,
+    repeat_caveat_warnings,
+)
 from posthoc.io import (
     ANNOTATIONS_KEY,
     MEANS_KEY,
-    Format,
     InMemorySource,
-    Matcher,
+    NameMatcher,
+    ReadOptions,
     Source,
     as_source,
-    is_saved,
+    is_posthoc_file,
     read_null_pvalues,
 )
 from posthoc.neuro._internal import is_loaded_image
@@ -52,13 +57,13 @@ class TablesInput(Input):
     @property
     def is_brain(self) -> bool:
         first = next(iter(self._sources.values()))
-        return isinstance(first, HasHypotheses) and is_of_brain(hypotheses_from(first))
+        return isinstance(first, HasHypotheses) and has_brain_geometry(hypotheses_from(first))
 
     def applicable_option_names(self) -> Iterable[str]:
-        calibration = changed(self.request.calibration) if self.can_permute else ()
-        return (*changed(self.request.columns), "per", "null_pvalues", *calibration)
+        calibration = non_default_options(self.request.calibration) if self.can_permute else ()
+        return (*non_default_options(self.request.columns), "per", "null_pvalues", *calibration)
 
-    def prepare(self, matcher: Matcher) -> Prepared:
+    def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         if len(self._sources) > 1 or self.request.design.per:
             refuse_regions_for_several_contrasts(self.request)
         tables = {}
@@ -78,21 +83,21 @@ class TablesInput(Input):
         return _prepare_tables(tables, self.request, matcher)
 
     def _read_source(
-        self, source: Source | HasHypotheses, matcher: Matcher
+        self, source: Source | HasHypotheses, matcher: NameMatcher
     ) -> dict[str, PValueSource]:
         """Return one source's results by the level of `per`, or all under ""."""
         request = self.request
         if isinstance(source, HasHypotheses):
-            refuse(
+            refuse_options(
                 "applies only to tables",
                 **vars(request.columns),
                 by_gene=matcher.by_gene,
                 per=request.design.per,
             )
-            warn_again(hypotheses_from(source).caveats)
+            repeat_caveat_warnings(hypotheses_from(source).caveats)
             return {"": source}
-        if is_saved(source):
-            raise source.error("saved families have their own levels, and cannot be joined")
+        if is_posthoc_file(source):
+            raise source.make_error("saved families have their own levels, and cannot be joined")
         return read_results_by_level(
             source,
             request.layout,
@@ -154,7 +159,7 @@ def _as_results_source(results: Any, name: str) -> Source | HasHypotheses:
         heading = str(results.name)
         attrs = results.attrs
         results = results.to_frame(
-            heading if is_pvalue(heading) or is_adjusted(heading) else "pvalue"
+            heading if is_raw_pvalue_name(heading) or is_adjusted_pvalue_name(heading) else "pvalue"
         )
         results.attrs = attrs
     if isinstance(results, pd.DataFrame):
@@ -172,7 +177,7 @@ def sources_by_short_name(sources: list[Source]) -> dict[str, Source]:
     for names in (stems, [path.parent.name for path in paths], list(map(str, paths))):
         if len(set(names)) == len({path.resolve() for path in paths}) == len(paths) and all(names):
             return dict(zip(names, sources, strict=True))
-    raise InputError(f"a table is given twice: {examples(map(str, paths), 10)}")
+    raise InputError(f"a table is given twice: {quote_examples(map(str, paths), 10)}")
 
 
 def _annotations_by_contrast(tables: Mapping[str, PValueSource]) -> dict[str, pd.DataFrame]:
@@ -198,8 +203,8 @@ def _aligned_mean_column(table: PValueSource) -> pd.DataFrame | None:
 
 
 def _prepare_tables(
-    tables: Mapping[str, PValueSource], request: Request, matcher: Matcher
-) -> Prepared:
+    tables: Mapping[str, PValueSource], request: Request, matcher: NameMatcher
+) -> PreparedAnalysis:
     """Plan the analysis of the tables, joined under one guarantee if there are several."""
     is_single = list(tables) == [""]
     tested = tables[""] if is_single else joint(tables)
@@ -214,29 +219,29 @@ def _prepare_tables(
         )
     means = {name: _aligned_mean_column(table) for name, table in tables.items()}
     summaries = {name: column for name, column in means.items() if column is not None}
-    return Prepared(
+    return PreparedAnalysis(
         plan, tested, matcher, row_summaries=summaries, annotations=_annotations_by_contrast(tables)
     )
 
 
 def _prepare_with_null_pvalues(
-    tables: Mapping[str, PValueSource], source: Source, request: Request, matcher: Matcher
-) -> Prepared:
+    tables: Mapping[str, PValueSource], source: Source, request: Request, matcher: NameMatcher
+) -> PreparedAnalysis:
     """Return the plan and the test of one table with its permuted p-values."""
     if list(tables) != [""]:
         raise InputError(f"{option('null_pvalues')} applies to one contrast at a time")
     reason = f"cannot be used with {option('null_pvalues')}"
-    refuse(reason, by_gene=matcher.by_gene, n_tests=request.columns.n_tests)
+    refuse_options(reason, by_gene=matcher.by_gene, n_tests=request.columns.n_tests)
     check_calibration(request.calibration)
-    table, draws = tables[""], read_null_pvalues(source, Format(**vars(request.files)))
+    table, draws = tables[""], read_null_pvalues(source, ReadOptions(**vars(request.files)))
     try:
         test = stored_null(table, draws)
     except InputError as error:
-        raise source.error(error.message) from None
+        raise source.make_error(error.message) from None
     plan = plan_for_test(request, test, "a table of results, with its permuted p-values")
     means = _aligned_mean_column(table)
     summaries = {} if means is None else {"": means}
-    return Prepared(
+    return PreparedAnalysis(
         plan,
         test,
         matcher,

@@ -23,21 +23,26 @@ from posthoc.analysis.outputs._results import (
     Writer,
 )
 from posthoc.analysis.outputs._tables import results_table
-from posthoc.families import confidence_of
+from posthoc.families import describe_confidence_with_error_rate
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import DOCUMENT_FORMATS, as_document, percent_down, write_text
+from posthoc.io import (
+    DOCUMENT_FORMATS,
+    format_as_markdown_or_latex,
+    format_percent_rounded_down,
+    write_text,
+)
 from posthoc.neuro import Clusters, cluster_map, clusters, tdp_map
 from posthoc.neuro._internal import (
-    ENDINGS,
-    geometry_of,
-    millimetres,
+    EXTENSIONS_BY_FORMAT,
+    format_whole_millimetres,
     peak_pvalues,
-    to_image,
-    whole_millimetres,
+    require_brain_geometry,
+    values_to_image,
+    world_coordinates_mm,
     write_image,
 )
-from posthoc.plot._internal import Picture
-from posthoc.procedures import as_shown, effects_of_sets
+from posthoc.plot._internal import LazyFigure
+from posthoc.procedures import limit_effect_table_to_discoveries, tabulate_set_effects
 
 _CORRECTED_P_COLUMNS = ["p_cluster_fwer", "p_peak_fwer"]
 
@@ -47,47 +52,54 @@ def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Re
 
     The plain table has every row. The paper's table and the images focus on those with a discovery.
     """
-    from posthoc.report._internal import Brain, Contents
+    from posthoc.report._internal import BrainContents, PageContents
 
     request, effects = certified.request, certified.effects
-    family, geometry = regions.family, geometry_of(regions.family)
+    family, geometry = regions.family, require_brain_geometry(regions.family)
     paper = replace(request.paper, peaks=3 if request.paper.peaks is None else request.paper.peaks)
     with_discovery = replace(regions, clusters=regions.clusters.keep(min_true=1))
     row_noun = "clusters" if "threshold" in regions.clusters.table else "areas"
     for_paper = replace(regions, clusters=_clusters_for_paper(regions.clusters, family.alpha))
-    cells, caption = for_paper.cells(paper, with_p=True)
+    cells, caption = for_paper.paper_table_and_caption(paper, with_p=True)
     if n_unlisted := len(regions.clusters) - len(for_paper.clusters):
         noun = row_noun if n_unlisted > 1 else row_noun[:-1]
         caption += f" Not listed: {n_unlisted:,} {noun} without a discovery."
     if request.brain.min_size:
-        caption += f" Rows of fewer than {request.brain.min_size:,} {geometry.unit} are left out."
+        min_size = f"{request.brain.min_size:,} {geometry.hypothesis_noun}"
+        caption += f" Rows of fewer than {min_size} are left out."
     if "parent" in regions.clusters.table and "p_cluster_fwer" in regions.clusters.table:
         caption += " The p-values of extent are not corrected for the choice among thresholds."
     writers: dict[str, Writer] = {
-        f"clusters{ending}": partial(write_text, as_document(cells, format, caption))
+        f"clusters{ending}": partial(
+            write_text, format_as_markdown_or_latex(cells, format, caption)
+        )
         for ending, format in DOCUMENT_FORMATS.items()
     }
     writers |= _image_writers(certified, with_discovery)
     # The figure shows signs only where that leaves it with the confidence of its table.
-    has_same_confidence = effects is not None and confidence_of(effects.beyond()) == confidence_of(
-        family
+    has_same_confidence = effects is not None and describe_confidence_with_error_rate(
+        effects.beyond()
+    ) == describe_confidence_with_error_rate(family)
+    figure = LazyFigure(
+        partial(regions.draw_figure, paper, effects if has_same_confidence else None)
     )
-    figure = Picture(partial(regions.figure, paper, effects if has_same_confidence else None))
     tables, figures = certified.effect_size_outputs()
-    tables["clusters"] = regions.table(paper, shares=True)
+    tables["clusters"] = regions.cluster_table(paper, shares=True)
     tables["clusters"]["peak_pvalue"] = peak_pvalues(family, regions.clusters)
     for name in tables["clusters"].columns.intersection(
         _CORRECTED_P_COLUMNS
     ):  # the new columns come last
         tables["clusters"][name] = tables["clusters"].pop(name)
     if effects is not None:
-        sides = effects_of_sets(effects, regions.clusters, certified.effect_size_family)
+        sides = tabulate_set_effects(effects, regions.clusters, certified.effect_size_family)
         tables["cluster_effects"] = sides.reset_index()
     is_in_discovery_region = np.zeros(hypotheses_from(family).n, bool)
     for members in with_discovery.clusters.values():
         is_in_discovery_region[members] = True
     # Adding 0.0 turns the −0.0 that rounding may leave into 0.0.
-    coordinates = pd.DataFrame(millimetres(geometry).round(4) + 0.0, columns=["x", "y", "z"])
+    coordinates = pd.DataFrame(
+        world_coordinates_mm(geometry).round(4) + 0.0, columns=["x", "y", "z"]
+    )
     coordinates.insert(0, "id", np.arange(len(coordinates)))
     tables["results"] = results_table(
         family, effects, is_in_discovery_region, certified.row_summaries, coordinates
@@ -96,7 +108,9 @@ def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Re
     has_discovery = total_min_true(family) > 0
     if row_noun == "areas" and has_discovery:  # a reader looks for the clusters first
         threshold, connectivity = float(DEFAULT_CLUSTER_THRESHOLD), request.brain.connectivity
-        strongest = clusters(family, threshold, connectivity=connectivity, atlas=regions.any_atlas)
+        strongest = clusters(
+            family, threshold, connectivity=connectivity, atlas=regions.input_atlas
+        )
         findings += _describe_leading_clusters(
             certified, strongest, f"clusters above {threshold:g}"
         )
@@ -104,8 +118,8 @@ def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Re
         _describe_leading_clusters(certified, regions.clusters, row_noun) if has_discovery else []
     )
     findings += _describe_extent_only_clusters(regions.clusters, family.alpha)
-    brain = Brain(regions.clusters, regions.any_atlas, paper.background)
-    page = Contents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
+    brain = BrainContents(regions.clusters, regions.input_atlas, paper.background)
+    page = PageContents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
     return Results(
         certified, tuple(findings), tables, figures | {"clusters": figure}, page, writers
     )
@@ -148,7 +162,7 @@ def _image_writers(certified: CertifiedBounds, regions: BrainResults) -> dict[st
 
     Each image is made only when it is written. A location that was not tested holds 0.
     """
-    family, geometry = regions.family, geometry_of(regions.family)
+    family, geometry = regions.family, require_brain_geometry(regions.family)
     makers: dict[str, Callable[[], Any]] = {
         "tdp": partial(tdp_map, family, regions.clusters),
         "clusters": partial(cluster_map, family, regions.clusters),
@@ -156,13 +170,15 @@ def _image_writers(certified: CertifiedBounds, regions: BrainResults) -> dict[st
     hypotheses = hypotheses_from(certified.effects or family)
     for name, values in (("stat", geometry.statistic), ("effect", hypotheses.effects)):
         if values is not None:
-            makers[name] = partial(to_image, geometry, np.where(hypotheses.tested, values, 0), name)
+            makers[name] = partial(
+                values_to_image, geometry, np.where(hypotheses.tested, values, 0), name
+            )
 
     def make_and_write(make: Callable[[], Any], path: Path) -> None:
         write_image(geometry, make(), path)
 
     return {
-        name + ENDINGS[geometry.format][0]: partial(make_and_write, make)
+        name + EXTENSIONS_BY_FORMAT[geometry.format][0]: partial(make_and_write, make)
         for name, make in makers.items()
     }
 
@@ -192,16 +208,18 @@ def _describe_leading_clusters(
     table, sides, unit = (
         with_discovery.table.head(MAX_NAMED_IN_FINDINGS),
         None,
-        geometry_of(certified.family).unit,
+        require_brain_geometry(certified.family).hypothesis_noun,
     )
     if certified.effects is not None:
-        sides = effects_of_sets(
+        sides = tabulate_set_effects(
             certified.effects, {name: with_discovery[name] for name in table.index}, None
         )
-        sides = as_shown(sides, table["min_true"], hypotheses_from(certified.family).side)
+        sides = limit_effect_table_to_discoveries(
+            sides, table["min_true"], hypotheses_from(certified.family).side
+        )
     for row in table.itertuples():
         name = f"Cluster {row.Index}" if "threshold" in table else row.Index
-        peak = ", ".join(whole_millimetres([row.peak_x, row.peak_y, row.peak_z]))
+        peak = ", ".join(format_whole_millimetres([row.peak_x, row.peak_y, row.peak_z]))
         area = f" in {row.area}" if getattr(row, "area", "") else ""
         signs = (
             "."
@@ -210,6 +228,6 @@ def _describe_leading_clusters(
         )
         lines.append(
             f"  {name}: at least {row.min_true:,} of {row.size:,} {unit} "
-            f"({percent_down(row.min_true, row.size)}), peak at {peak}{area}{signs}"
+            f"({format_percent_rounded_down(row.min_true, row.size)}), peak at {peak}{area}{signs}"
         )
     return lines

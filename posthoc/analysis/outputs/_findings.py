@@ -5,20 +5,26 @@ A bound of 0 is put in words, and never given as a bare number.
 
 import pandas as pd
 
-from posthoc._errors import capitalised
-from posthoc._remedies import with_flags
+from posthoc._errors import capitalise_first_letter
+from posthoc._remedies import render_options_as_flags
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
-    calibrated_regions_of,
-    claim_words,
-    excess_words,
+    calibrated_region_part_of,
+    describe_confidence,
+    describe_effect_claim,
+    describe_excessive_error_rate,
     guarantee_of,
-    level_words,
-    share_a_guarantee,
+    have_joint_guarantee,
 )
-from posthoc.hypotheses import LOG_FOLD_CHANGE, Hypotheses, caveats_of, hypotheses_from, notes_of
-from posthoc.procedures import size_down, within_discoveries
+from posthoc.hypotheses import (
+    LOG_FOLD_CHANGE,
+    Hypotheses,
+    applicable_caveat_texts,
+    hypotheses_from,
+    interpretation_caveat_texts,
+)
+from posthoc.procedures import format_size_rounded_down, limit_sign_counts_to_discoveries
 
 NO_PROOF_OF_ABSENCE = "That does not show that there is none: the study may be too small to tell."
 TRUE_DISCOVERIES = "are true discoveries"
@@ -68,7 +74,7 @@ def headline_sentences(family: ReferenceFamily, untested_message: str | None) ->
         sides = {part.side for part in (hypotheses.parts or {"": hypotheses}).values()}
         about = "about " if sides != {None} and family.guarantee == "exact" else ""
         sentences = (
-            f"With {about}{level_words(family)}, {claim_text}.",
+            f"With {about}{describe_confidence(family)}, {claim_text}.",
             _excess_error_warning(family),
         )
         return [" ".join(filter(None, sentences)), *left_out]
@@ -91,7 +97,7 @@ def _as_infinitive(verb: str) -> str:
 
 def _excess_error_warning(family: ReferenceFamily) -> str | None:
     """Return a sentence of warning if the method was measured to err more often than α."""
-    excess = excess_words(family)
+    excess = describe_excessive_error_rate(family)
     return excess and f"Take care: {excess}."
 
 
@@ -109,7 +115,9 @@ def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> lis
         (total_min_true(effects.beyond(0, side)) for side in verbs),
     )
     side = hypotheses_from(family).side
-    counts = dict(zip(verbs, within_discoveries(up, down, min_true, side), strict=True))
+    counts = dict(
+        zip(verbs, limit_sign_counts_to_discoveries(up, down, min_true, side), strict=True)
+    )
     clauses = [
         f"at least {count:,} {conjugate_for_count(count, verbs[name])}"
         for name, count in counts.items()
@@ -118,7 +126,7 @@ def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> lis
     if not clauses:
         return []
     # The headline of a one-sided test has said the direction.
-    lines = [] if side else [f"{capitalised(', and '.join(clauses))}."]
+    lines = [] if side else [f"{capitalise_first_letter(', and '.join(clauses))}."]
     is_log2 = wording.unit == LOG_FOLD_CHANGE and effects.has_sizes
     if is_log2 and (twofold := min(total_min_true(effects.beyond(1, side or "both")), min_true)):
         limit = {"up": "above 1", "down": "below −1", None: "beyond ±1"}[side]
@@ -126,7 +134,7 @@ def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> lis
             f"At least {twofold:,} {conjugate_for_count(twofold, 'change')} more than twofold "
             f"({LOG_FOLD_CHANGE} {limit})."
         )
-    if lines and not share_a_guarantee(family, effects):
+    if lines and not have_joint_guarantee(family, effects):
         lines[0] += f" {describe_separate_guarantee(effects)}"
     return lines
 
@@ -134,7 +142,7 @@ def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> lis
 def describe_separate_guarantee(effects: EffectBounds) -> str:
     """Return the sentence that says directions and sizes have a guarantee of their own."""
     signs = effects.beyond()
-    line = f"Directions and sizes are a second guarantee, with {level_words(signs)}"
+    line = f"Directions and sizes are a second guarantee, with {describe_confidence(signs)}"
     is_calibrated = signs.n_permutations is not None
     return " ".join(
         filter(None, [f"{line}.", _excess_error_warning(signs) if is_calibrated else None])
@@ -143,7 +151,7 @@ def describe_separate_guarantee(effects: EffectBounds) -> str:
 
 def describe_fixed_regions_assumption(family: ReferenceFamily) -> list[str]:
     """Return the sentence on what calibrated regions rest on, if the family has such."""
-    if calibrated_regions_of(family) is None:
+    if calibrated_region_part_of(family) is None:
         return []
     return [
         "The regions were taken as fixed in advance. These bounds do not hold if any region was "
@@ -159,7 +167,7 @@ def describe_effects_beyond_size(
     It claims no more than `n_discoveries`.
     """
     unit = hypotheses_from(size_family).wording.unit
-    claim = claim_words(size, side)
+    claim = describe_effect_claim(size, side)
     if size:
         claim += f" in {unit}" if unit else " in the units of the values"
     if (min_true := min(total_min_true(size_family), n_discoveries)) == 0:
@@ -169,21 +177,21 @@ def describe_effects_beyond_size(
 
 def describe_caveats(family: ReferenceFamily) -> list[str]:
     """Return a line for each caveat of the family, which says if it voids the confidence."""
-    notes, lines = notes_of(family), []
-    for text in caveats_of(family):
+    notes, lines = interpretation_caveat_texts(family), []
+    for text in applicable_caveat_texts(family):
         start = "Caveat" if text in notes else "Caveat, under which the confidence does not hold"
-        lines.append(f"{start}: {with_flags(text)}.")
+        lines.append(f"{start}: {render_options_as_flags(text)}.")
     return lines
 
 
 def describe_set_signs_and_size(row: pd.Series, unit: str | None) -> str:
     """Return the end of the sentence on a set's bound, with its certified signs and size.
 
-    `row` is the set's row in the table from `as_shown`.
+    `row` is the set's row in the table from `limit_effect_table_to_discoveries`.
     """
     words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
     signs = f"; {' and '.join(words)}." if words else "."
     if not row["size_of"] > 0:
         return signs
-    size = size_down(row["size_of"]) + (f" in {unit}" if unit else "")
+    size = format_size_rounded_down(row["size_of"]) + (f" in {unit}" if unit else "")
     return f"{signs} At least half of the {row['size']:,.0f} change by more than {size}."

@@ -41,7 +41,9 @@ class Outputs:
         methods = compose_methods_paragraph(family, effects, plan)
         title = plan.request.plan.title or f"Post hoc bounds: {self.data.name}"
         family_batches = [{name: write} for name, write in results.family_writers().items()]
-        write_files([*results.writers(title, methods), *family_batches], draft, processes)
+        write_files(
+            [*results.file_writer_batches(title, methods), *family_batches], draft, processes
+        )
         command = command_to_repeat_run(self.data, folder, plan, family)
         cited = references_to_cite(plan, family, effects)
         route = route_of(family)

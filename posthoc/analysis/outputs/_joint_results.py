@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, note, quote_examples
 from posthoc.analysis.outputs._findings import (
     NO_PROOF_OF_ABSENCE,
     TRUE_DISCOVERIES,
@@ -22,12 +22,12 @@ from posthoc.analysis.outputs._findings import (
 from posthoc.analysis.outputs._results import MAX_NAMED_IN_FINDINGS, CertifiedBounds, Results
 from posthoc.families import (
     by_contrast,
+    have_joint_guarantee,
     overlap,
-    parts_of_effects,
-    share_a_guarantee,
+    standard_errors_and_pvalue_limits,
 )
 from posthoc.hypotheses import hypotheses_from
-from posthoc.procedures import within_discoveries
+from posthoc.procedures import limit_sign_counts_to_discoveries
 
 # The rest are left to contrasts.tsv, to keep the findings short.
 _MAX_CONTRASTS_IN_FINDINGS = 6
@@ -37,12 +37,16 @@ def build_joint_results(
     all_bounds: CertifiedBounds, results_for_contrast: Callable[[str, CertifiedBounds], Results]
 ) -> Results:
     """Return the results of several contrasts: those of each, their overlaps, and a summary."""
-    from posthoc.report._internal import Contents, View
+    from posthoc.report._internal import ContrastView, PageContents
 
     families = by_contrast(all_bounds.family)
     effects = {} if all_bounds.effects is None else by_contrast(all_bounds.effects)
     # An F test, or a table without effects, has a place in the joint bounds but no claim.
-    effects = {n: e for n, e in effects.items() if np.isfinite(parts_of_effects(e)[0].se).any()}
+    effects = {
+        n: e
+        for n, e in effects.items()
+        if np.isfinite(standard_errors_and_pvalue_limits(e)[0].se).any()
+    }
     parts, rows, views = {}, [], []
     for k, (name, family) in enumerate(families.items(), 1):
         folder = f"{k}_{_safe_folder_name(name)}"
@@ -50,7 +54,9 @@ def build_joint_results(
         parts[folder] = contrast_results = results_for_contrast(name, certified)
         rows.append({"contrast": name, "folder": folder} | _contrast_summary_row(certified))
         views.append(
-            View(name, family, replace(contrast_results.page, findings=contrast_results.findings))
+            ContrastView(
+                name, family, replace(contrast_results.page, findings=contrast_results.findings)
+            )
         )
     contrasts, overlaps = (
         pd.DataFrame(rows),
@@ -67,7 +73,7 @@ def build_joint_results(
     sides = [hypotheses_from(family).side for family in families.values()]
     up, down = np.transpose(
         [
-            within_discoveries(row[0], row[1], row[2], side)
+            limit_sign_counts_to_discoveries(row[0], row[1], row[2], side)
             for row, side in zip(counts, sides, strict=True)
         ]
     )
@@ -86,14 +92,14 @@ def build_joint_results(
     if (
         all_bounds.effects
         and (up + down).any()
-        and not share_a_guarantee(all_bounds.family, all_bounds.effects)
+        and not have_joint_guarantee(all_bounds.family, all_bounds.effects)
     ):
         findings.append(describe_separate_guarantee(all_bounds.effects))
     results = {
         name: contrast_results.tables["results"]
         for name, contrast_results in zip(families, parts.values(), strict=True)
     }
-    page = Contents(views=tuple(views), overlaps=_format_overlap_table(shown_overlaps))
+    page = PageContents(views=tuple(views), overlaps=_format_overlap_table(shown_overlaps))
     tables = {"contrasts": contrasts, "overlaps": overlaps}
     tables["results"] = (
         pd.concat(results, names=["contrast", None]).reset_index(0).reset_index(drop=True)
@@ -175,7 +181,7 @@ def _describe_contrasts(parts: Mapping[str, CertifiedBounds], contrasts: pd.Data
     if 0 < len(with_discovery) < len(contrasts):
         empty = contrasts["contrast"][contrasts["min_true"] == 0]
         lines.append(
-            f"No discovery could be certified for {examples(empty, 6)}. {NO_PROOF_OF_ABSENCE}"
+            f"No discovery could be certified for {quote_examples(empty, 6)}. {NO_PROOF_OF_ABSENCE}"
         )
     return lines
 

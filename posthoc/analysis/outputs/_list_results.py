@@ -11,8 +11,8 @@ from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._effects import describe_filtered_selection
-from posthoc.analysis._options import Selection, changed
-from posthoc.analysis._selection import selected
+from posthoc.analysis._options import Selection, non_default_options
+from posthoc.analysis._selection import selection_mask
 from posthoc.analysis.outputs._findings import (
     TRUE_DISCOVERIES,
     conjugate_for_count,
@@ -26,21 +26,27 @@ from posthoc.analysis.outputs._results import (
     Writer,
 )
 from posthoc.analysis.outputs._tables import (
-    cut_down,
-    detailed_sets,
-    point_names,
+    detailed_set_table,
+    point_labels,
+    restrict_sets_to_selection,
     results_table,
-    table_of_members,
+    selection_table,
     with_named_carriers,
 )
 from posthoc.analysis.outputs._values import tested_value_outputs
 from posthoc.analysis.study._overview import TestedValues
-from posthoc.families import ReferenceFamily, bound_words, guarantee_of
+from posthoc.families import ReferenceFamily, describe_bound, guarantee_of
 from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
-from posthoc.io import Matcher, text_labels
+from posthoc.io import NameMatcher, labels_as_strings
 from posthoc.plot import _internal as drawing
-from posthoc.plot._internal import Picture, zoom
-from posthoc.procedures import QUALIFYING, adjust, as_shown, effects_of_sets, reading_order
+from posthoc.plot._internal import LazyFigure, choose_max_list_length
+from posthoc.procedures import (
+    QUALIFYING_SETS_PHRASE,
+    adjust,
+    limit_effect_table_to_discoveries,
+    order_sets_for_display,
+    tabulate_set_effects,
+)
 
 _DEFAULT_SELECTION = Selection(max_fdp=0.1)
 # A top list with a smaller share of the certified discoveries is too short to stand alone in the
@@ -53,35 +59,40 @@ _TOP_LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 def build_list_results(
     certified: CertifiedBounds,
     sets: PositionalSets | None,
-    matcher: Matcher,
+    matcher: NameMatcher,
     values: TestedValues | None,
 ) -> Results:
     """Return the findings, tables and figures for hypotheses that are not locations in a brain."""
-    from posthoc.report._internal import Contents
+    from posthoc.report._internal import PageContents
 
     family, effects, selection = certified.family, certified.effects, certified.request.selection
-    hypotheses, has_selection = hypotheses_from(effects or family), bool(changed(selection))
-    chosen = selected(selection if has_selection else _DEFAULT_SELECTION, family, hypotheses)
+    hypotheses, has_selection = (
+        hypotheses_from(effects or family),
+        bool(non_default_options(selection)),
+    )
+    chosen = selection_mask(selection if has_selection else _DEFAULT_SELECTION, family, hypotheses)
     envelope = family.envelope()
     tables, figures = certified.effect_size_outputs()
     tables |= {
         "bounds": _main_bounds_table(family, envelope, chosen),
-        "selection": table_of_members(hypotheses, chosen, matcher),
-        "envelope": envelope.head(max(1000, zoom([envelope["min_true"].to_numpy()]))),
+        "selection": selection_table(hypotheses, chosen, matcher),
+        "envelope": envelope.head(
+            max(1000, choose_max_list_length([envelope["min_true"].to_numpy()]))
+        ),
     }
-    figures["envelope"] = Picture(lambda: drawing.envelope_figure(family, chosen))
+    figures["envelope"] = LazyFigure(lambda: drawing.envelope_figure(family, chosen))
     if certified.positions is not None and certified.positions.dropna().empty:
         note("no hypothesis has a position, so there is no figure of positions")
     elif certified.positions is not None:
-        figures["positions"] = Picture(partial(_positions_figure, family, certified.positions))
+        figures["positions"] = LazyFigure(partial(_positions_figure, family, certified.positions))
     if hypotheses.effects is not None:
 
         def draw_volcano(ax: Any) -> None:
             """Draw the volcano plot on these axes, with the selection marked."""
-            names, size = point_names(family, matcher), selection.min_effect or 0
+            names, size = point_labels(family, matcher), selection.min_effect or 0
             drawing.volcano(family, chosen, effects=effects, names=names, min_effect=size, ax=ax)
 
-        figures["volcano"] = Picture(lambda: drawing.figure_of(draw_volcano))
+        figures["volcano"] = LazyFigure(lambda: drawing.make_single_axes_figure(draw_volcano))
     table = results_table(family, effects, chosen, certified.row_summaries, matcher)
     tables["results"] = table.assign(p_bh=_bh_adjusted_pvalues(table["pvalue"]))
     writers: dict[str, Writer] = {}
@@ -98,19 +109,21 @@ def build_list_results(
                 None, [describe_filtered_selection(selection, chosen, effects, min_true)]
             )
     findings += _describe_rows_in_one_group(tables["results"], hypotheses.noun)
-    page = Contents(matcher=matcher, effects=effects)
+    page = PageContents(matcher=matcher, effects=effects)
     results = Results(certified, tuple(findings), tables, figures, page, writers)
     if sets is None:
         return results
     return _with_set_results(
-        results, cut_down(family, sets, chosen) if has_selection else sets, matcher
+        results,
+        restrict_sets_to_selection(family, sets, chosen) if has_selection else sets,
+        matcher,
     )
 
 
 def _positions_figure(family: ReferenceFamily, positions: pd.DataFrame) -> Any:
     """Return the figure of the hypotheses along their chromosomes."""
     position, chromosome = (positions[name].to_numpy() for name in ("position", "chromosome"))
-    return drawing.figure_of(
+    return drawing.make_single_axes_figure(
         lambda ax: drawing.positions(family, position, chromosome=chromosome, ax=ax), (10, 4.2)
     )
 
@@ -127,7 +140,7 @@ def _describe_selection(family: ReferenceFamily, chosen: Array, selection: Selec
         return (
             f"No discovery could be certified among the {bound.size:,} selected ({selection.name})."
         )
-    return f"In the selection ({selection.name}), {bound_words(family, chosen)}."
+    return f"In the selection ({selection.name}), {describe_bound(family, chosen)}."
 
 
 def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
@@ -170,26 +183,28 @@ def _describe_rows_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
     ]
 
 
-def _with_set_results(results: Results, sets: PositionalSets, matcher: Matcher) -> Results:
+def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatcher) -> Results:
     """Return the results with the tables, findings and figure of the sets added."""
     certified = results.certified
     family, request = certified.family, certified.request
-    is_cut_down = bool(changed(request.selection))
+    is_cut_down = bool(non_default_options(request.selection))
     ranking = request.sets.rank_by or (
         "min_true" if is_cut_down or request.columns.n_tests else "min_tdp"
     )
     sets = ResolvedSets(hypotheses_from(family), sets)
-    table = detailed_sets(family, sets, replace(request.sets, rank_by=ranking))
-    order = reading_order(table, keep_order=request.sets.rank_by is not None)
-    leading = table.iloc[order.leading]
+    table = detailed_set_table(family, sets, replace(request.sets, rank_by=ranking))
+    order = order_sets_for_display(table, keep_order=request.sets.rank_by is not None)
+    leading = table.iloc[order.leading_rows]
     tables = {"sets": with_named_carriers(table, family, matcher).reset_index()}
     figures, sides = {}, None
     if certified.effects is not None:
-        sides = effects_of_sets(certified.effects, sets, certified.effect_size_family).loc[
+        sides = tabulate_set_effects(certified.effects, sets, certified.effect_size_family).loc[
             table.index
         ]
         tables["set_effects"] = sides.reset_index()
-        sides = as_shown(sides, table["min_true"], hypotheses_from(family).side)
+        sides = limit_effect_table_to_discoveries(
+            sides, table["min_true"], hypotheses_from(family).side
+        )
     findings = (
         _describe_leading_sets(table, leading, sides, certified.effect_unit)
         if total_min_true(family)
@@ -207,8 +222,8 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: Matcher) 
             findings.append(f"The sets count {noun}, and some genes have several.")
     if len(leading):
         plotted_sets = leading if sides is None else leading.join(sides[["min_up", "min_down"]])
-        figures["sets"] = Picture(
-            lambda: drawing.sets_figure(
+        figures["sets"] = LazyFigure(
+            lambda: drawing.make_set_bounds_figure(
                 family, plotted_sets, ranking, keep_order=True, effects=certified.effects
             )
         )
@@ -221,12 +236,16 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: Matcher) 
     )
 
 
-def _count_repeated_genes(family: ReferenceFamily, matcher: Matcher) -> int:
+def _count_repeated_genes(family: ReferenceFamily, matcher: NameMatcher) -> int:
     """Return how many times a row maps to a gene that an earlier row maps to."""
-    if not matcher.translates:
+    if not matcher.translates_labels:
         return 0
     return int(
-        pd.Index(matcher.aliases(text_labels(hypotheses_from(family)))[1]).duplicated().sum()
+        pd.Index(
+            matcher.positions_and_translated_names(labels_as_strings(hypotheses_from(family)))[1]
+        )
+        .duplicated()
+        .sum()
     )
 
 
@@ -256,7 +275,9 @@ def _describe_leading_sets(
         return [f"No discovery could be certified in any of the {len(table):,} sets."]
     line = f"{n_with_discovery:,} of {len(table):,} sets hold a discovery"
     if leading.empty:
-        return [f"{line}, but none qualifies to be singled out, which takes {QUALIFYING}."]
+        return [
+            f"{line}, but none qualifies to be singled out, which takes {QUALIFYING_SETS_PHRASE}."
+        ]
     lines = [f"{line}. These lead:"]
     for row in leading.head(MAX_NAMED_IN_FINDINGS).itertuples():
         name = f"{row.Index} {row.description}".strip()

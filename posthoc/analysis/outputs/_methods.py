@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 
-from posthoc._remedies import flag_of, with_flags
+from posthoc._remedies import keyword_to_flag, render_options_as_flags
 from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import CALIBRATIONS
+from posthoc.analysis._options import CALIBRATION_METHODS
 from posthoc.analysis._plan import Plan
 from posthoc.analysis.study._design import Design
 from posthoc.families import EffectBounds, ReferenceFamily, Route, guarantee_of
-from posthoc.hypotheses import Hypotheses, Origin, hypotheses_from, is_of_brain
+from posthoc.hypotheses import Hypotheses, PValueOrigin, has_brain_geometry, hypotheses_from
 from posthoc.io import InMemorySource
 
 # The methods give the size of each level only for a factor with at most this many.
@@ -25,11 +25,11 @@ def compose_methods_paragraph(
 ) -> str:
     """Return the methods paragraph, from the preparation of the data to the guarantee."""
     from posthoc.report import methods_paragraph
-    from posthoc.report._internal import effects_paragraph
+    from posthoc.report._internal import effect_bounds_methods_paragraph
 
     request, design, sentences = plan.request, plan.design, list(plan.preprocessing)
     if design is not None:
-        sentences.insert(0, _describe_samples(design, is_of_brain(hypotheses_from(family))))
+        sentences.insert(0, _describe_samples(design, has_brain_geometry(hypotheses_from(family))))
     if request.names.by_gene and design is None:
         sentences.append("Each gene's p-value was the Bonferroni combination of those of its rows.")
     hypotheses = hypotheses_from(family)
@@ -40,7 +40,9 @@ def compose_methods_paragraph(
         sentences.append(f"The model was {design.question.formula.text}{block_clause}.")
     for name, _, fit in () if design is None else design.contrasts:
         if fit.samples is not None:
-            steps = "tested" if is_of_brain(hypotheses) else "filtered, normalised and tested"
+            steps = (
+                "tested" if has_brain_geometry(hypotheses) else "filtered, normalised and tested"
+            )
             sentences.append(
                 f"The contrast {name!r} was {steps} on the "
                 f"{fit.samples.sum():,} samples that it compares."
@@ -73,8 +75,8 @@ def compose_methods_paragraph(
     if design is not None and design.question.tests_a_mean:
         sentences.append(_SYMMETRY_ASSUMPTION)
     if effects is not None and guarantee_of(family).claim is None:
-        sentences.append(effects_paragraph(family, effects))
-    if is_of_brain(hypotheses):
+        sentences.append(effect_bounds_methods_paragraph(family, effects))
+    if has_brain_geometry(hypotheses):
         sentences += _describe_maps_and_clusters(list(parts.values()) or [hypotheses], plan)
         if plan.test_name is not None and family.n_permutations:
             sentences.append(
@@ -110,12 +112,12 @@ def _describe_samples(design: Design, are_maps: bool) -> str:
 def _describe_missing_values(design: Design) -> list[str]:
     """Return the sentences on how hypotheses with missing values were tested."""
     sentences = []
-    if any(fit.units is None for fit in design.fits):
+    if any(fit.subject_of_sample is None for fit in design.fits):
         sentences.append(
             "Each hypothesis with values in at least half the samples was tested on the samples "
             "that have one."
         )
-    if any(fit.units is not None for fit in design.fits):
+    if any(fit.subject_of_sample is not None for fit in design.fits):
         sentences.append(
             "In a contrast between subjects, each hypothesis was tested on the subjects that have "
             "all its values, if those are at least half."
@@ -130,8 +132,8 @@ def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]
     """Return the sentences on the contrasts' maps, and on how clusters or areas were formed."""
     geometries = [part.geometry for part in maps if part.geometry is not None]
     geometry, brain = geometries[0], plan.request.brain
-    height = " or ".join(dict.fromkeys(each.height_words for each in geometries))
-    neighbours = geometry.neighbour_words(brain.connectivity)
+    height = " or ".join(dict.fromkeys(each.cluster_statistic_label for each in geometries))
+    neighbours = geometry.describe_connectivity(brain.connectivity)
     sources = "; or ".join(dict.fromkeys(each.source for each in geometries if each.source))
     if brain.threshold or (brain.min_tdp is None and brain.atlas is None):
         thresholds = ", ".join(brain.threshold or [DEFAULT_CLUSTER_THRESHOLD])
@@ -144,7 +146,8 @@ def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]
     else:
         formation = "Bounds are given for the areas of an atlas"
     return [
-        f"The hypotheses are the mask's {geometry.unit} (alternative: {geometry.alternative}).",
+        f"The hypotheses are the mask's {geometry.hypothesis_noun} (alternative: "
+        f"{geometry.alternative}).",
         *([f"{'The' if len(maps) == 1 else 'Each'} map held {sources}."] if sources else []),
         f"{formation}.",
         *([f"Those smaller than {brain.min_size:,} were left out."] if brain.min_size else []),
@@ -161,13 +164,13 @@ def methods_text(
     references: list[str],
 ) -> str:
     """Return the whole text of methods.txt, in sections. Empty sections are left out."""
-    caveats = [f"- {with_flags(text)}." for text in dict.fromkeys(warnings)]
+    caveats = [f"- {render_options_as_flags(text)}." for text in dict.fromkeys(warnings)]
     sections: dict[str, Sequence[str]] = {
         "Methods": [methods],
         "Findings": findings,
         "Caveats": [*caveats, _describe_checks_made(plan, route.origin, bool(caveats))],
-        "Advice": [route.advice] if route.advice else [],
-        "Plan": [with_flags(line) for line in plan.lines],
+        "Advice": [route.safer_method_advice] if route.safer_method_advice else [],
+        "Plan": [render_options_as_flags(line) for line in plan.lines],
         "Sizes of the groups": plan.details,
         "To repeat this run, from the same folder": [command],
         "References": references,
@@ -179,7 +182,7 @@ def methods_text(
     )
 
 
-def _describe_checks_made(plan: Plan, origin: Origin, has_caveats: bool) -> str:
+def _describe_checks_made(plan: Plan, origin: PValueOrigin, has_caveats: bool) -> str:
     """Return a statement of what the checks covered, so that their silence is not overrated."""
     end = "nothing else was found" if has_caveats else "nothing was found"
     if plan.is_finished_family:
@@ -230,10 +233,10 @@ def command_to_repeat_run(data: Data, folder: Path, plan: Plan, family: Referenc
         if name == "step_down":
             words.append("--single-step")
         elif value is True:
-            words.append(flag_of(name))
+            words.append(keyword_to_flag(name))
         else:
             for item in value if isinstance(value, list) else [value]:
-                words += [flag_of(name), str(item)]
+                words += [keyword_to_flag(name), str(item)]
     return shlex.join([*words, "-o", str(folder)])
 
 
@@ -258,6 +261,6 @@ def _paths_as_text(value: object) -> object:
 def _defaults_to_spell_out(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
     """Return the choices that shape the result even when they were left at their defaults."""
     choices: dict[str, object] = {"alpha": family.alpha}
-    if plan.request.method.method in CALIBRATIONS:
+    if plan.request.method.method in CALIBRATION_METHODS:
         choices["seed"] = plan.request.calibration.seed
     return choices if plan.design is None else choices | plan.design.options_to_repeat_test

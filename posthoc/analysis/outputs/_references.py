@@ -2,7 +2,7 @@
 
 from posthoc.analysis._plan import Plan
 from posthoc.families import EffectBounds, ReferenceFamily, guarantee_of
-from posthoc.hypotheses import hypotheses_from, is_of_brain
+from posthoc.hypotheses import has_brain_geometry, hypotheses_from
 from posthoc.stats import FREEDMAN_LANE, SMITH
 
 _REFERENCES = {
@@ -48,7 +48,7 @@ def references_to_cite(
         "closed testing": is_closed or has_sets,
         "regions": request.method.zeta is not None,
         "sets": has_sets,
-        "brain": is_of_brain(hypotheses),
+        "brain": has_brain_geometry(hypotheses),
         "TMM": request.design.normalises_counts,
         "moderation": hypotheses.origin.test in ("moderated", "cautious", "capped")
         or bool(plan.design and plan.design.prior),

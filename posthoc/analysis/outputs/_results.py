@@ -22,13 +22,13 @@ from posthoc.families import (
     guarantee_of,
 )
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import atomic_write, for_spreadsheets, save, write_table
+from posthoc.io import atomic_write, escape_spreadsheet_formulas, save, write_table
 from posthoc.plot import _internal as drawing
-from posthoc.plot._internal import Picture
-from posthoc.procedures import counts_by_size
+from posthoc.plot._internal import LazyFigure
+from posthoc.procedures import certified_counts_by_effect_size
 
 if TYPE_CHECKING:
-    from posthoc.report._internal import Contents
+    from posthoc.report._internal import PageContents
 
 Writer: TypeAlias = Callable[[Path], None]
 
@@ -45,8 +45,8 @@ class Results:
     certified: "CertifiedBounds"
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
-    figures: dict[str, Picture]
-    page: "Contents"  # of the HTML report
+    figures: dict[str, LazyFigure]
+    page: "PageContents"  # of the HTML report
     other_writers: dict[str, Writer] = field(
         default_factory=dict
     )  # such as of images, by file name
@@ -58,7 +58,7 @@ class Results:
         return self.tables | _flatten_by_path({n: part.tables for n, part in self.parts.items()})
 
     @property
-    def main_figure(self) -> Picture:
+    def main_figure(self) -> LazyFigure:
         """Return the main figure, which with several contrasts is that of the first."""
         figures = [
             self.figures[n] for n in ("clusters", "volcano", "envelope") if n in self.figures
@@ -72,7 +72,7 @@ class Results:
 
         `subsets` has a table for each subset, or one for all samples under the key "".
         """
-        from posthoc.report._internal import Samples
+        from posthoc.report._internal import SampleOverview
 
         if not subsets:
             return self
@@ -81,12 +81,12 @@ class Results:
         }
         table = pd.concat(without_attrs, names=["subset", None]).reset_index(0)
         table = (table.drop(columns="subset") if "" in subsets else table).reset_index(drop=True)
-        picture = Picture(lambda: drawing.samples_figure(subsets))
+        picture = LazyFigure(lambda: drawing.make_sample_qc_figure(subsets))
         return replace(
             self,
             tables=self.tables | {"samples": table},
             figures=self.figures | {"samples": picture},
-            page=replace(self.page, samples=Samples(subsets, suspects)),
+            page=replace(self.page, samples=SampleOverview(subsets, suspects)),
         )
 
     def family_writers(self) -> dict[str, Writer]:
@@ -101,7 +101,7 @@ class Results:
             {name: part.family_writers() for name, part in self.parts.items()}
         )
 
-    def writers(self, title: str, methods: str) -> list[dict[str, Writer]]:
+    def file_writer_batches(self, title: str, methods: str) -> list[dict[str, Writer]]:
         """Return the writers of all files but the saved families, in batches that share no work.
 
         The first batch holds the HTML report.
@@ -136,12 +136,12 @@ class Results:
 
 def _write_table(table: pd.DataFrame, path: Path) -> None:
     """Write a table, with any text that a spreadsheet would run as a formula made safe."""
-    write_table(for_spreadsheets(table), path)
+    write_table(escape_spreadsheet_formulas(table), path)
 
 
-def _write_picture(picture: Picture, format: str, path: Path) -> None:
+def _write_picture(picture: LazyFigure, format: str, path: Path) -> None:
     with atomic_write(path) as file:
-        file.write(picture.files[format])
+        file.write(picture.bytes_by_format[format])
 
 
 def _flatten_by_path(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Item]:
@@ -191,10 +191,14 @@ class CertifiedBounds:
             )
         ]
 
-    def effect_size_outputs(self) -> tuple[dict[str, pd.DataFrame], dict[str, Picture]]:
+    def effect_size_outputs(self) -> tuple[dict[str, pd.DataFrame], dict[str, LazyFigure]]:
         """Return the table and the figure of counts against effect size, if sizes are known."""
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}
-        table = counts_by_size(effects, hypotheses_from(effects).tested)
-        picture = Picture(lambda: drawing.figure_of(partial(drawing.draw_sizes, effects, table)))
+        table = certified_counts_by_effect_size(effects, hypotheses_from(effects).tested)
+        picture = LazyFigure(
+            lambda: drawing.make_single_axes_figure(
+                partial(drawing.draw_counts_by_effect_size, effects, table)
+            )
+        )
         return {"effects": table}, {"effects": picture}

@@ -10,16 +10,22 @@ from posthoc.analysis._options import SetOptions
 from posthoc.families import (
     EffectBounds,
     ReferenceFamily,
-    caps_of,
-    constraints_of,
-    parts_of_effects,
+    least_zeta_of_each_hypothesis,
+    regions_and_zetas_of,
+    standard_errors_and_pvalue_limits,
 )
 from posthoc.hypotheses import Hypotheses, PositionalSets, hypotheses_from
-from posthoc.io import Matcher, with_symbols
-from posthoc.procedures import check_limits, limited, table_by_position
+from posthoc.io import NameMatcher, labels_and_gene_symbols
+from posthoc.procedures import (
+    check_size_limits_and_ranking,
+    filter_and_rank_sets,
+    set_table_with_positions,
+)
 
 
-def cut_down(family: ReferenceFamily, sets: PositionalSets, chosen: Array) -> PositionalSets:
+def restrict_sets_to_selection(
+    family: ReferenceFamily, sets: PositionalSets, chosen: Array
+) -> PositionalSets:
     """Return the sets with only their selected members."""
     kept = PositionalSets((name, members[chosen[members]]) for name, members in sets.items())
     kept.descriptions = sets.descriptions
@@ -32,14 +38,14 @@ def table_of_sets(
     sets: PositionalSets,
     options: SetOptions,
     details: bool,
-    matcher: Matcher,
+    matcher: NameMatcher,
 ) -> pd.DataFrame:
     """Return the sets' `bounds`, or with `details` their fuller `set_table`."""
     if details:
-        table = detailed_sets(family, sets, options).drop(columns="random_tdp")  # as released
+        table = detailed_set_table(family, sets, options).drop(columns="random_tdp")  # as released
         return with_named_carriers(table, family, matcher)
-    check_limits(*_size_limits_and_ranking(options))
-    return limited(family.bounds(sets), *_size_limits_and_ranking(options)).drop(
+    check_size_limits_and_ranking(*_size_limits_and_ranking(options))
+    return filter_and_rank_sets(family.bounds(sets), *_size_limits_and_ranking(options)).drop(
         columns="unmatched"
     )
 
@@ -48,26 +54,26 @@ def _size_limits_and_ranking(options: SetOptions) -> tuple[int, int | None, str 
     return options.min_size or 0, options.max_size, options.rank_by
 
 
-def detailed_sets(
+def detailed_set_table(
     family: ReferenceFamily, sets: PositionalSets, options: SetOptions
 ) -> pd.DataFrame:
     """Return the `set_table`, with each set's carriers as positions.
 
     The carriers are the fewest best members that hold the set's `min_true` among them.
     """
-    return table_by_position(family, sets, *_size_limits_and_ranking(options)).drop(
+    return set_table_with_positions(family, sets, *_size_limits_and_ranking(options)).drop(
         columns="unmatched"
     )
 
 
 def with_named_carriers(
-    table: pd.DataFrame, family: ReferenceFamily, matcher: Matcher
+    table: pd.DataFrame, family: ReferenceFamily, matcher: NameMatcher
 ) -> pd.DataFrame:
     """Return the table with the positions in its `carriers` column replaced by names.
 
     The carriers are the fewest best members that hold a set's `min_true` among them.
     """
-    names, symbols = with_symbols(hypotheses_from(family), matcher)
+    names, symbols = labels_and_gene_symbols(hypotheses_from(family), matcher)
 
     @cache
     def label_at(at: int) -> str:
@@ -79,21 +85,21 @@ def with_named_carriers(
     )
 
 
-def table_of_members(hypotheses: Hypotheses, chosen: Array, matcher: Matcher) -> pd.DataFrame:
+def selection_table(hypotheses: Hypotheses, chosen: Array, matcher: NameMatcher) -> pd.DataFrame:
     """Return a table of the selected hypotheses, by increasing p-value."""
     order = hypotheses.ranking[chosen[hypotheses.ranking]]
-    names, symbols = with_symbols(hypotheses, matcher)
+    names, symbols = labels_and_gene_symbols(hypotheses, matcher)
     columns = {"id": names, "symbol": symbols, "pvalue": hypotheses.p, "effect": hypotheses.effects}
     return pd.DataFrame({name: v[order] for name, v in columns.items() if v is not None})
 
 
-def point_names(family: ReferenceFamily, matcher: Matcher) -> Array | None:
+def point_labels(family: ReferenceFamily, matcher: NameMatcher) -> Array | None:
     """Return each hypothesis's label in a figure: its symbol, or else its name.
 
     Return None if there are no symbols at all.
     """
     hypotheses = hypotheses_from(family)
-    names, symbols = with_symbols(hypotheses, matcher)
+    names, symbols = labels_and_gene_symbols(hypotheses, matcher)
     return None if symbols is None else np.where(symbols == "", names, symbols)
 
 
@@ -102,7 +108,7 @@ def results_table(
     effects: EffectBounds | None,
     selected: Array,
     row_summaries: pd.DataFrame | None,
-    names: Matcher | pd.DataFrame,
+    names: NameMatcher | pd.DataFrame,
 ) -> pd.DataFrame:
     """Return a row for each hypothesis, by increasing p-value and with the untested last.
 
@@ -110,10 +116,14 @@ def results_table(
     """
     hypotheses = hypotheses_from(effects or family)
     unknown = np.full(hypotheses.n, np.nan)
-    if isinstance(names, Matcher):
-        ids, symbols = with_symbols(hypotheses, names)
+    if isinstance(names, NameMatcher):
+        ids, symbols = labels_and_gene_symbols(hypotheses, names)
         names = pd.DataFrame({"id": ids} if symbols is None else {"id": ids, "symbol": symbols})
-    errors = parts_of_effects(effects)[0].se if effects and effects.has_sizes else unknown
+    errors = (
+        standard_errors_and_pvalue_limits(effects)[0].se
+        if effects and effects.has_sizes
+        else unknown
+    )
     table = names.assign(
         effect=unknown if hypotheses.effects is None else hypotheses.effects,
         se=np.where(np.isinf(errors), np.nan, errors),
@@ -131,10 +141,10 @@ def results_table(
 def _is_certified_alone(family: ReferenceFamily) -> Array:
     """Return a mask of the hypotheses that are certified as discoveries in a set of their own."""
     hypotheses = hypotheses_from(family)
-    if (caps := caps_of(family)) is not None:
+    if (caps := least_zeta_of_each_hypothesis(family)) is not None:
         return (caps == 0) & hypotheses.tested
     is_certified = np.zeros(hypotheses.n, bool)
-    regions, zetas = constraints_of(family)
+    regions, zetas = regions_and_zetas_of(family)
     # One hypothesis alone is certified only by a region that may hold no null at all.
     for k in np.flatnonzero(zetas == 0).tolist():
         is_certified[regions[k]] = True

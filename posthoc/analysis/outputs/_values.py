@@ -7,30 +7,36 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import capitalised, note
+from posthoc._errors import capitalise_first_letter, note
 from posthoc._types import Array
 from posthoc.analysis.outputs._results import Writer
-from posthoc.analysis.outputs._tables import point_names
+from posthoc.analysis.outputs._tables import point_labels
 from posthoc.analysis.study._overview import TestedValues
-from posthoc.families import ReferenceFamily, bound_words, confidence_of
+from posthoc.families import ReferenceFamily, describe_bound, describe_confidence_with_error_rate
 from posthoc.hypotheses import hypotheses_from
-from posthoc.io import Matcher, atomic_write, for_spreadsheets, tab_separated, text_labels
+from posthoc.io import (
+    NameMatcher,
+    atomic_write,
+    escape_spreadsheet_formulas,
+    format_as_tsv,
+    labels_as_strings,
+)
 from posthoc.plot import _internal as drawing
-from posthoc.plot._internal import Picture
+from posthoc.plot._internal import LazyFigure
 
 _MAX_WRITTEN_VALUES = 10_000_000  # more would take longer to write than to analyse
 _MAX_HEATMAP_ROWS = 40  # so that their names can still be read
 
 
 def tested_value_outputs(
-    values: TestedValues, family: ReferenceFamily, chosen: Array, matcher: Matcher
-) -> tuple[dict[str, Writer], dict[str, Picture]]:
+    values: TestedValues, family: ReferenceFamily, chosen: Array, matcher: NameMatcher
+) -> tuple[dict[str, Writer], dict[str, LazyFigure]]:
     """Return the writer of the tested values and the heatmap of the leading selected rows.
 
     Both copy what they need, since the user's matrix may change before they are written.
     """
     X, hypotheses = values.matrix, hypotheses_from(family)
-    ids, writers = text_labels(hypotheses), dict[str, Writer]()
+    ids, writers = labels_as_strings(hypotheses), dict[str, Writer]()
     if X.shape[0] * X.shape[1] <= _MAX_WRITTEN_VALUES:
         tested = np.flatnonzero(hypotheses.tested)
         writers["values.tsv.gz"] = partial(
@@ -41,13 +47,13 @@ def tested_value_outputs(
     leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MAX_HEATMAP_ROWS])
     if len(leading) == 0:
         return writers, {}
-    names = point_names(family, matcher)
+    names = point_labels(family, matcher)
     rows = pd.DataFrame(X.read(leading), (ids if names is None else names)[leading], values.samples)
-    bound_text = bound_words(family, np.isin(np.arange(hypotheses.n), leading))
-    title = f"The leading selected {hypotheses.noun}\n{capitalised(bound_text)}"
-    footnote = f"The bound holds with {confidence_of(family)}."
+    bound_text = describe_bound(family, np.isin(np.arange(hypotheses.n), leading))
+    title = f"The leading selected {hypotheses.noun}\n{capitalise_first_letter(bound_text)}"
+    footnote = f"The bound holds with {describe_confidence_with_error_rate(family)}."
     return writers, {
-        "heatmap": Picture(lambda: drawing.heatmap_figure(rows, values.groups, title, footnote))
+        "heatmap": LazyFigure(lambda: drawing.heatmap_figure(rows, values.groups, title, footnote))
     }
 
 
@@ -56,8 +62,8 @@ def _write_values_table(ids: Array, samples: list[str], values: Array, path: Pat
 
     Formatting row by row is several times quicker than pandas.
     """
-    header = tab_separated(for_spreadsheets(pd.DataFrame(columns=["id", *samples])))
-    names = for_spreadsheets(pd.DataFrame({"id": ids}))["id"]
+    header = format_as_tsv(escape_spreadsheet_formulas(pd.DataFrame(columns=["id", *samples])))
+    names = escape_spreadsheet_formulas(pd.DataFrame({"id": ids}))["id"]
     row_format = "\t%.9g" * len(samples) + "\n"
     with atomic_write(path) as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
         lines = (

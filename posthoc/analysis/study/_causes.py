@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import key
-from posthoc._errors import examples, note
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
@@ -18,25 +18,25 @@ from posthoc.hypotheses import (
     has_only_small_pvalues,
     hypotheses_from,
     lacks_small_effects,
-    warn_and_keep,
+    warn_and_return_caveat,
     warn_without_stopping,
 )
 from posthoc.samples import (
     Matrix,
-    Probe,
-    Suspect,
-    depth_ratio,
-    far_blocks,
-    far_samples,
-    is_name_part,
-    is_shifted,
+    ResidualProbe,
+    SuspectColumn,
+    confounding_depth_ratio,
+    find_outlying_blocks,
+    find_outlying_samples,
+    find_suspect_columns,
+    find_unequal_missingness,
+    has_global_shift,
+    is_name_part_column,
     level_codes,
     may_be_counts,
-    one_sided_share,
-    suspects,
-    unequal_share,
+    share_of_one_sided_changes,
 )
-from posthoc.stats import Fit, TestResult, rows_of, sample_weights_of
+from posthoc.stats import ContrastFit, TestResult, sample_weights_of, samples_or_subject_means
 
 # The numbers below are judgements. Each trades missed faults against false alarms.
 _MAX_NAMED_COLUMNS = 3  # suspects that are warned of, for one contrast
@@ -69,16 +69,16 @@ class OtherCauses:
 
 
 def check_other_causes(
-    question: Question, fit: Fit, X: Matrix, test: TestResult, prefix: str
+    question: Question, fit: ContrastFit, X: Matrix, test: TestResult, prefix: str
 ) -> OtherCauses:
     """Check for outliers, confounders and technical causes of the differences, and warn of them.
 
     `prefix` starts each text, if the study has several contrasts. The check looks at the results,
     which is allowed because a caveat changes no bound.
     """
-    rows = rows_of(fit, X)
+    rows = samples_or_subject_means(fit, X)
     # The checks use a probe: a subset of the hypotheses, with their residuals in the model.
-    probe, texts = Probe(rows.filled_probe, fit.model), _describe_outliers(rows, fit, test)
+    probe, texts = ResidualProbe(rows.filled_probe, fit.model), _describe_outliers(rows, fit, test)
     if X.geometry is None:
         texts += _describe_preselected_rows(
             rows, fit, hypotheses_from(test)
@@ -88,11 +88,11 @@ def check_other_causes(
     ranking = hypotheses_from(test).ranking
     # A batch that moves few genes may still explain every discovery, so the hypotheses with the
     # smallest p-values are probed too.
-    leading = Probe.of_leading(rows, fit.model, ranking)
-    all_suspects = suspects(probe, leading, _candidate_confounders(rows, question))
+    leading = ResidualProbe.from_leading_hypotheses(rows, fit.model, ranking)
+    all_suspects = find_suspect_columns(probe, leading, _candidate_confounders(rows, question))
     causes = [suspect for suspect in all_suspects if suspect.role != "noise"][:_MAX_NAMED_COLUMNS]
     texts += [_describe_suspect_column(suspect, question, fit) for suspect in causes]
-    if fit.units is None:
+    if fit.subject_of_sample is None:
         texts += _describe_unequal_depth(probe, leading, X) or _describe_unequal_detection(
             X, fit, ranking
         )
@@ -113,10 +113,10 @@ def check_other_causes(
     return OtherCauses(caveats, advice, suspect_columns, tuple(suspect.column for suspect in noisy))
 
 
-def _describe_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
+def _describe_outliers(rows: Matrix, fit: ContrastFit, test: TestResult) -> list[str]:
     """Return a warning text on any outlying samples or blocks, and on very low weights."""
     names = np.arange(1, rows.shape[0] + 1) if rows.samples is None else rows.samples
-    (weights,), outliers = sample_weights_of(test), far_samples(rows, fit.model)
+    (weights,), outliers = sample_weights_of(test), find_outlying_samples(rows, fit.model)
     low_weight = (
         outliers[:0]
         if weights is None
@@ -133,11 +133,11 @@ def _describe_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
     ):
         if len(indices):
             noun, verb = ("sample", singular) if len(indices) == 1 else ("samples", plural)
-            clauses.append(f"the {noun} {examples(names[indices])} {verb}")
-    outlying_blocks = far_blocks(rows, fit.model)
+            clauses.append(f"the {noun} {quote_examples(names[indices])} {verb}")
+    outlying_blocks = find_outlying_blocks(rows, fit.model)
     # If an outlying block holds a sample that was named above, the blocks add nothing new.
     if len(outlying_blocks) and not np.isin(fit.model.blocks[outliers], outlying_blocks).any():
-        members = examples(names[fit.model.blocks == outlying_blocks[0]])
+        members = quote_examples(names[fit.model.blocks == outlying_blocks[0]])
         others = (
             f", as do those of {len(outlying_blocks) - 1} more" if len(outlying_blocks) > 1 else ""
         )
@@ -154,7 +154,7 @@ def _describe_outliers(rows: Matrix, fit: Fit, test: TestResult) -> list[str]:
     ]
 
 
-def _describe_preselected_rows(X: Matrix, fit: Fit, hypotheses: Hypotheses) -> list[str]:
+def _describe_preselected_rows(X: Matrix, fit: ContrastFit, hypotheses: Hypotheses) -> list[str]:
     """Return a warning text if the matrix seems to hold only the rows that differ most."""
     # Rows are chosen by their plain differences, which a weighted test does not report.
     p, weights = hypotheses.p[hypotheses.tested], fit.model.effect_weights
@@ -232,13 +232,15 @@ def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
     """
     sheet, covariates = X.described_by, question.numeric_columns - question.tested_columns
     factors = [
-        n for n in question.formula.columns if n in sheet and sheet[n].dtype.kind not in "fiu"
+        n
+        for n in question.formula.required_columns
+        if n in sheet and sheet[n].dtype.kind not in "fiu"
     ]
     cells = sheet.groupby(factors, observed=True).ngroup().to_numpy() if len(factors) > 1 else None
 
     def is_candidate(name: str) -> bool:
         """Return whether this column of the sheet is worth checking as a confounder."""
-        if name in question.columns or is_name_part(name):
+        if name in question.columns or is_name_part_column(name):
             return name in covariates
         values = sheet[name]
         # The cells of the model's own factors are no other cause, and merging them leaves no error.
@@ -267,7 +269,7 @@ def _is_serial_number_column(values: pd.Series) -> bool:
         return False
     if _TIME_HEADING.search(name):
         return False
-    has_serial_heading = _SERIAL_NUMBER_HEADING.fullmatch(key(name)) is not None
+    has_serial_heading = _SERIAL_NUMBER_HEADING.fullmatch(normalise_column_name(name)) is not None
     return has_serial_heading or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
 
 
@@ -282,7 +284,7 @@ def _is_size_factor(values: pd.Series, X: Matrix) -> bool:
     )
 
 
-def _describe_options_to_add(suspect: Suspect, question: Question, fit: Fit) -> str:
+def _describe_options_to_add(suspect: SuspectColumn, question: Question, fit: ContrastFit) -> str:
     """Return, in words, the options that would add the suspect column to the model."""
     name = suspect.column
     if suspect.as_factor and (name in question.numeric_columns or question.takes_covariates):
@@ -291,12 +293,12 @@ def _describe_options_to_add(suspect: Suspect, question: Question, fit: Fit) -> 
         return option("covariate", name)
     if question.contrast_weights is not None:
         return f"{name} to the design matrix"
-    formula = option("formula", question.formula.plus(name, suspect.as_factor))
+    formula = option("formula", question.formula.text_with_column(name, suspect.as_factor))
     instead = "" if question.group is None else f" in place of {option('group')}"
     return f"{formula} with {option('contrast', fit.name)}{instead}"
 
 
-def _describe_suspect_column(suspect: Suspect, question: Question, fit: Fit) -> str:
+def _describe_suspect_column(suspect: SuspectColumn, question: Question, fit: ContrastFit) -> str:
     """Return the warning text for a column of the sheet that may explain the differences."""
     name, remedy = suspect.column, _describe_options_to_add(suspect, question, fit)
     if suspect.role == "confounded":
@@ -304,7 +306,7 @@ def _describe_suspect_column(suspect: Suspect, question: Question, fit: Fit) -> 
             f"{name} is confounded with what is tested, so any difference may be its own. No "
             f"model can tell the two apart: that takes samples of each kind within one {name}"
         )
-    rows = "leading rows" if suspect.in_leading else "data"
+    rows = "leading rows" if suspect.is_from_leading_hypotheses else "data"
     if suspect.role == "nested":
         return (
             f"{name} is nested in what is tested, and the leading rows vary {suspect.ratio:.3g} "
@@ -327,9 +329,9 @@ def _describe_suspect_column(suspect: Suspect, question: Question, fit: Fit) -> 
     )
 
 
-def _describe_unequal_detection(X: Matrix, fit: Fit, ranking: Array) -> list[str]:
+def _describe_unequal_detection(X: Matrix, fit: ContrastFit, ranking: Array) -> list[str]:
     """Return a warning text if the share of missing, zero or floor values follows the design."""
-    if (inequality := unequal_share(X, fit.model, ranking)) is None:
+    if (inequality := find_unequal_missingness(X, fit.model, ranking)) is None:
         return []
     value_kind, difference = inequality
     return [
@@ -341,9 +343,9 @@ def _describe_unequal_detection(X: Matrix, fit: Fit, ranking: Array) -> list[str
     ]
 
 
-def _describe_unequal_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str]:
+def _describe_unequal_depth(probe: ResidualProbe, leading: ResidualProbe, X: Matrix) -> list[str]:
     """Return a warning text if the sequencing depth is associated with what is tested."""
-    if (ratio := depth_ratio(probe, leading, X)) is None:
+    if (ratio := confounding_depth_ratio(probe, leading, X)) is None:
         return []
     return [
         f"the sequencing depth goes with what is tested, and differs about {ratio:.2g}-fold. Rows "
@@ -353,14 +355,16 @@ def _describe_unequal_depth(probe: Probe, leading: Probe, X: Matrix) -> list[str
     ]
 
 
-def _warn_of_possible_counts(probe: Probe, X: Matrix, prefix: str) -> Caveats:
+def _warn_of_possible_counts(probe: ResidualProbe, X: Matrix, prefix: str) -> Caveats:
     """Warn if whole numbers that were not taken for counts are all shifted with what is tested.
 
     The table is too small to tell, and if they are counts, the shift is only the sequencing depth.
     Return the caveat, if any.
     """
     may_be_unrecognised_counts = X.kind is None and X.geometry is None and may_be_counts(X)
-    if not (may_be_unrecognised_counts and X.probe.max() >= _MIN_TOP_COUNT and is_shifted(probe)):
+    if not (
+        may_be_unrecognised_counts and X.probe.max() >= _MIN_TOP_COUNT and has_global_shift(probe)
+    ):
         return ()
     text = (
         f"{prefix}the values are whole numbers, and nearly all rows are shifted with what is "
@@ -368,19 +372,19 @@ def _warn_of_possible_counts(probe: Probe, X: Matrix, prefix: str) -> Caveats:
         f"{option('values', 'counts')}. If they are measurements, such as volumes, give "
         + option("values", "log")
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
-def _describe_normalisation_faults(probe: Probe, X: Matrix) -> list[str]:
+def _describe_normalisation_faults(probe: ResidualProbe, X: Matrix) -> list[str]:
     """Return a warning text if changes are mostly on one side, or the whole matrix is shifted."""
-    if X.is_normalised and (share := one_sided_share(probe)) is not None:
+    if X.is_normalised and (share := share_of_one_sided_changes(probe)) is not None:
         return [
             f"about {share:.0%} of the rows change strongly and on one side, which puts the "
             "normalisation in question: it then shifts the unchanged rows the other way. Trust "
             f"large effects only (see {option('beyond')}), or normalise on spike-ins or on rows "
             "known not to change"
         ]
-    if not is_shifted(probe):
+    if not has_global_shift(probe):
         return []
     return [
         "the whole matrix is shifted with what is tested: the samples' overall levels differ, as "

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import SPLIT_CALIBRATION
 from posthoc.analysis.study._design import Design, Subset, fit_design_contrast
 from posthoc.analysis.study._question import Question
-from posthoc.stats import Fit, compared_samples
+from posthoc.stats import ContrastFit, compared_samples
 
 # With one residual degree of freedom, pooling with the other cells is the lesser evil.
 _MIN_RESIDUAL_DF = 2
@@ -34,7 +34,7 @@ def refit_on_compared_samples(design: Design, shares_draws: bool) -> Design:
         # Each outcome is a fit, or the reason why the contrast keeps all the samples.
         outcomes = [_narrowed_fit_or_reason(question, subset, fit) for fit in subset.fits]
         sample_sets = {
-            outcome.samples_key if isinstance(outcome, Fit) else b"" for outcome in outcomes
+            outcome.samples_key if isinstance(outcome, ContrastFit) else b"" for outcome in outcomes
         }
         fits = []
         for fit, outcome in zip(subset.fits, outcomes, strict=True):
@@ -50,20 +50,22 @@ def refit_on_compared_samples(design: Design, shares_draws: bool) -> Design:
     return replace(design, subsets=subsets, pooling_reasons=reasons)
 
 
-def _narrowed_fit_or_reason(question: Question, subset: Subset, fit: Fit) -> Fit | str:
+def _narrowed_fit_or_reason(
+    question: Question, subset: Subset, fit: ContrastFit
+) -> ContrastFit | str:
     """Return the fit on only the compared samples, or the reason why it needs the others too."""
-    assert fit.asked is not None
-    rows = compared_samples(subset.coded, fit.asked)
+    assert fit.request is not None
+    rows = compared_samples(subset.coded, fit.request)
     if rows.all():
         return fit
     blocks = None if subset.blocks is None else subset.blocks[rows]
     try:
         narrowed = fit_design_contrast(
-            question, subset.coded.take(rows), fit.name, fit.asked, blocks
+            question, subset.coded.subset_samples(rows), fit.name, fit.request, blocks
         )
     except InputError:
         return "the compared ones alone give no estimate with an error"
-    if (narrowed.units is None) != (fit.units is None):
+    if (narrowed.subject_of_sample is None) != (fit.subject_of_sample is None):
         return "the compared ones share no block"
     if narrowed.model.df < min(_MIN_RESIDUAL_DF, fit.model.df):
         return "the compared ones alone would leave one residual degree of freedom"
@@ -72,10 +74,10 @@ def _narrowed_fit_or_reason(question: Question, subset: Subset, fit: Fit) -> Fit
     return replace(narrowed, samples=rows)
 
 
-def _has_same_estimate(narrowed: Fit, whole: Fit, rows: Array) -> bool:
+def _has_same_estimate(narrowed: ContrastFit, whole: ContrastFit, rows: Array) -> bool:
     """Return whether the fit on these rows alone gives the same effects as that on all."""
     narrowed_weights, whole_weights = narrowed.model.effect_weights, whole.model.effect_weights
-    if narrowed_weights is None or whole_weights is None or whole.units is not None:
+    if narrowed_weights is None or whole_weights is None or whole.subject_of_sample is not None:
         return True
     return bool(np.allclose(narrowed_weights, whole_weights[rows]))
 
@@ -88,7 +90,9 @@ def describe_compared_samples(design: Design) -> list[str]:
         if fit.samples is not None:
             names = subset.coded.sheet.index[fit.samples]
             listing = (
-                f" ({examples(names, _MAX_NAMED_SAMPLES)})" if names.dtype.kind not in "iu" else ""
+                f" ({quote_examples(names, _MAX_NAMED_SAMPLES)})"
+                if names.dtype.kind not in "iu"
+                else ""
             )
             lines.append(
                 f"{start}: the {len(names):,} of {n:,} that it compares{listing}, since the others "

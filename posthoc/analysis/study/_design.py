@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from posthoc._column_names import composed
-from posthoc._errors import InputError, capitalised, examples, note
+from posthoc._column_names import to_unicode_nfc
+from posthoc._errors import InputError, capitalise_first_letter, note, quote_examples
 from posthoc._remedies import option
 from posthoc.analysis.study._question import LINEAR_MODEL, Question
 from posthoc.analysis.study._sheet import find_lookalike_levels, warn_of_lookalike_levels
@@ -18,14 +18,14 @@ from posthoc.io import is_number
 from posthoc.samples import Matrix
 from posthoc.stats import (
     SMITH,
-    Coded,
+    CodedVariables,
+    ContrastFit,
     ContrastRequest,
-    Fit,
-    check_pairs,
     fit_contrast,
-    level_order,
-    read_contrast,
-    why_apart,
+    match_and_check_pairs,
+    ordered_levels,
+    parse_contrast,
+    why_not_permutable_together,
 )
 
 # From this many hypotheses, a prior on their variances is well estimated. The help of the options
@@ -39,8 +39,10 @@ _MIN_VARIANCE_GROUP_SIZE = 4
 class Subset:
     """The model on the samples of one level of `per`, or on all of them."""
 
-    coded: Coded  # the sheet coded for the model; each factor's first level is its reference
-    fits: tuple[Fit, ...]
+    coded: (
+        CodedVariables  # the sheet coded for the model; each factor's first level is its reference
+    )
+    fits: tuple[ContrastFit, ...]
     blocks: pd.Series | None  # of each sample, its subject, pair or batch
 
 
@@ -57,7 +59,7 @@ class Design:
     pooling_reasons: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def contrasts(self) -> list[tuple[str, Subset, Fit]]:
+    def contrasts(self) -> list[tuple[str, Subset, ContrastFit]]:
         """Return the full name, the subset and the fit of every contrast."""
         return [
             (self.full_contrast_name(level, fit.name), subset, fit)
@@ -65,9 +67,9 @@ class Design:
             for fit in subset.fits
         ]
 
-    def fits_grouped_by_samples(self, level: str) -> list[dict[str, Fit]]:
+    def fits_grouped_by_samples(self, level: str) -> list[dict[str, ContrastFit]]:
         """Return a subset's fits by name, grouped by the samples that they are fitted to."""
-        groups: dict[bytes, dict[str, Fit]] = {}
+        groups: dict[bytes, dict[str, ContrastFit]] = {}
         for fit in self.subsets[level].fits:
             groups.setdefault(fit.samples_key, {})[self.full_contrast_name(level, fit.name)] = fit
         return list(groups.values())
@@ -77,7 +79,7 @@ class Design:
         return f"for {name!r}, " if len(self.fits) > 1 else ""
 
     @property
-    def fits(self) -> list[Fit]:
+    def fits(self) -> list[ContrastFit]:
         return [fit for subset in self.subsets.values() for fit in subset.fits]
 
     def full_contrast_name(self, level: str, contrast: str) -> str:
@@ -94,9 +96,13 @@ class Design:
     def statistic(self) -> str:
         """The name of the test: the linear model, or a plain test if the options allow one."""
         question = self.question
-        if self.prior or len(question.formula.terms) > 1 or question.can.compares == "groups":
+        if (
+            self.prior
+            or len(question.formula.terms) > 1
+            or question.capabilities.compares == "groups"
+        ):
             return LINEAR_MODEL
-        if (self.is_weighted or self.has_gaps) and question.can.compares != "a number":
+        if (self.is_weighted or self.has_gaps) and question.capabilities.compares != "a number":
             return LINEAR_MODEL
         if question.spreads == "unequal":
             return "bootstrap"
@@ -109,12 +115,16 @@ class Design:
             return None
         if self.is_weighted or self.has_gaps:
             return SMITH
-        return self.fits[0].scheme_with(is_moderated=self.prior is not None)
+        return self.fits[0].permutation_scheme(is_moderated=self.prior is not None)
 
     @property
     def reason_to_permute_separately(self) -> str | None:
         """Return the reason why the contrasts cannot share one permutation, or None if they can."""
-        return "the subsets share no one design" if len(self.subsets) > 1 else why_apart(self.fits)
+        return (
+            "the subsets share no one design"
+            if len(self.subsets) > 1
+            else why_not_permutable_together(self.fits)
+        )
 
     @property
     def options_to_repeat_test(self) -> dict[str, str]:
@@ -153,7 +163,7 @@ def build_design(
     kept, first = {level: samples[level] for level in subsets}, next(iter(subsets))
     if skipped:
         text = f"These levels of {question.per} cannot be tested by this design, and are left out: "
-        kept[first] = kept[first].leaving_out(text + examples(skipped, 50))
+        kept[first] = kept[first].leaving_out(text + quote_examples(skipped, 50))
     has_gaps = any(X.tests_gaps for X in kept.values())
     return Design(question, subsets, _choose_variance_prior(question, kept[first]), has_gaps), kept
 
@@ -173,12 +183,12 @@ def _check_same_levels_in_subsets(question: Question, subsets: Mapping[str, Subs
                     if first_fit.levels[name] != other_fit.levels[name]
                 )
                 raise InputError(
-                    f"{name} has the levels {examples(first_fit.levels[name], 8)} where "
-                    f"{question.per} is {first!r}, but {examples(other_fit.levels[name], 8)} where "
-                    f"it is {level!r}, so {first_fit.name!r} would be a different comparison in "
-                    "each. Name the levels, "
-                    f"with {option('compare')} and {option('reference')} or in a contrast's text; "
-                    f"{option('skip_incomplete', True)} leaves out the subsets that lack them"
+                    f"{name} has the levels {quote_examples(first_fit.levels[name], 8)} where "
+                    f"{question.per} is {first!r}, but {quote_examples(other_fit.levels[name], 8)} "
+                    f"where it is {level!r}, so {first_fit.name!r} would be a different comparison "
+                    f"in each. Name the levels, with {option('compare')} and {option('reference')} "
+                    f"or in a contrast's text; {option('skip_incomplete', True)} leaves out the "
+                    "subsets that lack them"
                 )
 
 
@@ -206,11 +216,11 @@ def _fit_subset(question: Question, sheet: pd.DataFrame) -> Subset:
     """Code the model on one subset's sample sheet, and fit each contrast."""
     formula, defaults, block_column = question.formula, question.defaults, question.blocks
     levels = {
-        name: level_order(sheet[name], defaults.sorts_numbers)
+        name: ordered_levels(sheet[name], defaults.sorts_numbers)
         for name in formula.variables
         if name not in formula.computed and sheet[name].dtype.kind not in "fiu"
     }
-    if (group := question.group) in levels and question.can.compares != "groups":
+    if (group := question.group) in levels and question.capabilities.compares != "groups":
         levels[str(group)] = _put_reference_first(question, levels[str(group)], len(sheet))
     if _may_be_variance_groups(question):
         note(
@@ -221,28 +231,32 @@ def _fit_subset(question: Question, sheet: pd.DataFrame) -> Subset:
         warn_of_lookalike_levels(name, factor_levels)
     # A donor with several merged samples is a subject, unless the formula says what it is.
     unit = question.pseudobulk_column if defaults.blocks_may_be_subjects else None
-    if unit is not None and unit not in formula.columns and not sheet[unit].is_unique:
+    if unit is not None and unit not in formula.required_columns and not sheet[unit].is_unique:
         block_column = block_column or unit
     coded, blocks = (
-        Coded.of(formula, sheet, levels),
+        CodedVariables.from_sheet(formula, sheet, levels),
         None if block_column is None else sheet[block_column],
     )
     if question.are_pairs:
-        check_pairs(coded.values[str(group)][:, 1] > 0, blocks)
+        match_and_check_pairs(coded.values[str(group)][:, 1] > 0, blocks)
     fits = []
     for text in question.contrasts:
         fit = fit_design_contrast(
             question, coded, text, _parse_contrast(question, text, levels), blocks
         )
         if len(levels.get(str(group), ())) == 2:
-            fit = replace(fit, words=" − ".join(reversed(levels[str(group)])))
+            fit = replace(fit, effect_description=" − ".join(reversed(levels[str(group)])))
         fits.append(fit)
     return Subset(coded, tuple(fits), blocks)
 
 
 def fit_design_contrast(
-    question: Question, coded: Coded, text: str, contrast: ContrastRequest, blocks: pd.Series | None
-) -> Fit:
+    question: Question,
+    coded: CodedVariables,
+    text: str,
+    contrast: ContrastRequest,
+    blocks: pd.Series | None,
+) -> ContrastFit:
     """Fit one contrast to the coded sheet, with sample weights if the user asked for them.
 
     `text` is the contrast as the user wrote it, and `contrast` its parsed form.
@@ -259,7 +273,7 @@ def fit_design_contrast(
             f"{error.message}. But {question.blocks} looks like FEAT's variance groups, which are "
             f"no exchangeability blocks. If so, leave out {option('block')}"
         ) from None
-    return fit.weighted() if question.spreads == "weighted" else fit
+    return fit.with_sample_weights() if question.spreads == "weighted" else fit
 
 
 def _may_be_variance_groups(question: Question) -> bool:
@@ -276,12 +290,12 @@ def _parse_contrast(
 ) -> ContrastRequest:
     """Return the contrast that `text` names in its parsed form, however the design was given."""
     if question.contrast_weights is not None:
-        return ContrastRequest.by_weights(
-            question.formula.columns, question.contrast_weights[text].tolist()
+        return ContrastRequest.from_variable_weights(
+            question.formula.required_columns, question.contrast_weights[text].tolist()
         )
     if question.group is not None:
         return ContrastRequest((question.group,))
-    return read_contrast(text, question.formula, levels)
+    return parse_contrast(text, question.formula, levels)
 
 
 def _put_reference_first(question: Question, levels: list[str], n_samples: int) -> list[str]:
@@ -289,19 +303,19 @@ def _put_reference_first(question: Question, levels: list[str], n_samples: int) 
     if len(levels) != 2:
         raise InputError(
             f"{option('group')} must have two levels, but has {len(levels)}: "
-            f"{examples(levels, 6)}"
+            f"{quote_examples(levels, 6)}"
             f"{_advice_on_too_many_levels(levels, n_samples) if len(levels) > 2 else ''}"
         )
-    reference = composed(question.reference or levels[0])
+    reference = to_unicode_nfc(question.reference or levels[0])
     if reference not in levels:
         raise InputError(
             f"{option('reference')} {reference!r} is not a level of {question.group}: "
-            f"{examples(levels)}"
+            f"{quote_examples(levels)}"
         )
     levels = levels if reference == levels[0] else levels[::-1]
     message = f"effects are {levels[1]} − {levels[0]}"
     is_out_of_numeric_order = (
-        all(map(is_number, levels)) and level_order(pd.Series(levels), True) != levels
+        all(map(is_number, levels)) and ordered_levels(pd.Series(levels), True) != levels
     )
     if is_out_of_numeric_order and question.reference is None:
         message += f", since levels sort as text; {option('reference', levels[1])} turns them round"
@@ -317,10 +331,10 @@ def _advice_on_too_many_levels(levels: list[str], n_samples: int) -> str:
     )
     if twins := find_lookalike_levels(levels):
         return (
-            f". {examples(twins[0])} differ only in letter case or spacing; if they are one, mend "
-            f"the sheet. Otherwise {pick}"
+            f". {quote_examples(twins[0])} differ only in letter case or spacing; if they are one, "
+            f"mend the sheet. Otherwise {pick}"
         )
     if all(map(is_number, levels)):
         trend = f". They are numbers: test their trend with {option('statistic', 'correlation')}"
         return f"{trend}. Or {pick}" if 2 * len(levels) <= n_samples else trend
-    return f". {capitalised(pick)}"
+    return f". {capitalise_first_letter(pick)}"

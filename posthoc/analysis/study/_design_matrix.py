@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions
-from posthoc.io import Format, read_design, read_fsl_contrasts, read_plain_contrasts
-from posthoc.stats import check_vector, holds_a_constant, weights_on_columns
+from posthoc.io import ReadOptions, read_design, read_fsl_contrasts, read_headerless_contrasts
+from posthoc.stats import check_weight_vector, parse_column_weights, spans_a_constant
 
 _UNSUPPORTED_CONTRAST_FILES = {
     ".fts": (
@@ -73,19 +73,19 @@ def read_design_matrix(
         return None
     if sheet is None:
         assert options.samples is not None
-        sheet = read_design(options.samples, Format(**vars(files)), options.sample_column)
+        sheet = read_design(options.samples, ReadOptions(**vars(files)), options.sample_column)
     sheet = sheet.rename(columns=str)
     if (
         columns := _design_matrix_columns(sheet, options, has_contrast_file=file is not None)
     ) is None:
         return None
     if file is None:
-        weights = {text: np.array(weights_on_columns(text, columns)) for text in texts}
+        weights = {text: np.array(parse_column_weights(text, columns)) for text in texts}
     else:
-        read = read_fsl_contrasts if file.suffix.lower() == ".con" else read_plain_contrasts
+        read = read_fsl_contrasts if file.suffix.lower() == ".con" else read_headerless_contrasts
         weights = read(file)
         for name, row in weights.items():
-            check_vector(name, row.tolist(), columns)
+            check_weight_vector(name, row.tolist(), columns)
     return DesignMatrixSpec(
         columns, _drop_duplicate_contrasts(weights, is_two_sided), sheet, file is not None
     )
@@ -129,7 +129,7 @@ def _design_matrix_columns(
         if has_contrast_file:
             raise InputError(
                 f"with a file of contrasts, {option('samples')} must be a design matrix of "
-                f"numbers, but its columns {examples(text_columns)} hold text"
+                f"numbers, but its columns {quote_examples(text_columns)} hold text"
             )
         return None
     if has_contrast_file:
@@ -145,13 +145,13 @@ def _design_matrix_columns(
         if v.nunique() > 1 or _INTERCEPT_HEADING.search(n) or not contrasts_name_columns
     ]
     return (
-        list(numbers) if holds_a_constant(numbers[informative].dropna().to_numpy(float)) else None
+        list(numbers) if spans_a_constant(numbers[informative].dropna().to_numpy(float)) else None
     )
 
 
 def _is_id_column(values: pd.Series) -> bool:
     """Return whether a column of numbers names the samples, and is no regressor."""
-    is_named = _ID_HEADING.fullmatch(key(str(values.name))) is not None
+    is_named = _ID_HEADING.fullmatch(normalise_column_name(str(values.name))) is not None
     return is_named and values.dtype.kind in "fiu" and values.is_unique and not (values % 1).any()
 
 

@@ -12,8 +12,13 @@ from scipy import special
 from posthoc._types import Array
 from posthoc.analysis.study._design import Subset
 from posthoc.hypotheses import Caveats, warn_without_stopping
-from posthoc.samples import Matrix, centred_in_blocks, row_space, varying_rows
-from posthoc.stats import Fit
+from posthoc.samples import (
+    Matrix,
+    orthonormal_row_basis,
+    rescaled_varying_rows,
+    subtract_block_means,
+)
+from posthoc.stats import ContrastFit
 
 # A covariate's R² on the residuals' leading components. RUVr's factors were measured above 0.99,
 # and under 1% of random covariates above 0.9.
@@ -28,10 +33,12 @@ _UNIT_NORM_TOLERANCE = 0.01
 _LATENT_FACTOR_HEADING = re.compile(r"(?i)(w|sv|pc|ruv\w?|peer|factor|inferredcov|x|v)[._]?\d+")
 
 
-def warn_of_estimated_covariates(subset: Subset, fit: Fit, X: Matrix, prefix: str) -> Caveats:
+def warn_of_estimated_covariates(
+    subset: Subset, fit: ContrastFit, X: Matrix, prefix: str
+) -> Caveats:
     """Warn of numeric covariates that are principal components of the residuals without them."""
-    coded = subset.coded if fit.samples is None else subset.coded.take(fit.samples)
-    tested = () if fit.asked is None else fit.asked.tested
+    coded = subset.coded if fit.samples is None else subset.coded.subset_samples(fit.samples)
+    tested = () if fit.request is None else fit.request.tested
     # The candidates are the untested numeric columns in which most values are distinct.
     covariates = {
         name: values[:, 0]
@@ -39,22 +46,33 @@ def warn_of_estimated_covariates(subset: Subset, fit: Fit, X: Matrix, prefix: st
         if name not in (*coded.levels, *coded.formula.computed, *tested)
         and 2 * len(np.unique(values)) > coded.n
     }
-    if not covariates or coded.n > _MAX_SAMPLES or X.shape[1] < _MIN_ROWS or fit.units is not None:
+    if (
+        not covariates
+        or coded.n > _MAX_SAMPLES
+        or X.shape[1] < _MIN_ROWS
+        or fit.subject_of_sample is not None
+    ):
         return ()
     # Take an orthonormal basis of the model without the candidates, within blocks.
-    other_terms = [coded.columns(t) for t in coded.formula.terms if covariates.keys().isdisjoint(t)]
-    design = centred_in_blocks(np.hstack([np.ones((coded.n, 1)), *other_terms]).T, fit.model.blocks)
-    basis = row_space(design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9))
+    other_terms = [
+        coded.term_columns(t) for t in coded.formula.terms if covariates.keys().isdisjoint(t)
+    ]
+    design = subtract_block_means(
+        np.hstack([np.ones((coded.n, 1)), *other_terms]).T, fit.model.blocks
+    )
+    basis = orthonormal_row_basis(
+        design / np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-9)
+    )
 
     def residualise(rows: Array) -> Array:
         """Return rows over the samples less their block means and the rest of the model."""
-        rows = centred_in_blocks(rows, fit.model.blocks)
+        rows = subtract_block_means(rows, fit.model.blocks)
         return rows - rows @ basis.T @ basis
 
     values = X.read(X.spread_columns(_MAX_ROWS * coded.n))
     values = values[np.isfinite(values).all(axis=1)]
     k, df = len(covariates), coded.n - len(basis) - len(np.unique(fit.model.blocks))
-    if len(varying_rows(values)) < _MIN_ROWS or df <= k:
+    if len(rescaled_varying_rows(values)) < _MIN_ROWS or df <= k:
         return ()
     covariate_values = np.array(list(covariates.values()))
     r2 = _r2_on_components(residualise(covariate_values), residualise(values))

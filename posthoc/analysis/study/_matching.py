@@ -12,9 +12,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, muted, note, silent_on_failure, warn
-from posthoc._programs import SAMPLE_IDS
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import (
+    InputError,
+    defer_messages_until_success,
+    note,
+    quote_examples,
+    suppress_messages,
+    warn,
+)
+from posthoc._programs import SAMPLE_ID_KEYS
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import DesignOptions, FileOptions
@@ -24,19 +31,19 @@ from posthoc.analysis.study._sheet import read_sheet, sheet_from_dataframe
 from posthoc.hypotheses import (
     Caveats,
     are_row_numbers,
-    as_names,
-    is_counter,
-    is_numbering,
+    counts_up_from_zero_or_one,
+    is_default_index,
+    labels_as_text,
     warn_without_stopping,
 )
-from posthoc.io import IN_ORDER, Matcher, UnmatchedSamples, has_column_of_names
-from posthoc.samples import Matrix, names_samples
+from posthoc.io import POSITION_HEADING, NameMatcher, UnmatchedSamplesError, has_column_of_names
+from posthoc.samples import Matrix, is_named_like_samples
 
 MatrixAndSheet = tuple[Matrix, pd.DataFrame]
 
 
 def read_with_sheet(
-    data: Data, question: Question, options: DesignOptions, files: FileOptions, matcher: Matcher
+    data: Data, question: Question, options: DesignOptions, files: FileOptions, matcher: NameMatcher
 ) -> tuple[Matrix, pd.DataFrame | None]:
     """Return the measurements, and the sheet indexed by their samples' names or by position."""
     if data.sheet is None and options.samples is None:
@@ -66,14 +73,16 @@ def read_with_sheet(
     took_the_names = X.samples is sheet.index  # the data had none, and follow the sheet's order
     if took_the_names and _is_indexed_by_covariate(sheet):
         # Such values are data about people, and must not be written out as the samples' names.
-        return replace(X, samples=None), sheet.set_axis(pd.RangeIndex(len(sheet), name=IN_ORDER))
+        return replace(X, samples=None), sheet.set_axis(
+            pd.RangeIndex(len(sheet), name=POSITION_HEADING)
+        )
     return X, sheet
 
 
 def _is_indexed_by_covariate(sheet: pd.DataFrame) -> bool:
     """Return whether the sheet's index was taken from a column that the model reads as numbers."""
     column = sheet.index.name
-    return column in sheet and _is_numeric(sheet[column]) and not names_samples(str(column))
+    return column in sheet and _is_numeric(sheet[column]) and not is_named_like_samples(str(column))
 
 
 def _match_named_sheet(
@@ -82,10 +91,10 @@ def _match_named_sheet(
 ) -> MatrixAndSheet:
     """Match by the sheet's own names, or else by the one other column that names the samples."""
     try:
-        with silent_on_failure():
+        with defer_messages_until_success():
             return read_matched_by(None)
-    except UnmatchedSamples as error:
-        with muted():
+    except UnmatchedSamplesError as error:
+        with suppress_messages():
             sheet = sheet_indexed_by(None)
         column = _find_column_naming_samples(sheet, error.names)
         # A column of names that matches most samples has a typo, which another column would hide.
@@ -96,13 +105,13 @@ def _match_named_sheet(
 
 def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
     """Refuse names that count the rows, if a column of subjects has them in another order."""
-    if sheet.index.name in (None, IN_ORDER) or not is_counter(sheet.index):
+    if sheet.index.name in (None, POSITION_HEADING) or not counts_up_from_zero_or_one(sheet.index):
         return
-    names = as_names(sheet.index)
+    names = labels_as_text(sheet.index)
     for column, values in sheet.items():
-        column_names = as_names(values)
+        column_names = labels_as_text(values)
         if (
-            names_samples(str(column))
+            is_named_like_samples(str(column))
             and set(column_names) == set(names)
             and not column_names.equals(names)
         ):
@@ -112,8 +121,8 @@ def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
 def _conflicting_orders_error(columns: Iterable[str]) -> InputError:
     """Return the error for columns that each name the samples, but in different orders."""
     return InputError(
-        f"the sheet's columns {examples(columns)} each name the samples, in different orders; say "
-        f"which is right with {option('sample_column')}"
+        f"the sheet's columns {quote_examples(columns)} each name the samples, in different "
+        f"orders; say which is right with {option('sample_column')}"
     )
 
 
@@ -130,13 +139,13 @@ def _match_unnamed_sheet(
 ) -> MatrixAndSheet:
     """Match a DataFrame whose index only numbers its rows. `column` is tried first."""
     try:
-        with silent_on_failure():
+        with defer_messages_until_success():
             return (
                 _match_by_index(read_matched_by)
                 if column is None
                 else _match_by_column_with_note(read_matched_by, column)
             )
-    except UnmatchedSamples as error:
+    except UnmatchedSamplesError as error:
         if column is not None and _is_nearly_matching_column(sheet[column], error):
             raise
         if (other := _find_column_naming_samples(sheet, error.names)) is not None:
@@ -145,7 +154,7 @@ def _match_unnamed_sheet(
             raise
     # No column names the samples, so fall back on the index, which may mean their order.
     X, by_position = _match_by_index(read_matched_by)
-    if by_position.index.name == IN_ORDER:
+    if by_position.index.name == POSITION_HEADING:
         X = replace(X, caveats=X.caveats + _check_match_by_position(X, sheet[column]))
     return X, by_position
 
@@ -156,16 +165,16 @@ def _check_match_by_position(X: Matrix, values: pd.Series) -> Caveats:
     The numbers in the names decide: the same numbers in another order are an error, and numbers
     that do not correspond give a caveat.
     """
-    if X.samples is None or is_numbering(X.samples):
+    if X.samples is None or is_default_index(X.samples):
         return ()
     # Reduce each name to the numbers in it, so that "s01" and "sample_1" are alike.
     sample_numbers, sheet_numbers = (
-        [tuple(map(int, re.findall(r"\d+", name))) for name in as_names(names)]
+        [tuple(map(int, re.findall(r"\d+", name))) for name in labels_as_text(names)]
         for names in (X.samples, values)
     )
     mismatch = (
-        f"the samples ({examples(X.samples, 3)}) are not named as in the sheet's column "
-        f"{values.name!r} ({examples(values, 3)})"
+        f"the samples ({quote_examples(X.samples, 3)}) are not named as in the sheet's column "
+        f"{values.name!r} ({quote_examples(values, 3)})"
     )
     if len(set(sample_numbers)) == len(sample_numbers) and set(sample_numbers) == set(
         sheet_numbers
@@ -183,10 +192,10 @@ def _check_match_by_position(X: Matrix, values: pd.Series) -> Caveats:
     return (warn_without_stopping(text),)
 
 
-def _is_nearly_matching_column(values: pd.Series, error: UnmatchedSamples) -> bool:
+def _is_nearly_matching_column(values: pd.Series, error: UnmatchedSamplesError) -> bool:
     """Return whether a column names most samples. It is then the right one, and must be mended."""
-    text = as_names(values)
-    return any(as_names(names).isin(text).mean() > 0.5 for names in error.names)
+    text = labels_as_text(values)
+    return any(labels_as_text(names).isin(text).mean() > 0.5 for names in error.names)
 
 
 def _match_by_index(read_matched_by: Callable[[str | None], MatrixAndSheet]) -> MatrixAndSheet:
@@ -195,11 +204,11 @@ def _match_by_index(read_matched_by: Callable[[str | None], MatrixAndSheet]) -> 
     A match by position is refused if a column names most of the samples in another order.
     """
     X, sheet = read_matched_by(None)
-    if sheet.index.name != IN_ORDER:
+    if sheet.index.name != POSITION_HEADING:
         return X, sheet
     for name, values in sheet.items():
         if X.samples is not None and _names_most_in_other_order(values, X.samples):
-            raise UnmatchedSamples.among(
+            raise UnmatchedSamplesError.with_candidate_names(
                 f"the sheet's column {name!r} names most of the samples, in another order. Make "
                 f"it name them all, and give {option('sample_column', str(name))}",
                 [X.samples],
@@ -218,25 +227,29 @@ def _default_name_column(sheet: pd.DataFrame, content: object) -> str | None:
     # Numbers under "run" are more often the order of the runs than their names.
     headed = [
         name
-        for heading in SAMPLE_IDS
+        for heading in SAMPLE_ID_KEYS
         for name in distinct
-        if key(str(name)) == heading and not (heading == "run" and _is_numeric(sheet[name]))
+        if normalise_column_name(str(name)) == heading
+        and not (heading == "run" and _is_numeric(sheet[name]))
     ]
     text = [name for name in distinct if not _is_numeric(sheet[name])]
-    subjects = [name for name in distinct if names_samples(str(name))]
+    subjects = [name for name in distinct if is_named_like_samples(str(name))]
     # In order of preference: a usual heading of names, distinct text, a heading of subjects.
     candidates = [name for name in [*headed, *text, *subjects] if isinstance(name, str)]
     if not candidates or not isinstance(content, pd.DataFrame) or has_column_of_names(content):
         return next(iter(candidates), None)
-    column, names = candidates[0], set(as_names(sheet[candidates[0]]))
-    if not are_row_numbers(content.index) or as_names(content.columns).isin(names).mean() > 0.5:
+    column, names = candidates[0], set(labels_as_text(sheet[candidates[0]]))
+    if (
+        not are_row_numbers(content.index)
+        or labels_as_text(content.columns).isin(names).mean() > 0.5
+    ):
         return column
     # The data's rows have only numbers, so the column serves only if it holds those numbers.
-    numbers = set(as_names(content.index))
-    if is_numbering(content.index):
+    numbers = set(labels_as_text(content.index))
+    if is_default_index(content.index):
         if names != numbers or column not in headed:
             return None
-        if not as_names(sheet[column]).equals(as_names(content.index)):
+        if not labels_as_text(sheet[column]).equals(labels_as_text(content.index)):
             warn(
                 f"the data only number their rows, and the sheet's column {column!r} has those "
                 "numbers in another order, so the samples were matched by that column. To match "
@@ -254,15 +267,15 @@ def _could_be_names(values: pd.Series) -> bool:
     """Return whether a column is complete and distinct, with no fractions or booleans."""
     is_complete = values.notna().all() and values.dtype.kind != "b"
     is_measured = values.dtype.kind == "f" and (values % 1).any()
-    return bool(is_complete and not is_measured and as_names(values).is_unique)
+    return bool(is_complete and not is_measured and labels_as_text(values).is_unique)
 
 
 def _names_most_in_other_order(values: pd.Series, names: pd.Index) -> bool:
     """Return whether a column holds over half of these names, without being the same list."""
-    text = as_names(values)
-    if is_numbering(names) or text.equals(as_names(names)):
+    text = labels_as_text(values)
+    if is_default_index(names) or text.equals(labels_as_text(names)):
         return False
-    return bool(as_names(names).isin(text).mean() > 0.5)
+    return bool(labels_as_text(names).isin(text).mean() > 0.5)
 
 
 def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Index]) -> str | None:
@@ -275,10 +288,12 @@ def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Ind
     for names in name_lists:
         are_numbers = are_row_numbers(names.rename(None))
         for column, values in sheet.items():
-            may_match = not are_numbers or (names_samples(str(column)) and not is_numbering(names))
+            may_match = not are_numbers or (
+                is_named_like_samples(str(column)) and not is_default_index(names)
+            )
             if isinstance(column, str) and may_match and _could_be_names(values):
                 # Columns that give the same order agree, and the first of them is kept.
-                rows = as_names(values).get_indexer(as_names(names))
+                rows = labels_as_text(values).get_indexer(labels_as_text(names))
                 if (rows >= 0).all():
                     column_by_order.setdefault(tuple(rows), column)
     if len(column_by_order) > 1:

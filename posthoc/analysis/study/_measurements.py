@@ -9,33 +9,33 @@ import pandas as pd
 
 from posthoc._checks import check_choice
 from posthoc._column_names import natural_sort_key
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, refuse
-from posthoc.hypotheses import as_names, is_numbering, warn_without_stopping
+from posthoc.analysis._options import DesignOptions, FileOptions, refuse_options
+from posthoc.hypotheses import is_default_index, labels_as_text, warn_without_stopping
 from posthoc.io import (
-    IN_ORDER,
-    Format,
-    Matcher,
-    UnmatchedSamples,
-    check_samples,
-    count_layers,
-    holds_cells,
-    read_cells,
+    POSITION_HEADING,
+    NameMatcher,
+    ReadOptions,
+    UnmatchedSamplesError,
+    check_samples_against_sheet,
+    expand_quantifier_folders,
+    find_layers_with_counts,
+    is_single_cell_path,
+    match_files_to_samples,
     read_matrix,
     read_sample_files,
-    sample_files,
-    samples_of_files,
+    read_single_cell_matrix,
 )
-from posthoc.neuro._internal import is_loaded_image, read_subjects, stem
+from posthoc.neuro._internal import image_stem, is_loaded_image, read_subject_maps
 from posthoc.samples import (
     Matrix,
+    add_name_part_columns,
     as_matrix,
-    length_scaled,
-    one_gene_each,
-    summed_by_gene,
-    with_parts,
+    length_scaled_counts,
+    map_rows_to_single_genes,
+    sum_transcripts_by_gene,
 )
 
 SAMPLE_NAME_COLUMN = "sample"  # in an option, this means the samples' names, whatever their heading
@@ -47,7 +47,7 @@ def read_measurements(
     samples: pd.Index | None,
     design: DesignOptions,
     files: FileOptions,
-    matcher: Matcher,
+    matcher: NameMatcher,
 ) -> Matrix:
     """Read the samples × hypotheses matrix from images, files or an object in memory.
 
@@ -55,9 +55,9 @@ def read_measurements(
     """
     paths = data.paths
     if data.images:
-        refuse("does not apply to images", samples_in=design.samples_in, layer=design.layer)
+        refuse_options("does not apply to images", samples_in=design.samples_in, layer=design.layer)
         are_subjects = samples is not None or design.null_value is not None
-        X, names = read_subjects(
+        X, names = read_subject_maps(
             data.images, design.mask, design.sub_brick, design.mesh, are_subjects
         )
         X = replace(X, steps=(*data.steps, *X.steps))
@@ -70,11 +70,13 @@ def read_measurements(
         named = _name_samples_from_files(X, names, samples, design)
         # A fitted model has paired its maps with its design, whatever their order.
         return replace(named, caveats=X.caveats) if data.is_from_nilearn else named
-    refuse("applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick)
+    refuse_options(
+        "applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick
+    )
     if data.in_memory is not None:
         return _matrix_from_memory(data, samples, design)
-    if len(paths := sample_files(paths)) > 1:
-        refuse(
+    if len(paths := expand_quantifier_folders(paths)) > 1:
+        refuse_options(
             "does not apply to one file a sample", samples_in=design.samples_in, layer=design.layer
         )
         return _name_samples_from_files(
@@ -83,13 +85,13 @@ def read_measurements(
             samples,
             design,
         )
-    if holds_cells(paths[0]):
-        refuse("does not apply to this format", samples_in=design.samples_in)
-        X = read_cells(paths[0], design.layer)
-        if samples is not None and X.samples is not None and samples.name != IN_ORDER:
-            check_samples(str(paths[0]), X.samples, samples, design.only_listed)
+    if is_single_cell_path(paths[0]):
+        refuse_options("does not apply to this format", samples_in=design.samples_in)
+        X = read_single_cell_matrix(paths[0], design.layer)
+        if samples is not None and X.samples is not None and samples.name != POSITION_HEADING:
+            check_samples_against_sheet(str(paths[0]), X.samples, samples, design.only_listed)
         return X
-    refuse("applies only to .h5ad files", layer=design.layer)
+    refuse_options("applies only to .h5ad files", layer=design.layer)
     options = {"samples_in": design.samples_in, "only_listed": design.only_listed, **vars(files)}
     return as_matrix(read_matrix(paths[0], samples, **options))
 
@@ -111,23 +113,25 @@ def _matrix_from_memory(data: Data, samples: pd.Index | None, design: DesignOpti
             names = [name for name in layers if name is not None]
             X = replace(X, data=as_matrix(layers[_check_layer_name(design.layer, names)]).data)
     elif hasattr(data.in_memory, "layers"):
-        X = replace(X, count_layers=count_layers(data.in_memory))
-    if samples is None or samples.name == IN_ORDER:
+        X = replace(X, count_layers=find_layers_with_counts(data.in_memory))
+    if samples is None or samples.name == POSITION_HEADING:
         return X
     # Rows without names, or with only numbers that the sheet lacks, follow the sheet's order.
     if X.samples is None or (
-        is_numbering(X.samples) and not samples.isin(X.samples.astype(str)).any()
+        is_default_index(X.samples) and not samples.isin(X.samples.astype(str)).any()
     ):
         return _name_samples_in_sheet_order(X, samples, "rows")
-    X = replace(X, samples=as_names(X.samples))
-    check_samples("the matrix", X.samples, samples, design.only_listed)
+    X = replace(X, samples=labels_as_text(X.samples))
+    check_samples_against_sheet("the matrix", X.samples, samples, design.only_listed)
     return X
 
 
 def _check_layer_name(name: str, layers: list[str]) -> str:
     """Return the name, or refuse it if it is none of these layers."""
     if name not in layers:
-        raise InputError(f"there is no layer {name!r}; the layers: {examples(layers) or 'none'}")
+        raise InputError(
+            f"there is no layer {name!r}; the layers: {quote_examples(layers) or 'none'}"
+        )
     return name
 
 
@@ -139,25 +143,25 @@ def _name_samples_in_sheet_order(X: Matrix, samples: pd.Index, noun: str) -> Mat
     if len(samples) != X.shape[0]:
         raise InputError(f"there are {X.shape[0]} {noun}, but {len(samples)} samples in the sheet")
     note(f"the {noun} are taken in the order of the sample sheet")
-    return X if samples.name == IN_ORDER else replace(X, samples=samples)
+    return X if samples.name == POSITION_HEADING else replace(X, samples=samples)
 
 
 def _matrix_from_sample_files(
-    paths: list[Path], design: DesignOptions, files: FileOptions, matcher: Matcher
+    paths: list[Path], design: DesignOptions, files: FileOptions, matcher: NameMatcher
 ) -> Matrix:
     """Read one file per sample into a matrix, summing transcripts by gene if an ID map is given."""
-    contents = read_sample_files(paths, Format(**vars(files)))
+    contents = read_sample_files(paths, ReadOptions(**vars(files)))
     values, X = contents.values, Matrix(contents.values[..., 0], labels=contents.rows)
     # `values` is samples × rows × quantities. One quantity means plain counts or measurements.
     if values.shape[2] == 1:
         return X
     if contents.are_transcripts and matcher.id_map is not None:
-        pairs = matcher.genes(contents.rows.to_numpy(object))
-        gene, left_out_message = one_gene_each(
+        pairs = matcher.map_rows_to_genes(contents.rows.to_numpy(object))
+        gene, left_out_message = map_rows_to_single_genes(
             len(contents.rows), *pairs, "the sum of its transcripts"
         )
         codes, genes = pd.factorize(gene)
-        values = summed_by_gene(values[:, gene.index], codes)
+        values = sum_transcripts_by_gene(values[:, gene.index], codes)
         X = X.leaving_out(left_out_message).after(
             "Transcripts were summed by gene.", labels=genes.rename("gene"), is_by_gene=True
         )
@@ -166,7 +170,7 @@ def _matrix_from_sample_files(
     if design.values == "counts":  # as for 3′ libraries, whose counts do not grow with length
         return replace(X, data=values[..., 0])
     step = "Estimated counts were scaled to each row's mean effective length (lengthScaledTPM)."
-    return X.after(step, data=length_scaled(values), kind="estimated-counts")
+    return X.after(step, data=length_scaled_counts(values), kind="estimated-counts")
 
 
 def _name_samples_from_files(
@@ -174,8 +178,10 @@ def _name_samples_from_files(
 ) -> Matrix:
     """Return X with its samples named: files match the sheet by name, and 4D volumes by order."""
     if len(files) == X.shape[0]:
-        X = replace(X, sheet=with_parts(pd.DataFrame(index=range(len(files))), files, "path"))
-    if samples is not None and len(files) == X.shape[0] and samples.name != IN_ORDER:
+        X = replace(
+            X, sheet=add_name_part_columns(pd.DataFrame(index=range(len(files))), files, "path")
+        )
+    if samples is not None and len(files) == X.shape[0] and samples.name != POSITION_HEADING:
         return replace(X, samples=_match_files_to_sheet(files, samples, design))
     if len(files) == X.shape[0]:
         X = replace(X, samples=_shortest_unique_paths(files))
@@ -224,7 +230,7 @@ def _candidate_file_names(files: list[str]) -> list[pd.Index]:
     spellings = [
         files,
         [path.name for path in paths],
-        list(map(stem, files)),
+        list(map(image_stem, files)),
         [path.name.partition(".")[0] for path in paths],
         [path.parent.name for path in paths],
         [f"sub-{subject}" for subject in subjects],
@@ -239,9 +245,9 @@ def _match_files_to_sheet(files: list[str], samples: pd.Index, design: DesignOpt
     A file matches by its path, its name with any extension or none, the start of its name, its
     folder or its BIDS subject.
     """
-    by_stem = {stem(name): name for name in samples if Path(name).name == name}
+    by_stem = {image_stem(name): name for name in samples if Path(name).name == name}
     names = []
-    for file, start in zip(files, samples_of_files(files, samples), strict=True):
+    for file, start in zip(files, match_files_to_samples(files, samples), strict=True):
         # An Analyze image is a pair of files, .hdr and .img, and the sheet may name either.
         companion_file = str(Path(file).with_suffix(".img" if file.endswith(".hdr") else ".hdr"))
         subject = _bids_subject(file)
@@ -249,7 +255,7 @@ def _match_files_to_sheet(files: list[str], samples: pd.Index, design: DesignOpt
         spellings = (
             file,
             companion_file,
-            by_stem.get(stem(file)),
+            by_stem.get(image_stem(file)),
             start,
             f"sub-{subject}",
             subject,
@@ -259,26 +265,26 @@ def _match_files_to_sheet(files: list[str], samples: pd.Index, design: DesignOpt
             next((name for name in spellings if name is not None and name in samples), None)
         )
     if not any(names):
-        raise UnmatchedSamples.among(
-            f"the sample sheet ({examples(samples, 3)}) must name each file by its name, "
+        raise UnmatchedSamplesError.with_candidate_names(
+            f"the sample sheet ({quote_examples(samples, 3)}) must name each file by its name, "
             f"such as {Path(files[0]).name!r}, or by its folder or subject; "
             f"{option('sample_column')} picks its column",
             _candidate_file_names(files),
         )
     unknown = [file for file, name in zip(files, names, strict=True) if name is None]
     if unknown and not design.only_listed:
-        raise UnmatchedSamples.among(
-            f"the files {examples(unknown)} are missing from the sample sheet; "
+        raise UnmatchedSamplesError.with_candidate_names(
+            f"the files {quote_examples(unknown)} are missing from the sample sheet; "
             f"{option('only_listed', True)} leaves them out",
             _candidate_file_names(files),
         )
     matched = pd.Index([name or file for file, name in zip(files, names, strict=True)])
     if not (matched.is_unique or design.pseudobulk):
         raise InputError(
-            f"several files match {examples(matched[matched.duplicated()].unique())} in the "
+            f"several files match {quote_examples(matched[matched.duplicated()].unique())} in the "
             "sample sheet; give one a sample, list their paths in it, or merge them with "
             + option("pseudobulk", str(samples.name or SAMPLE_NAME_COLUMN))
         )
     if len(absent := samples.difference(matched)):
-        warn(f"the sample sheet lists {examples(absent)}, of which there is no file")
+        warn(f"the sample sheet lists {quote_examples(absent)}, of which there is no file")
     return matched

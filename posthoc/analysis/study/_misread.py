@@ -6,14 +6,16 @@ from posthoc._remedies import option
 from posthoc.analysis.study._design import Subset
 from posthoc.analysis.study._question import Question
 from posthoc.hypotheses import Caveats, warn_without_stopping
-from posthoc.samples import MANY_LEVELS, names_subjects
-from posthoc.stats import Fit
+from posthoc.samples import MIN_LEVELS_OF_SUBJECTS, is_named_like_subjects
+from posthoc.stats import ContrastFit
 
 # A subject seldom has this many samples that are alike in every way. It is a judgement.
 _MIN_BATCH_SIZE = 4
 
 
-def warn_of_unintended_design(question: Question, subset: Subset, fit: Fit, prefix: str) -> Caveats:
+def warn_of_unintended_design(
+    question: Question, subset: Subset, fit: ContrastFit, prefix: str
+) -> Caveats:
     """Warn of signs that the design is not what the user meant, and return the caveats."""
     texts = [
         *_describe_subject_ids_as_slopes(question, subset),
@@ -28,7 +30,10 @@ def _describe_subject_ids_as_slopes(question: Question, subset: Subset) -> list[
     """Return a warning text for each column that seems to number subjects but is a slope."""
     texts, sheet = [], subset.coded.sheet
     for name in sorted(question.numeric_columns - question.tested_columns):
-        values, has_subject_heading = sheet[name], names_subjects(name) or name.lower() == "pair"
+        values, has_subject_heading = (
+            sheet[name],
+            is_named_like_subjects(name) or name.lower() == "pair",
+        )
         if not has_subject_heading or values.dtype.kind not in "fiu" or values.is_unique:
             continue
         # Subjects' numbers are whole, and each repeats about equally often, unlike a patient_age.
@@ -47,14 +52,14 @@ def _describe_subject_ids_as_slopes(question: Question, subset: Subset) -> list[
     return texts
 
 
-def _describe_batches_as_subjects(subset: Subset, fit: Fit) -> list[str]:
+def _describe_batches_as_subjects(subset: Subset, fit: ContrastFit) -> list[str]:
     """Return a warning text if a few large blocks were taken for subjects and averaged."""
     blocks = subset.blocks
-    if fit.subjects is None or blocks is None or names_subjects(str(blocks.name)):
+    if fit.subjects is None or blocks is None or is_named_like_subjects(str(blocks.name)):
         return []
     sizes = blocks.value_counts()
     has_visits = subset.coded.sheet.groupby(np.asarray(blocks)).nunique().max(axis=None) > 1
-    if len(sizes) >= MANY_LEVELS or sizes.median() < _MIN_BATCH_SIZE or has_visits:
+    if len(sizes) >= MIN_LEVELS_OF_SUBJECTS or sizes.median() < _MIN_BATCH_SIZE or has_visits:
         return []
     return [
         f"the means of the {len(fit.subjects)} levels of {blocks.name} were tested, and not the "
@@ -64,13 +69,13 @@ def _describe_batches_as_subjects(subset: Subset, fit: Fit) -> list[str]:
     ]
 
 
-def _describe_duplicate_contrast(subset: Subset, fit: Fit) -> list[str]:
+def _describe_duplicate_contrast(subset: Subset, fit: ContrastFit) -> list[str]:
     """Return a warning text if this contrast is the same test as an earlier one."""
     for earlier in subset.fits[: subset.fits.index(fit)]:
         basis, earlier_basis = (each.model.basis[: each.model.n_tested] for each in (fit, earlier))
-        has_same_samples = (fit.samples_key, fit.rows_key) == (
+        has_same_samples = (fit.samples_key, fit.subject_grouping_key) == (
             earlier.samples_key,
-            earlier.rows_key,
+            earlier.subject_grouping_key,
         )
         # Orthonormal bases span the same space if their squared products sum to its dimension.
         if (

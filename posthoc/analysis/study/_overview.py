@@ -7,14 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import muted
+from posthoc._errors import suppress_messages
 from posthoc._types import Array
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._transform import Transform, samples_used
-from posthoc.hypotheses import Attached
-from posthoc.samples import Matrix, is_name_part, level_codes, names_subjects, principal_components
-from posthoc.stats import Fit
+from posthoc.hypotheses import AttrsEntry
+from posthoc.samples import (
+    Matrix,
+    is_name_part_column,
+    is_named_like_subjects,
+    level_codes,
+    principal_components,
+)
+from posthoc.stats import ContrastFit
 
 # The most groups that the samples are labelled with in tables and figures. It is a judgement.
 _MAX_GROUPS = 12
@@ -59,7 +65,7 @@ def sample_tables_by_subset(
         first, *others = design.fits_grouped_by_samples(level)
         X, used = values[next(iter(first))], samples_used(subset.fits, subset.coded.n)
         if others:  # no contrast has them all, so they are transformed once more to be shown
-            with muted():
+            with suppress_messages():
                 X = transform.apply(samples[level], subset.fits)
         sample_weights = {
             fit.name: _expand_weights_to_samples(fit, row_weights, len(used))[used]
@@ -70,10 +76,10 @@ def sample_tables_by_subset(
     return tables
 
 
-def _expand_weights_to_samples(fit: Fit, weights: Array, n: int) -> Array:
+def _expand_weights_to_samples(fit: ContrastFit, weights: Array, n: int) -> Array:
     """Return the weights of all n samples from those of a contrast's rows, with NaN if unused."""
-    if fit.units is not None:  # a subject's samples have its weight
-        weights = np.where(fit.units >= 0, weights[fit.units], np.nan)
+    if fit.subject_of_sample is not None:  # a subject's samples have its weight
+        weights = np.where(fit.subject_of_sample >= 0, weights[fit.subject_of_sample], np.nan)
     sample_weights = np.full(n, np.nan)
     sample_weights[samples_used([fit], n)] = weights
     return sample_weights
@@ -97,7 +103,9 @@ def _samples_table(
     table["pc1"], table["pc2"] = scores.T
     table.attrs = {
         "shares": shares.tolist(),
-        "sheet": Attached.of(_sheet_for_report(X.described_by, question, flagged_columns)),
+        "sheet": AttrsEntry.from_content(
+            _sheet_for_report(X.described_by, question, flagged_columns)
+        ),
     }
     return table
 
@@ -113,7 +121,7 @@ def _sheet_for_report(
         [
             n
             for n in sheet
-            if n in (*question.model_columns, *flagged_columns) and not is_name_part(n)
+            if n in (*question.model_columns, *flagged_columns) and not is_name_part_column(n)
         ]
     ]
     numbered = {
@@ -130,7 +138,9 @@ def _may_identify_people(column: str, question: Question) -> bool:
     For a numeric column only the last word of its name counts, so patient_age does not.
     """
     last_word = re.split(r"[\W_]+", column.strip("_ "))[-1]
-    is_subjects = names_subjects(last_word if column in question.numeric_columns else column)
+    is_subjects = is_named_like_subjects(
+        last_word if column in question.numeric_columns else column
+    )
     return column in (question.blocks, question.pseudobulk_column) or is_subjects
 
 
@@ -180,7 +190,7 @@ def _finite_row_means(values: Array) -> Array:
         return values.sum(axis=1, where=is_finite) / is_finite.sum(axis=1)
 
 
-def _only_level_with_values(values: Array, subset: Subset, fit: Fit) -> Array:
+def _only_level_with_values(values: Array, subset: Subset, fit: ContrastFit) -> Array:
     """Return, for each row of `values`, the only compared level in which it has values, or ""."""
     ((name, compared),) = fit.levels.items()
     level_indices = [subset.coded.levels[name].index(level) for level in compared]

@@ -7,11 +7,11 @@ from functools import partial
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc.analysis._options import (
-    CALIBRATIONS,
+    CALIBRATION_METHODS,
     SPLIT_CALIBRATION,
     RegionOptions,
     Request,
-    refuse,
+    refuse_options,
 )
 from posthoc.analysis._plan import (
     ONLY_REGIONS_STEP,
@@ -23,20 +23,20 @@ from posthoc.analysis._plan import (
 from posthoc.analysis.study._compared import describe_compared_samples
 from posthoc.analysis.study._design import Design, Subset
 from posthoc.analysis.study._reading import StudySamples
-from posthoc.calibration import CALIBRATED, allowed_below
+from posthoc.calibration import CALIBRATED_RULE, n_draws_allowed_below_quantile
 from posthoc.hypotheses import hypotheses_from
-from posthoc.samples import COUNTED, VALUE_KINDS, kind_of, may_be_counts
+from posthoc.samples import COUNT_KINDS, VALUE_KINDS, infer_value_kind, may_be_counts
 from posthoc.stats import (
-    PRIORS,
-    Fit,
+    PRIOR_DESCRIPTIONS,
+    ContrastFit,
     TestResult,
-    arrangements,
-    count_draws,
-    draws_in_words,
-    groups_of,
+    count_distinct_arrangements,
+    count_mirror_arrangements,
+    count_possible_draws,
+    describe_use_of_blocks,
     has_stored_draws,
-    mirror_images,
-    wording_of,
+    name_and_assumption_of,
+    permutation_groups_of,
 )
 
 # With fewer permutations, each variance rests on so few samples that a prior is needed. Three
@@ -65,12 +65,12 @@ class DesignSize:
     group_sizes: tuple[int, ...]  # empty unless the contrast compares two groups
 
     @classmethod
-    def from_fit(cls, fit: Fit, is_two_sided: bool) -> "DesignSize":
+    def from_fit(cls, fit: ContrastFit, is_two_sided: bool) -> "DesignSize":
         """Count the distinct permutations and the group sizes of one contrast."""
-        group, sizes = groups_of([fit], is_two_sided)[0], fit.model.group_sizes
+        group, sizes = permutation_groups_of([fit], is_two_sided)[0], fit.model.group_sizes
         count, n_mirror_images = (
-            arrangements(fit, group),
-            mirror_images(fit, group) if is_two_sided else 1,
+            count_distinct_arrangements(fit, group),
+            count_mirror_arrangements(fit, group) if is_two_sided else 1,
         )
         counts = (
             min(count, _MAX_COUNTED_PERMUTATIONS),
@@ -98,7 +98,7 @@ def plan_for_study(request: Request, study: StudySamples, design: Design) -> Pla
         steps[1] = f"Subsets: {len(samples)} levels of {per}, of {' to '.join(sizes)} samples each."
     for level, subset in design.subsets.items():
         where = "" if per is None else f" where {per} is {level}"
-        details += [f"Cells{where}: {cells}." for cells in subset.coded.cells_in_words()]
+        details += [f"Cells{where}: {cells}." for cells in subset.coded.describe_cell_sizes()]
     plan = _add_value_kind_to_plan(Plan(request, tuple(steps), design), study).with_steps(
         *_describe_model(first)
     )
@@ -117,11 +117,13 @@ def plan_for_test(
 ) -> Plan:
     """Return the plan for a user's own test, where only the method and its draws are left open."""
     draw_counts, requested_method, is_stored = (
-        count_draws(test),
+        count_possible_draws(test),
         request.method.method,
         has_stored_draws(test),
     )
-    plan = Plan(request, (f"Input: {input_description}.",), test_name=wording_of(test)[0])
+    plan = Plan(
+        request, (f"Input: {input_description}.",), test_name=name_and_assumption_of(test)[0]
+    )
     # Only the capped test is safe without permutations, so any other is permuted if it can be.
     is_capped = hypotheses_from(test).origin.test == "capped"
     # In a whole group, a draw and its mirror image count once.
@@ -137,22 +139,24 @@ def plan_for_test(
     if is_stored:
         options = request.calibration
         reason = "does not apply to stored permutations, which are all used as they are"
-        refuse(reason, n_permutations=options.n_permutations, scheduler=options.scheduler)
+        refuse_options(reason, n_permutations=options.n_permutations, scheduler=options.scheduler)
     plan = _add_fixed_regions_to_plan(plan, len(draw_counts), int(distinct), has_enough_draws)
     request = plan.request
     if has_only_regions(request):
         return plan.with_steps(ONLY_REGIONS_STEP)
     is_enough = has_enough_draws(_alpha_per_calibration(request, len(draw_counts)))
     should_calibrate = (
-        is_enough or _options_imply_calibration(request, False) or request.method.zeta == CALIBRATED
+        is_enough
+        or _options_imply_calibration(request, False)
+        or request.method.zeta == CALIBRATED_RULE
     )
-    if requested_method in CALIBRATIONS or (requested_method is None and should_calibrate):
+    if requested_method in CALIBRATION_METHODS or (requested_method is None and should_calibrate):
         method = requested_method or (SPLIT_CALIBRATION if len(draw_counts) > 1 else "calibrate")
         reason = "the permuted p-values are given" if is_stored else _ENOUGH_ARRANGEMENTS_REASON
         plan = plan.with_steps(
             describe_step(f"Method: {method}", requested_method, reason, option("method"))
         )
-        plan = plan.choosing("method", method=method)
+        plan = plan.with_options("method", method=method)
         if is_stored:
             step = f"Permutations: all {min(draw_counts):,}, the observed p-values among them."
             return _add_template_to_plan(plan).with_steps(step)
@@ -172,13 +176,17 @@ def _add_fixed_regions_to_plan(
     request = plan.request
     method, level = request.method, (request.method.alpha or 0.05) / 2
     draws = min(arrangements, request.calibration.n_permutations or _DEFAULT_PERMUTATIONS)
-    is_calibration_requested = method.method in CALIBRATIONS or method.zeta == CALIBRATED
+    is_calibration_requested = (
+        method.method in CALIBRATION_METHODS or method.zeta == CALIBRATED_RULE
+    )
     obstacle = None
     if n_contrasts > 1:
         obstacle = "that serves one contrast at a time"
-    elif method.method not in (None, *CALIBRATIONS):
+    elif method.method not in (None, *CALIBRATION_METHODS):
         obstacle = f"{option('method', method.method)} does not permute"
-    elif allowed_below(level, draws) == 0 or not (is_calibration_requested or would_permute(level)):
+    elif n_draws_allowed_below_quantile(level, draws) == 0 or not (
+        is_calibration_requested or would_permute(level)
+    ):
         count = f"{draws:,} {'distinct arrangements' if draws == arrangements else 'permutations'}"
         obstacle = f"{count} are too few at α/2"
     plan = plan_fixed_regions(plan, obstacle)
@@ -227,24 +235,29 @@ def _describe_model(subset: Subset) -> list[str]:
     elif len(formula.terms) > 1:
         lines.append(f"Model: {formula.text}.")
     for fit in subset.fits:
-        lines.append(f"Contrast {fit.name!r}: {fit.words}{draws_in_words(fit)}.")
+        lines.append(
+            f"Contrast {fit.name!r}: {fit.effect_description}{describe_use_of_blocks(fit)}."
+        )
     return lines
 
 
 def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
     """Add to the plan what kind of values the matrix holds, and how they are transformed."""
-    options, kind = plan.request.design, study.kind or kind_of(next(iter(study.samples.values())))
-    if options.log_cpm and kind not in COUNTED:
+    options, kind = (
+        plan.request.design,
+        study.kind or infer_value_kind(next(iter(study.samples.values()))),
+    )
+    if options.log_cpm and kind not in COUNT_KINDS:
         kind = "counts"
     if next(iter(study.samples.values())).geometry is not None and kind == "log" and not study.kind:
-        refuse(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
+        refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
         return plan.with_steps("Values: the maps are tested as they are.")
     action = f"Values: {VALUE_KINDS[kind]}"
-    if study.kind in COUNTED or options.log_cpm:
+    if study.kind in COUNT_KINDS or options.log_cpm:
         action += "; filter, TMM and log2 CPM"
-        plan = plan.choosing("design", log_cpm=True)
+        plan = plan.with_options("design", log_cpm=True)
     else:
-        refuse(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
+        refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
         action += (
             "; taken to log2" if study.kind in ("intensities", "tpm") else "; tested as they are"
         )
@@ -255,7 +268,7 @@ def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
     is_kind_unsettled = study.kind is None and not is_kind_requested
     first = next(iter(study.samples.values()))
     # The rest advises on values that may have been taken for the wrong kind.
-    if first.count_layers and kind not in COUNTED and options.pseudobulk:
+    if first.count_layers and kind not in COUNT_KINDS and options.pseudobulk:
         return plan.with_steps(
             "Layer: X holds no counts, so it was averaged. The usual pseudobulk sums the counts, "
             f"which {option('layer', first.count_layers[0])} does."
@@ -270,7 +283,11 @@ def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
             f"Such values are skewed; {option('values', 'tpm')} takes their logs, which usually "
             "finds more."
         )
-    return plan if study.kind in (None, *COUNTED) else plan.choosing("design", values=study.kind)
+    return (
+        plan
+        if study.kind in (None, *COUNT_KINDS)
+        else plan.with_options("design", values=study.kind)
+    )
 
 
 def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
@@ -293,13 +310,13 @@ def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
     )
     alpha = _alpha_per_calibration(request, len(sizes))
     if requested_method is None and _options_imply_calibration(
-        request, allowed_below(alpha, size.arrangements) > 0
+        request, n_draws_allowed_below_quantile(alpha, size.arrangements) > 0
     ):
         requested_method = calibration_method
     reasons = [_reason_to_permute(design, contrast_size, alpha) for contrast_size in sizes]
-    if request.method.zeta == CALIBRATED:
+    if request.method.zeta == CALIBRATED_RULE:
         reasons = [reasons[0] or "the regions need permutations"]
-    if requested_method in CALIBRATIONS or (requested_method is None and all(reasons)):
+    if requested_method in CALIBRATION_METHODS or (requested_method is None and all(reasons)):
         reason = str(reasons[0])
         if len(sizes) > 1:
             reason = f"each of the {len(sizes)} contrasts can be permuted alone, at α/{len(sizes)}"
@@ -352,7 +369,7 @@ def _add_calibration_to_plan(
     is_count_exact = (
         not any(fit.model.has_covariates for fit in design.fits) and len(design.fits) == 1
     )
-    plan = plan.with_steps(step).choosing("method", method=method)
+    plan = plan.with_steps(step).with_options("method", method=method)
     return _add_template_and_draws_to_plan(
         plan, size.permutations, is_count_exact, design.statistic == "bootstrap"
     )
@@ -396,7 +413,7 @@ def _add_closed_form_to_plan(
             f"Permutations: none, in spite of {option('n_permutations')}, since so few "
             "arrangements could certify nothing at this level."
         )
-    return plan.choosing("calibration", n_permutations=None, scheduler=None)
+    return plan.with_options("calibration", n_permutations=None, scheduler=None)
 
 
 def _reason_to_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
@@ -407,7 +424,7 @@ def _reason_to_permute(design: Design, size: DesignSize, alpha: float) -> str | 
         return _ENOUGH_ARRANGEMENTS_REASON
     # With very few arrangements one of them sets λ, so they are permuted only if they can reach α
     # and a closed form would do worse.
-    if allowed_below(alpha, size.arrangements) < 1:
+    if n_draws_allowed_below_quantile(alpha, size.arrangements) < 1:
         return None
     if size.group_sizes and max(size.group_sizes) >= _SKEW_PRONE_SIZE_RATIO * min(size.group_sizes):
         return "a small group against a larger one shows the skew of the noise"
@@ -458,7 +475,9 @@ def _add_moderation_to_plan(
         reason = "few samples estimate each variance badly"
     if closed_form_prior is not None:
         reason = "plain moderation errs too often without permutations"
-    step = describe_step(f"Test: moderated, with {PRIORS[prior]}", None, reason, option("moderate"))
+    step = describe_step(
+        f"Test: moderated, with {PRIOR_DESCRIPTIONS[prior]}", None, reason, option("moderate")
+    )
     return replace(plan.with_steps(step), design=replace(design, prior=prior))
 
 
@@ -466,13 +485,13 @@ def _add_template_to_plan(plan: Plan) -> Plan:
     """Add the template to the plan: the user's, or linear for sets and otherwise balanced."""
     request = plan.request
     requested = request.calibration.template
-    has_sets = request.sets.sets is not None and request.method.zeta != CALIBRATED
+    has_sets = request.sets.sets is not None and request.method.zeta != CALIBRATED_RULE
     template = requested or ("linear" if has_sets else "balanced")
     reason = (
         "it is strongest on sets with few hits" if has_sets else "it is strongest on long lists"
     )
     step = describe_step(f"Template: {template}", requested, reason, option("template"))
-    return plan.with_steps(step).choosing("calibration", template=template)
+    return plan.with_steps(step).with_options("calibration", template=template)
 
 
 def _add_template_and_draws_to_plan(
@@ -491,4 +510,4 @@ def _add_template_and_draws_to_plan(
     step = describe_step(action, options.n_permutations, reason, option("n_permutations"))
     if size <= draws and is_count_exact:
         step = f"Permutations: all {size:,}."
-    return plan.with_steps(step).choosing("calibration", n_permutations=draws)
+    return plan.with_steps(step).with_options("calibration", n_permutations=draws)

@@ -10,15 +10,15 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import Caveats, warn_and_keep
+from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.samples import (
     Matrix,
     are_counts,
-    is_name_part,
-    merged_rows,
-    names_batches,
-    names_cell_types,
-    names_samples,
+    is_name_part_column,
+    is_named_like_batch,
+    is_named_like_cell_types,
+    is_named_like_samples,
+    merge_samples_by_code,
 )
 
 
@@ -44,7 +44,7 @@ def merge_rows_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
     names = first_rows[unit] if first_rows[unit].is_unique else first_rows.agg(", ".join, axis=1)
     X = replace(X, caveats=X.caveats + _warn_of_shared_donors(sheet, unit, compared, codes[rows]))
     are_summed = are_counts(X)
-    X = merged_rows(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
+    X = merge_samples_by_code(X, codes, pd.Index(names.to_numpy()), unit, mean=not are_summed)
     verb = "summed" if are_summed else "averaged, not being counts,"
     note(f"{len(rows):,} rows are {verb} by {unit} into {len(names):,} samples")
     return replace(
@@ -56,10 +56,10 @@ def _warn_of_shared_donors(
     sheet: pd.DataFrame, unit: str, compared: list[str], codes: Array
 ) -> Caveats:
     """Warn if the merged samples share their donors, as the cell types of one study do."""
-    if names_samples(unit) or is_name_part(unit):
+    if is_named_like_samples(unit) or is_name_part_column(unit):
         return ()
     donors = _find_shared_donor_column(sheet.drop(columns=unit), compared, codes)
-    if donors is None and not names_cell_types(unit):
+    if donors is None and not is_named_like_cell_types(unit):
         return ()
     cause = f"{unit} seems to name types of cells, and not what was sampled"
     if donors is not None:
@@ -70,7 +70,7 @@ def _warn_of_shared_donors(
         f"would count as discoveries. Give {merge} instead, and {option('per', unit)} to test each "
         f"level of {unit}"
     )
-    return (warn_and_keep(text),)
+    return (warn_and_return_caveat(text),)
 
 
 def _find_shared_donor_column(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str | None:
@@ -82,7 +82,11 @@ def _find_shared_donor_column(sheet: pd.DataFrame, compared: list[str], codes: A
     groups = sheet.groupby(compared, observed=True).ngroup().to_numpy() if compared else 0 * codes
     candidates = []
     for name, values in sheet.drop(columns=compared, errors="ignore").items():
-        if values.dtype.kind == "f" or is_name_part(name) or names_cell_types(str(name)):
+        if (
+            values.dtype.kind == "f"
+            or is_name_part_column(name)
+            or is_named_like_cell_types(str(name))
+        ):
             continue
         levels = pd.factorize(values.astype(str))[0]
         table = pd.DataFrame({"level": levels, "group": groups, "sample": codes}).drop_duplicates()
@@ -91,10 +95,12 @@ def _find_shared_donor_column(sheet: pd.DataFrame, compared: list[str], codes: A
         # Donors are nested in the groups, with several in each.
         is_nested = table.groupby("level")["group"].nunique().max() == 1 and groups.any()
         has_several = table.groupby("group")["level"].nunique().min() > 1
-        is_unit = is_nested and has_several and not names_batches(str(name))
+        is_unit = is_nested and has_several and not is_named_like_batch(str(name))
         # A name that only ends in id, or speaks of replicates, may be that of lanes or of wells.
-        has_donor_heading = names_samples(re.sub(r"(?i)replicate|(?<![a-z])id\b", "", str(name)))
-        is_label = values.dtype.kind not in "iu" or names_samples(str(name))
+        has_donor_heading = is_named_like_samples(
+            re.sub(r"(?i)replicate|(?<![a-z])id\b", "", str(name))
+        )
+        is_label = values.dtype.kind not in "iu" or is_named_like_samples(str(name))
         if is_shared and (has_donor_heading or (is_unit and is_label)):
             candidates.append(str(name))
-    return next(iter(sorted(candidates, key=names_samples, reverse=True)), None)
+    return next(iter(sorted(candidates, key=is_named_like_samples, reverse=True)), None)

@@ -10,7 +10,7 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions, refuse
+from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions, refuse_options
 from posthoc.analysis.study._design_matrix import DesignMatrixSpec, read_design_matrix
 from posthoc.analysis.study._statistics import (
     BOOTSTRAP,
@@ -18,17 +18,17 @@ from posthoc.analysis.study._statistics import (
     UNSPECIFIED_STATISTIC,
     Statistic,
 )
-from posthoc.io import fsgd_variables, read_fsl_blocks
-from posthoc.samples import COUNTED, VALUE_KINDS
+from posthoc.io import read_fsgd_variable_names, read_fsl_blocks
+from posthoc.samples import COUNT_KINDS, VALUE_KINDS
 from posthoc.stats import (
     FREEDMAN_LANE,
     INTERCEPT,
     SMITH,
-    SPREADS,
+    SPREADS_CHOICES,
     Formula,
-    compared_variables,
-    contrast_texts,
+    contrast_texts_or_default,
     parse_formula,
+    variables_with_named_levels,
 )
 
 LINEAR_MODEL = "linear model"
@@ -46,7 +46,7 @@ class DesignDefaults:
 
 
 # fmt: off
-SPELLINGS = {
+DEFAULTS_BY_DESIGN_SYNTAX = {
     #                      statistic     moderates  sorts numbers  scheme         subjects
     "one group":  DesignDefaults("one-sample", False,     False,         SMITH,         False),
     "group":      DesignDefaults("welch",      False,     False,         FREEDMAN_LANE, False),
@@ -99,7 +99,9 @@ class Question:
     def tested_columns(self) -> set[str]:
         """The columns that a contrast's text names, or all those of a design matrix."""
         texts = " ".join(self.contrasts)
-        return {name for name in self.formula.columns if self.contrast_weights or name in texts}
+        return {
+            name for name in self.formula.required_columns if self.contrast_weights or name in texts
+        }
 
     def tested_columns_in(self, sheet: pd.DataFrame) -> list[str]:
         """Return the columns that a contrast names, or else whose levels it names ('B - A')."""
@@ -120,7 +122,7 @@ class Question:
         """The columns whose values the test compares; none for one group."""
         if self.contrasts == (INTERCEPT,) and self.group is None:
             return []
-        return self.formula.columns if self.group is None else [self.group]
+        return self.formula.required_columns if self.group is None else [self.group]
 
     @property
     def tests_a_mean(self) -> bool:
@@ -128,7 +130,7 @@ class Question:
         return self.group is None and INTERCEPT in self.contrasts
 
     @property
-    def can(self) -> Statistic:
+    def capabilities(self) -> Statistic:
         """The requested statistic, whose fields say which features it supports."""
         return BOOTSTRAP if self.spreads == "unequal" else _look_up_statistic(self.statistic)
 
@@ -136,7 +138,7 @@ class Question:
     def may_choose_prior(self) -> bool:
         """Whether the user left moderation open, and the test can be moderated."""
         is_one_group = self.defaults.statistic == "one-sample"
-        return self.moderate is None and self.can.moderation and not is_one_group
+        return self.moderate is None and self.capabilities.moderation and not is_one_group
 
 
 def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tuple[Data, Question]:
@@ -144,16 +146,18 @@ def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tup
     design_matrix = read_design_matrix(options, data.sheet, files)
     if design_matrix is not None and design_matrix.sheet is not None:
         data = replace(data, sheet=design_matrix.sheet)
-    question = question_of(options, data.sheet is not None, design_matrix)
+    question = question_from_options(options, data.sheet is not None, design_matrix)
     return data, replace(question, must_keep_estimates=data.is_from_nilearn)
 
 
-def question_of(
+def question_from_options(
     options: DesignOptions, has_sheet: bool = False, design_matrix: DesignMatrixSpec | None = None
 ) -> Question:
     """Return the `Question` that the options ask, and refuse those that contradict each other."""
-    if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNTED:
-        refuse(f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm)
+    if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNT_KINDS:
+        refuse_options(
+            f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm
+        )
     blocks, group = options.pair or options.block, options.group
     block_levels = read_fsl_blocks(blocks) if blocks and blocks.lower().endswith(".grp") else None
     if block_levels is not None and len(set(block_levels)) == 1:  # FSL writes 1s for no blocks
@@ -164,19 +168,19 @@ def question_of(
     # The model comes in one of three ways: a design matrix, a formula, or a group column.
     if design_matrix is not None:
         spelling, contrasts, names = "formula", list(design_matrix.weights), design_matrix.columns
-        formula = replace(Formula.of_columns(names), is_design_matrix=True)
+        formula = replace(Formula.from_columns(names), is_design_matrix=True)
         _check_formula_options(options, formula, contrasts)
         columns |= dict.fromkeys(names, "contrast")
     elif options.formula is not None:
         spelling, formula = "formula", parse_formula(options.formula)
-        contrasts = contrast_texts(formula, options.contrast)
+        contrasts = contrast_texts_or_default(formula, options.contrast)
         _check_formula_options(options, formula, contrasts)
-        categories |= formula.categories | compared_variables(formula, contrasts)
-        columns |= dict.fromkeys(formula.columns, "formula")
+        categories |= formula.categories | variables_with_named_levels(formula, contrasts)
+        columns |= dict.fromkeys(formula.required_columns, "formula")
     else:
         _check_group_options(options, has_sheet)
         spelling = "one group" if group is None else "group, per" if options.per else "group"
-        formula = Formula.of_columns([] if group is None else [group, *options.covariates])
+        formula = Formula.from_columns([] if group is None else [group, *options.covariates])
         contrasts = [group or INTERCEPT]
         if _look_up_statistic(options.statistic).compares != "a number":
             categories.add(group)
@@ -185,20 +189,20 @@ def question_of(
             columns[name] = keyword
     # Any value but "equal" means sample weights, except where the bootstrap applies.
     if (spreads := options.spreads) and check_choice(
-        spreads, option("spreads"), SPREADS
+        spreads, option("spreads"), SPREADS_CHOICES
     ) != "equal":
         spreads = "unequal" if _uses_bootstrap(options) else "weighted"
     required_levels = [(name, [value]) for name, value in subset.items()]
     if options.compare is not None:
         required_levels.append((str(group), [options.compare, str(options.reference)]))
     return Question(
-        defaults=SPELLINGS[spelling],
+        defaults=DEFAULTS_BY_DESIGN_SYNTAX[spelling],
         formula=formula,
         contrasts=tuple(contrasts),
         group=group,
         reference=options.reference,
         columns=columns,
-        numeric_columns=frozenset(formula.columns) - categories,
+        numeric_columns=frozenset(formula.required_columns) - categories,
         required_levels=tuple(required_levels),
         blocks=blocks,
         are_pairs=options.pair is not None and group is not None,
@@ -226,7 +230,9 @@ def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
         return options
     used_columns = (options.group, options.block, options.per, options.pseudobulk)
     if not (
-        variables := [name for name in fsgd_variables(options.samples) if name not in used_columns]
+        variables := [
+            name for name in read_fsgd_variable_names(options.samples) if name not in used_columns
+        ]
     ):
         return options
     note(
@@ -239,14 +245,14 @@ def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
 def _check_formula_options(options: DesignOptions, formula: Formula, contrasts: list[str]) -> None:
     """Refuse the options that conflict with a formula or a design matrix."""
     group_keywords = ("group", "reference", "compare", "statistic", "covariate")
-    refuse(
+    refuse_options(
         f"cannot be used with {option('formula')}, which with {option('contrast')} says all that",
         **{name: vars(options)[name] for name in group_keywords},
     )
     if options.pair is not None:
-        refuse(f"cannot be used with {option('pair')}", block=options.block)
+        refuse_options(f"cannot be used with {option('pair')}", block=options.block)
     if INTERCEPT not in contrasts:
-        refuse("applies only to the contrast Intercept", null_value=options.null_value)
+        refuse_options("applies only to the contrast Intercept", null_value=options.null_value)
     if absent := [name for name in options.factor or [] if name not in formula.variables]:
         raise InputError(f"{option('factor')} names {absent[0]!r}, which is not in the formula")
 
@@ -255,39 +261,39 @@ def _check_group_options(options: DesignOptions, has_sheet: bool) -> None:
     """Refuse the options that conflict in a design that is given without a formula."""
     statistic, capabilities = options.statistic, _look_up_statistic(options.statistic)
     values = vars(options) | {"moderate": options.moderate not in (None, "none")}
-    refuse(f"needs {option('formula')}", contrast=options.contrast)
+    refuse_options(f"needs {option('formula')}", contrast=options.contrast)
     if options.group is None:
         if not (options.pseudobulk or options.subset or options.per):
             reason = f"needs {option('group')}, its column with the groups to compare, or "
-            refuse(reason + option("formula"), samples=options.samples or has_sheet)
+            refuse_options(reason + option("formula"), samples=options.samples or has_sheet)
         reason = (
             f"needs both {option('samples')} and {option('group')}; with neither, the test is "
             "one-sample"
         )
-        refuse(reason, **{name: values[name] for name in _KEYWORDS_NEEDING_GROUP.split()})
+        refuse_options(reason, **{name: values[name] for name in _KEYWORDS_NEEDING_GROUP.split()})
     else:
         reason = f"applies to one group, so not with {option('group')}"
-        refuse(reason, null_value=options.null_value)
+        refuse_options(reason, null_value=options.null_value)
     if options.reference is None:
         reason = f"needs {option('reference')}, the group to compare it with"
-        refuse(reason, compare=options.compare)
+        refuse_options(reason, compare=options.compare)
     if capabilities.compares != "two groups":
         if options.pair is not None:
             raise InputError(
                 f"{option('pair')} does not apply to {statistic}; name the subjects with "
                 f"{option('block', options.pair)} instead"
             )
-        refuse(f"does not apply to {statistic}", reference=options.reference)
+        refuse_options(f"does not apply to {statistic}", reference=options.reference)
     if options.pair is not None:
         reason = f"cannot be used with {option('pair')}"
-        refuse(reason, block=options.block, covariate=options.covariates)
+        refuse_options(reason, block=options.block, covariate=options.covariates)
         if options.statistic not in (None, "student"):
             raise InputError(
                 f"{option('pair')} gives a paired t test; for others, name the pairs in "
                 f"{option('block')}"
             )
     is_weighted = options.spreads not in (None, "equal") and not _uses_bootstrap(options)
-    refuse(
+    refuse_options(
         f"fits a linear model, so it cannot be used with {statistic}",
         covariate=bool(options.covariates) and not capabilities.covariates,
         moderate=values["moderate"] and not capabilities.moderation,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
@@ -19,21 +19,21 @@ from posthoc.analysis.study._sheet import (
     convert_sheet_types,
     select_samples,
 )
-from posthoc.io import IN_ORDER, Matcher
+from posthoc.io import POSITION_HEADING, NameMatcher
 from posthoc.samples import (
-    COUNTED,
+    COUNT_KINDS,
     Matrix,
-    check_complete,
-    filled_by_group,
-    is_name_part,
-    kind_of,
+    add_name_part_columns,
+    drop_faint_voxels,
+    find_missing_value_code,
+    find_zero_variance_directions,
+    infer_value_kind,
+    is_name_part_column,
     level_codes,
-    lost_rank,
     may_be_counts,
-    on_their_scale,
-    point_mass,
-    with_parts,
-    without_faint_places,
+    refuse_missing_sample_values,
+    transform_to_test_scale,
+    warn_of_group_imputation,
 )
 
 # A missing count is unlikely to mean 0 if every other sample of its row has more reads than this.
@@ -60,7 +60,7 @@ def read_study(
     question: Question,
     options: DesignOptions,
     files: FileOptions,
-    matcher: Matcher,
+    matcher: NameMatcher,
     plan: PlanOptions | None = None,
     tests_gaps: bool = False,
 ) -> StudySamples:
@@ -78,7 +78,7 @@ def read_study(
     file = str(path or [*data.paths, "the sheet"][0])
     X, rows = _drop_incomplete_samples(X, rows, question, options.skip_incomplete, file)
     if plan is not None and not X.is_masked:
-        X = without_faint_places(
+        X = drop_faint_voxels(
             replace(X, smallest_group=_smallest_map_group_size(X, rows, question))
         )
     # The kind of values is inferred only in `analyze`, and only where samples are compared.
@@ -86,12 +86,12 @@ def read_study(
         plan is not None and not (plan.as_is or options.log_cpm) and bool(question.compared_columns)
     )
     kind = options.values or (_infer_value_kind(X) if infers_kind else None)
-    if X.lacks_rows and not options.skip_missing and (kind in COUNTED or options.log_cpm):
+    if X.lacks_rows and not options.skip_missing and (kind in COUNT_KINDS or options.log_cpm):
         X = _zero_fill_omitted_counts(X, are_declared_counts=options.normalises_counts)
-    elif not options.skip_missing and (kind in COUNTED or options.log_cpm):
-        X = _zero_fill_missing_counts(X, are_declared_counts=options.values in COUNTED)
+    elif not options.skip_missing and (kind in COUNT_KINDS or options.log_cpm):
+        X = _zero_fill_missing_counts(X, are_declared_counts=options.values in COUNT_KINDS)
     if kind in (None, "log"):  # it shows only while all the samples are there
-        X = replace(X, lost_rank=lost_rank(X))
+        X = replace(X, lost_rank=find_zero_variance_directions(X))
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
     check_subset_count(str(per), len(set(levels)))
@@ -110,20 +110,21 @@ def read_study(
         and any(_infer_value_kind(subset) == "counts" for subset in samples.values())
     ):
         return StudySamples(
-            {n: on_their_scale(subset, "counts") for n, subset in samples.items()}, "counts"
+            {n: transform_to_test_scale(subset, "counts") for n, subset in samples.items()},
+            "counts",
         )
     if plan is not None and not kind and (infers_kind or plan.as_is):
         samples = {
             level: _mark_plain_values_as_log(subset, plan.as_is)
             for level, subset in samples.items()
         }
-    may_have_gaps = not (options.skip_missing or options.log_cpm or kind in COUNTED)
+    may_have_gaps = not (options.skip_missing or options.log_cpm or kind in COUNT_KINDS)
     # A test that was released with such rows left out, as intensities are, still leaves them out.
     may_test_gaps = plan is not None or (
         tests_gaps and not any(X.skip_missing for X in samples.values())
     )
-    if may_test_gaps and may_have_gaps and question.can.gaps and not data.images:
-        samples = testing_gaps(samples)
+    if may_test_gaps and may_have_gaps and question.capabilities.gaps and not data.images:
+        samples = enable_testing_with_gaps(samples)
     return StudySamples(samples, kind)
 
 
@@ -182,7 +183,7 @@ def _zero_fill_missing_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
     return X.after("A missing count was taken for 0.", data=np.nan_to_num(X.data))
 
 
-def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
+def enable_testing_with_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
     """Mark the matrices so that rows with missing values are tested, if there are any.
 
     In a brain map a missing value means no coverage, and the location stays untested.
@@ -195,7 +196,7 @@ def testing_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
 def _prepare_subset_samples(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
     """Return these samples of X on the scale for their `kind`, merged for any pseudobulk."""
     is_merged_in_place = question.pseudobulk_column is not None and (
-        kind in COUNTED or not isinstance(X.data, np.ndarray)
+        kind in COUNT_KINDS or not isinstance(X.data, np.ndarray)
     )
     if len(rows) < X.shape[0] and not is_merged_in_place:  # a large matrix of cells is not copied
         X, rows = X.take(rows), np.arange(len(rows))
@@ -203,17 +204,17 @@ def _prepare_subset_samples(X: Matrix, rows: Array, kind: str | None, question: 
         kind in ("intensities", "tpm") and question.compared_columns
     ):  # logs would hide filled-in values
         groups = level_codes(X.described_by[question.compared_columns[0]])
-        X = replace(X, caveats=X.caveats + filled_by_group(X, groups))
+        X = replace(X, caveats=X.caveats + warn_of_group_imputation(X, groups))
     if kind is not None:
-        X = on_their_scale(X, kind)
+        X = transform_to_test_scale(X, kind)
     return X if question.pseudobulk_column is None else merge_rows_by_unit(X, rows, question)
 
 
 def _infer_value_kind(X: Matrix) -> str | None:
     """Return the inferred kind of values, or None to leave them as they are and open to checks."""
-    if (kind := kind_of(X)) == "tpm":
+    if (kind := infer_value_kind(X)) == "tpm":
         return None
-    return None if kind == "log" and point_mass(X) is None else kind
+    return None if kind == "log" and find_missing_value_code(X) is None else kind
 
 
 def _mark_plain_values_as_log(X: Matrix, as_is: bool) -> Matrix:
@@ -221,7 +222,11 @@ def _mark_plain_values_as_log(X: Matrix, as_is: bool) -> Matrix:
 
     Then no contrast infers their kind again from its own few samples.
     """
-    is_plain = kind_of(X) == "log" and (as_is or not may_be_counts(X)) and point_mass(X) is None
+    is_plain = (
+        infer_value_kind(X) == "log"
+        and (as_is or not may_be_counts(X))
+        and find_missing_value_code(X) is None
+    )
     return replace(X, kind="log") if is_plain and X.geometry is None else X
 
 
@@ -233,13 +238,15 @@ def _attach_sheet(
     if sheet is None:
         keywords = [k for k in question.columns.values() if k in ("group", "formula", "per")]
         if keywords and (
-            embedded_sheet is None or X.samples is None or all(map(is_name_part, embedded_sheet))
+            embedded_sheet is None
+            or X.samples is None
+            or all(map(is_name_part_column, embedded_sheet))
         ):
             raise InputError(
                 f"{option(keywords[-1])} needs {option('samples')}, the sheet that has that column"
             )
         sheet = convert_sheet_types(X.described_by, question)
-    elif sheet.index.name == IN_ORDER:
+    elif sheet.index.name == POSITION_HEADING:
         sheet = X.by_sample(sheet, file)
     else:
         assert X.samples is not None
@@ -250,7 +257,7 @@ def _attach_sheet(
             **{str(n): v.to_numpy() for n, v in embedded_sheet.items() if n not in sheet}
         )
     if X.samples is not None:
-        sheet = with_parts(sheet, X.samples, "name")
+        sheet = add_name_part_columns(sheet, X.samples, "name")
         if question.pseudobulk_column == SAMPLE_NAME_COLUMN and SAMPLE_NAME_COLUMN not in sheet:
             sheet[SAMPLE_NAME_COLUMN] = X.samples
     else:  # numbered once, so that a sample keeps its number in any part of the study
@@ -276,11 +283,11 @@ def _drop_incomplete_samples(
                 remedy += (
                     ". If NA is the name of a level, spell it otherwise, since NA means missing"
                 )
-            check_complete(values, f"{file}: the column {name!r}", remedy)
+            refuse_missing_sample_values(values, f"{file}: the column {name!r}", remedy)
         return X, rows
     text = (
         f"{has_gap.sum():,} samples have a gap in the design, and are left out: "
-        f"{examples(used.index[has_gap])}"
+        f"{quote_examples(used.index[has_gap])}"
     )
     return X.leaving_out(text), rows[~has_gap]
 
@@ -292,5 +299,5 @@ def _drop_incomplete_pairs(X: Matrix, question: Question) -> Matrix:
     if is_complete.all() or not is_complete.any():
         return X
     incomplete = pairs[~is_complete].unique()
-    text = f"{len(incomplete):,} incomplete pairs are left out: {examples(incomplete)}"
+    text = f"{len(incomplete):,} incomplete pairs are left out: {quote_examples(incomplete)}"
     return X.take(np.flatnonzero(is_complete)).leaving_out(text)

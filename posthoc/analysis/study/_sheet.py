@@ -7,17 +7,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from posthoc._column_names import composed
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._column_names import to_unicode_nfc
+from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import FileOptions
 from posthoc.analysis.study._measurements import SAMPLE_NAME_COLUMN
 from posthoc.analysis.study._question import Question
-from posthoc.hypotheses import as_names
-from posthoc.io import IN_ORDER, Format, open_sheet, samples_from
-from posthoc.samples import is_name_part
-from posthoc.stats import vector_in
+from posthoc.hypotheses import labels_as_text
+from posthoc.io import (
+    POSITION_HEADING,
+    ReadOptions,
+    open_sample_sheet,
+    read_sample_sheet_from_table,
+)
+from posthoc.samples import is_name_part_column
+from posthoc.stats import parse_weight_vector
 
 
 def _choose_numeric_columns(question: Question, holds_numbers: list[str]) -> list[str]:
@@ -29,7 +34,7 @@ def _choose_numeric_columns(question: Question, holds_numbers: list[str]) -> lis
     for name in (name for name, keyword in question.columns.items() if keyword == "covariate"):
         kind = f"a number (see {option('factor')})" if name in numeric else "categorical"
         note(f"covariate {name} is {kind}")
-    if question.can.compares == "a number" and question.group not in numeric:
+    if question.capabilities.compares == "a number" and question.group not in numeric:
         numeric.append(str(question.group))  # so that its text is refused
     return numeric
 
@@ -38,18 +43,21 @@ def read_sheet(
     path: Path, question: Question, sample_column: str | None, files: FileOptions
 ) -> pd.DataFrame:
     """Read the sample sheet, with the design's columns named as the design spells them."""
-    table = open_sheet(path, Format(**vars(files)), list(question.columns))
-    if question.contrast_weights is not None and table.header[1:] != question.formula.columns:
-        raise table.source.error(
-            f"the contrasts have {len(question.formula.columns)} weights each, so this must be a "
-            f"design.mat of as many columns; it has {examples(table.header[1:], 8)}"
+    table = open_sample_sheet(path, ReadOptions(**vars(files)), list(question.columns))
+    if (
+        question.contrast_weights is not None
+        and table.header[1:] != question.formula.required_columns
+    ):
+        raise table.source.make_error(
+            f"the contrasts have {len(question.formula.required_columns)} weights each, so this "
+            f"must be a design.mat of as many columns; it has {quote_examples(table.header[1:], 8)}"
         )
     required = _required_columns(question, table.header)
-    indices = {name: table.find(name, option(keyword)) for name, keyword in required.items()}
+    indices = {name: table.find_column(name, option(keyword)) for name, keyword in required.items()}
     numeric = _choose_numeric_columns(
         question, [name for name, j in indices.items() if table.holds_numbers(j)]
     )
-    sheet = samples_from(
+    sheet = read_sample_sheet_from_table(
         table, sample_column, [indices[n] for n in numeric], list(indices.values())
     )
     # Keep the other columns too, under their own headings, and the design's after them.
@@ -93,7 +101,7 @@ def _with_block_column(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
 
 def _is_derived_from_names(column: str | None) -> bool:
     """Return whether a column stands for the samples' names, or a part of their names or paths."""
-    return column == SAMPLE_NAME_COLUMN or is_name_part(column)
+    return column == SAMPLE_NAME_COLUMN or is_name_part_column(column)
 
 
 def sheet_from_dataframe(
@@ -111,13 +119,13 @@ def sheet_from_dataframe(
             "the sample sheet has a MultiIndex; make its levels columns with reset_index()"
         )
     if not sheet.index.is_unique:
-        repeated = examples(sheet.index[sheet.index.duplicated()])
+        repeated = quote_examples(sheet.index[sheet.index.duplicated()])
         raise InputError(f"the sample sheet has repeated names: {repeated}")
     is_in_order = sheet.index.equals(pd.RangeIndex(len(sheet))) and column is None
     index = (
-        sheet.index.rename(IN_ORDER)
+        sheet.index.rename(POSITION_HEADING)
         if is_in_order
-        else as_names(sheet.index).rename(sheet.index.name)
+        else labels_as_text(sheet.index).rename(sheet.index.name)
     )
     return convert_sheet_types(sheet.set_axis(index), question, "the sheet")
 
@@ -134,7 +142,7 @@ def convert_sheet_types(
     if (
         question.contrast_weights is not None
     ):  # a design matrix may code its groups as True and False
-        numeric = question.formula.columns
+        numeric = question.formula.required_columns
     sheet = sheet.copy()
     sheet[numeric] = sheet[numeric].astype(float)
     for name in (name for name in required if name not in numeric):
@@ -152,8 +160,14 @@ def _refuse_ambiguous_level_order(values: pd.Series, question: Question) -> None
         return
     levels = list(map(str, values.dtype.categories))
     coefficients = [f"{values.name}{level}" for level in levels]
-    by_position = [text for text in question.contrasts if vector_in(text) or text in coefficients]
-    if by_position and levels != sorted(levels) and values.name in question.formula.columns:
+    by_position = [
+        text for text in question.contrasts if parse_weight_vector(text) or text in coefficients
+    ]
+    if (
+        by_position
+        and levels != sorted(levels)
+        and values.name in question.formula.required_columns
+    ):
         raise InputError(
             f"the contrast {by_position[0]!r} depends on the order of the levels of {values.name}, "
             "which is a Categorical without one. Make it ordered, or name the levels, as in 'B - A'"
@@ -163,8 +177,8 @@ def _refuse_ambiguous_level_order(values: pd.Series, question: Question) -> None
 def _levels_as_text(values: pd.Series) -> pd.Series:
     """Convert the levels to text. An ordered Categorical keeps its order, and so its reference."""
     if getattr(values.dtype, "ordered", False):
-        return values.cat.rename_categories(lambda level: composed(str(level)))
-    return values.astype(object).map(lambda level: composed(str(level)), na_action="ignore")
+        return values.cat.rename_categories(lambda level: to_unicode_nfc(str(level)))
+    return values.astype(object).map(lambda level: to_unicode_nfc(str(level)), na_action="ignore")
 
 
 def check_columns(sheet: pd.DataFrame, required: Mapping[str, str], description: str) -> None:
@@ -172,7 +186,7 @@ def check_columns(sheet: pd.DataFrame, required: Mapping[str, str], description:
     if absent := [name for name in required if name not in sheet]:
         raise InputError(
             f"{option(required[absent[0]])} names {absent[0]!r}, but {description} has no such "
-            f"column; it has {examples(sheet, 20) or 'none'}"
+            f"column; it has {quote_examples(sheet, 20) or 'none'}"
         )
 
 
@@ -180,13 +194,16 @@ def select_samples(sheet: pd.DataFrame, is_listed: Array, question: Question) ->
     """Return a mask of the listed samples that have the levels in `subset` and `compare`."""
     chosen = is_listed.copy()
     for name, values in question.required_levels:
-        levels, values = sheet[name][chosen].dropna().unique().tolist(), list(map(composed, values))
+        levels, values = (
+            sheet[name][chosen].dropna().unique().tolist(),
+            list(map(to_unicode_nfc, values)),
+        )
         if absent := [value for value in values if value not in levels]:
             raise InputError(
-                f"no sample has {name} = {absent[0]!r}; the levels are {examples(levels, 10)}"
+                f"no sample has {name} = {absent[0]!r}; the levels are {quote_examples(levels, 10)}"
             )
         for twins in (t for t in find_lookalike_levels(levels) if len(set(t) & set(values)) == 1):
-            warn(f"{name} has the levels {examples(twins)}, of which only one is taken")
+            warn(f"{name} has the levels {quote_examples(twins)}, of which only one is taken")
         chosen &= sheet[name].isin(values).to_numpy()
     if question.required_levels:
         note(f"{chosen.sum():,} of {len(sheet):,} samples are taken")
@@ -206,6 +223,6 @@ def warn_of_lookalike_levels(column: str, levels: Iterable[object]) -> None:
     """Warn of levels of this column that differ only in letter case or spacing."""
     for twins in find_lookalike_levels(levels):
         warn(
-            f"in {column}, the levels {examples(twins)} differ only in letter case or spacing, and "
-            "count apart"
+            f"in {column}, the levels {quote_examples(twins)} differ only in letter case or "
+            "spacing, and count apart"
         )

@@ -9,8 +9,14 @@ from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc.analysis._data import Data, DataLike, as_data
 from posthoc.analysis._keyword_types import ReadTestKeywords
-from posthoc.analysis._keywords import check_keywords, document_keywords, group_from
-from posthoc.analysis._options import DesignOptions, FileOptions, GeneOptions, NameOptions, refuse
+from posthoc.analysis._keywords import build_option_group, check_keywords, document_keywords
+from posthoc.analysis._options import (
+    DesignOptions,
+    FileOptions,
+    GeneOptions,
+    NameOptions,
+    refuse_options,
+)
 from posthoc.analysis._sources import make_matcher
 from posthoc.analysis.study._causes import OtherCauses, check_other_causes
 from posthoc.analysis.study._design import Design, Subset, build_design, naming_subset_in_errors
@@ -21,17 +27,17 @@ from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._statistics import BOOTSTRAP, STATISTICS
 from posthoc.analysis.study._transform import Transform
 from posthoc.analysis.study._words import wording_for
-from posthoc.io import sample_files
+from posthoc.io import expand_quantifier_folders
 from posthoc.samples import Matrix
 from posthoc.stats import (
-    Fit,
+    ContrastFit,
     TestResult,
-    contrast_tests,
+    attach_wording_and_caveats,
     correlation,
-    described,
-    joint_test,
+    join_contrast_tests,
     one_sample,
-    paired,
+    run_contrast_tests,
+    run_paired_test,
 )
 
 _GROUPS = DesignOptions, GeneOptions, FileOptions
@@ -74,9 +80,12 @@ def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult
     """
     check_keywords(options, "read_test", *_GROUPS)
     wrapped_data = as_data(data, keywords := dict(options))
-    design, genes = group_from(DesignOptions, keywords), group_from(GeneOptions, keywords)
+    design, genes = (
+        build_option_group(DesignOptions, keywords),
+        build_option_group(GeneOptions, keywords),
+    )
     return make_test(
-        wrapped_data, design, genes, group_from(FileOptions, keywords), tests_gaps=True
+        wrapped_data, design, genes, build_option_group(FileOptions, keywords), tests_gaps=True
     )
 
 
@@ -91,9 +100,9 @@ def make_test(
     options = with_fsgd_covariates(options)
     data, question = read_question(data, options, files)
     if not options.normalises_counts:
-        refuse(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
-    if not genes.by_gene and (not data.paths or len(sample_files(data.paths)) == 1):
-        refuse(f"needs {option('by_gene', True)} here", **vars(genes))
+        refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
+    if not genes.by_gene and (not data.paths or len(expand_quantifier_folders(data.paths)) == 1):
+        refuse_options(f"needs {option('by_gene', True)} here", **vars(genes))
     matcher = make_matcher(NameOptions(**vars(genes)), files)
     study = read_study(data, question, options, files, matcher, None, tests_gaps)
     design, samples = build_design(question, study.samples, options.skip_incomplete)
@@ -123,21 +132,21 @@ def run_design_tests(
             + causes[-1].caveats
         )
         caveats += warn_of_estimated_covariates(subset, fit, X, design.message_prefix(name))
-        tests[name] = described(test, wording_for(design, fit, X), caveats)
+        tests[name] = attach_wording_and_caveats(test, wording_for(design, fit, X), caveats)
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values())), causes
-    return joint_test(tests, design.reason_to_permute_separately), causes
+    return join_contrast_tests(tests, design.reason_to_permute_separately), causes
 
 
 def _test_contrasts(
-    design: Design, subset: Subset, fits: list[Fit], X: Matrix
+    design: Design, subset: Subset, fits: list[ContrastFit], X: Matrix
 ) -> dict[str, TestResult]:
     """Run the design's statistic on contrasts that share the matrix X, and return their tests."""
     question, statistic = design.question, design.statistic
     alternative, null_value, blocks = question.alternative, question.null_value, subset.blocks
     if statistic == LINEAR_MODEL:
         are_all_contrasts = len(fits) == len(subset.fits)
-        return contrast_tests(X, fits, alternative, design.prior, null_value, are_all_contrasts)
+        return run_contrast_tests(X, fits, alternative, design.prior, null_value, are_all_contrasts)
     if statistic == "one-sample":
         note(
             f"with no {option('group')}, the mean of the {X.shape[0]:,} samples is tested against "
@@ -151,7 +160,9 @@ def _test_contrasts(
         return {"": correlation(X, groups, alternative=alternative, blocks=blocks, spreads=spreads)}
     if statistic == "paired":
         in_first = subset.coded.values[group][:, 1] > 0
-        return {"": paired(X, in_first, blocks, str(fits[0].words), alternative)}
+        return {
+            "": run_paired_test(X, in_first, blocks, str(fits[0].effect_description), alternative)
+        }
     run_test = (BOOTSTRAP if statistic == "bootstrap" else STATISTICS[statistic]).test
     assert run_test is not None
     reference = subset.coded.levels[group][0]

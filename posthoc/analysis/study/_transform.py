@@ -9,9 +9,14 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis.study._design import Design, naming_subset_in_errors
-from posthoc.io import Matcher
-from posthoc.samples import Matrix, normalised, recentred, strongest_columns
-from posthoc.stats import Fit
+from posthoc.io import NameMatcher
+from posthoc.samples import (
+    Matrix,
+    filter_and_normalise_counts,
+    keep_strongest_column_per_gene,
+    recentre_intensities,
+)
+from posthoc.stats import ContrastFit
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class Transform:
     """
 
     design: Design
-    matcher: Matcher
+    matcher: NameMatcher
     are_counts: bool
     min_samples: float | None
 
@@ -35,28 +40,30 @@ class Transform:
                     values |= dict.fromkeys(fits, self.apply(X, list(fits.values())))
         return {name: values[name] for name, _, _ in self.design.contrasts}
 
-    def apply(self, X: Matrix, fits: Sequence[Fit]) -> Matrix:
+    def apply(self, X: Matrix, fits: Sequence[ContrastFit]) -> Matrix:
         """Return the transformed values of the samples that any of these contrasts uses."""
         if not (rows := samples_used(fits, X.shape[0])).all():
             X = X.take(np.flatnonzero(rows))
-            X = recentred(X) if X.is_normalised else X
+            X = recentre_intensities(X) if X.is_normalised else X
         if self.matcher.by_gene and not X.is_by_gene:
             X = _one_column_per_gene(X, self.design, self.matcher)
         # The filter uses the groups' sizes and not who is in them, so permutation stays exact.
-        smallest = min(fit.smallest_cell for fit in fits)
+        smallest = min(fit.smallest_group_size for fit in fits)
         min_samples = smallest if self.min_samples is None else self.min_samples
-        return normalised(X, min_samples) if self.are_counts else X
+        return filter_and_normalise_counts(X, min_samples) if self.are_counts else X
 
 
-def samples_used(fits: Sequence[Fit], n: int) -> Array:
+def samples_used(fits: Sequence[ContrastFit], n: int) -> Array:
     """Return a mask of the n samples that any of these contrasts is fitted to."""
     masks = [np.ones(n, bool) if fit.samples is None else fit.samples for fit in fits]
     return np.logical_or.reduce(masks)
 
 
-def _one_column_per_gene(X: Matrix, design: Design, matcher: Matcher) -> Matrix:
+def _one_column_per_gene(X: Matrix, design: Design, matcher: NameMatcher) -> Matrix:
     """Return X with one hypothesis for each gene, picked without the samples' labels."""
     if X.labels is None:
         raise InputError(f"{option('by_gene')} needs a matrix whose hypotheses have names")
     has_prior = design.prior is not None or design.statistic == "bootstrap"
-    return strongest_columns(X, *matcher.genes(X.labels.astype(str).to_numpy(object)), has_prior)
+    return keep_strongest_column_per_gene(
+        X, *matcher.map_rows_to_genes(X.labels.astype(str).to_numpy(object)), has_prior
+    )

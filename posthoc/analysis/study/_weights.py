@@ -10,8 +10,8 @@ from posthoc._errors import warn
 from posthoc._remedies import option
 from posthoc.analysis.study._design import Design
 from posthoc.hypotheses import Caveat, Caveats
-from posthoc.samples import Matrix, is_beyond_chance, unequal_noise
-from posthoc.stats import rows_of
+from posthoc.samples import Matrix, describe_unequal_noise, is_unequal_noise_significant
+from posthoc.stats import samples_or_subject_means
 
 
 def weight_noisy_samples(
@@ -24,19 +24,26 @@ def weight_noisy_samples(
     question = design.question
     if question.spreads == "weighted":
         return design, dict(values), ["Noise: the samples are weighted by it, as asked."]
-    if question.spreads != "equal" and not question.can.weights:
+    if question.spreads != "equal" and not question.capabilities.weights:
         return design, dict(values), []  # the test itself warns, if the noise is unequal
     evidence_by_contrast = {
         name: evidence
         for name, _, fit in design.contrasts
-        if (evidence := unequal_noise(rows_of(fit, values[name]), fit.model)) is not None
+        if (
+            evidence := describe_unequal_noise(
+                samples_or_subject_means(fit, values[name]), fit.model
+            )
+        )
+        is not None
     }
     if question.spreads == "equal":
         caveats = tuple(
             _warn_of_unweighted_noise(
                 design.message_prefix(name),
                 evidence_by_contrast[name],
-                is_beyond_chance(rows_of(fit, values[name]), fit.model),
+                is_unequal_noise_significant(
+                    samples_or_subject_means(fit, values[name]), fit.model
+                ),
             )
             for name, _, fit in design.contrasts
             if name in evidence_by_contrast
@@ -49,7 +56,9 @@ def weight_noisy_samples(
     subsets = {}
     for level, subset in design.subsets.items():
         fits = (
-            f.weighted() if design.full_contrast_name(level, f.name) in evidence_by_contrast else f
+            f.with_sample_weights()
+            if design.full_contrast_name(level, f.name) in evidence_by_contrast
+            else f
             for f in subset.fits
         )
         subsets[level] = replace(subset, fits=tuple(fits))

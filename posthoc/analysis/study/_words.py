@@ -1,29 +1,30 @@
 """A contrast in the study's own words, for the findings."""
 
 from posthoc.analysis.study._design import Design
-from posthoc.hypotheses import Wording, noun_for
+from posthoc.hypotheses import Wording, guess_hypothesis_noun
 from posthoc.samples import Matrix
-from posthoc.stats import ContrastRequest, Fit
+from posthoc.stats import ContrastFit, ContrastRequest
 
 
-def wording_for(design: Design, fit: Fit, X: Matrix) -> Wording:
+def wording_for(design: Design, fit: ContrastFit, X: Matrix) -> Wording:
     """Return the noun, the unit and the verbs with which the findings describe this contrast."""
     unit = None if design.statistic == "correlation" else X.unit
     (differ, up, down), alternative = _verb_phrases(design, fit), design.question.alternative
     if alternative == "two-sided" or up is None or down is None:
-        return Wording(noun_for(X.heading, X.labels), unit, differ, up, down)
+        return Wording(guess_hypothesis_noun(X.heading, X.labels), unit, differ, up, down)
     one_sided = _one_sided_verb(fit, up if alternative == "greater" else down, alternative)
-    return Wording(noun_for(X.heading, X.labels), unit, one_sided, up, down, alternative)
+    return Wording(
+        guess_hypothesis_noun(X.heading, X.labels), unit, one_sided, up, down, alternative
+    )
 
 
-def _one_sided_verb(fit: Fit, verb: str, alternative: str) -> str:
+def _one_sided_verb(fit: ContrastFit, verb: str, alternative: str) -> str:
     """Return what a one-sided test finds, from the verb for its side."""
-    assert fit.asked is not None
-    if _is_weighted_sum(fit.asked):
-        verb = (
-            f"have a {'positive' if alternative == 'greater' else 'negative'} effect ({fit.words})"
-        )
-    elif fit.asked.tested:
+    assert fit.request is not None
+    if _is_weighted_sum(fit.request):
+        sign = "positive" if alternative == "greater" else "negative"
+        verb = f"have a {sign} effect ({fit.effect_description})"
+    elif fit.request.tested:
         verb += _describe_conditions(fit)
     return verb if fit.model.has_constant else f"{verb}, assuming symmetric noise"
 
@@ -37,19 +38,19 @@ def _is_weighted_sum(contrast: ContrastRequest) -> bool:
     )
 
 
-def _describe_conditions(fit: Fit) -> str:
+def _describe_conditions(fit: ContrastFit) -> str:
     """Return clauses such as " where sex is F", if the effect is taken at set values."""
-    assert fit.asked is not None
-    level_clauses = (f" where {name} is {value}" for name, value in fit.asked.conditions)
+    assert fit.request is not None
+    level_clauses = (f" where {name} is {value}" for name, value in fit.request.conditions)
     mean_clauses = (
-        f" where {name} is at its mean of {mean:.4g}" for name, mean in fit.held_at.items()
+        f" where {name} is at its mean of {mean:.4g}" for name, mean in fit.covariate_means.items()
     )
     return "".join([*level_clauses, *mean_clauses])
 
 
-def _verb_phrases(design: Design, fit: Fit) -> tuple[str, str | None, str | None]:
+def _verb_phrases(design: Design, fit: ContrastFit) -> tuple[str, str | None, str | None]:
     """Return the verb phrases for a hypothesis that is not null, is up, and is down."""
-    contrast = fit.asked
+    contrast = fit.request
     assert contrast is not None
     where = _describe_conditions(fit)
     if not contrast.tested:
@@ -65,7 +66,7 @@ def _verb_phrases(design: Design, fit: Fit) -> tuple[str, str | None, str | None
             return f"show an interaction of {' and '.join(contrast.tested)}{where}", None, None
         return f"depend on {name}{where}", None, None
     if _is_weighted_sum(contrast):
-        effect = f"effect ({fit.words})"
+        effect = f"effect ({fit.effect_description})"
         if not fit.model.has_constant:
             effect += ", assuming symmetric noise"
         return f"have an {effect}", "have a positive effect", "have a negative effect"

@@ -8,69 +8,69 @@ import pandas as pd
 
 from posthoc._types import Array, PathLike
 from posthoc.io._files import Source
-from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._decoding import DecodedText, ReadOptions
 
 _VEST_HEADER = re.compile(r"^\s*/Num(Waves|Points|Contrasts)\b", re.M)
 _FSGD_HEADER = re.compile(r"(?im)^\s*GroupDescriptorFile\s")
 
 
-def is_fsl_design(text: Text) -> bool:
+def is_fsl_design(text: DecodedText) -> bool:
     """Return whether the text starts like one of FSL's design files, such as design.mat."""
     return bool(_VEST_HEADER.search(text.start[:4096]))
 
 
-def is_fsgd(text: Text) -> bool:
+def is_fsgd(text: DecodedText) -> bool:
     """Return whether the text starts like a FreeSurfer group descriptor (FSGD) file."""
     return bool(_FSGD_HEADER.search(text.start[:4096]))
 
 
-def _parse_fsl_matrix_file(text: Text) -> tuple[dict[str, str], Array]:
+def _parse_fsl_matrix_file(text: DecodedText) -> tuple[dict[str, str], Array]:
     """Parse FSL's VEST text format, and return its header fields and its matrix.
 
     The format has lines of /Name value, then /Matrix and the rows.
     """
-    head, mark, body = "".join(text.blocks()).partition("/Matrix")
+    head, mark, body = "".join(text.iterate_line_blocks()).partition("/Matrix")
     fields = dict(re.findall(r"^\s*/(\w+)[ \t]*(.*?)\s*$", head, re.M))
     try:
         matrix = np.array([line.split() for line in body.splitlines() if line.strip()], float)
     except ValueError:
         matrix = np.empty(0)
     if not mark or matrix.ndim != 2 or not np.isfinite(matrix).all():
-        raise text.source.error(
+        raise text.source.make_error(
             "an FSL design needs /Matrix, and then rows of as many numbers each"
         )
     n_rows = fields.get("NumPoints") or fields.get("NumContrasts") or str(len(matrix))
     announced = [n_rows, fields.get("NumWaves", str(matrix.shape[1]))]
     if announced != list(map(str, matrix.shape)):
-        raise text.source.error(
+        raise text.source.make_error(
             f"the header announces {' × '.join(announced)} numbers, but there are "
             f"{matrix.shape[0]} × {matrix.shape[1]}; the file may be cut short"
         )
     return fields, matrix
 
 
-def read_fsl_design_columns(text: Text) -> dict[str, Array]:
+def read_fsl_design_columns(text: DecodedText) -> dict[str, Array]:
     """Return the explanatory variables of a design.mat, numbered from 1 as in FSL."""
     return {f"EV{k}": column for k, column in enumerate(_parse_fsl_matrix_file(text)[1].T, 1)}
 
 
 def read_fsl_contrasts(path: PathLike) -> dict[str, Array]:
     """Return the rows of a design.con by name. Unnamed rows are C1, C2 and so on, as in FEAT."""
-    fields, matrix = _parse_fsl_matrix_file(text := Text(Source(path), Format()))
+    fields, matrix = _parse_fsl_matrix_file(text := DecodedText(Source(path), ReadOptions()))
     names = [
         fields.get(f"ContrastName{k}", "").strip('" ') or f"C{k}" for k in range(1, len(matrix) + 1)
     ]
     if empty := [name for name, row in zip(names, matrix, strict=True) if not row.any()]:
-        raise text.source.error(f"the contrast {empty[0]!r} has only zeros")
+        raise text.source.make_error(f"the contrast {empty[0]!r} has only zeros")
     names = [f"{name} (C{k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
     return dict(zip(names, matrix, strict=True))
 
 
-def parse_headerless_matrix(text: Text) -> Array | None:
+def parse_headerless_matrix(text: DecodedText) -> Array | None:
     """Return the rows of a file that holds only numbers, as PALM's CSV files do, or else None."""
     if re.search(r'[^-+.,;"\deE\s]', text.start[:4096]):
         return None
-    content = re.sub(r'"([-+.\deE]+)"', r"\1", "".join(text.blocks()))
+    content = re.sub(r'"([-+.\deE]+)"', r"\1", "".join(text.iterate_line_blocks()))
     if "," not in content:  # beside semicolons, a comma would be a decimal mark
         content = content.replace(";", ",")
     lines = (line.strip(" \t,") for line in content.splitlines())
@@ -81,10 +81,12 @@ def parse_headerless_matrix(text: Text) -> Array | None:
     return matrix if matrix.ndim == 2 and np.isfinite(matrix).all() else None
 
 
-def read_plain_contrasts(path: PathLike) -> dict[str, Array]:
+def read_headerless_contrasts(path: PathLike) -> dict[str, Array]:
     """Return each row of PALM's file of contrasts, as C1, C2 and so on."""
-    if (matrix := parse_headerless_matrix(text := Text(Source(path), Format()))) is None:
-        raise text.source.error(
+    if (
+        matrix := parse_headerless_matrix(text := DecodedText(Source(path), ReadOptions()))
+    ) is None:
+        raise text.source.make_error(
             "a file of contrasts needs a row of weights for each, all as long, and no header"
         )
     return {f"C{k}": row for k, row in enumerate(matrix, 1)}
@@ -92,30 +94,30 @@ def read_plain_contrasts(path: PathLike) -> dict[str, Array]:
 
 def read_fsl_blocks(path: PathLike) -> list[str]:
     """Return each sample's exchangeability block, from a design.grp."""
-    matrix = _parse_fsl_matrix_file(text := Text(Source(path), Format()))[1]
+    matrix = _parse_fsl_matrix_file(text := DecodedText(Source(path), ReadOptions()))[1]
     if matrix.shape[1] != 1:
-        raise text.source.error("a design.grp has one column; nested blocks are not read")
+        raise text.source.make_error("a design.grp has one column; nested blocks are not read")
     return [f"{value:g}" for value in matrix[:, 0]]
 
 
-def fsgd_variables(path: PathLike) -> list[str]:
+def read_fsgd_variable_names(path: PathLike) -> list[str]:
     """Return the names of the Variables of an FSGD file, or an empty list for any other sheet."""
     if not Path(path).is_file():  # a pipe can be read only once
         return []
     source = Source(path)
     if b"groupdescriptorfile" not in source.start.lower().replace(b"\0", b""):
         return []
-    text = Text(source, Format())
+    text = DecodedText(source, ReadOptions())
     return parse_fsgd_sheet(text).columns[2:].tolist() if is_fsgd(text) else []
 
 
-def parse_fsgd_sheet(text: Text) -> pd.DataFrame:
+def parse_fsgd_sheet(text: DecodedText) -> pd.DataFrame:
     """Return an FSGD file as a sheet, with the subject, Class and Variables of each Input line.
 
     Tags may have any letter case.
     """
     classes, variables, rows = set(), list[str](), []
-    for number, line in enumerate("".join(text.blocks()).splitlines(), 1):
+    for number, line in enumerate("".join(text.iterate_line_blocks()).splitlines(), 1):
         tag, *cells = line.split() or ["#"]
         if tag.lower() == "class" and cells:
             classes.add(cells[0])
@@ -125,11 +127,11 @@ def parse_fsgd_sheet(text: Text) -> pd.DataFrame:
             rows.append((number, cells))
     for number, cells in rows:
         if len(cells) != 2 + len(variables) or cells[1] not in classes:
-            raise text.source.error(
+            raise text.source.make_error(
                 f"an Input needs a subject, one of the classes {sorted(classes)}, and "
                 f"{len(variables)} variables",
                 number,
             )
     if not rows:
-        raise text.source.error("the group descriptor has no Input line")
+        raise text.source.make_error("the group descriptor has no Input line")
     return pd.DataFrame([cells for _, cells in rows], columns=["sample", "Class", *variables])

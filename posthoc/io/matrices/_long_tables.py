@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import composed
-from posthoc._errors import examples, note
+from posthoc._column_names import to_unicode_nfc
+from posthoc._errors import note, quote_examples
 from posthoc.io.text import _columns
-from posthoc.io.text._numbers import MISSING, MISSING_LEVELS
+from posthoc.io.text._numbers import MISSING_LEVELS, MISSING_MARKERS
 from posthoc.io.text._table import Table
 from posthoc.samples import Matrix
 
@@ -44,7 +44,7 @@ def read_long_table(table: Table) -> Matrix | None:
     if sample is None or feature is None or value is None:
         return None
     text_columns = [j for j in range(len(table.header)) if j != value]
-    parsed = table.read(text_columns, [value], levels=text_columns)
+    parsed = table.read_columns(text_columns, [value], levels=text_columns)
     cells = pd.DataFrame(dict(zip(text_columns, parsed.text, strict=True)))
     if cells[sample].is_unique:  # a row for each sample, with columns that only look the part
         return None
@@ -59,13 +59,13 @@ def read_long_table(table: Table) -> Matrix | None:
     cells, values, lines = cells[is_kept], parsed.numbers[is_kept, 0], parsed.lines[is_kept]
     for j in (sample, feature):
         if (is_unnamed := (cells[j] == "").to_numpy()).any():
-            raise table.source.error(
+            raise table.source.make_error(
                 f"the row has no {table.header[j]}; if it is a total or a line of units, remove it",
                 lines[is_unnamed][0],
             )
     if (is_repeated := cells.duplicated([sample, feature]).to_numpy()).any():
         first = cells[is_repeated].iloc[0]
-        raise table.source.error(
+        raise table.source.make_error(
             f"the sample {first[sample]!r} has a second value of {first[feature]!r}. Give each "
             "measurement of a sample a name of its own, or keep one",
             lines[is_repeated][0],
@@ -82,7 +82,7 @@ def read_long_table(table: Table) -> Matrix | None:
         f"and {len(features):,} features ({table.header[feature]}), with values from "
         f"{table.header[value]}"
     )
-    index = pd.Index(list(map(composed, samples)), dtype=object)
+    index = pd.Index(list(map(to_unicode_nfc, samples)), dtype=object)
     return Matrix(
         data,
         index,
@@ -100,7 +100,7 @@ def _find_filled_column(table: Table, keys: list[str]) -> int | None:
     candidates = [
         j for key in keys if (j := _columns.find_column_by_keys(table, [key])) is not None
     ]
-    filled = [j for j in candidates if not set(table.peek(j)) <= MISSING]
+    filled = [j for j in candidates if not set(table.peek(j)) <= MISSING_MARKERS]
     # An empty column serves only if several keys were given, as for the required columns.
     return next(iter(filled or candidates[: len(keys) > 1]), None)
 
@@ -117,7 +117,9 @@ def _mask_of_controls_by_name(
         name for name in samples[is_repeated].unique() if _REPEATED_CONTROL_NAMES.search(name)
     ]
     if names:
-        note(f"{table.source.name}: the controls {examples(dict.fromkeys(names))} are left out")
+        note(
+            f"{table.source.name}: the controls {quote_examples(dict.fromkeys(names))} are left out"
+        )
     return samples.isin(names).to_numpy()
 
 
@@ -131,7 +133,7 @@ def _mask_of_non_control_rows(table: Table, cells: pd.DataFrame) -> np.ndarray:
             and (is_ordinary := (cells[j].str.upper() == ordinary_mark).to_numpy()).any()
         ):
             if not is_ordinary.all():
-                kinds = examples(cells[j][~is_ordinary].unique())
+                kinds = quote_examples(cells[j][~is_ordinary].unique())
                 note(f"{table.source.name}: the controls ({table.header[j]} {kinds}) are left out")
             is_kept &= is_ordinary
     return is_kept

@@ -12,25 +12,27 @@ import pandas as pd
 
 from posthoc import _programs as known
 from posthoc._checks import check_choice
-from posthoc._column_names import composed, key
-from posthoc._errors import examples, note, warn
+from posthoc._column_names import normalise_column_name, to_unicode_nfc
+from posthoc._errors import note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
-from posthoc.hypotheses import Attached
+from posthoc.hypotheses import AttrsEntry
 from posthoc.io._files import InMemorySource, Source, as_source
 from posthoc.io.matrices._long_tables import read_long_table
 from posthoc.io.matrices._proteins import read_proteins
 from posthoc.io.matrices._sample_names import rename_columns_to_samples
-from posthoc.io.matrices._sheets import IN_ORDER, UnmatchedSamples
+from posthoc.io.matrices._sheets import POSITION_HEADING, UnmatchedSamplesError
 from posthoc.io.text import _columns
 from posthoc.io.text._damage import warn_of_damaged_names
-from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._decoding import DecodedText, ReadOptions
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._other_formats import SYMMETRIC_MATRIX_MESSAGE, is_symmetric
 from posthoc.io.text._table import InMemoryTable, Table
-from posthoc.samples import Matrix, names_subjects, with_heading
+from posthoc.samples import Matrix, attach_heading_and_annotations, is_named_like_subjects
 
-_ID_KEYS = {*known.IDS, *known.SAMPLE_IDS} - {"run"}  # headings of names, even if they are numbers
+_ID_KEYS = {*known.ID_KEYS, *known.SAMPLE_ID_KEYS} - {
+    "run"
+}  # headings of names, even if they are numbers
 _ANNOTATIONS_KEY = "annotations"  # in the `attrs` of a frame that was just read
 _GEO_TABLE_MARKER = re.compile(r"^\W*series_matrix_table_(begin|end)\b.*\n", re.M)
 
@@ -89,12 +91,12 @@ def read_matrix(
         check_choice(samples_in, option("samples_in"), ("rows", "columns"))
     source = as_source(path)
     sheet_lacks_names = (
-        isinstance(samples, pd.RangeIndex) and samples.name == IN_ORDER
+        isinstance(samples, pd.RangeIndex) and samples.name == POSITION_HEADING
     )  # as from a CLS file
     names = (
         None
         if samples is None or sheet_lacks_names
-        else pd.Index([composed(str(name)) for name in samples])
+        else pd.Index([to_unicode_nfc(str(name)) for name in samples])
     )
     if source.start.startswith(b"\x93NUMPY"):
         return _read_npy_matrix(source, names, samples_in)
@@ -102,12 +104,14 @@ def read_matrix(
         frame = _read_matrix_from_table(InMemoryTable(source), names, samples_in)
     else:
         frame = _read_text_matrix(
-            Text(source, Format(encoding, decimal, sheet)), decimal, names, samples_in
+            DecodedText(source, ReadOptions(encoding, decimal, sheet)), decimal, names, samples_in
         )
     if isinstance(frame, Matrix):  # a long table
         if names is not None:
             frame = frame.take(
-                np.flatnonzero(check_samples(source.name, frame.samples, names, only_listed))
+                np.flatnonzero(
+                    check_samples_against_sheet(source.name, frame.samples, names, only_listed)
+                )
             )
         return frame.as_frame()
     heading, frame.index.name = frame.index.name, None
@@ -115,19 +119,23 @@ def read_matrix(
     if samples_in is None:
         samples_in = "columns" if names is None else _find_sample_axis(source, frame, names)
     frame = frame.T if samples_in == "columns" else frame
-    frame.index = pd.Index([composed(str(name)) for name in frame.index], dtype=object)
+    frame.index = pd.Index([to_unicode_nfc(str(name)) for name in frame.index], dtype=object)
     if not frame.index.is_unique:
         repeated = frame.index[frame.index.duplicated()]
-        raise source.error(
-            f"the sample names {examples(repeated)} are repeated; make them distinct"
+        raise source.make_error(
+            f"the sample names {quote_examples(repeated)} are repeated; make them distinct"
         )
     if names is not None:
-        is_listed = check_samples(source.name, frame.index, names, only_listed)
+        is_listed = check_samples_against_sheet(source.name, frame.index, names, only_listed)
         frame = frame if is_listed.all() else frame[is_listed]
-    frame = without_summary_rows(frame, source.name)
+    frame = drop_count_summary_rows(frame, source.name)
     warn_of_damaged_names(source, frame.columns.tolist())
     has_row_descriptions = samples_in == "columns" and (heading or annotations is not None)
-    return with_heading(frame, heading or None, annotations) if has_row_descriptions else frame
+    return (
+        attach_heading_and_annotations(frame, heading or None, annotations)
+        if has_row_descriptions
+        else frame
+    )
 
 
 def has_column_of_names(frame: pd.DataFrame) -> bool:
@@ -141,12 +149,12 @@ def has_column_of_names(frame: pd.DataFrame) -> bool:
         return has_text
     # A first column of integers holds names only if its heading says so.
     heading = str(frame.columns[0])
-    is_of_subjects = names_subjects(heading) and not any(map(str.isdigit, heading))
+    is_of_subjects = is_named_like_subjects(heading) and not any(map(str.isdigit, heading))
     # The other columns of a table of counts by subject are named so too.
     is_only_subject_column = (
-        not names_subjects(str(frame.columns[1])) and frame.iloc[:, 0].is_unique
+        not is_named_like_subjects(str(frame.columns[1])) and frame.iloc[:, 0].is_unique
     )
-    return (is_of_subjects and is_only_subject_column) or key(heading) in {
+    return (is_of_subjects and is_only_subject_column) or normalise_column_name(heading) in {
         *_ID_KEYS,
         "unnamed0",
         "index",
@@ -154,19 +162,22 @@ def has_column_of_names(frame: pd.DataFrame) -> bool:
     }
 
 
-def without_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+def drop_count_summary_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     """Drop the totals that read counters add, such as __no_feature, with a note.
 
     They are rows of the file, and columns of `frame`, which is samples × genes.
     """
     if not (is_summary := frame.columns.isin(known.SUMMARY_ROWS)).any():
         return frame
-    note(f"{source}: {examples(frame.columns[is_summary])} count no gene's reads, and are dropped")
+    note(
+        f"{source}: {quote_examples(frame.columns[is_summary])} count no gene's reads, and are "
+        "dropped"
+    )
     return frame.loc[:, ~is_summary]
 
 
 def _read_text_matrix(
-    text: Text, decimal: str | None, samples: pd.Index | None, samples_in: str | None
+    text: DecodedText, decimal: str | None, samples: pd.Index | None, samples_in: str | None
 ) -> pd.DataFrame | Matrix:
     """Read the matrix in a text file, which may be a GEO series matrix or a GCT file."""
     listed = set() if samples is None else set(samples)
@@ -207,13 +218,13 @@ def _read_matrix_from_table(
         )
         table.skip_rows(0 if len(gct_sizes) < 4 else gct_sizes[3])
     if not data_columns:
-        raise table.source.error("no column of numbers was found beside the column of names")
+        raise table.source.make_error("no column of numbers was found beside the column of names")
     annotation_columns = (
         _columns.find_annotation_columns(table, {*id_columns, *data_columns}) if id_columns else []
     )
-    columns = table.read([*id_columns, *annotation_columns], data_columns)
+    columns = table.read_columns([*id_columns, *annotation_columns], data_columns)
     if gct_sizes and list(columns.numbers.shape) != gct_sizes[:2]:
-        raise table.source.error(
+        raise table.source.make_error(
             f"the GCT header announces {gct_sizes[:2]} rows and columns, but there are "
             f"{list(columns.numbers.shape)}; the file may be cut short"
         )
@@ -230,16 +241,16 @@ def _read_matrix_from_table(
 def _attach_annotations(frame: pd.DataFrame, annotations: pd.DataFrame) -> pd.DataFrame:
     """Return the frame, with any columns of other names attached until its orientation is known."""
     if len(annotations.columns):
-        frame.attrs[_ANNOTATIONS_KEY] = Attached.of(annotations)
+        frame.attrs[_ANNOTATIONS_KEY] = AttrsEntry.from_content(annotations)
     return frame
 
 
-def _extract_geo_table(text: Text) -> str:
+def _extract_geo_table(text: DecodedText) -> str:
     """Return the table of a GEO series matrix, after blank lines that keep its line numbers."""
-    whole = "".join(text.blocks())
+    whole = "".join(text.iterate_line_blocks())
     marks = list(_GEO_TABLE_MARKER.finditer(whole))
     if [mark[1] for mark in marks] != ["begin", "end"]:
-        raise text.source.error("the series matrix lacks its table's end; it may be cut short")
+        raise text.source.make_error("the series matrix lacks its table's end; it may be cut short")
     return "\n" * whole.count("\n", 0, marks[0].end()) + whole[marks[0].end() : marks[1].start()]
 
 
@@ -251,7 +262,7 @@ def _find_name_and_data_columns(
     The first list has one position or none. The other columns are set aside with a note.
     """
     keys, non_samples = (
-        [key(name) for name in header],
+        [normalise_column_name(name) for name in header],
         [j for j, n in enumerate(header) if n not in samples],
     )
     non_data = [j for j in non_samples if table.holds_text(j)]
@@ -261,7 +272,7 @@ def _find_name_and_data_columns(
         non_data += [j for j in non_samples if set(table.peek(j)) <= {""}]
     # Numbers can be annotation too, such as a gene's length. Only the heading tells.
     if samples_in != "rows" and (len(non_samples) < len(header) or not samples):
-        annotation_keys = (*known.ANNOTATION, *known.IDS, *known.SYMBOLS)
+        annotation_keys = (*known.NUMERIC_ANNOTATION_KEYS, *known.ID_KEYS, *known.GENE_SYMBOL_KEYS)
         if not samples:  # nothing else tells a column of annotation from a sample of that name
             non_samples = list(
                 takewhile(
@@ -270,7 +281,9 @@ def _find_name_and_data_columns(
             )
         non_data = sorted({*non_data, *(j for j in non_samples if keys[j] in annotation_keys)})
     name_columns = [
-        j for j in non_data if j and (keys[j] not in known.ANNOTATION or keys[j] in known.IDS)
+        j
+        for j in non_data
+        if j and (keys[j] not in known.NUMERIC_ANNOTATION_KEYS or keys[j] in known.ID_KEYS)
     ]
     n_numbering = (
         0
@@ -292,7 +305,7 @@ def _find_name_and_data_columns(
     else:
         id_columns = [0]
     if ignored := [header[j] or "row numbers" for j in non_data if j not in id_columns]:
-        note(f"{table.source.name}: the columns {examples(ignored)} are annotation, not data")
+        note(f"{table.source.name}: the columns {quote_examples(ignored)} are annotation, not data")
     return id_columns, sorted(set(range(len(header))) - {*id_columns, *non_data})
 
 
@@ -305,21 +318,23 @@ def _find_sample_axis(source: Source, frame: pd.DataFrame, samples: pd.Index) ->
     """Return "rows" or "columns", whichever has the larger share of the sheet's sample names."""
     in_rows, in_columns = (axis.isin(samples).mean() for axis in frame.axes)
     if in_rows == in_columns == 0:
-        raise UnmatchedSamples.among(
-            f"{source.name}: no sample of the sheet ({examples(samples, 3)}) is among the columns "
-            f"({examples(frame.columns, 3)}) or the rows ({examples(frame.index, 3)}). Names are "
-            f"matched as text, leading zeros included; {option('sample_column')} picks the "
-            "sheet's column",
+        raise UnmatchedSamplesError.with_candidate_names(
+            f"{source.name}: no sample of the sheet ({quote_examples(samples, 3)}) is among the "
+            f"columns ({quote_examples(frame.columns, 3)}) or the rows "
+            f"({quote_examples(frame.index, 3)}). Names are matched as text, leading zeros "
+            f"included; {option('sample_column')} picks the sheet's column",
             frame.axes,
         )
     if in_rows == in_columns:
-        raise source.error(
+        raise source.make_error(
             f"both rows and columns are named like the samples; use {option('samples_in')}"
         )
     return "rows" if in_rows > in_columns else "columns"
 
 
-def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: bool) -> Array:
+def check_samples_against_sheet(
+    file: str, present: pd.Index, listed: pd.Index, only_listed: bool
+) -> Array:
     """Return a mask of the file's samples that the sheet lists. Refuse or warn of a mismatch.
 
     `present` are the samples in the file, and `listed` are those in the sheet.
@@ -327,16 +342,16 @@ def check_samples(file: str, present: pd.Index, listed: pd.Index, only_listed: b
     is_listed = present.isin(listed)
     unknown, absent = present[~is_listed], listed[~listed.isin(present)]
     if len(unknown) and not (only_listed and is_listed.any()):
-        unused = f" (which has the unmatched {examples(absent)})" if len(absent) else ""
-        raise UnmatchedSamples.among(
-            f"{file}: the samples {examples(unknown)} are missing from the sample sheet{unused}; "
-            f"add them to it, or leave them out with {option('only_listed', True)}",
+        unused = f" (which has the unmatched {quote_examples(absent)})" if len(absent) else ""
+        raise UnmatchedSamplesError.with_candidate_names(
+            f"{file}: the samples {quote_examples(unknown)} are missing from the sample "
+            f"sheet{unused}; add them to it, or leave them out with {option('only_listed', True)}",
             [present],
         )
     if len(unknown):
         note(f"{file}: {len(unknown):,} samples that the sheet does not list are left out")
     if len(absent):
-        warn(f"{file} lacks {len(absent)} samples of the sheet: {examples(absent)}")
+        warn(f"{file} lacks {len(absent)} samples of the sheet: {quote_examples(absent)}")
     return is_listed
 
 
@@ -348,7 +363,9 @@ def load_array(source: Source) -> Array:
         with source.open() as (file, _):
             return np.load(io.BytesIO(file.read()), allow_pickle=False)
     except ValueError as error:
-        raise source.error(f"the array is cut short or does not hold numbers ({error})") from None
+        raise source.make_error(
+            f"the array is cut short or does not hold numbers ({error})"
+        ) from None
 
 
 def _read_npy_matrix(
@@ -361,18 +378,18 @@ def _read_npy_matrix(
         if array.ndim == 3:  # one matrix for each subject, along the first axis or the last
             first_matrix = array[0] if array.shape[1] == array.shape[2] else array[..., 0]
         if is_symmetric(first_matrix):
-            raise source.error(f"this holds {SYMMETRIC_MATRIX_MESSAGE}")
+            raise source.make_error(f"this holds {SYMMETRIC_MATRIX_MESSAGE}")
     if array.ndim != 2 or array.dtype.kind not in "fiub":
-        raise source.error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
+        raise source.make_error(f"a matrix of numbers is needed; got {array.dtype} {array.shape}")
     if samples_in is None and samples is not None:
         if array.shape == (len(samples),) * 2:
-            raise source.error(
+            raise source.make_error(
                 f"the matrix is square, so say where the samples are: {option('samples_in')}"
             )
         samples_in = "columns" if array.shape[1] == len(samples) else "rows"
     array = array.T if samples_in == "columns" else array
     if samples is not None and len(samples) != len(array):
-        raise source.error(f"the shape {array.shape} does not fit the {len(samples)} samples")
+        raise source.make_error(f"the shape {array.shape} does not fit the {len(samples)} samples")
     if samples is not None:
         note(f"{source.name} has no names: its samples are taken in the order of the sheet")
     return pd.DataFrame(array, index=samples, copy=False)

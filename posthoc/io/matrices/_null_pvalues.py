@@ -4,15 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from posthoc._column_names import composed
+from posthoc._column_names import to_unicode_nfc
 from posthoc.io._files import InMemorySource, Source
 from posthoc.io.matrices._matrices import load_array
-from posthoc.io.text._decoding import Format
-from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._decoding import ReadOptions
+from posthoc.io.text._numbers import MISSING_MARKERS, is_number
 from posthoc.io.text._table import open_table
 
 
-def read_null_pvalues(source: Source, format: Format) -> Any:
+def read_null_pvalues(source: Source, format: ReadOptions) -> Any:
     """Read a matrix of permuted p-values or statistics, as it lies in the file.
 
     A `.npy` file gives a memory map, and a table gives a DataFrame with whatever names it has.
@@ -22,7 +22,7 @@ def read_null_pvalues(source: Source, format: Format) -> Any:
     if source.start.startswith(b"\x93NUMPY"):
         return load_array(source)
     if source.suffix == ".npz":
-        raise source.error("this is an archive of arrays; save the one matrix with numpy.save")
+        raise source.make_error("this is an archive of arrays; save the one matrix with numpy.save")
     table = open_table(source, format)
     has_header = not _look_like_measurements(table.header[1:] or table.header)
     if not has_header:
@@ -30,14 +30,14 @@ def read_null_pvalues(source: Source, format: Format) -> Any:
     # Row numbers and numeric names are whole numbers, which statistics and p-values are not.
     has_names = len(table.header) > 1 and not _look_like_measurements(table.peek(0))
     columns = list(range(has_names, len(table.header)))
-    parsed = table.read([0] if has_names else [], columns)
-    index = list(map(composed, parsed.text[0])) if has_names else None
-    header = list(map(composed, table.header[has_names:])) if has_header else None
+    parsed = table.read_columns([0] if has_names else [], columns)
+    index = list(map(to_unicode_nfc, parsed.text[0])) if has_names else None
+    header = list(map(to_unicode_nfc, table.header[has_names:])) if has_header else None
     return pd.DataFrame(parsed.numbers, index, header)
 
 
 def _look_like_measurements(cells: list[str]) -> bool:
     """Return whether these cells are measured numbers, and not names or a numbering."""
-    filled = [cell for cell in cells if cell not in MISSING]
+    filled = [cell for cell in cells if cell not in MISSING_MARKERS]
     are_whole = all(cell.isdigit() for cell in filled) and not set(filled) <= {"0", "1"}
     return all(map(is_number, filled)) and not are_whole

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc import _programs as known
-from posthoc._column_names import key
+from posthoc._column_names import normalise_column_name
 from posthoc._errors import note
 from posthoc.io.matrices._sample_names import group_intensity_columns_by_kind
 from posthoc.io.text import _columns
@@ -30,11 +30,15 @@ def read_proteins(
     id_column = _columns.find_column_by_keys(table, _PROTEIN_ID_KEYS)
     if id_column is None or not (data_columns := _find_intensity_columns(table, header, samples)):
         return None
-    flag_columns = [j for j, name in enumerate(table.header) if key(name) in _EXCLUSION_FLAG_KEYS]
+    flag_columns = [
+        j
+        for j, name in enumerate(table.header)
+        if normalise_column_name(name) in _EXCLUSION_FLAG_KEYS
+    ]
     annotation_columns = _columns.find_annotation_columns(
         table, {id_column, *flag_columns, *data_columns}
     )
-    parsed = table.read([id_column, *annotation_columns, *flag_columns], data_columns)
+    parsed = table.read_columns([id_column, *annotation_columns, *flag_columns], data_columns)
     is_excluded = np.array(
         [bool(_DECOY_OR_CONTAMINANT_PREFIX.match(name)) for name in parsed.text[0]]
     )
@@ -80,8 +84,14 @@ def _find_intensity_columns(table: Table, header: list[str], samples: set[str]) 
         for j, name in enumerate(table.header)
         if name in listed_headings
         or (
-            key(name)
-            not in (*_PROTEIN_ID_KEYS, *_NON_SAMPLE_KEYS, *known.UNNAMED, *known.ANNOTATION, "id")
+            normalise_column_name(name)
+            not in (
+                *_PROTEIN_ID_KEYS,
+                *_NON_SAMPLE_KEYS,
+                *known.UNNAMED_COLUMN_KEYS,
+                *known.NUMERIC_ANNOTATION_KEYS,
+                "id",
+            )
             and not table.holds_text(j)
             and table.holds_numbers(j)
         )

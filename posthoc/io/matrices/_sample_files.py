@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from posthoc import _programs as known
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import InputError, note, quote_examples
 from posthoc._types import Array
 from posthoc.io._files import Source
-from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._decoding import DecodedText, ReadOptions
 from posthoc.io.text._numbers import is_number
 from posthoc.io.text._table import Table
 
@@ -39,7 +39,7 @@ class SampleFiles:
     are_transcripts: bool
 
 
-def sample_files(paths: list[Path]) -> list[Path]:
+def expand_quantifier_folders(paths: list[Path]) -> list[Path]:
     """Return the paths, with a quantifier's folder, or a folder of those, replaced by its files."""
 
     def find_quantifier_file(folder: Path) -> list[Path]:
@@ -61,7 +61,7 @@ def sample_files(paths: list[Path]) -> list[Path]:
     return files
 
 
-def read_sample_files(paths: list[Path], format: Format) -> SampleFiles:
+def read_sample_files(paths: list[Path], format: ReadOptions) -> SampleFiles:
     """Read a file for each sample. Refuse files that differ in their columns or their rows."""
     frames = [_read_one_sample_file(path, format) for path in paths]
     first = frames[0]
@@ -70,13 +70,17 @@ def read_sample_files(paths: list[Path], format: Format) -> SampleFiles:
             raise InputError(f"{path} and {paths[0]} are not written by the same program")
         if len(unshared := frame.index.symmetric_difference(first.index)):
             raise InputError(
-                f"{path} and {paths[0]} do not list the same rows ({examples(unshared, 3)}); "
+                f"{path} and {paths[0]} do not list the same rows ({quote_examples(unshared, 3)}); "
                 "quantify all samples against one annotation, and check that no file is cut short"
             )
     values = np.array([frame.loc[first.index].to_numpy() for frame in frames])
     if "unstranded" in first:
         values = values[..., [_choose_strand_column(values.sum(axis=(0, 1)))]]
-    are_transcripts = key(first.index.name) in ("name", "targetid", "transcriptid")
+    are_transcripts = normalise_column_name(first.index.name) in (
+        "name",
+        "targetid",
+        "transcriptid",
+    )
     return SampleFiles(first.index.rename(None), values, are_transcripts and values.shape[2] > 1)
 
 
@@ -91,15 +95,15 @@ def _choose_strand_column(totals: Array) -> int:
     return column
 
 
-def _read_one_sample_file(path: Path, format: Format) -> pd.DataFrame:
+def _read_one_sample_file(path: Path, format: ReadOptions) -> pd.DataFrame:
     """Read one sample's file as a frame with a row for each gene or transcript.
 
     Its columns are a quantifier's three estimates, STAR's three counts, or one of counts.
     """
-    table = Table(Text(Source(path), format), format.decimal)
+    table = Table(DecodedText(Source(path), format), format.decimal)
     if len(table.header) > 1 and all(map(is_number, table.header[1:])):
         table.treat_header_as_data()
-    keys = list(map(key, table.header))
+    keys = list(map(normalise_column_name, table.header))
     names = next(
         (
             list(estimate_keys)
@@ -117,15 +121,17 @@ def _read_one_sample_file(path: Path, format: Format) -> pd.DataFrame:
         columns = [
             j
             for j in range(1, len(keys))
-            if not (keys[j] in known.ANNOTATION or table.holds_text(j))
+            if not (keys[j] in known.NUMERIC_ANNOTATION_KEYS or table.holds_text(j))
         ]
         if len(columns) != 1:
-            raise table.source.error(
+            raise table.source.make_error(
                 "of several files, each must be one sample: a column of names and one of values, "
-                f"or a quantifier's table. This has {examples(table.header, 8)}"
+                f"or a quantifier's table. This has {quote_examples(table.header, 8)}"
             )
-    parsed = table.read([0], columns)
+    parsed = table.read_columns([0], columns)
     frame = pd.DataFrame(parsed.numbers, pd.Index(parsed.text[0], name=table.header[0]), names)
     if not frame.index.is_unique:
-        raise table.source.error(f"{examples(frame.index[frame.index.duplicated()])} are repeated")
+        raise table.source.make_error(
+            f"{quote_examples(frame.index[frame.index.duplicated()])} are repeated"
+        )
     return frame[~frame.index.isin(known.SUMMARY_ROWS)]

@@ -6,9 +6,9 @@ from functools import partial
 
 import pandas as pd
 
-from posthoc._column_names import composed
+from posthoc._column_names import to_unicode_nfc
 from posthoc._errors import note
-from posthoc.io.matrices._sheets import samples_of_files
+from posthoc.io.matrices._sheets import match_files_to_samples
 from posthoc.io.text._table import Table
 
 _RUN_FILE_SUFFIX = re.compile(r"\.(bam|sam|cram|raw|d|dia|mzml|wiff)$", re.I)
@@ -19,7 +19,7 @@ _MIN_NUMBERED_COLUMNS = 3  # a judgement: fewer could match the sheet's names by
 
 def rename_columns_to_samples(table: Table, samples: pd.Index | None) -> list[str]:
     """Return the header, with the column of each listed sample renamed to that sample's name."""
-    header = list(map(composed, table.header))
+    header = list(map(to_unicode_nfc, table.header))
     if samples is None:
         return header
     for match in (
@@ -43,7 +43,7 @@ def rename_columns_to_samples(table: Table, samples: pd.Index | None) -> list[st
 def _match_by_file_name(headings: list[str], samples: pd.Index) -> dict[str, str]:
     """Map each heading that is a file's path, such as bam/s1.bam, to the sample it is named for."""
     paths = [name for name in headings if _RUN_FILE_SUFFIX.search(name)]
-    return {p: n for p, n in zip(paths, samples_of_files(paths, samples), strict=True) if n}
+    return {p: n for p, n in zip(paths, match_files_to_samples(paths, samples), strict=True) if n}
 
 
 def _match_by_intensity_prefix(headings: list[str], samples: pd.Index) -> dict[str, str]:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import composed, key
+from posthoc._column_names import normalise_column_name, to_unicode_nfc
 from posthoc._errors import InputError, note, warn
-from posthoc._programs import SAMPLE_IDS
+from posthoc._programs import SAMPLE_ID_KEYS
 from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.io._files import Source
@@ -25,15 +25,15 @@ from posthoc.io.matrices._designs import (
     read_fsl_design_columns,
 )
 from posthoc.io.text import _columns
-from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._decoding import DecodedText, ReadOptions
 from posthoc.io.text._numbers import MISSING_LEVELS, is_number
 from posthoc.io.text._table import Table
 
 # The heading of the row numbers in a sheet without names, whose rows follow the matrix's samples.
-IN_ORDER = "(position)"
+POSITION_HEADING = "(position)"
 
 
-class UnmatchedSamples(InputError):
+class UnmatchedSamplesError(InputError):
     """The error for a sheet whose sample names do not match those of the data.
 
     Each of `names` is a list of labels in the data that may be the samples' names.
@@ -42,7 +42,7 @@ class UnmatchedSamples(InputError):
     names: Sequence[pd.Index] = ()
 
     @classmethod
-    def among(cls, message: str, names: Sequence[pd.Index]) -> UnmatchedSamples:
+    def with_candidate_names(cls, message: str, names: Sequence[pd.Index]) -> UnmatchedSamplesError:
         """Return the error, with the lists of names that the data offer."""
         error = cls(message)
         error.names = names
@@ -93,24 +93,28 @@ def read_samples(
     >>> ph.read_samples("samples.csv", numeric=["age"])["age"].to_dict()
     {'s1': 31.0, 's2': 54.0}
     """
-    table = open_sheet(path, Format(encoding, decimal, sheet), [sample_column, *numeric])
-    return samples_from(table, sample_column, [table.find(name, "numeric") for name in numeric])
+    table = open_sample_sheet(
+        path, ReadOptions(encoding, decimal, sheet), [sample_column, *numeric]
+    )
+    return read_sample_sheet_from_table(
+        table, sample_column, [table.find_column(name, "numeric") for name in numeric]
+    )
 
 
-def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -> Table:
+def open_sample_sheet(path: PathLike, format: ReadOptions, expected: Sequence[str | None]) -> Table:
     """Open a sample sheet as a table, converting CLS, FSL, FSGD and GEO files to one.
 
     The `expected` headings help to tell which row is the header.
     """
-    keys = {key(name) for name in expected if name} or set(SAMPLE_IDS)
-    text = Text(Source(path), format)
+    keys = {normalise_column_name(name) for name in expected if name} or set(SAMPLE_ID_KEYS)
+    text = DecodedText(Source(path), format)
     if text.source.suffix == ".cls":
         text.replace_content(_convert_cls_to_tsv(text))
         note(f"{text.source.name} has no names: it follows the order of the matrix's samples")
     elif is_fsl_design(text):
         columns = read_fsl_design_columns(text)
         text.replace_content(
-            _format_as_tsv({IN_ORDER: range(1, len(columns["EV1"]) + 1), **columns})
+            _format_as_tsv({POSITION_HEADING: range(1, len(columns["EV1"]) + 1), **columns})
         )
         note(f"{text.source.name} has no names: it follows the order of the samples")
     elif is_fsgd(text):
@@ -118,7 +122,9 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
     elif text.start.startswith("!Series_"):
         text.replace_content(_convert_geo_samples_to_tsv(text))
     table = Table(
-        text, format.decimal, is_header=lambda names: not keys.isdisjoint(map(key, names))
+        text,
+        format.decimal,
+        is_header=lambda names: not keys.isdisjoint(map(normalise_column_name, names)),
     )
     if _lacks_header(table):
         note(f"{text.source.name} has no header, so its columns are numbered from 1")
@@ -126,7 +132,7 @@ def open_sheet(path: PathLike, format: Format, expected: Sequence[str | None]) -
     return table
 
 
-def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd.DataFrame:
+def read_design(path: PathLike, format: ReadOptions, sample_column: str | None) -> pd.DataFrame:
     """Read a sheet that may be a design matrix, with every column of numbers as such.
 
     A column that is headed like names stays text. FSL's and PALM's files have no headings, and get
@@ -134,25 +140,29 @@ def read_design(path: PathLike, format: Format, sample_column: str | None) -> pd
     """
     if (
         Path(path).is_file()
-        and (matrix := parse_headerless_matrix(Text(Source(path), format))) is not None
+        and (matrix := parse_headerless_matrix(DecodedText(Source(path), format))) is not None
     ):
         return pd.DataFrame(matrix, columns=[f"EV{k + 1}" for k in range(matrix.shape[1])])
-    table = open_sheet(path, format, [])
+    table = open_sample_sheet(path, format, [])
     all_columns = range(len(table.header))
     name_column = _columns.find_column_by_keys(
-        table, [key(sample_column or IN_ORDER), "", *SAMPLE_IDS[:-1]]
+        table, [normalise_column_name(sample_column or POSITION_HEADING), "", *SAMPLE_ID_KEYS[:-1]]
     )
     numeric = [j for j in all_columns if j != name_column and table.holds_numbers(j)]
-    parsed = table.read(all_columns, numeric)
+    parsed = table.read_columns(all_columns, numeric)
     columns = dict(zip(all_columns, parsed.text, strict=True))
     columns |= dict(zip(numeric, parsed.numbers.T, strict=True))
     sheet = pd.DataFrame(columns).set_axis(table.header, axis=1)
-    return sheet.drop(columns=IN_ORDER, errors="ignore").rename(columns={"": "sample"})
+    return sheet.drop(columns=POSITION_HEADING, errors="ignore").rename(columns={"": "sample"})
 
 
 def _lacks_header(table: Table) -> bool:
     """Return whether the first row looks like data: it has a number, or a level of its column."""
-    if any(key(name) in ("", *SAMPLE_IDS, key(IN_ORDER)) for name in table.header):
+    if any(
+        normalise_column_name(name)
+        in ("", *SAMPLE_ID_KEYS, normalise_column_name(POSITION_HEADING))
+        for name in table.header
+    ):
         return False
     return any(
         name in table.peek(j) or (is_number(name) and table.holds_numbers(j))
@@ -164,7 +174,7 @@ def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int
     """Return the position of the sheet's column of sample names, when the user names none."""
     if table.header[0] == "" and not _columns.are_row_numbers(table.peek(0), table.estimate_rows()):
         return 0
-    if (headed_as_samples := _columns.find_column_by_keys(table, SAMPLE_IDS)) is not None:
+    if (headed_as_samples := _columns.find_column_by_keys(table, SAMPLE_ID_KEYS)) is not None:
         return headed_as_samples
     # The first column serves, unless the design uses it or the sheet has no header. Then the first
     # column without repeats does.
@@ -176,7 +186,7 @@ def _find_sample_name_column(table: Table, design_columns: Sequence[int]) -> int
     )
 
 
-def samples_from(
+def read_sample_sheet_from_table(
     table: Table, sample_column: str | None, numeric: Sequence[int], design: Sequence[int] = ()
 ) -> pd.DataFrame:
     """Return the sample sheet in a table, indexed by sample name.
@@ -185,11 +195,11 @@ def samples_from(
     lanes, become one if they agree in the `design` columns.
     """
     if sample_column is not None:
-        name_column = table.find(sample_column, option("sample_column"))
+        name_column = table.find_column(sample_column, option("sample_column"))
     else:
         name_column = _find_sample_name_column(table, design)
-    parsed = table.read(range(len(table.header)), numeric)
-    parsed.text = [np.array(list(map(composed, cells)), object) for cells in parsed.text]
+    parsed = table.read_columns(range(len(table.header)), numeric)
+    parsed.text = [np.array(list(map(to_unicode_nfc, cells)), object) for cells in parsed.text]
     index = pd.Index(parsed.text[name_column], name=table.header[name_column] or None)
     repeats_same_design = pd.MultiIndex.from_arrays(
         [index, *(parsed.text[j] for j in design)]
@@ -198,7 +208,7 @@ def samples_from(
     repeat_fault = "is repeated with another design" if design else "is repeated"
     for is_faulty, fault in ((index == "", "has no name"), (is_repeated, repeat_fault)):
         if is_faulty.any():
-            raise table.source.error(
+            raise table.source.make_error(
                 f"the sample {index[is_faulty][0]!r} {fault}; every row needs a name of its own in "
                 f"column {table.header[name_column]!r} ({option('sample_column')})",
                 parsed.lines[is_faulty][0],
@@ -217,8 +227,8 @@ def samples_from(
             "samples"
         )
     return (
-        sheet.set_axis(pd.RangeIndex(len(sheet), name=IN_ORDER))
-        if index.name == IN_ORDER
+        sheet.set_axis(pd.RangeIndex(len(sheet), name=POSITION_HEADING))
+        if index.name == POSITION_HEADING
         else sheet
     )
 
@@ -227,13 +237,14 @@ def _format_as_tsv(columns: dict[str, Any] | pd.DataFrame) -> str:
     return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 
-def _convert_cls_to_tsv(text: Text) -> str:
+def _convert_cls_to_tsv(text: DecodedText) -> str:
     """Return a CLS file as a tab-separated sheet.
 
     Such a file gives each sample of the matrix, in order, a class or some numbers.
     """
     rows = [
-        re.split(r"[\s,;]+", line.strip(" \t,;")) for line in "".join(text.blocks()).splitlines()
+        re.split(r"[\s,;]+", line.strip(" \t,;"))
+        for line in "".join(text.iterate_line_blocks()).splitlines()
     ]
     rows = [cells for cells in rows if cells != [""]]
     if rows and rows[0] == ["#numeric"]:
@@ -242,17 +253,19 @@ def _convert_cls_to_tsv(text: Text) -> str:
         columns = {" ".join(name).lstrip("# "): values for name, values in pairs}
         sizes = set(map(len, columns.values()))
         if len(sizes) != 1:
-            raise text.source.error("each variable of a CLS file needs a value for each sample")
-        return _format_as_tsv({IN_ORDER: range(1, sizes.pop() + 1), **columns})
+            raise text.source.make_error(
+                "each variable of a CLS file needs a value for each sample"
+            )
+        return _format_as_tsv({POSITION_HEADING: range(1, sizes.pop() + 1), **columns})
     if len(rows) < 3 or not rows[1][0].startswith("#"):
-        raise text.source.error(
+        raise text.source.make_error(
             "a CLS file has three lines: the counts, # and the classes, the labels"
         )
     names = " ".join(rows[1]).lstrip("#").split()
     labels = [label for cells in rows[2:] for label in cells]
     distinct_labels = list(dict.fromkeys(labels))
     if rows[0][:2] != [str(len(labels)), str(len(names))] or len(distinct_labels) != len(names):
-        raise text.source.error(
+        raise text.source.make_error(
             f"the first line announces {' and '.join(rows[0][:2])} samples and classes, but there "
             f"are {len(labels)} labels of {len(distinct_labels)} kinds, and {len(names)} names"
         )
@@ -268,15 +281,19 @@ def _convert_cls_to_tsv(text: Text) -> str:
                 is_caveat=True,
             )
         labels = [names[distinct_labels.index(label)] for label in labels]
-    return _format_as_tsv({IN_ORDER: range(1, len(labels) + 1), "class": labels})
+    return _format_as_tsv({POSITION_HEADING: range(1, len(labels) + 1), "class": labels})
 
 
-def _convert_geo_samples_to_tsv(text: Text) -> str:
+def _convert_geo_samples_to_tsv(text: DecodedText) -> str:
     """Return the samples of a GEO series matrix as a tab-separated sheet.
 
     Each "name: value" characteristic becomes a column.
     """
-    lines = (line for line in "".join(text.blocks()).splitlines() if line.startswith("!Sample_"))
+    lines = (
+        line
+        for line in "".join(text.iterate_line_blocks()).splitlines()
+        if line.startswith("!Sample_")
+    )
     columns: dict[str, dict[int, str]] = {}
     for field, *cells in csv.reader(lines, delimiter="\t"):
         for at, cell in enumerate(cells):
@@ -287,7 +304,7 @@ def _convert_geo_samples_to_tsv(text: Text) -> str:
     return pd.DataFrame(columns).to_csv(sep="\t", index=False, lineterminator="\n")
 
 
-def samples_of_files(files: Iterable[str], samples: pd.Index) -> list[str | None]:
+def match_files_to_samples(files: Iterable[str], samples: pd.Index) -> list[str | None]:
     """Return the sample that each file is named after, or None where there is none.
 
     For example, "bam/s1.sorted.bam" and "s1/hits.bam" both give "s1". The longest start of the name

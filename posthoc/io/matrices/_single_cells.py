@@ -10,24 +10,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, note, require
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import InputError, import_optional, note, quote_examples
 from posthoc._remedies import option
 from posthoc.io._files import Source
-from posthoc.io.text._decoding import Format, Text
-from posthoc.samples import Matrix, as_matrix, may_be_counts, text_columns
+from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.samples import Matrix, as_matrix, gene_name_columns, may_be_counts
 
 _MTX_FILE_NAME = re.compile(r"(.*?)(matrix)?\.mtx(\.\w+)?", re.I)
 
 
-def holds_cells(path: Path) -> bool:
+def is_single_cell_path(path: Path) -> bool:
     """Return whether the path is read as single-cell data: an .h5ad or .mtx file, or a folder."""
     return (
         path.suffix.lower() == ".h5ad" or path.is_dir() or bool(_MTX_FILE_NAME.fullmatch(path.name))
     )
 
 
-def read_cells(path: Path, layer: str | None) -> Matrix:
+def read_single_cell_matrix(path: Path, layer: str | None) -> Matrix:
     """Read a cells × genes matrix, which stays sparse if it is stored so.
 
     An AnnData file's `obs` becomes the matrix's sheet.
@@ -41,7 +41,7 @@ def read_cells(path: Path, layer: str | None) -> Matrix:
 
 def _read_anndata(path: Path, layer: str | None) -> Matrix:
     """Read cells × genes from an .h5ad file: its X, or the named layer, which may be "raw"."""
-    anndata = require("anndata", "cells")
+    anndata = import_optional("anndata", "cells")
     try:
         with warnings.catch_warnings(action="ignore"):  # of repeated names and old layouts
             cells = anndata.read_h5ad(path)
@@ -59,16 +59,21 @@ def _read_anndata(path: Path, layer: str | None) -> Matrix:
     elif layer is not None or data is None:
         raise InputError(
             f"{path}: {option('layer')} must be one of its layers: "
-            f"{examples(layer_names, 10) or 'it has none'}"
+            f"{quote_examples(layer_names, 10) or 'it has none'}"
         )
     elif layer_names:
-        note(f"{path}: X is read; {option('layer')} can choose {examples(layer_names, 10)} instead")
+        note(
+            f"{path}: X is read; {option('layer')} can choose {quote_examples(layer_names, 10)} "
+            "instead"
+        )
     matrix = _attach_cell_and_gene_names(path, as_matrix(data), cells.obs_names, genes, cells.obs)
-    unread_count_layers = count_layers(cells) if layer is None else ()
-    return replace(matrix, annotations=text_columns(cells.var), count_layers=unread_count_layers)
+    unread_count_layers = find_layers_with_counts(cells) if layer is None else ()
+    return replace(
+        matrix, annotations=gene_name_columns(cells.var), count_layers=unread_count_layers
+    )
 
 
-def count_layers(cells: Any) -> tuple[str, ...]:
+def find_layers_with_counts(cells: Any) -> tuple[str, ...]:
     """Return the layers of an AnnData object that hold counts, with "raw" if that does."""
     layers = {name: cells.layers[name] for name in cells.layers if name is not None}
     if cells.raw is not None:
@@ -98,19 +103,21 @@ def _read_matrix_market(path: Path) -> Matrix:
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
-        raise source.error(f"it is cut short, or not in Matrix Market format ({error})") from None
+        raise source.make_error(
+            f"it is cut short, or not in Matrix Market format ({error})"
+        ) from None
     if data.shape == (len(genes), len(cells)):
         data = data.T
     elif data.shape != (len(cells), len(genes)):
-        raise source.error(
+        raise source.make_error(
             f"its shape {data.shape} does not fit the {len(genes):,} features and {len(cells):,} "
             "barcodes"
         )
     matrix = as_matrix(data)
     # A third column gives each feature's type, such as antibody capture beside gene expression.
-    if genes.shape[1] > 2 and 0 < (is_gene := genes[2].map(key) == "geneexpression").sum() < len(
-        genes
-    ):
+    if genes.shape[1] > 2 and 0 < (
+        is_gene := genes[2].map(normalise_column_name) == "geneexpression"
+    ).sum() < len(genes):
         note(f"{path}: {(~is_gene).sum():,} features that are not gene expression are left out")
         matrix, genes = as_matrix(matrix.data[:, np.flatnonzero(is_gene)]), genes[is_gene]
     return _attach_cell_and_gene_names(
@@ -126,7 +133,9 @@ def _read_names_beside_matrix(matrix_path: Path, stems: tuple[str, ...]) -> pd.D
     start = _MTX_FILE_NAME.sub(r"\1", matrix_path.name, count=1)
     for pattern in (f"{prefix}{stem}.t*" for prefix in (start, "") for stem in stems):
         for file in sorted(matrix_path.parent.glob(pattern))[:1]:
-            text = io.StringIO("".join(Text(Source(file), Format()).blocks()))
+            text = io.StringIO(
+                "".join(DecodedText(Source(file), ReadOptions()).iterate_line_blocks())
+            )
             try:
                 return pd.read_csv(text, sep="\t", header=None, dtype=str, keep_default_na=False)
             except ValueError as error:
@@ -141,5 +150,7 @@ def _attach_cell_and_gene_names(
 ) -> Matrix:
     """Return the matrix with its cells' and genes' names and its sheet. Refuse repeated cells."""
     if not cells.is_unique:
-        raise InputError(f"{path}: the cells {examples(cells[cells.duplicated()])} are repeated")
+        raise InputError(
+            f"{path}: the cells {quote_examples(cells[cells.duplicated()])} are repeated"
+        )
     return Matrix(matrix.data, cells.astype(object), genes.astype(object), sheet=sheet)

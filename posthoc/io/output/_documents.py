@@ -15,12 +15,12 @@ _LATEX_ESCAPES = str.maketrans(
 _MIN_WRAPPED_WIDTH = 30  # characters, from which a LaTeX column wraps; a matter of taste
 
 
-def percent_down(part: int, whole: int) -> str:
+def format_percent_rounded_down(part: int, whole: int) -> str:
     """Format a proportion as a percentage, rounded down to one decimal."""
     return f"{1000 * int(part) // max(int(whole), 1) / 10:.1f}%"
 
 
-def as_document(cells: pd.DataFrame, format: str, caption: str) -> str:
+def format_as_markdown_or_latex(cells: pd.DataFrame, format: str, caption: str) -> str:
     """Return the table as Markdown, or as LaTeX that needs no package. Numbers align right."""
     texts = [
         [" ".join(str(cell).split()) for cell in row] for row in [cells.columns, *cells.to_numpy()]

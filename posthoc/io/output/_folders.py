@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from posthoc._errors import InputError, examples, note
+from posthoc._errors import InputError, note, quote_examples
 from posthoc.io._files import resolve_symlinks
 
 # A function that lists the files in a folder that posthoc wrote, and that nobody has edited since.
@@ -18,7 +18,9 @@ FileLister: TypeAlias = Callable[[Path], Collection[Path]]
 
 
 @contextmanager
-def whole_folder(path: Path, list_our_files: FileLister, inputs: Iterable[Path]) -> Iterator[Path]:
+def write_folder_atomically(
+    path: Path, list_our_files: FileLister, inputs: Iterable[Path]
+) -> Iterator[Path]:
     """Yield an empty draft folder that replaces `path`, and takes its mode, once it is filled.
 
     An existing folder is replaced only if `list_our_files` returns all its files, and if it holds
@@ -144,7 +146,7 @@ def _check_replaceable(path: Path, list_our_files: FileLister) -> None:
     if foreign:
         raise InputError(
             f"{path} holds other files than an earlier run wrote, or edited ones "
-            f"({examples(foreign, 3)}), which would be lost; name a new folder"
+            f"({quote_examples(foreign, 3)}), which would be lost; name a new folder"
         )
     if not os.access(path, os.W_OK | os.X_OK):
         raise InputError(f"{path}: cannot be written: the folder is read-only")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, printable
+from posthoc._errors import InputError, escape_control_characters
 from posthoc._types import PathLike
 from posthoc.io._files import atomic_write, resolve_symlinks
 from posthoc.io.text._numbers import is_number
@@ -17,7 +17,7 @@ from posthoc.io.text._numbers import is_number
 TABLE_SUFFIXES = (".tsv", ".csv", ".json", ".txt", ".tsv.gz", ".csv.gz")
 
 
-def check_output(
+def check_output_path(
     path: PathLike | None, suffixes: Iterable[str], inputs: Iterable[PathLike | None]
 ) -> None:
     """Refuse an output that is one of the `inputs`, has a wrong suffix, or cannot be written.
@@ -47,7 +47,7 @@ def check_output(
             raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
-def tab_separated(table: pd.DataFrame) -> str:
+def format_as_tsv(table: pd.DataFrame) -> str:
     """Return the table as tab-separated text, without its index and with NA for missing values."""
     return table.to_csv(sep="\t", index=False, na_rep="NA", lineterminator="\n")
 
@@ -59,7 +59,7 @@ def _escape_spreadsheet_formula(cell: object) -> object:
     return cell
 
 
-def for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
+def escape_spreadsheet_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """Return a copy of the table in which no cell or heading would run as a formula."""
     safe = table.copy()
     for j in (j for j, kind in enumerate(table.dtypes) if kind.kind not in "fiub"):
@@ -76,14 +76,16 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
             raise InputError(f"{path}: JSON cannot hold repeated column names; write .tsv or .csv")
         text = json.dumps(cells.to_dict("records"), indent=1, ensure_ascii=False) + "\n"
     elif name.endswith((".csv", ".csv.gz")):
-        text = for_spreadsheets(table).to_csv(index=False, na_rep="NA", lineterminator="\n")
+        text = escape_spreadsheet_formulas(table).to_csv(
+            index=False, na_rep="NA", lineterminator="\n"
+        )
     else:
-        text = tab_separated(table)
+        text = format_as_tsv(table)
     with atomic_write(path) as file:
         file.write(gzip.compress(text.encode()) if name.endswith(".gz") else text.encode())
 
 
-def shown_cells(column_name: str, cells: pd.Series) -> list[str]:
+def format_cells_for_display(column_name: str, cells: pd.Series) -> list[str]:
     """Format a column's cells for display.
 
     Bounds on proportions get three decimals, rounded so that they claim no more than is proved.
@@ -95,17 +97,17 @@ def shown_cells(column_name: str, cells: pd.Series) -> list[str]:
         return [f"{value:.3f}" for value in round_safely(np.round(cells * 1000, 9)) / 1000]
     if cells.dtype.kind == "f":
         return [f"{value:.6g}" for value in cells]
-    texts = [printable(str(value)).replace("\n", " ") for value in cells]
+    texts = [escape_control_characters(str(value)).replace("\n", " ") for value in cells]
     return [
         f"{text[:59]}…" if column_name == "carriers" and len(text) > 60 else text for text in texts
     ]
 
 
-def aligned_text(table: pd.DataFrame) -> str:
+def format_aligned_table(table: pd.DataFrame) -> str:
     """Return the table as padded text for a terminal, with text to the left and numbers right."""
     columns = []
     for name, cells in table.items():
-        shown = [printable(str(name)), *shown_cells(name, cells)]
+        shown = [escape_control_characters(str(name)), *format_cells_for_display(name, cells)]
         width = max(map(len, shown))
         pad = str.rjust if cells.dtype.kind in "fiu" else str.ljust
         columns.append([pad(cell, width) for cell in shown])

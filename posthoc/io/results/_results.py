@@ -12,28 +12,28 @@ from scipy import special
 
 from posthoc import _programs as known
 from posthoc._checks import check_count
-from posthoc._column_names import key
-from posthoc._errors import InputError, examples, muted, note, warn
-from posthoc._remedies import Named, option, options_in
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import InputError, note, quote_examples, suppress_messages, warn
+from posthoc._remedies import OptionMention, option, options_in_message
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import (
     ABSENT_TESTS,
     CAVEATS_KEY,
-    CHECKED_KEY,
+    CHECKED_ROWS_KEY,
     ERRORS_KEY,
     ORIGIN_KEY,
-    Attached,
+    AttrsEntry,
     Caveats,
-    Reported,
+    ReportedColumns,
     are_row_numbers,
-    as_records,
-    from_records,
-    is_counter,
-    merged,
-    test_of_columns,
-    warn_again,
-    warn_if_cut_by_effect,
-    warn_if_cut_down,
+    caveats_from_records,
+    caveats_to_records,
+    counts_up_from_zero_or_one,
+    infer_test_from_columns,
+    merge_caveats,
+    repeat_caveat_warnings,
+    warn_if_filtered_by_effect,
+    warn_if_only_significant_rows,
     warn_if_rounded,
     warn_without_stopping,
 )
@@ -45,7 +45,7 @@ from posthoc.io.results._scales import (
 )
 from posthoc.io.text import _columns
 from posthoc.io.text._damage import warn_of_damaged_names
-from posthoc.io.text._decoding import Format
+from posthoc.io.text._decoding import ReadOptions
 from posthoc.io.text._numbers import is_number, parse_number
 from posthoc.io.text._table import InMemoryTable, ParsedColumns, Table, open_table
 
@@ -74,21 +74,21 @@ class ChosenColumns:
     fallback_id: int | None = None  # names the rows if `ids` turns out only to number them
 
 
-def open_results(path: PathLike | Source, format: Format, p_column: str | None) -> Table:
+def open_result_table(path: PathLike | Source, format: ReadOptions, p_column: str | None) -> Table:
     """Open a table of test results, and name its columns if it has no header."""
 
     def is_header(names: list[str]) -> bool:
         """Return whether a row names a column of p-values, or the one that the user chose."""
         if p_column is None:
-            return _columns.names_pvalues(names)
-        return key(p_column) in map(key, names)
+            return _columns.has_pvalue_heading(names)
+        return normalise_column_name(p_column) in map(normalise_column_name, names)
 
     table = open_table(as_source(path), format, is_header=is_header)
     header_is_data = any(is_number(name) and not name.isdigit() for name in table.header)
     if (
         header_is_data
         and not isinstance(table, InMemoryTable)
-        and not _columns.names_pvalues(table.header)
+        and not _columns.has_pvalue_heading(table.header)
     ):
         _name_headerless_columns(table, p_column)
     return table
@@ -104,7 +104,7 @@ def _name_headerless_columns(table: Table, p_column: str | None) -> None:
     if p_column is not None:
         note(f"{table.source.name} has no header, so its columns are numbered from 1")
         return
-    if len(table.header) == len(known.GALAXY_DESEQ2):
+    if len(table.header) == len(known.GALAXY_DESEQ2_HEADER):
         cells = [[parse_number(cell, ".") for cell in table.peek(j)] for j in (2, 3, 4, 5)]
         effect, error, z, p = np.array(cells, float)
         with np.errstate(all="ignore"):
@@ -113,9 +113,9 @@ def _name_headerless_columns(table: Table, p_column: str | None) -> None:
             )
         if is_consistent.any() and is_consistent[~np.isnan(p)].mean() > _MIN_CONSISTENT_SHARE:
             note(f"{table.source.name} has no header, and its columns are DESeq2's from Galaxy")
-            table.header = list(known.GALAXY_DESEQ2)
+            table.header = list(known.GALAXY_DESEQ2_HEADER)
             return
-    raise table.source.error(
+    raise table.source.make_error(
         "the table has no header. Give the number of its p-values' column, from 1, as "
         f"{option('p_column')}, and any others as {option('effect_column')} and "
         f"{option('id_column')}"
@@ -183,9 +183,11 @@ def read_results(
     >>> ph.read_results("limma.csv").loc["ABL1"].to_dict()
     {'pvalue': 0.0001, 'effect': 1.1}
     """
-    table = open_results(path, Format(encoding, decimal, sheet), p_column)
-    chosen = choose_columns(table, id_column, p_column, effect_column, p_scale, where or ())
-    return results_from(table, chosen, where or {}, n_tests, progress=progress, with_errors=True)[0]
+    table = open_result_table(path, ReadOptions(encoding, decimal, sheet), p_column)
+    chosen = choose_result_columns(table, id_column, p_column, effect_column, p_scale, where or ())
+    return read_results_from_table(
+        table, chosen, where or {}, n_tests, progress=progress, with_errors=True
+    )[0]
 
 
 class _ResultOptions(TypedDict, total=False):
@@ -234,7 +236,7 @@ def read_pvalues(path: PathLike, **options: Unpack[_ResultOptions]) -> pd.Series
     return read_results(path, **options)["pvalue"]
 
 
-def choose_columns(
+def choose_result_columns(
     table: Table,
     id_column: str | None,
     p_column: str | None,
@@ -251,13 +253,13 @@ def choose_columns(
     p = _columns.find_pvalue_column(table, p_column)
     _columns.skip_row_of_units(table, p)
     effect = _columns.find_effect_column(table, effect_column, p)
-    filter_columns = [table.find(name, option("where")) for name in filters]
-    ids = [_columns.find_id(table, id_column, (p, effect), filter_columns)]
+    filter_columns = [table.find_column(name, option("where")) for name in filters]
+    ids = [_columns.find_id_column(table, id_column, (p, effect), filter_columns)]
     # Without names, a variant is named by its chromosome and position.
     if ids == [None]:
         ids = [
             _columns.find_column_by_keys(table, keys)
-            for keys in (known.CHROMOSOMES, known.POSITIONS)
+            for keys in (known.CHROMOSOME_KEYS, known.POSITION_KEYS)
         ]
     id_columns = [] if None in ids else [j for j in ids if j is not None]
     # A column of distinct words names the rows if nothing else does, or is kept in reserve.
@@ -271,7 +273,7 @@ def choose_columns(
     return ChosenColumns(p, effect, id_columns, p_scale, text_column)
 
 
-def results_from(
+def read_results_from_table(
     table: Table,
     chosen: ChosenColumns,
     where: Mapping[str, str],
@@ -286,13 +288,16 @@ def results_from(
     `place` holds the positions of a chromosome column (or None) and a position column to read too.
     `with_errors` attaches the table's standard errors or statistics, and its means.
     """
-    return ResultRows(table, chosen, where, n_tests, place, progress, with_errors).results(where)
+    return ParsedResultTable(
+        table, chosen, where, n_tests, place, progress, with_errors
+    ).select_and_check_results(where)
 
 
-class ResultRows:
+class ParsedResultTable:
     """A result table that is read once, and then gives the results of any selection of its rows.
 
-    `filters` names the columns by which rows may be selected. See `results_from` for the rest.
+    `filters` names the columns by which rows may be selected.
+    See `read_results_from_table` for the rest.
     """
 
     def __init__(
@@ -309,7 +314,7 @@ class ResultRows:
         if n_tests is not None and check_count(n_tests, option("n_tests")) > _MAX_TESTS:
             raise InputError(f"{option('n_tests')} is {n_tests:,}, and the limit is {_MAX_TESTS:,}")
         self._table, self._chosen_columns, self._n_tests = table, chosen, n_tests
-        self._filter_columns = {name: table.find(name, option("where")) for name in filters}
+        self._filter_columns = {name: table.find_column(name, option("where")) for name in filters}
         # A column of model terms is checked for mixed tests, unless it has another use.
         term = _columns.find_column_by_keys(table, known.TERM_COLUMNS)
         self._term_column = (
@@ -322,7 +327,7 @@ class ResultRows:
         )
         self._error_columns: dict[str, int] | None = None  # the standard errors and the statistics
         if with_errors and chosen.effect is not None:
-            stems = {"se": known.STANDARD_ERRORS, "t": known.WALD_STATISTICS}
+            stems = {"se": known.STANDARD_ERROR_KEYS, "t": known.WALD_STATISTIC_KEYS}
             companions = {
                 role: _columns.find_column_paired_with_effect(table, chosen.effect, column_stems)
                 for role, column_stems in stems.items()
@@ -332,7 +337,7 @@ class ResultRows:
         numbers = [j for j in (chosen.p, chosen.effect, self._position_column) if j is not None]
         optional = [*self._adjusted_columns, *(self._error_columns or {}).values()]
         self._means_column = (
-            _columns.find_column_by_keys(table, known.MEANS) if with_errors else None
+            _columns.find_column_by_keys(table, known.MEAN_EXPRESSION_KEYS) if with_errors else None
         )
         optional += [] if self._means_column is None else [self._means_column]
         levels = [j for j in (self._chromosome_column, self._term_column) if j is not None]
@@ -344,7 +349,7 @@ class ResultRows:
         spare = [] if chosen.fallback_id is None else [chosen.fallback_id]
         text = [*chosen.ids, *levels, *self._annotation_columns]
         text += [j for j in spare if j not in text]
-        parsed = table.read(
+        parsed = table.read_columns(
             text,
             [*numbers, *optional],
             censored_column=chosen.p,
@@ -356,7 +361,9 @@ class ResultRows:
         self._numbers = dict(zip([*numbers, *optional], parsed.numbers.T, strict=True))
         self._row_labels = _make_row_labels(table, chosen, parsed)
         # Only the whole column tells Entrez ids from row numbers, since the first are as dense.
-        if spare and (are_row_numbers(self._row_labels) or is_counter(self._row_labels)):
+        if spare and (
+            are_row_numbers(self._row_labels) or counts_up_from_zero_or_one(self._row_labels)
+        ):
             self._chosen_columns = replace(chosen, ids=spare)
             self._row_labels = pd.Index(self._cells[spare[0]], object, name=table.header[spare[0]])
         self._scale, self._caveats = infer_pvalue_scale(
@@ -364,16 +371,16 @@ class ResultRows:
         )
         self._p = convert_to_raw_pvalues(table, chosen.p, parsed, self._scale)
 
-    def levels_of(self, name: str, where: Mapping[str, str]) -> list[str]:
+    def distinct_values_in_column(self, name: str, where: Mapping[str, str]) -> list[str]:
         """Return the sorted values of a filter's column, in the rows that `where` keeps."""
         kept = _mask_of_selected_rows(
             self._table, self._cells, self._filters_by_position(where), None, self._row_labels
         )
         return sorted(pd.unique(self._cells[self._filter_columns[name]][kept]))
 
-    def repeats_names_between(self, name: str, where: Mapping[str, str]) -> bool:
+    def column_explains_repeated_names(self, name: str, where: Mapping[str, str]) -> bool:
         """Return whether many names repeat, and a filter's column tells those rows apart."""
-        with muted():
+        with suppress_messages():
             kept = _mask_of_selected_rows(
                 self._table, self._cells, self._filters_by_position(where), None, self._row_labels
             )
@@ -391,7 +398,7 @@ class ResultRows:
         """Return `where` with each column's position as its key, and each value as text."""
         return {self._filter_columns[name]: str(value) for name, value in where.items()}
 
-    def results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
+    def select_and_check_results(self, where: Mapping[str, str]) -> tuple[pd.DataFrame, Array]:
         """Return the checked results of the rows that `where` keeps, and a mask of those rows."""
         table, chosen, header = self._table, self._chosen_columns, self._table.header
         kept = _mask_of_selected_rows(
@@ -428,35 +435,41 @@ class ResultRows:
         frame = pd.DataFrame(columns, index=labels, copy=False)
         caveats = self._caveats + self._repeat_earlier_caveats(earlier_attrs)
         # A frame that `read_results` returned, with all its rows, has been through these checks.
-        is_checked = earlier_attrs.get(CHECKED_KEY) == len(p)
+        is_checked = earlier_attrs.get(CHECKED_ROWS_KEY) == len(p)
         if self._scale == "raw" and not is_checked:
             caveats += warn_if_rounded(table.source.name, p)
         if self._n_tests is None:
             adjusted = {header[j]: self._numbers[j][rows] for j in self._adjusted_columns}
             if not is_checked:
-                filter_caveats = warn_if_cut_down(table.source.name, p, adjusted, is_one_contrast)
+                filter_caveats = warn_if_only_significant_rows(
+                    table.source.name, p, adjusted, is_one_contrast
+                )
                 if not filter_caveats and "effect" in columns:
-                    filter_caveats = warn_if_cut_by_effect(table.source.name, p, columns["effect"])
+                    filter_caveats = warn_if_filtered_by_effect(
+                        table.source.name, p, columns["effect"]
+                    )
                 caveats += filter_caveats
         elif len(frame := _append_absent_tests(table, frame, self._n_tests)) > len(p):
             caveats += (ABSENT_TESTS,)
-        if (test := test_of_columns(header)) == "cells":
+        if (test := infer_test_from_columns(header)) == "cells":
             caveats += (warn_without_stopping(_PSEUDOREPLICATION_WARNING),)
         if caveats:
-            frame.attrs[CAVEATS_KEY] = as_records(merged(caveats))
-        frame.attrs["columns"], frame.attrs[CHECKED_KEY] = headings, len(frame)
+            frame.attrs[CAVEATS_KEY] = caveats_to_records(merge_caveats(caveats))
+        frame.attrs["columns"], frame.attrs[CHECKED_ROWS_KEY] = headings, len(frame)
         if self._error_columns is not None:
             frame.attrs[ERRORS_KEY] = self._collect_standard_errors(
                 self._error_columns, p, columns["effect"], rows
             )
         if self._means_column is not None:
             means = pd.Series(self._numbers[self._means_column][rows], labels)
-            frame.attrs[MEANS_KEY] = Attached.of(means, column=header[self._means_column])
+            frame.attrs[MEANS_KEY] = AttrsEntry.from_content(
+                means, column=header[self._means_column]
+            )
         if self._annotation_columns:
             names = pd.DataFrame(
                 {header[j]: self._cells[j][rows] for j in self._annotation_columns}, labels
             )
-            frame.attrs[ANNOTATIONS_KEY] = Attached.of(names, columns=", ".join(names))
+            frame.attrs[ANNOTATIONS_KEY] = AttrsEntry.from_content(names, columns=", ".join(names))
         frame.attrs[ORIGIN_KEY] = [test]
         # A frame from `read_results` has lost the columns that told these, and remembers them.
         remembered = [
@@ -476,17 +489,19 @@ class ResultRows:
 
         Those that ask for `n_tests` are dropped if it is now given.
         """
-        caveats = from_records(attrs.get(CAVEATS_KEY, ()))
+        caveats = caveats_from_records(attrs.get(CAVEATS_KEY, ()))
         if self._n_tests is not None:
             caveats = tuple(
-                caveat for caveat in caveats if Named("n_tests") not in options_in(caveat.text)
+                caveat
+                for caveat in caveats
+                if OptionMention("n_tests") not in options_in_message(caveat.text)
             )
-        warn_again(caveats)
+        repeat_caveat_warnings(caveats)
         return caveats
 
     def _collect_standard_errors(
         self, error_columns: dict[str, int], p: Array, effects: Array, rows: Array | slice
-    ) -> Attached:
+    ) -> AttrsEntry:
         """Return these rows' standard errors or statistics, to attach to the frame of results.
 
         `error_columns` maps "se" and "t" to positions. If the p-values come from another test than
@@ -499,8 +514,10 @@ class ResultRows:
             else _columns.describe_non_wald_test(self._table, self._chosen_columns.p)
         )
         refusal = test and f"the table's p-values are {test}, so they do not go with its effects"
-        reported = Reported(p.copy(), effects.copy(), values.get("se"), values.get("t"), refusal)
-        return Attached.of(
+        reported = ReportedColumns(
+            p.copy(), effects.copy(), values.get("se"), values.get("t"), refusal
+        )
+        return AttrsEntry.from_content(
             reported, **{role: self._table.header[j] for role, j in error_columns.items()}
         )
 
@@ -521,9 +538,9 @@ def _mask_of_selected_rows(
     for j, value in filters.items():
         kept &= cells[j] == value
         if not kept.any():
-            raise table.source.error(
+            raise table.source.make_error(
                 f"no row has {table.header[j]} = {value!r} ({option('where')}); it has "
-                f"{examples(pd.unique(cells[j]))}"
+                f"{quote_examples(pd.unique(cells[j]))}"
             )
     if term_column is None or len(terms := pd.unique(cells[term_column][kept]).tolist()) == 1:
         return kept
@@ -533,8 +550,8 @@ def _mask_of_selected_rows(
     )
     if len(genetic_terms) == 1 or "ADD" in genetic_terms:
         warn(
-            f"{table.source.name}: column {name} has the terms {examples(terms)}. Only the rows "
-            f"with {genetic_terms[0]}, the variant's own effect, are read; choose others with "
+            f"{table.source.name}: column {name} has the terms {quote_examples(terms)}. Only the "
+            f"rows with {genetic_terms[0]}, the variant's own effect, are read; choose others with "
             f"{option('where')}"
         )
         return kept & (cells[term_column] == genetic_terms[0])
@@ -544,8 +561,8 @@ def _mask_of_selected_rows(
             if genetic_terms
             else next(level for level in terms if level != "(Intercept)")
         )
-        raise table.source.error(
-            f"column {name} has the terms {examples(terms, 8)}, which are tests of different "
+        raise table.source.make_error(
+            f"column {name} has the terms {quote_examples(terms, 8)}, which are tests of different "
             f"things; choose one, as with {option('where', {name: example})}"
         )
     return kept
@@ -574,8 +591,8 @@ def _check_names_and_count_repeats(table: Table, labels: pd.Index) -> int:
     if len(repeats):
         note(
             f"{table.source.name}: {repeats.nunique():,} names repeat "
-            f"({examples(repeats.unique(), 2)}); each row is a hypothesis, and a set holds all the "
-            "rows of its names"
+            f"({quote_examples(repeats.unique(), 2)}); each row is a hypothesis, and a set holds "
+            "all the rows of its names"
         )
     return len(repeats)
 
@@ -584,7 +601,7 @@ def _append_absent_tests(table: Table, frame: pd.DataFrame, n_tests: int) -> pd.
     """Append rows with p = 1 until the results have `n_tests` p-values."""
     m = int(frame["pvalue"].notna().sum())
     if n_tests < m:
-        raise table.source.error(
+        raise table.source.make_error(
             f"{option('n_tests')} is {n_tests:,}, but must be at least the table's {m:,} p-values"
         )
     if n_tests == m:

@@ -7,10 +7,10 @@ import numpy as np
 from posthoc import _column_names
 from posthoc._checks import check_choice
 from posthoc._errors import note, warn
-from posthoc._programs import PERSEUS
+from posthoc._programs import PERSEUS_PVALUE_PATTERN
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import Caveats, warn_and_keep
+from posthoc.hypotheses import Caveats, warn_and_return_caveat
 from posthoc.io.text import _columns
 from posthoc.io.text._table import ParsedColumns, Table
 
@@ -33,20 +33,24 @@ def infer_pvalue_scale(
     name = table.header[column]
     if p_scale is not None:
         return check_choice(p_scale, option("p_scale"), ["raw", *_LOG_SCALES]), ()
-    base = _column_names.logged_base(name)
+    base = _column_names.log_base_in_pvalue_name(name)
     if base is None:
         return "raw", ()
-    is_negated = _column_names.is_negated(name) or not (values < 0).any()
+    is_negated = _column_names.is_negated_log_name(name) or not (values < 0).any()
     sign = "neg-" if is_negated else ""
     scale = sign + {"2": "log2", "e": "ln"}.get(base, "log10")
-    if base or _columns.recognise_program(table).log_scale or re.search(PERSEUS, name):
+    if (
+        base
+        or _columns.recognise_program(table).log_scale
+        or re.search(PERSEUS_PVALUE_PATTERN, name)
+    ):
         return scale, ()
     message = (
         f"{table.source.name}: {name!r} does not give the base of its logarithm, and is read as "
         f"{scale}. Natural logarithms would then claim too much: say which with "
         f"{option('p_scale', scale)} or {option('p_scale', sign + 'ln')}"
     )
-    return scale, (warn_and_keep(message),)
+    return scale, (warn_and_return_caveat(message),)
 
 
 def convert_to_raw_pvalues(table: Table, column: int, parsed: ParsedColumns, scale: str) -> Array:
@@ -56,14 +60,14 @@ def convert_to_raw_pvalues(table: Table, column: int, parsed: ParsedColumns, sca
     out_of_range = np.flatnonzero(sign * values < 0 if base else (values < 0) | (values > 1))
     if len(out_of_range):
         rule = f"{scale} of a p-value cannot be {'negative' if sign > 0 else 'positive'}"
-        raise table.source.error(
+        raise table.source.make_error(
             f"column {name!r} has {values[out_of_range[0]]:g}, but "
             f"{rule if base else 'p-values lie in [0, 1]'}; name the right column with "
             f"{option('p_column')}, or its scale with {option('p_scale')}",
             parsed.lines[out_of_range[0]],
         )
     if parsed.censored_cells and base and sign > 0:
-        raise table.source.error(
+        raise table.source.make_error(
             f"{parsed.censored_cells[0]!r} in {name!r} gives no upper limit on p"
         )
     if parsed.censored_cells:
@@ -80,7 +84,7 @@ def convert_ratios_to_log_effects(table: Table, column: int, values: Array) -> t
     name = table.header[column]
     if (is_huge := np.abs(values) > _HUGE_EFFECT).any():
         values = np.where(is_huge, np.copysign(np.inf, values), values)
-    base = _column_names.ratio_base(name)
+    base = _column_names.log_base_for_ratio_column(name)
     if base is None:
         return values, name
     has_negatives = (values < 0).any()

@@ -16,7 +16,7 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._types import Array, PathLike
 from posthoc._version import __version__
-from posthoc.hypotheses import check
+from posthoc.hypotheses import check_saved_value
 from posthoc.io._files import Source, atomic_write
 
 FORMAT_VERSION = 6
@@ -28,7 +28,7 @@ _COMPRESSION_SAMPLE_SIZE = 2048
 _MAX_COMPRESSED_SHARE = 0.85
 
 
-def is_saved(source: Source) -> bool:
+def is_posthoc_file(source: Source) -> bool:
     """Return whether this is a saved posthoc file, by its extension or its first zip member.
 
     A workbook is a zip archive too, but does not start with that member.
@@ -72,14 +72,16 @@ class Archive:
         self._source, self._zip, self._prefix = source, archive, ""
         declared = sum(entry.file_size for entry in archive.infolist())
         if declared > MAX_BYTES or archive.getinfo("meta.json").file_size > _MAX_META_BYTES:
-            raise source.error(
+            raise source.make_error(
                 f"it declares {declared:,} bytes of content, which passes the limit "
                 f"({MAX_BYTES >> 30} GiB in all, 1 MiB of description)"
             )
-        self.meta = self.listed("meta")
-        check(self.meta["format"] == "posthoc" and self.meta["version"] >= 1, "its format")
+        self.meta = self.read_json("meta")
+        check_saved_value(
+            self.meta["format"] == "posthoc" and self.meta["version"] >= 1, "its format"
+        )
         if self.meta["version"] > FORMAT_VERSION:
-            raise source.error(
+            raise source.make_error(
                 f"it has format version {self.meta['version']}, from a newer posthoc; this one "
                 f"({__version__}) reads up to version {FORMAT_VERSION}. Upgrade posthoc"
             )
@@ -87,33 +89,33 @@ class Archive:
     def __contains__(self, name: str) -> bool:
         return self._prefix + name in self.meta["members"]
 
-    def under(self, prefix: str) -> "Archive":
+    def with_prefix(self, prefix: str) -> "Archive":
         """Return a view of the members whose names start with `prefix`, named without it."""
         part = copy.copy(self)
         part._prefix += prefix  # noqa: SLF001
         return part
 
-    def listed(self, name: str) -> Any:
+    def read_json(self, name: str) -> Any:
         """Return the content of the JSON member with this name."""
         return json.loads(self._zip.read(f"{self._prefix}{name}.json"))
 
-    def array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
+    def read_array(self, name: str, dtype: type, shape: tuple[int | None, ...]) -> Array:
         """Read an array after checking its size, type and shape. None in `shape` is any length."""
         entry = self._zip.getinfo(f"{self._prefix}{name}.npy")
         with self._zip.open(entry) as member:
-            check(np.lib.format.read_magic(member) == (1, 0), name)
+            check_saved_value(np.lib.format.read_magic(member) == (1, 0), name)
             stored_shape, _, stored_dtype = np.lib.format.read_array_header_1_0(member)
             size = math.prod(stored_shape) * stored_dtype.itemsize
             if size > MAX_BYTES:
-                raise self._source.error(
+                raise self._source.make_error(
                     f"{name} declares {size:,} bytes, which passes the limit of "
                     f"{MAX_BYTES >> 30} GiB"
                 )
-            check(size == entry.file_size - member.tell(), f"the size of {name}")
-            check(
+            check_saved_value(size == entry.file_size - member.tell(), f"the size of {name}")
+            check_saved_value(
                 len(stored_shape) == len(shape) and stored_dtype.kind == np.dtype(dtype).kind, name
             )
-            check(
+            check_saved_value(
                 all(want in (None, got) for want, got in zip(shape, stored_shape, strict=True)),
                 name,
             )
@@ -135,6 +137,6 @@ def open_archive(source: Source) -> Iterator[Archive]:
         zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, RuntimeError,
         SyntaxError, TokenError,
     ) as error:  # fmt: skip
-        raise source.error(
+        raise source.make_error(
             f"it is cut short, damaged, or not a saved posthoc file ({error}); make it again"
         ) from None

@@ -9,9 +9,9 @@ from posthoc.hypotheses import (
     MESH_SIZES,
     MID_P,
     Caveat,
-    Members,
     Meta,
-    as_records,
+    SavedMembers,
+    caveats_to_records,
 )
 
 _BLOCKS_LEFT_OUT_CAVEAT = Caveat(
@@ -26,7 +26,7 @@ _LAYOUTS_OF_VERSION_3 = {
 }  # fmt: skip
 
 
-def upgrade_metadata(meta: Meta, members: Members) -> Meta:
+def upgrade_metadata(meta: Meta, members: SavedMembers) -> Meta:
     """Return the metadata of a saved file, upgraded to the current format version."""
     if meta["version"] == 1:
         meta = _add_inferred_caveats(meta, members)
@@ -72,11 +72,11 @@ def _add_guarantee_fields(meta: Meta) -> Meta:
     )
 
 
-def _add_inferred_caveats(meta: Meta, members: Members) -> Meta:
+def _add_inferred_caveats(meta: Meta, members: SavedMembers) -> Meta:
     """Upgrade version 1 metadata with the caveats implied by its method, assumption and labels."""
     if meta["kind"] == "combined":
         parts = [
-            _add_inferred_caveats(part, members.under(f"{k}/"))
+            _add_inferred_caveats(part, members.with_prefix(f"{k}/"))
             for k, part in enumerate(meta["parts"])
         ]
         return meta | {"parts": parts}
@@ -86,10 +86,10 @@ def _add_inferred_caveats(meta: Meta, members: Members) -> Meta:
         caveats.append(_BLOCKS_LEFT_OUT_CAVEAT if is_model else BLOCKS_IGNORED)
     if ", mid-p)" in meta["method"]:
         caveats.append(MID_P)
-    if "labels" in members and "(not in the table)" in members.listed("labels"):
+    if "labels" in members and "(not in the table)" in members.read_json("labels"):
         caveats.append(ABSENT_TESTS)
     geometry = meta["geometry"] and _upgrade_geometry(meta["geometry"])
-    return meta | {"caveats": as_records(caveats), "contrast": None, "geometry": geometry}
+    return meta | {"caveats": caveats_to_records(caveats), "contrast": None, "geometry": geometry}
 
 
 def _upgrade_geometry(grid: Meta) -> Meta:

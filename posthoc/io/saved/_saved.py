@@ -12,12 +12,12 @@ from posthoc.families import (
     ReferenceFamily,
     RegionalEffects,
     SplitEffects,
-    pack,
     pack_effects,
+    pack_family,
     pack_regional_effects,
     pack_split_effects,
-    unpack,
     unpack_effects,
+    unpack_family,
     unpack_regional_effects,
     unpack_split_effects,
 )
@@ -65,7 +65,7 @@ def save(family: ReferenceFamily | EffectBounds | LearnedTemplate, path: PathLik
     elif isinstance(family, EffectBounds):
         write_archive(path, *pack_effects(family))
     elif isinstance(family, ReferenceFamily):
-        write_archive(path, *pack(family))
+        write_archive(path, *pack_family(family))
     else:
         raise InputError(f"save takes a family or a learned template; got {type(family).__name__}")
 
@@ -95,17 +95,17 @@ def load(path: PathLike) -> ReferenceFamily | Any:
     >>> ph.load("fit.posthoc").bound(["ABL1"]).min_true
     1
     """
-    return load_from(Source(path))
+    return load_from_source(Source(path))
 
 
-def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplate:
+def load_from_source(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplate:
     """Read a saved family, bounds on effects or template from an open source, as `load` does."""
     with open_archive(source) as archive:
         meta = archive.meta
         if meta["kind"] == "template":
             return unpack_template(meta, archive)
         if meta["n"] > MAX_HYPOTHESES:
-            raise source.error(
+            raise source.make_error(
                 f"it declares {meta['n']:,} hypotheses; the limit is {MAX_HYPOTHESES:,}"
             )
         meta = upgrade_metadata(meta, archive)
@@ -115,4 +115,4 @@ def load_from(source: Source) -> ReferenceFamily | EffectBounds | LearnedTemplat
             return unpack_regional_effects(meta, archive)
         if meta["kind"] == "effects":
             return unpack_effects(meta, archive)
-        return unpack(meta, archive)
+        return unpack_family(meta, archive)

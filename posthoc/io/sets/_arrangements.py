@@ -12,12 +12,12 @@ from typing import TypeAlias
 
 from posthoc import _programs as known
 from posthoc._checks import check_choice
-from posthoc._column_names import is_pvalue, key, split_effect
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._column_names import is_raw_pvalue_name, normalise_column_name, split_effect_name
+from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc.io._files import Source
 from posthoc.io.text._columns import are_row_numbers
-from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._numbers import MISSING_MARKERS, is_number
 from posthoc.io.text._sniffing import Row
 
 SetEntries: TypeAlias = Iterable[
@@ -26,7 +26,7 @@ SetEntries: TypeAlias = Iterable[
 Grid: TypeAlias = list[list[str]]
 
 _LAYOUTS = ("gmt", "gmx", "rows", "columns", "pairs", "list")
-_LIST_HEADERS = (*known.SET_MEMBERS, "x", "v1")  # the last two are R's default headings
+_LIST_HEADERS = (*known.SET_MEMBER_KEYS, "x", "v1")  # the last two are R's default headings
 # The numbers below are judgements. The first two trade speed against evidence.
 _MAX_NAMES_LOOKED_UP = 2000
 _CELLS_CHECKED_FOR_SEPARATORS = 1000
@@ -35,7 +35,7 @@ _NEARLY_ALL = 0.9  # cells are not split at commas if more than this share match
 
 
 @dataclass(frozen=True)
-class Hints:
+class SetLayoutHints:
     """What helps to tell the layout of a file of sets: the user's options, and the hypotheses.
 
     `count_known` returns how many of the given names match a hypothesis.
@@ -52,7 +52,7 @@ class Hints:
         return self.count_known(names) / len(names) if self.count_known and names else 0.0
 
 
-def extract_sets_from_rows(source: Source, rows: list[Row], hints: Hints) -> SetEntries:
+def extract_sets_from_rows(source: Source, rows: list[Row], hints: SetLayoutHints) -> SetEntries:
     """Work out the layout of the rows, and return each set's name, description and members."""
     layout = {".gmt": "gmt", ".gmx": "gmx"}.get(source.suffix)
     if hints.layout is not None:
@@ -74,7 +74,9 @@ def extract_sets_from_rows(source: Source, rows: list[Row], hints: Hints) -> Set
     if layout == "list":
         cells = grid[0] if len(grid) == 1 else _column_cells(grid, 0)
         # pandas heads an unnamed column "0".
-        has_header = key(cells[0]) in _LIST_HEADERS or (cells[0] == "0" and not cells[-1].isdigit())
+        has_header = normalise_column_name(cells[0]) in _LIST_HEADERS or (
+            cells[0] == "0" and not cells[-1].isdigit()
+        )
         return [(source.stem, "", cells[has_header:])]
     if layout == "pairs":
         members_come_first = (
@@ -91,7 +93,7 @@ def extract_sets_from_rows(source: Source, rows: list[Row], hints: Hints) -> Set
         rows = [(rows[0][0], _strip_trailing_padding(cells)) for cells in columns if any(cells)]
     for line, cells in rows:
         if not cells[0]:
-            raise source.error("the set has no name", line)
+            raise source.make_error("the set has no name", line)
     if layout == "gmt" and hints.layout is None:
         _warn_if_descriptions_are_members(source, grid, hints)
     first_member = 2 if layout in ("gmt", "gmx") else 1
@@ -121,7 +123,7 @@ def _drop_row_number_column(rows: list[Row]) -> list[Row]:
     """
     (line, head), body = rows[0], rows[1:]
     # One vector, as R or pandas writes it: the values are the members, whatever the index is.
-    if len(head) == 2 and not head[0] and key(head[1]) in ("x", "0", "v1"):
+    if len(head) == 2 and not head[0] and normalise_column_name(head[1]) in ("x", "0", "v1"):
         return [(line, ["x"]), *((number, cells[1:]) for number, cells in body if cells[1:])]
     numbers = [cells[0] for _, cells in body]
     if not body or not all(map(str.isdecimal, numbers)) or len(set(numbers)) < len(numbers):
@@ -132,8 +134,8 @@ def _drop_row_number_column(rows: list[Row]) -> list[Row]:
         return rows
     if header_is_short:
         head = ["", *head]
-    if key(head[0]) in known.UNNAMED and not head[0].isdecimal():
-        is_numbered_list = width == 2 and key(head[-1]) in (*_LIST_HEADERS, "0")
+    if normalise_column_name(head[0]) in known.UNNAMED_COLUMN_KEYS and not head[0].isdecimal():
+        is_numbered_list = width == 2 and normalise_column_name(head[-1]) in (*_LIST_HEADERS, "0")
         # Large numbers with no other column of members are ids, such as Entrez's.
         if not (
             is_numbered_list
@@ -159,13 +161,17 @@ def _are_consecutive_row_numbers(numbers: list[str]) -> bool:
 
 def _has_member_heading(head: list[str]) -> bool:
     """Return whether the header has one of the usual headings of a column of members."""
-    return any(key(name) in known.SET_MEMBERS for name in head)
+    return any(normalise_column_name(name) in known.SET_MEMBER_KEYS for name in head)
 
 
 def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
     """Drop the lines of one cell that come before the first row of several, with a note."""
     first = next((at for at, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
-    if first and key(rows[first - 1][1][0]) in _LIST_HEADERS and rows[first][1][0].isdecimal():
+    if (
+        first
+        and normalise_column_name(rows[first - 1][1][0]) in _LIST_HEADERS
+        and rows[first][1][0].isdecimal()
+    ):
         first -= 1  # R's header of a numbered list
     if first:
         note(f"{source.name}: {rows[0][1][0]!r} has no members and is taken as a title")
@@ -174,9 +180,9 @@ def _drop_title_lines(source: Source, rows: list[Row]) -> list[Row]:
 
 def _holds_weights_or_results(heading: str, cells: list[str]) -> bool:
     """Return whether a column holds weights or results, and so cannot name sets."""
-    cells = [cell for cell in cells if cell not in MISSING]
-    is_headed_as_result = is_pvalue(heading) or split_effect(
-        heading, [*known.EFFECTS, "score", "weight", "rank"]
+    cells = [cell for cell in cells if cell not in MISSING_MARKERS]
+    is_headed_as_result = is_raw_pvalue_name(heading) or split_effect_name(
+        heading, [*known.EFFECT_KEYS, "score", "weight", "rank"]
     )
     is_whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
     n_numbers = sum(map(is_number, cells))
@@ -197,7 +203,7 @@ class _SetTableWithHeader:
     @cached_property
     def heading_keys(self) -> list[str]:
         """Return the headings in lower case, without spaces and punctuation."""
-        return [key(name) for name in self.head]
+        return [normalise_column_name(name) for name in self.head]
 
     def find_columns(
         self, usual_keys: list[str], user_heading: str | None = None, keyword: str = ""
@@ -206,17 +212,20 @@ class _SetTableWithHeader:
 
         `keyword` is the option that gave `user_heading`, for the error message.
         """
-        if user_heading is not None and key(user_heading) not in self.heading_keys:
-            raise self.source.error(
+        if (
+            user_heading is not None
+            and normalise_column_name(user_heading) not in self.heading_keys
+        ):
+            raise self.source.make_error(
                 f"{option(keyword)} names {user_heading!r}, but the columns are "
-                f"{examples(self.head, 20)}"
+                f"{quote_examples(self.head, 20)}"
             )
-        wanted = usual_keys if user_heading is None else [key(user_heading)]
+        wanted = usual_keys if user_heading is None else [normalise_column_name(user_heading)]
         return [self.heading_keys.index(k) for k in wanted if k in self.heading_keys]
 
-    def find_member_columns(self, hints: Hints, set_name_columns: list[int]) -> list[int]:
+    def find_member_columns(self, hints: SetLayoutHints, set_name_columns: list[int]) -> list[int]:
         """Return the positions of the columns that may hold the members."""
-        members = self.find_columns(known.SET_MEMBERS, hints.member_column, "member_column")
+        members = self.find_columns(known.SET_MEMBER_KEYS, hints.member_column, "member_column")
         if hints.set_column is not None:
             members = [j for j in members if j not in set_name_columns]
         if members:
@@ -250,13 +259,13 @@ class _SetTableWithHeader:
         return others if len(self.head) == 2 and not is_other_name_of_member else []
 
 
-def _read_sets_by_header(source: Source, grid: Grid, hints: Hints) -> SetEntries | None:
+def _read_sets_by_header(source: Source, grid: Grid, hints: SetLayoutHints) -> SetEntries | None:
     """Return the sets of a table whose header says what the columns are, or else None."""
     head, body = grid[0], grid[1:]
     if body and len(head) > 1 and all(len(cells) == len(head) + 1 for cells in body):
         head = ["", *head]  # as R writes row names
     table = _SetTableWithHeader(source, head, body)
-    set_name_columns = table.find_columns(known.SET_NAMES, hints.set_column, "set_column")
+    set_name_columns = table.find_columns(known.SET_NAME_KEYS, hints.set_column, "set_column")
     member_candidates = table.find_member_columns(hints, set_name_columns)
     if not member_candidates or not body or len(head) < 2:
         return None
@@ -276,13 +285,14 @@ def _read_sets_by_header(source: Source, grid: Grid, hints: Hints) -> SetEntries
         note(f"{source.name}: one set, of the names in {member_heading}")
         return [(source.stem, "", _column_cells(body, member_column))]
     if not set_name_columns:
-        raise source.error(
-            f"it is not clear which of {examples((head[j] for j in text_columns), 8)} names the "
-            f"sets; say so with {option('set_column')}, or read all the rows as one set with "
+        raise source.make_error(
+            f"it is not clear which of {quote_examples((head[j] for j in text_columns), 8)} names "
+            f"the sets; say so with {option('set_column')}, or read all the rows as one set with "
             f"{option('sets_layout', 'list')}"
         )
     description_column = next(
-        (j for j in table.find_columns(known.SET_DESCRIPTIONS) if j != set_name_columns[0]), None
+        (j for j in table.find_columns(known.SET_DESCRIPTION_KEYS) if j != set_name_columns[0]),
+        None,
     )
     note(f"{source.name}: sets from {head[set_name_columns[0]]}, members from {member_heading}")
     return _group_pairs_into_sets(
@@ -296,14 +306,16 @@ def _group_pairs_into_sets(
     name_column: int,
     member_column: int,
     description_column: int | None,
-    hints: Hints,
+    hints: SetLayoutHints,
     max_width: int = 3,
 ) -> SetEntries:
     """Return the sets of a table in which each row pairs a set's name with a member."""
     sets: dict[str, list[str]] = {}
     for cells in grid:
         if len(cells) > max_width:
-            raise source.error(f"a set and one member are expected; got {examples(cells)}")
+            raise source.make_error(
+                f"a set and one member are expected; got {quote_examples(cells)}"
+            )
     names = _column_cells(grid, name_column)
     for set_name, cell in zip(names, _column_cells(grid, member_column), strict=True):
         sets.setdefault(set_name, []).append(cell)
@@ -321,7 +333,7 @@ def _group_pairs_into_sets(
     ]
 
 
-def _parse_member_cells(sets: Grid, hints: Hints) -> Grid:
+def _parse_member_cells(sets: Grid, hints: SetLayoutHints) -> Grid:
     """Return each set's members, without weights ("TP53,1.0"), and split if one cell joins them."""
     cells = [cell for members in sets for cell in members if cell]
     has_separators = any(
@@ -352,7 +364,7 @@ def _look_like_descriptions(cells: list[str]) -> bool:
     return 2 * sum(is_prose) > len(filled) or (len(filled) > 1 and len(set(filled)) == 1)
 
 
-def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: Hints) -> None:
+def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: SetLayoutHints) -> None:
     """Warn if the second cells of a GMT file look like members, which would then be lost."""
     second_cells = _column_cells(grid, 1)
     if (
@@ -376,14 +388,14 @@ def _warn_if_descriptions_are_members(source: Source, grid: Grid, hints: Hints) 
         )
     if look_like_members:
         warn(
-            f"{source.name}: the second cells ({examples(second_cells, 3)}) are read as "
+            f"{source.name}: the second cells ({quote_examples(second_cells, 3)}) are read as "
             "descriptions, but look like members. Say which they are with "
             f"{option('sets_layout', 'rows')} or {option('sets_layout', 'gmt')}",
             is_caveat=True,
         )
 
 
-def _infer_layout(source: Source, grid: Grid, hints: Hints) -> str:
+def _infer_layout(source: Source, grid: Grid, hints: SetLayoutHints) -> str:
     """Return the layout of rows without a known header, or refuse if several remain possible."""
     width, first = max(map(len, grid)), _column_cells(grid, 0)
     # Names followed only by columns of numbers are one list with its statistics.
@@ -412,7 +424,7 @@ def _has_duplicates(cells: list[str]) -> bool:
 
 
 def _infer_two_column_layout(
-    source: Source, grid: Grid, hints: Hints, starts_with_members: bool
+    source: Source, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
 ) -> str:
     """Return whether two columns are laid out as "pairs" or as "columns", or refuse if unclear.
 
@@ -444,7 +456,9 @@ def _infer_two_column_layout(
     raise _unclear_layout_error(source, "pairs", "columns", "list")
 
 
-def _infer_wide_layout(source: Source, grid: Grid, hints: Hints, starts_with_members: bool) -> str:
+def _infer_wide_layout(
+    source: Source, grid: Grid, hints: SetLayoutHints, starts_with_members: bool
+) -> str:
     """Return the layout of a wide file of sets: "gmt", "gmx" or "columns".
 
     A layout fits if it gives each set a name, and no gap among its members.
@@ -474,4 +488,4 @@ def _infer_wide_layout(source: Source, grid: Grid, hints: Hints, starts_with_mem
 def _unclear_layout_error(source: Source, *layouts: str) -> InputError:
     """Return the error that asks the user to choose among these layouts."""
     options = " or ".join(option("sets_layout", layout) for layout in layouts)
-    return source.error(f"it is not clear how the sets are laid out; say so with {options}")
+    return source.make_error(f"it is not clear how the sets are laid out; say so with {options}")

@@ -8,16 +8,16 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples, note, warn
+from posthoc._errors import InputError, note, quote_examples, warn
 from posthoc._remedies import option
 from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Hypotheses, PositionalSets
 from posthoc.io._files import Source, as_source
-from posthoc.io.sets._arrangements import Hints
+from posthoc.io.sets._arrangements import SetLayoutHints
 from posthoc.io.sets._sets import DescribedSets, read_described_sets
 from posthoc.io.sets._symbols import find_alternative_id_maps
 from posthoc.io.text import _columns
-from posthoc.io.text._decoding import Format
+from posthoc.io.text._decoding import ReadOptions
 from posthoc.io.text._table import open_table
 
 # The numbers below are judgements, not measurements.
@@ -33,7 +33,7 @@ _VERSIONED_ID = re.compile(r"^((?:ENS[A-Z]+|[NX][MRP]_)\d+)\.\d+(?:_PAR_Y)?$", r
 
 
 @dataclass(frozen=True)
-class Matcher:
+class NameMatcher:
     """The rules by which the members of sets are matched to the hypotheses' labels.
 
     `id_map` holds parallel arrays of labels and the names that sets use for them.
@@ -42,27 +42,27 @@ class Matcher:
     id_map: tuple[Array, Array] | None = None
     ignore_case: bool = False
     strip_version: bool = False
-    hints: Hints = field(default_factory=Hints)  # for reading the sets
+    hints: SetLayoutHints = field(default_factory=SetLayoutHints)  # for reading the sets
     by_gene: bool = False  # the hypotheses are to be merged by the id map, and named as in sets
     # Columns of other names, by label. Unless this is None, sets that do not match the labels are
     # tried on these columns, and on the parts of the labels.
     annotations: pd.DataFrame | None = field(default=None, compare=False)
 
-    def with_annotations(self, annotations: pd.DataFrame | None) -> "Matcher":
+    def with_annotations(self, annotations: pd.DataFrame | None) -> "NameMatcher":
         """Return a matcher with these columns of other names, if this one tries other names."""
         if self.annotations is None or annotations is None:
             return self
         return replace(self, annotations=annotations)
 
     @property
-    def translates(self) -> bool:
+    def translates_labels(self) -> bool:
         """Return whether the sets call the hypotheses by other names than their labels."""
         return self.id_map is not None and not self.by_gene
 
-    def genes(self, labels: Array) -> tuple[Array, Array]:
+    def map_rows_to_genes(self, labels: Array) -> tuple[Array, Array]:
         """Return parallel arrays of row positions and their genes, for merging rows by gene."""
-        positions, names = replace(self, by_gene=False).aliases(labels)
-        return positions, Matcher(strip_version=self.strip_version).normalise_names(names)
+        positions, names = replace(self, by_gene=False).positions_and_translated_names(labels)
+        return positions, NameMatcher(strip_version=self.strip_version).normalise_names(names)
 
     def normalise_names(self, names: Sequence[str] | Array) -> Array:
         """Return the names in the form in which they are compared."""
@@ -73,7 +73,7 @@ class Matcher:
             names = [name.casefold() for name in names]
         return np.asarray(names, dtype=object)
 
-    def aliases(self, labels: Array) -> tuple[Array, Array]:
+    def positions_and_translated_names(self, labels: Array) -> tuple[Array, Array]:
         """Return parallel arrays of hypothesis positions and the names that sets use for them."""
         if self.id_map is None or self.by_gene:
             return np.arange(len(labels)), labels
@@ -89,7 +89,7 @@ class Matcher:
         """Return the positions of the hypotheses that match each of these distinct members."""
         # Members that differ only in what is ignored, such as case, share one code.
         codes, member_keys = pd.factorize(self.normalise_names(members))
-        positions, names = self.aliases(labels)
+        positions, names = self.positions_and_translated_names(labels)
         name_codes = pd.Index(member_keys, dtype=object).get_indexer(
             pd.Index(self.normalise_names(names), dtype=object)
         )
@@ -110,7 +110,7 @@ def _strip_point_zero(names: Sequence[str] | Array) -> Sequence[str] | Array:
     return [name[:-2] if name.endswith(".0") and name[:-2].isdigit() else name for name in names]
 
 
-def text_labels(hypotheses: Hypotheses) -> Array:
+def labels_as_strings(hypotheses: Hypotheses) -> Array:
     """Return the hypotheses' labels as strings, or their positions from 0 if they have none."""
     labels = pd.RangeIndex(hypotheses.n) if hypotheses.labels is None else hypotheses.labels
     if labels.inferred_type == "string":
@@ -119,7 +119,7 @@ def text_labels(hypotheses: Hypotheses) -> Array:
 
 
 def read_id_map(
-    path: PathLike | Source, from_column: str | None, to_column: str | None, format: Format
+    path: PathLike | Source, from_column: str | None, to_column: str | None, format: ReadOptions
 ) -> tuple[Array, Array]:
     """Read an id map as two parallel arrays, from its first two columns or the named ones."""
     table = open_table(as_source(path), replace(format, decimal=None))
@@ -130,17 +130,21 @@ def read_id_map(
     elif table.header[0] == "" and table.peek(0) == [str(k + 1) for k in range(len(table.peek(0)))]:
         first_column = int(from_column is None)
     if len(table.header) < first_column + 2:
-        raise table.source.error(
+        raise table.source.make_error(
             "an id map needs two columns: the row's name, and its name in sets"
         )
     columns = [
-        first_column if from_column is None else table.find(from_column, option("id_map_from")),
-        first_column + 1 if to_column is None else table.find(to_column, option("id_map_to")),
+        first_column
+        if from_column is None
+        else table.find_column(from_column, option("id_map_from")),
+        first_column + 1
+        if to_column is None
+        else table.find_column(to_column, option("id_map_to")),
     ]
     # The header counts as a pair too: it matches nothing, unless the file has no header.
     ids, names = (
         np.append(cells, table.header[j])
-        for j, cells in zip(columns, table.read(columns).text, strict=True)
+        for j, cells in zip(columns, table.read_columns(columns).text, strict=True)
     )
     pairs = [
         (label, name.strip())
@@ -152,12 +156,12 @@ def read_id_map(
 
 
 def read_matched_sets(
-    path: PathLike | Source, hypotheses: Hypotheses, matcher: Matcher, format: Format
+    path: PathLike | Source, hypotheses: Hypotheses, matcher: NameMatcher, format: ReadOptions
 ) -> PositionalSets:
     """Read a file of sets as positions. The hypotheses' names help to tell its layout."""
-    labels = text_labels(hypotheses)
+    labels = labels_as_strings(hypotheses)
 
-    alternatives: dict[str, Matcher] = {}
+    alternatives: dict[str, NameMatcher] = {}
     if matcher.annotations is not None and len(labels) <= _MAX_ROWS_FOR_EAGER_ID_MAPS:
         alternatives = _matchers_for_other_names(matcher, labels)
 
@@ -181,25 +185,25 @@ def read_matched_sets(
     return matched_sets
 
 
-def _matchers_for_other_names(matcher: Matcher, labels: Array) -> dict[str, Matcher]:
+def _matchers_for_other_names(matcher: NameMatcher, labels: Array) -> dict[str, NameMatcher]:
     """Return a matcher for each list of other names, keyed by a description of its origin."""
     assert matcher.annotations is not None
     maps = find_alternative_id_maps(labels, matcher.annotations)
     return {source: replace(matcher, id_map=id_map) for source, id_map in maps.items()}
 
 
-def _count_matched_members(matcher: Matcher, labels: Array, members: list[str]) -> int:
+def _count_matched_members(matcher: NameMatcher, labels: Array, members: list[str]) -> int:
     """Return how many of the members match at least one hypothesis."""
     return sum(map(bool, matcher.positions_by_member(labels, members).values()))
 
 
 def _choose_best_matcher(
-    label_matcher: Matcher,
-    alternatives: dict[str, Matcher],
+    label_matcher: NameMatcher,
+    alternatives: dict[str, NameMatcher],
     labels: Array,
     members: list[str],
     file: str,
-) -> Matcher:
+) -> NameMatcher:
     """Return the matcher of the labels, unless one of the `alternatives` matches far more members.
 
     Refuse if two alternatives match well but give the members different rows.
@@ -228,10 +232,10 @@ def _choose_best_matcher(
 
 
 def match_sets(
-    hypotheses: Hypotheses, sets: DescribedSets, matcher: Matcher, file: str
+    hypotheses: Hypotheses, sets: DescribedSets, matcher: NameMatcher, file: str
 ) -> PositionalSets:
     """Return the sets as positions. Report how well they match, and why if they match badly."""
-    labels = text_labels(hypotheses)
+    labels = labels_as_strings(hypotheses)
     members = list(dict.fromkeys(chain.from_iterable(sets.values())))
     positions_by_member = matcher.positions_by_member(labels, members)
     n_matched = sum(map(bool, positions_by_member.values()))
@@ -252,7 +256,9 @@ def match_sets(
         elif remedy or 4 * n_matched < min(len(members), len(labels)):
             warn(summary + _describe_mismatch(matcher, labels, unmatched, remedy))
         else:
-            note(f"{summary}; the others ({examples(unmatched, 2)}) are left out of their sets")
+            note(
+                f"{summary}; the others ({quote_examples(unmatched, 2)}) are left out of their sets"
+            )
     matched_sets = PositionalSets(
         (
             name,
@@ -266,14 +272,14 @@ def match_sets(
     return matched_sets
 
 
-def _labels_look_like_row_numbers(matcher: Matcher, labels: Array) -> bool:
+def _labels_look_like_row_numbers(matcher: NameMatcher, labels: Array) -> bool:
     """Return whether the labels are matched without an id map, and look like row numbers."""
     sample = labels[:: 1 + len(labels) // 1000].tolist()
     return matcher.id_map is None and _columns.are_row_numbers(sample, len(labels))
 
 
 def _suggest_matching_options(
-    matcher: Matcher, labels: Array, members: list[str], n_matched: int
+    matcher: NameMatcher, labels: Array, members: list[str], n_matched: int
 ) -> str | None:
     """Return the cause of a poor match with the options that would mend it, or None."""
     if 2 * n_matched > len(members):
@@ -294,7 +300,9 @@ def _suggest_matching_options(
     ):
         relaxed = replace(matcher, ignore_case=ignore_case, strip_version=strip_version)
         names = set(
-            relaxed.normalise_names(relaxed.aliases(labels[:_MAX_LABELS_FOR_REMEDY])[1]).tolist()
+            relaxed.normalise_names(
+                relaxed.positions_and_translated_names(labels[:_MAX_LABELS_FOR_REMEDY])[1]
+            ).tolist()
         )
         if (
             sum(map(names.__contains__, relaxed.normalise_names(members).tolist()))
@@ -305,32 +313,36 @@ def _suggest_matching_options(
 
 
 def _describe_mismatch(
-    matcher: Matcher, labels: Array, unmatched: list[str], remedy: str | None
+    matcher: NameMatcher, labels: Array, unmatched: list[str], remedy: str | None
 ) -> str:
     """Return the end of a message on unmatched names: examples from sets and data, and a remedy."""
-    names = matcher.aliases(labels)[1]
+    names = matcher.positions_and_translated_names(labels)[1]
     if matcher.id_map is not None and len(names) == 0:
         return (
-            f". The id map starts from {examples(matcher.id_map[0], 3)}, but the hypotheses are "
-            f"{examples(labels, 3)}; name its columns with {option('id_map_from')} and "
+            f". The id map starts from {quote_examples(matcher.id_map[0], 3)}, but the hypotheses "
+            f"are {quote_examples(labels, 3)}; name its columns with {option('id_map_from')} and "
             f"{option('id_map_to')}"
         )
     return (
-        f". The sets have {examples(unmatched, 3)}; the hypotheses are {examples(names, 3)}. "
-        "The likely cause is "
+        f". The sets have {quote_examples(unmatched, 3)}; the hypotheses are "
+        f"{quote_examples(names, 3)}. The likely cause is "
         + (remedy or f"another type of identifier: translate with {option('id_map')}")
     )
 
 
-def with_symbols(hypotheses: Hypotheses, matcher: Matcher) -> tuple[Array, Array | None]:
+def labels_and_gene_symbols(
+    hypotheses: Hypotheses, matcher: NameMatcher
+) -> tuple[Array, Array | None]:
     """Return each hypothesis's name, and its symbol in the id map.
 
     A symbol is "" where the map has none. The symbols are None if no map translates the names.
     """
-    labels = text_labels(hypotheses)
-    if not matcher.translates:
+    labels = labels_as_strings(hypotheses)
+    if not matcher.translates_labels:
         return labels, None
     symbols = np.full(len(labels), "", object)
-    for position, name in dict.fromkeys(zip(*matcher.aliases(labels), strict=True)):
+    for position, name in dict.fromkeys(
+        zip(*matcher.positions_and_translated_names(labels), strict=True)
+    ):
         symbols[position] += f"/{name}" if symbols[position] else name
     return labels, symbols

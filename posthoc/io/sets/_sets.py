@@ -10,13 +10,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
-from posthoc._errors import examples, warn
+from posthoc._errors import quote_examples, warn
 from posthoc._types import PathLike
 from posthoc.io._files import InMemorySource, Source
-from posthoc.io.sets._arrangements import Hints, SetEntries, extract_sets_from_rows
+from posthoc.io.sets._arrangements import SetEntries, SetLayoutHints, extract_sets_from_rows
 from posthoc.io.text._damage import warn_of_damaged_names
-from posthoc.io.text._decoding import Format, Text
-from posthoc.io.text._sniffing import Row, lines_of
+from posthoc.io.text._decoding import DecodedText, ReadOptions
+from posthoc.io.text._sniffing import Row, iterate_lines
 from posthoc.io.text._table import InMemoryTable
 
 
@@ -75,11 +75,13 @@ def read_sets(
     >>> ph.read_sets("sets.gmt")["kinases"]
     ['ABL1', 'FYN']
     """
-    hints = Hints(sets_layout, set_column, member_column)
-    return read_described_sets(Source(path), Format(encoding, None, sheet), hints)
+    hints = SetLayoutHints(sets_layout, set_column, member_column)
+    return read_described_sets(Source(path), ReadOptions(encoding, None, sheet), hints)
 
 
-def read_described_sets(source: Source, format: Format, hints: Hints) -> DescribedSets:
+def read_described_sets(
+    source: Source, format: ReadOptions, hints: SetLayoutHints
+) -> DescribedSets:
     """Read the sets in a file or an object, and drop empty and repeated members.
 
     A set that repeats a name with other members is kept as "name (2)", with a warning.
@@ -101,19 +103,19 @@ def read_described_sets(source: Source, format: Format, hints: Hints) -> Describ
         if description and description.lower() != "na" and not description.startswith("http"):
             sets.descriptions[unique_name] = description
     if not any(sets.values()):
-        raise source.error("no set with members was found")
+        raise source.make_error("no set with members was found")
     if repeated:
         warn(
-            f"{source.name}: the set names {examples(dict.fromkeys(repeated))} are repeated; "
+            f"{source.name}: the set names {quote_examples(dict.fromkeys(repeated))} are repeated; "
             'copies with other members are kept as "name (2)" and so on'
         )
     warn_of_damaged_names(source, list(dict.fromkeys(chain.from_iterable(sets.values()))))
     return sets
 
 
-def _read_sets_from_file(source: Source, format: Format, hints: Hints) -> SetEntries:
+def _read_sets_from_file(source: Source, format: ReadOptions, hints: SetLayoutHints) -> SetEntries:
     """Return the name, description and members of each set in a JSON file or a table."""
-    text = "".join(Text(source, format).blocks())
+    text = "".join(DecodedText(source, format).iterate_line_blocks())
     if source.suffix == ".json" or text.lstrip().startswith(("{", '["')):
         return _parse_json_sets(source, text)
     return extract_sets_from_rows(
@@ -121,19 +123,19 @@ def _read_sets_from_file(source: Source, format: Format, hints: Hints) -> SetEnt
     )
 
 
-def _read_sets_from_object(source: InMemorySource, hints: Hints) -> SetEntries:
+def _read_sets_from_object(source: InMemorySource, hints: SetLayoutHints) -> SetEntries:
     """Return the sets in a mapping from names to members, or a DataFrame laid out like a file."""
     if not isinstance(sets := source.content, Mapping):
         table = InMemoryTable(source)
         rows = [
             table.header,
-            *map(list, zip(*table.read(range(len(table.header))).text, strict=True)),
+            *map(list, zip(*table.read_columns(range(len(table.header))).text, strict=True)),
         ]
         return extract_sets_from_rows(source, list(enumerate(rows)), hints)
     if any(
         isinstance(members, str) or not isinstance(members, Iterable) for members in sets.values()
     ):
-        raise source.error("each set must be a list of names")
+        raise source.make_error("each set must be a list of names")
     descriptions = getattr(sets, "descriptions", {})
     return [
         (str(name), descriptions.get(name, ""), list(map(str, members)))
@@ -148,7 +150,7 @@ def _split_ragged_rows(text: str, is_gmt: bool) -> Iterator[Row]:
     """
     lines = [
         (number, line.rstrip("\n"))
-        for number, line in enumerate(lines_of(text), 1)
+        for number, line in enumerate(iterate_lines(text), 1)
         if line.strip() and not line.lstrip(' "').startswith(("#", "sep="))
     ]
     sample = [line for _, line in lines[:200]]
@@ -198,7 +200,7 @@ def _parse_json_sets(source: Source, text: str) -> SetEntries:
             text, object_pairs_hook=_JsonObjectItems, parse_int=str, parse_float=str
         )
     except json.JSONDecodeError as error:
-        raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
+        raise source.make_error(f"this is not valid JSON: {error.msg}", error.lineno) from None
     for name, members in (
         content if isinstance(content, _JsonObjectItems) else [(source.stem, content)]
     ):
@@ -206,5 +208,5 @@ def _parse_json_sets(source: Source, text: str) -> SetEntries:
             members = dict(members).get("geneSymbols")
         members = [members] if isinstance(members, str) else members
         if not isinstance(members, list) or not all(isinstance(m, str) for m in members):
-            raise source.error(f"the set {name!r} must be a list of names or numbers")
+            raise source.make_error(f"the set {name!r} must be a list of names or numbers")
         yield name.strip(), "", [member.strip() for member in members]

@@ -8,10 +8,10 @@ from collections.abc import Collection, Sequence
 
 from posthoc import _column_names
 from posthoc import _programs as known
-from posthoc._column_names import key
-from posthoc._errors import examples, note, warn
+from posthoc._column_names import normalise_column_name
+from posthoc._errors import note, quote_examples, warn
 from posthoc._remedies import option
-from posthoc.io.text._numbers import MISSING, is_number
+from posthoc.io.text._numbers import MISSING_MARKERS, is_number
 from posthoc.io.text._table import Table
 
 _NO_UNIT = ("", "-", "1", "1.0")  # how a row of units marks a number that has none
@@ -31,23 +31,29 @@ _MAX_GENES = 100_000  # numbers up to this may be those of the rows that a filte
 
 def find_column_by_keys(table: Table, keys: Sequence[str]) -> int | None:
     """Return the position of the column whose heading comes earliest in `keys`, or None."""
-    header = [key(name) for name in table.header]
+    header = [normalise_column_name(name) for name in table.header]
     return next((header.index(k) for k in keys if k in header), None)
 
 
 def recognise_program(table: Table) -> known.Program:
     """Return the program whose typical headings the table has, or a blank `Program` if none."""
-    keys = set(map(key, table.header))
-    matching = (program for program in known.PROGRAMS if keys.issuperset(program.marks.split()))
+    keys = set(map(normalise_column_name, table.header))
+    matching = (
+        program
+        for program in known.PROGRAMS
+        if keys.issuperset(program.identifying_columns.split())
+    )
     return next(matching, known.Program("", "", ""))
 
 
-def names_pvalues(header: list[str]) -> bool:
+def has_pvalue_heading(header: list[str]) -> bool:
     """Return whether the header names a column of p-values, as that of a result table does."""
-    program_p_keys = {name for program in known.PROGRAMS for name in program.p.split()}
+    program_p_keys = {name for program in known.PROGRAMS for name in program.pvalue_columns.split()}
     short_names = [name for name in header if len(name) < _MAX_PVALUE_HEADING_LENGTH]
     return any(
-        key(n) in program_p_keys or _column_names.is_pvalue(n) or _column_names.is_adjusted(n)
+        normalise_column_name(n) in program_p_keys
+        or _column_names.is_raw_pvalue_name(n)
+        or _column_names.is_adjusted_pvalue_name(n)
         for n in short_names
     )
 
@@ -58,58 +64,62 @@ def find_pvalue_column(table: Table, p_column: str | None) -> int:
     `p_column` is the heading that the user gave, if any.
     """
     header = table.header
-    unadjusted = [j for j, name in enumerate(header) if _column_names.is_pvalue(name)]
+    unadjusted = [j for j, name in enumerate(header) if _column_names.is_raw_pvalue_name(name)]
     if p_column is not None:
-        candidates = [table.find(p_column, option("p_column"))]
+        candidates = [table.find_column(p_column, option("p_column"))]
     else:
-        logged = [j for j in unadjusted if _column_names.logged_base(header[j]) is not None]
-        program_column = find_column_by_keys(table, recognise_program(table).p.split())
+        logged = [
+            j for j in unadjusted if _column_names.log_base_in_pvalue_name(header[j]) is not None
+        ]
+        program_column = find_column_by_keys(table, recognise_program(table).pvalue_columns.split())
         # The first kind of heading that occurs wins. Adjusted p-values come last, and are looked
         # for only so that the refusal can name them.
         candidates = (
-            [j for j in unadjusted if key(header[j]) in known.RAW_P]
+            [j for j in unadjusted if normalise_column_name(header[j]) in known.RAW_PVALUE_KEYS]
             or ([] if program_column is None else [program_column])
-            or [j for j in logged if not _column_names.p_contrast(header[j])]
+            or [j for j in logged if not _column_names.contrast_in_pvalue_name(header[j])]
             or [j for j in unadjusted if j not in logged]
             or logged
-            or [j for j, name in enumerate(header) if _column_names.is_adjusted(name)]
+            or [j for j, name in enumerate(header) if _column_names.is_adjusted_pvalue_name(name)]
         )
     if not candidates:
-        raise table.source.error(
-            f"no column of p-values was found among {examples(header, 20)}; name it with "
+        raise table.source.make_error(
+            f"no column of p-values was found among {quote_examples(header, 20)}; name it with "
             f"{option('p_column')}"
         )
-    names = examples((header[j] for j in candidates), 8)
-    if _column_names.is_adjusted(header[candidates[0]]):
-        raise table.source.error(
+    names = quote_examples((header[j] for j in candidates), 8)
+    if _column_names.is_adjusted_pvalue_name(header[candidates[0]]):
+        raise table.source.make_error(
             f"{names} holds adjusted p-values, and the methods need the raw ones: adjusting twice "
             "gives wrong results. Export the raw p-values, or name their column with "
             f"{option('p_column')}"
         )
     if len(candidates) > 1:
-        raise table.source.error(
+        raise table.source.make_error(
             f"{names} could each be the p-values, of different contrasts; choose with "
             f"{option('p_column')}"
         )
     if p_column is None and (others := [header[j] for j in unadjusted if j != candidates[0]]):
-        note(f"{table.source.name}: {option('p_column')} can choose {examples(others)} instead")
+        note(
+            f"{table.source.name}: {option('p_column')} can choose {quote_examples(others)} instead"
+        )
     return candidates[0]
 
 
 def find_adjusted_pvalue_columns(table: Table, p_position: int) -> list[int]:
     """Return the columns of adjusted, unlogged p-values of the same contrast as the raw ones."""
     contrast = (
-        _column_names.p_contrast(table.header[p_position])
-        if _column_names.is_pvalue(table.header[p_position])
+        _column_names.contrast_in_pvalue_name(table.header[p_position])
+        if _column_names.is_raw_pvalue_name(table.header[p_position])
         else ""
     )
     return [
         j
         for j, name in enumerate(table.header)
-        if _column_names.is_adjusted(name)
-        and _column_names.p_contrast(name) == contrast
+        if _column_names.is_adjusted_pvalue_name(name)
+        and _column_names.contrast_in_pvalue_name(name) == contrast
         and j != p_position
-        if table.holds_numbers(j) and _column_names.logged_base(name) is None
+        if table.holds_numbers(j) and _column_names.log_base_in_pvalue_name(name) is None
     ]
 
 
@@ -119,17 +129,21 @@ def find_effect_column(table: Table, effect_column: str | None, p_position: int)
     `effect_column` is the heading that the user gave, if any.
     """
     if effect_column is not None:
-        return table.find(effect_column, option("effect_column"))
+        return table.find_column(effect_column, option("effect_column"))
     header, program = table.header, recognise_program(table)
-    stems = [*program.effects.split(), *known.EFFECTS]
+    stems = [*program.effect_columns.split(), *known.EFFECT_KEYS]
     parts = (
-        (_column_names.split_effect(name, stems), j)
+        (_column_names.split_effect_name(name, stems), j)
         for j, name in enumerate(header)
         if j != p_position
     )
     # Each entry is (rank of the stem, contrast, position), so the preferred stems come first.
     effects = sorted((*split, j) for split, j in parts if split and _is_numeric_or_empty(table, j))
-    contrast = "" if program.one_contrast else _column_names.p_contrast(header[p_position])
+    contrast = (
+        ""
+        if program.has_one_contrast
+        else _column_names.contrast_in_pvalue_name(header[p_position])
+    )
     same_contrast = [j for _, effect_contrast, j in effects if effect_contrast == contrast]
     without_contrast = [j for _, effect_contrast, j in effects if not effect_contrast]
     if same_contrast or not without_contrast:
@@ -137,7 +151,9 @@ def find_effect_column(table: Table, effect_column: str | None, p_position: int)
     # Only effects whose heading names no contrast are left. If another column of p-values names
     # none either, they may belong to that one.
     other_contrasts = {
-        _column_names.p_contrast(name) for name in header if _column_names.is_pvalue(name)
+        _column_names.contrast_in_pvalue_name(name)
+        for name in header
+        if _column_names.is_raw_pvalue_name(name)
     } - {contrast}
     if "" in other_contrasts:
         if (
@@ -160,12 +176,12 @@ def find_effect_column(table: Table, effect_column: str | None, p_position: int)
 
 def _is_numeric_or_empty(table: Table, column: int) -> bool:
     """Return whether the column's first cells hold a number, or are all missing."""
-    return table.holds_numbers(column) or set(table.peek(column)) <= MISSING
+    return table.holds_numbers(column) or set(table.peek(column)) <= MISSING_MARKERS
 
 
 def are_row_numbers(cells: Sequence[str], n_rows: int) -> bool:
     """Return whether the cells could number `n_rows` rows, even after a sort or a mild filter."""
-    cells = [cell.removesuffix(".0") for cell in cells if cell not in MISSING]
+    cells = [cell.removesuffix(".0") for cell in cells if cell not in MISSING_MARKERS]
     if not cells or not all(cell.isdecimal() and cell == str(int(cell)) for cell in cells):
         return False
     # A 0 marks the index of pandas.
@@ -183,25 +199,25 @@ def count_row_number_columns(table: Table, name_column: int | None) -> int:
     """
     for j, name in enumerate(table.header[:-1]):
         cells = table.peek(j)
-        if key(name) not in known.UNNAMED:
+        if normalise_column_name(name) not in known.UNNAMED_COLUMN_KEYS:
             return j
         if are_row_numbers(cells, table.estimate_rows()):
             continue
         may_be_filtered = are_row_numbers(cells, _MAX_GENES // _MAX_ROW_NUMBER_FACTOR)
         if name_column is None or name_column <= j or not may_be_filtered:
             return j
-        if key(table.header[name_column]) not in known.IDS:
+        if normalise_column_name(table.header[name_column]) not in known.ID_KEYS:
             warn(
-                f"{table.source.name}: the numbers in the first column ({examples(cells, 3)}) are "
-                f"taken as names. If they are row numbers, sets will match the wrong rows: name "
-                f"the column to use, such as {table.header[name_column]!r}, or save without row "
-                "numbers"
+                f"{table.source.name}: the numbers in the first column "
+                f"({quote_examples(cells, 3)}) are taken as names. If they are row numbers, sets "
+                "will match the wrong rows: name the column to use, such as "
+                f"{table.header[name_column]!r}, or save without row numbers"
             )
             return j
     return len(table.header) - 1
 
 
-def find_id(
+def find_id_column(
     table: Table,
     id_column: str | None,
     taken: Sequence[int | None] = (),
@@ -216,7 +232,11 @@ def find_id(
     if id_column is not None or preferred not in filter_columns:
         return preferred
     free = [j for j in range(len(table.header)) if j not in (*taken, *filter_columns)]
-    headed_as_names = [j for j in free if key(table.header[j]) in (*known.IDS, *known.SYMBOLS)]
+    headed_as_names = [
+        j
+        for j in free
+        if normalise_column_name(table.header[j]) in (*known.ID_KEYS, *known.GENE_SYMBOL_KEYS)
+    ]
     return next(iter(headed_as_names or [j for j in free if table.holds_text(j)]), preferred)
 
 
@@ -225,27 +245,31 @@ def _find_preferred_id_column(
 ) -> int | None:
     """Return the column that names the rows, judged by its heading and its place, or None."""
     if id_column is not None:
-        return table.find(id_column, option("id_column"))
+        return table.find_column(id_column, option("id_column"))
     keys, program_id_keys = (
-        [key(name) for name in table.header],
-        recognise_program(table).ids.split(),
+        [normalise_column_name(name) for name in table.header],
+        recognise_program(table).id_columns.split(),
     )
     headed_as_names = [
-        keys.index(k) for k in (*program_id_keys, *known.IDS, *known.SYMBOLS) if k in keys
+        keys.index(k)
+        for k in (*program_id_keys, *known.ID_KEYS, *known.GENE_SYMBOL_KEYS)
+        if k in keys
     ]
     headed_as_names = [j for j in headed_as_names if _has_enough_filled_cells(table, j)]
     best = headed_as_names[0] if headed_as_names else None
     # A known program's column of ids beats a first column without a heading.
-    if best is not None and keys[best] in program_id_keys and keys[0] in known.UNNAMED:
+    if best is not None and keys[best] in program_id_keys and keys[0] in known.UNNAMED_COLUMN_KEYS:
         return best
     first = count_row_number_columns(table, best)
     # Without other names, the last column of numbers serves. It is the oldest, since each save and
     # each reset of an index adds one before it.
     cells = table.peek(first)
-    if first in headed_as_names or (keys[first] in known.UNNAMED and first not in taken):
+    if first in headed_as_names or (
+        keys[first] in known.UNNAMED_COLUMN_KEYS and first not in taken
+    ):
         return first
     # A column with another use, of places or groups, or nearly empty cannot name the rows.
-    location_keys = (*known.CHROMOSOMES, *known.POSITIONS, "group", "cluster")
+    location_keys = (*known.CHROMOSOME_KEYS, *known.POSITION_KEYS, "group", "cluster")
     if first in taken or keys[first] in location_keys or not _has_enough_filled_cells(table, first):
         return first - 1 if best is None and first else best
     # After row numbers come, in this order: a column headed like names, mostly distinct text, and
@@ -262,7 +286,7 @@ def find_annotation_columns(table: Table, taken: Collection[int | None]) -> list
     """Return the columns that may hold other names of the rows, those headed like genes first."""
     ranked = []
     for column in (j for j in range(len(table.header)) if j not in taken):
-        heading, cells = key(table.header[column]), set(table.peek(column))
+        heading, cells = normalise_column_name(table.header[column]), set(table.peek(column))
         is_headed_like_genes = (
             re.search(r"gene|symbol|entrez|hgnc", heading) and "length" not in heading
         )
@@ -281,10 +305,12 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
     first_cells = {}  # of the columns that hold numbers in their other rows
     for column in range(len(table.header)):
         first, *later_cells = table.peek(column)[:_ROWS_CHECKED_FOR_UNITS] or [""]
-        later_cells = [cell for cell in later_cells if cell not in MISSING]
+        later_cells = [cell for cell in later_cells if cell not in MISSING_MARKERS]
         if later_cells and all(is_number(cell.lstrip("<")) for cell in later_cells):
             first_cells[column] = first
-    words = [cell for cell in first_cells.values() if cell not in MISSING and not is_number(cell)]
+    words = [
+        cell for cell in first_cells.values() if cell not in MISSING_MARKERS and not is_number(cell)
+    ]
     numeric_columns = [
         j for j, cell in first_cells.items() if is_number(cell.lstrip("<")) and cell not in _NO_UNIT
     ]
@@ -294,7 +320,7 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
         table.peek(j)[0] for j in range(len(table.header)) if j not in first_cells and table.peek(j)
     )
     is_hypothesis = is_number(first_cells.get(p_position, "")) and any(
-        name not in MISSING for name in names
+        name not in MISSING_MARKERS for name in names
     )
     if (
         p_position in first_cells
@@ -305,13 +331,15 @@ def skip_row_of_units(table: Table, p_position: int) -> None:
         note(f"{table.source.name}: the row under the header holds units, and is set aside")
 
 
-def contrast_column(table: Table, taken: Sequence[str | None]) -> str | None:
+def find_contrast_heading(table: Table, taken: Sequence[str | None]) -> str | None:
     """Return the heading of a column whose few levels may each be a contrast, or None.
 
     `taken` are the headings of the columns with another use.
     """
-    column = find_column_by_keys(table, known.CONTRASTS)
-    if column is None or key(table.header[column]) in {key(name or "") for name in taken}:
+    column = find_column_by_keys(table, known.CONTRAST_COLUMN_KEYS)
+    if column is None or normalise_column_name(table.header[column]) in {
+        normalise_column_name(name or "") for name in taken
+    }:
         return None
     cells = table.peek(column)
     has_few_levels = table.holds_text(column) and 2 * len(set(cells)) <= len(cells)
@@ -320,7 +348,7 @@ def contrast_column(table: Table, taken: Sequence[str | None]) -> str | None:
 
 def may_hold_row_numbers(table: Table, column: int) -> bool:
     """Return whether a column has a vague heading or none, and starts like row numbers."""
-    is_unnamed = key(table.header[column]) in (*known.UNNAMED, "id")
+    is_unnamed = normalise_column_name(table.header[column]) in (*known.UNNAMED_COLUMN_KEYS, "id")
     return is_unnamed and are_row_numbers(table.peek(column), table.estimate_rows())
 
 
@@ -328,7 +356,7 @@ def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> 
     """Return the first column of words that nearly all differ, whatever its heading."""
     for column in range(len(table.header)):
         cells = table.peek(column)
-        words = {cell for cell in cells if cell[:1].isalpha() and cell not in MISSING}
+        words = {cell for cell in cells if cell[:1].isalpha() and cell not in MISSING_MARKERS}
         min_words = max(_MIN_DISTINCT_SHARE * len(cells), _MIN_DISTINCT_WORDS)
         if column not in taken and len(words) >= min_words:
             return column
@@ -338,7 +366,7 @@ def find_column_of_distinct_words(table: Table, taken: Sequence[int | None]) -> 
 def _has_enough_filled_cells(table: Table, column: int) -> bool:
     """Return whether at least a tenth of the column's first cells are not missing."""
     cells = table.peek(column)
-    return 10 * sum(cell in MISSING for cell in cells) <= 9 * len(cells)
+    return 10 * sum(cell in MISSING_MARKERS for cell in cells) <= 9 * len(cells)
 
 
 def find_column_paired_with_effect(
@@ -348,12 +376,14 @@ def find_column_paired_with_effect(
 
     Its heading must be one of `stems`, the earliest winning, with the effects' contrast.
     """
-    effect_parts = _column_names.split_effect(table.header[effect_position], known.EFFECTS)
+    effect_parts = _column_names.split_effect_name(table.header[effect_position], known.EFFECT_KEYS)
     contrasts = (
         "" if effect_parts is None else effect_parts[1],
-        key(table.header[effect_position]),
+        normalise_column_name(table.header[effect_position]),
     )
-    parts = ((_column_names.split_effect(name, stems), j) for j, name in enumerate(table.header))
+    parts = (
+        (_column_names.split_effect_name(name, stems), j) for j, name in enumerate(table.header)
+    )
     ranked = sorted(
         (split[0], j)
         for split, j in parts
@@ -367,10 +397,12 @@ def describe_non_wald_test(table: Table, p_position: int) -> str | None:
 
     Return None otherwise.
     """
-    if re.search(known.OTHER_P, table.header[p_position]):
+    if re.search(known.NON_WALD_PVALUE_PATTERN, table.header[p_position]):
         return f"those of {table.header[p_position]!r}"
-    keys = set(map(key, table.header))
+    keys = set(map(normalise_column_name, table.header))
     test_names = (
-        test_name for test_name, marks in known.OTHER_TESTS.items() if keys & set(marks.split())
+        test_name
+        for test_name, marks in known.KEYS_BY_NON_WALD_TEST.items()
+        if keys & set(marks.split())
     )
     return next((f"of {test_name}" for test_name in test_names), None)

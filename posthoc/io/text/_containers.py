@@ -4,10 +4,10 @@ import csv
 import datetime
 import io
 
-from posthoc._errors import examples, note, require
-from posthoc._programs import BINARY_FORMATS
+from posthoc._errors import import_optional, note, quote_examples
+from posthoc._programs import FORMAT_BY_MAGIC_BYTES
 from posthoc._remedies import option
-from posthoc.hypotheses import is_numbering
+from posthoc.hypotheses import is_default_index
 from posthoc.io._files import Source
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (.xlsx, .ods) and OLE (.xls)
@@ -19,24 +19,27 @@ def convert_binary_table_to_text(source: Source, sheet: str | None) -> str | Non
         return _read_worksheet_as_text(source, sheet)
     if source.start.startswith(b"PAR1\x15"):
         return _read_parquet_as_text(source)
-    for start, name in BINARY_FORMATS.items():
+    for start, name in FORMAT_BY_MAGIC_BYTES.items():
         # A text table may start with a gene such as RDX, but has no zero byte as R's files have.
         if source.start.startswith(start) and not (start == b"RDX" and b"\0" not in source.start):
-            raise source.error(f"this is not a text file, a workbook or Parquet, but {name}")
+            raise source.make_error(f"this is not a text file, a workbook or Parquet, but {name}")
     if source.start[257:262] == b"ustar":
-        raise source.error("this is not a text file, but a tar archive; unpack it")
+        raise source.make_error("this is not a text file, but a tar archive; unpack it")
     return None
 
 
 def _read_parquet_as_text(source: Source) -> str:
     """Return the table of a Parquet file as tab-separated text."""
-    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
+    arrow, parquet = (
+        import_optional("pyarrow", "parquet"),
+        import_optional("pyarrow.parquet", "parquet"),
+    )
     try:
         with source.open() as (file, _):
             frame = parquet.read_table(arrow.BufferReader(file.read())).to_pandas()
     except arrow.ArrowException as error:
-        raise source.error(f"the Parquet file is cut short or damaged ({error})") from None
-    has_default_index = frame.index.name is None and is_numbering(frame.index)
+        raise source.make_error(f"the Parquet file is cut short or damaged ({error})") from None
+    has_default_index = frame.index.name is None and is_default_index(frame.index)
     return frame.to_csv(sep="\t", index=not has_default_index, lineterminator="\n")
 
 
@@ -49,7 +52,7 @@ def _read_worksheet_as_text(source: Source, sheet: str | None) -> str:
             book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     except python_calamine.CalamineError as error:
-        raise source.error(
+        raise source.make_error(
             f"this is not a workbook that can be read ({error}); if it is a zip archive, unpack it"
         ) from None
     filled = [name for name, content in sheets.items() if content.end is not None]
@@ -58,8 +61,9 @@ def _read_worksheet_as_text(source: Source, sheet: str | None) -> str:
         sheet = wide[0]
         note(f"{source.name}: reading the sheet {sheet!r}, the only table (see {option('sheet')})")
     if len(filled) > 1 and sheet not in filled:
-        raise source.error(
-            f"the workbook has the sheets {examples(filled, 10)}; choose with {option('sheet')}"
+        raise source.make_error(
+            f"the workbook has the sheets {quote_examples(filled, 10)}; choose with "
+            f"{option('sheet')}"
         )
     text = io.StringIO()
     if filled:

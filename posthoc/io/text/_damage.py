@@ -2,7 +2,7 @@
 
 import re
 
-from posthoc._errors import examples, warn
+from posthoc._errors import quote_examples, warn
 from posthoc._types import Array
 from posthoc.io._files import Source
 
@@ -38,11 +38,11 @@ def warn_of_damaged_names(source: Source, names: Array | list[str]) -> None:
     if rounded := re.findall(r"^\d(?:[.,]\d+)?E\+\d\d$", suspects, re.M | re.I):
         warn(
             f"{source.name}: {len(rounded):,} names look like numbers that a spreadsheet rounded "
-            f"({examples(rounded, 3)}). They match nothing; export the names again as text"
+            f"({quote_examples(rounded, 3)}). They match nothing; export the names again as text"
         )
     if dates:
         warn(
-            f"{source.name}: {len(dates):,} names look like dates ({examples(dates, 3)}). "
+            f"{source.name}: {len(dates):,} names look like dates ({quote_examples(dates, 3)}). "
             "Spreadsheets do this to genes such as MARCH1 and SEPT2, which then match no set; "
             "export the names again as text"
         )

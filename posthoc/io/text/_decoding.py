@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from posthoc._checks import check_choice
-from posthoc._errors import InputError, examples, warn
+from posthoc._errors import InputError, quote_examples, warn
 from posthoc._remedies import option
 from posthoc.io._files import Source
 from posthoc.io.text._containers import convert_binary_table_to_text
@@ -32,7 +32,7 @@ _MIN_NON_LATIN_RUNS = 3  # of three non-ASCII bytes in a row, which Western acce
 
 
 @dataclass(frozen=True)
-class Format:
+class ReadOptions:
     """The user's options for reading a file: its encoding, decimal mark and worksheet."""
 
     encoding: str | None = None
@@ -48,16 +48,16 @@ class Format:
             raise InputError(f"{option('encoding')} {self.encoding!r} is not known") from None
 
 
-class Text:
+class DecodedText:
     """A file's text with plain line ends. A workbook or Parquet reads as tab-separated text."""
 
-    def __init__(self, source: Source, format: Format) -> None:
+    def __init__(self, source: Source, format: ReadOptions) -> None:
         self.source = source
         self._whole_text = convert_binary_table_to_text(source, format.sheet)
         self.is_workbook = self._whole_text is not None
         self._encoding = _detect_unicode_encoding(source.start) or format.encoding
         if not self.is_workbook and self._encoding is None and b"\0" in source.start:
-            raise source.error(_BINARY_FILE_MESSAGE)
+            raise source.make_error(_BINARY_FILE_MESSAGE)
 
     def replace_content(self, text: str) -> None:
         """Make all later reads return this text in place of the file's."""
@@ -67,10 +67,12 @@ class Text:
     def start(self) -> str:
         """Return the first lines, which are enough to tell the layout."""
         if self._whole_text is None and self.source.size < BLOCK_BYTES // 8:
-            self._whole_text = "".join(self.blocks())  # so that a small file is unpacked only once
-        return next(self.blocks(), "")
+            self._whole_text = "".join(
+                self.iterate_line_blocks()
+            )  # so that a small file is unpacked only once
+        return next(self.iterate_line_blocks(), "")
 
-    def blocks(self, advance: Callable[[int], None] | None = None) -> Iterator[str]:
+    def iterate_line_blocks(self, advance: Callable[[int], None] | None = None) -> Iterator[str]:
         """Yield the text in blocks of whole lines.
 
         `advance` is called with the number of stored bytes that each step has read.
@@ -81,12 +83,14 @@ class Text:
         newlines, partial_line = io.IncrementalNewlineDecoder(None, translate=True), ""
         for piece in self._decode_chunks(advance):
             if "\0" in piece:
-                raise self.source.error(_BINARY_FILE_MESSAGE)
+                raise self.source.make_error(_BINARY_FILE_MESSAGE)
             block, newline, partial_line = (partial_line + newlines.decode(piece)).rpartition("\n")
             if newline:
                 yield block + newline
             if len(partial_line) > _MAX_LINE_LENGTH:
-                raise self.source.error(f"a line is longer than {_MAX_LINE_LENGTH:,} characters")
+                raise self.source.make_error(
+                    f"a line is longer than {_MAX_LINE_LENGTH:,} characters"
+                )
         if partial_line := partial_line.rstrip("\x1a"):  # the old end-of-file mark
             yield partial_line + "\n"
 
@@ -119,7 +123,7 @@ class Text:
         is_all_ascii = is_all_ascii and data[: getattr(error, "start", 0)].isascii()
         guess = _guess_legacy_encoding(data) if is_all_ascii and self._encoding is None else None
         if guess is None:
-            raise self.source.error(
+            raise self.source.make_error(
                 f"the text is not valid {self._encoding or 'UTF-8'}, or is cut short; name its "
                 f"encoding with {option('encoding')}, or save it as UTF-8"
             )
@@ -127,7 +131,7 @@ class Text:
         piece = decoder.decode(data)
         warn(
             f"{self.source.name} is not UTF-8, and is read as {guess}, which gives "
-            f"{examples((word for word in piece.split() if not word.isascii()), 2)}; "
+            f"{quote_examples((word for word in piece.split() if not word.isascii()), 2)}; "
             f"if that is wrong, use {option('encoding')}"
         )
         return decoder, piece

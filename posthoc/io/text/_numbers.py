@@ -8,10 +8,14 @@ import numpy as np
 
 from posthoc._types import Array
 
-MISSING = frozenset(
+MISSING_MARKERS = frozenset(
     ["", ".", "-", "NA", "na", "N/A", "n/a", "#NA", "#N/A", "NaN", "nan", "NAN", "-nan", "<NA>"]
 ) | {"NULL", "null", "None"}
-MISSING_LEVELS = MISSING - {"-", "None", "null"}  # those name levels too, such as a genotype
+MISSING_LEVELS = MISSING_MARKERS - {
+    "-",
+    "None",
+    "null",
+}  # those name levels too, such as a genotype
 
 _PLAIN_NUMBER = re.compile(
     r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.ASCII
@@ -25,7 +29,7 @@ _NUMBER_WITH_SEPARATORS = {
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """Parse a cell with this decimal mark. Return NaN if it is missing, and None if no number."""
-    if cell in MISSING:
+    if cell in MISSING_MARKERS:
         return float("nan")
     cell = cell.replace("−", "-")
     if _NUMBER_WITH_SEPARATORS[decimal].fullmatch(cell):
@@ -46,7 +50,7 @@ def parse_plain_numbers(cells: list[str], decimal: str) -> Array | None:
     if decimal == "," and joined.count("\n") == len(cells) - 1:
         cells = joined.replace(",", ".").split("\n")
     # Missing values are looked for only if the quicker attempt fails.
-    for attempt in (cells, ("nan" if cell in MISSING else cell for cell in cells)):
+    for attempt in (cells, ("nan" if cell in MISSING_MARKERS else cell for cell in cells)):
         with suppress(ValueError):
             return np.fromiter(map(float, attempt), float, len(cells))
     return None
@@ -55,7 +59,9 @@ def parse_plain_numbers(cells: list[str], decimal: str) -> Array | None:
 def is_number(cell: str) -> bool:
     """Return whether the cell holds a number with either decimal mark, perhaps after a "<"."""
     cell = cell.lstrip("< ")
-    return cell not in MISSING and any(parse_number(cell, mark) is not None for mark in ".,")
+    return cell not in MISSING_MARKERS and any(
+        parse_number(cell, mark) is not None for mark in ".,"
+    )
 
 
 def find_decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
@@ -69,6 +75,6 @@ def find_decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
             with_point, with_comma = (parse_number(cell.lstrip("< "), mark) for mark in ".,")
             if (with_point is None) != (with_comma is None):
                 return "," if with_point is None else ".", None
-            if with_point is not None and cell not in MISSING:
+            if with_point is not None and cell not in MISSING_MARKERS:
                 ambiguous = ambiguous or cell
     return None, ambiguous

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._types import Array
-from posthoc.io.text._numbers import MISSING
+from posthoc.io.text._numbers import MISSING_MARKERS
 
 _NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
 _MAX_NUMBER_LENGTH = 100  # characters, with any padding
@@ -45,7 +45,7 @@ def parse_block_with_pandas(
         usecols=[*{*text_columns, *number_columns}],
         dtype=dict.fromkeys(text_columns, object),
         keep_default_na=False,
-        na_values=dict.fromkeys(number_columns, MISSING),
+        na_values=dict.fromkeys(number_columns, MISSING_MARKERS),
         decimal=decimal or ".",
         low_memory=False,
     )

@@ -50,7 +50,7 @@ def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Ite
             yield first_line + reader.line_num - 1, cells
 
 
-def lines_of(text: str) -> Iterator[str]:
+def iterate_lines(text: str) -> Iterator[str]:
     """Yield the lines of the text. Only a newline ends one, unlike in `str.splitlines`."""
     return (match.group() for match in re.finditer(r"[^\n]*\n", text))
 
@@ -70,7 +70,7 @@ def find_layout(text: str, n_skipped: int, is_header: Callable[[list[str]], bool
     The first `n_skipped` lines are ignored. A row that `is_header` accepts is preferred as header.
     """
     lines, n_characters = [], 0
-    for line in islice(lines_of(text), n_skipped, None):
+    for line in islice(iterate_lines(text), n_skipped, None):
         lines.append(line)
         n_characters += len(line) * (not line.startswith("#"))
         has_enough_text = len(lines) > _MIN_SAMPLE_LINES and n_characters > _SAMPLE_CHARACTERS

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from posthoc._column_names import composed
-from posthoc._errors import examples
-from posthoc._parallel import in_order
+from posthoc._column_names import to_unicode_nfc
+from posthoc._errors import quote_examples
+from posthoc._parallel import map_on_threads_in_order
 from posthoc._progress import progress_bar
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.hypotheses import is_numbering
+from posthoc.hypotheses import is_default_index
 from posthoc.io._files import InMemorySource, Source
-from posthoc.io.text._decoding import Format, Text
+from posthoc.io.text._decoding import DecodedText, ReadOptions
 from posthoc.io.text._numbers import (
-    MISSING,
+    MISSING_MARKERS,
     find_decimal_mark,
     is_number,
     parse_number,
@@ -31,7 +31,7 @@ from posthoc.io.text._other_formats import (
     holds_symmetric_matrix,
 )
 from posthoc.io.text._plain_blocks import parse_block_with_pandas
-from posthoc.io.text._sniffing import Row, find_layout, is_comment, lines_of, split_rows
+from posthoc.io.text._sniffing import Row, find_layout, is_comment, iterate_lines, split_rows
 
 MIN_CHARACTERS_FOR_PANDAS = (
     1 << 16
@@ -69,7 +69,7 @@ class Table:
 
     def __init__(
         self,
-        text: Text,
+        text: DecodedText,
         decimal: str | None = None,
         *,
         is_header: Callable[[list[str]], bool] = lambda names: False,
@@ -78,12 +78,12 @@ class Table:
         self.source, self._text, self.decimal = text.source, text, decimal
         start = text.start
         if description := describe_unsupported_format(start[:4096]):
-            raise self.source.error(f"this is {description}")
+            raise self.source.make_error(f"this is {description}")
         layout = find_layout(start, skip, is_header)
         if layout is not None and holds_symmetric_matrix(layout):
-            raise self.source.error(f"this is {SYMMETRIC_MATRIX_MESSAGE}")
+            raise self.source.make_error(f"this is {SYMMETRIC_MATRIX_MESSAGE}")
         if layout is None:
-            raise self.source.error(
+            raise self.source.make_error(
                 "no table was found: it needs a header and rows of cells, separated by tabs, "
                 "commas, semicolons or spaces"
                 if start.strip()
@@ -100,26 +100,26 @@ class Table:
         self._cells_per_row = len(layout.sample[0][1]) if layout.sample else self._end_column
 
     @property
-    def written_header(self) -> list[str]:
+    def header_as_in_file(self) -> list[str]:
         """Return the header as in the file, with the # that some programs put before it."""
         mark = "#" if self._layout.is_commented else ""
         return [mark + self.header[0], *self.header[1:]]
 
-    def find(self, name: str, flag: str) -> int:
+    def find_column(self, name: str, flag: str) -> int:
         """Return the position of the named column, ignoring letter case if none matches exactly.
 
         `flag` is the option that gave the name, for the error message.
         """
-        name = composed(name.strip().lstrip("#"))
-        matches = [j for j, heading in enumerate(self.header) if composed(heading) == name]
+        name = to_unicode_nfc(name.strip().lstrip("#"))
+        matches = [j for j, heading in enumerate(self.header) if to_unicode_nfc(heading) == name]
         matches = matches or [
             j for j, heading in enumerate(self.header) if heading.lower() == name.lower()
         ]
         matches = matches or [j for j, heading in enumerate(self._first_row) if heading == name]
         if len(matches) != 1:
-            raise self.source.error(
+            raise self.source.make_error(
                 f"{flag} names {name!r}, but there is {'more than one' if matches else 'no'} such "
-                f"column; the columns are {examples(self.header, 20)}"
+                f"column; the columns are {quote_examples(self.header, 20)}"
             )
         return matches[0]
 
@@ -149,7 +149,7 @@ class Table:
 
     def holds_text(self, column: int) -> bool:
         """Return whether most of the column's first non-missing cells are not numbers."""
-        cells = [cell for cell in self.peek(column) if cell not in MISSING]
+        cells = [cell for cell in self.peek(column) if cell not in MISSING_MARKERS]
         # About 50 evenly spaced cells are enough to tell.
         cells = cells[:: 1 + len(cells) // 50]
         return 2 * sum(map(is_number, cells)) < len(cells)
@@ -159,7 +159,7 @@ class Table:
         start = self._text.start
         return round(start.count("\n") * max(1, self.source.size / len(start)))
 
-    def read(
+    def read_columns(
         self,
         text: Sequence[int],
         numbers: Sequence[int] = (),
@@ -193,7 +193,7 @@ class Table:
                 values[start:] = part.numbers
                 parts.append((part.text, part.lines))
         if not len(values):
-            raise self.source.error("the table has a header but no rows")
+            raise self.source.make_error("the table has a header but no rows")
         return ParsedColumns(
             [np.concatenate([part_text[j] for part_text, _ in parts]) for j in range(len(text))],
             values,
@@ -204,10 +204,10 @@ class Table:
     def _blocks_after_header(self, advance: Callable[[int], None]) -> Iterator[tuple[int, str]]:
         """Yield the lines after the header in blocks, each with the number of its first line."""
         line, unfinished = self._layout.header_line + 1, ""
-        for number, block in enumerate(self._text.blocks(advance)):
+        for number, block in enumerate(self._text.iterate_line_blocks(advance)):
             if number == 0:
                 # Drop the lines up to and including the header.
-                block = block[sum(map(len, islice(lines_of(block), line - 1))) :]
+                block = block[sum(map(len, islice(iterate_lines(block), line - 1))) :]
             # After an odd number of quotes, a quoted cell may go on in the next block.
             if not unfinished and '"' in block and block.count('"') % 2:
                 unfinished = block
@@ -225,7 +225,7 @@ class Table:
         """Yield each data row's line number and cells. Refuse a row that does not fit the table."""
         margin, line = self._layout.margin, first_line - 1
         # Blanking a comment keeps the line numbers, and hides any stray quote in it.
-        lines = ("\n" if text.startswith("# ") else text for text in lines_of(block))
+        lines = ("\n" if text.startswith("# ") else text for text in iterate_lines(block))
         try:
             for line, cells in split_rows(lines, self._layout.delimiter, first_line):
                 if is_comment(cells, self._cells_per_row):
@@ -235,15 +235,15 @@ class Table:
                     or any(cells[self._end_column :])
                     or any(cells[:margin])
                 ):
-                    raise self.source.error(
-                        f"the row has {len(cells)} cells ({examples(cells, 3)}) where the table "
-                        f"has {self._end_column} columns; the file may be cut short, or have a "
-                        "stray separator or a note that does not start with #",
+                    raise self.source.make_error(
+                        f"the row has {len(cells)} cells ({quote_examples(cells, 3)}) where the "
+                        f"table has {self._end_column} columns; the file may be cut short, or "
+                        "have a stray separator or a note that does not start with #",
                         line,
                     )
                 yield line, cells[margin : self._end_column]
         except csv.Error as error:
-            raise self.source.error(f"a quoted cell is broken ({error})", line + 1) from None
+            raise self.source.make_error(f"a quoted cell is broken ({error})", line + 1) from None
 
     def _infer_decimal_mark(self, columns: Sequence[int]) -> None:
         """Infer the decimal mark from the first cells of these columns, unless it is known."""
@@ -260,7 +260,7 @@ class Table:
             and ambiguous
             and ("," in ambiguous or self._layout.delimiter == ";")
         ):
-            raise self.source.error(
+            raise self.source.make_error(
                 f"{ambiguous!r} could have a decimal mark or a thousands separator; "
                 f"say which mark is the decimal one with {option('decimal')}"
             )
@@ -294,7 +294,9 @@ class Table:
                 parse_block_with_pandas(block, *shape, text_columns, number_columns, decimal),
             )
 
-        for line, block, parsed in in_order(try_parsing_with_pandas, blocks, _BLOCKS_AHEAD):
+        for line, block, parsed in map_on_threads_in_order(
+            try_parsing_with_pandas, blocks, _BLOCKS_AHEAD
+        ):
             if parsed:
                 if self.decimal is None and self._likely_decimal:
                     self.decimal, self._mark_is_assumed = self._likely_decimal, True
@@ -334,7 +336,7 @@ class Table:
             if (
                 columns[at] == self._censored_column
                 and cell.startswith("<")
-                and cell not in MISSING
+                and cell not in MISSING_MARKERS
             ):
                 self._censored_cells.append(cell)
                 cell = cell.lstrip("<= ")
@@ -344,7 +346,7 @@ class Table:
                 mark_advice = (
                     f" with a clear decimal mark; use one mark throughout, and {option('decimal')}"
                 )
-                raise self.source.error(
+                raise self.source.make_error(
                     f"{cell!r} in column {self.header[columns[at]]!r} is not a number"
                     + (mark_advice if is_number(cell) else "; write NA for a missing value"),
                     lines[row],
@@ -359,7 +361,7 @@ class Table:
         """
         value = parse_number(cell, decimal)
         other_mark = "," if decimal == "." else "."
-        if other_mark not in cell or cell in MISSING or self._mark_is_given:
+        if other_mark not in cell or cell in MISSING_MARKERS or self._mark_is_given:
             return value
         if self._mark_is_assumed:  # this mark puts all that was read so far in doubt
             return None
@@ -379,11 +381,11 @@ class InMemoryTable(Table):
     def __init__(self, source: InMemorySource) -> None:
         frame = self.frame = source.content
         if frame.empty:
-            raise source.error("the table has no rows")
+            raise source.make_error("the table has no rows")
         self.source, self.decimal, self._mark_is_given = source, ".", True
         self._columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
         self.header, self._first_row = list(map(str, frame.columns)), []
-        self.has_index = frame.index.name is not None or not is_numbering(frame.index)
+        self.has_index = frame.index.name is not None or not is_default_index(frame.index)
         if self.has_index:
             self._columns.insert(0, frame.index.to_flat_index().to_series())
             self.header.insert(0, str(frame.index.name or ""))
@@ -398,7 +400,7 @@ class InMemoryTable(Table):
     def estimate_rows(self) -> int:
         return len(self.frame)
 
-    def read(
+    def read_columns(
         self, text: Sequence[int], numbers: Sequence[int] = (), **options: Any
     ) -> ParsedColumns:
         self._censored_column, self._optional_columns = (
@@ -426,8 +428,8 @@ def _cells_as_strings(column: pd.Series) -> Array:
     return cells
 
 
-def open_table(source: Source, format: Format, **layout_options: Any) -> Table:
+def open_table(source: Source, format: ReadOptions, **layout_options: Any) -> Table:
     """Open a file or a DataFrame as a table. The `layout_options` are passed to `Table`."""
     if isinstance(source, InMemorySource):
         return InMemoryTable(source)
-    return Table(Text(source, format), format.decimal, **layout_options)
+    return Table(DecodedText(source, format), format.decimal, **layout_options)

@@ -7,14 +7,14 @@ first, and no text is ever evaluated as Python.
 import re
 from collections.abc import Sequence
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _VECTOR = re.compile(rf"(?:c?\(|\[)?\s*((?:[-+]?{_NUMBER}(?:\s*,\s*|\s+|(?=[\])]|$)))+)[\])]?")
 _MAX_TEXT_LENGTH = 2000  # characters; formulaic's parser is recursive
 
 
-def vector_in(text: str) -> list[float] | None:
+def parse_weight_vector(text: str) -> list[float] | None:
     """Return the weights in a text such as "1 -1 0", "[1, -1, 0]" or "c(1, -1, 0)", or None."""
     match = (
         _VECTOR.fullmatch(text.strip().replace("−", "-")) if len(text) < _MAX_TEXT_LENGTH else None
@@ -22,7 +22,7 @@ def vector_in(text: str) -> list[float] | None:
     return match and [float(number) for number in re.findall(rf"[-+]?{_NUMBER}", match[1])]
 
 
-def weights_in(text: str, names: Sequence[str]) -> dict[str, float] | None:
+def parse_weighted_sum(text: str, names: Sequence[str]) -> dict[str, float] | None:
     """Return the weight of each name in a linear expression, or None if the text is no such thing.
 
     A name that is a number must stand in quotes or backticks, to tell it from a multiplier.
@@ -83,27 +83,27 @@ def _parse_linear_weights(expression: str, variables: list[str]) -> list[float] 
     return [round(float(weight), 12) for weight in parsed.constraint_matrix[0]]
 
 
-def weights_on_columns(text: str, columns: Sequence[str]) -> list[float]:
+def parse_column_weights(text: str, columns: Sequence[str]) -> list[float]:
     """Return a weight for each column of a design matrix, from a name, arithmetic or a vector."""
     if text in columns:
         return [float(name == text) for name in columns]
-    if (vector := vector_in(text)) is not None:
-        check_vector(text, vector, columns)
+    if (vector := parse_weight_vector(text)) is not None:
+        check_weight_vector(text, vector, columns)
         return vector
-    if (weights := weights_in(text, columns)) is not None:
+    if (weights := parse_weighted_sum(text, columns)) is not None:
         return [weights.get(name, 0.0) for name in columns]
     raise InputError(
-        f"the contrast {text!r} does not fit the design's columns {examples(columns, 12)}. It may "
-        "be one of them, arithmetic on them such as (A + B)/2 - C, or a weight for each"
+        f"the contrast {text!r} does not fit the design's columns {quote_examples(columns, 12)}. "
+        "It may be one of them, arithmetic on them such as (A + B)/2 - C, or a weight for each"
     )
 
 
-def check_vector(text: str, vector: Sequence[float], columns: Sequence[str]) -> None:
+def check_weight_vector(text: str, vector: Sequence[float], columns: Sequence[str]) -> None:
     """Refuse a vector that is all 0, or that does not have a weight for each column."""
     if len(vector) != len(columns):
         raise InputError(
             f"the contrast {text!r} has {len(vector)} weights, but the design has {len(columns)} "
-            f"columns: {examples(columns, 12)}"
+            f"columns: {quote_examples(columns, 12)}"
         )
     if not any(vector):
         raise InputError(f"the weights of the contrast {text!r} are all 0")

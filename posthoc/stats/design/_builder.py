@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples import Model, centred_in_blocks, row_space
+from posthoc.samples import Model, orthonormal_row_basis, subtract_block_means
 from posthoc.stats.design._formula import Term
 
 
@@ -32,7 +32,7 @@ class DesignMatrix:
         if not terms:
             return np.empty((0, len(self.blocks))), None
         design = np.hstack([self.columns[term] for term in terms]).T
-        centred = centred_in_blocks(design, self.blocks)
+        centred = subtract_block_means(design, self.blocks)
         lengths, raw_lengths = (np.linalg.norm(columns, axis=1) for columns in (centred, design))
         # Scale the columns to length 1, so that the rank does not depend on their units. One that
         # is constant within the blocks becomes exactly 0.
@@ -57,9 +57,13 @@ class DesignMatrix:
         if estimators is None:
             return None
         tested_basis = estimators / np.linalg.norm(estimators, axis=1, keepdims=True)
-        tested_basis = tested_basis if len(tested_basis) == 1 else row_space(tested_basis)
+        tested_basis = (
+            tested_basis if len(tested_basis) == 1 else orthonormal_row_basis(tested_basis)
+        )
         # The tested directions come first, and then the rest of the design, orthogonal to them.
-        rows = np.vstack([tested_basis, row_space(basis - basis @ tested_basis.T @ tested_basis)])
+        rows = np.vstack(
+            [tested_basis, orthonormal_row_basis(basis - basis @ tested_basis.T @ tested_basis)]
+        )
         effect_weights = estimators[0] if len(tested_basis) == 1 else None
         row_codes = label_equal_rows(np.hstack(list(self.columns.values())))
         is_slope = any(len(np.unique(column)) > 2 for column in tested.T)
@@ -82,18 +86,22 @@ class DesignMatrix:
         design, weights = (
             np.hstack(list(by_term.values())) for by_term in (self.columns, self.weights)
         )
-        if not holds_a_constant(design):
+        if not spans_a_constant(design):
             return None
         estimator = weights[0] @ np.linalg.pinv(design, 1e-9)
         if not np.allclose(estimator @ design, weights[0]):
             return None
         tested_basis = estimator[None] / np.linalg.norm(estimator)
-        basis = row_space(design.T / np.maximum(np.linalg.norm(design, axis=0), 1e-300)[:, None])
-        rows = np.vstack([tested_basis, row_space(basis - basis @ tested_basis.T @ tested_basis)])
+        basis = orthonormal_row_basis(
+            design.T / np.maximum(np.linalg.norm(design, axis=0), 1e-300)[:, None]
+        )
+        rows = np.vstack(
+            [tested_basis, orthonormal_row_basis(basis - basis @ tested_basis.T @ tested_basis)]
+        )
         return Model(rows, 1, estimator, self.blocks, self.blocks, has_constant=False)
 
 
-def holds_a_constant(design: Array) -> bool:
+def spans_a_constant(design: Array) -> bool:
     """Return whether the columns of `design` (samples × columns) span a constant."""
     if design.size == 0 or not np.isfinite(design).all():
         return False

@@ -4,13 +4,13 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.stats.design._builder import DesignMatrix
-from posthoc.stats.design._coding import Coded
+from posthoc.stats.design._coding import CodedVariables
 from posthoc.stats.design._contrasts import ContrastRequest
 
 _MAX_CATEGORY_CODES = 3  # a column with no more distinct values codes categories, as 1, 0, -1 do
 
 
-def compared_samples(coded: Coded, request: ContrastRequest) -> Array:
+def compared_samples(coded: CodedVariables, request: ContrastRequest) -> Array:
     """Return a mask of the samples that have a compared level and meet the conditions."""
     if request.weights is not None:
         return _samples_in_weighted_contrast(coded, request)
@@ -27,7 +27,7 @@ def compared_samples(coded: Coded, request: ContrastRequest) -> Array:
     return rows
 
 
-def _samples_in_weighted_contrast(coded: Coded, request: ContrastRequest) -> Array:
+def _samples_in_weighted_contrast(coded: CodedVariables, request: ContrastRequest) -> Array:
     """Return a mask of the samples on which the estimate of a contrast of weights depends.
 
     A design matrix names no levels to go by. Covariates are set aside, since they give every sample
@@ -35,12 +35,12 @@ def _samples_in_weighted_contrast(coded: Coded, request: ContrastRequest) -> Arr
     """
     all_samples, terms = np.ones(coded.n, bool), coded.formula.terms
     categories = [
-        term for term in terms if len(np.unique(coded.columns(term))) <= _MAX_CATEGORY_CODES
+        term for term in terms if len(np.unique(coded.term_columns(term))) <= _MAX_CATEGORY_CODES
     ]
     # Set the covariates aside, unless one of them is tested.
     if {(name,) for name in request.tested} <= set(categories):
         terms = tuple(categories)
-    columns = {term: coded.columns(term) for term in terms}
+    columns = {term: coded.term_columns(term) for term in terms}
     weights = {term: coded.contrast_weights(request, term) for term in terms}
     design = DesignMatrix(columns, weights, np.zeros(coded.n, np.int64))
     estimator = design.basis_and_estimators()[1]

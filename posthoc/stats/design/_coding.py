@@ -18,7 +18,7 @@ from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.stats.design._arithmetic import format_weighted_sum
-from posthoc.stats.design._builder import holds_a_constant
+from posthoc.stats.design._builder import spans_a_constant
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._expressions import evaluate_expression
 from posthoc.stats.design._formula import Formula, Term
@@ -30,7 +30,7 @@ _MAX_LISTED_CELLS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Coded:
+class CodedVariables:
     """A formula's variables, coded as numeric columns over the samples.
 
     `values` has samples × columns for each variable. A factor has an indicator column for each of
@@ -48,7 +48,9 @@ class Coded:
         return len(self.sheet)
 
     @classmethod
-    def of(cls, formula: Formula, sheet: pd.DataFrame, levels: dict[str, list[str]]) -> "Coded":
+    def from_sheet(
+        cls, formula: Formula, sheet: pd.DataFrame, levels: dict[str, list[str]]
+    ) -> "CodedVariables":
         """Code and check the formula's variables from the sample sheet.
 
         `levels` has the levels of each category, in order. The other variables are numbers.
@@ -74,10 +76,10 @@ class Coded:
                 f"of levels, and the limit is {_MAX_DESIGN_COLUMNS:,}. Cross fewer variables, "
                 f"and name subjects with {option('block')}"
             )
-        coded = cls(formula, values, levels, sheet[formula.columns])
+        coded = cls(formula, values, levels, sheet[formula.required_columns])
         # The data are centred, so the model must hold a constant, as any category does.
-        columns = (coded.columns(term) for term in formula.terms)
-        if not formula.has_intercept and not holds_a_constant(
+        columns = (coded.term_columns(term) for term in formula.terms)
+        if not formula.has_intercept and not spans_a_constant(
             np.hstack([np.empty((coded.n, 0)), *columns])
         ):
             raise InputError(
@@ -85,7 +87,7 @@ class Coded:
             )
         return coded
 
-    def take(self, rows: Array) -> "Coded":
+    def subset_samples(self, rows: Array) -> "CodedVariables":
         """Return the coding of a subset of the samples.
 
         Each level keeps its column, so contrasts carry over.
@@ -99,7 +101,7 @@ class Coded:
         }
         return replace(self, values=values, sheet=sheet)
 
-    def columns(self, term: Term) -> Array:
+    def term_columns(self, term: Term) -> Array:
         """Return a term's part of the design matrix, as samples × columns.
 
         Those are all the products of its variables' columns, the last variable varying fastest.
@@ -179,10 +181,10 @@ class Coded:
     def cell_sizes(self, term: Term) -> dict[str, int]:
         """Return the number of samples in each cell of these crossed factors, by its name."""
         level_labels = ([f"{name}={level}" for level in self.levels[name]] for name in term)
-        sizes = self.columns(term).sum(axis=0).astype(int).tolist()
+        sizes = self.term_columns(term).sum(axis=0).astype(int).tolist()
         return dict(zip(map(", ".join, itertools.product(*level_labels)), sizes, strict=True))
 
-    def cells_in_words(self) -> list[str]:
+    def describe_cell_sizes(self) -> list[str]:
         """Return lines that list the number of samples in each cell of the design.
 
         One line crosses all the factors. If that makes too many cells, there is a line for each
@@ -264,7 +266,7 @@ def indicator_matrix(values: pd.Series, levels: list[str]) -> Array:
     return 1.0 * (codes[:, None] == np.arange(len(levels)))
 
 
-def level_order(values: pd.Series, as_numbers: bool) -> list[str]:
+def ordered_levels(values: pd.Series, as_numbers: bool) -> list[str]:
     """Return the levels of a column of text in order, the reference first.
 
     An ordered Categorical keeps its order. Other levels are sorted, by their value if `as_numbers`

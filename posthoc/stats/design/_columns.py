@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from posthoc._checks import as_floats
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._types import Array
-from posthoc.samples import check_complete
+from posthoc.samples import refuse_missing_sample_values
 from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
 from posthoc.stats.design._coding import indicator_matrix
-from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
+from posthoc.stats.design._fits import FREEDMAN_LANE, ContrastFit
 from posthoc.stats.design._subjects import share_of_replicated_samples
 
 
-def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> Fit:
+def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> ContrastFit:
     """Check a design and a contrast as `linear_model` takes them, and return their fit."""
     columns, terms = _encode_design_columns(design)
     D, C = np.column_stack(columns), _contrast_matrix(contrast, terms)
@@ -52,7 +52,7 @@ def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) 
     factors = [column for column in columns if len(np.unique(column)) <= 2]
     cells = label_equal_rows(np.column_stack([D[:, C.any(axis=0)], *factors]))
     may_be_visits = blocks.any() and share_of_replicated_samples(blocks, cells) == 0
-    return Fit(
+    return ContrastFit(
         name,
         name or None,
         model,
@@ -68,7 +68,7 @@ def _encode_design_columns(design: pd.DataFrame) -> tuple[list[Array], list[Any]
     """
     columns, terms = [], []
     for name, values in design.items():
-        check_complete(values, f"the design column {name!r}")
+        refuse_missing_sample_values(values, f"the design column {name!r}")
         if pd.api.types.is_numeric_dtype(values):
             coded = [as_floats(values, f"the design column {name!r}")]
             if not np.isfinite(coded[0]).all():
@@ -107,7 +107,7 @@ def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
         if name not in terms:
             raise InputError(
                 f"contrast names {name!r}, which is not a column of design: "
-                f"{examples(dict.fromkeys(terms), 10)}"
+                f"{quote_examples(dict.fromkeys(terms), 10)}"
             )
         return [k for k, term in enumerate(terms) if term == name]
 
@@ -126,6 +126,6 @@ def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
     if C.ndim != 2 or C.shape[1] != len(terms) or not np.isfinite(C).all():
         raise InputError(
             f"contrast must name design columns, or hold a weight for each of the {len(terms)} "
-            f"coded columns ({examples(terms, 10)}); got shape {C.shape}"
+            f"coded columns ({quote_examples(terms, 10)}); got shape {C.shape}"
         )
     return C

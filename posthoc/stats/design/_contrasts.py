@@ -13,9 +13,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
-from posthoc.stats.design._arithmetic import check_vector, vector_in, weights_in
+from posthoc.stats.design._arithmetic import (
+    check_weight_vector,
+    parse_weight_vector,
+    parse_weighted_sum,
+)
 from posthoc.stats.design._expressions import replace_carets_with_powers, unquote_column_name
 from posthoc.stats.design._formula import Formula, Term
 
@@ -42,7 +46,9 @@ class ContrastRequest:
     level_weights: tuple[float, ...] | None = None
 
     @classmethod
-    def by_weights(cls, variables: Sequence[str], weights: Sequence[float]) -> "ContrastRequest":
+    def from_variable_weights(
+        cls, variables: Sequence[str], weights: Sequence[float]
+    ) -> "ContrastRequest":
         """Return the contrast with these weights on the variables, as in FSL's design.con."""
         used = {name: float(w) for name, w in zip(variables, weights, strict=True) if w}
         return cls(tuple(used), weights=tuple(used.values()))
@@ -72,7 +78,7 @@ class ContrastRequest:
         return dict(zip((*positive, *negative), self.level_weights or equal_weights, strict=True))
 
 
-def contrast_texts(formula: Formula, user_texts: Sequence[str] | None) -> list[str]:
+def contrast_texts_or_default(formula: Formula, user_texts: Sequence[str] | None) -> list[str]:
     """Return the user's contrasts, or the default one for a formula with at most one term."""
     if not user_texts and len(formula.terms) > 1:
         raise InputError(
@@ -81,11 +87,13 @@ def contrast_texts(formula: Formula, user_texts: Sequence[str] | None) -> list[s
         )
     texts = [text.strip() for text in user_texts or []]
     if len(set(texts)) < len(texts):
-        raise InputError(f"{option('contrast')} has the same text twice: {examples(texts, 10)}")
+        raise InputError(
+            f"{option('contrast')} has the same text twice: {quote_examples(texts, 10)}"
+        )
     return texts or [":".join(formula.terms[0]) if formula.terms else INTERCEPT]
 
 
-def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
+def variables_with_named_levels(formula: Formula, texts: Sequence[str]) -> set[str]:
     """Return the variables whose levels a contrast names. They are categories, even if numeric."""
     return {
         name
@@ -95,7 +103,7 @@ def compared_variables(formula: Formula, texts: Sequence[str]) -> set[str]:
     }
 
 
-def read_contrast(text: str, formula: Formula, levels: Levels) -> ContrastRequest:
+def parse_contrast(text: str, formula: Formula, levels: Levels) -> ContrastRequest:
     """Parse the text of a contrast. Raise `InputError` unless it has exactly one reading."""
     # A name may itself hold " in ", so read the text whole, and also split at each of them.
     readings = set(_parse_without_conditions(text, formula, levels))
@@ -116,7 +124,7 @@ def read_contrast(text: str, formula: Formula, levels: Levels) -> ContrastReques
     if readings:
         raise InputError(f"the contrast {text!r} can be read in two ways; put its names in quotes")
     level_lists = [
-        f"{name} has {examples(factor_levels, 8)}"
+        f"{name} has {quote_examples(factor_levels, 8)}"
         for name, factor_levels in levels.items()
         if name in text
     ]
@@ -200,7 +208,9 @@ def _parse_level_arithmetic(
         spellings = {factor + level: level for level in factor_levels} | {
             level: level for level in factor_levels
         }
-        weight_by_spelling = weights_in(text.strip().removeprefix(f"{factor}:"), list(spellings))
+        weight_by_spelling = parse_weighted_sum(
+            text.strip().removeprefix(f"{factor}:"), list(spellings)
+        )
         if weight_by_spelling is None:
             continue
         weights = dict.fromkeys((spellings[name] for name in weight_by_spelling), 0.0)
@@ -266,13 +276,13 @@ def _parse_slope_arithmetic(
     text: str, formula: Formula, levels: Levels
 ) -> Iterator[ContrastRequest]:
     """Yield the reading as arithmetic on numeric columns, such as patients - controls."""
-    if (weights := weights_in(text, _plain_numeric_variables(formula, levels))) is not None:
-        yield ContrastRequest.by_weights(list(weights), list(weights.values()))
+    if (weights := parse_weighted_sum(text, _plain_numeric_variables(formula, levels))) is not None:
+        yield ContrastRequest.from_variable_weights(list(weights), list(weights.values()))
 
 
 def _parse_weight_vector(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
     """Yield the reading as a weight for each column that R's model.matrix would make."""
-    if (vector := vector_in(text)) is None:
+    if (vector := parse_weight_vector(text)) is None:
         return
     slopes = _plain_numeric_variables(formula, levels)
     if not all(
@@ -289,12 +299,12 @@ def _parse_weight_vector(text: str, formula: Formula, levels: Levels) -> Iterato
         has_constant = formula.has_intercept or any(level for _, level in columns)
         kept = [""] if name in slopes else levels[name][1 if has_constant else 0 :]
         columns += [(name, level) for level in kept]
-    check_vector(text, vector, ["".join(column) for column in columns])
+    check_weight_vector(text, vector, ["".join(column) for column in columns])
     used = {column: weight for column, weight in zip(columns, vector, strict=True) if weight}
     names = list(dict.fromkeys(name for name, _ in used))
     # The weights may be on numeric columns, or on the levels of a single factor.
     if set(names) <= set(slopes):
-        yield ContrastRequest.by_weights(names, list(used.values()))
+        yield ContrastRequest.from_variable_weights(names, list(used.values()))
     elif len(names) == 1 and names[0] in levels:
         weights, reference = {level: w for (_, level), w in used.items()}, levels[names[0]][0]
         # Each coefficient is then a level less the reference, which takes the opposite weight.
@@ -353,7 +363,7 @@ def _parse_level_sum(text: str, levels: Sequence[str]) -> Iterator[Term]:
 def _parse_conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
     """Yield the readings as one condition name=value, or several joined by commas or "and"."""
     for head, value in _split_at_each_match(text, "="):
-        name = _match_known_name(head, formula.columns)
+        name = _match_known_name(head, formula.required_columns)
         if name is None:
             continue
         if name in levels and (level := _match_known_name(value, levels[name])) is not None:

@@ -7,14 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.stats._groups import BlockSignFlips, Group, Relabellings, SignFlips
+from posthoc.stats._groups import BlockSignFlips, Relabellings, SignFlips, TransformationGroup
 from posthoc.stats.design._builder import label_equal_rows
-from posthoc.stats.design._fits import FREEDMAN_LANE, Fit
+from posthoc.stats.design._fits import FREEDMAN_LANE, ContrastFit
 
 
-def groups_of(fits: Sequence[Fit], two_sided: bool) -> list[Group]:
+def permutation_groups_of(
+    fits: Sequence[ContrastFit], two_sided: bool
+) -> list[TransformationGroup]:
     """Return each fit's permutation group. Fits on the same samples or subjects share one."""
-    fits_by_subjects: dict[object, list[Fit]] = {}
+    fits_by_subjects: dict[object, list[ContrastFit]] = {}
     for fit in fits:
         fits_by_subjects.setdefault(_subjects_key(fit), []).append(fit)
     groups = {
@@ -24,12 +26,12 @@ def groups_of(fits: Sequence[Fit], two_sided: bool) -> list[Group]:
     return [groups[_subjects_key(fit)] for fit in fits]
 
 
-def _subjects_key(fit: Fit) -> object:
+def _subjects_key(fit: ContrastFit) -> object:
     """Return the subjects whose means the fit is on, or None if it is on the samples."""
     return None if fit.subjects is None else tuple(fit.subjects)
 
 
-def why_apart(fits: Sequence[Fit]) -> str | None:
+def why_not_permutable_together(fits: Sequence[ContrastFit]) -> str | None:
     """Return the reason that the contrasts cannot be permuted together, or None if they can."""
     if len({fit.samples_key for fit in fits}) > 1:
         return "the contrasts compare different samples"
@@ -38,7 +40,7 @@ def why_apart(fits: Sequence[Fit]) -> str | None:
     return None
 
 
-def _common_permutation_group(fits: Sequence[Fit], two_sided: bool) -> Group:
+def _common_permutation_group(fits: Sequence[ContrastFit], two_sided: bool) -> TransformationGroup:
     """Return the permutations or sign flips that serve all these fits, which share their rows."""
     blocks = fits[0].model.blocks
     if not all(fit.model.has_constant for fit in fits):  # no permutation changes a mean
@@ -46,7 +48,9 @@ def _common_permutation_group(fits: Sequence[Fit], two_sided: bool) -> Group:
     tested = np.vstack([fit.model.basis[: fit.model.n_tested] for fit in fits])
     # Samples are interchangeable if they agree in what the scheme permutes.
     codes = (
-        fits[0].model.row_codes if fits[0].scheme == FREEDMAN_LANE else label_equal_rows(tested.T)
+        fits[0].model.design_row_codes
+        if fits[0].scheme == FREEDMAN_LANE
+        else label_equal_rows(tested.T)
     )
     within = Relabellings(codes, blocks, two_sided and codes.max() == 1)
     # Swapping a contrast's sides in whole subjects does not need a subject's rows to be alike.
@@ -57,7 +61,7 @@ def _common_permutation_group(fits: Sequence[Fit], two_sided: bool) -> Group:
     )
 
 
-def arrangements(fit: Fit, group: Group) -> int:
+def count_distinct_arrangements(fit: ContrastFit, group: TransformationGroup) -> int:
     """Return the number of distinct draws for this contrast. Covariates add none."""
     model = fit.model
     if isinstance(group, BlockSignFlips):  # only the subjects that have both sides count
@@ -68,7 +72,7 @@ def arrangements(fit: Fit, group: Group) -> int:
     return Relabellings(_permuted_labels(fit), model.blocks).size()
 
 
-def _permuted_labels(fit: Fit) -> Array:
+def _permuted_labels(fit: ContrastFit) -> Array:
     """Return a label for each sample, whose arrangements are the contrast's distinct draws.
 
     It is the sample's level, or a code for its contrast weight if that has fewer arrangements.
@@ -79,7 +83,7 @@ def _permuted_labels(fit: Fit) -> Array:
     return min(candidates, key=lambda labels: Relabellings(labels, model.blocks).size())
 
 
-def mirror_images(fit: Fit, group: Group) -> int:
+def count_mirror_arrangements(fit: ContrastFit, group: TransformationGroup) -> int:
     """Return how many arrangements give the same two-sided p-values, as when equal groups swap."""
     model = fit.model
     # Flipping every sign changes no two-sided p-value.
@@ -99,7 +103,7 @@ def mirror_images(fit: Fit, group: Group) -> int:
     return math.prod(map(math.factorial, Counter(map(bytes, sizes)).values()))
 
 
-def draws_in_words(fit: Fit) -> str:
+def describe_use_of_blocks(fit: ContrastFit) -> str:
     """Return the clause on subjects or batches that follows a contrast's description, or ""."""
     if (subjects := fit.blocks_name) is None:
         return ""

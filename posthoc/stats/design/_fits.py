@@ -6,12 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from posthoc._errors import InputError, examples
+from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.samples import Model, Within, centred_in_blocks, mean_model, names_batches, row_space
+from posthoc.samples import (
+    BlockProjection,
+    Model,
+    is_named_like_batch,
+    one_sample_model,
+    orthonormal_row_basis,
+    subtract_block_means,
+)
 from posthoc.stats.design._builder import DesignMatrix, label_equal_rows
-from posthoc.stats.design._coding import Coded
+from posthoc.stats.design._coding import CodedVariables
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Term
 from posthoc.stats.design._marks import DisjointIndicators, turn_subject_columns_into_blocks
@@ -45,26 +52,30 @@ class AveragedFactor:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ContrastFit:
     """One contrast, with the linear model and the permutation scheme in which it is tested.
 
-    A contrast between subjects has `units` and `subjects`. Its model is then of the subjects'
-    means, and not of the samples.
+    A contrast between subjects has `subject_of_sample` and `subjects`. Its model is then of the
+    subjects' means, and not of the samples.
     """
 
     name: str
-    words: str | None  # a description of the effect, such as "group B − A"
+    effect_description: str | None  # a description of the effect, such as "group B − A"
     model: Model
     scheme: str  # FREEDMAN_LANE or SMITH
-    units: Array | None = None  # each sample's position in `subjects`, or -1 if it is left out
+    subject_of_sample: Array | None = (
+        None  # each sample's position in `subjects`, or -1 if it is left out
+    )
     subjects: pd.Index | None = None
-    asked: ContrastRequest | None = None  # the parsed contrast, if it came with a formula
-    smallest_cell: float = 0  # the smallest compared group's size; half the samples for a slope
+    request: ContrastRequest | None = None  # the parsed contrast, if it came with a formula
+    smallest_group_size: float = (
+        0  # the smallest compared group's size; half the samples for a slope
+    )
     is_weighted: bool = False  # each sample is weighted by the inverse of its noise
     averaged_factors: tuple[AveragedFactor, ...] = ()
     levels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # those compared, by factor
     # The numeric variables that interact with the contrast, and the means at which they are held.
-    held_at: Mapping[str, float] = field(default_factory=dict)
+    covariate_means: Mapping[str, float] = field(default_factory=dict)
     blocks_name: str | None = None
     # The model with blocks, if they are permuted like batches but may be subjects with visits.
     model_if_blocks_may_be_subjects: Model | None = None
@@ -76,21 +87,21 @@ class Fit:
         return b"" if self.samples is None else self.samples.tobytes()
 
     @property
-    def rows_key(self) -> bytes:
+    def subject_grouping_key(self) -> bytes:
         """A key that is equal for the contrasts that average the samples into the same subjects.
 
         It is empty for those that are fitted to the samples themselves.
         """
-        return b"" if self.units is None else self.units.tobytes()
+        return b"" if self.subject_of_sample is None else self.subject_of_sample.tobytes()
 
-    def weighted(self) -> "Fit":
+    def with_sample_weights(self) -> "ContrastFit":
         """Return the fit with sample weights, under Smith's scheme.
 
         Freedman-Lane would move residuals away from their weights.
         """
         return replace(self, is_weighted=True, scheme=SMITH)
 
-    def scheme_with(self, is_moderated: bool) -> str:
+    def permutation_scheme(self, is_moderated: bool) -> str:
         """Return the permutation scheme to use, which is Smith's if moderated with covariates.
 
         Freedman-Lane does not hold its level with a prior. Without covariates the two are the same.
@@ -99,13 +110,13 @@ class Fit:
 
 
 def fit_contrast(
-    coded: Coded,
+    coded: CodedVariables,
     text: str,
     request: ContrastRequest,
     blocks: pd.Series | None,
     scheme: str,
     may_be_subjects: bool,
-) -> Fit:
+) -> ContrastFit:
     """Return the fit of one contrast: on the samples, within subjects, or between them.
 
     `text` is the contrast as the user wrote it. Unless `may_be_subjects`, the blocks are batches,
@@ -123,11 +134,11 @@ def fit_contrast(
     }
     fit = replace(
         fit,
-        asked=original_request,
+        request=original_request,
         levels=compared_levels,
-        held_at=coded.means_of_interacting_covariates(request),
+        covariate_means=coded.means_of_interacting_covariates(request),
         model=replace(fit.model, arm_sizes=_count_subjects_by_arm(coded, request, fit)),
-        smallest_cell=_smallest_group_size(coded, request, compared_levels),
+        smallest_group_size=_smallest_group_size(coded, request, compared_levels),
         blocks_name=None if blocks is None else str(blocks.name),
     )
     if request.weights is not None and blocks is None:
@@ -142,7 +153,9 @@ def fit_contrast(
     return replace(fit, averaged_factors=tuple(averaged))
 
 
-def _count_subjects_by_arm(coded: Coded, request: ContrastRequest, fit: Fit) -> tuple[int, ...]:
+def _count_subjects_by_arm(
+    coded: CodedVariables, request: ContrastRequest, fit: ContrastFit
+) -> tuple[int, ...]:
     """Return the number of subjects in each arm, for a contrast such as arm:time within them."""
     blocks = fit.model.blocks
     if not fit.model.has_subjects:
@@ -151,7 +164,7 @@ def _count_subjects_by_arm(coded: Coded, request: ContrastRequest, fit: Fit) -> 
     arms = [
         coded.values[name]
         for name in request.tested
-        if not (np.abs(centred_in_blocks(coded.values[name].T, blocks)) > 1e-9).any()
+        if not (np.abs(subtract_block_means(coded.values[name].T, blocks)) > 1e-9).any()
     ]
     if not arms:
         return ()
@@ -160,30 +173,30 @@ def _count_subjects_by_arm(coded: Coded, request: ContrastRequest, fit: Fit) -> 
 
 
 def _fit_on_samples_or_subjects(
-    coded: Coded,
+    coded: CodedVariables,
     text: str,
     request: ContrastRequest,
     blocks: pd.Series | None,
     scheme: str,
     may_be_subjects: bool,
-) -> tuple[Fit, DesignMatrix]:
+) -> tuple[ContrastFit, DesignMatrix]:
     """Return the contrast's fit and its design matrix.
 
     A contrast that cannot be estimated within subjects is fitted to the subjects' means.
     """
     terms, description = coded.formula.terms, coded.describe_effect(request)
     design = DesignMatrix(
-        {term: coded.columns(term) for term in terms},
+        {term: coded.term_columns(term) for term in terms},
         {term: coded.contrast_weights(request, term) for term in terms},
         np.zeros(coded.n, np.int64) if blocks is None else pd.factorize(blocks)[0],
     )
     tested = np.hstack([np.empty((coded.n, 0)), *(coded.values[name] for name in request.tested)])
     if blocks is None:
         model = _build_testable_model(coded, text, request, design, tested)
-        return Fit(text, description, model, scheme), design
+        return ContrastFit(text, description, model, scheme), design
     if not may_be_subjects or (request.tested and design.basis_and_estimators()[1] is not None):
         model = _build_testable_model(coded, text, request, design, tested)
-        fit = Fit(text, description, model, scheme)
+        fit = ContrastFit(text, description, model, scheme)
         fit = _choose_error_within_blocks(coded, fit, tested, str(blocks.name), may_be_subjects)
         return fit, design
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
@@ -195,11 +208,11 @@ def _fit_on_samples_or_subjects(
     model = _build_testable_model(
         coded, text, request, subject_design, _means_by_subject(tested, units), rows_description
     )
-    return Fit(text, description, model, scheme, units, pd.Index(names)), subject_design
+    return ContrastFit(text, description, model, scheme, units, pd.Index(names)), subject_design
 
 
 def _smallest_group_size(
-    coded: Coded, request: ContrastRequest, compared_levels: Mapping[str, Sequence[str]]
+    coded: CodedVariables, request: ContrastRequest, compared_levels: Mapping[str, Sequence[str]]
 ) -> float:
     """Return the size of the smallest compared group, or half the samples for a slope."""
     sheet, rows = coded.sheet, np.ones(coded.n, bool)
@@ -219,7 +232,7 @@ def _smallest_group_size(
 
 
 def _check_conditions_change_contrast(
-    coded: Coded, text: str, request: ContrastRequest, fit: Fit
+    coded: CodedVariables, text: str, request: ContrastRequest, fit: ContrastFit
 ) -> None:
     """Raise `InputError` if a condition does not change the contrast.
 
@@ -234,7 +247,8 @@ def _check_conditions_change_contrast(
     for column, value in request.conditions:
         # A contrast between subjects can also meet a condition by averaging only those rows.
         is_met_by_all_rows = (
-            fit.units is not None and coded.samples_with_value(column, value)[fit.units >= 0].all()
+            fit.subject_of_sample is not None
+            and coded.samples_with_value(column, value)[fit.subject_of_sample >= 0].all()
         )
         if column not in interacting_columns and not is_met_by_all_rows:
             subset_advice = (
@@ -249,7 +263,7 @@ def _check_conditions_change_contrast(
 
 
 def _find_averaged_factors(
-    coded: Coded, request: ContrastRequest, design: DesignMatrix, has_blocks: bool
+    coded: CodedVariables, request: ContrastRequest, design: DesignMatrix, has_blocks: bool
 ) -> Iterator[AveragedFactor]:
     """Yield each factor that interacts with the contrast, and over which it is averaged."""
     formula = coded.formula
@@ -271,7 +285,9 @@ def _find_averaged_factors(
             differences = {t: np.vstack(list(w[1:] - w[0])) for t, w in weights_by_level.items()}
             estimators = replace(design, weights=differences).basis_and_estimators()[1]
             if estimators is not None:
-                basis = row_space(estimators / np.linalg.norm(estimators, axis=1, keepdims=True))
+                basis = orthonormal_row_basis(
+                    estimators / np.linalg.norm(estimators, axis=1, keepdims=True)
+                )
         crossing = ":".join([*(v for v in request.tested if v in coded.levels), name])
         is_nested = is_nested or not request.tested
         yield AveragedFactor(
@@ -280,7 +296,7 @@ def _find_averaged_factors(
 
 
 def _find_averaged_tested_levels(
-    coded: Coded, request: ContrastRequest, design: DesignMatrix
+    coded: CodedVariables, request: ContrastRequest, design: DesignMatrix
 ) -> Iterator[AveragedFactor]:
     """Yield the tested factor if the contrast averages its levels, since those may be subjects."""
     weights = request.weight_of_level
@@ -299,14 +315,16 @@ def _find_averaged_tested_levels(
     }
     estimators = replace(design, weights=weights_by_term).basis_and_estimators()[1]
     if estimators is not None:
-        basis = row_space(estimators / np.linalg.norm(estimators, axis=1, keepdims=True))
+        basis = orthonormal_row_basis(
+            estimators / np.linalg.norm(estimators, axis=1, keepdims=True)
+        )
     yield AveragedFactor(
         name, max(map(len, equally_weighted)), basis, False, "", None, is_tested=True
     )
 
 
 def _find_averaged_indicators(
-    coded: Coded, request: ContrastRequest, design: DesignMatrix
+    coded: CodedVariables, request: ContrastRequest, design: DesignMatrix
 ) -> Iterator[AveragedFactor]:
     """Yield a design matrix's indicator columns as a factor, if the contrast averages them.
 
@@ -326,15 +344,17 @@ def _find_averaged_indicators(
         for name in coded.values
     }
     if (estimators := replace(design, weights=signs).basis_and_estimators()[1]) is not None:
-        basis = row_space(estimators / np.linalg.norm(estimators, axis=1, keepdims=True))
+        basis = orthonormal_row_basis(
+            estimators / np.linalg.norm(estimators, axis=1, keepdims=True)
+        )
         yield AveragedFactor(
             "the design's columns", int((weights != 0).sum()), basis, True, "", None
         )
 
 
 def _choose_error_within_blocks(
-    coded: Coded, fit: Fit, tested: Array, blocks_name: str, may_be_subjects: bool
-) -> Fit:
+    coded: CodedVariables, fit: ContrastFit, tested: Array, blocks_name: str, may_be_subjects: bool
+) -> ContrastFit:
     """Return the fit within blocks, with the error between subjects if the blocks are subjects.
 
     `tested` is samples × the columns of the tested variables.
@@ -355,7 +375,7 @@ def _choose_error_within_blocks(
         may_be_subjects and are_blocks_subjects(known_name, blocks, label_equal_rows(tested), cells)
     ):
         has_no_replicates = share_of_replicated_samples(blocks, cells) == 0
-        may_be_visits = has_no_replicates and not names_batches(blocks_name)
+        may_be_visits = has_no_replicates and not is_named_like_batch(blocks_name)
         return replace(fit, model_if_blocks_may_be_subjects=fit.model) if may_be_visits else fit
     model = reduce_to_subject_contrasts(fit.model)
     if model.df < 1:
@@ -366,7 +386,7 @@ def _choose_error_within_blocks(
     return replace(fit, model=replace(model, swaps_subjects=True))
 
 
-def _rows_in_subject_means(coded: Coded, request: ContrastRequest, blocks: Array) -> Array:
+def _rows_in_subject_means(coded: CodedVariables, request: ContrastRequest, blocks: Array) -> Array:
     """Return a mask of the rows that enter the subjects' means.
 
     A condition on what varies within subjects, such as a time, leaves out their other rows.
@@ -374,7 +394,7 @@ def _rows_in_subject_means(coded: Coded, request: ContrastRequest, blocks: Array
     rows = np.ones(coded.n, bool)
     for name, value in request.conditions:
         is_met = coded.samples_with_value(name, value)
-        if centred_in_blocks(1.0 * is_met[None], blocks).any():
+        if subtract_block_means(1.0 * is_met[None], blocks).any():
             rows &= is_met
     # If no row meets the conditions, take them all.
     return rows if rows.any() else ~rows
@@ -387,11 +407,11 @@ def _means_by_subject(values: Array, subject_of_row: Array) -> Array:
     """
     is_included = subject_of_row >= 0
     subjects = subject_of_row[is_included]
-    return (Within(subjects).sums(values[is_included].T) / np.bincount(subjects)).T
+    return (BlockProjection(subjects).sum_by_block(values[is_included].T) / np.bincount(subjects)).T
 
 
 def _build_testable_model(
-    coded: Coded,
+    coded: CodedVariables,
     text: str,
     request: ContrastRequest,
     design: DesignMatrix,
@@ -407,7 +427,7 @@ def _build_testable_model(
     model = (
         design.build_model(tested)
         if request.tested
-        else mean_model(n, design.basis_and_estimators()[0])
+        else one_sample_model(n, design.basis_and_estimators()[0])
     )
     if model is None and request.weights is not None and not design.blocks.any():
         model = design.build_model_testing_mean()
@@ -424,7 +444,9 @@ def _build_testable_model(
     return model
 
 
-def _describe_confounding(coded: Coded, request: ContrastRequest, design: DesignMatrix) -> str:
+def _describe_confounding(
+    coded: CodedVariables, request: ContrastRequest, design: DesignMatrix
+) -> str:
     """Return the reason that the contrast is not estimable, for an error message."""
     weighted_terms = [term for term in design.columns if design.weights[term].any()]
     # First look for an empty cell that the contrast gives weight to.
@@ -438,7 +460,7 @@ def _describe_confounding(coded: Coded, request: ContrastRequest, design: Design
             if is_empty
         ]:
             return (
-                f"no sample has {examples(empty)}, so in {':'.join(term)} the terms "
+                f"no sample has {quote_examples(empty)}, so in {':'.join(term)} the terms "
                 f"{' and '.join(term)} are confounded. Name a level with 'in', or drop that term; "
                 f"if it names subjects, give them as {option('block')}"
             )

@@ -39,7 +39,7 @@ class Formula:
     is_design_matrix: bool = False  # its columns come coded, and may hold the constant
 
     @classmethod
-    def of_columns(cls, columns: list[str]) -> "Formula":
+    def from_columns(cls, columns: list[str]) -> "Formula":
         """Return the formula that adds up these columns, whatever characters their names hold."""
         terms = tuple((name,) for name in dict.fromkeys(columns))
         return cls(f"~ {' + '.join(columns) or 1}", terms, True, frozenset(), {})
@@ -50,7 +50,7 @@ class Formula:
         return list(dict.fromkeys(name for term in self.terms for name in term))
 
     @property
-    def columns(self) -> list[str]:
+    def required_columns(self) -> list[str]:
         """The columns that the sample sheet must have."""
         needed = map(self.source_columns_of, self.variables)
         return list(dict.fromkeys(column for sources in needed for column in sources))
@@ -69,7 +69,7 @@ class Formula:
         terms = (map(self._spell_variable, term) for term in self.terms if variable not in term)
         return "~ " + (" + ".join(map(":".join, terms)) or "1")
 
-    def plus(self, column: str, as_category: bool) -> str:
+    def text_with_column(self, column: str, as_category: bool) -> str:
         """Return the text of this formula with one more column."""
         name = self._spell_variable(column)
         return f"{self.text_without(column)} + {f'C({name})' if as_category else name}"

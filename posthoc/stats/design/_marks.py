@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from posthoc._types import Array
-from posthoc.samples import MANY_LEVELS, centred_in_blocks
+from posthoc.samples import MIN_LEVELS_OF_SUBJECTS, subtract_block_means
 from posthoc.stats.design._builder import label_equal_rows
-from posthoc.stats.design._coding import Coded
+from posthoc.stats.design._coding import CodedVariables
 from posthoc.stats.design._contrasts import ContrastRequest
 from posthoc.stats.design._formula import Formula
 from posthoc.stats.design._subjects import (
@@ -37,7 +37,7 @@ class DisjointIndicators:
     codes: Array
 
     @classmethod
-    def find_in(cls, coded: Coded) -> "DisjointIndicators | None":
+    def find_in(cls, coded: CodedVariables) -> "DisjointIndicators | None":
         """Find disjoint indicator columns that may mark subjects, or return None.
 
         They must cover the samples, but for one subject that a constant may stand for.
@@ -63,8 +63,8 @@ class DisjointIndicators:
 
 
 def turn_subject_columns_into_blocks(
-    coded: Coded, request: ContrastRequest, blocks: pd.Series | None
-) -> tuple[Coded, ContrastRequest, pd.Series | None]:
+    coded: CodedVariables, request: ContrastRequest, blocks: pd.Series | None
+) -> tuple[CodedVariables, ContrastRequest, pd.Series | None]:
     """Return the design, contrast and blocks, with subjects' indicator columns turned into blocks.
 
     They are returned unchanged unless the design shows that those columns are subjects.
@@ -86,7 +86,7 @@ def turn_subject_columns_into_blocks(
         has_few_replicates = share_of_replicated_samples(codes, cells) < MAX_REPLICATED_SHARE
         has_visits = has_few_replicates and are_blocks_subjects(None, codes, cells, cells)
         max_equal_weights = np.bincount(label_equal_rows(weights[weights != 0, None])).max()
-        are_many = max_equal_weights >= MANY_LEVELS
+        are_many = max_equal_weights >= MIN_LEVELS_OF_SUBJECTS
         # A covariate such as age varies within cells as irregular days do within subjects. Only
         # several numbered columns of one weight are then taken for subjects.
         is_regular = do_blocks_share_values(codes, cells)
@@ -100,7 +100,8 @@ def turn_subject_columns_into_blocks(
             share_of_replicated_samples(codes, cells) == 0 and int(np.bincount(codes).max()) > 2
         )
         are_visits_plausible = (
-            np.bincount(codes).max() < MANY_LEVELS or cells.max() < np.bincount(codes).max()
+            np.bincount(codes).max() < MIN_LEVELS_OF_SUBJECTS
+            or cells.max() < np.bincount(codes).max()
         )
         are_subject_columns = bool(has_visits and are_visits_plausible and codes.max() >= 2)
     if not are_subject_columns:
@@ -121,9 +122,9 @@ def turn_subject_columns_into_blocks(
     varying = {
         n: v
         for n, v in other_columns.items()
-        if centred_in_blocks(v.T, codes).any() or n in other_weights
+        if subtract_block_means(v.T, codes).any() or n in other_weights
     }
-    request = ContrastRequest.by_weights(
+    request = ContrastRequest.from_variable_weights(
         [*group_weights, *other_weights], [*group_weights.values(), *other_weights.values()]
     )
     return _replace_design_columns(coded, columns | varying), request, blocks
@@ -157,10 +158,10 @@ def _merge_subject_indicators(
     return columns, group_weights
 
 
-def _replace_design_columns(coded: Coded, columns: dict[str, Array]) -> Coded:
+def _replace_design_columns(coded: CodedVariables, columns: dict[str, Array]) -> CodedVariables:
     """Return a design of the same samples with just these columns, under the formula's old text."""
-    formula = replace(Formula.of_columns(list(columns)), is_design_matrix=True)
+    formula = replace(Formula.from_columns(list(columns)), is_design_matrix=True)
     sheet = pd.DataFrame(
         {name: values[:, 0] for name, values in columns.items()}, coded.sheet.index
     )
-    return Coded(replace(formula, text=coded.formula.text), columns, {}, sheet)
+    return CodedVariables(replace(formula, text=coded.formula.text), columns, {}, sheet)

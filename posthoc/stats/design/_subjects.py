@@ -11,14 +11,14 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.samples import (
-    MANY_LEVELS,
+    MIN_LEVELS_OF_SUBJECTS,
+    BlockProjection,
     LeastSquares,
     Matrix,
     Model,
-    Within,
-    names_batches,
-    names_subjects,
-    row_space,
+    is_named_like_batch,
+    is_named_like_subjects,
+    orthonormal_row_basis,
 )
 
 # Blocks that look like subjects stay subjects while under this share of their samples repeat a
@@ -51,16 +51,20 @@ def are_blocks_subjects(name: str | None, blocks: Array, tested: Array, cells: A
     code for each sample's tested values, and `cells` one for those together with its other factors.
     `name` is that of the blocks' column; a design matrix has none.
     """
-    if blocks.max() + 1 >= MANY_LEVELS:
+    if blocks.max() + 1 >= MIN_LEVELS_OF_SUBJECTS:
         return True
     replicated = share_of_replicated_samples(blocks, cells)
-    if name is not None and names_subjects(name):  # a visit or two may have been repeated
+    if name is not None and is_named_like_subjects(name):  # a visit or two may have been repeated
         return replicated < MAX_REPLICATED_SHARE
     if replicated > 0 or do_blocks_share_values(blocks, tested):
         return replicated == 0
     # Visits on irregular days look just like the scores of separate people at a few sites. Only a
     # name tells them apart, or else the number of rows.
-    return np.bincount(blocks).max() < MANY_LEVELS if name is None else not names_batches(name)
+    return (
+        np.bincount(blocks).max() < MIN_LEVELS_OF_SUBJECTS
+        if name is None
+        else not is_named_like_batch(name)
+    )
 
 
 def reduce_to_subject_contrasts(model: Model) -> Model:
@@ -71,8 +75,8 @@ def reduce_to_subject_contrasts(model: Model) -> Model:
     """
     tested, n = model.basis[: model.n_tested], len(model.blocks)
     contrasts, n_dimensions = np.zeros((model.n_tested, n)), 0
-    for samples in Within(model.blocks).members:
-        subject_basis = row_space(tested[:, samples])
+    for samples in BlockProjection(model.blocks).samples_by_block:
+        subject_basis = orthonormal_row_basis(tested[:, samples])
         contrasts[: len(subject_basis), samples], n_dimensions = (
             subject_basis,
             n_dimensions + len(subject_basis),
@@ -82,7 +86,11 @@ def reduce_to_subject_contrasts(model: Model) -> Model:
         return model
     contrasts[np.abs(contrasts) < 1e-9] = 0  # a visit without weight may have a gap
     contrasts = contrasts[contrasts.any(axis=1)]
-    covariates = row_space(Within(model.blocks, contrasts).part(model.basis[model.n_tested :]))
+    covariates = orthonormal_row_basis(
+        BlockProjection(model.blocks, contrasts).without_block_effects(
+            model.basis[model.n_tested :]
+        )
+    )
     return replace(model, basis=np.vstack([tested, covariates]), contrasts=contrasts)
 
 
@@ -94,7 +102,7 @@ def greenhouse_geisser_epsilon(matrix: Matrix, model: Model) -> float:
     """
     values = matrix.probe_with_gaps[matrix.enough_values(matrix.probe_with_gaps)]
     values = values - np.nanmean(values, axis=1, keepdims=True)
-    residuals = LeastSquares(model.columns, model.within).residuals(values)[0]
+    residuals = LeastSquares(model.columns, model.block_projection).residuals(values)[0]
     lengths = np.linalg.norm(residuals, axis=1)
     varies = lengths > 1e-9 * np.sqrt(np.nansum(values**2, axis=1))
     if not varies.any():
@@ -103,7 +111,10 @@ def greenhouse_geisser_epsilon(matrix: Matrix, model: Model) -> float:
     residuals, q = residuals[varies] / lengths[varies, None], model.n_tested
     # Each subject's part of each contrast's error, as q × (hypotheses × subjects).
     errors = np.array(
-        [model.within.sums(residuals * contrast).ravel() for contrast in model.basis[:q]]
+        [
+            model.block_projection.sum_by_block(residuals * contrast).ravel()
+            for contrast in model.basis[:q]
+        ]
     )
     covariance = errors @ errors.T
     return (

@@ -25,7 +25,7 @@ _MAX_CACHED_BYTES = 1 << 28
 
 
 @dataclass(frozen=True, eq=False)
-class Bins:
+class PValueBins:
     """The range of p-values that each bin of a screen can hold.
 
     A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 is for those that could be anything,
@@ -36,7 +36,7 @@ class Bins:
     highest: Array
 
     @classmethod
-    def from_limits(cls, lowest: Array, highest: Array) -> "Bins":
+    def from_limits(cls, lowest: Array, highest: Array) -> "PValueBins":
         """Build bins from the least and the greatest p-value of bins 1, 2, ….
 
         Bin 0 is added, the first of the others is extended down to 0, and the last up to 1.
@@ -47,12 +47,12 @@ class Bins:
         return cls(lowest, np.minimum(highest, 1.0))
 
     @classmethod
-    def of_pvalues(cls, n_bins: int) -> "Bins":
+    def for_exact_pvalues(cls, n_bins: int) -> "PValueBins":
         """Return bins for exactly known p-values, as `kernels.screen.bin_pvalues` fills them."""
         edges = np.linspace(0, 1, n_bins) ** 4
         return cls.from_limits(edges[:-1], edges[1:])
 
-    def widened_to_hold(self, others: Sequence["Bins"]) -> tuple["Bins", list[Array]]:
+    def widened_to_hold(self, others: Sequence["PValueBins"]) -> tuple["PValueBins", list[Array]]:
         """Return these bins, widened so that each bin of the `others` fits in one of them.
 
         Also return, for each of the others, the widened bin that holds each of its own.
@@ -69,7 +69,7 @@ class Bins:
             bin_maps.append(bin_map)
         # Keep the upper limits in rising order.
         highest[1:] = np.maximum.accumulate(highest[1:])
-        return Bins(lowest, highest), bin_maps
+        return PValueBins(lowest, highest), bin_maps
 
     def bin_pvalues(self, p: Array) -> Array:
         """Return the bin of each exact p-value."""
@@ -79,7 +79,8 @@ class Bins:
 class Screen(ABC):
     """Computes a test statistic under a fixed list of draws from the null.
 
-    `screen` quickly places each p-value in a bin, and `exact` computes the few that matter.
+    `screen_into_bins` quickly places each p-value in a bin, and `exact_statistics_and_pvalues`
+    computes the few that matter.
     """
 
     tail_df: float = np.nan  # the p-values' degrees of freedom, if all hypotheses share them
@@ -88,37 +89,43 @@ class Screen(ABC):
         self.n_draws = len(draws)
 
     @abstractmethod
-    def prepare(self, values: Array) -> Any:
+    def prepare_tile(self, values: Array) -> Any:
         """Turn raw data, hypotheses × samples, into the tile that the other methods take.
 
         `values` may be overwritten.
         """
 
     @abstractmethod
-    def exact(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> tuple[Array, Array]:
+    def exact_statistics_and_pvalues(
+        self, tile: Any, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
         """Return the statistic and p-value of each pair of a draw and a hypothesis of the tile.
 
         Pair i is the draw `draw_ids[i]` with the hypothesis `hypothesis_ids[i]`.
         """
 
-    def statistics(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> Array:
-        """Return the statistics of `exact` without their p-values, which often cost more."""
-        return self.exact(tile, draw_ids, hypothesis_ids)[0]
+    def exact_statistics(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> Array:
+        """Return the statistics of `exact_statistics_and_pvalues` without their p-values, which often cost more."""
+        return self.exact_statistics_and_pvalues(tile, draw_ids, hypothesis_ids)[0]
 
-    def observed(self, tile: Any, n_hypotheses: int) -> tuple[Array, Array, Array | float]:
+    def observed_statistics(
+        self, tile: Any, n_hypotheses: int
+    ) -> tuple[Array, Array, Array | float]:
         """Return each hypothesis's statistic, p-value and degrees of freedom under the first draw.
 
         Those are the observed ones, since the first draw is the identity.
         """
         first_draw = np.zeros(n_hypotheses, np.int64)
-        return *self.exact(tile, first_draw, np.arange(n_hypotheses)), self.tail_df
+        return *self.exact_statistics_and_pvalues(
+            tile, first_draw, np.arange(n_hypotheses)
+        ), self.tail_df
 
     @abstractmethod
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         """Prepare to screen into `n_bins` bins, and return the p-values that each can hold."""
 
     @abstractmethod
-    def screen(self, tile: Any, draw_ids: DrawSelection) -> Array:
+    def screen_into_bins(self, tile: Any, draw_ids: DrawSelection) -> Array:
         """Return the bin of each p-value of the tile under these draws, as draws × hypotheses.
 
         `set_bins` must have been called before the tile was prepared.
@@ -134,7 +141,7 @@ class ScoreGrid:
     `two_sided`, a score's sign is dropped.
     """
 
-    bins: Bins
+    bins: PValueBins
     kernel_parameters: Array
     two_sided: bool
 
@@ -175,7 +182,7 @@ class ScoreGrid:
         lowest = pvalue_limits(np.clip(edges[:-1] + margin, min_score, 1))[0]
         highest = pvalue_limits(np.clip(edges[1:] - margin, min_score, 1))[1]
         parameters: Array = np.array([top, 1 / width, 1, n_bins - 1], dtype)
-        return cls(Bins.from_limits(lowest, highest), parameters, two_sided)
+        return cls(PValueBins.from_limits(lowest, highest), parameters, two_sided)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -196,7 +203,7 @@ class ScoreGrid:
         return out
 
 
-def direction(alternative: str) -> int:
+def sign_of_alternative(alternative: str) -> int:
     """Return the sign that makes a statistic rise with significance."""
     return -1 if alternative == "less" else 1
 
@@ -205,7 +212,7 @@ def t_pvalue(t: Array, df: Array | float, alternative: str) -> Array:
     """Return the p-values of t statistics on `df` degrees of freedom, for this alternative."""
     if alternative == "two-sided":
         return 2 * special.stdtr(df, -np.abs(t))
-    return special.stdtr(df, -direction(alternative) * t)
+    return special.stdtr(df, -sign_of_alternative(alternative) * t)
 
 
 def f_pvalue(f: Array, q: int, df: Array | float, sphericity: float) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.stats.screens._base import (
-    Bins,
     DrawSelection,
+    PValueBins,
     ScoreGrid,
     Screen,
-    direction,
+    sign_of_alternative,
     t_pvalue,
     t_pvalue_limits,
 )
@@ -79,11 +79,13 @@ class BootstrapScreen(Screen):
         first, second = tile.moments
         return self._welch_t_and_df((first[:2] - second[:2]).sum(axis=0), tile.moments[:, 2])
 
-    def observed(self, tile: ResampledTile, n_hypotheses: int) -> tuple[Array, Array, Array]:
+    def observed_statistics(
+        self, tile: ResampledTile, n_hypotheses: int
+    ) -> tuple[Array, Array, Array]:
         t, df = self._observed_t_and_df(tile)
         return t, t_pvalue(t, df, self._alternative), df
 
-    def prepare(self, values: Array) -> ResampledTile:
+    def prepare_tile(self, values: Array) -> ResampledTile:
         values, n_hypotheses = values.take(self._group_order, axis=1), len(values)
         identity = np.arange(values.shape[1], dtype=np.uint32)[None]
         pairs = np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
@@ -103,7 +105,7 @@ class BootstrapScreen(Screen):
             centred = values[part] - moments[k, 0, :, None] - moments[k, 1, :, None]
             residuals[part] = centred * (np.sqrt(self._variance_inflation[k]) / row_scales[:, None])
         # The first draw stands for the observed data, so its bins come from the observed t.
-        t = direction(self._alternative) * self._observed_t_and_df(tile)[0]
+        t = sign_of_alternative(self._alternative) * self._observed_t_and_df(tile)[0]
         observed_bins = self._grid.bin_scores(
             np.sin(np.arctan(t / self._t_factor))[None].astype(residuals.dtype)
         )
@@ -112,7 +114,7 @@ class BootstrapScreen(Screen):
             values, moments, residuals, residuals**2, scaled_prior_squares, observed_bins[0]
         )
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: ResampledTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         drawn_moments = kernels.statistics.group_moments(
@@ -136,7 +138,7 @@ class BootstrapScreen(Screen):
         """The factor that turns r / sqrt(1 − r²) into t, for a score r."""
         return float(np.sqrt(self._df.sum()))
 
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         (n_draws, n), two_sided = self._sorted_draws.shape, self._alternative == "two-sided"
         limits = t_pvalue_limits(
             self._t_factor, (self._df.min(), self._df.sum()), self._alternative
@@ -146,13 +148,13 @@ class BootstrapScreen(Screen):
         flat_indices = (self._sorted_draws + n * np.arange(n_draws)[:, None]).ravel()
         counts = np.bincount(flat_indices, minlength=n_draws * n).reshape(n_draws, n)
         shares = counts / np.repeat(self._group_sizes, self._group_sizes)
-        self._mean_weights = (direction(self._alternative) * shares).astype(grid.dtype)
+        self._mean_weights = (sign_of_alternative(self._alternative) * shares).astype(grid.dtype)
         factors = self._t_factor**2 / self._df
         self._square_weights = (shares * np.repeat(factors, self._group_sizes)).astype(grid.dtype)
         self._kernel_factors = np.append(factors, _MIN_REMAINING_SHARE).astype(grid.dtype)
         return grid.bins
 
-    def screen(self, tile: ResampledTile, draw_ids: DrawSelection) -> Array:
+    def screen_into_bins(self, tile: ResampledTile, draw_ids: DrawSelection) -> Array:
         assert self._grid is not None
         weights = self._mean_weights[draw_ids]
         squares = self._square_weights[draw_ids] @ tile.squares.T
@@ -160,7 +162,7 @@ class BootstrapScreen(Screen):
         out = np.empty(squares.shape, np.uint16)
         for k, part in enumerate((np.s_[:, : self._n1], np.s_[:, self._n1 :])):
             np.matmul(weights[part], tile.residuals[part].T, out=means[k])
-        kernels.screen.bin_resampled(
+        kernels.screen.bin_bootstrap_scores(
             means,
             squares,
             tile.prior_squares,

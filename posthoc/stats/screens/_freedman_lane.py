@@ -10,12 +10,12 @@ from posthoc._types import Array
 from posthoc.samples import Model
 from posthoc.stats._moderation import Prior
 from posthoc.stats.screens._base import (
-    Bins,
     DrawSelection,
+    PValueBins,
     ScoreGrid,
     Screen,
-    direction,
     f_pvalue,
+    sign_of_alternative,
     t_pvalue,
     t_ratio_from_correlation,
 )
@@ -63,7 +63,7 @@ class LinearModelScreen(Screen):
         self.df = model.df + (prior.df if prior else 0)
         self.tail_df = prior.tail_df(model.df) if prior else model.df
 
-    def prepare(self, values: Array) -> LinearModelTile:
+    def prepare_tile(self, values: Array) -> LinearModelTile:
         if self.prior is None:
             rescale_extreme_rows(values)
         prior_squares = (
@@ -76,8 +76,8 @@ class LinearModelScreen(Screen):
             values, self.model.has_constant and self._root_weights is None, values
         )
         # Draws stay within the blocks, so block effects can be removed once for all of them.
-        self.model.within.keep(values, self._root_weights)
-        kernels.projections.take_out(values, self._covariates)
+        self.model.block_projection.remove_block_effects_in_place(values, self._root_weights)
+        kernels.projections.project_out_basis(values, self._covariates)
         residual_lengths = standardise_rows(values, False, values)
         values[residual_lengths < 1e-10] = np.nan  # the covariates leave nothing to test
         if self.prior is None:
@@ -104,11 +104,11 @@ class LinearModelScreen(Screen):
         f = ratio**2 * df / q
         return f, f_pvalue(f, q, self.tail_df, self.model.sphericity)
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: LinearModelTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         model = self.model
-        ratio = kernels.statistics.regression(
+        ratio = kernels.statistics.permuted_regression_ratios(
             tile.values,
             tile.prior_squares,
             model.basis,
@@ -119,7 +119,7 @@ class LinearModelScreen(Screen):
         )
         return self._statistics_and_pvalues(ratio, self.alternative)
 
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         two_sided = self.alternative == "two-sided"
         (k, n), q = self.model.basis.shape, self.model.n_tested
         min_share, dtype = (1.0 if k == q else _MIN_REMAINING_SHARE_IN_FLOAT32), None
@@ -137,14 +137,14 @@ class LinearModelScreen(Screen):
         self.dtype = self.grid.dtype
         self.min_remaining_share = np.array([min_share], self.grid.dtype)
         self.basis = self.model.basis.astype(self.grid.dtype)
-        self.basis[0] *= direction(self.alternative)
+        self.basis[0] *= sign_of_alternative(self.alternative)
         return self.grid.bins
 
     def _drawn_vectors(self, draw_ids: DrawSelection) -> Array:
         """Return the vectors that the data are multiplied with, as vectors × draws × samples."""
         return self.basis.take(self.draws[draw_ids], axis=1)
 
-    def screen(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
+    def screen_into_bins(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
         vectors = self._drawn_vectors(draw_ids)
         # One product serves all the vectors. With a single one, it is the score itself.
         products = vectors.reshape(-1, vectors.shape[2]) @ tile.unit_rows.T
@@ -152,7 +152,7 @@ class LinearModelScreen(Screen):
             return self.grid.bin_scores(products)
         products = products.reshape(len(vectors), -1, len(tile.unit_rows))
         out = np.empty((vectors.shape[1], len(tile.unit_rows)), np.uint16)
-        kernels.screen.bin_partial_scores(
+        kernels.screen.bin_partial_correlations(
             products,
             self.model.n_tested,
             self.min_remaining_share,

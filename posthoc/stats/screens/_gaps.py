@@ -17,16 +17,16 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.samples import projected, row_bases
+from posthoc.samples import project_on_row_bases, weighted_basis_per_row
 from posthoc.stats._moderation import Prior
 from posthoc.stats.screens._base import (
-    Bins,
     DrawnRegressorCache,
     DrawSelection,
+    PValueBins,
     ScoreGrid,
     Screen,
-    direction,
     f_pvalue,
+    sign_of_alternative,
     t_pvalue,
     t_ratio_from_correlation,
 )
@@ -81,7 +81,7 @@ class MissingValueScreen(Screen):
         self._alternative, self._prior = alternative, prior
         self._subtract_effects = subtract_effects
         self._df_range = df_range
-        self._draws, self._within = draws, model.model.within
+        self._draws, self._within = draws, model.model.block_projection
         self._dtype: np.dtype[Any] | None = None  # the scores' precision, once there are bins
 
     def _unweighted_regressors(self, draw_ids: DrawSelection) -> Array:
@@ -91,15 +91,15 @@ class MissingValueScreen(Screen):
         )
         # A gap drops its subject whole, so this projection is the same for every hypothesis.
         if self._within.contrasts is not None:
-            self._within.keep(regressors.reshape(-1, regressors.shape[2]))
+            self._within.remove_block_effects_in_place(regressors.reshape(-1, regressors.shape[2]))
         return regressors
 
     def _signed_regressors(self, draw_ids: DrawSelection) -> Array:
         """Return the drawn regressors, signed so that scores rise with significance."""
-        return direction(self._alternative) * self._unweighted_regressors(draw_ids)
+        return sign_of_alternative(self._alternative) * self._unweighted_regressors(draw_ids)
 
-    def prepare(self, values: Array) -> MissingValueTile:
-        within, present = self._within, self._within.present(values)
+    def prepare_tile(self, values: Array) -> MissingValueTile:
+        within, present = self._within, self._within.is_usable_value(values)
         means = np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)
         root_weights = present * np.sqrt(self._weighted.weights)
         values = np.where(
@@ -109,14 +109,14 @@ class MissingValueScreen(Screen):
         if self._prior is None and self._dtype is not None:
             rescale_extreme_rows(values)
         # Take out the blocks, and then the covariates as this hypothesis's gaps leave them.
-        bases = row_bases(self._nuisance, root_weights, within)
+        bases = weighted_basis_per_row(self._nuisance, root_weights, within)
         total_lengths = np.linalg.norm(values, axis=1)
-        within.keep(values, root_weights)
-        values -= projected(values, bases)
+        within.remove_block_effects_in_place(values, root_weights)
+        values -= project_on_row_bases(values, bases)
         if self._subtract_effects:
             # The last vector of the full model's basis is the tested regressor.
-            values -= projected(
-                values, row_bases(self._model.columns, root_weights, within)[:, -1:]
+            values -= project_on_row_bases(
+                values, weighted_basis_per_row(self._model.columns, root_weights, within)[:, -1:]
             )
         lengths = np.linalg.norm(values, axis=1)
         # What is left may be only rounding error. An infinite length turns it into 0.
@@ -127,7 +127,10 @@ class MissingValueScreen(Screen):
             if self._prior
             else np.zeros(len(values))
         )
-        df = within.freedom(root_weights).sum(axis=1).round().astype(int) - self._model.n_tested
+        df = (
+            within.residual_df_by_sample(root_weights).sum(axis=1).round().astype(int)
+            - self._model.n_tested
+        )
         # A covariate that the gaps make redundant has a basis vector of 0, and costs nothing.
         df -= bases.any(axis=2).sum(axis=1)
         if self._dtype is None:
@@ -155,10 +158,12 @@ class MissingValueScreen(Screen):
 
         Both are NaN where the contrast cannot be estimated.
         """
-        blocks = self._model.blocks if self._within.centres else self._model.blocks[:0]
+        blocks = (
+            self._model.blocks if self._within.subtracts_block_means else self._model.blocks[:0]
+        )
         draw_ids, draw_positions = np.unique(draw_ids, return_inverse=True)
         tile_arrays = tile.residuals, tile.prior_squares, tile.root_weights, tile.bases, blocks
-        return kernels.gaps.explained(
+        return kernels.gaps.explained_ratios_and_slopes(
             *tile_arrays, self._unweighted_regressors(draw_ids), draw_positions, hypothesis_ids
         )
 
@@ -174,7 +179,7 @@ class MissingValueScreen(Screen):
         f = ratio**2 * total_df / q
         return f, f_pvalue(f, q, tail_df, self._model.sphericity)
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         ratio = self._fit_drawn_regressors(tile, draw_ids, hypothesis_ids)[0]
@@ -183,8 +188,12 @@ class MissingValueScreen(Screen):
         )
         return statistic, np.where(np.isnan(ratio), 1.0, p)
 
-    def observed(self, tile: MissingValueTile, n_hypotheses: int) -> tuple[Array, Array, Array]:
-        statistic, p = self.exact(tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses))
+    def observed_statistics(
+        self, tile: MissingValueTile, n_hypotheses: int
+    ) -> tuple[Array, Array, Array]:
+        statistic, p = self.exact_statistics_and_pvalues(
+            tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
+        )
         is_tested = (tile.df >= 1) & np.isfinite(tile.lengths)
         df = self._prior.tail_df(tile.df) if self._prior else tile.df
         statistic, p, df = (np.where(is_tested, result, np.nan) for result in (statistic, p, df))
@@ -193,7 +202,7 @@ class MissingValueScreen(Screen):
     def estimate_effects(self, values: Array) -> Array:
         """Return the effects under the first draw, with NaN where the contrast is not estimable."""
         assert self._model.effect_weights is not None
-        tile = self.prepare(values)
+        tile = self.prepare_tile(values)
         slopes = self._fit_drawn_regressors(
             tile, np.zeros(len(values), np.int64), np.arange(len(values))
         )[1]
@@ -206,7 +215,7 @@ class MissingValueScreen(Screen):
         p = self._statistics_and_pvalues(t_ratio_from_correlation(score), df, side)[1]
         return p, p
 
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         """Prepare to screen into `n_bins` common bins, and return them.
 
         Each residual df has a finer grid of its own, and a table that maps it to the common bins.
@@ -218,7 +227,11 @@ class MissingValueScreen(Screen):
         )
         # The denominator is off by about 1 + 2 sqrt(k) times what one product is, and all the
         # blocks' constants together add about twice that product's error.
-        roundoffs = (2 + np.sqrt(k) + 2 * self._within.centres) * (n + 4) / _MIN_REMAINING_SHARE
+        roundoffs = (
+            (2 + np.sqrt(k) + 2 * self._within.subtracts_block_means)
+            * (n + 4)
+            / _MIN_REMAINING_SHARE
+        )
         build = partial(
             ScoreGrid.build,
             roundoffs=roundoffs,
@@ -243,13 +256,13 @@ class MissingValueScreen(Screen):
     def _block_projection_lengths(self, drawn: Array, tile: MissingValueTile) -> Array:
         """Return the length of the regressor's projection on the blocks, as draws × hypotheses."""
         squares = np.zeros((len(drawn), len(tile.df)), drawn.dtype)
-        for members in self._within.members:
+        for members in self._within.samples_by_block:
             weights = tile.weights[:, members]
             totals = np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(drawn.dtype).tiny)
             squares += (drawn[:, members] @ (weights / np.sqrt(totals)).T) ** 2
         return np.sqrt(squares)
 
-    def screen(self, tile: MissingValueTile, draw_ids: DrawSelection) -> Array:
+    def screen_into_bins(self, tile: MissingValueTile, draw_ids: DrawSelection) -> Array:
         n_hypotheses, dtype = len(tile.df), self._dtype
         if self._model.n_tested == 1:
             # The terms of the score in the module's docstring. `products` is draws × vectors ×
@@ -259,7 +272,7 @@ class MissingValueScreen(Screen):
                 -1, len(tile.multipliers) // n_hypotheses, n_hypotheses
             )
             squares = drawn**2 @ tile.weights.T
-            if self._within.centres:
+            if self._within.subtracts_block_means:
                 products = np.concatenate(
                     [products, self._block_projection_lengths(drawn, tile)[:, None]], axis=1
                 )

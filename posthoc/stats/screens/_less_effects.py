@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.stats.screens._base import Bins, DrawSelection, Screen
+from posthoc.stats.screens._base import DrawSelection, PValueBins, Screen
 
 
 class EffectRemovedScreen(Screen):
@@ -23,16 +23,18 @@ class EffectRemovedScreen(Screen):
         super().__init__(draws)
         self._inner, self._weights, self._regressor = screen(draws), weights, regressor
 
-    def prepare(self, values: Array) -> Any:
+    def prepare_tile(self, values: Array) -> Any:
         effects = np.einsum("ji,i", values, self._weights)
-        return self._inner.prepare(values - effects[:, None] * self._regressor)
+        return self._inner.prepare_tile(values - effects[:, None] * self._regressor)
 
-    def exact(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> tuple[Array, Array]:
-        statistic, p = self._inner.exact(tile, draw_ids, hypothesis_ids)
+    def exact_statistics_and_pvalues(
+        self, tile: Any, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
+        statistic, p = self._inner.exact_statistics_and_pvalues(tile, draw_ids, hypothesis_ids)
         return statistic, np.nan_to_num(p, nan=1.0)  # a perfect fit leaves nothing to test
 
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         return self._inner.set_bins(n_bins)
 
-    def screen(self, tile: Any, draw_ids: DrawSelection) -> Array:
-        return self._inner.screen(tile, draw_ids)
+    def screen_into_bins(self, tile: Any, draw_ids: DrawSelection) -> Array:
+        return self._inner.screen_into_bins(tile, draw_ids)

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.stats.screens._base import Bins, DrawSelection, ScoreGrid, Screen, direction
+from posthoc.stats.screens._base import (
+    DrawSelection,
+    PValueBins,
+    ScoreGrid,
+    Screen,
+    sign_of_alternative,
+)
 from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_rows
 
 
@@ -39,11 +45,11 @@ class ProductScreen(Screen):
         self._square_weights: Array | None = None
 
     @abstractmethod
-    def weights(self) -> Array:
+    def score_weights(self) -> Array:
         """Return the weights, as draws × samples, scaled so that the score lies in [-1, 1]."""
 
     @abstractmethod
-    def limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
         """Return the least and the greatest p-value that go with each score."""
 
     def square_weights(self) -> Array | None:
@@ -59,16 +65,18 @@ class ProductScreen(Screen):
         rescale_extreme_rows(values)
         return values
 
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         two_sided = self.alternative == "two-sided"
         # Every subclass's score is within 3(n + 4) unit roundoffs.
-        self._grid = ScoreGrid.build(n_bins, self.limits, 3 * (self.n + 4), two_sided)
-        self._weights = (direction(self.alternative) * self.weights()).astype(self._grid.dtype)
+        self._grid = ScoreGrid.build(n_bins, self.pvalue_limits, 3 * (self.n + 4), two_sided)
+        self._weights = (sign_of_alternative(self.alternative) * self.score_weights()).astype(
+            self._grid.dtype
+        )
         squares = self.square_weights()
         self._square_weights = None if squares is None else squares.astype(self._grid.dtype)
         return self._grid.bins
 
-    def prepare(self, values: Array) -> ProductTile:
+    def prepare_tile(self, values: Array) -> ProductTile:
         values = self.transform_values(values)
         if not len(self._weights) and not self.exact_needs_lengths:
             # There are no bins yet, so only the exact statistic will be computed.
@@ -80,7 +88,7 @@ class ProductScreen(Screen):
         offsets = None if offsets is None else offsets.astype(unit_rows.dtype)
         return ProductTile(values, lengths, unit_rows, squares, offsets)
 
-    def screen(self, tile: ProductTile, draw_ids: DrawSelection) -> Array:
+    def screen_into_bins(self, tile: ProductTile, draw_ids: DrawSelection) -> Array:
         squares = None
         if self._square_weights is not None and tile.squares is not None:
             squares = self._square_weights[draw_ids] @ tile.squares.T

@@ -17,18 +17,18 @@ class SignFlipScreen(ProductScreen):
         super().__init__(draws, alternative)
         self.signs, self.tail_df = draws, self.n - 1
 
-    def weights(self) -> Array:
+    def score_weights(self) -> Array:
         return self.signs / np.sqrt(self.n)
 
-    def limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 1
         return t_pvalue_limits(np.sqrt(df), (df, df), self.alternative)(score)
 
-    def statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
+    def exact_statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
         return kernels.statistics.one_sample_t(tile.values, self.signs, draw_ids, hypothesis_ids)
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
-        t = self.statistics(tile, draw_ids, hypothesis_ids)
+        t = self.exact_statistics(tile, draw_ids, hypothesis_ids)
         return t, t_pvalue(t, self.n - 1, self.alternative)

@@ -5,11 +5,11 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.stats.screens._base import (
-    Bins,
     DrawnRegressorCache,
     DrawSelection,
+    PValueBins,
     ScoreGrid,
-    direction,
+    sign_of_alternative,
 )
 from posthoc.stats.screens._freedman_lane import LinearModelScreen, LinearModelTile
 
@@ -40,29 +40,29 @@ class SmithScreen(LinearModelScreen):
         regressors = np.ascontiguousarray(self._transform_regressors(draws)).reshape(
             -1, draws.shape[1]
         )
-        model.within.keep(regressors, self._root_weights)
+        model.block_projection.remove_block_effects_in_place(regressors, self._root_weights)
         # A permutation keeps a regressor centred, but a sign flip does not.
         if model.has_constant and not model.blocks.any() and draws.dtype == np.int8:
             regressors -= regressors.mean(axis=1, keepdims=True)
-        kernels.projections.take_out(regressors, self._covariates)
+        kernels.projections.project_out_basis(regressors, self._covariates)
         return _orthonormalise_by_draw(regressors.reshape(model.n_tested, *draws.shape))
 
     def _signed_regressors(self, draw_ids: DrawSelection) -> Array:
         """Return the orthonormal regressors, signed so that scores rise with significance."""
-        return direction(self.alternative) * self._orthonormal_regressors(draw_ids)
+        return sign_of_alternative(self.alternative) * self._orthonormal_regressors(draw_ids)
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: LinearModelTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         # Compute each draw's regressors once, however many hypotheses it is paired with.
         draw_ids, draw_positions = np.unique(draw_ids, return_inverse=True)
         weights = self._orthonormal_regressors(draw_ids)
-        ratio = kernels.projections.explained(
+        ratio = kernels.projections.explained_to_residual_ratios(
             tile.values, tile.prior_squares, weights, draw_positions, hypothesis_ids
         )
         return self._statistics_and_pvalues(ratio, self.alternative)
 
-    def set_bins(self, n_bins: int) -> Bins:
+    def set_bins(self, n_bins: int) -> PValueBins:
         q, n = self.model.n_tested, self.draws.shape[1]
         two_sided = self.alternative == "two-sided"
         self._max_score = max_screened_score(n, self.df)
@@ -76,8 +76,8 @@ class SmithScreen(LinearModelScreen):
         self.dtype, self.min_remaining_share = self.grid.dtype, np.zeros(1, self.grid.dtype)
         return self.grid.bins
 
-    def screen(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
-        bins = super().screen(tile, draw_ids)
+    def screen_into_bins(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
+        bins = super().screen_into_bins(tile, draw_ids)
         # A score cannot exceed its row's length. Beyond the grid's maximum, the bound on the
         # rounding error fails, so those p-values go to bin 0.
         if (is_long := 1 / np.sqrt(1 + tile.prior_squares) > self._max_score).any():

@@ -17,10 +17,10 @@ from posthoc._checks import as_floats
 from posthoc._errors import InputError
 from posthoc._types import Array
 from posthoc.stats.screens._base import (
-    Bins,
     DrawSelection,
+    PValueBins,
     Screen,
-    direction,
+    sign_of_alternative,
     t_pvalue,
     t_pvalue_limits,
 )
@@ -40,7 +40,7 @@ class _TwoGroupScreen(ProductScreen):
         self.n1 = int(in_first.sum())
         self.n0 = self.n - self.n1
 
-    def weights(self) -> Array:
+    def score_weights(self) -> Array:
         return (self.in_first_by_draw - self.n1 / self.n) / np.sqrt(self.n1 * self.n0 / self.n)
 
 
@@ -49,7 +49,7 @@ class StudentScreen(_TwoGroupScreen):
 
     pools_variances = True
 
-    def limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 2
         # Welch's degrees of freedom lie between the smaller group's and the pooled ones.
         min_df = df if self.pools_variances else min(self.n1, self.n0) - 1
@@ -59,17 +59,19 @@ class StudentScreen(_TwoGroupScreen):
         """Return the factor that turns r / sqrt(1 − r²) into t, for a score r."""
         return np.sqrt(self.n - 2)
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         return self._t_pvalue_and_df(tile, draw_ids, hypothesis_ids)[:2]
 
-    def observed(self, tile: ProductTile, n_hypotheses: int) -> tuple[Array, Array, Array]:
+    def observed_statistics(
+        self, tile: ProductTile, n_hypotheses: int
+    ) -> tuple[Array, Array, Array]:
         return self._t_pvalue_and_df(
             tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
         )
 
-    def statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
+    def exact_statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
         return self._t_and_df(tile, draw_ids, hypothesis_ids)[0]
 
     def _t_and_df(
@@ -111,9 +113,9 @@ class WelchScreen(StudentScreen):
     def t_factor(self) -> float:
         return (1 / self.n1 + 1 / self.n0) / np.sqrt(self.e)
 
-    def weights(self) -> Array:
+    def score_weights(self) -> Array:
         if self.n1 == self.n0:
-            return super().weights()
+            return super().score_weights()
         # The values are centred, so the first group's sum is minus the second's.
         return np.sqrt(self.e) * (
             self.in_first_by_draw if self.n1 < self.n0 else self.in_first_by_draw - 1
@@ -140,19 +142,21 @@ class WilcoxonScreen(_TwoGroupScreen):
         tails = 2 if self.alternative == "two-sided" else 1
         return np.minimum(tails * special.ndtr(-z), 1)
 
-    def limits(self, score: Array) -> tuple[Array, Array]:
+    def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
         p = self._normal_pvalue(score * np.sqrt(self.n - 1))
         return p, p
 
-    def exact(
+    def exact_statistics_and_pvalues(
         self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         # The ranks are centred, so their sum is Mann and Whitney's U less its null mean.
-        excess = kernels.statistics.group_sums(
+        excess = kernels.statistics.first_group_sums(
             tile.values, self.samples_by_group, self.n1, draw_ids, hypothesis_ids
         )
         two_sided = self.alternative == "two-sided"
-        directed_excess = np.abs(excess) if two_sided else direction(self.alternative) * excess
+        directed_excess = (
+            np.abs(excess) if two_sided else sign_of_alternative(self.alternative) * excess
+        )
         null_sd = tile.lengths[hypothesis_ids] * np.sqrt(
             self.n1 * self.n0 / (self.n * (self.n - 1))
         )
@@ -200,7 +204,7 @@ class UserScreen(Screen):
         self.in_first_by_draw = in_first[draws]
         self.statistic = statistic
 
-    def prepare(self, values: Array) -> Array:
+    def prepare_tile(self, values: Array) -> Array:
         return np.ascontiguousarray(values.T)
 
     def _run_user_test(self, data: Array, in_first: Array) -> tuple[Array, Array]:
@@ -216,7 +220,9 @@ class UserScreen(Screen):
             )
         return statistic, p
 
-    def exact(self, tile: Array, draw_ids: Array, hypothesis_ids: Array) -> tuple[Array, Array]:
+    def exact_statistics_and_pvalues(
+        self, tile: Array, draw_ids: Array, hypothesis_ids: Array
+    ) -> tuple[Array, Array]:
         statistic, p = np.empty((2, len(draw_ids)))
         for draw in np.unique(draw_ids):
             is_this_draw = draw_ids == draw
@@ -225,11 +231,11 @@ class UserScreen(Screen):
             )
         return statistic, p
 
-    def set_bins(self, n_bins: int) -> Bins:
-        self.bins = Bins.of_pvalues(n_bins)
+    def set_bins(self, n_bins: int) -> PValueBins:
+        self.bins = PValueBins.for_exact_pvalues(n_bins)
         return self.bins
 
-    def screen(self, tile: Array, draw_ids: DrawSelection) -> Array:
+    def screen_into_bins(self, tile: Array, draw_ids: DrawSelection) -> Array:
         return self.bins.bin_pvalues(
             np.array(
                 [self._run_user_test(tile, mask)[1] for mask in self.in_first_by_draw[draw_ids]]

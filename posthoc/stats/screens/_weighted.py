@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from posthoc._types import Array
-from posthoc.samples import Model, row_space, weighted_basis
+from posthoc.samples import Model, orthonormal_row_basis, weighted_basis
 from posthoc.stats._moderation import Prior
 from posthoc.stats.screens._smith import SmithScreen
 
@@ -27,9 +27,11 @@ class WeightedModel:
     def from_model(cls, model: Model, weights: Array) -> "WeightedModel":
         """Return the weighted form of `model`, given a weight for each sample."""
         root_weights, q = np.sqrt(weights), model.n_tested
-        covariates = weighted_basis(model.nuisance, weights, model.within)
+        covariates = weighted_basis(model.nuisance, weights, model.block_projection)
         # Weight the tested regressors, and take the blocks and the covariates out of them.
-        tested = model.within.part(model.basis[:q] * root_weights, root_weights)
+        tested = model.block_projection.without_block_effects(
+            model.basis[:q] * root_weights, root_weights
+        )
         tested -= tested @ covariates.T @ covariates
         effect_weights = None
         if model.effect_weights is not None:
@@ -37,8 +39,10 @@ class WeightedModel:
             effect_weights = root_weights * tested[0] / (tested[0] @ tested[0])
             effect_weights *= np.linalg.norm(model.effect_weights)
         unit_regressors = tested / np.linalg.norm(tested, axis=1, keepdims=True)
-        basis = np.vstack([unit_regressors if q == 1 else row_space(unit_regressors), covariates])
-        has_blocks = model.within.blocks is not None
+        basis = np.vstack(
+            [unit_regressors if q == 1 else orthonormal_row_basis(unit_regressors), covariates]
+        )
+        has_blocks = model.block_projection.blocks is not None
         scaled = replace(model, basis=basis, effect_weights=effect_weights, has_constant=has_blocks)
         return cls(model, weights, scaled, tested / root_weights)
 
