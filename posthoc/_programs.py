@@ -9,7 +9,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Program:
-    """The column names that one program writes. A table is its output if it has all the `identifying_columns`."""
+    """The column names that one program writes.
+
+    A table is its output if it has all the `identifying_columns`.
+    """
 
     name: str
     identifying_columns: str

@@ -105,7 +105,7 @@ class Screen(ABC):
         """
 
     def exact_statistics(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> Array:
-        """Return the statistics of `exact_statistics_and_pvalues` without their p-values, which often cost more."""
+        """Return the exact statistics alone, since their p-values often cost more to compute."""
         return self.exact_statistics_and_pvalues(tile, draw_ids, hypothesis_ids)[0]
 
     def observed_statistics(
