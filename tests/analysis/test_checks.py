@@ -242,3 +242,11 @@ def test_a_sheet_may_come_through_a_pipe(run, quick, rng):
 def test_a_family_is_not_said_to_have_been_checked(tmp_path):
     ph.analyze(ph.simes([1e-6, 0.5]), tmp_path / "out")
     assert "Nothing was checked again" in (tmp_path / "out/methods.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize("tested", ["status", "patient_status", "inpatient"])
+def test_a_covariate_is_checked_though_its_name_is_part_of_the_tested_one(rng, tested):
+    sheet = pd.DataFrame({"patient": np.arange(12) // 2, tested: ["no", "yes"] * 6})
+    X = rng.normal(size=(12, 50))
+    with pytest.warns(ph.PosthocWarning, match="patient seems to number subjects"):
+        ph.read_test(X, samples=sheet, formula=f"~ patient + {tested}", contrast=tested)

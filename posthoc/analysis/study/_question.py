@@ -1,5 +1,6 @@
 """The model and contrasts that the user asked for, in one form for `--group` and `--formula`."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -98,10 +99,13 @@ class Question:
     @property
     def tested_columns(self) -> set[str]:
         """The columns that a contrast's text names, or all those of a design matrix."""
-        texts = " ".join(self.contrasts)
-        return {
-            name for name in self.formula.required_columns if self.contrast_weights or name in texts
-        }
+        columns = self.formula.required_columns
+        if self.contrast_weights:
+            return set(columns)
+        # A name may run on into a level, as in limma's "groupB", but it must start a word, so that
+        # "stage" does not name "age". The longest wins, so that "timepoint" does not name "time".
+        names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
+        return set(re.findall(rf"(?<!\w)(?:{names})", " ".join(self.contrasts))) & set(columns)
 
     def tested_columns_in(self, sheet: pd.DataFrame) -> list[str]:
         """Return the columns that a contrast names, or else whose levels it names ('B - A')."""
