@@ -32,7 +32,10 @@ def guarantee_of(family: ReferenceFamily) -> Guarantee:
 
 
 def describe_family_by_topic(family: ReferenceFamily) -> dict[str, str]:
-    """Return the facts that a user should be told about the family, as messages by topic."""
+    """Return the texts that describe a family to a user, by topic, such as "method" or "level".
+
+    Option names in the "assumption" stay unrendered, to be shown as keywords or as flags.
+    """
     assumption = append_caveats_to_assumption(
         family._guarantee.assumption, family._hypotheses.caveats, str
     )
@@ -45,7 +48,7 @@ def regions_and_zetas_of(family: ReferenceFamily) -> tuple[Regions, Array]:
 
 
 def max_false_of_prefixes(family: ReferenceFamily, order: Array) -> Array:
-    """Return V*, the most true nulls, among the first k of `order`, for every k.
+    """Return the upper bound V* on the true nulls among the first k of `order`, for every k.
 
     `order` holds distinct positions of tested hypotheses.
     """
@@ -53,7 +56,7 @@ def max_false_of_prefixes(family: ReferenceFamily, order: Array) -> Array:
 
 
 def least_zeta_of_each_hypothesis(family: ReferenceFamily) -> Array | None:
-    """Return the least ζ among the regions that hold each hypothesis.
+    """Return, for each hypothesis, the least limit ζ on true nulls among the regions that hold it.
 
     The result is None if the family is not a `ThresholdFamily`.
     """
@@ -81,11 +84,16 @@ def has_fast_envelopes(family: ReferenceFamily) -> bool:
 def arrays_for_bounds_in_report(family: ReferenceFamily, order: Array) -> dict[str, Array]:
     """Return the arrays with which the HTML report bounds any set of the hypotheses in `order`.
 
-    `caps` has each one's least ζ under the overall thresholds. With calibrated regions,
-    `regionCaps` has the same under the thresholds within regions, and `owners` has the one region
-    that each is assigned to when the regions are made disjoint. `holders` lists the regions that
-    hold each, hypothesis after hypothesis, and `holderCounts` says how many those are. The family
-    must have `has_fast_envelopes`.
+    The family must pass `has_fast_envelopes`. ζ is a region's limit on its true nulls.
+
+    - `caps`: each hypothesis's least ζ under the overall thresholds.
+
+    A family with calibrated regions also gives:
+
+    - `regionCaps`: each hypothesis's least ζ under the thresholds within regions.
+    - `owners`: the one region that each hypothesis is assigned to, to make the regions disjoint.
+    - `holders`: the regions that hold each hypothesis, one hypothesis after another.
+    - `holderCounts`: the number of regions that hold each hypothesis.
     """
     parts = family._parts if isinstance(family, CombinedFamily) else (family,)
     nested_caps = [part._caps[order] for part in parts if isinstance(part, ThresholdFamily)]
@@ -96,29 +104,29 @@ def arrays_for_bounds_in_report(family: ReferenceFamily, order: Array) -> dict[s
     holder_lists = Regions(holders, first[order], first[order + 1])
     return arrays | {
         "regionCaps": regional._caps[order],
-        "owners": regional._owning_regions[order],
+        "owners": regional._assigned_region_by_hypothesis[order],
         "holders": holder_lists.concatenated_members(),
         "holderCounts": holder_lists.sizes,
     }
 
 
 def with_geometry(bounds: FamilyOrEffects, geometry: Geometry) -> FamilyOrEffects:
-    """Return a shallow copy of the bounds whose hypotheses have these places in a brain map."""
+    """Return a shallow copy of a family or `EffectBounds`, with this brain-map geometry."""
     result = copy(bounds)
     result._hypotheses = replace(bounds._hypotheses, geometry=geometry)
     return result
 
 
 def standard_errors_and_pvalue_limits(effects: EffectBounds) -> tuple[StandardErrors, Array]:
-    """Return the standard errors, and the largest p-value that each region admits."""
-    return effects._standard_errors, effects._largest_admitted_pvalues(effects._thresholds)
+    """Return the effects' standard errors, and the largest p-value that passes each threshold."""
+    return effects._standard_errors, effects._largest_passing_pvalues(effects._thresholds)
 
 
 def have_joint_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool:
     """Return whether the bounds on discoveries and those on effects hold together at level α.
 
-    That takes the same closed-form thresholds, and a two-sided test. Otherwise each holds at 1 − α
-    apart from the other.
+    They do if both use the same closed-form thresholds and the test is two-sided. Otherwise each
+    kind of bound holds with probability 1 − α only when taken alone.
     """
     on_discoveries, on_effects = family._guarantee, effects._guarantee
     is_same = on_discoveries.method == on_effects.method and family.alpha == effects.alpha
@@ -132,8 +140,11 @@ def have_joint_guarantee(family: ReferenceFamily, effects: EffectBounds) -> bool
 
 
 def family_for_estimates(family: ReferenceFamily) -> ReferenceFamily | None:
-    """Return the family that the same method gives at α = 0.5, or None if it is unknown."""
-    return family._family_for_estimates
+    """Return the same method's family at α = 0.5, whose bounds serve as point estimates.
+
+    The result is None if the family cannot be rebuilt at that level.
+    """
+    return family._family_for_point_estimates
 
 
 def attach_thresholds_at_other_levels(
@@ -150,7 +161,7 @@ def min_true_of_sets(family: ReferenceFamily, sets: Sets) -> Array:
 
 
 def route_of(family: ReferenceFamily) -> Route:
-    """Return the family's route: its kind of method, with the kind of test behind its p-values."""
+    """Return how the family's thresholds were made, with the kind of test behind its p-values."""
     return family._route
 
 
@@ -160,9 +171,9 @@ def describe_confidence(family: ReferenceFamily) -> str:
 
 
 def describe_excessive_error_rate(family: ReferenceFamily) -> str | None:
-    """Return a clause that gives the method's measured error rate, if that is well above α.
+    """Return a clause that gives the method's measured error rate, or None if it is not too high.
 
-    Otherwise return None.
+    Too high means above 7.5% at α = 5%, on real data without effects.
     """
     error_rate = family._route.excessive_error_rate
     if error_rate is None:
@@ -179,9 +190,10 @@ def describe_confidence_with_error_rate(family: ReferenceFamily) -> str:
 def describe_separate_confidence_of_effects(
     family: ReferenceFamily, effects: EffectBounds
 ) -> str | None:
-    """Return the confidence level of the bounds on signs and sizes, in words.
+    """Return, in words, the confidence level of the bounds on the signs and sizes of effects.
 
-    The result is None if they share the family's guarantee, and so need no statement of their own.
+    The result is None if those bounds hold jointly with the family's, so that one level covers
+    both.
     """
     return (
         None

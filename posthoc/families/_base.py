@@ -16,7 +16,12 @@ from posthoc._errors import InputError, note, quote_examples, suppress_messages,
 from posthoc._inputs import Labelled, Members, SetLike, SetsLike
 from posthoc._types import Array
 from posthoc.families._bound import Bound, bound_table, make_bound
-from posthoc.families._counters import MemberCounter, make_region_counter, v_bar, v_tilde
+from posthoc.families._counters import (
+    MemberCounter,
+    make_region_counter,
+    max_false_by_best_region,
+    max_false_by_region_sum,
+)
 from posthoc.families._guarantee import Guarantee, Route
 from posthoc.hypotheses import (
     HasHypotheses,
@@ -36,7 +41,7 @@ MaxFalseAndTight: TypeAlias = tuple[Array, Array | None]
 
 # A bound at this level is too high at most half the time, and serves as an estimate.
 ESTIMATE_LEVEL = 0.5
-_COUNTING_EVALUATORS = {"v_bar": v_bar, "v_tilde": v_tilde}
+_COUNTING_EVALUATORS = {"v_bar": max_false_by_best_region, "v_tilde": max_false_by_region_sum}
 _EVALUATORS = ("v_star", *_COUNTING_EVALUATORS)
 
 
@@ -57,7 +62,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         self._rebuild_at_level: Callable[[float], ReferenceFamily | None] | None = None
 
     @cached_property
-    def _family_for_estimates(self) -> ReferenceFamily | None:
+    def _family_for_point_estimates(self) -> ReferenceFamily | None:
         """The family that the same method gives at α = 0.5, or None if it cannot be made.
 
         Its bounds serve as estimates of the true discovery proportion. It is made on first use,
@@ -71,7 +76,7 @@ class ReferenceFamily(HasHypotheses, ABC):
             return None
         if estimate is not None:
             # An estimate has no estimate of its own.
-            estimate._rebuild_at_level = estimate._family_for_estimates = None
+            estimate._rebuild_at_level = estimate._family_for_point_estimates = None
         return estimate
 
     def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
@@ -82,26 +87,30 @@ class ReferenceFamily(HasHypotheses, ABC):
         return None if self._rebuild_at_level is None else self._rebuild_at_level(alpha)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Return the state to pickle or copy: the estimate, without the function that made it."""
+        """Return the state to pickle or copy, with the family at α = 0.5 already built.
+
+        The function that rebuilds the family at other levels is left out.
+        """
         return (
-            {"_family_for_estimates": self._family_for_estimates}
+            {"_family_for_point_estimates": self._family_for_point_estimates}
             | vars(self)
             | {"_rebuild_at_level": None}
         )
 
     @abstractmethod
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
-        """Return V*, the most true nulls, of each set, and a mask of the values that are exact.
+        """Return the best upper bound V* on each set's true nulls, and a mask of the exact values.
 
-        The mask is None if all always are. A value that is not exact is still an upper bound.
+        A value that is not exactly V* is still an upper bound. The mask is None for a family whose
+        values are always exact.
         """
 
     @abstractmethod
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
-        """Return V*, the most true nulls, among the first k of `order`, for every k.
+        """Return the upper bound V* on the true nulls among the first k of `order`, for every k.
 
-        `order` holds distinct positions of tested hypotheses. A mask of the exact values comes
-        second, as in `_max_false`.
+        `order` holds distinct positions of tested hypotheses. The second result marks the values
+        that are exactly V*, and is None if they always are.
         """
 
     @abstractmethod
@@ -116,24 +125,31 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
 
     def _positions_in_order(self, order: SetLike | None) -> Array:
-        """Return the positions of the members in `order`, or else all by rising p-value."""
+        """Return the positions of the members of `order`, in that order.
+
+        If `order` is None, return those of all the tested hypotheses, by rising p-value.
+        """
         hypotheses = self._hypotheses
         return hypotheses.ranking if order is None else positions_of_set(hypotheses, order, "order")
 
-    def _max_false_of_top_lists(self) -> MaxFalseAndTight:
-        """Return V* of the k smallest p-values, for every k, and which values are exact."""
+    def _max_false_of_smallest_pvalues(self) -> MaxFalseAndTight:
+        """Bound the true nulls among the k smallest p-values, for every k.
+
+        Return the bounds and a mask of the exact ones, which is None if they always are.
+        """
         return self._max_false_of_prefixes(self._hypotheses.ranking)
 
     @cached_property
     def _member_counters(self) -> tuple[MemberCounter, ...]:
-        """The objects that count a set's members in each region, for the quick bounds V̄ and Ṽ."""
+        """The objects that count a set's members in each region, for `v_bar` and `v_tilde`."""
         return (make_region_counter(*self._regions_and_zetas(), self._hypotheses.n),)
 
-    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
-        """Return the quick bound that `evaluator` names, V̄ or Ṽ, on the true nulls of each set.
+    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+        """Return an upper bound on each set's true nulls that needs only counts within regions.
 
-        With `by_prefix`, `sets` holds one set, and the result has the bound of each of its
-        prefixes.
+        `evaluator` is "v_bar", for the bound V̄ from the best single region, or "v_tilde", for the
+        sum Ṽ over all regions. With `by_prefix`, `sets` holds one set, and each of its prefixes
+        gets a bound.
         """
         return _COUNTING_EVALUATORS[evaluator](self._member_counters, sets, by_prefix)
 
@@ -159,7 +175,7 @@ class ReferenceFamily(HasHypotheses, ABC):
 
     @property
     def _route(self) -> Route:
-        """The kind of method with the kind of test behind it, which decide the guarantee's kind."""
+        """How the thresholds were made, with the kind of test behind the p-values."""
         return Route(self._guarantee.way, self._hypotheses.origin)
 
     @property
@@ -266,7 +282,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         if evaluator == "v_star":
             max_false, tight = self._max_false(resolved)
         else:
-            max_false, tight = self._v_bar_or_v_tilde(evaluator, resolved), None
+            max_false, tight = self._quick_max_false(evaluator, resolved), None
         table = bound_table(np.diff(resolved.offsets), max_false, tight, index)
         table.insert(5, "unmatched", resolved.unmatched)
         return table
@@ -296,9 +312,9 @@ class ReferenceFamily(HasHypotheses, ABC):
         """
         if check_choice(evaluator, "evaluator", _EVALUATORS) != "v_star":
             ranked = Sets.from_single_set(self._positions_in_order(order))
-            max_false, tight = self._v_bar_or_v_tilde(evaluator, ranked, by_prefix=True), None
+            max_false, tight = self._quick_max_false(evaluator, ranked, by_prefix=True), None
         elif order is None:
-            max_false, tight = self._max_false_of_top_lists()
+            max_false, tight = self._max_false_of_smallest_pvalues()
         else:
             max_false, tight = self._max_false_of_prefixes(self._positions_in_order(order))
         stop = len(max_false) + 1
@@ -392,7 +408,7 @@ class ReferenceFamily(HasHypotheses, ABC):
         3
         """
         return int(
-            self._v_bar_or_v_tilde(
+            self._quick_max_false(
                 "v_bar", Sets.from_single_set(positions_of_set(self._hypotheses, S))
             )[0]
         )
@@ -421,13 +437,13 @@ class ReferenceFamily(HasHypotheses, ABC):
         2
         """
         return int(
-            self._v_bar_or_v_tilde(
+            self._quick_max_false(
                 "v_tilde", Sets.from_single_set(positions_of_set(self._hypotheses, S))
             )[0]
         )
 
     def _describe_by_topic(self) -> dict[str, str]:
-        """Return the facts that a user should be told about this family, by topic."""
+        """Return the texts that describe this family, by topic, such as "method" or "level"."""
         guarantee = self._guarantee
         level = f"alpha = {guarantee.alpha:g}"
         if guarantee.lambda_ is not None:

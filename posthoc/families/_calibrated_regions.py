@@ -60,8 +60,11 @@ class CalibratedRegionFamily(ReferenceFamily):
         return self._guarantee.lambda_
 
     @cached_property
-    def _owning_regions(self) -> Array:
-        """The region that each hypothesis is assigned to, or -1, to make the regions disjoint."""
+    def _assigned_region_by_hypothesis(self) -> Array:
+        """The one region that each hypothesis is assigned to, to make the regions disjoint.
+
+        A hypothesis in no region has -1.
+        """
         regions = self._regions
         return kernels.regions.assign_to_disjoint_parts(
             regions.members, regions.start, regions.stop, self._caps
@@ -69,13 +72,14 @@ class CalibratedRegionFamily(ReferenceFamily):
 
     @cached_property
     def _forest(self) -> Forest:
-        """The forest that the nested thresholds form within disjoint parts of the regions.
+        """The nested regions {p < t_k} within each fixed region, once those are made disjoint.
 
-        A part of a region holds no more nulls than the whole, so the parts may follow the data.
+        A part of a region holds no more true nulls than the whole, so it is valid to choose the
+        disjoint parts after seeing the data.
         """
         members = self._regions.members
         region_numbers = np.repeat(np.arange(len(self._regions)), self._regions.sizes)
-        is_owned = self._owning_regions[members] == region_numbers
+        is_owned = self._assigned_region_by_hypothesis[members] == region_numbers
         return Forest.from_chains(members[is_owned], region_numbers[is_owned], self._caps)
 
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
@@ -85,11 +89,11 @@ class CalibratedRegionFamily(ReferenceFamily):
         return self._tighten_prefixes_for_overlaps(self._forest.max_false_of_prefixes(order), order)
 
     def _tighten_for_overlaps(self, forest_bounds: Array, sets: Sets) -> MaxFalseAndTight:
-        """Lower each set's bound to that of its best single region, V̄, where that is less.
+        """Lower each set's bound on true nulls to that of its best single region, if that is less.
 
-        `forest_bounds` (sets) come from disjoint parts of the regions, which lose something where
-        regions overlap. The second result marks the bounds that are surely V*; it is None if the
-        regions are disjoint.
+        `forest_bounds` has a bound for each set, from the regions made disjoint, which can be loose
+        where regions overlap. Return the new bounds and a mask of those known to be the best
+        possible. The mask is None if the regions are disjoint.
         """
         if self._are_disjoint:
             return forest_bounds, None
@@ -100,21 +104,23 @@ class CalibratedRegionFamily(ReferenceFamily):
                 sets.offsets
             ]
         )
-        return _lesser_of_forest_and_v_bar(forest_bounds, sizes, proved, n_shared)
+        return _lesser_of_two_region_bounds(forest_bounds, sizes, proved, n_shared)
 
     def _tighten_prefixes_for_overlaps(
         self, forest_bounds: Array, order: Array
     ) -> MaxFalseAndTight:
-        """Lower the bound of each prefix of `order` to that of its best single region, V̄.
+        """Lower each prefix's bound on true nulls to that of its best single region, if less.
 
-        `forest_bounds` has a bound for each prefix. The results are as in `_tighten_for_overlaps`.
+        `forest_bounds` has a bound for each prefix of `order`, from the regions made disjoint.
+        Return the new bounds and a mask of those known to be the best possible. The mask is None if
+        the regions are disjoint.
         """
         if self._are_disjoint:
             return forest_bounds, None
         proved = self._running_min_true_of_best_region(Sets.from_single_set(order))
         sizes = np.arange(1, len(order) + 1)
         n_shared = np.cumsum(self._is_in_several_regions[order])
-        return _lesser_of_forest_and_v_bar(forest_bounds, sizes, proved, n_shared)
+        return _lesser_of_two_region_bounds(forest_bounds, sizes, proved, n_shared)
 
     def _running_min_true_of_best_region(self, sets: Sets) -> Array:
         """Return the most discoveries that one region proves in each prefix of each set.
@@ -130,7 +136,10 @@ class CalibratedRegionFamily(ReferenceFamily):
         return (RegionCounter.from_regions(*self._regions_and_zetas(), self._hypotheses.n),)
 
     def _regions_and_zetas(self) -> tuple[Regions, Array]:
-        """Return the regions R_{a,k} that hold more than k − 1 hypotheses, and their ζ."""
+        """Return the regions {i in fixed region a: p_i < t_k}, and their limits ζ = k − 1.
+
+        A region with no more than ζ members constrains nothing, and is left out.
+        """
         regions = self._regions
         caps, start = self._caps[regions.members], np.repeat(regions.start, regions.sizes)
         stop = np.arange(1, len(caps) + 1)
@@ -159,35 +168,41 @@ class CalibratedRegionFamily(ReferenceFamily):
         return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)
 
 
-def _lesser_of_forest_and_v_bar(
+def _lesser_of_two_region_bounds(
     forest_bounds: Array, sizes: Array, proved: Array, n_shared: Array
 ) -> MaxFalseAndTight:
-    """Return the lesser of two bounds on each set's true nulls, and whether it is surely V*.
+    """Return the lesser of two bounds on each set's true nulls, and a mask of the exact ones.
 
-    All arrays have an entry for each set. `forest_bounds` come from disjoint parts of the regions.
-    The other bound, V̄, is `sizes` less the discoveries `proved` by the best single region. The
-    forest is exact for a set in which nothing is proved, and where `n_shared`, the number of
-    members in several regions, is 0.
+    All arrays have an entry for each set. One bound is `forest_bounds`, from the regions made
+    disjoint. The other is the set's size minus the discoveries `proved` by its best single region.
+    The result is known to be the best possible if it is 0, if nothing is proved, or if `n_shared`,
+    the number of members in several regions, is 0.
     """
     least = np.minimum(forest_bounds, sizes - proved)
     return least, (n_shared == 0) | (proved == 0) | (least == 0)
 
 
-def trim_regions_to_binding_members(holders: RegionsByHypothesis, caps: Array) -> Regions:
-    """Return the regions, each cut down to the members that can change a bound, by rising cap.
+def trim_regions_to_binding_members(
+    regions_by_hypothesis: RegionsByHypothesis, caps: Array
+) -> Regions:
+    """Return the regions, each cut down to the members that can change a bound.
 
-    `holders` lists the regions of each hypothesis, and `caps` has the least ζ among the thresholds
-    that it passes. A threshold binds if more members of the region pass it than its ζ. No other
-    threshold can change a bound, and a region with none that binds is left out.
+    `caps` has the least limit ζ on true nulls among the thresholds that each hypothesis passes, and
+    a region's members come by rising cap. A threshold can change a bound only if more than ζ
+    members of the region pass it. A region without such a threshold is left out.
     """
     # Take the hypotheses that pass some threshold, by rising cap.
     passing = np.flatnonzero(caps < kernels.nested.NO_CAP)
     passing = passing[np.argsort(caps[passing], kind="stable")]
     # Inverting their lists of regions gives each region's members, in that same order.
     regions_of_passing = Regions(
-        holders.regions, holders.offsets[passing], holders.offsets[passing + 1]
+        regions_by_hypothesis.regions,
+        regions_by_hypothesis.offsets[passing],
+        regions_by_hypothesis.offsets[passing + 1],
     )
-    by_region = regions_of_passing.index_by_hypothesis(int(holders.regions.max(initial=-1)) + 1)
+    by_region = regions_of_passing.index_by_hypothesis(
+        int(regions_by_hypothesis.regions.max(initial=-1)) + 1
+    )
     members, sizes = passing[by_region.regions], by_region.counts
     region_numbers = np.repeat(np.arange(len(sizes)), sizes)
     ranks = np.arange(1, len(members) + 1) - by_region.offsets[region_numbers]
@@ -201,13 +216,17 @@ def trim_regions_to_binding_members(holders: RegionsByHypothesis, caps: Array) -
 
 
 def calibrated_region_family(
-    hypotheses: Hypotheses, guarantee: Guarantee, holders: RegionsByHypothesis, thresholds: Array
+    hypotheses: Hypotheses,
+    guarantee: Guarantee,
+    regions_by_hypothesis: RegionsByHypothesis,
+    thresholds: Array,
 ) -> CalibratedRegionFamily:
-    """Build the family of {p < t_k}, with ζ = k − 1, inside each of some fixed regions.
+    """Build the family of the regions {p < t_k} inside each of some fixed regions.
 
-    `holders` lists the fixed regions that hold each hypothesis.
+    The k-th holds at most k − 1 true nulls. `regions_by_hypothesis` lists the fixed regions that
+    hold each hypothesis.
     """
     # The next float down turns the kernel's p <= t into p < t.
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, np.nextafter(thresholds, -1), 0)
-    regions = trim_regions_to_binding_members(holders, caps)
+    regions = trim_regions_to_binding_members(regions_by_hypothesis, caps)
     return CalibratedRegionFamily(hypotheses, guarantee, regions, caps, thresholds)

@@ -23,10 +23,10 @@ def build_family_of_fixed_regions(
     nesting: Nesting | None,
     time_limit: float,
 ) -> ThresholdFamily | FixedRegionFamily:
-    """Build the family of these regions and ζ, in the class that bounds their sets fastest.
+    """Build a family from regions and their limits ζ on true nulls, in the fastest class for them.
 
-    `nesting` says how the regions hold each other, and is None if some overlap in part. Only those
-    need the integer program, which gets `time_limit` seconds for each query.
+    `nesting` says which regions contain which, and is None if two regions overlap in part. Only
+    then is an integer program needed, which gets `time_limit` seconds for each query.
     """
     if nesting is None:
         return OverlappingFamily(hypotheses, guarantee, regions, zetas, time_limit)
@@ -34,7 +34,7 @@ def build_family_of_fixed_regions(
         return PartitionFamily(hypotheses, guarantee, regions, zetas, nesting)
     if nesting.is_chain:
         return ThresholdFamily(
-            hypotheses, guarantee, nesting.hypothesis_caps_of_chain(zetas), zetas, regions
+            hypotheses, guarantee, nesting.least_zeta_by_hypothesis(zetas), zetas, regions
         )
     return ForestFamily(hypotheses, guarantee, regions, zetas, nesting)
 
@@ -42,7 +42,7 @@ def build_family_of_fixed_regions(
 def unpack_fixed_family(
     hypotheses: Hypotheses, guarantee: Guarantee, members: SavedMembers, time_limit: float
 ) -> ReferenceFamily:
-    """Return the family of listed regions that a saved file holds."""
+    """Rebuild a family from a saved file that lists its regions and their limits on true nulls."""
     regions = Regions.unpack(members, hypotheses.n)
     zetas = members.read_array("zetas", np.int64, (len(regions),))
     check_saved_value((zetas >= 0).all(), "zetas")

@@ -55,7 +55,7 @@ class ClosedTestingFamily(ReferenceFamily):
         return [tuple(self._hypotheses.labels_at(regions[k]).tolist()) for k in range(len(regions))]
 
     def _regions_and_zetas(self) -> tuple[Regions, Array]:
-        """Return the minimal rejected sets, which imply the others, each with ζ = size − 1."""
+        """Return the minimal rejected sets as regions, each with at most size − 1 true nulls."""
         rejected = self._rejection_table()
         masks, bits = np.flatnonzero(rejected), 1 << np.arange(self.m)
         # Keep the sets that are no longer rejected once any one member is taken out.
@@ -67,11 +67,12 @@ class ClosedTestingFamily(ReferenceFamily):
         members = np.flatnonzero(self._hypotheses.tested)[np.nonzero(is_member)[1]]
         return Regions(members, np.cumsum(sizes) - sizes, np.cumsum(sizes)), sizes - 1
 
-    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
-        """Return V̄ or Ṽ over all the rejected intersections, without listing them.
+    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+        """Return the bound V̄ or Ṽ on each set's true nulls, without listing the rejected sets.
 
-        One region proves one discovery at most. The sum in Ṽ stays under |S| only if the set of all
-        hypotheses is the one region, or if there are just two hypotheses.
+        Each rejected set is a region that proves one discovery, so V̄, from the best single region,
+        is |S| − 1 for a rejected S and |S| otherwise. Ṽ, the sum over regions, is under |S| only
+        for the set of all hypotheses, and only if no other set is rejected or m is at most 2.
         """
         # A set is rejected exactly if its V* is under its size.
         sizes = set_or_prefix_sizes(sets, by_prefix)
@@ -194,7 +195,10 @@ class FisherClosure(ClosedTestingFamily):
 
 
 def check_enumerable(m: int, task: str) -> None:
-    """Raise `InputError` if `m` hypotheses are too many to enumerate all intersections."""
+    """Raise `InputError` if `m` hypotheses are too many to enumerate all intersections.
+
+    `task` says what needs the enumeration, for the message.
+    """
     if m > MAX_ENUMERATED:
         raise InputError(
             f"{task} takes all 2^m intersections, so m is limited to {MAX_ENUMERATED}, and here "

@@ -38,7 +38,7 @@ class CombinedFamily(ReferenceFamily):
 
     @property
     def _route(self) -> Route:
-        """The kind of method and of test of the part whose guarantee is weaker."""
+        """The kind of method and test of whichever of the two families has the weaker guarantee."""
         routes = (part._route for part in self._parts)
         return max(
             routes,
@@ -49,7 +49,7 @@ class CombinedFamily(ReferenceFamily):
         )
 
     def _family_at_level(self, alpha: float) -> ReferenceFamily | None:
-        """Return the combination at the total level `alpha`, or None if a part is unknown there."""
+        """Rebuild both families at levels that sum to `alpha`; return None if one cannot be."""
         if self._rebuild_at_level is not None:
             return self._rebuild_at_level(alpha)
         # Each part keeps its share of the level.
@@ -66,11 +66,12 @@ class CombinedFamily(ReferenceFamily):
         return first.concatenate(second), np.concatenate([first_zetas, second_zetas])
 
     @cached_property
-    def _nested_caps_and_forest(self) -> tuple[Array, Forest] | None:
-        """The two parts as caps and a forest, if one has nested regions and the other a forest.
+    def _parts_as_caps_and_forest(self) -> tuple[Array, Forest] | None:
+        """The two families in the form that has a closed formula for their joint bound, or None.
 
-        The caps are each hypothesis's least ζ in the nested part. For such a pair, matroid
-        intersection gives V* in closed form. For any other pair this is None.
+        One must be a `ThresholdFamily`, and is given as each hypothesis's least limit ζ on true
+        nulls. The other must have regions that form a `Forest`, and is given as that. The formula
+        comes from matroid intersection.
         """
         for a, b in (self._parts, self._parts[::-1]):
             if not isinstance(a, ThresholdFamily):
@@ -83,19 +84,23 @@ class CombinedFamily(ReferenceFamily):
 
     @cached_property
     def _calibrated_region_part(self) -> CalibratedRegionFamily | None:
-        """The part that is a family of calibrated regions if the other is nested, or else None."""
+        """The part that is a `CalibratedRegionFamily`, if the other is a `ThresholdFamily`.
+
+        For any other pair of families this is None.
+        """
         regional_parts = [part for part in self._parts if isinstance(part, CalibratedRegionFamily)]
         return (
             regional_parts[0]
-            if regional_parts and self._nested_caps_and_forest is not None
+            if regional_parts and self._parts_as_caps_and_forest is not None
             else None
         )
 
     @cached_property
     def _union_as_one_family(self) -> ReferenceFamily | None:
-        """One family that lists the regions of both parts, or None if they are too many to list.
+        """One family that lists the regions of both parts, for pairs with no closed formula.
 
-        It is also None if they are too large. It serves the pairs that have no closed form.
+        It is None if a part is a closed test of over 20 hypotheses, or if the regions' sizes sum to
+        more than `_MAX_MEMBERSHIPS`.
         """
         if not _can_list_regions(self):
             return None
@@ -111,17 +116,24 @@ class CombinedFamily(ReferenceFamily):
         )
 
     def _max_false(self, sets: Sets) -> MaxFalseAndTight:
-        """Bound each set's true nulls in closed form if the parts allow, or else by their union."""
-        if self._nested_caps_and_forest is not None:
-            caps, forest = self._nested_caps_and_forest
-            max_false, regional = forest.union_max_false(caps, sets), self._calibrated_region_part
+        """Bound each set's true nulls under both families, and mark the exact bounds.
+
+        A closed formula is used if the pair has one. Otherwise each set gets the least of its
+        bounds from either family and from all their regions together.
+        """
+        if self._parts_as_caps_and_forest is not None:
+            caps, forest = self._parts_as_caps_and_forest
+            max_false, regional = (
+                forest.max_false_with_nested(caps, sets),
+                self._calibrated_region_part,
+            )
             return (
                 (max_false, None)
                 if regional is None
                 else regional._tighten_for_overlaps(max_false, sets)
             )
         of_parts = [part._max_false(sets) for part in self._parts]
-        return _least_of_parts_and_union(
+        return _least_bound_of_parts_and_union(
             of_parts,
             None
             if self._union_as_one_family is None
@@ -130,8 +142,8 @@ class CombinedFamily(ReferenceFamily):
 
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         """Bound the true nulls of every prefix of `order`, by the same means as `_max_false`."""
-        if self._nested_caps_and_forest is not None:
-            caps, forest = self._nested_caps_and_forest
+        if self._parts_as_caps_and_forest is not None:
+            caps, forest = self._parts_as_caps_and_forest
             max_false = forest.union_max_false_of_prefixes(caps, order)
             regional = self._calibrated_region_part
             return (
@@ -140,7 +152,7 @@ class CombinedFamily(ReferenceFamily):
                 else regional._tighten_prefixes_for_overlaps(max_false, order)
             )
         of_parts = [part._max_false_of_prefixes(order) for part in self._parts]
-        return _least_of_parts_and_union(
+        return _least_bound_of_parts_and_union(
             of_parts,
             None
             if self._union_as_one_family is None
@@ -151,22 +163,23 @@ class CombinedFamily(ReferenceFamily):
     def _member_counters(self) -> tuple[MemberCounter, ...]:
         return tuple(counter for part in self._parts for counter in part._member_counters)
 
-    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
         if evaluator == "v_tilde" and _can_list_regions(self):
-            return super()._v_bar_or_v_tilde(evaluator, sets, by_prefix)
+            return super()._quick_max_false(evaluator, sets, by_prefix)
         # That is V̄ of the union. For Ṽ it is the best that can be done without the regions.
         return np.minimum(
-            *(part._v_bar_or_v_tilde(evaluator, sets, by_prefix) for part in self._parts)
+            *(part._quick_max_false(evaluator, sets, by_prefix) for part in self._parts)
         )
 
 
-def _least_of_parts_and_union(
+def _least_bound_of_parts_and_union(
     parts: list[MaxFalseAndTight], union: MaxFalseAndTight | None
 ) -> MaxFalseAndTight:
-    """Return each set's least bound from the two parts and their union, and which are exact.
+    """Return each set's least bound from two families and their union, and which are exact.
 
-    `union` is None if the regions could not be listed together. The parts count too, because a
-    solver that ran out of time must not leave the union worse than a part.
+    Each input is a pair of bounds and a mask of the exact ones. `union` is None if the two
+    families' regions could not be listed together. The separate bounds count too, because the
+    union's solver may have run out of time.
     """
     least = np.minimum(parts[0][0], parts[1][0])
     if union is None:
@@ -176,7 +189,7 @@ def _least_of_parts_and_union(
 
 
 def combined_guarantee(a: Guarantee, b: Guarantee) -> Guarantee:
-    """Return the guarantee that both of these hold, at the sum of their levels."""
+    """Return the guarantee of two families taken together, at the sum of their levels α."""
     with_draws = a if a.n_permutations is not None else b
     return Guarantee(
         a.alpha + b.alpha,
@@ -189,13 +202,13 @@ def combined_guarantee(a: Guarantee, b: Guarantee) -> Guarantee:
 
 
 def _join_assumptions(first: str, second: str) -> str:
-    """Return both assumptions in one sentence, or one of them if it starts with the other."""
+    """Join two assumptions in one sentence, or return the longer if it starts with the shorter."""
     shorter, longer = sorted([first, second], key=len)
     return longer if longer.startswith(shorter) else f"{first}; and {second}"
 
 
 def _can_list_regions(family: ReferenceFamily) -> bool:
-    """Return whether the regions can be listed. Those of a large closed test are too many."""
+    """Return whether a family's regions can be listed: not so for a closed test with m > 20."""
     if isinstance(family, CombinedFamily):
         return all(map(_can_list_regions, family._parts))
     return not isinstance(family, ClosedTestingFamily) or family.m <= MAX_ENUMERATED

@@ -95,10 +95,10 @@ def _check_has_several_contrasts(bounds: object) -> None:
 
 
 def _reword_guarantee_as_joint(bounds: ReferenceFamily | EffectBounds) -> Guarantee:
-    """Return the guarantee for a family cut out of these bounds on several contrasts.
+    """Return the guarantee of `bounds`, reworded to say that it covers all contrasts at once.
 
-    Its method says that it holds for all the contrasts at once, and it records how many hypotheses
-    they have in all.
+    Its `among` is set to the number of tested hypotheses in all the contrasts. It is for a family
+    that is taken out of `bounds`, such as that of one contrast.
     """
     hypotheses = bounds._hypotheses
     method = f"{bounds.method}, for all {len(hypotheses.parts or ())} contrasts at once"
@@ -138,8 +138,11 @@ def _family_of_one_contrast(
 def _family_of_one_contrast_at_level(
     joint: ReferenceFamily, hypotheses: Hypotheses, span: slice, alpha: float
 ) -> ReferenceFamily | None:
-    """Return one contrast's family at level `alpha`, or None if that level is unknown."""
-    at_level = joint._family_for_estimates  # a saved family has no other level
+    """Rebuild the `joint` family at level `alpha`, and return its contrast at positions `span`.
+
+    The result is None if the family cannot be rebuilt at that level.
+    """
+    at_level = joint._family_for_point_estimates  # a saved family has no other level
     if at_level is None or at_level.alpha != alpha:
         at_level = joint._family_at_level(alpha)
     return at_level and _family_of_one_contrast(at_level, hypotheses, span)
@@ -193,7 +196,7 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
         families, claim = [bounds], bounds._guarantee.claim or "not zero"
     rows_a, rows_b = spans[first].start + in_a, spans[second].start + in_b
     # The worse of the two contrasts, on the better of the sides.
-    caps_by_side = [_caps_across_contrasts(family) for family in families]
+    caps_by_side = [_least_zetas_of_all_contrasts(family) for family in families]
     p_by_side = [family._hypotheses.p for family in families]
     caps = np.min([np.maximum(side[rows_a], side[rows_b]) for side in caps_by_side], axis=0)
     p = np.min([np.maximum(side[rows_a], side[rows_b]) for side in p_by_side], axis=0)
@@ -219,8 +222,8 @@ def overlap(bounds: ReferenceFamily | EffectBounds, first: str, second: str) -> 
     )
 
 
-def _caps_across_contrasts(family: ReferenceFamily) -> Array:
-    """Return the least ζ of the regions that hold each hypothesis, contrast after contrast."""
+def _least_zetas_of_all_contrasts(family: ReferenceFamily) -> Array:
+    """Return each hypothesis's least limit ζ among its regions, one contrast after another."""
     if isinstance(family, SplitFamily):
         return np.concatenate([part._caps for part in family._parts])
     return _require_threshold_family(family)._caps
@@ -229,10 +232,11 @@ def _caps_across_contrasts(family: ReferenceFamily) -> Array:
 def _overlap_family_with_doubled_zetas(
     hypotheses: Hypotheses, guarantee: Guarantee, caps: Array
 ) -> ThresholdFamily:
-    """Return the family for what changed in two contrasts that have separate thresholds.
+    """Return the family for what changed in both of two contrasts that have separate thresholds.
 
-    `caps` has, for each hypothesis, the larger of its least ζ in the two. Every ζ is doubled, since
-    each contrast can put k − 1 nulls into the k-th common region.
+    `caps` has, for each hypothesis, the least limit ζ on true nulls of a region that holds it, in
+    whichever contrast that is larger. Every ζ is doubled, since each contrast can put ζ nulls into
+    the intersection of the two regions.
     """
     # A cap of n or more can never bind, and is dropped before it is doubled.
     is_capped = caps < hypotheses.n
@@ -274,7 +278,8 @@ def _has_only_unreliable_row_numbers(hypotheses: Hypotheses) -> bool:
 def _match_common_hypotheses(a: Hypotheses, b: Hypotheses) -> tuple[Array, Array]:
     """Return the positions in `a` and in `b` of the hypotheses that both have.
 
-    Raise `InputError` if they can be matched neither by name nor by place.
+    They are matched by label, or else by position if the two have the same layout. Raise
+    `InputError` if neither is possible.
     """
     are_of_samples = bool(a.origin.layout)  # rows of two tables are alike only by their names
     if not are_of_samples and (

@@ -1,8 +1,8 @@
-"""The quick bounds V̄ and Ṽ, from the number of a set's members in each region.
+"""The quick bounds V̄ and Ṽ on true nulls, from the number of a set's members in each region.
 
-A counter serves one group of regions, and a family has one for each of its parts. That is enough:
-the largest excess, max_k (|S ∩ R_k| − ζ_k), of a union is the largest of its parts', and Σ_k min(|S
-∩ R_k|, ζ_k) is the sum of theirs.
+A counter serves one group of regions, and a family has one for each of its parts. That is enough,
+because V̄ needs only a maximum over the regions and Ṽ only a sum, and both can be taken part by
+part.
 """
 
 from collections.abc import Sequence
@@ -19,17 +19,21 @@ from posthoc.hypotheses import Regions, RegionsByHypothesis, Sets
 
 
 class MemberCounter(Protocol):
-    """Computes the terms of V̄ and Ṽ from how many of a set's members lie in each region.
+    """An object that counts how many members of a set lie in each region of a family.
 
-    With `by_prefix`, `sets` holds one set, and a result has a value for each of its prefixes.
-    Otherwise it has one for each set.
+    Its methods give the terms of two quick bounds on true nulls: that from the best single region,
+    and that from a sum over regions. With `by_prefix`, `sets` holds one set, and a result has a
+    value for each of its prefixes. Otherwise it has one for each set.
     """
 
-    def largest_excesses(self, sets: Sets, by_prefix: bool) -> Array:
-        """Return by how much each set most exceeds a region's ζ: max_k (|S ∩ R_k| − ζ_k), or 0."""
+    def largest_excesses_over_zeta(self, sets: Sets, by_prefix: bool) -> Array:
+        """Return the most discoveries that one region proves in each set S.
+
+        That is max_k (|S ∩ R_k| − ζ_k), or 0, where region R_k holds at most ζ_k true nulls.
+        """
 
     def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
-        """Return Σ_k min(|S ∩ R_k|, ζ_k) of each set S.
+        """Return Σ_k min(|S ∩ R_k|, ζ_k) for each set S, where R_k holds at most ζ_k true nulls.
 
         A sum of |S| or more may be given as any number from |S| up.
         """
@@ -43,17 +47,21 @@ def set_or_prefix_sizes(sets: Sets, by_prefix: bool) -> Array:
     return np.arange(1, len(sets.members) + 1) if by_prefix else np.diff(sets.offsets)
 
 
-def v_bar(counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool) -> Array:
+def max_false_by_best_region(
+    counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool
+) -> Array:
     """Return the bound on each set's true nulls from its best single region.
 
     That is V̄(S) = |S| − max_k (|S ∩ R_k| − ζ_k)₊. With `by_prefix`, `sets` holds one set, and each
     of its prefixes gets a bound.
     """
-    excesses = [counter.largest_excesses(sets, by_prefix) for counter in counters]
+    excesses = [counter.largest_excesses_over_zeta(sets, by_prefix) for counter in counters]
     return set_or_prefix_sizes(sets, by_prefix) - np.max(excesses, axis=0)
 
 
-def v_tilde(counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool) -> Array:
+def max_false_by_region_sum(
+    counters: Sequence[MemberCounter], sets: Sets, by_prefix: bool
+) -> Array:
     """Return the bound on each set's true nulls from a sum over all regions.
 
     That is Ṽ(S) = min(|S|, Σ_k min(|S ∩ R_k|, ζ_k) + |S ∖ ⋃ R_k|). With `by_prefix`, `sets` holds
@@ -82,10 +90,11 @@ def last_value_of_each_set(running: Array, sets: Sets) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ThresholdCounter:
-    """Counts a set's members in nested regions, one with each ζ from `min_zeta` to `max_zeta`.
+    """A counter of a set's members in nested regions, such as those under rising thresholds.
 
-    `caps` has the least ζ among the regions that hold each hypothesis, from the position `start`
-    on. The other hypotheses are in no region.
+    There is one region for each limit ζ on true nulls from `min_zeta` to `max_zeta`. `caps[i]` is
+    the least ζ among the regions that hold the hypothesis at position `start` + i. Hypotheses that
+    `caps` does not cover are in no region.
     """
 
     caps: Array
@@ -101,7 +110,7 @@ class ThresholdCounter:
         is_inside = (places >= 0) & (places < len(self.caps))
         return np.where(is_inside, self.caps.take(places, mode="clip"), kernels.nested.NO_CAP)
 
-    def largest_excesses(self, sets: Sets, by_prefix: bool) -> Array:
+    def largest_excesses_over_zeta(self, sets: Sets, by_prefix: bool) -> Array:
         caps = self._caps_at_positions(sets.members)
         if by_prefix:
             return set_or_prefix_sizes(sets, by_prefix) - kernels.nested.max_false_of_prefixes(caps)
@@ -123,15 +132,14 @@ class ThresholdCounter:
 
 @dataclass(frozen=True, eq=False)
 class RegionCounter:
-    """Counts a set's members in regions of any shape.
+    """A counter of a set's members in regions of any shape.
 
     A hypothesis is in the regions that `entries` lists for it, and in all their ancestors. `parent`
-    (regions) has the next region that holds all of each, or -1, and `top_down` lists the regions,
+    has, for each region, the next region that contains it, or -1. `top_down` lists the regions,
     each after its parent.
 
-    In a forest, `leaf` has the smallest region of each hypothesis, and all the hypotheses of a leaf
-    have the same entry. `entries` is then by leaf, after one for no leaf, and is small enough to
-    stay in the cache.
+    If the regions form a forest, `leaf` has the smallest region of each hypothesis. `entries` is
+    then indexed by leaf + 1 instead of by hypothesis, which keeps it small enough for the cache.
     """
 
     entries: RegionsByHypothesis
@@ -158,7 +166,10 @@ class RegionCounter:
 
     @classmethod
     def from_forest(cls, nesting: Nesting, zetas: Array) -> "RegionCounter":
-        """Make the counter of a forest. Equal regions each count in Ṽ, so they become a chain."""
+        """Make the counter for regions that are pairwise nested or disjoint.
+
+        Equal regions are chained as parent and child, since each counts in the sum over regions.
+        """
         twin, parent = nesting.first_equal_region, nesting.parent.copy()
         depth_order = np.zeros(len(twin), np.int64)
         depth_order[nesting.nodes] = np.arange(len(nesting.nodes))
@@ -175,7 +186,7 @@ class RegionCounter:
         )
         return cls(entries, parent, zetas, top_down, nesting.leaf)
 
-    def _indices_in_entries(self, positions: Array) -> Array:
+    def _region_list_indices(self, positions: Array) -> Array:
         """Return the index in `entries` of each hypothesis: its position, or its leaf + 1."""
         return (
             positions if self.leaf is None else np.add(self.leaf.take(positions), 1, dtype=np.int64)
@@ -187,32 +198,32 @@ class RegionCounter:
         return kernels.counts.least_zeta_up_to_root(self.parent, self.zetas, self.top_down)
 
     @cached_property
-    def _is_covered(self) -> Array:
+    def _covered_hypothesis_mask(self) -> Array:
         """A mask of the hypotheses that some region holds."""
         return self.entries.counts > 0 if self.leaf is None else self.leaf >= 0
 
-    def largest_excesses(self, sets: Sets, by_prefix: bool) -> Array:
-        keys, (entries, first) = self._indices_in_entries(sets.members), self.entries
+    def largest_excesses_over_zeta(self, sets: Sets, by_prefix: bool) -> Array:
+        keys, (entries, first) = self._region_list_indices(sets.members), self.entries
         running = kernels.counts.running_largest_excess(
             keys, sets.offsets, entries, first, self.parent, self.zetas, self._least_zeta_up_to_root
         )
         return running if by_prefix else last_value_of_each_set(running, sets)
 
     def sums_of_capped_counts(self, sets: Sets, by_prefix: bool) -> Array:
-        keys, (entries, first) = self._indices_in_entries(sets.members), self.entries
+        keys, (entries, first) = self._region_list_indices(sets.members), self.entries
         running = kernels.counts.running_sum_of_capped_counts(
             keys, sets.offsets, entries, first, self.parent, self.zetas
         )
         return running if by_prefix else last_value_of_each_set(running, sets)
 
     def is_in_any_region(self, positions: Array) -> Array:
-        return self._is_covered.take(positions)
+        return self._covered_hypothesis_mask.take(positions)
 
 
 def make_region_counter(regions: Regions, zetas: Array, n: int) -> RegionCounter:
     """Return a counter of a set's members in these regions, over `n` hypotheses.
 
-    If the regions form a forest, it is the smaller kind that uses their nesting.
+    If the regions are pairwise nested or disjoint, the counter uses that to save memory.
     """
     nesting = Nesting.from_regions_if_forest(regions, n)
     if nesting is None:

@@ -25,7 +25,7 @@ def fit_log_critical_t_series(thresholds: Array, df: Array) -> tuple[Array, Arra
     """
 
     def log_critical_t(inverse_df: Array, p: Array) -> Array:
-        """Return the log of the t with each two-sided p-value, as p × df."""
+        """Return the log of the two-sided critical t, with a row for each p and a column per df."""
         with np.errstate(divide="ignore"):
             t = critical_t(np.minimum(p, _MAX_PVALUE)[:, None], 1 / inverse_df)
         return np.minimum(np.log(t), _MAX_LOG_T)
@@ -39,7 +39,7 @@ def fit_log_critical_t_series(thresholds: Array, df: Array) -> tuple[Array, Arra
     test_points = np.linspace(-1, 1, _N_TEST_POINTS)
 
     def fit_coefficients(n_terms: int, p: Array) -> Array:
-        """Return the series (p-values × terms) that are exact at the Chebyshev nodes in 1/df."""
+        """Return the Chebyshev coefficients (p-values × terms) of log critical t in 1/df."""
         nodes = chebyshev.chebpts1(n_terms)
         return np.linalg.solve(
             chebyshev.chebvander(nodes, n_terms - 1),

@@ -67,15 +67,15 @@ class EffectBounds(HasHypotheses):
         errors: StandardErrors,
         guarantee: Guarantee,
         thresholds: Array,
-        at_one_half: Array | None,
+        thresholds_for_estimates: Array | None,
     ) -> None:
-        """Keep the test's own p-values, in `hypotheses`, with its estimates and their `errors`.
+        """Keep the hypotheses with their unshifted p-values, the estimates and the thresholds.
 
-        `at_one_half` has the thresholds at α = 0.5, which give estimates, or is None.
+        `thresholds_for_estimates` are those at α = 0.5, which give point estimates, or None.
         """
         super().__init__(hypotheses)
         self._standard_errors, self._guarantee = errors, guarantee
-        self._thresholds, self._thresholds_for_estimates = thresholds, at_one_half
+        self._thresholds, self._thresholds_for_estimates = thresholds, thresholds_for_estimates
         self._critical_t_series: tuple[Array, Array] | None = None
 
     @property
@@ -138,12 +138,12 @@ class EffectBounds(HasHypotheses):
         >>> [effects.beyond(size).bound([0, 1, 2]).min_true for size in (0, 1)]
         [2, 1]
         """
-        return self._threshold_family_beyond(size, side)
+        return self._threshold_family_beyond_size(size, side)
 
-    def _threshold_family_beyond(self, size: float, side: str) -> ThresholdFamily:
+    def _threshold_family_beyond_size(self, size: float, side: str) -> ThresholdFamily:
         """Return the `ThresholdFamily` whose discoveries are effects beyond `size` on `side`."""
-        shifted_hypotheses = self._hypotheses_shifted_by(size, side)
-        guarantee = self._guarantee_for_claim(size, side)
+        shifted_hypotheses = self._hypotheses_beyond_size(size, side)
+        guarantee = self._guarantee_for_effect_claim(size, side)
         family = self._build_threshold_family(
             shifted_hypotheses, guarantee, self._thresholds, size, side
         )
@@ -151,7 +151,7 @@ class EffectBounds(HasHypotheses):
             partial(self._family_at_level, shifted_hypotheses, guarantee, size, side), family
         )
 
-    def _hypotheses_shifted_by(self, size: float, side: str) -> Hypotheses:
+    def _hypotheses_beyond_size(self, size: float, side: str) -> Hypotheses:
         """Return the hypotheses with their p-values for an effect beyond `size` on `side`.
 
         The p-values are computed on first use. Raise `InputError` for an invalid size or side.
@@ -162,7 +162,7 @@ class EffectBounds(HasHypotheses):
                 f"the size must be a number, 0 or more; got {size!r}. The side gives the sign"
             )
         if size > 0:
-            self._check_has_sizes()
+            self._check_sizes_can_be_certified()
         hypotheses = self._hypotheses.with_caveats(SHIFTED_PVALUES_CAVEAT)
         if hypotheses.geometry is not None:  # clusters are then cut on the side claimed
             alternative = {"both": "two-sided", "up": "greater", "down": "less"}[side]
@@ -173,7 +173,7 @@ class EffectBounds(HasHypotheses):
             hypotheses, partial(self._standard_errors.pvalues_beyond_size, size, side)
         )
 
-    def _guarantee_for_claim(self, size: float, side: str) -> Guarantee:
+    def _guarantee_for_effect_claim(self, size: float, side: str) -> Guarantee:
         """Return the guarantee, reworded to say that a discovery is an effect beyond this size."""
         claim = describe_effect_claim(size, side)
         method = f"{self.method}, for effects that are {claim}"
@@ -194,10 +194,11 @@ class EffectBounds(HasHypotheses):
         )
 
     def _caps_beyond_size(self, thresholds: Array, size: float, side: str) -> Array:
-        """Return each hypothesis's least ζ, when its effect is tested against this size and side.
+        """Return how many `thresholds` each hypothesis fails, tested for an effect beyond `size`.
 
-        That is the number of `thresholds` that its p-value fails, or `NO_CAP` if it fails all. Only
-        the p-values that may lie between the first and last threshold are worked out.
+        That is the least limit ζ on true nulls of a region that holds it. One that fails them all
+        gets `NO_CAP`. Only the p-values that may lie between the first and last threshold are
+        worked out.
         """
         errors, scores = self._standard_errors, self._standard_errors.t_beyond_size(size, side)
         margin = _CRITICAL_T_MARGIN
@@ -211,15 +212,15 @@ class EffectBounds(HasHypotheses):
         )
         caps = np.full(len(scores), kernels.nested.NO_CAP, np.int32)
         caps[candidates] = kernels.nested.caps_from_thresholds(
-            p, self._largest_admitted_pvalues(thresholds), 0
+            p, self._largest_passing_pvalues(thresholds), 0
         )
         return caps
 
-    def _largest_admitted_pvalues(self, thresholds: Array) -> Array:
+    def _largest_passing_pvalues(self, thresholds: Array) -> Array:
         """Return the largest p-value that passes each threshold.
 
-        That is the threshold itself, but for calibrated ones, which a p-value must be strictly
-        under.
+        That is the threshold itself, or the next float down if it was calibrated, since a p-value
+        must be strictly under a calibrated threshold.
         """
         return thresholds if self._guarantee.lambda_ is None else np.nextafter(thresholds, -1)
 
@@ -231,7 +232,10 @@ class EffectBounds(HasHypotheses):
         side: str,
         alpha: float,
     ) -> ThresholdFamily | None:
-        """Return the family for this size and side at level `alpha`, or None if it is unknown."""
+        """Return the family for effects beyond `size` on `side`, rebuilt at level `alpha`.
+
+        The result is None unless the thresholds have a closed form, or are stored for that level.
+        """
         if self._thresholds_for_estimates is not None and alpha == ESTIMATE_LEVEL:
             thresholds = self._thresholds_for_estimates
         elif guarantee.way == "closed":  # these thresholds are proportional to the level
@@ -242,7 +246,7 @@ class EffectBounds(HasHypotheses):
             shifted_hypotheses, replace(guarantee, alpha=alpha), thresholds, size, side
         )
 
-    def _check_has_sizes(self) -> None:
+    def _check_sizes_can_be_certified(self) -> None:
         """Raise `InputError`, with the reason, if only the signs of effects can be certified."""
         if self._standard_errors.no_size is not None:
             raise InputError(f"no size can be certified: {self._standard_errors.no_size}")
@@ -278,7 +282,7 @@ class EffectBounds(HasHypotheses):
         check_choice(side, option("side"), SIDES)
         if check_proportion(share, "share") == 0:
             raise InputError("share must be above 0")
-        self._check_has_sizes()
+        self._check_sizes_can_be_certified()
         S = S if hasattr(S, "__len__") or not isinstance(S, Iterable) else list(S)
         is_several = isinstance(S, Mapping) or (
             isinstance(S, list)
@@ -351,7 +355,7 @@ def describe_effect_claim(size: float, side: str) -> str:
 
 
 def pack_effects(effects: EffectBounds) -> Packed:
-    """Return the metadata and arrays that save bounds on effects."""
+    """Return the metadata and arrays with which `EffectBounds` are saved to a file."""
     meta, members = pack_hypotheses(effects._hypotheses)
     errors, header = effects._standard_errors, {"kind": "effects", "n": effects._hypotheses.n}
     members |= {"estimates": errors.estimates, "se": errors.se, "df": errors.df}

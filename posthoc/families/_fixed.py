@@ -12,7 +12,7 @@ DEFAULT_SOLVER_SECONDS = 10.0
 
 
 class FixedRegionFamily(ReferenceFamily):
-    """The base class of the families that list their regions and ζ explicitly."""
+    """The base class of the families that list their regions and each one's limit on true nulls."""
 
     def __init__(
         self, hypotheses: Hypotheses, guarantee: Guarantee, regions: Regions, zetas: Array

@@ -30,7 +30,7 @@ class ForestFamily(FixedRegionFamily):
         nesting: Nesting,
     ) -> None:
         super().__init__(hypotheses, guarantee, regions, zetas)
-        self._forest = Forest.without_slack_regions(nesting, zetas)
+        self._forest = Forest.from_nesting(nesting, zetas)
 
     def to_networkx(self) -> networkx.DiGraph:
         """The distinct regions, with an edge from each to its children.

@@ -53,9 +53,10 @@ class Guarantee:
 
 @dataclass(frozen=True)
 class Route:
-    """A kind of method, together with the test and the layout of samples behind its p-values.
+    """How a family's thresholds were made, and which test and study design gave its p-values.
 
-    Error rates are measured on real data for each such pair.
+    Such a combination is called a route. It decides the kind of guarantee, and its error rate has
+    been measured on real data for most routes.
     """
 
     method_kind: MethodKind
@@ -84,7 +85,7 @@ class Route:
 
     @property
     def description(self) -> str:
-        """The route in words, as the subject of a sentence on its error rate."""
+        """The method, test and design in words, such as "calibration of rank tests"."""
         if self.method_kind == "independent":
             return "rules that need independence"
         layout = f" with {LAYOUTS[self.error_table_key[2]]}" if self.error_table_key[2] else ""
@@ -94,9 +95,9 @@ class Route:
 
     @property
     def error_table_key(self) -> tuple[str, str, str]:
-        """The route's key in the table of measured error rates: (kind of method, test, layout).
+        """The key (kind of method, test, layout of groups) in the table of measured error rates.
 
-        A part that the rates were not measured by is empty.
+        The test or the layout is "" if the method's rates were not measured separately by it.
         """
         if self.method_kind == "residuals":  # a group of two has next to no residuals
             is_lopsided = self.origin.layout == "two against many"
@@ -116,9 +117,9 @@ class Route:
 
     @property
     def excessive_error_rate(self) -> float | None:
-        """The highest measured error rate, if it is so far above α that users must be told.
+        """The highest error rate measured at α = 5%, if it is above 7.5%, or else None.
 
-        Otherwise, and for an exact guarantee, it is None.
+        It is always None for an exact guarantee.
         """
         rates = self.measured_error_range
         is_high = self.guarantee_kind != EXACT and rates and rates[1] > _MAX_UNSTATED_ERROR_RATE
@@ -126,14 +127,14 @@ class Route:
 
     @property
     def error_rate_and_advice(self) -> str | None:
-        """The sentences on the measured error rate and on a safer route, or None if it is exact."""
+        """A text with the measured error rate and any safer method; None for an exact guarantee."""
         return self.error_rate_sentence and " ".join(
             filter(None, [self.error_rate_sentence, self.safer_method_advice])
         )
 
     @property
     def error_rate_sentence(self) -> str | None:
-        """A sentence on the route's error rate on real noise, or None if the route is exact."""
+        """A sentence on the measured error rate, or None if the guarantee is exact."""
         if self.guarantee_kind == EXACT:
             return None
         line = "On real data without effects, the error rate of this route has not been measured."
@@ -145,7 +146,7 @@ class Route:
 
     @property
     def safer_method_advice(self) -> str | None:
-        """A sentence that recommends a safer route, or None if there is none."""
+        """A sentence that recommends a safer method, or None if there is none."""
         test = self.origin.test
         if self.guarantee_kind == EXACT:
             return None
@@ -169,9 +170,9 @@ def format_percent(rate: float) -> str:
 
 @cache
 def _read_measured_error_rates() -> dict[tuple[str, ...], tuple[float, float]]:
-    """Return the lowest and highest measured error rate of each route, by `Route.key`.
+    """Return the lowest and highest measured error rate, by (kind of method, test, layout).
 
-    They are read from the table that `benchmarks.validity.routes` writes.
+    They are read from measured.tsv, which `benchmarks.validity.routes` writes.
     """
     text = (resources.files("posthoc.families") / "measured.tsv").read_text("utf-8")
     return {
@@ -181,7 +182,7 @@ def _read_measured_error_rates() -> dict[tuple[str, ...], tuple[float, float]]:
 
 
 def describe_confidence_level(alpha: float, route: Route) -> str:
-    """Return the phrase that follows "with" in a stated bound, such as "95% confidence"."""
+    """Return a confidence level in words, such as "95% confidence" or "about 95% confidence"."""
     level = f"{100 * (1 - alpha):.6g}% confidence"
     return {
         EXACT: level,

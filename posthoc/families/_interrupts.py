@@ -12,7 +12,10 @@ Result = TypeVar("Result")
 
 
 def interruptible_slices(count: int, steps_per_item: int) -> Iterator[slice]:
-    """Split `count` items into slices so short that Ctrl-C is soon seen between kernel calls."""
+    """Split `count` items into slices that each take about a tenth of a second of compiled code.
+
+    Python can then see Ctrl-C between the slices. One item costs `steps_per_item` basic steps.
+    """
     size = max(1, _MAX_STEPS_PER_KERNEL_CALL // max(steps_per_item, 1))
     return (slice(at, min(at + size, count)) for at in range(0, count, size))
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
-    """How regions that are pairwise nested or disjoint hold each other."""
+    """The containment hierarchy of regions that are pairwise nested or disjoint."""
 
     leaf: Array  # for each hypothesis, the smallest region that holds it, or -1
     parent: Array  # for each region, the smallest other that holds it, or -1
@@ -44,15 +44,18 @@ class Nesting:
         return bool((self.parent[self.nodes[1:]] == self.nodes[:-1]).all())
 
     def least_zetas_among_equal_regions(self, zetas: Array) -> Array:
-        """Return a copy of `zetas` in which the first of equal regions has their least ζ."""
+        """Return a copy of `zetas`, the regions' limits on true nulls, with duplicates merged.
+
+        Where several regions have the same members, the first gets the least of their limits.
+        """
         least, is_non_empty = zetas.copy(), self.first_equal_region >= 0
         np.minimum.at(least, self.first_equal_region[is_non_empty], zetas[is_non_empty])
         return least
 
-    def hypothesis_caps_of_chain(self, zetas: Array) -> Array:
-        """Return, for each hypothesis, the least ζ among the regions that hold it.
+    def least_zeta_by_hypothesis(self, zetas: Array) -> Array:
+        """Return, for each hypothesis, the least limit ζ on true nulls among its regions.
 
-        The regions must form a chain. A hypothesis in none gets `NO_CAP`.
+        Each region must lie within the next larger one. A hypothesis in none gets `NO_CAP`.
         """
         # The extra last entry serves the leaf -1, of hypotheses in no region.
         caps = np.full(len(zetas) + 1, kernels.nested.NO_CAP, np.int64)
@@ -64,9 +67,10 @@ class Nesting:
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """Regions that are pairwise nested or disjoint, with their ζ, ready to bound sets.
+    """Regions that are pairwise nested or disjoint, each with its limit ζ on true nulls.
 
-    `leaf` and `parent` skip the slack regions, whose contents cannot exceed their ζ.
+    It computes the bounds of sets. `leaf` and `parent` skip any region whose contents cannot exceed
+    its ζ.
     """
 
     leaf: Array  # for each hypothesis, the smallest region that holds it, or -1
@@ -75,7 +79,7 @@ class Forest:
     top_down: Array  # the regions, each after its parent
 
     @classmethod
-    def without_slack_regions(cls, nesting: Nesting, zetas: Array) -> "Forest":
+    def from_nesting(cls, nesting: Nesting, zetas: Array) -> "Forest":
         """Make the forest of these regions, skipping those whose contents cannot exceed their ζ."""
         zetas, nodes = nesting.least_zetas_among_equal_regions(zetas), nesting.nodes
         leaf, parent = kernels.forest.prune_slack_regions(
@@ -85,11 +89,11 @@ class Forest:
 
     @classmethod
     def from_chains(cls, members: Array, chains: Array, caps: Array) -> "Forest":
-        """Make a forest of several disjoint chains of nested regions.
+        """Make a forest of several disjoint chains, each a sequence of nested regions.
 
-        `caps` has the least ζ of every hypothesis, and each chain gets a region for each cap in it.
-        `members` come chain by chain, and within a chain by rising cap. `chains` has the chain of
-        each of them.
+        `members` lists the hypotheses chain by chain, and `chains` has the chain of each member.
+        `caps` has, for every hypothesis, the least limit ζ on true nulls of a region that holds it.
+        Within a chain the members come by rising cap, and each distinct cap makes one region.
         """
         member_caps = caps[members].astype(np.int64)
         # A new region begins wherever the chain or the cap changes.
@@ -101,7 +105,7 @@ class Forest:
         # Caps rise along a chain, so the next node is the parent unless the chain ends.
         parent = np.where(is_root, -1, nodes + 1).astype(np.int32)
         nesting = Nesting(leaf, parent, nodes, np.arange(len(nodes))[::-1].copy())
-        return cls.without_slack_regions(nesting, member_caps[is_first])
+        return cls.from_nesting(nesting, member_caps[is_first])
 
     @classmethod
     def from_nested_caps(cls, caps: Array) -> "Forest":
@@ -109,20 +113,21 @@ class Forest:
         return cls.from_chains(np.argsort(caps), np.zeros(len(caps), np.int64), caps)
 
     def max_false(self, sets: Sets) -> Array:
-        """Return V*, the most true nulls, of each set."""
+        """Return the best upper bound, V*, on the true nulls of each set."""
         leaves = self.leaf.take(sets.members)
         return kernels.forest.max_false(leaves, sets.offsets, self.parent, self.zetas)
 
     def max_false_of_prefixes(self, order: Array) -> Array:
-        """Return V*, the most true nulls, among the first k positions of `order`, for every k."""
+        """Return the upper bound V* on the true nulls among the first k of `order`, for every k."""
         return kernels.forest.max_false_of_prefixes(self.leaf.take(order), self.parent, self.zetas)
 
-    def union_max_false(self, caps: Array, sets: Sets) -> Array:
-        """Return V*, the most true nulls, of each set under this forest and a nested family.
+    def max_false_with_nested(self, caps: Array, sets: Sets) -> Array:
+        """Return the upper bound V* on each set's true nulls under this forest and nested regions.
 
-        `caps` has each hypothesis's least ζ in the nested family. The forest admits nulls from the
-        highest cap down, and the nested family bounds those. By matroid intersection that equals
-        min(V*_F(S), min_k (ζ_k + V*_F(S ∖ R_k))).
+        `caps` has each hypothesis's least limit ζ among the nested regions R_k. Members are taken
+        as nulls from the highest cap down, as far as the forest F allows, and the nested regions
+        then bound those taken. By matroid intersection that equals min(V*_F(S), min_k (ζ_k + V*_F(S
+        ∖ R_k))).
         """
         leaves, member_caps = self.leaf.take(sets.members), caps.take(sets.members)
         inside = np.flatnonzero(leaves >= 0)  # the forest admits all the others
@@ -139,9 +144,10 @@ class Forest:
         return kernels.nested.max_false(np.delete(member_caps, refused), offsets)
 
     def union_max_false_of_prefixes(self, caps: Array, order: Array) -> Array:
-        """Return V* of every prefix of `order` under this forest and a nested family together.
+        """Bound the true nulls of every prefix of `order` under this forest and nested regions.
 
-        `caps` has each hypothesis's least ζ in the nested family. The time is nearly linear.
+        `caps` has each hypothesis's least limit ζ among the nested regions. The time is nearly
+        linear.
         """
         return kernels.forest.union_max_false_of_prefixes(
             self.leaf.take(order), caps.take(order), self.parent, self.zetas, *self._preorder_ranges

@@ -39,9 +39,9 @@ def pack_family(family: ReferenceFamily) -> Packed:
     """Return the metadata and arrays that save a family, with its version at α = 0.5 if any."""
     meta, members = _pack_one_family(family, with_hypotheses=True)
     meta["estimate"] = None
-    if family._family_for_estimates is not None:
+    if family._family_for_point_estimates is not None:
         meta["estimate"], estimate_members = _pack_one_family(
-            family._family_for_estimates, with_hypotheses=False
+            family._family_for_point_estimates, with_hypotheses=False
         )
         members |= _with_name_prefix("estimate/", estimate_members)
     return meta, members
@@ -71,7 +71,7 @@ def unpack_family(meta: Meta, members: SavedMembers) -> ReferenceFamily:
     """Rebuild a family, with its version at α = 0.5 if any, from a file's metadata and arrays."""
     family = _unpack_one_family(meta, members, None)
     if meta.get("estimate") is not None:
-        family._family_for_estimates = _unpack_one_family(
+        family._family_for_point_estimates = _unpack_one_family(
             meta["estimate"], members.with_prefix("estimate/"), family._hypotheses
         )
     return family

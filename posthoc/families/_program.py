@@ -44,9 +44,9 @@ class SolverResult:
 
 
 class IntegerProgram:
-    """Bounds the true nulls of a set S under any regions, by solving an integer program.
+    """The integer program that bounds the true nulls of a set S under regions of any shape.
 
-    It maximises |A| over the subsets A of S with |A ∩ R_k| <= ζ_k for every k.
+    It maximises |A| over the subsets A of S with |A ∩ R_k| <= ζ_k for every region R_k.
     """
 
     def __init__(self, regions: Regions, zetas: Array, n: int, time_limit: float) -> None:
@@ -69,19 +69,19 @@ class IntegerProgram:
         return self._incidence.indices[self._incidence.indptr[i] : self._incidence.indptr[i + 1]]
 
     def max_false(self, sets: Sets) -> MaxFalseAndTight:
-        """Return an upper bound on each set's true nulls, and whether each is exactly V*."""
-        solutions = [self._solve_and_tighten(sets[j]) for j in range(len(sets))]
+        """Return an upper bound on each set's true nulls, and whether each is the best possible."""
+        solutions = [self._solve_with_dual_fallback(sets[j]) for j in range(len(sets))]
         upper_bound = np.array([solution.upper_bound for solution in solutions], np.int64)
         return upper_bound, np.array([solution.is_tight for solution in solutions], bool)
 
     def max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
-        """Return a bound on the true nulls of every prefix of `order`, and whether each is V*.
+        """Return a bound on the true nulls of every prefix of `order`, and which bounds are exact.
 
-        The whole list is solved first, so that the curve ends at its `bound`. The shorter lists
-        then share one more time limit. The solver is called for those only where a greedy choice
-        of nulls falls short of the bound.
+        The whole list is solved first, so that the last value agrees with a query on that set. All
+        the shorter prefixes then share one more time limit. The solver is called for a prefix only
+        if a greedy choice of nulls falls short of its bound.
         """
-        whole = self._solve_and_tighten(order)
+        whole = self._solve_with_dual_fallback(order)
         deadline = time.monotonic() + self.time_limit
         upper_bound, n_feasible = np.zeros((2, len(order)), np.int64)
         # For each region: its members so far less its ζ, and how many more nulls it can take.
@@ -111,10 +111,10 @@ class IntegerProgram:
         return upper_bound, n_feasible == upper_bound
 
     def _tighten_prefixes_by_dual_weights(self, upper_bound: Array, order: Array) -> Array:
-        """Lower `upper_bound`, which has a bound for each prefix, by the linear program's dual.
+        """Return the bounds on each prefix's true nulls, lowered by linear-programming duality.
 
-        Weights on the regions are found for prefixes of `order` at geometrically spaced lengths.
-        Any weights are valid for all the prefixes.
+        Dual weights on the regions are fitted to prefixes of `order` at geometrically spaced
+        lengths. Any weights give a valid bound for every prefix.
         """
         sizes, length = np.arange(1, len(order) + 1), len(order)
         while length > 0:
@@ -149,17 +149,17 @@ class IntegerProgram:
                 partial(kernels.covering.primal_dual_region_weights, *regions, _DUAL_STEPS)
             ),
         ):
-            # `weights @ of_order` is the total weight of each member's regions.
+            # `weights @ incidence_in_order` is the total weight of each member's regions.
             running = np.cumsum(np.minimum(weights @ incidence_in_order, 1)) - weights @ zetas
             # Discoveries are whole, so round up, but not on the strength of a rounding error.
             rounding = _WEIGHT_SUM_MARGIN * (1 + np.abs(running))
             proved = np.maximum(proved, np.ceil(running - rounding).astype(np.int64))
         return proved
 
-    def _solve_and_tighten(self, positions: Array) -> SolverResult:
-        """Solve the program for one set, and if the answer is not exact, try a second bound.
+    def _solve_with_dual_fallback(self, positions: Array) -> SolverResult:
+        """Solve the program for one set, and if the bound is not exact, try to lower it by duality.
 
-        That bound comes from weights on the regions, and does not depend on the time limit.
+        The dual bound comes from weights on the regions, and does not depend on the time limit.
         """
         solution = self._solve_within_time(positions, self.time_limit)
         if solution.is_tight:

@@ -27,10 +27,10 @@ from posthoc.hypotheses import Meta, Packed, Regions, SavedMembers, Sets, check_
 class RegionalEffects(EffectBounds):
     """Bounds on effects from two calibrations, one overall and one within fixed regions.
 
-    Both are calibrated on the data less their fitted effects, and they hold together at the sum of
+    Both are calibrated on the data minus their fitted effects, and they hold together at the sum of
     their levels. The thresholds of `overall` hold among all hypotheses. Those of `within` hold only
-    inside each of the `regions`, so it must never be asked about any other set. Each part's
-    thresholds for estimates are at half of α = 0.5, so that they too hold together.
+    inside each of the `regions`, so `within` must never bound any other set. For point estimates
+    each has thresholds at α = 0.25, which add up to 0.5.
     """
 
     def __init__(self, overall: EffectBounds, within: EffectBounds, regions: Regions) -> None:
@@ -45,17 +45,21 @@ class RegionalEffects(EffectBounds):
         self._holders = regions.index_by_hypothesis(self._hypotheses.n)
 
     def beyond(self, size: float = 0, side: str = "both") -> ReferenceFamily:
-        shifted_hypotheses = self._hypotheses_shifted_by(size, side)
+        shifted_hypotheses = self._hypotheses_beyond_size(size, side)
 
         def combine_overall_and_within(
             overall_thresholds: Array, within_thresholds: Array, alpha: float
         ) -> CombinedFamily:
-            """Return the union of the two families with these thresholds, each at `alpha` / 2."""
-            guarantee = replace(self._overall._guarantee_for_claim(size, side), alpha=alpha / 2)
+            """Combine the overall and the within-region family, each at level `alpha` / 2."""
+            guarantee = replace(
+                self._overall._guarantee_for_effect_claim(size, side), alpha=alpha / 2
+            )
             overall = self._overall._build_threshold_family(
                 shifted_hypotheses, guarantee, overall_thresholds, size, side
             )
-            guarantee = replace(self._within._guarantee_for_claim(size, side), alpha=alpha / 2)
+            guarantee = replace(
+                self._within._guarantee_for_effect_claim(size, side), alpha=alpha / 2
+            )
             caps = self._within._caps_beyond_size(within_thresholds, size, side)
             regions = trim_regions_to_binding_members(self._holders, caps)
             within = CalibratedRegionFamily(
@@ -64,7 +68,7 @@ class RegionalEffects(EffectBounds):
             return CombinedFamily(overall, within, DEFAULT_SOLVER_SECONDS)
 
         def family_for_estimates(alpha: float) -> ReferenceFamily | None:
-            """Return the union at α = 0.5, or None for another level or without its thresholds."""
+            """Return the combined family at `alpha` if that is 0.5 and is stored, or else None."""
             overall_thresholds = self._overall._thresholds_for_estimates
             within_thresholds = self._within._thresholds_for_estimates
             if alpha != ESTIMATE_LEVEL or overall_thresholds is None or within_thresholds is None:
@@ -94,10 +98,10 @@ class RegionalEffects(EffectBounds):
     def _intersect_sets_with_regions(
         self, sets: Sets, needed: Array, side: str
     ) -> tuple[Sets, Array]:
-        """Return the intersections of sets with regions that are large enough to certify a size.
+        """Return the intersections of sets with regions, and the set that each one comes from.
 
-        One of set j must have at least `needed[j]` members. The second result has the number of the
-        set that each intersection comes from.
+        An intersection with set j is kept only if it has at least `needed[j]` members. The regions
+        are first cut down to the members that can change a bound on this `side`.
         """
         from scipy import sparse
 

@@ -24,7 +24,10 @@ from posthoc.hypotheses import (
 
 
 class SplitFamily(ReferenceFamily):
-    """A family of thresholds for each contrast. A set gets the sum of its parts' bounds."""
+    """A family over several contrasts, each with its own thresholds at an equal share of α.
+
+    The bound of a set is the sum of the bounds of its members in each contrast.
+    """
 
     lambda_ = thresholds = None  # each contrast has its own: see `by_contrast`
 
@@ -36,10 +39,11 @@ class SplitFamily(ReferenceFamily):
         self._contrast_starts = np.cumsum([0, *(part._hypotheses.n for part in parts)])
 
     def _caps_and_counts_by_contrast(self, positions: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield two arrays for each contrast, on those of `positions` that belong to it.
+        """Yield, for each contrast, its members' caps and a running count of those members.
 
-        The first has the least ζ of each such member. The second has how many of the first k
-        positions are such members, for each k from 0.
+        The members are the `positions` that lie in the contrast. A member's cap is the least limit
+        ζ on true nulls of a region that holds it. Entry k of the count, from k = 0, is the number
+        of members among the first k positions.
         """
         for part, start, stop in zip(
             self._parts, self._contrast_starts, self._contrast_starts[1:], strict=False
@@ -100,7 +104,7 @@ class SplitFamily(ReferenceFamily):
         )
 
     def _describe_by_topic(self) -> dict[str, str]:
-        """Return the facts that a user should be told, with each contrast's λ beside the level."""
+        """Return the texts that describe this family by topic, with each contrast's λ added."""
         lambdas = ", ".join(
             f"{part.lambda_:.6g}" for part in self._parts if part.lambda_ is not None
         )

@@ -55,7 +55,7 @@ class SplitEffects(EffectBounds):
         self._parts = tuple(parts)
 
     def beyond(self, size: float = 0, side: str = "both") -> Any:
-        parts = [part._threshold_family_beyond(size, side) for part in self._parts]
+        parts = [part._threshold_family_beyond_size(size, side) for part in self._parts]
         shifted_hypotheses = LazyHypotheses.from_hypotheses(
             self._hypotheses.with_caveats(SHIFTED_PVALUES_CAVEAT),
             lambda: self._standard_errors.pvalues_beyond_size(size, side),

@@ -31,9 +31,9 @@ class ThresholdsByLevel:
     by_level: dict[float, Array]
 
     def raise_thresholds_to_level(self, alpha: float, thresholds: Array) -> Array:
-        """Return `thresholds`, raised to the stored ones of levels up to `alpha` where possible.
+        """Return the maximum, by rank, of `thresholds` and those stored for levels up to `alpha`.
 
-        A threshold is also valid at higher levels and higher ranks.
+        A stored threshold is also valid at higher levels and higher ranks.
         """
         # Each stored threshold serves its own rank and those before the next stored one.
         run_lengths = np.diff(self.ranks, append=len(thresholds) + 1)
@@ -141,9 +141,9 @@ class ThresholdFamily(ReferenceFamily):
     def _max_false_of_prefixes(self, order: Array) -> MaxFalseAndTight:
         return kernels.nested.max_false_of_prefixes(self._caps.take(order)), None
 
-    def _max_false_of_top_lists(self) -> MaxFalseAndTight:
+    def _max_false_of_smallest_pvalues(self) -> MaxFalseAndTight:
         if isinstance(self._thresholds_or_regions, Regions):
-            return super()._max_false_of_top_lists()
+            return super()._max_false_of_smallest_pvalues()
         return kernels.nested.max_false_of_prefixes(
             np.sort(self._caps)[: self.m]
         ), None  # caps rise with p
@@ -157,18 +157,18 @@ class ThresholdFamily(ReferenceFamily):
         return (self._make_threshold_counter(),)
 
     def _make_threshold_counter(self, start: int | None = None) -> ThresholdCounter:
-        """Return the counter of a set's members under each threshold, for V̄ and Ṽ.
+        """Return an object that counts a set's members under each threshold.
 
         `start` is the position of this family's first hypothesis, if it is one contrast of several.
         """
         return ThresholdCounter(self._caps, int(self._zetas[0]), int(self._zetas[-1]), start)
 
-    def _v_bar_or_v_tilde(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
+    def _quick_max_false(self, evaluator: str, sets: Sets, by_prefix: bool = False) -> Array:
         if evaluator == "v_bar":  # which is V* for nested regions, however deep they are
             return (
                 self._max_false_of_prefixes(sets.members) if by_prefix else self._max_false(sets)
             )[0]
-        return super()._v_bar_or_v_tilde(evaluator, sets, by_prefix)
+        return super()._quick_max_false(evaluator, sets, by_prefix)
 
     def _regions_and_zetas(self) -> tuple[Regions, Array]:
         if isinstance(self._thresholds_or_regions, Regions):
@@ -187,7 +187,10 @@ def threshold_family(
     strict: bool = False,
     first_zeta: int = 0,
 ) -> ThresholdFamily:
-    """Build the family {p <= t_k}, or {p < t_k} if `strict`, with ζ rising from `first_zeta`."""
+    """Build the family of the regions {p <= t_k}, or {p < t_k} if `strict`.
+
+    The first region holds at most `first_zeta` true nulls, and each next region one more.
+    """
     limits = np.nextafter(thresholds, -1) if strict else thresholds
     caps = kernels.nested.caps_from_thresholds(hypotheses.p, limits, first_zeta)
     zetas = np.arange(first_zeta, first_zeta + len(thresholds))

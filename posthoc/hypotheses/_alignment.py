@@ -26,7 +26,7 @@ def is_default_index(index: pd.Index) -> bool:
 
 
 def labels_as_text(values: pd.Index | pd.Series) -> pd.Index:
-    """Return names as text. Whole numbers lose the .0 that pandas gives them beside a gap."""
+    """Return labels as strings. If all are whole floats, they are written as "7" and not "7.0"."""
     if values.dtype.kind == "f" and not (values.to_numpy() % 1).any():
         return pd.Index([f"{value:.0f}" for value in values], dtype=object)
     return pd.Index(list(map(str, values)), dtype=object)
@@ -46,23 +46,25 @@ def is_shuffled_integer_index(index: pd.Index) -> bool:
 
 
 def align_to_labels(
-    values: Values, labels: pd.Index | None, argument: str, rows: str = "hypotheses"
+    values: Values, labels: pd.Index | None, argument: str, row_noun: str = "hypotheses"
 ) -> Values:
     """Return a Series or DataFrame in the order of `labels`, and anything else unchanged.
 
-    `rows` says what the labels name, for messages.
+    Without `labels`, or with a default index that does not match them, the values stay in their
+    order. Any other index that lacks a label raises `InputError`. For messages, `argument` names
+    the values and `row_noun` says what the labels name.
     """
     if not isinstance(values, pd.Series | pd.DataFrame):
         return values
     index = values.index
     if labels is None:
-        warn_if_order_in_doubt(index, argument, rows)
+        warn_if_order_in_doubt(index, argument, row_noun)
         return values
     if index.equals(labels):
         return values
     if not index.is_unique:
         raise InputError(
-            f"{argument} repeats the {rows} {quote_examples(index[index.duplicated()])}, so it "
+            f"{argument} repeats the {row_noun} {quote_examples(index[index.duplicated()])}, so it "
             "cannot be matched to them; give a plain array to match by position"
         )
     positions = index.get_indexer(labels)
@@ -71,29 +73,33 @@ def align_to_labels(
     if is_default_index(index):
         return values
     raise InputError(
-        f"{argument} lacks the {rows} {quote_examples(labels[positions < 0])}, so its index "
+        f"{argument} lacks the {row_noun} {quote_examples(labels[positions < 0])}, so its index "
         f"({quote_examples(index, 3)}) does not match; give a plain array to match by position"
     )
 
 
-def warn_if_order_in_doubt(index: pd.Index, argument: str, rows: str = "hypotheses") -> None:
+def warn_if_order_in_doubt(index: pd.Index, argument: str, row_noun: str = "hypotheses") -> None:
     """Warn if values with this index may be in another order than the unlabelled rows.
 
-    For hypotheses, any index of names gets the warning, since result tables are often sorted.
+    That is so for integers out of order. If `row_noun` is "hypotheses" it is also so for any index
+    of names, since tables of results are often sorted.
     """
-    if is_shuffled_integer_index(index) or (rows == "hypotheses" and index.dtype.kind not in "iu"):
+    if is_shuffled_integer_index(index) or (
+        row_noun == "hypotheses" and index.dtype.kind not in "iu"
+    ):
         warn(
-            f"{argument} has an index of its own ({quote_examples(index, 3)}), but the {rows} have "
-            "no labels to match it with. If the two are not in the same order the result is "
-            f"wrong: keep the labels of the {rows}, or give {argument} as a plain array in their "
-            "order"
+            f"{argument} has an index of its own ({quote_examples(index, 3)}), but the {row_noun} "
+            "have no labels to match it with. If the two are not in the same order the result is "
+            f"wrong: keep the labels of the {row_noun}, or give {argument} as a plain array in "
+            "their order"
         )
 
 
 def are_row_numbers(labels: pd.Index) -> bool:
     """Return whether labels only number the rows, perhaps after a sort or a filter.
 
-    Numeric names, such as Entrez ids, are far sparser. Labels with a heading are names.
+    They do if they are distinct whole numbers without a heading, and the largest is at most four
+    times their count. Numeric names, such as Entrez ids, are far sparser.
     """
     if (
         normalise_column_name(str(labels.name or "")) not in UNNAMED_COLUMN_KEYS

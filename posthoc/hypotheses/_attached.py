@@ -6,10 +6,10 @@ Content = TypeVar("Content")
 
 
 class AttrsEntry(dict[str, str], Generic[Content]):
-    """An entry of a DataFrame's `attrs` that holds an immutable object.
+    """An entry of a DataFrame's `attrs` that holds an immutable object, and is never copied.
 
-    pandas copies `attrs` at every step, compares them, and writes them as JSON. This is a small
-    dict for the last two, and is shared instead of copied.
+    pandas deep-copies `attrs` at every step, compares them, and writes them as JSON. For comparing
+    and writing, the entry is a small dict of strings. The object is in `content`.
     """
 
     content: Content | None = None

@@ -62,13 +62,19 @@ def warn_and_return_caveat(text: str, scope: Scope = "all") -> Caveat:
 
 
 def warn_without_stopping(text: str) -> Caveat:
-    """Issue a warning that never stops a run, and return it as a "reading" caveat."""
+    """Issue a warning, and return it as a caveat on how to interpret the result.
+
+    Such a caveat puts no bound in doubt, so it is never a ground for refusing a result.
+    """
     warn(text)
     return Caveat(text, "reading", applies=True)
 
 
 def repeat_caveat_warnings(caveats: Caveats) -> None:
-    """Repeat the warnings of earlier caveats that no method would issue again itself."""
+    """Warn again of the caveats that concern every result, or how a result is interpreted.
+
+    Caveats of other scopes are left to the methods that they affect.
+    """
     for caveat in caveats:
         if caveat.scope in ("all", "reading"):
             warn(caveat.text, is_caveat=caveat.scope == "all")
@@ -77,7 +83,8 @@ def repeat_caveat_warnings(caveats: Caveats) -> None:
 def inherit_caveats_and_warn(caveats: Caveats, relies_on: Scope | None) -> Caveats:
     """Return the caveats that a new result inherits, and warn of those that affect its method.
 
-    `relies_on` is the scope of the assumption that the method needs, such as "permutation".
+    `relies_on` is the scope of the assumption that the method needs, such as "permutation". Caveats
+    of the scopes "family" and "permutation" are dropped unless the method relies on them.
     """
     kept = []
     for caveat in caveats:
@@ -89,7 +96,10 @@ def inherit_caveats_and_warn(caveats: Caveats, relies_on: Scope | None) -> Cavea
 
 
 def merge_caveats(*groups: Iterable[Caveat]) -> Caveats:
-    """Return the caveats of all groups without repeats. One applies if it does in any group."""
+    """Return the caveats of all groups without repeats.
+
+    A repeated caveat has `applies` set if any of its copies has.
+    """
     by_text: dict[str, Caveat] = {}
     for caveat in (caveat for group in groups for caveat in group):
         text = render_options_as_keywords(caveat.text)  # older files have only this spelling

@@ -38,9 +38,9 @@ _N_EDGE_ROWS, _NULL_LIKE_P = 5, 0.7  # the hole is no cut if its nearest rows' m
 
 
 def warn_if_adjusted_or_filtered(pandas_input: pd.Series | pd.DataFrame, p: Array) -> Caveats:
-    """Warn, and return a caveat, if pandas p-values look adjusted or cut down to the hits.
+    """Warn, and return a caveat, if p-values look adjusted or filtered to the significant ones.
 
-    The second check is skipped if a reader or a test has already vouched for these rows.
+    The check for filtering is skipped if the input's `attrs` say that these rows were checked.
     """
     name = str(pandas_input.name) if isinstance(pandas_input, pd.Series) else "pvalue"
     if is_adjusted_pvalue_name(name):
@@ -65,12 +65,13 @@ def warn_if_adjusted_or_filtered(pandas_input: pd.Series | pd.DataFrame, p: Arra
 
 
 def warn_if_only_significant_rows(
-    source: str, p: Array, adjusted: dict[str, Array], is_one_contrast: bool, where: str = ""
+    source: str, p: Array, adjusted: dict[str, Array], is_one_contrast: bool, message_end: str = ""
 ) -> Caveats:
     """Warn, and return a caveat, if a table seems to hold only its significant rows.
 
-    `adjusted` holds its columns of adjusted p-values, by heading. `is_one_contrast` says that the
-    rows' ranks mean something. `source` names the table in the message, and `where` ends it.
+    `adjusted` holds the table's columns of adjusted p-values, by heading. `is_one_contrast` says
+    that all the rows were adjusted together. `source` names the table in the message, and
+    `message_end` is appended to it.
     """
     evidence = [
         f"{name} implies about {tests:,.0f} tests or more, and there are {len(p):,} rows"
@@ -84,13 +85,16 @@ def warn_if_only_significant_rows(
     text = (
         f"{source} looks cut down to its hits: {evidence[0]}. If so, every result from it is "
         f"wrong. Use the full table, or give the true number of tests with {option('n_tests')}"
-        + where
+        + message_end
     )
     return (warn_and_return_caveat(text),)
 
 
 def has_only_small_pvalues(p: Array) -> bool:
-    """Return whether the largest p-value is too small for any null hypothesis to be left."""
+    """Return whether all p-values are so small that the larger ones seem to have been removed.
+
+    That means at least 5 p-values with none above 0.1, or at least 50 with none above 0.5.
+    """
     m, largest = np.count_nonzero(~np.isnan(p)), np.fmax.reduce(p, initial=0)
     return bool(
         (m >= _FEW_ROWS and largest <= _MAX_P_OF_FEW_HITS)
@@ -99,7 +103,7 @@ def has_only_small_pvalues(p: Array) -> bool:
 
 
 def warn_if_filtered_by_effect(source: str, p: Array, effects: Array) -> Caveats:
-    """Warn of a table that holds only the rows with large effects."""
+    """Warn, and return a caveat, if a table seems to hold only the rows with large effects."""
     if not lacks_small_effects(np.where(np.isnan(p), np.nan, effects)):
         return ()
     # Fold changes that are written as -2 for one half leave a hole too, with p near 1 at its edge.
@@ -197,7 +201,7 @@ def warn_if_rounded(source: str, p: Array) -> Caveats:
 
 
 def lacks_small_effects(effects: Array | None) -> bool:
-    """Return whether effects of both signs leave a hole around 0, as a cut by fold change does."""
+    """Return whether effects of both signs leave a gap around 0, as a fold-change filter does."""
     finite = np.empty(0) if effects is None else effects[np.isfinite(effects)]
     if (
         len(np.unique(finite)) < _MIN_DISTINCT_EFFECTS

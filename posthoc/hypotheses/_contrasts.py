@@ -54,10 +54,11 @@ def _contrast_hypothesis_labels(parts: Mapping[str, Hypotheses]) -> pd.MultiInde
 
 
 def _concatenate_standard_errors(parts: Sequence[Hypotheses]) -> StandardErrors | str | None:
-    """Concatenate the contrasts' standard errors. If none has any, return the first's reason.
+    """Concatenate the contrasts' standard errors.
 
     A contrast that has none, such as an F test, gets infinite errors, which keep it out of every
-    claim of sign or size.
+    claim of sign or size. If no contrast has any, return the first contrast's message on why not,
+    or None.
     """
     available = [part.errors for part in parts if isinstance(part.errors, StandardErrors)]
     if not available:
@@ -70,7 +71,7 @@ def _concatenate_standard_errors(parts: Sequence[Hypotheses]) -> StandardErrors 
         columns.append([errors.estimates, errors.se, np.broadcast_to(errors.df, part.n)])
     no_size = next((errors.no_size for errors in available if errors.no_size), None)
     return replace(
-        StandardErrors.masking_unusable_rows(*np.concatenate(columns, axis=1)), no_size=no_size
+        StandardErrors.from_unchecked_arrays(*np.concatenate(columns, axis=1)), no_size=no_size
     )
 
 
@@ -85,7 +86,7 @@ def slices_by_contrast(hypotheses: Hypotheses) -> dict[str, slice]:
 def hypotheses_by_contrast(hypotheses: Hypotheses) -> dict[str, Hypotheses]:
     """Return the hypotheses of each contrast, by its name.
 
-    Each gets the caveats of all, since a caveat about one is about the guarantee that they share.
+    Each contrast gets the caveats of all the contrasts, since they share one guarantee.
     """
     spans, caveats, origin = slices_by_contrast(hypotheses), hypotheses.caveats, hypotheses.origin
     return {

@@ -37,7 +37,10 @@ _LOG2_HEADING = re.compile(r"(?i)^logFC|log2\W?(fold|fc)|^logfoldchanges")
 
 @dataclass(frozen=True, eq=False)
 class Hypotheses:
-    """`n` hypotheses, of which the `m` with a p-value are tested. Positions run over all `n`."""
+    """The labels, p-values, effects and caveats of a study's `n` hypotheses.
+
+    The `m` that have a p-value are called tested. Positions run over all `n`.
+    """
 
     n: int
     labels: pd.Index | None = None
@@ -93,7 +96,7 @@ class Hypotheses:
         return order
 
     def mask_of_smallest_pvalues(self, k: int) -> Array:
-        """Return a mask of the first k hypotheses of `ranking`, without sorting."""
+        """Return a mask of the k smallest p-values, without a sort. Earlier positions win ties."""
         if k >= self.m:
             return self.tested
         edge = np.partition(self.p, k)[k]
@@ -103,7 +106,7 @@ class Hypotheses:
         return chosen
 
     def select_tested(self, values: Array) -> Array:
-        """Return the entries of `values`, one for each hypothesis, that belong to tested ones."""
+        """Return the entries of `values` that belong to the hypotheses with a p-value."""
         return values if self.m == self.n else values[self.tested]
 
     @property
@@ -147,7 +150,10 @@ class Hypotheses:
 
 
 def _has_many_repeated_labels(labels: pd.Index) -> bool:
-    """Return whether a quarter of the labels repeat another, in a table of modest size."""
+    """Return whether at least a quarter of the labels repeat an earlier one.
+
+    Repeats of the commonest label do not count. Over 500,000 labels give False without a count.
+    """
     if len(labels) > _MAX_LABELS_COUNTED or labels.is_unique:
         return False
     # The commonest label is left out, since it may stand for all the rows without a name.
@@ -184,7 +190,10 @@ class LazyHypotheses(Hypotheses):
 
 
 class HasHypotheses:
-    """A public object that holds hypotheses. Other packages reach them by `hypotheses_from`."""
+    """The base class of public objects, such as tests and families, that hold `Hypotheses`.
+
+    Other packages read those with `hypotheses_from`.
+    """
 
     def __init__(self, hypotheses: Hypotheses) -> None:
         self._hypotheses = hypotheses
@@ -204,7 +213,10 @@ def applicable_caveat_texts(result: HasHypotheses) -> list[str]:
 
 
 def caveat_texts_without_advice(result: HasHypotheses) -> list[str]:
-    """Return what each of its caveats found, without the advice, for a caption or a paper."""
+    """Return the first sentence of each caveat that affects a result, for a caption or a paper.
+
+    That sentence says what was found; the rest is advice.
+    """
     return [caveat.finding for caveat in hypotheses_from(result).caveats if caveat.applies]
 
 
@@ -263,7 +275,7 @@ def _infer_pvalue_origin(p: Any) -> PValueOrigin:
 
 
 def is_sorted_by_result(hypotheses: Hypotheses) -> bool:
-    """Return whether the rows follow their p-values, their effects or the sizes of those."""
+    """Return whether the rows are sorted, either way, by p-value, effect or absolute effect."""
     effects = hypotheses.effects
     for keys in [hypotheses.p, *([] if effects is None else [effects, np.abs(effects)])]:
         steps = np.diff(keys[~np.isnan(keys)])
@@ -273,7 +285,10 @@ def is_sorted_by_result(hypotheses: Hypotheses) -> bool:
 
 
 def hypotheses_with_input_caveats(p: Any) -> Hypotheses:
-    """Return `hypotheses_from(p)`, with a caveat if a pandas object looks filtered or adjusted."""
+    """Return the `Hypotheses` of p-values, a test or a family, after checking a pandas input.
+
+    A Series or DataFrame that looks filtered or adjusted gets a warning and a caveat.
+    """
     hypotheses = hypotheses_from(p)
     if not isinstance(p, pd.Series | pd.DataFrame) or hypotheses.m == 0:
         return hypotheses
@@ -283,7 +298,8 @@ def hypotheses_with_input_caveats(p: Any) -> Hypotheses:
 def hypotheses_for_method(p: Any, relies_on: Scope | None = "alone") -> Hypotheses:
     """Return the hypotheses for a method to work on, without their standard errors.
 
-    Warn of missing p-values, and of the caveats whose scope the method `relies_on`. Raise
+    Warn of missing p-values, and of the caveats in the scope that the method `relies_on`. The
+    default scope, "alone", is for methods that need each p-value to be valid by itself. Raise
     `InputError` if there is no p-value at all.
     """
     hypotheses = hypotheses_with_input_caveats(p) if relies_on == "alone" else hypotheses_from(p)

@@ -68,7 +68,10 @@ _MIN_LARGER_GROUP_SIZE = 5  # groups do not count as unequal unless one has this
 
 
 def infer_test_from_columns(headings: Iterable[object]) -> str:
-    """Return the key in `TESTS` for a table, recognised by columns that only one program writes."""
+    """Return which test made a table, such as "DESeq2", from columns that only one program writes.
+
+    The result is a key of `TESTS`, and is "table" if no program is recognised.
+    """
     keys = {normalise_column_name(str(heading)) for heading in headings}
     matches = (
         test for columns, test in ORIGIN_BY_COLUMNS.items() if keys.issuperset(columns.split())
@@ -77,7 +80,10 @@ def infer_test_from_columns(headings: Iterable[object]) -> str:
 
 
 def classify_group_layout(sizes: Sequence[int], df: int) -> str:
-    """Return the key in `LAYOUTS` for these group sizes and residual degrees of freedom."""
+    """Return the kind of design, such as "two against two", from group sizes and residual df.
+
+    The result is a key of `LAYOUTS`.
+    """
     if len(sizes) == 1:
         return "one small group" if df < FEW_RESIDUAL_DF else "one group"
     if df < 2:
@@ -94,7 +100,10 @@ def classify_group_layout(sizes: Sequence[int], df: int) -> str:
 
 
 def least_favourable_origin(origins: Sequence[PValueOrigin]) -> PValueOrigin:
-    """Return the least favourable origin, which names a guarantee over several contrasts."""
+    """Return the origin whose kind of test, and then design, gives the weakest guarantee.
+
+    A guarantee over several contrasts is described by that origin.
+    """
     tests = [*_TESTS_FROM_TABLES, "given", "stored", "map"]
     tests += "bootstrap weighted moderated capped cautious covariates rank t discrete".split()
     layouts = [*LAYOUTS, ""]

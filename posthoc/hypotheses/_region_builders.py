@@ -16,8 +16,8 @@ from posthoc.hypotheses._alignment import align_to_labels
 from posthoc.hypotheses._hypotheses import Hypotheses
 from posthoc.hypotheses._regions import Regions
 from posthoc.hypotheses._sets import (
-    IndexedSets,
     PositionalSets,
+    SeriesLabelSets,
     is_marked_as_positions,
     resolve_sets_to_positions,
     split_names_and_sets,
@@ -31,7 +31,7 @@ class PositionRanges(list[range]):
     by_position = True
 
 
-class GenomicRegions(IndexedSets):
+class GenomicRegions(SeriesLabelSets):
     """Named regions along chromosomes, with `weights` that split α by chromosome size."""
 
     by_position: bool
@@ -119,17 +119,18 @@ def label_regions(labels: PerHypothesis) -> dict[Hashable, Labelled]:
     """
     groups = _positions_by_label(_check_one_value_per_hypothesis(labels, "labels"))
     if isinstance(labels, pd.Series):
-        regions = IndexedSets((name, labels.index[members]) for name, members in groups)
+        regions = SeriesLabelSets((name, labels.index[members]) for name, members in groups)
         regions.index = labels.index
         return regions
     return PositionalSets(groups)
 
 
-def _move_cuts_out_of_ties(intervals: list[range], coordinates: Array) -> list[range]:
-    """Return the distinct intervals after moving each end back to the first of equal coordinates.
+def _move_interval_ends_off_ties(intervals: list[range], coordinates: Array) -> list[range]:
+    """Move the intervals' ends so that none separates equal coordinates, and return the intervals.
 
-    The intervals index the sorted `coordinates`. Tables often come sorted by p-value, and a cut
-    inside a tie would then select on it.
+    The intervals index the sorted `coordinates`. An end moves back to the first of its tie, and
+    intervals that become empty or equal are dropped. Tables often come sorted by p-value, and a cut
+    inside a tie would then select on the p-value.
     """
     first_of_tie = np.append(np.searchsorted(coordinates, coordinates), len(coordinates)).tolist()
     moved = (
@@ -184,7 +185,7 @@ def genomic_regions(
     regions, weights = GenomicRegions(), []
     for name, members in _positions_by_label(chromosome.where(np.isfinite(coordinates))):
         members = members[np.argsort(coordinates[members], kind="stable")]
-        intervals = _move_cuts_out_of_ties(
+        intervals = _move_interval_ends_off_ties(
             dyadic_regions(len(members), leaf_size), coordinates[members]
         )
         for interval in intervals:

@@ -17,7 +17,7 @@ from posthoc.hypotheses._packing import (
 
 
 class RegionsByHypothesis(NamedTuple):
-    """The reverse index of some regions: hypothesis i is in `regions[first[i]:first[i + 1]]`."""
+    """The regions that hold each hypothesis: i is in `regions[offsets[i]:offsets[i + 1]]`."""
 
     regions: Array
     offsets: Array
@@ -72,7 +72,10 @@ class Regions:
         return RegionsByHypothesis(numbers[order], first)
 
     def without_nested(self, n: int) -> "Regions":
-        """Return the distinct non-empty regions that lie in no other, over `n` hypotheses."""
+        """Return the distinct non-empty regions that lie within no other region.
+
+        `n` is the number of hypotheses.
+        """
         is_kept = kernels.regions.maximal_region_mask(
             self.members, self.start, self.stop, *self.index_by_hypothesis(n)
         )

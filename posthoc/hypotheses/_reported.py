@@ -60,7 +60,7 @@ _OTHER_NULL_MESSAGE = (
 class ReportedColumns:
     """The columns of a table of results from which standard errors can be derived.
 
-    `refusal` is the reason that the table's kind of test has no standard errors, if it has none.
+    `refusal` is None, or a message on why the table's kind of test has no standard errors.
     """
 
     p: Array
@@ -111,7 +111,7 @@ def standard_errors_from_table(table: pd.DataFrame) -> StandardErrors | str:
 
 
 def _derive_standard_errors(table: ReportedColumns) -> StandardErrors | str:
-    """Derive standard errors that agree with the reported p-values, or return why none can be."""
+    """Return standard errors that agree with the reported p-values, or a message on why none do."""
     if table.refusal is not None:
         return table.refusal
     p, effects = table.p, table.effects
@@ -120,7 +120,7 @@ def _derive_standard_errors(table: ReportedColumns) -> StandardErrors | str:
         t = table.t if table.se is None else effects / table.se
     sample_rows = np.flatnonzero(np.isfinite(effects) & (effects != 0) & (p > _SMALLEST_P))
     sample_rows = sample_rows[:: 1 + len(sample_rows) // _MAX_SAMPLE_ROWS]
-    if _pvalues_test_another_null(table, t, sample_rows):
+    if _pvalues_seem_to_test_other_null(table, t, sample_rows):
         return _OTHER_NULL_MESSAGE
     if fault := _reason_signs_are_unusable(table, t, sample_rows):
         return fault
@@ -138,7 +138,9 @@ def _derive_standard_errors(table: ReportedColumns) -> StandardErrors | str:
     return StandardErrors.from_effects_and_t(effects, z, np.inf)
 
 
-def _pvalues_test_another_null(table: ReportedColumns, t: Array | None, sample_rows: Array) -> bool:
+def _pvalues_seem_to_test_other_null(
+    table: ReportedColumns, t: Array | None, sample_rows: Array
+) -> bool:
     """Return whether the p-values of the `sample_rows` seem not to test the effect against 0."""
     if len(sample_rows) == 0:
         return False
@@ -163,9 +165,11 @@ def _pvalues_test_another_null(table: ReportedColumns, t: Array | None, sample_r
 def _reason_signs_are_unusable(
     table: ReportedColumns, t: Array | None, sample_rows: Array
 ) -> str | None:
-    """Return the reason that the effects' signs cannot be read as directions, or None.
+    """Return a message if the effects' signs cannot be read as directions, or else None.
 
-    Where nothing changed, an effect on a scale whose null is 0 is as often up as down.
+    There are two grounds. Effects with large p-values may be mostly of one sign, which shows that 0
+    does not mean no change. Or tiny p-values may come with weak t statistics, which shows that they
+    test something else.
     """
     p, effects = table.p[sample_rows], table.effects[sample_rows]
     unchanged = effects[p > _UNCHANGED_P]

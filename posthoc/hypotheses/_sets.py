@@ -26,9 +26,9 @@ class PositionalSets(dict[Any, Any]):
 
 
 class ResolvedSets(PositionalSets):
-    """Named sets whose positions were checked once, so that later queries can skip that step.
+    """Named sets of positions that were checked once, so that later queries can skip the check.
 
-    They serve hypotheses with the same `tested` mask, and must not be changed.
+    It is skipped for any hypotheses with the same `tested` mask, so the sets must not be changed.
     """
 
     def __init__(self, hypotheses: Hypotheses, sets: PositionalSets) -> None:
@@ -37,8 +37,8 @@ class ResolvedSets(PositionalSets):
         super().__init__((name, self.flat_sets[j]) for j, name in enumerate(sets))
 
 
-class IndexedSets(dict[Any, Any]):
-    """Named sets whose members come from `index`, that of the Series they were made from."""
+class SeriesLabelSets(dict[Any, Any]):
+    """Named sets of labels, taken from the `index` of the Series that they were made from."""
 
     index: pd.Index = pd.RangeIndex(0)
 
@@ -101,7 +101,10 @@ def resolve_sets_to_positions(
 
 
 def resolve_named_sets(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | None, Sets]:
-    """Return the names, if any, and the positions of a mapping or a sequence of sets."""
+    """Convert a mapping or a sequence of sets to positions of tested hypotheses.
+
+    Return the sets' names, which are None for a sequence, and the converted sets.
+    """
     if isinstance(sets, ResolvedSets) and np.array_equal(sets.tested, hypotheses.tested):
         return list(sets), sets.flat_sets
     names, listed = split_names_and_sets(sets, "sets")
@@ -113,9 +116,10 @@ def resolve_named_sets(hypotheses: Hypotheses, sets: Any) -> tuple[list[Any] | N
 def is_marked_as_positions(hypotheses: Hypotheses, sets: Any, argument: str) -> bool:
     """Return whether `sets` is marked as holding positions and not labels.
 
-    Sets made from a Series hold its index, whose order is checked if the hypotheses lack labels.
+    Also warn if the sets came from a Series whose order is in doubt, and the hypotheses have no
+    labels to match it by. `argument` names the sets in that warning.
     """
-    if hypotheses.labels is None and isinstance(sets, IndexedSets):
+    if hypotheses.labels is None and isinstance(sets, SeriesLabelSets):
         warn_if_order_in_doubt(sets.index, argument)
     return getattr(sets, "by_position", False)
 
@@ -166,9 +170,9 @@ def _set_as_sequence(members: Any) -> Any:
 
 
 def _indicators_as_mask(hypotheses: Hypotheses, members: Any) -> Any:
-    """Convert a set with a 0 or 1 for each hypothesis to a mask, and return others unchanged.
+    """Convert a vector with a 0 or 1 for each hypothesis to a mask; return other sets unchanged.
 
-    Read as members, such a set would name only two hypotheses, many times over.
+    Read as a list of members, such a vector would name only hypotheses 0 and 1.
     """
     if not isinstance(members, np.ndarray | pd.Series | list | tuple):
         return members
@@ -223,9 +227,10 @@ _LABEL_POSITION_CACHE: WeakKeyDictionary[Hypotheses, tuple[pd.Index, Array, Arra
 
 
 def _positions_by_label(hypotheses: Hypotheses) -> tuple[pd.Index, Array, Array]:
-    """Return the distinct labels, `offsets` and `positions`, cached for these hypotheses.
+    """Return a cached index from each distinct label to the positions that have it.
 
-    The c-th label is at `positions[offsets[c]:offsets[c + 1]]`.
+    The result is (distinct labels, `offsets`, `positions`), and the c-th label is at
+    `positions[offsets[c]:offsets[c + 1]]`.
     """
     if hypotheses not in _LABEL_POSITION_CACHE:
         labels = pd.Index(np.asarray(hypotheses.labels, dtype=object), dtype=object)

@@ -33,19 +33,25 @@ class StandardErrors:
         """Build the standard errors |effect / t|. An effect of 0 gets an infinite one."""
         with np.errstate(all="ignore"):
             se = np.abs(effects / t)
-        return cls.masking_unusable_rows(effects, np.where(effects == 0, np.inf, se), df)
+        return cls.from_unchecked_arrays(effects, np.where(effects == 0, np.inf, se), df)
 
     @classmethod
     def for_signs_only(cls, t: Array, df: ArrayLike, why: str) -> "StandardErrors":
-        """Build errors that certify only signs, from t statistics. `why` says why not sizes."""
+        """Build errors from t statistics alone, which can certify signs but not sizes of effects.
+
+        `why` is the message that explains the lack of sizes.
+        """
         limit = np.finfo(float).max
         return replace(
-            cls.masking_unusable_rows(np.clip(t, -limit, limit), np.ones(len(t)), df), no_size=why
+            cls.from_unchecked_arrays(np.clip(t, -limit, limit), np.ones(len(t)), df), no_size=why
         )
 
     @classmethod
-    def masking_unusable_rows(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
-        """Build standard errors in which an unusable row has estimate 0 and an infinite error."""
+    def from_unchecked_arrays(cls, estimates: Array, se: Array, df: ArrayLike) -> "StandardErrors":
+        """Build standard errors, giving each unusable row an estimate of 0 and an infinite error.
+
+        A row is usable if its estimate is finite, its `se` is at least 0, and its `df` is positive.
+        """
         degrees = np.atleast_1d(np.array(df, float))
         is_usable = np.isfinite(estimates) & (se >= 0) & (degrees > 0)
         usable_df = degrees[is_usable] if len(degrees) > 1 else degrees
@@ -63,18 +69,21 @@ class StandardErrors:
         return replace(self, estimates=self.estimates[positions], se=self.se[positions], df=df)
 
     def estimates_towards_side(self, side: str) -> Array:
-        """Return the estimates, signed so that the side that is claimed is positive."""
+        """Return the estimates for "up", their negatives for "down", or their sizes for "both"."""
         if side == "both":
             return np.abs(self.estimates)
         return self.estimates if side == "up" else -self.estimates
 
     def t_beyond_size(self, size: float, side: str) -> Array:
-        """Return the t statistics for an effect beyond `size` on this `side`, and at least 0."""
+        """Return the t statistics that test for an effect beyond `size` on `side`, clipped at 0."""
         with np.errstate(all="ignore"):
             return np.fmax((self.estimates_towards_side(side) - size) / self.se, 0)
 
     def pvalues_beyond_size(self, size: float, side: str) -> Array:
-        """Return min(1, 2 P(T > (estimate − size) / se)), with the estimates from `heights`."""
+        """Return the p-values that test for an effect beyond `size` on `side`.
+
+        Each is min(1, 2 P(T > (estimate − size) / se)), with the estimate signed towards `side`.
+        """
         return two_sided_t_pvalues(self.t_beyond_size(size, side), self.df)
 
 

@@ -37,7 +37,8 @@ def load_background_anatomy(
 ) -> tuple[Array, Array] | None:
     """Return the anatomy to draw on, as grey levels from 0 to 255 and their affine.
 
-    It is the `background` if one is given, else the MNI template if that fits, and else None.
+    It is the `background` if one is given, or else the MNI template. Without a background, the
+    result is None for a map that does not seem to be in MNI space.
     """
     if background is not None:
         return _to_grey_levels(*read_background(background))

@@ -18,7 +18,7 @@ from posthoc._types import Array, PathLike
 from posthoc.hypotheses import Geometry, HasHypotheses, PositionalSets, hypotheses_from
 from posthoc.neuro._files import Images, drop_duplicate_header_data_files, is_path
 from posthoc.neuro._headers import ALIGNED_SPACE
-from posthoc.neuro._labels import is_background_name, number_area_names, read_labels
+from posthoc.neuro._labels import is_background_name, number_area_names, read_area_names
 from posthoc.neuro._maps import ImageMaps, describe_layout, join_hemispheres, read_maps
 from posthoc.neuro._space import warn_if_space_unknown, why_not_in_mni_space, world_coordinates_mm
 
@@ -33,10 +33,10 @@ class Atlas:
     def names(self) -> list[str]:
         return list(self._names.values())
 
-    def _make_map_sampler(
+    def _make_atlas_value_lookup(
         self, geometry: Geometry, positions: Array | slice
     ) -> Callable[[int], Array]:
-        """Return a function from an atlas map's index to its values at these hypotheses."""
+        """Return a function that takes k, and gives the atlas's k-th map at these hypotheses."""
         layout, data = self._maps.layout, self._maps.data
         if layout.surfaces or geometry.surfaces:
             rows = _atlas_row_of_each_location(self._maps, geometry)[geometry.voxels[positions]]
@@ -54,7 +54,7 @@ class Atlas:
 
     def _hypotheses_by_area(self, geometry: Geometry) -> PositionalSets:
         """Return the positions of the hypotheses in each area, by the area's name."""
-        sample, names = self._make_map_sampler(geometry, slice(None)), self._names.items()
+        sample, names = self._make_atlas_value_lookup(geometry, slice(None)), self._names.items()
         if self._maps.count == 1:
             values = sample(0)
             return PositionalSets((name, np.flatnonzero(values == k)) for k, name in names)
@@ -67,8 +67,11 @@ class Atlas:
 
 
 def area_names_at(atlas: Atlas, geometry: Geometry, positions: Array) -> list[str]:
-    """Return the name of each hypothesis's area: the likeliest if several, and "" if none."""
-    sample = atlas._make_map_sampler(geometry, positions)
+    """Return the name of the atlas area at each of these positions, or "" where there is none.
+
+    In a probabilistic atlas it is the likeliest area.
+    """
+    sample = atlas._make_atlas_value_lookup(geometry, positions)
     if atlas._maps.count == 1:
         values = sample(0)
     else:
@@ -93,7 +96,11 @@ def _warn_if_spaces_differ(atlas: ImageMaps, geometry: Geometry) -> None:
 
 
 def _atlas_row_of_each_location(atlas: ImageMaps, geometry: Geometry) -> Array:
-    """Return the atlas's row for each location of a geometry with surfaces, or -1 if none."""
+    """Return, for each voxel and vertex of `geometry`, its index in the atlas's data, or -1.
+
+    This is for surface and CIFTI files, which are not resampled. Raise `InputError` if the two
+    share neither a surface nor a grid.
+    """
     layout = atlas.layout
     row_of_place = np.arange(layout.n_places)
     if layout.rows is not None:
@@ -200,11 +207,14 @@ def read_atlas(
 
 
 def _resolve_area_names(maps: ImageMaps, labels: Any) -> dict[int, str]:
-    """Return the area names by value in a label image, or by map of a 4D atlas, counted from 1."""
+    """Return the names of an atlas's areas by number, from the user's `labels` or else the file.
+
+    An area's number is its value in a label image, or its map's number from 1 in a 4D atlas.
+    """
     n_maps = maps.count
     if n_maps > 1 and maps.areas:
         raise InputError(
-            f"{maps.name} holds {n_maps} maps of labels; pick one of {maps.listing_for_message} "
+            f"{maps.name} holds {n_maps} maps of labels; pick one of {maps.map_list_text} "
             f"with {option('atlas_map')}"
         )
     if n_maps > 1:
@@ -220,7 +230,7 @@ def _resolve_area_names(maps: ImageMaps, labels: Any) -> dict[int, str]:
             value: name for value, name in names_in_file.items() if not is_background_name(name)
         } or names_in_file
     if is_path(labels):
-        user_names = read_labels(labels, values, n_maps)
+        user_names = read_area_names(labels, values, n_maps)
     elif isinstance(labels, Mapping):
         user_names = {int(value): str(name) for value, name in labels.items()}
     else:

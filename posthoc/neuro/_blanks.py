@@ -15,9 +15,9 @@ _MGH_HEADER_BYTES = 284
 
 @dataclass(frozen=True)
 class MaskFileTemplate:
-    """A template for a mask file, which the report fills in.
+    """The bytes of an empty mask file, which the HTML report fills in for download.
 
-    The file is its `head`, then `zero` or `one` in each of its `slots`, then its `tail`.
+    The file is `head`, then `slots` values that are each `zero` or `one`, then `tail`.
     """
 
     name: str
@@ -29,9 +29,9 @@ class MaskFileTemplate:
 
 
 def make_mask_file_templates(geometry: Geometry) -> tuple[list[MaskFileTemplate], Array]:
-    """Return templates for the mask files, and each hypothesis's slot, counted through them all.
+    """Return templates for mask files, and the index of each hypothesis among their values.
 
-    There is one file, or one for each hemisphere.
+    There is one file, or one for each hemisphere, and the index runs on from one to the next.
     """
     zeros = np.zeros(len(geometry.voxels), np.uint8)
     if geometry.format == "nifti":
@@ -61,6 +61,7 @@ def _encode_zero_and_one(dtype: str) -> tuple[bytes, bytes]:
 
 
 def _mask_file_name(surface: Surface, ending: str) -> str:
+    """Return the name of a surface's mask file, such as "mask_hemi-L.mgh"."""
     return f"mask{f'_hemi-{surface.side[:1].upper()}' if surface.side else ''}{ending}"
 
 

@@ -116,7 +116,7 @@ def gather_statistic_clues(maps: ImageMaps) -> list[StatisticClue]:
 
 
 def _find_clues_in_name(name: str, source: str) -> Iterator[StatisticClue]:
-    """Yield the kinds of statistic that a file's name or a map's label suggests."""
+    """Yield a clue for each kind of statistic that a file's name or a map's label suggests."""
     # BIDS labels are the user's own words, and AFNI's view is no part of the name.
     name = re.sub(
         r"(?:^|_)(?:sub|ses|task|contrast|acq)-[a-z0-9]+|\+(?:tlrc|orig)$", "", name.lower()
@@ -170,7 +170,8 @@ def _read_feat_dof_clue(path: Path) -> list[StatisticClue]:
 def is_from_f_test(maps: ImageMaps) -> bool:
     """Return whether a z or p map comes from an F test, and so has no direction.
 
-    nilearn's description of an F contrast is recognised by its matrix.
+    The evidence is a contrast of several rows in nilearn's description, FSL's name for an F map, or
+    a BIDS F map beside the file.
     """
     name, path = image_stem(maps.path or ""), maps.path or ""
     return bool(
@@ -180,8 +181,12 @@ def is_from_f_test(maps: ImageMaps) -> bool:
     )
 
 
-def describe_sign_of_f_test(maps: ImageMaps) -> str | None:
-    """Return what suggests that a z map is of an F test, where nothing proves it."""
+def reason_to_suspect_f_test(maps: ImageMaps) -> str | None:
+    """Return a reason to suspect that a z map comes from an F test, or None.
+
+    The reason is a clause for a message. It comes from the header, the name or the map's texture,
+    and is no proof.
+    """
     if re.search(
         r"of contrast .*\[\[", maps.map_headers[0].description
     ):  # the header cuts it short
@@ -197,7 +202,10 @@ def describe_sign_of_f_test(maps: ImageMaps) -> str | None:
 
 
 def are_named_like_contrasts_of_one_model(paths: Sequence[str]) -> bool:
-    """Return whether files are named as one model's contrasts are, and not as subjects' maps."""
+    """Return whether file names, such as zstat1 and zstat2, suggest the contrasts of one model.
+
+    Such files are not one map for each subject.
+    """
     names, folders = (
         [image_stem(path).lower() for path in paths],
         {Path(path).parent for path in paths},
@@ -217,7 +225,7 @@ def are_named_like_contrasts_of_one_model(paths: Sequence[str]) -> bool:
 
 
 def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
-    """Return the side that a p map tests if its program writes one-sided p-values, else None."""
+    """Return "greater" or "less" if a p map's program writes one-sided p-values, or else None."""
     name, description = image_stem(maps.path or "").lower(), maps.map_headers[0].description
     if name == "lp-" or re.search(r"log10\(.*(-ve\)|\(negative\))", description):
         return "less"
@@ -230,7 +238,7 @@ def infer_one_sided_alternative(maps: ImageMaps) -> str | None:
 
 def has_contrast_labels(maps: ImageMaps) -> bool:
     """Return whether the maps of a file are labelled like the contrasts of one model."""
-    labels = [mark.label for mark in maps.map_headers]
+    labels = [map_header.label for map_header in maps.map_headers]
     is_named = all(
         any(_find_clues_in_name(label, "")) and "sub" not in label.lower() for label in labels
     )

@@ -76,18 +76,18 @@ class Clusters(Mapping[str, Array]):
 
 def _tabulate_bounds_and_peaks(
     family: ReferenceFamily,
-    landscape: StatisticOnGraph,
+    graph: StatisticOnGraph,
     sets: Mapping[str, Array],
     atlas: Atlas | Images | None,
 ) -> pd.DataFrame:
     """Return a table of the bounds of these sets of positions, with their extents and peaks."""
     table = family.bounds(PositionalSets(sets)).drop(columns="unmatched")
-    heights, geometry = np.nan_to_num(landscape.oriented_statistic, nan=-np.inf), landscape.geometry
+    heights, geometry = np.nan_to_num(graph.oriented_statistic, nan=-np.inf), graph.geometry
     peaks = np.array([s[np.argmax(heights[s])] if len(s) else 0 for s in sets.values()], np.int64)
     is_empty = table["size"].to_numpy() == 0
     if geometry is not None:
         table = table.assign(**_measure_volumes_and_areas(geometry, sets))
-    table["peak_statistic"] = np.where(is_empty, np.nan, landscape.statistic[peaks])
+    table["peak_statistic"] = np.where(is_empty, np.nan, graph.statistic[peaks])
     if geometry is None:
         table["peak"] = np.asarray(hypotheses_from(family).labels_at(peaks))
         return table
@@ -102,7 +102,10 @@ def _tabulate_bounds_and_peaks(
 
 
 def _measure_volumes_and_areas(geometry: Geometry, sets: Mapping[str, Array]) -> dict[str, Array]:
-    """Return each set's volume in the grid, and its area on the surfaces."""
+    """Return the columns `volume_mm3`, if there are voxels, and `area_mm2`, if there are surfaces.
+
+    Each has a value for every set of positions.
+    """
     places, columns = [geometry.voxels[members] for members in sets.values()], {}
     if geometry.n_voxels:
         voxel_volume = round(abs(float(np.linalg.det(geometry.affine[:3, :3]))), 6)
@@ -123,7 +126,10 @@ def _measure_volumes_and_areas(geometry: Geometry, sets: Mapping[str, Array]) ->
 def _peak_hemispheres_and_vertices(
     geometry: Geometry, peaks: Array, is_empty: Array
 ) -> dict[str, Any]:
-    """Return the table's columns of each peak's hemisphere and vertex, blank off the surfaces."""
+    """Return the columns `hemisphere` and `peak_vertex` of a cluster table.
+
+    They are blank for an empty cluster, and for a peak that is a voxel.
+    """
     places = np.where(is_empty, -1, geometry.voxels[peaks])
     sides, vertices = np.full(len(peaks), "", object), pd.array([None] * len(peaks), "Int64")
     for surface, on_surface, vertex_numbers in geometry.split_places_by_surface(places):
@@ -132,7 +138,10 @@ def _peak_hemispheres_and_vertices(
 
 
 def _check_cluster_thresholds(threshold: ArrayLike, alternative: str) -> Array:
-    """Return the user's thresholds as sorted, distinct heights, or refuse them."""
+    """Return the cluster-forming thresholds, sorted and distinct, or raise `InputError`.
+
+    They must be finite and not negative, but under the alternative "less" their signs are dropped.
+    """
     levels = np.atleast_1d(as_floats(threshold, "threshold"))
     if levels.ndim != 1 or len(levels) == 0 or not np.isfinite(levels).all():
         raise InputError(f"threshold must be a number or a list of numbers; got {threshold!r}")
@@ -198,10 +207,8 @@ def clusters(
     >>> found.table["min_true"].to_dict()
     {'1': 2, '2': 1}
     """
-    landscape = StatisticOnGraph.from_family(
-        family, connectivity, statistic, adjacency, alternative
-    )
-    levels = _check_cluster_thresholds(threshold, landscape.alternative)
+    graph = StatisticOnGraph.from_family(family, connectivity, statistic, adjacency, alternative)
+    levels = _check_cluster_thresholds(threshold, graph.alternative)
     if (
         statistic is None
         and (like_p := levels[(levels > 0) & (levels <= _MAX_THRESHOLD_LIKE_PVALUE)]).size
@@ -210,7 +217,7 @@ def clusters(
             f"the threshold {like_p[0]:g} looks like a p-value, but thresholds are z or t values; "
             f"a one-sided p of {like_p[0]:g} is z = {-special.ndtri(like_p[0]):.2f}"
         )
-    tree = MergeTree(landscape, levels[0])
+    tree = MergeTree(graph, levels[0])
     paths: dict[tuple[int, ...], tuple[int, float]] = {}  # (2, 1) is cluster "2.1"
     # For each vertex in the tree's order, the latest cluster that holds it, as an index into the
     # list of paths. The thresholds rise, so that is the parent of a cluster found next.
@@ -232,7 +239,7 @@ def clusters(
         _dotted_cluster_name(path): np.sort(tree.positions_in_cluster(paths[path][0]))
         for path in ordered
     }
-    table = _tabulate_bounds_and_peaks(family, landscape, sets, atlas)
+    table = _tabulate_bounds_and_peaks(family, graph, sets, atlas)
     table["threshold"] = np.array([paths[path][1] for path in ordered], float)
     if len(levels) > 1:
         table["parent"] = [_dotted_cluster_name(path[:-1]) for path in ordered]
@@ -299,10 +306,10 @@ class ClusterTree:
         alternative: str | None = None,
     ) -> None:
         self._family, self._connectivity = family, connectivity
-        self._landscape = StatisticOnGraph.from_family(
+        self._graph = StatisticOnGraph.from_family(
             family, connectivity, statistic, adjacency, alternative
         )
-        self._tree = tree = MergeTree(self._landscape, -np.inf)
+        self._tree = tree = MergeTree(self._graph, -np.inf)
         tdp = (tree.size - tree.max_false(family)) / tree.size
         tdp[tree.parent_height == tree.height] = -1  # no threshold splits equal heights
         best_ancestor_tdp = kernels.clusters.max_over_ancestors(tree.parent, tdp)
@@ -327,7 +334,7 @@ class ClusterTree:
             self._nodes[(self._tdp >= edge) & (self._best_ancestor_tdp < edge)]
         )
         sets = {str(k): np.sort(tree.positions_in_cluster(node)) for k, node in enumerate(nodes, 1)}
-        table = _tabulate_bounds_and_peaks(self._family, self._landscape, sets, atlas)
+        table = _tabulate_bounds_and_peaks(self._family, self._graph, sets, atlas)
         table["threshold"] = tree.height[nodes]
         table.attrs |= {"connectivity": self._connectivity, "min_tdp": least}
         return Clusters(sets, table)

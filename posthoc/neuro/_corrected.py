@@ -22,25 +22,26 @@ from posthoc.stats import sign_of_alternative, z_scores_from_pvalues
 _MAX_SUPRATHRESHOLD_PER_BATCH = 1 << 20
 # A draw that equals the data may differ from it by rounding.
 _TIE_FACTOR = 1 - 1e-9
-# The floor without a fixed threshold. Nearly every draw has a higher peak than this.
+# Without a fixed threshold, no lower peak gets a p-value. Nearly every draw has a higher peak.
 _LOWEST_TESTED_PEAK = 2.3
 
 
 def fwer_pvalues_of_clusters(
     family: ReferenceFamily, clusters: Clusters, all_draws: Iterable[NullDraws]
 ) -> pd.DataFrame:
-    """Return `p_cluster_fwer` and `p_peak_fwer` for each cluster.
+    """Return each cluster's permutation p-values for its size and its peak, corrected for FWER.
 
-    Each is the share of the draws, the observed data among them, whose largest cluster or highest
-    place reaches the cluster's own. A test that has two kinds of draws gets the larger share. The
-    extent has no p-value if the threshold was chosen from the data.
+    `p_cluster_fwer` is the share of null draws, the observed data among them, whose largest cluster
+    is at least as large. It is NaN if the threshold was chosen from the data. `p_peak_fwer` is the
+    share whose highest statistic is at least the cluster's peak. If `all_draws` holds several kinds
+    of draws, the largest share counts.
     """
     table = clusters.table
-    landscape = StatisticOnGraph.from_family(family, table.attrs["connectivity"], None, None, None)
+    graph = StatisticOnGraph.from_family(family, table.attrs["connectivity"], None, None, None)
     peaks = table["peak_statistic"].abs().to_numpy()
     is_fixed = table.attrs.get("min_tdp") is None
     levels = np.unique(table["threshold"]) if is_fixed else np.empty(0)
-    floor = (
+    min_height = (
         levels[0]
         if len(levels)
         else max(peaks.min(initial=np.inf) * _TIE_FACTOR, _LOWEST_TESTED_PEAK)
@@ -48,7 +49,7 @@ def fwer_pvalues_of_clusters(
     by_extent, by_peak = np.zeros((2, len(table)))
     for draws in all_draws if len(table) else ():
         highest, largest = _null_peak_heights_and_cluster_sizes(
-            family, landscape, draws, floor, levels
+            family, graph, draws, min_height, levels
         )
         by_peak = np.maximum(by_peak, _share_of_maxima_at_least(highest, peaks * _TIE_FACTOR))
         for level, sizes in zip(levels, largest, strict=True):
@@ -56,7 +57,7 @@ def fwer_pvalues_of_clusters(
             by_extent = np.maximum(by_extent, np.where(table["threshold"] == level, shares, 0))
     columns = {
         "p_cluster_fwer": by_extent if is_fixed else np.nan,
-        "p_peak_fwer": np.where(peaks > floor, by_peak, np.nan),
+        "p_peak_fwer": np.where(peaks > min_height, by_peak, np.nan),
     }
     return pd.DataFrame(columns, table.index)
 
@@ -68,68 +69,72 @@ def _share_of_maxima_at_least(maxima: Array, observed: Array) -> Array:
 
 def _null_peak_heights_and_cluster_sizes(
     family: ReferenceFamily,
-    landscape: StatisticOnGraph,
+    graph: StatisticOnGraph,
     draws: NullDraws,
-    floor: float,
-    levels: Array,
+    min_height: float,
+    thresholds: Array,
 ) -> tuple[Array, Array]:
-    """Return each draw's highest statistic above `floor`, and the size of its largest cluster.
+    """Return each null draw's highest statistic, and the size of its largest cluster.
 
-    The sizes are levels × draws, with a row for each threshold in `levels`.
+    A highest statistic is exact only if it is above `min_height`. The sizes are thresholds × draws,
+    with a row for each of the cluster-forming `thresholds`.
     """
-    n = len(landscape.statistic)
-    offsets, neighbours = landscape.adjacency_among(np.arange(n))
-    highest, largest = np.zeros(draws.size), np.zeros((len(levels), draws.size), np.int64)
+    n = len(graph.statistic)
+    offsets, neighbours = graph.adjacency_among(np.arange(n))
+    highest, largest = np.zeros(draws.size), np.zeros((len(thresholds), draws.size), np.int64)
 
     def record_maxima(batch: tuple[Array, tuple[Array, Array, Array]]) -> None:
         """Fill in the highest statistic and the largest clusters of one batch of draws."""
-        rows, (draw, place, statistic) = batch
+        draw_numbers, (draw, place, statistic) = batch
         heights = np.abs(statistic)
-        if landscape.alternative != "two-sided":
-            heights = sign_of_alternative(landscape.alternative) * statistic
-        np.maximum.at(highest[rows[0] : rows[-1] + 1], draw, heights)
-        for k, level in enumerate(levels):
-            kept = np.flatnonzero(heights > level)
+        if graph.alternative != "two-sided":
+            heights = sign_of_alternative(graph.alternative) * statistic
+        np.maximum.at(highest[draw_numbers[0] : draw_numbers[-1] + 1], draw, heights)
+        for k, threshold in enumerate(thresholds):
+            kept = np.flatnonzero(heights > threshold)
             # Group the entries by draw, since the kernel takes one image after another.
-            order, starts = kernels.sets.counting_sort_order(draw[kept], len(rows))
+            order, starts = kernels.sets.counting_sort_order(draw[kept], len(draw_numbers))
             kept = kept[order]
-            largest[k, rows] = kernels.clusters.largest_cluster_sizes(
+            largest[k, draw_numbers] = kernels.clusters.largest_cluster_sizes(
                 starts, place[kept], statistic[kept] > 0, offsets, neighbours
             )
 
-    # The clusters of one batch are measured while the next is screened.
+    # The clusters of one batch are measured while the next is searched.
     for _ in map_on_threads_in_order(
-        record_maxima, _locate_suprathreshold_in_draws(family, landscape, draws, floor), 2
+        record_maxima, _find_suprathreshold_null_statistics(family, graph, draws, min_height), 2
     ):
         pass
     return highest, largest
 
 
-def _locate_suprathreshold_in_draws(
-    family: ReferenceFamily, landscape: StatisticOnGraph, draws: NullDraws, floor: float
+def _find_suprathreshold_null_statistics(
+    family: ReferenceFamily, graph: StatisticOnGraph, draws: NullDraws, min_height: float
 ) -> Iterator[tuple[Array, tuple[Array, Array, Array]]]:
-    """Yield the places whose statistic may pass `floor`, for one batch of draws at a time.
+    """Yield the voxels or vertices whose statistic may exceed `min_height` in each null draw.
 
-    Each item is the batch's draw numbers, and three parallel arrays: the draw within the batch, the
-    place, and its statistic.
+    There is one item for each batch of draws: the batch's draw numbers, and three parallel arrays.
+    These hold the draw within the batch, the hypothesis's position, and its statistic.
     """
     hypotheses = hypotheses_from(family)
-    is_t = landscape.geometry is not None and landscape.geometry.scale == "t"
-    # The draws are screened by their p-values. An observed place under the floor has a p-value
-    # that no place above it can pass, whatever the degrees of freedom are.
-    max_pvalue = np.min(hypotheses.p, where=landscape.oriented_statistic <= floor, initial=1)
+    is_t = graph.geometry is not None and graph.geometry.scale == "t"
+    # The draws are searched by p-value. The least observed p-value at or under `min_height` is an
+    # upper limit for the p-value of any higher statistic, and needs no degrees of freedom.
+    max_pvalue = np.min(hypotheses.p, where=graph.oriented_statistic <= min_height, initial=1)
     last_bin = np.searchsorted(draws.bins.lowest, max_pvalue, side="right") - 1
     columns = np.flatnonzero(hypotheses.tested)
-    step = max(1, int(_MAX_SUPRATHRESHOLD_PER_BATCH / max(max_pvalue * len(columns), 1)))
-    for start in range(0, draws.size, step):
-        rows = np.arange(start, min(start + step, draws.size))
+    draws_per_batch = max(1, int(_MAX_SUPRATHRESHOLD_PER_BATCH / max(max_pvalue * len(columns), 1)))
+    for start in range(0, draws.size, draws_per_batch):
+        draw_numbers = np.arange(start, min(start + draws_per_batch, draws.size))
         task = LocatePValuesTask(
-            rows, np.full(len(rows), last_bin, np.uint16), exact=True, as_statistic=is_t
+            draw_numbers,
+            np.full(len(draw_numbers), last_bin, np.uint16),
+            exact=True,
+            as_statistic=is_t,
         )
         draw, place, values = map(
             np.concatenate, zip(*draws.locate_small_pvalues(columns, task), strict=True)
         )
         yield (
-            rows,
+            draw_numbers,
             (draw, place, values if is_t else z_scores_from_pvalues(values, None, "two-sided")),
         )

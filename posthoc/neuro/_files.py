@@ -50,7 +50,7 @@ def has_image_extension(path: Path) -> bool:
 
 
 def is_parcellated(image: Any) -> bool:
-    """Return whether the image has a value per parcel. Parcels are named, and form no clusters."""
+    """Return whether an image is a CIFTI file with a value for each parcel, not for each vertex."""
     if is_loaded_image(image):
         axes = getattr(image.header, "matrix", ())  # which only CIFTI has
         return any(axis.indices_map_to_data_type == "CIFTI_INDEX_TYPE_PARCELS" for axis in axes)
@@ -63,7 +63,7 @@ def image_stem(name: PathLike) -> str:
 
 
 def hemisphere_in_name(name: PathLike, accept_words: bool = False) -> str:
-    """Return the hemisphere that a name marks, or "".
+    """Return "left" or "right" if a file name has a mark such as hemi-L or lh, or else "".
 
     With `accept_words`, a final "left" or "right" counts too.
     """
@@ -83,7 +83,7 @@ def hemisphere_in_path(path: PathLike) -> str:
 
 
 def path_without_hemisphere(name: str) -> str:
-    """Return the path without its hemisphere and extension, which two hemispheres then share."""
+    """Return a path without its hemisphere mark and extension, to pair left and right files."""
     return str(
         Path(name).parent
         / _HEMISPHERE_WORD_PATTERN.sub("", _HEMISPHERE_PATTERN.sub("", image_stem(name)))
@@ -102,7 +102,7 @@ def as_image_list(images: Any) -> list[Any]:
 
 
 def drop_duplicate_header_data_files(images: Any) -> list[Any]:
-    """Return the images, counting a header and its data (.hdr/.img, .HEAD/.BRIK) only once."""
+    """Return the images as a list, with one entry for a .hdr/.img or .HEAD/.BRIK pair of files."""
     kept = []
     first_extension_by_stem: dict[str, str] = {}
     for image in as_image_list(images):
@@ -116,7 +116,7 @@ def drop_duplicate_header_data_files(images: Any) -> list[Any]:
 
 @contextmanager
 def translate_read_errors(name: str, expected: str = "an image") -> Iterator[None]:
-    """Turn nibabel's many errors into one that names the file."""
+    """Within this context, turn errors in reading a file into an `InputError` that names it."""
     nibabel = import_optional("nibabel", "neuro")
     try:
         yield

@@ -17,7 +17,10 @@ UNKNOWN_SPACE, SCANNER_SPACE, ALIGNED_SPACE, TALAIRACH_SPACE, MNI_SPACE = range(
 
 @dataclass(frozen=True)
 class MapHeader:
-    """What a header says about one map. AFNI's codes of statistics are NIfTI's intent codes."""
+    """What an image's header says about one of its maps, such as its label and kind of statistic.
+
+    `intent` is a NIfTI intent code; AFNI uses the same codes for its statistics.
+    """
 
     label: str = ""
     intent: int = 0
@@ -57,11 +60,15 @@ def read_volume_map_headers(header: Any, count: int) -> tuple[MapHeader, ...]:
 
 
 def _get_header_field(header: Any, name: str, default: Any) -> Any:
+    """Return a field of a nibabel header, or `default` if its format has no such field."""
     return header[name] if hasattr(header, "keys") and name in header else default
 
 
 def _read_afni_labels_and_statistics(header: Any) -> tuple[list[str], list[float]]:
-    """Return BRICK_LABS and BRICK_STATAUX, from a .HEAD file or from a NIfTI extension."""
+    """Return AFNI's labels of the maps, and the numbers that say which statistic each map is.
+
+    These are the attributes BRICK_LABS and BRICK_STATAUX, of a .HEAD file or a NIfTI extension.
+    """
     attributes = dict(getattr(header, "info", {}))
     for extension in getattr(header, "extensions", ()):
         if extension.get_code() == _AFNI_EXTENSION_CODE:
@@ -89,7 +96,10 @@ def read_gifti_map_headers(arrays: list[Any]) -> tuple[MapHeader, ...]:
 
 
 def infer_coordinate_space(image: Any, path: str | None) -> int:
-    """Return the code of the coordinate system. A BIDS name overrides a header's vague code."""
+    """Return the NIfTI code of an image's coordinate system, such as 4 for MNI.
+
+    A BIDS "space-" in the file's name can override a header that says only "scanner" or "aligned".
+    """
     header = image.header
     code = ALIGNED_SPACE
     # AFNI names the space, NIfTI codes it, and Analyze has at most an origin or a .mat file.

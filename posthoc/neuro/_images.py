@@ -22,10 +22,10 @@ from posthoc.hypotheses import (
     Wording,
 )
 from posthoc.neuro._clues import (
-    describe_sign_of_f_test,
     gather_statistic_clues,
     infer_one_sided_alternative,
     is_from_f_test,
+    reason_to_suspect_f_test,
 )
 from posthoc.neuro._files import Images, drop_duplicate_header_data_files
 from posthoc.neuro._kinds import MapInterpretation, decide_map_statistic
@@ -35,12 +35,16 @@ from posthoc.neuro._maps import (
     read_image_or_hemisphere_pair,
     read_maps,
 )
-from posthoc.neuro._masks import check_and_report_mask, has_data_in_every_map, read_user_mask
+from posthoc.neuro._masks import (
+    check_and_report_mask,
+    mask_where_all_maps_have_data,
+    read_user_mask,
+)
 from posthoc.neuro._meshes import attach_meshes
 from posthoc.neuro._plateaus import remove_plateaus_from_mask
 from posthoc.neuro._pvalues import Z_OF_F, compute_map_pvalues, undo_pvalue_transform
 from posthoc.neuro._space import warn_if_space_unknown
-from posthoc.neuro._surface_images import images_as_meshes_if_embedded
+from posthoc.neuro._surface_images import meshes_embedded_in_images
 
 # Effects and statistics of one contrast have the same signs. This allows a few, by judgement.
 _MAX_SHARE_OF_OPPOSITE_SIGNS = 0.01
@@ -113,14 +117,15 @@ def statistic_map(
     """
     check_choice(alternative or "two-sided", "alternative", ALTERNATIVES)
     images = drop_duplicate_header_data_files(image)
-    mesh = images_as_meshes_if_embedded(images) if mesh is None else mesh
+    mesh = meshes_embedded_in_images(images) if mesh is None else mesh
     parts = [read_maps(each, "image", mesh is not None) for each in images]
     parts = [_select_statistic_map(part, sub_brick) for part in parts]
     maps = join_hemispheres(parts, "the statistic map")
     clues = [clue for part in parts for clue in gather_statistic_clues(part)]
     if mask is None:
         inside = check_and_report_mask(
-            has_data_in_every_map(maps, max_kept_background=1) | np.isinf(maps.values_of_only_map),
+            mask_where_all_maps_have_data(maps, max_kept_background=1)
+            | np.isinf(maps.values_of_only_map),
             maps,
         )
     else:
@@ -152,9 +157,13 @@ def statistic_map(
         origin=origin,
     )
     estimates = None if effects is None else _read_effect_map(maps, effects)[inside].astype(float)
-    errors = _standard_errors_or_reason(statistic, interpretation, estimates)
+    errors = _standard_errors_or_why_none(statistic, interpretation, estimates)
     # Two-sided p-values hold for the z of an F test too, but its signs would be wrong.
-    if interpretation.kind == "z" and estimates is None and (clue := describe_sign_of_f_test(maps)):
+    if (
+        interpretation.kind == "z"
+        and estimates is None
+        and (clue := reason_to_suspect_f_test(maps))
+    ):
         errors = (
             f"{maps.name} may be of an F test, which has no direction, since {clue}. If it is of "
             f"a t test, give its map of effects as {option('effects')}"
@@ -178,7 +187,10 @@ def statistic_map(
 def _choose_alternative(
     maps: ImageMaps, interpretation: MapInterpretation, requested: str | None
 ) -> str:
-    """Return the alternative to test, from the request, the statistic and the map's program."""
+    """Return the alternative to test: the requested one, the p map's known side, or two-sided.
+
+    An F or χ² statistic has no sign, so it is always two-sided, and "less" raises `InputError`.
+    """
     if interpretation.kind in ("F", "chi2", Z_OF_F):
         if requested == "less":
             raise InputError(
@@ -207,19 +219,18 @@ def _approximate_z_magnitudes(values: Array, interpretation: MapInterpretation) 
 
 def _select_statistic_map(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
     """Return the one map to analyse: the requested one, or else the file's only statistic."""
-    statistics = [k for k, mark in enumerate(maps.map_headers) if mark.is_statistic]
+    statistics = [k for k, map_header in enumerate(maps.map_headers) if map_header.is_statistic]
     if sub_brick is not None:
         maps = maps.select_by_label_or_number(sub_brick)
     elif maps.count > 1 and len(statistics) == 1:
         note(
-            f"of the maps {maps.listing_for_message} in {maps.name}, {statistics[0]} is the one "
-            "statistic"
+            f"of the maps {maps.map_list_text} in {maps.name}, {statistics[0]} is the one statistic"
         )
         maps = maps.select_by_number(statistics)
     if maps.count > 1:
         raise InputError(
             f"{maps.name} holds {maps.count} maps where one is needed. Pick one of "
-            f"{maps.listing_for_message} with {option('sub_brick')}; subject maps go to `posthoc "
+            f"{maps.map_list_text} with {option('sub_brick')}; subject maps go to `posthoc "
             "calibrate` or `subject_maps` first"
         )
     return maps
@@ -232,10 +243,14 @@ def _read_effect_map(maps: ImageMaps, effects: Images) -> Array:
     return effect_maps.values_of_only_map
 
 
-def _standard_errors_or_reason(
+def _standard_errors_or_why_none(
     statistic: Array, interpretation: MapInterpretation, effects: Array | None
 ) -> StandardErrors | str:
-    """Return the standard errors implied by the statistic and effects, or why there are none."""
+    """Return the standard errors that a statistic map implies, or a message on why there are none.
+
+    Without `effects`, they can certify only signs. Raise `InputError` if `effects` are given but
+    the statistic has no signs, or often has the opposite sign.
+    """
     is_signed = interpretation.kind in ("z", "t") or (
         interpretation.kind == "signed-logp" and (statistic < 0).any() and (statistic > 0).any()
     )

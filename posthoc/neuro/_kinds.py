@@ -145,7 +145,8 @@ def _format_degrees_of_freedom(df: tuple[float, ...]) -> str:
 def _is_kind_possible_for_values(kind: str | None, values: Array, is_stated: bool = False) -> bool:
     """Return whether the range of the values allows this kind of statistic.
 
-    Headers are copied from map to map, so a clue that the values rule out is dropped.
+    Values that all lie in [0, 1] rule out z, t, F and χ², unless the user stated the kind
+    (`is_stated`). The check is needed because programs copy headers from map to map.
     """
     like_p = values.min() >= 0 and values.max() <= 1
     if kind in ("p", "1-p"):
@@ -158,7 +159,7 @@ def _is_kind_possible_for_values(kind: str | None, values: Array, is_stated: boo
 def _is_too_large_for_z_or_t(values: Array) -> bool:
     """Return whether the values are too large to be z or t statistics.
 
-    No z from a p-value in double precision reaches 40.
+    That means at least 100 values, with a median size over 8 and a largest size over 40.
     """
     magnitudes = np.abs(values)
     return bool(
@@ -190,7 +191,12 @@ def _make_unusable_map_error(name: str, clue: StatisticClue) -> InputError:
 def _infer_kind_from_clues(
     name: str, values: Array, clues: list[StatisticClue]
 ) -> tuple[str, list[str], list[str]]:
-    """Infer the kind of statistic from the clues, and return it with its sources and caveats."""
+    """Infer which statistic a map holds, from the clues in its header, sidecar and name.
+
+    Return the kind, the clues' sources, and the texts of any caveats. Without a decisive clue the
+    map is read as z, with a caveat, unless it lies within [0, 1]. That case raises `InputError`, as
+    do an unusable kind of map and clues that conflict.
+    """
     if unusable := [clue for clue in clues if clue.kind in (ADJUSTED_P, OTHER_STATISTIC)]:
         raise _make_unusable_map_error(name, unusable[0])
     kinds = [str(clue.kind) for clue in clues if clue.kind in KIND_DESCRIPTIONS]
@@ -223,7 +229,12 @@ def _infer_kind_from_clues(
 def _check_stated_kind_against_clues(
     name: str, kind: str, clues: list[StatisticClue]
 ) -> tuple[str, list[str]]:
-    """Check the user's kind of statistic against the clues. Return the kind to use and caveats."""
+    """Compare the kind of statistic that the user stated with the clues in the header and name.
+
+    Return the kind to use, and the text of a caveat if the clues disagree, as a list. A stated p
+    becomes 1 − p if a clue says so. Raise `InputError` for p-values that a clue shows to be
+    unusable, such as adjusted ones.
+    """
     for clue in clues:
         if (
             clue.kind in (ADJUSTED_P, OTHER_STATISTIC)

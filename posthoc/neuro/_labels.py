@@ -29,10 +29,11 @@ _HEADING_PATTERN = re.compile(
 )
 
 
-def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str]:
-    """Read the names of an atlas's areas, keyed by their values in the label image.
+def read_area_names(path: PathLike, values: list[int], n_maps: int) -> dict[int, str]:
+    """Read the names of an atlas's areas from a text or XML file, keyed by the areas' numbers.
 
-    In a 4D atlas the first map has the value 1. `values` are those that the atlas has.
+    `values` are the numbers that the atlas has: the values in a label image, or 1 to `n_maps` in a
+    4D atlas.
     """
     source = Source(path)
     text = "".join(DecodedText(source, ReadOptions()).iterate_line_blocks())
@@ -66,9 +67,10 @@ def read_labels(path: PathLike, values: list[int], n_maps: int) -> dict[int, str
 def _renumber_by_last_column(
     lines: list[str], pairs: list[tuple[int, str]], values: list[int], file: str
 ) -> list[tuple[int, str]]:
-    """Return the pairs renumbered by the lines' last column, if that holds the atlas's values.
+    """Return (number, name) pairs with the numbers taken from the last column of the `lines`.
 
-    AAL numbers its lines from 1, and gives the image's values after the names.
+    The pairs are unchanged unless that column holds all the atlas's `values`. The AAL atlas numbers
+    its lines from 1, and gives the image's values after the names.
     """
     codes = [re.search(r"[\s,;](\d+)\s*$", line) for line in lines]
     last_numbers = [int(code[1]) for code in codes if code]
@@ -82,6 +84,7 @@ def _renumber_by_last_column(
 
 
 def is_background_name(name: str) -> bool:
+    """Return whether an atlas label, such as "unknown" or "???", stands for no area."""
     return normalise_column_name(name) in _BACKGROUND_NAME_KEYS or not any(map(str.isalnum, name))
 
 

@@ -66,7 +66,7 @@ class ImageMaps:
         return self.data[..., 0]
 
     @property
-    def listing_for_message(self) -> str:
+    def map_list_text(self) -> str:
         """The maps' numbers and labels, as text for a message."""
         entries = [
             f"{k} ({m.label})" if m.label else str(k) for k, m in enumerate(self.map_headers[:12])
@@ -75,12 +75,12 @@ class ImageMaps:
 
     def select_by_number(self, numbers: Sequence[int]) -> "ImageMaps":
         """Return only the maps with these numbers, counted from 0."""
-        marks = tuple(self.map_headers[k] for k in numbers)
+        map_headers = tuple(self.map_headers[k] for k in numbers)
         return replace(
             self,
             data=self.data[..., list(numbers)],
-            map_headers=marks,
-            areas=marks[0].areas or self.areas,
+            map_headers=map_headers,
+            areas=map_headers[0].areas or self.areas,
         )
 
     def select_by_label_or_number(
@@ -88,14 +88,16 @@ class ImageMaps:
     ) -> "ImageMaps":
         """Return the maps with this label, or else the map with this number, counted from 0."""
         numbers = [
-            k for k, mark in enumerate(self.map_headers) if mark.label and mark.label == sub_brick
+            k
+            for k, map_header in enumerate(self.map_headers)
+            if map_header.label and map_header.label == sub_brick
         ]
         if not numbers and (isinstance(sub_brick, Integral) or str(sub_brick).isdigit()):
             numbers = [k for k in range(self.count) if k == int(sub_brick)]
         if not numbers:
             raise InputError(
                 f"{option(keyword)} is {sub_brick!r}, but the maps of {self.name} are "
-                f"{self.listing_for_message}"
+                f"{self.map_list_text}"
             )
         return self.select_by_number(numbers)
 
@@ -116,7 +118,7 @@ class ImageMaps:
             )
 
     def geometry_in_mask(self, inside: Array) -> Geometry:
-        """Return the geometry whose hypotheses are the locations in the mask `inside`."""
+        """Return the maps' geometry, with a hypothesis at each voxel or vertex in the mask."""
         rows = self.layout.rows
         return replace(self.layout, voxels=np.flatnonzero(inside) if rows is None else rows[inside])
 
@@ -130,13 +132,16 @@ def _have_same_surfaces(a: Geometry, b: Geometry) -> bool:
 
 
 def describe_layout(layout: Geometry) -> str:
-    """Return what a layout consists of for a message, such as "10,242 left vertices, a volume"."""
+    """Return text that lists a geometry's parts, such as "10,242 left vertices, a volume"."""
     parts = [f"{s.size:,} {s.side} vertices".replace("  ", " ") for s in layout.surfaces]
     return ", ".join([*parts, "a volume"] if layout.n_voxels else parts)
 
 
 def read_maps(image: Any, argument: str, as_surface: bool = False) -> ImageMaps:
-    """Read one file or nibabel image. With `as_surface`, a thin volume is a surface's vertices."""
+    """Read the maps of one file or nibabel image. `argument` names it in messages.
+
+    With `as_surface`, a volume whose second axis has length 1 is read as a surface's vertices.
+    """
     nibabel = import_optional("nibabel", "neuro")
     if not is_path(image) and not isinstance(image, nibabel.filebasedimages.FileBasedImage):
         raise InputError(f"{argument} must be a path or a nibabel image with an affine")
@@ -241,9 +246,11 @@ def _single_surface_layout(size: int, side: str, format: str) -> Geometry:
 def _maps_from_volume(
     name: str, image: Any, path: str | None, as_surface: bool, selection: Any = None
 ) -> ImageMaps:
-    """Return the maps of a 3D or 4D image, as a surface if it holds vertices in a volume's shape.
+    """Return the maps of a 3D or 4D image.
 
-    `selection` indexes the image's data, to read only some of its maps.
+    FreeSurfer stores a surface's values as a volume whose second axis has length 1, and such an
+    image becomes a surface if its format or size, or `as_surface`, says so. `selection` indexes the
+    image's data, to read only some of its maps.
     """
     data = np.asarray(image.dataobj if selection is None else image.dataobj[selection])
     if (
@@ -254,17 +261,17 @@ def _maps_from_volume(
         raise InputError(f"{name} must be a 3D or 4D image of numbers; got shape {data.shape}")
     shape, size = tuple(map(int, data.shape[:3])), int(np.prod(data.shape[:3]))
     data = data.reshape((*shape, -1), order="F")
-    marks = read_volume_map_headers(image.header, data.shape[3])
+    map_headers = read_volume_map_headers(image.header, data.shape[3])
     # FreeSurfer folds a long surface into the third axis, since NIfTI's axes are short.
     is_line = shape[0] == size and type(image).__name__ == "MGHImage"
     if is_line or (shape[1] == 1 and (as_surface or size in MESH_SIZES)):
         layout = _single_surface_layout(size, hemisphere_in_path(path or ""), "mgh")
-        return ImageMaps(name, data.reshape((size, -1), order="F"), layout, marks, path)
+        return ImageMaps(name, data.reshape((size, -1), order="F"), layout, map_headers, path)
     layout = Geometry(
         shape, np.array(image.affine, float), _NO_VOXELS, infer_coordinate_space(image, path)
     )
     is_scaled = data.dtype.kind == "f" and bool(getattr(image.dataobj, "inter", 0))
-    return ImageMaps(name, data, layout, marks, path, is_scaled)
+    return ImageMaps(name, data, layout, map_headers, path, is_scaled)
 
 
 def hemisphere_of_gifti(image: Any) -> str:
@@ -301,7 +308,7 @@ def _maps_from_annotation(name: str, labels: Array, names: list[bytes]) -> Image
 def _maps_from_cifti(name: str, image: Any) -> ImageMaps:
     """Return the maps of a dense or parcellated CIFTI image."""
     map_axis, brain_axis = (image.header.get_axis(k) for k in range(2))
-    marks = tuple(
+    map_headers = tuple(
         MapHeader(str(label)) for label in getattr(map_axis, "name", [""] * len(map_axis))
     )
     # An axis with `vertices` is one of parcels, and one with `volume_mask` is dense.
@@ -313,7 +320,7 @@ def _maps_from_cifti(name: str, image: Any) -> ImageMaps:
             name,
             np.asarray(image.dataobj).T,
             layout,
-            marks,
+            map_headers,
             parcels=tuple(map(str, brain_axis.name)),
         )
     if (
@@ -342,7 +349,10 @@ def _maps_from_cifti(name: str, image: Any) -> ImageMaps:
         shape, affine, _NO_VOXELS, surfaces=tuple(surfaces), format="cifti", rows=rows,
         structures=tuple(structures),
     )  # fmt: skip
-    tables = getattr(map_axis, "label", [{}] * len(marks))
+    tables = getattr(map_axis, "label", [{}] * len(map_headers))
     area_names = [{int(k): str(label) for k, (label, _) in table.items()} for table in tables]
-    marks = tuple(replace(mark, areas=names) for mark, names in zip(marks, area_names, strict=True))
-    return ImageMaps(name, np.asarray(image.dataobj).T, layout, marks, areas=area_names[0])
+    map_headers = tuple(
+        replace(map_header, areas=names)
+        for map_header, names in zip(map_headers, area_names, strict=True)
+    )
+    return ImageMaps(name, np.asarray(image.dataobj).T, layout, map_headers, areas=area_names[0])

@@ -15,11 +15,11 @@ _MIN_BACKGROUND_SHARE_OF_SURFACE = 0.05
 _MIN_BACKGROUND_COUNT_RATIO = 20
 
 
-def has_data_in_every_map(maps: ImageMaps, max_kept_background: float) -> Array:
+def mask_where_all_maps_have_data(maps: ImageMaps, max_kept_background: float) -> Array:
     """Return a mask of where every map has a finite value that is neither 0 nor its background.
 
-    A constant background up to `max_kept_background` in size is kept, unless it comes from scaled
-    integers.
+    A map's constant background counts as data if its absolute value is at most
+    `max_kept_background`, unless the file stores scaled integers.
     """
     usable = (np.isfinite(maps.data) & (maps.data != 0)).all(axis=-1)
     if maps.layout.rows is not None:  # CIFTI holds no background
@@ -40,7 +40,8 @@ def has_data_in_every_map(maps: ImageMaps, max_kept_background: float) -> Array:
 def _find_background_value(data: Array) -> float | None:
     """Return the map's constant background value, or None if it has none.
 
-    That is the value on most of a grid's border, or at over a twentieth of a surface's vertices.
+    In a volume it is the value of over half the border's voxels. On a surface it must fill over 5%
+    of the vertices, and be over 20 times as common as any other value.
     """
     if data.ndim == 3:
         border = np.concatenate([np.moveaxis(data, k, 0)[[0, -1]].ravel() for k in range(3)])
@@ -57,7 +58,10 @@ def _find_background_value(data: Array) -> float | None:
 
 
 def read_user_mask(maps: ImageMaps, mask: Images) -> Array:
-    """Read the user's mask, and resample it to the maps' grid if necessary."""
+    """Read the user's mask, and return it as a boolean array on the maps' grid.
+
+    A volume on another grid is resampled to the nearest voxel.
+    """
     mask_maps = read_image_or_hemisphere_pair(mask, "mask", bool(maps.layout.surfaces))
     values = mask_maps.values_of_only_map
     inside = np.isfinite(values) & (values != 0)
@@ -81,7 +85,7 @@ def read_user_mask(maps: ImageMaps, mask: Images) -> Array:
         inside = affine_transform(
             inside, to_mask, output_shape=map_layout.shape, order=0, mode="grid-constant"
         )
-        if not (inside & has_data_in_every_map(maps, 0)).any():
+        if not (inside & mask_where_all_maps_have_data(maps, 0)).any():
             raise InputError(
                 f"{mask_maps.name} is on another grid than {maps.name}, and covers none of its "
                 "values; are both in one space?"
@@ -91,9 +95,9 @@ def read_user_mask(maps: ImageMaps, mask: Images) -> Array:
 
 
 def check_and_report_mask(inside: Array, maps: ImageMaps, origin: str | None = None) -> Array:
-    """Refuse an empty mask, report its size and `origin`, and return it.
+    """Raise `InputError` if the mask is empty; otherwise tell the user its size, and return it.
 
-    By default, the origin is the maps' own finite non-zero values.
+    `origin` says in the message where the mask came from, by default the maps' non-zero values.
     """
     unit = "parcels" if maps.parcels else maps.layout.hypothesis_noun
     origin = origin or f"the finite non-zero {unit} of {maps.name}"

@@ -79,7 +79,7 @@ def _load_fsaverage5_midthickness(side: str) -> Surface:
 
 
 def _read_mesh(mesh: Any) -> Surface:
-    """Read a GIFTI or FreeSurfer mesh, and warn if it is not in the shape of the brain."""
+    """Read a GIFTI or FreeSurfer mesh, and warn if it is marked as inflated, spherical or flat."""
     nibabel = import_optional("nibabel", "neuro")
     name, side = (
         (str(mesh), hemisphere_in_name(mesh, accept_words=True))
@@ -123,7 +123,10 @@ def _read_freesurfer_geometry(nibabel: Any, name: str) -> tuple[Array, Array, di
 
 
 def mesh_points_and_faces(surface: Surface) -> tuple[Array, Array]:
-    """Return a surface's points (vertices × 3) and triangles (faces × 3), or ask for its mesh."""
+    """Return a surface's points (vertices × 3) and triangles (faces × 3).
+
+    Raise `InputError` if no mesh was given for it.
+    """
     if surface.points is None or surface.faces is None:
         raise InputError(
             f"this map lies on a surface of {surface.size:,} vertices, so clusters need its mesh: "

@@ -18,7 +18,10 @@ _MIN_GAP_ABOVE_MISSING_ZERO = 0.1
 
 
 def subject_effect_maps_of_model(model: Any, first_level_contrast: Any) -> list[Any]:
-    """Return one map for each row of the model's design, from any input that nilearn fits."""
+    """Return the subjects' maps that a nilearn second-level model was fitted on, in its order.
+
+    `first_level_contrast` picks the map of each subject, if the model's input has several.
+    """
     model_input = model.second_level_input_
     if isinstance(model_input, pd.DataFrame):
         return _select_map_paths_by_name(model_input, first_level_contrast)
@@ -63,10 +66,13 @@ def _select_map_paths_by_name(table: pd.DataFrame, name: str | None) -> list[Any
 
 
 def apply_model_masker(model: Any, maps: Sequence[Any]) -> tuple[list[Any], tuple[str, ...]]:
-    """Return the maps after the model's masker, and what that did as sentences for the methods.
+    """Apply a nilearn model's masker, which may smooth, resample or standardise, to the maps.
 
-    Nilearn smooths a missing value as a 0, which pulls its neighbours towards 0 in those maps
-    alone. So a place that any map lacks is made 0 in all of them first, and then goes untested.
+    Return the new maps, and sentences for a methods section that say what was done.
+
+    Nilearn smooths a missing value as a 0, which would pull its neighbours towards 0 only in the
+    maps that lack it. So a voxel that any map lacks is set to 0 in all the maps first, and is not
+    tested afterwards.
     """
     masker, image = model.masker_, import_optional("nilearn.image", "neuro")
     fwhm = masker.smoothing_fwhm if np.any(masker.smoothing_fwhm) else None
@@ -95,9 +101,9 @@ def apply_model_masker(model: Any, maps: Sequence[Any]) -> tuple[list[Any], tupl
     return results, (f"The maps were smoothed by a Gaussian kernel of {fwhm_text} mm FWHM.",)
 
 
-def _concat_imgs_options(first: Any) -> dict[str, Any]:
+def _concat_imgs_options(first_map: Any) -> dict[str, Any]:
     """Return the keywords for nilearn's `concat_imgs`, which surfaces do not need."""
-    return {} if is_surface_image(first) else {"auto_resample": True, "dtype": np.float64}
+    return {} if is_surface_image(first_map) else {"auto_resample": True, "dtype": np.float64}
 
 
 def _are_on_grid_of_mask(maps: Sequence[Any], mask: Any) -> bool:
@@ -107,26 +113,30 @@ def _are_on_grid_of_mask(maps: Sequence[Any], mask: Any) -> bool:
     )
 
 
-def _image_as_array(stack: Any) -> Array:
-    """Return places × maps for a surface, or x × y × z × maps for a volume."""
-    if is_surface_image(stack):
-        return np.concatenate([np.asarray(part, float) for part in stack.data.parts.values()])
-    return np.asarray(stack.dataobj, float)
+def _image_as_array(image: Any) -> Array:
+    """Return a nilearn image's values: vertices × maps, or x × y × z × maps for a volume."""
+    if is_surface_image(image):
+        return np.concatenate([np.asarray(part, float) for part in image.data.parts.values()])
+    return np.asarray(image.dataobj, float)
 
 
-def _new_image_like(stack: Any, values: Array) -> Any:
-    """Return an image like this one, of values that are laid out as by `_image_as_array`."""
+def _new_image_like(image: Any, values: Array) -> Any:
+    """Return a nilearn image with these values, on the grid or mesh of `image`.
+
+    `values` is vertices × maps, or x × y × z × maps for a volume.
+    """
     data: Any = values
-    if is_surface_image(stack):
-        ends = np.cumsum([len(part) for part in stack.data.parts.values()])
-        data = dict(zip(stack.data.parts, np.split(values, ends[:-1]), strict=True))
-    return import_optional("nilearn.image", "neuro").new_img_like(stack, data)
+    if is_surface_image(image):
+        ends = np.cumsum([len(part) for part in image.data.parts.values()])
+        data = dict(zip(image.data.parts, np.split(values, ends[:-1]), strict=True))
+    return import_optional("nilearn.image", "neuro").new_img_like(image, data)
 
 
 def _find_missing_values(values: Array) -> Array:
-    """Return where a map has no data: NaN, or a 0 that other maps do not share.
+    """Return a mask of the values that stand for no data. The last axis runs over the maps.
 
-    In maps that fade out towards 0 and are never negative, as of grey matter, a 0 is a value.
+    Those are non-finite values, and zeros where some other map is not 0. Zeros count as data in
+    maps that are never negative and fade out towards 0, such as those of grey matter.
     """
     is_missing, is_zero = ~np.isfinite(values), values == 0
     measured = values[~is_missing & ~is_zero]
@@ -138,7 +148,10 @@ def _find_missing_values(values: Array) -> Array:
 
 
 def _resample_missing_mask(is_missing: Array, source: Any, target: Any) -> Array:
-    """Resample a mask from the grid of `source` to that of `target`, erring towards missing."""
+    """Resample a mask of missing values from the grid of `source` to that of `target`.
+
+    A new voxel is missing if any voxel that it is interpolated from is.
+    """
     if _are_on_grid_of_mask([source], target):
         return is_missing
     resampled = import_optional("nilearn.image", "neuro").resample_to_img(

@@ -95,18 +95,18 @@ def _find_local_maxima(
     """Return a table of each cluster's highest `n` local maxima, at least `distance` mm apart."""
     check_count(n, "the number of peaks")
     check_positive(distance, "the distance between peaks")
-    geometry, landscape = (
+    geometry, graph = (
         require_brain_geometry(family),
         StatisticOnGraph.from_family(family, 26, None, None, None),
     )
-    heights = np.nan_to_num(landscape.oriented_statistic, nan=-np.inf)
+    heights = np.nan_to_num(graph.oriented_statistic, nan=-np.inf)
     names, peak_positions = [], []
     for name, members in clusters.items():
         ranked = members[np.argsort(-heights[members], kind="stable")]
         if len(ranked) > 1:  # a local maximum joins no higher vertex
             ranked = ranked[
                 kernels.clusters.build_cluster_tree(
-                    *landscape.adjacency_among(ranked), np.ones(len(ranked), bool)
+                    *graph.adjacency_among(ranked), np.ones(len(ranked), bool)
                 )[1]
                 == 1
             ]
@@ -119,7 +119,7 @@ def _find_local_maxima(
                 names.append(name)
                 peak_positions.append(ranked[highest])
     peaks = np.array(peak_positions, np.int64)
-    table = pd.DataFrame({"set": names, "statistic": landscape.statistic[peaks]})
+    table = pd.DataFrame({"set": names, "statistic": graph.statistic[peaks]})
     table[["x", "y", "z"]] = np.round(world_coordinates_mm(geometry, peaks), 4) + 0.0
     if atlas is not None:
         table["area"] = area_names_at(as_atlas(atlas), geometry, peaks)
@@ -129,9 +129,9 @@ def _find_local_maxima(
 def peaks_to_report(
     family: ReferenceFamily, clusters: Clusters, n: int, distance: float, atlas: Atlas | None
 ) -> pd.DataFrame:
-    """Return the table of the peaks to report for each cluster or area.
+    """Return a table of up to `n` peaks of each cluster or area, `distance` mm or more apart.
 
-    An area has local maxima in its noise too, so its further peaks must exceed
+    An atlas area has local maxima in its noise too, so its peaks after the first must exceed
     `_MIN_SECONDARY_PEAK_HEIGHT`.
     """
     peaks = _find_local_maxima(family, clusters, n, distance, atlas)
@@ -337,7 +337,10 @@ def _format_pvalue_rounded_up(p: float) -> str:
 
 
 def _format_peak_columns(peaks: pd.DataFrame, scale: str, with_p: bool) -> pd.DataFrame:
-    """Return each peak's statistic, coordinates and area as text, indexed by its cluster."""
+    """Return each peak's statistic, coordinates and area as text, indexed by its cluster.
+
+    `scale` names the statistic, "z" or "t". `with_p` adds the uncorrected p-value.
+    """
     cells = {f"Peak {scale}": [f"{value:.2f}" for value in peaks["statistic"]]}
     if with_p:
         cells["Peak p"] = [f"{value:.1e}" for value in peaks["pvalue"]]

@@ -26,7 +26,10 @@ _MIN_NEAR_PLACES_PER_PLATEAU_PLACE = 0.1
 
 
 def find_fill_values(values: Array) -> list[float]:
-    """Return the values so common that they seem to stand for no data: 0, and any one other."""
+    """Return the values that are so common in a map that they seem to stand for no data.
+
+    The list may hold 0, and the commonest other value.
+    """
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     n_zeros, nonzero_counts = counts[distinct == 0].sum(), np.sort(counts[distinct != 0])
     if len(nonzero_counts) < _MIN_DISTINCT_VALUES:  # classes or scores, of which 0 is one
@@ -51,34 +54,35 @@ def find_fill_values(values: Array) -> list[float]:
 def remove_plateaus_from_mask(
     maps: ImageMaps, inside: Array, heights: Array
 ) -> tuple[Array, Caveats]:
-    """Return a statistic map's mask without the plateaus that stand for no data, and any caveat.
+    """Remove from a mask the plateaus: areas of one constant value that stand for no data.
 
-    `heights` rise with significance.
+    Return the new mask and any caveat. `heights` is the size of the map's statistic, about on the
+    scale of z.
 
-    A program that cannot fit a voxel may write one value for all such, even an infinite one. A
-    peak that it clips looks the same, but the map rises towards it. Coverage is lost from the
-    edge of the mask, so a plateau that touches no edge stays in, and is warned of.
+    A program may write one value, even an infinite one, in every voxel that it cannot fit. A
+    clipped peak is constant too, but the map rises towards it, and it is kept. Scans lose coverage
+    from the mask's edge, so a finite plateau that touches no edge is kept with a warning.
     """
-    values, is_flat = maps.values_of_only_map, np.zeros_like(inside)
+    values, is_plateau = maps.values_of_only_map, np.zeros_like(inside)
     for value in (*filter(None, find_fill_values(values[inside])), np.inf, -np.inf):
-        flat = inside & (values == value)
-        if flat.any() and heights[flat].max() > 1:
-            is_flat |= flat & ~_find_clipped_peaks(
-                flat, inside & np.isfinite(heights) & ~flat, heights
+        plateau = inside & (values == value)
+        if plateau.any() and heights[plateau].max() > 1:
+            is_plateau |= plateau & ~_find_clipped_peaks(
+                plateau, inside & np.isfinite(heights) & ~plateau, heights
             )
-    if not is_flat.any():
+    if not is_plateau.any():
         return inside, ()
-    count, value = np.count_nonzero(is_flat), values[is_flat][0]
+    count, value = np.count_nonzero(is_plateau), values[is_plateau][0]
     evidence = (
         f"{count:,} {maps.layout.hypothesis_noun} of {maps.name} hold one value, {value:.4g}, with "
         "no rise towards it"
     )
-    if np.isinf(value) or _touches_edge_of_mask(is_flat, inside):
+    if np.isinf(value) or _touches_edge_of_mask(is_plateau, inside):
         warn(
             f"{evidence}. Such a plateau is no data, as where the scans had no coverage, and is "
             "left out"
         )
-        return inside & ~is_flat, ()
+        return inside & ~is_plateau, ()
     text = (
         f"{evidence}. If that plateau is no data, it counts as false discoveries: leave it out of "
         f"the {option('mask')}"
@@ -89,33 +93,34 @@ def remove_plateaus_from_mask(
     return inside, (warn_and_return_caveat(text),)
 
 
-def _touches_edge_of_mask(flat: Array, inside: Array) -> bool:
-    """Return whether a `flat` voxel lies on the mask's edge. Without a grid, return True."""
+def _touches_edge_of_mask(plateau: Array, inside: Array) -> bool:
+    """Return whether any voxel of the `plateau` lies on the mask's edge; True for a surface."""
     from scipy import ndimage
 
-    return flat.ndim != 3 or bool((flat & ~ndimage.binary_erosion(inside)).any())
+    return plateau.ndim != 3 or bool((plateau & ~ndimage.binary_erosion(inside)).any())
 
 
-def _find_clipped_peaks(flat: Array, others: Array, heights: Array) -> Array:
-    """Return a mask of the `flat` locations that are clipped peaks.
+def _find_clipped_peaks(plateau: Array, others: Array, heights: Array) -> Array:
+    """Return a mask of the parts of a constant `plateau` that are real peaks, clipped at a limit.
 
-    A plateau is such a peak if nothing is higher, and the map comes close to its height.
+    A part counts as a peak if nothing in the mask `others` is higher, and the map around it comes
+    close to its height.
     """
-    plateau_height, highest_other = heights[flat].max(), heights[others].max(initial=0)
+    plateau_height, highest_other = heights[plateau].max(), heights[others].max(initial=0)
     if plateau_height < highest_other:
-        return np.zeros_like(flat)
+        return np.zeros_like(plateau)
     # Heights are on the scale of z. An infinite plateau counts as the highest other value, or 5.
     is_high = others & (
         heights > max(_MIN_RIM_HEIGHT_RATIO * min(plateau_height, max(highest_other, 5)), 2)
     )
-    if flat.ndim != 3:  # with no neighbours at hand, more must be high than noise explains
+    if plateau.ndim != 3:  # with no neighbours at hand, more must be high than noise explains
         is_near = is_high & (
             heights > _MIN_NEAR_HEIGHT_RATIO * min(plateau_height, max(highest_other, 5))
         )
-        return flat & (is_near.sum() >= _MIN_NEAR_PLACES_PER_PLATEAU_PLACE * flat.sum())
+        return plateau & (is_near.sum() >= _MIN_NEAR_PLACES_PER_PLATEAU_PLACE * plateau.sum())
     from scipy import ndimage
 
-    parts, count = ndimage.label(flat)
+    parts, count = ndimage.label(plateau)
     # Growing each connected part by one voxel labels its rim.
     adjacent_part = ndimage.grey_dilation(parts, footprint=ndimage.generate_binary_structure(3, 1))
     rim_sizes, n_high = (

@@ -35,7 +35,10 @@ _MIN_VALUES_TO_JUDGE_HALVING = 200
 def compute_map_pvalues(
     name: str, stored: Array, interpretation: MapInterpretation, alternative: str
 ) -> tuple[Array, Array, list[Caveat]]:
-    """Return a map's p-values, the t or z on which clusters are cut, and any caveats."""
+    """Return a map's p-values, the t or z values that form its clusters, and any caveats.
+
+    `stored` holds the map's values inside the mask, and `name` names the map in messages.
+    """
     values, kind = stored.astype(float), interpretation.kind
     if kind in ("z", "t"):
         if kind == "t":
@@ -59,7 +62,7 @@ def compute_map_pvalues(
             z_scores_from_pvalues(p, None, alternative),
             _warn_if_halved_or_thresholded(name, p),
         )
-    p = _recover_raw_pvalues(name, stored, kind)
+    p = _decode_pvalue_map(name, stored, kind)
     caveats = _warn_if_halved_or_thresholded(name, p)
     if not (kind == "signed-logp" and (values < 0).any() and (values > 0).any()):
         return p, z_scores_from_pvalues(p, None, alternative), caveats
@@ -77,8 +80,12 @@ def undo_pvalue_transform(values: Array, kind: str) -> Array:
     return 10 ** -np.abs(values)
 
 
-def _recover_raw_pvalues(name: str, stored: Array, kind: str) -> Array:
-    """Return the raw p-values of a p, 1 − p or log p map, allowing for zeros and rounding."""
+def _decode_pvalue_map(name: str, stored: Array, kind: str) -> Array:
+    """Return the p-values in a map of p, 1 − p or −log10 p, raised to allow for rounding.
+
+    If they come in equal steps and include 0, each is raised by one step, with a warning. Raise
+    `InputError` if so many are 0 that they seem to be background.
+    """
     p = undo_pvalue_transform(stored.astype(float), kind)
     n_zeros, n_tested = np.count_nonzero(p == 0), np.count_nonzero(~np.isnan(p))
     if (
@@ -89,7 +96,7 @@ def _recover_raw_pvalues(name: str, stored: Array, kind: str) -> Array:
             f"{n_zeros:,} voxels in the mask have p = 0 in {name}. If they are background they "
             "would count as discoveries: mend the mask, or use the z or t map"
         )
-    if (step := _pvalue_lattice_spacing(p)) is not None:
+    if (step := _pvalue_step_size(p)) is not None:
         if n_zeros:
             warn(
                 f"the p-values of {name} come in steps of {step:.2g} and include 0, which no "
@@ -109,8 +116,8 @@ def _recover_raw_pvalues(name: str, stored: Array, kind: str) -> Array:
     return p
 
 
-def _pvalue_lattice_spacing(p: Array) -> float | None:
-    """Return the spacing of p-values that lie on a lattice, as permutation ones do, or None."""
+def _pvalue_step_size(p: Array) -> float | None:
+    """Return the step of p-values that come in equal steps, as from permutations, or None."""
     gaps = np.diff(np.unique(p[~np.isnan(p)]))
     if len(gaps) < _MIN_LATTICE_GAPS or gaps.min() < _MIN_LATTICE_STEP:
         return None
@@ -122,7 +129,10 @@ def _pvalue_lattice_spacing(p: Array) -> float | None:
 
 
 def _looks_thresholded(values: Array) -> bool:
-    """Return whether a z or t map looks thresholded: no weak values, or only one sign."""
+    """Return whether a z or t map looks thresholded.
+
+    It does if it is nearly all zeros, has no non-zero value within ±1, or is large and of one sign.
+    """
     kept = values[np.isfinite(values) & (values != 0)]
     if len(kept) < _MIN_INFORMATIVE_VALUES:
         return len(values) > _MIN_SIZE_OF_EMPTIED_MAP
@@ -148,7 +158,7 @@ def _warn_if_halved_or_thresholded(name: str, p: Array) -> list[Caveat]:
 
 
 def _warn_if_thresholded(name: str, looks_thresholded: bool) -> list[Caveat]:
-    """Warn, and return a caveat, if the map called `name` looks thresholded."""
+    """Warn, and return a caveat, if `looks_thresholded` is set. `name` names the map."""
     text = (
         f"{name} looks already thresholded: it has no weak voxels, or none of one sign. "
         "Bounds from such a map are wrong; use the unthresholded map and the analysis mask"

@@ -15,7 +15,10 @@ _MIN_VOXELS_PER_SIDE = 500  # a judgement of what a steady interquartile range n
 
 
 def is_rougher_below_zero(z: Array) -> bool:
-    """Return whether a volume of z scores, with 0 or NaN outside, is rougher below 0 than above."""
+    """Return whether a volume of z scores is over 1.5 times as rough near z = −1 as near z = 1.
+
+    That suggests an F test. Voxels outside the brain must be 0 or NaN.
+    """
     if z.ndim != 3 or min(z.shape) < 3:
         return False
     z = np.where((z != 0) & np.isfinite(z), z, np.nan)

@@ -20,7 +20,7 @@ _MAX_SHARE_OUTSIDE_MNI = 0.05
 
 
 def require_brain_geometry(family: ReferenceFamily | EffectBounds) -> Geometry:
-    """Return where the family's hypotheses lie, or refuse a family that is not of brain maps."""
+    """Return the brain-map geometry of a family's hypotheses, or raise `InputError` without one."""
     geometry = (
         hypotheses_from(family).geometry
         if isinstance(family, ReferenceFamily | EffectBounds)
@@ -47,7 +47,7 @@ def world_coordinates_mm(geometry: Geometry, positions: Array | slice = slice(No
 
 
 def warn_if_space_unknown(name: str, layout: Geometry) -> None:
-    """Warn if the header does not say how the voxels lie in the head."""
+    """Warn if an image's header gives no coordinate system."""
     if layout.space == UNKNOWN_SPACE:
         warn(
             f"the header of {name} has no qform or sform, so its coordinates, its left and right, "

@@ -12,7 +12,11 @@ from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.neuro._files import Images
 from posthoc.neuro._maps import ImageMaps
-from posthoc.neuro._masks import check_and_report_mask, has_data_in_every_map, read_user_mask
+from posthoc.neuro._masks import (
+    check_and_report_mask,
+    mask_where_all_maps_have_data,
+    read_user_mask,
+)
 from posthoc.neuro._plateaus import find_fill_values
 from posthoc.samples import NOTABLE_UNTESTED_SHARE, Matrix
 
@@ -24,26 +28,28 @@ _MIN_PLACES_TO_DETECT_MASK = 20
 
 @dataclass(frozen=True, eq=False)
 class MaskedMaps:
-    """The values of some subjects' maps at the places that may be tested."""
+    """The values of some subjects' maps inside the mask, with counts for later checks."""
 
     names: list[str]
     values: Array  # maps × places, NaN where a map has no data
     n_distinct_values: list[int]  # how many distinct ones each map has, counted up to 3
-    n_lacking: Array  # places that each map lacks; without a mask, minus those that it has
+    # For each map, the number of places in the mask that it lacks. Without a mask it is minus the
+    # number that it has, and the number that any map has is added later.
+    n_lacking: Array
     covered: Array | None  # without a mask: the places of the whole grid where one has data
 
 
 class SubjectMapCollector:
-    """Collects subjects' maps, part by part, into one maps × locations matrix.
+    """A collector of subjects' maps, a few at a time, into one maps × locations matrix.
 
-    Without a mask, the locations that may be tested are those where the first maps have values.
+    Without a mask, it keeps only the voxels or vertices where the `first` maps have data.
     """
 
     def __init__(self, first: ImageMaps, mask: Images | None) -> None:
         self.first = replace(first, data=first.data[..., :0].copy())
         self._has_mask = mask is not None
         self._places = (
-            has_data_in_every_map(first, 0) if mask is None else read_user_mask(first, mask)
+            mask_where_all_maps_have_data(first, 0) if mask is None else read_user_mask(first, mask)
         )
         self._parts: list[MaskedMaps] = []
         self._covered = np.zeros(self._places.shape, bool)
@@ -65,7 +71,7 @@ class SubjectMapCollector:
             )
             has_no_data = ~np.isfinite(row) | np.isin(row, find_fill_values(row))
             if not self._has_mask:
-                usable = has_data_in_every_map(one_map, 0)
+                usable = mask_where_all_maps_have_data(one_map, 0)
                 has_no_data |= ~usable[self._places]
                 covered |= usable
                 lacking[k] = -usable.sum()  # the places of all maps are added once they are known
@@ -82,13 +88,17 @@ class SubjectMapCollector:
         )
 
     def add_masked_maps(self, part: MaskedMaps) -> None:
-        """Append the maps to those collected, and record the places that they cover."""
+        """Append the maps to those collected, and record the voxels or vertices that have data."""
         if part.covered is not None:
             self._covered |= part.covered
         self._parts.append(replace(part, covered=None))
 
     def build_matrix(self) -> tuple[Matrix, Array]:
-        """Return the maps × locations matrix and its mask, freeing each part once it is copied."""
+        """Return the maps × locations matrix, and the mask of its locations in the image.
+
+        A location where some map has no data is left out, or inside a user's mask is set to 0 in
+        all maps. The collected maps are freed as they are copied, so this can be called only once.
+        """
         parts, inside = self._parts, self._places.copy()
         names = np.array([name for part in parts for name in part.names])
         self._refuse_masks_given_as_maps(
@@ -128,21 +138,32 @@ class SubjectMapCollector:
             )
 
     def _record_untested_locations(
-        self, matrix: Matrix, lost: int, total: int, names: Array, lacking: Array
+        self,
+        matrix: Matrix,
+        n_untested: int,
+        n_locations: int,
+        names: Array,
+        n_lacking_by_map: Array,
     ) -> Matrix:
-        """Record how many locations go untested for lack of data, and warn if they are many."""
-        if lost == 0:
+        """Return the matrix with a note that `n_untested` of `n_locations` lack data in some map.
+
+        The note names the maps that lack the most, and is a warning if over a quarter of the
+        locations go untested.
+        """
+        if n_untested == 0:
             return matrix
-        worst = np.argsort(-lacking, kind="stable")[: min(3, np.count_nonzero(lacking))]
+        worst = np.argsort(-n_lacking_by_map, kind="stable")[
+            : min(3, np.count_nonzero(n_lacking_by_map))
+        ]
         text = (
-            f"{lost:,} of {total:,} {self.first.layout.hypothesis_noun} ({lost / total:.0%}) have "
-            "no value in some map, or a 0 or a plateau that stands for none, and are not tested; "
-            "the most are "
-            "lacking in " + ", ".join(f"{names[k]} ({lacking[k]:,})" for k in worst)
+            f"{n_untested:,} of {n_locations:,} {self.first.layout.hypothesis_noun} "
+            f"({n_untested / n_locations:.0%}) have no value in some map, or a 0 or a plateau that "
+            "stands for none, and are not tested; the most are lacking in "
+            + ", ".join(f"{names[k]} ({n_lacking_by_map[k]:,})" for k in worst)
         )
-        if lost >= NOTABLE_UNTESTED_SHARE * total:
+        if n_untested >= NOTABLE_UNTESTED_SHARE * n_locations:
             matrix = replace(matrix, untested=text)
-        if lost > _MAX_LOST_SHARE_WITHOUT_WARNING * total:
+        if n_untested > _MAX_LOST_SHARE_WITHOUT_WARNING * n_locations:
             warn(text)
             return replace(matrix, left_out=(text,))
         return matrix.leaving_out(text)

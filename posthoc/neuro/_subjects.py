@@ -31,7 +31,7 @@ from posthoc.neuro._maps import ImageMaps, join_hemispheres, read_maps, read_map
 from posthoc.neuro._meshes import attach_meshes
 from posthoc.neuro._space import warn_if_space_unknown
 from posthoc.neuro._stack import MaskedMaps, SubjectMapCollector
-from posthoc.neuro._surface_images import images_as_meshes_if_embedded
+from posthoc.neuro._surface_images import meshes_embedded_in_images
 from posthoc.samples import Matrix
 
 _VARIANCE_NAME_PATTERN = re.compile(
@@ -93,25 +93,31 @@ def read_subject_maps(
     mesh: Images | None,
     are_subjects: bool = False,
 ) -> tuple[Matrix, list[str]]:
-    """Return the matrix, and the names of the files that it has samples from.
+    """Read subjects' maps, and return them as a maps × locations matrix, with the files' names.
 
-    `are_subjects` says that the user has shown each map to be a subject's, whatever its name.
+    If `are_subjects` is set, there is no warning for files that are named like one model's
+    contrasts.
     """
     distinct_images = drop_duplicate_header_data_files(images)
-    mesh = images_as_meshes_if_embedded(distinct_images) if mesh is None else mesh
+    mesh = meshes_embedded_in_images(distinct_images) if mesh is None else mesh
     readers = _make_map_readers(distinct_images, sub_brick, mesh is not None)
     first = next(readers)()
     stack = SubjectMapCollector(first, mask)
 
-    def read_and_mask(read: Callable[[], ImageMaps]) -> tuple[ImageMaps, MaskedMaps]:
-        """Read some maps, and return them without their data, and their masked values."""
+    def read_headers_and_masked_values(
+        read: Callable[[], ImageMaps],
+    ) -> tuple[ImageMaps, MaskedMaps]:
+        """Call `read`, and return the maps' header information and their values in the mask.
+
+        The first result is the `ImageMaps` with its `data` emptied, to save memory.
+        """
         maps = read()
         return replace(maps, data=np.empty((0, maps.count))), stack.apply_mask(maps)
 
-    files: list[ImageMaps] = []  # with their marks, and without their values
+    files: list[ImageMaps] = []  # their header information only
     is_one_file = len(distinct_images) == 1
     for maps, part in map_on_threads_in_order(
-        read_and_mask, itertools.chain([lambda: first], readers)
+        read_headers_and_masked_values, itertools.chain([lambda: first], readers)
     ):
         stack.add_masked_maps(part)
         if not (is_one_file and files):
@@ -136,9 +142,13 @@ def read_subject_maps(
 def _make_map_readers(
     images: list[Any], sub_brick: int | str | None, as_surface: bool
 ) -> Iterator[Callable[[], ImageMaps]]:
-    """Yield functions that read the maps in order: a file, a part of one, or two hemispheres."""
+    """Yield functions that each return the next maps, so that files can be read on threads.
+
+    One call gives a whole file, a chunk of a large file, or a subject's two hemispheres joined.
+    """
 
     def read_estimates(image: Any) -> ImageMaps:
+        """Read one file, and return the maps in it that count as effect estimates."""
         return _select_estimate_maps(read_maps(image, "images", as_surface), sub_brick)
 
     if not images:
@@ -167,16 +177,22 @@ def _refuse_time_series(files: list[ImageMaps]) -> None:
 
 
 def _select_estimate_maps(maps: ImageMaps, sub_brick: int | str | None) -> ImageMaps:
-    """Return the requested sub-brick, or else the estimate of a file that also has statistics."""
+    """Return the maps of a file that count as subjects' effect estimates.
+
+    That is the requested `sub_brick`, or else the one estimate in a file that also has statistics,
+    or else all the maps. Several estimates beside statistics raise `InputError`.
+    """
     if sub_brick is not None:
         return maps.select_by_label_or_number(sub_brick)
-    non_statistics = [k for k, mark in enumerate(maps.map_headers) if not mark.is_statistic]
+    non_statistics = [
+        k for k, map_header in enumerate(maps.map_headers) if not map_header.is_statistic
+    ]
     if len(non_statistics) in (0, maps.count):
         return maps
     if len(non_statistics) > 1:
         raise InputError(
             f"{maps.name} holds estimates and statistics, which are not each a subject; pick one "
-            f"of {maps.listing_for_message} with {option('sub_brick')}"
+            f"of {maps.map_list_text} with {option('sub_brick')}"
         )
     note(f"of each file with statistics, the estimate is taken: sub-brick {non_statistics[0]}")
     return maps.select_by_number(non_statistics)
@@ -201,7 +217,11 @@ def _join_hemispheres_by_subject(files: list[ImageMaps]) -> list[ImageMaps]:
 
 
 def _warn_of_variance_maps(files: list[ImageMaps], matrix: Matrix) -> tuple[Caveat, ...]:
-    """Warn if some maps look like variances, by their names or by never being negative."""
+    """Warn, and return a caveat, if some of the subjects' maps look like variance maps.
+
+    They do if only some files are named so, or if some maps are never negative and all the others
+    often are.
+    """
     names = [
         each.name
         for each in files
@@ -234,7 +254,7 @@ def _warn_of_variance_maps(files: list[ImageMaps], matrix: Matrix) -> tuple[Cave
 
 
 def _warn_if_contrasts_of_one_model(files: list[ImageMaps]) -> tuple[Caveat, ...]:
-    """Warn if the files are named like the contrasts of one model, and not like subjects."""
+    """Warn, and return a caveat, if the files are named like the contrasts of one model."""
     paths = [each.path for each in files if each.path]
     if len(paths) < len(files) or not are_named_like_contrasts_of_one_model(paths):
         return ()
@@ -248,12 +268,16 @@ def _warn_if_contrasts_of_one_model(files: list[ImageMaps]) -> tuple[Caveat, ...
 
 
 def _warn_unless_one_map_per_subject(files: list[ImageMaps]) -> tuple[Caveat, ...]:
-    """Warn of signs that the maps are not one per subject, and return the caveats."""
+    """Warn, and return caveats, if a subject seems to have more than one map.
+
+    The evidence is maps labelled as contrasts, many files that each hold several maps, or files of
+    different kinds of statistic.
+    """
     texts = []
     if len(files) == 1 and has_contrast_labels(files[0]):
         texts.append(
             f"the maps of {files[0].name} are labelled as contrasts, but each counts as a subject. "
-            f"Pick one of {files[0].listing_for_message} with {option('sub_brick')}"
+            f"Pick one of {files[0].map_list_text} with {option('sub_brick')}"
         )
     multi_map_files = [each for each in files if each.count > 1]
     # A few long files may be groups of subjects, but many short ones are likelier one subject each.

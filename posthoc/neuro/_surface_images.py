@@ -34,8 +34,11 @@ def surface_images_to_gifti(images: Sequence[Any]) -> list[Any]:
     return hemispheres
 
 
-def images_as_meshes_if_embedded(images: Sequence[Any]) -> list[Any] | None:
-    """Return the images themselves if each is a loaded GIFTI image that carries its mesh."""
+def meshes_embedded_in_images(images: Sequence[Any]) -> list[Any] | None:
+    """Return the images, to serve as meshes, if they are one or two GIFTI images with triangles.
+
+    Otherwise return None.
+    """
     have_meshes = [
         hasattr(image, "darrays") and bool(image.get_arrays_from_intent("triangle"))
         for image in images

@@ -26,7 +26,7 @@ _MAX_DIFFERING_AXES_BY_CONNECTIVITY = {
 
 @dataclass(frozen=True, eq=False)
 class StatisticOnGraph:
-    """A statistic over the hypotheses, and what makes two of them neighbours."""
+    """A statistic for each hypothesis, with the grid, mesh or graph on which clusters form."""
 
     statistic: Array
     alternative: str
@@ -42,7 +42,10 @@ class StatisticOnGraph:
         adjacency: Any,
         alternative: str | None,
     ) -> "StatisticOnGraph":
-        """Check the arguments of `clusters`, and fill in those not given from the family's map."""
+        """Check and gather the arguments of `clusters`, with defaults from the family's brain map.
+
+        Raise `InputError` if an argument is invalid.
+        """
         geometry, neighbours = None, adjacency
         if adjacency is None and hypotheses_from(family).geometry is None:
             raise InputError(
@@ -75,7 +78,11 @@ class StatisticOnGraph:
         return sign_of_alternative(self.alternative) * self.statistic
 
     def adjacency_among(self, vertices: Array) -> tuple[Array, Array]:
-        """Return the adjacency among these positions as CSR offsets and indices into `vertices`."""
+        """Return which of these hypotheses are neighbours, as CSR offsets and indices.
+
+        The indices point into `vertices`. A pair of voxels is listed only under the later of the
+        two.
+        """
         if self.geometry is None:
             linked = sparse.csr_array(self.neighbours) != 0
             linked = (linked + linked.T).tocsr()[vertices][:, vertices]
@@ -87,7 +94,10 @@ class StatisticOnGraph:
 
 
 def _infer_alternative_from_pvalues(statistic: Array, p: Array | None) -> str:
-    """Infer the alternative from the p-values, which rise towards 1 on a side that is untested."""
+    """Return "greater" or "less" if the p-values test only that side, or else "two-sided".
+
+    A one-sided p-value rises towards 1 where the statistic has the other sign.
+    """
     for alternative in ("greater", "less"):
         heights = sign_of_alternative(alternative) * statistic
         if p is not None and (on_other_side := heights < 0).any():
@@ -99,8 +109,11 @@ def _infer_alternative_from_pvalues(statistic: Array, p: Array | None) -> str:
 
 
 def _voxel_adjacency(geometry: Geometry, vertices: Array, connectivity: int) -> tuple[Array, Array]:
-    """Return each voxel's earlier neighbours among `vertices`, as CSR offsets and indices."""
-    # A border of one empty cell keeps a step from wrapping around the grid.
+    """Return, for each voxel in `vertices`, its neighbours that come earlier in that array.
+
+    The result is CSR offsets, and indices into `vertices`.
+    """
+    # A border of one empty voxel keeps a step from wrapping around the grid.
     padded = np.add(geometry.shape, 2)
     strides = np.array([padded[1] * padded[2], padded[2], 1])
     indices = np.unravel_index(geometry.voxels[vertices], geometry.shape)
@@ -142,15 +155,15 @@ class MergeTree:
     Node v is the cluster that contains the v-th highest vertex, at that vertex's height.
     """
 
-    def __init__(self, landscape: StatisticOnGraph, min_height: float) -> None:
-        heights = landscape.oriented_statistic
-        if landscape.alternative == "two-sided":
+    def __init__(self, graph: StatisticOnGraph, min_height: float) -> None:
+        heights = graph.oriented_statistic
+        if graph.alternative == "two-sided":
             min_height = max(min_height, 0)  # a statistic of 0 belongs to neither side
         vertices = np.flatnonzero(heights > min_height)
         vertices = vertices[np.argsort(-heights[vertices], kind="stable")]
-        signs = (landscape.statistic[vertices] > 0) | (landscape.alternative != "two-sided")
+        signs = (graph.statistic[vertices] > 0) | (graph.alternative != "two-sided")
         self.parent, self.size, self._peak_rank = kernels.clusters.build_cluster_tree(
-            *landscape.adjacency_among(vertices), signs
+            *graph.adjacency_among(vertices), signs
         )
         self.height, self.peak = heights[vertices], vertices[self._peak_rank]
         self.parent_height = np.where(self.parent < 0, -np.inf, self.height[self.parent])
@@ -174,7 +187,7 @@ class MergeTree:
         )
 
     def max_false(self, family: ReferenceFamily) -> Array:
-        """Return the bound on the false positives in each node's cluster."""
+        """Return the family's upper bound on the false discoveries in each node's cluster."""
         # Nodes with the same start are prefixes of each other, so one envelope serves the whole
         # chain.
         chain_tops = np.flatnonzero((self.parent < 0) | (self.start[self.parent] != self.start))

@@ -114,7 +114,7 @@ def cluster_map(family: ReferenceFamily, clusters: Clusters) -> OutputImage:
 
 
 def scatter_to_all_locations(geometry: Geometry, values: Array) -> Array:
-    """Spread one value per hypothesis over all locations of the geometry, with 0 elsewhere."""
+    """Return a value for every voxel and vertex: the hypotheses' `values`, and 0 elsewhere."""
     spread = np.zeros(geometry.n_places, values.dtype)
     spread[geometry.voxels] = values
     return spread
@@ -157,7 +157,10 @@ def make_surface_image(format: str, surface: Surface, values: Array, name: str) 
 
 
 def _make_cifti_image(geometry: Geometry, values: Array, name: str) -> Any:
-    """Return a dense scalar CIFTI image of one value per location, with the input's rows."""
+    """Return a dense scalar CIFTI image with the same rows as the file that `geometry` is from.
+
+    `values` has an entry for every voxel and vertex of the geometry.
+    """
     cifti, rows = import_optional("nibabel.cifti2", "neuro"), np.asarray(geometry.rows)
     names = np.array([name for name, count in geometry.structures for _ in range(count)])
     voxel, vertex, sizes = np.full((len(rows), 3), -1), np.full(len(rows), -1), {}

@@ -69,9 +69,10 @@ class Rejections:
 def _check_procedure_input(
     p: PValues, method: str, user_options: dict[str, Any]
 ) -> tuple[Procedure, Hypotheses, Array, Any]:
-    """Check the input, and return the procedure, the hypotheses, the values and the options.
+    """Check the arguments of `reject` or `adjust`, and return what the procedure needs.
 
-    The values are the p-values, divided by their weights if there are any.
+    That is the procedure, the hypotheses, the p-values (divided by their weights if there are any),
+    and the options with their defaults filled in.
     """
     procedure = PROCEDURES[check_choice(method, "method", PROCEDURES)]
     if unknown := [name for name in user_options if name not in procedure.options]:

@@ -22,12 +22,12 @@ from posthoc.procedures._procedure import Procedure
 
 
 def ranks_from_one(p: Array) -> Array:
-    """Return the ranks k = 1…m."""
+    """Return the ranks 1, 2, …, len(p) as floats."""
     return np.arange(1.0, len(p) + 1)
 
 
 def n_remaining_at_each_rank(p: Array) -> Array:
-    """Return m − k + 1 for k = 1…m."""
+    """Return m − k + 1, the number of p-values from rank k on, for k = 1…m."""
     return np.arange(len(p), 0.0, -1)
 
 

@@ -22,7 +22,10 @@ from posthoc.stats import DiscreteTest
 
 
 def _tarone_critical_values(p: Array, alpha: float, nulls: DiscreteNulls, refined: bool) -> Array:
-    """Return Tarone's critical values: Bonferroni's, over the tests that can reach the level."""
+    """Return Tarone's critical value at every rank: α over the number of tests that can reach α.
+
+    If `refined`, the divisor is the least k such that at most k tests can reach α/k.
+    """
     if not nulls.superuniform:
         raise InputError("Tarone's procedures need valid p-values, so not mid-p-values")
     smallest = np.sort(nulls.points[nulls.starts[nulls.distribution_of_test]])
@@ -35,18 +38,24 @@ def _tarone_critical_values(p: Array, alpha: float, nulls: DiscreteNulls, refine
 
 
 def _heyse_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Array:
-    """Return, for each rank k, the largest support point t with Σ F_i(t) ≤ αk."""
-    return nulls.largest_points_within_limits(nulls.cdf, alpha * ranks_from_one(p), adaptive=False)
+    """Return, for each rank k, the largest attainable p-value t with Σ F_i(t) ≤ αk.
+
+    F_i is the null distribution function of the i-th test's p-value.
+    """
+    return nulls.largest_pvalues_within_sum_limits(
+        nulls.cdf, alpha * ranks_from_one(p), adaptive=False
+    )
 
 
 def _discrete_bh_step_down_critical_values(
     p: Array, alpha: float, nulls: DiscreteNulls, adaptive: bool
 ) -> Array:
-    """Return, for each rank k, the largest support point t with Σ F_i(t)/(1 − F_i(t)) ≤ αk.
+    """Return, for each rank k, the largest attainable p-value t with Σ F_i(t)/(1 − F_i(t)) ≤ αk.
 
-    If `adaptive`, only the m − k + 1 largest terms are summed.
+    F_i is the null distribution function of the i-th test's p-value. If `adaptive`, only the m − k
+    + 1 largest terms are summed.
     """
-    return nulls.largest_points_within_limits(
+    return nulls.largest_pvalues_within_sum_limits(
         nulls.step_down_terms, alpha * ranks_from_one(p), adaptive
     )
 
@@ -61,23 +70,27 @@ def _discrete_bh_step_down_adjusted_pvalues(
 def _discrete_bh_step_up_critical_values(
     p: Array, alpha: float, nulls: DiscreteNulls, adaptive: bool
 ) -> Array:
-    """Return, for each rank k, the largest support point t with Σ F_i(t)/(1 − F_i(τ)) ≤ αk.
+    """Return, for each rank k, the largest attainable p-value t with Σ F_i(t)/(1 − F_i(τ)) ≤ αk.
 
-    τ is the last critical value, which is that of the plain step-down, and no other exceeds it. If
-    `adaptive`, only the m − k + 1 largest terms are summed for the others.
+    F_i is the null distribution function of the i-th test's p-value. τ is the last critical value
+    of the non-adaptive step-down procedure; it is also the last one here, and no other exceeds it.
+    If `adaptive`, only the m − k + 1 largest terms are summed at the other ranks.
     """
-    last = nulls.largest_points_within_limits(
+    last = nulls.largest_pvalues_within_sum_limits(
         nulls.step_down_terms, np.array([alpha * len(p)]), False
     )[0]
-    critical = nulls.largest_points_within_limits(
+    critical = nulls.largest_pvalues_within_sum_limits(
         nulls.step_up_terms(last), alpha * ranks_from_one(p), adaptive, last
     )
     critical[-1] = last
     return critical
 
 
-def _last_point_with_cdf_within(nulls: DiscreteNulls, lambda_: float) -> float:
-    """Return the last t at which no F_i(t) exceeds λ. With mid-p-values it comes before λ."""
+def _largest_pvalue_with_cdf_within(nulls: DiscreteNulls, lambda_: float) -> float:
+    """Return the largest t up to λ at which no test's null probability P(p ≤ t) exceeds λ.
+
+    That is λ for valid p-values, and can be less for mid-p-values.
+    """
     beyond = nulls.points[
         (nulls.cdf > lambda_ * (1 + 1e-12)) & (nulls.n_tests[nulls.distribution_of_point] > 0)
     ]
@@ -93,8 +106,8 @@ def _discrete_blanchard_roquain_critical_values(
     F_i(t) sum to at most (1 − λ)αk.
     """
     limits = alpha * (1 - lambda_) * ranks_from_one(p)
-    return nulls.largest_points_within_limits(
-        nulls.cdf, limits, True, _last_point_with_cdf_within(nulls, lambda_)
+    return nulls.largest_pvalues_within_sum_limits(
+        nulls.cdf, limits, True, _largest_pvalue_with_cdf_within(nulls, lambda_)
     )
 
 
@@ -105,24 +118,20 @@ def _discrete_blanchard_roquain_adjusted_pvalues(
     min_alpha = nulls.sum_terms_at(nulls.cdf, p, adaptive=True) / (
         (1 - lambda_) * ranks_from_one(p)
     )
-    return np.where(p <= _last_point_with_cdf_within(nulls, lambda_), min_alpha, 1)
+    return np.where(p <= _largest_pvalue_with_cdf_within(nulls, lambda_), min_alpha, 1)
 
 
 def _rescaled_bh_critical_values(p: Array, alpha: float, nulls: DiscreteNulls) -> Array:
-    """Return BH's critical values at the largest level whose FDR bound is within α.
+    """Return BH's critical values at the largest level at which the discrete FDR bound is ≤ α.
 
-    That level is found by bisection.
+    The bound uses the tests' null distributions, and the level is found by bisection.
     """
     shares = ranks_from_one(p) / len(p)
     low, high = alpha if nulls.superuniform else 0.0, 1.0
     while high - low > 1e-13 * high and high > 1e-15:
         middle = (low + high) / 2
-        sum_terms_at = nulls.sum_terms_at(
-            nulls.step_up_terms(middle), middle * shares, adaptive=False
-        )
-        low, high = (
-            (middle, high) if (sum_terms_at / ranks_from_one(p)).max() <= alpha else (low, middle)
-        )
+        sums = nulls.sum_terms_at(nulls.step_up_terms(middle), middle * shares, adaptive=False)
+        low, high = (middle, high) if (sums / ranks_from_one(p)).max() <= alpha else (low, middle)
     return low * shares
 
 

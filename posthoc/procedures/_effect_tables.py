@@ -21,9 +21,10 @@ _MAX_GRID_STEPS = 40  # up to the largest certified size; a judgement of how fin
 
 
 def certified_counts_by_effect_size(effects: EffectBounds, S: SetLike) -> pd.DataFrame:
-    """Tabulate how many members of S are certified beyond each of a grid of round sizes.
+    """Tabulate lower bounds on how many members of S have an effect beyond each of some sizes.
 
-    The columns are `size`, `up`, `down` and `both`. The grid covers the largest certified size.
+    The columns are `size`, `up`, `down` and `both`. The sizes are round numbers, in equal steps
+    from 0 to just past the largest that is certified.
     """
     members = positions_of_set(hypotheses_from(effects), S)
     sets, sizes = Sets.from_single_set(members), np.zeros(1)
@@ -69,11 +70,11 @@ def tabulate_set_effects(
 def limit_sign_counts_to_discoveries(
     up: Any, down: Any, min_true: Any, side: str | None
 ) -> tuple[Any, Any]:
-    """Return counts of signs, cut down in proportion until they add up to at most `min_true`.
+    """Return the counts `up` and `down`, scaled down so that their sum is at most `min_true`.
 
-    Signs have thresholds of their own, and may outnumber the discoveries. That is valid but reads
-    as a fault, and a lower count is valid too. The discoveries of a one-sided test are all on its
-    `side`, so the other gets 0.
+    The bounds on signs have their own thresholds, so they can exceed the bound on discoveries. That
+    is valid but looks like an error, and lower counts are valid too. If the test is one-sided, the
+    count opposite to its `side` becomes 0.
     """
     up, down = up * (side != "down"), down * (side != "up")
     total = np.maximum(np.maximum(up + down, min_true), 1)
@@ -81,18 +82,18 @@ def limit_sign_counts_to_discoveries(
 
 
 def limit_effect_table_to_discoveries(
-    sides: pd.DataFrame, min_true: pd.Series, side: str | None
+    effect_table: pd.DataFrame, min_true: pd.Series, side: str | None
 ) -> pd.DataFrame:
-    """Return a table from `tabulate_set_effects` that claims no more than each set's discoveries.
+    """Return a table of signs and sizes, lowered to claim no more than each set's `min_true`.
 
-    Counts of signs are cut down to `min_true`. A size is blanked unless half of its set is
-    certified.
+    `effect_table` is from `tabulate_set_effects`. Its counts of signs are scaled down to
+    `min_true`, and `size_of` becomes NaN unless `min_true` is at least half of the set.
     """
     up, down = limit_sign_counts_to_discoveries(
-        sides["min_up"], sides["min_down"], min_true.to_numpy(), side
+        effect_table["min_up"], effect_table["min_down"], min_true.to_numpy(), side
     )
-    size_of = sides["size_of"].where(2 * min_true.to_numpy() >= sides["size"])
-    return sides.assign(min_up=up, min_down=down, size_of=size_of)
+    size_of = effect_table["size_of"].where(2 * min_true.to_numpy() >= effect_table["size"])
+    return effect_table.assign(min_up=up, min_down=down, size_of=size_of)
 
 
 def format_size_rounded_down(size: float) -> str:

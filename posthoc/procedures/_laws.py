@@ -48,24 +48,35 @@ class DiscreteNulls:
 
     @property
     def step_down_terms(self) -> Array:
-        """F_i(t) / (1 − F_i(t)) at every support point t."""
+        """F(t) / (1 − F(t)) at each attainable p-value t of each null distribution function F."""
         return _divide_by_complement(self.cdf, self.cdf)
 
-    def step_up_terms(self, last: float) -> Array:
-        """Return F_i(t) / (1 − F_i(last)) at every support point t."""
+    def step_up_terms(self, last_critical_value: float) -> Array:
+        """Return F(t) / (1 − F(τ)) at each attainable p-value t of each null distribution F.
+
+        τ is `last_critical_value`.
+        """
         return _divide_by_complement(
-            self.cdf, self._supports.cdf_at(last)[self.distribution_of_point]
+            self.cdf, self._supports.cdf_at(last_critical_value)[self.distribution_of_point]
         )
 
-    def _step_events(self, terms: Array, until: float) -> tuple[Array, Array, Array, Array, Array]:
-        """Return the steps of the tests' `terms` up to `until`, for `kernels.top_sums`.
+    def _list_step_function_jumps(
+        self, terms: Array, max_point: float
+    ) -> tuple[Array, Array, Array, Array, Array]:
+        """List the jumps of the step functions `terms`, at attainable p-values up to `max_point`.
 
-        The five arrays give each step's point, in rising order; its new value; its number of tests;
-        the previous step of its distribution, or -1; and its rank by falling value.
+        The result is five parallel arrays for `kernels.top_sums`, by rising p-value:
+
+        - the p-value at which the jump happens;
+        - the function's value after it;
+        - the number of tests that share the function;
+        - the index of the same function's previous jump, or -1;
+        - the rank of the new value among all, from the largest.
         """
         order = self._supports.point_sort_order
         order = order[
-            (self.points[order] <= until) & (self.n_tests[self.distribution_of_point[order]] > 0)
+            (self.points[order] <= max_point)
+            & (self.n_tests[self.distribution_of_point[order]] > 0)
         ]
         event = np.full(len(self.points), -1)
         event[order] = np.arange(len(order))
@@ -73,38 +84,42 @@ class DiscreteNulls:
         previous = np.where(
             order == self.starts[self.distribution_of_point[order]], -1, event[order - 1]
         )
-        slots = np.empty(len(order), np.int64)
-        slots[np.argsort(-terms[order])] = np.arange(len(order))
+        value_ranks = np.empty(len(order), np.int64)
+        value_ranks[np.argsort(-terms[order])] = np.arange(len(order))
         return (
             self.points[order],
             terms[order],
             self.n_tests[self.distribution_of_point[order]],
             previous,
-            slots,
+            value_ranks,
         )
 
-    def _n_terms_to_sum(self, size: int, adaptive: bool) -> Array:
+    def _n_terms_to_sum(self, n_sums: int, adaptive: bool) -> Array:
         """Return how many terms the k-th sum takes: m − k + 1 if `adaptive`, or else all m."""
-        return np.arange(self.m, 0.0, -1) if adaptive else np.full(size, float(self.m))
+        return np.arange(self.m, 0.0, -1) if adaptive else np.full(n_sums, float(self.m))
 
     def sum_terms_at(self, terms: Array, at: Array, adaptive: bool) -> Array:
-        """Return, for each k, the sum over the tests of their `terms` at the point `at[k]`.
+        """Return, for each k, the sum of the tests' step functions `terms` at the point `at[k]`.
 
-        If `adaptive`, only the m − k + 1 largest terms are summed. `at` must not fall.
+        If `adaptive`, only the m − k + 1 largest terms are summed. `at` must be sorted.
         """
         return kernels.top_sums.sums_of_largest_at_times(
-            *self._step_events(terms, at[-1]), at, self._n_terms_to_sum(len(at), adaptive)
+            *self._list_step_function_jumps(terms, at[-1]),
+            at,
+            self._n_terms_to_sum(len(at), adaptive),
         )
 
-    def largest_points_within_limits(
-        self, terms: Array, limits: Array, adaptive: bool, until: float = 1
+    def largest_pvalues_within_sum_limits(
+        self, terms: Array, limits: Array, adaptive: bool, max_point: float = 1
     ) -> Array:
-        """Return, for each limit, the largest support point where the terms sum to at most it.
+        """Return, for each k, the largest attainable p-value where `terms` sum to ≤ `limits[k]`.
 
-        The result is 0 where there is none up to `until`. If `adaptive`, the k-th sum takes only
-        the m − k + 1 largest terms.
+        `terms` holds a step function for each test. The result is 0 if no p-value up to `max_point`
+        qualifies. If `adaptive`, the k-th sum takes only the m − k + 1 largest terms.
         """
         n_terms = self._n_terms_to_sum(len(limits), adaptive)
         return kernels.top_sums.last_times_within_limits(
-            *self._step_events(terms, until), limits * (1 + SUPPORT_POINT_TOLERANCE), n_terms
+            *self._list_step_function_jumps(terms, max_point),
+            limits * (1 + SUPPORT_POINT_TOLERANCE),
+            n_terms,
         )

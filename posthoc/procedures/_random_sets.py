@@ -26,16 +26,16 @@ _GRID_RATIO = 1.5  # between the sizes at which that is done
 
 
 def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
-    """Return the mean `min_tdp` of random sets of each size, from a fixed seed.
+    """Return the mean lower bound on the true discovery proportion of random sets of each size.
 
-    The result for one size does not depend on which other sizes are asked for.
+    The seed is fixed, and the result for one size does not depend on which others are asked for.
     """
     tested, shares = np.flatnonzero(hypotheses_from(family).tested), np.zeros(len(sizes))
     if family.bound(hypotheses_from(family).tested).min_true == 0 or not sizes.any():
         return shares
     if not has_fast_envelopes(family):
         return _interpolate_mean_tdp(family, tested, sizes)
-    region_family, largest_region = _family_inside_calibrated_region(family)
+    region_family, largest_region = _family_of_within_region_thresholds(family)
     # The first k of a random order are a random set, so one curve serves every size.
     for is_small, draws in ((True, _DRAWS_OF_SMALL), (False, _DRAWS_OF_LARGE)):
         in_size_class, rng = (
@@ -58,12 +58,14 @@ def mean_tdp_of_random_sets(family: ReferenceFamily, sizes: Array) -> Array:
     return shares
 
 
-def _family_inside_calibrated_region(family: ReferenceFamily) -> tuple[ReferenceFamily | None, int]:
-    """Return a family that bounds any set as if it were a calibrated region, and a size limit.
+def _family_of_within_region_thresholds(
+    family: ReferenceFamily,
+) -> tuple[ReferenceFamily | None, int]:
+    """Return a family that applies the within-region thresholds to any set, and a size limit.
 
-    The limit is the size of the largest region. The result is (None, 0) if there are no such
-    regions. Fixed regions get more than other sets do, and would all look enriched beside plain
-    random sets.
+    The limit is the size of the largest calibrated region, and the result is (None, 0) if there are
+    no such regions. This gives random sets the same advantage as the calibrated regions, which
+    would otherwise all look enriched beside them.
     """
     if (regional := calibrated_region_part_of(family)) is None:
         return None, 0

@@ -19,11 +19,11 @@ QUALIFYING_SETS_PHRASE = (
 
 @dataclass(frozen=True, eq=False)
 class SetDisplayOrder:
-    """The order in which to show the rows of a set table, and which are folded under others.
+    """The order in which to show the rows of a set table, with redundant sets grouped together.
 
-    `rows` are the row numbers, best first. `folded_under` gives, for each row of the table, the row
-    that it is folded under, or -1. `qualifies` marks the rows that are fit to be shown first, and
-    `explanation` explains the order to a reader.
+    `rows` are the row numbers, best first. `folded_under` gives, for each row, the better row that
+    it largely repeats and is listed under, or -1. `qualifies` marks the rows that are fit to be
+    shown first, and `explanation` explains the order to a reader.
     """
 
     rows: Array
@@ -33,16 +33,17 @@ class SetDisplayOrder:
 
     @property
     def leading_rows(self) -> Array:
-        """The numbers of the rows that qualify and are not folded under another, best first."""
+        """The numbers of the rows that are fit to come first and repeat no other, best first."""
         return self.rows[((self.folded_under < 0) & self.qualifies)[self.rows]]
 
 
 def order_sets_for_display(table: pd.DataFrame, *, keep_order: bool = False) -> SetDisplayOrder:
     """Return the order in which to show the rows of a `set_table_with_positions`.
 
-    Sets are ranked by the binomial tail of `min_true`, at the share that random sets of their size
-    get. That is a score, and no p-value. A set is folded under the first better one that
-    has over half of its carriers among its own.
+    Sets are ranked by P(X ≥ `min_true`), where X is binomial on the set's size at the proportion
+    that is certified in random sets. That is a score, and no p-value. `keep_order` skips the
+    ranking. A set is listed under the first better set that shares over half of its carriers, the
+    members that give it its bound.
     """
     size, min_true = table["size"].to_numpy(), table["min_true"].to_numpy()
     certified_share, rows, qualifies = (
@@ -65,21 +66,21 @@ def order_sets_for_display(table: pd.DataFrame, *, keep_order: bool = False) -> 
         # The last key sorts first: sets with a discovery, those that qualify, then the tail.
         rows = np.lexsort((-min_true, tail, ~qualifies, min_true == 0))
     return SetDisplayOrder(
-        rows, _fold_overlapping_sets(table["carriers"].to_numpy(), rows), qualifies, words
+        rows, _match_redundant_sets_to_leaders(table["carriers"].to_numpy(), rows), qualifies, words
     )
 
 
-def _fold_overlapping_sets(carriers: Array, rows: Array) -> Array:
+def _match_redundant_sets_to_leaders(carriers: Array, ranked_rows: Array) -> Array:
     """Return, for each set, the row of a better set that it largely repeats, or -1.
 
-    `carriers` holds, for each set, the positions of the members that give it its bound. Going
-    through `rows` in order, a set is folded under the first unfolded one that has over half of its
-    carriers.
+    `carriers` holds, for each set, the positions of the members that give it its bound.
+    `ranked_rows` lists the sets, best first. A set repeats the first earlier set that has over half
+    of its carriers and does not itself repeat another.
     """
-    under = np.full(len(rows), -1)
+    under = np.full(len(ranked_rows), -1)
     leaders: list[int] = []
     leaders_by_member: dict[int, list[int]] = {}  # as indices into `leaders`
-    for row in rows.tolist():
+    for row in ranked_rows.tolist():
         if not (members := carriers[row].tolist()):
             continue
         n_shared = np.bincount(

@@ -97,7 +97,10 @@ def set_table_with_positions(
     max_size: int | None = None,
     rank_by: str | None = None,
 ) -> pd.DataFrame:
-    """Return the table of `set_table`, with the carriers as positions instead of labels."""
+    """Return the table of `set_table`, but with positions instead of labels in `carriers`.
+
+    That column lists the fewest best members of each set that give it its bound.
+    """
     check_size_limits_and_ranking(min_size, max_size, rank_by)
     sets = sets if hasattr(sets, "__len__") else list(sets)
     hypotheses, table = hypotheses_from(family), family.bounds(sets)
@@ -112,7 +115,7 @@ def set_table_with_positions(
         table["tdp_estimate"] = min_true_of_sets(estimate, resolved) / np.maximum(table["size"], 1)
     ranked = _sort_members_by_pvalue(hypotheses, resolved)
     table["p_any"] = _closed_simes_set_pvalues(family, ranked)
-    are_partial = _check_for_partial_sets(hypotheses, sets)
+    are_partial = _detect_incomplete_sets(hypotheses, sets)
     is_unknown = are_partial or estimate is None
     stands_out = [None] * len(table) if is_unknown else table["min_tdp"] > overall_estimate
     table["stands_out"] = pd.array(stands_out, "boolean")
@@ -156,10 +159,11 @@ def filter_and_rank_sets(
     return kept.sort_values(keys, ascending=[key == "p_any" for key in keys], kind="stable")
 
 
-def _check_for_partial_sets(hypotheses: Hypotheses, sets: SetsLike) -> bool:
-    """Return whether the sets hold only their best members, and warn if the table lacks tests.
+def _detect_incomplete_sets(hypotheses: Hypotheses, sets: SetsLike) -> bool:
+    """Return whether the sets lack members, so that proportions in them would mislead.
 
-    A proportion among those members says nothing of the whole set.
+    That is so if the sets were cut down to a selection, or if the table of results lacks some
+    tests. The second case gets a warning.
     """
     lacks_tests = any(caveat.scope == ABSENT_TESTS.scope for caveat in hypotheses.caveats)
     if lacks_tests:
