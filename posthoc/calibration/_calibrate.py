@@ -16,8 +16,8 @@ from posthoc.calibration._solution import CalibrationSolution, DrawOptions, cali
 from posthoc.calibration._split import (
     calibrate_each_contrast,
     guarantee_for_contrast,
+    joint_guarantee_of_contrasts,
     separate_contrast_tests,
-    split_guarantee,
 )
 from posthoc.calibration._templates import LearnedTemplate, Template, ThresholdCurves
 from posthoc.families import (
@@ -164,7 +164,7 @@ def calibrate(
             )
         )
         method_prefix = f"{step_name} calibration of the {per_contrast[0][1]}"
-        joint_guarantee = split_guarantee(
+        joint_guarantee = joint_guarantee_of_contrasts(
             test,
             alpha,
             method_prefix,
@@ -196,7 +196,10 @@ def calibrate(
 def _threshold_family_from_solution(
     hypotheses: Hypotheses, guarantee: Guarantee, solution: CalibrationSolution
 ) -> ThresholdFamily:
-    """Return the family of the calibrated thresholds, with those for other levels attached."""
+    """Return the reference family of a calibration's thresholds.
+
+    It also carries the thresholds at the error levels that point estimates use.
+    """
     family = threshold_family(hypotheses, guarantee, solution.thresholds, strict=True)
     return attach_thresholds_at_other_levels(family, solution.other_levels)
 

@@ -39,7 +39,10 @@ def calibrate_region_family(
     alpha: float,
     draw_options: DrawOptions,
 ) -> CalibratedRegionFamily:
-    """Return the family with calibrated thresholds inside each of the regions."""
+    """Calibrate one set of thresholds to hold inside every region, and return their family.
+
+    Warn if the regions seem to have been chosen from the results.
+    """
     maximal, guarantee, solution = _calibrate_inside_regions(
         test, hypotheses, regions, alpha, draw_options
     )
@@ -49,11 +52,11 @@ def calibrate_region_family(
         solution.thresholds,
     )
     hypotheses = hypotheses.with_caveats(
-        *_warn_if_regions_follow_results(hypotheses, regions, thresholds)
+        *_warn_if_regions_data_driven(hypotheses, regions, thresholds)
     )
 
     def family_at_level(level: float) -> CalibratedRegionFamily:
-        """Return the family at another level, from the thresholds that calibration kept."""
+        """Return the family at another error level, without drawing from the null again."""
         level_guarantee = replace(guarantee, alpha=level, lambda_=None)
         # Thresholds that hold at α hold at any higher level too, but not at a lower one.
         level_thresholds = other_levels.raise_thresholds_to_level(
@@ -69,7 +72,7 @@ def calibrate_region_family(
     )
 
 
-def _warn_if_regions_follow_results(
+def _warn_if_regions_data_driven(
     hypotheses: Hypotheses, regions: Regions, thresholds: Array
 ) -> Caveats:
     """Warn of regions that seem to have been chosen from the results, and return the caveats."""
@@ -89,7 +92,7 @@ def calibrate_regional_effect_bounds(
     caveats: Caveats = (),
     **keywords: Any,
 ) -> RegionalEffects:
-    """Return bounds on signs and sizes, from two calibrations at α/2 each.
+    """Return bounds on the signs and sizes of effects, from two calibrations at α/2 each.
 
     One is of the `template` over all hypotheses, and the other of thresholds inside the `regions`.
     `caveats` are those of the regions' family. The `keywords` are the fields of `DrawOptions`.
@@ -124,8 +127,9 @@ def _calibrate_inside_regions(
 ) -> tuple[Regions, Guarantee, CalibrationSolution]:
     """Calibrate one set of thresholds that holds inside every region.
 
-    Return the regions that lie in no other, the guarantee, and the solution. A region inside
-    another has the same thresholds and fewer members, so it changes neither λ nor any bound.
+    Return the regions that lie in no other, the guarantee, and the calibration's result. A region
+    inside another changes neither λ nor any bound. With `of_errors`, the draws are of the data less
+    their fitted effects. Warn if the draws are too few, or λ is 0.
     """
     maximal = regions.without_nested(hypotheses.n)
     if len(maximal) == 0:

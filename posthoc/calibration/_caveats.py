@@ -61,10 +61,11 @@ _HITS_MAX_FILLED_SHARE_IN_BRAIN = 0.25  # or this share in a brain map
 def warn_if_regions_follow_ranking(
     hypotheses: Hypotheses, regions: Regions, zetas: Array
 ) -> Caveats:
-    """Warn, and return a caveat, if regions are runs of a ranking by p-value or by effect.
+    """Warn, and return a caveat, if a region is a stretch of the hypotheses sorted by result.
 
-    `zetas` bounds the true nulls of each region, and decides which regions are checked. Strong
-    signal can fill the top of a ranking honestly, so the smallest p-values are not judged.
+    The sort may be by p-value or by effect. Only a sample of the regions is checked, mostly those
+    whose bound on true nulls (`zetas`) is smallest for their size. The smallest p-values are
+    ignored, because real signal can put a whole region at the top.
     """
     sizes, p = regions.sizes, hypotheses.p
     to_check = np.flatnonzero(
@@ -107,7 +108,11 @@ def warn_if_regions_follow_ranking(
 
 
 def _rankings_by_result(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]:
-    """Yield each order of the tested hypotheses that depends on the results, and its sort keys."""
+    """Yield each ranking of the tested hypotheses by their results, as (order, sort keys).
+
+    They are by p-value, by the table's own order if that looks sorted, and by signed and absolute
+    effect if every hypothesis has one.
+    """
     yield hypotheses.ranking, hypotheses.p
     tested = np.flatnonzero(hypotheses.tested)
     if _looks_sorted_by_result(hypotheses.select_tested(hypotheses.p)):
@@ -122,7 +127,8 @@ def _rankings_by_result(hypotheses: Hypotheses) -> Iterator[tuple[Array, Array]]
 def _looks_sorted_by_result(p: Array) -> bool:
     """Return whether these p-values seem to be sorted, by their own size or by an effect.
 
-    Signal hardly shapes the large p-values, so if their size depends on their place, a sort did it.
+    They do if they nearly always rise or nearly always fall, or if the large ones differ in their
+    mean along the list. Real signal would hardly affect the large ones.
     """
     p = p[:: 1 + len(p) // _MAX_PVALUES_CHECKED]
     steps = np.diff(p)
@@ -194,10 +200,11 @@ def _pearson_correlation(x: Array, y: Array) -> float:
 def warn_if_regions_chosen_from_results(
     hypotheses: Hypotheses, regions: Regions, zetas: Array
 ) -> Caveats:
-    """Warn of regions that seem to have been chosen from the results.
+    """Warn, and return a caveat, if regions seem to have been chosen from the results.
 
-    Strong signal can put a region at the top honestly, so that alone is a hint and never stops a
-    run. A region that also follows the ranking through weaker results was surely chosen.
+    A region that merely looks like a list of the top hits gets a warning that never stops a run,
+    since real signal can cause that. One that is a stretch of the sorted hypotheses, weak results
+    included, gets a full caveat. `zetas` bounds the true nulls of each region.
     """
     text = _describe_regions_like_hit_lists(hypotheses, regions)
     if text is None:
@@ -243,11 +250,11 @@ def _regions_at_top_of_ranking(hypotheses: Hypotheses, regions: Regions, keys: A
     # One sort of a combined key puts the ranks in order within each region.
     sorted_ranks = np.sort(region_of_member * (m + 1) + ranks[members]) % (m + 1)
 
-    def measure_best_members(n_best: Array) -> tuple[Array, Array, Array]:
+    def measure_top_concentration(n_best: Array) -> tuple[Array, Array, Array]:
         """Measure how near the top of the ranking each region's `n_best` best members lie.
 
-        Return three arrays over the regions: the top share of the ranking that holds those members,
-        the share of that top which they make up, and whether chance cannot explain it.
+        With r the rank of the last of those members among all m hypotheses, return three arrays
+        over the regions: r / m, `n_best` / r, and whether so low an r is too unlikely to be chance.
         """
         last_rank = sorted_ranks[np.maximum(np.cumsum(sizes) - sizes + n_best - 1, 0)]
         is_unlikely = (last_rank / m) ** n_best * len(regions) < _HITS_BY_CHANCE
@@ -255,7 +262,7 @@ def _regions_at_top_of_ranking(hypotheses: Hypotheses, regions: Regions, keys: A
 
     # The weakest members are set aside, as a list of hits often has some favourites added.
     n_best = sizes - sizes // 10
-    top_share, fill, is_unlikely = measure_best_members(n_best)
+    top_share, fill, is_unlikely = measure_top_concentration(n_best)
     min_fill = np.where(sizes >= _HITS_MIN_SIZE_PARTIAL_FILL, _HITS_FILL, 1)
     fills_the_top = is_unlikely & (sizes >= _HITS_MIN_SIZE) & (fill >= min_fill)
     fills_the_top &= top_share <= _HITS_MAX_FILLED_SHARE
@@ -267,6 +274,6 @@ def _regions_at_top_of_ranking(hypotheses: Hypotheses, regions: Regions, keys: A
     )
     is_cut_off = is_unlikely & (top_share <= _HITS_TOP_SHARE) & (n_significant >= n_best)
     # A list may be padded with up to a third of other members. The rest must then fill more.
-    top_share, fill, is_unlikely = measure_best_members(sizes - sizes // 3)
+    top_share, fill, is_unlikely = measure_top_concentration(sizes - sizes // 3)
     is_padded = is_unlikely & (top_share <= _HITS_TOP_SHARE) & (fill >= 2 * _HITS_FILL)
     return fills_the_top | ((sizes >= _HITS_MIN_SIZE_WITHIN_TOP) & (is_cut_off | is_padded))

@@ -39,16 +39,17 @@ ClosedFamily: TypeAlias = ThresholdFamily | ClosedTestingFamily
 
 @dataclass(frozen=True)
 class LocalTest:
-    """A test of an intersection of hypotheses: what it assumes, and the shortcut to its closure."""
+    """A local test for closed testing: its assumption, and a function that builds its family."""
 
     assumption: str
     build_closed_family: Callable[[Hypotheses, Guarantee], ClosedFamily]
 
 
 def divisor_of_largest_unrejected_set(p: Array, alpha: float, divisors: Array) -> float:
-    """Return `divisors[h - 1]`, where h is the size of the largest set that is not rejected.
+    """Return the divisor of α for the largest set that a Simes-type local test does not reject.
 
-    A set of size s is tested with the thresholds αk / `divisors[s - 1]`. The result is 0 if h is 0.
+    A set of size s is tested with the thresholds αk / `divisors[s - 1]`. The result is 0 if sets of
+    every size are rejected.
     """
     h = kernels.simes.largest_unrejected_set_size(np.sort(p[p <= alpha]), divisors, alpha)
     return float(divisors[h - 1]) if h else 0.0
@@ -59,7 +60,7 @@ def simes_divisors(m: int) -> Array:
     return np.arange(1.0, m + 1)
 
 
-def _close_linear_test(
+def _closed_simes_type_family(
     divisors: Callable[[int], Array], hypotheses: Hypotheses, guarantee: Guarantee
 ) -> ClosedFamily:
     """Return the closed-testing family of a local test with linear thresholds, such as Simes's.
@@ -73,25 +74,28 @@ def _close_linear_test(
     return threshold_family(hypotheses, guarantee, thresholds)
 
 
-def _close_bonferroni_test(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
-    """Return the closed-testing family of Bonferroni's test. Its one threshold is Holm's last."""
+def _closed_bonferroni_family(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
+    """Return the family of closed testing with Bonferroni's local test, which is Holm's method.
+
+    Its one threshold is α over the number of hypotheses that Holm's method does not reject.
+    """
     p, alpha = hypotheses.select_tested(hypotheses.p), guarantee.alpha
     n_unrejected = kernels.zetas.holm_bound_on_nulls(np.sort(p), alpha)
     thresholds = np.array([alpha / n_unrejected if n_unrejected else 1.0])
     return threshold_family(hypotheses, guarantee, thresholds)
 
 
-def _close_fisher_test(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
+def _closed_fisher_family(hypotheses: Hypotheses, guarantee: Guarantee) -> ClosedFamily:
     """Return the closed-testing family of Fisher's combination. Warn if neighbours correlate."""
     caveats = warn_if_neighbours_correlate(hypotheses, "Fisher's combination", None)
     return FisherClosure(hypotheses.with_caveats(*caveats), replace(guarantee, way="independent"))
 
 
 LOCAL_TESTS = {
-    "simes": LocalTest(POSITIVE_DEPENDENCE, partial(_close_linear_test, simes_divisors)),
-    "hommel": LocalTest(ANY_DEPENDENCE, partial(_close_linear_test, hommel_divisors)),
-    "bonferroni": LocalTest(ANY_DEPENDENCE, _close_bonferroni_test),
-    "fisher": LocalTest(INDEPENDENCE, _close_fisher_test),
+    "simes": LocalTest(POSITIVE_DEPENDENCE, partial(_closed_simes_type_family, simes_divisors)),
+    "hommel": LocalTest(ANY_DEPENDENCE, partial(_closed_simes_type_family, hommel_divisors)),
+    "bonferroni": LocalTest(ANY_DEPENDENCE, _closed_bonferroni_family),
+    "fisher": LocalTest(INDEPENDENCE, _closed_fisher_family),
 }
 
 

@@ -21,7 +21,10 @@ _WORKER_WAIT_SECONDS = 60
 def _run_task_on_chunk(
     task: Task, screen: Screen, matrix: Matrix, columns: Array, start: int
 ) -> Any:
-    """Run a task, on a worker, for `columns` of the chunk that begins at the column `start`."""
+    """Run a task on a Dask worker, for some `columns` of one chunk of the data.
+
+    `matrix` is the chunk, which begins at column `start` of the whole data.
+    """
     with single_blas_thread():
         return task(screen, matrix, matrix.tiles(columns), start)
 
@@ -46,7 +49,7 @@ class DaskRunner:
     def _scatter_once(self, chunk: int | None) -> Any:
         """Send a chunk of the matrix to the cluster unless it is there, and return its future.
 
-        If `chunk` is None, the screen is sent instead, to every worker.
+        If `chunk` is None, the object that computes the statistic is sent instead, to every worker.
         """
         if chunk not in self._scattered or self._scattered[chunk].status != "finished":
             value: Any = self._screen

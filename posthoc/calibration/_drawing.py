@@ -75,9 +75,10 @@ def null_draws_of_each_kind(
     *,
     of_errors: bool = False,
 ) -> Iterator[NullDraws]:
-    """Yield each kind of null draws that a calibration of the test must hold under.
+    """Yield the one or two sets of null draws under which the test must be calibrated.
 
-    First come those of `null_draws`. As many sign flips follow if the test's weights call for them.
+    The first is that of `null_draws`. A test with sample weights may also need sign flips, which
+    then follow, with as many draws.
     """
     seed = integer_seed_from_rng(rng)
     draws = null_draws(

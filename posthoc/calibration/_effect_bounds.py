@@ -19,8 +19,8 @@ from posthoc.calibration._solution import CalibrationSolution, DrawOptions, cali
 from posthoc.calibration._split import (
     calibrate_each_contrast,
     guarantee_for_contrast,
+    joint_guarantee_of_contrasts,
     separate_contrast_tests,
-    split_guarantee,
 )
 from posthoc.calibration._templates import Template, ThresholdCurves
 from posthoc.families import ESTIMATE_LEVEL, EffectBounds, Guarantee, SplitEffects
@@ -135,12 +135,15 @@ def effect_bounds_from_inequality(inequality: Inequality, p: PValues, alpha: flo
         joint_guarantee,
         assumption=f"{SHIFT_INVARIANT_ERRORS_ASSUMPTION}, and {joint_guarantee.assumption}",
     )
-    n_splits = inequality.n_split_contrasts(hypotheses)
+    n_splits = inequality.n_contrasts_dividing_alpha(hypotheses)
 
     def build_bounds(
         part_hypotheses: Hypotheses, span: slice, guarantee: Guarantee
     ) -> EffectBounds:
-        """Return the bounds for the hypotheses at `span`, which are all or one contrast's."""
+        """Return the effect bounds of one contrast, or of all hypotheses together.
+
+        `span` is the slice of all the hypotheses that `part_hypotheses` covers.
+        """
         thresholds, estimate_thresholds = (
             inequality.thresholds(alpha / max(n_splits, 1), part_hypotheses.m),
             None,
@@ -164,7 +167,10 @@ def effect_bounds_from_inequality(inequality: Inequality, p: PValues, alpha: flo
 
 
 def require_standard_errors(p: PValues) -> StandardErrors:
-    """Return the standard errors, or raise `InputError` with the reason that there are none."""
+    """Return the standard errors, or raise `InputError` with the reason that there are none.
+
+    A test's standard errors are made infinite at voxels whose values are all near 0.
+    """
     errors = standard_errors_or_reason(p)
     if isinstance(errors, str):
         raise InputError(f"no sign or size can be certified: {errors}")
@@ -238,7 +244,7 @@ def _calibrate_effects_by_contrast(
         )
     )
     method_prefix = f"single-step calibration of the {per_contrast[0][1]}"
-    joint_guarantee = split_guarantee(
+    joint_guarantee = joint_guarantee_of_contrasts(
         test, alpha, method_prefix, [solution for _, _, solution in per_contrast]
     )
     joint_guarantee = reword_guarantee_for_residuals(joint_guarantee, hypotheses)
@@ -257,7 +263,11 @@ def _calibrate_effects_by_contrast(
 
 
 def reword_guarantee_for_residuals(guarantee: Guarantee, hypotheses: Hypotheses) -> Guarantee:
-    """Return the guarantee, reworded for a calibration on the errors of the estimates."""
+    """Return the guarantee of a calibration that was made on the data less their fitted effects.
+
+    It gains the assumption that the errors do not depend on the true effects. Its method then says
+    that the effects were removed, unless the test is a bootstrap.
+    """
     guarantee = replace(
         guarantee, assumption=f"{SHIFT_INVARIANT_ERRORS_ASSUMPTION}, and {guarantee.assumption}"
     )
@@ -277,7 +287,8 @@ def effect_bounds_from_solution(
 ) -> EffectBounds:
     """Return bounds on signs and sizes from thresholds that were calibrated on the residuals.
 
-    The thresholds at `estimate_level` are kept too, for estimates beside the bounds.
+    If the draws were too few for any discovery, the thresholds are set to 0. Those at the error
+    level `estimate_level` are kept too, to give point estimates beside the bounds.
     """
     thresholds = solution.thresholds
     if (

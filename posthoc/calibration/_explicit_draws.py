@@ -34,8 +34,11 @@ _MAX_CACHED_VALUES = 1 << 24  # sampled p-values that are kept, and so not drawn
 Result = TypeVar("Result")
 
 
-class ExplicitDraws(NullDraws):
-    """Null draws whose p-values are read block by block, and not computed from a data matrix."""
+class PValueDrawsBase(NullDraws):
+    """The base of the null draws that come as ready p-values, stored or from a sampler.
+
+    They are read in blocks of draws × hypotheses, and no data matrix is needed.
+    """
 
     def __init__(self, m: int, size: int, seed: int | None, n_jobs: int = 1) -> None:
         self.size, self.seed, self.max_exact_pvalues, self._n_jobs = (
@@ -55,10 +58,10 @@ class ExplicitDraws(NullDraws):
 
     @abstractmethod
     def _block_pvalues(self, rows: Array, columns: Array) -> Array:
-        """Return the p-values of one block, as rows × columns."""
+        """Return the p-values (rows × columns) of the hypotheses `columns` in draws `rows`."""
 
     def _block_pvalues_and_bins(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """Return the p-values of one block, and their bins."""
+        """Return the p-values of the hypotheses `columns` in the draws `rows`, and their bins."""
         p = self._block_pvalues(rows, columns)
         bins = np.empty(p.shape, np.uint16)
         kernels.screen.bin_pvalues(p, len(self.bins.lowest), bins)
@@ -67,7 +70,10 @@ class ExplicitDraws(NullDraws):
     def _map_over_blocks(
         self, work: Callable[[slice, Array], Result], rows: Array, columns: Array
     ) -> Iterator[Result]:
-        """Call `work(slice of rows, columns)` on each block, and give the results in order."""
+        """Split these draws and hypotheses into blocks, and yield the result of `work` on each.
+
+        `work` gets a slice of `rows`, and some of the `columns`. The results come in order.
+        """
         blocks = self._split_into_blocks(rows, columns) if len(columns) else iter(())
         if self._n_jobs == 1:  # a user's sampler is never called from another thread
             return itertools.starmap(work, blocks)
@@ -76,7 +82,7 @@ class ExplicitDraws(NullDraws):
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
         rows, total = np.arange(self.size), np.zeros((self.size, len(self.bins.lowest)), np.int32)
 
-        def count_block(span: slice, block_columns: Array) -> tuple[slice, Array, int]:
+        def histogram_of_block(span: slice, block_columns: Array) -> tuple[slice, Array, int]:
             """Return the block's slice of draws, its histogram, and its number of p-values."""
             bins, counts = (
                 self._block_pvalues_and_bins(rows[span], block_columns)[1],
@@ -86,7 +92,7 @@ class ExplicitDraws(NullDraws):
             return span, counts, bins.size
 
         n_done = 0
-        for span, counts, n_values in self._map_over_blocks(count_block, rows, columns):
+        for span, counts, n_values in self._map_over_blocks(histogram_of_block, rows, columns):
             total[span] += counts
             # Progress is counted in hypotheses, each of which has a p-value in every draw.
             advance((n_done + n_values) // self.size - n_done // self.size)
@@ -96,7 +102,7 @@ class ExplicitDraws(NullDraws):
     def collect_exact_pvalues(
         self, columns: Array, task: CollectPValuesTask
     ) -> Iterable[CollectedPValues]:
-        def collect_block(span: slice, block_columns: Array) -> CollectedPValues:
+        def collect_pvalues_in_block(span: slice, block_columns: Array) -> CollectedPValues:
             """Return the block's exact p-values in the bins that the task asks for."""
             (p, bins), skipped = (
                 self._block_pvalues_and_bins(task.rows[span], block_columns),
@@ -107,12 +113,12 @@ class ExplicitDraws(NullDraws):
             )
             return i + span.start, p[i, j], skipped
 
-        return self._map_over_blocks(collect_block, task.rows, columns)
+        return self._map_over_blocks(collect_pvalues_in_block, task.rows, columns)
 
     def locate_small_pvalues(
         self, columns: Array, task: LocatePValuesTask
     ) -> Iterable[LocatedPValues]:
-        def locate_block(span: slice, block_columns: Array) -> LocatedPValues:
+        def locate_small_pvalues_in_block(span: slice, block_columns: Array) -> LocatedPValues:
             """Return the draw, hypothesis, and bin or value of the block's small p-values."""
             p, bins = self._block_pvalues_and_bins(task.rows[span], block_columns)
             i, j, bins = kernels.screen.entries_up_to_bin(bins, task.last[span])
@@ -122,10 +128,10 @@ class ExplicitDraws(NullDraws):
                 p[i, j] if task.exact else bins,
             )
 
-        return self._map_over_blocks(locate_block, task.rows, columns)
+        return self._map_over_blocks(locate_small_pvalues_in_block, task.rows, columns)
 
 
-class StoredDraws(ExplicitDraws):
+class StoredDraws(PValueDrawsBase):
     """Null draws that are the observed p-values, and then the rows that the user has stored."""
 
     def __init__(self, stored: StoredNull, hypotheses: Hypotheses, n_jobs: int) -> None:
@@ -139,9 +145,10 @@ class StoredDraws(ExplicitDraws):
             yield span, columns[part]
 
     def _block_pvalues(self, rows: Array, columns: Array) -> Array:
-        """Return the p-values of one block, as rows × columns.
+        """Return the p-values of the hypotheses `columns` in the draws `rows`, as rows × columns.
 
-        With a tolerance, a stored value just above an observed one is lowered to it, so they tie.
+        A stored value that exceeds an observed p-value only by rounding is lowered to it, so that
+        they tie.
         """
         stored_rows, p = self._stored.rows[rows], np.empty((len(rows), len(columns)))
         kernels.screen.copy_stored_pvalues(
@@ -162,8 +169,11 @@ class StoredDraws(ExplicitDraws):
         return p
 
 
-class SampledDraws(ExplicitDraws):
-    """Draws from a sampler. Batches that do not fit in memory are drawn again from their seed."""
+class SampledDraws(PValueDrawsBase):
+    """Null p-values from a sampler function, drawn in batches.
+
+    Batches that do not fit in memory are drawn again from the same seed when they are needed.
+    """
 
     def __init__(self, sampler: NullSampler, hypotheses: Hypotheses, size: int, seed: int) -> None:
         super().__init__(hypotheses.m, size, seed)

@@ -4,7 +4,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.calibration._pivots import counts_needed_by_bin, estimate_pivot_quantile
+from posthoc.calibration._pivots import counts_to_violate_thresholds, estimate_pivot_quantile
 from posthoc.calibration._templates import ThresholdCurves
 from posthoc.stats import PValueBins
 
@@ -15,14 +15,15 @@ _FIRST_REDUCTION, _MAX_REDUCTION = 0.012, 0.9  # the share by which one try lowe
 
 
 def lambda_lower_bound_from_histogram(
-    histogram: Array, bins: PValueBins, curves: ThresholdCurves, below: int
+    histogram: Array, bins: PValueBins, curves: ThresholdCurves, n_below: int
 ) -> float:
-    """Return a lower bound on λ from the histogram (draws × bins) alone, or 0 if none is found.
+    """Return a lower bound on the calibrated λ from the null histogram (draws × bins) alone.
 
-    At most `below` draws can have a pivot under the result, whatever their bins hold.
+    At the result, at most `n_below` draws can have a p-value under its threshold, wherever the
+    p-values lie within their bins. Return 0 if no such λ is found.
     """
     sample = histogram[:: 1 + len(histogram) // _MAX_DRAWS_FOR_GUESS]
-    rank = below * len(sample) // len(histogram)
+    rank = n_below * len(sample) // len(histogram)
     guess = estimate_pivot_quantile(curves, sample, bins.lowest, rank)
     suspects = np.arange(len(histogram))
     for tries in range(_MAX_TRIES if 0 < guess < np.inf else 0):
@@ -30,8 +31,8 @@ def lambda_lower_bound_from_histogram(
         guess *= 1 - min(_FIRST_REDUCTION * 2**tries, _MAX_REDUCTION)
         # A draw that cannot reach under one guess cannot reach under a lower one.
         suspects = kernels.screen.draws_reaching_needed_count(
-            histogram, suspects, counts_needed_by_bin(curves, bins, guess)
+            histogram, suspects, counts_to_violate_thresholds(curves, bins, guess)
         )
-        if len(suspects) <= below:
+        if len(suspects) <= n_below:
             return guess
     return 0.0

@@ -76,7 +76,8 @@ def _balanced_thresholds(alpha: float, m: int) -> Array:
 def _tempered_thresholds(alpha: float, m: int) -> Array:
     """Return the balanced thresholds, lowered as if each z score followed a t distribution.
 
-    Each threshold becomes a critical t, and then the normal p-value of that number.
+    Each two-sided threshold is turned into the critical value of a t on 12 degrees of freedom. The
+    new threshold is the normal p-value of that critical value.
     """
     return two_sided_t_pvalues(critical_t(_balanced_thresholds(alpha, m), _TEMPERED_DF), np.inf)
 
@@ -94,45 +95,51 @@ class Inequality:
     assumption: str = POSITIVE_DEPENDENCE
     kind: MethodKind = "closed"
 
-    def n_split_contrasts(self, hypotheses: Hypotheses) -> int:
-        """Return the number of contrasts that share the level, or 0 if their p-values are pooled.
+    def n_contrasts_dividing_alpha(self, hypotheses: Hypotheses) -> int:
+        """Return the number of contrasts among which α is divided, or 0 if they are pooled.
 
-        Pooled, one contrast's discoveries would raise the thresholds of another's smallest
-        p-values, and those are what the balanced thresholds guard against.
+        The balanced and tempered thresholds divide α. They are meant to be strict on the smallest
+        p-values, and pooling would let one contrast's discoveries loosen them for another.
         """
         return 0 if self.kind == "closed" else len(hypotheses.parts or ())
 
     def guarantee(self, alpha: float, hypotheses: Hypotheses) -> Guarantee:
         """Return the record of the level, method and assumption of this inequality's bounds."""
         method = self.name
-        if n_splits := self.n_split_contrasts(hypotheses):
+        if n_splits := self.n_contrasts_dividing_alpha(hypotheses):
             method += f", for each of the {n_splits} contrasts at alpha/{n_splits}"
         return Guarantee(alpha, method, self.assumption, way=self.kind)
 
     def build_family(self, p: PValues, alpha: float) -> ThresholdFamily | Any:
-        """Return the family at level `alpha`: a `SplitFamily` if contrasts share the level."""
+        """Return the family of these thresholds at level `alpha`.
+
+        It is a `SplitFamily` if `alpha` is divided among several contrasts.
+        """
         alpha, hypotheses = check_level(alpha), hypotheses_for_method(p)
         joint_guarantee, n_splits = (
             self.guarantee(alpha, hypotheses),
-            self.n_split_contrasts(hypotheses),
+            self.n_contrasts_dividing_alpha(hypotheses),
         )
         if not n_splits:
-            return self._family_at_split_level(hypotheses, joint_guarantee, 1, alpha)
+            return self._family_at_divided_alpha(hypotheses, joint_guarantee, 1, alpha)
         part_guarantee = replace(joint_guarantee, among=hypotheses.m)
         parts = [
-            self._family_at_split_level(part, part_guarantee, n_splits, alpha)
+            self._family_at_divided_alpha(part, part_guarantee, n_splits, alpha)
             for part in hypotheses_by_contrast(hypotheses).values()
         ]
         return SplitFamily(hypotheses, joint_guarantee, parts)
 
-    def _family_at_split_level(
+    def _family_at_divided_alpha(
         self, hypotheses: Hypotheses, part_guarantee: Guarantee, n_splits: int, alpha: float
     ) -> ThresholdFamily:
-        """Return the threshold family at `alpha` / `n_splits`, whose guarantee states `alpha`."""
+        """Return the threshold family of one of `n_splits` contrasts, at the level α / `n_splits`.
+
+        Its guarantee states `alpha` itself, at which the contrasts hold together.
+        """
         thresholds = self.thresholds(alpha / n_splits, hypotheses.m)
         family = threshold_family(hypotheses, replace(part_guarantee, alpha=alpha), thresholds)
         return attach_rebuild_at_level(
-            partial(self._family_at_split_level, hypotheses, part_guarantee, n_splits), family
+            partial(self._family_at_divided_alpha, hypotheses, part_guarantee, n_splits), family
         )
 
 

@@ -37,11 +37,13 @@ def ignore_progress(done: int) -> None:
     """Report no progress."""
 
 
-def _rank_within_draws(collected: Iterable[CollectedPValues], row_indices: Array) -> RankedPValues:
-    """Merge the parts of a collection, and sort and rank the p-values within each draw.
+def _rank_pvalues_within_draws(
+    collected: Iterable[CollectedPValues], row_indices: Array
+) -> RankedPValues:
+    """Merge batches of exact p-values, and sort and rank them within each draw.
 
-    `row_indices` has the index to report for each draw of the task. Ranks start at 1, and count the
-    smaller p-values that were skipped.
+    Return three arrays: each p-value's draw, numbered as in `row_indices`, its rank, and its value.
+    Ranks start at 1, and allow for the smaller p-values that were not collected.
     """
     row_parts, values, skipped_parts = zip(*collected, strict=True)
     row_index, p, skipped = (
@@ -87,9 +89,9 @@ class RankedDraws(ABC):
     ) -> Iterator[RankedPValues]:
         """Yield the exact p-values of draw `rows[i]` from `low[i]` to `high[i]`, with their ranks.
 
-        Each batch has three arrays: i, the rank and the p-value. Other p-values, whose ranks are
-        not sure, may come along as infinite. The `histogram` of these columns serves to bound the
-        size of a batch.
+        They come in batches of three arrays: i, the rank within the draw, and the p-value. A batch
+        may also hold p-values from outside the range, which may be given as infinite. `histogram`
+        is that of these `columns`, and is used to keep the batches small.
         """
 
 
@@ -102,13 +104,17 @@ class NullDraws(RankedDraws):
     def collect_exact_pvalues(
         self, columns: Array, task: CollectPValuesTask
     ) -> Iterable[CollectedPValues]:
-        """Yield, in parts, the exact p-values that the task asks for in these columns."""
+        """Yield batches of the exact p-values of these hypotheses, in the task's draws and bins."""
 
     @abstractmethod
     def locate_small_pvalues(
         self, columns: Array, task: LocatePValuesTask
     ) -> Iterable[LocatedPValues]:
-        """Yield, in parts, the draw, hypothesis and value of each draw's small p-values."""
+        """Yield batches of the p-values of these hypotheses in bins up to the task's limit.
+
+        A batch has three arrays: the draw, the hypothesis, and the bin, p-value or statistic, as
+        the task asks.
+        """
 
     def exact_pvalues_between(
         self, columns: Array, histogram: Array, rows: Array, low: Array, high: Array
@@ -124,7 +130,7 @@ class NullDraws(RankedDraws):
         )
         for batch_indices in np.split(indices, np.flatnonzero(np.diff(batch_number)) + 1):
             window = first[batch_indices].astype(np.uint16), last[batch_indices].astype(np.uint16)
-            row_index, k, p = _rank_within_draws(
+            row_index, k, p = _rank_pvalues_within_draws(
                 self.collect_exact_pvalues(
                     columns, CollectPValuesTask(rows[batch_indices], *window)
                 ),
@@ -164,7 +170,7 @@ class PermutedDraws(NullDraws):
             max(math.prod(null.matrix.shape) // 64, 1 << 17), MAX_EXACT_PVALUES
         )
         screen = null.make_screen(draws)
-        self.bins = screen.set_bins(choose_bin_count(m, self.size))
+        self.bins = screen.build_pvalue_bins(choose_bin_count(m, self.size))
         self._runner = (
             ThreadRunner(screen, null.matrix, n_jobs)
             if client is None
@@ -207,15 +213,17 @@ class JointDraws(NullDraws):
         )
         self.n_ties_with_observed = min(part.n_ties_with_observed for part in parts)
         # `_common_bins[i][j]` is the common bin that holds bin j of contrast i.
-        self.bins, self._common_bins = parts[0].bins.widened_to_hold([part.bins for part in parts])
+        self.bins, self._common_bins = parts[0].bins.widen_and_map_bins(
+            [part.bins for part in parts]
+        )
 
     def _split_columns_by_contrast(
         self, columns: Array
     ) -> Iterable[tuple[NullDraws, Array, Array, int]]:
-        """Yield a tuple for each contrast that has some of these columns.
+        """Split these columns by contrast, and yield a tuple for each contrast that has any.
 
-        It holds the contrast's draws, those columns counted from the contrast's start, the common
-        bin of each of its bins, and its first column.
+        The tuple has the contrast's draws, its columns counted from its own first column, the map
+        from its bins to the common bins, and the position of its first column.
         """
         for part, span, common_bins in zip(
             self._parts, self._spans, self._common_bins, strict=True

@@ -1,10 +1,10 @@
 """One order statistic of the pivots, exactly, from histograms and a few exact p-values.
 
-The pivot of a draw is min over k of t_k⁻¹(p_(k)), and λ is the (below + 1)-th smallest pivot.
+The pivot of a draw is min over k of t_k⁻¹(p_(k)), and λ is the (n_below + 1)-th smallest pivot.
 
-1. `_propose_ceilings` proposes a value that λ is likely, and at last sure, to be under.
+1. `_propose_lambda_ceilings` proposes a value that λ is likely, and at last sure, to be under.
 2. `_bracket_pivots` bounds every draw's pivot, cut off at that ceiling, from the histogram alone.
-3. `_narrow_bracket` evaluates the draws whose bounds can hold the wanted rank, where it matters.
+3. `_narrow_bracket_to_lambda` computes exact p-values for the draws whose pivot might be λ.
 
 That gives min(λ, ceiling), which is λ itself once it is under the ceiling.
 """
@@ -34,9 +34,10 @@ _GUESS_SLACKS = (0.15, 1.5)  # how far each guess aims above the expected rank, 
 
 
 def n_draws_allowed_below_quantile(alpha: float, size: int) -> int:
-    """Return ⌊αB⌋ for B = `size`: the number of pivots that may lie below λ, at most B − 1.
+    """Return ⌊α × `size`⌋, the number of null draws that may violate the calibrated thresholds.
 
-    An α that differs from a fraction only by rounding counts as that fraction.
+    The result is at most `size` − 1. An α that is a multiple of 1 / `size` but for rounding counts
+    as that multiple.
     """
     return min(math.floor(Fraction(alpha) * size * (1 + Fraction(1, 2**50))), size - 1)
 
@@ -59,11 +60,13 @@ def conservative_thresholds(curves: ThresholdCurves, lambda_: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class CandidateCells:
-    """The cells (draw, bin) of the histogram that may give a pivot under the ceiling.
+class CandidateHistogramCells:
+    """The cells (draw, bin) of the null histogram whose p-values may decide λ.
 
-    Each array has an entry for each cell. `rank` counts the draw's p-values up to the bin.
-    `min_pivot` is the least pivot that the cell can give, and infinite once it has been evaluated.
+    A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold.
+    These cells may give a pivot under the current upper limit on λ. Each array has an entry for
+    each cell. `rank` counts the draw's p-values up to and in the bin. `min_pivot` is the least
+    pivot that the cell can give, and infinite once its p-values have been computed exactly.
     """
 
     draw: Array
@@ -74,38 +77,39 @@ class CandidateCells:
 
 @dataclass(frozen=True, eq=False)
 class PivotBracket:
-    """Lower and upper bounds on the pivot of every draw, and so on λ.
+    """Lower and upper bounds on the pivot of every null draw, and so on λ.
 
-    For every draw b, lower[b] <= min(pivot of b, ceiling) <= upper[b]. Order statistics keep that
-    order, so those of `lower` and `upper` bound min(λ, ceiling). Later steps only narrow the
-    bounds. `below` is the number of pivots that may lie under λ.
+    A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold. λ
+    is the (`n_below` + 1)-th smallest pivot. Pivots are cut off at a ceiling, which is a trial
+    upper limit on λ: lower[b] <= min(pivot of draw b, ceiling) <= upper[b]. So the same order
+    statistic of `lower` and of `upper` bounds min(λ, ceiling).
     """
 
     lower: Array
     upper: Array
-    below: int
-    cells: CandidateCells
+    n_below: int
+    cells: CandidateHistogramCells
 
     @property
     def lambda_upper_bound(self) -> float:
-        """An upper bound on min(λ, ceiling)."""
-        return _order_statistic(self.upper, self.below)
+        """An upper bound on λ, or on the trial upper limit (the ceiling) if that is smaller."""
+        return _order_statistic(self.upper, self.n_below)
 
     @property
     def lambda_lower_bound(self) -> float:
-        """A lower bound on min(λ, ceiling)."""
-        return min(_order_statistic(self.lower, self.below), self.lambda_upper_bound)
+        """A lower bound on λ, which is never above the trial upper limit (the ceiling)."""
+        return min(_order_statistic(self.lower, self.n_below), self.lambda_upper_bound)
 
     @property
-    def is_unresolved(self) -> Array:
-        """A mask of the draws whose pivot is not known exactly, and might be λ."""
+    def unresolved_draw_mask(self) -> Array:
+        """A mask of the draws that might set λ, and whose bounds do not yet give an exact value."""
         return (self.lower < np.minimum(self.upper, self.lambda_upper_bound)) & (
             self.upper >= self.lambda_lower_bound
         )
 
 
-class Pivots:
-    """Finds λ, the (`below` + 1)-th smallest of the draws' pivots, with few exact p-values.
+class PivotQuantileFinder:
+    """Finds λ, the (`n_below` + 1)-th smallest of the draws' pivots, with few exact p-values.
 
     A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold.
     Only the hypotheses in the sorted `columns` count, and `histogram` (draws × bins) is theirs.
@@ -117,40 +121,40 @@ class Pivots:
         curves: ThresholdCurves,
         columns: Array,
         histogram: Array,
-        below: int,
+        n_below: int,
     ) -> None:
         self._draws, self._curves, self._columns = draws, curves, columns
-        self._histogram, self._below = histogram, below
-        self._ceilings = self._propose_ceilings()
-        self._bracket_under_next_ceiling()
+        self._histogram, self._n_below = histogram, n_below
+        self._ceilings = self._propose_lambda_ceilings()
+        self._try_next_lambda_ceiling()
 
     def lambda_lower_bound(self) -> float:
         """Return a lower bound on λ, without computing any exact p-value."""
         return self._bracket.lambda_lower_bound
 
     def exact_lambda(self) -> float:
-        """Return λ, the (`below` + 1)-th smallest pivot."""
+        """Return the calibrated λ exactly, computing only the p-values that could decide it."""
         while True:
-            lambda_ = self._narrow_bracket(self._bracket)
+            lambda_ = self._narrow_bracket_to_lambda(self._bracket)
             if lambda_ < self._ceiling or self._is_ceiling_certain:
                 return lambda_
             # The guessed ceiling was too low.
-            self._bracket_under_next_ceiling()
+            self._try_next_lambda_ceiling()
 
-    def _bracket_under_next_ceiling(self) -> None:
-        """Take the next proposed upper limit on λ, and bound all the pivots under it."""
+    def _try_next_lambda_ceiling(self) -> None:
+        """Move on to the next trial upper limit on λ, and bound every draw's pivot anew."""
         self._ceiling, self._is_ceiling_certain = next(self._ceilings)
         self._bracket = self._bracket_pivots(self._ceiling)
 
-    def _propose_ceilings(self) -> Iterator[tuple[float, bool]]:
+    def _propose_lambda_ceilings(self) -> Iterator[tuple[float, bool]]:
         """Yield rising guesses of an upper limit on λ, each with whether it is sure to hold.
 
         The low guesses come first, because a low limit spares much work.
         """
-        histogram, below, bins = self._histogram, self._below, self._draws.bins
+        histogram, n_below, bins = self._histogram, self._n_below, self._draws.bins
         if len(histogram) * len(self._columns) >= MIN_VALUES_FOR_GUESS:
             sample = histogram[:: 1 + len(histogram) // _MAX_DRAWS_FOR_GUESS]
-            expected = (below + 1) * len(sample) / len(histogram)
+            expected = (n_below + 1) * len(sample) / len(histogram)
             for slack in _GUESS_SLACKS:
                 # Aim over three standard deviations high, so that λ is seldom above the guess.
                 rank = round(
@@ -158,24 +162,28 @@ class Pivots:
                 )
                 if rank < len(sample):
                     yield estimate_pivot_quantile(self._curves, sample, bins.lowest, rank), False
-        yield estimate_pivot_quantile(self._curves, histogram, bins.highest, below), True
+        yield estimate_pivot_quantile(self._curves, histogram, bins.highest, n_below), True
 
     def _bracket_pivots(self, ceiling: float) -> PivotBracket:
-        """Bound every draw's pivot, cut off at `ceiling`, from the histogram alone."""
+        """Return lower and upper bounds on every draw's pivot, from the histogram alone.
+
+        A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold.
+        Pivots above `ceiling` count as `ceiling`.
+        """
         curves, bins, histogram = self._curves, self._draws.bins, self._histogram
         lower, upper = np.full((2, len(histogram)), ceiling)
         rows = histogram if ceiling > 0 else histogram[:0]
         draw, bin_, k = kernels.screen.bins_reaching_needed_count(
-            rows, counts_needed_by_bin(curves, bins, ceiling), curves.k_max
+            rows, counts_to_violate_thresholds(curves, bins, ceiling), curves.k_max
         )
-        cells = CandidateCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
+        cells = CandidateHistogramCells(draw, bin_, k, curves.inverse(bins.lowest[bin_], k))
         # A cell's pivot is least if its p-values all lie at the low edge of the bin.
         np.minimum.at(lower, draw, cells.min_pivot)
         # Bin 0 holds p-values of any size, so a draw with some there has no sure ranks. Of the
         # others, the cell with the least lower bound goes first, and settles most.
         has_sure_ranks, bracket = (
             histogram[draw, 0] == 0,
-            PivotBracket(lower, upper, self._below, cells),
+            PivotBracket(lower, upper, self._n_below, cells),
         )
         for chosen in (cells.min_pivot == lower[draw], True):
             tightens = (
@@ -189,16 +197,17 @@ class Pivots:
             )
         return bracket
 
-    def _narrow_bracket(self, bracket: PivotBracket) -> float:
-        """Narrow the bracket in place with exact p-values, and return min(λ, ceiling).
+    def _narrow_bracket_to_lambda(self, bracket: PivotBracket) -> float:
+        """Tighten the bounds on the draws' pivots in place with exact p-values, until λ is known.
 
-        The smallest p-values are evaluated first, because their bounds are the widest.
+        Return λ, or the current trial upper limit if that is smaller. The smallest p-values are
+        computed first, because their bins leave the most doubt.
         """
         lower, upper, cells = bracket.lower, bracket.upper, bracket.cells
         for max_rank in (_N_RANKS_FIRST_ROUND, None):
             # A resolved draw gets the limit 0, so that none of its cells is evaluated.
             limits = np.where(
-                bracket.is_unresolved, np.minimum(upper, bracket.lambda_upper_bound), 0
+                bracket.unresolved_draw_mask, np.minimum(upper, bracket.lambda_upper_bound), 0
             )
             matters = cells.min_pivot < limits[cells.draw]
             # Two rounds pay only if there is much to evaluate.
@@ -218,12 +227,12 @@ class Pivots:
         return bracket.lambda_upper_bound
 
     def _exact_pivots_in_cells(
-        self, cells: CandidateCells, chosen: Array, lambda_upper_bound: float
+        self, cells: CandidateHistogramCells, chosen: Array, lambda_upper_bound: float
     ) -> tuple[Array, Array]:
-        """Return the draws that have `chosen` cells, and the exact least pivot of each there.
+        """Compute exact p-values in the `chosen` histogram cells, and the pivots that they give.
 
-        A pivot that is not under `lambda_upper_bound` may come back as infinite. A cell gives its
-        pivot by a p-value between its bin's lowest and its rank's threshold.
+        Return the draws that have a chosen cell, and for each the least t_k⁻¹(p_(k)) among those
+        p-values. One that is not under `lambda_upper_bound` may come back as infinite.
         """
         curves, draw = self._curves, cells.draw[chosen]
         rows, first = np.unique(draw, return_index=True)
@@ -242,13 +251,13 @@ class Pivots:
         return rows, pivots
 
 
-def _order_statistic(values: Array, below: int) -> float:
-    """Return the (`below` + 1)-th smallest of the values."""
-    return float(np.partition(values, below)[below])
+def _order_statistic(values: Array, n_below: int) -> float:
+    """Return the (`n_below` + 1)-th smallest of the values."""
+    return float(np.partition(values, n_below)[n_below])
 
 
 def _thresholds_rounded_up(curves: ThresholdCurves, lambda_: float) -> Array:
-    """Return thresholds, rounded up, that lie above every p-value whose pivot is under λ."""
+    """Return an upper bound on each threshold t_k(λ), with a margin for rounding error."""
     if math.isinf(lambda_):
         return np.full(curves.k_max, np.inf)
     return curves.upper_thresholds_at(lambda_) * (1 + 1e-6) + 1e-300
@@ -257,10 +266,12 @@ def _thresholds_rounded_up(curves: ThresholdCurves, lambda_: float) -> Array:
 def estimate_pivot_quantile(
     curves: ThresholdCurves, histogram: Array, edges: Array, rank: int
 ) -> float:
-    """Estimate the pivots' order statistic of this `rank` from the histogram (draws × bins).
+    """Estimate λ, the (`rank` + 1)-th smallest pivot, from the null histogram (draws × bins).
 
-    Each draw's pivot is taken from one likely cell, with the p-value that `edges` gives its bin. If
-    `edges` are the bins' highest p-values, the result is an upper bound.
+    A draw's pivot is the largest λ at which none of its sorted p-values is under its threshold. It
+    is estimated from the one bin that is lowest relative to its threshold, as if that bin's
+    p-values all equalled its entry in `edges`. If `edges` are the bins' highest p-values, the
+    result is an upper bound.
     """
     pivots, guess = np.full(len(histogram), np.inf), (rank + 1) / len(histogram)
     for _ in range(8):
@@ -279,8 +290,13 @@ def estimate_pivot_quantile(
     return estimate
 
 
-def counts_needed_by_bin(curves: ThresholdCurves, bins: PValueBins, lambda_: float) -> Array:
-    """Return, for each bin, how many p-values a draw needs up to there for a pivot under λ."""
+def counts_to_violate_thresholds(
+    curves: ThresholdCurves, bins: PValueBins, lambda_: float
+) -> Array:
+    """Return the cumulative count at which each bin might violate the thresholds t_k(λ).
+
+    If a draw has fewer p-values up to and in a bin, none in that bin is under its threshold.
+    """
     n_thresholds_below = np.searchsorted(
         _thresholds_rounded_up(curves, lambda_), bins.lowest, side="right"
     )

@@ -1,8 +1,8 @@
 """A test's null draws reduced over fixed regions, so that one calibration serves them all.
 
 The thresholds are the same in every region. So a draw's pivot depends only on q_k, the least k-th
-smallest p-value of any region. These q_k rise with k like sorted p-values, and `Pivots` treats them
-as such.
+smallest p-value of any region. These q_k rise with k like sorted p-values, and
+`PivotQuantileFinder` treats them as such.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,10 +21,11 @@ _MAX_BATCH_PVALUES = 1 << 21  # small p-values that one batch of draws is expect
 _MAX_BATCH_DRAWS = 1024  # which bounds the table that sorts a batch by draw and bin
 
 
-class RegionDraws(RankedDraws):
-    """Null draws in which the k-th p-value is the least k-th smallest p-value of any region.
+class RegionMinimumDraws(RankedDraws):
+    """Null draws reduced over fixed regions, so that one calibration serves all the regions.
 
-    Only values up to the ceiling of the regional thresholds count. The `regions` are over `n`
+    In each draw, take every region's k-th smallest p-value. The least of those stands as the draw's
+    k-th p-value. Only p-values up to `REGIONAL_CEILING` count. The `regions` are over `n`
     hypotheses, and are counted on `n_jobs` threads.
     """
 
@@ -39,10 +40,13 @@ class RegionDraws(RankedDraws):
         self._last_bin = int(np.searchsorted(self.bins.lowest, REGIONAL_CEILING)) - 1
 
     def histogram(self, columns: Array, advance: Callable[[int], None] = ignore_progress) -> Array:
-        """Return draws × bins: by how much each bin raises the largest count of any region."""
+        """Return the histogram (draws × bins) of the p-values after reduction over the regions.
+
+        Its cumulative count at a bin is the most p-values that any one region has up to that bin.
+        """
         total, width = np.zeros((self.size, len(self.bins.lowest)), np.int32), self._last_bin + 1
 
-        def count_batch(batch: tuple[slice, LocatedPValues]) -> slice:
+        def fill_batch_histogram(batch: tuple[slice, LocatedPValues]) -> slice:
             """Fill in the histogram of one batch of draws, and return its slice of the draws."""
             span, (draw, column, bin_) = batch
             cells = draw * np.int64(width) + bin_
@@ -53,10 +57,10 @@ class RegionDraws(RankedDraws):
             total[span, :width] = np.bincount(cells[marked], minlength=size).reshape(-1, width)
             return span
 
-        batches = self._locate_in_batches(
+        batches = self._locate_small_pvalues_in_batches(
             columns, np.arange(self.size), np.full(self.size, width - 1), False
         )
-        for span in map_on_threads_in_order(count_batch, batches, self._n_jobs):
+        for span in map_on_threads_in_order(fill_batch_histogram, batches, self._n_jobs):
             before, after = (len(columns) * end // self.size for end in (span.start, span.stop))
             advance(after - before)
         return total
@@ -66,7 +70,9 @@ class RegionDraws(RankedDraws):
     ) -> Iterator[RankedPValues]:
         # A rank among the q_k depends on which hypotheses come first, so none can be passed over.
         last = np.searchsorted(self.bins.lowest, high, side="right") - 1
-        for span, (draw, column, p) in self._locate_in_batches(columns, rows, last, True):
+        for span, (draw, column, p) in self._locate_small_pvalues_in_batches(
+            columns, rows, last, True
+        ):
             order = np.lexsort((p, draw))
             order = order[p[order] <= high[span][draw[order]]]
             marked = order[self._raises_largest_region_count(draw[order], column[order])]
@@ -76,32 +82,33 @@ class RegionDraws(RankedDraws):
             yield draw + span.start, ranks, p[marked]
 
     def _raises_largest_region_count(self, draw: Array, column: Array) -> Array:
-        """Return a mask of the entries that raise the largest count of any region in their draw.
+        """Return a mask of the p-values at which the largest count of any region rises in a draw.
 
-        The entries, a `draw` and a `column` each, must be sorted by draw and then by p-value or
-        bin.
+        Each p-value is given by its `draw` and its hypothesis (`column`), and counts in every
+        region that holds that hypothesis. They must be sorted by draw, and then by p-value or bin.
         """
-        return kernels.regions.new_maximum_count_mask(
+        return kernels.regions.mask_raising_max_region_count(
             draw, column, *self._regions_by_hypothesis, self._n_regions
         )
 
-    def _locate_in_batches(
-        self, columns: Array, rows: Array, last: Array, exact: bool
+    def _locate_small_pvalues_in_batches(
+        self, columns: Array, draw_ids: Array, last_bin: Array, exact: bool
     ) -> Iterator[tuple[slice, LocatedPValues]]:
-        """Yield slices of `rows`, each with the regions' members that fall in bins up to `last`.
+        """Find the small null p-values of the regions' members, in batches of draws.
 
-        The members come as three arrays: the draw within the slice, the hypothesis, and the p-value
-        if `exact` or else the bin.
+        In draw `draw_ids[i]`, those are the p-values in bins up to `last_bin[i]`. Each batch is a
+        slice of `draw_ids` with three arrays: the draw within that slice, the hypothesis, and the
+        p-value if `exact` or else its bin.
         """
         columns = columns[self._regions_by_hypothesis.counts[columns] > 0]
-        last = np.minimum(last, self._last_bin).astype(np.uint16)
+        last_bin = np.minimum(last_bin, self._last_bin).astype(np.uint16)
         # Null p-values are about uniform, which tells how many small ones a draw will have.
         expected = max(self.bins.highest[self._last_bin] * len(columns), 1)
         step = int(np.clip(_MAX_BATCH_PVALUES / expected, 1, _MAX_BATCH_DRAWS))
-        for start in range(0, len(rows), step):
-            span = slice(start, min(start + step, len(rows)))
+        for start in range(0, len(draw_ids), step):
+            span = slice(start, min(start + step, len(draw_ids)))
             parts = self._draws.locate_small_pvalues(
-                columns, LocatePValuesTask(rows[span], last[span], exact)
+                columns, LocatePValuesTask(draw_ids[span], last_bin[span], exact)
             )
             draw, column, values = map(np.concatenate, zip(*parts, strict=True))
             yield span, (draw, column, values)

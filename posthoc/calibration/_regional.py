@@ -235,8 +235,8 @@ def _apply_zeta_rule(
 ) -> Array:
     """Return each region's bound ζ on its true nulls, by the `rule` at the region's level.
 
-    A region that repeats another gets the ζ of that one, `first_equal[k]`. Any other region at
-    level 0 gets its size.
+    `first_equal` gives the first region that equals each one, whose ζ it shares, or -1 for an empty
+    region, whose ζ is 0. Any other region with a level of 0 gets its size.
     """
     zetas, used = regions.sizes, np.flatnonzero(levels)
     zetas[used] = [rule(regions[k], levels[k]) for k in used.tolist()]

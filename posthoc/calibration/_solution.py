@@ -15,7 +15,7 @@ from posthoc._types import Array
 from posthoc.calibration._drawing import null_draws_of_each_kind
 from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import n_draws_allowed_below_quantile
-from posthoc.calibration._region_draws import RegionDraws
+from posthoc.calibration._region_draws import RegionMinimumDraws
 from posthoc.calibration._step_down import LambdaSolver
 from posthoc.calibration._templates import ThresholdCurves
 from posthoc.families import ThresholdsByLevel
@@ -70,9 +70,10 @@ def calibrate_thresholds(
     """Find λ and its thresholds at the level `alpha` / `n_splits`.
 
     With `of_errors`, the draws are of the data less their fitted effects. With `regions`, the
-    thresholds are to hold inside each of those, and not among all hypotheses.
+    thresholds are to hold inside each region, and not among all hypotheses.
 
-    A weighted test may be both permuted and flipped. The smaller λ then holds if either does.
+    A test with sample weights may be calibrated under both permutations and sign flips. The smaller
+    λ is then taken, which is valid if either kind of draw is.
     """
     hypotheses, solutions = hypotheses_from(test), []
     title, level = "Calibrating sizes" if of_errors else "Calibrating", alpha / n_splits
@@ -82,7 +83,7 @@ def calibrate_thresholds(
     ):
         draws: RankedDraws = test_draws
         if regions is not None:
-            draws = RegionDraws(
+            draws = RegionMinimumDraws(
                 test_draws, regions, hypotheses.n, resolve_n_jobs(draw_options.n_jobs)
             )
         with progress_bar(title, hypotheses.m, draw_options.progress) as advance:

@@ -34,9 +34,10 @@ def calibrate_each_contrast(
     step_down: bool = False,
     of_errors: bool = False,
 ) -> Iterator[tuple[Hypotheses, ThresholdCurves, CalibrationSolution]]:
-    """Calibrate each of c contrasts at α/c, and yield its hypotheses, curves and solution.
+    """Calibrate each of c contrasts at α/c, and yield its hypotheses, template curves and result.
 
-    Every contrast gets the same seed, so its result equals that of calibrating it alone.
+    Every contrast gets the same seed, so its result equals that of calibrating it alone. Warn of
+    any contrast whose draws are too few for a discovery.
     """
     tests, draw_options = (
         separate_contrast_tests(test),
@@ -61,7 +62,7 @@ def calibrate_each_contrast(
         yield part, curves, solution
 
 
-def split_guarantee(
+def joint_guarantee_of_contrasts(
     test: TestResult, alpha: float, method_prefix: str, solutions: list[CalibrationSolution]
 ) -> Guarantee:
     """Return the joint guarantee of contrasts that were calibrated separately.

@@ -9,7 +9,7 @@ from posthoc.calibration._floors import lambda_lower_bound_from_histogram
 from posthoc.calibration._nulls import RankedDraws
 from posthoc.calibration._pivots import (
     TIE_TOLERANCE,
-    Pivots,
+    PivotQuantileFinder,
     conservative_first_threshold,
     conservative_thresholds,
     n_draws_allowed_below_quantile,
@@ -21,10 +21,10 @@ _ESTIMATED_LEVELS = (ESTIMATE_LEVEL / 2, ESTIMATE_LEVEL)  # half serves a combin
 
 
 class LambdaSolver:
-    """Finds λ from the null draws, in a single step or by stepping down.
+    """Finds the calibrated λ from the null draws, in a single step or by stepping down.
 
-    The histogram of the hypotheses with p >= `_cached_from_p` is kept between steps, so that only
-    the others are counted again.
+    Each step down drops the hypotheses with the smallest observed p-values. The null histogram of
+    those that are far from being dropped is cached, so that a step recounts only the rest.
     """
 
     def __init__(
@@ -39,25 +39,29 @@ class LambdaSolver:
         self._cached_from_p = 2 / curves.m if step_down else 0.0
         self._cached_histogram = draws.histogram(np.flatnonzero(p >= self._cached_from_p), advance)
 
-    def find_lambda_and_thresholds(self, below: int) -> tuple[float, Array]:
-        """Return λ, which has `below` pivots under it, and its thresholds.
+    def find_lambda_and_thresholds(self, n_below: int) -> tuple[float, Array]:
+        """Return λ and its thresholds, which at most `n_below` of the null draws violate.
 
-        Dropping hypotheses only raises λ. So steps may go by a lower bound on λ, which is cheap,
-        and still end where exact steps would. The exception is when they drop everything, for then
-        the answer is that of the last exact step.
+        In step-down, dropping hypotheses only raises λ. So the early steps use a cheap lower bound
+        on λ, and still end where exact steps would. If that drops every hypothesis, the steps are
+        redone exactly, since the answer is then that of the last exact step.
         """
-        return self._run_steps(below, use_lower_bounds=True)
+        return self._run_step_down(n_below, use_lower_bounds=True)
 
     def thresholds_at_estimate_levels(self, alpha: float, n_splits: int) -> ThresholdsByLevel:
-        """Return conservative thresholds at the levels that estimates use, from the histogram.
+        """Return conservative thresholds at the high error levels that give point estimates.
 
-        Call `find_lambda_and_thresholds` first, for the level `alpha / n_splits`. A higher level
-        would drop all that this one did, so the last step's histogram serves it.
+        The levels are `ESTIMATE_LEVEL` and half of it, and only the histogram is used. Call
+        `find_lambda_and_thresholds` first, at the level `alpha / n_splits`. Step-down at a higher
+        level would drop at least the same hypotheses, so the last step's histogram is reused.
         """
         levels = [level for level in _ESTIMATED_LEVELS if level > alpha]
         if alpha > ESTIMATE_LEVEL:
             # A lower level may drop fewer hypotheses, so count them all.
-            levels, self._last_histogram = list(_ESTIMATED_LEVELS), self._histogram_from_cutoff(0.0)
+            levels, self._last_histogram = (
+                list(_ESTIMATED_LEVELS),
+                self._histogram_above_p_cutoff(0.0),
+            )
         by_level = {}
         for level in levels:
             below = n_draws_allowed_below_quantile(level / n_splits, self._draws.size)
@@ -69,17 +73,20 @@ class LambdaSolver:
             ) * (1 - 1e-8)
         return ThresholdsByLevel(self._curves.sparse_ranks, by_level)
 
-    def _run_steps(self, below: int, *, use_lower_bounds: bool) -> tuple[float, Array]:
-        """Calibrate, and under step-down drop the hypotheses below t_1 and repeat until none drop.
+    def _run_step_down(self, n_below: int, *, use_lower_bounds: bool) -> tuple[float, Array]:
+        """Calibrate λ, stepping down if that was asked for, and return it with its thresholds.
 
-        Return λ and its thresholds. With `use_lower_bounds`, a step uses a lower bound on λ if it
-        can.
+        Each step drops the hypotheses whose p-values are under the first threshold, until none or
+        all drop. With `use_lower_bounds`, a step uses a cheap lower bound on λ where that drops
+        some.
         """
         p, cutoff, took_shortcut = self._p, 0.0, False
         while True:
             columns = np.flatnonzero(p >= cutoff)
-            self._last_histogram = self._histogram_from_cutoff(cutoff)
-            pivots = Pivots(self._draws, self._curves, columns, self._last_histogram, below)
+            self._last_histogram = self._histogram_above_p_cutoff(cutoff)
+            pivots = PivotQuantileFinder(
+                self._draws, self._curves, columns, self._last_histogram, n_below
+            )
             if use_lower_bounds and self._step_down:
                 safe_cutoff = conservative_first_threshold(
                     self._curves, pivots.lambda_lower_bound()
@@ -93,12 +100,12 @@ class LambdaSolver:
             n_kept = np.count_nonzero(p[columns] >= thresholds[0])
             # The last exact step may have been jumped over, so start again with exact steps only.
             if n_kept == 0 and took_shortcut:
-                return self._run_steps(below, use_lower_bounds=False)
+                return self._run_step_down(n_below, use_lower_bounds=False)
             if not self._step_down or n_kept in (0, len(columns)):
                 return lambda_, thresholds
             cutoff = thresholds[0]
 
-    def _histogram_from_cutoff(self, cutoff: float) -> Array:
+    def _histogram_above_p_cutoff(self, cutoff: float) -> Array:
         """Return the null histogram (draws × bins) of hypotheses with observed p >= `cutoff`."""
         p = self._p
         if cutoff > self._cached_from_p:

@@ -30,14 +30,14 @@ class Task(Protocol):
     ) -> Any: ...
 
 
-def _split_draws_into_batches(size: int, width: int, n: int) -> list[slice]:
-    """Split `size` draws into batches, for a tile of `width` columns and `n` samples.
+def _split_draws_into_batches(n_draws: int, n_hypotheses: int, n_samples: int) -> list[slice]:
+    """Return slices that split the draws into batches, each small enough to stay in cache.
 
     With many samples the batches are larger, or the matrix product would be inefficient.
     """
-    step = max(_BATCH_SCORES // width, min(n // 2, 512), 1)
-    step = min(step, max(_BATCH_DRAW_ENTRIES // n, 64))
-    return [slice(at, at + step) for at in range(0, size, step)]
+    step = max(_BATCH_SCORES // n_hypotheses, min(n_samples // 2, 512), 1)
+    step = min(step, max(_BATCH_DRAW_ENTRIES // n_samples, 64))
+    return [slice(at, at + step) for at in range(0, n_draws, step)]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class HistogramTask:
             tile = screen.prepare_tile(matrix.read(columns))
             for rows in _split_draws_into_batches(screen.n_draws, len(columns), matrix.shape[0]):
                 kernels.screen.add_to_histograms(
-                    screen.screen_into_bins(tile, rows), histogram[rows]
+                    screen.bin_null_pvalues(tile, rows), histogram[rows]
                 )
             del tile  # before the next is made
         return histogram
@@ -86,7 +86,7 @@ class CollectPValuesTask:
             for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows, window = self.rows[batch], (self.first[batch], self.last[batch])
                 i, j = kernels.screen.entries_in_bin_range(
-                    screen.screen_into_bins(tile, rows), *window, skipped[batch]
+                    screen.bin_null_pvalues(tile, rows), *window, skipped[batch]
                 )
                 row_indices.append(i + batch.start)
                 values.append(screen.exact_statistics_and_pvalues(tile, rows[i], j)[1])
@@ -100,10 +100,10 @@ LocatedPValues: TypeAlias = tuple[Array, Array, Array]
 
 @dataclass(frozen=True, eq=False)
 class LocatePValuesTask:
-    """A pass that finds the hypotheses whose p-values in draw `rows[i]` are in bins to `last[i]`.
+    """A pass over the data that finds which hypotheses have small p-values in each draw.
 
-    Each comes with its test statistic if `as_statistic`, or else with its p-value if `exact`, or
-    else with its bin.
+    In draw `rows[i]`, those are the p-values in bins up to `last[i]`. Each hypothesis comes with
+    its test statistic if `as_statistic`, or else with its p-value if `exact`, or else with its bin.
     """
 
     rows: Array
@@ -120,7 +120,7 @@ class LocatePValuesTask:
             for batch in _split_draws_into_batches(len(self.rows), len(columns), matrix.shape[0]):
                 rows = self.rows[batch]
                 i, j, bins = kernels.screen.entries_up_to_bin(
-                    screen.screen_into_bins(tile, rows), self.last[batch]
+                    screen.bin_null_pvalues(tile, rows), self.last[batch]
                 )
                 values = bins
                 if self.as_statistic:

@@ -230,7 +230,7 @@ class ThresholdCurves:
         return np.repeat(self._evaluate_template(lambda_, ranks), np.diff(ranks, prepend=0))
 
     def thresholds_at_sparse_ranks(self, lambda_: float) -> Array:
-        """Return the thresholds at `sparse_ranks`."""
+        """Return t_k(λ) for only the ranks k on the geometric grid `sparse_ranks`."""
         return self._evaluate_template(lambda_, self.sparse_ranks)
 
     @cached_property

@@ -68,8 +68,8 @@ class ThreadRunner:
         pending = list(self._matrix.tiles(columns, self._n_jobs))[::-1]
         n_jobs = min(self._n_jobs, len(pending))
 
-        def take_pending_tiles() -> Iterator[Array]:
-            """Yield blocks of columns from the shared queue until it is empty, with progress."""
+        def take_pending_column_blocks() -> Iterator[Array]:
+            """Yield blocks of columns from the shared queue, and report each one as done."""
             while True:
                 try:
                     tile = pending.pop()
@@ -81,7 +81,7 @@ class ThreadRunner:
         def run_worker() -> Any:
             """Run the task on as many blocks of columns as this thread can take from the queue."""
             try:
-                return task(self._screen, self._matrix, take_pending_tiles())
+                return task(self._screen, self._matrix, take_pending_column_blocks())
             finally:
                 pending.clear()  # after an error or Ctrl-C, the others stop with their tile
 

@@ -16,7 +16,7 @@ from posthoc._types import Array
 from posthoc.calibration._inequalities import ANY_DEPENDENCE
 from posthoc.calibration._nulls import NullDraws
 from posthoc.calibration._pivots import (
-    Pivots,
+    PivotQuantileFinder,
     conservative_thresholds,
     n_draws_allowed_below_quantile,
 )
@@ -28,7 +28,11 @@ ZetaFunction: TypeAlias = Callable[[Array, float], int]
 
 @dataclass(frozen=True, eq=False)
 class ZetaRuleInput:
-    """What a rule may use: all the p-values, the levels of the regions, and any null draws."""
+    """The input of a rule that bounds the true nulls in regions.
+
+    It has all the p-values, each region's error level, the Markov rule's cut-off, and any null
+    draws.
+    """
 
     p: Array
     levels: Array
@@ -40,8 +44,8 @@ class ZetaRuleInput:
 class ZetaRule:
     """A way to bound the true nulls of one region at a given level.
 
-    `prepare` checks the input, and returns the function that is called for each region. A rule
-    with no `assumption` of its own permutes, and so needs a test and takes that test's assumption.
+    `prepare` checks the input, and returns the function that is called for each region.
+    `assumption` is None for a rule that permutes, since it takes the assumption of the test.
     """
 
     title: str
@@ -70,7 +74,10 @@ def _zeta_function_on_sorted_pvalues(
 
 
 def _prepare_holm_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
-    """Return the function that gives a region's size less Holm's rejections within it."""
+    """Return the function that bounds a region's true nulls by Holm's procedure within it.
+
+    The bound is the number of the region's hypotheses that are not rejected.
+    """
     return _zeta_function_on_sorted_pvalues(kernels.zetas.holm_bound_on_nulls, rule_input.p)
 
 
@@ -111,7 +118,9 @@ def _prepare_beta_rule(rule_input: ZetaRuleInput) -> ZetaFunction:
         if below < draws.n_ties_with_observed:
             return size
         columns, curves = np.sort(members), ThresholdCurves.from_template("beta", size, None)
-        lambda_ = Pivots(draws, curves, columns, draws.histogram(columns), below).exact_lambda()
+        lambda_ = PivotQuantileFinder(
+            draws, curves, columns, draws.histogram(columns), below
+        ).exact_lambda()
         n_under_threshold = np.searchsorted(
             np.sort(rule_input.p[members]), conservative_thresholds(curves, lambda_)
         )

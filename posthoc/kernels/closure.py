@@ -8,7 +8,9 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def largest_unrejected_subset_sizes(rejected: Array) -> Array:
-    """Return the size of each set's largest subset that closed testing does not reject: its V*.
+    """Return, for every set, the size of its largest subset that closed testing does not reject.
+
+    That is V*, the most true nulls that the set can hold.
 
     - `rejected` (2^m): whether closed testing rejects each set of m hypotheses, indexed by the
       set's bit mask. The result is indexed likewise.
@@ -29,10 +31,10 @@ def largest_unrejected_subset_sizes(rejected: Array) -> Array:
 
 
 @kernel
-def _is_weakest_subset_unrejected(
+def _is_least_significant_subset_unrejected(
     scores: Array, critical: Array, is_in_set: Array, size: int
 ) -> bool:
-    """Return whether closed testing fails to reject the `size` weakest members of a set.
+    """Return whether closed Fisher testing fails to reject a set's `size` largest p-values.
 
     - `scores` (hypotheses): the values of −2 log p in rising order, so the weakest comes first.
     - `critical` (hypotheses): Fisher's test rejects a set of s if the sum of its scores reaches
@@ -81,7 +83,7 @@ def fisher_max_false(scores: Array, critical: Array, offsets: Array, ranks: Arra
         low, high = 0, len(set_ranks)
         while low < high:
             middle = (low + high + 1) // 2
-            if _is_weakest_subset_unrejected(scores, critical, is_in_set, middle):
+            if _is_least_significant_subset_unrejected(scores, critical, is_in_set, middle):
                 low = middle
             else:
                 high = middle - 1
@@ -111,6 +113,8 @@ def fisher_max_false_of_prefixes(
     for at in range(len(ranks)):
         is_in_set[ranks[at]] = True
         # V* grows by one or not at all.
-        max_nulls += _is_weakest_subset_unrejected(scores, critical, is_in_set, max_nulls + 1)
+        max_nulls += _is_least_significant_subset_unrejected(
+            scores, critical, is_in_set, max_nulls + 1
+        )
         out[at] = max_nulls
     return out

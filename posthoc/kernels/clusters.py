@@ -40,7 +40,10 @@ def earlier_grid_neighbours(cells: Array, steps: Array, grid_size: int) -> tuple
 def build_cluster_tree(
     offsets: Array, neighbours: Array, signs: Array
 ) -> tuple[Array, Array, Array]:
-    """Build the tree of clusters, by adding the vertices in order and joining those of one sign.
+    """Build the tree of a graph's clusters at every threshold.
+
+    The vertices are added one by one in their order, and each joins its neighbours of the same
+    sign.
 
     - `offsets` (vertices + 1) and `neighbours` (edges): vertex v has the neighbours
       `neighbours[offsets[v]:offsets[v + 1]]`. Only the earlier ones are used.
@@ -84,8 +87,8 @@ def contiguous_cluster_starts(parent: Array, size: Array) -> Array:
     - `parent` (nodes): each cluster's parent, or -1. A child comes before its parent.
     - `size` (nodes): the number of vertices in each cluster.
 
-    A node's largest child comes first, and the vertex that the node adds comes last. The nodes with
-    one start are then prefixes of each other, and each vertex lies in O(log n) such chains.
+    Within a cluster, its largest child comes first, and the vertex that it adds comes last. So the
+    clusters with the same start form a chain of prefixes, and a vertex is in O(log n) chains.
     """
     n = len(parent)
     # Find the largest child of each node.

@@ -12,15 +12,15 @@ from posthoc.kernels._jit import kernel
 
 
 @kernel
-def least_zeta_up_to_root(parent: Array, zetas: Array, top_down: Array) -> Array:
+def least_zeta_up_to_root(parent: Array, zetas: Array, parents_first: Array) -> Array:
     """Return, for each region, the least ζ among itself and its ancestors.
 
     - `parent` (regions): the next region that holds all of each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
-    - `top_down` (regions in use): the regions, each after its parent.
+    - `parents_first` (regions in use): the regions, each after its parent.
     """
     least_zetas = zetas.copy()
-    for k in top_down:
+    for k in parents_first:
         if parent[k] >= 0 and least_zetas[parent[k]] < least_zetas[k]:
             least_zetas[k] = least_zetas[parent[k]]
     return least_zetas
@@ -30,18 +30,20 @@ def least_zeta_up_to_root(parent: Array, zetas: Array, top_down: Array) -> Array
 def running_largest_excess(
     members: Array,
     offsets: Array,
-    entries: Array,
-    first: Array,
+    region_ids: Array,
+    region_offsets: Array,
     parent: Array,
     zetas: Array,
     least_zetas: Array,
 ) -> Array:
-    """Return the largest excess, max_k (|S ∩ R_k| − ζ_k) or 0, of every prefix S of every set.
+    """Return, for every prefix S of every set, the most by which its count in a region exceeds ζ.
+
+    This excess is max_k (|S ∩ R_k| − ζ_k) over the regions R_k, or 0 if that is negative.
 
     - `members` (members): the hypotheses of the sets, set after set. The result has this shape.
     - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
-    - `entries` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
-      `entries[first[i]:first[i + 1]]`, and in all their ancestors.
+    - `region_ids` (memberships) and `region_offsets` (hypotheses + 1): hypothesis i is in the
+      regions `region_ids[region_offsets[i]:region_offsets[i + 1]]`, and in all their ancestors.
     - `parent` (regions): the next region that holds all of each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
     - `least_zetas` (regions): the least ζ among each region and its ancestors.
@@ -54,8 +56,8 @@ def running_largest_excess(
         # A set counts up from its own offset, which spares clearing the counts of the last one.
         base, size, largest = offsets[j], offsets[j + 1] - offsets[j], 0
         for at in range(base, base + size):
-            for entry in range(first[members[at]], first[members[at] + 1]):
-                k = entries[entry]
+            for entry in range(region_offsets[members[at]], region_offsets[members[at] + 1]):
+                k = region_ids[entry]
                 # Walk up only while this region or an ancestor can still have an excess.
                 while k >= 0 and least_zetas[k] < size:
                     counts[k] = (counts[k] if counts[k] > base else base) + 1
@@ -68,18 +70,23 @@ def running_largest_excess(
 
 @kernel
 def running_sum_of_capped_counts(
-    members: Array, offsets: Array, entries: Array, first: Array, parent: Array, zetas: Array
+    members: Array,
+    offsets: Array,
+    region_ids: Array,
+    region_offsets: Array,
+    parent: Array,
+    zetas: Array,
 ) -> Array:
-    """Return Σ_k min(|S ∩ R_k|, ζ_k) of every prefix S of every set.
+    """Return, for every prefix S of every set, Σ_k min(|S ∩ R_k|, ζ_k) over the regions R_k.
 
     - `members` (members): the hypotheses of the sets, set after set. The result has this shape.
     - `offsets` (sets + 1): set j has the members from `offsets[j]` up to `offsets[j + 1]`.
-    - `entries` (memberships) and `first` (hypotheses + 1): hypothesis i is in the regions
-      `entries[first[i]:first[i + 1]]`, and in all their ancestors.
+    - `region_ids` (memberships) and `region_offsets` (hypotheses + 1): hypothesis i is in the
+      regions `region_ids[region_offsets[i]:region_offsets[i + 1]]`, and in all their ancestors.
     - `parent` (regions): the next region that holds all of each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
 
-    A sum stops growing once it reaches the size of its whole set, which Ṽ never exceeds.
+    A sum stops growing once it reaches the size of its whole set, since no bound can be larger.
     """
     out = np.empty(len(members), np.int64)
     counts = np.zeros(len(parent), np.int64)
@@ -88,8 +95,8 @@ def running_sum_of_capped_counts(
         base, size, total = offsets[j], offsets[j + 1] - offsets[j], 0
         for at in range(base, base + size):
             if total < size:
-                for entry in range(first[members[at]], first[members[at] + 1]):
-                    k = entries[entry]
+                for entry in range(region_offsets[members[at]], region_offsets[members[at] + 1]):
+                    k = region_ids[entry]
                     while k >= 0:
                         counts[k] = (counts[k] if counts[k] > base else base) + 1
                         # The member adds to the sum in each region whose count is still within its
@@ -141,12 +148,12 @@ def nested_running_sum_of_capped_counts(caps: Array, min_zeta: int, max_zeta: in
     size, caps = len(caps), caps.astype(np.int64)
     n_fillable = min(max_zeta + 1, size)  # no region with a higher ζ can fill
     full_from = np.full(n_fillable, size, np.int64)
-    _find_when_regions_fill(caps, np.argsort(caps), np.zeros(size + 1, np.int64), full_from)
+    _find_prefixes_filling_regions(caps, np.argsort(caps), np.zeros(size + 1, np.int64), full_from)
     # There is no region under the least ζ, which is as if those were full from the start.
     full_from[:min_zeta] = 0
     # Start from the number of regions that hold each member, and take off the full ones.
     increments = np.maximum(max_zeta + 1 - caps, 0)
-    _subtract_full_regions(
+    _subtract_full_region_counts(
         caps, full_from, np.argsort(full_from), np.zeros(n_fillable + 1, np.int64), increments
     )
     return np.cumsum(increments)
@@ -165,8 +172,12 @@ def _increment_fenwick_tree(tree: Array, place: int) -> None:
 
 
 @kernel
-def _find_when_regions_fill(caps: Array, by_cap: Array, tree: Array, full_from: Array) -> None:
-    """Find, for each ζ, the shortest prefix of a list that has ζ members in the region of that ζ.
+def _find_prefixes_filling_regions(
+    caps: Array, by_cap: Array, tree: Array, full_from: Array
+) -> None:
+    """Find how far along a list each nested region becomes full, by holding ζ of its members.
+
+    There is one region for each ζ, and it holds the members whose entry in `caps` is at most ζ.
 
     - `caps` (members): for each member of the list, the least ζ among the regions that hold it.
     - `by_cap` (members): the order that sorts `caps`.
@@ -196,10 +207,12 @@ def _find_when_regions_fill(caps: Array, by_cap: Array, tree: Array, full_from: 
 
 
 @kernel
-def _subtract_full_regions(
+def _subtract_full_region_counts(
     caps: Array, full_from: Array, fill_order: Array, tree: Array, increments: Array
 ) -> None:
-    """Subtract, for each member of a list, the regions that hold it but are full when it comes.
+    """Reduce each list member's count of regions by the number that are full when it arrives.
+
+    The regions are nested, with one for each ζ. One is full once it holds ζ earlier members.
 
     - `caps` (members): for each member, the least ζ among the regions that hold it.
     - `full_from` (regions): indexed by ζ, the length of the prefix that gives the region ζ members.

@@ -12,15 +12,17 @@ from posthoc.kernels._jit import kernel
 
 @kernel
 def greedy_region_weights(members: Array, offsets: Array, zetas: Array, n_members: int) -> Array:
-    """Pick regions one by one, each for the discoveries that it adds, and return their weights.
+    """Greedily pick overlapping regions that together prove many discoveries in a set.
+
+    Each step picks the region with the most members that are not yet covered, less its ζ.
 
     - `members` (memberships): the members of the regions, region after region, as numbers under
       `n_members`.
     - `offsets` (regions + 1): region k is `members[offsets[k]:offsets[k + 1]]`.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
 
-    The result (regions) is 1 for a picked region and 0 for the others. These weights prove at least
-    |S| − Ṽ(S) discoveries, with Ṽ taken over the picked regions.
+    The result (regions) is 1 for a picked region and 0 for the others. The picked regions prove as
+    many discoveries as they cover members, less the sum of their ζ.
     """
     weights, is_covered = np.zeros(len(zetas)), np.zeros(n_members, np.bool_)
     gains = offsets[1:] - offsets[:-1] - zetas  # upper bounds, brought up to date when one leads

@@ -13,92 +13,103 @@ _MIN_RELATIVE_PROBABILITY = 1e-305
 
 
 @kernel
-def _next_probability_ratio(x: int, law: Array, is_binomial: bool) -> float:
+def _next_probability_ratio(x: int, params: Array, is_binomial: bool) -> float:
     """Return P(x + 1) / P(x) for a binomial or hypergeometric distribution.
 
-    - `law` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
+    - `params` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
       hypergeometric's (draws, successes, failures).
     """
     if is_binomial:
-        return (law[0] - x) / (x + 1) * (law[1] / (1 - law[1]))
-    return (law[0] - x) * (law[1] - x) / ((x + 1) * (law[2] - law[0] + x + 1))
+        return (params[0] - x) / (x + 1) * (params[1] / (1 - params[1]))
+    return (params[0] - x) * (params[1] - x) / ((x + 1) * (params[2] - params[0] + x + 1))
 
 
 @kernel
-def _walk_out_from_mode(law: Array, is_binomial: bool, out: Array, first: int) -> tuple[int, int]:
-    """Return the range of a distribution's outcomes whose probabilities do not underflow.
+def _fill_probabilities_from_mode(
+    params: Array, is_binomial: bool, out: Array, first_outcome: int
+) -> tuple[int, int]:
+    """Fill `out` with a distribution's relative probabilities, and return its range of outcomes.
 
-    - `law` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
+    Outcomes whose probabilities would underflow are left out of both.
+
+    - `params` (3): its parameters, which are (trials, p, 0) if `is_binomial`, or else the
       hypergeometric's (draws, successes, failures).
     - `out` (outcomes, or empty): gets each outcome's probability relative to the mode's, starting
-      at the outcome `first`.
+      at the outcome `first_outcome`.
 
     The range is the lowest outcome and one more than the highest. It is found by stepping out from
     the mode in both directions.
     """
     if is_binomial:
-        min_outcome, max_outcome, peak = 0.0, law[0], (law[0] + 1) * law[1]
+        min_outcome, max_outcome, peak = 0.0, params[0], (params[0] + 1) * params[1]
     else:
-        min_outcome, max_outcome = max(0.0, law[0] - law[2]), min(law[0], law[1])
-        peak = (law[0] + 1) * (law[1] + 1) / (law[1] + law[2] + 2)
+        min_outcome, max_outcome = max(0.0, params[0] - params[2]), min(params[0], params[1])
+        peak = (params[0] + 1) * (params[1] + 1) / (params[1] + params[2] + 2)
     # The mode has the weight 1, and each other outcome's follows from its neighbour's.
     low = high = mode = int(min(max(peak, min_outcome), max_outcome))
     weight = 1.0
     if len(out):
-        out[mode - first] = weight
+        out[mode - first_outcome] = weight
     while high < max_outcome and weight > _MIN_RELATIVE_PROBABILITY:
-        weight *= _next_probability_ratio(high, law, is_binomial)
+        weight *= _next_probability_ratio(high, params, is_binomial)
         high += 1
         if len(out):
-            out[high - first] = weight
+            out[high - first_outcome] = weight
     weight = 1.0
     while low > min_outcome and weight > _MIN_RELATIVE_PROBABILITY:
         low -= 1
-        weight /= _next_probability_ratio(low, law, is_binomial)
+        weight /= _next_probability_ratio(low, params, is_binomial)
         if len(out):
-            out[low - first] = weight
+            out[low - first_outcome] = weight
     return low, high + 1
 
 
 @kernel
-def outcome_ranges_without_underflow(laws: Array, is_binomial: bool) -> tuple[Array, Array]:
-    """Return each distribution's first outcome that does not underflow, and how many do not.
+def outcome_ranges_without_underflow(params: Array, is_binomial: bool) -> tuple[Array, Array]:
+    """Return each distribution's lowest outcome and its number of outcomes.
 
-    - `laws` (distributions × 3): the parameters of each, which are (trials, p, 0) if `is_binomial`,
-      or else the hypergeometric's (draws, successes, failures).
+    Outcomes whose probabilities would underflow are not counted.
+
+    - `params` (distributions × 3): the parameters of each, which are (trials, p, 0) if
+      `is_binomial`, or else the hypergeometric's (draws, successes, failures).
 
     Both results have an entry for each distribution.
     """
-    first, sizes = np.empty(len(laws), np.int64), np.empty(len(laws), np.int64)
+    first, sizes = np.empty(len(params), np.int64), np.empty(len(params), np.int64)
     no_output = np.empty(0)
-    for u in range(len(laws)):
-        first[u], stop = _walk_out_from_mode(laws[u], is_binomial, no_output, 0)
+    for u in range(len(params)):
+        first[u], stop = _fill_probabilities_from_mode(params[u], is_binomial, no_output, 0)
         sizes[u] = stop - first[u]
     return first, sizes
 
 
 @kernel
 def null_pvalue_distributions(
-    laws: Array, is_binomial: bool, first: Array, offsets: Array, side: int, is_mid_p: bool
+    params: Array,
+    is_binomial: bool,
+    first_outcome: Array,
+    offsets: Array,
+    side: int,
+    is_mid_p: bool,
 ) -> tuple[Array, Array, Array]:
     """Return the p-values that each exact test can give, and their distribution under the null.
 
-    - `laws` (distributions × 3): the parameters of each, which are (trials, p, 0) if `is_binomial`,
-      or else the hypergeometric's (draws, successes, failures).
-    - `first` (distributions): the lowest outcome of each.
+    - `params` (distributions × 3): the parameters of each, which are (trials, p, 0) if
+      `is_binomial`, or else the hypergeometric's (draws, successes, failures).
+    - `first_outcome` (distributions): the lowest outcome of each.
     - `offsets` (distributions + 1): distribution u fills `offsets[u]:offsets[u + 1]` of each
       result.
 
     `side` is `GREATER`, `LESS` or `TWO_SIDED`. The three results (outcomes) are the p-values, from
-    each test's most extreme outcome to its least; P(p <= each of those); and the place in those two
-    of each outcome, from the lowest up. Small terms are summed first.
+    each test's most extreme outcome to its least; P(p <= each of those); and, for the outcomes from
+    the lowest up, the index of each one's p-value. Small terms are summed first.
     """
     points, cdf = np.empty(offsets[-1]), np.empty(offsets[-1])
     place_of_outcome = np.empty(offsets[-1], np.int64)
-    for u in range(len(laws)):
+    for u in range(len(params)):
         at, size = offsets[u], offsets[u + 1] - offsets[u]
         weights, ordered, cumulative = np.empty(size), np.empty(size), np.empty(size)
-        _walk_out_from_mode(laws[u], is_binomial, weights, first[u])
+        _fill_probabilities_from_mode(params[u], is_binomial, weights, first_outcome[u])
         # Rank the outcomes from the most extreme. The distribution has one peak, so the rarest that
         # remains is always at one of the two ends.
         left, right, total = 0, size - 1, 0.0
@@ -145,12 +156,12 @@ def merge_nearly_equal_points(points: Array, tolerance: float) -> Array:
 
 @kernel
 def draw_null_pvalues(
-    uniform: Array, law_of_test: Array, offsets: Array, points: Array, cdf: Array
+    uniform: Array, distribution_of_test: Array, offsets: Array, points: Array, cdf: Array
 ) -> Array:
     """Return null p-values (draws × tests) of discrete tests, by inverting their distributions.
 
     - `uniform` (draws × tests): random numbers that are uniform between 0 and 1.
-    - `law_of_test` (tests): the number of the distribution that each test follows.
+    - `distribution_of_test` (tests): the number of the distribution that each test follows.
     - `offsets` (distributions + 1): distribution u has the points from `offsets[u]` up to
       `offsets[u + 1]`.
     - `points` (points): the p-values that each distribution can give, in rising order.
@@ -160,8 +171,8 @@ def draw_null_pvalues(
     for b in range(uniform.shape[0]):
         for i in range(uniform.shape[1]):
             # Go down from the largest p-value to the first whose `cdf` is above the uniform.
-            at = offsets[law_of_test[i] + 1] - 1
-            while at > offsets[law_of_test[i]] and cdf[at - 1] > uniform[b, i]:
+            at = offsets[distribution_of_test[i] + 1] - 1
+            while at > offsets[distribution_of_test[i]] and cdf[at - 1] > uniform[b, i]:
                 at -= 1
             out[b, i] = points[at]
     return out

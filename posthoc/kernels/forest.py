@@ -1,8 +1,8 @@
 """Kernels of forests: regions that are pairwise nested or disjoint.
 
 A hypothesis's *leaf* is the smallest region that holds it, and a region's *parent* is the smallest
-other region that holds it; both are -1 if there is none. A region's *room* is how many more true
-nulls it can take before it reaches its ζ. Nothing recurses, so depth is no limit.
+other region that holds it; both are -1 if there is none. A region's *spare capacity* is how many
+more true nulls it can take before it reaches its ζ. Nothing recurses, so depth is no limit.
 """
 
 import numpy as np
@@ -51,14 +51,16 @@ def find_nesting(
 
 @kernel
 def prune_slack_regions(
-    leaf: Array, parent: Array, zetas: Array, top_down: Array
+    leaf: Array, parent: Array, zetas: Array, parents_first: Array
 ) -> tuple[Array, Array]:
-    """Return `leaf` and `parent` without the slack regions, whose contents cannot exceed their ζ.
+    """Return `leaf` and `parent` without the regions whose limit ζ can never be exceeded.
+
+    Such a region is slack: its own hypotheses and its children allow no more than ζ nulls anyway.
 
     - `leaf` (hypotheses): the smallest region that holds each hypothesis, or -1.
     - `parent` (regions): the smallest other region that holds each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
-    - `top_down` (distinct regions): the regions, each after its parent.
+    - `parents_first` (distinct regions): the regions, each after its parent.
 
     The regions keep their numbers. The new arrays only skip over the slack ones.
     """
@@ -67,47 +69,51 @@ def prune_slack_regions(
     for k in leaf:
         if k >= 0:
             most_nulls[k] += 1
-    for k in top_down[::-1]:
+    for k in parents_first[::-1]:
         if parent[k] >= 0:
             # A child passes up no more nulls than its own ζ allows.
             most_nulls[parent[k]] += min(most_nulls[k], zetas[k])
     nearest_binding = np.full(len(parent) + 1, -1, np.int32)  # the extra entry answers for -1
-    for k in top_down:
+    for k in parents_first:
         # A slack region is replaced by the nearest region above it that binds.
         nearest_binding[k] = k if zetas[k] < most_nulls[k] else nearest_binding[parent[k]]
     return nearest_binding[leaf], nearest_binding[parent]
 
 
 @kernel
-def _try_to_admit_null(k: int, parent: Array, room: Array) -> int:
-    """Count one more null in region k and its ancestors. Return 1, or 0 if one of them is full.
+def _try_to_admit_null(k: int, parent: Array, spare_capacity: Array) -> int:
+    """Count one more true null in region k and its ancestors, and return 1 if all have room.
+
+    Return 0 if one of them is full. The regions below that one keep their lowered room.
 
     - `parent` (regions): the smallest other region that holds each region, or -1.
-    - `room` (regions): how many more true nulls each region can take, lowered in place.
+    - `spare_capacity` (regions): how many more true nulls each region can take, lowered in place.
     """
     while k >= 0:
         # The room already taken below need not be given back: the full region blocks it all.
-        if room[k] == 0:
+        if spare_capacity[k] == 0:
             return 0
-        room[k] -= 1
+        spare_capacity[k] -= 1
         k = parent[k]
     return 1
 
 
 @kernel
-def _restore_room(leaves: Array, parent: Array, zetas: Array, room: Array) -> None:
-    """Reset `room` to ζ in the regions that a set's members lie in, ready for the next set.
+def _reset_region_capacities(
+    leaves: Array, parent: Array, zetas: Array, spare_capacity: Array
+) -> None:
+    """Reset `spare_capacity` to ζ in the regions of a set's members, ready for the next set.
 
     - `leaves` (members): the smallest region that holds each member, or -1.
     - `parent` (regions): the smallest other region that holds each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
-    - `room` (regions): how many more true nulls each region can take, reset in place.
+    - `spare_capacity` (regions): how many more true nulls each region can take, reset in place.
     """
     for leaf in leaves:
         k = leaf
         # Above a region whose room is whole, nothing was taken by way of that region.
-        while k >= 0 and room[k] != zetas[k]:
-            room[k] = zetas[k]
+        while k >= 0 and spare_capacity[k] != zetas[k]:
+            spare_capacity[k] = zetas[k]
             k = parent[k]
 
 
@@ -120,11 +126,11 @@ def max_false_of_prefixes(leaves: Array, parent: Array, zetas: Array) -> Array:
     - `parent` (regions): the smallest other region that holds each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
     """
-    room = zetas.copy()
+    spare_capacity = zetas.copy()
     out = np.empty(len(leaves), np.int64)
     n_nulls = 0
     for at in range(len(leaves)):
-        n_nulls += _try_to_admit_null(leaves[at], parent, room)
+        n_nulls += _try_to_admit_null(leaves[at], parent, spare_capacity)
         out[at] = n_nulls
     return out
 
@@ -138,20 +144,22 @@ def max_false(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Arr
     - `parent` (regions): the smallest other region that holds each region, or -1.
     - `zetas` (regions): ζ, the most true nulls that each region can hold.
     """
-    room = zetas.copy()
+    spare_capacity = zetas.copy()
     out = np.zeros(len(offsets) - 1, np.int64)
     for j in range(len(out)):
         set_leaves = leaves[offsets[j] : offsets[j + 1]]
         # In a forest, admitting nulls greedily in any order reaches the largest number.
         for k in set_leaves:
-            out[j] += _try_to_admit_null(k, parent, room)
-        _restore_room(set_leaves, parent, zetas, room)
+            out[j] += _try_to_admit_null(k, parent, spare_capacity)
+        _reset_region_capacities(set_leaves, parent, zetas, spare_capacity)
     return out
 
 
 @kernel
 def greedy_null_mask(leaves: Array, offsets: Array, parent: Array, zetas: Array) -> Array:
-    """Return a mask of the members that can be null together, taking each set's in their order.
+    """Return a mask of a largest subset of each set whose members can all be true nulls.
+
+    The members are taken greedily, in their order.
 
     - `leaves` (members): the smallest region that holds each member, or -1, set after set. The
       result has this shape.
@@ -161,48 +169,48 @@ def greedy_null_mask(leaves: Array, offsets: Array, parent: Array, zetas: Array)
 
     A member is marked if every region that holds it still has room for a null.
     """
-    room = zetas.copy()
+    spare_capacity = zetas.copy()
     out = np.zeros(len(leaves), np.bool_)
     for j in range(len(offsets) - 1):
         for at in range(offsets[j], offsets[j + 1]):
-            out[at] = _try_to_admit_null(leaves[at], parent, room) == 1
-        _restore_room(leaves[offsets[j] : offsets[j + 1]], parent, zetas, room)
+            out[at] = _try_to_admit_null(leaves[at], parent, spare_capacity) == 1
+        _reset_region_capacities(leaves[offsets[j] : offsets[j + 1]], parent, zetas, spare_capacity)
     return out
 
 
-def preorder_ranges(parent: Array, top_down: Array) -> tuple[Array, Array]:
+def preorder_ranges(parent: Array, parents_first: Array) -> tuple[Array, Array]:
     """Number the regions in preorder, and return the range of numbers of each one's subtree.
 
     - `parent` (regions): the smallest other region that holds each region, or -1.
-    - `top_down` (distinct regions): the regions, each after its parent.
+    - `parents_first` (distinct regions): the regions, each after its parent.
 
     The results are `first` and `last` (regions). Region k has the number `first[k]`, and the
     regions within it have those up to `last[k]`, inclusive.
     """
     first, sizes = np.zeros(len(parent), np.int64), np.ones(len(parent), np.int64)
     _fill_preorder_numbers(
-        parent, top_down.astype(np.int64), np.zeros(len(parent) + 1, np.int64), first, sizes
+        parent, parents_first.astype(np.int64), np.zeros(len(parent) + 1, np.int64), first, sizes
     )
     return first, first + sizes - 1
 
 
 @kernel
 def _fill_preorder_numbers(
-    parent: Array, top_down: Array, next_number: Array, first: Array, sizes: Array
+    parent: Array, parents_first: Array, next_number: Array, first: Array, sizes: Array
 ) -> None:
     """Fill in each region's preorder number, and the size of its subtree.
 
     - `parent` (regions): the smallest other region that holds each region, or -1.
-    - `top_down` (distinct regions): the regions, each after its parent.
+    - `parents_first` (distinct regions): the regions, each after its parent.
     - `next_number` (regions + 1): zeros, used for the next free number within each region. The
       extra last entry serves the roots.
     - `first` (regions): gets the preorder numbers.
     - `sizes` (regions): ones, which become the number of regions in each subtree.
     """
-    for k in top_down[::-1]:
+    for k in parents_first[::-1]:
         if parent[k] >= 0:
             sizes[parent[k]] += sizes[k]
-    for k in top_down:
+    for k in parents_first:
         # A region takes its parent's next number, and reserves those of its whole subtree.
         first[k] = next_number[parent[k]]
         next_number[parent[k]] += sizes[k]
@@ -212,7 +220,7 @@ def _fill_preorder_numbers(
 def union_max_false_of_prefixes(
     leaves: Array, caps: Array, parent: Array, zetas: Array, first: Array, last: Array
 ) -> Array:
-    """Return V*, the most true nulls, of every prefix of a list under two families together.
+    """Return V*, the most true nulls, of every prefix of a list under two families at once.
 
     - `leaves` (members): the smallest region that holds each member, or -1, in the family that is a
       forest. The result has this shape.
@@ -222,7 +230,7 @@ def union_max_false_of_prefixes(
     - `first`, `last` (regions): the range of preorder numbers of each region's subtree.
 
     One family is a forest, and the other's regions are nested. Of the largest sets of nulls that
-    the forest allows in a prefix, the kernel keeps the one with the highest caps. The nested
+    the forest allows in a prefix, the kernel keeps the one with the highest `caps`. The nested
     family's bound on that set is V* of the union. A new hypothesis joins the set, or replaces the
     member of least cap in the smallest full region around it. Each step takes O(depth + log m).
     """
@@ -254,7 +262,7 @@ def _fill_union_max_false_of_prefixes(
     leaves: Array,
     caps: Array,
     parent: Array,
-    room: Array,
+    spare_capacity: Array,
     start: Array,
     stop: Array,
     slots: Array,
@@ -264,13 +272,16 @@ def _fill_union_max_false_of_prefixes(
     max_prefix_sums: Array,
     out: Array,
 ) -> None:
-    """Fill `out` with V* of every prefix of a list, under a forest and a nested family together.
+    """Fill `out` with the most true nulls in every prefix of a list, under two families at once.
+
+    One family is a forest of regions, and the other is nested. `union_max_false_of_prefixes`
+    explains the method.
 
     - `leaves` (members): the smallest region that holds each member, or -1.
     - `caps` (members): for each member, the least ζ among the nested family's regions that hold it.
       One that cannot bind is given as the length of the list.
     - `parent` (regions): the smallest other region that holds each region, or -1.
-    - `room` (regions): how many more true nulls each region can take; at first its ζ.
+    - `spare_capacity` (regions): how many more true nulls each region can take; at first its ζ.
     - `start`, `stop` (regions): region k has the slots `start[k]:stop[k]`. A slot is a member's
       place when the list is sorted so that each region is one run.
     - `slots` (members) and `member_in_slot` (slots): each member's slot, and the reverse.
@@ -286,7 +297,7 @@ def _fill_union_max_false_of_prefixes(
     for at in range(size):
         # Find the smallest full region around the new hypothesis, or -1 if all have room.
         full_region = leaves[at]
-        while full_region >= 0 and room[full_region] > 0:
+        while full_region >= 0 and spare_capacity[full_region] > 0:
             full_region = parent[full_region]
         is_admitted = full_region < 0
         if is_admitted:
@@ -298,28 +309,32 @@ def _fill_union_max_false_of_prefixes(
             if is_admitted:
                 # The swap leaves the counts of the full region and those above it unchanged.
                 replaced = member_in_slot[key & 0xFFFFFFFF]
-                _change_room_along_path(leaves[replaced], full_region, parent, room, 1)
+                _change_ancestor_capacities(
+                    leaves[replaced], full_region, parent, spare_capacity, 1
+                )
                 _set_key_in_min_tree(key_tree, slots[replaced], _EMPTY_SLOT_KEY)
-                _change_count_of_cap(caps[replaced], size, -1, tree_sums, max_prefix_sums)
+                _update_cap_count_tree(caps[replaced], size, -1, tree_sums, max_prefix_sums)
         if is_admitted:
-            _change_count_of_cap(caps[at], size, 1, tree_sums, max_prefix_sums)
+            _update_cap_count_tree(caps[at], size, 1, tree_sums, max_prefix_sums)
             # A member in no region of the forest has no slot, and is never replaced.
             if leaves[at] >= 0:
-                _change_room_along_path(leaves[at], full_region, parent, room, -1)
+                _change_ancestor_capacities(leaves[at], full_region, parent, spare_capacity, -1)
                 _set_key_in_min_tree(key_tree, slots[at], (caps[at] << 32) + slots[at])
         # The root's largest prefix sum is the number of these nulls that the nested family forbids.
         out[at] = n_nulls - max_prefix_sums[1]
 
 
 @kernel
-def _change_room_along_path(k: int, stop: int, parent: Array, room: Array, change: int) -> None:
-    """Add `change` to the room of region k and of its ancestors, up to but not in region `stop`.
+def _change_ancestor_capacities(
+    k: int, stop: int, parent: Array, spare_capacity: Array, change: int
+) -> None:
+    """Add `change` to `spare_capacity` in region k and its ancestors below the region `stop`.
 
     - `parent` (regions): the smallest other region that holds each region, or -1.
-    - `room` (regions): how many more true nulls each region can take, changed in place.
+    - `spare_capacity` (regions): how many more true nulls each region can take, changed in place.
     """
     while k != stop:
-        room[k] += change
+        spare_capacity[k] += change
         k = parent[k]
 
 
@@ -355,10 +370,12 @@ def _set_key_in_min_tree(tree: Array, slot: int, key: int) -> None:
 
 
 @kernel
-def _change_count_of_cap(
+def _update_cap_count_tree(
     cap: int, n_members: int, change: int, tree_sums: Array, max_prefix_sums: Array
 ) -> None:
-    """Add `change` to the number of nulls whose least ζ is `cap`, and update both trees.
+    """Add `change` to a segment tree's count of the nulls with this `cap`, and update its sums.
+
+    A hypothesis's cap is the least ζ among the nested regions that hold it.
 
     - `tree_sums` (nodes): a segment tree of sums. Its leaf c has the number of nulls with the cap
       c, less 1 if c > 0.

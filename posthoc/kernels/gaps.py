@@ -19,39 +19,39 @@ _MIN_SQUARED_DENOMINATOR = 1e-9
 
 def explained_ratios_and_slopes(
     values: Array,
-    extra: Array,
+    prior_squares: Array,
     root_weights: Array,
     bases: Array,
     blocks: Array,
     regressors: Array,
-    rows: Array,
-    columns: Array,
+    draw_ids: Array,
+    hypothesis_ids: Array,
 ) -> tuple[Array, Array]:
     """Return sqrt(explained / residual sum of squares), and the slope, of weighted regressions.
 
     - `values` (hypotheses × samples): the weighted residuals on the covariates.
-    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `prior_squares` (hypotheses): what is added to each residual sum of squares.
     - `root_weights` (hypotheses × samples): the square root of each sample's weight; 0 if missing.
     - `bases` (hypotheses × covariates × samples): each hypothesis's orthonormal covariates.
     - `blocks` (samples, or empty): each sample's block, from 0. Regressors are centred within
       blocks.
     - `regressors` (regressors × draws × samples): the tested regressors, not yet weighted.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
 
     Both results have an entry for each pair. With one regressor the ratio is signed. Both are NaN
     where a regressor is collinear with the others or with the covariates.
     """
-    out, scratch = np.empty((2, len(rows))), np.empty((len(regressors) + 1, values.shape[1]))
+    out, scratch = np.empty((2, len(draw_ids))), np.empty((len(regressors) + 1, values.shape[1]))
     block_sums = np.empty((2, blocks.max(initial=-1) + 1))
-    _fill_ratios_and_slopes(
+    _fill_explained_ratios_and_slopes(
         values,
-        extra,
+        prior_squares,
         root_weights,
         bases,
         blocks,
         regressors,
-        rows,
-        columns,
+        draw_ids,
+        hypothesis_ids,
         scratch,
         block_sums,
         out,
@@ -60,36 +60,36 @@ def explained_ratios_and_slopes(
 
 
 @kernel_with_simd_sums
-def _fill_ratios_and_slopes(
+def _fill_explained_ratios_and_slopes(
     values: Array,
-    extra: Array,
+    prior_squares: Array,
     root_weights: Array,
     bases: Array,
     blocks: Array,
     regressors: Array,
-    rows: Array,
-    columns: Array,
+    draw_ids: Array,
+    hypothesis_ids: Array,
     scratch: Array,
     block_sums: Array,
     out: Array,
 ) -> None:
-    """Fill `out` with sqrt(explained / residual sum of squares), and the slope, of each pair.
+    """Fill `out` with sqrt(explained / residual squares) and the slope of weighted regressions.
 
     - `values` (hypotheses × samples): the weighted residuals on the covariates.
-    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `prior_squares` (hypotheses): what is added to each residual sum of squares.
     - `root_weights` (hypotheses × samples): the square root of each sample's weight; 0 if missing.
     - `bases` (hypotheses × covariates × samples): each hypothesis's orthonormal covariates.
     - `blocks` (samples, or empty): each sample's block, from 0. Regressors are centred within
       blocks.
     - `regressors` (regressors × draws × samples): the tested regressors, not yet weighted.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     - `scratch` ((regressors + 1) × samples): room for the regressors, and last for the residuals.
     - `block_sums` (2 × blocks): scratch space.
     - `out` (2 × pairs): gets the ratios and then the slopes, or NaN for a collinear regressor.
     """
     q, n = regressors.shape[0], values.shape[1]
-    for at in range(rows.shape[0]):
-        b, j = rows[at], columns[at]
+    for at in range(draw_ids.shape[0]):
+        b, j = draw_ids[at], hypothesis_ids[at]
         for i in range(n):
             scratch[q, i] = values[j, i]
         explained_squares, coefficient, length, is_collinear = 0.0, 0.0, 1.0, False
@@ -115,7 +115,7 @@ def _fill_ratios_and_slopes(
             # Fit the regressor, now of length 1, and leave the residuals in the last row.
             coefficient = _project_out_unit_vector(scratch[q], scratch[k])
             explained_squares += coefficient * coefficient
-        residual_squares = extra[j]
+        residual_squares = prior_squares[j]
         for i in range(n):
             residual_squares += scratch[q, i] * scratch[q, i]
         if residual_squares >= _NEGLIGIBLE_SQUARES:
@@ -171,7 +171,10 @@ def bin_scores(
     table_numbers: Array,
     take_abs: bool,
 ) -> Array:
-    """Return the bin (draws × hypotheses) of each score, with a grid for each hypothesis.
+    """Return the histogram bin of each partial correlation (score), as draws × hypotheses.
+
+    Hypotheses differ in their degrees of freedom. So each is first binned on a grid of its own, and
+    a table then maps that grid's bins to the common bins that all share.
 
     - `products` (draws × vectors × hypotheses): each score's numerator, and then the terms whose
       squares come off its squared denominator.
@@ -219,7 +222,10 @@ def _fill_score_bins(
     places: Array,
     out: Array,
 ) -> None:
-    """Fill `out` with the bin of each score, products[:, 0] / sqrt(squares − Σ products[:, 1:]²).
+    """Fill `out` with the histogram bin of each partial correlation (score).
+
+    A score is products[:, 0] / sqrt(squares − Σ products[:, 1:]²). It is binned on its hypothesis's
+    own grid, and a table then maps that bin to the common bins that all share.
 
     - `products` (draws × vectors × hypotheses): each score's numerator, and then the terms whose
       squares come off its squared denominator.

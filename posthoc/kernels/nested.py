@@ -15,7 +15,7 @@ _MIN_DIVISOR = 1e-290
 
 
 def caps_from_thresholds(p: Array, thresholds: Array, first_zeta: int) -> Array:
-    """Return each p-value's cap, which is the least ζ among the regions that hold it.
+    """Return, for each p-value, the least ζ among the threshold regions that hold it: its cap.
 
     - `p` (hypotheses): the p-values.
     - `thresholds` (regions): in rising order. Region k is {p <= `thresholds[k]`}, and has ζ =
@@ -111,9 +111,12 @@ def max_false_of_prefixes(caps: Array) -> Array:
 def _fill_max_false_of_prefixes(caps: Array, next_seat: Array, out: Array) -> None:
     """Fill `out` with V*, the most true nulls, of every prefix of a list under nested regions.
 
+    Think of seats numbered from 1. Each member takes the highest free seat up to its cap, and
+    counts as a null if there is one.
+
     - `caps` (members): for each member of the list, the least ζ among the regions that hold it.
-    - `next_seat` (members + 1): union-find links, at first 0, 1, 2 and so on. Each null takes the
-      highest free seat up to its cap. A free seat links to itself, and a taken one to a lower seat.
+    - `next_seat` (members + 1): union-find links, at first 0, 1, 2 and so on. A free seat links
+      to itself, and a taken one to a lower seat.
     - `out` (members): gets the bounds.
     """
     size, n_nulls = caps.shape[0], 0

@@ -46,7 +46,9 @@ def project_out_basis(values: Array, basis: Array) -> None:
 def project_in_blocks(
     values: Array, vectors: Array, blocks: Array, out: Array, factor: float
 ) -> None:
-    """Add to `out` `factor` times each row's projection on a vector, taken block by block.
+    """Project each row on a vector within each block of samples, and add the result to `out`.
+
+    The projection is multiplied by `factor`, so -1 subtracts it.
 
     - `values` (hypotheses × samples): the rows to project.
     - `vectors` (1 × samples, or hypotheses × samples): one vector for all rows, or one for each. It
@@ -61,7 +63,9 @@ def project_in_blocks(
 def _add_block_projections(
     values: Array, vectors: Array, blocks: Array, block_sums: Array, out: Array, factor: float
 ) -> None:
-    """Add to `out` `factor` times each row's projection on a vector, taken block by block.
+    """Project each row on a vector within each block of samples, and add the result to `out`.
+
+    The projection is multiplied by `factor`, so -1 subtracts it.
 
     - `values` (hypotheses × samples): the rows to project.
     - `vectors` (1 × samples, or hypotheses × samples): one vector for all rows, or one for each. It
@@ -87,20 +91,26 @@ def _add_block_projections(
 
 
 def explained_to_residual_ratios(
-    values: Array, extra: Array, regressors: Array, rows: Array, columns: Array
+    values: Array, prior_squares: Array, regressors: Array, draw_ids: Array, hypothesis_ids: Array
 ) -> Array:
     """Return sqrt(explained / residual sum of squares) for each pair of a draw and a hypothesis.
 
     - `values` (hypotheses × samples): rows of length 1.
-    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `prior_squares` (hypotheses): what is added to each residual sum of squares.
     - `regressors` (regressors × draws × samples): the tested regressors, orthonormal in each draw.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
 
     With one regressor the ratio has the sign of the slope.
     """
-    ratio = np.empty(len(rows))
+    ratio = np.empty(len(draw_ids))
     _fill_explained_ratios(
-        values, extra, regressors, rows, columns, np.empty(values.shape[1]), ratio
+        values,
+        prior_squares,
+        regressors,
+        draw_ids,
+        hypothesis_ids,
+        np.empty(values.shape[1]),
+        ratio,
     )
     return ratio
 
@@ -108,25 +118,25 @@ def explained_to_residual_ratios(
 @kernel_with_simd_sums
 def _fill_explained_ratios(
     values: Array,
-    extra: Array,
+    prior_squares: Array,
     regressors: Array,
-    rows: Array,
-    columns: Array,
+    draw_ids: Array,
+    hypothesis_ids: Array,
     residuals: Array,
     out: Array,
 ) -> None:
-    """Fill `out` with sqrt(explained / residual sum of squares) of each pair.
+    """Fill `out` with sqrt(explained / residual sum of squares) of each draw's regressions.
 
     - `values` (hypotheses × samples): rows of length 1.
-    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `prior_squares` (hypotheses): what is added to each residual sum of squares.
     - `regressors` (regressors × draws × samples): the tested regressors, orthonormal in each draw.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     - `residuals` (samples): scratch space.
     - `out` (pairs): gets the ratios. With one regressor they have the sign of the slope.
     """
     n = values.shape[1]
-    for at in range(rows.shape[0]):
-        b, j = rows[at], columns[at]
+    for at in range(draw_ids.shape[0]):
+        b, j = draw_ids[at], hypothesis_ids[at]
         for i in range(n):
             residuals[i] = values[j, i]
         explained_squares, coefficient, residual_squares = 0.0, 0.0, 0.0
@@ -140,7 +150,7 @@ def _fill_explained_ratios(
             explained_squares += coefficient * coefficient
         for i in range(n):
             residual_squares += residuals[i] * residuals[i]
-        residual_squares += extra[j]
+        residual_squares += prior_squares[j]
         if residual_squares < _NEGLIGIBLE_SQUARES:  # a perfect fit, but for rounding
             out[at] = np.inf if explained_squares > _NEGLIGIBLE_SQUARES else 0.0
         else:

@@ -94,18 +94,21 @@ def bin_partial_correlations(
 def bin_bootstrap_scores(
     means: Array,
     squares: Array,
-    extra: Array,
+    prior_squares: Array,
     factors: Array,
     grid: Array,
     take_abs: bool,
     out: Array,
 ) -> None:
-    """Fill `out` with the histogram bin of each bootstrap score, u / sqrt(u² + D).
+    """Fill `out` with the histogram bin of each bootstrapped Welch statistic.
+
+    The score that is binned is u / sqrt(u² + D), where u is the difference between the groups'
+    means and D is a multiple of its estimated variance.
 
     - `means` (2 × draws × hypotheses): the two groups' means in each resample. u is their
       difference.
     - `squares` (draws × hypotheses): the weighted sums of squares from which D starts.
-    - `extra` (hypotheses): what is added to D.
+    - `prior_squares` (hypotheses): what is added to D.
     - `factors` (3): D loses each group's squared mean times `factors[0]` and `factors[1]`. Where D
       is under `factors[2]` of `squares`, rounding could dominate it, and the bin is 0.
     - `grid` (4): the score at the top of bin 1, the number of bins to a unit of score, 1, and the
@@ -124,7 +127,7 @@ def bin_bootstrap_scores(
                 draw_squares[j]
                 - f1 * first_means[j] * first_means[j]
                 - f0 * second_means[j] * second_means[j]
-                + extra[j]
+                + prior_squares[j]
             )
             u = first_means[j] - second_means[j]
             place = (top - (abs(u) if take_abs else u) / np.sqrt(u * u + variance)) * scale + first
@@ -174,36 +177,39 @@ def add_to_histograms(bins: Array, histogram: Array) -> None:
 
 
 def entries_in_bin_range(
-    bins: Array, first: Array, last: Array, n_skipped: Array
+    bins: Array, first_bin: Array, last_bin: Array, n_skipped: Array
 ) -> tuple[Array, Array]:
-    """Return the rows and columns of the entries in their draw's range of bins, or in bin 0.
+    """Return the draw and the hypothesis of each score whose bin is in the wanted range, or is 0.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
-    - `first`, `last` (draws): the range of bins wanted in each draw, both ends included.
-    - `n_skipped` (draws): is raised by the number of entries from bin 1 up to just before `first`.
+    - `first_bin`, `last_bin` (draws): the range of bins wanted in each draw, both ends included.
+    - `n_skipped` (draws): is raised by the number of entries from bin 1 up to just before
+      `first_bin`.
     """
     places = np.empty(bins.size + 1, np.int64)  # only the part that is written takes memory
     return np.divmod(
-        places[: _list_entries_in_bin_range(bins, first, last, n_skipped, places)], bins.shape[1]
+        places[: _list_entries_in_bin_range(bins, first_bin, last_bin, n_skipped, places)],
+        bins.shape[1],
     )
 
 
 @kernel
 def _list_entries_in_bin_range(
-    bins: Array, first: Array, last: Array, n_skipped: Array, places: Array
+    bins: Array, first_bin: Array, last_bin: Array, n_skipped: Array, flat_indices: Array
 ) -> int:
-    """List the entries in their draw's range of bins, or in bin 0, and return their number.
+    """List the entries of `bins` that are in their draw's wanted range or are 0. Return how many.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
-    - `first`, `last` (draws): the range of bins wanted in each draw, both ends included.
-    - `n_skipped` (draws): is raised by the number of entries from bin 1 up to just before `first`.
-    - `places` (entries + 1): gets the flat indices in `bins` of the listed entries.
+    - `first_bin`, `last_bin` (draws): the range of bins wanted in each draw, both ends included.
+    - `n_skipped` (draws): is raised by the number of entries from bin 1 up to just before
+      `first_bin`.
+    - `flat_indices` (entries + 1): gets the flat indices in `bins` of the listed entries.
 
     Each row's entries are counted first, which is quicker.
     """
     at, width = 0, bins.shape[1]
     for b in range(bins.shape[0]):
-        low, high, n_before, stop = first[b], last[b], 0, at
+        low, high, n_before, stop = first_bin[b], last_bin[b], 0, at
         for j in range(width):
             n_before += (bins[b, j] > 0) & (bins[b, j] < low)
             stop += (bins[b, j] == 0) | ((bins[b, j] >= low) & (bins[b, j] <= high))
@@ -212,34 +218,34 @@ def _list_entries_in_bin_range(
             if at == stop:
                 break
             # The place is always written and kept only if it counts, which spares a branch.
-            places[at] = b * width + j
+            flat_indices[at] = b * width + j
             at += (bins[b, j] == 0) | ((bins[b, j] >= low) & (bins[b, j] <= high))
     return at
 
 
-def entries_up_to_bin(bins: Array, last: Array) -> tuple[Array, Array, Array]:
-    """Return the rows, the columns and the bins of the entries up to their draw's last bin.
+def entries_up_to_bin(bins: Array, last_bin: Array) -> tuple[Array, Array, Array]:
+    """Return the draw, hypothesis and bin of each score whose bin is at most its draw's limit.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
-    - `last` (draws): the last bin wanted in each draw.
+    - `last_bin` (draws): the last bin wanted in each draw.
     """
     rows, columns = np.empty((2, bins.size + 1), np.int32)  # only the part written takes memory
-    size = _list_entries_up_to_bin(bins, last, rows, columns)
+    size = _list_entries_up_to_bin(bins, last_bin, rows, columns)
     rows, columns = rows[:size].copy(), columns[:size].copy()
     return rows, columns, bins[rows, columns]
 
 
 @kernel
-def _list_entries_up_to_bin(bins: Array, last: Array, rows: Array, columns: Array) -> int:
-    """List the entries in a bin up to their draw's last one, and return their number.
+def _list_entries_up_to_bin(bins: Array, last_bin: Array, rows: Array, columns: Array) -> int:
+    """List the entries of `bins` that are at most their draw's limit, and return how many.
 
     - `bins` (draws × hypotheses): the histogram bin of each score.
-    - `last` (draws): the last bin wanted in each draw.
+    - `last_bin` (draws): the last bin wanted in each draw.
     - `rows`, `columns` (entries + 1): get the draw and the hypothesis of each listed entry.
     """
     at = 0
     for b in range(bins.shape[0]):
-        start, high = at, last[b]
+        start, high = at, last_bin[b]
         for first in range(0, bins.shape[1], _HYPOTHESES_PER_RUN):
             run, lowest = bins[b, first : first + _HYPOTHESES_PER_RUN], np.uint16(65535)
             for j in range(run.shape[0]):
@@ -257,7 +263,9 @@ def _list_entries_up_to_bin(bins: Array, last: Array, rows: Array, columns: Arra
 def bins_closest_to_thresholds(
     histogram: Array, bin_max_p: Array, thresholds: Array
 ) -> tuple[Array, Array]:
-    """Return, for each draw, the bin and the rank with the least ratio of p-value to threshold.
+    """Return each draw's bin whose p-value is smallest relative to its threshold, and its rank.
+
+    A bin's p-value is the largest that it can hold, and its threshold is that of its rank.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
     - `bin_max_p` (bins): the largest p-value that each bin can hold.
@@ -275,7 +283,9 @@ def bins_closest_to_thresholds(
 def _fill_bins_closest_to_thresholds(
     histogram: Array, bin_max_p: Array, thresholds: Array, bins: Array, ranks: Array
 ) -> None:
-    """Find, for each draw, the bin and the rank with the least ratio of p-value to threshold.
+    """Find each draw's bin whose p-value is smallest relative to its threshold, and its rank.
+
+    A bin's p-value is the largest that it can hold, and its threshold is that of its rank.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
     - `bin_max_p` (bins): the largest p-value that each bin can hold.
@@ -302,30 +312,31 @@ def _fill_bins_closest_to_thresholds(
 
 
 def bins_reaching_needed_count(
-    histogram: Array, needed: Array, k_max: int
+    histogram: Array, needed_counts: Array, k_max: int
 ) -> tuple[Array, Array, Array]:
-    """Return the draw, bin and rank of each non-empty bin whose running count reaches `needed`.
+    """Return the draw, bin and rank of each non-empty bin whose cumulative count is high enough.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
-    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
+    - `needed_counts` (bins): the count that must be reached in each bin, by that bin and those
+      before it.
 
     The rank is the count up to that bin, and at most `k_max`.
     """
     places, counts = np.empty((2, histogram.size + 1), np.int64)
     size = _list_bins_reaching_needed_count(
-        histogram, needed, _min_of_each_run_of_bins(needed), places, counts
+        histogram, needed_counts, _min_needed_per_run_of_bins(needed_counts), places, counts
     )
     draws, bins = np.divmod(places[:size], histogram.shape[1])
     return draws, bins, np.minimum(counts[:size], k_max)
 
 
-def _min_of_each_run_of_bins(needed: Array) -> Array:
-    """Return the least of the counts `needed` (bins) in each run of `_BINS_PER_RUN` bins."""
-    return np.minimum.reduceat(needed, np.arange(0, len(needed), _BINS_PER_RUN))
+def _min_needed_per_run_of_bins(needed_counts: Array) -> Array:
+    """Return the least of `needed_counts` (bins) in each `_BINS_PER_RUN` consecutive bins."""
+    return np.minimum.reduceat(needed_counts, np.arange(0, len(needed_counts), _BINS_PER_RUN))
 
 
 @kernel
-def _sum_run_of_bins(row: Array, start: int) -> int:
+def _sum_consecutive_bins(row: Array, start: int) -> int:
     """Return the total count in the `_BINS_PER_RUN` bins from `start` on.
 
     - `row` (bins): one draw's histogram.
@@ -338,13 +349,14 @@ def _sum_run_of_bins(row: Array, start: int) -> int:
 
 @kernel
 def _list_bins_reaching_needed_count(
-    histogram: Array, needed: Array, run_min_needed: Array, places: Array, counts: Array
+    histogram: Array, needed_counts: Array, run_min_needed: Array, places: Array, counts: Array
 ) -> int:
-    """List the non-empty bins whose running count reaches `needed`, and return their number.
+    """List the non-empty bins whose cumulative count is high enough, and return how many.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
-    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
-    - `run_min_needed` (runs): the least of `needed` in each run of `_BINS_PER_RUN` bins.
+    - `needed_counts` (bins): the count that must be reached in each bin, by that bin and those
+      before it.
+    - `run_min_needed` (runs): the least of `needed_counts` in each run of `_BINS_PER_RUN` bins.
     - `places`, `counts` (size of `histogram` + 1): get each listed bin's flat index in `histogram`,
       and its running count.
     """
@@ -353,7 +365,7 @@ def _list_bins_reaching_needed_count(
         row, count_after_run = histogram[b], 0
         for start in range(0, width, _BINS_PER_RUN):
             running_count = count_after_run
-            count_after_run += _sum_run_of_bins(row, start)
+            count_after_run += _sum_consecutive_bins(row, start)
             # Skip a run that is empty, or whose final count is under all that its bins need.
             if (
                 count_after_run < run_min_needed[start // _BINS_PER_RUN]
@@ -364,37 +376,39 @@ def _list_bins_reaching_needed_count(
                 start, start + _BINS_PER_RUN if start + _BINS_PER_RUN < width else width
             ):
                 running_count += row[j]
-                if (running_count >= needed[j]) & (row[j] > 0):
+                if (running_count >= needed_counts[j]) & (row[j] > 0):
                     places[at] = b * width + j
                     counts[at] = running_count
                     at += 1
     return at
 
 
-def draws_reaching_needed_count(histogram: Array, draws: Array, needed: Array) -> Array:
-    """Return those of `draws` whose running count reaches `needed` in some bin.
+def draws_reaching_needed_count(histogram: Array, draws: Array, needed_counts: Array) -> Array:
+    """Return those of `draws` whose cumulative histogram reaches the needed count in some bin.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
     - `draws` (candidates): the rows of `histogram` to examine.
-    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
+    - `needed_counts` (bins): the count that must be reached in each bin, by that bin and those
+      before it.
     """
     does_reach = np.zeros(len(draws), np.bool_)
     _mark_draws_reaching_needed_count(
-        histogram, draws, needed, _min_of_each_run_of_bins(needed), does_reach
+        histogram, draws, needed_counts, _min_needed_per_run_of_bins(needed_counts), does_reach
     )
     return draws[does_reach]
 
 
 @kernel
 def _mark_draws_reaching_needed_count(
-    histogram: Array, draws: Array, needed: Array, run_min_needed: Array, does_reach: Array
+    histogram: Array, draws: Array, needed_counts: Array, run_min_needed: Array, does_reach: Array
 ) -> None:
-    """Mark those of `draws` whose running count reaches `needed` in some bin.
+    """Mark those of `draws` whose cumulative histogram reaches the needed count in some bin.
 
     - `histogram` (draws × bins): the number of hypotheses in each bin.
     - `draws` (candidates): the rows of `histogram` to examine.
-    - `needed` (bins): the count that must be reached in each bin, by that bin and those before it.
-    - `run_min_needed` (runs): the least of `needed` in each run of `_BINS_PER_RUN` bins.
+    - `needed_counts` (bins): the count that must be reached in each bin, by that bin and those
+      before it.
+    - `run_min_needed` (runs): the least of `needed_counts` in each run of `_BINS_PER_RUN` bins.
     - `does_reach` (candidates): all False at first, and gets the marks.
     """
     width = histogram.shape[1]
@@ -402,7 +416,7 @@ def _mark_draws_reaching_needed_count(
         row, count_after_run = histogram[draws[at]], 0
         for start in range(0, width, _BINS_PER_RUN):
             running_count = count_after_run
-            count_after_run += _sum_run_of_bins(row, start)
+            count_after_run += _sum_consecutive_bins(row, start)
             # Skip a run whose final count is under all that its bins need.
             if count_after_run < run_min_needed[start // _BINS_PER_RUN]:
                 continue
@@ -410,6 +424,6 @@ def _mark_draws_reaching_needed_count(
                 start, start + _BINS_PER_RUN if start + _BINS_PER_RUN < width else width
             ):
                 running_count += row[j]
-                does_reach[at] |= running_count >= needed[j]
+                does_reach[at] |= running_count >= needed_counts[j]
             if does_reach[at]:
                 break

@@ -28,14 +28,14 @@ def drop_repeated_and_unusable_members(
     n_slots = 1 << max(_MIN_TABLE_BITS, int(2 * np.diff(offsets).max(initial=0)).bit_length())
     # The table suits the largest set. Its unused pages cost nothing.
     keys, slot_writer = np.empty(n_slots, np.int64), np.zeros(n_slots, np.int32)
-    _compact_sets_in_place(
+    _drop_bad_members_in_place(
         offsets, members, tested, are_all_tested, keys, slot_writer, new_offsets, n_unknown
     )
     return new_offsets, n_unknown
 
 
 @kernel
-def _compact_sets_in_place(
+def _drop_bad_members_in_place(
     offsets: Array,
     members: Array,
     tested: Array,

@@ -24,8 +24,8 @@ def largest_unrejected_set_size(small_p: Array, scales: Array, alpha: float) -> 
     - `scales` (hypotheses): the test rejects a set of size s if, for some k, its k-th smallest
       p-value is at most αk / `scales[s - 1]`.
 
-    The hardest set of each size has the largest p-values. A p-value that rejects one size is tried
-    first on the next.
+    Of all sets of one size, that of the largest p-values is the hardest to reject, so only it is
+    tested. The p-value that rejected one size is tried first on the next.
     """
     m = len(scales)
     # The witness is the p-value that rejected the last size, as an index in `small_p`.

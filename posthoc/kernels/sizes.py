@@ -14,7 +14,9 @@ _RELATIVE_STEP, _ABSOLUTE_STEP = 1e-12, 1e-300
 
 @kernel
 def _log_critical_t(coefficients: Array, k: int, basis: Array, i: int) -> float:
-    """Return the log of the t statistic that hypothesis i must exceed to be in region k.
+    """Return the log of the t statistic that hypothesis i must exceed to pass threshold k.
+
+    It is computed as a series in the degrees of freedom. Region k is the hypotheses that pass.
 
     - `coefficients` (regions × terms): each region's series for that logarithm.
     - `basis` (hypotheses × terms): the series' terms at each hypothesis's degrees of freedom.
@@ -61,7 +63,9 @@ def certified_effect_sizes(
     members: Array,
     needed: Array,
 ) -> Array:
-    """Return the largest effect that enough members of each set are certified to exceed, or NaN.
+    """Return the largest effect size that `needed` members of each set are certified to exceed.
+
+    The result is NaN for a set in which too few are certified even at size 0.
 
     - `estimates` (hypotheses): the effects, signed so that the claimed side is positive.
     - `se` (hypotheses): their standard errors.
@@ -110,7 +114,10 @@ def _fill_certified_effect_sizes(
     exit_sizes: Array,
     effect_sizes: Array,
 ) -> None:
-    """Find the largest effect size that enough members of each set are certified to exceed.
+    """Find the largest effect size that `needed` members of each set are certified to exceed.
+
+    At a size s, region k holds the hypotheses whose (estimate − s) / se is over its critical t, and
+    at most k of them do not truly exceed s.
 
     - `estimates` (hypotheses): the effects, signed so that the claimed side is positive.
     - `se` (hypotheses): their standard errors.

@@ -1,8 +1,9 @@
 """Exact test statistics.
 
 Each kernel takes `values` (hypotheses × samples) and the draws of the null (draws × samples), and
-evaluates the pairs (`rows[i]`, `columns[i]`). The observed statistic is the same kernel on the
-identity, so it equals its own resampled value to the bit, on any number of threads or machines.
+evaluates the pairs (`draw_ids[i]`, `hypothesis_ids[i]`). The observed statistic is the same kernel
+on the identity, so it equals its own resampled value to the bit, on any number of threads or
+machines.
 """
 
 import math
@@ -17,36 +18,53 @@ from posthoc.kernels._jit import kernel
 _NEGLIGIBLE_SQUARES = 1e-24
 
 
-def group_moments(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
-    """Return the mean and the centred sum of squares of two groups, as 2 groups × 3 × pairs.
+def group_moments(
+    values: Array, samples_by_group: Array, n1: int, draw_ids: Array, hypothesis_ids: Array
+) -> Array:
+    """Return each of two groups' mean and centred sum of squares, under permuted labels.
 
     - `values` (hypotheses × samples): the data.
-    - `split` (draws × samples): in each draw, the `n1` samples of the first group and then the
-      others.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `samples_by_group` (draws × samples): in each draw, the `n1` samples of the first group and
+      then the others.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
 
-    The three rows of a group are a shift, the mean less the shift, and the sum of squares. The
-    shift is the group's first value, which keeps the sums small.
+    The result is 2 groups × 3 × pairs. A group's rows are a shift, the mean less the shift, and the
+    sum of squares. The shift is the group's first value, which keeps the sums small.
     """
-    moments = np.empty((2, 3, len(rows)))
-    _fill_group_moments(values, split, 0, n1, rows, columns, moments[0])
-    _fill_group_moments(values, split, n1, split.shape[1], rows, columns, moments[1])
+    moments = np.empty((2, 3, len(draw_ids)))
+    _fill_group_moments(values, samples_by_group, 0, n1, draw_ids, hypothesis_ids, moments[0])
+    _fill_group_moments(
+        values,
+        samples_by_group,
+        n1,
+        samples_by_group.shape[1],
+        draw_ids,
+        hypothesis_ids,
+        moments[1],
+    )
     return moments
 
 
 def two_sample_t(
-    values: Array, split: Array, n1: int, pooled: bool, rows: Array, columns: Array
+    values: Array,
+    samples_by_group: Array,
+    n1: int,
+    pooled: bool,
+    draw_ids: Array,
+    hypothesis_ids: Array,
 ) -> tuple[Array, Array]:
-    """Return Student's t if `pooled`, or else Welch's, and its degrees of freedom, for each pair.
+    """Return the two-sample t and its degrees of freedom, for pairs of a draw and a hypothesis.
+
+    It is Student's t if `pooled`, and otherwise Welch's.
 
     - `values` (hypotheses × samples): the data.
-    - `split` (draws × samples): in each draw, the `n1` samples of the first group and then the
-      others.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `samples_by_group` (draws × samples): in each draw, the `n1` samples of the first group and
+      then the others.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     """
-    first, second = group_moments(values, split, n1, rows, columns)
-    n0 = split.shape[1] - n1
-    df = np.full(len(rows), n1 + n0 - 2.0)
+    first, second = group_moments(values, samples_by_group, n1, draw_ids, hypothesis_ids)
+    n0 = samples_by_group.shape[1] - n1
+    df = np.full(len(draw_ids), n1 + n0 - 2.0)
     with np.errstate(all="ignore"):
         if pooled:
             variance = (first[2] + second[2]) / df * (1 / n1 + 1 / n0)
@@ -62,22 +80,29 @@ def two_sample_t(
 
 @kernel
 def _fill_group_moments(
-    values: Array, split: Array, start: int, stop: int, rows: Array, columns: Array, out: Array
+    values: Array,
+    samples_by_group: Array,
+    start: int,
+    stop: int,
+    draw_ids: Array,
+    hypothesis_ids: Array,
+    out: Array,
 ) -> None:
-    """Fill `out` with the mean and the centred sum of squares of one group, for each pair.
+    """Fill `out` with one group's mean and centred sum of squares, under permuted labels.
 
     - `values` (hypotheses × samples): the data.
-    - `split` (draws × samples): in draw b, the group is the samples `split[b, start:stop]`.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `samples_by_group` (draws × samples): in draw b, the group is the samples
+      `samples_by_group[b, start:stop]`.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     - `out` (3 × pairs): gets a shift, the mean less the shift, and the centred sum of squares,
       which is exactly 0 for a constant.
     """
-    for at in range(rows.shape[0]):
-        b, j = rows[at], columns[at]
+    for at in range(draw_ids.shape[0]):
+        b, j = draw_ids[at], hypothesis_ids[at]
         # Sums about the group's first value avoid cancellation when the mean is large.
-        shift, total, squares = values[j, split[b, start]], 0.0, 0.0
+        shift, total, squares = values[j, samples_by_group[b, start]], 0.0, 0.0
         for i in range(start, stop):
-            deviation = values[j, split[b, i]] - shift
+            deviation = values[j, samples_by_group[b, i]] - shift
             total += deviation
             squares += deviation * deviation
         mean = total / (stop - start)
@@ -87,30 +112,32 @@ def _fill_group_moments(
         out[2, at] = 0.0 if squares < 0 else squares
 
 
-def one_sample_t(values: Array, signs: Array, rows: Array, columns: Array) -> Array:
-    """Return the one-sample t statistic of the sign-flipped values, for each pair.
+def one_sample_t(values: Array, signs: Array, draw_ids: Array, hypothesis_ids: Array) -> Array:
+    """Return the one-sample t of sign-flipped values, for pairs of a draw and a hypothesis.
 
     - `values` (hypotheses × samples): the data.
     - `signs` (draws × samples): the +1 or −1 by which each draw multiplies each sample.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     """
-    t = np.empty(len(rows))
-    _fill_one_sample_t(values, signs, rows, columns, t)
+    t = np.empty(len(draw_ids))
+    _fill_one_sample_t(values, signs, draw_ids, hypothesis_ids, t)
     return t
 
 
 @kernel
-def _fill_one_sample_t(values: Array, signs: Array, rows: Array, columns: Array, t: Array) -> None:
-    """Fill `t` with the one-sample t statistic of the sign-flipped values, for each pair.
+def _fill_one_sample_t(
+    values: Array, signs: Array, draw_ids: Array, hypothesis_ids: Array, t: Array
+) -> None:
+    """Fill `t` with the one-sample t of sign-flipped values, for pairs of draw and hypothesis.
 
     - `values` (hypotheses × samples): the data.
     - `signs` (draws × samples): the +1 or −1 by which each draw multiplies each sample.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     - `t` (pairs): gets the statistics.
     """
     n = values.shape[1]
-    for at in range(rows.shape[0]):
-        b, j = rows[at], columns[at]
+    for at in range(draw_ids.shape[0]):
+        b, j = draw_ids[at], hypothesis_ids[at]
         # Sums about the first value avoid cancellation when the mean is large.
         shift, total, squares = values[j, 0] * signs[b, 0], 0.0, 0.0
         for i in range(n):
@@ -122,18 +149,20 @@ def _fill_one_sample_t(values: Array, signs: Array, rows: Array, columns: Array,
 
 
 @kernel
-def first_group_sums(values: Array, split: Array, n1: int, rows: Array, columns: Array) -> Array:
+def first_group_sums(
+    values: Array, samples_by_group: Array, n1: int, draw_ids: Array, hypothesis_ids: Array
+) -> Array:
     """Return the sum of the first group's values, for each pair of a draw and a hypothesis.
 
     - `values` (hypotheses × samples): the data.
-    - `split` (draws × samples): in each draw, the `n1` samples of the first group and then the
-      others.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `samples_by_group` (draws × samples): in each draw, the `n1` samples of the first group and
+      then the others.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
     """
-    sums = np.zeros(len(rows))
-    for at in range(len(rows)):
-        for i in split[rows[at], :n1]:
-            sums[at] += values[columns[at], i]
+    sums = np.zeros(len(draw_ids))
+    for at in range(len(draw_ids)):
+        for i in samples_by_group[draw_ids[at], :n1]:
+            sums[at] += values[hypothesis_ids[at], i]
     return sums
 
 
@@ -174,38 +203,38 @@ def _project_out_permuted_vector(x: Array, basis: Array, k: int, permutation: Ar
 
 
 @kernel
-def permuted_regression_ratios(
+def permuted_explained_to_residual_ratios(
     values: Array,
-    extra: Array,
+    prior_squares: Array,
     basis: Array,
     n_tested: int,
     draws: Array,
-    rows: Array,
-    columns: Array,
+    draw_ids: Array,
+    hypothesis_ids: Array,
 ) -> Array:
-    """Return sqrt(explained / residual sum of squares) on a permuted design, for each pair.
+    """Return sqrt(explained / residual sum of squares) of regressions on a permuted design.
 
     - `values` (hypotheses × samples): rows of length 1.
-    - `extra` (hypotheses): what is added to each residual sum of squares.
+    - `prior_squares` (hypotheses): what is added to each residual sum of squares.
     - `basis` (vectors × samples): the orthonormal design. Its first `n_tested` vectors are under
       test, and the others are covariates.
     - `draws` (draws × samples): each draw's permutation of the samples.
-    - `rows`, `columns` (pairs): the draw and the hypothesis of each pair to evaluate.
+    - `draw_ids`, `hypothesis_ids` (pairs): the draw and the hypothesis of each pair to evaluate.
 
     If one vector is tested, the ratio has the sign of the slope.
     """
-    ratio = np.empty(len(rows))
+    ratio = np.empty(len(draw_ids))
     residuals = np.empty(values.shape[1])
-    for at in range(len(rows)):
+    for at in range(len(draw_ids)):
         for i in range(len(residuals)):
-            residuals[i] = values[columns[at], i]
+            residuals[i] = values[hypothesis_ids[at], i]
         explained_squares, coefficient = 0.0, 0.0
         # The covariates come out first, so the last coefficient is that of vector 0.
         for k in range(len(basis) - 1, -1, -1):
-            coefficient = _project_out_permuted_vector(residuals, basis, k, draws[rows[at]])
+            coefficient = _project_out_permuted_vector(residuals, basis, k, draws[draw_ids[at]])
             if k < n_tested:
                 explained_squares += coefficient * coefficient
-        residual_squares = extra[columns[at]]
+        residual_squares = prior_squares[hypothesis_ids[at]]
         for i in range(len(residuals)):
             residual_squares += residuals[i] * residuals[i]
         if residual_squares < _NEGLIGIBLE_SQUARES:  # a perfect fit, but for rounding

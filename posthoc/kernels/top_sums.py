@@ -27,7 +27,7 @@ def _empty_segment_tree(size: int) -> Array:
 
 @kernel
 def _set_tree_slot(tree: Array, slot: int, count: float, value: float) -> None:
-    """Put `count` tests of this value in a slot of the tree, and recompute the nodes above it.
+    """Store `count` tests with this `value` in one leaf of the tree, and update its ancestors.
 
     - `tree` (nodes × 2): a segment tree with the number of tests under each node, and the sum of
       their values. Its leaves are the slots, by falling value.
@@ -42,10 +42,12 @@ def _set_tree_slot(tree: Array, slot: int, count: float, value: float) -> None:
 
 
 @kernel
-def _apply_event_to_tree(
+def _apply_value_change_to_tree(
     tree: Array, e: int, values: Array, counts: Array, previous: Array, slots: Array
 ) -> None:
-    """Move the tests of event e from the slot of their old value to that of their new one.
+    """Update the tree for event e, in which some tests step from one value to their next.
+
+    The tree has a leaf (slot) for each event. The tests move to the leaf of event e.
 
     - `tree` (nodes × 2): a segment tree with the number of tests under each node, and the sum of
       their values. Its leaves are the slots, by falling value.
@@ -105,7 +107,7 @@ def sums_of_largest_at_times(
     tree, out, e = _empty_segment_tree(len(times)), np.empty(len(query_times)), 0
     for k in range(len(query_times)):
         while e < len(times) and times[e] <= query_times[k]:
-            _apply_event_to_tree(tree, e, values, counts, previous, slots)
+            _apply_value_change_to_tree(tree, e, values, counts, previous, slots)
             e += 1
         out[k] = _sum_largest_values(tree, n_largest[k])
     return out
@@ -121,7 +123,10 @@ def last_times_within_limits(
     limits: Array,
     n_largest: Array,
 ) -> Array:
-    """Return, for each limit, the last time when the largest values sum to at most it, or 0.
+    """Return, for each limit, the last time at which a sum of step functions is within it.
+
+    The sum is over the `n_largest` largest of many rising step functions, one for each test. The
+    result is 0 if the limit is exceeded from the first step.
 
     - `times` (events): when each event happens, in rising order. An event is a step of one
       function.
@@ -135,7 +140,7 @@ def last_times_within_limits(
     tree, out = _empty_segment_tree(len(times)), np.empty(len(limits))
     k, previous_time = 0, 0.0
     for e in range(len(times)):
-        _apply_event_to_tree(tree, e, values, counts, previous, slots)
+        _apply_value_change_to_tree(tree, e, values, counts, previous, slots)
         # Events at the same time must all be applied before a sum is judged.
         if e + 1 < len(times) and times[e + 1] == times[e]:
             continue

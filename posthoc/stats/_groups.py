@@ -38,12 +38,13 @@ class TransformationGroup(Protocol):
         """Return the user's draws as integers. Raise `InputError` unless they are of this group."""
 
     def count_ties_with_identity(self, draws: Array) -> int:
-        """Return how many of the draws reproduce the observed p-values, whatever the data."""
+        """Count the draws that, like the identity, give the observed p-values on any data."""
 
-    def can_make_constant(self, values: Array) -> Array:
-        """Return a mask of the hypotheses that some draw leaves with no residual variance.
+    def mask_rows_made_constant(self, values: Array) -> Array:
+        """Return a mask of the rows that some draw makes constant within each group of samples.
 
-        `values` is hypotheses × samples.
+        `values` is hypotheses × samples. Such a row has no residual variance under that draw.
+        Bootstrap draws and sign flips of blocks do not look for any.
         """
 
 
@@ -59,14 +60,20 @@ def _as_draw_matrix(user_draws: ArrayLike, n: int) -> Array:
 
 
 def _refuse_bad_draws(is_bad: Array, fault: str) -> None:
-    """Raise `InputError` if any draw is marked, naming the first one and its `fault`."""
+    """Raise `InputError` if the mask `is_bad` marks any of the user's draws.
+
+    The message names the first marked draw, and `fault` says what is wrong with it.
+    """
     if is_bad.any():
         raise InputError(f"row {np.argmax(is_bad)} of permutations {fault}")
 
 
 @dataclass(frozen=True, eq=False)
 class SignFlips:
-    """The group of sign flips of `n` samples. If `two_sided`, flipping all changes no p-value."""
+    """The group of all sign flips of `n` samples.
+
+    `two_sided` says that the test is two-sided, so that flipping every sign changes no p-value.
+    """
 
     n: int
     two_sided: bool
@@ -94,7 +101,7 @@ class SignFlips:
         sums = draws.sum(axis=1)
         return int(((np.abs(sums) if self.two_sided else sums) == self.n).sum())
 
-    def can_make_constant(self, values: Array) -> Array:
+    def mask_rows_made_constant(self, values: Array) -> Array:
         return np.ptp(np.abs(values), axis=1) == 0
 
 
@@ -129,7 +136,7 @@ class Relabellings:
     def enumerate_all(self) -> Array:
         rows = self.identity()
         for samples in self._samples_by_block():
-            arrangements = np.array(list(self._distinct_arrangements(samples)))
+            arrangements = np.array(list(self._distinct_label_arrangements(samples)))
             # Cross the arrangements of the earlier blocks with those of this one.
             rows = np.repeat(rows, len(arrangements), axis=0)
             rows[:, samples] = np.tile(arrangements, (len(rows) // len(arrangements), 1))
@@ -137,8 +144,8 @@ class Relabellings:
         is_rearranged = (self.label_codes[rows] != self.label_codes).any(axis=1)
         return np.concatenate([self.identity(), rows[is_rearranged]])
 
-    def _distinct_arrangements(self, samples: Array) -> Iterator[Array]:
-        """Yield each distinct arrangement of these samples' labels among them."""
+    def _distinct_label_arrangements(self, samples: Array) -> Iterator[Array]:
+        """Yield one permutation of `samples` for each distinct arrangement of their labels."""
         codes = self.label_codes[samples]
         samples_by_label = [samples[codes == code] for code in np.unique(codes)]
         # A depth-first search that places one label at a time. Free positions hold -1.
@@ -190,7 +197,7 @@ class Relabellings:
             ).sum()
         )
 
-    def can_make_constant(self, values: Array) -> Array:
+    def mask_rows_made_constant(self, values: Array) -> Array:
         # Both groups can be constant only if a row takes two values, as often as the groups' sizes.
         n_at_min, n_at_max = (
             (values == extreme(values, 1, keepdims=True)).sum(axis=1)
@@ -242,7 +249,7 @@ class BootstrapResamples:
     def count_ties_with_identity(self, draws: Array) -> int:
         return 1
 
-    def can_make_constant(self, values: Array) -> Array:
+    def mask_rows_made_constant(self, values: Array) -> Array:
         return np.zeros(len(values), bool)
 
 
@@ -250,27 +257,28 @@ class BootstrapResamples:
 class BlockSignFlips:
     """Sign flips of whole blocks: all the samples of a block get the same sign.
 
-    Draws that the user gives may instead be permutations within the blocks, from `within`.
+    The user may also supply permutations within the blocks as draws. The group `within` checks
+    those, and says which block each sample is in.
     """
 
     within: Relabellings
     two_sided: bool
 
     @property
-    def _flips_of_blocks(self) -> SignFlips:
+    def _one_sign_per_block(self) -> SignFlips:
         return SignFlips(int(self.within.blocks.max()) + 1, self.two_sided)
 
     def size(self) -> int:
-        return self._flips_of_blocks.size()
+        return self._one_sign_per_block.size()
 
     def identity(self) -> Array:
-        return self._flips_of_blocks.identity().take(self.within.blocks, axis=1)
+        return self._one_sign_per_block.identity().take(self.within.blocks, axis=1)
 
     def enumerate_all(self) -> Array:
-        return self._flips_of_blocks.enumerate_all().take(self.within.blocks, axis=1)
+        return self._one_sign_per_block.enumerate_all().take(self.within.blocks, axis=1)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return self._flips_of_blocks.draw(rng, size).take(self.within.blocks, axis=1)
+        return self._one_sign_per_block.draw(rng, size).take(self.within.blocks, axis=1)
 
     def check_user_draws(self, user_draws: ArrayLike) -> Array:
         blocks = self.within.blocks
@@ -279,7 +287,7 @@ class BlockSignFlips:
         if (np.abs(rows) != 1).any():
             return self.within.check_user_draws(rows)
         # Read each block's sign from its first sample, and require the others to agree.
-        signs = self._flips_of_blocks.check_user_draws(
+        signs = self._one_sign_per_block.check_user_draws(
             rows[:, np.unique(blocks, return_index=True)[1]]
         )
         _refuse_bad_draws(
@@ -293,5 +301,5 @@ class BlockSignFlips:
             return self.within.count_ties_with_identity(draws)
         return SignFlips(draws.shape[1], self.two_sided).count_ties_with_identity(draws)
 
-    def can_make_constant(self, values: Array) -> Array:
+    def mask_rows_made_constant(self, values: Array) -> Array:
         return np.zeros(len(values), bool)

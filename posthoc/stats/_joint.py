@@ -75,7 +75,10 @@ def joint(contrasts: Mapping[str, PValues]) -> TestResult:
 
 
 def _hypotheses_with_standard_errors(results: PValues) -> Hypotheses:
-    """Return the hypotheses of one contrast's results, with any standard errors attached."""
+    """Return the hypotheses of one contrast's results, with any standard errors attached.
+
+    A test's standard errors are made infinite at voxels whose values are all near 0.
+    """
     hypotheses = hypotheses_with_input_caveats(results)
     if isinstance(results, pd.DataFrame) and "pvalue" in results:
         return replace(hypotheses, errors=standard_errors_from_table(results))
@@ -87,10 +90,10 @@ def _hypotheses_with_standard_errors(results: PValues) -> Hypotheses:
 def join_contrast_tests(
     tests: Mapping[str, TestResult], why_not_drawn_together: str | None
 ) -> TestResult:
-    """Join the tests of several contrasts on samples into one test.
+    """Join the tests of several contrasts, given by name, into one test of all their hypotheses.
 
-    `why_not_drawn_together` is the reason that they cannot be permuted together, or None if they
-    can.
+    `why_not_drawn_together` is the reason that the contrasts cannot share their permutations, or
+    None if they can.
     """
     nulls = tuple(
         null

@@ -12,8 +12,8 @@ from posthoc._types import Array
 from posthoc.hypotheses import Hypotheses, PValueOrigin, hypotheses_from
 from posthoc.stats._stored_checks import (
     ENOUGH_DISTINCT_DRAWS,
+    evenly_spaced_positions,
     has_many_distinct_values,
-    probe_positions,
     row_fingerprints,
     rows_equal_to_observed,
 )
@@ -66,31 +66,38 @@ def known_null(p: PValues, sampler: NullSampler) -> TestResult:
 
 
 class RepeatedDrawsCheck:
-    """Watches a sampler's batches of draws, and refuses it if the same few rows keep recurring.
+    """Watches the batches from a user's null sampler, and refuses one that repeats its draws.
 
-    The observed p-values then count for much less than one draw among the distinct rows, and λ is
-    too high. A sampler of a small group repeats itself too, but it also gives the observed row.
+    If a few draws keep recurring, the observed p-values weigh much less than each of them, and the
+    calibrated λ is too high. A sampler of a small permutation group is allowed: it repeats itself
+    too, but the observed p-values are among its draws.
     """
 
     def __init__(self, hypotheses: Hypotheses, n_batches: int) -> None:
         tested = np.flatnonzero(hypotheses.tested)
-        self._probe_columns, self._n_batches = tested[probe_positions(len(tested))], n_batches
-        self._observed = hypotheses.p[self._probe_columns]
+        self._checked_columns, self._n_batches = (
+            tested[evenly_spaced_positions(len(tested))],
+            n_batches,
+        )
+        self._observed = hypotheses.p[self._checked_columns]
         self._fingerprints_by_batch: list[Array] = []
         # The samplers of discrete tests are the library's, and need no check.
         self._needs_check = hypotheses.origin.test != "discrete"
         self._are_continuous, self._has_observed_row = True, False
 
     def record_batch(self, batch: Array) -> None:
-        """Record a batch, draws × hypotheses. After the last, raise `InputError` if they repeat."""
+        """Record one batch of the sampler's p-values, as draws × hypotheses.
+
+        After the last batch, raise `InputError` if the sampler has repeated its draws.
+        """
         if not self._needs_check:
             return
-        probe = batch[:, self._probe_columns]
-        self._fingerprints_by_batch.append(row_fingerprints(probe))
-        self._are_continuous &= has_many_distinct_values(probe[0])
-        self._has_observed_row |= bool(rows_equal_to_observed(probe, self._observed).any())
+        draws_subset = batch[:, self._checked_columns]
+        self._fingerprints_by_batch.append(row_fingerprints(draws_subset))
+        self._are_continuous &= has_many_distinct_values(draws_subset[0])
+        self._has_observed_row |= bool(rows_equal_to_observed(draws_subset, self._observed).any())
         if len(self._fingerprints_by_batch) == self._n_batches and (
-            self._do_batches_repeat_the_first() or self._do_few_rows_recur()
+            self._do_batches_repeat_the_first() or self._do_few_draws_keep_recurring()
         ):
             rows = np.concatenate(self._fingerprints_by_batch)
             raise InputError(
@@ -101,14 +108,21 @@ class RepeatedDrawsCheck:
             )
 
     def _do_batches_repeat_the_first(self) -> bool:
-        """Return whether every batch begins as the first does, as when a matrix is sliced."""
+        """Return whether every later batch repeats the draws of the first, from its start.
+
+        That happens when a sampler returns the top rows of one fixed matrix.
+        """
         first, *later = self._fingerprints_by_batch
         is_same = all(np.array_equal(batch, first[: len(batch)]) for batch in later)
         varies = self._are_continuous or len(np.unique(first)) > 1
         return is_same and varies and sum(map(len, later)) > 1
 
-    def _do_few_rows_recur(self) -> bool:
-        """Return whether a few rows of continuous p-values recur, and none is the observed row."""
+    def _do_few_draws_keep_recurring(self) -> bool:
+        """Return whether the sampler keeps repeating a few draws, and never the observed p-values.
+
+        That means under 200 distinct draws, which come at least five times each on average. Only
+        continuous p-values are judged, since discrete ones repeat by chance.
+        """
         rows = np.concatenate(self._fingerprints_by_batch)
         n_distinct = len(np.unique(rows))
         is_few = (

@@ -19,7 +19,7 @@ from posthoc.stats._linear_tests import (
     describe_block_restriction,
     run_contrast_tests,
     run_linear_test,
-    with_weights_for_spreads,
+    with_weights_unless_equal_spreads,
 )
 from posthoc.stats._test import TestResult, name_and_assumption_of, null_distribution_of
 from posthoc.stats._two_sample import block_codes
@@ -88,7 +88,7 @@ def correlation(
         "the samples are exchangeable, and the null hypotheses' data are independent of the "
         f"variable; hypotheses may be dependent in any way{describe_block_restriction(block_ids)}"
     )
-    fit = with_weights_for_spreads(replace(fit, effect_description="correlation"), spreads)
+    fit = with_weights_unless_equal_spreads(replace(fit, effect_description="correlation"), spreads)
     # Keep the model with blocks too, to check that their samples are exchangeable.
     if block_ids.any():
         with suppress(InputError):  # y need not vary within the blocks
@@ -195,7 +195,7 @@ def linear_model(
     ):
         design = matrix.sheet[design]
     frame = pd.DataFrame(matrix.by_sample(design, "design")).infer_objects()
-    fit = with_weights_for_spreads(
+    fit = with_weights_unless_equal_spreads(
         fit_contrast_on_columns(frame, contrast, block_codes(matrix, blocks)), spreads
     )
     return run_contrast_tests(matrix, [fit], alternative, moderate)[fit.name]

@@ -27,7 +27,7 @@ from posthoc.samples import (
     warn_of_unequal_noise,
 )
 from posthoc.stats._groups import BlockSignFlips, Relabellings, SignFlips, TransformationGroup
-from posthoc.stats._moderation import Prior, fit_variance_prior, residual_variances
+from posthoc.stats._moderation import VariancePrior, fit_variance_prior, residual_variances
 from posthoc.stats._pseudoreplication import (
     check_exchangeable_within_blocks,
     check_pseudoreplication,
@@ -73,7 +73,7 @@ def run_contrast_tests(
         )
     if matrix.tests_gaps:  # Freedman-Lane would move residuals into the gaps
         fits = [replace(fit, scheme=SMITH) for fit in fits]
-    tests, priors = {}, dict[object, Prior]()
+    tests, priors = {}, dict[object, VariancePrior]()
     for fit, group in zip(
         fits, permutation_groups_of(fits, alternative == "two-sided"), strict=True
     ):
@@ -109,10 +109,11 @@ def run_contrast_tests(
 def _with_sphericity_correction(
     matrix: Matrix, fit: ContrastFit, moderate: str | None
 ) -> ContrastFit:
-    """Return the fit with a Greenhouse-Geisser correction, if its F test within subjects needs one.
+    """Return the fit, with a Greenhouse-Geisser correction if it needs one.
 
-    A test that is to be calibrated needs none, since permuting many subjects holds the level
-    without it.
+    Only an F test within subjects does, and only if its p-values must be valid without calibration:
+    when the subjects are few, or `moderate` is "capped" or "cautious". Permuting many subjects
+    holds the level without a correction.
     """
     model = fit.model
     needs_valid_pvalues = model.blocks.max() + 1 < MIN_LEVELS_OF_SUBJECTS or moderate in (
@@ -125,7 +126,11 @@ def _with_sphericity_correction(
 
 
 def samples_or_subject_means(fit: ContrastFit, matrix: Matrix) -> Matrix:
-    """Return the data for a fit: the samples, or their means for a contrast between subjects."""
+    """Return the data that the fit is on: the samples, or each subject's mean.
+
+    Means are taken for a contrast between subjects. There is then a warning if the samples' values
+    do not look comparable.
+    """
     if fit.subject_of_sample is None or fit.subjects is None:
         return matrix
     # Check the original values, since averaging them hides what kind of data they are.
@@ -144,7 +149,7 @@ def run_linear_test(
     alternative: str,
     wording: tuple[str, str],
     weights: Array | None,
-    prior: Prior | None = None,
+    prior: VariancePrior | None = None,
     null_value: float | None = None,
 ) -> TestResult:
     """Run the t or F test of one contrast on every column, with `group` for its null draws.
@@ -160,7 +165,7 @@ def run_linear_test(
     if null_value and not model.has_constant:
         data = subtract_null_value(matrix, null_value)
         effect_description = f"{effect_description}, less {null_value:g}"
-        prior = prior and prior.shifted_by(-null_value)
+        prior = prior and prior.for_shifted_data(-null_value)
 
     def find_caveats() -> Caveats:
         """Run the checks on this design and its data, and return their caveats."""
@@ -196,7 +201,7 @@ def run_linear_test(
         assumption=assumption,
         alternative=alternative,
         is_t=model.n_tested == 1,
-        origin=_pvalue_origin(fit, group, prior),
+        origin=_classify_test_and_layout(fit, group, prior),
         contrast=effect_description,
         find_caveats=find_caveats,
     )
@@ -208,9 +213,13 @@ def _build_permutation_null(
     group: TransformationGroup,
     alternative: str,
     weights: Array | None,
-    prior: Prior | None,
+    prior: VariancePrior | None,
 ) -> PermutationNull:
-    """Return the permutation null of a fit, with the screen that suits its weights and gaps."""
+    """Return the null distribution of a linear model's test under the draws of `group`.
+
+    This chooses how the statistic is recomputed under each draw: by Freedman-Lane's scheme or
+    Smith's, and with or without sample weights and missing values.
+    """
     model, effect_weights = fit.model, fit.model.effect_weights
     if weights is None and not matrix.tests_gaps:
         is_smith = fit.permutation_scheme(is_moderated=prior is not None) == SMITH
@@ -242,14 +251,15 @@ def _build_permutation_null(
         sample_weights=weights,
         needs_sign_flips=weights is not None
         and isinstance(group, Relabellings)
-        and _needs_sign_flips(model),
+        and _should_also_flip_signs(model),
     )
 
 
-def _needs_sign_flips(model: Model) -> bool:
+def _should_also_flip_signs(model: Model) -> bool:
     """Return whether a weighted test should be calibrated under sign flips too.
 
-    Enough samples must enter the contrast, because flips of a few would cost half the bounds.
+    At least 16 samples must enter the contrast, since with fewer the flips halve the bounds. A
+    design that is paired by subject never needs them.
     """
     if model.has_subjects:  # permuting within a pair flips it already
         return False
@@ -263,9 +273,13 @@ def _needs_sign_flips(model: Model) -> bool:
 
 
 def _check_samples_and_noise(
-    matrix: Matrix, fit: ContrastFit, alternative: str, prior: Prior | None
+    matrix: Matrix, fit: ContrastFit, alternative: str, prior: VariancePrior | None
 ) -> Caveats:
-    """Check the samples, their noise, the prior and ties for this fit, and return the caveats."""
+    """Warn of faults in the data that threaten a linear model's test, and return the caveats.
+
+    The checks look for suspect samples, unequal noise and heavy ties, and, with a variance prior,
+    for hypotheses that were filtered by their variance.
+    """
     model = fit.model
     caveats = check_samples_for_caveats(matrix, model) + (
         warn_if_rows_picked_by_variance(matrix) if prior else ()
@@ -284,24 +298,24 @@ def _check_samples_and_noise(
     return caveats
 
 
-def _pvalue_origin(
-    fit: ContrastFit, group: TransformationGroup, prior: Prior | None
+def _classify_test_and_layout(
+    fit: ContrastFit, group: TransformationGroup, prior: VariancePrior | None
 ) -> PValueOrigin:
-    """Return the kind of test and of design that the fit's p-values come from."""
+    """Return a record of the kind of test and the group layout behind the fit's p-values."""
     model = fit.model
     if fit.is_weighted:
         return PValueOrigin("weighted", model.layout)
     if prior is not None:
-        return PValueOrigin(prior.origin_test_name, model.layout)
+        return PValueOrigin(prior.moderated_test_kind, model.layout)
     # To a sign flip, the constant is a covariate too.
     is_adjusted = model.has_covariates or (isinstance(group, SignFlips) and model.has_constant)
     return PValueOrigin("covariates" if is_adjusted else "t", model.layout)
 
 
 def _describe_test_and_assumption(
-    fit: ContrastFit, contrast_name: str, group: TransformationGroup, prior: Prior | None
+    fit: ContrastFit, contrast_name: str, group: TransformationGroup, prior: VariancePrior | None
 ) -> tuple[str, str]:
-    """Return the test's name and its assumption. `contrast_name` names the contrast."""
+    """Return two texts for the user: the name of the linear model's test, and what it assumes."""
     name = f"linear model {'t' if fit.model.n_tested == 1 else 'F'} test"
     if contrast_name:
         name += f" of {contrast_name}"
@@ -328,14 +342,14 @@ def _describe_test_and_assumption(
 
 
 def describe_block_restriction(blocks: Array) -> str:
-    """Return the clause that limits an assumption to each block, or "" without blocks."""
+    """Return " (all of this within each block)" to end an assumption, or "" without blocks."""
     return " (all of this within each block)" if blocks.any() else ""
 
 
-def with_weights_for_spreads(fit: ContrastFit, spreads: str) -> ContrastFit:
-    """Return the fit, weighted unless `spreads` is "equal".
+def with_weights_unless_equal_spreads(fit: ContrastFit, spreads: str) -> ContrastFit:
+    """Return the fit, marked to use sample weights unless the option `spreads` is "equal".
 
-    "unequal" means the bootstrap only for two plain groups. Here it means weighted.
+    In a linear model, "unequal" and "weighted" mean the same.
     """
     is_equal = check_choice(spreads, option("spreads"), SPREADS_CHOICES) == "equal"
     return fit if is_equal else fit.with_sample_weights()

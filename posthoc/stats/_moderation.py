@@ -33,11 +33,12 @@ PRIOR_DESCRIPTIONS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
-    """An empirical Bayes prior on the residual variances.
+class VariancePrior:
+    """An empirical Bayes prior on the residual variances (Smyth 2004).
 
-    The variance is s₀² times `df` over a χ² on `df`. log s₀² is a spline in the hypothesis's mean,
-    with these `knots` and `coefficients`. `kind` is a key of `PRIOR_DESCRIPTIONS`.
+    A variance is distributed as d₀s₀² / χ², where the χ² has d₀ = `df` degrees of freedom. log s₀²
+    is a spline in the hypothesis's mean, with these `knots` and `coefficients`. `kind` is a key of
+    `PRIOR_DESCRIPTIONS`.
     """
 
     df: float
@@ -46,15 +47,16 @@ class Prior:
     kind: str
 
     @property
-    def origin_test_name(self) -> str:
-        """The name of the test with this prior, as `Origin.test` has it."""
+    def moderated_test_kind(self) -> str:
+        """The kind of test that this prior gives: "cautious", "capped" or "moderated"."""
         return self.kind if self.kind in ("cautious", "capped") else "moderated"
 
-    def tail_df(self, residual_df: Array | float) -> Any:
-        """Return the degrees of freedom of the distribution that gives the moderated p-value.
+    def pvalue_df(self, residual_df: Array | float) -> Any:
+        """Return the degrees of freedom on which a moderated statistic's p-value is computed.
 
-        The cautious and capped tests count only a part of the prior's. Hypotheses that vary
-        together tell less of each other's variance than the prior assumes.
+        That is `residual_df` plus the prior's. The "cautious" test adds only half of the prior's,
+        and the "capped" test at most 3 × `residual_df`, because correlated hypotheses say less
+        about each other's variance than the prior assumes.
         """
         if self.kind == "capped":
             return residual_df + np.minimum(self.df, _MAX_PRIOR_DF_RATIO * residual_df)
@@ -67,12 +69,15 @@ class Prior:
             f"{assumption}; the prior on the variances is held fixed, which is approximate too",
         )
 
-    def shifted_by(self, offset: float) -> "Prior":
+    def for_shifted_data(self, offset: float) -> "VariancePrior":
         """Return the prior for the same data with the constant `offset` added."""
         return replace(self, knots=self.knots + offset)
 
     def added_sum_of_squares(self, means: Array) -> Array:
-        """Return d₀s₀², which the prior adds to the residual sum of squares, at each mean."""
+        """Return what the prior adds to each hypothesis's residual sum of squares, given its mean.
+
+        That is d₀s₀²: the prior's degrees of freedom times its variance.
+        """
         return self.df * np.exp(
             (_natural_spline_basis(means, self.knots) * self.coefficients).sum(axis=1)
         )
@@ -102,7 +107,10 @@ def residual_variances(
     fit = None if is_ordinary_fit else LeastSquares(model.columns, model.block_projection, weights)
 
     def record_residual_squares(columns: Array, values: Array) -> None:
-        """Fill in the results of these columns. `values` is columns × samples."""
+        """Store these columns' means, residual sums of squares and degrees of freedom.
+
+        `values` is columns × samples.
+        """
         usable = matrix.can_be_tested(values, columns)
         columns, values = columns[usable], values[usable]
         means[columns] = (np.mean if is_ordinary_fit else np.nanmean)(values, axis=1)
@@ -126,18 +134,23 @@ def residual_variances(
     )
 
 
-def fit_variance_prior(matrix: Matrix, model: Model, weights: Array | None, kind: str) -> Prior:
+def fit_variance_prior(
+    matrix: Matrix, model: Model, weights: Array | None, kind: str
+) -> VariancePrior:
     """Fit the empirical Bayes prior to the residual variances of the model.
 
-    Without sphericity, a sum of squares on d degrees of freedom varies like one on εd. The prior is
-    fitted on εd, and returned on the scale of d, which the statistic uses.
+    Under a sphericity correction ε, a sum of squares on d degrees of freedom varies like one on εd.
+    So the prior is fitted with εd, and its own degrees of freedom are then divided by ε, since the
+    statistic uses d.
     """
     means, variances, residual_df = residual_variances(matrix, model, weights)
     prior = _fit_prior_by_moments(means, variances, model.sphericity * residual_df, kind)
     return replace(prior, df=prior.df / model.sphericity)
 
 
-def _fit_prior_by_moments(means: Array, variances: Array, residual_df: Array, kind: str) -> Prior:
+def _fit_prior_by_moments(
+    means: Array, variances: Array, residual_df: Array, kind: str
+) -> VariancePrior:
     """Fit the prior by matching the mean and the variance of log s² over the hypotheses.
 
     The arrays have each hypothesis's mean, residual variance s², and degrees of freedom.
@@ -168,7 +181,7 @@ def _fit_prior_by_moments(means: Array, variances: Array, residual_df: Array, ki
         df = min(df, n_free * float(residual_df.mean()))
     # Turn the fitted mean of the log variances into log s₀².
     coefficients[0] += special.digamma(df / 2) - np.log(df / 2)
-    return Prior(df, knots, coefficients, kind)
+    return VariancePrior(df, knots, coefficients, kind)
 
 
 def _inverse_trigamma(y: float) -> float:

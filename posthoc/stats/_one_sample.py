@@ -123,8 +123,9 @@ def _run_sign_flip_test(
 def match_and_check_pairs(in_first: Array, pairs: pd.Series) -> tuple[Array, Array, pd.Index]:
     """Match the samples in pairs. Raise `InputError` unless each pair has one in each group.
 
-    Return the position of each pair's sample in `in_first`, that of its other sample, and the names
-    of the pairs.
+    `in_first` is a mask of the first group, and `pairs` names each sample's pair. Return the
+    position of each pair's sample in the first group, that of its other sample, and the pairs'
+    names.
     """
     codes, names = pd.factorize(pairs)
     sides = [np.flatnonzero(side) for side in (in_first, ~in_first)]
@@ -150,7 +151,7 @@ def run_paired_test(
     differences = np.empty((matrix.shape[1], len(names)))
 
     def subtract_within_pairs(columns: Array, values: Array) -> None:
-        """Fill in the differences of these columns. `values` is columns × samples."""
+        """Store these columns' differences within pairs. `values` is columns × samples."""
         values[~matrix.check_finite(values, columns)] = np.nan
         differences[columns] = values[:, first] - values[:, second]
 

@@ -41,8 +41,8 @@ _MIN_SPHERICITY = 0.85  # exchangeable samples of real noise stay above it
 def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
     """Warn of pseudoreplication if the contrast is averaged over a factor that may be subjects.
 
-    Return that caveat. Otherwise return, for other factors that it is averaged over, any caveats
-    that the result holds only for their levels.
+    Return the caveat of that warning. If no factor looks like subjects, return caveats that the
+    result holds only for the levels that were averaged over.
     """
     level_caveats = []
     for factor in fit.averaged_factors:
@@ -52,7 +52,9 @@ def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
             continue
         may_be_subjects = factor.is_nested or factor.n_levels >= MIN_LEVELS_OF_SUBJECTS
         needs_data_check = may_be_subjects and not _FIXED_FACTOR_NAME.search(factor.name)
-        if needs_data_check and (ratio := _high_f_ratio_between_levels(matrix, fit.model, factor)):
+        if needs_data_check and (
+            ratio := _between_level_f_ratio_if_high(matrix, fit.model, factor)
+        ):
             evidence = f"between whose levels it varies {ratio:.3g} times as much as chance has it"
             return (_warn_of_pseudoreplication(fit, factor, evidence),)
         if factor.formula_without is not None:
@@ -60,7 +62,7 @@ def check_pseudoreplication(matrix: Matrix, fit: ContrastFit) -> Caveats:
     return tuple(level_caveats)
 
 
-def _high_f_ratio_between_levels(
+def _between_level_f_ratio_if_high(
     matrix: Matrix, model: Model, factor: AveragedFactor
 ) -> float | None:
     """Return how much more than by chance the contrast varies between the factor's levels.
@@ -78,10 +80,11 @@ def _high_f_ratio_between_levels(
 
 
 def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -> float | None:
-    """Return the median F statistic over its null median, or None unless that is clearly high.
+    """Return the median F statistic as a multiple of its null median, if that is clearly high.
 
-    `between` and `errors` have a row for each hypothesis. Their sums of squares are the numerator
-    and the denominator, on `df1` and `df2` degrees of freedom.
+    The result is None unless the multiple is over 2, with a p-value under 0.01. `between` and
+    `errors` have a row for each hypothesis. Their sums of squares are F's numerator and
+    denominator, on `df1` and `df2` degrees of freedom.
     """
     between, errors = ((rows**2).sum(axis=1) for rows in (between, errors))
     if not (varies := errors > 1e-20).any():
@@ -94,8 +97,8 @@ def _median_f_ratio_if_high(between: Array, df1: int, errors: Array, df2: int) -
 def check_exchangeable_within_blocks(matrix: Matrix, fit: ContrastFit) -> Caveats:
     """Warn, and return a caveat, if the samples within a block are not exchangeable.
 
-    This applies to blocks that hold each cell of the design once and are permuted like batches.
-    Such blocks may really be subjects with repeated visits.
+    Only blocks that were taken for batches, but hold no combination of the design's levels twice,
+    are checked. Such blocks may really be subjects with repeated visits.
     """
     model = fit.model_if_blocks_may_be_subjects
     if (
@@ -185,9 +188,10 @@ def sphericity_caveats(matrix: Matrix, model: Model) -> Caveats:
 
 
 def check_single_subject_group(model: Model) -> Caveats:
-    """Warn, and return a caveat, if an F test of few subjects fits one of them exactly.
+    """Warn, and return a caveat, if a within-subject F test has a group of only one subject.
 
-    Such a subject adds no residuals, so it is judged by the error of the others alone.
+    The model fits that subject exactly, so its effect is judged by the other subjects' error alone.
+    The check is made only when the subjects are few.
     """
     if not (
         model.swaps_subjects

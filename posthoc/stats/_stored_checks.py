@@ -1,7 +1,7 @@
 """Checks that stored draws really are the same test's p-values under permutations.
 
-Most checks read a probe: all the draws of up to `_MAX_PROBE_SIZE` evenly spaced hypotheses, as
-draws × hypotheses.
+Most checks read only `draws_subset`: all the draws of up to `_MAX_CHECKED_HYPOTHESES` evenly spaced
+hypotheses, as draws × hypotheses.
 """
 
 import math
@@ -23,7 +23,7 @@ from posthoc.hypotheses import (
 
 # Unless a comment gives a reason, these limits are judgements. Each trades faults that are missed
 # against false alarms on sound draws.
-_MAX_PROBE_SIZE = 1000
+_MAX_CHECKED_HYPOTHESES = 1000
 _MIN_DISTINCT_IF_CONTINUOUS = 20  # distinct p-values in a row
 _MIN_DRAWS_TO_JUDGE = 19  # with the observed row, the fewest that can reach α = 5%
 _MIN_HYPOTHESES_TO_JUDGE = 20  # for a share of the hypotheses to be compared
@@ -67,9 +67,9 @@ _MIN_NULL_MEDIAN_P = 0.1  # 0.5 is expected
 _N_VALUES_FOR_ROUNDING = 200  # distinct p-values from which their number of digits is inferred
 
 
-def probe_positions(n: int) -> Array:
-    """Return up to `_MAX_PROBE_SIZE` evenly spaced positions out of `n`."""
-    return np.arange(0, n, -(-n // _MAX_PROBE_SIZE))
+def evenly_spaced_positions(n: int) -> Array:
+    """Return up to `_MAX_CHECKED_HYPOTHESES` evenly spaced positions out of `n`."""
+    return np.arange(0, n, -(-n // _MAX_CHECKED_HYPOTHESES))
 
 
 def row_fingerprints(rows: Array) -> Array:
@@ -78,7 +78,7 @@ def row_fingerprints(rows: Array) -> Array:
 
 
 def has_many_distinct_values(row: Array) -> bool:
-    """Return whether a row has so many distinct values that it would not recur by chance."""
+    """Return whether a row of p-values has at least 20 distinct values, and so looks continuous."""
     return len(np.unique(row)) >= _MIN_DISTINCT_IF_CONTINUOUS
 
 
@@ -88,22 +88,23 @@ def rows_equal_to_observed(rows: Array, observed: Array) -> Array:
     A row with few distinct values could be close by chance, so it must agree to the precision of a
     float32.
     """
-    is_continuous = has_many_distinct_values(observed[:_MAX_PROBE_SIZE])
+    is_continuous = has_many_distinct_values(observed[:_MAX_CHECKED_HYPOTHESES])
     tolerance = _ROUNDING_TOLERANCE if is_continuous else _FLOAT32_TOLERANCE
     return np.isclose(np.nan_to_num(rows, nan=1), observed, *tolerance).all(axis=1)
 
 
 def check_column_order(
-    values: Array, probe: Array, hypotheses: Hypotheses, is_order_confirmed: bool
+    values: Array, draws_subset: Array, hypotheses: Hypotheses, is_order_confirmed: bool
 ) -> Caveats:
-    """Check that the draws' columns are the hypotheses in their order.
+    """Check that the columns of the stored draws are in the order of the hypotheses.
 
-    Raise `InputError` if they surely are not, and warn if that is likely. `values` is draws ×
-    hypotheses. `is_order_confirmed` says that names, or an observed row among the draws, have
-    settled the order.
+    Raise `InputError` if they surely are not. Warn, and return a caveat, if they probably are not.
+    `values` is draws × hypotheses, and `draws_subset` is a sample of its columns.
+    `is_order_confirmed` says that the columns were matched by name, or that one draw equals the
+    observed p-values.
     """
     p, n = hypotheses.p, hypotheses.n
-    steps = np.diff(probe, axis=1)
+    steps = np.diff(draws_subset, axis=1)
     n_rising, n_falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if (
         n >= _MIN_SORTED_HYPOTHESES
@@ -132,7 +133,10 @@ def check_column_order(
 
 
 def _is_sorted_by_results(hypotheses: Hypotheses) -> bool:
-    """Return whether the rows follow their p-values or effects, or have shuffled row numbers."""
+    """Return whether the hypotheses seem to have been sorted after they were tested.
+
+    They do if they are in order of p-value or effect, or if their labels are shuffled row numbers.
+    """
     labels = hypotheses.labels
     if is_sorted_by_result(hypotheses):
         return True
@@ -143,18 +147,19 @@ def _is_sorted_by_results(hypotheses: Hypotheses) -> bool:
     )
 
 
-def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
-    """Refuse a draw that failed as a whole, and warn if the draws lack too many p-values.
+def check_missing_pvalues(draws_subset: Array, observed: Array) -> Caveats:
+    """Refuse a draw with no real p-values. Warn, and return a caveat, if many are missing.
 
     A missing p-value counts as 1. That is right for a fit that failed, but not for one that was
-    never made. `observed` has the probe's observed p-values, with NaN where the fit failed.
+    never run. `draws_subset` is draws × a sample of the hypotheses, and `observed` has the observed
+    p-values of those hypotheses, with NaN where the fit failed.
     """
-    is_missing, is_known = np.isnan(probe), ~np.isnan(observed)
+    is_missing, is_known = np.isnan(draws_subset), ~np.isnan(observed)
     has_enough_fits = np.count_nonzero(is_known) >= _MIN_HYPOTHESES_FOR_EMPTY_DRAW
     is_empty = is_missing[:, is_known].all(axis=1) & has_enough_fits
     # A matrix is often filled with 0 or 1 before the draws are computed.
     if has_many_distinct_values(observed):
-        filled = np.nan_to_num(probe, nan=1)
+        filled = np.nan_to_num(draws_subset, nan=1)
         is_empty |= (filled == 0).all(axis=1) | (filled == 1).all(axis=1)
     if is_empty.any():
         raise InputError(
@@ -170,7 +175,9 @@ def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
         and np.mean(shares > observed_share + _CUT_SHORT_MISSING_SHARE)
         > _MAX_SHARE_OF_DRAWS_CUT_SHORT
     )
-    if len(probe) >= _MIN_DRAWS_TO_JUDGE and (lacks_too_many.mean() > 0.5 or are_some_cut_short):
+    if len(draws_subset) >= _MIN_DRAWS_TO_JUDGE and (
+        lacks_too_many.mean() > 0.5 or are_some_cut_short
+    ):
         text = (
             f"{np.count_nonzero(lacks_too_many):,} draws lack "
             f"{np.median(shares[lacks_too_many]):.0%} of their p-values, and the observed ones "
@@ -181,9 +188,13 @@ def check_missing_pvalues(probe: Array, observed: Array) -> Caveats:
     return ()
 
 
-def check_draws_are_unadjusted(probe: Array, observed: Array) -> Caveats:
-    """Warn of draws that are far nearer to 1 than the observed p-values, as adjusted ones are."""
-    drawn_p, observed_p = probe[~np.isnan(probe)], observed[~np.isnan(observed)]
+def warn_if_draws_look_adjusted(draws_subset: Array, observed: Array) -> Caveats:
+    """Warn, and return a caveat, if the draws seem to have been adjusted for multiple testing.
+
+    Such draws are far nearer to 1 than the `observed` p-values. `draws_subset` is draws × a sample
+    of the hypotheses.
+    """
+    drawn_p, observed_p = draws_subset[~np.isnan(draws_subset)], observed[~np.isnan(observed)]
     if len(observed_p) < _MIN_HYPOTHESES_TO_JUDGE or len(drawn_p) == 0:
         return ()
     # Valid p-values have a fifth above 0.8. Discrete tests have more, but then so do the observed.
@@ -202,13 +213,20 @@ def check_draws_are_unadjusted(probe: Array, observed: Array) -> Caveats:
     return ()
 
 
-def check_hypotheses_are_unselected(probe: Array, hypotheses: Hypotheses) -> Caveats:
-    """Warn if the hypotheses were picked by their results, which the draws were not."""
+def warn_if_hypotheses_preselected(draws_subset: Array, hypotheses: Hypotheses) -> Caveats:
+    """Warn, and return a caveat, if the hypotheses seem to have been selected by their results.
+
+    The signs are a lack of large observed p-values, or of effects near 0. `draws_subset` is draws ×
+    a sample of the hypotheses.
+    """
     p = hypotheses.p
     n_middle = np.count_nonzero((p > _MIDDLE_P_FROM) & (p < _MIDDLE_P_TO))
     lacks_large = n_middle >= _MIN_MIDDLE_PVALUES and p.max() < _NEAR_ONE_P
     max_hit_p = _MAX_P_IN_LONG_HIT_LIST if len(p) >= _MIN_LONG_LIST else _MAX_P_IN_SHORT_HIT_LIST
-    if lacks_large and np.mean((probe > _NEAR_ONE_P).any(axis=1)) > _MIN_SHARE_OF_DRAWS_NEAR_ONE:
+    if (
+        lacks_large
+        and np.mean((draws_subset > _NEAR_ONE_P).any(axis=1)) > _MIN_SHARE_OF_DRAWS_NEAR_ONE
+    ):
         evidence = f"the largest observed p-value is {p.max():.2g}, where the draws reach 1"
     elif p.max() <= max_hit_p and len(p) >= _MIN_SHORT_LIST:
         evidence = f"the largest observed p-value is {p.max():.2g}"
@@ -224,16 +242,18 @@ def check_hypotheses_are_unselected(probe: Array, hypotheses: Hypotheses) -> Cav
     return (warn_and_return_caveat(text),)
 
 
-def check_repeated_draws(probe: Array, is_observed: Array) -> Caveats:
-    """Warn if many draws are repeats, unless they look like fair draws from a small group.
+def warn_of_repeated_draws(draws_subset: Array, is_observed: Array) -> Caveats:
+    """Warn, and return a caveat, if over a fifth of the stored draws repeat an earlier one.
 
-    Fair draws include the observed row again, and their repeats do not come in runs. `is_observed`
-    is a mask of the draws that equal the observed p-values.
+    Random draws from a small permutation group are let through. They are recognised because the
+    observed p-values recur among them, and their repeats do not come in runs. `draws_subset` is
+    draws × a sample of the hypotheses, and `is_observed` marks the draws that equal the observed
+    p-values.
     """
-    rows = row_fingerprints(np.nan_to_num(probe, nan=1))
+    rows = row_fingerprints(np.nan_to_num(draws_subset, nan=1))
     n_distinct = len(np.unique(rows))
     n_repeats = len(rows) - n_distinct
-    middle_row = probe[len(probe) // 2]
+    middle_row = draws_subset[len(draws_subset) // 2]
     if n_repeats <= _MAX_REPEATED_SHARE * len(rows) or not has_many_distinct_values(middle_row):
         return ()
     # Workers with one seed repeat whole sequences. So count the pairs of consecutive draws that
@@ -255,8 +275,11 @@ def check_repeated_draws(probe: Array, is_observed: Array) -> Caveats:
     return (warn_and_return_caveat(text) if is_serious else warn_without_stopping(text),)
 
 
-def check_draws_lack_effect(values: Array, hypotheses: Hypotheses) -> Caveats:
-    """Warn if the most significant hypotheses have small p-values in most draws too."""
+def warn_if_draws_keep_effect(values: Array, hypotheses: Hypotheses) -> Caveats:
+    """Warn, and return a caveat, if the top hypotheses have small p-values in the draws too.
+
+    The draws (`values`, draws × hypotheses) then still hold the effect, and are not from the null.
+    """
     n_top = min(_MAX_TOP_HYPOTHESES, math.ceil(hypotheses.n / _TOP_SHARE_DIVISOR))
     top = hypotheses.ranking[:n_top]
     median_drawn_p = np.median(np.nan_to_num(values[:, top], nan=1), axis=0)
@@ -287,13 +310,14 @@ def _infer_rounding_error(values: Array) -> tuple[float, float]:
     return relative, absolute
 
 
-def tie_tolerance(probe: Array, observed: Array) -> tuple[float, float] | None:
+def infer_tie_tolerance(draws_subset: Array, observed: Array) -> tuple[float, float] | None:
     """Return the relative and absolute distance within which a draw ties with an observed p-value.
 
-    Return None if they can be compared exactly. The p-values of a discrete test tie often. If the
-    draws and the observed ones were rounded differently, a tie could turn into a discovery.
+    Return None if they can be compared exactly. The p-values of a discrete test tie often, and if
+    the draws were rounded differently from the observed ones, a tie could turn into a discovery.
+    `draws_subset` is draws × a sample of the hypotheses.
     """
-    drawn_p = probe[~np.isnan(probe)]
+    drawn_p = draws_subset[~np.isnan(draws_subset)]
     # Mostly distinct values are not those of a discrete test.
     if 2 * len(np.unique(drawn_p)) > len(drawn_p):
         return None

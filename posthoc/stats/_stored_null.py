@@ -96,27 +96,31 @@ def stored_null(p: PValues, draws: ArrayLike | pd.DataFrame | Iterable[PValues])
     )
     values, is_matched_by_name = as_draws_array(draws, hypotheses)
     _check_draws_are_pvalues(values)
-    columns = checks.probe_positions(hypotheses.n)
-    probe = values[:, columns].astype(float)
-    is_observed = _find_draws_equal_to_observed(values, probe, columns, hypotheses)
+    columns = checks.evenly_spaced_positions(hypotheses.n)
+    draws_subset = values[:, columns].astype(float)
+    is_observed = _find_draws_equal_to_observed(values, draws_subset, columns, hypotheses)
     if is_observed.all():
         raise InputError("the draws hold no permutation other than the observed p-values")
     caveats = (
         *checks.check_column_order(
-            values, probe, hypotheses, is_matched_by_name or bool(is_observed.any())
+            values, draws_subset, hypotheses, is_matched_by_name or bool(is_observed.any())
         ),
-        *checks.check_missing_pvalues(probe, original.p[columns]),
-        *checks.check_draws_are_unadjusted(probe, original.p[columns]),
-        *(() if original.caveats else checks.check_hypotheses_are_unselected(probe, hypotheses)),
-        *(() if original.caveats or (probe == 0).any() else warn_if_rounded("p", observed)),
-        *checks.check_repeated_draws(probe, is_observed),
-        *checks.check_draws_lack_effect(values, hypotheses),
+        *checks.check_missing_pvalues(draws_subset, original.p[columns]),
+        *checks.warn_if_draws_look_adjusted(draws_subset, original.p[columns]),
+        *(
+            ()
+            if original.caveats
+            else checks.warn_if_hypotheses_preselected(draws_subset, hypotheses)
+        ),
+        *(() if original.caveats or (draws_subset == 0).any() else warn_if_rounded("p", observed)),
+        *checks.warn_of_repeated_draws(draws_subset, is_observed),
+        *checks.warn_if_draws_keep_effect(values, hypotheses),
     )
     # A draw that is the observed row must tie with it exactly, however it was rounded when stored.
     rows = np.where(is_observed, -1, np.arange(len(values)))
     # The observed p-values are always the first draw.
     rows = rows if is_observed[0] else np.append(-1, rows)
-    stored = StoredNull(values, rows, checks.tie_tolerance(probe, observed))
+    stored = StoredNull(values, rows, checks.infer_tie_tolerance(draws_subset, observed))
     name = "test with stored permutations"
     return TestResult(hypotheses.with_caveats(*caveats), None, stored, name, _ASSUMPTION)
 
@@ -142,15 +146,15 @@ def _check_draws_are_pvalues(values: Array) -> None:
 
 
 def _find_draws_equal_to_observed(
-    values: Array, probe: Array, columns: Array, hypotheses: Hypotheses
+    values: Array, draws_subset: Array, columns: Array, hypotheses: Hypotheses
 ) -> Array:
     """Return a mask of the draws that equal the observed p-values, but for rounding.
 
-    `values` is draws × hypotheses, and `probe` is the subset of its `columns` that is compared
-    first.
+    `values` is draws × hypotheses. `draws_subset` is `values[:, columns]`, which is compared first
+    to save time.
     """
-    is_observed = checks.rows_equal_to_observed(probe, hypotheses.p[columns])
-    # Confirm each match on all the columns, unless the probe had them all.
+    is_observed = checks.rows_equal_to_observed(draws_subset, hypotheses.p[columns])
+    # Confirm each match on all the columns, unless the subset had them all.
     for row in np.flatnonzero(is_observed) if len(columns) < hypotheses.n else ():
         is_observed[row] = checks.rows_equal_to_observed(values[row : row + 1], hypotheses.p)[0]
     return is_observed

@@ -26,7 +26,7 @@ class DiscreteNullDistributions:
     """The distinct null distributions of discrete p-values, in compact form.
 
     Distribution u has the rising p-values `points[offsets[u]:offsets[u + 1]]`, with P(p <= each) in
-    `cdf`. Hypothesis i follows distribution `which[i]`.
+    `cdf`. Hypothesis i follows distribution `distribution_of_hypothesis[i]`.
     """
 
     offsets: Array
@@ -64,11 +64,12 @@ class DiscreteNullDistributions:
 
 
 def merge_close_support_points(
-    offsets: Array, points: Array, cdf: Array, which: Array
+    offsets: Array, points: Array, cdf: Array, distribution_of_hypothesis: Array
 ) -> tuple[DiscreteNullDistributions, Array]:
-    """Return null distributions in which points that differ only by rounding are the same float.
+    """Merge the possible p-values of discrete tests that differ only by rounding.
 
-    Also return that float for each of `points`. The arguments are as the fields of the result.
+    Return the merged null distributions, and the value that each of `points` became. The arguments
+    are the fields of `DiscreteNullDistributions`, before merging.
     """
     order = np.argsort(points)
     merged_points = np.empty(len(points))
@@ -80,7 +81,7 @@ def merge_close_support_points(
     is_kept[offsets[1:] - 1] = True
     new_offsets = np.concatenate([[0], np.cumsum(is_kept)])[offsets]
     return DiscreteNullDistributions(
-        new_offsets, merged_points[is_kept], cdf[is_kept], which
+        new_offsets, merged_points[is_kept], cdf[is_kept], distribution_of_hypothesis
     ), merged_points
 
 

@@ -42,8 +42,8 @@ _N_RECHECKED_COLUMNS = 64
 class PermutationNull:
     """A null distribution that is drawn by permuting, sign-flipping or resampling the samples.
 
-    `screen` builds, from a list of draws of `group`, the object that recomputes the statistic under
-    them. The arrays have a value for each sample.
+    `make_screen` takes draws of `group`, and returns the object that recomputes the test statistic
+    under them. The arrays have a value for each sample.
     """
 
     matrix: Matrix
@@ -96,9 +96,14 @@ class PermutationNull:
         return replace(self, make_screen=screen)
 
     def columns_constant_under_some_draw(self, hypotheses: Hypotheses) -> Array:
-        """Return the tested columns that some draw makes constant in each group, so that p = 0."""
+        """Return the tested columns that some draw makes constant within each group of samples.
+
+        Such a draw gives them p = 0.
+        """
         tiles = self.matrix.tiles(np.flatnonzero(hypotheses.tested))
-        return np.concatenate([c[self.group.can_make_constant(self.matrix.read(c))] for c in tiles])
+        return np.concatenate(
+            [c[self.group.mask_rows_made_constant(self.matrix.read(c))] for c in tiles]
+        )
 
     def check_matrix_unchanged(self, hypotheses: Hypotheses) -> None:
         """Raise `InputError` if the matrix no longer gives the p-values, on a sample of columns.
@@ -119,8 +124,8 @@ class PermutationNull:
 class JointNull:
     """The null distributions of several contrasts that are under one guarantee.
 
-    The `parts` that share one `TransformationGroup` object get the same draws.
-    `why_not_drawn_together` is the reason that the contrasts cannot share draws, or else None.
+    `parts` has one for each contrast. Parts with the same `TransformationGroup` object get the same
+    draws. `why_not_drawn_together` is the reason that the contrasts cannot share draws, or None.
     """
 
     parts: tuple[PermutationNull, ...]
@@ -134,9 +139,9 @@ class JointNull:
 class StoredNull:
     """A null distribution that is given as p-values which the user has already permuted.
 
-    `values` is draws × hypotheses, with NaN where a fit failed. Draw b is the row `rows[b]` of
-    `values`, or the observed p-values where that is -1. `tie_tolerance` is a relative and an
-    absolute error: a value that is no further than that above an observed one ties with it.
+    `values` is draws × hypotheses, with NaN where a fit failed. Draw b is `values[rows[b]]`, or the
+    observed p-values if `rows[b]` is -1. A stored p-value that exceeds an observed one by no more
+    than `tie_tolerance` (relative, absolute) counts as equal to it.
     """
 
     values: Array
@@ -205,9 +210,9 @@ def null_distribution_of(
 def attach_standalone_test(
     test: TestResult, standalone: TestResult | TransformationGroup
 ) -> TestResult:
-    """Record how a contrast's test is drawn when it is calibrated alone, and return the test.
+    """Attach to `test` the version to use if it is calibrated without the other contrasts.
 
-    `standalone` is the test to use then, or just its permutation group.
+    `standalone` is that version, or just the permutation group in which it differs. Return `test`.
     """
     if not isinstance(standalone, TestResult):
         null = replace(cast(PermutationNull, test._null), group=standalone)
@@ -219,7 +224,7 @@ def attach_standalone_test(
 
 
 def attach_wording_and_caveats(test: TestResult, wording: Wording, caveats: Caveats) -> TestResult:
-    """Attach the study's wording and more caveats to a new test in place, and return it."""
+    """Add caveats to a test in place, set the words that describe its study, and return it."""
     for version in filter(None, (test, test._standalone)):
         version._hypotheses = replace(version._hypotheses.with_caveats(*caveats), wording=wording)
     return test
@@ -239,7 +244,10 @@ def _permutation_nulls_of(test: TestResult) -> tuple[PermutationNull, ...]:
 
 
 def sign_flip_version_of(test: TestResult) -> TestResult | None:
-    """Return the same test under sign flips, or None if its calibration does not need them."""
+    """Return the test with sign flips in place of its permutations, or None if it needs none.
+
+    Only a test with sample weights may have to be calibrated under both.
+    """
     null, parts = test._null, _permutation_nulls_of(test)
     flips = {p.group: SignFlips(p.matrix.shape[0], True) for p in parts if p.needs_sign_flips}
     if not flips:
@@ -287,8 +295,11 @@ def run_test(
     statistic, p, effects, df = (np.full(n, np.nan) for _ in range(4))
     complete = np.ones(n, bool)
 
-    def test_tile(columns: Array, values: Array) -> None:
-        """Fill in the results of these columns. `values` is columns × samples."""
+    def test_column_batch(columns: Array, values: Array) -> None:
+        """Store these columns' effects, statistics, p-values and degrees of freedom.
+
+        `values` is columns × samples.
+        """
         complete[columns] = usable = matrix.check_finite(values, columns)
         if not usable.all():
             columns, values = columns[usable], values[usable]
@@ -301,7 +312,7 @@ def run_test(
         if len(columns):
             statistic[columns], p[columns], df[columns] = null.observed_statistics(values)
 
-    matrix.for_each_tile(test_tile)
+    matrix.for_each_tile(test_column_batch)
     if not complete.all():
         fault = "values in under half the samples" if matrix.tests_gaps else "a missing value"
         note(f"{n - complete.sum():,} of {n:,} hypotheses have {fault}, and are not tested")
@@ -309,7 +320,7 @@ def run_test(
     # A brain map keeps a t or z value for each voxel, with a description of it.
     if geometry is not None:
         map_values = statistic if is_t else z_scores_from_pvalues(p, effects, alternative)
-        scale, source = "t" if is_t else "z", _describe_map_values(is_t, df)
+        scale, source = "t" if is_t else "z", _describe_brain_map_statistic(is_t, df)
         geometry = replace(
             geometry, statistic=map_values, scale=scale, alternative=alternative, source=source
         )
@@ -324,8 +335,8 @@ def run_test(
     return TestResult(hypotheses, statistic, null, name, assumption)
 
 
-def _describe_map_values(is_t: bool, df: Array) -> str:
-    """Describe a brain map's values, as in "t values on 18 degrees of freedom"."""
+def _describe_brain_map_statistic(is_t: bool, df: Array) -> str:
+    """Describe the statistic in a brain map, as in "t values on 18 degrees of freedom"."""
     finite_df = df[np.isfinite(df)]
     df_range = " to ".join(
         dict.fromkeys(f"{extreme(finite_df):.4g}" for extreme in (np.min, np.max) if len(finite_df))
@@ -343,7 +354,7 @@ def z_scores_from_pvalues(p: Array, effects: Array | None, alternative: str) -> 
     return -special.ndtri(p / 2) * (1 if effects is None else np.where(effects < 0, -1, 1))
 
 
-def _faint_voxel_mask(test: TestResult) -> Array:
+def _near_zero_voxel_mask(test: TestResult) -> Array:
     """Return a mask of the voxels where the subjects' maps are near 0, as outside the brain."""
     faint = [part.matrix.is_faint for part in _permutation_nulls_of(test)]
     return np.concatenate(faint) if faint else np.zeros(hypotheses_from(test).n, bool)
@@ -354,14 +365,14 @@ def exclude_faint_voxels(test: TestResult, errors: StandardErrors) -> StandardEr
 
     No sign or size can then be claimed for those voxels.
     """
-    return replace(errors, se=np.where(_faint_voxel_mask(test), np.inf, errors.se))
+    return replace(errors, se=np.where(_near_zero_voxel_mask(test), np.inf, errors.se))
 
 
 def count_possible_draws(test: TestResult) -> list[float]:
-    """Return the number of possible null draws of each contrast, or [] if one has only p-values.
+    """Return the number of possible null draws of each contrast of a test.
 
     That is the size of its permutation group, its number of stored draws, or infinity for a
-    sampler.
+    sampler. Return [] if any contrast is only a table of p-values.
     """
     if isinstance(null := test._null, JointNull):
         counts = [count_possible_draws(part) for part in null.standalone_tests]

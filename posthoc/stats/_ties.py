@@ -17,10 +17,11 @@ _REFERENCE_ALPHA = 0.05
 def heavy_ties_caveats(
     matrix: Matrix, weights: Array, alternative: str, df: float | None = None
 ) -> Caveats:
-    """Return a caveat if ties make the statistic's tail much heavier than its p-values assume.
+    """Return a caveat if tied values make the test's smallest p-values too small.
 
-    With `df`, the statistic is the sum of the values times `weights`, referred to a t distribution.
-    Without it, it is that of their ranks, referred to a normal distribution.
+    That is when null p-values would fall under 0.05/m at least 1.5 times as often as they should.
+    With `df`, the test is a t test of the sum of the values times `weights`. Without it, the test
+    sums their ranks instead, and uses the normal approximation.
     """
     n, m = matrix.shape
     values = np.sort(rescaled_varying_rows(matrix.probe), axis=1)

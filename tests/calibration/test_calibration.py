@@ -59,7 +59,7 @@ def test_every_pvalue_lies_within_its_screened_bin(design, alternative, n, n1):
     m = 400 if n < 100 else 20
     test, rows, null_p = study(design, np.random.default_rng(n), n, m, n1, alternative, n == 6)
     screen = test._null.screen(test._null.group.check(rows))
-    bins = screen.set_bins(1024)
+    bins = screen.build_pvalue_bins(1024)
     placed = screen.screen(screen.prepare(test._null.matrix.read(np.arange(m))), slice(None))
     known = ~np.isnan(null_p)
     assert (bins.lowest[placed] <= null_p)[known].all()
@@ -125,9 +125,14 @@ def test_many_draws_with_a_guessed_ceiling_equal_the_plain_computation(design, a
 
 @pytest.mark.parametrize("guess", [0.0, 1e-3])
 def test_a_ceiling_that_is_guessed_too_low_changes_nothing(test, guess, monkeypatch):
-    want, ceilings = ph.calibrate(test, rng=0).lambda_, _pivots.Pivots._propose_ceilings
+    want, ceilings = (
+        ph.calibrate(test, rng=0).lambda_,
+        _pivots.PivotQuantileFinder._propose_lambda_ceilings,
+    )
     monkeypatch.setattr(
-        _pivots.Pivots, "_propose_ceilings", lambda self: iter([(guess, False), *ceilings(self)])
+        _pivots.PivotQuantileFinder,
+        "_propose_lambda_ceilings",
+        lambda self: iter([(guess, False), *ceilings(self)]),
     )
     assert ph.calibrate(test, rng=0).lambda_ == want
 

@@ -144,7 +144,7 @@ import os, signal, time
 from posthoc.cli import main
 from posthoc.stats.screens._product import ProductScreen
 
-screen, calls = ProductScreen.screen_into_bins, []
+screen, calls = ProductScreen.bin_null_pvalues, []
 
 def interrupt(self, tile, rows):
     calls.append(id(tile))
@@ -154,7 +154,7 @@ def interrupt(self, tile, rows):
     return screen(self, tile, rows)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-ProductScreen.screen_into_bins = interrupt
+ProductScreen.bin_null_pvalues = interrupt
 try:
     main()
 finally:

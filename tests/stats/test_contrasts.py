@@ -378,8 +378,8 @@ def test_a_firm_prior_keeps_lambda_exact():
     null_p = screen.exact_statistics_and_pvalues(screen.prepare_tile(data.T.copy()), rows, columns)[
         1
     ].reshape(200, 200)
-    bins = screen.set_bins(256)
-    placed = screen.screen_into_bins(screen.prepare_tile(data.T.copy()), slice(None))
+    bins = screen.build_pvalue_bins(256)
+    placed = screen.bin_null_pvalues(screen.prepare_tile(data.T.copy()), slice(None))
     assert screen.df > 1e6 and screen.grid.dtype == np.float32 and not placed[:, :3].any()
     assert ((bins.lowest[placed] <= null_p) & (null_p <= bins.highest[placed])).all()
     want = plain.calibrated_lambda(null_p, 0.1, step_down=False)

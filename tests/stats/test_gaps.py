@@ -48,8 +48,8 @@ def test_p_values_bins_and_lambda_equal_a_plain_version(seed, tested, blocks, sp
     null_p = plain.weighted_pvalues(Y, own, others, weights, draws, prior)
     assert np.allclose(test.pvalue, null_p[0], rtol=1e-7, atol=1e-12)
     screen = null.make_screen(draws)
-    bins = screen.set_bins(64)
-    placed = screen.screen_into_bins(screen.prepare_tile(Y.T.copy()), slice(None))
+    bins = screen.build_pvalue_bins(64)
+    placed = screen.bin_null_pvalues(screen.prepare_tile(Y.T.copy()), slice(None))
     assert (bins.lowest[placed] <= null_p + 1e-9).all() and (
         null_p <= bins.highest[placed] + 1e-9
     ).all()

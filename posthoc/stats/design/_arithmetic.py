@@ -59,7 +59,10 @@ def parse_weighted_sum(text: str, names: Sequence[str]) -> dict[str, float] | No
 
 
 def _compile_names_pattern(names: Sequence[str]) -> re.Pattern[str]:
-    """Return a pattern for any of the names, the longest first, bare or in quotes."""
+    """Return a regular expression that matches any of the names, bare or in quotes.
+
+    Longer names are tried first. A name that looks like a number or an operator needs quotes.
+    """
     longest_first = sorted(filter(None, names), key=len, reverse=True)
     any_name = "|".join(map(re.escape, longest_first))
     # A name that could be read as an operator or a number matches only in quotes.

@@ -12,9 +12,10 @@ from posthoc.stats.design._formula import Term
 
 @dataclass(frozen=True, eq=False)
 class DesignMatrix:
-    """Each term's columns, and the contrast's weights on them, for samples in `blocks`.
+    """A design matrix, stored term by term, with one contrast's weights on its columns.
 
-    Every block has a constant of its own. The columns need not have full rank.
+    `blocks` has each sample's block, and every block has an intercept of its own. The columns need
+    not have full rank.
     """
 
     columns: dict[Term, Array]  # samples × columns
@@ -22,11 +23,12 @@ class DesignMatrix:
     blocks: Array
 
     def basis_and_estimators(self, without: Sequence[Term] = ()) -> tuple[Array, Array | None]:
-        """Return an orthonormal basis of the centred design, and the contrast's estimators.
+        """Return an orthonormal basis of the design, and the estimators of the contrast.
 
-        Both are rows × samples. An estimator has the weights that sum the data to one row of the
-        contrast. The estimators are None if the contrast is not estimable. The terms in `without`
-        are left out.
+        The basis is vectors × samples, and is centred within the blocks. The estimators are the
+        contrast's rows × samples: multiplied with the data, they give its least-squares estimate.
+        They are None if the contrast is not estimable. The terms in `without` are left out of the
+        design.
         """
         terms = [term for term in self.columns if term not in without]
         if not terms:
@@ -79,9 +81,9 @@ class DesignMatrix:
         )
 
     def build_model_testing_mean(self) -> Model | None:
-        """Return the model for a contrast that involves the mean itself, as one group's does.
+        """Return the model for a contrast that depends on the overall mean, such as a group's mean.
 
-        Return None if the design holds no constant, or the contrast is not estimable.
+        Return None if the design's columns span no constant, or the contrast is not estimable.
         """
         design, weights = (
             np.hstack(list(by_term.values())) for by_term in (self.columns, self.weights)

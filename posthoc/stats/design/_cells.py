@@ -11,9 +11,12 @@ _MAX_CATEGORY_CODES = 3  # a column with no more distinct values codes categorie
 
 
 def compared_samples(coded: CodedVariables, request: ContrastRequest) -> Array:
-    """Return a mask of the samples that have a compared level and meet the conditions."""
+    """Return a mask of the samples that a contrast compares.
+
+    For "group: B vs A in sex=F", those are the female samples of groups A and B.
+    """
     if request.weights is not None:
-        return _samples_in_weighted_contrast(coded, request)
+        return _samples_entering_estimate(coded, request)
     rows = np.ones(coded.n, bool)
     if request.sides is not None:
         rows &= (
@@ -27,11 +30,11 @@ def compared_samples(coded: CodedVariables, request: ContrastRequest) -> Array:
     return rows
 
 
-def _samples_in_weighted_contrast(coded: CodedVariables, request: ContrastRequest) -> Array:
-    """Return a mask of the samples on which the estimate of a contrast of weights depends.
+def _samples_entering_estimate(coded: CodedVariables, request: ContrastRequest) -> Array:
+    """Return a mask of the samples that enter a contrast given as weights on design columns.
 
-    A design matrix names no levels to go by. Covariates are set aside, since they give every sample
-    a little weight.
+    Such a contrast names no levels, so this finds the samples on which its estimate depends.
+    Untested covariates are ignored, since they give every sample a little weight.
     """
     all_samples, terms = np.ones(coded.n, bool), coded.formula.terms
     categories = [

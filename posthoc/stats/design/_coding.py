@@ -140,9 +140,10 @@ class CodedVariables:
         return np.array(weight_rows)
 
     def _tested_variable_weights(self, request: ContrastRequest, name: str) -> Array:
-        """Return rows of weights on a tested variable's columns.
+        """Return the contrast's weights on one tested variable, as rows × the variable's columns.
 
-        They are its slopes, the levels that the contrast weighs, or each level less the reference.
+        A numeric variable gets a row for each slope. A factor gets one row if the contrast names
+        its levels, and otherwise a row for each level less the reference.
         """
         identity = np.eye(self.values[name].shape[1])
         if name not in self.levels:
@@ -155,11 +156,11 @@ class CodedVariables:
     def _untested_variable_values(self, request: ContrastRequest, name: str) -> Array:
         """Return the values at which the contrast holds the columns of an untested variable.
 
-        A condition sets them. Otherwise a category's levels count alike, and a number is at its
-        mean.
+        A condition such as "in sex=F" fixes them. Otherwise a factor's levels get equal weights,
+        and a numeric variable is held at its mean.
         """
         value = dict(request.conditions).get(name)
-        if name in self.formula.computed and self.is_conditioned(request, name):
+        if name in self.formula.computed and self.is_fixed_by_condition(request, name):
             # Evaluate the expression as if every sample met the conditions.
             fixed = {n: v if n in self.levels else float(v) for n, v in request.conditions}
             return evaluate_expression(name, self.sheet, self.sheet.assign(**fixed)).mean(axis=0)
@@ -168,8 +169,11 @@ class CodedVariables:
         levels = np.array(self.levels[name], object)
         return np.full(len(levels), 1 / len(levels)) if value is None else 1.0 * (levels == value)
 
-    def is_conditioned(self, request: ContrastRequest, name: str) -> bool:
-        """Return whether a condition sets this variable, or a column that it is computed from."""
+    def is_fixed_by_condition(self, request: ContrastRequest, name: str) -> bool:
+        """Return whether a condition of the contrast, such as "in sex=F", fixes this variable.
+
+        For a computed variable, it is enough that one of its source columns is fixed.
+        """
         return not dict(request.conditions).keys().isdisjoint(self.formula.source_columns_of(name))
 
     def samples_with_value(self, name: str, value: str) -> Array:
@@ -179,16 +183,19 @@ class CodedVariables:
         return (self.sheet[name] == float(value)).to_numpy()
 
     def cell_sizes(self, term: Term) -> dict[str, int]:
-        """Return the number of samples in each cell of these crossed factors, by its name."""
+        """Return the number of samples in each combination of levels of the term's factors.
+
+        The keys are like "group=A, sex=F".
+        """
         level_labels = ([f"{name}={level}" for level in self.levels[name]] for name in term)
         sizes = self.term_columns(term).sum(axis=0).astype(int).tolist()
         return dict(zip(map(", ".join, itertools.product(*level_labels)), sizes, strict=True))
 
     def describe_cell_sizes(self) -> list[str]:
-        """Return lines that list the number of samples in each cell of the design.
+        """Return lines of text that give the number of samples in each combination of levels.
 
-        One line crosses all the factors. If that makes too many cells, there is a line for each
-        interaction that is not part of a larger one.
+        Normally one line crosses all the factors. If that makes over 24 combinations, there is a
+        line for the factors of each term that is not part of a larger one.
         """
         crossings = [tuple(self.levels)] if self.levels else []
         if math.prod(map(len, self.levels.values())) > _MAX_LISTED_CELLS:
@@ -206,15 +213,15 @@ class CodedVariables:
         ]
 
     def means_of_interacting_covariates(self, request: ContrastRequest) -> dict[str, float]:
-        """Return the mean of each numeric variable that the contrast holds at its mean.
+        """Return the mean of each numeric covariate that interacts with the tested variables.
 
-        Those are the ones that interact with the tested variables, and that no condition sets.
+        The contrast is evaluated at these means. A covariate that a condition fixes is left out.
         """
         return {
             name: float(self.values[name].mean())
             for name in self.formula.variables_interacting_with(request.tested)
             if request.tested and name not in self.levels and self.values[name].shape[1] == 1
-            if not self.is_conditioned(request, name)
+            if not self.is_fixed_by_condition(request, name)
         }
 
     def describe_effect(self, request: ContrastRequest) -> str:
@@ -238,7 +245,7 @@ class CodedVariables:
         for name, value in request.conditions:
             words += f", where {name} is {value}"
         for name in formula.variables_interacting_with(request.tested):
-            if not self.is_conditioned(request, name):
+            if not self.is_fixed_by_condition(request, name):
                 words += f", averaged over {name}" if name in self.levels else f", at mean {name}"
                 words += f" ({means[name]:.4g})" if name in means else ""
         # The slope on age is no slope at all beside age², unless the description says so.

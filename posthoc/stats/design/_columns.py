@@ -17,7 +17,7 @@ from posthoc.stats.design._subjects import share_of_replicated_samples
 
 
 def fit_contrast_on_columns(design: pd.DataFrame, contrast: Any, blocks: Array) -> ContrastFit:
-    """Check a design and a contrast as `linear_model` takes them, and return their fit."""
+    """Check the `design` and `contrast` of `linear_model`, and build the model to test."""
     columns, terms = _encode_design_columns(design)
     D, C = np.column_stack(columns), _contrast_matrix(contrast, terms)
     _check_full_rank(D, terms)
@@ -100,10 +100,14 @@ def _check_full_rank(D: Array, terms: list[Any]) -> None:
 
 
 def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
-    """Convert a contrast in any form that `linear_model` takes to rows × coded columns."""
+    """Convert the `contrast` argument of `linear_model` to a matrix of weights.
 
-    def coded_positions_of(name: Any) -> list[int]:
-        """Return the positions of the coded columns that came from this column of the design."""
+    The matrix has a column for each numeric or indicator column of the encoded design. `terms`
+    names the user's column that each of those came from.
+    """
+
+    def encoded_column_indices(name: Any) -> list[int]:
+        """Return the positions of the encoded columns that came from the user's column `name`."""
         if name not in terms:
             raise InputError(
                 f"contrast names {name!r}, which is not a column of design: "
@@ -113,15 +117,15 @@ def _contrast_matrix(contrast: Any, terms: list[Any]) -> Array:
 
     identity = np.eye(len(terms))
     if isinstance(contrast, Mapping | pd.Series):
-        if any(len(coded_positions_of(name)) > 1 for name, _ in contrast.items()):
+        if any(len(encoded_column_indices(name)) > 1 for name, _ in contrast.items()):
             raise InputError("contrast can weigh only columns that are numeric or have two levels")
         contrast = sum(
-            weight * identity[coded_positions_of(name)] for name, weight in contrast.items()
+            weight * identity[encoded_column_indices(name)] for name, weight in contrast.items()
         )
     elif isinstance(contrast, str):
-        return identity[coded_positions_of(contrast)]
+        return identity[encoded_column_indices(contrast)]
     elif isinstance(contrast, list | tuple) and contrast and isinstance(contrast[0], str):
-        return identity[[k for name in contrast for k in coded_positions_of(name)]]
+        return identity[[k for name in contrast for k in encoded_column_indices(name)]]
     C = np.atleast_2d(as_floats(contrast, "contrast"))
     if C.ndim != 2 or C.shape[1] != len(terms) or not np.isfinite(C).all():
         raise InputError(

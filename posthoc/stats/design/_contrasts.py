@@ -33,10 +33,12 @@ INTERCEPT = "Intercept"
 class ContrastRequest:
     """A parsed contrast: the variables that it tests, and any levels, conditions or weights.
 
-    `tested` is empty for the intercept. `sides` has the two sets of levels whose means are
-    compared, the reference last. `weights` has one for each tested variable, if the contrast is a
-    weighted sum of their slopes. `level_weights` has one for each level of both sides, if the
-    contrast is not simply the difference of the sides' means.
+    - `tested`: the variables; none for the intercept.
+    - `sides`: the two sets of levels that are compared, as ((B,), (A,)) for "B vs A".
+    - `conditions`: pairs of a column and its value, as from "in sex=F".
+    - `weights`: one for each tested variable, if the contrast is a weighted sum of their slopes.
+    - `level_weights`: one for each level in `sides`, unless the contrast is simply the difference
+      between the means of the two sets.
     """
 
     tested: Term
@@ -70,7 +72,7 @@ class ContrastRequest:
 
     @property
     def weight_of_level(self) -> dict[str, float]:
-        """The weight of each level on the two sides; empty if the contrast names none."""
+        """The contrast's weight on each level that it compares; empty if it names no levels."""
         if self.sides is None:
             return {}
         positive, negative = self.sides
@@ -94,7 +96,10 @@ def contrast_texts_or_default(formula: Formula, user_texts: Sequence[str] | None
 
 
 def variables_with_named_levels(formula: Formula, texts: Sequence[str]) -> set[str]:
-    """Return the variables whose levels a contrast names. They are categories, even if numeric."""
+    """Return the variables that some contrast compares by level, as in "dose: 2 vs 1".
+
+    Such a variable is categorical, even if its values are numbers.
+    """
     return {
         name
         for text in texts
@@ -104,7 +109,7 @@ def variables_with_named_levels(formula: Formula, texts: Sequence[str]) -> set[s
 
 
 def parse_contrast(text: str, formula: Formula, levels: Levels) -> ContrastRequest:
-    """Parse the text of a contrast. Raise `InputError` unless it has exactly one reading."""
+    """Parse the text of a contrast. Raise `InputError` if it is invalid or ambiguous."""
     # A name may itself hold " in ", so read the text whole, and also split at each of them.
     readings = set(_parse_without_conditions(text, formula, levels))
     for head, tail in _split_at_each_match(text, " in "):
@@ -180,7 +185,7 @@ def _match_known_name(text: str, known_names: Sequence[str]) -> str | None:
 
 
 def _parse_interaction_terms(text: str, variables: Sequence[str]) -> Iterator[Term]:
-    """Yield each reading of the text as one variable, or as several joined by colons."""
+    """Yield each way to parse the text as one variable, or as several joined by colons."""
     if name := _match_known_name(text, variables):
         yield (name,)
     for first, rest in _split_at_each_match(text, ":"):
@@ -189,9 +194,12 @@ def _parse_interaction_terms(text: str, variables: Sequence[str]) -> Iterator[Te
 
 
 def _parse_without_conditions(text: str, formula: Formula, levels: Levels) -> list[ContrastRequest]:
-    """Return the readings of a contrast without conditions, in the first syntax that fits."""
+    """Return the possible parses of a contrast that has no condition such as "in sex=F".
+
+    The syntaxes are tried in turn, and only the first that gives any parse is used.
+    """
     return (
-        list(_parse_term_or_versus(text, formula, levels))
+        list(_parse_term_or_level_comparison(text, formula, levels))
         or list(_parse_level_difference(text, levels))
         or list(_parse_level_arithmetic(text, formula, levels))
         or list(_parse_slope_arithmetic(text, formula, levels))
@@ -202,7 +210,7 @@ def _parse_without_conditions(text: str, formula: Formula, levels: Levels) -> li
 def _parse_level_arithmetic(
     text: str, formula: Formula, levels: Levels
 ) -> Iterator[ContrastRequest]:
-    """Yield the readings as arithmetic on one factor's levels, as in limma's makeContrasts."""
+    """Yield each way to parse the text as arithmetic on one factor's levels, as "(A + B)/2 - C"."""
     for factor, factor_levels in levels.items():
         # A level may be written bare, or after its factor's name as in R: B or groupB.
         spellings = {factor + level: level for level in factor_levels} | {
@@ -223,16 +231,16 @@ def _parse_level_arithmetic(
         if (
             are_coefficients
             and factor_levels[0] not in weights
-            and _is_coded_as_in_r(factor, formula, factor_levels)
+            and _matches_r_factor_coding(factor, formula, factor_levels)
         ):
             weights[factor_levels[0]] = -sum(weights.values())
         yield _contrast_from_level_weights(text, factor, weights)
 
 
-def _is_coded_as_in_r(factor: str, formula: Formula, levels: Sequence[str]) -> bool:
-    """Return whether R would surely give a factor the coefficients that we give it.
+def _matches_r_factor_coding(factor: str, formula: Formula, levels: Sequence[str]) -> bool:
+    """Return whether R's model.matrix would surely give a factor the same columns as we do.
 
-    Its levels must be in the same order, and it must be in no interaction.
+    For that, R must put the levels in the same order, and the factor must be in no interaction.
     """
     # R sorts by the locale, which ignores case, and either ignores punctuation or puts it first. An
     # order that is not the sorted one was given by the user.
@@ -266,7 +274,7 @@ def _contrast_from_level_weights(
     )
 
 
-def _plain_numeric_variables(formula: Formula, levels: Levels) -> list[str]:
+def _numeric_main_effects(formula: Formula, levels: Levels) -> list[str]:
     """Return the variables that are one column of numbers each, and in no interaction."""
     plain = (name for name in formula.variables if name not in (*levels, *formula.computed))
     return [name for name in plain if not formula.variables_interacting_with((name,))]
@@ -275,18 +283,22 @@ def _plain_numeric_variables(formula: Formula, levels: Levels) -> list[str]:
 def _parse_slope_arithmetic(
     text: str, formula: Formula, levels: Levels
 ) -> Iterator[ContrastRequest]:
-    """Yield the reading as arithmetic on numeric columns, such as patients - controls."""
-    if (weights := parse_weighted_sum(text, _plain_numeric_variables(formula, levels))) is not None:
+    """Yield the contrast, if the text is arithmetic on numeric columns, such as "x1 - x2"."""
+    if (weights := parse_weighted_sum(text, _numeric_main_effects(formula, levels))) is not None:
         yield ContrastRequest.from_variable_weights(list(weights), list(weights.values()))
 
 
 def _parse_weight_vector(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
-    """Yield the reading as a weight for each column that R's model.matrix would make."""
+    """Yield the contrast, if the text is a vector of weights such as "0 1 -1".
+
+    The weights are on the columns that R's model.matrix would make. Raise `InputError` if those
+    columns are uncertain, or the weights do not suit them.
+    """
     if (vector := parse_weight_vector(text)) is None:
         return
-    slopes = _plain_numeric_variables(formula, levels)
+    slopes = _numeric_main_effects(formula, levels)
     if not all(
-        name in slopes or (name in levels and _is_coded_as_in_r(name, formula, levels[name]))
+        name in slopes or (name in levels and _matches_r_factor_coding(name, formula, levels[name]))
         for name in formula.variables
     ):
         raise InputError(
@@ -319,7 +331,7 @@ def _parse_weight_vector(text: str, formula: Formula, levels: Levels) -> Iterato
 
 
 def _parse_level_difference(text: str, levels: Levels) -> Iterator[ContrastRequest]:
-    """Yield the readings as a difference of two levels, as limma's B - A or groupB - groupA."""
+    """Yield each way to parse the text as a difference of levels: "B - A" or "groupB - groupA"."""
     for name, factor_levels in levels.items():
         spellings = {name + level: level for level in factor_levels} | {
             level: level for level in factor_levels
@@ -330,8 +342,10 @@ def _parse_level_difference(text: str, levels: Levels) -> Iterator[ContrastReque
                 yield ContrastRequest((name,), ((spellings[first],), (spellings[second],)))
 
 
-def _parse_term_or_versus(text: str, formula: Formula, levels: Levels) -> Iterator[ContrastRequest]:
-    """Yield the readings as the intercept, a term, or levels as in "group: B vs A"."""
+def _parse_term_or_level_comparison(
+    text: str, formula: Formula, levels: Levels
+) -> Iterator[ContrastRequest]:
+    """Yield each way to parse the text as "Intercept", a model term, or "group: B vs A"."""
     if text.strip() == INTERCEPT and formula.has_intercept:
         yield ContrastRequest(())
     for tested in _parse_interaction_terms(text, formula.variables):
@@ -348,7 +362,7 @@ def _parse_term_or_versus(text: str, formula: Formula, levels: Levels) -> Iterat
 
 
 def _parse_level_sum(text: str, levels: Sequence[str]) -> Iterator[Term]:
-    """Yield the readings as one level, or as several joined by +.
+    """Yield each way to parse the text as one level, or as several joined by +.
 
     A level's own name takes precedence, since it may hold a plus, as "CD4+" does.
     """
@@ -361,7 +375,7 @@ def _parse_level_sum(text: str, levels: Sequence[str]) -> Iterator[Term]:
 
 
 def _parse_conditions(text: str, formula: Formula, levels: Levels) -> Iterator[Conditions]:
-    """Yield the readings as one condition name=value, or several joined by commas or "and"."""
+    """Yield each way to parse the text as conditions name=value, joined by commas or "and"."""
     for head, value in _split_at_each_match(text, "="):
         name = _match_known_name(head, formula.required_columns)
         if name is None:

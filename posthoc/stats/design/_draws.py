@@ -18,16 +18,16 @@ def permutation_groups_of(
     """Return each fit's permutation group. Fits on the same samples or subjects share one."""
     fits_by_subjects: dict[object, list[ContrastFit]] = {}
     for fit in fits:
-        fits_by_subjects.setdefault(_subjects_key(fit), []).append(fit)
+        fits_by_subjects.setdefault(_averaged_subject_names(fit), []).append(fit)
     groups = {
         key: _common_permutation_group(sharing_fits, two_sided)
         for key, sharing_fits in fits_by_subjects.items()
     }
-    return [groups[_subjects_key(fit)] for fit in fits]
+    return [groups[_averaged_subject_names(fit)] for fit in fits]
 
 
-def _subjects_key(fit: ContrastFit) -> object:
-    """Return the subjects whose means the fit is on, or None if it is on the samples."""
+def _averaged_subject_names(fit: ContrastFit) -> object:
+    """Return the subjects whose means are the fit's rows, or None if its rows are the samples."""
     return None if fit.subjects is None else tuple(fit.subjects)
 
 
@@ -35,13 +35,16 @@ def why_not_permutable_together(fits: Sequence[ContrastFit]) -> str | None:
     """Return the reason that the contrasts cannot be permuted together, or None if they can."""
     if len({fit.samples_key for fit in fits}) > 1:
         return "the contrasts compare different samples"
-    if len({_subjects_key(fit) for fit in fits} - {None}) > 1:
+    if len({_averaged_subject_names(fit) for fit in fits} - {None}) > 1:
         return "the contrasts are between different sets of subjects"
     return None
 
 
 def _common_permutation_group(fits: Sequence[ContrastFit], two_sided: bool) -> TransformationGroup:
-    """Return the permutations or sign flips that serve all these fits, which share their rows."""
+    """Return one group of permutations or sign flips that is valid for all these fits.
+
+    The fits must be on the same samples, or on the same subjects' means.
+    """
     blocks = fits[0].model.blocks
     if not all(fit.model.has_constant for fit in fits):  # no permutation changes a mean
         return SignFlips(len(blocks), two_sided)
@@ -62,20 +65,24 @@ def _common_permutation_group(fits: Sequence[ContrastFit], two_sided: bool) -> T
 
 
 def count_distinct_arrangements(fit: ContrastFit, group: TransformationGroup) -> int:
-    """Return the number of distinct draws for this contrast. Covariates add none."""
+    """Return the number of distinct permutations or sign flips of this contrast.
+
+    Permutations that differ only in where they put the covariates count as one.
+    """
     model = fit.model
     if isinstance(group, BlockSignFlips):  # only the subjects that have both sides count
         is_in_contrast = np.abs(model.basis[: model.n_tested]).max(axis=0) > 1e-9
         return 2 ** len(np.unique(model.blocks[is_in_contrast]))
     if isinstance(group, SignFlips) or model.groups is None:
         return group.size()
-    return Relabellings(_permuted_labels(fit), model.blocks).size()
+    return Relabellings(_labels_to_permute(fit), model.blocks).size()
 
 
-def _permuted_labels(fit: ContrastFit) -> Array:
-    """Return a label for each sample, whose arrangements are the contrast's distinct draws.
+def _labels_to_permute(fit: ContrastFit) -> Array:
+    """Return a label for each sample, such that swapping equal labels gives no new permutation.
 
-    It is the sample's level, or a code for its contrast weight if that has fewer arrangements.
+    The labels are the samples' levels of the tested variables, or codes for their weights in the
+    contrast, whichever have fewer distinct arrangements.
     """
     model = fit.model
     assert model.groups is not None
@@ -84,12 +91,15 @@ def _permuted_labels(fit: ContrastFit) -> Array:
 
 
 def count_mirror_arrangements(fit: ContrastFit, group: TransformationGroup) -> int:
-    """Return how many arrangements give the same two-sided p-values, as when equal groups swap."""
+    """Return how many arrangements of the labels must give the observed two-sided p-values.
+
+    The observed one is counted. With two groups of equal size it is 2, since they can be swapped.
+    """
     model = fit.model
     # Flipping every sign changes no two-sided p-value.
     if not isinstance(group, Relabellings):
         return 2
-    labels = _permuted_labels(fit)
+    labels = _labels_to_permute(fit)
     if model.is_slope or (model.n_tested == 1 and labels.max() > 1):
         # A mirror image exists if some permutation within the blocks negates the regressor.
         tested = model.basis[0]
@@ -104,7 +114,10 @@ def count_mirror_arrangements(fit: ContrastFit, group: TransformationGroup) -> i
 
 
 def describe_use_of_blocks(fit: ContrastFit) -> str:
-    """Return the clause on subjects or batches that follows a contrast's description, or ""."""
+    """Return a clause that says whether the contrast is tested within blocks or between them.
+
+    It is appended to the contrast's description, and is "" without blocks.
+    """
     if (subjects := fit.blocks_name) is None:
         return ""
     if fit.subjects is not None:

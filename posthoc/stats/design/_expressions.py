@@ -121,7 +121,7 @@ def _describe_forbidden_syntax(node: ast.AST) -> str | None:
         if name not in _ALLOWED_TRANSFORMS:
             return name
         degrees = [*node.args[1:2], *(k.value for k in node.keywords if k.arg in ("df", "degree"))]
-        if name in _BASIS_TRANSFORMS and not all(map(_is_small_number, degrees)):
+        if name in _BASIS_TRANSFORMS and not all(map(_is_small_numeric_literal, degrees)):
             return f"{name} with other degrees than a number up to {_MAX_DEGREE}"
     if isinstance(node, ast.keyword) and (node.arg or "_").startswith("_"):
         return ast.unparse(node)
@@ -135,7 +135,7 @@ def _describe_forbidden_syntax(node: ast.AST) -> str | None:
             and _uses_no_column(node.left)
             and _uses_no_column(node.right)
         )
-        if is_text or is_list or (is_constant_power and not _is_small_number(node.right)):
+        if is_text or is_list or (is_constant_power and not _is_small_numeric_literal(node.right)):
             return ast.unparse(node)
     return (
         None if isinstance(node, _ALLOWED_NODE_TYPES) else ast.unparse(node) or type(node).__name__
@@ -143,12 +143,12 @@ def _describe_forbidden_syntax(node: ast.AST) -> str | None:
 
 
 def _uses_no_column(node: ast.AST) -> bool:
-    """Return whether the expression uses no column."""
+    """Return whether the expression has no names but those of the functions that it calls."""
     called = [child.func for child in ast.walk(node) if isinstance(child, ast.Call)]
     return not any(isinstance(child, ast.Name) and child not in called for child in ast.walk(node))
 
 
-def _is_small_number(node: ast.AST) -> bool:
+def _is_small_numeric_literal(node: ast.AST) -> bool:
     """Return whether the node is a literal number, of either sign, up to `_MAX_DEGREE` in size."""
     node = node.operand if isinstance(node, ast.UnaryOp) else node
     value = node.value if isinstance(node, ast.Constant) else None

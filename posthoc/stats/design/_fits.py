@@ -38,7 +38,10 @@ _MAX_TERMS_TO_BLAME = 40
 
 @dataclass(frozen=True, eq=False)
 class AveragedFactor:
-    """A factor over whose levels a contrast is averaged. Its levels may really be subjects."""
+    """A factor over whose levels a contrast is averaged.
+
+    If those levels are really subjects, the test is pseudoreplicated.
+    """
 
     name: str
     n_levels: int
@@ -102,9 +105,10 @@ class ContrastFit:
         return replace(self, is_weighted=True, scheme=SMITH)
 
     def permutation_scheme(self, is_moderated: bool) -> str:
-        """Return the permutation scheme to use, which is Smith's if moderated with covariates.
+        """Return the permutation scheme to use, `SMITH` or `FREEDMAN_LANE`.
 
-        Freedman-Lane does not hold its level with a prior. Without covariates the two are the same.
+        A moderated test with covariates always gets Smith's, because Freedman-Lane does not hold
+        its level with a variance prior. Any other test gets `scheme`.
         """
         return SMITH if is_moderated and self.model.has_covariates else self.scheme
 
@@ -117,10 +121,10 @@ def fit_contrast(
     scheme: str,
     may_be_subjects: bool,
 ) -> ContrastFit:
-    """Return the fit of one contrast: on the samples, within subjects, or between them.
+    """Build the model that tests one contrast: on the samples, within subjects, or between them.
 
-    `text` is the contrast as the user wrote it. Unless `may_be_subjects`, the blocks are batches,
-    with a constant for each.
+    `text` is the contrast as the user wrote it, and `request` is its parsed form. If
+    `may_be_subjects` is False, the `blocks` are always taken for batches, each with an intercept.
     """
     original_request = request
     if request.weights is not None:
@@ -143,7 +147,7 @@ def fit_contrast(
     )
     if request.weights is not None and blocks is None:
         return replace(
-            fit, averaged_factors=tuple(_find_averaged_indicators(coded, request, design))
+            fit, averaged_factors=tuple(_find_averaged_indicator_columns(coded, request, design))
         )
     if fit.model.swaps_subjects:  # its error is between the subjects already
         return fit
@@ -156,7 +160,11 @@ def fit_contrast(
 def _count_subjects_by_arm(
     coded: CodedVariables, request: ContrastRequest, fit: ContrastFit
 ) -> tuple[int, ...]:
-    """Return the number of subjects in each arm, for a contrast such as arm:time within them."""
+    """Return the number of subjects in each study arm, for a contrast such as arm:time.
+
+    The arms are the levels of the tested variables that are constant within every subject. Return
+    () if the model has no subjects, or there is no such variable.
+    """
     blocks = fit.model.blocks
     if not fit.model.has_subjects:
         return ()
@@ -197,10 +205,10 @@ def _fit_on_samples_or_subjects(
     if not may_be_subjects or (request.tested and design.basis_and_estimators()[1] is not None):
         model = _build_testable_model(coded, text, request, design, tested)
         fit = ContrastFit(text, description, model, scheme)
-        fit = _choose_error_within_blocks(coded, fit, tested, str(blocks.name), may_be_subjects)
+        fit = _choose_error_term(coded, fit, tested, str(blocks.name), may_be_subjects)
         return fit, design
     # The means of a subject's rows follow the same model, with its rows of the design averaged.
-    rows, units = _rows_in_subject_means(coded, request, design.blocks), np.full(coded.n, -1)
+    rows, units = _mask_samples_to_average(coded, request, design.blocks), np.full(coded.n, -1)
     units[rows], names = pd.factorize(blocks[rows].astype(object), sort=True)
     columns = {term: _means_by_subject(values, units) for term, values in design.columns.items()}
     subject_design = DesignMatrix(columns, design.weights, np.zeros(len(names), np.int64))
@@ -234,9 +242,10 @@ def _smallest_group_size(
 def _check_conditions_change_contrast(
     coded: CodedVariables, text: str, request: ContrastRequest, fit: ContrastFit
 ) -> None:
-    """Raise `InputError` if a condition does not change the contrast.
+    """Raise `InputError` if a condition such as "in sex=F" has no effect on the contrast.
 
-    Otherwise the pooled effect would be reported as the effect under that condition.
+    That happens when the model lacks the interaction. The pooled effect would then be reported as
+    the effect under the condition.
     """
     formula, name = coded.formula, ":".join(request.tested)
     interacting_columns = {
@@ -265,10 +274,13 @@ def _check_conditions_change_contrast(
 def _find_averaged_factors(
     coded: CodedVariables, request: ContrastRequest, design: DesignMatrix, has_blocks: bool
 ) -> Iterator[AveragedFactor]:
-    """Yield each factor that interacts with the contrast, and over which it is averaged."""
+    """Yield each factor that interacts with the tested variables, unless a condition fixes it.
+
+    The contrast is an average over the levels of such a factor.
+    """
     formula = coded.formula
     for name in formula.variables_interacting_with(request.tested):
-        if name not in coded.levels or coded.is_conditioned(request, name):
+        if name not in coded.levels or coded.is_fixed_by_condition(request, name):
             continue
         is_nested, levels, basis = (name,) not in formula.terms, coded.levels[name], None
         # The factor is no sample of subjects if blocks name those, or if it is a main effect with
@@ -291,14 +303,17 @@ def _find_averaged_factors(
         crossing = ":".join([*(v for v in request.tested if v in coded.levels), name])
         is_nested = is_nested or not request.tested
         yield AveragedFactor(
-            name, len(levels), basis, is_nested, crossing, formula.text_without(name)
+            name, len(levels), basis, is_nested, crossing, formula.text_without_variable(name)
         )
 
 
 def _find_averaged_tested_levels(
     coded: CodedVariables, request: ContrastRequest, design: DesignMatrix
 ) -> Iterator[AveragedFactor]:
-    """Yield the tested factor if the contrast averages its levels, since those may be subjects."""
+    """Yield the tested factor if the contrast gives several of its levels the same weight.
+
+    Those levels are averaged, as in "(A + B)/2 - C", and might be subjects.
+    """
     weights = request.weight_of_level
     # Levels with the same weight are averaged. Pair the first of each such set with the others.
     equally_weighted = [
@@ -323,12 +338,12 @@ def _find_averaged_tested_levels(
     )
 
 
-def _find_averaged_indicators(
+def _find_averaged_indicator_columns(
     coded: CodedVariables, request: ContrastRequest, design: DesignMatrix
 ) -> Iterator[AveragedFactor]:
-    """Yield a design matrix's indicator columns as a factor, if the contrast averages them.
+    """Yield a design matrix's 0/1 columns as one factor, if the contrast averages over them.
 
-    Columns that have the same weight may be subjects.
+    It does if three or more have the same non-zero weight. Such columns might stand for subjects.
     """
     if (indicators := DisjointIndicators.find_in(coded)) is None:
         return
@@ -352,12 +367,14 @@ def _find_averaged_indicators(
         )
 
 
-def _choose_error_within_blocks(
+def _choose_error_term(
     coded: CodedVariables, fit: ContrastFit, tested: Array, blocks_name: str, may_be_subjects: bool
 ) -> ContrastFit:
-    """Return the fit within blocks, with the error between subjects if the blocks are subjects.
+    """Return the fit with the right error term for a contrast that is estimated within blocks.
 
-    `tested` is samples × the columns of the tested variables.
+    If the blocks are subjects with over two samples, the error becomes the variation of the
+    contrast between subjects. Otherwise the model stays, and is marked for a later check if its
+    blocks might still be subjects. `tested` is samples × the columns of the tested variables.
     """
     blocks = fit.model.blocks
     # Pairs need nothing more: their error is already how the difference varies between them.
@@ -386,10 +403,13 @@ def _choose_error_within_blocks(
     return replace(fit, model=replace(model, swaps_subjects=True))
 
 
-def _rows_in_subject_means(coded: CodedVariables, request: ContrastRequest, blocks: Array) -> Array:
-    """Return a mask of the rows that enter the subjects' means.
+def _mask_samples_to_average(
+    coded: CodedVariables, request: ContrastRequest, blocks: Array
+) -> Array:
+    """Return a mask of the samples that are averaged into their subject's mean.
 
-    A condition on what varies within subjects, such as a time, leaves out their other rows.
+    That is all of them, unless the contrast has a condition on a variable that varies within
+    subjects. With "in time=2", only the samples at that time are used.
     """
     rows = np.ones(coded.n, bool)
     for name, value in request.conditions:

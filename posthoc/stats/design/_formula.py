@@ -28,7 +28,8 @@ _CATEGORY_CALL = re.compile(r"C\(\s*(`[^`]+`|Q\([^()]+\)|[^\s,()`]+)\s*\)")
 class Formula:
     """A parsed model formula.
 
-    A variable is a column of the sheet, or an expression that is `computed` from some columns.
+    A variable is a column of the sample sheet, or an expression such as np.log(age). `computed`
+    maps each expression to the columns that it uses.
     """
 
     text: str
@@ -64,17 +65,17 @@ class Formula:
         partners = (name for term in self.terms if set(tested) <= set(term) for name in term)
         return [name for name in dict.fromkeys(partners) if name not in tested]
 
-    def text_without(self, variable: str) -> str:
+    def text_without_variable(self, variable: str) -> str:
         """Return the text of this formula without the terms that have this variable."""
-        terms = (map(self._spell_variable, term) for term in self.terms if variable not in term)
+        terms = (map(self._format_variable, term) for term in self.terms if variable not in term)
         return "~ " + (" + ".join(map(":".join, terms)) or "1")
 
     def text_with_column(self, column: str, as_category: bool) -> str:
         """Return the text of this formula with one more column."""
-        name = self._spell_variable(column)
-        return f"{self.text_without(column)} + {f'C({name})' if as_category else name}"
+        name = self._format_variable(column)
+        return f"{self.text_without_variable(column)} + {f'C({name})' if as_category else name}"
 
-    def _spell_variable(self, variable: str) -> str:
+    def _format_variable(self, variable: str) -> str:
         """Return a variable as a formula writes it, in backticks or C(…) where it needs them."""
         if variable in self.computed:
             return variable
@@ -131,10 +132,11 @@ def parse_formula(text: str) -> Formula:
 
 
 def _build_formula_parser() -> Any:
-    """Return formulaic's parser with a quicker power operator.
+    """Return formulaic's parser, with a quicker version of the operator **.
 
-    Formulaic would list all 46,656 products for the 63 terms of six variables to the sixth. Here
-    each step drops its repeats, which keeps the order of the terms.
+    To expand (a + b + c + d + e + f)**6 into its 63 terms, formulaic would list all 46,656
+    products. This version drops the repeats after each multiplication, and gives the same terms in
+    the same order.
     """
     from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
     from formulaic.parser.types import OrderedSet

@@ -18,7 +18,7 @@ from posthoc.stats.design._formula import Formula
 from posthoc.stats.design._subjects import (
     MAX_REPLICATED_SHARE,
     are_blocks_subjects,
-    do_blocks_share_values,
+    do_blocks_share_tested_values,
     share_of_replicated_samples,
 )
 
@@ -38,9 +38,10 @@ class DisjointIndicators:
 
     @classmethod
     def find_in(cls, coded: CodedVariables) -> "DisjointIndicators | None":
-        """Find disjoint indicator columns that may mark subjects, or return None.
+        """Find disjoint 0/1 columns of the design that may mark subjects, or return None.
 
-        They must cover the samples, but for one subject that a constant may stand for.
+        There must be at least two, with a median of two samples or more. The samples in none of
+        them may be no more than the largest has, as if the intercept stood for one more subject.
         """
         if coded.levels or any(len(term) > 1 for term in coded.formula.terms):
             return None
@@ -89,7 +90,7 @@ def turn_subject_columns_into_blocks(
         are_many = max_equal_weights >= MIN_LEVELS_OF_SUBJECTS
         # A covariate such as age varies within cells as irregular days do within subjects. Only
         # several numbered columns of one weight are then taken for subjects.
-        is_regular = do_blocks_share_values(codes, cells)
+        is_regular = do_blocks_share_tested_values(codes, cells)
         are_several = max_equal_weights > 2 and _do_names_end_in_digits(indicators.names)
         has_visits = has_visits and (is_regular or are_several)
         are_subject_columns = are_many or (has_visits and np.count_nonzero(weights) > 2)
@@ -131,17 +132,18 @@ def turn_subject_columns_into_blocks(
 
 
 def _do_names_end_in_digits(names: list[str]) -> bool:
-    """Return whether columns are named as subjects are, such as EV3 or sub-01, and not by words."""
+    """Return whether every name ends in a digit, as those of subjects do (EV3, sub-01)."""
     return all(name[-1:].isdecimal() for name in names)
 
 
 def _merge_subject_indicators(
     indicators: DisjointIndicators, weights: Array
 ) -> tuple[dict[str, Array], dict[str, float]]:
-    """Return columns to replace the subjects' indicators, and the contrast's weights on them.
+    """Replace the subjects' 0/1 columns by one column for each group of subjects.
 
-    Subjects with the same weight form a group. If most have different weights, which add up to 0,
-    the weights become a slope.
+    Return the new columns and the contrast's weights on them, both by name. Subjects with the same
+    weight form a group. If that would give more than one group for every two subjects, the weights
+    become a single slope instead, provided that they add up to 0 and there are at least four.
     """
     sample_weights = np.append(weights, 0)[indicators.codes]
     groups = label_equal_rows(weights[:, None])
@@ -159,7 +161,10 @@ def _merge_subject_indicators(
 
 
 def _replace_design_columns(coded: CodedVariables, columns: dict[str, Array]) -> CodedVariables:
-    """Return a design of the same samples with just these columns, under the formula's old text."""
+    """Return a design for the same samples that has only these columns.
+
+    It keeps the text of the old formula, for messages.
+    """
     formula = replace(Formula.from_columns(list(columns)), is_design_matrix=True)
     sheet = pd.DataFrame(
         {name: values[:, 0] for name, values in columns.items()}, coded.sheet.index

@@ -27,19 +27,20 @@ MAX_REPLICATED_SHARE = 0.5
 
 
 def share_of_replicated_samples(blocks: Array, cells: Array) -> float:
-    """Return the share of the samples whose block holds another sample of the same cell.
+    """Return the share of the samples that have a replicate within their own block.
 
-    A cell is a combination of the design's levels. Both arrays have a code for each sample.
+    Replicates have the same combination of the design's levels. `cells` has a code for each
+    sample's combination, and `blocks` one for its block.
     """
     _, sizes = np.unique(blocks * (cells.max() + 1) + cells, return_counts=True)
     return float(sizes[sizes > 1].sum() / len(blocks))
 
 
-def do_blocks_share_values(blocks: Array, tested: Array) -> bool:
-    """Return whether the blocks have the same tested values, as visits on fixed days do.
+def do_blocks_share_tested_values(blocks: Array, tested: Array) -> bool:
+    """Return whether the blocks seem to share one set of tested values, as fixed visit days do.
 
-    `tested` has a code for each sample. There must be no more codes than the largest block has
-    samples.
+    `tested` has a code for each sample's value. The answer is yes if there are no more distinct
+    codes than samples in the largest block.
     """
     return bool(tested.max() < np.bincount(blocks).max())
 
@@ -47,16 +48,24 @@ def do_blocks_share_values(blocks: Array, tested: Array) -> bool:
 def are_blocks_subjects(name: str | None, blocks: Array, tested: Array, cells: Array) -> bool:
     """Return whether the blocks are subjects rather than batches.
 
-    Chiefly they are if there are many, or if each holds every cell at most once. `tested` has a
-    code for each sample's tested values, and `cells` one for those together with its other factors.
-    `name` is that of the blocks' column; a design matrix has none.
+    The first rule that applies decides:
+
+    1. Eight or more blocks are subjects.
+    2. Blocks that are named like subjects are subjects if under half the samples are replicates.
+    3. Blocks that hold any replicates are batches.
+    4. Blocks that share their tested values, as visits on fixed days do, are subjects.
+    5. Other blocks are subjects unless they are named like batches. With no name, they are subjects
+       if each has under eight samples.
+
+    `tested` has a code for each sample's tested values, and `cells` a code that is equal for
+    replicates. `name` is that of the blocks' column; a design matrix has none.
     """
     if blocks.max() + 1 >= MIN_LEVELS_OF_SUBJECTS:
         return True
     replicated = share_of_replicated_samples(blocks, cells)
     if name is not None and is_named_like_subjects(name):  # a visit or two may have been repeated
         return replicated < MAX_REPLICATED_SHARE
-    if replicated > 0 or do_blocks_share_values(blocks, tested):
+    if replicated > 0 or do_blocks_share_tested_values(blocks, tested):
         return replicated == 0
     # Visits on irregular days look just like the scores of separate people at a few sites. Only a
     # name tells them apart, or else the number of rows.
@@ -68,10 +77,11 @@ def are_blocks_subjects(name: str | None, blocks: Array, tested: Array, cells: A
 
 
 def reduce_to_subject_contrasts(model: Model) -> Model:
-    """Return the model with each subject reduced to its own contrasts, such as its slope.
+    """Return the model that uses only each subject's own estimate of the contrast.
 
-    The estimates stay the same, and the error becomes that between the subjects. If those contrasts
-    are all that varies within the subjects, the same model object is returned.
+    That may be the subject's slope over time. The overall estimate stays the same, and its error
+    becomes the variation between subjects. If a subject's samples hold nothing beyond its mean and
+    that estimate, as in pairs, the same model object is returned.
     """
     tested, n = model.basis[: model.n_tested], len(model.blocks)
     contrasts, n_dimensions = np.zeros((model.n_tested, n)), 0

@@ -26,10 +26,10 @@ _MAX_CACHED_BYTES = 1 << 28
 
 @dataclass(frozen=True, eq=False)
 class PValueBins:
-    """The range of p-values that each bin of a screen can hold.
+    """The range of p-values that each bin of a histogram of null p-values can hold.
 
-    A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 is for those that could be anything,
-    and the others run from the smallest p-values to the largest.
+    A p-value in bin j lies in [lowest[j], highest[j]]. Bin 0 is for p-values that could not be
+    placed, and so may be anything. The others run from the smallest p-values to the largest.
     """
 
     lowest: Array
@@ -48,14 +48,19 @@ class PValueBins:
 
     @classmethod
     def for_exact_pvalues(cls, n_bins: int) -> "PValueBins":
-        """Return bins for exactly known p-values, as `kernels.screen.bin_pvalues` fills them."""
+        """Return `n_bins` bins whose edges are evenly spaced in the fourth root of p.
+
+        They are for p-values that are known exactly, and match `kernels.screen.bin_pvalues`.
+        """
         edges = np.linspace(0, 1, n_bins) ** 4
         return cls.from_limits(edges[:-1], edges[1:])
 
-    def widened_to_hold(self, others: Sequence["PValueBins"]) -> tuple["PValueBins", list[Array]]:
+    def widen_and_map_bins(
+        self, others: Sequence["PValueBins"]
+    ) -> tuple["PValueBins", list[Array]]:
         """Return these bins, widened so that each bin of the `others` fits in one of them.
 
-        Also return, for each of the others, the widened bin that holds each of its own.
+        Also return an array for each of the `others`, which maps its bins to the widened bins.
         """
         lowest, highest, bin_maps = self.lowest.copy(), self.highest.copy(), []
         for other in others:
@@ -77,31 +82,34 @@ class PValueBins:
 
 
 class Screen(ABC):
-    """Computes a test statistic under a fixed list of draws from the null.
+    """Computes a test statistic under a fixed list of null draws, roughly or exactly.
 
-    `screen_into_bins` quickly places each p-value in a bin, and `exact_statistics_and_pvalues`
-    computes the few that matter.
+    `bin_null_pvalues` quickly places every p-value in a histogram bin, and
+    `exact_statistics_and_pvalues` computes the few that matter. Both work on a tile, which is the
+    data of a batch of hypotheses as `prepare_tile` returns it.
     """
 
-    tail_df: float = np.nan  # the p-values' degrees of freedom, if all hypotheses share them
+    pvalue_df: float = np.nan  # the p-values' degrees of freedom, if all hypotheses share them
 
     def __init__(self, draws: Array) -> None:
         self.n_draws = len(draws)
 
     @abstractmethod
     def prepare_tile(self, values: Array) -> Any:
-        """Turn raw data, hypotheses × samples, into the tile that the other methods take.
+        """Preprocess the data of a batch of hypotheses, and return what the other methods need.
 
-        `values` may be overwritten.
+        `values` is hypotheses × samples, and may be overwritten. The result is the `tile` argument
+        of those methods.
         """
 
     @abstractmethod
     def exact_statistics_and_pvalues(
         self, tile: Any, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
-        """Return the statistic and p-value of each pair of a draw and a hypothesis of the tile.
+        """Return the exact statistic and p-value of chosen pairs of a draw and a hypothesis.
 
-        Pair i is the draw `draw_ids[i]` with the hypothesis `hypothesis_ids[i]`.
+        Pair i is the draw `draw_ids[i]` with the hypothesis `hypothesis_ids[i]`. `tile` has the
+        data, from `prepare_tile`.
         """
 
     def exact_statistics(self, tile: Any, draw_ids: Array, hypothesis_ids: Array) -> Array:
@@ -118,17 +126,18 @@ class Screen(ABC):
         first_draw = np.zeros(n_hypotheses, np.int64)
         return *self.exact_statistics_and_pvalues(
             tile, first_draw, np.arange(n_hypotheses)
-        ), self.tail_df
+        ), self.pvalue_df
 
     @abstractmethod
-    def set_bins(self, n_bins: int) -> PValueBins:
-        """Prepare to screen into `n_bins` bins, and return the p-values that each can hold."""
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
+        """Set up `n_bins` histogram bins for the p-values, and return the range of each bin."""
 
     @abstractmethod
-    def screen_into_bins(self, tile: Any, draw_ids: DrawSelection) -> Array:
-        """Return the bin of each p-value of the tile under these draws, as draws × hypotheses.
+    def bin_null_pvalues(self, tile: Any, draw_ids: DrawSelection) -> Array:
+        """Return the histogram bin of every p-value under these draws, as draws × hypotheses.
 
-        `set_bins` must have been called before the tile was prepared.
+        `tile` has the data, from `prepare_tile`. `build_pvalue_bins` must have been called before
+        that.
         """
 
 
@@ -136,9 +145,9 @@ class Screen(ABC):
 class ScoreGrid:
     """Evenly spaced bins for a correlation-like score in [-1, 1] that rises with significance.
 
-    `kernel_parameters` is what the binning kernels need, in the precision of the scores: the score
-    at the top of bin 1, the bins to a unit of score, the first bin (1), and the last. If
-    `two_sided`, a score's sign is dropped.
+    `kernel_parameters` has four numbers for the binning kernels: the score at the top of bin 1, the
+    number of bins per unit of score, the first bin (1), and the last. If `two_sided`, the absolute
+    score is binned.
     """
 
     bins: PValueBins
@@ -155,12 +164,12 @@ class ScoreGrid:
         dtype: type | None = None,
         max_score: float = 1.0,
     ) -> "ScoreGrid":
-        """Build `n_bins` bins of scores, with p-value limits that allow for rounding error.
+        """Build `n_bins` bins of scores, with p-value ranges that allow for rounding error.
 
-        `pvalue_limits` gives the least and greatest p-value of a score, and `two_sided` drops its
-        sign. A computed score must be within `roundoffs` unit roundoffs of the true one. Bins are
-        widened by that much, and float32 is used only where this costs little. If no score can pass
-        `max_score`, its errors are smaller by that factor.
+        `pvalue_limits` maps scores to their least and greatest p-values. `roundoffs` bounds the
+        error of a computed score, in units of the float type's roundoff. The ranges are widened by
+        that error. Without `dtype`, float32 is chosen if the error is then small beside the scores'
+        range. If no score can exceed `max_score`, the error is smaller by that factor.
         """
         # The grid's top is the first trial score whose p-value is surely negligible. The trials are
         # dense near 0 and near 1.
@@ -204,7 +213,7 @@ class ScoreGrid:
 
 
 def sign_of_alternative(alternative: str) -> int:
-    """Return the sign that makes a statistic rise with significance."""
+    """Return -1 for the alternative "less" and else 1, so that sign × t rises with significance."""
     return -1 if alternative == "less" else 1
 
 
@@ -216,7 +225,10 @@ def t_pvalue(t: Array, df: Array | float, alternative: str) -> Array:
 
 
 def f_pvalue(f: Array, q: int, df: Array | float, sphericity: float) -> Array:
-    """Return the p-values of F statistics on (`q`, `df`), both multiplied by `sphericity`."""
+    """Return the p-values of F statistics on `q` and `df` degrees of freedom.
+
+    Both degrees of freedom are first multiplied by `sphericity`, the Greenhouse-Geisser ε.
+    """
     return special.fdtrc(sphericity * q, sphericity * df, f)
 
 
@@ -246,13 +258,13 @@ class DrawnRegressorCache:
         return self._compute(draw_ids).astype(self._cache.dtype, copy=False)
 
 
-def t_ratio_from_correlation(score: Array) -> Array:
+def unscaled_t_from_correlation(score: Array) -> Array:
     """Return r / sqrt(1 − r²), which turns a correlation into a t statistic, up to a factor."""
     with np.errstate(divide="ignore"):
         return score / np.sqrt((1 - score) * (1 + score))
 
 
-def t_pvalue_limits(
+def make_t_pvalue_limits(
     factor: float, df_range: tuple[float, float], alternative: str
 ) -> Callable[[Array], tuple[Array, Array]]:
     """Return a function from scores to their least and greatest p-values.
@@ -266,7 +278,7 @@ def t_pvalue_limits(
     def pvalue_limits(score: Array) -> tuple[Array, Array]:
         """Return the least and the greatest p-value of each score."""
         pvalues = [
-            t_pvalue(factor * t_ratio_from_correlation(score), df, side) for df in set(df_range)
+            t_pvalue(factor * unscaled_t_from_correlation(score), df, side) for df in set(df_range)
         ]
         return np.min(pvalues, axis=0), np.max(pvalues, axis=0)
 

@@ -8,7 +8,7 @@ from scipy import special
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.samples import Model
-from posthoc.stats._moderation import Prior
+from posthoc.stats._moderation import VariancePrior
 from posthoc.stats.screens._base import (
     DrawSelection,
     PValueBins,
@@ -17,7 +17,7 @@ from posthoc.stats.screens._base import (
     f_pvalue,
     sign_of_alternative,
     t_pvalue,
-    t_ratio_from_correlation,
+    unscaled_t_from_correlation,
 )
 from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_rows
 
@@ -31,11 +31,11 @@ _MAX_CHANCE_UNDER_FLOAT32_SHARE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class LinearModelTile:
-    """A batch of hypotheses × samples: their residuals on the covariates, at length 1.
+    """The data of a batch of hypotheses, prepared for permuting a linear model.
 
-    `values` is for the exact statistic. `prior_squares` is what a prior adds to each hypothesis's
-    residual sum of squares, on the same scale. `unit_rows` is for screening: it has the screen's
-    precision, and length 1 only with `prior_squares` counted in.
+    `values` (hypotheses × samples) has the residuals on the covariates, scaled to length 1.
+    `prior_squares` is what a variance prior adds to each residual sum of squares, on that scale.
+    `unit_rows` is `values` / sqrt(1 + `prior_squares`), in the precision used to bin p-values.
     """
 
     values: Array
@@ -44,24 +44,27 @@ class LinearModelTile:
 
 
 class LinearModelScreen(Screen):
-    """A linear model's statistic under Freedman-Lane permutation.
+    """Computes a linear model's t or F statistic under Freedman-Lane permutation.
 
-    The residuals on the covariates are fitted on the design with its rows permuted. The score is
-    the partial correlation, from one matrix product for each basis vector. A prior is held fixed,
-    which only scales each hypothesis's column.
+    The residuals on the covariates are regressed on the design with its rows permuted. P-values are
+    binned by the partial correlation, which takes one matrix product for each basis vector. A
+    variance prior is held fixed, so it only rescales each hypothesis's values.
     """
 
     _root_weights: Array | None = None  # None if the samples have no weights
 
     def __init__(
-        self, draws: Array, *, model: Model, alternative: str, prior: Prior | None
+        self, draws: Array, *, model: Model, alternative: str, prior: VariancePrior | None
     ) -> None:
         super().__init__(draws)
         self.draws, self.model, self.alternative = draws, model, alternative
-        self.prior, self.dtype = prior, model.basis.dtype  # `set_bins` may lower the precision
+        self.prior, self.dtype = (
+            prior,
+            model.basis.dtype,
+        )  # `build_pvalue_bins` may lower the precision
         self._covariates = np.ascontiguousarray(model.basis[model.n_tested :])
         self.df = model.df + (prior.df if prior else 0)
-        self.tail_df = prior.tail_df(model.df) if prior else model.df
+        self.pvalue_df = prior.pvalue_df(model.df) if prior else model.df
 
     def prepare_tile(self, values: Array) -> LinearModelTile:
         if self.prior is None:
@@ -91,24 +94,24 @@ class LinearModelScreen(Screen):
         """Apply the sample weights to `values` in place. Without weights there is nothing to do."""
 
     def _pvalue_limits(self, score: Array) -> tuple[Array, Array]:
-        """Return each score's p-value twice, since its least and greatest are the same here."""
+        """Return the p-value of each partial correlation twice, as lower and upper limit."""
         side = "two-sided" if self.alternative == "two-sided" else "greater"
-        p = self._statistics_and_pvalues(t_ratio_from_correlation(score), side)[1]
+        p = self._statistics_and_pvalues(unscaled_t_from_correlation(score), side)[1]
         return p, p
 
     def _statistics_and_pvalues(self, ratio: Array, alternative: str) -> tuple[Array, Array]:
         """Return the t or F statistics and p-values, from sqrt(explained / residual squares)."""
         q, df = self.model.n_tested, self.df
         if q == 1:
-            return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), self.tail_df, alternative)
+            return ratio * np.sqrt(df), t_pvalue(ratio * np.sqrt(df), self.pvalue_df, alternative)
         f = ratio**2 * df / q
-        return f, f_pvalue(f, q, self.tail_df, self.model.sphericity)
+        return f, f_pvalue(f, q, self.pvalue_df, self.model.sphericity)
 
     def exact_statistics_and_pvalues(
         self, tile: LinearModelTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
         model = self.model
-        ratio = kernels.statistics.permuted_regression_ratios(
+        ratio = kernels.statistics.permuted_explained_to_residual_ratios(
             tile.values,
             tile.prior_squares,
             model.basis,
@@ -119,7 +122,7 @@ class LinearModelScreen(Screen):
         )
         return self._statistics_and_pvalues(ratio, self.alternative)
 
-    def set_bins(self, n_bins: int) -> PValueBins:
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
         two_sided = self.alternative == "two-sided"
         (k, n), q = self.model.basis.shape, self.model.n_tested
         min_share, dtype = (1.0 if k == q else _MIN_REMAINING_SHARE_IN_FLOAT32), None
@@ -140,12 +143,12 @@ class LinearModelScreen(Screen):
         self.basis[0] *= sign_of_alternative(self.alternative)
         return self.grid.bins
 
-    def _drawn_vectors(self, draw_ids: DrawSelection) -> Array:
-        """Return the vectors that the data are multiplied with, as vectors × draws × samples."""
+    def _design_vectors_by_draw(self, draw_ids: DrawSelection) -> Array:
+        """Return the design's basis as permuted by each draw: vectors × draws × samples."""
         return self.basis.take(self.draws[draw_ids], axis=1)
 
-    def screen_into_bins(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
-        vectors = self._drawn_vectors(draw_ids)
+    def bin_null_pvalues(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
+        vectors = self._design_vectors_by_draw(draw_ids)
         # One product serves all the vectors. With a single one, it is the score itself.
         products = vectors.reshape(-1, vectors.shape[2]) @ tile.unit_rows.T
         if len(vectors) == 1:

@@ -18,7 +18,7 @@ import numpy as np
 from posthoc import kernels
 from posthoc._types import Array
 from posthoc.samples import project_on_row_bases, weighted_basis_per_row
-from posthoc.stats._moderation import Prior
+from posthoc.stats._moderation import VariancePrior
 from posthoc.stats.screens._base import (
     DrawnRegressorCache,
     DrawSelection,
@@ -28,10 +28,10 @@ from posthoc.stats.screens._base import (
     f_pvalue,
     sign_of_alternative,
     t_pvalue,
-    t_ratio_from_correlation,
+    unscaled_t_from_correlation,
 )
 from posthoc.stats.screens._scaling import rescale_extreme_rows
-from posthoc.stats.screens._smith import max_screened_score
+from posthoc.stats.screens._smith import max_binned_correlation
 from posthoc.stats.screens._weighted import WeightedModel
 
 # If the covariates leave less than this share of a drawn regressor's squares, rounding could
@@ -41,10 +41,10 @@ _MIN_REMAINING_SHARE = 0.03
 
 @dataclass(frozen=True, eq=False)
 class MissingValueTile:
-    """A batch of hypotheses with missing values, multiplied by √weight.
+    """The data of a batch of hypotheses with missing values, multiplied by √weight.
 
-    The arrays have a row or a value for each hypothesis. The last two are for screening, and are
-    empty until there are bins.
+    The arrays have a row or a value for each hypothesis. The last two serve only to bin p-values
+    quickly, and are empty until bins are set up.
     """
 
     residuals: Array  # on the covariates, at length 1; or 0 if these leave nothing to test
@@ -59,11 +59,12 @@ class MissingValueTile:
 
 
 class MissingValueScreen(Screen):
-    """A linear model's statistic on data with missing values, under Smith's scheme.
+    """Computes a linear model's statistic on data with missing values, under Smith's scheme.
 
-    The gaps stay with their samples in every draw. Where a contrast cannot be estimated, p is 1.
-    `df_range` has every number of residual degrees of freedom that a hypothesis may have. With
-    `subtract_effects`, each hypothesis's fitted effect is taken out of its values first.
+    A draw moves the tested regressors, and the missing values stay with their samples. Where a
+    contrast cannot be estimated, p is 1. `df_range` has every number of residual degrees of freedom
+    that a hypothesis may have. With `subtract_effects`, each hypothesis's fitted effect is taken
+    out of its values first.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class MissingValueScreen(Screen):
         *,
         model: WeightedModel,
         alternative: str,
-        prior: Prior | None,
+        prior: VariancePrior | None,
         df_range: range,
         subtract_effects: bool = False,
     ) -> None:
@@ -85,7 +86,10 @@ class MissingValueScreen(Screen):
         self._dtype: np.dtype[Any] | None = None  # the scores' precision, once there are bins
 
     def _unweighted_regressors(self, draw_ids: DrawSelection) -> Array:
-        """Return the drawn regressors before weighting, as regressors × draws × samples."""
+        """Return the tested regressors under these draws, before any sample weights are applied.
+
+        The shape is regressors × draws × samples.
+        """
         regressors = np.ascontiguousarray(
             self._weighted.unweighted_regressors(self._draws[draw_ids])
         )
@@ -94,8 +98,8 @@ class MissingValueScreen(Screen):
             self._within.remove_block_effects_in_place(regressors.reshape(-1, regressors.shape[2]))
         return regressors
 
-    def _signed_regressors(self, draw_ids: DrawSelection) -> Array:
-        """Return the drawn regressors, signed so that scores rise with significance."""
+    def _regressors_toward_alternative(self, draw_ids: DrawSelection) -> Array:
+        """Return the tested regressors under these draws, negated if the alternative is "less"."""
         return sign_of_alternative(self._alternative) * self._unweighted_regressors(draw_ids)
 
     def prepare_tile(self, values: Array) -> MissingValueTile:
@@ -154,9 +158,10 @@ class MissingValueScreen(Screen):
     def _fit_drawn_regressors(
         self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array]:
-        """Return sqrt(explained / residual squares) and the slope, for pairs as in `exact`.
+        """Fit hypothesis `hypothesis_ids[i]` on the regressors of draw `draw_ids[i]`, for all i.
 
-        Both are NaN where the contrast cannot be estimated.
+        Return sqrt(explained / residual sum of squares), and the slope. Both are NaN where the
+        contrast cannot be estimated.
         """
         blocks = (
             self._model.blocks if self._within.subtracts_block_means else self._model.blocks[:0]
@@ -172,12 +177,12 @@ class MissingValueScreen(Screen):
     ) -> tuple[Array, Array]:
         """Return the t or F statistics and p-values, from sqrt(explained / residual squares)."""
         q, prior = self._model.n_tested, self._prior
-        total_df, tail_df = df + (prior.df if prior else 0), prior.tail_df(df) if prior else df
+        total_df, pvalue_df = df + (prior.df if prior else 0), prior.pvalue_df(df) if prior else df
         if q == 1:
             t = ratio * np.sqrt(total_df)
-            return t, t_pvalue(t, tail_df, alternative)
+            return t, t_pvalue(t, pvalue_df, alternative)
         f = ratio**2 * total_df / q
-        return f, f_pvalue(f, q, tail_df, self._model.sphericity)
+        return f, f_pvalue(f, q, pvalue_df, self._model.sphericity)
 
     def exact_statistics_and_pvalues(
         self, tile: MissingValueTile, draw_ids: Array, hypothesis_ids: Array
@@ -195,12 +200,12 @@ class MissingValueScreen(Screen):
             tile, np.zeros(n_hypotheses, np.int64), np.arange(n_hypotheses)
         )
         is_tested = (tile.df >= 1) & np.isfinite(tile.lengths)
-        df = self._prior.tail_df(tile.df) if self._prior else tile.df
+        df = self._prior.pvalue_df(tile.df) if self._prior else tile.df
         statistic, p, df = (np.where(is_tested, result, np.nan) for result in (statistic, p, df))
         return statistic, p, df
 
     def estimate_effects(self, values: Array) -> Array:
-        """Return the effects under the first draw, with NaN where the contrast is not estimable."""
+        """Return the observed effect of each row of `values`, or NaN where it is not estimable."""
         assert self._model.effect_weights is not None
         tile = self.prepare_tile(values)
         slopes = self._fit_drawn_regressors(
@@ -210,19 +215,23 @@ class MissingValueScreen(Screen):
         return slopes * lengths * np.linalg.norm(self._model.effect_weights)
 
     def _pvalue_limits(self, df: int, score: Array) -> tuple[Array, Array]:
-        """Return each score's p-value twice, as its least and greatest, for this residual `df`."""
+        """Return the p-value of each partial correlation twice, as lower and upper limit.
+
+        `df` is the residual degrees of freedom.
+        """
         side = "two-sided" if self._alternative == "two-sided" else "greater"
-        p = self._statistics_and_pvalues(t_ratio_from_correlation(score), df, side)[1]
+        p = self._statistics_and_pvalues(unscaled_t_from_correlation(score), df, side)[1]
         return p, p
 
-    def set_bins(self, n_bins: int) -> PValueBins:
-        """Prepare to screen into `n_bins` common bins, and return them.
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
+        """Set up `n_bins` histogram bins for the p-values, and return the range of each bin.
 
-        Each residual df has a finer grid of its own, and a table that maps it to the common bins.
+        Hypotheses differ in their residual degrees of freedom. Each such number gets a finer grid
+        of its own, and a table that maps that grid to the shared bins.
         """
         df_range, (k, n) = self._df_range, self._nuisance.shape
         self._two_sided = self._alternative == "two-sided"
-        self._max_score = max_screened_score(
+        self._max_score = max_binned_correlation(
             n, df_range[0] + (self._prior.df if self._prior else 0)
         )
         # The denominator is off by about 1 + 2 sqrt(k) times what one product is, and all the
@@ -243,18 +252,22 @@ class MissingValueScreen(Screen):
             build(2 * n_bins, partial(self._pvalue_limits, df), dtype=common.dtype.type)
             for df in df_range
         ]
-        bins, bin_maps = common.bins.widened_to_hold([grid.bins for grid in grids])
+        bins, bin_maps = common.bins.widen_and_map_bins([grid.bins for grid in grids])
         self._bin_maps = np.array(bin_maps, np.uint16)
         self._grid_parameters = np.array([grid.kernel_parameters for grid in grids])
         self._dtype = common.dtype
         if self._model.n_tested == 1:
             self._regressor_cache = DrawnRegressorCache(
-                self._signed_regressors, self.n_draws, common.dtype
+                self._regressors_toward_alternative, self.n_draws, common.dtype
             )
         return bins
 
     def _block_projection_lengths(self, drawn: Array, tile: MissingValueTile) -> Array:
-        """Return the length of the regressor's projection on the blocks, as draws × hypotheses."""
+        """Return the length of each drawn regressor's weighted projection on the block indicators.
+
+        `drawn` is draws × samples. The result is draws × hypotheses, since each hypothesis has its
+        own missing values.
+        """
         squares = np.zeros((len(drawn), len(tile.df)), drawn.dtype)
         for members in self._within.samples_by_block:
             weights = tile.weights[:, members]
@@ -262,7 +275,7 @@ class MissingValueScreen(Screen):
             squares += (drawn[:, members] @ (weights / np.sqrt(totals)).T) ** 2
         return np.sqrt(squares)
 
-    def screen_into_bins(self, tile: MissingValueTile, draw_ids: DrawSelection) -> Array:
+    def bin_null_pvalues(self, tile: MissingValueTile, draw_ids: DrawSelection) -> Array:
         n_hypotheses, dtype = len(tile.df), self._dtype
         if self._model.n_tested == 1:
             # The terms of the score in the module's docstring. `products` is draws × vectors ×

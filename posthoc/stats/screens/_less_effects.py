@@ -10,7 +10,7 @@ from posthoc.stats.screens._base import DrawSelection, PValueBins, Screen
 
 
 class EffectRemovedScreen(Screen):
-    """Wraps another screen, and subtracts each hypothesis's fitted effect from the data first."""
+    """Computes another `Screen`'s statistic on the data less each hypothesis's fitted effect."""
 
     def __init__(
         self, draws: Array, *, screen: Callable[[Array], Screen], weights: Array, regressor: Array
@@ -33,8 +33,8 @@ class EffectRemovedScreen(Screen):
         statistic, p = self._inner.exact_statistics_and_pvalues(tile, draw_ids, hypothesis_ids)
         return statistic, np.nan_to_num(p, nan=1.0)  # a perfect fit leaves nothing to test
 
-    def set_bins(self, n_bins: int) -> PValueBins:
-        return self._inner.set_bins(n_bins)
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
+        return self._inner.build_pvalue_bins(n_bins)
 
-    def screen_into_bins(self, tile: Any, draw_ids: DrawSelection) -> Array:
-        return self._inner.screen_into_bins(tile, draw_ids)
+    def bin_null_pvalues(self, tile: Any, draw_ids: DrawSelection) -> Array:
+        return self._inner.bin_null_pvalues(tile, draw_ids)

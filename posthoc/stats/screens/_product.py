@@ -18,7 +18,7 @@ from posthoc.stats.screens._scaling import rescale_extreme_rows, standardise_row
 
 @dataclass(frozen=True, eq=False)
 class ProductTile:
-    """A batch of hypotheses × samples, in the forms that `exact` and `screen` need."""
+    """The data of a batch of hypotheses (hypotheses × samples), as given and at length 1."""
 
     values: Array
     lengths: Array  # of each row, after any centring
@@ -28,10 +28,11 @@ class ProductTile:
 
 
 class ProductScreen(Screen):
-    """A screen whose scores under all draws come from one or two matrix products.
+    """The base of the statistics whose p-values can be binned by one or two matrix products.
 
-    With u a hypothesis's values at length 1, the score is (weights · u) / sqrt(square_weights · u²)
-    − offset. The denominator and the offset are optional.
+    The p-value follows from a correlation-like score. With u a hypothesis's values scaled to length
+    1, the score under a draw is (weights · u) / sqrt(denominator_weights · u²) − offset. The
+    denominator and the offset are optional.
     """
 
     centres_rows = True
@@ -42,18 +43,24 @@ class ProductScreen(Screen):
         self.n = draws.shape[1]
         self.alternative = alternative
         self._weights = np.empty((0, self.n))
-        self._square_weights: Array | None = None
+        self._denominator_weights: Array | None = None
 
     @abstractmethod
     def score_weights(self) -> Array:
-        """Return the weights, as draws × samples, scaled so that the score lies in [-1, 1]."""
+        """Return each draw's weights on the samples, as draws × samples.
+
+        Their product with a hypothesis's values, scaled to length 1, is the numerator of its score.
+        """
 
     @abstractmethod
     def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
         """Return the least and the greatest p-value that go with each score."""
 
-    def square_weights(self) -> Array | None:
-        """Return the squared values' weights, as draws × samples, or None for no denominator."""
+    def denominator_weights(self) -> Array | None:
+        """Return each draw's weights on the squared values, as draws × samples.
+
+        The weighted sum is the square of the score's denominator. None means that there is none.
+        """
         return None
 
     def score_offsets(self, lengths: Array) -> Array | None:
@@ -65,15 +72,15 @@ class ProductScreen(Screen):
         rescale_extreme_rows(values)
         return values
 
-    def set_bins(self, n_bins: int) -> PValueBins:
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
         two_sided = self.alternative == "two-sided"
         # Every subclass's score is within 3(n + 4) unit roundoffs.
         self._grid = ScoreGrid.build(n_bins, self.pvalue_limits, 3 * (self.n + 4), two_sided)
         self._weights = (sign_of_alternative(self.alternative) * self.score_weights()).astype(
             self._grid.dtype
         )
-        squares = self.square_weights()
-        self._square_weights = None if squares is None else squares.astype(self._grid.dtype)
+        squares = self.denominator_weights()
+        self._denominator_weights = None if squares is None else squares.astype(self._grid.dtype)
         return self._grid.bins
 
     def prepare_tile(self, values: Array) -> ProductTile:
@@ -83,15 +90,15 @@ class ProductScreen(Screen):
             return ProductTile(values, values[:0, 0], values[:0], None, None)
         unit_rows = np.empty(values.shape, self._weights.dtype)
         lengths = standardise_rows(values, self.centres_rows, unit_rows)
-        squares = None if self._square_weights is None else unit_rows * unit_rows
+        squares = None if self._denominator_weights is None else unit_rows * unit_rows
         offsets = self.score_offsets(lengths)
         offsets = None if offsets is None else offsets.astype(unit_rows.dtype)
         return ProductTile(values, lengths, unit_rows, squares, offsets)
 
-    def screen_into_bins(self, tile: ProductTile, draw_ids: DrawSelection) -> Array:
+    def bin_null_pvalues(self, tile: ProductTile, draw_ids: DrawSelection) -> Array:
         squares = None
-        if self._square_weights is not None and tile.squares is not None:
-            squares = self._square_weights[draw_ids] @ tile.squares.T
+        if self._denominator_weights is not None and tile.squares is not None:
+            squares = self._denominator_weights[draw_ids] @ tile.squares.T
         return self._grid.bin_scores(
             self._weights[draw_ids] @ tile.unit_rows.T, squares, tile.offsets
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from posthoc import kernels
 from posthoc._types import Array
-from posthoc.stats.screens._base import t_pvalue, t_pvalue_limits
+from posthoc.stats.screens._base import make_t_pvalue_limits, t_pvalue
 from posthoc.stats.screens._product import ProductScreen, ProductTile
 
 
@@ -15,14 +15,14 @@ class SignFlipScreen(ProductScreen):
 
     def __init__(self, draws: Array, *, alternative: str) -> None:
         super().__init__(draws, alternative)
-        self.signs, self.tail_df = draws, self.n - 1
+        self.signs, self.pvalue_df = draws, self.n - 1
 
     def score_weights(self) -> Array:
         return self.signs / np.sqrt(self.n)
 
     def pvalue_limits(self, score: Array) -> tuple[Array, Array]:
         df = self.n - 1
-        return t_pvalue_limits(np.sqrt(df), (df, df), self.alternative)(score)
+        return make_t_pvalue_limits(np.sqrt(df), (df, df), self.alternative)(score)
 
     def exact_statistics(self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array) -> Array:
         return kernels.statistics.one_sample_t(tile.values, self.signs, draw_ids, hypothesis_ids)

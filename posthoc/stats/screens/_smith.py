@@ -19,25 +19,26 @@ _MAX_LENGTH_RATIO = 16
 
 
 class SmithScreen(LinearModelScreen):
-    """A linear model's statistic when only its tested regressors are permuted or sign-flipped.
+    """Computes a linear model's statistic when only the tested regressors are permuted.
 
-    With R the projection off the covariates, the score is the correlation of R P R x with R y. So
-    each draw has one weight vector for each tested regressor, however many covariates there are. A
-    draw P is a permutation, or as int8 a row of signs. Reference: Winkler et al. (2014).
+    This is Smith's scheme (Winkler et al. 2014). With R the projection off the covariates and P a
+    draw, p-values are binned by the correlation of R P R x with R y. So a draw needs one vector for
+    each tested regressor, however many covariates there are. P is a permutation, or a row of sign
+    flips if its type is int8.
     """
 
-    def _transform_regressors(self, draws: Array) -> Array:
+    def _permute_or_flip_regressors(self, draws: Array) -> Array:
         """Return the tested regressors under these draws, as regressors × draws × samples."""
         tested = self.model.basis[: self.model.n_tested]
         return tested[:, None] * draws if draws.dtype == np.int8 else tested.take(draws, axis=1)
 
     def _orthonormal_regressors(self, draw_ids: DrawSelection) -> Array:
-        """Return the drawn regressors less the covariates, orthonormal in each draw.
+        """Return the tested regressors under these draws, with the covariates projected out.
 
-        The shape is regressors × draws × samples.
+        The shape is regressors × draws × samples. Within a draw, the regressors are orthonormal.
         """
         model, draws = self.model, self.draws[draw_ids]
-        regressors = np.ascontiguousarray(self._transform_regressors(draws)).reshape(
+        regressors = np.ascontiguousarray(self._permute_or_flip_regressors(draws)).reshape(
             -1, draws.shape[1]
         )
         model.block_projection.remove_block_effects_in_place(regressors, self._root_weights)
@@ -47,8 +48,8 @@ class SmithScreen(LinearModelScreen):
         kernels.projections.project_out_basis(regressors, self._covariates)
         return _orthonormalise_by_draw(regressors.reshape(model.n_tested, *draws.shape))
 
-    def _signed_regressors(self, draw_ids: DrawSelection) -> Array:
-        """Return the orthonormal regressors, signed so that scores rise with significance."""
+    def _regressors_toward_alternative(self, draw_ids: DrawSelection) -> Array:
+        """Return these draws' orthonormal regressors, negated if the alternative is "less"."""
         return sign_of_alternative(self.alternative) * self._orthonormal_regressors(draw_ids)
 
     def exact_statistics_and_pvalues(
@@ -62,37 +63,39 @@ class SmithScreen(LinearModelScreen):
         )
         return self._statistics_and_pvalues(ratio, self.alternative)
 
-    def set_bins(self, n_bins: int) -> PValueBins:
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
         q, n = self.model.n_tested, self.draws.shape[1]
         two_sided = self.alternative == "two-sided"
-        self._max_score = max_screened_score(n, self.df)
+        self._max_score = max_binned_correlation(n, self.df)
         roundoffs = 4 * np.sqrt(q) * (n + 4)
         self.grid = ScoreGrid.build(
             n_bins, self._pvalue_limits, roundoffs, two_sided, max_score=self._max_score
         )
         self._regressor_cache = DrawnRegressorCache(
-            self._signed_regressors, self.n_draws, self.grid.dtype
+            self._regressors_toward_alternative, self.n_draws, self.grid.dtype
         )
         self.dtype, self.min_remaining_share = self.grid.dtype, np.zeros(1, self.grid.dtype)
         return self.grid.bins
 
-    def screen_into_bins(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
-        bins = super().screen_into_bins(tile, draw_ids)
+    def bin_null_pvalues(self, tile: LinearModelTile, draw_ids: DrawSelection) -> Array:
+        bins = super().bin_null_pvalues(tile, draw_ids)
         # A score cannot exceed its row's length. Beyond the grid's maximum, the bound on the
         # rounding error fails, so those p-values go to bin 0.
         if (is_long := 1 / np.sqrt(1 + tile.prior_squares) > self._max_score).any():
             bins[:, is_long] = 0
         return bins
 
-    def _drawn_vectors(self, draw_ids: DrawSelection) -> Array:
-        """Return the signed orthonormal regressors of these draws, from the cache."""
+    def _design_vectors_by_draw(self, draw_ids: DrawSelection) -> Array:
+        """Return these draws' orthonormal regressors from the cache, negated for "less"."""
         return self._regressor_cache[draw_ids]
 
 
-def max_screened_score(n: int, df: float) -> float:
-    """Return the largest score that the screen allows for, at most 1.
+def max_binned_correlation(n: int, df: float) -> float:
+    """Return the largest partial correlation that the bins must allow for, at most 1.
 
-    A strong prior shortens every column to about sqrt(n / df), and its rounding errors with it.
+    `n` is the number of samples, and `df` includes a variance prior's degrees of freedom. A strong
+    prior shrinks every correlation to under about sqrt(n / df), and its rounding error with it.
+    Hypotheses that could exceed the result have their p-values computed exactly.
     """
     return min(1.0, _MAX_LENGTH_RATIO * np.sqrt(n / df))
 
@@ -100,8 +103,8 @@ def max_screened_score(n: int, df: float) -> float:
 def _orthonormalise_by_draw(vectors: Array) -> Array:
     """Make the regressors orthonormal within each draw, in place, and return them.
 
-    `vectors` is regressors × draws × samples. A regressor that a draw puts among the covariates
-    tests nothing, and becomes 0.
+    `vectors` is regressors × draws × samples. A regressor with next to no length left becomes 0.
+    That happens when a draw makes it collinear with the covariates or the earlier regressors.
     """
     for k, vector in enumerate(vectors):
         for earlier in vectors[:k]:

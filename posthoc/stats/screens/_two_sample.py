@@ -20,9 +20,9 @@ from posthoc.stats.screens._base import (
     DrawSelection,
     PValueBins,
     Screen,
+    make_t_pvalue_limits,
     sign_of_alternative,
     t_pvalue,
-    t_pvalue_limits,
 )
 from posthoc.stats.screens._product import ProductScreen, ProductTile
 
@@ -45,7 +45,10 @@ class _TwoGroupScreen(ProductScreen):
 
 
 class StudentScreen(_TwoGroupScreen):
-    """Student's two-sample t, whose score is the correlation of the values with the group."""
+    """Computes Student's two-sample t under permutations of the group labels.
+
+    P-values are binned by the correlation r between the values and the group indicator.
+    """
 
     pools_variances = True
 
@@ -53,10 +56,10 @@ class StudentScreen(_TwoGroupScreen):
         df = self.n - 2
         # Welch's degrees of freedom lie between the smaller group's and the pooled ones.
         min_df = df if self.pools_variances else min(self.n1, self.n0) - 1
-        return t_pvalue_limits(self.t_factor(), (min_df, df), self.alternative)(score)
+        return make_t_pvalue_limits(self.score_to_t_factor(), (min_df, df), self.alternative)(score)
 
-    def t_factor(self) -> float:
-        """Return the factor that turns r / sqrt(1 − r²) into t, for a score r."""
+    def score_to_t_factor(self) -> float:
+        """Return the factor c in t = c r / sqrt(1 − r²), where r is the score that is binned."""
         return np.sqrt(self.n - 2)
 
     def exact_statistics_and_pvalues(
@@ -90,17 +93,22 @@ class StudentScreen(_TwoGroupScreen):
     def _t_pvalue_and_df(
         self, tile: ProductTile, draw_ids: Array, hypothesis_ids: Array
     ) -> tuple[Array, Array, Array]:
-        """Return t, its p-value and its degrees of freedom, for each pair as in `exact`."""
+        """Return t, its p-value and its df, for each pair of a draw and a hypothesis."""
         t, df = self._t_and_df(tile, draw_ids, hypothesis_ids)
         return t, t_pvalue(t, df, self.alternative), df
 
 
 class WelchScreen(StudentScreen):
-    """Welch's t, which is a multiple of r / sqrt(1 − r²) for the score r = s sqrt(e) / sqrt(D).
+    """Computes Welch's t under permutations of the group labels.
 
-    Here s is the sum over the smaller group, e = c1/n1 + c0/n0 with c = 1/(n(n − 1)) for each
-    group, and D is the sum of the squares weighted by their group's c. Nothing cancels in D, so r
-    is off by at most 2(n + 4) roundoffs. With equal groups D is constant and needs no product.
+    t is a multiple of r / sqrt(1 − r²), so p-values are binned by r = s sqrt(e / D), where:
+
+    - s is the sum of the centred values in the smaller group;
+    - e = c1/n1 + c0/n0, with c = 1/(n(n − 1)) for a group of n samples;
+    - D is the sum of the squared values, each times its group's c.
+
+    Nothing cancels in D, so r is off by at most 2(n + 4) roundoffs. With equal groups D is constant
+    and needs no matrix product.
     """
 
     pools_variances = False
@@ -110,7 +118,7 @@ class WelchScreen(StudentScreen):
         self.c1, self.c0 = 1 / (self.n1 * (self.n1 - 1)), 1 / (self.n0 * (self.n0 - 1))
         self.e = self.c1 / self.n1 + self.c0 / self.n0
 
-    def t_factor(self) -> float:
+    def score_to_t_factor(self) -> float:
         return (1 / self.n1 + 1 / self.n0) / np.sqrt(self.e)
 
     def score_weights(self) -> Array:
@@ -121,7 +129,7 @@ class WelchScreen(StudentScreen):
             self.in_first_by_draw if self.n1 < self.n0 else self.in_first_by_draw - 1
         )
 
-    def square_weights(self) -> Array | None:
+    def denominator_weights(self) -> Array | None:
         return None if self.n1 == self.n0 else np.where(self.in_first_by_draw, self.c1, self.c0)
 
 
@@ -197,7 +205,10 @@ class UserStatistic:
 
 
 class UserScreen(Screen):
-    """The user's own function of two groups. It has no shortcut, so screening computes every p."""
+    """Computes the user's own two-sample test under permutations of the group labels.
+
+    There is no shortcut, so every p-value is computed exactly before it is binned.
+    """
 
     def __init__(self, draws: Array, *, in_first: Array, statistic: UserStatistic) -> None:
         super().__init__(draws)
@@ -231,11 +242,11 @@ class UserScreen(Screen):
             )
         return statistic, p
 
-    def set_bins(self, n_bins: int) -> PValueBins:
+    def build_pvalue_bins(self, n_bins: int) -> PValueBins:
         self.bins = PValueBins.for_exact_pvalues(n_bins)
         return self.bins
 
-    def screen_into_bins(self, tile: Array, draw_ids: DrawSelection) -> Array:
+    def bin_null_pvalues(self, tile: Array, draw_ids: DrawSelection) -> Array:
         return self.bins.bin_pvalues(
             np.array(
                 [self._run_user_test(tile, mask)[1] for mask in self.in_first_by_draw[draw_ids]]

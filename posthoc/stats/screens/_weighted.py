@@ -6,7 +6,7 @@ import numpy as np
 
 from posthoc._types import Array
 from posthoc.samples import Model, orthonormal_row_basis, weighted_basis
-from posthoc.stats._moderation import Prior
+from posthoc.stats._moderation import VariancePrior
 from posthoc.stats.screens._smith import SmithScreen
 
 
@@ -47,7 +47,10 @@ class WeightedModel:
         return cls(model, weights, scaled, tested / root_weights)
 
     def unweighted_regressors(self, draws: Array) -> Array:
-        """Return the drawn regressors before weighting, as regressors × draws × samples."""
+        """Return the tested regressors under these draws, before any sample weights are applied.
+
+        The shape is regressors × draws × samples.
+        """
         # Signs are int8, and permutations int32.
         if draws.dtype == np.int8:
             return self.residual_regressors[:, None] * draws
@@ -63,12 +66,12 @@ class WeightedScreen(SmithScreen):
     _root_weights: Array
 
     def __init__(
-        self, draws: Array, *, model: WeightedModel, alternative: str, prior: Prior | None
+        self, draws: Array, *, model: WeightedModel, alternative: str, prior: VariancePrior | None
     ) -> None:
         self._weighted, self._root_weights = model, np.sqrt(model.weights)
         super().__init__(draws, model=model.scaled_model, alternative=alternative, prior=prior)
 
-    def _transform_regressors(self, draws: Array) -> Array:
+    def _permute_or_flip_regressors(self, draws: Array) -> Array:
         """Return the tested regressors under these draws, multiplied by √weight afterwards."""
         return self._weighted.unweighted_regressors(draws) * self._root_weights
 
