@@ -63,34 +63,35 @@ def remove_plateaus_from_mask(
     clipped peak is constant too, but the map rises towards it, and it is kept. Scans lose coverage
     from the mask's edge, so a finite plateau that touches no edge is kept with a warning.
     """
-    values, is_plateau = maps.values_of_only_map, np.zeros_like(inside)
+    values, new_mask, caveats = maps.values_of_only_map, inside.copy(), []
+    # Each value is judged alone, since a map may have both a finite and an infinite plateau.
     for value in (*filter(None, find_fill_values(values[inside])), np.inf, -np.inf):
         plateau = inside & (values == value)
-        if plateau.any() and heights[plateau].max() > 1:
-            is_plateau |= plateau & ~_find_clipped_peaks(
-                plateau, inside & np.isfinite(heights) & ~plateau, heights
-            )
-    if not is_plateau.any():
-        return inside, ()
-    count, value = np.count_nonzero(is_plateau), values[is_plateau][0]
-    evidence = (
-        f"{count:,} {maps.layout.hypothesis_noun} of {maps.name} hold one value, {value:.4g}, with "
-        "no rise towards it"
-    )
-    if np.isinf(value) or _touches_edge_of_mask(is_plateau, inside):
-        warn(
-            f"{evidence}. Such a plateau is no data, as where the scans had no coverage, and is "
-            "left out"
+        if not (plateau.any() and heights[plateau].max() > 1):
+            continue
+        others = inside & np.isfinite(heights) & ~plateau
+        plateau &= ~_find_clipped_peaks(plateau, others, heights)
+        if not (count := np.count_nonzero(plateau)):
+            continue
+        evidence = (
+            f"{count:,} {maps.layout.hypothesis_noun} of {maps.name} hold one value, {value:.4g}, "
+            "with no rise towards it"
         )
-        return inside & ~is_plateau, ()
-    text = (
-        f"{evidence}. If that plateau is no data, it counts as false discoveries: leave it out of "
-        f"the {option('mask')}"
-    )
-    if count < _MIN_PLACES_FOR_CAVEAT:
-        warn(text)
-        return inside, ()
-    return inside, (warn_and_return_caveat(text),)
+        doubt = (
+            f"{evidence}. If that plateau is no data, it counts as false discoveries: leave it out "
+            f"of the {option('mask')}"
+        )
+        if np.isinf(value) or _touches_edge_of_mask(plateau, inside):
+            warn(
+                f"{evidence}. Such a plateau is no data, as where the scans had no coverage, and "
+                "is left out"
+            )
+            new_mask &= ~plateau
+        elif count < _MIN_PLACES_FOR_CAVEAT:
+            warn(doubt)
+        else:
+            caveats.append(warn_and_return_caveat(doubt))
+    return new_mask, tuple(caveats)
 
 
 def _touches_edge_of_mask(plateau: Array, inside: Array) -> bool:

@@ -162,6 +162,15 @@ def test_a_plateau_is_left_out_and_a_clipped_peak_is_not(tmp_path, fill):
     assert found.pvalue.tolist() == whole[392:].tolist()
 
 
+@pytest.mark.parametrize("corner", [1, 18])
+def test_an_infinite_voxel_and_a_finite_plateau_are_judged_apart(corner, recwarn):
+    z = np.random.default_rng(0).normal(size=(20, 20, 20))
+    z[8:12, 8:12, 8:12], z[corner, corner, corner] = 9, np.inf
+    family = ph.simes(ph.neuro.statistic_map(nibabel.Nifti1Image(z, np.eye(4)), kind="z"))
+    assert family.m == 7999 and family.bound(range(family.m)).min_true == 64
+    assert len(family.caveats) == 1 and "64 voxels" in family.caveats[0]
+
+
 def test_a_mask_on_another_grid_is_resampled():
     z = nibabel.Nifti1Image(
         np.random.default_rng(0).normal(size=(8, 8, 8)), np.diag([2.0, 2, 2, 1])
