@@ -23,6 +23,7 @@ from posthoc.samples._noise import (
 # The limits were set on the studies of `benchmarks/validity/noisy_rows.py`.
 _TAIL_QUANTILE = 0.98  # of the rows' variance ratios; it moves once 2% of the rows are noisier
 _MIN_TAIL_EXCESS = 1.3  # the tail's length over its median in the shuffles
+_ROWS_FOR_MIN_EXCESS = 1500  # with fewer rows the tail varies more, and must be longer still
 _N_SHUFFLES, _MAX_LONGER_TAILS = 99, 1  # a permutation test at the 2% level
 _MIN_UNITS = 9  # with fewer, there are too few arrangements to tell the excess from chance
 _MAX_SIDE_SIZE = 24  # a larger side estimates its own variances well enough
@@ -36,7 +37,8 @@ MIN_BOOTSTRAP_GROUP = 3  # samples; a group of two has only three distinct resam
 class _IndependentUnits(NamedTuple):
     """The independent units of a contrast, which are samples or subjects."""
 
-    values: Array  # rows × units, less the covariates
+    weights: Array  # samples × units: a row of values times this gives the units' values
+    residual_maker: Array  # units × units: the units' values times this gives their residuals
     sides: Array  # each unit's side of the contrast, as a code from 0
     blocks: Array
 
@@ -70,22 +72,32 @@ def _has_noisy_rows(matrix: Matrix, model: Model) -> bool:
         return False
     if model.has_subjects and model.n_tested > 1:
         return False
-    units = _independent_units_of_contrast(_rows_without_effect(matrix, model), model)
-    n_rows, n_units = units.values.shape
-    sizes = np.bincount(units.sides)
+    if len(model.blocks) > _MAX_PROBE_VALUES // _MIN_ROWS:  # the probe would have too few rows
+        return False
+    units = _subjects_of_contrast(model) if model.has_subjects else _samples_of_contrast(model)
+    n_units, sizes = len(units.sides), np.bincount(units.sides)
     # Noise on the larger side makes a pooled variance too high, which errs on the safe side.
     small_sides = np.flatnonzero((sizes >= 2) & (sizes <= min(n_units / 2, _MAX_SIDE_SIZE)))
-    if n_rows < _MIN_ROWS or n_units < _MIN_UNITS or len(small_sides) == 0:
+    if n_units < _MIN_UNITS or len(small_sides) == 0:
         return False
-    shuffled_sides = units.sides[np.array(list(shuffle_within_blocks(units.blocks, _N_SHUFFLES)))]
-    tails = np.max(
-        [_variance_ratio_tail_lengths(units.values, shuffled_sides == s) for s in small_sides],
-        axis=0,
+    values = _rows_without_effect(matrix, model) @ units.weights
+    if len(values) < _MIN_ROWS:
+        return False
+    is_on_side = units.sides[:, None] == small_sides
+    # Each shuffle is fitted again, since the fit ties the residuals of a small group together.
+    tails = (
+        _variance_ratio_tail_length(values[:, order] @ units.residual_maker, is_on_side)
+        for order in shuffle_within_blocks(units.blocks, _N_SHUFFLES)
     )
-    observed, shuffled = tails[0], tails[1:]
-    # The margin lets a shuffle that repeats the observed sides tie with them.
-    n_longer = np.count_nonzero(shuffled > observed * (1 + 1e-9))
-    return bool(n_longer <= _MAX_LONGER_TAILS and observed > _MIN_TAIL_EXCESS * np.median(shuffled))
+    observed, shuffled, n_longer = next(tails), [], 0
+    for tail in tails:
+        shuffled.append(tail)
+        n_longer += tail > observed * (1 + 1e-9)  # a shuffle that repeats the sides is a tie
+        if n_longer > _MAX_LONGER_TAILS:
+            return False
+    # The logarithm of a quantile has an error that grows as 1/√rows.
+    min_excess = _MIN_TAIL_EXCESS ** max(1, np.sqrt(_ROWS_FOR_MIN_EXCESS / len(values)))
+    return bool(observed > min_excess * np.median(shuffled))
 
 
 def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
@@ -103,39 +115,45 @@ def _rows_without_effect(matrix: Matrix, model: Model) -> Array:
     return adjusted[explained / model.n_tested < _MAX_F_OF_NULL_ROW * residual / model.df]
 
 
-def _independent_units_of_contrast(values: Array, model: Model) -> _IndependentUnits:
-    """Return the samples that enter the contrast or, for repeated measures, the subjects."""
-    tested, sides = model.basis[: model.n_tested], contrast_side_of_each_sample(model)
-    squared_weights = (tested**2).sum(axis=0)
-    if not model.has_subjects:
-        enters = squared_weights > 1e-12
-        return _IndependentUnits(values[:, enters], sides[enters], model.blocks[enters])
-    # A subject's value is its own estimate of the change. The contrast gives the two arms
-    # opposite signs, which are undone so that subjects can be shuffled between the arms.
-    weights = np.where(sides == sides[0], 1, -1) * tested[0]
-    lengths = np.sqrt(model.block_projection.sum_by_block(squared_weights))
-    enters = lengths > 1e-6
-    changes = model.block_projection.sum_by_block(values * weights)[:, enters] / lengths[enters]
-    first_samples = np.unique(model.blocks, return_index=True)[1]
-    return _IndependentUnits(changes, sides[first_samples[enters]], np.zeros(enters.sum(), int))
-
-
-def _variance_ratio_tail_lengths(values: Array, is_on_side: Array) -> Array:
-    """Return, for each shuffle, a high quantile of the rows' variance ratios over their median.
-
-    `values` is rows × units, and `is_on_side` is shuffles × units. A row's ratio is its variance on
-    the side over its variance elsewhere. Dividing by the median leaves out what weights can mend.
-    """
-    ratios = _centred_sums_of_squares(values, is_on_side) / _centred_sums_of_squares(
-        values, ~is_on_side
+def _samples_of_contrast(model: Model) -> _IndependentUnits:
+    """Return the samples that have a weight in the contrast, as its independent units."""
+    enters = (model.basis[: model.n_tested] ** 2).sum(axis=0) > 1e-12
+    identity = np.eye(len(enters))
+    return _IndependentUnits(
+        weights=identity[:, enters],
+        residual_maker=model.residuals(identity)[np.ix_(enters, enters)],
+        sides=contrast_side_of_each_sample(model)[enters],
+        blocks=model.blocks[enters],
     )
-    median, high = np.quantile(ratios, [0.5, _TAIL_QUANTILE], axis=1)
-    return high / median
 
 
-def _centred_sums_of_squares(values: Array, is_member: Array) -> Array:
-    """Return the members' sums of squares about their mean, as shuffles × rows."""
-    members = is_member.astype(float)
-    sums = members @ values.T
-    squares = members @ (values**2).T - sums**2 / members.sum(axis=1, keepdims=True)
-    return np.maximum(squares, 1e-12)  # tied values would give 0, or less by rounding
+def _subjects_of_contrast(model: Model) -> _IndependentUnits:
+    """Return the subjects of a contrast within subjects, each with its estimate of the change."""
+    sample_sides = contrast_side_of_each_sample(model)
+    # The contrast gives the two arms opposite signs, which are undone so that subjects can be
+    # shuffled between the arms.
+    change = np.where(sample_sides == sample_sides[0], 1, -1) * model.basis[0]
+    subjects, first_samples = np.unique(model.blocks, return_index=True)
+    weights = change[:, None] * (model.blocks[:, None] == subjects)
+    lengths = np.linalg.norm(weights, axis=0)
+    enters = lengths > 1e-6
+    sides = sample_sides[first_samples[enters]]
+    is_same_arm = sides[:, None] == sides
+    return _IndependentUnits(
+        weights=weights[:, enters] / lengths[enters],
+        residual_maker=np.eye(len(sides)) - is_same_arm / is_same_arm.sum(axis=0),
+        sides=sides,
+        blocks=np.zeros(len(sides), int),
+    )
+
+
+def _variance_ratio_tail_length(residuals: Array, is_on_side: Array) -> float:
+    """Return a high quantile of the rows' variance ratios over their median, for the worst side.
+
+    `residuals` is rows × units, and `is_on_side` is units × sides. A row's ratio is its variance on
+    a side over its variance elsewhere. Dividing by the median leaves out what weights can mend.
+    """
+    squares = residuals**2 + 1e-12  # tied values would give a variance of 0
+    ratios = (squares @ is_on_side) / (squares @ ~is_on_side)
+    median, high = np.quantile(ratios, [0.5, _TAIL_QUANTILE], axis=0)
+    return float(np.max(high / median))

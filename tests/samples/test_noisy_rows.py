@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import posthoc as ph
-from posthoc.samples._noisy_rows import _TAIL_QUANTILE, _variance_ratio_tail_lengths
+from posthoc.samples._noisy_rows import _TAIL_QUANTILE, _variance_ratio_tail_length
 from tests.helpers.strategies import seeds
 
 CAVEAT = "much noisier on one side"
@@ -75,10 +75,18 @@ def test_noise_in_genes_that_plainly_change_gets_no_caveat(recwarn):
 
 @settings(max_examples=20)
 @given(seeds, st.integers(2, 5), st.integers(1, 30))
-def test_tail_lengths_equal_their_definition(seed, size, n_rows):
-    rng = np.random.default_rng(seed)
-    values = rng.normal(size=(n_rows, 10))
-    sides = np.array([rng.permutation(10) < size for _ in range(4)])
-    ratios = [values[:, side].var(axis=1) / values[:, ~side].var(axis=1) for side in sides]
-    expected = [np.quantile(ratio, _TAIL_QUANTILE) / np.median(ratio) for ratio in ratios]
-    assert _variance_ratio_tail_lengths(values, sides) == pytest.approx(expected, rel=1e-4)
+def test_the_tail_length_equals_its_definition(seed, size, n_rows):
+    residuals = np.random.default_rng(seed).normal(size=(n_rows, 10))
+    sides = np.column_stack([np.arange(10) < size, np.arange(10) >= 10 - size])
+    squares = residuals**2
+    ratios = [squares[:, side].mean(axis=1) / squares[:, ~side].mean(axis=1) for side in sides.T]
+    expected = max(np.quantile(ratio, _TAIL_QUANTILE) / np.median(ratio) for ratio in ratios)
+    assert _variance_ratio_tail_length(residuals, sides) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_model_with_few_samples_in_each_cell_gets_no_false_alarm(recwarn):
+    sheet = pd.DataFrame({"g": np.repeat(["a", "b"], 6), "stage": list("xxyyzz") * 2})
+    for seed in range(10):
+        X = np.random.default_rng(seed).normal(size=(12, 3000))
+        ph.read_test(X, samples=sheet, formula="~ g * stage", contrast="g: b vs a")
+    assert not recwarn
