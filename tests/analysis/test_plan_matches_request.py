@@ -151,7 +151,9 @@ def test_a_long_table_is_read_once_and_named_by_its_next_column(run, quick, monk
     rows = pd.MultiIndex.from_product([["liver", "lung", "skin"], X.columns], names=["t", "what"])
     pd.DataFrame({"p": np.tile(np.geomspace(1e-9, 1, 120), 3)}, rows).to_csv("long.csv")
     reads, read_columns = [], Table.read_columns
-    monkeypatch.setattr(Table, "read", lambda *a, **k: reads.append(1) or read_columns(*a, **k))
+    monkeypatch.setattr(
+        Table, "read_columns", lambda *a, **k: reads.append(1) or read_columns(*a, **k)
+    )
     found = ph.analyze("long.csv", "out", per="t")
     assert len(reads) == 1 and found.tables["overlaps"]["size"].tolist() == [120] * 3
     assert ph.read_results("long.csv", where={"t": "lung"}).index.equals(X.columns)

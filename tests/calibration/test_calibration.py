@@ -58,9 +58,10 @@ def test_lambda_equals_the_plain_computation(design, seed, sizes, m, alternative
 def test_every_pvalue_lies_within_its_screened_bin(design, alternative, n, n1):
     m = 400 if n < 100 else 20
     test, rows, null_p = study(design, np.random.default_rng(n), n, m, n1, alternative, n == 6)
-    screen = test._null.screen(test._null.group.check(rows))
+    screen = test._null.make_screen(test._null.group.check_user_draws(rows))
     bins = screen.build_pvalue_bins(1024)
-    placed = screen.screen(screen.prepare(test._null.matrix.read(np.arange(m))), slice(None))
+    tile = screen.prepare_tile(test._null.matrix.read(np.arange(m)))
+    placed = screen.bin_null_pvalues(tile, slice(None))
     known = ~np.isnan(null_p)
     assert (bins.lowest[placed] <= null_p)[known].all()
     assert (null_p <= bins.highest[placed])[known].all()
@@ -114,10 +115,9 @@ def test_many_draws_with_a_guessed_ceiling_equal_the_plain_computation(design, a
     monkeypatch.setattr(_pivots, "_MAX_DRAWS_FOR_GUESS", 300)
     test = study(design, np.random.default_rng(1), 60, 600, 25, "two-sided", False)[0]
     null, rows = test._null, test._null.group.draw(np.random.default_rng(0), 2000)
-    screen, (i, j) = null.screen(rows), np.indices((2000, 600)).reshape(2, -1)
-    null_p = screen.exact(screen.prepare(null.matrix.read(np.arange(600))), i, j)[1].reshape(
-        2000, 600
-    )
+    screen, (i, j) = null.make_screen(rows), np.indices((2000, 600)).reshape(2, -1)
+    tile = screen.prepare_tile(null.matrix.read(np.arange(600)))
+    null_p = screen.exact_statistics_and_pvalues(tile, i, j)[1].reshape(2000, 600)
     want = plain.calibrated_lambda(null_p, alpha, plain.balanced_inverse, step_down=True)
     found = ph.calibrate(test, alpha, template="balanced", permutations=rows)
     assert found.lambda_ == pytest.approx(want, rel=1e-12)
