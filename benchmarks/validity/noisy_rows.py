@@ -27,6 +27,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "moderated": {"formula": "~ g"},
     "Welch": {"group": "g"},
     "covariate": {"formula": "~ age + g", "contrast": "g"},
+    "factorial": {"formula": "~ g * stage", "contrast": "g: b vs a"},
     "arm × time": {"formula": "~ g * time", "contrast": "g:time", "block": "subject"},
     "remedy": {"group": "g", "spreads": "unequal"},
 }
@@ -45,6 +46,7 @@ def study_of(setting: Setting, rng: np.random.Generator) -> tuple[Matrix, pd.Dat
     visits = 2 if setting.test == "arm × time" else 1
     sizes = [visits * setting.noisier, visits * setting.other]
     sheet = pd.DataFrame({"g": np.repeat(["a", "b"], sizes), "age": rng.normal(size=sum(sizes))})
+    sheet["stage"] = np.resize(["early", "late"], len(sheet))
     if visits == 2:
         sheet = sheet.assign(
             subject=(sheet.index // 2).astype(str), time=["t0", "t1"] * (len(sheet) // 2)

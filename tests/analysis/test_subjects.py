@@ -189,6 +189,8 @@ def test_the_cells_of_a_factorial_design_are_no_subjects(run):
     assert np.allclose(fsl(X, marks, weights, spreads="equal").family.pvalue, want)
 
 
+# Sets of three leave four independent units in a group, whose spreads then look unequal.
+@pytest.mark.filterwarnings("ignore:some hypotheses are much noisier")
 @pytest.mark.parametrize("size", [2, 3])
 def test_samples_that_come_in_sets_get_a_caveat_that_does_not_stop(run, size):
     rng = np.random.default_rng(0)
