@@ -5,35 +5,39 @@ from typing import TYPE_CHECKING
 from posthoc._offers import make_lazy_getattr
 
 if TYPE_CHECKING:
-    from posthoc.analysis._adjust import adjusted_table
+    from posthoc.analysis._adjust import table_with_adjusted_pvalues
     from posthoc.analysis._analyze import Analysis, analyze, run_analysis
-    from posthoc.analysis._brain import find_brain_regions
+    from posthoc.analysis._brain import load_family_with_clusters
     from posthoc.analysis._calibration import (
         calibrate_with_options,
-        check_calibration,
+        check_calibration_options,
         learn_template_with_options,
     )
     from posthoc.analysis._data import Data
     from posthoc.analysis._demo import compare_demo_bounds, write_demo_study
-    from posthoc.analysis._effects import describe_filter_limitation
-    from posthoc.analysis._opening import open_family, read_family, refuse_unused_side
+    from posthoc.analysis._effects import describe_effect_filter_limitation
+    from posthoc.analysis._opening import (
+        read_family,
+        read_family_and_hypotheses,
+        refuse_unused_side_option,
+    )
     from posthoc.analysis._options import (
         CALIBRATION_METHODS,
         BrainOptions,
         CalibrationOptions,
-        CountOptions,
+        ClusterDisplayOptions,
+        CountTestOptions,
         DesignOptions,
         EffectOptions,
         FileOptions,
         GeneOptions,
+        HelpSection,
         MethodOptions,
         NameOptions,
-        PaperOptions,
         ProcedureOptions,
         RegionOptions,
         Request,
-        Section,
-        Selection,
+        SelectionOptions,
         SetOptions,
         TableOptions,
         non_default_options,
@@ -42,18 +46,18 @@ if TYPE_CHECKING:
     from posthoc.analysis._selection import selection_mask
     from posthoc.analysis._sources import (
         build_family,
-        load_bounds,
-        make_matcher,
+        inequality_for_method,
+        load_saved_bounds,
+        make_name_matcher,
         read_sets_for_hypotheses,
-        requested_inequality,
     )
     from posthoc.analysis.outputs._tables import (
         detailed_set_table,
-        point_labels,
+        plot_point_labels,
         restrict_sets_to_selection,
         selection_table,
-        table_of_sets,
+        set_bounds_table,
     )
-    from posthoc.analysis.study._test import make_test, read_test
+    from posthoc.analysis.study._test import read_and_test_study, read_test
 else:
     __getattr__ = make_lazy_getattr(__name__)

@@ -13,7 +13,7 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import (
-    CountOptions,
+    CountTestOptions,
     FileOptions,
     ProcedureOptions,
     TableOptions,
@@ -32,18 +32,19 @@ from posthoc.procedures import PROCEDURES, Rejections, adjust, reject
 from posthoc.stats import DiscreteTest, binomial, fisher_exact
 
 
-def adjusted_table(
+def table_with_adjusted_pvalues(
     table: Path,
     options: ProcedureOptions,
-    count_options: CountOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    count_options: CountTestOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
     *,
     as_text: bool,
 ) -> tuple[pd.DataFrame, Rejections]:
-    """Return the table with its adjusted p-values or decisions added, and the rejections.
+    """Run a multiple testing procedure on a table of p-values or counts in a file.
 
-    With `as_text`, the new columns keep the table's decimal comma, if it has one.
+    Return the table with columns of adjusted p-values or decisions added, and the procedure's
+    `Rejections`. With `as_text`, the new columns use a decimal comma if the table does.
     """
     method, alpha, weight_column = options.method, options.alpha, options.weight_column
     procedure = PROCEDURES[check_choice(method, option("method"), PROCEDURES)]
@@ -54,25 +55,36 @@ def adjusted_table(
             raise InputError(
                 f"{method} needs the tests' null distributions; give {option('counts')}"
             )
-        input_table = open_result_table(table, ReadOptions(**vars(files)), columns.p_column)
+        input_table = open_result_table(
+            table, ReadOptions(**vars(file_options)), table_options.p_column
+        )
         column_choice = choose_result_columns(
-            input_table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale
+            input_table,
+            table_options.id_column,
+            table_options.p_column,
+            table_options.effect_column,
+            table_options.p_scale,
         )
         frame, is_kept = read_results_from_table(
-            input_table, replace(column_choice, effect=None), columns.filters, columns.n_tests
+            input_table,
+            replace(column_choice, effect=None),
+            table_options.filters,
+            table_options.n_tests,
         )
         tested: Array | DiscreteTest = frame["pvalue"].to_numpy()
     else:
-        refuse_options("does not apply to counts", **vars(columns))
+        refuse_options("does not apply to counts", **vars(table_options))
         input_table, test = _read_and_test_counts(
-            Source(table), count_options.counts.split(","), count_options, files
+            Source(table), count_options.counts.split(","), count_options, file_options
         )
         tested, new_columns["pvalue"], is_kept = test, test.pvalue, np.ones(len(test.pvalue), bool)
     keywords: dict[str, Any] = {
         n: v for n, v in {"k": options.k, "lambda_": options.lambda_}.items() if v is not None
     }
     if weight_column is not None:
-        refuse_options(f"cannot be used with {option('weight_column')}", n_tests=columns.n_tests)
+        refuse_options(
+            f"cannot be used with {option('weight_column')}", n_tests=table_options.n_tests
+        )
         weights = input_table.read_columns(
             [], [input_table.find_column(weight_column, option("weight_column"))]
         )
@@ -91,9 +103,13 @@ def adjusted_table(
 
 
 def _read_and_test_counts(
-    source: Source, names: list[str], count_options: CountOptions, files: FileOptions
+    source: Source, names: list[str], count_options: CountTestOptions, file_options: FileOptions
 ) -> tuple[Table, DiscreteTest]:
-    """Read the named columns of counts, and return the table and its Fisher or binomial test."""
+    """Read the columns of counts in `names`, and return the table and the test of its rows.
+
+    Four columns get Fisher's exact test. Two columns, or one with a column of trials, get a
+    binomial test.
+    """
     if len(names) not in ((2, 4) if count_options.trials is None else (1,)):
         raise InputError(
             f"{option('counts')} must name four columns, or two, or one together with "
@@ -101,8 +117,8 @@ def _read_and_test_counts(
         )
     names += [] if count_options.trials is None else [count_options.trials]
     table = Table(
-        DecodedText(source, ReadOptions(**vars(files))),
-        files.decimal,
+        DecodedText(source, ReadOptions(**vars(file_options))),
+        file_options.decimal,
         is_header=lambda h: normalise_column_name(names[0]) in map(normalise_column_name, h),
     )
     cells = table.read_columns([], [table.find_column(name, option("counts")) for name in names])

@@ -19,33 +19,37 @@ from posthoc._remedies import rename_options_for_analyze, render_options_as_keyw
 from posthoc._types import PathLike
 from posthoc.analysis._brain import (
     atlas_areas_as_regions,
-    find_clusters,
+    find_clusters_or_areas,
     load_requested_atlas,
-    with_corrected_pvalues,
+    with_cluster_fwer_pvalues,
 )
 from posthoc.analysis._calibration import calibrate_with_options, calibrate_with_regions
-from posthoc.analysis._data import Data, DataLike, as_data
+from posthoc.analysis._data import Data, DataLike, wrap_input_data
 from posthoc.analysis._effects import build_effects_for_family
 from posthoc.analysis._keyword_types import AnalyzeKeywords
-from posthoc.analysis._keywords import build_option_group, check_keywords, document_keywords
+from posthoc.analysis._keywords import (
+    build_option_group,
+    document_keywords,
+    refuse_unknown_keywords,
+)
 from posthoc.analysis._options import CALIBRATION_METHODS, Request, refuse_options
 from posthoc.analysis._plan import without_large_regions
 from posthoc.analysis._sources import (
     build_family,
-    hypothesis_positions,
-    make_matcher,
+    make_name_matcher,
     read_fixed_regions,
+    read_genomic_positions,
     read_sets_for_hypotheses,
     regions_along_chromosomes,
 )
 from posthoc.analysis.inputs._base import PreparedAnalysis, PValueSource
 from posthoc.analysis.inputs._choice import open_input
 from posthoc.analysis.outputs._brain_results import build_brain_results
-from posthoc.analysis.outputs._folder import Outputs
-from posthoc.analysis.outputs._joint_results import build_joint_results
-from posthoc.analysis.outputs._list_results import build_list_results
+from posthoc.analysis.outputs._folder import OutputFolderContents
+from posthoc.analysis.outputs._joint_results import build_multi_contrast_results
+from posthoc.analysis.outputs._list_results import build_non_brain_results
 from posthoc.analysis.outputs._ownership import unedited_output_files
-from posthoc.analysis.outputs._results import CertifiedBounds, Results
+from posthoc.analysis.outputs._results import AnalysisBounds, Results
 from posthoc.calibration import CALIBRATED_RULE, separate_contrast_tests
 from posthoc.families import EffectBounds, ReferenceFamily
 from posthoc.hypotheses import (
@@ -87,7 +91,7 @@ class Analysis:
     tables: dict[str, pd.DataFrame]
     folder: Path | None
     effects: EffectBounds | None = None
-    _outputs: Outputs | None = None
+    _outputs: OutputFolderContents | None = None
 
     def write(self, folder: PathLike) -> None:
         """Write the folder that `analyze` writes when it is given an `output`.
@@ -174,8 +178,8 @@ def analyze(
     1
     """
     groups, keywords = get_type_hints(Request), _rename_keyword_aliases(dict(options))
-    check_keywords(keywords, "analyze", *groups.values())
-    wrapped_data = as_data(data, keywords)
+    refuse_unknown_keywords(keywords, "analyze", *groups.values())
+    wrapped_data = wrap_input_data(data, keywords)
     request = Request(
         **{name: build_option_group(group, keywords) for name, group in groups.items()}
     )
@@ -186,7 +190,10 @@ def analyze(
 
 
 def _rename_keyword_aliases(options: dict[str, Any]) -> dict[str, Any]:
-    """Rename the keywords `rng` and `n_jobs` to the command's `seed` and `jobs`, in place."""
+    """Rename the keywords `rng` and `n_jobs` to `seed` and `jobs` in place, and return `options`.
+
+    An `rng` is converted to an integer seed. Giving both spellings of a keyword is an error.
+    """
     for keyword, flag in (("rng", "seed"), ("n_jobs", "jobs")):
         if (value := options.pop(keyword, None)) is not None:
             refuse_options(
@@ -199,7 +206,7 @@ def _rename_keyword_aliases(options: dict[str, Any]) -> dict[str, Any]:
 def run_analysis(
     data: Data, folder: Path | None, request: Request, *, may_fork: bool = False
 ) -> Analysis:
-    """Run the whole analysis, and write its results to `folder` if one is given.
+    """Run the whole analysis and return it. If a `folder` is given, write the results there too.
 
     With `may_fork`, several processes may write the files.
     """
@@ -211,7 +218,7 @@ def run_analysis(
         else write_folder_atomically(folder, unedited_output_files, inputs) as draft,
     ):
         matcher, analysis_input = (
-            make_matcher(request.names, request.files),
+            make_name_matcher(request.names, request.files),
             open_input(data, request),
         )
         analysis_input.check_request()
@@ -219,26 +226,30 @@ def run_analysis(
         if has_sets and matcher.id_map is None and not matcher.by_gene:
             # An empty table asks the readers to keep annotation columns, which sets may match.
             matcher = replace(matcher, annotations=pd.DataFrame())
-        prepared = _with_untested_count(analysis_input.prepare(matcher))
-        outputs = Outputs(
+        prepared = _add_untested_count_to_plan(analysis_input.prepare(matcher))
+        outputs = OutputFolderContents(
             replace(data, in_memory=None),
             prepared.plan,
             _compute_results(prepared),
             inputs,
             warning_texts,
         )
-        del prepared  # it holds the matrix, which the drawing should not be added to
+        del prepared  # free its matrix before the figures take memory too
         if folder is not None and draft is not None:
             outputs.write(
                 draft, folder, resolve_n_jobs(request.calibration.jobs) if may_fork else 1
             )
     results, lines = outputs.results, tuple(map(render_options_as_keywords, outputs.plan.lines))
-    family, effects = results.certified.family, results.certified.effects
+    family, effects = results.bounds.family, results.bounds.effects
     return Analysis(family, lines, outputs.findings, results.all_tables, folder, effects, outputs)
 
 
-def _with_untested_count(prepared: PreparedAnalysis) -> PreparedAnalysis:
-    """Add the number of untested hypotheses to the plan, and to the findings if it is large."""
+def _add_untested_count_to_plan(prepared: PreparedAnalysis) -> PreparedAnalysis:
+    """Return a copy whose plan says how many hypotheses are untested, if any are.
+
+    If their share reaches `NOTABLE_UNTESTED_SHARE`, the copy also gets an `untested_message` for
+    the findings, unless it has one.
+    """
     hypotheses = hypotheses_from(prepared.tested)
     if (untested := hypotheses.n - hypotheses.m) == 0:
         return prepared
@@ -252,9 +263,9 @@ def _with_untested_count(prepared: PreparedAnalysis) -> PreparedAnalysis:
 
 
 def _compute_results(prepared: PreparedAnalysis) -> Results:
-    """Build the reference family, and return its findings, tables and figures.
+    """Build the reference family and effect bounds, and return the findings, tables and figures.
 
-    Sets and atlases are read first, so that a fault in them costs no calibration.
+    Sets and atlases are read first, so that a fault in them shows before the slow calibration.
     """
     request, data, matcher = prepared.plan.request, prepared.tested, prepared.matcher
     hypotheses = hypotheses_from(data)
@@ -264,45 +275,44 @@ def _compute_results(prepared: PreparedAnalysis) -> Results:
     if has_brain_geometry(hypotheses):
         for geometry in filter(None, (part.geometry for part in parts.values())):
             for surface in geometry.surfaces:
-                mesh_points_and_faces(
-                    surface
-                )  # a missing or faulty mesh is refused before the calibration
+                # A missing or faulty mesh is refused before the calibration.
+                mesh_points_and_faces(surface)
         atlas = load_requested_atlas(request.brain, request.method)
         regions = atlas_areas_as_regions(atlas, data, request.method)
     else:
         located = data if prepared.source_table is None else prepared.source_table
-        if (positions := hypothesis_positions(located, request.layout, request.files)) is None:
+        if (positions := read_genomic_positions(located, request.layout, request.files)) is None:
             regions = read_fixed_regions(
-                located, request.layout, request.files, _matcher_for_contrast(prepared, "")
+                located, request.layout, request.files, _name_matcher_for_contrast(prepared, "")
             )
-        else:  # without a rule, the positions serve only the figure
+        else:  # without the option `zeta`, the positions serve only the figure
             regions = (
                 None
                 if request.method.zeta is None
                 else regions_along_chromosomes(positions, request.layout)
             )
-        # Regions that are the sets too are read once, as a pipe must be.
+        # A file that gives both regions and sets is read only once, since it may be a pipe.
         are_sets = regions is not None and request.sets.sets == request.layout.regions is not None
-        sets = {"": regions} if are_sets else _match_sets_by_contrast(parts, prepared)
+        sets = {"": regions} if are_sets else _read_sets_per_contrast(parts, prepared)
         if request.method.zeta == CALIBRATED_RULE:
             regions = without_large_regions(regions, hypotheses)
         elif request.method.zeta is None:
             regions = None
     family = build_planned_family(prepared, regions)
     effects = build_effects_for_family(family, prepared, regions)
-    all_bounds = CertifiedBounds(
+    all_bounds = AnalysisBounds(
         family, effects, request, prepared.untested_message, positions=positions
     )
 
-    def results_for_contrast(name: str, certified: CertifiedBounds) -> Results:
+    def results_for_contrast(name: str, bounds: AnalysisBounds) -> Results:
         """Return the results of one contrast. Its name is "" if it is the only one."""
         key = name or next(iter(prepared.row_summaries), "")  # the only contrast has no name here
-        certified = replace(certified, row_summaries=prepared.row_summaries.get(key))
+        bounds = replace(bounds, row_summaries=prepared.row_summaries.get(key))
         if has_brain_geometry(hypotheses):
-            clusters = find_clusters(certified.family, request.brain, atlas)
+            clusters = find_clusters_or_areas(bounds.family, request.brain, atlas)
             test = _test_for_contrast(data, name)
             return build_brain_results(
-                certified, with_corrected_pvalues(clusters, test, request.calibration)
+                bounds, with_cluster_fwer_pvalues(clusters, test, request.calibration)
             )
         contrast_sets = sets.get(name)
         name_matcher = (
@@ -310,20 +320,23 @@ def _compute_results(prepared: PreparedAnalysis) -> Results:
             if contrast_sets is None or contrast_sets.id_map is None
             else replace(matcher, id_map=contrast_sets.id_map)
         )
-        return build_list_results(
-            certified, contrast_sets, name_matcher, prepared.tested_values.get(key)
+        return build_non_brain_results(
+            bounds, contrast_sets, name_matcher, prepared.tested_values.get(key)
         )
 
     results = (
         results_for_contrast("", all_bounds)
         if hypotheses.parts is None
-        else build_joint_results(all_bounds, results_for_contrast)
+        else build_multi_contrast_results(all_bounds, results_for_contrast)
     )
-    return results.with_samples(prepared.sample_tables, prepared.suspect_columns)
+    return results.with_sample_overview(prepared.sample_tables, prepared.suspect_columns)
 
 
 def _test_for_contrast(data: PValueSource, contrast: str) -> TestResult | None:
-    """Return the test of one contrast ("" if it is the only one), or None if the input has none."""
+    """Return the test of the named contrast, or None if the input holds no such separate test.
+
+    The name is "" if there is only one contrast.
+    """
     if not isinstance(data, TestResult):
         return None
     names, separate_tests = list(hypotheses_from(data).parts or ()), separate_contrast_tests(data)
@@ -332,29 +345,30 @@ def _test_for_contrast(data: PValueSource, contrast: str) -> TestResult | None:
     return separate_tests[names.index(contrast)] if separate_tests else None
 
 
-def _matcher_for_contrast(prepared: PreparedAnalysis, contrast: str) -> NameMatcher:
-    """Return the matcher of names, with the annotation columns of this contrast's table."""
+def _name_matcher_for_contrast(prepared: PreparedAnalysis, contrast: str) -> NameMatcher:
+    """Return a name matcher that can also use the annotation columns of this contrast's table."""
     return prepared.matcher.with_annotations(prepared.annotations.get(contrast))
 
 
-def _match_sets_by_contrast(
-    parts: Mapping[str, Hypotheses], prepared: PreparedAnalysis
+def _read_sets_per_contrast(
+    contrasts: Mapping[str, Hypotheses], prepared: PreparedAnalysis
 ) -> dict[str, PositionalSets]:
-    """Return the user's sets for each contrast, as positions among its hypotheses.
+    """Read the user's sets for each contrast, with members as positions among its hypotheses.
 
-    A contrast with the same labels as the previous one reuses that one's matched sets.
+    The result is empty if no sets were given. A contrast with the same labels as the previous one
+    reuses its sets, unless they were matched through that table's annotation columns.
     """
     request, sets_by_contrast = prepared.plan.request, dict[str, PositionalSets]()
     if (path := request.sets.sets) is None:
         return sets_by_contrast
     labels = sets = None
-    for name, part in parts.items():
+    for name, part in contrasts.items():
         # Each table has annotations of its own, so what those matched holds for it alone.
         used_annotations = sets is not None and sets.id_map is not prepared.matcher.id_map
         has_same_labels = labels is not None and labels.equals(part.labels)
         if sets is None or not has_same_labels or (used_annotations and prepared.annotations):
             sets = read_sets_for_hypotheses(
-                path, part, _matcher_for_contrast(prepared, name), request.files
+                path, part, _name_matcher_for_contrast(prepared, name), request.files
             )
         labels, sets_by_contrast[name] = part.labels, sets
     return sets_by_contrast
@@ -363,7 +377,10 @@ def _match_sets_by_contrast(
 def build_planned_family(
     prepared: PreparedAnalysis, regions: RegionsLike | None
 ) -> ReferenceFamily:
-    """Announce the plan, and return the reference family that its method gives."""
+    """Print the plan as a note, and build the reference family by the method that it chose.
+
+    The caveats that apply to that method are warned of first. `regions` are any fixed regions.
+    """
     plan, data = prepared.plan, prepared.tested
     method = plan.request.method
     if not isinstance(data, ReferenceFamily):

@@ -14,12 +14,12 @@ from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._options import (
     BrainOptions,
     CalibrationOptions,
+    ClusterDisplayOptions,
     EffectOptions,
     MethodOptions,
-    PaperOptions,
     refuse_options,
 )
-from posthoc.analysis._sources import build_family, load_bounds
+from posthoc.analysis._sources import build_family, load_saved_bounds
 from posthoc.families import EffectBounds, ReferenceFamily, with_geometry
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import InMemorySource, Source
@@ -55,7 +55,7 @@ DEFAULT_CLUSTER_THRESHOLD = "3.1"
 
 
 @dataclass(frozen=True)
-class BrainResults:
+class FamilyWithClusters:
     """A reference family on a brain, with its clusters or atlas areas."""
 
     family: ReferenceFamily
@@ -67,17 +67,22 @@ class BrainResults:
         """The atlas that names the clusters' locations, or None if the rows are its areas."""
         return self.input_atlas if "threshold" in self.clusters.table else None
 
-    def cluster_table(self, paper: PaperOptions, shares: bool) -> pd.DataFrame:
-        """Return a row for each cluster or area, with its further peaks if `paper` asks for them.
+    def cluster_table(
+        self, display_options: ClusterDisplayOptions, with_area_shares: bool
+    ) -> pd.DataFrame:
+        """Return a table with a row for each cluster or atlas area.
 
-        With `shares`, a column says how much of each cluster lies in each area of the atlas.
+        If `display_options` asks for peaks, a column lists each row's secondary peaks. With
+        `with_area_shares`, a column says how much of each cluster lies in each area of the atlas.
         """
         table, family_and_clusters = self.clusters.table.copy(), (self.family, self.clusters)
         text_columns = {}
-        if paper.peaks is not None:
-            peaks = peaks_to_report(*family_and_clusters, paper.peaks, paper.peak_distance, None)
+        if display_options.peaks is not None:
+            peaks = peaks_to_report(
+                *family_and_clusters, display_options.peaks, display_options.peak_distance, None
+            )
             text_columns["sub_peaks"] = describe_secondary_peaks(peaks)
-        if shares and self.labelling_atlas is not None:
+        if with_area_shares and self.labelling_atlas is not None:
             text_columns["area_shares"] = describe_area_shares(
                 area_shares(*family_and_clusters, self.labelling_atlas)
             )
@@ -86,136 +91,182 @@ class BrainResults:
         return table.reset_index()
 
     def paper_table_and_caption(
-        self, paper: PaperOptions, with_p: bool = False
+        self, display_options: ClusterDisplayOptions, with_p: bool = False
     ) -> tuple[pd.DataFrame, str]:
-        """Return the table for a paper, and its caption."""
-        peaks = 1 if paper.peaks is None else paper.peaks
+        """Return the table of clusters as formatted text for a paper, and its caption."""
+        peaks = 1 if display_options.peaks is None else display_options.peaks
         return paper_table_cells_and_caption(
-            self.family, self.clusters, peaks, paper.peak_distance, self.labelling_atlas, with_p
+            self.family,
+            self.clusters,
+            peaks,
+            display_options.peak_distance,
+            self.labelling_atlas,
+            with_p,
         )
 
-    def draw_figure(self, paper: PaperOptions, effects: EffectBounds | None = None) -> "Figure":
-        """Draw the clusters on the brain, in the display that `paper` asks for."""
+    def draw_figure(
+        self, display_options: ClusterDisplayOptions, effects: EffectBounds | None = None
+    ) -> "Figure":
+        """Draw the clusters on the brain, in the display that `display_options` asks for."""
         from posthoc.plot._internal import make_clusters_figure
 
         cuts = (
-            None if paper.cuts is None else _parse_number_lists([str(paper.cuts)], option("cuts"))
+            None
+            if display_options.cuts is None
+            else _parse_comma_separated_numbers([str(display_options.cuts)], option("cuts"))
         )
         return make_clusters_figure(
-            self.family, self.clusters, paper.display, paper.background, cuts, effects
+            self.family,
+            self.clusters,
+            display_options.display,
+            display_options.background,
+            cuts,
+            effects,
         )
 
 
-def find_brain_regions(
-    paths: list[Path], method: MethodOptions, brain: BrainOptions, effect_options: EffectOptions
-) -> BrainResults:
-    """Return the family of a map or a saved file, with the requested clusters or areas."""
-    atlas = load_requested_atlas(brain, method)
+def load_family_with_clusters(
+    paths: list[Path],
+    method_options: MethodOptions,
+    brain_options: BrainOptions,
+    effect_options: EffectOptions,
+) -> FamilyWithClusters:
+    """Read a brain map or a saved file, and return its family with its clusters or atlas areas."""
+    atlas = load_requested_atlas(brain_options, method_options)
     data: ReferenceFamily | EffectBounds | StatisticMap
     if len(paths) > 1 or has_image_extension(paths[0]):
-        data = read_statistic_map(paths, brain)
+        data = read_statistic_map(paths, brain_options)
     else:
-        data = attach_mesh_to_saved_bounds(load_bounds(Source(paths[0])), brain)
+        data = attach_mesh_to_saved_bounds(load_saved_bounds(Source(paths[0])), brain_options)
         if hypotheses_from(data).parts is not None:
             raise InputError(f"{paths[0]} holds several contrasts; analyze gives a file for each")
     if effect_options.beyond is None and not isinstance(data, EffectBounds):
         refuse_options(f"needs {option('beyond')} here", side=effect_options.side)
-        family = build_family(data, method, atlas_areas_as_regions(atlas, data, method))
+        family = build_family(
+            data, method_options, atlas_areas_as_regions(atlas, data, method_options)
+        )
     else:
-        family, _ = family_for_effect_size(data, method, effect_options)
-    return find_clusters(family, brain, atlas)
+        family, _ = family_for_effect_size(data, method_options, effect_options)
+    return find_clusters_or_areas(family, brain_options, atlas)
 
 
 def attach_mesh_to_saved_bounds(
-    bounds: ReferenceFamily | EffectBounds, brain: BrainOptions
+    bounds: ReferenceFamily | EffectBounds, brain_options: BrainOptions
 ) -> ReferenceFamily | EffectBounds:
-    """Return saved bounds with any given mesh attached. Refuse options that the file fixes."""
+    """Return the saved bounds with the surface mesh from the options attached, if one is given.
+
+    Options for reading a map, such as `mask`, are refused, since the saved file has fixed them.
+    """
     fixed = ("mask", "map_type", "df", "alternative", "sub_brick", "effect_map")
     reason = "does not apply to a saved file, in which it is fixed"
-    refuse_options(reason, **{name: vars(brain)[name] for name in fixed})
-    if brain.mesh is None:
+    refuse_options(reason, **{name: vars(brain_options)[name] for name in fixed})
+    if brain_options.mesh is None:
         return bounds
-    return with_geometry(bounds, attach_meshes(require_brain_geometry(bounds), brain.mesh))
+    return with_geometry(bounds, attach_meshes(require_brain_geometry(bounds), brain_options.mesh))
 
 
-def load_requested_atlas(brain: BrainOptions, method: MethodOptions) -> Atlas | None:
+def load_requested_atlas(
+    brain_options: BrainOptions, method_options: MethodOptions
+) -> Atlas | None:
     """Return the atlas that the options give, reading it if needed, or None if there is none."""
-    if brain.atlas is not None and isinstance(atlas := brain.atlas[0], Atlas):
+    if brain_options.atlas is not None and isinstance(atlas := brain_options.atlas[0], Atlas):
         refuse_options(
             "does not apply to an atlas that is already read",
-            labels=brain.labels,
-            atlas_map=brain.atlas_map,
+            labels=brain_options.labels,
+            atlas_map=brain_options.atlas_map,
         )
         return atlas
-    if brain.atlas is not None:
-        labels = brain.labels.content if isinstance(brain.labels, InMemorySource) else brain.labels
+    if brain_options.atlas is not None:
+        labels = (
+            brain_options.labels.content
+            if isinstance(brain_options.labels, InMemorySource)
+            else brain_options.labels
+        )
         return read_atlas(
-            brain.atlas, labels, threshold=brain.atlas_threshold, atlas_map=brain.atlas_map
+            brain_options.atlas,
+            labels,
+            threshold=brain_options.atlas_threshold,
+            atlas_map=brain_options.atlas_map,
         )
     refuse_options(
         f"needs {option('atlas')}",
-        labels=brain.labels,
-        atlas_map=brain.atlas_map,
-        zeta=method.zeta,
-        combine=method.combine,
+        labels=brain_options.labels,
+        atlas_map=brain_options.atlas_map,
+        zeta=method_options.zeta,
+        combine=method_options.combine,
     )
     return None
 
 
 def atlas_areas_as_regions(
-    atlas: Atlas | None, data: Any, method: MethodOptions
+    atlas: Atlas | None, data: Any, method_options: MethodOptions
 ) -> dict[str, Array] | None:
-    """Return the atlas's areas if the method takes them as fixed regions, and otherwise None."""
-    return atlas_regions(atlas, data) if atlas and (method.zeta or method.combine) else None
-
-
-def read_statistic_map(images: list[Any], brain: BrainOptions) -> StatisticMap:
-    """Read one statistic map from its images, as the brain options describe it."""
-    return statistic_map(
-        images,
-        brain.mask,
-        kind=brain.map_type,
-        df=brain.df,
-        alternative=brain.alternative,
-        sub_brick=brain.sub_brick,
-        mesh=brain.mesh,
-        effects=brain.effect_map,
+    """Return the atlas's areas as fixed regions if `zeta` or `combine` is set, or else None."""
+    return (
+        atlas_regions(atlas, data)
+        if atlas and (method_options.zeta or method_options.combine)
+        else None
     )
 
 
-def find_clusters(
-    family: ReferenceFamily, brain: BrainOptions, atlas: Atlas | None
-) -> BrainResults:
-    """Return the requested clusters or atlas areas, without those below the options' minimums."""
+def read_statistic_map(images: list[Any], brain_options: BrainOptions) -> StatisticMap:
+    """Read one statistic map from its images, as the brain options describe it."""
+    return statistic_map(
+        images,
+        brain_options.mask,
+        kind=brain_options.map_type,
+        df=brain_options.df,
+        alternative=brain_options.alternative,
+        sub_brick=brain_options.sub_brick,
+        mesh=brain_options.mesh,
+        effects=brain_options.effect_map,
+    )
+
+
+def find_clusters_or_areas(
+    family: ReferenceFamily, brain_options: BrainOptions, atlas: Atlas | None
+) -> FamilyWithClusters:
+    """Find the clusters or atlas areas that the options ask for, and return them with the family.
+
+    A `threshold` gives the clusters above it. Without one, `min_tdp` gives the largest clusters
+    with that true discovery proportion, and otherwise an atlas gives its areas. Those below
+    `min_size`, `min_true` or `min_tdp` are left out.
+    """
     geometry = require_brain_geometry(family)
     note(f"alternative: {geometry.alternative}; thresholds and peaks are {geometry.scale} values")
-    if brain.min_tdp is not None and not brain.threshold:
-        tree = ClusterTree(family, connectivity=brain.connectivity)
-        regions = tree.largest(brain.min_tdp, atlas=atlas)
-    elif atlas is not None and not brain.threshold:
+    if brain_options.min_tdp is not None and not brain_options.threshold:
+        tree = ClusterTree(family, connectivity=brain_options.connectivity)
+        regions = tree.largest(brain_options.min_tdp, atlas=atlas)
+    elif atlas is not None and not brain_options.threshold:
         regions = areas(family, atlas)
-        regions.table.attrs["connectivity"] = brain.connectivity
+        regions.table.attrs["connectivity"] = brain_options.connectivity
     else:
-        if not brain.threshold:
+        if not brain_options.threshold:
             note(
                 f"clusters are cut at {DEFAULT_CLUSTER_THRESHOLD}; the bounds are as valid at any "
                 f"{option('threshold')}"
             )
-        thresholds = _parse_number_lists(
-            brain.threshold or [DEFAULT_CLUSTER_THRESHOLD], option("threshold")
+        thresholds = _parse_comma_separated_numbers(
+            brain_options.threshold or [DEFAULT_CLUSTER_THRESHOLD], option("threshold")
         )
-        regions = clusters(family, thresholds, connectivity=brain.connectivity, atlas=atlas)
-    minimums = {name: vars(brain)[name] or 0 for name in ("min_size", "min_true", "min_tdp")}
+        regions = clusters(family, thresholds, connectivity=brain_options.connectivity, atlas=atlas)
+    minimums = {
+        name: vars(brain_options)[name] or 0 for name in ("min_size", "min_true", "min_tdp")
+    }
     kept = regions.keep(**minimums)
     if len(kept) < len(regions):
         note(f"{len(regions) - len(kept):,} of {len(regions):,} rows fall short, and are left out")
-    return BrainResults(family, kept, atlas)
+    return FamilyWithClusters(family, kept, atlas)
 
 
-def with_corrected_pvalues(
-    results: BrainResults, test: TestResult | None, options: CalibrationOptions
-) -> BrainResults:
-    """Add the usual corrected p-values to a table of clusters, if the subjects can be permuted."""
+def with_cluster_fwer_pvalues(
+    results: FamilyWithClusters, test: TestResult | None, options: CalibrationOptions
+) -> FamilyWithClusters:
+    """Return the clusters with FWER-corrected permutation p-values for their size and peak.
+
+    They are returned unchanged if they are atlas areas, or if the test is missing, cannot be
+    permuted, or is a rank test or a bootstrap.
+    """
     if test is None or "threshold" not in results.clusters.table or not count_possible_draws(test):
         return results
     # A rank test cuts its clusters by the signs of means, and the bootstrap is no permutation.
@@ -227,7 +278,7 @@ def with_corrected_pvalues(
     return replace(results, clusters=Clusters(results.clusters, table))
 
 
-def _parse_number_lists(texts: list[str], flag: str) -> list[float]:
+def _parse_comma_separated_numbers(texts: list[str], flag: str) -> list[float]:
     """Return the numbers in comma-separated texts. An error names the option `flag`."""
     try:
         return [float(part) for text in texts for part in text.split(",")]

@@ -31,7 +31,7 @@ from posthoc.io import load
 from posthoc.stats import TestResult
 
 
-def check_calibration(options: CalibrationOptions) -> None:
+def check_calibration_options(options: CalibrationOptions) -> None:
     """Refuse invalid calibration options, before any data are read."""
     check_count(options.seed, option("seed"), 0)
     resolve_n_jobs(options.jobs)
@@ -44,7 +44,7 @@ def calibrate_with_options(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> ReferenceFamily:
     """Return the reference family from calibrating the test with these options."""
-    with _open_draw_keywords(options) as draw_keywords:
+    with _permutation_kwargs_context(options) as draw_keywords:
         return calibrate(
             test,
             alpha,
@@ -59,13 +59,17 @@ def calibrate_with_options(
 
 def learn_template_with_options(test: TestResult, options: CalibrationOptions) -> LearnedTemplate:
     """Return a template of thresholds that is learned from the test's null draws."""
-    with _open_draw_keywords(options) as draw_keywords:
+    with _permutation_kwargs_context(options) as draw_keywords:
         k_max = 1000 if options.k_max is None else options.k_max
         return learn_template(test, k_max=k_max, **draw_keywords)
 
 
 def _resolve_template(options: CalibrationOptions) -> str | Template:
-    """Return the template that the options name: built in, shifted, or learned and saved."""
+    """Return the template of thresholds that the options name.
+
+    That is the name of a built-in template, a `ShiftedTemplate`, or a learned one loaded from a
+    file.
+    """
     name = options.template or "linear"
     if name == "shifted":
         if options.delta is None:
@@ -87,10 +91,11 @@ def _resolve_template(options: CalibrationOptions) -> str | Template:
 
 
 @contextmanager
-def _open_draw_keywords(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
-    """Yield the keywords that say how many draws are made, and where.
+def _permutation_kwargs_context(options: CalibrationOptions) -> Iterator[dict[str, Any]]:
+    """Yield the keyword arguments for the number of permutations, the seed and the workers.
 
-    If the options name a Dask scheduler, its client stays open for the duration of the context.
+    If the options name a Dask scheduler, its client is among them, and stays open within the
+    context.
     """
     n_permutations = options.n_permutations or 1000
     keywords = {"n_permutations": n_permutations, "rng": options.seed, "n_jobs": options.jobs}
@@ -111,7 +116,7 @@ def _open_draw_keywords(options: CalibrationOptions) -> Iterator[dict[str, Any]]
 @contextmanager
 def open_null_draws(test: TestResult, options: CalibrationOptions) -> Iterator[Iterator[NullDraws]]:
     """Yield an iterator over the test's null draws: as many as the options say, or 10,000."""
-    with _open_draw_keywords(options) as draw_keywords:
+    with _permutation_kwargs_context(options) as draw_keywords:
         n_draws, client = options.n_permutations or 10_000, draw_keywords.get("client")
         yield null_draws_of_each_kind(test, n_draws, None, options.seed, options.jobs, client)
 
@@ -120,7 +125,7 @@ def calibrate_effect_bounds(
     test: TestResult, alpha: float, options: CalibrationOptions, method: str | None
 ) -> EffectBounds:
     """Return the bounds on signs and sizes from calibrating the test with these options."""
-    with _open_draw_keywords(options) as draw_keywords:
+    with _permutation_kwargs_context(options) as draw_keywords:
         draw_keywords |= {
             "template": _resolve_template(options),
             "k_max": options.k_max,
@@ -134,9 +139,12 @@ def calibrate_effect_bounds(
 def calibrate_with_regions(
     test: TestResult, regions: RegionsLike, alpha: float, options: CalibrationOptions
 ) -> ReferenceFamily:
-    """Return the union of the template's family and the calibrated regions, at α/2 each."""
+    """Calibrate thresholds on all hypotheses and within fixed regions, and combine the two.
+
+    Each of the two families gets α/2.
+    """
     overall = calibrate_with_options(test, alpha / 2, options, None)
-    with _open_draw_keywords(options) as draw_keywords:
+    with _permutation_kwargs_context(options) as draw_keywords:
         shows_progress = sys.stderr.isatty()
         within_regions = regional(
             test, regions, alpha / 2, CALIBRATED_RULE, progress=shows_progress, **draw_keywords
@@ -147,9 +155,12 @@ def calibrate_with_regions(
 def calibrate_effects_with_regions(
     test: TestResult, regions: RegionsLike, family: ReferenceFamily, options: CalibrationOptions
 ) -> EffectBounds:
-    """Return the bounds on signs and sizes for a `family` from `calibrate_with_regions`."""
+    """Calibrate bounds on the signs and sizes of effects, overall and within fixed regions.
+
+    They take the level and the caveats of `family`, which comes from `calibrate_with_regions`.
+    """
     template, caveats = _resolve_template(options), hypotheses_from(family).caveats
-    with _open_draw_keywords(options) as draw_keywords:
+    with _permutation_kwargs_context(options) as draw_keywords:
         draw_keywords["progress"] = sys.stderr.isatty()
         return calibrate_regional_effect_bounds(
             test, regions, family.alpha, template, options.k_max, caveats, **draw_keywords

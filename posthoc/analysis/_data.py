@@ -60,7 +60,7 @@ class Data:
 
     @property
     def images(self) -> list[Any]:
-        """The files or nibabel's objects, if the data are images."""
+        """The input's image files or nibabel images. The list is empty if it is not images."""
         if isinstance(self.in_memory, list):
             return self.in_memory
         return self.paths if all(map(has_image_extension, self.paths)) else []
@@ -123,7 +123,11 @@ def _matrix_from_layer(anndata: Any, layer: str | None) -> Matrix:
 
 
 def _has_samples_in_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
-    """Return whether only the columns fit the sheet: by their names, or else by their number."""
+    """Return whether the DataFrame's columns, and not its rows, are the sheet's `samples`.
+
+    Matching names decide. If no name matches, only the number of columns must equal the number of
+    samples.
+    """
     if samples.name != POSITION_HEADING:
         in_rows, in_columns = (
             labels_as_text(axis).isin(labels_as_text(samples)).mean() for axis in frame.axes
@@ -134,7 +138,7 @@ def _has_samples_in_columns(frame: pd.DataFrame, samples: pd.Index) -> bool:
 
 
 def _drop_annotation_columns(frame: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
-    """Return genes × samples without the columns of numbers that describe genes, such as Length."""
+    """Return a genes × samples table without its numeric annotations, such as Length."""
     annotation_columns = [
         name
         for name in frame
@@ -148,8 +152,13 @@ def _drop_annotation_columns(frame: pd.DataFrame, samples: pd.Index) -> pd.DataF
     return frame.drop(columns=annotation_columns) if annotation_columns else frame
 
 
-def as_data(data: Any, options: dict[str, Any]) -> Data:
-    """Wrap the user's input as `Data`, and move a DataFrame sample sheet out of `options`."""
+def wrap_input_data(data: Any, options: dict[str, Any]) -> Data:
+    """Wrap the user's files or object as `Data`, and change `options` in place to fit.
+
+    A sample sheet that is a DataFrame moves from `options` into the result. A contrast given as
+    numbers becomes text. A fitted nilearn model gives its maps as the data, and adds its design and
+    mask to `options`.
+    """
     steps: tuple[str, ...] = ()
     if (vector := _contrast_vector_as_text(options.get("contrast"))) is not None:
         options["contrast"] = vector

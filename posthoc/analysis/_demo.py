@@ -19,7 +19,11 @@ def _simulate_demo_study(seed: int) -> Study:
 
 
 def compare_demo_bounds(plot: Path, seed: int) -> pd.DataFrame:
-    """Return Simes and calibrated bounds of top lists beside the truth, and plot the envelopes."""
+    """Simulate a study, and tabulate the Simes and calibrated bounds of its top lists.
+
+    The table also has each list's actual number of true discoveries. The bounds of all top lists
+    are drawn in the file `plot`.
+    """
     from posthoc.plot._internal import envelope_figure, save_figure
 
     study = _simulate_demo_study(seed)
@@ -41,7 +45,10 @@ def compare_demo_bounds(plot: Path, seed: int) -> pd.DataFrame:
 
 
 def write_demo_study(folder: Path, seed: int) -> str:
-    """Write a simulated study as a lab's files, and return the command that analyses it."""
+    """Write a simulated study's matrix, sample sheet and sets, and return a command to analyse it.
+
+    A second study, of RNA-seq counts, goes into the subfolder rna-seq.
+    """
     study, rng = _simulate_demo_study(seed), np.random.default_rng(seed)
     genes = np.array([f"gene{k}" for k in rng.permutation(len(study.is_signal)) + 1])
     samples = [f"s{k + 1}" for k in range(len(study.X))]

@@ -15,11 +15,11 @@ from posthoc.analysis._options import (
     CALIBRATION_METHODS,
     EffectOptions,
     MethodOptions,
-    Selection,
+    SelectionOptions,
     refuse_options,
 )
-from posthoc.analysis._plan import has_only_regions
-from posthoc.analysis._sources import build_family, requested_inequality
+from posthoc.analysis._plan import uses_only_fixed_regions
+from posthoc.analysis._sources import build_family, inequality_for_method
 from posthoc.analysis.inputs._base import PreparedAnalysis
 from posthoc.calibration import (
     CALIBRATED_RULE,
@@ -34,18 +34,20 @@ from posthoc.stats import TestResult
 
 
 def family_for_effect_size(
-    data: Any, method: MethodOptions, effect_options: EffectOptions
+    data: Any, method_options: MethodOptions, effect_options: EffectOptions
 ) -> tuple[ReferenceFamily, EffectBounds]:
-    """Return the family for the size in `--beyond`, and the effect bounds that it comes from.
+    """Return the family for effects larger than `--beyond`, and the `EffectBounds` behind it.
 
-    This serves the commands that work on that one family, or on a saved file of effects.
+    `data` is saved effect bounds, or results with standard errors. A saved plain family is refused.
     """
     refuse_options(
-        f"cannot be used with {option('beyond')}", zeta=method.zeta, combine=method.combine
+        f"cannot be used with {option('beyond')}",
+        zeta=method_options.zeta,
+        combine=method_options.combine,
     )
     if isinstance(data, EffectBounds):
         effects = data
-        build_family(effects.beyond(), method)  # it refuses another method or level
+        build_family(effects.beyond(), method_options)  # it refuses another method or level
     elif isinstance(data, ReferenceFamily):
         raise InputError(
             f"a saved family has no standard errors, so {option('beyond')} needs the "
@@ -53,21 +55,22 @@ def family_for_effect_size(
         )
     else:
         name = check_choice(
-            method.method or "simes",
+            method_options.method or "simes",
             f"with {option('beyond')}, {option('method')}",
             ("simes", "hommel"),
         )
-        inequality = requested_inequality(replace(method, method=name)) or SIMES
+        inequality = inequality_for_method(replace(method_options, method=name)) or SIMES
         effects = effect_bounds_from_inequality(
-            inequality, data, 0.05 if method.alpha is None else method.alpha
+            inequality, data, 0.05 if method_options.alpha is None else method_options.alpha
         )
     return effects.beyond(effect_options.beyond or 0, effect_options.side or "both"), effects
 
 
 def build_planned_effects(prepared: PreparedAnalysis, alpha: float) -> EffectBounds | None:
-    """Return the bounds on signs and sizes, or None if the input has no standard errors.
+    """Return bounds on the signs and sizes of effects, or None if there are no standard errors.
 
-    They are calibrated if the family is.
+    They are calibrated by permutation if the plan's method is a calibration. An input that already
+    is effect bounds is returned as it is.
     """
     data, request = prepared.tested, prepared.plan.request
     if prepared.effects is not None:
@@ -81,7 +84,9 @@ def build_planned_effects(prepared: PreparedAnalysis, alpha: float) -> EffectBou
     with suppress_messages():  # the family has warned of the same caveats
         if isinstance(data, TestResult) and request.method.method in CALIBRATION_METHODS:
             return calibrate_effect_bounds(data, alpha, request.calibration, request.method.method)
-        is_any_dependence = request.method.method == "closed-hommel" or has_only_regions(request)
+        is_any_dependence = request.method.method == "closed-hommel" or uses_only_fixed_regions(
+            request
+        )
         if not isinstance(data, TestResult):
             data = HasHypotheses(replace(hypotheses_from(data), errors=errors))
         inequality = prepared.plan.inequality or (HOMMEL if is_any_dependence else SIMES)
@@ -91,9 +96,10 @@ def build_planned_effects(prepared: PreparedAnalysis, alpha: float) -> EffectBou
 def build_effects_for_family(
     family: ReferenceFamily, prepared: PreparedAnalysis, regions: RegionsLike | None
 ) -> EffectBounds | None:
-    """Return bounds on signs and sizes at the family's level, or None without standard errors.
+    """Return bounds on the effects' signs and sizes at the family's α, or None if there are none.
 
-    If the family has calibrated regions, so do these bounds.
+    They need standard errors. If the family is calibrated within fixed regions, so are these
+    bounds.
     """
     data, request = prepared.tested, prepared.plan.request
     if request.method.zeta != CALIBRATED_RULE or isinstance(standard_errors_or_reason(data), str):
@@ -103,10 +109,10 @@ def build_effects_for_family(
         return calibrate_effects_with_regions(data, regions, family, request.calibration)
 
 
-def describe_filter_limitation(selection: Selection) -> str | None:
-    """Return a phrase that says a filter by effect or side is not itself certified.
+def describe_effect_filter_limitation(selection: SelectionOptions) -> str | None:
+    """Return a phrase saying that the bound does not certify the selected effect size or sign.
 
-    Return None if the selection has no such filter.
+    Return None unless the selection filters by `min_effect` or `side`.
     """
     if not (selection.min_effect or selection.side):
         return None
@@ -114,21 +120,25 @@ def describe_filter_limitation(selection: Selection) -> str | None:
     return f"certifies effects that are not zero, and not that they are {claim}"
 
 
-def describe_filtered_selection(
-    selection: Selection, chosen: Array, effects: EffectBounds | None, n_discoveries: float = np.inf
+def describe_effect_filter_bound(
+    selection: SelectionOptions,
+    is_selected: Array,
+    effects: EffectBounds | None,
+    n_discoveries: float = np.inf,
 ) -> str | None:
-    """Return a sentence on what a filter by effect or side certifies, or None without a filter.
+    """Return a sentence on how many selected effects are certified to have the size or sign asked.
 
-    `chosen` is the mask of the selection, and `n_discoveries` its bound. The sentence claims no
-    more than that.
+    Return None unless the selection filters by `min_effect` or `side`. `is_selected` is the mask of
+    the selection. `n_discoveries` is the lower bound on its true discoveries, and the sentence
+    claims no larger count.
     """
-    if (limitation := describe_filter_limitation(selection)) is None:
+    if (limitation := describe_effect_filter_limitation(selection)) is None:
         return None
     size, side, start = selection.min_effect or 0, selection.side or "both", f"That {limitation}"
     if effects is None or (size and not effects.has_sizes):
         return f"{start}."
-    if (min_true := (beyond := effects.beyond(size, side)).bound(chosen).min_true) == 0:
+    if (min_true := (beyond := effects.beyond(size, side)).bound(is_selected).min_true) == 0:
         return f"{start}, which could not be certified for any of them."
     if min_true > n_discoveries:
         return f"{start}; that holds of at least as many."
-    return f"{start}; for that, {describe_bound(beyond, chosen)}."
+    return f"{start}; for that, {describe_bound(beyond, is_selected)}."

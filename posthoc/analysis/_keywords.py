@@ -34,7 +34,7 @@ _OBJECT_TYPES_BY_KEYWORD: dict[str, tuple[str, tuple[type, ...]]] = {
 }
 
 
-def check_keywords(keywords: Mapping[str, object], function: str, *groups: type) -> None:
+def refuse_unknown_keywords(keywords: Mapping[str, object], function: str, *groups: type) -> None:
     """Refuse a keyword that is in none of the option groups, and suggest the closest one."""
     known = _help_by_keyword(groups)
     for name in keywords:
@@ -69,9 +69,10 @@ def document_keywords(*groups: type) -> Callable[[Function], Function]:
 
 
 def build_option_group(group: type[Group], keywords: Mapping[str, object]) -> Group:
-    """Build an option group from the keywords that belong to it.
+    """Build an instance of the options dataclass `group` from the keywords that are its fields.
 
-    A path may be given as text, and a list as a single item.
+    Each value is checked against its field's type. A path may be given as text, and a list as a
+    single item.
     """
     values = {
         name: _check_and_convert_keyword(name, keywords[name], get_args(kind) or (kind,))
@@ -103,7 +104,11 @@ def _check_and_convert_keyword(name: str, value: Any, types: tuple[Any, ...]) ->
 
 
 def _as_path_or_source(name: str, value: Any) -> Any:
-    """Return a Path for a file name, or else the object in a form that the file's reader takes."""
+    """Return a keyword's file name as a Path, or wrap an object that stands in for the file.
+
+    Images and atlases are returned as they are, and other objects as an `InMemorySource`. An object
+    of the wrong type for the keyword `name` is refused.
+    """
     if isinstance(value, str | os.PathLike):
         return Path(value)
     if name in _IMAGE_KEYWORDS:

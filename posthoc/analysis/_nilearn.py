@@ -21,7 +21,10 @@ def is_nilearn_model(data: object) -> bool:
 
 
 def unpack_nilearn_model(model: Any, options: dict[str, Any]) -> tuple[list[Any], tuple[str, ...]]:
-    """Return the model's maps, and what was done to them. Its design and mask go into `options`."""
+    """Return a fitted model's subject maps, and sentences on how nilearn preprocessed them.
+
+    The model's design and mask are added to `options`, in place.
+    """
     if getattr(model, "second_level_input_", None) is None:
         raise InputError(
             f"this {type(model).__name__} does not hold one map for each subject. Pass a fitted "
@@ -48,8 +51,9 @@ def _as_text_list(value: object) -> list[str]:
 def _pop_first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> Any:
     """Remove the first-level (within-subject) contrast from the options, and return it or None.
 
-    It is `sub_brick`, if that is given. A design of one column needs no second-level contrast, so
-    there a single `contrast` that is not on that column is taken for the first-level one.
+    It is the option `sub_brick`, if that is given. Otherwise it is the option `contrast`, if the
+    design has only one column and the contrast does not refer to that column: such a design needs
+    no second-level contrast.
     """
     if (sub_brick := options.pop("sub_brick", None)) is not None:
         return sub_brick
@@ -62,7 +66,7 @@ def _pop_first_level_contrast(design: pd.DataFrame, options: dict[str, Any]) -> 
 
 
 def _is_contrast_on_columns(text: str, design: pd.DataFrame) -> bool:
-    """Return whether a contrast is written as nilearn's are, on the columns of the design."""
+    """Return whether the text is a column's name, a weighted sum of columns, or a weight vector."""
     return text in design or bool(
         parse_weight_vector(text) or parse_weighted_sum(text, list(design))
     )
@@ -111,27 +115,31 @@ def _add_design_to_options(design: pd.DataFrame, options: dict[str, Any]) -> Non
         )
 
 
-def _add_other_columns_as_covariates(varying: pd.DataFrame, options: dict[str, Any]) -> None:
-    """Make the design's other columns covariates of `group`, except those that are collinear."""
+def _add_other_columns_as_covariates(regressors: pd.DataFrame, options: dict[str, Any]) -> None:
+    """Add the design's unused columns to the option `covariate`, except for collinear ones.
+
+    `regressors` holds the columns of the design that are not constant. A `group` that is the dummy
+    of a factor with over two levels is refused, as is a rank test that would need covariates.
+    """
     role_columns = [options.get(keyword) for keyword in ("group", "pair", "block", "per")]
     kept = [
         str(name)
         for name in (*role_columns, *_as_text_list(options.get("factor")))
-        if name in varying
+        if name in regressors
     ]
     covariates = _as_text_list(options.get("covariate"))
 
     def correlation_rank(columns: list[str]) -> int:
         """Return the rank of these columns' correlation matrix."""
-        return int(np.linalg.matrix_rank(np.corrcoef(varying[columns].T.astype(float)), 1e-9))
+        return int(np.linalg.matrix_rank(np.corrcoef(regressors[columns].T.astype(float)), 1e-9))
 
     group = options["group"]
-    if group in varying and _is_indicator_among_many_groups(varying, group):
+    if group in regressors and _is_dummy_of_multilevel_factor(regressors, group):
         raise InputError(
             f"{group} is one of several groups in the model's columns, so it does not say what to "
             f"compare it with. Give that as {option('contrast')}, such as '{group} - other'"
         )
-    for name in varying.columns.drop(kept):
+    for name in regressors.columns.drop(kept):
         if name not in covariates and (
             not kept or correlation_rank([*kept, name]) > correlation_rank(kept)
         ):
@@ -144,12 +152,12 @@ def _add_other_columns_as_covariates(varying: pd.DataFrame, options: dict[str, A
     options["covariate"] = covariates or None
 
 
-def _is_indicator_among_many_groups(varying: pd.DataFrame, group: str) -> bool:
-    """Return whether the column `group` seems to mark one of three or more groups.
+def _is_dummy_of_multilevel_factor(regressors: pd.DataFrame, group: str) -> bool:
+    """Return whether the column `group` seems to be one dummy of a factor with over two levels.
 
     Such a column is a linear function of the others, but perfectly correlated with none of them.
     """
-    column, others = varying[group].astype(float), varying.drop(columns=group).astype(float)
+    column, others = regressors[group].astype(float), regressors.drop(columns=group).astype(float)
     design = np.column_stack([np.ones(len(column)), others])
     is_collinear = np.allclose(design @ np.linalg.lstsq(design, column)[0], column)
     return is_collinear and not np.isclose(others.corrwith(column).abs(), 1).any()

@@ -10,7 +10,11 @@ from posthoc._remedies import option
 from posthoc._types import PathLike
 from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._keyword_types import FamilyKeywords
-from posthoc.analysis._keywords import build_option_group, check_keywords, document_keywords
+from posthoc.analysis._keywords import (
+    build_option_group,
+    document_keywords,
+    refuse_unknown_keywords,
+)
 from posthoc.analysis._options import (
     EffectOptions,
     FileOptions,
@@ -22,7 +26,7 @@ from posthoc.analysis._options import (
 )
 from posthoc.analysis._sources import (
     build_family,
-    make_matcher,
+    make_name_matcher,
     read_fixed_regions,
     read_table_or_saved_bounds,
 )
@@ -61,45 +65,58 @@ def read_family(
     >>> ph.read_family("limma.csv", alpha=0.1).bound(["ABL1", "FYN"]).min_true
     1
     """
-    check_keywords(options, "read_family", *_GROUPS)
+    refuse_unknown_keywords(options, "read_family", *_GROUPS)
     groups: list[Any] = [build_option_group(group, options) for group in _GROUPS]
     method, effect_options, layout, columns, files, names = groups
-    matcher = make_matcher(names, files)
+    matcher = make_name_matcher(names, files)
     opened = (
         InMemorySource(source, "the DataFrame")
         if isinstance(source, pd.DataFrame)
         else Source(source)
     )
-    family, _ = open_family(opened, method, effect_options, layout, columns, files, matcher)
-    refuse_unused_side(effect_options, family)
+    family, _ = read_family_and_hypotheses(
+        opened, method, effect_options, layout, columns, files, matcher
+    )
+    refuse_unused_side_option(effect_options, family)
     return family
 
 
-def open_family(
+def read_family_and_hypotheses(
     source: Source,
-    method: MethodOptions,
+    method_options: MethodOptions,
     effect_options: EffectOptions,
-    layout: RegionOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    region_options: RegionOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
     matcher: NameMatcher,
 ) -> tuple[ReferenceFamily, Hypotheses]:
-    """Return the reference family of a table or a saved file, and its hypotheses.
+    """Read a table or a saved file, and return its reference family and its hypotheses.
 
-    The hypotheses have the source's own p-values, by which selections are made.
+    The hypotheses keep the source's p-values, for making selections. With `--beyond`, the family's
+    own p-values differ from these.
     """
     data = read_table_or_saved_bounds(
-        source, layout, columns, files, matcher, effect_options.beyond is not None
+        source,
+        region_options,
+        table_options,
+        file_options,
+        matcher,
+        effect_options.beyond is not None,
     )
     if effect_options.beyond is None and not isinstance(data, EffectBounds):
-        family = build_family(data, method, read_fixed_regions(data, layout, files, matcher))
+        family = build_family(
+            data, method_options, read_fixed_regions(data, region_options, file_options, matcher)
+        )
         return family, hypotheses_from(family)
-    refuse_options(f"cannot be used with {option('beyond')}", **vars(layout))
-    family, effects = family_for_effect_size(data, method, effect_options)
+    refuse_options(f"cannot be used with {option('beyond')}", **vars(region_options))
+    family, effects = family_for_effect_size(data, method_options, effect_options)
     return family, hypotheses_from(effects)
 
 
-def refuse_unused_side(effect_options: EffectOptions, family: ReferenceFamily) -> None:
-    """Refuse `side` unless the family is about effects, in a command where it selects nothing."""
+def refuse_unused_side_option(effect_options: EffectOptions, family: ReferenceFamily) -> None:
+    """Refuse the option `side` unless the family bounds the signs or sizes of effects.
+
+    This is for commands that make no selection, where the option would otherwise be ignored.
+    """
     if guarantee_of(family).claim is None:
         refuse_options(f"needs {option('beyond')} here", side=effect_options.side)

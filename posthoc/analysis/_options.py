@@ -1,7 +1,7 @@
 """The choices of an analysis, in groups. A field is a keyword in Python and a flag in the command.
 
-Each type is annotated with the flag's help, its `Section` in that help and, for a few, the inputs
-that it applies to. Nothing heavy is imported, so `--help` is quick.
+Each type is annotated with the flag's help, its `HelpSection` in that help and, for a few, the
+inputs that it applies to. Nothing heavy is imported, so `--help` is quick.
 """
 
 from dataclasses import dataclass, fields
@@ -19,7 +19,7 @@ CALIBRATION_METHODS = ("calibrate", SPLIT_CALIBRATION)  # the methods that draw 
 _MAX_SUBSETS = 200
 
 
-class Section(Enum):
+class HelpSection(Enum):
     """The heading under which `posthoc analyze --help` lists an option, in the order shown."""
 
     USUAL = "Usual options"
@@ -35,57 +35,59 @@ class Section(Enum):
     REGIONS = "Fixed regions"
 
 
-class AppliesTo(Enum):
-    """The inputs that an option applies to, where they are not those of the rest of its group."""
+class AppliesToInput(Enum):
+    """A mark on an option that applies to other kinds of input than the rest of its dataclass."""
 
     ANY_INPUT = auto()
     STATISTIC_MAP = auto()
 
 
 Alternative = Annotated[
-    str | None, "The side to test: two-sided, greater or less. Default: two-sided.", Section.DESIGN
+    str | None,
+    "The side to test: two-sided, greater or less. Default: two-sided.",
+    HelpSection.DESIGN,
 ]
 Mask = Annotated[
     list[Path] | None,
     "An image of the voxels to test. Repeat it for two hemispheres. Default: the finite, "
     "non-zero voxels.",
-    Section.USUAL,
+    HelpSection.USUAL,
 ]
 Mesh = Annotated[
     list[Path] | None,
     "The mesh of maps on a surface, or fsaverage5. Repeat it for two hemispheres.",
-    Section.MAP,
+    HelpSection.MAP,
 ]
 Moderate = Annotated[
     str | None,
     "Let the rows share what they tell of the variance (empirical Bayes): constant, trend, "
     "capped, cautious or none. Default: trend with --formula or --per on a table of 100 rows or "
     "more. Otherwise it is none, unless the plan of analyze finds the samples too few.",
-    Section.METHOD,
+    HelpSection.METHOD,
 ]
 Side = Annotated[
     str | None,
     "Select only the effects that are up, or down. With --beyond, certify that side.",
-    Section.REPORT,
+    HelpSection.REPORT,
 ]
 Template = Annotated[
     str | None,
     "The shape of the thresholds: linear or balanced, and for a calibration also beta, shifted "
     "(with --delta), or the file of a learned template. Default: linear, unless the plan of "
     "analyze takes balanced.",
-    Section.METHOD,
-    AppliesTo.ANY_INPUT,
+    HelpSection.METHOD,
+    AppliesToInput.ANY_INPUT,
 ]
 MinSize = Annotated[
     int | None,
     "Leave out sets or clusters with fewer members.",
-    Section.REPORT,
-    AppliesTo.ANY_INPUT,
+    HelpSection.REPORT,
+    AppliesToInput.ANY_INPUT,
 ]
 SubBrick = Annotated[
     str | None,
     "The map to take from a file that holds several, as its number from 0 or its label.",
-    Section.MAP,
+    HelpSection.MAP,
 ]
 
 
@@ -100,7 +102,7 @@ def refuse_options(reason: str, **options: object) -> None:
             raise InputError(f"{option(name)} {reason}")
 
 
-def parse_conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
+def parse_column_conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
     """Parse texts of the form COLUMN=VALUE into a mapping from column to value."""
     pairs = [text.partition("=") for text in texts or []]
     if not all(equals for _, equals, _ in pairs) or len({p[0] for p in pairs}) < len(pairs):
@@ -108,8 +110,8 @@ def parse_conditions(texts: list[str] | None, flag: str) -> dict[str, str]:
     return {column: value for column, _, value in pairs}
 
 
-def check_subset_count(column: str, count: int) -> None:
-    """Refuse a column for `per` that has too many levels to be one of subsets."""
+def refuse_too_many_subsets(column: str, count: int) -> None:
+    """Refuse a column for the option `per` that has over `_MAX_SUBSETS` levels."""
     if count > _MAX_SUBSETS:
         raise InputError(
             f"{option('per')} names {column!r}, which has {count:,} levels, and the limit is "
@@ -130,15 +132,15 @@ class FileOptions:
     """The options for reading any text table or workbook."""
 
     encoding: Annotated[
-        str | None, "The text encoding, for files that are not Unicode.", Section.TABLES
+        str | None, "The text encoding, for files that are not Unicode.", HelpSection.TABLES
     ] = None
     decimal: Annotated[
         str | None,
         "The decimal mark, a point or a comma, for a file that leaves it unclear.",
-        Section.TABLES,
+        HelpSection.TABLES,
     ] = None
     sheet: Annotated[
-        str | None, "The sheet to read, in a workbook that has several.", Section.TABLES
+        str | None, "The sheet to read, in a workbook that has several.", HelpSection.TABLES
     ] = None
 
 
@@ -150,86 +152,88 @@ class DesignOptions:
         Path | None,
         "The sample sheet, with a row for each sample. FSL's design.mat and FreeSurfer's FSGD "
         "files serve too.",
-        Section.USUAL,
+        HelpSection.USUAL,
     ] = None
     group: Annotated[
-        str | None, "The column of the sheet that holds the groups to compare.", Section.USUAL
+        str | None, "The column of the sheet that holds the groups to compare.", HelpSection.USUAL
     ] = None
     formula: Annotated[
         str | None,
         "A linear model of the sheet's columns, such as '~ sex * group + age', in place of "
         "--group. On a table of 100 rows or more, its tests are moderated unless you say "
         "otherwise.",
-        Section.USUAL,
+        HelpSection.USUAL,
     ] = None
     contrast: Annotated[
         list[str] | None,
         "What to test in the model: a term, Intercept, 'B - A', 'group: B vs A', 'group: B + C vs "
         "A', 'group: B vs A in sex=F', or FSL's design.con. Repeat it to put several under one "
         "guarantee.",
-        Section.USUAL,
+        HelpSection.USUAL,
     ] = None
     per: Annotated[
         str | None,
         "Test each level of this column separately, such as each cell type, under one guarantee.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     reference: Annotated[
         str | None,
         "The group that effects are measured from. Default: the one that sorts first.",
-        Section.USUAL,
+        HelpSection.USUAL,
     ] = None
     compare: Annotated[
         str | None,
         "Compare only this group with --reference, where there are more than two.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     statistic: Annotated[
         str | None,
         "The test: welch, student or wilcoxon for two groups, anova for more, or correlation for a "
         "numeric --group. Default: welch.",
-        Section.METHOD,
+        HelpSection.METHOD,
     ] = None
     alternative: Alternative = None
     pair: Annotated[
-        str | None, "The column that pairs the samples, such as the donor.", Section.USUAL
+        str | None, "The column that pairs the samples, such as the donor.", HelpSection.USUAL
     ] = None
     block: Annotated[
         str | None,
         "The column of batches or subjects, or FSL's design.grp. Samples are permuted only within "
         "its levels.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     covariate: Annotated[
         list[str] | None,
         "Adjust for this column in a linear model. You can repeat it.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     factor: Annotated[
         list[str] | None,
         "Adjust for this column, and take its numbers for categories. You can repeat it.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     values: Annotated[
         str | None,
         "What the matrix holds: counts, estimated-counts, intensities (in which 0 is missing), tpm "
         "or log. Default: analyze judges by the values, and calibrate tests them as they are.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = None
     null_value: Annotated[
-        float | None, "The value to test the mean of one group against. Default: 0.", Section.DESIGN
+        float | None,
+        "The value to test the mean of one group against. Default: 0.",
+        HelpSection.DESIGN,
     ] = None
     log_cpm: Annotated[
         bool,
         "Treat the matrix as read counts: filter it, normalise it by TMM, and take log2 counts per "
         "million.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = False
     min_samples: Annotated[
         float | None,
         "Keep a gene only if at least this many samples have about 10 reads. Default: the size of "
         "the smallest group.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = None
     moderate: Moderate = None
     spreads: Annotated[
@@ -238,43 +242,43 @@ class DesignOptions:
         "weight, unequal calibrates two groups by the bootstrap, and equal pools the variance of "
         "all samples, as limma does. Default: analyze checks the noise and weights if it must, and "
         "calibrate only warns.",
-        Section.METHOD,
+        HelpSection.METHOD,
     ] = None
     pseudobulk: Annotated[
         str | None,
         "Merge the samples that share a level of this column, such as the cells of a donor. Counts "
         "are summed, and other values are averaged.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     subset: Annotated[
         list[str] | None,
         "Take only the samples that have this value in this column. You can repeat it.",
-        Section.DESIGN,
+        HelpSection.DESIGN,
     ] = None
     only_listed: Annotated[
-        bool, "Leave out the samples that the sheet does not list.", Section.MATRIX
+        bool, "Leave out the samples that the sheet does not list.", HelpSection.MATRIX
     ] = False
     skip_missing: Annotated[
-        bool, "Do not test the rows that have a missing value.", Section.MATRIX
+        bool, "Do not test the rows that have a missing value.", HelpSection.MATRIX
     ] = False
     skip_incomplete: Annotated[
         bool,
         "Leave out samples that lack a value in the design, and those that lack their partner.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = False
     layer: Annotated[
-        str | None, "The layer of an .h5ad file to read, or raw. Default: X.", Section.MATRIX
+        str | None, "The layer of an .h5ad file to read, or raw. Default: X.", HelpSection.MATRIX
     ] = None
     sample_column: Annotated[
         str | None,
         "The column of the sheet that names the samples. Default: the one called sample, or else "
         "the first.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = None
     samples_in: Annotated[
         str | None,
         "Whether the samples are the rows or the columns of the matrix, if the sheet cannot tell.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = None
     mask: Mask = None
     mesh: Mesh = None
@@ -296,26 +300,28 @@ class CalibrationOptions:
     """The options of a calibration by permutation."""
 
     template: Template = None
-    delta: Annotated[int | None, "The shift of the shifted template.", Section.METHOD] = None
+    delta: Annotated[int | None, "The shift of the shifted template.", HelpSection.METHOD] = None
     k_max: Annotated[
-        int | None, "The number of thresholds. Default: one for each hypothesis.", Section.METHOD
+        int | None,
+        "The number of thresholds. Default: one for each hypothesis.",
+        HelpSection.METHOD,
     ] = None
     n_permutations: Annotated[
         int | None,
         "The number of permutations. Default: 10,000 in analyze, and 1,000 in calibrate.",
-        Section.METHOD,
+        HelpSection.METHOD,
     ] = None
     step_down: Annotated[
         bool,
         "Whether to calibrate again without the sure discoveries. Default: step down.",
-        Section.METHOD,
+        HelpSection.METHOD,
     ] = True
-    seed: Annotated[int, "The seed of the random permutations. Default: 0.", Section.METHOD] = 0
+    seed: Annotated[int, "The seed of the random permutations. Default: 0.", HelpSection.METHOD] = 0
     jobs: Annotated[
-        int | None, "The number of threads. Default: one for each core.", Section.METHOD
+        int | None, "The number of threads. Default: one for each core.", HelpSection.METHOD
     ] = None
     scheduler: Annotated[
-        str | None, "The address of a Dask scheduler to calibrate on.", Section.METHOD
+        str | None, "The address of a Dask scheduler to calibrate on.", HelpSection.METHOD
     ] = None
 
     @property
@@ -330,40 +336,40 @@ class TableOptions:
     """The options that pick the columns and rows of a table of results."""
 
     id_column: Annotated[
-        str | None, "The column of names. Default: it is recognised.", Section.RESULTS
+        str | None, "The column of names. Default: it is recognised.", HelpSection.RESULTS
     ] = None
     p_column: Annotated[
-        str | None, "The column of raw p-values. Default: it is recognised.", Section.RESULTS
+        str | None, "The column of raw p-values. Default: it is recognised.", HelpSection.RESULTS
     ] = None
     effect_column: Annotated[
-        str | None, "The column of effects. Default: it is recognised.", Section.RESULTS
+        str | None, "The column of effects. Default: it is recognised.", HelpSection.RESULTS
     ] = None
     p_scale: Annotated[
         str | None,
         "The scale of the p-values: raw, neg-log10, log10, neg-ln, ln, neg-log2 or log2. Default: "
         "what the column's name says.",
-        Section.RESULTS,
+        HelpSection.RESULTS,
     ] = None
     where: Annotated[
         list[str] | None,
         "Read only the rows that have this value in this column. You can repeat it.",
-        Section.RESULTS,
+        HelpSection.RESULTS,
     ] = None
     n_tests: Annotated[
         int | None,
         "The number of tests that were made, if the table holds only some. The others count as p = "
         "1.",
-        Section.RESULTS,
+        HelpSection.RESULTS,
     ] = None
 
     @property
     def filters(self) -> dict[str, str]:
         """The conditions of `where`, as a mapping from column to value."""
-        return parse_conditions(self.where, option("where"))
+        return parse_column_conditions(self.where, option("where"))
 
 
 @dataclass(frozen=True)
-class CountOptions:
+class CountTestOptions:
     """The options for Fisher's exact test or a binomial test on a table of counts."""
 
     counts: Annotated[
@@ -412,35 +418,35 @@ class MethodOptions:
         str | None,
         "The method for a table or a map: closed-simes, closed-hommel, simes or hommel. Default: "
         "closed-simes.",
-        Section.METHOD,
-        AppliesTo.ANY_INPUT,
+        HelpSection.METHOD,
+        AppliesToInput.ANY_INPUT,
     ] = None
     alpha: Annotated[
         float | None,
         "The chance that any bound is wrong. Default: 0.05, or that of a saved file.",
-        Section.USUAL,
-        AppliesTo.ANY_INPUT,
+        HelpSection.USUAL,
+        AppliesToInput.ANY_INPUT,
     ] = None
     zeta: Annotated[
         str | None,
         "The rule for fixed regions: holm, markov, dkw, which needs independent p-values, or in "
         "analyze calibrated, which permutes the samples. Default: dkw, but the plan of analyze "
         "takes calibrated for --regions where it can permute, and otherwise needs no rule.",
-        Section.REGIONS,
-        AppliesTo.ANY_INPUT,
+        HelpSection.REGIONS,
+        AppliesToInput.ANY_INPUT,
     ] = None
     combine: Annotated[
         bool,
         "Use the fixed regions together with the thresholds, and split --alpha between them.",
-        Section.REGIONS,
-        AppliesTo.ANY_INPUT,
+        HelpSection.REGIONS,
+        AppliesToInput.ANY_INPUT,
     ] = False
     template: Annotated[
         str | None,
         "With --method simes, the shape of the thresholds: linear, or balanced, which is safer "
         "with few samples. Default: linear.",
-        Section.METHOD,
-        AppliesTo.ANY_INPUT,
+        HelpSection.METHOD,
+        AppliesToInput.ANY_INPUT,
     ] = None
 
 
@@ -453,21 +459,21 @@ class RegionOptions:
         "A file of sets to use as fixed regions, such as a whole collection of pathways. They must "
         "have been chosen without the p-values. Given the samples, analyze calibrates them "
         "together, which usually certifies more in them than --sets does.",
-        Section.REGIONS,
+        HelpSection.REGIONS,
     ] = None
     position_column: Annotated[
         str | None,
         "Make fixed regions of every length along this column of positions.",
-        Section.REGIONS,
+        HelpSection.REGIONS,
     ] = None
     chromosome_column: Annotated[
-        str | None, "Keep those regions within the levels of this column.", Section.REGIONS
+        str | None, "Keep those regions within the levels of this column.", HelpSection.REGIONS
     ] = None
     positions: Annotated[
-        Path | None, "A table with those two columns, if the input lacks them.", Section.REGIONS
+        Path | None, "A table with those two columns, if the input lacks them.", HelpSection.REGIONS
     ] = None
     leaf_size: Annotated[
-        int | None, "The size of the smallest regions. Default: 10.", Section.REGIONS
+        int | None, "The size of the smallest regions. Default: 10.", HelpSection.REGIONS
     ] = None
 
 
@@ -478,28 +484,30 @@ class GeneOptions:
     id_map: Annotated[
         Path | None,
         "A table that translates the names of the rows to the names that the sets use.",
-        Section.SETS,
+        HelpSection.SETS,
     ] = None
     id_map_from: Annotated[
         str | None,
         "The column of --id-map that holds the names of the rows. Default: the first.",
-        Section.SETS,
+        HelpSection.SETS,
     ] = None
     id_map_to: Annotated[
         str | None,
         "The column of --id-map that holds the names in the sets. Default: the second.",
-        Section.SETS,
+        HelpSection.SETS,
     ] = None
-    ignore_case: Annotated[bool, "Match names whatever their letter case.", Section.SETS] = False
+    ignore_case: Annotated[bool, "Match names whatever their letter case.", HelpSection.SETS] = (
+        False
+    )
     strip_version: Annotated[
         bool,
         "Ignore the versions of names, so that ENSG00000141510.16 matches ENSG00000141510.",
-        Section.SETS,
+        HelpSection.SETS,
     ] = False
     by_gene: Annotated[
         bool,
         "Make one hypothesis of each gene, from the rows that share a name or a name in --id-map.",
-        Section.SETS,
+        HelpSection.SETS,
     ] = False
 
 
@@ -510,13 +518,13 @@ class NameOptions(GeneOptions):
     sets_layout: Annotated[
         str | None,
         "The layout of the file of sets, if it is unclear: gmt, gmx, rows, columns, pairs or list.",
-        Section.SETS,
+        HelpSection.SETS,
     ] = None
     set_column: Annotated[
-        str | None, "The column that names the sets, in a table of sets.", Section.SETS
+        str | None, "The column that names the sets, in a table of sets.", HelpSection.SETS
     ] = None
     member_column: Annotated[
-        str | None, "The column that names the members, in a table of sets.", Section.SETS
+        str | None, "The column that names the members, in a table of sets.", HelpSection.SETS
     ] = None
 
 
@@ -528,36 +536,38 @@ class SetOptions:
         Path | None,
         "Bound the sets in this file, such as pathways. It may be GMT, GMX, a table, a list or "
         "JSON.",
-        Section.USUAL,
+        HelpSection.USUAL,
     ] = None
     min_size: MinSize = None
-    max_size: Annotated[int | None, "Leave out sets with more members.", Section.SETS] = None
+    max_size: Annotated[int | None, "Leave out sets with more members.", HelpSection.SETS] = None
     rank_by: Annotated[
-        str | None, "Put the best sets first, by min_tdp or by min_true.", Section.SETS
+        str | None, "Put the best sets first, by min_tdp or by min_true.", HelpSection.SETS
     ] = None
 
 
 @dataclass(frozen=True)
-class Selection:
+class SelectionOptions:
     """The cut-offs that select hypotheses. A hypothesis must pass all that are given."""
 
-    top: Annotated[int | None, "Select this many of the smallest p-values.", Section.REPORT] = None
-    max_p: Annotated[float | None, "Select the p-values up to this.", Section.REPORT] = None
+    top: Annotated[int | None, "Select this many of the smallest p-values.", HelpSection.REPORT] = (
+        None
+    )
+    max_p: Annotated[float | None, "Select the p-values up to this.", HelpSection.REPORT] = None
     max_q: Annotated[
         float | None,
         "Select what the Benjamini-Hochberg procedure rejects at this level.",
-        Section.REPORT,
+        HelpSection.REPORT,
     ] = None
     max_fdp: Annotated[
         float | None,
         "Select the longest top list whose false discovery proportion is at most this.",
-        Section.REPORT,
+        HelpSection.REPORT,
     ] = None
     min_effect: Annotated[
         float | None,
         "Select the effects that are at least this large, up or down. To certify that size, add "
         "--beyond.",
-        Section.REPORT,
+        HelpSection.REPORT,
     ] = None
     side: Side = None
 
@@ -577,8 +587,8 @@ class EffectOptions:
     beyond: Annotated[
         float | None,
         "Certify that effects are beyond this size. With 0, certify their signs.",
-        Section.REPORT,
-        AppliesTo.ANY_INPUT,
+        HelpSection.REPORT,
+        AppliesToInput.ANY_INPUT,
     ] = None
     side: Side = None
 
@@ -594,60 +604,60 @@ class BrainOptions:
         str | None,
         "What the map holds: z, t, F, chi2, p, 1-p, logp (-log10 p) or signed-logp. Default: what "
         "the file says.",
-        Section.MAP,
-        AppliesTo.STATISTIC_MAP,
+        HelpSection.MAP,
+        AppliesToInput.STATISTIC_MAP,
     ] = None
     df: Annotated[
         str | None,
         "The degrees of freedom of a t or chi2 map. An F map takes two, as in 2,24.",
-        Section.MAP,
-        AppliesTo.STATISTIC_MAP,
+        HelpSection.MAP,
+        AppliesToInput.STATISTIC_MAP,
     ] = None
     alternative: Alternative = None
     effect_map: Annotated[
         list[Path] | None,
         "The map of estimates that goes with a statistic map. It lets sizes be certified.",
-        Section.MAP,
-        AppliesTo.STATISTIC_MAP,
+        HelpSection.MAP,
+        AppliesToInput.STATISTIC_MAP,
     ] = None
     threshold: Annotated[
         list[str] | None,
         "Form clusters above this z or t. Repeat it to drill down. Default: 3.1.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = None
     connectivity: Annotated[
-        int, "The number of neighbours of a voxel: 6, 18 or 26. Default: 26.", Section.CLUSTERS
+        int, "The number of neighbours of a voxel: 6, 18 or 26. Default: 26.", HelpSection.CLUSTERS
     ] = 26
     min_tdp: Annotated[
         float | None,
         "Find the largest clusters that have at least this share of active voxels. With "
         "--threshold, keep only those of its clusters that have it.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = None
     min_size: MinSize = None
     min_true: Annotated[
-        int | None, "Leave out clusters in which fewer voxels are certified.", Section.CLUSTERS
+        int | None, "Leave out clusters in which fewer voxels are certified.", HelpSection.CLUSTERS
     ] = None
     atlas: Annotated[
         list[Path] | None,
         "An atlas: a label image, a 4D image of probabilities, or labels on a surface. Repeat it "
         "for two hemispheres.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = None
     labels: Annotated[
         Path | None,
         "The names of the atlas's areas, as text, TSV, a FreeSurfer look-up table or FSL's XML.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = None
     atlas_map: Annotated[
         str | None,
         "The map to take from an atlas that holds several, as its number or its name.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = None
     atlas_threshold: Annotated[
         float,
         "The probability from which a voxel is in an area of a 4D atlas. Default: 0.25.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = 0.25
 
     @property
@@ -663,31 +673,31 @@ class BrainOptions:
 
 
 @dataclass(frozen=True)
-class PaperOptions:
+class ClusterDisplayOptions:
     """The options of the table and the figure of clusters for a paper."""
 
     peaks: Annotated[
-        int | None, "List up to this many peaks of each cluster.", Section.CLUSTERS
+        int | None, "List up to this many peaks of each cluster.", HelpSection.CLUSTERS
     ] = None
     peak_distance: Annotated[
-        float, "The least distance between those peaks, in mm. Default: 8.", Section.CLUSTERS
+        float, "The least distance between those peaks, in mm. Default: 8.", HelpSection.CLUSTERS
     ] = 8
     display: Annotated[
         str | None,
         "How to draw a volume: glass, slices, coronal or sagittal. Default: glass.",
-        Section.CLUSTERS,
+        HelpSection.CLUSTERS,
     ] = None
     background: Annotated[
-        Path | None, "Draw slices on this anatomical image.", Section.CLUSTERS
+        Path | None, "Draw slices on this anatomical image.", HelpSection.CLUSTERS
     ] = None
     cuts: Annotated[
-        str | None, "The positions of the slices in mm, such as -10,0,20.", Section.CLUSTERS
+        str | None, "The positions of the slices in mm, such as -10,0,20.", HelpSection.CLUSTERS
     ] = None
 
 
 @dataclass(frozen=True)
-class PlanOptions:
-    """The options that only `analyze` has, and those whose help differs there."""
+class AnalyzeOnlyOptions:
+    """The options that only `analyze` has, and shared ones that need another help text there."""
 
     method: Annotated[
         str | None,
@@ -695,8 +705,8 @@ class PlanOptions:
         "closed-simes, closed-hommel, simes or hommel. Default: a calibration if the samples have "
         "enough arrangements, simes with the balanced template if they have too few, and "
         "closed-simes for a map and for most tables.",
-        Section.METHOD,
-        AppliesTo.ANY_INPUT,
+        HelpSection.METHOD,
+        AppliesToInput.ANY_INPUT,
     ] = None
     template: Template = None
     moderate: Moderate = None
@@ -704,45 +714,48 @@ class PlanOptions:
         Path | None,
         "The p-values of the table's own test under permutations, as a .npy file or a table with a "
         "row or a column for each permutation. The table is then calibrated on all of them.",
-        Section.RESULTS,
+        HelpSection.RESULTS,
     ] = None
     as_is: Annotated[
         bool,
         "Test the values as they are, even if they look like counts or intensities.",
-        Section.MATRIX,
+        HelpSection.MATRIX,
     ] = False
     accept_caveats: Annotated[
         bool,
         "Go on with a warning where a caveat would stop the run. The caveat is written into the "
         "results.",
-        Section.METHOD,
-        AppliesTo.ANY_INPUT,
+        HelpSection.METHOD,
+        AppliesToInput.ANY_INPUT,
     ] = False
     title: Annotated[
         str | None,
         "The title of the report. Default: the name of the input.",
-        Section.REPORT,
-        AppliesTo.ANY_INPUT,
+        HelpSection.REPORT,
+        AppliesToInput.ANY_INPUT,
     ] = None
 
 
 @dataclass(frozen=True)
 class Request:
-    """All the options of `analyze`, in groups. Fields of the same name share one value."""
+    """All the options of `analyze`, as one dataclass for each group of options.
+
+    An option that several groups have, such as `mask`, gets the same value in each.
+    """
 
     design: DesignOptions
     calibration: CalibrationOptions
     method: MethodOptions
     sets: SetOptions
-    selection: Selection
+    selection: SelectionOptions
     effects: EffectOptions
     names: NameOptions
     layout: RegionOptions
     brain: BrainOptions
-    paper: PaperOptions
+    paper: ClusterDisplayOptions
     columns: TableOptions
     files: FileOptions
-    plan: PlanOptions
+    plan: AnalyzeOnlyOptions
 
     @property
     def paths(self) -> list[Path]:
@@ -762,7 +775,7 @@ class Request:
         }
 
 
-def option_names_for(inputs: AppliesTo) -> set[str]:
+def option_names_applying_to(inputs: AppliesToInput) -> set[str]:
     """Return the names of the options of `analyze` that are marked as applying to these inputs."""
     groups: list[Any] = [group.type for group in fields(Request)]
     return {

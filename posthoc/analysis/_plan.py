@@ -15,7 +15,7 @@ from posthoc.analysis._options import CALIBRATION_METHODS, Request, refuse_optio
 from posthoc.analysis._sources import (
     CLOSED_FORM_METHODS,
     UNPERMUTED_ZETA_RULES,
-    requested_inequality,
+    inequality_for_method,
 )
 from posthoc.analysis.study._design import Design
 from posthoc.calibration import CALIBRATED_RULE, TEMPERED, Inequality
@@ -30,30 +30,34 @@ ONLY_REGIONS_STEP = f"Method: the fixed regions alone, as asked (see {option('co
 
 @dataclass(frozen=True)
 class Plan:
-    """The request with every open choice filled in, and the steps in words, with their reasons."""
+    """The choices made for an analysis, and the lines that explain them to the user.
+
+    `request` holds the user's options, with those that were left open filled in. `steps` are the
+    lines, each with a choice and its reason.
+    """
 
     request: Request
     steps: tuple[str, ...]
     design: Design | None = None  # of a study of samples
     test_name: str | None = None  # once the test is made
     preprocessing: tuple[str, ...] = ()  # what was done to the samples, as sentences
-    inequality: Inequality | None = None  # that gives the thresholds of a single-step method
-    details: tuple[str, ...] = ()  # such as long lists of cells, which only the methods text has
-    is_finished_family: bool = False  # the input is one, so nothing is checked again
+    inequality: Inequality | None = None  # gives the thresholds of the methods simes and hommel
+    details: tuple[str, ...] = ()  # lines too long for the plan, which only methods.txt shows
+    is_finished_family: bool = False  # the input was a family, so nothing is checked again
 
     def with_steps(self, *steps: str) -> "Plan":
         """Return a copy of the plan with these steps appended."""
         return replace(self, steps=(*self.steps, *steps))
 
     def with_options(self, group: str, **choices: object) -> "Plan":
-        """Return a copy of the plan with these options set in one of the request's groups."""
+        """Return a copy of the plan with these options set in the request's field named `group`."""
         new_group = replace(getattr(self.request, group), **choices)
         return replace(self, request=replace(self.request, **{group: new_group}))
 
-    def with_closed_form(self, method: str, template: str | None = None) -> "Plan":
+    def with_closed_form_method(self, method: str, template: str | None = None) -> "Plan":
         """Return a copy of the plan with this closed-form method, which needs no permutations."""
         plan = self.with_options("method", method=method, template=template)
-        return replace(plan, inequality=requested_inequality(plan.request.method))
+        return replace(plan, inequality=inequality_for_method(plan.request.method))
 
     @property
     def lines(self) -> tuple[str, ...]:
@@ -75,13 +79,13 @@ def check_method_options(request: Request, can_permute: bool) -> None:
         )
     is_closed_form = request.method.method in CLOSED_FORM_METHODS
     if is_closed_form or not can_permute:
-        requested_inequality(request.method)  # for its refusal of a template
+        inequality_for_method(request.method)  # for its refusal of a template
     if is_closed_form:
         reason = f"applies to permutations, so not with this {option('method')}"
         refuse_options(reason, **request.calibration.permutation_only_options)
     if request.method.zeta is not None:
         check_choice(request.method.zeta, option("zeta"), [*UNPERMUTED_ZETA_RULES, CALIBRATED_RULE])
-    if has_only_regions(request):
+    if uses_only_fixed_regions(request):
         reason = f"applies to fixed regions only with {option('combine')}"
         threshold_options = {"method": request.method.method, "template": request.method.template}
         refuse_options(reason, **threshold_options, **request.calibration.permutation_only_options)
@@ -96,7 +100,10 @@ def check_method_options(request: Request, can_permute: bool) -> None:
 
 
 def refuse_regions_for_several_contrasts(request: Request) -> None:
-    """Refuse fixed regions in a study of several contrasts, unless they can be plain sets."""
+    """Refuse the options for fixed regions, which work only in a study of one contrast.
+
+    The option `regions` is allowed without `zeta` and `combine`, since it is then treated as sets.
+    """
     method, layout = request.method, request.layout
     if method.zeta is None and not method.combine:
         layout = replace(layout, regions=None)
@@ -108,7 +115,7 @@ def plan_for_pvalues(request: Request, input_description: str, origin: PValueOri
     """Return the plan for an input that has only p-values."""
     plan = plan_fixed_regions(Plan(request, (f"Input: {input_description}.",)), NO_SAMPLES_REASON)
     requested_method = request.method.method
-    if has_only_regions(request):
+    if uses_only_fixed_regions(request):
         return plan.with_steps(ONLY_REGIONS_STEP)
     if requested_method is None and origin.treats_dispersion_as_known:
         reason = (
@@ -116,57 +123,62 @@ def plan_for_pvalues(request: Request, input_description: str, origin: PValueOri
             "p-values too small"
         )
         return replace(plan, inequality=TEMPERED).with_steps(
-            describe_step("Method: simes with tempered thresholds", None, reason, option("method")),
+            format_plan_step(
+                "Method: simes with tempered thresholds", None, reason, option("method")
+            ),
             "Advice: the counts would certify more than this table. Give them to analyze, with "
             f"their sheet as {option('samples')}.",
         )
     method, reason = requested_method or "closed-simes", NO_SAMPLES_REASON
-    step = describe_step(f"Method: {method}", requested_method, reason, option("method"))
-    return plan.with_steps(step).with_closed_form(method, request.method.template)
+    step = format_plan_step(f"Method: {method}", requested_method, reason, option("method"))
+    return plan.with_steps(step).with_closed_form_method(method, request.method.template)
 
 
-def may_calibrate_regions(request: Request) -> bool:
-    """Return whether calibrated regions were asked for, or are the plan's first choice."""
+def wants_calibrated_regions(request: Request) -> bool:
+    """Return whether `zeta` is "calibrated", or `regions` is given with `zeta` left open."""
     zeta = request.method.zeta
     return zeta == CALIBRATED_RULE or (zeta is None and request.layout.regions is not None)
 
 
-def plan_fixed_regions(plan: Plan, obstacle: str | None) -> Plan:
+def plan_fixed_regions(plan: Plan, why_not_calibrated: str | None) -> Plan:
     """Return the plan with its decision on how any fixed regions are bounded.
 
-    `obstacle` says why this input cannot be calibrated at α/2, and is None if it can.
+    They are calibrated by permutation, bounded by a rule such as Holm's, or treated as plain sets.
+    `why_not_calibrated` says why this input cannot be calibrated at α/2, and is None if it can.
     """
     request = plan.request
-    if request.layout.position_column and not _has_region_only_option(request):
+    if request.layout.position_column and not _has_option_needing_regions(request):
         return plan.with_steps(
             "Regions: none are laid along the positions, since on real data they certify less "
             f"than thresholds do (see {option('zeta')})."
         )
-    if not may_calibrate_regions(request):
+    if not wants_calibrated_regions(request):
         return _add_zeta_rule_to_plan(plan)
-    if obstacle is None:
+    if why_not_calibrated is None:
         return _add_calibrated_regions_to_plan(plan)
     if request.method.zeta is not None:
         raise InputError(
-            f"{option('zeta', CALIBRATED_RULE)} cannot be used, since {obstacle}. Leave it out, "
-            "and the regions are bounded by the thresholds for all hypotheses"
+            f"{option('zeta', CALIBRATED_RULE)} cannot be used, since {why_not_calibrated}. "
+            "Leave it out, and the regions are bounded by the thresholds for all hypotheses"
         )
     if request.method.combine:
         if request.sets.sets is None:
             refuse_options(f"needs {option('sets')}", **vars(request.sets))
         return _add_zeta_rule_to_plan(plan)
     outcome = "they are not used" if request.sets.sets else "they are bounded like any sets"
-    plan = plan.with_steps(f"Regions: {outcome}. They cannot be calibrated, since {obstacle}.")
+    plan = plan.with_steps(
+        f"Regions: {outcome}. They cannot be calibrated, since {why_not_calibrated}."
+    )
     return _use_regions_as_sets(plan).with_options("layout", regions=None)
 
 
 def _use_regions_as_sets(plan: Plan) -> Plan:
-    """Put the regions in the table of sets, unless other sets were given for it."""
+    """Return the plan with the file of regions as its `sets` too, unless sets were given."""
     return plan.with_options("sets", sets=plan.request.sets.sets or plan.request.layout.regions)
 
 
 def _add_calibrated_regions_to_plan(plan: Plan) -> Plan:
-    """Return the plan with the fixed regions calibrated at α/2, beside the template."""
+    """Return the plan set to calibrate the fixed regions at α/2, and all hypotheses at α/2."""
     request = plan.request
     if not (request.layout.regions or request.layout.position_column or request.brain.atlas):
         refuse_options("needs fixed regions", zeta=request.method.zeta)
@@ -174,7 +186,7 @@ def _add_calibrated_regions_to_plan(plan: Plan) -> Plan:
         "Regions: taken as fixed in advance, and calibrated together at α/2 beside the template"
     )
     reason = "that usually certifies more in them"
-    plan = plan.with_steps(describe_step(action, request.method.zeta, reason, option("zeta")))
+    plan = plan.with_steps(format_plan_step(action, request.method.zeta, reason, option("zeta")))
     if not request.brain.atlas:
         plan = plan.with_steps(
             f"Large regions: any with over {MAX_REGION_SIZE} members is left to the template, "
@@ -199,27 +211,34 @@ def without_large_regions(regions: RegionsLike, hypotheses: Hypotheses) -> Regio
 
 
 def _add_zeta_rule_to_plan(plan: Plan) -> Plan:
-    """Return the plan with the rule that bounds each fixed region on its own, if there are any."""
+    """Return the plan with the rule that bounds the true nulls (ζ) in each fixed region.
+
+    The rule is the user's, or else Holm's. Without fixed regions the plan is unchanged.
+    """
     layout, method = plan.request.layout, plan.request.method
     if not (layout.regions or layout.position_column or method.zeta or method.combine):
         return plan
     zeta, reason = method.zeta or "holm", "it holds under any dependence"
-    step = describe_step(f"Rule for the regions: {zeta}", method.zeta, reason, option("zeta"))
+    step = format_plan_step(f"Rule for the regions: {zeta}", method.zeta, reason, option("zeta"))
     has_regions = layout.regions or layout.position_column or plan.request.brain.atlas
     return plan.with_steps(step).with_options("method", zeta=zeta) if has_regions else plan
 
 
-def _has_region_only_option(request: Request) -> bool:
-    """Return whether an option was given that means nothing without fixed regions."""
+def _has_option_needing_regions(request: Request) -> bool:
+    """Return whether `zeta`, `combine` or `leaf_size` is set. Each needs fixed regions."""
     return bool(request.method.zeta or request.method.combine or request.layout.leaf_size)
 
 
-def has_only_regions(request: Request) -> bool:
-    """Return whether the family is of fixed regions alone, with no thresholds beside them."""
-    is_combined = request.method.combine or may_calibrate_regions(request)
-    return _has_region_only_option(request) and not is_combined
+def uses_only_fixed_regions(request: Request) -> bool:
+    """Return whether the family will use fixed regions alone, without overall thresholds."""
+    is_combined = request.method.combine or wants_calibrated_regions(request)
+    return _has_option_needing_regions(request) and not is_combined
 
 
-def describe_step(action: str, was_requested: object, reason: str, flag: str) -> str:
-    """Return a line of the plan: the step, with "as asked" or else the reason and its option."""
+def format_plan_step(action: str, was_requested: object, reason: str, flag: str) -> str:
+    """Return a line of the plan that states a choice and why it was made.
+
+    It reads "<action>, as asked." if the user made the choice, and otherwise "<action>, since
+    <reason> (see <flag>)."
+    """
     return f"{action}, as asked." if was_requested else f"{action}, since {reason} (see {flag})."

@@ -6,13 +6,15 @@ from posthoc._checks import check_choice, check_count, check_proportion
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import Selection, refuse_options
+from posthoc.analysis._options import SelectionOptions, refuse_options
 from posthoc.families import ReferenceFamily
 from posthoc.hypotheses import Hypotheses
 from posthoc.procedures import reject
 
 
-def selection_mask(selection: Selection, family: ReferenceFamily, hypotheses: Hypotheses) -> Array:
+def selection_mask(
+    selection: SelectionOptions, family: ReferenceFamily, hypotheses: Hypotheses
+) -> Array:
     """Return a mask of the tested hypotheses that meet every condition of the selection.
 
     Conditions on p-values use those of `hypotheses`, which may differ from the family's.

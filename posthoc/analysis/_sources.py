@@ -19,8 +19,8 @@ from posthoc.analysis._options import (
     NameOptions,
     RegionOptions,
     TableOptions,
-    check_subset_count,
     refuse_options,
+    refuse_too_many_subsets,
 )
 from posthoc.calibration import (
     CALIBRATED_RULE,
@@ -66,8 +66,11 @@ CLOSED_FORM_METHODS = ("closed-simes", "closed-hommel", "simes", "hommel")
 UNPERMUTED_ZETA_RULES = [name for name, rule in ZETA_RULES.items() if not rule.permutes]
 
 
-def requested_inequality(options: MethodOptions) -> Inequality | None:
-    """Return the inequality of the requested single-step method, or None for closed testing."""
+def inequality_for_method(options: MethodOptions) -> Inequality | None:
+    """Return the Simes or Hommel inequality that the method names, or None for closed testing.
+
+    A template is refused with any method but simes.
+    """
     method = check_choice(options.method or "closed-simes", option("method"), CLOSED_FORM_METHODS)
     if method == "simes":
         return simes_inequality_for_template(options.template or "linear")
@@ -76,7 +79,7 @@ def requested_inequality(options: MethodOptions) -> Inequality | None:
     return HOMMEL if method == "hommel" else None
 
 
-def load_bounds(source: Source) -> ReferenceFamily | EffectBounds:
+def load_saved_bounds(source: Source) -> ReferenceFamily | EffectBounds:
     """Load a saved family or saved effect bounds, and refuse a saved template."""
     bounds = load_from_source(source)
     if not isinstance(bounds, ReferenceFamily | EffectBounds):
@@ -97,7 +100,7 @@ def build_family(
     saved = data if isinstance(data, ReferenceFamily) else None
     alpha = 0.05 if saved is None else saved.alpha
     alpha = alpha if options.alpha is None else check_level(options.alpha, option("alpha"))
-    inequality = inequality or requested_inequality(options)
+    inequality = inequality or inequality_for_method(options)
     build_global_family: Callable[[Any, float], ReferenceFamily] = closed_testing
     if inequality is not None:
         build_global_family = inequality.build_family
@@ -140,23 +143,32 @@ def build_family(
     return combine(saved, regional_family(round(alpha - saved.alpha, 15)))
 
 
-def make_matcher(names: NameOptions, files: FileOptions) -> NameMatcher:
+def make_name_matcher(name_options: NameOptions, file_options: FileOptions) -> NameMatcher:
     """Return the `NameMatcher` that pairs sets' members with hypotheses, reading any ID map."""
     id_map = None
-    if names.id_map is None:
+    if name_options.id_map is None:
         refuse_options(
-            f"needs {option('id_map')}", id_map_from=names.id_map_from, id_map_to=names.id_map_to
+            f"needs {option('id_map')}",
+            id_map_from=name_options.id_map_from,
+            id_map_to=name_options.id_map_to,
         )
     else:
         id_map = read_id_map(
-            names.id_map, names.id_map_from, names.id_map_to, ReadOptions(**vars(files))
+            name_options.id_map,
+            name_options.id_map_from,
+            name_options.id_map_to,
+            ReadOptions(**vars(file_options)),
         )
-    hints = SetLayoutHints(names.sets_layout, names.set_column, names.member_column)
-    return NameMatcher(id_map, names.ignore_case, names.strip_version, hints, names.by_gene)
+    hints = SetLayoutHints(
+        name_options.sets_layout, name_options.set_column, name_options.member_column
+    )
+    return NameMatcher(
+        id_map, name_options.ignore_case, name_options.strip_version, hints, name_options.by_gene
+    )
 
 
 def read_sets_for_hypotheses(
-    path: Path, hypotheses: Hypotheses, matcher: NameMatcher, files: FileOptions
+    path: Path, hypotheses: Hypotheses, matcher: NameMatcher, file_options: FileOptions
 ) -> PositionalSets:
     """Read a file of sets, and return their members as positions among the hypotheses.
 
@@ -167,76 +179,90 @@ def read_sets_for_hypotheses(
             f"the file holds the contrasts {quote_examples(hypotheses.parts, 10)}; pick one with "
             f"{option('where', 'contrast=NAME')}, or give it to analyze"
         )
-    return read_matched_sets(path, hypotheses, matcher, ReadOptions(**vars(files)))
+    return read_matched_sets(path, hypotheses, matcher, ReadOptions(**vars(file_options)))
 
 
-def _check_uses_positions(layout: RegionOptions) -> bool:
-    """Return whether regions are laid along positions, and refuse conflicting options."""
-    uses_positions = layout.position_column is not None
+def _check_position_options(region_options: RegionOptions) -> bool:
+    """Refuse conflicting position options, and return whether a `position_column` is given."""
+    uses_positions = region_options.position_column is not None
     if uses_positions:
-        refuse_options(f"cannot be used with {option('position_column')}", regions=layout.regions)
+        refuse_options(
+            f"cannot be used with {option('position_column')}", regions=region_options.regions
+        )
     else:
         refuse_options(
             f"needs {option('position_column')}",
-            chromosome_column=layout.chromosome_column,
-            positions=layout.positions,
-            leaf_size=layout.leaf_size,
+            chromosome_column=region_options.chromosome_column,
+            positions=region_options.positions,
+            leaf_size=region_options.leaf_size,
         )
     return uses_positions
 
 
 def read_table_or_saved_bounds(
     source: Source,
-    layout: RegionOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    region_options: RegionOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
     matcher: NameMatcher,
-    with_errors: bool = False,
+    with_standard_errors: bool = False,
 ) -> HasHypotheses | pd.DataFrame:
-    """Read a saved family, or a table's results with their positions if regions need those."""
+    """Return the family or effect bounds in a saved file, or the results in a table.
+
+    The results include genomic positions if the options name their column, and standard errors with
+    `with_standard_errors`.
+    """
     if not is_posthoc_file(source):
-        return read_results_by_level(source, layout, columns, files, matcher, with_errors)[""]
-    _check_uses_positions(layout)  # for its refusal of options that do not go together
-    data = load_bounds(source)
-    if hypotheses_from(data).parts is not None and list(columns.filters) == ["contrast"]:
+        return read_results_by_subset(
+            source, region_options, table_options, file_options, matcher, with_standard_errors
+        )[""]
+    _check_position_options(region_options)  # for its refusal of options that do not go together
+    data = load_saved_bounds(source)
+    if hypotheses_from(data).parts is not None and list(table_options.filters) == ["contrast"]:
         parts = by_contrast(cast(Any, data))
-        name = check_choice(columns.filters["contrast"], "the contrast", list(parts))
-        data, columns = parts[name], replace(columns, where=None)
+        name = check_choice(table_options.filters["contrast"], "the contrast", list(parts))
+        data, table_options = parts[name], replace(table_options, where=None)
     refuse_options(
-        "applies to tables, not to a saved file", **vars(columns), by_gene=matcher.by_gene
+        "applies to tables, not to a saved file", **vars(table_options), by_gene=matcher.by_gene
     )
     return data
 
 
-def read_results_by_level(
+def read_results_by_subset(
     source: Source,
-    layout: RegionOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    region_options: RegionOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
     matcher: NameMatcher,
-    with_errors: bool,
+    with_standard_errors: bool,
     per: str | None = None,
     splits_contrasts: bool = False,
 ) -> dict[str, HasHypotheses | pd.DataFrame]:
-    """Return the results of each level of the column `per`, or all under "".
+    """Read a table of results once, and return it split by the levels of the column `per`.
 
-    With `splits_contrasts`, a column that is headed like contrasts serves as `per` if the names
-    repeat between its levels. The file is read once.
+    Without `per`, the whole table is under the key "". With `splits_contrasts`, a column with a
+    heading such as "contrast" takes the place of a missing `per`, if the same hypotheses recur in
+    its levels. With `by_gene`, the rows of each gene are combined.
     """
-    uses_positions, where = _check_uses_positions(layout), columns.filters
-    table = open_result_table(source, ReadOptions(**vars(files)), columns.p_column)
+    uses_positions, where = _check_position_options(region_options), table_options.filters
+    table = open_result_table(source, ReadOptions(**vars(file_options)), table_options.p_column)
     if per is not None:
         table.find_column(per, option("per"))
     is_guessed = splits_contrasts and per is None
     if is_guessed:
-        per = find_contrast_heading(table, [*where, columns.id_column])
+        per = find_contrast_heading(table, [*where, table_options.id_column])
     filters = [*where] if per is None else [*where, per]
     column_choice = choose_result_columns(
-        table, columns.id_column, columns.p_column, columns.effect_column, columns.p_scale, filters
+        table,
+        table_options.id_column,
+        table_options.p_column,
+        table_options.effect_column,
+        table_options.p_scale,
+        filters,
     )
     position_columns = (
-        _find_position_columns(table, layout)
-        if uses_positions and layout.positions is None
+        _find_position_columns(table, region_options)
+        if uses_positions and region_options.positions is None
         else None
     )
     progress, with_annotations = sys.stderr.isatty(), matcher.annotations is not None
@@ -244,10 +270,10 @@ def read_results_by_level(
         table,
         column_choice,
         filters,
-        columns.n_tests,
+        table_options.n_tests,
         position_columns,
         progress,
-        with_errors,
+        with_standard_errors,
         with_annotations,
     )
     filters_by_level = {"": where}
@@ -256,7 +282,7 @@ def read_results_by_level(
     elif is_guessed:
         per = None
     if per is not None:
-        check_subset_count(per, len(levels := rows.distinct_values_in_column(per, where)))
+        refuse_too_many_subsets(per, len(levels := rows.distinct_values_in_column(per, where)))
         if "" in levels:
             raise source.make_error(f"the column {per!r} has empty cells")
         filters_by_level = {level: where | {per: level} for level in levels}
@@ -266,7 +292,9 @@ def read_results_by_level(
     }
     if matcher.by_gene:
         reason = f"cannot be used with {option('by_gene')}"
-        refuse_options(reason, n_tests=columns.n_tests, position_column=layout.position_column)
+        refuse_options(
+            reason, n_tests=table_options.n_tests, position_column=region_options.position_column
+        )
         for level, part in zip(results, map(hypotheses_from, results.values()), strict=True):
             results[level] = HasHypotheses(
                 combine_pvalues_by_gene(part, *matcher.map_rows_to_genes(labels_as_strings(part)))
@@ -276,26 +304,31 @@ def read_results_by_level(
 
 def read_fixed_regions(
     data: HasHypotheses | pd.DataFrame,
-    layout: RegionOptions,
-    files: FileOptions,
+    region_options: RegionOptions,
+    file_options: FileOptions,
     matcher: NameMatcher,
 ) -> Any:
-    """Return the regions that the options ask for, or None."""
-    if (positions := hypothesis_positions(data, layout, files)) is not None:
-        return regions_along_chromosomes(positions, layout)
-    return layout.regions and read_sets_for_hypotheses(
-        layout.regions, hypotheses_from(data), matcher, files
+    """Return the fixed regions, made from genomic positions or read from a file, or else None."""
+    if (positions := read_genomic_positions(data, region_options, file_options)) is not None:
+        return regions_along_chromosomes(positions, region_options)
+    return region_options.regions and read_sets_for_hypotheses(
+        region_options.regions, hypotheses_from(data), matcher, file_options
     )
 
 
-def hypothesis_positions(
-    data: HasHypotheses | pd.DataFrame, layout: RegionOptions, files: FileOptions
+def read_genomic_positions(
+    data: HasHypotheses | pd.DataFrame, region_options: RegionOptions, file_options: FileOptions
 ) -> pd.DataFrame | None:
-    """Return each hypothesis's chromosome and position, if the options name their columns."""
-    if not _check_uses_positions(layout):
+    """Return a table of each hypothesis's chromosome and position, or None if none is asked for.
+
+    They come from the file in the option `positions`, or else from `data`.
+    """
+    if not _check_position_options(region_options):
         return None
-    if layout.positions is not None:
-        positions = _read_positions(layout.positions, layout, files, hypotheses_from(data))
+    if region_options.positions is not None:
+        positions = _read_positions_file(
+            region_options.positions, region_options, file_options, hypotheses_from(data)
+        )
     elif isinstance(data, HasHypotheses):
         raise InputError(
             f"this input has no position column; give a table with {option('positions')}"
@@ -312,21 +345,21 @@ def hypothesis_positions(
     )
 
 
-def _find_position_columns(table: Table, layout: RegionOptions) -> tuple[int | None, int]:
+def _find_position_columns(table: Table, region_options: RegionOptions) -> tuple[int | None, int]:
     """Return the indices of the chromosome column (None if there is none) and position column."""
-    chromosome = layout.chromosome_column
+    chromosome = region_options.chromosome_column
     return (
         None if chromosome is None else table.find_column(chromosome, option("chromosome_column")),
-        table.find_column(layout.position_column or "", option("position_column")),
+        table.find_column(region_options.position_column or "", option("position_column")),
     )
 
 
-def _read_positions(
-    path: Path, layout: RegionOptions, files: FileOptions, hypotheses: Hypotheses
+def _read_positions_file(
+    path: Path, region_options: RegionOptions, file_options: FileOptions, hypotheses: Hypotheses
 ) -> pd.DataFrame:
     """Read each hypothesis's position, and any chromosome, from a separate table."""
-    table = open_table(as_source(path), ReadOptions(**vars(files)))
-    chromosome, position = _find_position_columns(table, layout)
+    table = open_table(as_source(path), ReadOptions(**vars(file_options)))
+    chromosome, position = _find_position_columns(table, region_options)
     id_column = find_id_column(table, None, (chromosome, position)) or 0
     cells = table.read_columns(
         [id_column] if chromosome is None else [id_column, chromosome], [position]
@@ -348,11 +381,11 @@ def _read_positions(
     return positions.reindex(labels)
 
 
-def regions_along_chromosomes(positions: pd.DataFrame, layout: RegionOptions) -> Any:
-    """Return a tree of nested regions along the chromosomes, from `hypothesis_positions`."""
+def regions_along_chromosomes(positions: pd.DataFrame, region_options: RegionOptions) -> Any:
+    """Return a tree of nested regions along the chromosomes, from `read_genomic_positions`."""
     if unplaced := int(positions.isna().any(axis=1).sum()):
         note(f"{unplaced:,} hypotheses have no position, and are in no region")
     chromosome, position = (positions[name].to_numpy() for name in ("chromosome", "position"))
     return genomic_regions(
-        chromosome, position, 10 if layout.leaf_size is None else layout.leaf_size
+        chromosome, position, 10 if region_options.leaf_size is None else region_options.leaf_size
     )

@@ -28,7 +28,7 @@ _COMMANDS = {
 }
 
 
-def _build_typer_app(names: Iterable[str]) -> typer.Typer:
+def _build_typer_app(command_names: Iterable[str]) -> typer.Typer:
     """Return a Typer application that has only the commands with these names."""
     app = typer.Typer(
         add_completion=False,
@@ -37,7 +37,7 @@ def _build_typer_app(names: Iterable[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for name in names:
+    for name in command_names:
         app.command(cls=CommandWithGroupedHelp if name == "analyze" else CommandWithPlainHelp)(
             as_typer_command(_COMMANDS[name])
         )

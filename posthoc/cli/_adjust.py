@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from posthoc.analysis import CountOptions, FileOptions, ProcedureOptions, TableOptions
+from posthoc.analysis import CountTestOptions, FileOptions, ProcedureOptions, TableOptions
 from posthoc.cli import _command as command
 
 
@@ -15,23 +15,23 @@ def adjust(
     procedure: ProcedureOptions,
     output: command.Output = None,
     plot: command.Plot = None,
-    counted: CountOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    count_options: CountTestOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
 ) -> None:
     """Add adjusted p-values to a table, leaving the rest as it was.
 
     A method that has none adds its decision instead, at --alpha or 0.05.
     """
-    from posthoc.analysis import adjusted_table
+    from posthoc.analysis import table_with_adjusted_pvalues
     from posthoc.cli._printing import write_or_print_table
     from posthoc.io import TABLE_SUFFIXES, check_output_path
 
     check_output_path(output, TABLE_SUFFIXES, [table])
     check_output_path(plot, command.PICTURE_SUFFIXES, [table])
     is_json = output is not None and output.suffix.lower() == ".json"
-    extended, result = adjusted_table(
-        table, procedure, counted, columns, files, as_text=not is_json
+    extended, result = table_with_adjusted_pvalues(
+        table, procedure, count_options, table_options, file_options, as_text=not is_json
     )
     if plot is not None:
         from posthoc.plot import critical_values

@@ -11,7 +11,7 @@ from posthoc.analysis import (
     MethodOptions,
     NameOptions,
     RegionOptions,
-    Selection,
+    SelectionOptions,
     SetOptions,
     TableOptions,
     refuse_options,
@@ -22,20 +22,20 @@ from posthoc.cli import _command as command
 def bound(
     source: command.Source,
     *,
-    named: SetOptions,
+    set_options: SetOptions,
     details: Annotated[
         bool, "Add each set's description, estimate, p-value, and the members that carry its bound."
     ] = False,
-    selection: Selection,
+    selection: SelectionOptions,
     effects: EffectOptions,
     output: command.Output = None,
     members: Annotated[Path | None, "Write the selected hypotheses to this file."] = None,
     plot: command.Plot = None,
-    method: MethodOptions,
-    names: NameOptions,
-    layout: RegionOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    method_options: MethodOptions,
+    name_options: NameOptions,
+    region_options: RegionOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
 ) -> None:
     """Bound the true discoveries in a selection, or in sets.
 
@@ -43,39 +43,55 @@ def bound(
     picture ranks the sets, or else is a volcano plot of the selection.
     """
     from posthoc.analysis import (
-        describe_filter_limitation,
-        make_matcher,
-        open_family,
-        point_labels,
+        describe_effect_filter_limitation,
+        make_name_matcher,
+        plot_point_labels,
+        read_family_and_hypotheses,
         read_sets_for_hypotheses,
         restrict_sets_to_selection,
         selection_mask,
         selection_table,
-        table_of_sets,
+        set_bounds_table,
     )
     from posthoc.cli import _printing
     from posthoc.families import guarantee_of
     from posthoc.hypotheses import PositionalSets, hypotheses_from
     from posthoc.io import TABLE_SUFFIXES, NameMatcher, Source, check_output_path, write_table
 
-    inputs = [source, named.sets, names.id_map, layout.regions, layout.positions]
+    inputs = [
+        source,
+        set_options.sets,
+        name_options.id_map,
+        region_options.regions,
+        region_options.positions,
+    ]
     check_output_path(output, TABLE_SUFFIXES, inputs)
     check_output_path(members, TABLE_SUFFIXES, [*inputs, output])
     check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
-    if named.sets is None:
-        refuse_options(f"needs {option('sets')}", **vars(named))
-    matcher = make_matcher(names, files)
-    family, table_family = open_family(
-        Source(source), method, effects, layout, columns, files, matcher
+    if set_options.sets is None:
+        refuse_options(f"needs {option('sets')}", **vars(set_options))
+    matcher = make_name_matcher(name_options, file_options)
+    family, hypotheses = read_family_and_hypotheses(
+        Source(source),
+        method_options,
+        effects,
+        region_options,
+        table_options,
+        file_options,
+        matcher,
     )
-    is_selected = selection_mask(selection, family, table_family)
+    is_selected = selection_mask(selection, family, hypotheses)
     bounded_sets = PositionalSets({selection.name: is_selected.nonzero()[0]})
-    if named.sets is not None:
-        matched = read_sets_for_hypotheses(named.sets, hypotheses_from(family), matcher, files)
+    if set_options.sets is not None:
+        matched = read_sets_for_hypotheses(
+            set_options.sets, hypotheses_from(family), matcher, file_options
+        )
         bounded_sets = restrict_sets_to_selection(family, matched, is_selected)
-    table = table_of_sets(family, bounded_sets, named, details, matcher)
-    _printing.report_facts_and_caveats(family)
-    if guarantee_of(family).claim is None and (limit := describe_filter_limitation(selection)):
+    table = set_bounds_table(family, bounded_sets, set_options, details, matcher)
+    _printing.report_method_and_caveats(family)
+    if guarantee_of(family).claim is None and (
+        limit := describe_effect_filter_limitation(selection)
+    ):
         note(f"the bound {limit}. For that, add {option('beyond', selection.min_effect or 0)}")
     if plot is not None:
         from posthoc.plot import volcano
@@ -85,8 +101,8 @@ def bound(
             save_figure,
         )
 
-        if named.sets is None:
-            labels = point_labels(family, matcher)
+        if set_options.sets is None:
+            labels = plot_point_labels(family, matcher)
             save_figure(
                 make_single_axes_figure(
                     lambda ax: volcano(family, is_selected, names=labels, ax=ax)
@@ -94,10 +110,12 @@ def bound(
                 plot,
             )
         else:
-            save_figure(make_set_bounds_figure(family, table, named.rank_by or "min_true"), plot)
+            save_figure(
+                make_set_bounds_figure(family, table, set_options.rank_by or "min_true"), plot
+            )
     if members is not None:
         member_table = selection_table(
-            table_family, is_selected, matcher if details else NameMatcher()
+            hypotheses, is_selected, matcher if details else NameMatcher()
         )
         write_table(member_table, members)
     _printing.write_or_print_table(table.reset_index(), output)
@@ -108,27 +126,37 @@ def envelope(
     *,
     output: command.Output = None,
     plot: command.Plot = None,
-    method: MethodOptions,
+    method_options: MethodOptions,
     effects: EffectOptions,
-    names: NameOptions,
-    layout: RegionOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    name_options: NameOptions,
+    region_options: RegionOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
 ) -> None:
     """Bound every list of the k smallest p-values."""
-    from posthoc.analysis import make_matcher, open_family, refuse_unused_side
+    from posthoc.analysis import (
+        make_name_matcher,
+        read_family_and_hypotheses,
+        refuse_unused_side_option,
+    )
     from posthoc.cli import _printing
     from posthoc.io import TABLE_SUFFIXES, Source, check_output_path
 
-    inputs = [source, names.id_map, layout.regions, layout.positions]
+    inputs = [source, name_options.id_map, region_options.regions, region_options.positions]
     check_output_path(output, TABLE_SUFFIXES, inputs)
     check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
-    family, _ = open_family(
-        Source(source), method, effects, layout, columns, files, make_matcher(names, files)
+    family, _ = read_family_and_hypotheses(
+        Source(source),
+        method_options,
+        effects,
+        region_options,
+        table_options,
+        file_options,
+        make_name_matcher(name_options, file_options),
     )
-    refuse_unused_side(effects, family)
+    refuse_unused_side_option(effects, family)
     table = family.envelope()
-    _printing.report_facts_and_caveats(family)
+    _printing.report_method_and_caveats(family)
     if plot is not None:
         from posthoc.plot._internal import envelope_figure, save_figure
 

@@ -24,7 +24,7 @@ def calibrate(
     ],
     *,
     output: Annotated[Path, "The .posthoc file to write."],
-    design: DesignOptions,
+    design_options: DesignOptions,
     alpha: Annotated[float, "The chance that any bound is wrong. Default: 0.05."] = 0.05,
     method: Annotated[
         str | None,
@@ -37,8 +37,8 @@ def calibrate(
     learn_template: Annotated[
         bool, "Take these for training data, and save a learned template instead."
     ] = False,
-    genes: GeneOptions,
-    files: FileOptions,
+    gene_options: GeneOptions,
+    file_options: FileOptions,
 ) -> None:
     """Calibrate bounds to the dependence in a data set, and save them.
 
@@ -50,19 +50,25 @@ def calibrate(
         Data,
         build_family,
         calibrate_with_options,
-        check_calibration,
+        check_calibration_options,
+        inequality_for_method,
         learn_template_with_options,
-        make_test,
-        requested_inequality,
+        read_and_test_study,
     )
     from posthoc.cli import _printing
     from posthoc.hypotheses import hypotheses_from
     from posthoc.io import check_output_path, save
 
-    inputs = [*matrix, design.samples, *(design.mask or []), *(design.mesh or []), genes.id_map]
+    inputs = [
+        *matrix,
+        design_options.samples,
+        *(design_options.mask or []),
+        *(design_options.mesh or []),
+        gene_options.id_map,
+    ]
     check_output_path(output, [""], [*inputs, calibration.template])
     check_level(alpha, option("alpha"))
-    check_calibration(calibration)
+    check_calibration_options(calibration)
     uses_permutations = method is None or method in CALIBRATION_METHODS
     closed_form = MethodOptions(method, alpha, template=calibration.template)
     if not uses_permutations:
@@ -70,8 +76,8 @@ def calibrate(
         refuse_options(
             reason, **calibration.permutation_only_options, learn_template=learn_template
         )
-        requested_inequality(closed_form)  # for its refusals, before the data are read
-    test = make_test(Data(matrix), design, genes, files)
+        inequality_for_method(closed_form)  # for its refusals, before the data are read
+    test = read_and_test_study(Data(matrix), design_options, gene_options, file_options)
     if learn_template:
         save(template := learn_template_with_options(test, calibration), output)
         note(f"saved the {template} to {output}; use it only on other data")
@@ -82,5 +88,5 @@ def calibrate(
         else build_family(test, closed_form)
     )
     save(family, output)
-    _printing.report_facts_and_caveats(family)
+    _printing.report_method_and_caveats(family)
     note(f"in all, {family.bound(hypotheses_from(family).tested)}\nsaved to {output}")

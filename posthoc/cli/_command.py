@@ -91,7 +91,7 @@ def _is_option_dataclass(parameter: inspect.Parameter) -> bool:
 
 
 def _call_with_flat_options(function: Any, options: dict[str, Any]) -> Any:
-    """Call the function with the flat options in `options`, rebuilding its dataclass parameters."""
+    """Call the function, building each of its dataclass arguments from the values in `options`."""
     parameters = inspect.signature(function).parameters.items()
     return function(
         **{
@@ -104,12 +104,18 @@ def _call_with_flat_options(function: Any, options: dict[str, Any]) -> Any:
 
 
 def _message_with_option_markers(message: object) -> str:
-    """Return a message's text with its options still marked, so that they can become flags."""
+    """Return the text of a warning or error, keeping the markers around the names of options.
+
+    `render_options_as_flags` later turns the marked names into flags such as --alpha.
+    """
     return message.message if isinstance(message, MessageWithOptions) else str(message)
 
 
 class _MessageBuffer(logging.Handler):
-    """A log handler that holds notes and warnings to the end, so that an error stands alone."""
+    """A log handler that holds back notes and warnings until the command ends.
+
+    If the command fails, only its error is then printed.
+    """
 
     def __init__(self) -> None:
         super().__init__()

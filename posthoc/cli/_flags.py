@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 from posthoc._remedies import keyword_to_flag
-from posthoc.analysis import Section
+from posthoc.analysis import HelpSection
 
 _SPECIAL_FLAG_SPELLINGS = {
     "output": ["--output", "-o"],
@@ -28,7 +28,10 @@ _METAVAR_BY_TYPE = {Path: "FILE", int: "N", float: "NUMBER", str: "TEXT"}
 
 
 def as_typer_option(parameter: inspect.Parameter) -> inspect.Parameter:
-    """Turn a parameter that is annotated with its help into an option. Leave arguments as such."""
+    """Return the parameter as a Typer option, using the help text in its annotation.
+
+    A parameter that is already a Typer argument keeps its annotation.
+    """
     value_type, help_text, *marks = get_args(parameter.annotation)
     name, parameter = parameter.name, parameter.replace(kind=parameter.KEYWORD_ONLY)
     if not isinstance(help_text, str):
@@ -37,7 +40,7 @@ def as_typer_option(parameter: inspect.Parameter) -> inspect.Parameter:
         *_SPECIAL_FLAG_SPELLINGS.get(name, [keyword_to_flag(name)]),
         help=help_text,
         metavar=_choose_metavar(name, value_type),
-        rich_help_panel=next((mark.value for mark in marks if isinstance(mark, Section)), None),
+        rich_help_panel=next((mark.value for mark in marks if isinstance(mark, HelpSection)), None),
         show_default=False,  # the help says it, in words
     )
     return parameter.replace(annotation=Annotated[value_type, flag])

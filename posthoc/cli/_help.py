@@ -4,7 +4,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from posthoc.analysis import Section
+from posthoc.analysis import HelpSection
 
 _EXAMPLES = """\b
 posthoc analyze counts.csv --samples samples.csv --group condition -o out
@@ -45,12 +45,12 @@ class CommandWithPlainHelp(TyperCommand):
 
 
 class CommandWithGroupedHelp(CommandWithPlainHelp):
-    """The help of `analyze`: examples, and then each option under the heading its field names."""
+    """A command whose help shows examples, and then its options under several headings."""
 
     def _options_by_heading(self, options: list[Any]) -> dict[str, list[Any]]:
-        sections: dict[str, list[Any]] = {section.value: [] for section in Section}
+        sections: dict[str, list[Any]] = {section.value: [] for section in HelpSection}
         for parameter in options:
-            sections[parameter.rich_help_panel or Section.USUAL.value].append(parameter)
+            sections[parameter.rich_help_panel or HelpSection.USUAL.value].append(parameter)
         return sections
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

@@ -11,13 +11,12 @@ from posthoc.hypotheses import applicable_caveat_texts
 from posthoc.io import format_aligned_table, format_as_tsv, write_table
 
 
-def report_facts_and_caveats(family: ReferenceFamily) -> None:
-    """Report the family's facts as notes, and its caveats as warnings."""
+def report_method_and_caveats(family: ReferenceFamily) -> None:
+    """Tell the user how the family was made, in notes, and repeat its caveats as warnings."""
     for name, value in describe_family_by_topic(family).items():
         note(f"{name}: {value}")
-    for caveat in applicable_caveat_texts(
-        family
-    ):  # those of a saved file were not warned of in this run
+    # The caveats of a saved file have not been warned of in this run.
+    for caveat in applicable_caveat_texts(family):
         warn(caveat)
 
 

@@ -8,9 +8,9 @@ from typer import Argument
 from posthoc._remedies import option
 from posthoc.analysis import (
     BrainOptions,
+    ClusterDisplayOptions,
     EffectOptions,
     MethodOptions,
-    PaperOptions,
     refuse_options,
 )
 from posthoc.cli import _command as command
@@ -25,8 +25,8 @@ def regions(
         Argument(help="An unthresholded map, a left and a right surface, or a .posthoc file."),
     ],
     *,
-    brain: BrainOptions,
-    method: MethodOptions,
+    brain_options: BrainOptions,
+    method_options: MethodOptions,
     effects: EffectOptions,
     output: Annotated[
         Path | None,
@@ -40,7 +40,7 @@ def regions(
         Path | None, "Write an image of the clusters' numbers to this file."
     ] = None,
     plot: command.Plot = None,
-    paper: PaperOptions,
+    display_options: ClusterDisplayOptions,
 ) -> None:
     """Bound the active voxels in the clusters of a brain map, or in the areas of an atlas.
 
@@ -48,7 +48,7 @@ def regions(
     """
     from posthoc import neuro
     from posthoc._errors import note
-    from posthoc.analysis import find_brain_regions
+    from posthoc.analysis import load_family_with_clusters
     from posthoc.cli import _printing
     from posthoc.io import (
         DOCUMENT_FORMATS,
@@ -64,14 +64,18 @@ def regions(
         write_image,
     )
 
-    inputs = [*map, *brain.files, paper.background]
+    inputs = [*map, *brain_options.files, display_options.background]
     check_output_path(output, [*TABLE_SUFFIXES, *DOCUMENT_FORMATS], inputs)
     check_output_path(tdp_map, IMAGE_SUFFIXES, inputs)
     check_output_path(cluster_map, IMAGE_SUFFIXES, [*inputs, tdp_map])
     check_output_path(plot, command.PICTURE_SUFFIXES, inputs)
     if plot is None:
-        refuse_options(f"needs {option('plot')}", background=paper.background, cuts=paper.cuts)
-    results = find_brain_regions(map, method, brain, effects)
+        refuse_options(
+            f"needs {option('plot')}",
+            background=display_options.background,
+            cuts=display_options.cuts,
+        )
+    results = load_family_with_clusters(map, method_options, brain_options, effects)
     if results.labelling_atlas is None:
         refuse_options(
             f"needs {option('atlas')} with {option('threshold')} or {option('min_tdp')}",
@@ -83,8 +87,8 @@ def regions(
         t for path in images.values() if path for t in output_image_paths(geometry, path)
     ):
         check_output_path(target, IMAGE_SUFFIXES, inputs)
-    table = results.cluster_table(paper, shares)
-    _printing.report_facts_and_caveats(results.family)
+    table = results.cluster_table(display_options, shares)
+    _printing.report_method_and_caveats(results.family)
     if not results.clusters:
         note("there is no such cluster")
     elif (n_empty := (table["min_true"] == 0).sum()) > _MAX_EMPTY_ROWS_WITHOUT_NOTE:
@@ -95,12 +99,12 @@ def regions(
     if plot is not None:
         from posthoc.plot._internal import save_figure
 
-        save_figure(results.draw_figure(paper), plot)
+        save_figure(results.draw_figure(display_options), plot)
     for make_image, path in images.items():
         if path is not None:
             write_image(geometry, make_image(results.family, results.clusters), path)
     if output is not None and (format := DOCUMENT_FORMATS.get(output.suffix.lower())):
-        cells, caption = results.paper_table_and_caption(paper)
+        cells, caption = results.paper_table_and_caption(display_options)
         write_text(format_as_markdown_or_latex(cells, format, caption), output)
     else:
         _printing.write_or_print_table(table, output)

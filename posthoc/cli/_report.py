@@ -24,23 +24,23 @@ def report(
     source: Annotated[Path, Argument(help="A table of p-values, a brain map or a .posthoc file.")],
     *,
     output: Annotated[Path, "The .html file to write."],
-    named: SetOptions,
+    set_options: SetOptions,
     title: Annotated[str | None, "The title of the page. Default: the name of the source."] = None,
-    method: MethodOptions,
-    names: NameOptions,
-    layout: RegionOptions,
-    brain: BrainOptions,
-    columns: TableOptions,
-    files: FileOptions,
+    method_options: MethodOptions,
+    name_options: NameOptions,
+    region_options: RegionOptions,
+    brain_options: BrainOptions,
+    table_options: TableOptions,
+    file_options: FileOptions,
 ) -> None:
     """Write one offline page on which a reader selects hypotheses and sees their bound."""
     from posthoc._errors import note
     from posthoc.analysis import (
         detailed_set_table,
-        find_brain_regions,
-        load_bounds,
-        make_matcher,
-        open_family,
+        load_family_with_clusters,
+        load_saved_bounds,
+        make_name_matcher,
+        read_family_and_hypotheses,
         read_sets_for_hypotheses,
     )
     from posthoc.cli import _printing
@@ -55,31 +55,55 @@ def report(
         write_page,
     )
 
-    inputs = [source, named.sets, names.id_map, layout.regions, layout.positions, *brain.files]
+    inputs = [
+        source,
+        set_options.sets,
+        name_options.id_map,
+        region_options.regions,
+        region_options.positions,
+        *brain_options.files,
+    ]
     check_output_path(output, (".html", ".htm"), inputs)
-    source_file, matcher, clusters, atlas = Source(source), make_matcher(names, files), None, None
+    source_file, matcher, clusters, atlas = (
+        Source(source),
+        make_name_matcher(name_options, file_options),
+        None,
+        None,
+    )
     if has_image_extension(source) or (
-        is_posthoc_file(source_file) and hypotheses_from(load_bounds(source_file)).geometry
+        is_posthoc_file(source_file) and hypotheses_from(load_saved_bounds(source_file)).geometry
     ):
-        refuse_options("does not apply to brain maps", **vars(layout), **vars(columns))
-        results = find_brain_regions([source], method, brain, EffectOptions())
+        refuse_options(
+            "does not apply to brain maps", **vars(region_options), **vars(table_options)
+        )
+        results = load_family_with_clusters(
+            [source], method_options, brain_options, EffectOptions()
+        )
         family, clusters, atlas = results.family, results.clusters, results.input_atlas
     else:
         refuse_options(
-            "applies only to brain maps", **non_default_options(brain) | {"min_size": None}
+            "applies only to brain maps", **non_default_options(brain_options) | {"min_size": None}
         )
-        if named.sets is None:
-            refuse_options(f"needs {option('sets')}", **vars(named))
-        family, _ = open_family(
-            source_file, method, EffectOptions(), layout, columns, files, matcher
+        if set_options.sets is None:
+            refuse_options(f"needs {option('sets')}", **vars(set_options))
+        family, _ = read_family_and_hypotheses(
+            source_file,
+            method_options,
+            EffectOptions(),
+            region_options,
+            table_options,
+            file_options,
+            matcher,
         )
     refuse_too_many_hypotheses(family)
-    _printing.report_facts_and_caveats(family)
+    _printing.report_method_and_caveats(family)
     sets = table = order = None
-    if named.sets is not None:
-        sets = read_sets_for_hypotheses(named.sets, hypotheses_from(family), matcher, files)
-        table = detailed_set_table(family, sets, named)
-        order = order_sets_for_display(table, keep_order=named.rank_by is not None)
+    if set_options.sets is not None:
+        sets = read_sets_for_hypotheses(
+            set_options.sets, hypotheses_from(family), matcher, file_options
+        )
+        table = detailed_set_table(family, sets, set_options)
+        order = order_sets_for_display(table, keep_order=set_options.rank_by is not None)
     title = title or f"Post hoc bounds: {source_file.stem}"
     contents = PageContents(
         title,

@@ -47,7 +47,7 @@ def pack_brain_data(family: ReferenceFamily, contents: PageContents) -> str:
         contents.brain,
     )
     landscape = StatisticOnGraph.from_family(
-        family, brain.initial_controls["connectivity"], None, None, None
+        family, brain.initial_control_values["connectivity"], None, None, None
     )
     templates, slots = make_mask_file_templates(geometry)
     arrays = {
@@ -66,8 +66,8 @@ def pack_brain_data(family: ReferenceFamily, contents: PageContents) -> str:
     header = {
         "alternative": geometry.alternative,
         "scale": geometry.scale,
-        "threshold": brain.initial_controls["threshold"],
-        "tdp": brain.initial_controls["min_tdp"],
+        "threshold": brain.initial_control_values["threshold"],
+        "tdp": brain.initial_control_values["min_tdp"],
         "masks": [
             {
                 name: encode_base64(v) if isinstance(v, bytes) else v
@@ -110,7 +110,10 @@ def _grid_header_and_arrays(
 
 
 def _is_skeleton_mask(voxels: Array, shape: tuple[int, ...]) -> bool:
-    """Return whether few voxels have six neighbours, as in a skeleton that anatomy would hide."""
+    """Return whether the mask is thin, like a skeleton, so that drawn anatomy would hide it.
+
+    It is thin if under a quarter of its voxels have all six neighbours in the mask.
+    """
     mask = np.zeros(shape, bool)
     mask.flat[voxels] = True
     inner = mask.copy()
@@ -148,8 +151,8 @@ def _region_header_and_arrays(
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header fields and arrays of the named regions that the page lists.
 
-    These are an atlas's areas, then the user's sets, and then the clusters if the page cannot find
-    them itself.
+    These are an atlas's areas and then the user's sets. The clusters follow if the family is of a
+    kind for which the page's script cannot compute clusters and bounds.
     """
     hypotheses, brain, arrays = hypotheses_from(family), contents.brain, {}
     in_atlas = {} if brain.atlas is None else atlas_regions(brain.atlas, family)
@@ -160,6 +163,7 @@ def _region_header_and_arrays(
             brain.atlas, require_brain_geometry(family), np.arange(hypotheses.n)
         )
         arrays["areaAt"] = np.array([numbers.get(name, -1) for name in area_names])
+    # Each source of regions comes with a test of whether a region is a row of the cluster table.
     kinds = (
         (PositionalSets(in_atlas), lambda name: name in rows),
         ({} if contents.sets is None else contents.sets, lambda name: False),

@@ -19,22 +19,25 @@ from posthoc.report._samples_data import SampleOverview
 
 @dataclass(frozen=True, eq=False)
 class BrainContents:
-    """What a page shows of a brain. Its controls start from how the `clusters` were formed."""
+    """The clusters, the atlas and the background image for a report on a brain."""
 
     clusters: Clusters | None = None
     atlas: Atlas | None = None
     background: Image | None = None
 
     @property
-    def initial_controls(self) -> dict[str, Any]:
-        """The connectivity, threshold and least TDP at which the page's controls start."""
+    def initial_control_values(self) -> dict[str, Any]:
+        """The starting values of the page's controls: `connectivity`, `threshold` and `min_tdp`.
+
+        They are those with which the clusters were formed, or else defaults.
+        """
         defaults = {"connectivity": 26, "threshold": 3.1, "min_tdp": None}
         return defaults | ({} if self.clusters is None else self.clusters.table.attrs)
 
 
 @dataclass(frozen=True, eq=False)
 class PageContents:
-    """What a page shows beside the family."""
+    """Everything that an HTML report shows apart from the reference family itself."""
 
     title: str = "Post hoc report"
     findings: tuple[str, ...] = ()
@@ -55,18 +58,21 @@ class PageContents:
 
     @property
     def rows_title(self) -> str:
-        """Return the heading for the rows of `cells`: "Clusters" or "Areas"."""
+        """The heading of the table of brain regions: "Clusters" or "Areas"."""
         clusters = self.brain.clusters
         return "Clusters" if clusters is None or "threshold" in clusters.table else "Areas"
 
     @property
     def pictures(self) -> list[LazyFigure]:
-        """The pictures of the clusters, of the whole page and of each contrast."""
+        """The figures of clusters that the page embeds: its own and each contrast's."""
         pictures = [self.picture, *(view.contents.picture for view in self.views)]
         return list(filter(None, pictures))
 
     def with_clusters(self, family: ReferenceFamily, clusters: Clusters | None) -> "PageContents":
-        """Return a copy with the clusters' table, and their picture if they lie in a brain."""
+        """Return a copy with the clusters' table, and with their figure if they lie in a brain.
+
+        Outside a brain, the clusters also become the page's sets if it has none.
+        """
         if clusters is None:
             return self
         cells = {

@@ -24,7 +24,11 @@ _ENVELOPE_POINTS = 2000
 def _set_table_and_member_ranks(
     family: ReferenceFamily, contents: PageContents, ranks: Array
 ) -> tuple[dict[str, Any], Array]:
-    """Return the page's table of sets in reading order, and their members' delta-encoded ranks."""
+    """Return the page's table of sets as lists by column, and the ranks of the sets' members.
+
+    The sets come in display order. `ranks` gives each hypothesis's rank by p-value, or −1 if the
+    page leaves it out. The returned ranks are sorted and delta-encoded within each set.
+    """
     sets = {} if contents.sets is None else contents.sets
     sets = sets if hasattr(sets, "__len__") else list(sets)
     names, positions = resolve_named_sets(hypotheses_from(family), sets)
@@ -61,17 +65,21 @@ def _set_table_and_member_ranks(
     return page_columns | {
         "names": list(map(str, set_names)),
         "held": list(map(len, members)),
+        # For each set, the displayed position of the better set that it is listed under, or −1.
         "under": np.where(folded_under < 0, -1, np.argsort(order.rows)[folded_under]).tolist(),
         "orderWords": order.explanation,
         "overall": None if np.isnan(overall) else overall,
     }, delta_encode(members)
 
 
-def pack_list_data(family: ReferenceFamily, contents: PageContents, n_included: int) -> str:
-    """Return the packed data of the `n_included` best-ranked hypotheses, for the page.
+def pack_hypothesis_list_data(
+    family: ReferenceFamily, contents: PageContents, n_included: int
+) -> str:
+    """Return the encoded data that the page embeds for the `n_included` smallest p-values.
 
-    A nested family gives each hypothesis's cap, which is the number of its first region counted
-    from 0, so that the page finds a bound by counting integers.
+    For a family of thresholds, the data include each hypothesis's cap: the least limit on true
+    nulls (ζ) of any region that holds it. From these the page computes the bound of any selection
+    by counting integers.
     """
     hypotheses, matcher = hypotheses_from(family), contents.matcher
     order = hypotheses.ranking[:n_included]
@@ -110,7 +118,7 @@ def pack_list_data(family: ReferenceFamily, contents: PageContents, n_included: 
             "minTrue": min_true[sizes - 1].tolist(),
             "zoom": zoomed_size,
         },
-        "firstCut": _round_threshold_after_index(arrays["p"], precise_lists[-1])
+        "firstCut": _short_pvalue_cutoff(arrays["p"], precise_lists[-1])
         if len(precise_lists)
         else 0.001,
         "hasClaim": guarantee_of(family).claim is not None,
@@ -118,10 +126,14 @@ def pack_list_data(family: ReferenceFamily, contents: PageContents, n_included: 
     return pack_header_and_arrays(header, arrays)
 
 
-def _round_threshold_after_index(p: Array, last: int) -> float:
-    """Return a threshold with few digits that selects the sorted p-values up to index `last`."""
-    following = p[last + 1] if last + 1 < len(p) else np.inf
+def _short_pvalue_cutoff(sorted_p: Array, last_kept: int) -> float:
+    """Return a cut-off with few digits that selects `sorted_p` up to the index `last_kept`."""
+    following = sorted_p[last_kept + 1] if last_kept + 1 < len(sorted_p) else np.inf
     for digits in range(2, 17):
-        if p[last] <= (cut := float(f"{min((p[last] + following) / 2, 1):.{digits}g}")) < following:
+        if (
+            sorted_p[last_kept]
+            <= (cut := float(f"{min((sorted_p[last_kept] + following) / 2, 1):.{digits}g}"))
+            < following
+        ):
             return cut
-    return float(p[last])
+    return float(sorted_p[last_kept])

@@ -20,9 +20,9 @@ _KEPT_TYPES = (np.float64, np.float32, np.uint8)
 
 
 def pack_header_and_arrays(header: dict[str, Any], arrays: Mapping[str, Array]) -> str:
-    """Pack a JSON header and its arrays with gzip and base64.
+    """Return a JSON header and the bytes of the arrays as one gzipped base64 string.
 
-    Arrays whose type is not in `_KEPT_TYPES` become int32.
+    Arrays of any type but float64, float32 and uint8 become int32.
     """
     typed = {
         name: array.astype(array.dtype if array.dtype in _KEPT_TYPES else np.int32, copy=False)
@@ -31,18 +31,22 @@ def pack_header_and_arrays(header: dict[str, Any], arrays: Mapping[str, Array]) 
     array_index = [[name, array.dtype.name, array.size] for name, array in typed.items()]
     content = json.dumps(header | {"arrays": array_index}).encode() + b"\n"
     content += b"".join(a.astype(a.dtype.newbyteorder("<")).tobytes() for a in typed.values())
-    return encode_base64(
-        gzip.compress(content, 1, mtime=0)
-    )  # floats hardly shrink with more effort
+    # The fastest level serves, since floats hardly shrink with more effort.
+    return encode_base64(gzip.compress(content, 1, mtime=0))
 
 
 def encode_base64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def delta_encode(runs: Iterable[Array]) -> Array:
-    """Delta-encode each run and concatenate them, since increasing runs then compress well."""
-    return np.concatenate([np.empty(0, int), *(np.diff(run, prepend=0) for run in runs)])
+def delta_encode(sequences: Iterable[Array]) -> Array:
+    """Return the successive differences within each array, concatenated into one array.
+
+    Each array keeps its first value. Increasing integers compress better in this form.
+    """
+    return np.concatenate(
+        [np.empty(0, int), *(np.diff(sequence, prepend=0) for sequence in sequences)]
+    )
 
 
 def arrays_for_effect_bounds(effects: EffectBounds | None, order: Array) -> dict[str, Array]:

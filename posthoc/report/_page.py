@@ -26,7 +26,7 @@ from posthoc.io import write_text
 from posthoc.neuro import Clusters
 from posthoc.report._brain_data import pack_brain_data
 from posthoc.report._contents import ContrastView, PageContents
-from posthoc.report._list_data import pack_list_data
+from posthoc.report._list_data import pack_hypothesis_list_data
 from posthoc.report._methods import effect_bounds_methods_paragraph, methods_paragraph
 from posthoc.report._packing import encode_base64
 from posthoc.report._samples_data import sample_plot_data
@@ -118,7 +118,9 @@ def write_page(family: ReferenceFamily, contents: PageContents, path: PathLike) 
         contents = replace(contents, views=_make_contrast_views(family, contents))
     views = contents.views or (ContrastView("", family, contents),)
     view_variables = [
-        _template_variables_of_view(view, is_huge=family.m > MAX_HYPOTHESES, n_views=len(views))
+        _template_variables_of_view(
+            view, has_too_many_hypotheses=family.m > MAX_HYPOTHESES, n_views=len(views)
+        )
         for view in views
     ]
     methods = [methods_paragraph(family)]
@@ -173,11 +175,20 @@ def _make_contrast_views(
     )
 
 
-def _template_variables_of_view(view: ContrastView, is_huge: bool, n_views: int) -> dict[str, Any]:
-    """Return the template variables of a view. `n_views` is the number of views on the page."""
+def _template_variables_of_view(
+    view: ContrastView, has_too_many_hypotheses: bool, n_views: int
+) -> dict[str, Any]:
+    """Return the Jinja variables for one contrast's part of the page, including its packed data.
+
+    `has_too_many_hypotheses` says that the whole family has over `MAX_HYPOTHESES`. The page's
+    `n_views` contrasts then share room for only the smallest p-values, and a brain gets no packed
+    data.
+    """
     family, contents, hypotheses = view.family, view.contents, hypotheses_from(view.family)
     claim, geometry = guarantee_of(family).claim, hypotheses.geometry
-    n_included = min(family.m, _N_INCLUDED_IF_TOO_MANY // n_views) if is_huge else family.m
+    n_included = (
+        min(family.m, _N_INCLUDED_IF_TOO_MANY // n_views) if has_too_many_hypotheses else family.m
+    )
     is_brain = geometry is not None and all(s.points is not None for s in geometry.surfaces)
     variables = vars(view) | {
         "held": n_included,
@@ -190,15 +201,19 @@ def _template_variables_of_view(view: ContrastView, is_huge: bool, n_views: int)
         "picture": contents.picture and encode_base64(contents.picture.bytes_by_format["png"]),
     }
     if geometry is None or not is_brain:
-        return variables | {"data": pack_list_data(family, contents, n_included)}
-    brain_labels = _brain_template_labels(geometry, contents.brain.initial_controls["connectivity"])
+        return variables | {"data": pack_hypothesis_list_data(family, contents, n_included)}
+    brain_labels = _brain_page_labels(
+        geometry, contents.brain.initial_control_values["connectivity"]
+    )
     return (
-        variables | brain_labels | {"data": None if is_huge else pack_brain_data(family, contents)}
+        variables
+        | brain_labels
+        | {"data": None if has_too_many_hypotheses else pack_brain_data(family, contents)}
     )
 
 
-def _brain_template_labels(geometry: Geometry, connectivity: int) -> dict[str, str]:
-    """Return the template's texts on the statistic's scale and on which places are neighbours."""
+def _brain_page_labels(geometry: Geometry, connectivity: int) -> dict[str, str]:
+    """Return the Jinja variables that name the map's statistic and its rule for neighbours."""
     neighbours = geometry.describe_connectivity(connectivity)
     return {
         "scale": geometry.scale,

@@ -13,9 +13,10 @@ _MAX_NUMBERS_COLOURED_AS_LEVELS = 6
 
 @dataclass(frozen=True, eq=False)
 class SampleOverview:
-    """The overview of the samples of each subset, or of all under the key "".
+    """The tables of samples from which the report draws its quality-control plot.
 
-    `suspects` are columns of their sheets that may explain the differences.
+    `subsets` has one for each level of the option `per`, or a single one under the key "".
+    `suspects` are the sheet's columns that may explain the differences.
     """
 
     subsets: Mapping[str, pd.DataFrame]
@@ -23,7 +24,11 @@ class SampleOverview:
 
 
 def sample_plot_data(samples: SampleOverview) -> dict[str, Any]:
-    """Return the samples' principal components, bars and colourings, for the page's script."""
+    """Return the data for the page's plot of the samples.
+
+    These are the samples' names, two principal components, depths and weights, and the columns by
+    which they can be coloured.
+    """
     tables = list(samples.subsets.values())
     table = pd.concat([pd.DataFrame(dict(each.items())) for each in tables], ignore_index=True)
     sheet = pd.concat([each.attrs["sheet"].content for each in tables], ignore_index=True)
@@ -48,9 +53,10 @@ def sample_plot_data(samples: SampleOverview) -> dict[str, Any]:
 
 
 def _column_as_colour_values(values: pd.Series) -> dict[str, Any] | None:
-    """Return a column as numbers or text levels to colour samples by, or None if it is unfit.
+    """Return a column as {"numbers": …} or {"levels": …} to colour the samples by, or None.
 
-    A missing value becomes None.
+    Over six distinct numbers stay numbers, and anything else becomes text levels. A column that is
+    empty or has over 24 levels gives None. Missing values become None in the list.
     """
     values = values.astype(object)
     texts = values.map(str, na_action="ignore")

@@ -336,7 +336,7 @@ def test_a_statistic_added_by_the_recipe_is_never_replaced(monkeypatch):
         calls.append(options)
         return ph.two_sample(X, groups, statistic="wilcoxon", **options)
 
-    monkeypatch.setitem(_statistics.STATISTICS, "mine", _statistics.Statistic(mine))
+    monkeypatch.setitem(_statistics.STATISTICS, "mine", _statistics.StatisticSpec(mine))
     noisy = X.mul(np.repeat([1, 3], 8), axis=0)
     small = [0, 1, 2, 3, 8, 9, 10, 11]
     options = {"group": "group", "statistic": "mine", "accept_caveats": True, **QUICK}

@@ -9,13 +9,13 @@ import pandas as pd
 
 from posthoc._remedies import option
 from posthoc.analysis._options import (
-    AppliesTo,
+    AppliesToInput,
     Request,
     non_default_options,
-    option_names_for,
+    option_names_applying_to,
     refuse_options,
 )
-from posthoc.analysis._plan import Plan, check_method_options, may_calibrate_regions
+from posthoc.analysis._plan import Plan, check_method_options, wants_calibrated_regions
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import EffectBounds
 from posthoc.hypotheses import HasHypotheses
@@ -25,7 +25,7 @@ from posthoc.procedures import check_size_limits_and_ranking
 # Anything with p-values: a test, a map, a saved family, or a table's results.
 PValueSource: TypeAlias = HasHypotheses | pd.DataFrame
 
-STATISTIC_MAP_OPTIONS = option_names_for(AppliesTo.STATISTIC_MAP)
+STATISTIC_MAP_OPTIONS = option_names_applying_to(AppliesToInput.STATISTIC_MAP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +34,21 @@ class PreparedAnalysis:
 
     plan: Plan
     tested: PValueSource
-    matcher: NameMatcher  # for the hypotheses as they now are
+    matcher: NameMatcher  # matches names to the hypotheses, after any merging into genes
     effects: EffectBounds | None = None  # if the input itself is effect bounds
     suspect_columns: tuple[str, ...] = ()  # of the sheet, that may explain the differences
-    untested_message: str | None = None  # for the findings, if much was left out
+    untested_message: str | None = None  # for the findings, if many hypotheses are untested
     # An overview of the samples, by subset or under "".
     sample_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     # The next three are by contrast. The summaries, such as the mean, go into results.tsv.
     row_summaries: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     tested_values: Mapping[str, TestedValues] = field(default_factory=dict)
     annotations: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of each table's rows
-    source_table: PValueSource | None = None  # that the test was made from, with any positions
+    source_table: PValueSource | None = None  # the results behind `tested`, with any positions
 
 
 class Input(ABC):
-    """One kind of input to `analyze`, with the options that it was given with."""
+    """The base class that reads one kind of input to `analyze`, and plans its analysis."""
 
     description: str  # names the kind of input in a message
     can_permute = False
@@ -78,12 +78,15 @@ class Input(ABC):
         applicable = {
             name for group in groups for name in non_default_options(group)
         } - STATISTIC_MAP_OPTIONS
-        applicable |= {*option_names_for(AppliesTo.ANY_INPUT), *self.applicable_option_names()}
+        applicable |= {
+            *option_names_applying_to(AppliesToInput.ANY_INPUT),
+            *self.applicable_option_names(),
+        }
         refuse_options(
             f"does not apply to {self.description}",
             **{n: True for n in request.changed_options if n not in applicable},
         )
-        are_sets = request.layout.regions is not None and may_calibrate_regions(request)
+        are_sets = request.layout.regions is not None and wants_calibrated_regions(request)
         if not self.is_brain and request.sets.sets is None and not are_sets:
             refuse_options(f"needs {option('sets')}", **vars(request.sets))
         if self.is_brain and request.effects.beyond is None:

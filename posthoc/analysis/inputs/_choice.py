@@ -16,11 +16,19 @@ from posthoc._column_names import (
 from posthoc._programs import RESULT_ONLY_KEYS
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import BrainOptions, Request, non_default_options, refuse_options
-from posthoc.analysis._sources import load_bounds
+from posthoc.analysis._sources import load_saved_bounds
 from posthoc.analysis.inputs._base import Input
-from posthoc.analysis.inputs._ready import ContrastMapsInput, MapInput, PosthocObjectInput
+from posthoc.analysis.inputs._ready import (
+    PosthocObjectInput,
+    SeveralStatisticMapsInput,
+    StatisticMapInput,
+)
 from posthoc.analysis.inputs._samples import SamplesInput
-from posthoc.analysis.inputs._tables import TablesInput, sources_by_short_name, sources_from_memory
+from posthoc.analysis.inputs._tables import (
+    ResultTablesInput,
+    in_memory_results_as_sources,
+    sources_by_short_name,
+)
 from posthoc.hypotheses import HasHypotheses
 from posthoc.io import Source, has_pvalue_heading, is_posthoc_file, is_single_cell_path
 from posthoc.neuro._internal import (
@@ -50,15 +58,14 @@ def open_input(data: Data, request: Request) -> Input:
     """Decide what kind of input the data are, and return the `Input` that handles it."""
     design, paths, content = request.design, data.paths, data.in_memory
     has_design = data.sheet is not None or any(vars(design)[name] for name in _DESIGN_KEYWORDS)
-    if not has_design and not non_default_options(
-        design
-    ):  # an AnnData object that scanpy has tested
+    if not has_design and not non_default_options(design):
+        # If this is an AnnData object that scanpy has tested, take its results.
         content = getattr(content, "uns", {}).get("rank_genes_groups") or content
-    if data.images and not has_design and _are_contrast_maps(data, request.brain):
-        return ContrastMapsInput(data.paths, request)
+    if data.images and not has_design and _are_several_statistic_maps(data, request.brain):
+        return SeveralStatisticMapsInput(data.paths, request)
     if data.images:
         is_map = not has_design and _is_one_statistic_map(data.images, request.brain)
-        return MapInput(data.images, request) if is_map else SamplesInput(data, request)
+        return StatisticMapInput(data.images, request) if is_map else SamplesInput(data, request)
     if isinstance(content, HasHypotheses | Mapping):
         refuse_options(
             "needs the samples' values, and these are results", samples=data.sheet is not None
@@ -72,13 +79,13 @@ def open_input(data: Data, request: Request) -> Input:
     if isinstance(content, HasHypotheses):
         return PosthocObjectInput(content, request, "one of posthoc's own results")
     if isinstance(content, Mapping) or (not has_design and _holds_test_results(content, request)):
-        return TablesInput(sources_from_memory(content), request)
+        return ResultTablesInput(in_memory_results_as_sources(content), request)
     if content is not None or has_design or is_single_cell_path(paths[0]):
         return SamplesInput(data, request)
     # What remains is files without a design: a saved family, tables of results, or one group.
     sources = list(map(Source, paths))
     if len(paths) == 1 and is_posthoc_file(sources[0]):
-        return PosthocObjectInput(load_bounds(sources[0]), request, "a saved file")
+        return PosthocObjectInput(load_saved_bounds(sources[0]), request, "a saved file")
     has_values = (
         design.values or design.null_value is not None or any(map(has_image_extension, paths))
     )
@@ -86,7 +93,7 @@ def open_input(data: Data, request: Request) -> Input:
     return (
         SamplesInput(data, request)
         if is_samples
-        else TablesInput(sources_by_short_name(sources), request)
+        else ResultTablesInput(sources_by_short_name(sources), request)
     )
 
 
@@ -117,10 +124,10 @@ def _holds_test_results(content: Any, request: Request) -> bool:
 
 
 def _has_unlabelled_pvalues(frame: pd.DataFrame) -> bool:
-    """Return whether a DataFrame looks like results, though no heading is that of p-values.
+    """Return whether a DataFrame looks like test results, judging without a p-value heading.
 
-    It has a column that only results have, or one of probabilities that fall as the magnitude of a
-    signed column grows.
+    It does if it has a heading that only results have. It also does if a column of numbers in [0,
+    1] falls as the magnitude of a signed column grows, as p-values do with their statistic.
     """
     if frame.shape[1] > _MAX_UNLABELLED_COLUMNS:
         return False
@@ -137,25 +144,29 @@ def _has_unlabelled_pvalues(frame: pd.DataFrame) -> bool:
     return bool((correlations[np.ix_(are_probabilities, are_signed)] < _MAX_RANK_CORRELATION).any())
 
 
-def _are_contrast_maps(data: Data, brain: BrainOptions) -> bool:
-    """Return whether these are the statistic maps of several contrasts, each in a file."""
+def _are_several_statistic_maps(data: Data, brain_options: BrainOptions) -> bool:
+    """Return whether the files are the statistic maps of several contrasts, one in each file.
+
+    That needs `map_type` or `df`. Two files may be two hemispheres, so they must also be named like
+    the contrasts of one model.
+    """
     if (
-        not (brain.map_type or brain.df)
+        not (brain_options.map_type or brain_options.df)
         or len(paths := drop_duplicate_header_data_files(data.paths)) < 2
     ):
         return False
     return len(paths) > 2 or are_named_like_contrasts_of_one_model(list(map(str, paths)))
 
 
-def _is_one_statistic_map(image_inputs: list[Any], brain: BrainOptions) -> bool:
+def _is_one_statistic_map(image_inputs: list[Any], brain_options: BrainOptions) -> bool:
     """Return whether the images are a single statistic map, as opposed to subjects' maps."""
     images = drop_duplicate_header_data_files(image_inputs)
     if len(images) > 2 or are_named_like_contrasts_of_one_model(
         [str(image) for image in images if isinstance(image, Path)]
     ):
         return False
-    if brain.map_type or brain.df or brain.sub_brick:
+    if brain_options.map_type or brain_options.df or brain_options.sub_brick:
         return True
     # A file of several volumes is one map only if its header labels a volume as a statistic.
-    marks = read_maps(images[0], "image", brain.mesh is not None).map_headers
+    marks = read_maps(images[0], "image", brain_options.mesh is not None).map_headers
     return len(marks) == 1 or any(mark.is_statistic and mark.label for mark in marks)

@@ -5,7 +5,7 @@ from typing import Any
 
 from posthoc._errors import warn
 from posthoc.analysis._brain import attach_mesh_to_saved_bounds, read_statistic_map
-from posthoc.analysis._calibration import check_calibration
+from posthoc.analysis._calibration import check_calibration_options
 from posthoc.analysis._effects import family_for_effect_size
 from posthoc.analysis._options import Request, non_default_options, refuse_options
 from posthoc.analysis._plan import (
@@ -32,8 +32,8 @@ from posthoc.neuro._internal import drop_duplicate_header_data_files, image_stem
 from posthoc.stats import TestResult, count_possible_draws, joint
 
 
-class MapInput(Input):
-    """The statistic map of one contrast."""
+class StatisticMapInput(Input):
+    """An input to `analyze` that is the statistic map of one contrast, such as a z map."""
 
     description = "a statistic map"
 
@@ -53,8 +53,8 @@ class MapInput(Input):
         return PreparedAnalysis(plan, read_statistic_map(self._images, self.request.brain), matcher)
 
 
-class ContrastMapsInput(MapInput):
-    """The statistic maps of several contrasts, each in a file of its own."""
+class SeveralStatisticMapsInput(StatisticMapInput):
+    """An input to `analyze` that is several statistic maps, one file for each contrast."""
 
     description = "statistic maps"
 
@@ -98,22 +98,25 @@ class PosthocObjectInput(Input):
         if hypotheses.parts is not None:
             refuse_regions_for_several_contrasts(request)
         if isinstance(result, ReferenceFamily | EffectBounds):
-            return self._prepare_finished_family(result, matcher)
+            return self._prepare_from_existing_family(result, matcher)
         repeat_caveat_warnings(hypotheses.caveats)
         refuse_options(
             f"does not apply to {self.description}, which has its own", mesh=request.brain.mesh
         )
         if isinstance(result, TestResult) and self.can_permute:
-            check_calibration(request.calibration)
+            check_calibration_options(request.calibration)
             return PreparedAnalysis(plan_for_test(request, result), result, matcher)
         return PreparedAnalysis(
             plan_for_pvalues(request, self.description, hypotheses.origin), result, matcher
         )
 
-    def _prepare_finished_family(
+    def _prepare_from_existing_family(
         self, family: ReferenceFamily | EffectBounds, matcher: NameMatcher
     ) -> PreparedAnalysis:
-        """Prepare a finished family, whose method and level are fixed, and repeat its caveats."""
+        """Return the prepared analysis of an input that is already a family or effect bounds.
+
+        Its method and level are kept, and its caveats are warned of again.
+        """
         family = (
             attach_mesh_to_saved_bounds(family, self.request.brain) if self.is_brain else family
         )
@@ -127,8 +130,7 @@ class PosthocObjectInput(Input):
         layout = self.request.layout
         lacks_zeta_rule = method.zeta is None and (layout.regions or layout.position_column)
         if lacks_zeta_rule and method.alpha not in (None, family.alpha):
-            plan = plan.with_options(
-                "method", zeta="holm"
-            )  # only a new family can have another level
+            # Only a new family can have another level, so one is made of the regions.
+            plan = plan.with_options("method", zeta="holm")
         plan = plan_fixed_regions(plan, NO_SAMPLES_REASON)
         return PreparedAnalysis(plan, family, matcher, effects)

@@ -5,18 +5,22 @@ from dataclasses import replace
 
 from posthoc._errors import InputError, warn
 from posthoc._remedies import option
-from posthoc.analysis._calibration import check_calibration
+from posthoc.analysis._calibration import check_calibration_options
 from posthoc.analysis._data import Data
 from posthoc.analysis._options import Request, non_default_options
 from posthoc.analysis.inputs._base import Input, PreparedAnalysis
 from posthoc.analysis.study._compared import refit_on_compared_samples
 from posthoc.analysis.study._design import build_design
-from posthoc.analysis.study._overview import TestedValues, sample_tables_by_subset, summarise_rows
+from posthoc.analysis.study._overview import (
+    TestedValues,
+    hypothesis_means_by_contrast,
+    sample_tables_by_subset,
+)
 from posthoc.analysis.study._plan import plan_for_study
 from posthoc.analysis.study._question import Question, read_question, with_fsgd_covariates
 from posthoc.analysis.study._reading import StudySamples, read_study
 from posthoc.analysis.study._test import run_design_tests
-from posthoc.analysis.study._transform import Transform
+from posthoc.analysis.study._transform import Preprocessor
 from posthoc.analysis.study._weights import weight_noisy_samples
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import NameMatcher
@@ -52,7 +56,7 @@ class SamplesInput(Input):
 
     def prepare(self, matcher: NameMatcher) -> PreparedAnalysis:
         request = replace(self.request, design=with_fsgd_covariates(self.request.design))
-        check_calibration(request.calibration)
+        check_calibration_options(request.calibration)
         data, question = read_question(self._data, request.design, request.files)
         study = read_study(data, question, request.design, request.files, matcher, request.plan)
         return plan_and_run_test(study, question, request, matcher)
@@ -65,16 +69,18 @@ def plan_and_run_test(
     matcher: NameMatcher,
     with_summaries: bool = True,
 ) -> PreparedAnalysis:
-    """Plan and run the test of a study that has been read.
+    """Plan the analysis of a study that has been read, run its test, and return both.
 
-    If `with_summaries`, the result also has the tables of samples, the row summaries and the tested
-    values, which only the outputs need.
+    With `with_summaries`, the result also has what only the output files need: the tables of
+    samples, each hypothesis's mean, and the tested values.
     """
     design, samples = build_design(question, study.samples, request.design.skip_incomplete)
-    design = refit_on_compared_samples(design, shares_draws=request.method.method == "calibrate")
+    design = refit_on_compared_samples(
+        design, shares_permutations=request.method.method == "calibrate"
+    )
     plan = plan_for_study(request, replace(study, samples=samples), design)
     design, are_counts = plan.design or design, plan.request.design.normalises_counts
-    transform = Transform(design, matcher, are_counts, request.design.min_samples)
+    transform = Preprocessor(design, matcher, are_counts, request.design.min_samples)
     design, values, noise_steps = weight_noisy_samples(
         design, transform.apply_to_contrasts(samples)
     )
@@ -120,7 +126,7 @@ def plan_and_run_test(
     return replace(
         prepared,
         sample_tables=tables,
-        row_summaries=summarise_rows(design, values),
+        row_summaries=hypothesis_means_by_contrast(design, values),
         tested_values=tested_values,
     )
 

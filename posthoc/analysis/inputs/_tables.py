@@ -12,10 +12,10 @@ import pandas as pd
 from posthoc._column_names import is_adjusted_pvalue_name, is_raw_pvalue_name
 from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
-from posthoc.analysis._calibration import check_calibration
+from posthoc.analysis._calibration import check_calibration_options
 from posthoc.analysis._options import Request, non_default_options, refuse_options
 from posthoc.analysis._plan import plan_for_pvalues, refuse_regions_for_several_contrasts
-from posthoc.analysis._sources import read_results_by_level
+from posthoc.analysis._sources import read_results_by_subset
 from posthoc.analysis.inputs._base import Input, PreparedAnalysis, PValueSource
 from posthoc.analysis.study._plan import plan_for_test
 from posthoc.hypotheses import (
@@ -44,8 +44,11 @@ _SCANPY_FIELDS = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
 _MAX_CONTRASTS_IN_PLAN = 6
 
 
-class TablesInput(Input):
-    """Tables of results. Each table is a contrast, or each level of its column `per` is one."""
+class ResultTablesInput(Input):
+    """An input to `analyze` that is one or more tables of test results.
+
+    Each table is one contrast, or is split into contrasts by the column in the option `per`.
+    """
 
     description = f"a table of results; a matrix needs {option('samples')} and {option('group')}"
 
@@ -69,7 +72,7 @@ class TablesInput(Input):
         tables = {}
         for name, source in self._sources.items():
             try:
-                for level, table in self._read_source(source, matcher).items():
+                for level, table in self._read_table_by_subset(source, matcher).items():
                     tables[", ".join(filter(None, [name, level]))] = table
             except InputError as error:
                 if "p_column" not in error.options or self.request.columns.p_column:
@@ -80,12 +83,12 @@ class TablesInput(Input):
             return _prepare_with_null_pvalues(
                 tables, as_source(null_pvalues), self.request, matcher
             )
-        return _prepare_tables(tables, self.request, matcher)
+        return _prepare_analysis_of_tables(tables, self.request, matcher)
 
-    def _read_source(
+    def _read_table_by_subset(
         self, source: Source | HasHypotheses, matcher: NameMatcher
     ) -> dict[str, PValueSource]:
-        """Return one source's results by the level of `per`, or all under ""."""
+        """Read one table, and return its results by the level of `per`, or all under the key ""."""
         request = self.request
         if isinstance(source, HasHypotheses):
             refuse_options(
@@ -98,7 +101,7 @@ class TablesInput(Input):
             return {"": source}
         if is_posthoc_file(source):
             raise source.make_error("saved families have their own levels, and cannot be joined")
-        return read_results_by_level(
+        return read_results_by_subset(
             source,
             request.layout,
             request.columns,
@@ -110,13 +113,13 @@ class TablesInput(Input):
         )
 
     def _may_split_into_contrasts(self) -> bool:
-        """Return whether no option needs the table to be one contrast."""
+        """Return whether a table may be split into contrasts, which some options rule out."""
         request = self.request
         rules = request.method.zeta, request.method.combine, request.layout.position_column
         return not any([*rules, request.plan.null_pvalues is not None, request.columns.n_tests])
 
 
-def sources_from_memory(results: Any) -> dict[str, Source | HasHypotheses]:
+def in_memory_results_as_sources(results: Any) -> dict[str, Source | HasHypotheses]:
     """Return results that are in memory as sources, keyed by contrast.
 
     `results` is one table or Series, a mapping of contrasts, or what scanpy's rank_genes_groups
@@ -145,9 +148,10 @@ def sources_from_memory(results: Any) -> dict[str, Source | HasHypotheses]:
 
 
 def _as_results_source(results: Any, name: str) -> Source | HasHypotheses:
-    """Return one contrast's results as a source to read, or else as ready hypotheses.
+    """Wrap one contrast's results as a `Source` to read, or as an object with hypotheses.
 
-    `name` is what messages call them.
+    File names, DataFrames, Series and vectors of p-values become sources. `name` is what messages
+    call the results.
     """
     if isinstance(results, str | os.PathLike):
         return Source(results)
@@ -192,8 +196,8 @@ def _annotations_by_contrast(tables: Mapping[str, PValueSource]) -> dict[str, pd
     }
 
 
-def _aligned_mean_column(table: PValueSource) -> pd.DataFrame | None:
-    """Return the table's own column of means, aligned with its rows, or None if it had none."""
+def _mean_column_of_results(table: PValueSource) -> pd.DataFrame | None:
+    """Return the means that came with a table of results, in its row order, or None without any."""
     means = getattr(getattr(table, "attrs", {}).get(MEANS_KEY), "content", None)
     if means is None or not isinstance(table, pd.DataFrame):
         return None
@@ -202,10 +206,10 @@ def _aligned_mean_column(table: PValueSource) -> pd.DataFrame | None:
     return pd.DataFrame({"mean": means.to_numpy()})
 
 
-def _prepare_tables(
+def _prepare_analysis_of_tables(
     tables: Mapping[str, PValueSource], request: Request, matcher: NameMatcher
 ) -> PreparedAnalysis:
-    """Plan the analysis of the tables, joined under one guarantee if there are several."""
+    """Return the prepared analysis of these tables. Several are joined under one guarantee."""
     is_single = list(tables) == [""]
     tested = tables[""] if is_single else joint(tables)
     description = "a table of results" if is_single else f"the results of {len(tables)} contrasts"
@@ -217,7 +221,7 @@ def _prepare_tables(
             if len(tables) <= _MAX_CONTRASTS_IN_PLAN
             else replace(plan, details=tuple(sizes))
         )
-    means = {name: _aligned_mean_column(table) for name, table in tables.items()}
+    means = {name: _mean_column_of_results(table) for name, table in tables.items()}
     summaries = {name: column for name, column in means.items() if column is not None}
     return PreparedAnalysis(
         plan, tested, matcher, row_summaries=summaries, annotations=_annotations_by_contrast(tables)
@@ -227,19 +231,19 @@ def _prepare_tables(
 def _prepare_with_null_pvalues(
     tables: Mapping[str, PValueSource], source: Source, request: Request, matcher: NameMatcher
 ) -> PreparedAnalysis:
-    """Return the plan and the test of one table with its permuted p-values."""
+    """Return the prepared analysis of one table, with the permuted p-values read from `source`."""
     if list(tables) != [""]:
         raise InputError(f"{option('null_pvalues')} applies to one contrast at a time")
     reason = f"cannot be used with {option('null_pvalues')}"
     refuse_options(reason, by_gene=matcher.by_gene, n_tests=request.columns.n_tests)
-    check_calibration(request.calibration)
+    check_calibration_options(request.calibration)
     table, draws = tables[""], read_null_pvalues(source, ReadOptions(**vars(request.files)))
     try:
         test = stored_null(table, draws)
     except InputError as error:
         raise source.make_error(error.message) from None
     plan = plan_for_test(request, test, "a table of results, with its permuted p-values")
-    means = _aligned_mean_column(table)
+    means = _mean_column_of_results(table)
     summaries = {} if means is None else {"": means}
     return PreparedAnalysis(
         plan,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from posthoc._types import Array
-from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD, BrainResults
+from posthoc.analysis._brain import DEFAULT_CLUSTER_THRESHOLD, FamilyWithClusters
 from posthoc.analysis.outputs._findings import (
     conjugate_for_count,
     describe_set_signs_and_size,
@@ -18,11 +18,11 @@ from posthoc.analysis.outputs._findings import (
 )
 from posthoc.analysis.outputs._results import (
     MAX_NAMED_IN_FINDINGS,
-    CertifiedBounds,
+    AnalysisBounds,
     Results,
     Writer,
 )
-from posthoc.analysis.outputs._tables import results_table
+from posthoc.analysis.outputs._tables import per_hypothesis_table
 from posthoc.families import describe_confidence_with_error_rate
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import (
@@ -47,14 +47,15 @@ from posthoc.procedures import limit_effect_table_to_discoveries, tabulate_set_e
 _CORRECTED_P_COLUMNS = ["p_cluster_fwer", "p_peak_fwer"]
 
 
-def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Results:
+def build_brain_results(bounds: AnalysisBounds, regions: FamilyWithClusters) -> Results:
     """Return the findings, tables, figures and images of a brain analysis.
 
-    The plain table has every row. The paper's table and the images focus on those with a discovery.
+    clusters.tsv lists every cluster. The table for a paper lists those with a discovery or a
+    significant corrected p-value, and the images of clusters show only those with a discovery.
     """
     from posthoc.report._internal import BrainContents, PageContents
 
-    request, effects = certified.request, certified.effects
+    request, effects = bounds.request, bounds.effects
     family, geometry = regions.family, require_brain_geometry(regions.family)
     paper = replace(request.paper, peaks=3 if request.paper.peaks is None else request.paper.peaks)
     with_discovery = replace(regions, clusters=regions.clusters.keep(min_true=1))
@@ -75,7 +76,7 @@ def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Re
         )
         for ending, format in DOCUMENT_FORMATS.items()
     }
-    writers |= _image_writers(certified, with_discovery)
+    writers |= _image_writers(bounds, with_discovery)
     # The figure shows signs only where that leaves it with the confidence of its table.
     has_same_confidence = effects is not None and describe_confidence_with_error_rate(
         effects.beyond()
@@ -83,15 +84,14 @@ def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Re
     figure = LazyFigure(
         partial(regions.draw_figure, paper, effects if has_same_confidence else None)
     )
-    tables, figures = certified.effect_size_outputs()
-    tables["clusters"] = regions.cluster_table(paper, shares=True)
+    tables, figures = bounds.effect_size_table_and_figure()
+    tables["clusters"] = regions.cluster_table(paper, with_area_shares=True)
     tables["clusters"]["peak_pvalue"] = peak_pvalues(family, regions.clusters)
-    for name in tables["clusters"].columns.intersection(
-        _CORRECTED_P_COLUMNS
-    ):  # the new columns come last
+    # Move the corrected p-values to the end.
+    for name in tables["clusters"].columns.intersection(_CORRECTED_P_COLUMNS):
         tables["clusters"][name] = tables["clusters"].pop(name)
     if effects is not None:
-        sides = tabulate_set_effects(effects, regions.clusters, certified.effect_size_family)
+        sides = tabulate_set_effects(effects, regions.clusters, bounds.effect_size_family)
         tables["cluster_effects"] = sides.reset_index()
     is_in_discovery_region = np.zeros(hypotheses_from(family).n, bool)
     for members in with_discovery.clusters.values():
@@ -101,28 +101,22 @@ def build_brain_results(certified: CertifiedBounds, regions: BrainResults) -> Re
         world_coordinates_mm(geometry).round(4) + 0.0, columns=["x", "y", "z"]
     )
     coordinates.insert(0, "id", np.arange(len(coordinates)))
-    tables["results"] = results_table(
-        family, effects, is_in_discovery_region, certified.row_summaries, coordinates
+    tables["results"] = per_hypothesis_table(
+        family, effects, is_in_discovery_region, bounds.row_summaries, coordinates
     )
-    findings = certified.opening_findings()
+    findings = bounds.opening_findings()
     has_discovery = total_min_true(family) > 0
     if row_noun == "areas" and has_discovery:  # a reader looks for the clusters first
         threshold, connectivity = float(DEFAULT_CLUSTER_THRESHOLD), request.brain.connectivity
         strongest = clusters(
             family, threshold, connectivity=connectivity, atlas=regions.input_atlas
         )
-        findings += _describe_leading_clusters(
-            certified, strongest, f"clusters above {threshold:g}"
-        )
-    findings += (
-        _describe_leading_clusters(certified, regions.clusters, row_noun) if has_discovery else []
-    )
-    findings += _describe_extent_only_clusters(regions.clusters, family.alpha)
+        findings += _describe_top_clusters(bounds, strongest, f"clusters above {threshold:g}")
+    findings += _describe_top_clusters(bounds, regions.clusters, row_noun) if has_discovery else []
+    findings += _describe_uncertified_significant_clusters(regions.clusters, family.alpha)
     brain = BrainContents(regions.clusters, regions.input_atlas, paper.background)
     page = PageContents(effects=effects, brain=brain, cells=cells, caption=caption, picture=figure)
-    return Results(
-        certified, tuple(findings), tables, figures | {"clusters": figure}, page, writers
-    )
+    return Results(bounds, tuple(findings), tables, figures | {"clusters": figure}, page, writers)
 
 
 def _clusters_for_paper(all_clusters: Clusters, alpha: float) -> Clusters:
@@ -138,10 +132,11 @@ def _filter_clusters(all_clusters: Clusters, is_kept: pd.Series | Array) -> Clus
     return Clusters({name: all_clusters[name] for name in table.index}, table)
 
 
-def _describe_extent_only_clusters(all_clusters: Clusters, alpha: float) -> list[str]:
-    """Return the sentence on clusters that only the test of cluster extent finds.
+def _describe_uncertified_significant_clusters(all_clusters: Clusters, alpha: float) -> list[str]:
+    """Return a sentence on the clusters that are significant by size but hold no discovery.
 
-    That test holds for one threshold. With several, a count would pick the best of them.
+    The list is empty if there are none, or if clusters were formed at several thresholds: the
+    permutation test of cluster size holds for one threshold only.
     """
     table = all_clusters.table
     if "p_cluster_fwer" not in table or "parent" in table:
@@ -157,7 +152,7 @@ def _describe_extent_only_clusters(all_clusters: Clusters, alpha: float) -> list
     ]
 
 
-def _image_writers(certified: CertifiedBounds, regions: BrainResults) -> dict[str, Writer]:
+def _image_writers(bounds: AnalysisBounds, regions: FamilyWithClusters) -> dict[str, Writer]:
     """Return a writer for each output image, keyed by file name.
 
     Each image is made only when it is written. A location that was not tested holds 0.
@@ -167,7 +162,7 @@ def _image_writers(certified: CertifiedBounds, regions: BrainResults) -> dict[st
         "tdp": partial(tdp_map, family, regions.clusters),
         "clusters": partial(cluster_map, family, regions.clusters),
     }
-    hypotheses = hypotheses_from(certified.effects or family)
+    hypotheses = hypotheses_from(bounds.effects or family)
     for name, values in (("stat", geometry.statistic), ("effect", hypotheses.effects)):
         if values is not None:
             makers[name] = partial(
@@ -184,16 +179,14 @@ def _image_writers(certified: CertifiedBounds, regions: BrainResults) -> dict[st
 
 
 def _outermost_clusters(all_clusters: Clusters) -> Clusters:
-    """Return the clusters that lie in no other one of the table. "2.1" lies in "2"."""
+    """Return the clusters that are not nested in another one, as cluster "2.1" is in "2"."""
     names = set(all_clusters.table.index)
     paths = (name.split(".") for name in all_clusters.table.index)
     is_inner = [any(".".join(path[:k]) in names for k in range(1, len(path))) for path in paths]
     return _filter_clusters(all_clusters, ~np.array(is_inner, bool))
 
 
-def _describe_leading_clusters(
-    certified: CertifiedBounds, regions: Clusters, row_noun: str
-) -> list[str]:
+def _describe_top_clusters(bounds: AnalysisBounds, regions: Clusters, row_noun: str) -> list[str]:
     """Return the findings on the first few clusters or areas that hold a discovery.
 
     `row_noun` is what the sentences call them, such as "clusters".
@@ -208,14 +201,14 @@ def _describe_leading_clusters(
     table, sides, unit = (
         with_discovery.table.head(MAX_NAMED_IN_FINDINGS),
         None,
-        require_brain_geometry(certified.family).hypothesis_noun,
+        require_brain_geometry(bounds.family).hypothesis_noun,
     )
-    if certified.effects is not None:
+    if bounds.effects is not None:
         sides = tabulate_set_effects(
-            certified.effects, {name: with_discovery[name] for name in table.index}, None
+            bounds.effects, {name: with_discovery[name] for name in table.index}, None
         )
         sides = limit_effect_table_to_discoveries(
-            sides, table["min_true"], hypotheses_from(certified.family).side
+            sides, table["min_true"], hypotheses_from(bounds.family).side
         )
     for row in table.itertuples():
         name = f"Cluster {row.Index}" if "threshold" in table else row.Index
@@ -224,7 +217,7 @@ def _describe_leading_clusters(
         signs = (
             "."
             if sides is None
-            else describe_set_signs_and_size(sides.loc[row.Index], certified.effect_unit)
+            else describe_set_signs_and_size(sides.loc[row.Index], bounds.effect_unit)
         )
         lines.append(
             f"  {name}: at least {row.min_true:,} of {row.size:,} {unit} "

@@ -41,8 +41,8 @@ def conjugate_for_count(count: int, phrase: str) -> str:
     return " ".join([{"are": "is", "have": "has"}.get(verb, f"{verb}s"), *rest])
 
 
-def discovery_verb(hypotheses: Hypotheses) -> str | None:
-    """Return what a true discovery does, such as "differ between B and A", if that is known."""
+def discovery_verb_phrase(hypotheses: Hypotheses) -> str | None:
+    """Return the verb phrase for true discoveries, such as "differ between B and A", or None."""
     return hypotheses.wording.differ or _VERBS_BY_SIDE.get(hypotheses.side or "")
 
 
@@ -54,11 +54,11 @@ def total_min_true(family: ReferenceFamily) -> int:
 def headline_sentences(family: ReferenceFamily, untested_message: str | None) -> list[str]:
     """Return the opening sentences of the findings, with the bound over all hypotheses.
 
-    `untested_message` says what was left out. That may be why nothing was found, so it comes
-    before any other explanation.
+    `untested_message` says how many hypotheses were not tested. If nothing was found, it is given
+    first among the possible reasons.
     """
     hypotheses, claim = hypotheses_from(family), guarantee_of(family).claim
-    among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb(hypotheses)
+    among, verb = f"the {family.m:,} {hypotheses.noun}", discovery_verb_phrase(hypotheses)
     if hypotheses.parts is not None:
         count = (
             "one contrast" if len(hypotheses.parts) == 1 else f"{len(hypotheses.parts)} contrasts"
@@ -101,8 +101,8 @@ def _excess_error_warning(family: ReferenceFamily) -> str | None:
     return excess and f"Take care: {excess}."
 
 
-def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
-    """Return sentences on how many effects are certified on each side, and beyond twofold."""
+def describe_effect_directions(family: ReferenceFamily, effects: EffectBounds | None) -> list[str]:
+    """Return sentences on how many effects are certified to be up, down, and over twofold."""
     if effects is None:
         return []
     wording = hypotheses_from(effects).wording
@@ -135,12 +135,15 @@ def describe_signs(family: ReferenceFamily, effects: EffectBounds | None) -> lis
             f"({LOG_FOLD_CHANGE} {limit})."
         )
     if lines and not have_joint_guarantee(family, effects):
-        lines[0] += f" {describe_separate_guarantee(effects)}"
+        lines[0] += f" {describe_separate_effect_guarantee(effects)}"
     return lines
 
 
-def describe_separate_guarantee(effects: EffectBounds) -> str:
-    """Return the sentence that says directions and sizes have a guarantee of their own."""
+def describe_separate_effect_guarantee(effects: EffectBounds) -> str:
+    """Return the sentence saying that the bounds on directions and sizes are a second guarantee.
+
+    It gives their confidence, and a warning if their calibration is known to err too often.
+    """
     signs = effects.beyond()
     line = f"Directions and sizes are a second guarantee, with {describe_confidence(signs)}"
     is_calibrated = signs.n_permutations is not None
@@ -150,7 +153,10 @@ def describe_separate_guarantee(effects: EffectBounds) -> str:
 
 
 def describe_fixed_regions_assumption(family: ReferenceFamily) -> list[str]:
-    """Return the sentence on what calibrated regions rest on, if the family has such."""
+    """Return a sentence saying that the regions must have been fixed before seeing the results.
+
+    The list is empty unless the family has calibrated regions.
+    """
     if calibrated_region_part_of(family) is None:
         return []
     return [
@@ -162,9 +168,10 @@ def describe_fixed_regions_assumption(family: ReferenceFamily) -> list[str]:
 def describe_effects_beyond_size(
     size_family: ReferenceFamily, size: float, side: str, n_discoveries: int
 ) -> str:
-    """Return the sentence on how many effects exceed `size`, by the family for that size.
+    """Return the sentence on how many effects are certified to exceed `size` on this `side`.
 
-    It claims no more than `n_discoveries`.
+    `size_family` bounds such effects. The count is limited to `n_discoveries`, the bound on all
+    non-zero effects.
     """
     unit = hypotheses_from(size_family).wording.unit
     claim = describe_effect_claim(size, side)
@@ -184,14 +191,17 @@ def describe_caveats(family: ReferenceFamily) -> list[str]:
     return lines
 
 
-def describe_set_signs_and_size(row: pd.Series, unit: str | None) -> str:
-    """Return the end of the sentence on a set's bound, with its certified signs and size.
+def describe_set_signs_and_size(set_row: pd.Series, unit: str | None) -> str:
+    """Return the ending of a set's line in the findings, such as "; 5 up and 2 down."
 
-    `row` is the set's row in the table from `limit_effect_table_to_discoveries`.
+    If a size is certified for half of the set, a sentence on that follows. `set_row` is the set's
+    row in the table from `limit_effect_table_to_discoveries`.
     """
-    words = [f"{row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if row[f"min_{side}"]]
+    words = [
+        f"{set_row[f'min_{side}']:,.0f} {side}" for side in ("up", "down") if set_row[f"min_{side}"]
+    ]
     signs = f"; {' and '.join(words)}." if words else "."
-    if not row["size_of"] > 0:
+    if not set_row["size_of"] > 0:
         return signs
-    size = format_size_rounded_down(row["size_of"]) + (f" in {unit}" if unit else "")
-    return f"{signs} At least half of the {row['size']:,.0f} change by more than {size}."
+    size = format_size_rounded_down(set_row["size_of"]) + (f" in {unit}" if unit else "")
+    return f"{signs} At least half of the {set_row['size']:,.0f} change by more than {size}."

@@ -8,8 +8,8 @@ from posthoc.analysis._plan import Plan
 from posthoc.analysis.outputs._findings import describe_caveats
 from posthoc.analysis.outputs._methods import (
     command_to_repeat_run,
+    compose_methods_file,
     compose_methods_paragraph,
-    methods_text,
 )
 from posthoc.analysis.outputs._ownership import METHODS_FILE, write_checksums
 from posthoc.analysis.outputs._references import references_to_cite
@@ -20,24 +20,24 @@ from posthoc.io import write_text
 
 
 @dataclass(frozen=True, eq=False)
-class Outputs:
+class OutputFolderContents:
     """Everything that is needed to write the folder of results."""
 
     data: Data  # without its object in memory
     plan: Plan
     results: Results
-    inputs: list[Path]  # which the folder may not replace
+    inputs: list[Path]  # the input files, which writing the folder must not replace
     warnings: list[str]
 
     @property
     def findings(self) -> tuple[str, ...]:
         """The findings, followed by the family's caveats."""
-        return (*self.results.findings, *describe_caveats(self.results.certified.family))
+        return (*self.results.findings, *describe_caveats(self.results.bounds.family))
 
     def write(self, draft: Path, folder: Path, processes: int = 1) -> None:
         """Write all the files into `draft`, the temporary folder that will become `folder`."""
         plan, results = self.plan, self.results
-        family, effects = results.certified.family, results.certified.effects
+        family, effects = results.bounds.family, results.bounds.effects
         methods = compose_methods_paragraph(family, effects, plan)
         title = plan.request.plan.title or f"Post hoc bounds: {self.data.name}"
         family_batches = [{name: write} for name, write in results.family_writers().items()]
@@ -47,6 +47,8 @@ class Outputs:
         command = command_to_repeat_run(self.data, folder, plan, family)
         cited = references_to_cite(plan, family, effects)
         route = route_of(family)
-        text = methods_text(methods, self.findings, plan, route, command, self.warnings, cited)
+        text = compose_methods_file(
+            methods, self.findings, plan, route, command, self.warnings, cited
+        )
         write_text(text, draft / METHODS_FILE)
         write_checksums(draft)

@@ -14,12 +14,12 @@ from posthoc.analysis.outputs._findings import (
     NO_PROOF_OF_ABSENCE,
     TRUE_DISCOVERIES,
     conjugate_for_count,
-    describe_separate_guarantee,
-    discovery_verb,
+    describe_separate_effect_guarantee,
+    discovery_verb_phrase,
     headline_sentences,
     total_min_true,
 )
-from posthoc.analysis.outputs._results import MAX_NAMED_IN_FINDINGS, CertifiedBounds, Results
+from posthoc.analysis.outputs._results import MAX_NAMED_IN_FINDINGS, AnalysisBounds, Results
 from posthoc.families import (
     by_contrast,
     have_joint_guarantee,
@@ -33,8 +33,8 @@ from posthoc.procedures import limit_sign_counts_to_discoveries
 _MAX_CONTRASTS_IN_FINDINGS = 6
 
 
-def build_joint_results(
-    all_bounds: CertifiedBounds, results_for_contrast: Callable[[str, CertifiedBounds], Results]
+def build_multi_contrast_results(
+    all_bounds: AnalysisBounds, results_for_contrast: Callable[[str, AnalysisBounds], Results]
 ) -> Results:
     """Return the results of several contrasts: those of each, their overlaps, and a summary."""
     from posthoc.report._internal import ContrastView, PageContents
@@ -50,9 +50,9 @@ def build_joint_results(
     parts, rows, views = {}, [], []
     for k, (name, family) in enumerate(families.items(), 1):
         folder = f"{k}_{_safe_folder_name(name)}"
-        certified = CertifiedBounds(family, effects.get(name), all_bounds.request)
-        parts[folder] = contrast_results = results_for_contrast(name, certified)
-        rows.append({"contrast": name, "folder": folder} | _contrast_summary_row(certified))
+        bounds = AnalysisBounds(family, effects.get(name), all_bounds.request)
+        parts[folder] = contrast_results = results_for_contrast(name, bounds)
+        rows.append({"contrast": name, "folder": folder} | _contrast_summary_row(bounds))
         views.append(
             ContrastView(
                 name, family, replace(contrast_results.page, findings=contrast_results.findings)
@@ -60,7 +60,7 @@ def build_joint_results(
         )
     contrasts, overlaps = (
         pd.DataFrame(rows),
-        _overlap_table(all_bounds, list(families), set(effects)),
+        _contrast_overlap_table(all_bounds, list(families), set(effects)),
     )
     # These counts may be missing, so they need pandas' nullable integers.
     for table in (contrasts, overlaps):
@@ -82,19 +82,19 @@ def build_joint_results(
     )
     findings = headline_sentences(all_bounds.family, all_bounds.untested_message)
     findings += _describe_contrasts(
-        {name: part.certified for name, part in zip(families, parts.values(), strict=True)},
+        {name: part.bounds for name, part in zip(families, parts.values(), strict=True)},
         contrasts.assign(min_up=up, min_down=down),
     )
     largest_overlaps = shown_overlaps[shown_overlaps["min_both"] > 0].nlargest(
         MAX_NAMED_IN_FINDINGS, "min_both"
     )
-    findings += map(_describe_overlap, largest_overlaps.itertuples())
+    findings += map(_describe_contrast_overlap, largest_overlaps.itertuples())
     if (
         all_bounds.effects
         and (up + down).any()
         and not have_joint_guarantee(all_bounds.family, all_bounds.effects)
     ):
-        findings.append(describe_separate_guarantee(all_bounds.effects))
+        findings.append(describe_separate_effect_guarantee(all_bounds.effects))
     results = {
         name: contrast_results.tables["results"]
         for name, contrast_results in zip(families, parts.values(), strict=True)
@@ -112,29 +112,35 @@ def _safe_folder_name(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_")[:50]
 
 
-def _contrast_summary_row(certified: CertifiedBounds) -> dict[str, object]:
-    """Return a contrast's row of contrasts.tsv: its size, and its bounds in all and by side."""
-    family, effects = certified.family, certified.effects
+def _contrast_summary_row(bounds: AnalysisBounds) -> dict[str, object]:
+    """Return a contrast's row of contrasts.tsv.
+
+    It has the effect's description, the number of tests, and lower bounds on the true discoveries:
+    in all, up, down, and beyond any requested size.
+    """
+    family, effects = bounds.family, bounds.effects
     sides = {
         f"min_{side}": None if effects is None else total_min_true(effects.beyond(0, side))
         for side in ("up", "down")
     }
-    if certified.request.effects.beyond is not None:
+    if bounds.request.effects.beyond is not None:
         sides["min_beyond"] = (
-            None
-            if certified.effect_size_family is None
-            else total_min_true(certified.effect_size_family)
+            None if bounds.effect_size_family is None else total_min_true(bounds.effect_size_family)
         )
     description = {"effect": hypotheses_from(family).contrast or "", "size": family.m}
     return description | {"min_true": total_min_true(family)} | sides
 
 
-def _overlap_table(
-    all_bounds: CertifiedBounds, names: list[str], signed_contrasts: set[str]
+def _contrast_overlap_table(
+    all_bounds: AnalysisBounds, contrast_names: list[str], signed_contrasts: set[str]
 ) -> pd.DataFrame:
-    """Return, for each pair of contrasts, bounds on the shared discoveries and shared signs."""
+    """Return a table with a row for each pair of contrasts, bounding the discoveries they share.
+
+    `min_both` counts the hypotheses that changed in both. `min_same_sign` counts those that changed
+    in the same direction, and is given only if both are in `signed_contrasts`.
+    """
     rows = []
-    for pair in itertools.combinations(names, 2):
+    for pair in itertools.combinations(contrast_names, 2):
         try:
             both = overlap(all_bounds.family, *pair)
         except InputError as error:
@@ -159,36 +165,48 @@ def _format_overlap_table(overlaps: pd.DataFrame) -> pd.DataFrame:
     return overlaps.iloc[:, :2].join(counts).set_axis([*titles, last], axis=1)
 
 
-def _describe_contrasts(parts: Mapping[str, CertifiedBounds], contrasts: pd.DataFrame) -> list[str]:
-    """Return a line for each contrast with the most discoveries, and one for those with none."""
-    with_discovery, lines = contrasts[contrasts["min_true"] > 0], []
+def _describe_contrasts(
+    bounds_by_contrast: Mapping[str, AnalysisBounds], contrast_table: pd.DataFrame
+) -> list[str]:
+    """Return the findings by contrast: a line for each of the six with the most discoveries.
+
+    Further lines count the other contrasts with a discovery, and name those without one.
+    `contrast_table` is the table of contrasts.tsv.
+    """
+    with_discovery, lines = contrast_table[contrast_table["min_true"] > 0], []
     shown = with_discovery.nlargest(_MAX_CONTRASTS_IN_FINDINGS, "min_true").sort_index()
     for row in shown.itertuples():
-        hypotheses = hypotheses_from(parts[row.contrast].family)
-        verb = conjugate_for_count(row.min_true, discovery_verb(hypotheses) or TRUE_DISCOVERIES)
+        hypotheses = hypotheses_from(bounds_by_contrast[row.contrast].family)
+        verb = conjugate_for_count(
+            row.min_true, discovery_verb_phrase(hypotheses) or TRUE_DISCOVERIES
+        )
         counts = {} if hypotheses.side else {"up": row.min_up, "down": row.min_down}
         sides = [f"{n:,} {side}" for side, n in counts.items() if n]
         lines.append(
             f"  {row.contrast}: at least {row.min_true:,} of {row.size:,} {hypotheses.noun} {verb}"
             + (f"; {' and '.join(sides)}" if sides else "")
             + "."
-            + "".join(f" {line}" for line in parts[row.contrast].effect_size_findings())
+            + "".join(
+                f" {line}" for line in bounds_by_contrast[row.contrast].effect_size_findings()
+            )
         )
     if len(with_discovery) > len(shown):
         lines.append(
             f"  {len(with_discovery) - len(shown)} more hold a discovery: see contrasts.tsv."
         )
-    if 0 < len(with_discovery) < len(contrasts):
-        empty = contrasts["contrast"][contrasts["min_true"] == 0]
+    if 0 < len(with_discovery) < len(contrast_table):
+        empty = contrast_table["contrast"][contrast_table["min_true"] == 0]
         lines.append(
             f"No discovery could be certified for {quote_examples(empty, 6)}. {NO_PROOF_OF_ABSENCE}"
         )
     return lines
 
 
-def _describe_overlap(row: Any) -> str:
+def _describe_contrast_overlap(pair_row: Any) -> str:
     """Return the sentence on what changed in both of two contrasts, from their row of overlaps."""
-    line = f"At least {row.min_both:,} changed in both {row.first!r} and {row.second!r}"
-    if pd.isna(row.min_same_sign) or not row.min_same_sign:
+    line = (
+        f"At least {pair_row.min_both:,} changed in both {pair_row.first!r} and {pair_row.second!r}"
+    )
+    if pd.isna(pair_row.min_same_sign) or not pair_row.min_same_sign:
         return f"{line}."
-    return f"{line}; at least {row.min_same_sign:,} in the same direction."
+    return f"{line}; at least {pair_row.min_same_sign:,} in the same direction."

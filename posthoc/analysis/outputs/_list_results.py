@@ -10,8 +10,8 @@ import pandas as pd
 from posthoc._errors import note
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._effects import describe_filtered_selection
-from posthoc.analysis._options import Selection, non_default_options
+from posthoc.analysis._effects import describe_effect_filter_bound
+from posthoc.analysis._options import SelectionOptions, non_default_options
 from posthoc.analysis._selection import selection_mask
 from posthoc.analysis.outputs._findings import (
     TRUE_DISCOVERIES,
@@ -21,19 +21,19 @@ from posthoc.analysis.outputs._findings import (
 )
 from posthoc.analysis.outputs._results import (
     MAX_NAMED_IN_FINDINGS,
-    CertifiedBounds,
+    AnalysisBounds,
     Results,
     Writer,
 )
 from posthoc.analysis.outputs._tables import (
     detailed_set_table,
-    point_labels,
+    per_hypothesis_table,
+    plot_point_labels,
     restrict_sets_to_selection,
-    results_table,
     selection_table,
-    with_named_carriers,
+    with_carriers_as_names,
 )
-from posthoc.analysis.outputs._values import tested_value_outputs
+from posthoc.analysis.outputs._values import values_writer_and_heatmap
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import ReferenceFamily, describe_bound, guarantee_of
 from posthoc.hypotheses import PositionalSets, ResolvedSets, hypotheses_from
@@ -48,7 +48,7 @@ from posthoc.procedures import (
     tabulate_set_effects,
 )
 
-_DEFAULT_SELECTION = Selection(max_fdp=0.1)
+_DEFAULT_SELECTION = SelectionOptions(max_fdp=0.1)
 # A top list with a smaller share of the certified discoveries is too short to stand alone in the
 # findings. The number is a judgement.
 _MIN_LIST_SHARE = 0.05
@@ -56,8 +56,8 @@ _MIN_LIST_SHARE = 0.05
 _TOP_LIST_FDPS = (0.0, 0.05, 0.1, 0.2, 0.5)
 
 
-def build_list_results(
-    certified: CertifiedBounds,
+def build_non_brain_results(
+    bounds: AnalysisBounds,
     sets: PositionalSets | None,
     matcher: NameMatcher,
     values: TestedValues | None,
@@ -65,62 +65,68 @@ def build_list_results(
     """Return the findings, tables and figures for hypotheses that are not locations in a brain."""
     from posthoc.report._internal import PageContents
 
-    family, effects, selection = certified.family, certified.effects, certified.request.selection
+    family, effects, selection = bounds.family, bounds.effects, bounds.request.selection
     hypotheses, has_selection = (
         hypotheses_from(effects or family),
         bool(non_default_options(selection)),
     )
-    chosen = selection_mask(selection if has_selection else _DEFAULT_SELECTION, family, hypotheses)
+    is_selected = selection_mask(
+        selection if has_selection else _DEFAULT_SELECTION, family, hypotheses
+    )
     envelope = family.envelope()
-    tables, figures = certified.effect_size_outputs()
+    tables, figures = bounds.effect_size_table_and_figure()
     tables |= {
-        "bounds": _main_bounds_table(family, envelope, chosen),
-        "selection": selection_table(hypotheses, chosen, matcher),
+        "bounds": _summary_bounds_table(family, envelope, is_selected),
+        "selection": selection_table(hypotheses, is_selected, matcher),
         "envelope": envelope.head(
             max(1000, choose_max_list_length([envelope["min_true"].to_numpy()]))
         ),
     }
-    figures["envelope"] = LazyFigure(lambda: drawing.envelope_figure(family, chosen))
-    if certified.positions is not None and certified.positions.dropna().empty:
+    figures["envelope"] = LazyFigure(lambda: drawing.envelope_figure(family, is_selected))
+    if bounds.positions is not None and bounds.positions.dropna().empty:
         note("no hypothesis has a position, so there is no figure of positions")
-    elif certified.positions is not None:
-        figures["positions"] = LazyFigure(partial(_positions_figure, family, certified.positions))
+    elif bounds.positions is not None:
+        figures["positions"] = LazyFigure(
+            partial(_genomic_positions_figure, family, bounds.positions)
+        )
     if hypotheses.effects is not None:
 
         def draw_volcano(ax: Any) -> None:
             """Draw the volcano plot on these axes, with the selection marked."""
-            names, size = point_labels(family, matcher), selection.min_effect or 0
-            drawing.volcano(family, chosen, effects=effects, names=names, min_effect=size, ax=ax)
+            names, size = plot_point_labels(family, matcher), selection.min_effect or 0
+            drawing.volcano(
+                family, is_selected, effects=effects, names=names, min_effect=size, ax=ax
+            )
 
         figures["volcano"] = LazyFigure(lambda: drawing.make_single_axes_figure(draw_volcano))
-    table = results_table(family, effects, chosen, certified.row_summaries, matcher)
+    table = per_hypothesis_table(family, effects, is_selected, bounds.row_summaries, matcher)
     tables["results"] = table.assign(p_bh=_bh_adjusted_pvalues(table["pvalue"]))
     writers: dict[str, Writer] = {}
     if values is not None:
-        writers, pictures = tested_value_outputs(values, family, chosen, matcher)
+        writers, pictures = values_writer_and_heatmap(values, family, is_selected, matcher)
         figures |= pictures
-    findings = certified.opening_findings()
+    findings = bounds.opening_findings()
     if total_min_true(family) and not has_selection:
         findings += _describe_longest_top_lists(family)
     elif total_min_true(family):
-        findings.append(_describe_selection(family, chosen, selection))
-        if guarantee_of(family).claim is None and (min_true := family.bound(chosen).min_true):
+        findings.append(_describe_selection(family, is_selected, selection))
+        if guarantee_of(family).claim is None and (min_true := family.bound(is_selected).min_true):
             findings += filter(
-                None, [describe_filtered_selection(selection, chosen, effects, min_true)]
+                None, [describe_effect_filter_bound(selection, is_selected, effects, min_true)]
             )
-    findings += _describe_rows_in_one_group(tables["results"], hypotheses.noun)
+    findings += _describe_single_group_hypotheses(tables["results"], hypotheses.noun)
     page = PageContents(matcher=matcher, effects=effects)
-    results = Results(certified, tuple(findings), tables, figures, page, writers)
+    results = Results(bounds, tuple(findings), tables, figures, page, writers)
     if sets is None:
         return results
     return _with_set_results(
         results,
-        restrict_sets_to_selection(family, sets, chosen) if has_selection else sets,
+        restrict_sets_to_selection(family, sets, is_selected) if has_selection else sets,
         matcher,
     )
 
 
-def _positions_figure(family: ReferenceFamily, positions: pd.DataFrame) -> Any:
+def _genomic_positions_figure(family: ReferenceFamily, positions: pd.DataFrame) -> Any:
     """Return the figure of the hypotheses along their chromosomes."""
     position, chromosome = (positions[name].to_numpy() for name in ("position", "chromosome"))
     return drawing.make_single_axes_figure(
@@ -134,20 +140,22 @@ def _bh_adjusted_pvalues(p: pd.Series) -> pd.Series:
     return pd.Series(adjust(tested.to_numpy(), "bh") if len(tested) else [], tested.index, float)
 
 
-def _describe_selection(family: ReferenceFamily, chosen: Array, selection: Selection) -> str:
-    """Return the sentence on the bound of the user's selection, whose mask is `chosen`."""
-    if (bound := family.bound(chosen)).min_true == 0:
+def _describe_selection(
+    family: ReferenceFamily, is_selected: Array, selection: SelectionOptions
+) -> str:
+    """Return the sentence on the bound of the user's selection, whose mask is `is_selected`."""
+    if (bound := family.bound(is_selected)).min_true == 0:
         return (
             f"No discovery could be certified among the {bound.size:,} selected ({selection.name})."
         )
-    return f"In the selection ({selection.name}), {describe_bound(family, chosen)}."
+    return f"In the selection ({selection.name}), {describe_bound(family, is_selected)}."
 
 
 def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
-    """Return the sentences on the longest top list with a small false discovery proportion.
+    """Return sentences on the longest lists of smallest p-values whose FDP is below a limit.
 
-    The limits 10%, 20% and 50% are tried in turn, until a list holds a fair share of all the
-    certified discoveries.
+    The limits 10%, 20% and 50% on the false discovery proportion (FDP) are tried in turn, until a
+    list holds at least 5% of all certified discoveries.
     """
     lines, enough_discoveries = list[str](), _MIN_LIST_SHARE * total_min_true(family)
     no_list = "No list of the smallest p-values has a false discovery proportion of {:.0%} or less."
@@ -169,8 +177,8 @@ def _describe_longest_top_lists(family: ReferenceFamily) -> list[str]:
     return lines or [no_list.format(0.5)]
 
 
-def _describe_rows_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
-    """Return the sentence on the rows that have values in only one group, if there are any."""
+def _describe_single_group_hypotheses(results: pd.DataFrame, noun: str) -> list[str]:
+    """Return a sentence on the hypotheses that have values in only one group, if there are any."""
     if (
         "only_in" not in results
         or not (levels := results["only_in"][results["only_in"] != ""]).size
@@ -185,8 +193,8 @@ def _describe_rows_in_one_group(results: pd.DataFrame, noun: str) -> list[str]:
 
 def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatcher) -> Results:
     """Return the results with the tables, findings and figure of the sets added."""
-    certified = results.certified
-    family, request = certified.family, certified.request
+    bounds = results.bounds
+    family, request = bounds.family, bounds.request
     is_cut_down = bool(non_default_options(request.selection))
     ranking = request.sets.rank_by or (
         "min_true" if is_cut_down or request.columns.n_tests else "min_tdp"
@@ -195,10 +203,10 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
     table = detailed_set_table(family, sets, replace(request.sets, rank_by=ranking))
     order = order_sets_for_display(table, keep_order=request.sets.rank_by is not None)
     leading = table.iloc[order.leading_rows]
-    tables = {"sets": with_named_carriers(table, family, matcher).reset_index()}
+    tables = {"sets": with_carriers_as_names(table, family, matcher).reset_index()}
     figures, sides = {}, None
-    if certified.effects is not None:
-        sides = tabulate_set_effects(certified.effects, sets, certified.effect_size_family).loc[
+    if bounds.effects is not None:
+        sides = tabulate_set_effects(bounds.effects, sets, bounds.effect_size_family).loc[
             table.index
         ]
         tables["set_effects"] = sides.reset_index()
@@ -206,7 +214,7 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
             sides, table["min_true"], hypotheses_from(family).side
         )
     findings = (
-        _describe_leading_sets(table, leading, sides, certified.effect_unit)
+        _describe_top_sets(table, leading, sides, bounds.effect_unit)
         if total_min_true(family)
         else []
     )
@@ -224,7 +232,7 @@ def _with_set_results(results: Results, sets: PositionalSets, matcher: NameMatch
         plotted_sets = leading if sides is None else leading.join(sides[["min_up", "min_down"]])
         figures["sets"] = LazyFigure(
             lambda: drawing.make_set_bounds_figure(
-                family, plotted_sets, ranking, keep_order=True, effects=certified.effects
+                family, plotted_sets, ranking, keep_order=True, effects=bounds.effects
             )
         )
     return replace(
@@ -249,39 +257,51 @@ def _count_repeated_genes(family: ReferenceFamily, matcher: NameMatcher) -> int:
     )
 
 
-def _main_bounds_table(
-    family: ReferenceFamily, envelope: pd.DataFrame, chosen: Array
+def _summary_bounds_table(
+    family: ReferenceFamily, envelope: pd.DataFrame, is_selected: Array
 ) -> pd.DataFrame:
-    """Return the bounds of all hypotheses, of the selection and of the longest top lists by FDP."""
+    """Return the table of bounds.tsv, with the bounds of a few standard sets.
+
+    These are all hypotheses, the selection and its up and down parts, and the longest list of
+    smallest p-values for each false discovery proportion in `_TOP_LIST_FDPS`.
+    """
     hypotheses = hypotheses_from(family)
-    sets = {"all": np.flatnonzero(hypotheses.tested), "selection": np.flatnonzero(chosen)}
+    sets = {"all": np.flatnonzero(hypotheses.tested), "selection": np.flatnonzero(is_selected)}
     if (effects := hypotheses.effects) is not None:
-        sets["selection, up"] = np.flatnonzero(chosen & (effects > 0))
-        sets["selection, down"] = np.flatnonzero(chosen & (effects < 0))
+        sets["selection, up"] = np.flatnonzero(is_selected & (effects > 0))
+        sets["selection, down"] = np.flatnonzero(is_selected & (effects < 0))
     for fdp in _TOP_LIST_FDPS:
         size = np.max(envelope["size"][envelope["max_fdp"] <= fdp].to_numpy(), initial=0)
         sets[f"longest top list with FDP up to {fdp:.0%}"] = hypotheses.ranking[:size]
     return family.bounds(PositionalSets(sets)).drop(columns="unmatched").reset_index()
 
 
-def _describe_leading_sets(
-    table: pd.DataFrame, leading: pd.DataFrame, sides: pd.DataFrame | None, unit: str | None
+def _describe_top_sets(
+    set_table: pd.DataFrame,
+    top_sets: pd.DataFrame,
+    set_effects: pd.DataFrame | None,
+    unit: str | None,
 ) -> list[str]:
-    """Return the sentences on how many sets hold a discovery, and on the first `leading` ones.
+    """Return sentences on how many sets hold a discovery, and on the best few of them.
 
-    `sides` has each set's certified signs and size, if effects are bounded.
+    `set_table` has all the sets, and `top_sets` the rows that may be singled out, best first.
+    `set_effects` has each set's certified signs and size, or is None.
     """
-    if (n_with_discovery := int((table["min_true"] > 0).sum())) == 0:
-        return [f"No discovery could be certified in any of the {len(table):,} sets."]
-    line = f"{n_with_discovery:,} of {len(table):,} sets hold a discovery"
-    if leading.empty:
+    if (n_with_discovery := int((set_table["min_true"] > 0).sum())) == 0:
+        return [f"No discovery could be certified in any of the {len(set_table):,} sets."]
+    line = f"{n_with_discovery:,} of {len(set_table):,} sets hold a discovery"
+    if top_sets.empty:
         return [
             f"{line}, but none qualifies to be singled out, which takes {QUALIFYING_SETS_PHRASE}."
         ]
     lines = [f"{line}. These lead:"]
-    for row in leading.head(MAX_NAMED_IN_FINDINGS).itertuples():
+    for row in top_sets.head(MAX_NAMED_IN_FINDINGS).itertuples():
         name = f"{row.Index} {row.description}".strip()
-        signs = "." if sides is None else describe_set_signs_and_size(sides.loc[row.Index], unit)
+        signs = (
+            "."
+            if set_effects is None
+            else describe_set_signs_and_size(set_effects.loc[row.Index], unit)
+        )
         line = f"  {name}: at least {row.min_true:,} of {row.size:,}{signs}"
         if not np.isnan(row.random_tdp):
             line += (
@@ -293,9 +313,10 @@ def _describe_leading_sets(
 
 
 def _format_percent(share: float, round_up: bool = False) -> str:
-    """Return a share in whole percent, or in tenths of one if it is under 10%.
+    """Format a share as a percentage, in whole percent or, under 10%, with one decimal.
 
-    A bound is rounded down and the share that it is compared with up, so that neither flatters.
+    It is rounded down unless `round_up`. Callers round a bound down and its comparison up, so that
+    the bound never looks better than it is.
     """
     if share < 0.001:
         return "under 0.1%"

@@ -72,7 +72,7 @@ def compose_methods_paragraph(
         if (contrast := hypotheses.contrast) and contrast not in plan.test_name:
             sentences.append(f"The effect was {'the mean' if contrast == 'mean' else contrast}.")
     sentences.append(methods_paragraph(family))
-    if design is not None and design.question.tests_a_mean:
+    if design is not None and design.question.tests_overall_mean:
         sentences.append(_SYMMETRY_ASSUMPTION)
     if effects is not None and guarantee_of(family).claim is None:
         sentences.append(effect_bounds_methods_paragraph(family, effects))
@@ -154,8 +154,8 @@ def _describe_maps_and_clusters(maps: list[Hypotheses], plan: Plan) -> list[str]
     ]
 
 
-def methods_text(
-    methods: str,
+def compose_methods_file(
+    methods_paragraph: str,
     findings: tuple[str, ...],
     plan: Plan,
     route: Route,
@@ -166,7 +166,7 @@ def methods_text(
     """Return the whole text of methods.txt, in sections. Empty sections are left out."""
     caveats = [f"- {render_options_as_flags(text)}." for text in dict.fromkeys(warnings)]
     sections: dict[str, Sequence[str]] = {
-        "Methods": [methods],
+        "Methods": [methods_paragraph],
         "Findings": findings,
         "Caveats": [*caveats, _describe_checks_made(plan, route.origin, bool(caveats))],
         "Advice": [route.safer_method_advice] if route.safer_method_advice else [],
@@ -183,7 +183,7 @@ def methods_text(
 
 
 def _describe_checks_made(plan: Plan, origin: PValueOrigin, has_caveats: bool) -> str:
-    """Return a statement of what the checks covered, so that their silence is not overrated."""
+    """Return a statement of what was checked for this kind of input, and what could not be."""
     end = "nothing else was found" if has_caveats else "nothing was found"
     if plan.is_finished_family:
         return "The family came with its caveats, if it has any. Nothing was checked again."
@@ -241,7 +241,7 @@ def command_to_repeat_run(data: Data, folder: Path, plan: Plan, family: Referenc
 
 
 def _placeholder_for_object(keyword: str, value: object) -> str:
-    """Return the name that stands for an object in a call: the keyword that it was given by."""
+    """Return the variable name that stands for an in-memory object in the printed Python call."""
     return value.name if isinstance(value, InMemorySource) else keyword
 
 
@@ -259,7 +259,10 @@ def _paths_as_text(value: object) -> object:
 
 
 def _defaults_to_spell_out(plan: Plan, family: ReferenceFamily) -> dict[str, object]:
-    """Return the choices that shape the result even when they were left at their defaults."""
+    """Return the options that the command to repeat a run always states, even at their defaults.
+
+    These are α, the seed of a calibration, and the options that fix the test.
+    """
     choices: dict[str, object] = {"alpha": family.alpha}
     if plan.request.method.method in CALIBRATION_METHODS:
         choices["seed"] = plan.request.calibration.seed

@@ -5,7 +5,7 @@ import html
 import re
 from pathlib import Path
 
-from posthoc.analysis._sources import load_bounds
+from posthoc.analysis._sources import load_saved_bounds
 from posthoc.hypotheses import hypotheses_from
 from posthoc.io import Source, write_text
 
@@ -33,12 +33,15 @@ _SLACK_SECONDS = 0.1  # between the times of files that were written, or copied,
 
 
 def write_checksums(folder: Path) -> None:
-    """Write the SHA-256 of each file in sha256sum's format, and last a checksum of those lines."""
+    """Write checksums.txt, with the SHA-256 of each file in the folder in sha256sum's format.
+
+    Its last line is a checksum of the lines above it.
+    """
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     text = "".join(
         f"{_file_sha256(file)}  {file.relative_to(folder).as_posix()}\n" for file in files
     )
-    write_text(text + "# " + _checksum_line(text), folder / _CHECKSUMS_FILE)
+    write_text(text + "# " + _closing_checksum_line(text), folder / _CHECKSUMS_FILE)
 
 
 def _file_sha256(path: Path) -> str:
@@ -46,7 +49,7 @@ def _file_sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _checksum_line(text: str) -> str:
+def _closing_checksum_line(text: str) -> str:
     """Return the closing line of a list of checksums, which holds the SHA-256 of `text`."""
     return f"{hashlib.sha256(text.encode()).hexdigest()}  the text above\n"
 
@@ -67,23 +70,25 @@ def unedited_output_files(folder: Path) -> list[Path]:
     listed = ((folder / name, digest) for digest, _, name in lines)
     unedited = [file for file, digest in listed if file.is_file() and _file_sha256(file) == digest]
     # The listing itself is unedited if its last line is the checksum of all above it.
-    text_above = text[: -len(prefix + _checksum_line(""))]
+    text_above = text[: -len(prefix + _closing_checksum_line(""))]
     return (
         [*unedited, listing]
-        if text == text_above + prefix + _checksum_line(text_above)
+        if text == text_above + prefix + _closing_checksum_line(text_above)
         else unedited
     )
 
 
-def _unedited_files_without_checksums(folder: Path, text: str) -> list[Path]:
-    """Return the files that a release without checksums wrote, judged by name, content and time.
+def _unedited_files_without_checksums(folder: Path, methods_file_text: str) -> list[Path]:
+    """Return the unedited output files in a folder from release 0.1.0, which wrote no checksums.
 
-    Such a release wrote the family first, and the methods just after the page, which repeats them.
+    They are recognised by name, content and modification time. `methods_file_text` is the folder's
+    methods.txt. That release wrote the family first, and methods.txt just after report.html, which
+    repeats its text.
     """
     family, page, methods = (folder / n for n in ("family.posthoc", "report.html", METHODS_FILE))
-    match = _OLD_METHODS_TEXT.fullmatch(text)
+    match = _OLD_METHODS_TEXT.fullmatch(methods_file_text)
     try:
-        is_brain = hypotheses_from(load_bounds(Source(family))).geometry is not None
+        is_brain = hypotheses_from(load_saved_bounds(Source(family))).geometry is not None
         page_text = html.unescape(page.read_text("utf-8"))
     except (OSError, ValueError):
         return []
@@ -119,7 +124,11 @@ def _unedited_files_without_checksums(folder: Path, text: str) -> list[Path]:
 
 
 def _has_old_release_format(file: Path) -> bool:
-    """Return whether a figure or a table still has the form that an old release gave it."""
+    """Return whether a figure or a table still looks as release 0.1.0 wrote it.
+
+    A figure must come from Matplotlib, and a table must have its first heading and rows of equal
+    length. Other files always pass.
+    """
     if file.suffix in (".png", ".pdf"):
         return b"Matplotlib" in file.read_bytes()
     if file.suffix != ".tsv":

@@ -10,9 +10,9 @@ import pandas as pd
 
 from posthoc.analysis._options import Request
 from posthoc.analysis.outputs._findings import (
+    describe_effect_directions,
     describe_effects_beyond_size,
     describe_fixed_regions_assumption,
-    describe_signs,
     headline_sentences,
     total_min_true,
 )
@@ -42,14 +42,13 @@ MAX_NAMED_IN_FINDINGS = 3
 class Results:
     """The findings, tables, figures and report contents of an analysis or of one contrast."""
 
-    certified: "CertifiedBounds"
+    bounds: "AnalysisBounds"
     findings: tuple[str, ...]
     tables: dict[str, pd.DataFrame]
     figures: dict[str, LazyFigure]
     page: "PageContents"  # of the HTML report
-    other_writers: dict[str, Writer] = field(
-        default_factory=dict
-    )  # such as of images, by file name
+    # The functions that write further files, such as images, by file name.
+    other_writers: dict[str, Writer] = field(default_factory=dict)
     parts: dict[str, "Results"] = field(default_factory=dict)  # of each contrast, by its folder
 
     @property
@@ -65,12 +64,13 @@ class Results:
         ]
         return figures[0] if figures else next(iter(self.parts.values())).main_figure
 
-    def with_samples(
-        self, subsets: Mapping[str, pd.DataFrame], suspects: Sequence[str]
+    def with_sample_overview(
+        self, subsets: Mapping[str, pd.DataFrame], suspect_columns: Sequence[str]
     ) -> "Results":
-        """Return the results with an overview of the samples added.
+        """Return the results with a table and a quality-control figure of the samples added.
 
-        `subsets` has a table for each subset, or one for all samples under the key "".
+        `subsets` has a table of samples for each level of `per`, or one under the key "".
+        `suspect_columns` are the sheet's columns that may explain the differences.
         """
         from posthoc.report._internal import SampleOverview
 
@@ -86,12 +86,12 @@ class Results:
             self,
             tables=self.tables | {"samples": table},
             figures=self.figures | {"samples": picture},
-            page=replace(self.page, samples=SampleOverview(subsets, suspects)),
+            page=replace(self.page, samples=SampleOverview(subsets, suspect_columns)),
         )
 
     def family_writers(self) -> dict[str, Writer]:
         """Return the functions that save the families, keyed by file path."""
-        bounds_by_name = {"family": self.certified.family, "effects": self.certified.effects}
+        bounds_by_name = {"family": self.bounds.family, "effects": self.bounds.effects}
         files: dict[str, Writer] = {
             f"{name}.posthoc": partial(save, bounds)
             for name, bounds in bounds_by_name.items()
@@ -102,15 +102,16 @@ class Results:
         )
 
     def file_writer_batches(self, title: str, methods: str) -> list[dict[str, Writer]]:
-        """Return the writers of all files but the saved families, in batches that share no work.
+        """Return the functions that write all files but the saved families, keyed by file path.
 
-        The first batch holds the HTML report.
+        They come in batches that separate processes can write without drawing a figure twice. The
+        first batch holds the HTML report.
         """
         from posthoc.report._internal import write_page
 
         page = replace(self.page, title=title, findings=self.findings, methods=methods)
         report_batch: dict[str, Writer] = {
-            "report.html": partial(write_page, self.certified.family, page)
+            "report.html": partial(write_page, self.bounds.family, page)
         }
         figures = self.figures | _flatten_by_path(
             {n: part.figures for n, part in self.parts.items()}
@@ -150,8 +151,11 @@ def _flatten_by_path(folders: Mapping[str, Mapping[str, Item]]) -> dict[str, Ite
 
 
 @dataclass(frozen=True, eq=False)
-class CertifiedBounds:
-    """A family and any bounds on its effects, with what else its outputs need."""
+class AnalysisBounds:
+    """The reference family and effect bounds of an analysis, or of one of its contrasts.
+
+    It also holds the options and the per-hypothesis data that the output files need.
+    """
 
     family: ReferenceFamily
     effects: EffectBounds | None
@@ -162,7 +166,7 @@ class CertifiedBounds:
 
     @cached_property
     def effect_size_family(self) -> ReferenceFamily | None:
-        """Return the family for the requested effect size, or None if there is none."""
+        """The family that bounds effects larger than `--beyond`, or None if there is none."""
         options = self.request.effects
         if self.effects is None or options.beyond is None:
             return None
@@ -177,11 +181,11 @@ class CertifiedBounds:
         """Return the findings on all hypotheses: discoveries, directions and requested size."""
         lines = headline_sentences(self.family, self.untested_message)
         if guarantee_of(self.family).claim is None:
-            lines += describe_signs(self.family, self.effects)
+            lines += describe_effect_directions(self.family, self.effects)
         return lines + self.effect_size_findings() + describe_fixed_regions_assumption(self.family)
 
     def effect_size_findings(self) -> list[str]:
-        """Return the sentence on the size that was asked for, if any."""
+        """Return the sentence on how many effects exceed `--beyond`, or an empty list."""
         options, min_true = self.request.effects, total_min_true(self.family)
         if self.effect_size_family is None or min_true == 0:
             return []
@@ -191,8 +195,11 @@ class CertifiedBounds:
             )
         ]
 
-    def effect_size_outputs(self) -> tuple[dict[str, pd.DataFrame], dict[str, LazyFigure]]:
-        """Return the table and the figure of counts against effect size, if sizes are known."""
+    def effect_size_table_and_figure(self) -> tuple[dict[str, pd.DataFrame], dict[str, LazyFigure]]:
+        """Return the table and the figure of certified counts against effect size.
+
+        Each is in a dict under its file name. Both dicts are empty if sizes cannot be bounded.
+        """
         if (effects := self.effects) is None or not effects.has_sizes:
             return {}, {}
         table = certified_counts_by_effect_size(effects, hypotheses_from(effects).tested)

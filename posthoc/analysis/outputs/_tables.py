@@ -24,26 +24,29 @@ from posthoc.procedures import (
 
 
 def restrict_sets_to_selection(
-    family: ReferenceFamily, sets: PositionalSets, chosen: Array
+    family: ReferenceFamily, sets: PositionalSets, is_selected: Array
 ) -> PositionalSets:
     """Return the sets with only their selected members."""
-    kept = PositionalSets((name, members[chosen[members]]) for name, members in sets.items())
+    kept = PositionalSets((name, members[is_selected[members]]) for name, members in sets.items())
     kept.descriptions = sets.descriptions
-    kept.is_cut_down = not chosen[hypotheses_from(family).tested].all()
+    kept.is_cut_down = not is_selected[hypotheses_from(family).tested].all()
     return kept
 
 
-def table_of_sets(
+def set_bounds_table(
     family: ReferenceFamily,
     sets: PositionalSets,
     options: SetOptions,
     details: bool,
     matcher: NameMatcher,
 ) -> pd.DataFrame:
-    """Return the sets' `bounds`, or with `details` their fuller `set_table`."""
+    """Return a table of the sets' bounds, filtered by size and ranked as the options say.
+
+    With `details` it has the further columns of `set_table`.
+    """
     if details:
         table = detailed_set_table(family, sets, options).drop(columns="random_tdp")  # as released
-        return with_named_carriers(table, family, matcher)
+        return with_carriers_as_names(table, family, matcher)
     check_size_limits_and_ranking(*_size_limits_and_ranking(options))
     return filter_and_rank_sets(family.bounds(sets), *_size_limits_and_ranking(options)).drop(
         columns="unmatched"
@@ -57,43 +60,51 @@ def _size_limits_and_ranking(options: SetOptions) -> tuple[int, int | None, str 
 def detailed_set_table(
     family: ReferenceFamily, sets: PositionalSets, options: SetOptions
 ) -> pd.DataFrame:
-    """Return the `set_table`, with each set's carriers as positions.
+    """Return the `set_table` of these sets, filtered by size and ranked as the options say.
 
-    The carriers are the fewest best members that hold the set's `min_true` among them.
+    Its column `carriers` holds positions and not names. A set's carriers are the fewest of its best
+    members that have the same `min_true` as the whole set.
     """
     return set_table_with_positions(family, sets, *_size_limits_and_ranking(options)).drop(
         columns="unmatched"
     )
 
 
-def with_named_carriers(
+def with_carriers_as_names(
     table: pd.DataFrame, family: ReferenceFamily, matcher: NameMatcher
 ) -> pd.DataFrame:
-    """Return the table with the positions in its `carriers` column replaced by names.
+    """Return the table of sets with the positions in its column `carriers` replaced by names.
 
-    The carriers are the fewest best members that hold a set's `min_true` among them.
+    A set's carriers are the fewest of its best members that have the same `min_true` as the whole
+    set.
     """
     names, symbols = labels_and_gene_symbols(hypotheses_from(family), matcher)
 
     @cache
-    def label_at(at: int) -> str:
+    def label_at(position: int) -> str:
         """Return the name of the hypothesis at this position, after its symbol if it has one."""
-        return f"{symbols[at]} ({names[at]})" if symbols is not None and symbols[at] else names[at]
+        return (
+            f"{symbols[position]} ({names[position]})"
+            if symbols is not None and symbols[position]
+            else names[position]
+        )
 
     return table.assign(
         carriers=["; ".join(map(label_at, carriers.tolist())) for carriers in table["carriers"]]
     )
 
 
-def selection_table(hypotheses: Hypotheses, chosen: Array, matcher: NameMatcher) -> pd.DataFrame:
+def selection_table(
+    hypotheses: Hypotheses, is_selected: Array, matcher: NameMatcher
+) -> pd.DataFrame:
     """Return a table of the selected hypotheses, by increasing p-value."""
-    order = hypotheses.ranking[chosen[hypotheses.ranking]]
+    order = hypotheses.ranking[is_selected[hypotheses.ranking]]
     names, symbols = labels_and_gene_symbols(hypotheses, matcher)
     columns = {"id": names, "symbol": symbols, "pvalue": hypotheses.p, "effect": hypotheses.effects}
     return pd.DataFrame({name: v[order] for name, v in columns.items() if v is not None})
 
 
-def point_labels(family: ReferenceFamily, matcher: NameMatcher) -> Array | None:
+def plot_point_labels(family: ReferenceFamily, matcher: NameMatcher) -> Array | None:
     """Return each hypothesis's label in a figure: its symbol, or else its name.
 
     Return None if there are no symbols at all.
@@ -103,16 +114,17 @@ def point_labels(family: ReferenceFamily, matcher: NameMatcher) -> Array | None:
     return None if symbols is None else np.where(symbols == "", names, symbols)
 
 
-def results_table(
+def per_hypothesis_table(
     family: ReferenceFamily,
     effects: EffectBounds | None,
     selected: Array,
     row_summaries: pd.DataFrame | None,
     names: NameMatcher | pd.DataFrame,
 ) -> pd.DataFrame:
-    """Return a row for each hypothesis, by increasing p-value and with the untested last.
+    """Return the table of results.tsv, with a row for each hypothesis by increasing p-value.
 
-    `names` is the matcher that names the hypotheses, or the columns that identify them.
+    Untested hypotheses come last. `names` is the matcher that names the hypotheses, or a table of
+    the columns that identify them.
     """
     hypotheses = hypotheses_from(effects or family)
     unknown = np.full(hypotheses.n, np.nan)
@@ -129,7 +141,7 @@ def results_table(
         se=np.where(np.isinf(errors), np.nan, errors),
         pvalue=hypotheses.p,
         mean=unknown if row_summaries is None else row_summaries["mean"].to_numpy(),
-        certified_alone=_is_certified_alone(family),
+        certified_alone=_individually_certified_mask(family),
         in_selection=selected,
     )
     if row_summaries is not None and "only_in" in row_summaries:
@@ -138,8 +150,8 @@ def results_table(
     return table.iloc[order].reset_index(drop=True)
 
 
-def _is_certified_alone(family: ReferenceFamily) -> Array:
-    """Return a mask of the hypotheses that are certified as discoveries in a set of their own."""
+def _individually_certified_mask(family: ReferenceFamily) -> Array:
+    """Return a mask of the hypotheses that are certified as true discoveries one by one."""
     hypotheses = hypotheses_from(family)
     if (caps := least_zeta_of_each_hypothesis(family)) is not None:
         return (caps == 0) & hypotheses.tested

@@ -10,7 +10,7 @@ import pandas as pd
 from posthoc._errors import capitalise_first_letter, note
 from posthoc._types import Array
 from posthoc.analysis.outputs._results import Writer
-from posthoc.analysis.outputs._tables import point_labels
+from posthoc.analysis.outputs._tables import plot_point_labels
 from posthoc.analysis.study._overview import TestedValues
 from posthoc.families import ReferenceFamily, describe_bound, describe_confidence_with_error_rate
 from posthoc.hypotheses import hypotheses_from
@@ -28,12 +28,14 @@ _MAX_WRITTEN_VALUES = 10_000_000  # more would take longer to write than to anal
 _MAX_HEATMAP_ROWS = 40  # so that their names can still be read
 
 
-def tested_value_outputs(
-    values: TestedValues, family: ReferenceFamily, chosen: Array, matcher: NameMatcher
+def values_writer_and_heatmap(
+    values: TestedValues, family: ReferenceFamily, is_selected: Array, matcher: NameMatcher
 ) -> tuple[dict[str, Writer], dict[str, LazyFigure]]:
-    """Return the writer of the tested values and the heatmap of the leading selected rows.
+    """Return the writer of values.tsv.gz and a heat map of the top selected hypotheses.
 
-    Both copy what they need, since the user's matrix may change before they are written.
+    Each is in a dict under its file name. The first dict is empty for a very large matrix, and the
+    second if nothing is selected. Both copy their values, since the user's matrix may change before
+    they are written.
     """
     X, hypotheses = values.matrix, hypotheses_from(family)
     ids, writers = labels_as_strings(hypotheses), dict[str, Writer]()
@@ -44,10 +46,10 @@ def tested_value_outputs(
         )
     else:
         note(f"values.tsv.gz is left out, since there are over {_MAX_WRITTEN_VALUES:,} values")
-    leading = np.sort(hypotheses.ranking[chosen[hypotheses.ranking]][:_MAX_HEATMAP_ROWS])
+    leading = np.sort(hypotheses.ranking[is_selected[hypotheses.ranking]][:_MAX_HEATMAP_ROWS])
     if len(leading) == 0:
         return writers, {}
-    names = point_labels(family, matcher)
+    names = plot_point_labels(family, matcher)
     rows = pd.DataFrame(X.read(leading), (ids if names is None else names)[leading], values.samples)
     bound_text = describe_bound(family, np.isin(np.arange(hypotheses.n), leading))
     title = f"The leading selected {hypotheses.noun}\n{capitalise_first_letter(bound_text)}"

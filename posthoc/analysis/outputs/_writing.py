@@ -32,12 +32,11 @@ def write_files(batches: Sequence[Mapping[str, Writer]], folder: Path, processes
         (folder / name).parent.mkdir(exist_ok=True)
     n_workers = min(processes - 1, len(batches) - 1, _MAX_WORKERS) if sys.platform == "linux" else 0
     with (
-        _start_workers(
-            batches, folder, n_workers
-        ) as parent_batches,  # before the bar starts its thread
+        # Fork before the progress bar starts its thread.
+        _start_workers(batches, folder, n_workers) as batches_for_parent,
         progress_bar("Writing", len(batches), sys.stderr.isatty()) as advance,
     ):
-        for k in parent_batches:
+        for k in batches_for_parent:
             _write_batch(batches[k], folder)
             advance(1)
 
@@ -51,7 +50,11 @@ def _write_batch(batch: Mapping[str, Writer], folder: Path) -> None:
 def _start_workers(
     batches: Sequence[Mapping[str, Writer]], folder: Path, n_workers: int
 ) -> Iterator[Iterator[int]]:
-    """Start the worker processes, and yield the indices of the batches left to this process."""
+    """Fork the workers that write batches, and yield an iterator of this process's batch indices.
+
+    The workers are killed when the context ends. If none can be started, this process gets every
+    batch.
+    """
     workers, context = [], multiprocessing.get_context("fork" if n_workers > 0 else None)
     # Without shared memory or room for a process, this one writes it all.
     with suppress(OSError), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
@@ -65,7 +68,7 @@ def _start_workers(
             worker.start()
             workers.append(worker)
 
-    def parent_batches() -> Iterator[int]:
+    def batches_for_parent() -> Iterator[int]:
         """Yield the batches that this process claims, and then those that no worker finished."""
         claimed_here = [0]
         yield 0
@@ -81,7 +84,7 @@ def _start_workers(
         yield from (k for k in range(len(batches)) if not written[k] and k not in claimed_here)
 
     try:
-        yield parent_batches() if workers else iter(range(len(batches)))
+        yield batches_for_parent() if workers else iter(range(len(batches)))
     finally:
         for worker in workers:
             worker.kill()

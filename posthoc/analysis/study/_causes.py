@@ -59,7 +59,7 @@ _CELL_BARCODE = re.compile(r"[ACGT]{12}")
 
 
 @dataclass(frozen=True)
-class OtherCauses:
+class AlternativeExplanations:
     """The caveats and advice on what else could explain a contrast's differences."""
 
     caveats: Caveats = ()
@@ -68,55 +68,63 @@ class OtherCauses:
     advised_columns: tuple[str, ...] = ()  # those that the advice names
 
 
-def check_other_causes(
-    question: Question, fit: ContrastFit, X: Matrix, test: TestResult, prefix: str
-) -> OtherCauses:
-    """Check for outliers, confounders and technical causes of the differences, and warn of them.
+def warn_of_alternative_explanations(
+    question: Question, fit: ContrastFit, X: Matrix, test: TestResult, message_prefix: str
+) -> AlternativeExplanations:
+    """Warn of outliers, confounders and technical artefacts that could explain the differences.
 
-    `prefix` starts each text, if the study has several contrasts. The check looks at the results,
-    which is allowed because a caveat changes no bound.
+    Return the caveats, any advice on a better model, and the sheet's columns that these name.
+    `message_prefix` starts each text, if the study has several contrasts. The check looks at the
+    results, which is allowed because a caveat changes no bound.
     """
-    rows = samples_or_subject_means(fit, X)
+    samples = samples_or_subject_means(fit, X)
     # The checks use a probe: a subset of the hypotheses, with their residuals in the model.
-    probe, texts = ResidualProbe(rows.filled_probe, fit.model), _describe_outliers(rows, fit, test)
+    probe, texts = (
+        ResidualProbe(samples.filled_probe, fit.model),
+        _describe_outliers(samples, fit, test),
+    )
     if X.geometry is None:
-        texts += _describe_preselected_rows(
-            rows, fit, hypotheses_from(test)
-        ) + _describe_unmerged_cells(rows)
+        texts += _describe_preselected_hypotheses(
+            samples, fit, hypotheses_from(test)
+        ) + _describe_unmerged_single_cells(samples)
     if not probe.is_usable:
-        return OtherCauses(tuple(warn_without_stopping(prefix + text) for text in texts))
+        return AlternativeExplanations(
+            tuple(warn_without_stopping(message_prefix + text) for text in texts)
+        )
     ranking = hypotheses_from(test).ranking
     # A batch that moves few genes may still explain every discovery, so the hypotheses with the
     # smallest p-values are probed too.
-    leading = ResidualProbe.from_leading_hypotheses(rows, fit.model, ranking)
-    all_suspects = find_suspect_columns(probe, leading, _candidate_confounders(rows, question))
+    leading = ResidualProbe.from_leading_hypotheses(samples, fit.model, ranking)
+    all_suspects = find_suspect_columns(probe, leading, _candidate_confounders(samples, question))
     causes = [suspect for suspect in all_suspects if suspect.role != "noise"][:_MAX_NAMED_COLUMNS]
-    texts += [_describe_suspect_column(suspect, question, fit) for suspect in causes]
+    texts += [_describe_possible_confounder(suspect, question, fit) for suspect in causes]
     if fit.subject_of_sample is None:
-        texts += _describe_unequal_depth(probe, leading, X) or _describe_unequal_detection(
-            X, fit, ranking
-        )
+        texts += _describe_unequal_sequencing_depth(
+            probe, leading, X
+        ) or _describe_unequal_missingness(X, fit, ranking)
     texts += _describe_normalisation_faults(probe, X)
     # A column that is unrelated to what is tested is no cause, but modelling it removes noise.
     noisy = [suspect for suspect in all_suspects if suspect.role == "noise"][:1]
     advice = tuple(
-        f"{prefix}{suspect.column} explains much of the noise, so a model with it would find more: "
-        f"add {_describe_options_to_add(suspect, question, fit)}"
+        f"{message_prefix}{suspect.column} explains much of the noise, so a model with it would "
+        f"find more: add {_describe_how_to_adjust_for(suspect, question, fit)}"
         for suspect in noisy
     )
     for text in advice:
         note(text)
-    caveats = _warn_of_possible_counts(probe, X, prefix) + tuple(
-        warn_without_stopping(prefix + text) for text in texts
+    caveats = _warn_of_unnormalised_counts(probe, X, message_prefix) + tuple(
+        warn_without_stopping(message_prefix + text) for text in texts
     )
     suspect_columns = tuple(suspect.column for suspect in causes)
-    return OtherCauses(caveats, advice, suspect_columns, tuple(suspect.column for suspect in noisy))
+    return AlternativeExplanations(
+        caveats, advice, suspect_columns, tuple(suspect.column for suspect in noisy)
+    )
 
 
-def _describe_outliers(rows: Matrix, fit: ContrastFit, test: TestResult) -> list[str]:
+def _describe_outliers(X: Matrix, fit: ContrastFit, test: TestResult) -> list[str]:
     """Return a warning text on any outlying samples or blocks, and on very low weights."""
-    names = np.arange(1, rows.shape[0] + 1) if rows.samples is None else rows.samples
-    (weights,), outliers = sample_weights_of(test), find_outlying_samples(rows, fit.model)
+    names = np.arange(1, X.shape[0] + 1) if X.samples is None else X.samples
+    (weights,), outliers = sample_weights_of(test), find_outlying_samples(X, fit.model)
     low_weight = (
         outliers[:0]
         if weights is None
@@ -134,7 +142,7 @@ def _describe_outliers(rows: Matrix, fit: ContrastFit, test: TestResult) -> list
         if len(indices):
             noun, verb = ("sample", singular) if len(indices) == 1 else ("samples", plural)
             clauses.append(f"the {noun} {quote_examples(names[indices])} {verb}")
-    outlying_blocks = find_outlying_blocks(rows, fit.model)
+    outlying_blocks = find_outlying_blocks(X, fit.model)
     # If an outlying block holds a sample that was named above, the blocks add nothing new.
     if len(outlying_blocks) and not np.isin(fit.model.blocks[outliers], outlying_blocks).any():
         members = quote_examples(names[fit.model.blocks == outlying_blocks[0]])
@@ -154,8 +162,13 @@ def _describe_outliers(rows: Matrix, fit: ContrastFit, test: TestResult) -> list
     ]
 
 
-def _describe_preselected_rows(X: Matrix, fit: ContrastFit, hypotheses: Hypotheses) -> list[str]:
-    """Return a warning text if the matrix seems to hold only the rows that differ most."""
+def _describe_preselected_hypotheses(
+    X: Matrix, fit: ContrastFit, hypotheses: Hypotheses
+) -> list[str]:
+    """Return a warning text if the matrix seems filtered to the hypotheses that differ most.
+
+    The signs are that hardly any effect is near 0, or that all p-values are small.
+    """
     # Rows are chosen by their plain differences, which a weighted test does not report.
     p, weights = hypotheses.p[hypotheses.tested], fit.model.effect_weights
     effects = (
@@ -164,13 +177,15 @@ def _describe_preselected_rows(X: Matrix, fit: ContrastFit, hypotheses: Hypothes
         else X.probe @ weights
     )
     if len(p) < _MIN_ROWS_FOR_SELECTION_CHECK or (
-        effects is not None and _is_common_shift(effects)
+        effects is not None and _are_effects_one_common_shift(effects)
     ):
         return []
-    if effects is not None and (lacks_small_effects(effects) or _are_all_effects_large(effects)):
+    if effects is not None and (
+        lacks_small_effects(effects) or _all_effects_exceed_half_median(effects)
+    ):
         evidence = "hardly any effect is near 0"
     # P-values that ignore a batch may all be small, though no row was chosen.
-    elif has_only_small_pvalues(p) and not _ignores_blocks(hypotheses):
+    elif has_only_small_pvalues(p) and not _has_ignored_blocks_caveat(hypotheses):
         evidence = f"the largest p-value is {p.max():.2g}"
     else:
         return []
@@ -181,12 +196,12 @@ def _describe_preselected_rows(X: Matrix, fit: ContrastFit, hypotheses: Hypothes
     ]
 
 
-def _ignores_blocks(hypotheses: Hypotheses) -> bool:
+def _has_ignored_blocks_caveat(hypotheses: Hypotheses) -> bool:
     """Return whether the p-values carry the caveat that their test ignored the blocks."""
     return any(caveat.text == BLOCKS_IGNORED.text for caveat in hypotheses.caveats)
 
 
-def _are_all_effects_large(effects: Array) -> bool:
+def _all_effects_exceed_half_median(effects: Array) -> bool:
     """Return whether even the smallest effects are over half the median in magnitude.
 
     Among many rows the smallest 5% are ignored, since a few may have been added to a selection.
@@ -198,17 +213,17 @@ def _are_all_effects_large(effects: Array) -> bool:
     return bool(2 * smallest > np.median(sizes))
 
 
-def _is_common_shift(effects: Array) -> bool:
-    """Return whether the effects look like one shift of all rows, and not like a selected tail.
+def _are_effects_one_common_shift(effects: Array) -> bool:
+    """Return whether the effects look like one shift of all hypotheses, and not a selected tail.
 
-    They must have one sign, and reach further from their median towards 0 than to their 95th
-    percentile. A cut-off would crowd them at the low end.
+    All must have the same sign. In magnitude, the median must lie further from the minimum than
+    from the 95th percentile, whereas a cut-off would crowd the effects just above the minimum.
     """
     low, median, high = np.quantile(effects * np.sign(np.median(effects)), [0, 0.5, 0.95])
     return bool(low > 0 and median - low > high - median)
 
 
-def _describe_unmerged_cells(X: Matrix) -> list[str]:
+def _describe_unmerged_single_cells(X: Matrix) -> list[str]:
     """Return a warning text if the samples look like single cells, which are not independent."""
     # Single cells are many, and over half their values are 0.
     if X.shape[0] < _MIN_SINGLE_CELLS or 2 * np.count_nonzero(X.probe) > X.probe.size:
@@ -225,10 +240,10 @@ def _describe_unmerged_cells(X: Matrix) -> list[str]:
 
 
 def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
-    """Return the columns of the sheet that might explain the effect instead of the tested one.
+    """Return the sample sheet with only the columns that could be confounders.
 
-    A numeric covariate of the model is among them, since its levels may differ by more than a
-    straight line allows for.
+    The design's own columns, serial numbers and size factors are left out. Numeric covariates of
+    the model stay, since their effect may not be linear.
     """
     sheet, covariates = X.described_by, question.numeric_columns - question.tested_columns
     factors = [
@@ -243,11 +258,14 @@ def _candidate_confounders(X: Matrix, question: Question) -> pd.DataFrame:
         if name in question.columns or is_name_part_column(name):
             return name in covariates
         values = sheet[name]
-        # The cells of the model's own factors are no other cause, and merging them leaves no error.
+        # A column that only restates the combinations of the model's factors is no other cause.
+        # Merging its levels would leave no residual error.
         are_cells = cells is not None and np.array_equal(
             level_codes(values), pd.factorize(cells)[0]
         )
-        return not (are_cells or _is_serial_number_column(values) or _is_size_factor(values, X))
+        return not (
+            are_cells or _is_serial_number_column(values) or _restates_library_sizes(values, X)
+        )
 
     return sheet[list(filter(is_candidate, sheet))]
 
@@ -259,10 +277,10 @@ def _as_finite_numbers(values: pd.Series) -> Array | None:
 
 
 def _is_serial_number_column(values: pd.Series) -> bool:
-    """Return whether a column gives each sample a serial number, as that of its tube.
+    """Return whether a column seems to give each sample a serial number, such as its tube's.
 
-    Those are dealt out group by group, so a slope on them would take away the effect itself. The
-    order of the runs is kept, since instruments drift.
+    Such numbers are often assigned group by group, so adjusting for them would remove the effect
+    itself. A column named like a run order or a time does not count, since instruments drift.
     """
     numbers, name = _as_finite_numbers(values), str(values.name)
     if numbers is None or (numbers % 1).any() or len(set(numbers)) < len(numbers):
@@ -273,8 +291,11 @@ def _is_serial_number_column(values: pd.Series) -> bool:
     return has_serial_heading or bool(np.ptp(numbers) < _MAX_SERIAL_SPAN * len(numbers))
 
 
-def _is_size_factor(values: pd.Series, X: Matrix) -> bool:
-    """Return whether a column restates the library sizes, which have a check of their own."""
+def _restates_library_sizes(values: pd.Series, X: Matrix) -> bool:
+    """Return whether a column is named like a size factor, or correlates with the library sizes.
+
+    The correlation must be over 0.98. Library sizes have a check of their own.
+    """
     if (numbers := _as_finite_numbers(values)) is None or X.depths is None or np.ptp(numbers) == 0:
         return False
     if _SIZE_FACTOR_HEADING.search(str(values.name)):
@@ -284,12 +305,16 @@ def _is_size_factor(values: pd.Series, X: Matrix) -> bool:
     )
 
 
-def _describe_options_to_add(suspect: SuspectColumn, question: Question, fit: ContrastFit) -> str:
+def _describe_how_to_adjust_for(
+    suspect: SuspectColumn, question: Question, fit: ContrastFit
+) -> str:
     """Return, in words, the options that would add the suspect column to the model."""
     name = suspect.column
-    if suspect.as_factor and (name in question.numeric_columns or question.takes_covariates):
+    if suspect.as_factor and (
+        name in question.numeric_columns or question.accepts_covariate_options
+    ):
         return option("factor", name)
-    if question.takes_covariates:
+    if question.accepts_covariate_options:
         return option("covariate", name)
     if question.contrast_weights is not None:
         return f"{name} to the design matrix"
@@ -298,9 +323,11 @@ def _describe_options_to_add(suspect: SuspectColumn, question: Question, fit: Co
     return f"{formula} with {option('contrast', fit.name)}{instead}"
 
 
-def _describe_suspect_column(suspect: SuspectColumn, question: Question, fit: ContrastFit) -> str:
+def _describe_possible_confounder(
+    suspect: SuspectColumn, question: Question, fit: ContrastFit
+) -> str:
     """Return the warning text for a column of the sheet that may explain the differences."""
-    name, remedy = suspect.column, _describe_options_to_add(suspect, question, fit)
+    name, remedy = suspect.column, _describe_how_to_adjust_for(suspect, question, fit)
     if suspect.role == "confounded":
         return (
             f"{name} is confounded with what is tested, so any difference may be its own. No "
@@ -329,8 +356,12 @@ def _describe_suspect_column(suspect: SuspectColumn, question: Question, fit: Co
     )
 
 
-def _describe_unequal_detection(X: Matrix, fit: ContrastFit, ranking: Array) -> list[str]:
-    """Return a warning text if the share of missing, zero or floor values follows the design."""
+def _describe_unequal_missingness(X: Matrix, fit: ContrastFit, ranking: Array) -> list[str]:
+    """Return a warning text if missing, zero or minimum values go with the tested variable.
+
+    That is, the samples' shares of such values differ by group. `ranking` orders the hypotheses by
+    p-value.
+    """
     if (inequality := find_unequal_missingness(X, fit.model, ranking)) is None:
         return []
     value_kind, difference = inequality
@@ -343,9 +374,15 @@ def _describe_unequal_detection(X: Matrix, fit: ContrastFit, ranking: Array) -> 
     ]
 
 
-def _describe_unequal_depth(probe: ResidualProbe, leading: ResidualProbe, X: Matrix) -> list[str]:
-    """Return a warning text if the sequencing depth is associated with what is tested."""
-    if (ratio := confounding_depth_ratio(probe, leading, X)) is None:
+def _describe_unequal_sequencing_depth(
+    residuals: ResidualProbe, top_residuals: ResidualProbe, X: Matrix
+) -> list[str]:
+    """Return a warning text if the sequencing depth is associated with the tested variable.
+
+    `residuals` holds the model's residuals for a subset of all hypotheses, and `top_residuals` for
+    those with the smallest p-values.
+    """
+    if (ratio := confounding_depth_ratio(residuals, top_residuals, X)) is None:
         return []
     return [
         f"the sequencing depth goes with what is tested, and differs about {ratio:.2g}-fold. Rows "
@@ -355,36 +392,44 @@ def _describe_unequal_depth(probe: ResidualProbe, leading: ResidualProbe, X: Mat
     ]
 
 
-def _warn_of_possible_counts(probe: ResidualProbe, X: Matrix, prefix: str) -> Caveats:
-    """Warn if whole numbers that were not taken for counts are all shifted with what is tested.
+def _warn_of_unnormalised_counts(
+    residuals: ResidualProbe, X: Matrix, message_prefix: str
+) -> Caveats:
+    """Warn if the values may be unnormalised counts, and return the caveat, if any.
 
-    The table is too small to tell, and if they are counts, the shift is only the sequencing depth.
-    Return the caveat, if any.
+    The signs are whole numbers that were not recognised as counts, and a shift of nearly all
+    hypotheses with the tested variable. In counts, such a shift is only the sequencing depth.
     """
     may_be_unrecognised_counts = X.kind is None and X.geometry is None and may_be_counts(X)
     if not (
-        may_be_unrecognised_counts and X.probe.max() >= _MIN_TOP_COUNT and has_global_shift(probe)
+        may_be_unrecognised_counts
+        and X.probe.max() >= _MIN_TOP_COUNT
+        and has_global_shift(residuals)
     ):
         return ()
     text = (
-        f"{prefix}the values are whole numbers, and nearly all rows are shifted with what is "
-        "tested. If they are counts, that is the depth and no discovery: give "
+        f"{message_prefix}the values are whole numbers, and nearly all rows are shifted with "
+        "what is tested. If they are counts, that is the depth and no discovery: give "
         f"{option('values', 'counts')}. If they are measurements, such as volumes, give "
         + option("values", "log")
     )
     return (warn_and_return_caveat(text),)
 
 
-def _describe_normalisation_faults(probe: ResidualProbe, X: Matrix) -> list[str]:
-    """Return a warning text if changes are mostly on one side, or the whole matrix is shifted."""
-    if X.is_normalised and (share := share_of_one_sided_changes(probe)) is not None:
+def _describe_normalisation_faults(residuals: ResidualProbe, X: Matrix) -> list[str]:
+    """Return a warning text if the data cast doubt on their normalisation.
+
+    They do if many normalised hypotheses change strongly in one direction, or if the samples'
+    overall levels differ with the tested variable.
+    """
+    if X.is_normalised and (share := share_of_one_sided_changes(residuals)) is not None:
         return [
             f"about {share:.0%} of the rows change strongly and on one side, which puts the "
             "normalisation in question: it then shifts the unchanged rows the other way. Trust "
             f"large effects only (see {option('beyond')}), or normalise on spike-ins or on rows "
             "known not to change"
         ]
-    if not has_global_shift(probe):
+    if not has_global_shift(residuals):
         return []
     return [
         "the whole matrix is shifted with what is tested: the samples' overall levels differ, as "

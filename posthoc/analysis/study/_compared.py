@@ -1,7 +1,7 @@
-"""A contrast uses the samples that it compares, as if the others were not there.
+"""Fit each contrast to only the samples that it compares.
 
 A gene that is noisy in one tissue may be silent in another, so a variance that is pooled over all
-the cells of a study is too small for some contrasts. No weights on the samples can mend that.
+the groups of a study is too small for some contrasts. No weights on the samples can mend that.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from posthoc._errors import InputError, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._options import SPLIT_CALIBRATION
-from posthoc.analysis.study._design import Design, Subset, fit_design_contrast
+from posthoc.analysis.study._design import Design, SubsetModel, fit_design_contrast
 from posthoc.analysis.study._question import Question
 from posthoc.stats import ContrastFit, compared_samples
 
@@ -23,16 +23,17 @@ _MAX_NAMED_SAMPLES = 12
 _MAX_PLAN_LINES = 6
 
 
-def refit_on_compared_samples(design: Design, shares_draws: bool) -> Design:
+def refit_on_compared_samples(design: Design, shares_permutations: bool) -> Design:
     """Return the design with each contrast refitted, where possible, to the samples it compares.
 
-    With `shares_draws`, one permutation must serve all the contrasts. The reasons why a contrast
-    keeps all samples go into `pooling_reasons`.
+    With `shares_permutations`, all contrasts are permuted together, so they are refitted only if
+    they all compare the same samples. The design's `pooling_reasons` say why a contrast was not
+    refitted.
     """
     question, subsets, reasons = design.question, {}, {}
     for level, subset in design.subsets.items():
         # Each outcome is a fit, or the reason why the contrast keeps all the samples.
-        outcomes = [_narrowed_fit_or_reason(question, subset, fit) for fit in subset.fits]
+        outcomes = [_try_fit_on_compared_samples(question, subset, fit) for fit in subset.fits]
         sample_sets = {
             outcome.samples_key if isinstance(outcome, ContrastFit) else b"" for outcome in outcomes
         }
@@ -40,7 +41,7 @@ def refit_on_compared_samples(design: Design, shares_draws: bool) -> Design:
         for fit, outcome in zip(subset.fits, outcomes, strict=True):
             if outcome is not fit and question.spreads == "equal":
                 outcome = f"{option('spreads', 'equal')} asks for that"
-            elif outcome is not fit and shares_draws and len(sample_sets) > 1:
+            elif outcome is not fit and shares_permutations and len(sample_sets) > 1:
                 remedy = option("method", SPLIT_CALIBRATION)
                 outcome = f"one permutation must serve all contrasts (see {remedy})"
             if isinstance(outcome, str):
@@ -50,10 +51,10 @@ def refit_on_compared_samples(design: Design, shares_draws: bool) -> Design:
     return replace(design, subsets=subsets, pooling_reasons=reasons)
 
 
-def _narrowed_fit_or_reason(
-    question: Question, subset: Subset, fit: ContrastFit
+def _try_fit_on_compared_samples(
+    question: Question, subset: SubsetModel, fit: ContrastFit
 ) -> ContrastFit | str:
-    """Return the fit on only the compared samples, or the reason why it needs the others too."""
+    """Return the contrast fitted to only the samples it compares, or a text on why it cannot be."""
     assert fit.request is not None
     rows = compared_samples(subset.coded, fit.request)
     if rows.all():
@@ -74,12 +75,18 @@ def _narrowed_fit_or_reason(
     return replace(narrowed, samples=rows)
 
 
-def _has_same_estimate(narrowed: ContrastFit, whole: ContrastFit, rows: Array) -> bool:
-    """Return whether the fit on these rows alone gives the same effects as that on all."""
-    narrowed_weights, whole_weights = narrowed.model.effect_weights, whole.model.effect_weights
-    if narrowed_weights is None or whole_weights is None or whole.subject_of_sample is not None:
+def _has_same_estimate(partial_fit: ContrastFit, full_fit: ContrastFit, is_compared: Array) -> bool:
+    """Return whether a fit to the compared samples estimates the same effect as the fit to all.
+
+    Fits without effect weights, and contrasts between subjects, always count as the same.
+    """
+    narrowed_weights, whole_weights = (
+        partial_fit.model.effect_weights,
+        full_fit.model.effect_weights,
+    )
+    if narrowed_weights is None or whole_weights is None or full_fit.subject_of_sample is not None:
         return True
-    return bool(np.allclose(narrowed_weights, whole_weights[rows]))
+    return bool(np.allclose(narrowed_weights, whole_weights[is_compared]))
 
 
 def describe_compared_samples(design: Design) -> list[str]:

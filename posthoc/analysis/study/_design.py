@@ -36,22 +36,24 @@ _MIN_VARIANCE_GROUP_SIZE = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Subset:
-    """The model on the samples of one level of `per`, or on all of them."""
+class SubsetModel:
+    """The coded model and its contrasts for one subset of the samples.
 
-    coded: (
-        CodedVariables  # the sheet coded for the model; each factor's first level is its reference
-    )
+    There is a subset for each level of the option `per`, or else one with all the samples.
+    """
+
+    # The sheet coded for the model. Each factor's first level is its reference.
+    coded: CodedVariables
     fits: tuple[ContrastFit, ...]
     blocks: pd.Series | None  # of each sample, its subject, pair or batch
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Everything that is decided about a study's test. It holds no measured value."""
+    """The model, the contrasts and the choice of test for a study, without its measurements."""
 
     question: Question
-    subsets: Mapping[str, Subset]  # by the level of `per`, or the one under ""
+    subsets: Mapping[str, SubsetModel]  # by the level of `per`, or the one under ""
     prior: str | None  # of the moderated test: requested, a default, or planned
     has_gaps: bool = False  # each hypothesis is tested on the samples that have it
     is_noise_checked: bool = False  # a check of the noise decided which contrasts are weighted
@@ -59,7 +61,7 @@ class Design:
     pooling_reasons: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def contrasts(self) -> list[tuple[str, Subset, ContrastFit]]:
+    def contrasts(self) -> list[tuple[str, SubsetModel, ContrastFit]]:
         """Return the full name, the subset and the fit of every contrast."""
         return [
             (self.full_contrast_name(level, fit.name), subset, fit)
@@ -68,14 +70,17 @@ class Design:
         ]
 
     def fits_grouped_by_samples(self, level: str) -> list[dict[str, ContrastFit]]:
-        """Return a subset's fits by name, grouped by the samples that they are fitted to."""
+        """Return the contrasts of the subset `level`, in groups that use the same samples.
+
+        Each group maps the contrasts' full names to their fits.
+        """
         groups: dict[bytes, dict[str, ContrastFit]] = {}
         for fit in self.subsets[level].fits:
             groups.setdefault(fit.samples_key, {})[self.full_contrast_name(level, fit.name)] = fit
         return list(groups.values())
 
     def message_prefix(self, name: str) -> str:
-        """Return the start of a message about one contrast; it is empty for the only one."""
+        """Return "for '<name>', " to start a message on a contrast, or "" if it is the only one."""
         return f"for {name!r}, " if len(self.fits) > 1 else ""
 
     @property
@@ -83,7 +88,7 @@ class Design:
         return [fit for subset in self.subsets.values() for fit in subset.fits]
 
     def full_contrast_name(self, level: str, contrast: str) -> str:
-        """Return the name of a subset's contrast that is unique across all subsets."""
+        """Return a contrast's name in the whole study, which includes any `level` of `per`."""
         if self.question.per is None:
             return contrast
         return level if len(self.question.contrasts) == 1 else f"{level}, {contrast}"
@@ -94,7 +99,12 @@ class Design:
 
     @property
     def statistic(self) -> str:
-        """The name of the test: the linear model, or a plain test if the options allow one."""
+        """The kind of test that is run: `LINEAR_MODEL`, "bootstrap", "paired" or a plain statistic.
+
+        Moderation, several terms or an ANOVA need the linear model. So do sample weights and
+        missing values, except in a correlation. Otherwise unequal spreads give "bootstrap", pairs
+        give "paired", and the rest get the requested or default statistic, such as "welch".
+        """
         question = self.question
         if (
             self.prior
@@ -110,7 +120,7 @@ class Design:
 
     @property
     def permutation_scheme(self) -> str | None:
-        """The permutation scheme for covariates, or None if the test is no linear model."""
+        """The linear model's permutation scheme (Smith or Freedman–Lane), or else None."""
         if self.statistic != LINEAR_MODEL:
             return None
         if self.is_weighted or self.has_gaps:
@@ -128,7 +138,7 @@ class Design:
 
     @property
     def options_to_repeat_test(self) -> dict[str, str]:
-        """The options that repeat this test, whatever a later release would choose."""
+        """The options that give this same test even if a later release changes its defaults."""
         question, options = self.question, {}
         if question.group is not None:
             is_pooled = self.statistic in (LINEAR_MODEL, "paired")
@@ -143,17 +153,18 @@ class Design:
 def build_design(
     question: Question, samples: Mapping[str, Matrix], skip_incomplete: bool
 ) -> tuple[Design, dict[str, Matrix]]:
-    """Return the design, and the samples of the subsets that it can test.
+    """Fit the model to each subset's sheet, and return the design and the matrices by subset.
 
-    A subset that cannot be tested is an error, unless `skip_incomplete` lets it be left out.
+    A subset that cannot be tested is an error. With `skip_incomplete` it is left out of both
+    instead, unless no subset would remain.
     """
     warn_of_lookalike_levels(str(question.per), samples)
     subsets, skipped = {}, list[str]()
     remedy = f". With {option('skip_incomplete', True)}, such levels are left out"
     for level, X in samples.items():
         try:
-            with naming_subset_in_errors(level, question, remedy):
-                subsets[level] = _fit_subset(question, X.described_by)
+            with prefix_errors_with_subset(level, question, remedy):
+                subsets[level] = _build_subset_model(question, X.described_by)
         except InputError:
             # The last subset is never skipped if all the others were.
             if not skip_incomplete or len(skipped) == len(samples) - 1:
@@ -168,10 +179,10 @@ def build_design(
     return Design(question, subsets, _choose_variance_prior(question, kept[first]), has_gaps), kept
 
 
-def _check_same_levels_in_subsets(question: Question, subsets: Mapping[str, Subset]) -> None:
-    """Refuse a contrast that compares different levels in different subsets.
+def _check_same_levels_in_subsets(question: Question, subsets: Mapping[str, SubsetModel]) -> None:
+    """Refuse a contrast that would compare different levels in different subsets of the samples.
 
-    Its overlaps between subsets would mean nothing.
+    The discoveries that two subsets share would then mean nothing.
     """
     (first, first_subset), *others = subsets.items()
     for level, subset in others:
@@ -193,7 +204,7 @@ def _check_same_levels_in_subsets(question: Question, subsets: Mapping[str, Subs
 
 
 @contextmanager
-def naming_subset_in_errors(level: str, question: Question, remedy: str = "") -> Iterator[None]:
+def prefix_errors_with_subset(level: str, question: Question, remedy: str = "") -> Iterator[None]:
     """Prefix an `InputError` raised in this context with the level of `per` that it concerns."""
     try:
         yield
@@ -204,15 +215,21 @@ def naming_subset_in_errors(level: str, question: Question, remedy: str = "") ->
 
 
 def _choose_variance_prior(question: Question, X: Matrix) -> str | None:
-    """Return the variance prior of the moderated test, or None for no moderation."""
+    """Return the variance prior of the moderated test, such as "trend", or None for no moderation.
+
+    It is the user's choice. Without one, a table of 100 hypotheses or more is moderated if it has
+    missing values, or if that is the default for the way its design was given.
+    """
     is_table = X.geometry is None and X.shape[1] >= _MIN_ROWS_FOR_PRIOR
     is_default = question.defaults.moderates_tables or X.tests_gaps  # gaps leave a row few values
-    if question.may_choose_prior and is_default and is_table:
-        return "constant" if question.tests_a_mean else "trend"  # a trend would follow the mean
+    if question.may_choose_moderation and is_default and is_table:
+        return (
+            "constant" if question.tests_overall_mean else "trend"
+        )  # a trend would follow the mean
     return None if question.moderate == "none" else question.moderate
 
 
-def _fit_subset(question: Question, sheet: pd.DataFrame) -> Subset:
+def _build_subset_model(question: Question, sheet: pd.DataFrame) -> SubsetModel:
     """Code the model on one subset's sample sheet, and fit each contrast."""
     formula, defaults, block_column = question.formula, question.defaults, question.blocks
     levels = {
@@ -222,7 +239,7 @@ def _fit_subset(question: Question, sheet: pd.DataFrame) -> Subset:
     }
     if (group := question.group) in levels and question.capabilities.compares != "groups":
         levels[str(group)] = _put_reference_first(question, levels[str(group)], len(sheet))
-    if _may_be_variance_groups(question):
+    if _blocks_resemble_variance_groups(question):
         note(
             f"{block_column} is read as randomise's exchangeability blocks, not as FEAT's "
             "variance groups"
@@ -247,7 +264,7 @@ def _fit_subset(question: Question, sheet: pd.DataFrame) -> Subset:
         if len(levels.get(str(group), ())) == 2:
             fit = replace(fit, effect_description=" − ".join(reversed(levels[str(group)])))
         fits.append(fit)
-    return Subset(coded, tuple(fits), blocks)
+    return SubsetModel(coded, tuple(fits), blocks)
 
 
 def fit_design_contrast(
@@ -267,7 +284,7 @@ def fit_design_contrast(
             coded, text, contrast, blocks, defaults.scheme, defaults.blocks_may_be_subjects
         )
     except InputError as error:
-        if not _may_be_variance_groups(question):
+        if not _blocks_resemble_variance_groups(question):
             raise
         raise InputError(
             f"{error.message}. But {question.blocks} looks like FEAT's variance groups, which are "
@@ -276,10 +293,11 @@ def fit_design_contrast(
     return fit.with_sample_weights() if question.spreads == "weighted" else fit
 
 
-def _may_be_variance_groups(question: Question) -> bool:
-    """Return whether the blocks from a file look like FEAT's variance groups.
+def _blocks_resemble_variance_groups(question: Question) -> bool:
+    """Return whether blocks read from FSL's design.grp look like FEAT's variance groups.
 
-    FEAT writes a design.grp too. Its groups are few and large, unlike subjects.
+    They do if they average four samples or more. FEAT writes a file of that name too, and its
+    groups are few and large, unlike subjects.
     """
     levels = question.block_levels
     return levels is not None and len(set(levels)) * _MIN_VARIANCE_GROUP_SIZE <= len(levels)
@@ -299,7 +317,10 @@ def _parse_contrast(
 
 
 def _put_reference_first(question: Question, levels: list[str], n_samples: int) -> list[str]:
-    """Return the group's two levels with the reference first, and note the direction of effects."""
+    """Return the two levels of the group column with the reference first. Refuse any other count.
+
+    A note tells the user which level is subtracted from which.
+    """
     if len(levels) != 2:
         raise InputError(
             f"{option('group')} must have two levels, but has {len(levels)}: "

@@ -15,7 +15,7 @@ from posthoc._column_names import normalise_column_name
 from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions
+from posthoc.analysis._options import DesignOptions, FileOptions, parse_column_conditions
 from posthoc.io import ReadOptions, read_design, read_fsl_contrasts, read_headerless_contrasts
 from posthoc.stats import check_weight_vector, parse_column_weights, spans_a_constant
 
@@ -48,11 +48,11 @@ class DesignMatrixSpec:
 
 
 def read_design_matrix(
-    options: DesignOptions, sheet: pd.DataFrame | None, files: FileOptions
+    options: DesignOptions, sheet: pd.DataFrame | None, file_options: FileOptions
 ) -> DesignMatrixSpec | None:
     """Return the design matrix and its contrasts, or None if the model is given in another way.
 
-    `sheet` is the sample sheet, if that is no file.
+    `sheet` is the sample sheet if it was given as a DataFrame, and otherwise None.
     """
     texts = [text.strip() for text in options.contrast or []]
     has_sheet = sheet is not None or options.samples is not None
@@ -73,7 +73,9 @@ def read_design_matrix(
         return None
     if sheet is None:
         assert options.samples is not None
-        sheet = read_design(options.samples, ReadOptions(**vars(files)), options.sample_column)
+        sheet = read_design(
+            options.samples, ReadOptions(**vars(file_options)), options.sample_column
+        )
     sheet = sheet.rename(columns=str)
     if (
         columns := _design_matrix_columns(sheet, options, has_contrast_file=file is not None)
@@ -104,10 +106,11 @@ def _find_contrast_file(texts: list[str]) -> Path | None:
 def _design_matrix_columns(
     sheet: pd.DataFrame, options: DesignOptions, has_contrast_file: bool
 ) -> list[str] | None:
-    """Return the columns of a sheet that is a design matrix, or None for an ordinary sheet.
+    """Return the names of the regressors if the sheet is a design matrix, and otherwise None.
 
-    Without a file of contrasts, they must be numbers of which some combination is constant. A sheet
-    of ages and scores has none, and taking it whole for the model would be a guess.
+    Apart from the samples' names and the columns that options name, it must hold only numbers.
+    Without a file of contrasts, some combination of the columns must also be constant. That tells a
+    design matrix from an ordinary sheet of ages and scores.
     """
     role_columns = (
         options.block,
@@ -116,7 +119,7 @@ def _design_matrix_columns(
         options.pseudobulk,
         options.sample_column,
     )
-    others = {*role_columns, *parse_conditions(options.subset, option("subset"))}
+    others = {*role_columns, *parse_column_conditions(options.subset, option("subset"))}
     kept = sheet[[name for name in sheet if name not in others and not _is_id_column(sheet[name])]]
     # One column of distinct text is the samples' names.
     text_columns = [name for name, values in kept.items() if values.dtype.kind not in "fiub"]
@@ -136,9 +139,7 @@ def _design_matrix_columns(
         return list(numbers)
     # A column that happens to be constant, as the visit may be, shows nothing by itself.
     texts = options.contrast or []
-    contrasts_name_columns = all(
-        text_columns in numbers and numbers[text_columns].nunique() > 1 for text_columns in texts
-    )
+    contrasts_name_columns = all(text in numbers and numbers[text].nunique() > 1 for text in texts)
     informative = [
         n
         for n, v in numbers.items()
@@ -156,10 +157,10 @@ def _is_id_column(values: pd.Series) -> bool:
 
 
 def _drop_duplicate_contrasts(contrasts: dict[str, Array], is_two_sided: bool) -> dict[str, Array]:
-    """Return the contrasts without those that repeat the test of an earlier one.
+    """Return the contrasts without those whose weights are a multiple of an earlier one's.
 
-    FSL's tests are one-sided, so its users list each contrast and its mirror image. Two-sided,
-    those are one test, and the total would count each of its discoveries twice.
+    A negative multiple counts only if `is_two_sided`. FSL's tests are one-sided, so its users list
+    both A − B and B − A. Two-sided, those are one test, whose discoveries would count twice.
     """
     kept: dict[str, Array] = {}
     for name, row in contrasts.items():

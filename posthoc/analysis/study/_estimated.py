@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from posthoc._types import Array
-from posthoc.analysis.study._design import Subset
+from posthoc.analysis.study._design import SubsetModel
 from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples import (
     Matrix,
@@ -33,10 +33,14 @@ _UNIT_NORM_TOLERANCE = 0.01
 _LATENT_FACTOR_HEADING = re.compile(r"(?i)(w|sv|pc|ruv\w?|peer|factor|inferredcov|x|v)[._]?\d+")
 
 
-def warn_of_estimated_covariates(
-    subset: Subset, fit: ContrastFit, X: Matrix, prefix: str
+def warn_of_latent_factor_covariates(
+    subset: SubsetModel, fit: ContrastFit, X: Matrix, message_prefix: str
 ) -> Caveats:
-    """Warn of numeric covariates that are principal components of the residuals without them."""
+    """Warn of covariates that seem estimated from the tested matrix, as by SVA or RUVr.
+
+    Such a covariate closely follows the leading principal components of the residuals of the model
+    without it. Return the caveat, if any.
+    """
     coded = subset.coded if fit.samples is None else subset.coded.subset_samples(fit.samples)
     tested = () if fit.request is None else fit.request.tested
     # The candidates are the untested numeric columns in which most values are distinct.
@@ -65,7 +69,7 @@ def warn_of_estimated_covariates(
     )
 
     def residualise(rows: Array) -> Array:
-        """Return rows over the samples less their block means and the rest of the model."""
+        """Return the residuals of each row (one value a sample) on the blocks and other terms."""
         rows = subtract_block_means(rows, fit.model.blocks)
         return rows - rows @ basis.T @ basis
 
@@ -75,7 +79,7 @@ def warn_of_estimated_covariates(
     if len(rescaled_varying_rows(values)) < _MIN_ROWS or df <= k:
         return ()
     covariate_values = np.array(list(covariates.values()))
-    r2 = _r2_on_components(residualise(covariate_values), residualise(values))
+    r2 = _r2_on_principal_components(residualise(covariate_values), residualise(values))
     # A component of the residuals is centred and unrelated to the design, as few measurements are.
     are_residuals = (residualise(covariate_values) ** 2).sum(axis=1) > _MIN_RESIDUAL_SHARE * (
         covariate_values**2
@@ -94,20 +98,20 @@ def warn_of_estimated_covariates(
     if not names:
         return ()
     text = (
-        f"{prefix}{' and '.join(names)} {'follows' if len(names) == 1 else 'follow'} the leading "
-        "principal components of the residuals, as factors do that were estimated from this "
-        "matrix, for example by RUVr or SVA. Such covariates make the noise look too small, and "
-        "up to half of studies without any effect then claim a discovery. If they were not "
-        "measured apart from the matrix, leave them out of the model"
+        f"{message_prefix}{' and '.join(names)} {'follows' if len(names) == 1 else 'follow'} "
+        "the leading principal components of the residuals, as factors do that were estimated "
+        "from this matrix, for example by RUVr or SVA. Such covariates make the noise look too "
+        "small, and up to half of studies without any effect then claim a discovery. If they were "
+        "not measured apart from the matrix, leave them out of the model"
     )
     return (warn_without_stopping(text),)
 
 
-def _r2_on_components(covariates: Array, residuals: Array) -> Array:
+def _r2_on_principal_components(covariates: Array, residuals: Array) -> Array:
     """Return each of k covariates' R² on the first k principal components of the residuals.
 
-    Both are rows over the samples. Programs differ in whether they scale each hypothesis first, so
-    both ways are tried.
+    `covariates` is k × samples, and `residuals` is hypotheses × samples. Programs differ in whether
+    they scale each hypothesis first, so both ways are tried, and the larger R² is returned.
     """
     k, lengths = len(covariates), np.linalg.norm(residuals, axis=1, keepdims=True)
     totals, r2_by_scaling = np.maximum((covariates**2).sum(axis=1), 1e-300), []

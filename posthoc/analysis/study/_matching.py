@@ -42,33 +42,40 @@ from posthoc.samples import Matrix, is_named_like_samples
 MatrixAndSheet = tuple[Matrix, pd.DataFrame]
 
 
-def read_with_sheet(
-    data: Data, question: Question, options: DesignOptions, files: FileOptions, matcher: NameMatcher
+def read_matrix_and_sheet(
+    data: Data,
+    question: Question,
+    options: DesignOptions,
+    file_options: FileOptions,
+    matcher: NameMatcher,
 ) -> tuple[Matrix, pd.DataFrame | None]:
-    """Return the measurements, and the sheet indexed by their samples' names or by position."""
+    """Read the measurements and the sample sheet, match them, and return both.
+
+    The sheet is indexed by the samples' names or by position. It is None if none was given.
+    """
     if data.sheet is None and options.samples is None:
-        return read_measurements(data, None, options, files, matcher), None
+        return read_measurements(data, None, options, file_options, matcher), None
 
     def sheet_indexed_by(column: str | None) -> pd.DataFrame:
         """Return the sheet indexed by this column, or for None by its default names."""
         if data.sheet is not None:
             return sheet_from_dataframe(data.sheet, question, column)
         assert options.samples is not None
-        return read_sheet(options.samples, question, column, files)
+        return read_sheet(options.samples, question, column, file_options)
 
     def read_matched_by(column: str | None) -> MatrixAndSheet:
         """Return the measurements and the sheet, matched by the names in this column."""
         sheet = sheet_indexed_by(column)
-        return read_measurements(data, sheet.index, options, files, matcher), sheet
+        return read_measurements(data, sheet.index, options, file_options, matcher), sheet
 
     if options.sample_column is not None:
         return read_matched_by(options.sample_column)
     if data.sheet is not None and are_row_numbers(data.sheet.index):
-        X, sheet = _match_unnamed_sheet(
-            data.sheet, _default_name_column(data.sheet, data.in_memory), read_matched_by
+        X, sheet = _match_samples_to_unindexed_sheet(
+            data.sheet, _guess_sample_name_column(data.sheet, data.in_memory), read_matched_by
         )
     else:
-        X, sheet = _match_named_sheet(sheet_indexed_by, read_matched_by)
+        X, sheet = _match_samples_by_sheet_names(sheet_indexed_by, read_matched_by)
     _refuse_ambiguous_row_numbers(sheet)
     took_the_names = X.samples is sheet.index  # the data had none, and follow the sheet's order
     if took_the_names and _is_indexed_by_covariate(sheet):
@@ -85,11 +92,14 @@ def _is_indexed_by_covariate(sheet: pd.DataFrame) -> bool:
     return column in sheet and _is_numeric(sheet[column]) and not is_named_like_samples(str(column))
 
 
-def _match_named_sheet(
+def _match_samples_by_sheet_names(
     sheet_indexed_by: Callable[[str | None], pd.DataFrame],
     read_matched_by: Callable[[str | None], MatrixAndSheet],
 ) -> MatrixAndSheet:
-    """Match by the sheet's own names, or else by the one other column that names the samples."""
+    """Return the measurements and the sheet, matched by the sheet's default column of names.
+
+    If that fails, and one other column names all the samples, that column is used.
+    """
     try:
         with defer_messages_until_success():
             return read_matched_by(None)
@@ -98,13 +108,13 @@ def _match_named_sheet(
             sheet = sheet_indexed_by(None)
         column = _find_column_naming_samples(sheet, error.names)
         # A column of names that matches most samples has a typo, which another column would hide.
-        if column is None or _is_nearly_matching_column(sheet.index.to_series(), error):
+        if column is None or _holds_most_sample_names(sheet.index.to_series(), error):
             raise
-    return _match_by_column_with_note(read_matched_by, column)
+    return _announce_and_match_by_column(read_matched_by, column)
 
 
 def _refuse_ambiguous_row_numbers(sheet: pd.DataFrame) -> None:
-    """Refuse names that count the rows, if a column of subjects has them in another order."""
+    """Refuse a sheet indexed 1, 2, … if a column of IDs has those numbers in another order."""
     if sheet.index.name in (None, POSITION_HEADING) or not counts_up_from_zero_or_one(sheet.index):
         return
     names = labels_as_text(sheet.index)
@@ -126,55 +136,59 @@ def _conflicting_orders_error(columns: Iterable[str]) -> InputError:
     )
 
 
-def _match_by_column_with_note(
+def _announce_and_match_by_column(
     read_matched_by: Callable[[str | None], MatrixAndSheet], column: str
 ) -> MatrixAndSheet:
-    """Match by this column, and tell the user that it was chosen."""
+    """Tell the user that this column names the samples, and return the matched matrix and sheet."""
     note(f"the sheet's column {column!r} names the samples (see {option('sample_column')})")
     return read_matched_by(column)
 
 
-def _match_unnamed_sheet(
+def _match_samples_to_unindexed_sheet(
     sheet: pd.DataFrame, column: str | None, read_matched_by: Callable[[str | None], MatrixAndSheet]
 ) -> MatrixAndSheet:
-    """Match a DataFrame whose index only numbers its rows. `column` is tried first."""
+    """Return the measurements matched with a sheet whose index is only row numbers, and the sheet.
+
+    `column` is the likeliest column of sample names, and is tried first. Next comes any other
+    column that names the samples, and last the index or the order of the rows.
+    """
     try:
         with defer_messages_until_success():
             return (
-                _match_by_index(read_matched_by)
+                _match_samples_by_sheet_index(read_matched_by)
                 if column is None
-                else _match_by_column_with_note(read_matched_by, column)
+                else _announce_and_match_by_column(read_matched_by, column)
             )
     except UnmatchedSamplesError as error:
-        if column is not None and _is_nearly_matching_column(sheet[column], error):
+        if column is not None and _holds_most_sample_names(sheet[column], error):
             raise
         if (other := _find_column_naming_samples(sheet, error.names)) is not None:
-            return _match_by_column_with_note(read_matched_by, other)
+            return _announce_and_match_by_column(read_matched_by, other)
         if column is None:
             raise
     # No column names the samples, so fall back on the index, which may mean their order.
-    X, by_position = _match_by_index(read_matched_by)
+    X, by_position = _match_samples_by_sheet_index(read_matched_by)
     if by_position.index.name == POSITION_HEADING:
         X = replace(X, caveats=X.caveats + _check_match_by_position(X, sheet[column]))
     return X, by_position
 
 
-def _check_match_by_position(X: Matrix, values: pd.Series) -> Caveats:
-    """Check a match by position, where the samples and the sheet each have names of their own.
+def _check_match_by_position(X: Matrix, sheet_names: pd.Series) -> Caveats:
+    """Check samples that were matched to the sheet by position, though both have names.
 
-    The numbers in the names decide: the same numbers in another order are an error, and numbers
-    that do not correspond give a caveat.
+    Only the numbers within the names are compared. The same numbers
+    in another order are an error, and other numbers give a warning, whose caveat is returned.
     """
     if X.samples is None or is_default_index(X.samples):
         return ()
     # Reduce each name to the numbers in it, so that "s01" and "sample_1" are alike.
     sample_numbers, sheet_numbers = (
         [tuple(map(int, re.findall(r"\d+", name))) for name in labels_as_text(names)]
-        for names in (X.samples, values)
+        for names in (X.samples, sheet_names)
     )
     mismatch = (
         f"the samples ({quote_examples(X.samples, 3)}) are not named as in the sheet's column "
-        f"{values.name!r} ({quote_examples(values, 3)})"
+        f"{sheet_names.name!r} ({quote_examples(sheet_names, 3)})"
     )
     if len(set(sample_numbers)) == len(sample_numbers) and set(sample_numbers) == set(
         sheet_numbers
@@ -192,22 +206,27 @@ def _check_match_by_position(X: Matrix, values: pd.Series) -> Caveats:
     return (warn_without_stopping(text),)
 
 
-def _is_nearly_matching_column(values: pd.Series, error: UnmatchedSamplesError) -> bool:
-    """Return whether a column names most samples. It is then the right one, and must be mended."""
+def _holds_most_sample_names(values: pd.Series, error: UnmatchedSamplesError) -> bool:
+    """Return whether a column holds over half of the sample names that `error` lists.
+
+    It is then taken for the right column with a few mistakes, which the user must mend.
+    """
     text = labels_as_text(values)
     return any(labels_as_text(names).isin(text).mean() > 0.5 for names in error.names)
 
 
-def _match_by_index(read_matched_by: Callable[[str | None], MatrixAndSheet]) -> MatrixAndSheet:
-    """Match by the sheet's index, or by position if that is the default index.
+def _match_samples_by_sheet_index(
+    read_matched_by: Callable[[str | None], MatrixAndSheet],
+) -> MatrixAndSheet:
+    """Return the measurements and the sheet, matched by its index, or by position if it has none.
 
-    A match by position is refused if a column names most of the samples in another order.
+    A match by position is refused if a column has over half of the samples' names in another order.
     """
     X, sheet = read_matched_by(None)
     if sheet.index.name != POSITION_HEADING:
         return X, sheet
     for name, values in sheet.items():
-        if X.samples is not None and _names_most_in_other_order(values, X.samples):
+        if X.samples is not None and _holds_most_names_reordered(values, X.samples):
             raise UnmatchedSamplesError.with_candidate_names(
                 f"the sheet's column {name!r} names most of the samples, in another order. Make "
                 f"it name them all, and give {option('sample_column', str(name))}",
@@ -217,13 +236,14 @@ def _match_by_index(read_matched_by: Callable[[str | None], MatrixAndSheet]) -> 
     return X, sheet
 
 
-def _default_name_column(sheet: pd.DataFrame, content: object) -> str | None:
+def _guess_sample_name_column(sheet: pd.DataFrame, content: object) -> str | None:
     """Return the sheet's column that most likely names the samples, or None.
 
-    That is one headed like names, or else the first of distinct text. If `content`, the data in
-    memory, only numbers its samples, the column must hold those numbers.
+    A usual heading such as "sample" is preferred, then a column of distinct text, and then a
+    heading of subjects. `content` is the data in memory. If its samples have only numbers, the
+    column must hold those numbers.
     """
-    distinct = [name for name, values in sheet.items() if _could_be_names(values)]
+    distinct = [name for name, values in sheet.items() if _could_be_sample_names(values)]
     # Numbers under "run" are more often the order of the runs than their names.
     headed = [
         name
@@ -263,14 +283,14 @@ def _is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "fiub"
 
 
-def _could_be_names(values: pd.Series) -> bool:
+def _could_be_sample_names(values: pd.Series) -> bool:
     """Return whether a column is complete and distinct, with no fractions or booleans."""
     is_complete = values.notna().all() and values.dtype.kind != "b"
     is_measured = values.dtype.kind == "f" and (values % 1).any()
     return bool(is_complete and not is_measured and labels_as_text(values).is_unique)
 
 
-def _names_most_in_other_order(values: pd.Series, names: pd.Index) -> bool:
+def _holds_most_names_reordered(values: pd.Series, names: pd.Index) -> bool:
     """Return whether a column holds over half of these names, without being the same list."""
     text = labels_as_text(values)
     if is_default_index(names) or text.equals(labels_as_text(names)):
@@ -279,10 +299,11 @@ def _names_most_in_other_order(values: pd.Series, names: pd.Index) -> bool:
 
 
 def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Index]) -> str | None:
-    """Return the column that holds all the names of one of the `name_lists`, or None.
+    """Return the sheet's column that holds every name in one of the `name_lists`, or None.
 
-    Each list is one way to name the data's samples. Small numbers match only a column of subjects,
-    since any order of runs would fit them.
+    Each list is one way to name the data's samples. Names that are only row numbers match only a
+    column headed like sample IDs, since a column of run order would fit them too. Matching columns
+    that disagree on the order are refused.
     """
     column_by_order: dict[tuple[int, ...], str] = {}  # by the sheet's row of each sample
     for names in name_lists:
@@ -291,7 +312,7 @@ def _find_column_naming_samples(sheet: pd.DataFrame, name_lists: Sequence[pd.Ind
             may_match = not are_numbers or (
                 is_named_like_samples(str(column)) and not is_default_index(names)
             )
-            if isinstance(column, str) and may_match and _could_be_names(values):
+            if isinstance(column, str) and may_match and _could_be_sample_names(values):
                 # Columns that give the same order agree, and the first of them is kept.
                 rows = labels_as_text(values).get_indexer(labels_as_text(names))
                 if (rows >= 0).all():

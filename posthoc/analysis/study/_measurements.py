@@ -45,8 +45,8 @@ _BIDS_SUBJECT = re.compile(r"(?:^|[/_])sub-([a-zA-Z0-9]+)")
 def read_measurements(
     data: Data,
     samples: pd.Index | None,
-    design: DesignOptions,
-    files: FileOptions,
+    design_options: DesignOptions,
+    file_options: FileOptions,
     matcher: NameMatcher,
 ) -> Matrix:
     """Read the samples × hypotheses matrix from images, files or an object in memory.
@@ -55,10 +55,18 @@ def read_measurements(
     """
     paths = data.paths
     if data.images:
-        refuse_options("does not apply to images", samples_in=design.samples_in, layer=design.layer)
-        are_subjects = samples is not None or design.null_value is not None
+        refuse_options(
+            "does not apply to images",
+            samples_in=design_options.samples_in,
+            layer=design_options.layer,
+        )
+        are_subjects = samples is not None or design_options.null_value is not None
         X, names = read_subject_maps(
-            data.images, design.mask, design.sub_brick, design.mesh, are_subjects
+            data.images,
+            design_options.mask,
+            design_options.sub_brick,
+            design_options.mesh,
+            are_subjects,
         )
         X = replace(X, steps=(*data.steps, *X.steps))
         if data.in_memory is not None:  # images are named by their files, if all came from such
@@ -67,51 +75,72 @@ def read_measurements(
                 for image in data.in_memory
             ]
             names = image_files if all(image_files) else []
-        named = _name_samples_from_files(X, names, samples, design)
+        named = _name_samples_from_files(X, names, samples, design_options)
         # A fitted model has paired its maps with its design, whatever their order.
         return replace(named, caveats=X.caveats) if data.is_from_nilearn else named
     refuse_options(
-        "applies only to images", mask=design.mask, mesh=design.mesh, sub_brick=design.sub_brick
+        "applies only to images",
+        mask=design_options.mask,
+        mesh=design_options.mesh,
+        sub_brick=design_options.sub_brick,
     )
     if data.in_memory is not None:
-        return _matrix_from_memory(data, samples, design)
+        return _matrix_from_memory(data, samples, design_options)
     if len(paths := expand_quantifier_folders(paths)) > 1:
         refuse_options(
-            "does not apply to one file a sample", samples_in=design.samples_in, layer=design.layer
+            "does not apply to one file a sample",
+            samples_in=design_options.samples_in,
+            layer=design_options.layer,
         )
         return _name_samples_from_files(
-            _matrix_from_sample_files(paths, design, files, matcher),
+            _matrix_from_sample_files(paths, design_options, file_options, matcher),
             list(map(str, paths)),
             samples,
-            design,
+            design_options,
         )
     if is_single_cell_path(paths[0]):
-        refuse_options("does not apply to this format", samples_in=design.samples_in)
-        X = read_single_cell_matrix(paths[0], design.layer)
+        refuse_options("does not apply to this format", samples_in=design_options.samples_in)
+        X = read_single_cell_matrix(paths[0], design_options.layer)
         if samples is not None and X.samples is not None and samples.name != POSITION_HEADING:
-            check_samples_against_sheet(str(paths[0]), X.samples, samples, design.only_listed)
+            check_samples_against_sheet(
+                str(paths[0]), X.samples, samples, design_options.only_listed
+            )
         return X
-    refuse_options("applies only to .h5ad files", layer=design.layer)
-    options = {"samples_in": design.samples_in, "only_listed": design.only_listed, **vars(files)}
+    refuse_options("applies only to .h5ad files", layer=design_options.layer)
+    options = {
+        "samples_in": design_options.samples_in,
+        "only_listed": design_options.only_listed,
+        **vars(file_options),
+    }
     return as_matrix(read_matrix(paths[0], samples, **options))
 
 
-def _matrix_from_memory(data: Data, samples: pd.Index | None, design: DesignOptions) -> Matrix:
+def _matrix_from_memory(
+    data: Data, samples: pd.Index | None, design_options: DesignOptions
+) -> Matrix:
     """Return the matrix of an object in memory, from the requested layer.
 
     Its samples are checked against `samples`, the names in the sheet.
     """
-    if design.samples_in is not None:
-        check_choice(design.samples_in, option("samples_in"), ("rows", "columns"))
-    X = data.to_matrix(samples, design.samples_in, design.only_listed, design.layer)
-    if design.layer is not None:
+    if design_options.samples_in is not None:
+        check_choice(design_options.samples_in, option("samples_in"), ("rows", "columns"))
+    X = data.to_matrix(
+        samples, design_options.samples_in, design_options.only_listed, design_options.layer
+    )
+    if design_options.layer is not None:
         layers = getattr(data.in_memory, "layers", {})
-        if design.layer == "raw" and "raw" not in layers and getattr(data.in_memory, "raw", None):
+        if (
+            design_options.layer == "raw"
+            and "raw" not in layers
+            and getattr(data.in_memory, "raw", None)
+        ):
             raw = data.in_memory.raw
             X = replace(X, data=as_matrix(raw.X).data, labels=raw.var_names.copy())
         else:
             names = [name for name in layers if name is not None]
-            X = replace(X, data=as_matrix(layers[_check_layer_name(design.layer, names)]).data)
+            X = replace(
+                X, data=as_matrix(layers[_check_layer_name(design_options.layer, names)]).data
+            )
     elif hasattr(data.in_memory, "layers"):
         X = replace(X, count_layers=find_layers_with_counts(data.in_memory))
     if samples is None or samples.name == POSITION_HEADING:
@@ -122,7 +151,7 @@ def _matrix_from_memory(data: Data, samples: pd.Index | None, design: DesignOpti
     ):
         return _name_samples_in_sheet_order(X, samples, "rows")
     X = replace(X, samples=labels_as_text(X.samples))
-    check_samples_against_sheet("the matrix", X.samples, samples, design.only_listed)
+    check_samples_against_sheet("the matrix", X.samples, samples, design_options.only_listed)
     return X
 
 
@@ -147,10 +176,13 @@ def _name_samples_in_sheet_order(X: Matrix, samples: pd.Index, noun: str) -> Mat
 
 
 def _matrix_from_sample_files(
-    paths: list[Path], design: DesignOptions, files: FileOptions, matcher: NameMatcher
+    paths: list[Path],
+    design_options: DesignOptions,
+    file_options: FileOptions,
+    matcher: NameMatcher,
 ) -> Matrix:
     """Read one file per sample into a matrix, summing transcripts by gene if an ID map is given."""
-    contents = read_sample_files(paths, ReadOptions(**vars(files)))
+    contents = read_sample_files(paths, ReadOptions(**vars(file_options)))
     values, X = contents.values, Matrix(contents.values[..., 0], labels=contents.rows)
     # `values` is samples × rows × quantities. One quantity means plain counts or measurements.
     if values.shape[2] == 1:
@@ -167,22 +199,28 @@ def _matrix_from_sample_files(
         )
     elif contents.are_transcripts:
         note(f"each transcript is a hypothesis; {option('id_map')} with their genes sums them")
-    if design.values == "counts":  # as for 3′ libraries, whose counts do not grow with length
+    if (
+        design_options.values == "counts"
+    ):  # as for 3′ libraries, whose counts do not grow with length
         return replace(X, data=values[..., 0])
     step = "Estimated counts were scaled to each row's mean effective length (lengthScaledTPM)."
     return X.after(step, data=length_scaled_counts(values), kind="estimated-counts")
 
 
 def _name_samples_from_files(
-    X: Matrix, files: list[str], samples: pd.Index | None, design: DesignOptions
+    X: Matrix, files: list[str], samples: pd.Index | None, design_options: DesignOptions
 ) -> Matrix:
-    """Return X with its samples named: files match the sheet by name, and 4D volumes by order."""
+    """Return X with its samples named after their files, or after the sheet's `samples`.
+
+    With one file a sample, the files are matched to the sheet by name. If the sheet has no names,
+    or the samples are volumes of a 4D image, they are matched by order.
+    """
     if len(files) == X.shape[0]:
         X = replace(
             X, sheet=add_name_part_columns(pd.DataFrame(index=range(len(files))), files, "path")
         )
     if samples is not None and len(files) == X.shape[0] and samples.name != POSITION_HEADING:
-        return replace(X, samples=_match_files_to_sheet(files, samples, design))
+        return replace(X, samples=_match_files_to_sheet(files, samples, design_options))
     if len(files) == X.shape[0]:
         X = replace(X, samples=_shortest_unique_paths(files))
     if samples is None:
@@ -199,7 +237,7 @@ def _name_samples_from_files(
 
 
 def _shortest_unique_paths(files: list[str]) -> pd.Index | None:
-    """Return the files' names, with as many of their folders as it takes to tell them apart."""
+    """Return the files' names with as many folders as tell them apart, or None if one repeats."""
     paths = [Path(file).parts for file in files]
     for depth in range(1, max(map(len, paths)) + 1):
         if (names := pd.Index([Path(*parts[-depth:]).as_posix() for parts in paths])).is_unique:
@@ -208,7 +246,10 @@ def _shortest_unique_paths(files: list[str]) -> pd.Index | None:
 
 
 def _find_misordered_files(files: list[str]) -> tuple[str, str] | None:
-    """Return two adjacent files in text order but not numeric order (sub-10, sub-2), or None."""
+    """Return the first adjacent files that are sorted as text but not by number, or None.
+
+    An example is sub-10 before sub-2.
+    """
     pairs = (
         pair
         for pair in itertools.pairwise(files)
@@ -224,8 +265,11 @@ def _bids_subject(file: str) -> str | None:
     return subjects[-1] if subjects else None
 
 
-def _candidate_file_names(files: list[str]) -> list[pd.Index]:
-    """Return the usual ways in which a sheet may name these files, each as a list."""
+def _possible_sample_names_of_files(files: list[str]) -> list[pd.Index]:
+    """Return the ways in which a sheet may name these files: by path, stem, folder and so on.
+
+    Each way is an index with a name for every file. Ways that repeat a name are left out.
+    """
     paths, subjects = list(map(Path, files)), list(map(_bids_subject, files))
     spellings = [
         files,
@@ -239,7 +283,9 @@ def _candidate_file_names(files: list[str]) -> list[pd.Index]:
     return [names for names in map(pd.Index, spellings) if names.is_unique]
 
 
-def _match_files_to_sheet(files: list[str], samples: pd.Index, design: DesignOptions) -> pd.Index:
+def _match_files_to_sheet(
+    files: list[str], samples: pd.Index, design_options: DesignOptions
+) -> pd.Index:
     """Return the name in the sheet of each file's sample.
 
     A file matches by its path, its name with any extension or none, the start of its name, its
@@ -269,17 +315,17 @@ def _match_files_to_sheet(files: list[str], samples: pd.Index, design: DesignOpt
             f"the sample sheet ({quote_examples(samples, 3)}) must name each file by its name, "
             f"such as {Path(files[0]).name!r}, or by its folder or subject; "
             f"{option('sample_column')} picks its column",
-            _candidate_file_names(files),
+            _possible_sample_names_of_files(files),
         )
     unknown = [file for file, name in zip(files, names, strict=True) if name is None]
-    if unknown and not design.only_listed:
+    if unknown and not design_options.only_listed:
         raise UnmatchedSamplesError.with_candidate_names(
             f"the files {quote_examples(unknown)} are missing from the sample sheet; "
             f"{option('only_listed', True)} leaves them out",
-            _candidate_file_names(files),
+            _possible_sample_names_of_files(files),
         )
     matched = pd.Index([name or file for file, name in zip(files, names, strict=True)])
-    if not (matched.is_unique or design.pseudobulk):
+    if not (matched.is_unique or design_options.pseudobulk):
         raise InputError(
             f"several files match {quote_examples(matched[matched.duplicated()].unique())} in the "
             "sample sheet; give one a sample, list their paths in it, or merge them with "

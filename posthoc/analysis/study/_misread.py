@@ -3,7 +3,7 @@
 import numpy as np
 
 from posthoc._remedies import option
-from posthoc.analysis.study._design import Subset
+from posthoc.analysis.study._design import SubsetModel
 from posthoc.analysis.study._question import Question
 from posthoc.hypotheses import Caveats, warn_without_stopping
 from posthoc.samples import MIN_LEVELS_OF_SUBJECTS, is_named_like_subjects
@@ -14,20 +14,20 @@ _MIN_BATCH_SIZE = 4
 
 
 def warn_of_unintended_design(
-    question: Question, subset: Subset, fit: ContrastFit, prefix: str
+    question: Question, subset: SubsetModel, fit: ContrastFit, message_prefix: str
 ) -> Caveats:
     """Warn of signs that the design is not what the user meant, and return the caveats."""
     texts = [
-        *_describe_subject_ids_as_slopes(question, subset),
-        *_describe_batches_as_subjects(subset, fit),
+        *_describe_numeric_subject_ids(question, subset),
+        *_describe_batches_taken_for_subjects(subset, fit),
     ]
     if question.alternative == "two-sided":
         texts += _describe_duplicate_contrast(subset, fit)
-    return tuple(warn_without_stopping(prefix + text) for text in texts)
+    return tuple(warn_without_stopping(message_prefix + text) for text in texts)
 
 
-def _describe_subject_ids_as_slopes(question: Question, subset: Subset) -> list[str]:
-    """Return a warning text for each column that seems to number subjects but is a slope."""
+def _describe_numeric_subject_ids(question: Question, subset: SubsetModel) -> list[str]:
+    """Return a warning text for each column of subject IDs that is fitted as a number."""
     texts, sheet = [], subset.coded.sheet
     for name in sorted(question.numeric_columns - question.tested_columns):
         values, has_subject_heading = (
@@ -52,8 +52,12 @@ def _describe_subject_ids_as_slopes(question: Question, subset: Subset) -> list[
     return texts
 
 
-def _describe_batches_as_subjects(subset: Subset, fit: ContrastFit) -> list[str]:
-    """Return a warning text if a few large blocks were taken for subjects and averaged."""
+def _describe_batches_taken_for_subjects(subset: SubsetModel, fit: ContrastFit) -> list[str]:
+    """Return a warning text if blocks that look like batches were averaged as if subjects.
+
+    Blocks look like batches if they are few and large, and no column of the sheet varies within
+    them.
+    """
     blocks = subset.blocks
     if fit.subjects is None or blocks is None or is_named_like_subjects(str(blocks.name)):
         return []
@@ -69,7 +73,7 @@ def _describe_batches_as_subjects(subset: Subset, fit: ContrastFit) -> list[str]
     ]
 
 
-def _describe_duplicate_contrast(subset: Subset, fit: ContrastFit) -> list[str]:
+def _describe_duplicate_contrast(subset: SubsetModel, fit: ContrastFit) -> list[str]:
     """Return a warning text if this contrast is the same test as an earlier one."""
     for earlier in subset.fits[: subset.fits.index(fit)]:
         basis, earlier_basis = (each.model.basis[: each.model.n_tested] for each in (fit, earlier))

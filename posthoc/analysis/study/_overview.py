@@ -9,9 +9,9 @@ import pandas as pd
 
 from posthoc._errors import suppress_messages
 from posthoc._types import Array
-from posthoc.analysis.study._design import Design, Subset
+from posthoc.analysis.study._design import Design, SubsetModel
 from posthoc.analysis.study._question import Question
-from posthoc.analysis.study._transform import Transform, samples_used
+from posthoc.analysis.study._transform import Preprocessor, used_sample_mask
 from posthoc.hypotheses import AttrsEntry
 from posthoc.samples import (
     Matrix,
@@ -48,22 +48,23 @@ def _sample_names(X: Matrix) -> pd.Index:
 
 
 def sample_tables_by_subset(
-    transform: Transform,
+    transform: Preprocessor,
     samples: Mapping[str, Matrix],
     values: Mapping[str, Matrix],
     weights: Sequence[Array | None],
     flagged_columns: Sequence[str],
 ) -> dict[str, pd.DataFrame]:
-    """Return, for each subset, a table of the samples that any contrast uses.
+    """Return an overview table of the tested samples for each subset (level of `per`).
 
-    `weights` are the sample weights of each contrast, and `flagged_columns` the columns that a
-    caveat or advice names.
+    `samples` holds the matrices as read, by subset, and `values` the transformed ones, by contrast.
+    `weights` has each contrast's sample weights or None. `flagged_columns` are the sheet's columns
+    that a caveat or advice names.
     """
     design, tables = transform.design, {}
     weights_by_fit = dict(zip(design.fits, weights, strict=True))
     for level, subset in design.subsets.items():
         first, *others = design.fits_grouped_by_samples(level)
-        X, used = values[next(iter(first))], samples_used(subset.fits, subset.coded.n)
+        X, used = values[next(iter(first))], used_sample_mask(subset.fits, subset.coded.n)
         if others:  # no contrast has them all, so they are transformed once more to be shown
             with suppress_messages():
                 X = transform.apply(samples[level], subset.fits)
@@ -72,20 +73,23 @@ def sample_tables_by_subset(
             for fit in subset.fits
             if (row_weights := weights_by_fit[fit]) is not None
         }
-        tables[level] = _samples_table(X, design.question, sample_weights, flagged_columns)
+        tables[level] = _sample_overview_table(X, design.question, sample_weights, flagged_columns)
     return tables
 
 
 def _expand_weights_to_samples(fit: ContrastFit, weights: Array, n: int) -> Array:
-    """Return the weights of all n samples from those of a contrast's rows, with NaN if unused."""
+    """Return a weight for each of the n samples, with NaN for those the contrast does not use.
+
+    `weights` has one for each sample that it uses, or for each subject if it compares subjects.
+    """
     if fit.subject_of_sample is not None:  # a subject's samples have its weight
         weights = np.where(fit.subject_of_sample >= 0, weights[fit.subject_of_sample], np.nan)
     sample_weights = np.full(n, np.nan)
-    sample_weights[samples_used([fit], n)] = weights
+    sample_weights[used_sample_mask([fit], n)] = weights
     return sample_weights
 
 
-def _samples_table(
+def _sample_overview_table(
     X: Matrix, question: Question, weights: Mapping[str, Array], flagged_columns: Sequence[str]
 ) -> pd.DataFrame:
     """Return a table with each sample's group, depth, weights and two principal components.
@@ -113,7 +117,7 @@ def _samples_table(
 def _sheet_for_report(
     sheet: pd.DataFrame, question: Question, flagged_columns: Sequence[str]
 ) -> pd.DataFrame:
-    """Return the sheet's columns that the report needs, with subjects' labels replaced by numbers.
+    """Return the sheet's modelled and flagged columns, with subjects' labels replaced by numbers.
 
     The report is made to be sent to others, so it gets no more of the sheet than that.
     """
@@ -133,7 +137,7 @@ def _sheet_for_report(
 
 
 def _may_identify_people(column: str, question: Question) -> bool:
-    """Return whether a column's labels may identify people.
+    """Return whether a column is that of the blocks or the pseudobulk, or is named like subjects.
 
     For a numeric column only the last word of its name counts, so patient_age does not.
     """
@@ -145,11 +149,12 @@ def _may_identify_people(column: str, question: Question) -> bool:
 
 
 def _group_labels(sheet: pd.DataFrame, question: Question) -> list[str]:
-    """Return each sample's group label, made from the compared categorical columns.
+    """Return each sample's group label, which joins its levels in the compared factors.
 
-    The columns that a contrast names are preferred, and one is added only while groups stay few.
+    Only the factors that a contrast names are used, if there are any. A factor that would make more
+    than `_MAX_GROUPS` groups is skipped. Without any factor the label is "all".
     """
-    tested = question.tested_columns_in(sheet)
+    tested = question.tested_columns_of_sheet(sheet)
     columns = [name for name in question.compared_columns if sheet[name].dtype.kind not in "fiu"]
     columns = [
         name
@@ -163,10 +168,13 @@ def _group_labels(sheet: pd.DataFrame, question: Question) -> list[str]:
     return [", ".join(map(str, row)) or "all" for row in sheet[label_columns].to_numpy()]
 
 
-def summarise_rows(design: Design, values: Mapping[str, Matrix]) -> dict[str, pd.DataFrame]:
+def hypothesis_means_by_contrast(
+    design: Design, values: Mapping[str, Matrix]
+) -> dict[str, pd.DataFrame]:
     """Return a table for each contrast, with each hypothesis's `mean`.
 
-    Where values are missing, `only_in` names the one group that has any, or is empty.
+    If values are missing, the column `only_in` names the group for a hypothesis that has values in
+    just one group, and is otherwise empty.
     """
     tables = {}
     for name, subset, fit in design.contrasts:
@@ -177,7 +185,7 @@ def summarise_rows(design: Design, values: Mapping[str, Matrix]) -> dict[str, pd
         )
         if X.tests_gaps and len(fit.levels) == 1:
             table["only_in"] = np.concatenate(
-                [_only_level_with_values(X.read(c), subset, fit) for c in tiles]
+                [_sole_observed_group_per_row(X.read(c), subset, fit) for c in tiles]
             )
         tables[name] = table
     return tables
@@ -190,11 +198,15 @@ def _finite_row_means(values: Array) -> Array:
         return values.sum(axis=1, where=is_finite) / is_finite.sum(axis=1)
 
 
-def _only_level_with_values(values: Array, subset: Subset, fit: ContrastFit) -> Array:
-    """Return, for each row of `values`, the only compared level in which it has values, or ""."""
+def _sole_observed_group_per_row(values: Array, subset: SubsetModel, fit: ContrastFit) -> Array:
+    """Return, for each hypothesis, the name of the only compared group in which it has values.
+
+    `values` is hypotheses × samples. The name is "" if several groups have values, or if there are
+    fewer than two values.
+    """
     ((name, compared),) = fit.levels.items()
     level_indices = [subset.coded.levels[name].index(level) for level in compared]
-    indicators = subset.coded.values[name][samples_used([fit], subset.coded.n)]
+    indicators = subset.coded.values[name][used_sample_mask([fit], subset.coded.n)]
     # Rows × compared levels: the number of values that each row has in each level.
     counts = np.isfinite(values) @ indicators[:, level_indices]
     is_alone = ((counts > 0).sum(axis=1) == 1) & (counts.max(axis=1) >= _MIN_VALUES_IN_GROUP)

@@ -16,12 +16,12 @@ from posthoc.analysis._options import (
 from posthoc.analysis._plan import (
     ONLY_REGIONS_STEP,
     Plan,
-    describe_step,
-    has_only_regions,
+    format_plan_step,
     plan_fixed_regions,
+    uses_only_fixed_regions,
 )
 from posthoc.analysis.study._compared import describe_compared_samples
-from posthoc.analysis.study._design import Design, Subset
+from posthoc.analysis.study._design import Design, SubsetModel
 from posthoc.analysis.study._reading import StudySamples
 from posthoc.calibration import CALIBRATED_RULE, n_draws_allowed_below_quantile
 from posthoc.hypotheses import hypotheses_from
@@ -88,7 +88,10 @@ class DesignSize:
 
 
 def plan_for_study(request: Request, study: StudySamples, design: Design) -> Plan:
-    """Return the plan for a study of samples. Its `design` is this one, with the chosen prior."""
+    """Return the plan for a study of samples: its test, its method and its permutations.
+
+    The plan's `design` is the given one, with any variance prior that the plan chose.
+    """
     samples, per = study.samples.values(), design.question.per
     n, m = sum(X.shape[0] for X in samples), next(iter(samples)).shape[1]
     first, details = next(iter(design.subsets.values())), []
@@ -108,14 +111,14 @@ def plan_for_study(request: Request, study: StudySamples, design: Design) -> Pla
         plan = replace(plan, details=tuple(details))
     plan = plan.with_steps(*describe_compared_samples(design))
     if design.question.has_contrast_file:
-        plan = plan.with_steps(_describe_sides_against_randomise(design.question.alternative))
+        plan = plan.with_steps(_describe_sidedness_versus_fsl(design.question.alternative))
     return _add_method_to_plan(plan, design)
 
 
 def plan_for_test(
     request: Request, test: TestResult, input_description: str = "a test that was already made"
 ) -> Plan:
-    """Return the plan for a user's own test, where only the method and its draws are left open."""
+    """Return the plan for a test that the user has already run, choosing only the method for it."""
     draw_counts, requested_method, is_stored = (
         count_possible_draws(test),
         request.method.method,
@@ -126,7 +129,7 @@ def plan_for_test(
     )
     # Only the capped test is safe without permutations, so any other is permuted if it can be.
     is_capped = hypotheses_from(test).origin.test == "capped"
-    # In a whole group, a draw and its mirror image count once.
+    # Unless draws are stored, one counts as the same as its mirror image, which flips all signs.
     distinct = min(min(draw_counts), _MAX_COUNTED_PERMUTATIONS) / (1 if is_stored else 2)
 
     def has_enough_draws(alpha: float) -> bool:
@@ -142,7 +145,7 @@ def plan_for_test(
         refuse_options(reason, n_permutations=options.n_permutations, scheduler=options.scheduler)
     plan = _add_fixed_regions_to_plan(plan, len(draw_counts), int(distinct), has_enough_draws)
     request = plan.request
-    if has_only_regions(request):
+    if uses_only_fixed_regions(request):
         return plan.with_steps(ONLY_REGIONS_STEP)
     is_enough = has_enough_draws(_alpha_per_calibration(request, len(draw_counts)))
     should_calibrate = (
@@ -154,7 +157,7 @@ def plan_for_test(
         method = requested_method or (SPLIT_CALIBRATION if len(draw_counts) > 1 else "calibrate")
         reason = "the permuted p-values are given" if is_stored else _ENOUGH_ARRANGEMENTS_REASON
         plan = plan.with_steps(
-            describe_step(f"Method: {method}", requested_method, reason, option("method"))
+            format_plan_step(f"Method: {method}", requested_method, reason, option("method"))
         )
         plan = plan.with_options("method", method=method)
         if is_stored:
@@ -168,10 +171,11 @@ def plan_for_test(
 def _add_fixed_regions_to_plan(
     plan: Plan, n_contrasts: int, arrangements: int, would_permute: Callable[[float], object]
 ) -> Plan:
-    """Return the plan with its decision on fixed regions, given whether they can be calibrated.
+    """Work out whether fixed regions can be calibrated, and return the plan with its decision.
 
-    `would_permute` tells whether the plan itself would calibrate this study at a level. A user who
-    gave only sets is told that fixed regions may certify more.
+    `arrangements` is the number of distinct permutations. `would_permute(alpha)` tells whether the
+    plan would choose to calibrate at that level. If the user gave only sets, the plan advises that
+    fixed regions may certify more.
     """
     request = plan.request
     method, level = request.method, (request.method.alpha or 0.05) / 2
@@ -204,8 +208,8 @@ def _alpha_per_calibration(request: Request, n_contrasts: int) -> float:
     return (request.method.alpha or 0.05) / (2 if request.method.combine else n_contrasts)
 
 
-def _describe_sides_against_randomise(alternative: str) -> str:
-    """Return the plan's line on how the tested sides compare with those of FSL's randomise."""
+def _describe_sidedness_versus_fsl(alternative: str) -> str:
+    """Return the plan's line on whether the tests are one-sided, as in FSL's randomise."""
     if alternative == "greater":
         return "Sides: each contrast is one-sided, as in randomise."
     return (
@@ -214,7 +218,7 @@ def _describe_sides_against_randomise(alternative: str) -> str:
     )
 
 
-def _describe_independent_samples(subset: Subset) -> str:
+def _describe_independent_samples(subset: SubsetModel) -> str:
     """Return the plan's line on how many samples count as independent, and in what blocks."""
     n, blocks = subset.coded.n, subset.blocks
     if blocks is None:
@@ -222,7 +226,7 @@ def _describe_independent_samples(subset: Subset) -> str:
     return f"Independent samples: {n:,} within {blocks.nunique():,} levels of {blocks.name}."
 
 
-def _describe_model(subset: Subset) -> list[str]:
+def _describe_model(subset: SubsetModel) -> list[str]:
     """Return the plan's lines on the model and on each of its contrasts."""
     formula, lines = subset.coded.formula, []
     numbers = [name for name in formula.variables if name not in subset.coded.levels]
@@ -263,7 +267,7 @@ def _add_value_kind_to_plan(plan: Plan, study: StudySamples) -> Plan:
         )
     is_kind_requested = options.values or options.log_cpm or plan.request.plan.as_is
     plan = plan.with_steps(
-        describe_step(action, is_kind_requested, "they look so", option("values"))
+        format_plan_step(action, is_kind_requested, "they look so", option("values"))
     )
     is_kind_unsettled = study.kind is None and not is_kind_requested
     first = next(iter(study.samples.values()))
@@ -300,10 +304,10 @@ def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
         plan, len(sizes), size.arrangements, partial(_reason_to_permute, design, size)
     )
     request = plan.request
-    if has_only_regions(request):
-        return _add_moderation_to_plan(plan, design, size, _safest_prior(design)).with_steps(
-            ONLY_REGIONS_STEP
-        )
+    if uses_only_fixed_regions(request):
+        return _add_moderation_to_plan(
+            plan, design, size, _safest_variance_prior(design)
+        ).with_steps(ONLY_REGIONS_STEP)
     calibration_method, requested_method = (
         SPLIT_CALIBRATION if len(sizes) > 1 else "calibrate",
         request.method.method,
@@ -320,7 +324,7 @@ def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
         reason = str(reasons[0])
         if len(sizes) > 1:
             reason = f"each of the {len(sizes)} contrasts can be permuted alone, at α/{len(sizes)}"
-        step = describe_step(
+        step = format_plan_step(
             f"Method: {requested_method or calibration_method}",
             requested_method,
             reason,
@@ -329,14 +333,14 @@ def _add_method_to_plan(plan: Plan, design: Design) -> Plan:
         return _add_calibration_to_plan(
             plan, design, size, requested_method or calibration_method, step
         )
-    return _add_closed_form_and_prior_to_plan(plan, design, size)
+    return _add_moderated_closed_form_to_plan(plan, design, size)
 
 
 def _options_imply_calibration(request: Request, can_reach_alpha: bool) -> bool:
-    """Return whether an option implies a calibration.
+    """Return whether the user set an option that only a calibration uses, such as `k_max`.
 
-    If a calibration cannot reach α, only the options that the plan's own closed form would
-    contradict count.
+    `n_permutations`, `scheduler` and the balanced template count only with `can_reach_alpha`, which
+    says that there are enough permutations to certify anything.
     """
     options = request.calibration
     if options.delta is not None or options.k_max is not None:
@@ -347,9 +351,12 @@ def _options_imply_calibration(request: Request, can_reach_alpha: bool) -> bool:
 
 
 def _add_calibration_to_plan(
-    plan: Plan, design: Design, size: DesignSize, method: str, step: str
+    plan: Plan, design: Design, design_size: DesignSize, method: str, step: str
 ) -> Plan:
-    """Add the calibration to the plan, with its template, its draws and any moderation."""
+    """Return the plan with the calibration `method`, its template, its draws and any moderation.
+
+    `step` is the plan's line that announces the method.
+    """
     if method == "calibrate" and design.reason_to_permute_separately is not None:
         raise InputError(
             f"{design.reason_to_permute_separately}, so they cannot be permuted together; "
@@ -357,10 +364,12 @@ def _add_calibration_to_plan(
         )
     request = plan.request
     is_requested = request.method.method is not None or _options_imply_calibration(request, True)
-    needs_prior = size.has_few_permutations and (size.has_unequal_groups or not is_requested)
+    needs_prior = design_size.has_few_permutations and (
+        design_size.has_unequal_groups or not is_requested
+    )
     if needs_prior or design.prior or design.has_gaps:
-        plan = _add_moderation_to_plan(plan, design, size)
-    elif design.statistic == "welch" and _gains_by_moderation(design, size):
+        plan = _add_moderation_to_plan(plan, design, design_size)
+    elif design.statistic == "welch" and _should_advise_moderation(design, design_size):
         plan = plan.with_steps(
             f"With groups this unequal, {option('moderate', 'trend')} usually certifies much more "
             "than Welch's test. Choose it before you see a result."
@@ -371,27 +380,27 @@ def _add_calibration_to_plan(
     )
     plan = plan.with_steps(step).with_options("method", method=method)
     return _add_template_and_draws_to_plan(
-        plan, size.permutations, is_count_exact, design.statistic == "bootstrap"
+        plan, design_size.permutations, is_count_exact, design.statistic == "bootstrap"
     )
 
 
-def _add_closed_form_and_prior_to_plan(plan: Plan, design: Design, size: DesignSize) -> Plan:
+def _add_moderated_closed_form_to_plan(plan: Plan, design: Design, design_size: DesignSize) -> Plan:
     """Add a method without permutations to the plan, with the moderation that it needs."""
     options = plan.request.method
     # Fixed regions and linear thresholds rest on the smallest p-values, and need them all shrunk.
     is_balanced = (options.method is None or options.template == "balanced") and not options.combine
     plan = _add_moderation_to_plan(
-        plan, design, size, "capped" if is_balanced else _safest_prior(design)
+        plan, design, design_size, "capped" if is_balanced else _safest_variance_prior(design)
     )
     return _add_closed_form_to_plan(
-        plan, f"the samples have only {size.arrangements:,} distinct arrangements"
+        plan, f"the samples have only {design_size.arrangements:,} distinct arrangements"
     )
 
 
-def _safest_prior(design: Design) -> str:
-    """Return the prior that is safest for the smallest p-values.
+def _safest_variance_prior(design: Design) -> str:
+    """Return the variance prior, "cautious" or "capped", that best guards against tiny p-values.
 
-    With one residual degree of freedom, the capped prior is stricter than the cautious one.
+    It is "capped" only with one residual degree of freedom, where that is the stricter of the two.
     """
     return "capped" if min(fit.model.df for fit in design.fits) < 2 else "cautious"
 
@@ -406,8 +415,8 @@ def _add_closed_form_to_plan(
     options, draws = plan.request.method, plan.request.calibration.n_permutations
     method, template = (options.method, options.template) if options.method else default
     action = f"Method: {method}" + (f" with the {template} template" if template else "")
-    plan = plan.with_closed_form(method, template)
-    plan = plan.with_steps(describe_step(action, options.method, reason, option("method")))
+    plan = plan.with_closed_form_method(method, template)
+    plan = plan.with_steps(format_plan_step(action, options.method, reason, option("method")))
     if draws is not None:
         plan = plan.with_steps(
             f"Permutations: none, in spite of {option('n_permutations')}, since so few "
@@ -416,66 +425,69 @@ def _add_closed_form_to_plan(
     return plan.with_options("calibration", n_permutations=None, scheduler=None)
 
 
-def _reason_to_permute(design: Design, size: DesignSize, alpha: float) -> str | None:
+def _reason_to_permute(design: Design, design_size: DesignSize, alpha: float) -> str | None:
     """Return the reason to calibrate this contrast by permutation, or None to use a closed form."""
     if design.statistic == "bootstrap":
         return "unequal spreads need the bootstrap"
-    if size.arrangements >= _MIN_ARRANGEMENTS_TIMES_ALPHA / alpha * (1 - 1e-9):
+    if design_size.arrangements >= _MIN_ARRANGEMENTS_TIMES_ALPHA / alpha * (1 - 1e-9):
         return _ENOUGH_ARRANGEMENTS_REASON
     # With very few arrangements one of them sets λ, so they are permuted only if they can reach α
     # and a closed form would do worse.
-    if n_draws_allowed_below_quantile(alpha, size.arrangements) < 1:
+    if n_draws_allowed_below_quantile(alpha, design_size.arrangements) < 1:
         return None
-    if size.group_sizes and max(size.group_sizes) >= _SKEW_PRONE_SIZE_RATIO * min(size.group_sizes):
+    if design_size.group_sizes and max(design_size.group_sizes) >= _SKEW_PRONE_SIZE_RATIO * min(
+        design_size.group_sizes
+    ):
         return "a small group against a larger one shows the skew of the noise"
-    if not _can_use_capped_test(design):
+    if not _can_limit_prior_df(design):
         return "without the capped test, the p-values alone err too often"
     return None
 
 
-def _can_use_capped_test(design: Design) -> bool:
+def _can_limit_prior_df(design: Design) -> bool:
     """Return whether the test is, or may be made, the capped or the cautious moderated test.
 
     Those two limit the prior's degrees of freedom, which makes them safer without permutations.
     """
     question = design.question
-    may_choose_prior = question.may_choose_prior and (
-        design.prior is not None or not question.tests_a_mean
+    may_choose_moderation = question.may_choose_moderation and (
+        design.prior is not None or not question.tests_overall_mean
     )
-    return may_choose_prior or design.prior in ("capped", "cautious")
+    return may_choose_moderation or design.prior in ("capped", "cautious")
 
 
-def _gains_by_moderation(design: Design, size: DesignSize) -> bool:
-    """Return whether moderation was left open, and the two groups are very unequal in size."""
-    is_applicable = design.question.moderate is None and len(size.group_sizes) == 2
-    return is_applicable and max(size.group_sizes) >= _VERY_UNEQUAL_SIZE_RATIO * min(
-        size.group_sizes
+def _should_advise_moderation(design: Design, design_size: DesignSize) -> bool:
+    """Return whether `moderate` is unset and one of two groups is at least 3 times as large."""
+    is_applicable = design.question.moderate is None and len(design_size.group_sizes) == 2
+    return is_applicable and max(design_size.group_sizes) >= _VERY_UNEQUAL_SIZE_RATIO * min(
+        design_size.group_sizes
     )
 
 
 def _add_moderation_to_plan(
-    plan: Plan, design: Design, size: DesignSize, closed_form_prior: str | None = None
+    plan: Plan, design: Design, design_size: DesignSize, closed_form_prior: str | None = None
 ) -> Plan:
-    """Add moderation if it is a default, samples are few, or a closed form has blocks.
+    """Return the plan with a moderated (empirical Bayes) test, if the user left that open.
 
-    `closed_form_prior` is the prior that a method without permutations needs. It is None for a
-    calibration.
+    The test is moderated only if that is the design's default, if samples are few, or if groups are
+    compared within blocks without permutations. `closed_form_prior` is the variance prior for a
+    method without permutations, and is None for a calibration.
     """
     question = design.question
     has_batches = question.blocks and question.group and not question.are_pairs
-    has_few_samples = size.has_few_permutations or closed_form_prior == "capped"
-    is_needed = (has_few_samples and not question.tests_a_mean) or (
+    has_few_samples = design_size.has_few_permutations or closed_form_prior == "capped"
+    is_needed = (has_few_samples and not question.tests_overall_mean) or (
         has_batches and closed_form_prior
     )
-    if not (question.may_choose_prior and (design.prior or is_needed)):
+    if not (question.may_choose_moderation and (design.prior or is_needed)):
         return plan
     prior = closed_form_prior or design.prior or "trend"
     reason = "the rows tell of each other's variance" if design.prior else "it models the blocks"
-    if size.has_few_permutations or design.has_gaps:
+    if design_size.has_few_permutations or design.has_gaps:
         reason = "few samples estimate each variance badly"
     if closed_form_prior is not None:
         reason = "plain moderation errs too often without permutations"
-    step = describe_step(
+    step = format_plan_step(
         f"Test: moderated, with {PRIOR_DESCRIPTIONS[prior]}", None, reason, option("moderate")
     )
     return replace(plan.with_steps(step), design=replace(design, prior=prior))
@@ -490,24 +502,25 @@ def _add_template_to_plan(plan: Plan) -> Plan:
     reason = (
         "it is strongest on sets with few hits" if has_sets else "it is strongest on long lists"
     )
-    step = describe_step(f"Template: {template}", requested, reason, option("template"))
+    step = format_plan_step(f"Template: {template}", requested, reason, option("template"))
     return plan.with_steps(step).with_options("calibration", template=template)
 
 
 def _add_template_and_draws_to_plan(
-    plan: Plan, size: float, is_count_exact: bool = False, is_bootstrap: bool = False
+    plan: Plan, n_distinct: float, is_count_exact: bool = False, is_bootstrap: bool = False
 ) -> Plan:
-    """Add the template and the number of draws, for a design with `size` permutations.
+    """Return the plan with the template of thresholds and the number of permutations to draw.
 
-    With `is_count_exact`, the plan may say that all of them are used.
+    `n_distinct` is the number of distinct permutations. Only if `is_count_exact` may the plan state
+    that all of them are used.
     """
     plan, options = _add_template_to_plan(plan), plan.request.calibration
     draws = options.n_permutations or _DEFAULT_PERMUTATIONS
-    action = f"Permutations: {draws:,}" if size > draws else f"Permutations: up to {draws:,}"
+    action = f"Permutations: {draws:,}" if n_distinct > draws else f"Permutations: up to {draws:,}"
     if is_bootstrap:
         action, is_count_exact = f"Resamples: {draws:,}", False
     reason = "fewer let the bounds vary with the seed"
-    step = describe_step(action, options.n_permutations, reason, option("n_permutations"))
-    if size <= draws and is_count_exact:
-        step = f"Permutations: all {size:,}."
+    step = format_plan_step(action, options.n_permutations, reason, option("n_permutations"))
+    if n_distinct <= draws and is_count_exact:
+        step = f"Permutations: all {n_distinct:,}."
     return plan.with_steps(step).with_options("calibration", n_permutations=draws)

@@ -22,10 +22,12 @@ from posthoc.samples import (
 )
 
 
-def merge_rows_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
-    """Merge X's `rows` into one sample for each unit, such as a donor, in each of its groups.
+def merge_into_pseudobulk(X: Matrix, rows: Array, question: Question) -> Matrix:
+    """Return a matrix of pseudobulk samples, made by merging the `rows` of X, such as single cells.
 
-    Counts are summed. Other values, and the model's numeric columns of the sheet, are averaged.
+    There is one sample for each level of the pseudobulk column (such as a donor) in each compared
+    group. Counts are summed. Other values, and the model's numeric columns of the sheet, are
+    averaged.
     """
     unit, sheet = str(question.pseudobulk_column), X.described_by.iloc[rows]
     used = question.model_columns
@@ -53,12 +55,18 @@ def merge_rows_by_unit(X: Matrix, rows: Array, question: Question) -> Matrix:
 
 
 def _warn_of_shared_donors(
-    sheet: pd.DataFrame, unit: str, compared: list[str], codes: Array
+    sheet: pd.DataFrame, unit: str, group_columns: list[str], merged_sample_of_row: Array
 ) -> Caveats:
-    """Warn if the merged samples share their donors, as the cell types of one study do."""
+    """Warn if several pseudobulk samples seem to come from one donor, and return the caveat.
+
+    That happens if `unit`, the column that was merged by, names cell types. `group_columns` are the
+    columns of the groups, and `merged_sample_of_row` gives each row's merged sample.
+    """
     if is_named_like_samples(unit) or is_name_part_column(unit):
         return ()
-    donors = _find_shared_donor_column(sheet.drop(columns=unit), compared, codes)
+    donors = _find_shared_donor_column(
+        sheet.drop(columns=unit), group_columns, merged_sample_of_row
+    )
     if donors is None and not is_named_like_cell_types(unit):
         return ()
     cause = f"{unit} seems to name types of cells, and not what was sampled"
@@ -73,15 +81,21 @@ def _warn_of_shared_donors(
     return (warn_and_return_caveat(text),)
 
 
-def _find_shared_donor_column(sheet: pd.DataFrame, compared: list[str], codes: Array) -> str | None:
+def _find_shared_donor_column(
+    sheet: pd.DataFrame, group_columns: list[str], merged_sample_of_row: Array
+) -> str | None:
     """Return a column of donors whose rows are spread over several merged samples, or None.
 
-    It is named like donors, or else each of its levels lies in one group and each group has
-    several. `codes` gives each row's merged sample.
+    A column is taken for donors if its name says so, or if its levels are nested in the compared
+    groups with several in each. `merged_sample_of_row` gives each row's merged sample.
     """
-    groups = sheet.groupby(compared, observed=True).ngroup().to_numpy() if compared else 0 * codes
+    groups = (
+        sheet.groupby(group_columns, observed=True).ngroup().to_numpy()
+        if group_columns
+        else 0 * merged_sample_of_row
+    )
     candidates = []
-    for name, values in sheet.drop(columns=compared, errors="ignore").items():
+    for name, values in sheet.drop(columns=group_columns, errors="ignore").items():
         if (
             values.dtype.kind == "f"
             or is_name_part_column(name)
@@ -89,7 +103,9 @@ def _find_shared_donor_column(sheet: pd.DataFrame, compared: list[str], codes: A
         ):
             continue
         levels = pd.factorize(values.astype(str))[0]
-        table = pd.DataFrame({"level": levels, "group": groups, "sample": codes}).drop_duplicates()
+        table = pd.DataFrame(
+            {"level": levels, "group": groups, "sample": merged_sample_of_row}
+        ).drop_duplicates()
         # Within one group, a typical level feeds several merged samples.
         is_shared = table.groupby(["level", "group"]).size().median() > 1
         # Donors are nested in the groups, with several in each.

@@ -11,13 +11,18 @@ from posthoc._errors import InputError, note
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, parse_conditions, refuse_options
+from posthoc.analysis._options import (
+    DesignOptions,
+    FileOptions,
+    parse_column_conditions,
+    refuse_options,
+)
 from posthoc.analysis.study._design_matrix import DesignMatrixSpec, read_design_matrix
 from posthoc.analysis.study._statistics import (
     BOOTSTRAP,
     STATISTICS,
     UNSPECIFIED_STATISTIC,
-    Statistic,
+    StatisticSpec,
 )
 from posthoc.io import read_fsgd_variable_names, read_fsl_blocks
 from posthoc.samples import COUNT_KINDS, VALUE_KINDS
@@ -37,7 +42,10 @@ LINEAR_MODEL = "linear model"
 
 @dataclass(frozen=True)
 class DesignDefaults:
-    """The defaults of one way to specify the design. They are part of the released behaviour."""
+    """The defaults that go with one way to give the design, such as `--group` or `--formula`.
+
+    They are part of the released behaviour.
+    """
 
     statistic: str
     moderates_tables: bool  # of 100 rows or more, however many samples there are
@@ -92,8 +100,8 @@ class Question:
     block_levels: list[str] | None = None  # of each sample, where a file has them
 
     @property
-    def takes_covariates(self) -> bool:
-        """Whether a further column goes in by its flag, and not by a formula."""
+    def accepts_covariate_options(self) -> bool:
+        """Whether covariates can be added by `--covariate` or `--factor`, without a formula."""
         return self.group is not None and not self.are_pairs
 
     @property
@@ -107,7 +115,7 @@ class Question:
         names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True)))
         return set(re.findall(rf"(?<!\w)(?:{names})", " ".join(self.contrasts))) & set(columns)
 
-    def tested_columns_in(self, sheet: pd.DataFrame) -> list[str]:
+    def tested_columns_of_sheet(self, sheet: pd.DataFrame) -> list[str]:
         """Return the columns that a contrast names, or else whose levels it names ('B - A')."""
         texts = " ".join(self.contrasts)
         return [name for name in self.compared_columns if name in self.tested_columns] or [
@@ -123,31 +131,36 @@ class Question:
 
     @property
     def compared_columns(self) -> list[str]:
-        """The columns whose values the test compares; none for one group."""
+        """The group column, or else all the formula's columns. Empty if only a mean is tested."""
         if self.contrasts == (INTERCEPT,) and self.group is None:
             return []
         return self.formula.required_columns if self.group is None else [self.group]
 
     @property
-    def tests_a_mean(self) -> bool:
+    def tests_overall_mean(self) -> bool:
         """Whether a contrast tests the overall mean (the intercept) against a null value."""
         return self.group is None and INTERCEPT in self.contrasts
 
     @property
-    def capabilities(self) -> Statistic:
+    def capabilities(self) -> StatisticSpec:
         """The requested statistic, whose fields say which features it supports."""
         return BOOTSTRAP if self.spreads == "unequal" else _look_up_statistic(self.statistic)
 
     @property
-    def may_choose_prior(self) -> bool:
+    def may_choose_moderation(self) -> bool:
         """Whether the user left moderation open, and the test can be moderated."""
         is_one_group = self.defaults.statistic == "one-sample"
         return self.moderate is None and self.capabilities.moderation and not is_one_group
 
 
-def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tuple[Data, Question]:
-    """Return the data and the question. The data gain their design matrix, if it was read."""
-    design_matrix = read_design_matrix(options, data.sheet, files)
+def read_question(
+    data: Data, options: DesignOptions, file_options: FileOptions
+) -> tuple[Data, Question]:
+    """Return the input data, and the model and contrasts that the options ask for.
+
+    If a design matrix had to be read for that, it becomes the data's sample sheet.
+    """
+    design_matrix = read_design_matrix(options, data.sheet, file_options)
     if design_matrix is not None and design_matrix.sheet is not None:
         data = replace(data, sheet=design_matrix.sheet)
     question = question_from_options(options, data.sheet is not None, design_matrix)
@@ -157,7 +170,7 @@ def read_question(data: Data, options: DesignOptions, files: FileOptions) -> tup
 def question_from_options(
     options: DesignOptions, has_sheet: bool = False, design_matrix: DesignMatrixSpec | None = None
 ) -> Question:
-    """Return the `Question` that the options ask, and refuse those that contradict each other."""
+    """Return the model and contrasts that the options ask for, and refuse conflicting options."""
     if check_choice(options.values or "counts", option("values"), VALUE_KINDS) not in COUNT_KINDS:
         refuse_options(
             f"cannot be used with {option('values', options.values)}", log_cpm=options.log_cpm
@@ -167,7 +180,7 @@ def question_from_options(
     if block_levels is not None and len(set(block_levels)) == 1:  # FSL writes 1s for no blocks
         blocks = block_levels = None
     categories = {*(options.factor or []), options.per, blocks, options.pseudobulk}
-    subset = parse_conditions(options.subset, option("subset"))
+    subset = parse_column_conditions(options.subset, option("subset"))
     columns = dict.fromkeys(subset, "subset") | dict.fromkeys(options.covariates, "covariate")
     # The model comes in one of three ways: a design matrix, a formula, or a group column.
     if design_matrix is not None:
@@ -224,9 +237,10 @@ def question_from_options(
 
 
 def with_fsgd_covariates(options: DesignOptions) -> DesignOptions:
-    """Return the options with an FSGD file's variables as covariates, unless a model is given.
+    """Return the options with the variables of a FreeSurfer FSGD sheet added as covariates.
 
-    FreeSurfer adjusts for them too.
+    FreeSurfer adjusts for them too. Nothing is added if the user gave a formula, covariates or
+    pairs, or if the test cannot take covariates.
     """
     has_model = options.formula or options.covariates or options.pair or _uses_bootstrap(options)
     is_linear = _look_up_statistic(options.statistic).covariates
@@ -305,15 +319,18 @@ def _check_group_options(options: DesignOptions, has_sheet: bool) -> None:
     )
 
 
-def _look_up_statistic(statistic: str | None) -> Statistic:
-    """Return the `Statistic` of this name, or for None the one that leaves the choice open."""
+def _look_up_statistic(statistic: str | None) -> StatisticSpec:
+    """Return the `StatisticSpec` of this name, or for None the one that leaves the choice open."""
     if statistic is None:
         return UNSPECIFIED_STATISTIC
     return STATISTICS[check_choice(statistic, option("statistic"), list(STATISTICS))]
 
 
 def _uses_bootstrap(options: DesignOptions) -> bool:
-    """Return whether unequal spreads call for the bootstrap, as they do for two plain groups."""
+    """Return whether `spreads` is "unequal" in a plain Welch test, which is then bootstrapped.
+
+    Plain means without a formula, pairs, blocks, covariates, subsets by `per` or moderation.
+    """
     is_plain = options.statistic in (None, "welch") and options.moderate in (None, "none")
     others = options.formula, options.pair, options.block, options.covariates, options.per
     return options.spreads == "unequal" and is_plain and not any(others)

@@ -9,15 +9,20 @@ from posthoc._errors import InputError, note, quote_examples
 from posthoc._remedies import option
 from posthoc._types import Array
 from posthoc.analysis._data import Data
-from posthoc.analysis._options import DesignOptions, FileOptions, PlanOptions, check_subset_count
-from posthoc.analysis.study._matching import read_with_sheet
+from posthoc.analysis._options import (
+    AnalyzeOnlyOptions,
+    DesignOptions,
+    FileOptions,
+    refuse_too_many_subsets,
+)
+from posthoc.analysis.study._matching import read_matrix_and_sheet
 from posthoc.analysis.study._measurements import SAMPLE_NAME_COLUMN
-from posthoc.analysis.study._pseudobulk import merge_rows_by_unit
+from posthoc.analysis.study._pseudobulk import merge_into_pseudobulk
 from posthoc.analysis.study._question import Question
 from posthoc.analysis.study._sheet import (
-    check_columns,
     convert_sheet_types,
-    select_samples,
+    refuse_missing_columns,
+    selected_sample_mask,
 )
 from posthoc.io import POSITION_HEADING, NameMatcher
 from posthoc.samples import (
@@ -46,9 +51,10 @@ _MIN_MAP_GROUP_SIZE = 3  # a column with a rarer value is not taken for one of g
 
 @dataclass(frozen=True, eq=False)
 class StudySamples:
-    """The matrix of each level of `per`, or one under "", with the design's columns in its sheet.
+    """The measurements of a study, as a matrix with its sample sheet for each subset.
 
-    `kind` is what the values came as, such as "counts", if that is settled.
+    `samples` is keyed by the level of the option `per`, or has the single key "". `kind` is the
+    kind of values that were read, such as "counts", or None if that is not known.
     """
 
     samples: dict[str, Matrix]
@@ -59,22 +65,22 @@ def read_study(
     data: Data,
     question: Question,
     options: DesignOptions,
-    files: FileOptions,
+    file_options: FileOptions,
     matcher: NameMatcher,
-    plan: PlanOptions | None = None,
+    plan: AnalyzeOnlyOptions | None = None,
     tests_gaps: bool = False,
 ) -> StudySamples:
     """Read the measurements and the sheet, and return the selected samples of each subset.
 
-    With a `plan`, as in `analyze`, the kind of values is inferred unless the options give it, maps
-    without a mask lose their faint locations, and rows with missing values are tested. `tests_gaps`
-    asks for the last of these alone.
+    `analyze` passes a `plan`, which has three effects. The kind of values is inferred unless the
+    options give it. Maps without a mask lose their faint voxels. Hypotheses with missing values are
+    tested on the values that they have. `tests_gaps` turns on only the last of these.
     """
     path = options.samples
-    X, sheet = read_with_sheet(data, question, options, files, matcher)
+    X, sheet = read_matrix_and_sheet(data, question, options, file_options, matcher)
     X = replace(X, skip_missing=options.skip_missing)
     X, is_listed = _attach_sheet(X, sheet, question, str(path or "the sheet"))
-    rows = np.flatnonzero(select_samples(X.described_by, is_listed, question))
+    rows = np.flatnonzero(selected_sample_mask(X.described_by, is_listed, question))
     file = str(path or [*data.paths, "the sheet"][0])
     X, rows = _drop_incomplete_samples(X, rows, question, options.skip_incomplete, file)
     if plan is not None and not X.is_masked:
@@ -87,16 +93,16 @@ def read_study(
     )
     kind = options.values or (_infer_value_kind(X) if infers_kind else None)
     if X.lacks_rows and not options.skip_missing and (kind in COUNT_KINDS or options.log_cpm):
-        X = _zero_fill_omitted_counts(X, are_declared_counts=options.normalises_counts)
+        X = _zero_fill_long_table_counts(X, are_declared_counts=options.normalises_counts)
     elif not options.skip_missing and (kind in COUNT_KINDS or options.log_cpm):
         X = _zero_fill_missing_counts(X, are_declared_counts=options.values in COUNT_KINDS)
-    if kind in (None, "log"):  # it shows only while all the samples are there
+    if kind in (None, "log"):  # a loss of rank shows only while all the samples are there
         X = replace(X, lost_rank=find_zero_variance_directions(X))
     per = question.per
     levels = np.full(len(rows), "") if per is None else X.described_by[per].to_numpy()[rows]
-    check_subset_count(str(per), len(set(levels)))
+    refuse_too_many_subsets(str(per), len(set(levels)))
     samples = {
-        str(n): _prepare_subset_samples(X, rows[levels == n], kind, question)
+        str(n): _transform_and_merge_samples(X, rows[levels == n], kind, question)
         for n in np.unique(levels)
     }
     if question.are_pairs and options.skip_incomplete:
@@ -128,23 +134,27 @@ def read_study(
     return StudySamples(samples, kind)
 
 
-def _smallest_map_group_size(X: Matrix, rows: Array, question: Question) -> int | None:
-    """Return the size of the smallest compared group of at least three maps, or None.
+def _smallest_map_group_size(X: Matrix, sample_indices: Array, question: Question) -> int | None:
+    """Return the size of the smallest compared group among the given brain maps, or None.
 
-    The test of a mean gets None, since it needs symmetry at every location.
+    Columns with a level of fewer than three maps are ignored. The result is None if the data are
+    not maps, and for the test of a mean, which needs symmetry at every location.
     """
-    if X.geometry is None or question.tests_a_mean:
+    if X.geometry is None or question.tests_overall_mean:
         return None
-    sheet = X.described_by.iloc[rows]
-    sizes = [sheet[name].value_counts() for name in question.tested_columns_in(sheet)]
+    sheet = X.described_by.iloc[sample_indices]
+    sizes = [sheet[name].value_counts() for name in question.tested_columns_of_sheet(sheet)]
     # A number has many values, and a column that marks a subject has very few 1s.
     return min(
         (int(counts.min()) for counts in sizes if counts.min() >= _MIN_MAP_GROUP_SIZE), default=None
     )
 
 
-def _zero_fill_omitted_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
-    """Set the counts that a long table omits to 0, or refuse unless they are declared counts."""
+def _zero_fill_long_table_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
+    """Return X with 0 for the counts that have no row in a long-format table.
+
+    This is refused unless the user declared the values to be counts.
+    """
     n_absent = int(np.isnan(X.data).sum())
     if not are_declared_counts:
         raise InputError(
@@ -157,9 +167,10 @@ def _zero_fill_omitted_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
 
 
 def _zero_fill_missing_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
-    """Return the counts with 0 for NA, as a join of the samples' files leaves for no reads.
+    """Return X with its missing counts set to 0, since joining files leaves NA for no reads.
 
-    That is refused if NA often lies among high counts, or if the user has not declared counts.
+    This is refused unless the user declared the values to be counts. It is also refused if over 20%
+    of the NAs are in hypotheses whose other counts all exceed 20.
     """
     if not isinstance(X.data, np.ndarray) or X.data.dtype.kind != "f" or not X.has_gaps():
         return X
@@ -184,43 +195,59 @@ def _zero_fill_missing_counts(X: Matrix, are_declared_counts: bool) -> Matrix:
 
 
 def enable_testing_with_gaps(samples: dict[str, Matrix]) -> dict[str, Matrix]:
-    """Mark the matrices so that rows with missing values are tested, if there are any.
+    """Return the matrices marked so that hypotheses with missing values are still tested.
 
-    In a brain map a missing value means no coverage, and the location stays untested.
+    They are unchanged if no value is missing. Brain maps are unchanged too: there a missing value
+    means no coverage, and the location stays untested.
     """
     if not any(X.geometry is None and X.has_gaps() for X in samples.values()):
         return samples
     return {level: replace(X, tests_gaps=True) for level, X in samples.items()}
 
 
-def _prepare_subset_samples(X: Matrix, rows: Array, kind: str | None, question: Question) -> Matrix:
-    """Return these samples of X on the scale for their `kind`, merged for any pseudobulk."""
+def _transform_and_merge_samples(
+    X: Matrix, sample_indices: Array, kind: str | None, question: Question
+) -> Matrix:
+    """Return the given samples of X, transformed for their `kind` and merged for any pseudobulk.
+
+    For example, the kind "intensities" is taken to log2.
+    """
     is_merged_in_place = question.pseudobulk_column is not None and (
         kind in COUNT_KINDS or not isinstance(X.data, np.ndarray)
     )
-    if len(rows) < X.shape[0] and not is_merged_in_place:  # a large matrix of cells is not copied
-        X, rows = X.take(rows), np.arange(len(rows))
     if (
-        kind in ("intensities", "tpm") and question.compared_columns
-    ):  # logs would hide filled-in values
+        len(sample_indices) < X.shape[0] and not is_merged_in_place
+    ):  # a large matrix of cells is not copied
+        X, sample_indices = X.take(sample_indices), np.arange(len(sample_indices))
+    # Look for imputed values now, since taking logs would hide them.
+    if kind in ("intensities", "tpm") and question.compared_columns:
         groups = level_codes(X.described_by[question.compared_columns[0]])
         X = replace(X, caveats=X.caveats + warn_of_group_imputation(X, groups))
     if kind is not None:
         X = transform_to_test_scale(X, kind)
-    return X if question.pseudobulk_column is None else merge_rows_by_unit(X, rows, question)
+    return (
+        X
+        if question.pseudobulk_column is None
+        else merge_into_pseudobulk(X, sample_indices, question)
+    )
 
 
 def _infer_value_kind(X: Matrix) -> str | None:
-    """Return the inferred kind of values, or None to leave them as they are and open to checks."""
+    """Return the kind of values that X seems to hold, such as "counts", or None to leave it open.
+
+    It is left open for TPMs, and for log values without a code for missing values. Those are tested
+    as they are, and later checks may still warn of them.
+    """
     if (kind := infer_value_kind(X)) == "tpm":
         return None
     return None if kind == "log" and find_missing_value_code(X) is None else kind
 
 
 def _mark_plain_values_as_log(X: Matrix, as_is: bool) -> Matrix:
-    """Mark ordinary measurements as of the kind "log", which is tested as it is.
+    """Return X with the kind "log" if it holds ordinary measurements that need no transform.
 
-    Then no contrast infers their kind again from its own few samples.
+    The mark keeps each contrast from guessing the kind again from its own few samples. Whole
+    numbers that may be counts are marked only with `as_is`, and brain maps never.
     """
     is_plain = (
         infer_value_kind(X) == "log"
@@ -263,18 +290,19 @@ def _attach_sheet(
     else:  # numbered once, so that a sample keeps its number in any part of the study
         X = replace(X, samples=pd.RangeIndex(1, X.shape[0] + 1))
         sheet = sheet.set_axis(X.samples)
-    check_columns(sheet, question.columns, "the sheet")
+    refuse_missing_columns(sheet, question.columns, "the sheet")
     return replace(X, sheet=sheet), is_listed
 
 
 def _drop_incomplete_samples(
-    X: Matrix, rows: Array, question: Question, may_skip: bool, file: str
+    X: Matrix, sample_indices: Array, question: Question, may_skip: bool, file: str
 ) -> tuple[Matrix, Array]:
-    """Return X and those of `rows` that have no missing value in the design's columns.
+    """Return X, and those of `sample_indices` that have no missing value in the design's columns.
 
-    A missing value is an error unless `may_skip` is set.
+    A missing value is an error unless `may_skip` is set and a complete sample remains. X keeps all
+    its samples, and gains a note of those left out.
     """
-    used = X.described_by[question.model_columns].iloc[rows]
+    used = X.described_by[question.model_columns].iloc[sample_indices]
     has_gap = used.isna().any(axis=1).to_numpy()
     if not (may_skip and has_gap.any()) or has_gap.all():
         for name, values in used.items():
@@ -284,12 +312,12 @@ def _drop_incomplete_samples(
                     ". If NA is the name of a level, spell it otherwise, since NA means missing"
                 )
             refuse_missing_sample_values(values, f"{file}: the column {name!r}", remedy)
-        return X, rows
+        return X, sample_indices
     text = (
         f"{has_gap.sum():,} samples have a gap in the design, and are left out: "
         f"{quote_examples(used.index[has_gap])}"
     )
-    return X.leaving_out(text), rows[~has_gap]
+    return X.leaving_out(text), sample_indices[~has_gap]
 
 
 def _drop_incomplete_pairs(X: Matrix, question: Question) -> Matrix:

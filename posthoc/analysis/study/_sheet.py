@@ -40,10 +40,10 @@ def _choose_numeric_columns(question: Question, holds_numbers: list[str]) -> lis
 
 
 def read_sheet(
-    path: Path, question: Question, sample_column: str | None, files: FileOptions
+    path: Path, question: Question, sample_column: str | None, file_options: FileOptions
 ) -> pd.DataFrame:
     """Read the sample sheet, with the design's columns named as the design spells them."""
-    table = open_sample_sheet(path, ReadOptions(**vars(files)), list(question.columns))
+    table = open_sample_sheet(path, ReadOptions(**vars(file_options)), list(question.columns))
     if (
         question.contrast_weights is not None
         and table.header[1:] != question.formula.required_columns
@@ -70,7 +70,7 @@ def read_sheet(
 def _required_columns(question: Question, header: Collection[str]) -> dict[str, str]:
     """Return the columns that the sheet itself must have, with the keywords that name them."""
     required = dict(question.columns)
-    if question.pseudobulk_column not in header and _is_derived_from_names(
+    if question.pseudobulk_column not in header and _is_derived_from_sample_names(
         question.pseudobulk_column
     ):
         del required[str(question.pseudobulk_column)]
@@ -83,9 +83,10 @@ def _required_columns(question: Question, header: Collection[str]) -> dict[str, 
 
 
 def _with_block_column(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
-    """Return the sheet with a column for blocks that are not yet one.
+    """Return the sheet with a column for the blocks added, if it does not have one yet.
 
-    These come from a file, or from crossed columns, as group:mouse for the mice within each group.
+    The blocks then come from a file, or from crossed columns such as group:mouse, which means the
+    mice within each group.
     """
     name = question.blocks
     if name is None or name in sheet:
@@ -99,7 +100,7 @@ def _with_block_column(sheet: pd.DataFrame, question: Question) -> pd.DataFrame:
     return sheet.assign(**{name: crossed})
 
 
-def _is_derived_from_names(column: str | None) -> bool:
+def _is_derived_from_sample_names(column: str | None) -> bool:
     """Return whether a column stands for the samples' names, or a part of their names or paths."""
     return column == SAMPLE_NAME_COLUMN or is_name_part_column(column)
 
@@ -109,10 +110,11 @@ def sheet_from_dataframe(
 ) -> pd.DataFrame:
     """Return a DataFrame sheet in the form that `read_sheet` gives a file.
 
-    Without names, it follows the order of the samples.
+    It is indexed by `column`, if that is given. A sheet with only the default index is marked to be
+    matched to the samples by position.
     """
     if column is not None:
-        check_columns(sheet, {column: "sample_column"}, "the sheet")
+        refuse_missing_columns(sheet, {column: "sample_column"}, "the sheet")
         sheet = sheet.set_index(column, drop=False)
     if sheet.index.nlevels > 1:
         raise InputError(
@@ -135,13 +137,12 @@ def convert_sheet_types(
 ) -> pd.DataFrame:
     """Return a DataFrame sheet, such as an `obs`, with numbers as floats and categories as text."""
     required = _required_columns(question, list(sheet))
-    check_columns(sheet, required, description)
+    refuse_missing_columns(sheet, required, description)
     numeric = _choose_numeric_columns(
         question, [name for name in required if sheet[name].dtype.kind in "fiu"]
     )
-    if (
-        question.contrast_weights is not None
-    ):  # a design matrix may code its groups as True and False
+    # A design matrix may code its groups as True and False.
+    if question.contrast_weights is not None:
         numeric = question.formula.required_columns
     sheet = sheet.copy()
     sheet[numeric] = sheet[numeric].astype(float)
@@ -181,7 +182,9 @@ def _levels_as_text(values: pd.Series) -> pd.Series:
     return values.astype(object).map(lambda level: to_unicode_nfc(str(level)), na_action="ignore")
 
 
-def check_columns(sheet: pd.DataFrame, required: Mapping[str, str], description: str) -> None:
+def refuse_missing_columns(
+    sheet: pd.DataFrame, required: Mapping[str, str], description: str
+) -> None:
     """Refuse a sheet that lacks a column. `required` maps each to the keyword that names it."""
     if absent := [name for name in required if name not in sheet]:
         raise InputError(
@@ -190,12 +193,15 @@ def check_columns(sheet: pd.DataFrame, required: Mapping[str, str], description:
         )
 
 
-def select_samples(sheet: pd.DataFrame, is_listed: Array, question: Question) -> Array:
-    """Return a mask of the listed samples that have the levels in `subset` and `compare`."""
-    chosen = is_listed.copy()
+def selected_sample_mask(sheet: pd.DataFrame, is_listed: Array, question: Question) -> Array:
+    """Return a mask of the samples that the options `subset` and `compare` select.
+
+    Only samples in the mask `is_listed` can be selected. A level that no sample has is refused.
+    """
+    is_selected = is_listed.copy()
     for name, values in question.required_levels:
         levels, values = (
-            sheet[name][chosen].dropna().unique().tolist(),
+            sheet[name][is_selected].dropna().unique().tolist(),
             list(map(to_unicode_nfc, values)),
         )
         if absent := [value for value in values if value not in levels]:
@@ -204,10 +210,10 @@ def select_samples(sheet: pd.DataFrame, is_listed: Array, question: Question) ->
             )
         for twins in (t for t in find_lookalike_levels(levels) if len(set(t) & set(values)) == 1):
             warn(f"{name} has the levels {quote_examples(twins)}, of which only one is taken")
-        chosen &= sheet[name].isin(values).to_numpy()
+        is_selected &= sheet[name].isin(values).to_numpy()
     if question.required_levels:
-        note(f"{chosen.sum():,} of {len(sheet):,} samples are taken")
-    return chosen
+        note(f"{is_selected.sum():,} of {len(sheet):,} samples are taken")
+    return is_selected
 
 
 def find_lookalike_levels(levels: Iterable[object]) -> list[list[object]]:

@@ -9,14 +9,14 @@ from posthoc.stats import TestResult, two_sample
 
 
 @dataclass(frozen=True)
-class Statistic:
+class StatisticSpec:
     """A test statistic that the user can choose, and the features that it supports.
 
     `test` takes X and the groups, with the keywords `alternative`, `reference` and `blocks`.
 
-    The linear model replaces the statistic only for a feature that is marked True here, and only a
-    special case of that model may be so marked. An option that asks for an unmarked feature is
-    refused, and the plan does not choose it.
+    A feature, such as covariates, is provided by running the linear model in place of `test`. So
+    only a statistic that is a special case of that model may support one. An option that needs an
+    unsupported feature is refused, and the plan never chooses it.
     """
 
     test: Callable[..., TestResult] | None = None  # None if a linear model or a slope does it
@@ -29,11 +29,11 @@ class Statistic:
 
 _ALL_FEATURES: dict[str, Any] = dict.fromkeys(("covariates", "moderation", "weights", "gaps"), True)
 STATISTICS = {
-    "welch": Statistic(partial(two_sample, statistic="welch")),
-    "student": Statistic(partial(two_sample, statistic="student"), **_ALL_FEATURES),
-    "wilcoxon": Statistic(partial(two_sample, statistic="wilcoxon")),
-    "correlation": Statistic(compares="a number", **_ALL_FEATURES),
-    "anova": Statistic(compares="groups", **_ALL_FEATURES),
+    "welch": StatisticSpec(partial(two_sample, statistic="welch")),
+    "student": StatisticSpec(partial(two_sample, statistic="student"), **_ALL_FEATURES),
+    "wilcoxon": StatisticSpec(partial(two_sample, statistic="wilcoxon")),
+    "correlation": StatisticSpec(compares="a number", **_ALL_FEATURES),
+    "anova": StatisticSpec(compares="groups", **_ALL_FEATURES),
 }
-UNSPECIFIED_STATISTIC = Statistic(**_ALL_FEATURES)  # where none is named, the design chooses
-BOOTSTRAP = Statistic(partial(two_sample, statistic="welch", spreads="unequal"))
+UNSPECIFIED_STATISTIC = StatisticSpec(**_ALL_FEATURES)  # where none is named, the design chooses
+BOOTSTRAP = StatisticSpec(partial(two_sample, statistic="welch", spreads="unequal"))

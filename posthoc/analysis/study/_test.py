@@ -7,9 +7,13 @@ from typing import Unpack
 
 from posthoc._errors import note
 from posthoc._remedies import option
-from posthoc.analysis._data import Data, DataLike, as_data
+from posthoc.analysis._data import Data, DataLike, wrap_input_data
 from posthoc.analysis._keyword_types import ReadTestKeywords
-from posthoc.analysis._keywords import build_option_group, check_keywords, document_keywords
+from posthoc.analysis._keywords import (
+    build_option_group,
+    document_keywords,
+    refuse_unknown_keywords,
+)
 from posthoc.analysis._options import (
     DesignOptions,
     FileOptions,
@@ -17,16 +21,21 @@ from posthoc.analysis._options import (
     NameOptions,
     refuse_options,
 )
-from posthoc.analysis._sources import make_matcher
-from posthoc.analysis.study._causes import OtherCauses, check_other_causes
-from posthoc.analysis.study._design import Design, Subset, build_design, naming_subset_in_errors
-from posthoc.analysis.study._estimated import warn_of_estimated_covariates
+from posthoc.analysis._sources import make_name_matcher
+from posthoc.analysis.study._causes import AlternativeExplanations, warn_of_alternative_explanations
+from posthoc.analysis.study._design import (
+    Design,
+    SubsetModel,
+    build_design,
+    prefix_errors_with_subset,
+)
+from posthoc.analysis.study._estimated import warn_of_latent_factor_covariates
 from posthoc.analysis.study._misread import warn_of_unintended_design
 from posthoc.analysis.study._question import LINEAR_MODEL, read_question, with_fsgd_covariates
 from posthoc.analysis.study._reading import read_study
 from posthoc.analysis.study._statistics import BOOTSTRAP, STATISTICS
-from posthoc.analysis.study._transform import Transform
-from posthoc.analysis.study._words import wording_for
+from posthoc.analysis.study._transform import Preprocessor
+from posthoc.analysis.study._words import wording_for_contrast
 from posthoc.io import expand_quantifier_folders
 from posthoc.samples import Matrix
 from posthoc.stats import (
@@ -78,68 +87,81 @@ def read_test(data: DataLike, **options: Unpack[ReadTestKeywords]) -> TestResult
     >>> test.effect.round(2).to_dict()
     {'ABL1': 1.9}
     """
-    check_keywords(options, "read_test", *_GROUPS)
-    wrapped_data = as_data(data, keywords := dict(options))
+    refuse_unknown_keywords(options, "read_test", *_GROUPS)
+    wrapped_data = wrap_input_data(data, keywords := dict(options))
     design, genes = (
         build_option_group(DesignOptions, keywords),
         build_option_group(GeneOptions, keywords),
     )
-    return make_test(
+    return read_and_test_study(
         wrapped_data, design, genes, build_option_group(FileOptions, keywords), tests_gaps=True
     )
 
 
-def make_test(
+def read_and_test_study(
     data: Data,
     options: DesignOptions,
-    genes: GeneOptions,
-    files: FileOptions,
+    gene_options: GeneOptions,
+    file_options: FileOptions,
     tests_gaps: bool = False,
 ) -> TestResult:
-    """Read a study and return its test as the options specify it, without making a plan."""
+    """Read a study and run the test that the options specify, without `analyze`'s own choices.
+
+    With `tests_gaps`, hypotheses with missing values are tested on the values that they have.
+    """
     options = with_fsgd_covariates(options)
-    data, question = read_question(data, options, files)
+    data, question = read_question(data, options, file_options)
     if not options.normalises_counts:
         refuse_options(f"needs {option('log_cpm', True)}", min_samples=options.min_samples)
-    if not genes.by_gene and (not data.paths or len(expand_quantifier_folders(data.paths)) == 1):
-        refuse_options(f"needs {option('by_gene', True)} here", **vars(genes))
-    matcher = make_matcher(NameOptions(**vars(genes)), files)
-    study = read_study(data, question, options, files, matcher, None, tests_gaps)
+    if not gene_options.by_gene and (
+        not data.paths or len(expand_quantifier_folders(data.paths)) == 1
+    ):
+        refuse_options(f"needs {option('by_gene', True)} here", **vars(gene_options))
+    matcher = make_name_matcher(NameOptions(**vars(gene_options)), file_options)
+    study = read_study(data, question, options, file_options, matcher, None, tests_gaps)
     design, samples = build_design(question, study.samples, options.skip_incomplete)
     if design.prior and not question.moderate:
         note(f"the test is moderated; {option('moderate', 'none')} tests each row on its own")
-    transform = Transform(design, matcher, options.normalises_counts, options.min_samples)
+    transform = Preprocessor(design, matcher, options.normalises_counts, options.min_samples)
     return run_design_tests(design, transform.apply_to_contrasts(samples))[0]
 
 
 def run_design_tests(
     design: Design, values: Mapping[str, Matrix]
-) -> tuple[TestResult, list[OtherCauses]]:
-    """Return the test, joint if there are several, and each contrast's other possible causes."""
+) -> tuple[TestResult, list[AlternativeExplanations]]:
+    """Test every contrast of the design, and check what else could explain its differences.
+
+    `values` holds each contrast's matrix. Return the test, which is a joint one for several
+    contrasts, and a list with each contrast's `AlternativeExplanations`.
+    """
     question, tests, causes = design.question, dict[str, TestResult](), []
     for level, subset in design.subsets.items():
         for fits in design.fits_grouped_by_samples(level):
-            with naming_subset_in_errors(level, question):
+            with prefix_errors_with_subset(level, question):
                 group_tests = _test_contrasts(
                     design, subset, list(fits.values()), values[next(iter(fits))]
                 )
             tests |= dict(zip(fits, group_tests.values(), strict=True))
     for name, subset, fit in design.contrasts:
         X, test = values[name], tests.pop(name)  # which puts them in the order asked for
-        causes.append(check_other_causes(question, fit, X, test, design.message_prefix(name)))
+        causes.append(
+            warn_of_alternative_explanations(question, fit, X, test, design.message_prefix(name))
+        )
         caveats = (
             warn_of_unintended_design(question, subset, fit, design.message_prefix(name))
             + causes[-1].caveats
         )
-        caveats += warn_of_estimated_covariates(subset, fit, X, design.message_prefix(name))
-        tests[name] = attach_wording_and_caveats(test, wording_for(design, fit, X), caveats)
+        caveats += warn_of_latent_factor_covariates(subset, fit, X, design.message_prefix(name))
+        tests[name] = attach_wording_and_caveats(
+            test, wording_for_contrast(design, fit, X), caveats
+        )
     if question.per is None and len(tests) == 1:
         return next(iter(tests.values())), causes
     return join_contrast_tests(tests, design.reason_to_permute_separately), causes
 
 
 def _test_contrasts(
-    design: Design, subset: Subset, fits: list[ContrastFit], X: Matrix
+    design: Design, subset: SubsetModel, fits: list[ContrastFit], X: Matrix
 ) -> dict[str, TestResult]:
     """Run the design's statistic on contrasts that share the matrix X, and return their tests."""
     question, statistic = design.question, design.statistic

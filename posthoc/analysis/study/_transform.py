@@ -8,7 +8,7 @@ import numpy as np
 from posthoc._errors import InputError
 from posthoc._remedies import option
 from posthoc._types import Array
-from posthoc.analysis.study._design import Design, naming_subset_in_errors
+from posthoc.analysis.study._design import Design, prefix_errors_with_subset
 from posthoc.io import NameMatcher
 from posthoc.samples import (
     Matrix,
@@ -20,10 +20,11 @@ from posthoc.stats import ContrastFit
 
 
 @dataclass(frozen=True)
-class Transform:
-    """The steps before a test: take the compared samples, one row a gene, and normalise counts.
+class Preprocessor:
+    """The preprocessing that turns a study's samples into the values that each contrast tests.
 
-    No step uses the samples' group labels.
+    It takes the contrast's samples, keeps one hypothesis for each gene if asked, and filters and
+    normalises counts. No step uses the samples' group labels.
     """
 
     design: Design
@@ -32,17 +33,20 @@ class Transform:
     min_samples: float | None
 
     def apply_to_contrasts(self, samples: Mapping[str, Matrix]) -> dict[str, Matrix]:
-        """Return the values that each contrast tests. Those on the same samples share a matrix."""
+        """Return each contrast's preprocessed matrix, from the matrices as read for each subset.
+
+        Contrasts that use the same samples share one matrix.
+        """
         values: dict[str, Matrix] = {}
         for level, X in samples.items():
             for fits in self.design.fits_grouped_by_samples(level):
-                with naming_subset_in_errors(level, self.design.question):
+                with prefix_errors_with_subset(level, self.design.question):
                     values |= dict.fromkeys(fits, self.apply(X, list(fits.values())))
         return {name: values[name] for name, _, _ in self.design.contrasts}
 
     def apply(self, X: Matrix, fits: Sequence[ContrastFit]) -> Matrix:
         """Return the transformed values of the samples that any of these contrasts uses."""
-        if not (rows := samples_used(fits, X.shape[0])).all():
+        if not (rows := used_sample_mask(fits, X.shape[0])).all():
             X = X.take(np.flatnonzero(rows))
             X = recentre_intensities(X) if X.is_normalised else X
         if self.matcher.by_gene and not X.is_by_gene:
@@ -53,7 +57,7 @@ class Transform:
         return filter_and_normalise_counts(X, min_samples) if self.are_counts else X
 
 
-def samples_used(fits: Sequence[ContrastFit], n: int) -> Array:
+def used_sample_mask(fits: Sequence[ContrastFit], n: int) -> Array:
     """Return a mask of the n samples that any of these contrasts is fitted to."""
     masks = [np.ones(n, bool) if fit.samples is None else fit.samples for fit in fits]
     return np.logical_or.reduce(masks)
@@ -63,7 +67,7 @@ def _one_column_per_gene(X: Matrix, design: Design, matcher: NameMatcher) -> Mat
     """Return X with one hypothesis for each gene, picked without the samples' labels."""
     if X.labels is None:
         raise InputError(f"{option('by_gene')} needs a matrix whose hypotheses have names")
-    has_prior = design.prior is not None or design.statistic == "bootstrap"
+    by_mean = design.prior is not None or design.statistic == "bootstrap"
     return keep_strongest_column_per_gene(
-        X, *matcher.map_rows_to_genes(X.labels.astype(str).to_numpy(object)), has_prior
+        X, *matcher.map_rows_to_genes(X.labels.astype(str).to_numpy(object)), by_mean
     )

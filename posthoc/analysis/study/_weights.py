@@ -1,6 +1,7 @@
-"""The one choice that depends on the data: whether a contrast's samples are weighted.
+"""Decide whether to weight a contrast's samples, the one choice that depends on the data.
 
-It looks at the residuals and never at a result, and its error rate is measured with it included.
+The choice looks at the residuals and never at a result. Error rates are measured with the choice
+included.
 """
 
 from collections.abc import Mapping
@@ -17,9 +18,11 @@ from posthoc.stats import samples_or_subject_means
 def weight_noisy_samples(
     design: Design, values: Mapping[str, Matrix]
 ) -> tuple[Design, dict[str, Matrix], list[str]]:
-    """Check for unequal noise, and weight the samples of the contrasts that need it.
+    """Check each contrast for samples of unequal noise, and weight its samples if it has them.
 
-    Return the design, the values with the check's result, and the plan's lines on it.
+    Return the design with those weights, the matrices (marked as checked, if they were), and the
+    plan's lines on the outcome. If the user asked for equal spreads, unequal noise only gives a
+    warning.
     """
     question = design.question
     if question.spreads == "weighted":
@@ -38,7 +41,7 @@ def weight_noisy_samples(
     }
     if question.spreads == "equal":
         caveats = tuple(
-            _warn_of_unweighted_noise(
+            _warn_of_ignored_unequal_noise(
                 design.message_prefix(name),
                 evidence_by_contrast[name],
                 is_unequal_noise_significant(
@@ -87,15 +90,18 @@ def _mark_noise_checked(values: Mapping[str, Matrix], caveats: Caveats) -> dict[
     return {name: marked[X] for name, X in values.items()}
 
 
-def _warn_of_unweighted_noise(prefix: str, evidence: str, is_sure: bool) -> Caveat:
+def _warn_of_ignored_unequal_noise(
+    message_prefix: str, evidence: str, is_significant: bool
+) -> Caveat:
     """Warn of unequal noise although equal spreads were asked for, and return the caveat.
 
-    The run goes on. `is_sure` says that the inequality follows the design beyond chance.
+    The run goes on. `is_significant` says that the noise differs with the design by more than
+    chance, in which case the caveat puts the bounds in doubt.
     """
     text = (
-        f"{prefix}the samples' spreads differ: {evidence}. They count alike, as asked, so the "
-        f"bounds may claim too much. Without {option('spreads', 'equal')} they are weighted by "
+        f"{message_prefix}the samples' spreads differ: {evidence}. They count alike, as asked, so "
+        f"the bounds may claim too much. Without {option('spreads', 'equal')} they are weighted by "
         "their noise"
     )
     warn(text)
-    return Caveat(text, "all" if is_sure else "reading", applies=True)
+    return Caveat(text, "all" if is_significant else "reading", applies=True)

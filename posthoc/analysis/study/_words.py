@@ -6,31 +6,40 @@ from posthoc.samples import Matrix
 from posthoc.stats import ContrastFit, ContrastRequest
 
 
-def wording_for(design: Design, fit: ContrastFit, X: Matrix) -> Wording:
+def wording_for_contrast(design: Design, fit: ContrastFit, X: Matrix) -> Wording:
     """Return the noun, the unit and the verbs with which the findings describe this contrast."""
     unit = None if design.statistic == "correlation" else X.unit
-    (differ, up, down), alternative = _verb_phrases(design, fit), design.question.alternative
+    (differ, up, down), alternative = (
+        _differ_up_down_phrases(design, fit),
+        design.question.alternative,
+    )
     if alternative == "two-sided" or up is None or down is None:
         return Wording(guess_hypothesis_noun(X.heading, X.labels), unit, differ, up, down)
-    one_sided = _one_sided_verb(fit, up if alternative == "greater" else down, alternative)
+    one_sided = _one_sided_verb_phrase(fit, up if alternative == "greater" else down, alternative)
     return Wording(
         guess_hypothesis_noun(X.heading, X.labels), unit, one_sided, up, down, alternative
     )
 
 
-def _one_sided_verb(fit: ContrastFit, verb: str, alternative: str) -> str:
-    """Return what a one-sided test finds, from the verb for its side."""
+def _one_sided_verb_phrase(fit: ContrastFit, verb: str, alternative: str) -> str:
+    """Return the verb phrase for the discoveries of a one-sided test, with any conditions.
+
+    `verb` is the plain phrase for the tested side, such as "are higher in B than in A".
+    """
     assert fit.request is not None
-    if _is_weighted_sum(fit.request):
+    if _is_interaction_or_weighted_sum(fit.request):
         sign = "positive" if alternative == "greater" else "negative"
         verb = f"have a {sign} effect ({fit.effect_description})"
     elif fit.request.tested:
-        verb += _describe_conditions(fit)
+        verb += _describe_contrast_conditions(fit)
     return verb if fit.model.has_constant else f"{verb}, assuming symmetric noise"
 
 
-def _is_weighted_sum(contrast: ContrastRequest) -> bool:
-    """Return whether the contrast is more than a difference of means or a slope."""
+def _is_interaction_or_weighted_sum(contrast: ContrastRequest) -> bool:
+    """Return whether the contrast is an interaction or has explicit weights.
+
+    Any other contrast is a plain difference of means or a slope.
+    """
     return (
         len(contrast.tested) > 1
         or contrast.weights is not None
@@ -38,8 +47,8 @@ def _is_weighted_sum(contrast: ContrastRequest) -> bool:
     )
 
 
-def _describe_conditions(fit: ContrastFit) -> str:
-    """Return clauses such as " where sex is F", if the effect is taken at set values."""
+def _describe_contrast_conditions(fit: ContrastFit) -> str:
+    """Return clauses such as " where sex is F", for a contrast at set values of other columns."""
     assert fit.request is not None
     level_clauses = (f" where {name} is {value}" for name, value in fit.request.conditions)
     mean_clauses = (
@@ -48,11 +57,15 @@ def _describe_conditions(fit: ContrastFit) -> str:
     return "".join([*level_clauses, *mean_clauses])
 
 
-def _verb_phrases(design: Design, fit: ContrastFit) -> tuple[str, str | None, str | None]:
-    """Return the verb phrases for a hypothesis that is not null, is up, and is down."""
+def _differ_up_down_phrases(design: Design, fit: ContrastFit) -> tuple[str, str | None, str | None]:
+    """Return three verb phrases for the findings: for any effect, a positive and a negative one.
+
+    An example is "change with age", "rise with age" and "fall with age". The last two are None for
+    an F test, which has no direction.
+    """
     contrast = fit.request
     assert contrast is not None
-    where = _describe_conditions(fit)
+    where = _describe_contrast_conditions(fit)
     if not contrast.tested:
         null = f"{design.question.null_value or 0:g}"
         # Skew alone can pass for a mean, so the finding itself says what it rests on.
@@ -65,7 +78,7 @@ def _verb_phrases(design: Design, fit: ContrastFit) -> tuple[str, str | None, st
         if len(contrast.tested) > 1:
             return f"show an interaction of {' and '.join(contrast.tested)}{where}", None, None
         return f"depend on {name}{where}", None, None
-    if _is_weighted_sum(contrast):
+    if _is_interaction_or_weighted_sum(contrast):
         effect = f"effect ({fit.effect_description})"
         if not fit.model.has_constant:
             effect += ", assuming symmetric noise"
